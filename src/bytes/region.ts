@@ -1,0 +1,45 @@
+/** Bytes with a `DataView` over them, so that the hot path can move four at a time at any alignment. */
+export class Region {
+  readonly bytes: Buffer;
+  readonly view: DataView;
+
+  constructor(bytes: Buffer) {
+    this.bytes = bytes;
+    this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+  }
+
+  /** A region of unspecified content that shares no memory with other buffers. */
+  static allocate(size: number): Region {
+    return new Region(Buffer.allocUnsafeSlow(size));
+  }
+}
+
+export const EMPTY_REGION = Region.allocate(0);
+
+/** Below this size a loop beats the fixed cost of a native call. */
+const NATIVE_CALL_BYTES = 160;
+
+/** Copies `source[start, end)` to `target` at `at`. The two ranges must not overlap. */
+export function copyBytes(source: Region, start: number, end: number, target: Region, at: number): void {
+  if (end - start > NATIVE_CALL_BYTES) {
+    source.bytes.copy(target.bytes, at, start, end);
+    return;
+  }
+  const from = source.view;
+  const to = target.view;
+  for (; start + 4 <= end; start += 4, at += 4) to.setInt32(at, from.getInt32(start, true), true);
+  for (; start < end; start++, at++) to.setUint8(at, from.getUint8(start));
+}
+
+export function equalBytes(a: Region, aStart: number, b: Region, bStart: number, length: number): boolean {
+  const left = a.view;
+  const right = b.view;
+  let done = 0;
+  for (; done + 4 <= length; done += 4) {
+    if (left.getInt32(aStart + done, true) !== right.getInt32(bStart + done, true)) return false;
+  }
+  for (; done < length; done++) {
+    if (left.getUint8(aStart + done) !== right.getUint8(bStart + done)) return false;
+  }
+  return true;
+}

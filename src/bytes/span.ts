@@ -1,0 +1,51 @@
+import { copyBytes, EMPTY_REGION, equalBytes, Region } from './region.js';
+
+/**
+ * A movable window on bytes that something else owns. The hot path reuses a few of these in place of making a
+ * `Buffer` for each key and value, so a span that a method returns holds only until that method's next call.
+ */
+export class Span {
+  region: Region = EMPTY_REGION;
+  start = 0;
+  end = 0;
+
+  /** A span over a buffer, or over the UTF-8 bytes of a string. */
+  static of(content: Buffer | string): Span {
+    const bytes = typeof content === 'string' ? Buffer.from(content) : content;
+    return new Span().point(new Region(bytes), 0, bytes.length);
+  }
+
+  get length(): number {
+    return this.end - this.start;
+  }
+
+  point(region: Region, start: number, end: number): this {
+    this.region = region;
+    this.start = start;
+    this.end = end;
+    return this;
+  }
+
+  equals(other: Span): boolean {
+    const length = this.length;
+    return length === other.length && equalBytes(this.region, this.start, other.region, other.start, length);
+  }
+
+  /** Copies the bytes to `target` and returns the position after them. */
+  copyTo(target: Region, at: number): number {
+    copyBytes(this.region, this.start, this.end, target, at);
+    return at + this.length;
+  }
+
+  /** The bytes themselves, not a copy. */
+  subarray(): Buffer {
+    return this.region.bytes.subarray(this.start, this.end);
+  }
+
+  /** One character for each byte, so that binary data survives the trip through a string. */
+  latin1(): string {
+    return this.region.bytes.toString('latin1', this.start, this.end);
+  }
+}
+
+export const EMPTY_SPAN: Span = new Span();
