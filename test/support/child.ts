@@ -1,0 +1,59 @@
+import { spawn } from 'node:child_process';
+
+/** A process that cannot outlive this one. */
+export interface Child {
+  readonly pid: number;
+  /** The exit code, or null after a fatal signal. */
+  readonly exited: Promise<number | null>;
+  running(): boolean;
+  /** Standard output and standard error so far. */
+  output(): string;
+  signal(name: NodeJS.Signals): Promise<number | null>;
+}
+
+/** This process's environment without the test runner's loaders and hooks. */
+export function plainEnvironment(): NodeJS.ProcessEnv {
+  const entries = Object.entries(process.env);
+  return Object.fromEntries(entries.filter(([name]) => !/^(NODE_OPTIONS|NODE_V8_COVERAGE|_?TAP)/.test(name)));
+}
+
+export async function startChild(
+  [file, ...args]: readonly string[],
+  env?: NodeJS.ProcessEnv,
+): Promise<Child> {
+  const child = spawn(file, args, {
+    env: { ...plainEnvironment(), ...env },
+    stdio: ['ignore', 'pipe', 'pipe'],
+  });
+  const { pid } = child;
+  if (pid === undefined) throw await new Promise<Error>((resolve) => child.on('error', resolve));
+
+  // No handler runs if this process is killed, but the kernel closes its pipes, which wakes the guard.
+  const guard = spawn('sh', ['-c', `read line || kill -9 ${pid}`], {
+    stdio: ['pipe', 'ignore', 'ignore'],
+    detached: true,
+  });
+  child.on('exit', () => guard.kill());
+
+  let output = '';
+  let running = true;
+  for (const stream of [child.stdout, child.stderr]) {
+    stream.setEncoding('utf8').on('data', (text: string) => (output += text));
+  }
+  const exited = new Promise<number | null>((resolve) => {
+    child.on('close', (code) => {
+      running = false;
+      resolve(code);
+    });
+  });
+  return {
+    pid,
+    exited,
+    running: () => running,
+    output: () => output,
+    signal(name) {
+      child.kill(name);
+      return exited;
+    },
+  };
+}

@@ -1,0 +1,179 @@
+import { once } from 'node:events';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { createServer, type AddressInfo } from 'node:net';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { startChild, type Child } from './child.js';
+import { Client } from './client.js';
+import { until } from './until.js';
+
+/** Passed as `--name value`. With `port: 0`, give `unixsocket` too. */
+export type Settings = Record<string, string | number>;
+
+export interface Options {
+  /** The data folder. By default a temporary one. */
+  dir?: string;
+  /** A command that execs the server, such as `['taskset', '-c', '0']`. */
+  launcher?: readonly string[];
+  /** Arguments before the settings, such as a `.conf` file. */
+  args?: readonly string[];
+  env?: NodeJS.ProcessEnv;
+}
+
+interface Program {
+  command: readonly string[];
+  isLoaded(output: string): boolean;
+}
+
+const START_TIMEOUT_MS = 60_000;
+const PORT_ATTEMPTS = 5;
+const MAIN = fileURLToPath(new URL('../../dist/cli/main.cjs', import.meta.url));
+
+// Warmfront listens only once it has loaded its data; Redis listens first and says when it is done.
+const WARMFRONT: Program = { command: [process.execPath, MAIN], isLoaded: () => true };
+const REDIS: Program = { command: ['redis-server'], isLoaded: (output) => /ready to accept/i.test(output) };
+
+const temporaryFolders = new Set<string>();
+process.on('exit', () => temporaryFolders.forEach(removeFolder));
+
+export function startWarmfront(settings: Settings = {}, options: Options = {}): Promise<Server> {
+  return Server.start(WARMFRONT, settings, options);
+}
+
+export function startRedis(settings: Settings = {}, options: Options = {}): Promise<Server> {
+  return Server.start(REDIS, { bind: '127.0.0.1', save: '', appendonly: 'no', ...settings }, options);
+}
+
+export class StartError extends Error {
+  readonly exitCode: number | null;
+  readonly output: string;
+
+  constructor(exitCode: number | null, output: string) {
+    super(`The server exited with code ${exitCode} before it listened:\n${output}`);
+    this.exitCode = exitCode;
+    this.output = output;
+  }
+}
+
+/** A server process and its folder. After `restart`, every member speaks of the new process. */
+export class Server {
+  readonly dir: string;
+  readonly #program: Program;
+  #settings: Settings;
+  #options: Options;
+  #child!: Child;
+  #port = 0;
+
+  static async start(program: Program, settings: Settings, options: Options): Promise<Server> {
+    const server = new Server(program, settings, options);
+    await server.#launch();
+    return server;
+  }
+
+  private constructor(program: Program, settings: Settings, options: Options) {
+    this.dir = options.dir ?? temporaryFolder();
+    this.#program = program;
+    this.#settings = settings;
+    this.#options = options;
+  }
+
+  get port(): number {
+    return this.#port;
+  }
+
+  get pid(): number {
+    return this.#child.pid;
+  }
+
+  /** The exit code, or null after a fatal signal. */
+  get exited(): Promise<number | null> {
+    return this.#child.exited;
+  }
+
+  output(): string {
+    return this.#child.output();
+  }
+
+  connect(): Promise<Client> {
+    return Client.connect(this.#port || String(this.#settings.unixsocket));
+  }
+
+  stop(): Promise<number | null> {
+    return this.#child.signal('SIGTERM');
+  }
+
+  async kill(): Promise<void> {
+    await this.#child.signal('SIGKILL');
+  }
+
+  /** Stops the server if it runs, and starts it with these changes on the same folder and, if free, port. */
+  async restart(settings: Settings = {}, options: Omit<Options, 'dir'> = {}): Promise<this> {
+    await this.stop();
+    this.#settings = { ...this.#settings, ...settings };
+    this.#options = { ...this.#options, ...options };
+    await this.#launch();
+    return this;
+  }
+
+  async dispose(): Promise<void> {
+    await this.kill();
+    removeFolder(this.dir);
+  }
+
+  async #launch(): Promise<void> {
+    const { launcher = [], args = [], env } = this.#options;
+    const fixedPort = this.#settings.port;
+    for (let attempt = 1; ; attempt++) {
+      this.#port = Number(fixedPort ?? (await freePort(attempt === 1 ? this.#port : 0)));
+      const settings = Object.entries({ dir: this.dir, ...this.#settings, port: this.#port });
+      const flags = settings.flatMap(([name, value]) => [`--${name}`, String(value)]);
+      this.#child = await startChild([...launcher, ...this.#program.command, ...args, ...flags], env);
+      try {
+        await until(async () => !this.#child.running() || (await this.#accepts()), START_TIMEOUT_MS);
+      } catch (cause) {
+        await this.kill();
+        throw new Error(`The server did not start in time:\n${this.output()}`, { cause });
+      }
+      if (this.#child.running()) return;
+
+      const lostPort = fixedPort === undefined && /EADDRINUSE|address already in use/i.test(this.output());
+      if (!lostPort || attempt === PORT_ATTEMPTS) throw new StartError(await this.exited, this.output());
+    }
+  }
+
+  async #accepts(): Promise<boolean> {
+    if (!this.#program.isLoaded(this.output())) return false;
+    const probe = await this.connect().catch(() => undefined);
+    // Waiting for the server's side of the close keeps the probe out of its count of clients.
+    probe?.socket.end();
+    await probe?.closed;
+    return probe !== undefined;
+  }
+}
+
+/** A loopback port that was free a moment ago: the preferred one if possible. */
+export async function freePort(preferred = 0): Promise<number> {
+  const listener = createServer().listen(preferred, '127.0.0.1');
+  try {
+    await once(listener, 'listening');
+  } catch (error) {
+    if (preferred === 0) throw error;
+    return freePort();
+  }
+  const { port } = listener.address() as AddressInfo;
+  await once(listener.close(), 'close');
+  return port;
+}
+
+/** A new folder that is removed when this process exits. */
+export function temporaryFolder(): string {
+  const folder = mkdtempSync(join(tmpdir(), 'warmfront-'));
+  temporaryFolders.add(folder);
+  return folder;
+}
+
+function removeFolder(folder: string): void {
+  rmSync(folder, { recursive: true, force: true, maxRetries: 3 });
+  temporaryFolders.delete(folder);
+}
