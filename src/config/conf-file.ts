@@ -1,0 +1,65 @@
+import { closeSync, openSync, readSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { getSystemErrorMap } from 'node:util';
+import { type Directive, toWords } from './directive.js';
+import { MB } from './number-types.js';
+import { SettingError } from './setting-error.js';
+import { toByteText } from './value-type.js';
+
+export const MAX_FILE_MB = 1;
+
+/** The file's bytes as latin1 text, without a byte-order mark, and with UTF-16 turned into UTF-8. */
+export function readConfFile(file: string): string {
+  const content = readUpTo(file, MAX_FILE_MB * MB + 1);
+  if (content.length > MAX_FILE_MB * MB) throw new SettingError(`${file} is larger than ${MAX_FILE_MB}mb`);
+  const text = decode(content);
+  if (text === null || text.includes('\0')) {
+    throw new SettingError(`${file} is binary or in an unsupported encoding; save it as UTF-8 text`);
+  }
+  return text;
+}
+
+/** Lazy, so that the first fault in the file is the one reported. */
+export function* parseConfFile(text: string, file: string): Generator<Directive> {
+  for (const [index, line] of text.split(/\r\n|\r|\n/).entries()) {
+    if (/^[ \t\v\f]*(#|$)/.test(line)) continue;
+    const place = `${file}, line ${index + 1}`;
+    const [name, ...values] = toWords(line, place);
+    yield { name, values, place, folder: dirname(file) };
+  }
+}
+
+/** Reads rather than trusts the file's size, which a pipe does not have. */
+function readUpTo(file: string, limitBytes: number): Buffer {
+  const content = Buffer.allocUnsafe(limitBytes);
+  let descriptor: number | undefined;
+  try {
+    descriptor = openSync(file, 'r');
+    for (let length = 0; ;) {
+      const count = readSync(descriptor, content, length, limitBytes - length, null);
+      if (count === 0) return content.subarray(0, length);
+      length += count;
+    }
+  } catch (error) {
+    const { errno = 0, message } = error as NodeJS.ErrnoException;
+    throw new SettingError(`cannot read ${file}: ${getSystemErrorMap().get(errno)?.[1] ?? message}`);
+  } finally {
+    if (descriptor !== undefined) closeSync(descriptor);
+  }
+}
+
+function decode(content: Buffer): string | null {
+  const text = content.toString('latin1');
+  if (text.startsWith('\xff\xfe')) return fromUtf16(content, 'utf-16le');
+  if (text.startsWith('\xfe\xff')) return fromUtf16(content, 'utf-16be');
+  // Files joined with `cat` carry a mark at the start of each part.
+  return text.replace(/^(\xef\xbb\xbf)+/gm, '');
+}
+
+function fromUtf16(content: Buffer, encoding: string): string | null {
+  try {
+    return toByteText(new TextDecoder(encoding, { fatal: true }).decode(content));
+  } catch {
+    return null;
+  }
+}

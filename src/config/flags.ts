@@ -1,0 +1,41 @@
+import { type Directive, leadingName, toWords } from './directive.js';
+import { SettingError } from './setting-error.js';
+import { toByteText } from './value-type.js';
+
+/** Reads `[--setting value...]...` as redis-server does, which also takes `"--setting value"` as one argument. */
+export function parseFlags(argv: string[]): Directive[] {
+  const flags: Directive[] = [];
+  for (const argument of argv) {
+    const current = flags.at(-1);
+    if (argument.startsWith('--') && !awaitsValue(current)) {
+      flags.push(startFlag(argument.slice(2)));
+    } else if (current === undefined) {
+      throw new SettingError('unexpected argument: the form is [FILE.conf] [--setting value]...');
+    } else {
+      current.values.push(argumentBytes(argument, current.place));
+    }
+  }
+  return flags.map((flag) => (isSave(flag) && flag.values.length === 0 ? { ...flag, values: [''] } : flag));
+}
+
+function startFlag(text: string): Directive {
+  const place = `--${leadingName(text)}`;
+  const [name = '', ...values] = toWords(argumentBytes(text, place), place);
+  return { name, values, place, folder: process.cwd() };
+}
+
+/** A flag's first value may itself begin with `--`, as a password might. */
+function awaitsValue(flag: Directive | undefined): boolean {
+  return flag?.values.length === 0 && !isSave(flag);
+}
+
+/** Scripts written for Redis pass a bare `--save` to mean `--save ""`. */
+function isSave(flag: Directive): boolean {
+  return flag.name.toLowerCase() === 'save';
+}
+
+/** Node has already replaced bytes that are not UTF-8, so going on would silently set a different value. */
+function argumentBytes(argument: string, place: string): string {
+  if (!argument.includes('\ufffd')) return toByteText(argument);
+  throw new SettingError(`${place}: a flag must be UTF-8 text; a file can give other bytes as "\\xHH"`);
+}

@@ -1,0 +1,80 @@
+import { SettingError } from './setting-error.js';
+import type { ValueType } from './value-type.js';
+
+export const KB = 1024;
+export const MB = 1024 * KB;
+export const GB = 1024 * MB;
+
+const UNIT_BYTES = { b: 1, k: 1e3, kb: KB, m: 1e6, mb: MB, g: 1e9, gb: GB };
+
+export function integer(min: number, max: number): ValueType<number> {
+  return {
+    syntax: `${min} to ${max}`,
+    parse(text) {
+      if (!/^(0|-?[1-9]\d*)$/.test(text))
+        throw new SettingError("argument couldn't be parsed into an integer");
+      return within(Number(text), min, max);
+    },
+    format: String,
+  };
+}
+
+export function bytes(min: number, max = Number.MAX_SAFE_INTEGER): ValueType<number> {
+  return {
+    syntax: `${withUnit(min)} ${max === Number.MAX_SAFE_INTEGER ? 'or more' : `to ${withUnit(max)}`}`,
+    parse: (text) => within(parseBytes(text), min, max),
+    format: String,
+  };
+}
+
+/** A size for which 0 has a meaning of its own. */
+export function zeroOrBytes(min: number): ValueType<number> {
+  const size = bytes(min);
+  return {
+    syntax: `0, or ${size.syntax}`,
+    parse: (text, folder) => (parseBytes(text) === 0 ? 0 : size.parse(text, folder)),
+    format: String,
+  };
+}
+
+export function autoOrDecimal(max: number): ValueType<'auto' | number> {
+  return {
+    syntax: `auto, or 0 to ${max} with decimals`,
+    parse(text) {
+      if (text.toLowerCase() === 'auto') return 'auto';
+      if (!/^(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i.test(text)) {
+        throw new SettingError("argument must be 'auto' or a number such as 0.25");
+      }
+      return within(Number(text), 0, max);
+    },
+    format: String,
+  };
+}
+
+export const permissions: ValueType<number> = {
+  syntax: 'octal, 0 to 777',
+  parse(text) {
+    if (!/^[0-7]+$/.test(text)) throw new SettingError("argument couldn't be parsed as an octal number");
+    return within(parseInt(text, 8), 0, 0o777, 8);
+  },
+  format: (mode) => mode.toString(8),
+};
+
+function parseBytes(text: string): number {
+  const match = /^(\d+)([kmg]?b?)$/i.exec(text);
+  if (match === null) throw new SettingError('argument must be a memory value');
+  const unit = (match[2].toLowerCase() || 'b') as keyof typeof UNIT_BYTES;
+  return Number(match[1]) * UNIT_BYTES[unit];
+}
+
+function withUnit(size: number): string {
+  const unit = (['gb', 'mb', 'kb'] as const).find((name) => size > 0 && size % UNIT_BYTES[name] === 0);
+  return unit === undefined ? String(size) : `${size / UNIT_BYTES[unit]}${unit}`;
+}
+
+function within(value: number, min: number, max: number, radix = 10): number {
+  if (value >= min && value <= max) return value;
+  throw new SettingError(
+    `argument must be between ${min.toString(radix)} and ${max.toString(radix)} inclusive`,
+  );
+}

@@ -1,0 +1,251 @@
+import { autoOrDecimal, bytes, GB, integer, KB, MB, permissions, zeroOrBytes } from './number-types.js';
+import { addresses, oneOf, only, optionalPath, password, path, socketPath, yesNo } from './text-types.js';
+import type { ValueType } from './value-type.js';
+
+export interface Setting {
+  readonly type: ValueType<unknown>;
+  /** As a user would write it. */
+  readonly default: string;
+  readonly doc: string;
+  /** Whether `CONFIG SET` may change it. Never true of a path, or a client could choose where files are written. */
+  readonly changeable?: boolean;
+  /** Whether `CONFIG GET` leaves it out. */
+  readonly secret?: boolean;
+}
+
+const MAX_INT32 = 2 ** 31 - 1;
+/** The longest wait that a Node timer can hold. */
+const MAX_TIMER_SECONDS = Math.floor(MAX_INT32 / 1000);
+/** Linux refuses a longer `TCP_KEEPIDLE`. */
+const MAX_KEEPALIVE_SECONDS = 32767;
+const DAY_MS = 86_400_000;
+
+/** Every setting, once. Files, flags, `CONFIG`, the help and the reference all read this table. */
+export const SETTINGS = {
+  port: {
+    type: integer(0, 65535),
+    default: '6379',
+    doc: 'The TCP port to listen on, or 0 for no TCP.',
+  },
+  bind: {
+    type: addresses,
+    default: '127.0.0.1',
+    doc: 'The addresses to listen on: `*` is all of IPv4, `::*` all of IPv6, and a leading `-` marks one that may be unavailable.',
+  },
+  unixsocket: {
+    type: socketPath,
+    default: '',
+    doc: 'A Unix socket to listen on.',
+  },
+  unixsocketperm: {
+    type: permissions,
+    default: '0',
+    doc: "The Unix socket's permissions, or 0 to leave them to the umask.",
+  },
+  'tcp-backlog': {
+    type: integer(0, MAX_INT32),
+    default: '511',
+    doc: 'How many connections may wait to be accepted.',
+  },
+  'tcp-keepalive': {
+    type: integer(0, MAX_KEEPALIVE_SECONDS),
+    default: '300',
+    changeable: true,
+    doc: 'Seconds of silence before TCP probes a client, or 0 for no probes.',
+  },
+  timeout: {
+    type: integer(0, MAX_TIMER_SECONDS),
+    default: '0',
+    changeable: true,
+    doc: 'Seconds after which an idle client is closed, or 0 for never.',
+  },
+
+  dir: {
+    type: path,
+    default: './data',
+    doc: 'The folder that holds RocksDB and the journal.',
+  },
+  maxmemory: {
+    type: bytes(MB, 256 * GB),
+    default: '256mb',
+    changeable: true,
+    doc: 'The memory for records, with their indexes and policy state.',
+  },
+  maxdisk: {
+    type: bytes(0),
+    default: '0',
+    changeable: true,
+    doc: 'The disk space past which recomputable records are dropped and then writes are refused, or 0 for no limit.',
+  },
+  appendfsync: {
+    type: oneOf('everysec', 'always', 'no'),
+    default: 'everysec',
+    changeable: true,
+    doc: 'When the journal is synced to disk: each second, before each reply, or when the operating system chooses.',
+  },
+  'checkpoint-size': {
+    type: zeroOrBytes(64 * KB),
+    default: '0',
+    changeable: true,
+    doc: 'The journal size that starts a checkpoint, or 0 for twice `maxmemory`, kept between 16mb and 1gb.',
+  },
+
+  requirepass: {
+    type: password,
+    default: '',
+    changeable: true,
+    secret: true,
+    doc: 'The password that clients must give with `AUTH` or `HELLO`.',
+  },
+  'protected-mode': {
+    type: yesNo,
+    default: 'yes',
+    changeable: true,
+    doc: 'Whether clients on other machines are refused while there is no password.',
+  },
+
+  eviction: {
+    type: oneOf('s3fifo', 'lru'),
+    default: 's3fifo',
+    changeable: true,
+    doc: 'The policy that chooses which records leave memory.',
+  },
+  'cost-aware': {
+    type: yesNo,
+    default: 'yes',
+    changeable: true,
+    doc: 'Whether an evicted record that costs less than `disk-cost` to make again is dropped rather than written.',
+  },
+  'disk-cost': {
+    type: autoOrDecimal(DAY_MS),
+    default: 'auto',
+    changeable: true,
+    doc: 'Milliseconds for one disk write and one read; `auto` measures it while serving.',
+  },
+  'table-priority': {
+    type: oneOf('yes', 'no'),
+    default: 'yes',
+    changeable: true,
+    doc: 'Whether a touch of one record raises its whole table in the order of eviction.',
+  },
+
+  maxclients: {
+    type: integer(1, MAX_INT32),
+    default: '10000',
+    changeable: true,
+    doc: 'The most clients connected at once.',
+  },
+  'proto-max-bulk-len': {
+    type: bytes(KB, 512 * MB),
+    default: '512mb',
+    changeable: true,
+    doc: 'The largest value or argument.',
+  },
+  'proto-max-args': {
+    type: integer(16, MAX_INT32),
+    default: '1048576',
+    changeable: true,
+    doc: 'The most arguments in one request.',
+  },
+  'proto-max-inline-len': {
+    type: bytes(KB, 16 * MB),
+    default: '64kb',
+    changeable: true,
+    doc: 'The longest inline command.',
+  },
+  'client-query-buffer-limit': {
+    type: bytes(64 * KB, GB),
+    default: '1gb',
+    changeable: true,
+    doc: 'The largest request, and the most that one transaction may queue.',
+  },
+  'client-preauth-buffer-limit': {
+    type: bytes(KB, MB),
+    default: '16kb',
+    changeable: true,
+    doc: 'The largest request from a client that has yet to give the password.',
+  },
+  'client-backlog-limit': {
+    type: bytes(0),
+    default: '64mb',
+    changeable: true,
+    doc: 'The unread requests held, in total, for clients that send a whole pipeline before they read a reply; past it the server stops reading from them.',
+  },
+  'client-reply-limit': {
+    type: bytes(64 * KB, 2 * GB),
+    default: '1gb',
+    changeable: true,
+    doc: 'The largest reply.',
+  },
+
+  'shutdown-timeout': {
+    type: integer(0, MAX_TIMER_SECONDS),
+    default: '10',
+    changeable: true,
+    doc: 'Seconds that a shutdown waits for clients to drain.',
+  },
+  loglevel: {
+    type: oneOf('debug', 'verbose', 'notice', 'warning'),
+    default: 'notice',
+    changeable: true,
+    doc: 'The least important messages that are logged.',
+  },
+  logfile: {
+    type: optionalPath,
+    default: '',
+    doc: 'The file to log to, in place of standard output.',
+  },
+
+  databases: {
+    type: only('1', 'there is one keyspace, database 0'),
+    default: '1',
+    changeable: true,
+    doc: 'Fixed, for Redis tools: there is one keyspace.',
+  },
+  save: {
+    type: only('', 'the journal and its checkpoints take the place of snapshots'),
+    default: '',
+    changeable: true,
+    doc: 'Fixed, for Redis tools: there are no snapshots.',
+  },
+  appendonly: {
+    type: only('yes', 'the journal is always on, and appendfsync sets how often it is synced'),
+    default: 'yes',
+    changeable: true,
+    doc: 'Fixed, for Redis tools: the journal is always on.',
+  },
+  'maxmemory-policy': {
+    type: only('noeviction', 'raw records move to disk and are never dropped; eviction chooses which move'),
+    default: 'noeviction',
+    changeable: true,
+    doc: 'Fixed, for Redis tools: raw records move to disk and are never dropped.',
+  },
+} as const satisfies Record<string, Setting>;
+
+export type SettingName = keyof typeof SETTINGS;
+
+/** Parsed values. Sizes are bytes, paths are absolute, `requirepass` is latin1, and '' stands for none. */
+export type Settings = { [Name in SettingName]: ReturnType<(typeof SETTINGS)[Name]['type']['parse']> };
+
+export type NamedSetting = Setting & { readonly name: SettingName };
+
+/** The table's rows in order, for code that treats them all alike. */
+export const ALL_SETTINGS: readonly NamedSetting[] = Object.entries(SETTINGS).map(([name, setting]) => ({
+  ...setting,
+  name: name as SettingName,
+}));
+
+/** Finds a setting by its name in any letter case. */
+export function findSetting(name: string): NamedSetting | undefined {
+  const wanted = name.toLowerCase();
+  return ALL_SETTINGS.find((setting) => setting.name === wanted);
+}
+
+export function assignSetting(settings: Settings, setting: NamedSetting, text: string, folder: string): void {
+  Object.assign(settings, { [setting.name]: setting.type.parse(text, folder) });
+}
+
+export function defaultSettings(): Settings {
+  const entries = ALL_SETTINGS.map((row) => [row.name, row.type.parse(row.default, process.cwd())]);
+  return Object.fromEntries(entries) as Settings;
+}

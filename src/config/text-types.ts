@@ -1,0 +1,95 @@
+import { isUtf8 } from 'node:buffer';
+import { resolve } from 'node:path';
+import { SettingError } from './setting-error.js';
+import { toByteText, type ValueType } from './value-type.js';
+
+const MAX_ADDRESSES = 16;
+const MAX_PASSWORD_BYTES = 4096;
+/** What fits in `sun_path`. Node cuts a longer path short and listens there without a word. */
+const MAX_SOCKET_PATH_BYTES = process.platform === 'linux' ? 107 : 103;
+
+export const yesNo: ValueType<boolean> = {
+  syntax: 'yes or no',
+  parse(text) {
+    if (!/^(yes|no)$/i.test(text)) throw new SettingError("argument must be 'yes' or 'no'");
+    return text.toLowerCase() === 'yes';
+  },
+  format: (value) => (value ? 'yes' : 'no'),
+};
+
+export function oneOf<const Choice extends string>(...choices: Choice[]): ValueType<Choice> {
+  return {
+    syntax: `${choices.slice(0, -1).join(', ')} or ${choices[choices.length - 1]}`,
+    parse(text) {
+      const wanted = text.toLowerCase();
+      const choice = choices.find((name) => name === wanted);
+      if (choice !== undefined) return choice;
+      throw new SettingError(`argument(s) must be one of the following: ${choices.join(', ')}`);
+    },
+    format: String,
+  };
+}
+
+/** A Redis setting that has one possible value here. */
+export function only(value: string, reason: string): ValueType<string> {
+  const syntax = `only ${value || '""'}`;
+  return {
+    syntax,
+    isList: true,
+    parse(text) {
+      if (text.toLowerCase() !== value) throw new SettingError(`${syntax} is supported: ${reason}`);
+      return value;
+    },
+    format: String,
+  };
+}
+
+export const password: ValueType<string> = {
+  syntax: `up to ${MAX_PASSWORD_BYTES} bytes`,
+  parse(text) {
+    if (text.length <= MAX_PASSWORD_BYTES) return text;
+    throw new SettingError(`argument must be at most ${MAX_PASSWORD_BYTES} bytes long`);
+  },
+  format: String,
+};
+
+export const addresses: ValueType<string[]> = {
+  syntax: `1 to ${MAX_ADDRESSES} addresses`,
+  isList: true,
+  parse(text) {
+    const list = text.split(' ').filter((word) => word !== '');
+    if (list.length === 0 || list.length > MAX_ADDRESSES) {
+      throw new SettingError(`argument must be 1 to ${MAX_ADDRESSES} addresses`);
+    }
+    if (list.every((address) => /^-?(\*|::\*|[\w:][\w.:%-]*)$/.test(address))) return list;
+    throw new SettingError('argument must be IP addresses, host names, * or ::*, with spaces between them');
+  },
+  format: (list) => list.join(' '),
+};
+
+export const path: ValueType<string> = {
+  syntax: 'a path',
+  parse(text, folder) {
+    const bytes = Buffer.from(text, 'latin1');
+    if (text === '' || text.includes('\0')) throw new SettingError('argument must be a path');
+    if (!isUtf8(bytes)) throw new SettingError('a path must be UTF-8 text');
+    if (/^~(\/|$)/.test(text)) throw new SettingError('~ is not expanded, so write the path in full');
+    return resolve(folder, bytes.toString());
+  },
+  format: toByteText,
+};
+
+export const optionalPath: ValueType<string> = {
+  syntax: 'a path, or ""',
+  parse: (text, folder) => (text === '' ? '' : path.parse(text, folder)),
+  format: toByteText,
+};
+
+export const socketPath: ValueType<string> = {
+  ...optionalPath,
+  parse(text, folder) {
+    const absolute = optionalPath.parse(text, folder);
+    if (Buffer.byteLength(absolute) <= MAX_SOCKET_PATH_BYTES) return absolute;
+    throw new SettingError(`a socket's absolute path must be at most ${MAX_SOCKET_PATH_BYTES} bytes long`);
+  },
+};
