@@ -8,6 +8,9 @@ import { toByteText } from './value-type.js';
 
 export const MAX_FILE_MB = 1;
 
+/** A value that opens with ‘ or “ in UTF-8, which would silently become part of a path or password. */
+const CURLY_QUOTED_VALUE = /^\s*\S+\s+\xe2\x80[\x98\x9c]/;
+
 /** The file's bytes as latin1 text, without a byte-order mark, and with UTF-16 turned into UTF-8. */
 export function readConfFile(file: string): string {
   const content = readUpTo(file, MAX_FILE_MB * MB + 1);
@@ -24,6 +27,8 @@ export function* parseConfFile(text: string, file: string): Generator<Directive>
   for (const [index, line] of text.split(/\r\n|\r|\n/).entries()) {
     if (/^[ \t\v\f]*(#|$)/.test(line)) continue;
     const place = `${file}, line ${index + 1}`;
+    if (CURLY_QUOTED_VALUE.test(line))
+      throw new SettingError(`${place}: use straight quotes, not curly ones`);
     const [name, ...values] = toWords(line, place);
     yield { name, values, place, folder: dirname(file) };
   }

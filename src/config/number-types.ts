@@ -10,7 +10,7 @@ const UNIT_BYTES = { b: 1, k: 1e3, kb: KB, m: 1e6, mb: MB, g: 1e9, gb: GB };
 export function integer(min: number, max: number): ValueType<number> {
   return {
     syntax: `${min} to ${max}`,
-    parse(text) {
+    parse(text): number {
       if (!/^(0|-?[1-9]\d*)$/.test(text))
         throw new SettingError("argument couldn't be parsed into an integer");
       return within(Number(text), min, max);
@@ -40,7 +40,7 @@ export function zeroOrBytes(min: number): ValueType<number> {
 export function autoOrDecimal(max: number): ValueType<'auto' | number> {
   return {
     syntax: `auto, or 0 to ${max} with decimals`,
-    parse(text) {
+    parse(text): 'auto' | number {
       if (text.toLowerCase() === 'auto') return 'auto';
       if (!/^(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i.test(text)) {
         throw new SettingError("argument must be 'auto' or a number such as 0.25");

@@ -20,7 +20,7 @@ export const yesNo: ValueType<boolean> = {
 export function oneOf<const Choice extends string>(...choices: Choice[]): ValueType<Choice> {
   return {
     syntax: `${choices.slice(0, -1).join(', ')} or ${choices[choices.length - 1]}`,
-    parse(text) {
+    parse(text): Choice {
       const wanted = text.toLowerCase();
       const choice = choices.find((name) => name === wanted);
       if (choice !== undefined) return choice;
@@ -36,7 +36,7 @@ export function only(value: string, reason: string): ValueType<string> {
   return {
     syntax,
     isList: true,
-    parse(text) {
+    parse(text): string {
       if (text.toLowerCase() !== value) throw new SettingError(`${syntax} is supported: ${reason}`);
       return value;
     },
