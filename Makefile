@@ -1,0 +1,46 @@
+BIN := node_modules/.bin
+# npm writes this file last, so it marks a finished install.
+INSTALLED := node_modules/.package-lock.json
+
+.PHONY: build run test lint typecheck bench demo docs format clean redis
+
+build: $(INSTALLED)
+	$(BIN)/tsc
+
+$(INSTALLED): package-lock.json
+	npm ci --include=dev --no-audit --no-fund
+
+run: build
+	node dist/cli/main.cjs conf/warmfront.conf $(ARGS)
+
+test: build redis
+	bash scripts/test.sh $(ARGS)
+
+lint: $(INSTALLED)
+	$(BIN)/eslint --max-warnings 0 .
+	$(BIN)/prettier --check .
+	$(BIN)/depcruise src
+	$(BIN)/tsx scripts/reference.ts --check
+
+typecheck: $(INSTALLED)
+	$(BIN)/tsc --project tsconfig.json --noEmit --incremental false --tsBuildInfoFile null
+	$(BIN)/tsc --project tsconfig.tools.json
+
+bench: build redis
+	$(BIN)/tsx bench/main.ts $(ARGS)
+
+demo: build
+	$(BIN)/tsx demo/main.ts
+
+docs: $(INSTALLED)
+	$(BIN)/tsx scripts/reference.ts
+
+format: $(INSTALLED)
+	$(BIN)/prettier --write --log-level warn .
+
+# Leaves ./data, which is the user's.
+clean:
+	rm -rf dist .tap
+
+redis:
+	@bash scripts/install-redis.sh

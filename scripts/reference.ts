@@ -1,0 +1,25 @@
+// Writes the pages of docs/ that come from tables in the source. With --check, fails if one is out of date.
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { parseArgs } from 'node:util';
+import { format, resolveConfig } from 'prettier';
+import { settingsPage } from './settings-page.js';
+
+const PAGES: Record<string, () => string> = {
+  'docs/settings.md': settingsPage,
+};
+
+const NOTICE = '<!-- Written by `make docs`. Edit the source, not this page. -->';
+
+const { values: flags } = parseArgs({ options: { check: { type: 'boolean' } } });
+
+for (const [page, render] of Object.entries(PAGES)) {
+  const file = join(import.meta.dirname, '..', page);
+  const text = await format(`${NOTICE}\n\n${render()}`, { ...(await resolveConfig(file)), filepath: file });
+  if (!flags.check) {
+    writeFileSync(file, text);
+  } else if (!existsSync(file) || readFileSync(file, 'utf8') !== text) {
+    console.error(`${page} is out of date: run \`make docs\``);
+    process.exitCode = 1;
+  }
+}

@@ -1,0 +1,46 @@
+import { MAX_FILE_MB } from '../src/config/conf-file.js';
+import { MAX_INCLUDE_DEPTH, MAX_INCLUDES } from '../src/config/load.js';
+import { ALL_SETTINGS } from '../src/config/settings.js';
+import { code, table } from './markdown.js';
+
+export function settingsPage(): string {
+  const rows = ALL_SETTINGS.map((setting) => [
+    code(setting.name),
+    code(setting.default || '""'),
+    setting.type.syntax,
+    setting.changeable ? 'yes' : 'no',
+    setting.doc,
+  ]);
+  const secrets = ALL_SETTINGS.filter(({ secret }) => secret).map(({ name }) => code(name));
+  return `# Settings
+
+    warmfront [FILE.conf] [--setting value]...
+    warmfront conf/warmfront.conf --maxmemory 4gb --bind 127.0.0.1 ::1
+
+A flag overrides the file, and where a setting is given twice the last one wins. A bad setting stops the start
+with a message that names its file and line, or its flag.
+
+## All settings
+
+${table(['Setting', 'Default', 'Values', code('CONFIG SET'), 'Meaning'], rows)}
+
+\`""\` means none. Sizes are bytes, or whole numbers with a unit: \`1k\` is 1000 bytes and \`1kb\` is 1024, and
+likewise \`m\`, \`mb\`, \`g\` and \`gb\`. Names, units and keywords may be in any letter case.
+
+## Files
+
+A file has redis.conf's syntax. [conf/warmfront.conf](../conf/warmfront.conf) is a commented one to start from.
+
+- Each line holds a name and its value. A line that starts with \`#\` is a comment; a comment cannot follow a value.
+- Double quotes allow spaces and the escapes \`\\n\`, \`\\r\`, \`\\t\`, \`\\b\`, \`\\a\`, \`\\"\`, \`\\\\\` and \`\\xHH\`. Single
+  quotes allow spaces and \`\\'\`.
+- A relative path in a file is relative to that file. In a flag it is relative to the working directory.
+- \`include FILE\` reads another file at that point, up to ${MAX_INCLUDE_DEPTH} deep and ${MAX_INCLUDES} in all. It takes no wildcards.
+- A file is UTF-8, or UTF-16 with a byte-order mark, with any line endings, and is at most ${MAX_FILE_MB}mb.
+
+## While the server runs
+
+\`CONFIG GET pattern\` shows every setting but ${secrets.join(', ')}, with sizes in bytes.
+\`CONFIG SET name value [name value]...\` applies all of its changes or none, and they last until the server stops.
+`;
+}

@@ -1,0 +1,21 @@
+#!/usr/bin/env bash
+# Runs tap with the given arguments, then prints its counts as one plain line.
+set -u
+
+results=$(mktemp)
+trap 'rm -f "$results"' EXIT
+
+# Live progress suits a terminal. A log gets only the failures.
+if [ -t 1 ]; then reporter=base; else reporter=min; fi
+node_modules/.bin/tap --reporter="$reporter" --output-file="$results" "$@"
+status=$?
+
+# The raw output ends with a comment such as "# { total: 9, pass: 8, fail: 1 }", which leaves out zeros.
+totals=$(grep '^# { total: ' "$results" | tail -n 1)
+if [ -z "$totals" ]; then
+  echo 'tap ended without reporting its counts' >&2
+  exit 1
+fi
+count() { if [[ $totals =~ $1:\ ([0-9]+) ]]; then echo "${BASH_REMATCH[1]}"; else echo 0; fi; }
+echo "$(count pass) passed, $(count fail) failed"
+exit "$status"
