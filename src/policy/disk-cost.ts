@@ -1,0 +1,44 @@
+/** The time assumed for one record's write, and for its read, until batches have been timed. */
+export const STARTING_GUESS_MS = 0.05;
+
+/** The weight of the newest batch. A batch's influence halves over the next eleven. */
+const BATCH_WEIGHT = 1 / 16;
+
+/**
+ * A batch counts as at most this many times slower than expected. One stall, however long, then raises the
+ * estimate by under a fifth, while a disk that stays a hundred times slower is followed within some 60 batches.
+ */
+const MAX_SLOWDOWN = 4;
+
+/** A decaying estimate of what it costs to write one record to the SSD and read it back. */
+export class DiskCost {
+  private writeMs = STARTING_GUESS_MS;
+  private readMs = STARTING_GUESS_MS;
+
+  get measuredMs(): number {
+    return this.writeMs + this.readMs;
+  }
+
+  recordWrite(records: number, elapsedMs: number): void {
+    this.writeMs = blend(this.writeMs, records, elapsedMs);
+  }
+
+  recordRead(records: number, elapsedMs: number): void {
+    this.readMs = blend(this.readMs, records, elapsedMs);
+  }
+}
+
+function blend(estimateMs: number, records: number, elapsedMs: number): number {
+  if (!(records > 0 && elapsedMs >= 0)) return estimateMs;
+  // Timings of zero could bring the estimate so low that a limit in proportion to it would hold it there.
+  const limitMs = Math.max(estimateMs * MAX_SLOWDOWN, STARTING_GUESS_MS);
+  return estimateMs + (Math.min(elapsedMs / records, limitMs) - estimateMs) * BATCH_WEIGHT;
+}
+
+/** Whether an evicted record that takes `costMs` to make again should be written to disk and not dropped. */
+export function isWorthSpilling(
+  costMs: number,
+  options: { costAware: boolean; diskCostMs: number },
+): boolean {
+  return !(options.costAware && costMs < options.diskCostMs);
+}
