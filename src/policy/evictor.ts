@@ -1,0 +1,142 @@
+import { Arrangement, type EvictionOptions } from './arrangement.js';
+import { NO_ENTRY, type Entries, type EntryId } from './entries.js';
+import { Ghost } from './ghost.js';
+import type { Policy } from './policy.js';
+import { GENERATION_BIT, NOT_HELD } from './state.js';
+
+export type { EvictionOptions, PolicyName } from './arrangement.js';
+
+/**
+ * Decides which record leaves memory next.
+ *
+ * New options take effect without a pause. The arrangement in use retires, and an empty one of the other
+ * generation takes all admissions. Entries cross over when they are touched or migrated, hottest first and each
+ * behind the last, so they keep their order. What has not crossed is therefore the coldest, and is evicted first.
+ * One bit tells only two generations apart, so options that arrive during a migration wait for its end.
+ */
+export class Evictor {
+  /** Typed-array memory held, which counts toward `maxmemory`. Only the evictor writes it. */
+  bytes = 0;
+  private readonly ghost = new Ghost();
+  private wanted: EvictionOptions;
+  private current: Arrangement;
+  /** Never empty: it is dropped with its last entry. */
+  private retiring: Arrangement | undefined = undefined;
+
+  constructor(
+    private readonly entries: Entries,
+    options: EvictionOptions,
+  ) {
+    this.wanted = { ...options };
+    this.current = this.arrange(0);
+  }
+
+  holds(entry: EntryId): boolean {
+    return this.entries.policyState(entry) !== NOT_HELD;
+  }
+
+  /** Takes in an entry that is not held, and raises its table. */
+  admit(entry: EntryId): void {
+    this.current.policy.admit(entry);
+    this.retiring?.raiseTable(this.entries.tableId(entry));
+  }
+
+  /** Notes a use of a held entry, and raises its table. */
+  touch(entry: EntryId): void {
+    const state = this.entries.policyState(entry);
+    if (this.retiring === undefined) this.current.policy.touch(entry, state);
+    else this.touchWhileMigrating(entry, state, this.retiring);
+  }
+
+  /** Notes a use of a table without an entry, such as a miss. Does nothing if the table holds none. */
+  raiseTable(tableId: number): void {
+    this.current.raiseTable(tableId);
+    this.retiring?.raiseTable(tableId);
+  }
+
+  /** Lets go of a held entry. */
+  remove(entry: EntryId): void {
+    const state = this.entries.policyState(entry);
+    this.holderOf(state).remove(entry, state);
+    this.entries.setPolicyState(entry, NOT_HELD);
+    this.ghost.fit(this.size);
+    this.settle();
+  }
+
+  /** Chooses a victim and lets go of it. Gives `NO_ENTRY` if nothing is held. */
+  evict(): EntryId {
+    const { size } = this;
+    if (size === 0) return NO_ENTRY;
+    this.ghost.fit(size - 1);
+    const victim = (this.retiring ?? this.current).policy.evict();
+    this.entries.setPolicyState(victim, NOT_HELD);
+    this.settle();
+    return victim;
+  }
+
+  /** A held entry's header has been copied to `to`. Its links say where it stood, so the old name is not needed. */
+  moved(_from: EntryId, to: EntryId): void {
+    const state = this.entries.policyState(to);
+    this.holderOf(state).moved(to, state);
+  }
+
+  /** Changes the options in constant time. Call `migrate` until it gives false to complete the change. */
+  reconfigure(options: EvictionOptions): void {
+    this.wanted = { ...options };
+    this.settle();
+  }
+
+  /** Moves up to `maxEntries` entries to the current arrangement, and says whether more remain. */
+  migrate(maxEntries: number): boolean {
+    for (let count = 0; count < maxEntries && this.retiring !== undefined; count++) {
+      const entry = this.retiring.policy.hottest();
+      this.crossOver(entry, this.entries.policyState(entry), this.retiring);
+      this.settle();
+    }
+    return this.retiring !== undefined;
+  }
+
+  /** Forgets every entry without reading or writing any. */
+  clear(): void {
+    this.current = this.arrange(0);
+    this.retiring = undefined;
+    this.ghost.clear();
+    this.settle();
+  }
+
+  private get size(): number {
+    return this.current.policy.size + (this.retiring?.policy.size ?? 0);
+  }
+
+  private arrange(generation: number): Arrangement {
+    return new Arrangement({ entries: this.entries, ghost: this.ghost, generation }, this.wanted);
+  }
+
+  private holderOf(state: number): Policy {
+    const { current, retiring } = this;
+    return (retiring?.generation === (state & GENERATION_BIT) ? retiring : current).policy;
+  }
+
+  private touchWhileMigrating(entry: EntryId, state: number, retiring: Arrangement): void {
+    if ((state & GENERATION_BIT) === retiring.generation) this.crossOver(entry, state, retiring);
+    this.current.policy.touch(entry, this.entries.policyState(entry));
+    retiring.raiseTable(this.entries.tableId(entry));
+    this.settle();
+  }
+
+  private crossOver(entry: EntryId, state: number, retiring: Arrangement): void {
+    retiring.policy.remove(entry, state);
+    this.current.policy.adopt(entry, state);
+  }
+
+  /** Ends a migration that has nothing left, starts one that is due, and brings `bytes` up to date. */
+  private settle(): void {
+    if (this.retiring?.policy.size === 0) this.retiring = undefined;
+    if (this.retiring === undefined && !this.current.follows(this.wanted)) {
+      if (this.current.policy.size > 0) this.retiring = this.current;
+      this.current = this.arrange(this.current.generation ^ GENERATION_BIT);
+    }
+    if (this.ghost.bytes > 0 && !this.current.usesGhost && !this.retiring?.usesGhost) this.ghost.clear();
+    this.bytes = this.ghost.bytes;
+  }
+}

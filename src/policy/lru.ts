@@ -1,0 +1,53 @@
+import type { EntryId } from './entries.js';
+import type { Policy, PolicyContext } from './policy.js';
+import { Queue } from './queue.js';
+import { MAIN_QUEUE } from './state.js';
+
+/** Evicts the least recently used entry. */
+export class Lru implements Policy {
+  private readonly queue: Queue;
+
+  constructor(private readonly context: PolicyContext) {
+    this.queue = new Queue(context.entries);
+  }
+
+  get size(): number {
+    return this.queue.size;
+  }
+
+  admit(entry: EntryId): void {
+    this.mark(entry);
+    this.queue.addNewest(entry);
+  }
+
+  touch(entry: EntryId): void {
+    this.queue.makeNewest(entry);
+  }
+
+  remove(entry: EntryId): void {
+    this.queue.remove(entry);
+  }
+
+  evict(): EntryId {
+    const victim = this.queue.oldest;
+    this.queue.remove(victim);
+    return victim;
+  }
+
+  moved(entry: EntryId): void {
+    this.queue.moved(entry);
+  }
+
+  hottest(): EntryId {
+    return this.queue.newest;
+  }
+
+  adopt(entry: EntryId): void {
+    this.mark(entry);
+    this.queue.addOldest(entry);
+  }
+
+  private mark(entry: EntryId): void {
+    this.context.entries.setPolicyState(entry, this.context.generation | MAIN_QUEUE);
+  }
+}

@@ -1,0 +1,33 @@
+import type { Entries, EntryId } from './entries.js';
+import type { Ghost } from './ghost.js';
+
+/** What the instances of a policy share. There may be one instance a table, so each keeps little of its own. */
+export interface PolicyContext {
+  readonly entries: Entries;
+  readonly ghost: Ghost;
+  /** Zero or `GENERATION_BIT`: part of every state that these instances write. */
+  readonly generation: number;
+}
+
+/**
+ * Orders a set of entries for eviction, in bounded time a call. A policy does not know the capacity: its owner
+ * calls `evict` when room runs out.
+ *
+ * A `state` argument is the entry's policy state, which the caller has already read. A policy writes the state
+ * of the entries that it holds; the caller resets it once they have left.
+ */
+export interface Policy {
+  readonly size: number;
+  admit(entry: EntryId): void;
+  /** Runs on every read, so it must not allocate or hash the key. */
+  touch(entry: EntryId, state: number): void;
+  remove(entry: EntryId, state: number): void;
+  /** Chooses a victim and lets go of it. The policy must not be empty. */
+  evict(): EntryId;
+  /** A held entry is now named `entry`, with its links and state intact. */
+  moved(entry: EntryId, state: number): void;
+  /** The entry that the policy would keep longest, as far as it can cheaply tell. It must not be empty. */
+  hottest(): EntryId;
+  /** Takes in an entry that had `state` under another policy, as colder than those already here. */
+  adopt(entry: EntryId, state: number): void;
+}

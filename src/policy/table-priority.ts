@@ -1,0 +1,79 @@
+import type { Entries, EntryId } from './entries.js';
+import type { Policy } from './policy.js';
+import { TableOrder } from './table-order.js';
+
+/**
+ * Gives each table a policy of its own, and takes victims from the least recently used table. Recency belongs
+ * to the table, so raising one visits none of its entries.
+ */
+export class TablePriority implements Policy {
+  size = 0;
+  /** By table id. An id that has not held an entry yet has no policy. */
+  private readonly policies: (Policy | undefined)[] = [];
+  /** Exactly the tables that hold entries. */
+  private readonly order = new TableOrder();
+
+  constructor(
+    private readonly entries: Entries,
+    private readonly createPolicy: () => Policy,
+  ) {}
+
+  raise(tableId: number): void {
+    this.order.raise(tableId);
+  }
+
+  admit(entry: EntryId): void {
+    const tableId = this.entries.tableId(entry);
+    this.willAdd(tableId).admit(entry);
+    this.order.raise(tableId);
+  }
+
+  touch(entry: EntryId, state: number): void {
+    const tableId = this.entries.tableId(entry);
+    this.policyOf(tableId).touch(entry, state);
+    this.order.raise(tableId);
+  }
+
+  remove(entry: EntryId, state: number): void {
+    this.willRemove(this.entries.tableId(entry)).remove(entry, state);
+  }
+
+  evict(): EntryId {
+    return this.willRemove(this.order.oldest).evict();
+  }
+
+  moved(entry: EntryId, state: number): void {
+    this.policyOf(this.entries.tableId(entry)).moved(entry, state);
+  }
+
+  hottest(): EntryId {
+    return this.policyOf(this.order.newest).hottest();
+  }
+
+  adopt(entry: EntryId, state: number): void {
+    this.willAdd(this.entries.tableId(entry)).adopt(entry, state);
+  }
+
+  /** The policy of a table that holds entries. */
+  private policyOf(tableId: number): Policy {
+    return this.policies[tableId] as Policy;
+  }
+
+  /** Accounts for one more entry in a table, and gives the policy that must take it. */
+  private willAdd(tableId: number): Policy {
+    // A write far past its end would turn the array into a slow dictionary.
+    while (this.policies.length <= tableId) this.policies.push(undefined);
+    const policy = (this.policies[tableId] ??= this.createPolicy());
+    if (policy.size === 0) this.order.addOldest(tableId);
+    this.size++;
+    return policy;
+  }
+
+  /** Accounts for one entry fewer in a table, and gives the policy that must let go of it. */
+  private willRemove(tableId: number): Policy {
+    const policy = this.policyOf(tableId);
+    if (policy.size === 1) this.order.remove(tableId);
+    this.size--;
+    return policy;
+  }
+}

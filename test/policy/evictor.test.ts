@@ -1,0 +1,84 @@
+import t from 'tap';
+import { NO_ENTRY } from '../../src/policy/entries.js';
+import { ALL_OPTIONS, filled, range } from './setup.js';
+
+const [LRU, LRU_BY_TABLE, S3FIFO, S3FIFO_BY_TABLE] = ALL_OPTIONS;
+
+t.test('a touch never hashes the key', async (t) => {
+  for (const options of ALL_OPTIONS) {
+    const { entries, evictor, held } = filled(options, 100, 3);
+    evictor.evict();
+    entries.hashCalls = 0;
+    held.filter((entry) => evictor.holds(entry)).forEach((entry) => evictor.touch(entry));
+    t.equal(entries.hashCalls, 0);
+  }
+});
+
+t.test('reconfiguring visits no entry, even during a migration, and the last options win', async (t) => {
+  const { entries, evictor } = filled(LRU, 6, 2);
+  t.equal(
+    entries.countCalls(() => evictor.reconfigure(S3FIFO)),
+    0,
+  );
+  t.equal(evictor.migrate(3), true);
+  t.equal(
+    entries.countCalls(() => [S3FIFO_BY_TABLE, LRU_BY_TABLE].forEach((next) => evictor.reconfigure(next))),
+    0,
+  );
+  t.equal(evictor.migrate(8), true, 'three entries remain of the first migration, and six of the second');
+  t.equal(evictor.migrate(1), false);
+  t.same(entries.drain(evictor), [0, 2, 4, 1, 3, 5]);
+});
+
+t.test('the same options start no migration', async (t) => {
+  const { evictor } = filled(LRU, 5);
+  evictor.reconfigure({ ...LRU });
+  t.equal(evictor.migrate(0), false);
+});
+
+t.test('entries keep their order, however far a migration has come', async (t) => {
+  for (const migrated of [0, 4, 10]) {
+    const { entries, evictor, admit, held } = filled(LRU, 10);
+    evictor.reconfigure(LRU_BY_TABLE);
+    evictor.migrate(migrated);
+    admit(10);
+    evictor.touch(held[0]);
+    t.same(entries.drain(evictor), [...range(10, 1), 0]);
+  }
+});
+
+t.test('entries keep their uses when only table priority changes', async (t) => {
+  const { evictor, evict, held } = filled(S3FIFO, 10);
+  evictor.touch(held[0]);
+  evictor.touch(held[0]);
+  evictor.reconfigure(S3FIFO_BY_TABLE);
+  evictor.migrate(Infinity);
+  t.equal(evict(), 1);
+});
+
+t.test('the ghost goes when the last policy that uses it does', async (t) => {
+  const { evictor, evict } = filled(S3FIFO, 1000);
+  evict();
+  evictor.reconfigure(S3FIFO_BY_TABLE);
+  evictor.migrate(Infinity);
+  t.ok(evictor.bytes > 0);
+  evictor.reconfigure(LRU);
+  evictor.migrate(Infinity);
+  t.equal(evictor.bytes, 0);
+});
+
+t.test('clearing visits no entry and ends a migration', async (t) => {
+  const { entries, evictor, admit, evict } = filled(S3FIFO, 1000);
+  evict();
+  evictor.reconfigure(S3FIFO_BY_TABLE);
+  evictor.migrate(10);
+  evictor.reconfigure(LRU);
+  entries.headers.clear();
+  evictor.clear();
+  t.same([evictor.bytes, evictor.migrate(0), evictor.evict()], [0, false, NO_ENTRY]);
+
+  const first = admit(1);
+  admit(2);
+  evictor.touch(first);
+  t.same(entries.drain(evictor), [2, 1], 'the last options hold');
+});

@@ -1,0 +1,128 @@
+import assert from 'node:assert/strict';
+import fc from 'fast-check';
+import t from 'tap';
+import { NO_ENTRY } from '../../src/policy/entries.js';
+import { ALL_OPTIONS, filled } from './setup.js';
+
+const TABLE_IDS = [0, 1, 2, 300];
+
+/** The same rules over plain arrays, oldest first. S3-FIFO's ghost is left out: no key comes twice. */
+class Model {
+  records = [];
+  tables = [];
+
+  constructor(options) {
+    this.options = options;
+  }
+
+  admit(key, tableId) {
+    this.records.push({ key, tableId, uses: 0, isSmall: true });
+    this.raise(tableId);
+  }
+
+  touch(key) {
+    const record = this.records.find((other) => other.key === key);
+    record.uses = Math.min(record.uses + 1, 3);
+    if (this.options.policy === 'lru') this.records.push(this.remove(key));
+    this.raise(record.tableId);
+  }
+
+  raise(tableId) {
+    this.tables = [...this.tables.filter((other) => other !== tableId), tableId];
+  }
+
+  remove(key) {
+    const index = this.records.findIndex((record) => record.key === key);
+    return this.records.splice(index, 1)[0];
+  }
+
+  victim() {
+    const coldest = this.tables.find((id) => this.records.some((record) => record.tableId === id));
+    for (;;) {
+      const rivals = this.records.filter(
+        (record) => !this.options.tablePriority || record.tableId === coldest,
+      );
+      if (this.options.policy === 'lru') return rivals[0].key;
+      const fromSmall = rivals.filter((record) => record.isSmall).length >= rivals.length * 0.1;
+      const { key, tableId, uses } = rivals.find((record) => record.isSmall === fromSmall);
+      if (uses < (fromSmall ? 2 : 1)) return key;
+      this.remove(key);
+      this.records.push({ key, tableId, uses: fromSmall ? 0 : uses - 1, isSmall: false });
+    }
+  }
+}
+
+function steps(weights) {
+  const kinds = Object.entries(weights).flatMap(([kind, weight]) => Array(weight).fill(kind));
+  const step = fc.tuple(fc.noBias(fc.constantFrom(...kinds)), fc.nat(1000));
+  return fc.array(step, { maxLength: 400, size: 'max' });
+}
+
+/** Runs the steps on an evictor and a model, with an audit after each. */
+function run(options, script, { checkVictims }) {
+  const { entries, evictor, admit, evict } = filled(options);
+  const model = new Model(options);
+  const held = new Map();
+  const evictOne = () => {
+    const key = evict();
+    assert.ok(held.delete(key));
+    if (checkVictims) assert.equal(key, model.victim());
+    model.remove(key);
+  };
+
+  script.forEach(([kind, choice], newKey) => {
+    const tableId = TABLE_IDS[choice % TABLE_IDS.length];
+    const [key, entry] = [...held][choice % held.size] ?? [];
+    if (kind === 'admit') {
+      held.set(newKey, admit(newKey, tableId));
+      model.admit(newKey, tableId);
+    } else if (kind === 'raise') {
+      evictor.raiseTable(tableId);
+      model.raise(tableId);
+    } else if (kind === 'reconfigure') {
+      evictor.reconfigure(ALL_OPTIONS[choice % ALL_OPTIONS.length]);
+    } else if (kind === 'migrate') {
+      evictor.migrate(choice % 12);
+    } else if (held.size === 0) {
+      assert.equal(evictor.evict(), NO_ENTRY);
+    } else if (kind === 'touch') {
+      evictor.touch(entry);
+      model.touch(key);
+    } else if (kind === 'move') {
+      held.set(key, entries.rename(entry));
+      evictor.moved(entry, held.get(key));
+    } else if (kind === 'remove') {
+      evictor.remove(entry);
+      assert.equal(evictor.holds(entry), false);
+      held.delete(entries.free(entry));
+      model.remove(key);
+    } else {
+      evictOne();
+    }
+    entries.audit();
+    assert.ok([...held.values()].every((other) => evictor.holds(other)));
+    assert.ok(evictor.bytes <= 2 * held.size);
+  });
+
+  while (held.size > 0) evictOne();
+  assert.equal(evictor.evict(), NO_ENTRY);
+  assert.equal(evictor.migrate(0), false);
+}
+
+const SERVING = { admit: 5, touch: 10, raise: 1, move: 2, remove: 1, evict: 2 };
+
+for (const options of ALL_OPTIONS) {
+  t.test(`${JSON.stringify(options)} chooses the model's victims`, async (t) => {
+    const property = fc.property(steps(SERVING), (script) => run(options, script, { checkVictims: true }));
+    t.doesNotThrow(() => fc.assert(property, { seed: 1, numRuns: 100 }));
+  });
+}
+
+t.test('no entry is lost or evicted twice, whenever the options change', async (t) => {
+  const property = fc.property(
+    fc.constantFrom(...ALL_OPTIONS),
+    steps({ ...SERVING, reconfigure: 1, migrate: 1 }),
+    (options, script) => run(options, script, { checkVictims: false }),
+  );
+  t.doesNotThrow(() => fc.assert(property, { seed: 2, numRuns: 300 }));
+});
