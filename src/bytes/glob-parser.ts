@@ -1,0 +1,80 @@
+import { Positions } from './glob-positions.js';
+
+const [STAR, ANY, OPEN, CLOSE, NOT, DASH, ESCAPE] = Buffer.from('*?[]^-\\');
+const [LOWER_A, LOWER_Z] = Buffer.from('az');
+const CASE_BIT = 0x20;
+
+export interface ParsedGlob {
+  readonly positions: Positions;
+  /** For each run of stars, the number of positions before it. */
+  readonly stars: readonly number[];
+}
+
+export function parseGlob(pattern: Uint8Array, ignoreCase: boolean): ParsedGlob {
+  const positions = new Positions(pattern.length);
+  const stars: number[] = [];
+  for (let offset = 0; offset < pattern.length; offset++) {
+    const byte = pattern[offset];
+    if (byte === STAR) {
+      if (stars.at(-1) !== positions.count) stars.push(positions.count);
+      continue;
+    }
+    if (byte === ANY) positions.invert();
+    else if (byte === OPEN) offset = parseClass(pattern, offset + 1, positions, ignoreCase);
+    else {
+      if (byte === ESCAPE && offset + 1 < pattern.length) offset++;
+      acceptLiteral(positions, pattern[offset], ignoreCase);
+    }
+    positions.count++;
+  }
+  return { positions, stars };
+}
+
+/** Gives the offset of the closing bracket. A class without one runs to the end of the pattern. */
+function parseClass(pattern: Uint8Array, start: number, positions: Positions, ignoreCase: boolean): number {
+  const isNegated = pattern[start] === NOT;
+  let offset = isNegated ? start + 1 : start;
+  for (; offset < pattern.length && pattern[offset] !== CLOSE; offset++) {
+    if (pattern[offset] === ESCAPE && offset + 1 < pattern.length) {
+      // An escaped member of a class keeps its case, as in Redis.
+      positions.accept(pattern[++offset]);
+    } else if (offset + 2 < pattern.length && pattern[offset + 1] === DASH) {
+      acceptRange(positions, pattern[offset], pattern[offset + 2], ignoreCase);
+      offset += 2;
+    } else {
+      acceptLiteral(positions, pattern[offset], ignoreCase);
+    }
+  }
+  if (isNegated) positions.invert();
+  return offset;
+}
+
+function acceptLiteral(positions: Positions, byte: number, ignoreCase: boolean): void {
+  positions.accept(byte);
+  if (ignoreCase && isLetter(byte)) positions.accept(byte ^ CASE_BIT);
+}
+
+/** Redis compares C chars, which are signed: bytes from 0x80 come before 0. It orders the ends, then folds case. */
+function acceptRange(positions: Positions, oneEnd: number, otherEnd: number, ignoreCase: boolean): void {
+  const fold = (char: number): number => (ignoreCase ? toLower(char) : char);
+  const low = fold(Math.min(signed(oneEnd), signed(otherEnd)));
+  const high = fold(Math.max(signed(oneEnd), signed(otherEnd)));
+  for (let char = low; char <= high; char++) {
+    if (fold(signed(char)) === char) acceptLiteral(positions, char & 0xff, ignoreCase);
+  }
+}
+
+/** As glibc's, which also gives every negative char but -1 its unsigned value. */
+function toLower(char: number): number {
+  if (char < -1) return char & 0xff;
+  return isLetter(char) ? char | CASE_BIT : char;
+}
+
+function signed(byte: number): number {
+  return (byte << 24) >> 24;
+}
+
+function isLetter(char: number): boolean {
+  const lowerCase = char | CASE_BIT;
+  return lowerCase >= LOWER_A && lowerCase <= LOWER_Z;
+}

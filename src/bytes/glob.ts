@@ -1,0 +1,44 @@
+/*
+ * Glob patterns with the results of Redis 7.0 on x86-64.
+ *
+ * Apart from stars, a pattern is a row of positions that each match one byte. The stars cut that row into
+ * segments. The first segment must match at the start of the text and the last at its end. Each one between
+ * may take its leftmost match, as that leaves the most text for the rest, so nothing is ever tried twice.
+ * The search for a segment (Shift-And) reads each byte once and advances 32 positions in one operation.
+ */
+
+import { parseGlob } from './glob-parser.js';
+
+/** A pattern takes 32 bytes of table a byte, and at worst (its length / 32) steps for each byte of text. */
+export const MAX_GLOB_BYTES = 128 * 1024;
+
+export type GlobMatcher = (text: Uint8Array, start: number, end: number) => boolean;
+
+const STAR = '*'.charCodeAt(0);
+
+/** @throws RangeError if the pattern is longer than `MAX_GLOB_BYTES`. */
+export function compileGlob(pattern: Uint8Array, options: { ignoreCase?: boolean } = {}): GlobMatcher {
+  if (pattern.length > MAX_GLOB_BYTES) throw new RangeError(`pattern is longer than ${MAX_GLOB_BYTES} bytes`);
+  if (pattern.length === 1 && pattern[0] === STAR) return () => true;
+
+  const { positions, stars } = parseGlob(pattern, options.ignoreCase ?? false);
+  const { count } = positions;
+  if (stars.length === 0) {
+    return (text, start, end) => end - start === count && positions.matchAt(0, count, text, start);
+  }
+
+  // Redis lets no other pattern with a star match the empty text, not even `**`.
+  const shortestText = Math.max(count, 1);
+  const lastStar = stars[stars.length - 1];
+  return (text, start, end) => {
+    if (end - start < shortestText) return false;
+    const suffixStart = end - (count - lastStar);
+    if (!positions.matchAt(0, stars[0], text, start)) return false;
+    if (!positions.matchAt(lastStar, count, text, suffixStart)) return false;
+    let offset = start + stars[0];
+    for (let star = 1; star < stars.length && offset >= 0; star++) {
+      offset = positions.search(stars[star - 1], stars[star], text, offset, suffixStart);
+    }
+    return offset >= 0;
+  };
+}
