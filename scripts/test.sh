@@ -5,9 +5,9 @@ set -u
 results=$(mktemp)
 trap 'rm -f "$results"' EXIT
 
-# Live progress suits a terminal. A log gets only the failures.
-if [ -t 1 ]; then reporter=base; else reporter=min; fi
-node_modules/.bin/tap --reporter="$reporter" --output-file="$results" "$@"
+# The reporter redraws its progress, which would fill a log, unless CI is set.
+if [ ! -t 1 ]; then export CI=true; fi
+node_modules/.bin/tap --reporter=base --output-file="$results" "$@"
 status=$?
 
 # The raw output ends with a comment such as "# { total: 9, pass: 8, fail: 1 }", which leaves out zeros.
@@ -17,5 +17,6 @@ if [ -z "$totals" ]; then
   exit 1
 fi
 count() { if [[ $totals =~ $1:\ ([0-9]+) ]]; then echo "${BASH_REMATCH[1]}"; else echo 0; fi; }
-echo "$(count pass) passed, $(count fail) failed"
+# The reporter leaves an escape sequence on an unfinished line.
+printf '\n%s passed, %s failed\n' "$(count pass)" "$(count fail)"
 exit "$status"
