@@ -1,0 +1,98 @@
+import { connect } from 'node:net';
+import { LatencyHistogram } from '../histogram.js';
+import type { Sampler } from '../samplers.js';
+import { CONNECTIONS, HOST, type Measurement, type Traffic } from '../traffic.js';
+import { ReplyCounter } from './reply-counter.js';
+import { RequestBatch } from './request-batch.js';
+
+const SILENCE_LIMIT_MS = 60_000;
+
+/** Shared by all connections, since each read is scanned before the next begins. */
+const readBuffer = Buffer.allocUnsafe(64 * 1024);
+
+export type Limit = { readonly seconds: number } | { readonly requests: number };
+
+interface Job {
+  readonly port: number;
+  readonly traffic: Traffic;
+  readonly nextIndex: Sampler;
+  readonly latencies: LatencyHistogram;
+  readonly deadlineMs: number;
+  requestLimit: number;
+  requests: number;
+}
+
+/** Each connection sends a pipeline, waits for all its replies and sends the next, until the limit. */
+export async function drive(
+  port: number,
+  traffic: Traffic,
+  nextIndex: Sampler,
+  limit: Limit,
+): Promise<Measurement> {
+  const startMs = performance.now();
+  const job: Job = {
+    port,
+    traffic,
+    nextIndex,
+    latencies: new LatencyHistogram(),
+    deadlineMs: 'seconds' in limit ? startMs + limit.seconds * 1000 : Infinity,
+    requestLimit: 'requests' in limit ? limit.requests : Infinity,
+    requests: 0,
+  };
+  await Promise.all(Array.from({ length: CONNECTIONS }, () => driveConnection(job)));
+  return {
+    requests: job.requests,
+    requestsPerSecond: (job.requests * 1000) / (performance.now() - startMs),
+    p50Ms: job.latencies.quantileMs(0.5),
+    p99Ms: job.latencies.quantileMs(0.99),
+  };
+}
+
+function driveConnection(job: Job): Promise<void> {
+  const batch = new RequestBatch(job.traffic.command, job.traffic.pipeline);
+  const counter = new ReplyCounter();
+  let awaited = 0;
+  let sentAtMs = 0;
+
+  return new Promise((resolve, reject) => {
+    const onread = { buffer: readBuffer, callback: receive };
+    const socket = connect({ host: HOST, port: job.port, noDelay: true, onread }, send);
+    socket.setTimeout(SILENCE_LIMIT_MS, () => {
+      fail(new Error(`no reply in ${SILENCE_LIMIT_MS} ms`));
+    });
+    socket.on('end', () => {
+      fail(new Error('the server closed the connection'));
+    });
+    socket.on('error', fail);
+
+    function send(): void {
+      sentAtMs = performance.now();
+      awaited = Math.min(job.traffic.pipeline, job.requestLimit - job.requests);
+      if (awaited <= 0 || sentAtMs >= job.deadlineMs) {
+        socket.destroy();
+        resolve();
+        return;
+      }
+      job.requests += awaited;
+      socket.write(batch.fill(awaited, job.nextIndex));
+    }
+
+    function receive(size: number): boolean {
+      try {
+        const replies = counter.count(readBuffer, size);
+        job.latencies.record(performance.now() - sentAtMs, replies);
+        awaited -= replies;
+        if (awaited === 0) send();
+      } catch (error) {
+        fail(error as Error);
+      }
+      return true;
+    }
+
+    function fail(error: Error): void {
+      job.requestLimit = 0; // Winds down the other connections.
+      socket.destroy();
+      reject(new Error(`${job.traffic.command[0]}: ${error.message}`, { cause: error }));
+    }
+  });
+}

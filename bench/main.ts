@@ -1,0 +1,38 @@
+import { compare, type Comparison } from './compare.js';
+import { chooseGenerator } from './generators/choose.js';
+import { measureMemory } from './memory.js';
+import { parseOptions, USAGE, type Options } from './options.js';
+import { reportComparison, reportMemory, reportRatios, reportSetup } from './report.js';
+import { describeSetup } from './setup.js';
+import { defineWorkloads } from './workloads.js';
+
+async function bench(options: Options): Promise<void> {
+  // With --json, the text goes to stderr as progress.
+  const print = (text: string): void => {
+    console[options.json ? 'error' : 'log'](`${text}\n`);
+  };
+  const generator = chooseGenerator(options.generator);
+  const setup = describeSetup(options);
+  print(reportSetup(setup));
+
+  const comparisons: Comparison[] = [];
+  for (const workload of defineWorkloads(options.keys).filter(({ name }) => options.only.includes(name))) {
+    const comparison = await compare(workload, generator, options);
+    comparisons.push(comparison);
+    print(reportComparison(comparison));
+  }
+
+  const memory = options.only.includes('memory') ? await measureMemory(options.keys) : undefined;
+  if (memory) print(reportMemory(memory));
+  if (comparisons.length > 0) print(reportRatios(comparisons));
+  if (options.json) console.log(JSON.stringify({ setup, comparisons, memory }, null, 2));
+}
+
+try {
+  const options = parseOptions(process.argv.slice(2));
+  if (options.help) console.log(USAGE);
+  else await bench(options);
+} catch (error) {
+  console.error(`bench: ${(error as Error).message}`);
+  process.exitCode = 1;
+}

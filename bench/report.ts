@@ -1,0 +1,78 @@
+import type { Comparison, Summary } from './compare.js';
+import { formatMegabytes, formatNumber, formatPercent, formatTable } from './format.js';
+import type { MemoryReport, Overflow, Overhead } from './memory.js';
+import type { Setup } from './setup.js';
+
+export function reportSetup({ machine, versions, connections, rounds, seconds }: Setup): string {
+  return [
+    `Machine    ${machine}`,
+    `Versions   ${versions.join(', ')}`,
+    `Method     ${connections} connections on loopback, no CPU pinning; medians of ${rounds} interleaved rounds of ${seconds} s`,
+    '           Spread is (fastest - slowest) / median. CPU time covers all threads and children.',
+  ].join('\n');
+}
+
+export function reportComparison(comparison: Comparison): string {
+  const { name, description, pipeline, generator, subject, baseline, ratio } = comparison;
+  const row = (side: Summary): string[] => [
+    side.label,
+    formatNumber(side.requestsPerSecond),
+    formatPercent(side.spread),
+    formatNumber(side.p50Ms, 2),
+    formatNumber(side.p99Ms, 2),
+    formatNumber(side.requestsPerCpuSecond),
+  ];
+  const header = [' '.repeat(14), 'requests/s', 'spread', 'p50 ms', 'p99 ms', 'requests/CPU s'];
+  const { memoryHitRatio } = subject;
+  const hits = memoryHitRatio === undefined ? '' : `, memory hit ratio ${formatPercent(memoryHitRatio, 1)}`;
+  return [
+    `${name}: ${description}`,
+    `  pipeline ${pipeline}, ${generator}`,
+    formatTable([header, row(subject), row(baseline)]),
+    `  ratio ${formatNumber(ratio, 2)}${hits}`,
+  ].join('\n');
+}
+
+export function reportRatios(comparisons: readonly Comparison[]): string {
+  const rows = comparisons.map(({ name, ratio, target }) => [
+    name,
+    formatNumber(ratio, 2),
+    formatNumber(target, 2),
+    ratio >= target ? 'met' : 'missed',
+  ]);
+  return `Ratios\n${formatTable([['', 'measured', 'target', ''], ...rows])}`;
+}
+
+export function reportMemory({ keys, warmfront, redis, smallValues, largeValues }: MemoryReport): string {
+  const overhead = (label: string, { usedMemoryBytes, rssBytes }: Overhead): string[] => [
+    label,
+    formatNumber(usedMemoryBytes, 1),
+    formatNumber(rssBytes, 1),
+  ];
+  const overflow = (label: string, cell: (figures: Overflow) => string): string[] => [
+    label,
+    cell(smallValues),
+    cell(largeValues),
+  ];
+  return [
+    `memory: bytes for each record beyond its key and value, with ${formatNumber(keys)} keys of 100 bytes in ample memory`,
+    formatTable([
+      ['', 'by used_memory', 'by RSS'],
+      overhead('Warmfront', warmfront),
+      overhead('Redis', redis),
+    ]),
+    '',
+    `memory: Warmfront after a bulk load of ${formatNumber(keys)} keys that overflows it`,
+    formatTable([
+      ['values of', '100 bytes', '1 KB'],
+      overflow('keys and values', (load) => formatMegabytes(load.dataBytes)),
+      overflow('maxmemory', (load) => formatMegabytes(load.maxmemoryBytes)),
+      overflow('writes/s', (load) => formatNumber(load.writesPerSecond)),
+      overflow('overhead bytes for each resident record', (load) =>
+        formatNumber(load.residentOverheadBytes, 1),
+      ),
+      overflow('memory bytes for each key on disk', (load) => formatNumber(load.bytesPerKeyOnDisk, 1)),
+      overflow('peak RSS over maxmemory', (load) => formatMegabytes(load.peakRssOverMaxmemoryBytes)),
+    ]),
+  ].join('\n');
+}

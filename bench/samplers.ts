@@ -1,0 +1,36 @@
+import type { Random } from '../test/support/random.js';
+
+/** Gives indexes from 0 to one less than the size it was made for. */
+export type Sampler = () => number;
+
+export function uniformSampler(size: number, random: Random): Sampler {
+  return (): number => random.integer(0, size - 1);
+}
+
+/**
+ * Draws the item of rank r with probability proportional to r^-exponent.
+ *
+ * Ranks are dealt to indexes at random. Were the popular keys neighbours, they would share disk blocks and
+ * be loaded together, which would flatter a tiered store.
+ */
+export function zipfSampler(size: number, exponent: number, random: Random): Sampler {
+  const indexOfRank = Uint32Array.from(random.shuffle([...Array(size).keys()]));
+  const cumulativeWeights = new Float64Array(size);
+  let totalWeight = 0;
+  for (let rank = 0; rank < size; rank++) {
+    totalWeight += (rank + 1) ** -exponent;
+    cumulativeWeights[rank] = totalWeight;
+  }
+
+  return (): number => {
+    const target = random.float() * totalWeight;
+    let low = 0;
+    let high = size - 1;
+    while (low < high) {
+      const middle = (low + high) >>> 1;
+      if (cumulativeWeights[middle] > target) high = middle;
+      else low = middle + 1;
+    }
+    return indexOfRank[low];
+  };
+}

@@ -1,0 +1,37 @@
+/**
+ * Stands, once in a command, for a number that changes with each request.
+ *
+ * Every generator writes index i as the decimal FIRST_ID + i, so all of them name the same keys:
+ * memtier_benchmark does not pad its numbers, and redis-benchmark pads its own to 12 digits.
+ */
+export const ID = '<id>';
+export const FIRST_ID = 1e12;
+export const ID_DIGITS = String(FIRST_ID).length;
+
+export const CONNECTIONS = 50;
+export const HOST = '127.0.0.1';
+
+export interface Traffic {
+  /** ASCII words with no space or quote. */
+  readonly command: readonly string[];
+  readonly ids: number;
+  readonly pipeline: number;
+  /** Ids are drawn uniformly without it. */
+  readonly zipfExponent?: number;
+}
+
+export interface Measurement {
+  readonly requests: number;
+  readonly requestsPerSecond: number;
+  readonly p50Ms: number;
+  readonly p99Ms: number;
+}
+
+/** Sends one kind of traffic to a port for about that long. An error reply rejects it. */
+export type Run = (port: number, seconds: number) => Promise<Measurement>;
+
+export interface Generator {
+  readonly name: string;
+  canSend(traffic: Traffic): boolean;
+  prepare(traffic: Traffic): Run;
+}

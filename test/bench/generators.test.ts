@@ -1,0 +1,41 @@
+import t from 'tap';
+import { KEY, strings, valueOf } from '../../bench/data-sets.js';
+import { builtinGenerator, sendEach } from '../../bench/generators/builtin.js';
+import { findMemtier } from '../../bench/generators/memtier.js';
+import { findRedisBenchmark } from '../../bench/generators/redis-benchmark.js';
+import { startRedis } from '../support/servers.js';
+
+const KEYS = 1003;
+const server = await startRedis();
+const client = await server.connect();
+t.teardown(() => server.dispose());
+
+t.test('a load writes each key once', async (t) => {
+  const data = strings(KEYS, 100);
+  t.equal((await sendEach(server.port, data)).requests, KEYS);
+  t.equal(await client.call('DBSIZE'), KEYS);
+  t.equal(await client.call('GET', 'key:1000000001002'), valueOf(100));
+  t.equal(data.bytes, KEYS * ('key:1000000001002'.length + 100));
+});
+
+const generators = {
+  builtin: builtinGenerator,
+  memtier: findMemtier(),
+  'redis-benchmark': findRedisBenchmark(),
+};
+for (const [name, generator] of Object.entries(generators)) {
+  t.test(name, { skip: !generator && 'not on PATH' }, async (t) => {
+    const send = (...command) => generator.prepare({ command, ids: KEYS, pipeline: 16 })(server.port, 1);
+    await client.call('CONFIG', 'RESETSTAT');
+    const { requests } = await send('GET', KEY);
+    const { keyspace_hits: hits, keyspace_misses: misses } = await client.info();
+    t.equal(misses, 0, 'names only the keys that were loaded');
+    t.ok(hits >= requests && hits <= requests * 1.01 + 1600, `counts ${requests} of ${hits} requests`);
+    await t.rejects(send('HGET', KEY, 'field'), /WRONGTYPE/);
+  });
+}
+
+t.test('the built-in generator refuses a miss', async (t) => {
+  const run = builtinGenerator.prepare({ command: ['GET', KEY], ids: KEYS * 2, pipeline: 16 });
+  await t.rejects(run(server.port, 1), /GET: the server replied with a nil/);
+});

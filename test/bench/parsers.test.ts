@@ -1,0 +1,73 @@
+import t from 'tap';
+import { parseMemtier } from '../../bench/generators/memtier.js';
+import { parseRedisBenchmark } from '../../bench/generators/redis-benchmark.js';
+import { ReplyCounter } from '../../bench/generators/reply-counter.js';
+import { parseOptions } from '../../bench/options.js';
+import { parseStat } from '../../bench/process-usage.js';
+
+t.test('replies are counted at their last byte, whole and byte by byte', async (t) => {
+  const replies = [
+    '+OK\r\n',
+    ':-12\r\n',
+    '$0\r\n\r\n',
+    '$10\r\n$-1\r\n-E\r\n*\r\n',
+    '*0\r\n',
+    '*2\r\n*1\r\n:1\r\n$1\r\na\r\n',
+  ];
+  const all = Buffer.from(replies.join(''));
+  t.equal(new ReplyCounter().count(all, all.length), replies.length);
+
+  const counter = new ReplyCounter();
+  for (const reply of replies) {
+    const counts = [...Buffer.from(reply)].map((byte) => counter.count(Buffer.of(byte), 1));
+    t.same(counts, [...Array(reply.length - 1).fill(0), 1], JSON.stringify(reply));
+  }
+});
+
+t.test('a nil or an error stops the count', async (t) => {
+  const count = (text) => () => new ReplyCounter().count(Buffer.from(text), text.length);
+  t.throws(count('$-1\r\n'), /nil/);
+  t.throws(count('*2\r\n$1\r\na\r\n$-1\r\n'), /nil/);
+  t.throws(count('+OK\r\n-OOM no room\r\n'), /error: OOM no room$/);
+});
+
+t.test('memtier_benchmark', async (t) => {
+  const stdout = [
+    'Type         Ops/sec    Avg. Latency     p50 Latency     p99 Latency   p99.9 Latency       KB/sec ',
+    'Totals     804300.36         0.09840         0.10300         0.17500         0.39900     62660.24 ',
+  ].join('\n');
+  const stderr =
+    '[RUN #1 50%] 1 threads:   402688 ops,  805023 ops/sec\r[RUN #1 100%] 0 threads:   804832 ops, ';
+  t.same(parseMemtier({ stdout, stderr }), {
+    requests: 804832,
+    requestsPerSecond: 804300.36,
+    p50Ms: 0.103,
+    p99Ms: 0.175,
+  });
+  const refusal = `server 127.0.0.1:1 handle error response: -ERR unknown command\n${stderr}`;
+  t.throws(() => parseMemtier({ stdout, stderr: refusal }), /error: ERR unknown command$/);
+  t.throws(() => parseMemtier({ stdout: '', stderr }), /cannot read/);
+});
+
+t.test('redis-benchmark', async (t) => {
+  const header =
+    '"test","rps","avg_latency_ms","min_latency_ms","p50_latency_ms","p95_latency_ms","p99_latency_ms"\n';
+  t.same(parseRedisBenchmark(`${header}"GET a,b","47619.05","0.639","0.200","0.471","1.391","3.151"\n`), {
+    requestsPerSecond: 47619.05,
+    p50Ms: 0.471,
+    p99Ms: 3.151,
+  });
+  t.throws(() => parseRedisBenchmark(header), /cannot read/);
+});
+
+t.test('/proc/PID/stat, with an awkward process name', async (t) => {
+  const line = '42 (a) b (c) S 7 42 42 0 -1 4194304 11 12 13 14 100 20 3 2 20 0 5 0';
+  t.same(parseStat(line), { pid: 42, parentPid: 7, cpuSeconds: 1.25 });
+});
+
+t.test('options', async (t) => {
+  t.has(parseOptions(['--only', 'zipf,memory', '--rounds', '3']), { only: ['zipf', 'memory'], rounds: 3 });
+  t.throws(() => parseOptions(['--only', 'gett']), /--only takes get, .*not "gett"/);
+  t.throws(() => parseOptions(['--seconds', '0.5']), /--seconds takes a whole number/);
+  t.throws(() => parseOptions(['--generator', 'wrk']), /--generator takes auto/);
+});
