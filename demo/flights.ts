@@ -1,0 +1,29 @@
+import { fileURLToPath } from 'node:url';
+import { asyncBufferFromFile, parquetReadObjects } from 'hyparquet';
+import { compressors } from 'hyparquet-compressors';
+
+export interface Flight {
+  readonly date: Date;
+  readonly delayMinutes: number;
+  readonly distanceMiles: number;
+  readonly origin: string;
+  readonly destination: string;
+}
+
+/** The first `count` US flights of 2001 in vega-datasets. Source: Bureau of Transportation Statistics. */
+export async function readFlights(count: number): Promise<Flight[]> {
+  // The package's own loaders fetch from the network, and it exports no path to its files.
+  const path = fileURLToPath(new URL('../data/flights-3m.parquet', import.meta.resolve('vega-datasets')));
+  const rows = await parquetReadObjects({
+    file: await asyncBufferFromFile(path),
+    compressors,
+    rowEnd: count,
+  });
+  return rows.map((row) => ({
+    date: row.date as Date,
+    delayMinutes: Number(row.delay),
+    distanceMiles: Number(row.distance),
+    origin: String(row.origin),
+    destination: String(row.destination),
+  }));
+}

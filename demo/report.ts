@@ -1,0 +1,86 @@
+import { formatMegabytes, formatNumber, formatPercent, formatTable } from '../bench/format.js';
+import type { LatencyHistogram } from '../bench/histogram.js';
+import type { Info } from '../bench/info.js';
+import { median, sum } from '../bench/statistics.js';
+import type { Counters, Scenario } from './scenario.js';
+
+export function reportLoad({ tables }: Scenario, counters: Counters, maxmemoryBytes: number): string {
+  const tiers = (info: Info): string[] =>
+    ['keys_in_memory', 'spill_writes', 'write_skips'].map((name) => formatNumber(info.number(name)));
+  const rows = tables.map(({ table, records, loadedBytes, costsMs }, position) => [
+    table.name,
+    table.kind === 'raw' ? 'raw' : formatNumber(median(costsMs), 4),
+    formatNumber(records),
+    formatMegabytes(loadedBytes),
+    ...tiers(counters.tables[position]),
+  ]);
+  const records = sum(tables.map((table) => table.records));
+  const bytes = sum(tables.map((table) => table.loadedBytes));
+  const diskCostMs = counters.overall.number('disk_cost_ms');
+  return [
+    formatTable([
+      ['table', 'median cost ms', 'records', 'size', 'in memory', 'spills', 'skipped writes'],
+      ...rows,
+      ['all', '', formatNumber(records), formatMegabytes(bytes), ...tiers(counters.overall)],
+    ]),
+    '',
+    `  That is ${formatNumber(bytes / maxmemoryBytes, 1)} times memory. The server puts a disk write and read at ${formatNumber(diskCostMs, 4)} ms:`,
+    '  an evicted feature that costs less is dropped, and any other record spills to disk.',
+  ].join('\n');
+}
+
+export function reportReads({ tables, latencies }: Scenario, before: Counters, after: Counters): string {
+  const row = (
+    name: string,
+    earlier: Info,
+    later: Info,
+    recomputes: number,
+    times: LatencyHistogram,
+  ): string[] => {
+    const growth = (counter: string): number => later.growthSince(earlier, counter);
+    const reads = growth('memory_hits') + growth('disk_hits') + recomputes;
+    return [
+      name,
+      formatNumber(growth('memory_hits')),
+      formatPercent(growth('memory_hits') / reads),
+      ...[growth('disk_hits'), recomputes, growth('spill_writes'), growth('write_skips')].map((count) =>
+        formatNumber(count),
+      ),
+      ...[0.5, 0.99].map((fraction) => formatNumber(times.quantileMs(fraction), 2)),
+    ];
+  };
+  return formatTable([
+    [
+      'table',
+      'memory hits',
+      'share',
+      'disk hits',
+      'recomputed',
+      'spills',
+      'skipped writes',
+      'p50 ms',
+      'p99 ms',
+    ],
+    ...tables.map((client, position) =>
+      row(
+        client.table.name,
+        before.tables[position],
+        after.tables[position],
+        client.recomputes,
+        client.latencies,
+      ),
+    ),
+    row('all', before.overall, after.overall, sum(tables.map((table) => table.recomputes)), latencies),
+  ]);
+}
+
+export function reportAudit({ tables }: Scenario, dropped: readonly number[]): string {
+  return formatTable([
+    ['table', 'correct', 'dropped'],
+    ...tables.map(({ table, records }, position) => [
+      table.name,
+      formatNumber(records - dropped[position]),
+      formatNumber(dropped[position]),
+    ]),
+  ]);
+}

@@ -1,0 +1,92 @@
+import { inspect } from 'node:util';
+import { LatencyHistogram } from '../bench/histogram.js';
+import type { Client, Command, Value } from '../test/support/client.js';
+import type { Flight } from './flights.js';
+import type { Table } from './tables.js';
+
+const BATCH_KEYS = 500;
+
+/** The application's side of one table: it writes the records, and knows what each read must return. */
+export class TableClient {
+  readonly latencies = new LatencyHistogram();
+  /** The measured time to compute each record written. */
+  readonly costsMs: number[] = [];
+  loadedBytes = 0;
+  recomputes = 0;
+  private readonly expected = new Map<string, string>();
+
+  constructor(
+    readonly table: Table,
+    private readonly flights: readonly Flight[],
+  ) {}
+
+  get records(): number {
+    return this.expected.size;
+  }
+
+  /** The write of this flight's record; none if an earlier flight shares it. */
+  loadCommands(index: number): Command[] {
+    const key = this.keyOf(index);
+    if (this.expected.has(key)) return [];
+    const { value, command } = this.compute(key, index);
+    this.expected.set(key, value);
+    this.loadedBytes += key.length + value.length;
+    return [command];
+  }
+
+  /** Reads and checks this flight's record. One that the server dropped is computed and written again. */
+  async read(client: Client, index: number, overall: LatencyHistogram): Promise<void> {
+    const key = this.keyOf(index);
+    const startMs = performance.now();
+    const reply = await client.call('FEATURE.GET', key);
+    const latencyMs = performance.now() - startMs;
+    this.latencies.record(latencyMs);
+    overall.record(latencyMs);
+    this.check(key, reply);
+    if (reply !== null) return;
+    this.recomputes++;
+    await writeAll(client, [this.compute(key, index).command]);
+  }
+
+  /** Checks every record of the table. Returns how many the server has dropped. */
+  async audit(client: Client): Promise<number> {
+    const keys = [...this.expected.keys()];
+    let dropped = 0;
+    for (let start = 0; start < keys.length; start += BATCH_KEYS) {
+      const batch = keys.slice(start, start + BATCH_KEYS);
+      const replies = await client.call('FEATURE.MGET', ...batch);
+      if (!Array.isArray(replies)) throw new Error(`FEATURE.MGET gave ${inspect(replies)}`);
+      batch.forEach((key, position) => {
+        this.check(key, replies[position]);
+      });
+      dropped += replies.filter((reply) => reply === null).length;
+    }
+    return dropped;
+  }
+
+  private keyOf(index: number): string {
+    return `${this.table.name}:${this.table.entityOf(this.flights[index], index)}`;
+  }
+
+  private compute(key: string, index: number): { value: string; command: Command } {
+    const startMs = performance.now();
+    const value = JSON.stringify(this.table.compute(this.flights[index]));
+    const costMs = performance.now() - startMs;
+    if (this.table.kind === 'raw') return { value, command: ['FEATURE.SET', key, value] };
+    this.costsMs.push(costMs);
+    return { value, command: ['FEATURE.SET', key, value, 'COST', costMs.toFixed(6)] };
+  }
+
+  private check(key: string, reply: Value): void {
+    const expected = this.expected.get(key);
+    if (reply === expected || (reply === null && this.table.kind === 'recomputable')) return;
+    throw new Error(`${key} read as ${inspect(reply)}, not ${inspect(expected)}`);
+  }
+}
+
+export async function writeAll(client: Client, commands: readonly Command[]): Promise<void> {
+  const replies = await client.pipeline(commands);
+  const refused = replies.findIndex((reply) => reply !== 'OK');
+  if (refused >= 0)
+    throw new Error(`the write of ${String(commands[refused][1])} gave ${inspect(replies[refused])}`);
+}
