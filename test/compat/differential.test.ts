@@ -1,0 +1,73 @@
+// For other seeds and longer runs:
+//   COMPAT_SEEDS=7,8,9 COMPAT_STEPS=5000 npx tap --timeout=0 test/compat/differential.test.ts
+
+import t from 'tap';
+import { Random } from '../support/client.js';
+import { RECIPES } from './families/index.js';
+import { nameOf } from './harness/agree.js';
+import { Inputs } from './harness/inputs.js';
+import { NEEDS_REDIS_7_0, startPair } from './harness/pair.js';
+import { runDifferential } from './harness/run.js';
+import { SCENARIOS } from './harness/scenarios.js';
+
+const seeds = process.env.COMPAT_SEEDS?.split(',').map(Number);
+const steps = Number(process.env.COMPAT_STEPS ?? 300);
+
+const RUNS = [
+  { seed: 1, protocol: 2, settings: { maxmemory: '1mb' } },
+  { seed: 2, protocol: 3, settings: { maxmemory: '1mb', eviction: 'lru', 'table-priority': 'no' } },
+  { seed: 3, protocol: 3, settings: { maxmemory: '256mb' } },
+] as const;
+
+const sample = new Inputs(new Random(0));
+const names = [...new Set(RECIPES.map(([, make]) => nameOf(make(sample))))];
+
+for (const { seed: usualSeed, protocol, settings } of RUNS) {
+  for (const seed of seeds ?? [usualSeed]) {
+    await t.test(
+      `seed ${seed}, RESP${protocol}, maxmemory ${settings.maxmemory}`,
+      NEEDS_REDIS_7_0,
+      async (t) => {
+        const pair = await startPair(t, settings);
+        const client = await pair.subject.connect();
+        const outcome = await runDifferential({
+          ...pair,
+          seed,
+          steps,
+          protocol,
+          recipes: RECIPES,
+          scenarios: SCENARIOS,
+        });
+        t.strictSame(
+          names.filter((name) => !outcome.succeeded.has(name)),
+          [],
+          `every command ran, among ${outcome.commands} that agreed`,
+        );
+
+        const info = await client.info();
+        const keys = Number(await client.call('DBSIZE'));
+        const [resident, diskHits, spills] = [info.keys_in_memory, info.disk_hits, info.spill_writes].map(
+          Number,
+        );
+        if (settings.maxmemory === '1mb') {
+          t.ok(resident < keys / 2, `${resident} of ${keys} keys are in memory`);
+          t.ok(diskHits > keys * 2, `${diskHits} disk hits`);
+          t.ok(spills > keys, `${spills} spills`);
+        } else {
+          t.equal(diskHits, 0, 'nothing came from disk');
+        }
+      },
+    );
+  }
+}
+
+await t.test('the recipes cover all string and hash commands but LCS', NEEDS_REDIS_7_0, async (t) => {
+  const client = await (await startPair(t)).reference.connect();
+  const lists = await client.pipeline(
+    ['string', 'hash'].map((group) => ['COMMAND', 'LIST', 'FILTERBY', 'ACLCAT', group]),
+  );
+  t.strictSame(
+    lists.flat().filter((name) => !names.includes(String(name).toUpperCase())),
+    ['lcs'],
+  );
+});

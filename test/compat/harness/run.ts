@@ -1,0 +1,141 @@
+import { Random, type Command } from '../../support/client.js';
+import { nameOf } from './agree.js';
+import { auditKeyspace } from './audits.js';
+import { Inputs, type Recipe } from './inputs.js';
+import { Session, type Scenario } from './session.js';
+import { Mismatch, show, toText, Twin, type Endpoints, type Protocol } from './twin.js';
+
+export interface Plan extends Endpoints {
+  seed: number;
+  /** How many scenarios to play. */
+  steps: number;
+  protocol: Protocol;
+  recipes: readonly Recipe[];
+  scenarios: readonly Scenario[];
+}
+
+export interface Outcome {
+  commands: number;
+  /** The commands that Redis ran at least once without an error. */
+  succeeded: Set<string>;
+}
+
+const HISTORY_LINES = 40;
+const EVERY_KEY = /^(FLUSH|MULTI|EXEC|DISCARD|UNWATCH)/;
+
+/**
+ * Sends the same seeded commands to two empty servers and compares every reply, then every key.
+ * Throws at the first difference, since the two keyspaces part ways from there.
+ */
+export async function runDifferential(plan: Plan): Promise<Outcome> {
+  const twins = [await Twin.connect(plan, plan.protocol), await Twin.connect(plan, plan.protocol)];
+  const input = new Inputs(new Random(plan.seed));
+  const session = new Session(input, plan.recipes, twins[0], twins[1]);
+  const history: Sent[] = [];
+  const succeeded = new Set<string>();
+  twins.forEach((twin, connection) => {
+    twin.observe = (command, expected) => {
+      history.push({ connection, command });
+      if (expected.type !== 'error') succeeded.add(nameOf(command));
+    };
+  });
+
+  try {
+    await populate(session);
+    for (let step = 0; step < plan.steps; step++) {
+      if (step === Math.floor(plan.steps / 3)) await flush(session);
+      await input.weighted(plan.scenarios)(session);
+    }
+    await auditKeyspace(session.main);
+  } catch (error) {
+    const trail = error instanceof Mismatch ? explain(error.command, history) : history.slice(-5).map(format);
+    const heading = `Seed ${plan.seed}, ${plan.steps} steps, RESP${plan.protocol}, command ${history.length}`;
+    const [summary, ...replies] = (error as Error).message.split('\n');
+    // The test runner prints an error's own properties, but flattens its message to one line.
+    throw Object.assign(
+      new Error(`${heading}: ${summary}`, error instanceof Mismatch ? {} : { cause: error }),
+      {
+        transcript: [...trail, ...replies].join('\n'),
+      },
+    );
+  } finally {
+    await Promise.all(twins.map((twin) => twin.close()));
+  }
+  return { commands: history.length, succeeded };
+}
+
+/** Gives four keys in five a value: about 8 MB in all. */
+async function populate(session: Session): Promise<void> {
+  const { input } = session;
+  const { random, keys } = input;
+  const hash = (key: Buffer, width: number): Command => [
+    'HSET',
+    key,
+    ...session.fields(0, width, () => input.shortValue()),
+  ];
+  const writes: Command[] = [
+    ...keys.text.map((key) => ['SET', key, random.chance(0.3) ? input.value() : input.bytes(4000, 10_000)]),
+    ...keys.number.map((key) => ['SET', key, input.integer()]),
+    ...keys.hash.map((key) => hash(key, random.integer(1, 24))),
+    ...keys.wide.map((key) => hash(key, random.integer(400, 2000))),
+  ];
+  await session.main.send(random.shuffle(writes.filter(() => random.chance(0.8))));
+}
+
+/** Empties the keyspace amid other commands, checks that nothing comes back, and fills it again. */
+async function flush(session: Session): Promise<void> {
+  const { input, main } = session;
+  const command = [
+    input.random.pick(['FLUSHALL', 'FLUSHDB']),
+    ...input.options(0.5, input.random.pick(['SYNC', 'ASYNC'])),
+  ];
+  const keys = [input.key('text'), input.key('hash'), input.key('wide')];
+  const amid = [
+    ['COPY', keys[2], keys[0], 'REPLACE'],
+    command,
+    ['MGET', ...keys],
+    ['HSET', keys[2], 'f1', 1],
+    ['KEYS', '*'],
+  ];
+  const core = input.random.chance(0.5) ? [['MULTI'], ...amid, ['EXEC']] : amid;
+  await auditKeyspace(main);
+  await main.send([...session.commands(50, 50), ...core, ...session.commands(50, 50)]);
+  await auditKeyspace(main);
+  await populate(session);
+}
+
+interface Sent {
+  connection: number;
+  command: Command;
+}
+
+function format({ connection, command }: Sent): string {
+  return `  ${connection + 1}> ${show(command)}`;
+}
+
+/** The latest commands that name a key of the failed one, with the transactions around them. */
+function explain(failed: Command, history: readonly Sent[]): string[] {
+  // An aborted or wrongly run EXEC is explained by the keys that it watched.
+  const culprit =
+    nameOf(failed) === 'EXEC'
+      ? history.findLast(({ command }) => nameOf(command) === 'WATCH')?.command
+      : failed;
+  const keys = new Set(
+    culprit?.filter((argument, index) => index === 1 || Buffer.isBuffer(argument)).map(toText),
+  );
+  const touches = ({ command }: Sent): boolean =>
+    command.some(
+      (argument, index) =>
+        (index === 1 || (Buffer.isBuffer(argument) && argument.length > 0)) && keys.has(toText(argument)),
+    );
+
+  const trail: Sent[] = [];
+  for (const sent of history) {
+    if (!touches(sent) && !EVERY_KEY.test(nameOf(sent.command))) continue;
+    const isEmptyTransaction =
+      /^(EXEC|DISCARD)$/.test(nameOf(sent.command)) && trail.at(-1)?.command[0] === 'MULTI';
+    if (isEmptyTransaction) trail.pop();
+    else trail.push(sent);
+  }
+  return trail.slice(-HISTORY_LINES).map(format);
+}
