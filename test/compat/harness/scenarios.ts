@@ -155,8 +155,8 @@ async function lapse(session: Session): Promise<void> {
     main.send(ballast.filter(([, key]) => !keys.includes(key as Buffer))),
     sleep(BRIEF_LIFETIME_MS + 5),
   ]);
-  // Redis counts an expired key until something finds it.
-  const probes = session.commandsOn(keys, 4, 8).filter(([name]) => name !== 'DBSIZE');
+  // Redis counts and measures an expired key until it happens to reclaim it.
+  const probes = session.commandsOn(keys, 4, 8).filter(([name]) => name !== 'DBSIZE' && name !== 'MEMORY');
   await main.send([...probes, ['EXISTS', ...keys], ['DBSIZE']]);
 }
 
