@@ -2,7 +2,7 @@ import { Arrangement, type EvictionOptions } from './arrangement.js';
 import { NO_ENTRY, type Entries, type EntryId } from './entries.js';
 import { Ghost } from './ghost.js';
 import type { Policy } from './policy.js';
-import { GENERATION_BIT, NOT_HELD } from './state.js';
+import { GENERATION_BIT, NOT_HELD, USES_MASK } from './state.js';
 
 export type { EvictionOptions, PolicyName } from './arrangement.js';
 
@@ -33,6 +33,11 @@ export class Evictor {
 
   holds(entry: EntryId): boolean {
     return this.entries.policyState(entry) !== NOT_HELD;
+  }
+
+  /** The recent uses that the policy has counted, which under `lru` are none. */
+  frequency(entry: EntryId): number {
+    return this.entries.policyState(entry) & USES_MASK;
   }
 
   /** Takes in an entry that is not held, and raises its table. */

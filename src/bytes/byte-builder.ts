@@ -1,0 +1,64 @@
+import { copyBytes, Region } from './region.js';
+import { Span } from './span.js';
+
+/** Scratch space in which a value is put together. It is reused, and lets go of the room that a large value took. */
+export class ByteBuilder {
+  region: Region;
+  length = 0;
+  private readonly resting: Region;
+  private readonly window = new Span();
+
+  constructor(restingBytes: number) {
+    this.region = this.resting = Region.allocate(restingBytes);
+  }
+
+  clear(): this {
+    this.region = this.resting;
+    this.length = 0;
+    return this;
+  }
+
+  /** Adds `bytes` bytes for the caller to fill, and returns where they start. `region` may be a new one. */
+  extend(bytes: number): number {
+    this.reserve(bytes);
+    return (this.length += bytes) - bytes;
+  }
+
+  append(span: Span): this {
+    const at = this.extend(span.length);
+    span.copyTo(this.region, at);
+    return this;
+  }
+
+  appendLatin1(text: string): this {
+    const at = this.extend(text.length);
+    this.region.bytes.write(text, at, 'latin1');
+    return this;
+  }
+
+  appendZeros(count: number): this {
+    const at = this.extend(count);
+    this.region.bytes.fill(0, at, at + count);
+    return this;
+  }
+
+  /** Resizes the `removed` bytes at `at` to `inserted` bytes, which the caller then fills. */
+  resizeRange(at: number, removed: number, inserted: number): void {
+    if (inserted === removed) return;
+    this.reserve(inserted - removed);
+    if (at + removed < this.length) this.region.bytes.copyWithin(at + inserted, at + removed, this.length);
+    this.length += inserted - removed;
+  }
+
+  span(start = 0, end = this.length): Span {
+    return this.window.point(this.region, start, end);
+  }
+
+  private reserve(extra: number): void {
+    const needed = this.length + extra;
+    if (needed <= this.region.bytes.length) return;
+    const grown = Region.allocate(Math.max(needed, Math.floor(this.region.bytes.length * 1.5)));
+    copyBytes(this.region, 0, this.length, grown, 0);
+    this.region = grown;
+  }
+}

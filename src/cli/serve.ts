@@ -1,0 +1,22 @@
+import { Config } from '../config/config.js';
+import { loadSettings } from '../config/load.js';
+import { createLog } from '../server/log.js';
+import { Server } from '../server/server.js';
+import { causeOf } from '../store/errors.js';
+
+/** Serves until a signal or `SHUTDOWN`, and returns the exit code. */
+export async function serve(argv: string[]): Promise<number> {
+  let server: Server;
+  try {
+    const config = new Config(loadSettings(argv));
+    server = await Server.start(config, createLog(config));
+  } catch (error) {
+    process.stderr.write(`warmfront: ${causeOf(error)}\n`);
+    return 1;
+  }
+
+  // Only once, so that a second signal ends the process at once. The journal makes that safe.
+  for (const signal of ['SIGTERM', 'SIGINT'])
+    process.once(signal, () => void server.shutDown({ checkpoint: true }));
+  return (await server.stopped) ? 0 : 1;
+}

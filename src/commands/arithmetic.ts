@@ -1,0 +1,25 @@
+import { addInt64, type Int64 } from '../bytes/integer.js';
+import { addLongDoubles, formatLongDouble, type LongDouble, parseLongDouble } from '../bytes/long-double.js';
+import type { Span } from '../bytes/span.js';
+import { ReplyError } from '../resp/reply-error.js';
+
+/** Redis reads no longer text as a float. The check here only spares making a string of a huge value. */
+const MAX_FLOAT_BYTES = 5 * 1024;
+
+export function integerSum(a: Int64, b: Int64): Int64 {
+  const sum = addInt64(a, b);
+  if (sum === null) throw new ReplyError('ERR increment or decrement would overflow');
+  return sum;
+}
+
+export function floatOf(text: Span, problem = 'ERR value is not a valid float'): LongDouble {
+  const value = text.length > MAX_FLOAT_BYTES ? null : parseLongDouble(text.latin1());
+  if (value === null) throw new ReplyError(problem);
+  return value;
+}
+
+export function floatSumText(a: LongDouble, b: LongDouble): string {
+  const sum = addLongDoubles(a, b);
+  if (sum === null) throw new ReplyError('ERR increment would produce NaN or Infinity');
+  return formatLongDouble(sum);
+}

@@ -1,0 +1,106 @@
+import { ByteBuilder } from '../bytes/byte-builder.js';
+import { type Int64, parseInt64 } from '../bytes/integer.js';
+import { Span } from '../bytes/span.js';
+import type { ReplyWriter } from '../resp/reply-writer.js';
+import type { Request } from '../resp/request.js';
+import { HashValue } from '../store/hashes/hash-value.js';
+import { Key } from '../store/key.js';
+import type { Keyspace } from '../store/keyspace.js';
+import type { Command, CommandTable } from './command-table.js';
+import { notAnInteger } from './errors.js';
+import type { Host } from './host.js';
+import type { Session } from './session.js';
+import { Watches } from './watches.js';
+
+const SCRATCH_BYTES = 16 * 1024;
+/** The `position` of a command that is not in a transaction. */
+export const ALONE = -1;
+
+/**
+ * The command that is running, and everything that its handler may use. Commands never overlap, so the server has
+ * one of these, and its keys and spans are reused: a command makes no object unless it needs one.
+ */
+export class Call {
+  // Set by `begin` before any handler sees them.
+  session!: Session;
+  reply!: ReplyWriter;
+  command!: Command;
+  request!: Request;
+  /** Its place in a transaction. */
+  position = ALONE;
+
+  readonly keyspace: Keyspace;
+  readonly hash: HashValue;
+  readonly watches = new Watches();
+  private readonly builder = new ByteBuilder(SCRATCH_BYTES);
+  private readonly mainKey = new Key();
+  private mainKeyIndex = -1;
+  private readonly spareKey = new Key();
+  private readonly mainSpan = new Span();
+  private readonly spareSpan = new Span();
+
+  constructor(
+    readonly host: Host,
+    readonly commands: CommandTable,
+  ) {
+    this.keyspace = host.store.engine.keyspace;
+    this.hash = new HashValue(this.keyspace);
+    host.store.engine.residency.observer = this.watches;
+  }
+
+  /** The earlier commands of a transaction may change what this one needs, after it has said so. */
+  get isInTransaction(): boolean {
+    return this.position !== ALONE;
+  }
+
+  begin(session: Session, command: Command, request: Request, position: number): this {
+    this.session = session;
+    this.reply = session.reply;
+    this.command = command;
+    this.request = request;
+    this.position = position;
+    this.mainKeyIndex = -1;
+    return this;
+  }
+
+  /** An argument as a located key. Asking for the same one again is free, so a handler repeats no look-up. */
+  key(index: number): Key {
+    if (index !== this.mainKeyIndex) {
+      this.request.argument(index, this.mainKey);
+      this.keyspace.locate(this.mainKey);
+      this.mainKeyIndex = index;
+    }
+    return this.mainKey;
+  }
+
+  /** A second key to hold beside the first. Change neither if they are the same key. */
+  otherKey(index: number): Key {
+    this.request.argument(index, this.spareKey);
+    return this.keyspace.locate(this.spareKey);
+  }
+
+  argument(index: number): Span {
+    return this.request.argument(index, this.mainSpan);
+  }
+
+  /** A second argument to hold beside the first. */
+  otherArgument(index: number): Span {
+    return this.request.argument(index, this.spareSpan);
+  }
+
+  int64(index: number): Int64 {
+    const value = parseInt64(this.otherArgument(index));
+    if (value === null) throw notAnInteger();
+    return value;
+  }
+
+  /** A 64-bit integer where only its rough size matters beyond 2^53, as for a count or an offset. */
+  integer(index: number): number {
+    return Number(this.int64(index));
+  }
+
+  /** Empty space to put a value together in. */
+  scratch(): ByteBuilder {
+    return this.builder.clear();
+  }
+}

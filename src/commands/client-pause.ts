@@ -1,0 +1,49 @@
+import { Signal } from '../store/signal.js';
+
+/** A Node timer cannot wait longer; a longer pause takes several. */
+const MAX_TIMER_MS = 2 ** 31 - 1;
+
+/** The state of `CLIENT PAUSE`. */
+export class ClientPause {
+  /** Fires when paused commands should ask again. */
+  readonly changed = new Signal();
+  private scope: 'none' | 'write' | 'all' = 'none';
+  private endsAt = 0;
+  private timer: NodeJS.Timeout | undefined;
+
+  holds(isWrite: boolean): boolean {
+    return this.scope !== 'none' && (isWrite || this.scope === 'all');
+  }
+
+  /** As in Redis, a new pause never shortens or narrows one that is under way. */
+  begin(scope: 'write' | 'all', durationMs: number): void {
+    if (this.scope !== 'all') this.scope = scope;
+    this.endsAt = Math.max(this.endsAt, Date.now() + durationMs);
+    this.awaitEnd();
+  }
+
+  end(): void {
+    clearTimeout(this.timer);
+    this.scope = 'none';
+    this.endsAt = 0;
+    // Not at once, since a command is running.
+    setImmediate(() => {
+      this.changed.fire();
+    });
+  }
+
+  private awaitEnd(): void {
+    clearTimeout(this.timer);
+    const leftMs = this.endsAt - Date.now();
+    if (leftMs <= 0) {
+      this.end();
+      return;
+    }
+    this.timer = setTimeout(
+      () => {
+        this.awaitEnd();
+      },
+      Math.min(leftMs, MAX_TIMER_MS),
+    );
+  }
+}

@@ -1,0 +1,107 @@
+import type { Request } from '../resp/request.js';
+import type { Call } from './call.js';
+import type { CommandFamily, CommandGroup, CommandRow } from './command.js';
+
+/** A row made ready for dispatch: one shape for all commands, with its flags as plain fields. */
+export class Command {
+  /** `client|list` for a subcommand. */
+  readonly fullName: string;
+  readonly isWrite: boolean;
+  readonly mayAddData: boolean;
+  readonly isAllowedBeforeAuth: boolean;
+  readonly isAllowedInTransaction: boolean;
+  readonly skipsQueue: boolean;
+  /** 0 if the command has no keys. */
+  readonly firstKey: number;
+  readonly keyStep: number;
+  readonly ignoresValues: ((call: Call) => boolean) | null;
+  readonly needs: ((call: Call) => boolean) | null;
+  readonly run: ((call: Call) => void) | null;
+  readonly subcommands: CommandTable | null;
+  readonly name: string;
+  private readonly arity: number;
+  private readonly lastKey: number;
+
+  constructor(
+    readonly row: CommandRow,
+    readonly group: CommandGroup,
+    parent?: Command,
+  ) {
+    this.name = row.name;
+    this.fullName = parent === undefined ? row.name : `${parent.name}|${row.name}`;
+    this.arity = row.arity;
+    this.isWrite = row.flags.includes('write');
+    this.mayAddData = row.flags.includes('denyoom');
+    this.isAllowedBeforeAuth = row.flags.includes('no_auth');
+    this.isAllowedInTransaction = !row.flags.includes('no_multi');
+    this.skipsQueue = row.skipsQueue ?? false;
+    this.firstKey = row.keys?.first ?? 0;
+    this.lastKey = row.keys?.last ?? 0;
+    this.keyStep = row.keys?.step ?? 1;
+    this.ignoresValues = row.ignoresValues ?? null;
+    this.needs = row.needs ?? null;
+    this.run = row.run ?? null;
+    this.subcommands =
+      row.subcommands === undefined
+        ? null
+        : new CommandTable(row.subcommands.map((sub) => new Command(sub, group, this)));
+  }
+
+  accepts(argumentCount: number): boolean {
+    return this.arity >= 0 ? argumentCount === this.arity : argumentCount >= -this.arity;
+  }
+
+  /** The position of the last key in a request of this size, or -1 if there is none. */
+  lastKeyOf(argumentCount: number): number {
+    if (this.firstKey === 0) return -1;
+    return this.lastKey < 0 ? argumentCount + this.lastKey : this.lastKey;
+  }
+}
+
+const BUCKETS = 512;
+
+/** Finds commands by the bytes of their names, in any case, without making a string. */
+export class CommandTable {
+  private readonly buckets: Command[][] = Array.from({ length: BUCKETS }, () => []);
+
+  constructor(readonly commands: readonly Command[]) {
+    for (const command of commands) {
+      this.buckets[bucketOf(Buffer.from(command.name), 0, command.name.length)].push(command);
+    }
+  }
+
+  static of(families: readonly CommandFamily[]): CommandTable {
+    return new CommandTable(
+      families.flatMap(({ group, rows }) => rows.map((row) => new Command(row, group))),
+    );
+  }
+
+  /** The command, or its subcommand, that the arguments from `index` on name. */
+  resolve(request: Request, index = 0): Command | null {
+    const command = this.find(request, index);
+    if (command?.subcommands == null || request.count === index + 1) return command;
+    return command.subcommands.find(request, index + 1);
+  }
+
+  find(request: Request, index: number): Command | null {
+    const bucket = this.buckets[bucketOf(request.region.bytes, request.start(index), request.end(index))];
+    for (const command of bucket) if (request.is(index, command.name)) return command;
+    return null;
+  }
+
+  /** Every command, each followed by its subcommands. */
+  withSubcommands(): Command[] {
+    return this.commands.flatMap((command) => [command, ...(command.subcommands?.commands ?? [])]);
+  }
+}
+
+function bucketOf(bytes: Buffer, start: number, end: number): number {
+  if (end - start < 2) return 0;
+  return (
+    ((bytes[start] | 0x20) * 31 +
+      (bytes[start + 1] | 0x20) * 7 +
+      (bytes[end - 1] | 0x20) +
+      (end - start) * 53) %
+    BUCKETS
+  );
+}

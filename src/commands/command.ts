@@ -1,0 +1,62 @@
+import type { Call } from './call.js';
+
+/** As `COMMAND` shows them. */
+export type CommandFlag =
+  /** May change data: refused while the disk fails, and acknowledged only once it is in the journal. */
+  | 'write'
+  | 'readonly'
+  /** May add data: also refused past `maxdisk`. */
+  | 'denyoom'
+  | 'admin'
+  | 'fast'
+  /** Allowed before `AUTH`. */
+  | 'no_auth'
+  /** Not allowed in a transaction. */
+  | 'no_multi';
+
+export type CommandGroup =
+  'string' | 'hash' | 'generic' | 'transactions' | 'connection' | 'server' | 'feature';
+
+/** Which arguments are keys. A negative `last` counts from the end. */
+export interface KeyPositions {
+  readonly first: number;
+  readonly last: number;
+  readonly step: number;
+}
+
+export const ONE_KEY: KeyPositions = { first: 1, last: 1, step: 1 };
+export const TWO_KEYS: KeyPositions = { first: 1, last: 2, step: 1 };
+export const ALL_KEYS: KeyPositions = { first: 1, last: -1, step: 1 };
+
+/** One command, declared once. Dispatch, `COMMAND` and the command reference all read these rows. */
+export interface CommandRow {
+  /** In lower case. */
+  readonly name: string;
+  /** The number of arguments, counting the name; if negative, the least number. */
+  readonly arity: number;
+  readonly flags: readonly CommandFlag[];
+  /** These keys are resident when `run` is called. */
+  readonly keys?: KeyPositions;
+  /** Whether this call can do without its keys' values, which then need not be read from disk. */
+  readonly ignoresValues?: (call: Call) => boolean;
+  /** Runs at once in a transaction, where other commands are queued. */
+  readonly skipsQueue?: boolean;
+  /** The arguments: `[optional]`, `A | B`, `(a group)`, `repeated...` and upper-case keywords. */
+  readonly syntax: string;
+  readonly summary: string;
+  /**
+   * Requires of the claim whatever else the command needs, once its keys are resident, and says whether all of it
+   * is there. It may throw the error that `run` would.
+   */
+  readonly needs?: (call: Call) => boolean;
+  /** Writes one reply, or throws a `ReplyError` before it has changed anything. Omitted by a mere container. */
+  readonly run?: (call: Call) => void;
+  readonly subcommands?: readonly CommandRow[];
+}
+
+export interface CommandFamily {
+  readonly group: CommandGroup;
+  readonly rows: readonly CommandRow[];
+}
+
+export const always = (): boolean => true;

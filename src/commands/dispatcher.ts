@@ -1,0 +1,176 @@
+import { ReplyError } from '../resp/reply-error.js';
+import type { Request } from '../resp/request.js';
+import { MAX_KEY_BYTES } from '../store/key.js';
+import { ALONE, Call } from './call.js';
+import type { Command } from './command-table.js';
+import { echoedArgument, MAX_ECHOED_BYTES, wrongArity } from './errors.js';
+import { errorText, execute, prepare } from './execution.js';
+import { COMMANDS } from './families/index.js';
+import type { Host } from './host.js';
+import type { Session } from './session.js';
+import { Transaction } from './transaction.js';
+
+/** What became of a request. After the last two it must be dispatched again. */
+export const Outcome = {
+  Replied: 0,
+  /** Replied, but the reply must not leave before the journal has all that was appended so far. */
+  Wrote: 1,
+  /** The session's claim is fetching records. */
+  Fetching: 2,
+  /** `retry` will be called. */
+  Delayed: 3,
+} as const;
+export type Outcome = (typeof Outcome)[keyof typeof Outcome];
+
+/** Takes a request through its checks, makes its records resident, and runs it. */
+export class Dispatcher {
+  private readonly call: Call;
+
+  constructor(private readonly host: Host) {
+    this.call = new Call(host, COMMANDS);
+  }
+
+  needsAuth(session: Session): boolean {
+    return !session.isAuthenticated && this.host.config.values.requirepass !== '';
+  }
+
+  dispatch(session: Session, request: Request, retry: () => void): Outcome {
+    const replyStart = session.reply.length;
+    const command = COMMANDS.resolve(request);
+    session.reply.limit = replyStart + this.host.config.values['client-reply-limit'];
+    let outcome: Outcome = Outcome.Replied;
+    try {
+      if (command === null) throw this.unknownCommand(session, request);
+      this.check(session, command, request);
+      outcome = this.admit(session, command, request, retry);
+      if (outcome >= Outcome.Fetching) return outcome;
+    } catch (error) {
+      this.reject(session, command, error);
+    }
+    session.claim.closeListings();
+    if (session.mutedReplies > 0 && session.unfinished === null) {
+      session.mutedReplies--;
+      session.reply.length = replyStart;
+    }
+    return outcome;
+  }
+
+  /** Starts to fetch the records of a request that is further down the pipeline. */
+  prefetch(session: Session, request: Request): void {
+    const command = COMMANDS.resolve(request);
+    if (command === null || command.firstKey === 0 || !command.accepts(request.count)) return;
+    try {
+      checkKeySizes(command, request);
+      prepare(this.call.begin(session, command, request, ALONE));
+    } catch {
+      // The request will meet the same error in its turn.
+    }
+  }
+
+  /** Drops a session's transaction and watches. */
+  forget(session: Session): void {
+    session.transaction = null;
+    this.call.watches.clear(session);
+  }
+
+  private check(session: Session, command: Command, request: Request): void {
+    session.lastCommand = command.fullName;
+    if (!command.accepts(request.count)) throw wrongArity(command.fullName);
+    if (this.needsAuth(session) && !command.isAllowedBeforeAuth)
+      throw new ReplyError('NOAUTH Authentication required.');
+    if (session.transaction !== null && !command.isAllowedInTransaction) {
+      throw new ReplyError('ERR Command not allowed inside a transaction');
+    }
+    if (request.end(request.count - 1) - request.base > MAX_KEY_BYTES) checkKeySizes(command, request);
+  }
+
+  private admit(session: Session, command: Command, request: Request, retry: () => void): Outcome {
+    const { store, pause } = this.host;
+    const { transaction } = session;
+    // `EXEC` is whatever its commands are.
+    const { isWrite, mayAddData } = transaction !== null && command.name === 'exec' ? transaction : command;
+    if (pause.holds(isWrite)) {
+      pause.changed.once(retry);
+      return Outcome.Delayed;
+    }
+    const refusal = isWrite ? store.refusal(mayAddData) : null;
+    if (refusal !== null) throw new ReplyError(refusal);
+    if (transaction !== null && !command.skipsQueue) {
+      this.queue(transaction, command, request);
+      session.reply.simple('QUEUED');
+      return Outcome.Replied;
+    }
+    if (isWrite && store.delaysWrite(retry)) return Outcome.Delayed;
+
+    if (!prepare(this.call.begin(session, command, request, ALONE))) {
+      this.pinResident(session, command, request);
+      return Outcome.Fetching;
+    }
+    execute(this.call);
+    if (!isWrite) return Outcome.Replied;
+    store.engine.settle();
+    return Outcome.Wrote;
+  }
+
+  /** What is here already must stay while the rest is fetched, or a large command might never have it all. */
+  private pinResident(session: Session, command: Command, request: Request): void {
+    const { claim } = session;
+    if (command.needs === null && command.lastKeyOf(request.count) === command.firstKey) return;
+    claim.pinsResident = true;
+    try {
+      prepare(this.call.begin(session, command, request, ALONE));
+    } finally {
+      claim.pinsResident = false;
+    }
+  }
+
+  private queue(transaction: Transaction, command: Command, request: Request): void {
+    if (transaction.isDoomed) return;
+    const settings = this.host.config.values;
+    if (transaction.bytes + Transaction.sizeOf(request) > settings['client-query-buffer-limit']) {
+      throw new ReplyError('ERR transaction exceeds maximum allowed size (client-query-buffer-limit)');
+    }
+    if (transaction.commands.length >= settings['proto-max-args']) {
+      throw new ReplyError('ERR transaction exceeds maximum allowed number of commands (proto-max-args)');
+    }
+    transaction.queue(command, request);
+  }
+
+  /** A command that is refused before it runs also dooms the transaction around it. */
+  private reject(session: Session, command: Command | null, error: unknown): void {
+    const text = errorText(this.call, error, command?.fullName ?? '');
+    if (session.isClosing) return;
+    if (command?.name === 'exec') {
+      this.forget(session);
+      session.reply.error(`EXECABORT Transaction discarded because of: ${text.replace(/^ERR /, '')}`);
+      return;
+    }
+    if (session.transaction !== null) session.transaction.isDoomed = true;
+    session.reply.error(text);
+  }
+
+  private unknownCommand(session: Session, request: Request): ReplyError {
+    // A web page can make a browser send an HTTP request here, whose body would then run as commands.
+    session.isClosing ||= request.is(0, 'post') || request.is(0, 'host:');
+
+    const name = echoedArgument(request, 0);
+    if (COMMANDS.find(request, 0) !== null) {
+      return new ReplyError(
+        `ERR unknown subcommand '${echoedArgument(request, 1)}'. Try ${name.toUpperCase()} HELP.`,
+      );
+    }
+    let rest = '';
+    for (let index = 1; index < request.count && rest.length < MAX_ECHOED_BYTES; index++) {
+      rest += `'${echoedArgument(request, index, MAX_ECHOED_BYTES - rest.length)}' `;
+    }
+    return new ReplyError(`ERR unknown command '${name}', with args beginning with: ${rest}`);
+  }
+}
+
+function checkKeySizes(command: Command, request: Request): void {
+  for (let index = command.firstKey; index <= command.lastKeyOf(request.count); index += command.keyStep) {
+    if (request.length(index) > MAX_KEY_BYTES) {
+      throw new ReplyError(`ERR key exceeds maximum allowed size (${MAX_KEY_BYTES} bytes)`);
+    }
+  }
+}

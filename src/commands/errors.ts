@@ -1,0 +1,25 @@
+import { ReplyError } from '../resp/reply-error.js';
+import type { Request } from '../resp/request.js';
+
+export const MAX_ECHOED_BYTES = 128;
+
+export function syntaxError(): ReplyError {
+  return new ReplyError('ERR syntax error');
+}
+
+export function wrongType(): ReplyError {
+  return new ReplyError('WRONGTYPE Operation against a key holding the wrong kind of value');
+}
+
+export function notAnInteger(): ReplyError {
+  return new ReplyError('ERR value is not an integer or out of range');
+}
+
+export function wrongArity(commandName: string): ReplyError {
+  return new ReplyError(`ERR wrong number of arguments for '${commandName}' command`);
+}
+
+/** An argument as an error may repeat it: cut short, and ending at a NUL as it does in Redis. */
+export function echoedArgument(request: Request, index: number, maxLength = MAX_ECHOED_BYTES): string {
+  return request.text(index, maxLength).split('\0', 1)[0];
+}

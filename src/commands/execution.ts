@@ -1,0 +1,38 @@
+import { ReplyError } from '../resp/reply-error.js';
+import type { Call } from './call.js';
+import { wrongArity } from './errors.js';
+
+/** Requires what the call's command needs, and says whether it can run now. Throws a `ReplyError` if it never can. */
+export function prepare(call: Call): boolean {
+  const { command } = call;
+  const { claim } = call.session;
+  const lastKey = command.lastKeyOf(call.request.count);
+  const needsValues = command.ignoresValues === null || !command.ignoresValues(call);
+  let isResident = true;
+  for (let index = command.firstKey; index <= lastKey; index += command.keyStep) {
+    if (!claim.require(call.key(index), needsValues)) isResident = false;
+  }
+  return isResident && (command.needs === null || command.needs(call));
+}
+
+/** Runs a prepared command. If it fails, its error takes the place of whatever it had replied so far. */
+export function execute(call: Call): void {
+  const { command, reply } = call;
+  const replyStart = reply.length;
+  call.host.traffic.commands++;
+  try {
+    if (command.run === null) throw wrongArity(command.fullName);
+    command.run(call);
+  } catch (error) {
+    reply.length = replyStart;
+    reply.error(errorText(call, error, command.fullName));
+  }
+}
+
+/** Counts an error, and gives what to tell the client of it. */
+export function errorText({ host }: Call, error: unknown, commandName: string): string {
+  if (!(error instanceof ReplyError)) host.reportBug(error, commandName);
+  const text = error instanceof ReplyError ? error.message : `ERR internal error: ${String(error)}`;
+  host.traffic.countError(text);
+  return text;
+}

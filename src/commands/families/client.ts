@@ -1,0 +1,171 @@
+import { parseInt64 } from '../../bytes/integer.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import type { Call } from '../call.js';
+import type { CommandFamily } from '../command.js';
+import { echoedArgument, syntaxError } from '../errors.js';
+import { describeSession, killClients, listClients } from '../introspection/client-list.js';
+import { withHelp } from '../subcommand-help.js';
+
+const MAX_LABEL_BYTES = 1024;
+
+/** A name that can stand in `CLIENT LIST` without being taken for another field or line. */
+export function labelArgument({ request }: Call, index: number, what: string): string {
+  if (request.length(index) > MAX_LABEL_BYTES)
+    throw new ReplyError(`ERR ${what} cannot be longer than ${MAX_LABEL_BYTES} bytes.`);
+  const label = request.text(index);
+  if (/[^!-~]/.test(label))
+    throw new ReplyError(`ERR ${what} cannot contain spaces, newlines or special characters.`);
+  return label;
+}
+
+function setinfo(call: Call): void {
+  const { request, session } = call;
+  if (request.is(2, 'lib-name')) session.libraryName = labelArgument(call, 3, 'lib-name');
+  else if (request.is(2, 'lib-ver')) session.libraryVersion = labelArgument(call, 3, 'lib-ver');
+  else throw new ReplyError(`ERR Unrecognized option '${echoedArgument(request, 2)}'`);
+  call.reply.ok();
+}
+
+function replyMode({ request, session, reply }: Call): void {
+  // This command's own reply is the first to be swallowed.
+  if (request.is(2, 'on')) session.mutedReplies = 0;
+  else if (request.is(2, 'off')) session.mutedReplies = Infinity;
+  else if (request.is(2, 'skip')) session.mutedReplies = Math.max(session.mutedReplies, 2);
+  else throw syntaxError();
+  reply.ok();
+}
+
+function pause(call: Call): void {
+  const { request } = call;
+  if (request.count > 4) {
+    throw new ReplyError(
+      `ERR unknown subcommand or wrong number of arguments for '${request.text(1)}'. Try CLIENT HELP.`,
+    );
+  }
+  const scope = request.count === 3 || request.is(3, 'all') ? 'all' : request.is(3, 'write') ? 'write' : null;
+  if (scope === null) throw new ReplyError('ERR CLIENT PAUSE mode must be WRITE or ALL');
+  const durationMs = parseInt64(call.argument(2));
+  if (durationMs === null) throw new ReplyError('ERR timeout is not an integer or out of range');
+  if (durationMs < 0) throw new ReplyError('ERR timeout is negative');
+  call.host.pause.begin(scope, Number(durationMs));
+  call.reply.ok();
+}
+
+export const client: CommandFamily = {
+  group: 'connection',
+  rows: [
+    {
+      name: 'client',
+      arity: -2,
+      flags: [],
+      syntax: '',
+      summary: 'Inspects and controls connections.',
+      subcommands: withHelp([
+        {
+          name: 'id',
+          arity: 2,
+          flags: [],
+          syntax: '',
+          summary: "Returns the connection's id.",
+          run: ({ reply, session }) => {
+            reply.integer(session.id);
+          },
+        },
+        {
+          name: 'info',
+          arity: 2,
+          flags: [],
+          syntax: '',
+          summary: 'Describes the connection.',
+          run: ({ reply, session, keyspace }) => {
+            reply.verbatim(describeSession(session, keyspace.now));
+          },
+        },
+        {
+          name: 'list',
+          arity: -2,
+          flags: ['admin'],
+          syntax: '[TYPE client-type | ID client-id...]',
+          summary: 'Describes all connections.',
+          run: listClients,
+        },
+        {
+          name: 'kill',
+          arity: -3,
+          flags: ['admin'],
+          syntax:
+            '[address] [ID client-id] [TYPE client-type] [USER username] [ADDR address] [LADDR address] [SKIPME (YES | NO)]',
+          summary: 'Closes connections.',
+          run: killClients,
+        },
+        {
+          name: 'getname',
+          arity: 2,
+          flags: [],
+          syntax: '',
+          summary: "Returns the connection's name.",
+          run: ({ reply, session }) => {
+            reply.tree(session.name || null);
+          },
+        },
+        {
+          name: 'setname',
+          arity: 3,
+          flags: [],
+          syntax: 'connection-name',
+          summary: 'Names the connection.',
+          run: (call) => {
+            call.session.name = labelArgument(call, 2, 'Client names');
+            call.reply.ok();
+          },
+        },
+        {
+          name: 'setinfo',
+          arity: 4,
+          flags: [],
+          syntax: 'LIB-NAME libname | LIB-VER libver',
+          summary: "Records the client library's name or version.",
+          run: setinfo,
+        },
+        {
+          name: 'reply',
+          arity: 3,
+          flags: [],
+          syntax: 'ON | OFF | SKIP',
+          summary: 'Turns replies on or off, or skips the next one.',
+          run: replyMode,
+        },
+        {
+          name: 'pause',
+          arity: -3,
+          flags: ['admin'],
+          syntax: 'milliseconds [WRITE | ALL]',
+          summary: 'Holds all commands, or all writes, for a time.',
+          run: pause,
+        },
+        {
+          name: 'unpause',
+          arity: 2,
+          flags: ['admin'],
+          syntax: '',
+          summary: 'Ends a pause.',
+          run: ({ host, reply }) => {
+            host.pause.end();
+            reply.ok();
+          },
+        },
+        {
+          name: 'no-evict',
+          arity: 3,
+          flags: ['admin'],
+          syntax: 'ON | OFF',
+          summary: 'Accepted either way, since no client is ever evicted.',
+          run: ({ request, reply }) => {
+            if (!request.is(2, 'on') && !request.is(2, 'off')) throw syntaxError();
+            reply.ok();
+          },
+        },
+      ]),
+    },
+  ],
+};

@@ -1,0 +1,206 @@
+import { ReplyError } from '../../resp/reply-error.js';
+import { Status, type Tree } from '../../resp/tree.js';
+import type { Call } from '../call.js';
+import type { Command } from '../command-table.js';
+import type { CommandFamily } from '../command.js';
+import { echoedArgument, syntaxError } from '../errors.js';
+import { documentArguments } from '../introspection/syntax.js';
+import { globArgument } from '../scan-options.js';
+import { withHelp } from '../subcommand-help.js';
+
+const CATEGORY_OF_GROUP = {
+  string: 'string',
+  hash: 'hash',
+  generic: 'keyspace',
+  transactions: 'transaction',
+  connection: 'connection',
+  server: null,
+  feature: 'feature',
+};
+
+function statuses(words: readonly string[]): Set<Tree> {
+  return new Set(words.map((word) => new Status(word)));
+}
+
+function categoriesOf({ row: { flags }, group }: Command): string[] {
+  return [
+    ...(flags.includes('readonly') ? ['read'] : []),
+    ...(flags.includes('write') ? ['write'] : []),
+    ...(CATEGORY_OF_GROUP[group] === null ? [] : [CATEGORY_OF_GROUP[group]]),
+    ...(flags.includes('admin') ? ['admin', 'dangerous'] : []),
+    flags.includes('fast') ? 'fast' : 'slow',
+  ];
+}
+
+function keyFlagsOf(command: Command): Set<Tree> {
+  return statuses(command.isWrite ? ['RW', 'access', 'update'] : ['RO', 'access']);
+}
+
+function keySpecsOf(command: Command): Tree[] {
+  const { keys } = command.row;
+  if (keys === undefined) return [];
+  const lastkey = keys.last < 0 ? keys.last : keys.last - keys.first;
+  return [
+    {
+      flags: keyFlagsOf(command),
+      begin_search: { type: 'index', spec: { index: keys.first } },
+      find_keys: { type: 'range', spec: { lastkey, keystep: keys.step, limit: 0 } },
+    },
+  ];
+}
+
+function infoOf(command: Command): Tree {
+  const { arity, flags, keys } = command.row;
+  return [
+    command.fullName,
+    arity,
+    statuses(flags),
+    keys?.first ?? 0,
+    keys?.last ?? 0,
+    keys?.step ?? 0,
+    statuses(categoriesOf(command).map((category) => `@${category}`)),
+    new Set(),
+    new Set(keySpecsOf(command)),
+    command.subcommands === null ? new Set() : command.subcommands.commands.map(infoOf),
+  ];
+}
+
+function docsOf(commands: readonly Command[]): Tree {
+  return new Map(
+    commands.map(({ fullName, group, subcommands, row }) => [
+      fullName,
+      {
+        summary: row.summary.replaceAll('`', ''),
+        since: '0.1.0',
+        group,
+        ...(row.syntax !== '' && { arguments: documentArguments(row.syntax) }),
+        ...(subcommands !== null && { subcommands: docsOf(subcommands.commands) }),
+      },
+    ]),
+  );
+}
+
+/** The commands that the request names, or all if it names none. */
+function namedCommands({ request, commands }: Call): readonly (Command | undefined)[] {
+  if (request.count <= 2) return commands.commands;
+  const byName = new Map(commands.withSubcommands().map((command) => [command.fullName, command]));
+  return Array.from({ length: request.count - 2 }, (_, index) =>
+    byName.get(echoedArgument(request, index + 2).toLowerCase()),
+  );
+}
+
+function info(call: Call): void {
+  const commands = namedCommands(call);
+  call.reply.array(commands.length);
+  for (const command of commands) call.reply.tree(command === undefined ? null : infoOf(command));
+}
+
+function docs(call: Call): void {
+  call.reply.tree(docsOf([...new Set(namedCommands(call))].filter((command) => command !== undefined)));
+}
+
+function listFilter(call: Call): (command: Command) => boolean {
+  const { request } = call;
+  if (request.count === 2) return () => true;
+  if (request.count !== 5 || !request.is(2, 'filterby')) throw syntaxError();
+  if (request.is(3, 'module')) return () => false;
+  if (request.is(3, 'aclcat'))
+    return (command) => categoriesOf(command).some((category) => request.is(4, category));
+  if (!request.is(3, 'pattern')) throw syntaxError();
+  const matches = globArgument(call, 4, true);
+  return ({ fullName }) => matches(call.scratch().appendLatin1(fullName).span());
+}
+
+function getKeys({ request, commands, reply }: Call, withFlags: boolean): void {
+  const command = commands.resolve(request, 2);
+  if (command === null) throw new ReplyError('ERR Invalid command specified');
+  if (command.firstKey === 0) throw new ReplyError('ERR The command has no key arguments');
+  if (!command.accepts(request.count - 2))
+    throw new ReplyError('ERR Invalid number of arguments specified for command');
+  const keys: Tree[] = [];
+  for (
+    let index = command.firstKey;
+    index <= command.lastKeyOf(request.count - 2);
+    index += command.keyStep
+  ) {
+    keys.push(withFlags ? [request.text(index + 2), keyFlagsOf(command)] : request.text(index + 2));
+  }
+  reply.tree(keys);
+}
+
+export const commandDocs: CommandFamily = {
+  group: 'server',
+  rows: [
+    {
+      name: 'command',
+      arity: -1,
+      flags: [],
+      syntax: '',
+      summary: 'Describes all commands.',
+      run: info,
+      subcommands: withHelp([
+        {
+          name: 'count',
+          arity: 2,
+          flags: [],
+          syntax: '',
+          summary: 'Returns the number of commands.',
+          run: ({ reply, commands }) => {
+            reply.integer(commands.commands.length);
+          },
+        },
+        {
+          name: 'info',
+          arity: -2,
+          flags: [],
+          syntax: '[command-name...]',
+          summary: "Returns commands' arities, flags and key positions.",
+          run: info,
+        },
+        {
+          name: 'docs',
+          arity: -2,
+          flags: [],
+          syntax: '[command-name...]',
+          summary: "Returns commands' summaries and arguments.",
+          run: docs,
+        },
+        {
+          name: 'list',
+          arity: -2,
+          flags: [],
+          syntax: '[FILTERBY (MODULE module-name | ACLCAT category | PATTERN pattern)]',
+          summary: 'Returns the names of commands.',
+          run: (call) => {
+            call.reply.tree(
+              call.commands
+                .withSubcommands()
+                .filter(listFilter(call))
+                .map(({ fullName }) => fullName),
+            );
+          },
+        },
+        {
+          name: 'getkeys',
+          arity: -4,
+          flags: [],
+          syntax: 'command argument...',
+          summary: 'Returns the keys of a whole command.',
+          run: (call) => {
+            getKeys(call, false);
+          },
+        },
+        {
+          name: 'getkeysandflags',
+          arity: -4,
+          flags: [],
+          syntax: 'command argument...',
+          summary: 'The same, with whether each is read or written.',
+          run: (call) => {
+            getKeys(call, true);
+          },
+        },
+      ]),
+    },
+  ],
+};

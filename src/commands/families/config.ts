@@ -1,0 +1,85 @@
+import { SettingError } from '../../config/setting-error.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import { Activity } from '../../store/tables.js';
+import type { Call } from '../call.js';
+import type { CommandFamily } from '../command.js';
+import { syntaxError } from '../errors.js';
+import { globArgument } from '../scan-options.js';
+import { withHelp } from '../subcommand-help.js';
+
+/** Longer than any valid name or value, so that cutting one here cannot make it valid. */
+const MAX_TEXT_BYTES = 64 * 1024;
+
+function get(call: Call): void {
+  const { request, host } = call;
+  const settings = host.config.entries();
+  const found = new Map<string, string>();
+  for (let index = 2; index < request.count; index++) {
+    const matches = globArgument(call, index, true);
+    for (const [name, text] of settings) {
+      if (matches(call.scratch().appendLatin1(name).span())) found.set(name, text);
+    }
+  }
+  call.reply.tree(found);
+}
+
+function set({ request, host, reply }: Call): void {
+  if (request.count % 2 === 1) throw syntaxError();
+  const pairs: [string, string][] = [];
+  for (let index = 2; index < request.count; index += 2) {
+    pairs.push([request.text(index, MAX_TEXT_BYTES), request.text(index + 1, MAX_TEXT_BYTES)]);
+  }
+  try {
+    host.config.set(pairs);
+  } catch (error) {
+    throw error instanceof SettingError ? new ReplyError(`ERR ${error.message}`) : error;
+  }
+  reply.ok();
+}
+
+function resetstat({ host, reply }: Call): void {
+  const { statistics, tables } = host.store.engine.tiers;
+  host.traffic.reset();
+  statistics.reset();
+  for (const table of tables.all()) table.activity = new Activity();
+  reply.ok();
+}
+
+export const config: CommandFamily = {
+  group: 'server',
+  rows: [
+    {
+      name: 'config',
+      arity: -2,
+      flags: [],
+      syntax: '',
+      summary: 'Reads and changes settings.',
+      subcommands: withHelp([
+        {
+          name: 'get',
+          arity: -3,
+          flags: ['admin'],
+          syntax: 'pattern...',
+          summary: 'Returns the settings whose names match, but never a secret.',
+          run: get,
+        },
+        {
+          name: 'set',
+          arity: -4,
+          flags: ['admin'],
+          syntax: '(parameter value)...',
+          summary: 'Changes settings, all or none, until the server stops.',
+          run: set,
+        },
+        {
+          name: 'resetstat',
+          arity: 2,
+          flags: ['admin'],
+          syntax: '',
+          summary: 'Zeroes the counters of `INFO` and `FEATURE.STATS`.',
+          run: resetstat,
+        },
+      ]),
+    },
+  ],
+};

@@ -1,0 +1,167 @@
+import { createHash, timingSafeEqual } from 'node:crypto';
+import { parseInt64 } from '../../bytes/integer.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import type { Call } from '../call.js';
+import type { CommandFamily } from '../command.js';
+import { REDIS_VERSION } from '../compatibility.js';
+import { checkDatabaseArgument } from '../database.js';
+import { echoedArgument, syntaxError, wrongArity } from '../errors.js';
+import { labelArgument } from './client.js';
+import { endTransaction } from './transactions.js';
+
+const DEFAULT_USER = 'default';
+
+function digest(bytes: Buffer): Buffer {
+  return createHash('sha256').update(bytes).digest();
+}
+
+/** Compares digests, so that the time taken says nothing of the password, not even its length. */
+function authenticate(call: Call, user: string, passwordIndex: number): void {
+  const { requirepass } = call.host.config.values;
+  const matches = timingSafeEqual(
+    digest(call.argument(passwordIndex).subarray()),
+    digest(Buffer.from(requirepass, 'latin1')),
+  );
+  if (user !== DEFAULT_USER || !(matches || requirepass === '')) {
+    throw new ReplyError('WRONGPASS invalid username-password pair or user is disabled.');
+  }
+  call.session.isAuthenticated = true;
+}
+
+function userArgument(call: Call, index: number): string {
+  return call.request.text(index, DEFAULT_USER.length + 1);
+}
+
+function auth(call: Call): void {
+  const { count } = call.request;
+  if (count > 3) throw syntaxError();
+  if (count === 2 && call.host.config.values.requirepass === '') {
+    throw new ReplyError(
+      'ERR AUTH <password> called without any password configured for the default user. Are you sure your configuration is correct?',
+    );
+  }
+  authenticate(call, count === 2 ? DEFAULT_USER : userArgument(call, 1), count - 1);
+  call.reply.ok();
+}
+
+function hello(call: Call): void {
+  const { request, reply, session } = call;
+  const protocol = request.count === 1 ? reply.protocol : parseInt64(call.argument(1));
+  if (protocol === null) throw new ReplyError('ERR Protocol version is not an integer or out of range');
+  if (protocol !== 2 && protocol !== 3) throw new ReplyError('NOPROTO unsupported protocol version');
+
+  let { name } = session;
+  for (let index = 2; index < request.count; index++) {
+    if (request.is(index, 'auth') && index + 2 < request.count)
+      authenticate(call, userArgument(call, ++index), ++index);
+    else if (request.is(index, 'setname') && index + 1 < request.count)
+      name = labelArgument(call, ++index, 'Client names');
+    else throw new ReplyError(`ERR Syntax error in HELLO option '${echoedArgument(request, index)}'`);
+  }
+  if (!session.isAuthenticated && call.host.config.values.requirepass !== '') {
+    throw new ReplyError(
+      'NOAUTH HELLO must be called with the client already authenticated, otherwise the HELLO AUTH <user> <pass> ' +
+        'option can be used to authenticate the client and select the RESP protocol version at the same time',
+    );
+  }
+
+  session.name = name;
+  reply.protocol = protocol;
+  reply.tree({
+    server: 'redis',
+    version: REDIS_VERSION,
+    proto: protocol,
+    id: session.id,
+    mode: 'standalone',
+    role: 'master',
+    modules: [],
+  });
+}
+
+function ping(call: Call): void {
+  if (call.request.count > 2) throw wrongArity('ping');
+  if (call.request.count === 2) call.reply.bulk(call.argument(1));
+  else call.reply.simple('PONG');
+}
+
+function reset(call: Call): void {
+  const { session, reply } = call;
+  endTransaction(call);
+  session.name = '';
+  session.mutedReplies = 0;
+  session.isAuthenticated = call.host.config.values.requirepass === '';
+  reply.protocol = 2;
+  reply.simple('RESET');
+}
+
+export const connection: CommandFamily = {
+  group: 'connection',
+  rows: [
+    {
+      name: 'hello',
+      arity: -1,
+      flags: ['fast', 'no_auth'],
+      syntax: '[protover [AUTH (username password)] [SETNAME clientname]]',
+      summary: 'Chooses RESP2 or RESP3, and describes the server.',
+      run: hello,
+    },
+    {
+      name: 'auth',
+      arity: -2,
+      flags: ['fast', 'no_auth'],
+      syntax: '[username] password',
+      summary: 'Gives the password. The only user is `default`.',
+      run: auth,
+    },
+    {
+      name: 'ping',
+      arity: -1,
+      flags: ['fast'],
+      syntax: '[message]',
+      summary: 'Returns `PONG`, or the message.',
+      run: ping,
+    },
+    {
+      name: 'echo',
+      arity: 2,
+      flags: ['fast'],
+      syntax: 'message',
+      summary: 'Returns the message.',
+      run: (call) => {
+        call.reply.bulk(call.argument(1));
+      },
+    },
+    {
+      name: 'select',
+      arity: 2,
+      flags: ['fast'],
+      syntax: 'index',
+      summary: 'Accepts database 0, the only one.',
+      run: (call) => {
+        checkDatabaseArgument(call, 1);
+        call.reply.ok();
+      },
+    },
+    {
+      name: 'quit',
+      arity: -1,
+      flags: ['fast', 'no_auth'],
+      skipsQueue: true,
+      syntax: '',
+      summary: 'Closes the connection.',
+      run: ({ session, reply }) => {
+        session.isClosing = true;
+        reply.ok();
+      },
+    },
+    {
+      name: 'reset',
+      arity: 1,
+      flags: ['fast', 'no_auth'],
+      skipsQueue: true,
+      syntax: '',
+      summary: 'Makes the connection as it was when it opened.',
+      run: reset,
+    },
+  ],
+};

@@ -1,0 +1,123 @@
+import { INT64_MAX, type Int64 } from '../../bytes/integer.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import { Kind, NO_EXPIRY } from '../../store/record-header.js';
+import type { Call } from '../call.js';
+import { always, type CommandFamily, type CommandRow, ONE_KEY } from '../command.js';
+import { echoedArgument } from '../errors.js';
+import { EX, EXAT, PX, PXAT, timeArgument, type TimeFormat } from '../expiry-times.js';
+
+const CONDITIONS = ['nx', 'xx', 'gt', 'lt'] as const;
+type Condition = (typeof CONDITIONS)[number];
+
+const NO_SUCH_KEY = -2;
+const NO_LIFETIME = -1;
+
+function conditionsOf({ request }: Call): Condition[] {
+  const conditions: Condition[] = [];
+  for (let index = 3; index < request.count; index++) {
+    const condition = CONDITIONS.find((word) => request.is(index, word));
+    if (condition === undefined)
+      throw new ReplyError(`ERR Unsupported option ${echoedArgument(request, index)}`);
+    conditions.push(condition);
+  }
+  if (conditions.includes('nx') && conditions.some((condition) => condition !== 'nx')) {
+    throw new ReplyError('ERR NX and XX, GT or LT options at the same time are not compatible');
+  }
+  if (conditions.includes('gt') && conditions.includes('lt')) {
+    throw new ReplyError('ERR GT and LT options at the same time are not compatible');
+  }
+  return conditions;
+}
+
+/** A key with no lifetime counts as expiring later than any other. */
+function holds(condition: Condition, current: number, wanted: number): boolean {
+  if (current === NO_EXPIRY) return condition === 'nx' || condition === 'lt';
+  return (
+    condition === 'xx' || (condition === 'gt' && wanted > current) || (condition === 'lt' && wanted < current)
+  );
+}
+
+function expire(call: Call, format: TimeFormat): boolean {
+  const { keyspace } = call;
+  const conditions = conditionsOf(call);
+  const expiresAt = timeArgument(call, 2, format);
+  const key = call.key(1);
+  if (keyspace.peek(key) === Kind.Absent) return false;
+  const current = keyspace.header(key).expiresAt;
+  if (!conditions.every((condition) => holds(condition, current, expiresAt))) return false;
+  if (expiresAt <= keyspace.now) keyspace.remove(key);
+  else keyspace.setExpiry(key, expiresAt);
+  return true;
+}
+
+function persist(call: Call): void {
+  const { keyspace } = call;
+  const key = call.key(1);
+  const hasLifetime = keyspace.peek(key) !== Kind.Absent && keyspace.header(key).expiresAt !== NO_EXPIRY;
+  if (hasLifetime) keyspace.setExpiry(key, NO_EXPIRY);
+  call.reply.flag(hasLifetime);
+}
+
+/** When the first key expires, in this format; -1 if it never does, and -2 if it does not exist. */
+export function expiryOf(call: Call, { unitMs, isRelative }: TimeFormat): Int64 {
+  const { keyspace } = call;
+  const key = call.key(1);
+  if (keyspace.peek(key) === Kind.Absent) return NO_SUCH_KEY;
+  const { expiresAt } = keyspace.header(key);
+  if (expiresAt === NO_EXPIRY) return NO_LIFETIME;
+  const time = Math.round((isRelative ? expiresAt - keyspace.now : expiresAt) / unitMs);
+  // The largest times are rounded, perhaps past what 64 bits hold.
+  return time > INT64_MAX ? INT64_MAX : Number.isSafeInteger(time) ? time : BigInt(time);
+}
+
+function setter(name: string, format: TimeFormat, argument: string, summary: string): CommandRow {
+  return {
+    name,
+    arity: -3,
+    flags: ['write', 'fast'],
+    keys: ONE_KEY,
+    syntax: `key ${argument} [NX | XX | GT | LT]`,
+    summary,
+    run: (call) => {
+      call.reply.flag(expire(call, format));
+    },
+  };
+}
+
+function getter(name: string, format: TimeFormat, summary: string): CommandRow {
+  return {
+    name,
+    arity: 2,
+    flags: ['readonly', 'fast'],
+    keys: ONE_KEY,
+    ignoresValues: always,
+    syntax: 'key',
+    summary,
+    run: (call) => {
+      call.reply.integer(expiryOf(call, format));
+    },
+  };
+}
+
+export const expiry: CommandFamily = {
+  group: 'generic',
+  rows: [
+    setter('expire', EX, 'seconds', "Sets a key's lifetime in seconds."),
+    setter('pexpire', PX, 'milliseconds', "Sets a key's lifetime in milliseconds."),
+    setter('expireat', EXAT, 'unix-time-seconds', 'Sets the second at which a key expires.'),
+    setter('pexpireat', PXAT, 'unix-time-milliseconds', 'Sets the millisecond at which a key expires.'),
+    getter('ttl', EX, 'Returns the seconds that a key has left.'),
+    getter('pttl', PX, 'Returns the milliseconds that a key has left.'),
+    getter('expiretime', EXAT, 'Returns the second at which a key expires.'),
+    getter('pexpiretime', PXAT, 'Returns the millisecond at which a key expires.'),
+    {
+      name: 'persist',
+      arity: 2,
+      flags: ['write', 'fast'],
+      keys: ONE_KEY,
+      syntax: 'key',
+      summary: "Removes a key's lifetime.",
+      run: persist,
+    },
+  ],
+};

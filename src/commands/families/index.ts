@@ -1,0 +1,36 @@
+import { CommandTable } from '../command-table.js';
+import { client } from './client.js';
+import { commandDocs } from './command-docs.js';
+import { config } from './config.js';
+import { connection } from './connection.js';
+import { expiry } from './expiry.js';
+import { features } from './features.js';
+import { hashListings } from './hash-listings.js';
+import { hashes } from './hashes.js';
+import { keyListings } from './key-listings.js';
+import { keys } from './keys.js';
+import { memory, objects } from './objects.js';
+import { server } from './server.js';
+import { stringEdits } from './string-edits.js';
+import { strings } from './strings.js';
+import { transactions } from './transactions.js';
+
+/** Every command, in the order of the reference. */
+export const COMMANDS: CommandTable = CommandTable.of([
+  features,
+  strings,
+  stringEdits,
+  hashes,
+  hashListings,
+  keys,
+  keyListings,
+  expiry,
+  objects,
+  transactions,
+  connection,
+  client,
+  server,
+  config,
+  commandDocs,
+  memory,
+]);

@@ -1,0 +1,150 @@
+import { ReplyError } from '../../resp/reply-error.js';
+import type { Key } from '../../store/key.js';
+import { Kind } from '../../store/record-header.js';
+import type { Call } from '../call.js';
+import { checkDatabaseArgument } from '../database.js';
+import { ALL_KEYS, always, type CommandFamily, ONE_KEY, TWO_KEYS } from '../command.js';
+import { syntaxError } from '../errors.js';
+import { isHash, needsAllParts, typeName } from '../values.js';
+
+/** Replies with how many of the request's keys pass the test. */
+function countKeys(call: Call, test: (key: Key) => boolean): void {
+  let count = 0;
+  for (let index = 1; index < call.request.count; index++) if (test(call.key(index))) count++;
+  call.reply.integer(count);
+}
+
+function del(call: Call): void {
+  countKeys(call, (key) => call.keyspace.remove(key));
+}
+
+/** Returns whether the key was moved. */
+function rename(call: Call, replaces: boolean): boolean {
+  const { keyspace } = call;
+  const source = call.key(1);
+  if (keyspace.peek(source) === Kind.Absent) throw new ReplyError('ERR no such key');
+  const target = call.otherKey(2);
+  if (source.equals(target) || (keyspace.peek(target) !== Kind.Absent && !replaces)) return false;
+  keyspace.move(source, target);
+  return true;
+}
+
+/** A later command of the transaction may use the parts under the new name, where it could not ask for them. */
+function renameNeeds(call: Call): boolean {
+  return !call.isInTransaction || needsAllParts(call);
+}
+
+function copy(call: Call): void {
+  const { keyspace, request } = call;
+  let replaces = false;
+  for (let index = 3; index < request.count; index++) {
+    if (request.is(index, 'replace')) replaces = true;
+    else if (request.is(index, 'db') && index + 1 < request.count) checkDatabaseArgument(call, ++index);
+    else throw syntaxError();
+  }
+  const source = call.key(1);
+  const target = call.otherKey(2);
+  if (source.equals(target)) throw new ReplyError('ERR source and destination objects are the same');
+  const kind = keyspace.read(source);
+  const copies = kind !== Kind.Absent && (keyspace.peek(target) === Kind.Absent || replaces);
+  if (copies && isHash(kind)) call.hash.open(source, kind).copyTo(target);
+  else if (copies) keyspace.put(target, keyspace.header(source), keyspace.value(source));
+  call.reply.flag(copies);
+}
+
+/** Named keys of any type. */
+export const keys: CommandFamily = {
+  group: 'generic',
+  rows: [
+    {
+      name: 'del',
+      arity: -2,
+      flags: ['write'],
+      keys: ALL_KEYS,
+      ignoresValues: always,
+      syntax: 'key...',
+      summary: 'Deletes keys.',
+      run: del,
+    },
+    {
+      name: 'unlink',
+      arity: -2,
+      flags: ['write', 'fast'],
+      keys: ALL_KEYS,
+      ignoresValues: always,
+      syntax: 'key...',
+      summary: 'The same as `DEL`, which also frees a large hash in the background.',
+      run: del,
+    },
+    {
+      name: 'exists',
+      arity: -2,
+      flags: ['readonly', 'fast'],
+      keys: ALL_KEYS,
+      ignoresValues: always,
+      syntax: 'key...',
+      summary: 'Counts the keys that exist.',
+      run: (call) => {
+        countKeys(call, (key) => call.keyspace.peek(key) !== Kind.Absent);
+      },
+    },
+    {
+      name: 'touch',
+      arity: -2,
+      flags: ['readonly', 'fast'],
+      keys: ALL_KEYS,
+      syntax: 'key...',
+      summary: 'Counts the keys that exist, and raises them as a read would.',
+      run: (call) => {
+        countKeys(call, (key) => call.keyspace.read(key) !== Kind.Absent);
+      },
+    },
+    {
+      name: 'type',
+      arity: 2,
+      flags: ['readonly', 'fast'],
+      keys: ONE_KEY,
+      ignoresValues: always,
+      syntax: 'key',
+      summary: "Returns a key's type.",
+      run: (call) => {
+        call.reply.simple(typeName(call.keyspace.peek(call.key(1))));
+      },
+    },
+    {
+      name: 'rename',
+      arity: 3,
+      flags: ['write'],
+      keys: TWO_KEYS,
+      syntax: 'key newkey',
+      summary: 'Renames a key, replacing any of that name.',
+      needs: renameNeeds,
+      run: (call) => {
+        rename(call, true);
+        call.reply.ok();
+      },
+    },
+    {
+      name: 'renamenx',
+      arity: 3,
+      flags: ['write', 'fast'],
+      keys: TWO_KEYS,
+      syntax: 'key newkey',
+      summary: 'Renames a key if the new name is free.',
+      needs: renameNeeds,
+      run: (call) => {
+        call.reply.flag(rename(call, false));
+      },
+    },
+    {
+      name: 'copy',
+      arity: -3,
+      flags: ['write', 'denyoom'],
+      keys: TWO_KEYS,
+      syntax: 'source destination [DB index] [REPLACE]',
+      summary: 'Copies a key with its lifetime.',
+      needs: needsAllParts,
+      run: copy,
+    },
+  ],
+};

@@ -1,0 +1,118 @@
+import { parseInt64 } from '../../bytes/integer.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import type { Tree } from '../../resp/tree.js';
+import type { Key } from '../../store/key.js';
+import { Kind } from '../../store/record-header.js';
+import type { Call } from '../call.js';
+import { always, type CommandFamily, type KeyPositions } from '../command.js';
+import { syntaxError } from '../errors.js';
+import { withHelp } from '../subcommand-help.js';
+import { splitHashAt } from '../values.js';
+
+const KEY_AFTER_SUBCOMMAND: KeyPositions = { first: 2, last: 2, step: 1 };
+const MAX_EMBSTR_BYTES = 44;
+
+/** Replies with something about the key's record, or nil if it has none. */
+function describe(what: (call: Call, key: Key, kind: Kind) => Tree): (call: Call) => void {
+  return (call) => {
+    const key = call.key(2);
+    const kind = call.keyspace.peek(key);
+    call.reply.tree(kind === Kind.Absent ? null : what(call, key, kind));
+  };
+}
+
+/** Redis's name for the form that is most like ours. */
+function encoding({ keyspace }: Call, key: Key, kind: Kind): string {
+  if (kind !== Kind.String) return kind === Kind.Hash ? 'listpack' : 'hashtable';
+  if (keyspace.valueBytes(key) > MAX_EMBSTR_BYTES) return 'raw';
+  return parseInt64(keyspace.value(key)) === null ? 'embstr' : 'int';
+}
+
+function idleTime(): never {
+  throw new ReplyError('ERR idle time is not tracked; OBJECT FREQ gives what the eviction policy knows');
+}
+
+const replyUsage = describe(
+  (call, key) => call.keyspace.footprintBytes(key) + (splitHashAt(call, 2)?.partBytes ?? 0),
+);
+
+function usage(call: Call): void {
+  const { request } = call;
+  for (let index = 3; index < request.count; index += 2) {
+    if (!request.is(index, 'samples') || index + 1 === request.count || call.integer(index + 1) < 0)
+      throw syntaxError();
+  }
+  replyUsage(call);
+}
+
+const INSPECTS_KEY = { flags: ['readonly'], keys: KEY_AFTER_SUBCOMMAND, ignoresValues: always } as const;
+
+export const objects: CommandFamily = {
+  group: 'generic',
+  rows: [
+    {
+      name: 'object',
+      arity: -2,
+      flags: [],
+      syntax: '',
+      summary: 'Inspects a record, and moves nothing.',
+      subcommands: withHelp([
+        {
+          name: 'encoding',
+          arity: 3,
+          ...INSPECTS_KEY,
+          syntax: 'key',
+          summary: "Returns Redis's name for the value's form.",
+          run: describe(encoding),
+        },
+        {
+          name: 'freq',
+          arity: 3,
+          ...INSPECTS_KEY,
+          syntax: 'key',
+          summary: 'Returns the recent uses that `s3fifo` has counted, from 0 to 3.',
+          run: describe(({ keyspace }, key) => keyspace.frequency(key)),
+        },
+        {
+          name: 'idletime',
+          arity: 3,
+          ...INSPECTS_KEY,
+          syntax: 'key',
+          summary: 'An error, as in Redis under LFU: idle time is not tracked.',
+          run: describe(idleTime),
+        },
+        {
+          name: 'refcount',
+          arity: 3,
+          ...INSPECTS_KEY,
+          syntax: 'key',
+          summary: 'Returns 1, since values are never shared.',
+          run: describe(() => 1),
+        },
+      ]),
+    },
+  ],
+};
+
+export const memory: CommandFamily = {
+  group: 'server',
+  rows: [
+    {
+      name: 'memory',
+      arity: -2,
+      flags: [],
+      syntax: '',
+      summary: 'Inspects the use of memory.',
+      subcommands: withHelp([
+        {
+          name: 'usage',
+          arity: -3,
+          ...INSPECTS_KEY,
+          syntax: 'key [SAMPLES count]',
+          summary: 'Returns the bytes that a key takes when it is in memory.',
+          run: usage,
+        },
+      ]),
+    },
+  ],
+};

@@ -1,0 +1,123 @@
+import { performance } from 'node:perf_hooks';
+import { ReplyError } from '../../resp/reply-error.js';
+import { causeOf } from '../../store/errors.js';
+import type { Call } from '../call.js';
+import type { CommandFamily } from '../command.js';
+import { syntaxError } from '../errors.js';
+import { infoText } from '../introspection/info.js';
+
+const EVERY_SECTION = ['default', 'all', 'everything'];
+const SHUTDOWN_OPTIONS = ['nosave', 'save', 'now', 'force', 'abort'];
+
+function hasArgument({ request }: Call, word: string): boolean {
+  for (let index = 1; index < request.count; index++) if (request.is(index, word)) return true;
+  return false;
+}
+
+function info(call: Call): void {
+  const wantsAll = call.request.count === 1 || EVERY_SECTION.some((word) => hasArgument(call, word));
+  call.reply.verbatim(infoText(call.host, (section) => wantsAll || hasArgument(call, section)));
+}
+
+function time({ reply }: Call): void {
+  // The wall clock has only milliseconds; the monotonic one lends the digits below them.
+  const microseconds = Date.now() * 1000 + Math.floor((performance.now() % 1) * 1000);
+  reply.tree([String(Math.floor(microseconds / 1e6)), String(microseconds % 1e6)]);
+}
+
+/** Both modes are the same: the keys are gone at once, and their space on disk comes back in the background. */
+function flush({ request, keyspace, reply }: Call): void {
+  if (request.count > 2 || (request.count === 2 && !request.is(1, 'sync') && !request.is(1, 'async')))
+    throw syntaxError();
+  keyspace.flush();
+  reply.ok();
+}
+
+function save({ session, host, reply }: Call): void {
+  session.unfinished = host.store.save().then(
+    () => {
+      reply.ok();
+    },
+    (error: unknown) => {
+      reply.error(`ERR the checkpoint failed: ${causeOf(error)}`);
+    },
+  );
+}
+
+function shutdown(call: Call): void {
+  const { request } = call;
+  for (let index = 1; index < request.count; index++) {
+    if (!SHUTDOWN_OPTIONS.some((word) => request.is(index, word))) throw syntaxError();
+  }
+  const options = SHUTDOWN_OPTIONS.filter((word) => hasArgument(call, word));
+  if (options.includes('abort'))
+    throw options.length > 1 ? syntaxError() : new ReplyError('ERR No shutdown in progress.');
+  if (options.includes('save') && options.includes('nosave')) throw syntaxError();
+  // As in Redis there is no reply, and the connection closes last, so that its client knows when all is done.
+  call.session.unfinished = call.host.shutDown({ checkpoint: !options.includes('nosave') }, call.session);
+  call.session.isClosing = true;
+}
+
+export const server: CommandFamily = {
+  group: 'server',
+  rows: [
+    {
+      name: 'dbsize',
+      arity: 1,
+      flags: ['readonly', 'fast'],
+      syntax: '',
+      summary: 'Returns the exact number of keys in both tiers.',
+      run: ({ host, reply }) => {
+        reply.integer(host.store.engine.residency.keyCount);
+      },
+    },
+    {
+      name: 'flushdb',
+      arity: -1,
+      flags: ['write'],
+      syntax: '[ASYNC | SYNC]',
+      summary: 'Deletes all keys.',
+      run: flush,
+    },
+    {
+      name: 'flushall',
+      arity: -1,
+      flags: ['write'],
+      syntax: '[ASYNC | SYNC]',
+      summary: 'The same as `FLUSHDB`.',
+      run: flush,
+    },
+    {
+      name: 'info',
+      arity: -1,
+      flags: [],
+      syntax: '[section...]',
+      summary: "Returns the server's state and counters.",
+      run: info,
+    },
+    {
+      name: 'time',
+      arity: 1,
+      flags: ['fast'],
+      syntax: '',
+      summary: "Returns the server's time in seconds and microseconds.",
+      run: time,
+    },
+    {
+      name: 'save',
+      arity: 1,
+      flags: ['admin', 'no_multi'],
+      syntax: '',
+      summary: 'Runs a checkpoint. Other clients are served meanwhile.',
+      run: save,
+    },
+    {
+      name: 'shutdown',
+      arity: -1,
+      flags: ['admin', 'no_multi'],
+      syntax: '[NOSAVE | SAVE] [NOW] [FORCE] [ABORT]',
+      summary: 'Drains the clients and stops. `NOSAVE` skips the checkpoint, and loses no raw record.',
+      run: shutdown,
+    },
+  ],
+};

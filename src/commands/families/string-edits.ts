@@ -1,0 +1,213 @@
+import { INT64_MIN, type Int64, parseInt64 } from '../../bytes/integer.js';
+import { LONG_DOUBLE_ZERO } from '../../bytes/long-double.js';
+import { EMPTY_SPAN, type Span } from '../../bytes/span.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import { Kind } from '../../store/record-header.js';
+import { floatOf, floatSumText, integerSum } from '../arithmetic.js';
+import type { Call } from '../call.js';
+import { type CommandFamily, ONE_KEY } from '../command.js';
+import { notAnInteger } from '../errors.js';
+import { stringOf } from '../values.js';
+
+function readString(call: Call): Span {
+  const key = call.key(1);
+  return stringOf(call, key, call.keyspace.read(key)) ?? EMPTY_SPAN;
+}
+
+function stringToEdit(call: Call): Span | null {
+  const key = call.key(1);
+  return stringOf(call, key, call.keyspace.peek(key));
+}
+
+/** Replaces part of the string that `stringToEdit` gave, which keeps its lifetime, or creates the string. */
+function splice(call: Call, old: Span | null, at: number, removed: number, inserted: Span): void {
+  if (old === null) call.keyspace.set(call.key(1), Kind.String, inserted);
+  else call.keyspace.splice(call.key(1), at, removed, inserted);
+}
+
+function rewrite(call: Call, old: Span | null, text: string): void {
+  splice(call, old, 0, old?.length ?? 0, call.scratch().appendLatin1(text).span());
+}
+
+function checkLength(call: Call, length: number): void {
+  if (length > call.host.config.values['proto-max-bulk-len']) {
+    throw new ReplyError('ERR string exceeds maximum allowed size (proto-max-bulk-len)');
+  }
+}
+
+function append(call: Call): void {
+  const old = stringToEdit(call);
+  const oldLength = old?.length ?? 0;
+  const suffix = call.argument(2);
+  checkLength(call, oldLength + suffix.length);
+  splice(call, old, oldLength, 0, suffix);
+  call.reply.integer(oldLength + suffix.length);
+}
+
+function setrange(call: Call): void {
+  const offset = call.integer(2);
+  if (offset < 0) throw new ReplyError('ERR offset is out of range');
+  const old = stringToEdit(call);
+  const oldLength = old?.length ?? 0;
+  const patch = call.argument(3);
+  if (patch.length === 0) {
+    call.reply.integer(oldLength);
+    return;
+  }
+  checkLength(call, offset + patch.length);
+  if (offset > oldLength)
+    splice(
+      call,
+      old,
+      oldLength,
+      0,
+      call
+        .scratch()
+        .appendZeros(offset - oldLength)
+        .append(patch)
+        .span(),
+    );
+  else splice(call, old, offset, Math.min(patch.length, oldLength - offset), patch);
+  call.reply.integer(Math.max(oldLength, offset + patch.length));
+}
+
+function getrange(call: Call): void {
+  const from = call.int64(2);
+  const through = call.int64(3);
+  const value = readString(call);
+  const position = (index: Int64): number =>
+    Math.max(index < 0 ? value.length + Number(index) : Number(index), 0);
+  const start = position(from);
+  const end = Math.min(position(through) + 1, value.length);
+  const isEmpty = start >= end || (from < 0 && through < 0 && from > through);
+  call.reply.bulk(
+    isEmpty ? EMPTY_SPAN : call.argument(1).point(value.region, value.start + start, value.start + end),
+  );
+}
+
+function increment(call: Call, amount: Int64): void {
+  const old = stringToEdit(call);
+  const value = old === null ? 0 : parseInt64(old);
+  if (value === null) throw notAnInteger();
+  const sum = integerSum(value, amount);
+  rewrite(call, old, String(sum));
+  call.reply.integer(sum);
+}
+
+function decrby(call: Call): void {
+  const amount = call.int64(2);
+  if (amount === INT64_MIN) throw new ReplyError('ERR decrement would overflow');
+  increment(call, -amount);
+}
+
+function incrbyfloat(call: Call): void {
+  const old = stringToEdit(call);
+  const sum = floatSumText(old === null ? LONG_DOUBLE_ZERO : floatOf(old), floatOf(call.argument(2)));
+  rewrite(call, old, sum);
+  call.reply.text(sum);
+}
+
+/** Strings as byte ranges and as numbers. */
+export const stringEdits: CommandFamily = {
+  group: 'string',
+  rows: [
+    {
+      name: 'strlen',
+      arity: 2,
+      flags: ['readonly', 'fast'],
+      keys: ONE_KEY,
+      syntax: 'key',
+      summary: "Returns a string's length.",
+      run: (call) => {
+        call.reply.integer(readString(call).length);
+      },
+    },
+    {
+      name: 'getrange',
+      arity: 4,
+      flags: ['readonly'],
+      keys: ONE_KEY,
+      syntax: 'key start end',
+      summary: 'Returns part of a string.',
+      run: getrange,
+    },
+    {
+      name: 'substr',
+      arity: 4,
+      flags: ['readonly'],
+      keys: ONE_KEY,
+      syntax: 'key start end',
+      summary: 'An older name of `GETRANGE`.',
+      run: getrange,
+    },
+    {
+      name: 'append',
+      arity: 3,
+      flags: ['write', 'denyoom', 'fast'],
+      keys: ONE_KEY,
+      syntax: 'key value',
+      summary: 'Adds bytes to the end of a string.',
+      run: append,
+    },
+    {
+      name: 'setrange',
+      arity: 4,
+      flags: ['write', 'denyoom'],
+      keys: ONE_KEY,
+      syntax: 'key offset value',
+      summary: 'Overwrites part of a string, padding it with zero bytes if need be.',
+      run: setrange,
+    },
+    {
+      name: 'incr',
+      arity: 2,
+      flags: ['write', 'denyoom', 'fast'],
+      keys: ONE_KEY,
+      syntax: 'key',
+      summary: 'Adds one to an integer.',
+      run: (call) => {
+        increment(call, 1);
+      },
+    },
+    {
+      name: 'decr',
+      arity: 2,
+      flags: ['write', 'denyoom', 'fast'],
+      keys: ONE_KEY,
+      syntax: 'key',
+      summary: 'Takes one from an integer.',
+      run: (call) => {
+        increment(call, -1);
+      },
+    },
+    {
+      name: 'incrby',
+      arity: 3,
+      flags: ['write', 'denyoom', 'fast'],
+      keys: ONE_KEY,
+      syntax: 'key increment',
+      summary: 'Adds to an integer.',
+      run: (call) => {
+        increment(call, call.int64(2));
+      },
+    },
+    {
+      name: 'decrby',
+      arity: 3,
+      flags: ['write', 'denyoom', 'fast'],
+      keys: ONE_KEY,
+      syntax: 'key decrement',
+      summary: 'Takes from an integer.',
+      run: decrby,
+    },
+    {
+      name: 'incrbyfloat',
+      arity: 3,
+      flags: ['write', 'denyoom', 'fast'],
+      keys: ONE_KEY,
+      syntax: 'key amount',
+      summary: 'Adds to a decimal number.',
+      run: incrbyfloat,
+    },
+  ],
+};

@@ -1,0 +1,255 @@
+import { Kind, NO_EXPIRY } from '../../store/record-header.js';
+import type { Call } from '../call.js';
+import { ALL_KEYS, always, type CommandFamily, type KeyPositions, ONE_KEY } from '../command.js';
+import { syntaxError, wrongArity } from '../errors.js';
+import { EX, EXAT, positiveTimeArgument, PX, PXAT, type TimeFormat } from '../expiry-times.js';
+import { replyBulkOrNil, stringOf } from '../values.js';
+
+const KEY_VALUE_PAIRS: KeyPositions = { first: 1, last: -1, step: 2 };
+const TIME_FORMATS = [EX, PX, EXAT, PXAT];
+
+interface StringOptions {
+  condition: 'nx' | 'xx' | null;
+  get: boolean;
+  /** `KEEPTTL` for `SET`, `PERSIST` for `GETEX`. */
+  hasKeyword: boolean;
+  time: TimeFormat | null;
+  timeIndex: number;
+}
+
+export function get(call: Call): void {
+  const key = call.key(1);
+  replyBulkOrNil(call, stringOf(call, key, call.keyspace.read(key)));
+}
+
+export function mget(call: Call): void {
+  const { keyspace, request, reply } = call;
+  reply.array(request.count - 1);
+  for (let index = 1; index < request.count; index++) {
+    const key = call.key(index);
+    replyBulkOrNil(call, keyspace.read(key) === Kind.String ? keyspace.value(key) : null);
+  }
+}
+
+/** An option may repeat, as in Redis, but not stand with one that contradicts it. */
+function stringOptions({ request }: Call, command: 'set' | 'getex'): StringOptions {
+  const options: StringOptions = { condition: null, get: false, hasKeyword: false, time: null, timeIndex: 0 };
+  const isSet = command === 'set';
+  for (let index = isSet ? 3 : 2; index < request.count; index++) {
+    const time = TIME_FORMATS.find(({ option }) => request.is(index, option));
+    if (
+      time !== undefined &&
+      index + 1 < request.count &&
+      !options.hasKeyword &&
+      (options.time ?? time) === time
+    ) {
+      options.time = time;
+      options.timeIndex = ++index;
+    } else if (request.is(index, isSet ? 'keepttl' : 'persist') && options.time === null) {
+      options.hasKeyword = true;
+    } else if (isSet && request.is(index, 'nx') && options.condition !== 'xx') {
+      options.condition = 'nx';
+    } else if (isSet && request.is(index, 'xx') && options.condition !== 'nx') {
+      options.condition = 'xx';
+    } else if (isSet && request.is(index, 'get')) {
+      options.get = true;
+    } else {
+      throw syntaxError();
+    }
+  }
+  return options;
+}
+
+function set(call: Call): void {
+  if (call.request.count > 3) {
+    setWithOptions(call, stringOptions(call, 'set'));
+    return;
+  }
+  call.keyspace.set(call.key(1), Kind.String, call.argument(2));
+  call.reply.ok();
+}
+
+function setWithOptions(call: Call, options: StringOptions): void {
+  const { keyspace, reply } = call;
+  let expiresAt =
+    options.time === null ? NO_EXPIRY : positiveTimeArgument(call, options.timeIndex, options.time);
+  if (options.get) get(call);
+  const key = call.key(1);
+  const exists = keyspace.peek(key) !== Kind.Absent;
+  const applies = options.condition !== (exists ? 'nx' : 'xx');
+  if (exists && options.hasKeyword) expiresAt = keyspace.header(key).expiresAt;
+  if (applies) keyspace.set(key, Kind.String, call.argument(2), expiresAt);
+  if (options.get) return;
+  if (applies) reply.ok();
+  else reply.nil();
+}
+
+function setIgnoresValue({ request }: Call): boolean {
+  for (let index = 3; index < request.count; index++) if (request.is(index, 'get')) return false;
+  return true;
+}
+
+function setWithLifetime(call: Call, format: TimeFormat): void {
+  const expiresAt = positiveTimeArgument(call, 2, format);
+  call.keyspace.set(call.key(1), Kind.String, call.argument(3), expiresAt);
+  call.reply.ok();
+}
+
+function getex(call: Call): void {
+  const { keyspace } = call;
+  const options = stringOptions(call, 'getex');
+  get(call);
+  const key = call.key(1);
+  if (keyspace.peek(key) === Kind.Absent) return;
+  if (options.time !== null) {
+    const expiresAt = positiveTimeArgument(call, options.timeIndex, options.time);
+    if (expiresAt <= keyspace.now) keyspace.remove(key);
+    else keyspace.setExpiry(key, expiresAt);
+  } else if (options.hasKeyword && keyspace.header(key).expiresAt !== NO_EXPIRY) {
+    keyspace.setExpiry(key, NO_EXPIRY);
+  }
+}
+
+/** Sets every key of the request's pairs, or with `onlyIfAllAbsent` perhaps none. Returns whether it did. */
+function setPairs(call: Call, onlyIfAllAbsent: boolean): boolean {
+  const { keyspace, request } = call;
+  if (request.count % 2 === 0) throw wrongArity(call.command.fullName);
+  for (let index = 1; onlyIfAllAbsent && index < request.count; index += 2) {
+    if (keyspace.peek(call.key(index)) !== Kind.Absent) return false;
+  }
+  for (let index = 1; index < request.count; index += 2) {
+    keyspace.set(call.key(index), Kind.String, call.argument(index + 1));
+  }
+  return true;
+}
+
+/** Strings that are read and written whole. */
+export const strings: CommandFamily = {
+  group: 'string',
+  rows: [
+    {
+      name: 'get',
+      arity: 2,
+      flags: ['readonly', 'fast'],
+      keys: ONE_KEY,
+      syntax: 'key',
+      summary: "Returns a key's string.",
+      run: get,
+    },
+    {
+      name: 'mget',
+      arity: -2,
+      flags: ['readonly', 'fast'],
+      keys: ALL_KEYS,
+      syntax: 'key...',
+      summary: 'Returns the strings of several keys.',
+      run: mget,
+    },
+    {
+      name: 'set',
+      arity: -3,
+      flags: ['write', 'denyoom'],
+      keys: ONE_KEY,
+      ignoresValues: setIgnoresValue,
+      syntax:
+        'key value [NX | XX] [GET] [EX seconds | PX milliseconds | EXAT unix-time-seconds | PXAT unix-time-milliseconds | KEEPTTL]',
+      summary: 'Stores a string as a raw record.',
+      run: set,
+    },
+    {
+      name: 'setnx',
+      arity: 3,
+      flags: ['write', 'denyoom', 'fast'],
+      keys: ONE_KEY,
+      ignoresValues: always,
+      syntax: 'key value',
+      summary: 'Stores a string if the key does not exist.',
+      run: (call) => {
+        call.reply.flag(setPairs(call, true));
+      },
+    },
+    {
+      name: 'setex',
+      arity: 4,
+      flags: ['write', 'denyoom'],
+      keys: ONE_KEY,
+      ignoresValues: always,
+      syntax: 'key seconds value',
+      summary: 'Stores a string with a lifetime in seconds.',
+      run: (call) => {
+        setWithLifetime(call, EX);
+      },
+    },
+    {
+      name: 'psetex',
+      arity: 4,
+      flags: ['write', 'denyoom'],
+      keys: ONE_KEY,
+      ignoresValues: always,
+      syntax: 'key milliseconds value',
+      summary: 'Stores a string with a lifetime in milliseconds.',
+      run: (call) => {
+        setWithLifetime(call, PX);
+      },
+    },
+    {
+      name: 'mset',
+      arity: -3,
+      flags: ['write', 'denyoom'],
+      keys: KEY_VALUE_PAIRS,
+      ignoresValues: always,
+      syntax: '(key value)...',
+      summary: 'Stores several strings at once.',
+      run: (call) => {
+        setPairs(call, false);
+        call.reply.ok();
+      },
+    },
+    {
+      name: 'msetnx',
+      arity: -3,
+      flags: ['write', 'denyoom'],
+      keys: KEY_VALUE_PAIRS,
+      ignoresValues: always,
+      syntax: '(key value)...',
+      summary: 'Stores several strings if none of the keys exists.',
+      run: (call) => {
+        call.reply.flag(setPairs(call, true));
+      },
+    },
+    {
+      name: 'getset',
+      arity: 3,
+      flags: ['write', 'denyoom', 'fast'],
+      keys: ONE_KEY,
+      syntax: 'key value',
+      summary: 'Stores a string and returns the old one.',
+      run: (call) => {
+        get(call);
+        setPairs(call, false);
+      },
+    },
+    {
+      name: 'getdel',
+      arity: 2,
+      flags: ['write', 'fast'],
+      keys: ONE_KEY,
+      syntax: 'key',
+      summary: 'Returns a string and deletes its key.',
+      run: (call) => {
+        get(call);
+        call.keyspace.remove(call.key(1));
+      },
+    },
+    {
+      name: 'getex',
+      arity: -2,
+      flags: ['write', 'fast'],
+      keys: ONE_KEY,
+      syntax:
+        'key [EX seconds | PX milliseconds | EXAT unix-time-seconds | PXAT unix-time-milliseconds | PERSIST]',
+      summary: 'Returns a string and changes its lifetime.',
+      run: getex,
+    },
+  ],
+};

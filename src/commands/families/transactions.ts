@@ -1,0 +1,135 @@
+import { ReplyError } from '../../resp/reply-error.js';
+import { ReadError } from '../../store/errors.js';
+import { Kind } from '../../store/record-header.js';
+import type { Call } from '../call.js';
+import { ALL_KEYS, always, type CommandFamily } from '../command.js';
+import { execute, prepare } from '../execution.js';
+import { Transaction } from '../transaction.js';
+
+const MAX_WATCHED_KEYS = 1_000_000;
+
+/** Takes the session out of its transaction, if it is in one, and ends its watches. */
+export function endTransaction({ session, watches }: Call): void {
+  session.transaction = null;
+  watches.clear(session);
+}
+
+function multi({ session, reply }: Call): void {
+  if (session.transaction !== null) throw new ReplyError('ERR MULTI calls can not be nested');
+  session.transaction = new Transaction();
+  reply.ok();
+}
+
+/** Everything that any queued command needs is resident before the first one runs, so they run without a pause. */
+function execNeeds(call: Call): boolean {
+  const { session, command, request, position } = call;
+  if (session.transaction === null || session.transaction.isDoomed || session.isWatchBroken) return true;
+  let isResident = true;
+  session.transaction.forEach((queued, queuedRequest, queuedPosition) => {
+    try {
+      if (!prepare(call.begin(session, queued, queuedRequest, queuedPosition))) isResident = false;
+    } catch (error) {
+      // A bad argument fails only its own command, when that runs. A failing disk aborts them all.
+      if (error instanceof ReadError || !(error instanceof ReplyError)) throw error;
+    }
+  });
+  call.begin(session, command, request, position);
+  return isResident;
+}
+
+function exec(call: Call): void {
+  const { session, reply } = call;
+  const { transaction } = session;
+  if (transaction === null) throw new ReplyError('ERR EXEC without MULTI');
+  const isBroken = call.watches.isBroken(session, call.keyspace.now);
+  endTransaction(call);
+  if (transaction.isDoomed)
+    throw new ReplyError('EXECABORT Transaction discarded because of previous errors.');
+  if (isBroken) {
+    reply.nilArray();
+    return;
+  }
+  reply.array(transaction.commands.length);
+  transaction.forEach((command, request, position) => {
+    execute(call.begin(session, command, request, position));
+  });
+}
+
+function discard(call: Call): void {
+  if (call.session.transaction === null) throw new ReplyError('ERR DISCARD without MULTI');
+  endTransaction(call);
+  call.reply.ok();
+}
+
+function watch(call: Call): void {
+  const { session, keyspace, request } = call;
+  if (session.transaction !== null) throw new ReplyError('ERR WATCH inside MULTI is not allowed');
+  if (session.watches.length + request.count - 1 > MAX_WATCHED_KEYS) {
+    throw new ReplyError(`ERR a client can watch at most ${MAX_WATCHED_KEYS} keys`);
+  }
+  for (let index = 1; index < request.count; index++) {
+    const key = call.key(index);
+    call.watches.add(
+      session,
+      key,
+      keyspace.peek(key) === Kind.Absent ? null : keyspace.header(key).expiresAt,
+    );
+  }
+  call.reply.ok();
+}
+
+export const transactions: CommandFamily = {
+  group: 'transactions',
+  rows: [
+    {
+      name: 'multi',
+      arity: 1,
+      flags: ['fast'],
+      skipsQueue: true,
+      syntax: '',
+      summary: 'Starts to queue commands.',
+      run: multi,
+    },
+    {
+      name: 'exec',
+      arity: 1,
+      flags: [],
+      skipsQueue: true,
+      syntax: '',
+      summary: 'Runs the queued commands as one, also across a crash.',
+      needs: execNeeds,
+      run: exec,
+    },
+    {
+      name: 'discard',
+      arity: 1,
+      flags: ['fast'],
+      skipsQueue: true,
+      syntax: '',
+      summary: 'Drops the queued commands.',
+      run: discard,
+    },
+    {
+      name: 'watch',
+      arity: -2,
+      flags: ['fast'],
+      keys: ALL_KEYS,
+      ignoresValues: always,
+      skipsQueue: true,
+      syntax: 'key...',
+      summary: 'Makes the next `EXEC` fail if one of these keys changes first.',
+      run: watch,
+    },
+    {
+      name: 'unwatch',
+      arity: 1,
+      flags: ['fast'],
+      syntax: '',
+      summary: 'Forgets the watched keys.',
+      run: ({ watches, session, reply }) => {
+        watches.clear(session);
+        reply.ok();
+      },
+    },
+  ],
+};

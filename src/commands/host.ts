@@ -1,0 +1,44 @@
+import type { Config } from '../config/config.js';
+import type { Store } from '../store/store.js';
+import type { ClientPause } from './client-pause.js';
+import type { Session } from './session.js';
+
+const MAX_ERROR_CODES = 128;
+
+/** What `INFO` counts of clients and their commands. */
+export class TrafficStatistics {
+  connections = 0;
+  rejectedConnections = 0;
+  commands = 0;
+  inputBytes = 0;
+  outputBytes = 0;
+  commandsPerSecond = 0;
+  readonly errorsByCode = new Map<string, number>();
+
+  countError(message: string): void {
+    const code = message.split(' ', 1)[0];
+    const count = this.errorsByCode.get(code);
+    if (count !== undefined || this.errorsByCode.size < MAX_ERROR_CODES)
+      this.errorsByCode.set(code, (count ?? 0) + 1);
+  }
+
+  reset(): void {
+    Object.assign(this, new TrafficStatistics());
+  }
+}
+
+/** The server, as far as commands need it. */
+export interface Host {
+  readonly config: Config;
+  readonly store: Store;
+  readonly sessions: ReadonlySet<Session>;
+  readonly traffic: TrafficStatistics;
+  readonly pause: ClientPause;
+  readonly version: string;
+  readonly runId: string;
+  readonly startedAt: number;
+  /** Stops serving. Resolves once the store is closed; the connection that asked stays open until then. */
+  shutDown(options: { checkpoint: boolean }, requester: Session): Promise<void>;
+  /** Reports a fault of the server's own. */
+  reportBug(error: unknown, commandName: string): void;
+}

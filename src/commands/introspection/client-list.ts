@@ -1,0 +1,111 @@
+import { parseInt64 } from '../../bytes/integer.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import type { Call } from '../call.js';
+import { echoedArgument, syntaxError } from '../errors.js';
+import type { Session } from '../session.js';
+
+const CLIENT_TYPES = ['normal', 'master', 'replica', 'slave', 'pubsub'];
+
+type SessionTest = (session: Session) => boolean;
+
+/** One line of `CLIENT LIST`. */
+export function describeSession(session: Session, now: number): string {
+  const { link, transaction } = session;
+  const flags =
+    (transaction === null ? '' : 'x') + (session.isWatchBroken ? 'd' : '') + (link.isUnixSocket ? 'U' : '');
+  const fields = {
+    id: session.id,
+    addr: link.address,
+    laddr: link.localAddress,
+    name: session.name,
+    age: Math.floor((now - session.createdAt) / 1000),
+    idle: Math.floor((now - session.lastActiveAt) / 1000),
+    flags: flags || 'N',
+    db: 0,
+    sub: 0,
+    psub: 0,
+    ssub: 0,
+    multi: transaction?.commands.length ?? -1,
+    qbuf: link.bufferedInputBytes,
+    'multi-mem': transaction?.bytes ?? 0,
+    omem: link.bufferedOutputBytes,
+    cmd: session.lastCommand,
+    user: 'default',
+    resp: session.reply.protocol,
+    'lib-name': session.libraryName,
+    'lib-ver': session.libraryVersion,
+  };
+  return `${Object.entries(fields)
+    .map(([name, value]) => `${name}=${value}`)
+    .join(' ')}\n`;
+}
+
+export function listClients(call: Call): void {
+  const { request, host } = call;
+  let sessions = [...host.sessions];
+  if (request.count === 4 && request.is(2, 'type')) {
+    sessions = sessions.filter(typeTest(call, 3));
+  } else if (request.count > 3 && request.is(2, 'id')) {
+    const ids = new Set(
+      Array.from({ length: request.count - 3 }, (_, index) => parseInt64(call.argument(index + 3))),
+    );
+    if (ids.has(null)) throw new ReplyError('ERR Invalid client ID');
+    sessions = sessions.filter(({ id }) => ids.has(id));
+  } else if (request.count !== 2) {
+    throw syntaxError();
+  }
+  call.reply.verbatim(sessions.map((session) => describeSession(session, call.keyspace.now)).join(''));
+}
+
+export function killClients(call: Call): void {
+  const { request, host, session: self } = call;
+  const isOldForm = request.count === 3;
+  const tests: SessionTest[] = isOldForm ? [addressTest(call, 2, 'address')] : [];
+  let skipsSelf = !isOldForm;
+  for (let index = 2; !isOldForm && index < request.count; index += 2) {
+    if (index + 1 === request.count) throw syntaxError();
+    if (!request.is(index, 'skipme')) tests.push(filterTest(call, index));
+    else if (request.is(index + 1, 'yes') || request.is(index + 1, 'no'))
+      skipsSelf = request.is(index + 1, 'yes');
+    else throw syntaxError();
+  }
+
+  const victims = [...host.sessions].filter(
+    (session) => !(skipsSelf && session === self) && tests.every((test) => test(session)),
+  );
+  for (const session of victims) {
+    if (session === self) self.isClosing = true;
+    else session.link.kill();
+  }
+  if (!isOldForm) call.reply.integer(victims.length);
+  else if (victims.length > 0) call.reply.ok();
+  else throw new ReplyError('ERR No such client');
+}
+
+function filterTest(call: Call, index: number): SessionTest {
+  const { request } = call;
+  if (request.is(index, 'addr')) return addressTest(call, index + 1, 'address');
+  if (request.is(index, 'laddr')) return addressTest(call, index + 1, 'localAddress');
+  if (request.is(index, 'type')) return typeTest(call, index + 1);
+  if (request.is(index, 'id')) {
+    const id = parseInt64(call.argument(index + 1));
+    if (id === null || id < 1) throw new ReplyError('ERR client-id should be greater than 0');
+    return (session) => session.id === id;
+  }
+  if (!request.is(index, 'user')) throw syntaxError();
+  const user = echoedArgument(request, index + 1);
+  if (user !== 'default') throw new ReplyError(`ERR No such user '${user}'`);
+  return () => true;
+}
+
+function addressTest({ request }: Call, index: number, end: 'address' | 'localAddress'): SessionTest {
+  const address = echoedArgument(request, index);
+  return ({ link }) => link[end] === address;
+}
+
+/** Every client here is a normal one. */
+function typeTest({ request }: Call, index: number): SessionTest {
+  const type = CLIENT_TYPES.find((name) => request.is(index, name));
+  if (type === undefined) throw new ReplyError(`ERR Unknown client type '${echoedArgument(request, index)}'`);
+  return () => type === 'normal';
+}

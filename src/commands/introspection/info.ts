@@ -1,0 +1,157 @@
+import { arch, release, type } from 'node:os';
+import { FORMAT_VERSION } from '../../store/data-folder.js';
+import { REDIS_VERSION } from '../compatibility.js';
+import type { Host } from '../host.js';
+
+type Fields = Record<string, string | number>;
+
+function server({ config, version, runId, startedAt }: Host): Fields {
+  const uptimeSeconds = Math.floor((Date.now() - startedAt) / 1000);
+  return {
+    redis_version: REDIS_VERSION,
+    warmfront_version: version,
+    node_version: process.versions.node,
+    redis_mode: 'standalone',
+    os: `${type()} ${release()} ${arch()}`,
+    process_id: process.pid,
+    run_id: runId,
+    tcp_port: config.values.port,
+    server_time_usec: Date.now() * 1000,
+    uptime_in_seconds: uptimeSeconds,
+    uptime_in_days: Math.floor(uptimeSeconds / 86_400),
+  };
+}
+
+function clients({ sessions, config }: Host): Fields {
+  let inputBytes = 0;
+  let outputBytes = 0;
+  for (const { link } of sessions) {
+    inputBytes += link.bufferedInputBytes;
+    outputBytes += link.bufferedOutputBytes;
+  }
+  return {
+    connected_clients: sessions.size,
+    maxclients: config.values.maxclients,
+    blocked_clients: 0,
+    client_input_buffer_bytes: inputBytes,
+    client_output_buffer_bytes: outputBytes,
+  };
+}
+
+function memory({ store, config }: Host): Fields {
+  const { usedBytes, allocatedBytes } = store.engine.tiers.memory;
+  const { rss, heapUsed } = process.memoryUsage();
+  return {
+    ...withHumanForm('used_memory', usedBytes),
+    ...withHumanForm('used_memory_rss', rss),
+    used_memory_pages: allocatedBytes,
+    used_memory_js_heap: heapUsed,
+    ...withHumanForm('maxmemory', config.values.maxmemory),
+    maxmemory_policy: config.values['maxmemory-policy'],
+  };
+}
+
+function persistence({ store: { engine, upkeep } }: Host): Fields {
+  return {
+    loading: 0,
+    format_version: FORMAT_VERSION,
+    rdb_bgsave_in_progress: 0,
+    rdb_last_save_time: Math.floor(upkeep.lastCheckpointAt / 1000),
+    aof_enabled: 1,
+    aof_rewrite_in_progress: Number(upkeep.checkpoint.isRunning),
+    aof_last_write_status: engine.health.refusal === null ? 'ok' : 'err',
+    aof_current_size: engine.tiers.journal.bytes,
+  };
+}
+
+function stats({ traffic, store }: Host): Fields {
+  const { statistics } = store.engine.tiers;
+  return {
+    total_connections_received: traffic.connections,
+    total_commands_processed: traffic.commands,
+    instantaneous_ops_per_sec: traffic.commandsPerSecond,
+    total_net_input_bytes: traffic.inputBytes,
+    total_net_output_bytes: traffic.outputBytes,
+    rejected_connections: traffic.rejectedConnections,
+    expired_keys: statistics.expiredKeys,
+    evicted_keys: statistics.writeSkips,
+    keyspace_hits: statistics.memoryHits + statistics.diskHits,
+    keyspace_misses: statistics.misses,
+    total_error_replies: [...traffic.errorsByCode.values()].reduce((sum, count) => sum + count, 0),
+  };
+}
+
+function cpu(): Fields {
+  const { system, user } = process.cpuUsage();
+  return { used_cpu_sys: (system / 1e6).toFixed(6), used_cpu_user: (user / 1e6).toFixed(6) };
+}
+
+function tiers({ store: { engine, upkeep }, config }: Host): Fields {
+  const { statistics, disk, spillRule, tables } = engine.tiers;
+  return {
+    keys_in_memory: engine.residency.keysInMemory,
+    keys_on_disk: disk.directory.clientKeys,
+    memory_hits: statistics.memoryHits,
+    disk_hits: statistics.diskHits,
+    disk_reads: statistics.diskReads,
+    spill_writes: statistics.spillWrites,
+    checkpoint_writes: statistics.checkpointWrites,
+    write_skips: statistics.writeSkips,
+    // No table has a function to compute or load with.
+    computes: 0,
+    loads: 0,
+    tables: tables.inUse().length,
+    eviction: config.values.eviction,
+    table_priority: config.values['table-priority'],
+    disk_cost_ms: spillRule.diskCostMs.toFixed(4),
+    disk_bytes: upkeep.quota.usedBytes,
+    disk_directory_bytes: disk.directory.hashes.bytes,
+    rocksdb_index_bytes: upkeep.quota.rocksIndexBytes,
+    write_backlog_bytes: engine.writeBack.backlogBytes,
+    compacted_pages: statistics.compactedPages,
+  };
+}
+
+function errorstats({ traffic }: Host): Fields {
+  return Object.fromEntries(
+    [...traffic.errorsByCode].map(([code, count]) => [`errorstat_${code}`, `count=${count}`]),
+  );
+}
+
+function keyspace({ store }: Host): Fields {
+  const { keyCount, expiringKeyCount } = store.engine.residency;
+  // Redis's clients expect `avg_ttl`, which Redis too gives as 0 while it has no estimate.
+  return keyCount === 0 ? {} : { db0: `keys=${keyCount},expires=${expiringKeyCount},avg_ttl=0` };
+}
+
+const SECTIONS: Record<string, (host: Host) => Fields> = {
+  Server: server,
+  Clients: clients,
+  Memory: memory,
+  Persistence: persistence,
+  Stats: stats,
+  Replication: () => ({ role: 'master', connected_slaves: 0 }),
+  CPU: cpu,
+  Modules: () => ({}),
+  Errorstats: errorstats,
+  Cluster: () => ({ cluster_enabled: 0 }),
+  Tiers: tiers,
+  Keyspace: keyspace,
+};
+
+/** The text of `INFO`, for the sections whose lower-case name is wanted. */
+export function infoText(host: Host, isWanted: (section: string) => boolean): string {
+  return Object.entries(SECTIONS)
+    .filter(([title]) => isWanted(title.toLowerCase()))
+    .map(([title, fieldsOf]) => {
+      const lines = Object.entries(fieldsOf(host)).map(([name, value]) => `${name}:${value}\r\n`);
+      return `# ${title}\r\n${lines.join('')}`;
+    })
+    .join('\r\n');
+}
+
+function withHumanForm(name: string, bytes: number): Fields {
+  const power = Math.min(Math.floor(Math.log2(Math.max(bytes, 1)) / 10), 4);
+  const human = power === 0 ? `${bytes}B` : `${(bytes / 1024 ** power).toFixed(2)}${'KMGT'[power - 1]}`;
+  return { [name]: bytes, [`${name}_human`]: human };
+}

@@ -1,0 +1,58 @@
+import { compileGlob, MAX_GLOB_BYTES } from '../bytes/glob.js';
+import type { Span } from '../bytes/span.js';
+import { ReplyError } from '../resp/reply-error.js';
+import type { Call } from './call.js';
+import { syntaxError } from './errors.js';
+
+const DEFAULT_COUNT = 10;
+/** A larger `COUNT` is taken as this, which keeps one step's memory and pause bounded. */
+const MAX_COUNT = 100_000;
+const MAX_CURSOR = 2n ** 64n - 1n;
+const MAX_CURSOR_LENGTH = 64;
+const MAX_TYPE_LENGTH = 16;
+
+export type Matcher = (text: Span) => boolean;
+
+export interface ScanOptions {
+  count: number;
+  matches: Matcher;
+  /** In lower case. */
+  type: string | null;
+}
+
+export function globArgument(call: Call, index: number, ignoreCase = false): Matcher {
+  if (call.request.length(index) > MAX_GLOB_BYTES) {
+    throw new ReplyError(`ERR pattern exceeds maximum allowed size (${MAX_GLOB_BYTES} bytes)`);
+  }
+  const matches = compileGlob(call.otherArgument(index).subarray(), { ignoreCase });
+  return ({ region, start, end }) => matches(region.bytes, start, end);
+}
+
+/** Accepts what C's `strtoul` does, as Redis does. A cursor that was never handed out lies past the end. */
+export function cursorArgument(call: Call, index: number): number {
+  const text = call.request.text(index, MAX_CURSOR_LENGTH + 1);
+  const digits = /^(?:[+-]?(\d+))?$/.exec(text);
+  const magnitude = BigInt(digits?.[1] ?? 0);
+  if (digits === null || text.length > MAX_CURSOR_LENGTH || magnitude > MAX_CURSOR)
+    throw new ReplyError('ERR invalid cursor');
+  return Number(text.startsWith('-') ? BigInt.asUintN(64, -magnitude) : magnitude);
+}
+
+export function scanOptions(call: Call, first: number, { takesType }: { takesType: boolean }): ScanOptions {
+  const { request } = call;
+  const options: ScanOptions = { count: DEFAULT_COUNT, matches: () => true, type: null };
+  for (let index = first; index < request.count; index += 2) {
+    if (index + 1 === request.count) throw syntaxError();
+    if (request.is(index, 'count')) {
+      options.count = Math.min(call.integer(index + 1), MAX_COUNT);
+      if (options.count < 1) throw syntaxError();
+    } else if (request.is(index, 'match')) {
+      options.matches = globArgument(call, index + 1);
+    } else if (takesType && request.is(index, 'type')) {
+      options.type = request.text(index + 1, MAX_TYPE_LENGTH).toLowerCase();
+    } else {
+      throw syntaxError();
+    }
+  }
+  return options;
+}

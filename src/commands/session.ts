@@ -1,0 +1,44 @@
+import { ReplyWriter } from '../resp/reply-writer.js';
+import type { Claim } from '../store/claim.js';
+import type { Transaction } from './transaction.js';
+import type { Watch } from './watches.js';
+
+/** The connection under a session. */
+export interface Link {
+  readonly address: string;
+  readonly localAddress: string;
+  readonly isUnixSocket: boolean;
+  readonly bufferedInputBytes: number;
+  readonly bufferedOutputBytes: number;
+  /** Closes the connection at once. It leaves the host's sessions a moment later. */
+  kill(): void;
+}
+
+/** What the server remembers of one client between its commands. */
+export class Session {
+  readonly reply = new ReplyWriter();
+  readonly createdAt = Date.now();
+  lastActiveAt = this.createdAt;
+  lastCommand = 'NULL';
+  name = '';
+  libraryName = '';
+  libraryVersion = '';
+  transaction: Transaction | null = null;
+  readonly watches: Watch[] = [];
+  isWatchBroken = false;
+  /** How many replies `CLIENT REPLY` has left to swallow. */
+  mutedReplies = 0;
+  /** Set when the connection is to close after the replies so far. */
+  isClosing = false;
+  /** Set by a command whose reply must wait. It resolves once the reply is written. */
+  unfinished: Promise<void> | null = null;
+  /** Makes a command's random choices the same when it runs as when it named what it needs. */
+  randomSeed = Math.random();
+
+  constructor(
+    readonly id: number,
+    readonly link: Link,
+    readonly claim: Claim,
+    public isAuthenticated: boolean,
+  ) {}
+}

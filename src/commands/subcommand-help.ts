@@ -1,0 +1,23 @@
+import type { CommandRow } from './command.js';
+
+/** Adds a `HELP` that lists the subcommands from their rows. */
+export function withHelp(rows: readonly CommandRow[]): CommandRow[] {
+  const help: CommandRow = {
+    name: 'help',
+    arity: 2,
+    flags: [],
+    syntax: '',
+    summary: 'Lists these subcommands.',
+    run: ({ reply, command }) => {
+      const container = command.fullName.split('|')[0].toUpperCase();
+      const lines = [...rows, help].flatMap(({ name, syntax, summary }) => [
+        `${name.toUpperCase()} ${syntax}`.trimEnd(),
+        `    ${summary.replaceAll('`', '')}`,
+      ]);
+      reply.array(lines.length + 1);
+      reply.simple(`${container} <subcommand> [<arg> ...]. Subcommands are:`);
+      for (const line of lines) reply.simple(line);
+    },
+  };
+  return [...rows, help];
+}

@@ -1,0 +1,60 @@
+import type { Key } from '../store/key.js';
+import { hasExpired } from '../store/record-header.js';
+import type { KeyObserver } from '../store/residency.js';
+import type { Session } from './session.js';
+
+export interface Watch {
+  readonly hash: number;
+  readonly name: string;
+  /** When the key was to expire as of `WATCH`, or null if it did not exist. */
+  readonly expiresAt: number | null;
+}
+
+/** The keys that clients watch, by hash, so that a write to any other costs one look-up and makes no string. */
+export class Watches implements KeyObserver {
+  private readonly byHash = new Map<number, Map<Session, Watch[]>>();
+
+  add(session: Session, key: Key, expiresAt: number | null): void {
+    const { hash } = key;
+    const name = key.latin1();
+    const bySession = this.byHash.get(hash) ?? new Map<Session, Watch[]>();
+    const watches = bySession.get(session) ?? [];
+    if (watches.some((watch) => watch.name === name)) return;
+    const watch = { hash, name, expiresAt };
+    this.byHash.set(hash, bySession.set(session, [...watches, watch]));
+    session.watches.push(watch);
+  }
+
+  /** Whether a watched key has changed, or has expired without being removed yet. */
+  isBroken(session: Session, now: number): boolean {
+    return (
+      session.isWatchBroken ||
+      session.watches.some(({ expiresAt }) => expiresAt !== null && hasExpired(expiresAt, now))
+    );
+  }
+
+  clear(session: Session): void {
+    for (const { hash } of session.watches) {
+      const bySession = this.byHash.get(hash);
+      if (bySession?.delete(session) && bySession.size === 0) this.byHash.delete(hash);
+    }
+    session.watches.length = 0;
+    session.isWatchBroken = false;
+  }
+
+  changed(key: Key): void {
+    if (this.byHash.size === 0) return;
+    const bySession = this.byHash.get(key.hash);
+    if (bySession === undefined) return;
+    const name = key.latin1();
+    for (const [session, watches] of bySession)
+      session.isWatchBroken ||= watches.some((watch) => watch.name === name);
+  }
+
+  flushed(): void {
+    for (const bySession of this.byHash.values()) {
+      for (const [session, watches] of bySession)
+        session.isWatchBroken ||= watches.some((watch) => watch.expiresAt !== null);
+    }
+  }
+}

@@ -1,0 +1,10 @@
+/** An error to send to the client. Its message starts with the error's code, such as `ERR` or `WRONGTYPE`. */
+export class ReplyError extends Error {
+  constructor(message: string) {
+    // A stack trace costs more than the command did, and nobody reads this one.
+    const { stackTraceLimit } = Error;
+    Error.stackTraceLimit = 0;
+    super(message);
+    Error.stackTraceLimit = stackTraceLimit;
+  }
+}

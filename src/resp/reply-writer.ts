@@ -1,0 +1,197 @@
+import type { Int64 } from '../bytes/integer.js';
+import { copyBytes, EMPTY_REGION, Region } from '../bytes/region.js';
+import type { Span } from '../bytes/span.js';
+import { ReplyError } from './reply-error.js';
+import { Status, type Tree } from './tree.js';
+
+export type Protocol = 2 | 3;
+
+const ARRAY = 0x2a;
+const BULK = 0x24;
+const INTEGER = 0x3a;
+const MAP = 0x25;
+const SET = 0x7e;
+const VERBATIM = 0x3d;
+const CRLF = 0x0d0a;
+const ZERO = 0x30;
+const MAX_INT32 = 2 ** 31 - 1;
+/** A type byte, ten digits and a line end. */
+const MAX_HEADER_BYTES = 13;
+/** Up to here a loop writes a string faster than the native call does. */
+const SHORT_TEXT_LENGTH = 24;
+
+const POOLED_BYTES = 64 * 1024;
+const MAX_POOLED_REGIONS = 128;
+/** Writers hold a buffer only while they have output, so that an idle connection costs none. */
+const spareRegions: Region[] = [];
+
+/** Encodes replies in RESP2 or RESP3. Strings are written as Latin-1: one byte for each character. */
+export class ReplyWriter {
+  protocol: Protocol = 2;
+  region: Region = EMPTY_REGION;
+  /** Lowering it takes back what was written last. */
+  length = 0;
+  /** A string that would end past this length is refused. */
+  limit = Infinity;
+
+  ok(): void {
+    this.ascii('+OK\r\n');
+  }
+
+  /** `text` must be the server's own: it is not escaped. */
+  simple(text: string): void {
+    this.ascii(`+${text}\r\n`);
+  }
+
+  error(message: string): void {
+    this.ascii(`-${message.replace(/[\r\n]/g, ' ')}\r\n`);
+  }
+
+  integer(value: Int64): void {
+    if (typeof value === 'number' && value >= 0 && value <= MAX_INT32) this.header(INTEGER, value);
+    else this.ascii(`:${value}\r\n`);
+  }
+
+  /** One or zero, which is how Redis says yes or no in both protocols. */
+  flag(value: boolean): void {
+    this.header(INTEGER, value ? 1 : 0);
+  }
+
+  /** A bulk string in RESP2. */
+  double(value: number): void {
+    if (this.protocol === 3) this.ascii(`,${value}\r\n`);
+    else this.text(String(value));
+  }
+
+  bulk(span: Span): void {
+    this.beginString(BULK, span.length);
+    this.endString(span.copyTo(this.region, this.length));
+  }
+
+  text(text: string): void {
+    this.beginString(BULK, text.length);
+    this.endString(this.putText(text));
+  }
+
+  /** Text that a RESP3 client shows as it is, with no quoting. */
+  verbatim(text: string): void {
+    const content = this.protocol === 3 ? `txt:${text}` : text;
+    this.beginString(this.protocol === 3 ? VERBATIM : BULK, content.length);
+    this.endString(this.putText(content));
+  }
+
+  nil(): void {
+    this.ascii(this.protocol === 3 ? '_\r\n' : '$-1\r\n');
+  }
+
+  nilArray(): void {
+    this.ascii(this.protocol === 3 ? '_\r\n' : '*-1\r\n');
+  }
+
+  array(count: number): void {
+    this.header(ARRAY, count);
+  }
+
+  map(pairs: number): void {
+    if (this.protocol === 3) this.header(MAP, pairs);
+    else this.header(ARRAY, pairs * 2);
+  }
+
+  tree(tree: Tree): void {
+    if (tree === null) this.nil();
+    else if (typeof tree === 'number') this.integer(tree);
+    else if (typeof tree === 'string') this.text(tree);
+    else if (tree instanceof Status) this.simple(tree.text);
+    else if (Array.isArray(tree) || tree instanceof Set) this.collection(tree);
+    else this.fields(tree instanceof Map ? [...tree] : Object.entries(tree));
+  }
+
+  /** Appends replies that are encoded already. */
+  encoded(region: Region, start: number, end: number): void {
+    this.reserve(end - start);
+    copyBytes(region, start, end, this.region, this.length);
+    this.length += end - start;
+  }
+
+  /** Empties the writer. Pass `false` when something, such as a socket, still reads its bytes. */
+  clear(reuseBuffer: boolean): void {
+    if (reuseBuffer) recycle(this.region);
+    this.region = EMPTY_REGION;
+    this.length = 0;
+  }
+
+  private collection(members: Tree[] | Set<Tree>): void {
+    if (Array.isArray(members)) this.array(members.length);
+    else this.header(this.protocol === 3 ? SET : ARRAY, members.size);
+    for (const member of members) this.tree(member);
+  }
+
+  private fields(fields: [string, Tree][]): void {
+    this.map(fields.length);
+    for (const [name, value] of fields) {
+      this.text(name);
+      this.tree(value);
+    }
+  }
+
+  private beginString(type: number, length: number): void {
+    if (this.length + length > this.limit) {
+      throw new ReplyError('ERR reply exceeds maximum allowed size (client-reply-limit)');
+    }
+    this.reserve(MAX_HEADER_BYTES + length + 2);
+    this.putHeader(type, length);
+  }
+
+  private endString(at: number): void {
+    this.region.view.setUint16(at, CRLF);
+    this.length = at + 2;
+  }
+
+  private ascii(text: string): void {
+    this.reserve(text.length);
+    this.length = this.putText(text);
+  }
+
+  private header(type: number, number: number): void {
+    this.reserve(MAX_HEADER_BYTES);
+    this.putHeader(type, number);
+  }
+
+  private putText(text: string): number {
+    const { bytes } = this.region;
+    const at = this.length;
+    if (text.length > SHORT_TEXT_LENGTH) return at + bytes.write(text, at, 'latin1');
+    for (let index = 0; index < text.length; index++) bytes[at + index] = text.charCodeAt(index);
+    return at + text.length;
+  }
+
+  private putHeader(type: number, number: number): void {
+    const { bytes } = this.region;
+    let digitsEnd = this.length + 2;
+    for (let rest = number; rest >= 10; rest = (rest / 10) | 0) digitsEnd++;
+    bytes[this.length] = type;
+    for (let at = digitsEnd - 1, rest = number; at > this.length; at--, rest = (rest / 10) | 0) {
+      bytes[at] = ZERO + (rest % 10);
+    }
+    this.endString(digitsEnd);
+  }
+
+  private reserve(extra: number): void {
+    if (this.length + extra > this.region.bytes.length) this.grow(this.length + extra);
+  }
+
+  private grow(needed: number): void {
+    const grown =
+      needed <= POOLED_BYTES
+        ? (spareRegions.pop() ?? Region.allocate(POOLED_BYTES))
+        : Region.allocate(Math.max(needed, this.length * 2));
+    copyBytes(this.region, 0, this.length, grown, 0);
+    recycle(this.region);
+    this.region = grown;
+  }
+}
+
+function recycle(region: Region): void {
+  if (region.bytes.length === POOLED_BYTES && spareRegions.length < MAX_POOLED_REGIONS)
+    spareRegions.push(region);
+}

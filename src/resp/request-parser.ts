@@ -1,0 +1,168 @@
+import { parseInt64 } from '../bytes/integer.js';
+import { EMPTY_REGION, Region } from '../bytes/region.js';
+import { Span } from '../bytes/span.js';
+import { splitWords } from '../bytes/split-words.js';
+import { Request } from './request.js';
+
+export interface ParserLimits {
+  readonly maxArguments: number;
+  readonly maxArgumentBytes: number;
+  readonly maxInlineBytes: number;
+  readonly maxRequestBytes: number;
+  /** What to tell a client that passes each limit. */
+  readonly refusals: {
+    readonly arguments: string;
+    readonly argumentBytes: string;
+    readonly requestBytes: string;
+  };
+}
+
+/** The stream cannot be read any further. */
+export class ProtocolError extends Error {}
+
+export const INCOMPLETE = -1;
+
+const ASTERISK = 0x2a;
+const DOLLAR = 0x24;
+const CR = 0x0d;
+const LF = 0x0a;
+const ZERO = 0x30;
+const CRLF_BYTES = 2;
+/** No 64-bit integer needs a longer header line. */
+const MAX_HEADER_BYTES = 32;
+
+/** Reads requests in place, and picks a half-read one up where it stopped. */
+export class RequestParser {
+  readonly request = new Request();
+  /** The least size that the half-read request will have, so that its buffer can be sized once. */
+  expectedBytes = 0;
+  private missingArguments = 0;
+  private parsedBytes = 0;
+  private headerNumber = 0;
+
+  constructor(public limits: ParserLimits) {}
+
+  /**
+   * Parses the request that begins at `start` and returns its end. After `INCOMPLETE`, call again with the same
+   * request and more bytes behind it. An empty line or array gives a request with no arguments.
+   */
+  parse(region: Region, start: number, end: number): number {
+    if (start >= end) return INCOMPLETE;
+    return region.bytes[start] === ASTERISK
+      ? this.parseArray(region, start, end)
+      : this.parseInline(region, start, end);
+  }
+
+  /** Lets go of the bytes last parsed, which may be many. A half-read request stays half-read. */
+  detach(): void {
+    this.request.region = EMPTY_REGION;
+  }
+
+  /** Forgets a half-read request. */
+  reset(): void {
+    this.missingArguments = this.parsedBytes = this.expectedBytes = 0;
+  }
+
+  private parseArray(region: Region, start: number, end: number): number {
+    const { request, limits } = this;
+    let at = start + this.parsedBytes;
+    let missing = this.missingArguments;
+    if (missing === 0) {
+      at = this.parseHeader(region, start, end, 'invalid multibulk length');
+      if (at === INCOMPLETE) return INCOMPLETE;
+      missing = this.headerNumber;
+      if (missing > limits.maxArguments) throw new ProtocolError(limits.refusals.arguments);
+      request.clear();
+    }
+
+    for (; missing > 0 && at < end; missing--) {
+      const type = region.bytes[at];
+      if (type !== DOLLAR) throw new ProtocolError(`expected '$', got '${String.fromCharCode(type)}'`);
+      const argumentStart = this.parseHeader(region, at, end, 'invalid bulk length');
+      if (argumentStart === INCOMPLETE) break;
+      const length = this.headerNumber;
+      if (length < 0) throw new ProtocolError('invalid bulk length');
+      if (length > limits.maxArgumentBytes) throw new ProtocolError(limits.refusals.argumentBytes);
+      const next = argumentStart + length + CRLF_BYTES;
+      if (next - start > limits.maxRequestBytes) throw new ProtocolError(limits.refusals.requestBytes);
+      if (next > end) {
+        this.expectedBytes = next - start;
+        break;
+      }
+      request.push(argumentStart - start, argumentStart - start + length);
+      at = next;
+    }
+
+    if (missing > 0) {
+      this.missingArguments = missing;
+      this.parsedBytes = at - start;
+      return INCOMPLETE;
+    }
+    this.reset();
+    request.region = region;
+    request.base = start;
+    return at;
+  }
+
+  /** Reads the number of a `*` or `$` line into `headerNumber`, and returns the position after the line. */
+  private parseHeader(region: Region, start: number, end: number, problem: string): number {
+    const { bytes } = region;
+    const first = start + 1;
+    const plainEnd = Math.min(end - 1, first + 9);
+    let number = 0;
+    for (let at = first; at < plainEnd; at++) {
+      const digit = bytes[at] - ZERO;
+      if (digit >= 0 && digit <= 9 && (at === first || number !== 0)) {
+        number = number * 10 + digit;
+      } else if (bytes[at] === CR && at > first) {
+        this.headerNumber = number;
+        return at + CRLF_BYTES;
+      } else {
+        break;
+      }
+    }
+    return this.parseUnusualHeader(region, first, end, problem);
+  }
+
+  /** The same for a line that is unfinished, negative, very large or malformed. */
+  private parseUnusualHeader(region: Region, first: number, end: number, problem: string): number {
+    const searchEnd = Math.min(end, first + MAX_HEADER_BYTES);
+    let lineEnd = first;
+    while (lineEnd < searchEnd && region.bytes[lineEnd] !== CR) lineEnd++;
+    if (lineEnd === first + MAX_HEADER_BYTES) throw new ProtocolError(problem);
+    if (lineEnd + CRLF_BYTES > end) return INCOMPLETE;
+    const number = parseInt64(new Span().point(region, first, lineEnd));
+    if (number === null) throw new ProtocolError(problem);
+    // Every limit is far below the clamp, which keeps the hot path on small integers.
+    this.headerNumber = Math.max(-1, Math.min(Number(number), 2 ** 30)) | 0;
+    return lineEnd + CRLF_BYTES;
+  }
+
+  private parseInline(region: Region, start: number, end: number): number {
+    const { request, limits } = this;
+    const unsearched = start + this.parsedBytes;
+    const found = region.bytes.subarray(unsearched, end).indexOf(LF);
+    const lineEnd = found === -1 ? end : unsearched + found;
+    if (lineEnd - start > limits.maxInlineBytes) throw new ProtocolError('too big inline request');
+    if (found === -1) {
+      this.parsedBytes = end - start;
+      return INCOMPLETE;
+    }
+
+    const textEnd = lineEnd > start && region.bytes[lineEnd - 1] === CR ? lineEnd - 1 : lineEnd;
+    const words = splitWords(region.bytes.subarray(start, textEnd));
+    if (words === null) throw new ProtocolError('unbalanced quotes in request');
+    if (words.length > limits.maxArguments) throw new ProtocolError(limits.refusals.arguments);
+    this.reset();
+    request.clear();
+    request.region = new Region(Buffer.concat(words));
+    request.base = 0;
+    let at = 0;
+    for (const word of words) {
+      if (word.length > limits.maxArgumentBytes) throw new ProtocolError(limits.refusals.argumentBytes);
+      request.push(at, at + word.length);
+      at += word.length;
+    }
+    return lineEnd + 1;
+  }
+}

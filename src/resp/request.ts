@@ -1,0 +1,65 @@
+import { EMPTY_REGION, type Region } from '../bytes/region.js';
+import { Span } from '../bytes/span.js';
+
+const RESTING_ARGUMENTS = 16;
+const RETAINED_ARGUMENTS = 1024;
+
+/** A parsed command: where its arguments lie in the bytes that were read. Argument 0 is the command's name. */
+export class Request {
+  region: Region = EMPTY_REGION;
+  /** Bounds are relative to this position, so that a half-read request can move to another buffer. */
+  base = 0;
+  count = 0;
+  private bounds = new Int32Array(RESTING_ARGUMENTS * 2);
+
+  start(index: number): number {
+    return this.base + this.bounds[index * 2];
+  }
+
+  end(index: number): number {
+    return this.base + this.bounds[index * 2 + 1];
+  }
+
+  length(index: number): number {
+    return this.bounds[index * 2 + 1] - this.bounds[index * 2];
+  }
+
+  /** Points `span` at an argument. Without one it makes a new span, which is fine off the hot path. */
+  argument(index: number, span: Span = new Span()): Span {
+    return span.point(this.region, this.start(index), this.end(index));
+  }
+
+  /** An argument as one character for each byte, cut at `maxLength`. */
+  text(index: number, maxLength = Infinity): string {
+    const start = this.start(index);
+    return this.region.bytes.toString('latin1', start, Math.min(this.end(index), start + maxLength));
+  }
+
+  /** Whether an argument is the lower-case ASCII `word`, in any case. */
+  is(index: number, word: string): boolean {
+    if (this.length(index) !== word.length) return false;
+    const { bytes } = this.region;
+    const start = this.start(index);
+    for (let at = 0; at < word.length; at++) {
+      const byte = bytes[start + at];
+      if ((byte >= 0x41 && byte <= 0x5a ? byte | 0x20 : byte) !== word.charCodeAt(at)) return false;
+    }
+    return true;
+  }
+
+  clear(): void {
+    if (this.count > RETAINED_ARGUMENTS) this.bounds = new Int32Array(RESTING_ARGUMENTS * 2);
+    this.count = 0;
+  }
+
+  push(relativeStart: number, relativeEnd: number): void {
+    const at = this.count++ * 2;
+    if (at === this.bounds.length) {
+      const grown = new Int32Array(at * 2);
+      grown.set(this.bounds);
+      this.bounds = grown;
+    }
+    this.bounds[at] = relativeStart;
+    this.bounds[at + 1] = relativeEnd;
+  }
+}

@@ -1,0 +1,171 @@
+import type { Socket } from 'node:net';
+import type { Region } from '../bytes/region.js';
+import { type Link, Session } from '../commands/session.js';
+import { InputBuffer } from './input-buffer.js';
+import { Output } from './output.js';
+import { Pipeline, type Services } from './pipeline.js';
+import { readFrom } from './socket-reader.js';
+
+/** While a connection waits, it buffers this much before it stops reading. */
+const WAITING_INPUT_BYTES = 128 * 1024;
+/** After the last reply, how long the client has to close before it is cut off. */
+const LINGER_MS = 1000;
+
+export interface ConnectionServices extends Services {
+  /** What the clients that do not read their replies have buffered between them. */
+  backlogBytes: number;
+  closed(connection: Connection): void;
+}
+
+/** One client's socket: what is read from it and when, and how it ends. */
+export class Connection implements Link {
+  readonly session: Session;
+  readonly address: string;
+  readonly localAddress: string;
+  private readonly socket: Socket;
+  private readonly input = new InputBuffer();
+  private readonly pipeline: Pipeline;
+  /** No more requests will be read, because the client or the server is finishing. */
+  private isInputOver = false;
+  private isOver = false;
+  private isReading = true;
+  private backlogBytes = 0;
+
+  /** `unixPath` is set if the client came by the Unix socket. */
+  constructor(
+    private readonly services: ConnectionServices,
+    id: number,
+    accepted: Socket,
+    private readonly unixPath: string | null,
+  ) {
+    const { store, config, traffic } = services.host;
+    this.address = this.formatAddress(accepted.remoteAddress, accepted.remotePort);
+    this.localAddress = this.formatAddress(accepted.localAddress, accepted.localPort);
+    this.socket = readFrom(accepted, (region, length) => {
+      this.receive(region, length);
+    });
+
+    const resume = (): void => {
+      this.runBuffered();
+    };
+    const claim = store.engine.claim(() => {
+      if (this.pipeline.wait === 'records') resume();
+    });
+    this.session = new Session(id, this, claim, config.values.requirepass === '');
+    const output = new Output(this.socket, this.session.reply, store.engine.tiers.journal, traffic);
+    this.pipeline = new Pipeline(services, this.session, output, resume);
+
+    this.socket.on('end', () => {
+      this.finish();
+    });
+    // A reset is a client's ordinary way to leave, and `close` follows it.
+    this.socket.on('error', () => undefined);
+    this.socket.on('close', () => {
+      this.cleanUp();
+    });
+  }
+
+  get isUnixSocket(): boolean {
+    return this.unixPath !== null;
+  }
+
+  get bufferedInputBytes(): number {
+    return this.input.length;
+  }
+
+  get bufferedOutputBytes(): number {
+    return this.session.reply.length + this.socket.writableLength;
+  }
+
+  /** Whether the next move is the client's. */
+  get isIdle(): boolean {
+    return this.pipeline.wait === null || this.pipeline.wait === 'socket';
+  }
+
+  /** Runs the requests that have been read, sends their replies, and closes. */
+  finish(): void {
+    this.isInputOver = true;
+    this.update();
+  }
+
+  kill(): void {
+    this.isOver = true;
+    this.socket.destroy();
+  }
+
+  /** Closes a connection that is done, and starts or stops reading one that is not. */
+  update(): void {
+    const { wait } = this.pipeline;
+    if (wait === null && (this.isInputOver || this.session.isClosing)) this.close();
+
+    // Many clients write a whole pipeline before they read any reply. If the server stopped reading because its
+    // replies are stuck, each side would wait for the other, so such clients share a larger allowance.
+    const { services, input } = this;
+    const isBacklogged = wait === 'socket' && !services.dispatcher.needsAuth(this.session);
+    const backlogBytes = isBacklogged ? input.length : 0;
+    services.backlogBytes += backlogBytes - this.backlogBytes;
+    this.backlogBytes = backlogBytes;
+    const hasAllowance =
+      isBacklogged && services.backlogBytes < services.host.config.values['client-backlog-limit'];
+
+    const shouldRead = wait === null || input.length < WAITING_INPUT_BYTES || hasAllowance;
+    if (shouldRead === this.isReading) return;
+    this.isReading = shouldRead;
+    if (shouldRead) this.socket.resume();
+    else this.socket.pause();
+  }
+
+  private receive(region: Region, length: number): void {
+    const { input, pipeline } = this;
+    if (this.isInputOver || this.isOver) return;
+    this.services.host.traffic.inputBytes += length;
+    if (pipeline.wait === null && input.length === 0) {
+      // The usual case: the requests run where they were read, and nothing is copied.
+      const stop = this.run(region, 0, length);
+      if (stop < length) input.append(region, stop, length, pipeline.expectedBytes);
+    } else {
+      input.append(region, 0, length, pipeline.expectedBytes);
+      if (pipeline.wait === null) input.consumeTo(this.run(input.region, input.start, input.end));
+    }
+    this.update();
+  }
+
+  private runBuffered(): void {
+    if (this.isOver) return;
+    const { input } = this;
+    input.consumeTo(this.run(input.region, input.start, input.end));
+    this.update();
+  }
+
+  private run(region: Region, start: number, end: number): number {
+    try {
+      return this.pipeline.run(region, start, end);
+    } catch (error) {
+      this.services.host.reportBug(error, this.session.lastCommand);
+      this.kill();
+      return end;
+    }
+  }
+
+  /** Closing with unread input would reset the connection, and the client could lose the last replies. */
+  private close(): void {
+    if (this.isOver) return;
+    this.isOver = true;
+    this.socket.end();
+    setTimeout(() => this.socket.destroy(), LINGER_MS).unref();
+  }
+
+  private cleanUp(): void {
+    this.isOver = true;
+    this.services.backlogBytes -= this.backlogBytes;
+    this.backlogBytes = 0;
+    this.pipeline.releaseClaim();
+    this.services.dispatcher.forget(this.session);
+    this.services.closed(this);
+  }
+
+  private formatAddress(host = '', port = 0): string {
+    if (this.unixPath !== null) return `${Buffer.from(this.unixPath).toString('latin1')}:0`;
+    return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
+  }
+}

@@ -1,0 +1,39 @@
+import type { Settings } from '../config/settings.js';
+import type { ParserLimits } from '../resp/request-parser.js';
+
+const MAX_ARGUMENTS_BEFORE_AUTH = 10;
+
+export interface RequestLimits {
+  readonly beforeAuth: ParserLimits;
+  readonly afterAuth: ParserLimits;
+}
+
+/** Where Redis has the same limit, the refusal is in its words. */
+export function requestLimits(settings: Readonly<Settings>): RequestLimits {
+  const beforeAuthBytes = settings['client-preauth-buffer-limit'];
+  const tooLarge = 'request exceeds maximum allowed size (client-query-buffer-limit)';
+  return {
+    beforeAuth: {
+      maxArguments: MAX_ARGUMENTS_BEFORE_AUTH,
+      maxArgumentBytes: beforeAuthBytes,
+      maxInlineBytes: Math.min(beforeAuthBytes, settings['proto-max-inline-len']),
+      maxRequestBytes: settings['client-query-buffer-limit'],
+      refusals: {
+        arguments: 'unauthenticated multibulk length',
+        argumentBytes: 'unauthenticated bulk length',
+        requestBytes: tooLarge,
+      },
+    },
+    afterAuth: {
+      maxArguments: settings['proto-max-args'],
+      maxArgumentBytes: settings['proto-max-bulk-len'],
+      maxInlineBytes: settings['proto-max-inline-len'],
+      maxRequestBytes: settings['client-query-buffer-limit'],
+      refusals: {
+        arguments: 'invalid multibulk length',
+        argumentBytes: 'invalid bulk length',
+        requestBytes: tooLarge,
+      },
+    },
+  };
+}

@@ -1,0 +1,66 @@
+import { once } from 'node:events';
+import { chmod, lstat, rm } from 'node:fs/promises';
+import { connect, createServer, type ListenOptions, type Server, type Socket } from 'node:net';
+import type { Logger } from 'pino';
+import type { Settings } from '../config/settings.js';
+import { causeOf, hasErrorCode } from '../store/errors.js';
+
+export class ListenError extends Error {}
+
+/** `unixPath` is set if the client came by the Unix socket. The socket is paused. */
+export type AcceptListener = (socket: Socket, unixPath: string | null) => void;
+
+const WILDCARDS: Record<string, string | undefined> = { '*': '0.0.0.0', '::*': '::' };
+const UNAVAILABLE = ['EADDRNOTAVAIL', 'EAFNOSUPPORT', 'EPROTONOSUPPORT'];
+
+/** Listens on every address of the settings, or on none if one fails. */
+export async function listen(
+  settings: Readonly<Settings>,
+  log: Logger,
+  accept: AcceptListener,
+): Promise<Server[]> {
+  const { port, unixsocket, unixsocketperm } = settings;
+  const servers: Server[] = [];
+  const open = async (options: ListenOptions): Promise<void> => {
+    const server = createServer({ pauseOnConnect: true, allowHalfOpen: true }, (socket) => {
+      accept(socket, options.path ?? null);
+    });
+    await once(server.listen({ ...options, backlog: settings['tcp-backlog'] }), 'listening');
+    server.on('error', (error) => {
+      log.warn({ cause: causeOf(error) }, 'Could not accept a connection');
+    });
+    servers.push(server);
+  };
+
+  try {
+    if (unixsocket !== '') {
+      await removeStaleSocket(unixsocket);
+      await open({ path: unixsocket });
+      if (unixsocketperm !== 0) await chmod(unixsocket, unixsocketperm);
+    }
+    for (const address of port === 0 ? [] : settings.bind) {
+      const host = address.replace(/^-/, '');
+      await open({ host: WILDCARDS[host] ?? host, port, ipv6Only: true }).catch((error: unknown) => {
+        if (host === address || !UNAVAILABLE.some((code) => hasErrorCode(error, code))) throw error;
+      });
+    }
+    if (servers.length === 0) throw new Error('the settings give no port or Unix socket');
+    return servers;
+  } catch (error) {
+    for (const server of servers) server.close();
+    throw new ListenError(`Cannot listen: ${causeOf(error)}`);
+  }
+}
+
+/** A killed server leaves its socket file behind. One that a server still answers on, or any other file, stays. */
+async function removeStaleSocket(path: string): Promise<void> {
+  if (!(await lstat(path).catch(() => null))?.isSocket()) return;
+  const probe = connect(path);
+  try {
+    await once(probe, 'connect');
+  } catch (error) {
+    if (hasErrorCode(error, 'ECONNREFUSED')) await rm(path);
+  } finally {
+    probe.destroy();
+  }
+}

@@ -1,0 +1,38 @@
+import { destination, type Level, type Logger, pino, stdTimeFunctions } from 'pino';
+import type { Config } from '../config/config.js';
+import type { Settings } from '../config/settings.js';
+
+const LEVELS: Record<Settings['loglevel'], Level> = {
+  debug: 'trace',
+  verbose: 'debug',
+  notice: 'info',
+  warning: 'warn',
+};
+/** Past this, lines that cannot be written are dropped. */
+const MAX_UNWRITTEN_BYTES = 1024 * 1024;
+const STANDARD_OUTPUT = 1;
+
+/** One JSON object a line, so that no text from a client can pass for another line. */
+export function createLog(config: Config): Logger {
+  const settings = config.values;
+  const stream = destination({
+    dest: settings.logfile || STANDARD_OUTPUT,
+    sync: true,
+    maxLength: MAX_UNWRITTEN_BYTES,
+  });
+  // The log may share a full disk with the data, and must not take the server down with it.
+  stream.on('error', () => undefined);
+  const log = pino(
+    {
+      level: LEVELS[settings.loglevel],
+      base: { pid: process.pid },
+      timestamp: stdTimeFunctions.isoTime,
+      formatters: { level: (level) => ({ level }) },
+    },
+    stream,
+  );
+  config.onChange(() => {
+    log.level = LEVELS[settings.loglevel];
+  });
+  return log;
+}

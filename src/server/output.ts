@@ -1,0 +1,73 @@
+import type { Socket } from 'node:net';
+import type { TrafficStatistics } from '../commands/host.js';
+import type { ReplyWriter } from '../resp/reply-writer.js';
+import type { Journal } from '../store/journal/journal.js';
+
+const NOTHING = Buffer.alloc(0);
+
+/** What stands between the replies and the client after `send`. */
+export type Obstacle = 'journal' | 'socket' | null;
+
+/** Sends a connection's replies, in order, and never an acknowledgement before its write is in the journal. */
+export class Output {
+  /** For each write with an unsent reply: where that starts and ends, and the version that it waits for. */
+  private readonly writes: number[] = [];
+
+  constructor(
+    private readonly socket: Socket,
+    private readonly reply: ReplyWriter,
+    private readonly journal: Journal,
+    private readonly traffic: TrafficStatistics,
+  ) {}
+
+  /**
+   * Notes that the reply from `start` on acknowledges a write. Even one that changed nothing waits, since what it
+   * found may itself be a write that is not yet in the journal.
+   */
+  noteWrite(start: number): void {
+    this.writes.push(start, this.reply.length, this.journal.appendedVersion);
+  }
+
+  /** If it returns an obstacle, it calls `resume` when that may have cleared. */
+  send(resume: () => void): Obstacle {
+    const { reply, writes, journal, socket } = this;
+    if (writes.length > 0) {
+      if (writes[writes.length - 1] > journal.acknowledgedVersion) {
+        if (journal.failure === null) {
+          journal.progress.once(resume);
+          return 'journal';
+        }
+        this.retract(journal.failure);
+      }
+      writes.length = 0;
+    }
+    if (reply.length === 0) return null;
+
+    this.traffic.outputBytes += reply.length;
+    socket.write(reply.region.bytes.subarray(0, reply.length));
+    const isSent = socket.writableLength === 0;
+    reply.clear(isSent);
+    if (isSent) return null;
+    // A callback on every write would cost the usual case a tick, so only this empty one has it.
+    socket.write(NOTHING, resume);
+    return 'socket';
+  }
+
+  /** Puts an error in the place of each acknowledgement that the journal failed to back. */
+  private retract(failure: Error): void {
+    const { reply, writes } = this;
+    const { region, length } = reply;
+    const message = `MISCONF Errors writing to disk (journal): ${failure.message}. This write may or may not last`;
+    reply.clear(false);
+    let kept = 0;
+    for (let at = 0; at < writes.length; at += 3) {
+      const [start, end, version] = writes.slice(at, at + 3);
+      if (version <= this.journal.acknowledgedVersion || start === end) continue;
+      reply.encoded(region, kept, start);
+      reply.error(message);
+      this.traffic.countError(message);
+      kept = end;
+    }
+    reply.encoded(region, kept, length);
+  }
+}

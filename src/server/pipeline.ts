@@ -1,0 +1,140 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Region } from '../bytes/region.js';
+import { type Dispatcher, Outcome } from '../commands/dispatcher.js';
+import type { Host } from '../commands/host.js';
+import type { Session } from '../commands/session.js';
+import { INCOMPLETE, ProtocolError, RequestParser } from '../resp/request-parser.js';
+import type { RequestLimits } from './limits.js';
+import type { Output } from './output.js';
+
+/** Replies are sent once they reach this size, and no more requests run until the socket has taken them. */
+const SEND_AT_BYTES = 48 * 1024;
+/** After this many requests, other connections get a turn. */
+const REQUESTS_PER_TURN = 4096;
+/** How far a miss looks down the pipeline for more. */
+const LOOKAHEAD_REQUESTS = 256;
+const LOOKAHEAD_BYTES = 1024 * 1024;
+
+/** What a connection may be waiting for. */
+export type Wait = 'records' | 'journal' | 'socket' | 'other';
+
+/** What all connections share. */
+export interface Services {
+  readonly host: Host;
+  readonly dispatcher: Dispatcher;
+  readonly limits: RequestLimits;
+}
+
+/** Runs one connection's requests in order, until they are used up or one has to wait. */
+export class Pipeline {
+  /** Set by `run`. Whatever is waited for will call `resume`, except records, which the session's claim reports. */
+  wait: Wait | null = null;
+  private readonly parser: RequestParser;
+  private readonly lookahead: RequestParser;
+  /** How many more requests the claim was made for. It is released after the last. */
+  private claimedRequests = 0;
+
+  constructor(
+    private readonly services: Services,
+    private readonly session: Session,
+    private readonly output: Output,
+    private readonly resume: () => void,
+  ) {
+    this.parser = new RequestParser(services.limits.beforeAuth);
+    this.lookahead = new RequestParser(services.limits.beforeAuth);
+  }
+
+  /** The least size of the request that is half read. */
+  get expectedBytes(): number {
+    return this.parser.expectedBytes;
+  }
+
+  /** Returns how far it got. */
+  run(region: Region, start: number, end: number): number {
+    const { session, parser } = this;
+    const { dispatcher, host } = this.services;
+    const { reply } = session;
+    session.lastActiveAt = host.store.engine.keyspace.now = Date.now();
+    this.wait = null;
+
+    let at = start;
+    for (let requests = 0; this.wait === null && !session.isClosing; requests++) {
+      if (reply.length >= SEND_AT_BYTES && (this.wait = this.output.send(this.resume)) !== null) break;
+      if (requests === REQUESTS_PER_TURN) {
+        this.waitFor(nextTurn());
+        break;
+      }
+      const next = this.parse(region, at, end);
+      if (next === INCOMPLETE) break;
+
+      if (parser.request.count > 0) {
+        const replyStart = reply.length;
+        const outcome = dispatcher.dispatch(session, parser.request, this.resume);
+        if (outcome === Outcome.Wrote) this.output.noteWrite(replyStart);
+        else if (outcome === Outcome.Delayed) this.wait = 'other';
+        else if (outcome === Outcome.Fetching) this.fetchAhead(region, next, end);
+        if (outcome >= Outcome.Fetching) break;
+        if (session.unfinished !== null) this.waitFor(session.unfinished);
+      }
+      at = next;
+      if (this.claimedRequests > 0 && --this.claimedRequests === 0) this.releaseClaim();
+    }
+
+    this.wait ??= this.output.send(this.resume);
+    // A client that does not read must not keep records in memory.
+    if (this.wait === null || this.wait === 'socket') this.releaseClaim();
+    parser.detach();
+    return at;
+  }
+
+  releaseClaim(): void {
+    this.claimedRequests = 0;
+    if (this.session.claim.isEmpty) return;
+    this.session.claim.release();
+    this.services.host.store.engine.settle();
+  }
+
+  private parse(region: Region, start: number, end: number): number {
+    const { session, parser } = this;
+    const { dispatcher, limits, host } = this.services;
+    parser.limits = dispatcher.needsAuth(session) ? limits.beforeAuth : limits.afterAuth;
+    try {
+      return parser.parse(region, start, end);
+    } catch (error) {
+      if (!(error instanceof ProtocolError)) throw error;
+      const text = `ERR Protocol error: ${error.message}`;
+      host.traffic.countError(text);
+      session.reply.error(text);
+      session.isClosing = true;
+      return INCOMPLETE;
+    }
+  }
+
+  /** One miss is about to cost a trip to the disk, so the misses behind it go on the same trip. */
+  private fetchAhead(region: Region, start: number, end: number): void {
+    const { session, lookahead } = this;
+    const limit = this.claimedRequests || LOOKAHEAD_REQUESTS;
+    let requests = 1;
+    lookahead.limits = this.parser.limits;
+    try {
+      for (let at = start; requests < limit && session.claim.requestedBytes < LOOKAHEAD_BYTES; requests++) {
+        at = lookahead.parse(region, at, end);
+        if (at === INCOMPLETE) break;
+        if (lookahead.request.count > 0) this.services.dispatcher.prefetch(session, lookahead.request);
+      }
+    } catch (error) {
+      // The request will meet the same error in its turn.
+      if (!(error instanceof ProtocolError)) throw error;
+    }
+    lookahead.reset();
+    lookahead.detach();
+    this.claimedRequests ||= requests;
+    this.wait = 'records';
+  }
+
+  private waitFor(event: Promise<void>): void {
+    this.session.unfinished = null;
+    this.wait = 'other';
+    void event.then(this.resume);
+  }
+}

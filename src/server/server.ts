@@ -1,0 +1,161 @@
+import { randomBytes } from 'node:crypto';
+import type { Server as Listener, Socket } from 'node:net';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Logger } from 'pino';
+import { ClientPause } from '../commands/client-pause.js';
+import { Dispatcher } from '../commands/dispatcher.js';
+import { type Host, TrafficStatistics } from '../commands/host.js';
+import type { Session } from '../commands/session.js';
+import type { Config } from '../config/config.js';
+import { Signal } from '../store/signal.js';
+import { Store } from '../store/store.js';
+import { refusalOf } from './admission.js';
+import { Connection, type ConnectionServices } from './connection.js';
+import { requestLimits, type RequestLimits } from './limits.js';
+import { listen } from './listeners.js';
+import { VERSION } from './version.js';
+
+const TICK_MS = 1000;
+
+/** A running Warmfront: its listeners, its clients and its store. */
+export class Server implements Host, ConnectionServices {
+  readonly host: Host = this;
+  readonly version = VERSION;
+  readonly runId = randomBytes(20).toString('hex');
+  readonly startedAt = Date.now();
+  readonly traffic = new TrafficStatistics();
+  readonly pause = new ClientPause();
+  readonly sessions = new Set<Session>();
+  readonly dispatcher: Dispatcher;
+  /** Resolves once the server has stopped, with whether the store closed cleanly. */
+  readonly stopped: Promise<boolean>;
+  limits: RequestLimits;
+  backlogBytes = 0;
+  private readonly connections = new Set<Connection>();
+  private readonly connectionClosed = new Signal();
+  private readonly stopRequested = new Signal();
+  private listeners: Listener[] = [];
+  private stopping: Promise<boolean> | null = null;
+  private clock: NodeJS.Timeout | undefined;
+  private lastClientId = 0;
+  private commandsAtLastTick = 0;
+
+  private constructor(
+    readonly config: Config,
+    readonly store: Store,
+    private readonly log: Logger,
+  ) {
+    this.dispatcher = new Dispatcher(this);
+    this.limits = requestLimits(config.values);
+    config.onChange(() => {
+      this.limits = requestLimits(config.values);
+    });
+    this.stopped = this.stopRequested.next().then(() => this.stopping ?? false);
+  }
+
+  /** Listens only once the data is loaded, so a client that connects can be served. */
+  static async start(config: Config, log: Logger): Promise<Server> {
+    const store = await Store.open(config, log);
+    const server = new Server(config, store, log);
+    try {
+      server.listeners = await listen(config.values, log, (socket, unixPath) => {
+        server.accept(socket, unixPath);
+      });
+    } catch (error) {
+      await store.close({ checkpoint: false });
+      throw error;
+    }
+    server.clock = setInterval(() => {
+      server.tick();
+    }, TICK_MS);
+    const { port, bind, unixsocket, dir } = config.values;
+    log.info(
+      { version: VERSION, port, bind, unixsocket, dir, keys: store.engine.residency.keyCount },
+      'Ready to accept connections',
+    );
+    return server;
+  }
+
+  async shutDown(options: { checkpoint: boolean }, requester?: Session): Promise<void> {
+    this.stopping ??= this.stop(options, requester);
+    this.stopRequested.fire();
+    await this.stopping;
+  }
+
+  reportBug(error: unknown, commandName: string): void {
+    this.log.error({ err: error, command: commandName }, 'A command failed in a way that it should not');
+  }
+
+  closed(connection: Connection): void {
+    this.connections.delete(connection);
+    this.sessions.delete(connection.session);
+    this.log.debug({ client: connection.address }, 'Client left');
+    this.connectionClosed.fire();
+  }
+
+  private accept(socket: Socket, unixPath: string | null): void {
+    const settings = this.config.values;
+    const refusal = refusalOf(
+      settings,
+      this.connections.size,
+      unixPath === null ? (socket.remoteAddress ?? '') : null,
+    );
+    if (refusal !== null) {
+      this.traffic.rejectedConnections++;
+      turnAway(socket, refusal);
+      return;
+    }
+    if (unixPath === null)
+      socket.setNoDelay(true).setKeepAlive(settings['tcp-keepalive'] > 0, settings['tcp-keepalive'] * 1000);
+    const connection = new Connection(this, ++this.lastClientId, socket, unixPath);
+    this.connections.add(connection);
+    this.sessions.add(connection.session);
+    this.traffic.connections++;
+    this.log.debug({ client: connection.address }, 'Client connected');
+  }
+
+  private tick(): void {
+    const { traffic } = this;
+    traffic.commandsPerSecond = Math.max(traffic.commands - this.commandsAtLastTick, 0);
+    this.commandsAtLastTick = traffic.commands;
+
+    const timeoutMs = this.config.values.timeout * 1000 || Infinity;
+    const now = Date.now();
+    for (const connection of this.connections) {
+      if (connection.isIdle && now - connection.session.lastActiveAt > timeoutMs) connection.kill();
+      // The shared backlog may have room again.
+      else connection.update();
+    }
+  }
+
+  private async stop(options: { checkpoint: boolean }, requester?: Session): Promise<boolean> {
+    this.log.info('Shutting down');
+    for (const listener of this.listeners) listener.close();
+    // The command that asked, if one did, must end first.
+    await nextTurn();
+    this.pause.end();
+    await this.drain([...this.connections].filter(({ session }) => session !== requester));
+    clearInterval(this.clock);
+    const isClean = await this.store.close(options);
+    this.log.info('Stopped');
+    return isClean;
+  }
+
+  private async drain(connections: Connection[]): Promise<void> {
+    const deadline = setTimeout(() => {
+      for (const connection of connections) connection.kill();
+    }, this.config.values['shutdown-timeout'] * 1000);
+    for (const connection of connections) connection.finish();
+    for (const connection of connections) {
+      while (this.connections.has(connection)) await this.connectionClosed.next();
+    }
+    clearTimeout(deadline);
+  }
+}
+
+/** Reads on for a moment, since closing on an unread request would reset the connection and lose the error. */
+function turnAway(socket: Socket, refusal: string): void {
+  socket.on('error', () => undefined);
+  socket.resume().end(`-${refusal}\r\n`);
+  setTimeout(() => socket.destroy(), TICK_MS).unref();
+}

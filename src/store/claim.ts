@@ -1,0 +1,140 @@
+import { causeOf, ReadError } from './errors.js';
+import { type HashRange, type Key, NO_RECORD, type RecordId } from './key.js';
+import { Listing, type ListingFilter } from './listing.js';
+import type { Loader } from './loader.js';
+import type { Hold, LoadWaiter } from './memory/holds.js';
+import { Kind } from './record-header.js';
+import type { Residency } from './residency.js';
+import type { Tiers } from './tiers.js';
+
+/** Size hints overstate by up to a factor of two, so at least 2 GB is always allowed. */
+const MAX_REQUESTED_BYTES = 4 * 2 ** 30;
+
+/**
+ * The seam between commands and tiers: make resident, then run. Its owner names what a command needs, and runs the
+ * command at once if all of it is there. If not, the claim fetches the rest, keeps it in memory and calls
+ * `onSettled`; the owner then asks again, since a first fetch may reveal further needs or a flush may void it.
+ */
+export class Claim implements LoadWaiter {
+  /** Whether `require` also pins what is resident already, as it must before a wait. */
+  pinsResident = false;
+  /** About how much was asked of the disk. */
+  requestedBytes = 0;
+  private pending = 0;
+  private readonly holds: Hold[] = [];
+  private readonly listings = new Map<number, Listing>();
+
+  constructor(
+    private readonly tiers: Tiers,
+    private readonly residency: Residency,
+    private readonly loader: Loader,
+    private readonly onSettled: () => void,
+  ) {}
+
+  get isWaiting(): boolean {
+    return this.pending > 0;
+  }
+
+  get isEmpty(): boolean {
+    return this.holds.length === 0 && this.listings.size === 0;
+  }
+
+  /**
+   * Whether memory knows the state of a located key. Without `needsValue` its header may be all that memory has,
+   * and the key may then be inspected, replaced or removed, but not read. Throws a `ReadError` if the disk fails.
+   */
+  require(key: Key, needsValue = true): boolean {
+    const { memory, disk } = this.tiers;
+    const { record } = key;
+    if (record === NO_RECORD) {
+      if (!disk.directory.mayHold(key.hash)) return true;
+      this.fetch(key, needsValue);
+    } else if (this.lacksValue(record, needsValue)) {
+      this.fetch(key, true);
+    } else if (memory.records.kind(record) !== Kind.Loading) {
+      if (this.pinsResident) this.pin(record);
+      return true;
+    }
+
+    const { waiters, loadError } = this.pin(key.record);
+    if (loadError !== null) throw readError(loadError);
+    waiters?.push(this);
+    this.pending++;
+    return false;
+  }
+
+  /** The listing that `list` opened under this number, if any. */
+  listing(number: number): Listing | undefined {
+    const listing = this.listings.get(number);
+    if (listing?.error) throw readError(listing.error);
+    return listing;
+  }
+
+  /** Opens a listing, in place of any other under this number. */
+  list(number: number, range: HashRange, filter: ListingFilter): Listing {
+    this.closeListing(number);
+    const listing = new Listing(this.tiers, range, filter);
+    this.listings.set(number, listing);
+    this.residency.listings.add(listing);
+    const reading = listing.readDisk();
+    if (reading !== null) {
+      this.pending++;
+      void reading.then(() => {
+        this.loaded();
+      });
+    }
+    return listing;
+  }
+
+  /** Listings serve one command, where records may serve a whole pipeline. */
+  closeListings(): void {
+    if (this.listings.size > 0) for (const number of this.listings.keys()) this.closeListing(number);
+  }
+
+  release(): void {
+    this.closeListings();
+    for (const hold of this.holds) this.tiers.memory.holds.unpin(hold);
+    this.holds.length = 0;
+    this.requestedBytes = 0;
+  }
+
+  loaded(): void {
+    if (--this.pending === 0) this.onSettled();
+  }
+
+  /** Even to remove a split hash takes its head, which says where its parts are. */
+  private lacksValue(record: RecordId, needsValue: boolean): boolean {
+    const { holds, records } = this.tiers.memory;
+    const hold = holds.find(record);
+    return (
+      hold !== undefined && hold.omittedBytes > 0 && (needsValue || records.kind(record) === Kind.SplitHash)
+    );
+  }
+
+  private fetch(key: Key, needsValue: boolean): void {
+    if (this.requestedBytes > MAX_REQUESTED_BYTES) {
+      throw new ReadError('ERR the command needs more than 2 GB from disk at once; ask for less at a time');
+    }
+    this.requestedBytes += this.loader.start(key, needsValue);
+  }
+
+  private pin(record: RecordId): Hold {
+    const hold = this.tiers.memory.holds.pin(record);
+    this.holds.push(hold);
+    return hold;
+  }
+
+  private closeListing(number: number): void {
+    const listing = this.listings.get(number);
+    if (listing === undefined) return;
+    listing.forgetDisk();
+    this.residency.listings.delete(listing);
+    this.listings.delete(number);
+  }
+}
+
+function readError(error: Error): ReadError {
+  return error instanceof ReadError
+    ? error
+    : new ReadError(`IOERR error reading from disk: ${causeOf(error)}`);
+}

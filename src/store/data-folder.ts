@@ -1,0 +1,106 @@
+import { randomBytes } from 'node:crypto';
+import { mkdir, readdir, readFile, stat } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { HashSeed } from '../bytes/sip-hash.js';
+import { Rocks } from './disk/rocks.js';
+import { causeOf, hasErrorCode, StoreOpenError } from './errors.js';
+import { writeFileDurably } from './files.js';
+
+export const FORMAT_VERSION = 1;
+const FORMAT_FILE = 'warmfront.json';
+
+/** The folder under `dir`: its format, its hash seed, and where each part of the store lies in it. */
+export class DataFolder {
+  private constructor(
+    readonly path: string,
+    readonly seed: HashSeed,
+    readonly rocks: Rocks,
+  ) {}
+
+  get journalPath(): string {
+    return join(this.path, 'journal');
+  }
+
+  /** Creates the folder if need be. RocksDB's lock, which dies with its process, guards the whole of it. */
+  static async open(path: string): Promise<DataFolder> {
+    await mkdir(path, { recursive: true, mode: 0o700 });
+    // Before RocksDB opens, so that a folder of another format is left untouched.
+    await readSeed(path);
+    const rocks = await openRocks(path);
+    try {
+      return new DataFolder(path, (await readSeed(path)) ?? (await createFormatFile(path, rocks)), rocks);
+    } catch (error) {
+      await rocks.close();
+      throw error;
+    }
+  }
+
+  /** The size of the store's own files. */
+  async measureBytes(): Promise<number> {
+    let bytes = 0;
+    for (const folder of [rocksPath(this.path), this.journalPath]) {
+      // One at a time, to leave the thread pool to the reads. A file may vanish meanwhile.
+      for (const name of await readdir(folder)) {
+        bytes += await stat(join(folder, name)).then(
+          ({ size }) => size,
+          () => 0,
+        );
+      }
+    }
+    return bytes;
+  }
+}
+
+function rocksPath(path: string): string {
+  return join(path, 'rocksdb');
+}
+
+async function openRocks(path: string): Promise<Rocks> {
+  try {
+    return await Rocks.open(rocksPath(path));
+  } catch (error) {
+    const cause = causeOf(error);
+    throw new StoreOpenError(
+      /\/LOCK\b/.test(cause) && /lock (file|hold)/i.test(cause)
+        ? `The data folder ${path} is in use by another server (${cause})`
+        : `RocksDB cannot open the data folder ${path}: ${cause}`,
+    );
+  }
+}
+
+async function readSeed(path: string): Promise<HashSeed | null> {
+  const file = join(path, FORMAT_FILE);
+  let content: { format?: unknown; seed?: unknown } | null;
+  try {
+    content = JSON.parse(await readFile(file, 'utf8')) as typeof content;
+  } catch (error) {
+    if (hasErrorCode(error, 'ENOENT')) return null;
+    throw new StoreOpenError(`Cannot read ${file}: ${causeOf(error)}`);
+  }
+  if (content?.format !== FORMAT_VERSION) {
+    throw new StoreOpenError(
+      `The data folder ${path} has format ${JSON.stringify(content?.format)}, and this release reads format ${FORMAT_VERSION}`,
+    );
+  }
+  if (typeof content.seed !== 'string' || !/^[0-9a-f]{16}$/.test(content.seed)) {
+    throw new StoreOpenError(`${file} is damaged: it has no valid seed`);
+  }
+  return decodeSeed(Buffer.from(content.seed, 'hex'));
+}
+
+async function createFormatFile(path: string, rocks: Rocks): Promise<HashSeed> {
+  const hasRecords = (await rocks.scan(Buffer.of(0), Buffer.of(0xff), 1)).length > 0;
+  if (hasRecords || (await readdir(path)).includes('journal')) {
+    throw new StoreOpenError(
+      `The data folder ${path} holds data but no ${FORMAT_FILE}, which is needed to read it`,
+    );
+  }
+  const seed = randomBytes(8);
+  const content = JSON.stringify({ format: FORMAT_VERSION, seed: seed.toString('hex') });
+  await writeFileDurably(join(path, FORMAT_FILE), Buffer.from(`${content}\n`));
+  return decodeSeed(seed);
+}
+
+function decodeSeed(bytes: Buffer): HashSeed {
+  return { low: bytes.readInt32LE(0), high: bytes.readInt32LE(4) };
+}

@@ -1,0 +1,51 @@
+import { HashTable, NO_SLOT } from '../hash-table.js';
+import { isInternal } from '../key.js';
+
+/**
+ * One four-byte entry for each key on disk: its hash and the rough size of its value. A key whose hash is not here
+ * is absent, with no read. One whose hash is here is almost surely present, and only a read says for certain.
+ */
+export class Directory {
+  readonly hashes = new HashTable(1);
+  /** How many of the keys are clients'. */
+  clientKeys = 0;
+
+  mayHold(hash: number): boolean {
+    return this.hashes.find(hash) !== NO_SLOT;
+  }
+
+  /** A bound on the size of the key's value, within a factor of two, unless another key shares the hash. */
+  sizeHint(hash: number): number {
+    const slot = this.hashes.find(hash);
+    return slot === NO_SLOT ? 0 : 2 ** (this.hashes.tag(hash, slot) - 1);
+  }
+
+  add(hash: number, valueBytes: number): void {
+    this.hashes.insert(hash, sizeClass(valueBytes), 0);
+    if (!isInternal(hash)) this.clientKeys++;
+  }
+
+  update(hash: number, valueBytes: number): void {
+    this.hashes.setTag(hash, this.slotOf(hash), sizeClass(valueBytes));
+  }
+
+  remove(hash: number): void {
+    this.hashes.remove(hash, this.slotOf(hash));
+    if (!isInternal(hash)) this.clientKeys--;
+  }
+
+  clear(): void {
+    this.hashes.clear();
+    this.clientKeys = 0;
+  }
+
+  private slotOf(hash: number): number {
+    const slot = this.hashes.find(hash);
+    if (slot === NO_SLOT) throw new Error('A record on disk is missing from the directory');
+    return slot;
+  }
+}
+
+function sizeClass(bytes: number): number {
+  return 33 - Math.clz32(bytes);
+}

@@ -1,0 +1,121 @@
+import { statfs } from 'node:fs/promises';
+import { performance } from 'node:perf_hooks';
+import { setTimeout as delay } from 'node:timers/promises';
+import { DiskCost } from '../../policy/disk-cost.js';
+import type { DiskHealth } from '../health.js';
+import type { HashRange } from '../key.js';
+import { Directory } from './directory.js';
+import {
+  AFTER_ALL_KEYS,
+  type Batch,
+  BEFORE_ALL_KEYS,
+  catalogBound,
+  type CatalogEntry,
+  decodeCatalogEntry,
+  decodeReminder,
+  type Reminder,
+  reminderBound,
+} from './layout.js';
+import type { ReadResult, Rocks } from './rocks.js';
+
+const CATALOG_PAGE_ENTRIES = 1024;
+const FIRST_RETRY_MS = 100;
+const LAST_RETRY_MS = 2000;
+/** Reopening holds up reads, so it is not tried on a disk with less room than this. */
+const MIN_ROOM_TO_REOPEN_BYTES = 1024 * 1024;
+
+/** The records in RocksDB, what memory knows of them, and what they cost to move. */
+export class DiskTier {
+  readonly directory = new Directory();
+  readonly cost = new DiskCost();
+  /** No reminder on disk is due before this. Scans start here, past the tombstones of dismissed ones. */
+  remindersFrom = 0;
+  /** The space of what was deleted comes back only with a compaction. */
+  hasDeletedAll = false;
+  private reopening: Promise<void> | null = null;
+
+  /** Writes that fail are tried again until `closing` is aborted. */
+  constructor(
+    readonly rocks: Rocks,
+    private readonly health: DiskHealth,
+    private readonly closing: AbortSignal,
+  ) {}
+
+  async read(storedKeys: readonly Buffer[]): Promise<ReadResult[]> {
+    const startedAt = performance.now();
+    const records = await this.rocks.read(storedKeys);
+    this.cost.recordRead(storedKeys.length, performance.now() - startedAt);
+    return records;
+  }
+
+  async write(batch: Batch): Promise<void> {
+    await this.insist(async () => {
+      const startedAt = performance.now();
+      await this.rocks.write(batch.operations);
+      this.cost.recordWrite(batch.records, performance.now() - startedAt);
+    });
+    this.remindersFrom = Math.min(this.remindersFrom, batch.earliestReminder);
+  }
+
+  async deleteAll(): Promise<void> {
+    await this.insist(() => this.rocks.deleteRange(BEFORE_ALL_KEYS, AFTER_ALL_KEYS));
+    this.hasDeletedAll = true;
+  }
+
+  async compact(): Promise<void> {
+    this.hasDeletedAll = false;
+    await this.rocks.compact();
+  }
+
+  async flush(): Promise<void> {
+    await this.insist(() => this.rocks.flush());
+  }
+
+  /** The catalog in hash order, a page at a time. Each page sees the disk as it is then. */
+  async *catalog({ from, to }: HashRange): AsyncGenerator<CatalogEntry[]> {
+    const end = catalogBound(to);
+    for (let start = catalogBound(from); ;) {
+      const entries = await this.rocks.scan(start, end, CATALOG_PAGE_ENTRIES);
+      yield entries.map(decodeCatalogEntry);
+      if (entries.length < CATALOG_PAGE_ENTRIES) return;
+      start = Buffer.concat([entries[entries.length - 1].key, Buffer.of(0)]);
+    }
+  }
+
+  /** The first reminders from `time` on, whether due or not. */
+  async reminders(time: number, limit: number): Promise<Reminder[]> {
+    return (await this.rocks.scan(reminderBound(time), AFTER_ALL_KEYS, limit)).map(decodeReminder);
+  }
+
+  async close(): Promise<void> {
+    await this.reopening;
+    await this.rocks.close();
+  }
+
+  private async insist(write: () => Promise<void>): Promise<void> {
+    for (let waitMs = FIRST_RETRY_MS; ; waitMs = Math.min(waitMs * 2, LAST_RETRY_MS)) {
+      try {
+        await write();
+        this.health.recover('RocksDB');
+        return;
+      } catch (error) {
+        this.health.fail('RocksDB', error);
+        await delay(waitMs, undefined, { signal: this.closing }).catch(() => {
+          throw error;
+        });
+        await (this.reopening ??= this.reopen());
+      }
+    }
+  }
+
+  private async reopen(): Promise<void> {
+    try {
+      const { bavail, bsize } = await statfs(this.rocks.path);
+      if (bavail * bsize >= MIN_ROOM_TO_REOPEN_BYTES) await this.rocks.reopen();
+    } catch (error) {
+      this.health.fail('RocksDB', error);
+    } finally {
+      this.reopening = null;
+    }
+  }
+}

@@ -1,0 +1,146 @@
+/*
+ * What RocksDB holds. Numbers in keys are big-endian, so that keys sort by them.
+ *
+ *     'r' hash:u32 key                  ->  header value      the record
+ *     'k' hash:u32 key                  ->  header size:u32   its catalog entry
+ *     'x' expiresAt:f64 hash:u32 key    ->  (nothing)         a reminder to look at the key at that time
+ *
+ * The catalog lets a start, SCAN, DEL and the like learn what is on disk without reading the values.
+ */
+import { Region } from '../../bytes/region.js';
+import type { Span } from '../../bytes/span.js';
+import { HASH_SPACE } from '../hash-table.js';
+import { Key } from '../key.js';
+import { MAX_HEADER_BYTES, RecordHeader } from '../record-header.js';
+import type { StoredEntry, WriteOperation } from './rocks.js';
+
+const RECORD = 0x72;
+const CATALOG = 0x6b;
+const REMINDER = 0x78;
+const KEY_START = 5;
+const REMINDER_KEY_START = 13;
+const NOTHING = Buffer.alloc(0);
+
+export const BEFORE_ALL_KEYS = Buffer.of(0);
+export const AFTER_ALL_KEYS = Buffer.of(0xff);
+
+export interface CatalogEntry {
+  readonly key: Key;
+  readonly header: RecordHeader;
+  readonly valueBytes: number;
+}
+
+export interface Reminder {
+  readonly storedKey: Buffer;
+  readonly dueAt: number;
+  readonly key: Key;
+}
+
+/** Where the key's record lies, or with `headerOnly` its catalog entry. */
+export function storedKeyOf(hash: number, key: Span, headerOnly: boolean): Buffer {
+  const bytes = Buffer.allocUnsafe(KEY_START + key.length);
+  bytes[0] = headerOnly ? CATALOG : RECORD;
+  bytes.writeInt32BE(hash, 1);
+  key.region.bytes.copy(bytes, KEY_START, key.start, key.end);
+  return bytes;
+}
+
+/** Sorts before the catalog entries whose hash, read as unsigned, is `position` or more. */
+export function catalogBound(position: number): Buffer {
+  if (position === HASH_SPACE) return Buffer.of(CATALOG + 1);
+  const bytes = Buffer.alloc(KEY_START, CATALOG);
+  bytes.writeUInt32BE(position, 1);
+  return bytes;
+}
+
+/** Sorts before the reminders that are due at `time` or later. Positive doubles sort as their bytes do. */
+export function reminderBound(time: number): Buffer {
+  const bytes = Buffer.alloc(9, REMINDER);
+  bytes.writeDoubleBE(time, 1);
+  return bytes;
+}
+
+export function decodeCatalogEntry({ key, value }: StoredEntry): CatalogEntry {
+  const header = new RecordHeader();
+  const valueBytes = value.readUInt32LE(header.decode(new Region(value), 0));
+  return { key: decodeKey(key, KEY_START), header, valueBytes };
+}
+
+export function decodeReminder({ key }: StoredEntry): Reminder {
+  return { storedKey: key, dueAt: key.readDoubleBE(1), key: decodeKey(key, REMINDER_KEY_START) };
+}
+
+function decodeKey(stored: Buffer, start: number): Key {
+  const key = new Key().point(new Region(stored), start, stored.length);
+  key.hash = stored.readInt32BE(start - 4);
+  return key;
+}
+
+const CHUNK_BYTES = 256 * 1024;
+
+/** Changes to make on disk, all or none. It copies what it is given, as records may move before it is written. */
+export class Batch {
+  readonly operations: WriteOperation[] = [];
+  /** How many records it puts. */
+  records = 0;
+  earliestReminder = Infinity;
+  private bytes = 0;
+  private chunk = new Region(NOTHING);
+  private used = 0;
+
+  put(hash: number, key: Span, header: RecordHeader, value: Span): void {
+    const storedKey = this.prefixedKey(RECORD, hash, key);
+    const start = this.reserve(MAX_HEADER_BYTES + value.length);
+    const record = this.take(start, value.copyTo(this.chunk, header.encode(this.chunk, start)));
+    this.operations.push({ key: storedKey, value: record });
+    this.records++;
+
+    const catalogKey = this.prefixedKey(CATALOG, hash, key);
+    const entryStart = this.reserve(MAX_HEADER_BYTES + 4);
+    const sizeAt = header.encode(this.chunk, entryStart);
+    this.chunk.view.setUint32(sizeAt, value.length, true);
+    this.operations.push({ key: catalogKey, value: this.take(entryStart, sizeAt + 4) });
+  }
+
+  delete(hash: number, key: Span): void {
+    this.operations.push({ key: this.prefixedKey(RECORD, hash, key), value: null });
+    this.operations.push({ key: this.prefixedKey(CATALOG, hash, key), value: null });
+  }
+
+  remind(dueAt: number, hash: number, key: Span): void {
+    const start = this.reserve(REMINDER_KEY_START + key.length);
+    const { view } = this.chunk;
+    view.setUint8(start, REMINDER);
+    view.setFloat64(start + 1, dueAt);
+    view.setInt32(start + 9, hash);
+    const storedKey = this.take(start, key.copyTo(this.chunk, start + REMINDER_KEY_START));
+    this.operations.push({ key: storedKey, value: NOTHING });
+    this.earliestReminder = Math.min(this.earliestReminder, dueAt);
+  }
+
+  dismiss(reminder: Reminder): void {
+    this.operations.push({ key: reminder.storedKey, value: null });
+  }
+
+  private prefixedKey(prefix: number, hash: number, key: Span): Buffer {
+    const start = this.reserve(KEY_START + key.length);
+    this.chunk.view.setUint8(start, prefix);
+    this.chunk.view.setInt32(start + 1, hash);
+    return this.take(start, key.copyTo(this.chunk, start + KEY_START));
+  }
+
+  private reserve(bytes: number): number {
+    if (this.used + bytes > this.chunk.bytes.length) {
+      // Chunks grow with the batch, so that the usual small one allocates little.
+      this.chunk = Region.allocate(Math.max(bytes, Math.min(this.bytes + 4096, CHUNK_BYTES)));
+      this.used = 0;
+    }
+    return this.used;
+  }
+
+  private take(start: number, end: number): Buffer {
+    this.used = end;
+    this.bytes += end - start;
+    return this.chunk.bytes.subarray(start, end);
+  }
+}

@@ -1,0 +1,124 @@
+import RocksDB, { type Options } from 'rocksdb-native';
+
+/** A put, or without a value a deletion. */
+export interface WriteOperation {
+  readonly key: Buffer;
+  readonly value: Buffer | null;
+}
+
+export interface StoredEntry {
+  readonly key: Buffer;
+  readonly value: Buffer;
+}
+
+export type ReadResult = Buffer | null | Error;
+
+const MIB = 1024 * 1024;
+
+const OPTIONS: Options = {
+  maxBackgroundJobs: 2,
+  writeBufferSize: 16 * MIB,
+  // The memory tier is the cache. Filling a block cache under it made each read a quarter slower.
+  blockCache: false,
+  tableCacheIndexAndFilterBlocks: false,
+  tableBlockSize: 4096,
+  // The directory answers for absent keys, so the last level, which holds most keys, needs no filter.
+  optimizeFiltersForHits: true,
+  // Large values stay out of compaction, and out of the block index, which is kept in memory.
+  enableBlobFiles: true,
+  minBlobSize: 2048,
+  blobFileSize: 64 * MIB,
+  blobGarbageCollectionForceThreshold: 0.5,
+};
+
+/** RocksDB as the disk tier needs it. All its work runs on other threads. */
+export class Rocks {
+  /** Replaced while the database is reopened, which makes every other call wait. */
+  private database: Promise<RocksDB>;
+
+  private constructor(
+    readonly path: string,
+    database: RocksDB,
+  ) {
+    this.database = Promise.resolve(database);
+  }
+
+  static async open(path: string): Promise<Rocks> {
+    return new Rocks(path, await openDatabase(path, false));
+  }
+
+  /** A key that cannot be read gets its error, and does not fail the others. */
+  async read(keys: readonly Buffer[]): Promise<ReadResult[]> {
+    const batch = (await this.database).read({ capacity: keys.length, autoDestroy: true, fillCache: false });
+    const values = keys.map((key) => batch.get(key));
+    batch.tryFlush();
+    return Promise.all(values).catch(() =>
+      Promise.all(values.map((value) => value.catch((error: unknown) => error as Error))),
+    );
+  }
+
+  /** Up to `limit` entries from `from` up to but not including `to`. */
+  async scan(from: Buffer, to: Buffer, limit: number): Promise<StoredEntry[]> {
+    const iterator = (await this.database).iterator({ gte: from, lt: to }, { capacity: limit, limit });
+    const entries: StoredEntry[] = [];
+    for await (const entry of iterator) entries.push(entry);
+    return entries;
+  }
+
+  /** Applies the operations in order, all or none. */
+  async write(operations: readonly WriteOperation[]): Promise<void> {
+    if (operations.length === 0) return;
+    const batch = (await this.database).write({ capacity: operations.length, autoDestroy: true });
+    for (const { key, value } of operations) {
+      if (value === null) batch.tryDelete(key);
+      else batch.tryPut(key, value);
+    }
+    await batch.flush();
+  }
+
+  async deleteRange(from: Buffer, to: Buffer): Promise<void> {
+    await (await this.database).deleteRange(from, to);
+  }
+
+  /** Makes all that was written durable. The binding has no synced write. */
+  async flush(): Promise<void> {
+    await (await this.database).flush();
+  }
+
+  /** Rewrites the database without what has been deleted or overwritten. */
+  async compact(): Promise<void> {
+    const database = await this.database;
+    await database.compact({
+      blobGarbageCollectionPolicy: RocksDB.constants.garbageCollectionPolicy.FORCE,
+      blobGarbageCollectionAgeCutoff: 1,
+      bottommostLevelCompaction: RocksDB.constants.bottommostLevelCompaction.FORCE,
+    });
+  }
+
+  /** The memory that block indexes and filters take. */
+  async indexBytes(): Promise<number> {
+    return Number(await (await this.database).getProperty('rocksdb.estimate-table-readers-mem'));
+  }
+
+  /**
+   * After a failed write RocksDB refuses all others until it is opened anew. If that fails too, it is opened for
+   * reading only, so that reads go on.
+   */
+  async reopen(): Promise<void> {
+    const writable = this.close().then(() => openDatabase(this.path, false));
+    this.database = writable.catch(() => openDatabase(this.path, true));
+    await this.database;
+    await writable;
+  }
+
+  /** Never fails: closing only repeats the error of an earlier write, which was reported then. */
+  async close(): Promise<void> {
+    await this.database.then((database) => database.close()).catch(() => undefined);
+  }
+}
+
+async function openDatabase(path: string, readOnly: boolean): Promise<RocksDB> {
+  const database = new RocksDB(path, { ...OPTIONS, readOnly });
+  await database.ready();
+  return database;
+}

@@ -1,0 +1,52 @@
+/** The package ships no types. These cover the part of it that is used. */
+declare module 'rocksdb-native' {
+  export interface Options {
+    readOnly?: boolean;
+    maxBackgroundJobs?: number;
+    writeBufferSize?: number;
+    blockCache?: boolean;
+    tableBlockSize?: number;
+    tableCacheIndexAndFilterBlocks?: boolean;
+    optimizeFiltersForHits?: boolean;
+    enableBlobFiles?: boolean;
+    minBlobSize?: number;
+    blobFileSize?: number;
+    blobGarbageCollectionForceThreshold?: number;
+  }
+
+  export interface ReadBatch {
+    get(key: Buffer): Promise<Buffer | null>;
+    tryFlush(): void;
+  }
+
+  export interface WriteBatch {
+    tryPut(key: Buffer, value: Buffer): void;
+    tryDelete(key: Buffer): void;
+    flush(): Promise<void>;
+  }
+
+  export default class RocksDB {
+    static constants: {
+      garbageCollectionPolicy: { FORCE: number };
+      bottommostLevelCompaction: { FORCE: number };
+    };
+
+    constructor(path: string, options: Options);
+    ready(): Promise<void>;
+    close(): Promise<void>;
+    read(options: { capacity: number; autoDestroy: true; fillCache: boolean }): ReadBatch;
+    write(options: { capacity: number; autoDestroy: true }): WriteBatch;
+    deleteRange(start: Buffer, end: Buffer): Promise<void>;
+    iterator(
+      range: { gte: Buffer; lt: Buffer },
+      options: { capacity: number; limit: number },
+    ): AsyncIterable<{ key: Buffer; value: Buffer }>;
+    flush(): Promise<void>;
+    compact(options: {
+      blobGarbageCollectionPolicy: number;
+      blobGarbageCollectionAgeCutoff: number;
+      bottommostLevelCompaction: number;
+    }): Promise<void>;
+    getProperty(name: string): Promise<string | null>;
+  }
+}

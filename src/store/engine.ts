@@ -1,0 +1,145 @@
+import { Claim } from './claim.js';
+import type { DiskHealth } from './health.js';
+import { CLIENT_KEYS, type HashRange, Key } from './key.js';
+import { Keyspace } from './keyspace.js';
+import type { Listing, ListingFilter } from './listing.js';
+import { Loader } from './loader.js';
+import { Reclaimer } from './reclaimer.js';
+import { Residency } from './residency.js';
+import { Signal } from './signal.js';
+import type { Tiers } from './tiers.js';
+import { WriteBack } from './write-back.js';
+
+/** Background work fetches no more than this at a time. */
+const MAX_VISIT_KEYS = 512;
+const MAX_VISIT_BYTES = 4 * 1024 * 1024;
+
+/** The moving parts of the store, wired together: what connections and background work both run on. */
+export class Engine {
+  readonly keyspace: Keyspace;
+  readonly residency: Residency;
+  readonly writeBack: WriteBack;
+  readonly reclaimer: Reclaimer;
+  private readonly loader: Loader;
+  private readonly awaitingRoom: (() => void)[] = [];
+
+  constructor(
+    readonly tiers: Tiers,
+    readonly health: DiskHealth,
+  ) {
+    this.writeBack = new WriteBack(tiers);
+    this.residency = new Residency(tiers, this.writeBack);
+    this.loader = new Loader(tiers, this.residency);
+    this.keyspace = new Keyspace(tiers, this.residency, tiers.journal.segments.seed);
+    const offerRoom = (): void => {
+      this.offerRoom();
+    };
+    this.reclaimer = new Reclaimer(tiers, this.residency, this.writeBack, offerRoom);
+    health.changed.always(() => setImmediate(offerRoom));
+    tiers.journal.progress.always(offerRoom);
+    this.writeBack.progress.always(() => {
+      this.settle();
+      this.offerRoom();
+    });
+  }
+
+  /** False while the disk is behind. Writers then wait, which is what bounds memory under a bulk load. */
+  get hasRoom(): boolean {
+    return !this.reclaimer.isBehind && !this.writeBack.isBehind && !this.tiers.journal.isBehind;
+  }
+
+  /** Calls back, in order of asking, once there is room or the disk has failed. */
+  awaitRoom(resume: () => void): void {
+    this.awaitingRoom.push(resume);
+  }
+
+  claim(onSettled: () => void): Claim {
+    return new Claim(this.tiers, this.residency, this.loader, onSettled);
+  }
+
+  /** Call between commands, after any that wrote and after a claim is released. Records may move or leave. */
+  settle(): void {
+    this.tiers.journal.endGroup();
+    this.residency.releaseOversized();
+    this.reclaimer.reclaim();
+  }
+
+  /** For background work that writes: resolves when it may go on. Throws while the disk is failing. */
+  async room(): Promise<void> {
+    while (!this.hasRoom && this.health.refusal === null) {
+      await new Promise<void>((resolve) => {
+        this.awaitRoom(resolve);
+      });
+    }
+    if (this.health.refusal !== null) throw new Error(this.health.refusal);
+  }
+
+  /** For background work: calls `visit` with each hashed key in turn, while what it `needs` of that key is resident. */
+  async visit(
+    keys: readonly Key[],
+    needs: 'values' | 'headers',
+    visit: (key: Key, index: number) => void,
+  ): Promise<void> {
+    const { memory, disk } = this.tiers;
+    for (let start = 0, end = 0; start < keys.length; start = end) {
+      for (
+        let bytes = 0;
+        end < keys.length && end - start < MAX_VISIT_KEYS && bytes < MAX_VISIT_BYTES;
+        end++
+      ) {
+        bytes += disk.directory.sizeHint(keys[end].hash);
+      }
+      const batch = keys.slice(start, end);
+      await this.room();
+      await this.withClaim(
+        (claim) => {
+          for (const key of batch) {
+            memory.find(key);
+            claim.require(key, needs === 'values');
+          }
+        },
+        () => {
+          batch.forEach((key, index) => {
+            memory.find(key);
+            visit(key, start + index);
+          });
+        },
+      );
+    }
+  }
+
+  /** For background work: the keys of both tiers in a range, with their hashes. */
+  async list(range: HashRange, filter: ListingFilter): Promise<Key[]> {
+    let listing: Listing;
+    const names = await this.withClaim(
+      (claim) => (listing = claim.listing(0) ?? claim.list(0, range, filter)),
+      () => listing.keys(this.keyspace.now),
+    );
+    return names.map((name) => this.keyspace.locate(Key.named(name), range.from >= CLIENT_KEYS.to));
+  }
+
+  /** Asks until nothing that `ask` needs is missing, and then runs `use` before anything can change. */
+  private async withClaim<Result>(ask: (claim: Claim) => void, use: () => Result): Promise<Result> {
+    const settled = new Signal();
+    const claim = this.claim(() => {
+      settled.fire();
+    });
+    try {
+      for (ask(claim); claim.isWaiting; ask(claim)) {
+        claim.pinsResident = true;
+        await settled.next();
+      }
+      this.keyspace.now = Date.now();
+      return use();
+    } finally {
+      claim.release();
+      this.settle();
+    }
+  }
+
+  private offerRoom(): void {
+    while (this.awaitingRoom.length > 0 && (this.hasRoom || this.health.refusal !== null)) {
+      this.awaitingRoom.shift()?.();
+    }
+  }
+}

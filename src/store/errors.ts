@@ -1,0 +1,17 @@
+import { ReplyError } from '../resp/reply-error.js';
+
+/** What a command needs cannot be brought into memory. */
+export class ReadError extends ReplyError {}
+
+/** The data folder cannot be used. The message says why, and what to do where something can be done. */
+export class StoreOpenError extends Error {}
+
+/** The message of the innermost cause. The RocksDB binding wraps what the disk said. */
+export function causeOf(error: unknown): string {
+  if (!(error instanceof Error)) return String(error);
+  return error.cause === undefined ? error.message : causeOf(error.cause);
+}
+
+export function hasErrorCode(error: unknown, code: string): boolean {
+  return error instanceof Error && 'code' in error && error.code === code;
+}

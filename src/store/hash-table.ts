@@ -1,0 +1,179 @@
+/*
+ * An ordered hash table from 32-bit hashes to small payloads, in typed arrays.
+ *
+ * The top bits of a hash pick a shard, and each shard resizes alone, so no resize pauses for long. Within a shard
+ * the entries are sorted by hash, each at or after its home slot. That is Robin Hood probing with a useful side
+ * effect: the table can be walked in hash order, as RocksDB can, so one number is a cursor into both tiers.
+ *
+ * An entry's first word holds the hash's other 23 bits, above a 9-bit tag that is never 0; 0 is an empty slot.
+ * Its second word, in a table of width 2, is its value. Equal hashes are kept side by side.
+ */
+
+const SHARD_BITS = 9;
+const SHARDS = 1 << SHARD_BITS;
+const REST_BITS = 32 - SHARD_BITS;
+const TAG_MASK = SHARDS - 1;
+export const HASH_SPACE = 2 ** 32;
+
+/** The narrow band between these loads is what keeps an 8-byte entry under 12 bytes of memory. */
+const MAX_LOAD = 0.86;
+const LOAD_AFTER_RESIZE = 0.7;
+const MIN_LOAD = 0.35;
+/** Slots past the last home slot, so that probing never wraps around. The very last one stays empty. */
+const MIN_SPARE_SLOTS = 4;
+
+export const NO_SLOT = -1;
+
+/** Return `false` to stop. A visitor must not change the table. */
+export type HashVisitor = (hash: number, tag: number, value: number) => boolean;
+
+export class HashTable {
+  size = 0;
+  bytes = 0;
+  private readonly shards: Int32Array[];
+  private readonly homeSlots = new Int32Array(SHARDS);
+  private readonly counts = new Int32Array(SHARDS);
+
+  constructor(private readonly width: 1 | 2) {
+    this.shards = new Array<Int32Array>(SHARDS).fill(new Int32Array(width));
+  }
+
+  /** The slot of the first entry with this hash. Slots hold until the next insertion or removal. */
+  find(hash: number): number {
+    const shard = hash >>> REST_BITS;
+    const words = this.shards[shard];
+    const slot = this.lowerBound(shard, restOf(hash));
+    return matches(words[slot], hash) ? slot : NO_SLOT;
+  }
+
+  findNext(hash: number, slot: number): number {
+    const next = slot + this.width;
+    return matches(this.shards[hash >>> REST_BITS][next], hash) ? next : NO_SLOT;
+  }
+
+  tag(hash: number, slot: number): number {
+    return this.shards[hash >>> REST_BITS][slot] & TAG_MASK;
+  }
+
+  setTag(hash: number, slot: number, tag: number): void {
+    this.shards[hash >>> REST_BITS][slot] = (hash << SHARD_BITS) | tag;
+  }
+
+  value(hash: number, slot: number): number {
+    return this.shards[hash >>> REST_BITS][slot + 1];
+  }
+
+  setValue(hash: number, slot: number, value: number): void {
+    this.shards[hash >>> REST_BITS][slot + 1] = value;
+  }
+
+  /** `tag` is from 1 to 511. A table of width 1 ignores `value`. */
+  insert(hash: number, tag: number, value: number): void {
+    const { width } = this;
+    const shard = hash >>> REST_BITS;
+    if (this.counts[shard] >= this.homeSlots[shard] * MAX_LOAD) this.resize(shard);
+    const words = this.shards[shard];
+    const slot = this.lowerBound(shard, restOf(hash));
+    let empty = slot;
+    while (words[empty] !== 0) empty += width;
+    for (let at = empty - 1; at >= slot; at--) words[at + width] = words[at];
+    words[slot] = (hash << SHARD_BITS) | tag;
+    if (width === 2) words[slot + 1] = value;
+    this.counts[shard]++;
+    this.size++;
+    if (empty === words.length - width) this.resize(shard);
+  }
+
+  remove(hash: number, slot: number): void {
+    const { width } = this;
+    const shard = hash >>> REST_BITS;
+    const words = this.shards[shard];
+    const homeSlots = this.homeSlots[shard];
+    for (; ; slot += width) {
+      const next = words[slot + width];
+      if (next === 0 || homeOf(next >>> SHARD_BITS, homeSlots) * width > slot) break;
+      words[slot] = next;
+      if (width === 2) words[slot + 1] = words[slot + 3];
+    }
+    words[slot] = 0;
+    this.size--;
+    if (--this.counts[shard] + MIN_SPARE_SLOTS < homeSlots * MIN_LOAD) this.resize(shard);
+  }
+
+  /** Visits the entries whose hash, read as unsigned, lies in `[from, to)`, in that order. */
+  forEach(from: number, to: number, visit: HashVisitor): void {
+    const { width } = this;
+    const firstShard = Math.floor(from / 2 ** REST_BITS);
+    for (let shard = firstShard; shard * 2 ** REST_BITS < to; shard++) {
+      const words = this.shards[shard];
+      const first = shard === firstShard ? this.lowerBound(shard, restOf(from)) : 0;
+      for (let slot = first; slot < words.length; slot += width) {
+        const word = words[slot];
+        if (word === 0) continue;
+        const hash = (shard << REST_BITS) | (word >>> SHARD_BITS);
+        if (hash >>> 0 >= to || !visit(hash, word & TAG_MASK, width === 2 ? words[slot + 1] : 0)) return;
+      }
+    }
+  }
+
+  /** The end of a range that starts at `from` and holds about `count` entries, or `to` if fewer lie before it. */
+  advance(from: number, to: number, count: number): number {
+    let end = to;
+    let seen = 0;
+    this.forEach(from, to, (hash) => {
+      if (++seen >= count) end = (hash >>> 0) + 1;
+      return seen < count;
+    });
+    return end;
+  }
+
+  clear(): void {
+    this.shards.fill(new Int32Array(this.width));
+    this.homeSlots.fill(0);
+    this.counts.fill(0);
+    this.size = this.bytes = 0;
+  }
+
+  private lowerBound(shard: number, rest: number): number {
+    const { width } = this;
+    const words = this.shards[shard];
+    let slot = homeOf(rest, this.homeSlots[shard]) * width;
+    for (let word = words[slot]; word !== 0 && word >>> SHARD_BITS < rest; word = words[slot]) slot += width;
+    return slot;
+  }
+
+  private resize(shard: number): void {
+    const { width } = this;
+    const old = this.shards[shard];
+    const count = this.counts[shard];
+    // Shards start at different sizes. They then grow at different times, and the mean load stays level.
+    const homeSlots = Math.max(Math.ceil(count / LOAD_AFTER_RESIZE), 4 + (shard % 5));
+
+    let slotsUsed = 0;
+    for (let from = 0; from < old.length; from += width) {
+      if (old[from] !== 0) slotsUsed = Math.max(slotsUsed, homeOf(old[from] >>> SHARD_BITS, homeSlots)) + 1;
+    }
+    const words = new Int32Array((Math.max(homeSlots, slotsUsed) + MIN_SPARE_SLOTS + (count >> 7)) * width);
+    for (let from = 0, to = 0; from < old.length; from += width) {
+      if (old[from] === 0) continue;
+      to = Math.max(to, homeOf(old[from] >>> SHARD_BITS, homeSlots) * width);
+      words[to++] = old[from];
+      if (width === 2) words[to++] = old[from + 1];
+    }
+    this.bytes += words.byteLength - (this.homeSlots[shard] === 0 ? 0 : old.byteLength);
+    this.shards[shard] = words;
+    this.homeSlots[shard] = homeSlots;
+  }
+}
+
+function restOf(hash: number): number {
+  return hash & ((1 << REST_BITS) - 1);
+}
+
+function matches(word: number, hash: number): boolean {
+  return word !== 0 && word >>> SHARD_BITS === restOf(hash);
+}
+
+function homeOf(rest: number, homeSlots: number): number {
+  return (rest * homeSlots * (1 / (1 << REST_BITS))) | 0;
+}

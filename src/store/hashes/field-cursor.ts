@@ -1,0 +1,125 @@
+/*
+ * Packed fields lie one after another, in the order in which they were added:
+ *
+ *     field length:varint  value length:varint  field  value
+ */
+import { EMPTY_REGION, equalBytes, type Region } from '../../bytes/region.js';
+import { Span } from '../../bytes/span.js';
+
+const MORE = 0x80;
+
+export function entryBytes(field: Span, value: Span): number {
+  return varintBytes(field.length) + varintBytes(value.length) + field.length + value.length;
+}
+
+export function writeEntry(region: Region, at: number, field: Span, value: Span): void {
+  const fieldStart = writeVarint(region, writeVarint(region, at, field.length), value.length);
+  value.copyTo(region, field.copyTo(region, fieldStart));
+}
+
+/** Walks and searches packed fields. */
+export class FieldCursor {
+  readonly field = new Span();
+  readonly value = new Span();
+  /** Where the current entry starts. It ends where its value does. */
+  entryStart = 0;
+  /** How many entries the last search passed over: all of them, if it failed. */
+  passed = 0;
+  private region = EMPTY_REGION;
+  private start = 0;
+  private end = 0;
+  private position = 0;
+  private varintEnd = 0;
+
+  open({ region, start, end }: Span): this {
+    this.region = region;
+    this.start = this.position = start;
+    this.end = end;
+    return this;
+  }
+
+  next(): boolean {
+    if (this.position >= this.end) return false;
+    this.moveTo(this.position);
+    return true;
+  }
+
+  /** Counts the entries from the current one on, and moves past them. */
+  countRest(): number {
+    let count = 0;
+    while (this.next()) count++;
+    return count;
+  }
+
+  /** Searches on from the last match and then from the start, as fields are often asked for in their order. */
+  find(field: Span): boolean {
+    const { position } = this;
+    this.passed = 0;
+    return this.search(field, position, this.end) || this.search(field, this.start, position);
+  }
+
+  private search(field: Span, from: number, to: number): boolean {
+    const { region } = this;
+    const { bytes } = region;
+    const { length } = field;
+    // Names tend to share a prefix, so the last byte rules out most.
+    const lastByte = length === 0 ? 0 : field.region.bytes[field.end - 1];
+    let passed = 0;
+    for (let at = from; at < to; passed++) {
+      let fieldLength = bytes[at];
+      let valueLength = bytes[at + 1];
+      let fieldStart = at + 2;
+      if ((fieldLength | valueLength) >= MORE) {
+        fieldLength = this.readVarint(at);
+        valueLength = this.readVarint(this.varintEnd);
+        fieldStart = this.varintEnd;
+      }
+      if (
+        fieldLength === length &&
+        (length === 0 || bytes[fieldStart + length - 1] === lastByte) &&
+        equalBytes(region, fieldStart, field.region, field.start, length)
+      ) {
+        this.select(at, fieldStart, fieldLength, valueLength);
+        return true;
+      }
+      at = fieldStart + fieldLength + valueLength;
+    }
+    this.passed += passed;
+    return false;
+  }
+
+  private moveTo(at: number): void {
+    const fieldLength = this.readVarint(at);
+    const valueLength = this.readVarint(this.varintEnd);
+    this.select(at, this.varintEnd, fieldLength, valueLength);
+  }
+
+  private select(entryStart: number, fieldStart: number, fieldLength: number, valueLength: number): void {
+    const valueStart = fieldStart + fieldLength;
+    this.entryStart = entryStart;
+    this.position = valueStart + valueLength;
+    this.field.point(this.region, fieldStart, valueStart);
+    this.value.point(this.region, valueStart, this.position);
+  }
+
+  private readVarint(at: number): number {
+    const { bytes } = this.region;
+    let number = 0;
+    for (let shift = 0, byte = MORE; byte >= MORE; shift += 7) {
+      byte = bytes[at++];
+      number |= (byte & ~MORE) << shift;
+    }
+    this.varintEnd = at;
+    return number;
+  }
+}
+
+function varintBytes(number: number): number {
+  return number < MORE ? 1 : Math.ceil((32 - Math.clz32(number)) / 7);
+}
+
+function writeVarint({ bytes }: Region, at: number, number: number): number {
+  for (; number >= MORE; number >>>= 7) bytes[at++] = number | MORE;
+  bytes[at] = number;
+  return at + 1;
+}

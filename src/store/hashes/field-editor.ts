@@ -1,0 +1,91 @@
+import { ByteBuilder } from '../../bytes/byte-builder.js';
+import { EMPTY_SPAN, type Span } from '../../bytes/span.js';
+import type { Key } from '../key.js';
+import type { Keyspace } from '../keyspace.js';
+import { Kind } from '../record-header.js';
+import { entryBytes, FieldCursor, writeEntry } from './field-cursor.js';
+
+export interface PackingLimits {
+  readonly fields: number;
+  readonly bytes: number;
+}
+
+const RESTING_BYTES = 128 * 1024;
+
+/** Edits a copy of one record's packed fields, and stores any number of edits as one splice. */
+export class FieldEditor {
+  private readonly copy = new ByteBuilder(RESTING_BYTES);
+  private readonly cursor = new FieldCursor();
+  private originalLength = 0;
+  /** How many bytes at each end are still as they were. */
+  private keptPrefix = 0;
+  private keptSuffix = 0;
+  private isChanged = false;
+  /** Known only after an addition, which is the one time that it matters. */
+  private fieldCount = 0;
+
+  constructor(private readonly keyspace: Keyspace) {}
+
+  get fields(): Span {
+    return this.copy.span();
+  }
+
+  get growthBytes(): number {
+    return this.copy.length - this.originalLength;
+  }
+
+  /** The key holds packed fields, or nothing. */
+  open(key: Key): void {
+    const original = this.keyspace.peek(key) === Kind.Absent ? EMPTY_SPAN : this.keyspace.value(key);
+    this.copy.clear().append(original);
+    this.originalLength = this.keptPrefix = this.keptSuffix = original.length;
+    this.isChanged = false;
+    this.fieldCount = 0;
+  }
+
+  /** Returns whether the field is new. */
+  set(field: Span, value: Span): boolean {
+    const cursor = this.cursor.open(this.fields);
+    const isNew = !cursor.find(field);
+    const at = isNew ? this.copy.length : cursor.entryStart;
+    if (isNew) this.fieldCount = cursor.passed + 1;
+    this.resizeRange(at, isNew ? 0 : cursor.value.end - at, entryBytes(field, value));
+    writeEntry(this.copy.region, at, field, value);
+    return isNew;
+  }
+
+  delete(field: Span): boolean {
+    const cursor = this.cursor.open(this.fields);
+    if (!cursor.find(field)) return false;
+    this.resizeRange(cursor.entryStart, cursor.value.end - cursor.entryStart, 0);
+    return true;
+  }
+
+  /** Whether the fields should be split. One field alone never is, however large. */
+  exceeds(limits: PackingLimits): boolean {
+    if (this.fieldCount > limits.fields) return true;
+    return this.copy.length > limits.bytes && this.cursor.open(this.fields).countRest() > 1;
+  }
+
+  /** Stores the edits under the key that was opened. A record with no fields left is removed. */
+  store(key: Key): void {
+    const { keyspace, copy, keptPrefix, keptSuffix } = this;
+    if (!this.isChanged) return;
+    if (this.originalLength === 0) {
+      keyspace.set(key, Kind.Hash, this.fields);
+    } else if (copy.length === 0) {
+      keyspace.remove(key);
+    } else {
+      const removed = this.originalLength - keptPrefix - keptSuffix;
+      keyspace.splice(key, keptPrefix, removed, copy.span(keptPrefix, copy.length - keptSuffix));
+    }
+    copy.clear();
+  }
+
+  private resizeRange(at: number, removed: number, inserted: number): void {
+    this.keptPrefix = Math.min(this.keptPrefix, at);
+    this.keptSuffix = Math.min(this.keptSuffix, this.copy.length - at - removed);
+    this.copy.resizeRange(at, removed, inserted);
+    this.isChanged = true;
+  }
+}

@@ -1,0 +1,107 @@
+/*
+ * A journal segment is a run of frames. Numbers are little-endian.
+ *
+ *     length:u31 continued:u1   payload CRC-32:u32   check:u32   payload
+ *
+ * `check` is the folder's keyed hash of the eight bytes before it. So a length is verified before it is trusted,
+ * and no value that a client stores can pass for a frame. A continued frame counts only together with those after
+ * it, up to the first that is not continued: that is what makes a command, or a transaction, atomic.
+ */
+import { crc32 } from 'node:zlib';
+import { Region } from '../../bytes/region.js';
+import { type HashSeed, sipHash } from '../../bytes/sip-hash.js';
+
+export const FRAME_HEADER_BYTES = 12;
+const CONTINUED = 1 << 31;
+/** Small frames tell damage from a torn tail within a kilobyte, and still share one checksum call. */
+const FRAME_TARGET_BYTES = 1024;
+const CHUNK_BYTES = 256 * 1024;
+const MAX_SPARE_CHUNKS = 4;
+
+export interface FrameHeader {
+  readonly payloadBytes: number;
+  readonly continued: boolean;
+  readonly checksum: number;
+}
+
+/** The header at `at`, or null if those bytes are not one. */
+export function readFrameHeader(seed: HashSeed, region: Region, at: number): FrameHeader | null {
+  const { view } = region;
+  if (view.getInt32(at + 8, true) !== sipHash(seed, region, at, at + 8)) return null;
+  const word = view.getInt32(at, true);
+  return { payloadBytes: word & ~CONTINUED, continued: word < 0, checksum: view.getUint32(at + 4, true) };
+}
+
+/** Finished frames, ready to be written. */
+export interface Chunk {
+  readonly region: Region;
+  readonly length: number;
+}
+
+/** Gathers entries into frames until they are taken to be written. */
+export class FrameBuffer {
+  region = Region.allocate(CHUNK_BYTES);
+  length = 0;
+  private frameStart = -1;
+  private full: Chunk[] = [];
+  private fullBytes = 0;
+  private readonly spare: Region[] = [];
+
+  constructor(private readonly seed: HashSeed) {}
+
+  get bytes(): number {
+    return this.fullBytes + this.length;
+  }
+
+  /** Makes room for an entry and returns where in `region` it goes. The caller then sets `length` to its end. */
+  reserve(bytes: number): number {
+    if (this.length + FRAME_HEADER_BYTES + bytes > this.region.bytes.length) {
+      this.closeFrame(CONTINUED);
+      this.startChunk(FRAME_HEADER_BYTES + bytes);
+    }
+    if (this.frameStart === -1) {
+      this.frameStart = this.length;
+      this.length += FRAME_HEADER_BYTES;
+    }
+    return this.length;
+  }
+
+  /** Says that the entries so far make sense without those to come. */
+  endGroup(): void {
+    if (this.length - this.frameStart >= FRAME_TARGET_BYTES) this.closeFrame(0);
+  }
+
+  /** Must be called between groups. */
+  take(): Chunk[] {
+    this.closeFrame(0);
+    this.startChunk(0);
+    const chunks = this.full;
+    this.full = [];
+    this.fullBytes = 0;
+    return chunks;
+  }
+
+  recycle({ region }: Chunk): void {
+    if (region.bytes.length === CHUNK_BYTES && this.spare.length < MAX_SPARE_CHUNKS) this.spare.push(region);
+  }
+
+  private startChunk(bytes: number): void {
+    const chunk = { region: this.region, length: this.length };
+    if (chunk.length > 0) this.full.push(chunk);
+    else this.recycle(chunk);
+    this.fullBytes += chunk.length;
+    this.region =
+      bytes > CHUNK_BYTES ? Region.allocate(bytes) : (this.spare.pop() ?? Region.allocate(CHUNK_BYTES));
+    this.length = 0;
+  }
+
+  private closeFrame(flags: number): void {
+    const { frameStart, region, length } = this;
+    if (frameStart === -1) return;
+    const payloadStart = frameStart + FRAME_HEADER_BYTES;
+    region.view.setInt32(frameStart, (length - payloadStart) | flags, true);
+    region.view.setUint32(frameStart + 4, crc32(region.bytes.subarray(payloadStart, length)), true);
+    region.view.setInt32(frameStart + 8, sipHash(this.seed, region, frameStart, frameStart + 8), true);
+    this.frameStart = -1;
+  }
+}

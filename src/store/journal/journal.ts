@@ -1,0 +1,232 @@
+import type { Settings } from '../../config/settings.js';
+import type { Edit } from '../edit.js';
+import type { DiskHealth } from '../health.js';
+import type { Key } from '../key.js';
+import { Signal } from '../signal.js';
+import { encodeEdit, encodeMarker } from './entries.js';
+import { type Chunk, FrameBuffer } from './frames.js';
+import { Reserve } from './reserve.js';
+import type { OpenSegment, Segments } from './segments.js';
+
+/** Writers wait while more than this is yet to be written. */
+const MAX_BUFFERED_BYTES = 4 * 1024 * 1024;
+
+/**
+ * Appends edits to the last segment, off the event loop, one batch for each turn of it. Progress is measured in
+ * versions, which rise with each entry: `appended` ≥ `written` ≥ `synced`.
+ */
+export class Journal {
+  appendedVersion = 0;
+  /** The size of all segments. */
+  bytes = 0;
+  /** Why entries cannot be made durable now. They are kept, and `retry` tries them again. */
+  failure: Error | null = null;
+  /** Fires after each write, sync and failure. */
+  readonly progress = new Signal();
+  private writtenVersion = 0;
+  private syncedVersion = 0;
+  private readonly frames: FrameBuffer;
+  private readonly reserve: Reserve;
+  private readonly unwritten: Chunk[] = [];
+  private segment: OpenSegment | null = null;
+  /** Writes and changes of segment take turns through this chain. */
+  private turns: Promise<unknown> = Promise.resolve();
+  private isWriteScheduled = false;
+  private syncing: Promise<void> | null = null;
+
+  constructor(
+    readonly segments: Segments,
+    private readonly settings: Readonly<Settings>,
+    private readonly health: DiskHealth,
+    private readonly closing: AbortSignal,
+  ) {
+    closing.addEventListener('abort', () => {
+      this.progress.fire();
+    });
+    this.frames = new FrameBuffer(segments.seed);
+    this.reserve = new Reserve(segments.path);
+  }
+
+  /** Replies to writes up to this version may leave. */
+  get acknowledgedVersion(): number {
+    return this.settings.appendfsync === 'always' ? this.syncedVersion : this.writtenVersion;
+  }
+
+  get isBehind(): boolean {
+    return this.frames.bytes > MAX_BUFFERED_BYTES;
+  }
+
+  /** Call once the segments are replayed, with a version above all those in them. */
+  async open(version: number): Promise<void> {
+    this.segment = await this.segments.openLast(version);
+    this.bytes = await this.segments.measureBytes();
+    this.appendedVersion = this.writtenVersion = this.syncedVersion = version;
+    await this.retry();
+  }
+
+  append(key: Key, edit: Edit): void {
+    encodeEdit(this.frames, key, edit);
+    this.appended(edit.header.version);
+  }
+
+  appendFlush(version: number): void {
+    encodeMarker(this.frames, 'flush', version);
+    this.appended(version);
+  }
+
+  /** Marks the end of a command. Replay takes all of a command's entries or none. */
+  endGroup(): void {
+    this.frames.endGroup();
+  }
+
+  /** Resolves once the entries up to `version` would survive a power cut. */
+  async sync(version = this.appendedVersion): Promise<void> {
+    // During replay there is nothing to wait for: the segments were synced before they were read.
+    while (this.segment !== null && this.syncedVersion < version) {
+      if (this.failure !== null) throw this.failure;
+      await (this.writtenVersion < version ? this.progress.next() : this.syncFile());
+    }
+  }
+
+  /** The same, but it waits out a failure, and gives up only when the store is closing. */
+  async awaitSync(version: number): Promise<void> {
+    for (;;) {
+      try {
+        await this.sync(version);
+        return;
+      } catch (error) {
+        if (this.closing.aborted) throw error;
+        await this.progress.next();
+      }
+    }
+  }
+
+  /** Starts a new segment, and returns its number. The older ones are whole and synced by then. */
+  async rotate(): Promise<number> {
+    // Most of the syncing is done here, where it holds up no write.
+    await this.sync();
+    return this.takeTurn(async () => {
+      if (this.failure !== null) throw this.failure;
+      await this.sync(this.writtenVersion);
+      const old = this.openSegment();
+      const segment = await this.segments.create(this.writtenVersion);
+      this.segment = segment;
+      this.bytes += segment.size;
+      await old.file.close();
+      return segment.number;
+    });
+  }
+
+  async removeSegmentsBefore(number: number): Promise<void> {
+    const removedBytes = await this.segments.removeBefore(number);
+    this.bytes -= removedBytes;
+  }
+
+  /** Sees whether the disk takes writes again, and if so lifts the refusal. */
+  async retry(): Promise<void> {
+    await this.takeTurn(async () => {
+      try {
+        await this.writeFrames();
+        if (this.failure !== null) await this.syncFile();
+        this.failure = null;
+        this.progress.fire();
+        await this.reserve.keep();
+        this.health.recover('journal');
+        if (this.appendedVersion > this.writtenVersion) this.scheduleWrite();
+      } catch (error) {
+        this.health.fail('journal', error);
+      }
+    });
+  }
+
+  async close(): Promise<void> {
+    await this.takeTurn(async () => this.segment?.file.close());
+  }
+
+  private appended(version: number): void {
+    this.appendedVersion = version;
+    if (!this.isWriteScheduled) this.scheduleWrite();
+  }
+
+  private scheduleWrite(): void {
+    this.isWriteScheduled = true;
+    setImmediate(() => void this.takeTurn(() => this.writeBatch()));
+  }
+
+  private async writeBatch(): Promise<void> {
+    this.isWriteScheduled = false;
+    if (this.failure !== null) return;
+    try {
+      await this.writeFrames().catch(async (error: unknown) => {
+        const hadReserve = this.reserve.isKept;
+        this.health.fail('journal', error);
+        if (!hadReserve) throw error;
+        await this.reserve.giveUp();
+        await this.writeFrames();
+      });
+      if (this.settings.appendfsync === 'always') await this.sync(this.writtenVersion);
+    } catch (error) {
+      this.failure = error as Error;
+    }
+    this.progress.fire();
+  }
+
+  /** A chunk that failed part way is written again at the same place, so no torn frame stays between whole ones. */
+  private async writeFrames(): Promise<void> {
+    const segment = this.openSegment();
+    const version = this.appendedVersion;
+    for (const chunk of this.frames.take()) this.unwritten.push(chunk);
+    while (this.unwritten.length > 0) {
+      const [chunk] = this.unwritten;
+      for (let done = 0; done < chunk.length;) {
+        const result = await segment.file.write(
+          chunk.region.bytes,
+          done,
+          chunk.length - done,
+          segment.size + done,
+        );
+        done += result.bytesWritten;
+      }
+      segment.size += chunk.length;
+      this.bytes += chunk.length;
+      this.frames.recycle(chunk);
+      this.unwritten.shift();
+    }
+    this.writtenVersion = version;
+  }
+
+  /** Callers share a sync that is under way, which may not cover the latest write. */
+  private syncFile(): Promise<void> {
+    const version = this.writtenVersion;
+    return (this.syncing ??= this.openSegment()
+      .file.datasync()
+      .then(
+        () => {
+          this.syncedVersion = version;
+        },
+        (error: unknown) => {
+          // The system may have dropped the pages that it could not write, and a later sync would not say so.
+          // Only a checkpoint makes the segment needless, so only that lifts the second fault.
+          this.failure = error as Error;
+          this.health.fail('journal', error);
+          this.health.fail('journal sync', error);
+          throw error;
+        },
+      )
+      .finally(() => {
+        this.syncing = null;
+        this.progress.fire();
+      }));
+  }
+
+  private takeTurn<Result>(work: () => Promise<Result>): Promise<Result> {
+    const result = this.turns.then(work);
+    this.turns = result.catch(() => undefined);
+    return result;
+  }
+
+  private openSegment(): OpenSegment {
+    if (this.segment === null) throw new Error('The journal is not open');
+    return this.segment;
+  }
+}

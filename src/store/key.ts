@@ -1,0 +1,51 @@
+import { Region } from '../bytes/region.js';
+import { type HashSeed, sipHash } from '../bytes/sip-hash.js';
+import { Span } from '../bytes/span.js';
+import { type EntryId, NO_ENTRY } from '../policy/entries.js';
+import { HASH_SPACE } from './hash-table.js';
+
+/** A record in memory. It holds until that record changes, or until the store next settles. */
+export type RecordId = EntryId;
+export const NO_RECORD: RecordId = NO_ENTRY;
+
+export const MAX_KEY_BYTES = 0xffff;
+
+/** Hashes from `from` up to but not including `to`, read as unsigned numbers. */
+export interface HashRange {
+  readonly from: number;
+  readonly to: number;
+}
+
+/*
+ * A client may use any bytes as a key, so the store's own keys are told apart by their hashes, which lie in
+ * other ranges. Both tiers compare the hash first. The first byte of an internal key says which range is its.
+ */
+export const CLIENT_KEYS: HashRange = { from: 0, to: 2 ** 31 };
+export const ORPHAN_KEYS: HashRange = { from: 2 ** 31 + 2 ** 30, to: HASH_SPACE };
+/** A piece of a large collection. */
+export const PART_PREFIX = 0x70;
+/** The head of a deleted collection, kept until its parts are gone. */
+export const ORPHAN_PREFIX = 0x6f;
+
+export function hashKey(seed: HashSeed, key: Span, internal: boolean): number {
+  const hash = sipHash(seed, key.region, key.start, key.end);
+  if (!internal) return hash >>> 1;
+  return (hash >>> 2) | (key.region.bytes[key.start] === ORPHAN_PREFIX ? ORPHAN_KEYS.from : CLIENT_KEYS.to);
+}
+
+export function isInternal(hash: number): boolean {
+  return hash < 0;
+}
+
+/** A key's bytes, with what a look-up found. Writes through a key keep its `record` current. */
+export class Key extends Span {
+  hash = 0;
+  record: RecordId = NO_RECORD;
+  /** For a part: its collection's table. A client's key names its table itself. */
+  ownerTableId = 0;
+
+  /** A key with bytes of its own, from a string with one character for each byte. It is not yet located. */
+  static named(name: string): Key {
+    return new Key().point(new Region(Buffer.from(name, 'latin1')), 0, name.length);
+  }
+}

@@ -1,0 +1,220 @@
+import { Region } from '../bytes/region.js';
+import type { HashSeed } from '../bytes/sip-hash.js';
+import { EMPTY_SPAN, Span } from '../bytes/span.js';
+import { Edit } from './edit.js';
+import { type HashRange, hashKey, isInternal, Key, NO_RECORD, ORPHAN_PREFIX } from './key.js';
+import { Flag, type Records } from './memory/records.js';
+import { hasExpired, Kind, NO_EXPIRY, RAW, RecordHeader, writeVersion } from './record-header.js';
+import type { Residency } from './residency.js';
+import type { Tiers } from './tiers.js';
+
+export type Tier = 'memory' | 'disk' | 'none';
+
+const ORPHAN_KEY_BYTES = 7;
+/** Eight bytes at the index's mean load. */
+const INDEX_BYTES_PER_RECORD = 10;
+
+/**
+ * The store as commands see it: synchronous, and with no tiers. Every key that is passed in must have been located,
+ * and a `Claim` must have found it resident. Spans and headers that come back hold until the next call.
+ */
+export class Keyspace {
+  /** The time by which keys expire. It stands still while a command, or a transaction, runs. */
+  now = Date.now();
+  /** The last version that was given out. */
+  version = 0;
+  private readonly records: Records;
+  private readonly edit = new Edit();
+  private readonly deletion = new Edit();
+  private readonly headerRead = new RecordHeader();
+  private readonly valueRead = new Span();
+  private readonly ownValue = new Span();
+  private readonly orphan = new Key().point(Region.allocate(ORPHAN_KEY_BYTES), 0, ORPHAN_KEY_BYTES);
+
+  constructor(
+    private readonly tiers: Tiers,
+    private readonly residency: Residency,
+    readonly seed: HashSeed,
+  ) {
+    this.records = tiers.memory.records;
+  }
+
+  /** Hashes a key and looks for it in memory. */
+  locate(key: Key, internal = false): Key {
+    key.hash = hashKey(this.seed, key, internal);
+    this.tiers.memory.find(key);
+    return key;
+  }
+
+  /** What the key holds, after removing it if it has expired. The policy does not hear of it. */
+  peek(key: Key): Kind {
+    const { record } = key;
+    if (record === NO_RECORD) return Kind.Absent;
+    const kind = this.records.kind(record);
+    if (kind === Kind.Loading) throw new Error('A key was used before it was resident');
+    if (!hasExpired(this.records.expiresAt(record), this.now)) return kind;
+    this.discard(key);
+    this.tiers.statistics.expiredKeys++;
+    return Kind.Absent;
+  }
+
+  /** `peek` for a command that wants the value: the record and its table are raised, and a hit or miss is counted. */
+  read(key: Key): Kind {
+    const { statistics, tables, memory } = this.tiers;
+    const kind = this.peek(key);
+    if (kind === Kind.Absent) {
+      statistics.misses++;
+      const table = tables.existing(key);
+      if (table !== undefined) {
+        table.activity.misses++;
+        memory.evictor.raiseTable(table.id);
+      }
+      return kind;
+    }
+    const { activity } = tables.get(this.records.tableId(key.record));
+    if (this.residency.use(key.record)) {
+      statistics.diskHits++;
+      activity.diskHits++;
+    } else {
+      statistics.memoryHits++;
+      activity.memoryHits++;
+    }
+    return kind;
+  }
+
+  /** Raises a record that exists, and counts no hit. */
+  touch(key: Key): void {
+    this.residency.use(key.record);
+  }
+
+  /** Where the key lives when no command has it in hand. */
+  tier(key: Key): Tier {
+    if (this.peek(key) === Kind.Absent) return 'none';
+    return this.isKeptInMemory(key) || this.records.has(key.record, Flag.Dirty) ? 'memory' : 'disk';
+  }
+
+  /** Whether the key is in memory and not on its way out. It need not be resident. */
+  isKeptInMemory(key: Key): boolean {
+    return key.record !== NO_RECORD && this.tiers.memory.evictor.holds(key.record);
+  }
+
+  /** These need a key that exists. */
+  value(key: Key): Span {
+    return this.records.value(key.record, this.valueRead);
+  }
+
+  header(key: Key): RecordHeader {
+    return this.records.readHeader(key.record, this.headerRead);
+  }
+
+  tableId(key: Key): number {
+    return this.records.tableId(key.record);
+  }
+
+  /** The size of the value, also if only the header is resident. */
+  valueBytes(key: Key): number {
+    return this.value(key).length + (this.tiers.memory.holds.find(key.record)?.omittedBytes ?? 0);
+  }
+
+  /** About the memory that the record takes when it is resident, with its place in the index. */
+  footprintBytes(key: Key): number {
+    const { arena, holds } = this.tiers.memory;
+    return arena.footprint(key.record) + (holds.find(key.record)?.omittedBytes ?? 0) + INDEX_BYTES_PER_RECORD;
+  }
+
+  /** How often the policy has seen the record used of late, from 0 to 3. */
+  frequency(key: Key): number {
+    return this.tiers.memory.evictor.frequency(key.record);
+  }
+
+  /** Replaces whatever the key held with a raw record. */
+  set(key: Key, kind: Kind, value: Span, expiresAt = NO_EXPIRY): void {
+    this.orphanParts(key);
+    this.edit.replace(value).header.reset(kind).expiresAt = expiresAt;
+    this.commit(key);
+  }
+
+  /** The same, with the kind and attributes of `header`. */
+  put(key: Key, header: RecordHeader, value: Span): void {
+    this.orphanParts(key);
+    this.edit.replace(value).header.copyFrom(header);
+    this.commit(key);
+  }
+
+  /**
+   * Replaces some bytes of a value, or gives it another kind, and keeps its attributes. A recomputable record
+   * becomes raw, since whoever made it could not make this.
+   */
+  splice(key: Key, at: number, removed: number, inserted: Span, kind?: Kind): void {
+    const { edit } = this;
+    const header = this.records.readHeader(key.record, edit.header);
+    if (header.costMs !== RAW) {
+      // The journal has no value yet for the splice to apply to.
+      header.costMs = RAW;
+      edit.replace(Span.of(Buffer.from(this.records.value(key.record, this.ownValue).subarray())));
+      this.commit(key);
+    }
+    header.kind = kind ?? header.kind;
+    edit.splice(at, removed, inserted);
+    this.commit(key);
+  }
+
+  setExpiry(key: Key, expiresAt: number): void {
+    const { edit, records } = this;
+    records.readHeader(key.record, edit.header).expiresAt = expiresAt;
+    edit.splice(records.value(key.record, this.ownValue).length, 0, EMPTY_SPAN);
+    this.commit(key);
+  }
+
+  /** Returns whether the key existed. */
+  remove(key: Key): boolean {
+    if (this.peek(key) === Kind.Absent) return false;
+    this.discard(key);
+    return true;
+  }
+
+  /** Gives one key's record to another. The parts of a collection go with it, untouched. */
+  move(source: Key, target: Key): void {
+    this.put(target, this.header(source), this.value(source));
+    this.erase(source);
+  }
+
+  flush(): void {
+    this.residency.clear();
+    this.tiers.journal.appendFlush(++this.version);
+  }
+
+  /** The start of `range`, as far as it takes to cover about `count` keys in one tier. */
+  narrow({ from, to }: HashRange, count: number): HashRange {
+    const { memory, disk } = this.tiers;
+    return { from, to: disk.directory.hashes.advance(from, memory.index.advance(from, to, count), count) };
+  }
+
+  private discard(key: Key): void {
+    this.orphanParts(key);
+    this.erase(key);
+  }
+
+  private erase(key: Key): void {
+    this.edit.replace(EMPTY_SPAN).header.reset(Kind.Absent);
+    this.commit(key);
+  }
+
+  private commit(key: Key): void {
+    const { edit, deletion } = this;
+    edit.header.version = deletion.header.version = ++this.version;
+    this.residency.apply(key, edit);
+    // A recomputable value need not outlive a crash, but the value that it replaced must not come back.
+    this.tiers.journal.append(key, edit.header.costMs === RAW ? edit : deletion);
+  }
+
+  /** The parts of a collection may be on disk. Its head stays behind as an orphan, for them to be found by. */
+  private orphanParts(key: Key): void {
+    if (key.record === NO_RECORD || this.records.kind(key.record) !== Kind.SplitHash || isInternal(key.hash))
+      return;
+    const { orphan } = this;
+    orphan.region.bytes[0] = ORPHAN_PREFIX;
+    writeVersion(orphan.region, 1, this.version);
+    this.set(this.locate(orphan, true), Kind.SplitHash, this.records.value(key.record, this.ownValue));
+  }
+}

@@ -1,0 +1,141 @@
+import { EMPTY_REGION, Region } from '../bytes/region.js';
+import { EMPTY_SPAN, Span } from '../bytes/span.js';
+import { storedKeyOf } from './disk/layout.js';
+import type { ReadResult } from './disk/rocks.js';
+import { Edit } from './edit.js';
+import { Key, NO_RECORD } from './key.js';
+import type { Hold } from './memory/holds.js';
+import { Kind } from './record-header.js';
+import type { Residency } from './residency.js';
+import type { Tiers } from './tiers.js';
+
+/** One batch is read while the one before is put to use; more would only make each smaller. */
+const MAX_BATCHES_IN_FLIGHT = 2;
+const MAX_BATCH_KEYS = 256;
+const MAX_BATCH_BYTES = 4 * 1024 * 1024;
+/** Such a value comes in the same block as its header would, and may well be wanted next. */
+const SMALL_VALUE_BYTES = 2048;
+
+interface Load {
+  readonly hold: Hold;
+  readonly hash: number;
+  readonly ownerTableId: number;
+  readonly storedKey: Buffer;
+  readonly headerOnly: boolean;
+  readonly sizeHint: number;
+}
+
+/**
+ * Reads records from RocksDB, in batches that gather the misses of all connections in one turn of the event loop.
+ * A placeholder keeps each key's place in memory meanwhile, so all who want the key share one read and none can
+ * write it first.
+ */
+export class Loader {
+  private readonly queue: Load[] = [];
+  private batchesInFlight = 0;
+  private isDispatchScheduled = false;
+  private readonly placeholder = new Edit();
+  private readonly stored = new Edit();
+  private readonly value = new Span();
+  private readonly key = new Key();
+
+  constructor(
+    private readonly tiers: Tiers,
+    private readonly residency: Residency,
+  ) {
+    this.placeholder.header.kind = Kind.Loading;
+  }
+
+  /**
+   * Starts to read a key that is absent from memory, or of which memory has only the header. Returns about how
+   * many bytes that takes. Without `needsValue`, a large value stays on disk.
+   */
+  start(key: Key, needsValue: boolean): number {
+    const { memory, disk } = this.tiers;
+    if (key.record !== NO_RECORD) this.residency.uninstall(key.record);
+    const hold = memory.holds.pin(memory.write(key, this.placeholder));
+    hold.waiters = [];
+    const { hash, ownerTableId } = key;
+    const valueBytes = disk.directory.sizeHint(hash);
+    const headerOnly = !needsValue && valueBytes > SMALL_VALUE_BYTES;
+    const sizeHint = headerOnly ? 0 : valueBytes;
+    this.queue.push({
+      hold,
+      hash,
+      ownerTableId,
+      storedKey: storedKeyOf(hash, key, headerOnly),
+      headerOnly,
+      sizeHint,
+    });
+    this.scheduleDispatch();
+    return sizeHint;
+  }
+
+  private scheduleDispatch(): void {
+    if (this.isDispatchScheduled) return;
+    this.isDispatchScheduled = true;
+    setImmediate(() => {
+      this.isDispatchScheduled = false;
+      this.dispatch();
+    });
+  }
+
+  private dispatch(): void {
+    const { queue } = this;
+    while (queue.length > 0 && this.batchesInFlight < MAX_BATCHES_IN_FLIGHT) {
+      let count = 0;
+      for (
+        let bytes = 0;
+        count < queue.length && count < MAX_BATCH_KEYS && bytes < MAX_BATCH_BYTES;
+        count++
+      ) {
+        bytes += queue[count].sizeHint;
+      }
+      void this.read(queue.splice(0, count));
+    }
+  }
+
+  private async read(loads: Load[]): Promise<void> {
+    const { disk, memory, statistics } = this.tiers;
+    this.batchesInFlight++;
+    statistics.diskReads += loads.length;
+    const results = await disk
+      .read(loads.map((load) => load.storedKey))
+      .catch((error: unknown) => loads.map(() => error as Error));
+    this.batchesInFlight--;
+    this.dispatch();
+
+    // One at a time, so that a large record can be used and let go before the next takes its room.
+    for (let index = 0; index < loads.length; index++) {
+      const { hold } = loads[index];
+      const { waiters } = hold;
+      if (!hold.isVoid) this.install(loads[index], results[index]);
+      hold.waiters = null;
+      memory.holds.unpin(hold);
+      for (const waiter of waiters ?? []) waiter.loaded();
+    }
+  }
+
+  private install({ hold, hash, ownerTableId, headerOnly }: Load, result: ReadResult): void {
+    const { key, stored } = this;
+    try {
+      if (result instanceof Error) throw result;
+      if (result === null) {
+        stored.replace(EMPTY_SPAN).header.reset(Kind.Absent);
+      } else {
+        const region = new Region(result);
+        const headerEnd = stored.header.decode(region, 0);
+        if (headerOnly) hold.omittedBytes = result.readUInt32LE(headerEnd);
+        stored.replace(headerOnly ? EMPTY_SPAN : this.value.point(region, headerEnd, result.length));
+      }
+      this.tiers.memory.records.key(hold.record, key);
+      key.hash = hash;
+      key.record = hold.record;
+      key.ownerTableId = ownerTableId;
+      this.residency.install(key, stored, hold);
+    } catch (error) {
+      hold.loadError = error as Error;
+    }
+    this.value.point(EMPTY_REGION, 0, 0);
+  }
+}

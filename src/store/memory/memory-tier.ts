@@ -1,0 +1,135 @@
+import { copyBytes } from '../../bytes/region.js';
+import type { HashSeed } from '../../bytes/sip-hash.js';
+import { Span } from '../../bytes/span.js';
+import { type EvictionOptions, Evictor } from '../../policy/evictor.js';
+import { type Edit, WHOLE_VALUE } from '../edit.js';
+import { HashTable, NO_SLOT } from '../hash-table.js';
+import { isInternal, type Key, NO_RECORD, type RecordId } from '../key.js';
+import { attributeBytes, NO_EXPIRY } from '../record-header.js';
+import { Arena, TAG_BYTES } from './arena.js';
+import { Holds } from './holds.js';
+import { pageOf } from './pages.js';
+import { Flag, RECORD_HEADER_BYTES, Records } from './records.js';
+
+/** What the 30 bits of a block's tag can say, less the room to round it up. */
+const MAX_RECORD_BYTES = 2 ** 30 - 1024;
+/** The index has no use for an entry's tag. */
+const UNUSED_TAG = 1;
+
+/** The records in memory, and everything that points at them and so must follow when one moves. */
+export class MemoryTier {
+  readonly arena: Arena;
+  readonly records: Records;
+  readonly index = new HashTable(2);
+  readonly evictor: Evictor;
+  readonly holds: Holds;
+  /** For each page, a time before which nothing in it expires. Most pages have no entry. */
+  readonly earliestExpiry: (number | undefined)[] = [];
+  private readonly oldValue = new Span();
+
+  constructor(budgetBytes: number, seed: HashSeed, eviction: EvictionOptions) {
+    this.arena = new Arena(budgetBytes);
+    this.records = new Records(this.arena, seed);
+    this.evictor = new Evictor(this.records, eviction);
+    this.holds = new Holds(this.records);
+  }
+
+  /** The records, their index and the policy's state. */
+  get usedBytes(): number {
+    return this.arena.usedBytes + this.index.bytes + this.evictor.bytes;
+  }
+
+  /** The same, with the holes between the records. */
+  get allocatedBytes(): number {
+    return this.arena.pages.bytes + this.index.bytes + this.evictor.bytes;
+  }
+
+  /** Sets `key.record` from `key.hash`. */
+  find(key: Key): RecordId {
+    const { index } = this;
+    const { hash } = key;
+    for (let slot = index.find(hash); slot !== NO_SLOT; slot = index.findNext(hash, slot)) {
+      const record = index.value(hash, slot) as RecordId;
+      if (this.records.hasKey(record, key)) return (key.record = record);
+    }
+    return (key.record = NO_RECORD);
+  }
+
+  /** Creates or changes the key's record. The inserted bytes may lie in another record, but not in this one. */
+  write(key: Key, edit: Edit): RecordId {
+    const { records, arena } = this;
+    const { at, inserted, header } = edit;
+    const { mask } = header;
+    const old = key.record;
+    const valueOffset = RECORD_HEADER_BYTES + key.length;
+    const tailBytes =
+      edit.removed === WHOLE_VALUE ? 0 : records.value(old, this.oldValue).length - at - edit.removed;
+    const length = valueOffset + at + inserted.length + tailBytes + attributeBytes(mask);
+    if (length > MAX_RECORD_BYTES) throw new RangeError('A record cannot be larger than 1 GB');
+
+    let record = old;
+    if (old === NO_RECORD) {
+      record = arena.allocate(length) as RecordId;
+      records.initialize(record, key, isInternal(key.hash));
+      this.index.insert(key.hash, UNUSED_TAG, record);
+    } else if ((tailBytes > 0 && inserted.length !== edit.removed) || !arena.resizeInPlace(old, length)) {
+      // Room to grow keeps a run of appends to a large value linear.
+      record = arena.allocate(length, at > 0 ? length >> 3 : 0) as RecordId;
+      const from = arena.pages.region(old);
+      const to = arena.pages.region(record);
+      const oldStart = arena.pages.offset(old);
+      const start = arena.pages.offset(record);
+      const tailStart = oldStart + valueOffset + at + edit.removed;
+      copyBytes(from, oldStart + TAG_BYTES, oldStart + valueOffset + at, to, start + TAG_BYTES);
+      copyBytes(from, tailStart, tailStart + tailBytes, to, start + valueOffset + at + inserted.length);
+      this.follow(old, record, key.hash);
+      arena.free(old);
+    }
+    inserted.copyTo(arena.pages.region(record), arena.pages.offset(record) + valueOffset + at);
+    records.writeHeader(record, header, mask);
+    if (header.expiresAt !== NO_EXPIRY) this.noteExpiry(record, header.expiresAt);
+    return (key.record = record);
+  }
+
+  /** The policy must not hold the record, and neither must a `Hold`. */
+  remove(record: RecordId, hash: number): void {
+    this.index.remove(hash, this.slotOf(record, hash));
+    this.arena.free(record);
+  }
+
+  /** Moves every record out of a shared page, and gives the page up. */
+  evacuate(page: number): void {
+    this.arena.evacuate(page, (from, to) => {
+      const record = to as RecordId;
+      this.follow(from as RecordId, record, this.records.keyHash(record));
+      const expiresAt = this.records.expiresAt(record);
+      if (expiresAt !== NO_EXPIRY) this.noteExpiry(record, expiresAt);
+    });
+  }
+
+  clear(): void {
+    this.holds.voidAll();
+    this.evictor.clear();
+    this.index.clear();
+    this.arena.clear();
+    this.earliestExpiry.length = 0;
+  }
+
+  private follow(from: RecordId, to: RecordId, hash: number): void {
+    this.index.setValue(hash, this.slotOf(from, hash), to);
+    if (this.evictor.holds(to)) this.evictor.moved(from, to);
+    if (this.records.has(to, Flag.Held)) this.holds.moved(from, to);
+  }
+
+  private slotOf(record: RecordId, hash: number): number {
+    for (let slot = this.index.find(hash); slot !== NO_SLOT; slot = this.index.findNext(hash, slot)) {
+      if (this.index.value(hash, slot) === record) return slot;
+    }
+    throw new Error('A record in memory is missing from the index');
+  }
+
+  private noteExpiry(record: RecordId, expiresAt: number): void {
+    const page = pageOf(record);
+    if (expiresAt < (this.earliestExpiry[page] ?? Infinity)) this.earliestExpiry[page] = expiresAt;
+  }
+}

@@ -1,0 +1,206 @@
+/*
+ * A record is one block of the arena:
+ *
+ *     0     4         8     12        18     20          22      24
+ *     tag   previous  next  version   table  key length  flags   key  value  attributes
+ *
+ * The tag is the arena's, and gives the block's length; the value takes what the rest leaves. The attributes come
+ * last, so that giving a record a lifetime moves nothing. The flags are, from the lowest bit:
+ *
+ *     kind:3  attribute mask:3  Flag:5  policy state:5
+ */
+import { equalBytes } from '../../bytes/region.js';
+import type { HashSeed } from '../../bytes/sip-hash.js';
+import { Span } from '../../bytes/span.js';
+import { type Entries, POLICY_STATE_BITS } from '../../policy/entries.js';
+import { hashKey, type RecordId } from '../key.js';
+import {
+  attributeBytes,
+  HAS_COST,
+  HAS_EXPIRY,
+  type Kind,
+  NO_EXPIRY,
+  RAW,
+  readVersion,
+  type RecordHeader,
+  writeVersion,
+} from '../record-header.js';
+import type { Arena } from './arena.js';
+import type { Pages } from './pages.js';
+
+const PREVIOUS = 4;
+const NEXT = 8;
+const VERSION = 12;
+const TABLE = 18;
+const KEY_LENGTH = 20;
+const FLAGS = 22;
+export const RECORD_HEADER_BYTES = 24;
+
+const KIND_MASK = 7;
+const ATTRIBUTES_SHIFT = 3;
+const KIND_AND_ATTRIBUTES = 63;
+const POLICY_SHIFT = 16 - POLICY_STATE_BITS;
+
+export const Flag = {
+  /** Memory has a newer state than RocksDB. */
+  Dirty: 1 << 6,
+  /** RocksDB has some state of this key, and the directory counts it. */
+  OnDisk: 1 << 7,
+  /** There is a `Hold` on the record. */
+  Held: 1 << 8,
+  Internal: 1 << 9,
+  /** The expiry index on disk names this key, at or before the time when it expires. */
+  ExpiryFiled: 1 << 10,
+} as const;
+
+/** Reads and writes the fields of records in place. */
+export class Records implements Entries {
+  private readonly pages: Pages;
+  private readonly hashed = new Span();
+
+  constructor(
+    private readonly arena: Arena,
+    private readonly seed: HashSeed,
+  ) {
+    this.pages = arena.pages;
+  }
+
+  /** Gives a fresh block its key, and clears its flags. */
+  initialize(record: RecordId, key: Span, internal: boolean): void {
+    this.setUint16(record, FLAGS, internal ? Flag.Internal : 0);
+    this.setUint16(record, KEY_LENGTH, key.length);
+    key.copyTo(this.pages.region(record), this.pages.offset(record) + RECORD_HEADER_BYTES);
+  }
+
+  kind(record: RecordId): Kind {
+    return (this.uint16(record, FLAGS) & KIND_MASK) as Kind;
+  }
+
+  has(record: RecordId, flag: number): boolean {
+    return (this.uint16(record, FLAGS) & flag) !== 0;
+  }
+
+  mark(record: RecordId, flag: number, on: boolean): void {
+    const flags = this.uint16(record, FLAGS);
+    this.setUint16(record, FLAGS, on ? flags | flag : flags & ~flag);
+  }
+
+  version(record: RecordId): number {
+    return readVersion(this.pages.region(record), this.pages.offset(record) + VERSION);
+  }
+
+  expiresAt(record: RecordId): number {
+    const mask = this.attributeMask(record);
+    return mask & HAS_EXPIRY ? this.attribute(record, mask, 0) : NO_EXPIRY;
+  }
+
+  costMs(record: RecordId): number {
+    const mask = this.attributeMask(record);
+    return mask & HAS_COST ? this.attribute(record, mask, attributeBytes(mask & HAS_EXPIRY)) : RAW;
+  }
+
+  readHeader(record: RecordId, header: RecordHeader): RecordHeader {
+    const mask = this.attributeMask(record);
+    header.reset(this.kind(record));
+    header.version = this.version(record);
+    header.readAttributes(this.pages.region(record), this.attributesStart(record, mask), mask);
+    return header;
+  }
+
+  /** The block must already have the length that these attributes need. */
+  writeHeader(record: RecordId, header: RecordHeader, mask: number): void {
+    const region = this.pages.region(record);
+    const kept = this.uint16(record, FLAGS) & ~KIND_AND_ATTRIBUTES;
+    this.setUint16(record, FLAGS, kept | header.kind | (mask << ATTRIBUTES_SHIFT));
+    writeVersion(region, this.pages.offset(record) + VERSION, header.version);
+    if (mask !== 0) header.writeAttributes(region, this.attributesStart(record, mask), mask);
+  }
+
+  key(record: RecordId, span: Span): Span {
+    const start = this.pages.offset(record) + RECORD_HEADER_BYTES;
+    return span.point(this.pages.region(record), start, start + this.uint16(record, KEY_LENGTH));
+  }
+
+  hasKey(record: RecordId, key: Span): boolean {
+    const { length } = key;
+    const start = this.pages.offset(record) + RECORD_HEADER_BYTES;
+    return (
+      this.uint16(record, KEY_LENGTH) === length &&
+      equalBytes(this.pages.region(record), start, key.region, key.start, length)
+    );
+  }
+
+  value(record: RecordId, span: Span): Span {
+    const start = this.pages.offset(record) + RECORD_HEADER_BYTES + this.uint16(record, KEY_LENGTH);
+    return span.point(
+      this.pages.region(record),
+      start,
+      this.attributesStart(record, this.attributeMask(record)),
+    );
+  }
+
+  keyHash(record: RecordId): number {
+    return hashKey(this.seed, this.key(record, this.hashed), this.has(record, Flag.Internal));
+  }
+
+  tableId(record: RecordId): number {
+    return this.uint16(record, TABLE);
+  }
+
+  setTableId(record: RecordId, id: number): void {
+    this.setUint16(record, TABLE, id);
+  }
+
+  previous(record: RecordId): RecordId {
+    return this.link(record, PREVIOUS);
+  }
+
+  setPrevious(record: RecordId, previous: RecordId): void {
+    this.setLink(record, PREVIOUS, previous);
+  }
+
+  next(record: RecordId): RecordId {
+    return this.link(record, NEXT);
+  }
+
+  setNext(record: RecordId, next: RecordId): void {
+    this.setLink(record, NEXT, next);
+  }
+
+  policyState(record: RecordId): number {
+    return this.uint16(record, FLAGS) >> POLICY_SHIFT;
+  }
+
+  setPolicyState(record: RecordId, state: number): void {
+    const others = this.uint16(record, FLAGS) & ((1 << POLICY_SHIFT) - 1);
+    this.setUint16(record, FLAGS, others | (state << POLICY_SHIFT));
+  }
+
+  private attributeMask(record: RecordId): number {
+    return (this.uint16(record, FLAGS) & KIND_AND_ATTRIBUTES) >> ATTRIBUTES_SHIFT;
+  }
+
+  private attributesStart(record: RecordId, mask: number): number {
+    return this.pages.offset(record) + this.arena.length(record) - attributeBytes(mask);
+  }
+
+  private attribute(record: RecordId, mask: number, offset: number): number {
+    return this.pages.region(record).view.getFloat64(this.attributesStart(record, mask) + offset, true);
+  }
+
+  private uint16(record: RecordId, field: number): number {
+    return this.pages.region(record).view.getUint16(this.pages.offset(record) + field, true);
+  }
+
+  private setUint16(record: RecordId, field: number, value: number): void {
+    this.pages.region(record).view.setUint16(this.pages.offset(record) + field, value, true);
+  }
+
+  private link(record: RecordId, field: number): RecordId {
+    return this.pages.region(record).view.getInt32(this.pages.offset(record) + field, true) as RecordId;
+  }
+
+  private setLink(record: RecordId, field: number, target: RecordId): void {
+    this.pages.region(record).view.setInt32(this.pages.offset(record) + field, target, true);
+  }
+}

@@ -1,0 +1,113 @@
+import type { Settings } from '../config/settings.js';
+import type { EvictionOptions } from '../policy/evictor.js';
+import { NO_RECORD } from './key.js';
+import type { Residency } from './residency.js';
+import type { Tiers } from './tiers.js';
+import type { WriteBack } from './write-back.js';
+
+/** With these, one step keeps the event loop for a few milliseconds at most. */
+const EVICTIONS_PER_STEP = 4096;
+const MIGRATIONS_PER_STEP = 8192;
+/** Slack that fragmentation called for halves in about a minute of ticks. */
+const SLACK_DECAY_PER_TICK = 0.999;
+
+export function evictionOptions(settings: Readonly<Settings>): EvictionOptions {
+  return { policy: settings.eviction, tablePriority: settings['table-priority'] === 'yes' };
+}
+
+/**
+ * Keeps memory within `maxmemory`, between commands. Eviction keeps the records small enough in sum; compaction
+ * keeps the pages few enough when the holes between records are of the wrong sizes.
+ */
+export class Reclaimer {
+  /** Eviction has work left. Writers wait meanwhile. */
+  isBehind = false;
+  /** Extra free space, which grows while compaction fails to gain a page and so makes it cheaper. */
+  private slackBytes = 0;
+  private targetBytes = 0;
+  private isStepScheduled = false;
+
+  /** `onStep` is called after each step that the reclaimer took by itself. */
+  constructor(
+    private readonly tiers: Tiers,
+    private readonly residency: Residency,
+    private readonly writeBack: WriteBack,
+    private readonly onStep: () => void,
+  ) {
+    this.retarget();
+  }
+
+  reclaim(): void {
+    const { memory, settings } = this.tiers;
+    if (this.isBehind || this.isOverTarget) this.evict();
+    if (memory.allocatedBytes > settings.maxmemory) this.compact();
+  }
+
+  /** Follows a change of `maxmemory`, `eviction` or `table-priority`. */
+  reconfigure(): void {
+    const { memory, settings } = this.tiers;
+    memory.arena.setBudget(settings.maxmemory);
+    memory.evictor.reconfigure(evictionOptions(settings));
+    this.retarget();
+    this.scheduleStep();
+  }
+
+  tick(): void {
+    this.slackBytes *= SLACK_DECAY_PER_TICK;
+    this.retarget();
+  }
+
+  private get isOverTarget(): boolean {
+    const { memory } = this.tiers;
+    return memory.usedBytes - memory.holds.leavingBytes > this.targetBytes;
+  }
+
+  private retarget(): void {
+    const { maxmemory } = this.tiers.settings;
+    this.slackBytes = Math.min(this.slackBytes, maxmemory / 2);
+    const keptFree = this.writeBack.headroomBytes + this.tiers.memory.arena.sharedPageBytes + this.slackBytes;
+    this.targetBytes = Math.max(maxmemory - keptFree, maxmemory / 4);
+  }
+
+  private evict(): void {
+    const { evictor } = this.tiers.memory;
+    this.isBehind = true;
+    for (let evictions = 0; this.isOverTarget; evictions++) {
+      // The write-back's progress brings us here again.
+      if (this.writeBack.isBehind) return;
+      if (evictions === EVICTIONS_PER_STEP) {
+        this.scheduleStep();
+        return;
+      }
+      const victim = evictor.evict();
+      if (victim === NO_RECORD) break;
+      this.residency.dismiss(victim);
+    }
+    this.isBehind = false;
+  }
+
+  private compact(): void {
+    const { memory, statistics } = this.tiers;
+    const { arena } = memory;
+    const pageBytes = arena.sharedPageBytes;
+    const allocatedBytes = arena.pages.bytes;
+    if (allocatedBytes - arena.usedBytes < pageBytes) return;
+
+    memory.evacuate(arena.sparsestPage());
+    statistics.compactedPages++;
+    if (arena.pages.bytes >= allocatedBytes) this.slackBytes += pageBytes / 2;
+    this.retarget();
+    this.scheduleStep();
+  }
+
+  private scheduleStep(): void {
+    if (this.isStepScheduled) return;
+    this.isStepScheduled = true;
+    setImmediate(() => {
+      this.isStepScheduled = false;
+      if (this.tiers.memory.evictor.migrate(MIGRATIONS_PER_STEP)) this.scheduleStep();
+      this.reclaim();
+      this.onStep();
+    });
+  }
+}

@@ -1,0 +1,120 @@
+import type { Region } from '../bytes/region.js';
+
+/** What a record holds. The numbers are part of the storage format. */
+export const Kind = {
+  /** No value: in memory, a deletion on its way to disk, or a key that the disk turned out not to have. */
+  Absent: 0,
+  String: 1,
+  /** Fields packed into the record's own value. */
+  Hash: 2,
+  /** The head of a hash whose fields lie in parts, each a record of its own. */
+  SplitHash: 3,
+  /** Keeps the key's place in memory while its record is read. Never stored. */
+  Loading: 7,
+} as const;
+export type Kind = (typeof Kind)[keyof typeof Kind];
+
+export const NO_EXPIRY = 0;
+/** The cost of a record that cannot be made again. */
+export const RAW = -1;
+export const NO_EVENT_TIME = -Infinity;
+
+/** Each optional attribute takes eight bytes, in this order, and only when its bit is in the mask. */
+export const HAS_EXPIRY = 1;
+export const HAS_COST = 2;
+export const HAS_EVENT_TIME = 4;
+const ALL_ATTRIBUTES = HAS_EXPIRY | HAS_COST | HAS_EVENT_TIME;
+const FIXED_BYTES = 8;
+export const MAX_HEADER_BYTES = FIXED_BYTES + attributeBytes(ALL_ATTRIBUTES);
+
+export function attributeBytes(mask: number): number {
+  return ((mask & 1) + ((mask >> 1) & 1) + (mask >> 2)) * 8;
+}
+
+/** Versions take 48 bits, little-endian. */
+export function readVersion(region: Region, at: number): number {
+  return region.view.getUint32(at, true) + region.view.getUint16(at + 4, true) * 2 ** 32;
+}
+
+export function writeVersion(region: Region, at: number, version: number): void {
+  region.view.setUint32(at, version, true);
+  region.view.setUint16(at + 4, version / 2 ** 32, true);
+}
+
+/**
+ * All that is known of a record but its key and value. In RocksDB and in the journal it is written as
+ *
+ *     kind:u8  mask:u8  version:u48  [expiresAt:f64]  [costMs:f64]  [eventTimeMs:f64]
+ */
+export class RecordHeader {
+  kind: Kind = Kind.Absent;
+  /** From one counter for the whole store, so it also orders the record's changes against the journal. */
+  version = 0;
+  expiresAt = NO_EXPIRY;
+  costMs = RAW;
+  eventTimeMs = NO_EVENT_TIME;
+
+  get mask(): number {
+    return (
+      (this.expiresAt === NO_EXPIRY ? 0 : HAS_EXPIRY) |
+      (this.costMs === RAW ? 0 : HAS_COST) |
+      (this.eventTimeMs === NO_EVENT_TIME ? 0 : HAS_EVENT_TIME)
+    );
+  }
+
+  /** Sets the kind and clears the attributes. */
+  reset(kind: Kind): this {
+    this.kind = kind;
+    this.expiresAt = NO_EXPIRY;
+    this.costMs = RAW;
+    this.eventTimeMs = NO_EVENT_TIME;
+    return this;
+  }
+
+  copyFrom(other: RecordHeader): void {
+    this.kind = other.kind;
+    this.expiresAt = other.expiresAt;
+    this.costMs = other.costMs;
+    this.eventTimeMs = other.eventTimeMs;
+  }
+
+  /** Returns the position after the header. */
+  encode(region: Region, at: number): number {
+    const { mask } = this;
+    region.bytes[at] = this.kind;
+    region.bytes[at + 1] = mask;
+    writeVersion(region, at + 2, this.version);
+    this.writeAttributes(region, at + FIXED_BYTES, mask);
+    return at + FIXED_BYTES + attributeBytes(mask);
+  }
+
+  /** Returns the position after the header. */
+  decode(region: Region, at: number): number {
+    const kind = region.view.getUint8(at);
+    const mask = region.view.getUint8(at + 1);
+    if (kind > Kind.SplitHash || mask > ALL_ATTRIBUTES) {
+      throw new Error(`A stored record has an unknown kind (${kind}) or attributes (${mask})`);
+    }
+    this.reset(kind as Kind);
+    this.version = readVersion(region, at + 2);
+    this.readAttributes(region, at + FIXED_BYTES, mask);
+    return at + FIXED_BYTES + attributeBytes(mask);
+  }
+
+  writeAttributes({ view }: Region, at: number, mask: number): void {
+    if (mask & HAS_EXPIRY) view.setFloat64(at, this.expiresAt, true);
+    if (mask & HAS_COST) view.setFloat64(at + attributeBytes(mask & (HAS_COST - 1)), this.costMs, true);
+    if (mask & HAS_EVENT_TIME) view.setFloat64(at + attributeBytes(mask) - 8, this.eventTimeMs, true);
+  }
+
+  readAttributes({ view }: Region, at: number, mask: number): void {
+    if (mask & HAS_EXPIRY) this.expiresAt = view.getFloat64(at, true);
+    if (mask & HAS_COST) this.costMs = view.getFloat64(at + attributeBytes(mask & (HAS_COST - 1)), true);
+    if (mask & HAS_EVENT_TIME) this.eventTimeMs = view.getFloat64(at + attributeBytes(mask) - 8, true);
+  }
+}
+
+/** As in Redis, a record still exists in the very millisecond of its expiry. */
+export function hasExpired(expiresAt: number, now: number): boolean {
+  return expiresAt !== NO_EXPIRY && now > expiresAt;
+}

@@ -1,0 +1,61 @@
+import type { Logger } from 'pino';
+import { WHOLE_VALUE } from './edit.js';
+import type { Engine } from './engine.js';
+import { HASH_SPACE } from './hash-table.js';
+import type { Entry } from './journal/entries.js';
+import { NO_RECORD } from './key.js';
+import { Kind } from './record-header.js';
+
+/** More versions than a crash can lose. Skipping them keeps a version that a client saw from being given again. */
+const VERSION_GAP = 2 ** 24;
+
+type EditEntry = Extract<Entry, { type: 'edit' }>;
+
+/** Brings a new engine to the state that the data folder holds, and opens the journal for writing. */
+export async function recover(engine: Engine, log: Logger): Promise<void> {
+  const { journal } = engine.tiers;
+  let version = await readCatalog(engine);
+  for await (const entries of journal.segments.read(log)) {
+    let edits: EditEntry[] = [];
+    for (const entry of entries) {
+      version = Math.max(version, entry.version);
+      if (entry.type === 'edit') edits.push(entry);
+      if (entry.type === 'flush') {
+        edits = [];
+        engine.residency.clear();
+      }
+    }
+    await replay(engine, edits);
+  }
+  engine.keyspace.version = version + VERSION_GAP;
+  await journal.open(engine.keyspace.version);
+}
+
+/** Fills the directory and the counts of keys. Returns the highest version on disk. */
+async function readCatalog({ tiers: { disk }, residency }: Engine): Promise<number> {
+  let version = 0;
+  for await (const entries of disk.catalog({ from: 0, to: HASH_SPACE })) {
+    for (const { key, header, valueBytes } of entries) {
+      disk.directory.add(key.hash, valueBytes);
+      residency.count(key, header.expiresAt);
+      version = Math.max(version, header.version);
+    }
+  }
+  return version;
+}
+
+/** Nothing expires during replay, since a later entry may give a record more time. */
+async function replay(engine: Engine, edits: readonly EditEntry[]): Promise<void> {
+  const { records } = engine.tiers.memory;
+  await engine.visit(
+    edits.map(({ key }) => key),
+    edits.some(({ edit }) => edit.removed !== WHOLE_VALUE) ? 'values' : 'headers',
+    (key, index) => {
+      const { edit, version } = edits[index];
+      const exists = key.record !== NO_RECORD && records.kind(key.record) !== Kind.Absent;
+      // A splice finds no record only if the disk already has a later deletion.
+      const applies = exists ? records.version(key.record) < version : edit.removed === WHOLE_VALUE;
+      if (applies) engine.residency.apply(key, edit);
+    },
+  );
+}

@@ -1,0 +1,257 @@
+import { EMPTY_SPAN } from '../bytes/span.js';
+import { Edit } from './edit.js';
+import { isInternal, Key, NO_RECORD, type RecordId } from './key.js';
+import type { Listing } from './listing.js';
+import type { Hold } from './memory/holds.js';
+import { Flag } from './memory/records.js';
+import { Kind, NO_EXPIRY } from './record-header.js';
+import type { Table } from './tables.js';
+import type { Tiers } from './tiers.js';
+import type { WriteBack } from './write-back.js';
+
+/** Hears of every change to the keyspace, whoever made it. */
+export interface KeyObserver {
+  changed(key: Key): void;
+  flushed(): void;
+}
+
+/**
+ * How records enter memory, change there and leave. Memory is a write-back cache over RocksDB, and a key changes
+ * only while it is resident, so the counts here are exact and no change races a transfer.
+ *
+ * A record with a value is in one of two states. Either the eviction policy holds it, or it is leaving: a `Hold`
+ * keeps it for now, and `dismiss` disposes of it on release. Any use of a leaving record brings it back.
+ */
+export class Residency {
+  /** Clients' keys in either tier, those that have expired but are not yet removed among them. */
+  keyCount = 0;
+  expiringKeyCount = 0;
+  keysInMemory = 0;
+  observer: KeyObserver | null = null;
+  readonly listings = new Set<Listing>();
+  /** Records that are too large to stay, kept until the command that wrote them is over. */
+  private readonly passingThrough: Hold[] = [];
+  private readonly droppedKey = new Key();
+  private readonly deletion = new Edit().replace(EMPTY_SPAN);
+
+  constructor(
+    private readonly tiers: Tiers,
+    private readonly writeBack: WriteBack,
+  ) {
+    tiers.memory.holds.onReleased = (record): void => {
+      if (!tiers.memory.evictor.holds(record)) this.dismiss(record);
+    };
+  }
+
+  /** Counts a key that is found on disk at the start. */
+  count(key: Key, expiresAt: number): void {
+    if (!isInternal(key.hash)) this.countKey(this.tiers.tables.of(key), expiresAt, 1);
+  }
+
+  /** Changes a resident key, or creates one that is known to be absent. */
+  apply(key: Key, edit: Edit): void {
+    const { memory, tables } = this.tiers;
+    const { records, arena } = memory;
+    const old = key.record;
+    const existed = old !== NO_RECORD && records.kind(old) !== Kind.Absent;
+    if (existed) this.supersedeLoad(old);
+    if (edit.header.kind === Kind.Absent) {
+      if (existed) this.erase(key, edit.header.version);
+      return;
+    }
+
+    const { expiresAt } = edit.header;
+    const oldExpiresAt = existed ? records.expiresAt(old) : NO_EXPIRY;
+    const oldBytes = existed ? arena.length(old) : 0;
+    const table = existed ? tables.get(records.tableId(old)) : tables.of(key);
+    const record = memory.write(key, edit);
+    records.mark(record, Flag.Dirty, true);
+    // A reminder that comes too early is filed again then. One that comes too late is no use.
+    if (expiresAt < oldExpiresAt) records.mark(record, Flag.ExpiryFiled, false);
+
+    if (existed) table.memoryBytes += arena.length(record) - oldBytes;
+    else this.enter(record, table);
+    if (!isInternal(key.hash)) {
+      if (existed) this.countKey(table, oldExpiresAt, -1);
+      this.countKey(table, expiresAt, 1);
+      this.observer?.changed(key);
+    }
+    if (this.isOversized(record)) this.passThrough(record);
+    else this.use(record);
+  }
+
+  /** Puts what the disk had in the place that was kept for it. It leaves again unless a command uses it. */
+  install(key: Key, stored: Edit, hold: Hold): void {
+    const { memory, tables } = this.tiers;
+    const table = stored.header.kind === Kind.Absent ? null : tables.of(key);
+    const record = memory.write(key, stored);
+    memory.holds.setLeaving(hold, memory.arena.footprint(record));
+    if (table === null) return;
+    hold.fromDisk = true;
+    memory.records.mark(
+      record,
+      stored.header.expiresAt === NO_EXPIRY ? Flag.OnDisk : Flag.OnDisk | Flag.ExpiryFiled,
+      true,
+    );
+    this.enter(record, table);
+  }
+
+  /** Undoes `install`, for a record that must be read again because only its header was. */
+  uninstall(record: RecordId): void {
+    const { memory, tables } = this.tiers;
+    this.leave(record, tables.get(memory.records.tableId(record)));
+    memory.records.mark(record, Flag.OnDisk | Flag.ExpiryFiled, false);
+    this.supersedeLoad(record);
+  }
+
+  /** Tells the policy that a record was used. Returns whether this is the use for which it was read from disk. */
+  use(record: RecordId): boolean {
+    const { evictor, holds, records } = this.tiers.memory;
+    if (evictor.holds(record)) {
+      evictor.touch(record);
+      return false;
+    }
+    const hold = holds.find(record);
+    // While the disk is behind, a record that it has already must not push out ones that it has yet to take.
+    const staysOut =
+      this.isOversized(record) || (this.writeBack.isBehind && !records.has(record, Flag.Dirty));
+    if (!staysOut) evictor.admit(record);
+    if (hold === undefined) return false;
+    if (!staysOut) holds.setLeaving(hold, 0);
+    const { fromDisk } = hold;
+    hold.fromDisk = false;
+    return fromDisk;
+  }
+
+  /** Sends off a record that the policy does not hold: at once if it can be, else through the disk. */
+  dismiss(record: RecordId): void {
+    const { memory, spillRule } = this.tiers;
+    const { records, holds } = memory;
+    let hold = holds.find(record);
+    if (hold === undefined) {
+      if (!records.has(record, Flag.Dirty)) {
+        this.evict(record);
+        return;
+      }
+      if (!spillRule.keeps(records.costMs(record))) {
+        this.drop(record);
+        return;
+      }
+      hold = this.writeBack.enqueue(record);
+    }
+    holds.setLeaving(hold, memory.arena.footprint(record));
+  }
+
+  /** Call between commands. */
+  releaseOversized(): void {
+    for (let hold = this.passingThrough.pop(); hold !== undefined; hold = this.passingThrough.pop()) {
+      this.tiers.memory.holds.unpin(hold);
+    }
+  }
+
+  /** Removes every key from both tiers. */
+  clear(): void {
+    this.observer?.flushed();
+    this.tiers.memory.clear();
+    this.tiers.tables.clear();
+    this.writeBack.deleteAll();
+    for (const listing of this.listings) listing.forgetDisk();
+    this.keyCount = this.expiringKeyCount = this.keysInMemory = 0;
+  }
+
+  private erase(key: Key, version: number): void {
+    const { memory, tables } = this.tiers;
+    const { records, evictor } = memory;
+    const table = tables.get(records.tableId(key.record));
+    if (evictor.holds(key.record)) evictor.remove(key.record);
+    this.leave(key.record, table);
+    if (!isInternal(key.hash)) {
+      this.countKey(table, records.expiresAt(key.record), -1);
+      this.observer?.changed(key);
+    }
+
+    this.deletion.header.version = version;
+    const record = memory.write(key, this.deletion);
+    if (records.has(record, Flag.OnDisk | Flag.Held)) {
+      // The mark of deletion hides the older state on disk until that is gone too.
+      records.mark(record, Flag.Dirty, true);
+      records.mark(record, Flag.ExpiryFiled, false);
+      memory.holds.setLeaving(this.writeBack.enqueue(record), memory.arena.footprint(record));
+    } else {
+      this.remove(record, key.hash);
+      key.record = NO_RECORD;
+    }
+  }
+
+  /** The journal needs no entry: it recorded this version as a deletion in the first place. */
+  private drop(record: RecordId): void {
+    const { memory, statistics, tables } = this.tiers;
+    const { records } = memory;
+    const key = this.droppedKey;
+    statistics.writeSkips++;
+    tables.get(records.tableId(record)).activity.writeSkips++;
+    records.key(record, key);
+    key.hash = records.keyHash(record);
+    key.record = record;
+    this.erase(key, records.version(record));
+  }
+
+  private evict(record: RecordId): void {
+    const { memory, tables } = this.tiers;
+    const { records } = memory;
+    const kind = records.kind(record);
+    if (kind !== Kind.Absent && kind !== Kind.Loading)
+      this.leave(record, tables.get(records.tableId(record)));
+    this.remove(record, records.keyHash(record));
+  }
+
+  private remove(record: RecordId, hash: number): void {
+    const { memory } = this.tiers;
+    if (this.listings.size > 0 && memory.records.kind(record) !== Kind.Loading) {
+      for (const listing of this.listings) listing.noteDeparture(record, hash);
+    }
+    memory.remove(record, hash);
+  }
+
+  private supersedeLoad(record: RecordId): void {
+    const hold = this.tiers.memory.holds.find(record);
+    if (hold === undefined) return;
+    hold.omittedBytes = 0;
+    hold.fromDisk = false;
+  }
+
+  /** Keeping a record of more than half of memory would push out nearly all the others. */
+  private isOversized(record: RecordId): boolean {
+    return this.tiers.memory.arena.length(record) * 2 > this.tiers.settings.maxmemory;
+  }
+
+  private passThrough(record: RecordId): void {
+    const { evictor, holds } = this.tiers.memory;
+    if (evictor.holds(record)) evictor.remove(record);
+    this.passingThrough.push(holds.pin(record));
+    this.dismiss(record);
+  }
+
+  private enter(record: RecordId, table: Table): void {
+    this.tiers.memory.records.setTableId(record, table.id);
+    this.countResident(record, table, 1);
+  }
+
+  private leave(record: RecordId, table: Table): void {
+    this.countResident(record, table, -1);
+  }
+
+  private countResident(record: RecordId, table: Table, change: 1 | -1): void {
+    const { records, arena } = this.tiers.memory;
+    table.memoryBytes += change * arena.length(record);
+    if (records.has(record, Flag.Internal)) return;
+    table.keysInMemory += change;
+    this.keysInMemory += change;
+  }
+
+  private countKey(table: Table, expiresAt: number, change: 1 | -1): void {
+    table.keys += change;
+    this.keyCount += change;
+    if (expiresAt !== NO_EXPIRY) this.expiringKeyCount += change;
+  }
+}

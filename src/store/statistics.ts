@@ -1,0 +1,13 @@
+import { Activity } from './tables.js';
+
+/** The store's running totals. They outlive a flush, unlike the tables' own. */
+export class Statistics extends Activity {
+  diskReads = 0;
+  checkpointWrites = 0;
+  expiredKeys = 0;
+  compactedPages = 0;
+
+  reset(): void {
+    Object.assign(this, new Statistics());
+  }
+}

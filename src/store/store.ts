@@ -1,0 +1,127 @@
+import type { Logger } from 'pino';
+import type { Config } from '../config/config.js';
+import { DataFolder } from './data-folder.js';
+import { DiskTier } from './disk/disk-tier.js';
+import { Engine } from './engine.js';
+import { causeOf, StoreOpenError } from './errors.js';
+import { DiskHealth } from './health.js';
+import { Journal } from './journal/journal.js';
+import { Segments } from './journal/segments.js';
+import { MemoryTier } from './memory/memory-tier.js';
+import { evictionOptions } from './reclaimer.js';
+import { recover } from './recovery.js';
+import { SpillRule } from './spill-rule.js';
+import { Statistics } from './statistics.js';
+import { Tables } from './tables.js';
+import { Upkeep } from './upkeep/upkeep.js';
+
+const OVER_QUOTA = "OOM command not allowed when used disk > 'maxdisk'.";
+
+/** An open data folder: the engine that serves it, and the upkeep that runs behind. */
+export class Store {
+  private constructor(
+    readonly engine: Engine,
+    readonly upkeep: Upkeep,
+    private readonly closing: AbortController,
+    private readonly log: Logger,
+  ) {}
+
+  /** Throws a `StoreOpenError` that says why, if the folder cannot be used. */
+  static async open(config: Config, log: Logger): Promise<Store> {
+    const closing = new AbortController();
+    let folder: DataFolder | undefined;
+    try {
+      folder = await DataFolder.open(config.values.dir);
+      const engine = await createEngine(config, folder, log, closing.signal);
+      await recover(engine, log);
+      return new Store(engine, new Upkeep(engine, folder, log), closing, log);
+    } catch (error) {
+      closing.abort();
+      await folder?.rocks.close();
+      if (error instanceof StoreOpenError) throw error;
+      throw new StoreOpenError(`Cannot open the data folder ${config.values.dir}: ${causeOf(error)}`);
+    }
+  }
+
+  /** The error for a write that cannot be taken now, or null. Deletions are taken even past `maxdisk`. */
+  refusal(mayAddData: boolean): string | null {
+    return this.engine.health.refusal ?? (mayAddData && this.upkeep.quota.isFull ? OVER_QUOTA : null);
+  }
+
+  /** Returns false if a write that is not refused may run now. Otherwise it calls back when to ask again. */
+  delaysWrite(retry: () => void): boolean {
+    if (this.upkeep.quota.isOverdrawn) this.upkeep.ticked.once(retry);
+    else if (!this.engine.hasRoom) this.engine.awaitRoom(retry);
+    else return false;
+    return true;
+  }
+
+  /** Brings RocksDB up to date and empties the journal. Fails as soon as the disk does. */
+  async save(): Promise<void> {
+    await this.engine.health.unlessFailing(() => this.upkeep.checkpoint.runAfresh());
+  }
+
+  /**
+   * Without a checkpoint the next start replays the journal, and recomputable records in memory are lost.
+   * Returns false if the disk failed. Every acknowledged write is in the journal even then.
+   */
+  async close({ checkpoint }: { checkpoint: boolean }): Promise<boolean> {
+    const { journal, disk } = this.engine.tiers;
+    this.upkeep.stop();
+    let isClean = true;
+    try {
+      await journal.sync();
+      if (checkpoint) await this.save();
+    } catch (error) {
+      this.log.error({ cause: causeOf(error) }, 'The disk failed while closing');
+      isClean = false;
+    }
+    this.closing.abort();
+    await this.upkeep.idle();
+    // What is still queued is in the journal, so failing to write it loses nothing.
+    await this.engine.writeBack.drain().catch(() => undefined);
+    await journal.close();
+    await disk.close();
+    return isClean;
+  }
+}
+
+async function createEngine(
+  config: Config,
+  folder: DataFolder,
+  log: Logger,
+  closing: AbortSignal,
+): Promise<Engine> {
+  const settings = config.values;
+  const health = new DiskHealth(log);
+  const disk = new DiskTier(folder.rocks, health, closing);
+  const memory = new MemoryTier(settings.maxmemory, folder.seed, evictionOptions(settings));
+  const journal = new Journal(
+    await Segments.list(folder.journalPath, folder.seed),
+    settings,
+    health,
+    closing,
+  );
+  const spillRule = new SpillRule(settings, disk.cost);
+  const tiers = {
+    settings,
+    memory,
+    disk,
+    journal,
+    spillRule,
+    tables: new Tables(),
+    statistics: new Statistics(),
+  };
+  const engine = new Engine(tiers, health);
+
+  const { maxBudgetBytes } = memory.arena.pages;
+  config.addCheck(({ maxmemory }) =>
+    maxmemory > maxBudgetBytes
+      ? { name: 'maxmemory', reason: `more than ${maxBudgetBytes} bytes needs a restart` }
+      : null,
+  );
+  config.onChange(() => {
+    engine.reclaimer.reconfigure();
+  });
+  return engine;
+}

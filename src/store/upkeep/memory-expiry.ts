@@ -1,0 +1,67 @@
+import { performance } from 'node:perf_hooks';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { Region } from '../../bytes/region.js';
+import type { Engine } from '../engine.js';
+import { Key, MAX_KEY_BYTES, type RecordId } from '../key.js';
+import { hasExpired, NO_EXPIRY } from '../record-header.js';
+
+/** A sweep goes on while it finds much to remove, and otherwise stops after this long. */
+const MAX_IDLE_SEARCH_MS = 2;
+const WORTHWHILE_SHARE = 0.1;
+
+/** Removes expired records from memory, a page at a time. It reads only pages in which something is due. */
+export class MemoryExpiry {
+  private page = 0;
+  private readonly key = new Key();
+  private readonly keyBytes = Region.allocate(MAX_KEY_BYTES);
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly stopping: AbortSignal,
+  ) {}
+
+  async sweep(): Promise<void> {
+    const { earliestExpiry } = this.engine.tiers.memory;
+    let idleSearchMs = 0;
+    let now = Date.now();
+    for (let left = earliestExpiry.length; left > 0 && idleSearchMs < MAX_IDLE_SEARCH_MS; left--) {
+      this.page = this.page + 1 < earliestExpiry.length ? this.page + 1 : 0;
+      if (now <= (earliestExpiry[this.page] ?? Infinity)) continue;
+      await this.engine.room();
+      if (this.stopping.aborted || this.page >= earliestExpiry.length) return;
+      const startedAt = performance.now();
+      now = Date.now();
+      if (this.sweepPage(now) < WORTHWHILE_SHARE) idleSearchMs += performance.now() - startedAt;
+      await nextTurn();
+    }
+  }
+
+  /** Returns the share of the page's records that had expired. */
+  private sweepPage(now: number): number {
+    const { keyspace, tiers } = this.engine;
+    const { arena, records, earliestExpiry } = tiers.memory;
+    const expired: RecordId[] = [];
+    let earliest = Infinity;
+    let count = 0;
+    if (this.page < arena.pages.regions.length) {
+      arena.forEachBlock(this.page, (block) => {
+        const expiresAt = records.expiresAt(block as RecordId);
+        count++;
+        if (hasExpired(expiresAt, now)) expired.push(block as RecordId);
+        else if (expiresAt !== NO_EXPIRY) earliest = Math.min(earliest, expiresAt);
+      });
+    }
+    earliestExpiry[this.page] = earliest;
+
+    keyspace.now = now;
+    for (const record of expired) keyspace.peek(keyspace.locate(this.copyKey(record)));
+    this.engine.settle();
+    return expired.length / Math.max(count, 1);
+  }
+
+  /** The record's own bytes are freed before its removal is journalled. */
+  private copyKey(record: RecordId): Key {
+    const key = this.engine.tiers.memory.records.key(record, this.key);
+    return this.key.point(this.keyBytes, 0, key.copyTo(this.keyBytes, 0));
+  }
+}

@@ -1,0 +1,103 @@
+import type { Logger } from 'pino';
+import type { DataFolder } from '../data-folder.js';
+import type { Engine } from '../engine.js';
+import { Signal } from '../signal.js';
+import { checkpoint, checkpointBytes } from './checkpoint.js';
+import { expireOnDisk } from './disk-expiry.js';
+import { DiskQuota } from './disk-quota.js';
+import { Job } from './job.js';
+import { MemoryExpiry } from './memory-expiry.js';
+import { removeOrphans } from './orphans.js';
+
+const TICK_MS = 100;
+const TICKS_PER_SECOND = 1000 / TICK_MS;
+const TICKS_PER_RETRY = 3;
+
+/** The store's clock, and all the background work that it starts. */
+export class Upkeep {
+  readonly quota: DiskQuota;
+  readonly checkpoint: Job;
+  readonly ticked = new Signal();
+  lastCheckpointAt = Date.now();
+  private readonly jobs: { job: Job; isDue: () => boolean }[] = [];
+  private readonly stopping = new AbortController();
+  private readonly clock: NodeJS.Timeout;
+  private ticks = 0;
+
+  constructor(
+    engine: Engine,
+    folder: DataFolder,
+    private readonly log: Logger,
+  ) {
+    const { health, writeBack } = engine;
+    const { journal, disk, settings } = engine.tiers;
+    const { signal } = this.stopping;
+    const memoryExpiry = new MemoryExpiry(engine, signal);
+    const isHealthy = (): boolean => health.refusal === null;
+    const quota = (this.quota = new DiskQuota(engine, folder, () => this.checkpoint.runAfresh(), signal));
+
+    this.checkpoint = this.add(
+      'checkpoint',
+      () =>
+        !health.isFailing('journal') &&
+        (journal.bytes >= checkpointBytes(settings) || health.isFailing('journal sync')),
+      async () => {
+        await checkpoint(engine);
+        this.lastCheckpointAt = Date.now();
+        if (!health.isFailing('journal')) health.recover('journal sync');
+      },
+    );
+    this.add(
+      'journal sync',
+      () => settings.appendfsync !== 'no' && this.ticks % TICKS_PER_SECOND === 0 && journal.failure === null,
+      () => journal.sync(),
+    );
+    this.add(
+      'journal retry',
+      () => health.isFailing('journal') && this.ticks % TICKS_PER_RETRY === 0,
+      () => journal.retry(),
+    );
+    this.add('expiry in memory', isHealthy, () => memoryExpiry.sweep());
+    this.add('expiry on disk', isHealthy, () => expireOnDisk(engine, signal));
+    this.add('orphan removal', isHealthy, () => removeOrphans(engine, signal));
+    this.add(
+      'compaction',
+      () => isHealthy() && disk.hasDeletedAll,
+      () => disk.compact(),
+    );
+    this.add(
+      'disk measurement',
+      () => quota.needsMeasuring,
+      () => quota.measure(),
+    );
+    this.add(
+      'disk quota',
+      () => isHealthy() && quota.needsRelief,
+      () => quota.relieve(),
+    );
+
+    this.clock = setInterval(() => {
+      this.ticks++;
+      writeBack.start();
+      engine.reclaimer.tick();
+      this.ticked.fire();
+      for (const { job, isDue } of this.jobs) if (isDue()) job.start();
+    }, TICK_MS);
+  }
+
+  /** Starts no more work, and asks long jobs to end early. */
+  stop(): void {
+    clearInterval(this.clock);
+    this.stopping.abort();
+  }
+
+  async idle(): Promise<void> {
+    for (const { job } of this.jobs) await job.idle();
+  }
+
+  private add(name: string, isDue: () => boolean, work: () => Promise<void>): Job {
+    const job = new Job(name, this.log, work);
+    this.jobs.push({ job, isDue });
+    return job;
+  }
+}

@@ -1,0 +1,207 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { Span } from '../bytes/span.js';
+import { Batch } from './disk/layout.js';
+import type { RecordId } from './key.js';
+import type { Hold } from './memory/holds.js';
+import { Flag } from './memory/records.js';
+import { Kind, NO_EXPIRY, RecordHeader } from './record-header.js';
+import { Signal } from './signal.js';
+import type { Tiers } from './tiers.js';
+
+/** Copying this many records keeps the event loop for about a millisecond. */
+const BATCH_RECORDS = 512;
+/** What a queued record counts for at least, as its hold and its operations take that much heap. */
+const MIN_BACKLOG_BYTES = 128;
+const MIN_HEADROOM_BYTES = 64 * 1024;
+const MAX_HEADROOM_BYTES = 2 * 1024 * 1024;
+/** As a transfer's size: the key is deleted from disk. */
+const DELETION = -1;
+
+interface Transfer {
+  readonly hold: Hold;
+  readonly backlogBytes: number;
+  hash: number;
+  valueBytes: number;
+  /** The version that is on disk once the batch is written, if any. */
+  version: number | null;
+  isSpill: boolean;
+}
+
+/**
+ * Brings RocksDB up to date with dirty records, in rounds that never overlap. A record is copied when its round
+ * starts, and is clean afterwards only if it has not changed since.
+ *
+ * A round waits until the journal is synced as far as its records. RocksDB is so never ahead of the journal, and
+ * even after a power cut the store comes back as it was between two commands.
+ */
+export class WriteBack {
+  /** The size of the records that are queued or being written. */
+  backlogBytes = 0;
+  /** Fires after each batch. */
+  readonly progress = new Signal();
+  private queue: Transfer[] = [];
+  private mustDeleteAll = false;
+  private isRunning = false;
+  private startedRounds = 0;
+  private finishedRounds = 0;
+  /** Set when the store closes on a failing disk. What is unwritten stays in the journal. */
+  private abandoned: Error | null = null;
+  private readonly header = new RecordHeader();
+  private readonly key = new Span();
+  private readonly value = new Span();
+
+  constructor(private readonly tiers: Tiers) {}
+
+  /** The part of `maxmemory` that is kept for records on their way to disk. */
+  get headroomBytes(): number {
+    return Math.min(Math.max(this.tiers.settings.maxmemory / 64, MIN_HEADROOM_BYTES), MAX_HEADROOM_BYTES);
+  }
+
+  get isBehind(): boolean {
+    return this.backlogBytes > this.headroomBytes;
+  }
+
+  enqueue(record: RecordId): Hold {
+    const { holds, arena } = this.tiers.memory;
+    const queued = holds.find(record);
+    if (queued?.queuedForWrite) return queued;
+    const hold = holds.pin(record);
+    hold.queuedForWrite = true;
+    const backlogBytes = Math.max(arena.length(record), MIN_BACKLOG_BYTES);
+    this.queue.push({ hold, backlogBytes, hash: 0, valueBytes: DELETION, version: null, isSpill: false });
+    this.backlogBytes += backlogBytes;
+    // A smaller backlog waits for the store's clock, so that a trickle of deletions does not cost a sync each.
+    if (this.backlogBytes * 4 >= this.headroomBytes) this.start();
+    return hold;
+  }
+
+  /** Empties the disk, before anything that is queued later is written. The caller has voided all holds. */
+  deleteAll(): void {
+    const { directory } = this.tiers.disk;
+    this.mustDeleteAll ||= directory.hashes.size > 0 || this.isRunning;
+    directory.clear();
+    this.start();
+  }
+
+  start(): void {
+    if (this.isRunning || !this.hasWork) return;
+    this.isRunning = true;
+    void this.run();
+  }
+
+  /** Resolves when all that was queued before the call is in RocksDB. */
+  async drain(): Promise<void> {
+    const lastRound = this.startedRounds + (this.hasWork ? 1 : 0);
+    this.start();
+    while (this.finishedRounds < lastRound) {
+      if (this.abandoned !== null) throw this.abandoned;
+      await this.progress.next();
+    }
+  }
+
+  private get hasWork(): boolean {
+    return this.queue.length > 0 || this.mustDeleteAll;
+  }
+
+  private async run(): Promise<void> {
+    // Records are copied between commands, never in the middle of one.
+    await nextTurn();
+    while (this.hasWork && this.abandoned === null) {
+      this.startedRounds++;
+      await this.round();
+      this.progress.fire();
+    }
+    this.isRunning = false;
+  }
+
+  private async round(): Promise<void> {
+    const { disk, journal } = this.tiers;
+    const { queue, mustDeleteAll } = this;
+    this.queue = [];
+    this.mustDeleteAll = false;
+
+    const slices: { transfers: Transfer[]; batch: Batch }[] = [];
+    let version = mustDeleteAll ? journal.appendedVersion : 0;
+    for (let start = 0; start < queue.length; start += BATCH_RECORDS) {
+      if (start > 0) await nextTurn();
+      const transfers = queue.slice(start, start + BATCH_RECORDS);
+      const batch = new Batch();
+      for (const transfer of transfers) version = Math.max(version, this.copy(transfer, batch));
+      slices.push({ transfers, batch });
+    }
+
+    if (!(await this.succeeds(journal.awaitSync(version)))) return;
+    if (mustDeleteAll && !(await this.succeeds(disk.deleteAll()))) return;
+    for (const { transfers, batch } of slices) {
+      if (!(await this.succeeds(disk.write(batch)))) return;
+      for (const transfer of transfers) this.complete(transfer);
+      this.progress.fire();
+    }
+    this.finishedRounds++;
+  }
+
+  /** Disk work fails only once the store is closing; until then it keeps trying. */
+  private succeeds(work: Promise<void>): Promise<boolean> {
+    return work.then(
+      () => true,
+      (error: unknown) => {
+        this.abandoned = error as Error;
+        return false;
+      },
+    );
+  }
+
+  /** Adds the record's present state to the batch, and returns the version that the journal must reach first. */
+  private copy(transfer: Transfer, batch: Batch): number {
+    const { hold } = transfer;
+    hold.queuedForWrite = false;
+    if (hold.isVoid) return 0;
+    const { records } = this.tiers.memory;
+    const { record } = hold;
+    const header = records.readHeader(record, this.header);
+    const key = records.key(record, this.key);
+    const hash = (transfer.hash = records.keyHash(record));
+
+    if (header.kind !== Kind.Absent && this.tiers.spillRule.keeps(header.costMs)) {
+      const value = records.value(record, this.value);
+      batch.put(hash, key, header, value);
+      if (header.expiresAt !== NO_EXPIRY && !records.has(record, Flag.ExpiryFiled)) {
+        batch.remind(header.expiresAt, hash, key);
+        records.mark(record, Flag.ExpiryFiled, true);
+      }
+      transfer.valueBytes = value.length;
+      transfer.version = header.version;
+      transfer.isSpill = hold.leavingBytes > 0;
+    } else {
+      // A record that is not worth writing stays dirty, but its older state on disk must go.
+      if (records.has(record, Flag.OnDisk)) batch.delete(hash, key);
+      if (header.kind === Kind.Absent) transfer.version = header.version;
+    }
+    return header.version;
+  }
+
+  private complete({ hold, backlogBytes, hash, valueBytes, version, isSpill }: Transfer): void {
+    const { memory, disk, statistics, tables } = this.tiers;
+    const { records } = memory;
+    const { record } = hold;
+    this.backlogBytes -= backlogBytes;
+    if (hold.isVoid) return;
+
+    const wasOnDisk = records.has(record, Flag.OnDisk);
+    if (valueBytes === DELETION) {
+      if (wasOnDisk) disk.directory.remove(hash);
+    } else {
+      if (wasOnDisk) disk.directory.update(hash, valueBytes);
+      else disk.directory.add(hash, valueBytes);
+      if (isSpill) {
+        statistics.spillWrites++;
+        tables.get(records.tableId(record)).activity.spillWrites++;
+      } else {
+        statistics.checkpointWrites++;
+      }
+    }
+    records.mark(record, Flag.OnDisk, valueBytes !== DELETION);
+    records.mark(record, Flag.Dirty, records.version(record) !== version);
+    memory.holds.unpin(hold);
+  }
+}
