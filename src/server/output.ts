@@ -20,6 +20,10 @@ export class Output {
     private readonly traffic: TrafficStatistics,
   ) {}
 
+  get awaitsJournal(): boolean {
+    return this.writes.length > 0;
+  }
+
   /**
    * Notes that the reply from `start` on acknowledges a write. Even one that changed nothing waits, since what it
    * found may itself be a write that is not yet in the journal.

@@ -1,9 +1,9 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Region } from '../bytes/region.js';
 import { type Dispatcher, Outcome } from '../commands/dispatcher.js';
 import type { Host } from '../commands/host.js';
 import type { Session } from '../commands/session.js';
 import { INCOMPLETE, ProtocolError, RequestParser } from '../resp/request-parser.js';
+import type { EndOfTurn } from './end-of-turn.js';
 import type { RequestLimits } from './limits.js';
 import type { Output } from './output.js';
 
@@ -16,13 +16,14 @@ const LOOKAHEAD_REQUESTS = 256;
 const LOOKAHEAD_BYTES = 1024 * 1024;
 
 /** What a connection may be waiting for. */
-export type Wait = 'records' | 'journal' | 'socket' | 'other';
+export type Wait = 'records' | 'journal' | 'socket' | 'turn' | 'command';
 
 /** What all connections share. */
 export interface Services {
   readonly host: Host;
   readonly dispatcher: Dispatcher;
   readonly limits: RequestLimits;
+  readonly endOfTurn: EndOfTurn;
 }
 
 /** Runs one connection's requests in order, until they are used up or one has to wait. */
@@ -51,40 +52,17 @@ export class Pipeline {
 
   /** Returns how far it got. */
   run(region: Region, start: number, end: number): number {
-    const { session, parser } = this;
-    const { dispatcher, host } = this.services;
-    const { reply } = session;
-    session.lastActiveAt = host.store.engine.keyspace.now = Date.now();
-    this.wait = null;
+    const { session, output, resume } = this;
+    // Replies that were waiting go first, so that a client that never stops sending still gets them.
+    this.wait = this.wait === 'turn' || this.wait === 'journal' ? output.send(resume) : null;
+    const stop = this.wait === null && start < end ? this.runRequests(region, start, end) : start;
 
-    let at = start;
-    for (let requests = 0; this.wait === null && !session.isClosing; requests++) {
-      if (reply.length >= SEND_AT_BYTES && (this.wait = this.output.send(this.resume)) !== null) break;
-      if (requests === REQUESTS_PER_TURN) {
-        this.waitFor(nextTurn());
-        break;
-      }
-      const next = this.parse(region, at, end);
-      if (next === INCOMPLETE) break;
-
-      if (parser.request.count > 0) {
-        const replyStart = reply.length;
-        const outcome = dispatcher.dispatch(session, parser.request, this.resume);
-        if (outcome === Outcome.Wrote) this.output.noteWrite(replyStart);
-        else if (outcome === Outcome.Delayed) this.wait = 'other';
-        else if (outcome === Outcome.Fetching) this.fetchAhead(region, next, end);
-        if (outcome >= Outcome.Fetching) break;
-        if (session.unfinished !== null) this.waitFor(session.unfinished);
-      }
-      at = next;
-      if (this.claimedRequests > 0 && --this.claimedRequests === 0) this.releaseClaim();
-    }
-
-    this.wait ??= this.output.send(this.resume);
-    // A client that does not read must not keep records in memory.
-    if (this.wait === null || this.wait === 'socket') this.releaseClaim();
-    parser.detach();
-    return at;
+    if (this.wait === null && output.awaitsJournal) this.wait = output.send(resume);
+    // Sending to all clients in one go wakes each less often, which is worth 15% of the throughput of `GET`.
+    else if (this.wait === null && session.reply.length > 0) this.yieldTurn();
+    // The claim outlasts only a wait for the disk. A client that does not read must not keep records in memory.
+    if (stop === end || this.wait === null || this.wait === 'socket') this.releaseClaim();
+    return stop;
   }
 
   releaseClaim(): void {
@@ -92,6 +70,35 @@ export class Pipeline {
     if (this.session.claim.isEmpty) return;
     this.session.claim.release();
     this.services.host.store.engine.settle();
+  }
+
+  private runRequests(region: Region, start: number, end: number): number {
+    const { session, parser } = this;
+    const { dispatcher, host } = this.services;
+    const { reply } = session;
+    session.lastActiveAt = host.store.engine.keyspace.now = Date.now();
+
+    let at = start;
+    for (let requests = 1; this.wait === null && !session.isClosing; requests++) {
+      const next = this.parse(region, at, end);
+      if (next === INCOMPLETE) break;
+      if (parser.request.count > 0) {
+        const replyStart = reply.length;
+        const outcome = dispatcher.dispatch(session, parser.request, this.resume);
+        if (outcome === Outcome.Wrote) this.output.noteWrite(replyStart);
+        else if (outcome === Outcome.Delayed) this.wait = 'command';
+        else if (outcome === Outcome.Fetching) this.fetchAhead(region, next, end);
+        if (outcome >= Outcome.Fetching) break;
+      }
+      at = next;
+      if (this.claimedRequests > 0 && --this.claimedRequests === 0) this.releaseClaim();
+
+      if (session.unfinished !== null) this.awaitUnfinished(session.unfinished);
+      else if (requests === REQUESTS_PER_TURN) this.yieldTurn();
+      else if (reply.length >= SEND_AT_BYTES) this.wait = this.output.send(this.resume);
+    }
+    parser.detach();
+    return at;
   }
 
   private parse(region: Region, start: number, end: number): number {
@@ -132,9 +139,14 @@ export class Pipeline {
     this.wait = 'records';
   }
 
-  private waitFor(event: Promise<void>): void {
+  private yieldTurn(): void {
+    this.wait = 'turn';
+    this.services.endOfTurn.once(this.resume);
+  }
+
+  private awaitUnfinished(unfinished: Promise<void>): void {
     this.session.unfinished = null;
-    this.wait = 'other';
-    void event.then(this.resume);
+    this.wait = 'command';
+    void unfinished.then(this.resume);
   }
 }

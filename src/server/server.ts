@@ -11,6 +11,7 @@ import { Signal } from '../store/signal.js';
 import { Store } from '../store/store.js';
 import { refusalOf } from './admission.js';
 import { Connection, type ConnectionServices } from './connection.js';
+import { EndOfTurn } from './end-of-turn.js';
 import { requestLimits, type RequestLimits } from './limits.js';
 import { listen } from './listeners.js';
 import { VERSION } from './version.js';
@@ -26,6 +27,7 @@ export class Server implements Host, ConnectionServices {
   readonly traffic = new TrafficStatistics();
   readonly pause = new ClientPause();
   readonly sessions = new Set<Session>();
+  readonly endOfTurn = new EndOfTurn();
   readonly dispatcher: Dispatcher;
   /** Resolves once the server has stopped, with whether the store closed cleanly. */
   readonly stopped: Promise<boolean>;

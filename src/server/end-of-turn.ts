@@ -1,0 +1,17 @@
+import { Signal } from '../store/signal.js';
+
+/** Calls back once the event loop has served every socket that was ready, with one timer for all callers. */
+export class EndOfTurn {
+  private readonly signal = new Signal();
+  private isScheduled = false;
+
+  once(callback: () => void): void {
+    this.signal.once(callback);
+    if (this.isScheduled) return;
+    this.isScheduled = true;
+    setImmediate(() => {
+      this.isScheduled = false;
+      this.signal.fire();
+    });
+  }
+}
