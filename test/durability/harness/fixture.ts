@@ -1,0 +1,54 @@
+import type { Test } from 'tap';
+import { ReplyError, until, type Client, type Command } from '../../support/client.js';
+import {
+  StartError,
+  startWarmfront,
+  type Options,
+  type Server,
+  type Settings,
+} from '../../support/servers.js';
+
+const PATIENCE_MS = 30_000;
+
+/** `until`, with time to spare for a busy machine. */
+export function eventually(condition: () => unknown): Promise<void> {
+  return until(condition, PATIENCE_MS);
+}
+
+/** A server with the least memory, which ends with the test. At its `disk-cost`, 0.01 is cheap and 100 is dear. */
+export async function start(t: Test, settings: Settings = {}, options: Options = {}): Promise<Server> {
+  const server = await startWarmfront({ maxmemory: '1mb', 'disk-cost': 1, ...settings }, options);
+  t.teardown(() => server.dispose());
+  return server;
+}
+
+export async function crashAndRestart(server: Server, settings: Settings = {}): Promise<Client> {
+  await server.kill();
+  return (await server.restart(settings)).connect();
+}
+
+/** Why a start failed, or null if it did not. */
+export async function refusalOf(starting: Promise<Server>): Promise<StartError | null> {
+  try {
+    await (await starting).kill();
+    return null;
+  } catch (error) {
+    if (error instanceof StartError) return error;
+    throw error;
+  }
+}
+
+/** Runs commands that must all succeed. */
+export async function run(client: Client, commands: readonly Command[]): Promise<void> {
+  const error = (await client.pipeline(commands)).find((reply) => reply instanceof ReplyError);
+  if (error !== undefined) throw error;
+}
+
+export async function counter(client: Client, name: string): Promise<number> {
+  return Number((await client.info())[name]);
+}
+
+export async function meta(client: Client, key: string): Promise<{ tier: string; version: string }> {
+  const [, , , tier, , version] = (await client.call('FEATURE.META', key)) as string[];
+  return { tier, version };
+}

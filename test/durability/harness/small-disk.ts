@@ -1,0 +1,35 @@
+import { spawnSync } from 'node:child_process';
+import { rmSync, statfsSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { temporaryFolder } from '../../support/servers.js';
+
+/** A tmpfs that can be filled to its last block. It is unmounted when this process exits. */
+export class SmallDisk {
+  readonly path = temporaryFolder();
+  /** Why there is no such disk here, or false if there is. */
+  readonly unavailable: string | false;
+  #ballast: string[] = [];
+
+  constructor(megabytes: number) {
+    const { status } = spawnSync('mount', ['-t', 'tmpfs', '-o', `size=${megabytes}m`, 'tmpfs', this.path]);
+    this.unavailable = status !== 0 && 'this user cannot mount a tmpfs';
+    // Before the listener that removes the folder.
+    if (status === 0) process.prependListener('exit', () => spawnSync('umount', ['--lazy', this.path]));
+  }
+
+  fill(): void {
+    const { bavail, bsize } = statfsSync(this.path);
+    const path = join(this.path, `ballast-${this.#ballast.length}`);
+    this.#ballast.push(path);
+    try {
+      writeFileSync(path, Buffer.alloc(bavail * bsize));
+    } catch (error) {
+      // The server took some of the room meanwhile.
+      if ((error as NodeJS.ErrnoException).code !== 'ENOSPC') throw error;
+    }
+  }
+
+  makeRoom(): void {
+    for (const path of this.#ballast.splice(0)) rmSync(path, { force: true });
+  }
+}

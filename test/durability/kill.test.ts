@@ -1,0 +1,121 @@
+import t, { type Test } from 'tap';
+import { Random } from '../support/client.js';
+import type { Server } from '../support/servers.js';
+import { Faults, type Fault, type Operation } from './harness/faults.js';
+import { counter, eventually, refusalOf, start } from './harness/fixture.js';
+import { loseUnflushedRecords } from './harness/folder.js';
+import { Workload } from './harness/workload.js';
+import { Writer } from './harness/writer.js';
+
+const SEED = Number(process.env.SEED ?? 1);
+
+/** Where the server dies: at a disk operation, or with null wherever the signal finds it. */
+type Moment = [Operation, Fault] | null;
+
+class Trial {
+  readonly faults = new Faults();
+  readonly writers: Writer[];
+  server!: Server;
+  readonly #t: Test;
+  readonly #random: Random;
+
+  constructor(t: Test, seed: number, writerCount: number) {
+    this.#t = t;
+    this.#random = new Random(seed);
+    this.writers = Array.from(
+      { length: writerCount },
+      (_, index) => new Writer(new Workload(`w${index}-`, new Random(this.#random.integer(0, 2 ** 30)))),
+    );
+  }
+
+  async start(settings: Record<string, string>): Promise<this> {
+    this.server = await start(this.#t, { 'checkpoint-size': '64kb', ...settings }, { env: this.faults.env });
+    return this;
+  }
+
+  /** Writes for a while, calls `beforeKill`, and writes on until the server is dead. */
+  async crash(moment: Moment, beforeKill?: () => unknown): Promise<void> {
+    const { server, writers, faults } = this;
+    const steps = this.#random.integer(1200, 1800) / writers.length;
+    const kill = async () => {
+      await eventually(() => writers.every(({ acknowledged }) => acknowledged >= steps));
+      await beforeKill?.();
+      if (moment === null) await server.kill();
+      else faults.set(...moment);
+      await server.exited;
+    };
+    await Promise.all([
+      kill(),
+      ...writers.map(async (writer) => writer.writeUntilClosed(await server.connect())),
+    ]);
+    this.#t.equal(await server.exited, null, 'the server ran until it was killed');
+    if (moment !== null) faults.set(moment[0], 'none');
+  }
+
+  async restartAndAudit(label: string): Promise<void> {
+    const client = await (await this.server.restart()).connect();
+    const size = await client.call('DBSIZE');
+    let keyCount = 0;
+    for (const writer of this.writers) {
+      const audit = await writer.audit(client);
+      this.#t.strictSame(
+        audit.wrongKeys,
+        [],
+        `${label}: all that was acknowledged, and a prefix of the rest`,
+      );
+      keyCount += audit.keyCount;
+    }
+    this.#t.equal(size, keyCount, `${label}: DBSIZE`);
+    await client.close();
+  }
+}
+
+const MOMENTS: Record<string, Moment[]> = {
+  always: [null, ['file.datasync', 'kill before'], ['rocks.flush', 'kill after']],
+  everysec: [['rocks.write', 'kill after'], ['rocks.flush', 'kill before'], null],
+  no: [['file.write', 'kill after'], null, ['rocks.write', 'kill before']],
+};
+
+for (const [index, [appendfsync, moments]] of Object.entries(MOMENTS).entries()) {
+  await t.test(`three writers with appendfsync ${appendfsync}, seed ${SEED}`, async (t) => {
+    const trial = await new Trial(t, SEED * 10 + index, 3).start({ appendfsync });
+    for (const moment of moments) {
+      const observer = await trial.server.connect();
+      await trial.crash(moment, () => eventually(async () => (await counter(observer, 'spill_writes')) > 0));
+      await trial.restartAndAudit(moment?.join(', ') ?? 'kill');
+    }
+  });
+}
+
+await t.test(`FLUSHALL among the writes, seed ${SEED}`, async (t) => {
+  const trial = await new Trial(t, SEED * 10 + 3, 1).start({});
+  for (const fault of ['kill before', 'kill after'] as const) {
+    const observer = await trial.server.connect();
+    await trial.crash(['rocks.deleteRange', fault], async () => {
+      await observer.call('SAVE');
+      trial.writers[0].insert([['FLUSHALL']]);
+    });
+    await trial.restartAndAudit(`${fault} the disk is emptied`);
+  }
+});
+
+await t.test(`RocksDB loses what it has not flushed, seed ${SEED}`, async (t) => {
+  const trial = await new Trial(t, SEED * 10 + 4, 2).start({});
+  const observer = await trial.server.connect();
+  await trial.crash(null, () => observer.call('SAVE'));
+  loseUnflushedRecords(trial.server.dir);
+  await trial.restartAndAudit('power cut');
+});
+
+await t.test(`kills during replay, seed ${SEED}`, async (t) => {
+  // All is in memory and the journal at first, so a replay into less memory has to spill.
+  const trial = await new Trial(t, SEED * 10 + 5, 3).start({ maxmemory: '64mb', 'checkpoint-size': '1gb' });
+  await trial.crash(null);
+  trial.faults.set('rocks.write', 'kill after');
+  for (let attempt = 0; attempt < 3; attempt++) {
+    const refusal = await refusalOf(trial.server.restart({ maxmemory: '1mb' }));
+    t.strictSame([refusal?.exitCode, refusal?.output], [null, ''], 'killed before it listened');
+  }
+  trial.faults.set('rocks.write', 'none');
+  await trial.restartAndAudit('fourth replay');
+});
