@@ -163,7 +163,7 @@ export const SETTINGS = {
     type: bytes(KB, MB),
     default: '16kb',
     changeable: true,
-    doc: 'The largest request from a client that has yet to give the password.',
+    doc: 'The largest argument or inline line before the password is given, when a request may have ten arguments.',
   },
   'client-backlog-limit': {
     type: bytes(0),
@@ -199,7 +199,6 @@ export const SETTINGS = {
   databases: {
     type: only('1', 'there is one keyspace, database 0'),
     default: '1',
-    changeable: true,
     doc: 'Fixed, for Redis tools: there is one keyspace.',
   },
   save: {

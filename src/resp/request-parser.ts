@@ -28,8 +28,6 @@ const CR = 0x0d;
 const LF = 0x0a;
 const ZERO = 0x30;
 const CRLF_BYTES = 2;
-/** No 64-bit integer needs a longer header line. */
-const MAX_HEADER_BYTES = 32;
 
 /** Reads requests in place, and picks a half-read one up where it stopped. */
 export class RequestParser {
@@ -68,7 +66,7 @@ export class RequestParser {
     let at = start + this.parsedBytes;
     let missing = this.missingArguments;
     if (missing === 0) {
-      at = this.parseHeader(region, start, end, 'invalid multibulk length');
+      at = this.parseHeader(region, start, end);
       if (at === INCOMPLETE) return INCOMPLETE;
       missing = this.headerNumber;
       if (missing > limits.maxArguments) throw new ProtocolError(limits.refusals.arguments);
@@ -78,7 +76,7 @@ export class RequestParser {
     for (; missing > 0 && at < end; missing--) {
       const type = region.bytes[at];
       if (type !== DOLLAR) throw new ProtocolError(`expected '$', got '${String.fromCharCode(type)}'`);
-      const argumentStart = this.parseHeader(region, at, end, 'invalid bulk length');
+      const argumentStart = this.parseHeader(region, at, end);
       if (argumentStart === INCOMPLETE) break;
       const length = this.headerNumber;
       if (length < 0) throw new ProtocolError('invalid bulk length');
@@ -105,7 +103,7 @@ export class RequestParser {
   }
 
   /** Reads the number of a `*` or `$` line into `headerNumber`, and returns the position after the line. */
-  private parseHeader(region: Region, start: number, end: number, problem: string): number {
+  private parseHeader(region: Region, start: number, end: number): number {
     const { bytes } = region;
     const first = start + 1;
     const plainEnd = Math.min(end - 1, first + 9);
@@ -121,18 +119,19 @@ export class RequestParser {
         break;
       }
     }
-    return this.parseUnusualHeader(region, first, end, problem);
+    return this.parseUnusualHeader(region, start, end);
   }
 
   /** The same for a line that is unfinished, negative, very large or malformed. */
-  private parseUnusualHeader(region: Region, first: number, end: number, problem: string): number {
-    const searchEnd = Math.min(end, first + MAX_HEADER_BYTES);
-    let lineEnd = first;
-    while (lineEnd < searchEnd && region.bytes[lineEnd] !== CR) lineEnd++;
-    if (lineEnd === first + MAX_HEADER_BYTES) throw new ProtocolError(problem);
+  private parseUnusualHeader(region: Region, start: number, end: number): number {
+    const isArray = region.bytes[start] === ASTERISK;
+    const lineEnd = find(region, CR, start, end);
+    if (lineEnd - start > this.limits.maxInlineBytes) {
+      throw new ProtocolError(`too big ${isArray ? 'mbulk' : 'bulk'} count string`);
+    }
     if (lineEnd + CRLF_BYTES > end) return INCOMPLETE;
-    const number = parseInt64(new Span().point(region, first, lineEnd));
-    if (number === null) throw new ProtocolError(problem);
+    const number = parseInt64(new Span().point(region, start + 1, lineEnd));
+    if (number === null) throw new ProtocolError(`invalid ${isArray ? 'multibulk' : 'bulk'} length`);
     // Every limit is far below the clamp, which keeps the hot path on small integers.
     this.headerNumber = Math.max(-1, Math.min(Number(number), 2 ** 30)) | 0;
     return lineEnd + CRLF_BYTES;
@@ -140,11 +139,9 @@ export class RequestParser {
 
   private parseInline(region: Region, start: number, end: number): number {
     const { request, limits } = this;
-    const unsearched = start + this.parsedBytes;
-    const found = region.bytes.subarray(unsearched, end).indexOf(LF);
-    const lineEnd = found === -1 ? end : unsearched + found;
+    const lineEnd = find(region, LF, start + this.parsedBytes, end);
     if (lineEnd - start > limits.maxInlineBytes) throw new ProtocolError('too big inline request');
-    if (found === -1) {
+    if (lineEnd === end) {
       this.parsedBytes = end - start;
       return INCOMPLETE;
     }
@@ -165,4 +162,10 @@ export class RequestParser {
     }
     return lineEnd + 1;
   }
+}
+
+/** The position of the first such byte from `start`, or `end` if there is none before it. */
+function find(region: Region, byte: number, start: number, end: number): number {
+  const found = region.bytes.subarray(start, end).indexOf(byte);
+  return found === -1 ? end : start + found;
 }

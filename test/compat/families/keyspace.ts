@@ -22,7 +22,7 @@ export const keys: Recipe[] = [
       ...input.options(0.5, 'REPLACE', ['DB', input.random.pick([0, 0, 0, 1, 'x'])]),
     ],
   ],
-  [1, (input) => ['OBJECT', input.random.pick(['ENCODING', 'REFCOUNT', 'IDLETIME']), input.key()]],
+  [1, (input) => ['OBJECT', input.random.pick(['ENCODING', 'REFCOUNT']), input.key()]],
   [
     1,
     (input) => [

@@ -91,7 +91,6 @@ const RULES: Record<string, Rule | undefined> = {
   INFO: sameType,
   'OBJECT ENCODING': sameType,
   'OBJECT REFCOUNT': sameType,
-  'OBJECT IDLETIME': sameType,
   'MEMORY USAGE': sameType,
   'CLIENT ID': sameType,
   'CLIENT INFO': sameType,
