@@ -2,15 +2,25 @@
 export class Region {
   readonly bytes: Buffer;
   readonly view: DataView;
+  /** Kept here because a buffer's own getters for them are calls into the runtime. */
+  private readonly memory: ArrayBufferLike;
+  private readonly memoryOffset: number;
 
   constructor(bytes: Buffer) {
     this.bytes = bytes;
-    this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+    this.memory = bytes.buffer;
+    this.memoryOffset = bytes.byteOffset;
+    this.view = new DataView(this.memory, this.memoryOffset, bytes.length);
   }
 
   /** A region of unspecified content that shares no memory with other buffers. */
   static allocate(size: number): Region {
     return new Region(Buffer.allocUnsafeSlow(size));
+  }
+
+  /** The bytes themselves, not a copy. It is quicker to make than a `Buffer`. */
+  slice(start: number, end: number): Uint8Array {
+    return new Uint8Array(this.memory, this.memoryOffset + start, end - start);
   }
 }
 
@@ -22,7 +32,7 @@ const NATIVE_CALL_BYTES = 160;
 /** Copies `source[start, end)` to `target` at `at`. The two ranges must not overlap. */
 export function copyBytes(source: Region, start: number, end: number, target: Region, at: number): void {
   if (end - start > NATIVE_CALL_BYTES) {
-    source.bytes.copy(target.bytes, at, start, end);
+    target.bytes.set(source.slice(start, end), at);
     return;
   }
   const from = source.view;

@@ -19,20 +19,23 @@ export class DiskCost {
     return this.writeMs + this.readMs;
   }
 
-  recordWrite(records: number, elapsedMs: number): void {
-    this.writeMs = blend(this.writeMs, records, elapsedMs);
+  /** `busyMs` is the part of `elapsedMs` in which the caller had other work, and may not have seen the batch end. */
+  recordWrite(records: number, elapsedMs: number, busyMs = 0): void {
+    this.writeMs = blend(this.writeMs, records, elapsedMs, busyMs);
   }
 
-  recordRead(records: number, elapsedMs: number): void {
-    this.readMs = blend(this.readMs, records, elapsedMs);
+  recordRead(records: number, elapsedMs: number, busyMs = 0): void {
+    this.readMs = blend(this.readMs, records, elapsedMs, busyMs);
   }
 }
 
-function blend(estimateMs: number, records: number, elapsedMs: number): number {
+function blend(estimateMs: number, records: number, elapsedMs: number, busyMs: number): number {
   if (!(records > 0 && elapsedMs >= 0)) return estimateMs;
+  // The true time lies between these bounds. Taking the nearest value keeps a busy server from blaming its disk.
+  const sampleMs = Math.min(Math.max(estimateMs, (elapsedMs - busyMs) / records), elapsedMs / records);
   // Timings of zero could bring the estimate so low that a limit in proportion to it would hold it there.
   const limitMs = Math.max(estimateMs * MAX_SLOWDOWN, STARTING_GUESS_MS);
-  return estimateMs + (Math.min(elapsedMs / records, limitMs) - estimateMs) * BATCH_WEIGHT;
+  return estimateMs + (Math.min(sampleMs, limitMs) - estimateMs) * BATCH_WEIGHT;
 }
 
 /** Whether an evicted record that takes `costMs` to make again should be written to disk and not dropped. */

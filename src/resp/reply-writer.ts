@@ -1,5 +1,6 @@
 import type { Int64 } from '../bytes/integer.js';
-import { copyBytes, EMPTY_REGION, Region } from '../bytes/region.js';
+import { SOCKET_BUFFERS } from '../bytes/region-pool.js';
+import { copyBytes, EMPTY_REGION, type Region } from '../bytes/region.js';
 import type { Span } from '../bytes/span.js';
 import { ReplyError } from './reply-error.js';
 import { Status, type Tree } from './tree.js';
@@ -20,11 +21,6 @@ const MAX_HEADER_BYTES = 13;
 /** Up to here a loop writes a string faster than the native call does. */
 const SHORT_TEXT_LENGTH = 24;
 
-const POOLED_BYTES = 64 * 1024;
-const MAX_POOLED_REGIONS = 128;
-/** Writers hold a buffer only while they have output, so that an idle connection costs none. */
-const spareRegions: Region[] = [];
-
 /** Encodes replies in RESP2 or RESP3. Strings are written as Latin-1: one byte for each character. */
 export class ReplyWriter {
   protocol: Protocol = 2;
@@ -44,7 +40,7 @@ export class ReplyWriter {
   }
 
   error(message: string): void {
-    this.ascii(`-${message.replace(/[\r\n]/g, ' ')}\r\n`);
+    this.ascii(`-${message.replace(/[\r\n]+$/, '').replace(/[\r\n]/g, ' ')}\r\n`);
   }
 
   integer(value: Int64): void {
@@ -115,7 +111,7 @@ export class ReplyWriter {
 
   /** Empties the writer. Pass `false` when something, such as a socket, still reads its bytes. */
   clear(reuseBuffer: boolean): void {
-    if (reuseBuffer) recycle(this.region);
+    if (reuseBuffer) SOCKET_BUFFERS.giveBack(this.region);
     this.region = EMPTY_REGION;
     this.length = 0;
   }
@@ -181,17 +177,9 @@ export class ReplyWriter {
   }
 
   private grow(needed: number): void {
-    const grown =
-      needed <= POOLED_BYTES
-        ? (spareRegions.pop() ?? Region.allocate(POOLED_BYTES))
-        : Region.allocate(Math.max(needed, this.length * 2));
+    const grown = SOCKET_BUFFERS.take(Math.max(needed, this.length * 2));
     copyBytes(this.region, 0, this.length, grown, 0);
-    recycle(this.region);
+    SOCKET_BUFFERS.giveBack(this.region);
     this.region = grown;
   }
-}
-
-function recycle(region: Region): void {
-  if (region.bytes.length === POOLED_BYTES && spareRegions.length < MAX_POOLED_REGIONS)
-    spareRegions.push(region);
 }

@@ -1,8 +1,5 @@
-import { copyBytes, EMPTY_REGION, Region } from '../bytes/region.js';
-
-/** A buffer up to this size is kept while empty, since a connection that needed one will again. */
-const RETAINED_BYTES = 16 * 1024;
-const MIN_BYTES = 1024;
+import { SOCKET_BUFFERS } from '../bytes/region-pool.js';
+import { copyBytes, EMPTY_REGION, type Region } from '../bytes/region.js';
 
 /** The bytes of one connection that have been read and not yet run. */
 export class InputBuffer {
@@ -25,22 +22,25 @@ export class InputBuffer {
   consumeTo(position: number): void {
     this.start = position;
     if (position < this.end) return;
+    SOCKET_BUFFERS.giveBack(this.region);
+    this.region = EMPTY_REGION;
     this.start = this.end = 0;
-    if (this.region.bytes.length > RETAINED_BYTES) this.region = EMPTY_REGION;
   }
 
   /** Room grows with the bytes that arrive, never with a length that a client merely announces. */
   private makeRoom(needed: number, expectedBytes: number): void {
     const { region, start, end } = this;
-    if (needed * 2 <= region.bytes.length) {
+    if (needed * 1.5 <= region.bytes.length) {
       region.bytes.copyWithin(0, start, end);
     } else {
-      const doubled = Math.max(needed * 2, MIN_BYTES);
       const isLargeValue = expectedBytes > needed * 1.25;
-      this.region = Region.allocate(
-        isLargeValue ? Math.min(doubled, expectedBytes + RETAINED_BYTES) : doubled,
+      const bytes = Math.min(
+        needed * 2,
+        isLargeValue ? expectedBytes + SOCKET_BUFFERS.regionBytes : Infinity,
       );
+      this.region = SOCKET_BUFFERS.take(needed <= SOCKET_BUFFERS.regionBytes ? needed : bytes);
       copyBytes(region, start, end, this.region, 0);
+      SOCKET_BUFFERS.giveBack(region);
     }
     this.start = 0;
     this.end = end - start;

@@ -33,9 +33,10 @@ export class DiskHealth {
 
   /** Stops waiting for `work` once the disk fails, since the store's own writes then retry without end. */
   async unlessFailing(work: () => Promise<void>): Promise<void> {
-    if (this.refusal === null) {
-      const done = work().then(() => true);
-      while (this.refusal === null) if (await Promise.race([done, this.changed.next()])) return;
+    let done: Promise<true> | undefined;
+    while (this.refusal === null) {
+      done ??= work().then(() => true);
+      if (await Promise.race([done, this.changed.next()])) return;
     }
     throw new Error(this.refusal);
   }

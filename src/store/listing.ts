@@ -35,9 +35,7 @@ export class Listing {
 
   /** Returns null if the directory shows that there is nothing to read. */
   readDisk(): Promise<void> | null {
-    const { from, to } = this.range;
-    this.isComplete = true;
-    this.tiers.disk.directory.hashes.forEach(from, to, () => (this.isComplete = false));
+    this.isComplete = !this.tiers.disk.directory.mayHoldAny(this.range);
     return this.isComplete ? null : this.readCatalog();
   }
 

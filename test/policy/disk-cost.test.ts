@@ -42,3 +42,16 @@ t.test('a record is dropped only when it is cheaper than the disk', async (t) =>
   t.same(verdicts(true), [false, false, true, true]);
   t.same(verdicts(false), [true, true, true, true]);
 });
+
+t.test('time in which the caller was busy does not count against the disk', (t) => {
+  const cost = new DiskCost();
+  const before = cost.measuredMs;
+  for (let batch = 0; batch < 100; batch++) cost.recordRead(1, 5, 5);
+  t.equal(cost.measuredMs, before, 'batches that may have been quick leave the estimate');
+  for (let batch = 0; batch < 200; batch++) cost.recordRead(1, 5, 4);
+  t.ok(
+    Math.abs(cost.measuredMs - before / 2 - 1) < 0.01,
+    'it rises to the time that was surely spent waiting',
+  );
+  t.end();
+});

@@ -1,5 +1,5 @@
 import { HashTable, NO_SLOT } from '../hash-table.js';
-import { isInternal } from '../key.js';
+import { type HashRange, isInternal } from '../key.js';
 
 /**
  * One four-byte entry for each key on disk: its hash and the rough size of its value. A key whose hash is not here
@@ -14,10 +14,19 @@ export class Directory {
     return this.hashes.find(hash) !== NO_SLOT;
   }
 
+  mayHoldAny({ from, to }: HashRange): boolean {
+    let isFound = false;
+    this.hashes.forEach(from, to, () => {
+      isFound = true;
+      return false;
+    });
+    return isFound;
+  }
+
   /** A bound on the size of the key's value, within a factor of two, unless another key shares the hash. */
   sizeHint(hash: number): number {
     const slot = this.hashes.find(hash);
-    return slot === NO_SLOT ? 0 : 2 ** (this.hashes.tag(hash, slot) - 1);
+    return slot === NO_SLOT ? 0 : 1 << (this.hashes.tag(hash, slot) - 1);
   }
 
   add(hash: number, valueBytes: number): void {

@@ -1,5 +1,5 @@
 import { statfs } from 'node:fs/promises';
-import { performance } from 'node:perf_hooks';
+import { type EventLoopUtilization, performance } from 'node:perf_hooks';
 import { setTimeout as delay } from 'node:timers/promises';
 import { DiskCost } from '../../policy/disk-cost.js';
 import type { DiskHealth } from '../health.js';
@@ -42,18 +42,19 @@ export class DiskTier {
   ) {}
 
   async read(storedKeys: readonly Buffer[]): Promise<ReadResult[]> {
-    const startedAt = performance.now();
+    const start = performance.eventLoopUtilization();
     const records = await this.rocks.read(storedKeys);
-    this.cost.recordRead(storedKeys.length, performance.now() - startedAt);
+    this.cost.recordRead(storedKeys.length, ...timingSince(start));
     return records;
   }
 
   async write(batch: Batch): Promise<void> {
     await this.insist(async () => {
-      const startedAt = performance.now();
+      const start = performance.eventLoopUtilization();
       await this.rocks.write(batch.operations);
-      this.cost.recordWrite(batch.records, performance.now() - startedAt);
+      this.cost.recordWrite(batch.records, ...timingSince(start));
     });
+    batch.release();
     this.remindersFrom = Math.min(this.remindersFrom, batch.earliestReminder);
   }
 
@@ -118,4 +119,9 @@ export class DiskTier {
       this.reopening = null;
     }
   }
+}
+
+function timingSince(start: EventLoopUtilization): [elapsedMs: number, busyMs: number] {
+  const { idle, active } = performance.eventLoopUtilization(start);
+  return [idle + active, active];
 }

@@ -7,7 +7,8 @@
  *
  * The catalog lets a start, SCAN, DEL and the like learn what is on disk without reading the values.
  */
-import { Region } from '../../bytes/region.js';
+import { RegionPool } from '../../bytes/region-pool.js';
+import { EMPTY_REGION, Region } from '../../bytes/region.js';
 import type { Span } from '../../bytes/span.js';
 import { HASH_SPACE } from '../hash-table.js';
 import { Key } from '../key.js';
@@ -41,7 +42,7 @@ export function storedKeyOf(hash: number, key: Span, headerOnly: boolean): Buffe
   const bytes = Buffer.allocUnsafe(KEY_START + key.length);
   bytes[0] = headerOnly ? CATALOG : RECORD;
   bytes.writeInt32BE(hash, 1);
-  key.region.bytes.copy(bytes, KEY_START, key.start, key.end);
+  bytes.set(key.region.slice(key.start, key.end), KEY_START);
   return bytes;
 }
 
@@ -76,7 +77,7 @@ function decodeKey(stored: Buffer, start: number): Key {
   return key;
 }
 
-const CHUNK_BYTES = 256 * 1024;
+const CHUNKS = new RegionPool(64 * 1024, 64);
 
 /** Changes to make on disk, all or none. It copies what it is given, as records may move before it is written. */
 export class Batch {
@@ -84,8 +85,8 @@ export class Batch {
   /** How many records it puts. */
   records = 0;
   earliestReminder = Infinity;
-  private bytes = 0;
-  private chunk = new Region(NOTHING);
+  private readonly chunks: Region[] = [];
+  private chunk = EMPTY_REGION;
   private used = 0;
 
   put(hash: number, key: Span, header: RecordHeader, value: Span): void {
@@ -122,7 +123,12 @@ export class Batch {
     this.operations.push({ key: reminder.storedKey, value: null });
   }
 
-  private prefixedKey(prefix: number, hash: number, key: Span): Buffer {
+  /** Call once the batch is written. */
+  release(): void {
+    for (const chunk of this.chunks.splice(0)) CHUNKS.giveBack(chunk);
+  }
+
+  private prefixedKey(prefix: number, hash: number, key: Span): Uint8Array {
     const start = this.reserve(KEY_START + key.length);
     this.chunk.view.setUint8(start, prefix);
     this.chunk.view.setInt32(start + 1, hash);
@@ -131,16 +137,15 @@ export class Batch {
 
   private reserve(bytes: number): number {
     if (this.used + bytes > this.chunk.bytes.length) {
-      // Chunks grow with the batch, so that the usual small one allocates little.
-      this.chunk = Region.allocate(Math.max(bytes, Math.min(this.bytes + 4096, CHUNK_BYTES)));
+      this.chunk = CHUNKS.take(bytes);
+      this.chunks.push(this.chunk);
       this.used = 0;
     }
     return this.used;
   }
 
-  private take(start: number, end: number): Buffer {
+  private take(start: number, end: number): Uint8Array {
     this.used = end;
-    this.bytes += end - start;
-    return this.chunk.bytes.subarray(start, end);
+    return this.chunk.slice(start, end);
   }
 }

@@ -2,8 +2,8 @@ import RocksDB, { type Options } from 'rocksdb-native';
 
 /** A put, or without a value a deletion. */
 export interface WriteOperation {
-  readonly key: Buffer;
-  readonly value: Buffer | null;
+  readonly key: Uint8Array;
+  readonly value: Uint8Array | null;
 }
 
 export interface StoredEntry {

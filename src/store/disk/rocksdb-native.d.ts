@@ -20,8 +20,8 @@ declare module 'rocksdb-native' {
   }
 
   export interface WriteBatch {
-    tryPut(key: Buffer, value: Buffer): void;
-    tryDelete(key: Buffer): void;
+    tryPut(key: Uint8Array, value: Uint8Array): void;
+    tryDelete(key: Uint8Array): void;
     flush(): Promise<void>;
   }
 

@@ -8,15 +8,15 @@
  * it, up to the first that is not continued: that is what makes a command, or a transaction, atomic.
  */
 import { crc32 } from 'node:zlib';
-import { Region } from '../../bytes/region.js';
+import { RegionPool } from '../../bytes/region-pool.js';
+import type { Region } from '../../bytes/region.js';
 import { type HashSeed, sipHash } from '../../bytes/sip-hash.js';
 
 export const FRAME_HEADER_BYTES = 12;
 const CONTINUED = 1 << 31;
 /** Small frames tell damage from a torn tail within a kilobyte, and still share one checksum call. */
 const FRAME_TARGET_BYTES = 1024;
-const CHUNK_BYTES = 256 * 1024;
-const MAX_SPARE_CHUNKS = 4;
+const CHUNKS = new RegionPool(256 * 1024, 20);
 
 export interface FrameHeader {
   readonly payloadBytes: number;
@@ -40,12 +40,11 @@ export interface Chunk {
 
 /** Gathers entries into frames until they are taken to be written. */
 export class FrameBuffer {
-  region = Region.allocate(CHUNK_BYTES);
+  region = CHUNKS.take(0);
   length = 0;
   private frameStart = -1;
   private full: Chunk[] = [];
   private fullBytes = 0;
-  private readonly spare: Region[] = [];
 
   constructor(private readonly seed: HashSeed) {}
 
@@ -82,7 +81,7 @@ export class FrameBuffer {
   }
 
   recycle({ region }: Chunk): void {
-    if (region.bytes.length === CHUNK_BYTES && this.spare.length < MAX_SPARE_CHUNKS) this.spare.push(region);
+    CHUNKS.giveBack(region);
   }
 
   private startChunk(bytes: number): void {
@@ -90,8 +89,7 @@ export class FrameBuffer {
     if (chunk.length > 0) this.full.push(chunk);
     else this.recycle(chunk);
     this.fullBytes += chunk.length;
-    this.region =
-      bytes > CHUNK_BYTES ? Region.allocate(bytes) : (this.spare.pop() ?? Region.allocate(CHUNK_BYTES));
+    this.region = CHUNKS.take(bytes);
     this.length = 0;
   }
 
@@ -100,7 +98,7 @@ export class FrameBuffer {
     if (frameStart === -1) return;
     const payloadStart = frameStart + FRAME_HEADER_BYTES;
     region.view.setInt32(frameStart, (length - payloadStart) | flags, true);
-    region.view.setUint32(frameStart + 4, crc32(region.bytes.subarray(payloadStart, length)), true);
+    region.view.setUint32(frameStart + 4, crc32(region.slice(payloadStart, length)), true);
     region.view.setInt32(frameStart + 8, sipHash(this.seed, region, frameStart, frameStart + 8), true);
     this.frameStart = -1;
   }
