@@ -25,7 +25,8 @@ module.exports = {
   forbidden: [
     ...layerRules,
     { name: 'every-folder-has-a-layer', from: { path: '^src/', pathNot: inFolders(LAYERS.flat()) }, to: {} },
-    { name: 'no-cycles', from: {}, to: { circular: true } },
+    // A command's handler and its call name each other's types, so only cycles that exist at run time count.
+    { name: 'no-cycles', from: {}, to: { circular: true, viaOnly: { dependencyTypesNot: ['type-only'] } } },
     {
       name: 'only-store-disk-imports-rocksdb',
       from: { pathNot: '^src/store/disk/' },

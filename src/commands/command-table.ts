@@ -79,7 +79,7 @@ export class CommandTable {
   /** The command, or its subcommand, that the arguments from `index` on name. */
   resolve(request: Request, index = 0): Command | null {
     const command = this.find(request, index);
-    if (command?.subcommands == null || request.count === index + 1) return command;
+    if (!command?.subcommands || request.count === index + 1) return command;
     return command.subcommands.find(request, index + 1);
   }
 

@@ -8,7 +8,7 @@ export function withHelp(rows: readonly CommandRow[]): CommandRow[] {
     flags: [],
     syntax: '',
     summary: 'Lists these subcommands.',
-    run: ({ reply, command }) => {
+    run: ({ reply, command }): void => {
       const container = command.fullName.split('|')[0].toUpperCase();
       const lines = [...rows, help].flatMap(({ name, syntax, summary }) => [
         `${name.toUpperCase()} ${syntax}`.trimEnd(),

@@ -1,4 +1,4 @@
-import { Socket, type SocketConstructorOpts } from 'node:net';
+import { Socket } from 'node:net';
 import { Region } from '../bytes/region.js';
 
 /** The bytes are the listener's only until it returns. */
@@ -28,7 +28,7 @@ export function readFrom(accepted: Socket, onData: DataListener): Socket {
     return true;
   };
   const options = { handle, allowHalfOpen: true, onread: { buffer: shared.bytes, callback } };
-  const socket = new Socket(options as SocketConstructorOpts);
+  const socket = new Socket(options);
   // With no handle left to close, this only takes the old socket off its server's count.
   owner._handle = null;
   accepted.destroy();

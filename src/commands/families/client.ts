@@ -67,7 +67,7 @@ export const client: CommandFamily = {
           flags: [],
           syntax: '',
           summary: "Returns the connection's id.",
-          run: ({ reply, session }) => {
+          run: ({ reply, session }): void => {
             reply.integer(session.id);
           },
         },
@@ -77,7 +77,7 @@ export const client: CommandFamily = {
           flags: [],
           syntax: '',
           summary: 'Describes the connection.',
-          run: ({ reply, session, keyspace }) => {
+          run: ({ reply, session, keyspace }): void => {
             reply.verbatim(describeSession(session, keyspace.now));
           },
         },
@@ -104,7 +104,7 @@ export const client: CommandFamily = {
           flags: [],
           syntax: '',
           summary: "Returns the connection's name.",
-          run: ({ reply, session }) => {
+          run: ({ reply, session }): void => {
             reply.tree(session.name || null);
           },
         },
@@ -114,7 +114,7 @@ export const client: CommandFamily = {
           flags: [],
           syntax: 'connection-name',
           summary: 'Names the connection.',
-          run: (call) => {
+          run: (call): void => {
             call.session.name = labelArgument(call, 2, 'Client names');
             call.reply.ok();
           },
@@ -149,7 +149,7 @@ export const client: CommandFamily = {
           flags: ['admin'],
           syntax: '',
           summary: 'Ends a pause.',
-          run: ({ host, reply }) => {
+          run: ({ host, reply }): void => {
             host.pause.end();
             reply.ok();
           },
@@ -160,7 +160,7 @@ export const client: CommandFamily = {
           flags: ['admin'],
           syntax: 'ON | OFF',
           summary: 'Accepted either way, since no client is ever evicted.',
-          run: ({ request, reply }) => {
+          run: ({ request, reply }): void => {
             if (!request.is(2, 'on') && !request.is(2, 'off')) throw syntaxError();
             reply.ok();
           },

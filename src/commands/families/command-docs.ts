@@ -145,7 +145,7 @@ export const commandDocs: CommandFamily = {
           flags: [],
           syntax: '',
           summary: 'Returns the number of commands.',
-          run: ({ reply, commands }) => {
+          run: ({ reply, commands }): void => {
             reply.integer(commands.commands.length);
           },
         },
@@ -171,7 +171,7 @@ export const commandDocs: CommandFamily = {
           flags: [],
           syntax: '[FILTERBY (MODULE module-name | ACLCAT category | PATTERN pattern)]',
           summary: 'Returns the names of commands.',
-          run: (call) => {
+          run: (call): void => {
             call.reply.tree(
               call.commands
                 .withSubcommands()
@@ -186,7 +186,7 @@ export const commandDocs: CommandFamily = {
           flags: [],
           syntax: 'command argument...',
           summary: 'Returns the keys of a whole command.',
-          run: (call) => {
+          run: (call): void => {
             getKeys(call, false);
           },
         },
@@ -196,7 +196,7 @@ export const commandDocs: CommandFamily = {
           flags: [],
           syntax: 'command argument...',
           summary: 'The same, with whether each is read or written.',
-          run: (call) => {
+          run: (call): void => {
             getKeys(call, true);
           },
         },

@@ -127,7 +127,7 @@ export const connection: CommandFamily = {
       flags: ['fast'],
       syntax: 'message',
       summary: 'Returns the message.',
-      run: (call) => {
+      run: (call): void => {
         call.reply.bulk(call.argument(1));
       },
     },
@@ -137,7 +137,7 @@ export const connection: CommandFamily = {
       flags: ['fast'],
       syntax: 'index',
       summary: 'Accepts database 0, the only one.',
-      run: (call) => {
+      run: (call): void => {
         checkDatabaseArgument(call, 1);
         call.reply.ok();
       },
@@ -149,7 +149,7 @@ export const connection: CommandFamily = {
       skipsQueue: true,
       syntax: '',
       summary: 'Closes the connection.',
-      run: ({ session, reply }) => {
+      run: ({ session, reply }): void => {
         session.isClosing = true;
         reply.ok();
       },

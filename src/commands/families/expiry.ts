@@ -78,7 +78,7 @@ function setter(name: string, format: TimeFormat, argument: string, summary: str
     keys: ONE_KEY,
     syntax: `key ${argument} [NX | XX | GT | LT]`,
     summary,
-    run: (call) => {
+    run: (call): void => {
       call.reply.flag(expire(call, format));
     },
   };
@@ -93,7 +93,7 @@ function getter(name: string, format: TimeFormat, summary: string): CommandRow {
     ignoresValues: always,
     syntax: 'key',
     summary,
-    run: (call) => {
+    run: (call): void => {
       call.reply.integer(expiryOf(call, format));
     },
   };

@@ -139,7 +139,7 @@ export const hashListings: CommandFamily = {
       syntax: 'key',
       summary: 'Returns all fields with their values.',
       needs: needsAllParts,
-      run: (call) => {
+      run: (call): void => {
         listFields(call, 'both');
       },
     },
@@ -151,7 +151,7 @@ export const hashListings: CommandFamily = {
       syntax: 'key',
       summary: 'Returns all fields.',
       needs: needsAllParts,
-      run: (call) => {
+      run: (call): void => {
         listFields(call, 'fields');
       },
     },
@@ -163,7 +163,7 @@ export const hashListings: CommandFamily = {
       syntax: 'key',
       summary: 'Returns all values.',
       needs: needsAllParts,
-      run: (call) => {
+      run: (call): void => {
         listFields(call, 'values');
       },
     },

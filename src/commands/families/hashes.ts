@@ -97,7 +97,7 @@ export const hashes: CommandFamily = {
       syntax: 'key field',
       summary: "Returns a field's value.",
       needs: needsEachField,
-      run: (call) => {
+      run: (call): void => {
         replyBulkOrNil(call, readHash(call).get(call.argument(2)));
       },
     },
@@ -119,7 +119,7 @@ export const hashes: CommandFamily = {
       syntax: 'key field',
       summary: 'Says whether a field exists.',
       needs: needsEachField,
-      run: (call) => {
+      run: (call): void => {
         call.reply.flag(readHash(call).get(call.argument(2)) !== null);
       },
     },
@@ -131,7 +131,7 @@ export const hashes: CommandFamily = {
       syntax: 'key field',
       summary: "Returns the length of a field's value.",
       needs: needsEachField,
-      run: (call) => {
+      run: (call): void => {
         call.reply.integer(readHash(call).get(call.argument(2))?.length ?? 0);
       },
     },
@@ -142,7 +142,7 @@ export const hashes: CommandFamily = {
       keys: ONE_KEY,
       syntax: 'key',
       summary: 'Returns the number of fields.',
-      run: (call) => {
+      run: (call): void => {
         call.reply.integer(readHash(call).length);
       },
     },
@@ -154,7 +154,7 @@ export const hashes: CommandFamily = {
       syntax: 'key (field value)...',
       summary: 'Sets fields, and returns how many are new.',
       needs: needsFieldOfEachPair,
-      run: (call) => {
+      run: (call): void => {
         call.reply.integer(setPairs(call));
       },
     },
@@ -166,7 +166,7 @@ export const hashes: CommandFamily = {
       syntax: 'key (field value)...',
       summary: 'Sets fields.',
       needs: needsFieldOfEachPair,
-      run: (call) => {
+      run: (call): void => {
         setPairs(call);
         call.reply.ok();
       },
@@ -179,7 +179,7 @@ export const hashes: CommandFamily = {
       syntax: 'key field value',
       summary: 'Sets a field if it does not exist.',
       needs: needsFieldOfEachPair,
-      run: (call) => {
+      run: (call): void => {
         call.reply.integer(hashToEdit(call).get(call.argument(2)) === null ? setPairs(call) : 0);
       },
     },

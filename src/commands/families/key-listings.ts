@@ -86,8 +86,8 @@ export const keyListings: CommandFamily = {
       flags: ['readonly'],
       syntax: 'pattern',
       summary: 'Returns all keys that match a pattern, from both tiers.',
-      needs: (call) => listingOf(call, planKeys).isComplete,
-      run: (call) => {
+      needs: (call): boolean => listingOf(call, planKeys).isComplete,
+      run: (call): void => {
         replyKeys(call, listingOf(call, planKeys));
       },
     },
@@ -97,7 +97,7 @@ export const keyListings: CommandFamily = {
       flags: ['readonly'],
       syntax: 'cursor [MATCH pattern] [COUNT count] [TYPE type]',
       summary: 'Returns the keys of both tiers, some at a time.',
-      needs: (call) => listingOf(call, planScan).isComplete,
+      needs: (call): boolean => listingOf(call, planScan).isComplete,
       run: scan,
     },
     {

@@ -84,7 +84,7 @@ export const keys: CommandFamily = {
       ignoresValues: always,
       syntax: 'key...',
       summary: 'Counts the keys that exist.',
-      run: (call) => {
+      run: (call): void => {
         countKeys(call, (key) => call.keyspace.peek(key) !== Kind.Absent);
       },
     },
@@ -95,7 +95,7 @@ export const keys: CommandFamily = {
       keys: ALL_KEYS,
       syntax: 'key...',
       summary: 'Counts the keys that exist, and raises them as a read would.',
-      run: (call) => {
+      run: (call): void => {
         countKeys(call, (key) => call.keyspace.read(key) !== Kind.Absent);
       },
     },
@@ -107,7 +107,7 @@ export const keys: CommandFamily = {
       ignoresValues: always,
       syntax: 'key',
       summary: "Returns a key's type.",
-      run: (call) => {
+      run: (call): void => {
         call.reply.simple(typeName(call.keyspace.peek(call.key(1))));
       },
     },
@@ -119,7 +119,7 @@ export const keys: CommandFamily = {
       syntax: 'key newkey',
       summary: 'Renames a key, replacing any of that name.',
       needs: renameNeeds,
-      run: (call) => {
+      run: (call): void => {
         rename(call, true);
         call.reply.ok();
       },
@@ -132,7 +132,7 @@ export const keys: CommandFamily = {
       syntax: 'key newkey',
       summary: 'Renames a key if the new name is free.',
       needs: renameNeeds,
-      run: (call) => {
+      run: (call): void => {
         call.reply.flag(rename(call, false));
       },
     },

@@ -29,7 +29,7 @@ function encoding({ keyspace }: Call, key: Key, kind: Kind): string {
 }
 
 function idleTime(): never {
-  throw new ReplyError('ERR idle time is not tracked; OBJECT FREQ gives what the eviction policy knows');
+  throw new ReplyError('ERR idle time is not tracked, as under an LFU policy in Redis; use OBJECT FREQ');
 }
 
 const replyUsage = describe(

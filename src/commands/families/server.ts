@@ -67,7 +67,7 @@ export const server: CommandFamily = {
       flags: ['readonly', 'fast'],
       syntax: '',
       summary: 'Returns the exact number of keys in both tiers.',
-      run: ({ host, reply }) => {
+      run: ({ host, reply }): void => {
         reply.integer(host.store.engine.residency.keyCount);
       },
     },

@@ -118,7 +118,7 @@ export const stringEdits: CommandFamily = {
       keys: ONE_KEY,
       syntax: 'key',
       summary: "Returns a string's length.",
-      run: (call) => {
+      run: (call): void => {
         call.reply.integer(readString(call).length);
       },
     },
@@ -165,7 +165,7 @@ export const stringEdits: CommandFamily = {
       keys: ONE_KEY,
       syntax: 'key',
       summary: 'Adds one to an integer.',
-      run: (call) => {
+      run: (call): void => {
         increment(call, 1);
       },
     },
@@ -176,7 +176,7 @@ export const stringEdits: CommandFamily = {
       keys: ONE_KEY,
       syntax: 'key',
       summary: 'Takes one from an integer.',
-      run: (call) => {
+      run: (call): void => {
         increment(call, -1);
       },
     },
@@ -187,7 +187,7 @@ export const stringEdits: CommandFamily = {
       keys: ONE_KEY,
       syntax: 'key increment',
       summary: 'Adds to an integer.',
-      run: (call) => {
+      run: (call): void => {
         increment(call, call.int64(2));
       },
     },

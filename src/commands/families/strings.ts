@@ -164,7 +164,7 @@ export const strings: CommandFamily = {
       ignoresValues: always,
       syntax: 'key value',
       summary: 'Stores a string if the key does not exist.',
-      run: (call) => {
+      run: (call): void => {
         call.reply.flag(setPairs(call, true));
       },
     },
@@ -176,7 +176,7 @@ export const strings: CommandFamily = {
       ignoresValues: always,
       syntax: 'key seconds value',
       summary: 'Stores a string with a lifetime in seconds.',
-      run: (call) => {
+      run: (call): void => {
         setWithLifetime(call, EX);
       },
     },
@@ -188,7 +188,7 @@ export const strings: CommandFamily = {
       ignoresValues: always,
       syntax: 'key milliseconds value',
       summary: 'Stores a string with a lifetime in milliseconds.',
-      run: (call) => {
+      run: (call): void => {
         setWithLifetime(call, PX);
       },
     },
@@ -200,7 +200,7 @@ export const strings: CommandFamily = {
       ignoresValues: always,
       syntax: '(key value)...',
       summary: 'Stores several strings at once.',
-      run: (call) => {
+      run: (call): void => {
         setPairs(call, false);
         call.reply.ok();
       },
@@ -213,7 +213,7 @@ export const strings: CommandFamily = {
       ignoresValues: always,
       syntax: '(key value)...',
       summary: 'Stores several strings if none of the keys exists.',
-      run: (call) => {
+      run: (call): void => {
         call.reply.flag(setPairs(call, true));
       },
     },
@@ -224,7 +224,7 @@ export const strings: CommandFamily = {
       keys: ONE_KEY,
       syntax: 'key value',
       summary: 'Stores a string and returns the old one.',
-      run: (call) => {
+      run: (call): void => {
         get(call);
         setPairs(call, false);
       },
@@ -236,7 +236,7 @@ export const strings: CommandFamily = {
       keys: ONE_KEY,
       syntax: 'key',
       summary: 'Returns a string and deletes its key.',
-      run: (call) => {
+      run: (call): void => {
         get(call);
         call.keyspace.remove(call.key(1));
       },

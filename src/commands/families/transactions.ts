@@ -126,7 +126,7 @@ export const transactions: CommandFamily = {
       flags: ['fast'],
       syntax: '',
       summary: 'Forgets the watched keys.',
-      run: ({ watches, session, reply }) => {
+      run: ({ watches, session, reply }): void => {
         watches.clear(session);
         reply.ok();
       },
