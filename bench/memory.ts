@@ -15,8 +15,10 @@ export interface Overflow {
   readonly dataBytes: number;
   readonly maxmemoryBytes: number;
   readonly writesPerSecond: number;
-  /** All of `maxmemory`, shared among the resident records, less their keys and values. */
+  /** The memory in use, shared among the resident records, less their keys and values. */
   readonly residentOverheadBytes: number;
+  /** The part of `maxmemory` that is kept free for records on their way to disk, and for compaction. */
+  readonly keptFreeBytes: number;
   readonly bytesPerKeyOnDisk: number;
   readonly peakRssOverMaxmemoryBytes: number;
 }
@@ -72,7 +74,9 @@ function measureOverflow(data: DataSet, timesMemory: number): Promise<Overflow> 
       dataBytes: data.bytes,
       maxmemoryBytes,
       writesPerSecond: requestsPerSecond,
-      residentOverheadBytes: maxmemoryBytes / info.number('keys_in_memory') - data.bytes / data.ids,
+      residentOverheadBytes:
+        info.number('used_memory') / info.number('keys_in_memory') - data.bytes / data.ids,
+      keptFreeBytes: maxmemoryBytes - info.number('used_memory'),
       bytesPerKeyOnDisk: indexBytes / info.number('keys_on_disk'),
       peakRssOverMaxmemoryBytes: residentBytes(server.pid, 'VmHWM') - maxmemoryBytes,
     };

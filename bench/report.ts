@@ -71,6 +71,7 @@ export function reportMemory({ keys, warmfront, redis, smallValues, largeValues 
       overflow('overhead bytes for each resident record', (load) =>
         formatNumber(load.residentOverheadBytes, 1),
       ),
+      overflow('part of maxmemory that is kept free', (load) => formatMegabytes(load.keptFreeBytes)),
       overflow('memory bytes for each key on disk', (load) => formatNumber(load.bytesPerKeyOnDisk, 1)),
       overflow('peak RSS over maxmemory', (load) => formatMegabytes(load.peakRssOverMaxmemoryBytes)),
     ]),
