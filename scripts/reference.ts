@@ -3,9 +3,11 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { format, resolveConfig } from 'prettier';
+import { commandsPage } from './commands-page.js';
 import { settingsPage } from './settings-page.js';
 
 const PAGES: Record<string, () => string> = {
+  'docs/commands.md': commandsPage,
   'docs/settings.md': settingsPage,
 };
 
