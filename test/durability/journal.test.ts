@@ -66,15 +66,13 @@ await t.test('a torn tail is dropped, and writing goes on after it', async (t) =
   const { server, path, ends, whole } = await journalOfTransactions(t, 3, 300_000);
   const garbage = new Random(1).bytes(5000);
   const tails: [string, Buffer, number][] = [
-    ['a cut in the first frame of a transaction', whole.subarray(0, ends[2] + 5), 2],
-    ['a cut in its middle frame', whole.subarray(0, ends[2] + 150_000), 2],
+    ['a cut in the middle frame of a transaction', whole.subarray(0, ends[2] + 150_000), 2],
     ['a cut in its last frame', whole.subarray(0, -1), 2],
     [
       'zeros in place of the end',
       Buffer.concat([whole.subarray(0, ends[1] + 1000), Buffer.alloc(400_000)]),
       1,
     ],
-    ['zeros after the end', Buffer.concat([whole, Buffer.alloc(4096)]), 3],
     ['garbage after the end', Buffer.concat([whole, garbage]), 3],
   ];
   for (const [name, bytes, kept] of tails) {

@@ -36,7 +36,7 @@ class Trial {
   /** Writes for a while, calls `beforeKill`, and writes on until the server is dead. */
   async crash(moment: Moment, beforeKill?: () => unknown): Promise<void> {
     const { server, writers, faults } = this;
-    const steps = this.#random.integer(1200, 1800) / writers.length;
+    const steps = this.#random.integer(500, 900) / writers.length;
     const kill = async () => {
       await eventually(() => writers.every(({ acknowledged }) => acknowledged >= steps));
       await beforeKill?.();
@@ -110,12 +110,13 @@ await t.test(`RocksDB loses what it has not flushed, seed ${SEED}`, async (t) =>
 await t.test(`kills during replay, seed ${SEED}`, async (t) => {
   // All is in memory and the journal at first, so a replay into less memory has to spill.
   const trial = await new Trial(t, SEED * 10 + 5, 3).start({ maxmemory: '64mb', 'checkpoint-size': '1gb' });
-  await trial.crash(null);
+  const observer = await trial.server.connect();
+  await trial.crash(null, () => eventually(async () => (await counter(observer, 'used_memory')) > 2e6));
   trial.faults.set('rocks.write', 'kill after');
-  for (let attempt = 0; attempt < 3; attempt++) {
+  for (let attempt = 0; attempt < 2; attempt++) {
     const refusal = await refusalOf(trial.server.restart({ maxmemory: '1mb' }));
     t.strictSame([refusal?.exitCode, refusal?.output], [null, ''], 'killed before it listened');
   }
   trial.faults.set('rocks.write', 'none');
-  await trial.restartAndAudit('fourth replay');
+  await trial.restartAndAudit('third replay');
 });

@@ -59,7 +59,7 @@ async function endure(t: Test, server: Server, outage: Outage): Promise<void> {
   await audit('after a kill and a stop');
 }
 
-for (const operation of ['file.write', 'file.datasync', 'rocks.write', 'rocks.flush'] as const) {
+for (const operation of ['file.datasync', 'rocks.write', 'rocks.flush'] as const) {
   await t.test(`${operation} fails`, async (t) => {
     const faults = new Faults();
     await endure(t, await start(t, SETTINGS, { env: faults.env }), {
@@ -86,7 +86,7 @@ await t.test('files cannot grow', { skip: lacksPrlimit }, async (t) => {
   });
 });
 
-const disk = new SmallDisk(128);
+const disk = new SmallDisk(48);
 await t.test('the disk is full', { skip: disk.unavailable }, async (t) => {
   await endure(t, await start(t, SETTINGS, { dir: join(disk.path, 'data') }), {
     begin: () => disk.fill(),

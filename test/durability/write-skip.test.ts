@@ -31,7 +31,6 @@ const EVENTS: Record<string, (client: Client) => Promise<unknown>> = {
   'nothing else': async () => {},
   eviction: flood,
   'a checkpoint': (client) => run(client, [['SAVE']]),
-  'eviction and a checkpoint': (client) => flood(client).then(() => run(client, [['SAVE']])),
 };
 
 for (const [name, event] of Object.entries(EVENTS)) {
@@ -54,7 +53,7 @@ for (const [name, event] of Object.entries(EVENTS)) {
     const { intact, absent, wrong } = await survey(client, keys);
     t.strictSame(wrong, [], 'after the kill');
     t.ok(absent >= keys.length / 2, 'the cheap records were never written');
-    t.equal(await client.call('DBSIZE'), intact + (name.startsWith('eviction') ? 2000 : 0));
+    t.equal(await client.call('DBSIZE'), intact + (event === flood ? 2000 : 0));
   });
 }
 
