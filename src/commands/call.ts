@@ -45,7 +45,6 @@ export class Call {
   ) {
     this.keyspace = host.store.engine.keyspace;
     this.hash = new HashValue(this.keyspace);
-    host.store.engine.residency.observer = this.watches;
   }
 
   /** The earlier commands of a transaction may change what this one needs, after it has said so. */

@@ -11,6 +11,7 @@ export class Command {
   readonly isAllowedBeforeAuth: boolean;
   readonly isAllowedInTransaction: boolean;
   readonly skipsQueue: boolean;
+  readonly runsTransaction: boolean;
   /** 0 if the command has no keys. */
   readonly firstKey: number;
   readonly keyStep: number;
@@ -35,6 +36,7 @@ export class Command {
     this.isAllowedBeforeAuth = row.flags.includes('no_auth');
     this.isAllowedInTransaction = !row.flags.includes('no_multi');
     this.skipsQueue = row.skipsQueue ?? false;
+    this.runsTransaction = row.runsTransaction ?? false;
     this.firstKey = row.keys?.first ?? 0;
     this.lastKey = row.keys?.last ?? 0;
     this.keyStep = row.keys?.step ?? 1;

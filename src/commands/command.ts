@@ -41,6 +41,8 @@ export interface CommandRow {
   readonly ignoresValues?: (call: Call) => boolean;
   /** Runs at once in a transaction, where other commands are queued. */
   readonly skipsQueue?: boolean;
+  /** Runs the queued commands: it writes if they do, and refusing it discards them. */
+  readonly runsTransaction?: boolean;
   /** The arguments: `[optional]`, `A | B`, `(a group)`, `repeated...` and upper-case keywords. */
   readonly syntax: string;
   readonly summary: string;

@@ -28,10 +28,7 @@ export class Dispatcher {
 
   constructor(private readonly host: Host) {
     this.call = new Call(host, COMMANDS);
-  }
-
-  needsAuth(session: Session): boolean {
-    return !session.isAuthenticated && this.host.config.values.requirepass !== '';
+    this.call.keyspace.observe(this.call.watches);
   }
 
   dispatch(session: Session, request: Request, retry: () => void): Outcome {
@@ -48,7 +45,7 @@ export class Dispatcher {
       this.reject(session, command, error);
     }
     session.claim.closeListings();
-    if (session.mutedReplies > 0 && session.unfinished === null) {
+    if (session.mutedReplies > 0) {
       session.mutedReplies--;
       session.reply.length = replyStart;
     }
@@ -76,7 +73,7 @@ export class Dispatcher {
   private check(session: Session, command: Command, request: Request): void {
     session.lastCommand = command.fullName;
     if (!command.accepts(request.count)) throw wrongArity(command.fullName);
-    if (this.needsAuth(session) && !command.isAllowedBeforeAuth)
+    if (session.needsAuth && !command.isAllowedBeforeAuth)
       throw new ReplyError('NOAUTH Authentication required.');
     if (session.transaction !== null && !command.isAllowedInTransaction) {
       throw new ReplyError('ERR Command not allowed inside a transaction');
@@ -87,8 +84,7 @@ export class Dispatcher {
   private admit(session: Session, command: Command, request: Request, retry: () => void): Outcome {
     const { store, pause } = this.host;
     const { transaction } = session;
-    // `EXEC` is whatever its commands are.
-    const { isWrite, mayAddData } = transaction !== null && command.name === 'exec' ? transaction : command;
+    const { isWrite, mayAddData } = transaction !== null && command.runsTransaction ? transaction : command;
     if (pause.holds(isWrite)) {
       pause.changed.once(retry);
       return Outcome.Delayed;
@@ -140,7 +136,7 @@ export class Dispatcher {
   private reject(session: Session, command: Command | null, error: unknown): void {
     const text = errorText(this.call, error, command?.fullName ?? '');
     if (session.isClosing) return;
-    if (command?.name === 'exec') {
+    if (command?.runsTransaction) {
       this.forget(session);
       session.reply.error(`EXECABORT Transaction discarded because of: ${text.replace(/^ERR /, '')}`);
       return;

@@ -1,3 +1,4 @@
+import type { Settings } from '../config/settings.js';
 import { ReplyWriter } from '../resp/reply-writer.js';
 import type { Claim } from '../store/claim.js';
 import type { Transaction } from './transaction.js';
@@ -20,11 +21,13 @@ export class Session {
   readonly createdAt = Date.now();
   lastActiveAt = this.createdAt;
   lastCommand = 'NULL';
+  isAuthenticated: boolean;
   name = '';
   libraryName = '';
   libraryVersion = '';
   transaction: Transaction | null = null;
   readonly watches: Watch[] = [];
+  watchedBytes = 0;
   isWatchBroken = false;
   /** How many replies `CLIENT REPLY` has left to swallow. */
   mutedReplies = 0;
@@ -39,6 +42,13 @@ export class Session {
     readonly id: number,
     readonly link: Link,
     readonly claim: Claim,
-    public isAuthenticated: boolean,
-  ) {}
+    private readonly settings: Readonly<Settings>,
+  ) {
+    this.isAuthenticated = settings.requirepass === '';
+  }
+
+  /** A client that connected while there was no password stays in, as in Redis. */
+  get needsAuth(): boolean {
+    return !this.isAuthenticated && this.settings.requirepass !== '';
+  }
 }

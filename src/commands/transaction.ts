@@ -13,6 +13,7 @@ export class Transaction {
   argumentCount = 0;
   bytes = 0;
   readonly commands: Command[] = [];
+  private readonly firstPositions = new Map<Command, number>();
   private region = Region.allocate(FIRST_BYTES);
 
   /** What queueing this request would add to `bytes`. */
@@ -35,10 +36,15 @@ export class Transaction {
       copyBytes(request.region, request.start(index), request.end(index), this.region, this.bytes);
       this.bytes += request.length(index);
     }
+    if (!this.firstPositions.has(command)) this.firstPositions.set(command, this.commands.length);
     this.commands.push(command);
     this.argumentCount += request.count;
     this.isWrite ||= command.isWrite;
     this.mayAddData ||= command.mayAddData;
+  }
+
+  firstPositionOf(command: Command): number | undefined {
+    return this.firstPositions.get(command);
   }
 
   forEach(visit: (command: Command, request: Request, position: number) => void): void {

@@ -38,7 +38,7 @@ export class Watches implements KeyObserver {
       const bySession = this.byHash.get(hash);
       if (bySession?.delete(session) && bySession.size === 0) this.byHash.delete(hash);
     }
-    session.watches.length = 0;
+    session.watches.length = session.watchedBytes = 0;
     session.isWatchBroken = false;
   }
 

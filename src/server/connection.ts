@@ -51,7 +51,7 @@ export class Connection implements Link {
     const claim = store.engine.claim(() => {
       if (this.pipeline.wait === 'records') resume();
     });
-    this.session = new Session(id, this, claim, config.values.requirepass === '');
+    this.session = new Session(id, this, claim, config.values);
     const output = new Output(this.socket, this.session.reply, store.engine.tiers.journal, traffic);
     this.pipeline = new Pipeline(services, this.session, output, resume);
 
@@ -82,6 +82,23 @@ export class Connection implements Link {
     return this.pipeline.wait === null || this.pipeline.wait === 'socket';
   }
 
+  /** Whether the client has sent all that it may before it reads, and has read nothing for this long. */
+  isDeadlockedFor(durationMs: number): boolean {
+    return (
+      this.pipeline.wait === 'socket' &&
+      !this.isReading &&
+      Date.now() - this.session.lastActiveAt > durationMs
+    );
+  }
+
+  /** Discards the requests that have not run, so that the client can finish sending, and ends with this error. */
+  refuseRest(message: string): void {
+    this.input.consumeTo(this.input.end);
+    this.session.reply.error(message);
+    this.services.host.traffic.countError(message);
+    this.finish();
+  }
+
   /** Runs the requests that have been read, sends their replies, and closes. */
   finish(): void {
     this.isInputOver = true;
@@ -101,7 +118,7 @@ export class Connection implements Link {
     // Many clients write a whole pipeline before they read any reply. If the server stopped reading because its
     // replies are stuck, each side would wait for the other, so such clients share a larger allowance.
     const { services, input } = this;
-    const isBacklogged = wait === 'socket' && !services.dispatcher.needsAuth(this.session);
+    const isBacklogged = wait === 'socket' && !this.session.needsAuth;
     const backlogBytes = isBacklogged ? input.length : 0;
     services.backlogBytes += backlogBytes - this.backlogBytes;
     this.backlogBytes = backlogBytes;

@@ -57,6 +57,14 @@ export class Output {
     return 'socket';
   }
 
+  /** Sends the replies so far as soon as they may leave, while the connection waits for something else. */
+  sendMeanwhile(): void {
+    if (this.socket.writableLength > 0 || this.socket.destroyed) return;
+    this.send(() => {
+      this.sendMeanwhile();
+    });
+  }
+
   /** Puts an error in the place of each acknowledgement that the journal failed to back. */
   private retract(failure: Error): void {
     const { reply, writes } = this;

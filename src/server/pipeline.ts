@@ -5,6 +5,7 @@ import type { Session } from '../commands/session.js';
 import { INCOMPLETE, ProtocolError, RequestParser } from '../resp/request-parser.js';
 import type { EndOfTurn } from './end-of-turn.js';
 import type { RequestLimits } from './limits.js';
+import type { Lookahead } from './lookahead.js';
 import type { Output } from './output.js';
 
 /** Replies are sent once they reach this size, and no more requests run until the socket has taken them. */
@@ -13,7 +14,6 @@ const SEND_AT_BYTES = 48 * 1024;
 const REQUESTS_PER_TURN = 4096;
 /** How far a miss looks down the pipeline for more. */
 const LOOKAHEAD_REQUESTS = 256;
-const LOOKAHEAD_BYTES = 1024 * 1024;
 
 /** What a connection may be waiting for. */
 export type Wait = 'records' | 'journal' | 'socket' | 'turn' | 'command';
@@ -24,6 +24,7 @@ export interface Services {
   readonly dispatcher: Dispatcher;
   readonly limits: RequestLimits;
   readonly endOfTurn: EndOfTurn;
+  readonly lookahead: Lookahead;
 }
 
 /** Runs one connection's requests in order, until they are used up or one has to wait. */
@@ -31,7 +32,6 @@ export class Pipeline {
   /** Set by `run`. Whatever is waited for will call `resume`, except records, which the session's claim reports. */
   wait: Wait | null = null;
   private readonly parser: RequestParser;
-  private readonly lookahead: RequestParser;
   /** How many more requests the claim was made for. It is released after the last. */
   private claimedRequests = 0;
 
@@ -42,7 +42,6 @@ export class Pipeline {
     private readonly resume: () => void,
   ) {
     this.parser = new RequestParser(services.limits.beforeAuth);
-    this.lookahead = new RequestParser(services.limits.beforeAuth);
   }
 
   /** The least size of the request that is half read. */
@@ -53,14 +52,17 @@ export class Pipeline {
   /** Returns how far it got. */
   run(region: Region, start: number, end: number): number {
     const { session, output, resume } = this;
-    // Replies that were waiting go first, so that a client that never stops sending still gets them.
-    this.wait = this.wait === 'turn' || this.wait === 'journal' ? output.send(resume) : null;
-    const stop = this.wait === null && start < end ? this.runRequests(region, start, end) : start;
+    const stop = this.sendWaitingReplies() && start < end ? this.runRequests(region, start, end) : start;
 
-    if (this.wait === null && output.awaitsJournal) this.wait = output.send(resume);
-    // Sending to all clients in one go wakes each less often, which is worth 15% of the throughput of `GET`.
-    else if (this.wait === null && session.reply.length > 0) this.yieldTurn();
-    // The claim outlasts only a wait for the disk. A client that does not read must not keep records in memory.
+    if (this.wait === null && output.awaitsJournal) {
+      this.wait = output.send(resume);
+    } else if (this.wait === null && session.reply.length > 0) {
+      // Sending to all clients in one go wakes each less often, which is worth 15% of the throughput of `GET`.
+      this.yieldTurn();
+    } else if (this.wait === 'command') {
+      output.sendMeanwhile();
+    }
+    // What was fetched for later requests stays through a short wait, but not for a client that does not read.
     if (stop === end || this.wait === null || this.wait === 'socket') this.releaseClaim();
     return stop;
   }
@@ -72,16 +74,24 @@ export class Pipeline {
     this.services.host.store.engine.settle();
   }
 
+  /** They go first, so that a client that never stops sending still gets them. Returns whether the way is clear. */
+  private sendWaitingReplies(): boolean {
+    this.wait = this.wait === 'turn' || this.wait === 'journal' ? this.output.send(this.resume) : null;
+    return this.wait === null;
+  }
+
   private runRequests(region: Region, start: number, end: number): number {
     const { session, parser } = this;
-    const { dispatcher, host } = this.services;
+    const { dispatcher, host, lookahead } = this.services;
     const { reply } = session;
     session.lastActiveAt = host.store.engine.keyspace.now = Date.now();
 
     let at = start;
+    let warmedTo = start;
     for (let requests = 1; this.wait === null && !session.isClosing; requests++) {
       const next = this.parse(region, at, end);
       if (next === INCOMPLETE) break;
+      if (next > warmedTo && next < end) warmedTo = lookahead.warm(region, next, end);
       if (parser.request.count > 0) {
         const replyStart = reply.length;
         const outcome = dispatcher.dispatch(session, parser.request, this.resume);
@@ -103,8 +113,8 @@ export class Pipeline {
 
   private parse(region: Region, start: number, end: number): number {
     const { session, parser } = this;
-    const { dispatcher, limits, host } = this.services;
-    parser.limits = dispatcher.needsAuth(session) ? limits.beforeAuth : limits.afterAuth;
+    const { limits, host } = this.services;
+    parser.limits = session.needsAuth ? limits.beforeAuth : limits.afterAuth;
     try {
       return parser.parse(region, start, end);
     } catch (error) {
@@ -119,22 +129,8 @@ export class Pipeline {
 
   /** One miss is about to cost a trip to the disk, so the misses behind it go on the same trip. */
   private fetchAhead(region: Region, start: number, end: number): void {
-    const { session, lookahead } = this;
-    const limit = this.claimedRequests || LOOKAHEAD_REQUESTS;
-    let requests = 1;
-    lookahead.limits = this.parser.limits;
-    try {
-      for (let at = start; requests < limit && session.claim.requestedBytes < LOOKAHEAD_BYTES; requests++) {
-        at = lookahead.parse(region, at, end);
-        if (at === INCOMPLETE) break;
-        if (lookahead.request.count > 0) this.services.dispatcher.prefetch(session, lookahead.request);
-      }
-    } catch (error) {
-      // The request will meet the same error in its turn.
-      if (!(error instanceof ProtocolError)) throw error;
-    }
-    lookahead.reset();
-    lookahead.detach();
+    const limit = (this.claimedRequests || LOOKAHEAD_REQUESTS) - 1;
+    const requests = 1 + this.services.lookahead.fetch(this.session, region, start, end, limit);
     this.claimedRequests ||= requests;
     this.wait = 'records';
   }

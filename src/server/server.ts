@@ -14,9 +14,12 @@ import { Connection, type ConnectionServices } from './connection.js';
 import { EndOfTurn } from './end-of-turn.js';
 import { requestLimits, type RequestLimits } from './limits.js';
 import { listen } from './listeners.js';
+import { Lookahead } from './lookahead.js';
 import { VERSION } from './version.js';
 
 const TICK_MS = 1000;
+/** A client that reads nothing for this long while it cannot send is taken to be waiting for the server. */
+const DEADLOCK_MS = 10_000;
 
 /** A running Warmfront: its listeners, its clients and its store. */
 export class Server implements Host, ConnectionServices {
@@ -29,6 +32,7 @@ export class Server implements Host, ConnectionServices {
   readonly sessions = new Set<Session>();
   readonly endOfTurn = new EndOfTurn();
   readonly dispatcher: Dispatcher;
+  readonly lookahead: Lookahead;
   /** Resolves once the server has stopped, with whether the store closed cleanly. */
   readonly stopped: Promise<boolean>;
   limits: RequestLimits;
@@ -49,8 +53,10 @@ export class Server implements Host, ConnectionServices {
   ) {
     this.dispatcher = new Dispatcher(this);
     this.limits = requestLimits(config.values);
+    this.lookahead = new Lookahead(this.limits.afterAuth, this.dispatcher, store.engine.cacheWarmer);
     config.onChange(() => {
       this.limits = requestLimits(config.values);
+      this.lookahead.limits = this.limits.afterAuth;
     });
     this.stopped = this.stopRequested.next().then(() => this.stopping ?? false);
   }
@@ -79,7 +85,9 @@ export class Server implements Host, ConnectionServices {
   }
 
   async shutDown(options: { checkpoint: boolean }, requester?: Session): Promise<void> {
-    this.stopping ??= this.stop(options, requester);
+    // A later request must not wait for the stop, which is waiting for its connection.
+    if (this.stopping !== null) return;
+    this.stopping = this.stop(options, requester);
     this.stopRequested.fire();
     await this.stopping;
   }
@@ -128,6 +136,19 @@ export class Server implements Host, ConnectionServices {
       // The shared backlog may have room again.
       else connection.update();
     }
+    this.breakDeadlock();
+  }
+
+  /** A client that is stuck at the end of the shared backlog would wait for ever, and keep others waiting too. */
+  private breakDeadlock(): void {
+    if (this.backlogBytes < this.config.values['client-backlog-limit']) return;
+    const stuck = [...this.connections].filter((connection) => connection.isDeadlockedFor(DEADLOCK_MS));
+    const largest = stuck.sort((a, b) => b.bufferedInputBytes - a.bufferedInputBytes).at(0);
+    if (largest === undefined) return;
+    this.log.warn({ client: largest.address }, 'Refused a pipeline that exceeds client-backlog-limit');
+    largest.refuseRest(
+      'ERR pipeline exceeds maximum allowed size (client-backlog-limit); its remaining commands did not run',
+    );
   }
 
   private async stop(options: { checkpoint: boolean }, requester?: Session): Promise<boolean> {

@@ -49,7 +49,7 @@ export class Claim implements LoadWaiter {
     if (record === NO_RECORD) {
       if (!disk.directory.mayHold(key.hash)) return true;
       this.fetch(key, needsValue);
-    } else if (this.lacksValue(record, needsValue)) {
+    } else if (needsValue && (memory.holds.find(record)?.omittedBytes ?? 0) > 0) {
       this.fetch(key, true);
     } else if (memory.records.kind(record) !== Kind.Loading) {
       if (this.pinsResident) this.pin(record);
@@ -73,9 +73,8 @@ export class Claim implements LoadWaiter {
   /** Opens a listing, in place of any other under this number. */
   list(number: number, range: HashRange, filter: ListingFilter): Listing {
     this.closeListing(number);
-    const listing = new Listing(this.tiers, range, filter);
+    const listing = new Listing(this.tiers, this.residency.listings, range, filter);
     this.listings.set(number, listing);
-    this.residency.listings.add(listing);
     const reading = listing.readDisk();
     if (reading !== null) {
       this.pending++;
@@ -102,15 +101,6 @@ export class Claim implements LoadWaiter {
     if (--this.pending === 0) this.onSettled();
   }
 
-  /** Even to remove a split hash takes its head, which says where its parts are. */
-  private lacksValue(record: RecordId, needsValue: boolean): boolean {
-    const { holds, records } = this.tiers.memory;
-    const hold = holds.find(record);
-    return (
-      hold !== undefined && hold.omittedBytes > 0 && (needsValue || records.kind(record) === Kind.SplitHash)
-    );
-  }
-
   private fetch(key: Key, needsValue: boolean): void {
     if (this.requestedBytes > MAX_REQUESTED_BYTES) {
       throw new ReadError('ERR the command needs more than 2 GB from disk at once; ask for less at a time');
@@ -125,10 +115,7 @@ export class Claim implements LoadWaiter {
   }
 
   private closeListing(number: number): void {
-    const listing = this.listings.get(number);
-    if (listing === undefined) return;
-    listing.forgetDisk();
-    this.residency.listings.delete(listing);
+    this.listings.get(number)?.close();
     this.listings.delete(number);
   }
 }

@@ -4,6 +4,7 @@ import { CLIENT_KEYS, type HashRange, Key } from './key.js';
 import { Keyspace } from './keyspace.js';
 import type { Listing, ListingFilter } from './listing.js';
 import { Loader } from './loader.js';
+import { CacheWarmer } from './memory/cache-warmer.js';
 import { Reclaimer } from './reclaimer.js';
 import { Residency } from './residency.js';
 import { Signal } from './signal.js';
@@ -20,6 +21,7 @@ export class Engine {
   readonly residency: Residency;
   readonly writeBack: WriteBack;
   readonly reclaimer: Reclaimer;
+  readonly cacheWarmer: CacheWarmer;
   private readonly loader: Loader;
   private readonly awaitingRoom: (() => void)[] = [];
 
@@ -31,6 +33,7 @@ export class Engine {
     this.residency = new Residency(tiers, this.writeBack);
     this.loader = new Loader(tiers, this.residency);
     this.keyspace = new Keyspace(tiers, this.residency, tiers.journal.segments.seed);
+    this.cacheWarmer = new CacheWarmer(tiers.memory, this.keyspace.seed);
     const offerRoom = (): void => {
       this.offerRoom();
     };
@@ -125,7 +128,9 @@ export class Engine {
       settled.fire();
     });
     try {
-      for (ask(claim); claim.isWaiting; ask(claim)) {
+      for (;;) {
+        ask(claim);
+        if (!claim.isWaiting) break;
         claim.pinsResident = true;
         await settled.next();
       }

@@ -46,6 +46,12 @@ export class HashTable {
     return matches(words[slot], hash) ? slot : NO_SLOT;
   }
 
+  /** Reads the slot at which a search for this hash starts. Nothing depends on the word, so the processor runs on. */
+  homeWord(hash: number): number {
+    const shard = hash >>> REST_BITS;
+    return this.shards[shard][homeOf(restOf(hash), this.homeSlots[shard]) * this.width];
+  }
+
   findNext(hash: number, slot: number): number {
     const next = slot + this.width;
     return matches(this.shards[hash >>> REST_BITS][next], hash) ? next : NO_SLOT;

@@ -5,7 +5,8 @@ import { Edit } from './edit.js';
 import { type HashRange, hashKey, isInternal, Key, NO_RECORD, ORPHAN_PREFIX } from './key.js';
 import { Flag, type Records } from './memory/records.js';
 import { hasExpired, Kind, NO_EXPIRY, RAW, RecordHeader, writeVersion } from './record-header.js';
-import type { Residency } from './residency.js';
+import type { KeyObserver, Residency } from './residency.js';
+import type { Tables } from './tables.js';
 import type { Tiers } from './tiers.js';
 
 export type Tier = 'memory' | 'disk' | 'none';
@@ -37,6 +38,24 @@ export class Keyspace {
     readonly seed: HashSeed,
   ) {
     this.records = tiers.memory.records;
+  }
+
+  /** Clients' keys in both tiers. */
+  get keyCount(): number {
+    return this.residency.keyCount;
+  }
+
+  get tables(): Tables {
+    return this.tiers.tables;
+  }
+
+  observe(observer: KeyObserver): void {
+    this.residency.observers.push(observer);
+  }
+
+  resetStatistics(): void {
+    this.tiers.statistics.reset();
+    this.tiers.tables.resetActivity();
   }
 
   /** Hashes a key and looks for it in memory. */
@@ -203,9 +222,12 @@ export class Keyspace {
   private commit(key: Key): void {
     const { edit, deletion } = this;
     edit.header.version = deletion.header.version = ++this.version;
-    this.residency.apply(key, edit);
     // A recomputable value need not outlive a crash, but the value that it replaced must not come back.
-    this.tiers.journal.append(key, edit.header.costMs === RAW ? edit : deletion);
+    const journalled = edit.header.costMs === RAW ? edit : deletion;
+    // Either allocation may fail, and memory must not then have an edit that the journal lacks.
+    this.tiers.journal.makeRoom(key, journalled);
+    this.residency.apply(key, edit);
+    this.tiers.journal.append(key, journalled);
   }
 
   /** The parts of a collection may be on disk. Its head stays behind as an orphan, for them to be found by. */

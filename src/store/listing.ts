@@ -1,10 +1,17 @@
 import { Span } from '../bytes/span.js';
 import { ReadError } from './errors.js';
-import type { HashRange, RecordId } from './key.js';
+import { type HashRange, type Key, NO_RECORD, type RecordId } from './key.js';
 import { hasExpired, Kind, RecordHeader } from './record-header.js';
 import type { Tiers } from './tiers.js';
 
-export const MAX_LISTED_KEYS = 5_000_000;
+/** Listed keys are strings on the heap, so all open listings share one limit. It is about four million short keys. */
+const MAX_LISTED_BYTES = 512 * 1024 * 1024;
+const BYTES_BESIDE_NAME = 100;
+
+/** The listings that are open, and the memory that they take between them. */
+export class OpenListings extends Set<Listing> {
+  bytes = 0;
+}
 
 export interface ListingFilter {
   readonly key?: (key: Span) => boolean;
@@ -23,15 +30,19 @@ export class Listing {
   error: Error | null = null;
   /** When each key outside memory expires, or null if it is known not to belong in the result. */
   private readonly stored = new Map<string, number | null>();
+  private storedBytes = 0;
   private isCancelled = false;
   private readonly header = new RecordHeader();
   private readonly key = new Span();
 
   constructor(
     private readonly tiers: Tiers,
+    private readonly open: OpenListings,
     readonly range: HashRange,
     private readonly filter: ListingFilter,
-  ) {}
+  ) {
+    open.add(this);
+  }
 
   /** Returns null if the directory shows that there is nothing to read. */
   readDisk(): Promise<void> | null {
@@ -50,7 +61,23 @@ export class Listing {
   /** Forgets what the disk held, as after a flush, and stops reading it. */
   forgetDisk(): void {
     this.stored.clear();
+    this.open.bytes -= this.storedBytes;
+    this.storedBytes = 0;
     this.isCancelled = true;
+  }
+
+  close(): void {
+    this.forgetDisk();
+    this.open.delete(this);
+  }
+
+  /** Whether `keys` would still give a located key that it gave before. */
+  stillHas(key: Key, now: number): boolean {
+    const { records } = this.tiers.memory;
+    const kind = key.record === NO_RECORD ? Kind.Loading : records.kind(key.record);
+    if (kind !== Kind.Loading) return kind !== Kind.Absent && !hasExpired(records.expiresAt(key.record), now);
+    const expiresAt = this.stored.get(key.latin1()) ?? null;
+    return expiresAt !== null && !hasExpired(expiresAt, now);
   }
 
   /** Each key has one character for each byte. */
@@ -58,6 +85,7 @@ export class Listing {
     const { index, records } = this.tiers.memory;
     const keys: string[] = [];
     const resident = new Set<string>();
+    let bytes = this.open.bytes;
     index.forEach(this.range.from, this.range.to, (_hash, _tag, value) => {
       const record = value as RecordId;
       const key = records.key(record, this.key);
@@ -65,13 +93,14 @@ export class Listing {
       const name = key.latin1();
       if (this.stored.has(name)) resident.add(name);
       const header = records.readHeader(record, this.header);
-      if (this.matchesHeader(header) && !hasExpired(header.expiresAt, now)) keys.push(name);
-      return keys.length <= MAX_LISTED_KEYS;
+      if (!this.matchesHeader(header) || hasExpired(header.expiresAt, now)) return true;
+      keys.push(name);
+      if ((bytes += name.length + BYTES_BESIDE_NAME) > MAX_LISTED_BYTES) throw tooManyKeys();
+      return true;
     });
     for (const [name, expiresAt] of this.stored) {
       if (expiresAt !== null && !hasExpired(expiresAt, now) && !resident.has(name)) keys.push(name);
     }
-    if (keys.length > MAX_LISTED_KEYS) throw tooManyKeys();
     return keys;
   }
 
@@ -84,15 +113,19 @@ export class Listing {
           const name = key.latin1();
           if (!this.stored.has(name)) this.note(name, header);
         }
-        if (this.stored.size > MAX_LISTED_KEYS) throw tooManyKeys();
+        if (this.open.bytes > MAX_LISTED_BYTES) throw tooManyKeys();
       }
     } catch (error) {
       this.error = error as Error;
+      this.forgetDisk();
     }
     this.isComplete = true;
   }
 
   private note(name: string, header: RecordHeader): void {
+    const bytes = this.stored.has(name) ? 0 : name.length + BYTES_BESIDE_NAME;
+    this.storedBytes += bytes;
+    this.open.bytes += bytes;
     this.stored.set(name, this.matchesHeader(header) ? header.expiresAt : null);
   }
 
@@ -106,5 +139,5 @@ export class Listing {
 }
 
 function tooManyKeys(): ReadError {
-  return new ReadError(`ERR more than ${MAX_LISTED_KEYS} keys match; use SCAN with a smaller COUNT`);
+  return new ReadError('ERR too many keys are being listed at once; use SCAN, or a smaller COUNT');
 }

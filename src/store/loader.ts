@@ -51,12 +51,16 @@ export class Loader {
    * many bytes that takes. Without `needsValue`, a large value stays on disk.
    */
   start(key: Key, needsValue: boolean): number {
-    const { memory, disk } = this.tiers;
+    const { memory } = this.tiers;
     if (key.record !== NO_RECORD) this.residency.uninstall(key.record);
     const hold = memory.holds.pin(memory.write(key, this.placeholder));
     hold.waiters = [];
+    return this.enqueue(hold, key, needsValue);
+  }
+
+  private enqueue(hold: Hold, key: Key, needsValue: boolean): number {
     const { hash, ownerTableId } = key;
-    const valueBytes = disk.directory.sizeHint(hash);
+    const valueBytes = this.tiers.disk.directory.sizeHint(hash);
     const headerOnly = !needsValue && valueBytes > SMALL_VALUE_BYTES;
     const sizeHint = headerOnly ? 0 : valueBytes;
     this.queue.push({
@@ -84,13 +88,9 @@ export class Loader {
     const { queue } = this;
     while (queue.length > 0 && this.batchesInFlight < MAX_BATCHES_IN_FLIGHT) {
       let count = 0;
-      for (
-        let bytes = 0;
-        count < queue.length && count < MAX_BATCH_KEYS && bytes < MAX_BATCH_BYTES;
-        count++
-      ) {
-        bytes += queue[count].sizeHint;
-      }
+      let bytes = 0;
+      while (count < Math.min(queue.length, MAX_BATCH_KEYS) && bytes < MAX_BATCH_BYTES)
+        bytes += queue[count++].sizeHint;
       void this.read(queue.splice(0, count));
     }
   }
@@ -109,33 +109,46 @@ export class Loader {
     for (let index = 0; index < loads.length; index++) {
       const { hold } = loads[index];
       const { waiters } = hold;
-      if (!hold.isVoid) this.install(loads[index], results[index]);
+      if (!hold.isVoid && !this.install(loads[index], results[index])) continue;
       hold.waiters = null;
       memory.holds.unpin(hold);
       for (const waiter of waiters ?? []) waiter.loaded();
     }
   }
 
-  private install({ hold, hash, ownerTableId, headerOnly }: Load, result: ReadResult): void {
+  /** Returns false if the load goes on. */
+  private install({ hold, hash, ownerTableId, headerOnly }: Load, result: ReadResult): boolean {
     const { key, stored } = this;
+    this.tiers.memory.records.key(hold.record, key);
+    key.hash = hash;
+    key.record = hold.record;
+    key.ownerTableId = ownerTableId;
     try {
-      if (result instanceof Error) throw result;
-      if (result === null) {
-        stored.replace(EMPTY_SPAN).header.reset(Kind.Absent);
-      } else {
-        const region = new Region(result);
-        const headerEnd = stored.header.decode(region, 0);
-        if (headerOnly) hold.omittedBytes = result.readUInt32LE(headerEnd);
-        stored.replace(headerOnly ? EMPTY_SPAN : this.value.point(region, headerEnd, result.length));
+      const omittedBytes = this.decode(result, headerOnly);
+      // Even to remove a split hash takes its head, which says where its parts are.
+      if (omittedBytes > 0 && stored.header.kind === Kind.SplitHash) {
+        this.enqueue(hold, key, true);
+        return false;
       }
-      this.tiers.memory.records.key(hold.record, key);
-      key.hash = hash;
-      key.record = hold.record;
-      key.ownerTableId = ownerTableId;
       this.residency.install(key, stored, hold);
+      hold.omittedBytes = omittedBytes;
     } catch (error) {
       hold.loadError = error as Error;
     }
     this.value.point(EMPTY_REGION, 0, 0);
+    return true;
+  }
+
+  /** Fills `stored`, and returns the size of the value if that was left on disk. */
+  private decode(result: ReadResult, headerOnly: boolean): number {
+    if (result instanceof Error) throw result;
+    const { header } = this.stored.replace(EMPTY_SPAN);
+    header.reset(Kind.Absent);
+    if (result === null) return 0;
+    const region = new Region(result);
+    const headerEnd = header.decode(region, 0);
+    if (headerOnly) return result.readUInt32LE(headerEnd);
+    this.stored.replace(this.value.point(region, headerEnd, result.length));
+    return 0;
   }
 }

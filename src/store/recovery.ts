@@ -3,6 +3,7 @@ import { WHOLE_VALUE } from './edit.js';
 import type { Engine } from './engine.js';
 import { HASH_SPACE } from './hash-table.js';
 import type { Entry } from './journal/entries.js';
+import { FIRST_SEGMENT } from './journal/segments.js';
 import { NO_RECORD } from './key.js';
 import { Kind } from './record-header.js';
 
@@ -13,7 +14,9 @@ type EditEntry = Extract<Entry, { type: 'edit' }>;
 
 /** Brings a new engine to the state that the data folder holds, and opens the journal for writing. */
 export async function recover(engine: Engine, log: Logger): Promise<void> {
-  const { journal } = engine.tiers;
+  const { journal, disk } = engine.tiers;
+  const journalStart = await disk.journalStart();
+  journal.segments.checkStart(journalStart);
   let version = await readCatalog(engine);
   for await (const entries of journal.segments.read(log)) {
     let edits: EditEntry[] = [];
@@ -29,6 +32,7 @@ export async function recover(engine: Engine, log: Logger): Promise<void> {
   }
   engine.keyspace.version = version + VERSION_GAP;
   await journal.open(engine.keyspace.version);
+  if (journalStart === null) await engine.health.unlessFailing(() => disk.checkpoint(FIRST_SEGMENT));
 }
 
 /** Fills the directory and the counts of keys. Returns the highest version on disk. */

@@ -1,7 +1,7 @@
 import { EMPTY_SPAN } from '../bytes/span.js';
 import { Edit } from './edit.js';
 import { isInternal, Key, NO_RECORD, type RecordId } from './key.js';
-import type { Listing } from './listing.js';
+import { OpenListings } from './listing.js';
 import type { Hold } from './memory/holds.js';
 import { Flag } from './memory/records.js';
 import { Kind, NO_EXPIRY } from './record-header.js';
@@ -27,8 +27,8 @@ export class Residency {
   keyCount = 0;
   expiringKeyCount = 0;
   keysInMemory = 0;
-  observer: KeyObserver | null = null;
-  readonly listings = new Set<Listing>();
+  readonly observers: KeyObserver[] = [];
+  readonly listings = new OpenListings();
   /** Records that are too large to stay, kept until the command that wrote them is over. */
   private readonly passingThrough: Hold[] = [];
   private readonly droppedKey = new Key();
@@ -74,7 +74,7 @@ export class Residency {
     if (!isInternal(key.hash)) {
       if (existed) this.countKey(table, oldExpiresAt, -1);
       this.countKey(table, expiresAt, 1);
-      this.observer?.changed(key);
+      for (const observer of this.observers) observer.changed(key);
     }
     if (this.isOversized(record)) this.passThrough(record);
     else this.use(record);
@@ -151,7 +151,7 @@ export class Residency {
 
   /** Removes every key from both tiers. */
   clear(): void {
-    this.observer?.flushed();
+    for (const observer of this.observers) observer.flushed();
     this.tiers.memory.clear();
     this.tiers.tables.clear();
     this.writeBack.deleteAll();
@@ -167,7 +167,7 @@ export class Residency {
     this.leave(key.record, table);
     if (!isInternal(key.hash)) {
       this.countKey(table, records.expiresAt(key.record), -1);
-      this.observer?.changed(key);
+      for (const observer of this.observers) observer.changed(key);
     }
 
     this.deletion.header.version = version;

@@ -41,8 +41,8 @@ export class Tables {
     return this.byId[id];
   }
 
-  all(): readonly Table[] {
-    return this.byId;
+  resetActivity(): void {
+    for (const table of this.byId) table.activity = new Activity();
   }
 
   /** `default` always exists, but counts only once it has had a key. */

@@ -1,6 +1,5 @@
 import { SettingError } from '../../config/setting-error.js';
 import { ReplyError } from '../../resp/reply-error.js';
-import { Activity } from '../../store/tables.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { syntaxError } from '../errors.js';
@@ -37,11 +36,9 @@ function set({ request, host, reply }: Call): void {
   reply.ok();
 }
 
-function resetstat({ host, reply }: Call): void {
-  const { statistics, tables } = host.store.engine.tiers;
+function resetstat({ host, keyspace, reply }: Call): void {
   host.traffic.reset();
-  statistics.reset();
-  for (const table of tables.all()) table.activity = new Activity();
+  keyspace.resetStatistics();
   reply.ok();
 }
 

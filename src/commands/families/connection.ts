@@ -58,7 +58,7 @@ function hello(call: Call): void {
       name = labelArgument(call, ++index, 'Client names');
     else throw new ReplyError(`ERR Syntax error in HELLO option '${echoedArgument(request, index)}'`);
   }
-  if (!session.isAuthenticated && call.host.config.values.requirepass !== '') {
+  if (session.needsAuth) {
     throw new ReplyError(
       'NOAUTH HELLO must be called with the client already authenticated, otherwise the HELLO AUTH <user> <pass> ' +
         'option can be used to authenticate the client and select the RESP protocol version at the same time',

@@ -72,7 +72,7 @@ function meta(call: Call): void {
   const { version, costMs } = tier === 'none' ? { version: null, costMs: RAW } : keyspace.header(key);
   reply.map(6);
   reply.text('table');
-  reply.text(call.host.store.engine.tiers.tables.nameFor(key));
+  reply.text(keyspace.tables.nameFor(key));
   reply.text('tier');
   reply.text(tier);
   reply.text('version');
@@ -86,9 +86,9 @@ function meta(call: Call): void {
   reply.integer(tier === 'none' ? 0 : (splitHashAt(call, 1)?.partBytes ?? keyspace.valueBytes(key)));
 }
 
-function listTables({ host, reply }: Call): void {
+function listTables({ keyspace, reply }: Call): void {
   reply.tree(
-    host.store.engine.tiers.tables
+    keyspace.tables
       .inUse()
       .map(({ name }) => name)
       .sort(),
@@ -108,9 +108,9 @@ function countersOf({ keys, keysInMemory, memoryBytes, activity }: Table): Recor
   };
 }
 
-function stats({ host, request, reply }: Call): void {
+function stats({ keyspace, request, reply }: Call): void {
   const name = request.text(1, MAX_TABLE_NAME_BYTES + 1);
-  const table = host.store.engine.tiers.tables.named(name);
+  const table = keyspace.tables.named(name);
   if (table === undefined) throw new ReplyError(`ERR no such table '${name}'`);
   reply.tree(countersOf(table));
 }

@@ -1,6 +1,6 @@
 import { INT64_MAX, INT64_MIN } from '../../bytes/integer.js';
 import { ReplyError } from '../../resp/reply-error.js';
-import type { FieldVisitor, HashValue } from '../../store/hashes/hash-value.js';
+import type { FieldVisitor } from '../../store/hashes/field-cursor.js';
 import type { Call } from '../call.js';
 import { type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError } from '../errors.js';
@@ -68,25 +68,11 @@ function randomFieldCount(call: Call): number {
 }
 
 /** Makes the same picks each time, until the session's seed changes. */
-function pickFields(
-  call: Call,
-  hash: HashValue,
-  count: number,
-  pick: (part: number, index: number) => void,
-): void {
+function pickRanks(call: Call, length: number, count: number, pick: (rank: number) => void): void {
   if (Math.abs(count) > MAX_RANDOM_FIELDS) {
     throw new ReplyError(`ERR count exceeds maximum allowed size (${MAX_RANDOM_FIELDS} fields)`);
   }
-  const fieldsThrough = hash.fieldsThroughParts();
-  sample(seededRandom(call.session.randomSeed), hash.length, count, (rank) => {
-    let part = 0;
-    for (let high = fieldsThrough.length - 1; part < high;) {
-      const middle = (part + high) >> 1;
-      if (fieldsThrough[middle] > rank) high = middle;
-      else part = middle + 1;
-    }
-    pick(part, part === 0 ? rank : rank - fieldsThrough[part - 1]);
-  });
+  sample(seededRandom(call.session.randomSeed), length, count, pick);
 }
 
 function hrandfieldNeeds(call: Call): boolean {
@@ -96,7 +82,9 @@ function hrandfieldNeeds(call: Call): boolean {
   const count = randomFieldCount(call);
   if (count >= hash.length || Math.abs(count) >= hash.allParts.to) return needsAllParts(call);
   let isResident = true;
-  pickFields(call, hash, count, (part) => {
+  const ranks = hash.ranks();
+  pickRanks(call, hash.length, count, (rank) => {
+    const part = ranks.partOf(rank);
     if (!hash.requireParts(call.session.claim, { from: part, to: part + 1 })) isResident = false;
   });
   return isResident;
@@ -121,8 +109,9 @@ function hrandfield(call: Call): void {
     hash.forEach(hash.allParts, show);
     return;
   }
-  pickFields(call, hash, count, (part, index) => {
-    hash.visitAt(part, index, show);
+  const ranks = hash.ranks();
+  pickRanks(call, length, count, (rank) => {
+    ranks.visit(rank, show);
   });
   call.session.randomSeed = Math.random();
 }

@@ -10,6 +10,7 @@ import { hashes } from './hashes.js';
 import { keyListings } from './key-listings.js';
 import { keys } from './keys.js';
 import { memory, objects } from './objects.js';
+import { randomKey } from './random-key.js';
 import { server } from './server.js';
 import { stringEdits } from './string-edits.js';
 import { strings } from './strings.js';
@@ -24,6 +25,7 @@ export const COMMANDS: CommandTable = CommandTable.of([
   hashListings,
   keys,
   keyListings,
+  randomKey,
   expiry,
   objects,
   transactions,

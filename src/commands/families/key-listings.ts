@@ -5,9 +5,6 @@ import type { CommandFamily } from '../command.js';
 import { cursorArgument, globArgument, scanOptions } from '../scan-options.js';
 import { typeName } from '../values.js';
 
-/** `RANDOMKEY` picks among about this many neighbours, which evens out the gaps between hashes. */
-const RANDOM_KEY_CANDIDATES = 16;
-
 type ListingPlan = (call: Call) => { range: HashRange; filter: ListingFilter };
 
 /** The command's listing, which is opened the first time that it is asked for. */
@@ -42,40 +39,6 @@ function scan(call: Call): void {
   replyKeys(call, listing);
 }
 
-/** Lists a range around a random hash, and widens it until it has keys that a transaction cannot all delete. */
-function randomkeyNeeds(call: Call): boolean {
-  const { keyspace, session } = call;
-  const { claim } = session;
-  const enough = 1 + (call.isInTransaction ? (session.transaction?.argumentCount ?? 0) : 0);
-  const around = (centre: number, reach: number): Listing => {
-    const from = Math.max(Math.floor(centre - reach), CLIENT_KEYS.from);
-    return claim.list(call.position, { from, to: Math.min(Math.ceil(centre + reach), CLIENT_KEYS.to) }, {});
-  };
-
-  const keyCount = Math.max(call.host.store.engine.residency.keyCount, 1);
-  let listing =
-    claim.listing(call.position) ??
-    around(
-      Math.random() * CLIENT_KEYS.to,
-      (CLIENT_KEYS.to * (RANDOM_KEY_CANDIDATES + enough)) / keyCount / 2,
-    );
-  while (listing.isComplete) {
-    const { from, to } = listing.range;
-    if (to - from === CLIENT_KEYS.to || listing.keys(keyspace.now).length >= enough) return true;
-    listing = around((from + to) / 2, (to - from) * 2);
-  }
-  return false;
-}
-
-function randomkey(call: Call): void {
-  const { keyspace, session, position } = call;
-  let keys = session.claim.listing(position)?.keys(keyspace.now) ?? [];
-  // Only a flush earlier in the transaction empties the range, and all keys written since then are in memory.
-  if (keys.length === 0 && call.isInTransaction)
-    keys = session.claim.list(position, CLIENT_KEYS, {}).keys(keyspace.now);
-  call.reply.tree(keys.at(Math.random() * keys.length) ?? null);
-}
-
 /** Keys of any type, without naming them. */
 export const keyListings: CommandFamily = {
   group: 'generic',
@@ -99,15 +62,6 @@ export const keyListings: CommandFamily = {
       summary: 'Returns the keys of both tiers, some at a time.',
       needs: (call): boolean => listingOf(call, planScan).isComplete,
       run: scan,
-    },
-    {
-      name: 'randomkey',
-      arity: 1,
-      flags: ['readonly'],
-      syntax: '',
-      summary: 'Returns a random key from either tier.',
-      needs: randomkeyNeeds,
-      run: randomkey,
     },
   ],
 };

@@ -34,12 +34,13 @@ function flush({ request, keyspace, reply }: Call): void {
 }
 
 function save({ session, host, reply }: Call): void {
+  const isMuted = session.mutedReplies > 0;
   session.unfinished = host.store.save().then(
     () => {
-      reply.ok();
+      if (!isMuted) reply.ok();
     },
     (error: unknown) => {
-      reply.error(`ERR the checkpoint failed: ${causeOf(error)}`);
+      if (!isMuted) reply.error(`ERR the checkpoint failed: ${causeOf(error)}`);
     },
   );
 }
@@ -67,8 +68,8 @@ export const server: CommandFamily = {
       flags: ['readonly', 'fast'],
       syntax: '',
       summary: 'Returns the exact number of keys in both tiers.',
-      run: ({ host, reply }): void => {
-        reply.integer(host.store.engine.residency.keyCount);
+      run: ({ keyspace, reply }): void => {
+        reply.integer(keyspace.keyCount);
       },
     },
     {

@@ -5,7 +5,7 @@ import { ReplyError } from '../../resp/reply-error.js';
 import { Kind } from '../../store/record-header.js';
 import { floatOf, floatSumText, integerSum } from '../arithmetic.js';
 import type { Call } from '../call.js';
-import { type CommandFamily, ONE_KEY } from '../command.js';
+import { always, type CommandFamily, ONE_KEY } from '../command.js';
 import { notAnInteger } from '../errors.js';
 import { stringOf } from '../values.js';
 
@@ -14,12 +14,12 @@ function readString(call: Call): Span {
   return stringOf(call, key, call.keyspace.read(key)) ?? EMPTY_SPAN;
 }
 
-function stringToEdit(call: Call): Span | null {
+function peekString(call: Call): Span | null {
   const key = call.key(1);
   return stringOf(call, key, call.keyspace.peek(key));
 }
 
-/** Replaces part of the string that `stringToEdit` gave, which keeps its lifetime, or creates the string. */
+/** Replaces part of the string that `peekString` gave, which keeps its lifetime, or creates the string. */
 function splice(call: Call, old: Span | null, at: number, removed: number, inserted: Span): void {
   if (old === null) call.keyspace.set(call.key(1), Kind.String, inserted);
   else call.keyspace.splice(call.key(1), at, removed, inserted);
@@ -36,7 +36,7 @@ function checkLength(call: Call, length: number): void {
 }
 
 function append(call: Call): void {
-  const old = stringToEdit(call);
+  const old = peekString(call);
   const oldLength = old?.length ?? 0;
   const suffix = call.argument(2);
   checkLength(call, oldLength + suffix.length);
@@ -47,7 +47,7 @@ function append(call: Call): void {
 function setrange(call: Call): void {
   const offset = call.integer(2);
   if (offset < 0) throw new ReplyError('ERR offset is out of range');
-  const old = stringToEdit(call);
+  const old = peekString(call);
   const oldLength = old?.length ?? 0;
   const patch = call.argument(3);
   if (patch.length === 0) {
@@ -86,7 +86,7 @@ function getrange(call: Call): void {
 }
 
 function increment(call: Call, amount: Int64): void {
-  const old = stringToEdit(call);
+  const old = peekString(call);
   const value = old === null ? 0 : parseInt64(old);
   if (value === null) throw notAnInteger();
   const sum = integerSum(value, amount);
@@ -101,7 +101,7 @@ function decrby(call: Call): void {
 }
 
 function incrbyfloat(call: Call): void {
-  const old = stringToEdit(call);
+  const old = peekString(call);
   const sum = floatSumText(old === null ? LONG_DOUBLE_ZERO : floatOf(old), floatOf(call.argument(2)));
   rewrite(call, old, sum);
   call.reply.text(sum);
@@ -116,10 +116,11 @@ export const stringEdits: CommandFamily = {
       arity: 2,
       flags: ['readonly', 'fast'],
       keys: ONE_KEY,
+      ignoresValues: always,
       syntax: 'key',
       summary: "Returns a string's length.",
       run: (call): void => {
-        call.reply.integer(readString(call).length);
+        call.reply.integer(peekString(call) === null ? 0 : call.keyspace.valueBytes(call.key(1)));
       },
     },
     {

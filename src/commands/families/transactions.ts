@@ -6,7 +6,9 @@ import { ALL_KEYS, always, type CommandFamily } from '../command.js';
 import { execute, prepare } from '../execution.js';
 import { Transaction } from '../transaction.js';
 
-const MAX_WATCHED_KEYS = 1_000_000;
+/** A watch lives on the heap, and takes about this much beside its key. */
+const WATCH_BYTES = 256;
+const MAX_WATCHED_BYTES = 64 * 1024 * 1024;
 
 /** Takes the session out of its transaction, if it is in one, and ends its watches. */
 export function endTransaction({ session, watches }: Call): void {
@@ -64,9 +66,10 @@ function discard(call: Call): void {
 function watch(call: Call): void {
   const { session, keyspace, request } = call;
   if (session.transaction !== null) throw new ReplyError('ERR WATCH inside MULTI is not allowed');
-  if (session.watches.length + request.count - 1 > MAX_WATCHED_KEYS) {
-    throw new ReplyError(`ERR a client can watch at most ${MAX_WATCHED_KEYS} keys`);
-  }
+  const bytes = session.watchedBytes + Transaction.sizeOf(request) + (request.count - 1) * WATCH_BYTES;
+  if (bytes > MAX_WATCHED_BYTES)
+    throw new ReplyError('ERR watched keys exceed maximum allowed size (64 MB for each client)');
+  session.watchedBytes = bytes;
   for (let index = 1; index < request.count; index++) {
     const key = call.key(index);
     call.watches.add(
@@ -95,6 +98,7 @@ export const transactions: CommandFamily = {
       arity: 1,
       flags: [],
       skipsQueue: true,
+      runsTransaction: true,
       syntax: '',
       summary: 'Runs the queued commands as one, also across a crash.',
       needs: execNeeds,

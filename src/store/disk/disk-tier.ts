@@ -6,13 +6,14 @@ import type { DiskHealth } from '../health.js';
 import type { HashRange } from '../key.js';
 import { Directory } from './directory.js';
 import {
-  AFTER_ALL_KEYS,
   type Batch,
-  BEFORE_ALL_KEYS,
   catalogBound,
   type CatalogEntry,
   decodeCatalogEntry,
   decodeReminder,
+  JOURNAL_START_KEY,
+  KEYSPACE_END,
+  KEYSPACE_START,
   type Reminder,
   reminderBound,
 } from './layout.js';
@@ -59,7 +60,7 @@ export class DiskTier {
   }
 
   async deleteAll(): Promise<void> {
-    await this.insist(() => this.rocks.deleteRange(BEFORE_ALL_KEYS, AFTER_ALL_KEYS));
+    await this.insist(() => this.rocks.deleteRange(KEYSPACE_START, KEYSPACE_END));
     this.hasDeletedAll = true;
   }
 
@@ -68,8 +69,20 @@ export class DiskTier {
     await this.rocks.compact();
   }
 
-  async flush(): Promise<void> {
-    await this.insist(() => this.rocks.flush());
+  /** Makes all that was written durable, and records that a start needs the journal only from this segment on. */
+  async checkpoint(journalStart: number): Promise<void> {
+    const value = Buffer.alloc(6);
+    value.writeUIntLE(journalStart, 0, value.length);
+    await this.insist(async () => {
+      await this.rocks.write([{ key: JOURNAL_START_KEY, value }]);
+      await this.rocks.flush();
+    });
+  }
+
+  async journalStart(): Promise<number | null> {
+    const [value] = await this.rocks.read([JOURNAL_START_KEY]);
+    if (value instanceof Error) throw value;
+    return value?.readUIntLE(0, value.length) ?? null;
   }
 
   /** The catalog in hash order, a page at a time. Each page sees the disk as it is then. */
@@ -85,7 +98,7 @@ export class DiskTier {
 
   /** The first reminders from `time` on, whether due or not. */
   async reminders(time: number, limit: number): Promise<Reminder[]> {
-    return (await this.rocks.scan(reminderBound(time), AFTER_ALL_KEYS, limit)).map(decodeReminder);
+    return (await this.rocks.scan(reminderBound(time), KEYSPACE_END, limit)).map(decodeReminder);
   }
 
   async close(): Promise<void> {

@@ -1,6 +1,7 @@
 /*
  * What RocksDB holds. Numbers in keys are big-endian, so that keys sort by them.
  *
+ *     'j'                               ->  segment:u48       the first journal segment that a start needs
  *     'r' hash:u32 key                  ->  header value      the record
  *     'k' hash:u32 key                  ->  header size:u32   its catalog entry
  *     'x' expiresAt:f64 hash:u32 key    ->  (nothing)         a reminder to look at the key at that time
@@ -22,8 +23,10 @@ const KEY_START = 5;
 const REMINDER_KEY_START = 13;
 const NOTHING = Buffer.alloc(0);
 
-export const BEFORE_ALL_KEYS = Buffer.of(0);
-export const AFTER_ALL_KEYS = Buffer.of(0xff);
+export const JOURNAL_START_KEY = Buffer.from('j');
+/** Everything that a flush deletes lies between these two. */
+export const KEYSPACE_START = Buffer.of(CATALOG);
+export const KEYSPACE_END = Buffer.of(0xff);
 
 export interface CatalogEntry {
   readonly key: Key;

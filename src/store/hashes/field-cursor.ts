@@ -8,6 +8,8 @@ import { Span } from '../../bytes/span.js';
 
 const MORE = 0x80;
 
+export type FieldVisitor = (field: Span, value: Span) => void;
+
 export function entryBytes(field: Span, value: Span): number {
   return varintBytes(field.length) + varintBytes(value.length) + field.length + value.length;
 }

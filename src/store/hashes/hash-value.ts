@@ -3,15 +3,14 @@ import type { Claim } from '../claim.js';
 import { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
 import { Kind } from '../record-header.js';
-import { FieldCursor } from './field-cursor.js';
+import { FieldCursor, type FieldVisitor } from './field-cursor.js';
 import { FieldEditor, type PackingLimits } from './field-editor.js';
+import { FieldRanks } from './field-ranks.js';
 import * as layout from './head.js';
 import { SplitHash } from './split-hash.js';
 
 /** As far as Redis, by default, keeps a hash's fields in the order in which they were added. */
 const PACKED_LIMITS: PackingLimits = { fields: 512, bytes: 64 * 1024 };
-
-export type FieldVisitor = (field: Span, value: Span) => void;
 
 /** The parts from `from` up to but not including `to`. */
 export interface PartRange {
@@ -126,20 +125,12 @@ export class HashValue {
     return { from, to, nextCursor: to === partCount ? 0 : layout.partStart(head, to) };
   }
 
-  /** For each part, the number of fields in it and in those before it. */
-  fieldsThroughParts(): Uint32Array {
-    if (!this.isSplit) return Uint32Array.of(this.length);
-    const { head } = this.split;
-    let total = 0;
-    return new Uint32Array(layout.partCount(head)).map(
-      (_, part) => (total += layout.partFieldCount(head, part)),
+  /** Finds fields by their rank, from 0 to `length`. It holds until the hash changes. */
+  ranks(): FieldRanks {
+    const counts = Array.from({ length: this.allParts.to }, (_, part) =>
+      this.isSplit ? layout.partFieldCount(this.split.head, part) : this.length,
     );
-  }
-
-  visitAt(part: number, index: number, visit: FieldVisitor): void {
-    const cursor = this.cursor.open(this.fieldsOf(part));
-    for (let passed = 0; passed <= index; passed++) cursor.next();
-    visit(cursor.field, cursor.value);
+    return new FieldRanks(counts, (part) => this.fieldsOf(part));
   }
 
   /** Needs every part resident. */

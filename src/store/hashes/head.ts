@@ -11,6 +11,7 @@ import { copyBytes, Region } from '../../bytes/region.js';
 import { Span } from '../../bytes/span.js';
 import { Key, PART_PREFIX } from '../key.js';
 import { writeVersion } from '../record-header.js';
+import { lastAtMost } from './binary-search.js';
 
 const ID_BYTES = 6;
 export const TOTALS_OFFSET = ID_BYTES;
@@ -56,13 +57,7 @@ export function partFieldCount(head: Span, part: number): number {
 
 /** The part whose range holds this position. */
 export function partAt(head: Span, position: number): number {
-  let low = 0;
-  for (let high = partCount(head) - 1; low < high;) {
-    const middle = (low + high + 1) >> 1;
-    if (partStart(head, middle) <= position) low = middle;
-    else high = middle - 1;
-  }
-  return low;
+  return lastAtMost(partCount(head), (part) => partStart(head, part), position);
 }
 
 /** A head with one empty part. */

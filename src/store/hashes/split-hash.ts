@@ -141,8 +141,8 @@ export class SplitHash {
     return entries.length;
   }
 
+  /** Runs even if nothing is added, since the head's version is the hash's, and `WATCH` sees only the head. */
   private addToTotals(fields: number, bytes: number): void {
-    if (fields === 0 && bytes === 0) return;
     const { head, headPatch } = this;
     layout.writeTotals(headPatch.region, layout.fieldCount(head) + fields, layout.packedBytes(head) + bytes);
     this.patchHead(layout.TOTALS_OFFSET, layout.TOTALS_BYTES);

@@ -4,7 +4,7 @@
  *     1 replace   hash:u32  key length:u16  key  header                       length:u32  value
  *     2 splice    hash:u32  key length:u16  key  header  at:u32  removed:u32  length:u32  inserted bytes
  *     3 flush     version:u48       everything before it is gone
- *     4 mark      version:u48       opens a segment: no earlier version is higher
+ *     4 mark      version:u48       opens a segment, or a run of the server: no earlier version is higher
  *
  * A deletion is a replacement whose kind is `Absent`. Replay skips an edit when the record's version shows that it
  * has had it, so any entry is safe to replay twice.
@@ -27,9 +27,13 @@ export type Entry =
   | { readonly type: 'edit'; readonly version: number; readonly key: Key; readonly edit: Edit }
   | { readonly type: keyof typeof MARKERS; readonly version: number };
 
+export function maxEditBytes(key: Key, edit: Edit): number {
+  return MAX_EDIT_OVERHEAD + key.length + edit.inserted.length;
+}
+
 export function encodeEdit(frames: FrameBuffer, key: Key, edit: Edit): void {
   const { inserted } = edit;
-  const start = frames.reserve(MAX_EDIT_OVERHEAD + key.length + inserted.length);
+  const start = frames.reserve(maxEditBytes(key, edit));
   const { region } = frames;
   const { view } = region;
   view.setUint8(start, edit.removed === WHOLE_VALUE ? REPLACE : SPLICE);

@@ -54,9 +54,11 @@ export class FrameBuffer {
 
   /** Makes room for an entry and returns where in `region` it goes. The caller then sets `length` to its end. */
   reserve(bytes: number): number {
-    if (this.length + FRAME_HEADER_BYTES + bytes > this.region.bytes.length) {
+    const headerBytes = this.frameStart === -1 ? FRAME_HEADER_BYTES : 0;
+    if (this.length + headerBytes + bytes > this.region.bytes.length) {
+      const region = CHUNKS.take(FRAME_HEADER_BYTES + bytes);
       this.closeFrame(CONTINUED);
-      this.startChunk(FRAME_HEADER_BYTES + bytes);
+      this.startChunk(region);
     }
     if (this.frameStart === -1) {
       this.frameStart = this.length;
@@ -73,7 +75,7 @@ export class FrameBuffer {
   /** Must be called between groups. */
   take(): Chunk[] {
     this.closeFrame(0);
-    this.startChunk(0);
+    this.startChunk(CHUNKS.take(0));
     const chunks = this.full;
     this.full = [];
     this.fullBytes = 0;
@@ -84,12 +86,12 @@ export class FrameBuffer {
     CHUNKS.giveBack(region);
   }
 
-  private startChunk(bytes: number): void {
+  private startChunk(region: Region): void {
     const chunk = { region: this.region, length: this.length };
     if (chunk.length > 0) this.full.push(chunk);
     else this.recycle(chunk);
     this.fullBytes += chunk.length;
-    this.region = CHUNKS.take(bytes);
+    this.region = region;
     this.length = 0;
   }
 

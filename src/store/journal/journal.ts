@@ -3,7 +3,7 @@ import type { Edit } from '../edit.js';
 import type { DiskHealth } from '../health.js';
 import type { Key } from '../key.js';
 import { Signal } from '../signal.js';
-import { encodeEdit, encodeMarker } from './entries.js';
+import { encodeEdit, encodeMarker, maxEditBytes } from './entries.js';
 import { type Chunk, FrameBuffer } from './frames.js';
 import { Reserve } from './reserve.js';
 import type { OpenSegment, Segments } from './segments.js';
@@ -60,8 +60,17 @@ export class Journal {
   async open(version: number): Promise<void> {
     this.segment = await this.segments.openLast(version);
     this.bytes = await this.segments.measureBytes();
-    this.appendedVersion = this.writtenVersion = this.syncedVersion = version;
+    // Recorded at once, so that the next start goes on from a higher version whatever happens meanwhile.
+    encodeMarker(this.frames, 'mark', version);
+    this.appendedVersion = version;
+    await this.takeTurn(() => this.writeFrames());
+    await this.sync();
     await this.retry();
+  }
+
+  /** After this, `append` of the same edit cannot fail. */
+  makeRoom(key: Key, edit: Edit): void {
+    this.frames.reserve(maxEditBytes(key, edit));
   }
 
   append(key: Key, edit: Edit): void {

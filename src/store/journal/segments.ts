@@ -8,6 +8,7 @@ import { decodeEntries, encodeMarker, type Entry } from './entries.js';
 import { FrameBuffer } from './frames.js';
 import { SegmentReader } from './segment-reader.js';
 
+export const FIRST_SEGMENT = 1;
 const NAME_PATTERN = /^(\d{12})\.journal$/;
 
 /** The segment that is being appended to. */
@@ -41,6 +42,21 @@ export class Segments {
     return segments;
   }
 
+  /**
+   * Checks that the journal starts no later than RocksDB needs it to. `firstNeeded` is what RocksDB says, or null
+   * if it has never been told, in which case the journal must be whole.
+   */
+  checkStart(firstNeeded: number | null): void {
+    if (firstNeeded === null && (this.numbers.at(0) ?? FIRST_SEGMENT) > FIRST_SEGMENT) {
+      throw new StoreOpenError(
+        `RocksDB's files are missing from ${dirname(this.path)}: the journal has only the latest writes`,
+      );
+    }
+    if (firstNeeded !== null && !this.numbers.includes(firstNeeded)) {
+      throw new StoreOpenError(`The journal is damaged: ${this.pathOf(firstNeeded)} is missing`);
+    }
+  }
+
   /** Every entry, some whole groups at a time. A torn tail is cut off; any other damage is an error. */
   async *read(log: Logger): AsyncGenerator<Entry[]> {
     for (const number of this.numbers) {
@@ -57,7 +73,7 @@ export class Segments {
         ) {
           yield decodePayloads(path, payloads);
         }
-        if (reader.soundBytes === reader.size) continue;
+        if (reader.soundBytes === reader.size && reader.size > 0) continue;
         if (reader.soundBytes === 0 || number !== this.numbers.at(-1) || (await reader.hasLaterFrame())) {
           throw damageError(path, reader);
         }
@@ -80,7 +96,7 @@ export class Segments {
   }
 
   async create(version: number): Promise<OpenSegment> {
-    const number = (this.numbers.at(-1) ?? 0) + 1;
+    const number = (this.numbers.at(-1) ?? FIRST_SEGMENT - 1) + 1;
     const frames = new FrameBuffer(this.seed);
     encodeMarker(frames, 'mark', version);
     const [{ region, length }] = frames.take();

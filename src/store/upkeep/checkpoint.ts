@@ -30,7 +30,7 @@ export async function checkpoint(engine: Engine): Promise<void> {
     await (writeBack.backlogBytes * 2 >= writeBack.headroomBytes ? writeBack.drain() : nextTurn());
   }
   await writeBack.drain();
-  await disk.flush();
+  await disk.checkpoint(segment);
   await journal.removeSegmentsBefore(segment);
 }
 

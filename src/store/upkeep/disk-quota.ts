@@ -7,8 +7,13 @@ import { Kind, RAW, type RecordHeader } from '../record-header.js';
 
 /** From this share of `maxdisk`, recomputable records are no longer written. */
 const SCARCE_SHARE = 0.9;
+/** Recomputable records are deleted down to this share. */
+const TARGET_SHARE = 0.8;
 /** While room is being made, writes go on until this share. */
 const OVERDRAFT_SHARE = 1.1;
+/** A compaction rewrites the whole folder, so after one that did not help the disk rests for this many times as long. */
+const REST_FACTOR = 10;
+const MIN_REST_MS = 2000;
 const KEYS_PER_STEP = 4096;
 const MEASURE_INTERVAL_MS = 1000;
 
@@ -20,6 +25,7 @@ export class DiskQuota {
   private isExhausted = false;
   /** Making room again is no use until the keyspace has changed. */
   private relievedAtVersion = -1;
+  private restsUntil = 0;
   private measuredAt = 0;
 
   constructor(
@@ -44,7 +50,8 @@ export class DiskQuota {
   }
 
   get needsRelief(): boolean {
-    return this.exceeds(1) && !(this.isExhausted && this.relievedAtVersion === this.engine.keyspace.version);
+    if (!this.isExhausted) return this.exceeds(1);
+    return this.relievedAtVersion !== this.engine.keyspace.version && Date.now() >= this.restsUntil;
   }
 
   async measure(): Promise<void> {
@@ -57,20 +64,23 @@ export class DiskQuota {
   }
 
   async relieve(): Promise<void> {
+    const startedAt = Date.now();
     try {
       // The cheapest remedy first: the journal may be all that is too large.
       await this.checkpoint();
       await this.measure();
-      if (!this.exceeds(SCARCE_SHARE)) return;
-      await this.dropRecomputable();
-      if (this.stopping.aborted) return;
-      const { version } = this.engine.keyspace;
-      await this.checkpoint();
-      await this.engine.tiers.disk.compact();
-      await this.measure();
-      this.relievedAtVersion = version;
+      for (let mayDropMore = true; mayDropMore && this.exceeds(SCARCE_SHARE) && !this.stopping.aborted;) {
+        mayDropMore = await this.dropRecomputable(
+          this.usedBytes - this.engine.tiers.settings.maxdisk * TARGET_SHARE,
+        );
+        this.relievedAtVersion = this.engine.keyspace.version;
+        await this.checkpoint();
+        await this.engine.tiers.disk.compact();
+        await this.measure();
+      }
     } finally {
       this.isExhausted = this.exceeds(1);
+      this.restsUntil = Date.now() + Math.max((Date.now() - startedAt) * REST_FACTOR, MIN_REST_MS);
     }
   }
 
@@ -79,19 +89,23 @@ export class DiskQuota {
     return maxdisk > 0 && this.usedBytes > maxdisk * share;
   }
 
-  private async dropRecomputable(): Promise<void> {
+  /** Deletes about this many bytes of recomputable records from disk, and returns whether there were that many. */
+  private async dropRecomputable(bytes: number): Promise<boolean> {
     const { engine } = this;
     const { keyspace } = engine;
     const isRecomputable = (header: RecordHeader): boolean => header.costMs !== RAW;
-    for (let from = CLIENT_KEYS.from; from < CLIENT_KEYS.to && !this.stopping.aborted;) {
+    for (let from = CLIENT_KEYS.from; from < CLIENT_KEYS.to && bytes > 0 && !this.stopping.aborted;) {
       const range = keyspace.narrow({ from, to: CLIENT_KEYS.to }, KEYS_PER_STEP);
       await engine.visit(await engine.list(range, { header: isRecomputable }), 'headers', (key) => {
         const takesRoom =
           keyspace.peek(key) !== Kind.Absent && engine.tiers.memory.records.has(key.record, Flag.OnDisk);
-        if (takesRoom && isRecomputable(keyspace.header(key))) keyspace.remove(key);
+        if (bytes <= 0 || !takesRoom || !isRecomputable(keyspace.header(key))) return;
+        bytes -= keyspace.footprintBytes(key);
+        keyspace.remove(key);
       });
       from = range.to;
       await nextTurn();
     }
+    return bytes <= 0;
   }
 }

@@ -1,0 +1,74 @@
+import { CLIENT_KEYS, Key } from '../../store/key.js';
+import type { Listing } from '../../store/listing.js';
+import type { Call } from '../call.js';
+import type { CommandFamily } from '../command.js';
+
+/** A key is picked among about this many neighbours, which evens out the gaps between hashes. */
+const CANDIDATES = 16;
+/** All the picks of a transaction share one listing. No command has this position. */
+const SHARED_LISTING = -2;
+
+/** The keys of a listing that have not been found to be gone. */
+const candidatesOf = new WeakMap<Listing, string[]>();
+
+/** Lists a range around a random hash, and widens it until it has more keys than a transaction could delete. */
+function needs(call: Call): boolean {
+  const { keyspace, session } = call;
+  const { claim } = session;
+  const transaction = call.isInTransaction ? session.transaction : null;
+  if (transaction !== null && transaction.firstPositionOf(call.command) !== call.position) return true;
+
+  const enough = 1 + (transaction?.argumentCount ?? 0);
+  const around = (centre: number, reach: number): Listing => {
+    const from = Math.max(Math.floor(centre - reach), CLIENT_KEYS.from);
+    return claim.list(SHARED_LISTING, { from, to: Math.min(Math.ceil(centre + reach), CLIENT_KEYS.to) }, {});
+  };
+  const gap = CLIENT_KEYS.to / Math.max(keyspace.keyCount, 1);
+  let listing =
+    claim.listing(SHARED_LISTING) ??
+    around(Math.random() * CLIENT_KEYS.to, (gap * (CANDIDATES + enough)) / 2);
+  while (listing.isComplete) {
+    const { from, to } = listing.range;
+    if (to - from === CLIENT_KEYS.to || listing.keys(keyspace.now).length >= enough) return true;
+    listing = around((from + to) / 2, (to - from) * 2);
+  }
+  return false;
+}
+
+function pick({ keyspace }: Call, listing: Listing): string | null {
+  const candidates = candidatesOf.get(listing) ?? listing.keys(keyspace.now);
+  candidatesOf.set(listing, candidates);
+  while (candidates.length > 0) {
+    const index = Math.floor(Math.random() * candidates.length);
+    const name = candidates[index];
+    if (listing.stillHas(keyspace.locate(Key.named(name)), keyspace.now)) return name;
+    candidates[index] = candidates[candidates.length - 1];
+    candidates.pop();
+  }
+  return null;
+}
+
+function randomkey(call: Call): void {
+  const { claim } = call.session;
+  const listing = claim.listing(SHARED_LISTING);
+  const name = listing === undefined ? null : pick(call, listing);
+  // A transaction can use the candidates up only by deleting every key, and what it wrote since is in memory.
+  call.reply.tree(
+    name ?? (call.isInTransaction ? pick(call, claim.list(SHARED_LISTING, CLIENT_KEYS, {})) : null),
+  );
+}
+
+export const randomKey: CommandFamily = {
+  group: 'generic',
+  rows: [
+    {
+      name: 'randomkey',
+      arity: 1,
+      flags: ['readonly'],
+      syntax: '',
+      summary: 'Returns a random key from either tier.',
+      needs,
+      run: randomkey,
+    },
+  ],
+};

@@ -1,0 +1,49 @@
+import type { HashSeed } from '../../bytes/sip-hash.js';
+import type { Span } from '../../bytes/span.js';
+import { NO_SLOT } from '../hash-table.js';
+import { hashKey } from '../key.js';
+import type { MemoryTier } from './memory-tier.js';
+
+/** About as many misses as a processor can have outstanding. */
+export const WARMED_KEYS = 16;
+const CACHE_LINE_BYTES = 64;
+
+/**
+ * Pulls the records of the next few requests into the processor's cache. A look-up misses that cache twice, in the
+ * index and in the record, and waits for each in turn. Reading ahead lets the misses of a pipeline overlap.
+ */
+export class CacheWarmer {
+  /** JavaScript has no prefetch instruction. Keeping what was read stops the compiler from dropping the reads. */
+  sink = 0;
+  private readonly hashes = new Int32Array(WARMED_KEYS);
+  private count = 0;
+
+  constructor(
+    private readonly memory: MemoryTier,
+    private readonly seed: HashSeed,
+  ) {}
+
+  add(key: Span): void {
+    this.hashes[this.count++] = hashKey(this.seed, key, false);
+  }
+
+  /** Warms the keys that were added, and forgets them. */
+  warm(): void {
+    const { hashes, count } = this;
+    const { index, arena } = this.memory;
+    let sink = 0;
+    for (let key = 0; key < count; key++) sink ^= index.homeWord(hashes[key]);
+    for (let key = 0; key < count; key++) {
+      const slot = index.find(hashes[key]);
+      if (slot === NO_SLOT) continue;
+      const record = index.value(hashes[key], slot);
+      const { bytes } = arena.pages.region(record);
+      const start = arena.pages.offset(record);
+      const last = bytes.length - 1;
+      sink ^= bytes[start] ^ bytes[Math.min(start + CACHE_LINE_BYTES, last)];
+      sink ^= bytes[Math.min(start + 2 * CACHE_LINE_BYTES, last)];
+    }
+    this.sink = sink;
+    this.count = 0;
+  }
+}
