@@ -107,7 +107,7 @@ export async function auditStore({ tiers: { memory, disk, tables }, residency, w
     expiries.set(id, records.expiresAt(record));
   }
 
-  const sum = (field) => tables.all().reduce((total, table) => total + table[field], 0);
+  const sum = (field) => tables.byId.reduce((total, table) => total + table[field], 0);
   assert.deepEqual([residency.keyCount, sum('keys')], [expiries.size, expiries.size]);
   assert.deepEqual([residency.keysInMemory, sum('keysInMemory')], [keysInMemory, keysInMemory]);
   assert.equal(

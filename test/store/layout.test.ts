@@ -100,7 +100,6 @@ await t.test('a stored record, its catalog entry and its reminder', async (t) =>
 await t.test('stored keys sort by unsigned hash, and reminders by time', async (t) => {
   const entryAt = (hash) => disk.storedKeyOf(hash | 0, KEY, true);
   const keys = [
-    disk.BEFORE_ALL_KEYS,
     ...[0, 255, 256, 2 ** 31 - 1, 2 ** 31, 2 ** 32 - 1].flatMap((hash) => [
       disk.catalogBound(hash),
       entryAt(hash),
@@ -108,7 +107,6 @@ await t.test('stored keys sort by unsigned hash, and reminders by time', async (
     disk.catalogBound(2 ** 32),
     disk.storedKeyOf(0, KEY, false),
     ...[0, 1, 256, 1.7e12, 1.7e12 + 1, 2 ** 63].map(disk.reminderBound),
-    disk.AFTER_ALL_KEYS,
   ];
   t.strictSame(keys.toSorted(Buffer.compare), keys);
 });
