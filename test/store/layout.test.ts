@@ -100,6 +100,8 @@ await t.test('a stored record, its catalog entry and its reminder', async (t) =>
 await t.test('stored keys sort by unsigned hash, and reminders by time', async (t) => {
   const entryAt = (hash) => disk.storedKeyOf(hash | 0, KEY, true);
   const keys = [
+    disk.JOURNAL_START_KEY,
+    disk.KEYSPACE_START,
     ...[0, 255, 256, 2 ** 31 - 1, 2 ** 31, 2 ** 32 - 1].flatMap((hash) => [
       disk.catalogBound(hash),
       entryAt(hash),
@@ -107,6 +109,7 @@ await t.test('stored keys sort by unsigned hash, and reminders by time', async (
     disk.catalogBound(2 ** 32),
     disk.storedKeyOf(0, KEY, false),
     ...[0, 1, 256, 1.7e12, 1.7e12 + 1, 2 ** 63].map(disk.reminderBound),
+    disk.KEYSPACE_END,
   ];
   t.strictSame(keys.toSorted(Buffer.compare), keys);
 });
