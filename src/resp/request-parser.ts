@@ -140,13 +140,13 @@ export class RequestParser {
   private parseInline(region: Region, start: number, end: number): number {
     const { request, limits } = this;
     const lineEnd = find(region, LF, start + this.parsedBytes, end);
-    if (lineEnd - start > limits.maxInlineBytes) throw new ProtocolError('too big inline request');
+    const textEnd = lineEnd > start && region.bytes[lineEnd - 1] === CR ? lineEnd - 1 : lineEnd;
+    if (textEnd - start > limits.maxInlineBytes) throw new ProtocolError('too big inline request');
     if (lineEnd === end) {
       this.parsedBytes = end - start;
       return INCOMPLETE;
     }
 
-    const textEnd = lineEnd > start && region.bytes[lineEnd - 1] === CR ? lineEnd - 1 : lineEnd;
     const words = splitWords(region.bytes.subarray(start, textEnd));
     if (words === null) throw new ProtocolError('unbalanced quotes in request');
     if (words.length > limits.maxArguments) throw new ProtocolError(limits.refusals.arguments);

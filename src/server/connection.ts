@@ -24,6 +24,7 @@ export class Connection implements Link {
   readonly localAddress: string;
   private readonly socket: Socket;
   private readonly input = new InputBuffer();
+  private readonly output: Output;
   private readonly pipeline: Pipeline;
   /** No more requests will be read, because the client or the server is finishing. */
   private isInputOver = false;
@@ -52,8 +53,8 @@ export class Connection implements Link {
       if (this.pipeline.wait === 'records') resume();
     });
     this.session = new Session(id, this, claim, config.values);
-    const output = new Output(this.socket, this.session.reply, store.engine.tiers.journal, traffic);
-    this.pipeline = new Pipeline(services, this.session, output, resume);
+    this.output = new Output(this.socket, this.session.reply, store.engine.tiers.journal, traffic);
+    this.pipeline = new Pipeline(services, this.session, this.output, resume);
 
     this.socket.on('end', () => {
       this.finish();
@@ -74,21 +75,19 @@ export class Connection implements Link {
   }
 
   get bufferedOutputBytes(): number {
-    return this.session.reply.length + this.socket.writableLength;
+    return this.output.bufferedBytes;
   }
 
-  /** Whether the next move is the client's. */
-  get isIdle(): boolean {
-    return this.pipeline.wait === null || this.pipeline.wait === 'socket';
+  /** For how long the next move has been the client's. */
+  idleMs(now: number): number {
+    const { wait } = this.pipeline;
+    if (wait !== null && wait !== 'socket') return 0;
+    return now - Math.max(this.session.lastActiveAt, this.output.lastProgressAt);
   }
 
-  /** Whether the client has sent all that it may before it reads, and has read nothing for this long. */
-  isDeadlockedFor(durationMs: number): boolean {
-    return (
-      this.pipeline.wait === 'socket' &&
-      !this.isReading &&
-      Date.now() - this.session.lastActiveAt > durationMs
-    );
+  /** Whether the client has sent all that it may before it reads. */
+  get isAtBacklogLimit(): boolean {
+    return this.pipeline.wait === 'socket' && !this.isReading;
   }
 
   /** Discards the requests that have not run, so that the client can finish sending, and ends with this error. */

@@ -2,14 +2,22 @@ import type { Socket } from 'node:net';
 import type { TrafficStatistics } from '../commands/host.js';
 import type { ReplyWriter } from '../resp/reply-writer.js';
 import type { Journal } from '../store/journal/journal.js';
+import { Signal } from '../store/signal.js';
 
 const NOTHING = Buffer.alloc(0);
+/** A long reply goes in slices, which is how a slow reader is told from one that has stopped. */
+const SLICE_BYTES = 256 * 1024;
 
 /** What stands between the replies and the client after `send`. */
 export type Obstacle = 'journal' | 'socket' | null;
 
 /** Sends a connection's replies, in order, and never an acknowledgement before its write is in the journal. */
 export class Output {
+  /** When the client last took part of a reply that had to wait. */
+  lastProgressAt = 0;
+  /** While the socket is full: the bytes that have yet to be given to it. */
+  private rest: Buffer | null = null;
+  private readonly drained = new Signal();
   /** For each write with an unsent reply: where that starts and ends, and the version that it waits for. */
   private readonly writes: number[] = [];
 
@@ -19,6 +27,10 @@ export class Output {
     private readonly journal: Journal,
     private readonly traffic: TrafficStatistics,
   ) {}
+
+  get bufferedBytes(): number {
+    return this.reply.length + this.socket.writableLength + (this.rest?.length ?? 0);
+  }
 
   get awaitsJournal(): boolean {
     return this.writes.length > 0;
@@ -34,7 +46,7 @@ export class Output {
 
   /** If it returns an obstacle, it calls `resume` when that may have cleared. */
   send(resume: () => void): Obstacle {
-    const { reply, writes, journal, socket } = this;
+    const { reply, writes, journal } = this;
     if (writes.length > 0) {
       if (writes[writes.length - 1] > journal.acknowledgedVersion) {
         if (journal.failure === null) {
@@ -45,23 +57,38 @@ export class Output {
       }
       writes.length = 0;
     }
-    if (reply.length === 0) return null;
-
-    this.traffic.outputBytes += reply.length;
-    socket.write(reply.region.bytes.subarray(0, reply.length));
-    const isSent = socket.writableLength === 0;
-    reply.clear(isSent);
-    if (isSent) return null;
-    // A callback on every write would cost the usual case a tick, so only this empty one has it.
-    socket.write(NOTHING, resume);
+    if (this.rest === null && reply.length > 0) this.write();
+    if (this.rest === null) return null;
+    this.drained.once(resume);
     return 'socket';
   }
 
   /** Sends the replies so far as soon as they may leave, while the connection waits for something else. */
   sendMeanwhile(): void {
-    if (this.socket.writableLength > 0 || this.socket.destroyed) return;
     this.send(() => {
       this.sendMeanwhile();
+    });
+  }
+
+  private write(): void {
+    const { reply, socket } = this;
+    const bytes = reply.region.bytes.subarray(0, reply.length);
+    this.traffic.outputBytes += bytes.length;
+    socket.write(bytes.length > SLICE_BYTES ? bytes.subarray(0, SLICE_BYTES) : bytes);
+    const isSent = bytes.length <= SLICE_BYTES && socket.writableLength === 0;
+    reply.clear(isSent);
+    // A callback on every write would cost the usual case a tick, so only an empty one behind it has one.
+    if (!isSent) this.writeThen(NOTHING, bytes.subarray(SLICE_BYTES));
+  }
+
+  private writeThen(slice: Buffer, rest: Buffer): void {
+    this.rest = rest;
+    this.socket.write(slice, (error) => {
+      if (error) return;
+      this.lastProgressAt = Date.now();
+      this.rest = null;
+      if (rest.length > 0) this.writeThen(rest.subarray(0, SLICE_BYTES), rest.subarray(SLICE_BYTES));
+      else this.drained.fire();
     });
   }
 

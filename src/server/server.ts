@@ -132,17 +132,19 @@ export class Server implements Host, ConnectionServices {
     const timeoutMs = this.config.values.timeout * 1000 || Infinity;
     const now = Date.now();
     for (const connection of this.connections) {
-      if (connection.isIdle && now - connection.session.lastActiveAt > timeoutMs) connection.kill();
+      if (connection.idleMs(now) > timeoutMs) connection.kill();
       // The shared backlog may have room again.
       else connection.update();
     }
-    this.breakDeadlock();
+    this.breakDeadlock(now);
   }
 
   /** A client that is stuck at the end of the shared backlog would wait for ever, and keep others waiting too. */
-  private breakDeadlock(): void {
+  private breakDeadlock(now: number): void {
     if (this.backlogBytes < this.config.values['client-backlog-limit']) return;
-    const stuck = [...this.connections].filter((connection) => connection.isDeadlockedFor(DEADLOCK_MS));
+    const stuck = [...this.connections].filter(
+      (connection) => connection.isAtBacklogLimit && connection.idleMs(now) > DEADLOCK_MS,
+    );
     const largest = stuck.sort((a, b) => b.bufferedInputBytes - a.bufferedInputBytes).at(0);
     if (largest === undefined) return;
     this.log.warn({ client: largest.address }, 'Refused a pipeline that exceeds client-backlog-limit');

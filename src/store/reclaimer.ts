@@ -43,6 +43,11 @@ export class Reclaimer {
     if (memory.allocatedBytes > settings.maxmemory) this.compact();
   }
 
+  /** Chooses all the victims that memory needs, however far that puts the write-back behind. */
+  evictAllDue(): void {
+    while (this.isOverTarget && this.evictOne());
+  }
+
   /** Follows a change of `maxmemory`, `eviction` or `table-priority`. */
   reconfigure(): void {
     const { memory, settings } = this.tiers;
@@ -70,7 +75,6 @@ export class Reclaimer {
   }
 
   private evict(): void {
-    const { evictor } = this.tiers.memory;
     this.isBehind = true;
     for (let evictions = 0; this.isOverTarget; evictions++) {
       // The write-back's progress brings us here again.
@@ -79,11 +83,15 @@ export class Reclaimer {
         this.scheduleStep();
         return;
       }
-      const victim = evictor.evict();
-      if (victim === NO_RECORD) break;
-      this.residency.dismiss(victim);
+      if (!this.evictOne()) break;
     }
     this.isBehind = false;
+  }
+
+  private evictOne(): boolean {
+    const victim = this.tiers.memory.evictor.evict();
+    if (victim !== NO_RECORD) this.residency.dismiss(victim);
+    return victim !== NO_RECORD;
   }
 
   private compact(): void {
@@ -92,6 +100,8 @@ export class Reclaimer {
     const pageBytes = arena.sharedPageBytes;
     const allocatedBytes = arena.pages.bytes;
     if (allocatedBytes - arena.usedBytes < pageBytes) return;
+    // Room that eviction has yet to gain says nothing of fragmentation. The write-back's progress calls again.
+    if (memory.usedBytes > this.targetBytes + this.writeBack.headroomBytes) return;
 
     memory.evacuate(arena.sparsestPage());
     statistics.compactedPages++;

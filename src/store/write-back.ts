@@ -25,6 +25,8 @@ interface Transfer {
   /** The version that is on disk once the batch is written, if any. */
   version: number | null;
   isSpill: boolean;
+  /** The round before this one wrote the record's present state. */
+  isNeedless: boolean;
 }
 
 /**
@@ -68,7 +70,15 @@ export class WriteBack {
     const hold = holds.pin(record);
     hold.queuedForWrite = true;
     const backlogBytes = Math.max(arena.length(record), MIN_BACKLOG_BYTES);
-    this.queue.push({ hold, backlogBytes, hash: 0, valueBytes: DELETION, version: null, isSpill: false });
+    this.queue.push({
+      hold,
+      backlogBytes,
+      hash: 0,
+      valueBytes: DELETION,
+      version: null,
+      isSpill: false,
+      isNeedless: false,
+    });
     this.backlogBytes += backlogBytes;
     // A smaller backlog waits for the store's clock, so that a trickle of deletions does not cost a sync each.
     if (this.backlogBytes * 4 >= this.headroomBytes) this.start();
@@ -158,6 +168,8 @@ export class WriteBack {
     if (hold.isVoid) return 0;
     const { records } = this.tiers.memory;
     const { record } = hold;
+    transfer.isNeedless = !records.has(record, Flag.Dirty);
+    if (transfer.isNeedless) return 0;
     const header = records.readHeader(record, this.header);
     const key = records.key(record, this.key);
     const hash = (transfer.hash = records.keyHash(record));
@@ -180,12 +192,16 @@ export class WriteBack {
     return header.version;
   }
 
-  private complete({ hold, backlogBytes, hash, valueBytes, version, isSpill }: Transfer): void {
+  private complete({ hold, backlogBytes, hash, valueBytes, version, isSpill, isNeedless }: Transfer): void {
     const { memory, disk, statistics, tables } = this.tiers;
     const { records } = memory;
     const { record } = hold;
     this.backlogBytes -= backlogBytes;
     if (hold.isVoid) return;
+    if (isNeedless) {
+      memory.holds.unpin(hold);
+      return;
+    }
 
     const wasOnDisk = records.has(record, Flag.OnDisk);
     if (valueBytes === DELETION) {

@@ -132,7 +132,7 @@ function warm(call: Call): void {
     }
   }
   // Making room may push some of them out again, and those must not be counted. A transaction cannot pause for it.
-  if (!call.isInTransaction) call.host.store.engine.settle();
+  if (!call.isInTransaction) call.host.store.engine.reclaimer.evictAllDue();
   let inMemory = 0;
   for (let index = 1; index < request.count; index++)
     if (keyspace.isKeptInMemory(call.otherKey(index))) inMemory++;

@@ -25,6 +25,7 @@ export class Arena {
   private readonly holes: FreeLists;
   private readonly liveBytes: number[] = [NOT_SHARED];
   private budgetBytes = 0;
+  private newestPage = 0;
 
   constructor(budgetBytes: number) {
     this.pages = new Pages(budgetBytes);
@@ -107,10 +108,12 @@ export class Arena {
 
   /** The shared page with the most free space for its size, or 0 if there is none. */
   sparsestPage(): number {
+    // The newest page holds the blocks that fitted no hole, so moving them would only open another.
+    const rank = (page: number): number => (page === this.newestPage ? Infinity : this.occupancy(page));
     let sparsest = 0;
     for (let page = 1; page < this.liveBytes.length; page++) {
       if (this.liveBytes[page] === NOT_SHARED) continue;
-      if (sparsest === 0 || this.occupancy(page) < this.occupancy(sparsest)) sparsest = page;
+      if (sparsest === 0 || rank(page) < rank(sparsest)) sparsest = page;
     }
     return sparsest;
   }
@@ -157,7 +160,7 @@ export class Arena {
 
   private addSharedPage(): Address {
     const bytes = this.sharedPageBytes;
-    const page = this.addPage(bytes, 0);
+    const page = (this.newestPage = this.addPage(bytes, 0));
     this.makeHole(page, 0, bytes);
     return this.pages.address(page, 0);
   }
