@@ -106,7 +106,7 @@ await t.test('a journal of three segments', async (t) => {
   const keys = keysOf('key', 30);
   await run(await server.connect(), [['SAVE']]);
   // A checkpoint that is cut short has started a segment, and removed none.
-  faults.set('rocks.flush', 'kill before');
+  faults.set('rocks.write', 'kill before');
   for (const part of [keys.slice(0, 10), keys.slice(10, 20)]) {
     const client = await server.connect();
     await store(client, part);

@@ -63,12 +63,12 @@ await t.test('a failed read is an error, never a nil', async (t) => {
   t.equal(await (await (await server.restart()).connect()).call('GET', 'cold'), '42');
 });
 
-/** A stopped server with one table file, damaged at a share of its length. The catalog comes first in it. */
+/** A stopped server whose largest table file is damaged at a share of its length. The catalog comes first in it. */
 async function damagedTable(t: Test, keys: string[], share: number) {
   const server = await start(t, { maxmemory: '16mb' });
   await store(await server.connect(), keys);
   await server.stop();
-  const [path] = filesOf(server.dir, 'rocksdb', '.sst');
+  const [path] = filesOf(server.dir, 'rocksdb', '.sst').sort((a, b) => statSync(b).size - statSync(a).size);
   flipByte(path, Math.floor(statSync(path).size * share));
   return server;
 }

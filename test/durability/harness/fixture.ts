@@ -18,7 +18,10 @@ export function eventually(condition: () => unknown): Promise<void> {
 /** A server with the least memory, which ends with the test. At its `disk-cost`, 0.01 is cheap and 100 is dear. */
 export async function start(t: Test, settings: Settings = {}, options: Options = {}): Promise<Server> {
   const server = await startWarmfront({ maxmemory: '1mb', 'disk-cost': 1, ...settings }, options);
-  t.teardown(() => server.dispose());
+  t.teardown(async () => {
+    await server.dispose();
+    if (!t.passing()) process.stderr.write(`The server of "${t.name}" said:\n${server.output()}`);
+  });
   return server;
 }
 
