@@ -17,11 +17,10 @@ export function plainEnvironment(): NodeJS.ProcessEnv {
   return Object.fromEntries(entries.filter(([name]) => !/^(NODE_OPTIONS|NODE_V8_COVERAGE|_?TAP)/.test(name)));
 }
 
-export async function startChild(
-  [file, ...args]: readonly string[],
-  env?: NodeJS.ProcessEnv,
-): Promise<Child> {
-  const child = spawn(file, args, {
+export async function startChild(command: readonly string[], env?: NodeJS.ProcessEnv): Promise<Child> {
+  // tap puts its loaders back into the environment of whatever is spawned, so `env` takes them out after that.
+  // They would slow each start, and make signals that Node ignores fatal.
+  const child = spawn('env', [`NODE_OPTIONS=${env?.NODE_OPTIONS ?? ''}`, ...command], {
     env: { ...plainEnvironment(), ...env },
     stdio: ['ignore', 'pipe', 'pipe'],
   });
