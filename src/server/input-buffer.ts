@@ -34,10 +34,10 @@ export class InputBuffer {
       region.bytes.copyWithin(0, start, end);
     } else {
       const isLargeValue = expectedBytes > needed * 1.25;
-      const bytes = Math.min(
-        needed * 2,
-        isLargeValue ? expectedBytes + SOCKET_BUFFERS.regionBytes : Infinity,
-      );
+      // Long strides toward a known size leave fewer buffers behind for the collector.
+      const bytes = isLargeValue
+        ? Math.min(needed * 16, expectedBytes + SOCKET_BUFFERS.regionBytes)
+        : needed * 2;
       this.region = SOCKET_BUFFERS.take(needed <= SOCKET_BUFFERS.regionBytes ? needed : bytes);
       copyBytes(region, start, end, this.region, 0);
       SOCKET_BUFFERS.giveBack(region);

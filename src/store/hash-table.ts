@@ -15,9 +15,9 @@ const REST_BITS = 32 - SHARD_BITS;
 const TAG_MASK = SHARDS - 1;
 export const HASH_SPACE = 2 ** 32;
 
-/** The narrow band between these loads is what keeps an 8-byte entry under 12 bytes of memory. */
-const MAX_LOAD = 0.86;
-const LOAD_AFTER_RESIZE = 0.7;
+/** The narrow band between these loads is what keeps an 8-byte entry to about 10 bytes of memory. */
+const MAX_LOAD = 0.9;
+const LOAD_AFTER_RESIZE = 0.8;
 const MIN_LOAD = 0.35;
 /** Slots past the last home slot, so that probing never wraps around. The very last one stays empty. */
 const MIN_SPARE_SLOTS = 4;

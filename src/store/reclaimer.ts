@@ -10,6 +10,8 @@ const EVICTIONS_PER_STEP = 4096;
 const MIGRATIONS_PER_STEP = 8192;
 /** Slack that fragmentation called for halves in about a minute of ticks. */
 const SLACK_DECAY_PER_TICK = 0.999;
+/** What the keys on disk take in memory beyond this comes out of `maxmemory`, up to half of that. */
+const FREE_DISK_INDEX_BYTES = 24 * 1024 * 1024;
 
 export function evictionOptions(settings: Readonly<Settings>): EvictionOptions {
   return { policy: settings.eviction, tablePriority: settings['table-priority'] === 'yes' };
@@ -24,6 +26,8 @@ export class Reclaimer {
   isBehind = false;
   /** Extra free space, which grows while compaction fails to gain a page and so makes it cheaper. */
   private slackBytes = 0;
+  /** What the memory tier may allocate, and what its records may use of that. */
+  private budgetBytes = 0;
   private targetBytes = 0;
   private isStepScheduled = false;
 
@@ -38,9 +42,8 @@ export class Reclaimer {
   }
 
   reclaim(): void {
-    const { memory, settings } = this.tiers;
     if (this.isBehind || this.isOverTarget) this.evict();
-    if (memory.allocatedBytes > settings.maxmemory) this.compact();
+    if (this.tiers.memory.allocatedBytes > this.budgetBytes) this.compact();
   }
 
   /** Chooses all the victims that memory needs, however far that puts the write-back behind. */
@@ -60,6 +63,7 @@ export class Reclaimer {
   tick(): void {
     this.slackBytes *= SLACK_DECAY_PER_TICK;
     this.retarget();
+    this.reclaim();
   }
 
   private get isOverTarget(): boolean {
@@ -68,10 +72,13 @@ export class Reclaimer {
   }
 
   private retarget(): void {
-    const { maxmemory } = this.tiers.settings;
-    this.slackBytes = Math.min(this.slackBytes, maxmemory / 2);
-    const keptFree = this.writeBack.headroomBytes + this.tiers.memory.arena.sharedPageBytes + this.slackBytes;
-    this.targetBytes = Math.max(maxmemory - keptFree, maxmemory / 4);
+    const { settings, memory, disk } = this.tiers;
+    const diskIndexBytes = disk.directory.hashes.bytes + disk.rocksIndexBytes;
+    const lentBytes = Math.min(Math.max(diskIndexBytes - FREE_DISK_INDEX_BYTES, 0), settings.maxmemory / 2);
+    const budgetBytes = (this.budgetBytes = settings.maxmemory - lentBytes);
+    this.slackBytes = Math.min(this.slackBytes, budgetBytes / 2);
+    const keptFree = this.writeBack.headroomBytes + memory.arena.sharedPageBytes + this.slackBytes;
+    this.targetBytes = Math.max(budgetBytes - keptFree, budgetBytes / 4);
   }
 
   private evict(): void {

@@ -106,7 +106,7 @@ function tiers({ store: { engine, upkeep }, config }: Host): Fields {
     disk_cost_ms: spillRule.diskCostMs.toFixed(4),
     disk_bytes: upkeep.quota.usedBytes,
     disk_directory_bytes: disk.directory.hashes.bytes,
-    rocksdb_index_bytes: upkeep.quota.rocksIndexBytes,
+    rocksdb_index_bytes: disk.rocksIndexBytes,
     write_backlog_bytes: engine.writeBack.backlogBytes,
     compacted_pages: statistics.compactedPages,
   };

@@ -33,6 +33,8 @@ export class DiskTier {
   remindersFrom = 0;
   /** The space of what was deleted comes back only with a compaction. */
   hasDeletedAll = false;
+  /** The memory that RocksDB's block indexes and filters took when last measured. */
+  rocksIndexBytes = 0;
   private reopening: Promise<void> | null = null;
 
   /** Writes that fail are tried again until `closing` is aborted. */

@@ -20,7 +20,6 @@ const MEASURE_INTERVAL_MS = 1000;
 /** Measures the data folder, and keeps it within `maxdisk`: first by dropping what can be dropped, then by refusal. */
 export class DiskQuota {
   usedBytes = 0;
-  rocksIndexBytes = 0;
   /** Everything that could make room has been tried, and the folder is still too large. */
   private isExhausted = false;
   /** Making room again is no use until the keyspace has changed. */
@@ -58,7 +57,7 @@ export class DiskQuota {
     const { disk, spillRule } = this.engine.tiers;
     this.measuredAt = Date.now();
     this.usedBytes = await this.folder.measureBytes();
-    this.rocksIndexBytes = await disk.rocks.indexBytes();
+    disk.rocksIndexBytes = await disk.rocks.indexBytes();
     spillRule.isDiskScarce = this.exceeds(SCARCE_SHARE);
     if (!this.exceeds(1)) this.isExhausted = false;
   }
