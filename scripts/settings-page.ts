@@ -40,7 +40,7 @@ A file has redis.conf's syntax. [conf/warmfront.conf](../conf/warmfront.conf) is
 
 ## While the server runs
 
-\`CONFIG GET pattern\` shows every setting but ${secrets.join(', ')}, with sizes in bytes.
+\`CONFIG GET pattern\` shows every setting but ${secrets.join(' and ')}, with sizes in bytes.
 \`CONFIG SET name value [name value]...\` applies all of its changes or none, and they last until the server stops.
 `;
 }

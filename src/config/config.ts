@@ -1,5 +1,12 @@
 import { SettingError, withErrorPrefix } from './setting-error.js';
-import { ALL_SETTINGS, assignSetting, findSetting, type NamedSetting, type Settings } from './settings.js';
+import {
+  ALL_SETTINGS,
+  assignSetting,
+  findConflict,
+  findSetting,
+  type NamedSetting,
+  type Settings,
+} from './settings.js';
 
 /** Looks at the settings as they would be after a change, and returns an objection or null. */
 export type SettingsCheck = (next: Readonly<Settings>) => { name: keyof Settings; reason: string } | null;
@@ -10,7 +17,7 @@ const MAX_ECHOED_NAME_BYTES = 128;
 export class Config {
   /** One object for the server's life, changed in place, so that the hot path can keep it and read its fields. */
   readonly values: Readonly<Settings>;
-  private readonly checks: SettingsCheck[] = [];
+  private readonly checks: SettingsCheck[] = [findConflict];
   private readonly listeners: (() => void)[] = [];
 
   constructor(settings: Settings) {

@@ -3,7 +3,7 @@ import { parseConfFile, readConfFile } from './conf-file.js';
 import { type Directive, leadingName } from './directive.js';
 import { parseFlags } from './flags.js';
 import { SettingError, withErrorPrefix } from './setting-error.js';
-import { assignSetting, defaultSettings, findSetting, type Settings } from './settings.js';
+import { assignSetting, defaultSettings, findConflict, findSetting, type Settings } from './settings.js';
 import { path } from './text-types.js';
 
 export const MAX_INCLUDE_DEPTH = 8;
@@ -18,6 +18,8 @@ export function loadSettings(argv: string[]): Settings {
     loader.apply(parseConfFile(readConfFile(file), file), 0);
   }
   loader.apply(parseFlags(argv.slice(hasFile ? 1 : 0)), 0);
+  const conflict = findConflict(loader.settings);
+  if (conflict !== null) throw new SettingError(conflict.reason);
   return loader.settings;
 }
 

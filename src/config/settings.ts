@@ -1,5 +1,17 @@
+import { addressList, backendList } from './backend-list.js';
 import { autoOrDecimal, bytes, GB, integer, KB, MB, permissions, zeroOrBytes } from './number-types.js';
-import { addresses, oneOf, only, optionalPath, password, path, socketPath, yesNo } from './text-types.js';
+import {
+  addresses,
+  hashTag,
+  oneOf,
+  only,
+  optionalPath,
+  password,
+  path,
+  socketPath,
+  userName,
+  yesNo,
+} from './text-types.js';
 import type { ValueType } from './value-type.js';
 
 export interface Setting {
@@ -129,6 +141,70 @@ export const SETTINGS = {
     doc: 'Whether a touch of one record raises its whole table in the order of eviction.',
   },
 
+  backends: {
+    type: backendList,
+    default: '',
+    changeable: true,
+    doc: 'The servers of the ring, with commas between them. With any, this server is a proxy over them.',
+  },
+  'backend-cluster': {
+    type: addressList,
+    default: '',
+    doc: 'Seed addresses of a Redis or Valkey Cluster to be a proxy over, in place of `backends`.',
+  },
+  'backend-hash': {
+    type: oneOf('fnv1a_64', 'md5', 'murmur', 'crc32a'),
+    default: 'fnv1a_64',
+    doc: "The hash that places a key on the ring, as twemproxy's `hash`.",
+  },
+  'backend-hash-tag': {
+    type: hashTag,
+    default: '{}',
+    doc: "The marks around the part of a key that places it on the ring, as twemproxy's `hash_tag`; with none, the whole key does.",
+  },
+  'backend-user': {
+    type: userName,
+    default: '',
+    doc: 'The user name to give to backends, if not their default user.',
+  },
+  'backend-password': {
+    type: password,
+    default: '',
+    changeable: true,
+    secret: true,
+    doc: 'The password to give to backends.',
+  },
+  'backend-timeout': {
+    type: integer(10, 600_000),
+    default: '500',
+    changeable: true,
+    doc: 'Milliseconds to wait for a backend before its requests fail.',
+  },
+  'near-cache': {
+    type: yesNo,
+    default: 'yes',
+    changeable: true,
+    doc: "Whether a proxy keeps copies of the pool's records in its own tiers.",
+  },
+  'max-staleness': {
+    type: integer(0, 3_600_000),
+    default: '1000',
+    changeable: true,
+    doc: 'Milliseconds by which a copy of a record may lag its owner.',
+  },
+  'hot-key-replicas': {
+    type: integer(0, 16),
+    default: '2',
+    changeable: true,
+    doc: 'How many more backends along the ring get a copy of a hot key.',
+  },
+  'hot-key-threshold': {
+    type: integer(1, MAX_INT32),
+    default: '100',
+    changeable: true,
+    doc: 'The reads a second through this proxy from which a key is hot, if it also takes 1% of all reads.',
+  },
+
   maxclients: {
     type: integer(1, MAX_INT32),
     default: '10000',
@@ -223,7 +299,7 @@ export const SETTINGS = {
 
 export type SettingName = keyof typeof SETTINGS;
 
-/** Parsed values. Sizes are bytes, paths are absolute, `requirepass` is latin1, and '' stands for none. */
+/** Parsed values. Sizes are bytes, paths are absolute, passwords and names are latin1, and '' stands for none. */
 export type Settings = { [Name in SettingName]: ReturnType<(typeof SETTINGS)[Name]['type']['parse']> };
 
 export type NamedSetting = Setting & { readonly name: SettingName };
@@ -242,6 +318,15 @@ export function findSetting(name: string): NamedSetting | undefined {
 
 export function assignSetting(settings: Settings, setting: NamedSetting, text: string, folder: string): void {
   Object.assign(settings, { [setting.name]: setting.type.parse(text, folder) });
+}
+
+/** Objects to values that are each valid but cannot go together. */
+export function findConflict(settings: Readonly<Settings>): { name: SettingName; reason: string } | null {
+  if (settings.backends.length === 0 || settings['backend-cluster'].length === 0) return null;
+  return {
+    name: 'backends',
+    reason: 'backends and backend-cluster cannot both be set: a proxy serves either a ring or a cluster',
+  };
 }
 
 export function defaultSettings(): Settings {

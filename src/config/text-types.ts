@@ -5,6 +5,7 @@ import { toByteText, type ValueType } from './value-type.js';
 
 const MAX_ADDRESSES = 16;
 const MAX_PASSWORD_BYTES = 4096;
+const MAX_USER_NAME_BYTES = 256;
 /** What fits in `sun_path`. Node cuts a longer path short and listens there without a word. */
 const MAX_SOCKET_PATH_BYTES = process.platform === 'linux' ? 107 : 103;
 
@@ -49,6 +50,26 @@ export const password: ValueType<string> = {
   parse(text) {
     if (text.length <= MAX_PASSWORD_BYTES) return text;
     throw new SettingError(`argument must be at most ${MAX_PASSWORD_BYTES} bytes long`);
+  },
+  format: String,
+};
+
+export const userName: ValueType<string> = {
+  syntax: 'a name, or ""',
+  parse(text) {
+    if (text.length <= MAX_USER_NAME_BYTES && !/[^!-~\x80-\xff]/.test(text)) return text;
+    throw new SettingError(
+      `argument must be at most ${MAX_USER_NAME_BYTES} bytes, with no spaces or control characters`,
+    );
+  },
+  format: String,
+};
+
+export const hashTag: ValueType<string> = {
+  syntax: 'two characters, or ""',
+  parse(text) {
+    if (/^([ -~]{2})?$/.test(text)) return text;
+    throw new SettingError('argument must be two ASCII characters, such as {}, or ""');
   },
   format: String,
 };

@@ -1,0 +1,129 @@
+import { isIPv6 } from 'node:net';
+import { SettingError, withErrorPrefix } from './setting-error.js';
+import type { ValueType } from './value-type.js';
+
+export interface Address {
+  /** A name or an IP address, without brackets. */
+  readonly host: string;
+  readonly port: number;
+}
+
+export interface BackendSpec extends Address {
+  readonly weight: number;
+  /** Stands for the address on the ring, so that the backend can move and keep its keys. It is latin1. */
+  readonly alias: string | null;
+}
+
+const MAX_ENTRIES = 1024;
+const MAX_PORT = 65535;
+/** Keeps the sum of all weights within the 32 bits that twemproxy has for it. */
+const MAX_WEIGHT = 1_000_000;
+/** The limit of DNS. twemproxy cuts a much longer name short, and would place keys differently. */
+const MAX_NAME_BYTES = 255;
+const MEMCACHED_PORT = 11211;
+
+const BACKEND_FORM = 'host:port[:weight][=name]';
+const ADDRESS_FORM = 'host:port';
+const ENTRY = /^(\[[^\]]*\]|[^:=]*):([^:=]*)(?::([^:=]*))?(?:=(.*))?$/;
+
+export function formatAddress({ host, port }: Address): string {
+  return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
+}
+
+/** The text that decides a backend's points on the ring. Like twemproxy's, it omits brackets and memcached's port. */
+export function ringName({ host, port, alias }: BackendSpec): string {
+  return alias ?? (port === MEMCACHED_PORT ? host : `${host}:${port}`);
+}
+
+export const backendList: ValueType<BackendSpec[]> = {
+  syntax: `up to ${MAX_ENTRIES} of ${BACKEND_FORM}, or ""`,
+  isList: true,
+  parse(text) {
+    const backends = parseList(text, parseBackend);
+    refuseRepeats(backends.map(ringName), 'name on the ring');
+    return backends;
+  },
+  format: (backends) => backends.map(formatBackend).join(','),
+};
+
+export const addressList: ValueType<Address[]> = {
+  syntax: `up to ${MAX_ENTRIES} of ${ADDRESS_FORM}, or ""`,
+  isList: true,
+  parse: (text) => parseList(text, parseAddress),
+  format: (list) => list.map(formatAddress).join(','),
+};
+
+function formatBackend(backend: BackendSpec): string {
+  const { weight, alias } = backend;
+  return formatAddress(backend) + (weight === 1 ? '' : `:${weight}`) + (alias === null ? '' : `=${alias}`);
+}
+
+function parseList<Entry extends Address>(text: string, parseEntry: (word: string) => Entry): Entry[] {
+  if (/[^ -~\x80-\xff]/.test(text)) throw new SettingError('argument must not hold control characters');
+  const words = splitList(text);
+  if (words.length > MAX_ENTRIES) throw new SettingError(`argument must have at most ${MAX_ENTRIES} entries`);
+  const entries = words.map((word, index) => withErrorPrefix(`entry ${index + 1} `, () => parseEntry(word)));
+  const addresses = entries.map((entry) => formatAddress(entry).toLowerCase());
+  refuseRepeats(addresses, 'address');
+  return entries;
+}
+
+/** Keeps the empty entry beside a stray comma, which may be a backend that a script failed to fill in. */
+function splitList(text: string): string[] {
+  const tidy = text.replace(/ +/g, ' ').replace(/^ | $/g, '');
+  return tidy === '' ? [] : tidy.split(/ ?, ?| /, MAX_ENTRIES + 1);
+}
+
+function parseAddress(word: string): Address {
+  const { host, port, weight, alias } = splitEntry(word, ADDRESS_FORM);
+  if (weight !== undefined || alias !== undefined) throw new SettingError('must have no weight or name');
+  return { host: parseHost(host), port: parsePositive(port, 'port', MAX_PORT) };
+}
+
+function parseBackend(word: string): BackendSpec {
+  const { host, port, weight = '1', alias } = splitEntry(word, BACKEND_FORM);
+  if (alias !== undefined && (alias === '' || alias.length > MAX_NAME_BYTES)) {
+    throw new SettingError(`must have a name of 1 to ${MAX_NAME_BYTES} bytes after its =`);
+  }
+  return {
+    host: parseHost(host),
+    port: parsePositive(port, 'port', MAX_PORT),
+    weight: parsePositive(weight, 'weight', MAX_WEIGHT),
+    alias: alias ?? null,
+  };
+}
+
+function splitEntry(
+  word: string,
+  form: string,
+): { host: string; port: string; weight?: string; alias?: string } {
+  if (word === '') throw new SettingError('is empty; look for a stray comma');
+  if (/^[a-z]+:\/\//i.test(word)) throw new SettingError(`must be ${form}, not a URL`);
+  const match = ENTRY.exec(word);
+  if (match === null) throw new SettingError(`must be ${form}, with an IPv6 address in brackets`);
+  const [, host, port, weight, alias] = match;
+  return { host, port, weight, alias };
+}
+
+function parseHost(text: string): string {
+  if (text.length <= MAX_NAME_BYTES) {
+    if (/^\w[\w.-]*$/.test(text)) return text;
+    if (/^\[.*\]$/.test(text) && isIPv6(text.slice(1, -1))) return text.slice(1, -1);
+  }
+  throw new SettingError('must start with a host name, an IPv4 address, or an IPv6 address in brackets');
+}
+
+function parsePositive(text: string, what: string, max: number): number {
+  if (/^[1-9]\d*$/.test(text) && Number(text) <= max) return Number(text);
+  throw new SettingError(`must have a ${what} from 1 to ${max}`);
+}
+
+function refuseRepeats(texts: string[], what: string): void {
+  const firstIndexes = new Map<string, number>();
+  for (const [index, text] of texts.entries()) {
+    const first = firstIndexes.get(text);
+    if (first !== undefined)
+      throw new SettingError(`entries ${first + 1} and ${index + 1} have the same ${what}`);
+    firstIndexes.set(text, index);
+  }
+}
