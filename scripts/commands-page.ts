@@ -8,6 +8,7 @@ const TITLES: Record<CommandGroup, string> = {
   hash: 'Hashes',
   generic: 'Keys and lifetimes',
   transactions: 'Transactions',
+  pubsub: 'Invalidation channel',
   connection: 'Connections',
   server: 'Server',
 };

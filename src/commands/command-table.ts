@@ -7,6 +7,7 @@ export class Command {
   /** `client|list` for a subcommand. */
   readonly fullName: string;
   readonly isWrite: boolean;
+  readonly isReadOnly: boolean;
   readonly mayAddData: boolean;
   readonly isAllowedBeforeAuth: boolean;
   readonly isAllowedInTransaction: boolean;
@@ -32,6 +33,7 @@ export class Command {
     this.fullName = parent === undefined ? row.name : `${parent.name}|${row.name}`;
     this.arity = row.arity;
     this.isWrite = row.flags.includes('write');
+    this.isReadOnly = row.flags.includes('readonly');
     this.mayAddData = row.flags.includes('denyoom');
     this.isAllowedBeforeAuth = row.flags.includes('no_auth');
     this.isAllowedInTransaction = !row.flags.includes('no_multi');

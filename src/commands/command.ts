@@ -8,6 +8,7 @@ export type CommandFlag =
   /** May add data: also refused past `maxdisk`. */
   | 'denyoom'
   | 'admin'
+  | 'pubsub'
   | 'fast'
   /** Allowed before `AUTH`. */
   | 'no_auth'
@@ -15,7 +16,7 @@ export type CommandFlag =
   | 'no_multi';
 
 export type CommandGroup =
-  'string' | 'hash' | 'generic' | 'transactions' | 'connection' | 'server' | 'feature';
+  'string' | 'hash' | 'generic' | 'transactions' | 'pubsub' | 'connection' | 'server' | 'feature';
 
 /** Which arguments are keys. A negative `last` counts from the end. */
 export interface KeyPositions {

@@ -10,6 +10,8 @@ import type { Host } from './host.js';
 import type { Session } from './session.js';
 import { Transaction } from './transaction.js';
 
+const SUBSCRIBER_COMMANDS = new Set(['subscribe', 'unsubscribe', 'ping', 'quit', 'reset']);
+
 /** What became of a request. After the last two it must be dispatched again. */
 export const Outcome = {
   Replied: 0,
@@ -45,6 +47,7 @@ export class Dispatcher {
       this.reject(session, command, error);
     }
     session.claim.closeListings();
+    session.tracking?.finishCommand(command);
     if (session.mutedReplies > 0) {
       session.mutedReplies--;
       session.reply.length = replyStart;
@@ -77,6 +80,11 @@ export class Dispatcher {
       throw new ReplyError('NOAUTH Authentication required.');
     if (session.transaction !== null && !command.isAllowedInTransaction) {
       throw new ReplyError('ERR Command not allowed inside a transaction');
+    }
+    if (session.onlyListens && !SUBSCRIBER_COMMANDS.has(command.fullName)) {
+      throw new ReplyError(
+        `ERR Can't execute '${command.fullName}': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context`,
+      );
     }
     if (request.end(request.count - 1) - request.base > MAX_KEY_BYTES) checkKeySizes(command, request);
   }

@@ -18,8 +18,10 @@ export function prepare(call: Call): boolean {
 /** Runs a prepared command. If it fails, its error takes the place of whatever it had replied so far. */
 export function execute(call: Call): void {
   const { command, reply } = call;
+  const { tracking } = call.session;
   const replyStart = reply.length;
   call.host.traffic.commands++;
+  if (tracking !== null) tracking.isWriting = command.isWrite;
   try {
     if (command.run === null) throw wrongArity(command.fullName);
     command.run(call);
@@ -27,6 +29,10 @@ export function execute(call: Call): void {
     reply.length = replyStart;
     reply.error(errorText(call, error, command.fullName));
   }
+  if (tracking === null) return;
+  tracking.isWriting = false;
+  // After `EXEC` the call describes its last command, which has been noted.
+  if (!command.runsTransaction) call.host.tracking.noteRead(call);
 }
 
 /** Counts an error, and gives what to tell the client of it. */

@@ -2,6 +2,7 @@ import type { Config } from '../config/config.js';
 import type { Store } from '../store/store.js';
 import type { ClientPause } from './client-pause.js';
 import type { Session } from './session.js';
+import type { Tracking } from './tracking/tracking.js';
 
 const MAX_ERROR_CODES = 128;
 
@@ -34,6 +35,7 @@ export interface Host {
   readonly sessions: ReadonlySet<Session>;
   readonly traffic: TrafficStatistics;
   readonly pause: ClientPause;
+  readonly tracking: Tracking;
   readonly version: string;
   readonly runId: string;
   readonly startedAt: number;

@@ -1,6 +1,7 @@
 import type { Settings } from '../config/settings.js';
 import { ReplyWriter } from '../resp/reply-writer.js';
 import type { Claim } from '../store/claim.js';
+import type { Tracker } from './tracking/tracker.js';
 import type { Transaction } from './transaction.js';
 import type { Watch } from './watches.js';
 
@@ -11,6 +12,8 @@ export interface Link {
   readonly isUnixSocket: boolean;
   readonly bufferedInputBytes: number;
   readonly bufferedOutputBytes: number;
+  /** Says that the session's replies now end with a push of this size, which must leave without a request. */
+  pushed(bytes: number): void;
   /** Closes the connection at once. It leaves the host's sessions a moment later. */
   kill(): void;
 }
@@ -29,6 +32,10 @@ export class Session {
   readonly watches: Watch[] = [];
   watchedBytes = 0;
   isWatchBroken = false;
+  /** Null unless `CLIENT TRACKING` is on. */
+  tracking: Tracker | null = null;
+  /** To the channel of invalidations, which is the only one. */
+  isSubscribed = false;
   /** How many replies `CLIENT REPLY` has left to swallow. */
   mutedReplies = 0;
   /** Set when the connection is to close after the replies so far. */
@@ -45,6 +52,11 @@ export class Session {
     private readonly settings: Readonly<Settings>,
   ) {
     this.isAuthenticated = settings.requirepass === '';
+  }
+
+  /** In RESP2 a subscriber cannot tell replies from messages, so it may use only a few commands. */
+  get onlyListens(): boolean {
+    return this.isSubscribed && this.reply.protocol === 2;
   }
 
   /** A client that connected while there was no password stays in, as in Redis. */

@@ -253,6 +253,12 @@ export const SETTINGS = {
     changeable: true,
     doc: 'The largest reply.',
   },
+  'tracking-table-max-keys': {
+    type: integer(0, MAX_INT32),
+    default: '1000000',
+    changeable: true,
+    doc: 'The most keys remembered for client-side caches, past which the oldest are invalidated, or 0 for as many as fit in 128mb.',
+  },
 
   'shutdown-timeout': {
     type: integer(0, MAX_TIMER_SECONDS),

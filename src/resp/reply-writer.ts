@@ -11,6 +11,7 @@ const ARRAY = 0x2a;
 const BULK = 0x24;
 const INTEGER = 0x3a;
 const MAP = 0x25;
+const PUSH = 0x3e;
 const SET = 0x7e;
 const VERBATIM = 0x3d;
 const CRLF = 0x0d0a;
@@ -86,6 +87,11 @@ export class ReplyWriter {
 
   array(count: number): void {
     this.header(ARRAY, count);
+  }
+
+  /** Starts a message that answers no request. An array in RESP2. */
+  push(count: number): void {
+    this.header(this.protocol === 3 ? PUSH : ARRAY, count);
   }
 
   map(pairs: number): void {

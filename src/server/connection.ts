@@ -10,6 +10,8 @@ import { readFrom } from './socket-reader.js';
 const WAITING_INPUT_BYTES = 128 * 1024;
 /** After the last reply, how long the client has to close before it is cut off. */
 const LINGER_MS = 1000;
+/** Pushes cannot be slowed as replies can, and none may be left out, so a client this far behind is closed. */
+const MAX_UNSENT_PUSH_BYTES = 32 * 1024 * 1024;
 
 export interface ConnectionServices extends Services {
   /** What the clients that do not read their replies have buffered between them. */
@@ -31,6 +33,9 @@ export class Connection implements Link {
   private isOver = false;
   private isReading = true;
   private backlogBytes = 0;
+  /** No less than the pushes among the buffered output. A large reply alone must not close a client. */
+  private unsentPushBytes = 0;
+  private isPushScheduled = false;
 
   /** `unixPath` is set if the client came by the Unix socket. */
   constructor(
@@ -104,6 +109,20 @@ export class Connection implements Link {
     this.update();
   }
 
+  pushed(bytes: number): void {
+    this.unsentPushBytes = Math.min(this.unsentPushBytes + bytes, this.output.bufferedBytes);
+    if (this.unsentPushBytes > MAX_UNSENT_PUSH_BYTES) this.kill();
+    if (this.isOver) {
+      this.session.reply.length -= bytes;
+    } else if (!this.isPushScheduled) {
+      this.isPushScheduled = true;
+      this.services.endOfTurn.once(() => {
+        this.isPushScheduled = false;
+        if (!this.isOver) this.output.sendMeanwhile();
+      });
+    }
+  }
+
   kill(): void {
     this.isOver = true;
     this.socket.destroy();
@@ -159,6 +178,7 @@ export class Connection implements Link {
     } catch (error) {
       this.services.host.reportBug(error, this.session.lastCommand);
       this.kill();
+      this.services.host.tracking.endCommand();
       return end;
     }
   }
@@ -177,6 +197,7 @@ export class Connection implements Link {
     this.backlogBytes = 0;
     this.pipeline.releaseClaim();
     this.services.dispatcher.forget(this.session);
+    this.services.host.tracking.stop(this.session);
     this.services.closed(this);
   }
 

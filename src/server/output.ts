@@ -18,6 +18,7 @@ export class Output {
   /** While the socket is full: the bytes that have yet to be given to it. */
   private rest: Buffer | null = null;
   private readonly drained = new Signal();
+  private isSendingMeanwhile = false;
   /** For each write with an unsent reply: where that starts and ends, and the version that it waits for. */
   private readonly writes: number[] = [];
 
@@ -65,9 +66,12 @@ export class Output {
 
   /** Sends the replies so far as soon as they may leave, while the connection waits for something else. */
   sendMeanwhile(): void {
-    this.send(() => {
+    if (this.isSendingMeanwhile) return;
+    const obstacle = this.send(() => {
+      this.isSendingMeanwhile = false;
       this.sendMeanwhile();
     });
+    this.isSendingMeanwhile = obstacle !== null;
   }
 
   private write(): void {

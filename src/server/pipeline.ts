@@ -76,7 +76,8 @@ export class Pipeline {
 
   /** They go first, so that a client that never stops sending still gets them. Returns whether the way is clear. */
   private sendWaitingReplies(): boolean {
-    this.wait = this.wait === 'turn' || this.wait === 'journal' ? this.output.send(this.resume) : null;
+    const wasSending = this.wait === 'turn' || this.wait === 'journal' || this.wait === 'socket';
+    this.wait = wasSending ? this.output.send(this.resume) : null;
     return this.wait === null;
   }
 
@@ -84,6 +85,7 @@ export class Pipeline {
     const { session, parser } = this;
     const { dispatcher, host, lookahead } = this.services;
     const { reply } = session;
+    const { tracking } = host;
     session.lastActiveAt = host.store.engine.keyspace.now = Date.now();
 
     let at = start;
@@ -94,10 +96,13 @@ export class Pipeline {
       if (next > warmedTo && next < end) warmedTo = lookahead.warm(region, next, end);
       if (parser.request.count > 0) {
         const replyStart = reply.length;
+        if (tracking.clientCount > 0) tracking.beginCommand(session);
         const outcome = dispatcher.dispatch(session, parser.request, this.resume);
         if (outcome === Outcome.Wrote) this.output.noteWrite(replyStart);
         else if (outcome === Outcome.Delayed) this.wait = 'command';
         else if (outcome === Outcome.Fetching) this.fetchAhead(region, next, end);
+        // Only now, or pushes would count as part of an acknowledgement, and be retracted with it.
+        if (tracking.isInCommand) tracking.endCommand();
         if (outcome >= Outcome.Fetching) break;
       }
       at = next;

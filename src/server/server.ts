@@ -6,6 +6,7 @@ import { ClientPause } from '../commands/client-pause.js';
 import { Dispatcher } from '../commands/dispatcher.js';
 import { type Host, TrafficStatistics } from '../commands/host.js';
 import type { Session } from '../commands/session.js';
+import { Tracking } from '../commands/tracking/tracking.js';
 import type { Config } from '../config/config.js';
 import { Signal } from '../store/signal.js';
 import { Store } from '../store/store.js';
@@ -31,6 +32,7 @@ export class Server implements Host, ConnectionServices {
   readonly pause = new ClientPause();
   readonly sessions = new Set<Session>();
   readonly endOfTurn = new EndOfTurn();
+  readonly tracking: Tracking;
   readonly dispatcher: Dispatcher;
   readonly lookahead: Lookahead;
   /** Resolves once the server has stopped, with whether the store closed cleanly. */
@@ -51,6 +53,8 @@ export class Server implements Host, ConnectionServices {
     readonly store: Store,
     private readonly log: Logger,
   ) {
+    this.tracking = new Tracking(config, this.sessions);
+    store.engine.keyspace.observe(this.tracking);
     this.dispatcher = new Dispatcher(this);
     this.limits = requestLimits(config.values);
     this.lookahead = new Lookahead(this.limits.afterAuth, this.dispatcher, store.engine.cacheWarmer);
@@ -132,7 +136,8 @@ export class Server implements Host, ConnectionServices {
     const timeoutMs = this.config.values.timeout * 1000 || Infinity;
     const now = Date.now();
     for (const connection of this.connections) {
-      if (connection.idleMs(now) > timeoutMs) connection.kill();
+      // A subscriber has nothing to say.
+      if (connection.idleMs(now) > timeoutMs && !connection.session.isSubscribed) connection.kill();
       // The shared backlog may have room again.
       else connection.update();
     }

@@ -5,6 +5,7 @@ import type { CommandFamily } from '../command.js';
 import { echoedArgument, syntaxError } from '../errors.js';
 import { describeSession, killClients, listClients } from '../introspection/client-list.js';
 import { withHelp } from '../subcommand-help.js';
+import { TRACKING_ROWS } from './tracking.js';
 
 const MAX_LABEL_BYTES = 1024;
 
@@ -165,6 +166,7 @@ export const client: CommandFamily = {
             reply.ok();
           },
         },
+        ...TRACKING_ROWS,
       ]),
     },
   ],

@@ -13,6 +13,7 @@ const CATEGORY_OF_GROUP = {
   hash: 'hash',
   generic: 'keyspace',
   transactions: 'transaction',
+  pubsub: 'pubsub',
   connection: 'connection',
   server: null,
   feature: 'feature',

@@ -80,13 +80,17 @@ function hello(call: Call): void {
 
 function ping(call: Call): void {
   if (call.request.count > 2) throw wrongArity('ping');
-  if (call.request.count === 2) call.reply.bulk(call.argument(1));
+  if (call.session.onlyListens)
+    call.reply.tree(['pong', call.request.count === 2 ? call.request.text(1) : '']);
+  else if (call.request.count === 2) call.reply.bulk(call.argument(1));
   else call.reply.simple('PONG');
 }
 
 function reset(call: Call): void {
   const { session, reply } = call;
   endTransaction(call);
+  call.host.tracking.stop(session);
+  session.isSubscribed = false;
   session.name = '';
   session.mutedReplies = 0;
   session.isAuthenticated = call.host.config.values.requirepass === '';

@@ -14,6 +14,7 @@ import { randomKey } from './random-key.js';
 import { server } from './server.js';
 import { stringEdits } from './string-edits.js';
 import { strings } from './strings.js';
+import { subscriptions } from './tracking.js';
 import { transactions } from './transactions.js';
 
 /** Every command, in the order of the reference. */
@@ -29,6 +30,7 @@ export const COMMANDS: CommandTable = CommandTable.of([
   expiry,
   objects,
   transactions,
+  subscriptions,
   connection,
   client,
   server,

@@ -3,16 +3,28 @@ import { ReplyError } from '../../resp/reply-error.js';
 import type { Call } from '../call.js';
 import { echoedArgument, syntaxError } from '../errors.js';
 import type { Session } from '../session.js';
+import { redirectId } from '../tracking/tracker.js';
 
 const CLIENT_TYPES = ['normal', 'master', 'replica', 'slave', 'pubsub'];
 
 type SessionTest = (session: Session) => boolean;
 
+function flagsOf({ isSubscribed, transaction, tracking, isWatchBroken, link }: Session): string {
+  const flags = [
+    isSubscribed && 'P',
+    transaction !== null && 'x',
+    tracking !== null && 't',
+    tracking?.isRedirectBroken && 'R',
+    tracking?.mode === 'bcast' && 'B',
+    isWatchBroken && 'd',
+    link.isUnixSocket && 'U',
+  ];
+  return flags.filter(Boolean).join('') || 'N';
+}
+
 /** One line of `CLIENT LIST`. */
 export function describeSession(session: Session, now: number): string {
   const { link, transaction } = session;
-  const flags =
-    (transaction === null ? '' : 'x') + (session.isWatchBroken ? 'd' : '') + (link.isUnixSocket ? 'U' : '');
   const fields = {
     id: session.id,
     addr: link.address,
@@ -20,9 +32,9 @@ export function describeSession(session: Session, now: number): string {
     name: session.name,
     age: Math.floor((now - session.createdAt) / 1000),
     idle: Math.floor((now - session.lastActiveAt) / 1000),
-    flags: flags || 'N',
+    flags: flagsOf(session),
     db: 0,
-    sub: 0,
+    sub: Number(session.isSubscribed),
     psub: 0,
     ssub: 0,
     multi: transaction?.commands.length ?? -1,
@@ -31,6 +43,7 @@ export function describeSession(session: Session, now: number): string {
     omem: link.bufferedOutputBytes,
     cmd: session.lastCommand,
     user: 'default',
+    redir: redirectId(session.tracking),
     resp: session.reply.protocol,
     'lib-name': session.libraryName,
     'lib-ver': session.libraryVersion,
@@ -103,9 +116,8 @@ function addressTest({ request }: Call, index: number, end: 'address' | 'localAd
   return ({ link }) => link[end] === address;
 }
 
-/** Every client here is a normal one. */
 function typeTest({ request }: Call, index: number): SessionTest {
   const type = CLIENT_TYPES.find((name) => request.is(index, name));
   if (type === undefined) throw new ReplyError(`ERR Unknown client type '${echoedArgument(request, index)}'`);
-  return () => type === 'normal';
+  return ({ isSubscribed }) => type === (isSubscribed ? 'pubsub' : 'normal');
 }

@@ -22,7 +22,7 @@ function server({ config, version, runId, startedAt }: Host): Fields {
   };
 }
 
-function clients({ sessions, config }: Host): Fields {
+function clients({ sessions, config, tracking }: Host): Fields {
   let inputBytes = 0;
   let outputBytes = 0;
   for (const { link } of sessions) {
@@ -33,6 +33,7 @@ function clients({ sessions, config }: Host): Fields {
     connected_clients: sessions.size,
     maxclients: config.values.maxclients,
     blocked_clients: 0,
+    tracking_clients: tracking.clientCount,
     client_input_buffer_bytes: inputBytes,
     client_output_buffer_bytes: outputBytes,
   };
@@ -64,7 +65,7 @@ function persistence({ store: { engine, upkeep } }: Host): Fields {
   };
 }
 
-function stats({ traffic, store }: Host): Fields {
+function stats({ traffic, store, tracking }: Host): Fields {
   const { statistics } = store.engine.tiers;
   return {
     total_connections_received: traffic.connections,
@@ -77,6 +78,9 @@ function stats({ traffic, store }: Host): Fields {
     evicted_keys: statistics.writeSkips,
     keyspace_hits: statistics.memoryHits + statistics.diskHits,
     keyspace_misses: statistics.misses,
+    tracking_total_keys: tracking.table.size,
+    tracking_total_items: tracking.table.itemCount,
+    tracking_total_prefixes: tracking.broadcasts.prefixCount,
     total_error_replies: [...traffic.errorsByCode.values()].reduce((sum, count) => sum + count, 0),
   };
 }

@@ -1,0 +1,142 @@
+import { ReplyError } from '../../resp/reply-error.js';
+import type { ReplyWriter } from '../../resp/reply-writer.js';
+import type { Call } from '../call.js';
+import type { CommandFamily, CommandRow } from '../command.js';
+import { echoedArgument, syntaxError } from '../errors.js';
+import { trackingOptions } from '../tracking/options.js';
+import { INVALIDATION_CHANNEL } from '../tracking/pushes.js';
+import { redirectId, type Tracker } from '../tracking/tracker.js';
+
+function tracking(call: Call): void {
+  const options = trackingOptions(call);
+  if (options === null) call.host.tracking.stop(call.session);
+  else call.host.tracking.start(call.session, options);
+  call.reply.ok();
+}
+
+function caching({ session: { tracking: tracker }, request, reply }: Call): void {
+  if (tracker === null) {
+    throw new ReplyError(
+      'ERR CLIENT CACHING can be called only when the client is in tracking mode with OPTIN or OPTOUT mode enabled',
+    );
+  }
+  const isYes = request.is(2, 'yes');
+  if (!isYes && !request.is(2, 'no')) throw syntaxError();
+  const mode = isYes ? 'optin' : 'optout';
+  if (tracker.mode !== mode) {
+    throw new ReplyError(
+      `ERR CLIENT CACHING ${isYes ? 'YES' : 'NO'} is only valid when tracking is enabled in ${mode.toUpperCase()} mode.`,
+    );
+  }
+  tracker.hasException = true;
+  reply.ok();
+}
+
+function flagsOf({ mode, hasException, skipsOwnWrites, isRedirectBroken }: Tracker): string[] {
+  return [
+    'on',
+    ...(mode === 'default' ? [] : [mode]),
+    ...(hasException && mode === 'optin' ? ['caching-yes'] : []),
+    ...(hasException && mode === 'optout' ? ['caching-no'] : []),
+    ...(skipsOwnWrites ? ['noloop'] : []),
+    ...(isRedirectBroken ? ['broken_redirect'] : []),
+  ];
+}
+
+function trackingInfo({ session: { tracking: tracker }, reply }: Call): void {
+  reply.tree({
+    flags: new Set(tracker === null ? ['off'] : flagsOf(tracker)),
+    redirect: redirectId(tracker),
+    prefixes: [...(tracker?.prefixes ?? [])].sort(),
+  });
+}
+
+/** Subscribes or unsubscribes, and confirms it for each time that the channel is named. */
+function setSubscription(call: Call, isSubscribed: boolean): void {
+  const { request, session, command, host } = call;
+  for (let index = 1; index < request.count; index++) {
+    if (request.text(index, INVALIDATION_CHANNEL.length + 1) === INVALIDATION_CHANNEL) continue;
+    throw new ReplyError(
+      `ERR unsupported channel '${echoedArgument(request, index)}': the only channel is ${INVALIDATION_CHANNEL}`,
+    );
+  }
+  const channel = request.count > 1 || session.isSubscribed ? INVALIDATION_CHANNEL : null;
+  session.isSubscribed = isSubscribed;
+  const confirm = (reply: ReplyWriter): void => {
+    reply.push(3);
+    reply.text(command.name);
+    reply.tree(channel);
+    reply.flag(isSubscribed);
+  };
+  // A confirmation is a push, which `CLIENT REPLY` does not swallow.
+  const isMuted = session.mutedReplies > 0;
+  if (isMuted) host.tracking.beginCommand(session);
+  for (let left = Math.max(request.count - 1, 1); left > 0; left--) {
+    if (isMuted) host.tracking.pushes.send(session, confirm);
+    else confirm(call.reply);
+  }
+}
+
+/** Subcommands of `CLIENT`. */
+export const TRACKING_ROWS: readonly CommandRow[] = [
+  {
+    name: 'tracking',
+    arity: -3,
+    flags: [],
+    syntax: '(ON | OFF) [REDIRECT client-id] [PREFIX prefix]... [BCAST] [OPTIN] [OPTOUT] [NOLOOP]',
+    summary: 'Starts or stops the invalidations that keep a client-side cache fresh.',
+    run: tracking,
+  },
+  {
+    name: 'caching',
+    arity: 3,
+    flags: [],
+    syntax: 'YES | NO',
+    summary: "Tracks the next command's keys in `OPTIN` mode, or leaves them out in `OPTOUT` mode.",
+    run: caching,
+  },
+  {
+    name: 'getredir',
+    arity: 2,
+    flags: [],
+    syntax: '',
+    summary: 'Returns the id that invalidations are redirected to: 0 for none, -1 without tracking.',
+    run: ({ session, reply }): void => {
+      reply.integer(redirectId(session.tracking));
+    },
+  },
+  {
+    name: 'trackinginfo',
+    arity: 2,
+    flags: [],
+    syntax: '',
+    summary: "Returns the connection's tracking options.",
+    run: trackingInfo,
+  },
+];
+
+export const subscriptions: CommandFamily = {
+  group: 'pubsub',
+  rows: [
+    {
+      name: 'subscribe',
+      arity: -2,
+      flags: ['pubsub'],
+      syntax: 'channel...',
+      summary: 'Listens for redirected invalidations on `__redis__:invalidate`, the only channel.',
+      run: (call): void => {
+        setSubscription(call, true);
+      },
+    },
+    {
+      name: 'unsubscribe',
+      arity: -1,
+      flags: ['pubsub'],
+      syntax: '[channel...]',
+      summary: 'Stops listening.',
+      run: (call): void => {
+        setSubscription(call, false);
+      },
+    },
+  ],
+};

@@ -1,0 +1,73 @@
+import type { Pushes } from './pushes.js';
+import type { Tracker } from './tracker.js';
+
+interface Audience {
+  readonly trackers: Set<Tracker>;
+  /** The keys that have changed since the last message, each with the tracker that wrote it, if one did. */
+  readonly changes: Map<string, Tracker | null>;
+}
+
+/** The prefixes of clients in `BCAST` mode. Changes gather until `send`, which makes one message for each prefix. */
+export class Broadcasts {
+  private readonly byPrefix = new Map<string, Audience>();
+  /** How many prefixes have each length. A change costs a look-up for each length, not for each prefix. */
+  private readonly lengths = new Map<number, number>();
+  private readonly due = new Map<string, Audience>();
+
+  constructor(private readonly pushes: Pushes) {}
+
+  get prefixCount(): number {
+    return this.byPrefix.size;
+  }
+
+  join(tracker: Tracker, prefix: string): void {
+    let audience = this.byPrefix.get(prefix);
+    if (audience === undefined) {
+      audience = { trackers: new Set(), changes: new Map() };
+      this.byPrefix.set(prefix, audience);
+      this.countLength(prefix.length, 1);
+    }
+    audience.trackers.add(tracker);
+    tracker.prefixes.add(prefix);
+  }
+
+  leave(tracker: Tracker): void {
+    for (const prefix of tracker.prefixes) {
+      const audience = this.byPrefix.get(prefix);
+      if (!audience?.trackers.delete(tracker) || audience.trackers.size > 0) continue;
+      this.byPrefix.delete(prefix);
+      this.countLength(prefix.length, -1);
+    }
+  }
+
+  note(name: string, writer: Tracker | null): void {
+    for (const length of this.lengths.keys()) {
+      if (length > name.length) continue;
+      const prefix = name.slice(0, length);
+      const audience = this.byPrefix.get(prefix);
+      if (audience === undefined) continue;
+      audience.changes.set(name, writer);
+      this.due.set(prefix, audience);
+    }
+  }
+
+  /** Prefixes and keys go in byte order, as they do from Redis. */
+  send(): void {
+    if (this.due.size === 0) return;
+    for (const [, { trackers, changes }] of [...this.due].sort(([a], [b]) => (a < b ? -1 : 1))) {
+      const names = [...changes.keys()].sort();
+      for (const tracker of trackers) {
+        const wanted = tracker.skipsOwnWrites ? names.filter((name) => changes.get(name) !== tracker) : names;
+        if (wanted.length > 0) this.pushes.invalidate(tracker, wanted);
+      }
+      changes.clear();
+    }
+    this.due.clear();
+  }
+
+  private countLength(length: number, change: 1 | -1): void {
+    const count = (this.lengths.get(length) ?? 0) + change;
+    if (count === 0) this.lengths.delete(length);
+    else this.lengths.set(length, count);
+  }
+}

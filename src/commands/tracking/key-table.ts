@@ -1,0 +1,80 @@
+/** The table lives on the heap, outside `maxmemory`. */
+const MAX_TABLE_BYTES = 128 * 1024 * 1024;
+/** About what the heap spends on a key beside its name, on a set of readers, and on each reader in that. */
+const KEY_BYTES = 80;
+const SET_BYTES = 160;
+const READER_BYTES = 32;
+/** A `Map` finds its first entry by stepping over all that were deleted, so one search must serve many evictions. */
+const OLDEST_PER_SEARCH = 1024;
+
+/** Most keys have one reader, which needs no set. */
+type Readers = number | Set<number>;
+
+/** Which clients may have cached each key. It holds their ids, so a client that leaves costs no search. */
+export class KeyTable {
+  /** Pairs of a key and a reader. */
+  itemCount = 0;
+  private bytes = 0;
+  private readonly readersByName = new Map<string, Readers>();
+  /** The next keys to evict, the oldest last. Some may have gone already. */
+  private candidates: string[] = [];
+
+  get size(): number {
+    return this.readersByName.size;
+  }
+
+  get isTooLarge(): boolean {
+    return this.bytes > MAX_TABLE_BYTES;
+  }
+
+  add(name: string, id: number): void {
+    const readers = this.readersByName.get(name);
+    if (readers === undefined) {
+      this.readersByName.set(name, id);
+      this.bytes += KEY_BYTES + name.length;
+    } else if (typeof readers === 'number') {
+      if (readers === id) return;
+      this.readersByName.set(name, new Set([readers, id]));
+      this.bytes += SET_BYTES + 2 * READER_BYTES;
+    } else {
+      if (readers.has(id)) return;
+      readers.add(id);
+      this.bytes += READER_BYTES;
+    }
+    this.itemCount++;
+  }
+
+  /** Forgets a key, and returns the ids of its readers. */
+  take(name: string): Iterable<number> {
+    const readers = this.readersByName.get(name);
+    if (readers === undefined) return [];
+    this.readersByName.delete(name);
+    this.bytes -= KEY_BYTES + name.length;
+    if (typeof readers === 'number') {
+      this.itemCount--;
+      return [readers];
+    }
+    this.bytes -= SET_BYTES + readers.size * READER_BYTES;
+    this.itemCount -= readers.size;
+    return readers;
+  }
+
+  /** One of the keys that have been here longest. The table must not be empty. */
+  nextVictim(): string {
+    for (let name = this.candidates.pop(); name !== undefined; name = this.candidates.pop()) {
+      if (this.readersByName.has(name)) return name;
+    }
+    for (const name of this.readersByName.keys()) {
+      if (this.candidates.push(name) === OLDEST_PER_SEARCH) break;
+    }
+    const [oldest] = this.candidates.splice(0, 1);
+    this.candidates.reverse();
+    return oldest;
+  }
+
+  clear(): void {
+    this.readersByName.clear();
+    this.candidates = [];
+    this.bytes = this.itemCount = 0;
+  }
+}

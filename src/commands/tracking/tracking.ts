@@ -1,0 +1,143 @@
+import type { Span } from '../../bytes/span.js';
+import type { Config } from '../../config/config.js';
+import type { KeyObserver } from '../../store/residency.js';
+import { Signal } from '../../store/signal.js';
+import type { Call } from '../call.js';
+import type { Session } from '../session.js';
+import { Broadcasts } from './broadcasts.js';
+import { KeyTable } from './key-table.js';
+import { Pushes } from './pushes.js';
+import { Tracker, type TrackingOptions } from './tracker.js';
+
+/** A limit that was lowered by much is reached in steps, so that clients are served, and can read, meanwhile. */
+const EVICTIONS_PER_READ = 16;
+const EVICTIONS_PER_TURN = 1024;
+
+/** Client-side caching: remembers what clients have read, and tells them when it changes. */
+export class Tracking implements KeyObserver {
+  /** Fires when `clientCount` has changed, which may be in the middle of a command. */
+  readonly clientsChanged = new Signal();
+  readonly table = new KeyTable();
+  readonly pushes: Pushes;
+  readonly broadcasts: Broadcasts;
+  private readonly trackersById = new Map<number, Tracker>();
+  private isTrimScheduled = false;
+
+  constructor(
+    private readonly config: Config,
+    sessions: ReadonlySet<Session>,
+  ) {
+    this.pushes = new Pushes(sessions);
+    this.broadcasts = new Broadcasts(this.pushes);
+    config.onChange(() => {
+      this.trim(EVICTIONS_PER_TURN);
+    });
+  }
+
+  get clientCount(): number {
+    return this.trackersById.size;
+  }
+
+  get isInCommand(): boolean {
+    return this.pushes.running !== null;
+  }
+
+  /** From here to `endCommand`, this client's pushes are held back. It may be left out while no client tracks. */
+  beginCommand(session: Session): void {
+    this.pushes.running = session;
+  }
+
+  endCommand(): void {
+    this.pushes.release();
+    this.broadcasts.send();
+  }
+
+  /** Turns tracking on, or changes its options, from a command of that client. */
+  start(session: Session, { mode, redirect, skipsOwnWrites, prefixes }: TrackingOptions): void {
+    // The first client to track may be in a transaction that goes on to read and change a key.
+    this.beginCommand(session);
+    const isNew = session.tracking === null;
+    const tracker = (session.tracking ??= new Tracker(session));
+    tracker.mode = mode;
+    tracker.redirect = redirect;
+    tracker.isRedirectBroken = false;
+    tracker.skipsOwnWrites = skipsOwnWrites;
+    if (mode === 'bcast')
+      for (const prefix of prefixes.length > 0 ? prefixes : ['']) this.broadcasts.join(tracker, prefix);
+    this.trackersById.set(session.id, tracker);
+    if (isNew) this.clientsChanged.fire();
+  }
+
+  stop(session: Session): void {
+    if (session.tracking === null) return;
+    this.broadcasts.leave(session.tracking);
+    session.tracking = null;
+    this.trackersById.delete(session.id);
+    if (this.clientCount === 0) this.table.clear();
+    this.clientsChanged.fire();
+  }
+
+  /** Remembers the keys of a read-only command, if its client's mode says so. */
+  noteRead({ session, command, request }: Call): void {
+    if (!command.isReadOnly || !session.tracking?.remembersReads) return;
+    const lastKey = command.lastKeyOf(request.count);
+    for (let index = command.firstKey; index <= lastKey; index += command.keyStep)
+      this.add(request.text(index), session.id);
+  }
+
+  /** The same for one key. Outside a command, write the reply first: a full table may invalidate the key at once. */
+  remember(session: Session, key: Span): void {
+    if (session.tracking?.remembersReads) this.add(key.latin1(), session.id);
+  }
+
+  invalidate(key: Span): void {
+    if (this.clientCount === 0) return;
+    const name = key.latin1();
+    const running = this.pushes.running?.tracking;
+    const writer = running?.isWriting ? running : null;
+    this.tellReaders(name, writer);
+    this.broadcasts.note(name, writer);
+    if (!this.isInCommand) this.broadcasts.send();
+  }
+
+  invalidateAll(): void {
+    for (const tracker of this.trackersById.values()) this.pushes.invalidate(tracker, null);
+    this.table.clear();
+  }
+
+  changed(key: Span): void {
+    this.invalidate(key);
+  }
+
+  flushed(): void {
+    this.invalidateAll();
+  }
+
+  private add(name: string, id: number): void {
+    this.table.add(name, id);
+    this.trim(EVICTIONS_PER_READ);
+  }
+
+  private tellReaders(name: string, writer: Tracker | null): void {
+    for (const id of this.table.take(name)) {
+      const tracker = this.trackersById.get(id);
+      // Since it read the key, a client may have left, or have started again in another mode.
+      if (tracker === undefined || tracker.mode === 'bcast') continue;
+      if (tracker !== writer || !tracker.skipsOwnWrites) this.pushes.invalidate(tracker, [name]);
+    }
+  }
+
+  /** A key that leaves the table is invalidated, since its readers would not hear of its next change. */
+  private trim(maxEvictions: number): void {
+    const { table } = this;
+    const maxKeys = this.config.values['tracking-table-max-keys'] || Infinity;
+    for (let left = maxEvictions; table.isTooLarge || (table.size > maxKeys && left > 0); left--)
+      this.tellReaders(table.nextVictim(), null);
+    if (table.size <= maxKeys || this.isTrimScheduled) return;
+    this.isTrimScheduled = true;
+    setImmediate(() => {
+      this.isTrimScheduled = false;
+      this.trim(EVICTIONS_PER_TURN);
+    });
+  }
+}
