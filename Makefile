@@ -2,7 +2,7 @@ BIN := node_modules/.bin
 # npm writes this file last, so it marks a finished install.
 INSTALLED := node_modules/.package-lock.json
 
-.PHONY: build run test lint typecheck bench demo docs format clean redis
+.PHONY: build run test lint typecheck bench demo docs format clean peers
 
 build: $(INSTALLED)
 	$(BIN)/tsc
@@ -13,7 +13,7 @@ $(INSTALLED): package-lock.json
 run: build
 	node dist/cli/main.cjs conf/warmfront.conf $(ARGS)
 
-test: build redis
+test: build peers
 	bash scripts/test.sh $(ARGS)
 
 lint: $(INSTALLED)
@@ -26,7 +26,7 @@ typecheck: $(INSTALLED)
 	$(BIN)/tsc --project tsconfig.json --noEmit --incremental false --tsBuildInfoFile null
 	$(BIN)/tsc --project tsconfig.tools.json
 
-bench: build redis
+bench: build peers
 	$(BIN)/tsx bench/main.ts $(ARGS)
 
 demo: build
@@ -42,5 +42,5 @@ format: $(INSTALLED)
 clean:
 	rm -rf dist .tap
 
-redis:
-	@bash scripts/install-redis.sh
+peers:
+	@bash scripts/install-peers.sh
