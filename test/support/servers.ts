@@ -21,8 +21,10 @@ export interface Options {
   env?: NodeJS.ProcessEnv;
 }
 
-interface Program {
+export interface Program {
   command: readonly string[];
+  /** The arguments for one attempt to start, from settings that include `dir` and `port`. By default `toFlags`. */
+  prepare?(settings: Settings): Promise<string[]>;
   isLoaded(output: string): boolean;
 }
 
@@ -32,7 +34,11 @@ const MAIN = fileURLToPath(new URL('../../dist/cli/main.cjs', import.meta.url));
 
 // Warmfront listens only once it has loaded its data; Redis listens first and says when it is done.
 const WARMFRONT: Program = { command: [process.execPath, MAIN], isLoaded: () => true };
-const REDIS: Program = { command: ['redis-server'], isLoaded: (output) => /ready to accept/i.test(output) };
+export const REDIS: Program = {
+  command: ['redis-server'],
+  isLoaded: (output) => /ready to accept/i.test(output),
+};
+export const REDIS_DEFAULTS: Settings = { bind: '127.0.0.1', save: '', appendonly: 'no' };
 
 const temporaryFolders = new Set<string>();
 process.on('exit', () => temporaryFolders.forEach(removeFolder));
@@ -42,7 +48,11 @@ export function startWarmfront(settings: Settings = {}, options: Options = {}): 
 }
 
 export function startRedis(settings: Settings = {}, options: Options = {}): Promise<Server> {
-  return Server.start(REDIS, { bind: '127.0.0.1', save: '', appendonly: 'no', ...settings }, options);
+  return Server.start(REDIS, { ...REDIS_DEFAULTS, ...settings }, options);
+}
+
+export function toFlags(settings: Settings): string[] {
+  return Object.entries(settings).flatMap(([name, value]) => [`--${name}`, String(value)]);
 }
 
 export class StartError extends Error {
@@ -64,6 +74,7 @@ export class Server {
   #options: Options;
   #child!: Child;
   #port = 0;
+  #isFrozen = false;
 
   static async start(program: Program, settings: Settings, options: Options): Promise<Server> {
     const server = new Server(program, settings, options);
@@ -80,6 +91,16 @@ export class Server {
 
   get port(): number {
     return this.#port;
+  }
+
+  /** As `backends` and `backend-cluster` take it. */
+  get address(): string {
+    return `127.0.0.1:${this.#port}`;
+  }
+
+  /** Whether the process runs and is not frozen. */
+  get isAwake(): boolean {
+    return this.#child.running() && !this.#isFrozen;
   }
 
   get pid(): number {
@@ -100,7 +121,19 @@ export class Server {
   }
 
   stop(): Promise<number | null> {
+    this.thaw();
     return this.#child.signal('SIGTERM');
+  }
+
+  /** Suspends the process. The kernel still accepts its connections and bytes, but nothing answers. */
+  freeze(): void {
+    void this.#child.signal('SIGSTOP');
+    this.#isFrozen = true;
+  }
+
+  thaw(): void {
+    if (this.#isFrozen) void this.#child.signal('SIGCONT');
+    this.#isFrozen = false;
   }
 
   async kill(): Promise<void> {
@@ -126,8 +159,8 @@ export class Server {
     const fixedPort = this.#settings.port;
     for (let attempt = 1; ; attempt++) {
       this.#port = Number(fixedPort ?? (await freePort(attempt === 1 ? this.#port : 0)));
-      const settings = Object.entries({ dir: this.dir, ...this.#settings, port: this.#port });
-      const flags = settings.flatMap(([name, value]) => [`--${name}`, String(value)]);
+      const settings = { dir: this.dir, ...this.#settings, port: this.#port };
+      const flags = (await this.#program.prepare?.(settings)) ?? toFlags(settings);
       this.#child = await startChild([...launcher, ...this.#program.command, ...args, ...flags], env);
       try {
         await until(async () => !this.#child.running() || (await this.#accepts()), START_TIMEOUT_MS);
