@@ -1,10 +1,11 @@
+import { NameMap } from './name-map.js';
 import type { Pushes } from './pushes.js';
 import type { Tracker } from './tracker.js';
 
 interface Audience {
   readonly trackers: Set<Tracker>;
   /** The keys that have changed since the last message, each with the tracker that wrote it, if one did. */
-  readonly changes: Map<string, Tracker | null>;
+  readonly changes: NameMap<Tracker | null>;
 }
 
 /** The prefixes of clients in `BCAST` mode. Changes gather until `send`, which makes one message for each prefix. */
@@ -23,7 +24,7 @@ export class Broadcasts {
   join(tracker: Tracker, prefix: string): void {
     let audience = this.byPrefix.get(prefix);
     if (audience === undefined) {
-      audience = { trackers: new Set(), changes: new Map() };
+      audience = { trackers: new Set(), changes: new NameMap() };
       this.byPrefix.set(prefix, audience);
       this.countLength(prefix.length, 1);
     }
@@ -55,7 +56,7 @@ export class Broadcasts {
   send(): void {
     if (this.due.size === 0) return;
     for (const [, { trackers, changes }] of [...this.due].sort(([a], [b]) => (a < b ? -1 : 1))) {
-      const names = [...changes.keys()].sort();
+      const names = [...changes.names()].sort();
       for (const tracker of trackers) {
         const wanted = tracker.skipsOwnWrites ? names.filter((name) => changes.get(name) !== tracker) : names;
         if (wanted.length > 0) this.pushes.invalidate(tracker, wanted);

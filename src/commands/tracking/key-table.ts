@@ -1,3 +1,5 @@
+import { NameMap } from './name-map.js';
+
 /** The table lives on the heap, outside `maxmemory`. */
 const MAX_TABLE_BYTES = 128 * 1024 * 1024;
 /** About what the heap spends on a key beside its name, on a set of readers, and on each reader in that. */
@@ -15,7 +17,7 @@ export class KeyTable {
   /** Pairs of a key and a reader. */
   itemCount = 0;
   private bytes = 0;
-  private readonly readersByName = new Map<string, Readers>();
+  private readonly readersByName = new NameMap<Readers>();
   /** The next keys to evict, the oldest last. Some may have gone already. */
   private candidates: string[] = [];
 
@@ -46,9 +48,8 @@ export class KeyTable {
 
   /** Forgets a key, and returns the ids of its readers. */
   take(name: string): Iterable<number> {
-    const readers = this.readersByName.get(name);
+    const readers = this.readersByName.take(name);
     if (readers === undefined) return [];
-    this.readersByName.delete(name);
     this.bytes -= KEY_BYTES + name.length;
     if (typeof readers === 'number') {
       this.itemCount--;
@@ -59,12 +60,11 @@ export class KeyTable {
     return readers;
   }
 
-  /** One of the keys that have been here longest. The table must not be empty. */
+  /** One of the keys that have been here longest, or one that has just gone. The table must not be empty. */
   nextVictim(): string {
-    for (let name = this.candidates.pop(); name !== undefined; name = this.candidates.pop()) {
-      if (this.readersByName.has(name)) return name;
-    }
-    for (const name of this.readersByName.keys()) {
+    const candidate = this.candidates.pop();
+    if (candidate !== undefined) return candidate;
+    for (const name of this.readersByName.names()) {
       if (this.candidates.push(name) === OLDEST_PER_SEARCH) break;
     }
     const [oldest] = this.candidates.splice(0, 1);

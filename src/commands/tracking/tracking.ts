@@ -131,8 +131,8 @@ export class Tracking implements KeyObserver {
   private trim(maxEvictions: number): void {
     const { table } = this;
     const maxKeys = this.config.values['tracking-table-max-keys'] || Infinity;
-    for (let left = maxEvictions; table.isTooLarge || (table.size > maxKeys && left > 0); left--)
-      this.tellReaders(table.nextVictim(), null);
+    const wantedKeys = Math.max(maxKeys, table.size - maxEvictions);
+    while (table.isTooLarge || table.size > wantedKeys) this.tellReaders(table.nextVictim(), null);
     if (table.size <= maxKeys || this.isTrimScheduled) return;
     this.isTrimScheduled = true;
     setImmediate(() => {
