@@ -4,6 +4,7 @@ import { code, table } from './markdown.js';
 
 const TITLES: Record<CommandGroup, string> = {
   feature: 'Features',
+  pool: 'The pool',
   string: 'Strings',
   hash: 'Hashes',
   generic: 'Keys and lifetimes',

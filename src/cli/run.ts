@@ -1,25 +1,52 @@
 import { settingsHelp } from '../config/help.js';
 import { VERSION } from '../server/version.js';
+import { causeOf } from '../store/errors.js';
 import { serve } from './serve.js';
 
+interface Subcommand {
+  readonly USAGE: string;
+  /** Returns the exit code, or throws what to tell the user. */
+  main(argv: string[]): Promise<number>;
+}
+
+/** Each is loaded only when it is used, so that the server does not pay for its libraries. */
+const SUBCOMMANDS = new Map<string, () => Promise<Subcommand>>([
+  ['rebalance', (): Promise<Subcommand> => import('./rebalance.js')],
+]);
+
 const USAGE = `Usage: warmfront [FILE.conf] [--setting value]...
+       warmfront ${[...SUBCOMMANDS.keys()].join(' | ')} [--help]
        warmfront --help | --version
 
-Serves Redis's protocol from memory and RocksDB. A flag overrides the file.
+Serves Redis's protocol from memory and RocksDB, or as a proxy over backends. A flag overrides the file.
 
 Settings:`;
 
 /** Returns the exit code. */
 export async function run(argv: string[]): Promise<number> {
-  const [first] = argv;
-  if (first === '--help' || first === '-h') return print(`${USAGE}\n${settingsHelp()}`);
-  if (first === '--version' || first === '-v') return print(`warmfront ${VERSION}`);
-  return serve(argv);
+  const [first, ...rest] = argv;
+  if (isHelp(first)) return print(`${USAGE}\n${settingsHelp()}\n`);
+  if (first === '--version' || first === '-v') return print(`warmfront ${VERSION}\n`);
+  const subcommand = await SUBCOMMANDS.get(first)?.();
+  if (subcommand === undefined) return serve(argv);
+  if (rest.some(isHelp)) return print(`${subcommand.USAGE}\n`);
+
+  const code = await subcommand.main(rest).catch((error: unknown) => {
+    process.stderr.write(`warmfront ${first}: ${causeOf(error)}\n`);
+    return 1;
+  });
+  await print('');
+  return code;
 }
 
+function isHelp(word: string): boolean {
+  return word === '--help' || word === '-h';
+}
+
+/** Resolves once all output so far is written. */
 function print(text: string): Promise<number> {
   return new Promise((resolve) => {
-    process.stdout.write(`${text}\n`, () => {
+    process.stdout.write(text, () => {
       resolve(0);
     });
   });

@@ -1,6 +1,7 @@
 import type { Request } from '../resp/request.js';
 import type { Call } from './call.js';
 import type { CommandFamily, CommandGroup, CommandRow } from './command.js';
+import { completeRoute, type CompleteRoute } from './routing/route.js';
 
 /** A row made ready for dispatch: one shape for all commands, with its flags as plain fields. */
 export class Command {
@@ -19,10 +20,13 @@ export class Command {
   readonly ignoresValues: ((call: Call) => boolean) | null;
   readonly needs: ((call: Call) => boolean) | null;
   readonly run: ((call: Call) => void) | null;
+  readonly route: CompleteRoute;
+  readonly hasKeys: boolean;
   readonly subcommands: CommandTable | null;
   readonly name: string;
   private readonly arity: number;
   private readonly lastKey: number;
+  private readonly soleKey: readonly number[];
 
   constructor(
     readonly row: CommandRow,
@@ -45,6 +49,9 @@ export class Command {
     this.ignoresValues = row.ignoresValues ?? null;
     this.needs = row.needs ?? null;
     this.run = row.run ?? null;
+    this.route = completeRoute(row.route);
+    this.hasKeys = this.firstKey > 0 || this.route.findKeys !== null;
+    this.soleKey = [this.firstKey];
     this.subcommands =
       row.subcommands === undefined
         ? null
@@ -59,6 +66,16 @@ export class Command {
   lastKeyOf(argumentCount: number): number {
     if (this.firstKey === 0) return -1;
     return this.lastKey < 0 ? argumentCount + this.lastKey : this.lastKey;
+  }
+
+  /** The positions of the keys of a command that has some. */
+  keyIndexes(request: Request): readonly number[] {
+    if (this.route.findKeys !== null) return this.route.findKeys(request);
+    const lastKey = this.lastKeyOf(request.count);
+    if (lastKey === this.firstKey) return this.soleKey;
+    const indexes: number[] = [];
+    for (let index = this.firstKey; index <= lastKey; index += this.keyStep) indexes.push(index);
+    return indexes;
   }
 }
 

@@ -1,4 +1,5 @@
 import type { Call } from './call.js';
+import type { Route } from './routing/route.js';
 
 /** As `COMMAND` shows them. */
 export type CommandFlag =
@@ -16,7 +17,7 @@ export type CommandFlag =
   | 'no_multi';
 
 export type CommandGroup =
-  'string' | 'hash' | 'generic' | 'transactions' | 'pubsub' | 'connection' | 'server' | 'feature';
+  'string' | 'hash' | 'generic' | 'transactions' | 'pubsub' | 'connection' | 'server' | 'feature' | 'pool';
 
 /** Which arguments are keys. A negative `last` counts from the end. */
 export interface KeyPositions {
@@ -54,6 +55,8 @@ export interface CommandRow {
   readonly needs?: (call: Call) => boolean;
   /** Writes one reply, or throws a `ReplyError` before it has changed anything. Omitted by a mere container. */
   readonly run?: (call: Call) => void;
+  /** How a proxy runs it. */
+  readonly route?: Route;
   readonly subcommands?: readonly CommandRow[];
 }
 

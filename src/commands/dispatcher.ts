@@ -4,7 +4,8 @@ import { MAX_KEY_BYTES } from '../store/key.js';
 import { ALONE, Call } from './call.js';
 import type { Command } from './command-table.js';
 import { echoedArgument, MAX_ECHOED_BYTES, wrongArity } from './errors.js';
-import { errorText, execute, prepare } from './execution.js';
+import { errorText } from './execution.js';
+import { type Executor, Outcome } from './executor.js';
 import { COMMANDS } from './families/index.js';
 import type { Host } from './host.js';
 import type { Session } from './session.js';
@@ -12,30 +13,21 @@ import { Transaction } from './transaction.js';
 
 const SUBSCRIBER_COMMANDS = new Set(['subscribe', 'unsubscribe', 'ping', 'quit', 'reset']);
 
-/** What became of a request. After the last two it must be dispatched again. */
-export const Outcome = {
-  Replied: 0,
-  /** Replied, but the reply must not leave before the journal has all that was appended so far. */
-  Wrote: 1,
-  /** The session's claim is fetching records. */
-  Fetching: 2,
-  /** `retry` will be called. */
-  Delayed: 3,
-} as const;
-export type Outcome = (typeof Outcome)[keyof typeof Outcome];
-
-/** Takes a request through its checks, makes its records resident, and runs it. */
+/** Takes a request through its checks, and to the executor. */
 export class Dispatcher {
   private readonly call: Call;
 
-  constructor(private readonly host: Host) {
+  constructor(
+    private readonly host: Host,
+    private readonly executor: Executor,
+  ) {
     this.call = new Call(host, COMMANDS);
     this.call.keyspace.observe(this.call.watches);
   }
 
   dispatch(session: Session, request: Request, retry: () => void): Outcome {
     const replyStart = session.reply.length;
-    const command = COMMANDS.resolve(request);
+    const command = COMMANDS.resolve(request) ?? this.findUnlisted(request);
     session.reply.limit = replyStart + this.host.config.values['client-reply-limit'];
     let outcome: Outcome = Outcome.Replied;
     try {
@@ -61,7 +53,7 @@ export class Dispatcher {
     if (command === null || command.firstKey === 0 || !command.accepts(request.count)) return;
     try {
       checkKeySizes(command, request);
-      prepare(this.call.begin(session, command, request, ALONE));
+      this.executor.prefetch(this.call.begin(session, command, request, ALONE));
     } catch {
       // The request will meet the same error in its turn.
     }
@@ -90,42 +82,26 @@ export class Dispatcher {
   }
 
   private admit(session: Session, command: Command, request: Request, retry: () => void): Outcome {
-    const { store, pause } = this.host;
+    const { pause } = this.host;
     const { transaction } = session;
     const { isWrite, mayAddData } = transaction !== null && command.runsTransaction ? transaction : command;
     if (pause.holds(isWrite)) {
       pause.changed.once(retry);
       return Outcome.Delayed;
     }
-    const refusal = isWrite ? store.refusal(mayAddData) : null;
+    const refusal = isWrite ? this.executor.refusal(mayAddData) : null;
     if (refusal !== null) throw new ReplyError(refusal);
     if (transaction !== null && !command.skipsQueue) {
       this.queue(transaction, command, request);
       session.reply.simple('QUEUED');
       return Outcome.Replied;
     }
-    if (isWrite && store.delaysWrite(retry)) return Outcome.Delayed;
-
-    if (!prepare(this.call.begin(session, command, request, ALONE))) {
-      this.pinResident(session, command, request);
-      return Outcome.Fetching;
-    }
-    execute(this.call);
-    if (!isWrite) return Outcome.Replied;
-    store.engine.settle();
-    return Outcome.Wrote;
+    return this.executor.run(this.call.begin(session, command, request, ALONE), isWrite, retry);
   }
 
-  /** What is here already must stay while the rest is fetched, or a large command might never have it all. */
-  private pinResident(session: Session, command: Command, request: Request): void {
-    const { claim } = session;
-    if (command.needs === null && command.lastKeyOf(request.count) === command.firstKey) return;
-    claim.pinsResident = true;
-    try {
-      prepare(this.call.begin(session, command, request, ALONE));
-    } finally {
-      claim.pinsResident = false;
-    }
+  /** A command that has a row keeps its own error for a subcommand that it lacks. */
+  private findUnlisted(request: Request): Command | null {
+    return COMMANDS.find(request, 0) === null ? this.executor.findUnlisted(request) : null;
   }
 
   private queue(transaction: Transaction, command: Command, request: Request): void {
@@ -142,7 +118,7 @@ export class Dispatcher {
 
   /** A command that is refused before it runs also dooms the transaction around it. */
   private reject(session: Session, command: Command | null, error: unknown): void {
-    const text = errorText(this.call, error, command?.fullName ?? '');
+    const text = errorText(this.host, error, command?.fullName ?? '');
     if (session.isClosing) return;
     if (command?.runsTransaction) {
       this.forget(session);

@@ -1,6 +1,7 @@
 import { ReplyError } from '../resp/reply-error.js';
 import type { Call } from './call.js';
 import { wrongArity } from './errors.js';
+import type { Host } from './host.js';
 
 /** Requires what the call's command needs, and says whether it can run now. Throws a `ReplyError` if it never can. */
 export function prepare(call: Call): boolean {
@@ -27,7 +28,7 @@ export function execute(call: Call): void {
     command.run(call);
   } catch (error) {
     reply.length = replyStart;
-    reply.error(errorText(call, error, command.fullName));
+    reply.error(errorText(call.host, error, command.fullName));
   }
   if (tracking === null) return;
   tracking.isWriting = false;
@@ -36,7 +37,7 @@ export function execute(call: Call): void {
 }
 
 /** Counts an error, and gives what to tell the client of it. */
-export function errorText({ host }: Call, error: unknown, commandName: string): string {
+export function errorText(host: Host, error: unknown, commandName: string): string {
   if (!(error instanceof ReplyError)) host.reportBug(error, commandName);
   const text = error instanceof ReplyError ? error.message : `ERR internal error: ${String(error)}`;
   host.traffic.countError(text);

@@ -1,4 +1,5 @@
 import type { Config } from '../config/config.js';
+import type { Pool } from '../pool/pool.js';
 import type { Store } from '../store/store.js';
 import type { ClientPause } from './client-pause.js';
 import type { Session } from './session.js';
@@ -31,7 +32,10 @@ export class TrafficStatistics {
 /** The server, as far as commands need it. */
 export interface Host {
   readonly config: Config;
+  /** In a proxy, the near cache. */
   readonly store: Store;
+  /** Null unless this server is a proxy. */
+  readonly pool: Pool | null;
   readonly sessions: ReadonlySet<Session>;
   readonly traffic: TrafficStatistics;
   readonly pause: ClientPause;

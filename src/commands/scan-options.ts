@@ -28,14 +28,19 @@ export function globArgument(call: Call, index: number, ignoreCase = false): Mat
   return ({ region, start, end }) => matches(region.bytes, start, end);
 }
 
-/** Accepts what C's `strtoul` does, as Redis does. A cursor that was never handed out lies past the end. */
+/** A cursor of the store's. One that was never handed out lies past the end. */
 export function cursorArgument(call: Call, index: number): number {
+  return Number(wideCursorArgument(call, index));
+}
+
+/** Accepts what C's `strtoul` does, as Redis does. */
+export function wideCursorArgument(call: Call, index: number): bigint {
   const text = call.request.text(index, MAX_CURSOR_LENGTH + 1);
   const digits = /^(?:[+-]?(\d+))?$/.exec(text);
   const magnitude = BigInt(digits?.[1] ?? 0);
   if (digits === null || text.length > MAX_CURSOR_LENGTH || magnitude > MAX_CURSOR)
     throw new ReplyError('ERR invalid cursor');
-  return Number(text.startsWith('-') ? BigInt.asUintN(64, -magnitude) : magnitude);
+  return text.startsWith('-') ? BigInt.asUintN(64, -magnitude) : magnitude;
 }
 
 export function scanOptions(call: Call, first: number, { takesType }: { takesType: boolean }): ScanOptions {

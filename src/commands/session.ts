@@ -1,6 +1,8 @@
 import type { Settings } from '../config/settings.js';
 import { ReplyWriter } from '../resp/reply-writer.js';
 import type { Claim } from '../store/claim.js';
+import { LateReplies } from './late-replies.js';
+import { RoutingState } from './routing/routing-state.js';
 import type { Tracker } from './tracking/tracker.js';
 import type { Transaction } from './transaction.js';
 import type { Watch } from './watches.js';
@@ -21,6 +23,8 @@ export interface Link {
 /** What the server remembers of one client between its commands. */
 export class Session {
   readonly reply = new ReplyWriter();
+  readonly late = new LateReplies(this.reply);
+  readonly routing: RoutingState;
   readonly createdAt = Date.now();
   lastActiveAt = this.createdAt;
   lastCommand = 'NULL';
@@ -51,6 +55,7 @@ export class Session {
     readonly claim: Claim,
     private readonly settings: Readonly<Settings>,
   ) {
+    this.routing = new RoutingState(claim, this.late);
     this.isAuthenticated = settings.requirepass === '';
   }
 

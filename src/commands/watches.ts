@@ -40,6 +40,7 @@ export class Watches implements KeyObserver {
     }
     session.watches.length = session.watchedBytes = 0;
     session.isWatchBroken = false;
+    session.routing.endWatch();
   }
 
   changed(key: Key): void {

@@ -32,8 +32,14 @@ export class Config {
     ]);
   }
 
-  /** Applies every pair or none. Throws a `SettingError` with Redis's text for the fault. */
+  /** Applies every pair or none. Throws as `preview` does. */
   set(pairs: [name: string, text: string][]): void {
+    Object.assign(this.values, this.preview(pairs));
+    for (const listener of this.listeners) listener();
+  }
+
+  /** The settings as `set` would leave them. Throws a `SettingError` with Redis's text for the fault. */
+  preview(pairs: [name: string, text: string][]): Settings {
     const next = { ...this.values };
     for (const [setting, text] of findChanges(pairs)) {
       withErrorPrefix(failurePrefix(setting.name), () => {
@@ -44,8 +50,7 @@ export class Config {
       const objection = check(next);
       if (objection !== null) throw new SettingError(failurePrefix(objection.name) + objection.reason);
     }
-    Object.assign(this.values, next);
-    for (const listener of this.listeners) listener();
+    return next;
   }
 
   /** Calls `listener` after each `set` that succeeds. */

@@ -170,7 +170,6 @@ export const SETTINGS = {
   'backend-password': {
     type: password,
     default: '',
-    changeable: true,
     secret: true,
     doc: 'The password to give to backends.',
   },

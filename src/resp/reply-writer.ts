@@ -115,6 +115,12 @@ export class ReplyWriter {
     this.length += end - start;
   }
 
+  /** The same for one reply from another server, which counts toward the limit. */
+  pass(reply: Span): void {
+    this.checkRoom(reply.length);
+    this.encoded(reply.region, reply.start, reply.end);
+  }
+
   /** Empties the writer. Pass `false` when something, such as a socket, still reads its bytes. */
   clear(reuseBuffer: boolean): void {
     if (reuseBuffer) SOCKET_BUFFERS.giveBack(this.region);
@@ -136,10 +142,14 @@ export class ReplyWriter {
     }
   }
 
-  private beginString(type: number, length: number): void {
+  private checkRoom(length: number): void {
     if (this.length + length > this.limit) {
       throw new ReplyError('ERR reply exceeds maximum allowed size (client-reply-limit)');
     }
+  }
+
+  private beginString(type: number, length: number): void {
+    this.checkRoom(length);
     this.reserve(MAX_HEADER_BYTES + length + 2);
     this.putHeader(type, length);
   }

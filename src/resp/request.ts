@@ -1,4 +1,4 @@
-import { EMPTY_REGION, type Region } from '../bytes/region.js';
+import { copyBytes, EMPTY_REGION, Region } from '../bytes/region.js';
 import { Span } from '../bytes/span.js';
 
 const RESTING_ARGUMENTS = 16;
@@ -45,6 +45,24 @@ export class Request {
       if ((byte >= 0x41 && byte <= 0x5a ? byte | 0x20 : byte) !== word.charCodeAt(at)) return false;
     }
     return true;
+  }
+
+  /** The same request in bytes of its own. */
+  kept(): Request {
+    const kept = new Request();
+    const [start, end] = [this.start(0), this.end(this.count - 1)];
+    kept.region = new Region(Buffer.allocUnsafe(end - start));
+    copyBytes(this.region, start, end, kept.region, 0);
+    for (let index = 0; index < this.count; index++)
+      kept.push(this.start(index) - start, this.end(index) - start);
+    return kept;
+  }
+
+  /** Every argument, the command's name too. They last as long as the request's bytes do. */
+  arguments(): Span[] {
+    const spans: Span[] = [];
+    for (let index = 0; index < this.count; index++) spans.push(this.argument(index));
+    return spans;
   }
 
   clear(): void {

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
+import { InputBuffer } from '../bytes/input-buffer.js';
 import type { Region } from '../bytes/region.js';
 import { type Link, Session } from '../commands/session.js';
-import { InputBuffer } from './input-buffer.js';
 import { Output } from './output.js';
 import { Pipeline, type Services } from './pipeline.js';
 import { readFrom } from './socket-reader.js';
@@ -58,7 +58,7 @@ export class Connection implements Link {
       if (this.pipeline.wait === 'records') resume();
     });
     this.session = new Session(id, this, claim, config.values);
-    this.output = new Output(this.socket, this.session.reply, store.engine.tiers.journal, traffic);
+    this.output = new Output(this.socket, this.session, store.engine.tiers.journal, traffic);
     this.pipeline = new Pipeline(services, this.session, this.output, resume);
 
     this.socket.on('end', () => {

@@ -1,5 +1,7 @@
 import type { Socket } from 'node:net';
 import type { TrafficStatistics } from '../commands/host.js';
+import type { LateReplies } from '../commands/late-replies.js';
+import type { Session } from '../commands/session.js';
 import type { ReplyWriter } from '../resp/reply-writer.js';
 import type { Journal } from '../store/journal/journal.js';
 import { Signal } from '../store/signal.js';
@@ -9,7 +11,7 @@ const NOTHING = Buffer.alloc(0);
 const SLICE_BYTES = 256 * 1024;
 
 /** What stands between the replies and the client after `send`. */
-export type Obstacle = 'journal' | 'socket' | null;
+export type Obstacle = 'journal' | 'backends' | 'socket' | null;
 
 /** Sends a connection's replies, in order, and never an acknowledgement before its write is in the journal. */
 export class Output {
@@ -17,6 +19,8 @@ export class Output {
   lastProgressAt = 0;
   /** While the socket is full: the bytes that have yet to be given to it. */
   private rest: Buffer | null = null;
+  private readonly reply: ReplyWriter;
+  private readonly late: LateReplies;
   private readonly drained = new Signal();
   private isSendingMeanwhile = false;
   /** For each write with an unsent reply: where that starts and ends, and the version that it waits for. */
@@ -24,17 +28,21 @@ export class Output {
 
   constructor(
     private readonly socket: Socket,
-    private readonly reply: ReplyWriter,
+    { reply, late }: Session,
     private readonly journal: Journal,
     private readonly traffic: TrafficStatistics,
-  ) {}
-
-  get bufferedBytes(): number {
-    return this.reply.length + this.socket.writableLength + (this.rest?.length ?? 0);
+  ) {
+    this.reply = reply;
+    this.late = late;
   }
 
-  get awaitsJournal(): boolean {
-    return this.writes.length > 0;
+  get bufferedBytes(): number {
+    return this.reply.length + this.late.heldBytes + this.socket.writableLength + (this.rest?.length ?? 0);
+  }
+
+  /** Whether the replies so far wait for the journal or for a backend. */
+  get isHeldBack(): boolean {
+    return this.writes.length > 0 || this.late.isAwaited;
   }
 
   /**
@@ -47,7 +55,12 @@ export class Output {
 
   /** If it returns an obstacle, it calls `resume` when that may have cleared. */
   send(resume: () => void): Obstacle {
-    const { reply, writes, journal } = this;
+    const { reply, late, writes, journal } = this;
+    if (late.isAwaited) {
+      late.filled.once(resume);
+      return 'backends';
+    }
+    if (!late.isEmpty) late.merge();
     if (writes.length > 0) {
       if (writes[writes.length - 1] > journal.acknowledgedVersion) {
         if (journal.failure === null) {

@@ -1,5 +1,6 @@
 import type { Region } from '../bytes/region.js';
-import { type Dispatcher, Outcome } from '../commands/dispatcher.js';
+import type { Dispatcher } from '../commands/dispatcher.js';
+import { Outcome } from '../commands/executor.js';
 import type { Host } from '../commands/host.js';
 import type { Session } from '../commands/session.js';
 import { INCOMPLETE, ProtocolError, RequestParser } from '../resp/request-parser.js';
@@ -16,7 +17,7 @@ const REQUESTS_PER_TURN = 4096;
 const LOOKAHEAD_REQUESTS = 256;
 
 /** What a connection may be waiting for. */
-export type Wait = 'records' | 'journal' | 'socket' | 'turn' | 'command';
+export type Wait = 'records' | 'journal' | 'backends' | 'socket' | 'turn' | 'command';
 
 /** What all connections share. */
 export interface Services {
@@ -54,9 +55,9 @@ export class Pipeline {
     const { session, output, resume } = this;
     const stop = this.sendWaitingReplies() && start < end ? this.runRequests(region, start, end) : start;
 
-    if (this.wait === null && output.awaitsJournal) {
+    if (this.wait === null && output.isHeldBack) {
       this.wait = output.send(resume);
-    } else if (this.wait === null && session.reply.length > 0) {
+    } else if (this.wait === null && (session.reply.length > 0 || !session.late.isEmpty)) {
       // Sending to all clients in one go wakes each less often, which is worth 15% of the throughput of `GET`.
       this.yieldTurn();
     } else if (this.wait === 'command') {
@@ -76,7 +77,7 @@ export class Pipeline {
 
   /** They go first, so that a client that never stops sending still gets them. Returns whether the way is clear. */
   private sendWaitingReplies(): boolean {
-    const wasSending = this.wait === 'turn' || this.wait === 'journal' || this.wait === 'socket';
+    const wasSending = this.wait !== null && this.wait !== 'records' && this.wait !== 'command';
     this.wait = wasSending ? this.output.send(this.resume) : null;
     return this.wait === null;
   }
@@ -84,7 +85,7 @@ export class Pipeline {
   private runRequests(region: Region, start: number, end: number): number {
     const { session, parser } = this;
     const { dispatcher, host, lookahead } = this.services;
-    const { reply } = session;
+    const { reply, late } = session;
     const { tracking } = host;
     session.lastActiveAt = host.store.engine.keyspace.now = Date.now();
 
@@ -110,7 +111,7 @@ export class Pipeline {
 
       if (session.unfinished !== null) this.awaitUnfinished(session.unfinished);
       else if (requests === REQUESTS_PER_TURN) this.yieldTurn();
-      else if (reply.length >= SEND_AT_BYTES) this.wait = this.output.send(this.resume);
+      else if (reply.length >= SEND_AT_BYTES || late.isFull) this.wait = this.output.send(this.resume);
     }
     parser.detach();
     return at;
@@ -132,7 +133,7 @@ export class Pipeline {
     }
   }
 
-  /** One miss is about to cost a trip to the disk, so the misses behind it go on the same trip. */
+  /** One miss is about to cost a trip to the disk or to a backend, so the misses behind it go on the same trip. */
   private fetchAhead(region: Region, start: number, end: number): void {
     const limit = (this.claimedRequests || LOOKAHEAD_REQUESTS) - 1;
     const requests = 1 + this.services.lookahead.fetch(this.session, region, start, end, limit);

@@ -5,9 +5,12 @@ import type { Logger } from 'pino';
 import { ClientPause } from '../commands/client-pause.js';
 import { Dispatcher } from '../commands/dispatcher.js';
 import { type Host, TrafficStatistics } from '../commands/host.js';
+import { Router } from '../commands/routing/router.js';
 import type { Session } from '../commands/session.js';
+import { StoreExecutor } from '../commands/store-executor.js';
 import { Tracking } from '../commands/tracking/tracking.js';
 import type { Config } from '../config/config.js';
+import { hasPool, nearCacheDir, Pool } from '../pool/pool.js';
 import { Signal } from '../store/signal.js';
 import { Store } from '../store/store.js';
 import { refusalOf } from './admission.js';
@@ -22,7 +25,7 @@ const TICK_MS = 1000;
 /** A client that reads nothing for this long while it cannot send is taken to be waiting for the server. */
 const DEADLOCK_MS = 10_000;
 
-/** A running Warmfront: its listeners, its clients and its store. */
+/** A running Warmfront: its listeners, its clients, its store and perhaps a pool. */
 export class Server implements Host, ConnectionServices {
   readonly host: Host = this;
   readonly version = VERSION;
@@ -30,9 +33,7 @@ export class Server implements Host, ConnectionServices {
   readonly startedAt = Date.now();
   readonly traffic = new TrafficStatistics();
   readonly pause = new ClientPause();
-  readonly sessions = new Set<Session>();
   readonly endOfTurn = new EndOfTurn();
-  readonly tracking: Tracking;
   readonly dispatcher: Dispatcher;
   readonly lookahead: Lookahead;
   /** Resolves once the server has stopped, with whether the store closed cleanly. */
@@ -51,11 +52,19 @@ export class Server implements Host, ConnectionServices {
   private constructor(
     readonly config: Config,
     readonly store: Store,
+    readonly pool: Pool | null,
+    readonly sessions: Set<Session>,
+    readonly tracking: Tracking,
     private readonly log: Logger,
   ) {
-    this.tracking = new Tracking(config, this.sessions);
-    store.engine.keyspace.observe(this.tracking);
-    this.dispatcher = new Dispatcher(this);
+    // A proxy's own records are only copies, and its clients hear of changes from the pool.
+    if (pool === null) store.engine.keyspace.observe(tracking);
+    this.dispatcher = new Dispatcher(this, pool === null ? new StoreExecutor(store) : new Router(pool));
+    config.addCheck((next) =>
+      hasPool(next) === (pool !== null)
+        ? null
+        : { name: 'backends', reason: 'a change between serving alone and being a proxy needs a restart' },
+    );
     this.limits = requestLimits(config.values);
     this.lookahead = new Lookahead(this.limits.afterAuth, this.dispatcher, store.engine.cacheWarmer);
     config.onChange(() => {
@@ -67,25 +76,19 @@ export class Server implements Host, ConnectionServices {
 
   /** Listens only once the data is loaded, so a client that connects can be served. */
   static async start(config: Config, log: Logger): Promise<Server> {
-    const store = await Store.open(config, log);
-    const server = new Server(config, store, log);
+    const settings = config.values;
+    const store = await Store.open(hasPool(settings) ? nearCacheDir(settings) : settings.dir, config, log);
+    const sessions = new Set<Session>();
+    const tracking = new Tracking(config, sessions);
+    let pool: Pool | null = null;
     try {
-      server.listeners = await listen(config.values, log, (socket, unixPath) => {
-        server.accept(socket, unixPath);
-      });
+      if (hasPool(settings)) pool = await Pool.open(config, store.engine, tracking, log);
+      return await new Server(config, store, pool, sessions, tracking, log).listen();
     } catch (error) {
+      pool?.close();
       await store.close({ checkpoint: false });
       throw error;
     }
-    server.clock = setInterval(() => {
-      server.tick();
-    }, TICK_MS);
-    const { port, bind, unixsocket, dir } = config.values;
-    log.info(
-      { version: VERSION, port, bind, unixsocket, dir, keys: store.engine.residency.keyCount },
-      'Ready to accept connections',
-    );
-    return server;
   }
 
   async shutDown(options: { checkpoint: boolean }, requester?: Session): Promise<void> {
@@ -105,6 +108,24 @@ export class Server implements Host, ConnectionServices {
     this.sessions.delete(connection.session);
     this.log.debug({ client: connection.address }, 'Client left');
     this.connectionClosed.fire();
+  }
+
+  private async listen(): Promise<this> {
+    const { config, log } = this;
+    this.listeners = await listen(config.values, log, (socket, unixPath) => {
+      this.accept(socket, unixPath);
+    });
+    this.clock = setInterval(() => {
+      this.tick();
+    }, TICK_MS);
+    const { port, bind, unixsocket, dir } = config.values;
+    const backends = this.pool?.topology.backends.map(({ name }) => name);
+    const { keyCount: keys } = this.store.engine.residency;
+    log.info(
+      { version: VERSION, port, bind, unixsocket, dir, keys, backends },
+      'Ready to accept connections',
+    );
+    return this;
   }
 
   private accept(socket: Socket, unixPath: string | null): void {
@@ -166,7 +187,9 @@ export class Server implements Host, ConnectionServices {
     this.pause.end();
     await this.drain([...this.connections].filter(({ session }) => session !== requester));
     clearInterval(this.clock);
-    const isClean = await this.store.close(options);
+    this.pool?.close();
+    // Copies do not outlive the proxy.
+    const isClean = await this.store.close({ checkpoint: options.checkpoint && this.pool === null });
     this.log.info('Stopped');
     return isClean;
   }

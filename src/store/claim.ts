@@ -1,4 +1,5 @@
 import { causeOf, ReadError } from './errors.js';
+import type { Flight } from './flight.js';
 import { type HashRange, type Key, NO_RECORD, type RecordId } from './key.js';
 import { Listing, type ListingFilter } from './listing.js';
 import type { Loader } from './loader.js';
@@ -18,10 +19,11 @@ const MAX_REQUESTED_BYTES = 4 * 2 ** 30;
 export class Claim implements LoadWaiter {
   /** Whether `require` also pins what is resident already, as it must before a wait. */
   pinsResident = false;
-  /** About how much was asked of the disk. */
+  /** About how much was asked of the disk and of other sources. */
   requestedBytes = 0;
   private pending = 0;
   private readonly holds: Hold[] = [];
+  private readonly flights = new Set<Flight>();
   private readonly listings = new Map<number, Listing>();
 
   constructor(
@@ -36,7 +38,7 @@ export class Claim implements LoadWaiter {
   }
 
   get isEmpty(): boolean {
-    return this.holds.length === 0 && this.listings.size === 0;
+    return this.holds.length === 0 && this.flights.size === 0 && this.listings.size === 0;
   }
 
   /**
@@ -61,6 +63,16 @@ export class Claim implements LoadWaiter {
     waiters?.push(this);
     this.pending++;
     return false;
+  }
+
+  /** Keeps what a flight brings at hand until the release. Returns whether it is still under way. */
+  join(flight: Flight, expectedBytes: number): boolean {
+    if (!this.flights.has(flight)) {
+      this.flights.add(flight);
+      this.requestedBytes += expectedBytes;
+      if (flight.board(this)) this.pending++;
+    }
+    return flight.isUnderWay;
   }
 
   /** The listing that `list` opened under this number, if any. */
@@ -94,6 +106,8 @@ export class Claim implements LoadWaiter {
     this.closeListings();
     for (const hold of this.holds) this.tiers.memory.holds.unpin(hold);
     this.holds.length = 0;
+    for (const flight of this.flights) flight.leave();
+    this.flights.clear();
     this.requestedBytes = 0;
   }
 

@@ -65,6 +65,12 @@ export class Keyspace {
     return key;
   }
 
+  /** Whether memory knows the state of a located key, with no claim made. */
+  isResident(key: Key): boolean {
+    if (key.record === NO_RECORD) return !this.tiers.disk.directory.mayHold(key.hash);
+    return this.records.kind(key.record) !== Kind.Loading;
+  }
+
   /** What the key holds, after removing it if it has expired. The policy does not hear of it. */
   peek(key: Key): Kind {
     const { record } = key;

@@ -13,6 +13,27 @@ export class OpenListings extends Set<Listing> {
   bytes = 0;
 }
 
+/** One listing's part of the memory that all share. */
+export class ListingBudget {
+  private bytes = 0;
+
+  constructor(private readonly open: OpenListings) {}
+
+  take(nameLength: number): void {
+    this.bytes += nameLength + BYTES_BESIDE_NAME;
+    this.open.bytes += nameLength + BYTES_BESIDE_NAME;
+  }
+
+  check(): void {
+    if (this.open.bytes > MAX_LISTED_BYTES) throw tooManyKeys();
+  }
+
+  release(): void {
+    this.open.bytes -= this.bytes;
+    this.bytes = 0;
+  }
+}
+
 export interface ListingFilter {
   readonly key?: (key: Span) => boolean;
   readonly header?: (header: RecordHeader) => boolean;
@@ -30,7 +51,7 @@ export class Listing {
   error: Error | null = null;
   /** When each key outside memory expires, or null if it is known not to belong in the result. */
   private readonly stored = new Map<string, number | null>();
-  private storedBytes = 0;
+  private readonly budget: ListingBudget;
   private isCancelled = false;
   private readonly header = new RecordHeader();
   private readonly key = new Span();
@@ -41,6 +62,7 @@ export class Listing {
     readonly range: HashRange,
     private readonly filter: ListingFilter,
   ) {
+    this.budget = new ListingBudget(open);
     open.add(this);
   }
 
@@ -61,8 +83,7 @@ export class Listing {
   /** Forgets what the disk held, as after a flush, and stops reading it. */
   forgetDisk(): void {
     this.stored.clear();
-    this.open.bytes -= this.storedBytes;
-    this.storedBytes = 0;
+    this.budget.release();
     this.isCancelled = true;
   }
 
@@ -113,7 +134,7 @@ export class Listing {
           const name = key.latin1();
           if (!this.stored.has(name)) this.note(name, header);
         }
-        if (this.open.bytes > MAX_LISTED_BYTES) throw tooManyKeys();
+        this.budget.check();
       }
     } catch (error) {
       this.error = error as Error;
@@ -123,9 +144,7 @@ export class Listing {
   }
 
   private note(name: string, header: RecordHeader): void {
-    const bytes = this.stored.has(name) ? 0 : name.length + BYTES_BESIDE_NAME;
-    this.storedBytes += bytes;
-    this.open.bytes += bytes;
+    if (!this.stored.has(name)) this.budget.take(name.length);
     this.stored.set(name, this.matchesHeader(header) ? header.expiresAt : null);
   }
 

@@ -27,11 +27,11 @@ export class Store {
   ) {}
 
   /** Throws a `StoreOpenError` that says why, if the folder cannot be used. */
-  static async open(config: Config, log: Logger): Promise<Store> {
+  static async open(dir: string, config: Config, log: Logger): Promise<Store> {
     const closing = new AbortController();
     let folder: DataFolder | undefined;
     try {
-      folder = await DataFolder.open(config.values.dir);
+      folder = await DataFolder.open(dir);
       const engine = await createEngine(config, folder, log, closing.signal);
       await recover(engine, log);
       return new Store(engine, new Upkeep(engine, folder, log), closing, log);
@@ -39,7 +39,7 @@ export class Store {
       closing.abort();
       await folder?.rocks.close();
       if (error instanceof StoreOpenError) throw error;
-      throw new StoreOpenError(`Cannot open the data folder ${config.values.dir}: ${causeOf(error)}`);
+      throw new StoreOpenError(`Cannot open the data folder ${dir}: ${causeOf(error)}`);
     }
   }
 

@@ -4,7 +4,7 @@ import { isInternal, type Key } from './key.js';
 /** Table ids take 16 bits of each record. */
 export const MAX_TABLES = 0x10000;
 export const MAX_TABLE_NAME_BYTES = 256;
-const DEFAULT_NAME = 'default';
+export const DEFAULT_TABLE = 'default';
 const COLON = 0x3a;
 
 /** What has happened to some records. The store keeps one of these for each table, and one for them all. */
@@ -33,7 +33,7 @@ export class Table {
 export class Tables {
   private readonly byId: Table[] = [];
   private readonly byName = new Map<string, Table>();
-  private fallback = this.add(DEFAULT_NAME);
+  private fallback = this.add(DEFAULT_TABLE);
   /** Loads arrive table by table, so most look-ups end here without making a string. */
   private recent = this.fallback;
 
@@ -58,7 +58,7 @@ export class Tables {
   of(key: Key): Table {
     return isInternal(key.hash)
       ? this.byId[key.ownerTableId]
-      : (this.existing(key) ?? this.add(this.nameOf(key)));
+      : (this.existing(key) ?? this.add(tableNameOf(key)));
   }
 
   /** A client key's table, if it has come to exist. */
@@ -66,24 +66,20 @@ export class Tables {
     const length = prefixLength(key);
     if (length === -1) return this.fallback;
     if (length === this.recent.name.length && startsWith(key, this.recent.name)) return this.recent;
-    const table = this.byName.get(this.nameOf(key));
+    const table = this.byName.get(tableNameOf(key));
     if (table !== undefined) return (this.recent = table);
     return this.byId.length === MAX_TABLES ? this.fallback : undefined;
   }
 
   /** The name of the key's table, whether or not that exists yet. */
   nameFor(key: Span): string {
-    return this.existing(key)?.name ?? this.nameOf(key);
+    return this.existing(key)?.name ?? tableNameOf(key);
   }
 
   clear(): void {
     this.byId.length = 0;
     this.byName.clear();
-    this.recent = this.fallback = this.add(DEFAULT_NAME);
-  }
-
-  private nameOf(key: Span): string {
-    return key.region.bytes.toString('latin1', key.start, key.start + prefixLength(key));
+    this.recent = this.fallback = this.add(DEFAULT_TABLE);
   }
 
   private add(name: string): Table {
@@ -92,6 +88,12 @@ export class Tables {
     this.byName.set(name, table);
     return table;
   }
+}
+
+/** The table that a key's prefix names. */
+export function tableNameOf(key: Span): string {
+  const length = prefixLength(key);
+  return length === -1 ? DEFAULT_TABLE : key.region.bytes.toString('latin1', key.start, key.start + length);
 }
 
 function prefixLength({ region: { bytes }, start, end }: Span): number {

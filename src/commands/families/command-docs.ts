@@ -17,6 +17,7 @@ const CATEGORY_OF_GROUP = {
   connection: 'connection',
   server: null,
   feature: 'feature',
+  pool: null,
 };
 
 function statuses(words: readonly string[]): Set<Tree> {

@@ -1,4 +1,7 @@
 import { SettingError } from '../../config/setting-error.js';
+import type { Settings } from '../../config/settings.js';
+import type { Pool } from '../../pool/pool.js';
+import { layoutOf } from '../../pool/ring/ring-state.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
@@ -22,22 +25,43 @@ function get(call: Call): void {
   call.reply.tree(found);
 }
 
-function set({ request, host, reply }: Call): void {
+function pairsArgument({ request }: Call): [string, string][] {
   if (request.count % 2 === 1) throw syntaxError();
   const pairs: [string, string][] = [];
   for (let index = 2; index < request.count; index += 2) {
     pairs.push([request.text(index, MAX_TEXT_BYTES), request.text(index + 1, MAX_TEXT_BYTES)]);
   }
+  return pairs;
+}
+
+/** The settings as the command would leave them, and whether it names the ring. */
+function preview(call: Call): { next: Settings; setsRing: boolean } {
+  const pairs = pairsArgument(call);
   try {
-    host.config.set(pairs);
+    return {
+      next: call.host.config.preview(pairs),
+      setsRing: pairs.some(([name]) => /^backends$/i.test(name)),
+    };
   } catch (error) {
     throw error instanceof SettingError ? new ReplyError(`ERR ${error.message}`) : error;
   }
-  reply.ok();
+}
+
+async function changeRing(call: Call, { keeper }: Pool): Promise<void> {
+  const { next, setsRing } = preview(call);
+  if (setsRing) await keeper?.change(layoutOf(next));
+}
+
+function set(call: Call): void {
+  if (preview(call).setsRing && call.isInTransaction)
+    throw new ReplyError('ERR backends cannot be set inside a transaction');
+  call.host.config.set(pairsArgument(call));
+  call.reply.ok();
 }
 
 function resetstat({ host, keyspace, reply }: Call): void {
   host.traffic.reset();
+  host.pool?.resetStatistics();
   keyspace.resetStatistics();
   reply.ok();
 }
@@ -67,6 +91,7 @@ export const config: CommandFamily = {
           syntax: '(parameter value)...',
           summary: 'Changes settings, all or none, until the server stops.',
           run: set,
+          route: { before: changeRing },
         },
         {
           name: 'resetstat',

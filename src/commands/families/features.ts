@@ -1,10 +1,15 @@
+import type { Span } from '../../bytes/span.js';
+import type { Pool } from '../../pool/pool.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import { Kind, NO_EVENT_TIME, NO_EXPIRY, RAW, RecordHeader } from '../../store/record-header.js';
-import { MAX_TABLE_NAME_BYTES, type Table } from '../../store/tables.js';
+import { MAX_TABLE_NAME_BYTES, Table } from '../../store/tables.js';
 import type { Call } from '../call.js';
 import { ALL_KEYS, always, type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError } from '../errors.js';
 import { EX, positiveTimeArgument, PX } from '../expiry-times.js';
+import { writeMeta } from '../introspection/meta.js';
+import { countTableKeys, listPoolTables, translateMeta } from '../routing/features.js';
+import { type Answer, answering, inKeyOrder, sumOfCounts, type Translation } from '../routing/route.js';
 import { needsAllParts, splitHashAt } from '../values.js';
 import { expiryOf } from './expiry.js';
 import { get, mget } from './strings.js';
@@ -65,25 +70,27 @@ function set(call: Call): void {
   call.reply.ok();
 }
 
+function translateSet(call: Call, [, key, value, ...options]: readonly Span[]): Translation {
+  const { costMs, eventTimeMs } = headerFromOptions(call);
+  const at = options.findIndex((option, index) => index % 2 === 0 && /^[ep]x$/i.test(option.latin1()));
+  const lifetime = at === -1 ? [] : options.slice(at, at + 2);
+  return {
+    words: ({ backend, notes }) => backend.dialect.set(key, value, lifetime, { costMs, eventTimeMs }, notes),
+  };
+}
+
 function meta(call: Call): void {
   const { keyspace, reply } = call;
   const key = call.key(1);
   const tier = keyspace.tier(key);
-  const { version, costMs } = tier === 'none' ? { version: null, costMs: RAW } : keyspace.header(key);
-  reply.map(6);
-  reply.text('table');
-  reply.text(keyspace.tables.nameFor(key));
-  reply.text('tier');
-  reply.text(tier);
-  reply.text('version');
-  reply.tree(version?.toString() ?? null);
-  reply.text('ttl-ms');
-  reply.integer(expiryOf(call, PX));
-  reply.text('cost-ms');
-  if (costMs === RAW) reply.nil();
-  else reply.double(costMs);
-  reply.text('bytes');
-  reply.integer(tier === 'none' ? 0 : (splitHashAt(call, 1)?.partBytes ?? keyspace.valueBytes(key)));
+  const table = keyspace.tables.nameFor(key);
+  if (tier === 'none') {
+    writeMeta(reply, table, null);
+    return;
+  }
+  const { version, costMs } = keyspace.header(key);
+  const bytes = splitHashAt(call, 1)?.partBytes ?? keyspace.valueBytes(key);
+  writeMeta(reply, table, { tier, version: String(version), ttlMs: expiryOf(call, PX), costMs, bytes });
 }
 
 function listTables({ keyspace, reply }: Call): void {
@@ -108,11 +115,24 @@ function countersOf({ keys, keysInMemory, memoryBytes, activity }: Table): Recor
   };
 }
 
+function noSuchTable(name: string): ReplyError {
+  return new ReplyError(`ERR no such table '${name}'`);
+}
+
 function stats({ keyspace, request, reply }: Call): void {
   const name = request.text(1, MAX_TABLE_NAME_BYTES + 1);
   const table = keyspace.tables.named(name);
-  if (table === undefined) throw new ReplyError(`ERR no such table '${name}'`);
+  if (table === undefined) throw noSuchTable(name);
   reply.tree(countersOf(table));
+}
+
+/** The keys are the pool's, and the other counters the near cache's. */
+async function statsInPool({ keyspace, request }: Call, pool: Pool): Promise<Answer> {
+  const name = request.text(1, MAX_TABLE_NAME_BYTES + 1);
+  const keys = await countTableKeys(pool, name);
+  const table = keyspace.tables.named(name);
+  if (keys === 0 && table === undefined) throw noSuchTable(name);
+  return answering({ ...countersOf(table ?? new Table(0, name)), keys });
 }
 
 function warmNeeds(call: Call): boolean {
@@ -152,6 +172,7 @@ export const features: CommandFamily = {
       summary:
         'Stores a feature. With `COST` it is recomputable; with `TS`, a write older than the stored one gets nil.',
       run: set,
+      route: { translate: translateSet },
     },
     {
       name: 'feature.get',
@@ -161,6 +182,7 @@ export const features: CommandFamily = {
       syntax: 'key',
       summary: "Returns a feature's value, or nil.",
       run: get,
+      route: { copy: 'string', as: 'get' },
     },
     {
       name: 'feature.mget',
@@ -170,6 +192,7 @@ export const features: CommandFamily = {
       syntax: 'key...',
       summary: 'Returns the values of several features.',
       run: mget,
+      route: { copy: 'string', merge: inKeyOrder, as: 'mget' },
     },
     {
       name: 'feature.meta',
@@ -180,6 +203,7 @@ export const features: CommandFamily = {
       syntax: 'key',
       summary: "Returns a record's table, tier, version, lifetime, cost and size, and moves nothing.",
       run: meta,
+      route: { translate: translateMeta, describesCopy: true },
     },
     {
       name: 'feature.tables',
@@ -188,6 +212,7 @@ export const features: CommandFamily = {
       syntax: '',
       summary: 'Returns the names of the tables.',
       run: listTables,
+      route: { run: listPoolTables },
     },
     {
       name: 'feature.stats',
@@ -196,6 +221,7 @@ export const features: CommandFamily = {
       syntax: 'table',
       summary: "Returns one table's counters.",
       run: stats,
+      route: { run: statsInPool },
     },
     {
       name: 'feature.warm',
@@ -206,6 +232,7 @@ export const features: CommandFamily = {
       summary: 'Brings records into memory, and returns how many of them are there now.',
       needs: warmNeeds,
       run: warm,
+      route: { copy: 'either', merge: sumOfCounts, as: 'touch' },
     },
   ],
 };

@@ -5,6 +5,7 @@ import type { Call } from '../call.js';
 import { type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError } from '../errors.js';
 import { sample, seededRandom } from '../random.js';
+import { READS_HASH } from '../routing/route.js';
 import { cursorArgument, scanOptions } from '../scan-options.js';
 import { needsAllParts, readHash, splitHashAt } from '../values.js';
 
@@ -131,6 +132,7 @@ export const hashListings: CommandFamily = {
       run: (call): void => {
         listFields(call, 'both');
       },
+      route: READS_HASH,
     },
     {
       name: 'hkeys',
@@ -143,6 +145,7 @@ export const hashListings: CommandFamily = {
       run: (call): void => {
         listFields(call, 'fields');
       },
+      route: READS_HASH,
     },
     {
       name: 'hvals',
@@ -155,6 +158,7 @@ export const hashListings: CommandFamily = {
       run: (call): void => {
         listFields(call, 'values');
       },
+      route: READS_HASH,
     },
     {
       name: 'hscan',

@@ -6,6 +6,7 @@ import { floatOf, floatSumText, integerSum } from '../arithmetic.js';
 import type { Call } from '../call.js';
 import { type CommandFamily, ONE_KEY } from '../command.js';
 import { wrongArity } from '../errors.js';
+import { READS_HASH, USES_COPY } from '../routing/route.js';
 import { hashOf, readHash, replyBulkOrNil, splitHashAt } from '../values.js';
 
 function hashToEdit(call: Call): HashValue {
@@ -100,6 +101,7 @@ export const hashes: CommandFamily = {
       run: (call): void => {
         replyBulkOrNil(call, readHash(call).get(call.argument(2)));
       },
+      route: READS_HASH,
     },
     {
       name: 'hmget',
@@ -110,6 +112,7 @@ export const hashes: CommandFamily = {
       summary: 'Returns the values of several fields.',
       needs: needsEachField,
       run: hmget,
+      route: READS_HASH,
     },
     {
       name: 'hexists',
@@ -122,6 +125,7 @@ export const hashes: CommandFamily = {
       run: (call): void => {
         call.reply.flag(readHash(call).get(call.argument(2)) !== null);
       },
+      route: USES_COPY,
     },
     {
       name: 'hstrlen',
@@ -134,6 +138,7 @@ export const hashes: CommandFamily = {
       run: (call): void => {
         call.reply.integer(readHash(call).get(call.argument(2))?.length ?? 0);
       },
+      route: USES_COPY,
     },
     {
       name: 'hlen',
@@ -145,6 +150,7 @@ export const hashes: CommandFamily = {
       run: (call): void => {
         call.reply.integer(readHash(call).length);
       },
+      route: USES_COPY,
     },
     {
       name: 'hset',

@@ -10,6 +10,7 @@ import { hashes } from './hashes.js';
 import { keyListings } from './key-listings.js';
 import { keys } from './keys.js';
 import { memory, objects } from './objects.js';
+import { pool } from './pool.js';
 import { randomKey } from './random-key.js';
 import { server } from './server.js';
 import { stringEdits } from './string-edits.js';
@@ -20,6 +21,7 @@ import { transactions } from './transactions.js';
 /** Every command, in the order of the reference. */
 export const COMMANDS: CommandTable = CommandTable.of([
   features,
+  pool,
   strings,
   stringEdits,
   hashes,

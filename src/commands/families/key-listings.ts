@@ -2,6 +2,7 @@ import { CLIENT_KEYS, type HashRange } from '../../store/key.js';
 import type { Listing, ListingFilter } from '../../store/listing.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
+import { keysInPool, scanInPool } from '../routing/listings.js';
 import { cursorArgument, globArgument, scanOptions } from '../scan-options.js';
 import { typeName } from '../values.js';
 
@@ -53,6 +54,7 @@ export const keyListings: CommandFamily = {
       run: (call): void => {
         replyKeys(call, listingOf(call, planKeys));
       },
+      route: { run: keysInPool },
     },
     {
       name: 'scan',
@@ -62,6 +64,7 @@ export const keyListings: CommandFamily = {
       summary: 'Returns the keys of both tiers, some at a time.',
       needs: (call): boolean => listingOf(call, planScan).isComplete,
       run: scan,
+      route: { run: scanInPool },
     },
   ],
 };

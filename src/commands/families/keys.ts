@@ -1,3 +1,4 @@
+import type { Span } from '../../bytes/span.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import type { Key } from '../../store/key.js';
 import { Kind } from '../../store/record-header.js';
@@ -5,6 +6,7 @@ import type { Call } from '../call.js';
 import { checkDatabaseArgument } from '../database.js';
 import { ALL_KEYS, always, type CommandFamily, ONE_KEY, TWO_KEYS } from '../command.js';
 import { syntaxError } from '../errors.js';
+import { sumOfCounts, type Translation } from '../routing/route.js';
 import { isHash, needsAllParts, typeName } from '../values.js';
 
 /** Replies with how many of the request's keys pass the test. */
@@ -34,14 +36,26 @@ function renameNeeds(call: Call): boolean {
   return !call.isInTransaction || needsAllParts(call);
 }
 
-function copy(call: Call): void {
-  const { keyspace, request } = call;
+function copyReplaces(call: Call): boolean {
+  const { request } = call;
   let replaces = false;
   for (let index = 3; index < request.count; index++) {
     if (request.is(index, 'replace')) replaces = true;
     else if (request.is(index, 'db') && index + 1 < request.count) checkDatabaseArgument(call, ++index);
     else throw syntaxError();
   }
+  return replaces;
+}
+
+/** A backend may have other databases, where the pool would not find the copy. */
+function translateCopy(call: Call, words: readonly Span[]): Translation {
+  const options = copyReplaces(call) ? ['REPLACE'] : [];
+  return { words: () => [...words.slice(0, 3), ...options] };
+}
+
+function copy(call: Call): void {
+  const { keyspace } = call;
+  const replaces = copyReplaces(call);
   const source = call.key(1);
   const target = call.otherKey(2);
   if (source.equals(target)) throw new ReplyError('ERR source and destination objects are the same');
@@ -65,6 +79,7 @@ export const keys: CommandFamily = {
       syntax: 'key...',
       summary: 'Deletes keys.',
       run: del,
+      route: { merge: sumOfCounts },
     },
     {
       name: 'unlink',
@@ -75,6 +90,7 @@ export const keys: CommandFamily = {
       syntax: 'key...',
       summary: 'The same as `DEL`, which also frees a large hash in the background.',
       run: del,
+      route: { merge: sumOfCounts },
     },
     {
       name: 'exists',
@@ -87,6 +103,7 @@ export const keys: CommandFamily = {
       run: (call): void => {
         countKeys(call, (key) => call.keyspace.peek(key) !== Kind.Absent);
       },
+      route: { copy: 'existing', merge: sumOfCounts },
     },
     {
       name: 'touch',
@@ -98,6 +115,7 @@ export const keys: CommandFamily = {
       run: (call): void => {
         countKeys(call, (key) => call.keyspace.read(key) !== Kind.Absent);
       },
+      route: { merge: sumOfCounts },
     },
     {
       name: 'type',
@@ -145,6 +163,7 @@ export const keys: CommandFamily = {
       summary: 'Copies a key with its lifetime.',
       needs: needsAllParts,
       run: copy,
+      route: { translate: translateCopy },
     },
   ],
 };

@@ -2,10 +2,11 @@ import { parseInt64 } from '../../bytes/integer.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import type { Tree } from '../../resp/tree.js';
 import type { Key } from '../../store/key.js';
-import { Kind } from '../../store/record-header.js';
+import { Kind, NO_EVENT_TIME } from '../../store/record-header.js';
 import type { Call } from '../call.js';
 import { always, type CommandFamily, type KeyPositions } from '../command.js';
 import { syntaxError } from '../errors.js';
+import { translateEventTime } from '../routing/features.js';
 import { withHelp } from '../subcommand-help.js';
 import { splitHashAt } from '../values.js';
 
@@ -26,6 +27,11 @@ function encoding({ keyspace }: Call, key: Key, kind: Kind): string {
   if (kind !== Kind.String) return kind === Kind.Hash ? 'listpack' : 'hashtable';
   if (keyspace.valueBytes(key) > MAX_EMBSTR_BYTES) return 'raw';
   return parseInt64(keyspace.value(key)) === null ? 'embstr' : 'int';
+}
+
+function eventTime({ keyspace }: Call, key: Key): string | null {
+  const { eventTimeMs } = keyspace.header(key);
+  return eventTimeMs === NO_EVENT_TIME ? null : String(eventTimeMs);
 }
 
 function idleTime(): never {
@@ -88,6 +94,15 @@ export const objects: CommandFamily = {
           syntax: 'key',
           summary: 'Returns 1, since values are never shared.',
           run: describe(() => 1),
+        },
+        {
+          name: 'ts',
+          arity: 3,
+          ...INSPECTS_KEY,
+          syntax: 'key',
+          summary: 'Returns the event time that `FEATURE.SET` gave, or nil.',
+          run: describe(eventTime),
+          route: { translate: translateEventTime },
         },
       ]),
     },

@@ -2,6 +2,7 @@ import { CLIENT_KEYS, Key } from '../../store/key.js';
 import type { Listing } from '../../store/listing.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
+import { randomKeyInPool } from '../routing/listings.js';
 
 /** A key is picked among about this many neighbours, which evens out the gaps between hashes. */
 const CANDIDATES = 16;
@@ -69,6 +70,7 @@ export const randomKey: CommandFamily = {
       summary: 'Returns a random key from either tier.',
       needs,
       run: randomkey,
+      route: { run: randomKeyInPool },
     },
   ],
 };

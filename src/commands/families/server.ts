@@ -1,10 +1,14 @@
 import { performance } from 'node:perf_hooks';
+import { keyspaceTotals } from '../../pool/census.js';
+import type { Pool } from '../../pool/pool.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import { causeOf } from '../../store/errors.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { syntaxError } from '../errors.js';
 import { infoText } from '../introspection/info.js';
+import { sizeOfPool } from '../routing/listings.js';
+import { type Answer, OK } from '../routing/route.js';
 
 const EVERY_SECTION = ['default', 'all', 'everything'];
 const SHUTDOWN_OPTIONS = ['nosave', 'save', 'now', 'force', 'abort'];
@@ -14,9 +18,16 @@ function hasArgument({ request }: Call, word: string): boolean {
   return false;
 }
 
+function wantsSection(call: Call, section: string): boolean {
+  return call.request.count === 1 || [...EVERY_SECTION, section].some((word) => hasArgument(call, word));
+}
+
 function info(call: Call): void {
-  const wantsAll = call.request.count === 1 || EVERY_SECTION.some((word) => hasArgument(call, word));
-  call.reply.verbatim(infoText(call.host, (section) => wantsAll || hasArgument(call, section)));
+  call.reply.verbatim(infoText(call.host, (section) => wantsSection(call, section)));
+}
+
+async function countPoolKeys(call: Call, pool: Pool): Promise<void> {
+  if (wantsSection(call, 'keyspace')) pool.totals = await keyspaceTotals(pool.topology);
 }
 
 function time({ reply }: Call): void {
@@ -26,11 +37,21 @@ function time({ reply }: Call): void {
 }
 
 /** Both modes are the same: the keys are gone at once, and their space on disk comes back in the background. */
-function flush({ request, keyspace, reply }: Call): void {
+function checkFlushMode({ request }: Call): void {
   if (request.count > 2 || (request.count === 2 && !request.is(1, 'sync') && !request.is(1, 'async')))
     throw syntaxError();
-  keyspace.flush();
-  reply.ok();
+}
+
+function flush(call: Call): void {
+  checkFlushMode(call);
+  call.keyspace.flush();
+  call.reply.ok();
+}
+
+async function flushPool(call: Call, pool: Pool): Promise<Answer> {
+  checkFlushMode(call);
+  await pool.flush();
+  return OK;
 }
 
 function save({ session, host, reply }: Call): void {
@@ -71,6 +92,7 @@ export const server: CommandFamily = {
       run: ({ keyspace, reply }): void => {
         reply.integer(keyspace.keyCount);
       },
+      route: { run: sizeOfPool },
     },
     {
       name: 'flushdb',
@@ -79,6 +101,7 @@ export const server: CommandFamily = {
       syntax: '[ASYNC | SYNC]',
       summary: 'Deletes all keys.',
       run: flush,
+      route: { run: flushPool },
     },
     {
       name: 'flushall',
@@ -87,6 +110,7 @@ export const server: CommandFamily = {
       syntax: '[ASYNC | SYNC]',
       summary: 'The same as `FLUSHDB`.',
       run: flush,
+      route: { run: flushPool },
     },
     {
       name: 'info',
@@ -95,6 +119,7 @@ export const server: CommandFamily = {
       syntax: '[section...]',
       summary: "Returns the server's state and counters.",
       run: info,
+      route: { before: countPoolKeys },
     },
     {
       name: 'time',

@@ -7,6 +7,7 @@ import { floatOf, floatSumText, integerSum } from '../arithmetic.js';
 import type { Call } from '../call.js';
 import { always, type CommandFamily, ONE_KEY } from '../command.js';
 import { notAnInteger } from '../errors.js';
+import { USES_COPY } from '../routing/route.js';
 import { stringOf } from '../values.js';
 
 function readString(call: Call): Span {
@@ -122,6 +123,7 @@ export const stringEdits: CommandFamily = {
       run: (call): void => {
         call.reply.integer(peekString(call) === null ? 0 : call.keyspace.valueBytes(call.key(1)));
       },
+      route: USES_COPY,
     },
     {
       name: 'getrange',
@@ -131,6 +133,7 @@ export const stringEdits: CommandFamily = {
       syntax: 'key start end',
       summary: 'Returns part of a string.',
       run: getrange,
+      route: USES_COPY,
     },
     {
       name: 'substr',
@@ -140,6 +143,7 @@ export const stringEdits: CommandFamily = {
       syntax: 'key start end',
       summary: 'An older name of `GETRANGE`.',
       run: getrange,
+      route: USES_COPY,
     },
     {
       name: 'append',

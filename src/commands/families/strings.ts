@@ -3,6 +3,7 @@ import type { Call } from '../call.js';
 import { ALL_KEYS, always, type CommandFamily, type KeyPositions, ONE_KEY } from '../command.js';
 import { syntaxError, wrongArity } from '../errors.js';
 import { EX, EXAT, positiveTimeArgument, PX, PXAT, type TimeFormat } from '../expiry-times.js';
+import { allOk, inKeyOrder, READS_STRING } from '../routing/route.js';
 import { replyBulkOrNil, stringOf } from '../values.js';
 
 const KEY_VALUE_PAIRS: KeyPositions = { first: 1, last: -1, step: 2 };
@@ -135,6 +136,7 @@ export const strings: CommandFamily = {
       syntax: 'key',
       summary: "Returns a key's string.",
       run: get,
+      route: READS_STRING,
     },
     {
       name: 'mget',
@@ -144,6 +146,7 @@ export const strings: CommandFamily = {
       syntax: 'key...',
       summary: 'Returns the strings of several keys.',
       run: mget,
+      route: { copy: 'string', merge: inKeyOrder },
     },
     {
       name: 'set',
@@ -204,6 +207,7 @@ export const strings: CommandFamily = {
         setPairs(call, false);
         call.reply.ok();
       },
+      route: { merge: allOk },
     },
     {
       name: 'msetnx',

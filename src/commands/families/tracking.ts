@@ -1,3 +1,4 @@
+import type { Pool } from '../../pool/pool.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import type { ReplyWriter } from '../../resp/reply-writer.js';
 import type { Call } from '../call.js';
@@ -12,6 +13,10 @@ function tracking(call: Call): void {
   if (options === null) call.host.tracking.stop(call.session);
   else call.host.tracking.start(call.session, options);
   call.reply.ok();
+}
+
+async function hearPool({ request }: Call, { broadcast }: Pool): Promise<void> {
+  if (request.is(2, 'on')) await broadcast.start();
 }
 
 function caching({ session: { tracking: tracker }, request, reply }: Call): void {
@@ -86,6 +91,7 @@ export const TRACKING_ROWS: readonly CommandRow[] = [
     syntax: '(ON | OFF) [REDIRECT client-id] [PREFIX prefix]... [BCAST] [OPTIN] [OPTOUT] [NOLOOP]',
     summary: 'Starts or stops the invalidations that keep a client-side cache fresh.',
     run: tracking,
+    route: { before: hearPool },
   },
   {
     name: 'caching',

@@ -1,9 +1,12 @@
+import type { Pool } from '../../pool/pool.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import { ReadError } from '../../store/errors.js';
 import { Kind } from '../../store/record-header.js';
 import type { Call } from '../call.js';
 import { ALL_KEYS, always, type CommandFamily } from '../command.js';
 import { execute, prepare } from '../execution.js';
+import type { Answer } from '../routing/route.js';
+import { watchInPool } from '../routing/transactions.js';
 import { Transaction } from '../transaction.js';
 
 /** A watch lives on the heap, and takes about this much beside its key. */
@@ -63,13 +66,22 @@ function discard(call: Call): void {
   call.reply.ok();
 }
 
-function watch(call: Call): void {
-  const { session, keyspace, request } = call;
+function admitWatch({ session, request }: Call): void {
   if (session.transaction !== null) throw new ReplyError('ERR WATCH inside MULTI is not allowed');
   const bytes = session.watchedBytes + Transaction.sizeOf(request) + (request.count - 1) * WATCH_BYTES;
   if (bytes > MAX_WATCHED_BYTES)
     throw new ReplyError('ERR watched keys exceed maximum allowed size (64 MB for each client)');
   session.watchedBytes = bytes;
+}
+
+async function watchThroughPool(call: Call, pool: Pool): Promise<Answer> {
+  admitWatch(call);
+  return watchInPool(call, pool);
+}
+
+function watch(call: Call): void {
+  const { session, keyspace, request } = call;
+  admitWatch(call);
   for (let index = 1; index < request.count; index++) {
     const key = call.key(index);
     call.watches.add(
@@ -92,6 +104,7 @@ export const transactions: CommandFamily = {
       syntax: '',
       summary: 'Starts to queue commands.',
       run: multi,
+      route: { isImmediate: true },
     },
     {
       name: 'exec',
@@ -123,6 +136,7 @@ export const transactions: CommandFamily = {
       syntax: 'key...',
       summary: 'Makes the next `EXEC` fail if one of these keys changes first.',
       run: watch,
+      route: { run: watchThroughPool },
     },
     {
       name: 'unwatch',

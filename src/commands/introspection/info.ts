@@ -116,16 +116,44 @@ function tiers({ store: { engine, upkeep }, config }: Host): Fields {
   };
 }
 
+function pool({ pool }: Host): Fields {
+  if (pool === null) return { pool_mode: 'none' };
+  const { topology, nearCache, hotKeys } = pool;
+  const backends = topology.backends.map((backend, index): [string, string] => {
+    const feed = nearCache.feeds.of(backend);
+    const fields = {
+      address: backend.name,
+      kind: backend.dialect.name,
+      state: backend.isUp ? 'up' : 'down',
+      tracking: feed?.isTracked && feed.link !== null ? 'yes' : 'no',
+      requests: backend.requests,
+    };
+    const pairs = Object.entries(fields).map(([name, value]) => `${name}=${value}`);
+    return [`backend${index}`, pairs.join(',')];
+  });
+  return {
+    pool_mode: topology.name,
+    pool_needs_rebalance: Number(topology.isChanging),
+    near_cache_fetches: nearCache.statistics.fetches,
+    near_cache_shared_fetches: nearCache.statistics.sharedFetches,
+    near_cache_invalidations: nearCache.statistics.invalidations,
+    hot_keys: hotKeys.size,
+    hot_key_copy_reads: hotKeys.copyReads,
+    ...Object.fromEntries(backends),
+  };
+}
+
 function errorstats({ traffic }: Host): Fields {
   return Object.fromEntries(
     [...traffic.errorsByCode].map(([code, count]) => [`errorstat_${code}`, `count=${count}`]),
   );
 }
 
-function keyspace({ store }: Host): Fields {
+function keyspace({ store, pool }: Host): Fields {
   const { keyCount, expiringKeyCount } = store.engine.residency;
+  const { keys, expires } = pool?.totals ?? { keys: keyCount, expires: expiringKeyCount };
   // Redis's clients expect `avg_ttl`, which Redis too gives as 0 while it has no estimate.
-  return keyCount === 0 ? {} : { db0: `keys=${keyCount},expires=${expiringKeyCount},avg_ttl=0` };
+  return keys === 0 ? {} : { db0: `keys=${keys},expires=${expires},avg_ttl=0` };
 }
 
 const SECTIONS: Record<string, (host: Host) => Fields> = {
@@ -140,6 +168,7 @@ const SECTIONS: Record<string, (host: Host) => Fields> = {
   Errorstats: errorstats,
   Cluster: () => ({ cluster_enabled: 0 }),
   Tiers: tiers,
+  Pool: pool,
   Keyspace: keyspace,
 };
 

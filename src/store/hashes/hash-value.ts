@@ -10,7 +10,7 @@ import * as layout from './head.js';
 import { SplitHash } from './split-hash.js';
 
 /** As far as Redis, by default, keeps a hash's fields in the order in which they were added. */
-const PACKED_LIMITS: PackingLimits = { fields: 512, bytes: 64 * 1024 };
+export const PACKED_LIMITS: PackingLimits = { fields: 512, bytes: 64 * 1024 };
 
 /** The parts from `from` up to but not including `to`. */
 export interface PartRange {

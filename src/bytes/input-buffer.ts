@@ -1,5 +1,5 @@
-import { SOCKET_BUFFERS } from '../bytes/region-pool.js';
-import { copyBytes, EMPTY_REGION, type Region } from '../bytes/region.js';
+import { SOCKET_BUFFERS } from './region-pool.js';
+import { copyBytes, EMPTY_REGION, type Region } from './region.js';
 
 /** The bytes of one connection that have been read and not yet run. */
 export class InputBuffer {

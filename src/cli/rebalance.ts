@@ -1,0 +1,102 @@
+import { parseArgs } from 'node:util';
+import { Progress } from './progress.js';
+import { connectTo, DEFAULT_URL, type Remote } from './remote.js';
+
+export const USAGE = `Usage: warmfront rebalance [--url URL]... [--dry-run]
+
+After a change of backends, moves the keys whose owner has changed, while the proxies go on serving. It is safe to
+stop at any point: run it again, and it moves what is left.
+
+  --url URL    redis://[user:pass@]host:port of a proxy; give every proxy of the pool (default ${DEFAULT_URL})
+  --dry-run    count the keys that would move, and change nothing
+  --help       print this`;
+
+const MAX_LISTED_FAILURES = 20;
+
+interface Proxy {
+  readonly remote: Remote;
+  readonly ring: string;
+  readonly change: string | null;
+  readonly backends: [name: string, keys: number | null][];
+}
+
+interface Step {
+  readonly cursor: string;
+  readonly scanned: number;
+  readonly moved: number;
+  readonly failures: [key: string, reason: string][];
+}
+
+export async function main(argv: string[]): Promise<number> {
+  const { values } = parseArgs({
+    args: argv,
+    options: {
+      url: { type: 'string', multiple: true, default: [DEFAULT_URL] },
+      'dry-run': { type: 'boolean', default: false },
+    },
+  });
+  const proxies = await Promise.all(values.url.map(async (url) => statusOf(await connectTo(url))));
+  const other = proxies.find(({ ring }) => ring !== proxies[0].ring);
+  if (other !== undefined) {
+    throw new Error(
+      `${proxies[0].remote.address} and ${other.remote.address} have different rings; set the same backends on every proxy first`,
+    );
+  }
+
+  // Proxies that were given the same changes need the work done only once.
+  const byChange = new Map(
+    proxies.flatMap((proxy) => (proxy.change === null ? [] : [[proxy.change, proxy]])),
+  );
+  if (byChange.size === 0) console.log('Nothing to move: the ring has not changed since the last rebalance.');
+  for (const proxy of byChange.values()) await moveKeys(proxy, values['dry-run']);
+  if (values['dry-run']) return 0;
+  for (const { remote, change } of proxies) if (change !== null) await remote.call('POOL', 'FINISH', change);
+  return 0;
+}
+
+async function statusOf(remote: Remote): Promise<Proxy> {
+  return { remote, ...(await remote.fields<Omit<Proxy, 'remote'>>('POOL', 'STATUS')) };
+}
+
+async function moveKeys({ remote, backends }: Proxy, isDryRun: boolean): Promise<void> {
+  const down = backends.find(([, keys]) => keys === null);
+  if (down !== undefined) {
+    throw new Error(
+      `the backend ${down[0]} does not answer. Start it; or if its keys are lost for good, CONFIG SET backends without it`,
+    );
+  }
+  const total = backends.reduce((sum, [, keys]) => sum + (keys ?? 0), 0);
+  const progress = new Progress();
+  const verb = isDryRun ? 'would move' : 'moved';
+  const failures: string[] = [];
+  let [moved, failed] = [0, 0];
+
+  for (const [backend, keys] of backends) {
+    let [cursor, scanned, movedHere] = ['0', 0, 0];
+    do {
+      const step = await remote.fields<Step>(
+        'POOL',
+        'MOVE',
+        backend,
+        cursor,
+        ...(isDryRun ? ['DRYRUN'] : []),
+      );
+      ({ cursor } = step);
+      scanned += step.scanned;
+      movedHere += step.moved;
+      failed += step.failures.length;
+      for (const [key, reason] of step.failures.slice(0, MAX_LISTED_FAILURES - failures.length))
+        failures.push(`  ${JSON.stringify(key)}: ${reason}`);
+      progress.show(`${backend}: scanned ${scanned} of about ${keys ?? 0} keys, ${verb} ${movedHere}`);
+    } while (cursor !== '0');
+    progress.keep(`${backend}: ${verb} ${movedHere} of ${scanned} keys`);
+    moved += movedHere;
+  }
+
+  const share = ((100 * moved) / Math.max(total, 1)).toFixed(1);
+  console.log(`${isDryRun ? 'Would move' : 'Moved'} ${moved} of ${total} keys (${share}%).`);
+  if (failed > 0)
+    throw new Error(
+      `${failed} keys could not be moved, and are still read where they are:\n${failures.join('\n')}`,
+    );
+}

@@ -1,0 +1,109 @@
+import type { Pool } from '../../pool/pool.js';
+import type { RingKeeper } from '../../pool/ring/ring-keeper.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import type { Tree } from '../../resp/tree.js';
+import type { Call } from '../call.js';
+import type { CommandFamily } from '../command.js';
+import { echoedArgument, syntaxError } from '../errors.js';
+import { type Answer, answering, OK } from '../routing/route.js';
+import { wideCursorArgument } from '../scan-options.js';
+import { withHelp } from '../subcommand-help.js';
+
+const MAX_ADDRESS_LENGTH = 300;
+
+function noRing(): never {
+  throw new ReplyError('ERR this server is not a proxy over a ring; see the setting backends');
+}
+
+function keeperOf({ keeper }: Pool): RingKeeper {
+  return keeper ?? noRing();
+}
+
+function hotKeys({ host, reply }: Call): void {
+  reply.tree(
+    (host.pool?.hotKeys.report() ?? []).map(({ key, readsPerSecond, copies }) => [
+      key.latin1(),
+      readsPerSecond,
+      copies.map(({ name }) => name),
+    ]),
+  );
+}
+
+async function status(_: Call, pool: Pool): Promise<Answer> {
+  const keeper = keeperOf(pool);
+  const { ring, ringName, changeName } = keeper;
+  const backends = await Promise.all(
+    ring.backends.map(async (backend): Promise<Tree> => [
+      backend.name,
+      await ring.countKeys(backend).catch(() => null),
+    ]),
+  );
+  return answering({ ring: ringName, change: changeName, backends });
+}
+
+async function move(call: Call, pool: Pool): Promise<Answer> {
+  const { request } = call;
+  const keeper = keeperOf(pool);
+  const isDryRun = request.count === 5 && request.is(4, 'dryrun');
+  if (request.count > 4 && !isDryRun) throw syntaxError();
+  const backend = keeper.ring.backends.find(({ name }) => name === request.text(2, MAX_ADDRESS_LENGTH));
+  if (backend === undefined) throw new ReplyError(`ERR no such backend '${echoedArgument(request, 2)}'`);
+  return answering({ ...(await keeper.step(backend, String(wideCursorArgument(call, 3)), { isDryRun })) });
+}
+
+async function finish({ request }: Call, pool: Pool): Promise<Answer> {
+  await keeperOf(pool).finish(echoedArgument(request, 2));
+  return OK;
+}
+
+export const pool: CommandFamily = {
+  group: 'pool',
+  rows: [
+    {
+      name: 'feature.hotkeys',
+      arity: 1,
+      flags: ['readonly'],
+      syntax: '',
+      summary:
+        "Returns a proxy's hot keys, each with its reads a second and the backends that hold copies of it.",
+      run: hotKeys,
+    },
+    {
+      name: 'pool',
+      arity: -2,
+      flags: [],
+      syntax: '',
+      summary: 'The steps of `warmfront rebalance`.',
+      subcommands: withHelp([
+        {
+          name: 'status',
+          arity: 2,
+          flags: ['admin', 'no_multi'],
+          syntax: '',
+          summary:
+            'Returns names for the ring and for its change, if one is under way, and the keys of each backend.',
+          run: noRing,
+          route: { run: status },
+        },
+        {
+          name: 'move',
+          arity: -4,
+          flags: ['admin', 'no_multi'],
+          syntax: 'backend cursor [DRYRUN]',
+          summary: "Scans some of a backend's keys, and moves those whose owner has changed.",
+          run: noRing,
+          route: { run: move },
+        },
+        {
+          name: 'finish',
+          arity: 3,
+          flags: ['admin', 'no_multi'],
+          syntax: 'change',
+          summary: 'Ends a change. Keys that it has not moved are no longer found.',
+          run: noRing,
+          route: { run: finish },
+        },
+      ]),
+    },
+  ],
+};

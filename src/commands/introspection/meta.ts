@@ -1,0 +1,32 @@
+import type { Int64 } from '../../bytes/integer.js';
+import type { ReplyWriter } from '../../resp/reply-writer.js';
+import { RAW } from '../../store/record-header.js';
+
+export interface RecordMeta {
+  readonly tier: string;
+  readonly version: string | null;
+  readonly ttlMs: Int64;
+  readonly costMs: number;
+  readonly bytes: number;
+}
+
+const ABSENT: RecordMeta = { tier: 'none', version: null, ttlMs: -2, costMs: RAW, bytes: 0 };
+
+/** The reply of `FEATURE.META`. */
+export function writeMeta(reply: ReplyWriter, table: string, record: RecordMeta | null): void {
+  const { tier, version, ttlMs, costMs, bytes } = record ?? ABSENT;
+  reply.map(6);
+  reply.text('table');
+  reply.text(table);
+  reply.text('tier');
+  reply.text(tier);
+  reply.text('version');
+  reply.tree(version);
+  reply.text('ttl-ms');
+  reply.integer(ttlMs);
+  reply.text('cost-ms');
+  if (costMs === RAW) reply.nil();
+  else reply.double(costMs);
+  reply.text('bytes');
+  reply.integer(bytes);
+}

@@ -1,0 +1,178 @@
+/* Sends one command with keys to the backends: whole if it can be, else in parts. */
+import type { Span } from '../../bytes/span.js';
+import { BackendError } from '../../pool/backend/backend-error.js';
+import type { Backend } from '../../pool/backend/backend.js';
+import type { Words } from '../../pool/backend/words.js';
+import { type CopyChoice, provesPresence } from '../../pool/hot/hot-keys.js';
+import type { Pool } from '../../pool/pool.js';
+import type { Operation, Site } from '../../pool/topology.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import type { Reply } from '../../resp/reply.js';
+import { causeOf } from '../../store/errors.js';
+import type { Call } from '../call.js';
+import { LateReply, passing } from './late.js';
+import { beginWrites, crossSlot, noteSent, translationOf } from './plan.js';
+import type { Answer, Merge, Translation } from './route.js';
+
+/** Some of a command's keys, which go to a backend together. */
+interface Part {
+  /** Their ranks among the command's keys. */
+  readonly ranks: number[];
+  /** Their owner, if they are sure to be there. */
+  home: Backend | null;
+  /** For a single hot key. */
+  readonly copy: CopyChoice | null;
+}
+
+export function forward(call: Call, indexes: readonly number[], pool: Pool, mayUseCopies: boolean): void {
+  const parts = partsOf(call, indexes, pool, mayUseCopies);
+  const [{ home, copy }] = parts;
+  const { translate, as: name } = call.command.route;
+  if (
+    parts.length === 1 &&
+    home !== null &&
+    copy === null &&
+    translate === null &&
+    !pool.topology.redirects
+  ) {
+    // The usual case: the bytes go out and come back with no promise made and nothing decoded.
+    const link = home.link(call.reply.protocol);
+    link.forward(call.request, name, new LateReply(call, pool, beginWrites(call, indexes, pool)));
+  } else {
+    forwardInSteps(call, indexes, parts, pool);
+  }
+  noteSent(call, indexes);
+}
+
+function partsOf(
+  call: Call,
+  indexes: readonly number[],
+  { topology, hotKeys }: Pool,
+  mayUseCopies: boolean,
+): Part[] {
+  const canSplit = call.command.route.merge !== null;
+  const byShard = indexes.length > 1 ? new Map<number, Part>() : null;
+  const parts: Part[] = [];
+  for (let rank = 0; rank < indexes.length; rank++) {
+    const key = call.key(indexes[rank]);
+    const home = topology.homeOf(key);
+    const copy = mayUseCopies && home !== null ? hotKeys.choose(key, home) : null;
+    // A key that may be elsewhere is read on its own, which spares it a move.
+    if (byShard === null || copy !== null || (home === null && canSplit && !call.command.isWrite)) {
+      parts.push({ ranks: [rank], home, copy });
+      continue;
+    }
+    const shard = topology.shardOf(key);
+    let part = byShard.get(shard);
+    if (part === undefined) {
+      if (parts.length > 0 && !canSplit) throw crossSlot();
+      byShard.set(shard, (part = { ranks: [], home, copy }));
+      parts.push(part);
+    }
+    part.ranks.push(rank);
+    if (home === null) part.home = null;
+  }
+  return parts;
+}
+
+function forwardInSteps(call: Call, indexes: readonly number[], parts: Part[], pool: Pool): void {
+  const { command, session, reply } = call;
+  const { isWrite, keyStep, route } = command;
+  const { protocol } = reply;
+  const words = call.request.kept().arguments();
+  const translations = parts.map(({ ranks }) => {
+    if (parts.length === 1) return translationOf(call, words, pool);
+    const own = ranks.flatMap((rank) => words.slice(indexes[rank], indexes[rank] + keyStep));
+    return translationOf(call, [words[0], ...own], pool);
+  });
+  for (const { ranks, home, copy } of parts) {
+    // While its slot moves, a cluster has a command of several keys tried again, and the notes count as one.
+    const mayBeRetried = pool.topology.redirects && (ranks.length > 1 || route.translate !== null);
+    if (home === null || copy !== null || mayBeRetried)
+      for (const rank of ranks) session.routing.noteDetour(call.key(indexes[rank]).hash, isWrite);
+  }
+
+  const late = new LateReply(call, pool, beginWrites(call, indexes, pool));
+  const work = pool.gate.during(async () => {
+    const sent = parts.map(({ ranks, copy }, index) => {
+      const keys = ranks.map((rank) => words[indexes[rank]]);
+      return sendPart(pool, { keys, isWrite, protocol }, translations[index], copy);
+    });
+    if (route.merge === null || parts.length === 1) return answerOf(translations[0], await sent[0]);
+    return mergeParts(route.merge, parts, await Promise.allSettled(sent), isWrite);
+  });
+  void late.follow(work);
+}
+
+interface Result {
+  readonly reply: Reply;
+  readonly site: Site;
+}
+
+export function answerOf(translation: Translation, { reply, site }: Result): Answer {
+  return (reply.isError ? undefined : translation.answer?.(reply, site)) ?? passing(reply);
+}
+
+async function sendPart(
+  { topology }: Pool,
+  operation: Omit<Operation, 'commands'>,
+  translation: Translation,
+  copy: CopyChoice | null,
+): Promise<Result> {
+  if (copy !== null) {
+    const site = { backend: copy.backend, notes: '' };
+    const reply = await readCopy(copy, operation, translation.words(site));
+    if (reply !== null) return { reply, site };
+  }
+  const sites: Site[] = [];
+  const commands = (site: Site): Words[] => {
+    sites.unshift(site);
+    return [translation.words(site)];
+  };
+  const [reply] = await topology.exchange({ ...operation, commands });
+  return { reply, site: sites[0] };
+}
+
+/** Null if the owner must be asked after all. */
+async function readCopy(
+  { backend, name }: CopyChoice,
+  { keys: [key], protocol }: { keys: readonly Span[]; protocol: Operation['protocol'] },
+  words: Words,
+): Promise<Reply | null> {
+  try {
+    const [reply] = await backend
+      .link(protocol)
+      .exchange([words.map((word) => (word === key ? name : word))]);
+    return provesPresence(reply) ? reply : null;
+  } catch (error) {
+    if (error instanceof BackendError) return null;
+    throw error;
+  }
+}
+
+function mergeParts(
+  merge: Merge,
+  parts: Part[],
+  results: PromiseSettledResult<Result>[],
+  isWrite: boolean,
+): Answer {
+  const replies = results.flatMap((result, index) =>
+    result.status === 'fulfilled' && !result.value.reply.isError
+      ? [{ reply: result.value.reply, ranks: parts[index].ranks }]
+      : [],
+  );
+  const errors = results.flatMap((result): unknown[] => {
+    if (result.status === 'rejected') return [result.reason];
+    return result.value.reply.isError ? [new ReplyError(result.value.reply.text())] : [];
+  });
+  if (errors.length === 0) {
+    return (writer) => {
+      merge(replies, writer);
+    };
+  }
+  const error = errors.find((each) => each instanceof BackendError && each.mayHaveRun) ?? errors[0];
+  if (!isWrite || replies.length === 0) throw error;
+  throw new ReplyError(
+    `UNCERTAIN only some keys are known to be written, and the rest unknown: ${causeOf(error)}`,
+  );
+}

@@ -1,0 +1,45 @@
+/* The keys of the whole pool, as one list with one cursor. */
+import type { Words } from '../../pool/backend/words.js';
+import { allKeys, countKeys, randomKey, scanPool } from '../../pool/census.js';
+import type { Pool } from '../../pool/pool.js';
+import { ListingBudget } from '../../store/listing.js';
+import type { Call } from '../call.js';
+import { globArgument, scanOptions, wideCursorArgument } from '../scan-options.js';
+import { type Answer, answering } from './route.js';
+
+export async function scanInPool(call: Call, { topology }: Pool): Promise<Answer> {
+  const cursor = wideCursorArgument(call, 1);
+  const { count } = scanOptions(call, 2, { takesType: true });
+  const words = call.request.kept().arguments();
+  const filters: Words = words.filter(
+    (_, index) => index > 1 && !call.request.is(index - (index % 2), 'count'),
+  );
+  const page = await scanPool(topology, cursor, count, filters);
+  return answering([String(page.cursor), page.keys.map((key) => key.latin1())]);
+}
+
+export async function keysInPool(call: Call, { topology }: Pool): Promise<Answer> {
+  globArgument(call, 1);
+  const names = new Set<string>();
+  const budget = new ListingBudget(call.host.store.engine.residency.listings);
+  try {
+    for await (const keys of allKeys(topology, ['MATCH', call.request.text(1)])) {
+      for (const key of keys) {
+        budget.take(key.length);
+        names.add(key.latin1());
+      }
+      budget.check();
+    }
+  } finally {
+    budget.release();
+  }
+  return answering([...names]);
+}
+
+export async function sizeOfPool(_: Call, { topology }: Pool): Promise<Answer> {
+  return answering(await countKeys(topology));
+}
+
+export async function randomKeyInPool(_: Call, { topology }: Pool): Promise<Answer> {
+  return answering((await randomKey(topology))?.latin1() ?? null);
+}

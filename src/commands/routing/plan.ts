@@ -1,0 +1,67 @@
+/* What a command asks of the pool, worked out from its row. */
+import type { Span } from '../../bytes/span.js';
+import { isOwnKey, OWN_PREFIX } from '../../pool/own-keys.js';
+import type { Pool } from '../../pool/pool.js';
+import type { Topology } from '../../pool/topology.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import type { Call } from '../call.js';
+import { wrongArity } from '../errors.js';
+import type { Written } from './late.js';
+import type { Translation } from './route.js';
+
+export function crossSlot(): ReplyError {
+  return new ReplyError("CROSSSLOT Keys in request don't hash to the same slot");
+}
+
+/** The positions of the command's keys. Throws if they cannot be routed. */
+export function keyIndexesOf(call: Call): readonly number[] {
+  const { command, request } = call;
+  if ((request.count - command.firstKey) % command.keyStep !== 0) throw wrongArity(command.fullName);
+  const indexes = command.keyIndexes(request);
+  for (const index of indexes) {
+    if (isOwnKey(call.argument(index)))
+      throw new ReplyError(`ERR keys that start with ${OWN_PREFIX} are the proxy's own`);
+  }
+  return indexes;
+}
+
+export function checkOneShard(topology: Topology, keys: readonly Span[]): void {
+  const shard = topology.shardOf(keys[0]);
+  if (keys.some((key) => topology.shardOf(key) !== shard)) throw crossSlot();
+}
+
+export function translationOf(call: Call, words: readonly Span[], pool: Pool): Translation {
+  const { translate, as: name } = call.command.route;
+  return (
+    translate?.(call, words, pool) ?? { words: () => (name === null ? words : [name, ...words.slice(1)]) }
+  );
+}
+
+/** Tells the pool of the keys that the command is about to write. */
+export function beginWrites(call: Call, indexes: readonly number[], pool: Pool): Written {
+  if (!call.command.isWrite) return null;
+  return indexes.map((index) => {
+    const key = call.key(index);
+    pool.beginWrite(key);
+    return key.hash;
+  });
+}
+
+/** Counts a command that is on its way to a backend, and remembers its keys for a client that tracks them. */
+export function noteSent(call: Call, indexes: readonly number[]): void {
+  const { host, session, command } = call;
+  host.traffic.commands++;
+  if (session.tracking === null || !command.isReadOnly) return;
+  for (const index of indexes) host.tracking.remember(session, call.argument(index));
+}
+
+/** Whether the connection's requests that are out must be answered before one on these keys is sent. */
+export function mustDrain(call: Call, indexes: readonly number[], pool: Pool): boolean {
+  const { routing, late } = call.session;
+  if (routing.layoutVersion !== pool.layoutVersion) {
+    if (late.isAwaited) return true;
+    routing.layoutVersion = pool.layoutVersion;
+  }
+  if (!routing.hasDetours) return false;
+  return indexes.some((index) => routing.wouldOvertake(call.key(index).hash, call.command.isWrite));
+}

@@ -1,0 +1,134 @@
+import { Lookup } from '../../pool/near/near-cache.js';
+import type { Pool } from '../../pool/pool.js';
+import type { Request } from '../../resp/request.js';
+import { ReadError } from '../../store/errors.js';
+import { ALONE, type Call } from '../call.js';
+import type { Command } from '../command-table.js';
+import { execute } from '../execution.js';
+import { type Executor, Outcome } from '../executor.js';
+import type { Session } from '../session.js';
+import { forward } from './forwarding.js';
+import { forWrite, LateReply } from './late.js';
+import { keyIndexesOf, mustDrain } from './plan.js';
+import type { Answer } from './route.js';
+import { execInPool } from './transactions.js';
+import { unlistedCommands } from './unlisted.js';
+
+/** Once for the local disk and once for the owner. A key that changes faster than it is fetched is then forwarded. */
+const MAX_WAITS = 2;
+
+/** Runs each command as its route says: on a near copy, on the backends, or in the proxy itself. */
+export class Router implements Executor {
+  private readonly unlisted = unlistedCommands();
+
+  constructor(private readonly pool: Pool) {}
+
+  findUnlisted(request: Request): Command | null {
+    return this.unlisted.find(request, 0);
+  }
+
+  /** The local disk holds only copies, so its state is no reason to refuse. */
+  refusal(): null {
+    return null;
+  }
+
+  run(call: Call, isWrite: boolean, retry: () => void): Outcome {
+    const { session, command } = call;
+    const { gate } = this.pool;
+    const transaction =
+      command.runsTransaction && !session.transaction?.isDoomed ? session.transaction : null;
+    if (transaction === null && (!command.hasKeys || command.route.run !== null))
+      return this.runAlone(call, retry);
+    if (gate.isClosed) {
+      gate.opened.once(retry);
+      return Outcome.Delayed;
+    }
+    if (transaction !== null)
+      return execInPool(call, transaction, this.pool) ? Outcome.Replied : drain(session, retry);
+
+    let outcome: Outcome = Outcome.Replied;
+    try {
+      return (outcome = this.runOnKeys(call, retry));
+    } catch (error) {
+      throw isWrite ? forWrite(error) : error;
+    } finally {
+      if (outcome === Outcome.Replied) session.routing.waits = 0;
+    }
+  }
+
+  prefetch(call: Call): void {
+    if (this.mayUseCopies(call)) this.requireCopies(call, keyIndexesOf(call));
+  }
+
+  private runOnKeys(call: Call, retry: () => void): Outcome {
+    const { pool } = this;
+    const { session, command } = call;
+    const indexes = keyIndexesOf(call);
+    if (mustDrain(call, indexes, pool)) return drain(session, retry);
+
+    const mayUseCopies = this.mayUseCopies(call);
+    const lookup =
+      mayUseCopies || command.route.describesCopy ? this.requireCopies(call, indexes) : Lookup.Miss;
+    if (lookup === Lookup.Waiting && session.routing.waits++ < MAX_WAITS) return Outcome.Fetching;
+    if (command.route.copy !== null) for (const index of indexes) pool.hotKeys.count(call.key(index));
+    if (lookup === Lookup.Ready && mayUseCopies) execute(call);
+    else forward(call, indexes, pool, mayUseCopies);
+    return Outcome.Replied;
+  }
+
+  /** A client that watches or tracks keys relies on the owner to tell it of changes since its read. */
+  private mayUseCopies({ session, command }: Call): boolean {
+    return command.route.copy !== null && session.routing.watch === null && session.tracking === null;
+  }
+
+  private requireCopies(call: Call, indexes: readonly number[]): Lookup {
+    const { nearCache } = this.pool;
+    if (!nearCache.isOn) return Lookup.Miss;
+    const { copy } = call.command.route;
+    let lookup: Lookup = Lookup.Ready;
+    try {
+      for (const index of indexes) {
+        const found = nearCache.require(
+          call.session.routing,
+          call.key(index),
+          copy === 'existing' ? null : copy,
+        );
+        if (found === Lookup.Miss) return found;
+        if (found === Lookup.Waiting) lookup = found;
+      }
+    } catch (error) {
+      if (error instanceof ReadError) return Lookup.Miss;
+      throw error;
+    }
+    return lookup;
+  }
+
+  /** These see the effects of the connection's earlier commands, and its later ones see theirs. */
+  private runAlone(call: Call, retry: () => void): Outcome {
+    const { session, command } = call;
+    const { run, before, isImmediate } = command.route;
+    if (session.late.isAwaited && !isImmediate) return drain(session, retry);
+    if (run === null && before === null) {
+      execute(call);
+      return Outcome.Replied;
+    }
+    const work = run === null ? this.runAfter(call) : run(call, this.pool);
+    if (run !== null) call.host.traffic.commands++;
+    session.unfinished = new LateReply(call, this.pool, null).follow(work);
+    return Outcome.Replied;
+  }
+
+  private async runAfter(call: Call): Promise<Answer> {
+    const { session, command } = call;
+    const request = call.request.kept();
+    await command.route.before?.(call, this.pool);
+    return () => {
+      execute(call.begin(session, command, request, ALONE));
+    };
+  }
+}
+
+function drain({ late }: Session, retry: () => void): Outcome {
+  late.filled.once(retry);
+  return Outcome.Delayed;
+}

@@ -1,0 +1,175 @@
+/* `WATCH` and `EXEC` through the pool. The backend runs the transaction, so it is as atomic as the backend makes it. */
+import type { Span } from '../../bytes/span.js';
+import type { Pool } from '../../pool/pool.js';
+import { RemoteWatch, WatchLost } from '../../pool/remote-watch.js';
+import type { Operation, Site } from '../../pool/topology.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import type { Reply } from '../../resp/reply.js';
+import { ALONE, type Call } from '../call.js';
+import { errorText, execute } from '../execution.js';
+import type { Transaction } from '../transaction.js';
+import { answerOf } from './forwarding.js';
+import { LateReply, passing } from './late.js';
+import { beginWrites, checkOneShard, keyIndexesOf, mustDrain, noteSent, translationOf } from './plan.js';
+import type { Answer, Translation } from './route.js';
+
+/** A queued command: for the backend, for the proxy itself (null), or refused. */
+type Step = { readonly indexes: readonly number[]; readonly translation: Translation } | null | ReplyError;
+
+interface Plan {
+  readonly steps: Step[];
+  readonly keys: Span[];
+  /** It must wait for the connection's earlier requests. */
+  readonly mustDrain: boolean;
+}
+
+export async function watchInPool(call: Call, pool: Pool): Promise<Answer> {
+  const { routing } = call.session;
+  const { protocol } = call.reply;
+  const words = call.request.kept().arguments();
+  const keys = keyIndexesOf(call).map((index) => words[index]);
+  checkOneShard(pool.topology, routing.watch === null ? keys : [routing.watch.key, ...keys]);
+  const watch = (routing.watch ??= new RemoteWatch(keys[0], protocol));
+  try {
+    // As a write, so that the keys are brought to where the transaction will run.
+    const operation: Operation = {
+      keys,
+      isWrite: true,
+      protocol,
+      commands: () => [words],
+      link: (backend) => watch.linkTo(backend),
+    };
+    const [reply] = await pool.gate.during(() => pool.topology.exchange(operation));
+    watch.began();
+    return passing(reply.orThrow());
+  } catch (error) {
+    // A client that goes on regardless must not run its transaction unguarded.
+    watch.isLost = true;
+    throw error instanceof WatchLost ? new ReplyError('ERR the connection is closing') : error;
+  }
+}
+
+/** Returns false if it must be called again once the connection's earlier requests are answered. */
+export function execInPool(call: Call, transaction: Transaction, pool: Pool): boolean {
+  const { session, command, request } = call;
+  const { watch } = session.routing;
+  const restore = (): Call => call.begin(session, command, request, ALONE);
+  let plan: Plan;
+  try {
+    plan = planOf(call, transaction, pool);
+  } catch (error) {
+    session.transaction = null;
+    call.watches.clear(session);
+    call.reply.error(errorText(call.host, error, command.fullName));
+    return true;
+  }
+  const isAlone = watch !== null || plan.steps.includes(null);
+  if ((isAlone || plan.mustDrain) && session.late.isAwaited) return false;
+
+  // The watch goes with the transaction, and ends with it.
+  session.transaction = session.routing.watch = null;
+  call.watches.clear(session);
+  const written = announce(call, transaction, plan, pool);
+  call.host.traffic.commands++;
+  const late = new LateReply(restore(), pool, written);
+  const done = late.follow(pool.gate.during(() => run(call, transaction, plan, watch, pool)));
+  if (isAlone) session.unfinished = done;
+  return true;
+}
+
+function planOf(call: Call, transaction: Transaction, pool: Pool): Plan {
+  const { session } = call;
+  const { watch } = session.routing;
+  const plan = { steps: [] as Step[], keys: watch === null ? [] : [watch.key], mustDrain: false };
+  transaction.forEach((command, request, position) => {
+    if (command.route.run !== null)
+      throw new ReplyError(
+        `CROSSSLOT '${command.fullName}' covers the whole pool, so no transaction can hold it`,
+      );
+    try {
+      const indexes = command.hasKeys ? keyIndexesOf(call.begin(session, command, request, position)) : null;
+      const words = request.arguments();
+      plan.steps.push(indexes === null ? null : { indexes, translation: translationOf(call, words, pool) });
+      for (const index of indexes ?? []) plan.keys.push(words[index]);
+      plan.mustDrain ||= indexes !== null && mustDrain(call, indexes, pool);
+    } catch (error) {
+      if (!(error instanceof ReplyError)) throw error;
+      plan.steps.push(error);
+    }
+  });
+  if (plan.keys.length > 0) checkOneShard(pool.topology, plan.keys);
+  return plan;
+}
+
+/** Tells the pool and the session of each command that is about to be sent. Returns the hashes of the written keys. */
+function announce(call: Call, transaction: Transaction, { steps, keys }: Plan, pool: Pool): number[] | null {
+  const { session } = call;
+  const { topology } = pool;
+  const isDetour = topology.redirects || keys.some((key) => topology.homeOf(key) === null);
+  const written: number[] = [];
+  transaction.forEach((command, request, position) => {
+    const step = steps[position];
+    if (step === null || step instanceof ReplyError) return;
+    call.begin(session, command, request, position);
+    for (const hash of beginWrites(call, step.indexes, pool) ?? []) written.push(hash);
+    if (isDetour)
+      for (const index of step.indexes) session.routing.noteDetour(call.key(index).hash, command.isWrite);
+    noteSent(call, step.indexes);
+  });
+  return transaction.isWrite ? written : null;
+}
+
+async function run(
+  call: Call,
+  transaction: Transaction,
+  { steps, keys }: Plan,
+  watch: RemoteWatch | null,
+  { topology }: Pool,
+): Promise<Answer> {
+  const { session, host } = call;
+  const { protocol } = call.reply;
+  const translations = steps.flatMap((step) =>
+    step === null || step instanceof ReplyError ? [] : [step.translation],
+  );
+  const sites: Site[] = [];
+  const operation: Operation = {
+    keys,
+    isWrite: true,
+    protocol,
+    commands(site) {
+      sites.unshift(site);
+      return [['MULTI'], ...translations.map((translation) => translation.words(site)), ['EXEC']];
+    },
+    link: (backend) => watch?.spend(backend, protocol) ?? backend.link(protocol),
+  };
+
+  let replies: Iterator<Reply, undefined>;
+  try {
+    const outcome = keys.length === 0 ? undefined : (await topology.exchange(operation)).pop();
+    if (outcome?.isCollection === false) return passing(outcome);
+    replies = (outcome?.items() ?? []).values();
+  } catch (error) {
+    if (!(error instanceof WatchLost)) throw error;
+    return (writer) => {
+      writer.nilArray();
+    };
+  } finally {
+    watch?.end();
+  }
+
+  return (writer) => {
+    writer.array(steps.length);
+    transaction.forEach((command, request, position) => {
+      const step = steps[position];
+      const start = writer.length;
+      try {
+        if (step instanceof ReplyError) throw step;
+        if (step === null) execute(call.begin(session, command, request, position));
+        else answerOf(step.translation, { reply: replies.next().value as Reply, site: sites[0] })(writer);
+      } catch (error) {
+        writer.length = start;
+        writer.error(errorText(host, error, command.fullName));
+      }
+    });
+  };
+}

@@ -1,0 +1,187 @@
+import type { Logger } from 'pino';
+import { type Address, formatAddress } from '../../config/backend-list.js';
+import type { Settings } from '../../config/settings.js';
+import type { Protocol } from '../../resp/reply-writer.js';
+import type { Reply } from '../../resp/reply.js';
+import { causeOf } from '../../store/errors.js';
+import { Breaker } from '../breaker.js';
+import { BackendError } from './backend-error.js';
+import { type Dialect, REDIS, WARMFRONT } from './dialect.js';
+import { type ConnectionId, type Greeting, shakeHands } from './handshake.js';
+import { Link } from './link.js';
+import type { Words } from './words.js';
+
+/** Links that are lent out at once, each to one `WATCH` or one move of keys. */
+const MAX_LENT_LINKS = 1024;
+const MAX_SPARE_LINKS = 16;
+const LOAD_MEMORY_MS = 1000;
+
+/** Finishes a link's handshake, or throws to close it. */
+export type Preparation = (link: Link, greeting: Greeting) => Promise<void> | void;
+
+const needsProtocol: Preparation = (link, { speaksProtocol }) => {
+  if (!speaksProtocol) link.close('it does not speak RESP3, which this client chose');
+};
+
+/**
+ * One server of the pool: its links and its health. Replies pass through unchanged, so the clients of each protocol
+ * share a link of their own.
+ */
+export class Backend {
+  readonly name: string;
+  readonly breaker: Breaker;
+  dialect: Dialect = REDIS;
+  /** The requests of about the last second. */
+  load = 0;
+  private readonly links = new Set<Link>();
+  private readonly shared: Record<Protocol, Link | null> = { 2: null, 3: null };
+  private readonly spare: Record<Protocol, Link[]> = { 2: [], 3: [] };
+  private readonly lent = new Set<Link>();
+  /** Connections that were given up with requests unanswered. */
+  private readonly abandoned = new Set<ConnectionId>();
+  private requestsOfClosedLinks = 0;
+  private isClosed = false;
+
+  constructor(
+    readonly address: Address,
+    private readonly settings: Readonly<Settings>,
+    log: Logger,
+  ) {
+    const backend = (this.name = formatAddress(address));
+    this.breaker = new Breaker(
+      () => this.probe(),
+      () => {
+        const { reason } = this.breaker;
+        if (reason === null) log.info({ backend }, 'A backend answers again');
+        else log.warn({ backend, reason }, 'A backend does not answer');
+      },
+    );
+  }
+
+  get isUp(): boolean {
+    return this.breaker.reason === null;
+  }
+
+  get isBusy(): boolean {
+    return [...this.links].some((link) => link.unanswered > 0);
+  }
+
+  get requests(): number {
+    return [...this.links].reduce((sum, link) => sum + link.requests, this.requestsOfClosedLinks);
+  }
+
+  /** Throws a `BackendError` while the breaker is open, as do `lend` and `open`. */
+  link(protocol: Protocol): Link {
+    this.assertUp();
+    this.load++;
+    const link = this.shared[protocol];
+    return link?.failure === null ? link : (this.shared[protocol] = this.open(protocol, needsProtocol));
+  }
+
+  /** For the proxy's own commands. */
+  async exchange(commands: readonly Words[]): Promise<Reply[]> {
+    return this.link(2).exchange(commands);
+  }
+
+  async call(...words: Words): Promise<Reply> {
+    return (await this.exchange([words]))[0].orThrow();
+  }
+
+  /** Whether it answers now, whatever the breaker has seen so far. */
+  async isReachable(): Promise<boolean> {
+    return this.isUp ? this.probe() : this.breaker.retry();
+  }
+
+  /** A link that no one else uses until `takeBack`, as `WATCH` needs. */
+  lend(protocol: Protocol): Link {
+    this.assertUp();
+    if (this.lent.size >= MAX_LENT_LINKS)
+      throw new BackendError(this.name, `more than ${MAX_LENT_LINKS} clients watch its keys`, false);
+    let link = this.spare[protocol].pop();
+    while (link !== undefined && link.failure !== null) link = this.spare[protocol].pop();
+    link ??= this.open(protocol, needsProtocol);
+    this.lent.add(link);
+    return link;
+  }
+
+  takeBack(link: Link, protocol: Protocol): void {
+    if (!this.lent.delete(link)) return;
+    link.patience = 1;
+    const close = (): void => {
+      link.close('it was not needed');
+    };
+    link.exchange([['UNWATCH']]).then(([reply]) => {
+      if (reply.isError || this.spare[protocol].length >= MAX_SPARE_LINKS) close();
+      else this.spare[protocol].push(link);
+    }, close);
+  }
+
+  open(protocol: Protocol, prepare: Preparation): Link {
+    this.assertUp();
+    return this.connect(protocol, prepare);
+  }
+
+  assertUp(): void {
+    if (this.breaker.reason !== null) throw new BackendError(this.name, this.breaker.reason, false);
+  }
+
+  tick(elapsedMs: number): void {
+    this.load *= 1 - elapsedMs / LOAD_MEMORY_MS;
+    for (const link of this.links) link.tick(elapsedMs, this.settings['backend-timeout']);
+  }
+
+  close(): void {
+    this.isClosed = true;
+    this.breaker.stop();
+    this.breaker.reason = 'it has left the pool';
+    for (const link of this.links) link.close(this.breaker.reason);
+  }
+
+  private async probe(): Promise<boolean> {
+    if (this.isClosed) return false;
+    const link = this.connect(2, needsProtocol);
+    const answers = await link.exchange([['PING']]).then(
+      () => true,
+      () => false,
+    );
+    if (this.shared[2]?.failure === null) link.close('it was not needed');
+    else this.shared[2] = link;
+    return answers;
+  }
+
+  private connect(protocol: Protocol, prepare: Preparation): Link {
+    let connection: ConnectionId | null = null;
+    const link = new Link(this.address, ({ reason, isBackendFault, leftRequests }) => {
+      this.links.delete(link);
+      this.lent.delete(link);
+      this.requestsOfClosedLinks += link.requests;
+      if (leftRequests && connection !== null) this.abandoned.add(connection);
+      if (isBackendFault) this.breaker.trip(reason);
+    });
+    this.links.add(link);
+
+    const greet = async (): Promise<void> => {
+      const greeting = await shakeHands(link, protocol, this.settings);
+      ({ connection } = greeting);
+      this.dialect = greeting.isWarmfront ? WARMFRONT : REDIS;
+      await this.fence(link, connection);
+      await prepare(link, greeting);
+      link.ready();
+    };
+    greet().catch((error: unknown) => {
+      link.close(causeOf(error), true);
+    });
+    return link;
+  }
+
+  /**
+   * A write that timed out may still lie in a socket's buffer, and would undo a newer one if it ran later. So the
+   * connections that were given up are ended on the backend's side before a new one carries anything.
+   */
+  private async fence(link: Link, own: ConnectionId | null): Promise<void> {
+    const abandoned = [...this.abandoned];
+    const alive = abandoned.filter(({ runId }) => runId === own?.runId);
+    await link.greet(alive.map(({ clientId }) => ['CLIENT', 'KILL', 'ID', clientId]));
+    for (const connection of abandoned) this.abandoned.delete(connection);
+  }
+}

@@ -1,0 +1,51 @@
+import { performance } from 'node:perf_hooks';
+import type { Logger } from 'pino';
+import { type Address, formatAddress } from '../../config/backend-list.js';
+import type { Settings } from '../../config/settings.js';
+import { Backend } from './backend.js';
+
+const TICK_MS = 20;
+/** A longer gap between ticks is the proxy's own stall, for which no backend is to blame. */
+const MAX_TICK_MS = 50;
+
+/** The backends in use, one for each address, so that links outlive a change of the ring or of the slots. */
+export class Backends implements Iterable<Backend> {
+  private readonly byName = new Map<string, Backend>();
+  private readonly clock: NodeJS.Timeout;
+
+  constructor(
+    private readonly settings: Readonly<Settings>,
+    private readonly log: Logger,
+  ) {
+    let tickedAt = performance.now();
+    this.clock = setInterval(() => {
+      const now = performance.now();
+      for (const backend of this) backend.tick(Math.min(now - tickedAt, MAX_TICK_MS));
+      tickedAt = now;
+    }, TICK_MS);
+  }
+
+  at(address: Address): Backend {
+    const name = formatAddress(address);
+    const backend = this.byName.get(name) ?? new Backend(address, this.settings, this.log);
+    this.byName.set(name, backend);
+    return backend;
+  }
+
+  closeAllBut(kept: readonly Backend[]): void {
+    for (const backend of this.byName.values()) {
+      if (kept.includes(backend)) continue;
+      this.byName.delete(backend.name);
+      backend.close();
+    }
+  }
+
+  close(): void {
+    clearInterval(this.clock);
+    this.closeAllBut([]);
+  }
+
+  [Symbol.iterator](): Iterator<Backend> {
+    return this.byName.values();
+  }
+}

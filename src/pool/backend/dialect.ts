@@ -1,0 +1,107 @@
+import { pairsOf, type Reply } from '../../resp/reply.js';
+import { NO_EVENT_TIME, RAW } from '../../store/record-header.js';
+import type { Word, Words } from './words.js';
+
+/** What a feature has that a Redis string does not. */
+export interface Attributes {
+  readonly costMs: number;
+  readonly eventTimeMs: number;
+}
+
+export interface Description {
+  readonly version: string;
+  readonly ttlMs: bigint;
+  readonly costMs: number;
+  readonly bytes: number;
+}
+
+/** How to say to one kind of backend what `FEATURE` commands mean. `notes` is the key of the shard's notes. */
+export interface Dialect {
+  readonly name: string;
+  /** Its reply is that of `FEATURE.SET`. `lifetime` is an option of `SET`, or nothing. */
+  set(key: Word, value: Word, lifetime: Words, attributes: Attributes, notes: string): Words;
+  describe(key: Word, notes: string): Words;
+  /** Null for an absent key. */
+  readDescription(reply: Reply): Description | null;
+  /** Its reply is the event time, or nil. */
+  eventTime(key: Word, notes: string): Words;
+}
+
+export const WARMFRONT: Dialect = {
+  name: 'warmfront',
+  set: (key, value, lifetime, { costMs, eventTimeMs }) => [
+    'FEATURE.SET',
+    key,
+    value,
+    ...lifetime,
+    ...(costMs === RAW ? [] : ['COST', costMs]),
+    ...(eventTimeMs === NO_EVENT_TIME ? [] : ['TS', eventTimeMs]),
+  ],
+  describe: (key) => ['FEATURE.META', key],
+  readDescription(reply) {
+    const fields = new Map(pairsOf(reply.items()).map(([name, value]) => [name.text(), value]));
+    return descriptionOf(['version', 'ttl-ms', 'cost-ms', 'bytes'].flatMap((name) => fields.get(name) ?? []));
+  },
+  eventTime: (key) => ['OBJECT', 'TS', key],
+};
+
+/*
+ * On Redis a feature is a plain string, which any client can use. Its cost and event time are a note in one hash:
+ *
+ *     SHA-1 of the value,cost,event time
+ *
+ * The digest voids the note when anyone else changes or deletes the value. The scripts are sent whole each time, so
+ * no restart, failover or `SCRIPT FLUSH` can lose them.
+ */
+const READ_NOTE = `local cost, time = '', ''
+local note = redis.call('HGET', KEYS[2], KEYS[1])
+local old = note and redis.pcall('GET', KEYS[1])
+if type(old) == 'string' and redis.sha1hex(old) == note:sub(1, 40) then cost, time = note:match(',(.*),(.*)') end
+`;
+
+/** Each new note checks two others, which keeps those of deleted keys fewer than the rest. */
+const SET = `${READ_NOTE}if time ~= '' and ARGV[3] ~= '' and tonumber(ARGV[3]) < tonumber(time) then return false end
+local reply = redis.call('SET', KEYS[1], ARGV[1], unpack(ARGV, 4))
+if ARGV[2] .. ARGV[3] == '' then
+  if note then redis.call('HDEL', KEYS[2], KEYS[1]) end
+elseif redis.call('HSET', KEYS[2], KEYS[1], redis.sha1hex(ARGV[1]) .. ',' .. ARGV[2] .. ',' .. ARGV[3]) == 1 then
+  for _, key in ipairs(redis.pcall('HRANDFIELD', KEYS[2], 2)) do
+    if redis.pcall('EXISTS', key) == 0 then redis.call('HDEL', KEYS[2], key) end
+  end
+end
+return reply`;
+
+const DESCRIBE = `${READ_NOTE}local value = redis.pcall('GET', KEYS[1])
+if type(value) == 'table' then value = redis.call('DUMP', KEYS[1]) end
+if not value then return {false} end
+return {redis.sha1hex(value):sub(1, 16), redis.call('PTTL', KEYS[1]), cost ~= '' and cost, #value}`;
+
+const EVENT_TIME = `${READ_NOTE}return time ~= '' and time`;
+
+export const REDIS: Dialect = {
+  name: 'redis',
+  set: (key, value, lifetime, { costMs, eventTimeMs }, notes) => [
+    'EVAL',
+    SET,
+    2,
+    key,
+    notes,
+    value,
+    costMs === RAW ? '' : costMs,
+    eventTimeMs === NO_EVENT_TIME ? '' : eventTimeMs,
+    ...lifetime,
+  ],
+  describe: (key, notes) => ['EVAL', DESCRIBE, 2, key, notes],
+  readDescription: (reply) => descriptionOf(reply.items()),
+  eventTime: (key, notes) => ['EVAL', EVENT_TIME, 2, key, notes],
+};
+
+function descriptionOf([version, ttl, cost, bytes]: Reply[]): Description | null {
+  if (version.isNil) return null;
+  return {
+    version: version.text(),
+    ttlMs: BigInt(ttl.text()),
+    costMs: cost.isNil ? RAW : cost.number(),
+    bytes: bytes.number(),
+  };
+}

@@ -1,0 +1,49 @@
+import type { Settings } from '../../config/settings.js';
+import type { Protocol } from '../../resp/reply-writer.js';
+import type { Link } from './link.js';
+import type { Words } from './words.js';
+
+/** Names one connection for good: ids start again when the server does. */
+export interface ConnectionId {
+  readonly runId: string;
+  readonly clientId: string;
+}
+
+export interface Greeting {
+  readonly isWarmfront: boolean;
+  readonly speaksProtocol: boolean;
+  /** Null if the backend does not say. */
+  readonly connection: ConnectionId | null;
+}
+
+/** Signs in and learns what the backend is. Only the password and `PING` must work; it may forbid the rest. */
+export async function shakeHands(
+  link: Link,
+  protocol: Protocol,
+  settings: Readonly<Settings>,
+): Promise<Greeting> {
+  const { 'backend-user': user, 'backend-password': password } = settings;
+  const signIn: Words[] = password === '' ? [] : [['AUTH', ...(user === '' ? [] : [user]), password]];
+  const replies = await link.greet([
+    ...signIn,
+    ['PING'],
+    ['INFO', 'server'],
+    ['CLIENT', 'ID'],
+    ...(protocol === 3 ? [['HELLO', 3]] : []),
+  ]);
+  const [ping, info, id, hello] = replies.slice(signIn.length);
+  // A backend with no password refuses `AUTH` and then serves, which lets a pool gain one backend by backend.
+  if (ping.isError) throw new Error(refusalOf(ping.text(), password !== ''));
+
+  const runId = /^run_id:(\w+)/m.exec(info.text())?.[1];
+  return {
+    isWarmfront: /^warmfront_version:/m.test(info.text()),
+    speaksProtocol: protocol === 2 || !hello.isError,
+    connection: runId === undefined || id.isError ? null : { runId, clientId: id.text() },
+  };
+}
+
+function refusalOf(error: string, hasPassword: boolean): string {
+  if (!error.startsWith('NOAUTH')) return error;
+  return hasPassword ? 'it refuses backend-password' : 'it needs a password; set backend-password';
+}

@@ -1,0 +1,204 @@
+import { EMPTY_REGION } from '../../bytes/region.js';
+import { Span } from '../../bytes/span.js';
+import { type Address, formatAddress } from '../../config/backend-list.js';
+import { ReplyWriter } from '../../resp/reply-writer.js';
+import type { Reply } from '../../resp/reply.js';
+import type { Request } from '../../resp/request.js';
+import { BackendError } from './backend-error.js';
+import { Wire, type WireListener } from './wire.js';
+import { type Words, writeWords } from './words.js';
+
+/** A backend is given time to take in a large batch at this rate, beside its timeout. */
+const LEAST_BYTES_PER_MS = 20_000;
+/** Answered listeners are cleared away once there are this many. */
+const MAX_ANSWERED = 1024;
+
+/** Exactly one of these is called, and never before the request's `send` has returned. */
+export interface ReplyListener {
+  /** The reply's bytes are the listener's only until it returns. */
+  replied(reply: Reply): void;
+  failed(error: BackendError): void;
+}
+
+export interface LinkEnd {
+  readonly reason: string;
+  /** It never got through its handshake, or fell silent. Either says more of the backend than a closed socket does. */
+  readonly isBackendFault: boolean;
+  /** Some requests were sent and not answered, so they may yet run. */
+  readonly leftRequests: boolean;
+}
+
+const argument = new Span();
+
+/**
+ * One pipelined connection to a backend. The requests of a turn of the event loop leave in one write. Until the
+ * handshake is through they are held back, so that they are known not to have run if it fails. Nothing is ever sent
+ * twice: a link that breaks fails its requests and stays closed.
+ */
+export class Link implements WireListener {
+  isReady = false;
+  /** Why it is closed, or null. */
+  failure: string | null = null;
+  /** How many times the backend's timeout it may stay silent for. */
+  patience = 1;
+  requests = 0;
+  onPush: (push: Reply) => void = () => undefined;
+  private readonly wire: Wire;
+  private readonly output = new ReplyWriter();
+  private readonly greeters: ReplyListener[] = [];
+  /** In order: answered up to `answered`, sent up to `sent`, and the rest still in `output`. */
+  private listeners: ReplyListener[] = [];
+  private answered = 0;
+  private sent = 0;
+  private isFlushScheduled = false;
+  private silentMs = 0;
+  private graceMs = 0;
+  private readsAtLastTick = -1;
+
+  constructor(
+    private readonly address: Address,
+    private readonly onEnd: (end: LinkEnd) => void,
+  ) {
+    this.wire = new Wire(address, this);
+  }
+
+  get unanswered(): number {
+    return this.listeners.length - this.answered;
+  }
+
+  /** Throws a `BackendError` if the link is closed. */
+  send(words: Words, listener: ReplyListener): void {
+    this.expect(listener);
+    writeWords(this.output, words);
+  }
+
+  /** Sends a client's request as it is, or under another command's name. */
+  forward(request: Request, name: string | null, listener: ReplyListener): void {
+    const { output } = this;
+    this.expect(listener);
+    output.array(request.count);
+    if (name !== null) output.text(name);
+    for (let index = name === null ? 0 : 1; index < request.count; index++)
+      output.bulk(request.argument(index, argument));
+    argument.point(EMPTY_REGION, 0, 0);
+  }
+
+  /** Sends commands with nothing between them. An error reply is a reply like any other. */
+  exchange(commands: readonly Words[]): Promise<Reply[]> {
+    return collect(commands, (words, listener) => {
+      this.send(words, listener);
+    });
+  }
+
+  /** The same for the handshake, which goes ahead of all requests. */
+  greet(commands: readonly Words[]): Promise<Reply[]> {
+    return collect(commands, (words, listener) => {
+      if (this.failure !== null) throw this.error(this.failure, false);
+      const output = new ReplyWriter();
+      writeWords(output, words);
+      this.greeters.push(listener);
+      this.wire.write(output);
+    });
+  }
+
+  ready(): void {
+    this.isReady = true;
+    this.flush();
+  }
+
+  /** Ends the link if the backend has owed a reply, and said nothing at all, for the timeout. */
+  tick(elapsedMs: number, timeoutMs: number): void {
+    const isOwed = !this.isReady || this.sent > this.answered;
+    const wasHeard = this.wire.reads !== this.readsAtLastTick;
+    // The tick in which a wait begins does not count, since most of it may have passed before.
+    this.readsAtLastTick = isOwed ? this.wire.reads : -1;
+    this.silentMs = isOwed && !wasHeard ? this.silentMs + elapsedMs : 0;
+    if (!isOwed) this.graceMs = 0;
+    const limitMs = timeoutMs * this.patience;
+    if (this.silentMs >= limitMs + this.graceMs) this.close(`no reply in ${limitMs} ms`, true);
+  }
+
+  close(reason: string, isBackendFault = false): void {
+    if (this.failure !== null) return;
+    const { listeners, answered, sent } = this;
+    this.failure = reason;
+    this.listeners = [];
+    this.answered = this.sent = 0;
+    this.output.clear(true);
+    this.wire.close();
+    this.onEnd({ reason, isBackendFault, leftRequests: sent > answered });
+    const [unsent, unanswered] = [this.error(reason, false), this.error(reason, true)];
+    // Not at once, since a command may be running, and a listener may start another.
+    queueMicrotask(() => {
+      for (const greeter of this.greeters.splice(0)) greeter.failed(unsent);
+      for (let index = answered; index < listeners.length; index++)
+        listeners[index].failed(index < sent ? unanswered : unsent);
+    });
+  }
+
+  received(reply: Reply): void {
+    if (reply.isPush) {
+      this.onPush(reply);
+    } else if (this.answered < this.sent) {
+      this.nextListener().replied(reply);
+    } else {
+      const greeter = this.greeters.shift();
+      if (greeter === undefined) this.close('it sent a reply that was not asked for', true);
+      else greeter.replied(reply);
+    }
+  }
+
+  ended(reason: string): void {
+    this.close(reason, !this.isReady);
+  }
+
+  private expect(listener: ReplyListener): void {
+    if (this.failure !== null) throw this.error(this.failure, false);
+    this.listeners.push(listener);
+    this.requests++;
+    if (this.isFlushScheduled) return;
+    this.isFlushScheduled = true;
+    setImmediate(() => {
+      this.isFlushScheduled = false;
+      this.flush();
+    });
+  }
+
+  private flush(): void {
+    if (!this.isReady || this.output.length === 0) return;
+    this.graceMs = Math.max(this.graceMs, this.output.length / LEAST_BYTES_PER_MS);
+    this.sent = this.listeners.length;
+    this.wire.write(this.output);
+  }
+
+  private nextListener(): ReplyListener {
+    const listener = this.listeners[this.answered++];
+    if (this.answered === this.listeners.length || this.answered >= Math.max(MAX_ANSWERED, this.unanswered)) {
+      this.listeners = this.listeners.slice(this.answered);
+      this.sent -= this.answered;
+      this.answered = 0;
+    }
+    return listener;
+  }
+
+  private error(reason: string, mayHaveRun: boolean): BackendError {
+    return new BackendError(formatAddress(this.address), reason, mayHaveRun);
+  }
+}
+
+function collect(
+  commands: readonly Words[],
+  send: (words: Words, listener: ReplyListener) => void,
+): Promise<Reply[]> {
+  return new Promise((resolve, reject) => {
+    const replies: Reply[] = [];
+    const listener: ReplyListener = {
+      replied(reply) {
+        if (replies.push(reply.kept()) === commands.length) resolve(replies);
+      },
+      failed: reject,
+    };
+    if (commands.length === 0) resolve(replies);
+    for (const words of commands) send(words, listener);
+  });
+}

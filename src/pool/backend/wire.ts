@@ -1,0 +1,95 @@
+import { connect, type Socket } from 'node:net';
+import { InputBuffer } from '../../bytes/input-buffer.js';
+import { EMPTY_REGION, Region } from '../../bytes/region.js';
+import type { Address } from '../../config/backend-list.js';
+import { ReplyScanner } from '../../resp/reply-scanner.js';
+import type { ReplyWriter } from '../../resp/reply-writer.js';
+import { Reply } from '../../resp/reply.js';
+import { INCOMPLETE, ProtocolError } from '../../resp/request-parser.js';
+import { causeOf } from '../../store/errors.js';
+
+const MAX_REPLY_BYTES = 2 * 2 ** 30;
+const KEEPALIVE_MS = 30_000;
+
+/** Every wire reads into this one buffer. */
+const shared = Region.allocate(64 * 1024);
+
+export interface WireListener {
+  /** The reply's bytes are the listener's only until it returns. */
+  received(reply: Reply): void;
+  ended(reason: string): void;
+}
+
+/** A socket to a backend, read as whole replies. */
+export class Wire {
+  /** Grows whenever the backend is heard, even in the middle of a reply. */
+  reads = 0;
+  private readonly socket: Socket;
+  private readonly input = new InputBuffer();
+  private readonly scanner = new ReplyScanner();
+  private readonly reply = new Reply();
+
+  constructor(
+    { host, port }: Address,
+    private readonly listener: WireListener,
+  ) {
+    const callback = (length: number): boolean => {
+      this.receive(length);
+      return true;
+    };
+    this.socket = connect({
+      host,
+      port,
+      noDelay: true,
+      keepAlive: true,
+      keepAliveInitialDelay: KEEPALIVE_MS,
+      onread: { buffer: shared.bytes, callback },
+    });
+    this.socket.on('error', (error: NodeJS.ErrnoException) => {
+      listener.ended(error.code ?? causeOf(error));
+    });
+    this.socket.on('end', () => {
+      listener.ended('it closed the connection');
+    });
+  }
+
+  /** Sends what the writer holds, and empties it. */
+  write(writer: ReplyWriter): void {
+    this.socket.write(writer.region.bytes.subarray(0, writer.length));
+    writer.clear(this.socket.writableLength === 0);
+  }
+
+  close(): void {
+    this.socket.destroy();
+  }
+
+  private receive(length: number): void {
+    const { input, scanner } = this;
+    this.reads++;
+    try {
+      if (input.length === 0) {
+        const stop = this.deliver(shared, 0, length);
+        if (stop < length) input.append(shared, stop, length, scanner.expectedBytes);
+      } else {
+        input.append(shared, 0, length, scanner.expectedBytes);
+        input.consumeTo(this.deliver(input.region, input.start, input.end));
+      }
+      if (Math.max(input.length, scanner.expectedBytes) > MAX_REPLY_BYTES)
+        throw new ProtocolError('a reply is larger than 2 GB');
+    } catch (error) {
+      this.listener.ended(causeOf(error));
+    }
+    this.reply.point(EMPTY_REGION, 0, 0);
+  }
+
+  private deliver(region: Region, start: number, end: number): number {
+    let at = start;
+    while (at < end && !this.socket.destroyed) {
+      const next = this.scanner.scan(region, at, end);
+      if (next === INCOMPLETE) break;
+      this.listener.received(this.reply.point(region, at, next));
+      at = next;
+    }
+    return at;
+  }
+}

@@ -1,0 +1,99 @@
+/* The keys of the whole pool, without naming them. */
+import { crc32 } from 'node:zlib';
+import type { Span } from '../bytes/span.js';
+import type { Backend } from './backend/backend.js';
+import type { Words } from './backend/words.js';
+import { isOwnKey } from './own-keys.js';
+import type { Topology } from './topology.js';
+
+const LAYOUT_MARKS = 1024n;
+const KEYS_PER_PAGE = 1000;
+const RANDOM_ATTEMPTS = 8;
+
+export interface Page<Cursor> {
+  readonly cursor: Cursor;
+  readonly keys: Span[];
+}
+
+export async function scanBackend(backend: Backend, cursor: string, options: Words): Promise<Page<string>> {
+  const [next, page] = (await backend.call('SCAN', cursor, ...options)).items();
+  const keys = page.items().map((key) => key.content());
+  return { cursor: next.text(), keys: keys.filter((key) => !isOwnKey(key)) };
+}
+
+/**
+ * One step of a scan of the pool. The cursor holds a backend's own cursor, that backend's place in the list, and a
+ * mark of the list, so any proxy can take it up, and one from before a change of the list starts again.
+ *
+ * While the ring is changing, a key could move from a backend that is yet to be scanned to one that has been. So
+ * there are two rounds: the first lists the keys that have yet to move, and the second all the others.
+ */
+export async function scanPool(
+  topology: Topology,
+  cursor: bigint,
+  count: number,
+  filters: Words,
+): Promise<Page<bigint>> {
+  const { backends, isChanging } = topology;
+  const stops = BigInt(backends.length * (isChanging ? 2 : 1));
+  const mark = BigInt(crc32(`${stops} ${backends.map(({ name }) => name).join()}`)) % LAYOUT_MARKS;
+  const position = cursor % LAYOUT_MARKS === mark && stops > 0 ? cursor / LAYOUT_MARKS : 0n;
+
+  let keys: Span[] = [];
+  let inner = position === 0n ? 0n : position / stops;
+  for (let stop = position - inner * stops; stop < stops;) {
+    const backend = backends[Number(stop) % backends.length];
+    const wantsAway = isChanging && stop < backends.length;
+    const page = await scanBackend(backend, String(inner), ['COUNT', count, ...filters]);
+    keys = keys.concat(page.keys.filter((key) => topology.isAway(key, backend) === wantsAway));
+    inner = BigInt(page.cursor);
+    if (inner === 0n) stop++;
+    if (stop < stops && (inner !== 0n || keys.length >= count))
+      return { cursor: (inner * stops + stop) * LAYOUT_MARKS + mark, keys };
+  }
+  return { cursor: 0n, keys };
+}
+
+/** Every key that passes the filters of `SCAN`, some perhaps twice. No backend is kept busy for long. */
+export async function* allKeys(topology: Topology, filters: Words): AsyncGenerator<Span[]> {
+  await topology.refresh();
+  let cursor = 0n;
+  do {
+    const page = await scanPool(topology, cursor, KEYS_PER_PAGE, filters);
+    yield page.keys;
+    ({ cursor } = page);
+  } while (cursor !== 0n);
+}
+
+export async function countKeys(topology: Topology): Promise<number> {
+  await topology.refresh();
+  const counts = await Promise.all(topology.backends.map((backend) => topology.countKeys(backend)));
+  return counts.reduce((sum, count) => sum + count, 0);
+}
+
+export async function randomKey(topology: Topology): Promise<Span | null> {
+  const { backends } = topology;
+  const sizes = await Promise.all(backends.map(async (backend) => (await backend.call('DBSIZE')).number()));
+  const total = sizes.reduce((sum, size) => sum + size, 0);
+  for (let attempt = 0; attempt < RANDOM_ATTEMPTS && total > 0; attempt++) {
+    let rank = Math.floor(Math.random() * total);
+    const picked = await backends[sizes.findIndex((size) => (rank -= size) < 0)].call('RANDOMKEY');
+    if (!picked.isNil && !isOwnKey(picked.content())) return picked.content();
+  }
+  // So few of the keys are clients' that a scan is short.
+  for await (const keys of allKeys(topology, [])) if (keys.length > 0) return keys[0];
+  return null;
+}
+
+/** The backends' own counts for `INFO`, as far as they answer. */
+export async function keyspaceTotals({ backends }: Topology): Promise<{ keys: number; expires: number }> {
+  const totals = { keys: 0, expires: 0 };
+  await Promise.allSettled(
+    backends.map(async (backend) => {
+      const counts = /^db0:keys=(\d+),expires=(\d+)/m.exec((await backend.call('INFO', 'keyspace')).text());
+      totals.keys += Number(counts?.[1] ?? 0);
+      totals.expires += Number(counts?.[2] ?? 0);
+    }),
+  );
+  return totals;
+}

@@ -1,0 +1,137 @@
+import { performance } from 'node:perf_hooks';
+import type { Span } from '../bytes/span.js';
+import type { Reply } from '../resp/reply.js';
+import type { Backend } from './backend/backend.js';
+import type { Link } from './backend/link.js';
+
+const MAX_HEARTBEAT_INTERVAL_MS = 250;
+const HEARTBEATS_PER_BOUND = 4;
+/** The weight of a new round trip in the running mean. */
+const ROUND_TRIP_WEIGHT = 0.2;
+
+export interface FeedListener {
+  changed(key: Span): void;
+  /** Any of the backend's keys may have changed: it was flushed, or the feed has just started anew. */
+  reset(feed: Feed): void;
+}
+
+/**
+ * A link on which a backend reports changes, by `CLIENT TRACKING`: to the keys that were read on it, or in
+ * broadcast mode to all. Reports and replies come in order, so any reply proves that every change from before its
+ * request has been reported. A heartbeat keeps that proof recent, and a link that breaks simply stops renewing it.
+ */
+export class Feed {
+  /** False if the backend does not offer tracking. */
+  isTracked = false;
+  /** Every change from before this moment, on the monotonic clock, has been reported. */
+  confirmedAt = -Infinity;
+  roundTripMs = 0;
+  private current: Link | null = null;
+  private lastHeartbeatAt = -Infinity;
+
+  constructor(
+    readonly backend: Backend,
+    private readonly mode: 'reads' | 'broadcast',
+    private readonly listener: FeedListener,
+  ) {}
+
+  /** The link, if it is ready for requests. */
+  get link(): Link | null {
+    return this.current?.isReady && this.current.failure === null ? this.current : null;
+  }
+
+  /** Resolves once the feed is running or has failed to. */
+  async start(): Promise<void> {
+    if (this.link !== null || !this.backend.isUp) return;
+    if (this.current?.failure !== null) this.current = this.open();
+    await this.beat(this.current);
+  }
+
+  tick(now: number, maxStalenessMs: number): void {
+    const intervalMs = Math.min(maxStalenessMs / HEARTBEATS_PER_BOUND, MAX_HEARTBEAT_INTERVAL_MS);
+    if (now - this.lastHeartbeatAt < intervalMs) return;
+    this.lastHeartbeatAt = now;
+    const { link } = this;
+    if (link !== null) void this.beat(link);
+    else if (this.current?.failure !== null) void this.start();
+  }
+
+  /** Call on a reply to a request that was made at this moment. */
+  confirm(askedAt: number): void {
+    this.confirmedAt = Math.max(this.confirmedAt, askedAt);
+  }
+
+  close(): void {
+    this.current?.close('it was not needed');
+  }
+
+  private open(): Link {
+    const link = this.backend.open(3, async (_, { speaksProtocol }) => {
+      const askedAt = performance.now();
+      const tracking = ['CLIENT', 'TRACKING', 'ON', ...(this.mode === 'broadcast' ? ['BCAST'] : [])];
+      const [reply] = await link.greet([speaksProtocol ? tracking : ['PING']]);
+      this.isTracked = speaksProtocol && !reply.isError;
+      this.roundTripMs = performance.now() - askedAt;
+      this.listener.reset(this);
+      this.confirm(askedAt);
+    });
+    link.onPush = (push): void => {
+      this.hear(push);
+    };
+    return link;
+  }
+
+  private async beat(link: Link): Promise<void> {
+    const askedAt = performance.now();
+    const wasReady = link.isReady;
+    const answers = await link.exchange([['PING']]).then(
+      ([reply]) => !reply.isError,
+      () => false,
+    );
+    if (!answers) return;
+    this.confirm(askedAt);
+    if (wasReady) this.roundTripMs += (performance.now() - askedAt - this.roundTripMs) * ROUND_TRIP_WEIGHT;
+  }
+
+  private hear(push: Reply): void {
+    const [kind, keys] = push.items();
+    if (kind.text() !== 'invalidate') return;
+    if (keys.isNil) this.listener.reset(this);
+    else for (const key of keys.items()) this.listener.changed(key.content());
+  }
+}
+
+/** One feed for each backend of a changing list. */
+export class Feeds implements Iterable<Feed> {
+  private readonly byBackend = new Map<Backend, Feed>();
+
+  constructor(
+    private readonly mode: 'reads' | 'broadcast',
+    private readonly listener: FeedListener,
+  ) {}
+
+  of(backend: Backend): Feed | undefined {
+    return this.byBackend.get(backend);
+  }
+
+  /** Resolves once each is running or has failed to. */
+  async follow(backends: readonly Backend[]): Promise<void> {
+    for (const feed of this) {
+      if (backends.includes(feed.backend)) continue;
+      feed.close();
+      this.byBackend.delete(feed.backend);
+    }
+    for (const backend of backends)
+      if (!this.byBackend.has(backend))
+        this.byBackend.set(backend, new Feed(backend, this.mode, this.listener));
+    await Promise.all([...this].map((feed) => feed.start()));
+  }
+
+  get size(): number {
+    return this.byBackend.size;
+  }
+
+  [Symbol.iterator](): Iterator<Feed> {
+    return this.byBackend.values();
+  }
+}

@@ -1,0 +1,60 @@
+/* Copies of hot keys are ordinary keys of their backend, and each is listed there so that counts can leave it out. */
+import type { Backend } from '../backend/backend.js';
+import { COPIES_KEY, NOTES_KEY } from '../own-keys.js';
+import { type Content, transact, writeContent } from '../transfer.js';
+
+/** The list outlives its copies by the time that a backend may take to remove those that have expired. */
+const LIST_GRACE_MS = 2000;
+const MAX_COUNT_ATTEMPTS = 8;
+
+/** Says whether the backend took the copy. */
+export async function writeCopy(
+  backend: Backend,
+  name: string,
+  content: Content,
+  lifetimeMs: number,
+): Promise<boolean> {
+  const replies = await transact(backend.link(2), [
+    ...writeContent(name, content),
+    ['PEXPIRE', name, lifetimeMs],
+    ['HSET', COPIES_KEY, name, ''],
+    ['PEXPIRE', COPIES_KEY, lifetimeMs + LIST_GRACE_MS],
+  ]);
+  return replies?.every((reply) => !reply.isError) ?? false;
+}
+
+export async function removeCopies(backend: Backend, names: readonly string[]): Promise<void> {
+  await transact(backend.link(2), [
+    ['UNLINK', ...names],
+    ['HDEL', COPIES_KEY, ...names],
+  ]);
+}
+
+/** Strikes the copies that have expired from the list. A proxy that was killed leaves some there. */
+export async function pruneCopies(backend: Backend): Promise<void> {
+  const names = await listCopies(backend);
+  const replies = await backend.exchange(names.map((name) => ['EXISTS', name]));
+  const gone = names.filter((_, index) => replies[index].number() === 0);
+  if (gone.length > 0) await removeCopies(backend, gone);
+}
+
+/** The clients' keys on a backend. The count is taken again if a copy came between the list and the count. */
+export async function countWithoutCopies(backend: Backend): Promise<number> {
+  let names = await listCopies(backend);
+  for (let attempt = 1; ; attempt++) {
+    const [own, size, listed] =
+      (await transact(backend.link(2), [
+        ['EXISTS', NOTES_KEY, COPIES_KEY, ...names],
+        ['DBSIZE'],
+        ['HKEYS', COPIES_KEY],
+      ])) ?? [];
+    const known = new Set(names);
+    names = listed.items().map((name) => name.text());
+    const newcomers = names.filter((name) => !known.has(name)).length;
+    if (newcomers === 0 || attempt === MAX_COUNT_ATTEMPTS) return size.number() - own.number() - newcomers;
+  }
+}
+
+async function listCopies(backend: Backend): Promise<string[]> {
+  return (await backend.call('HKEYS', COPIES_KEY)).items().map((name) => name.text());
+}

@@ -1,0 +1,51 @@
+const BUCKET_BITS = 11;
+const BUCKETS = 1 << BUCKET_BITS;
+const ROWS = 2;
+/** A stranger lowers a count of n with the chance DECAY^-n, so small counts give way and large ones stay. */
+const DECAY = 1.08;
+const CHANCES = Float64Array.from({ length: 256 }, (_, count) => DECAY ** -count);
+
+/**
+ * Counts the most frequent keys of a stream in 32 KB, by their hashes: HeavyKeeper, after Gong and others (2018).
+ * It never overstates a count. Halving the counts now and then makes it forget.
+ */
+export class Sketch {
+  total = 0;
+  private readonly hashes = new Int32Array(ROWS * BUCKETS);
+  private readonly counts = new Int32Array(ROWS * BUCKETS);
+
+  constructor(private readonly random: () => number = Math.random) {}
+
+  /** Counts one use, and returns the key's count. */
+  add(hash: number): number {
+    this.total++;
+    return Math.max(this.addTo(bucketOf(hash, 0), hash), this.addTo(bucketOf(hash, 1), hash));
+  }
+
+  count(hash: number): number {
+    const countIn = (bucket: number): number => (this.hashes[bucket] === hash ? this.counts[bucket] : 0);
+    return Math.max(countIn(bucketOf(hash, 0)), countIn(bucketOf(hash, 1)));
+  }
+
+  halve(): void {
+    this.total /= 2;
+    for (let bucket = 0; bucket < this.counts.length; bucket++) this.counts[bucket] >>= 1;
+  }
+
+  private addTo(bucket: number, hash: number): number {
+    const { hashes, counts } = this;
+    if (hashes[bucket] === hash) return ++counts[bucket];
+    const count = counts[bucket];
+    if (count >= CHANCES.length || (count > 0 && this.random() >= CHANCES[count])) return 0;
+    if (count > 1) {
+      counts[bucket]--;
+      return 0;
+    }
+    hashes[bucket] = hash;
+    return (counts[bucket] = 1);
+  }
+}
+
+function bucketOf(hash: number, row: number): number {
+  return row * BUCKETS + ((hash >> (row * BUCKET_BITS)) & (BUCKETS - 1));
+}

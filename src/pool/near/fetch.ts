@@ -1,0 +1,92 @@
+import { performance } from 'node:perf_hooks';
+import { Region } from '../../bytes/region.js';
+import { EMPTY_SPAN, Span } from '../../bytes/span.js';
+import { pairsOf, type Reply } from '../../resp/reply.js';
+import { Flight } from '../../store/flight.js';
+import { entryBytes, writeEntry } from '../../store/hashes/field-cursor.js';
+import { PACKED_LIMITS } from '../../store/hashes/hash-value.js';
+import { Kind } from '../../store/record-header.js';
+import type { Link, ReplyListener } from '../backend/link.js';
+import type { Feed } from '../feed.js';
+
+/** What a command expects its key to hold, which decides how to read it in one round trip. */
+export type Shape = 'string' | 'hash' | 'either';
+
+const NO_SUCH_KEY = -2;
+
+/** One read of a whole record and its lifetime from its owner, which all who miss the key share. */
+export class Fetch extends Flight implements ReplyListener {
+  readonly askedAt = performance.now();
+  readonly askedAtEpochMs = Date.now();
+  /** Null if there is no record to use: the read failed, or found another type or too much. */
+  kind: Kind | null = null;
+  value = EMPTY_SPAN;
+  ttlMs = -1;
+  isTooLarge = false;
+  private readsLeft = 0;
+
+  /** `name` is the key, with one character for each byte. */
+  constructor(
+    readonly name: string,
+    readonly feed: Feed,
+    private readonly shape: Shape,
+    private readonly maxBytes: number,
+    onOver: () => void,
+  ) {
+    super(onOver);
+  }
+
+  /** One step of a scan returns a small hash whole and in its order, and gives up on a large one. */
+  start(link: Link, key: Span): void {
+    if (this.shape !== 'hash') link.send(['GET', key], this);
+    if (this.shape !== 'string') link.send(['HSCAN', key, 0, 'COUNT', PACKED_LIMITS.fields], this);
+    this.readsLeft = this.shape === 'either' ? 2 : 1;
+    link.send(['PTTL', key], this);
+  }
+
+  replied(reply: Reply): void {
+    if (this.readsLeft-- > 0) {
+      if (reply.isError) return;
+      if (reply.length > this.maxBytes) this.isTooLarge = true;
+      else if (reply.isCollection) this.readHash(reply);
+      else this.readString(reply);
+      return;
+    }
+    if (reply.isError) {
+      this.kind = null;
+    } else {
+      this.feed.confirm(this.askedAt);
+      this.ttlMs = reply.number();
+      if (this.ttlMs === NO_SUCH_KEY && this.kind !== null) this.kind = Kind.Absent;
+    }
+    this.land();
+  }
+
+  failed(): void {
+    this.kind = null;
+    if (this.isUnderWay) this.land();
+  }
+
+  private readString(reply: Reply): void {
+    this.kind = reply.isNil ? Kind.Absent : Kind.String;
+    if (!reply.isNil) this.value = reply.kept().content();
+  }
+
+  private readHash(reply: Reply): void {
+    const [cursor, page] = reply.items();
+    const fields = pairsOf(page.items()).map((pair) => pair.map((item) => item.content()));
+    const bytes = fields.reduce((sum, [field, value]) => sum + entryBytes(field, value), 0);
+    this.isTooLarge =
+      cursor.text() !== '0' || fields.length > PACKED_LIMITS.fields || bytes > PACKED_LIMITS.bytes;
+    if (this.isTooLarge) return;
+
+    const region = new Region(Buffer.allocUnsafe(bytes));
+    let at = 0;
+    for (const [field, value] of fields) {
+      writeEntry(region, at, field, value);
+      at += entryBytes(field, value);
+    }
+    this.kind = fields.length === 0 ? Kind.Absent : Kind.Hash;
+    this.value = new Span().point(region, 0, bytes);
+  }
+}

@@ -1,0 +1,19 @@
+/*
+ * What a proxy keeps on the backends, beside the clients' keys. No name has a colon, so none makes a table on a
+ * backend that is a Warmfront.
+ */
+import type { Span } from '../bytes/span.js';
+
+export const OWN_PREFIX = '__warmfront__/';
+/** A hash that holds what `FEATURE.SET` says of a key and Redis has no place for. */
+export const NOTES_KEY = `${OWN_PREFIX}notes`;
+/** A hash whose fields name the copies of hot keys on this backend, so that they can be left out of its count. */
+export const COPIES_KEY = `${OWN_PREFIX}copies`;
+export const COPY_PREFIX = `${OWN_PREFIX}copy/`;
+
+export function isOwnKey({ region: { bytes }, start, end }: Span): boolean {
+  if (end - start < OWN_PREFIX.length) return false;
+  for (let at = 0; at < OWN_PREFIX.length; at++)
+    if (bytes[start + at] !== OWN_PREFIX.charCodeAt(at)) return false;
+  return true;
+}

@@ -1,0 +1,138 @@
+import { join } from 'node:path';
+import { performance } from 'node:perf_hooks';
+import type { Logger } from 'pino';
+import type { Config } from '../config/config.js';
+import type { Settings } from '../config/settings.js';
+import { ReplyError } from '../resp/reply-error.js';
+import type { Engine } from '../store/engine.js';
+import { causeOf } from '../store/errors.js';
+import type { Key } from '../store/key.js';
+import { Backends } from './backend/backends.js';
+import { type Audience, ChangeBroadcast } from './change-broadcast.js';
+import { Cluster } from './cluster/cluster.js';
+import { Gate } from './gate.js';
+import { HotKeys } from './hot/hot-keys.js';
+import { NearCache, NearCacheStatistics } from './near/near-cache.js';
+import { PendingWrites } from './pending-writes.js';
+import { RingKeeper } from './ring/ring-keeper.js';
+import { layoutOf } from './ring/ring-state.js';
+import type { Topology } from './topology.js';
+
+const TICK_MS = 20;
+
+export function hasPool(settings: Readonly<Settings>): boolean {
+  return settings.backends.length > 0 || settings['backend-cluster'].length > 0;
+}
+
+/** Where a proxy keeps its copies: apart from any data that `dir` has from serving alone. */
+export function nearCacheDir({ dir }: Readonly<Settings>): string {
+  return join(dir, 'near-cache');
+}
+
+/** The backends behind a proxy, and the copies of their records: near ones, and those of hot keys. */
+export class Pool {
+  readonly nearCache: NearCache;
+  readonly hotKeys: HotKeys;
+  readonly broadcast: ChangeBroadcast;
+  /** Rises whenever a key's owner may have changed. */
+  layoutVersion = 0;
+  /** What the backends held when `INFO` last asked. */
+  totals = { keys: 0, expires: 0 };
+  private readonly writes = new PendingWrites();
+  private readonly clock: NodeJS.Timeout;
+
+  private constructor(
+    config: Config,
+    engine: Engine,
+    audience: Audience,
+    readonly gate: Gate,
+    readonly topology: Topology,
+    /** Null over a cluster, which moves its own keys. */
+    readonly keeper: RingKeeper | null,
+  ) {
+    const settings = config.values;
+    this.nearCache = new NearCache(engine, topology, this.writes);
+    this.hotKeys = new HotKeys(settings, topology, this.writes);
+    this.broadcast = new ChangeBroadcast(settings, topology, audience);
+    this.clock = setInterval(() => {
+      this.tick();
+    }, TICK_MS);
+
+    topology.changed.always(() => {
+      this.layoutVersion++;
+      this.distrustCopies();
+    });
+    const copyRules = (): string => [settings['near-cache'], settings['max-staleness']].join();
+    let rules = copyRules();
+    config.onChange(() => {
+      if (rules !== copyRules()) this.distrustCopies();
+      rules = copyRules();
+    });
+  }
+
+  /** Resolves once each backend has answered or failed to. The engine's keyspace becomes the near cache. */
+  static async open(config: Config, engine: Engine, audience: Audience, log: Logger): Promise<Pool> {
+    const settings = config.values;
+    const registry = new Backends(settings, log);
+    const gate = new Gate();
+    const keeper =
+      settings.backends.length > 0
+        ? await RingKeeper.open(settings.dir, layoutOf(settings), registry, gate, log)
+        : null;
+    const topology = keeper?.ring ?? (await Cluster.open(settings, registry, log));
+    const pool = new Pool(config, engine, audience, gate, topology, keeper);
+    // Nobody heard what changed while the proxy was away.
+    pool.nearCache.clear();
+    await pool.nearCache.restart();
+    return pool;
+  }
+
+  /** Call for each located key before a write to it is sent, and `endWrite` with its hash once that is over. */
+  beginWrite(key: Key): void {
+    const { hash } = key;
+    this.writes.add(hash);
+    this.hotKeys.invalidate(hash);
+    if (this.nearCache.isOn) this.nearCache.invalidate(key);
+  }
+
+  endWrite(hash: number): void {
+    this.writes.remove(hash);
+  }
+
+  /** Empties database 0 of every backend. */
+  async flush(): Promise<void> {
+    await this.topology.refresh();
+    await this.gate.alone(async () => {
+      const { backends } = this.topology;
+      for (const backend of backends) backend.assertUp();
+      const outcomes = await Promise.allSettled(backends.map((backend) => backend.call('FLUSHDB', 'ASYNC')));
+      this.hotKeys.invalidateAll();
+      this.nearCache.clear();
+      const failure = outcomes.find((outcome) => outcome.status === 'rejected');
+      if (failure !== undefined)
+        throw new ReplyError(`UNCERTAIN some backends may not be flushed: ${causeOf(failure.reason)}`);
+    });
+  }
+
+  resetStatistics(): void {
+    this.nearCache.statistics = new NearCacheStatistics();
+    this.hotKeys.copyReads = 0;
+  }
+
+  close(): void {
+    clearInterval(this.clock);
+    this.topology.close();
+  }
+
+  private distrustCopies(): void {
+    this.hotKeys.invalidateAll();
+    void this.nearCache.restart();
+  }
+
+  private tick(): void {
+    const now = performance.now();
+    this.nearCache.tick(now);
+    this.hotKeys.tick(now);
+    this.broadcast.tick(now);
+  }
+}

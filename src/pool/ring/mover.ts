@@ -1,0 +1,167 @@
+/*
+ * Moves keys between two backends while any number of proxies use them, with no lock and nothing to clean up
+ * after a crash. One rule makes that work: a key that is still on its former owner is read there, and nobody
+ * writes it before it has left. So wherever a key has two copies they are equal, and a move is
+ *
+ *     1. WATCH the key on the target, and then on the source
+ *     2. read it from the source
+ *     3. write it to the target, in a transaction
+ *     4. delete it from the source, in a transaction
+ *
+ * The first watch stops a slow mover from overwriting what was written after a quicker one had finished. The second
+ * stops it from deleting what was written straight to the source.
+ */
+import type { Span } from '../../bytes/span.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import { NO_EVENT_TIME, RAW } from '../../store/record-header.js';
+import type { Backend } from '../backend/backend.js';
+import type { Attributes } from '../backend/dialect.js';
+import type { Link } from '../backend/link.js';
+import type { Words } from '../backend/words.js';
+import { NOTES_KEY } from '../own-keys.js';
+import { type Outline, readContent, readOutline, transact, writeContent } from '../transfer.js';
+
+const MAX_BATCH_KEYS = 128;
+const MAX_BATCH_BYTES = 8 * 1024 * 1024;
+const MAX_KEY_BYTES = 2 ** 30;
+const MAX_ATTEMPTS = 32;
+/** One transaction may write a very large key. */
+const PATIENCE = 20;
+
+type Outcome = 'moved' | 'absent' | 'contested';
+
+interface Move {
+  readonly key: Span;
+  readonly outline: Outline;
+  readonly outcome: Promise<Outcome>;
+  settle(outcome: Outcome | Promise<Outcome>): void;
+}
+
+/** Moves keys from one backend to another, in batches, one batch at a time. */
+export class Mover {
+  /** By key, in order of asking. The batch under way is at the front. */
+  private readonly moves = new Map<string, Move>();
+
+  constructor(
+    private readonly source: Backend,
+    private readonly target: Backend,
+  ) {}
+
+  /** Resolves once the source does not have the key, with whether it was moved. */
+  async move(key: Span): Promise<boolean> {
+    for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
+      const outline = await readOutline(this.source.link(2), key);
+      if (outline.type === 'none') return false;
+      if (outline.bytes > MAX_KEY_BYTES) throw new ReplyError('ERR a key of more than 1 GB cannot be moved');
+      if (!['string', 'hash'].includes(outline.type) && this.target.dialect.name === 'warmfront')
+        throw new ReplyError(`ERR a ${outline.type} cannot be moved to ${this.target.name}, a Warmfront`);
+      const outcome = await this.enqueue(key, outline);
+      if (outcome !== 'contested') return outcome === 'moved';
+    }
+    throw new ReplyError(`ERR a key cannot be moved from ${this.source.name}, where it keeps changing`);
+  }
+
+  private enqueue(key: Span, outline: Outline): Promise<Outcome> {
+    const name = key.latin1();
+    const queued = this.moves.get(name);
+    if (queued !== undefined) return queued.outcome;
+    let settle: Move['settle'] = () => undefined;
+    const outcome = new Promise<Outcome>((resolve) => (settle = resolve));
+    if (this.moves.size === 0) setImmediate(() => void this.run());
+    this.moves.set(name, { key, outline, outcome, settle });
+    return outcome;
+  }
+
+  private async run(): Promise<void> {
+    while (this.moves.size > 0) {
+      const batch = this.nextBatch();
+      const outcomes = this.withLinks((from, to) => this.moveBatch(batch, from, to));
+      await outcomes.catch(() => undefined);
+      batch.forEach((move, index) => {
+        this.moves.delete(move.key.latin1());
+        move.settle(outcomes.then((all) => rethrow(all[index])));
+      });
+    }
+  }
+
+  private nextBatch(): Move[] {
+    const batch: Move[] = [];
+    let bytes = 0;
+    for (const move of this.moves.values()) {
+      bytes += move.outline.bytes;
+      if (batch.length === MAX_BATCH_KEYS || (batch.length > 0 && bytes > MAX_BATCH_BYTES)) break;
+      batch.push(move);
+    }
+    return batch;
+  }
+
+  private async withLinks<Result>(use: (from: Link, to: Link) => Promise<Result>): Promise<Result> {
+    const from = this.source.lend(2);
+    let to: Link | undefined;
+    try {
+      to = this.target.lend(2);
+      return await use(from, to);
+    } finally {
+      this.source.takeBack(from, 2);
+      if (to !== undefined) this.target.takeBack(to, 2);
+    }
+  }
+
+  private async moveBatch(batch: Move[], from: Link, to: Link): Promise<(Outcome | ReplyError)[]> {
+    const keys = batch.map(({ key }) => key);
+    for (const link of [to, from]) (await link.exchange([['WATCH', ...keys]]))[0].orThrow();
+    if (batch[0].outline.bytes > MAX_BATCH_BYTES) from.patience = to.patience = PATIENCE;
+    const writes = await Promise.all(keys.map((key) => this.writesFor(key, from)));
+
+    const replies = await transact(to, writes.flat());
+    if (replies === null) return keys.map(() => 'contested');
+    const outcomes = writes.map(({ length }) => {
+      const refusal = replies.splice(0, length).find((reply) => reply.isError);
+      if (refusal === undefined) return length === 0 ? 'absent' : 'moved';
+      return new ReplyError(`ERR a key cannot be moved to ${this.target.name}: ${refusal.text()}`);
+    });
+
+    const moved = keys.filter((_, index) => outcomes[index] === 'moved');
+    if (moved.length === 0) return outcomes;
+    const deleted = await transact(from, [
+      ['UNLINK', ...moved],
+      ['HDEL', NOTES_KEY, ...moved],
+    ]);
+    return deleted === null ? keys.map(() => 'contested') : outcomes;
+  }
+
+  /** The commands that make the key on the target as it is on the source, or none if it is not there. */
+  private async writesFor(key: Span, from: Link): Promise<Words[]> {
+    const content = await readContent(from, key, await readOutline(from, key));
+    if (content === null) return [];
+    const attributes = content.type === 'string' ? await this.readAttributes(key, from) : null;
+    const expiry =
+      content.expiresAt === null ? ['PEXPIRE', key, content.ttlMs] : ['PEXPIREAT', key, content.expiresAt];
+    return [
+      ['UNLINK', key],
+      ...(attributes === null
+        ? writeContent(key, content)
+        : [this.target.dialect.set(key, content.parts[0], [], attributes, NOTES_KEY)]),
+      ...(content.ttlMs < 0 ? [] : [expiry]),
+    ];
+  }
+
+  private async readAttributes(key: Span, from: Link): Promise<Attributes | null> {
+    const { dialect } = this.source;
+    const [description, time] = await from.exchange([
+      dialect.describe(key, NOTES_KEY),
+      dialect.eventTime(key, NOTES_KEY),
+    ]);
+    // A backend that runs no scripts has no notes.
+    if (description.isError || time.isError) return null;
+    const costMs = dialect.readDescription(description)?.costMs ?? RAW;
+    return costMs === RAW && time.isNil
+      ? null
+      : { costMs, eventTimeMs: time.isNil ? NO_EVENT_TIME : time.number() };
+  }
+}
+
+function rethrow(outcome: Outcome | ReplyError): Outcome {
+  if (outcome instanceof ReplyError) throw outcome;
+  return outcome;
+}

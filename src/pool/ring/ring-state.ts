@@ -1,0 +1,84 @@
+import { createHash } from 'node:crypto';
+import { readFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { backendList, type BackendSpec } from '../../config/backend-list.js';
+import { SETTINGS, type Settings } from '../../config/settings.js';
+import { causeOf, hasErrorCode, StoreOpenError } from '../../store/errors.js';
+import { writeFileDurably } from '../../store/files.js';
+
+const FILE = 'ring.json';
+const FORMAT = 1;
+
+/** All that decides where keys go. */
+export interface Layout {
+  readonly nodes: readonly BackendSpec[];
+  readonly hash: Settings['backend-hash'];
+  readonly tag: string;
+}
+
+/** What a proxy must remember across a restart to find every key. */
+export interface RingState {
+  readonly current: Layout;
+  /** The layouts since the last finished rebalance, newest first. Keys may still be where they put them. */
+  readonly former: readonly Layout[];
+  /** Backends that left while they were down, and so took keys with them that have since been written elsewhere. */
+  readonly abandoned: readonly string[];
+}
+
+interface StoredLayout {
+  backends: string;
+  hash: string;
+  tag: string;
+}
+
+export function layoutOf(settings: Readonly<Settings>): Layout {
+  return { nodes: settings.backends, hash: settings['backend-hash'], tag: settings['backend-hash-tag'] };
+}
+
+export function formatNodes({ nodes }: Layout): string {
+  return backendList.format([...nodes]);
+}
+
+/** A digest of what places keys, which the order of the nodes does not. */
+export function nameOf(layouts: readonly Layout[]): string {
+  const parts = layouts.map((layout) => [formatNodes(layout).split(',').sort(), layout.hash, layout.tag]);
+  return createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 16);
+}
+
+export function isSameLayout(a: Layout, b: Layout): boolean {
+  return nameOf([a]) === nameOf([b]);
+}
+
+export async function saveRingState(dir: string, { current, former, abandoned }: RingState): Promise<void> {
+  const stored = (layout: Layout): StoredLayout => ({
+    backends: formatNodes(layout),
+    hash: layout.hash,
+    tag: layout.tag,
+  });
+  const content = { format: FORMAT, current: stored(current), former: former.map(stored), abandoned };
+  await writeFileDurably(join(dir, FILE), Buffer.from(`${JSON.stringify(content, null, 2)}\n`));
+}
+
+/** Null if the folder has never served a ring. */
+export async function loadRingState(dir: string): Promise<RingState | null> {
+  const file = join(dir, FILE);
+  const parsed = ({ backends, hash, tag }: StoredLayout): Layout => ({
+    nodes: backendList.parse(backends, dir),
+    hash: SETTINGS['backend-hash'].type.parse(hash, dir),
+    tag: SETTINGS['backend-hash-tag'].type.parse(tag, dir),
+  });
+  try {
+    const { format, current, former, abandoned } = JSON.parse(await readFile(file, 'utf8')) as {
+      format: unknown;
+      current: StoredLayout;
+      former: StoredLayout[];
+      abandoned: unknown[];
+    };
+    if (format !== FORMAT)
+      throw new Error(`it has format ${JSON.stringify(format)}, and this release reads format ${FORMAT}`);
+    return { current: parsed(current), former: former.map(parsed), abandoned: abandoned.map(String) };
+  } catch (error) {
+    if (hasErrorCode(error, 'ENOENT')) return null;
+    throw new StoreOpenError(`Cannot read ${file}: ${causeOf(error)}`);
+  }
+}

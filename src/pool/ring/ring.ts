@@ -1,0 +1,145 @@
+import type { Span } from '../../bytes/span.js';
+import { formatAddress } from '../../config/backend-list.js';
+import type { Reply } from '../../resp/reply.js';
+import { Signal } from '../../store/signal.js';
+import { BackendError } from '../backend/backend-error.js';
+import type { Backend } from '../backend/backend.js';
+import type { Backends } from '../backend/backends.js';
+import { countWithoutCopies } from '../hot/copy-registry.js';
+import { NOTES_KEY } from '../own-keys.js';
+import { linkFor, type Operation, type Topology } from '../topology.js';
+import { Ketama } from './ketama.js';
+import { Mover } from './mover.js';
+import type { Layout, RingState } from './ring-state.js';
+
+interface Placement<Owner> {
+  readonly ketama: Ketama;
+  readonly owners: readonly Owner[];
+}
+
+/** Backends on a consistent hash ring, and while the ring is changing the places where keys may still be. */
+export class Ring implements Topology {
+  readonly name = 'ring';
+  readonly redirects = false;
+  readonly changed = new Signal();
+  backends: readonly Backend[] = [];
+  // Set by `adopt`.
+  state!: RingState;
+  private current!: Placement<Backend>;
+  /** An abandoned backend is null. */
+  private former: Placement<Backend | null>[] = [];
+  private readonly movers = new Map<string, Mover>();
+
+  constructor(
+    private readonly registry: Backends,
+    state: RingState,
+  ) {
+    this.adopt(state);
+  }
+
+  get isChanging(): boolean {
+    return this.former.length > 0;
+  }
+
+  /** No operation may be under way. */
+  adopt(state: RingState): void {
+    const ketamaOf = ({ nodes, hash, tag }: Layout): Ketama => new Ketama(nodes, hash, tag);
+    this.state = state;
+    this.current = {
+      ketama: ketamaOf(state.current),
+      owners: state.current.nodes.map((node) => this.registry.at(node)),
+    };
+    this.former = state.former.map((layout) => ({
+      ketama: ketamaOf(layout),
+      owners: layout.nodes.map((node) =>
+        state.abandoned.includes(formatAddress(node)) ? null : this.registry.at(node),
+      ),
+    }));
+    const all = new Set([this.current, ...this.former].flatMap(({ owners }) => owners));
+    this.backends = [...all].filter((backend) => backend !== null).sort((a, b) => (a.name < b.name ? -1 : 1));
+    this.registry.closeAllBut(this.backends);
+    this.movers.clear();
+    this.changed.fire();
+  }
+
+  shardOf(key: Span): number {
+    return this.current.ketama.nodeOf(key);
+  }
+
+  homeOf(key: Span): Backend | null {
+    return this.isChanging && this.formerOwnersOf(key).length > 0 ? null : this.ownerOf(key);
+  }
+
+  isAway(key: Span, backend: Backend): boolean {
+    return this.isChanging && this.formerOwnersOf(key).includes(backend);
+  }
+
+  successorsOf(key: Span, count: number): Backend[] {
+    const { ketama, owners } = this.current;
+    return ketama.successors(key, count).map((node) => owners[node]);
+  }
+
+  async exchange(operation: Operation): Promise<Reply[]> {
+    const { keys } = operation;
+    const isAtHome = keys.every((key) => this.homeOf(key) !== null);
+    if (!isAtHome && (operation.isWrite || keys.length > 1)) {
+      await Promise.all(keys.map((key) => this.bringHome(key))).catch(asNotRun);
+    } else if (!isAtHome) {
+      const replies = await this.readAway(operation);
+      if (replies !== null) return replies;
+    }
+    const backend = this.ownerOf(keys[0]);
+    return linkFor(operation, backend).exchange(operation.commands({ backend, notes: NOTES_KEY }));
+  }
+
+  /** Moves a key to its owner, and says whether it was anywhere else. */
+  async bringHome(key: Span): Promise<boolean> {
+    const target = this.ownerOf(key);
+    let wasMoved = false;
+    for (const source of this.formerOwnersOf(key)) {
+      const lane = `${source.name} ${target.name}`;
+      const mover = this.movers.get(lane) ?? new Mover(source, target);
+      this.movers.set(lane, mover);
+      if (await mover.move(key)) wasMoved = true;
+    }
+    return wasMoved;
+  }
+
+  countKeys(backend: Backend): Promise<number> {
+    return countWithoutCopies(backend);
+  }
+
+  refresh(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  close(): void {
+    this.registry.close();
+  }
+
+  private ownerOf(key: Span): Backend {
+    return this.current.owners[this.shardOf(key)];
+  }
+
+  private formerOwnersOf(key: Span): Backend[] {
+    const owner = this.ownerOf(key);
+    const owners = new Set(this.former.map(({ ketama, owners }) => owners[ketama.nodeOf(key)]));
+    return [...owners].filter((backend): backend is Backend => backend !== null && backend !== owner);
+  }
+
+  /** Keys only ever leave a former owner, so one that is there after the read was there during it. */
+  private async readAway(operation: Operation): Promise<Reply[] | null> {
+    const [key] = operation.keys;
+    for (const backend of this.formerOwnersOf(key)) {
+      const commands = operation.commands({ backend, notes: NOTES_KEY });
+      const replies = await backend.link(operation.protocol).exchange([...commands, ['EXISTS', key]]);
+      if (replies.pop()?.number() === 1) return replies;
+    }
+    return null;
+  }
+}
+
+/** Whatever became of a move, the command behind it has not been sent. */
+function asNotRun(error: unknown): never {
+  throw error instanceof BackendError ? new BackendError(error.address, error.reason, false) : error;
+}

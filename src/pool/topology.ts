@@ -1,0 +1,59 @@
+import type { Span } from '../bytes/span.js';
+import type { Protocol } from '../resp/reply-writer.js';
+import type { Reply } from '../resp/reply.js';
+import type { Signal } from '../store/signal.js';
+import type { Backend } from './backend/backend.js';
+import type { Link } from './backend/link.js';
+import type { Words } from './backend/words.js';
+
+/** Where an operation is about to run. */
+export interface Site {
+  readonly backend: Backend;
+  /** The key of the notes that go with the operation's keys. */
+  readonly notes: string;
+}
+
+/** Commands for one shard, which must run together wherever their keys are. */
+export interface Operation {
+  /** At least one, in bytes that last. */
+  readonly keys: readonly Span[];
+  readonly isWrite: boolean;
+  readonly protocol: Protocol;
+  /** Asked again for each place that is tried. */
+  commands(site: Site): readonly Words[];
+  /** The link to use, if not the shared one. */
+  link?(backend: Backend): Link;
+}
+
+/** Which backend has which key: a ring that the proxy computes, or a cluster that says. */
+export interface Topology {
+  readonly name: 'ring' | 'cluster';
+  /** Every backend that may hold keys, in an order that all proxies agree on. */
+  readonly backends: readonly Backend[];
+  /** Fires when any key's owner may have changed. */
+  readonly changed: Signal;
+  /** Whether a backend may send a request elsewhere, so that only `exchange` can be trusted with one. */
+  readonly redirects: boolean;
+  /** Whether some keys are waiting to be moved to their owner. */
+  readonly isChanging: boolean;
+
+  /** Keys of one shard can be used together. */
+  shardOf(key: Span): number;
+  /** The key's owner, or null while the key may be somewhere else. */
+  homeOf(key: Span): Backend | null;
+  /** Whether a key that is found on this backend is waiting to be moved. */
+  isAway(key: Span, backend: Backend): boolean;
+  /** The backends that may hold copies of the key, in order of choice. */
+  successorsOf(key: Span, count: number): Backend[];
+  /** Runs an operation where its keys are. If they are at home, it is sent before this returns. */
+  exchange(operation: Operation): Promise<Reply[]>;
+  /** The clients' keys on one backend, without the proxies' own. */
+  countKeys(backend: Backend): Promise<number>;
+  /** Brings `backends` up to date. */
+  refresh(): Promise<void>;
+  close(): void;
+}
+
+export function linkFor(operation: Operation, backend: Backend): Link {
+  return operation.link?.(backend) ?? backend.link(operation.protocol);
+}

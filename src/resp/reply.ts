@@ -1,0 +1,91 @@
+import { Region } from '../bytes/region.js';
+import { Span } from '../bytes/span.js';
+import { ReplyError } from './reply-error.js';
+import { ReplyScanner } from './reply-scanner.js';
+
+const CR = 0x0d;
+const MINUS = 0x2d;
+const CRLF_BYTES = 2;
+const [ERROR, BULK_ERROR, NULL, BULK, VERBATIM, ARRAY, MAP, SET, PUSH, INTEGER] = Buffer.from('-!_$=*%~>:');
+
+const scanner = new ReplyScanner();
+
+/** One whole reply from another server, still encoded. Its parts are decoded only when they are asked for. */
+export class Reply extends Span {
+  get isError(): boolean {
+    return this.type === ERROR || this.type === BULK_ERROR;
+  }
+
+  get isInteger(): boolean {
+    return this.type === INTEGER;
+  }
+
+  get isPush(): boolean {
+    return this.type === PUSH;
+  }
+
+  get isCollection(): boolean {
+    const { type } = this;
+    return (type === ARRAY || type === MAP || type === SET || type === PUSH) && !this.isNil;
+  }
+
+  get isNil(): boolean {
+    const { type } = this;
+    return (
+      type === NULL || ((type === BULK || type === ARRAY) && this.region.bytes[this.start + 1] === MINUS)
+    );
+  }
+
+  /** The bytes of a string, a number or an error, without their framing. */
+  content(): Span {
+    const { type, end } = this;
+    const isCounted = type === BULK || type === VERBATIM || type === BULK_ERROR;
+    const start = isCounted && !this.isNil ? this.bodyStart : this.start + 1;
+    return new Span().point(this.region, start, end - CRLF_BYTES);
+  }
+
+  text(): string {
+    return this.content().latin1();
+  }
+
+  /** Throws the error that came in its place, if one did. */
+  number(): number {
+    return Number(this.orThrow().text());
+  }
+
+  /** The members of a collection, with a map's keys and values in turn. Throws as `number` does. */
+  items(): Reply[] {
+    const items: Reply[] = [];
+    if (!this.orThrow().isCollection) return items;
+    for (let at = this.bodyStart; at < this.end; at = items[items.length - 1].end) {
+      items.push(new Reply().point(this.region, at, scanner.scan(this.region, at, this.end)));
+    }
+    return items;
+  }
+
+  orThrow(): this {
+    if (this.isError) throw new ReplyError(this.text());
+    return this;
+  }
+
+  /** The same reply in bytes of its own. */
+  kept(): Reply {
+    const region = new Region(Buffer.allocUnsafe(this.length));
+    return new Reply().point(region, 0, this.copyTo(region, 0));
+  }
+
+  private get type(): number {
+    return this.region.bytes[this.start];
+  }
+
+  private get bodyStart(): number {
+    let at = this.start;
+    while (this.region.bytes[at] !== CR) at++;
+    return at + CRLF_BYTES;
+  }
+}
+
+/** The fields and values of a map, in either protocol. */
+export function pairsOf(items: readonly Reply[]): [Reply, Reply][] {
+  return Array.from({ length: items.length >> 1 }, (_, index) => [items[index * 2], items[index * 2 + 1]]);
+}
