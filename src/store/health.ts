@@ -2,7 +2,8 @@ import type { Logger } from 'pino';
 import { causeOf } from './errors.js';
 import { Signal } from './signal.js';
 
-export type FaultSource = 'journal' | 'journal sync' | 'RocksDB';
+/** Each recovers alone: a write that RocksDB takes into its buffer says nothing of whether it can flush. */
+export type FaultSource = 'journal' | 'journal sync' | 'RocksDB' | 'RocksDB flush';
 
 /** Which of the store's writers the disk is failing. While any is, clients' writes are refused. */
 export class DiskHealth {

@@ -2,7 +2,7 @@ import { statfs } from 'node:fs/promises';
 import { type EventLoopUtilization, performance } from 'node:perf_hooks';
 import { setTimeout as delay } from 'node:timers/promises';
 import { DiskCost } from '../../policy/disk-cost.js';
-import type { DiskHealth } from '../health.js';
+import type { DiskHealth, FaultSource } from '../health.js';
 import type { HashRange } from '../key.js';
 import { Directory } from './directory.js';
 import {
@@ -52,7 +52,7 @@ export class DiskTier {
   }
 
   async write(batch: Batch): Promise<void> {
-    await this.insist(async () => {
+    await this.insist('RocksDB', async () => {
       const start = performance.eventLoopUtilization();
       await this.rocks.write(batch.operations);
       this.cost.recordWrite(batch.records, ...timingSince(start));
@@ -62,7 +62,7 @@ export class DiskTier {
   }
 
   async deleteAll(): Promise<void> {
-    await this.insist(() => this.rocks.deleteRange(KEYSPACE_START, KEYSPACE_END));
+    await this.insist('RocksDB', () => this.rocks.deleteRange(KEYSPACE_START, KEYSPACE_END));
     this.hasDeletedAll = true;
   }
 
@@ -75,7 +75,7 @@ export class DiskTier {
   async checkpoint(journalStart: number): Promise<void> {
     const value = Buffer.alloc(6);
     value.writeUIntLE(journalStart, 0, value.length);
-    await this.insist(async () => {
+    await this.insist('RocksDB flush', async () => {
       await this.rocks.write([{ key: JOURNAL_START_KEY, value }]);
       await this.rocks.flush();
     });
@@ -108,28 +108,28 @@ export class DiskTier {
     await this.rocks.close();
   }
 
-  private async insist(write: () => Promise<void>): Promise<void> {
+  private async insist(source: FaultSource, write: () => Promise<void>): Promise<void> {
     for (let waitMs = FIRST_RETRY_MS; ; waitMs = Math.min(waitMs * 2, LAST_RETRY_MS)) {
       try {
         await write();
-        this.health.recover('RocksDB');
+        this.health.recover(source);
         return;
       } catch (error) {
-        this.health.fail('RocksDB', error);
+        this.health.fail(source, error);
         await delay(waitMs, undefined, { signal: this.closing }).catch(() => {
           throw error;
         });
-        await (this.reopening ??= this.reopen());
+        await (this.reopening ??= this.reopen(source));
       }
     }
   }
 
-  private async reopen(): Promise<void> {
+  private async reopen(source: FaultSource): Promise<void> {
     try {
       const { bavail, bsize } = await statfs(this.rocks.path);
       if (bavail * bsize >= MIN_ROOM_TO_REOPEN_BYTES) await this.rocks.reopen();
     } catch (error) {
-      this.health.fail('RocksDB', error);
+      this.health.fail(source, error);
     } finally {
       this.reopening = null;
     }
