@@ -2,10 +2,11 @@ import { Contender, type Round } from './contender.js';
 import { builtinGenerator } from './generators/builtin.js';
 import type { Options } from './options.js';
 import { waitUntilQuiet } from './quiet.js';
+import { cacheOf, type Cache } from './reads.js';
 import { withServer } from './server.js';
 import { median, spread, sum } from './statistics.js';
 import type { Generator } from './traffic.js';
-import type { Workload } from './workloads.js';
+import type { Measure, Workload } from './workloads.js';
 
 /** Medians over the rounds, but for the CPU figure: background work comes in bursts, so that uses totals. */
 export interface Summary {
@@ -15,7 +16,7 @@ export interface Summary {
   readonly p50Ms: number;
   readonly p99Ms: number;
   readonly requestsPerCpuSecond: number;
-  readonly memoryHitRatio?: number;
+  readonly hitRatio?: number;
   readonly rounds: readonly Round[];
 }
 
@@ -24,12 +25,16 @@ export interface Comparison extends Pick<Workload, 'name' | 'description' | 'tar
   readonly generator: string;
   readonly subject: Summary;
   readonly baseline: Summary;
+  /** What the subject's hit ratio is of. */
+  readonly cache?: Cache;
+  readonly measure: Measure;
+  /** The subject's figure over the baseline's, by `measure`. */
   readonly ratio: number;
 }
 
 export function summarize(label: string, rounds: readonly Round[]): Summary {
   const all = (figure: keyof Round): number[] => rounds.flatMap((round) => round[figure] ?? []);
-  const hitRatios = all('memoryHitRatio');
+  const hitRatios = all('hitRatio');
   return {
     label,
     requestsPerSecond: median(all('requestsPerSecond')),
@@ -37,7 +42,7 @@ export function summarize(label: string, rounds: readonly Round[]): Summary {
     p50Ms: median(all('p50Ms')),
     p99Ms: median(all('p99Ms')),
     requestsPerCpuSecond: sum(all('requests')) / sum(all('cpuSeconds')),
-    memoryHitRatio: hitRatios.length > 0 ? median(hitRatios) : undefined,
+    hitRatio: hitRatios.length > 0 ? median(hitRatios) : undefined,
     rounds,
   };
 }
@@ -48,7 +53,7 @@ export async function compare(
   preferred: Generator,
   options: Options,
 ): Promise<Comparison> {
-  const { name, description, target, access } = workload;
+  const { name, description, target, access, measure = 'requestsPerSecond' } = workload;
   const generator = preferred.canSend(workload.subject.traffic) ? preferred : builtinGenerator;
 
   const [subject, baseline] = await withServer(workload.subject.server, (subjectServer) =>
@@ -69,6 +74,18 @@ export async function compare(
   );
 
   const { pipeline } = workload.subject.traffic;
-  const ratio = subject.requestsPerSecond / baseline.requestsPerSecond;
-  return { name, description, pipeline, generator: generator.name, subject, baseline, ratio, target };
+  const ratio = subject[measure] / baseline[measure];
+  const cache = cacheOf(workload.subject);
+  return {
+    name,
+    description,
+    pipeline,
+    generator: generator.name,
+    subject,
+    baseline,
+    cache,
+    measure,
+    ratio,
+    target,
+  };
 }

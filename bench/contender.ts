@@ -1,6 +1,7 @@
 import { builtinGenerator, sendEach } from './generators/builtin.js';
 import { cpuSeconds } from './process-usage.js';
 import { waitUntilQuiet } from './quiet.js';
+import { assertAllHit, cacheOf, hitRatio, takeSnapshot, type Cache } from './reads.js';
 import type { Server } from './server.js';
 import type { Generator, Measurement, Run } from './traffic.js';
 import type { Side, Workload } from './workloads.js';
@@ -10,17 +11,17 @@ const STEADY_HIT_RATIO_CHANGE = 0.005;
 const WARM_UP_WINDOW_LIMIT = 30;
 
 export interface Round extends Measurement {
-  /** Includes the background work that the round left behind. */
+  /** Includes the background work that the round left behind, but not a proxy's backends. */
   readonly cpuSeconds: number;
-  /** Only for a server whose data exceeds its memory. */
-  readonly memoryHitRatio?: number;
+  /** Only for a side with a cache. */
+  readonly hitRatio?: number;
 }
 
 /** One side of a workload, on its running server. */
 export class Contender {
   readonly rounds: Round[] = [];
   private readonly run: Run;
-  private readonly overflows: boolean;
+  private readonly cache: Cache | undefined;
 
   constructor(
     readonly side: Side,
@@ -29,7 +30,7 @@ export class Contender {
     private readonly generator: Generator,
   ) {
     this.run = generator.prepare(side.traffic);
-    this.overflows = side.server.program === 'warmfront' && side.server.maxmemoryBytes < side.data.bytes;
+    this.cache = cacheOf(side);
   }
 
   async loadAndWarmUp(): Promise<void> {
@@ -39,43 +40,39 @@ export class Contender {
       // Only the built-in generator notices a nil, such as that of a missing hash field.
       await builtinGenerator.prepare(this.side.traffic)(port, WARM_UP_SECONDS / 2);
     }
-    await (this.overflows ? this.reachSteadyState() : this.run(port, WARM_UP_SECONDS));
+    await (this.cache ? this.reachSteadyState(this.cache) : this.run(port, WARM_UP_SECONDS));
   }
 
   async playRound(seconds: number): Promise<void> {
-    const { server } = this;
-    const before = await server.info();
+    const { server, cache } = this;
+    const before = await takeSnapshot(server);
     const cpuSecondsBefore = cpuSeconds(server.pid);
     const measurement = await this.run(server.port, seconds);
     await waitUntilQuiet([server]);
     const cpuSecondsUsed = cpuSeconds(server.pid) - cpuSecondsBefore;
-    const after = await server.info();
+    const after = await takeSnapshot(server);
 
-    if (this.access === 'read') {
-      const hits = after.growthSince(before, 'keyspace_hits');
-      const misses = after.growthSince(before, 'keyspace_misses');
-      if (misses > 0 || hits < measurement.requests) {
-        throw new Error(
-          `${this.side.label} had ${hits} hits and ${misses} misses in ${measurement.requests} reads`,
-        );
-      }
-    }
-    const memoryHitRatio = this.overflows ? after.memoryHitRatioSince(before) : undefined;
-    this.rounds.push({ ...measurement, cpuSeconds: cpuSecondsUsed, memoryHitRatio });
+    const { requests } = measurement;
+    if (this.access === 'read') assertAllHit(this.side.label, before, after, requests);
+    this.rounds.push({
+      ...measurement,
+      cpuSeconds: cpuSecondsUsed,
+      hitRatio: cache && hitRatio(cache, before, after, requests),
+    });
   }
 
   /** Reads until the hit ratio holds still from one window, of as many reads as there are keys, to the next. */
-  private async reachSteadyState(): Promise<void> {
+  private async reachSteadyState(cache: Cache): Promise<void> {
     let previousRatio = -Infinity;
     for (let window = 0; window < WARM_UP_WINDOW_LIMIT; window++) {
-      const before = await this.server.info();
+      const before = await takeSnapshot(this.server);
       let requests = 0;
       while (requests < this.side.data.ids)
         requests += (await this.run(this.server.port, WARM_UP_SECONDS)).requests;
-      const ratio = (await this.server.info()).memoryHitRatioSince(before);
+      const ratio = hitRatio(cache, before, await takeSnapshot(this.server), requests);
       if (Math.abs(ratio - previousRatio) < STEADY_HIT_RATIO_CHANGE) return;
       previousRatio = ratio;
     }
-    throw new Error(`the memory hit ratio did not settle in ${WARM_UP_WINDOW_LIMIT} windows`);
+    throw new Error(`the ${cache} hit ratio did not settle in ${WARM_UP_WINDOW_LIMIT} windows`);
   }
 }

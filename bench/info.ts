@@ -13,10 +13,4 @@ export class Info {
   growthSince(earlier: Info, name: string): number {
     return this.number(name) - earlier.number(name);
   }
-
-  /** Of the hits since `earlier`, the share that memory served. */
-  memoryHitRatioSince(earlier: Info): number {
-    const memoryHits = this.growthSince(earlier, 'memory_hits');
-    return memoryHits / (memoryHits + this.growthSince(earlier, 'disk_hits'));
-  }
 }

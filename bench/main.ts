@@ -12,11 +12,12 @@ async function bench(options: Options): Promise<void> {
     console[options.json ? 'error' : 'log'](`${text}\n`);
   };
   const generator = chooseGenerator(options.generator);
-  const setup = describeSetup(options);
+  const workloads = defineWorkloads(options.keys).filter(({ name }) => options.only.includes(name));
+  const setup = describeSetup(options, workloads);
   print(reportSetup(setup));
 
   const comparisons: Comparison[] = [];
-  for (const workload of defineWorkloads(options.keys).filter(({ name }) => options.only.includes(name))) {
+  for (const workload of workloads) {
     const comparison = await compare(workload, generator, options);
     comparisons.push(comparison);
     print(reportComparison(comparison));

@@ -28,7 +28,7 @@ const FLAGS = {
 
 export const USAGE = `Usage: tsx bench/main.ts [options]
 
-Starts Warmfront and Redis on loopback and compares them in interleaved rounds. Needs Linux.
+Compares Warmfront with Redis, and as a proxy with twemproxy, in interleaved rounds on loopback. Needs Linux.
 
   --only NAME,...    ${SECTIONS.join(', ')}
   --rounds N         rounds for each server (default ${FLAGS.rounds.default})

@@ -9,8 +9,9 @@ const PATIENCE_MS = 120_000;
 
 /** Waits out background work, such as an AOF rewrite or a compaction, that would slow the next round. */
 export async function waitUntilQuiet(servers: readonly Server[]): Promise<void> {
+  const all = servers.flatMap((server) => [server, ...server.backends]);
   for (let waitedMs = 0; waitedMs < PATIENCE_MS; waitedMs += WINDOW_MS) {
-    if ((await Promise.all(servers.map(staysQuiet))).every(Boolean)) return;
+    if ((await Promise.all(all.map(staysQuiet))).every(Boolean)) return;
   }
   throw new Error(`a server was still busy ${PATIENCE_MS / 1000} s after its last request`);
 }

@@ -2,18 +2,25 @@ import type { Comparison, Summary } from './compare.js';
 import { formatMegabytes, formatNumber, formatPercent, formatTable } from './format.js';
 import type { MemoryReport, Overflow, Overhead } from './memory.js';
 import type { Setup } from './setup.js';
+import type { Measure } from './workloads.js';
+
+const UNITS: Record<Measure, string> = {
+  requestsPerSecond: 'requests/s',
+  requestsPerCpuSecond: 'requests/CPU s',
+};
 
 export function reportSetup({ machine, versions, connections, rounds, seconds }: Setup): string {
   return [
     `Machine    ${machine}`,
     `Versions   ${versions.join(', ')}`,
     `Method     ${connections} connections on loopback, no CPU pinning; medians of ${rounds} interleaved rounds of ${seconds} s`,
-    '           Spread is (fastest - slowest) / median. CPU time covers all threads and children.',
+    '           Spread is (fastest - slowest) / median. CPU time covers all threads and children,',
+    "           but not a proxy's backends.",
   ].join('\n');
 }
 
 export function reportComparison(comparison: Comparison): string {
-  const { name, description, pipeline, generator, subject, baseline, ratio } = comparison;
+  const { name, description, pipeline, generator, subject, baseline, cache, measure, ratio } = comparison;
   const row = (side: Summary): string[] => [
     side.label,
     formatNumber(side.requestsPerSecond),
@@ -22,25 +29,38 @@ export function reportComparison(comparison: Comparison): string {
     formatNumber(side.p99Ms, 2),
     formatNumber(side.requestsPerCpuSecond),
   ];
-  const header = [' '.repeat(14), 'requests/s', 'spread', 'p50 ms', 'p99 ms', 'requests/CPU s'];
-  const { memoryHitRatio } = subject;
-  const hits = memoryHitRatio === undefined ? '' : `, memory hit ratio ${formatPercent(memoryHitRatio, 1)}`;
+  const header = [
+    ' '.repeat(14),
+    UNITS.requestsPerSecond,
+    'spread',
+    'p50 ms',
+    'p99 ms',
+    UNITS.requestsPerCpuSecond,
+  ];
+  const findings = [`ratio ${formatNumber(ratio, 2)} in ${UNITS[measure]}`];
+  if (measure !== 'requestsPerSecond') {
+    const plainRatio = subject.requestsPerSecond / baseline.requestsPerSecond;
+    findings.push(`${formatNumber(plainRatio, 2)} in ${UNITS.requestsPerSecond}`);
+  }
+  if (cache && subject.hitRatio !== undefined)
+    findings.push(`${cache} hit ratio ${formatPercent(subject.hitRatio, 1)}`);
   return [
     `${name}: ${description}`,
     `  pipeline ${pipeline}, ${generator}`,
     formatTable([header, row(subject), row(baseline)]),
-    `  ratio ${formatNumber(ratio, 2)}${hits}`,
+    `  ${findings.join(', ')}`,
   ].join('\n');
 }
 
 export function reportRatios(comparisons: readonly Comparison[]): string {
-  const rows = comparisons.map(({ name, ratio, target }) => [
+  const rows = comparisons.map(({ name, measure, ratio, target }) => [
     name,
+    UNITS[measure],
     formatNumber(ratio, 2),
     formatNumber(target, 2),
     ratio >= target ? 'met' : 'missed',
   ]);
-  return `Ratios\n${formatTable([['', 'measured', 'target', ''], ...rows])}`;
+  return `Ratios\n${formatTable([['', 'of', 'measured', 'target', ''], ...rows], 2)}`;
 }
 
 export function reportMemory({ keys, warmfront, redis, smallValues, largeValues }: MemoryReport): string {

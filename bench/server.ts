@@ -1,29 +1,69 @@
-import { startRedis, startWarmfront } from '../test/support/servers.js';
+import { startNutcracker } from '../test/support/nutcracker.js';
+import { startRedis, startWarmfront, type Server as Process } from '../test/support/servers.js';
 import { Info } from './info.js';
+import { HOST } from './traffic.js';
 
 export type ServerSpec =
   | { readonly program: 'warmfront'; readonly maxmemoryBytes: number }
-  | { readonly program: 'redis'; readonly appendOnly: boolean };
+  | { readonly program: 'redis'; readonly appendOnly: boolean }
+  | { readonly program: 'warmfront-proxy'; readonly nearCache: boolean }
+  | { readonly program: 'twemproxy' };
 
 export interface Server {
   readonly port: number;
   readonly pid: number;
+  /** Empty unless it is a proxy. */
+  readonly backends: readonly Server[];
   info(): Promise<Info>;
 }
 
-/** Lends a new, empty server to `use`, then removes it with its folder. */
-export async function withServer<Result>(
+export const BACKENDS = 3;
+/** twemproxy waits for ever by default, and a stall of the machine should not end a run. */
+const BACKEND_TIMEOUT_MS = 10_000;
+/** twemproxy has no `INFO`, and answers no read itself. */
+const TWEMPROXY_INFO = new Info({ keyspace_hits: 0, keyspace_misses: 0 });
+
+/** Lends a new, empty server to `use`, then removes it with its folder and its backends. */
+export function withServer<Result>(
   spec: ServerSpec,
   use: (server: Server) => Promise<Result>,
 ): Promise<Result> {
+  const isProxy = spec.program === 'warmfront-proxy' || spec.program === 'twemproxy';
+  return withBackends(isProxy ? BACKENDS : 0, async (backends) => {
+    const server = await start(spec, backends);
+    try {
+      const client = spec.program === 'twemproxy' ? null : await server.connect();
+      const info = async (): Promise<Info> => (client ? new Info(await client.info()) : TWEMPROXY_INFO);
+      return await use({ port: server.port, pid: server.pid, backends, info });
+    } finally {
+      await server.dispose();
+    }
+  });
+}
+
+function withBackends<Result>(count: number, use: (backends: Server[]) => Promise<Result>): Promise<Result> {
+  if (count === 0) return use([]);
+  return withServer({ program: 'redis', appendOnly: false }, (backend) =>
+    withBackends(count - 1, (others) => use([backend, ...others])),
+  );
+}
+
+function start(spec: ServerSpec, backends: readonly Server[]): Promise<Process> {
   const appendfsync = 'everysec';
-  const server = await (spec.program === 'warmfront'
-    ? startWarmfront({ appendfsync, maxmemory: spec.maxmemoryBytes })
-    : startRedis({ appendfsync, appendonly: spec.appendOnly ? 'yes' : 'no' }));
-  try {
-    const client = await server.connect();
-    return await use({ port: server.port, pid: server.pid, info: async () => new Info(await client.info()) });
-  } finally {
-    await server.dispose();
+  // With the same names, both proxies place each key alike, whatever the ports.
+  const servers = backends.map(({ port }, index) => ({ port, alias: `node${index}` }));
+  switch (spec.program) {
+    case 'warmfront':
+      return startWarmfront({ appendfsync, maxmemory: spec.maxmemoryBytes });
+    case 'redis':
+      return startRedis({ appendfsync, appendonly: spec.appendOnly ? 'yes' : 'no' });
+    case 'warmfront-proxy':
+      return startWarmfront({
+        backends: servers.map(({ port, alias }) => `${HOST}:${port}=${alias}`).join(),
+        'backend-timeout': BACKEND_TIMEOUT_MS,
+        'near-cache': spec.nearCache ? 'yes' : 'no',
+      });
+    case 'twemproxy':
+      return startNutcracker({ servers });
   }
 }

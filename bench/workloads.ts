@@ -9,7 +9,7 @@ import {
   type DataSet,
 } from './data-sets.js';
 import { formatNumber } from './format.js';
-import type { ServerSpec } from './server.js';
+import { BACKENDS, type ServerSpec } from './server.js';
 import type { Traffic } from './traffic.js';
 
 /** One of the two things that a workload compares. Each gets a server of its own. */
@@ -20,12 +20,16 @@ export interface Side {
   readonly traffic: Traffic;
 }
 
+export type Measure = 'requestsPerSecond' | 'requestsPerCpuSecond';
+
 export interface Workload {
   readonly name: string;
   readonly description: string;
   readonly access: 'read' | 'write';
   readonly subject: Side;
   readonly baseline: Side;
+  /** The rate that is compared. By default `requestsPerSecond`. */
+  readonly measure?: Measure;
   /** The least ratio of the subject's rate to the baseline's that the project aims for. */
   readonly target: number;
 }
@@ -43,6 +47,19 @@ function redis(data: DataSet, traffic: Traffic, appendOnly = false): Side {
   };
 }
 
+/** A proxy shares the machine with its backends, so its speed is judged by its own CPU time. */
+function proxies(
+  data: DataSet,
+  traffic: Traffic,
+  nearCache: boolean,
+): Pick<Workload, 'subject' | 'baseline' | 'measure'> {
+  return {
+    subject: { label: 'Warmfront', server: { program: 'warmfront-proxy', nearCache }, data, traffic },
+    baseline: { label: 'twemproxy', server: { program: 'twemproxy' }, data, traffic },
+    measure: 'requestsPerCpuSecond',
+  };
+}
+
 function send(data: DataSet, ...command: string[]): Traffic {
   return { command, ids: data.ids, pipeline: PIPELINE };
 }
@@ -50,6 +67,7 @@ function send(data: DataSet, ...command: string[]): Traffic {
 export function defineWorkloads(keys: number): Workload[] {
   const small = strings(keys, 100);
   const overSmall = `over ${formatNumber(keys)} keys of 100 bytes`;
+  const overPool = `${overSmall}, through a proxy over ${BACKENDS} Redis nodes`;
   const get = send(small, 'GET', KEY);
   const set = send(small, 'SET', KEY, valueOf(100));
 
@@ -131,6 +149,27 @@ export function defineWorkloads(keys: number): Workload[] {
       subject: hsetOn(100_000),
       baseline: hsetOn(10),
       target: 1 / 3,
+    },
+    {
+      name: 'pool-get',
+      description: `GET ${overPool}; near cache off`,
+      access: 'read',
+      ...proxies(small, get, false),
+      target: 1,
+    },
+    {
+      name: 'pool-set',
+      description: `SET ${overPool}; near cache off`,
+      access: 'write',
+      ...proxies(small, set, false),
+      target: 1,
+    },
+    {
+      name: 'pool-zipf',
+      description: `GET, Zipf 0.99 ${overPool}; near cache on, default maxmemory`,
+      access: 'read',
+      ...proxies(small, { ...get, zipfExponent: 0.99 }, true),
+      target: 2,
     },
   ];
 }

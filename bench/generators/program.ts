@@ -24,9 +24,10 @@ export async function runProgram(program: string, flags: string[], plannedSecond
 
 /** The program's name with its version, or undefined if it is not on PATH. */
 export function identify(program: string): string | undefined {
-  const { error, stdout } = spawnSync(program, ['--version'], { encoding: 'utf8' });
+  const { error, stdout, stderr } = spawnSync(program, ['--version'], { encoding: 'utf8' });
   if (error) return undefined;
-  const version = /\d+\.\d+\.\d+/.exec(stdout)?.[0] ?? 'of unknown version';
+  // twemproxy writes its version to stderr.
+  const version = /\d+\.\d+\.\d+/.exec(stdout + stderr)?.[0] ?? 'of unknown version';
   const commit = /sha=(?!0{8})(\w+)/.exec(stdout)?.[1];
   return commit ? `${program} ${version} (${commit})` : `${program} ${version}`;
 }

@@ -1,0 +1,19 @@
+import t from 'tap';
+import { Info } from '../../bench/info.js';
+import { assertAllHit, hitRatio } from '../../bench/reads.js';
+
+const info = (hits, misses = 0, fetches = 0) =>
+  new Info({ keyspace_hits: hits, keyspace_misses: misses, near_cache_fetches: fetches });
+const before = { front: info(5, 1, 2), backends: [info(10), info(20, 3)] };
+
+t.test('reads through a proxy are proved by its counters and those of its backends', async (t) => {
+  const after = { front: info(55, 1, 2), backends: [info(40), info(40, 3)] };
+  t.doesNotThrow(() => assertAllHit('proxy', before, after, 100));
+  t.throws(() => assertAllHit('proxy', before, after, 101), /100 hits and 0 misses in 101 reads/);
+  const missed = { ...after, backends: [info(40), info(40, 4)] };
+  t.throws(() => assertAllHit('proxy', before, missed, 100), /1 misses/);
+});
+
+t.test('a read that was fetched or forwarded is no hit of the near cache', async (t) => {
+  t.equal(hitRatio('near cache', before, { ...before, front: info(95, 1, 22) }, 100), 0.7);
+});
