@@ -1,6 +1,6 @@
-import { fileURLToPath } from 'node:url';
 import { asyncBufferFromFile, parquetReadObjects } from 'hyparquet';
 import { compressors } from 'hyparquet-compressors';
+import { dataPath } from './data-path.js';
 
 export interface Flight {
   readonly date: Date;
@@ -12,10 +12,8 @@ export interface Flight {
 
 /** The first `count` US flights of 2001 in vega-datasets. Source: Bureau of Transportation Statistics. */
 export async function readFlights(count: number): Promise<Flight[]> {
-  // The package's own loaders fetch from the network, and it exports no path to its files.
-  const path = fileURLToPath(new URL('../data/flights-3m.parquet', import.meta.resolve('vega-datasets')));
   const rows = await parquetReadObjects({
-    file: await asyncBufferFromFile(path),
+    file: await asyncBufferFromFile(dataPath('flights-3m.parquet')),
     compressors,
     rowEnd: count,
   });

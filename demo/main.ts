@@ -1,18 +1,26 @@
 import { formatMegabytes, formatNumber } from '../bench/format.js';
+import type { Client } from '../test/support/client.js';
 import { startWarmfront } from '../test/support/servers.js';
-import { readFlights } from './flights.js';
-import { reportAudit, reportLoad, reportReads } from './report.js';
+import { readAircraft } from './aircraft.js';
+import { readFlights, type Flight } from './flights.js';
+import { spreadHotKey } from './hot-key.js';
+import { countRecords, withPool, type Pool } from './pool.js';
+import { reportAudit, reportLoad, reportPlacement, reportReads, reportSpread } from './report.js';
 import { READERS, Scenario, ZIPF_EXPONENT } from './scenario.js';
+import { AIRCRAFT_TABLE, flightTables } from './tables.js';
 
 const FLIGHTS = 100_000;
 const LOOKUPS = 25_000;
 const MAXMEMORY_BYTES = 4 * 2 ** 20;
+const POOL_FLIGHTS = 10_000;
+const POOL_LOOKUPS = 5000;
+const HOT_READS = 20_000;
 
 function print(text: string): void {
   console.log(`${text}\n`);
 }
 
-async function play(scenario: Scenario): Promise<void> {
+async function playAlone(scenario: Scenario): Promise<void> {
   const memory = formatMegabytes(MAXMEMORY_BYTES);
   print(`1. Load ${formatNumber(FLIGHTS)} US flights of 2001, with their features, into ${memory} of memory`);
   await scenario.load();
@@ -26,17 +34,43 @@ async function play(scenario: Scenario): Promise<void> {
 
   print('3. Check every record');
   print(reportAudit(scenario, await scenario.audit()));
-  console.log(`No value was wrong and no raw record was lost. Done in ${formatNumber(process.uptime())} s.`);
+}
+
+async function playPool(pool: Pool, flights: readonly Flight[]): Promise<void> {
+  const connect = (): Promise<Client> => pool.proxy.connect();
+  const scenario = new Scenario(flights, flightTables(flights), connect);
+  print(`4. Load ${formatNumber(flights.length)} of the flights through a proxy over three backends`);
+  await scenario.load();
+  print(reportPlacement(pool, await countRecords(pool)));
+
+  print(`5. Look up ${formatNumber(POOL_LOOKUPS)} flights through the proxy, then check every record`);
+  await scenario.read(POOL_LOOKUPS);
+  print(reportAudit(scenario, await scenario.audit()));
+
+  const aircraft = new Scenario(readAircraft(), [AIRCRAFT_TABLE], connect);
+  const [hot] = aircraft.rows;
+  print(
+    [
+      `6. Read ${formatNumber(HOT_READS)} aircraft records under each of three settings, half of them ${aircraft.tables[0].keyOf(0)}`,
+      `   The flights name no aircraft, so a record is one of ${aircraft.rows.length} makes and models in a sample of the FAA's`,
+      `   wildlife strike reports. The ${hot.model} has the most, ${formatNumber(hot.strikes)}. The traffic is synthetic,`,
+      '   and each count follows a warm-up of as many reads.',
+    ].join('\n'),
+  );
+  await aircraft.load();
+  print(reportSpread(pool, await spreadHotKey(pool, aircraft, HOT_READS)));
 }
 
 try {
   const flights = await readFlights(FLIGHTS);
   const server = await startWarmfront({ maxmemory: MAXMEMORY_BYTES });
   try {
-    await play(new Scenario(flights, () => server.connect()));
+    await playAlone(new Scenario(flights, flightTables(flights), () => server.connect()));
   } finally {
     await server.dispose();
   }
+  await withPool((pool) => playPool(pool, flights.slice(0, POOL_FLIGHTS)));
+  console.log(`No value was wrong and no raw record was lost. Done in ${formatNumber(process.uptime())} s.`);
 } catch (error) {
   console.error(`demo: ${(error as Error).message}`);
   process.exitCode = 1;

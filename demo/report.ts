@@ -2,6 +2,8 @@ import { formatMegabytes, formatNumber, formatPercent, formatTable } from '../be
 import type { LatencyHistogram } from '../bench/histogram.js';
 import type { Info } from '../bench/info.js';
 import { median, sum } from '../bench/statistics.js';
+import type { Spread } from './hot-key.js';
+import type { Pool } from './pool.js';
 import type { Counters, Scenario } from './scenario.js';
 
 export function reportLoad({ tables }: Scenario, counters: Counters, maxmemoryBytes: number): string {
@@ -83,4 +85,39 @@ export function reportAudit({ tables }: Scenario, dropped: readonly number[]): s
       formatNumber(dropped[position]),
     ]),
   ]);
+}
+
+export function reportPlacement({ backends }: Pool, records: readonly number[]): string {
+  return formatTable([
+    ['backend', 'records'],
+    ...backends.map(({ label }, index) => [label, formatNumber(records[index])]),
+  ]);
+}
+
+export function reportSpread({ backends }: Pool, { phases, hotKeys }: Spread): string {
+  const total = (phase: number): number => sum(phases[phase].loads);
+  return [
+    formatTable([
+      ['commands run by', ...backends.map(({ label }) => label), 'busiest / mean'],
+      ...phases.map(({ label, loads }) => [
+        label,
+        ...loads.map((load) => formatNumber(load)),
+        formatNumber((Math.max(...loads) * loads.length) / sum(loads), 2),
+      ]),
+    ]),
+    '',
+    formatTable(
+      [
+        ['FEATURE.HOTKEYS', 'copies on', 'reads/s'],
+        ...hotKeys.map(([key, readsPerSecond, copies]) => [
+          key,
+          copies.join(', '),
+          formatNumber(readsPerSecond),
+        ]),
+      ],
+      2,
+    ),
+    '',
+    `  Once warm, the near cache took ${formatPercent(1 - total(2) / total(1), 1)} of the load off the backends.`,
+  ].join('\n');
 }

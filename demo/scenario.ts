@@ -1,48 +1,50 @@
 import { inspect } from 'node:util';
 import { LatencyHistogram } from '../bench/histogram.js';
 import { Info } from '../bench/info.js';
-import { zipfSampler } from '../bench/samplers.js';
+import { zipfSampler, type Sampler } from '../bench/samplers.js';
 import { pairs, Random, type Client } from '../test/support/client.js';
-import type { Flight } from './flights.js';
 import { TableClient, writeAll } from './table-client.js';
-import { defineTables } from './tables.js';
+import type { Table } from './tables.js';
 
 export const READERS = 8;
 export const ZIPF_EXPONENT = 0.99;
-const BATCH_FLIGHTS = 250;
-const SEED = 1;
+const BATCH_ROWS = 250;
+export const SEED = 1;
 
 /** The application. It knows its server only through `connect`, so anything that speaks the protocol will do. */
-export class Scenario {
-  readonly tables: readonly TableClient[];
+export class Scenario<Row = unknown> {
+  readonly tables: readonly TableClient<Row>[];
   readonly latencies = new LatencyHistogram();
 
   constructor(
-    private readonly flights: readonly Flight[],
+    readonly rows: readonly Row[],
+    tables: readonly Table<Row>[],
     private readonly connect: () => Promise<Client>,
   ) {
-    this.tables = defineTables(flights).map((table) => new TableClient(table, flights));
+    this.tables = tables.map((table) => new TableClient(table, rows));
   }
 
-  /** Writes each flight with its features, in order of departure. */
+  /** Writes the records of each row, in order. */
   load(): Promise<void> {
     return this.withClient(async (client) => {
-      for (let start = 0; start < this.flights.length; start += BATCH_FLIGHTS) {
-        const commands = this.flights
-          .slice(start, start + BATCH_FLIGHTS)
+      for (let start = 0; start < this.rows.length; start += BATCH_ROWS) {
+        const commands = this.rows
+          .slice(start, start + BATCH_ROWS)
           .flatMap((_, offset) => this.tables.flatMap((table) => table.loadCommands(start + offset)));
         await writeAll(client, commands);
       }
     });
   }
 
-  /** Fetches what a model would need to score a flight, `lookups` times, with a few flights asked for most. */
-  async read(lookups: number): Promise<void> {
-    const nextFlight = zipfSampler(this.flights.length, ZIPF_EXPONENT, new Random(SEED));
+  /** Fetches a row's record from every table, `lookups` times. By default a few rows are asked for most. */
+  async read(
+    lookups: number,
+    nextRow: Sampler = zipfSampler(this.rows.length, ZIPF_EXPONENT, new Random(SEED)),
+  ): Promise<void> {
     let remaining = lookups;
     const reader = async (client: Client): Promise<void> => {
       while (remaining-- > 0) {
-        const index = nextFlight();
+        const index = nextRow();
         for (const table of this.tables) await table.read(client, index, this.latencies);
       }
     };

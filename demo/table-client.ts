@@ -1,13 +1,12 @@
 import { inspect } from 'node:util';
 import { LatencyHistogram } from '../bench/histogram.js';
 import type { Client, Command, Value } from '../test/support/client.js';
-import type { Flight } from './flights.js';
 import type { Table } from './tables.js';
 
 const BATCH_KEYS = 500;
 
 /** The application's side of one table: it writes the records, and knows what each read must return. */
-export class TableClient {
+export class TableClient<Row> {
   readonly latencies = new LatencyHistogram();
   /** The measured time to compute each record written. */
   readonly costsMs: number[] = [];
@@ -16,15 +15,15 @@ export class TableClient {
   private readonly expected = new Map<string, string>();
 
   constructor(
-    readonly table: Table,
-    private readonly flights: readonly Flight[],
+    readonly table: Table<Row>,
+    private readonly rows: readonly Row[],
   ) {}
 
   get records(): number {
     return this.expected.size;
   }
 
-  /** The write of this flight's record; none if an earlier flight shares it. */
+  /** The write of this row's record; none if an earlier row shares it. */
   loadCommands(index: number): Command[] {
     const key = this.keyOf(index);
     if (this.expected.has(key)) return [];
@@ -34,7 +33,7 @@ export class TableClient {
     return [command];
   }
 
-  /** Reads and checks this flight's record. One that the server dropped is computed and written again. */
+  /** Reads and checks this row's record. One that the server dropped is computed and written again. */
   async read(client: Client, index: number, overall: LatencyHistogram): Promise<void> {
     const key = this.keyOf(index);
     const startMs = performance.now();
@@ -64,13 +63,13 @@ export class TableClient {
     return dropped;
   }
 
-  private keyOf(index: number): string {
-    return `${this.table.name}:${this.table.entityOf(this.flights[index], index)}`;
+  keyOf(index: number): string {
+    return `${this.table.name}:${this.table.entityOf(this.rows[index], index)}`;
   }
 
   private compute(key: string, index: number): { value: string; command: Command } {
     const startMs = performance.now();
-    const value = JSON.stringify(this.table.compute(this.flights[index]));
+    const value = JSON.stringify(this.table.compute(this.rows[index]));
     const costMs = performance.now() - startMs;
     if (this.table.kind === 'raw') return { value, command: ['FEATURE.SET', key, value] };
     this.costsMs.push(costMs);

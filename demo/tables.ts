@@ -1,17 +1,18 @@
+import type { Aircraft } from './aircraft.js';
 import { delayProfile, flightFeatures } from './features.js';
 import type { Flight } from './flights.js';
 
-export interface Table {
+export interface Table<Row> {
   readonly name: string;
   /** Only a recomputable record is written with a cost, and only it may read as nil. */
   readonly kind: 'raw' | 'recomputable';
-  /** The entity whose record bears on this flight. Flights may share one. */
-  entityOf(flight: Flight, index: number): string;
-  /** The same for all the flights of an entity, and each time. */
-  compute(flight: Flight): object;
+  /** The entity whose record bears on this row. Rows may share one. */
+  entityOf(row: Row, index: number): string;
+  /** The same for all the rows of an entity, and each time. */
+  compute(row: Row): object;
 }
 
-export function defineTables(history: readonly Flight[]): Table[] {
+export function flightTables(history: readonly Flight[]): Table<Flight>[] {
   return [
     {
       name: 'flight',
@@ -40,3 +41,10 @@ export function defineTables(history: readonly Flight[]): Table[] {
     },
   ];
 }
+
+export const AIRCRAFT_TABLE: Table<Aircraft> = {
+  name: 'aircraft',
+  kind: 'raw',
+  entityOf: ({ model }) => model,
+  compute: (aircraft) => aircraft,
+};
