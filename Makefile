@@ -2,7 +2,7 @@ BIN := node_modules/.bin
 # npm writes this file last, so it marks a finished install.
 INSTALLED := node_modules/.package-lock.json
 
-.PHONY: build run test lint typecheck bench demo docs format clean peers
+.PHONY: build run pool test lint typecheck bench demo docs format clean peers
 
 build: $(INSTALLED)
 	$(BIN)/tsc
@@ -12,6 +12,10 @@ $(INSTALLED): package-lock.json
 
 run: build
 	node dist/cli/main.cjs conf/warmfront.conf $(ARGS)
+
+# With exec, no shell stands between make's SIGTERM and the script.
+pool: build
+	exec node --import tsx scripts/pool.ts $(ARGS)
 
 test: build peers
 	bash scripts/test.sh $(ARGS)
