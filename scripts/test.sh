@@ -5,6 +5,9 @@ set -u
 results=$(mktemp)
 trap 'rm -f "$results"' EXIT
 
+# Node parses these at every start, and the tests start it hundreds of times.
+unset NODE_EXTRA_CA_CERTS
+
 # The reporter redraws its progress, which would fill a log, unless CI is set.
 if [ ! -t 1 ]; then export CI=true; fi
 node_modules/.bin/tap --reporter=base --output-file="$results" "$@"
