@@ -33,12 +33,15 @@ export class Backend {
   dialect: Dialect = REDIS;
   /** The requests of about the last second. */
   load = 0;
-  private readonly links = new Set<Link>();
+  /** Each link, with a way to fence it again once its handshake has done so. */
+  private readonly links = new Map<Link, (() => void) | null>();
   private readonly shared: Record<Protocol, Link | null> = { 2: null, 3: null };
   private readonly spare: Record<Protocol, Link[]> = { 2: [], 3: [] };
   private readonly lent = new Set<Link>();
   /** Connections that were given up with requests unanswered. */
   private readonly abandoned = new Set<ConnectionId>();
+  /** As of the last handshake. It tells one server under two addresses from two servers. */
+  private runId: string | null = null;
   private requestsOfClosedLinks = 0;
   private isClosed = false;
 
@@ -63,11 +66,11 @@ export class Backend {
   }
 
   get isBusy(): boolean {
-    return [...this.links].some((link) => link.unanswered > 0);
+    return [...this.links.keys()].some((link) => link.unanswered > 0);
   }
 
   get requests(): number {
-    return [...this.links].reduce((sum, link) => sum + link.requests, this.requestsOfClosedLinks);
+    return [...this.links.keys()].reduce((sum, link) => sum + link.requests, this.requestsOfClosedLinks);
   }
 
   /** Throws a `BackendError` while the breaker is open, as do `lend` and `open`. */
@@ -90,6 +93,10 @@ export class Backend {
   /** Whether it answers now, whatever the breaker has seen so far. */
   async isReachable(): Promise<boolean> {
     return this.isUp ? this.probe() : this.breaker.retry();
+  }
+
+  isSameServer({ runId }: Backend): boolean {
+    return runId !== null && runId === this.runId;
   }
 
   /** A link that no one else uses until `takeBack`, as `WATCH` needs. */
@@ -127,14 +134,14 @@ export class Backend {
 
   tick(elapsedMs: number): void {
     this.load *= 1 - elapsedMs / LOAD_MEMORY_MS;
-    for (const link of this.links) link.tick(elapsedMs, this.settings['backend-timeout']);
+    for (const link of this.links.keys()) link.tick(elapsedMs, this.settings['backend-timeout']);
   }
 
   close(): void {
     this.isClosed = true;
     this.breaker.stop();
     this.breaker.reason = 'it has left the pool';
-    for (const link of this.links) link.close(this.breaker.reason);
+    for (const link of this.links.keys()) link.close(this.breaker.reason);
   }
 
   private async probe(): Promise<boolean> {
@@ -155,16 +162,22 @@ export class Backend {
       this.links.delete(link);
       this.lent.delete(link);
       this.requestsOfClosedLinks += link.requests;
-      if (leftRequests && connection !== null) this.abandoned.add(connection);
+      if (leftRequests && connection !== null) this.abandon(connection);
       if (isBackendFault) this.breaker.trip(reason);
     });
-    this.links.add(link);
+    this.links.set(link, null);
 
     const greet = async (): Promise<void> => {
       const greeting = await shakeHands(link, protocol, this.settings);
       ({ connection } = greeting);
       this.dialect = greeting.isWarmfront ? WARMFRONT : REDIS;
-      await this.fence(link, connection);
+      this.runId = connection?.runId ?? null;
+      for (const old of this.abandoned) if (old.runId !== this.runId) this.abandoned.delete(old);
+      if (link.failure !== null) return;
+      this.links.set(link, () => {
+        this.fence(connection, (kills) => link.exchange(kills)).catch(() => undefined);
+      });
+      await this.fence(connection, (kills) => link.greet(kills));
       await prepare(link, greeting);
       link.ready();
     };
@@ -174,14 +187,18 @@ export class Backend {
     return link;
   }
 
+  private abandon(connection: ConnectionId): void {
+    this.abandoned.add(connection);
+    for (const [link, fence] of this.links) link.beforeNextRequest = fence;
+  }
+
   /**
    * A write that timed out may still lie in a socket's buffer, and would undo a newer one if it ran later. So the
-   * connections that were given up are ended on the backend's side before a new one carries anything.
+   * connections that were given up are ended on the backend's side before any other carries a further request.
    */
-  private async fence(link: Link, own: ConnectionId | null): Promise<void> {
-    const abandoned = [...this.abandoned];
-    const alive = abandoned.filter(({ runId }) => runId === own?.runId);
-    await link.greet(alive.map(({ clientId }) => ['CLIENT', 'KILL', 'ID', clientId]));
-    for (const connection of abandoned) this.abandoned.delete(connection);
+  private async fence(own: ConnectionId | null, send: (kills: Words[]) => Promise<unknown>): Promise<void> {
+    const alive = [...this.abandoned].filter(({ runId }) => runId === own?.runId);
+    await send(alive.map(({ clientId }) => ['CLIENT', 'KILL', 'ID', clientId]));
+    for (const connection of alive) this.abandoned.delete(connection);
   }
 }

@@ -34,6 +34,7 @@ export async function shakeHands(
   const [ping, info, id, hello] = replies.slice(signIn.length);
   // A backend with no password refuses `AUTH` and then serves, which lets a pool gain one backend by backend.
   if (ping.isError) throw new Error(refusalOf(ping.text(), password !== ''));
+  if (ping.isCollection || ping.text() !== 'PONG') throw new Error('it does not answer PING as Redis does');
 
   const runId = /^run_id:(\w+)/m.exec(info.text())?.[1];
   return {

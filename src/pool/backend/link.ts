@@ -43,6 +43,8 @@ export class Link implements WireListener {
   patience = 1;
   requests = 0;
   onPush: (push: Reply) => void = () => undefined;
+  /** Called once, ahead of the next request, and may send its own first. */
+  beforeNextRequest: (() => void) | null = null;
   private readonly wire: Wire;
   private readonly output = new ReplyWriter();
   private readonly greeters: ReplyListener[] = [];
@@ -154,6 +156,11 @@ export class Link implements WireListener {
 
   private expect(listener: ReplyListener): void {
     if (this.failure !== null) throw this.error(this.failure, false);
+    const { beforeNextRequest } = this;
+    if (beforeNextRequest !== null) {
+      this.beforeNextRequest = null;
+      beforeNextRequest();
+    }
     this.listeners.push(listener);
     this.requests++;
     if (this.isFlushScheduled) return;
