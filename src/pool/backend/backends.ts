@@ -11,6 +11,8 @@ const MAX_TICK_MS = 50;
 /** The backends in use, one for each address, so that links outlive a change of the ring or of the slots. */
 export class Backends implements Iterable<Backend> {
   private readonly byName = new Map<string, Backend>();
+  /** When each backend that is no longer wanted was retired. */
+  private readonly retiredAt = new Map<Backend, number>();
   private readonly clock: NodeJS.Timeout;
 
   constructor(
@@ -22,6 +24,7 @@ export class Backends implements Iterable<Backend> {
       const now = performance.now();
       for (const backend of this) backend.tick(Math.min(now - tickedAt, MAX_TICK_MS));
       tickedAt = now;
+      this.closeRetired(now);
     }, TICK_MS);
   }
 
@@ -29,15 +32,17 @@ export class Backends implements Iterable<Backend> {
     const name = formatAddress(address);
     const backend = this.byName.get(name) ?? new Backend(address, this.settings, this.log);
     this.byName.set(name, backend);
+    this.retiredAt.delete(backend);
     return backend;
   }
 
   closeAllBut(kept: readonly Backend[]): void {
-    for (const backend of this.byName.values()) {
-      if (kept.includes(backend)) continue;
-      this.byName.delete(backend.name);
-      backend.close();
-    }
+    for (const backend of this) if (!kept.includes(backend)) this.remove(backend);
+  }
+
+  /** Closes the others a timeout later, so that reads which are under way can end. */
+  retireAllBut(kept: readonly Backend[]): void {
+    for (const backend of this) if (!kept.includes(backend)) this.retiredAt.set(backend, performance.now());
   }
 
   close(): void {
@@ -47,5 +52,18 @@ export class Backends implements Iterable<Backend> {
 
   [Symbol.iterator](): Iterator<Backend> {
     return this.byName.values();
+  }
+
+  private closeRetired(now: number): void {
+    for (const [backend, retiredAt] of this.retiredAt) {
+      const isDone = now - retiredAt > this.settings['backend-timeout'] && !backend.isBusy;
+      if (isDone || !backend.isUp) this.remove(backend);
+    }
+  }
+
+  private remove(backend: Backend): void {
+    this.byName.delete(backend.name);
+    this.retiredAt.delete(backend);
+    backend.close();
   }
 }

@@ -33,6 +33,8 @@ type Outcome = 'moved' | 'absent' | 'contested';
 interface Move {
   readonly key: Span;
   readonly outline: Outline;
+  /** The most keys that its batch may have. */
+  readonly batchKeys: number;
   readonly outcome: Promise<Outcome>;
   settle(outcome: Outcome | Promise<Outcome>): void;
 }
@@ -55,20 +57,21 @@ export class Mover {
       if (outline.bytes > MAX_KEY_BYTES) throw new ReplyError('ERR a key of more than 1 GB cannot be moved');
       if (!['string', 'hash'].includes(outline.type) && this.target.dialect.name === 'warmfront')
         throw new ReplyError(`ERR a ${outline.type} cannot be moved to ${this.target.name}, a Warmfront`);
-      const outcome = await this.enqueue(key, outline);
+      // One changed key stops its whole batch, so each attempt has less company.
+      const outcome = await this.enqueue(key, outline, Math.ceil(MAX_BATCH_KEYS / 4 ** attempt));
       if (outcome !== 'contested') return outcome === 'moved';
     }
     throw new ReplyError(`ERR a key cannot be moved from ${this.source.name}, where it keeps changing`);
   }
 
-  private enqueue(key: Span, outline: Outline): Promise<Outcome> {
+  private enqueue(key: Span, outline: Outline, batchKeys: number): Promise<Outcome> {
     const name = key.latin1();
     const queued = this.moves.get(name);
     if (queued !== undefined) return queued.outcome;
     let settle: Move['settle'] = () => undefined;
     const outcome = new Promise<Outcome>((resolve) => (settle = resolve));
     if (this.moves.size === 0) setImmediate(() => void this.run());
-    this.moves.set(name, { key, outline, outcome, settle });
+    this.moves.set(name, { key, outline, batchKeys, outcome, settle });
     return outcome;
   }
 
@@ -87,9 +90,11 @@ export class Mover {
   private nextBatch(): Move[] {
     const batch: Move[] = [];
     let bytes = 0;
+    let maxKeys = MAX_BATCH_KEYS;
     for (const move of this.moves.values()) {
       bytes += move.outline.bytes;
-      if (batch.length === MAX_BATCH_KEYS || (batch.length > 0 && bytes > MAX_BATCH_BYTES)) break;
+      maxKeys = Math.min(maxKeys, move.batchKeys);
+      if (batch.length >= maxKeys || (batch.length > 0 && bytes > MAX_BATCH_BYTES)) break;
       batch.push(move);
     }
     return batch;
@@ -110,6 +115,8 @@ export class Mover {
   private async moveBatch(batch: Move[], from: Link, to: Link): Promise<(Outcome | ReplyError)[]> {
     const keys = batch.map(({ key }) => key);
     for (const link of [to, from]) (await link.exchange([['WATCH', ...keys]]))[0].orThrow();
+    // Only the address has changed, so the keys are where they belong.
+    if (this.source.isSameServer(this.target)) return keys.map(() => 'absent');
     if (batch[0].outline.bytes > MAX_BATCH_BYTES) from.patience = to.patience = PATIENCE;
     const writes = await Promise.all(keys.map((key) => this.writesFor(key, from)));
 

@@ -35,6 +35,8 @@ export interface Step {
 /** Changes the ring, moves keys after a change, and keeps both on disk so that a restart loses track of no key. */
 export class RingKeeper {
   private lastChange: Promise<unknown> = Promise.resolve();
+  /** Returns to a former layout since the last rebalance. Keys may have gone back to where it had already looked. */
+  private reversals = 0;
 
   private constructor(
     readonly ring: Ring,
@@ -66,7 +68,13 @@ export class RingKeeper {
 
   change(layout: Layout): Promise<void> {
     return this.inTurn(async () => {
-      await this.commit(await this.plan(layout, { abandons: true }));
+      const { former, abandoned } = this.ring.state;
+      const state = await this.plan(layout, { abandons: true });
+      await this.commit(state);
+      if (former.some((other) => isSameLayout(other, layout))) this.reversals++;
+      const lost = state.abandoned.filter((name) => !abandoned.includes(name));
+      if (lost.length > 0)
+        this.log.warn({ backends: lost }, 'Backends left while down, and their keys with them');
     });
   }
 
@@ -77,8 +85,7 @@ export class RingKeeper {
 
   /** Names the change under way, if any, so that a rebalance cannot finish one that it did not carry out. */
   get changeName(): string | null {
-    const { current, former } = this.ring.state;
-    return former.length === 0 ? null : nameOf([current, ...former]);
+    return this.ring.isChanging ? `${this.ring.placement}-${this.reversals}` : null;
   }
 
   /** Stops looking for keys where they were. */
@@ -87,7 +94,18 @@ export class RingKeeper {
       if (!this.ring.isChanging) return;
       if (changeName !== this.changeName)
         throw new ReplyError('ERR the ring has changed again; rebalance once more');
-      await this.commit({ ...this.ring.state, former: [] });
+      const { current, abandoned } = this.ring.state;
+      const members = current.nodes.map((node) => this.registry.at(node));
+      // They are empty now, but may yet load an older snapshot.
+      const leavers = this.ring.backends.filter(
+        (backend) => !members.some((member) => member === backend || member.isSameServer(backend)),
+      );
+      await this.commit({
+        current,
+        former: [],
+        abandoned: [...abandoned, ...leavers.map(({ name }) => name)],
+      });
+      this.reversals = 0;
     });
   }
 
@@ -110,7 +128,7 @@ export class RingKeeper {
 
   private inTurn(change: () => Promise<void>): Promise<void> {
     const done = this.lastChange.then(change).finally(() => {
-      this.registry.closeAllBut(this.ring.backends);
+      this.registry.retireAllBut(this.ring.backends);
     });
     this.lastChange = done.catch(() => undefined);
     return done;
@@ -141,20 +159,17 @@ export class RingKeeper {
     if (!this.ring.state.abandoned.includes(backend.name)) return;
     if (isReachable && (await countWithoutCopies(backend)) === 0) return;
     throw new ReplyError(
-      `ERR ${backend.name} left the ring while it was down, so its keys are out of date; it must be up and empty to return`,
+      `ERR ${backend.name} has left the ring, so any keys on it are out of date; it must be up and empty to return`,
     );
   }
 
   private async commit(state: RingState): Promise<void> {
-    const lost = state.abandoned.filter((name) => !this.ring.state.abandoned.includes(name));
     await saveRingState(this.dir, state).catch((error: unknown) => {
       throw new ReplyError(`ERR the ring cannot be saved: ${causeOf(error)}`);
     });
     await this.gate.alone(() => {
       this.ring.adopt(state);
     });
-    if (lost.length > 0)
-      this.log.warn({ backends: lost }, 'Backends left while down, and their keys with them');
     const backends = formatNodes(state.current);
     if (this.ring.isChanging)
       this.log.info({ backends }, 'The ring has changed; warmfront rebalance moves its keys');

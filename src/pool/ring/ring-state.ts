@@ -21,7 +21,7 @@ export interface RingState {
   readonly current: Layout;
   /** The layouts since the last finished rebalance, newest first. Keys may still be where they put them. */
   readonly former: readonly Layout[];
-  /** Backends that left while they were down, and so took keys with them that have since been written elsewhere. */
+  /** Backends that have left for good or while down. Any key on one may since have been written elsewhere. */
   readonly abandoned: readonly string[];
 }
 
@@ -62,11 +62,15 @@ export async function saveRingState(dir: string, { current, former, abandoned }:
 /** Null if the folder has never served a ring. */
 export async function loadRingState(dir: string): Promise<RingState | null> {
   const file = join(dir, FILE);
-  const parsed = ({ backends, hash, tag }: StoredLayout): Layout => ({
-    nodes: backendList.parse(backends, dir),
-    hash: SETTINGS['backend-hash'].type.parse(hash, dir),
-    tag: SETTINGS['backend-hash-tag'].type.parse(tag, dir),
-  });
+  const parsed = ({ backends, hash, tag }: StoredLayout): Layout => {
+    const nodes = backendList.parse(backends, dir);
+    if (nodes.length === 0) throw new Error('it has a ring with no backends');
+    return {
+      nodes,
+      hash: SETTINGS['backend-hash'].type.parse(hash, dir),
+      tag: SETTINGS['backend-hash-tag'].type.parse(tag, dir),
+    };
+  };
   try {
     const { format, current, former, abandoned } = JSON.parse(await readFile(file, 'utf8')) as {
       format: unknown;

@@ -10,7 +10,7 @@ import { NOTES_KEY } from '../own-keys.js';
 import { linkFor, type Operation, type Topology } from '../topology.js';
 import { Ketama } from './ketama.js';
 import { Mover } from './mover.js';
-import type { Layout, RingState } from './ring-state.js';
+import { type Layout, nameOf, type RingState } from './ring-state.js';
 
 interface Placement<Owner> {
   readonly ketama: Ketama;
@@ -23,6 +23,7 @@ export class Ring implements Topology {
   readonly redirects = false;
   readonly changed = new Signal();
   backends: readonly Backend[] = [];
+  placement = '';
   // Set by `adopt`.
   state!: RingState;
   private current!: Placement<Backend>;
@@ -45,6 +46,7 @@ export class Ring implements Topology {
   adopt(state: RingState): void {
     const ketamaOf = ({ nodes, hash, tag }: Layout): Ketama => new Ketama(nodes, hash, tag);
     this.state = state;
+    this.placement = nameOf([state.current, ...state.former]);
     this.current = {
       ketama: ketamaOf(state.current),
       owners: state.current.nodes.map((node) => this.registry.at(node)),
@@ -57,7 +59,7 @@ export class Ring implements Topology {
     }));
     const all = new Set([this.current, ...this.former].flatMap(({ owners }) => owners));
     this.backends = [...all].filter((backend) => backend !== null).sort((a, b) => (a.name < b.name ? -1 : 1));
-    this.registry.closeAllBut(this.backends);
+    this.registry.retireAllBut(this.backends);
     this.movers.clear();
     this.changed.fire();
   }
