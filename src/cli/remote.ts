@@ -26,7 +26,8 @@ export async function connectTo(url: string): Promise<Remote> {
   let socketError: unknown;
   client.on('error', (error) => (socketError ??= error));
   const fail = (error: unknown): never => {
-    throw new Error(`${address}: ${causeOf(socketError ?? error)}`);
+    const cause = causeOf(socketError ?? error);
+    throw new Error(`${address}: ${cause.startsWith('ERR unknown command') ? 'not a Warmfront' : cause}`);
   };
   await client.connect().catch(fail);
 

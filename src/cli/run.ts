@@ -1,7 +1,6 @@
 import { settingsHelp } from '../config/help.js';
 import { VERSION } from '../server/version.js';
 import { causeOf } from '../store/errors.js';
-import { serve } from './serve.js';
 
 interface Subcommand {
   readonly USAGE: string;
@@ -9,7 +8,7 @@ interface Subcommand {
   main(argv: string[]): Promise<number>;
 }
 
-/** Each is loaded only when it is used, so that the server does not pay for its libraries. */
+/** Each is loaded only when it is used, as is the server, so that none pays for another's libraries. */
 const SUBCOMMANDS = new Map<string, () => Promise<Subcommand>>([
   ['rebalance', (): Promise<Subcommand> => import('./rebalance.js')],
 ]);
@@ -28,7 +27,7 @@ export async function run(argv: string[]): Promise<number> {
   if (isHelp(first)) return print(`${USAGE}\n${settingsHelp()}\n`);
   if (first === '--version' || first === '-v') return print(`warmfront ${VERSION}\n`);
   const subcommand = await SUBCOMMANDS.get(first)?.();
-  if (subcommand === undefined) return serve(argv);
+  if (subcommand === undefined) return (await import('./serve.js')).serve(argv);
   if (rest.some(isHelp)) return print(`${subcommand.USAGE}\n`);
 
   const code = await subcommand.main(rest).catch((error: unknown) => {
