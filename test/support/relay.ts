@@ -1,9 +1,16 @@
 import { once } from 'node:events';
 import { connect, createServer, type AddressInfo, type Socket } from 'node:net';
 
-/** Starts a relay in front of a loopback port. */
-export function startRelay(targetPort: number): Promise<Relay> {
-  return Relay.start(targetPort);
+/** A loopback port, or a server, whose port may change when it restarts. */
+type Target = number | { readonly port: number };
+
+interface Delivery {
+  readonly from: Socket;
+  deliver(): void;
+}
+
+export function startRelay(target: Target): Promise<Relay> {
+  return Relay.start(target);
 }
 
 /** A stretch of network that can fail. It buffers without limit, so it does not pass on backpressure. */
@@ -11,19 +18,22 @@ export class Relay {
   readonly #listener = createServer({ allowHalfOpen: true, noDelay: true });
   readonly #sockets = new Set<Socket>();
   /** The deliveries that wait, in order, during a stall. */
-  #held: (() => void)[] | null = null;
+  #held: Delivery[] | null = null;
+  /** The same for single senders, after `strand`. */
+  readonly #stranded = new Map<Socket, Delivery[]>();
   #port = 0;
 
-  static async start(targetPort: number): Promise<Relay> {
-    const relay = new Relay(targetPort);
+  static async start(target: Target): Promise<Relay> {
+    const relay = new Relay(target);
     await once(relay.#listener.listen(0, '127.0.0.1'), 'listening');
     relay.#port = (relay.#listener.address() as AddressInfo).port;
     return relay;
   }
 
-  private constructor(targetPort: number) {
+  private constructor(target: Target) {
     this.#listener.on('connection', (client) => {
-      const server = connect({ host: '127.0.0.1', port: targetPort, allowHalfOpen: true, noDelay: true });
+      const port = typeof target === 'number' ? target : target.port;
+      const server = connect({ host: '127.0.0.1', port, allowHalfOpen: true, noDelay: true });
       this.#forward(client, server);
       this.#forward(server, client);
     });
@@ -37,6 +47,11 @@ export class Relay {
     return `127.0.0.1:${this.#port}`;
   }
 
+  /** Whether a stall has caught anything yet. */
+  get isHolding(): boolean {
+    return (this.#held?.length ?? 0) > 0;
+  }
+
   /** Closes the current connections, and loses what is held for them. New ones are still accepted. */
   cut(): void {
     for (const socket of this.#sockets) socket.destroy();
@@ -47,11 +62,21 @@ export class Relay {
     this.#held ??= [];
   }
 
+  /** Ends a stall, except for what it caught: the senders are disconnected, and their bytes wait for `resume`. */
+  strand(): void {
+    for (const delivery of this.#held ?? []) {
+      this.#stranded.set(delivery.from, [...(this.#stranded.get(delivery.from) ?? []), delivery]);
+      delivery.from.destroy();
+    }
+    this.#held = null;
+  }
+
   /** Delivers what was held, even where its sender has gone: a request may arrive after its client gave up. */
   resume(): void {
-    const held = this.#held ?? [];
+    const held = [...this.#stranded.values(), this.#held ?? []].flat();
     this.#held = null;
-    for (const deliver of held) deliver();
+    this.#stranded.clear();
+    for (const delivery of held) delivery.deliver();
   }
 
   async close(): Promise<void> {
@@ -62,7 +87,8 @@ export class Relay {
 
   #forward(from: Socket, to: Socket): void {
     const pass = (deliver: () => void): void => {
-      if (this.#held) this.#held.push(() => pass(deliver));
+      const queue = this.#stranded.get(from) ?? this.#held;
+      if (queue) queue.push({ from, deliver: () => pass(deliver) });
       else if (to.writable) deliver();
     };
     this.#sockets.add(from);
