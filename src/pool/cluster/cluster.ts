@@ -19,6 +19,8 @@ const MAX_REDIRECTS = 16;
 /** Keys that are split between two nodes come together when their slot has moved. */
 const TRY_AGAIN_DELAY_MS = 10;
 const MAX_TRIES_AGAIN = 500;
+/** Up to this many keys, a node goes through them all faster than it answers a question about each of its slots. */
+const MAX_LISTED_KEYS = 20_000;
 const REDIRECT = /^(MOVED|ASK|TRYAGAIN) (?:\d+ (.*):(\d+)$)?/;
 
 /**
@@ -115,8 +117,12 @@ export class Cluster implements Topology {
     }
   }
 
-  /** Each slot may have its notes. */
+  /** Each slot may have its notes. A listing also finds those of a slot that is on its way to this node. */
   async countKeys(backend: Backend): Promise<number> {
+    if ((await backend.call('DBSIZE')).number() <= MAX_LISTED_KEYS) {
+      const [size, notes] = await backend.exchange([['DBSIZE'], ['KEYS', `${NOTES_KEY}*`]]);
+      if (!notes.isError) return size.number() - notes.items().length;
+    }
     const checks = this.owners.flatMap((owner, slot) =>
       owner === backend ? [['EXISTS', notesOf(slot)]] : [],
     );
