@@ -8,7 +8,7 @@ import { wrongArity } from '../errors.js';
 /** Longer than any keyword or count that says where keys are. */
 const MAX_KEYWORD_LENGTH = 24;
 /** Enough arguments to show whether a command can have keys at all. */
-const SAMPLE = ['1', '1', 'STREAMS', 'key', 'id'];
+const SAMPLE = ['1', '1', '1', 'STREAMS', 'key', 'id'];
 /** These would put keys where the pool cannot find them. */
 const LEAVE_THE_POOL = ['migrate', 'move', 'restore-asking'];
 /** These have keys only under a subcommand. */
@@ -36,13 +36,21 @@ function findKeys(name: string, request: Request): number[] {
     // The table would loop for as long as a count of keys says.
     return Number(word) > request.count ? String(request.count) : word;
   });
-  const waits = name.startsWith('xread')
-    ? words.some((word) => /^block$/i.test(word))
-    : hasFlag(name, 'blocking');
-  if (waits) throw new ReplyError(`ERR '${name}' may block, which would hold up every client of its backend`);
+  if (mayBlock(name, words))
+    throw new ReplyError(`ERR '${name}' may block, which would hold up every client of its backend`);
 
   const indexes = getKeyIndexes(name, words).map((index) => index + 1);
   if (indexes.some((index) => index >= request.count)) throw wrongArity(name);
   if (indexes.length === 0) throw new ReplyError(`ERR '${name}' must name a key, which chooses its backend`);
   return indexes;
+}
+
+/** A group, a consumer or a stream may be named `block` too. */
+function mayBlock(name: string, words: readonly string[]): boolean {
+  if (!name.startsWith('xread')) return hasFlag(name, 'blocking');
+  for (let at = 0; at < words.length && !/^streams$/i.test(words[at]); at++) {
+    if (/^block$/i.test(words[at])) return true;
+    if (/^group$/i.test(words[at])) at += 2;
+  }
+  return false;
 }
