@@ -89,9 +89,9 @@ function planOf(call: Call, transaction: Transaction, pool: Pool): Plan {
     try {
       const indexes = command.hasKeys ? keyIndexesOf(call.begin(session, command, request, position)) : null;
       const words = request.arguments();
-      plan.steps.push(indexes === null ? null : { indexes, translation: translationOf(call, words, pool) });
       for (const index of indexes ?? []) plan.keys.push(words[index]);
       plan.mustDrain ||= indexes !== null && mustDrain(call, indexes, pool);
+      plan.steps.push(indexes === null ? null : { indexes, translation: translationOf(call, words, pool) });
     } catch (error) {
       if (!(error instanceof ReplyError)) throw error;
       plan.steps.push(error);
