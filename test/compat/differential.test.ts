@@ -7,11 +7,8 @@ import { RECIPES } from './families/index.js';
 import { nameOf } from './harness/agree.js';
 import { Inputs } from './harness/inputs.js';
 import { NEEDS_REDIS_7_0, startPair } from './harness/pair.js';
-import { runDifferential } from './harness/run.js';
+import { runDifferential, runsOf } from './harness/run.js';
 import { SCENARIOS } from './harness/scenarios.js';
-
-const seeds = process.env.COMPAT_SEEDS?.split(',').map(Number);
-const steps = Number(process.env.COMPAT_STEPS ?? 300);
 
 const RUNS = [
   { seed: 1, protocol: 2, settings: { maxmemory: '1mb' } },
@@ -23,7 +20,7 @@ const sample = new Inputs(new Random(0));
 const names = [...new Set(RECIPES.map(([, make]) => nameOf(make(sample))))];
 
 for (const { seed: usualSeed, protocol, settings } of RUNS) {
-  for (const seed of seeds ?? [usualSeed]) {
+  for (const { seed, steps } of runsOf(usualSeed, 300)) {
     await t.test(
       `seed ${seed}, RESP${protocol}, maxmemory ${settings.maxmemory}`,
       NEEDS_REDIS_7_0,

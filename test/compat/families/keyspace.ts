@@ -2,7 +2,7 @@ import type { Inputs, Kind, Recipe } from '../harness/inputs.js';
 
 function twoKeys(input: Inputs): Buffer[] {
   const kind = input.random.pick<Kind>(['text', 'number', 'hash']);
-  return [input.key(kind), input.key(kind)];
+  return input.together(() => [input.key(kind), input.key(kind)]);
 }
 
 /** Commands on named keys of any type. */

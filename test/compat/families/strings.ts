@@ -25,7 +25,10 @@ export const strings: Recipe[] = [
   [2, (input) => ['SETEX', input.key('text'), input.lifetime('seconds'), input.value()]],
   [2, (input) => ['PSETEX', input.key('text'), input.lifetime('milliseconds'), input.value()]],
   [2, (input) => ['MSET', ...input.repeat(6, () => [input.key('text'), input.value()])]],
-  [2, (input) => ['MSETNX', ...input.repeat(2, () => [input.key('text'), input.value()])]],
+  [
+    2,
+    (input) => ['MSETNX', ...input.together(() => input.repeat(2, () => [input.key('text'), input.value()]))],
+  ],
   [6, (input) => ['GET', input.key('text')]],
   [2, (input) => ['GET', input.key('number')]],
   [2, (input) => ['GETSET', input.key('text'), input.value()]],

@@ -19,6 +19,8 @@ export type Kind = 'text' | 'number' | 'hash' | 'wide';
 export type Unit = 'seconds' | 'milliseconds';
 
 const POPULATION: Record<Kind, number> = { text: 1500, number: 500, hash: 1000, wide: 8 };
+/** Each command costs a pool several processes' time, so its runs are shorter and need fewer keys. */
+const POOL_POPULATION: Record<Kind, number> = { text: 320, number: 50, hash: 100, wide: 12 };
 const KINDS = Object.keys(POPULATION) as Kind[];
 const TABLES = 7;
 const RECENT_KEYS = 4;
@@ -49,13 +51,22 @@ export class Inputs {
   readonly #recent: Record<Kind, Buffer[]> = { text: [], number: [], hash: [], wide: [] };
   readonly #noise: Buffer;
 
-  constructor(random: Random) {
+  readonly #tags: readonly string[];
+  /** While set, every key has this hash tag. */
+  #tag: string | undefined;
+
+  /** With hash tags, such as `{a}`, two keys in three have one. */
+  constructor(random: Random, tags: readonly string[] = []) {
     this.random = random;
+    this.#tags = tags;
     this.#noise = random.bytes(OVERSIZE_BYTES * 2);
+    const population = this.isForPool ? POOL_POPULATION : POPULATION;
     let serial = 0;
     for (const kind of KINDS) {
-      for (let left = POPULATION[kind]; left > 0; left--, serial++) {
-        const name = serial % 10 === 0 ? `\x02\0\0\xe9${serial}` : `t${serial % TABLES}:${serial}`;
+      for (let left = population[kind]; left > 0; left--, serial++) {
+        const tag = tags[serial % (kind === 'wide' ? tags.length : Math.ceil(tags.length * 1.5))] ?? '';
+        const name =
+          serial % 10 === 0 ? `\x02\0\0\xe9${tag}${serial}` : `t${serial % TABLES}:${tag}${serial}`;
         this.keys[kind].push(binary(name));
       }
     }
@@ -65,13 +76,34 @@ export class Inputs {
   key(wanted?: Kind): Buffer {
     const { random } = this;
     if (this.focus.length > 0 && random.chance(0.7)) return random.pick(this.focus);
-    if (random.chance(0.02)) return random.pick(ODD_KEYS);
+    if (this.#tag === undefined && random.chance(0.02)) return random.pick(ODD_KEYS);
     const kind = wanted && random.chance(0.95) ? wanted : random.pick(KINDS.slice(0, -1));
     const recent = this.#recent[kind];
-    if (recent.length > 0 && random.chance(0.25)) return random.pick(recent);
-    const key = random.pick(this.keys[kind]);
+    const allowed = this.allowed(recent);
+    if (allowed.length > 0 && random.chance(0.25)) return random.pick(allowed);
+    const key = random.pick(this.allowed(this.keys[kind]));
     if (recent.push(key) > RECENT_KEYS) recent.shift();
     return key;
+  }
+
+  get isForPool(): boolean {
+    return this.#tags.length > 0;
+  }
+
+  /** Those of the keys that have the hash tag in force, if one is. */
+  allowed(keys: readonly Buffer[]): readonly Buffer[] {
+    const tag = this.#tag;
+    return tag === undefined ? keys : keys.filter((key) => key.includes(tag));
+  }
+
+  /** Makes something whose keys mostly share a hash tag, which is that of `neighbour` if it has one. */
+  together<Made>(make: () => Made, neighbour = this.focus.at(0)): Made {
+    const { random } = this;
+    if (!this.isForPool || this.#tag !== undefined || random.chance(0.05)) return make();
+    this.#tag = this.#tags.find((tag) => neighbour?.includes(tag)) ?? random.pick(this.#tags);
+    const made = make();
+    this.#tag = undefined;
+    return made;
   }
 
   field(): Argument {

@@ -12,12 +12,20 @@ export interface Plan extends Endpoints {
   protocol: Protocol;
   recipes: readonly Recipe[];
   scenarios: readonly Scenario[];
+  /** Played once each, in order and evenly spread among the steps. */
+  events?: readonly ((session: Session) => Promise<unknown>)[];
 }
 
 export interface Outcome {
   commands: number;
   /** The commands that Redis ran at least once without an error. */
   succeeded: Set<string>;
+}
+
+/** The seeds and the steps of each run: the usual ones, unless COMPAT_SEEDS or COMPAT_STEPS says otherwise. */
+export function runsOf(usualSeed: number, usualSteps: number): { seed: number; steps: number }[] {
+  const seeds = process.env.COMPAT_SEEDS?.split(',').map(Number) ?? [usualSeed];
+  return seeds.map((seed) => ({ seed, steps: Number(process.env.COMPAT_STEPS ?? usualSteps) }));
 }
 
 const HISTORY_LINES = 40;
@@ -29,8 +37,9 @@ const EVERY_KEY = /^(FLUSH|MULTI|EXEC|DISCARD|UNWATCH)/;
  */
 export async function runDifferential(plan: Plan): Promise<Outcome> {
   const twins = [await Twin.connect(plan, plan.protocol), await Twin.connect(plan, plan.protocol)];
-  const input = new Inputs(new Random(plan.seed));
+  const input = new Inputs(new Random(plan.seed), plan.sharding?.tags);
   const session = new Session(input, plan.recipes, twins[0], twins[1]);
+  const { events = [] } = plan;
   const history: Sent[] = [];
   const succeeded = new Set<string>();
   twins.forEach((twin, connection) => {
@@ -44,6 +53,8 @@ export async function runDifferential(plan: Plan): Promise<Outcome> {
     await populate(session);
     for (let step = 0; step < plan.steps; step++) {
       if (step === Math.floor(plan.steps / 3)) await flush(session);
+      for (const [index, event] of events.entries())
+        if (step === Math.floor((plan.steps * (index + 1)) / (events.length + 1))) await event(session);
       await input.weighted(plan.scenarios)(session);
     }
     await auditKeyspace(session.main);
@@ -64,7 +75,7 @@ export async function runDifferential(plan: Plan): Promise<Outcome> {
   return { commands: history.length, succeeded };
 }
 
-/** Gives four keys in five a value: about 8 MB in all. */
+/** Gives four keys in five a value: about 8 MB in all, or 2 MB for a pool. */
 async function populate(session: Session): Promise<void> {
   const { input } = session;
   const { random, keys } = input;

@@ -23,7 +23,7 @@ async function crowdedPipeline(session: Session): Promise<void> {
 async function transaction(session: Session): Promise<void> {
   const { input, main, other } = session;
   const { random } = input;
-  const keys = [input.key(), input.key()];
+  const keys = input.together(() => [input.key(), input.key()]);
   const sometimes = (probability: number, ...commands: Command[]): Command[] =>
     random.chance(probability) ? commands : [];
   const misfit = random.pick<Command>([
@@ -35,17 +35,20 @@ async function transaction(session: Session): Promise<void> {
     ['PING'],
   ]);
   const survey = random.pick<Command>([['KEYS', input.pattern()], ['SCAN', 0], ['RANDOMKEY'], ['DBSIZE']]);
-  const stages: Command[][] = [
-    [...sometimes(0.6, ['WATCH', ...keys]), ...sometimes(0.1, ...session.commandsOn(keys, 1, 2))],
-    [...sometimes(0.1, ...session.ballast(MEMORY_BYTES)), ...sometimes(0.05, ['UNWATCH']), ['MULTI']],
-    [
-      ...session.commandsOn(keys, 0, 6),
-      ...sometimes(0.15, survey),
-      ...sometimes(0.1, misfit),
-      ...session.commands(0, 6),
+  const stages = input.together(
+    (): Command[][] => [
+      [...sometimes(0.6, ['WATCH', ...keys]), ...sometimes(0.1, ...session.commandsOn(keys, 1, 2))],
+      [...sometimes(0.1, ...session.ballast(MEMORY_BYTES)), ...sometimes(0.05, ['UNWATCH']), ['MULTI']],
+      [
+        ...session.commandsOn(keys, 0, 6),
+        ...sometimes(input.isForPool ? 0.03 : 0.15, survey),
+        ...sometimes(0.1, misfit),
+        ...session.commands(0, 6),
+      ],
+      [[random.chance(0.9) ? 'EXEC' : 'DISCARD']],
     ],
-    [[random.chance(0.9) ? 'EXEC' : 'DISCARD']],
-  ];
+    keys[0],
+  );
   if (random.chance(0.3)) {
     await main.send(stages.flat());
     return;
@@ -78,7 +81,7 @@ async function handleWhole(session: Session, key: Buffer, target: Buffer): Promi
     action,
     ['HSET', key, input.field(), 'after'],
     ['HDEL', target, 'f1'],
-    ...session.commandsOn([key, target], 0, 4),
+    ...input.together(() => session.commandsOn([key, target], 0, 4), key),
   ];
   await main.send(random.chance(0.3) ? [['MULTI'], ...commands, ['EXEC']] : commands);
   await main.send(spill());
@@ -89,7 +92,7 @@ async function handleWhole(session: Session, key: Buffer, target: Buffer): Promi
 async function wideHash(session: Session): Promise<void> {
   const { input, main } = session;
   const { random } = input;
-  const [key, target] = random.shuffle(input.keys.wide);
+  const [key, target] = input.together(() => random.shuffle(input.allowed(input.keys.wide)));
   const [width, valueBytes] = random.pick([
     [512, 20],
     [513, 20],
@@ -116,7 +119,7 @@ async function wideHash(session: Session): Promise<void> {
 
 async function oversizeValue(session: Session): Promise<void> {
   const { input, main } = session;
-  const [key, target] = [input.key(), input.key()];
+  const [key, target] = input.together(() => [input.key(), input.key()]);
   const write = input.random.pick<Command>([
     ['SET', key, input.oversize()],
     ['APPEND', key, input.oversize()],

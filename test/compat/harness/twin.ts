@@ -1,5 +1,6 @@
 import type { Argument, Client, Command, Reply } from '../../support/client.js';
 import { agree, nameOf, text } from './agree.js';
+import { ShardedReference, type Sharding } from './sharding.js';
 
 /** A server, or a proxy in front of some. */
 export interface Endpoint {
@@ -9,6 +10,8 @@ export interface Endpoint {
 export interface Endpoints {
   subject: Endpoint;
   reference: Endpoint;
+  /** For a subject that is a proxy. */
+  sharding?: Sharding;
 }
 
 export type Protocol = 2 | 3;
@@ -34,24 +37,26 @@ export class Twin {
   readonly reference: Client;
   /** Hears of every command that has been sent, with Redis's reply. */
   observe: (command: Command, expected: Reply) => void = () => {};
+  readonly #oracle: Pick<Client, 'pipelineRaw'>;
   #queued: Command[] = [];
 
-  static async connect({ subject, reference }: Endpoints, protocol: Protocol): Promise<Twin> {
-    const twin = new Twin(await subject.connect(), await reference.connect());
+  static async connect({ subject, reference, sharding }: Endpoints, protocol: Protocol): Promise<Twin> {
+    const twin = new Twin(await subject.connect(), await reference.connect(), sharding);
     if (protocol === 3) await twin.send([['HELLO', 3]]);
     return twin;
   }
 
-  private constructor(subject: Client, reference: Client) {
+  private constructor(subject: Client, reference: Client, sharding?: Sharding) {
     this.subject = subject;
     this.reference = reference;
+    this.#oracle = sharding ? new ShardedReference(reference, sharding) : reference;
   }
 
   /** Sends one pipeline, and throws the first mismatch. */
   async send(commands: readonly Command[]): Promise<{ actual: Reply[]; expected: Reply[] }> {
     const [actual, expected] = await Promise.all([
       this.subject.pipelineRaw(commands),
-      this.reference.pipelineRaw(commands),
+      this.#oracle.pipelineRaw(commands),
     ]);
     commands.forEach((command, index) => {
       this.observe(command, expected[index]);

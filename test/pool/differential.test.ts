@@ -1,0 +1,74 @@
+// For other seeds and longer runs:
+//   COMPAT_SEEDS=7,8,9 COMPAT_STEPS=2000 npx tap --timeout=0 test/pool/differential.test.ts
+
+import { setTimeout as sleep } from 'node:timers/promises';
+import t from 'tap';
+import { NEEDS_REDIS_7_0 } from '../compat/harness/pair.js';
+import { runsOf } from '../compat/harness/run.js';
+import { SCENARIOS } from '../compat/harness/scenarios.js';
+import { Sharding } from '../compat/harness/sharding.js';
+import { startRedis, startWarmfront } from '../support/servers.js';
+import { comparePool } from './serving/differential.js';
+import { configure, nameOn, placementOf, ringOf, serve, startProxy } from './serving/setup.js';
+
+/** Long enough for a key that was just written to be copied again. */
+const COPYING_MS = 25;
+
+/** Reads a few keys until they are hot, then does anything to them while their copies are in use. */
+async function celebrities(session) {
+  const { input, main } = session;
+  const keys = [input.key('text'), input.key('number'), input.key('hash')];
+  const reads = [
+    ['MGET', ...keys],
+    ['GET', keys[0]],
+    ['HGETALL', keys[2]],
+  ];
+  const burst = Array(5).fill(reads).flat();
+  for (let round = 0; round < 3; round++) {
+    await main.send(burst);
+    await sleep(COPYING_MS);
+    await main.send([...burst, ...session.commandsOn(keys, 3, 10), ...reads]);
+  }
+}
+
+const RUNS = [
+  {
+    name: 'copies in memory',
+    protocol: 2,
+    settings: { 'near-cache': 'yes', maxmemory: '256mb' },
+    counters: ['near_cache_fetches', 'near_cache_invalidations', 'memory_hits'],
+  },
+  {
+    name: 'copies on disk',
+    protocol: 3,
+    settings: { 'near-cache': 'yes', maxmemory: '1mb', 'disk-cost': 0 },
+    counters: ['spill_writes', 'disk_hits'],
+  },
+  {
+    name: 'copies of hot keys',
+    protocol: 3,
+    settings: { 'near-cache': 'no', 'hot-key-threshold': 2 },
+    scenarios: [...SCENARIOS, [15, celebrities]],
+    counters: ['hot_key_copy_reads'],
+  },
+];
+
+await t.test('a ring of Redis and Warmfront answers as one Redis', NEEDS_REDIS_7_0, async (t) => {
+  const redis = () => serve(t, startRedis({ databases: 1 }));
+  const [reference, ...backends] = await Promise.all([redis(), redis(), serve(t, startWarmfront()), redis()]);
+  const subject = await startProxy(t, { backends: ringOf(backends) });
+  const placeOf = placementOf(ringOf(backends));
+  const tags = [...'abcdef'].map((letter, index) => nameOn(index % 3, placeOf, (n) => `{${n}${letter}}`));
+
+  for (const [index, { name, settings, counters, ...plan }] of RUNS.entries()) {
+    for (const run of runsOf(index + 1, 50)) {
+      await t.test(`seed ${run.seed}, RESP${plan.protocol}, ${name}`, async (t) => {
+        await configure(subject.client, settings);
+        const sharding = new Sharding(tags, placeOf);
+        await comparePool(t, () => backends, { ...plan, ...run, subject, reference, sharding });
+        const info = await subject.client.info();
+        for (const counter of counters) t.ok(info[counter] > 10, `${counter} is ${info[counter]}`);
+      });
+    }
+  }
+});

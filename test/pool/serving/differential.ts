@@ -1,0 +1,25 @@
+import { RECIPES } from '../../compat/families/index.js';
+import { runDifferential } from '../../compat/harness/run.js';
+import { SCENARIOS } from '../../compat/harness/scenarios.js';
+
+/** Runs the differential test through a proxy, and checks that it put the sharding to work. */
+export async function comparePool(t, backends, plan) {
+  const { subject, reference, sharding } = plan;
+  await Promise.all([subject, reference].map(({ client }) => client.call('FLUSHALL')));
+  await subject.client.call('CONFIG', 'RESETSTAT');
+  const outcome = await runDifferential({ recipes: RECIPES, scenarios: SCENARIOS, ...plan });
+  t.pass(`${outcome.commands} commands agreed`);
+
+  const { splits, atomics, refusedAtomics, transactions, refusedTransactions } = sharding.tally;
+  t.ok(splits > 50, `${splits} commands were split`);
+  t.ok(
+    atomics > refusedAtomics && refusedAtomics > 0,
+    `${atomics} atomic commands ran, ${refusedAtomics} not`,
+  );
+  t.ok(
+    transactions > refusedTransactions && refusedTransactions > 0,
+    `${transactions} transactions ran, ${refusedTransactions} not`,
+  );
+  const sizes = await Promise.all((await backends()).map(({ client }) => client.call('DBSIZE')));
+  t.ok(Math.min(...sizes) > Math.max(...sizes) / 5, `the backends hold ${sizes.join(', ')} keys`);
+}
