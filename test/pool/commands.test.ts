@@ -91,7 +91,7 @@ await t.test('FEATURE commands answer as they do standalone', async (t) => {
       [ON_WARMFRONT, 'Warmfront'],
     ]) {
       for (const text of scripts) {
-        const commands = script(`FLUSHALL; ${text.replaceAll('@', `user:${tag}`)}`);
+        const commands = script(`${text}; DEL @ other:1 b:1 b:2 b:3 bare`.replaceAll('@', `user:${tag}`));
         const replies = await Promise.all(connections.map((connection) => connection.pipeline(commands)));
         const [actual, expected] = replies.map((all) => all.map(comparable));
         t.strictSame(actual, expected, `on ${kind}, RESP${protocol}: ${text.slice(0, 50)}`);

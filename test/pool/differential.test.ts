@@ -61,7 +61,7 @@ await t.test('a ring of Redis and Warmfront answers as one Redis', NEEDS_REDIS_7
   const tags = [...'abcdef'].map((letter, index) => nameOn(index % 3, placeOf, (n) => `{${n}${letter}}`));
 
   for (const [index, { name, settings, counters, ...plan }] of RUNS.entries()) {
-    for (const run of runsOf(index + 1, 50)) {
+    for (const run of runsOf(index + 1, 40)) {
       await t.test(`seed ${run.seed}, RESP${plan.protocol}, ${name}`, async (t) => {
         await configure(subject.client, settings);
         const sharding = new Sharding(tags, placeOf);

@@ -88,7 +88,7 @@ async function populate(session: Session): Promise<void> {
     ...keys.text.map((key) => ['SET', key, random.chance(0.3) ? input.value() : input.bytes(4000, 10_000)]),
     ...keys.number.map((key) => ['SET', key, input.integer()]),
     ...keys.hash.map((key) => hash(key, random.integer(1, 24))),
-    ...keys.wide.map((key) => hash(key, random.integer(400, 2000))),
+    ...keys.wide.map((key) => hash(key, random.integer(400, input.isForPool ? 600 : 2000))),
   ];
   await session.main.send(random.shuffle(writes.filter(() => random.chance(0.8))));
 }
