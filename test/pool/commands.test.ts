@@ -65,7 +65,7 @@ await t.test('FEATURE commands answer as they do standalone', async (t) => {
     'FEATURE.SET @ a COST -1; FEATURE.SET @ a TS x; FEATURE.SET @ a EX 0; FEATURE.SET @ a EX 1 PX 1; FEATURE.SET @ a TS; FEATURE.GET; EXISTS @',
     'FEATURE.SET @ a; FEATURE.SET other:1 b; FEATURE.MGET other:1 none @ @; FEATURE.WARM @ none other:1',
     'MULTI; FEATURE.SET @ c TS 3 COST 4; FEATURE.SET @ b TS 2; FEATURE.SET @ a TS x; FEATURE.GET @; FEATURE.MGET @ @2; OBJECT TS @; FEATURE.WARM @ @2; FEATURE.META @; EXEC',
-    'FEATURE.SET @ a COST 1; MSET b:1 1 b:2 2 b:3 3 bare 4; FEATURE.TABLES; FEATURE.STATS b; FEATURE.STATS user; FEATURE.STATS none',
+    'FLUSHALL; FEATURE.SET @ a COST 1; MSET b:1 1 b:2 2 b:3 3 bare 4; FEATURE.TABLES; FEATURE.STATS b; FEATURE.STATS user; FEATURE.STATS none',
   ];
   /** Leaves out what is each server's own: where a record is, its version, the clock and the counters. */
   function comparable(reply) {

@@ -31,6 +31,15 @@ async function celebrities(session) {
   }
 }
 
+/** Reads more than a small near cache holds, so that later commands meet copies on its disk. */
+async function sweep({ input, main }) {
+  const keys = [...input.keys.hash, ...input.keys.text];
+  for (let start = 0; start < keys.length; start += 20)
+    await main.send(
+      keys.slice(start, start + 20).map((key) => [input.keys.hash.includes(key) ? 'HGETALL' : 'GET', key]),
+    );
+}
+
 const RUNS = [
   {
     name: 'copies in memory',
@@ -42,6 +51,8 @@ const RUNS = [
     name: 'copies on disk',
     protocol: 3,
     settings: { 'near-cache': 'yes', maxmemory: '1mb', 'disk-cost': 0 },
+    scenarios: [...SCENARIOS, [2, sweep]],
+    events: Array(4).fill(sweep),
     counters: ['spill_writes', 'disk_hits'],
   },
   {
