@@ -116,7 +116,12 @@ await t.test(`two proxies keep their promise through faults, seed ${SEED}`, asyn
     },
     (index) => proxies.forEach(({ relays }) => relays[index].cut()),
     (index) => stall(proxies, index, 'resume'),
-    (index) => stall([near], index, 'resume'),
+    // Cut off from every backend, it has only its copies, while others write on.
+    async () => {
+      for (const relay of near.relays) relay.stall();
+      await sleep(MAX_STALENESS_MS * 4);
+      for (const relay of near.relays) relay.resume();
+    },
     (index) => stall([hot], index, 'resume'),
     (index) => stall([near], index, 'cut'),
     (index) => stall(proxies, index, 'strand'),
