@@ -36,18 +36,17 @@ export class Backends implements Iterable<Backend> {
     return backend;
   }
 
-  closeAllBut(kept: readonly Backend[]): void {
-    for (const backend of this) if (!kept.includes(backend)) this.remove(backend);
-  }
-
   /** Closes the others a timeout later, so that reads which are under way can end. */
   retireAllBut(kept: readonly Backend[]): void {
-    for (const backend of this) if (!kept.includes(backend)) this.retiredAt.set(backend, performance.now());
+    for (const backend of this) {
+      if (!kept.includes(backend) && !this.retiredAt.has(backend))
+        this.retiredAt.set(backend, performance.now());
+    }
   }
 
   close(): void {
     clearInterval(this.clock);
-    this.closeAllBut([]);
+    for (const backend of this) this.remove(backend);
   }
 
   [Symbol.iterator](): Iterator<Backend> {

@@ -164,11 +164,11 @@ export class Cluster implements Topology {
       this.owners[slot] = owner;
     }
     this.problem = 'its slot is not assigned';
+    // A redirection may have given a slot to a new node already.
+    isChanged ||= [...byName.values()].some((node) => !this.backends.includes(node));
     this.backends = [...byName.values()].sort((a, b) => (a.name < b.name ? -1 : 1));
     // A node that has lost its slots may still owe replies, which say where to go.
-    this.registry.closeAllBut(
-      [...this.registry].filter((node) => this.backends.includes(node) || node.isBusy),
-    );
+    this.registry.retireAllBut(this.backends);
     if (isChanged) this.changed.fire();
   }
 
