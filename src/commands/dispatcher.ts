@@ -82,10 +82,12 @@ export class Dispatcher {
   }
 
   private admit(session: Session, command: Command, request: Request, retry: () => void): Outcome {
-    const { pause } = this.host;
+    const { pause, pool } = this.host;
     const { transaction } = session;
     const { isWrite, mayAddData } = transaction !== null && command.runsTransaction ? transaction : command;
-    if (pause.holds(isWrite)) {
+    // `WATCH`, `EXEC` and some reads move their keys, which a proxy that still has the old ring would not find.
+    const mayMoveKeys = pool?.topology.isChanging === true && (command.hasKeys || command.runsTransaction);
+    if (pause.holds(isWrite || mayMoveKeys)) {
       pause.changed.once(retry);
       return Outcome.Delayed;
     }

@@ -23,7 +23,7 @@ export async function scanBackend(backend: Backend, cursor: string, options: Wor
 
 /**
  * One step of a scan of the pool. The cursor holds a backend's own cursor, that backend's place in the list, and a
- * mark of the list, so any proxy can take it up, and one from before a change of the list starts again.
+ * mark of the list and the ring, so any proxy can take it up, and one from before a change starts again.
  *
  * While the ring is changing, a key could move from a backend that is yet to be scanned to one that has been. So
  * there are two rounds: the first lists the keys that have yet to move, and the second all the others.
@@ -34,9 +34,9 @@ export async function scanPool(
   count: number,
   filters: Words,
 ): Promise<Page<bigint>> {
-  const { backends, isChanging } = topology;
+  const { backends, isChanging, placement } = topology;
   const stops = BigInt(backends.length * (isChanging ? 2 : 1));
-  const mark = BigInt(crc32(`${stops} ${backends.map(({ name }) => name).join()}`)) % LAYOUT_MARKS;
+  const mark = BigInt(crc32(`${placement} ${backends.map(({ name }) => name).join()}`)) % LAYOUT_MARKS;
   const position = cursor % LAYOUT_MARKS === mark && stops > 0 ? cursor / LAYOUT_MARKS : 0n;
 
   let keys: Span[] = [];
@@ -45,6 +45,7 @@ export async function scanPool(
     const backend = backends[Number(stop) % backends.length];
     const wantsAway = isChanging && stop < backends.length;
     const page = await scanBackend(backend, String(inner), ['COUNT', count, ...filters]);
+    if (topology.placement !== placement) return scanPool(topology, 0n, count, filters);
     keys = keys.concat(page.keys.filter((key) => topology.isAway(key, backend) === wantsAway));
     inner = BigInt(page.cursor);
     if (inner === 0n) stop++;

@@ -36,6 +36,8 @@ export interface Topology {
   readonly redirects: boolean;
   /** Whether some keys are waiting to be moved to their owner. */
   readonly isChanging: boolean;
+  /** Names all that `isAway` depends on, alike on every proxy. */
+  readonly placement: string;
 
   /** Keys of one shard can be used together. */
   shardOf(key: Span): number;

@@ -158,10 +158,26 @@ await t.test('two proxies lose and resurrect nothing while the ring grows and sh
   const { history } = workload;
   t.strictSame(findBreaches(history, MAX_STALENESS_MS).slice(0, 3), [], `${history.writes.length} writes`);
   t.strictSame([history.errors, history.dropped], [[], 0], 'no error and no dropped client');
-  t.ok(scanSizes.has(steady.length));
+  t.strictSame([...scanSizes], [steady.length], 'every scan found every key that stayed');
   t.strictSame([await isChanging(), (await scanner.info('pool')).pool_needs_rebalance], [false, 0]);
   t.match(await locations(), /^b /, 'the backend that left has no keys');
 });
+
+await t.test(
+  'no key moves while writes are paused, since another proxy may not have the new ring',
+  async (t) => {
+    const key = keyOn('a', 'abcde', 'paused');
+    await client.call('SET', key, 'value');
+    await client.call('CLIENT', 'PAUSE', 60_000, 'WRITE');
+    await change('abcde');
+    const [watcher, reader] = [await proxy.connect(), await proxy.connect()];
+    const replies = [watcher.call('WATCH', key), reader.pipeline([['MULTI'], ['GET', key], ['EXEC']])];
+    await sleep(200);
+    t.equal(await ask(second, 'GET', key), 'value');
+    await client.call('CLIENT', 'UNPAUSE');
+    t.strictSame(await Promise.all(replies), ['OK', ['OK', 'QUEUED', ['value']]]);
+  },
+);
 
 await t.test('the command line', async (t) => {
   await startOver('abc');

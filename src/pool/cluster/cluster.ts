@@ -31,6 +31,7 @@ export class Cluster implements Topology {
   readonly name = 'cluster';
   readonly redirects = true;
   readonly isChanging = false;
+  readonly placement = '';
   readonly changed = new Signal();
   backends: readonly Backend[] = [];
   private readonly owners = new Array<Backend | null>(SLOT_COUNT).fill(null);
