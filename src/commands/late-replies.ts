@@ -9,7 +9,7 @@ const WINDOW_BYTES = 1024 * 1024;
 /** These make the window 4 requests at first, and 256 once replies have proved small. */
 const FIRST_EXPECTED_BYTES = 256 * 1024;
 const LEAST_EXPECTED_BYTES = 4 * 1024;
-const EXPECTATION_DECAY = 0.8;
+const EXPECTATION_DECAY = 0.9;
 
 /** The place of one reply that is not there yet. */
 export class Place {

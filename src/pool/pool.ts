@@ -15,7 +15,7 @@ import { HotKeys } from './hot/hot-keys.js';
 import { NearCache, NearCacheStatistics } from './near/near-cache.js';
 import { PendingWrites } from './pending-writes.js';
 import { RingKeeper } from './ring/ring-keeper.js';
-import { layoutOf } from './ring/ring-state.js';
+import { formatNodes, layoutOf } from './ring/ring-state.js';
 import type { Topology } from './topology.js';
 
 const TICK_MS = 20;
@@ -79,6 +79,7 @@ export class Pool {
       settings.backends.length > 0
         ? await RingKeeper.open(settings.dir, layoutOf(settings), registry, gate, log)
         : null;
+    if (keeper !== null) config.set([['backends', formatNodes(keeper.ring.state.current)]]);
     const topology = keeper?.ring ?? (await Cluster.open(settings, registry, log));
     const pool = new Pool(config, engine, audience, gate, topology, keeper);
     // Nobody heard what changed while the proxy was away.

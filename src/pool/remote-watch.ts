@@ -2,6 +2,7 @@ import type { Span } from '../bytes/span.js';
 import type { Protocol } from '../resp/reply-writer.js';
 import type { Backend } from './backend/backend.js';
 import type { Link } from './backend/link.js';
+import type { Topology } from './topology.js';
 
 /** The watch can no longer tell whether its keys changed, which counts as a change. */
 export class WatchLost extends Error {}
@@ -12,12 +13,17 @@ export class RemoteWatch {
   private held: { backend: Backend; link: Link } | null = null;
   private isWatching = false;
   private isSpent = false;
+  /** After a change of the ring, a watched key may be written on another backend. */
+  private readonly placement: string;
 
   /** `key` is one of the watched keys, in bytes that last. */
   constructor(
     readonly key: Span,
     private readonly protocol: Protocol,
-  ) {}
+    private readonly topology: Topology,
+  ) {
+    this.placement = topology.placement;
+  }
 
   /** The link for a `WATCH`. */
   linkTo(backend: Backend): Link {
@@ -37,7 +43,11 @@ export class RemoteWatch {
   /** The link for the `EXEC`. A second attempt would find the keys no longer watched. */
   spend(backend: Backend, protocol: Protocol): Link {
     const { held } = this;
-    const isIntact = !this.isLost && !this.isSpent && protocol === this.protocol;
+    const isIntact =
+      !this.isLost &&
+      !this.isSpent &&
+      protocol === this.protocol &&
+      this.topology.placement === this.placement;
     this.isSpent = true;
     if (!isIntact || held?.backend !== backend || held.link.failure !== null) throw new WatchLost();
     return held.link;

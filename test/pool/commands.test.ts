@@ -166,6 +166,15 @@ await t.test('commands that only a backend knows are forwarded', async (t) => {
     else t.strictSame(reply, expected, text);
   }
   t.strictSame((await run(client, `MULTI; SADD ${a}set 1; SCARD ${a}set; EXEC`))[3], [1, 1]);
+
+  const sha = await client.call('SCRIPT', 'LOAD', 'return 7');
+  t.strictSame(await run(client, `EVALSHA ${sha} 1 ${a}; EVALSHA ${sha} 1 ${b}`), [7, 7]);
+});
+
+await t.test('a refused WATCH does not leave its transaction unguarded', async (t) => {
+  const replies = await run(client, `WATCH ${ON_REDIS} ${ON_OTHER_REDIS}; MULTI; SET ${ON_REDIS} 1; EXEC`);
+  t.match(replies[0], /^CROSSSLOT/);
+  t.equal(replies[3], null);
 });
 
 await t.test('replies keep their order and their silences', async (t) => {

@@ -384,6 +384,34 @@ await t.test('an old value never returns with a backend', async (t) => {
   await comeBack('it left dead');
 });
 
+await t.test('a change of the ring ends a watch, whose other keys may have a new owner', async (t) => {
+  const [before, after] = [ownerIn('abc'), ownerIn('abcd')];
+  const stays = findKey('watched', (key) => after(key) === 'a');
+  const moves = findKey('watched', (key) => before(key) === 'a' && after(key) === 'd');
+  const watcher = await proxy.connect();
+  t.equal(await watcher.call('WATCH', stays, moves), 'OK');
+  t.equal(await change('abcd'), 'OK');
+  await client.call('SET', moves, 1);
+  t.strictSame(await watcher.pipeline([['MULTI'], ['SET', stays, 1], ['EXEC']]), ['OK', 'QUEUED', null]);
+  await client.call('DEL', moves);
+  await change('abc');
+  await settle();
+});
+
+await t.test('a promoted replica takes over, and a restart keeps it', async (t) => {
+  const [old, promoted] = await Promise.all([startRedis(), startRedis()]);
+  const lone = await startWarmfront({ backends: `${old.address}=shard`, 'backend-timeout': 60_000 });
+  t.teardown(() => Promise.all([old, promoted, lone].map((server) => server.dispose())));
+  for (const server of [old, promoted]) await ask(server, 'SET', 'count', 1);
+  await ask(old, 'REPLICAOF', '127.0.0.1', promoted.port);
+  t.equal(await ask(lone, 'CONFIG', 'SET', 'backends', `${promoted.address}=shard`), 'OK');
+  t.equal(await ask(lone, 'INCR', 'count'), 2);
+
+  await lone.restart();
+  t.strictSame(await ask(lone, 'CONFIG', 'GET', 'backends'), ['backends', `${promoted.address}=shard`]);
+  t.equal(await ask(lone, 'INCR', 'count'), 3);
+});
+
 await t.test('a rebalance resumes after it, the proxy or a backend is killed', async (t) => {
   await startOver('abc');
   await fillPlain();

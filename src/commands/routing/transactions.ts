@@ -28,9 +28,9 @@ export async function watchInPool(call: Call, pool: Pool): Promise<Answer> {
   const { protocol } = call.reply;
   const words = call.request.kept().arguments();
   const keys = keyIndexesOf(call).map((index) => words[index]);
-  checkOneShard(pool.topology, routing.watch === null ? keys : [routing.watch.key, ...keys]);
-  const watch = (routing.watch ??= new RemoteWatch(keys[0], protocol));
+  const watch = (routing.watch ??= new RemoteWatch(keys[0], protocol, pool.topology));
   try {
+    checkOneShard(pool.topology, [watch.key, ...keys]);
     // As a write, so that the keys are brought to where the transaction will run.
     const operation: Operation = {
       keys,

@@ -1,9 +1,14 @@
 /* Commands that only the backends know, such as `ZADD` or `EVAL`. Their keys are found by ioredis's table. */
 import { getKeyIndexes, hasFlag, list } from '@ioredis/commands';
+import { REDIS } from '../../pool/backend/dialect.js';
+import type { Pool } from '../../pool/pool.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import type { Request } from '../../resp/request.js';
+import type { Call } from '../call.js';
 import { Command, CommandTable } from '../command-table.js';
 import { wrongArity } from '../errors.js';
+import { passing } from './late.js';
+import type { Answer } from './route.js';
 
 /** Longer than any keyword or count that says where keys are. */
 const MAX_KEYWORD_LENGTH = 24;
@@ -21,13 +26,28 @@ export function unlistedCommands(): CommandTable {
       !LEAVE_THE_POOL.includes(name) &&
       !['pubsub', 'admin'].some((flag) => hasFlag(name, flag)),
   );
-  return new CommandTable(
-    names.map((name) => {
+  const script = new Command(
+    { name: 'script', arity: -2, flags: [], syntax: '', summary: '', route: { run: loadScript } },
+    'generic',
+  );
+  return new CommandTable([
+    script,
+    ...names.map((name) => {
       const flags = [hasFlag(name, 'readonly') || name === 'xinfo' ? 'readonly' : 'write'] as const;
       const route = { findKeys: (request: Request): number[] => findKeys(name, request) };
       return new Command({ name, arity: -2, flags, syntax: '', summary: '', route }, 'generic');
     }),
-  );
+  ]);
+}
+
+/** Clients send `SCRIPT LOAD` when `EVALSHA` fails, and cannot say for which key. */
+async function loadScript({ request }: Call, { topology }: Pool): Promise<Answer> {
+  if (request.count !== 3 || !request.is(1, 'load'))
+    throw new ReplyError('ERR a proxy offers only SCRIPT LOAD');
+  const words = request.kept().arguments();
+  const backends = topology.backends.filter(({ isUp, dialect }) => isUp && dialect === REDIS);
+  if (backends.length === 0) throw new ReplyError('UNAVAILABLE no backend that runs scripts is up');
+  return passing((await Promise.all(backends.map((backend) => backend.call(...words))))[0]);
 }
 
 function findKeys(name: string, request: Request): number[] {

@@ -46,7 +46,10 @@ export class RingKeeper {
     private readonly log: Logger,
   ) {}
 
-  /** A layout that differs from the folder's last one is a change like any other. */
+  /**
+   * A layout that was edited since the last start is a change like any other. One that was not gives way to any
+   * change made while serving, or a restart would take this proxy back to a ring that the others have left.
+   */
   static async open(
     dir: string,
     layout: Layout,
@@ -54,11 +57,19 @@ export class RingKeeper {
     gate: Gate,
     log: Logger,
   ): Promise<RingKeeper> {
-    const state = (await loadRingState(dir)) ?? { current: layout, former: [], abandoned: [] };
+    const configured = nameOf([layout]);
+    const state = (await loadRingState(dir)) ?? { current: layout, former: [], abandoned: [], configured };
+    const isOutdated = state.configured === configured && !isSameLayout(layout, state.current);
+    if (isOutdated)
+      log.warn(
+        { backends: formatNodes(state.current) },
+        'Keeping the ring of CONFIG SET, which the settings lack',
+      );
     const keeper = new RingKeeper(new Ring(registry, state), dir, registry, gate, log);
     try {
       // A backend that is down now may only be starting later than the proxy.
-      await keeper.commit(await keeper.plan(layout, { abandons: false }));
+      const planned = await keeper.plan(isOutdated ? state.current : layout, { abandons: false });
+      await keeper.commit({ ...planned, configured });
     } catch (error) {
       keeper.ring.close();
       throw new StoreOpenError(`Cannot use these backends: ${causeOf(error).replace(/^ERR /, '')}`);
@@ -74,7 +85,10 @@ export class RingKeeper {
       if (former.some((other) => isSameLayout(other, layout))) this.reversals++;
       const lost = state.abandoned.filter((name) => !abandoned.includes(name));
       if (lost.length > 0)
-        this.log.warn({ backends: lost }, 'Backends left while down, and their keys with them');
+        this.log.warn(
+          { backends: lost },
+          'Backends left while down or demoted, so their keys cannot be moved',
+        );
     });
   }
 
@@ -101,7 +115,7 @@ export class RingKeeper {
         (backend) => !members.some((member) => member === backend || member.isSameServer(backend)),
       );
       await this.commit({
-        current,
+        ...this.ring.state,
         former: [],
         abandoned: [...abandoned, ...leavers.map(({ name }) => name)],
       });
@@ -145,12 +159,12 @@ export class RingKeeper {
     const members = layout.nodes.map((node) => this.registry.at(node));
     const leavers = abandons ? backends.filter((backend) => !members.includes(backend)) : [];
     const [lost] = await Promise.all([
-      Promise.all(leavers.map(async (backend) => ((await backend.isReachable()) ? [] : [backend.name]))),
+      Promise.all(leavers.map(async (backend) => ((await canGiveUpKeys(backend)) ? [] : [backend.name]))),
       ...members.map((backend) => this.admit(backend)),
     ]);
     const names = layout.nodes.map(formatAddress);
     const abandoned = [...state.abandoned.filter((name) => !names.includes(name)), ...lost.flat()];
-    return { current: layout, former, abandoned };
+    return { ...state, current: layout, former, abandoned };
   }
 
   /** Meets a backend before it serves. One that was abandoned would bring back values that were since replaced. */
@@ -174,6 +188,13 @@ export class RingKeeper {
     if (this.ring.isChanging)
       this.log.info({ backends }, 'The ring has changed; warmfront rebalance moves its keys');
   }
+}
+
+/** A primary that a failover has made a replica answers, but its keys are its successor's. */
+async function canGiveUpKeys(backend: Backend): Promise<boolean> {
+  if (!(await backend.isReachable())) return false;
+  const replication = await backend.call('INFO', 'replication').catch(() => null);
+  return !replication?.text().includes('role:slave');
 }
 
 /** As `Promise.all`, but nothing is still running when it fails. */

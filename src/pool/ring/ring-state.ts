@@ -23,6 +23,8 @@ export interface RingState {
   readonly former: readonly Layout[];
   /** Backends that have left for good or while down. Any key on one may since have been written elsewhere. */
   readonly abandoned: readonly string[];
+  /** The name of the layout that the settings gave at the last start. */
+  readonly configured: string;
 }
 
 interface StoredLayout {
@@ -49,13 +51,13 @@ export function isSameLayout(a: Layout, b: Layout): boolean {
   return nameOf([a]) === nameOf([b]);
 }
 
-export async function saveRingState(dir: string, { current, former, abandoned }: RingState): Promise<void> {
+export async function saveRingState(dir: string, { current, former, ...rest }: RingState): Promise<void> {
   const stored = (layout: Layout): StoredLayout => ({
     backends: formatNodes(layout),
     hash: layout.hash,
     tag: layout.tag,
   });
-  const content = { format: FORMAT, current: stored(current), former: former.map(stored), abandoned };
+  const content = { format: FORMAT, current: stored(current), former: former.map(stored), ...rest };
   await writeFileDurably(join(dir, FILE), Buffer.from(`${JSON.stringify(content, null, 2)}\n`));
 }
 
@@ -72,15 +74,21 @@ export async function loadRingState(dir: string): Promise<RingState | null> {
     };
   };
   try {
-    const { format, current, former, abandoned } = JSON.parse(await readFile(file, 'utf8')) as {
+    const { format, current, former, abandoned, configured } = JSON.parse(await readFile(file, 'utf8')) as {
       format: unknown;
       current: StoredLayout;
       former: StoredLayout[];
       abandoned: unknown[];
+      configured: unknown;
     };
     if (format !== FORMAT)
       throw new Error(`it has format ${JSON.stringify(format)}, and this release reads format ${FORMAT}`);
-    return { current: parsed(current), former: former.map(parsed), abandoned: abandoned.map(String) };
+    return {
+      current: parsed(current),
+      former: former.map(parsed),
+      abandoned: abandoned.map(String),
+      configured: String(configured),
+    };
   } catch (error) {
     if (hasErrorCode(error, 'ENOENT')) return null;
     throw new StoreOpenError(`Cannot read ${file}: ${causeOf(error)}`);
