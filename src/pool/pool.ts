@@ -82,7 +82,8 @@ export class Pool {
     if (keeper !== null) config.set([['backends', formatNodes(keeper.ring.state.current)]]);
     const topology = keeper?.ring ?? (await Cluster.open(settings, registry, log));
     const pool = new Pool(config, engine, audience, gate, topology, keeper);
-    // Nobody heard what changed while the proxy was away.
+    // Nobody hears what changes while the proxy is away, so no copy outlives it.
+    engine.tiers.journal.keepsEdits = false;
     pool.nearCache.clear();
     await pool.nearCache.restart();
     return pool;

@@ -171,12 +171,6 @@ await t.test('commands that only a backend knows are forwarded', async (t) => {
   t.strictSame(await run(client, `EVALSHA ${sha} 1 ${a}; EVALSHA ${sha} 1 ${b}`), [7, 7]);
 });
 
-await t.test('a refused WATCH does not leave its transaction unguarded', async (t) => {
-  const replies = await run(client, `WATCH ${ON_REDIS} ${ON_OTHER_REDIS}; MULTI; SET ${ON_REDIS} 1; EXEC`);
-  t.match(replies[0], /^CROSSSLOT/);
-  t.equal(replies[3], null);
-});
-
 await t.test('replies keep their order and their silences', async (t) => {
   const keys = [ON_REDIS, ON_OTHER_REDIS, ON_WARMFRONT];
   const counting = keys.map((key) => `INCR ${key}`).join(';');

@@ -385,6 +385,7 @@ await t.test('an old value never returns with a backend', async (t) => {
 });
 
 await t.test('a change of the ring ends a watch, whose other keys may have a new owner', async (t) => {
+  await startOver('abc');
   const [before, after] = [ownerIn('abc'), ownerIn('abcd')];
   const stays = findKey('watched', (key) => after(key) === 'a');
   const moves = findKey('watched', (key) => before(key) === 'a' && after(key) === 'd');

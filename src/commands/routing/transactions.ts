@@ -28,9 +28,10 @@ export async function watchInPool(call: Call, pool: Pool): Promise<Answer> {
   const { protocol } = call.reply;
   const words = call.request.kept().arguments();
   const keys = keyIndexesOf(call).map((index) => words[index]);
+  // As in Redis Cluster, a `WATCH` that gets `CROSSSLOT` has no effect at all.
+  checkOneShard(pool.topology, routing.watch === null ? keys : [routing.watch.key, ...keys]);
   const watch = (routing.watch ??= new RemoteWatch(keys[0], protocol, pool.topology));
   try {
-    checkOneShard(pool.topology, [watch.key, ...keys]);
     // As a write, so that the keys are brought to where the transaction will run.
     const operation: Operation = {
       keys,
@@ -43,7 +44,7 @@ export async function watchInPool(call: Call, pool: Pool): Promise<Answer> {
     watch.began();
     return passing(reply.orThrow());
   } catch (error) {
-    // A client that goes on regardless must not run its transaction unguarded.
+    // A client that goes on after a backend's failure must not run its transaction unguarded.
     watch.isLost = true;
     throw error instanceof WatchLost ? new ReplyError('ERR the connection is closing') : error;
   }

@@ -9,7 +9,7 @@ import { performance } from 'node:perf_hooks';
 import type { Span } from '../../bytes/span.js';
 import type { Claim } from '../../store/claim.js';
 import type { Engine } from '../../store/engine.js';
-import { Key } from '../../store/key.js';
+import { Key, NO_RECORD } from '../../store/key.js';
 import type { Tier } from '../../store/keyspace.js';
 import { Kind, RecordHeader } from '../../store/record-header.js';
 import { type Feed, type FeedListener, Feeds } from '../feed.js';
@@ -61,6 +61,9 @@ export class NearCache implements FeedListener {
   private readonly oversized = new Int32Array(OVERSIZED_BUCKETS).fill(-1);
   private oversizedClearedAt = 0;
   private clockOffsetMs = -Infinity;
+  /** A copy above this version, until this time, is fresh whoever owns it. That spares a hit the ring. */
+  private newestDoubtedVersion = Infinity;
+  private allConfirmedUntil = -Infinity;
   private readonly header = new RecordHeader();
   private readonly changedKey = new Key();
 
@@ -85,6 +88,7 @@ export class NearCache implements FeedListener {
 
   /** Looks for a usable copy of a located key, and with a `shape` fetches one if there is none. */
   require(reader: Reader, key: Key, shape: Shape | null): Lookup {
+    if (this.isBeyondDoubt(key)) return Lookup.Ready;
     const feed = this.feedOf(key);
     if (feed === undefined || this.writes.has(key.hash)) return Lookup.Miss;
     if (!reader.claim.require(key)) return Lookup.Waiting;
@@ -114,7 +118,7 @@ export class NearCache implements FeedListener {
     const { keyspace } = this.engine;
     this.fetches.delete(key.hash);
     if (!keyspace.isResident(key)) {
-      this.staleVersions[key.hash & (STALE_BUCKETS - 1)] = keyspace.version;
+      this.newestDoubtedVersion = this.staleVersions[key.hash & (STALE_BUCKETS - 1)] = keyspace.version;
     } else if (keyspace.remove(key)) {
       this.statistics.invalidations++;
       this.engine.settle();
@@ -126,7 +130,9 @@ export class NearCache implements FeedListener {
   }
 
   reset(feed: Feed): void {
-    this.distrusted.set(feed, this.engine.keyspace.version);
+    this.newestDoubtedVersion = this.engine.keyspace.version;
+    this.allConfirmedUntil = -Infinity;
+    this.distrusted.set(feed, this.newestDoubtedVersion);
     for (const [hash, fetch] of this.fetches) if (fetch.feed === feed) this.fetches.delete(hash);
   }
 
@@ -142,7 +148,12 @@ export class NearCache implements FeedListener {
     // Expiry goes by the wall clock, so copies would outstay their bound if that were set back.
     if (clockOffsetMs < this.clockOffsetMs - CLOCK_SLACK_MS) for (const feed of this.feeds) this.reset(feed);
     this.clockOffsetMs = clockOffsetMs;
-    for (const feed of this.feeds) feed.tick(now, this.maxStalenessMs);
+    let confirmedAt = now;
+    for (const feed of this.feeds) {
+      feed.tick(now, this.maxStalenessMs);
+      confirmedAt = Math.min(confirmedAt, feed.confirmedAt);
+    }
+    this.allConfirmedUntil = confirmedAt + clockOffsetMs + this.maxStalenessMs;
     if (now - this.oversizedClearedAt < OVERSIZED_MEMORY_MS) return;
     this.oversized.fill(-1);
     this.oversizedClearedAt = now;
@@ -155,6 +166,16 @@ export class NearCache implements FeedListener {
   private feedOf(key: Key): Feed | undefined {
     const home = this.topology.homeOf(key);
     return home === null ? undefined : this.feeds.of(home);
+  }
+
+  private isBeyondDoubt(key: Key): boolean {
+    const { keyspace, tiers } = this.engine;
+    return (
+      keyspace.now < this.allConfirmedUntil &&
+      key.record !== NO_RECORD &&
+      tiers.memory.records.version(key.record) > this.newestDoubtedVersion &&
+      keyspace.peek(key) !== Kind.Absent
+    );
   }
 
   private isFresh(key: Key, feed: Feed): boolean {

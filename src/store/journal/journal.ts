@@ -23,6 +23,8 @@ export class Journal {
   failure: Error | null = null;
   /** Fires after each write, sync and failure. */
   readonly progress = new Signal();
+  /** Turned off for records that are thrown away at the next start. */
+  keepsEdits = true;
   private writtenVersion = 0;
   private syncedVersion = 0;
   private readonly frames: FrameBuffer;
@@ -70,10 +72,11 @@ export class Journal {
 
   /** After this, `append` of the same edit cannot fail. */
   makeRoom(key: Key, edit: Edit): void {
-    this.frames.reserve(maxEditBytes(key, edit));
+    if (this.keepsEdits) this.frames.reserve(maxEditBytes(key, edit));
   }
 
   append(key: Key, edit: Edit): void {
+    if (!this.keepsEdits) return;
     encodeEdit(this.frames, key, edit);
     this.appended(edit.header.version);
   }
@@ -88,8 +91,9 @@ export class Journal {
     this.frames.endGroup();
   }
 
-  /** Resolves once the entries up to `version` would survive a power cut. */
-  async sync(version = this.appendedVersion): Promise<void> {
+  /** Resolves once the entries up to this version would survive a power cut. */
+  async sync(wanted = this.appendedVersion): Promise<void> {
+    const version = Math.min(wanted, this.appendedVersion);
     // During replay there is nothing to wait for: the segments were synced before they were read.
     while (this.segment !== null && this.syncedVersion < version) {
       if (this.failure !== null) throw this.failure;
