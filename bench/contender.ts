@@ -36,6 +36,8 @@ export class Contender {
   async loadAndWarmUp(): Promise<void> {
     const { port } = this.server;
     await sendEach(port, this.side.data);
+    // A skewed stream would take hours to meet each key, and until then the hit ratio only creeps.
+    if (this.cache === 'near cache') await sendEach(port, this.side.traffic);
     if (this.generator !== builtinGenerator) {
       // Only the built-in generator notices a nil, such as that of a missing hash field.
       await builtinGenerator.prepare(this.side.traffic)(port, WARM_UP_SECONDS / 2);
