@@ -1,6 +1,5 @@
 import { once } from 'node:events';
 import { connect, type Socket } from 'node:net';
-import Resp from 'respjs';
 import { decode, toValue, type Reply, type Value } from './reply.js';
 
 export { Random } from './random.js';
@@ -11,7 +10,23 @@ export type Argument = string | number | bigint | Buffer;
 export type Command = readonly Argument[];
 
 export function encode(commands: readonly Command[]): Buffer {
-  return Buffer.concat(commands.map((command) => Resp.encodeRequest(command)));
+  // Text is gathered between binary arguments, since a buffer for each argument costs more than serving it.
+  const parts: Buffer[] = [];
+  let text = '';
+  for (const command of commands) {
+    text += `*${command.length}\r\n`;
+    for (const argument of command) {
+      if (Buffer.isBuffer(argument)) {
+        parts.push(Buffer.from(`${text}$${argument.length}\r\n`), argument);
+        text = '\r\n';
+      } else {
+        const word = String(argument);
+        text += `$${Buffer.byteLength(word)}\r\n${word}\r\n`;
+      }
+    }
+  }
+  const last = Buffer.from(text);
+  return parts.length === 0 ? last : Buffer.concat([...parts, last]);
 }
 
 /**
