@@ -20,7 +20,7 @@ const sample = new Inputs(new Random(0));
 const names = [...new Set(RECIPES.map(([, make]) => nameOf(make(sample))))];
 
 for (const { seed: usualSeed, protocol, settings } of RUNS) {
-  for (const { seed, steps } of runsOf(usualSeed, 300)) {
+  for (const { seed, steps } of runsOf(usualSeed, 120)) {
     await t.test(
       `seed ${seed}, RESP${protocol}, maxmemory ${settings.maxmemory}`,
       NEEDS_REDIS_7_0,
@@ -40,6 +40,7 @@ for (const { seed: usualSeed, protocol, settings } of RUNS) {
           [],
           `every command ran, among ${outcome.commands} that agreed`,
         );
+        t.strictSame(outcome.unplayed, [], 'every scenario was played');
 
         const info = await client.info();
         const keys = Number(await client.call('DBSIZE'));

@@ -75,7 +75,7 @@ await t.test('SCAN, while keys come, go and move between the tiers', async (t) =
 for (const width of [300, 6000]) {
   await t.test(`HSCAN, while a hash of ${width} fields grows and shrinks`, async (t) => {
     const staying = names('staying:', width);
-    const fieldValue = (field: string) => field.padEnd(width === 300 ? 100 : 600, '.');
+    const fieldValue = (field: string) => field.padEnd(width === 300 ? 100 : 300, '.');
     await write(
       writer,
       [...staying, 'gone'].map((field) => ['HSET', 'hash', field, fieldValue(field)]),

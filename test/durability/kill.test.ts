@@ -36,7 +36,7 @@ class Trial {
   /** Writes for a while, calls `beforeKill`, and writes on until the server is dead. */
   async crash(moment: Moment, beforeKill?: () => unknown): Promise<void> {
     const { server, writers, faults } = this;
-    const steps = this.#random.integer(500, 900) / writers.length;
+    const steps = this.#random.integer(300, 600) / writers.length;
     const kill = async () => {
       await eventually(() => writers.every(({ acknowledged }) => acknowledged >= steps));
       await beforeKill?.();

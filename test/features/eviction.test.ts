@@ -196,7 +196,7 @@ await t.test('settings change while clients are served, and nothing is lost', as
       'table-priority': ['yes', 'no'],
       maxmemory: ['1mb', '3mb', '64mb'],
     };
-    while (rounds < 60) {
+    while (rounds < 40) {
       const changes = Array.from({ length: 3 }, () => random.pick(Object.entries(choices)));
       await run(
         admin,

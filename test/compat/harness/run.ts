@@ -20,6 +20,8 @@ export interface Outcome {
   commands: number;
   /** The commands that Redis ran at least once without an error. */
   succeeded: Set<string>;
+  /** The names of the scenarios that were never chosen. */
+  unplayed: string[];
 }
 
 /** The seeds and the steps of each run: the usual ones, unless COMPAT_SEEDS or COMPAT_STEPS says otherwise. */
@@ -42,6 +44,7 @@ export async function runDifferential(plan: Plan): Promise<Outcome> {
   const { events = [] } = plan;
   const history: Sent[] = [];
   const succeeded = new Set<string>();
+  const unplayed = new Set(plan.scenarios.map(([, play]) => play));
   twins.forEach((twin, connection) => {
     twin.observe = (command, expected) => {
       history.push({ connection, command });
@@ -55,7 +58,9 @@ export async function runDifferential(plan: Plan): Promise<Outcome> {
       if (step === Math.floor(plan.steps / 3)) await flush(session);
       for (const [index, event] of events.entries())
         if (step === Math.floor((plan.steps * (index + 1)) / (events.length + 1))) await event(session);
-      await input.weighted(plan.scenarios)(session);
+      const play = input.weighted(plan.scenarios);
+      unplayed.delete(play);
+      await play(session);
     }
     await auditKeyspace(session.main);
   } catch (error) {
@@ -72,7 +77,7 @@ export async function runDifferential(plan: Plan): Promise<Outcome> {
   } finally {
     await Promise.all(twins.map((twin) => twin.close()));
   }
-  return { commands: history.length, succeeded };
+  return { commands: history.length, succeeded, unplayed: [...unplayed].map(({ name }) => name) };
 }
 
 /** Gives four keys in five a value: about 8 MB in all, or 2 MB for a pool. */
