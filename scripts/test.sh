@@ -1,6 +1,10 @@
 #!/usr/bin/env bash
-# Runs tap with the given arguments, then prints its counts as one plain line.
+# Runs tap with the given arguments, or without any the whole suite, then prints its counts as one plain line.
 set -u
+
+JOBS=3
+TIMEOUT_SECONDS=180
+BUILD=.tap/build
 
 results=$(mktemp)
 trap 'rm -f "$results"' EXIT
@@ -8,10 +12,53 @@ trap 'rm -f "$results"' EXIT
 # Node parses these at every start, and the tests start it hundreds of times.
 unset NODE_EXTRA_CA_CERTS
 
+# The slow folders come first, so that short files fill the gaps at the end.
+list_files() {
+  for folder in test/{durability,compat,pool,features,server} test; do
+    find "$folder" -name '*.test.ts' | sort
+  done | awk '!seen[$0]++'
+}
+
+# Leaves the output of one file in a .tap file, where a crash counts as a failure.
+run_file() {
+  local file=$1 output=$BUILD/${1%.ts}.tap verdict=PASS start=$SECONDS
+  # A test of resident memory needs the usual malloc.
+  if grep -q used_memory_rss "$file"; then unset GLIBC_TUNABLES; fi
+  # tap's own timeout cannot end a process that spins.
+  TAP_TIMEOUT=$TIMEOUT_SECONDS timeout --foreground --signal=KILL $((TIMEOUT_SECONDS + 30)) \
+    node --enable-source-maps "$BUILD/${file%.ts}.js" >"$output" </dev/null
+  local status=$?
+  if [ "$status" != 0 ] || ! grep -q '^1\.\.' "$output"; then
+    verdict=FAIL
+    grep -q '^not ok' "$output" || echo "not ok - $file exited with code $status" >>"$output"
+  fi
+  echo "$verdict $file $((SECONDS - start))s"
+  [ "$verdict" = PASS ] && return
+  # Each failed assertion, with the diagnostics that follow it.
+  awk '/^ *(ok |# |1\.\.)/ { shown = 0 } /^ *not ok/ { shown = 1 } shown' "$output"
+  return 1
+}
+
+# The loaders of tap's runner and of tsx cost two seconds of CPU in each file's process. So the whole suite is
+# compiled once and run by plain Node, and tap only counts.
+status=0
+reporter=base
+if [ $# = 0 ]; then
+  node test/build.mjs "$BUILD" || exit 1
+  mapfile -t files < <(list_files)
+  # A page fault is dear in a virtual machine, so malloc keeps what is freed, and asks for huge pages.
+  export GLIBC_TUNABLES=glibc.malloc.hugetlb=1:glibc.malloc.mmap_threshold=33554432:glibc.malloc.trim_threshold=134217728
+  export -f run_file
+  export BUILD TIMEOUT_SECONDS
+  printf '%s\n' "${files[@]}" | xargs -P "$JOBS" -I {} bash -c 'run_file "$1"' - {} || status=1
+  outputs=("${files[@]/%.ts/.tap}")
+  set -- "${outputs[@]/#/$BUILD/}"
+  reporter=silent
+fi
+
 # The reporter redraws its progress, which would fill a log, unless CI is set.
 if [ ! -t 1 ]; then export CI=true; fi
-node_modules/.bin/tap --reporter=base --output-file="$results" "$@"
-status=$?
+node_modules/.bin/tap --reporter="$reporter" --output-file="$results" "$@" || status=$?
 
 # The raw output ends with a comment such as "# { total: 9, pass: 8, fail: 1 }", which leaves out zeros.
 totals=$(grep '^# { total: ' "$results" | tail -n 1)
