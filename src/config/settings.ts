@@ -141,6 +141,12 @@ export const SETTINGS = {
     doc: 'Whether a touch of one record raises its whole table in the order of eviction.',
   },
 
+  tables: {
+    type: optionalPath,
+    default: '',
+    doc: 'The [tables module](tables.md): a `.ts`, `.mjs` or `.js` file.',
+  },
+
   backends: {
     type: backendList,
     default: '',

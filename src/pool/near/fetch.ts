@@ -1,9 +1,8 @@
 import { performance } from 'node:perf_hooks';
-import { Region } from '../../bytes/region.js';
-import { EMPTY_SPAN, Span } from '../../bytes/span.js';
+import { EMPTY_SPAN, type Span } from '../../bytes/span.js';
 import { pairsOf, type Reply } from '../../resp/reply.js';
 import { Flight } from '../../store/flight.js';
-import { entryBytes, writeEntry } from '../../store/hashes/field-cursor.js';
+import { packFields } from '../../store/hashes/field-cursor.js';
 import { PACKED_LIMITS } from '../../store/hashes/hash-value.js';
 import { Kind } from '../../store/record-header.js';
 import type { Link, ReplyListener } from '../backend/link.js';
@@ -75,18 +74,11 @@ export class Fetch extends Flight implements ReplyListener {
   private readHash(reply: Reply): void {
     const [cursor, page] = reply.items();
     const fields = pairsOf(page.items()).map((pair) => pair.map((item) => item.content()));
-    const bytes = fields.reduce((sum, [field, value]) => sum + entryBytes(field, value), 0);
+    const packed = packFields(fields);
     this.isTooLarge =
-      cursor.text() !== '0' || fields.length > PACKED_LIMITS.fields || bytes > PACKED_LIMITS.bytes;
+      cursor.text() !== '0' || fields.length > PACKED_LIMITS.fields || packed.length > PACKED_LIMITS.bytes;
     if (this.isTooLarge) return;
-
-    const region = new Region(Buffer.allocUnsafe(bytes));
-    let at = 0;
-    for (const [field, value] of fields) {
-      writeEntry(region, at, field, value);
-      at += entryBytes(field, value);
-    }
     this.kind = fields.length === 0 ? Kind.Absent : Kind.Hash;
-    this.value = new Span().point(region, 0, bytes);
+    this.value = packed;
   }
 }

@@ -19,6 +19,18 @@ export function writeEntry(region: Region, at: number, field: Span, value: Span)
   value.copyTo(region, field.copyTo(region, fieldStart));
 }
 
+/** The fields must be distinct. */
+export function packFields(fields: readonly (readonly Span[])[]): Span {
+  const bytes = fields.reduce((sum, [field, value]) => sum + entryBytes(field, value), 0);
+  const packed = Span.of(Buffer.allocUnsafe(bytes));
+  let at = 0;
+  for (const [field, value] of fields) {
+    writeEntry(packed.region, at, field, value);
+    at += entryBytes(field, value);
+  }
+  return packed;
+}
+
 /** Walks and searches packed fields. */
 export class FieldCursor {
   readonly field = new Span();
