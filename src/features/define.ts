@@ -1,0 +1,3 @@
+export function defineTables<Tables>(tables: Tables): Tables {
+  return tables;
+}

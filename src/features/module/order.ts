@@ -1,0 +1,62 @@
+import { MAX_DEPTH, type TableSpec } from '../spec.js';
+import { quote } from './faults.js';
+import { suggestion } from './suggest.js';
+import { nameText } from './values.js';
+
+const MAX_SHOWN_STEPS = 40;
+
+/** Keeps the declared order, but for moving inputs ahead. Throws if the graph is not one that can be served. */
+export function inputsFirst(tables: readonly TableSpec[]): TableSpec[] {
+  const byName = new Map(tables.map((table) => [table.name, table]));
+  const depths = new Map<string, number>();
+  const entered = new Set<TableSpec>();
+  const ordered: TableSpec[] = [];
+
+  // The path is explicit, since a chain through every table would overflow the call stack.
+  const path: { table: TableSpec; nextInput: number }[] = [];
+  const enter = (table: TableSpec): void => {
+    if (depths.has(table.name)) return;
+    if (entered.has(table))
+      throw cycle(
+        table,
+        path.map((step) => step.table),
+      );
+    entered.add(table);
+    path.push({ table, nextInput: 0 });
+  };
+
+  for (const root of tables) {
+    enter(root);
+    for (let step = path.at(-1); step !== undefined; step = path.at(-1)) {
+      const { table } = step;
+      if (step.nextInput < table.from.length) {
+        enter(findInput(table, table.from[step.nextInput++], byName));
+        continue;
+      }
+      const depth = Math.max(0, ...table.from.map((input) => (depths.get(input) ?? 0) + 1));
+      if (depth > MAX_DEPTH)
+        throw fault(table, `a chain of ${depth} steps is past the limit of ${MAX_DEPTH}`);
+      depths.set(table.name, depth);
+      ordered.push(table);
+      path.pop();
+    }
+  }
+  return ordered;
+}
+
+function findInput(table: TableSpec, name: string, byName: Map<string, TableSpec>): TableSpec {
+  const input = byName.get(name);
+  if (input !== undefined) return input;
+  const others = [...byName.keys()].filter((other) => other !== table.name).map(nameText);
+  throw fault(table, `unknown table ${quote(nameText(name))}${suggestion(nameText(name), others)}`);
+}
+
+function cycle(table: TableSpec, path: TableSpec[]): Error {
+  const names = path.slice(path.indexOf(table)).map(({ name }) => nameText(name));
+  if (names.length > MAX_SHOWN_STEPS) names.splice(MAX_SHOWN_STEPS, Infinity, '...');
+  return fault(table, `a cycle: ${[...names, names[0]].join(' -> ')}`);
+}
+
+function fault(table: TableSpec, reason: string): Error {
+  return new Error(`table ${quote(nameText(table.name))}: option 'from': ${reason}`);
+}

@@ -1,0 +1,26 @@
+import { isUtf8 } from 'node:buffer';
+import { readFileSync, statSync } from 'node:fs';
+import { messageOf, SourceError } from './faults.js';
+
+/** The text of a script: UTF-8, or UTF-16 with its mark, as PowerShell writes it. `subject` names it in errors. */
+export function readSource(file: string, subject: string): string {
+  const bytes = readBytes(file, subject);
+  if (bytes[0] === 0xff && bytes[1] === 0xfe) return new TextDecoder('utf-16le').decode(bytes);
+  if (bytes[0] === 0xfe && bytes[1] === 0xff) return new TextDecoder('utf-16be').decode(bytes);
+  // To guess a code page would silently change the names of tables.
+  if (!isUtf8(bytes) || bytes.subarray(0, 2).includes(0))
+    throw new SourceError(`${subject} is not UTF-8 text; save it as UTF-8`);
+  return new TextDecoder().decode(bytes);
+}
+
+function readBytes(file: string, subject: string): Buffer {
+  let fault = 'is not a regular file';
+  try {
+    // Reading a pipe would block the server.
+    if (statSync(file).isFile()) return readFileSync(file);
+  } catch (error) {
+    const isMissing = (error as NodeJS.ErrnoException).code === 'ENOENT';
+    fault = isMissing ? 'does not exist' : `cannot be read: ${messageOf(error)}`;
+  }
+  throw new SourceError(`${subject} ${fault}`);
+}

@@ -1,0 +1,100 @@
+/* From one definition to its spec. */
+import { encode, VALUE_TYPES } from '../codec.js';
+import { DEFAULT_TIMEOUT_MS, type TableSpec } from '../spec.js';
+import { at, quote } from './faults.js';
+import { suggestion } from './suggest.js';
+import * as values from './values.js';
+
+const READERS = {
+  prefix: values.nameBytes,
+  type: values.oneOf(VALUE_TYPES),
+  ttl: values.lifetimeMs,
+  maxmemory: values.sizeBytes,
+  priority: values.positiveNumber,
+  cost: values.durationMs,
+  spill: values.oneOf(['auto', 'always', 'never']),
+  version: values.versionText,
+  maxAge: values.wholeMs,
+  staleIfError: values.wholeMs,
+  negativeTtl: values.wholeMs,
+  timeout: values.timerMs,
+  fallback: (value: unknown): unknown => value,
+  prefetch: values.flag,
+  from: values.tableNames,
+  keys: values.callable,
+  compute: values.callable,
+  load: values.callable,
+  loadMany: values.callable,
+  save: values.callable,
+  entities: values.callable,
+};
+
+type Options = { readonly [Name in keyof typeof READERS]?: ReturnType<(typeof READERS)[Name]> };
+
+const ORIGIN_OPTIONS = ['save', 'entities'] as const;
+const RECOMPUTABLE_OPTIONS = ['cost', 'maxAge', 'staleIfError', 'fallback', 'negativeTtl'] as const;
+
+export function readTable(title: string, definition: unknown): TableSpec {
+  const name = at('its name', () => values.nameBytes(title));
+  if (name === 'default') throw new Error('that name is reserved for keys that belong to no other table');
+  const options = readOptions(values.record('an object of options', definition));
+  checkCombination(options);
+  const { type = 'string', fallback } = options;
+  return {
+    name,
+    prefix: options.prefix ?? `${name}:`,
+    type,
+    ttlMs: options.ttl ?? Infinity,
+    maxmemoryBytes: options.maxmemory ?? Infinity,
+    priority: options.priority ?? null,
+    costMs: options.cost ?? null,
+    spill: options.spill ?? 'auto',
+    version: options.version ?? '',
+    maxAgeMs: options.maxAge ?? 0,
+    staleIfErrorMs: options.staleIfError ?? 0,
+    negativeTtlMs: options.negativeTtl ?? 0,
+    timeoutMs: options.timeout ?? DEFAULT_TIMEOUT_MS,
+    fallback: fallback === undefined ? undefined : at("option 'fallback'", () => encode(type, fallback)),
+    prefetch: options.prefetch ?? false,
+    from: options.from ?? [],
+    keys: options.keys?.bind(definition) ?? null,
+    compute: options.compute?.bind(definition) ?? null,
+    load: options.load?.bind(definition) ?? null,
+    loadMany: options.loadMany?.bind(definition) ?? null,
+    save: options.save?.bind(definition) ?? null,
+    entities: options.entities?.bind(definition) ?? null,
+  };
+}
+
+function readOptions(definition: Record<string, unknown>): Options {
+  const unknown = Object.keys(definition).find((name) => !Object.hasOwn(READERS, name));
+  if (unknown !== undefined)
+    throw new Error(`unknown option ${quote(unknown)}${suggestion(unknown, Object.keys(READERS))}`);
+  const options: Record<string, unknown> = {};
+  for (const [name, read] of Object.entries(READERS)) {
+    const value = definition[name];
+    if (value !== undefined) options[name] = at(`option '${name}'`, () => read(value));
+  }
+  return options;
+}
+
+function checkCombination(options: Options): void {
+  const has = (name: keyof Options): boolean => name in options;
+  const loader = (['load', 'loadMany'] as const).find(has);
+  if (has('compute') && loader !== undefined)
+    throw new Error(`option 'compute' cannot go with '${loader}': a table is derived or has an origin`);
+  if (has('keys') && !options.from?.length)
+    throw new Error("option 'keys' needs 'from', the tables that those keys lie in");
+  if (has('from') && !has('compute')) throw new Error("option 'from' needs 'compute'");
+  if (loader !== undefined) return;
+
+  const forOrigin = ORIGIN_OPTIONS.find(has);
+  if (forOrigin !== undefined) throw new Error(`option '${forOrigin}' needs 'load' or 'loadMany'`);
+  if (has('compute')) return;
+
+  const needsFunction = "needs 'compute', 'load' or 'loadMany'";
+  const forRecomputable = RECOMPUTABLE_OPTIONS.find(has);
+  if (forRecomputable !== undefined) throw new Error(`option '${forRecomputable}' ${needsFunction}`);
+  if (options.spill === 'never')
+    throw new Error(`option 'spill': 'never' ${needsFunction}, since a raw record is never dropped`);
+}
