@@ -1,3 +1,114 @@
-export function defineTables<Tables>(tables: Tables): Tables {
+/* The package's entry: the types of a tables module. It imports nothing, so its declarations stand alone. */
+
+/** What functions see of a record, by its table's `type`. */
+export interface Values {
+  string: string;
+  bytes: Buffer;
+  number: number;
+  // Nothing checks the shape of stored JSON, and `unknown` would refuse a function that states the one it expects.
+  // eslint-disable-next-line @typescript-eslint/no-explicit-any
+  json: any;
+  hash: Record<string, string>;
+  vector: Float32Array;
+}
+
+/** What functions may return, by their table's `type`. Null or undefined is no value. */
+export interface Results {
+  string: string;
+  bytes: Uint8Array;
+  number: number | bigint;
+  json: string | number | boolean | object;
+  hash: Readonly<Record<string, Field>> | ReadonlyMap<string, Field>;
+  vector: Float32Array | Float64Array | readonly number[];
+}
+
+type Field = string | number | bigint | boolean | Uint8Array | null | undefined;
+type Result<Type extends ValueType> = Results[Type] | null | undefined;
+type Awaitable<Value> = Value | PromiseLike<Value>;
+
+export type ValueType = keyof Values;
+/** Milliseconds, or a number and its unit. */
+export type Duration = number | `${number}${'ms' | 's' | 'm' | 'h' | 'd'}`;
+/** Bytes, or a number and its unit: `1k` is 1000 bytes and `1kb` is 1024. */
+export type Size = number | `${number}${SizeUnit | Uppercase<SizeUnit>}`;
+type SizeUnit = '' | 'b' | 'k' | 'kb' | 'm' | 'mb' | 'g' | 'gb';
+
+export interface TableDefinition<Type extends ValueType = ValueType, Inputs = never, Name = string> {
+  /** What its keys start with. The default is its name and `:`. */
+  prefix?: string;
+  /** How functions see and return its values. The default is `string`. */
+  type?: ValueType;
+  /** The default lifetime of a record. */
+  ttl?: Duration;
+  /** The most memory that the table may take. */
+  maxmemory?: Size;
+  /** Its weight in eviction, above 0. */
+  priority?: number;
+  /** The time to compute or load one record. It is measured when absent. */
+  cost?: Duration;
+  /** Whether a record that leaves memory is written to disk. `never` needs a function to get it again. */
+  spill?: 'auto' | 'always' | 'never';
+  /** Changing it makes every stored result stale. */
+  version?: number | string;
+  /** How long a result may be served after it goes out of date. */
+  maxAge?: Duration;
+  /** The same, while its source is failing. */
+  staleIfError?: Duration;
+  /** How long to remember that an entity has no value. */
+  negativeTtl?: Duration;
+  /** The time limit of one call of a function. */
+  timeout?: Duration;
+  /** The value when all else fails. */
+  fallback?: Results[Type] | null;
+  /** On a burst, bring its records and their inputs into memory ahead of the reads. */
+  prefetch?: boolean;
+  /** The tables that it derives from. */
+  from?: readonly Name[];
+  /** Names the inputs, which lie in the `from` tables. Without it they are the same entity in each of those. */
+  keys?: (entity: string) => readonly string[];
+  /** Derives a value. An absent input is null. */
+  compute?: (inputs: Inputs, entity: string) => Awaitable<Result<Type>>;
+  /** Reads through to an origin. Null means that it has no such entity. */
+  load?: (entity: string) => Awaitable<Result<Type>>;
+  /** The batch form of `load`: an array in the same order, or a `Map` by entity. */
+  loadMany?: (entities: string[]) => Awaitable<readonly Result<Type>[] | ReadonlyMap<string, Result<Type>>>;
+  /** Writes through to the origin. */
+  save?: (entity: string, value: Values[Type]) => unknown;
+  /** Every entity that the origin has, so that others are never loaded. */
+  entities?: () => Awaitable<Iterable<string> | AsyncIterable<string>>;
+}
+
+type TypeOf<Table> = Table extends { type: infer Type extends ValueType } ? Type : 'string';
+type Input<Tables, Name> = Name extends keyof Tables ? Values[TypeOf<Tables[Name]>] | null : never;
+type InputTuple<Tables, From> = { -readonly [Index in keyof From]: Input<Tables, From[Index]> };
+
+type InputsOf<Tables, Table> = Table extends { from: infer From extends readonly unknown[] }
+  ? 'keys' extends keyof Table
+    ? Input<Tables, From[number]>[]
+    : InputTuple<Tables, From>
+  : [];
+
+/**
+ * TypeScript infers nothing from an object whose functions still await their parameters' types, unless it is asked
+ * one property at a time. This asks so for each table's `type` and `from`, and the names of its other options.
+ */
+type Outline<Tables> = {
+  [Name in keyof Tables]: {
+    [Option in keyof Tables[Name]]: Option extends 'type' | 'from'
+      ? Tables[Name][Option]
+      : Option extends keyof TableDefinition
+        ? unknown
+        : never;
+  };
+};
+
+type Definitions<Tables> = {
+  [Name in keyof Tables]: TableDefinition<TypeOf<Tables[Name]>, InputsOf<Tables, Tables[Name]>, keyof Tables>;
+};
+
+/** Returns its argument. It is there to infer the types of each table's functions, and to check them. */
+export function defineTables<const Tables>(
+  tables: Outline<Tables> & NoInfer<Definitions<Tables>>,
+): Definitions<Tables> {
   return tables;
 }

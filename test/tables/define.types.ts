@@ -1,0 +1,79 @@
+/* Compiled by `make typecheck`, and never run. */
+import { defineTables } from 'warmfront';
+
+type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
+/** `is<T>()(value)` compiles only if the value's type is exactly T. */
+declare function is<Expected>(): <Actual>(
+  value: Actual,
+  ...proof: Same<Actual, Expected> extends true ? [] : [never]
+) => null;
+declare function fetchProfile(entity: string): Promise<{ name: string } | null>;
+
+export const usual = defineTables({
+  clicks: { type: 'number', ttl: '60s' },
+  views: { type: 'number' },
+  ctr: {
+    type: 'number',
+    from: ['clicks', 'views'],
+    version: 2,
+    compute: ([c, v]) => (c ?? 0) / ((v ?? 0) + 100),
+  },
+  pair: {
+    from: ['clicks'],
+    keys: (entity) => entity.split(',').map((id) => `clicks:${id}`),
+    compute: (all) => all.join(),
+  },
+  profile: { type: 'json', ttl: '1h', negativeTtl: '5m', load: async (entity) => fetchProfile(entity) },
+  name: { from: ['profile'], compute: ([profile]: [{ name: string } | null]) => profile?.name },
+});
+
+defineTables({
+  early: { from: ['late', 'loaded'], compute: (inputs) => is<[number | null, string | null]>()(inputs) },
+  late: { type: 'number', compute: (inputs, entity) => is<[]>()(inputs) ?? is<string>()(entity) },
+  loaded: { load: (entity) => is<string>()(entity) },
+  text: {},
+  blob: { type: 'bytes', maxmemory: '64mb' },
+  row: { type: 'hash', load: () => ({ a: 1 }), save: (_, value) => is<Record<string, string>>()(value) },
+  point: { type: 'vector', loadMany: async (all) => all.map(() => [1, 2]), fallback: [0, 0] },
+  each: {
+    from: ['text', 'blob', 'row', 'point'],
+    compute(inputs) {
+      return is<[string | null, Buffer | null, Record<string, string> | null, Float32Array | null]>()(inputs);
+    },
+  },
+  keyed: {
+    from: ['text', 'late'],
+    compute: (inputs) => is<(string | number | null)[]>()(inputs),
+    keys: (entity) => [entity],
+  },
+});
+
+defineTables({ alone: { load: (entity) => is<string>()(entity) } });
+
+// Each fault has a call of its own, since one can hide another.
+// @ts-expect-error an input may be null
+defineTables({ a: { type: 'number' }, b: { type: 'number', from: ['a'], compute: ([a]) => a + 1 } });
+// @ts-expect-error there is one input
+defineTables({ a: {}, b: { from: ['a'], compute: ([a, b]) => a ?? b } });
+// @ts-expect-error an unknown table
+defineTables({ a: {}, b: { from: ['c'], compute: () => null } });
+// @ts-expect-error an unknown option
+defineTables({ a: { type: 'number', tll: '1s' } });
+// @ts-expect-error an unknown option beside nothing but functions
+defineTables({ a: { load: (entity) => entity, safe: (entity: string) => entity } });
+// @ts-expect-error an unknown type
+defineTables({ a: { type: 'float' } });
+// @ts-expect-error a bad duration
+defineTables({ a: { ttl: '5 minutes' } });
+// @ts-expect-error the default type is string
+defineTables({ a: {}, b: { from: ['a'], compute: ([a]) => a?.length } });
+// @ts-expect-error the same with nothing but a function
+defineTables({ a: { load: (entity) => entity.length } });
+// @ts-expect-error a result of the wrong type
+defineTables({ a: { type: 'number', load: async (entity) => entity } });
+// @ts-expect-error a batch of the wrong type
+defineTables({ a: { type: 'number', loadMany: (entities) => entities } });
+// @ts-expect-error a fallback of the wrong type
+defineTables({ a: { type: 'number', load: () => 1, fallback: 'none' } });
+// @ts-expect-error `save` is given a number
+defineTables({ a: { type: 'number', load: () => 1, save: (_, value: string) => value } });
