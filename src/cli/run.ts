@@ -10,6 +10,7 @@ interface Subcommand {
 
 /** Each is loaded only when it is used, as is the server, so that none pays for another's libraries. */
 const SUBCOMMANDS = new Map<string, () => Promise<Subcommand>>([
+  ['check', (): Promise<Subcommand> => import('./check.js')],
   ['rebalance', (): Promise<Subcommand> => import('./rebalance.js')],
 ]);
 

@@ -3,6 +3,7 @@ import type { TablesModule } from '../spec.js';
 import { evaluate, type Exports } from './evaluate.js';
 import { describeThrown, messageOf } from './faults.js';
 import { readTables } from './tables.js';
+import { within } from './within.js';
 
 export const LOAD_TIMEOUT_MS = 30_000;
 /** How long the report of a fault waits for the `close` of the module that has it. */
@@ -16,13 +17,13 @@ export async function loadTablesModule(path: string, timeoutMs = LOAD_TIMEOUT_MS
   });
   let fault: string;
   try {
-    const exports = await within(timeoutMs, evaluation);
+    const exports = await within(timeoutMs, evaluation, 'it did not finish loading');
     return { tables: readTables(exports.tables), close: closerOf(exports) };
   } catch (error) {
     fault = messageOf(error);
     // Nobody else will hold this module, so what it opened is closed here, even if it ends its loading late.
     const closing = evaluation.then((exports) => closerOf(exports)());
-    await within(Math.min(timeoutMs, CLOSE_WAIT_MS), closing).catch(() => undefined);
+    await within(Math.min(timeoutMs, CLOSE_WAIT_MS), closing, 'it did not close').catch(() => undefined);
   }
   throw new Error(`${file}: ${fault}`);
 }
@@ -33,18 +34,4 @@ function closerOf({ close }: Exports): () => Promise<void> {
   return async () => {
     await (close as (() => unknown) | undefined)?.();
   };
-}
-
-async function within<T>(timeoutMs: number, work: Promise<T>): Promise<T> {
-  let timer: NodeJS.Timeout | undefined;
-  const expiry = new Promise<never>((_, reject) => {
-    timer = setTimeout(() => {
-      reject(new Error(`it did not finish loading in ${timeoutMs / 1000} s`));
-    }, timeoutMs);
-  });
-  try {
-    return await Promise.race([work, expiry]);
-  } finally {
-    clearTimeout(timer);
-  }
 }
