@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs the programs that the tests and the benchmark compare against, Redis and twemproxy, if they are missing.
+# Installs the programs that the tests and the benchmark use, Redis, twemproxy and PostgreSQL, if they are missing.
 set -euo pipefail
 
 has() { command -v "$1" >/dev/null; }
@@ -9,14 +9,15 @@ as_root() { if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi; }
 packages=()
 if ! has redis-server || ! has redis-cli || ! has redis-benchmark; then packages+=(redis-server); fi
 if ! has nutcracker && [ ! -x /usr/sbin/nutcracker ]; then packages+=(nutcracker); fi
+if ! has initdb && ! compgen -G '/usr/lib/postgresql/*/bin/initdb' >/dev/null; then packages+=(postgresql); fi
 if [ "${#packages[@]}" = 0 ]; then exit 0; fi
 
 if ! has apt-get || { [ "$(id -u)" != 0 ] && ! has sudo; }; then
   cat >&2 <<'TEXT'
-redis-server, redis-cli and redis-benchmark (Redis 7) and nutcracker (twemproxy 0.5) must be on PATH.
-Install them and try again:
-  Debian, Ubuntu   apt-get install redis-server redis-tools nutcracker    (as root)
-  elsewhere        your system's redis package, and its nutcracker or twemproxy package
+redis-server, redis-cli and redis-benchmark (Redis 7), nutcracker (twemproxy 0.5) and initdb (PostgreSQL)
+must be on PATH. Install them and try again:
+  Debian, Ubuntu   apt-get install redis-server redis-tools nutcracker postgresql    (as root)
+  elsewhere        your system's redis and postgresql packages, and its nutcracker or twemproxy package
                    (or build https://github.com/twitter/twemproxy)
 TEXT
   exit 1
@@ -27,12 +28,23 @@ for package in "${packages[@]}"; do
   if [ ! -e "/etc/init.d/$package" ]; then new_services+=("$package"); fi
 done
 
+temporary_files=()
+trap 'if [ "${#temporary_files[@]}" != 0 ]; then as_root rm -f "${temporary_files[@]}"; fi' EXIT
+
 # The packages would start their services, Redis's on port 6379, where Warmfront listens. This hook forbids that.
 policy=/usr/sbin/policy-rc.d
 if [ ! -e "$policy" ] && [ ! -L "$policy" ]; then
-  trap 'as_root rm -f "$policy"' EXIT
+  temporary_files+=("$policy")
   printf '#!/bin/sh\nexit 101\n' | as_root tee "$policy" >/dev/null
   as_root chmod 755 "$policy"
+fi
+
+# The tests make their own PostgreSQL cluster, so the package's default one is not wanted.
+if [[ " ${packages[*]} " == *' postgresql '* ]]; then
+  no_cluster=/etc/postgresql-common/createcluster.d/warmfront.conf
+  temporary_files+=("$no_cluster")
+  as_root mkdir -p "$(dirname "$no_cluster")"
+  echo 'create_main_cluster = false' | as_root tee "$no_cluster" >/dev/null
 fi
 
 echo "Installing ${packages[*]} with apt-get"
