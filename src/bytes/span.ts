@@ -31,6 +31,15 @@ export class Span {
     return length === other.length && equalBytes(this.region, this.start, other.region, other.start, length);
   }
 
+  /** `prefix` has one character for each byte. */
+  startsWith(prefix: string): boolean {
+    if (prefix.length > this.length) return false;
+    const { bytes } = this.region;
+    for (let at = 0; at < prefix.length; at++)
+      if (bytes[this.start + at] !== prefix.charCodeAt(at)) return false;
+    return true;
+  }
+
   /** Copies the bytes to `target` and returns the position after them. */
   copyTo(target: Region, at: number): number {
     copyBytes(this.region, this.start, this.end, target, at);

@@ -14,7 +14,12 @@ export async function serve(argv: string[]): Promise<number> {
   let server: Server;
   try {
     const config = new Config(loadSettings(argv));
-    server = await Server.start(config, createLog(config));
+    const log = createLog(config);
+    // A table's function may leave a promise behind, which must not end the server.
+    process.on('unhandledRejection', (error) => {
+      log.error({ err: error }, 'A promise was rejected and nothing heard it');
+    });
+    server = await Server.start(config, log);
   } catch (error) {
     process.stderr.write(`warmfront: ${causeOf(error)}\n`);
     return 1;
@@ -23,5 +28,7 @@ export async function serve(argv: string[]): Promise<number> {
   // Only once, so that a second signal ends the process at once. The journal makes that safe.
   for (const signal of ['SIGTERM', 'SIGINT'])
     process.once(signal, () => void server.shutDown({ checkpoint: true }));
+  // The log has the outcome.
+  process.on('SIGHUP', () => void server.reloadTables().catch(() => undefined));
   return (await server.stopped) ? 0 : 1;
 }

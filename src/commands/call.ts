@@ -28,6 +28,8 @@ export class Call {
   request!: Request;
   /** Its place in a transaction. */
   position = ALONE;
+  /** Whether the declared tables have a say in it. A proxy sets this only for the commands that they concern. */
+  usesFeatures = false;
 
   readonly keyspace: Keyspace;
   readonly hash: HashValue;
@@ -59,6 +61,7 @@ export class Call {
     this.request = request;
     this.position = position;
     this.mainKeyIndex = -1;
+    this.usesFeatures = this.host.features.isActive && this.host.pool === null;
     return this;
   }
 

@@ -18,6 +18,9 @@ export class Command {
   readonly firstKey: number;
   readonly keyStep: number;
   readonly ignoresValues: ((call: Call) => boolean) | null;
+  readonly inspectsKeys: boolean;
+  readonly watchesKeys: boolean;
+  readonly maxAge: ((call: Call) => number | null) | null;
   readonly needs: ((call: Call) => boolean) | null;
   readonly run: ((call: Call) => void) | null;
   readonly route: CompleteRoute;
@@ -47,6 +50,9 @@ export class Command {
     this.lastKey = row.keys?.last ?? 0;
     this.keyStep = row.keys?.step ?? 1;
     this.ignoresValues = row.ignoresValues ?? null;
+    this.inspectsKeys = row.inspectsKeys ?? false;
+    this.watchesKeys = row.watchesKeys ?? false;
+    this.maxAge = row.maxAge ?? null;
     this.needs = row.needs ?? null;
     this.run = row.run ?? null;
     this.route = completeRoute(row.route);
@@ -60,6 +66,10 @@ export class Command {
 
   accepts(argumentCount: number): boolean {
     return this.arity >= 0 ? argumentCount === this.arity : argumentCount >= -this.arity;
+  }
+
+  writes(keyIndex: number): boolean {
+    return this.isWrite && !(keyIndex === this.firstKey && this.row.copiesFirstKey);
   }
 
   /** The position of the last key in a request of this size, or -1 if there is none. */

@@ -41,6 +41,14 @@ export interface CommandRow {
   readonly keys?: KeyPositions;
   /** Whether this call can do without its keys' values, which then need not be read from disk. */
   readonly ignoresValues?: (call: Call) => boolean;
+  /** It looks at records as they are stored, and has no table's function called. */
+  readonly inspectsKeys?: boolean;
+  /** It must hear of any later change to its keys' values. */
+  readonly watchesKeys?: boolean;
+  /** A write that only reads its first key. */
+  readonly copiesFirstKey?: boolean;
+  /** The staleness that this call accepts in place of its table's, if it says. */
+  readonly maxAge?: (call: Call) => number | null;
   /** Runs at once in a transaction, where other commands are queued. */
   readonly skipsQueue?: boolean;
   /** Runs the queued commands: it writes if they do, and refusing it discards them. */

@@ -23,6 +23,7 @@ export class Dispatcher {
   ) {
     this.call = new Call(host, COMMANDS);
     this.call.keyspace.observe(this.call.watches);
+    host.features.followers.observers.push(this.call.watches);
   }
 
   dispatch(session: Session, request: Request, retry: () => void): Outcome {
@@ -30,14 +31,17 @@ export class Dispatcher {
     const command = COMMANDS.resolve(request) ?? this.findUnlisted(request);
     session.reply.limit = replyStart + this.host.config.values['client-reply-limit'];
     let outcome: Outcome = Outcome.Replied;
+    let isRefused = false;
     try {
       if (command === null) throw this.unknownCommand(session, request);
       this.check(session, command, request);
       outcome = this.admit(session, command, request, retry);
-      if (outcome >= Outcome.Fetching) return outcome;
     } catch (error) {
+      isRefused = true;
       this.reject(session, command, error);
     }
+    if (this.host.features.isActive) this.settleFeatures(session, outcome, isRefused);
+    if (outcome >= Outcome.Fetching) return outcome;
     session.claim.closeListings();
     session.tracking?.finishCommand(command);
     if (session.mutedReplies > 0) {
@@ -51,12 +55,14 @@ export class Dispatcher {
   prefetch(session: Session, request: Request): void {
     const command = COMMANDS.resolve(request);
     if (command === null || command.firstKey === 0 || !command.accepts(request.count)) return;
+    session.claim.isLookingAhead = true;
     try {
       checkKeySizes(command, request);
       this.executor.prefetch(this.call.begin(session, command, request, ALONE));
     } catch {
       // The request will meet the same error in its turn.
     }
+    session.claim.isLookingAhead = false;
   }
 
   /** Drops a session's transaction and watches. */
@@ -99,6 +105,18 @@ export class Dispatcher {
       return Outcome.Replied;
     }
     return this.executor.run(this.call.begin(session, command, request, ALONE), isWrite, retry);
+  }
+
+  /** A read may have stored results, which take room as any write does. */
+  private settleFeatures(session: Session, outcome: Outcome, isRefused: boolean): void {
+    const { features, store } = this.host;
+    features.settle();
+    session.reading.isPastWrite = false;
+    if (outcome < Outcome.Fetching) {
+      features.saves.finish(session.claim, !isRefused);
+      session.settledFetches = session.claim.fetches;
+    }
+    store.engine.settle();
   }
 
   /** A command that has a row keeps its own error for a subcommand that it lacks. */

@@ -1,6 +1,7 @@
 import { ReplyError } from '../resp/reply-error.js';
 import type { Call } from './call.js';
 import { wrongArity } from './errors.js';
+import { noteFeatureReads, prepareFeatures } from './feature-needs.js';
 import type { Host } from './host.js';
 
 /** Requires what the call's command needs, and says whether it can run now. Throws a `ReplyError` if it never can. */
@@ -13,7 +14,8 @@ export function prepare(call: Call): boolean {
   for (let index = command.firstKey; index <= lastKey; index += command.keyStep) {
     if (!claim.require(call.key(index), needsValues)) isResident = false;
   }
-  return isResident && (command.needs === null || command.needs(call));
+  if (!isResident || (call.usesFeatures && !prepareFeatures(call))) return false;
+  return command.needs === null || command.needs(call);
 }
 
 /** Runs a prepared command. If it fails, its error takes the place of whatever it had replied so far. */
@@ -25,15 +27,34 @@ export function execute(call: Call): void {
   if (tracking !== null) tracking.isWriting = command.isWrite;
   try {
     if (command.run === null) throw wrongArity(command.fullName);
+    if (call.usesFeatures) noteFeatureReads(call, call.session.claim.fetches !== call.session.settledFetches);
     command.run(call);
   } catch (error) {
     reply.length = replyStart;
     reply.error(errorText(call.host, error, command.fullName));
   }
+  if (command.isWrite) call.session.reading.forget();
   if (tracking === null) return;
   tracking.isWriting = false;
   // After `EXEC` the call describes its last command, which has been noted.
   if (!command.runsTransaction) call.host.tracking.noteRead(call);
+}
+
+/** Replies `OK`, or an error, once some work is done. The connection's later commands wait for that. */
+export function replyAfter(
+  { session, reply }: Call,
+  work: Promise<unknown>,
+  textOf: (error: unknown) => string,
+): void {
+  const isMuted = session.mutedReplies > 0;
+  session.unfinished = work.then(
+    () => {
+      if (!isMuted) reply.ok();
+    },
+    (error: unknown) => {
+      if (!isMuted) reply.error(textOf(error));
+    },
+  );
 }
 
 /** Counts an error, and gives what to tell the client of it. */

@@ -1,4 +1,5 @@
 import type { Config } from '../config/config.js';
+import type { Features } from '../features/features.js';
 import type { Pool } from '../pool/pool.js';
 import type { Store } from '../store/store.js';
 import type { ClientPause } from './client-pause.js';
@@ -36,6 +37,7 @@ export interface Host {
   readonly store: Store;
   /** Null unless this server is a proxy. */
   readonly pool: Pool | null;
+  readonly features: Features;
   readonly sessions: ReadonlySet<Session>;
   readonly traffic: TrafficStatistics;
   readonly pause: ClientPause;
@@ -45,6 +47,8 @@ export interface Host {
   readonly startedAt: number;
   /** Stops serving. Resolves once the store is closed; the connection that asked stays open until then. */
   shutDown(options: { checkpoint: boolean }, requester: Session): Promise<void>;
+  /** Throws what is wrong with the tables module, and the running one then stays. */
+  reloadTables(): Promise<void>;
   /** Reports a fault of the server's own. */
   reportBug(error: unknown, commandName: string): void;
 }

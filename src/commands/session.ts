@@ -1,4 +1,5 @@
 import type { Settings } from '../config/settings.js';
+import { Reading } from '../features/reading.js';
 import { ReplyWriter } from '../resp/reply-writer.js';
 import type { Claim } from '../store/claim.js';
 import { LateReplies } from './late-replies.js';
@@ -25,6 +26,9 @@ export class Session {
   readonly reply = new ReplyWriter();
   readonly late = new LateReplies(this.reply);
   readonly routing: RoutingState;
+  readonly reading: Reading;
+  /** The claim's count of fetches when the last command ended. */
+  settledFetches = 0;
   readonly createdAt = Date.now();
   lastActiveAt = this.createdAt;
   lastCommand = 'NULL';
@@ -55,6 +59,7 @@ export class Session {
     readonly claim: Claim,
     private readonly settings: Readonly<Settings>,
   ) {
+    this.reading = new Reading(claim);
     this.routing = new RoutingState(claim, this.late);
     this.isAuthenticated = settings.requirepass === '';
   }

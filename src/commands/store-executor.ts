@@ -23,6 +23,7 @@ export class StoreExecutor implements Executor {
     }
     execute(call);
     if (!isWrite) return Outcome.Replied;
+    call.host.features.settle();
     this.store.engine.settle();
     return Outcome.Wrote;
   }
@@ -35,7 +36,8 @@ export class StoreExecutor implements Executor {
 /** What is here already must stay while the rest is fetched, or a large command might never have it all. */
 function pinResident(call: Call): void {
   const { session, command, request, position } = call;
-  if (command.needs === null && command.lastKeyOf(request.count) === command.firstKey) return;
+  if (command.needs === null && !call.usesFeatures && command.lastKeyOf(request.count) === command.firstKey)
+    return;
   session.claim.pinsResident = true;
   try {
     prepare(call.begin(session, command, request, position));

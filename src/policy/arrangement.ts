@@ -2,6 +2,7 @@ import { Lru } from './lru.js';
 import type { Policy, PolicyContext } from './policy.js';
 import { S3Fifo } from './s3fifo.js';
 import { TablePriority } from './table-priority.js';
+import { Tenancy, type Tenants } from './tenancy.js';
 
 interface PolicyKind {
   readonly create: (context: PolicyContext) => Policy;
@@ -18,6 +19,7 @@ export type PolicyName = keyof typeof POLICIES;
 export interface EvictionOptions {
   readonly policy: PolicyName;
   readonly tablePriority: boolean;
+  readonly tenants?: Tenants | null;
 }
 
 /** The policy instances that one choice of options calls for. */
@@ -25,6 +27,7 @@ export class Arrangement {
   readonly generation: number;
   readonly usesGhost: boolean;
   readonly policy: Policy;
+  readonly tenancy: Tenancy | undefined;
   private readonly tables: TablePriority | undefined;
 
   constructor(
@@ -36,11 +39,18 @@ export class Arrangement {
     this.usesGhost = kind.usesGhost;
     this.generation = context.generation;
     this.tables = options.tablePriority ? new TablePriority(context.entries, createPolicy) : undefined;
-    this.policy = this.tables ?? createPolicy();
+    const shared = this.tables ?? createPolicy();
+    this.tenancy = options.tenants
+      ? new Tenancy(context.entries, options.tenants, shared, createPolicy)
+      : undefined;
+    this.policy = this.tenancy ?? shared;
   }
 
   follows(options: EvictionOptions): boolean {
-    return options.policy === this.options.policy && options.tablePriority === this.options.tablePriority;
+    const { policy, tablePriority, tenants } = this.options;
+    return (
+      options.policy === policy && options.tablePriority === tablePriority && options.tenants === tenants
+    );
   }
 
   raiseTable(tableId: number): void {

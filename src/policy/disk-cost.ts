@@ -19,6 +19,10 @@ export class DiskCost {
     return this.writeMs + this.readMs;
   }
 
+  get readCostMs(): number {
+    return this.readMs;
+  }
+
   /** `busyMs` is the part of `elapsedMs` in which the caller had other work, and may not have seen the batch end. */
   recordWrite(records: number, elapsedMs: number, busyMs = 0): void {
     this.writeMs = blend(this.writeMs, records, elapsedMs, busyMs);

@@ -79,6 +79,15 @@ export class Evictor {
     return victim;
   }
 
+  /** The same from a tenant that holds more than this. Gives `NO_ENTRY` if it does not. */
+  evictBeyond(tableId: number, maxBytes: number): EntryId {
+    this.ghost.fit(this.size);
+    const victim = this.current.tenancy?.evictBeyond(tableId, maxBytes) ?? NO_ENTRY;
+    if (victim !== NO_ENTRY) this.entries.setPolicyState(victim, NOT_HELD);
+    this.settle();
+    return victim;
+  }
+
   /** A held entry's header has been copied to `to`. Its links say where it stood, so the old name is not needed. */
   moved(_from: EntryId, to: EntryId): void {
     const state = this.entries.policyState(to);

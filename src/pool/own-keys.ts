@@ -11,9 +11,6 @@ export const NOTES_KEY = `${OWN_PREFIX}notes`;
 export const COPIES_KEY = `${OWN_PREFIX}copies`;
 export const COPY_PREFIX = `${OWN_PREFIX}copy/`;
 
-export function isOwnKey({ region: { bytes }, start, end }: Span): boolean {
-  if (end - start < OWN_PREFIX.length) return false;
-  for (let at = 0; at < OWN_PREFIX.length; at++)
-    if (bytes[start + at] !== OWN_PREFIX.charCodeAt(at)) return false;
-  return true;
+export function isOwnKey(key: Span): boolean {
+  return key.startsWith(OWN_PREFIX);
 }

@@ -14,7 +14,7 @@ const SEND_AT_BYTES = 48 * 1024;
 /** After this many requests, other connections get a turn. */
 const REQUESTS_PER_TURN = 4096;
 /** How far a miss looks down the pipeline for more. */
-const LOOKAHEAD_REQUESTS = 256;
+const LOOKAHEAD_REQUESTS = 1024;
 
 /** What a connection may be waiting for. */
 export type Wait = 'records' | 'journal' | 'backends' | 'socket' | 'turn' | 'command';
@@ -60,11 +60,12 @@ export class Pipeline {
     } else if (this.wait === null && (session.reply.length > 0 || !session.late.isEmpty)) {
       // Sending to all clients in one go wakes each less often, which is worth 15% of the throughput of `GET`.
       this.yieldTurn();
-    } else if (this.wait === 'command') {
+    } else if (this.wait === 'command' || (this.wait === 'records' && session.claim.isSlow)) {
       output.sendMeanwhile();
     }
     // What was fetched for later requests stays through a short wait, but not for a client that does not read.
-    if (stop === end || this.wait === null || this.wait === 'socket') this.releaseClaim();
+    const isNeeded = stop < end && this.claimedRequests > 0 && this.wait !== null && this.wait !== 'socket';
+    if (!isNeeded) this.releaseClaim();
     return stop;
   }
 
@@ -97,11 +98,13 @@ export class Pipeline {
       if (next > warmedTo && next < end) warmedTo = lookahead.warm(region, next, end);
       if (parser.request.count > 0) {
         const replyStart = reply.length;
+        const { fetches } = session.claim;
         if (tracking.clientCount > 0) tracking.beginCommand(session);
         const outcome = dispatcher.dispatch(session, parser.request, this.resume);
         if (outcome === Outcome.Wrote) this.output.noteWrite(replyStart);
         else if (outcome === Outcome.Delayed) this.wait = 'command';
-        else if (outcome === Outcome.Fetching) this.fetchAhead(region, next, end);
+        else if (outcome === Outcome.Fetching)
+          this.fetchAhead(region, next, end, session.claim.fetches > fetches);
         // Only now, or pushes would count as part of an acknowledgement, and be retracted with it.
         if (tracking.isInCommand) tracking.endCommand();
         if (outcome >= Outcome.Fetching) break;
@@ -134,8 +137,10 @@ export class Pipeline {
   }
 
   /** One miss is about to cost a trip to the disk or to a backend, so the misses behind it go on the same trip. */
-  private fetchAhead(region: Region, start: number, end: number): void {
-    const limit = (this.claimedRequests || LOOKAHEAD_REQUESTS) - 1;
+  private fetchAhead(region: Region, start: number, end: number, isNewFetch: boolean): void {
+    // A request that only waits for what an earlier look started has no reason to look again.
+    const limit =
+      this.claimedRequests > 0 && !isNewFetch ? 0 : (this.claimedRequests || LOOKAHEAD_REQUESTS) - 1;
     const requests = 1 + this.services.lookahead.fetch(this.session, region, start, end, limit);
     this.claimedRequests ||= requests;
     this.wait = 'records';

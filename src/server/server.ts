@@ -10,6 +10,11 @@ import type { Session } from '../commands/session.js';
 import { StoreExecutor } from '../commands/store-executor.js';
 import { Tracking } from '../commands/tracking/tracking.js';
 import type { Config } from '../config/config.js';
+import { rulesOf } from '../features/declared-table.js';
+import { Features } from '../features/features.js';
+import { Invalidations } from '../features/invalidations.js';
+import { ModuleKeeper } from '../features/module-keeper.js';
+import { loadTablesModule } from '../features/module/load.js';
 import { hasPool, nearCacheDir, Pool } from '../pool/pool.js';
 import { Signal } from '../store/signal.js';
 import { Store } from '../store/store.js';
@@ -53,12 +58,15 @@ export class Server implements Host, ConnectionServices {
     readonly config: Config,
     readonly store: Store,
     readonly pool: Pool | null,
+    readonly features: Features,
+    private readonly modules: ModuleKeeper,
     readonly sessions: Set<Session>,
     readonly tracking: Tracking,
     private readonly log: Logger,
   ) {
     // A proxy's own records are only copies, and its clients hear of changes from the pool.
     if (pool === null) store.engine.keyspace.observe(tracking);
+    features.followers.observers.push(tracking);
     this.dispatcher = new Dispatcher(this, pool === null ? new StoreExecutor(store) : new Router(pool));
     config.addCheck((next) =>
       hasPool(next) === (pool !== null)
@@ -77,14 +85,20 @@ export class Server implements Host, ConnectionServices {
   /** Listens only once the data is loaded, so a client that connects can be served. */
   static async start(config: Config, log: Logger): Promise<Server> {
     const settings = config.values;
-    const store = await Store.open(hasPool(settings) ? nearCacheDir(settings) : settings.dir, config, log);
+    const dir = hasPool(settings) ? nearCacheDir(settings) : settings.dir;
+    const module = settings.tables === '' ? null : await loadTablesModule(settings.tables);
+    const store = await Store.open(dir, config, module?.tables.map(rulesOf) ?? [], log);
     const sessions = new Set<Session>();
     const tracking = new Tracking(config, sessions);
     let pool: Pool | null = null;
+    let features: Features | undefined;
     try {
       if (hasPool(settings)) pool = await Pool.open(config, store.engine, tracking, log);
-      return await new Server(config, store, pool, sessions, tracking, log).listen();
+      features = new Features(store.engine, pool, await Invalidations.open(dir), log);
+      const modules = new ModuleKeeper(settings.tables, module, features, log);
+      return await new Server(config, store, pool, features, modules, sessions, tracking, log).listen();
     } catch (error) {
+      features?.close();
       pool?.close();
       await store.close({ checkpoint: false });
       throw error;
@@ -97,6 +111,10 @@ export class Server implements Host, ConnectionServices {
     this.stopping = this.stop(options, requester);
     this.stopRequested.fire();
     await this.stopping;
+  }
+
+  reloadTables(): Promise<void> {
+    return this.modules.reload();
   }
 
   reportBug(error: unknown, commandName: string): void {
@@ -187,6 +205,8 @@ export class Server implements Host, ConnectionServices {
     this.pause.end();
     await this.drain([...this.connections].filter(({ session }) => session !== requester));
     clearInterval(this.clock);
+    this.features.close();
+    await this.modules.close();
     this.pool?.close();
     // Copies do not outlive the proxy.
     const isClean = await this.store.close({ checkpoint: options.checkpoint && this.pool === null });

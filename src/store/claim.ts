@@ -21,9 +21,15 @@ export class Claim implements LoadWaiter {
   pinsResident = false;
   /** About how much was asked of the disk and of other sources. */
   requestedBytes = 0;
+  /** How many fetches it has started or joined, ever. */
+  fetches = 0;
+  /** Set while it asks on behalf of later requests, whose slow flights must not hold up the present one. */
+  isLookingAhead = false;
+  /** Whether it has waited, since its last release, for something slower than the disk. */
+  isSlow = false;
   private pending = 0;
   private readonly holds: Hold[] = [];
-  private readonly flights = new Set<Flight>();
+  private readonly flights = new Map<string, Flight>();
   private readonly listings = new Map<number, Listing>();
 
   constructor(
@@ -61,18 +67,37 @@ export class Claim implements LoadWaiter {
     const { waiters, loadError } = this.pin(key.record);
     if (loadError !== null) throw readError(loadError);
     waiters?.push(this);
+    this.fetches++;
     this.pending++;
     return false;
   }
 
   /** Keeps what a flight brings at hand until the release. Returns whether it is still under way. */
   join(flight: Flight, expectedBytes: number): boolean {
-    if (!this.flights.has(flight)) {
-      this.flights.add(flight);
+    if (this.flights.get(flight.name) !== flight) {
+      this.leave(flight.name);
+      this.flights.set(flight.name, flight);
+      flight.board();
+      this.fetches++;
       this.requestedBytes += expectedBytes;
-      if (flight.board(this)) this.pending++;
     }
-    return flight.isUnderWay;
+    if (!flight.isUnderWay) return false;
+    if (flight.isQuick || !this.isLookingAhead) {
+      this.isSlow ||= !flight.isQuick;
+      this.pending++;
+      flight.notify(this);
+    }
+    return true;
+  }
+
+  joined(name: string): Flight | undefined {
+    return this.flights.get(name);
+  }
+
+  leave(name: string): void {
+    const flight = this.flights.get(name);
+    this.flights.delete(name);
+    flight?.leave();
   }
 
   /** The listing that `list` opened under this number, if any. */
@@ -89,6 +114,7 @@ export class Claim implements LoadWaiter {
     this.listings.set(number, listing);
     const reading = listing.readDisk();
     if (reading !== null) {
+      this.fetches++;
       this.pending++;
       void reading.then(() => {
         this.loaded();
@@ -106,8 +132,8 @@ export class Claim implements LoadWaiter {
     this.closeListings();
     for (const hold of this.holds) this.tiers.memory.holds.unpin(hold);
     this.holds.length = 0;
-    for (const flight of this.flights) flight.leave();
-    this.flights.clear();
+    for (const name of this.flights.keys()) this.leave(name);
+    this.isSlow = false;
     this.requestedBytes = 0;
   }
 

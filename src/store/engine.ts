@@ -121,20 +121,20 @@ export class Engine {
     return names.map((name) => this.keyspace.locate(Key.named(name), range.from >= CLIENT_KEYS.to));
   }
 
-  /** Asks until nothing that `ask` needs is missing, and then runs `use` before anything can change. */
-  private async withClaim<Result>(ask: (claim: Claim) => void, use: () => Result): Promise<Result> {
+  /** For background work: asks until nothing that `ask` needs is missing, and then runs `use` before anything can change. */
+  async withClaim<Result>(ask: (claim: Claim) => void, use: () => Result): Promise<Result> {
     const settled = new Signal();
     const claim = this.claim(() => {
       settled.fire();
     });
     try {
       for (;;) {
+        this.keyspace.now = Date.now();
         ask(claim);
         if (!claim.isWaiting) break;
         claim.pinsResident = true;
         await settled.next();
       }
-      this.keyspace.now = Date.now();
       return use();
     } finally {
       claim.release();

@@ -2,9 +2,18 @@ import { Region } from '../bytes/region.js';
 import type { HashSeed } from '../bytes/sip-hash.js';
 import { EMPTY_SPAN, Span } from '../bytes/span.js';
 import { Edit } from './edit.js';
-import { type HashRange, hashKey, isInternal, Key, NO_RECORD, ORPHAN_PREFIX } from './key.js';
+import { type HashRange, hashKey, isInternal, Key, NO_RECORD, ORPHAN_PREFIX, type RecordId } from './key.js';
 import { Flag, type Records } from './memory/records.js';
-import { hasExpired, Kind, NO_EXPIRY, RAW, RecordHeader, writeVersion } from './record-header.js';
+import {
+  hasExpired,
+  isStamped,
+  Kind,
+  NO_EXPIRY,
+  plainKind,
+  RAW,
+  RecordHeader,
+  writeVersion,
+} from './record-header.js';
 import type { KeyObserver, Residency } from './residency.js';
 import type { Tables } from './tables.js';
 import type { Tiers } from './tiers.js';
@@ -12,6 +21,7 @@ import type { Tiers } from './tiers.js';
 export type Tier = 'memory' | 'disk' | 'none';
 
 const ORPHAN_KEY_BYTES = 7;
+export const STAMP_SIZE_BYTES = 4;
 /** Eight bytes at the index's mean load. */
 const INDEX_BYTES_PER_RECORD = 10;
 
@@ -24,11 +34,14 @@ export class Keyspace {
   now = Date.now();
   /** The last version that was given out. */
   version = 0;
+  /** While set, it is shown each edit in place of the store, and nothing changes. */
+  rehearsal: ((key: Key, edit: Edit) => void) | null = null;
   private readonly records: Records;
   private readonly edit = new Edit();
   private readonly deletion = new Edit();
   private readonly headerRead = new RecordHeader();
   private readonly valueRead = new Span();
+  private readonly stampRead = new Span();
   private readonly ownValue = new Span();
   private readonly orphan = new Key().point(Region.allocate(ORPHAN_KEY_BYTES), 0, ORPHAN_KEY_BYTES);
 
@@ -71,15 +84,17 @@ export class Keyspace {
     return this.records.kind(key.record) !== Kind.Loading;
   }
 
-  /** What the key holds, after removing it if it has expired. The policy does not hear of it. */
+  /** What the key holds, after removing it if it has expired or is void. The policy does not hear of it. */
   peek(key: Key): Kind {
     const { record } = key;
     if (record === NO_RECORD) return Kind.Absent;
     const kind = this.records.kind(record);
     if (kind === Kind.Loading) throw new Error('A key was used before it was resident');
-    if (!hasExpired(this.records.expiresAt(record), this.now)) return kind;
+    if (!this.records.hasAttributes(record)) return kind;
+    const isExpired = hasExpired(this.records.expiresAt(record), this.now);
+    if (!isExpired && !this.isVoid(record, kind)) return plainKind(kind);
     this.discard(key);
-    this.tiers.statistics.expiredKeys++;
+    if (isExpired) this.tiers.statistics.expiredKeys++;
     return Kind.Absent;
   }
 
@@ -125,11 +140,24 @@ export class Keyspace {
 
   /** These need a key that exists. */
   value(key: Key): Span {
-    return this.records.value(key.record, this.valueRead);
+    const value = this.records.value(key.record, this.valueRead);
+    if (isStamped(this.records.kind(key.record))) value.end = stampStart(value);
+    return value;
   }
 
+  /** A stamped record's cost is its table's, so its header is that of a raw one, as any copy of it will be. */
   header(key: Key): RecordHeader {
-    return this.records.readHeader(key.record, this.headerRead);
+    const header = this.records.readHeader(key.record, this.headerRead);
+    if (isStamped(header.kind)) header.costMs = RAW;
+    header.kind = plainKind(header.kind);
+    return header;
+  }
+
+  /** The stamp in place, or null if the record has none. A change to its bytes may be lost. */
+  stamp(key: Key): Span | null {
+    if (!isStamped(this.records.kind(key.record))) return null;
+    const whole = this.records.value(key.record, this.stampRead);
+    return whole.point(whole.region, stampStart(whole), whole.end - STAMP_SIZE_BYTES);
   }
 
   tableId(key: Key): number {
@@ -155,7 +183,7 @@ export class Keyspace {
   /** Replaces whatever the key held with a raw record. */
   set(key: Key, kind: Kind, value: Span, expiresAt = NO_EXPIRY): void {
     this.orphanParts(key);
-    this.edit.replace(value).header.reset(kind).expiresAt = expiresAt;
+    this.edit.replace(value).header.reset(kind).expiresAt = this.orDefault(key, expiresAt);
     this.commit(key);
   }
 
@@ -163,7 +191,18 @@ export class Keyspace {
   put(key: Key, header: RecordHeader, value: Span): void {
     this.orphanParts(key);
     this.edit.replace(value).header.copyFrom(header);
+    this.edit.header.expiresAt = this.orDefault(key, header.expiresAt);
     this.commit(key);
+  }
+
+  /**
+   * Replaces a recomputable record, or none, with another or with none, and leaves no trace in the journal. That is
+   * for records that say themselves whether they are current, since a crash may bring back the one before.
+   */
+  putUnjournalled(key: Key, header: RecordHeader, value: Span): void {
+    this.edit.replace(value).header.copyFrom(header);
+    this.edit.header.version = ++this.version;
+    this.residency.apply(key, this.edit);
   }
 
   /**
@@ -176,7 +215,8 @@ export class Keyspace {
     if (header.costMs !== RAW) {
       // The journal has no value yet for the splice to apply to.
       header.costMs = RAW;
-      edit.replace(Span.of(Buffer.from(this.records.value(key.record, this.ownValue).subarray())));
+      header.kind = plainKind(header.kind);
+      edit.replace(Span.of(Buffer.from(this.value(key).subarray())));
       this.commit(key);
     }
     header.kind = kind ?? header.kind;
@@ -215,6 +255,20 @@ export class Keyspace {
     return { from, to: disk.directory.hashes.advance(from, memory.index.advance(from, to, count), count) };
   }
 
+  private isVoid(record: RecordId, kind: Kind): boolean {
+    const { records } = this;
+    if (records.costMs(record) === RAW) return false;
+    const { invalidatedVersion, rules } = this.tiers.tables.get(records.tableId(record));
+    return records.version(record) <= invalidatedVersion || (isStamped(kind) && !rules?.isSourced);
+  }
+
+  private orDefault(key: Key, expiresAt: number): number {
+    const { tables } = this.tiers;
+    if (!tables.hasLifetimes || expiresAt !== NO_EXPIRY || isInternal(key.hash)) return expiresAt;
+    const ttlMs = tables.declaredFor(key)?.rules?.ttlMs ?? Infinity;
+    return ttlMs === Infinity ? NO_EXPIRY : this.now + ttlMs;
+  }
+
   private discard(key: Key): void {
     this.orphanParts(key);
     this.erase(key);
@@ -227,6 +281,10 @@ export class Keyspace {
 
   private commit(key: Key): void {
     const { edit, deletion } = this;
+    if (this.rehearsal !== null) {
+      this.rehearsal(key, edit);
+      return;
+    }
     edit.header.version = deletion.header.version = ++this.version;
     // A recomputable value need not outlive a crash, but the value that it replaced must not come back.
     const journalled = edit.header.costMs === RAW ? edit : deletion;
@@ -245,4 +303,8 @@ export class Keyspace {
     writeVersion(orphan.region, 1, this.version);
     this.set(this.locate(orphan, true), Kind.SplitHash, this.records.value(key.record, this.ownValue));
   }
+}
+
+function stampStart({ region, end }: Span): number {
+  return end - STAMP_SIZE_BYTES - region.view.getUint32(end - STAMP_SIZE_BYTES, true);
 }

@@ -125,8 +125,8 @@ export class Loader {
     key.ownerTableId = ownerTableId;
     try {
       const omittedBytes = this.decode(result, headerOnly);
-      // Even to remove a split hash takes its head, which says where its parts are.
-      if (omittedBytes > 0 && stored.header.kind === Kind.SplitHash) {
+      // Even to remove a split hash takes its head, which says where its parts are. A stamp lies behind its value.
+      if (omittedBytes > 0 && stored.header.kind >= Kind.SplitHash) {
         this.enqueue(hold, key, true);
         return false;
       }

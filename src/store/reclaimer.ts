@@ -1,5 +1,4 @@
-import type { Settings } from '../config/settings.js';
-import type { EvictionOptions } from '../policy/evictor.js';
+import { evictionOptions } from './eviction-options.js';
 import { NO_RECORD } from './key.js';
 import type { Residency } from './residency.js';
 import type { Tiers } from './tiers.js';
@@ -13,10 +12,6 @@ const SLACK_DECAY_PER_TICK = 0.999;
 /** What the keys on disk take in memory beyond this comes out of `maxmemory`, up to half of that. */
 const FREE_DISK_INDEX_BYTES = 24 * 1024 * 1024;
 
-export function evictionOptions(settings: Readonly<Settings>): EvictionOptions {
-  return { policy: settings.eviction, tablePriority: settings['table-priority'] === 'yes' };
-}
-
 /**
  * Keeps memory within `maxmemory`, between commands. Eviction keeps the records small enough in sum; compaction
  * keeps the pages few enough when the holes between records are of the wrong sizes.
@@ -24,6 +19,8 @@ export function evictionOptions(settings: Readonly<Settings>): EvictionOptions {
 export class Reclaimer {
   /** Eviction has work left. Writers wait meanwhile. */
   isBehind = false;
+  /** Memory that is held above the store and counts toward `maxmemory`. */
+  reservedBytes = 0;
   /** Extra free space, which grows while compaction fails to gain a page and so makes it cheaper. */
   private slackBytes = 0;
   /** What the memory tier may allocate, and what its records may use of that. */
@@ -42,7 +39,7 @@ export class Reclaimer {
   }
 
   reclaim(): void {
-    if (this.isBehind || this.isOverTarget) this.evict();
+    if (this.isBehind || this.isOverTarget || this.tiers.tables.overfull.size > 0) this.evict();
     if (this.tiers.memory.allocatedBytes > this.budgetBytes) this.compact();
   }
 
@@ -51,11 +48,11 @@ export class Reclaimer {
     while (this.isOverTarget && this.evictOne());
   }
 
-  /** Follows a change of `maxmemory`, `eviction` or `table-priority`. */
+  /** Follows a change of `maxmemory`, `eviction`, `table-priority` or the tenants. */
   reconfigure(): void {
-    const { memory, settings } = this.tiers;
+    const { memory, settings, tables } = this.tiers;
     memory.arena.setBudget(settings.maxmemory);
-    memory.evictor.reconfigure(evictionOptions(settings));
+    memory.evictor.reconfigure(evictionOptions(settings, tables));
     this.retarget();
     this.scheduleStep();
   }
@@ -75,7 +72,7 @@ export class Reclaimer {
     const { settings, memory, disk } = this.tiers;
     const diskIndexBytes = disk.directory.hashes.bytes + disk.rocksIndexBytes;
     const lentBytes = Math.min(Math.max(diskIndexBytes - FREE_DISK_INDEX_BYTES, 0), settings.maxmemory / 2);
-    const budgetBytes = (this.budgetBytes = settings.maxmemory - lentBytes);
+    const budgetBytes = (this.budgetBytes = settings.maxmemory - lentBytes - this.reservedBytes);
     this.slackBytes = Math.min(this.slackBytes, budgetBytes / 2);
     const keptFree = this.writeBack.headroomBytes + memory.arena.sharedPageBytes + this.slackBytes;
     this.targetBytes = Math.max(budgetBytes - keptFree, budgetBytes / 4);
@@ -83,16 +80,31 @@ export class Reclaimer {
 
   private evict(): void {
     this.isBehind = true;
-    for (let evictions = 0; this.isOverTarget; evictions++) {
+    for (let evictions = 0; this.isOverTarget || this.tiers.tables.overfull.size > 0; evictions++) {
       // The write-back's progress brings us here again.
       if (this.writeBack.isBehind) return;
       if (evictions === EVICTIONS_PER_STEP) {
         this.scheduleStep();
         return;
       }
-      if (!this.evictOne()) break;
+      if (!this.evictFromTenant() && !(this.isOverTarget && this.evictOne())) break;
     }
     this.isBehind = false;
+  }
+
+  private evictFromTenant(): boolean {
+    const { memory, tables } = this.tiers;
+    if (tables.overfull.size === 0) return false;
+    for (const table of tables.overfull) {
+      const victim = memory.evictor.evictBeyond(table.id, table.rules?.maxmemoryBytes ?? Infinity);
+      if (victim !== NO_RECORD) {
+        this.residency.dismiss(victim);
+        return true;
+      }
+      // Records that are on their way out, or have yet to pass to a new arrangement, may still count.
+      if (table.memoryBytes <= (table.rules?.maxmemoryBytes ?? Infinity)) tables.overfull.delete(table);
+    }
+    return false;
   }
 
   private evictOne(): boolean {

@@ -9,10 +9,23 @@ export const Kind = {
   Hash: 2,
   /** The head of a hash whose fields lie in parts, each a record of its own. */
   SplitHash: 3,
+  /** A string, and packed fields, that a table's function made. A stamp follows the value: `value stamp size:u32`. */
+  StampedString: 4,
+  StampedHash: 5,
   /** Keeps the key's place in memory while its record is read. Never stored. */
   Loading: 7,
 } as const;
 export type Kind = (typeof Kind)[keyof typeof Kind];
+
+export function isStamped(kind: Kind): boolean {
+  return kind === Kind.StampedString || kind === Kind.StampedHash;
+}
+
+/** The kind that commands see. */
+export function plainKind(kind: Kind): Kind {
+  if (kind < Kind.StampedString) return kind;
+  return kind === Kind.StampedString ? Kind.String : kind === Kind.StampedHash ? Kind.Hash : kind;
+}
 
 export const NO_EXPIRY = 0;
 /** The cost of a record that cannot be made again. */
@@ -92,7 +105,7 @@ export class RecordHeader {
   decode(region: Region, at: number): number {
     const kind = region.view.getUint8(at);
     const mask = region.view.getUint8(at + 1);
-    if (kind > Kind.SplitHash || mask > ALL_ATTRIBUTES) {
+    if (kind > Kind.StampedHash || mask > ALL_ATTRIBUTES) {
       throw new Error(`A stored record has an unknown kind (${kind}) or attributes (${mask})`);
     }
     this.reset(kind as Kind);

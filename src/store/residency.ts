@@ -1,5 +1,6 @@
 import { EMPTY_SPAN } from '../bytes/span.js';
 import { Edit } from './edit.js';
+import { evictionOptions } from './eviction-options.js';
 import { isInternal, Key, NO_RECORD, type RecordId } from './key.js';
 import { OpenListings } from './listing.js';
 import type { Hold } from './memory/holds.js';
@@ -69,7 +70,7 @@ export class Residency {
     // A reminder that comes too early is filed again then. One that comes too late is no use.
     if (expiresAt < oldExpiresAt) records.mark(record, Flag.ExpiryFiled, false);
 
-    if (existed) table.memoryBytes += arena.length(record) - oldBytes;
+    if (existed) tables.countMemory(table, 0, arena.length(record) - oldBytes);
     else this.enter(record, table);
     if (!isInternal(key.hash)) {
       if (existed) this.countKey(table, oldExpiresAt, -1);
@@ -133,7 +134,7 @@ export class Residency {
         this.evict(record);
         return;
       }
-      if (!spillRule.keeps(records.costMs(record))) {
+      if (!spillRule.keeps(record)) {
         this.drop(record);
         return;
       }
@@ -152,8 +153,10 @@ export class Residency {
   /** Removes every key from both tiers. */
   clear(): void {
     for (const observer of this.observers) observer.flushed();
-    this.tiers.memory.clear();
-    this.tiers.tables.clear();
+    const { memory, tables, settings } = this.tiers;
+    memory.clear();
+    tables.clear();
+    memory.evictor.reconfigure(evictionOptions(settings, tables));
     this.writeBack.deleteAll();
     for (const listing of this.listings) listing.forgetDisk();
     this.keyCount = this.expiringKeyCount = this.keysInMemory = 0;
@@ -243,7 +246,7 @@ export class Residency {
 
   private countResident(record: RecordId, table: Table, change: 1 | -1): void {
     const { records, arena } = this.tiers.memory;
-    table.memoryBytes += change * arena.length(record);
+    this.tiers.tables.countMemory(table, change, change * arena.length(record));
     if (records.has(record, Flag.Internal)) return;
     table.keysInMemory += change;
     this.keysInMemory += change;

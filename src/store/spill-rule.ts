@@ -1,6 +1,9 @@
 import type { Settings } from '../config/settings.js';
 import { type DiskCost, isWorthSpilling } from '../policy/disk-cost.js';
-import { RAW } from './record-header.js';
+import type { RecordId } from './key.js';
+import type { Records } from './memory/records.js';
+import { isStamped, RAW } from './record-header.js';
+import type { Table, Tables } from './tables.js';
 
 /** Decides whether a record is written to disk or, being cheaper to make again, dropped. */
 export class SpillRule {
@@ -10,6 +13,8 @@ export class SpillRule {
   constructor(
     private readonly settings: Readonly<Settings>,
     private readonly measured: DiskCost,
+    private readonly records: Records,
+    private readonly tables: Tables,
   ) {}
 
   get diskCostMs(): number {
@@ -17,8 +22,21 @@ export class SpillRule {
     return setting === 'auto' ? this.measured.measuredMs : setting;
   }
 
-  keeps(costMs: number): boolean {
+  keeps(record: RecordId): boolean {
+    const { records } = this;
+    const costMs = records.costMs(record);
     if (costMs === RAW) return true;
+    const table = this.tables.get(records.tableId(record));
+    return isStamped(records.kind(record)) ? this.keepsResultsOf(table) : this.isWorth(costMs);
+  }
+
+  /** Whether what the table's function makes is written. That goes by what the table costs now. */
+  keepsResultsOf({ rules, costMs }: Table): boolean {
+    const spill = rules?.spill ?? 'auto';
+    return spill === 'auto' ? this.isWorth(costMs) : spill === 'always' && !this.isDiskScarce;
+  }
+
+  private isWorth(costMs: number): boolean {
     if (this.isDiskScarce) return false;
     return isWorthSpilling(costMs, { costAware: this.settings['cost-aware'], diskCostMs: this.diskCostMs });
   }

@@ -4,15 +4,15 @@ import { DataFolder } from './data-folder.js';
 import { DiskTier } from './disk/disk-tier.js';
 import { Engine } from './engine.js';
 import { causeOf, StoreOpenError } from './errors.js';
+import { evictionOptions } from './eviction-options.js';
 import { DiskHealth } from './health.js';
 import { Journal } from './journal/journal.js';
 import { Segments } from './journal/segments.js';
 import { MemoryTier } from './memory/memory-tier.js';
-import { evictionOptions } from './reclaimer.js';
 import { recover } from './recovery.js';
 import { SpillRule } from './spill-rule.js';
 import { Statistics } from './statistics.js';
-import { Tables } from './tables.js';
+import { type TableRules, Tables } from './tables.js';
 import { Upkeep } from './upkeep/upkeep.js';
 
 const OVER_QUOTA = "OOM command not allowed when used disk > 'maxdisk'.";
@@ -27,12 +27,17 @@ export class Store {
   ) {}
 
   /** Throws a `StoreOpenError` that says why, if the folder cannot be used. */
-  static async open(dir: string, config: Config, log: Logger): Promise<Store> {
+  static async open(
+    dir: string,
+    config: Config,
+    declarations: readonly TableRules[],
+    log: Logger,
+  ): Promise<Store> {
     const closing = new AbortController();
     let folder: DataFolder | undefined;
     try {
       folder = await DataFolder.open(dir);
-      const engine = await createEngine(config, folder, log, closing.signal);
+      const engine = await createEngine(config, folder, declarations, log, closing.signal);
       await recover(engine, log);
       return new Store(engine, new Upkeep(engine, folder, log), closing, log);
     } catch (error) {
@@ -89,27 +94,30 @@ export class Store {
 async function createEngine(
   config: Config,
   folder: DataFolder,
+  declarations: readonly TableRules[],
   log: Logger,
   closing: AbortSignal,
 ): Promise<Engine> {
   const settings = config.values;
   const health = new DiskHealth(log);
   const disk = new DiskTier(folder.rocks, health, closing);
-  const memory = new MemoryTier(settings.maxmemory, folder.seed, evictionOptions(settings));
+  const tables = new Tables();
+  tables.declare(declarations);
+  const memory = new MemoryTier(settings.maxmemory, folder.seed, evictionOptions(settings, tables));
   const journal = new Journal(
     await Segments.list(folder.journalPath, folder.seed),
     settings,
     health,
     closing,
   );
-  const spillRule = new SpillRule(settings, disk.cost);
+  const spillRule = new SpillRule(settings, disk.cost, memory.records, tables);
   const tiers = {
     settings,
     memory,
     disk,
     journal,
     spillRule,
-    tables: new Tables(),
+    tables,
     statistics: new Statistics(),
   };
   const engine = new Engine(tiers, health);

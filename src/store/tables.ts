@@ -1,4 +1,6 @@
+import { PrefixMap } from '../bytes/prefix-map.js';
 import type { Span } from '../bytes/span.js';
+import type { Tenants } from '../policy/tenancy.js';
 import { isInternal, type Key } from './key.js';
 
 /** Table ids take 16 bits of each record. */
@@ -16,29 +18,86 @@ export class Activity {
   writeSkips = 0;
 }
 
+/** What the store must know of a declared table. */
+export interface TableRules {
+  readonly name: string;
+  readonly prefix: string;
+  /** The lifetime of a record that is written without one. Infinity for none, as for `maxmemoryBytes`. */
+  readonly ttlMs: number;
+  readonly maxmemoryBytes: number;
+  readonly priority: number | null;
+  readonly spill: 'auto' | 'always' | 'never';
+  /** Whether a function makes its records. */
+  readonly isSourced: boolean;
+}
+
 export class Table {
   keys = 0;
   keysInMemory = 0;
+  /** With the parts of large hashes. */
+  recordsInMemory = 0;
   memoryBytes = 0;
   activity = new Activity();
+  rules: TableRules | null = null;
+  /** What it costs to make one of its stamped records again, as last learned. */
+  costMs = 0;
+  /** Its recomputable records up to this version are void. */
+  invalidatedVersion = 0;
 
   /** `name` has one character for each byte. */
   constructor(
-    readonly id: number,
+    public id: number,
     readonly name: string,
   ) {}
 }
 
-/** The tables that key prefixes have named. A key stays in its table until the keyspace is flushed. */
+/** The tables that are declared, and those that key prefixes have named since the keyspace was last flushed. */
 export class Tables {
+  /** The tenants that may have more than their `maxmemory`. */
+  readonly overfull = new Set<Table>();
+  /** Null if there are none. A new object after each change. */
+  tenants: Tenants | null = null;
+  /** Whether any table has a default lifetime. */
+  hasLifetimes = false;
+  memoryBytes = 0;
+  recordsInMemory = 0;
   private readonly byId: Table[] = [];
   private readonly byName = new Map<string, Table>();
-  private fallback = this.add(DEFAULT_TABLE);
+  private declared = new PrefixMap<Table>([]);
+  private invalidations: ReadonlyMap<string, number> = new Map();
+  private fallback = this.add(new Table(0, DEFAULT_TABLE));
   /** Loads arrive table by table, so most look-ups end here without making a string. */
   private recent = this.fallback;
 
   get(id: number): Table {
     return this.byId[id];
+  }
+
+  /** Whether there are ids left for these tables. */
+  canDeclare(names: readonly string[]): boolean {
+    return this.byId.length + names.filter((name) => !this.byName.has(name)).length <= MAX_TABLES;
+  }
+
+  /** Replaces all declarations. */
+  declare(declarations: readonly TableRules[]): void {
+    for (const table of this.byId) table.rules = null;
+    const entries = declarations.map((rules): [string, Table] => {
+      const table = this.byName.get(rules.name) ?? this.add(new Table(0, rules.name));
+      table.rules = rules;
+      return [rules.prefix, table];
+    });
+    this.declared = new PrefixMap(entries);
+    this.hasLifetimes = declarations.some(({ ttlMs }) => ttlMs !== Infinity);
+    this.findTenants();
+  }
+
+  /** Sets each table's `invalidatedVersion` by its name, now and when it comes to exist. */
+  invalidate(versions: ReadonlyMap<string, number>): void {
+    this.invalidations = versions;
+    for (const [name, version] of versions) {
+      const table = this.byName.get(name);
+      if (table !== undefined) table.invalidatedVersion = version;
+    }
   }
 
   resetActivity(): void {
@@ -54,44 +113,88 @@ export class Tables {
     return this.byName.get(name);
   }
 
+  /** The declared table with the longest prefix of a client's key. */
+  declaredFor(key: Span): Table | undefined {
+    return this.declared.size === 0 ? undefined : this.declared.find(key);
+  }
+
   /** The key's table, which is created if the key is the first with its prefix. */
   of(key: Key): Table {
-    return isInternal(key.hash)
-      ? this.byId[key.ownerTableId]
-      : (this.existing(key) ?? this.add(tableNameOf(key)));
+    if (isInternal(key.hash)) return this.byId[key.ownerTableId];
+    return this.existing(key) ?? this.add(new Table(0, undeclaredNameOf(key)));
   }
 
   /** A client key's table, if it has come to exist. */
   existing(key: Span): Table | undefined {
+    const declared = this.declaredFor(key);
+    if (declared !== undefined) return declared;
     const length = prefixLength(key);
     if (length === -1) return this.fallback;
-    if (length === this.recent.name.length && startsWith(key, this.recent.name)) return this.recent;
-    const table = this.byName.get(tableNameOf(key));
+    if (length === this.recent.name.length && key.startsWith(this.recent.name)) return this.recent;
+    const table = this.byName.get(undeclaredNameOf(key));
     if (table !== undefined) return (this.recent = table);
     return this.byId.length === MAX_TABLES ? this.fallback : undefined;
   }
 
   /** The name of the key's table, whether or not that exists yet. */
   nameFor(key: Span): string {
-    return this.existing(key)?.name ?? tableNameOf(key);
+    return this.existing(key)?.name ?? undeclaredNameOf(key);
   }
 
+  /** Counts a change in what a table has in memory. */
+  countMemory(table: Table, records: number, bytes: number): void {
+    table.recordsInMemory += records;
+    this.recordsInMemory += records;
+    table.memoryBytes += bytes;
+    this.memoryBytes += bytes;
+    if (table.rules !== null && table.memoryBytes > table.rules.maxmemoryBytes) this.overfull.add(table);
+  }
+
+  /** A declared table stays, empty, under a new id. */
   clear(): void {
-    this.byId.length = 0;
+    const declared = this.byId.filter(({ rules }) => rules !== null);
+    this.byId.length = this.memoryBytes = this.recordsInMemory = 0;
     this.byName.clear();
-    this.recent = this.fallback = this.add(DEFAULT_TABLE);
+    this.recent = this.fallback = this.add(new Table(0, DEFAULT_TABLE));
+    for (const table of declared) {
+      table.keys = table.keysInMemory = table.recordsInMemory = table.memoryBytes = 0;
+      this.add(table);
+    }
+    this.findTenants();
   }
 
-  private add(name: string): Table {
-    const table = new Table(this.byId.length, name);
+  private add(table: Table): Table {
+    table.id = this.byId.length;
+    table.invalidatedVersion = this.invalidations.get(table.name) ?? 0;
     this.byId.push(table);
-    this.byName.set(name, table);
+    this.byName.set(table.name, table);
     return table;
+  }
+
+  private findTenants(): void {
+    const tenants = this.byId.filter(
+      ({ rules }) => rules && (rules.priority !== null || rules.maxmemoryBytes < Infinity),
+    );
+    const meanBytes = (tableId: number | null): number => {
+      const own = tableId === null ? this : this.byId[tableId];
+      const others = tableId === null ? tenants : [];
+      const bytes = others.reduce((sum, table) => sum - table.memoryBytes, own.memoryBytes);
+      return (
+        bytes /
+        Math.max(
+          others.reduce((sum, table) => sum - table.recordsInMemory, own.recordsInMemory),
+          1,
+        )
+      );
+    };
+    const weights = new Map(tenants.map(({ id, rules }) => [id, rules?.priority ?? 1]));
+    this.tenants = tenants.length === 0 ? null : { weights, meanBytes };
+    this.overfull.clear();
+    for (const table of tenants) this.countMemory(table, 0, 0);
   }
 }
 
-/** The table that a key's prefix names. */
-export function tableNameOf(key: Span): string {
+function undeclaredNameOf(key: Span): string {
   const length = prefixLength(key);
   return length === -1 ? DEFAULT_TABLE : key.region.bytes.toString('latin1', key.start, key.start + length);
 }
@@ -100,9 +203,4 @@ function prefixLength({ region: { bytes }, start, end }: Span): number {
   const searchEnd = Math.min(end, start + MAX_TABLE_NAME_BYTES + 1);
   for (let at = start; at < searchEnd; at++) if (bytes[at] === COLON) return at - start;
   return -1;
-}
-
-function startsWith({ region: { bytes }, start }: Span, name: string): boolean {
-  for (let at = 0; at < name.length; at++) if (bytes[start + at] !== name.charCodeAt(at)) return false;
-  return true;
 }

@@ -174,7 +174,7 @@ export class WriteBack {
     const key = records.key(record, this.key);
     const hash = (transfer.hash = records.keyHash(record));
 
-    if (header.kind !== Kind.Absent && this.tiers.spillRule.keeps(header.costMs)) {
+    if (header.kind !== Kind.Absent && this.tiers.spillRule.keeps(record)) {
       const value = records.value(record, this.value);
       batch.put(hash, key, header, value);
       if (header.expiresAt !== NO_EXPIRY && !records.has(record, Flag.ExpiryFiled)) {

@@ -62,6 +62,7 @@ function set(call: Call): void {
 function resetstat({ host, keyspace, reply }: Call): void {
   host.traffic.reset();
   host.pool?.resetStatistics();
+  host.features.resetStatistics();
   keyspace.resetStatistics();
   reply.ok();
 }

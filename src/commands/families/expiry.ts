@@ -63,8 +63,9 @@ export function expiryOf(call: Call, { unitMs, isRelative }: TimeFormat): Int64 
   const { keyspace } = call;
   const key = call.key(1);
   if (keyspace.peek(key) === Kind.Absent) return NO_SUCH_KEY;
-  const { expiresAt } = keyspace.header(key);
-  if (expiresAt === NO_EXPIRY) return NO_LIFETIME;
+  const storedUntil = keyspace.header(key).expiresAt;
+  if (storedUntil === NO_EXPIRY) return NO_LIFETIME;
+  const expiresAt = Math.min(storedUntil, Math.max(call.host.features.validUntil(key), keyspace.now));
   const time = Math.round((isRelative ? expiresAt - keyspace.now : expiresAt) / unitMs);
   // The largest times are rounded, perhaps past what 64 bits hold.
   return time > INT64_MAX ? INT64_MAX : Number.isSafeInteger(time) ? time : BigInt(time);

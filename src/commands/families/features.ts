@@ -1,16 +1,15 @@
 import type { Span } from '../../bytes/span.js';
-import type { Pool } from '../../pool/pool.js';
+import { MAX_LEASE_MS } from '../../features/leases.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import { Kind, NO_EVENT_TIME, NO_EXPIRY, RAW, RecordHeader } from '../../store/record-header.js';
-import { MAX_TABLE_NAME_BYTES, Table } from '../../store/tables.js';
 import type { Call } from '../call.js';
 import { ALL_KEYS, always, type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError } from '../errors.js';
 import { EX, positiveTimeArgument, PX } from '../expiry-times.js';
 import { writeMeta } from '../introspection/meta.js';
-import { countTableKeys, listPoolTables, translateMeta } from '../routing/features.js';
-import { type Answer, answering, inKeyOrder, sumOfCounts, type Translation } from '../routing/route.js';
-import { needsAllParts, splitHashAt } from '../values.js';
+import { translateMeta } from '../routing/features.js';
+import { answering, inKeyOrder, sumOfCounts, type Translation } from '../routing/route.js';
+import { needsAllParts, splitHashAt, stringOf } from '../values.js';
 import { expiryOf } from './expiry.js';
 import { get, mget } from './strings.js';
 
@@ -18,6 +17,8 @@ const MAX_COST_LENGTH = 64;
 const DECIMAL = /^(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
 /** One use admits a record, and two more make it as hot as the policy can tell. */
 const USES_TO_WARM = 3;
+
+const MAX_TOKEN_LENGTH = 64;
 
 const written = new RecordHeader();
 
@@ -49,9 +50,63 @@ function headerFromOptions(call: Call): RecordHeader {
       header.costMs = costArgument(call, index + 1);
     else if (request.is(index, 'ts') && header.eventTimeMs === NO_EVENT_TIME)
       header.eventTimeMs = eventTimeArgument(call, index + 1);
-    else throw syntaxError();
+    else if (!request.is(index, 'lease')) throw syntaxError();
   }
   return header;
+}
+
+/** Whether the write gives no `LEASE`, or the token of the key's present one. */
+function mayWrite({ request, host }: Call): boolean {
+  for (let index = 3; index < request.count; index += 2) {
+    const isVoid =
+      request.is(index, 'lease') &&
+      !host.features.leases.isHeld(request.text(1), request.text(index + 1, MAX_TOKEN_LENGTH));
+    if (isVoid) return false;
+  }
+  return true;
+}
+
+/** The milliseconds that `FEATURE.GET` gives for this option, if it has it. */
+function getOption(call: Call, option: 'maxage' | 'lease'): number | null {
+  const { request } = call;
+  if (request.count === 2) return null;
+  if (request.count !== 4 || !(request.is(2, 'maxage') || request.is(2, 'lease'))) throw syntaxError();
+  if (!request.is(2, option)) return null;
+  const ms = call.integer(3);
+  if (option === 'maxage' && ms < 0)
+    throw new ReplyError('ERR MAXAGE must be a number of milliseconds, zero or more');
+  if (option === 'lease' && (ms < 1 || ms > MAX_LEASE_MS))
+    throw new ReplyError(`ERR LEASE must be from 1 to ${MAX_LEASE_MS} milliseconds`);
+  return ms;
+}
+
+function getNeeds(call: Call): boolean {
+  const { request, session, host, keyspace } = call;
+  if (request.count === 2 || getOption(call, 'lease') === null) return true;
+  if (call.isInTransaction || session.claim.isLookingAhead || keyspace.peek(call.key(1)) !== Kind.Absent)
+    return true;
+  const lease = host.features.leases.of(request.text(1));
+  // What was read before the wait says nothing of the holder's write.
+  if (lease !== undefined) session.reading.forget();
+  return lease === undefined || !session.claim.join(lease, 0);
+}
+
+function featureGet(call: Call): void {
+  const { request, reply, host } = call;
+  const leaseMs = request.count === 2 || getOption(call, 'maxage') !== null ? null : getOption(call, 'lease');
+  if (leaseMs === null) {
+    get(call);
+    return;
+  }
+  const key = call.key(1);
+  const value = stringOf(call, key, call.keyspace.read(key));
+  reply.array(2);
+  reply.text(value === null ? 'lease' : 'hit');
+  if (value !== null) reply.bulk(value);
+  else if (host.features.tableOf(key)?.isDerived) throw new ReplyError('ERR a derived key cannot be leased');
+  else if (host.features.leases.of(key.latin1()) === undefined)
+    reply.text(host.features.leases.grant(key.latin1(), leaseMs));
+  else throw new ReplyError('ERR the key is leased, and a transaction cannot wait');
 }
 
 function set(call: Call): void {
@@ -62,7 +117,7 @@ function set(call: Call): void {
     header.eventTimeMs !== NO_EVENT_TIME &&
     keyspace.peek(key) !== Kind.Absent &&
     header.eventTimeMs < keyspace.header(key).eventTimeMs;
-  if (isOlder) {
+  if (isOlder || !mayWrite(call)) {
     call.reply.nil();
     return;
   }
@@ -72,6 +127,7 @@ function set(call: Call): void {
 
 function translateSet(call: Call, [, key, value, ...options]: readonly Span[]): Translation {
   const { costMs, eventTimeMs } = headerFromOptions(call);
+  if (!mayWrite(call)) return { words: () => ['PING'], answer: () => answering(null), isVoid: true };
   const at = options.findIndex((option, index) => index % 2 === 0 && /^[ep]x$/i.test(option.latin1()));
   const lifetime = at === -1 ? [] : options.slice(at, at + 2);
   return {
@@ -88,51 +144,11 @@ function meta(call: Call): void {
     writeMeta(reply, table, null);
     return;
   }
-  const { version, costMs } = keyspace.header(key);
+  const { features } = call.host;
+  const { version, costMs: ownCostMs } = keyspace.header(key);
+  const costMs = features.holdsResult(key) ? (features.tableOf(key)?.cost.fullMs ?? 0) : ownCostMs;
   const bytes = splitHashAt(call, 1)?.partBytes ?? keyspace.valueBytes(key);
   writeMeta(reply, table, { tier, version: String(version), ttlMs: expiryOf(call, PX), costMs, bytes });
-}
-
-function listTables({ keyspace, reply }: Call): void {
-  reply.tree(
-    keyspace.tables
-      .inUse()
-      .map(({ name }) => name)
-      .sort(),
-  );
-}
-
-function countersOf({ keys, keysInMemory, memoryBytes, activity }: Table): Record<string, number> {
-  return {
-    keys,
-    keys_in_memory: keysInMemory,
-    memory_bytes: memoryBytes,
-    memory_hits: activity.memoryHits,
-    disk_hits: activity.diskHits,
-    misses: activity.misses,
-    spill_writes: activity.spillWrites,
-    write_skips: activity.writeSkips,
-  };
-}
-
-function noSuchTable(name: string): ReplyError {
-  return new ReplyError(`ERR no such table '${name}'`);
-}
-
-function stats({ keyspace, request, reply }: Call): void {
-  const name = request.text(1, MAX_TABLE_NAME_BYTES + 1);
-  const table = keyspace.tables.named(name);
-  if (table === undefined) throw noSuchTable(name);
-  reply.tree(countersOf(table));
-}
-
-/** The keys are the pool's, and the other counters the near cache's. */
-async function statsInPool({ keyspace, request }: Call, pool: Pool): Promise<Answer> {
-  const name = request.text(1, MAX_TABLE_NAME_BYTES + 1);
-  const keys = await countTableKeys(pool, name);
-  const table = keyspace.tables.named(name);
-  if (keys === 0 && table === undefined) throw noSuchTable(name);
-  return answering({ ...countersOf(table ?? new Table(0, name)), keys });
 }
 
 function warmNeeds(call: Call): boolean {
@@ -168,21 +184,24 @@ export const features: CommandFamily = {
       flags: ['write', 'denyoom'],
       keys: ONE_KEY,
       ignoresValues: always,
-      syntax: 'key value [EX seconds | PX milliseconds] [COST cost-ms] [TS event-time-ms]',
+      syntax: 'key value [EX seconds | PX milliseconds] [COST cost-ms] [TS event-time-ms] [LEASE token]',
       summary:
-        'Stores a feature. With `COST` it is recomputable; with `TS`, a write older than the stored one gets nil.',
+        'Stores a feature. With `COST` it is recomputable; with `TS`, a write older than the stored one gets nil, as does one with a void `LEASE`.',
       run: set,
       route: { translate: translateSet },
     },
     {
       name: 'feature.get',
-      arity: 2,
+      arity: -2,
       flags: ['readonly', 'fast'],
       keys: ONE_KEY,
-      syntax: 'key',
-      summary: "Returns a feature's value, or nil.",
-      run: get,
-      route: { copy: 'string', as: 'get' },
+      maxAge: (call) => getOption(call, 'maxage'),
+      syntax: 'key [MAXAGE max-age-ms | LEASE lease-ms]',
+      summary:
+        "Returns a feature's value, or nil. With `LEASE`, one caller that misses gets a token, and the rest wait.",
+      needs: getNeeds,
+      run: featureGet,
+      route: { copy: 'string', as: 'get', isLocal: ({ request }) => request.count > 2 },
     },
     {
       name: 'feature.mget',
@@ -200,28 +219,11 @@ export const features: CommandFamily = {
       flags: ['readonly', 'fast'],
       keys: ONE_KEY,
       ignoresValues: always,
+      inspectsKeys: true,
       syntax: 'key',
       summary: "Returns a record's table, tier, version, lifetime, cost and size, and moves nothing.",
       run: meta,
       route: { translate: translateMeta, describesCopy: true },
-    },
-    {
-      name: 'feature.tables',
-      arity: 1,
-      flags: ['readonly'],
-      syntax: '',
-      summary: 'Returns the names of the tables.',
-      run: listTables,
-      route: { run: listPoolTables },
-    },
-    {
-      name: 'feature.stats',
-      arity: 2,
-      flags: ['readonly', 'fast'],
-      syntax: 'table',
-      summary: "Returns one table's counters.",
-      run: stats,
-      route: { run: statsInPool },
     },
     {
       name: 'feature.warm',

@@ -15,12 +15,14 @@ import { randomKey } from './random-key.js';
 import { server } from './server.js';
 import { stringEdits } from './string-edits.js';
 import { strings } from './strings.js';
+import { tables } from './tables.js';
 import { subscriptions } from './tracking.js';
 import { transactions } from './transactions.js';
 
 /** Every command, in the order of the reference. */
 export const COMMANDS: CommandTable = CommandTable.of([
   features,
+  tables,
   pool,
   strings,
   stringEdits,

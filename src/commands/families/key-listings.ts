@@ -1,5 +1,6 @@
 import { CLIENT_KEYS, type HashRange } from '../../store/key.js';
 import type { Listing, ListingFilter } from '../../store/listing.js';
+import { plainKind } from '../../store/record-header.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { keysInPool, scanInPool } from '../routing/listings.js';
@@ -25,7 +26,7 @@ const planScan: ListingPlan = (call) => {
   const { count, matches, type } = scanOptions(call, 2, { takesType: true });
   return {
     range: call.keyspace.narrow({ from, to: CLIENT_KEYS.to }, count),
-    filter: { key: matches, header: ({ kind }) => type === null || typeName(kind) === type },
+    filter: { key: matches, header: ({ kind }) => type === null || typeName(plainKind(kind)) === type },
   };
 };
 

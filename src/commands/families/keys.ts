@@ -17,7 +17,11 @@ function countKeys(call: Call, test: (key: Key) => boolean): void {
 }
 
 function del(call: Call): void {
-  countKeys(call, (key) => call.keyspace.remove(key));
+  countKeys(call, (key) => {
+    // A load or a lease of the key ends even if it has no record.
+    if (call.keyspace.rehearsal === null) call.host.features.written(key);
+    return call.keyspace.remove(key);
+  });
 }
 
 /** Returns whether the key was moved. */
@@ -161,6 +165,7 @@ export const keys: CommandFamily = {
       keys: TWO_KEYS,
       syntax: 'source destination [DB index] [REPLACE]',
       summary: 'Copies a key with its lifetime.',
+      copiesFirstKey: true,
       needs: needsAllParts,
       run: copy,
       route: { translate: translateCopy },

@@ -51,7 +51,12 @@ function usage(call: Call): void {
   replyUsage(call);
 }
 
-const INSPECTS_KEY = { flags: ['readonly'], keys: KEY_AFTER_SUBCOMMAND, ignoresValues: always } as const;
+const INSPECTS_KEY = {
+  flags: ['readonly'],
+  keys: KEY_AFTER_SUBCOMMAND,
+  ignoresValues: always,
+  inspectsKeys: true,
+} as const;
 
 export const objects: CommandFamily = {
   group: 'generic',

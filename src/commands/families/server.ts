@@ -6,6 +6,7 @@ import { causeOf } from '../../store/errors.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { syntaxError } from '../errors.js';
+import { replyAfter } from '../execution.js';
 import { infoText } from '../introspection/info.js';
 import { sizeOfPool } from '../routing/listings.js';
 import { type Answer, OK } from '../routing/route.js';
@@ -54,16 +55,8 @@ async function flushPool(call: Call, pool: Pool): Promise<Answer> {
   return OK;
 }
 
-function save({ session, host, reply }: Call): void {
-  const isMuted = session.mutedReplies > 0;
-  session.unfinished = host.store.save().then(
-    () => {
-      if (!isMuted) reply.ok();
-    },
-    (error: unknown) => {
-      if (!isMuted) reply.error(`ERR the checkpoint failed: ${causeOf(error)}`);
-    },
-  );
+function save(call: Call): void {
+  replyAfter(call, call.host.store.save(), (error) => `ERR the checkpoint failed: ${causeOf(error)}`);
 }
 
 function shutdown(call: Call): void {

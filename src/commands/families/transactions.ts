@@ -4,7 +4,8 @@ import { ReadError } from '../../store/errors.js';
 import { Kind } from '../../store/record-header.js';
 import type { Call } from '../call.js';
 import { ALL_KEYS, always, type CommandFamily } from '../command.js';
-import { execute, prepare } from '../execution.js';
+import { errorText, execute, prepare } from '../execution.js';
+import { refreshInTransaction } from '../feature-needs.js';
 import type { Answer } from '../routing/route.js';
 import { watchInPool } from '../routing/transactions.js';
 import { Transaction } from '../transaction.js';
@@ -30,14 +31,18 @@ function execNeeds(call: Call): boolean {
   const { session, command, request, position } = call;
   if (session.transaction === null || session.transaction.isDoomed || session.isWatchBroken) return true;
   let isResident = true;
+  session.reading.needsInputs = session.transaction.isWrite;
   session.transaction.forEach((queued, queuedRequest, queuedPosition) => {
     try {
       if (!prepare(call.begin(session, queued, queuedRequest, queuedPosition))) isResident = false;
     } catch (error) {
       // A bad argument fails only its own command, when that runs. A failing disk aborts them all.
       if (error instanceof ReadError || !(error instanceof ReplyError)) throw error;
+    } finally {
+      call.host.features.settle();
     }
   });
+  session.reading.needsInputs = false;
   call.begin(session, command, request, position);
   return isResident;
 }
@@ -56,7 +61,13 @@ function exec(call: Call): void {
   }
   reply.array(transaction.commands.length);
   transaction.forEach((command, request, position) => {
-    execute(call.begin(session, command, request, position));
+    try {
+      if (call.begin(session, command, request, position).usesFeatures) refreshInTransaction(call);
+      execute(call);
+    } catch (error) {
+      reply.error(errorText(call.host, error, command.fullName));
+    }
+    call.host.features.settle();
   });
 }
 
@@ -132,6 +143,8 @@ export const transactions: CommandFamily = {
       flags: ['fast'],
       keys: ALL_KEYS,
       ignoresValues: always,
+      inspectsKeys: true,
+      watchesKeys: true,
       skipsQueue: true,
       syntax: 'key...',
       summary: 'Makes the next `EXEC` fail if one of these keys changes first.',

@@ -90,7 +90,7 @@ function cpu(): Fields {
   return { used_cpu_sys: (system / 1e6).toFixed(6), used_cpu_user: (user / 1e6).toFixed(6) };
 }
 
-function tiers({ store: { engine, upkeep }, config }: Host): Fields {
+function tiers({ store: { engine, upkeep }, config, features }: Host): Fields {
   const { statistics, disk, spillRule, tables } = engine.tiers;
   return {
     keys_in_memory: engine.residency.keysInMemory,
@@ -101,9 +101,10 @@ function tiers({ store: { engine, upkeep }, config }: Host): Fields {
     spill_writes: statistics.spillWrites,
     checkpoint_writes: statistics.checkpointWrites,
     write_skips: statistics.writeSkips,
-    // No table has a function to compute or load with.
-    computes: 0,
-    loads: 0,
+    computes: features.totals.computes,
+    loads: features.totals.loads,
+    saves: features.totals.saves,
+    leases: features.leases.size,
     tables: tables.inUse().length,
     eviction: config.values.eviction,
     table_priority: config.values['table-priority'],

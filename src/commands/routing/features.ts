@@ -3,14 +3,14 @@ import type { Span } from '../../bytes/span.js';
 import { allKeys } from '../../pool/census.js';
 import type { Pool } from '../../pool/pool.js';
 import { RAW } from '../../store/record-header.js';
-import { DEFAULT_TABLE, MAX_TABLES, tableNameOf } from '../../store/tables.js';
+import { DEFAULT_TABLE, MAX_TABLES, type Tables } from '../../store/tables.js';
 import type { Call } from '../call.js';
 import { writeMeta } from '../introspection/meta.js';
 import { type Answer, answering, type Translation } from './route.js';
 
 /** The owner says what the record is, and the near cache where its nearest copy lies. */
 export function translateMeta(call: Call, words: readonly Span[], { nearCache }: Pool): Translation {
-  const table = tableNameOf(words[1]);
+  const table = call.keyspace.tables.nameFor(words[1]);
   const copy = call.isInTransaction ? null : nearCache.describe(call.key(1));
   return {
     words: ({ backend, notes }) => backend.dialect.describe(words[1], notes),
@@ -29,21 +29,25 @@ export function translateEventTime(_: Call, words: readonly Span[]): Translation
 }
 
 /** Redis knows no tables, so they are found by a scan. */
-export async function listPoolTables(_: Call, { topology }: Pool): Promise<Answer> {
-  const names = new Set<string>();
+export async function listPoolTables(
+  { keyspace: { tables }, host }: Call,
+  { topology }: Pool,
+): Promise<Answer> {
+  const names = new Set(host.features.catalog.tables.map(({ spec }) => spec.name));
   for await (const keys of allKeys(topology, [])) {
     for (const key of keys) {
-      const name = tableNameOf(key);
+      const name = tables.nameFor(key);
       names.add(names.size < MAX_TABLES - 1 || names.has(name) ? name : DEFAULT_TABLE);
     }
   }
   return answering([...names].sort());
 }
 
-export async function countTableKeys({ topology }: Pool, name: string): Promise<number> {
-  const pattern = name === DEFAULT_TABLE ? '*' : `${name.replace(/[*?[\]\\]/g, '\\$&')}:*`;
+export async function countTableKeys({ topology }: Pool, tables: Tables, name: string): Promise<number> {
+  const pattern =
+    name === DEFAULT_TABLE || tables.named(name)?.rules ? '*' : `${name.replace(/[*?[\]\\]/g, '\\$&')}:*`;
   let count = 0;
   for await (const keys of allKeys(topology, ['MATCH', pattern]))
-    count += keys.filter((key) => tableNameOf(key) === name).length;
+    count += keys.filter((key) => tables.nameFor(key) === name).length;
   return count;
 }

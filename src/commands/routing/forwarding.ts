@@ -10,6 +10,7 @@ import { ReplyError } from '../../resp/reply-error.js';
 import type { Reply } from '../../resp/reply.js';
 import { causeOf } from '../../store/errors.js';
 import type { Call } from '../call.js';
+import { defaultLifetimes } from './declared.js';
 import { LateReply, passing } from './late.js';
 import { beginWrites, crossSlot, noteSent, translationOf } from './plan.js';
 import type { Answer, Merge, Translation } from './route.js';
@@ -28,13 +29,8 @@ export function forward(call: Call, indexes: readonly number[], pool: Pool, mayU
   const parts = partsOf(call, indexes, pool, mayUseCopies);
   const [{ home, copy }] = parts;
   const { translate, as: name } = call.command.route;
-  if (
-    parts.length === 1 &&
-    home !== null &&
-    copy === null &&
-    translate === null &&
-    !pool.topology.redirects
-  ) {
+  const isPlain = translate === null && !(call.command.isWrite && call.keyspace.tables.hasLifetimes);
+  if (parts.length === 1 && home !== null && copy === null && isPlain && !pool.topology.redirects) {
     // The usual case: the bytes go out and come back with no promise made and nothing decoded.
     const link = home.link(call.reply.protocol);
     link.forward(call.request, name, new LateReply(call, pool, beginWrites(call, indexes, pool)));
@@ -85,18 +81,24 @@ function forwardInSteps(call: Call, indexes: readonly number[], parts: Part[], p
     const own = ranks.flatMap((rank) => words.slice(indexes[rank], indexes[rank] + keyStep));
     return translationOf(call, [words[0], ...own], pool);
   });
-  for (const { ranks, home, copy } of parts) {
+  const lifetimes = parts.map(({ ranks }) =>
+    defaultLifetimes(
+      call,
+      ranks.map((rank) => words[indexes[rank]]),
+    ),
+  );
+  for (const [index, { ranks, home, copy }] of parts.entries()) {
     // While its slot moves, a cluster has a command of several keys tried again, and the notes count as one.
     const mayBeRetried = pool.topology.redirects && (ranks.length > 1 || route.translate !== null);
-    if (home === null || copy !== null || mayBeRetried)
+    if (home === null || copy !== null || mayBeRetried || lifetimes[index].length > 0)
       for (const rank of ranks) session.routing.noteDetour(call.key(indexes[rank]).hash, isWrite);
   }
 
-  const late = new LateReply(call, pool, beginWrites(call, indexes, pool));
+  const late = new LateReply(call, pool, translations[0].isVoid ? null : beginWrites(call, indexes, pool));
   const work = pool.gate.during(async () => {
     const sent = parts.map(({ ranks, copy }, index) => {
       const keys = ranks.map((rank) => words[indexes[rank]]);
-      return sendPart(pool, { keys, isWrite, protocol }, translations[index], copy);
+      return sendPart(pool, { keys, isWrite, protocol }, translations[index], copy, lifetimes[index]);
     });
     if (route.merge === null || parts.length === 1) return answerOf(translations[0], await sent[0]);
     return mergeParts(route.merge, parts, await Promise.allSettled(sent), isWrite);
@@ -118,6 +120,7 @@ async function sendPart(
   operation: Omit<Operation, 'commands'>,
   translation: Translation,
   copy: CopyChoice | null,
+  afterwards: Words[],
 ): Promise<Result> {
   if (copy !== null) {
     const site = { backend: copy.backend, notes: '' };
@@ -130,6 +133,8 @@ async function sendPart(
     return [translation.words(site)];
   };
   const [reply] = await topology.exchange({ ...operation, commands });
+  if (afterwards.length > 0 && !reply.isError)
+    await topology.exchange({ ...operation, commands: () => afterwards });
   return { reply, site: sites[0] };
 }
 

@@ -17,6 +17,8 @@ export interface Translation {
   words(site: Site): Words;
   /** Without it, the reply passes as it is. It sees no errors. */
   answer?(reply: Reply, site: Site): Answer;
+  /** A write that is refused already, and so ends no lease. */
+  readonly isVoid?: boolean;
 }
 
 /** The reply of one part of a split command, and the ranks of that part's keys among all. */
@@ -42,6 +44,8 @@ export interface Route {
   readonly translate?: (call: Call, words: readonly Span[], pool: Pool) => Translation;
   /** `translate` looks at the near copy, which must then be resident. */
   readonly describesCopy?: boolean;
+  /** Whether this call is one that only the proxy's own handler can answer. */
+  readonly isLocal?: (call: Call) => boolean;
   /** Where the keys are, if no row can say. */
   readonly findKeys?: (request: Request) => number[];
   /** Takes the handler's place. It runs alone on its connection, and must read the call before its first `await`. */
@@ -57,8 +61,8 @@ export type CompleteRoute = { readonly [Field in keyof Route]-?: NonNullable<Rou
 
 export function completeRoute(route: Route = {}): CompleteRoute {
   const { copy = null, merge = null, as = null, translate = null, describesCopy = null } = route;
-  const { findKeys = null, run = null, before = null, isImmediate = null } = route;
-  return { copy, merge, as, translate, describesCopy, findKeys, run, before, isImmediate };
+  const { findKeys = null, run = null, before = null, isImmediate = null, isLocal = null } = route;
+  return { copy, merge, as, translate, describesCopy, findKeys, run, before, isImmediate, isLocal };
 }
 
 export function answering(tree: Tree): Answer {

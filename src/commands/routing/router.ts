@@ -4,9 +4,10 @@ import type { Request } from '../../resp/request.js';
 import { ReadError } from '../../store/errors.js';
 import { ALONE, type Call } from '../call.js';
 import type { Command } from '../command-table.js';
-import { execute } from '../execution.js';
+import { execute, prepare } from '../execution.js';
 import { type Executor, Outcome } from '../executor.js';
 import type { Session } from '../session.js';
+import { isAnsweredHere, writesOrigin } from './declared.js';
 import { forward } from './forwarding.js';
 import { forWrite, LateReply } from './late.js';
 import { keyIndexesOf, mustDrain } from './plan.js';
@@ -57,7 +58,10 @@ export class Router implements Executor {
   }
 
   prefetch(call: Call): void {
-    if (this.mayUseCopies(call)) this.requireCopies(call, keyIndexesOf(call));
+    const indexes = keyIndexesOf(call);
+    call.session.reading.isPastWrite ||= call.command.isWrite;
+    if (isAnsweredHere(call, indexes)) prepareHere(call);
+    else if (this.mayUseCopies(call)) this.requireCopies(call, indexes);
   }
 
   private runOnKeys(call: Call, retry: () => void): Outcome {
@@ -65,6 +69,11 @@ export class Router implements Executor {
     const { session, command } = call;
     const indexes = keyIndexesOf(call);
     if (mustDrain(call, indexes, pool)) return drain(session, retry);
+    if (isAnsweredHere(call, indexes)) return this.runHere(call, indexes, retry);
+    if (writesOrigin(call, indexes)) {
+      if (!prepareHere(call)) return Outcome.Fetching;
+      for (const index of indexes) call.host.features.dropResult(call.key(index));
+    }
 
     const mayUseCopies = this.mayUseCopies(call);
     const lookup =
@@ -73,6 +82,22 @@ export class Router implements Executor {
     if (command.route.copy !== null) for (const index of indexes) pool.hotKeys.count(call.key(index));
     if (lookup === Lookup.Ready && mayUseCopies) execute(call);
     else forward(call, indexes, pool, mayUseCopies);
+    return Outcome.Replied;
+  }
+
+  private runHere(call: Call, indexes: readonly number[], retry: () => void): Outcome {
+    const { session, host } = call;
+    // Its inputs are read on another link than the one that carries the connection's writes.
+    if (session.late.isAwaited) return drain(session, retry);
+    try {
+      if (!prepareHere(call)) return Outcome.Fetching;
+      execute(call);
+    } finally {
+      host.features.settle();
+    }
+    // No backend will report a change to what was made here, so a client must not keep it.
+    if (session.tracking !== null)
+      for (const index of indexes) host.tracking.invalidate(call.argument(index));
     return Outcome.Replied;
   }
 
@@ -126,6 +151,11 @@ export class Router implements Executor {
       execute(call.begin(session, command, request, ALONE));
     };
   }
+}
+
+function prepareHere(call: Call): boolean {
+  call.usesFeatures = true;
+  return prepare(call);
 }
 
 function drain({ late }: Session, retry: () => void): Outcome {

@@ -1,5 +1,6 @@
 /* `WATCH` and `EXEC` through the pool. The backend runs the transaction, so it is as atomic as the backend makes it. */
 import type { Span } from '../../bytes/span.js';
+import type { Words } from '../../pool/backend/words.js';
 import type { Pool } from '../../pool/pool.js';
 import { RemoteWatch, WatchLost } from '../../pool/remote-watch.js';
 import type { Operation, Site } from '../../pool/topology.js';
@@ -8,6 +9,7 @@ import type { Reply } from '../../resp/reply.js';
 import { ALONE, type Call } from '../call.js';
 import { errorText, execute } from '../execution.js';
 import type { Transaction } from '../transaction.js';
+import { defaultLifetimes, writesOrigin } from './declared.js';
 import { answerOf } from './forwarding.js';
 import { LateReply, passing } from './late.js';
 import { beginWrites, checkOneShard, keyIndexesOf, mustDrain, noteSent, translationOf } from './plan.js';
@@ -19,6 +21,8 @@ type Step = { readonly indexes: readonly number[]; readonly translation: Transla
 interface Plan {
   readonly steps: Step[];
   readonly keys: Span[];
+  /** Commands for the end of the transaction, whose replies the client does not get. */
+  readonly afterwards: Words[];
   /** It must wait for the connection's earlier requests. */
   readonly mustDrain: boolean;
 }
@@ -81,7 +85,12 @@ export function execInPool(call: Call, transaction: Transaction, pool: Pool): bo
 function planOf(call: Call, transaction: Transaction, pool: Pool): Plan {
   const { session } = call;
   const { watch } = session.routing;
-  const plan = { steps: [] as Step[], keys: watch === null ? [] : [watch.key], mustDrain: false };
+  const plan = {
+    steps: [] as Step[],
+    keys: watch === null ? [] : [watch.key],
+    afterwards: [] as Words[],
+    mustDrain: false,
+  };
   transaction.forEach((command, request, position) => {
     if (command.route.run !== null)
       throw new ReplyError(
@@ -92,6 +101,17 @@ function planOf(call: Call, transaction: Transaction, pool: Pool): Plan {
       const words = request.arguments();
       for (const index of indexes ?? []) plan.keys.push(words[index]);
       plan.mustDrain ||= indexes !== null && mustDrain(call, indexes, pool);
+      if (indexes !== null) {
+        writesOrigin(call, indexes);
+        if (command.route.isLocal?.(call))
+          throw new ReplyError('ERR a transaction through a proxy takes no such option');
+        plan.afterwards.push(
+          ...defaultLifetimes(
+            call,
+            indexes.map((index) => words[index]),
+          ),
+        );
+      }
       plan.steps.push(indexes === null ? null : { indexes, translation: translationOf(call, words, pool) });
     } catch (error) {
       if (!(error instanceof ReplyError)) throw error;
@@ -123,7 +143,7 @@ function announce(call: Call, transaction: Transaction, { steps, keys }: Plan, p
 async function run(
   call: Call,
   transaction: Transaction,
-  { steps, keys }: Plan,
+  { steps, keys, afterwards }: Plan,
   watch: RemoteWatch | null,
   { topology }: Pool,
 ): Promise<Answer> {
@@ -139,7 +159,12 @@ async function run(
     protocol,
     commands(site) {
       sites.unshift(site);
-      return [['MULTI'], ...translations.map((translation) => translation.words(site)), ['EXEC']];
+      return [
+        ['MULTI'],
+        ...translations.map((translation) => translation.words(site)),
+        ...afterwards,
+        ['EXEC'],
+      ];
     },
     link: (backend) => watch?.spend(backend, protocol) ?? backend.link(protocol),
   };

@@ -13,8 +13,13 @@ export type Shape = 'string' | 'hash' | 'either';
 
 const NO_SUCH_KEY = -2;
 
+export function fetchName(key: string): string {
+  return `fetch ${key}`;
+}
+
 /** One read of a whole record and its lifetime from its owner, which all who miss the key share. */
 export class Fetch extends Flight implements ReplyListener {
+  override readonly isQuick = true;
   readonly askedAt = performance.now();
   readonly askedAtEpochMs = Date.now();
   /** Null if there is no record to use: the read failed, or found another type or too much. */
@@ -24,15 +29,15 @@ export class Fetch extends Flight implements ReplyListener {
   isTooLarge = false;
   private readsLeft = 0;
 
-  /** `name` is the key, with one character for each byte. */
+  /** `key` has one character for each byte. */
   constructor(
-    readonly name: string,
+    readonly key: string,
     readonly feed: Feed,
     private readonly shape: Shape,
     private readonly maxBytes: number,
     onOver: () => void,
   ) {
-    super(onOver);
+    super(fetchName(key), onOver);
   }
 
   /** One step of a scan returns a small hash whole and in its order, and gives up on a large one. */
@@ -63,7 +68,7 @@ export class Fetch extends Flight implements ReplyListener {
 
   failed(): void {
     this.kind = null;
-    if (this.isUnderWay) this.land();
+    this.land();
   }
 
   private readString(reply: Reply): void {

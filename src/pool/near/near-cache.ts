@@ -96,7 +96,7 @@ export class NearCache implements FeedListener {
 
     const shared = this.fetches.get(key.hash);
     const fetch = shared ?? (shape === null ? null : this.fetch(key, feed, shape));
-    if (fetch === null || (shared !== undefined && shared.name !== key.latin1())) return Lookup.Miss;
+    if (fetch === null || (shared !== undefined && shared.key !== key.latin1())) return Lookup.Miss;
     if (reader.claim.join(fetch, reader.expectedBytes)) {
       if (shared !== undefined) this.statistics.sharedFetches++;
       return Lookup.Waiting;

@@ -89,6 +89,10 @@ export class Records implements Entries {
     return readVersion(this.pages.region(record), this.pages.offset(record) + VERSION);
   }
 
+  hasAttributes(record: RecordId): boolean {
+    return this.attributeMask(record) !== 0;
+  }
+
   expiresAt(record: RecordId): number {
     const mask = this.attributeMask(record);
     return mask & HAS_EXPIRY ? this.attribute(record, mask, 0) : NO_EXPIRY;

@@ -45,7 +45,7 @@ function enqueueDirty({ tiers, writeBack }: Engine, from: number): number {
     const record = value as RecordId;
     const needsWrite =
       records.has(record, Flag.Dirty) &&
-      (records.has(record, Flag.OnDisk | Flag.Held) || tiers.spillRule.keeps(records.costMs(record)));
+      (records.has(record, Flag.OnDisk | Flag.Held) || tiers.spillRule.keeps(record));
     if (needsWrite) writeBack.enqueue(record);
     if (++seen >= RECORDS_PER_STEP || writeBack.backlogBytes * 2 >= writeBack.headroomBytes)
       end = (hash >>> 0) + 1;

@@ -98,7 +98,7 @@ export class DiskQuota {
       await engine.visit(await engine.list(range, { header: isRecomputable }), 'headers', (key) => {
         const takesRoom =
           keyspace.peek(key) !== Kind.Absent && engine.tiers.memory.records.has(key.record, Flag.OnDisk);
-        if (bytes <= 0 || !takesRoom || !isRecomputable(keyspace.header(key))) return;
+        if (bytes <= 0 || !takesRoom || engine.tiers.memory.records.costMs(key.record) === RAW) return;
         bytes -= keyspace.footprintBytes(key);
         keyspace.remove(key);
       });

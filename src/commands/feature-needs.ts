@@ -1,0 +1,86 @@
+/* What declared tables add to making a command's keys resident: their values, and their say in writes. */
+import type { DeclaredTable } from '../features/declared-table.js';
+import { tableError } from '../features/result.js';
+import { ReplyError } from '../resp/reply-error.js';
+import { Kind } from '../store/record-header.js';
+import type { Call } from './call.js';
+
+/** Says whether the command, whose keys are resident, can run now. Throws a `ReplyError` if it never can. */
+export function prepareFeatures(call: Call): boolean {
+  const { command, request, session, host } = call;
+  const { features } = host;
+  const { reading, claim } = session;
+  if (claim.isLookingAhead && (reading.isPastWrite ||= command.isWrite)) return true;
+  const isBlind = command.isWrite && command.ignoresValues?.(call) === true;
+  reading.maxAgeMs = command.maxAge?.(call) ?? null;
+  reading.takesStandIns = !command.isWrite;
+
+  let isReady = true;
+  let saved: string[] | null = null;
+  const lastKey = command.lastKeyOf(request.count);
+  for (let index = command.firstKey; index <= lastKey; index += command.keyStep) {
+    const key = call.key(index);
+    const table = features.tableOf(key);
+    if (table?.isSourced && command.writes(index)) {
+      checkWrite(call, index, table);
+      if (table.spec.save !== null) (saved ??= []).push(key.latin1());
+    }
+    if (table?.isDerived && host.pool === null && (session.tracking !== null || command.watchesKeys))
+      features.follow(key, table);
+    if (isBlind || command.inspectsKeys) continue;
+    if (!features.require(reading, key, table)) isReady = false;
+  }
+  return isReady && (saved === null || requireSaves(call, saved));
+}
+
+/** Call when a prepared command is about to run. `isMiss` says whether its preparing had anything to fetch. */
+export function noteFeatureReads(call: Call, isMiss: boolean): void {
+  const { command, request, host } = call;
+  if (!command.isReadOnly || command.inspectsKeys) return;
+  const lastKey = command.lastKeyOf(request.count);
+  for (let index = command.firstKey; index <= lastKey; index += command.keyStep) {
+    const table = host.features.tableOf(call.argument(index));
+    if (table !== undefined) host.features.noteRead(call.key(index), table, isMiss);
+  }
+}
+
+export function derivedWriteError({ request }: Call, index: number, table: DeclaredTable): ReplyError {
+  return tableError(table.spec.name, request.text(index), 'a derived key', 'cannot be written');
+}
+
+/** A record from before its table had a function stays the client's to change or delete. */
+function checkWrite(call: Call, index: number, table: DeclaredTable): void {
+  const key = call.key(index);
+  if (table.isDerived && (call.keyspace.peek(key) === Kind.Absent || call.host.features.holdsResult(key)))
+    throw derivedWriteError(call, index, table);
+  if (table.spec.save !== null && call.isInTransaction && call.command.mayAddData)
+    throw tableError(table.spec.name, key.latin1(), 'save', 'cannot be part of a transaction');
+}
+
+function requireSaves(call: Call, names: string[]): boolean {
+  const { session, command, request, position, reply } = call;
+  if (call.isInTransaction) return true;
+  return call.host.features.saves.require(session.claim, names, () => {
+    const replyStart = reply.length;
+    try {
+      command.run?.(call);
+    } finally {
+      reply.length = replyStart;
+      call.begin(session, command, request, position);
+    }
+  });
+}
+
+/** Prepares a command of a running transaction, whose earlier commands may have changed its inputs. */
+export function refreshInTransaction(call: Call): void {
+  const { reading } = call.session;
+  reading.cannotWait = true;
+  try {
+    if (!prepareFeatures(call))
+      throw new ReplyError(
+        'ERR a transaction cannot wait for an asynchronous function on what it has itself written',
+      );
+  } finally {
+    reading.cannotWait = false;
+  }
+}

@@ -1,0 +1,66 @@
+/* Declared tables in a proxy. Their functions run in the proxy, on inputs from the pool. */
+import type { Span } from '../../bytes/span.js';
+import type { Words } from '../../pool/backend/words.js';
+import { tableError } from '../../features/result.js';
+import type { Call } from '../call.js';
+import { derivedWriteError } from '../feature-needs.js';
+
+const CONDITIONS = ['nx', 'xx', 'ts', 'lease'];
+
+/** Whether the proxy's own handler must answer, since no backend could. */
+export function isAnsweredHere(call: Call, indexes: readonly number[]): boolean {
+  const { command, host } = call;
+  if (command.isWrite) return false;
+  if (command.route.isLocal?.(call)) return true;
+  if (!host.features.isActive || command.run === null) return false;
+  return indexes.some((index) => {
+    const table = host.features.tableOf(call.argument(index));
+    return command.inspectsKeys ? table?.isDerived : table?.isSourced;
+  });
+}
+
+/** Whether the command writes to an origin. Throws if the pool cannot do as it asks. */
+export function writesOrigin(call: Call, indexes: readonly number[]): boolean {
+  const { command, request, host } = call;
+  if (!host.features.isActive) return false;
+  let isOrigin = false;
+  for (const index of indexes) {
+    const table = host.features.tableOf(call.argument(index));
+    if (!table?.isSourced) continue;
+    const refuse = (why: string): never => {
+      throw tableError(
+        table.spec.name,
+        request.text(index),
+        `'${command.fullName}'`,
+        `${why} through a proxy`,
+      );
+    };
+    if (table.isDerived && command.writes(index)) throw derivedWriteError(call, index, table);
+    if (call.isInTransaction) refuse('cannot use a table with a function in a transaction');
+    if (!command.isWrite) continue;
+    // The backend knows nothing of a value that was computed or loaded here.
+    const isBlind = command.ignoresValues?.(call) === true;
+    if (!isBlind && (command.mayAddData || indexes.length > 1))
+      refuse('cannot build on a computed or loaded value');
+    if (table.spec.save !== null && isConditional(call)) refuse('cannot save on a condition');
+    isOrigin ||= isBlind;
+  }
+  return isOrigin;
+}
+
+/** What gives the keys that a command may have created their table's default lifetime. */
+export function defaultLifetimes({ command, host }: Call, keys: readonly Span[]): Words[] {
+  if (!command.isWrite || !host.features.isActive || !command.mayAddData) return [];
+  return keys.flatMap((key) => {
+    const ttlMs = host.features.tableOf(key)?.spec.ttlMs ?? Infinity;
+    return ttlMs === Infinity ? [] : [['PEXPIRE', key, Math.ceil(ttlMs), 'NX']];
+  });
+}
+
+function isConditional({ command, request }: Call): boolean {
+  if (command.name.endsWith('nx')) return true;
+  if (command.lastKeyOf(request.count) !== command.firstKey) return false;
+  for (let index = 3; index < request.count; index++)
+    if (CONDITIONS.some((word) => request.is(index, word))) return true;
+  return false;
+}

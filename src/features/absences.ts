@@ -1,0 +1,43 @@
+const SETS = 1 << 15;
+const WAYS = 8;
+
+/**
+ * The keys that are known to have no value, in 4 MB of their own, so that no number of made-up ids evicts a record.
+ * A key's hash chooses a set of entries, and a `mark` says which key is absent and on what grounds.
+ */
+export class Absences {
+  /** For each entry its mark, then when it ends. Made at first use. */
+  private entries: Float64Array | null = null;
+  private turn = 0;
+
+  /** When the absence ends, which may be in the past. */
+  until(hash: number, mark: number): number {
+    const { entries } = this;
+    if (entries === null) return 0;
+    for (let at = startOf(hash), left = WAYS; left > 0; at += 2, left--)
+      if (entries[at] === mark) return entries[at + 1];
+    return 0;
+  }
+
+  add(hash: number, mark: number, until: number, now: number): void {
+    const entries = (this.entries ??= new Float64Array(SETS * WAYS * 2));
+    const start = startOf(hash);
+    let chosen = start + (this.turn++ % WAYS) * 2;
+    for (let at = start; at < start + WAYS * 2 && entries[chosen] !== mark; at += 2)
+      if (entries[at] === mark || entries[at + 1] < now) chosen = at;
+    entries[chosen] = mark;
+    entries[chosen + 1] = until;
+  }
+
+  remove(hash: number, mark: number): void {
+    if (this.until(hash, mark) > 0) this.add(hash, mark, 0, 0);
+  }
+
+  clear(): void {
+    this.entries = null;
+  }
+}
+
+function startOf(hash: number): number {
+  return (hash & (SETS - 1)) * WAYS * 2;
+}

@@ -1,0 +1,66 @@
+import type { Logger } from 'pino';
+import { PrefixMap } from '../bytes/prefix-map.js';
+import type { Span } from '../bytes/span.js';
+import type { Table } from '../store/tables.js';
+import type { Tiers } from '../store/tiers.js';
+import { DeclaredTable, rulesOf } from './declared-table.js';
+import type { TableSpec } from './spec.js';
+
+/** The tables of one loading of the module, each after its inputs. */
+export class Catalog {
+  readonly tables: readonly DeclaredTable[];
+  private readonly byName = new Map<string, DeclaredTable>();
+  private readonly byPrefix: PrefixMap<DeclaredTable>;
+
+  /** Declares the tables to the store. Those that `previous` had keep their counters. */
+  constructor(
+    specs: readonly TableSpec[],
+    private readonly tiers: Tiers,
+    previous: Catalog | null,
+    log: Logger,
+  ) {
+    tiers.tables.declare(specs.map(rulesOf));
+    for (const spec of specs) {
+      const inputs = spec.from.flatMap((name) => this.byName.get(name) ?? []);
+      const table = new DeclaredTable(spec, tiers.tables.named(spec.name) as Table, inputs, log);
+      table.production = previous?.named(spec.name)?.production ?? table.production;
+      table.stored.costMs = spec.costMs ?? table.stored.costMs;
+      this.byName.set(spec.name, table);
+    }
+    this.tables = [...this.byName.values()];
+    this.byPrefix = new PrefixMap(this.tables.map((table) => [table.spec.prefix, table]));
+  }
+
+  of(key: Span): DeclaredTable | undefined {
+    return this.byPrefix.find(key);
+  }
+
+  named(name: string): DeclaredTable | undefined {
+    return this.byName.get(name);
+  }
+
+  renewEpochs(): void {
+    for (const table of this.tables) table.renewEpoch();
+  }
+
+  /**
+   * Brings up to date what each table's inputs would cost to get again. An input is taken to be in memory as often
+   * as its table's records are, and else to cost a read from disk or, if they are dropped, its own making.
+   */
+  relearn(): void {
+    const { disk, spillRule, settings } = this.tiers;
+    const readMs = settings['disk-cost'] === 'auto' ? disk.cost.readCostMs : settings['disk-cost'] / 2;
+    const missCostMs = ({ stored, isSourced, cost, production }: DeclaredTable): number => {
+      if (!isSourced || spillRule.keepsResultsOf(stored))
+        return stored.keys === 0 ? 0 : Math.max(1 - stored.keysInMemory / stored.keys, 0) * readMs;
+      const made = production.computes + production.loads;
+      return Math.min(stored.activity.writeSkips / Math.max(made, 1), 1) * cost.fullMs;
+    };
+    for (const { inputs, cost, stored, isSourced } of this.tables) {
+      if (!isSourced) continue;
+      const meanMs = inputs.reduce((sum, input) => sum + missCostMs(input), 0) / Math.max(inputs.length, 1);
+      cost.inputsMs = meanMs * cost.inputs;
+      if (cost.fullMs > 0) stored.costMs = cost.worthMs;
+    }
+  }
+}

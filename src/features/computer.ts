@@ -1,0 +1,98 @@
+import { performance } from 'node:perf_hooks';
+import { ReplyError } from '../resp/reply-error.js';
+import type { Keyspace } from '../store/keyspace.js';
+import { decode, encode } from './codec.js';
+import type { Production } from './declared-table.js';
+import type { Node } from './node.js';
+import { andThen, type Eventual, messageOf, type Outcome, type Result, tableError } from './result.js';
+import type { Shelf } from './shelf.js';
+import type { Provenance } from './stamp.js';
+
+/**
+ * Runs the functions of a graph whose inputs were all read at one instant, so a result never mixes two states of an
+ * input. All who need the same key from the same inputs share one call.
+ */
+export class Computer {
+  /** By signature and key. */
+  private readonly running = new Map<string, Promise<Outcome>>();
+
+  constructor(
+    private readonly keyspace: Keyspace,
+    private readonly shelf: Shelf,
+    private readonly totals: () => Production,
+  ) {}
+
+  evaluate(node: Node): Eventual<Outcome> {
+    if (node.outcome !== null) return node.outcome;
+    const id = this.running.size === 0 ? null : idOf(node);
+    node.outcome = (id === null ? undefined : this.running.get(id)) ?? this.start(node);
+    return node.outcome;
+  }
+
+  private start(node: Node): Eventual<Outcome> {
+    const provenance = { epoch: node.table.epoch, leaves: node.leaves, check: this.shelf.check(node.leaves) };
+    const inputs = node.inputs.map((input) => this.evaluate(input));
+    const all = inputs.some((input) => input instanceof Promise)
+      ? Promise.all(inputs.map(async (input) => input))
+      : (inputs as Outcome[]);
+    const work = andThen(all, (outcomes) => this.compute(node, outcomes, provenance));
+    if (!(work instanceof Promise)) return work;
+    const id = idOf(node);
+    const shared = work.finally(() => this.running.delete(id));
+    this.running.set(id, shared);
+    return shared;
+  }
+
+  private compute(node: Node, outcomes: Outcome[], provenance: Provenance): Eventual<Outcome> {
+    const { name, table } = node;
+    const { spec } = table;
+    const startedAt = performance.now();
+    const values: unknown[] = [];
+    let validUntil = provenance.check.at + spec.ttlMs;
+    for (const [index, input] of node.inputs.entries()) {
+      const outcome = outcomes[index];
+      const result = outcome instanceof ReplyError ? input.standIn : outcome;
+      if (result === null) return outcome;
+      validUntil = Math.min(validUntil, result.validUntil);
+      try {
+        values.push(decode(input.table.spec.type, result.value));
+      } catch (error) {
+        const subject = `the input '${input.name.slice(0, 128)}' of table '${input.table.spec.name}'`;
+        return tableError(spec.name, name, subject, `does not decode: ${messageOf(error)}`);
+      }
+    }
+
+    const entity = table.entityOf(name);
+    const decodingMs = performance.now() - startedAt;
+    table.production.computes++;
+    this.totals().computes++;
+    return andThen(
+      table.source.call(entity, () => spec.compute?.(values, entity)),
+      (returned): Eventual<Outcome> => {
+        if (returned.failure !== undefined) return tableError(spec.name, name, 'compute', returned.failure);
+        const returnedAt = performance.now();
+        let result: Result;
+        try {
+          result = { value: encode(spec.type, returned.value), signature: node.signature, validUntil };
+        } catch (error) {
+          return tableError(spec.name, name, 'compute', `returned the wrong type: ${messageOf(error)}`);
+        }
+        table.noteRun(decodingMs + returned.elapsedMs + performance.now() - returnedAt, values.length);
+        return andThen(this.keep(node, result, provenance), () => result);
+      },
+    );
+  }
+
+  private keep({ key, table }: Node, result: Result, provenance: Provenance): Eventual<void> {
+    const { shelf, keyspace } = this;
+    if (result.value === null) {
+      const until = Math.min(result.validUntil, keyspace.now + (table.spec.negativeTtlMs || Infinity));
+      shelf.absences.add(key.hash, shelf.markOf(key, result.signature), until, keyspace.now);
+    }
+    return shelf.keep(table, key, result, provenance);
+  }
+}
+
+function idOf({ signature, name }: Node): string {
+  return `${signature} ${name}`;
+}

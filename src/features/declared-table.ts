@@ -1,0 +1,117 @@
+import { crc32 } from 'node:zlib';
+import type { Logger } from 'pino';
+import { NO_EXPIRY } from '../store/record-header.js';
+import type { Table, TableRules } from '../store/tables.js';
+import type { KnownEntities } from './known-entities.js';
+import { LearnedCost } from './learned-cost.js';
+import type { Prefetcher } from './prefetcher.js';
+import { Source } from './source.js';
+import type { TableSpec } from './spec.js';
+
+/** What has come of a table's functions. The server keeps one of these for each table, and one for them all. */
+export class Production {
+  computes = 0;
+  loads = 0;
+  saves = 0;
+  staleHits = 0;
+  fallbacks = 0;
+  refreshes = 0;
+  absentHits = 0;
+  prefetched = 0;
+  prefetchHits = 0;
+  savedMs = 0;
+}
+
+export function rulesOf(spec: TableSpec): TableRules {
+  return { ...spec, isSourced: spec.compute !== null || spec.load !== null || spec.loadMany !== null };
+}
+
+/** One table of the running module. A reload makes new ones, while work that is under way ends on the old. */
+export class DeclaredTable {
+  readonly isDerived: boolean;
+  readonly isOrigin: boolean;
+  /** Every table that it derives from, at any depth. */
+  readonly upstream: readonly DeclaredTable[];
+  /** Whether a function of it or upstream of it must be called again when a lifetime ends. */
+  readonly isRenewed: boolean;
+  /** An early refresh comes no sooner than this, or a short lifetime would be renewed without pause. */
+  readonly maxLeadMs: number;
+  readonly source: Source;
+  readonly saver: Source;
+  readonly cost: LearnedCost;
+  production = new Production();
+  /** Changes with the table's definition and invalidations, and with those of the tables upstream. */
+  epoch = 0;
+  /** Null while there is no filter. */
+  known: KnownEntities | null = null;
+  prefetcher: Prefetcher | null = null;
+
+  constructor(
+    readonly spec: TableSpec,
+    readonly stored: Table,
+    readonly inputs: readonly DeclaredTable[],
+    log: Logger,
+  ) {
+    this.isDerived = spec.compute !== null;
+    this.isOrigin = spec.load !== null || spec.loadMany !== null;
+    this.upstream = [...new Set(inputs.flatMap((input) => [...input.upstream, input]))];
+    this.isRenewed = (this.isSourced && spec.ttlMs < Infinity) || inputs.some(({ isRenewed }) => isRenewed);
+    const sourced = [...this.upstream, this].filter(({ isSourced }) => isSourced);
+    this.maxLeadMs = sourced.reduce((least, table) => Math.min(least, table.spec.ttlMs / 2), Infinity);
+    this.source = new Source(spec.name, this.isDerived ? 'compute' : 'load', spec.timeoutMs, log);
+    this.saver = new Source(spec.name, 'save', spec.timeoutMs, log);
+    this.cost = new LearnedCost(spec.costMs);
+    this.renewEpoch();
+  }
+
+  get isSourced(): boolean {
+    return this.isDerived || this.isOrigin;
+  }
+
+  /** How long a reader waits for a result of which nothing is stored. */
+  get latencyMs(): number {
+    return this.upstream.reduce((sum, { source }) => sum + source.latencyMs, this.source.latencyMs);
+  }
+
+  /** For how long past its lifetime a result may still be served. */
+  get graceMs(): number {
+    return Math.max(this.spec.maxAgeMs, this.spec.staleIfErrorMs);
+  }
+
+  /** When the store may remove a result that is made now. */
+  expiryAt(now: number): number {
+    const expiresAt = now + this.spec.ttlMs + this.graceMs;
+    return expiresAt === Infinity ? NO_EXPIRY : expiresAt;
+  }
+
+  /** `name` is a key of this table, with one character for each byte. */
+  entityOf(name: string): string {
+    const entity = name.slice(this.spec.prefix.length);
+    return /[\x80-\xff]/.test(entity) ? Buffer.from(entity, 'latin1').toString() : entity;
+  }
+
+  /** Its inputs' epochs must be current. */
+  renewEpoch(): void {
+    const { name, prefix, type, version, ttlMs } = this.spec;
+    const own = [
+      name,
+      prefix,
+      type,
+      version,
+      this.isDerived,
+      this.isSourced && String(ttlMs),
+      this.stored.invalidatedVersion,
+    ];
+    this.epoch = crc32(JSON.stringify([own, this.inputs.map(({ epoch }) => epoch)])) | 0;
+  }
+
+  noteRun(elapsedMs: number, inputs: number): void {
+    this.cost.noteRun(elapsedMs, inputs);
+    this.stored.costMs = this.cost.worthMs;
+  }
+
+  close(): void {
+    this.source.breaker.stop();
+    this.saver.breaker.stop();
+  }
+}

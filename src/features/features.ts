@@ -1,0 +1,272 @@
+import type { Logger } from 'pino';
+import type { Span } from '../bytes/span.js';
+import type { Pool } from '../pool/pool.js';
+import { ReplyError } from '../resp/reply-error.js';
+import type { Engine } from '../store/engine.js';
+import { Key } from '../store/key.js';
+import { Kind } from '../store/record-header.js';
+import type { KeyObserver } from '../store/residency.js';
+import { Catalog } from './catalog.js';
+import { Computer } from './computer.js';
+import { type DeclaredTable, Production } from './declared-table.js';
+import { Followers } from './followers.js';
+import { type Inputs, PoolInputs, StoreInputs } from './inputs.js';
+import type { Invalidations } from './invalidations.js';
+import { KnownEntities } from './known-entities.js';
+import { Leases } from './leases.js';
+import { Graph } from './node.js';
+import { Origins } from './origins.js';
+import { Prefetcher } from './prefetcher.js';
+import { Reading } from './reading.js';
+import { Refresher } from './refresher.js';
+import { Resolver } from './resolver.js';
+import { type Found, messageOf, STORED, WAITING } from './result.js';
+import { Saves } from './saves.js';
+import { Shelf } from './shelf.js';
+import type { TableSpec } from './spec.js';
+
+const TICK_MS = 100;
+/** The part of `maxmemory` that watching inputs may take. */
+const WATCH_SHARE = 1 / 8;
+
+/** The declared tables at work: what commands ask of them, and what they must hear of every change. */
+export class Features implements KeyObserver {
+  /** False while no table is declared, when commands need ask nothing. */
+  isActive = false;
+  catalog: Catalog;
+  totals = new Production();
+  readonly leases = new Leases();
+  readonly saves: Saves;
+  readonly followers: Followers;
+  private readonly shelf: Shelf;
+  private readonly inputs: Inputs;
+  private readonly origins: Origins;
+  private readonly resolver: Resolver;
+  /** Entities that were written while their table's filter was being built. */
+  private readonly newEntities = new Map<DeclaredTable, string[]>();
+  private readonly clock: NodeJS.Timeout;
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly pool: Pool | null,
+    private readonly invalidations: Invalidations,
+    private readonly log: Logger,
+  ) {
+    const { keyspace, tiers } = engine;
+    const totals = (): Production => this.totals;
+    const catalog = (): Catalog => this.catalog;
+    const shelf = (this.shelf = new Shelf(engine, pool === null));
+    const inputs = (this.inputs =
+      pool === null ? new StoreInputs(keyspace, shelf) : new PoolInputs(keyspace, shelf, pool));
+    const origins = (this.origins = new Origins(engine, shelf, totals));
+    const computer = new Computer(keyspace, shelf, totals);
+    const refresher = new Refresher(
+      (name, leadMs) => this.refresh(name, leadMs),
+      () => keyspace.now,
+    );
+    this.resolver = new Resolver({ engine, shelf, inputs, origins, computer, refresher, catalog });
+    this.saves = new Saves(engine, catalog, totals);
+    this.followers = new Followers(keyspace);
+    tiers.tables.invalidate(invalidations.versions);
+    // A crash may have lost the journal's record of the latest version.
+    for (const version of invalidations.versions.values())
+      keyspace.version = Math.max(keyspace.version, version);
+    this.catalog = new Catalog([], tiers, null, log);
+    shelf.clear();
+    keyspace.observe(this);
+    this.clock = setInterval(() => {
+      this.tick();
+    }, TICK_MS);
+  }
+
+  /** Puts these tables in the place of the running ones, all at once. Call between commands. */
+  declare(specs: readonly TableSpec[]): void {
+    const { engine, catalog: previous } = this;
+    if (!engine.tiers.tables.canDeclare(specs.map(({ name }) => name)))
+      throw new Error('the keyspace has too many tables to declare more');
+    const catalog = (this.catalog = new Catalog(specs, engine.tiers, previous, this.log));
+    this.isActive = specs.length > 0;
+    for (const table of previous.tables) table.close();
+    for (const table of catalog.tables) {
+      void this.learnEntities(table);
+      // A proxy cannot list its pool's keys by itself.
+      if (table.spec.prefetch && this.pool === null)
+        table.prefetcher = new Prefetcher(table, engine, catalog, (name) => this.renew(name, 0));
+    }
+    engine.reclaimer.reconfigure();
+    this.followers.changeAll();
+    this.tick();
+  }
+
+  tableOf(key: Span): DeclaredTable | undefined {
+    return this.catalog.of(key);
+  }
+
+  /**
+   * Makes a located, resident key hold its current value until `settle`, and says whether it does yet. `table` is
+   * the key's, if it is declared. Throws a `ReplyError` if the value cannot be had.
+   */
+  require(reading: Reading, key: Key, table: DeclaredTable | undefined): boolean {
+    const found = table?.isSourced ? this.resolver.find(reading, key, table) : this.findPlain(reading, key);
+    if (found === WAITING) return false;
+    if (reading.claim.isLookingAhead) return true;
+    if (found instanceof ReplyError) throw found;
+    if (found !== STORED) this.shelf.lend(this.engine.keyspace.locate(key), found.value);
+    return true;
+  }
+
+  /** Call for each key of a declared table that a command is about to read. */
+  noteRead(key: Key, table: DeclaredTable, isMiss: boolean): void {
+    const { evictor } = this.engine.tiers.memory;
+    for (const { stored } of table.upstream) evictor.raiseTable(stored.id);
+    table.prefetcher?.noteRead(key.hash, isMiss);
+    if (isMiss || !table.isSourced) return;
+    table.cost.noteRead(false);
+    table.production.savedMs += table.cost.fullMs;
+  }
+
+  /** From now on, a change to an input of this derived key is told as a change to the key. */
+  follow(key: Key, table: DeclaredTable): void {
+    const name = key.latin1();
+    const inputs = [...new Graph(this.catalog, name, table).expand()].filter((node) => !node.table.isDerived);
+    this.followers.follow(
+      name,
+      inputs.map((node) => this.engine.keyspace.locate(node.key).hash),
+    );
+  }
+
+  /** Call after each attempt to run a command. */
+  settle(): void {
+    this.shelf.takeBack();
+  }
+
+  /** Drops what a function made for a resident key, if anything. */
+  dropResult(key: Key): void {
+    if (this.holdsResult(key)) this.shelf.lend(key, null);
+  }
+
+  /** Whether a resident key holds a record that a function made. */
+  holdsResult(key: Key): boolean {
+    return Boolean(this.shelf.stampOf(key));
+  }
+
+  /** When a resident key's record runs out, for one that is kept beyond that. */
+  validUntil(key: Key): number {
+    return this.tableOf(key)?.graceMs ? (this.shelf.stampOf(key)?.validUntil ?? Infinity) : Infinity;
+  }
+
+  /** Voids a table's recomputable records at once. Resolves when that would survive a crash. */
+  invalidate(name: string): Promise<void> {
+    const { keyspace, tiers } = this.engine;
+    this.invalidations.versions.set(name, ++keyspace.version);
+    tiers.tables.invalidate(this.invalidations.versions);
+    this.catalog.renewEpochs();
+    this.followers.changeAll();
+    const table = this.catalog.named(name);
+    if (table !== undefined) void this.learnEntities(table);
+    return this.invalidations.save();
+  }
+
+  changed(key: Key): void {
+    if (this.isActive) {
+      this.shelf.watch.changed(key.hash, this.engine.keyspace.now);
+      this.followers.changed(key.hash);
+    }
+    // In a proxy the keyspace has only copies, and the router says what is written.
+    if (!this.shelf.isStoring && this.pool === null) this.written(key);
+  }
+
+  /** A client has written or deleted the key, even one that did not exist. */
+  written(key: Key): void {
+    if (this.leases.size > 0) this.leases.end(key.latin1());
+    const table = this.isActive ? this.tableOf(key) : undefined;
+    if (!table?.isOrigin) return;
+    this.origins.forget(key, table);
+    this.shelf.watch.changed(key.hash, this.engine.keyspace.now);
+    if (table.spec.entities === null) return;
+    const entity = table.entityOf(key.latin1());
+    table.known?.add(entity);
+    this.newEntities.get(table)?.push(entity);
+  }
+
+  flushed(): void {
+    this.shelf.clear();
+    this.origins.clear();
+    this.leases.clear();
+    this.followers.clear();
+  }
+
+  resetStatistics(): void {
+    this.totals = new Production();
+    for (const table of this.catalog.tables) table.production = new Production();
+  }
+
+  close(): void {
+    this.shelf.isClosed = true;
+    clearInterval(this.clock);
+    this.leases.clear();
+    for (const table of this.catalog.tables) table.close();
+  }
+
+  private findPlain(reading: Reading, key: Key): Found {
+    if (this.pool !== null) return this.inputs.find(reading, key);
+    // Its table has lost its function, or its prefix.
+    this.dropResult(key);
+    return STORED;
+  }
+
+  private async refresh(name: string, leadMs: number): Promise<void> {
+    const table = this.tableOf(Key.named(name));
+    if (table !== undefined) table.production.refreshes++;
+    await this.renew(name, leadMs);
+  }
+
+  /** For background work: brings a key's current record into memory, and says whether that took any work. */
+  private async renew(name: string, leadMs: number): Promise<boolean> {
+    const { engine } = this;
+    const { keyspace } = engine;
+    const key = Key.named(name);
+    let reading: Reading | undefined;
+    if (this.shelf.isClosed) return false;
+    const work = engine.withClaim(
+      (claim) => {
+        reading ??= Object.assign(new Reading(claim), { leadMs, takesStandIns: false });
+        const table = this.tableOf(key);
+        if (claim.require(keyspace.locate(key)) && table?.isSourced) this.resolver.find(reading, key, table);
+      },
+      () => {
+        if (keyspace.isResident(keyspace.locate(key)) && keyspace.peek(key) !== Kind.Absent)
+          keyspace.touch(key);
+        return reading?.claim.fetches !== 0;
+      },
+    );
+    // The next read meets the same fault, and has someone to tell.
+    return work.catch(() => false);
+  }
+
+  /** Until the filter is built, and if it cannot be, every entity is loaded. */
+  private async learnEntities(table: DeclaredTable): Promise<void> {
+    const { entities, name } = table.spec;
+    if (entities === null) return;
+    const written: string[] = [];
+    table.known = null;
+    this.newEntities.set(table, written);
+    try {
+      const known = await KnownEntities.read(this.engine.keyspace.seed, await entities());
+      for (const entity of written) known.add(entity);
+      if (this.newEntities.get(table) === written) table.known = known;
+    } catch (error) {
+      this.log.warn({ table: name, cause: messageOf(error) }, "A table's entities cannot be listed");
+    }
+    if (this.newEntities.get(table) === written) this.newEntities.delete(table);
+  }
+
+  private tick(): void {
+    const { reclaimer, tiers } = this.engine;
+    this.shelf.watch.maxBytes = tiers.settings.maxmemory * WATCH_SHARE;
+    reclaimer.reservedBytes = Math.min(this.shelf.watch.bytes, tiers.settings.maxmemory * WATCH_SHARE * 2);
+    this.catalog.relearn();
+    const now = Date.now();
+    for (const { prefetcher } of this.catalog.tables) prefetcher?.tick(now);
+  }
+}

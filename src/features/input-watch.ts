@@ -1,0 +1,80 @@
+import { HashTable, NO_SLOT } from '../store/hash-table.js';
+import { CLIENT_KEYS } from '../store/key.js';
+
+const UNUSED = 1;
+const USED = 2;
+/** Versions are kept as 31-bit offsets. */
+const MAX_OFFSET = 2 ** 31 - 1;
+const MAX_CHANGES = 65_536;
+const SWEEP_ENTRIES = 64;
+/** An entry takes about this at the hash table's usual load. */
+const ENTRY_BYTES = 10;
+
+/**
+ * Says, with no read of an input, that it has not changed since a result was made from it. It holds the hash of
+ * each such input and the version from which it has been watched; a change removes the entry. It may forget, which
+ * costs only a look at the input itself, so its size is bounded by giving up entries that no check has used.
+ */
+export class InputWatch {
+  maxBytes = Infinity;
+  private readonly since = new HashTable(2);
+  private baseVersion = 0;
+  private hand = 0;
+  /** The latest changes, which say for how long a result has been out of date. */
+  private readonly changes = new Map<number, { since: number; at: number }>();
+
+  get bytes(): number {
+    return this.since.bytes;
+  }
+
+  add(hash: number, version: number): void {
+    if (version - this.baseVersion > MAX_OFFSET) this.clear(version);
+    if (this.since.find(hash) !== NO_SLOT) return;
+    while (this.since.size * ENTRY_BYTES >= this.maxBytes) this.sweep();
+    this.since.insert(hash, USED, version - this.baseVersion);
+  }
+
+  isUnchanged(hash: number, sinceVersion: number): boolean {
+    const { since } = this;
+    const slot = since.find(hash);
+    if (slot === NO_SLOT || this.baseVersion + since.value(hash, slot) > sinceVersion) return false;
+    since.setTag(hash, slot, USED);
+    return true;
+  }
+
+  /** The time of the first change after a version: Infinity if there was none, and null if that is not known. */
+  changedAt(hash: number, sinceVersion: number): number | null {
+    if (this.isUnchanged(hash, sinceVersion)) return Infinity;
+    const change = this.changes.get(hash);
+    return change !== undefined && change.since <= sinceVersion ? change.at : null;
+  }
+
+  changed(hash: number, now: number): void {
+    const { since, changes } = this;
+    const slot = since.size === 0 ? NO_SLOT : since.find(hash);
+    if (slot === NO_SLOT) return;
+    if (changes.size >= MAX_CHANGES) changes.clear();
+    changes.set(hash, { since: this.baseVersion + since.value(hash, slot), at: now });
+    since.remove(hash, slot);
+  }
+
+  clear(version: number): void {
+    this.since.clear();
+    this.changes.clear();
+    this.baseVersion = version;
+  }
+
+  /** The clock algorithm, over some entries. */
+  private sweep(): void {
+    const { since } = this;
+    const end = since.advance(this.hand, CLIENT_KEYS.to, SWEEP_ENTRIES);
+    const hashes: number[] = [];
+    since.forEach(this.hand, end, (hash) => hashes.push(hash) > 0);
+    this.hand = end % CLIENT_KEYS.to;
+    for (const hash of hashes) {
+      const slot = since.find(hash);
+      if (since.tag(hash, slot) === USED) since.setTag(hash, slot, UNUSED);
+      else since.remove(hash, slot);
+    }
+  }
+}

@@ -1,0 +1,60 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Logger } from 'pino';
+import type { Features } from './features.js';
+import { loadTablesModule } from './module/load.js';
+import type { TablesModule } from './spec.js';
+import { messageOf } from './result.js';
+
+const CLOSE_TIMEOUT_MS = 2000;
+
+/** The running tables module, which a reload replaces whole or not at all. */
+export class ModuleKeeper {
+  private lastReload: Promise<unknown> = Promise.resolve();
+
+  /** `path` is empty, and `module` null, if there is none. */
+  constructor(
+    private readonly path: string,
+    private module: TablesModule | null,
+    private readonly features: Features,
+    private readonly log: Logger,
+  ) {
+    features.declare(module?.tables ?? []);
+  }
+
+  /** Throws what is wrong with the module, and the running one then stays. */
+  reload(): Promise<void> {
+    const reload = this.lastReload.then(() => this.swap());
+    this.lastReload = reload.catch((error: unknown) => {
+      this.log.warn({ cause: messageOf(error) }, 'The tables module was not reloaded');
+    });
+    return reload;
+  }
+
+  async close(module = this.module): Promise<void> {
+    const closing = module?.close().catch((error: unknown) => {
+      this.log.warn({ cause: messageOf(error) }, 'A tables module failed to close');
+    });
+    await Promise.race([closing, sleep(CLOSE_TIMEOUT_MS)]);
+  }
+
+  private async swap(): Promise<void> {
+    if (this.path === '') throw new Error('there is no tables module; see the setting tables');
+    const next = await loadTablesModule(this.path);
+    const previous = this.module;
+    try {
+      this.features.declare(next.tables);
+    } catch (error) {
+      this.retire(next);
+      throw error;
+    }
+    this.module = next;
+    if (previous !== null) this.retire(previous);
+    this.log.info({ tables: next.tables.length }, 'Reloaded the tables module');
+  }
+
+  /** Calls that are under way get their time to end first. */
+  private retire(module: TablesModule): void {
+    const timeoutMs = module.tables.reduce((most, table) => Math.max(most, table.timeoutMs), 0);
+    setTimeout(() => void this.close(module), timeoutMs).unref();
+  }
+}

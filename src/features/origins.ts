@@ -1,0 +1,142 @@
+import { ReplyError } from '../resp/reply-error.js';
+import type { Engine } from '../store/engine.js';
+import { Key } from '../store/key.js';
+import { encode } from './codec.js';
+import type { DeclaredTable, Production } from './declared-table.js';
+import type { Reading } from './reading.js';
+import {
+  ABSENT,
+  andThen,
+  type Eventual,
+  messageOf,
+  NEVER,
+  type Outcome,
+  tableError,
+  WAITING,
+} from './result.js';
+import type { Shelf } from './shelf.js';
+import type { Return } from './source.js';
+
+export const MAX_BATCH_ENTITIES = 10_000;
+
+interface Load {
+  readonly epoch: number;
+  work: Eventual<Outcome> | null;
+}
+
+interface Batch {
+  readonly entities: string[];
+  readonly returned: Promise<Return>;
+}
+
+/** Reads through to origins. All who miss a key share one load, and the misses of one turn share one batch. */
+export class Origins {
+  /** By key. A load that has left this has been overtaken by a write, and is not kept. */
+  private readonly loads = new Map<string, Load>();
+  private readonly batches = new Map<DeclaredTable, Batch>();
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly shelf: Shelf,
+    private readonly totals: () => Production,
+  ) {}
+
+  /** The value of a located key that has no usable record. */
+  find(reading: Reading, key: Key, table: DeclaredTable): Outcome | typeof WAITING {
+    const { keyspace } = this.engine;
+    const name = key.latin1();
+    const absentUntil = this.shelf.absences.until(key.hash, this.shelf.markOf(key, table.epoch));
+    const isUnknown = table.known !== null && !table.known.mayHave(table.entityOf(name));
+    if (isUnknown || keyspace.now + reading.leadMs <= absentUntil) {
+      table.production.absentHits++;
+      return { value: null, signature: ABSENT, validUntil: isUnknown ? NEVER : absentUntil };
+    }
+    // A transaction cannot wait again, and its other writes say nothing of this key.
+    const earlier = reading.recall(`load ${name}`, reading.cannotWait ? table.epoch : undefined);
+    const outcome = earlier ?? reading.await(`load ${name}`, table.epoch, this.share(table, name));
+    // Nothing would tell a result that is built on this of a later change.
+    return outcome === WAITING || outcome instanceof ReplyError ? outcome : { ...outcome, validUntil: NEVER };
+  }
+
+  /** A client has written or deleted the key, so what the origin said before may be out of date. */
+  forget(key: Key, table: DeclaredTable): void {
+    if (this.loads.size > 0) this.loads.delete(key.latin1());
+    if (table.spec.negativeTtlMs > 0)
+      this.shelf.absences.remove(key.hash, this.shelf.markOf(key, table.epoch));
+  }
+
+  clear(): void {
+    this.loads.clear();
+  }
+
+  private share(table: DeclaredTable, name: string): Eventual<Outcome> {
+    const shared = this.loads.get(name);
+    if (shared?.work && shared.epoch === table.epoch) return shared.work;
+    const load: Load = { epoch: table.epoch, work: null };
+    this.loads.set(name, load);
+    return (load.work = andThen(this.load(table, name, load), (outcome) => {
+      if (this.loads.get(name) === load) this.loads.delete(name);
+      return outcome;
+    }));
+  }
+
+  private load(table: DeclaredTable, name: string, load: Load): Eventual<Outcome> {
+    const { shelf } = this;
+    const { keyspace } = this.engine;
+    const { spec } = table;
+    const entity = table.entityOf(name);
+    const { version } = shelf.check([]);
+    table.production.loads++;
+    this.totals().loads++;
+    const call =
+      spec.loadMany === null
+        ? table.source.call(entity, () => spec.load?.(entity))
+        : this.join(table, entity);
+
+    return andThen(call, (returned): Eventual<Outcome> => {
+      if (returned.failure !== undefined) return tableError(spec.name, name, 'load', returned.failure);
+      let value;
+      try {
+        value = encode(spec.type, returned.value);
+      } catch (error) {
+        return tableError(spec.name, name, 'load', `returned the wrong type: ${messageOf(error)}`);
+      }
+      table.noteRun(returned.elapsedMs, 0);
+      const at = Math.max(keyspace.now, Date.now());
+      const key = keyspace.locate(Key.named(name));
+      const isWanted = (): boolean => this.loads.get(name) === load && load.epoch === table.epoch;
+      if (value === null && spec.negativeTtlMs > 0 && isWanted())
+        shelf.absences.add(key.hash, shelf.markOf(key, load.epoch), at + spec.negativeTtlMs, at);
+      const result = { value, signature: value === null ? ABSENT : version, validUntil: at + spec.ttlMs };
+      const provenance = { epoch: load.epoch, leaves: [], check: { version, at } };
+      return andThen(shelf.keep(table, key, result, provenance, isWanted), () => result);
+    });
+  }
+
+  private async join(table: DeclaredTable, entity: string): Promise<Return> {
+    let batch = this.batches.get(table);
+    if (batch === undefined || batch.entities.length === MAX_BATCH_ENTITIES)
+      this.batches.set(table, (batch = this.open(table)));
+    const { entities } = batch;
+    const index = entities.push(entity) - 1;
+    const returned = await batch.returned;
+    if (returned.failure !== undefined) return returned;
+    const { value: values, elapsedMs } = returned;
+    const share = elapsedMs / entities.length;
+    if (values instanceof Map) return { value: values.get(entity), elapsedMs: share };
+    if (Array.isArray(values) && values.length === entities.length)
+      return { value: values[index], elapsedMs: share };
+    return { failure: 'returned neither a Map nor an array with one value for each entity' };
+  }
+
+  private open(table: DeclaredTable): Batch {
+    const entities: string[] = [];
+    const returned = new Promise<Return>((resolve) => {
+      setImmediate(() => {
+        if (this.batches.get(table)?.entities === entities) this.batches.delete(table);
+        resolve(table.source.call(entities[0], () => table.spec.loadMany?.([...entities])));
+      });
+    });
+    return { entities, returned };
+  }
+}

@@ -1,0 +1,74 @@
+import type { Reader } from '../pool/near/near-cache.js';
+import type { Claim } from '../store/claim.js';
+import { Flight } from '../store/flight.js';
+import { andThen, type Eventual, type Outcome, WAITING } from './result.js';
+
+/** What a function's result counts for among the bytes that one pipeline may ask for ahead. */
+const RESULT_BYTES = 1024;
+
+/** Work that one reader waits for, and then keeps the outcome of. */
+class Attempt extends Flight {
+  outcome: Outcome | typeof WAITING = WAITING;
+
+  constructor(
+    name: string,
+    /** The reader's count of writes when this was last known to answer it. */
+    public writes: number,
+    readonly signature: number,
+    work: Eventual<Outcome>,
+  ) {
+    super(name);
+    void andThen(work, (outcome) => {
+      this.outcome = outcome;
+      this.land();
+    });
+  }
+}
+
+/**
+ * One connection's, or one background task's, reads of declared tables. Whatever it has waited for answers it, even
+ * if an input has changed again meanwhile, so no rate of writes can starve it. Only its own writes undo that.
+ */
+export class Reading implements Reader {
+  readonly expectedBytes = RESULT_BYTES * 4;
+  /** The request's `MAXAGE`, in place of the table's. */
+  maxAgeMs: number | null = null;
+  /** A result counts as fresh only if it stays valid for this much longer. */
+  leadMs = 0;
+  /** False for a write, which must not build on a stale value or a fallback. */
+  takesStandIns = true;
+  /** For a transaction that writes: the inputs are needed even if the result is fresh now. */
+  needsInputs = false;
+  /** Set while a transaction runs. */
+  cannotWait = false;
+  /** Set once a look down the pipeline has passed a write, which would outdate what is computed for later reads. */
+  isPastWrite = false;
+  private writes = 0;
+
+  constructor(readonly claim: Claim) {}
+
+  observe(): void {
+    // A function's results give no guide to the next one's size.
+  }
+
+  /** The outcome of earlier work under this name, if it still answers. With a `signature`, work of the same does. */
+  recall(name: string, signature?: number): Outcome | typeof WAITING | undefined {
+    const attempt = this.claim.joined(name);
+    if (!(attempt instanceof Attempt)) return undefined;
+    if (attempt.signature === signature) attempt.writes = this.writes;
+    if (attempt.writes !== this.writes) return undefined;
+    this.claim.join(attempt, 0);
+    return attempt.outcome;
+  }
+
+  await(name: string, signature: number, work: Eventual<Outcome>): Outcome | typeof WAITING {
+    const attempt = new Attempt(name, this.writes, signature, work);
+    this.claim.join(attempt, RESULT_BYTES);
+    return attempt.outcome;
+  }
+
+  /** What was read before this cannot answer what is asked after it. */
+  forget(): void {
+    this.writes++;
+  }
+}

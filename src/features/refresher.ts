@@ -1,0 +1,41 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Key } from '../store/key.js';
+import type { DeclaredTable } from './declared-table.js';
+
+const MAX_REFRESHES = 1024;
+/** Timers, collections and a busy event loop add about this much to any function's time. */
+const MIN_COST_MS = 10;
+/** A read this many costs before the end always refreshes, and each further `SPREAD` makes that e times less likely. */
+const CERTAIN_LEAD = 2;
+const SPREAD = 2;
+
+/** Makes results anew behind the reads that are answered with the old ones. */
+export class Refresher {
+  private readonly underWay = new Set<string>();
+
+  /** `renew` makes a key's result valid for at least `leadMs` more, and never rejects. */
+  constructor(
+    private readonly renew: (name: string, leadMs: number) => Promise<unknown>,
+    private readonly now: () => number,
+  ) {}
+
+  /**
+   * Call on each read of a fresh result that will run out. The nearer the end and the dearer the result, the likelier
+   * a refresh, so the popular ones never run out and do not all renew together: XFetch, after Vattani and others (2015).
+   */
+  consider(key: Key, table: DeclaredTable, validUntil: number): void {
+    const leftMs = validUntil - this.now();
+    if (leftMs > table.maxLeadMs) return;
+    const costMs = Math.max(table.latencyMs, MIN_COST_MS);
+    if (leftMs < costMs * (CERTAIN_LEAD - SPREAD * Math.log(Math.random())))
+      this.refresh(key.latin1(), leftMs + 1);
+  }
+
+  refresh(name: string, leadMs: number): void {
+    if (this.underWay.has(name) || this.underWay.size >= MAX_REFRESHES) return;
+    this.underWay.add(name);
+    void nextTurn()
+      .then(() => this.renew(name, leadMs))
+      .finally(() => this.underWay.delete(name));
+  }
+}

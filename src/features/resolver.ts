@@ -1,0 +1,218 @@
+/*
+ * Finds the current value of a key of a table that has a function, in up to three steps:
+ *
+ *  1. If the stored result's leaves have not changed, which is known without reading them, it is the answer.
+ *  2. Otherwise its inputs are gathered, downward, as far as to results that pass the first step. That gives the
+ *     signature that a result of them would have. If the stored one has it, it is the answer after all.
+ *  3. Otherwise the functions run, upward, on the nodes whose signatures differ.
+ *
+ * Every step waits by the reader's claim, and is simply taken again afterwards.
+ */
+import { ByteBuilder } from '../bytes/byte-builder.js';
+import { ReplyError } from '../resp/reply-error.js';
+import type { Engine } from '../store/engine.js';
+import { ReadError } from '../store/errors.js';
+import type { Key } from '../store/key.js';
+import type { Keyspace } from '../store/keyspace.js';
+import type { Catalog } from './catalog.js';
+import type { Computer } from './computer.js';
+import type { DeclaredTable } from './declared-table.js';
+import type { Inputs } from './inputs.js';
+import { Graph, type Node } from './node.js';
+import type { Origins } from './origins.js';
+import type { Reading } from './reading.js';
+import type { Refresher } from './refresher.js';
+import {
+  digestOf,
+  type Found,
+  NEVER,
+  type Outcome,
+  type Result,
+  STAND_IN,
+  STORED,
+  WAITING,
+} from './result.js';
+import type { Shelf } from './shelf.js';
+import type { Stamp } from './stamp.js';
+
+export interface ResolverParts {
+  readonly engine: Engine;
+  readonly shelf: Shelf;
+  readonly inputs: Inputs;
+  readonly origins: Origins;
+  readonly computer: Computer;
+  readonly refresher: Refresher;
+  catalog(): Catalog;
+}
+
+export class Resolver {
+  private readonly keyspace: Keyspace;
+  private readonly shelf: Shelf;
+  private readonly scratch = new ByteBuilder(1024);
+
+  constructor(private readonly parts: ResolverParts) {
+    this.keyspace = parts.engine.keyspace;
+    this.shelf = parts.shelf;
+  }
+
+  /** The key is located and resident, and stays located. */
+  find(reading: Reading, key: Key, table: DeclaredTable): Found {
+    const found = table.isDerived
+      ? this.findDerived(reading, key, table)
+      : this.findLoaded(reading, key, table);
+    if (found === STORED || found === WAITING) return found;
+    const stamp = this.shelf.stampOf(this.keyspace.locate(key));
+    if (!(found instanceof ReplyError)) {
+      const isKept = stamp?.signature === found.signature && stamp.validUntil >= found.validUntil;
+      return isKept ? STORED : found;
+    }
+    if (!reading.takesStandIns) return found;
+    if (stamp && this.shelf.isWithin(stamp, table, table.spec.staleIfErrorMs)) {
+      table.production.staleHits++;
+      return STORED;
+    }
+    if (table.spec.fallback !== undefined) table.production.fallbacks++;
+    return fallbackOf(table) ?? found;
+  }
+
+  private findLoaded(reading: Reading, key: Key, table: DeclaredTable): Found {
+    const written = this.parts.inputs.findWritten(reading, key);
+    if (written !== null) return written;
+    const stamp = this.shelf.stampOf(key);
+    if (stamp && this.serves(reading, key, table, stamp)) return STORED;
+    return this.parts.origins.find(reading, key, table);
+  }
+
+  private findDerived(reading: Reading, key: Key, table: DeclaredTable): Found {
+    const stamp = this.shelf.stampOf(key);
+    // A record that was written before its table had a function is never dropped.
+    if (stamp === null) return STORED;
+    if (stamp && !reading.needsInputs && this.serves(reading, key, table, stamp)) return STORED;
+    const name = key.latin1();
+    const earlier = reading.recall(`compute ${name}`);
+    if (earlier !== undefined && !reading.needsInputs) return earlier;
+
+    const root = this.gatherAll(reading, name, table);
+    this.keyspace.locate(key);
+    if (root === null) return WAITING;
+    if (root.outcome !== null) return root.outcome as Outcome;
+    const same = reading.recall(`compute ${name}`, root.signature);
+    return same ?? reading.await(`compute ${name}`, root.signature, this.parts.computer.evaluate(root));
+  }
+
+  /** Whether a stored result answers as it is, because it is fresh or because the reader takes a stale one. */
+  private serves(reading: Reading, key: Key, table: DeclaredTable, stamp: Stamp): boolean {
+    const { refresher } = this.parts;
+    if (this.shelf.isFresh(stamp, table, reading.leadMs)) {
+      if (table.isRenewed && reading.leadMs === 0) refresher.consider(key, table, stamp.validUntil);
+      return true;
+    }
+    const maxAgeMs = reading.takesStandIns ? (reading.maxAgeMs ?? table.spec.maxAgeMs) : 0;
+    if (!this.shelf.isWithin(stamp, table, maxAgeMs)) return false;
+    table.production.staleHits++;
+    refresher.refresh(key.latin1(), 0);
+    return true;
+  }
+
+  /** Null while something is on its way. What is here already is then pinned, so that all of it comes together. */
+  private gatherAll(reading: Reading, name: string, table: DeclaredTable): Node | null {
+    const { claim } = reading;
+    const { pinsResident } = claim;
+    try {
+      for (;;) {
+        const graph = new Graph(this.parts.catalog(), name, table);
+        if (this.gather(reading, graph, graph.root)) return graph.root;
+        if (claim.pinsResident || graph.size < 2) return null;
+        claim.pinsResident = true;
+      }
+    } finally {
+      claim.pinsResident = pinsResident;
+    }
+  }
+
+  private gather(reading: Reading, graph: Graph, node: Node): boolean {
+    if (node.isGathered !== null) return node.isGathered;
+    this.keyspace.locate(node.key);
+    try {
+      node.isGathered = node.table.isDerived
+        ? this.gatherDerived(reading, graph, node)
+        : this.gatherLeaf(reading, node);
+    } catch (error) {
+      if (!(error instanceof ReplyError) || error instanceof ReadError) throw error;
+      settle(node, error);
+      node.standIn = reading.takesStandIns ? fallbackOf(node.table) : null;
+      node.isGathered = true;
+    }
+    return node.isGathered;
+  }
+
+  private gatherLeaf(reading: Reading, node: Node): boolean {
+    const { inputs } = this.parts;
+    const { key, table } = node;
+    if (table.isOrigin && !reading.claim.require(key)) return false;
+    let found = table.isOrigin ? this.find(reading, key, table) : inputs.find(reading, key);
+    if (found === STORED && table.isOrigin)
+      found = this.shelf.stampOf(key) === null ? inputs.find(reading, key) : this.shelf.read(key);
+    if (found === WAITING) return false;
+    node.leaves = [key.hash];
+    settle(node, found === STORED ? inputs.read(key) : found);
+    return true;
+  }
+
+  private gatherDerived(reading: Reading, graph: Graph, node: Node): boolean {
+    const { shelf, keyspace } = this;
+    const { key, table } = node;
+    const isOutOfReach = reading.cannotWait && !keyspace.isResident(key);
+    if (!isOutOfReach && !reading.claim.require(key)) return false;
+    const before = isOutOfReach ? undefined : shelf.stampOf(key);
+    if (before === null) return this.gatherLeaf(reading, node);
+    if (before && !reading.needsInputs && shelf.isFresh(before, table, reading.leadMs)) {
+      node.leaves = before.leaves();
+      table.cost.noteRead(false);
+      settle(node, shelf.read(key));
+      return true;
+    }
+
+    node.inputs = graph.inputsOf(node);
+    if (!node.inputs.map((input) => this.gather(reading, graph, input)).every(Boolean)) return false;
+    node.signature = this.sign(node);
+    node.leaves = [...new Set(node.inputs.flatMap(({ leaves }) => leaves))];
+
+    const stamp = isOutOfReach ? undefined : shelf.stampOf(keyspace.locate(key));
+    const horizon = keyspace.now + reading.leadMs;
+    const isCurrent = stamp?.signature === node.signature && horizon <= stamp.validUntil;
+    const absentUntil = stamp ? 0 : shelf.absences.until(key.hash, shelf.markOf(key, node.signature));
+    if (stamp) table.cost.noteRead(!isCurrent);
+    if (isCurrent) {
+      stamp.renew(shelf.check(node.leaves));
+      settle(node, shelf.read(key));
+    } else if (horizon <= absentUntil) {
+      settle(node, { value: null, signature: node.signature, validUntil: absentUntil });
+    } else if (reading.takesStandIns) {
+      const takesStale = stamp && shelf.isWithin(stamp, table, table.spec.staleIfErrorMs);
+      node.standIn = takesStale ? { ...shelf.read(key), validUntil: NEVER } : fallbackOf(table);
+    }
+    return true;
+  }
+
+  private sign({ table, inputs }: Node): number {
+    const scratch = this.scratch.clear();
+    scratch.extend(4 + inputs.length * 12);
+    const { view } = scratch.region;
+    view.setInt32(0, table.epoch);
+    inputs.forEach(({ key, signature }, index) => {
+      view.setInt32(4 + index * 12, key.hash);
+      view.setFloat64(8 + index * 12, signature);
+    });
+    return digestOf(this.keyspace.seed, scratch.span());
+  }
+}
+
+function settle(node: Node, outcome: Outcome): void {
+  node.outcome = outcome;
+  node.signature = outcome instanceof ReplyError ? STAND_IN : outcome.signature;
+}
+
+function fallbackOf({ spec: { fallback } }: DeclaredTable): Result | null {
+  return fallback === undefined ? null : { value: fallback, signature: STAND_IN, validUntil: NEVER };
+}

@@ -1,0 +1,144 @@
+import { Span } from '../bytes/span.js';
+import { ReplyError } from '../resp/reply-error.js';
+import type { Claim } from '../store/claim.js';
+import { type Edit, WHOLE_VALUE } from '../store/edit.js';
+import type { Engine } from '../store/engine.js';
+import { Flight } from '../store/flight.js';
+import { isInternal, Key } from '../store/key.js';
+import { Kind } from '../store/record-header.js';
+import type { Catalog } from './catalog.js';
+import { decode, type Encoded } from './codec.js';
+import type { DeclaredTable, Production } from './declared-table.js';
+import { messageOf, tableError } from './result.js';
+
+const SAVE = 'save';
+
+interface Change {
+  readonly table: DeclaredTable;
+  readonly value: Encoded;
+}
+
+/** The saves of one command. Its keys are its own until it is over, so the origin and the store agree on the order. */
+class Save extends Flight {
+  readonly released = new Flight('wait for a save');
+  error: ReplyError | null = null;
+  /** The keys that the origin has, or may have, taken. */
+  readonly sent: string[] = [];
+  isApplied = false;
+}
+
+/**
+ * Writes through to origins. Any command may write a key, so the new value is found by rehearsing the command; the
+ * origin is given that; and only if it takes it does the command run.
+ */
+export class Saves {
+  private readonly byKey = new Map<string, Save>();
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly catalog: () => Catalog,
+    private readonly totals: () => Production,
+  ) {}
+
+  /** Whether a command that writes these resident keys may run now. Throws if the origin did not take a value. */
+  require(claim: Claim, names: readonly string[], rehearse: () => void): boolean {
+    const own = claim.joined(SAVE);
+    if (own instanceof Save) {
+      if (claim.join(own, 0)) return false;
+      if (own.error !== null) throw own.error;
+      return true;
+    }
+    const other = names.map((name) => this.byKey.get(name)).find((save) => save !== undefined);
+    if (other !== undefined) return !claim.join(other.released, 0);
+
+    const changes = this.changesOf(rehearse);
+    if (changes.size === 0) return true;
+    const values = [...changes].map(([name, change]) => ({
+      name,
+      table: change.table,
+      value: decoded(name, change),
+    }));
+    const save: Save = new Save(SAVE, () => {
+      this.release(save, names);
+    });
+    for (const name of names) this.byKey.set(name, save);
+    void Promise.all(values.map(({ name, table, value }) => this.send(save, name, table, value))).then(() => {
+      save.land();
+    });
+    return !claim.join(save, 0);
+  }
+
+  /** Call when a command is over, with whether it ran. */
+  finish(claim: Claim, hasRun: boolean): void {
+    const own = this.byKey.size === 0 ? undefined : claim.joined(SAVE);
+    if (!(own instanceof Save)) return;
+    own.isApplied = hasRun;
+    claim.leave(SAVE);
+  }
+
+  private changesOf(rehearse: () => void): Map<string, Change> {
+    const { keyspace } = this.engine;
+    const changes = new Map<string, Change>();
+    keyspace.rehearsal = (key, edit): void => {
+      const table = isInternal(key.hash) ? undefined : this.catalog().of(key);
+      const { kind } = edit.header;
+      const isSameValue = edit.removed === 0 && edit.inserted.length === 0;
+      if (!table?.spec.save || kind === Kind.Absent || isSameValue) return;
+      if (kind === Kind.SplitHash)
+        throw tableError(
+          table.spec.name,
+          key.latin1(),
+          'save',
+          'takes no hash of more than 512 fields or 64 KB',
+        );
+      const bytes = Span.of(this.bytesAfter(key, edit));
+      changes.set(key.latin1(), {
+        table,
+        value: { kind: kind === Kind.Hash ? Kind.Hash : Kind.String, bytes },
+      });
+    };
+    try {
+      rehearse();
+    } finally {
+      keyspace.rehearsal = null;
+    }
+    return changes;
+  }
+
+  private bytesAfter(key: Key, { at, removed, inserted }: Edit): Buffer {
+    const bytes = Buffer.from(inserted.subarray());
+    if (removed === WHOLE_VALUE) return bytes;
+    const old = this.engine.keyspace.value(key).subarray();
+    return Buffer.concat([old.subarray(0, at), bytes, old.subarray(at + removed)]);
+  }
+
+  private async send(save: Save, name: string, table: DeclaredTable, value: unknown): Promise<void> {
+    const entity = table.entityOf(name);
+    table.production.saves++;
+    this.totals().saves++;
+    const { failure } = await table.saver.call(entity, () => table.spec.save?.(entity, value));
+    if (failure === undefined || failure.startsWith('timed out')) save.sent.push(name);
+    if (failure !== undefined) save.error ??= tableError(table.spec.name, name, 'save', failure);
+  }
+
+  /** If the origin has a value that the command never stored, the old record goes, and the next read loads. */
+  private release(save: Save, names: readonly string[]): void {
+    const { engine } = this;
+    const outdated = save.isApplied ? [] : save.sent.map((name) => engine.keyspace.locate(Key.named(name)));
+    void engine
+      .visit(outdated, 'headers', (key) => engine.keyspace.remove(key))
+      .catch(() => undefined)
+      .then(() => {
+        for (const name of names) this.byKey.delete(name);
+        save.released.land();
+      });
+  }
+}
+
+function decoded(name: string, { table: { spec }, value }: Change): unknown {
+  try {
+    return decode(spec.type, value);
+  } catch (error) {
+    throw tableError(spec.name, name, 'the value', `cannot be saved: ${messageOf(error)}`);
+  }
+}

@@ -1,0 +1,182 @@
+import { EMPTY_SPAN, Span } from '../bytes/span.js';
+import type { Engine } from '../store/engine.js';
+import { packFields } from '../store/hashes/field-cursor.js';
+import { HashValue } from '../store/hashes/hash-value.js';
+import { Key } from '../store/key.js';
+import type { Keyspace } from '../store/keyspace.js';
+import { Kind, NO_EXPIRY, RecordHeader } from '../store/record-header.js';
+import { Absences } from './absences.js';
+import type { Encoded } from './codec.js';
+import type { DeclaredTable } from './declared-table.js';
+import { InputWatch } from './input-watch.js';
+import { ABSENT, digestOf, type Eventual, type Result } from './result.js';
+import { type Check, type Provenance, Stamp, withStamp } from './stamp.js';
+
+export const NOTHING: Result = { value: null, signature: ABSENT, validUntil: Infinity };
+
+/** Where the results of functions are kept, and how to tell whether one is current. Keys must be located. */
+export class Shelf {
+  readonly watch = new InputWatch();
+  readonly absences = new Absences();
+  /** Set while a change of the keyspace is the shelf's own, and no client's write. */
+  isStoring = false;
+  /** Functions may outlast the store. */
+  isClosed = false;
+  readonly hash: HashValue;
+  private readonly keyspace: Keyspace;
+  private readonly stamp = new Stamp();
+  private readonly header = new RecordHeader();
+  private readonly lent: Key[] = [];
+
+  /** `seesWrites` is false in a proxy, whose inputs change elsewhere. */
+  constructor(
+    private readonly engine: Engine,
+    private readonly seesWrites: boolean,
+  ) {
+    this.keyspace = engine.keyspace;
+    this.hash = new HashValue(engine.keyspace);
+  }
+
+  /** The stamp of a resident key: null if it holds a client's record, and undefined if it holds none. */
+  stampOf(key: Key): Stamp | null | undefined {
+    if (this.keyspace.peek(key) === Kind.Absent) return undefined;
+    const bytes = this.keyspace.stamp(key);
+    return bytes === null ? null : this.stamp.open(bytes);
+  }
+
+  /** The check that reads no input. If it fails, the result may still be current. */
+  isFresh(stamp: Stamp, table: DeclaredTable, leadMs: number): boolean {
+    if (stamp.epoch !== table.epoch || this.keyspace.now + leadMs > stamp.validUntil) return false;
+    const { leafCount, checkedVersion } = stamp;
+    if (leafCount > 0 && !this.seesWrites) return false;
+    for (let index = 0; index < leafCount; index++)
+      if (!this.watch.isUnchanged(stamp.leaf(index), checkedVersion)) return false;
+    return true;
+  }
+
+  /** Whether a result has been out of date for no longer than this. Where that is not known, it errs toward no. */
+  isWithin(stamp: Stamp, table: DeclaredTable, ageMs: number): boolean {
+    if (ageMs === 0 || stamp.epoch !== table.epoch) return false;
+    let staleAt = stamp.validUntil;
+    for (const hash of stamp.leaves()) {
+      const changedAt = this.seesWrites ? this.watch.changedAt(hash, stamp.checkedVersion) : null;
+      staleAt = Math.min(staleAt, changedAt ?? stamp.checkedAt);
+    }
+    return this.keyspace.now - staleAt <= ageMs;
+  }
+
+  /** Starts to watch inputs that have just been read. */
+  check(leaves: readonly number[]): Check {
+    const version = ++this.keyspace.version;
+    if (this.seesWrites) for (const hash of leaves) this.watch.add(hash, version);
+    return { version, at: this.keyspace.now };
+  }
+
+  /** A copy of what a resident key holds, with all its parts. This counts as a use of it. */
+  read(key: Key): Result {
+    const { keyspace } = this;
+    const stamp = this.stampOf(key);
+    if (stamp === undefined) return NOTHING;
+    const { kind, version, expiresAt } = keyspace.header(key);
+    const validUntil = Math.min(
+      stamp?.validUntil ?? Infinity,
+      expiresAt === NO_EXPIRY ? Infinity : expiresAt,
+    );
+    const signature = stamp?.signature ?? version;
+    keyspace.touch(key);
+    return { value: this.copyValue(key, kind), signature, validUntil };
+  }
+
+  /** What tells one key's absence, on these grounds, from any other. */
+  markOf(key: Span, grounds: number): number {
+    return (digestOf(this.keyspace.seed, key) / 2 + grounds / 2) % 2 ** 52;
+  }
+
+  /** Stores a result, unless it is outdated or `isWanted` says no by the time that the key is resident. */
+  keep(
+    table: DeclaredTable,
+    key: Key,
+    result: Result,
+    provenance: Provenance,
+    isWanted = (): boolean => true,
+  ): Eventual<void> {
+    const { engine, keyspace } = this;
+    const store = (): void => {
+      const stamp = this.stampOf(key);
+      const isSuperseded = stamp === null || (stamp?.checkedVersion ?? 0) > provenance.check.version;
+      if (!isSuperseded && isWanted()) this.store(table, key, result, provenance);
+    };
+    // While the disk is behind, memory has no room to give.
+    if (
+      this.isClosed ||
+      result.validUntil < keyspace.now ||
+      !engine.hasRoom ||
+      engine.health.refusal !== null
+    )
+      return;
+    if (!keyspace.isResident(keyspace.locate(key)))
+      return engine.visit([key], 'headers', store).catch(() => undefined);
+    store();
+  }
+
+  /** Makes a resident key hold a value, or none, until `takeBack`, so that a handler can see it. */
+  lend(key: Key, value: Encoded | null): void {
+    const header = this.header.reset(value?.kind ?? Kind.Absent);
+    header.costMs = 0;
+    this.asOwn(() => {
+      this.keyspace.putUnjournalled(key, header, value?.bytes ?? EMPTY_SPAN);
+    });
+    if (value !== null) this.lent.push(Key.named(key.latin1()));
+  }
+
+  /** Call before the store next settles. A value that a command has changed is raw now, and stays. */
+  takeBack(): void {
+    const { keyspace } = this;
+    for (let loan = this.lent.pop(); loan !== undefined; loan = this.lent.pop()) {
+      const key = keyspace.locate(loan);
+      if (keyspace.isResident(key) && keyspace.peek(key) !== Kind.Absent && keyspace.header(key).costMs === 0)
+        this.lend(key, null);
+    }
+  }
+
+  clear(): void {
+    this.watch.clear(this.keyspace.version);
+    this.absences.clear();
+  }
+
+  private store(table: DeclaredTable, key: Key, result: Result, provenance: Provenance): void {
+    const { keyspace } = this;
+    const { value } = result;
+    const header = this.header.reset(
+      value === null ? Kind.Absent : value.kind === Kind.Hash ? Kind.StampedHash : Kind.StampedString,
+    );
+    header.costMs = 0;
+    header.expiresAt = table.expiryAt(provenance.check.at);
+    const bytes = value === null ? EMPTY_SPAN : withStamp(value.bytes, result, provenance);
+    this.asOwn(() => {
+      // A loaded record has no inputs to show that a newer one replaced it.
+      if (table.isDerived) keyspace.putUnjournalled(key, header, bytes);
+      else if (value === null) keyspace.remove(key);
+      else keyspace.put(key, header, bytes);
+    });
+  }
+
+  private asOwn(change: () => void): void {
+    this.isStoring = true;
+    try {
+      change();
+    } finally {
+      this.isStoring = false;
+    }
+  }
+
+  private copyValue(key: Key, kind: Kind): Encoded {
+    const copy = (span: Span): Span => Span.of(Buffer.from(span.subarray()));
+    if (kind !== Kind.SplitHash)
+      return { kind: kind === Kind.Hash ? Kind.Hash : Kind.String, bytes: copy(this.keyspace.value(key)) };
+    const fields: Span[][] = [];
+    const hash = this.hash.open(key, kind);
+    hash.forEach(hash.allParts, (field, value) => fields.push([copy(field), copy(value)]));
+    return { kind: Kind.Hash, bytes: packFields(fields) };
+  }
+}

@@ -1,0 +1,151 @@
+import { performance } from 'node:perf_hooks';
+import type { Logger } from 'pino';
+import { Breaker } from '../pool/breaker.js';
+import { type Eventual, messageOf } from './result.js';
+
+export const MAX_RUNNING = 1024;
+export const MAX_QUEUED = 100_000;
+const FAILURES_TO_OPEN = 5;
+const LATENCY_DECAY = 0.9;
+const SLOW_SYNCHRONOUS_MS = 100;
+const WARNING_INTERVAL_MS = 10_000;
+
+/** What came of one call. A failure's reason completes the sentence that starts with the function's name. */
+export type Return =
+  | { readonly value: unknown; readonly elapsedMs: number; readonly failure?: undefined }
+  | { readonly failure: string };
+
+/**
+ * Calls one function of one table: within its time limit, only so many at once, and behind a circuit breaker.
+ *
+ * The breaker opens after several failures in a row. If they were all of a few entities, it stops only those, since
+ * one bad row must not cut off the table. Its probe is the next real call.
+ */
+export class Source {
+  readonly breaker: Breaker;
+  errors = 0;
+  /** The time of the slower recent calls. */
+  latencyMs = 0;
+  private running = 0;
+  private queue: (() => void)[] = [];
+  private dequeued = 0;
+  private failures = 0;
+  private readonly failedEntities = new Set<string>();
+  private endProbe: ((works: boolean) => void) | null = null;
+  private warnedAt = -Infinity;
+
+  constructor(
+    private readonly table: string,
+    readonly name: 'compute' | 'load' | 'save',
+    private readonly timeoutMs: number,
+    private readonly log: Logger,
+  ) {
+    this.breaker = new Breaker(
+      () => new Promise((resolve) => (this.endProbe = resolve)),
+      () => {
+        if (this.breaker.reason === null)
+          log.info({ table, function: name }, "A table's function works again");
+        else log.warn({ table, function: name }, "A table's function keeps failing");
+      },
+    );
+  }
+
+  /** For a batch, `entity` is any one of it. */
+  call(entity: string, run: () => unknown): Eventual<Return> {
+    if (this.running < MAX_RUNNING) return this.attempt(entity, run);
+    if (this.queue.length - this.dequeued >= MAX_QUEUED)
+      return { failure: `has more than ${MAX_QUEUED} calls waiting` };
+    return new Promise((resolve) => {
+      this.queue.push(() => {
+        resolve(this.attempt(entity, run));
+      });
+    });
+  }
+
+  private attempt(entity: string, run: () => unknown): Eventual<Return> {
+    const { failedEntities, endProbe } = this;
+    const { reason } = this.breaker;
+    const isStopped =
+      reason !== null && (failedEntities.size >= FAILURES_TO_OPEN || failedEntities.has(entity));
+    if (isStopped && endProbe === null)
+      return { failure: `is not called while its circuit is open; it last ${reason}` };
+    this.endProbe = null;
+
+    const end = (outcome: Return, isTimeout = false): Return => {
+      // A compute that throws is at odds with its inputs, which the next write may mend.
+      this.judge(entity, this.name === 'compute' && !isTimeout ? undefined : outcome.failure);
+      endProbe?.(this.failures === 0);
+      if (outcome.failure !== undefined) this.errors++;
+      else this.latencyMs = Math.max(outcome.elapsedMs, this.latencyMs * LATENCY_DECAY);
+      return outcome;
+    };
+    const startedAt = performance.now();
+    try {
+      const value = run();
+      const elapsedMs = performance.now() - startedAt;
+      if (elapsedMs > SLOW_SYNCHRONOUS_MS) this.warnOfBlocking(elapsedMs);
+      return isThenable(value) ? this.await(value, startedAt, end) : end({ value, elapsedMs });
+    } catch (error) {
+      return end({ failure: `failed: ${messageOf(error)}` });
+    }
+  }
+
+  private await(
+    work: PromiseLike<unknown>,
+    startedAt: number,
+    end: (outcome: Return, isTimeout: boolean) => Return,
+  ): Promise<Return> {
+    this.running++;
+    return new Promise((resolve) => {
+      let isOver = false;
+      const finish = (outcome: Return, isTimeout = false): void => {
+        if (isOver) return;
+        isOver = true;
+        clearTimeout(timer);
+        this.running--;
+        resolve(end(outcome, isTimeout));
+        this.runQueued();
+      };
+      const timer = setTimeout(() => {
+        finish({ failure: `timed out after ${this.timeoutMs} ms` }, true);
+      }, this.timeoutMs);
+      Promise.resolve(work).then(
+        (value) => {
+          finish({ value, elapsedMs: performance.now() - startedAt });
+        },
+        (error: unknown) => {
+          finish({ failure: `failed: ${messageOf(error)}` });
+        },
+      );
+    });
+  }
+
+  private runQueued(): void {
+    while (this.running < MAX_RUNNING && this.dequeued < this.queue.length) this.queue[this.dequeued++]();
+    if (this.dequeued === 0 || this.dequeued * 2 < this.queue.length) return;
+    this.queue = this.queue.slice(this.dequeued);
+    this.dequeued = 0;
+  }
+
+  private judge(entity: string, failure: string | undefined): void {
+    if (failure === undefined) {
+      if (this.failures > 0) this.failedEntities.clear();
+      this.failures = 0;
+      return;
+    }
+    if (this.failedEntities.size < FAILURES_TO_OPEN) this.failedEntities.add(entity);
+    if (++this.failures >= FAILURES_TO_OPEN) this.breaker.trip(failure);
+  }
+
+  private warnOfBlocking(elapsedMs: number): void {
+    const now = performance.now();
+    if (now - this.warnedAt < WARNING_INTERVAL_MS) return;
+    this.warnedAt = now;
+    const facts = { table: this.table, function: this.name, ms: Math.round(elapsedMs) };
+    this.log.warn(facts, 'A slow synchronous function blocked the server');
+  }
+}
+
+function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as PromiseLike<unknown> | null | undefined)?.then === 'function';
+}
