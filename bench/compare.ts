@@ -1,4 +1,5 @@
 import { Contender, type Round } from './contender.js';
+import type { Decision } from './decisions.js';
 import { builtinGenerator } from './generators/builtin.js';
 import type { Options } from './options.js';
 import { waitUntilQuiet } from './quiet.js';
@@ -8,15 +9,19 @@ import { median, spread, sum } from './statistics.js';
 import type { Generator } from './traffic.js';
 import type { Measure, Workload } from './workloads.js';
 
-/** Medians over the rounds, but for the CPU figure: background work comes in bursts, so that uses totals. */
+/** Medians over the rounds, but for CPU and storage: background work comes in bursts, so those use totals. */
 export interface Summary {
   readonly label: string;
   readonly requestsPerSecond: number;
   readonly spread: number;
+  readonly meanMs?: number;
   readonly p50Ms: number;
   readonly p99Ms: number;
   readonly requestsPerCpuSecond: number;
   readonly hitRatio?: number;
+  readonly storedBytesPerRequest?: number;
+  /** As they stood after the last round. */
+  readonly decisions: readonly Decision[];
   readonly rounds: readonly Round[];
 }
 
@@ -28,21 +33,30 @@ export interface Comparison extends Pick<Workload, 'name' | 'description' | 'tar
   /** What the subject's hit ratio is of. */
   readonly cache?: Cache;
   readonly measure: Measure;
-  /** The subject's figure over the baseline's, by `measure`. */
+  /** The subject's figure over the baseline's, by `measure`; for a latency, the inverse. */
   readonly ratio: number;
 }
 
-export function summarize(label: string, rounds: readonly Round[]): Summary {
+export function summarize(
+  label: string,
+  rounds: readonly Round[],
+  decisions: readonly Decision[] = [],
+): Summary {
   const all = (figure: keyof Round): number[] => rounds.flatMap((round) => round[figure] ?? []);
-  const hitRatios = all('hitRatio');
+  const medianIfAny = (figure: keyof Round): number | undefined =>
+    all(figure).length > 0 ? median(all(figure)) : undefined;
+  const stored = all('storedBytes');
   return {
     label,
     requestsPerSecond: median(all('requestsPerSecond')),
     spread: spread(all('requestsPerSecond')),
+    meanMs: medianIfAny('meanMs'),
     p50Ms: median(all('p50Ms')),
     p99Ms: median(all('p99Ms')),
     requestsPerCpuSecond: sum(all('requests')) / sum(all('cpuSeconds')),
-    hitRatio: hitRatios.length > 0 ? median(hitRatios) : undefined,
+    hitRatio: medianIfAny('hitRatio'),
+    storedBytesPerRequest: stored.length > 0 ? sum(stored) / sum(all('requests')) : undefined,
+    decisions,
     rounds,
   };
 }
@@ -69,12 +83,19 @@ export async function compare(
           await contender.playRound(options.seconds);
         }
       }
-      return contenders.map(({ side, rounds }) => summarize(side.label, rounds));
+      return Promise.all(
+        contenders.map(async ({ side, rounds, server }) =>
+          summarize(side.label, rounds, await server.decisions()),
+        ),
+      );
     }),
   );
 
   const { pipeline } = workload.subject.traffic;
-  const ratio = subject[measure] / baseline[measure];
+  const ratio =
+    measure === 'meanMs'
+      ? Number(baseline.meanMs) / Number(subject.meanMs)
+      : subject[measure] / baseline[measure];
   const cache = cacheOf(workload.subject);
   return {
     name,

@@ -1,18 +1,22 @@
 import { builtinGenerator, sendEach } from './generators/builtin.js';
-import { cpuSeconds } from './process-usage.js';
+import { cpuSeconds, storedBytes } from './process-usage.js';
 import { waitUntilQuiet } from './quiet.js';
-import { assertAllHit, cacheOf, hitRatio, takeSnapshot, type Cache } from './reads.js';
+import { assertAllHit, assertAllResident, cacheOf, hitRatio, takeSnapshot, type Cache } from './reads.js';
 import type { Server } from './server.js';
 import type { Generator, Measurement, Run } from './traffic.js';
 import type { Side, Workload } from './workloads.js';
 
 const WARM_UP_SECONDS = 1;
+/** Long enough for memory to turn over, and for the learned costs to follow the traffic. */
+const LEARNING_SECONDS = 4;
 const STEADY_HIT_RATIO_CHANGE = 0.005;
 const WARM_UP_WINDOW_LIMIT = 30;
 
 export interface Round extends Measurement {
   /** Includes the background work that the round left behind, but not a proxy's backends. */
   readonly cpuSeconds: number;
+  /** Only under mixed traffic. The journal's and compaction's are included. */
+  readonly storedBytes?: number;
   /** Only for a side with a cache. */
   readonly hitRatio?: number;
 }
@@ -26,7 +30,7 @@ export class Contender {
   constructor(
     readonly side: Side,
     private readonly access: Workload['access'],
-    private readonly server: Server,
+    readonly server: Server,
     private readonly generator: Generator,
   ) {
     this.run = generator.prepare(side.traffic);
@@ -35,30 +39,35 @@ export class Contender {
 
   async loadAndWarmUp(): Promise<void> {
     const { port } = this.server;
-    await sendEach(port, this.side.data);
+    for (const traffic of [this.side.data, ...(this.side.preparation ?? [])]) await sendEach(port, traffic);
     // A skewed stream would take hours to meet each key, and until then the hit ratio only creeps.
     if (this.cache === 'near cache') await sendEach(port, this.side.traffic);
     if (this.generator !== builtinGenerator) {
       // Only the built-in generator notices a nil, such as that of a missing hash field.
       await builtinGenerator.prepare(this.side.traffic)(port, WARM_UP_SECONDS / 2);
     }
-    await (this.cache ? this.reachSteadyState(this.cache) : this.run(port, WARM_UP_SECONDS));
+    if (this.cache) await this.reachSteadyState(this.cache);
+    else await this.run(port, this.access === 'mixed' ? LEARNING_SECONDS : WARM_UP_SECONDS);
   }
 
   async playRound(seconds: number): Promise<void> {
-    const { server, cache } = this;
+    const { server, cache, access } = this;
     const before = await takeSnapshot(server);
     const cpuSecondsBefore = cpuSeconds(server.pid);
+    const storedBytesBefore = access === 'mixed' ? storedBytes(server.pid) : 0;
     const measurement = await this.run(server.port, seconds);
     await waitUntilQuiet([server]);
     const cpuSecondsUsed = cpuSeconds(server.pid) - cpuSecondsBefore;
     const after = await takeSnapshot(server);
 
     const { requests } = measurement;
-    if (this.access === 'read') assertAllHit(this.side.label, before, after, requests);
+    if (access === 'read' || access === 'resident read')
+      assertAllHit(this.side.label, before, after, requests);
+    if (access === 'resident read') assertAllResident(this.side.label, before, after);
     this.rounds.push({
       ...measurement,
       cpuSeconds: cpuSecondsUsed,
+      storedBytes: access === 'mixed' ? storedBytes(server.pid) - storedBytesBefore : undefined,
       hitRatio: cache && hitRatio(cache, before, after, requests),
     });
   }

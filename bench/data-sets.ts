@@ -1,9 +1,10 @@
 import { createHash } from 'node:crypto';
+import { sum } from './statistics.js';
 import { ID, ID_DIGITS, type Traffic } from './traffic.js';
 
 export const PIPELINE = 16;
 export const KEY = `key:${ID}`;
-const KEY_BYTES = KEY.length - ID.length + ID_DIGITS;
+const KEY_BYTES = bytesOf(KEY);
 
 /** The traffic that writes a data set, when sent once for each id. */
 export interface DataSet extends Traffic {
@@ -11,14 +12,18 @@ export interface DataSet extends Traffic {
   readonly bytes: number;
 }
 
+function bytesOf(key: string): number {
+  return key.length - ID.length + ID_DIGITS;
+}
+
 /** Fixed text with no repeats in it, so that Redis's snapshots cannot compress it. */
 export function valueOf(bytes: number): string {
   return createHash('shake256', { outputLength: bytes }).digest('base64').slice(0, bytes);
 }
 
-export function strings(keys: number, valueBytes: number): DataSet {
-  const command = ['SET', KEY, valueOf(valueBytes)];
-  return { command, ids: keys, pipeline: PIPELINE, bytes: keys * (KEY_BYTES + valueBytes) };
+export function strings(keys: number, valueBytes: number, key = KEY): DataSet {
+  const command = ['SET', key, valueOf(valueBytes)];
+  return { command, ids: keys, pipeline: PIPELINE, bytes: keys * (bytesOf(key) + valueBytes) };
 }
 
 export function hashes(keys: number, fields: readonly string[], valueBytes: number): DataSet {
@@ -34,6 +39,6 @@ export function oneHash(fields: number, valueBytes: number): DataSet {
 }
 
 /** A `maxmemory` under which nothing is evicted. */
-export function ampleMemoryBytes(data: DataSet): number {
-  return 3 * data.bytes + 64 * 2 ** 20;
+export function ampleMemoryBytes(...data: DataSet[]): number {
+  return 3 * sum(data.map(({ bytes }) => bytes)) + 64 * 2 ** 20;
 }

@@ -11,10 +11,16 @@ function bucketOf(latencyMs: number): number {
 export class LatencyHistogram {
   private readonly counts = new Float64Array(bucketOf(GREATEST_MS) + 1);
   private total = 0;
+  private totalMs = 0;
+
+  get meanMs(): number {
+    return this.totalMs / this.total;
+  }
 
   record(latencyMs: number, count = 1): void {
     this.counts[bucketOf(latencyMs)] += count;
     this.total += count;
+    this.totalMs += latencyMs * count;
   }
 
   /** The least latency that `fraction` of the records do not exceed. */

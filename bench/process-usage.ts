@@ -56,3 +56,10 @@ export function residentBytes(pid: number, field: 'VmRSS' | 'VmHWM'): number {
   if (match === null) throw new Error(`process ${pid} reports no ${field}`);
   return Number(match[1]) * 1024;
 }
+
+/** The bytes that a process has sent toward storage. Sockets do not count, nor do files in tmpfs. */
+export function storedBytes(pid: number): number {
+  const match = /^write_bytes: (\d+)/m.exec(readFileSync(`/proc/${pid}/io`, 'latin1'));
+  if (match === null) throw new Error(`process ${pid} reports no write_bytes`);
+  return Number(match[1]);
+}

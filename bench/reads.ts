@@ -1,5 +1,5 @@
 import type { Info } from './info.js';
-import type { Server } from './server.js';
+import { hasTables, type Server } from './server.js';
 import { sum } from './statistics.js';
 import type { Side } from './workloads.js';
 
@@ -20,6 +20,8 @@ export async function takeSnapshot(server: Server): Promise<Snapshot> {
 }
 
 export function cacheOf({ server, data }: Side): Cache | undefined {
+  // A read of a derived record may be answered by a compute, which is a hit of neither tier.
+  if (hasTables(server)) return undefined;
   if (server.program === 'warmfront' && server.maxmemoryBytes < data.bytes) return 'memory';
   if (server.program === 'warmfront-proxy' && server.nearCache) return 'near cache';
   return undefined;
@@ -34,6 +36,15 @@ export function assertAllHit(label: string, before: Snapshot, after: Snapshot, r
   const misses = growth('keyspace_misses');
   if (misses > 0 || hits < reads)
     throw new Error(`${label} had ${hits} hits and ${misses} misses in ${reads} reads`);
+}
+
+/** Throws if any function ran, or the disk was read, between two snapshots. */
+export function assertAllResident(label: string, before: Snapshot, after: Snapshot): void {
+  const [computes, diskReads] = ['computes', 'disk_reads'].map((name) =>
+    after.front.growthSince(before.front, name),
+  );
+  if (computes > 0 || diskReads > 0)
+    throw new Error(`${label} had ${computes} computes and ${diskReads} disk reads`);
 }
 
 /** The share of the reads between two snapshots that needed neither the disk nor a request to a backend. */

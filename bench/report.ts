@@ -7,7 +7,11 @@ import type { Measure } from './workloads.js';
 const UNITS: Record<Measure, string> = {
   requestsPerSecond: 'requests/s',
   requestsPerCpuSecond: 'requests/CPU s',
+  meanMs: '1 / mean latency',
 };
+
+const STORAGE_NOTE =
+  "  Latencies are of the reads. SSD bytes are the server's write_bytes, journal and compaction included.";
 
 export function reportSetup({ machine, versions, connections, rounds, seconds }: Setup): string {
   return [
@@ -21,21 +25,26 @@ export function reportSetup({ machine, versions, connections, rounds, seconds }:
 
 export function reportComparison(comparison: Comparison): string {
   const { name, description, pipeline, generator, subject, baseline, cache, measure, ratio } = comparison;
+  const isMixed = subject.storedBytesPerRequest !== undefined;
   const row = (side: Summary): string[] => [
     side.label,
     formatNumber(side.requestsPerSecond),
     formatPercent(side.spread),
+    ...(isMixed ? [formatNumber(Number(side.meanMs), 2)] : []),
     formatNumber(side.p50Ms, 2),
     formatNumber(side.p99Ms, 2),
     formatNumber(side.requestsPerCpuSecond),
+    ...(isMixed ? [formatNumber(Number(side.storedBytesPerRequest))] : []),
   ];
   const header = [
     ' '.repeat(14),
     UNITS.requestsPerSecond,
     'spread',
+    ...(isMixed ? ['mean ms'] : []),
     'p50 ms',
     'p99 ms',
     UNITS.requestsPerCpuSecond,
+    ...(isMixed ? ['SSD bytes/request'] : []),
   ];
   const findings = [`ratio ${formatNumber(ratio, 2)} in ${UNITS[measure]}`];
   if (measure !== 'requestsPerSecond') {
@@ -49,7 +58,21 @@ export function reportComparison(comparison: Comparison): string {
     `  pipeline ${pipeline}, ${generator}`,
     formatTable([header, row(subject), row(baseline)]),
     `  ${findings.join(', ')}`,
+    ...(isMixed ? [STORAGE_NOTE, reportDecisions([subject, baseline])] : []),
   ].join('\n');
+}
+
+function reportDecisions(sides: readonly Summary[]): string {
+  const rows = sides.flatMap(({ label, decisions }) =>
+    decisions.map(({ table, decision, functionMs, costMs }) => [
+      label,
+      table,
+      decision,
+      formatNumber(functionMs, 4),
+      formatNumber(costMs, 4),
+    ]),
+  );
+  return formatTable([['', 'table', 'decision', 'function ms', 'learned cost ms'], ...rows], 3);
 }
 
 export function reportRatios(comparisons: readonly Comparison[]): string {

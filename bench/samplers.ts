@@ -7,6 +7,17 @@ export function uniformSampler(size: number, random: Random): Sampler {
   return (): number => random.integer(0, size - 1);
 }
 
+/** Draws from a bell curve around the middle index. `deviation` is a share of the size. */
+export function gaussianSampler(size: number, deviation: number, random: Random): Sampler {
+  return (): number => {
+    for (;;) {
+      const normal = Math.sqrt(-2 * Math.log(1 - random.float())) * Math.cos(2 * Math.PI * random.float());
+      const index = Math.floor(size * (0.5 + deviation * normal));
+      if (index >= 0 && index < size) return index;
+    }
+  };
+}
+
 /**
  * Draws the item of rank r with probability proportional to r^-exponent.
  *

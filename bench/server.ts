@@ -1,10 +1,18 @@
+import { fileURLToPath } from 'node:url';
 import { startNutcracker } from '../test/support/nutcracker.js';
 import { startRedis, startWarmfront, type Server as Process } from '../test/support/servers.js';
+import { readDecisions, type Decision } from './decisions.js';
 import { Info } from './info.js';
 import { HOST } from './traffic.js';
 
+export interface Tables {
+  /** A file in bench/tables. */
+  readonly module: string;
+  readonly costAware: boolean;
+}
+
 export type ServerSpec =
-  | { readonly program: 'warmfront'; readonly maxmemoryBytes: number }
+  | { readonly program: 'warmfront'; readonly maxmemoryBytes: number; readonly tables?: Tables }
   | { readonly program: 'redis'; readonly appendOnly: boolean }
   | { readonly program: 'warmfront-proxy'; readonly nearCache: boolean }
   | { readonly program: 'twemproxy' };
@@ -15,6 +23,8 @@ export interface Server {
   /** Empty unless it is a proxy. */
   readonly backends: readonly Server[];
   info(): Promise<Info>;
+  /** Empty unless it has a tables module. */
+  decisions(): Promise<Decision[]>;
 }
 
 export const BACKENDS = 3;
@@ -22,6 +32,10 @@ export const BACKENDS = 3;
 const BACKEND_TIMEOUT_MS = 10_000;
 /** twemproxy has no `INFO`, and answers no read itself. */
 const TWEMPROXY_INFO = new Info({ keyspace_hits: 0, keyspace_misses: 0 });
+
+export function hasTables(spec: ServerSpec): boolean {
+  return spec.program === 'warmfront' && spec.tables !== undefined;
+}
 
 /** Lends a new, empty server to `use`, then removes it with its folder and its backends. */
 export function withServer<Result>(
@@ -34,7 +48,9 @@ export function withServer<Result>(
     try {
       const client = spec.program === 'twemproxy' ? null : await server.connect();
       const info = async (): Promise<Info> => (client ? new Info(await client.info()) : TWEMPROXY_INFO);
-      return await use({ port: server.port, pid: server.pid, backends, info });
+      const decisions = async (): Promise<Decision[]> =>
+        client && hasTables(spec) ? readDecisions(client) : [];
+      return await use({ port: server.port, pid: server.pid, backends, info, decisions });
     } finally {
       await server.dispose();
     }
@@ -54,7 +70,14 @@ function start(spec: ServerSpec, backends: readonly Server[]): Promise<Process> 
   const servers = backends.map(({ port }, index) => ({ port, alias: `node${index}` }));
   switch (spec.program) {
     case 'warmfront':
-      return startWarmfront({ appendfsync, maxmemory: spec.maxmemoryBytes });
+      return startWarmfront({
+        appendfsync,
+        maxmemory: spec.maxmemoryBytes,
+        ...(spec.tables && {
+          tables: fileURLToPath(new URL(`tables/${spec.tables.module}`, import.meta.url)),
+          'cost-aware': spec.tables.costAware ? 'yes' : 'no',
+        }),
+      });
     case 'redis':
       return startRedis({ appendfsync, appendonly: spec.appendOnly ? 'yes' : 'no' });
     case 'warmfront-proxy':

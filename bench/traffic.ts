@@ -17,14 +17,23 @@ export interface Traffic {
   readonly ids: number;
   readonly pipeline: number;
   /** Ids are drawn uniformly without it. */
-  readonly zipfExponent?: number;
+  readonly skew?: { readonly zipfExponent: number } | { readonly gaussianDeviation: number };
+  /** Takes the place of this share of the pipelines, on uniform ids. Its latency is not recorded. */
+  readonly updates?: { readonly command: readonly string[]; readonly share: number };
 }
 
 export interface Measurement {
   readonly requests: number;
   readonly requestsPerSecond: number;
+  /** Only from the built-in generator. */
+  readonly meanMs?: number;
   readonly p50Ms: number;
   readonly p99Ms: number;
+}
+
+/** Whether it is one command on uniform ids, as any generator can send. */
+export function isPlain({ skew, updates }: Traffic): boolean {
+  return skew === undefined && updates === undefined;
 }
 
 /** Sends one kind of traffic to a port for about that long. An error reply rejects it. */

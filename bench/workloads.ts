@@ -10,29 +10,36 @@ import {
 } from './data-sets.js';
 import { formatNumber } from './format.js';
 import { BACKENDS, type ServerSpec } from './server.js';
-import type { Traffic } from './traffic.js';
+import { ID, type Traffic } from './traffic.js';
 
 /** One of the two things that a workload compares. Each gets a server of its own. */
 export interface Side {
   readonly label: string;
   readonly server: ServerSpec;
   readonly data: DataSet;
+  /** Each is sent once for every id, after the data. */
+  readonly preparation?: readonly Traffic[];
   readonly traffic: Traffic;
 }
 
-export type Measure = 'requestsPerSecond' | 'requestsPerCpuSecond';
+export type Measure = 'requestsPerSecond' | 'requestsPerCpuSecond' | 'meanMs';
 
 export interface Workload {
   readonly name: string;
   readonly description: string;
-  readonly access: 'read' | 'write';
+  /** Every `read` must hit, and a `resident read` must also need no function and no disk. */
+  readonly access: 'read' | 'resident read' | 'write' | 'mixed';
   readonly subject: Side;
   readonly baseline: Side;
-  /** The rate that is compared. By default `requestsPerSecond`. */
+  /** The figure that is compared. By default `requestsPerSecond`. */
   readonly measure?: Measure;
-  /** The least ratio of the subject's rate to the baseline's that the project aims for. */
+  /** The least ratio of the subject's speed to the baseline's that the project aims for. */
   readonly target: number;
 }
+
+const ZIPF = { zipfExponent: 0.99 };
+/** With fewer, the chain's server would be given less than the least `maxmemory`. */
+const LEAST_CHAINS = 2600;
 
 function warmfront(data: DataSet, traffic: Traffic, maxmemoryBytes = ampleMemoryBytes(data)): Side {
   return { label: 'Warmfront', server: { program: 'warmfront', maxmemoryBytes }, data, traffic };
@@ -64,6 +71,57 @@ function send(data: DataSet, ...command: string[]): Traffic {
   return { command, ids: data.ids, pipeline: PIPELINE };
 }
 
+/** Both servers hold the same keys and values. The baseline has no module, so it pays nothing for tables. */
+function derivedGet(keys: number): Workload {
+  const [one, two, raw] = ['one', 'two', 'key'].map((table) => strings(keys, 100, `${table}:${ID}`));
+  const traffic = send(raw, 'GET', KEY);
+  const server = { program: 'warmfront', maxmemoryBytes: ampleMemoryBytes(one, two, raw) } as const;
+  const tables = { module: 'two-inputs.mjs', costAware: true };
+  return {
+    name: 'derived-get',
+    description: `GET over ${formatNumber(keys)} fresh derived records of 100 bytes with two inputs, against raw ones; no compute, no disk read`,
+    access: 'resident read',
+    subject: {
+      label: 'derived',
+      server: { ...server, tables },
+      data: one,
+      preparation: [two, traffic],
+      traffic,
+    },
+    baseline: { label: 'raw', server, data: one, preparation: [two, raw], traffic },
+    target: 0.7,
+  };
+}
+
+/** The paper gives no deviation. With a sixth, the entities span three deviations on each side. */
+function chain(entities: number): Workload {
+  const data = strings(entities, 1024, `source:${ID}`);
+  const read = { ...send(data, 'GET', `output:${ID}`), pipeline: 1 };
+  const side = (costAware: boolean): Side => ({
+    label: `cost-aware ${costAware ? 'yes' : 'no'}`,
+    server: {
+      program: 'warmfront',
+      maxmemoryBytes: Math.floor((4 * data.bytes) / 10),
+      tables: { module: 'chain.mjs', costAware },
+    },
+    data,
+    preparation: [read],
+    traffic: { ...read, skew: { gaussianDeviation: 1 / 6 }, updates: { command: data.command, share: 0.1 } },
+  });
+  return {
+    name: 'chain',
+    description: [
+      `source, slow step, quick step and output, ${formatNumber(entities)} records of 1 KB each; maxmemory is a tenth of all four`,
+      '  GET of the output, Gaussian with a deviation of a sixth of the keys; one request in ten SETs any source',
+    ].join('\n'),
+    access: 'mixed',
+    subject: side(true),
+    baseline: side(false),
+    measure: 'meanMs',
+    target: 1,
+  };
+}
+
 export function defineWorkloads(keys: number): Workload[] {
   const small = strings(keys, 100);
   const overSmall = `over ${formatNumber(keys)} keys of 100 bytes`;
@@ -77,7 +135,7 @@ export function defineWorkloads(keys: number): Workload[] {
   const hmget = send(entities, 'HMGET', KEY, ...fields.filter((_, index) => index % 5 === 2));
 
   const large = strings(keys, 1024);
-  const zipf = { ...send(large, 'GET', KEY), zipfExponent: 0.99 };
+  const zipf = { ...send(large, 'GET', KEY), skew: ZIPF };
 
   const hsetOn = (fieldCount: number): Side => {
     const hash = oneHash(fieldCount, 16);
@@ -150,6 +208,8 @@ export function defineWorkloads(keys: number): Workload[] {
       baseline: hsetOn(10),
       target: 1 / 3,
     },
+    derivedGet(keys),
+    chain(Math.max(Math.ceil(keys / 50), LEAST_CHAINS)),
     {
       name: 'pool-get',
       description: `GET ${overPool}; near cache off`,
@@ -168,7 +228,7 @@ export function defineWorkloads(keys: number): Workload[] {
       name: 'pool-zipf',
       description: `GET, Zipf 0.99 ${overPool}; near cache on, default maxmemory`,
       access: 'read',
-      ...proxies(small, { ...get, zipfExponent: 0.99 }, true),
+      ...proxies(small, { ...get, skew: ZIPF }, true),
       target: 2,
     },
   ];

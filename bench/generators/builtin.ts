@@ -1,5 +1,5 @@
 import { Random } from '../../test/support/random.js';
-import { uniformSampler, zipfSampler } from '../samplers.js';
+import { gaussianSampler, uniformSampler, zipfSampler, type Sampler } from '../samplers.js';
 import type { Generator, Measurement, Run, Traffic } from '../traffic.js';
 import { drive } from './drive.js';
 
@@ -11,13 +11,23 @@ export const builtinGenerator: Generator = {
   prepare(traffic: Traffic): Run {
     // One stream for all rounds: a round that replayed the last one's keys would find them in memory.
     const random = new Random(SEED);
-    const nextIndex =
-      traffic.zipfExponent === undefined
-        ? uniformSampler(traffic.ids, random)
-        : zipfSampler(traffic.ids, traffic.zipfExponent, random);
-    return (port, seconds) => drive(port, traffic, nextIndex, { seconds });
+    const { updates } = traffic;
+    const nextIndex = samplerOf(traffic, random);
+    const mix = updates && {
+      command: updates.command,
+      isDue: (): boolean => random.chance(updates.share),
+      nextIndex: uniformSampler(traffic.ids, random),
+    };
+    return (port, seconds) => drive(port, traffic, nextIndex, { seconds }, mix);
   },
 };
+
+function samplerOf({ ids, skew }: Traffic, random: Random): Sampler {
+  if (skew === undefined) return uniformSampler(ids, random);
+  return 'zipfExponent' in skew
+    ? zipfSampler(ids, skew.zipfExponent, random)
+    : gaussianSampler(ids, skew.gaussianDeviation, random);
+}
 
 /** Sends the command once for each id, in order. */
 export function sendEach(port: number, traffic: Traffic): Promise<Measurement> {

@@ -12,10 +12,18 @@ const readBuffer = Buffer.allocUnsafe(64 * 1024);
 
 export type Limit = { readonly seconds: number } | { readonly requests: number };
 
+/** A second command, which is sent in place of the first when it is due, and is not timed. */
+export interface Mix {
+  readonly command: readonly string[];
+  readonly nextIndex: Sampler;
+  isDue(): boolean;
+}
+
 interface Job {
   readonly port: number;
   readonly traffic: Traffic;
   readonly nextIndex: Sampler;
+  readonly mix: Mix | undefined;
   readonly latencies: LatencyHistogram;
   readonly deadlineMs: number;
   requestLimit: number;
@@ -28,12 +36,14 @@ export async function drive(
   traffic: Traffic,
   nextIndex: Sampler,
   limit: Limit,
+  mix?: Mix,
 ): Promise<Measurement> {
   const startMs = performance.now();
   const job: Job = {
     port,
     traffic,
     nextIndex,
+    mix,
     latencies: new LatencyHistogram(),
     deadlineMs: 'seconds' in limit ? startMs + limit.seconds * 1000 : Infinity,
     requestLimit: 'requests' in limit ? limit.requests : Infinity,
@@ -43,6 +53,7 @@ export async function drive(
   return {
     requests: job.requests,
     requestsPerSecond: (job.requests * 1000) / (performance.now() - startMs),
+    meanMs: job.latencies.meanMs,
     p50Ms: job.latencies.quantileMs(0.5),
     p99Ms: job.latencies.quantileMs(0.99),
   };
@@ -50,9 +61,11 @@ export async function drive(
 
 function driveConnection(job: Job): Promise<void> {
   const batch = new RequestBatch(job.traffic.command, job.traffic.pipeline);
+  const mix = job.mix && { ...job.mix, batch: new RequestBatch(job.mix.command, job.traffic.pipeline) };
   const counter = new ReplyCounter();
   let awaited = 0;
   let sentAtMs = 0;
+  let isTimed = true;
 
   return new Promise((resolve, reject) => {
     const onread = { buffer: readBuffer, callback: receive };
@@ -74,13 +87,15 @@ function driveConnection(job: Job): Promise<void> {
         return;
       }
       job.requests += awaited;
-      socket.write(batch.fill(awaited, job.nextIndex));
+      const other = mix?.isDue() ? mix : undefined;
+      isTimed = other === undefined;
+      socket.write(other ? other.batch.fill(awaited, other.nextIndex) : batch.fill(awaited, job.nextIndex));
     }
 
     function receive(size: number): boolean {
       try {
         const replies = counter.count(readBuffer, size);
-        job.latencies.record(performance.now() - sentAtMs, replies);
+        if (isTimed) job.latencies.record(performance.now() - sentAtMs, replies);
         awaited -= replies;
         if (awaited === 0) send();
       } catch (error) {

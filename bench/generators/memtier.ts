@@ -3,6 +3,7 @@ import {
   FIRST_ID,
   HOST,
   ID,
+  isPlain,
   type Generator,
   type Measurement,
   type Traffic,
@@ -17,7 +18,7 @@ export function findMemtier(): Generator | undefined {
   return {
     name,
     // Its Zipf, in the releases that have one, makes the first keys the popular ones.
-    canSend: (traffic) => traffic.zipfExponent === undefined,
+    canSend: isPlain,
     prepare: (traffic) => async (port, seconds) =>
       parseMemtier(await runProgram(PROGRAM, flagsFor(traffic, port, seconds), seconds)),
   };

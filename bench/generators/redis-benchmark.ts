@@ -1,4 +1,12 @@
-import { CONNECTIONS, HOST, ID, type Generator, type Measurement, type Traffic } from '../traffic.js';
+import {
+  CONNECTIONS,
+  HOST,
+  ID,
+  isPlain,
+  type Generator,
+  type Measurement,
+  type Traffic,
+} from '../traffic.js';
 import { identify, runProgram } from './program.js';
 
 const PROGRAM = 'redis-benchmark';
@@ -9,7 +17,7 @@ export function findRedisBenchmark(): Generator | undefined {
   if (name === undefined) return undefined;
   return {
     name,
-    canSend: (traffic) => traffic.zipfExponent === undefined,
+    canSend: isPlain,
     prepare: (traffic) => (port, seconds) => runFor(traffic, port, seconds),
   };
 }

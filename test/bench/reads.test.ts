@@ -1,6 +1,6 @@
 import t from 'tap';
 import { Info } from '../../bench/info.js';
-import { assertAllHit, hitRatio } from '../../bench/reads.js';
+import { assertAllHit, assertAllResident, hitRatio } from '../../bench/reads.js';
 
 const info = (hits, misses = 0, fetches = 0) =>
   new Info({ keyspace_hits: hits, keyspace_misses: misses, near_cache_fetches: fetches });
@@ -16,4 +16,14 @@ t.test('reads through a proxy are proved by its counters and those of its backen
 
 t.test('a read that was fetched or forwarded is no hit of the near cache', async (t) => {
   t.equal(hitRatio('near cache', before, { ...before, front: info(95, 1, 22) }, 100), 0.7);
+});
+
+t.test('a resident read is disproved by one compute or one disk read', async (t) => {
+  const at = (computes, diskReads) => ({
+    front: new Info({ computes, disk_reads: diskReads }),
+    backends: [],
+  });
+  t.doesNotThrow(() => assertAllResident('derived', at(5, 2), at(5, 2)));
+  t.throws(() => assertAllResident('derived', at(5, 2), at(6, 2)), /1 computes/);
+  t.throws(() => assertAllResident('derived', at(5, 2), at(5, 3)), /1 disk reads/);
 });

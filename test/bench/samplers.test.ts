@@ -1,5 +1,5 @@
 import t from 'tap';
-import { zipfSampler } from '../../bench/samplers.js';
+import { gaussianSampler, zipfSampler } from '../../bench/samplers.js';
 import { sum } from '../../bench/statistics.js';
 import { Random } from '../support/random.js';
 
@@ -24,4 +24,11 @@ t.test('draws follow the Zipf law over all the indexes', async (t) => {
 t.test('popular indexes lie all over the range', async (t) => {
   const tenths = new Set(byPopularity.slice(0, 100).map((index) => Math.floor((index * 10) / SIZE)));
   t.equal(tenths.size, 10);
+});
+
+t.test('Gaussian draws stay in range, and 68% of them within a deviation of the middle', async (t) => {
+  const draws = Array.from({ length: 20_000 }, gaussianSampler(600, 1 / 6, new Random(1)));
+  t.ok(draws.every((index) => index >= 0 && index < 600));
+  const share = draws.filter((index) => index >= 200 && index < 400).length / draws.length;
+  t.ok(Math.abs(share - 0.685) < 0.01, String(share));
 });
