@@ -81,7 +81,7 @@ export class Evictor {
 
   /** The same from a tenant that holds more than this. Gives `NO_ENTRY` if it does not. */
   evictBeyond(tableId: number, maxBytes: number): EntryId {
-    this.ghost.fit(this.size);
+    this.ghost.fit(Math.max(this.size - 1, 0));
     const victim = this.current.tenancy?.evictBeyond(tableId, maxBytes) ?? NO_ENTRY;
     if (victim !== NO_ENTRY) this.entries.setPolicyState(victim, NOT_HELD);
     this.settle();

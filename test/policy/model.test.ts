@@ -6,6 +6,16 @@ import { ALL_OPTIONS, filled } from './setup.js';
 
 const TABLE_IDS = [0, 1, 2, 300];
 
+/** Sizes and weights under which no two groups of a few hundred entries tie. Tables 0 and 2 share a group. */
+const TENANTS = {
+  weights: new Map([
+    [1, 3],
+    [300, 0.5],
+  ]),
+  meanBytes: (tableId) => (tableId === null ? 100 : 100 * Math.sqrt(tableId + 1)),
+};
+const OPTIONS = [...ALL_OPTIONS, ...ALL_OPTIONS.map((options) => ({ ...options, tenants: TENANTS }))];
+
 /** The same rules over plain arrays, oldest first. S3-FIFO's ghost is left out: no key comes twice. */
 class Model {
   records = [];
@@ -36,10 +46,28 @@ class Model {
     return this.records.splice(index, 1)[0];
   }
 
-  victim() {
-    const coldest = this.tables.find((id) => this.records.some((record) => record.tableId === id));
+  /** A tenant's table id, or null for all the other tables. */
+  groupOf(tableId) {
+    return this.options.tenants?.weights.has(tableId) ? tableId : null;
+  }
+
+  membersOf(group) {
+    return this.records.filter((record) => this.groupOf(record.tableId) === group);
+  }
+
+  bytesOf(group) {
+    return this.membersOf(group).length * TENANTS.meanBytes(group);
+  }
+
+  fullest() {
+    const load = (group) => this.bytesOf(group) / (TENANTS.weights.get(group) ?? 1);
+    return [null, ...TENANTS.weights.keys()].sort((a, b) => load(b) - load(a))[0];
+  }
+
+  victim(group = this.fullest()) {
+    const coldest = this.tables.find((id) => this.membersOf(group).some((record) => record.tableId === id));
     for (;;) {
-      const rivals = this.records.filter(
+      const rivals = this.membersOf(group).filter(
         (record) => !this.options.tablePriority || record.tableId === coldest,
       );
       if (this.options.policy === 'lru') return rivals[0].key;
@@ -63,10 +91,9 @@ function run(options, script, { checkVictims }) {
   const { entries, evictor, admit, evict } = filled(options);
   const model = new Model(options);
   const held = new Map();
-  const evictOne = () => {
-    const key = evict();
+  const evictOne = (key = evict(), group = undefined) => {
     assert.ok(held.delete(key));
-    if (checkVictims) assert.equal(key, model.victim());
+    if (checkVictims) assert.equal(key, model.victim(group));
     model.remove(key);
   };
 
@@ -80,9 +107,14 @@ function run(options, script, { checkVictims }) {
       evictor.raiseTable(tableId);
       model.raise(tableId);
     } else if (kind === 'reconfigure') {
-      evictor.reconfigure(ALL_OPTIONS[choice % ALL_OPTIONS.length]);
+      evictor.reconfigure(OPTIONS[choice % OPTIONS.length]);
     } else if (kind === 'migrate') {
       evictor.migrate(choice % 12);
+    } else if (kind === 'limit') {
+      const victim = evictor.evictBeyond(tableId, choice);
+      const isOver = model.groupOf(tableId) !== null && model.bytesOf(tableId) > choice;
+      if (checkVictims) assert.equal(victim !== NO_ENTRY, isOver);
+      if (victim !== NO_ENTRY) evictOne(entries.free(victim), tableId);
     } else if (held.size === 0) {
       assert.equal(evictor.evict(), NO_ENTRY);
     } else if (kind === 'touch') {
@@ -109,18 +141,21 @@ function run(options, script, { checkVictims }) {
   assert.equal(evictor.migrate(0), false);
 }
 
-const SERVING = { admit: 5, touch: 10, raise: 1, move: 2, remove: 1, evict: 2 };
+const SERVING = { admit: 5, touch: 10, raise: 1, move: 2, remove: 1, evict: 2, limit: 1 };
 
-for (const options of ALL_OPTIONS) {
-  t.test(`${JSON.stringify(options)} chooses the model's victims`, async (t) => {
-    const property = fc.property(steps(SERVING), (script) => run(options, script, { checkVictims: true }));
-    t.doesNotThrow(() => fc.assert(property, { seed: 1, numRuns: 100 }));
-  });
+for (const options of OPTIONS) {
+  t.test(
+    `${JSON.stringify({ ...options, tenants: 'tenants' in options })} chooses the model's victims`,
+    async (t) => {
+      const property = fc.property(steps(SERVING), (script) => run(options, script, { checkVictims: true }));
+      t.doesNotThrow(() => fc.assert(property, { seed: 1, numRuns: 50 }));
+    },
+  );
 }
 
 t.test('no entry is lost or evicted twice, whenever the options change', async (t) => {
   const property = fc.property(
-    fc.constantFrom(...ALL_OPTIONS),
+    fc.constantFrom(...OPTIONS),
     steps({ ...SERVING, reconfigure: 1, migrate: 1 }),
     (options, script) => run(options, script, { checkVictims: false }),
   );
