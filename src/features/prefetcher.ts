@@ -1,5 +1,6 @@
 import type { Engine } from '../store/engine.js';
 import { CLIENT_KEYS, Key } from '../store/key.js';
+import type { Table } from '../store/tables.js';
 import type { Catalog } from './catalog.js';
 import type { DeclaredTable } from './declared-table.js';
 
@@ -13,6 +14,8 @@ const GUESSES_AT_ONCE = 64;
 /** It may make this many guesses on trust, and each that is then read earns it more. */
 const GRANT = 1024;
 const REWARD = 4;
+/** A look at a record that is ready already costs this part of a guess, or misses that it cannot cure would keep it walking. */
+const IDLE_LOOK_COST = 1 / 16;
 const MAX_OPEN_GUESSES = 65_536;
 const WELL_USED_SHARE = 0.25;
 const FIRST_PAUSE_MS = 1000;
@@ -57,7 +60,7 @@ export class Prefetcher {
     this.misses *= MISS_DECAY;
     if (!isBursting || this.isRunning) return;
     if (this.allowance <= 0 && now >= this.nextGrantAt) this.grant(now);
-    if (!this.mayGuess) return;
+    if (this.room === 0) return;
     this.isRunning = true;
     // It fails only with the disk, which is reported where it is written to.
     void this.round()
@@ -65,16 +68,16 @@ export class Prefetcher {
       .finally(() => (this.isRunning = false));
   }
 
-  private get mayGuess(): boolean {
+  /** How many guesses it may start now, by its allowance and by the memory that their records would take. */
+  private get room(): number {
     const { table, engine } = this;
-    const bytes = table.upstream.reduce(
-      (sum, { stored }) => sum + stored.memoryBytes,
-      table.stored.memoryBytes,
+    const tables = [table, ...table.upstream].map(({ stored }) => stored);
+    const limitBytes = engine.tiers.settings.maxmemory * MEMORY_SHARE;
+    const fits = Math.min(
+      countFitting(tables, limitBytes),
+      countFitting([table.stored], table.spec.maxmemoryBytes),
     );
-    const fits =
-      bytes < engine.tiers.settings.maxmemory * MEMORY_SHARE &&
-      table.stored.memoryBytes < table.spec.maxmemoryBytes;
-    return fits && this.allowance > 0;
+    return Math.max(Math.min(fits, Math.ceil(this.allowance), GUESSES_AT_ONCE), 0);
   }
 
   private grant(now: number): void {
@@ -88,12 +91,12 @@ export class Prefetcher {
   private async round(): Promise<void> {
     const { engine, table, catalog } = this;
     const listed = listedTableOf(table);
-    for (let step = 0; step < STEPS_PER_ROUND && this.mayGuess; step++) {
+    for (let step = 0; step < STEPS_PER_ROUND && this.room > 0; step++) {
       const range = engine.keyspace.narrow({ from: this.position, to: CLIENT_KEYS.to }, KEYS_PER_STEP);
       const keys = await engine.list(range, { key: (key) => catalog.of(key) === listed });
       const names = keys.map((key) => table.spec.prefix + key.latin1().slice(listed.spec.prefix.length));
-      while (names.length > 0 && this.mayGuess)
-        await Promise.all(names.splice(0, GUESSES_AT_ONCE).map((name) => this.guess(name)));
+      while (names.length > 0 && this.room > 0)
+        await Promise.all(names.splice(0, this.room).map((name) => this.guess(name)));
       if (names.length > 0) return;
       this.position = range.to % CLIENT_KEYS.to;
       if (this.position === CLIENT_KEYS.from) return;
@@ -101,13 +104,27 @@ export class Prefetcher {
   }
 
   private async guess(name: string): Promise<void> {
-    if (!(await this.ready(name))) return;
+    if (!(await this.ready(name))) {
+      this.allowance -= IDLE_LOOK_COST;
+      return;
+    }
     if (this.guesses.size >= MAX_OPEN_GUESSES) this.guesses.clear();
     this.guesses.add(this.engine.keyspace.locate(Key.named(name)).hash);
     this.allowance--;
     this.guessed++;
     this.table.production.prefetched++;
   }
+}
+
+/** How many more records, one of each table and of its mean size, fit in this much memory. */
+function countFitting(tables: readonly Table[], limitBytes: number): number {
+  let freeBytes = limitBytes;
+  let eachBytes = 1;
+  for (const { memoryBytes, keysInMemory } of tables) {
+    freeBytes -= memoryBytes;
+    eachBytes += memoryBytes / Math.max(keysInMemory, 1);
+  }
+  return Math.floor(freeBytes / eachBytes);
 }
 
 function listedTableOf(table: DeclaredTable): DeclaredTable {
