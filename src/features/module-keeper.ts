@@ -10,6 +10,8 @@ const CLOSE_TIMEOUT_MS = 2000;
 /** The running tables module, which a reload replaces whole or not at all. */
 export class ModuleKeeper {
   private lastReload: Promise<unknown> = Promise.resolve();
+  /** Replaced modules that are not yet closed. */
+  private readonly retired = new Set<TablesModule>();
 
   /** `path` is empty, and `module` null, if there is none. */
   constructor(
@@ -30,8 +32,14 @@ export class ModuleKeeper {
     return reload;
   }
 
-  async close(module = this.module): Promise<void> {
-    const closing = module?.close().catch((error: unknown) => {
+  async close(): Promise<void> {
+    const modules = this.module === null ? [...this.retired] : [...this.retired, this.module];
+    this.retired.clear();
+    await Promise.all(modules.map((module) => this.closeOne(module)));
+  }
+
+  private async closeOne(module: TablesModule): Promise<void> {
+    const closing = module.close().catch((error: unknown) => {
       this.log.warn({ cause: messageOf(error) }, 'A tables module failed to close');
     });
     await Promise.race([closing, sleep(CLOSE_TIMEOUT_MS)]);
@@ -55,6 +63,9 @@ export class ModuleKeeper {
   /** Calls that are under way get their time to end first. */
   private retire(module: TablesModule): void {
     const timeoutMs = module.tables.reduce((most, table) => Math.max(most, table.timeoutMs), 0);
-    setTimeout(() => void this.close(module), timeoutMs).unref();
+    this.retired.add(module);
+    setTimeout(() => {
+      if (this.retired.delete(module)) void this.closeOne(module);
+    }, timeoutMs).unref();
   }
 }
