@@ -134,7 +134,7 @@ export class Origins {
     const returned = new Promise<Return>((resolve) => {
       setImmediate(() => {
         if (this.batches.get(table)?.entities === entities) this.batches.delete(table);
-        resolve(table.source.call(entities[0], () => table.spec.loadMany?.([...entities])));
+        resolve(table.source.call(entities, () => table.spec.loadMany?.([...entities])));
       });
     });
     return { entities, returned };

@@ -30,7 +30,8 @@ export class Source {
   private queue: (() => void)[] = [];
   private dequeued = 0;
   private failures = 0;
-  private readonly failedEntities = new Set<string>();
+  /** For each unrelated failure in a row, the entities that may be to blame. */
+  private suspects: Set<string>[] = [];
   private endProbe: ((works: boolean) => void) | null = null;
   private warnedAt = -Infinity;
 
@@ -50,30 +51,30 @@ export class Source {
     );
   }
 
-  /** For a batch, `entity` is any one of it. */
-  call(entity: string, run: () => unknown): Eventual<Return> {
-    if (this.running < MAX_RUNNING) return this.attempt(entity, run);
+  call(subject: string | readonly string[], run: () => unknown): Eventual<Return> {
+    const entities = typeof subject === 'string' ? [subject] : subject;
+    if (this.running < MAX_RUNNING) return this.attempt(entities, run);
     if (this.queue.length - this.dequeued >= MAX_QUEUED)
       return { failure: `has more than ${MAX_QUEUED} calls waiting` };
     return new Promise((resolve) => {
       this.queue.push(() => {
-        resolve(this.attempt(entity, run));
+        resolve(this.attempt(entities, run));
       });
     });
   }
 
-  private attempt(entity: string, run: () => unknown): Eventual<Return> {
-    const { failedEntities, endProbe } = this;
+  private attempt(entities: readonly string[], run: () => unknown): Eventual<Return> {
+    const { endProbe } = this;
     const { reason } = this.breaker;
     const isStopped =
-      reason !== null && (failedEntities.size >= FAILURES_TO_OPEN || failedEntities.has(entity));
+      reason !== null && (this.suspects.length >= FAILURES_TO_OPEN || this.suspectAmong(entities) !== -1);
     if (isStopped && endProbe === null)
       return { failure: `is not called while its circuit is open; it last ${reason}` };
     this.endProbe = null;
 
     const end = (outcome: Return, isTimeout = false): Return => {
       // A compute that throws is at odds with its inputs, which the next write may mend.
-      this.judge(entity, this.name === 'compute' && !isTimeout ? undefined : outcome.failure);
+      this.judge(entities, this.name === 'compute' && !isTimeout ? undefined : outcome.failure);
       endProbe?.(this.failures === 0);
       if (outcome.failure !== undefined) this.errors++;
       else this.latencyMs = Math.max(outcome.elapsedMs, this.latencyMs * LATENCY_DECAY);
@@ -127,13 +128,21 @@ export class Source {
     this.dequeued = 0;
   }
 
-  private judge(entity: string, failure: string | undefined): void {
+  private suspectAmong(entities: readonly string[]): number {
+    return this.suspects.findIndex((suspect) => entities.some((entity) => suspect.has(entity)));
+  }
+
+  private judge(entities: readonly string[], failure: string | undefined): void {
     if (failure === undefined) {
-      if (this.failures > 0) this.failedEntities.clear();
+      if (this.failures > 0) this.suspects = [];
       this.failures = 0;
       return;
     }
-    if (this.failedEntities.size < FAILURES_TO_OPEN) this.failedEntities.add(entity);
+    const { suspects } = this;
+    const index = this.suspectAmong(entities);
+    // A batch fails whole, so the blame narrows to what the failed ones have in common.
+    if (index !== -1) suspects[index] = new Set(entities.filter((entity) => suspects[index].has(entity)));
+    else if (suspects.length < FAILURES_TO_OPEN) suspects.push(new Set(entities));
     if (++this.failures >= FAILURES_TO_OPEN) this.breaker.trip(failure);
   }
 
