@@ -1,0 +1,38 @@
+import t from 'tap';
+import { startWarmfront } from '../support/servers.js';
+import { startOrigin } from './origin/mock.js';
+import { range, statOf } from './origin/probes.js';
+
+const origin = await startOrigin();
+const server = await startWarmfront({
+  maxmemory: '1mb',
+  'shutdown-timeout': 1,
+  tables: origin.writeModule(`
+    item: { negativeTtl: '1h', load: (id) => (id.startsWith('real') ? id.padEnd(100) : null) },
+    hung: { ...origin('hung', 'load'), timeout: '1h' },
+  `),
+});
+t.teardown(() => server.dispose());
+const client = await server.connect();
+
+await t.test('made-up ids evict no record and take no memory', async (t) => {
+  const read = (name: string) => client.call('MGET', ...range(1000).map((n) => `item:${name}${n}`));
+  await read('real');
+  const before = Number((await client.info()).used_memory);
+  for (const round of range(300)) await read(`fake${round}.`);
+  t.equal(await statOf(client, 'item', 'keys_in_memory'), 1000);
+  t.equal(await client.call('DBSIZE'), 1000);
+  t.ok(Number((await client.info()).used_memory) < before + 100_000);
+  await read('real');
+  t.equal(await statOf(client, 'item', 'loads'), 301_000);
+  await read('fake299.');
+  t.ok(Number(await statOf(client, 'item', 'absent_hits')) > 900, 'the latest are still remembered');
+});
+
+await t.test('a load that never ends does not keep the server from stopping', async (t) => {
+  const hung = origin.table('hung');
+  hung.hold();
+  client.write('GET hung:a\r\n');
+  await hung.untilHeld();
+  t.equal(await server.stop(), 0);
+});
