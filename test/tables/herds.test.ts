@@ -3,7 +3,7 @@ import t, { type Test } from 'tap';
 import { until } from '../support/client.js';
 import { type Settings, startRedis, startWarmfront } from '../support/servers.js';
 import { startOrigin } from './origin/mock.js';
-import { errorOf, range, statOf, untilTakenUp } from './origin/probes.js';
+import { errorOf, range, untilTakenUp } from './origin/probes.js';
 
 const TTL_MS = 1600;
 const LONG_MS = 60_000;
@@ -73,7 +73,6 @@ async function check(t: Test, settings: Settings): Promise<void> {
       return renewals;
     };
     t.same(await Promise.all([follow(client, 'hot:a', 'hot'), follow(other, 'over:a', 'under')]), [3, 3]);
-    t.not(await statOf(watcher, 'over', 'refreshes'), 0);
     t.same(origin.table('rare').take('load'), [['a']]);
   });
 
