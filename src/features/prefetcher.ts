@@ -14,7 +14,7 @@ const GUESSES_AT_ONCE = 64;
 /** It may make this many guesses on trust, and each that is then read earns it more. */
 const GRANT = 1024;
 const REWARD = 4;
-/** A look at a record that is ready already costs this part of a guess, or misses that it cannot cure would keep it walking. */
+/** A look at a ready record costs this part of a guess, or misses that it cannot cure would keep it walking. */
 const IDLE_LOOK_COST = 1 / 16;
 const MAX_OPEN_GUESSES = 65_536;
 const WELL_USED_SHARE = 0.25;
