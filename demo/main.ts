@@ -5,13 +5,22 @@ import { readAircraft } from './aircraft.js';
 import { readFlights, type Flight } from './flights.js';
 import { spreadHotKey } from './hot-key.js';
 import { countRecords, withPool, type Pool } from './pool.js';
-import { reportAudit, reportLoad, reportPlacement, reportReads, reportSpread } from './report.js';
+import {
+  reportAudit,
+  reportChange,
+  reportDecisions,
+  reportLoad,
+  reportPlacement,
+  reportReads,
+  reportSpread,
+} from './report.js';
 import { READERS, Scenario, ZIPF_EXPONENT } from './scenario.js';
-import { AIRCRAFT_TABLE, flightTables } from './tables.js';
+import { AIRCRAFT_TABLE, flightTables, MODULE } from './tables.js';
 
 const FLIGHTS = 100_000;
 const LOOKUPS = 25_000;
 const MAXMEMORY_BYTES = 4 * 2 ** 20;
+const ADDED_DELAY_MINUTES = 120;
 const POOL_FLIGHTS = 10_000;
 const POOL_LOOKUPS = 5000;
 const HOT_READS = 20_000;
@@ -20,9 +29,17 @@ function print(text: string): void {
   console.log(`${text}\n`);
 }
 
-async function playAlone(scenario: Scenario): Promise<void> {
+async function delayFirstFlight(scenario: Scenario<Flight>): Promise<string> {
+  const [flight] = scenario.rows;
+  const delayed = { ...flight, delayMinutes: flight.delayMinutes + ADDED_DELAY_MINUTES };
+  return reportChange(scenario, await scenario.change(0, delayed));
+}
+
+async function playAlone(scenario: Scenario<Flight>): Promise<void> {
   const memory = formatMegabytes(MAXMEMORY_BYTES);
-  print(`1. Load ${formatNumber(FLIGHTS)} US flights of 2001, with their features, into ${memory} of memory`);
+  print(
+    `1. Load ${formatNumber(FLIGHTS)} US flights of 2001 into ${memory} of memory. The server derives features by demo/module.ts`,
+  );
   await scenario.load();
   const loaded = await scenario.counters();
   print(reportLoad(scenario, loaded, MAXMEMORY_BYTES));
@@ -30,28 +47,36 @@ async function playAlone(scenario: Scenario): Promise<void> {
   const pattern = `Zipf ${ZIPF_EXPONENT}, ${READERS} connections`;
   print(`2. Look up ${formatNumber(LOOKUPS)} flights in every table (${pattern}), checking each value`);
   await scenario.read(LOOKUPS);
-  print(reportReads(scenario, loaded, await scenario.counters()));
+  const read = await scenario.counters();
+  print(reportReads(scenario, loaded, read));
+  print(reportDecisions(await scenario.decisions(), read));
 
-  print('3. Check every record');
+  print(`3. Delay one flight by ${ADDED_DELAY_MINUTES} minutes, and read what the server derives from it`);
+  print(await delayFirstFlight(scenario));
+
+  print("4. Check every record against the client's own computation");
   print(reportAudit(scenario, await scenario.audit()));
 }
 
-async function playPool(pool: Pool, flights: readonly Flight[]): Promise<void> {
+async function playPool(pool: Pool, flights: Flight[]): Promise<void> {
   const connect = (): Promise<Client> => pool.proxy.connect();
   const scenario = new Scenario(flights, flightTables(flights), connect);
-  print(`4. Load ${formatNumber(flights.length)} of the flights through a proxy over three backends`);
+  print(`5. Load ${formatNumber(flights.length)} of the flights through a proxy over three backends`);
   await scenario.load();
   print(reportPlacement(pool, await countRecords(pool)));
 
-  print(`5. Look up ${formatNumber(POOL_LOOKUPS)} flights through the proxy, then check every record`);
+  print(
+    `6. Look up ${formatNumber(POOL_LOOKUPS)} flights through the proxy, which derives their features; delay one again; check every record`,
+  );
   await scenario.read(POOL_LOOKUPS);
+  print(await delayFirstFlight(scenario));
   print(reportAudit(scenario, await scenario.audit()));
 
   const aircraft = new Scenario(readAircraft(), [AIRCRAFT_TABLE], connect);
   const [hot] = aircraft.rows;
   print(
     [
-      `6. Read ${formatNumber(HOT_READS)} aircraft records under each of three settings, half of them ${aircraft.tables[0].keyOf(0)}`,
+      `7. Read ${formatNumber(HOT_READS)} aircraft records under each of three settings, half of them ${aircraft.tables[0].keyOf(0)}`,
       `   The flights name no aircraft, so a record is one of ${aircraft.rows.length} makes and models in a sample of the FAA's`,
       `   wildlife strike reports. The ${hot.model} has the most, ${formatNumber(hot.strikes)}. The traffic is synthetic,`,
       '   and each count follows a warm-up of as many reads.',
@@ -63,7 +88,7 @@ async function playPool(pool: Pool, flights: readonly Flight[]): Promise<void> {
 
 try {
   const flights = await readFlights(FLIGHTS);
-  const server = await startWarmfront({ maxmemory: MAXMEMORY_BYTES });
+  const server = await startWarmfront({ maxmemory: MAXMEMORY_BYTES, tables: MODULE });
   try {
     await playAlone(new Scenario(flights, flightTables(flights), () => server.connect()));
   } finally {

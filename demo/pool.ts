@@ -2,6 +2,7 @@ import { identify } from '../bench/generators/program.js';
 import { Info } from '../bench/info.js';
 import type { Client, Value } from '../test/support/client.js';
 import { startRedis, startWarmfront, type Server } from '../test/support/servers.js';
+import { MODULE } from './tables.js';
 
 export interface Backend {
   readonly address: string;
@@ -35,6 +36,7 @@ export async function withPool(use: (pool: Pool) => Promise<void>): Promise<void
     const proxy = await startWarmfront({
       // Names keep each key's place the same from run to run, whatever the ports.
       backends: servers.map(({ address }, index) => `${address}=node${index}`).join(),
+      tables: MODULE,
       'backend-timeout': BACKEND_TIMEOUT_MS,
     });
     servers.unshift(proxy);

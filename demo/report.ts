@@ -1,17 +1,18 @@
+import type { Decision } from '../bench/decisions.js';
 import { formatMegabytes, formatNumber, formatPercent, formatTable } from '../bench/format.js';
 import type { LatencyHistogram } from '../bench/histogram.js';
 import type { Info } from '../bench/info.js';
 import { median, sum } from '../bench/statistics.js';
 import type { Spread } from './hot-key.js';
 import type { Pool } from './pool.js';
-import type { Counters, Scenario } from './scenario.js';
+import type { Change, Counters, Scenario } from './scenario.js';
 
 export function reportLoad({ tables }: Scenario, counters: Counters, maxmemoryBytes: number): string {
   const tiers = (info: Info): string[] =>
     ['keys_in_memory', 'spill_writes', 'write_skips'].map((name) => formatNumber(info.number(name)));
   const rows = tables.map(({ table, records, loadedBytes, costsMs }, position) => [
     table.name,
-    table.kind === 'raw' ? 'raw' : formatNumber(median(costsMs), 4),
+    table.kind === 'recomputable' ? formatNumber(median(costsMs), 4) : table.kind,
     formatNumber(records),
     formatMegabytes(loadedBytes),
     ...tiers(counters.tables[position]),
@@ -28,6 +29,7 @@ export function reportLoad({ tables }: Scenario, counters: Counters, maxmemoryBy
     '',
     `  That is ${formatNumber(bytes / maxmemoryBytes, 1)} times memory. The server puts a disk write and read at ${formatNumber(diskCostMs, 4)} ms:`,
     '  an evicted feature that costs less is dropped, and any other record spills to disk.',
+    `  The derived records do not exist yet: the server has run ${counters.overall.number('computes')} functions.`,
   ].join('\n');
 }
 
@@ -36,15 +38,19 @@ export function reportReads({ tables, latencies }: Scenario, before: Counters, a
     name: string,
     earlier: Info,
     later: Info,
-    recomputes: number,
+    rewrites: number,
     times: LatencyHistogram,
   ): string[] => {
     const growth = (counter: string): number => later.growthSince(earlier, counter);
-    const reads = growth('memory_hits') + growth('disk_hits') + recomputes;
+    const computes = 'computes' in later.fields ? growth('computes') : 0;
+    // The server reads a result from memory once it has computed it.
+    const memoryHits = growth('memory_hits') - computes;
+    const recomputes = rewrites + computes;
+    const reads = memoryHits + growth('disk_hits') + recomputes;
     return [
       name,
-      formatNumber(growth('memory_hits')),
-      formatPercent(growth('memory_hits') / reads),
+      formatNumber(memoryHits),
+      formatPercent(memoryHits / reads),
       ...[growth('disk_hits'), recomputes, growth('spill_writes'), growth('write_skips')].map((count) =>
         formatNumber(count),
       ),
@@ -57,7 +63,7 @@ export function reportReads({ tables, latencies }: Scenario, before: Counters, a
       'memory hits',
       'share',
       'disk hits',
-      'recomputed',
+      'computed',
       'spills',
       'skipped writes',
       'p50 ms',
@@ -74,6 +80,32 @@ export function reportReads({ tables, latencies }: Scenario, before: Counters, a
     ),
     row('all', before.overall, after.overall, sum(tables.map((table) => table.recomputes)), latencies),
   ]);
+}
+
+export function reportDecisions(decisions: readonly Decision[], { overall }: Counters): string {
+  return [
+    formatTable(
+      [
+        ['derived table', 'decision', 'function ms', 'learned cost ms'],
+        ...decisions.map(({ table, decision, functionMs, costMs }) => [
+          table,
+          decision,
+          formatNumber(functionMs, 4),
+          formatNumber(costMs, 4),
+        ]),
+      ],
+      2,
+    ),
+    '',
+    `  The learned cost counts inputs that have left memory. A disk write and read now costs ${formatNumber(overall.number('disk_cost_ms'), 4)} ms.`,
+  ].join('\n');
+}
+
+export function reportChange({ tables }: Scenario, changes: readonly Change[]): string {
+  return changes
+    .filter((_, position) => tables[position].table.kind === 'derived')
+    .map(({ key, before, after }) => `  ${key}\n    was ${before}\n    now ${after}`)
+    .join('\n');
 }
 
 export function reportAudit({ tables }: Scenario, dropped: readonly number[]): string {

@@ -1,8 +1,8 @@
-import { inspect } from 'node:util';
+import { readDecisions, tableStats, type Decision } from '../bench/decisions.js';
 import { LatencyHistogram } from '../bench/histogram.js';
 import { Info } from '../bench/info.js';
 import { zipfSampler, type Sampler } from '../bench/samplers.js';
-import { pairs, Random, type Client } from '../test/support/client.js';
+import { Random, type Client } from '../test/support/client.js';
 import { TableClient, writeAll } from './table-client.js';
 import type { Table } from './tables.js';
 
@@ -17,7 +17,7 @@ export class Scenario<Row = unknown> {
   readonly latencies = new LatencyHistogram();
 
   constructor(
-    readonly rows: readonly Row[],
+    readonly rows: Row[],
     tables: readonly Table<Row>[],
     private readonly connect: () => Promise<Client>,
   ) {
@@ -51,6 +51,29 @@ export class Scenario<Row = unknown> {
     await Promise.all(Array.from({ length: READERS }, () => this.withClient(reader)));
   }
 
+  /** Replaces a row and writes what is not derived. Returns its record in each table, read before and after. */
+  change(index: number, row: Row): Promise<Change[]> {
+    return this.withClient(async (client) => {
+      const readAll = (): Promise<string[]> =>
+        Promise.all(this.tables.map((table) => table.read(client, index, this.latencies)));
+      const before = await readAll();
+      this.rows[index] = row;
+      await writeAll(
+        client,
+        this.tables.flatMap((table) => table.updateCommands(index)),
+      );
+      return (await readAll()).map((after, position) => ({
+        key: this.tables[position].keyOf(index),
+        before: before[position],
+        after,
+      }));
+    });
+  }
+
+  decisions(): Promise<Decision[]> {
+    return this.withClient(readDecisions);
+  }
+
   /** Checks every record once. Returns how many the server has dropped from each table. */
   audit(): Promise<number[]> {
     return Promise.all(this.tables.map((table) => this.withClient((client) => table.audit(client))));
@@ -74,13 +97,13 @@ export class Scenario<Row = unknown> {
   }
 }
 
+export interface Change {
+  readonly key: string;
+  readonly before: string;
+  readonly after: string;
+}
+
 export interface Counters {
   readonly overall: Info;
   readonly tables: readonly Info[];
-}
-
-async function tableStats(client: Client, table: string): Promise<Info> {
-  const reply = await client.call('FEATURE.STATS', table);
-  if (!Array.isArray(reply)) throw new Error(`FEATURE.STATS ${table} gave ${inspect(reply)}`);
-  return new Info(Object.fromEntries(pairs(reply as (string | number)[])));
 }

@@ -23,18 +23,26 @@ export class TableClient<Row> {
     return this.expected.size;
   }
 
-  /** The write of this row's record; none if an earlier row shares it. */
+  /** The write of this row's record; none if an earlier row shares it, or if the server derives it. */
   loadCommands(index: number): Command[] {
     const key = this.keyOf(index);
     if (this.expected.has(key)) return [];
-    const { value, command } = this.compute(key, index);
+    const { value, commands } = this.compute(key, index);
     this.expected.set(key, value);
     this.loadedBytes += key.length + value.length;
-    return [command];
+    return commands;
+  }
+
+  /** The write, if any, that follows a change of this row. */
+  updateCommands(index: number): Command[] {
+    const key = this.keyOf(index);
+    const { value, commands } = this.compute(key, index);
+    this.expected.set(key, value);
+    return commands;
   }
 
   /** Reads and checks this row's record. One that the server dropped is computed and written again. */
-  async read(client: Client, index: number, overall: LatencyHistogram): Promise<void> {
+  async read(client: Client, index: number, overall: LatencyHistogram): Promise<string> {
     const key = this.keyOf(index);
     const startMs = performance.now();
     const reply = await client.call('FEATURE.GET', key);
@@ -42,9 +50,11 @@ export class TableClient<Row> {
     this.latencies.record(latencyMs);
     overall.record(latencyMs);
     this.check(key, reply);
-    if (reply !== null) return;
+    if (typeof reply === 'string') return reply;
     this.recomputes++;
-    await writeAll(client, [this.compute(key, index).command]);
+    const { value, commands } = this.compute(key, index);
+    await writeAll(client, commands);
+    return value;
   }
 
   /** Checks every record of the table. Returns how many the server has dropped. */
@@ -67,13 +77,14 @@ export class TableClient<Row> {
     return `${this.table.name}:${this.table.entityOf(this.rows[index], index)}`;
   }
 
-  private compute(key: string, index: number): { value: string; command: Command } {
+  private compute(key: string, index: number): { value: string; commands: Command[] } {
     const startMs = performance.now();
     const value = JSON.stringify(this.table.compute(this.rows[index]));
     const costMs = performance.now() - startMs;
-    if (this.table.kind === 'raw') return { value, command: ['FEATURE.SET', key, value] };
+    if (this.table.kind === 'derived') return { value, commands: [] };
+    if (this.table.kind === 'raw') return { value, commands: [['FEATURE.SET', key, value]] };
     this.costsMs.push(costMs);
-    return { value, command: ['FEATURE.SET', key, value, 'COST', costMs.toFixed(6)] };
+    return { value, commands: [['FEATURE.SET', key, value, 'COST', costMs.toFixed(6)]] };
   }
 
   private check(key: string, reply: Value): void {

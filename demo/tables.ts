@@ -1,11 +1,16 @@
+import { extname } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import type { Aircraft } from './aircraft.js';
 import { delayProfile, flightFeatures } from './features.js';
 import type { Flight } from './flights.js';
 
+/** Declares the derived tables to the server. It is compiled whenever this file is. */
+export const MODULE = fileURLToPath(new URL(`module${extname(import.meta.url)}`, import.meta.url));
+
 export interface Table<Row> {
   readonly name: string;
-  /** Only a recomputable record is written with a cost, and only it may read as nil. */
-  readonly kind: 'raw' | 'recomputable';
+  /** Only a recomputable record is written with a cost, and only it may read as nil. A derived one is never written. */
+  readonly kind: 'raw' | 'recomputable' | 'derived';
   /** The entity whose record bears on this row. Rows may share one. */
   entityOf(row: Row, index: number): string;
   /** The same for all the rows of an entity, and each time. */
@@ -22,7 +27,7 @@ export function flightTables(history: readonly Flight[]): Table<Flight>[] {
     },
     {
       name: 'flight_features',
-      kind: 'recomputable',
+      kind: 'derived',
       entityOf: (_, index) => String(index),
       compute: flightFeatures,
     },
@@ -34,8 +39,15 @@ export function flightTables(history: readonly Flight[]): Table<Flight>[] {
         delayProfile(history, (other) => other.origin === origin && other.destination === destination),
     },
     {
+      name: 'departures',
+      kind: 'raw',
+      entityOf: ({ origin }) => origin,
+      compute: ({ origin }) =>
+        history.filter((other) => other.origin === origin).map((other) => other.delayMinutes),
+    },
+    {
       name: 'airport_delays',
-      kind: 'recomputable',
+      kind: 'derived',
       entityOf: ({ origin }) => origin,
       compute: ({ origin }) => delayProfile(history, (other) => other.origin === origin),
     },
