@@ -185,7 +185,8 @@ export class Resolver {
     if (stamp) table.cost.noteRead(!isCurrent);
     if (isCurrent) {
       stamp.renew(shelf.check(node.leaves));
-      settle(node, shelf.read(key));
+      // The root's use is its reader's, who counts whether it came from disk.
+      settle(node, shelf.read(key, node !== graph.root));
     } else if (horizon <= absentUntil) {
       settle(node, { value: null, signature: node.signature, validUntil: absentUntil });
     } else if (reading.takesStandIns) {

@@ -72,8 +72,8 @@ export class Shelf {
     return { version, at: this.keyspace.now };
   }
 
-  /** A copy of what a resident key holds, with all its parts. This counts as a use of it. */
-  read(key: Key): Result {
+  /** A copy of what a resident key holds, with all its parts. Unless told otherwise, this counts as a use of it. */
+  read(key: Key, isUse = true): Result {
     const { keyspace } = this;
     const stamp = this.stampOf(key);
     if (stamp === undefined) return NOTHING;
@@ -83,7 +83,7 @@ export class Shelf {
       expiresAt === NO_EXPIRY ? Infinity : expiresAt,
     );
     const signature = stamp?.signature ?? version;
-    keyspace.touch(key);
+    if (isUse) keyspace.touch(key);
     return { value: this.copyValue(key, kind), signature, validUntil };
   }
 
