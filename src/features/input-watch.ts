@@ -6,6 +6,8 @@ const USED = 2;
 /** Versions are kept as 31-bit offsets. */
 const MAX_OFFSET = 2 ** 31 - 1;
 const MAX_CHANGES = 65_536;
+/** Of one input. Its dependants may have been read at different times, and each counts from its own change. */
+const KEPT_CHANGES = 4;
 const SWEEP_ENTRIES = 64;
 /** An entry takes about this at the hash table's usual load. */
 const ENTRY_BYTES = 10;
@@ -20,8 +22,9 @@ export class InputWatch {
   private readonly since = new HashTable(2);
   private baseVersion = 0;
   private hand = 0;
-  /** The latest changes, which say for how long a result has been out of date. */
-  private readonly changes = new Map<number, { since: number; at: number }>();
+  /** The latest changes, which say for how long a result has been out of date. Newest first. */
+  private readonly changes = new Map<number, { since: number; at: number }[]>();
+  private changeCount = 0;
 
   get bytes(): number {
     return this.since.bytes;
@@ -45,23 +48,30 @@ export class InputWatch {
   /** The time of the first change after a version: Infinity if there was none, and null if that is not known. */
   changedAt(hash: number, sinceVersion: number): number | null {
     if (this.isUnchanged(hash, sinceVersion)) return Infinity;
-    const change = this.changes.get(hash);
-    return change !== undefined && change.since <= sinceVersion ? change.at : null;
+    return this.changes.get(hash)?.find(({ since }) => since <= sinceVersion)?.at ?? null;
   }
 
   changed(hash: number, now: number): void {
     const { since, changes } = this;
     const slot = since.size === 0 ? NO_SLOT : since.find(hash);
     if (slot === NO_SLOT) return;
-    if (changes.size >= MAX_CHANGES) changes.clear();
-    changes.set(hash, { since: this.baseVersion + since.value(hash, slot), at: now });
+    if (this.changeCount >= MAX_CHANGES) this.forgetChanges();
+    const earlier = changes.get(hash) ?? [];
+    if (earlier.length < KEPT_CHANGES) this.changeCount++;
+    const change = { since: this.baseVersion + since.value(hash, slot), at: now };
+    changes.set(hash, [change, ...earlier.slice(0, KEPT_CHANGES - 1)]);
     since.remove(hash, slot);
   }
 
   clear(version: number): void {
     this.since.clear();
-    this.changes.clear();
+    this.forgetChanges();
     this.baseVersion = version;
+  }
+
+  private forgetChanges(): void {
+    this.changes.clear();
+    this.changeCount = 0;
   }
 
   /** The clock algorithm, over some entries. */
