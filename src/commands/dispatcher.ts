@@ -22,7 +22,6 @@ export class Dispatcher {
     private readonly executor: Executor,
   ) {
     this.call = new Call(host, COMMANDS);
-    this.call.keyspace.observe(this.call.watches);
     host.features.followers.observers.push(this.call.watches);
   }
 

@@ -25,10 +25,10 @@ export function prepareFeatures(call: Call): boolean {
       checkWrite(call, index, table);
       if (table.spec.save !== null) (saved ??= []).push(key.latin1());
     }
+    if (!isBlind && !command.inspectsKeys && !features.require(reading, key, table)) isReady = false;
+    // Only now, since loading an input counts as a change of it, which would end the following.
     if (table?.isDerived && host.pool === null && (session.tracking !== null || command.watchesKeys))
-      features.follow(key, table);
-    if (isBlind || command.inspectsKeys) continue;
-    if (!features.require(reading, key, table)) isReady = false;
+      features.follow(reading, key, table);
   }
   return isReady && (saved === null || requireSaves(call, saved));
 }

@@ -34,6 +34,8 @@ export class DeclaredTable {
   readonly upstream: readonly DeclaredTable[];
   /** Whether a function of it or upstream of it must be called again when a lifetime ends. */
   readonly isRenewed: boolean;
+  /** Whether a read always gives what its inputs of the moment make: nothing stale, renewed or standing in. */
+  readonly isSteady: boolean;
   /** An early refresh comes no sooner than this, or a short lifetime would be renewed without pause. */
   readonly maxLeadMs: number;
   readonly source: Source;
@@ -56,6 +58,8 @@ export class DeclaredTable {
     this.isOrigin = spec.load !== null || spec.loadMany !== null;
     this.upstream = [...new Set(inputs.flatMap((input) => [...input.upstream, input]))];
     this.isRenewed = (this.isSourced && spec.ttlMs < Infinity) || inputs.some(({ isRenewed }) => isRenewed);
+    const hasStandIns = this.graceMs > 0 || spec.fallback !== undefined;
+    this.isSteady = !this.isRenewed && !hasStandIns && inputs.every(({ isSteady }) => isSteady);
     const sourced = [...this.upstream, this].filter(({ isSourced }) => isSourced);
     this.maxLeadMs = sourced.reduce((least, table) => Math.min(least, table.spec.ttlMs / 2), Infinity);
     this.source = new Source(spec.name, this.isDerived ? 'compute' : 'load', spec.timeoutMs, log);

@@ -2,6 +2,7 @@ import type { Logger } from 'pino';
 import type { Span } from '../bytes/span.js';
 import type { Pool } from '../pool/pool.js';
 import { ReplyError } from '../resp/reply-error.js';
+import type { Claim } from '../store/claim.js';
 import type { Engine } from '../store/engine.js';
 import { Key } from '../store/key.js';
 import { Kind } from '../store/record-header.js';
@@ -86,6 +87,8 @@ export class Features implements KeyObserver {
       throw new Error('the keyspace has too many tables to declare more');
     const catalog = (this.catalog = new Catalog(specs, engine.tiers, previous, this.log));
     this.isActive = specs.length > 0;
+    // No change is noted from here on.
+    if (!this.isActive) this.shelf.clear();
     for (const table of previous.tables) table.close();
     for (const table of catalog.tables) {
       void this.learnEntities(table);
@@ -125,14 +128,26 @@ export class Features implements KeyObserver {
     table.production.savedMs += table.cost.fullMs;
   }
 
-  /** From now on, a change to an input of this derived key is told as a change to the key. */
-  follow(key: Key, table: DeclaredTable): void {
+  /** From now on, a change to an input of this located, derived key is told as a change to the key. */
+  follow(reading: Reading, key: Key, table: DeclaredTable): void {
     const name = key.latin1();
-    const inputs = [...new Graph(this.catalog, name, table).expand()].filter((node) => !node.table.isDerived);
     this.followers.follow(
       name,
-      inputs.map((node) => this.engine.keyspace.locate(node.key).hash),
+      this.keysBelow(name, table).map(({ hash }) => hash),
     );
+    if (!table.isSteady || reading.maxAgeMs) this.followers.followCompute(name, key.hash);
+  }
+
+  /** Removes the expired inputs of a key, so that its followers hear of them. Says whether all were at hand. */
+  noticeExpiries(claim: Claim, name: string): boolean {
+    const { keyspace } = this.engine;
+    const table = this.tableOf(Key.named(name));
+    let isDone = true;
+    for (const key of table?.isDerived ? this.keysBelow(name, table) : []) {
+      if (claim.require(keyspace.locate(key), false)) keyspace.peek(key);
+      else isDone = false;
+    }
+    return isDone;
   }
 
   /** Call after each attempt to run a command. */
@@ -168,12 +183,21 @@ export class Features implements KeyObserver {
   }
 
   changed(key: Key): void {
+    const { shelf, followers } = this;
+    // To store or drop a derived result changes nothing that a client can see.
+    const isResult = this.isActive && (shelf.isStoring || this.engine.keyspace.stamp(key) !== null);
+    if (isResult && this.tableOf(key)?.isDerived) {
+      followers.computed(key.hash);
+      return;
+    }
     if (this.isActive) {
-      this.shelf.watch.changed(key.hash, this.engine.keyspace.now);
-      this.followers.changed(key.hash);
+      shelf.watch.changed(key.hash, this.engine.keyspace.now);
+      followers.changed(key.hash);
     }
     // In a proxy the keyspace has only copies, and the router says what is written.
-    if (!this.shelf.isStoring && this.pool === null) this.written(key);
+    if (this.pool !== null) return;
+    if (!shelf.isStoring) this.written(key);
+    for (const observer of followers.observers) observer.changed(key);
   }
 
   /** A client has written or deleted the key, even one that did not exist. */
@@ -194,6 +218,7 @@ export class Features implements KeyObserver {
     this.origins.clear();
     this.leases.clear();
     this.followers.clear();
+    if (this.pool === null) for (const observer of this.followers.observers) observer.flushed();
   }
 
   resetStatistics(): void {
@@ -206,6 +231,12 @@ export class Features implements KeyObserver {
     clearInterval(this.clock);
     this.leases.clear();
     for (const table of this.catalog.tables) table.close();
+  }
+
+  /** Located. Derived keys are among them, since one may hold a record from before its table had a function. */
+  private keysBelow(name: string, table: DeclaredTable): Key[] {
+    const nodes = new Graph(this.catalog, name, table).expand();
+    return Array.from(nodes, ({ key }) => this.engine.keyspace.locate(key));
   }
 
   private findPlain(reading: Reading, key: Key): Found {

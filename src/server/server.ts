@@ -64,8 +64,6 @@ export class Server implements Host, ConnectionServices {
     readonly tracking: Tracking,
     private readonly log: Logger,
   ) {
-    // A proxy's own records are only copies, and its clients hear of changes from the pool.
-    if (pool === null) store.engine.keyspace.observe(tracking);
     features.followers.observers.push(tracking);
     this.dispatcher = new Dispatcher(this, pool === null ? new StoreExecutor(store) : new Router(pool));
     config.addCheck((next) =>

@@ -26,11 +26,26 @@ function multi({ session, reply }: Call): void {
   reply.ok();
 }
 
+/** A watched derived key changes when an input expires, even one that nothing has removed yet. */
+function noticeExpiries({ session, host }: Call): boolean {
+  if (!host.features.isActive) return true;
+  try {
+    return session.watches
+      .map(({ name }) => host.features.noticeExpiries(session.claim, name))
+      .every(Boolean);
+  } catch (error) {
+    if (error instanceof ReadError || !(error instanceof ReplyError)) throw error;
+    // Its inputs are no longer known, so they may have changed.
+    session.isWatchBroken = true;
+    return true;
+  }
+}
+
 /** Everything that any queued command needs is resident before the first one runs, so they run without a pause. */
 function execNeeds(call: Call): boolean {
   const { session, command, request, position } = call;
   if (session.transaction === null || session.transaction.isDoomed || session.isWatchBroken) return true;
-  let isResident = true;
+  let isResident = noticeExpiries(call);
   session.reading.needsInputs = session.transaction.isWrite;
   session.transaction.forEach((queued, queuedRequest, queuedPosition) => {
     try {
