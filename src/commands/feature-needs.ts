@@ -12,6 +12,8 @@ export function prepareFeatures(call: Call): boolean {
   const { reading, claim } = session;
   if (claim.isLookingAhead && (reading.isPastWrite ||= command.isWrite)) return true;
   const isBlind = command.isWrite && command.ignoresValues?.(call) === true;
+  // A condition is about what the origin has, and not about what happens to have been read.
+  const readsOld = !isBlind || (host.pool === null && dependsOnExistence(call));
   reading.maxAgeMs = command.maxAge?.(call) ?? null;
   reading.takesStandIns = !command.isWrite;
 
@@ -25,12 +27,14 @@ export function prepareFeatures(call: Call): boolean {
       checkWrite(call, index, table);
       if (table.spec.save !== null) (saved ??= []).push(key.latin1());
     }
-    if (!isBlind && !command.inspectsKeys && !features.require(reading, key, table)) isReady = false;
+    const needsValue = !command.inspectsKeys && (!isBlind || (readsOld && table?.isOrigin));
+    if (needsValue && ((isBlind && !claim.require(key)) || !features.require(reading, key, table)))
+      isReady = false;
     // Only now, since loading an input counts as a change of it, which would end the following.
     if (table?.isDerived && host.pool === null && (session.tracking !== null || command.watchesKeys))
       features.follow(reading, key, table);
   }
-  return isReady && (saved === null || requireSaves(call, saved));
+  return isReady && (saved === null || requireSaves(call, saved, readsOld && host.pool === null));
 }
 
 /** Call when a prepared command is about to run. `isMiss` says whether its preparing had anything to fetch. */
@@ -57,10 +61,17 @@ function checkWrite(call: Call, index: number, table: DeclaredTable): void {
     throw tableError(table.spec.name, key.latin1(), 'save', 'cannot be part of a transaction');
 }
 
-function requireSaves(call: Call, names: string[]): boolean {
+function dependsOnExistence({ command, request }: Call): boolean {
+  if (command.name !== 'set') return command.name.endsWith('setnx');
+  for (let index = 3; index < request.count; index++)
+    if (request.is(index, 'nx') || request.is(index, 'xx')) return true;
+  return false;
+}
+
+function requireSaves(call: Call, names: string[], readsOld: boolean): boolean {
   const { session, command, request, position, reply } = call;
   if (call.isInTransaction) return true;
-  return call.host.features.saves.require(session.claim, names, () => {
+  return call.host.features.saves.require(session.claim, names, readsOld, () => {
     const replyStart = reply.length;
     try {
       command.run?.(call);

@@ -66,7 +66,9 @@ export class Features implements KeyObserver {
       () => keyspace.now,
     );
     this.resolver = new Resolver({ engine, shelf, inputs, origins, computer, refresher, catalog });
-    this.saves = new Saves(engine, catalog, totals);
+    this.saves = new Saves(engine, shelf, inputs, catalog, totals, (key) => {
+      this.written(key);
+    });
     this.followers = new Followers(keyspace);
     tiers.tables.invalidate(invalidations.versions);
     // A crash may have lost the journal's record of the latest version.

@@ -21,6 +21,8 @@ export interface Inputs {
   findWritten(reading: Reading, key: Key): Found | null;
   /** A copy of what `find` said is stored. */
   read(key: Key): Result;
+  /** Removes what clients have written to a key, if that is kept outside this server's keyspace. */
+  discard(key: Key): Promise<unknown>;
 }
 
 export class StoreInputs implements Inputs {
@@ -43,6 +45,10 @@ export class StoreInputs implements Inputs {
 
   read(key: Key): Result {
     return this.shelf.read(key);
+  }
+
+  discard(): Promise<void> {
+    return Promise.resolve();
   }
 }
 
@@ -75,6 +81,13 @@ export class PoolInputs implements Inputs {
     return this.resultOf(value, validUntil);
   }
 
+  discard(key: Key): Promise<unknown> {
+    const { gate, topology } = this.pool;
+    return gate.during(() =>
+      topology.exchange({ keys: [key], isWrite: true, protocol: 2, commands: () => [['DEL', key]] }),
+    );
+  }
+
   private ask(reading: Reading, located: Key): Outcome | typeof WAITING {
     const { gate, topology } = this.pool;
     const key = Span.of(Buffer.from(located.subarray()));
@@ -88,7 +101,8 @@ export class PoolInputs implements Inputs {
       .catch((error: unknown) =>
         error instanceof ReplyError ? error : new ReplyError(`ERR ${String(error)}`),
       );
-    return reading.await(`read ${key.latin1()}`, NaN, work);
+    // A pipeline waits for all its owners at once, so that what they lack is loaded in one batch.
+    return reading.await(`read ${key.latin1()}`, NaN, work, true);
   }
 
   private resultOf(value: Encoded | null, validUntil: number): Result {

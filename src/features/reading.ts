@@ -16,6 +16,7 @@ class Attempt extends Flight {
     public writes: number,
     readonly signature: number,
     work: Eventual<Outcome>,
+    override readonly isQuick: boolean,
   ) {
     super(name);
     void andThen(work, (outcome) => {
@@ -61,8 +62,8 @@ export class Reading implements Reader {
     return attempt.outcome;
   }
 
-  await(name: string, signature: number, work: Eventual<Outcome>): Outcome | typeof WAITING {
-    const attempt = new Attempt(name, this.writes, signature, work);
+  await(name: string, signature: number, work: Eventual<Outcome>, isQuick = false): Outcome | typeof WAITING {
+    const attempt = new Attempt(name, this.writes, signature, work, isQuick);
     this.claim.join(attempt, RESULT_BYTES);
     return attempt.outcome;
   }

@@ -9,7 +9,9 @@ import { Kind } from '../store/record-header.js';
 import type { Catalog } from './catalog.js';
 import { decode, type Encoded } from './codec.js';
 import type { DeclaredTable, Production } from './declared-table.js';
+import type { Inputs } from './inputs.js';
 import { messageOf, tableError } from './result.js';
+import type { Shelf } from './shelf.js';
 
 const SAVE = 'save';
 
@@ -18,12 +20,20 @@ interface Change {
   readonly value: Encoded;
 }
 
+/** What a key held when the command was rehearsed. */
+interface Base {
+  readonly name: string;
+  readonly version: number | null;
+  readonly value: Encoded | null;
+}
+
 /** The saves of one command. Its keys are its own until it is over, so the origin and the store agree on the order. */
 class Save extends Flight {
   readonly released = new Flight('wait for a save');
   error: ReplyError | null = null;
   /** The keys that the origin has, or may have, taken. */
   readonly sent: string[] = [];
+  bases: readonly Base[] = [];
   isApplied = false;
 }
 
@@ -36,16 +46,20 @@ export class Saves {
 
   constructor(
     private readonly engine: Engine,
+    private readonly shelf: Shelf,
+    private readonly inputs: Inputs,
     private readonly catalog: () => Catalog,
     private readonly totals: () => Production,
+    private readonly written: (key: Key) => void,
   ) {}
 
   /** Whether a command that writes these resident keys may run now. Throws if the origin did not take a value. */
-  require(claim: Claim, names: readonly string[], rehearse: () => void): boolean {
+  require(claim: Claim, names: readonly string[], readsOld: boolean, rehearse: () => void): boolean {
     const own = claim.joined(SAVE);
     if (own instanceof Save) {
       if (claim.join(own, 0)) return false;
       if (own.error !== null) throw own.error;
+      this.restore(own.bases);
       return true;
     }
     const other = names.map((name) => this.byKey.get(name)).find((save) => save !== undefined);
@@ -61,6 +75,7 @@ export class Saves {
     const save: Save = new Save(SAVE, () => {
       this.release(save, names);
     });
+    if (readsOld) save.bases = this.basesOf([...changes.keys()]);
     for (const name of names) this.byKey.set(name, save);
     void Promise.all(values.map(({ name, table, value }) => this.send(save, name, table, value))).then(() => {
       save.land();
@@ -74,6 +89,28 @@ export class Saves {
     if (!(own instanceof Save)) return;
     own.isApplied = hasRun;
     claim.leave(SAVE);
+  }
+
+  private basesOf(names: readonly string[]): Base[] {
+    const { keyspace } = this.engine;
+    return names.flatMap((name) => {
+      const key = keyspace.locate(Key.named(name));
+      if (keyspace.peek(key) === Kind.SplitHash) return [];
+      return { name, version: this.versionOf(key), value: this.shelf.read(key).value };
+    });
+  }
+
+  /** A load during the save brings the new value back, and the command must not be applied to that again. */
+  private restore(bases: readonly Base[]): void {
+    for (const { name, version, value } of bases) {
+      const key = this.engine.keyspace.locate(Key.named(name));
+      if (this.versionOf(key) !== version) this.shelf.lend(key, value);
+    }
+  }
+
+  private versionOf(key: Key): number | null {
+    const { keyspace } = this.engine;
+    return keyspace.peek(key) === Kind.Absent ? null : keyspace.header(key).version;
   }
 
   private changesOf(rehearse: () => void): Map<string, Change> {
@@ -124,14 +161,17 @@ export class Saves {
   /** If the origin has a value that the command never stored, the old record goes, and the next read loads. */
   private release(save: Save, names: readonly string[]): void {
     const { engine } = this;
-    const outdated = save.isApplied ? [] : save.sent.map((name) => engine.keyspace.locate(Key.named(name)));
-    void engine
-      .visit(outdated, 'headers', (key) => engine.keyspace.remove(key))
-      .catch(() => undefined)
-      .then(() => {
-        for (const name of names) this.byKey.delete(name);
-        save.released.land();
-      });
+    const sent = save.sent.map((name) => engine.keyspace.locate(Key.named(name)));
+    // Even with no record to remove, the entity is no longer absent or unknown.
+    for (const key of sent) this.written(key);
+    const outdated = save.isApplied ? [] : sent;
+    void Promise.allSettled([
+      engine.visit(outdated, 'headers', (key) => engine.keyspace.remove(key)),
+      ...outdated.map((key) => this.inputs.discard(key)),
+    ]).then(() => {
+      for (const name of names) this.byKey.delete(name);
+      save.released.land();
+    });
   }
 }
 

@@ -68,8 +68,7 @@ async function check(t: Test, settings: Settings): Promise<void> {
     ]);
     t.same(batch.take('loadMany'), [[range(200).map((n) => `m${n}`)]]);
     t.same(await client.pipeline(range(200).map((n) => ['GET', `batch:p${n}`])), values);
-    // A proxy loads as the keys' owners answer.
-    t.ok(batch.take('loadMany').length <= (isProxy ? 50 : 1));
+    t.equal(batch.take('loadMany').length, 1);
   });
 
   await t.test('a load does not undo a write or DEL that overtook it', async (t) => {
@@ -113,6 +112,7 @@ async function check(t: Test, settings: Settings): Promise<void> {
     t.equal(await client.call('GET', 'saved:a'), 'after');
     t.match(errorOf(await client.call('MSET', 'saved:a', 'lost', 'saved:b', 'half', 'plain', 9)), /saved:a/);
     t.same(await client.call('MGET', 'saved:a', 'plain'), ['after', '2']);
+    await until(async () => (await client.call('GET', 'saved:b')) === saved.rows.get('b'));
     saved.broken.clear();
   });
 
@@ -164,6 +164,30 @@ async function check(t: Test, settings: Settings): Promise<void> {
       t.same(saved.take('save'), []);
     });
 
+    await t.test('NX and XX ask the origin about a key that was never read', async (t) => {
+      saved.fill({ unread1: 'v', unread2: 'v', unread3: 'v' }).take('save');
+      t.equal(await client.call('SET', 'saved:unread1', 'other', 'NX'), null);
+      t.equal(await client.call('SETNX', 'saved:unread2', 'other'), 0);
+      t.equal(await client.call('SET', 'saved:unread3', 'other', 'XX'), 'OK');
+      t.equal(await client.call('SETNX', 'saved:unread4', 'first'), 1);
+      t.same(saved.take('save'), [
+        ['unread3', 'other'],
+        ['unread4', 'first'],
+      ]);
+    });
+
+    await t.test('a write applies once if its key is loaded anew during the save', async (t) => {
+      saved.fill({ once: '1' });
+      await client.call('GET', 'saved:once');
+      saved.hold();
+      const write = client.call('INCR', 'saved:once');
+      await saved.untilHeld();
+      await other.call('FEATURE.INVALIDATE', 'saved');
+      saved.release();
+      t.equal(await write, 2);
+      t.same([await client.call('GET', 'saved:once'), saved.rows.get('once')], ['2', '2']);
+    });
+
     await t.test('a client that leaves during a save leaves the store as the origin is', async (t) => {
       await client.call('SET', 'saved:left', 'old');
       const leaver = await server.connect();
@@ -206,6 +230,9 @@ async function check(t: Test, settings: Settings): Promise<void> {
     await client.call('SET', 'listed:written', 'w');
     await client.call('FLUSHALL');
     t.equal(await client.call('GET', 'listed:written'), 'w');
+    listed.broken.add('refused');
+    await client.call('MSET', 'listed:refused', 'r', 'listed:half', 'h');
+    t.equal(await client.call('GET', 'listed:half'), 'h', 'nor one that only the origin took');
     listed.fill({ behind: 'b' });
     await client.call('FEATURE.INVALIDATE', 'listed');
     t.equal(await client.call('GET', 'listed:behind'), 'b');
