@@ -111,10 +111,7 @@ export class Dispatcher {
     const { features, store } = this.host;
     features.settle();
     session.reading.isPastWrite = false;
-    if (outcome < Outcome.Fetching) {
-      features.saves.finish(session.claim, !isRefused);
-      session.settledFetches = session.claim.fetches;
-    }
+    if (outcome < Outcome.Fetching) features.saves.finish(session.claim, !isRefused);
     store.engine.settle();
   }
 

@@ -27,7 +27,7 @@ export function execute(call: Call): void {
   if (tracking !== null) tracking.isWriting = command.isWrite;
   try {
     if (command.run === null) throw wrongArity(command.fullName);
-    if (call.usesFeatures) noteFeatureReads(call, call.session.claim.fetches !== call.session.settledFetches);
+    if (call.usesFeatures) noteFeatureReads(call);
     command.run(call);
   } catch (error) {
     reply.length = replyStart;

@@ -37,14 +37,14 @@ export function prepareFeatures(call: Call): boolean {
   return isReady && (saved === null || requireSaves(call, saved, readsOld && host.pool === null));
 }
 
-/** Call when a prepared command is about to run. `isMiss` says whether its preparing had anything to fetch. */
-export function noteFeatureReads(call: Call, isMiss: boolean): void {
+/** Call when a prepared command is about to run. */
+export function noteFeatureReads(call: Call): void {
   const { command, request, host } = call;
   if (!command.isReadOnly || command.inspectsKeys) return;
   const lastKey = command.lastKeyOf(request.count);
   for (let index = command.firstKey; index <= lastKey; index += command.keyStep) {
     const table = host.features.tableOf(call.argument(index));
-    if (table !== undefined) host.features.noteRead(call.key(index), table, isMiss);
+    if (table !== undefined) host.features.noteRead(call.session.reading, call.key(index), table);
   }
 }
 

@@ -27,8 +27,6 @@ export class Session {
   readonly late = new LateReplies(this.reply);
   readonly routing: RoutingState;
   readonly reading: Reading;
-  /** The claim's count of fetches when the last command ended. */
-  settledFetches = 0;
   readonly createdAt = Date.now();
   lastActiveAt = this.createdAt;
   lastCommand = 'NULL';

@@ -4,7 +4,7 @@ import type { Pool } from '../pool/pool.js';
 import { ReplyError } from '../resp/reply-error.js';
 import type { Claim } from '../store/claim.js';
 import type { Engine } from '../store/engine.js';
-import { Key } from '../store/key.js';
+import { Key, NO_RECORD } from '../store/key.js';
 import { Kind } from '../store/record-header.js';
 import type { KeyObserver } from '../store/residency.js';
 import { Catalog } from './catalog.js';
@@ -121,11 +121,16 @@ export class Features implements KeyObserver {
   }
 
   /** Call for each key of a declared table that a command is about to read. */
-  noteRead(key: Key, table: DeclaredTable, isMiss: boolean): void {
-    const { evictor } = this.engine.tiers.memory;
+  noteRead(reading: Reading, key: Key, table: DeclaredTable): void {
+    const { evictor, holds } = this.engine.tiers.memory;
     for (const { stored } of table.upstream) evictor.raiseTable(stored.id);
-    table.prefetcher?.noteRead(key.hash, isMiss);
-    if (isMiss || !table.isSourced) return;
+    const isStored = key.record !== NO_RECORD;
+    const wasMade =
+      table.isSourced &&
+      !reading.claim.isEmpty &&
+      reading.takeWork(`${table.isDerived ? 'compute' : 'load'} ${key.latin1()}`);
+    table.prefetcher?.noteRead(key.hash, wasMade || (isStored && holds.find(key.record)?.fromDisk === true));
+    if (wasMade || !isStored || !table.isSourced) return;
     table.cost.noteRead(false);
     table.production.savedMs += table.cost.fullMs;
   }

@@ -9,6 +9,7 @@ const RESULT_BYTES = 1024;
 /** Work that one reader waits for, and then keeps the outcome of. */
 class Attempt extends Flight {
   outcome: Outcome | typeof WAITING = WAITING;
+  isCounted = false;
 
   constructor(
     name: string,
@@ -66,6 +67,13 @@ export class Reading implements Reader {
     const attempt = new Attempt(name, this.writes, signature, work, isQuick);
     this.claim.join(attempt, RESULT_BYTES);
     return attempt.outcome;
+  }
+
+  /** Whether this reader had work done under this name. Only the first to ask hears so. */
+  takeWork(name: string): boolean {
+    const attempt = this.claim.joined(name);
+    if (!(attempt instanceof Attempt) || attempt.isCounted) return false;
+    return (attempt.isCounted = true);
   }
 
   /** What was read before this cannot answer what is asked after it. */
