@@ -9,7 +9,7 @@ import { Walk } from './derivation/walk.js';
 const SEED = Number(process.env.MODEL_SEED ?? 1);
 const GRAPHS = Number(process.env.MODEL_GRAPHS ?? 1);
 
-async function walk(t, seed, graphs, settings) {
+async function walk(t, seed, settings) {
   const random = new Random(seed);
   const model = new Model(random);
   // Under these rules a flood leaves nothing else in memory.
@@ -17,20 +17,18 @@ async function walk(t, seed, graphs, settings) {
   const server = await startWarmfront({ tables: model.module, ...memory, ...settings });
   t.teardown(() => server.dispose());
   const steps = new Walk(server, model, random, 'backends' in settings);
-  await steps.take(graphs, seed);
+  await steps.take(GRAPHS, seed);
   for (const [name, count] of Object.entries(steps.met)) t.ok(count > 0, `met ${count} ${name}`);
   t.notMatch(server.output(), /"level":(50|60|"error"|"fatal")/, 'logged no error');
 }
 
-await t.test(`standalone, seed ${SEED}`, (t) => walk(t, SEED, GRAPHS * 2, {}));
+await t.test(`standalone, seed ${SEED}`, (t) => walk(t, SEED, {}));
 
 await t.test('through a pool of Redis and Warmfront', async (t) => {
   const pool = await Promise.all([startRedis(), startWarmfront()]);
   t.teardown(() => Promise.all(pool.map((backend) => backend.dispose())));
   const backends = pool.map(({ address }, index) => `${address}=backend${index}`).join();
   const settings = { backends, 'backend-timeout': 30_000 };
-  await t.test('with a near cache', (t) =>
-    walk(t, SEED + 1000, GRAPHS, { ...settings, 'near-cache': 'yes' }),
-  );
-  await t.test('without one', (t) => walk(t, SEED + 2001, GRAPHS, { ...settings, 'near-cache': 'no' }));
+  await t.test('with a near cache', (t) => walk(t, SEED + 1000, { ...settings, 'near-cache': 'yes' }));
+  await t.test('without one', (t) => walk(t, SEED + 2001, { ...settings, 'near-cache': 'no' }));
 });

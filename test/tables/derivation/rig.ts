@@ -81,8 +81,7 @@ export class Rig {
     return this.run('FEATURE.RELOAD');
   }
 
-  async crash() {
-    await this.server.kill();
+  async restart() {
     await this.server.restart();
     this.client = await this.server.connect();
   }

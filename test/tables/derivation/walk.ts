@@ -37,8 +37,8 @@ export class Walk {
     for (let graph = 0; graph < graphs; graph++) {
       this.model.redraw();
       await run(this.#client, [['FEATURE.RELOAD']]);
-      const restart = (seed + graph) % 2 === 0 ? 'crash' : 'restart';
-      for (const step of this.random.shuffle([...steps, restart])) {
+      const restarts = ['crash', 'restart'].filter((_, turn) => !this.isPool || (seed + graph) % 2 === turn);
+      for (const step of this.random.shuffle([...steps, ...restarts])) {
         this.#log.push(step);
         await this[step]();
       }
