@@ -1,5 +1,9 @@
 import { copyBytes, EMPTY_REGION, equalBytes, Region } from './region.js';
 
+const SLAB_BYTES = 32 * 1024;
+let slab = EMPTY_REGION;
+let slabUsed = 0;
+
 /**
  * A movable window on bytes that something else owns. The hot path reuses a few of these in place of making a
  * `Buffer` for each key and value, so a span that a method returns holds only until that method's next call.
@@ -13,6 +17,20 @@ export class Span {
   static of(content: Buffer | string): Span {
     const bytes = typeof content === 'string' ? Buffer.from(content) : content;
     return new Span().point(new Region(bytes), 0, bytes.length);
+  }
+
+  /** Points at new bytes of unspecified content. Small spans share a slab, as a region takes long to make. */
+  allocate(length: number): this {
+    if (length > SLAB_BYTES / 4) return this.point(Region.allocate(length), 0, length);
+    if (slabUsed + length > slab.bytes.length) [slab, slabUsed] = [Region.allocate(SLAB_BYTES), 0];
+    return this.point(slab, slabUsed, (slabUsed += length));
+  }
+
+  /** The same content, in bytes that last. */
+  copy(): Span {
+    const copy = new Span().allocate(this.length);
+    this.copyTo(copy.region, copy.start);
+    return copy;
   }
 
   get length(): number {

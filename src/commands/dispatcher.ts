@@ -16,6 +16,7 @@ const SUBSCRIBER_COMMANDS = new Set(['subscribe', 'unsubscribe', 'ping', 'quit',
 /** Takes a request through its checks, and to the executor. */
 export class Dispatcher {
   private readonly call: Call;
+  private settledVersion = 0;
 
   constructor(
     private readonly host: Host,
@@ -112,6 +113,8 @@ export class Dispatcher {
     features.settle();
     session.reading.isPastWrite = false;
     if (outcome < Outcome.Fetching) features.saves.finish(session.claim, !isRefused);
+    if (store.engine.keyspace.version === this.settledVersion) return;
+    this.settledVersion = store.engine.keyspace.version;
     store.engine.settle();
   }
 

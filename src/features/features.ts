@@ -89,6 +89,7 @@ export class Features implements KeyObserver {
       throw new Error('the keyspace has too many tables to declare more');
     const catalog = (this.catalog = new Catalog(specs, engine.tiers, previous, this.log));
     this.isActive = specs.length > 0;
+    engine.cacheWarmer.followStamp = this.isActive ? (stamp): number => this.shelf.warm(stamp) : null;
     // No change is noted from here on.
     if (!this.isActive) this.shelf.clear();
     for (const table of previous.tables) table.close();

@@ -30,6 +30,11 @@ export class InputWatch {
     return this.since.bytes;
   }
 
+  /** Reads where a hash's entry would be, to bring that into the processor's cache. */
+  homeWord(hash: number): number {
+    return this.since.homeWord(hash);
+  }
+
   add(hash: number, version: number): void {
     if (version - this.baseVersion > MAX_OFFSET) this.clear(version);
     if (this.since.find(hash) !== NO_SLOT) return;

@@ -1,5 +1,4 @@
 /* Where the records that clients write are read from: this server's store, or its pool. */
-import { Span } from '../bytes/span.js';
 import { fetchName } from '../pool/near/fetch.js';
 import { Lookup } from '../pool/near/near-cache.js';
 import type { Pool } from '../pool/pool.js';
@@ -90,7 +89,7 @@ export class PoolInputs implements Inputs {
 
   private ask(reading: Reading, located: Key): Outcome | typeof WAITING {
     const { gate, topology } = this.pool;
-    const key = Span.of(Buffer.from(located.subarray()));
+    const key = located.copy();
     const askedAt = Date.now();
     const commands = ['GET', 'HGETALL', 'PTTL'].map((name) => [name, key]);
     const work = gate

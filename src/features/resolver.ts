@@ -176,7 +176,7 @@ export class Resolver {
     node.inputs = graph.inputsOf(node);
     if (!node.inputs.map((input) => this.gather(reading, graph, input)).every(Boolean)) return false;
     node.signature = this.sign(node);
-    node.leaves = [...new Set(node.inputs.flatMap(({ leaves }) => leaves))];
+    node.leaves = leavesOf(node.inputs);
 
     const stamp = isOutOfReach ? undefined : shelf.stampOf(keyspace.locate(key));
     const horizon = keyspace.now + reading.leadMs;
@@ -207,6 +207,13 @@ export class Resolver {
     });
     return digestOf(this.keyspace.seed, scratch.span());
   }
+}
+
+function leavesOf(inputs: readonly Node[]): readonly number[] {
+  if (inputs.length === 1) return inputs[0].leaves;
+  const all = new Set<number>();
+  for (const { leaves } of inputs) for (const hash of leaves) all.add(hash);
+  return [...all];
 }
 
 function settle(node: Node, outcome: Outcome): void {

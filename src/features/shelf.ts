@@ -1,4 +1,4 @@
-import { EMPTY_SPAN, Span } from '../bytes/span.js';
+import { EMPTY_SPAN, type Span } from '../bytes/span.js';
 import type { Engine } from '../store/engine.js';
 import { packFields } from '../store/hashes/field-cursor.js';
 import { HashValue } from '../store/hashes/hash-value.js';
@@ -11,6 +11,8 @@ import type { DeclaredTable } from './declared-table.js';
 import { InputWatch } from './input-watch.js';
 import { ABSENT, digestOf, type Eventual, type Result } from './result.js';
 import { type Check, type Provenance, Stamp, withStamp } from './stamp.js';
+
+const WARMED_LEAVES = 8;
 
 export const NOTHING: Result = { value: null, signature: ABSENT, validUntil: Infinity };
 
@@ -52,6 +54,15 @@ export class Shelf {
     for (let index = 0; index < leafCount; index++)
       if (!this.watch.isUnchanged(stamp.leaf(index), checkedVersion)) return false;
     return true;
+  }
+
+  /** Reads what `isFresh` will, ahead of it, so that the misses of a pipeline in the processor's cache overlap. */
+  warm(bytes: Span): number {
+    const stamp = this.stamp.open(bytes);
+    let words = 0;
+    for (let index = 0; index < Math.min(stamp.leafCount, WARMED_LEAVES); index++)
+      words ^= this.watch.homeWord(stamp.leaf(index));
+    return words;
   }
 
   /** Whether a result has been out of date for no longer than this. Where that is not known, it errs toward no. */
@@ -171,12 +182,11 @@ export class Shelf {
   }
 
   private copyValue(key: Key, kind: Kind): Encoded {
-    const copy = (span: Span): Span => Span.of(Buffer.from(span.subarray()));
     if (kind !== Kind.SplitHash)
-      return { kind: kind === Kind.Hash ? Kind.Hash : Kind.String, bytes: copy(this.keyspace.value(key)) };
+      return { kind: kind === Kind.Hash ? Kind.Hash : Kind.String, bytes: this.keyspace.value(key).copy() };
     const fields: Span[][] = [];
     const hash = this.hash.open(key, kind);
-    hash.forEach(hash.allParts, (field, value) => fields.push([copy(field), copy(value)]));
+    hash.forEach(hash.allParts, (field, value) => fields.push([field.copy(), value.copy()]));
     return { kind: Kind.Hash, bytes: packFields(fields) };
   }
 }

@@ -8,7 +8,7 @@
  */
 import { EMPTY_REGION } from '../bytes/region.js';
 import { Span } from '../bytes/span.js';
-import { STAMP_SIZE_BYTES } from '../store/keyspace.js';
+import { STAMP_SIZE_BYTES } from '../store/record-header.js';
 import type { Result } from './result.js';
 
 const VALID_UNTIL = 8;
@@ -67,7 +67,9 @@ export class Stamp {
   }
 
   leaves(): number[] {
-    return Array.from({ length: this.leafCount }, (_, index) => this.leaf(index));
+    const leaves: number[] = [];
+    for (let index = 0; index < this.leafCount; index++) leaves.push(this.leaf(index));
+    return leaves;
   }
 
   renew({ version, at }: Check): void {
@@ -83,9 +85,9 @@ export function withStamp(
   { epoch, leaves, check }: Provenance,
 ): Span {
   const stampBytes = LEAVES + leaves.length * 4;
-  const whole = Span.of(Buffer.allocUnsafe(value.length + stampBytes + STAMP_SIZE_BYTES));
+  const whole = new Span().allocate(value.length + stampBytes + STAMP_SIZE_BYTES);
   const { view } = whole.region;
-  const start = value.copyTo(whole.region, 0);
+  const start = value.copyTo(whole.region, whole.start);
   view.setFloat64(start, signature, true);
   view.setFloat64(start + VALID_UNTIL, validUntil, true);
   view.setFloat64(start + CHECKED_VERSION, check.version, true);

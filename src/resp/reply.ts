@@ -1,4 +1,3 @@
-import { Region } from '../bytes/region.js';
 import { Span } from '../bytes/span.js';
 import { ReplyError } from './reply-error.js';
 import { ReplyScanner } from './reply-scanner.js';
@@ -70,8 +69,9 @@ export class Reply extends Span {
 
   /** The same reply in bytes of its own. */
   kept(): Reply {
-    const region = new Region(Buffer.allocUnsafe(this.length));
-    return new Reply().point(region, 0, this.copyTo(region, 0));
+    const kept = new Reply().allocate(this.length);
+    this.copyTo(kept.region, kept.start);
+    return kept;
   }
 
   private get type(): number {

@@ -1,4 +1,3 @@
-import { Region } from '../bytes/region.js';
 import { type HashSeed, sipHash } from '../bytes/sip-hash.js';
 import { Span } from '../bytes/span.js';
 import { type EntryId, NO_ENTRY } from '../policy/entries.js';
@@ -46,6 +45,9 @@ export class Key extends Span {
 
   /** A key with bytes of its own, from a string with one character for each byte. It is not yet located. */
   static named(name: string): Key {
-    return new Key().point(new Region(Buffer.from(name, 'latin1')), 0, name.length);
+    const key = new Key().allocate(name.length);
+    const { bytes } = key.region;
+    for (let at = 0; at < name.length; at++) bytes[key.start + at] = name.charCodeAt(at);
+    return key;
   }
 }

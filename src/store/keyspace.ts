@@ -12,6 +12,7 @@ import {
   plainKind,
   RAW,
   RecordHeader,
+  stampStart,
   writeVersion,
 } from './record-header.js';
 import type { KeyObserver, Residency } from './residency.js';
@@ -21,7 +22,6 @@ import type { Tiers } from './tiers.js';
 export type Tier = 'memory' | 'disk' | 'none';
 
 const ORPHAN_KEY_BYTES = 7;
-export const STAMP_SIZE_BYTES = 4;
 /** Eight bytes at the index's mean load. */
 const INDEX_BYTES_PER_RECORD = 10;
 
@@ -156,8 +156,7 @@ export class Keyspace {
   /** The stamp in place, or null if the record has none. A change to its bytes may be lost. */
   stamp(key: Key): Span | null {
     if (!isStamped(this.records.kind(key.record))) return null;
-    const whole = this.records.value(key.record, this.stampRead);
-    return whole.point(whole.region, stampStart(whole), whole.end - STAMP_SIZE_BYTES);
+    return this.records.stamp(key.record, this.stampRead);
   }
 
   tableId(key: Key): number {
@@ -303,8 +302,4 @@ export class Keyspace {
     writeVersion(orphan.region, 1, this.version);
     this.set(this.locate(orphan, true), Kind.SplitHash, this.records.value(key.record, this.ownValue));
   }
-}
-
-function stampStart({ region, end }: Span): number {
-  return end - STAMP_SIZE_BYTES - region.view.getUint32(end - STAMP_SIZE_BYTES, true);
 }

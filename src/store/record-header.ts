@@ -1,4 +1,5 @@
 import type { Region } from '../bytes/region.js';
+import type { Span } from '../bytes/span.js';
 
 /** What a record holds. The numbers are part of the storage format. */
 export const Kind = {
@@ -19,6 +20,13 @@ export type Kind = (typeof Kind)[keyof typeof Kind];
 
 export function isStamped(kind: Kind): boolean {
   return kind === Kind.StampedString || kind === Kind.StampedHash;
+}
+
+export const STAMP_SIZE_BYTES = 4;
+
+/** Where the stamp starts, in all that a stamped record holds. */
+export function stampStart({ region, end }: Span): number {
+  return end - STAMP_SIZE_BYTES - region.view.getUint32(end - STAMP_SIZE_BYTES, true);
 }
 
 /** The kind that commands see. */

@@ -1,7 +1,8 @@
 import type { HashSeed } from '../../bytes/sip-hash.js';
-import type { Span } from '../../bytes/span.js';
+import { Span } from '../../bytes/span.js';
 import { NO_SLOT } from '../hash-table.js';
-import { hashKey } from '../key.js';
+import { hashKey, type RecordId } from '../key.js';
+import { isStamped } from '../record-header.js';
 import type { MemoryTier } from './memory-tier.js';
 
 /** About as many misses as a processor can have outstanding. */
@@ -16,6 +17,10 @@ const CACHE_LINE_BYTES = 64;
 export class CacheWarmer {
   /** JavaScript has no prefetch instruction. Keeping what was read stops the compiler from dropping the reads. */
   sink = 0;
+  /** Reads what the check of a stamp will, and returns some of it. */
+  followStamp: ((stamp: Span) => number) | null = null;
+  private readonly found = new Int32Array(WARMED_KEYS);
+  private readonly stamp = new Span();
   private readonly hashes = new Int32Array(WARMED_KEYS);
   private count = 0;
 
@@ -33,18 +38,31 @@ export class CacheWarmer {
     const { hashes, count } = this;
     const { index, arena } = this.memory;
     let sink = 0;
+    let found = 0;
     for (let key = 0; key < count; key++) sink ^= index.homeWord(hashes[key]);
     for (let key = 0; key < count; key++) {
       const slot = index.find(hashes[key]);
       if (slot === NO_SLOT) continue;
-      const record = index.value(hashes[key], slot);
+      const record = (this.found[found++] = index.value(hashes[key], slot));
       const { bytes } = arena.pages.region(record);
       const start = arena.pages.offset(record);
       const last = bytes.length - 1;
       sink ^= bytes[start] ^ bytes[Math.min(start + CACHE_LINE_BYTES, last)];
       sink ^= bytes[Math.min(start + 2 * CACHE_LINE_BYTES, last)];
     }
-    this.sink = sink;
+    this.sink = sink ^ this.warmStamps(found);
     this.count = 0;
+  }
+
+  private warmStamps(count: number): number {
+    const { followStamp, found } = this;
+    if (followStamp === null) return 0;
+    const { records } = this.memory;
+    let sink = 0;
+    for (let at = 0; at < count; at++) {
+      const record = found[at] as RecordId;
+      if (isStamped(records.kind(record))) sink ^= followStamp(records.stamp(record, this.stamp));
+    }
+    return sink;
   }
 }

@@ -23,6 +23,8 @@ import {
   RAW,
   readVersion,
   type RecordHeader,
+  STAMP_SIZE_BYTES,
+  stampStart,
   writeVersion,
 } from '../record-header.js';
 import type { Arena } from './arena.js';
@@ -141,6 +143,12 @@ export class Records implements Entries {
       start,
       this.attributesStart(record, this.attributeMask(record)),
     );
+  }
+
+  /** The record must have one. */
+  stamp(record: RecordId, span: Span): Span {
+    const whole = this.value(record, span);
+    return whole.point(whole.region, stampStart(whole), whole.end - STAMP_SIZE_BYTES);
   }
 
   keyHash(record: RecordId): number {
