@@ -1,6 +1,7 @@
 import { ByteBuilder } from '../bytes/byte-builder.js';
 import { type Int64, parseInt64 } from '../bytes/integer.js';
 import { Span } from '../bytes/span.js';
+import type { DeclaredTable } from '../features/declared-table.js';
 import type { ReplyWriter } from '../resp/reply-writer.js';
 import type { Request } from '../resp/request.js';
 import { HashValue } from '../store/hashes/hash-value.js';
@@ -37,6 +38,8 @@ export class Call {
   private readonly builder = new ByteBuilder(SCRATCH_BYTES);
   private readonly mainKey = new Key();
   private mainKeyIndex = -1;
+  private mainTable: DeclaredTable | undefined;
+  private mainTableIndex = -1;
   private readonly spareKey = new Key();
   private readonly mainSpan = new Span();
   private readonly spareSpan = new Span();
@@ -60,7 +63,7 @@ export class Call {
     this.command = command;
     this.request = request;
     this.position = position;
-    this.mainKeyIndex = -1;
+    this.mainKeyIndex = this.mainTableIndex = -1;
     this.usesFeatures = this.host.features.isActive && this.host.pool === null;
     return this;
   }
@@ -73,6 +76,15 @@ export class Call {
       this.mainKeyIndex = index;
     }
     return this.mainKey;
+  }
+
+  /** The declared table of an argument that is a key. Asking again is free here too. */
+  table(index: number): DeclaredTable | undefined {
+    if (index !== this.mainTableIndex) {
+      this.mainTable = this.host.features.tableOf(this.otherArgument(index));
+      this.mainTableIndex = index;
+    }
+    return this.mainTable;
   }
 
   /** A second key to hold beside the first. Change neither if they are the same key. */

@@ -22,7 +22,7 @@ export function prepareFeatures(call: Call): boolean {
   const lastKey = command.lastKeyOf(request.count);
   for (let index = command.firstKey; index <= lastKey; index += command.keyStep) {
     const key = call.key(index);
-    const table = features.tableOf(key);
+    const table = call.table(index);
     if (table?.isSourced && command.writes(index)) {
       checkWrite(call, index, table);
       if (table.spec.save !== null) (saved ??= []).push(key.latin1());
@@ -43,7 +43,7 @@ export function noteFeatureReads(call: Call): void {
   if (!command.isReadOnly || command.inspectsKeys) return;
   const lastKey = command.lastKeyOf(request.count);
   for (let index = command.firstKey; index <= lastKey; index += command.keyStep) {
-    const table = host.features.tableOf(call.argument(index));
+    const table = call.table(index);
     if (table !== undefined) host.features.noteRead(call.session.reading, call.key(index), table);
   }
 }

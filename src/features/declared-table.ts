@@ -44,6 +44,8 @@ export class DeclaredTable {
   production = new Production();
   /** Changes with the table's definition and invalidations, and with those of the tables upstream. */
   epoch = 0;
+  /** When the tables upstream were last raised on its behalf. */
+  raisedAt = 0;
   /** Null while there is no filter. */
   known: KnownEntities | null = null;
   prefetcher: Prefetcher | null = null;

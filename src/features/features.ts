@@ -25,6 +25,7 @@ import { type Found, messageOf, STORED, WAITING } from './result.js';
 import { Saves } from './saves.js';
 import { Shelf } from './shelf.js';
 import type { TableSpec } from './spec.js';
+import { WatchWarmer } from './watch-warmer.js';
 
 const TICK_MS = 100;
 /** The part of `maxmemory` that watching inputs may take. */
@@ -89,7 +90,7 @@ export class Features implements KeyObserver {
       throw new Error('the keyspace has too many tables to declare more');
     const catalog = (this.catalog = new Catalog(specs, engine.tiers, previous, this.log));
     this.isActive = specs.length > 0;
-    engine.cacheWarmer.followStamp = this.isActive ? (stamp): number => this.shelf.warm(stamp) : null;
+    engine.cacheWarmer.stampWarmer = this.isActive ? new WatchWarmer(this.shelf.watch) : null;
     // No change is noted from here on.
     if (!this.isActive) this.shelf.clear();
     for (const table of previous.tables) table.close();
@@ -124,7 +125,10 @@ export class Features implements KeyObserver {
   /** Call for each key of a declared table that a command is about to read. */
   noteRead(reading: Reading, key: Key, table: DeclaredTable): void {
     const { evictor, holds } = this.engine.tiers.memory;
-    for (const { stored } of table.upstream) evictor.raiseTable(stored.id);
+    // Once a millisecond is often enough to order tables.
+    if (table.raisedAt !== this.engine.keyspace.now)
+      for (const { stored } of table.upstream) evictor.raiseTable(stored.id);
+    table.raisedAt = this.engine.keyspace.now;
     const isStored = key.record !== NO_RECORD;
     const wasMade =
       table.isSourced &&

@@ -19,12 +19,17 @@ const ENTRY_BYTES = 10;
  */
 export class InputWatch {
   maxBytes = Infinity;
+  /** No entry has gone since this version, as between two batches of writes, so a later check needs no look-up. */
+  quietSince = 0;
   private readonly since = new HashTable(2);
   private baseVersion = 0;
   private hand = 0;
   /** The latest changes, which say for how long a result has been out of date. Newest first. */
   private readonly changes = new Map<number, { since: number; at: number }[]>();
   private changeCount = 0;
+
+  /** `nextVersion` gives out a version that is later than every check so far. */
+  constructor(private readonly nextVersion: () => number) {}
 
   get bytes(): number {
     return this.since.bytes;
@@ -38,7 +43,10 @@ export class InputWatch {
   add(hash: number, version: number): void {
     if (version - this.baseVersion > MAX_OFFSET) this.clear(version);
     if (this.since.find(hash) !== NO_SLOT) return;
-    while (this.since.size * ENTRY_BYTES >= this.maxBytes) this.sweep();
+    while (this.since.size * ENTRY_BYTES >= this.maxBytes) {
+      this.quietSince = this.nextVersion();
+      this.sweep();
+    }
     this.since.insert(hash, USED, version - this.baseVersion);
   }
 
@@ -60,6 +68,7 @@ export class InputWatch {
     const { since, changes } = this;
     const slot = since.size === 0 ? NO_SLOT : since.find(hash);
     if (slot === NO_SLOT) return;
+    this.quietSince = this.nextVersion();
     if (this.changeCount >= MAX_CHANGES) this.forgetChanges();
     const earlier = changes.get(hash) ?? [];
     if (earlier.length < KEPT_CHANGES) this.changeCount++;
@@ -72,6 +81,7 @@ export class InputWatch {
     this.since.clear();
     this.forgetChanges();
     this.baseVersion = version;
+    this.quietSince = this.nextVersion();
   }
 
   private forgetChanges(): void {

@@ -12,13 +12,11 @@ import { InputWatch } from './input-watch.js';
 import { ABSENT, digestOf, type Eventual, type Result } from './result.js';
 import { type Check, type Provenance, Stamp, withStamp } from './stamp.js';
 
-const WARMED_LEAVES = 8;
-
 export const NOTHING: Result = { value: null, signature: ABSENT, validUntil: Infinity };
 
 /** Where the results of functions are kept, and how to tell whether one is current. Keys must be located. */
 export class Shelf {
-  readonly watch = new InputWatch();
+  readonly watch = new InputWatch(() => ++this.keyspace.version);
   readonly absences = new Absences();
   /** Set while a change of the keyspace is the shelf's own, and no client's write. */
   isStoring = false;
@@ -51,18 +49,11 @@ export class Shelf {
     if (stamp.epoch !== table.epoch || this.keyspace.now + leadMs > stamp.validUntil) return false;
     const { leafCount, checkedVersion } = stamp;
     if (leafCount > 0 && !this.seesWrites) return false;
+    if (checkedVersion >= this.watch.quietSince) return true;
     for (let index = 0; index < leafCount; index++)
       if (!this.watch.isUnchanged(stamp.leaf(index), checkedVersion)) return false;
+    stamp.renewVersion(this.watch.quietSince);
     return true;
-  }
-
-  /** Reads what `isFresh` will, ahead of it, so that the misses of a pipeline in the processor's cache overlap. */
-  warm(bytes: Span): number {
-    const stamp = this.stamp.open(bytes);
-    let words = 0;
-    for (let index = 0; index < Math.min(stamp.leafCount, WARMED_LEAVES); index++)
-      words ^= this.watch.homeWord(stamp.leaf(index));
-    return words;
   }
 
   /** Whether a result has been out of date for no longer than this. Where that is not known, it errs toward no. */

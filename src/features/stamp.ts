@@ -72,8 +72,12 @@ export class Stamp {
     return leaves;
   }
 
-  renew({ version, at }: Check): void {
+  renewVersion(version: number): void {
     this.view.setFloat64(this.start + CHECKED_VERSION, version, true);
+  }
+
+  renew({ version, at }: Check): void {
+    this.renewVersion(version);
     this.view.setFloat64(this.start + CHECKED_AT, at, true);
   }
 }

@@ -256,9 +256,13 @@ export class Keyspace {
 
   private isVoid(record: RecordId, kind: Kind): boolean {
     const { records } = this;
-    if (records.costMs(record) === RAW) return false;
     const { invalidatedVersion, rules } = this.tiers.tables.get(records.tableId(record));
-    return records.version(record) <= invalidatedVersion || (isStamped(kind) && !rules?.isSourced);
+    if (isStamped(kind) && !rules?.isSourced) return true;
+    return (
+      invalidatedVersion > 0 &&
+      records.version(record) <= invalidatedVersion &&
+      records.costMs(record) !== RAW
+    );
   }
 
   private orDefault(key: Key, expiresAt: number): number {

@@ -14,7 +14,7 @@ export function isAnsweredHere(call: Call, indexes: readonly number[]): boolean 
   if (command.route.isLocal?.(call)) return true;
   if (!host.features.isActive || command.run === null) return false;
   return indexes.some((index) => {
-    const table = host.features.tableOf(call.argument(index));
+    const table = call.table(index);
     return command.inspectsKeys ? table?.isDerived : table?.isSourced;
   });
 }
@@ -25,7 +25,7 @@ export function writesOrigin(call: Call, indexes: readonly number[]): boolean {
   if (!host.features.isActive) return false;
   let isOrigin = false;
   for (const index of indexes) {
-    const table = host.features.tableOf(call.argument(index));
+    const table = call.table(index);
     if (!table?.isSourced) continue;
     const refuse = (why: string): never => {
       throw tableError(

@@ -9,6 +9,13 @@ import type { MemoryTier } from './memory-tier.js';
 export const WARMED_KEYS = 16;
 const CACHE_LINE_BYTES = 64;
 
+/** Takes the same steps for what the check of a stamp will read. */
+export interface StampWarmer {
+  add(stamp: Span): void;
+  /** Returns some of what it read. */
+  warm(): number;
+}
+
 /**
  * Pulls the records of the next few requests into the processor's cache. A look-up misses that cache twice, in the
  * index and in the record, and waits for each in turn. Reading ahead lets the misses of a pipeline overlap, which
@@ -17,8 +24,8 @@ const CACHE_LINE_BYTES = 64;
 export class CacheWarmer {
   /** JavaScript has no prefetch instruction. Keeping what was read stops the compiler from dropping the reads. */
   sink = 0;
-  /** Reads what the check of a stamp will, and returns some of it. */
-  followStamp: ((stamp: Span) => number) | null = null;
+  /** Set while some tables have functions. */
+  stampWarmer: StampWarmer | null = null;
   private readonly found = new Int32Array(WARMED_KEYS);
   private readonly stamp = new Span();
   private readonly hashes = new Int32Array(WARMED_KEYS);
@@ -54,15 +61,20 @@ export class CacheWarmer {
     this.count = 0;
   }
 
+  /** Each step has a loop of its own, short enough for the processor to run ahead in. */
   private warmStamps(count: number): number {
-    const { followStamp, found } = this;
-    if (followStamp === null) return 0;
-    const { records } = this.memory;
+    const { stampWarmer, found } = this;
+    if (stampWarmer === null) return 0;
+    const { records, arena } = this.memory;
     let sink = 0;
+    for (let at = 0; at < count; at++)
+      sink ^= arena.pages.region(found[at]).bytes[
+        arena.pages.offset(found[at]) + arena.length(found[at]) - 1
+      ];
     for (let at = 0; at < count; at++) {
       const record = found[at] as RecordId;
-      if (isStamped(records.kind(record))) sink ^= followStamp(records.stamp(record, this.stamp));
+      if (isStamped(records.kind(record))) stampWarmer.add(records.stamp(record, this.stamp));
     }
-    return sink;
+    return sink ^ stampWarmer.warm();
   }
 }
