@@ -208,7 +208,7 @@ export class Features implements KeyObserver {
     }
     // In a proxy the keyspace has only copies, and the router says what is written.
     if (this.pool !== null) return;
-    if (!shelf.isStoring) this.written(key);
+    if (!shelf.isStoring && !this.engine.residency.isLapsing) this.written(key);
     for (const observer of followers.observers) observer.changed(key);
   }
 

@@ -4,7 +4,7 @@ import { Flight } from '../store/flight.js';
 import { andThen, type Eventual, type Outcome, WAITING } from './result.js';
 
 /** What a function's result counts for among the bytes that one pipeline may ask for ahead. */
-const RESULT_BYTES = 1024;
+const RESULT_BYTES = 256;
 
 /** Work that one reader waits for, and then keeps the outcome of. */
 class Attempt extends Flight {
@@ -32,7 +32,7 @@ class Attempt extends Flight {
  * if an input has changed again meanwhile, so no rate of writes can starve it. Only its own writes undo that.
  */
 export class Reading implements Reader {
-  readonly expectedBytes = RESULT_BYTES * 4;
+  readonly expectedBytes = RESULT_BYTES;
   /** The request's `MAXAGE`, in place of the table's. */
   maxAgeMs: number | null = null;
   /** A result counts as fresh only if it stays valid for this much longer. */

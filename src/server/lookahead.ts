@@ -2,11 +2,13 @@ import type { Region } from '../bytes/region.js';
 import { Span } from '../bytes/span.js';
 import type { Dispatcher } from '../commands/dispatcher.js';
 import type { Session } from '../commands/session.js';
+import type { Settings } from '../config/settings.js';
 import { INCOMPLETE, type ParserLimits, ProtocolError, RequestParser } from '../resp/request-parser.js';
 import { type CacheWarmer, WARMED_KEYS } from '../store/memory/cache-warmer.js';
 
-/** How much a miss asks of the disk for the requests behind it. */
+/** How much a miss asks of the disk for the requests behind it. That much may be in memory beyond its bound. */
 const MAX_FETCHED_BYTES = 1024 * 1024;
+const MAX_FETCHED_SHARE = 1 / 4;
 /** A longer argument is seldom a key, and not worth hashing twice. */
 const MAX_WARMED_KEY_BYTES = 128;
 
@@ -17,6 +19,7 @@ export class Lookahead {
 
   constructor(
     limits: ParserLimits,
+    private readonly settings: Readonly<Settings>,
     private readonly dispatcher: Dispatcher,
     private readonly cacheWarmer: CacheWarmer,
   ) {
@@ -46,8 +49,9 @@ export class Lookahead {
 
   /** Adds the records of up to `limit` requests to the session's claim, and returns how many it looked at. */
   fetch(session: Session, region: Region, start: number, end: number, limit: number): number {
+    const maxBytes = Math.min(MAX_FETCHED_BYTES, this.settings.maxmemory * MAX_FETCHED_SHARE);
     let requests = 0;
-    for (let at = start; requests < limit && session.claim.requestedBytes < MAX_FETCHED_BYTES; requests++) {
+    for (let at = start; requests < limit && session.claim.requestedBytes < maxBytes; requests++) {
       at = this.next(region, at, end);
       if (at === INCOMPLETE) break;
       if (this.parser.request.count > 0) this.dispatcher.prefetch(session, this.parser.request);

@@ -72,7 +72,12 @@ export class Server implements Host, ConnectionServices {
         : { name: 'backends', reason: 'a change between serving alone and being a proxy needs a restart' },
     );
     this.limits = requestLimits(config.values);
-    this.lookahead = new Lookahead(this.limits.afterAuth, this.dispatcher, store.engine.cacheWarmer);
+    this.lookahead = new Lookahead(
+      this.limits.afterAuth,
+      config.values,
+      this.dispatcher,
+      store.engine.cacheWarmer,
+    );
     config.onChange(() => {
       this.limits = requestLimits(config.values);
       this.lookahead.limits = this.limits.afterAuth;

@@ -93,8 +93,7 @@ export class Keyspace {
     if (!this.records.hasAttributes(record)) return kind;
     const isExpired = hasExpired(this.records.expiresAt(record), this.now);
     if (!isExpired && !this.isVoid(record, kind)) return plainKind(kind);
-    this.discard(key);
-    if (isExpired) this.tiers.statistics.expiredKeys++;
+    this.removeLapsed(key, isExpired);
     return Kind.Absent;
   }
 
@@ -270,6 +269,13 @@ export class Keyspace {
     if (!tables.hasLifetimes || expiresAt !== NO_EXPIRY || isInternal(key.hash)) return expiresAt;
     const ttlMs = tables.declaredFor(key)?.rules?.ttlMs ?? Infinity;
     return ttlMs === Infinity ? NO_EXPIRY : this.now + ttlMs;
+  }
+
+  private removeLapsed(key: Key, isExpired: boolean): void {
+    this.residency.lapse(() => {
+      this.discard(key);
+    });
+    if (isExpired) this.tiers.statistics.expiredKeys++;
   }
 
   private discard(key: Key): void {

@@ -28,6 +28,8 @@ export class Residency {
   keyCount = 0;
   expiringKeyCount = 0;
   keysInMemory = 0;
+  /** Set while the change that observers hear of is an expiry or a drop, and no client's doing. */
+  isLapsing = false;
   readonly observers: KeyObserver[] = [];
   readonly listings = new OpenListings();
   /** Records that are too large to stay, kept until the command that wrote them is over. */
@@ -143,6 +145,15 @@ export class Residency {
     holds.setLeaving(hold, memory.arena.footprint(record));
   }
 
+  lapse(remove: () => void): void {
+    this.isLapsing = true;
+    try {
+      remove();
+    } finally {
+      this.isLapsing = false;
+    }
+  }
+
   /** Call between commands. */
   releaseOversized(): void {
     for (let hold = this.passingThrough.pop(); hold !== undefined; hold = this.passingThrough.pop()) {
@@ -196,7 +207,9 @@ export class Residency {
     records.key(record, key);
     key.hash = records.keyHash(record);
     key.record = record;
-    this.erase(key, records.version(record));
+    this.lapse(() => {
+      this.erase(key, records.version(record));
+    });
   }
 
   private evict(record: RecordId): void {

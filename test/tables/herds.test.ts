@@ -12,6 +12,7 @@ const TABLES = `
   hot: { ...origin('hot', 'load'), ttl: ${TTL_MS} },
   rare: { ...origin('rare', 'load'), ttl: ${TTL_MS} },
   under: { ...origin('under', 'load'), ttl: ${TTL_MS} },
+  brief: { ...origin('brief', 'load'), ttl: 300, timeout: '1m' },
   over: { from: ['under'], compute: ([value]) => value },
 `;
 
@@ -60,13 +61,16 @@ async function check(t: Test, settings: Settings): Promise<void> {
       for (let round = 1; round <= 6 && renewals < 3; round++) {
         table.fill({ a: String(round) }).take('load');
         let didNotWait = false;
+        let idleAt = Date.now();
         await until(async () => {
           const isLoading = table.calls.length > 0;
+          if (!isLoading) idleAt = Date.now();
           const isNew = (await reader.call('GET', key)) === String(round);
           didNotWait ||= isLoading && !isNew;
           return isNew;
         });
-        t.same(table.take('load'), [['a']]);
+        // Half a lifetime later, the next renewal may rightly have begun.
+        if (Date.now() - idleAt < TTL_MS / 2) t.same(table.take('load'), [['a']]);
         // A stall of the machine can outlast any lead, so a few rounds may fail.
         if (didNotWait) renewals++;
       }
@@ -74,6 +78,20 @@ async function check(t: Test, settings: Settings): Promise<void> {
     };
     t.same(await Promise.all([follow(client, 'hot:a', 'hot'), follow(other, 'over:a', 'under')]), [3, 3]);
     t.same(origin.table('rare').take('load'), [['a']]);
+  });
+
+  await t.test('a renewal that outlasts its record is still the one load', async (t) => {
+    const brief = origin.table('brief').fill({ a: 'old' });
+    brief.delayMs = () => 100;
+    await client.call('GET', 'brief:a');
+    brief.fill({ a: 'new' }).take('load');
+    brief.hold();
+    const reading = until(async () => (await client.call('GET', 'brief:a')) === 'new');
+    await brief.untilHeld();
+    await sleep(500);
+    t.same(brief.take('load'), [['a']]);
+    brief.release();
+    await reading;
   });
 
   await t.test('one caller gets a lease, and the rest wait for its write', async (t) => {
