@@ -105,8 +105,10 @@ export class Shelf {
     const { engine, keyspace } = this;
     const store = (): void => {
       const stamp = this.stampOf(key);
-      const isSuperseded = stamp === null || (stamp?.checkedVersion ?? 0) > provenance.check.version;
-      if (!isSuperseded && isWanted()) this.store(table, key, result, provenance);
+      // The result that this one renews may have been checked since, and is no newer for that.
+      const isSuperseded =
+        stamp && stamp.signature !== result.signature && stamp.checkedAt > provenance.check.at;
+      if (stamp !== null && !isSuperseded && isWanted()) this.store(table, key, result, provenance);
     };
     // While the disk is behind, memory has no room to give.
     if (
