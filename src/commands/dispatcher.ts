@@ -112,7 +112,10 @@ export class Dispatcher {
     const { features, store } = this.host;
     features.settle();
     session.reading.isPastWrite = false;
-    if (outcome < Outcome.Fetching) features.saves.finish(session.claim, !isRefused);
+    if (outcome < Outcome.Fetching) {
+      features.saves.finish(session.claim, !isRefused);
+      session.reading.finishRequest();
+    }
     if (store.engine.keyspace.version === this.settledVersion) return;
     this.settledVersion = store.engine.keyspace.version;
     store.engine.settle();

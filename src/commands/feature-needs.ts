@@ -1,6 +1,7 @@
 /* What declared tables add to making a command's keys resident: their values, and their say in writes. */
 import type { DeclaredTable } from '../features/declared-table.js';
 import { tableError } from '../features/result.js';
+import type { Rehearsal } from '../features/saves.js';
 import { ReplyError } from '../resp/reply-error.js';
 import { Kind } from '../store/record-header.js';
 import type { Call } from './call.js';
@@ -57,8 +58,6 @@ function checkWrite(call: Call, index: number, table: DeclaredTable): void {
   const key = call.key(index);
   if (table.isDerived && (call.keyspace.peek(key) === Kind.Absent || call.host.features.holdsResult(key)))
     throw derivedWriteError(call, index, table);
-  if (table.spec.save !== null && call.isInTransaction && call.command.mayAddData)
-    throw tableError(table.spec.name, key.latin1(), 'save', 'cannot be part of a transaction');
 }
 
 function dependsOnExistence({ command, request }: Call): boolean {
@@ -70,16 +69,23 @@ function dependsOnExistence({ command, request }: Call): boolean {
 
 function requireSaves(call: Call, names: string[], readsOld: boolean): boolean {
   const { session, command, request, position, reply } = call;
-  if (call.isInTransaction) return true;
-  return call.host.features.saves.require(session.claim, names, readsOld, () => {
-    const replyStart = reply.length;
-    try {
-      command.run?.(call);
-    } finally {
-      reply.length = replyStart;
-      call.begin(session, command, request, position);
-    }
-  });
+  const { saves } = call.host.features;
+  const rehearsal: Rehearsal = {
+    editsFields: command.group === 'hash',
+    run: () => {
+      const replyStart = reply.length;
+      try {
+        command.run?.(call);
+      } finally {
+        reply.length = replyStart;
+        call.begin(session, command, request, position);
+      }
+    },
+  };
+  if (!call.isInTransaction) return saves.require(session.claim, names, readsOld, rehearsal);
+  // What a queued command would change is known only in its turn.
+  if (session.reading.cannotWait) saves.refuseInTransaction(rehearsal);
+  return true;
 }
 
 /** Prepares a command of a running transaction, whose earlier commands may have changed its inputs. */

@@ -75,6 +75,7 @@ export class Computer {
         try {
           result = { value: encode(spec.type, returned.value), signature: node.signature, validUntil };
         } catch (error) {
+          table.source.errors++;
           return tableError(spec.name, name, 'compute', `returned the wrong type: ${messageOf(error)}`);
         }
         table.noteRun(decodingMs + returned.elapsedMs + performance.now() - returnedAt, values.length);

@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { crc32 } from 'node:zlib';
 import type { Logger } from 'pino';
 import { NO_EXPIRY } from '../store/record-header.js';
@@ -5,8 +6,11 @@ import type { Table, TableRules } from '../store/tables.js';
 import type { KnownEntities } from './known-entities.js';
 import { LearnedCost } from './learned-cost.js';
 import type { Prefetcher } from './prefetcher.js';
+import { tableError } from './result.js';
 import { Source } from './source.js';
 import type { TableSpec } from './spec.js';
+
+const NON_ASCII = /[\x80-\xff]/;
 
 /** What has come of a table's functions. The server keeps one of these for each table, and one for them all. */
 export class Production {
@@ -93,7 +97,14 @@ export class DeclaredTable {
   /** `name` is a key of this table, with one character for each byte. */
   entityOf(name: string): string {
     const entity = name.slice(this.spec.prefix.length);
-    return /[\x80-\xff]/.test(entity) ? Buffer.from(entity, 'latin1').toString() : entity;
+    return NON_ASCII.test(entity) ? Buffer.from(entity, 'latin1').toString() : entity;
+  }
+
+  /** Throws unless the entity is text. As a string, it would otherwise be taken for another. */
+  checkEntity(name: string): void {
+    const entity = name.slice(this.spec.prefix.length);
+    if (NON_ASCII.test(entity) && !isUtf8(Buffer.from(entity, 'latin1')))
+      throw tableError(this.spec.name, name, 'the entity', 'is not UTF-8, so no function can be given it');
   }
 
   /** Its inputs' epochs must be current. */

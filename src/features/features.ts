@@ -177,9 +177,10 @@ export class Features implements KeyObserver {
     return Boolean(this.shelf.stampOf(key));
   }
 
-  /** When a resident key's record runs out, for one that is kept beyond that. */
+  /** When a resident key's result runs out, which may be before its record does. */
   validUntil(key: Key): number {
-    return this.tableOf(key)?.graceMs ? (this.shelf.stampOf(key)?.validUntil ?? Infinity) : Infinity;
+    const table = this.tableOf(key);
+    return table?.isOrigin || table?.graceMs ? (this.shelf.stampOf(key)?.validUntil ?? Infinity) : Infinity;
   }
 
   /** Voids a table's recomputable records at once. Resolves when that would survive a crash. */

@@ -50,6 +50,7 @@ export class Graph {
   /** Throws a `ReplyError` if the table's `keys` gives no valid answer. */
   inputsOf(node: Node): Node[] {
     const { spec, inputs } = node.table;
+    if (spec.keys !== null || (spec.compute?.length ?? 0) > 1) node.table.checkEntity(node.name);
     const suffix = node.name.slice(spec.prefix.length);
     const names =
       spec.keys === null ? inputs.map((input) => input.spec.prefix + suffix) : this.callKeys(node);

@@ -45,11 +45,14 @@ export class Origins {
   find(reading: Reading, key: Key, table: DeclaredTable): Outcome | typeof WAITING {
     const { keyspace } = this.engine;
     const name = key.latin1();
+    table.checkEntity(name);
     const absentUntil = this.shelf.absences.until(key.hash, this.shelf.markOf(key, table.epoch));
     const isUnknown = table.known !== null && !table.known.mayHave(table.entityOf(name));
     if (isUnknown || keyspace.now + reading.leadMs <= absentUntil) {
       table.production.absentHits++;
-      return { value: null, signature: ABSENT, validUntil: isUnknown ? NEVER : absentUntil };
+      const { negativeTtlMs } = table.spec;
+      const unknownUntil = negativeTtlMs > 0 ? keyspace.now + negativeTtlMs : NEVER;
+      return { value: null, signature: ABSENT, validUntil: isUnknown ? unknownUntil : absentUntil };
     }
     // A transaction cannot wait again, and its other writes say nothing of this key.
     const earlier = reading.recall(`load ${name}`, reading.cannotWait ? table.epoch : undefined);
@@ -99,6 +102,7 @@ export class Origins {
       try {
         value = encode(spec.type, returned.value);
       } catch (error) {
+        table.source.errors++;
         return tableError(spec.name, name, 'load', `returned the wrong type: ${messageOf(error)}`);
       }
       table.noteRun(returned.elapsedMs, 0);

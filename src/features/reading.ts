@@ -1,7 +1,7 @@
 import type { Reader } from '../pool/near/near-cache.js';
 import type { Claim } from '../store/claim.js';
 import { Flight } from '../store/flight.js';
-import { andThen, type Eventual, type Outcome, WAITING } from './result.js';
+import { andThen, type Eventual, NEVER, type Outcome, WAITING } from './result.js';
 
 /** What a function's result counts for among the bytes that one pipeline may ask for ahead. */
 const RESULT_BYTES = 256;
@@ -10,6 +10,8 @@ const RESULT_BYTES = 256;
 class Attempt extends Flight {
   outcome: Outcome | typeof WAITING = WAITING;
   isCounted = false;
+  /** The last request that had it begun, or found it current, in its own turn. */
+  request = -1;
 
   constructor(
     name: string,
@@ -25,11 +27,17 @@ class Attempt extends Flight {
       this.land();
     });
   }
+
+  hasRunOut(now: number): boolean {
+    const { outcome } = this;
+    if (outcome === WAITING || outcome instanceof Error) return false;
+    return outcome.validUntil !== NEVER && outcome.validUntil < now;
+  }
 }
 
 /**
- * One connection's, or one background task's, reads of declared tables. Whatever it has waited for answers it, even
- * if an input has changed again meanwhile, so no rate of writes can starve it. Only its own writes undo that.
+ * One connection's, or one background task's, reads of declared tables. What a request has waited for answers it,
+ * even if an input has changed again meanwhile, so no rate of writes can starve it. Only its own writes undo that.
  */
 export class Reading implements Reader {
   readonly expectedBytes = RESULT_BYTES;
@@ -46,6 +54,7 @@ export class Reading implements Reader {
   /** Set once a look down the pipeline has passed a write, which would outdate what is computed for later reads. */
   isPastWrite = false;
   private writes = 0;
+  private requests = 0;
 
   constructor(readonly claim: Claim) {}
 
@@ -59,14 +68,26 @@ export class Reading implements Reader {
     if (!(attempt instanceof Attempt)) return undefined;
     if (attempt.signature === signature) attempt.writes = this.writes;
     if (attempt.writes !== this.writes) return undefined;
-    this.claim.join(attempt, 0);
-    return attempt.outcome;
+    return this.join(attempt, 0);
+  }
+
+  /** Whether the present request has itself asked for this work, and not only an earlier one or a look ahead. */
+  hasAsked(name: string): boolean {
+    const attempt = this.claim.joined(name);
+    return attempt instanceof Attempt && attempt.request === this.requests;
+  }
+
+  /** `recall` for work that may have been done for another request: it must be of this signature, and still valid. */
+  adopt(name: string, signature: number, now: number): Outcome | typeof WAITING | undefined {
+    const attempt = this.claim.joined(name);
+    if (!(attempt instanceof Attempt) || attempt.signature !== signature) return undefined;
+    return attempt.request !== this.requests && attempt.hasRunOut(now)
+      ? undefined
+      : this.recall(name, signature);
   }
 
   await(name: string, signature: number, work: Eventual<Outcome>, isQuick = false): Outcome | typeof WAITING {
-    const attempt = new Attempt(name, this.writes, signature, work, isQuick);
-    this.claim.join(attempt, RESULT_BYTES);
-    return attempt.outcome;
+    return this.join(new Attempt(name, this.writes, signature, work, isQuick), RESULT_BYTES);
   }
 
   /** Whether this reader had work done under this name. Only the first to ask hears so. */
@@ -79,5 +100,15 @@ export class Reading implements Reader {
   /** What was read before this cannot answer what is asked after it. */
   forget(): void {
     this.writes++;
+  }
+
+  finishRequest(): void {
+    this.requests++;
+  }
+
+  private join(attempt: Attempt, expectedBytes: number): Outcome | typeof WAITING {
+    if (!this.claim.isLookingAhead) attempt.request = this.requests;
+    this.claim.join(attempt, expectedBytes);
+    return attempt.outcome;
   }
 }

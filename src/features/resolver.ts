@@ -89,15 +89,16 @@ export class Resolver {
     if (stamp === null) return STORED;
     if (stamp && !reading.needsInputs && this.serves(reading, key, table, stamp)) return STORED;
     const name = key.latin1();
-    const earlier = reading.recall(`compute ${name}`);
+    const work = `compute ${name}`;
+    const earlier = reading.hasAsked(work) ? reading.recall(work) : undefined;
     if (earlier !== undefined && !reading.needsInputs) return earlier;
 
     const root = this.gatherAll(reading, name, table);
     this.keyspace.locate(key);
     if (root === null) return WAITING;
     if (root.outcome !== null) return root.outcome as Outcome;
-    const same = reading.recall(`compute ${name}`, root.signature);
-    return same ?? reading.await(`compute ${name}`, root.signature, this.parts.computer.evaluate(root));
+    const same = reading.adopt(work, root.signature, this.keyspace.now);
+    return same ?? reading.await(work, root.signature, this.parts.computer.evaluate(root));
   }
 
   /** Whether a stored result answers as it is, because it is fresh or because the reader takes a stale one. */

@@ -4,6 +4,7 @@ import type { Claim } from '../store/claim.js';
 import { type Edit, WHOLE_VALUE } from '../store/edit.js';
 import type { Engine } from '../store/engine.js';
 import { Flight } from '../store/flight.js';
+import { packFields } from '../store/hashes/field-cursor.js';
 import { isInternal, Key } from '../store/key.js';
 import { Kind } from '../store/record-header.js';
 import type { Catalog } from './catalog.js';
@@ -14,6 +15,14 @@ import { messageOf, tableError } from './result.js';
 import type { Shelf } from './shelf.js';
 
 const SAVE = 'save';
+const NO_FIELDS: Encoded = { kind: Kind.Hash, bytes: packFields([]) };
+
+/** A command, to be run for what it would change. */
+export interface Rehearsal {
+  /** Whether it removes a key only by leaving a hash with no fields, which is a value to save. */
+  readonly editsFields: boolean;
+  run(): void;
+}
 
 interface Change {
   readonly table: DeclaredTable;
@@ -54,7 +63,7 @@ export class Saves {
   ) {}
 
   /** Whether a command that writes these resident keys may run now. Throws if the origin did not take a value. */
-  require(claim: Claim, names: readonly string[], readsOld: boolean, rehearse: () => void): boolean {
+  require(claim: Claim, names: readonly string[], readsOld: boolean, rehearsal: Rehearsal): boolean {
     const own = claim.joined(SAVE);
     if (own instanceof Save) {
       if (claim.join(own, 0)) return false;
@@ -65,7 +74,7 @@ export class Saves {
     const other = names.map((name) => this.byKey.get(name)).find((save) => save !== undefined);
     if (other !== undefined) return !claim.join(other.released, 0);
 
-    const changes = this.changesOf(rehearse);
+    const changes = this.changesOf(rehearsal);
     if (changes.size === 0) return true;
     const values = [...changes].map(([name, change]) => ({
       name,
@@ -81,6 +90,12 @@ export class Saves {
       save.land();
     });
     return !claim.join(save, 0);
+  }
+
+  /** Throws if the command would change what an origin keeps, since a transaction cannot wait for that. */
+  refuseInTransaction(rehearsal: Rehearsal): void {
+    for (const [name, { table }] of this.changesOf(rehearsal))
+      throw tableError(table.spec.name, name, 'save', 'cannot be part of a transaction');
   }
 
   /** Call when a command is over, with whether it ran. */
@@ -113,14 +128,18 @@ export class Saves {
     return keyspace.peek(key) === Kind.Absent ? null : keyspace.header(key).version;
   }
 
-  private changesOf(rehearse: () => void): Map<string, Change> {
+  private changesOf(rehearsal: Rehearsal): Map<string, Change> {
     const { keyspace } = this.engine;
     const changes = new Map<string, Change>();
     keyspace.rehearsal = (key, edit): void => {
       const table = isInternal(key.hash) ? undefined : this.catalog().of(key);
       const { kind } = edit.header;
       const isSameValue = edit.removed === 0 && edit.inserted.length === 0;
-      if (!table?.spec.save || kind === Kind.Absent || isSameValue) return;
+      if (!table?.spec.save || isSameValue) return;
+      if (kind === Kind.Absent) {
+        if (rehearsal.editsFields) changes.set(key.latin1(), { table, value: NO_FIELDS });
+        return;
+      }
       if (kind === Kind.SplitHash)
         throw tableError(
           table.spec.name,
@@ -135,7 +154,7 @@ export class Saves {
       });
     };
     try {
-      rehearse();
+      rehearsal.run();
     } finally {
       keyspace.rehearsal = null;
     }
@@ -175,7 +194,9 @@ export class Saves {
   }
 }
 
-function decoded(name: string, { table: { spec }, value }: Change): unknown {
+function decoded(name: string, { table, value }: Change): unknown {
+  const { spec } = table;
+  table.checkEntity(name);
   try {
     return decode(spec.type, value);
   } catch (error) {

@@ -4,7 +4,7 @@ import { packFields } from '../store/hashes/field-cursor.js';
 import { HashValue } from '../store/hashes/hash-value.js';
 import { Key } from '../store/key.js';
 import type { Keyspace } from '../store/keyspace.js';
-import { Kind, NO_EXPIRY, RecordHeader } from '../store/record-header.js';
+import { Kind, LENT, NO_EXPIRY, RecordHeader } from '../store/record-header.js';
 import { Absences } from './absences.js';
 import type { Encoded } from './codec.js';
 import type { DeclaredTable } from './declared-table.js';
@@ -126,7 +126,8 @@ export class Shelf {
   /** Makes a resident key hold a value, or none, until `takeBack`, so that a handler can see it. */
   lend(key: Key, value: Encoded | null): void {
     const header = this.header.reset(value?.kind ?? Kind.Absent);
-    header.costMs = 0;
+    header.costMs = value === null ? 0 : LENT;
+    if (value !== null) header.expiresAt = this.keyspace.defaultExpiry(key);
     this.asOwn(() => {
       this.keyspace.putUnjournalled(key, header, value?.bytes ?? EMPTY_SPAN);
     });
@@ -138,8 +139,7 @@ export class Shelf {
     const { keyspace } = this;
     for (let loan = this.lent.pop(); loan !== undefined; loan = this.lent.pop()) {
       const key = keyspace.locate(loan);
-      if (keyspace.isResident(key) && keyspace.peek(key) !== Kind.Absent && keyspace.header(key).costMs === 0)
-        this.lend(key, null);
+      if (keyspace.isLent(key)) this.lend(key, null);
     }
   }
 

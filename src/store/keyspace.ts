@@ -8,6 +8,7 @@ import {
   hasExpired,
   isStamped,
   Kind,
+  LENT,
   NO_EXPIRY,
   plainKind,
   RAW,
@@ -144,10 +145,10 @@ export class Keyspace {
     return value;
   }
 
-  /** A stamped record's cost is its table's, so its header is that of a raw one, as any copy of it will be. */
+  /** A stamped or lent record has no cost of its own, so its header is that of a raw one, as any copy of it will be. */
   header(key: Key): RecordHeader {
     const header = this.records.readHeader(key.record, this.headerRead);
-    if (isStamped(header.kind)) header.costMs = RAW;
+    if (isStamped(header.kind) || header.costMs === LENT) header.costMs = RAW;
     header.kind = plainKind(header.kind);
     return header;
   }
@@ -156,6 +157,18 @@ export class Keyspace {
   stamp(key: Key): Span | null {
     if (!isStamped(this.records.kind(key.record))) return null;
     return this.records.stamp(key.record, this.stampRead);
+  }
+
+  isLent(key: Key): boolean {
+    return key.record !== NO_RECORD && this.records.costMs(key.record) === LENT;
+  }
+
+  /** When a record of this key that is written now runs out, unless it says. */
+  defaultExpiry(key: Key): number {
+    const { tables } = this.tiers;
+    if (!tables.hasLifetimes || isInternal(key.hash)) return NO_EXPIRY;
+    const ttlMs = tables.declaredFor(key)?.rules?.ttlMs ?? Infinity;
+    return ttlMs === Infinity ? NO_EXPIRY : this.now + ttlMs;
   }
 
   tableId(key: Key): number {
@@ -265,10 +278,7 @@ export class Keyspace {
   }
 
   private orDefault(key: Key, expiresAt: number): number {
-    const { tables } = this.tiers;
-    if (!tables.hasLifetimes || expiresAt !== NO_EXPIRY || isInternal(key.hash)) return expiresAt;
-    const ttlMs = tables.declaredFor(key)?.rules?.ttlMs ?? Infinity;
-    return ttlMs === Infinity ? NO_EXPIRY : this.now + ttlMs;
+    return expiresAt === NO_EXPIRY ? this.defaultExpiry(key) : expiresAt;
   }
 
   private removeLapsed(key: Key, isExpired: boolean): void {

@@ -325,6 +325,29 @@ await test('a slow synchronous function is logged', async (t) => {
   await t.resolves(until(() => rig.server.output().split('\n').some(isWarning)));
 });
 
+await test('what was computed ahead of a long wait is checked again after it', async (t) => {
+  await rig.run('SET a:1 1', 'SET a:2 1', 'SET a:3 1 PX 400', 'GET left:2');
+  rig.closeGate();
+  const replies = rig.client.pipeline(
+    ['GET left:2', 'GET slow:1', 'GET shared:2', 'GET lagging:2', 'GET converted:2', 'GET left:3'].map(
+      (line) => line.split(' '),
+    ),
+  );
+  await until(async () => (await rig.ask('EXISTS a:3')) === 0);
+  await rig.ask('SET a:2 100');
+  rig.openGate();
+  const [, , ...late] = await replies;
+  const fresh = await rig.run('MGET shared:2 lagging:2 converted:2 left:3');
+  t.same(late, fresh);
+});
+
+await test('a function that takes the entity is given only text', async (t) => {
+  const binary = (prefix) => Buffer.concat([Buffer.from(prefix), Buffer.of(0xff)]);
+  await rig.client.call('SET', binary('text:'), 'four');
+  t.equal(await rig.client.call('GET', binary('length:')), '4');
+  t.match(await rig.client.call('GET', binary('fan:')), { message: /fan.*not UTF-8/ });
+});
+
 await test('a slow compute holds up no earlier reply of its pipeline', async (t) => {
   await rig.run('SET a:1 1');
   await rig.flood();

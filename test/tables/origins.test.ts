@@ -10,6 +10,9 @@ const TABLES = `
   batch: origin('batch', 'loadMany'),
   saved: { ...origin('saved', 'load', 'save'), timeout: '1m' },
   card: { type: 'hash', ...origin('card', 'load', 'save') },
+  timed: { ...origin('timed', 'load', 'save'), ttl: '1h' },
+  sparse: { ...origin('sparse', 'load', 'entities'), negativeTtl: '1h' },
+  label: { from: ['sparse'], compute: ([name]) => name ?? 'nobody' },
   missing: { ...origin('missing', 'load'), negativeTtl: '1h' },
   brief: { ...origin('brief', 'load'), negativeTtl: 50 },
   listed: origin('listed', 'load', 'save', 'entities'),
@@ -155,6 +158,49 @@ async function check(t: Test, settings: Settings): Promise<void> {
       t.same(await client.call('HMGET', 'card:ann', 'a', 'b'), ['1', '2']);
     });
 
+    await t.test('a hash that loses its last field is saved as empty', async (t) => {
+      const card = origin.table('card').fill({ last: { a: '1' } });
+      t.equal(await client.call('HDEL', 'card:last', 'a'), 1);
+      t.same(card.take('save'), [['last', {}]]);
+      t.same(await client.call('HGETALL', 'card:last'), []);
+    });
+
+    await t.test('a transaction changes no value behind the origin', async (t) => {
+      origin.table('card').fill({ tx: { a: '1', b: '2' } });
+      await client.call('SET', 'loose', 'v');
+      saved.take('save');
+      const lines = [
+        'MULTI',
+        'HDEL card:tx a',
+        'RENAME loose saved:tx',
+        'SET saved:tx v',
+        'DEL saved:a',
+        'EXEC',
+      ];
+      const replies = (await client.pipeline(lines.map((line) => line.split(' ')))).at(-1) as unknown[];
+      for (const reply of replies.slice(0, 3)) t.match(errorOf(reply), /cannot be part of a transaction/);
+      t.equal(replies[3], 1);
+      t.same(await client.call('HMGET', 'card:tx', 'a', 'b'), ['1', '2']);
+      t.same(saved.take('save'), []);
+    });
+
+    await t.test('TTL gives the end of a loaded record, which EXPIRE cannot put off', async (t) => {
+      origin.table('timed').fill({ long: 'v' });
+      await client.call('EXPIRE', 'timed:long', 100_000);
+      t.ok(((await client.call('TTL', 'timed:long')) as number) <= 3600);
+    });
+
+    await t.test('a copy of a value that is not kept is raw', async (t) => {
+      user.fill({ copied: 'v' }).hold();
+      const copy = client.call('COPY', 'user:copied', 'duplicate');
+      await user.untilHeld();
+      await other.call('DEL', 'user:copied');
+      user.release();
+      t.equal(await copy, 1);
+      await client.call('FEATURE.INVALIDATE', 'default');
+      t.equal(await client.call('GET', 'duplicate'), 'v');
+    });
+
     await t.test('a refused write is not saved', async (t) => {
       await client.call('FEATURE.SET', 'saved:ts', 'new', 'TS', 2000);
       saved.take('save');
@@ -177,15 +223,16 @@ async function check(t: Test, settings: Settings): Promise<void> {
     });
 
     await t.test('a write applies once if its key is loaded anew during the save', async (t) => {
-      saved.fill({ once: '1' });
-      await client.call('GET', 'saved:once');
-      saved.hold();
-      const write = client.call('INCR', 'saved:once');
-      await saved.untilHeld();
-      await other.call('FEATURE.INVALIDATE', 'saved');
-      saved.release();
+      const timed = origin.table('timed').fill({ once: '1' });
+      await client.call('GET', 'timed:once');
+      timed.hold();
+      const write = client.call('INCR', 'timed:once');
+      await timed.untilHeld();
+      await other.call('FEATURE.INVALIDATE', 'timed');
+      timed.release();
       t.equal(await write, 2);
-      t.same([await client.call('GET', 'saved:once'), saved.rows.get('once')], ['2', '2']);
+      t.same([await client.call('GET', 'timed:once'), timed.rows.get('once')], ['2', '2']);
+      t.ok(((await client.call('TTL', 'timed:once')) as number) > 0, "and has the table's ttl");
     });
 
     await t.test('a client that leaves during a save leaves the store as the origin is', async (t) => {
@@ -236,6 +283,21 @@ async function check(t: Test, settings: Settings): Promise<void> {
     listed.fill({ behind: 'b' });
     await client.call('FEATURE.INVALIDATE', 'listed');
     t.equal(await client.call('GET', 'listed:behind'), 'b');
+  });
+
+  await t.test('a result of an entity that the filter denies is kept', async (t) => {
+    await client.call('MGET', 'label:ghost');
+    t.equal(await client.call('GET', 'label:ghost'), 'nobody');
+    t.equal(await statOf(client, 'label', 'computes'), 1);
+    t.same(origin.table('sparse').take('load'), []);
+  });
+
+  await t.test('entities that are not text are not taken for each other', async (t) => {
+    const key = Buffer.concat([Buffer.from('saved:'), Buffer.of(0xfe)]);
+    saved.take('save');
+    t.match(errorOf(await client.call('GET', key)), /not UTF-8/);
+    t.match(errorOf(await client.call('SET', key, 'v')), /not UTF-8/);
+    t.same(saved.calls, []);
   });
 
   await t.test('staleIfError serves the last value while the origin fails', async (t) => {
