@@ -93,6 +93,22 @@ function derivedGet(keys: number): Workload {
   };
 }
 
+/** While no input changes, a freshness check needs no look-up. A trickle of writes takes that away. */
+function amidWrites(quiet: Workload): Workload {
+  const written = (side: Side): Side => ({
+    ...side,
+    traffic: { ...side.traffic, updates: { command: side.data.command, share: 0.001 } },
+  });
+  return {
+    ...quiet,
+    name: `${quiet.name}-written`,
+    description: `${quiet.name}, where one request in a thousand SETs an input`,
+    access: 'mixed',
+    subject: written(quiet.subject),
+    baseline: written(quiet.baseline),
+  };
+}
+
 /** The paper gives no deviation. With a sixth, the entities span three deviations on each side. */
 function chain(entities: number): Workload {
   const data = strings(entities, 1024, `source:${ID}`);
@@ -209,6 +225,7 @@ export function defineWorkloads(keys: number): Workload[] {
       target: 1 / 3,
     },
     derivedGet(keys),
+    amidWrites(derivedGet(keys)),
     chain(Math.max(Math.ceil(keys / 50), LEAST_CHAINS)),
     {
       name: 'pool-get',

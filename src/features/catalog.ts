@@ -6,6 +6,9 @@ import type { Tiers } from '../store/tiers.js';
 import { DeclaredTable, rulesOf } from './declared-table.js';
 import type { TableSpec } from './spec.js';
 
+/** What the server was measured to spend on one more compute, beside its function. */
+const COMPUTE_OVERHEAD_MS = 0.022;
+
 /** The tables of one loading of the module, each after its inputs. */
 export class Catalog {
   readonly tables: readonly DeclaredTable[];
@@ -44,22 +47,22 @@ export class Catalog {
   }
 
   /**
-   * Brings up to date what each table's inputs would cost to get again. An input is taken to be in memory as often
-   * as its table's records are, and else to cost a read from disk or, if they are dropped, its own making.
+   * Brings up to date what each table's inputs would cost to get again. An input is taken to be dropped, on disk
+   * or in memory as often as its table's records have been. Its table's present decision says little of that.
    */
   relearn(): void {
-    const { disk, spillRule, settings } = this.tiers;
-    const readMs = settings['disk-cost'] === 'auto' ? disk.cost.readCostMs : settings['disk-cost'] / 2;
+    const readMs = this.tiers.spillRule.readCostMs;
     const missCostMs = ({ stored, isSourced, cost, production }: DeclaredTable): number => {
-      if (!isSourced || spillRule.keepsResultsOf(stored))
-        return stored.keys === 0 ? 0 : Math.max(1 - stored.keysInMemory / stored.keys, 0) * readMs;
+      const diskShare = stored.keys === 0 ? 0 : Math.max(1 - stored.keysInMemory / stored.keys, 0);
       const made = production.computes + production.loads;
-      return Math.min(stored.activity.writeSkips / Math.max(made, 1), 1) * cost.fullMs;
+      const droppedShare = isSourced ? Math.min(stored.activity.writeSkips / Math.max(made, 1), 1) : 0;
+      return droppedShare * (cost.fullMs + COMPUTE_OVERHEAD_MS) + (1 - droppedShare) * diskShare * readMs;
     };
     for (const { inputs, cost, stored, isSourced } of this.tables) {
       if (!isSourced) continue;
       const meanMs = inputs.reduce((sum, input) => sum + missCostMs(input), 0) / Math.max(inputs.length, 1);
       cost.inputsMs = meanMs * cost.inputs;
+      stored.reuses = cost.reuses;
       if (cost.fullMs > 0) stored.costMs = cost.worthMs;
     }
   }

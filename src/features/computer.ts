@@ -30,6 +30,7 @@ export class Computer {
   }
 
   private start(node: Node): Eventual<Outcome> {
+    node.table.cost.noteMiss(node.wasDropped);
     const provenance = { epoch: node.table.epoch, leaves: node.leaves, check: this.shelf.check(node.leaves) };
     const inputs = node.inputs.map((input) => this.evaluate(input));
     const all = inputs.some((input) => input instanceof Promise)

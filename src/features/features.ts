@@ -134,9 +134,11 @@ export class Features implements KeyObserver {
       table.isSourced &&
       !reading.claim.isEmpty &&
       reading.takeWork(`${table.isDerived ? 'compute' : 'load'} ${key.latin1()}`);
-    table.prefetcher?.noteRead(key.hash, wasMade || (isStored && holds.find(key.record)?.fromDisk === true));
+    const isFromDisk = isStored && holds.find(key.record)?.fromDisk === true;
+    table.prefetcher?.noteRead(key.hash, wasMade || isFromDisk);
     if (wasMade || !isStored || !table.isSourced) return;
     table.cost.noteRead(false);
+    if (isFromDisk && table.isDerived) table.cost.noteMiss(true);
     table.production.savedMs += table.cost.fullMs;
   }
 

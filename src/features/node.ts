@@ -18,6 +18,8 @@ export class Node {
   inputs: readonly Node[] = [];
   signature = 0;
   leaves: readonly number[] = [];
+  /** Whether the same result has probably been made before, and was not kept. */
+  wasDropped = false;
   /** What its dependants use if it fails. */
   standIn: Result | null = null;
 

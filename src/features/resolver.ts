@@ -190,7 +190,9 @@ export class Resolver {
       settle(node, shelf.read(key, node !== graph.root));
     } else if (horizon <= absentUntil) {
       settle(node, { value: null, signature: node.signature, validUntil: absentUntil });
-    } else if (reading.takesStandIns) {
+    } else {
+      node.wasDropped = !stamp && shelf.mayHaveDropped(table, node.leaves);
+      if (!reading.takesStandIns) return true;
       const takesStale = stamp && shelf.isWithin(stamp, table, table.spec.staleIfErrorMs);
       node.standIn = takesStale ? { ...shelf.read(key), validUntil: NEVER } : fallbackOf(table);
     }

@@ -67,6 +67,12 @@ export class Shelf {
     return this.keyspace.now - staleAt <= ageMs;
   }
 
+  /** Whether the table drops its results, and some result has been made of these leaves as they are now. */
+  mayHaveDropped({ stored }: DeclaredTable, leaves: readonly number[]): boolean {
+    if (leaves.length === 0 || this.engine.tiers.spillRule.keepsResultsOf(stored)) return false;
+    return leaves.every((hash) => this.watch.isUnchanged(hash, Infinity));
+  }
+
   /** Starts to watch inputs that have just been read. */
   check(leaves: readonly number[]): Check {
     const version = ++this.keyspace.version;

@@ -22,6 +22,12 @@ export class SpillRule {
     return setting === 'auto' ? this.measured.measuredMs : setting;
   }
 
+  /** A `disk-cost` that is given counts as half for the write and half for the read. */
+  get readCostMs(): number {
+    const setting = this.settings['disk-cost'];
+    return setting === 'auto' ? this.measured.readCostMs : setting / 2;
+  }
+
   keeps(record: RecordId): boolean {
     const { records } = this;
     const costMs = records.costMs(record);
@@ -31,13 +37,15 @@ export class SpillRule {
   }
 
   /** Whether what the table's function makes is written. That goes by what the table costs now. */
-  keepsResultsOf({ rules, costMs }: Table): boolean {
+  keepsResultsOf({ rules, costMs, reuses }: Table): boolean {
     const spill = rules?.spill ?? 'auto';
-    return spill === 'auto' ? this.isWorth(costMs) : spill === 'always' && !this.isDiskScarce;
+    return spill === 'auto' ? this.isWorth(costMs, reuses) : spill === 'always' && !this.isDiskScarce;
   }
 
-  private isWorth(costMs: number): boolean {
+  private isWorth(costMs: number, reuses = 1): boolean {
     if (this.isDiskScarce) return false;
-    return isWorthSpilling(costMs, { costAware: this.settings['cost-aware'], diskCostMs: this.diskCostMs });
+    const { readCostMs } = this;
+    const diskCostMs = reuses === 1 ? this.diskCostMs : readCostMs + (this.diskCostMs - readCostMs) / reuses;
+    return isWorthSpilling(costMs, { costAware: this.settings['cost-aware'], diskCostMs });
   }
 }

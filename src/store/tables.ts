@@ -41,6 +41,8 @@ export class Table {
   rules: TableRules | null = null;
   /** What it costs to make one of its stamped records again, as last learned. */
   costMs = 0;
+  /** How many reads from disk would share the cost of writing one. */
+  reuses = 1;
   /** Its recomputable records up to this version are void. */
   invalidatedVersion = 0;
 

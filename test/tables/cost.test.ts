@@ -84,6 +84,18 @@ t.test('a result that is always stale before its next read is dropped', async (t
   await until(async () => (await stats('churned')).decision === 'spill');
 });
 
+t.test('a result that is wanted again and again is worth a write that one use is not', async (t) => {
+  await run([['CONFIG', 'SET', 'disk-cost', 400]]);
+  t.teardown(() => run([['CONFIG', 'SET', 'disk-cost', DISK_MS]]));
+  await declare(`raw: {}, reread: { from: ['raw'], ${SMALL}, compute: ([value]) => sleep(280, value) }`);
+  await write(keysOf('raw', COUNT), KB);
+  await readAll('reread');
+  t.has(await stats('reread'), { decision: 'recompute', reuses: '1.00' });
+  for (let round = 0; round < 4; round++) await readAll('reread');
+  await until(async () => (await stats('reread')).decision === 'spill');
+  t.ok(Number((await stats('reread')).cost_ms) < 400);
+});
+
 t.test('a declared cost takes the place of the learned one', async (t) => {
   await declare(`raw: {},
     said_dear: { from: ['raw'], ${SMALL}, cost: '1s', ${CHEAP} },

@@ -67,6 +67,7 @@ function productionOf(
     function_ms: cost.ownMs.toFixed(4),
     inputs_ms: cost.inputsMs.toFixed(4),
     stale_share: cost.staleShare.toFixed(4),
+    reuses: cost.reuses.toFixed(2),
     cost_ms: cost.worthMs.toFixed(4),
     decision: spills ? 'spill' : 'recompute',
     time_saved_ms: Math.round(production.savedMs),
