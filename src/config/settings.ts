@@ -117,10 +117,10 @@ export const SETTINGS = {
   },
 
   eviction: {
-    type: oneOf('s3fifo', 'lru'),
-    default: 's3fifo',
+    type: oneOf('auto', 'lru', 'mru', 'random', 'hyperbolic', 'tinylfu', 's3fifo'),
+    default: 'auto',
     changeable: true,
-    doc: 'The policy that chooses which records leave memory.',
+    doc: 'The [policy](eviction.md) that chooses which records leave memory. `auto` follows the one that loses least time.',
   },
   'cost-aware': {
     type: yesNo,
@@ -135,10 +135,10 @@ export const SETTINGS = {
     doc: 'Milliseconds for one disk write and one read; `auto` measures it while serving.',
   },
   'table-priority': {
-    type: oneOf('yes', 'no'),
-    default: 'yes',
+    type: oneOf('auto', 'yes', 'no'),
+    default: 'auto',
     changeable: true,
-    doc: 'Whether a touch of one record raises its whole table in the order of eviction.',
+    doc: 'Whether a touch of one record raises its whole table in the order of eviction. With `auto`, only while that pays.',
   },
 
   tables: {

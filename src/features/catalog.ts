@@ -62,6 +62,7 @@ export class Catalog {
       if (!isSourced) continue;
       const meanMs = inputs.reduce((sum, input) => sum + missCostMs(input), 0) / Math.max(inputs.length, 1);
       cost.inputsMs = meanMs * cost.inputs;
+      stored.staleShare = cost.staleShare;
       stored.reuses = cost.reuses;
       if (cost.fullMs > 0) stored.costMs = cost.worthMs;
     }

@@ -1,43 +1,44 @@
+import { Hyperbolic } from './hyperbolic.js';
 import { Lru } from './lru.js';
-import type { Policy, PolicyContext } from './policy.js';
+import { Mru } from './mru.js';
+import type { Admission, Policy, PolicyContext } from './policy.js';
+import { RandomPolicy } from './random.js';
 import { S3Fifo } from './s3fifo.js';
 import { TablePriority } from './table-priority.js';
 import { Tenancy, type Tenants } from './tenancy.js';
-
-interface PolicyKind {
-  readonly create: (context: PolicyContext) => Policy;
-  readonly usesGhost: boolean;
-}
+import { TinyLfu } from './tinylfu.js';
 
 const POLICIES = {
-  lru: { create: (context): Policy => new Lru(context), usesGhost: false },
-  s3fifo: { create: (context): Policy => new S3Fifo(context), usesGhost: true },
-} satisfies Record<string, PolicyKind>;
+  lru: Lru,
+  mru: Mru,
+  random: RandomPolicy,
+  hyperbolic: Hyperbolic,
+  tinylfu: TinyLfu,
+  s3fifo: S3Fifo,
+} satisfies Record<string, new (context: PolicyContext) => Policy>;
 
 export type PolicyName = keyof typeof POLICIES;
+export const POLICY_NAMES = Object.keys(POLICIES) as readonly PolicyName[];
 
 export interface EvictionOptions {
   readonly policy: PolicyName;
   readonly tablePriority: boolean;
+  /** For `tinylfu`, in place of its classic one. */
+  readonly admission?: Admission;
   readonly tenants?: Tenants | null;
 }
 
 /** The policy instances that one choice of options calls for. */
 export class Arrangement {
-  readonly generation: number;
-  readonly usesGhost: boolean;
   readonly policy: Policy;
   readonly tenancy: Tenancy | undefined;
   private readonly tables: TablePriority | undefined;
 
   constructor(
-    context: PolicyContext,
-    private readonly options: EvictionOptions,
+    readonly context: PolicyContext,
+    readonly options: EvictionOptions,
   ) {
-    const kind: PolicyKind = POLICIES[options.policy];
-    const createPolicy = (): Policy => kind.create(context);
-    this.usesGhost = kind.usesGhost;
-    this.generation = context.generation;
+    const createPolicy = (): Policy => new POLICIES[options.policy](context);
     this.tables = options.tablePriority ? new TablePriority(context.entries, createPolicy) : undefined;
     const shared = this.tables ?? createPolicy();
     this.tenancy = options.tenants

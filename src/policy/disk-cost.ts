@@ -10,6 +10,9 @@ const BATCH_WEIGHT = 1 / 16;
  */
 const MAX_SLOWDOWN = 4;
 
+/** `disk-cost` may be set to 0. */
+const LEAST_READ_MS = 0.001;
+
 /** A decaying estimate of what it costs to write one record to the SSD and read it back. */
 export class DiskCost {
   private writeMs = STARTING_GUESS_MS;
@@ -40,6 +43,14 @@ function blend(estimateMs: number, records: number, elapsedMs: number, busyMs: n
   // Timings of zero could bring the estimate so low that a limit in proportion to it would hold it there.
   const limitMs = Math.max(estimateMs * MAX_SLOWDOWN, STARTING_GUESS_MS);
   return estimateMs + (Math.min(sampleMs, limitMs) - estimateMs) * BATCH_WEIGHT;
+}
+
+/**
+ * `Entries.worth` of a record that is spilled, or else made again at `costMs`. That cost already allows for the
+ * share of results that are stale by their next use.
+ */
+export function worthOf(isSpilled: boolean, costMs: number, readCostMs: number, staleShare = 0): number {
+  return isSpilled ? 1 - staleShare : costMs / Math.max(readCostMs, LEAST_READ_MS);
 }
 
 /** Whether an evicted record that takes `costMs` to make again should be written to disk and not dropped. */

@@ -1,10 +1,15 @@
-import { Arrangement, type EvictionOptions } from './arrangement.js';
+import { Arrangement, type EvictionOptions, type PolicyName } from './arrangement.js';
 import { NO_ENTRY, type Entries, type EntryId } from './entries.js';
+import { FrequencySketch } from './frequency-sketch.js';
 import { Ghost } from './ghost.js';
-import type { Policy } from './policy.js';
+import type { Policy, Surroundings } from './policy.js';
 import { GENERATION_BIT, NOT_HELD, USES_MASK } from './state.js';
+import { CLASSIC_ADMISSION } from './tinylfu.js';
 
-export type { EvictionOptions, PolicyName } from './arrangement.js';
+export type { EvictionOptions } from './arrangement.js';
+
+/** So a change of options is over after some admissions, even if the owner never calls `migrate`. */
+const MIGRATIONS_PER_ADMISSION = 64;
 
 /**
  * Decides which record leaves memory next.
@@ -18,36 +23,48 @@ export class Evictor {
   /** Typed-array memory held, which counts toward `maxmemory`. Only the evictor writes it. */
   bytes = 0;
   private readonly ghost = new Ghost();
+  private readonly sketch = new FrequencySketch();
   private wanted: EvictionOptions;
   private current: Arrangement;
   /** Never empty: it is dropped with its last entry. */
   private retiring: Arrangement | undefined = undefined;
 
   constructor(
-    private readonly entries: Entries,
+    protected readonly entries: Entries,
     options: EvictionOptions,
+    protected readonly surroundings: Surroundings,
   ) {
     this.wanted = { ...options };
     this.current = this.arrange(0);
+  }
+
+  get size(): number {
+    return this.current.policy.size + (this.retiring?.policy.size ?? 0);
+  }
+
+  get isMigrating(): boolean {
+    return this.retiring !== undefined;
   }
 
   holds(entry: EntryId): boolean {
     return this.entries.policyState(entry) !== NOT_HELD;
   }
 
-  /** The recent uses that the policy has counted, which under `lru` are none. */
+  /** The recent uses that the policy has counted, which only `s3fifo` and `tinylfu` keep here. */
   frequency(entry: EntryId): number {
     return this.entries.policyState(entry) & USES_MASK;
   }
 
   /** Takes in an entry that is not held, and raises its table. */
-  admit(entry: EntryId): void {
+  admit(entry: EntryId, _keyHash: number): void {
+    if (this.retiring !== undefined) this.migrate(MIGRATIONS_PER_ADMISSION);
     this.current.policy.admit(entry);
     this.retiring?.raiseTable(this.entries.tableId(entry));
+    this.count();
   }
 
   /** Notes a use of a held entry, and raises its table. */
-  touch(entry: EntryId): void {
+  touch(entry: EntryId, _keyHash: number): void {
     const state = this.entries.policyState(entry);
     if (this.retiring === undefined) this.current.policy.touch(entry, state);
     else this.touchWhileMigrating(entry, state, this.retiring);
@@ -60,11 +77,11 @@ export class Evictor {
   }
 
   /** Lets go of a held entry. */
-  remove(entry: EntryId): void {
+  remove(entry: EntryId, _keyHash: number): void {
     const state = this.entries.policyState(entry);
     this.holderOf(state).remove(entry, state);
     this.entries.setPolicyState(entry, NOT_HELD);
-    this.ghost.fit(this.size);
+    this.fit(this.size);
     this.settle();
   }
 
@@ -72,7 +89,7 @@ export class Evictor {
   evict(): EntryId {
     const { size } = this;
     if (size === 0) return NO_ENTRY;
-    this.ghost.fit(size - 1);
+    this.fit(size - 1);
     const victim = (this.retiring ?? this.current).policy.evict();
     this.entries.setPolicyState(victim, NOT_HELD);
     this.settle();
@@ -81,7 +98,7 @@ export class Evictor {
 
   /** The same from a tenant that holds more than this. Gives `NO_ENTRY` if it does not. */
   evictBeyond(tableId: number, maxBytes: number): EntryId {
-    this.ghost.fit(Math.max(this.size - 1, 0));
+    this.fit(Math.max(this.size - 1, 0));
     const victim = this.current.tenancy?.evictBeyond(tableId, maxBytes) ?? NO_ENTRY;
     if (victim !== NO_ENTRY) this.entries.setPolicyState(victim, NOT_HELD);
     this.settle();
@@ -115,24 +132,28 @@ export class Evictor {
     this.current = this.arrange(0);
     this.retiring = undefined;
     this.ghost.clear();
+    this.sketch.clear();
     this.settle();
   }
 
-  private get size(): number {
-    return this.current.policy.size + (this.retiring?.policy.size ?? 0);
+  private arrange(generation: number): Arrangement {
+    const { entries, surroundings, ghost, sketch, wanted } = this;
+    const admission = wanted.admission ?? CLASSIC_ADMISSION;
+    return new Arrangement({ entries, surroundings, ghost, sketch, generation, admission, bytes: 0 }, wanted);
   }
 
-  private arrange(generation: number): Arrangement {
-    return new Arrangement({ entries: this.entries, ghost: this.ghost, generation }, this.wanted);
+  private fit(entryCount: number): void {
+    this.ghost.fit(entryCount);
+    this.sketch.fit(entryCount);
   }
 
   private holderOf(state: number): Policy {
     const { current, retiring } = this;
-    return (retiring?.generation === (state & GENERATION_BIT) ? retiring : current).policy;
+    return (retiring?.context.generation === (state & GENERATION_BIT) ? retiring : current).policy;
   }
 
   private touchWhileMigrating(entry: EntryId, state: number, retiring: Arrangement): void {
-    if ((state & GENERATION_BIT) === retiring.generation) this.crossOver(entry, state, retiring);
+    if ((state & GENERATION_BIT) === retiring.context.generation) this.crossOver(entry, state, retiring);
     this.current.policy.touch(entry, this.entries.policyState(entry));
     retiring.raiseTable(this.entries.tableId(entry));
     this.settle();
@@ -148,9 +169,20 @@ export class Evictor {
     if (this.retiring?.policy.size === 0) this.retiring = undefined;
     if (this.retiring === undefined && !this.current.follows(this.wanted)) {
       if (this.current.policy.size > 0) this.retiring = this.current;
-      this.current = this.arrange(this.current.generation ^ GENERATION_BIT);
+      this.current = this.arrange(this.current.context.generation ^ GENERATION_BIT);
     }
-    if (this.ghost.bytes > 0 && !this.current.usesGhost && !this.retiring?.usesGhost) this.ghost.clear();
-    this.bytes = this.ghost.bytes;
+    this.current.context.admission = this.wanted.admission ?? CLASSIC_ADMISSION;
+    if (this.ghost.bytes > 0 && !this.runs('s3fifo')) this.ghost.clear();
+    if (this.sketch.bytes > 0 && !this.runs('tinylfu')) this.sketch.clear();
+    this.count();
+  }
+
+  private runs(policy: PolicyName): boolean {
+    return this.current.options.policy === policy || this.retiring?.options.policy === policy;
+  }
+
+  private count(): void {
+    const { ghost, sketch, current, retiring } = this;
+    this.bytes = ghost.bytes + sketch.bytes + current.context.bytes + (retiring?.context.bytes ?? 0);
   }
 }

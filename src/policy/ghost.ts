@@ -1,3 +1,5 @@
+import { remix, scale } from './remix.js';
+
 const BUCKET_SLOTS = 16;
 const VACANT = 0;
 const NO_SLOTS = new Uint16Array(0);
@@ -62,10 +64,9 @@ export class Ghost {
     this.bytes = slots.byteLength;
   }
 
-  /** The hash's high bits choose the bucket, which leaves its low bits to tell keys apart. */
   private firstSlot(keyHash: number): number {
     const bucketCount = this.slots.length / BUCKET_SLOTS;
-    return Math.floor(((keyHash >>> 0) / 2 ** 32) * bucketCount) * BUCKET_SLOTS;
+    return scale(remix(keyHash), bucketCount) * BUCKET_SLOTS;
   }
 }
 

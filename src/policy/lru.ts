@@ -5,9 +5,9 @@ import { MAIN_QUEUE } from './state.js';
 
 /** Evicts the least recently used entry. */
 export class Lru implements Policy {
-  private readonly queue: Queue;
+  protected readonly queue: Queue;
 
-  constructor(private readonly context: PolicyContext) {
+  constructor(protected readonly context: PolicyContext) {
     this.queue = new Queue(context.entries);
   }
 

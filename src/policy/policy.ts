@@ -1,12 +1,36 @@
 import type { Entries, EntryId } from './entries.js';
+import type { FrequencySketch } from './frequency-sketch.js';
 import type { Ghost } from './ghost.js';
+
+/** How many entries one eviction may spare. Without a limit, it would walk them all when all are hot. */
+export const MAX_REPRIEVES = 256;
+
+/** The clock and the dice, which the server and the simulator each supply. */
+export interface Surroundings {
+  /** In milliseconds. */
+  now(): number;
+  /** From 0 up to but not including 1. */
+  random(): number;
+}
+
+/** How `tinylfu` divides memory and judges a newcomer. It can change without moving an entry. */
+export interface Admission {
+  readonly windowShare: number;
+  /** Whether uses count by the time that they save for each byte, and not all alike. */
+  readonly isWeighted: boolean;
+}
 
 /** What the instances of a policy share. There may be one instance a table, so each keeps little of its own. */
 export interface PolicyContext {
   readonly entries: Entries;
+  readonly surroundings: Surroundings;
   readonly ghost: Ghost;
+  readonly sketch: FrequencySketch;
   /** Zero or `GENERATION_BIT`: part of every state that these instances write. */
   readonly generation: number;
+  admission: Admission;
+  /** The typed-array memory that the instances hold themselves. */
+  bytes: number;
 }
 
 /**

@@ -1,13 +1,10 @@
 import type { EntryId } from './entries.js';
-import type { Policy, PolicyContext } from './policy.js';
+import { MAX_REPRIEVES, type Policy, type PolicyContext } from './policy.js';
 import { Queue } from './queue.js';
-import { MAIN_QUEUE, MAX_USES, QUEUE_MASK, SMALL_QUEUE, USES_MASK } from './state.js';
+import { countUse, MAIN_QUEUE, QUEUE_MASK, SMALL_QUEUE, USES_MASK } from './state.js';
 
 const SMALL_QUEUE_SHARE = 0.1;
 const USES_TO_PROMOTE = 2;
-
-/** How many entries one eviction may spare. Without a limit, it would walk them all when all are hot. */
-export const MAX_REPRIEVES = 256;
 
 /**
  * S3-FIFO (Yang and others, SOSP 2023). Most keys are never asked for again, so a newcomer waits in a small
@@ -38,7 +35,7 @@ export class S3Fifo implements Policy {
   }
 
   touch(entry: EntryId, state: number): void {
-    if ((state & USES_MASK) < MAX_USES) this.context.entries.setPolicyState(entry, state + 1);
+    countUse(this.context.entries, entry, state);
   }
 
   remove(entry: EntryId, state: number): void {

@@ -112,7 +112,7 @@ export class Keyspace {
       return kind;
     }
     const { activity } = tables.get(this.records.tableId(key.record));
-    if (this.residency.use(key.record)) {
+    if (this.residency.use(key)) {
       statistics.diskHits++;
       activity.diskHits++;
     } else {
@@ -124,7 +124,7 @@ export class Keyspace {
 
   /** Raises a record that exists, and counts no hit. */
   touch(key: Key): void {
-    this.residency.use(key.record);
+    this.residency.use(key);
   }
 
   /** Where the key lives when no command has it in hand. */

@@ -1,4 +1,4 @@
-import { evictionOptions } from './eviction-options.js';
+import { evictionSettings } from './eviction-settings.js';
 import { NO_RECORD } from './key.js';
 import type { Residency } from './residency.js';
 import type { Tiers } from './tiers.js';
@@ -52,7 +52,7 @@ export class Reclaimer {
   reconfigure(): void {
     const { memory, settings, tables } = this.tiers;
     memory.arena.setBudget(settings.maxmemory);
-    memory.evictor.reconfigure(evictionOptions(settings, tables));
+    memory.evictor.follow(evictionSettings(settings, tables));
     this.retarget();
     this.scheduleStep();
   }
@@ -61,6 +61,7 @@ export class Reclaimer {
     this.slackBytes *= SLACK_DECAY_PER_TICK;
     this.retarget();
     this.reclaim();
+    if (this.tiers.memory.evictor.isMigrating) this.scheduleStep();
   }
 
   private get isOverTarget(): boolean {
@@ -76,6 +77,7 @@ export class Reclaimer {
     this.slackBytes = Math.min(this.slackBytes, budgetBytes / 2);
     const keptFree = this.writeBack.headroomBytes + memory.arena.sharedPageBytes + this.slackBytes;
     this.targetBytes = Math.max(budgetBytes - keptFree, budgetBytes / 4);
+    memory.evictor.capacityBytes = Math.max(this.targetBytes - memory.index.bytes - memory.evictor.bytes, 0);
   }
 
   private evict(): void {

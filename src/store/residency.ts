@@ -1,6 +1,6 @@
 import { EMPTY_SPAN } from '../bytes/span.js';
 import { Edit } from './edit.js';
-import { evictionOptions } from './eviction-options.js';
+import { evictionSettings } from './eviction-settings.js';
 import { isInternal, Key, NO_RECORD, type RecordId } from './key.js';
 import { OpenListings } from './listing.js';
 import type { Hold } from './memory/holds.js';
@@ -79,8 +79,8 @@ export class Residency {
       this.countKey(table, expiresAt, 1);
       for (const observer of this.observers) observer.changed(key);
     }
-    if (this.isOversized(record)) this.passThrough(record);
-    else this.use(record);
+    if (this.isOversized(record)) this.passThrough(key);
+    else this.use(key);
   }
 
   /** Puts what the disk had in the place that was kept for it. It leaves again unless a command uses it. */
@@ -108,17 +108,17 @@ export class Residency {
   }
 
   /** Tells the policy that a record was used. Returns whether this is the use for which it was read from disk. */
-  use(record: RecordId): boolean {
+  use({ record, hash }: Key): boolean {
     const { evictor, holds, records } = this.tiers.memory;
     if (evictor.holds(record)) {
-      evictor.touch(record);
+      evictor.touch(record, hash);
       return false;
     }
     const hold = holds.find(record);
     // While the disk is behind, a record that it has already must not push out ones that it has yet to take.
     const staysOut =
       this.isOversized(record) || (this.writeBack.isBehind && !records.has(record, Flag.Dirty));
-    if (!staysOut) evictor.admit(record);
+    if (!staysOut) evictor.admit(record, hash);
     if (hold === undefined) return false;
     if (!staysOut) holds.setLeaving(hold, 0);
     const { fromDisk } = hold;
@@ -167,7 +167,7 @@ export class Residency {
     const { memory, tables, settings } = this.tiers;
     memory.clear();
     tables.clear();
-    memory.evictor.reconfigure(evictionOptions(settings, tables));
+    memory.evictor.follow(evictionSettings(settings, tables));
     this.writeBack.deleteAll();
     for (const listing of this.listings) listing.forgetDisk();
     this.keyCount = this.expiringKeyCount = this.keysInMemory = 0;
@@ -177,7 +177,7 @@ export class Residency {
     const { memory, tables } = this.tiers;
     const { records, evictor } = memory;
     const table = tables.get(records.tableId(key.record));
-    if (evictor.holds(key.record)) evictor.remove(key.record);
+    if (evictor.holds(key.record)) evictor.remove(key.record, key.hash);
     this.leave(key.record, table);
     if (!isInternal(key.hash)) {
       this.countKey(table, records.expiresAt(key.record), -1);
@@ -241,9 +241,9 @@ export class Residency {
     return this.tiers.memory.arena.length(record) * 2 > this.tiers.settings.maxmemory;
   }
 
-  private passThrough(record: RecordId): void {
+  private passThrough({ record, hash }: Key): void {
     const { evictor, holds } = this.tiers.memory;
-    if (evictor.holds(record)) evictor.remove(record);
+    if (evictor.holds(record)) evictor.remove(record, hash);
     this.passingThrough.push(holds.pin(record));
     this.dismiss(record);
   }

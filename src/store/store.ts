@@ -4,7 +4,7 @@ import { DataFolder } from './data-folder.js';
 import { DiskTier } from './disk/disk-tier.js';
 import { Engine } from './engine.js';
 import { causeOf, StoreOpenError } from './errors.js';
-import { evictionOptions } from './eviction-options.js';
+import { evictionSettings } from './eviction-settings.js';
 import { DiskHealth } from './health.js';
 import { Journal } from './journal/journal.js';
 import { Segments } from './journal/segments.js';
@@ -103,14 +103,19 @@ async function createEngine(
   const disk = new DiskTier(folder.rocks, health, closing);
   const tables = new Tables();
   tables.declare(declarations);
-  const memory = new MemoryTier(settings.maxmemory, folder.seed, evictionOptions(settings, tables));
+  const memory = new MemoryTier(
+    settings.maxmemory,
+    folder.seed,
+    evictionSettings(settings, tables),
+    (record) => spillRule.worth(record),
+  );
   const journal = new Journal(
     await Segments.list(folder.journalPath, folder.seed),
     settings,
     health,
     closing,
   );
-  const spillRule = new SpillRule(settings, disk.cost, memory.records, tables);
+  const spillRule: SpillRule = new SpillRule(settings, disk.cost, memory.records, tables);
   const tiers = {
     settings,
     memory,

@@ -43,6 +43,8 @@ export class Table {
   costMs = 0;
   /** How many reads from disk would share the cost of writing one. */
   reuses = 1;
+  /** How often one is found stale. */
+  staleShare = 0;
   /** Its recomputable records up to this version are void. */
   invalidatedVersion = 0;
 

@@ -59,7 +59,7 @@ await t.test('a record header, with every choice of attributes', async (t) => {
 });
 
 await t.test('a record in memory', async (t) => {
-  const memory = new MemoryTier(2 ** 20, SEED, { policy: 'lru', tablePriority: false });
+  const memory = new MemoryTier(2 ** 20, SEED, { eviction: 'lru', tablePriority: 'no' }, () => 1);
   const key = Object.assign(Key.named('ab'), { hash: 1 });
   const record = memory.write(key, editOf(EXPIRING).replace(VALUE));
   memory.records.setPrevious(record, 0x0a);

@@ -152,7 +152,7 @@ for (const [name, budget, isAtEnd] of BUDGETS) {
 
   await t.test(`the index, the policy and holds follow records that move, under ${name}`, async (t) => {
     const random = new Random(budget / MB);
-    const memory = new MemoryTier(budget, SEED, { policy: 'lru', tablePriority: false });
+    const memory = new MemoryTier(budget, SEED, { eviction: 'lru', tablePriority: 'no' }, () => 1);
     const { records, evictor, holds } = memory;
     const arena = shrink(memory.arena, isAtEnd);
     /** In order of arrival, which is the order of eviction since nothing is touched. */
@@ -220,7 +220,7 @@ for (const [name, budget, isAtEnd] of BUDGETS) {
 
 await t.test('a resident record costs at most 40 bytes beyond its key and value', async (t) => {
   const random = new Random(1);
-  const memory = new MemoryTier(256 * MB, SEED, { policy: 's3fifo', tablePriority: true });
+  const memory = new MemoryTier(256 * MB, SEED, { eviction: 's3fifo', tablePriority: 'yes' }, () => 1);
   const count = 100_000;
   let payloadBytes = 0;
   for (let index = 0; index < count; index++) {

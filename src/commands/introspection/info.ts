@@ -1,4 +1,6 @@
 import { arch, release, type } from 'node:os';
+import { CLASSIC_ADMISSION } from '../../policy/tinylfu.js';
+import type { TunedEvictor } from '../../policy/tuned-evictor.js';
 import { FORMAT_VERSION } from '../../store/data-folder.js';
 import { REDIS_VERSION } from '../compatibility.js';
 import type { Host } from '../host.js';
@@ -108,12 +110,24 @@ function tiers({ store: { engine, upkeep }, config, features }: Host): Fields {
     tables: tables.inUse().length,
     eviction: config.values.eviction,
     table_priority: config.values['table-priority'],
+    ...evictionNow(engine.tiers.memory.evictor),
     disk_cost_ms: spillRule.diskCostMs.toFixed(4),
     disk_bytes: upkeep.quota.usedBytes,
     disk_directory_bytes: disk.directory.hashes.bytes,
     rocksdb_index_bytes: disk.rocksIndexBytes,
     write_backlog_bytes: engine.writeBack.backlogBytes,
     compacted_pages: statistics.compactedPages,
+  };
+}
+
+function evictionNow({ running, switches, isMigrating }: TunedEvictor): Fields {
+  const { policy, tablePriority, admission = CLASSIC_ADMISSION } = running;
+  return {
+    eviction_now: policy,
+    ...(policy === 'tinylfu' && { eviction_window: admission.windowShare }),
+    table_priority_now: tablePriority ? 'yes' : 'no',
+    eviction_switches: switches,
+    eviction_migrating: isMigrating ? 1 : 0,
   };
 }
 

@@ -1,7 +1,7 @@
 import { copyBytes } from '../../bytes/region.js';
 import type { HashSeed } from '../../bytes/sip-hash.js';
 import { Span } from '../../bytes/span.js';
-import { type EvictionOptions, Evictor } from '../../policy/evictor.js';
+import { type EvictionSettings, TunedEvictor } from '../../policy/tuned-evictor.js';
 import { type Edit, WHOLE_VALUE } from '../edit.js';
 import { HashTable, NO_SLOT } from '../hash-table.js';
 import { isInternal, type Key, NO_RECORD, type RecordId } from '../key.js';
@@ -21,16 +21,21 @@ export class MemoryTier {
   readonly arena: Arena;
   readonly records: Records;
   readonly index = new HashTable(2);
-  readonly evictor: Evictor;
+  readonly evictor: TunedEvictor;
   readonly holds: Holds;
   /** For each page, a time before which nothing in it expires. Most pages have no entry. */
   readonly earliestExpiry: (number | undefined)[] = [];
   private readonly oldValue = new Span();
 
-  constructor(budgetBytes: number, seed: HashSeed, eviction: EvictionOptions) {
+  constructor(
+    budgetBytes: number,
+    seed: HashSeed,
+    eviction: EvictionSettings,
+    worth: (record: RecordId) => number,
+  ) {
     this.arena = new Arena(budgetBytes);
-    this.records = new Records(this.arena, seed);
-    this.evictor = new Evictor(this.records, eviction);
+    this.records = new Records(this.arena, seed, worth);
+    this.evictor = new TunedEvictor(this.records, eviction, { now: Date.now, random: Math.random });
     this.holds = new Holds(this.records);
   }
 

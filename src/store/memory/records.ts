@@ -63,6 +63,7 @@ export class Records implements Entries {
   constructor(
     private readonly arena: Arena,
     private readonly seed: HashSeed,
+    readonly worth: (record: RecordId) => number,
   ) {
     this.pages = arena.pages;
   }
@@ -153,6 +154,10 @@ export class Records implements Entries {
 
   keyHash(record: RecordId): number {
     return hashKey(this.seed, this.key(record, this.hashed), this.has(record, Flag.Internal));
+  }
+
+  bytes(record: RecordId): number {
+    return this.arena.footprint(record);
   }
 
   tableId(record: RecordId): number {

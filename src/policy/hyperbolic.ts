@@ -1,0 +1,91 @@
+import type { EntryId } from './entries.js';
+import { RandomPolicy } from './random.js';
+import { USES_MASK } from './state.js';
+
+const SAMPLES = 16;
+
+/* An entry's `next` link holds  admittedAt:24  uses:8. */
+const USES_BITS = 8;
+const MAX_USES = (1 << USES_BITS) - 1;
+const TIME_MASK = 2 ** (32 - USES_BITS) - 1;
+/** Time passes by admissions. A turnover, as many of those as there are entries, is this long at any size. */
+const TICKS_PER_TURNOVER = 4096;
+/** The length of a turnover in real time is measured over this part of one. */
+const TICKS_PER_TIMING = TICKS_PER_TURNOVER / 8;
+/** Below this, the order of records that cost next to nothing would no longer follow their uses. */
+const LEAST_WORTH = 1e-3;
+
+/**
+ * Hyperbolic caching (Blankstein, Sen and Freedman, ATC 2017). An entry's uses divided by its time in memory estimate
+ * its rate of use: high at first, and then ever nearer the truth. That rate is weighted by what a hit saves for each
+ * byte, which counts how often a result goes stale, and by the chance of a use before the entry expires. Such a
+ * priority fits no queue, so the victim is the lowest of a few entries drawn at random.
+ */
+export class Hyperbolic extends RandomPolicy {
+  private ticks = 0;
+  /** Zero until it has been measured. */
+  private msPerTick = 0;
+  private timedTicks = -1;
+  private timedAt = 0;
+
+  override admit(entry: EntryId): void {
+    super.admit(entry);
+    this.ticks += TICKS_PER_TURNOVER / this.size;
+    this.write(entry, 0, 1);
+  }
+
+  override touch(entry: EntryId): void {
+    const word = this.context.entries.next(entry);
+    if ((word & MAX_USES) < MAX_USES) this.context.entries.setNext(entry, (word + 1) as EntryId);
+    // Halving both keeps the rate, and keeps the age of a hot entry from wrapping around.
+    else this.write(entry, this.ageOf(word) / 2, (MAX_USES + 1) / 2);
+  }
+
+  /** Its past is not known, so it counts as one turnover old, with the uses that the other policy counted. */
+  override adopt(entry: EntryId, state: number): void {
+    super.admit(entry);
+    this.write(entry, TICKS_PER_TURNOVER, 1 + (state & USES_MASK));
+  }
+
+  protected override choose(): EntryId {
+    const now = this.context.surroundings.now();
+    this.time(now);
+    let victim = this.bag.draw();
+    let least = this.priorityOf(victim, now);
+    for (let drawn = 1; drawn < SAMPLES; drawn++) {
+      const entry = this.bag.draw();
+      const priority = this.priorityOf(entry, now);
+      if (priority >= least) continue;
+      victim = entry;
+      least = priority;
+    }
+    return victim;
+  }
+
+  private priorityOf(entry: EntryId, now: number): number {
+    const { entries } = this.context;
+    const word = entries.next(entry);
+    const usesPerTick = (word & MAX_USES) / (this.ageOf(word) + 1);
+    const priority = (usesPerTick * Math.max(entries.worth(entry), LEAST_WORTH)) / entries.bytes(entry);
+    const expiresAt = entries.expiresAt(entry);
+    if (expiresAt === 0) return priority;
+    if (expiresAt <= now) return 0;
+    return priority * (1 - Math.exp((-usesPerTick * (expiresAt - now)) / this.msPerTick));
+  }
+
+  private time(now: number): void {
+    const { ticks, timedTicks } = this;
+    if (timedTicks >= 0 && ticks - timedTicks < TICKS_PER_TIMING) return;
+    if (timedTicks >= 0) this.msPerTick = Math.max(now - this.timedAt, 0) / (ticks - timedTicks);
+    this.timedTicks = ticks;
+    this.timedAt = now;
+  }
+
+  private ageOf(word: number): number {
+    return (this.ticks - (word >>> USES_BITS)) & TIME_MASK;
+  }
+
+  private write(entry: EntryId, age: number, uses: number): void {
+    this.context.entries.setNext(entry, (((Math.floor(this.ticks) - age) << USES_BITS) | uses) as EntryId);
+  }
+}

@@ -1,0 +1,123 @@
+import { candidatesFor, type EvictionSettings } from './candidates.js';
+import { Contest, SHADOW_ENTRIES } from './contest.js';
+import type { Entries, EntryId } from './entries.js';
+import { type EvictionOptions, Evictor } from './evictor.js';
+import type { Item } from './model-cache.js';
+import type { Surroundings } from './policy.js';
+
+export type { EvictionSettings } from './candidates.js';
+
+/** A key is in the sample if this many bits of its hash are below the threshold. */
+const SAMPLE_SPACE = 2 ** 30;
+const ADMISSIONS_PER_CHECK = 64;
+const SIZES_REMEMBERED = 1024;
+
+/**
+ * An evictor that takes the settings as the user gives them. Where they say `auto`, it shows a sample of the keys to a
+ * `Contest` among the candidates, and runs the leader.
+ */
+export class TunedEvictor extends Evictor {
+  /** What the entries may take in all, in the unit of `Entries.bytes`. The owner keeps it current. */
+  capacityBytes = Infinity;
+  /** What runs now, or will once the entries have moved. */
+  running: EvictionOptions;
+  switches = 0;
+  private contest: Contest | null = null;
+  /** Zero while there is no contest, or before the first admission. */
+  private threshold = 0;
+  private admissions = 0;
+  private meanBytes = 0;
+  private readonly item: Item = { key: 0, hash: 0, tableId: 0, bytes: 0, worth: 0, expiresAt: 0 };
+
+  constructor(
+    entries: Entries,
+    private settings: EvictionSettings,
+    surroundings: Surroundings,
+  ) {
+    const [first] = candidatesFor(settings);
+    super(entries, first, surroundings);
+    this.running = first;
+    this.restart();
+  }
+
+  /** The share of the keys that the shadows see. */
+  get sampleShare(): number {
+    return this.threshold / SAMPLE_SPACE;
+  }
+
+  follow(settings: EvictionSettings): void {
+    const { eviction, tablePriority, tenants } = this.settings;
+    if (
+      settings.eviction === eviction &&
+      settings.tablePriority === tablePriority &&
+      settings.tenants === tenants
+    )
+      return;
+    this.settings = settings;
+    this.restart();
+  }
+
+  override admit(entry: EntryId, keyHash: number): void {
+    super.admit(entry, keyHash);
+    if (this.contest === null) return;
+    const weight = 1 / Math.min(++this.admissions, SIZES_REMEMBERED);
+    this.meanBytes += (this.entries.bytes(entry) - this.meanBytes) * weight;
+    if (this.admissions % ADMISSIONS_PER_CHECK === 1) this.resample(this.contest);
+    if (this.isSampled(keyHash)) this.show(entry, keyHash);
+  }
+
+  override touch(entry: EntryId, keyHash: number): void {
+    super.touch(entry, keyHash);
+    if (this.isSampled(keyHash)) this.show(entry, keyHash);
+  }
+
+  override raiseTable(tableId: number): void {
+    super.raiseTable(tableId);
+    if (this.contest !== null && this.surroundings.random() < this.sampleShare)
+      this.contest.raiseTable(tableId);
+  }
+
+  override remove(entry: EntryId, keyHash: number): void {
+    super.remove(entry, keyHash);
+    if (this.isSampled(keyHash)) this.contest?.remove(keyHash);
+  }
+
+  override clear(): void {
+    super.clear();
+    this.restart();
+  }
+
+  private restart(): void {
+    const candidates = candidatesFor(this.settings);
+    this.contest = candidates.length > 1 ? new Contest(candidates, this.surroundings) : null;
+    this.threshold = this.admissions = 0;
+    this.reconfigure((this.running = candidates[0]));
+  }
+
+  private isSampled(keyHash: number): boolean {
+    return Math.imul(keyHash, 0x9e3779b1) >>> 2 < this.threshold;
+  }
+
+  /** Halves or doubles the sample until the shadows of a full memory are of their due size. */
+  private resample(contest: Contest): void {
+    const before = this.threshold;
+    const entriesWhenFull = Math.max(this.size, this.capacityBytes / this.meanBytes);
+    const shadowEntries = entriesWhenFull * this.sampleShare;
+    if (shadowEntries <= SHADOW_ENTRIES && shadowEntries * 3 >= SHADOW_ENTRIES) return;
+    this.threshold =
+      SAMPLE_SPACE >> Math.min(Math.max(Math.ceil(Math.log2(entriesWhenFull / SHADOW_ENTRIES)), 0), 30);
+    if (this.threshold < before) contest.retain((keyHash) => this.isSampled(keyHash));
+  }
+
+  private show(entry: EntryId, keyHash: number): void {
+    const { entries, item, contest } = this;
+    item.key = item.hash = keyHash;
+    item.tableId = entries.tableId(entry);
+    item.bytes = entries.bytes(entry);
+    item.worth = entries.worth(entry);
+    item.expiresAt = entries.expiresAt(entry);
+    if (!contest?.use(item, this.capacityBytes * this.sampleShare)) return;
+    this.switches++;
+    this.reconfigure((this.running = contest.leader));
+  }
+}
