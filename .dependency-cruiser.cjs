@@ -7,7 +7,7 @@ const LAYERS = [
   ['pool'],
   ['store'],
   ['policy'],
-  ['resp', 'config'],
+  ['resp', 'config', 'trace'],
   ['bytes'],
 ];
 

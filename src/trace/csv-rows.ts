@@ -1,0 +1,128 @@
+import type { Access, Operation } from './access.js';
+import { Column } from './column.js';
+import { splitFields } from './fields.js';
+import type { CsvLayout } from './layout.js';
+import type { Lines } from './lines.js';
+import { parseShare, RECORDED_MARK, unescapeKey } from './recorded.js';
+import { lineError, shown, TraceError } from './trace-error.js';
+import { meaningOf, operationOf, type Role } from './vocabulary.js';
+
+const MAX_NAMED_COLUMNS = 8;
+
+/** Turns the lines below a header into accesses. */
+export class CsvRows {
+  private readonly columns: Partial<Record<Role, Column>> = {};
+  private readonly keyIndex: number;
+  private readonly leastFields: number;
+
+  constructor(
+    private readonly layout: CsvLayout,
+    notes: string[],
+  ) {
+    const { columns } = this;
+    const ignored: string[] = [];
+    for (const [index, name] of layout.columnNames.entries()) {
+      const meaning = meaningOf(name);
+      if (meaning === undefined) {
+        if (name !== '') ignored.push(shown(name));
+        continue;
+      }
+      const rival = columns[meaning.role];
+      if (rival !== undefined) {
+        throw new TraceError(
+          `the columns ${shown(rival.name)} and ${shown(name)} both give the ${meaning.role}; rename one`,
+        );
+      }
+      columns[meaning.role] = new Column(index, name, meaning, notes);
+    }
+    if (ignored.length > 0) {
+      const names = ignored.slice(0, MAX_NAMED_COLUMNS).join(', ');
+      notes.push(`only op, key, size, cost, time and ttl are read, and not the columns ${names}`);
+    }
+    if (columns.key === undefined) throw new TraceError('the header names no key column');
+    this.keyIndex = columns.key.index;
+    // People leave out empty fields at the end. The server does not, so there a short line was cut off.
+    this.leastFields =
+      layout.sampleShare === null
+        ? Math.max(this.keyIndex, columns.op?.index ?? 0) + 1
+        : layout.columnNames.length;
+  }
+
+  async parse(lines: Lines): Promise<Access[]> {
+    const kept = this.withoutComments(lines);
+    const accesses: Access[] = [];
+    (await splitFields(kept, this.layout.delimiter)).forEach((row, index) => {
+      if (row.every((field) => field === '') || this.isHeaderAgain(row)) return;
+      this.checkFieldCount(row, kept.texts[index], kept.numbers[index]);
+      accesses.push(this.accessOf(row, kept.numbers[index]));
+    });
+    return accesses;
+  }
+
+  private withoutComments({ texts, numbers }: Lines): Lines {
+    const kept: Lines = { texts: [], numbers: [] };
+    texts.forEach((text, index) => {
+      if (text.startsWith(RECORDED_MARK)) {
+        if (parseShare(text, numbers[index]) === this.layout.sampleShare) return;
+        throw lineError(
+          numbers[index],
+          `${shown(text)} begins a trace with another sample; read each by itself`,
+        );
+      }
+      // In the first column, a key may begin with the same sign.
+      if (text.startsWith('#') && this.keyIndex > 0) return;
+      kept.texts.push(text);
+      kept.numbers.push(numbers[index]);
+    });
+    return kept;
+  }
+
+  /** Files that were joined have a header each. A single name could as well be a key. */
+  private isHeaderAgain(row: string[]): boolean {
+    const { columnNames } = this.layout;
+    return columnNames.length > 1 && columnNames.every((name, index) => row[index] === name);
+  }
+
+  private checkFieldCount(row: string[], text: string, lineNumber: number): void {
+    const { columnNames, hasHeader } = this.layout;
+    const isLong = row.length > columnNames.length && row.slice(columnNames.length).some(Boolean);
+    if (!isLong && row.length >= this.leastFields) return;
+    const fix = isLong ? 'put a field that holds the separator in quotes' : 'complete the line or remove it';
+    const otherwise = hasHeader && columnNames.length > 1 ? '' : ', or give --format keys';
+    throw lineError(
+      lineNumber,
+      `${shown(text)} has too ${isLong ? 'many' : 'few'} fields for ${shown(columnNames.join(','))}; ${fix}${otherwise}`,
+    );
+  }
+
+  private accessOf(row: string[], lineNumber: number): Access {
+    const { op, size, cost, time, ttl } = this.columns;
+    return {
+      op: op === undefined ? 'get' : parseOperation(row[op.index], lineNumber),
+      key: this.keyOf(row[this.keyIndex], lineNumber),
+      bytes: size?.bytes(row.at(size.index) ?? '', lineNumber) ?? null,
+      costMs: cost?.costMs(row.at(cost.index) ?? '', lineNumber) ?? null,
+      timeMs: time?.timeMs(row.at(time.index) ?? '', lineNumber) ?? null,
+      ttlMs: ttl?.ttlMs(row.at(ttl.index) ?? '', lineNumber) ?? null,
+    };
+  }
+
+  private keyOf(field: string, lineNumber: number): string {
+    if (this.layout.sampleShare === null) {
+      if (field === '') throw lineError(lineNumber, 'the key is empty; fill it in or remove the line');
+      return field;
+    }
+    const key = unescapeKey(field);
+    if (key !== null) return key;
+    throw lineError(
+      lineNumber,
+      `the key ${shown(field)} has a % without two hex digits; write % itself as %25`,
+    );
+  }
+}
+
+function parseOperation(field: string, lineNumber: number): Operation {
+  const operation = operationOf(field);
+  if (operation !== undefined) return operation;
+  throw lineError(lineNumber, `${shown(field)} is not an operation; write get, set or del`);
+}

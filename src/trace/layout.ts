@@ -1,0 +1,139 @@
+import { splitFields, trim } from './fields.js';
+import type { Lines } from './lines.js';
+import { parseShare, RECORDED_MARK } from './recorded.js';
+import { lineError, shown } from './trace-error.js';
+import { isBlank, meaningOf, operationOf } from './vocabulary.js';
+
+export const TRACE_FORMATS = ['auto', 'keys', 'csv'] as const;
+export type TraceFormat = (typeof TRACE_FORMATS)[number];
+
+/** How many lines decide the format. A header must be among them. */
+export const HEAD_LINES = 32;
+
+const DELIMITERS = [',', '\t', ';', '|'];
+const AS_KEYS = 'if each whole line is a key, give --format keys';
+
+export interface CsvLayout {
+  readonly delimiter: string;
+  readonly columnNames: readonly string[];
+  readonly hasHeader: boolean;
+  /** How many lines that are not blank come before the first access. */
+  readonly skippedLines: number;
+  /** Null unless the server recorded the trace. */
+  readonly sampleShare: number | null;
+}
+
+/** Returns null for one key a line. What it has to assume goes into `notes`. */
+export async function findLayout(
+  lines: Lines,
+  format: TraceFormat,
+  notes: string[],
+): Promise<CsvLayout | null> {
+  if (format === 'keys') return null;
+  const head = { texts: lines.texts.slice(0, HEAD_LINES), numbers: lines.numbers.slice(0, HEAD_LINES) };
+  const layout = (await withHeader(head, notes)) ?? withoutHeader(head, notes);
+  if (layout !== null) return layout;
+  const [first] = head.texts;
+  if (format === 'csv' || first.startsWith(RECORDED_MARK)) {
+    throw lineError(
+      head.numbers[0],
+      `${shown(first)} is not a header; begin with one, such as op,key,size,cost`,
+    );
+  }
+  checkKeys(head, notes);
+  return null;
+}
+
+async function withHeader({ texts, numbers }: Lines, notes: string[]): Promise<CsvLayout | null> {
+  const top = texts.findIndex((text) => !isComment(text));
+  // One name alone makes a header only at the top. Further down it is a key, and in a comment a word.
+  const index = top !== -1 && isHeader(texts[top], 1) ? top : texts.findIndex((text) => isHeader(text, 2));
+  if (index === -1) return null;
+  const above = texts.slice(0, index);
+  const title = above.findIndex((text) => !isComment(text));
+  if (title !== -1) {
+    throw lineError(
+      numbers[title],
+      `${shown(texts[title])} stands above the header on line ${numbers[index]}; remove it or begin it with #, or ${AS_KEYS}`,
+    );
+  }
+  const delimiter = delimiterOf(texts[index]);
+  const [columnNames] = await splitFields({ texts: [texts[index]], numbers: [numbers[index]] }, delimiter);
+  if (columnNames.length === 1) notes.push(`${shown(texts[index])} is taken as a header; ${AS_KEYS}`);
+  const mark = above.findIndex((text) => text.startsWith(RECORDED_MARK));
+  const sampleShare = mark === -1 ? null : parseShare(texts[mark], numbers[mark]);
+  return { delimiter, columnNames, hasHeader: true, skippedLines: index + 1, sampleShare };
+}
+
+function isHeader(text: string, leastKnownNames: number): boolean {
+  const names = roughFields(text);
+  const roles = names.flatMap((name) => meaningOf(name)?.role ?? []);
+  // `get,key,100` reads a key of that name.
+  return roles.includes('key') && roles.length >= (isAccess(names) ? 2 : leastKnownNames);
+}
+
+function isAccess(fields: string[]): boolean {
+  return fields.length > 1 && fields.some((field) => operationOf(field) !== undefined);
+}
+
+/** Knows `get,user:1,100,0.5` and `user:1,get,100,0.5`, with or without their numbers. */
+function withoutHeader({ texts }: Lines, notes: string[]): CsvLayout | null {
+  const skippedLines = texts.findIndex((text) => !isComment(text));
+  if (skippedLines === -1 || texts[0].startsWith(RECORDED_MARK)) return null;
+  const delimiter = delimiterOf(texts[skippedLines]);
+  const fields = roughFields(texts[skippedLines]);
+  const opAt = fields.findIndex((field) => operationOf(field) !== undefined);
+  if (fields.length < 2 || fields.slice(4).some(Boolean) || (opAt !== 0 && opAt !== 1)) return null;
+  if (!fields.slice(2).every((field) => isBlank(field) || /^[\d.][\d.,e+-]*$/i.test(field))) return null;
+  // `1700000000,get,42` has a time in front, and not a key and a size.
+  if (opAt === 1 && fields.length > 2 && /^[\d.]+$|^\d{4}-\d\d-\d\d/.test(fields[0])) return null;
+  const columnNames = [...(opAt === 0 ? ['op', 'key'] : ['key', 'op']), 'size', 'cost'];
+  notes.push(`there is no header, so the columns are taken to be ${columnNames.join(',')}; ${AS_KEYS}`);
+  return { delimiter, columnNames, hasHeader: false, skippedLines, sampleShare: null };
+}
+
+/** Nearly any text can be read as keys, with a hit ratio that means nothing. */
+function checkKeys({ texts, numbers }: Lines, notes: string[]): void {
+  const [first] = texts;
+  const refuse = (index: number, fault: string): never => {
+    throw lineError(numbers[index], `${shown(texts[index])} ${fault}, or ${AS_KEYS}`);
+  };
+  const binary = texts.findIndex((text) => /[^\t -\xff]/.test(text));
+  if (binary !== -1) refuse(binary, 'has control characters, as a binary file does; use a text file');
+  if (/^\s*(\[\s*$|\[?\s*\{\s*("|$))/.test(first)) refuse(0, 'looks like JSON; convert it to CSV');
+
+  const rows = texts.map(roughFields);
+  const namesColumns = rows[0].length > 1 && rows[0].some((name) => meaningOf(name) !== undefined);
+  if (namesColumns || rows.filter(isAccess).length > rows.length / 2)
+    refuse(
+      0,
+      'looks like CSV, but is neither a header with a key column nor an access such as get,user:1,100,0.5; mend it or add a header',
+    );
+
+  const padded = texts.findIndex((text) => trim(text) !== text);
+  if (padded !== -1) notes.push(`spaces around a key are part of it, as in ${shown(texts[padded])}`);
+  const separator = [...DELIMITERS, ' '].find((mark) => texts.every((text) => trim(text).includes(mark)));
+  if (separator === undefined) return;
+  notes.push(
+    `the first lines all hold ${shown(separator)}, but no header names a key column, so each whole line is taken as a key; --format keys confirms that`,
+  );
+}
+
+/** `sep=;` is Excel's. */
+function isComment(text: string): boolean {
+  return /^(#|sep=.$|[,;\s]*$)/.test(text);
+}
+
+function delimiterOf(text: string): string {
+  const unquoted = text.replace(/"[^"]*"/g, '');
+  return DELIMITERS.reduce((best, mark) =>
+    unquoted.split(mark).length > unquoted.split(best).length ? mark : best,
+  );
+}
+
+/** Good enough to recognise a line by, and never fails, since the line may be a key and not CSV. */
+function roughFields(text: string): string[] {
+  const delimiter = delimiterOf(text);
+  const unquoted = text.replace(/"([^"]*)"/g, (_, inside: string) => inside.replaceAll(delimiter, ''));
+  return unquoted.split(delimiter).map(trim);
+}

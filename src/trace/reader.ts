@@ -1,0 +1,100 @@
+import { getSystemErrorMap } from 'node:util';
+import type { Access } from './access.js';
+import { CsvRows } from './csv-rows.js';
+import { findLayout, HEAD_LINES, type TraceFormat } from './layout.js';
+import { type Lines, splitLines } from './lines.js';
+import { Source, STANDARD_INPUT } from './source.js';
+import { TraceError } from './trace-error.js';
+
+export type { Access, Operation } from './access.js';
+export { TRACE_FORMATS, type TraceFormat } from './layout.js';
+export { TraceError } from './trace-error.js';
+
+const EMPTY = 'the trace has no accesses';
+
+export interface TraceOptions {
+  /** Messages call this `--format`. The default is `auto`. */
+  readonly format?: TraceFormat;
+}
+
+/** Batches of accesses, none empty, to be read once with `for await`. */
+export interface Trace extends AsyncIterable<Access[]> {
+  readonly format: 'keys' | 'csv';
+  /** The share of all keys that the trace holds: 1, unless it was recorded with less. */
+  readonly sampleShare: number;
+  /** What had to be assumed, for the caller to show once the trace is read. */
+  readonly notes: readonly string[];
+  /** Both count the file as it is stored. A pipe has no total. */
+  readonly bytesRead: number;
+  readonly totalBytes: number | null;
+  /** Needed only if the batches are never asked for. */
+  close(): void;
+}
+
+/** Opens a file, or standard input for `-`. This and the batches throw a `TraceError` that begins with its name. */
+export async function readTrace(path: string, { format = 'auto' }: TraceOptions = {}): Promise<Trace> {
+  let source: Source | undefined;
+  try {
+    source = new Source(path);
+    return await open(path, source, format);
+  } catch (error) {
+    source?.close();
+    throw withName(path, error);
+  }
+}
+
+async function open(path: string, source: Source, format: TraceFormat): Promise<Trace> {
+  const rest = splitLines(source.chunks(), HEAD_LINES);
+  const first = await rest.next();
+  if (first.done) throw new TraceError(EMPTY);
+  const notes: string[] = [];
+  const layout = await findLayout(first.value, format, notes);
+  const rows = layout === null ? null : new CsvRows(layout, notes);
+  const head = first.value;
+  for (const list of [head.texts, head.numbers]) list.splice(0, layout?.skippedLines ?? 0);
+
+  async function* allLines(): AsyncGenerator<Lines> {
+    yield head;
+    yield* rest;
+  }
+  async function* batches(): AsyncGenerator<Access[]> {
+    try {
+      let count = 0;
+      for await (const lines of allLines()) {
+        const accesses = rows === null ? lines.texts.map(readOf) : await rows.parse(lines);
+        count += accesses.length;
+        if (accesses.length > 0) yield accesses;
+      }
+      if (count === 0) throw new TraceError(`${EMPTY}, only a header`);
+    } catch (error) {
+      throw withName(path, error);
+    } finally {
+      source.close();
+    }
+  }
+  const iterator = batches();
+  return {
+    format: layout === null ? 'keys' : 'csv',
+    sampleShare: layout?.sampleShare ?? 1,
+    notes,
+    get bytesRead(): number {
+      return source.bytesRead;
+    },
+    totalBytes: source.totalBytes,
+    close: (): void => {
+      source.close();
+    },
+    [Symbol.asyncIterator]: () => iterator,
+  };
+}
+
+function readOf(key: string): Access {
+  return { op: 'get', key, bytes: null, costMs: null, timeMs: null, ttlMs: null };
+}
+
+function withName(path: string, error: unknown): unknown {
+  const { errno = 0 } = error as NodeJS.ErrnoException;
+  const fault = error instanceof TraceError ? error.message : getSystemErrorMap().get(errno)?.[1];
+  if (fault === undefined) return error;
+  return new TraceError(`${path === STANDARD_INPUT ? 'standard input' : path}: ${fault}`);
+}

@@ -1,0 +1,107 @@
+import { createReadStream, fstatSync, statSync } from 'node:fs';
+import { pipeline, Readable } from 'node:stream';
+import { createGunzip } from 'node:zlib';
+import { TraceError } from './trace-error.js';
+
+export const STANDARD_INPUT = '-';
+
+const CHUNK_BYTES = 64 * 1024;
+const LONGEST_MARK_BYTES = 10;
+const GZIP_MARK = '\x1f\x8b';
+export const UTF8_MARK = '\xef\xbb\xbf';
+const UTF16_MARKS = new Map([
+  ['\xff\xfe', 'utf-16le'],
+  ['\xfe\xff', 'utf-16be'],
+]);
+const OTHER_PACKINGS = new Map([
+  ['\x28\xb5\x2f\xfd', 'zstd'],
+  ['\xfd7zXZ', 'xz'],
+  ['BZh91AY&SY', 'bzip2'],
+  ['PK\x03\x04', 'zip'],
+]);
+
+type Chunks = AsyncGenerator<Buffer, void>;
+
+/** The bytes of a file or of standard input: unpacked, and as UTF-8 if they are marked as UTF-16. */
+export class Source {
+  /** Of the file as it is stored. */
+  bytesRead = 0;
+  /** Null for a pipe. */
+  readonly totalBytes: number | null;
+  private readonly stream: Readable;
+
+  constructor(path: string) {
+    const stats = path === STANDARD_INPUT ? fstatSync(0) : statSync(path);
+    if (stats.isDirectory()) throw new TraceError('this is a folder; name a trace file in it');
+    this.totalBytes = stats.isFile() ? stats.size : null;
+    this.stream =
+      path === STANDARD_INPUT ? process.stdin : createReadStream(path, { highWaterMark: CHUNK_BYTES });
+  }
+
+  async *chunks(): Chunks {
+    let [start, chunks] = await peek(this.stored());
+    if (start.startsWith(GZIP_MARK)) [start, chunks] = await peek(gunzip(chunks));
+    for (const [mark, packing] of OTHER_PACKINGS) {
+      if (!start.startsWith(mark)) continue;
+      throw new TraceError(`this is a ${packing} file, and only gzip is read; unpack it first`);
+    }
+    const encoding = UTF16_MARKS.get(start.slice(0, 2));
+    yield* encoding === undefined ? chunks : toUtf8(chunks, encoding);
+  }
+
+  close(): void {
+    this.stream.destroy();
+  }
+
+  private async *stored(): Chunks {
+    for await (const chunk of this.stream as AsyncIterable<Buffer>) {
+      this.bytesRead += chunk.length;
+      yield chunk;
+    }
+  }
+}
+
+/** The first bytes, and all the chunks still. A pipe may bring a mark a byte at a time. */
+async function peek(chunks: Chunks): Promise<[start: string, chunks: Chunks]> {
+  let first = Buffer.alloc(0);
+  while (first.length < LONGEST_MARK_BYTES) {
+    const next = await chunks.next();
+    if (next.done) break;
+    first = Buffer.concat([first, next.value]);
+  }
+  async function* all(): Chunks {
+    yield first;
+    yield* chunks;
+  }
+  return [first.toString('latin1', 0, LONGEST_MARK_BYTES), all()];
+}
+
+async function* gunzip(chunks: Chunks): Chunks {
+  // A fault on either side destroys the last stream, and so is thrown below.
+  const unpacked = pipeline(
+    Readable.from(chunks, { objectMode: false }),
+    createGunzip({ chunkSize: CHUNK_BYTES }),
+    () => undefined,
+  );
+  try {
+    yield* unpacked as AsyncIterable<Buffer>;
+  } catch (error) {
+    const { code, message } = error as NodeJS.ErrnoException;
+    if (!code?.startsWith('Z_')) throw error;
+    const fault = code === 'Z_BUF_ERROR' ? 'is cut short' : `is damaged (${message})`;
+    throw new TraceError(`the gzip data ${fault}; copy or pack the file again`);
+  }
+}
+
+async function* toUtf8(chunks: Chunks, encoding: string): Chunks {
+  const decoder = new TextDecoder(encoding, { fatal: true });
+  const decode = (chunk?: Buffer): Buffer => {
+    try {
+      return Buffer.from(decoder.decode(chunk, { stream: chunk !== undefined }));
+    } catch {
+      throw new TraceError('the file is marked as UTF-16, but is cut short or is not that; save it as UTF-8');
+    }
+  };
+  for await (const chunk of chunks) yield decode(chunk);
+  yield decode();
+}

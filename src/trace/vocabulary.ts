@@ -1,0 +1,60 @@
+import type { Operation } from './access.js';
+
+export type Role = 'op' | 'key' | 'size' | 'cost' | 'time' | 'ttl';
+
+export interface Meaning {
+  readonly role: Role;
+  /** Bytes or milliseconds in the unit that the column's name gives, or null if it gives none. */
+  readonly scale: number | null;
+}
+
+const TIME_UNITS = { ns: 1e-6, us: 1e-3, ms: 1, millis: 1, s: 1000, sec: 1000, secs: 1000, seconds: 1000 };
+const SIZE_UNITS = { b: 1, bytes: 1, kb: 1024, kib: 1024 };
+
+const COLUMNS = new Map<string, Meaning>([
+  ...named('op', 'op operation command cmd action method verb optype', {}),
+  ...named('key', 'key cachekey keyname objectid objid', {}),
+  ...named('size', 'size bytes length len valuesize valuebytes objectsize objsize', SIZE_UNITS),
+  ...named('cost', 'cost misscost penalty misspenalty', TIME_UNITS),
+  ...named('time', 'time timestamp ts datetime', TIME_UNITS),
+  ...named('ttl', 'ttl lifetime', TIME_UNITS),
+  ['pttl', { role: 'ttl', scale: 1 }],
+]);
+
+const OPERATIONS = new Map<string, Operation>([
+  ...verbs('get', 'get gets read r lookup mget hget hmget hgetall feature.get'),
+  ...verbs(
+    'set',
+    'set write w put add insert update replace cas append prepend incr decr setex mset hset feature.set',
+  ),
+  ...verbs('del', 'del delete d remove unlink'),
+]);
+
+const BLANK = /^(|-|na|n\/a|#n\/a|nan|null|nil|none|\\n)$/i;
+
+/** Letter case and punctuation do not count, so `Cost (ms)` is `cost_ms`. */
+export function meaningOf(columnName: string): Meaning | undefined {
+  // The micro sign must not pass for punctuation, which would leave seconds.
+  const spelled = columnName.replace(/\xc2?\xb5|\xce\xbc/g, 'u');
+  return COLUMNS.get(spelled.toLowerCase().replace(/[^a-z0-9]/g, ''));
+}
+
+export function operationOf(word: string): Operation | undefined {
+  return OPERATIONS.get(word) ?? OPERATIONS.get(word.toLowerCase());
+}
+
+/** Whether a field is one of the ways in which programs write that there is no value. */
+export function isBlank(field: string): boolean {
+  return BLANK.test(field);
+}
+
+function named(role: Role, names: string, units: Record<string, number>): [string, Meaning][] {
+  const suffixes = [['', null] as const, ...Object.entries(units)];
+  return names
+    .split(' ')
+    .flatMap((name) => suffixes.map(([unit, scale]): [string, Meaning] => [name + unit, { role, scale }]));
+}
+
+function verbs(operation: Operation, words: string): [string, Operation][] {
+  return words.split(' ').map((word) => [word, operation]);
+}
