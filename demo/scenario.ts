@@ -1,7 +1,7 @@
 import { readDecisions, tableStats, type Decision } from '../bench/decisions.js';
 import { LatencyHistogram } from '../bench/histogram.js';
 import { Info } from '../bench/info.js';
-import { zipfSampler, type Sampler } from '../bench/samplers.js';
+import { zipfSampler, type Sampler } from '../src/simulator/samplers.js';
 import { Random, type Client } from '../test/support/client.js';
 import { TableClient, writeAll } from './table-client.js';
 import type { Table } from './tables.js';

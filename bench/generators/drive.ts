@@ -1,6 +1,6 @@
 import { connect } from 'node:net';
 import { LatencyHistogram } from '../histogram.js';
-import type { Sampler } from '../samplers.js';
+import type { Sampler } from '../../src/simulator/samplers.js';
 import { CONNECTIONS, HOST, type Measurement, type Traffic } from '../traffic.js';
 import { ReplyCounter } from './reply-counter.js';
 import { RequestBatch } from './request-batch.js';

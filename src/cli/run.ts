@@ -12,6 +12,7 @@ interface Subcommand {
 const SUBCOMMANDS = new Map<string, () => Promise<Subcommand>>([
   ['check', (): Promise<Subcommand> => import('./check.js')],
   ['rebalance', (): Promise<Subcommand> => import('./rebalance.js')],
+  ['simulate', (): Promise<Subcommand> => import('./simulate.js')],
 ]);
 
 const USAGE = `Usage: warmfront [FILE.conf] [--setting value]...

@@ -7,7 +7,7 @@ import { DeclaredTable, rulesOf } from './declared-table.js';
 import type { TableSpec } from './spec.js';
 
 /** What the server was measured to spend on one more compute, beside its function. */
-const COMPUTE_OVERHEAD_MS = 0.022;
+export const COMPUTE_OVERHEAD_MS = 0.022;
 
 /** The tables of one loading of the module, each after its inputs. */
 export class Catalog {
@@ -18,7 +18,7 @@ export class Catalog {
   /** Declares the tables to the store. Those that `previous` had keep their counters. */
   constructor(
     specs: readonly TableSpec[],
-    private readonly tiers: Tiers,
+    private readonly tiers: Pick<Tiers, 'tables' | 'spillRule'>,
     previous: Catalog | null,
     log: Logger,
   ) {

@@ -82,13 +82,17 @@ export class Stamp {
   }
 }
 
+export function stampBytesOf(leafCount: number): number {
+  return LEAVES + leafCount * 4;
+}
+
 /** A value as a stamped record holds it. */
 export function withStamp(
   value: Span,
   { signature, validUntil }: Result,
   { epoch, leaves, check }: Provenance,
 ): Span {
-  const stampBytes = LEAVES + leaves.length * 4;
+  const stampBytes = stampBytesOf(leaves.length);
   const whole = new Span().allocate(value.length + stampBytes + STAMP_SIZE_BYTES);
   const { view } = whole.region;
   const start = value.copyTo(whole.region, whole.start);

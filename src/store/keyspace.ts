@@ -3,6 +3,7 @@ import type { HashSeed } from '../bytes/sip-hash.js';
 import { EMPTY_SPAN, Span } from '../bytes/span.js';
 import { Edit } from './edit.js';
 import { type HashRange, hashKey, isInternal, Key, NO_RECORD, ORPHAN_PREFIX, type RecordId } from './key.js';
+import { INDEX_BYTES_PER_RECORD } from './memory-budget.js';
 import { Flag, type Records } from './memory/records.js';
 import {
   hasExpired,
@@ -23,8 +24,6 @@ import type { Tiers } from './tiers.js';
 export type Tier = 'memory' | 'disk' | 'none';
 
 const ORPHAN_KEY_BYTES = 7;
-/** Eight bytes at the index's mean load. */
-const INDEX_BYTES_PER_RECORD = 10;
 
 /**
  * The store as commands see it: synchronous, and with no tiers. Every key that is passed in must have been located,

@@ -1,5 +1,6 @@
 import { evictionSettings } from './eviction-settings.js';
 import { NO_RECORD } from './key.js';
+import { lentBytesOf } from './memory-budget.js';
 import type { Residency } from './residency.js';
 import type { Tiers } from './tiers.js';
 import type { WriteBack } from './write-back.js';
@@ -9,8 +10,6 @@ const EVICTIONS_PER_STEP = 4096;
 const MIGRATIONS_PER_STEP = 8192;
 /** Slack that fragmentation called for halves in about a minute of ticks. */
 const SLACK_DECAY_PER_TICK = 0.999;
-/** What the keys on disk take in memory beyond this comes out of `maxmemory`, up to half of that. */
-const FREE_DISK_INDEX_BYTES = 24 * 1024 * 1024;
 
 /**
  * Keeps memory within `maxmemory`, between commands. Eviction keeps the records small enough in sum; compaction
@@ -72,7 +71,7 @@ export class Reclaimer {
   private retarget(): void {
     const { settings, memory, disk } = this.tiers;
     const diskIndexBytes = disk.directory.hashes.bytes + disk.rocksIndexBytes;
-    const lentBytes = Math.min(Math.max(diskIndexBytes - FREE_DISK_INDEX_BYTES, 0), settings.maxmemory / 2);
+    const lentBytes = lentBytesOf(settings.maxmemory, diskIndexBytes);
     const budgetBytes = (this.budgetBytes = settings.maxmemory - lentBytes - this.reservedBytes);
     this.slackBytes = Math.min(this.slackBytes, budgetBytes / 2);
     const keptFree = this.writeBack.headroomBytes + memory.arena.sharedPageBytes + this.slackBytes;

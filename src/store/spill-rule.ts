@@ -11,9 +11,9 @@ export class SpillRule {
   isDiskScarce = false;
 
   constructor(
-    private readonly settings: Readonly<Settings>,
-    private readonly measured: DiskCost,
-    private readonly records: Records,
+    private readonly settings: Readonly<Pick<Settings, 'cost-aware' | 'disk-cost'>>,
+    private readonly measured: Pick<DiskCost, 'measuredMs' | 'readCostMs'>,
+    private readonly records: Pick<Records, 'costMs' | 'kind' | 'tableId'>,
     private readonly tables: Tables,
   ) {}
 

@@ -86,7 +86,7 @@ export class Tables {
   declare(declarations: readonly TableRules[]): void {
     for (const table of this.byId) table.rules = null;
     const entries = declarations.map((rules): [string, Table] => {
-      const table = this.byName.get(rules.name) ?? this.add(new Table(0, rules.name));
+      const table = this.ensure(rules.name);
       table.rules = rules;
       return [rules.prefix, table];
     });
@@ -115,6 +115,11 @@ export class Tables {
 
   named(name: string): Table | undefined {
     return this.byName.get(name);
+  }
+
+  /** The table of this name, which is created if need be. There must be an id left for it. */
+  ensure(name: string): Table {
+    return this.byName.get(name) ?? this.add(new Table(0, name));
   }
 
   /** The declared table with the longest prefix of a client's key. */

@@ -2,6 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Span } from '../bytes/span.js';
 import { Batch } from './disk/layout.js';
 import type { RecordId } from './key.js';
+import { headroomBytesOf } from './memory-budget.js';
 import type { Hold } from './memory/holds.js';
 import { Flag } from './memory/records.js';
 import { Kind, NO_EXPIRY, RecordHeader } from './record-header.js';
@@ -12,8 +13,6 @@ import type { Tiers } from './tiers.js';
 const BATCH_RECORDS = 512;
 /** What a queued record counts for at least, as its hold and its operations take that much heap. */
 const MIN_BACKLOG_BYTES = 128;
-const MIN_HEADROOM_BYTES = 64 * 1024;
-const MAX_HEADROOM_BYTES = 2 * 1024 * 1024;
 /** As a transfer's size: the key is deleted from disk. */
 const DELETION = -1;
 
@@ -54,9 +53,8 @@ export class WriteBack {
 
   constructor(private readonly tiers: Tiers) {}
 
-  /** The part of `maxmemory` that is kept for records on their way to disk. */
   get headroomBytes(): number {
-    return Math.min(Math.max(this.tiers.settings.maxmemory / 64, MIN_HEADROOM_BYTES), MAX_HEADROOM_BYTES);
+    return headroomBytesOf(this.tiers.settings.maxmemory);
   }
 
   get isBehind(): boolean {

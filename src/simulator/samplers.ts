@@ -1,14 +1,14 @@
-import type { Random } from '../test/support/random.js';
+import type { SeededRandom } from './seeded-random.js';
 
 /** Gives indexes from 0 to one less than the size it was made for. */
 export type Sampler = () => number;
 
-export function uniformSampler(size: number, random: Random): Sampler {
+export function uniformSampler(size: number, random: SeededRandom): Sampler {
   return (): number => random.integer(0, size - 1);
 }
 
 /** Draws from a bell curve around the middle index. `deviation` is a share of the size. */
-export function gaussianSampler(size: number, deviation: number, random: Random): Sampler {
+export function gaussianSampler(size: number, deviation: number, random: SeededRandom): Sampler {
   return (): number => {
     for (;;) {
       const normal = Math.sqrt(-2 * Math.log(1 - random.float())) * Math.cos(2 * Math.PI * random.float());
@@ -24,7 +24,7 @@ export function gaussianSampler(size: number, deviation: number, random: Random)
  * Ranks are dealt to indexes at random. Were the popular keys neighbours, they would share disk blocks and
  * be loaded together, which would flatter a tiered store.
  */
-export function zipfSampler(size: number, exponent: number, random: Random): Sampler {
+export function zipfSampler(size: number, exponent: number, random: SeededRandom): Sampler {
   const indexOfRank = Uint32Array.from(random.shuffle([...Array(size).keys()]));
   const cumulativeWeights = new Float64Array(size);
   let totalWeight = 0;

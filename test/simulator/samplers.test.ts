@@ -1,5 +1,5 @@
 import t from 'tap';
-import { gaussianSampler, zipfSampler } from '../../bench/samplers.js';
+import { gaussianSampler, zipfSampler } from '../../src/simulator/samplers.js';
 import { sum } from '../../bench/statistics.js';
 import { Random } from '../support/random.js';
 

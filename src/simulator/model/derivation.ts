@@ -1,0 +1,141 @@
+import { pino } from 'pino';
+import { Catalog } from '../../features/catalog.js';
+import type { DeclaredTable } from '../../features/declared-table.js';
+import { readTables } from '../../features/module/tables.js';
+import { stampBytesOf } from '../../features/stamp.js';
+import { NO_EXPIRY, RAW, STAMP_SIZE_BYTES } from '../../store/record-header.js';
+import { State, STORED } from './model-records.js';
+import type { ModelTiers } from './model-tiers.js';
+
+/** Its keys have consecutive numbers. A record's inputs are the same entity in each `from` table. */
+export interface TableShape {
+  readonly name: string;
+  readonly firstKey: number;
+  /** Empty for a raw table. */
+  readonly from: readonly string[];
+  readonly functionMs: number;
+}
+
+interface Derived {
+  readonly table: DeclaredTable;
+  readonly functionMs: number;
+  /** What to add to a key's number for those of its inputs, and of the raw keys behind it. */
+  readonly inputSteps: readonly number[];
+  readonly leafSteps: readonly number[];
+}
+
+const SILENT_LOG = pino({ enabled: false });
+
+/** Reads and writes of declared tables, in the steps of `Resolver`, with the server's own `Catalog` learning costs. */
+export class Derivation {
+  readonly catalog: Catalog;
+  private readonly byTableId: (Derived | undefined)[] = [];
+  /** By key, the command that last wrote it or made it, and the one that last used it as an input. */
+  private readonly changedIn: Int32Array;
+  private readonly gatheredIn: Int32Array;
+  private command = 0;
+
+  constructor(
+    private readonly tiers: ModelTiers,
+    shapes: readonly TableShape[],
+    private readonly valueBytes: number,
+  ) {
+    const { tables, keys } = tiers.records;
+    // The functions are never called: only their times are modelled.
+    const definitions = shapes.map(({ name, from }) => [
+      name,
+      from.length > 0 ? { from, compute: String } : {},
+    ]);
+    const specs = readTables(Object.fromEntries(definitions));
+    this.catalog = new Catalog(specs, { tables, spillRule: tiers.spillRule }, null, SILENT_LOG);
+    const byName = new Map(shapes.map((shape) => [shape.name, shape]));
+    const shapeOf = ({ spec }: DeclaredTable): TableShape => byName.get(spec.name) as TableShape;
+    for (const table of this.catalog.tables.filter(({ isDerived }) => isDerived)) {
+      const { firstKey, functionMs } = shapeOf(table);
+      const stepTo = (other: DeclaredTable): number => shapeOf(other).firstKey - firstKey;
+      const leafSteps = table.upstream.filter(({ isDerived }) => !isDerived).map(stepTo);
+      this.byTableId[table.stored.id] = {
+        table,
+        functionMs,
+        inputSteps: table.inputs.map(stepTo),
+        leafSteps,
+      };
+    }
+    this.changedIn = new Int32Array(keys.size);
+    this.gatheredIn = new Int32Array(keys.size);
+    for (let key = 0; key < keys.size; key++)
+      if (this.derivedOf(key) === undefined) tiers.place(key, valueBytes, RAW, NO_EXPIRY);
+  }
+
+  read(key: number): void {
+    const { tiers } = this;
+    const derived = this.derivedOf(key);
+    this.command++;
+    const isFromDisk = tiers.fetch(key);
+    const isMade = derived !== undefined && this.renew(key, derived);
+    if (derived !== undefined) {
+      this.raiseUpstream(derived.table);
+      if (isFromDisk && !isMade) derived.table.cost.noteMiss(true);
+    }
+    if (tiers.records.has(key, STORED)) tiers.use(key);
+    tiers.meter.answer(tiers.records.table(key), isMade ? 'misses' : isFromDisk ? 'diskHits' : 'memoryHits');
+  }
+
+  /** The key must be raw. */
+  write(key: number): void {
+    this.tiers.fetch(key);
+    this.tiers.write(key, this.valueBytes, RAW, NO_EXPIRY);
+    this.changedIn[key] = ++this.command;
+    this.watch(key, false);
+  }
+
+  private derivedOf(key: number): Derived | undefined {
+    return this.byTableId[this.tiers.records.tableId(key)];
+  }
+
+  /** Makes a fetched key's result unless that is fresh, which no input is read to see. Says whether it did. */
+  private renew(key: number, { table, functionMs, inputSteps, leafSteps }: Derived): boolean {
+    const { tiers, changedIn } = this;
+    const { records } = tiers;
+    const isStored = records.has(key, STORED);
+    if (isStored) {
+      const isStale = leafSteps.some((step) => changedIn[key + step] > changedIn[key]);
+      table.cost.noteRead(isStale);
+      if (!isStale) return false;
+    }
+    const mayBeDropped = !isStored && !tiers.spillRule.keepsResultsOf(table.stored);
+    table.cost.noteMiss(mayBeDropped && leafSteps.every((step) => records.has(key + step, State.Watched)));
+    for (const step of inputSteps) this.gather(key + step);
+    for (const step of leafSteps) this.watch(key + step, true);
+
+    tiers.meter.callFunction(functionMs);
+    table.production.computes++;
+    table.noteRun(functionMs, inputSteps.length);
+    changedIn[key] = this.command;
+    records.mark(key, State.Stamped, true);
+    tiers.write(key, this.valueBytes + stampBytesOf(leafSteps.length) + STAMP_SIZE_BYTES, 0, NO_EXPIRY);
+    return true;
+  }
+
+  private gather(key: number): void {
+    if (this.gatheredIn[key] === this.command) return;
+    this.gatheredIn[key] = this.command;
+    const derived = this.derivedOf(key);
+    this.tiers.fetch(key);
+    if (derived === undefined || !this.renew(key, derived)) this.tiers.use(key);
+  }
+
+  private watch(key: number, isWatched: boolean): void {
+    const { records, overheads } = this.tiers;
+    if (records.has(key, State.Watched) !== isWatched) overheads.watchedKeys += isWatched ? 1 : -1;
+    records.mark(key, State.Watched, isWatched);
+  }
+
+  /** At most once a millisecond, as in `Features.noteRead`. */
+  private raiseUpstream(table: DeclaredTable): void {
+    const now = Math.floor(this.tiers.meter.now);
+    if (table.raisedAt !== now)
+      for (const { stored } of table.upstream) this.tiers.cache.evictor.raiseTable(stored.id);
+    table.raisedAt = now;
+  }
+}

@@ -1,0 +1,76 @@
+import type { Table } from '../../store/tables.js';
+import type { Latency } from './setup.js';
+
+export class Counts {
+  /** Reads, writes and deletions. */
+  requests = 0;
+  reads = 0;
+  memoryHits = 0;
+  diskHits = 0;
+  /** Reads that neither tier answered: the value was made again, or there was none. */
+  misses = 0;
+  /** With those for writes and for the inputs of functions. */
+  diskReads = 0;
+  ssdWrites = 0;
+  ssdWriteBytes = 0;
+  skippedWrites = 0;
+  /** Values made, by a table's function or at a record's cost. */
+  computes = 0;
+  totalMs = 0;
+}
+
+/** The virtual clock, and the counts of what has moved it. */
+export class Meter {
+  /** A trace that has times sets it. */
+  now = 0;
+  counts = new Counts();
+
+  constructor(private readonly latency: Latency) {}
+
+  request(): void {
+    this.counts.requests++;
+    this.spend(this.latency.hitMs);
+  }
+
+  answer({ activity }: Table, outcome: 'memoryHits' | 'diskHits' | 'misses'): void {
+    this.counts.reads++;
+    this.counts[outcome]++;
+    activity[outcome]++;
+  }
+
+  readDisk(): void {
+    this.counts.diskReads++;
+    this.spend(this.latency.diskReadMs);
+  }
+
+  spill({ activity }: Table, bytes: number): void {
+    activity.spillWrites++;
+    this.counts.ssdWrites++;
+    this.counts.ssdWriteBytes += bytes;
+    this.spend(this.latency.diskWriteMs);
+  }
+
+  skipWrite({ activity }: Table): void {
+    activity.writeSkips++;
+    this.counts.skippedWrites++;
+  }
+
+  /** It goes in a batch as a record does, but is no spill. */
+  deleteFromDisk(): void {
+    this.spend(this.latency.diskWriteMs);
+  }
+
+  callFunction(functionMs: number): void {
+    this.remake(functionMs + this.latency.computeOverheadMs);
+  }
+
+  remake(costMs: number): void {
+    this.counts.computes++;
+    this.spend(costMs);
+  }
+
+  private spend(durationMs: number): void {
+    this.counts.totalMs += durationMs;
+    this.now += durationMs;
+  }
+}

@@ -1,0 +1,60 @@
+import { headroomBytesOf, INDEX_BYTES_PER_RECORD, lentBytesOf } from '../../store/memory-budget.js';
+import { Pages } from '../../store/memory/pages.js';
+import { RECORD_HEADER_BYTES } from '../../store/memory/records.js';
+import { attributeBytes, HAS_COST, HAS_EXPIRY, NO_EXPIRY, RAW } from '../../store/record-header.js';
+import type { Capacity } from './setup.js';
+
+/** The directory's entry and RocksDB's index. docs/benchmarks.md has 5.5 to 9.4. */
+const DISK_KEY_BYTES = 8;
+/** A policy's state has a least size, which must not be scaled up from a small sample. */
+const MAX_POLICY_BYTES_PER_RECORD = 4;
+
+/** What takes memory beside the records, in the sample. */
+export interface Overheads {
+  readonly records: number;
+  readonly policyBytes: number;
+  readonly keysOnDisk: number;
+  readonly watchedKeys: number;
+}
+
+/** How much of a capacity a record takes, and how much of it the records get. In entries, each takes 1. */
+export class Room {
+  private readonly unitBytes: number;
+  private readonly keptFreeBytes: number;
+
+  constructor(
+    private readonly capacity: Capacity,
+    private readonly sampleShare: number,
+  ) {
+    const maxmemory = capacity.amount < Infinity ? capacity.amount : 0;
+    const pages = new Pages(maxmemory);
+    this.unitBytes = pages.unitBytes;
+    this.keptFreeBytes = headroomBytesOf(maxmemory) + pages.sharedPageBytes(maxmemory);
+  }
+
+  /** `contentBytes` are the key and the value. */
+  sizeOf(contentBytes: number, costMs: number, expiresAt: number): number {
+    if (this.capacity.unit === 'entries') return 1;
+    const mask = (costMs === RAW ? 0 : HAS_COST) | (expiresAt === NO_EXPIRY ? 0 : HAS_EXPIRY);
+    const length = RECORD_HEADER_BYTES + contentBytes + attributeBytes(mask);
+    return Math.ceil(length / this.unitBytes) * this.unitBytes;
+  }
+
+  /** The server does not keep a record of more than half of its memory. */
+  isOversized(size: number): boolean {
+    return this.capacity.unit === 'bytes' && size * 2 > this.capacity.amount;
+  }
+
+  /** What the sizes of the sample's records may add up to. */
+  forRecords({ records, policyBytes, keysOnDisk, watchedKeys }: Overheads): number {
+    const { sampleShare } = this;
+    const { unit, amount } = this.capacity;
+    if (unit === 'entries' || amount === Infinity) return Math.round(amount * sampleShare);
+    const lentBytes = lentBytesOf(amount, (keysOnDisk * DISK_KEY_BYTES) / sampleShare);
+    const stateBytes =
+      sampleShare === 1 ? policyBytes : Math.min(policyBytes, records * MAX_POLICY_BYTES_PER_RECORD);
+    // The watch on inputs is a hash table like the index.
+    const indexBytes = (records + watchedKeys) * INDEX_BYTES_PER_RECORD;
+    return Math.max((amount - lentBytes - this.keptFreeBytes) * sampleShare - indexBytes - stateBytes, 0);
+  }
+}

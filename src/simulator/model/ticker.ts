@@ -1,0 +1,25 @@
+import type { ModelTiers } from './model-tiers.js';
+
+/** How often the server does its background work. */
+const TICK_MS = 100;
+
+/** Ends each command as the server does, and on the virtual clock does what it does in the background. */
+export class Ticker {
+  private tickedAt = -Infinity;
+
+  constructor(
+    private readonly tiers: ModelTiers,
+    private readonly onTick: () => void,
+  ) {}
+
+  endCommand(): void {
+    const { tiers } = this;
+    tiers.meter.request();
+    tiers.settle();
+    // A trace's times may run backward.
+    if (Math.abs(tiers.meter.now - this.tickedAt) < TICK_MS) return;
+    this.tickedAt = tiers.meter.now;
+    tiers.cache.evictor.migrate(Infinity);
+    this.onTick();
+  }
+}

@@ -1,0 +1,6 @@
+import { chain } from './chain.js';
+import { fraud, realtime, trending } from './daily.js';
+import { independent } from './independent.js';
+
+export const WORKLOADS = { realtime, trending, fraud, independent, chain: chain() };
+export type WorkloadName = keyof typeof WORKLOADS;
