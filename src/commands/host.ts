@@ -2,6 +2,7 @@ import type { Config } from '../config/config.js';
 import type { Features } from '../features/features.js';
 import type { Pool } from '../pool/pool.js';
 import type { Store } from '../store/store.js';
+import type { Recorder } from '../store/tracing/recorder.js';
 import type { ClientPause } from './client-pause.js';
 import type { Session } from './session.js';
 import type { Tracking } from './tracking/tracking.js';
@@ -38,6 +39,7 @@ export interface Host {
   /** Null unless this server is a proxy. */
   readonly pool: Pool | null;
   readonly features: Features;
+  readonly recorder: Recorder;
   readonly sessions: ReadonlySet<Session>;
   readonly traffic: TrafficStatistics;
   readonly pause: ClientPause;

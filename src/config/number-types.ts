@@ -6,6 +6,7 @@ export const MB = 1024 * KB;
 export const GB = 1024 * MB;
 
 const UNIT_BYTES = { b: 1, k: 1e3, kb: KB, m: 1e6, mb: MB, g: 1e9, gb: GB };
+const DECIMAL = /^(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 
 export function integer(min: number, max: number): ValueType<number> {
   return {
@@ -42,7 +43,7 @@ export function autoOrDecimal(max: number): ValueType<'auto' | number> {
     syntax: `auto, or 0 to ${max} with decimals`,
     parse(text): 'auto' | number {
       if (text.toLowerCase() === 'auto') return 'auto';
-      if (!/^(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i.test(text)) {
+      if (!DECIMAL.test(text)) {
         throw new SettingError("argument must be 'auto' or a number such as 0.25");
       }
       return within(Number(text), 0, max);
@@ -50,6 +51,15 @@ export function autoOrDecimal(max: number): ValueType<'auto' | number> {
     format: String,
   };
 }
+
+export const share: ValueType<number> = {
+  syntax: '0 to 1 with decimals',
+  parse(text) {
+    if (!DECIMAL.test(text)) throw new SettingError('argument must be a share such as 0.01');
+    return within(Number(text), 0, 1);
+  },
+  format: String,
+};
 
 export const permissions: ValueType<number> = {
   syntax: 'octal, 0 to 777',

@@ -1,5 +1,15 @@
 import { addressList, backendList } from './backend-list.js';
-import { autoOrDecimal, bytes, GB, integer, KB, MB, permissions, zeroOrBytes } from './number-types.js';
+import {
+  autoOrDecimal,
+  bytes,
+  GB,
+  integer,
+  KB,
+  MB,
+  permissions,
+  share,
+  zeroOrBytes,
+} from './number-types.js';
 import {
   addresses,
   hashTag,
@@ -265,6 +275,24 @@ export const SETTINGS = {
     doc: 'The most keys remembered for client-side caches, past which the oldest are invalidated, or 0 for as many as fit in 128mb.',
   },
 
+  'trace-file': {
+    type: optionalPath,
+    default: '',
+    doc: 'The file in which a [trace](traces.md) is recorded while `trace-sample` is above 0.',
+  },
+  'trace-sample': {
+    type: share,
+    default: '0',
+    changeable: true,
+    doc: 'The share of keys whose accesses are recorded, or 0 for none; each change to another share begins a new file.',
+  },
+  'trace-max-size': {
+    type: bytes(KB),
+    default: '256mb',
+    changeable: true,
+    doc: 'The size of a trace at which its recording stops.',
+  },
+
   'shutdown-timeout': {
     type: integer(0, MAX_TIMER_SECONDS),
     default: '10',
@@ -333,6 +361,11 @@ export function assignSetting(settings: Settings, setting: NamedSetting, text: s
 
 /** Objects to values that are each valid but cannot go together. */
 export function findConflict(settings: Readonly<Settings>): { name: SettingName; reason: string } | null {
+  if (settings['trace-sample'] > 0 && settings['trace-file'] === '')
+    return {
+      name: 'trace-sample',
+      reason: 'trace-sample needs a trace-file, which can be set only at the start',
+    };
   if (settings.backends.length === 0 || settings['backend-cluster'].length === 0) return null;
   return {
     name: 'backends',

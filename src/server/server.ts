@@ -18,6 +18,7 @@ import { loadTablesModule } from '../features/module/load.js';
 import { hasPool, nearCacheDir, Pool } from '../pool/pool.js';
 import { Signal } from '../store/signal.js';
 import { Store } from '../store/store.js';
+import { Recorder } from '../store/tracing/recorder.js';
 import { refusalOf } from './admission.js';
 import { Connection, type ConnectionServices } from './connection.js';
 import { EndOfTurn } from './end-of-turn.js';
@@ -41,6 +42,7 @@ export class Server implements Host, ConnectionServices {
   readonly endOfTurn = new EndOfTurn();
   readonly dispatcher: Dispatcher;
   readonly lookahead: Lookahead;
+  readonly recorder: Recorder;
   /** Resolves once the server has stopped, with whether the store closed cleanly. */
   readonly stopped: Promise<boolean>;
   limits: RequestLimits;
@@ -71,6 +73,7 @@ export class Server implements Host, ConnectionServices {
         ? null
         : { name: 'backends', reason: 'a change between serving alone and being a proxy needs a restart' },
     );
+    this.recorder = new Recorder(store.engine, config, pool !== null, log);
     this.limits = requestLimits(config.values);
     this.lookahead = new Lookahead(
       this.limits.afterAuth,
@@ -136,6 +139,8 @@ export class Server implements Host, ConnectionServices {
     this.listeners = await listen(config.values, log, (socket, unixPath) => {
       this.accept(socket, unixPath);
     });
+    // A server that cannot listen must leave an earlier trace where it is.
+    this.recorder.start();
     this.clock = setInterval(() => {
       this.tick();
     }, TICK_MS);
@@ -209,6 +214,7 @@ export class Server implements Host, ConnectionServices {
     await this.drain([...this.connections].filter(({ session }) => session !== requester));
     clearInterval(this.clock);
     this.features.close();
+    await this.recorder.close();
     await this.modules.close();
     this.pool?.close();
     // Copies do not outlive the proxy.

@@ -23,6 +23,13 @@ import type { Tiers } from './tiers.js';
 
 export type Tier = 'memory' | 'disk' | 'none';
 
+/** Hears what is asked of the keyspace, and not what the store does by itself: spills, drops and expiry. */
+export interface KeyspaceTracer {
+  read(key: Key, exists: boolean): void;
+  wrote(key: Key, existed: boolean): void;
+  deleted(key: Key): void;
+}
+
 const ORPHAN_KEY_BYTES = 7;
 
 /**
@@ -36,6 +43,8 @@ export class Keyspace {
   version = 0;
   /** While set, it is shown each edit in place of the store, and nothing changes. */
   rehearsal: ((key: Key, edit: Edit) => void) | null = null;
+  /** Set while a trace is recorded. */
+  tracer: KeyspaceTracer | null = null;
   private readonly records: Records;
   private readonly edit = new Edit();
   private readonly deletion = new Edit();
@@ -101,6 +110,7 @@ export class Keyspace {
   read(key: Key): Kind {
     const { statistics, tables, memory } = this.tiers;
     const kind = this.peek(key);
+    if (this.tracer !== null) this.tracer.read(key, kind !== Kind.Absent);
     if (kind === Kind.Absent) {
       statistics.misses++;
       const table = tables.existing(key);
@@ -212,7 +222,7 @@ export class Keyspace {
   putUnjournalled(key: Key, header: RecordHeader, value: Span): void {
     this.edit.replace(value).header.copyFrom(header);
     this.edit.header.version = ++this.version;
-    this.residency.apply(key, this.edit);
+    this.apply(key);
   }
 
   /**
@@ -243,15 +253,25 @@ export class Keyspace {
 
   /** Returns whether the key existed. */
   remove(key: Key): boolean {
+    // With more memory, a key that was dropped would be here still.
+    this.tracer?.deleted(key);
     if (this.peek(key) === Kind.Absent) return false;
     this.discard(key);
     return true;
+  }
+
+  /** Removes a record that exists, and that no client asked to be rid of. */
+  drop(key: Key): void {
+    this.residency.lapse(() => {
+      this.discard(key);
+    });
   }
 
   /** Gives one key's record to another. The parts of a collection go with it, untouched. */
   move(source: Key, target: Key): void {
     this.put(target, this.header(source), this.value(source));
     this.erase(source);
+    this.tracer?.deleted(source);
   }
 
   flush(): void {
@@ -281,10 +301,9 @@ export class Keyspace {
   }
 
   private removeLapsed(key: Key, isExpired: boolean): void {
-    this.residency.lapse(() => {
-      this.discard(key);
-    });
+    this.drop(key);
     if (isExpired) this.tiers.statistics.expiredKeys++;
+    else this.tracer?.deleted(key);
   }
 
   private discard(key: Key): void {
@@ -308,8 +327,16 @@ export class Keyspace {
     const journalled = edit.header.costMs === RAW ? edit : deletion;
     // Either allocation may fail, and memory must not then have an edit that the journal lacks.
     this.tiers.journal.makeRoom(key, journalled);
-    this.residency.apply(key, edit);
+    this.apply(key);
     this.tiers.journal.append(key, journalled);
+  }
+
+  private apply(key: Key): void {
+    const { edit, tracer } = this;
+    const existed =
+      tracer !== null && key.record !== NO_RECORD && this.records.kind(key.record) !== Kind.Absent;
+    this.residency.apply(key, edit);
+    if (tracer !== null && edit.header.kind !== Kind.Absent) tracer.wrote(key, existed);
   }
 
   /** The parts of a collection may be on disk. Its head stays behind as an orphan, for them to be found by. */

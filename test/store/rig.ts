@@ -46,10 +46,12 @@ export class Rig {
   #socket = join(this.#folder, 'socket');
   #skippedMs = 0;
   #complaints = [];
+  #settings;
 
   /** When the test ends, the store is audited, and must have logged no warning. */
-  static async start(t) {
+  static async start(t, settings = {}) {
     const rig = new Rig();
+    rig.#settings = settings;
     const { now } = Date;
     Date.now = () => now() + rig.#skippedMs;
     await rig.#launch();
@@ -89,6 +91,11 @@ export class Rig {
 
   skip(ms) {
     this.#skippedMs += ms;
+  }
+
+  /** The warnings logged so far, which then no longer fail the test. */
+  takeComplaints() {
+    return this.#complaints.splice(0);
   }
 
   locate(name) {
@@ -142,6 +149,7 @@ export class Rig {
       unixsocket: this.#socket,
       maxmemory: '1mb',
       'disk-cost': 1,
+      ...this.#settings,
     };
     const flags = Object.entries(settings).flatMap(([name, value]) => [`--${name}`, String(value)]);
     const log = pino({ level: 'warn' }, { write: (line) => this.#complaints.push(line) });

@@ -158,6 +158,14 @@ function pool({ pool }: Host): Fields {
   };
 }
 
+function trace({ recorder: { status, latest } }: Host): Fields {
+  return {
+    trace_status: status,
+    trace_accesses: latest?.writtenAccesses ?? 0,
+    trace_bytes: latest?.writtenBytes ?? 0,
+  };
+}
+
 function errorstats({ traffic }: Host): Fields {
   return Object.fromEntries(
     [...traffic.errorsByCode].map(([code, count]) => [`errorstat_${code}`, `count=${count}`]),
@@ -184,6 +192,7 @@ const SECTIONS: Record<string, (host: Host) => Fields> = {
   Cluster: () => ({ cluster_enabled: 0 }),
   Tiers: tiers,
   Pool: pool,
+  Trace: trace,
   Keyspace: keyspace,
 };
 

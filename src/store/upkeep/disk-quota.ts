@@ -100,7 +100,7 @@ export class DiskQuota {
           keyspace.peek(key) !== Kind.Absent && engine.tiers.memory.records.has(key.record, Flag.OnDisk);
         if (bytes <= 0 || !takesRoom || engine.tiers.memory.records.costMs(key.record) === RAW) return;
         bytes -= keyspace.footprintBytes(key);
-        keyspace.remove(key);
+        keyspace.drop(key);
       });
       from = range.to;
       await nextTurn();

@@ -1,0 +1,50 @@
+import { type FileHandle, lstat, open, rename } from 'node:fs/promises';
+import { RECORDED_MARK } from './recorded.js';
+
+/** Any client that may change settings can start a recording, so there is a limit to what they can leave behind. */
+export const MAX_EARLIER_TRACES = 9;
+/** Keys may say who a service's users are. */
+const OWNER_ONLY = 0o600;
+
+/** Creates the file. An earlier trace there gets the first free name of `path.1`, `path.2` and so on. */
+export async function createTraceFile(path: string): Promise<{ file: FileHandle; earlierPath?: string }> {
+  const file = await createIfFree(path);
+  if (file !== null) return { file };
+  if (!(await isRecorded(path))) throw new Error('something other than a recorded trace is at that path');
+  const earlierPath = await moveAside(path);
+  return { file: await open(path, 'wx', OWNER_ONLY), earlierPath };
+}
+
+async function createIfFree(path: string): Promise<FileHandle | null> {
+  try {
+    return await open(path, 'wx', OWNER_ONLY);
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code === 'EEXIST') return null;
+    throw error;
+  }
+}
+
+/** A recording that failed at once has left an empty file. */
+async function isRecorded(path: string): Promise<boolean> {
+  if (!(await lstat(path)).isFile()) return false;
+  const file = await open(path);
+  try {
+    const { buffer, bytesRead } = await file.read(Buffer.alloc(RECORDED_MARK.length));
+    return bytesRead === 0 || buffer.toString('latin1') === RECORDED_MARK;
+  } finally {
+    await file.close();
+  }
+}
+
+async function moveAside(path: string): Promise<string> {
+  for (let number = 1; number <= MAX_EARLIER_TRACES; number++) {
+    const target = `${path}.${number}`;
+    // A rename replaces its target without a word, so the name is taken first.
+    const placeholder = await createIfFree(target);
+    if (placeholder === null) continue;
+    await placeholder.close();
+    await rename(path, target);
+    return target;
+  }
+  throw new Error(`${MAX_EARLIER_TRACES} earlier traces lie beside it; move or delete some`);
+}

@@ -1,0 +1,135 @@
+import type { FileHandle } from 'node:fs/promises';
+import type { Access } from './access.js';
+import { formatAccess, preamble } from './recorded.js';
+
+const CHUNK_BYTES = 64 * 1024;
+const FLUSH_INTERVAL_MS = 1000;
+export const MAX_BACKLOG_BYTES = 32 * 1024 * 1024;
+
+export type TraceOutput = Pick<FileHandle, 'writev' | 'truncate' | 'datasync' | 'close'>;
+export type Ending = 'off' | 'full' | 'failed';
+
+/**
+ * One recording. The file always holds an unbroken run of whole lines: rather than wait for the disk or leave
+ * accesses out, the recording ends.
+ */
+export class TraceWriter {
+  /** Null while accesses are taken. */
+  ending: Ending | null = null;
+  /** Why it failed. */
+  error: unknown;
+  /** Both count what is in the file. */
+  writtenBytes = 0;
+  writtenAccesses = 0;
+  /** Resolves once the file is closed, and never rejects. */
+  readonly closed: Promise<void>;
+  private takenBytes: number;
+  private readonly backlog: { bytes: Buffer; accesses: number }[] = [];
+  private text: string;
+  private textAccesses = 0;
+  /** Kept apart, so that it can be amended. */
+  private lastLine = '';
+  private wake = (): void => undefined;
+
+  constructor(
+    output: Promise<TraceOutput>,
+    readonly sampleShare: number,
+    public maxBytes: number,
+    private readonly onEnding: () => void,
+  ) {
+    this.text = preamble(sampleShare);
+    this.takenBytes = this.text.length;
+    this.closed = this.run(output);
+  }
+
+  add(access: Access): void {
+    if (this.ending !== null) return;
+    this.settleLastLine();
+    if (this.text.length >= CHUNK_BYTES) this.flush();
+    const line = formatAccess(access);
+    if (this.takenBytes + line.length > this.maxBytes) {
+      this.end('full');
+    } else if (this.takenBytes + line.length - this.writtenBytes > MAX_BACKLOG_BYTES) {
+      this.fail(new Error(`the disk is more than ${MAX_BACKLOG_BYTES} bytes behind`));
+    } else {
+      this.takenBytes += line.length;
+      this.lastLine = line;
+    }
+  }
+
+  /** Adds an access in place of the last one, unless that is on its way to the file. */
+  amend(access: Access): void {
+    this.takenBytes -= this.lastLine.length;
+    this.lastLine = '';
+    this.add(access);
+  }
+
+  /** What has been taken is still written. */
+  end(ending: Ending = 'off'): void {
+    if (this.ending !== null) return;
+    this.ending = ending;
+    this.flush();
+    this.onEnding();
+  }
+
+  private fail(error: unknown): void {
+    this.error ??= error;
+    this.end('failed');
+    this.ending = 'failed';
+  }
+
+  private settleLastLine(): void {
+    if (this.lastLine === '') return;
+    this.text += this.lastLine;
+    this.textAccesses++;
+    this.lastLine = '';
+  }
+
+  private flush(): void {
+    this.settleLastLine();
+    if (this.text !== '')
+      this.backlog.push({ bytes: Buffer.from(this.text, 'latin1'), accesses: this.textAccesses });
+    this.text = '';
+    this.textAccesses = 0;
+    this.wake();
+  }
+
+  private async run(output: Promise<TraceOutput>): Promise<void> {
+    const clock = setInterval(() => {
+      this.flush();
+    }, FLUSH_INTERVAL_MS);
+    let file: TraceOutput | undefined;
+    try {
+      file = await output;
+      await this.writeAll(file);
+      await file.datasync();
+    } catch (error) {
+      this.fail(error);
+      // A full disk may have taken part of a line.
+      await file?.truncate(this.writtenBytes).catch(() => undefined);
+    }
+    clearInterval(clock);
+    this.backlog.length = 0;
+    await file?.close().catch((error: unknown) => {
+      this.fail(error);
+    });
+  }
+
+  private async writeAll(file: TraceOutput): Promise<void> {
+    while (this.ending === null || this.backlog.length > 0) {
+      if (this.backlog.length === 0) {
+        await new Promise<void>((resolve) => (this.wake = resolve));
+        continue;
+      }
+      // A busy server gives a write only one turn among many accesses, so each takes all that there is.
+      const chunks = this.backlog.splice(0);
+      let { bytesWritten: left } = await file.writev(chunks.map(({ bytes }) => bytes));
+      for (const { bytes, accesses } of chunks) {
+        if ((left -= bytes.length) < 0)
+          throw new Error('the disk took only part of a write, and may be full');
+        this.writtenBytes += bytes.length;
+        this.writtenAccesses += accesses;
+      }
+    }
+  }
+}
