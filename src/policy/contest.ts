@@ -1,21 +1,51 @@
 import { type EvictionOptions, Evictor } from './evictor.js';
+import { SPARE_SKETCH_BYTES } from './frequency-sketch.js';
 import { type Item, ModelCache } from './model-cache.js';
 import type { Surroundings } from './policy.js';
 
 /** A shadow holds at most about this many entries, and at least a third of that unless memory itself is smaller. */
 export const SHADOW_ENTRIES = 2048;
-const MISSES_PER_ROUND = 1 / 16;
-const DECAY = 1 - 1 / 32;
-const Z = 2;
-const MARGIN = 0.01;
+
+/* Time passes by the leader's misses. A turnover is as many of those as it has entries. */
+const ROUNDS_PER_TURNOVER = 16;
+/** A large gain is followed soon, and a small one once it has lasted. */
+const RECENT_TURNOVERS = 1.5;
+const RECENT_MARGIN = 0.03;
+const LASTING_TURNOVERS = 12;
+const LASTING_MARGIN = 0.01;
+/** Either must be this many standard deviations of what chance alone would give. */
+const DEVIATIONS = 1.5;
+
+/** The time that one shadow has lost on misses, with less weight on older ones. */
+class Loss {
+  total = 0;
+  /** Of its difference from the leader's: the squares of what only one of the two lost. */
+  variance = 0;
+  private readonly decay: number;
+
+  constructor(
+    turnovers: number,
+    private readonly margin: number,
+  ) {
+    this.decay = 1 - 1 / (turnovers * ROUNDS_PER_TURNOVER);
+  }
+
+  addRound(lost: number, variance: number): void {
+    this.total = this.total * this.decay + lost;
+    this.variance = this.variance * this.decay ** 2 + variance;
+  }
+
+  isClearlyBelow({ total }: Loss): boolean {
+    return total - this.total > Math.max(total * this.margin, DEVIATIONS * Math.sqrt(this.variance));
+  }
+}
 
 class Shadow {
   readonly cache: ModelCache;
-  /** The time lost on misses, with less weight on older ones. */
-  lost = 0;
-  /** The squares of the losses in which it and the leader differed, which say how far chance alone could part them. */
-  variance = 0;
-  isHit = false;
+  readonly recent = new Loss(RECENT_TURNOVERS, RECENT_MARGIN);
+  readonly lasting = new Loss(LASTING_TURNOVERS, LASTING_MARGIN);
+  private lost = 0;
+  private variance = 0;
 
   constructor(
     readonly options: EvictionOptions,
@@ -23,13 +53,41 @@ class Shadow {
   ) {
     this.cache = new ModelCache((entries) => new Evictor(entries, options, surroundings));
   }
+
+  use(item: Item, capacityBytes: number, leaderHits: boolean): void {
+    const { cache } = this;
+    const hits = cache.use(item);
+    if (!hits) this.lost += item.worth;
+    if (hits !== leaderHits) this.variance += item.worth * item.worth;
+    while (cache.bytes > capacityBytes || cache.size > SHADOW_ENTRIES * 2) cache.evict();
+  }
+
+  endRound(): void {
+    this.recent.addRound(this.lost, this.variance);
+    this.lasting.addRound(this.lost, this.variance);
+    this.lost = this.variance = 0;
+  }
+
+  beats({ recent, lasting }: Shadow): boolean {
+    return (
+      this.recent.isClearlyBelow(recent) ||
+      (this.recent.total < recent.total && this.lasting.isClearlyBelow(lasting))
+    );
+  }
 }
 
+/**
+ * Finds the best of some candidates by trying them all. Each runs a shadow: a cache with no values, which sees the uses
+ * of a sample of the keys and has the same share of the capacity, and so misses as often as the whole would
+ * (Waldspurger and others, ATC 2017). A switch costs the real cache what its policy has learned, so a challenger must
+ * lose clearly less time than the leader.
+ */
 export class Contest {
   private readonly shadows: readonly Shadow[];
   private leading: Shadow;
   private misses = 0;
 
+  /** The first candidate starts in the lead. */
   constructor(candidates: readonly EvictionOptions[], surroundings: Surroundings) {
     this.shadows = candidates.map((options) => new Shadow(options, surroundings));
     this.leading = this.shadows[0];
@@ -41,15 +99,10 @@ export class Contest {
 
   /** Shows every shadow one use, and says whether that gave another the lead. */
   use(item: Item, capacityBytes: number): boolean {
-    const { shadows, leading } = this;
-    for (const shadow of shadows) {
-      const { cache } = shadow;
-      shadow.isHit = cache.use(item);
-      if (!shadow.isHit) shadow.lost += item.worth;
-      while (cache.bytes > capacityBytes || cache.size > SHADOW_ENTRIES * 2) cache.evict();
-    }
-    for (const shadow of shadows) if (shadow.isHit !== leading.isHit) shadow.variance += item.worth ** 2;
-    if (leading.isHit || ++this.misses < leading.cache.size * MISSES_PER_ROUND) return false;
+    const { cache } = this.leading;
+    const leaderHits = cache.has(item.key);
+    for (const shadow of this.shadows) shadow.use(item, capacityBytes, leaderHits);
+    if (leaderHits || ++this.misses * ROUNDS_PER_TURNOVER < cache.size) return false;
     this.misses = 0;
     return this.judge();
   }
@@ -62,24 +115,25 @@ export class Contest {
     for (const { cache } of this.shadows) cache.remove(key);
   }
 
-  retain(keeps: (key: number) => boolean): void {
-    for (const { cache } of this.shadows) for (const key of cache.keys()) if (!keeps(key)) cache.remove(key);
+  /** From now on the shadows see this share of the keys: those that pass the test. */
+  resample(share: number, isSampled: (key: number) => boolean): void {
+    for (const { cache } of this.shadows) {
+      cache.evictor.sketch.spareBytes = SPARE_SKETCH_BYTES * share;
+      for (const key of cache.keys()) if (!isSampled(key)) cache.remove(key);
+    }
   }
 
   private judge(): boolean {
     const { shadows, leading } = this;
+    for (const shadow of shadows) shadow.endRound();
     let best = leading;
-    for (const shadow of shadows) {
-      const gain = leading.lost - shadow.lost;
-      if (shadow.lost < best.lost && gain > leading.lost * MARGIN && gain > Z * Math.sqrt(shadow.variance))
-        best = shadow;
-    }
-    if (best !== leading) leading.variance = best.variance;
-    for (const shadow of shadows) {
-      shadow.lost *= DECAY;
-      shadow.variance *= DECAY * DECAY;
-    }
+    for (const shadow of shadows)
+      if (shadow.recent.total < best.recent.total && shadow.beats(leading)) best = shadow;
+    if (best === leading) return false;
+    // The two differ from each other alike. For the rest, the old leader stands in until their variances are renewed.
+    leading.recent.variance = best.recent.variance;
+    leading.lasting.variance = best.lasting.variance;
     this.leading = best;
-    return best !== leading;
+    return true;
   }
 }

@@ -23,7 +23,7 @@ export class Evictor {
   /** Typed-array memory held, which counts toward `maxmemory`. Only the evictor writes it. */
   bytes = 0;
   private readonly ghost = new Ghost();
-  private readonly sketch = new FrequencySketch();
+  readonly sketch = new FrequencySketch();
   private wanted: EvictionOptions;
   private current: Arrangement;
   /** Never empty: it is dropped with its last entry. */
@@ -183,6 +183,6 @@ export class Evictor {
 
   private count(): void {
     const { ghost, sketch, current, retiring } = this;
-    this.bytes = ghost.bytes + sketch.bytes + current.context.bytes + (retiring?.context.bytes ?? 0);
+    this.bytes = ghost.bytes + sketch.countedBytes + current.context.bytes + (retiring?.context.bytes ?? 0);
   }
 }

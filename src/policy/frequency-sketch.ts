@@ -4,9 +4,12 @@ const ROWS = 4;
 const MAX_COUNT = 15;
 /** A key's counters all lie in one block of 64 bytes, and so in one or two lines of the processor's cache. */
 const BLOCK_WORDS = 16;
-const WORD_BYTES = 4;
-const BYTES_PER_ENTRY = 1.94;
-const MIN_SKETCH_BYTES = 16 * 1024;
+const BLOCK_BYTES = BLOCK_WORDS * Int32Array.BYTES_PER_ELEMENT;
+/** With the ghost's allowance, counts blur. So a sketch may take some spare memory too, until it has enough. */
+const COUNTED_BYTES_PER_ENTRY = 1.94;
+const AMPLE_BYTES_PER_ENTRY = 16;
+const SMALL_SKETCH_BYTES = 16 * 1024;
+export const SPARE_SKETCH_BYTES = 2 * 1024 * 1024;
 /** Resizing forgets every count, so it waits until the size is this far from what is due. */
 const RESIZE_SHARE = 0.8;
 /** All counts are halved after this many uses for each entry. */
@@ -17,15 +20,22 @@ const NO_WORDS = new Int32Array(0);
 
 /**
  * Estimates how often keys were used of late, those that have left memory too: a count-min sketch with four-bit
- * counters, in two bytes for each entry in memory.
+ * counters.
  */
 export class FrequencySketch {
   /** Zero until a use is added. */
   bytes = 0;
+  /** What it may take beside two bytes for each entry. */
+  spareBytes = SPARE_SKETCH_BYTES;
   private words = NO_WORDS;
   private entryCount = 0;
   private uses = 0;
   private wordsToHalve = 0;
+
+  /** What counts toward `maxmemory`. */
+  get countedBytes(): number {
+    return Math.max(this.bytes - this.spareBytes, 0);
+  }
 
   /** Follows the number of entries in memory. Excess is freed at once; growth waits for the next `add`. */
   fit(entryCount: number): void {
@@ -64,12 +74,14 @@ export class FrequencySketch {
   }
 
   private get dueBytes(): number {
-    return Math.max(this.entryCount * BYTES_PER_ENTRY, MIN_SKETCH_BYTES);
+    const ample = Math.max(this.entryCount * AMPLE_BYTES_PER_ENTRY, SMALL_SKETCH_BYTES);
+    const allowed = this.entryCount * COUNTED_BYTES_PER_ENTRY + this.spareBytes;
+    return Math.ceil(Math.min(ample, allowed) / BLOCK_BYTES) * BLOCK_BYTES;
   }
 
   private allocate(bytes: number): void {
-    this.words = new Int32Array(Math.floor(bytes / (BLOCK_WORDS * WORD_BYTES)) * BLOCK_WORDS);
-    this.bytes = this.words.byteLength;
+    this.words = new Int32Array(new ArrayBuffer(bytes));
+    this.bytes = bytes;
     this.uses = this.wordsToHalve = 0;
   }
 

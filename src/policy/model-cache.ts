@@ -9,43 +9,41 @@ export class ModelCache<Kind extends Evictor = Evictor> {
   readonly evictor: Kind;
   bytes = 0;
   private readonly entries = new ModelEntries();
-  private readonly byKey = new Map<number, EntryId>();
 
   constructor(createEvictor: (entries: Entries) => Kind) {
     this.evictor = createEvictor(this.entries);
   }
 
   get size(): number {
-    return this.byKey.size;
+    return this.entries.size;
   }
 
   has(key: number): boolean {
-    return this.byKey.has(key);
+    return this.entries.find(key) !== NO_ENTRY;
   }
 
-  keys(): Iterable<number> {
-    return this.byKey.keys();
+  keys(): number[] {
+    return this.entries.all().map((entry) => this.entries.key(entry));
   }
 
   /** Reads or writes an item, and says whether it was here. It is afterwards, and no room has been made for it. */
   use(item: Item): boolean {
     const { entries, evictor } = this;
-    const found = this.byKey.get(item.key);
-    const entry = found ?? entries.create(item);
+    const found = entries.find(item.key);
+    const entry = found === NO_ENTRY ? entries.create(item) : found;
     this.bytes += item.bytes - entries.bytes(entry);
     entries.update(entry, item);
-    if (found !== undefined) {
+    if (found !== NO_ENTRY) {
       evictor.touch(entry, item.hash);
       return true;
     }
-    this.byKey.set(item.key, entry);
     evictor.admit(entry, item.hash);
     return false;
   }
 
   remove(key: number): void {
-    const entry = this.byKey.get(key);
-    if (entry === undefined) return;
+    const entry = this.entries.find(key);
+    if (entry === NO_ENTRY) return;
     this.evictor.remove(entry, this.entries.keyHash(entry));
     this.release(entry);
   }
@@ -60,7 +58,6 @@ export class ModelCache<Kind extends Evictor = Evictor> {
   private release(entry: EntryId): number {
     const key = this.entries.key(entry);
     this.bytes -= this.entries.bytes(entry);
-    this.byKey.delete(key);
     this.entries.free(entry);
     return key;
   }

@@ -1,8 +1,9 @@
-import type { Entries, EntryId } from './entries.js';
+import { type Entries, type EntryId, NO_ENTRY } from './entries.js';
+import { remix } from './remix.js';
 
 /** A record, as far as eviction can tell. */
 export interface Item {
-  /** Any 32-bit number that no other key has. */
+  /** Any signed 32-bit number that no other key has. */
   key: number;
   hash: number;
   tableId: number;
@@ -11,7 +12,7 @@ export interface Item {
   expiresAt: number;
 }
 
-/* An entry is a row of ten 32-bit words. */
+/* An entry is a row of twelve 32-bit words. */
 const PREVIOUS = 0;
 const NEXT = 1;
 const STATE = 2;
@@ -21,17 +22,43 @@ const HASH = 5;
 const BYTES = 6;
 const WORTH = 7;
 const EXPIRES_AT = 8;
-const ROW_WORDS = 10;
+/** The next entry of the same bucket. */
+const CHAIN = 10;
+const ROW_WORDS = 12;
 const FIRST_ROWS = 16;
+const BUCKETS_PER_ROW = 2;
 
-/** Entries with no records behind them, for a cache that is only modelled. */
+/**
+ * Entries with no records behind them, for a cache that is only modelled. They are found by key through chains in their
+ * own rows, which allocates nothing: with a `Map`, the shadows took nearly twice as long.
+ */
 export class ModelEntries implements Entries {
   private words = new Int32Array(FIRST_ROWS * ROW_WORDS);
   private floats = new Float32Array(this.words.buffer);
   private doubles = new Float64Array(this.words.buffer);
+  private buckets = new Int32Array(FIRST_ROWS * BUCKETS_PER_ROW);
   /** An entry's id is the place of its row. Row 0 stands for no entry. */
   private end = ROW_WORDS;
   private readonly freed: EntryId[] = [];
+
+  get size(): number {
+    return this.end / ROW_WORDS - 1 - this.freed.length;
+  }
+
+  find(key: number): EntryId {
+    const { words } = this;
+    let entry = this.buckets[this.bucketOf(key)];
+    while (entry !== NO_ENTRY && words[entry + KEY] !== key) entry = words[entry + CHAIN];
+    return entry as EntryId;
+  }
+
+  all(): EntryId[] {
+    const all: EntryId[] = [];
+    for (const first of this.buckets)
+      for (let entry = first; entry !== NO_ENTRY; entry = this.words[entry + CHAIN])
+        all.push(entry as EntryId);
+    return all;
+  }
 
   create({ key, hash, tableId }: Item): EntryId {
     const entry = this.freed.pop() ?? this.append();
@@ -40,6 +67,7 @@ export class ModelEntries implements Entries {
     words[entry + KEY] = key;
     words[entry + HASH] = hash;
     words[entry + BYTES] = 0;
+    this.chain(entry);
     return entry;
   }
 
@@ -51,6 +79,15 @@ export class ModelEntries implements Entries {
   }
 
   free(entry: EntryId): void {
+    const { words, buckets } = this;
+    const bucket = this.bucketOf(words[entry + KEY]);
+    let before = buckets[bucket];
+    if (before === entry) {
+      buckets[bucket] = words[entry + CHAIN];
+    } else {
+      while (words[before + CHAIN] !== entry) before = words[before + CHAIN];
+      words[before + CHAIN] = words[entry + CHAIN];
+    }
     this.freed.push(entry);
   }
 
@@ -102,6 +139,17 @@ export class ModelEntries implements Entries {
     return this.doubles[(entry + EXPIRES_AT) >> 1];
   }
 
+  private bucketOf(key: number): number {
+    return remix(key) & (this.buckets.length - 1);
+  }
+
+  private chain(entry: number): void {
+    const bucket = this.bucketOf(this.words[entry + KEY]);
+    this.words[entry + CHAIN] = this.buckets[bucket];
+    this.buckets[bucket] = entry;
+  }
+
+  /** No row is free, so all are chained anew if the rows double. */
   private append(): EntryId {
     if (this.end === this.words.length) {
       const words = new Int32Array(this.end * 2);
@@ -109,6 +157,8 @@ export class ModelEntries implements Entries {
       this.words = words;
       this.floats = new Float32Array(words.buffer);
       this.doubles = new Float64Array(words.buffer);
+      this.buckets = new Int32Array(this.buckets.length * 2);
+      for (let entry = ROW_WORDS; entry < this.end; entry += ROW_WORDS) this.chain(entry);
     }
     this.end += ROW_WORDS;
     return (this.end - ROW_WORDS) as EntryId;

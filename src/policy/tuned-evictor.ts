@@ -106,7 +106,7 @@ export class TunedEvictor extends Evictor {
     if (shadowEntries <= SHADOW_ENTRIES && shadowEntries * 3 >= SHADOW_ENTRIES) return;
     this.threshold =
       SAMPLE_SPACE >> Math.min(Math.max(Math.ceil(Math.log2(entriesWhenFull / SHADOW_ENTRIES)), 0), 30);
-    if (this.threshold < before) contest.retain((keyHash) => this.isSampled(keyHash));
+    if (this.threshold !== before) contest.resample(this.sampleShare, (keyHash) => this.isSampled(keyHash));
   }
 
   private show(entry: EntryId, keyHash: number): void {
