@@ -1,13 +1,11 @@
 import type { Logger } from 'pino';
 import { PrefixMap } from '../bytes/prefix-map.js';
 import type { Span } from '../bytes/span.js';
+import { COMPUTE_OVERHEAD_MS } from '../policy/disk-cost.js';
 import type { Table } from '../store/tables.js';
 import type { Tiers } from '../store/tiers.js';
 import { DeclaredTable, rulesOf } from './declared-table.js';
 import type { TableSpec } from './spec.js';
-
-/** What the server was measured to spend on one more compute, beside its function. */
-export const COMPUTE_OVERHEAD_MS = 0.022;
 
 /** The tables of one loading of the module, each after its inputs. */
 export class Catalog {

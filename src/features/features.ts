@@ -134,6 +134,7 @@ export class Features implements KeyObserver {
       table.isSourced &&
       !reading.claim.isEmpty &&
       reading.takeWork(`${table.isDerived ? 'compute' : 'load'} ${key.latin1()}`);
+    if (wasMade) evictor.noteMiss();
     const isFromDisk = isStored && holds.find(key.record)?.fromDisk === true;
     table.prefetcher?.noteRead(key.hash, wasMade || isFromDisk);
     if (wasMade || !isStored || !table.isSourced) return;

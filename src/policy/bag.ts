@@ -22,7 +22,7 @@ export class Bag {
   }
 
   draw(): EntryId {
-    return this.at(Math.floor(this.context.surroundings.random() * this.size));
+    return this.at(Math.floor(this.context.conditions.random() * this.size));
   }
 
   add(entry: EntryId): void {

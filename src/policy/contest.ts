@@ -1,7 +1,7 @@
 import { type EvictionOptions, Evictor } from './evictor.js';
 import { SPARE_SKETCH_BYTES } from './frequency-sketch.js';
 import { type Item, ModelCache } from './model-cache.js';
-import type { Surroundings } from './policy.js';
+import type { Conditions } from './policy.js';
 
 /** A shadow holds at most about this many entries, and at least a third of that unless memory itself is smaller. */
 export const SHADOW_ENTRIES = 2048;
@@ -14,7 +14,7 @@ const RECENT_MARGIN = 0.03;
 const LASTING_TURNOVERS = 12;
 const LASTING_MARGIN = 0.01;
 /** Either must be this many standard deviations of what chance alone would give. */
-const DEVIATIONS = 1.5;
+const DEVIATIONS = 2.5;
 
 /** The time that one shadow has lost on misses, with less weight on older ones. */
 class Loss {
@@ -49,9 +49,9 @@ class Shadow {
 
   constructor(
     readonly options: EvictionOptions,
-    surroundings: Surroundings,
+    conditions: Conditions,
   ) {
-    this.cache = new ModelCache((entries) => new Evictor(entries, options, surroundings));
+    this.cache = new ModelCache((entries) => new Evictor(entries, options, conditions));
   }
 
   use(item: Item, capacityBytes: number, leaderHits: boolean): void {
@@ -88,8 +88,8 @@ export class Contest {
   private misses = 0;
 
   /** The first candidate starts in the lead. */
-  constructor(candidates: readonly EvictionOptions[], surroundings: Surroundings) {
-    this.shadows = candidates.map((options) => new Shadow(options, surroundings));
+  constructor(candidates: readonly EvictionOptions[], conditions: Conditions) {
+    this.shadows = candidates.map((options) => new Shadow(options, conditions));
     this.leading = this.shadows[0];
   }
 

@@ -1,6 +1,9 @@
 /** The time assumed for one record's write, and for its read, until batches have been timed. */
 export const STARTING_GUESS_MS = 0.05;
 
+/** What the server was measured to spend on one compute, beside its function. */
+export const COMPUTE_OVERHEAD_MS = 0.022;
+
 /** The weight of the newest batch. A batch's influence halves over the next eleven. */
 const BATCH_WEIGHT = 1 / 16;
 
@@ -12,6 +15,8 @@ const MAX_SLOWDOWN = 4;
 
 /** `disk-cost` may be set to 0. */
 const LEAST_READ_MS = 0.001;
+/** Among records that cost nothing, uses must still count. */
+const LEAST_WORTH = 0.01;
 
 /** A decaying estimate of what it costs to write one record to the SSD and read it back. */
 export class DiskCost {
@@ -50,7 +55,7 @@ function blend(estimateMs: number, records: number, elapsedMs: number, busyMs: n
  * share of results that are stale by their next use.
  */
 export function worthOf(isSpilled: boolean, costMs: number, readCostMs: number, staleShare = 0): number {
-  return isSpilled ? 1 - staleShare : costMs / Math.max(readCostMs, LEAST_READ_MS);
+  return Math.max(isSpilled ? 1 - staleShare : costMs / Math.max(readCostMs, LEAST_READ_MS), LEAST_WORTH);
 }
 
 /** Whether an evicted record that takes `costMs` to make again should be written to disk and not dropped. */

@@ -23,7 +23,7 @@ export interface Entries {
   keyHash(entry: EntryId): number;
   /** What it takes of the capacity, and so at least 1. */
   bytes(entry: EntryId): number;
-  /** The time that its next use is expected to save by finding it in memory, where a read from disk is 1. */
+  /** The time that its next use is expected to save by finding it in memory, where a read from disk is 1. Above 0. */
   worth(entry: EntryId): number;
   /** By the clock of the policy's surroundings, or 0 for never. */
   expiresAt(entry: EntryId): number;

@@ -2,8 +2,8 @@ import { Arrangement, type EvictionOptions, type PolicyName } from './arrangemen
 import { NO_ENTRY, type Entries, type EntryId } from './entries.js';
 import { FrequencySketch } from './frequency-sketch.js';
 import { Ghost } from './ghost.js';
-import type { Policy, Surroundings } from './policy.js';
-import { GENERATION_BIT, NOT_HELD, USES_MASK } from './state.js';
+import type { Policy, Conditions } from './policy.js';
+import { GENERATION_BIT, MAX_USES, NOT_HELD, USES_MASK } from './state.js';
 import { CLASSIC_ADMISSION } from './tinylfu.js';
 
 export type { EvictionOptions } from './arrangement.js';
@@ -32,7 +32,7 @@ export class Evictor {
   constructor(
     protected readonly entries: Entries,
     options: EvictionOptions,
-    protected readonly surroundings: Surroundings,
+    protected readonly conditions: Conditions,
   ) {
     this.wanted = { ...options };
     this.current = this.arrange(0);
@@ -50,7 +50,7 @@ export class Evictor {
     return this.entries.policyState(entry) !== NOT_HELD;
   }
 
-  /** The recent uses that the policy has counted, which only `s3fifo` and `tinylfu` keep here. */
+  /** The entry's uses, up to three, that the policy has not yet spent on keeping it. */
   frequency(entry: EntryId): number {
     return this.entries.policyState(entry) & USES_MASK;
   }
@@ -66,8 +66,9 @@ export class Evictor {
   /** Notes a use of a held entry, and raises its table. */
   touch(entry: EntryId, _keyHash: number): void {
     const state = this.entries.policyState(entry);
-    if (this.retiring === undefined) this.current.policy.touch(entry, state);
-    else this.touchWhileMigrating(entry, state, this.retiring);
+    if ((state & USES_MASK) < MAX_USES) this.entries.setPolicyState(entry, state + 1);
+    if (this.retiring === undefined) this.current.policy.touch(entry);
+    else this.touchWhileMigrating(entry, this.retiring);
   }
 
   /** Notes a use of a table without an entry, such as a miss. Does nothing if the table holds none. */
@@ -137,9 +138,9 @@ export class Evictor {
   }
 
   private arrange(generation: number): Arrangement {
-    const { entries, surroundings, ghost, sketch, wanted } = this;
+    const { entries, conditions, ghost, sketch, wanted } = this;
     const admission = wanted.admission ?? CLASSIC_ADMISSION;
-    return new Arrangement({ entries, surroundings, ghost, sketch, generation, admission, bytes: 0 }, wanted);
+    return new Arrangement({ entries, conditions, ghost, sketch, generation, admission, bytes: 0 }, wanted);
   }
 
   private fit(entryCount: number): void {
@@ -152,9 +153,10 @@ export class Evictor {
     return (retiring?.context.generation === (state & GENERATION_BIT) ? retiring : current).policy;
   }
 
-  private touchWhileMigrating(entry: EntryId, state: number, retiring: Arrangement): void {
+  private touchWhileMigrating(entry: EntryId, retiring: Arrangement): void {
+    const state = this.entries.policyState(entry);
     if ((state & GENERATION_BIT) === retiring.context.generation) this.crossOver(entry, state, retiring);
-    this.current.policy.touch(entry, this.entries.policyState(entry));
+    this.current.policy.touch(entry);
     retiring.raiseTable(this.entries.tableId(entry));
     this.settle();
   }

@@ -12,8 +12,6 @@ const TIME_MASK = 2 ** (32 - USES_BITS) - 1;
 const TICKS_PER_TURNOVER = 4096;
 /** The length of a turnover in real time is measured over this part of one. */
 const TICKS_PER_TIMING = TICKS_PER_TURNOVER / 8;
-/** Below this, the order of records that cost next to nothing would no longer follow their uses. */
-const LEAST_WORTH = 1e-3;
 
 /**
  * Hyperbolic caching (Blankstein, Sen and Freedman, ATC 2017). An entry's uses divided by its time in memory estimate
@@ -43,12 +41,12 @@ export class Hyperbolic extends RandomPolicy {
 
   /** Its past is not known, so it counts as one turnover old, with the uses that the other policy counted. */
   override adopt(entry: EntryId, state: number): void {
-    super.admit(entry);
+    super.adopt(entry, state);
     this.write(entry, TICKS_PER_TURNOVER, 1 + (state & USES_MASK));
   }
 
   protected override choose(): EntryId {
-    const now = this.context.surroundings.now();
+    const now = this.context.conditions.now();
     this.time(now);
     let victim = this.bag.draw();
     let least = this.priorityOf(victim, now);
@@ -66,7 +64,7 @@ export class Hyperbolic extends RandomPolicy {
     const { entries } = this.context;
     const word = entries.next(entry);
     const usesPerTick = (word & MAX_USES) / (this.ageOf(word) + 1);
-    const priority = (usesPerTick * Math.max(entries.worth(entry), LEAST_WORTH)) / entries.bytes(entry);
+    const priority = (usesPerTick * entries.worth(entry)) / entries.bytes(entry);
     const expiresAt = entries.expiresAt(entry);
     if (expiresAt === 0) return priority;
     if (expiresAt <= now) return 0;

@@ -1,13 +1,13 @@
 import type { EntryId } from './entries.js';
 import type { Policy, PolicyContext } from './policy.js';
 import { Queue } from './queue.js';
-import { MAIN_QUEUE } from './state.js';
+import { PROBATION_QUEUE, USES_MASK } from './state.js';
 
 /** Evicts the least recently used entry. */
 export class Lru implements Policy {
   protected readonly queue: Queue;
 
-  constructor(protected readonly context: PolicyContext) {
+  constructor(private readonly context: PolicyContext) {
     this.queue = new Queue(context.entries);
   }
 
@@ -16,7 +16,7 @@ export class Lru implements Policy {
   }
 
   admit(entry: EntryId): void {
-    this.mark(entry);
+    this.mark(entry, 0);
     this.queue.addNewest(entry);
   }
 
@@ -42,12 +42,12 @@ export class Lru implements Policy {
     return this.queue.newest;
   }
 
-  adopt(entry: EntryId): void {
-    this.mark(entry);
+  adopt(entry: EntryId, state: number): void {
+    this.mark(entry, state & USES_MASK);
     this.queue.addOldest(entry);
   }
 
-  private mark(entry: EntryId): void {
-    this.context.entries.setPolicyState(entry, this.context.generation | MAIN_QUEUE);
+  private mark(entry: EntryId, uses: number): void {
+    this.context.entries.setPolicyState(entry, this.context.generation | PROBATION_QUEUE | uses);
   }
 }

@@ -30,7 +30,7 @@ const BUCKETS_PER_ROW = 2;
 
 /**
  * Entries with no records behind them, for a cache that is only modelled. They are found by key through chains in their
- * own rows, which allocates nothing: with a `Map`, the shadows took nearly twice as long.
+ * own rows. A `Map` would make garbage on the path of requests, and holds at most 16 million keys.
  */
 export class ModelEntries implements Entries {
   private words = new Int32Array(FIRST_ROWS * ROW_WORDS);

@@ -13,6 +13,12 @@ export interface Surroundings {
   random(): number;
 }
 
+/** What a policy is told of the traffic, beyond the uses of its entries. */
+export interface Conditions extends Surroundings {
+  /** Whether most newcomers of late were written without having been asked for, as in a bulk load. */
+  isLoading: boolean;
+}
+
 /** How `tinylfu` divides memory and judges a newcomer. It can change without moving an entry. */
 export interface Admission {
   readonly windowShare: number;
@@ -23,7 +29,7 @@ export interface Admission {
 /** What the instances of a policy share. There may be one instance a table, so each keeps little of its own. */
 export interface PolicyContext {
   readonly entries: Entries;
-  readonly surroundings: Surroundings;
+  readonly conditions: Conditions;
   readonly ghost: Ghost;
   readonly sketch: FrequencySketch;
   /** Zero or `GENERATION_BIT`: part of every state that these instances write. */
@@ -43,8 +49,8 @@ export interface PolicyContext {
 export interface Policy {
   readonly size: number;
   admit(entry: EntryId): void;
-  /** Runs on every read, so it must not allocate or hash the key. */
-  touch(entry: EntryId, state: number): void;
+  /** Runs on every read, so it must not allocate or hash the key. The caller has counted the use in the state. */
+  touch(entry: EntryId): void;
   remove(entry: EntryId, state: number): void;
   /** Chooses a victim and lets go of it. The policy must not be empty. */
   evict(): EntryId;

@@ -1,7 +1,7 @@
 import { Bag } from './bag.js';
 import type { EntryId } from './entries.js';
 import type { Policy, PolicyContext } from './policy.js';
-import { MAIN_QUEUE } from './state.js';
+import { PROBATION_QUEUE, USES_MASK } from './state.js';
 
 /** Evicts any entry, each as likely as the next. */
 export class RandomPolicy implements Policy {
@@ -16,8 +16,7 @@ export class RandomPolicy implements Policy {
   }
 
   admit(entry: EntryId): void {
-    this.context.entries.setPolicyState(entry, this.context.generation | MAIN_QUEUE);
-    this.bag.add(entry);
+    this.add(entry, 0);
   }
 
   touch(_entry: EntryId): void {
@@ -42,8 +41,13 @@ export class RandomPolicy implements Policy {
     return this.bag.last;
   }
 
-  adopt(entry: EntryId, _state: number): void {
-    this.admit(entry);
+  adopt(entry: EntryId, state: number): void {
+    this.add(entry, state & USES_MASK);
+  }
+
+  private add(entry: EntryId, uses: number): void {
+    this.context.entries.setPolicyState(entry, this.context.generation | PROBATION_QUEUE | uses);
+    this.bag.add(entry);
   }
 
   protected choose(): EntryId {

@@ -1,7 +1,7 @@
 import type { EntryId } from './entries.js';
 import { MAX_REPRIEVES, type Policy, type PolicyContext } from './policy.js';
 import { Queue } from './queue.js';
-import { countUse, MAIN_QUEUE, QUEUE_MASK, SMALL_QUEUE, USES_MASK } from './state.js';
+import { MAIN_QUEUE, QUEUE_MASK, SMALL_QUEUE, USES_MASK } from './state.js';
 
 const SMALL_QUEUE_SHARE = 0.1;
 const USES_TO_PROMOTE = 2;
@@ -34,8 +34,8 @@ export class S3Fifo implements Policy {
     this.queueOf(state).addNewest(entry);
   }
 
-  touch(entry: EntryId, state: number): void {
-    countUse(this.context.entries, entry, state);
+  touch(): void {
+    // The count of uses is all that a read changes.
   }
 
   remove(entry: EntryId, state: number): void {
@@ -68,7 +68,8 @@ export class S3Fifo implements Policy {
   }
 
   adopt(entry: EntryId, state: number): void {
-    const queue = (state & QUEUE_MASK) === SMALL_QUEUE ? SMALL_QUEUE : MAIN_QUEUE;
+    // With unproven entries in the main queue, the small one would be too short to prove any other.
+    const queue = (state & QUEUE_MASK) === MAIN_QUEUE ? MAIN_QUEUE : SMALL_QUEUE;
     this.context.entries.setPolicyState(entry, this.context.generation | queue | (state & USES_MASK));
     this.queueOf(queue).addOldest(entry);
   }

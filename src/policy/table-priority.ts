@@ -28,9 +28,9 @@ export class TablePriority implements Policy {
     this.order.raise(tableId);
   }
 
-  touch(entry: EntryId, state: number): void {
+  touch(entry: EntryId): void {
     const tableId = this.entries.tableId(entry);
-    this.policyOf(tableId).touch(entry, state);
+    this.policyOf(tableId).touch(entry);
     this.order.raise(tableId);
   }
 

@@ -47,8 +47,8 @@ export class Tenancy implements Policy {
     this.policyOf(entry).admit(entry);
   }
 
-  touch(entry: EntryId, state: number): void {
-    this.policyOf(entry).touch(entry, state);
+  touch(entry: EntryId): void {
+    this.policyOf(entry).touch(entry);
   }
 
   remove(entry: EntryId, state: number): void {

@@ -1,13 +1,14 @@
 import type { EntryId } from './entries.js';
 import { type Admission, MAX_REPRIEVES, type Policy, type PolicyContext } from './policy.js';
 import { Queue } from './queue.js';
-import { countUse, MAIN_QUEUE, PROBATION_QUEUE, QUEUE_MASK, SMALL_QUEUE, USES_MASK } from './state.js';
+import { MAIN_QUEUE, PROBATION_QUEUE, QUEUE_MASK, SMALL_QUEUE, USES_MASK } from './state.js';
 
 export const CLASSIC_ADMISSION: Admission = { windowShare: 0.01, isWeighted: false };
 
 const PROTECTED_SHARE = 0.8;
+const LEAST_WINDOW_FILL = 0.75;
 /** Keys of slightly different lengths must still tie. */
-const WEIGHTED_MARGIN = 1.05;
+const MARGIN = 1.05;
 const MOVES_PER_ADMISSION = 64;
 
 /**
@@ -23,7 +24,7 @@ export class TinyLfu implements Policy {
   private readonly probation: Queue;
   private readonly protected: Queue;
   private hasEvicted = false;
-  /** Whether an eviction is due for the latest admissions. */
+  /** Whether an eviction is due for the latest admissions, and none has come yet. */
   private isOverfull = false;
 
   constructor(private readonly context: PolicyContext) {
@@ -39,7 +40,11 @@ export class TinyLfu implements Policy {
   admit(entry: EntryId): void {
     const { entries, generation } = this.context;
     // What overflows the window once the evictions are over has room, and needs to displace nothing.
-    for (let moves = 0; !this.isOverfull && moves < MOVES_PER_ADMISSION && this.windowOverflows; moves++) {
+    for (
+      let moves = 0;
+      !this.isOverfull && moves < MOVES_PER_ADMISSION && this.window.size > this.windowSize;
+      moves++
+    ) {
       const { oldest } = this.window;
       this.window.remove(oldest);
       this.enqueue(oldest, PROBATION_QUEUE | (entries.policyState(oldest) & USES_MASK));
@@ -49,8 +54,8 @@ export class TinyLfu implements Policy {
     this.window.addNewest(entry);
   }
 
-  touch(entry: EntryId, state: number): void {
-    countUse(this.context.entries, entry, state);
+  touch(): void {
+    // The count of uses is all that a read changes.
   }
 
   remove(entry: EntryId, state: number): void {
@@ -60,9 +65,11 @@ export class TinyLfu implements Policy {
   evict(): EntryId {
     const { entries, sketch } = this.context;
     const hasMain = this.window.size < this.size;
+    // A large newcomer takes several victims, and must not take them all unjudged because the window has room by count.
+    const isWindowShort = this.window.size <= this.windowSize * (this.isOverfull ? 1 : LEAST_WINDOW_FILL);
     this.hasEvicted = true;
     this.isOverfull = false;
-    if (hasMain && !this.windowOverflows) {
+    if (hasMain && isWindowShort) {
       const victim = this.findDefender();
       this.probation.remove(victim);
       return victim;
@@ -92,8 +99,8 @@ export class TinyLfu implements Policy {
     this.queueOf(state).addOldest(entry);
   }
 
-  private get windowOverflows(): boolean {
-    return this.window.size > Math.max(this.size * this.context.admission.windowShare, 1);
+  private get windowSize(): number {
+    return Math.max(this.size * this.context.admission.windowShare, 1);
   }
 
   /** The oldest entry of the window that was not used during its latest trip through it. */
@@ -118,18 +125,20 @@ export class TinyLfu implements Policy {
   }
 
   private displaces(newcomer: EntryId, uses: number, defender: EntryId): boolean {
-    const { entries, sketch, admission } = this.context;
+    const { entries, sketch, admission, conditions } = this.context;
     // One that found room was never counted.
     const defenderUses = Math.max(sketch.estimate(entries.keyHash(defender)), 1);
-    if (!admission.isWeighted) return uses > defenderUses;
-    const ratio =
-      (entries.worth(newcomer) * entries.bytes(defender)) /
-      (entries.worth(defender) * entries.bytes(newcomer));
-    const advantage = Number.isNaN(ratio) ? 1 : ratio;
-    if (uses * advantage > defenderUses * WEIGHTED_MARGIN) return true;
-    // A dear defender must not shield the cheap ones behind it.
-    if (advantage * WEIGHTED_MARGIN < 1) this.requeue(this.probation, PROBATION_QUEUE);
+    // Ties go to the defender so that a loop displaces nothing, but a load should replace what was never read.
+    if (conditions.isLoading && defenderUses === 1) return true;
+    const advantage = admission.isWeighted ? this.worthPerByte(newcomer) / this.worthPerByte(defender) : 1;
+    if (uses * advantage > defenderUses * MARGIN) return true;
+    // Such a defender must not shield the weaker ones behind it.
+    if (conditions.isLoading || advantage * MARGIN < 1) this.requeue(this.probation, PROBATION_QUEUE);
     return false;
+  }
+
+  private worthPerByte(entry: EntryId): number {
+    return this.context.entries.worth(entry) / this.context.entries.bytes(entry);
   }
 
   private isUsed(entry: EntryId): boolean {

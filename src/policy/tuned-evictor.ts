@@ -10,6 +10,8 @@ export type { EvictionSettings } from './candidates.js';
 /** A key is in the sample if this many bits of its hash are below the threshold. */
 const SAMPLE_SPACE = 2 ** 30;
 const ADMISSIONS_PER_CHECK = 64;
+/** It is a load once fewer than half of the newcomers were asked for. */
+const ADMISSIONS_PER_MISS = 2;
 const SIZES_REMEMBERED = 1024;
 
 /**
@@ -26,6 +28,8 @@ export class TunedEvictor extends Evictor {
   /** Zero while there is no contest, or before the first admission. */
   private threshold = 0;
   private admissions = 0;
+  /** How many more admissions the latest misses account for. */
+  private demand = 0;
   private meanBytes = 0;
   private readonly item: Item = { key: 0, hash: 0, tableId: 0, bytes: 0, worth: 0, expiresAt: 0 };
 
@@ -35,7 +39,7 @@ export class TunedEvictor extends Evictor {
     surroundings: Surroundings,
   ) {
     const [first] = candidatesFor(settings);
-    super(entries, first, surroundings);
+    super(entries, first, { ...surroundings, isLoading: true });
     this.running = first;
     this.restart();
   }
@@ -57,7 +61,14 @@ export class TunedEvictor extends Evictor {
     this.restart();
   }
 
+  /** Notes a read that memory could not answer. */
+  noteMiss(): void {
+    this.demand = Math.min(this.demand + ADMISSIONS_PER_MISS, this.size / 2 + ADMISSIONS_PER_MISS);
+  }
+
   override admit(entry: EntryId, keyHash: number): void {
+    this.conditions.isLoading = this.demand <= 0;
+    if (this.demand > 0) this.demand--;
     super.admit(entry, keyHash);
     if (this.contest === null) return;
     const weight = 1 / Math.min(++this.admissions, SIZES_REMEMBERED);
@@ -73,7 +84,7 @@ export class TunedEvictor extends Evictor {
 
   override raiseTable(tableId: number): void {
     super.raiseTable(tableId);
-    if (this.contest !== null && this.surroundings.random() < this.sampleShare)
+    if (this.contest !== null && this.conditions.random() < this.sampleShare)
       this.contest.raiseTable(tableId);
   }
 
@@ -89,7 +100,7 @@ export class TunedEvictor extends Evictor {
 
   private restart(): void {
     const candidates = candidatesFor(this.settings);
-    this.contest = candidates.length > 1 ? new Contest(candidates, this.surroundings) : null;
+    this.contest = candidates.length > 1 ? new Contest(candidates, this.conditions) : null;
     this.threshold = this.admissions = 0;
     this.reconfigure((this.running = candidates[0]));
   }

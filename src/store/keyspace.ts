@@ -113,6 +113,7 @@ export class Keyspace {
     if (this.tracer !== null) this.tracer.read(key, kind !== Kind.Absent);
     if (kind === Kind.Absent) {
       statistics.misses++;
+      memory.evictor.noteMiss();
       const table = tables.existing(key);
       if (table !== undefined) {
         table.activity.misses++;
@@ -123,6 +124,7 @@ export class Keyspace {
     const { activity } = tables.get(this.records.tableId(key.record));
     if (this.residency.use(key)) {
       statistics.diskHits++;
+      memory.evictor.noteMiss();
       activity.diskHits++;
     } else {
       statistics.memoryHits++;

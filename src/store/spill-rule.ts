@@ -1,5 +1,5 @@
 import type { Settings } from '../config/settings.js';
-import { type DiskCost, isWorthSpilling, worthOf } from '../policy/disk-cost.js';
+import { COMPUTE_OVERHEAD_MS, type DiskCost, isWorthSpilling, worthOf } from '../policy/disk-cost.js';
 import type { RecordId } from './key.js';
 import type { Records } from './memory/records.js';
 import { isStamped, RAW } from './record-header.js';
@@ -41,10 +41,14 @@ export class SpillRule {
     const { records } = this;
     const costMs = records.costMs(record);
     if (costMs === RAW) return 1;
-    if (!isStamped(records.kind(record)))
-      return worthOf(this.isWorth(costMs), Math.max(costMs, 0), this.readCostMs);
+    if (!isStamped(records.kind(record))) return worthOf(this.isWorth(costMs), costMs, this.readCostMs);
     const table = this.tables.get(records.tableId(record));
-    return worthOf(this.keepsResultsOf(table), table.costMs, this.readCostMs, table.staleShare);
+    return worthOf(
+      this.keepsResultsOf(table),
+      table.costMs + COMPUTE_OVERHEAD_MS,
+      this.readCostMs,
+      table.staleShare,
+    );
   }
 
   /** Whether what the table's function makes is written. That goes by what the table costs now. */

@@ -1,5 +1,7 @@
 import assert from 'node:assert/strict';
 import t from 'tap';
+import { POLICY_NAMES } from '../../src/policy/arrangement.js';
+import { range } from '../policy/setup.js';
 import { Random, until } from '../support/client.js';
 import {
   countMissing,
@@ -99,7 +101,7 @@ await t.test('a clean record is never written twice', async (t) => {
   t.equal(await writes(), 3001);
 });
 
-for (const eviction of ['s3fifo', 'lru']) {
+for (const eviction of POLICY_NAMES) {
   await t.test(`table priority under ${eviction}`, async (t) => {
     const evictedAfter = async (priority, ...command) => {
       const client = await fresh({ eviction, 'table-priority': priority });
@@ -113,6 +115,7 @@ for (const eviction of ['s3fifo', 'lru']) {
     t.strictSame(await evictedAfter('yes', 'GET', 'first:0'), [false, true, false], 'a hit raises the table');
     t.strictSame(await evictedAfter('yes', 'GET', 'first:x'), [false, true, false], 'so does a miss');
     t.strictSame(await evictedAfter('yes', 'FEATURE.META', 'first:0'), [true, false, false], 'META does not');
+    if (eviction !== 'lru' && eviction !== 's3fifo') return;
     t.strictSame(
       await evictedAfter('no', 'GET', 'first:0'),
       [true, false, false],
@@ -120,6 +123,33 @@ for (const eviction of ['s3fifo', 'lru']) {
     );
   });
 }
+
+await t.test('auto follows the traffic, and INFO says how', async (t) => {
+  const client = await fresh({ eviction: 'auto', 'table-priority': 'auto' });
+  const keys = keysOf('a', 1500);
+  const hitRatioOf = async (names) => {
+    const before = await settled(client);
+    for (let at = 0; at < names.length; at += 20) await countMissing(client, names.slice(at, at + 20));
+    return ((await client.info()).memory_hits - before.memory_hits) / names.length;
+  };
+  await load(client, keys);
+  t.has(await settled(client), { eviction: 'auto', eviction_now: 'tinylfu', eviction_window: 0.01 });
+  t.has(await meta(client, 'a:0'), { tier: 'disk' }, 'a load replaces what was never read');
+
+  await hitRatioOf([...keys, ...keys]);
+  t.ok((await hitRatioOf(keys)) > 0.45, 'a loop keeps its part of memory');
+
+  await load(client, keysOf('b', 4000));
+  const readSoonAgain = range(4000).flatMap((n) => [`b:${n}`, `b:${Math.max(n - 300, 0)}`]);
+  await hitRatioOf(readSoonAgain.slice(0, 6000));
+  t.ok((await hitRatioOf(readSoonAgain.slice(6000))) > 0.45, 'and so do keys that are read twice');
+  const info = await client.info();
+  t.ok(info.eviction_switches > 0 && info.eviction_window !== 0.01, String(info.eviction_now));
+
+  await client.call('CONFIG', 'SET', 'eviction', 'mru', 'table-priority', 'yes');
+  await until(async () => (await client.info()).eviction_migrating === 0);
+  t.has(await client.info(), { eviction_now: 'mru', table_priority_now: 'yes' });
+});
 
 await t.test('table priority among ten thousand tables', async (t) => {
   const client = await fresh({ maxmemory: '4mb' });
@@ -192,8 +222,8 @@ await t.test('settings change while clients are served, and nothing is lost', as
   const reconfigure = async () => {
     const random = new Random(3);
     const choices = {
-      eviction: ['lru', 's3fifo'],
-      'table-priority': ['yes', 'no'],
+      eviction: ['auto', ...POLICY_NAMES],
+      'table-priority': ['auto', 'yes', 'no'],
       maxmemory: ['1mb', '3mb', '64mb'],
     };
     while (rounds < 40) {

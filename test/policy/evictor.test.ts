@@ -1,8 +1,8 @@
 import t from 'tap';
 import { NO_ENTRY } from '../../src/policy/entries.js';
-import { ALL_OPTIONS, filled, range } from './setup.js';
+import { ALL_OPTIONS, filled, optionsOf, range } from './setup.js';
 
-const [LRU, LRU_BY_TABLE, S3FIFO, S3FIFO_BY_TABLE] = ALL_OPTIONS;
+const [LRU, LRU_BY_TABLE, S3FIFO, S3FIFO_BY_TABLE] = optionsOf('lru', 's3fifo');
 
 t.test('a touch never hashes the key', async (t) => {
   for (const options of ALL_OPTIONS) {
@@ -54,6 +54,30 @@ t.test('entries keep their uses when only table priority changes', async (t) => 
   evictor.reconfigure(S3FIFO_BY_TABLE);
   evictor.migrate(Infinity);
   t.equal(evict(), 1);
+});
+
+t.test('a change of options ends by admissions alone', async (t) => {
+  const { evictor, scan } = filled(LRU, 1000);
+  evictor.reconfigure(S3FIFO);
+  scan(range(5, 1000));
+  t.ok(evictor.isMigrating);
+  scan(range(20, 2000));
+  t.notOk(evictor.isMigrating);
+});
+
+t.test('every policy counts uses, and hands them on', async (t) => {
+  for (const options of ALL_OPTIONS) {
+    const { evictor, held } = filled(S3FIFO, 3);
+    evictor.touch(held[0]);
+    evictor.reconfigure(options);
+    evictor.migrate(Infinity);
+    evictor.touch(held[0]);
+    t.same(
+      held.map((entry) => evictor.frequency(entry)),
+      [2, 0, 0],
+      options.policy,
+    );
+  }
 });
 
 t.test('the ghost goes when the last policy that uses it does', async (t) => {

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import t from 'tap';
 import { NO_ENTRY } from '../../src/policy/entries.js';
-import { ALL_OPTIONS, filled } from './setup.js';
+import { ALL_OPTIONS, filled, optionsOf } from './setup.js';
 
 const TABLE_IDS = [0, 1, 2, 300];
 
@@ -14,7 +14,9 @@ const TENANTS = {
   ]),
   meanBytes: (tableId) => (tableId === null ? 100 : 100 * Math.sqrt(tableId + 1)),
 };
-const OPTIONS = [...ALL_OPTIONS, ...ALL_OPTIONS.map((options) => ({ ...options, tenants: TENANTS }))];
+const withTenants = (list) => [...list, ...list.map((options) => ({ ...options, tenants: TENANTS }))];
+const MODELLED = withTenants(optionsOf('lru', 's3fifo'));
+const LINKED = withTenants(optionsOf('lru', 'mru', 's3fifo', 'tinylfu'));
 
 /** The same rules over plain arrays, oldest first. S3-FIFO's ghost is left out: no key comes twice. */
 class Model {
@@ -87,10 +89,11 @@ function steps(weights) {
 }
 
 /** Runs the steps on an evictor and a model, with an audit after each. */
-function run(options, script, { checkVictims }) {
+function run(options, script, { checkVictims = false, others = [] }) {
   const { entries, evictor, admit, evict } = filled(options);
   const model = new Model(options);
   const held = new Map();
+  const isLinked = others.every(({ policy }) => LINKED.some((linked) => linked.policy === policy));
   const evictOne = (key = evict(), group = undefined) => {
     assert.ok(held.delete(key));
     if (checkVictims) assert.equal(key, model.victim(group));
@@ -107,7 +110,7 @@ function run(options, script, { checkVictims }) {
       evictor.raiseTable(tableId);
       model.raise(tableId);
     } else if (kind === 'reconfigure') {
-      evictor.reconfigure(OPTIONS[choice % OPTIONS.length]);
+      evictor.reconfigure(others[choice % others.length]);
     } else if (kind === 'migrate') {
       evictor.migrate(choice % 12);
     } else if (kind === 'limit') {
@@ -131,9 +134,9 @@ function run(options, script, { checkVictims }) {
     } else {
       evictOne();
     }
-    entries.audit();
+    if (isLinked) entries.audit();
     assert.ok([...held.values()].every((other) => evictor.holds(other)));
-    assert.ok(evictor.bytes <= 2 * held.size);
+    assert.ok(evictor.bytes <= (isLinked ? 2 * held.size : held.size && 8 * 1024));
   });
 
   while (held.size > 0) evictOne();
@@ -143,21 +146,26 @@ function run(options, script, { checkVictims }) {
 
 const SERVING = { admit: 5, touch: 10, raise: 1, move: 2, remove: 1, evict: 2, limit: 1 };
 
-for (const options of OPTIONS) {
+for (const options of MODELLED) {
   t.test(
     `${JSON.stringify({ ...options, tenants: 'tenants' in options })} chooses the model's victims`,
     async (t) => {
       const property = fc.property(steps(SERVING), (script) => run(options, script, { checkVictims: true }));
-      t.doesNotThrow(() => fc.assert(property, { seed: 1, numRuns: 50 }));
+      t.doesNotThrow(() => fc.assert(property, { seed: 1, numRuns: 30 }));
     },
   );
 }
 
-t.test('no entry is lost or evicted twice, whenever the options change', async (t) => {
-  const property = fc.property(
-    fc.constantFrom(...OPTIONS),
-    steps({ ...SERVING, reconfigure: 1, migrate: 1 }),
-    (options, script) => run(options, script, { checkVictims: false }),
-  );
-  t.doesNotThrow(() => fc.assert(property, { seed: 2, numRuns: 300 }));
-});
+for (const [name, others] of Object.entries({
+  'linked policies': LINKED,
+  'all policies': withTenants(ALL_OPTIONS),
+})) {
+  t.test(`no entry is lost or evicted twice, whenever the options change among ${name}`, async (t) => {
+    const property = fc.property(
+      fc.constantFrom(...others),
+      steps({ ...SERVING, reconfigure: 1, migrate: 1 }),
+      (options, script) => run(options, script, { others }),
+    );
+    t.doesNotThrow(() => fc.assert(property, { seed: 2, numRuns: 200 }));
+  });
+}

@@ -1,27 +1,20 @@
 import t from 'tap';
-import { MAX_REPRIEVES } from '../../src/policy/s3fifo.js';
+import { MAX_REPRIEVES } from '../../src/policy/policy.js';
 import { filled, range } from './setup.js';
 
 const S3FIFO = { policy: 's3fifo', tablePriority: false } as const;
 
-function scan({ admit, evict }, keys) {
-  return keys.map((key) => {
-    admit(key);
-    return evict();
-  });
-}
-
 t.test('entries that were used outlast a scan', async (t) => {
   const cache = filled(S3FIFO, 100);
   for (const entry of cache.held.slice(0, 50)) range(2).forEach(() => cache.evictor.touch(entry));
-  t.equal(Math.min(...scan(cache, range(1000, 100))), 50);
+  t.equal(Math.min(...cache.scan(range(1000, 100))), 50);
 });
 
 t.test('a key that returns soon after its eviction outlasts a scan', async (t) => {
   const cache = filled(S3FIFO, 100);
   t.equal(cache.evict(), 0);
   cache.admit(0);
-  t.notOk(scan(cache, range(1000, 100)).includes(0));
+  t.notOk(cache.scan(range(1000, 100)).includes(0));
 });
 
 t.test('one eviction does bounded work when every entry is hot', async (t) => {

@@ -8,6 +8,9 @@ interface Header {
   previous: EntryId;
   next: EntryId;
   state: number;
+  bytes: number;
+  worth: number;
+  expiresAt: number;
 }
 
 /** A link that a policy must overwrite before it follows it. */
@@ -20,8 +23,9 @@ export class TestEntries implements Entries {
   hashCalls = 0;
   private lastName = 0;
 
-  create(key: number, tableId = 0): EntryId {
-    return this.place({ key, tableId, previous: GARBAGE, next: GARBAGE, state: 0 });
+  create(key: number, tableId = 0, traits: Partial<Header> = {}): EntryId {
+    const links = { previous: GARBAGE, next: GARBAGE };
+    return this.place({ key, tableId, ...links, state: 0, bytes: 1, worth: 1, expiresAt: 0, ...traits });
   }
 
   rename(entry: EntryId): EntryId {
@@ -105,6 +109,18 @@ export class TestEntries implements Entries {
   keyHash(entry: EntryId): number {
     this.hashCalls++;
     return hashOf(this.header(entry).key);
+  }
+
+  bytes(entry: EntryId): number {
+    return this.header(entry).bytes;
+  }
+
+  worth(entry: EntryId): number {
+    return this.header(entry).worth;
+  }
+
+  expiresAt(entry: EntryId): number {
+    return this.header(entry).expiresAt;
   }
 
   /** Names are spread over all of int32, and never reused. */

@@ -37,7 +37,7 @@ async function pointsLost(tables: string): Promise<number> {
   return 100 * (calm - scanned);
 }
 
-for (const eviction of ['s3fifo', 'lru']) {
+for (const eviction of ['auto', 'lru']) {
   for (const tablePriority of ['no', 'yes']) {
     t.test(`a scan spares a protected table: ${eviction}, table-priority ${tablePriority}`, async (t) => {
       await run([['CONFIG', 'SET', 'eviction', eviction, 'table-priority', tablePriority]]);

@@ -81,7 +81,7 @@ export const objects: CommandFamily = {
           arity: 3,
           ...INSPECTS_KEY,
           syntax: 'key',
-          summary: 'Returns the recent uses that `s3fifo` has counted, from 0 to 3.',
+          summary: 'Returns the recent uses that the eviction policy has counted, from 0 to 3.',
           run: describe(({ keyspace }, key) => keyspace.frequency(key)),
         },
         {

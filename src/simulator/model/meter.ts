@@ -25,7 +25,10 @@ export class Meter {
   now = 0;
   counts = new Counts();
 
-  constructor(private readonly latency: Latency) {}
+  constructor(
+    private readonly latency: Latency,
+    private readonly onMiss: () => void,
+  ) {}
 
   request(): void {
     this.counts.requests++;
@@ -36,6 +39,7 @@ export class Meter {
     this.counts.reads++;
     this.counts[outcome]++;
     activity[outcome]++;
+    if (outcome !== 'memoryHits') this.onMiss();
   }
 
   readDisk(): void {

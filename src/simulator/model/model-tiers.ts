@@ -22,7 +22,9 @@ export class ModelTiers {
   constructor(keys: KeyDirectory, setup: Setup) {
     const { eviction, tablePriority, latency } = setup;
     const records = (this.records = new ModelRecords(keys));
-    const meter = (this.meter = new Meter(latency));
+    const meter = (this.meter = new Meter(latency, () => {
+      this.cache.evictor.noteMiss();
+    }));
     const random = new SeededRandom(setup.seed);
     const surroundings = { now: (): number => meter.now, random: (): number => random.float() };
     this.cache = new ModelCache(

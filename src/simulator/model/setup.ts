@@ -1,5 +1,5 @@
 import type { Settings } from '../../config/settings.js';
-import { COMPUTE_OVERHEAD_MS } from '../../features/catalog.js';
+import { COMPUTE_OVERHEAD_MS } from '../../policy/disk-cost.js';
 
 /** The time that the server spends on each step. There is no network and no queue. */
 export interface Latency {
