@@ -56,7 +56,7 @@ export class Evictor {
   }
 
   /** Takes in an entry that is not held, and raises its table. */
-  admit(entry: EntryId, _keyHash: number): void {
+  admit(entry: EntryId): void {
     if (this.retiring !== undefined) this.migrate(MIGRATIONS_PER_ADMISSION);
     this.current.policy.admit(entry);
     this.retiring?.raiseTable(this.entries.tableId(entry));
@@ -64,7 +64,7 @@ export class Evictor {
   }
 
   /** Notes a use of a held entry, and raises its table. */
-  touch(entry: EntryId, _keyHash: number): void {
+  touch(entry: EntryId): void {
     const state = this.entries.policyState(entry);
     if ((state & USES_MASK) < MAX_USES) this.entries.setPolicyState(entry, state + 1);
     if (this.retiring === undefined) this.current.policy.touch(entry);
@@ -78,7 +78,7 @@ export class Evictor {
   }
 
   /** Lets go of a held entry. */
-  remove(entry: EntryId, _keyHash: number): void {
+  remove(entry: EntryId): void {
     const state = this.entries.policyState(entry);
     this.holderOf(state).remove(entry, state);
     this.entries.setPolicyState(entry, NOT_HELD);

@@ -1,5 +1,5 @@
 import type { EntryId } from './entries.js';
-import { RandomPolicy } from './random.js';
+import { SampledPolicy } from './sampled-policy.js';
 import { USES_MASK } from './state.js';
 
 const SAMPLES = 16;
@@ -19,7 +19,7 @@ const TICKS_PER_TIMING = TICKS_PER_TURNOVER / 8;
  * byte, which counts how often a result goes stale, and by the chance of a use before the entry expires. Such a
  * priority fits no queue, so the victim is the lowest of a few entries drawn at random.
  */
-export class Hyperbolic extends RandomPolicy {
+export class Hyperbolic extends SampledPolicy {
   private ticks = 0;
   /** Zero until it has been measured. */
   private msPerTick = 0;
@@ -32,7 +32,7 @@ export class Hyperbolic extends RandomPolicy {
     this.write(entry, 0, 1);
   }
 
-  override touch(entry: EntryId): void {
+  touch(entry: EntryId): void {
     const word = this.context.entries.next(entry);
     if ((word & MAX_USES) < MAX_USES) this.context.entries.setNext(entry, (word + 1) as EntryId);
     // Halving both keeps the rate, and keeps the age of a hot entry from wrapping around.
@@ -45,7 +45,7 @@ export class Hyperbolic extends RandomPolicy {
     this.write(entry, TICKS_PER_TURNOVER, 1 + (state & USES_MASK));
   }
 
-  protected override choose(): EntryId {
+  protected choose(): EntryId {
     const now = this.context.conditions.now();
     this.time(now);
     let victim = this.bag.draw();

@@ -34,17 +34,17 @@ export class ModelCache<Kind extends Evictor = Evictor> {
     this.bytes += item.bytes - entries.bytes(entry);
     entries.update(entry, item);
     if (found !== NO_ENTRY) {
-      evictor.touch(entry, item.hash);
+      evictor.touch(entry);
       return true;
     }
-    evictor.admit(entry, item.hash);
+    evictor.admit(entry);
     return false;
   }
 
   remove(key: number): void {
     const entry = this.entries.find(key);
     if (entry === NO_ENTRY) return;
-    this.evictor.remove(entry, this.entries.keyHash(entry));
+    this.evictor.remove(entry);
     this.release(entry);
   }
 

@@ -28,6 +28,7 @@ export class Tenancy implements Policy {
   private readonly byTable = new Map<number, Group>();
   private readonly groups: Group[];
   private fullest: Group;
+  private emptiest: Group | null = null;
   private victimsLeft = 0;
 
   constructor(
@@ -58,7 +59,7 @@ export class Tenancy implements Policy {
 
   evict(): EntryId {
     if (--this.victimsLeft < 0 || this.fullest.policy.size === 0) {
-      this.fullest = this.findFullest();
+      this.fullest = this.findByLoad(1);
       this.victimsLeft = Math.floor(this.groups.length / TENANTS_PER_EXTRA_VICTIM);
     }
     this.size--;
@@ -77,9 +78,10 @@ export class Tenancy implements Policy {
     this.policyOf(entry).moved(entry, state);
   }
 
+  /** The emptiest group's, so that what a migration has yet to move, and evicts meanwhile, is the fullest's. */
   hottest(): EntryId {
-    if (this.fullest.policy.size === 0) this.fullest = this.findFullest();
-    return this.fullest.policy.hottest();
+    if (!this.emptiest?.policy.size) this.emptiest = this.findByLoad(-1);
+    return this.emptiest.policy.hottest();
   }
 
   adopt(entry: EntryId, state: number): void {
@@ -95,13 +97,14 @@ export class Tenancy implements Policy {
     return policy.size === 0 ? 0 : policy.size * this.tenants.meanBytes(tableId);
   }
 
-  private findFullest(): Group {
-    let fullest = this.shared;
-    let most = -1;
+  /** Of the groups that hold entries, the one with the most memory for its weight, or with -1 the least. */
+  private findByLoad(sign: 1 | -1): Group {
+    let found = this.shared;
+    let most = -Infinity;
     for (const group of this.groups) {
-      const load = group.policy.size === 0 ? -1 : this.bytesOf(group) / group.weight;
-      if (load > most) [fullest, most] = [group, load];
+      const load = group.policy.size === 0 ? -Infinity : (sign * this.bytesOf(group)) / group.weight;
+      if (load > most) [found, most] = [group, load];
     }
-    return fullest;
+    return found;
   }
 }

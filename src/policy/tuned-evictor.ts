@@ -16,7 +16,7 @@ const SIZES_REMEMBERED = 1024;
 
 /**
  * An evictor that takes the settings as the user gives them. Where they say `auto`, it shows a sample of the keys to a
- * `Contest` among the candidates, and runs the leader.
+ * `Contest` among the candidates, and runs the leader. A caller that has a key's hash at hand passes it.
  */
 export class TunedEvictor extends Evictor {
   /** What the entries may take in all, in the unit of `Entries.bytes`. The owner keeps it current. */
@@ -66,10 +66,10 @@ export class TunedEvictor extends Evictor {
     this.demand = Math.min(this.demand + ADMISSIONS_PER_MISS, this.size / 2 + ADMISSIONS_PER_MISS);
   }
 
-  override admit(entry: EntryId, keyHash: number): void {
+  override admit(entry: EntryId, keyHash = this.entries.keyHash(entry)): void {
     this.conditions.isLoading = this.demand <= 0;
     if (this.demand > 0) this.demand--;
-    super.admit(entry, keyHash);
+    super.admit(entry);
     if (this.contest === null) return;
     const weight = 1 / Math.min(++this.admissions, SIZES_REMEMBERED);
     this.meanBytes += (this.entries.bytes(entry) - this.meanBytes) * weight;
@@ -77,8 +77,8 @@ export class TunedEvictor extends Evictor {
     if (this.isSampled(keyHash)) this.show(entry, keyHash);
   }
 
-  override touch(entry: EntryId, keyHash: number): void {
-    super.touch(entry, keyHash);
+  override touch(entry: EntryId, keyHash = this.entries.keyHash(entry)): void {
+    super.touch(entry);
     if (this.isSampled(keyHash)) this.show(entry, keyHash);
   }
 
@@ -88,8 +88,8 @@ export class TunedEvictor extends Evictor {
       this.contest.raiseTable(tableId);
   }
 
-  override remove(entry: EntryId, keyHash: number): void {
-    super.remove(entry, keyHash);
+  override remove(entry: EntryId, keyHash = this.entries.keyHash(entry)): void {
+    super.remove(entry);
     if (this.isSampled(keyHash)) this.contest?.remove(keyHash);
   }
 

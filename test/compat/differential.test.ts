@@ -11,7 +11,7 @@ import { runDifferential, runsOf } from './harness/run.js';
 import { SCENARIOS } from './harness/scenarios.js';
 
 const RUNS = [
-  { seed: 1, protocol: 2, settings: { maxmemory: '1mb' } },
+  { seed: 1, protocol: 2, settings: { maxmemory: '1mb', eviction: 's3fifo', 'table-priority': 'yes' } },
   { seed: 2, protocol: 3, settings: { maxmemory: '1mb', eviction: 'lru', 'table-priority': 'no' } },
   { seed: 3, protocol: 3, settings: { maxmemory: '256mb' } },
 ] as const;

@@ -65,6 +65,16 @@ t.test('a change of options ends by admissions alone', async (t) => {
   t.notOk(evictor.isMigrating);
 });
 
+t.test('a tenant within its share loses nothing during a migration', async (t) => {
+  const tenants = { weights: new Map([[1, 9]]), meanBytes: () => 1 };
+  const { evictor, scan } = filled({ ...LRU, tenants }, 4000, 2);
+  evictor.reconfigure({ ...S3FIFO, tenants });
+  t.same(
+    scan(range(100, 4000)).filter((key) => key < 4000 && key % 2 === 1),
+    [],
+  );
+});
+
 t.test('every policy counts uses, and hands them on', async (t) => {
   for (const options of ALL_OPTIONS) {
     const { evictor, held } = filled(S3FIFO, 3);

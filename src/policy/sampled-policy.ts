@@ -1,0 +1,52 @@
+import { Bag } from './bag.js';
+import type { EntryId } from './entries.js';
+import type { Policy, PolicyContext } from './policy.js';
+import { PROBATION_QUEUE, USES_MASK } from './state.js';
+
+/** A policy that keeps no order, and draws its victims at random. */
+export abstract class SampledPolicy implements Policy {
+  protected readonly bag: Bag;
+
+  constructor(protected readonly context: PolicyContext) {
+    this.bag = new Bag(context);
+  }
+
+  get size(): number {
+    return this.bag.size;
+  }
+
+  admit(entry: EntryId): void {
+    this.add(entry, 0);
+  }
+
+  abstract touch(entry: EntryId): void;
+
+  remove(entry: EntryId): void {
+    this.bag.remove(entry);
+  }
+
+  evict(): EntryId {
+    const victim = this.choose();
+    this.bag.remove(victim);
+    return victim;
+  }
+
+  moved(entry: EntryId): void {
+    this.bag.moved(entry);
+  }
+
+  hottest(): EntryId {
+    return this.bag.last;
+  }
+
+  adopt(entry: EntryId, state: number): void {
+    this.add(entry, state & USES_MASK);
+  }
+
+  protected abstract choose(): EntryId;
+
+  private add(entry: EntryId, uses: number): void {
+    this.context.entries.setPolicyState(entry, this.context.generation | PROBATION_QUEUE | uses);
+    this.bag.add(entry);
+  }
+}
