@@ -16,7 +16,11 @@ export class Progress {
 
   /** Prints a result in the place of the changing line. */
   keep(line: string): void {
-    if (this.isTerminal) process.stderr.write(CLEAR_LINE);
+    this.clear();
     console.log(line);
+  }
+
+  clear(): void {
+    if (this.isTerminal) process.stderr.write(CLEAR_LINE);
   }
 }

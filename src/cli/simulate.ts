@@ -1,36 +1,69 @@
-import { parseArgs } from 'node:util';
-import { DEFAULT_LATENCY } from '../simulator/model/setup.js';
+import { accessSync, constants, statSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { getSystemErrorMap } from 'node:util';
+import { harmless } from '../simulator/report/format.js';
+import { toHtml } from '../simulator/report/html.js';
+import { toText } from '../simulator/report/text.js';
+import { traceReport } from '../simulator/report/trace-report.js';
+import { workloadReport } from '../simulator/report/workload-report.js';
+import { studyTrace } from '../simulator/trace-study.js';
 import { studyWorkload } from '../simulator/workload-study.js';
-import { WORKLOADS, type WorkloadName } from '../simulator/workloads/index.js';
+import { causeOf } from '../store/errors.js';
 import { Progress } from './progress.js';
+import { readFlags } from './simulate/flags.js';
+import { questionOf } from './simulate/question.js';
 
-export const USAGE = `Usage: warmfront simulate --workload ${Object.keys(WORKLOADS).join('|')} [--seed N] --json`;
+export { USAGE } from './simulate/usage.js';
 
-export function main(argv: string[]): Promise<number> {
-  const { values } = parseArgs({
-    args: argv,
-    options: {
-      workload: { type: 'string', default: '' },
-      seed: { type: 'string', default: '1' },
-      json: { type: 'boolean' },
-    },
-  });
-  if (!Object.hasOwn(WORKLOADS, values.workload)) return Promise.reject(new Error(USAGE));
-  const workload = values.workload as WorkloadName;
+/** A run that ends sooner shows no progress. */
+const QUIET_MS = 1000;
+
+export async function main(argv: string[]): Promise<number> {
+  const flags = readFlags(argv);
+  const question = questionOf(flags);
+  const { html, trace } = flags;
+  if (html !== undefined)
+    onReport(html, () => {
+      checkWritable(html, trace);
+    });
+
   const progress = new Progress();
-  const study = studyWorkload(
-    {
-      workload,
-      size: { reads: 0, valueBytes: 1024, ...WORKLOADS[workload].defaults },
-      capacity: null,
-      choices: { eviction: 'auto', tablePriority: 'auto', costAware: true, diskCost: 'auto' },
-      latency: DEFAULT_LATENCY,
-      seed: Number(values.seed),
-    },
-    (text) => {
-      progress.show(text);
-    },
-  );
-  progress.keep(JSON.stringify(study, null, 2));
-  return Promise.resolve(0);
+  const startedAt = Date.now();
+  const show = (text: string): void => {
+    if (Date.now() - startedAt >= QUIET_MS) progress.show(text);
+  };
+  try {
+    const study = 'path' in question ? await studyTrace(question, show) : studyWorkload(question, show);
+    const report = 'trace' in study ? traceReport(study) : workloadReport(study);
+    progress.keep(flags.json ? JSON.stringify(study, null, 2) : toText(report));
+    if (html !== undefined)
+      onReport(html, () => {
+        writeFileSync(html, toHtml(report));
+      });
+  } finally {
+    progress.clear();
+  }
+  return 0;
+}
+
+/** So that a long run is not made in vain. */
+function checkWritable(path: string, tracePath: string | undefined): void {
+  const existing = statSync(path, { throwIfNoEntry: false });
+  const trace =
+    existing && tracePath !== undefined ? statSync(tracePath, { throwIfNoEntry: false }) : undefined;
+  if (existing?.isDirectory()) throw new Error('this is a folder; name a file');
+  if (trace && trace.ino === existing?.ino && trace.dev === existing.dev)
+    throw new Error('this is the trace');
+  accessSync(existing ? path : dirname(path), constants.W_OK);
+}
+
+function onReport(path: string, work: () => void): void {
+  let fault: string;
+  try {
+    work();
+    return;
+  } catch (error) {
+    fault = getSystemErrorMap().get((error as NodeJS.ErrnoException).errno ?? 0)?.[1] ?? causeOf(error);
+  }
+  throw new Error(`--html ${harmless(path)}: ${fault}`);
 }

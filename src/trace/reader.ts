@@ -22,6 +22,8 @@ export interface Trace extends AsyncIterable<Access[]> {
   readonly format: 'keys' | 'csv';
   /** The share of all keys that the trace holds: 1, unless it was recorded with less. */
   readonly sampleShare: number;
+  /** Whether the server recorded it, so that a read with no size found no record. */
+  readonly isRecorded: boolean;
   /** What had to be assumed, for the caller to show once the trace is read. */
   readonly notes: readonly string[];
   /** Both count the file as it is stored. A pipe has no total. */
@@ -76,6 +78,7 @@ async function open(path: string, source: Source, format: TraceFormat): Promise<
   return {
     format: layout === null ? 'keys' : 'csv',
     sampleShare: layout?.sampleShare ?? 1,
+    isRecorded: typeof layout?.sampleShare === 'number',
     notes,
     get bytesRead(): number {
       return source.bytesRead;

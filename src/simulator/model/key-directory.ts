@@ -5,7 +5,7 @@ import { hashKey, Key, MAX_KEY_BYTES } from '../../store/key.js';
 import { Tables } from '../../store/tables.js';
 import { withRows } from '../columns.js';
 
-/** A model's memory is a `Map`, which cannot always hold more. */
+/** A key takes about 50 bytes, and as much again while it is in the model's memory. */
 export const MAX_KEYS = 8_000_000;
 export const NOT_SAMPLED = -1;
 

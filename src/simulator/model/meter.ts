@@ -21,14 +21,19 @@ export class Counts {
 
 /** The virtual clock, and the counts of what has moved it. */
 export class Meter {
-  /** A trace that has times sets it. */
-  now = 0;
+  /** The latest time that a trace has given. Without one, the clock runs by the time spent. */
+  traceTime: number | null = null;
   counts = new Counts();
+  private spentMs = 0;
 
   constructor(
     private readonly latency: Latency,
     private readonly onMiss: () => void,
   ) {}
+
+  get now(): number {
+    return this.traceTime ?? this.spentMs;
+  }
 
   request(): void {
     this.counts.requests++;
@@ -75,6 +80,6 @@ export class Meter {
 
   private spend(durationMs: number): void {
     this.counts.totalMs += durationMs;
-    this.now += durationMs;
+    this.spentMs += durationMs;
   }
 }

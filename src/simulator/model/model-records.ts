@@ -50,6 +50,10 @@ export class ModelRecords {
     this.states[key] = isOn ? this.states[key] | states : this.states[key] & ~states;
   }
 
+  contentBytes(key: number): number {
+    return this.keys.keyBytes[key] + this.valueBytes[key];
+  }
+
   table(key: number): Table {
     const id = this.keys.tableIds[key];
     return (this.ownTables[id] ??= this.tables.ensure(this.keys.tables.get(id).name));

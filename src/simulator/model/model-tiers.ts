@@ -1,6 +1,7 @@
 import { type Item, ModelCache } from '../../policy/model-cache.js';
 import { TunedEvictor } from '../../policy/tuned-evictor.js';
 import type { RecordId } from '../../store/key.js';
+import { NO_EXPIRY } from '../../store/record-header.js';
 import { SpillRule } from '../../store/spill-rule.js';
 import { SeededRandom } from '../seeded-random.js';
 import type { KeyDirectory } from './key-directory.js';
@@ -30,6 +31,7 @@ export class ModelTiers {
     this.cache = new ModelCache(
       (entries) => new TunedEvictor(entries, { eviction, tablePriority }, surroundings),
     );
+    this.cache.evictor.sketch.spareBytes *= setup.sampleShare;
     this.spillRule = new SpillRule(
       { 'cost-aware': setup.costAware, 'disk-cost': setup.diskCost },
       { measuredMs: latency.diskReadMs + latency.diskWriteMs, readCostMs: latency.diskReadMs },
@@ -57,12 +59,11 @@ export class ModelTiers {
   use(key: number): void {
     const { records, item } = this;
     const table = records.table(key);
-    const contentBytes = records.keys.keyBytes[key] + records.valueBytes[key];
     item.key = key;
     item.hash = records.keys.hashes[key];
     item.tableId = table.id;
     item.expiresAt = records.expiries[key];
-    item.bytes = this.room.sizeOf(contentBytes, records.costsMs[key], item.expiresAt);
+    item.bytes = this.room.sizeOf(records, key);
     item.worth = this.spillRule.worth(key as RecordId);
     if (this.room.isOversized(item.bytes)) {
       this.cache.remove(key);
@@ -86,6 +87,7 @@ export class ModelTiers {
       this.forget(key);
     }
     records.mark(key, State.Dropped, false);
+    records.expiries[key] = NO_EXPIRY;
   }
 
   /** Call between commands. */
@@ -119,7 +121,7 @@ export class ModelTiers {
         records.mark(key, State.Dropped, true);
         return;
       }
-      meter.spill(records.table(key), records.keys.keyBytes[key] + records.valueBytes[key]);
+      meter.spill(records.table(key), records.contentBytes(key));
       this.setOnDisk(key, true);
     }
     this.leave(key);

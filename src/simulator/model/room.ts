@@ -2,12 +2,13 @@ import { headroomBytesOf, INDEX_BYTES_PER_RECORD, lentBytesOf } from '../../stor
 import { Pages } from '../../store/memory/pages.js';
 import { RECORD_HEADER_BYTES } from '../../store/memory/records.js';
 import { attributeBytes, HAS_COST, HAS_EXPIRY, NO_EXPIRY, RAW } from '../../store/record-header.js';
+import type { ModelRecords } from './model-records.js';
 import type { Capacity } from './setup.js';
 
 /** The directory's entry and RocksDB's index. docs/benchmarks.md has 5.5 to 9.4. */
 const DISK_KEY_BYTES = 8;
 /** A policy's state has a least size, which must not be scaled up from a small sample. */
-const MAX_POLICY_BYTES_PER_RECORD = 4;
+export const MAX_POLICY_BYTES_PER_RECORD = 4;
 
 /** What takes memory beside the records, in the sample. */
 export interface Overheads {
@@ -32,11 +33,11 @@ export class Room {
     this.keptFreeBytes = headroomBytesOf(maxmemory) + pages.sharedPageBytes(maxmemory);
   }
 
-  /** `contentBytes` are the key and the value. */
-  sizeOf(contentBytes: number, costMs: number, expiresAt: number): number {
+  sizeOf(records: ModelRecords, key: number): number {
     if (this.capacity.unit === 'entries') return 1;
-    const mask = (costMs === RAW ? 0 : HAS_COST) | (expiresAt === NO_EXPIRY ? 0 : HAS_EXPIRY);
-    const length = RECORD_HEADER_BYTES + contentBytes + attributeBytes(mask);
+    const mask =
+      (records.costsMs[key] === RAW ? 0 : HAS_COST) | (records.expiries[key] === NO_EXPIRY ? 0 : HAS_EXPIRY);
+    const length = RECORD_HEADER_BYTES + records.contentBytes(key) + attributeBytes(mask);
     return Math.ceil(length / this.unitBytes) * this.unitBytes;
   }
 

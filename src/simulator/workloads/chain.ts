@@ -10,14 +10,14 @@ export type ChainTimes = Readonly<Record<Exclude<(typeof STEPS)[number], 'source
 
 /**
  * The paper's validation chain, as the benchmarks run it. Before the measured requests, each output is read once,
- * and half as many requests again let the costs be learned.
+ * and then the costs are learned from `learningShare` times as many requests as are measured.
  */
 export function chain(
   functionsMs: ChainTimes = { slow: DEAR_MS, quick: CHEAP_MS, output: CHEAP_MS },
+  learningShare = 0.5,
 ): Workload {
   return {
-    description:
-      'a source, a slow step, a quick step and an output that is read; one request in ten writes a source',
+    description: 'source, slow step, quick step and output; one request in ten writes a source',
     tables: STEPS.length,
     defaults: { records: 20_000, reads: 120_000 },
     memoryShare: 1 / 10,
@@ -31,7 +31,7 @@ export function chain(
       const [source, , , output] = shapes;
       const nextEntity = gaussianSampler(records, CHAIN_DEVIATION, random);
       const measured = Math.round(reads / (1 - CHAIN_WRITE_SHARE));
-      const warmUp = records + Math.ceil(measured / 2);
+      const warmUp = records + Math.ceil(measured * learningShare);
       const requests = new Int32Array(warmUp + measured).map((_, at) => {
         if (at < records) return output.firstKey + at;
         const isWrite = random.chance(CHAIN_WRITE_SHARE);

@@ -1,0 +1,103 @@
+import { parseArgs } from 'node:util';
+import { bytes, integer, MB } from '../../config/number-types.js';
+import { SettingError } from '../../config/setting-error.js';
+import { SETTINGS } from '../../config/settings.js';
+import { oneOf } from '../../config/text-types.js';
+import type { ValueType } from '../../config/value-type.js';
+import { MAX_KEYS } from '../../simulator/model/key-directory.js';
+import { harmless } from '../../simulator/report/format.js';
+import { GREATEST } from '../../simulator/traces/sizes.js';
+import { WORKLOADS, type WorkloadName } from '../../simulator/workloads/index.js';
+import { TRACE_FORMATS } from '../../trace/reader.js';
+
+export const MAX_READS = 20_000_000;
+const MAX_STEP_MS = 60_000;
+const DECIMAL = /^(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
+
+type Reader<Value> = Pick<ValueType<Value>, 'syntax' | 'parse'>;
+
+function reader<Value>(syntax: string, read: (text: string) => Value | null): Reader<Value> {
+  return {
+    syntax,
+    parse(text): Value {
+      const value = read(text);
+      if (value === null) throw new SettingError(syntax);
+      return value;
+    },
+  };
+}
+
+const file = reader('a file name', (text) => (text === '' ? null : text));
+const share = reader('a share above 0 and up to 1, such as 0.9 or 90%', (text) => {
+  const digits = text.replace(/%$/, '');
+  const value = Number(digits) / (digits === text ? 1 : 100);
+  return DECIMAL.test(digits) && value > 0 && value <= 1 ? value : null;
+});
+
+function milliseconds(least: number): Reader<number> {
+  return reader(`milliseconds from ${least} to ${MAX_STEP_MS}`, (text) =>
+    DECIMAL.test(text) && Number(text) >= least && Number(text) <= MAX_STEP_MS ? Number(text) : null,
+  );
+}
+
+function whole(least: number, greatest: number): Reader<number> {
+  return { ...integer(least, greatest), syntax: `a whole number from ${least} to ${greatest}` };
+}
+
+function size(type: ValueType<number>): Reader<number> {
+  return { ...type, syntax: `a whole number and a unit, from ${type.syntax}` };
+}
+
+const READERS = {
+  trace: file,
+  workload: oneOf(...(Object.keys(WORKLOADS) as WorkloadName[])),
+  entries: whole(1, GREATEST.entries),
+  memory: size(SETTINGS.maxmemory.type),
+  'target-hit-ratio': share,
+  'value-size': size(bytes(0, 512 * MB)),
+  sample: share,
+  format: oneOf(...TRACE_FORMATS),
+  records: whole(1, MAX_KEYS),
+  reads: whole(1, MAX_READS),
+  eviction: SETTINGS.eviction.type,
+  'table-priority': SETTINGS['table-priority'].type,
+  'cost-aware': SETTINGS['cost-aware'].type,
+  'disk-cost': SETTINGS['disk-cost'].type,
+  // Latencies are compared by their ratios, so a request must take some time.
+  'hit-ms': milliseconds(1e-6),
+  'disk-read-ms': milliseconds(0),
+  'disk-write-ms': milliseconds(0),
+  'compute-overhead-ms': milliseconds(0),
+  seed: whole(0, 2 ** 31 - 1),
+  html: file,
+};
+const SWITCHES = ['sweep', 'json'] as const;
+export const FLAG_NAMES = [...Object.keys(READERS), ...SWITCHES];
+
+export type Flags = { [Name in keyof typeof READERS]?: ReturnType<(typeof READERS)[Name]['parse']> } & {
+  [Name in (typeof SWITCHES)[number]]?: true;
+};
+
+export function readFlags(args: string[]): Flags {
+  const options = Object.fromEntries(Object.keys(READERS).map((name) => [name, { type: 'string' } as const]));
+  const flags: Record<string, unknown> = {};
+  for (const token of parseArgs({ args, options, strict: false, tokens: true }).tokens) {
+    if (token.kind !== 'option' || !FLAG_NAMES.includes(token.name))
+      throw new Error(`'${harmless(args[token.index])}' is not a flag; --help lists them`);
+    const { name, value } = token;
+    if (name in flags) throw new Error(`--${name} is given twice`);
+    if (!(name in READERS)) {
+      if (value !== undefined) throw new Error(`--${name} takes no value`);
+      flags[name] = true;
+      continue;
+    }
+    const type = READERS[name as keyof typeof READERS];
+    if (value === undefined || value.startsWith('--')) throw new Error(`--${name} needs ${type.syntax}`);
+    try {
+      flags[name] = type.parse(value, '');
+    } catch {
+      throw new Error(`--${name} takes ${type.syntax}; not '${harmless(value)}'`);
+    }
+  }
+  return flags;
+}

@@ -1,0 +1,59 @@
+/* What a study says, apart from how it is shown. All its strings are plain text. */
+import type { Choices, Latency } from '../model/setup.js';
+
+export type Fact = readonly [label: string, value: string];
+
+export interface Table {
+  readonly header: readonly string[];
+  readonly rows: readonly (readonly string[])[];
+  readonly markedRow?: number;
+}
+
+/** Shares from 0 to 1, over a growing number. */
+export interface LineChart {
+  readonly kind: 'lines';
+  readonly xLabel: string;
+  readonly yLabel: string;
+  readonly isLogarithmic: boolean;
+  readonly xs: readonly number[];
+  readonly formatX: (x: number) => string;
+  readonly series: readonly { readonly name: string; readonly shares: readonly number[] }[];
+  readonly markedIndex?: number;
+}
+
+export interface BarChart {
+  readonly kind: 'bars';
+  /** The bars of each group, in order. */
+  readonly names: readonly string[];
+  readonly groups: readonly { readonly name: string; readonly values: readonly number[] }[];
+  readonly format: (value: number) => string;
+}
+
+export interface Section {
+  readonly title: string;
+  readonly caption?: string;
+  readonly chart?: LineChart | BarChart;
+  readonly table?: Table;
+}
+
+export interface Report {
+  readonly title: string;
+  readonly subtitle: string;
+  /** Sentences, the chief one first. */
+  readonly answer: readonly string[];
+  readonly figures: readonly Fact[];
+  readonly sections: readonly Section[];
+  readonly method: readonly Fact[];
+  readonly notes: readonly string[];
+}
+
+export function settingsText({ eviction, tablePriority, costAware, diskCost }: Choices): string {
+  return `eviction ${eviction}, table-priority ${tablePriority}, cost-aware ${costAware ? 'yes' : 'no'}, disk-cost ${diskCost}`;
+}
+
+export function latencyFact({ hitMs, diskReadMs, diskWriteMs, computeOverheadMs }: Latency): Fact {
+  return [
+    'Latency model',
+    `hit ${hitMs} ms, disk read ${diskReadMs} ms, disk write ${diskWriteMs} ms, compute overhead ${computeOverheadMs} ms`,
+  ];
+}

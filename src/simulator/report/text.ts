@@ -1,0 +1,32 @@
+import type { Fact, Report, Table } from './report.js';
+
+export function toText({ title, subtitle, answer, figures, sections, method, notes }: Report): string {
+  const tables = sections.flatMap(({ title, caption, table }) =>
+    table === undefined ? [] : [[title, ...linesOf(table), ...(caption ? [`  ${caption}`] : [])]],
+  );
+  const blocks = [
+    [`${title}: ${subtitle}`],
+    answer,
+    factLines(figures),
+    ...tables,
+    factLines(method),
+    notes.map((note) => `Note: ${note}`),
+  ];
+  return blocks.flatMap((lines) => (lines.length === 0 ? [] : lines.join('\n'))).join('\n\n');
+}
+
+function linesOf({ header, rows, markedRow }: Table): string[] {
+  const all = [header, ...rows];
+  const widths = header.map((_, column) => Math.max(...all.map((row) => row[column].length)));
+  return all.map((row, index) => {
+    const cells = row.map((cell, column) =>
+      column === 0 ? cell.padEnd(widths[0]) : cell.padStart(widths[column]),
+    );
+    return `${index - 1 === markedRow ? '>' : ' '} ${cells.join('   ')}`;
+  });
+}
+
+function factLines(facts: readonly Fact[]): string[] {
+  const width = Math.max(...facts.map(([label]) => label.length));
+  return facts.map(([label, value]) => `${label.padEnd(width)}  ${value}`);
+}

@@ -1,0 +1,138 @@
+import { hasExpired, NO_EXPIRY, RAW } from '../../store/record-header.js';
+import { OP_CODES } from '../belady.js';
+import type { KeyDirectory } from '../model/key-directory.js';
+import { State, STORED } from '../model/model-records.js';
+import { ModelTiers } from '../model/model-tiers.js';
+import { type Result, resultOf } from '../model/result.js';
+import type { Setup } from '../model/setup.js';
+import { Ticker } from '../model/ticker.js';
+import type { Rows } from './rows.js';
+import { type Stretch, Timeline } from './timeline.js';
+
+const MAX_LISTED_TABLES = 10;
+/** A search for expired records visits all of memory, and is made no more often than this allows. */
+const VISITS_PER_REQUEST = 8;
+
+export interface ReplaySetup extends Setup {
+  /** For a record whose size the trace never gives. */
+  readonly valueBytes: number;
+  /** Whether a read with no size found no record, as in a trace that the server recorded. */
+  readonly marksAbsence: boolean;
+}
+
+export interface TraceResult extends Result {
+  /** Those with the most reads. */
+  readonly tables: readonly { readonly name: string; readonly reads: number; readonly hitRatio: number }[];
+  readonly timeline: readonly Stretch[];
+}
+
+/** One run of a trace, from an empty memory. */
+export class Replay {
+  readonly tiers: ModelTiers;
+  private readonly ticker: Ticker;
+  private readonly timeline = new Timeline();
+  private hasLifetimes = false;
+  private expiredAtRequest = 0;
+
+  constructor(
+    keys: KeyDirectory,
+    private readonly setup: ReplaySetup,
+  ) {
+    this.tiers = new ModelTiers(keys, setup);
+    this.ticker = new Ticker(this.tiers, () => {
+      this.removeExpired();
+    });
+  }
+
+  play(rows: Rows, from = 0, to = rows.length): void {
+    const { tiers } = this;
+    const { records, meter } = tiers;
+    records.catchUp();
+    for (let row = from; row < to; row++) {
+      const key = rows.keyNumbers[row];
+      meter.traceTime = rows.timesMs.at(row) ?? meter.traceTime;
+      if (hasExpired(records.expiries[key], meter.now)) tiers.erase(key);
+      if (rows.ops[row] === OP_CODES.get) {
+        meter.answer(records.table(key), this.read(key, rows, row));
+        this.timeline.note(meter.counts);
+      } else {
+        tiers.fetch(key);
+        if (rows.ops[row] === OP_CODES.del) tiers.erase(key);
+        else
+          tiers.write(
+            key,
+            this.bytesOf(key, rows, row),
+            rows.costsMs.at(row) ?? RAW,
+            this.expiryOf(rows, row),
+          );
+      }
+      this.ticker.endCommand();
+    }
+  }
+
+  result(): TraceResult {
+    const tables = this.tiers.records.tables.inUse().map(({ name, activity }) => {
+      const reads = activity.memoryHits + activity.diskHits + activity.misses;
+      return { name: Buffer.from(name, 'latin1').toString(), reads, hitRatio: activity.memoryHits / reads };
+    });
+    return {
+      ...resultOf(this.tiers),
+      tables: tables
+        .filter(({ reads }) => reads > 0)
+        .sort((one, other) => other.reads - one.reads)
+        .slice(0, MAX_LISTED_TABLES),
+      timeline: this.timeline.stretches(),
+    };
+  }
+
+  /** A record that the model lacks is made again if it has a cost, and is otherwise taken to be on disk. */
+  private read(key: number, rows: Rows, row: number): 'memoryHits' | 'diskHits' | 'misses' {
+    const { tiers } = this;
+    const { records, meter } = tiers;
+    const bytes = this.bytesOf(key, rows, row);
+    const wasAbsent = this.setup.marksAbsence && rows.bytes.at(row) === null;
+    // With more memory a dropped record would still be here, but a raw one was flushed.
+    if (wasAbsent && records.costsMs[key] === RAW) tiers.erase(key);
+    if (!records.has(key, STORED)) {
+      const isDropped = records.has(key, State.Dropped);
+      const costMs = rows.costsMs.at(row) ?? (isDropped ? records.costsMs[key] : RAW);
+      const expiresAt = isDropped ? records.expiries[key] : this.expiryOf(rows, row);
+      if (costMs !== RAW) meter.remake(costMs);
+      if (wasAbsent) {
+        tiers.cache.evictor.raiseTable(records.tableId(key));
+        return 'misses';
+      }
+      if (costMs !== RAW) {
+        tiers.write(key, bytes, costMs, expiresAt);
+        return 'misses';
+      }
+      tiers.place(key, bytes, RAW, expiresAt);
+    }
+    records.valueBytes[key] = bytes;
+    const isFromDisk = tiers.fetch(key);
+    tiers.use(key);
+    return isFromDisk ? 'diskHits' : 'memoryHits';
+  }
+
+  private bytesOf(key: number, rows: Rows, row: number): number {
+    const { records } = this.tiers;
+    const isKnown = records.has(key, STORED | State.Dropped);
+    return rows.bytes.at(row) ?? (isKnown ? records.valueBytes[key] : this.setup.valueBytes);
+  }
+
+  private expiryOf(rows: Rows, row: number): number {
+    const ttlMs = rows.ttlsMs.at(row);
+    const { traceTime } = this.tiers.meter;
+    if (ttlMs === null || traceTime === null) return NO_EXPIRY;
+    this.hasLifetimes = true;
+    return traceTime + ttlMs;
+  }
+
+  private removeExpired(): void {
+    const { cache, records, meter } = this.tiers;
+    const requestsSince = meter.counts.requests - this.expiredAtRequest;
+    if (!this.hasLifetimes || requestsSince * VISITS_PER_REQUEST < cache.size) return;
+    this.expiredAtRequest = meter.counts.requests;
+    for (const key of cache.keys()) if (hasExpired(records.expiries[key], meter.now)) this.tiers.erase(key);
+  }
+}
