@@ -8,7 +8,7 @@ import type { Side, Workload } from './workloads.js';
 
 const WARM_UP_SECONDS = 1;
 /** Long enough for memory to turn over, and for the learned costs to follow the traffic. */
-const LEARNING_SECONDS = 20;
+export const LEARNING_SECONDS = 20;
 const STEADY_HIT_RATIO_CHANGE = 0.005;
 const WARM_UP_WINDOW_LIMIT = 30;
 

@@ -4,6 +4,7 @@ import { measureMemory } from './memory.js';
 import { parseOptions, USAGE, type Options } from './options.js';
 import { reportComparison, reportMemory, reportRatios, reportSetup } from './report.js';
 import { describeSetup } from './setup.js';
+import { validateSimulator } from './simulator/sections.js';
 import { defineWorkloads } from './workloads.js';
 
 async function bench(options: Options): Promise<void> {
@@ -25,8 +26,9 @@ async function bench(options: Options): Promise<void> {
 
   const memory = options.only.includes('memory') ? await measureMemory(options.keys) : undefined;
   if (memory) print(reportMemory(memory));
+  const simulator = await validateSimulator(options, comparisons, print);
   if (comparisons.length > 0) print(reportRatios(comparisons));
-  if (options.json) console.log(JSON.stringify({ setup, comparisons, memory }, null, 2));
+  if (options.json) console.log(JSON.stringify({ setup, comparisons, memory, simulator }, null, 2));
 }
 
 try {

@@ -8,13 +8,19 @@ export interface Options {
   readonly seconds: number;
   readonly keys: number;
   readonly generator: string;
+  readonly trace: string | undefined;
   readonly json: boolean;
   readonly help: boolean;
 }
 
 /** With fewer keys, some servers would be given less than the least `maxmemory`. */
 const LEAST_KEYS = 20_000;
-const SECTIONS = [...defineWorkloads(LEAST_KEYS).map(({ name }) => name), 'memory'];
+const SECTIONS = [
+  ...defineWorkloads(LEAST_KEYS).map(({ name }) => name),
+  'memory',
+  'simulator-chain',
+  'simulator-trace',
+];
 
 const FLAGS = {
   only: { type: 'string', default: SECTIONS.join() },
@@ -22,6 +28,7 @@ const FLAGS = {
   seconds: { type: 'string', default: '2' },
   keys: { type: 'string', default: '1000000' },
   generator: { type: 'string', default: 'auto' },
+  trace: { type: 'string' },
   json: { type: 'boolean', default: false },
   help: { type: 'boolean', default: false },
 } as const;
@@ -35,6 +42,7 @@ Compares Warmfront with Redis, and as a proxy with twemproxy, in interleaved rou
   --seconds N        length of a round (default ${FLAGS.seconds.default})
   --keys N           keys in a data set (default ${FLAGS.keys.default})
   --generator NAME   ${GENERATOR_CHOICES.join(', ')} (default auto: the first that is installed)
+  --trace FILE       what simulator-trace replays (default: a seeded synthetic trace)
   --json             print one JSON object, with every round
   --help             print this`;
 
@@ -46,6 +54,7 @@ export function parseOptions(args: string[]): Options {
     seconds: wholeNumber('seconds', values.seconds, 1, 600),
     keys: wholeNumber('keys', values.keys, LEAST_KEYS, 20_000_000),
     generator: oneOf('generator', values.generator, GENERATOR_CHOICES),
+    trace: values.trace,
     json: values.json,
     help: values.help,
   };

@@ -10,12 +10,16 @@ export interface ProcessStat {
   readonly cpuSeconds: number;
 }
 
-export function parseStat(line: string): ProcessStat {
-  // The name, in parentheses, may itself hold spaces and parentheses.
-  const fields = line
+/** Those after the name, which is in parentheses and may itself hold spaces and parentheses. */
+function fieldsOf(line: string): number[] {
+  return line
     .slice(line.lastIndexOf(')') + 2)
     .split(' ')
     .map(Number);
+}
+
+export function parseStat(line: string): ProcessStat {
+  const fields = fieldsOf(line);
   const [user, system, childUser, childSystem] = fields.slice(11);
   return {
     pid: parseInt(line, 10),
@@ -32,6 +36,12 @@ function readStat(pid: number | string): ProcessStat[] {
     if (code === 'ENOENT' || code === 'ESRCH') return []; // It ended after it was listed.
     throw error;
   }
+}
+
+/** The CPU time so far of the thread that runs a server's commands. */
+export function mainThreadCpuSeconds(pid: number): number {
+  const [user, system] = fieldsOf(readFileSync(`/proc/${pid}/task/${pid}/stat`, 'latin1')).slice(11);
+  return (user + system) / TICKS_PER_SECOND;
 }
 
 /** The CPU time so far of a process and all its descendants, running or ended. */

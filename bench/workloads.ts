@@ -1,3 +1,4 @@
+import { CHAIN_DEVIATION, CHAIN_WRITE_SHARE } from '../src/simulator/workloads/chain.js';
 import {
   ampleMemoryBytes,
   hashes,
@@ -40,6 +41,7 @@ export interface Workload {
 const ZIPF = { zipfExponent: 0.99 };
 /** With fewer, the chain's server would be given less than the least `maxmemory`. */
 const LEAST_CHAINS = 2600;
+export const CHAIN_VALUE_BYTES = 1024;
 
 function warmfront(data: DataSet, traffic: Traffic, maxmemoryBytes = ampleMemoryBytes(data)): Side {
   return { label: 'Warmfront', server: { program: 'warmfront', maxmemoryBytes }, data, traffic };
@@ -109,9 +111,9 @@ function amidWrites(quiet: Workload): Workload {
   };
 }
 
-/** The paper gives no deviation. With a sixth, the entities span three deviations on each side. */
-function chain(entities: number): Workload {
-  const data = strings(entities, 1024, `source:${ID}`);
+export function chain(keys: number): Workload {
+  const entities = Math.max(Math.ceil(keys / 50), LEAST_CHAINS);
+  const data = strings(entities, CHAIN_VALUE_BYTES, `source:${ID}`);
   const read = { ...send(data, 'GET', `output:${ID}`), pipeline: 1 };
   const side = (costAware: boolean): Side => ({
     label: `cost-aware ${costAware ? 'yes' : 'no'}`,
@@ -122,7 +124,11 @@ function chain(entities: number): Workload {
     },
     data,
     preparation: [read],
-    traffic: { ...read, skew: { gaussianDeviation: 1 / 6 }, updates: { command: data.command, share: 0.1 } },
+    traffic: {
+      ...read,
+      skew: { gaussianDeviation: CHAIN_DEVIATION },
+      updates: { command: data.command, share: CHAIN_WRITE_SHARE },
+    },
   });
   return {
     name: 'chain',
@@ -226,7 +232,7 @@ export function defineWorkloads(keys: number): Workload[] {
     },
     derivedGet(keys),
     amidWrites(derivedGet(keys)),
-    chain(Math.max(Math.ceil(keys / 50), LEAST_CHAINS)),
+    chain(keys),
     {
       name: 'pool-get',
       description: `GET ${overPool}; near cache off`,

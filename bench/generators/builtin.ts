@@ -1,5 +1,5 @@
-import { Random } from '../../test/support/random.js';
 import { gaussianSampler, uniformSampler, zipfSampler, type Sampler } from '../../src/simulator/samplers.js';
+import { Random } from '../../test/support/random.js';
 import type { Generator, Measurement, Run, Traffic } from '../traffic.js';
 import { drive } from './drive.js';
 

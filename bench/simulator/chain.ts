@@ -1,0 +1,78 @@
+/* Whether the simulator predicts what `cost-aware` gains on the chain. Nothing is fitted to that gain. */
+import { chain, CHAIN_WRITE_SHARE } from '../../src/simulator/workloads/chain.js';
+import { Scenario } from '../../src/simulator/workloads/scenario.js';
+import type { Comparison, Summary } from '../compare.js';
+import { LEARNING_SECONDS } from '../contender.js';
+import type { Options } from '../options.js';
+import { median, sum } from '../statistics.js';
+import { CHAIN_VALUE_BYTES, type Workload } from '../workloads.js';
+import { calibrate, type Calibration } from './latency.js';
+
+export const MAX_SPEED_UP_ERROR = 0.07;
+/** `auto` takes other turns with each, as it does on each real server. */
+const SEEDS = [1, 2, 3];
+
+interface Outcome {
+  readonly speedUp: number;
+  /** With `cost-aware yes`. */
+  readonly spilledTables: readonly string[];
+}
+
+export interface SpeedUps extends Calibration {
+  readonly functionsMs: Readonly<Record<string, number>>;
+  readonly real: Outcome;
+  /** The median of the seeds. */
+  readonly simulated: Outcome;
+}
+
+/** `real` is the comparison of the same workload. */
+export async function compareSpeedUps(
+  workload: Workload,
+  real: Comparison,
+  options: Options,
+): Promise<SpeedUps> {
+  const { server, data } = workload.subject;
+  if (server.program !== 'warmfront') throw new Error('the chain needs a server with memory and a disk');
+  const { latency, diskCostMs } = await calibrate(data, server.maxmemoryBytes, options);
+  // The servers time each function by itself.
+  const timeOf = (name: string): number => {
+    const decisions = [real.subject, real.baseline].flatMap(({ decisions }) => decisions);
+    return median(decisions.filter(({ table }) => table === name).map(({ functionMs }) => functionMs));
+  };
+  const functionsMs = { slow: timeOf('slow'), quick: timeOf('quick'), output: timeOf('output') };
+  // As many requests as the servers had, in the rounds and before them, since the gain grows as costs are learned.
+  const requests = sum([...real.subject.rounds, ...real.baseline.rounds].map((round) => round.requests)) / 2;
+  const reads = Math.round(requests * (1 - CHAIN_WRITE_SHARE));
+  const modelled = chain(functionsMs, LEARNING_SECONDS / (options.rounds * options.seconds));
+  const runs = SEEDS.map((seed): Outcome => {
+    const scenario = new Scenario(
+      modelled,
+      { records: data.ids, reads, valueBytes: CHAIN_VALUE_BYTES },
+      seed,
+    );
+    const [aware, naive] = [true, false].map((costAware) =>
+      scenario.run({
+        eviction: 'auto',
+        tablePriority: 'auto',
+        costAware,
+        diskCost: diskCostMs,
+        capacity: { unit: 'bytes', amount: server.maxmemoryBytes },
+        sampleShare: 1,
+        latency,
+        seed,
+      }),
+    );
+    return { speedUp: naive.meanLatencyMs / aware.meanLatencyMs, spilledTables: aware.spilledTables };
+  });
+  return {
+    latency,
+    diskCostMs,
+    functionsMs,
+    real: { speedUp: real.ratio, spilledTables: spilledBy(real.subject) },
+    simulated: runs.sort((one, other) => one.speedUp - other.speedUp)[SEEDS.length >> 1],
+  };
+}
+
+function spilledBy({ decisions }: Summary): string[] {
+  return decisions.filter(({ decision }) => decision === 'spill').map(({ table }) => table);
+}

@@ -1,0 +1,81 @@
+/*
+ * Measures the simulator's latency model on real servers, with traffic other than the chain's. Each of five loads adds
+ * one kind of step to those before it, and the time that it adds, over the count of those steps, is that step's.
+ * Time is that of the thread that runs the commands, since busy clients wait for it and not for the disk's threads.
+ */
+import type { Latency } from '../../src/simulator/model/setup.js';
+import { ampleMemoryBytes, type DataSet } from '../data-sets.js';
+import { builtinGenerator, sendEach } from '../generators/builtin.js';
+import type { Options } from '../options.js';
+import { mainThreadCpuSeconds } from '../process-usage.js';
+import { waitUntilQuiet } from '../quiet.js';
+import { type Server, withServer } from '../server.js';
+import { median } from '../statistics.js';
+import { ID } from '../traffic.js';
+
+const WARM_UP_SECONDS = 2;
+
+export interface Calibration {
+  readonly latency: Latency;
+  /** What the server's own estimate came to. */
+  readonly diskCostMs: number;
+}
+
+/** For each request. */
+interface Round {
+  readonly ms: number;
+  readonly diskReads: number;
+  readonly spills: number;
+  readonly computes: number;
+}
+
+/** `data` is the table `source`, and is larger than `maxmemoryBytes`. */
+export function calibrate(data: DataSet, maxmemoryBytes: number, options: Options): Promise<Calibration> {
+  const tables = { module: 'copy.mjs', costAware: true };
+  return withServer({ program: 'warmfront', maxmemoryBytes: ampleMemoryBytes(data), tables }, (ample) =>
+    withServer({ program: 'warmfront', maxmemoryBytes, tables }, async (small) => {
+      for (const { port } of [ample, small]) await sendEach(port, data);
+      const play = async (server: Server, command: readonly string[], seconds: number): Promise<Round> => {
+        const run = builtinGenerator.prepare({ command, ids: data.ids, pipeline: 1 });
+        await waitUntilQuiet([ample, small]);
+        // Memory then holds only what this load leaves, and the last one's writes are not charged to it.
+        await run(server.port, WARM_UP_SECONDS);
+        const before = await server.info();
+        const cpuSecondsBefore = mainThreadCpuSeconds(server.pid);
+        const { requests } = await run(server.port, seconds);
+        const ms = ((mainThreadCpuSeconds(server.pid) - cpuSecondsBefore) * 1000) / requests;
+        const after = await server.info();
+        const [diskReads, spills, computes] = ['disk_reads', 'spill_writes', 'computes'].map(
+          (name) => after.growthSince(before, name) / requests,
+        );
+        return { ms, diskReads, spills, computes };
+      };
+
+      const rounds: Latency[] = [];
+      for (let round = 0; round < options.rounds; round++) {
+        const hits = await play(ample, ['GET', `source:${ID}`], options.seconds);
+        const writes = await play(ample, data.command, options.seconds);
+        const reads = await play(small, ['GET', `source:${ID}`], options.seconds);
+        const copies = await play(small, ['GET', `copy:${ID}`], options.seconds);
+        const spills = await play(small, data.command, options.seconds);
+        const diskReadMs = (reads.ms - hits.ms) / reads.diskReads;
+        rounds.push({
+          hitMs: hits.ms,
+          diskReadMs,
+          diskWriteMs: (spills.ms - writes.ms - spills.diskReads * diskReadMs) / spills.spills,
+          computeOverheadMs: (copies.ms - hits.ms - copies.diskReads * diskReadMs) / copies.computes,
+        });
+      }
+      const of = (step: keyof Latency): number => Math.max(median(rounds.map((round) => round[step])), 0);
+      return {
+        latency: {
+          hitMs: of('hitMs'),
+          diskReadMs: of('diskReadMs'),
+          diskWriteMs: of('diskWriteMs'),
+          computeOverheadMs: of('computeOverheadMs'),
+        },
+        diskCostMs: (await small.info()).number('disk_cost_ms'),
+      };
+    }),
+  );
+}
