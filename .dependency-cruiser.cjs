@@ -1,6 +1,7 @@
 /** The folders of src/, top first. A folder may import only from the rows below its own. */
 const LAYERS = [
   ['cli'],
+  ['import'],
   ['simulator'],
   ['server'],
   ['commands'],
@@ -9,7 +10,7 @@ const LAYERS = [
   ['store'],
   ['policy'],
   ['resp', 'config', 'trace'],
-  ['bytes'],
+  ['bytes', 'input'],
 ];
 
 const inFolders = (folders) => `^src/(${folders.join('|')})/`;

@@ -1,5 +1,6 @@
 import { compare, type Comparison } from './compare.js';
 import { chooseGenerator } from './generators/choose.js';
+import { measureImport, reportImport } from './import/section.js';
 import { measureMemory } from './memory.js';
 import { parseOptions, USAGE, type Options } from './options.js';
 import { reportComparison, reportMemory, reportRatios, reportSetup } from './report.js';
@@ -26,9 +27,11 @@ async function bench(options: Options): Promise<void> {
 
   const memory = options.only.includes('memory') ? await measureMemory(options.keys) : undefined;
   if (memory) print(reportMemory(memory));
+  const imports = options.only.includes('import') ? await measureImport(options) : undefined;
+  if (imports) print(reportImport(imports));
   const simulator = await validateSimulator(options, comparisons, print);
   if (comparisons.length > 0) print(reportRatios(comparisons));
-  if (options.json) console.log(JSON.stringify({ setup, comparisons, memory, simulator }, null, 2));
+  if (options.json) console.log(JSON.stringify({ setup, comparisons, memory, imports, simulator }, null, 2));
 }
 
 try {

@@ -18,6 +18,7 @@ const LEAST_KEYS = 20_000;
 const SECTIONS = [
   ...defineWorkloads(LEAST_KEYS).map(({ name }) => name),
   'memory',
+  'import',
   'simulator-chain',
   'simulator-trace',
 ];

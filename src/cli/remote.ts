@@ -1,11 +1,23 @@
-import { Redis } from 'ioredis';
+import { toByteText } from '../config/value-type.js';
+import { BackendError } from '../pool/backend/backend-error.js';
+import { Link } from '../pool/backend/link.js';
+import type { Words } from '../pool/backend/words.js';
+import type { Reply } from '../resp/reply.js';
 import { causeOf } from '../store/errors.js';
 
 export const DEFAULT_URL = 'redis://127.0.0.1:6379';
 
+const DEFAULT_PORT = 6379;
+const TICK_MS = 1000;
+const CONNECT_TIMEOUT_MS = 10_000;
+/** How long a server may owe a reply and say nothing. */
+const SILENCE_TIMEOUT_MS = 300_000;
+
 /** A server that a subcommand talks to. Its errors name it, and never its password. */
 export interface Remote {
   readonly address: string;
+  /** For pipelines. */
+  readonly link: Link;
   call(name: string, ...words: string[]): Promise<unknown>;
   /** For a command that replies with a map. */
   fields<Fields>(name: string, ...words: string[]): Promise<Fields>;
@@ -13,28 +25,31 @@ export interface Remote {
 
 export async function connectTo(url: string): Promise<Remote> {
   const parsed = URL.canParse(url) ? new URL(url) : null;
-  if (parsed?.protocol !== 'redis:' || parsed.hostname === '')
+  if (parsed?.protocol !== 'redis:' || parsed.hostname === '' || !/^(\/\d*)?$/.test(parsed.pathname))
     throw new Error('--url must have the form redis://[user:pass@]host:port');
   const address = parsed.host;
-  const client = new Redis(url, {
-    lazyConnect: true,
-    protocol: 2,
-    enableReadyCheck: false,
-    retryStrategy: null,
+  const host = parsed.hostname.replace(/^\[(.*)\]$/, '$1');
+  const link = new Link({ host, port: Number(parsed.port || DEFAULT_PORT) }, () => {
+    clearInterval(timer);
   });
-  // A failed connection rejects with no cause; this event has it.
-  let socketError: unknown;
-  client.on('error', (error) => (socketError ??= error));
+  const timer = setInterval(() => {
+    link.tick(TICK_MS, link.isReady ? SILENCE_TIMEOUT_MS : CONNECT_TIMEOUT_MS);
+  }, TICK_MS).unref();
   const fail = (error: unknown): never => {
-    const cause = causeOf(socketError ?? error);
+    const cause = error instanceof BackendError ? error.reason : causeOf(error);
+    link.close(cause);
     throw new Error(`${address}: ${cause.startsWith('ERR unknown command') ? 'not a Warmfront' : cause}`);
   };
-  await client.connect().catch(fail);
+  await signIn(link, parsed).catch(fail);
 
   const call = (name: string, ...words: string[]): Promise<unknown> =>
-    client.call(name, ...words).catch(fail);
+    link
+      .exchange([[name, ...words.map(toByteText)]])
+      .then(([reply]) => valueOf(reply))
+      .catch(fail);
   return {
     address,
+    link,
     call,
     async fields<Fields>(name: string, ...words: string[]): Promise<Fields> {
       const items = (await call(name, ...words)) as unknown[];
@@ -42,4 +57,30 @@ export async function connectTo(url: string): Promise<Remote> {
       return Object.fromEntries(entries) as Fields;
     },
   };
+}
+
+async function signIn(link: Link, { username, password, pathname }: URL): Promise<void> {
+  const credentials = [...(username === '' ? [] : [username]), password].map(percentDecoded);
+  const database = Number(pathname.slice(1));
+  const commands: Words[] = [
+    ...(username + password === '' ? [] : [['AUTH', ...credentials]]),
+    database === 0 ? ['PING'] : ['SELECT', database],
+  ];
+  for (const reply of await link.greet(commands)) {
+    // A server that needs no password says so and then serves, and a user may be allowed to write but not to ping.
+    if (reply.isError && !/without any password|no password is set|^NOPERM.*ping/.test(reply.text()))
+      reply.orThrow();
+  }
+  link.ready();
+}
+
+/** One character for each byte, since a password may be any bytes. */
+function percentDecoded(text: string): string {
+  return text.replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
+}
+
+function valueOf(reply: Reply): unknown {
+  if (reply.orThrow().isNil) return null;
+  if (reply.isCollection) return reply.items().map(valueOf);
+  return reply.isInteger ? reply.number() : reply.content().subarray().toString();
 }

@@ -11,6 +11,7 @@ interface Subcommand {
 /** Each is loaded only when it is used, as is the server, so that none pays for another's libraries. */
 const SUBCOMMANDS = new Map<string, () => Promise<Subcommand>>([
   ['check', (): Promise<Subcommand> => import('./check.js')],
+  ['import', (): Promise<Subcommand> => import('./import.js')],
   ['rebalance', (): Promise<Subcommand> => import('./rebalance.js')],
   ['simulate', (): Promise<Subcommand> => import('./simulate.js')],
 ]);

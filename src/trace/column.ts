@@ -1,4 +1,5 @@
-import { lineError, shown } from './trace-error.js';
+import { shown } from '../input/shown.js';
+import { lineError } from './trace-error.js';
 import { isBlank, type Meaning } from './vocabulary.js';
 
 const DECIMAL = /^\+?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;

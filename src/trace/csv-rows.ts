@@ -1,10 +1,11 @@
+import { shown } from '../input/shown.js';
 import type { Access, Operation } from './access.js';
 import { Column } from './column.js';
 import { splitFields } from './fields.js';
 import type { CsvLayout } from './layout.js';
 import type { Lines } from './lines.js';
 import { parseShare, RECORDED_MARK, unescapeKey } from './recorded.js';
-import { lineError, shown, TraceError } from './trace-error.js';
+import { lineError, TraceError } from './trace-error.js';
 import { meaningOf, operationOf, type Role } from './vocabulary.js';
 
 const MAX_NAMED_COLUMNS = 8;
@@ -48,10 +49,10 @@ export class CsvRows {
         : layout.columnNames.length;
   }
 
-  async parse(lines: Lines): Promise<Access[]> {
+  parse(lines: Lines): Access[] {
     const kept = this.withoutComments(lines);
     const accesses: Access[] = [];
-    (await splitFields(kept, this.layout.delimiter)).forEach((row, index) => {
+    splitFields(kept, this.layout.delimiter).forEach((row, index) => {
       if (row.every((field) => field === '') || this.isHeaderAgain(row)) return;
       this.checkFieldCount(row, kept.texts[index], kept.numbers[index]);
       accesses.push(this.accessOf(row, kept.numbers[index]));

@@ -1,7 +1,9 @@
+import { DELIMITERS } from '../input/csv.js';
+import { shown } from '../input/shown.js';
 import { splitFields, trim } from './fields.js';
 import type { Lines } from './lines.js';
 import { parseShare, RECORDED_MARK } from './recorded.js';
-import { lineError, shown } from './trace-error.js';
+import { lineError } from './trace-error.js';
 import { isBlank, meaningOf, operationOf } from './vocabulary.js';
 
 export const TRACE_FORMATS = ['auto', 'keys', 'csv'] as const;
@@ -10,7 +12,6 @@ export type TraceFormat = (typeof TRACE_FORMATS)[number];
 /** How many lines decide the format. A header must be among them. */
 export const HEAD_LINES = 32;
 
-const DELIMITERS = [',', '\t', ';', '|'];
 const AS_KEYS = 'if each whole line is a key, give --format keys';
 
 export interface CsvLayout {
@@ -24,14 +25,10 @@ export interface CsvLayout {
 }
 
 /** Returns null for one key a line. What it has to assume goes into `notes`. */
-export async function findLayout(
-  lines: Lines,
-  format: TraceFormat,
-  notes: string[],
-): Promise<CsvLayout | null> {
+export function findLayout(lines: Lines, format: TraceFormat, notes: string[]): CsvLayout | null {
   if (format === 'keys') return null;
   const head = { texts: lines.texts.slice(0, HEAD_LINES), numbers: lines.numbers.slice(0, HEAD_LINES) };
-  const layout = (await withHeader(head, notes)) ?? withoutHeader(head, notes);
+  const layout = withHeader(head, notes) ?? withoutHeader(head, notes);
   if (layout !== null) return layout;
   const [first] = head.texts;
   if (format === 'csv' || first.startsWith(RECORDED_MARK)) {
@@ -44,7 +41,7 @@ export async function findLayout(
   return null;
 }
 
-async function withHeader({ texts, numbers }: Lines, notes: string[]): Promise<CsvLayout | null> {
+function withHeader({ texts, numbers }: Lines, notes: string[]): CsvLayout | null {
   const top = texts.findIndex((text) => !isComment(text));
   // One name alone makes a header only at the top. Further down it is a key, and in a comment a word.
   const index = top !== -1 && isHeader(texts[top], 1) ? top : texts.findIndex((text) => isHeader(text, 2));
@@ -58,7 +55,7 @@ async function withHeader({ texts, numbers }: Lines, notes: string[]): Promise<C
     );
   }
   const delimiter = delimiterOf(texts[index]);
-  const [columnNames] = await splitFields({ texts: [texts[index]], numbers: [numbers[index]] }, delimiter);
+  const [columnNames] = splitFields({ texts: [texts[index]], numbers: [numbers[index]] }, delimiter);
   if (columnNames.length === 1) notes.push(`${shown(texts[index])} is taken as a header; ${AS_KEYS}`);
   const mark = above.findIndex((text) => text.startsWith(RECORDED_MARK));
   const sampleShare = mark === -1 ? null : parseShare(texts[mark], numbers[mark]);

@@ -1,13 +1,12 @@
-import { UTF8_MARK } from './source.js';
+import { isSpace } from '../input/csv.js';
+import { UTF8_MARK } from '../input/source.js';
 import { lineError } from './trace-error.js';
 
 /** Room for the longest key with every byte escaped. */
 export const MAX_LINE_BYTES = 256 * 1024;
 
-const TAB = 0x09;
 const LF = 0x0a;
 const CR = 0x0d;
-const SPACE = 0x20;
 const FIRST_OF_UTF8_MARK = UTF8_MARK.charCodeAt(0);
 
 /** Lines that are not blank, with one character for each byte, and their numbers in the file. */
@@ -31,10 +30,6 @@ export async function* splitLines(
   }
   splitter.add(Buffer.of(LF));
   if (splitter.count > 0) yield splitter.take();
-}
-
-export function isSpace(code: number): boolean {
-  return code === SPACE || code === TAB;
 }
 
 class LineSplitter {

@@ -1,9 +1,9 @@
-import { getSystemErrorMap } from 'node:util';
+import { faultOf } from '../input/input-error.js';
+import { Source, STANDARD_INPUT } from '../input/source.js';
 import type { Access } from './access.js';
 import { CsvRows } from './csv-rows.js';
 import { findLayout, HEAD_LINES, type TraceFormat } from './layout.js';
 import { type Lines, splitLines } from './lines.js';
-import { Source, STANDARD_INPUT } from './source.js';
 import { TraceError } from './trace-error.js';
 
 export type { Access, Operation } from './access.js';
@@ -50,7 +50,7 @@ async function open(path: string, source: Source, format: TraceFormat): Promise<
   const first = await rest.next();
   if (first.done) throw new TraceError(EMPTY);
   const notes: string[] = [];
-  const layout = await findLayout(first.value, format, notes);
+  const layout = findLayout(first.value, format, notes);
   const rows = layout === null ? null : new CsvRows(layout, notes);
   const head = first.value;
   for (const list of [head.texts, head.numbers]) list.splice(0, layout?.skippedLines ?? 0);
@@ -63,7 +63,7 @@ async function open(path: string, source: Source, format: TraceFormat): Promise<
     try {
       let count = 0;
       for await (const lines of allLines()) {
-        const accesses = rows === null ? lines.texts.map(readOf) : await rows.parse(lines);
+        const accesses = rows === null ? lines.texts.map(readOf) : rows.parse(lines);
         count += accesses.length;
         if (accesses.length > 0) yield accesses;
       }
@@ -96,8 +96,7 @@ function readOf(key: string): Access {
 }
 
 function withName(path: string, error: unknown): unknown {
-  const { errno = 0 } = error as NodeJS.ErrnoException;
-  const fault = error instanceof TraceError ? error.message : getSystemErrorMap().get(errno)?.[1];
+  const fault = faultOf(error);
   if (fault === undefined) return error;
   return new TraceError(`${path === STANDARD_INPUT ? 'standard input' : path}: ${fault}`);
 }

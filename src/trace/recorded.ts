@@ -1,5 +1,6 @@
+import { shown } from '../input/shown.js';
 import type { Access } from './access.js';
-import { lineError, shown } from './trace-error.js';
+import { lineError } from './trace-error.js';
 
 /*
  * The form in which the server records a trace:

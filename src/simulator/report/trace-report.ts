@@ -1,5 +1,5 @@
 import { basename } from 'node:path';
-import { STANDARD_INPUT } from '../../trace/source.js';
+import { STANDARD_INPUT } from '../../input/source.js';
 import type { TraceStudy } from '../trace-study.js';
 import { GREATEST, LEAST } from '../traces/sizes.js';
 import { type Curve, DEFAULT_SHARE_OF_HITS } from '../traces/sweep.js';

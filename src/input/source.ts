@@ -1,7 +1,7 @@
 import { createReadStream, fstatSync, statSync } from 'node:fs';
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import { TraceError } from './trace-error.js';
+import { InputError } from './input-error.js';
 
 export const STANDARD_INPUT = '-';
 
@@ -20,7 +20,7 @@ const OTHER_PACKINGS = new Map([
   ['PK\x03\x04', 'zip'],
 ]);
 
-type Chunks = AsyncGenerator<Buffer, void>;
+export type Chunks = AsyncGenerator<Buffer, void>;
 
 /** The bytes of a file or of standard input: unpacked, and as UTF-8 if they are marked as UTF-16. */
 export class Source {
@@ -28,25 +28,33 @@ export class Source {
   bytesRead = 0;
   /** Null for a pipe. */
   readonly totalBytes: number | null;
+  /** Known once the first chunk has been read. */
+  isPacked = false;
   private readonly stream: Readable;
 
   constructor(path: string) {
     const stats = path === STANDARD_INPUT ? fstatSync(0) : statSync(path);
-    if (stats.isDirectory()) throw new TraceError('this is a folder; name a trace file in it');
+    if (stats.isDirectory()) throw new InputError('this is a folder; name a file in it');
     this.totalBytes = stats.isFile() ? stats.size : null;
     this.stream =
       path === STANDARD_INPUT ? process.stdin : createReadStream(path, { highWaterMark: CHUNK_BYTES });
   }
 
-  async *chunks(): Chunks {
+  /** `encoding` is that of a file with no byte-order mark. */
+  async *chunks(encoding?: string): Chunks {
     let [start, chunks] = await peek(this.stored());
-    if (start.startsWith(GZIP_MARK)) [start, chunks] = await peek(gunzip(chunks));
+    this.isPacked = start.startsWith(GZIP_MARK);
+    if (this.isPacked) [start, chunks] = await peek(gunzip(chunks));
     for (const [mark, packing] of OTHER_PACKINGS) {
       if (!start.startsWith(mark)) continue;
-      throw new TraceError(`this is a ${packing} file, and only gzip is read; unpack it first`);
+      throw new InputError(
+        `this is a ${packing} file, and only gzip is read; unpack it first${packing === 'zip' ? ', or save a workbook as CSV' : ''}`,
+      );
     }
-    const encoding = UTF16_MARKS.get(start.slice(0, 2));
-    yield* encoding === undefined ? chunks : toUtf8(chunks, encoding);
+    const marked = UTF16_MARKS.get(start.slice(0, 2));
+    if (marked !== undefined) yield* toUtf8(chunks, marked, 'is marked as UTF-16');
+    else if (encoding === undefined || start.startsWith(UTF8_MARK)) yield* chunks;
+    else yield* toUtf8(chunks, encoding, `is said to be ${encoding}`);
   }
 
   close(): void {
@@ -89,17 +97,17 @@ async function* gunzip(chunks: Chunks): Chunks {
     const { code, message } = error as NodeJS.ErrnoException;
     if (!code?.startsWith('Z_')) throw error;
     const fault = code === 'Z_BUF_ERROR' ? 'is cut short' : `is damaged (${message})`;
-    throw new TraceError(`the gzip data ${fault}; copy or pack the file again`);
+    throw new InputError(`the gzip data ${fault}; copy or pack the file again`);
   }
 }
 
-async function* toUtf8(chunks: Chunks, encoding: string): Chunks {
+async function* toUtf8(chunks: Chunks, encoding: string, claim: string): Chunks {
   const decoder = new TextDecoder(encoding, { fatal: true });
   const decode = (chunk?: Buffer): Buffer => {
     try {
       return Buffer.from(decoder.decode(chunk, { stream: chunk !== undefined }));
     } catch {
-      throw new TraceError('the file is marked as UTF-16, but is cut short or is not that; save it as UTF-8');
+      throw new InputError(`the file ${claim}, but is cut short or is not that; save it as UTF-8`);
     }
   };
   for await (const chunk of chunks) yield decode(chunk);

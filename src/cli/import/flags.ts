@@ -1,0 +1,134 @@
+import { parseArgs } from 'node:util';
+import { toByteText } from '../../config/value-type.js';
+import { lifetimeMs } from '../../features/module/values.js';
+import { FORMATS, type ImportOptions } from '../../import/options.js';
+import { DECIMAL_MARKS } from '../../import/values/numbers.js';
+import { type TimeFormat, timeFormatOf } from '../../import/values/time-format.js';
+import { Times } from '../../import/values/times.js';
+import { STANDARD_INPUT } from '../../input/source.js';
+import { harmless } from '../../simulator/report/format.js';
+import { DEFAULT_URL } from '../remote.js';
+
+export const USAGE = `Usage: warmfront import [FILE] --table TABLE --key COLUMN [--time COLUMN] [flags]
+
+Imports CSV, TSV, JSON, JSON Lines or Parquet, gzipped or not, from FILE or with - or no FILE from standard input.
+A row becomes a hash, or an event if the table is a window table. It stops at the first bad row.
+
+  --url URL             redis://[user:pass@]host:port of a server, a proxy or Redis (default ${DEFAULT_URL})
+  --table TABLE         the table, whose prefix goes before each key
+  --key COLUMN          the column of the entities' ids
+  --time COLUMN         the column of the events' times: ISO 8601, epoch seconds or milliseconds, and others
+  --batch-end TIME      land the rows before TIME as the table's batch, in place of the former one
+  --ttl DURATION        the lifetime of each key: seconds, or such as 500ms, 5m, 12h or 7d
+  --dry-run             check every row and show the first commands, but write nothing to the server
+  --bad-rows FILE       write bad rows to FILE, each with its reason, and go on
+
+For what the file does not make clear:
+
+  --time-format FORMAT  dmy, mdy, seconds, milliseconds, microseconds, nanoseconds, excel, or a pattern
+                        such as '%d/%m/%Y %H:%M' or 'DD/MM/YYYY HH:mm'
+  --decimal MARK        point (1,234.5) or comma (1.234,5)
+  --text COLUMN         keep this column as it is written, NA and 1,234 included; may be repeated
+  --optional FIELD      a field of the windows that the file may lack; may be repeated
+  --encoding NAME       such as windows-1251 or shift_jis (default: UTF-8, UTF-16 or Windows-1252)
+  --delimiter CHAR      one character, or tab (default: a comma, tab, semicolon or |)
+  --format NAME         ${FORMATS.join(', ')} (default: by the content)
+  --help                print this`;
+
+const TEXT = { type: 'string' } as const;
+const LIST = { type: 'string', multiple: true } as const;
+const FLAGS = {
+  url: { type: 'string', default: DEFAULT_URL },
+  table: TEXT,
+  key: TEXT,
+  time: TEXT,
+  'batch-end': TEXT,
+  ttl: TEXT,
+  'dry-run': { type: 'boolean', default: false },
+  'bad-rows': TEXT,
+  'time-format': TEXT,
+  decimal: TEXT,
+  text: LIST,
+  optional: LIST,
+  encoding: TEXT,
+  delimiter: TEXT,
+  format: TEXT,
+} as const;
+
+export function readFlags(args: string[]): ImportOptions & { readonly url: string } {
+  const { values, positionals } = parseArgs({ args, options: FLAGS, allowPositionals: true });
+  if (positionals.length > 1) throw new Error('give one FILE; import the others one by one');
+  if (!values.table) throw new Error('name the table with --table; --help lists the flags');
+  if (!values.key) throw new Error("name the column of the entities' ids with --key");
+
+  type Single = {
+    [Name in keyof typeof FLAGS]: (typeof FLAGS)[Name] extends typeof LIST ? never : Name;
+  }[keyof typeof FLAGS];
+  const read = <Value>(
+    flag: Exclude<Single, 'dry-run'>,
+    syntax: string,
+    parse: (text: string) => Value | null | undefined,
+  ): Value | undefined => {
+    const text = values[flag];
+    const value = text === undefined ? undefined : parse(text);
+    if (text !== undefined && (value ?? null) === null)
+      throw new Error(`--${flag} takes ${syntax}; not '${harmless(text)}'`);
+    return value ?? undefined;
+  };
+  const timeFormat = read(
+    'time-format',
+    'a name that --help lists, or a pattern with a year, a month and a day',
+    (text) => timeFormatOf(toByteText(text)),
+  );
+  return {
+    url: values.url,
+    path: positionals.at(0) ?? STANDARD_INPUT,
+    table: toByteText(values.table),
+    key: toByteText(values.key),
+    time: read('time', 'a column', (text) => toByteText(text) || null),
+    timeFormat,
+    batchEndMs: read('batch-end', 'a time such as 2024-01-31T00:00:00Z', (text) =>
+      timeOf(toByteText(text), timeFormat),
+    ),
+    ttlMs: read('ttl', 'seconds, or a duration such as 500ms, 5m, 12h or 7d', ttlOf),
+    isDryRun: values['dry-run'],
+    badRowsPath: read('bad-rows', 'a file name', (text) =>
+      text === '' || text === STANDARD_INPUT ? null : text,
+    ),
+    format: read('format', FORMATS.join(', '), (text) => FORMATS.find((name) => name === text)),
+    encoding: read('encoding', 'a name such as utf-8, windows-1251 or shift_jis', encodingOf),
+    delimiter: read('delimiter', 'one character other than a quote, or tab', delimiterOf),
+    decimal: read('decimal', DECIMAL_MARKS.join(' or '), (text) =>
+      DECIMAL_MARKS.find((mark) => mark === text),
+    ),
+    textColumns: values.text?.map(toByteText),
+    optionalFields: values.optional?.map(toByteText),
+  };
+}
+
+/** In a spelling that needs no format, or else in that of the file. */
+function timeOf(text: string, format: TimeFormat | undefined): number | undefined {
+  return [undefined, format].map((one) => new Times(one).read(text)).find((time) => typeof time === 'number');
+}
+
+/** As in Redis, a bare number is in seconds. */
+function ttlOf(text: string): number | null {
+  try {
+    return lifetimeMs(/^[\d.]+$/.test(text) ? `${text}s` : text);
+  } catch {
+    return null;
+  }
+}
+
+function encodingOf(label: string): string | null {
+  try {
+    return new TextDecoder(label).encoding;
+  } catch {
+    return null;
+  }
+}
+
+function delimiterOf(text: string): string | null {
+  if (text === 'tab' || text === '\\t') return '\t';
+  return /^[\t !#-~]$/.test(text) ? text : null;
+}

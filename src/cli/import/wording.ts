@@ -1,0 +1,81 @@
+import { BadRowError } from '../../import/bad-rows.js';
+import type { Importer } from '../../import/importer.js';
+import { RowError } from '../../import/row.js';
+import { faultOf } from '../../input/input-error.js';
+import { printable, shown } from '../../input/shown.js';
+import { STANDARD_INPUT } from '../../input/source.js';
+import { BackendError } from '../../pool/backend/backend-error.js';
+import { formatCount, formatPercent, formatQuantity, harmless } from '../../simulator/report/format.js';
+import { causeOf } from '../../store/errors.js';
+
+const BAR_WIDTH = 24;
+const MAX_SHOWN_WORDS = 42;
+const MAX_WORD_BYTES = 60;
+
+export function progressLine({ rowsRead, shareRead, bad }: Importer, elapsedMs: number): string {
+  const rate = `${formatCount((rowsRead * 1000) / elapsedMs)} a second`;
+  const counts = `${rows(rowsRead)}, ${rate}${bad > 0 ? `, ${formatCount(bad)} bad` : ''}`;
+  if (shareRead === null) return counts;
+  const share = Math.min(shareRead, 1);
+  return `[${'#'.repeat(Math.round(share * BAR_WIDTH)).padEnd(BAR_WIDTH, '-')}] ${formatPercent(share, 0)} ${counts}`;
+}
+
+export function commandLine(words: readonly string[]): string {
+  const quoted = words
+    .slice(0, MAX_SHOWN_WORDS)
+    .map((word) => (/^[^\s'"]+$/.test(word) ? printable(word, MAX_WORD_BYTES) : shown(word)));
+  return quoted.join(' ') + (words.length > MAX_SHOWN_WORDS ? ' ...' : '');
+}
+
+/** Accounts for every row. */
+export function closingLine(importer: Importer, elapsedMs: number): string {
+  const { options, imported, skipped, isEvents } = importer;
+  const end = options.batchEndMs === undefined ? null : new Date(options.batchEndMs).toISOString();
+  const form = end !== null ? `the batch up to ${end}` : isEvents ? 'events' : 'hashes';
+  const verb = options.isDryRun ? 'Would import' : 'Imported';
+  const sentences = [
+    `${verb} ${rows(imported)} into ${shown(options.table)} as ${form} in ${formatCount(elapsedMs / 1000, 1)} s.`,
+  ];
+  if (skipped > 0)
+    sentences.push(
+      `Left out ${rows(skipped)} ${isEvents ? "at or after the batch's end" : 'with no value beside the key'}.`,
+    );
+  return [...sentences, ...badRowsSentence(importer)].join(' ');
+}
+
+/** Why the import stopped, and what it leaves behind. */
+export function failureText(error: unknown, importer: Importer, address: string): string {
+  const { path, isDryRun } = importer.options;
+  const fault = error instanceof RowError ? error.message : faultOf(error);
+  const lines = [
+    fault !== undefined
+      ? `${path === STANDARD_INPUT ? 'standard input' : harmless(path)}: ${fault}`
+      : error instanceof BackendError
+        ? `${address}: ${error.reason}`
+        : causeOf(error),
+  ];
+  if (!isDryRun && importer.rowsRead > 0) lines.push(aftermath(importer));
+  if (error instanceof BadRowError) lines.push('--bad-rows FILE sets such rows aside and goes on.');
+  return [...lines, ...badRowsSentence(importer)].join('\n');
+}
+
+function aftermath({ batch, imported, unanswered, isEvents }: Importer): string {
+  if (batch === 'committing')
+    return 'The batch was sent whole, but its commit was not confirmed. It is safe to run the import again.';
+  if (batch === 'begun')
+    return 'The batch was not committed, so readers see no change. It is safe to run the import again.';
+  if (imported + unanswered === 0) return 'No row went in.';
+  const count = `${rows(imported)} went in${unanswered > 0 ? `, and up to ${formatCount(unanswered)} more may have` : ''}.`;
+  return isEvents
+    ? `${count} Events that are imported again count twice; an import with --batch-end can be repeated safely.`
+    : `${count} It is safe to run the import again.`;
+}
+
+function badRowsSentence({ bad, options }: Importer): string[] {
+  if (bad === 0 || options.badRowsPath === undefined) return [];
+  return [`Wrote ${formatQuantity(bad, 'bad row')} to ${harmless(options.badRowsPath)}.`];
+}
+
+function rows(count: number): string {
+  return formatQuantity(count, 'row');
+}

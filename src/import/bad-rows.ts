@@ -1,0 +1,63 @@
+import { appendFileSync, closeSync, fstatSync, openSync, rmSync, statSync } from 'node:fs';
+import { toByteText } from '../config/value-type.js';
+import { faultOf, InputError } from '../input/input-error.js';
+import { STANDARD_INPUT } from '../input/source.js';
+import { REASON_MARK, type Row, type Rows } from './row.js';
+
+/** The import stopped at a row, and could have gone on with `--bad-rows`. */
+export class BadRowError extends InputError {
+  constructor(
+    reason: string,
+    private readonly row: Row,
+  ) {
+    super(reason);
+  }
+
+  isAfter(other: Row): boolean {
+    return (this.row.line - other.line || this.row.ordinal - other.ordinal) > 0;
+  }
+}
+
+/** The file of `--bad-rows`: each row under a line that says why. Once mended, it can be imported as it is. */
+export class BadRowsFile {
+  private readonly descriptor: number;
+  private readonly isNew: boolean;
+  private isEmpty = true;
+
+  constructor(
+    private readonly path: string,
+    inputPath: string,
+    private readonly rows: Rows,
+  ) {
+    const existing = guarded(() => statSync(path, { throwIfNoEntry: false }));
+    const input = inputPath === STANDARD_INPUT ? fstatSync(0) : statSync(inputPath);
+    if (existing?.isFile() && existing.ino === input.ino && existing.dev === input.dev)
+      throw new Error('--bad-rows names the file that is imported; name another');
+    this.isNew = existing === undefined;
+    this.descriptor = guarded(() => openSync(path, 'w'));
+  }
+
+  /** Writes at once, so that a kill loses none. */
+  add(row: Row, reason: string): void {
+    const text = `${this.isEmpty ? this.rows.preamble : ''}${REASON_MARK}${toByteText(reason)}\n${this.rows.textOf(row)}\n`;
+    this.isEmpty = false;
+    guarded(() => {
+      appendFileSync(this.descriptor, text, 'latin1');
+    });
+  }
+
+  close(): void {
+    closeSync(this.descriptor);
+    if (this.isEmpty && this.isNew) rmSync(this.path, { force: true });
+  }
+}
+
+function guarded<Result>(work: () => Result): Result {
+  let fault: string;
+  try {
+    return work();
+  } catch (error) {
+    fault = faultOf(error) ?? String(error);
+  }
+  throw new Error(`the file of --bad-rows cannot be written: ${fault}`);
+}

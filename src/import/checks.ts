@@ -1,0 +1,79 @@
+/* What is checked before any row is sent. */
+import { InputError } from '../input/input-error.js';
+import { shown } from '../input/shown.js';
+import { Source, STANDARD_INPUT } from '../input/source.js';
+import { openRows } from './formats/open.js';
+import { isSameName, listed } from './names.js';
+import { Notes } from './notes.js';
+import type { ImportOptions } from './options.js';
+import type { Rows } from './row.js';
+import type { Sample } from './sample.js';
+import type { Table } from './table.js';
+
+export function checkTable(table: Table, options: ImportOptions, notes: Notes): void {
+  const name = shown(options.table);
+  const { batchEndMs, time } = options;
+  if (table.kind === 'derived')
+    throw new Error(`the table ${name} is derived; import into the tables that it comes from`);
+  if (table.kind !== 'window') {
+    if (batchEndMs !== undefined)
+      throw new Error(`--batch-end needs a window table, and the server has none named ${name}`);
+    if (time !== undefined)
+      notes.add(
+        'time',
+        `The server has no window table named ${name}, so the rows are hashes and --time is not used.`,
+      );
+    return;
+  }
+  if (time === undefined)
+    throw new Error(`${name} is a window table, so name the column of the events' times with --time`);
+  if (batchEndMs === undefined || batchEndMs % table.tileMs === 0) return;
+  const below = Math.floor(batchEndMs / table.tileMs) * table.tileMs;
+  const [earlier, later] = [below, below + table.tileMs].map((timeMs) => new Date(timeMs).toISOString());
+  throw new Error(`--batch-end must lie on a tile boundary, such as ${earlier} or ${later}`);
+}
+
+export async function checkColumns(
+  source: Source,
+  rows: Rows,
+  sample: Sample,
+  table: Table,
+  options: ImportOptions,
+): Promise<void> {
+  // With no names at all, each row has a fault of its own to tell.
+  if (sample.names.length === 0) return;
+  const lacks = (name: string): boolean => sample.spellingOf(name) === undefined;
+  const has = `it has ${listed(sample.names)}`;
+  const flags = [['--key', options.key], ...(options.time === undefined ? [] : [['--time', options.time]])];
+  if (rows.names !== null) flags.push(...(options.textColumns ?? []).map((name) => ['--text', name]));
+  for (const [flag, name] of flags)
+    if (lacks(name)) throw new InputError(`there is no column ${shown(name)} for ${flag}; ${has}`);
+
+  const isOptional = (field: string): boolean =>
+    options.optionalFields?.some((name) => isSameName(name, field)) ?? false;
+  let absent = table.fields.filter((field) => lacks(field) && !isOptional(field));
+  const mayComeLater = absent.length > 0 && rows.names === null && !sample.isWholeFile;
+  const canReadTwice = options.path !== STANDARD_INPUT && source.totalBytes !== null;
+  if (mayComeLater && canReadTwice) absent = await neverNamed(absent, options);
+  if (absent.length === 0) return;
+  const where = mayComeLater && !canReadTwice ? ' in the first rows' : '';
+  throw new InputError(
+    `there is no column ${listed(absent)}${where}, which the table's windows use; ${has}. --optional ${shown(absent[0])} imports without it`,
+  );
+}
+
+/** A rare field of JSON may first appear far down. */
+async function neverNamed(fields: string[], options: ImportOptions): Promise<string[]> {
+  const source = new Source(options.path);
+  let absent = fields;
+  try {
+    for await (const batch of (await openRows(source, options, new Notes())).batches) {
+      for (const names of new Set(batch.map((row) => row.names)))
+        absent = absent.filter((field) => !names.some((name) => isSameName(name, field)));
+      if (absent.length === 0) break;
+    }
+    return absent;
+  } finally {
+    source.close();
+  }
+}

@@ -1,0 +1,69 @@
+import { shown } from '../input/shown.js';
+import { copied, findName, isSameName } from './names.js';
+import type { Notes } from './notes.js';
+import type { ImportOptions } from './options.js';
+import { type Row, RowError, valueError } from './row.js';
+import type { Sample } from './sample.js';
+import { Column, type ColumnKind, type NumberStyle } from './values/column.js';
+import { isMissing, isPlainNumber } from './values/numbers.js';
+
+/** Rows of JSON may bring new names without end. Past this many, a column is judged anew in each row. */
+const MAX_REMEMBERED_COLUMNS = 10_000;
+
+/** Turns rows into commands. */
+export interface Encoder {
+  /** The key is the second word. Null if the row has nothing to send. Throws a `RowError`. */
+  commandOf(row: Row): string[] | null;
+}
+
+/** A file's columns, as hashes and events both need them. */
+export class Columns {
+  private readonly byName = new Map<string, Column>();
+  private readonly style: NumberStyle;
+  private readonly hasNumericKeys: boolean;
+
+  constructor(
+    readonly options: ImportOptions,
+    readonly sample: Sample,
+    readonly notes: Notes,
+    delimiter: string | null,
+    private readonly prefix: string,
+  ) {
+    this.style = { decimal: options.decimal, delimiter, seenMarks: new Set(), notes };
+    const keys = sample.valuesOf(sample.spellingOf(options.key) ?? '').filter((key) => !isMissing(key));
+    this.hasNumericKeys = keys.length > 0 && keys.every(isPlainNumber) && !this.isText(options.key);
+  }
+
+  get(name: string, mustBeNumber = false): Column {
+    let column = this.byName.get(name);
+    if (column !== undefined) return column;
+    const kind: ColumnKind = mustBeNumber ? 'number' : this.isText(name) ? 'text' : 'unknown';
+    column = new Column(copied(name), kind, this.style, this.sample.valuesOf(name));
+    if (this.byName.size < MAX_REMEMBERED_COLUMNS) this.byName.set(column.name, column);
+    return column;
+  }
+
+  isText(name: string): boolean {
+    return this.options.textColumns?.some((text) => isSameName(text, name)) ?? false;
+  }
+
+  /** The place of a column that every row must have. */
+  require(names: readonly string[], wanted: string): number {
+    const index = findName(names, wanted);
+    if (index === -1) throw new RowError(`the row has no ${shown(wanted)}`);
+    return index;
+  }
+
+  /** An id is never read as a number, so 007 stays 007. */
+  keyOf({ names, cells }: Row, index: number): string {
+    const id = cells[index];
+    if (id === null || id === '') throw new RowError(`column ${shown(names[index])}: the key is empty`);
+    if (this.hasNumericKeys && isMissing(id))
+      throw valueError(
+        names[index],
+        id,
+        `stands for no key; fill it in, or give --text ${shown(names[index])} if it is one`,
+      );
+    return this.prefix + id;
+  }
+}

@@ -1,0 +1,98 @@
+import { lineEnd, readRecord } from '../../input/csv.js';
+import { InputError } from '../../input/input-error.js';
+import { shown } from '../../input/shown.js';
+import { UTF8_MARK } from '../../input/source.js';
+import { trimmed } from '../names.js';
+import type { Notes } from '../notes.js';
+import { brokenRow, REASON_MARK, type Row, RowError } from '../row.js';
+import { type Encoding, NOT_ASCII } from './encoding.js';
+import type { Header } from './header.js';
+import { countLineEnds, nextLine, type Scanner } from './scan.js';
+
+const QUOTE_FAULT = 'a quote is out of place; close it, and double each quote inside a quoted field';
+
+/** Splits the text below a header into rows. */
+export class CsvScanner implements Scanner {
+  readonly longRowFix = 'close the quote that opens there';
+  readonly names: string[];
+  line: number;
+  private readonly delimiter: string;
+
+  constructor(
+    headerText: string,
+    { delimiter, line, title }: Header,
+    private readonly encoding: Encoding,
+    private readonly notes: Notes,
+  ) {
+    this.delimiter = delimiter;
+    this.line = line + countLineEnds(headerText, 0, headerText.length) + 1;
+    try {
+      this.names = this.fieldsOf(headerText, line).map(trimmed);
+    } catch (error) {
+      throw error instanceof RowError ? new InputError(`line ${line}: ${error.message}`) : error;
+    }
+    while (this.names.at(-1) === '') this.names.pop();
+    if (title !== null)
+      notes.add(
+        'title',
+        `The header is on line ${line}. What stands above it was passed over: ${shown(title)}.`,
+      );
+  }
+
+  scan(text: string, isLast: boolean, rows: Row[]): number {
+    const isAscii = !NOT_ASCII.test(text);
+    let start = 0;
+    while (start < text.length) {
+      // Files that were joined have a mark each.
+      if (!isAscii && text.startsWith(UTF8_MARK, start)) start += UTF8_MARK.length;
+      const record = text.startsWith(REASON_MARK, start)
+        ? { fields: [], end: lineEnd(text, start), hasQuotes: false }
+        : readRecord(text, start, this.delimiter, isLast);
+      if (record === null || (record.end === text.length && !isLast)) break;
+      const { fields, end } = record;
+      if (fields === null || fields.some(isFilled)) {
+        const row = this.rowOf(fields, text.slice(start, end), isAscii);
+        if (row !== null) rows.push(row);
+      }
+      this.line += record.hasQuotes ? countLineEnds(text, start, end) + 1 : 1;
+      start = nextLine(text, end);
+    }
+    return start;
+  }
+
+  private rowOf(fields: string[] | null, text: string, isAscii: boolean): Row | null {
+    const { names, line } = this;
+    try {
+      const cells =
+        fields === null || (!isAscii && NOT_ASCII.test(text)) ? this.fieldsOf(text, line) : fields;
+      if (cells.length !== names.length) this.checkCount(cells, text);
+      if (!names.every((name, index) => cells[index] === name))
+        return { names, cells, line, ordinal: 0, text, fault: null };
+      this.notes.add('header', `The header stands again on line ${line}; such lines were passed over.`);
+      return null;
+    } catch (error) {
+      if (error instanceof RowError) return brokenRow(line, 0, text, error.message);
+      throw error;
+    }
+  }
+
+  private fieldsOf(text: string, line: number): string[] {
+    const { fields } = readRecord(this.encoding.toUtf8(text, line), 0, this.delimiter, true);
+    if (fields === null) throw new RowError(`in ${shown(text)}, ${QUOTE_FAULT}`);
+    return fields;
+  }
+
+  private checkCount(cells: string[], text: string): void {
+    const { length } = this.names;
+    if (cells.length > length && !cells.slice(length).some(isFilled)) return;
+    const fix =
+      cells.length > length
+        ? 'put a field that holds the separator in quotes'
+        : 'complete the row or remove it';
+    throw new RowError(`${shown(text)} has ${cells.length} of the header's ${length} fields; ${fix}`);
+  }
+}
+
+function isFilled(field: string): boolean {
+  return field !== '';
+}

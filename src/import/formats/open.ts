@@ -1,0 +1,71 @@
+import { InputError } from '../../input/input-error.js';
+import { type Chunks, type Source, UTF8_MARK } from '../../input/source.js';
+import type { Notes } from '../notes.js';
+import type { ImportOptions } from '../options.js';
+import { REASON_MARK, type Rows } from '../row.js';
+import { CsvScanner } from './csv.js';
+import { Encoding } from './encoding.js';
+import { findHeader, HEAD_ROWS } from './header.js';
+import { JsonScanner } from './json.js';
+import { countLineEnds, nextLine, scanRows } from './scan.js';
+
+/** The format and the header are told from this much. */
+const MAX_HEAD_BYTES = 2 ** 20;
+/** A header of CSV may begin with the same four letters, but has no control character next. */
+const PARQUET_START = /^PAR1[^\t\n\r -\xff]/;
+const JSON_START = new RegExp(`^(?:${REASON_MARK}|\\s*(?:\\[\\s*[{\\]]|\\{\\s*["}]))`);
+const OLD_EXCEL_MARK = '\xd0\xcf\x11\xe0';
+
+/** Tells the format by the content, and reads as far as the first row. */
+export async function openRows(source: Source, options: ImportOptions, notes: Notes): Promise<Rows> {
+  const isNamedUtf8 = options.encoding === 'utf-8';
+  const chunks = source.chunks(isNamedUtf8 ? undefined : options.encoding);
+  const start = await readHead(chunks);
+  const isMarked = start.startsWith(UTF8_MARK);
+  const head = isMarked ? start.slice(UTF8_MARK.length) : start;
+  const format = options.format ?? formatOf(head);
+  if (format === 'parquet')
+    return (await import('./parquet.js')).openParquet(source, options.path, start, chunks);
+
+  const encoding = new Encoding(isMarked || options.encoding !== undefined, notes);
+  const shareRead = (): number | null => (source.totalBytes ? source.bytesRead / source.totalBytes : null);
+  if (format === 'json') {
+    const batches = scanRows(head, chunks, new JsonScanner(/^\s*\[/.test(head), encoding));
+    // Only spaces are lost, since a string of JSON has no raw line end.
+    const textOf: Rows['textOf'] = ({ text }) => text.replace(/[\r\n]+[ \t]*/g, '');
+    return { batches, names: null, delimiter: null, preamble: '', textOf, shareRead };
+  }
+  const header = findHeader(head, options);
+  const headerText = head.slice(header.start, header.end);
+  const scanner = new CsvScanner(headerText, header, encoding, notes);
+  return {
+    batches: scanRows(head.slice(nextLine(head, header.end)), chunks, scanner),
+    names: scanner.names,
+    delimiter: header.delimiter,
+    preamble: `${headerText}\n`,
+    textOf: ({ text }) => text,
+    shareRead,
+  };
+}
+
+async function readHead(chunks: Chunks): Promise<string> {
+  let head = '';
+  for (let lines = 0; lines <= HEAD_ROWS && head.length < MAX_HEAD_BYTES;) {
+    const next = await chunks.next();
+    if (next.done) break;
+    const text = next.value.toString('latin1');
+    lines += countLineEnds(text, 0, text.length);
+    head += text;
+  }
+  return head;
+}
+
+function formatOf(head: string): NonNullable<ImportOptions['format']> {
+  if (PARQUET_START.test(head)) return 'parquet';
+  if (head.startsWith(OLD_EXCEL_MARK)) throw new InputError('this is an Excel workbook; save it as CSV');
+  if (/^(?:[^\0]\0){2}|^(?:\0[^\0]){2}/.test(head)) {
+    const encoding = head.startsWith('\0') ? 'utf-16be' : 'utf-16le';
+    throw new InputError(`this looks like UTF-16 with no byte-order mark; give --encoding ${encoding}`);
+  }
+  return JSON_START.test(head) ? 'json' : 'csv';
+}

@@ -1,0 +1,158 @@
+import { InputError } from '../input/input-error.js';
+import { Source } from '../input/source.js';
+import type { Link } from '../pool/backend/link.js';
+import { BadRowError, BadRowsFile } from './bad-rows.js';
+import { checkColumns, checkTable } from './checks.js';
+import { Columns, type Encoder } from './columns.js';
+import { EventEncoder } from './events.js';
+import { openRows } from './formats/open.js';
+import { HashEncoder } from './hashes.js';
+import { Notes } from './notes.js';
+import type { ImportOptions } from './options.js';
+import { placeOf, type Row, RowError, type Rows } from './row.js';
+import { Sample } from './sample.js';
+import { Sender } from './sender.js';
+import { ask, describeTable } from './table.js';
+
+const SHOWN_COMMANDS = 3;
+const SHOWN_FAULTS = 5;
+
+/** One import. Its counts hold while it runs, and after it has ended in any way. */
+export class Importer {
+  readonly notes = new Notes();
+  /** The first few of each. Commands are kept in a dry run only. */
+  readonly commands: string[][] = [];
+  readonly faults: string[] = [];
+  isEvents = false;
+  rowsRead = 0;
+  /** Rows with no value for a hash, or at or after the end of a batch. */
+  skipped = 0;
+  bad = 0;
+  /** How far the batch has come. */
+  batch: 'none' | 'begun' | 'committing' | 'committed' = 'none';
+  private readonly sender: Sender;
+  private source: Source | null = null;
+  private rows: Rows | null = null;
+  private badRows: BadRowsFile | null = null;
+  private stop: Error | null = null;
+  private checked = 0;
+
+  constructor(
+    private readonly link: Link,
+    readonly options: ImportOptions,
+  ) {
+    this.sender = new Sender(link, options.ttlMs, (row, fault) => {
+      this.reject(row, fault);
+    });
+  }
+
+  /** Rows that the server has acknowledged, or that a dry run would have sent. */
+  get imported(): number {
+    return this.sender.accepted + this.checked;
+  }
+
+  get unanswered(): number {
+    return this.sender.unanswered;
+  }
+
+  get shareRead(): number | null {
+    return this.rows?.shareRead() ?? null;
+  }
+
+  /** Ends `run` once the rows that were sent are answered, so that the counts are exact. */
+  interrupt(): void {
+    this.stop ??= new Error('interrupted');
+    this.source?.close();
+  }
+
+  async run(): Promise<void> {
+    const { link, options } = this;
+    let encoder: Encoder | null = null;
+    let failure: Error | null = null;
+    try {
+      let batches: AsyncIterable<Row[]>;
+      [encoder, batches] = await this.prepare();
+      await this.sendAll(encoder, batches);
+    } catch (error) {
+      failure = error as Error;
+    }
+    await this.sender.drain();
+    this.source?.close();
+    await this.rows?.close?.();
+    this.badRows?.close();
+    failure = this.sender.failure ?? this.stop ?? failure;
+    if (failure !== null) throw failure;
+    if (this.bad > 0 && this.bad === this.rowsRead) throw new InputError('every row is bad');
+    if (!(encoder instanceof EventEncoder) || encoder.token === null) return;
+    if (this.rowsRead === 0) throw new InputError('there are no rows to replace the batch with');
+    this.batch = 'committing';
+    await ask(link, ['FEATURE.BATCH', options.table, 'COMMIT', encoder.token]);
+    this.batch = 'committed';
+  }
+
+  private async prepare(): Promise<[Encoder, AsyncIterable<Row[]>]> {
+    const { link, options, notes } = this;
+    const table = await describeTable(link, options.table);
+    checkTable(table, options, notes);
+    const source = (this.source = new Source(options.path));
+    const rows = (this.rows = await openRows(source, options, notes));
+    const [sample, batches] = await Sample.take(rows);
+    await checkColumns(source, rows, sample, table, options);
+    const columns = new Columns(options, sample, notes, rows.delimiter, table.prefix);
+    const time = table.kind === 'window' ? options.time : undefined;
+    const encoder =
+      time === undefined
+        ? new HashEncoder(columns, rows.names)
+        : new EventEncoder(columns, table, time, rows.names);
+    this.isEvents = time !== undefined;
+    if (options.badRowsPath !== undefined)
+      this.badRows = new BadRowsFile(options.badRowsPath, options.path, rows);
+    if (encoder instanceof EventEncoder && options.batchEndMs !== undefined && !options.isDryRun) {
+      encoder.token = await ask(link, ['FEATURE.BATCH', options.table, 'BEGIN', options.batchEndMs]);
+      this.batch = 'begun';
+    }
+    return [encoder, batches];
+  }
+
+  private async sendAll(encoder: Encoder, batches: AsyncIterable<Row[]>): Promise<void> {
+    const { sender } = this;
+    for await (const batch of batches) {
+      for (const row of batch) {
+        if (sender.isFull) await sender.pause();
+        if (this.stop !== null || sender.failure !== null) return;
+        this.take(encoder, row);
+      }
+      await sender.pause();
+      if (this.stop !== null || sender.failure !== null) return;
+    }
+  }
+
+  private take(encoder: Encoder, row: Row): void {
+    this.rowsRead++;
+    let words: string[] | null;
+    try {
+      if (row.fault !== null) throw new RowError(row.fault);
+      words = encoder.commandOf(row);
+    } catch (error) {
+      if (!(error instanceof RowError)) throw error;
+      this.reject(row, error.message);
+      return;
+    }
+    if (words === null) this.skipped++;
+    else if (!this.options.isDryRun) this.sender.send(row, words);
+    else if (this.checked++ < SHOWN_COMMANDS) this.commands.push(words);
+  }
+
+  private reject(row: Row, fault: string): void {
+    const reason = `${placeOf(row)}${fault.startsWith('column ') ? ',' : ':'} ${fault}`;
+    if (this.bad++ < SHOWN_FAULTS) this.faults.push(reason);
+    try {
+      if (this.badRows === null) throw new BadRowError(reason, row);
+      this.badRows.add(row, reason);
+    } catch (error) {
+      // A refusal may come in after a later row was found bad.
+      if (this.stop === null || (this.stop instanceof BadRowError && this.stop.isAfter(row)))
+        this.stop = error as Error;
+    }
+  }
+}

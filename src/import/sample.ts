@@ -1,0 +1,67 @@
+import { isSameName } from './names.js';
+import type { Row, Rows } from './row.js';
+
+/** What a column holds is judged by this many rows, or fewer if they are long. */
+export const SAMPLE_ROWS = 1000;
+const MAX_SAMPLE_BYTES = 4 * 2 ** 20;
+
+/** The first rows of a file, which are looked at before any is sent. */
+export class Sample {
+  /** The columns of the header, or of all these rows. */
+  readonly names: readonly string[];
+  private readonly valuesByName = new Map<string, string[]>();
+
+  /** Also returns all the file's batches, these included. */
+  static async take(rows: Rows): Promise<[sample: Sample, batches: AsyncGenerator<Row[], void>]> {
+    const taken: Row[][] = [];
+    let [count, bytes, isWhole] = [0, 0, false];
+    let failure: Error | null = null;
+    try {
+      while (count < SAMPLE_ROWS && bytes < MAX_SAMPLE_BYTES && !isWhole) {
+        const next = await rows.batches.next();
+        isWhole = next.done === true;
+        if (next.done) break;
+        taken.push(next.value);
+        count += next.value.length;
+        for (const { text } of next.value) bytes += text.length;
+      }
+    } catch (error) {
+      if (count === 0) throw error;
+      // A fault is told in its turn, after the rows ahead of it.
+      failure = error as Error;
+    }
+    async function* batches(): AsyncGenerator<Row[], void> {
+      yield* taken.splice(0);
+      if (failure !== null) throw failure;
+      yield* rows.batches;
+    }
+    return [
+      new Sample(taken.flat().slice(0, SAMPLE_ROWS), rows.names, isWhole && count <= SAMPLE_ROWS),
+      batches(),
+    ];
+  }
+
+  private constructor(
+    rows: readonly Row[],
+    header: readonly string[] | null,
+    readonly isWholeFile: boolean,
+  ) {
+    for (const { names, cells } of rows) {
+      names.forEach((name, index) => {
+        const values = this.valuesByName.get(name) ?? [];
+        this.valuesByName.set(name, values);
+        if (cells[index] !== null) values.push(cells[index]);
+      });
+    }
+    this.names = header ?? [...this.valuesByName.keys()];
+  }
+
+  valuesOf(name: string): readonly string[] {
+    return this.valuesByName.get(name) ?? [];
+  }
+
+  /** The name that the file has for a column. */
+  spellingOf(wanted: string): string | undefined {
+    return this.names.find((name) => name === wanted) ?? this.names.find((name) => isSameName(name, wanted));
+  }
+}

@@ -1,0 +1,51 @@
+import { printable } from '../input/shown.js';
+import type { Link } from '../pool/backend/link.js';
+import type { Words } from '../pool/backend/words.js';
+import { pairsOf, type Reply } from '../resp/reply.js';
+
+const MAX_REFUSAL_BYTES = 300;
+
+/** What the server says of the table that is imported into. */
+export interface Table {
+  readonly kind: string;
+  readonly prefix: string;
+  readonly tileMs: number;
+  readonly fields: readonly string[];
+  readonly numericFields: readonly string[];
+}
+
+export async function describeTable(link: Link, name: string): Promise<Table> {
+  const [reply] = await link.exchange([['FEATURE.DESCRIBE', name]]);
+  // Redis has no tables, and takes hashes all the same.
+  const isRedis = reply.isError && /^ERR unknown command/i.test(reply.text());
+  const facts = new Map(
+    pairsOf(isRedis ? [] : accepted(reply).items()).map(([key, value]) => [key.text(), value]),
+  );
+  const list = (key: string): string[] =>
+    facts
+      .get(key)
+      ?.items()
+      .map((item) => item.text()) ?? [];
+  return {
+    kind: facts.get('kind')?.text() ?? 'raw',
+    prefix: facts.get('prefix')?.text() ?? `${name}:`,
+    tileMs: facts.get('tile-ms')?.number() ?? 1,
+    fields: list('fields'),
+    numericFields: list('numeric-fields'),
+  };
+}
+
+/** Sends one command, and returns the text of its reply. */
+export async function ask(link: Link, words: Words): Promise<string> {
+  const [reply] = await link.exchange([words]);
+  return accepted(reply).text();
+}
+
+export function refusalOf(reply: Reply): string {
+  return printable(reply.text(), MAX_REFUSAL_BYTES);
+}
+
+function accepted(reply: Reply): Reply {
+  if (reply.isError) throw new Error(`the server refused: ${refusalOf(reply)}`);
+  return reply;
+}

@@ -1,0 +1,85 @@
+/*
+ * The fields of CSV, in text that has one character for each byte. This is several times as fast as csv-parse, and
+ * can go on after a broken record.
+ */
+
+export const DELIMITERS = [',', '\t', ';', '|'];
+
+const TAB = 0x09;
+const LF = 0x0a;
+const CR = 0x0d;
+const SPACE = 0x20;
+const QUOTE = 0x22;
+
+export interface CsvRecord {
+  /** Without the spaces around them, unless those are in quotes. Null if a quote is out of place. */
+  readonly fields: string[] | null;
+  /** Where its line end is. A broken record ends with the line on which the bad field begins. */
+  readonly end: number;
+  readonly hasQuotes: boolean;
+}
+
+/** Reads the record at `start`. Returns null if it may go on in text that is yet to come. */
+export function readRecord(text: string, start: number, delimiter: string, isLast: true): CsvRecord;
+export function readRecord(text: string, start: number, delimiter: string, isLast: boolean): CsvRecord | null;
+export function readRecord(
+  text: string,
+  start: number,
+  delimiter: string,
+  isLast: boolean,
+): CsvRecord | null {
+  const separator = delimiter.charCodeAt(0);
+  const fields: string[] = [];
+  let hasQuotes = false;
+  for (let at = start; ; at++) {
+    const first = skipSpaces(text, at, separator);
+    if (first < text.length && text.charCodeAt(first) === QUOTE) {
+      hasQuotes = true;
+      const closing = closingQuote(text, first + 1);
+      if (closing === -1 && !isLast) return null;
+      at = skipSpaces(text, closing + 1, separator);
+      if (closing === -1 || fieldEnd(text, at, separator) !== at) {
+        const end = lineEnd(text, first);
+        return end === text.length && !isLast ? null : { fields: null, end, hasQuotes };
+      }
+      fields.push(text.slice(first + 1, closing).replaceAll('""', '"'));
+    } else {
+      let last = (at = fieldEnd(text, first, separator));
+      while (last > first && isSpace(text.charCodeAt(last - 1))) last--;
+      fields.push(text.slice(first, last));
+    }
+    if (at === text.length) return isLast ? { fields, end: at, hasQuotes } : null;
+    if (text.charCodeAt(at) !== separator) return { fields, end: at, hasQuotes };
+  }
+}
+
+export function isSpace(code: number): boolean {
+  return code === SPACE || code === TAB;
+}
+
+/** Where the next CR or LF is, or else the end of the text. */
+export function lineEnd(text: string, start: number): number {
+  return fieldEnd(text, start, LF);
+}
+
+function fieldEnd(text: string, start: number, separator: number): number {
+  let at = start;
+  for (; at < text.length; at++) {
+    const code = text.charCodeAt(at);
+    if (code === separator || code === LF || code === CR) break;
+  }
+  return at;
+}
+
+function skipSpaces(text: string, start: number, separator: number): number {
+  let at = start;
+  while (at < text.length && isSpace(text.charCodeAt(at)) && text.charCodeAt(at) !== separator) at++;
+  return at;
+}
+
+function closingQuote(text: string, start: number): number {
+  let at = text.indexOf('"', start);
+  while (at !== -1 && at + 1 < text.length && text.charCodeAt(at + 1) === QUOTE)
+    at = text.indexOf('"', at + 2);
+  return at;
+}

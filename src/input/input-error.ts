@@ -1,0 +1,10 @@
+import { getSystemErrorMap } from 'node:util';
+
+/** A user's file cannot be read. The message is fit to show as it is. */
+export class InputError extends Error {}
+
+/** What is wrong with the file, if the error is its fault or the file system's. */
+export function faultOf(error: unknown): string | undefined {
+  if (error instanceof InputError) return error.message;
+  return getSystemErrorMap().get((error as NodeJS.ErrnoException).errno ?? 0)?.[1];
+}

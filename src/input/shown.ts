@@ -1,0 +1,15 @@
+const MAX_SHOWN_BYTES = 60;
+
+/** Quotes text that has one character for each byte, cut short and with nothing that a terminal would obey. */
+export function shown(bytes: string): string {
+  return `'${printable(bytes, MAX_SHOWN_BYTES)}'`;
+}
+
+/** The same with no quotes. */
+export function printable(bytes: string, maxBytes: number): string {
+  const text = Buffer.from(bytes.slice(0, maxBytes), 'latin1').toString();
+  const harmless = text.replace(/[\p{C}\p{Zl}\p{Zp}]/gu, (character) =>
+    character === '\t' ? '\\t' : `\\u{${character.codePointAt(0)?.toString(16) ?? ''}}`,
+  );
+  return bytes.length > maxBytes ? `${harmless}...` : harmless;
+}
