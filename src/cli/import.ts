@@ -8,6 +8,8 @@ import { connectTo } from './remote.js';
 export { USAGE } from './import/flags.js';
 
 const PROGRESS_INTERVAL_MS = 250;
+/** An import that ends sooner shows no progress. */
+const QUIET_MS = 500;
 const SIGNALS = ['SIGINT', 'SIGTERM'] as const;
 
 export async function main(argv: string[]): Promise<number> {
@@ -18,7 +20,8 @@ export async function main(argv: string[]): Promise<number> {
   const progress = new Progress();
   const startedAt = performance.now();
   const timer = setInterval(() => {
-    if (importer.rowsRead > 0) progress.show(progressLine(importer, performance.now() - startedAt));
+    const elapsedMs = performance.now() - startedAt;
+    if (importer.rowsRead > 0 && elapsedMs >= QUIET_MS) progress.show(progressLine(importer, elapsedMs));
   }, PROGRESS_INTERVAL_MS);
   // A second signal ends the process at once.
   for (const signal of SIGNALS)

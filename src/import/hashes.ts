@@ -2,8 +2,10 @@ import { InputError } from '../input/input-error.js';
 import { shown } from '../input/shown.js';
 import type { Columns, Encoder } from './columns.js';
 import { lowerCase } from './names.js';
-import { type Row, RowError } from './row.js';
+import { placeOf, type Row, RowError } from './row.js';
 import type { Column } from './values/column.js';
+
+const TOTAL = /^(?:grand |sub)?totals?:?$/i;
 
 interface Shape {
   readonly names: readonly string[];
@@ -39,6 +41,12 @@ export class HashEncoder implements Encoder {
   commandOf(row: Row): string[] | null {
     if (row.names !== this.shape?.names) this.shape = this.shapeOf(row.names);
     const words = ['HSET', this.columns.keyOf(row, this.shape.keyIndex)];
+    const id = row.cells[this.shape.keyIndex] ?? '';
+    if (TOTAL.test(id))
+      this.columns.notes.add(
+        'total',
+        `The key ${shown(id)} on ${placeOf(row)} looks like a row of totals, and was taken as any other.`,
+      );
     for (const { index, name, column } of this.shape.fields) {
       const cell = row.cells[index];
       const value = cell === null ? null : column.valueOf(cell);

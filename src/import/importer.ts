@@ -93,6 +93,7 @@ export class Importer {
   private async prepare(): Promise<[Encoder, AsyncIterable<Row[]>]> {
     const { link, options, notes } = this;
     const table = await describeTable(link, options.table);
+    if (this.stop !== null) throw this.stop;
     checkTable(table, options, notes);
     const source = (this.source = new Source(options.path));
     const rows = (this.rows = await openRows(source, options, notes));
@@ -153,6 +154,8 @@ export class Importer {
       // A refusal may come in after a later row was found bad.
       if (this.stop === null || (this.stop instanceof BadRowError && this.stop.isAfter(row)))
         this.stop = error as Error;
+      // A pipe may be slow to bring its next row.
+      this.source?.close();
     }
   }
 }

@@ -2,12 +2,15 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { BackendError } from '../pool/backend/backend-error.js';
 import type { Link, ReplyListener } from '../pool/backend/link.js';
 import type { Reply } from '../resp/reply.js';
-import type { Row } from './row.js';
+import { placeOf, type Row } from './row.js';
 import { refusalOf } from './table.js';
 
 /** Enough to keep a server busy while the next rows are read. */
 export const MAX_ROWS_IN_FLIGHT = 4096;
 export const MAX_BYTES_IN_FLIGHT = 4 * 2 ** 20;
+
+/** Any other refusal is about the server's state, such as a full disk or a lost backend, and not about the row. */
+const ROW_REFUSAL = /^(?:ERR|WRONGTYPE|NOPERM) /;
 
 interface Sent {
   readonly row: Row;
@@ -18,7 +21,7 @@ interface Sent {
 /** Pipelines the rows' commands, with a bound on how many await their replies. */
 export class Sender implements ReplyListener {
   accepted = 0;
-  /** Rows that were sent before the connection broke, and never answered. */
+  /** Rows that were sent, and whose outcome a broken connection hides. */
   unanswered = 0;
   /** What ends the import whatever the flags say. */
   failure: Error | null = null;
@@ -74,7 +77,7 @@ export class Sender implements ReplyListener {
   replied(reply: Reply): void {
     const { row, key } = this.next();
     if (reply.isError) {
-      this.onRefusal(row, `the server refused it: ${refusalOf(reply)}`);
+      this.refused(row, refusalOf(reply));
     } else {
       this.accepted++;
       // Not until now, since a key that refuses the row holds something else, which must not expire.
@@ -91,6 +94,12 @@ export class Sender implements ReplyListener {
     if (error.mayHaveRun) this.unanswered++;
     this.failure ??= error;
     this.notify();
+  }
+
+  private refused(row: Row, refusal: string): void {
+    if (refusal.startsWith('UNCERTAIN ')) this.unanswered++;
+    if (ROW_REFUSAL.test(refusal)) this.onRefusal(row, `the server refused it: ${refusal}`);
+    else this.failure ??= new Error(`the server failed at ${placeOf(row)}: ${refusal}`);
   }
 
   private expired(error: Error | null): void {

@@ -62,6 +62,8 @@ t.test('says what it assumed', async (t) => {
   t.match((await hashes(Buffer.from('id,a\n1,\xe9', 'latin1'))).notes, /Windows-1252; --encoding/);
   t.match(await hashes(',id,a\n0,1,2'), { lines: ['HSET u:1 a 2'], notes: /first column has no name/ });
   t.match(await hashes('ID,userName\n1,x'), { lines: ['HSET u:1 username x'], notes: /--key 'ID' keeps/ });
+  t.match((await hashes('id,a\n1,2\nTotal,2')).notes, /'Total' on line 3 looks like a row of totals/);
+  t.match((await hashes('id,a\n1,2\n2,#DIV/0!')).notes, /'#DIV\/0!' is no number/);
   t.same((await hashes('id,userName\n1,x')).lines, ['HSET u:1 userName x']);
 });
 
@@ -97,6 +99,7 @@ t.test('names what is wrong with a file', async (t) => {
   for (const [content, message] of [
     ['', /no header/],
     ['user,a\n1,2', /no header has the column 'id' of --key; line 1 has 'user', 'a'/],
+    ['// today\n[{"id":1}]', /line 1: JSON has no comments/],
     ['id\n1', /no column but the key/],
     ['id,a,a\n1,2,3', /two columns have the name 'a'/],
     ['id,a,b\n1,2,3\n\n4,5', /line 4: '4,5' has 2 of the header's 3 fields/],

@@ -25,6 +25,9 @@ t.test('a batch that stops is never committed', async (t) => {
   for (const { lines, error } of [
     await events(`${FLIGHTS}d,soon,1,X`, ...BATCH),
     await record(FLIGHTS, [...EVENTS, ...BATCH], refuse('p:c')),
+    await record(FLIGHTS, [...EVENTS, ...BATCH, '--bad-rows', newPath()], ([, key]) =>
+      key === 'p:c' ? '-UNAVAILABLE backend' : undefined,
+    ),
   ]) {
     t.notMatch(lines.join(), 'COMMIT');
     t.match(error, /not committed.* safe to run the import again/);

@@ -14,6 +14,7 @@ const MAX_HEAD_BYTES = 2 ** 20;
 /** A header of CSV may begin with the same four letters, but has no control character next. */
 const PARQUET_START = /^PAR1[^\t\n\r -\xff]/;
 const JSON_START = new RegExp(`^(?:${REASON_MARK}|\\s*(?:\\[\\s*[{\\]]|\\{\\s*["}]))`);
+const FENCE_OR_COMMENT = /^(?:```|\/\/).*[\r\n]+/;
 const OLD_EXCEL_MARK = '\xd0\xcf\x11\xe0';
 
 /** Tells the format by the content, and reads as far as the first row. */
@@ -67,5 +68,7 @@ function formatOf(head: string): NonNullable<ImportOptions['format']> {
     const encoding = head.startsWith('\0') ? 'utf-16be' : 'utf-16le';
     throw new InputError(`this looks like UTF-16 with no byte-order mark; give --encoding ${encoding}`);
   }
-  return JSON_START.test(head) ? 'json' : 'csv';
+  if (JSON_START.test(head)) return 'json';
+  if (!JSON_START.test(head.replace(FENCE_OR_COMMENT, ''))) return 'csv';
+  throw new InputError('line 1: JSON has no comments or code fences; remove the line');
 }

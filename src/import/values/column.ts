@@ -52,7 +52,7 @@ export class Column {
     if (!this.isNumeric || (this.style.delimiter === null && (this.kind !== 'number' || isPlainNumber(cell))))
       return cell;
     const readings = readingsOf(cell);
-    if (readings === null) return cell;
+    if (readings === null) return this.stray(cell);
     this.learn(cell, readings);
     const number = this.choose(cell, readings);
     if (number !== cell)
@@ -100,6 +100,11 @@ export class Column {
     if (this.markByCommas === 'comma') return this.hasDecimalPoints ? null : 'comma';
     if (this.hasDecimalPoints || delimiter === ',') return 'point';
     return seenMarks.has('comma') || (delimiter === ';' && !seenMarks.has('point')) ? null : 'point';
+  }
+
+  private stray(cell: string): string {
+    this.note('stray', () => `${shown(cell)} is no number, unlike the rest, and was kept as text`);
+    return cell;
   }
 
   private missing(cell: string): null {
