@@ -3,7 +3,7 @@ import { messageOf } from '../features/module/faults.js';
 import { loadTablesModule } from '../features/module/load.js';
 import { nameText } from '../features/module/values.js';
 import { within } from '../features/module/within.js';
-import type { TableSpec } from '../features/spec.js';
+import { kindOf, type TableSpec } from '../features/spec.js';
 
 export const USAGE = `Usage: warmfront check [FILE.conf] [--setting value]...
 
@@ -43,11 +43,6 @@ function listing(tables: readonly TableSpec[]): string {
   const widths = rows[0].map((_, column) => Math.max(...rows.map((row) => row[column].length)));
   const line = (row: string[]): string => row.map((cell, column) => cell.padEnd(widths[column])).join('  ');
   return rows.map((row) => line(row).trimEnd()).join('\n');
-}
-
-function kindOf({ compute, load, loadMany }: TableSpec): string {
-  if (compute !== null) return 'derived';
-  return load === null && loadMany === null ? 'raw' : 'origin';
 }
 
 function inputsOf({ from, keys }: TableSpec): string {

@@ -31,6 +31,8 @@ export class Call {
   position = ALONE;
   /** Whether the declared tables have a say in it. A proxy sets this only for the commands that they concern. */
   usesFeatures = false;
+  /** By key, the JSON of the windows that the command reads in place of the key's record. */
+  views: Map<string, Span> | null = null;
 
   readonly keyspace: Keyspace;
   readonly hash: HashValue;
@@ -64,6 +66,7 @@ export class Call {
     this.request = request;
     this.position = position;
     this.mainKeyIndex = this.mainTableIndex = -1;
+    this.views = null;
     this.usesFeatures = this.host.features.isActive && this.host.pool === null;
     return this;
   }

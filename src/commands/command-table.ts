@@ -20,6 +20,8 @@ export class Command {
   readonly ignoresValues: ((call: Call) => boolean) | null;
   readonly inspectsKeys: boolean;
   readonly watchesKeys: boolean;
+  /** Whether it deals in strings or fields, which for a window table's key are its windows. Others see the key as it is stored. */
+  readonly usesValues: boolean;
   readonly maxAge: ((call: Call) => number | null) | null;
   readonly needs: ((call: Call) => boolean) | null;
   readonly run: ((call: Call) => void) | null;
@@ -52,6 +54,11 @@ export class Command {
     this.ignoresValues = row.ignoresValues ?? null;
     this.inspectsKeys = row.inspectsKeys ?? false;
     this.watchesKeys = row.watchesKeys ?? false;
+    this.usesValues =
+      ['string', 'hash', 'feature'].includes(group) &&
+      !row.inspectsKeys &&
+      !row.writesTiles &&
+      !row.warmsKeys;
     this.maxAge = row.maxAge ?? null;
     this.needs = row.needs ?? null;
     this.run = row.run ?? null;

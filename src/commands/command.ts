@@ -47,6 +47,12 @@ export interface CommandRow {
   readonly watchesKeys?: boolean;
   /** A write that only reads its first key. */
   readonly copiesFirstKey?: boolean;
+  /** It brings records into memory, and reads nothing of them. */
+  readonly warmsKeys?: boolean;
+  /** A write that is meant for the keys of window tables. */
+  readonly writesTiles?: boolean;
+  /** The time at which this call reads windows, if not now. */
+  readonly at?: (call: Call) => number | null;
   /** The staleness that this call accepts in place of its table's, if it says. */
   readonly maxAge?: (call: Call) => number | null;
   /** Runs at once in a transaction, where other commands are queued. */

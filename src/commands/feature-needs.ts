@@ -1,7 +1,9 @@
 /* What declared tables add to making a command's keys resident: their values, and their say in writes. */
+import { EMPTY_SPAN, type Span } from '../bytes/span.js';
 import type { DeclaredTable } from '../features/declared-table.js';
-import { tableError } from '../features/result.js';
+import { tableError, WAITING } from '../features/result.js';
 import type { Rehearsal } from '../features/saves.js';
+import type { WindowTable } from '../features/windows/window-table.js';
 import { ReplyError } from '../resp/reply-error.js';
 import { Kind } from '../store/record-header.js';
 import type { Call } from './call.js';
@@ -24,15 +26,21 @@ export function prepareFeatures(call: Call): boolean {
   for (let index = command.firstKey; index <= lastKey; index += command.keyStep) {
     const key = call.key(index);
     const table = call.table(index);
+    const isView = table !== undefined && showsWindows(call, index, table);
+    if (isView && !requireWindows(call, index, table)) isReady = false;
     if (table?.isSourced && command.writes(index)) {
       checkWrite(call, index, table);
       if (table.spec.save !== null) (saved ??= []).push(key.latin1());
     }
-    const needsValue = !command.inspectsKeys && (!isBlind || (readsOld && table?.isOrigin));
+    const needsValue = !isView && !command.inspectsKeys && (!isBlind || (readsOld && table?.isOrigin));
     if (needsValue && ((isBlind && !claim.require(key)) || !features.require(reading, key, table)))
       isReady = false;
     // Only now, since loading an input counts as a change of it, which would end the following.
-    if (table?.isDerived && host.pool === null && (session.tracking !== null || command.watchesKeys))
+    if (
+      (table?.isDerived || table?.windows) &&
+      host.pool === null &&
+      (session.tracking !== null || command.watchesKeys)
+    )
       features.follow(reading, key, table);
   }
   return isReady && (saved === null || requireSaves(call, saved, readsOld && host.pool === null));
@@ -47,6 +55,35 @@ export function noteFeatureReads(call: Call): void {
     const table = call.table(index);
     if (table !== undefined) host.features.noteRead(call.session.reading, call.key(index), table);
   }
+}
+
+/** Whether the command sees the windows of this key, and not its tiles. Throws if it would write them. */
+export function showsWindows(
+  { command, session, request }: Call,
+  index: number,
+  { windows, spec }: DeclaredTable,
+): boolean {
+  if (windows === null || !command.usesValues || session.seesTiles) return false;
+  if (command.isWrite)
+    throw tableError(spec.name, request.text(index), 'a window table', 'is written with FEATURE.ADD');
+  return true;
+}
+
+function requireWindows(call: Call, index: number, table: DeclaredTable): boolean {
+  const { command, session, host } = call;
+  const name = call.key(index).latin1();
+  const found = host.features.windows.find(
+    session.reading,
+    table.windows as WindowTable,
+    name,
+    command.row.at?.(call) ?? null,
+  );
+  // It may have expired meanwhile.
+  call.keyspace.locate(call.key(index));
+  if (found === WAITING) return false;
+  if (found instanceof ReplyError) throw found;
+  (call.views ??= new Map<string, Span>()).set(name, found.value?.bytes ?? EMPTY_SPAN);
+  return true;
 }
 
 export function derivedWriteError({ request }: Call, index: number, table: DeclaredTable): ReplyError {

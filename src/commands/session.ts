@@ -42,6 +42,8 @@ export class Session {
   tracking: Tracker | null = null;
   /** To the channel of invalidations, which is the only one. */
   isSubscribed = false;
+  /** Whether the keys of window tables show it their tiles, as plain hashes. */
+  seesTiles = false;
   /** How many replies `CLIENT REPLY` has left to swallow. */
   mutedReplies = 0;
   /** Set when the connection is to close after the replies so far. */

@@ -1,4 +1,5 @@
 import type { Span } from '../bytes/span.js';
+import { fieldsOf } from '../features/windows/view.js';
 import type { HashValue } from '../store/hashes/hash-value.js';
 import type { Key } from '../store/key.js';
 import { Kind } from '../store/record-header.js';
@@ -14,8 +15,14 @@ export function typeName(kind: Kind): string {
   return isHash(kind) ? 'hash' : 'string';
 }
 
+export function viewOf({ views }: Call, key: Key): Span | undefined {
+  return views?.get(key.latin1());
+}
+
 /** The key's string, or null if it has none, given the `kind` that reading or peeking at it found. */
 export function stringOf(call: Call, key: Key, kind: Kind): Span | null {
+  const view = viewOf(call, key);
+  if (view !== undefined) return view;
   if (kind === Kind.String) return call.keyspace.value(key);
   if (kind === Kind.Absent) return null;
   throw wrongType();
@@ -23,6 +30,8 @@ export function stringOf(call: Call, key: Key, kind: Kind): Span | null {
 
 /** The same for a hash. An absent key is an empty one. */
 export function hashOf(call: Call, key: Key, kind: Kind): HashValue {
+  const view = viewOf(call, key);
+  if (view !== undefined) return call.hash.view(fieldsOf(view));
   if (kind === Kind.String) throw wrongType();
   return call.hash.open(key, kind);
 }
@@ -30,7 +39,9 @@ export function hashOf(call: Call, key: Key, kind: Kind): HashValue {
 /** The hash at argument `index` if it is split, and so has parts to require. */
 export function splitHashAt(call: Call, index: number): HashValue | null {
   const key = call.key(index);
-  return call.keyspace.peek(key) === Kind.SplitHash ? call.hash.open(key, Kind.SplitHash) : null;
+  return viewOf(call, key) === undefined && call.keyspace.peek(key) === Kind.SplitHash
+    ? call.hash.open(key, Kind.SplitHash)
+    : null;
 }
 
 /** Requires the whole of the value at argument `index`. */

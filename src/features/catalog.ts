@@ -20,11 +20,13 @@ export class Catalog {
     previous: Catalog | null,
     log: Logger,
   ) {
-    tiers.tables.declare(specs.map(rulesOf));
+    tiers.tables.declare(rulesOf(specs));
     for (const spec of specs) {
       const inputs = spec.from.flatMap((name) => this.byName.get(name) ?? []);
       const table = new DeclaredTable(spec, tiers.tables.named(spec.name) as Table, inputs, log);
       table.production = previous?.named(spec.name)?.production ?? table.production;
+      if (table.windows !== null)
+        table.windows.counts = previous?.named(spec.name)?.windows?.counts ?? table.windows.counts;
       table.stored.costMs = spec.costMs ?? table.stored.costMs;
       this.byName.set(spec.name, table);
     }

@@ -9,6 +9,8 @@ import type { Prefetcher } from './prefetcher.js';
 import { tableError } from './result.js';
 import { Source } from './source.js';
 import type { TableSpec } from './spec.js';
+import { cacheRulesOf } from './windows/merged-cache.js';
+import { WindowTable } from './windows/window-table.js';
 
 const NON_ASCII = /[\x80-\xff]/;
 
@@ -26,8 +28,12 @@ export class Production {
   savedMs = 0;
 }
 
-export function rulesOf(spec: TableSpec): TableRules {
-  return { ...spec, isSourced: spec.compute !== null || spec.load !== null || spec.loadMany !== null };
+/** What the store must know of these tables. */
+export function rulesOf(specs: readonly TableSpec[]): TableRules[] {
+  return specs.flatMap((spec) => [
+    { ...spec, isSourced: spec.compute !== null || spec.load !== null || spec.loadMany !== null },
+    ...(spec.windows === null ? [] : [cacheRulesOf(spec.name, spec.windows.cacheBytes || Infinity)]),
+  ]);
 }
 
 /** One table of the running module. A reload makes new ones, while work that is under way ends on the old. */
@@ -45,6 +51,7 @@ export class DeclaredTable {
   readonly source: Source;
   readonly saver: Source;
   readonly cost: LearnedCost;
+  readonly windows: WindowTable | null;
   production = new Production();
   /** Changes with the table's definition and invalidations, and with those of the tables upstream. */
   epoch = 0;
@@ -71,6 +78,7 @@ export class DeclaredTable {
     this.source = new Source(spec.name, this.isDerived ? 'compute' : 'load', spec.timeoutMs, log);
     this.saver = new Source(spec.name, 'save', spec.timeoutMs, log);
     this.cost = new LearnedCost(spec.costMs);
+    this.windows = spec.windows && new WindowTable(spec.name, spec.windows, spec.ttlMs);
     this.renewEpoch();
   }
 
@@ -118,6 +126,7 @@ export class DeclaredTable {
       this.isDerived,
       this.isSourced && String(ttlMs),
       this.stored.invalidatedVersion,
+      ...(this.spec.windows === null ? [] : [this.spec.windows]),
     ];
     this.epoch = crc32(JSON.stringify([own, this.inputs.map(({ epoch }) => epoch)])) | 0;
   }

@@ -33,6 +33,20 @@ export type Duration = number | `${number}${'ms' | 's' | 'm' | 'h' | 'd'}`;
 export type Size = number | `${number}${SizeUnit | Uppercase<SizeUnit>}`;
 type SizeUnit = '' | 'b' | 'k' | 'kb' | 'm' | 'mb' | 'g' | 'gb';
 
+/** One feature of a window table. All but `count` need the field that they are `of`. */
+export type WindowDefinition = { over: Duration } & (
+  | { op: 'count'; of?: string }
+  | { op: 'sum' | 'avg' | 'min' | 'max' | 'variance' | 'first' | 'last' | 'distinct'; of: string }
+  | { op: 'percentile'; of: string; p: number }
+);
+
+/** What a function sees of a window table. A window with no events is null, unless it is a count. */
+type WindowValues<Windows> = {
+  -readonly [Name in keyof Windows]: Windows[Name] extends { op: 'first' | 'last' }
+    ? number | string | null
+    : number | null;
+};
+
 export interface TableDefinition<Type extends ValueType = ValueType, Inputs = never, Name = string> {
   /** What its keys start with. The default is its name and `:`. */
   prefix?: string;
@@ -62,6 +76,16 @@ export interface TableDefinition<Type extends ValueType = ValueType, Inputs = ne
   fallback?: Results[Type] | null;
   /** On a burst, bring its records and their inputs into memory ahead of the reads. */
   prefetch?: boolean;
+  /** The features that it makes of the events of `FEATURE.ADD`. */
+  windows?: Readonly<Record<string, WindowDefinition>>;
+  /** The stretch of time whose events are kept together. */
+  tile?: Duration;
+  /** How long after its end a tile is taken to be complete. */
+  lateness?: Duration;
+  /** How much history stays, back from an entity's newest event. The default is the longest window. */
+  retain?: Duration;
+  /** The most memory for its merged tiles, or false to merge them afresh at each read. */
+  cache?: Size | boolean;
   /** The tables that it derives from. */
   from?: readonly Name[];
   /** Names the inputs, which lie in the `from` tables. Without it they are the same entity in each of those. */
@@ -79,7 +103,11 @@ export interface TableDefinition<Type extends ValueType = ValueType, Inputs = ne
 }
 
 type TypeOf<Table> = Table extends { type: infer Type extends ValueType } ? Type : 'string';
-type Input<Tables, Name> = Name extends keyof Tables ? Values[TypeOf<Tables[Name]>] | null : never;
+type Input<Tables, Name> = Name extends keyof Tables
+  ? Tables[Name] extends { windows: infer Windows }
+    ? WindowValues<Windows>
+    : Values[TypeOf<Tables[Name]>] | null
+  : never;
 type InputTuple<Tables, From> = { -readonly [Index in keyof From]: Input<Tables, From[Index]> };
 
 type InputsOf<Tables, Table> = Table extends { from: infer From extends readonly unknown[] }
@@ -90,11 +118,11 @@ type InputsOf<Tables, Table> = Table extends { from: infer From extends readonly
 
 /**
  * TypeScript infers nothing from an object whose functions still await their parameters' types, unless it is asked
- * one property at a time. This asks so for each table's `type` and `from`, and the names of its other options.
+ * one property at a time. This asks so for each table's `type`, `from` and `windows`, and the names of its other options.
  */
 type Outline<Tables> = {
   [Name in keyof Tables]: {
-    [Option in keyof Tables[Name]]: Option extends 'type' | 'from'
+    [Option in keyof Tables[Name]]: Option extends 'type' | 'from' | 'windows'
       ? Tables[Name][Option]
       : Option extends keyof TableDefinition
         ? unknown

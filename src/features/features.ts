@@ -1,5 +1,6 @@
 import type { Logger } from 'pino';
 import type { Span } from '../bytes/span.js';
+import { allKeys, prefixPattern } from '../pool/census.js';
 import type { Pool } from '../pool/pool.js';
 import { ReplyError } from '../resp/reply-error.js';
 import type { Claim } from '../store/claim.js';
@@ -9,7 +10,7 @@ import { Kind } from '../store/record-header.js';
 import type { KeyObserver } from '../store/residency.js';
 import { Catalog } from './catalog.js';
 import { Computer } from './computer.js';
-import { type DeclaredTable, Production } from './declared-table.js';
+import { type DeclaredTable, Production, rulesOf } from './declared-table.js';
 import { Followers } from './followers.js';
 import { type Inputs, PoolInputs, StoreInputs } from './inputs.js';
 import type { Invalidations } from './invalidations.js';
@@ -26,6 +27,9 @@ import { Saves } from './saves.js';
 import { Shelf } from './shelf.js';
 import type { TableSpec } from './spec.js';
 import { WatchWarmer } from './watch-warmer.js';
+import { batchKey } from './windows/batches.js';
+import { WindowCounts } from './windows/window-table.js';
+import { Windows } from './windows/windows.js';
 
 const TICK_MS = 100;
 /** The part of `maxmemory` that watching inputs may take. */
@@ -40,6 +44,7 @@ export class Features implements KeyObserver {
   readonly leases = new Leases();
   readonly saves: Saves;
   readonly followers: Followers;
+  readonly windows: Windows;
   private readonly shelf: Shelf;
   private readonly inputs: Inputs;
   private readonly origins: Origins;
@@ -66,7 +71,8 @@ export class Features implements KeyObserver {
       (name, leadMs) => this.refresh(name, leadMs),
       () => keyspace.now,
     );
-    this.resolver = new Resolver({ engine, shelf, inputs, origins, computer, refresher, catalog });
+    const windows = (this.windows = new Windows(engine, pool));
+    this.resolver = new Resolver({ engine, shelf, inputs, origins, windows, computer, refresher, catalog });
     this.saves = new Saves(engine, shelf, inputs, catalog, totals, (key) => {
       this.written(key);
     });
@@ -86,7 +92,7 @@ export class Features implements KeyObserver {
   /** Puts these tables in the place of the running ones, all at once. Call between commands. */
   declare(specs: readonly TableSpec[]): void {
     const { engine, catalog: previous } = this;
-    if (!engine.tiers.tables.canDeclare(specs.map(({ name }) => name)))
+    if (!engine.tiers.tables.canDeclare(rulesOf(specs).map(({ name }) => name)))
       throw new Error('the keyspace has too many tables to declare more');
     const catalog = (this.catalog = new Catalog(specs, engine.tiers, previous, this.log));
     this.isActive = specs.length > 0;
@@ -103,6 +109,13 @@ export class Features implements KeyObserver {
     engine.reclaimer.reconfigure();
     this.followers.changeAll();
     this.tick();
+  }
+
+  async hasKeys({ name, prefix }: TableSpec): Promise<boolean> {
+    if (this.pool === null) return (this.engine.tiers.tables.named(name)?.keys ?? 0) > 0;
+    for await (const keys of allKeys(this.pool.topology, ['MATCH', prefixPattern(prefix)]))
+      if (keys.length > 0) return true;
+    return false;
   }
 
   tableOf(key: Span): DeclaredTable | undefined {
@@ -232,6 +245,7 @@ export class Features implements KeyObserver {
   flushed(): void {
     this.shelf.clear();
     this.origins.clear();
+    this.windows.flushed();
     this.leases.clear();
     this.followers.clear();
     if (this.pool === null) for (const observer of this.followers.observers) observer.flushed();
@@ -239,7 +253,10 @@ export class Features implements KeyObserver {
 
   resetStatistics(): void {
     this.totals = new Production();
-    for (const table of this.catalog.tables) table.production = new Production();
+    for (const table of this.catalog.tables) {
+      table.production = new Production();
+      if (table.windows !== null) table.windows.counts = new WindowCounts();
+    }
   }
 
   close(): void {
@@ -251,8 +268,13 @@ export class Features implements KeyObserver {
 
   /** Located. Derived keys are among them, since one may hold a record from before its table had a function. */
   private keysBelow(name: string, table: DeclaredTable): Key[] {
-    const nodes = new Graph(this.catalog, name, table).expand();
-    return Array.from(nodes, ({ key }) => this.engine.keyspace.locate(key));
+    const graph = new Graph(this.catalog, name, table);
+    return [graph.root, ...graph.expand()]
+      .flatMap((node) => [
+        ...(node === graph.root ? [] : [node.key]),
+        ...(node.table.windows === null ? [] : [Key.named(batchKey(node.table.spec.name))]),
+      ])
+      .map((key) => this.engine.keyspace.locate(key));
   }
 
   private findPlain(reading: Reading, key: Key): Found {

@@ -2,8 +2,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import type { Features } from './features.js';
 import { loadTablesModule } from './module/load.js';
-import type { TablesModule } from './spec.js';
+import type { TableSpec, TablesModule } from './spec.js';
 import { messageOf } from './result.js';
+import type { Layouts } from './windows/layouts.js';
 
 const CLOSE_TIMEOUT_MS = 2000;
 
@@ -13,14 +14,25 @@ export class ModuleKeeper {
   /** Replaced modules that are not yet closed. */
   private readonly retired = new Set<TablesModule>();
 
-  /** `path` is empty, and `module` null, if there is none. */
-  constructor(
+  private constructor(
     private readonly path: string,
     private module: TablesModule | null,
     private readonly features: Features,
+    private readonly layouts: Layouts,
     private readonly log: Logger,
-  ) {
-    features.declare(module?.tables ?? []);
+  ) {}
+
+  /** `path` is empty, and `module` null, if there is none. Throws if the stored tiles cannot answer its windows. */
+  static async start(
+    path: string,
+    module: TablesModule | null,
+    features: Features,
+    layouts: Layouts,
+    log: Logger,
+  ): Promise<ModuleKeeper> {
+    const keeper = new ModuleKeeper(path, module, features, layouts, log);
+    await keeper.declare(module?.tables ?? []);
+    return keeper;
   }
 
   /** Throws what is wrong with the module, and the running one then stays. */
@@ -45,12 +57,17 @@ export class ModuleKeeper {
     await Promise.race([closing, sleep(CLOSE_TIMEOUT_MS)]);
   }
 
+  private async declare(specs: readonly TableSpec[]): Promise<void> {
+    await this.layouts.admit(specs, (spec) => this.features.hasKeys(spec));
+    this.features.declare(specs);
+  }
+
   private async swap(): Promise<void> {
     if (this.path === '') throw new Error('there is no tables module; see the setting tables');
     const next = await loadTablesModule(this.path);
     const previous = this.module;
     try {
-      this.features.declare(next.tables);
+      await this.declare(next.tables);
     } catch (error) {
       this.retire(next);
       throw error;

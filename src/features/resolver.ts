@@ -12,7 +12,7 @@ import { ByteBuilder } from '../bytes/byte-builder.js';
 import { ReplyError } from '../resp/reply-error.js';
 import type { Engine } from '../store/engine.js';
 import { ReadError } from '../store/errors.js';
-import type { Key } from '../store/key.js';
+import { Key } from '../store/key.js';
 import type { Keyspace } from '../store/keyspace.js';
 import type { Catalog } from './catalog.js';
 import type { Computer } from './computer.js';
@@ -34,12 +34,16 @@ import {
 } from './result.js';
 import type { Shelf } from './shelf.js';
 import type { Stamp } from './stamp.js';
+import { batchKey } from './windows/batches.js';
+import type { WindowTable } from './windows/window-table.js';
+import type { Windows } from './windows/windows.js';
 
 export interface ResolverParts {
   readonly engine: Engine;
   readonly shelf: Shelf;
   readonly inputs: Inputs;
   readonly origins: Origins;
+  readonly windows: Windows;
   readonly computer: Computer;
   readonly refresher: Refresher;
   catalog(): Catalog;
@@ -150,6 +154,7 @@ export class Resolver {
   private gatherLeaf(reading: Reading, node: Node): boolean {
     const { inputs } = this.parts;
     const { key, table } = node;
+    if (table.windows !== null) return this.gatherWindows(reading, node, table.windows);
     if (table.isOrigin && !reading.claim.require(key)) return false;
     let found = table.isOrigin ? this.find(reading, key, table) : inputs.find(reading, key);
     if (found === STORED && table.isOrigin)
@@ -157,6 +162,16 @@ export class Resolver {
     if (found === WAITING) return false;
     node.leaves = [key.hash];
     settle(node, found === STORED ? inputs.read(key) : found);
+    return true;
+  }
+
+  private gatherWindows(reading: Reading, node: Node, table: WindowTable): boolean {
+    const found = this.parts.windows.find(reading, table, node.name, null);
+    if (found === WAITING) return false;
+    const { keyspace } = this;
+    const key = keyspace.locate(node.key);
+    node.leaves = [key.hash, keyspace.locate(Key.named(batchKey(table.name))).hash];
+    settle(node, this.shelf.withLifetimeOf(key, found));
     return true;
   }
 

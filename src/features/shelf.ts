@@ -4,12 +4,12 @@ import { packFields } from '../store/hashes/field-cursor.js';
 import { HashValue } from '../store/hashes/hash-value.js';
 import { Key } from '../store/key.js';
 import type { Keyspace } from '../store/keyspace.js';
-import { Kind, LENT, NO_EXPIRY, RecordHeader } from '../store/record-header.js';
+import { Kind, TRANSIENT, NO_EXPIRY, RecordHeader } from '../store/record-header.js';
 import { Absences } from './absences.js';
 import type { Encoded } from './codec.js';
 import type { DeclaredTable } from './declared-table.js';
 import { InputWatch } from './input-watch.js';
-import { ABSENT, digestOf, type Eventual, type Result } from './result.js';
+import { ABSENT, digestOf, type Eventual, type Outcome, type Result } from './result.js';
 import { type Check, type Provenance, Stamp, withStamp } from './stamp.js';
 
 export const NOTHING: Result = { value: null, signature: ABSENT, validUntil: Infinity };
@@ -95,6 +95,17 @@ export class Shelf {
     return { value: this.copyValue(key, kind), signature, validUntil };
   }
 
+  /** What was read from a located key's record runs out when that does, and this counts as a use of it. */
+  withLifetimeOf(key: Key, outcome: Outcome): Outcome {
+    const { keyspace } = this;
+    if (outcome instanceof Error || !this.seesWrites || keyspace.peek(key) === Kind.Absent) return outcome;
+    keyspace.touch(key);
+    const { expiresAt } = keyspace.header(key);
+    return expiresAt === NO_EXPIRY
+      ? outcome
+      : { ...outcome, validUntil: Math.min(outcome.validUntil, expiresAt) };
+  }
+
   /** What tells one key's absence, on these grounds, from any other. */
   markOf(key: Span, grounds: number): number {
     return (digestOf(this.keyspace.seed, key) / 2 + grounds / 2) % 2 ** 52;
@@ -132,7 +143,7 @@ export class Shelf {
   /** Makes a resident key hold a value, or none, until `takeBack`, so that a handler can see it. */
   lend(key: Key, value: Encoded | null): void {
     const header = this.header.reset(value?.kind ?? Kind.Absent);
-    header.costMs = value === null ? 0 : LENT;
+    header.costMs = value === null ? 0 : TRANSIENT;
     if (value !== null) header.expiresAt = this.keyspace.defaultExpiry(key);
     this.asOwn(() => {
       this.keyspace.putUnjournalled(key, header, value?.bytes ?? EMPTY_SPAN);

@@ -1,4 +1,5 @@
 import type { Encoded, ValueType } from './codec.js';
+import type { WindowsSpec } from './windows/spec.js';
 
 /** From a table with no inputs to the end of the longest chain that derives from it. */
 export const MAX_DEPTH = 32;
@@ -27,6 +28,7 @@ export interface TableSpec {
   /** Null stands for nil, and undefined for no fallback. */
   readonly fallback: Encoded | null | undefined;
   readonly prefetch: boolean;
+  readonly windows: WindowsSpec | null;
 
   /** The names of its input tables. Empty unless it has `compute`. */
   readonly from: readonly string[];
@@ -45,4 +47,15 @@ export interface TablesModule {
   readonly tables: readonly TableSpec[];
   /** Calls the module's own `close`, if it exports one. */
   close(): Promise<void>;
+}
+
+export function kindOf({
+  compute,
+  load,
+  loadMany,
+  windows,
+}: TableSpec): 'raw' | 'derived' | 'origin' | 'window' {
+  if (windows !== null) return 'window';
+  if (compute !== null) return 'derived';
+  return load === null && loadMany === null ? 'raw' : 'origin';
 }

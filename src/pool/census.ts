@@ -98,3 +98,8 @@ export async function keyspaceTotals({ backends }: Topology): Promise<{ keys: nu
   );
   return totals;
 }
+
+/** The `MATCH` of the keys that start with this. */
+export function prefixPattern(prefix: string): string {
+  return `${prefix.replace(/[*?[\]\\]/g, '\\$&')}*`;
+}

@@ -97,6 +97,10 @@ export class Pool {
     if (this.nearCache.isOn) this.nearCache.invalidate(key);
   }
 
+  isWriting(hash: number): boolean {
+    return this.writes.has(hash);
+  }
+
   endWrite(hash: number): void {
     this.writes.remove(hash);
   }

@@ -15,6 +15,7 @@ import { Features } from '../features/features.js';
 import { Invalidations } from '../features/invalidations.js';
 import { ModuleKeeper } from '../features/module-keeper.js';
 import { loadTablesModule } from '../features/module/load.js';
+import { Layouts } from '../features/windows/layouts.js';
 import { hasPool, nearCacheDir, Pool } from '../pool/pool.js';
 import { Signal } from '../store/signal.js';
 import { Store } from '../store/store.js';
@@ -93,7 +94,7 @@ export class Server implements Host, ConnectionServices {
     const settings = config.values;
     const dir = hasPool(settings) ? nearCacheDir(settings) : settings.dir;
     const module = settings.tables === '' ? null : await loadTablesModule(settings.tables);
-    const store = await Store.open(dir, config, module?.tables.map(rulesOf) ?? [], log);
+    const store = await Store.open(dir, config, rulesOf(module?.tables ?? []), log);
     const sessions = new Set<Session>();
     const tracking = new Tracking(config, sessions);
     let pool: Pool | null = null;
@@ -101,7 +102,13 @@ export class Server implements Host, ConnectionServices {
     try {
       if (hasPool(settings)) pool = await Pool.open(config, store.engine, tracking, log);
       features = new Features(store.engine, pool, await Invalidations.open(dir), log);
-      const modules = new ModuleKeeper(settings.tables, module, features, log);
+      const modules = await ModuleKeeper.start(
+        settings.tables,
+        module,
+        features,
+        await Layouts.open(dir),
+        log,
+      );
       return await new Server(config, store, pool, features, modules, sessions, tracking, log).listen();
     } catch (error) {
       features?.close();

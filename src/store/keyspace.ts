@@ -9,7 +9,7 @@ import {
   hasExpired,
   isStamped,
   Kind,
-  LENT,
+  TRANSIENT,
   NO_EXPIRY,
   plainKind,
   RAW,
@@ -159,7 +159,7 @@ export class Keyspace {
   /** A stamped or lent record has no cost of its own, so its header is that of a raw one, as any copy of it will be. */
   header(key: Key): RecordHeader {
     const header = this.records.readHeader(key.record, this.headerRead);
-    if (isStamped(header.kind) || header.costMs === LENT) header.costMs = RAW;
+    if (isStamped(header.kind) || header.costMs === TRANSIENT) header.costMs = RAW;
     header.kind = plainKind(header.kind);
     return header;
   }
@@ -171,7 +171,7 @@ export class Keyspace {
   }
 
   isLent(key: Key): boolean {
-    return key.record !== NO_RECORD && this.records.costMs(key.record) === LENT;
+    return key.record !== NO_RECORD && this.records.costMs(key.record) === TRANSIENT;
   }
 
   /** When a record of this key that is written now runs out, unless it says. */

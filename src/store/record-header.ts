@@ -38,8 +38,8 @@ export function plainKind(kind: Kind): Kind {
 export const NO_EXPIRY = 0;
 /** The cost of a record that cannot be made again. */
 export const RAW = -1;
-/** The cost of a value that is in the keyspace for one command. Never stored. */
-export const LENT = -2;
+/** The cost of a value that is never written: one that is lent for a command, or merged tiles. */
+export const TRANSIENT = -2;
 export const NO_EVENT_TIME = -Infinity;
 
 /** Each optional attribute takes eight bytes, in this order, and only when its bit is in the mask. */

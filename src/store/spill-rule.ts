@@ -2,7 +2,7 @@ import type { Settings } from '../config/settings.js';
 import { COMPUTE_OVERHEAD_MS, type DiskCost, isWorthSpilling, worthOf } from '../policy/disk-cost.js';
 import type { RecordId } from './key.js';
 import type { Records } from './memory/records.js';
-import { isStamped, RAW } from './record-header.js';
+import { isStamped, RAW, TRANSIENT } from './record-header.js';
 import type { Table, Tables } from './tables.js';
 
 /** Decides whether a record is written to disk or, being cheaper to make again, dropped. */
@@ -31,7 +31,7 @@ export class SpillRule {
   keeps(record: RecordId): boolean {
     const { records } = this;
     const costMs = records.costMs(record);
-    if (costMs === RAW) return true;
+    if (costMs === RAW || costMs === TRANSIENT) return costMs === RAW;
     const table = this.tables.get(records.tableId(record));
     return isStamped(records.kind(record)) ? this.keepsResultsOf(table) : this.isWorth(costMs);
   }
@@ -40,7 +40,7 @@ export class SpillRule {
   worth(record: RecordId): number {
     const { records } = this;
     const costMs = records.costMs(record);
-    if (costMs === RAW) return 1;
+    if (costMs === RAW || costMs === TRANSIENT) return 1;
     if (!isStamped(records.kind(record))) return worthOf(this.isWorth(costMs), costMs, this.readCostMs);
     const table = this.tables.get(records.tableId(record));
     return worthOf(

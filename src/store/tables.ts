@@ -21,7 +21,8 @@ export class Activity {
 /** What the store must know of a declared table. */
 export interface TableRules {
   readonly name: string;
-  readonly prefix: string;
+  /** Null for a table of the store's own records, which clients do not see. */
+  readonly prefix: string | null;
   /** The lifetime of a record that is written without one. Infinity for none, as for `maxmemoryBytes`. */
   readonly ttlMs: number;
   readonly maxmemoryBytes: number;
@@ -38,6 +39,8 @@ export class Table {
   recordsInMemory = 0;
   memoryBytes = 0;
   activity = new Activity();
+  /** Whether it was ever declared with no prefix. */
+  isInternal = false;
   rules: TableRules | null = null;
   /** What it costs to make one of its stamped records again, as last learned. */
   costMs = 0;
@@ -85,10 +88,11 @@ export class Tables {
   /** Replaces all declarations. */
   declare(declarations: readonly TableRules[]): void {
     for (const table of this.byId) table.rules = null;
-    const entries = declarations.map((rules): [string, Table] => {
+    const entries = declarations.flatMap((rules): [string, Table][] => {
       const table = this.ensure(rules.name);
       table.rules = rules;
-      return [rules.prefix, table];
+      table.isInternal = rules.prefix === null;
+      return rules.prefix === null ? [] : [[rules.prefix, table]];
     });
     this.declared = new PrefixMap(entries);
     this.hasLifetimes = declarations.some(({ ttlMs }) => ttlMs !== Infinity);
@@ -110,7 +114,9 @@ export class Tables {
 
   /** `default` always exists, but counts only once it has had a key. */
   inUse(): Table[] {
-    return this.byId.filter((table) => table !== this.fallback || table.keys + table.activity.writeSkips > 0);
+    return this.byId.filter((table) =>
+      table === this.fallback ? table.keys + table.activity.writeSkips > 0 : !table.isInternal,
+    );
   }
 
   named(name: string): Table | undefined {

@@ -166,6 +166,19 @@ export const client: CommandFamily = {
             reply.ok();
           },
         },
+        {
+          name: 'tiles',
+          arity: 3,
+          flags: [],
+          syntax: 'ON | OFF',
+          summary:
+            'Has this connection read and write the keys of window tables as the plain hashes that they are.',
+          run: ({ request, session, reply }): void => {
+            if (!request.is(2, 'on') && !request.is(2, 'off')) throw syntaxError();
+            session.seesTiles = request.is(2, 'on');
+            reply.ok();
+          },
+        },
         ...TRACKING_ROWS,
       ]),
     },

@@ -90,7 +90,7 @@ function reset(call: Call): void {
   const { session, reply } = call;
   endTransaction(call);
   call.host.tracking.stop(session);
-  session.isSubscribed = false;
+  session.isSubscribed = session.seesTiles = false;
   session.name = '';
   session.mutedReplies = 0;
   session.isAuthenticated = call.host.config.values.requirepass === '';

@@ -12,6 +12,7 @@ import { answering, inKeyOrder, sumOfCounts, type Translation } from '../routing
 import { needsAllParts, splitHashAt, stringOf } from '../values.js';
 import { expiryOf } from './expiry.js';
 import { get, mget } from './strings.js';
+import { timeArgument } from './windows.js';
 
 const MAX_COST_LENGTH = 64;
 const DECIMAL = /^(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
@@ -66,13 +67,32 @@ function mayWrite({ request, host }: Call): boolean {
   return true;
 }
 
+const GET_OPTIONS = ['maxage', 'lease', 'at'] as const;
+
+/** The place of this option's value in `FEATURE.GET`, or 0 if it is not given. A lease goes with no other. */
+function getOptionIndex({ request }: Call, option: (typeof GET_OPTIONS)[number]): number {
+  if (request.count === 2) return 0;
+  const given = Array.from({ length: (request.count - 1) >> 1 }, (_, rank) =>
+    GET_OPTIONS.find((word) => request.is(2 + rank * 2, word)),
+  );
+  const isValid =
+    request.count % 2 === 0 && !given.includes(undefined) && new Set(given).size === given.length;
+  if (!isValid || (given.length > 1 && given.includes('lease'))) throw syntaxError();
+  return given.includes(option) ? 3 + given.indexOf(option) * 2 : 0;
+}
+
+function atOption(call: Call): number | null {
+  const index = getOptionIndex(call, 'at');
+  if (index === 0) return null;
+  if (!call.table(1)?.windows) throw new ReplyError('ERR AT is for the keys of a window table');
+  return timeArgument(call, index);
+}
+
 /** The milliseconds that `FEATURE.GET` gives for this option, if it has it. */
 function getOption(call: Call, option: 'maxage' | 'lease'): number | null {
-  const { request } = call;
-  if (request.count === 2) return null;
-  if (request.count !== 4 || !(request.is(2, 'maxage') || request.is(2, 'lease'))) throw syntaxError();
-  if (!request.is(2, option)) return null;
-  const ms = call.integer(3);
+  const index = getOptionIndex(call, option);
+  if (index === 0) return null;
+  const ms = call.integer(index);
   if (option === 'maxage' && ms < 0)
     throw new ReplyError('ERR MAXAGE must be a number of milliseconds, zero or more');
   if (option === 'lease' && (ms < 1 || ms > MAX_LEASE_MS))
@@ -93,7 +113,10 @@ function getNeeds(call: Call): boolean {
 
 function featureGet(call: Call): void {
   const { request, reply, host } = call;
-  const leaseMs = request.count === 2 || getOption(call, 'maxage') !== null ? null : getOption(call, 'lease');
+  const leaseMs =
+    request.count === 2 || (atOption(call) ?? getOption(call, 'maxage')) !== null
+      ? null
+      : getOption(call, 'lease');
   if (leaseMs === null) {
     get(call);
     return;
@@ -196,9 +219,10 @@ export const features: CommandFamily = {
       flags: ['readonly', 'fast'],
       keys: ONE_KEY,
       maxAge: (call) => getOption(call, 'maxage'),
-      syntax: 'key [MAXAGE max-age-ms | LEASE lease-ms]',
+      at: atOption,
+      syntax: 'key [MAXAGE max-age-ms] [AT time-ms] [LEASE lease-ms]',
       summary:
-        "Returns a feature's value, or nil. With `LEASE`, one caller that misses gets a token, and the rest wait.",
+        "Returns a feature's value, or nil. `AT` reads windows as they were. With `LEASE`, one caller that misses gets a token, and the rest wait.",
       needs: getNeeds,
       run: featureGet,
       route: { copy: 'string', as: 'get', isLocal: ({ request }) => request.count > 2 },
@@ -232,6 +256,7 @@ export const features: CommandFamily = {
       keys: ALL_KEYS,
       syntax: 'key...',
       summary: 'Brings records into memory, and returns how many of them are there now.',
+      warmsKeys: true,
       needs: warmNeeds,
       run: warm,
       route: { copy: 'either', merge: sumOfCounts, as: 'touch' },

@@ -15,15 +15,19 @@ import { randomKey } from './random-key.js';
 import { server } from './server.js';
 import { stringEdits } from './string-edits.js';
 import { strings } from './strings.js';
+import { swap } from './swap.js';
 import { tables } from './tables.js';
 import { subscriptions } from './tracking.js';
 import { transactions } from './transactions.js';
+import { windows } from './windows.js';
 
 /** Every command, in the order of the reference. */
 export const COMMANDS: CommandTable = CommandTable.of([
   features,
+  windows,
   tables,
   pool,
+  swap,
   strings,
   stringEdits,
   hashes,

@@ -8,7 +8,7 @@ import type { Call } from '../call.js';
 import { always, type CommandFamily, ONE_KEY } from '../command.js';
 import { notAnInteger } from '../errors.js';
 import { USES_COPY } from '../routing/route.js';
-import { stringOf } from '../values.js';
+import { stringOf, viewOf } from '../values.js';
 
 function readString(call: Call): Span {
   const key = call.key(1);
@@ -121,7 +121,10 @@ export const stringEdits: CommandFamily = {
       syntax: 'key',
       summary: "Returns a string's length.",
       run: (call): void => {
-        call.reply.integer(peekString(call) === null ? 0 : call.keyspace.valueBytes(call.key(1)));
+        const key = call.key(1);
+        call.reply.integer(
+          viewOf(call, key)?.length ?? (peekString(call) === null ? 0 : call.keyspace.valueBytes(key)),
+        );
       },
       route: USES_COPY,
     },

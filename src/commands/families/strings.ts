@@ -4,7 +4,7 @@ import { ALL_KEYS, always, type CommandFamily, type KeyPositions, ONE_KEY } from
 import { syntaxError, wrongArity } from '../errors.js';
 import { EX, EXAT, positiveTimeArgument, PX, PXAT, type TimeFormat } from '../expiry-times.js';
 import { allOk, inKeyOrder, READS_STRING } from '../routing/route.js';
-import { replyBulkOrNil, stringOf } from '../values.js';
+import { replyBulkOrNil, stringOf, viewOf } from '../values.js';
 
 const KEY_VALUE_PAIRS: KeyPositions = { first: 1, last: -1, step: 2 };
 const TIME_FORMATS = [EX, PX, EXAT, PXAT];
@@ -28,7 +28,8 @@ export function mget(call: Call): void {
   reply.array(request.count - 1);
   for (let index = 1; index < request.count; index++) {
     const key = call.key(index);
-    replyBulkOrNil(call, keyspace.read(key) === Kind.String ? keyspace.value(key) : null);
+    const isString = keyspace.read(key) === Kind.String;
+    replyBulkOrNil(call, viewOf(call, key) ?? (isString ? keyspace.value(key) : null));
   }
 }
 

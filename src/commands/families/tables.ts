@@ -1,5 +1,6 @@
 import type { DeclaredTable } from '../../features/declared-table.js';
 import { messageOf } from '../../features/result.js';
+import type { WindowTable } from '../../features/windows/window-table.js';
 import { toByteText } from '../../config/value-type.js';
 import type { Pool } from '../../pool/pool.js';
 import { ReplyError } from '../../resp/reply-error.js';
@@ -45,8 +46,22 @@ function countersOf({ host }: Call, table: Table): Record<string, Tree> {
       prefetched: declared.production.prefetched,
       prefetch_hits: declared.production.prefetchHits,
     }),
+    ...(declared?.windows &&
+      windowCountsOf(declared.windows, host.features.windows.cache.tableOf(table.name))),
     ...(declared?.isSourced &&
       productionOf(declared, host.store.engine.tiers.spillRule.keepsResultsOf(table))),
+  };
+}
+
+function windowCountsOf({ counts }: WindowTable, cache: Table | undefined): Record<string, Tree> {
+  const { events, tilesRead, mergedHits, mergedMisses } = counts;
+  return {
+    events,
+    tiles_read: tilesRead,
+    merged_hits: mergedHits,
+    merged_misses: mergedMisses,
+    merged_hit_ratio: (mergedHits / Math.max(mergedHits + mergedMisses, 1)).toFixed(4),
+    merged_bytes: cache?.memoryBytes ?? 0,
   };
 }
 

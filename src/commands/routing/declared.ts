@@ -3,7 +3,7 @@ import type { Span } from '../../bytes/span.js';
 import type { Words } from '../../pool/backend/words.js';
 import { tableError } from '../../features/result.js';
 import type { Call } from '../call.js';
-import { derivedWriteError } from '../feature-needs.js';
+import { derivedWriteError, showsWindows } from '../feature-needs.js';
 
 const CONDITIONS = ['nx', 'xx', 'ts', 'lease'];
 
@@ -15,6 +15,7 @@ export function isAnsweredHere(call: Call, indexes: readonly number[]): boolean 
   if (!host.features.isActive || command.run === null) return false;
   return indexes.some((index) => {
     const table = call.table(index);
+    if (table?.windows) return showsWindows(call, index, table);
     return command.inspectsKeys ? table?.isDerived : table?.isSourced;
   });
 }
@@ -26,7 +27,7 @@ export function writesOrigin(call: Call, indexes: readonly number[]): boolean {
   let isOrigin = false;
   for (const index of indexes) {
     const table = call.table(index);
-    if (!table?.isSourced) continue;
+    if (table === undefined) continue;
     const refuse = (why: string): never => {
       throw tableError(
         table.spec.name,
@@ -35,6 +36,9 @@ export function writesOrigin(call: Call, indexes: readonly number[]): boolean {
         `${why} through a proxy`,
       );
     };
+    if ((showsWindows(call, index, table) || command.row.writesTiles) && call.isInTransaction)
+      refuse('cannot use a window table in a transaction');
+    if (!table.isSourced) continue;
     if (table.isDerived && command.writes(index)) throw derivedWriteError(call, index, table);
     if (call.isInTransaction) refuse('cannot use a table with a function in a transaction');
     if (!command.isWrite) continue;

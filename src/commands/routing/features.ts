@@ -1,6 +1,6 @@
 /* The `FEATURE` commands that a backend may not know, or that are about the whole pool. */
 import type { Span } from '../../bytes/span.js';
-import { allKeys } from '../../pool/census.js';
+import { allKeys, prefixPattern } from '../../pool/census.js';
 import type { Pool } from '../../pool/pool.js';
 import { RAW } from '../../store/record-header.js';
 import { DEFAULT_TABLE, MAX_TABLES, type Tables } from '../../store/tables.js';
@@ -44,8 +44,7 @@ export async function listPoolTables(
 }
 
 export async function countTableKeys({ topology }: Pool, tables: Tables, name: string): Promise<number> {
-  const pattern =
-    name === DEFAULT_TABLE || tables.named(name)?.rules ? '*' : `${name.replace(/[*?[\]\\]/g, '\\$&')}:*`;
+  const pattern = name === DEFAULT_TABLE || tables.named(name)?.rules ? '*' : prefixPattern(`${name}:`);
   let count = 0;
   for await (const keys of allKeys(topology, ['MATCH', pattern]))
     count += keys.filter((key) => tables.nameFor(key) === name).length;

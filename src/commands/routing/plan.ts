@@ -64,6 +64,12 @@ export function mustDrain(call: Call, indexes: readonly number[], pool: Pool): b
     if (late.isAwaited) return true;
     routing.layoutVersion = pool.layoutVersion;
   }
+  if (call.command.route.write !== null && !pool.topology.isChanging && !pool.topology.redirects) {
+    // Events may pass each other. They go by RESP2, and so could pass a plain write on the link for RESP3.
+    const { hash } = call.key(indexes[0]);
+    const followsEvent = routing.hasDetours && routing.wouldOvertake(hash, true);
+    return call.reply.protocol === 3 && late.isAwaited && !followsEvent && pool.isWriting(hash);
+  }
   if (!routing.hasDetours) return false;
   return indexes.some((index) => routing.wouldOvertake(call.key(index).hash, call.command.isWrite));
 }

@@ -50,6 +50,8 @@ export interface Route {
   readonly findKeys?: (request: Request) => number[];
   /** Takes the handler's place. It runs alone on its connection, and must read the call before its first `await`. */
   readonly run?: (call: Call, pool: Pool) => Promise<Answer>;
+  /** For a write that takes the proxy several round trips. It checks the call, and gives the work to be done. */
+  readonly write?: (call: Call) => () => Promise<Answer>;
   /** Awaited in the same way before the handler, except in a transaction. */
   readonly before?: (call: Call, pool: Pool) => Promise<unknown>;
   /** The handler need not wait for the connection's earlier commands. */
@@ -61,8 +63,15 @@ export type CompleteRoute = { readonly [Field in keyof Route]-?: NonNullable<Rou
 
 export function completeRoute(route: Route = {}): CompleteRoute {
   const { copy = null, merge = null, as = null, translate = null, describesCopy = null } = route;
-  const { findKeys = null, run = null, before = null, isImmediate = null, isLocal = null } = route;
-  return { copy, merge, as, translate, describesCopy, findKeys, run, before, isImmediate, isLocal };
+  const {
+    findKeys = null,
+    run = null,
+    before = null,
+    isImmediate = null,
+    isLocal = null,
+    write = null,
+  } = route;
+  return { copy, merge, as, translate, describesCopy, findKeys, run, before, isImmediate, isLocal, write };
 }
 
 export function answering(tree: Tree): Answer {

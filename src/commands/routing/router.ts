@@ -10,7 +10,7 @@ import type { Session } from '../session.js';
 import { isAnsweredHere, writesOrigin } from './declared.js';
 import { forward } from './forwarding.js';
 import { forWrite, LateReply } from './late.js';
-import { keyIndexesOf, mustDrain } from './plan.js';
+import { beginWrites, keyIndexesOf, mustDrain, noteSent } from './plan.js';
 import type { Answer } from './route.js';
 import { execInPool } from './transactions.js';
 import { unlistedCommands } from './unlisted.js';
@@ -69,6 +69,7 @@ export class Router implements Executor {
     const { session, command } = call;
     const indexes = keyIndexesOf(call);
     if (mustDrain(call, indexes, pool)) return drain(session, retry);
+    if (command.route.write !== null) return this.write(call, indexes, command.route.write(call));
     if (isAnsweredHere(call, indexes)) return this.runHere(call, indexes, retry);
     if (writesOrigin(call, indexes)) {
       if (!prepareHere(call)) return Outcome.Fetching;
@@ -82,6 +83,20 @@ export class Router implements Executor {
     if (command.route.copy !== null) for (const index of indexes) pool.hotKeys.count(call.key(index));
     if (lookup === Lookup.Ready && mayUseCopies) execute(call);
     else forward(call, indexes, pool, mayUseCopies);
+    return Outcome.Replied;
+  }
+
+  private write(call: Call, indexes: readonly number[], work: () => Promise<Answer>): Outcome {
+    const { routing, reading } = call.session;
+    for (const index of indexes) routing.noteDetour(call.key(index).hash, true);
+    const late = new LateReply(call, this.pool, beginWrites(call, indexes, this.pool));
+    // A look down the pipeline may have read the key while this was under way.
+    void late.follow(
+      work().finally(() => {
+        reading.forget();
+      }),
+    );
+    noteSent(call, indexes);
     return Outcome.Replied;
   }
 

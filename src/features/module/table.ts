@@ -4,6 +4,7 @@ import { DEFAULT_TIMEOUT_MS, type TableSpec } from '../spec.js';
 import { at, quote } from './faults.js';
 import { suggestion } from './suggest.js';
 import * as values from './values.js';
+import { readWindows, WINDOW_READERS } from './windows.js';
 
 const READERS = {
   prefix: values.nameBytes,
@@ -27,10 +28,12 @@ const READERS = {
   loadMany: values.callable,
   save: values.callable,
   entities: values.callable,
+  ...WINDOW_READERS,
 };
 
 type Options = { readonly [Name in keyof typeof READERS]?: ReturnType<(typeof READERS)[Name]> };
 
+const NOT_WITH_WINDOWS = ['compute', 'load', 'loadMany', 'prefetch'] as const;
 const ORIGIN_OPTIONS = ['save', 'entities'] as const;
 const RECOMPUTABLE_OPTIONS = ['cost', 'maxAge', 'staleIfError', 'fallback', 'negativeTtl'] as const;
 
@@ -39,7 +42,8 @@ export function readTable(title: string, definition: unknown): TableSpec {
   if (name === 'default') throw new Error('that name is reserved for keys that belong to no other table');
   const options = readOptions(values.record('an object of options', definition));
   checkCombination(options);
-  const { type = 'string', fallback } = options;
+  const windows = readWindows(options);
+  const { type = windows === null ? 'string' : 'json', fallback } = options;
   return {
     name,
     prefix: options.prefix ?? `${name}:`,
@@ -56,6 +60,7 @@ export function readTable(title: string, definition: unknown): TableSpec {
     timeoutMs: options.timeout ?? DEFAULT_TIMEOUT_MS,
     fallback: fallback === undefined ? undefined : at("option 'fallback'", () => encode(type, fallback)),
     prefetch: options.prefetch ?? false,
+    windows,
     from: options.from ?? [],
     keys: options.keys?.bind(definition) ?? null,
     compute: options.compute?.bind(definition) ?? null,
@@ -81,6 +86,10 @@ function readOptions(definition: Record<string, unknown>): Options {
 function checkCombination(options: Options): void {
   const has = (name: keyof Options): boolean => name in options;
   const loader = (['load', 'loadMany'] as const).find(has);
+  const clash = has('windows') ? NOT_WITH_WINDOWS.find(has) : undefined;
+  if (clash !== undefined) throw new Error(`option '${clash}' cannot go with 'windows'`);
+  if (has('windows') && (options.type ?? 'json') !== 'json')
+    throw new Error("a window table's type is 'json'");
   if (has('compute') && loader !== undefined)
     throw new Error(`option 'compute' cannot go with '${loader}': a table is derived or has an origin`);
   if (has('keys') && !options.from?.length)

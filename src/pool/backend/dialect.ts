@@ -1,3 +1,4 @@
+import type { Span } from '../../bytes/span.js';
 import { pairsOf, type Reply } from '../../resp/reply.js';
 import { NO_EVENT_TIME, RAW } from '../../store/record-header.js';
 import type { Word, Words } from './words.js';
@@ -15,6 +16,18 @@ export interface Description {
   readonly bytes: number;
 }
 
+/** What to do to a hash, if its `guard` field is still as it was read. */
+export interface Swap {
+  readonly guard: string;
+  /** Never empty. Null if there was no such key. */
+  readonly expected: Span | null;
+  /** The guard is among these. */
+  readonly set: readonly (readonly [field: string, value: Span])[];
+  readonly remove: readonly string[];
+  /** The key's new lifetime, or Infinity to leave it. */
+  readonly ttlMs: number;
+}
+
 /** How to say to one kind of backend what `FEATURE` commands mean. `notes` is the key of the shard's notes. */
 export interface Dialect {
   readonly name: string;
@@ -25,6 +38,8 @@ export interface Dialect {
   readDescription(reply: Reply): Description | null;
   /** Its reply is the event time, or nil. */
   eventTime(key: Word, notes: string): Words;
+  /** Its reply is that of `FEATURE.SWAP`. */
+  swap(key: Word, swap: Swap): Words;
 }
 
 export const WARMFRONT: Dialect = {
@@ -43,6 +58,7 @@ export const WARMFRONT: Dialect = {
     return descriptionOf(['version', 'ttl-ms', 'cost-ms', 'bytes'].flatMap((name) => fields.get(name) ?? []));
   },
   eventTime: (key) => ['OBJECT', 'TS', key],
+  swap: (key, swap) => ['FEATURE.SWAP', key, ...argumentsOf(swap)],
 };
 
 /*
@@ -78,6 +94,16 @@ return {redis.sha1hex(value):sub(1, 16), redis.call('PTTL', KEYS[1]), cost ~= ''
 
 const EVENT_TIME = `${READ_NOTE}return time ~= '' and time`;
 
+const SWAP = `if (redis.call('HGET', KEYS[1], ARGV[1]) or '') ~= ARGV[2] then return 0 end
+if ARGV[2] == '' and redis.call('EXISTS', KEYS[1]) == 1 then
+  return redis.error_reply('ERR the key holds a hash that lacks the guard')
+end
+local removed = 4 + 2 * ARGV[4]
+for at = 5, removed, 2 do redis.call('HSET', KEYS[1], ARGV[at], ARGV[at + 1]) end
+for at = removed + 1, #ARGV do redis.call('HDEL', KEYS[1], ARGV[at]) end
+if ARGV[3] ~= '0' then redis.call('PEXPIRE', KEYS[1], ARGV[3]) end
+return 1`;
+
 export const REDIS: Dialect = {
   name: 'redis',
   set: (key, value, lifetime, { costMs, eventTimeMs }, notes) => [
@@ -94,7 +120,12 @@ export const REDIS: Dialect = {
   describe: (key, notes) => ['EVAL', DESCRIBE, 2, key, notes],
   readDescription: (reply) => descriptionOf(reply.items()),
   eventTime: (key, notes) => ['EVAL', EVENT_TIME, 2, key, notes],
+  swap: (key, swap) => ['EVAL', SWAP, 1, key, ...argumentsOf(swap)],
 };
+
+function argumentsOf({ guard, expected, set, remove, ttlMs }: Swap): Words {
+  return [guard, expected ?? '', ttlMs === Infinity ? 0 : ttlMs, set.length, ...set.flat(), ...remove];
+}
 
 function descriptionOf([version, ttl, cost, bytes]: Reply[]): Description | null {
   if (version.isNil) return null;

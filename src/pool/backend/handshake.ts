@@ -37,8 +37,11 @@ export async function shakeHands(
   if (ping.isCollection || ping.text() !== 'PONG') throw new Error('it does not answer PING as Redis does');
 
   const runId = /^run_id:(\w+)/m.exec(info.text())?.[1];
+  const isWarmfront = /^warmfront_version:/m.test(info.text());
+  // It may declare the same window tables, and a proxy needs their tiles.
+  if (isWarmfront) await link.greet([['CLIENT', 'TILES', 'ON']]);
   return {
-    isWarmfront: /^warmfront_version:/m.test(info.text()),
+    isWarmfront,
     speaksProtocol: protocol === 2 || !hello.isError,
     connection: runId === undefined || id.isError ? null : { runId, clientId: id.text() },
   };

@@ -25,7 +25,8 @@ export interface PartRange {
 export class HashValue {
   isSplit = false;
   private key = new Key();
-  private exists = false;
+  /** Its fields, if they are not its key's own. */
+  private given: Span | null = null;
   private isEditing = false;
   private readonly cursor = new FieldCursor();
   private readonly editor: FieldEditor;
@@ -52,11 +53,19 @@ export class HashValue {
   /** `kind` is what the key holds: a hash of either form, or nothing. */
   open(key: Key, kind: Kind): this {
     this.key = key;
-    this.exists = kind !== Kind.Absent;
+    this.given = kind === Kind.Absent ? EMPTY_SPAN : null;
     this.isSplit = kind === Kind.SplitHash;
     this.isEditing = false;
     this.split.open(key);
     if (!this.isSplit) this.cursor.open(this.fieldsOf(0));
+    return this;
+  }
+
+  /** For reading packed fields that no record holds. */
+  view(fields: Span): this {
+    this.given = fields;
+    this.isSplit = this.isEditing = false;
+    this.cursor.open(fields);
     return this;
   }
 
@@ -141,7 +150,7 @@ export class HashValue {
 
   private fieldsOf(part: number): Span {
     if (this.isSplit) return this.split.fieldsOf(part);
-    return this.exists ? this.keyspace.value(this.key) : EMPTY_SPAN;
+    return this.given ?? this.keyspace.value(this.key);
   }
 
   private edit(): FieldEditor {

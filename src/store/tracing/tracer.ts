@@ -4,7 +4,7 @@ import type { TraceWriter } from '../../trace/writer.js';
 import { packedBytes } from '../hashes/head.js';
 import { CLIENT_KEYS, type Key, type RecordId } from '../key.js';
 import type { Keyspace, KeyspaceTracer } from '../keyspace.js';
-import { isStamped, Kind, LENT, NO_EXPIRY, RAW, stampStart } from '../record-header.js';
+import { isStamped, Kind, TRANSIENT, NO_EXPIRY, RAW, stampStart } from '../record-header.js';
 import type { Tiers } from '../tiers.js';
 
 const MAX_UNREAD_RESULTS = 65_536;
@@ -46,7 +46,7 @@ export class Tracer implements KeyspaceTracer {
     if (!this.samples(key)) return;
     const { records } = this.tiers.memory;
     const kind = records.kind(key.record);
-    if (records.costMs(key.record) === LENT) return;
+    if (records.costMs(key.record) === TRANSIENT) return;
     if (this.holdsCopies || isStamped(kind)) {
       if (existed) this.add(this.bare('del', key));
       if (this.unreadResults.size === MAX_UNREAD_RESULTS) this.unreadResults.clear();
@@ -103,7 +103,7 @@ export class Tracer implements KeyspaceTracer {
     const { memory, tables } = this.tiers;
     const costMs = memory.records.costMs(record);
     if (costMs === RAW) return null;
-    const isTables = costMs === LENT || isStamped(memory.records.kind(record));
+    const isTables = costMs === TRANSIENT || isStamped(memory.records.kind(record));
     if (!isTables && !this.holdsCopies) return costMs;
     // A measured time has more digits than meaning.
     return Number(

@@ -1,0 +1,66 @@
+import { EMPTY_SPAN, Span } from '../../bytes/span.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import { editFields, type FieldEdits } from '../../store/hashes/edit-fields.js';
+import { Kind } from '../../store/record-header.js';
+import type { Call } from '../call.js';
+import { type CommandFamily, ONE_KEY } from '../command.js';
+import { syntaxError } from '../errors.js';
+import { positiveTimeArgument, PX } from '../expiry-times.js';
+import { hashOf, splitHashAt } from '../values.js';
+
+const [GUARD, EXPECTED, TTL, PAIRS, FIRST_FIELD] = [2, 3, 4, 5, 6];
+
+function editsOf(call: Call): FieldEdits {
+  const { request } = call;
+  const pairs = call.integer(PAIRS);
+  const removedAt = FIRST_FIELD + pairs * 2;
+  if (pairs < 1 || removedAt > request.count) throw syntaxError();
+  const at = (index: number): Span => request.argument(index, new Span());
+  return {
+    set: Array.from({ length: pairs }, (_, pair) => [
+      at(FIRST_FIELD + pair * 2),
+      at(FIRST_FIELD + pair * 2 + 1),
+    ]),
+    remove: Array.from({ length: request.count - removedAt }, (_, rank) => at(removedAt + rank)),
+    ttlMs: call.integer(TTL) === 0 ? Infinity : positiveTimeArgument(call, TTL, PX) - call.keyspace.now,
+  };
+}
+
+function needs(call: Call): boolean {
+  const hash = splitHashAt(call, 1);
+  if (hash === null) return true;
+  const { set, remove } = editsOf(call);
+  const fields = [call.argument(GUARD), ...set.map(([field]) => field), ...remove];
+  return fields.map((field) => hash.requireField(call.session.claim, field)).every(Boolean);
+}
+
+function run(call: Call): void {
+  const { keyspace } = call;
+  const edits = editsOf(call);
+  const key = call.key(1);
+  const kind = keyspace.peek(key);
+  const guard = hashOf(call, key, kind).get(call.argument(GUARD));
+  const holds = (guard ?? EMPTY_SPAN).equals(call.argument(EXPECTED));
+  if (holds && guard === null && kind !== Kind.Absent)
+    throw new ReplyError('ERR the key holds a hash that lacks the guard');
+  if (holds) editFields(keyspace, call.hash, key, edits);
+  call.reply.flag(holds);
+}
+
+/** What a proxy needs of a backend that runs no scripts. */
+export const swap: CommandFamily = {
+  group: 'pool',
+  rows: [
+    {
+      name: 'feature.swap',
+      arity: -8,
+      flags: ['write', 'denyoom'],
+      keys: ONE_KEY,
+      syntax: 'key guard expected ttl-ms pairs (field value)... [removed-field...]',
+      summary:
+        'Edits a hash if its field `guard` is as expected, or if that is empty and there is no such key. A proxy writes tiles with it.',
+      needs,
+      run,
+    },
+  ],
+};

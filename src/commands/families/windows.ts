@@ -1,0 +1,190 @@
+import type { DeclaredTable } from '../../features/declared-table.js';
+import { tableError } from '../../features/result.js';
+import { kindOf } from '../../features/spec.js';
+import {
+  batchKey,
+  begin,
+  commit,
+  type Landing,
+  parseToken,
+  tokenOf,
+} from '../../features/windows/batches.js';
+import { MAX_TIME_MS, MAX_VALUE_BYTES, valueOf, type WindowEvent } from '../../features/windows/event.js';
+import type { Value } from '../../features/windows/states/state.js';
+import type { Change, Steps } from '../../features/windows/steps.js';
+import type { WindowTable } from '../../features/windows/window-table.js';
+import type { Pool } from '../../pool/pool.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import { Status, type Tree } from '../../resp/tree.js';
+import { Key } from '../../store/key.js';
+import { Kind } from '../../store/record-header.js';
+import { MAX_TABLE_NAME_BYTES } from '../../store/tables.js';
+import type { Call } from '../call.js';
+import { type CommandFamily, type CommandRow, ONE_KEY } from '../command.js';
+import { syntaxError, wrongArity } from '../errors.js';
+import { type Answer, answering, OK } from '../routing/route.js';
+
+const MAX_TOKEN_LENGTH = 64;
+const MAX_FIELD_BYTES = 256;
+
+export function timeArgument(call: Call, index: number): number {
+  const time = call.integer(index);
+  if (Math.abs(time) > MAX_TIME_MS)
+    throw new ReplyError('ERR a time must be milliseconds since 1970, before the year 10000');
+  return time;
+}
+
+/** The event of `FEATURE.ADD`, or of `FEATURE.STAGE`, which has a token before its time. */
+function eventOf(call: Call, timeIndex: number): { table: WindowTable; key: string; event: WindowEvent } {
+  const { request } = call;
+  if ((request.count - timeIndex) % 2 === 0) throw wrongArity(call.command.fullName);
+  const key = request.text(1);
+  const table = call.table(1)?.windows;
+  if (!table)
+    throw tableError(call.keyspace.tables.nameFor(call.argument(1)), key, 'the table', 'has no windows');
+  const timeMs = timeArgument(call, timeIndex);
+  const landing = timeIndex === 2 ? null : parseToken(request.text(2, MAX_TOKEN_LENGTH));
+  if (landing !== null && timeMs >= landing.endMs)
+    throw new ReplyError("ERR the event is not before the batch's end");
+
+  const values = new Map<string, Value>();
+  for (let index = timeIndex + 1; index < request.count; index += 2) {
+    const field = request.text(index, MAX_FIELD_BYTES + 1);
+    if (request.length(index + 1) > 0 && table.fields.includes(field))
+      values.set(field, valueOf(table, key, field, request.text(index + 1, MAX_VALUE_BYTES + 1)));
+  }
+  return { table, key, event: { timeMs, values, landing } };
+}
+
+function adder(
+  timeIndex: number,
+): Pick<CommandRow, 'arity' | 'flags' | 'keys' | 'writesTiles' | 'needs' | 'run' | 'route'> {
+  const stepsOf = (call: Call): Steps<Change> => {
+    const { table, key, event } = eventOf(call, timeIndex);
+    return call.host.features.windows.adding(table, key, event);
+  };
+  return {
+    arity: -1 - timeIndex,
+    flags: ['write', 'denyoom', 'fast'],
+    keys: ONE_KEY,
+    writesTiles: true,
+    needs: (call): boolean => {
+      const { keyspace, session, isInTransaction } = call;
+      const table = call.table(1)?.windows;
+      if (!table) return true;
+      // A packed hash has all its tiles at hand, so the event need not be folded twice.
+      if (keyspace.peek(call.key(1)) !== Kind.SplitHash)
+        return session.claim.require(keyspace.locate(Key.named(batchKey(table.name))));
+      return call.host.features.windows.require(session.claim, stepsOf(call), isInTransaction);
+    },
+    run: (call): void => {
+      call.host.features.windows.change(call.session.claim, stepsOf(call));
+      (call.table(1)?.windows as WindowTable).counts.events++;
+      call.reply.ok();
+    },
+    route: {
+      write: (call): (() => Promise<Answer>) => {
+        const { table, key, event } = eventOf(call, timeIndex);
+        const { windows } = call.host.features;
+        return async () => {
+          await windows.addInPool(table, key, event);
+          table.counts.events++;
+          return OK;
+        };
+      },
+    },
+  };
+}
+
+function declaredArgument({ request, host }: Call): DeclaredTable | undefined {
+  return host.features.catalog.named(request.text(1, MAX_TABLE_NAME_BYTES + 1));
+}
+
+/** Makes the steps of `FEATURE.BATCH`, as often as they are needed. */
+function batchSteps(call: Call): () => Steps<Change & { landing?: Landing }> {
+  const { request } = call;
+  const table = declaredArgument(call)?.windows;
+  if (!table) throw new ReplyError(`ERR no window table '${request.text(1, MAX_TABLE_NAME_BYTES)}'`);
+  if (request.is(2, 'commit')) {
+    const landing = parseToken(request.text(3, MAX_TOKEN_LENGTH));
+    return () => commit(table.name, landing);
+  }
+  if (!request.is(2, 'begin')) throw syntaxError();
+  const endMs = timeArgument(call, 3);
+  const boundaryMs = table.tileOf(endMs) * table.spec.tileMs;
+  if (endMs !== boundaryMs)
+    throw new ReplyError(
+      `ERR a batch must end on a tile boundary, such as ${new Date(boundaryMs).toISOString()}`,
+    );
+  return () => begin(table.name, endMs, Date.now());
+}
+
+function batchReply({ landing }: { landing?: Landing }): Tree {
+  return landing === undefined ? new Status('OK') : tokenOf(landing);
+}
+
+async function batchInPool(call: Call, { gate }: Pool): Promise<Answer> {
+  const { windows } = call.host.features;
+  const { reading } = call.session;
+  const steps = batchSteps(call);
+  const change = await gate.during(() => windows.changeInPool(steps));
+  reading.forget();
+  return answering(batchReply(change));
+}
+
+function describe(call: Call): void {
+  const table = declaredArgument(call);
+  const windows = table?.windows;
+  call.reply.tree({
+    kind: table === undefined ? 'raw' : kindOf(table.spec),
+    prefix: table?.spec.prefix ?? `${call.request.text(1, MAX_TABLE_NAME_BYTES)}:`,
+    ...(windows && {
+      'tile-ms': windows.spec.tileMs,
+      fields: [...windows.fields],
+      'numeric-fields': [...windows.spec.numericFields],
+    }),
+  });
+}
+
+/** Events, and the batches that they come in. */
+export const windows: CommandFamily = {
+  group: 'feature',
+  rows: [
+    {
+      name: 'feature.add',
+      syntax: 'key ts-ms [(field value)...]',
+      summary: "Folds an event into its entity's tile, in a window table.",
+      ...adder(2),
+    },
+    {
+      name: 'feature.stage',
+      syntax: 'key token ts-ms [(field value)...]',
+      summary: 'The same for an event of a batch, which no read sees until the batch is committed.',
+      ...adder(3),
+    },
+    {
+      name: 'feature.batch',
+      arity: 4,
+      flags: ['write', 'denyoom', 'no_multi'],
+      syntax: 'table (BEGIN end-ms | COMMIT token)',
+      summary:
+        "Begins a batch of a window table's history and returns its token, or puts it in the place of the last.",
+      needs: (call) => call.host.features.windows.require(call.session.claim, batchSteps(call)(), false),
+      run: (call): void => {
+        call.reply.tree(
+          batchReply(call.host.features.windows.change(call.session.claim, batchSteps(call)())),
+        );
+      },
+      route: { run: batchInPool },
+    },
+    {
+      name: 'feature.describe',
+      arity: 2,
+      flags: ['readonly', 'fast'],
+      syntax: 'table',
+      summary:
+        "Returns a table's kind and prefix, and for a window table the size of its tiles and the fields that it uses.",
+      run: describe,
+    },
+  ],
+};

@@ -1,0 +1,74 @@
+/*
+ * A batch lands in three steps. `begin` gives it a generation; its events are staged beside each entity's other
+ * tiles, where no read looks; and `commit` makes that generation the table's, by one write of one key:
+ *
+ *     generation end-ms latest-generation-begun
+ */
+import { Span } from '../../bytes/span.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import type { Change, Steps } from './steps.js';
+
+const FIELD = 'batch';
+const FIELDS = [FIELD];
+
+/** History before `endMs` comes from this generation, and the rest from the stream. */
+export interface Batch {
+  readonly generation: number;
+  readonly endMs: number;
+}
+
+/** A batch that is being staged. */
+export interface Landing extends Batch {
+  /** The one that it will replace. */
+  readonly replaces: number;
+}
+
+interface Batches extends Batch {
+  readonly begun: number;
+  readonly stored: Span | null;
+}
+
+export function batchKey(table: string): string {
+  return `__warmfront__batch/${table}`;
+}
+
+export function* readBatch(table: string, mayLag: boolean): Steps<Batches> {
+  const stored = (yield { key: batchKey(table), fields: FIELDS, mayLag }).fields.get(FIELD) ?? null;
+  if (stored === null) return { generation: 0, endMs: -Infinity, begun: 0, stored };
+  const [generation, endMs, begun] = stored.latin1().split(' ').map(Number);
+  if (!Number.isSafeInteger(begun)) throw new ReplyError(`ERR the key '${batchKey(table)}' is damaged`);
+  return { generation, endMs, begun, stored: stored.copy() };
+}
+
+export function* begin(table: string, endMs: number, now: number): Steps<Change & { landing: Landing }> {
+  const batches = yield* readBatch(table, false);
+  // By the clock, so that a generation is not used again after this key is lost.
+  const generation = Math.max(batches.begun + 1, Math.floor(now / 1000));
+  const landing = { generation, endMs, replaces: batches.generation };
+  return { ...changeTo(table, batches, batches, generation), landing };
+}
+
+export function* commit(table: string, landing: Landing): Steps<Change> {
+  const batches = yield* readBatch(table, false);
+  if (batches.begun !== landing.generation) throw superseded();
+  return changeTo(table, batches, landing, batches.begun);
+}
+
+export function superseded(): ReplyError {
+  return new ReplyError('ERR this batch is void, as another has begun since or the keys were flushed');
+}
+
+export function tokenOf({ generation, replaces, endMs }: Landing): string {
+  return `${generation}:${replaces}:${endMs}`;
+}
+
+export function parseToken(token: string): Landing {
+  const match = /^([1-9]\d{0,14}):(\d{1,15}):(-?\d{1,15})$/.exec(token);
+  if (match === null) throw new ReplyError('ERR that is no token of FEATURE.BATCH BEGIN');
+  return { generation: Number(match[1]), replaces: Number(match[2]), endMs: Number(match[3]) };
+}
+
+function changeTo(table: string, { stored }: Batches, { generation, endMs }: Batch, begun: number): Change {
+  const set = [[FIELD, Span.of(`${generation} ${endMs} ${begun}`)] as const];
+  return { key: batchKey(table), guard: FIELD, expected: stored, set, remove: [], ttlMs: Infinity };
+}

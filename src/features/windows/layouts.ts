@@ -1,0 +1,53 @@
+import { readFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { causeOf, hasErrorCode, StoreOpenError } from '../../store/errors.js';
+import { writeFileDurably } from '../../store/files.js';
+import { quote } from '../module/faults.js';
+import { nameText } from '../module/values.js';
+import type { TableSpec } from '../spec.js';
+import { mismatchOf, type TileLayout, WAY_FORWARD } from './spec.js';
+
+const FILE = 'windows.json';
+
+/**
+ * What the tiles of each window table have, as last declared here, so that a definition that they cannot answer is
+ * refused when it is loaded. Each entity's head says the same of its own tiles, which catches any that get past this.
+ */
+export class Layouts {
+  private constructor(
+    private readonly file: string,
+    private byTable: ReadonlyMap<string, TileLayout>,
+  ) {}
+
+  static async open(dir: string): Promise<Layouts> {
+    const file = join(dir, FILE);
+    try {
+      const layouts = new Map(JSON.parse(await readFile(file, 'utf8')) as [string, TileLayout][]);
+      if (![...layouts.values()].every(({ columns }) => Array.isArray(columns)))
+        throw new Error('it has no columns');
+      return new Layouts(file, layouts);
+    } catch (error) {
+      if (hasErrorCode(error, 'ENOENT')) return new Layouts(file, new Map());
+      throw new StoreOpenError(`Cannot read ${file}: ${causeOf(error)}`);
+    }
+  }
+
+  /** Throws if a table that has keys cannot become this. Otherwise these are the layouts from now on. */
+  async admit(specs: readonly TableSpec[], hasKeys: (spec: TableSpec) => Promise<boolean>): Promise<void> {
+    const next = new Map(this.byTable);
+    for (const spec of specs) {
+      if (spec.windows === null) continue;
+      const stored = next.get(spec.name);
+      const mismatch = stored === undefined ? null : mismatchOf(stored, spec.windows);
+      if (mismatch !== null && (await hasKeys(spec)))
+        throw new Error(`table ${quote(nameText(spec.name))}: its tiles ${mismatch}. ${WAY_FORWARD}`);
+      next.set(spec.name, {
+        tileMs: spec.windows.tileMs,
+        columns: spec.windows.columns.map(({ id }) => ({ id })),
+      });
+    }
+    const text = JSON.stringify([...next]);
+    if (text !== JSON.stringify([...this.byTable])) await writeFileDurably(this.file, Buffer.from(text));
+    this.byTable = next;
+  }
+}

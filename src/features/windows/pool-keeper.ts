@@ -1,0 +1,81 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Span } from '../../bytes/span.js';
+import type { Settings } from '../../config/settings.js';
+import type { Words } from '../../pool/backend/words.js';
+import type { Site, Topology } from '../../pool/topology.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import { pairsOf, type Reply } from '../../resp/reply.js';
+import { Key } from '../../store/key.js';
+import type { Change, Question, Snapshot, Steps } from './steps.js';
+
+const MAX_TRIES = 200;
+const MAX_BACKOFF_MS = 20;
+
+/**
+ * Runs the steps of windows on the pool. A change is made only if the hash's guard is as it was read, and is otherwise
+ * worked out again, so no proxy's write undoes another's. Callers must be inside the pool's gate.
+ */
+export class PoolKeeper {
+  /** The answers that may lag, by key. There is one for each window table. */
+  private readonly recent = new Map<string, { askedAt: number; snapshot: Promise<Snapshot> }>();
+
+  constructor(
+    private readonly topology: Topology,
+    private readonly settings: Readonly<Settings>,
+  ) {}
+
+  async run<Result>(steps: Steps<Result>): Promise<Result> {
+    for (let step = steps.next(); ; step = steps.next(await this.answer(step.value)))
+      if (step.done) return step.value;
+  }
+
+  async change<Result extends Change>(makeSteps: () => Steps<Result>): Promise<Result> {
+    for (let tries = 0; tries < MAX_TRIES; tries++) {
+      const change = await this.run(makeSteps());
+      const key = Key.named(change.key);
+      const [reply] = await this.exchange(key, true, ({ backend }) => [backend.dialect.swap(key, change)]);
+      if (reply.number() === 1) {
+        this.recent.delete(change.key);
+        return change;
+      }
+      // Two proxies that keep in step would have the same one lose each time.
+      if (tries > 0) await sleep(Math.random() * Math.min(tries, MAX_BACKOFF_MS));
+    }
+    throw new ReplyError('TRYAGAIN other writers keep changing the key, and nothing was written');
+  }
+
+  forget(): void {
+    this.recent.clear();
+  }
+
+  private answer(question: Question): Promise<Snapshot> {
+    const { key, mayLag } = question;
+    if (mayLag === undefined) return this.fetch(question);
+    const known = this.recent.get(key);
+    if (mayLag && known !== undefined && Date.now() - known.askedAt < this.settings['max-staleness'])
+      return known.snapshot;
+    const entry = { askedAt: Date.now(), snapshot: this.fetch(question) };
+    this.recent.set(key, entry);
+    entry.snapshot.catch(() => (entry.askedAt = -Infinity));
+    return entry.snapshot;
+  }
+
+  private async fetch({ key: name, fields: names }: Question): Promise<Snapshot> {
+    const key = Key.named(name);
+    const [reply] = await this.exchange(key, false, () => [
+      names ? ['HMGET', key, ...names] : ['HGETALL', key],
+    ]);
+    const fields = new Map<string, Span>();
+    if (reply.isError && reply.text().startsWith('WRONGTYPE')) return { exists: true, fields };
+    const items = reply.items();
+    if (names === null)
+      for (const [field, value] of pairsOf(items)) fields.set(field.text(), value.content());
+    else
+      for (const [index, item] of items.entries()) if (!item.isNil) fields.set(names[index], item.content());
+    return { exists: fields.size > 0, fields };
+  }
+
+  private exchange(key: Key, isWrite: boolean, commands: (site: Site) => Words[]): Promise<Reply[]> {
+    return this.topology.exchange({ keys: [key], isWrite, protocol: 2, commands });
+  }
+}

@@ -1,0 +1,55 @@
+/*
+ *     buckets:count  then for each  bucket + OFFSET:count  values:count
+ */
+import type { Packer, Unpacker } from '../packing.js';
+import type { WindowSpec } from '../spec.js';
+import type { State, Value } from './state.js';
+
+const RELATIVE_ERROR = 0.01;
+const GROWTH = (1 + RELATIVE_ERROR) / (1 - RELATIVE_ERROR);
+/** A smaller magnitude counts as zero, and a larger one as the largest. That bounds the number of buckets. */
+const LEAST = 1e-9;
+const LARGEST = 1e18;
+const OFFSET = 4096;
+
+/**
+ * DDSketch (Masson, Rim and Lee, 2019): counts in buckets that grow by a constant factor, so that the middle of a
+ * bucket is within 1% of any value in it. Bucket 0 is for zero, and negative ones for negative values.
+ */
+export class Percentile implements State {
+  private readonly counts = new Map<number, number>();
+  private total = 0;
+
+  add(value: Value): void {
+    if (typeof value !== 'number') return;
+    const magnitude = Math.min(Math.abs(value), LARGEST);
+    const bucket = magnitude <= LEAST ? 0 : Math.ceil(Math.log(magnitude / LEAST) / Math.log(GROWTH));
+    this.addTo(OFFSET + Math.sign(value) * bucket, 1);
+  }
+
+  merge(packed: Unpacker): void {
+    for (let left = packed.count(); left > 0; left--) this.addTo(packed.count(), packed.count());
+  }
+
+  pack(packer: Packer): void {
+    packer.count(this.counts.size);
+    for (const [place, count] of this.counts) packer.count(place).count(count);
+  }
+
+  /** The least value that this share of all are at or below. */
+  answer({ rank }: WindowSpec): number | null {
+    // Without the allowance, 0.07 × 100 would round up to 8.
+    let left = Math.max(Math.ceil(rank * this.total * (1 - Number.EPSILON * 4)), 1);
+    for (const place of Int32Array.from(this.counts.keys()).sort()) {
+      left -= this.counts.get(place) ?? 0;
+      const bucket = place - OFFSET;
+      if (left <= 0) return (Math.sign(bucket) * 2 * LEAST * GROWTH ** Math.abs(bucket)) / (GROWTH + 1);
+    }
+    return null;
+  }
+
+  private addTo(place: number, count: number): void {
+    this.counts.set(place, (this.counts.get(place) ?? 0) + count);
+    this.total += count;
+  }
+}

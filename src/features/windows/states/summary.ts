@@ -1,0 +1,98 @@
+/*
+ *     count  [firstMs:f64 first:value]  [lastMs:f64 last:value  numbers:count  [sum min max squares:f64]]
+ *
+ * The first part is there from one event on, and the second from two. A value is 0 and a double, or 1 and a text.
+ */
+import type { Packer, Unpacker } from '../packing.js';
+import type { WindowSpec } from '../spec.js';
+import type { State, Value } from './state.js';
+
+/** All the exact operations on one field. Those on numbers pass over values that are text. */
+export class Summary implements State {
+  private count = 0;
+  private first: Value = 0;
+  private firstMs = Infinity;
+  private last: Value = 0;
+  private lastMs = -Infinity;
+  private numbers = 0;
+  private sum = 0;
+  private min = Infinity;
+  private max = -Infinity;
+  /** Of the distances from the mean. A plain sum of squares would lose a small variance of large numbers. */
+  private squares = 0;
+
+  add(value: Value, timeMs: number): void {
+    this.count++;
+    this.offerFirst(value, timeMs);
+    this.offerLast(value, timeMs);
+    if (typeof value === 'number') this.addNumbers(1, value, value, value, 0);
+  }
+
+  merge(packed: Unpacker): void {
+    const count = packed.count();
+    if (count === 0) return;
+    const firstMs = packed.double();
+    if (count === 1) {
+      this.add(unpackValue(packed), firstMs);
+      return;
+    }
+    this.count += count;
+    this.offerFirst(unpackValue(packed), firstMs);
+    const lastMs = packed.double();
+    this.offerLast(unpackValue(packed), lastMs);
+    const numbers = packed.count();
+    if (numbers > 0)
+      this.addNumbers(numbers, packed.double(), packed.double(), packed.double(), packed.double());
+  }
+
+  pack(packer: Packer): void {
+    packer.count(this.count);
+    if (this.count > 0) packValue(packer.double(this.firstMs), this.first);
+    if (this.count < 2) return;
+    packValue(packer.double(this.lastMs), this.last).count(this.numbers);
+    if (this.numbers > 0) packer.double(this.sum).double(this.min).double(this.max).double(this.squares);
+  }
+
+  answer({ op }: WindowSpec): Value | null {
+    if (op === 'count') return this.count;
+    if (op === 'first' || op === 'last') return this.count === 0 ? null : this[op];
+    if (this.numbers === 0) return null;
+    if (op === 'sum' || op === 'min' || op === 'max') return this[op];
+    return (op === 'avg' ? this.sum : this.squares) / this.numbers;
+  }
+
+  private offerFirst(value: Value, timeMs: number): void {
+    if (timeMs > this.firstMs || (timeMs === this.firstMs && !isBelow(value, this.first))) return;
+    this.first = value;
+    this.firstMs = timeMs;
+  }
+
+  private offerLast(value: Value, timeMs: number): void {
+    if (timeMs < this.lastMs || (timeMs === this.lastMs && !isBelow(this.last, value))) return;
+    this.last = value;
+    this.lastMs = timeMs;
+  }
+
+  /** By the formula of Chan, Golub and LeVeque. */
+  private addNumbers(numbers: number, sum: number, min: number, max: number, squares: number): void {
+    const gap = this.numbers === 0 ? 0 : sum / numbers - this.sum / this.numbers;
+    this.squares += squares + gap * gap * ((this.numbers * numbers) / (this.numbers + numbers));
+    this.numbers += numbers;
+    this.sum += sum;
+    this.min = Math.min(this.min, min);
+    this.max = Math.max(this.max, max);
+  }
+}
+
+/** Settles which of two events at one time is the earlier, whatever their order of arrival. */
+function isBelow(one: Value, other: Value): boolean {
+  return typeof one === typeof other ? one < other : typeof one === 'number';
+}
+
+function packValue(packer: Packer, value: Value): Packer {
+  return typeof value === 'number' ? packer.byte(0).double(value) : packer.byte(1).text(value);
+}
+
+function unpackValue(packed: Unpacker): Value {
+  return packed.byte() === 0 ? packed.double() : packed.text();
+}

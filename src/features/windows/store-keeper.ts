@@ -1,0 +1,77 @@
+import { Span } from '../../bytes/span.js';
+import type { Claim } from '../../store/claim.js';
+import { editFields } from '../../store/hashes/edit-fields.js';
+import { HashValue } from '../../store/hashes/hash-value.js';
+import { Key } from '../../store/key.js';
+import type { Keyspace } from '../../store/keyspace.js';
+import { Kind } from '../../store/record-header.js';
+import { WAITING } from '../result.js';
+import type { Change, Question, Snapshot, Steps } from './steps.js';
+
+const NOTHING: Snapshot = { exists: false, fields: new Map() };
+const NO_HASH: Snapshot = { exists: true, fields: new Map() };
+/** A search in a packed hash passes over its fields, so beyond this many it is quicker to list them all. */
+const MAX_PACKED_SEARCHES = 24;
+/** In a split hash, a search takes about as long as listing this many. */
+const FIELDS_PER_SEARCH = 3;
+
+/** Runs the steps of windows on this server's own records. */
+export class StoreKeeper {
+  private readonly hash: HashValue;
+
+  constructor(private readonly keyspace: Keyspace) {
+    this.hash = new HashValue(keyspace);
+  }
+
+  /**
+   * If something is on its way, the steps are given up, to be taken again afterwards. A transaction `needsAll`,
+   * since its earlier commands may change what the steps will ask for.
+   */
+  run<Result>(claim: Claim, steps: Steps<Result>, needsAll: boolean): Result | typeof WAITING {
+    for (let step = steps.next(); ;) {
+      if (step.done) return step.value;
+      const snapshot = this.answer(claim, step.value, needsAll);
+      if (snapshot === null) return WAITING;
+      step = steps.next(snapshot);
+    }
+  }
+
+  /** Nothing can have come between the steps and this, so the guard holds. */
+  apply({ key, set, remove, ttlMs }: Change): void {
+    editFields(this.keyspace, this.hash, this.keyspace.locate(Key.named(key)), {
+      set: set.map(([field, value]) => [Key.named(field), value]),
+      remove: remove.map((field) => Key.named(field)),
+      ttlMs,
+    });
+  }
+
+  private answer(claim: Claim, question: Question, needsAll: boolean): Snapshot | null {
+    const key = this.keyspace.locate(Key.named(question.key));
+    if (!claim.require(key)) return null;
+    const kind = this.keyspace.peek(key);
+    if (kind === Kind.Absent || kind === Kind.String) return kind === Kind.Absent ? NOTHING : NO_HASH;
+    if (question.mayLag && !claim.isLookingAhead) this.keyspace.touch(key);
+    const hash = this.hash.open(key, kind);
+    const most = hash.isSplit ? hash.length / FIELDS_PER_SEARCH : MAX_PACKED_SEARCHES;
+    const names = question.fields !== null && question.fields.length <= most ? question.fields : null;
+    if ((names === null || needsAll) && !hash.requireParts(claim, hash.allParts)) return null;
+
+    const fields = new Map<string, Span>();
+    const keep = (name: string, { region, start, end }: Span): void => {
+      fields.set(name, new Span().point(region, start, end));
+    };
+    if (names === null) {
+      hash.forEach(hash.allParts, (field, value) => {
+        keep(field.latin1(), value);
+      });
+    }
+    let isResident = true;
+    for (const name of names ?? []) {
+      const field = Key.named(name);
+      isResident = hash.requireField(claim, field) && isResident;
+      const value = isResident ? hash.get(field) : null;
+      if (value !== null) keep(name, value);
+    }
+    return isResident ? { exists: true, fields } : null;
+  }
+}

@@ -1,0 +1,60 @@
+import { tableError } from '../result.js';
+import { HEAD, Head } from './head.js';
+import { DamagedTiles } from './packing.js';
+import { mismatchOf, WAY_FORWARD, type WindowsSpec } from './spec.js';
+import type { Snapshot, Steps } from './steps.js';
+
+export class WindowCounts {
+  events = 0;
+  tilesRead = 0;
+  mergedHits = 0;
+  mergedMisses = 0;
+}
+
+/** A table's windows, and what has come of them. */
+export class WindowTable {
+  /** The lengths that its windows have, in tiles, each once. */
+  readonly lengths: readonly number[];
+  /** The fields of events that its windows use. */
+  readonly fields: readonly string[];
+  counts = new WindowCounts();
+
+  constructor(
+    readonly name: string,
+    readonly spec: WindowsSpec,
+    readonly ttlMs: number,
+  ) {
+    this.lengths = [...new Set(spec.windows.map(({ overTiles }) => overTiles))];
+    this.fields = [...new Set(spec.columns.map(({ field }) => field))];
+  }
+
+  tileOf(timeMs: number): number {
+    return Math.floor(timeMs / this.spec.tileMs);
+  }
+
+  /** Null for an entity with no events. Throws unless its tiles can answer the table's windows. */
+  headOf(key: string, { exists, fields }: Snapshot): Head | null {
+    if (!exists) return null;
+    const bytes = fields.get(HEAD);
+    if (bytes === undefined) throw new DamagedTiles();
+    const head = Head.unpack(bytes);
+    const mismatch = mismatchOf(head, this.spec);
+    if (mismatch !== null) throw tableError(this.name, key, 'its tiles', `${mismatch}. ${WAY_FORWARD}`);
+    return head;
+  }
+
+  /** The same steps, with an error for the client if the key turns out to be damaged. */
+  *explaining<Result>(key: string, steps: Steps<Result>): Steps<Result> {
+    try {
+      return yield* steps;
+    } catch (error) {
+      if (!(error instanceof DamagedTiles)) throw error;
+      throw tableError(
+        this.name,
+        key,
+        'the key',
+        'holds something other than tiles; delete it to add events',
+      );
+    }
+  }
+}

@@ -1,0 +1,112 @@
+import type { Pool } from '../../pool/pool.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import type { Claim } from '../../store/claim.js';
+import type { Engine } from '../../store/engine.js';
+import { causeOf } from '../../store/errors.js';
+import { Kind } from '../../store/record-header.js';
+import type { Reading } from '../reading.js';
+import { digestOf, type Outcome, type Result, WAITING } from '../result.js';
+import { AddQueues } from './add-queues.js';
+import type { WindowEvent } from './event.js';
+import { fold } from './fold.js';
+import { MergedCache } from './merged-cache.js';
+import { PoolKeeper } from './pool-keeper.js';
+import { type Query, read, type Readout } from './read.js';
+import type { Change, Steps } from './steps.js';
+import { StoreKeeper } from './store-keeper.js';
+import { jsonOf } from './view.js';
+import type { WindowTable } from './window-table.js';
+
+/** Window tables at work, on this server's records or on the pool's. Keys have one character for each byte. */
+export class Windows {
+  readonly cache: MergedCache;
+  private readonly here: StoreKeeper;
+  private readonly inPool: PoolKeeper | null;
+  private readonly queues = new AddQueues();
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly pool: Pool | null,
+  ) {
+    this.cache = new MergedCache(engine);
+    this.here = new StoreKeeper(engine.keyspace);
+    this.inPool = pool && new PoolKeeper(pool.topology, engine.tiers.settings);
+  }
+
+  /** An entity's windows as a JSON object: as they are now, or were at a time. */
+  find(reading: Reading, table: WindowTable, key: string, atMs: number | null): Outcome | typeof WAITING {
+    const { pool, inPool, engine } = this;
+    const name = `windows ${atMs ?? 'now'} ${key}`;
+    const earlier = pool === null ? undefined : reading.recall(name);
+    if (earlier !== undefined) return earlier;
+    const cached = table.spec.cacheBytes === 0 ? null : this.cache.get(key, atMs !== null);
+    const query = { now: engine.keyspace.now, atMs, cached };
+    const steps = table.explaining(key, read(table, key, query));
+    if (pool === null || inPool === null) {
+      const readout = this.here.run(reading.claim, steps, reading.needsInputs);
+      // A look ahead is only there to fetch, and the read is made again in its turn.
+      return readout === WAITING
+        ? readout
+        : this.resultOf(table, key, query, readout, !reading.claim.isLookingAhead);
+    }
+    const work = pool.gate.during(async () => {
+      const result = this.resultOf(table, key, query, await inPool.run(steps), true);
+      engine.settle();
+      return result;
+    });
+    const outcome = work.catch((error: unknown) =>
+      error instanceof ReplyError ? error : new ReplyError(`ERR ${causeOf(error)}`),
+    );
+    return reading.await(name, NaN, outcome, true);
+  }
+
+  /** The steps that add one event. */
+  adding(table: WindowTable, key: string, event: WindowEvent): Steps<Change> {
+    return table.explaining(key, fold(table, key, [event], this.engine.keyspace.now));
+  }
+
+  /** Requires what the steps read of this server's records, and says whether it is all there. */
+  require(claim: Claim, steps: Steps<Change>, needsAll: boolean): boolean {
+    return this.here.run(claim, steps, needsAll) !== WAITING;
+  }
+
+  /** Makes the change of steps that have been required. */
+  change<Made extends Change>(claim: Claim, steps: Steps<Made>): Made {
+    const change = this.here.run(claim, steps, false);
+    if (change === WAITING) throw new Error('Tiles were used before they were resident');
+    this.here.apply(change);
+    return change;
+  }
+
+  /** These two are for a proxy, from inside its gate. */
+  changeInPool<Made extends Change>(makeSteps: () => Steps<Made>): Promise<Made> {
+    return (this.inPool as PoolKeeper).change(makeSteps);
+  }
+
+  addInPool(table: WindowTable, key: string, event: WindowEvent): Promise<void> {
+    return this.queues.add(key, event, (events) =>
+      this.changeInPool(() => table.explaining(key, fold(table, key, events, Date.now()))),
+    );
+  }
+
+  flushed(): void {
+    this.inPool?.forget();
+  }
+
+  private resultOf(table: WindowTable, key: string, query: Query, readout: Readout, counts: boolean): Result {
+    const { values, merged, isHit, tilesRead } = readout;
+    if (counts) {
+      if (merged !== null) this.cache.put(table.name, key, query.atMs !== null, merged);
+      table.counts.tilesRead += tilesRead;
+      if (isHit !== null) table.counts[isHit ? 'mergedHits' : 'mergedMisses']++;
+    }
+    const bytes = jsonOf(table.spec.windows, values);
+    // Windows move on at each tile boundary, with no write to tell of it.
+    const validUntil = (table.tileOf(query.now) + 1) * table.spec.tileMs - 1;
+    return {
+      value: { kind: Kind.String, bytes },
+      signature: digestOf(this.engine.keyspace.seed, bytes) + 1,
+      validUntil,
+    };
+  }
+}

@@ -1,0 +1,29 @@
+import type { Span } from '../../bytes/span.js';
+import type { Key } from '../key.js';
+import type { Keyspace } from '../keyspace.js';
+import { Kind } from '../record-header.js';
+import type { HashValue } from './hash-value.js';
+
+export interface FieldEdits {
+  readonly set: readonly (readonly [field: Span, value: Span])[];
+  readonly remove: readonly Span[];
+  /** Infinity to leave the lifetime as it is. */
+  readonly ttlMs: number;
+}
+
+/** Sets each field by a splice of its own, since one for them all would put every field between them in the journal. */
+export function editFields(
+  keyspace: Keyspace,
+  hash: HashValue,
+  key: Key,
+  { set, remove, ttlMs }: FieldEdits,
+): void {
+  for (const [field, value] of set) {
+    hash.open(key, keyspace.peek(key)).set(field, value);
+    hash.commit();
+  }
+  hash.open(key, keyspace.peek(key));
+  for (const field of remove) hash.delete(field);
+  hash.commit();
+  if (ttlMs !== Infinity && keyspace.peek(key) !== Kind.Absent) keyspace.setExpiry(key, keyspace.now + ttlMs);
+}
