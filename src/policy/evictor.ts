@@ -71,6 +71,12 @@ export class Evictor {
     else this.touchWhileMigrating(entry, this.retiring);
   }
 
+  /** Asks that a held entry, which has just been touched, stay until it is read. */
+  promote(entry: EntryId): void {
+    const state = this.entries.policyState(entry);
+    this.holderOf(state).promote?.(entry, state);
+  }
+
   /** Notes a use of a table without an entry, such as a miss. Does nothing if the table holds none. */
   raiseTable(tableId: number): void {
     this.current.raiseTable(tableId);

@@ -7,7 +7,7 @@ import { PROBATION_QUEUE, USES_MASK } from './state.js';
 export class Lru implements Policy {
   protected readonly queue: Queue;
 
-  constructor(private readonly context: PolicyContext) {
+  constructor(protected readonly context: PolicyContext) {
     this.queue = new Queue(context.entries);
   }
 
@@ -47,7 +47,7 @@ export class Lru implements Policy {
     this.queue.addOldest(entry);
   }
 
-  private mark(entry: EntryId, uses: number): void {
-    this.context.entries.setPolicyState(entry, this.context.generation | PROBATION_QUEUE | uses);
+  protected mark(entry: EntryId, uses: number, queue = PROBATION_QUEUE): void {
+    this.context.entries.setPolicyState(entry, this.context.generation | queue | uses);
   }
 }

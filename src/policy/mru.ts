@@ -1,5 +1,7 @@
 import type { EntryId } from './entries.js';
 import { Lru } from './lru.js';
+import { Queue } from './queue.js';
+import { MAIN_QUEUE, PROBATION_QUEUE, QUEUE_MASK, USES_MASK } from './state.js';
 
 /**
  * Evicts the most recently used entry, which in a loop that is larger than memory is the one needed last. That is the
@@ -8,6 +10,12 @@ import { Lru } from './lru.js';
 export class Mru extends Lru {
   private waiting = 0;
   private isEvicting = false;
+  /** They stand apart until their next use, or each would displace the one before it. */
+  private readonly promoted = new Queue(this.context.entries);
+
+  override get size(): number {
+    return this.queue.size + this.promoted.size;
+  }
 
   override admit(entry: EntryId): void {
     const { queue } = this;
@@ -23,11 +31,43 @@ export class Mru extends Lru {
     super.admit(entry);
   }
 
+  override touch(entry: EntryId): void {
+    if (this.queueOf(entry) === this.queue) super.touch(entry);
+    else this.requeue(entry, PROBATION_QUEUE);
+  }
+
+  promote(entry: EntryId): void {
+    this.requeue(entry, MAIN_QUEUE);
+  }
+
+  override remove(entry: EntryId): void {
+    this.queueOf(entry).remove(entry);
+  }
+
   override evict(): EntryId {
+    const queue = this.queue.size > 0 ? this.queue : this.promoted;
     this.isEvicting = true;
-    const victim = this.waiting > 0 ? this.queue.oldest : this.queue.newest;
+    const victim = this.waiting > 0 ? queue.oldest : queue.newest;
     this.waiting = Math.max(this.waiting - 1, 0);
-    this.queue.remove(victim);
+    queue.remove(victim);
     return victim;
+  }
+
+  override moved(entry: EntryId): void {
+    this.queueOf(entry).moved(entry);
+  }
+
+  override hottest(): EntryId {
+    return (this.promoted.size > 0 ? this.promoted : this.queue).newest;
+  }
+
+  private requeue(entry: EntryId, queue: number): void {
+    this.remove(entry);
+    this.mark(entry, this.context.entries.policyState(entry) & USES_MASK, queue);
+    this.queueOf(entry).addNewest(entry);
+  }
+
+  private queueOf(entry: EntryId): Queue {
+    return (this.context.entries.policyState(entry) & QUEUE_MASK) === MAIN_QUEUE ? this.promoted : this.queue;
   }
 }

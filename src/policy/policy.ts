@@ -51,6 +51,8 @@ export interface Policy {
   admit(entry: EntryId): void;
   /** Runs on every read, so it must not allocate or hash the key. The caller has counted the use in the state. */
   touch(entry: EntryId): void;
+  /** Gives an entry the safest place, in a policy where uses alone do not. */
+  promote?(entry: EntryId, state: number): void;
   remove(entry: EntryId, state: number): void;
   /** Chooses a victim and lets go of it. The policy must not be empty. */
   evict(): EntryId;

@@ -8,7 +8,7 @@ import { TableOrder } from './table-order.js';
  */
 export class TablePriority implements Policy {
   size = 0;
-  /** By table id. An id that has not held an entry yet has no policy. */
+  /** By table id. A table that holds no entry has none, since a shadow sees far more tables than it holds. */
   private readonly policies: (Policy | undefined)[] = [];
   /** Exactly the tables that hold entries. */
   private readonly order = new TableOrder();
@@ -32,6 +32,10 @@ export class TablePriority implements Policy {
     const tableId = this.entries.tableId(entry);
     this.policyOf(tableId).touch(entry);
     this.order.raise(tableId);
+  }
+
+  promote(entry: EntryId, state: number): void {
+    this.policyOf(this.entries.tableId(entry)).promote?.(entry, state);
   }
 
   remove(entry: EntryId, state: number): void {
@@ -72,7 +76,10 @@ export class TablePriority implements Policy {
   /** Accounts for one entry fewer in a table, and gives the policy that must let go of it. */
   private willRemove(tableId: number): Policy {
     const policy = this.policyOf(tableId);
-    if (policy.size === 1) this.order.remove(tableId);
+    if (policy.size === 1) {
+      this.order.remove(tableId);
+      this.policies[tableId] = undefined;
+    }
     this.size--;
     return policy;
   }

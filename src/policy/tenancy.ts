@@ -16,6 +16,8 @@ interface Group {
   readonly tableId: number | null;
   readonly weight: number;
   readonly policy: Policy;
+  /** Its memory for its weight, when the groups were last ranked. */
+  load: number;
 }
 
 /**
@@ -26,9 +28,11 @@ export class Tenancy implements Policy {
   size = 0;
   private readonly shared: Group;
   private readonly byTable = new Map<number, Group>();
+  /** The fullest first. */
   private readonly groups: Group[];
-  private fullest: Group;
-  private emptiest: Group | null = null;
+  /** Places in that order, which move inward past empty groups. Off its ends, they call for a new ranking. */
+  private fullest = 0;
+  private emptiest = -1;
   private victimsLeft = 0;
 
   constructor(
@@ -37,9 +41,9 @@ export class Tenancy implements Policy {
     shared: Policy,
     createPolicy: () => Policy,
   ) {
-    this.fullest = this.shared = { tableId: null, weight: 1, policy: shared };
+    this.shared = { tableId: null, weight: 1, policy: shared, load: 0 };
     for (const [tableId, weight] of tenants.weights)
-      this.byTable.set(tableId, { tableId, weight, policy: createPolicy() });
+      this.byTable.set(tableId, { tableId, weight, policy: createPolicy(), load: 0 });
     this.groups = [this.shared, ...this.byTable.values()];
   }
 
@@ -52,18 +56,21 @@ export class Tenancy implements Policy {
     this.policyOf(entry).touch(entry);
   }
 
+  promote(entry: EntryId, state: number): void {
+    this.policyOf(entry).promote?.(entry, state);
+  }
+
   remove(entry: EntryId, state: number): void {
     this.size--;
     this.policyOf(entry).remove(entry, state);
   }
 
   evict(): EntryId {
-    if (--this.victimsLeft < 0 || this.fullest.policy.size === 0) {
-      this.fullest = this.findByLoad(1);
-      this.victimsLeft = Math.floor(this.groups.length / TENANTS_PER_EXTRA_VICTIM);
-    }
+    const { groups } = this;
+    if (--this.victimsLeft < 0) this.rank();
+    while (groups[this.fullest].policy.size === 0) if (++this.fullest === groups.length) this.rank();
     this.size--;
-    return this.fullest.policy.evict();
+    return groups[this.fullest].policy.evict();
   }
 
   /** A victim from a tenant that holds more than this, or `NO_ENTRY`. */
@@ -80,8 +87,9 @@ export class Tenancy implements Policy {
 
   /** The emptiest group's, so that what a migration has yet to move, and evicts meanwhile, is the fullest's. */
   hottest(): EntryId {
-    if (!this.emptiest?.policy.size) this.emptiest = this.findByLoad(-1);
-    return this.emptiest.policy.hottest();
+    const { groups } = this;
+    while (this.emptiest < 0 || groups[this.emptiest].policy.size === 0) if (--this.emptiest < 0) this.rank();
+    return groups[this.emptiest].policy.hottest();
   }
 
   adopt(entry: EntryId, state: number): void {
@@ -97,14 +105,12 @@ export class Tenancy implements Policy {
     return policy.size === 0 ? 0 : policy.size * this.tenants.meanBytes(tableId);
   }
 
-  /** Of the groups that hold entries, the one with the most memory for its weight, or with -1 the least. */
-  private findByLoad(sign: 1 | -1): Group {
-    let found = this.shared;
-    let most = -Infinity;
-    for (const group of this.groups) {
-      const load = group.policy.size === 0 ? -Infinity : (sign * this.bytesOf(group)) / group.weight;
-      if (load > most) [found, most] = [group, load];
-    }
-    return found;
+  private rank(): void {
+    const { groups } = this;
+    for (const group of groups) group.load = this.bytesOf(group) / group.weight;
+    groups.sort((one, other) => other.load - one.load);
+    this.fullest = 0;
+    this.emptiest = groups.length - 1;
+    this.victimsLeft = Math.floor(groups.length / TENANTS_PER_EXTRA_VICTIM);
   }
 }

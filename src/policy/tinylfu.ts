@@ -58,6 +58,11 @@ export class TinyLfu implements Policy {
     // The count of uses is all that a read changes.
   }
 
+  promote(entry: EntryId, state: number): void {
+    this.remove(entry, state);
+    this.enqueue(entry, MAIN_QUEUE | (state & USES_MASK));
+  }
+
   remove(entry: EntryId, state: number): void {
     this.queueOf(state).remove(entry);
   }

@@ -31,6 +31,8 @@ export interface KeyspaceTracer {
 }
 
 const ORPHAN_KEY_BYTES = 7;
+/** One use admits a record, and two more make it as hot as the policy can tell. */
+const USES_TO_WARM = 3;
 
 /**
  * The store as commands see it: synchronous, and with no tiers. Every key that is passed in must have been located,
@@ -136,6 +138,12 @@ export class Keyspace {
   /** Raises a record that exists, and counts no hit. */
   touch(key: Key): void {
     this.residency.use(key);
+  }
+
+  /** The same, so that it stays although nothing has read it. */
+  warm(key: Key): void {
+    for (let use = 0; use < USES_TO_WARM; use++) this.touch(key);
+    if (this.isKeptInMemory(key)) this.tiers.memory.evictor.promote(key.record);
   }
 
   /** Where the key lives when no command has it in hand. */

@@ -124,6 +124,19 @@ for (const eviction of POLICY_NAMES) {
   });
 }
 
+await t.test('FEATURE.WARM displaces records that have been read', async (t) => {
+  for (const eviction of ['tinylfu', 'mru']) {
+    const client = await fresh({ eviction: 'lru', 'table-priority': 'no' });
+    const [cold, read] = [keysOf('cold', 300), keysOf('read', 1000)];
+    await load(client, [...cold, ...read]);
+    await settled(client);
+    await client.call('CONFIG', 'SET', 'eviction', eviction);
+    for (let pass = 0; pass < 2; pass++) await countMissing(client, [...read, ...read]);
+    await settled(client);
+    t.equal(await client.call('FEATURE.WARM', ...cold), cold.length, eviction);
+  }
+});
+
 await t.test('auto follows the traffic, and INFO says how', async (t) => {
   const client = await fresh({ eviction: 'auto', 'table-priority': 'auto' });
   const keys = keysOf('a', 1500);

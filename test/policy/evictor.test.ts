@@ -75,6 +75,34 @@ t.test('a tenant within its share loses nothing during a migration', async (t) =
   );
 });
 
+t.test('many small tenants are not all compared again each time that one is emptied', async (t) => {
+  let looks = 0;
+  const tenants = { weights: new Map(range(1000).map((id) => [id, 1])), meanBytes: () => (looks++, 1) };
+  const { evictor, evict } = filled({ ...LRU, tenants }, 1000, 1000);
+  evictor.reconfigure({ ...S3FIFO, tenants });
+  evictor.migrate(Infinity);
+  t.equal(new Set(range(1000).map(evict)).size, 1000);
+  t.ok(looks < 10_000, `${looks} looks`);
+});
+
+t.test('promoted newcomers outlast entries that have been read as often', async (t) => {
+  for (const options of optionsOf('tinylfu', 'mru')) {
+    const { evictor, admit, evict, scan, held } = filled(options, 1000);
+    for (const entry of held) for (let use = 0; use < 2; use++) evictor.touch(entry);
+    scan(range(1000, 3000));
+    for (const entry of range(200, 1000).map((key) => admit(key))) {
+      for (let use = 0; use < 2; use++) evictor.touch(entry);
+      evictor.promote(entry);
+    }
+    const victims = [...range(200).map(evict), ...scan(range(200, 2000))];
+    t.same(
+      victims.filter((key) => key >= 1000 && key < 2000),
+      [],
+      JSON.stringify(options),
+    );
+  }
+});
+
 t.test('every policy counts uses, and hands them on', async (t) => {
   for (const options of ALL_OPTIONS) {
     const { evictor, held } = filled(S3FIFO, 3);

@@ -123,6 +123,8 @@ function run(options, script, { checkVictims = false, others = [] }) {
     } else if (kind === 'touch') {
       evictor.touch(entry);
       model.touch(key);
+    } else if (kind === 'promote') {
+      evictor.promote(entry);
     } else if (kind === 'move') {
       held.set(key, entries.rename(entry));
       evictor.moved(entry, held.get(key));
@@ -163,7 +165,7 @@ for (const [name, others] of Object.entries({
   t.test(`no entry is lost or evicted twice, whenever the options change among ${name}`, async (t) => {
     const property = fc.property(
       fc.constantFrom(...others),
-      steps({ ...SERVING, reconfigure: 1, migrate: 1 }),
+      steps({ ...SERVING, reconfigure: 1, migrate: 1, promote: 1 }),
       (options, script) => run(options, script, { others }),
     );
     t.doesNotThrow(() => fc.assert(property, { seed: 2, numRuns: 200 }));

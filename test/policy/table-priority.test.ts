@@ -1,4 +1,6 @@
 import t from 'tap';
+import { Lru } from '../../src/policy/lru.js';
+import { TablePriority } from '../../src/policy/table-priority.js';
 import { filled, range } from './setup.js';
 
 for (const policy of ['lru', 's3fifo'] as const) {
@@ -51,4 +53,15 @@ t.test('a table is raised among the entries that have yet to migrate', async (t)
   evictor.raiseTable(1);
   admit(8, 2);
   t.equal(evict(), 3);
+});
+
+t.test('a table that holds nothing keeps no policy', async (t) => {
+  const { entries } = filled({ policy: 'lru', tablePriority: false });
+  let made = 0;
+  const tables = new TablePriority(entries, () => (made++, new Lru({ entries, generation: 0 })));
+  for (const key of range(3)) {
+    tables.admit(entries.create(key, 7));
+    tables.evict();
+  }
+  t.equal(made, 3);
 });

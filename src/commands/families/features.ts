@@ -16,8 +16,6 @@ import { timeArgument } from './windows.js';
 
 const MAX_COST_LENGTH = 64;
 const DECIMAL = /^(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
-/** One use admits a record, and two more make it as hot as the policy can tell. */
-const USES_TO_WARM = 3;
 
 const MAX_TOKEN_LENGTH = 64;
 
@@ -185,10 +183,8 @@ function warm(call: Call): void {
   const { keyspace, request } = call;
   for (let index = 1; index < request.count; index++) {
     if (keyspace.peek(call.key(index)) === Kind.Absent) continue;
-    for (let use = 0; use < USES_TO_WARM; use++) {
-      keyspace.touch(call.key(index));
-      splitHashAt(call, index)?.touchParts();
-    }
+    keyspace.warm(call.key(index));
+    splitHashAt(call, index)?.warmParts();
   }
   // Making room may push some of them out again, and those must not be counted. A transaction cannot pause for it.
   if (!call.isInTransaction) call.host.store.engine.reclaimer.evictAllDue();

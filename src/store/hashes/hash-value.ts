@@ -81,8 +81,8 @@ export class HashValue {
   }
 
   /** Raises every part, as reading it would. */
-  touchParts(): void {
-    for (let part = 0; part < this.allParts.to; part++) this.fieldsOf(part);
+  warmParts(): void {
+    for (let part = 0; part < this.allParts.to; part++) this.split.warm(part);
   }
 
   /** Does not see edits that are not yet committed. */

@@ -61,6 +61,11 @@ export class SplitHash {
     return this.keyspace.value(key);
   }
 
+  /** The part must be resident. */
+  warm(part: number): void {
+    if (this.fieldsOf(part).length > 0) this.keyspace.warm(this.locate(part));
+  }
+
   set(field: Span, value: Span): boolean {
     const { editor } = this;
     const part = this.partOf(field);
