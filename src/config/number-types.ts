@@ -6,7 +6,7 @@ export const MB = 1024 * KB;
 export const GB = 1024 * MB;
 
 const UNIT_BYTES = { b: 1, k: 1e3, kb: KB, m: 1e6, mb: MB, g: 1e9, gb: GB };
-const DECIMAL = /^(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
+export const DECIMAL = /^(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 
 export function integer(min: number, max: number): ValueType<number> {
   return {

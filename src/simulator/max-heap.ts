@@ -1,17 +1,12 @@
-const INITIAL_SLOTS = 16;
+import { withRows } from './columns.js';
 
 /** A binary heap of unsigned 32-bit numbers, with the largest on top. */
 export class MaxHeap {
   size = 0;
-  private values = new Uint32Array(INITIAL_SLOTS);
+  private values = new Uint32Array(0);
 
   push(value: number): void {
-    if (this.size === this.values.length) {
-      const grown = new Uint32Array(this.size * 2);
-      grown.set(this.values);
-      this.values = grown;
-    }
-    const { values } = this;
+    const values = (this.values = withRows(this.values, this.size + 1));
     let at = this.size++;
     for (let parent = (at - 1) >> 1; at > 0 && values[parent] < value; parent = (at - 1) >> 1) {
       values[at] = values[parent];

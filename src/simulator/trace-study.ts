@@ -1,9 +1,10 @@
+import { MAX_KEY_BYTES } from '../store/key.js';
 import { readTrace, type Trace, type TraceFormat } from '../trace/reader.js';
 import { KeyDirectory } from './model/key-directory.js';
 import type { Capacity, Choices, Latency } from './model/setup.js';
-import { formatCapacity, formatCount, formatPercent } from './report/format.js';
+import { formatCapacity, formatCount, formatPercent, formatSize } from './report/format.js';
 import { Replay, type ReplaySetup, type TraceResult } from './traces/replay.js';
-import { Rows } from './traces/rows.js';
+import { MAX_VALUE_BYTES, Rows } from './traces/rows.js';
 import { type Curve, Sweep } from './traces/sweep.js';
 
 export const DEFAULT_VALUE_BYTES = 1024;
@@ -47,7 +48,7 @@ export async function studyTrace(
   maxSweptAccesses = MAX_SWEPT_ACCESSES,
 ): Promise<TraceStudy> {
   const { path, choices, latency, seed } = question;
-  const trace = await readTrace(path, { format: question.format });
+  const trace = await readTrace(path, { format: question.format, maxKeyBytes: MAX_KEY_BYTES });
   const rows = new Rows(new KeyDirectory(seed, question.sample));
   const setup = {
     ...choices,
@@ -116,6 +117,7 @@ function readingText({ bytesRead, totalBytes }: Trace, accesses: number): string
 function cautions(rows: Rows, { reads, recordsInMemory }: TraceResult, sampleShare: number): string[] {
   const notes: string[] = [];
   if (reads === 0) notes.push('the trace has no reads, so its hit ratio says nothing');
+  if (rows.hasCutSizes) notes.push(`a value of more than ${formatSize(MAX_VALUE_BYTES)} counts as that much`);
   if (rows.ttlsMs.isUsed && !rows.timesMs.isUsed)
     notes.push('the trace has lifetimes but no times, so nothing expires');
   if (sampleShare < 1 && recordsInMemory < LEAST_RELIABLE_RECORDS)

@@ -5,7 +5,7 @@ import { splitFields } from './fields.js';
 import type { CsvLayout } from './layout.js';
 import type { Lines } from './lines.js';
 import { parseShare, RECORDED_MARK, unescapeKey } from './recorded.js';
-import { lineError, TraceError } from './trace-error.js';
+import { checkedKey, lineError, TraceError } from './trace-error.js';
 import { meaningOf, operationOf, type Role } from './vocabulary.js';
 
 const MAX_NAMED_COLUMNS = 8;
@@ -19,6 +19,7 @@ export class CsvRows {
   constructor(
     private readonly layout: CsvLayout,
     notes: string[],
+    private readonly maxKeyBytes: number,
   ) {
     const { columns } = this;
     const ignored: string[] = [];
@@ -100,7 +101,7 @@ export class CsvRows {
     const { op, size, cost, time, ttl } = this.columns;
     return {
       op: op === undefined ? 'get' : parseOperation(row[op.index], lineNumber),
-      key: this.keyOf(row[this.keyIndex], lineNumber),
+      key: checkedKey(this.keyOf(row[this.keyIndex], lineNumber), lineNumber, this.maxKeyBytes),
       bytes: size?.bytes(row.at(size.index) ?? '', lineNumber) ?? null,
       costMs: cost?.costMs(row.at(cost.index) ?? '', lineNumber) ?? null,
       timeMs: time?.timeMs(row.at(time.index) ?? '', lineNumber) ?? null,

@@ -4,7 +4,7 @@ import type { Access } from './access.js';
 import { CsvRows } from './csv-rows.js';
 import { findLayout, HEAD_LINES, type TraceFormat } from './layout.js';
 import { type Lines, splitLines } from './lines.js';
-import { TraceError } from './trace-error.js';
+import { checkedKey, TraceError } from './trace-error.js';
 
 export type { Access, Operation } from './access.js';
 export { TRACE_FORMATS, type TraceFormat } from './layout.js';
@@ -15,6 +15,8 @@ const EMPTY = 'the trace has no accesses';
 export interface TraceOptions {
   /** Messages call this `--format`. The default is `auto`. */
   readonly format?: TraceFormat;
+  /** A longer key makes a bad line. */
+  readonly maxKeyBytes?: number;
 }
 
 /** Batches of accesses, none empty, to be read once with `for await`. */
@@ -34,24 +36,25 @@ export interface Trace extends AsyncIterable<Access[]> {
 }
 
 /** Opens a file, or standard input for `-`. This and the batches throw a `TraceError` that begins with its name. */
-export async function readTrace(path: string, { format = 'auto' }: TraceOptions = {}): Promise<Trace> {
+export async function readTrace(path: string, options: TraceOptions = {}): Promise<Trace> {
   let source: Source | undefined;
   try {
     source = new Source(path);
-    return await open(path, source, format);
+    return await open(path, source, options);
   } catch (error) {
     source?.close();
     throw withName(path, error);
   }
 }
 
-async function open(path: string, source: Source, format: TraceFormat): Promise<Trace> {
+async function open(path: string, source: Source, options: TraceOptions): Promise<Trace> {
+  const { format = 'auto', maxKeyBytes = Infinity } = options;
   const rest = splitLines(source.chunks(), HEAD_LINES);
   const first = await rest.next();
   if (first.done) throw new TraceError(EMPTY);
   const notes: string[] = [];
   const layout = findLayout(first.value, format, notes);
-  const rows = layout === null ? null : new CsvRows(layout, notes);
+  const rows = layout === null ? null : new CsvRows(layout, notes, maxKeyBytes);
   const head = first.value;
   for (const list of [head.texts, head.numbers]) list.splice(0, layout?.skippedLines ?? 0);
 
@@ -63,7 +66,7 @@ async function open(path: string, source: Source, format: TraceFormat): Promise<
     try {
       let count = 0;
       for await (const lines of allLines()) {
-        const accesses = rows === null ? lines.texts.map(readOf) : rows.parse(lines);
+        const accesses = rows === null ? readsOf(lines, maxKeyBytes) : rows.parse(lines);
         count += accesses.length;
         if (accesses.length > 0) yield accesses;
       }
@@ -91,8 +94,11 @@ async function open(path: string, source: Source, format: TraceFormat): Promise<
   };
 }
 
-function readOf(key: string): Access {
-  return { op: 'get', key, bytes: null, costMs: null, timeMs: null, ttlMs: null };
+function readsOf({ texts, numbers }: Lines, maxKeyBytes: number): Access[] {
+  return texts.map((text, index) => {
+    const key = checkedKey(text, numbers[index], maxKeyBytes);
+    return { op: 'get', key, bytes: null, costMs: null, timeMs: null, ttlMs: null };
+  });
 }
 
 function withName(path: string, error: unknown): unknown {

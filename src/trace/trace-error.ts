@@ -8,3 +8,8 @@ export class TraceError extends InputError {
 export function lineError(lineNumber: number, fault: string): TraceError {
   return new TraceError(`line ${lineNumber}: ${fault}`);
 }
+
+export function checkedKey(key: string, lineNumber: number, maxBytes: number): string {
+  if (key.length <= maxBytes) return key;
+  throw lineError(lineNumber, `the key has ${key.length} bytes, and the server takes at most ${maxBytes}`);
+}

@@ -118,7 +118,15 @@ t.test('with no capacity, the answer is the size that gives nearly all the hits'
 t.test('the limits are enforced', async (t) => {
   await t.rejects(study(['a', 'b', 'c'], '--sweep', 2), /a sweep takes at most 2 accesses/);
   t.has(await study(['a', 'b', 'c'], '--entries 1', 2), { reads: 3 }, 'but a single run has none on length');
-  await t.rejects(study(['k'.repeat(70_000)], '--entries 1'), /a key has 70000 bytes/);
+  for (const first of ['a', 'key'])
+    await t.rejects(study([first, '', 'k'.repeat(70_000)], '--entries 1'), /line 3: the key has 70000 bytes/);
+  for (const size of [3e9, 2 ** 32]) {
+    const lines = ['key,size', ...[...'ababab'].map((key) => `${key},${size}`)];
+    t.has(await study(lines, '--memory 1gb'), { memoryHits: 0 });
+    const { sweep, notes } = await study(lines, '');
+    t.ok(sweep.needed.maxmemory > 2 ** 31);
+    t.match(notes, [/more than 1gb/]);
+  }
   await t.rejects(study(['a'], '--sample 1e-9'), /leaves none/);
   const keys = new KeyDirectory(1, 1, 2);
   t.same(

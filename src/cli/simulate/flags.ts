@@ -1,5 +1,5 @@
 import { parseArgs } from 'node:util';
-import { bytes, integer, MB } from '../../config/number-types.js';
+import { bytes, DECIMAL, integer, MB } from '../../config/number-types.js';
 import { SettingError } from '../../config/setting-error.js';
 import { SETTINGS } from '../../config/settings.js';
 import { oneOf } from '../../config/text-types.js';
@@ -12,7 +12,6 @@ import { TRACE_FORMATS } from '../../trace/reader.js';
 
 export const MAX_READS = 20_000_000;
 const MAX_STEP_MS = 60_000;
-const DECIMAL = /^(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 
 type Reader<Value> = Pick<ValueType<Value>, 'syntax' | 'parse'>;
 

@@ -37,11 +37,9 @@ export class KeyDirectory {
     this.seed = { low: seed, high: 0 };
   }
 
-  /** The key's number, or `NOT_SAMPLED`. `name` has one character for each byte. */
+  /** The key's number, or `NOT_SAMPLED`. `name` has one character for each byte, and is no longer than a key may be. */
   numberOf(name: string): number {
     const { key, index } = this;
-    if (name.length > MAX_KEY_BYTES)
-      throw new Error(`a key has ${name.length} bytes, and the server takes at most ${MAX_KEY_BYTES}`);
     const { bytes } = key.region;
     let check = FNV_BASIS | 0;
     for (let at = 0; at < name.length; at++)

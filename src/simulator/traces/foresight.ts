@@ -4,10 +4,9 @@ import { State } from '../model/model-records.js';
 import { Room } from '../model/room.js';
 import type { Capacity } from '../model/setup.js';
 import { Replay, type ReplaySetup } from './replay.js';
-import type { Rows } from './rows.js';
+import { type Rows, ROWS_PER_PROGRESS } from './rows.js';
 
 const NO_OVERHEADS = { records: 0, policyBytes: 0, keysOnDisk: 0, watchedKeys: 0 };
-const ROWS_PER_PROGRESS = 65_536;
 
 /** What one run with no limit on memory shows: the most that any size can give, and the optimum at each. */
 export class Foresight {

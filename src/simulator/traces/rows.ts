@@ -1,7 +1,12 @@
+import { GB } from '../../config/number-types.js';
 import type { Access } from '../../trace/access.js';
 import { OP_CODES } from '../belady.js';
 import { withRows } from '../columns.js';
 import { type KeyDirectory, NOT_SAMPLED } from '../model/key-directory.js';
+
+export const ROWS_PER_PROGRESS = 65_536;
+/** The largest record that the server can hold. A large hash may be recorded with more, and a web trace may have it. */
+export const MAX_VALUE_BYTES = GB;
 
 /** A column that takes no memory until the trace gives it a value. */
 class OptionalColumn {
@@ -28,6 +33,8 @@ class OptionalColumn {
 /** Accesses by key number: one batch of a trace that is streamed, or all of one that is swept. */
 export class Rows {
   length = 0;
+  /** Whether any size was cut down to the limit. */
+  hasCutSizes = false;
   keyNumbers = new Int32Array(0);
   ops = new Uint8Array(0);
   readonly bytes = new OptionalColumn();
@@ -46,7 +53,8 @@ export class Rows {
       const row = this.length++;
       this.keyNumbers[row] = number;
       this.ops[row] = OP_CODES[op];
-      this.bytes.set(row, bytes);
+      this.hasCutSizes ||= bytes !== null && bytes > MAX_VALUE_BYTES;
+      this.bytes.set(row, bytes === null ? null : Math.min(bytes, MAX_VALUE_BYTES));
       this.costsMs.set(row, costMs);
       this.timesMs.set(row, timeMs);
       this.ttlsMs.set(row, ttlMs);

@@ -1,12 +1,11 @@
 import type { Capacity } from '../model/setup.js';
 import { Foresight } from './foresight.js';
 import { Replay, type ReplaySetup, type TraceResult } from './replay.js';
-import type { Rows } from './rows.js';
+import { type Rows, ROWS_PER_PROGRESS } from './rows.js';
 import { GREATEST, ladderUpTo, LEAST, maxmemoryFor, roundUp } from './sizes.js';
 
 /** With no target, the answer is the size that gives this share of the hits that any size can. */
 export const DEFAULT_SHARE_OF_HITS = 0.95;
-const ROWS_PER_PROGRESS = 65_536;
 /** A search ends when its bounds are this close. */
 const PRECISION = 0.01;
 
