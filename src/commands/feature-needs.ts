@@ -77,6 +77,8 @@ function requireWindows(call: Call, index: number, table: DeclaredTable): boolea
     table.windows as WindowTable,
     name,
     command.row.at?.(call) ?? null,
+    // Even a read changes what a later one needs, as it may replace the merged tiles.
+    call.isInTransaction && !session.reading.cannotWait,
   );
   // It may have expired meanwhile.
   call.keyspace.locate(call.key(index));

@@ -166,7 +166,7 @@ export class Resolver {
   }
 
   private gatherWindows(reading: Reading, node: Node, table: WindowTable): boolean {
-    const found = this.parts.windows.find(reading, table, node.name, null);
+    const found = this.parts.windows.find(reading, table, node.name, null, reading.needsInputs);
     if (found === WAITING) return false;
     const { keyspace } = this;
     const key = keyspace.locate(node.key);

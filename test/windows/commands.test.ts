@@ -154,6 +154,15 @@ async function check(t, settings) {
     t.has(await windowsOf(client, 'plane:ahead'), { n: 2 });
   });
 
+  await t.test('a copy that is put back is not read with the merged tiles of its successor', async (t) => {
+    await add('plane:undone', { ts: hoursAgo(50) });
+    await client.call('COPY', 'plane:undone', 'backup');
+    await add('plane:undone', { ts: hoursAgo(60) });
+    t.has(await windowsOf(client, 'plane:undone'), { n: 2 });
+    await client.call('RENAME', 'backup', 'plane:undone');
+    t.has(await windowsOf(client, 'plane:undone'), { n: 1 });
+  });
+
   await t.test('a derived table follows events, time and batches', async (t) => {
     await add('plane:d', { ts: hoursAgo(30) });
     t.same(
@@ -189,7 +198,8 @@ async function check(t, settings) {
   });
 
   await t.test('a table changes as far as its tiles allow', async (t) => {
-    await client.call('FLUSHALL');
+    const count = ['HGET', 'plane:a', 'n'];
+    t.same(await client.pipeline([count, ['FLUSHALL'], count]), ['1', 'OK', '0']);
     await add('plane:new', { ts: hoursAgo(1), x: 3 }, { ts: hoursAgo(2), x: 5 });
     await add('plane:old', { ts: hoursAgo(1000), x: 3 }, { ts: hoursAgo(2), x: 5 });
     const more = `${N}, top: { op: 'max', of: 'x', over: '1d' }, long: { op: 'count', over: '60d' }`;

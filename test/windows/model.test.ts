@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import t from 'tap';
 import { keysOf, load, run, stats } from '../features/setup.js';
+import { range } from '../policy/setup.js';
 import { Random } from '../support/client.js';
 import { startRedis, startWarmfront } from '../support/servers.js';
 import { addOf, assertClose, bruteForce, HOUR, moduleOf, windowsOf } from './setup.js';
@@ -19,7 +20,9 @@ const WINDOWS = {
   kinds: { op: 'distinct', of: 'tag', over: 100 * HOUR },
   tag: { op: 'last', of: 'tag', over: 700 * HOUR },
 };
-const { path: tables } = moduleOf(`w: ${JSON.stringify({ tile: HOUR, retain: RETAIN, windows: WINDOWS })}`);
+const { path: tables } = moduleOf(`
+  w: ${JSON.stringify({ tile: HOUR, retain: RETAIN, windows: WINDOWS })},
+  wide: { tile: '1h', retain: '9d', windows: { n: { op: 'count', of: 'x', over: '8h' } } }`);
 const KEYS = keysOf('w', 3);
 const floor = (ms) => Math.floor(ms / HOUR) * HOUR;
 
@@ -125,6 +128,25 @@ await t.test('windows equal a brute-force calculation, through spills and kills'
     await server.kill();
     await server.restart();
   });
+
+  // Only the merged tiles and the edge of the first read stay in memory, and the second read replaces the former.
+  const client = await server.connect();
+  const [first, second] = [20, 150].map((hour) => ['FEATURE.GET', 'wide:a', 'AT', hour * HOUR]);
+  const value = 'x'.repeat(1000);
+  await run(
+    client,
+    range(200).map((hour) => addOf('wide:a', { ts: hour * HOUR, x: value })),
+  );
+  await run(
+    client,
+    keysOf('flood', 200).flatMap((key) => [['SET', key, value.repeat(8)], first]),
+  );
+  const replies = await client.pipeline([['MULTI'], first, second, ['EXEC']]);
+  t.same(
+    replies.at(-1),
+    ['{"n":8}', '{"n":8}'],
+    'a transaction reads two times of an entity that is on disk',
+  );
 });
 
 await t.test(

@@ -3,9 +3,11 @@ import fc from 'fast-check';
 import t from 'tap';
 import { Span } from '../../src/bytes/span.js';
 import { readTables } from '../../src/features/module/tables.js';
+import { AddQueues } from '../../src/features/windows/add-queues.js';
 import { Head } from '../../src/features/windows/head.js';
 import { DamagedTiles } from '../../src/features/windows/packing.js';
 import { Tile } from '../../src/features/windows/tile.js';
+import type { WindowTable } from '../../src/features/windows/window-table.js';
 import { range } from '../policy/setup.js';
 import { assertClose, bruteForce } from './setup.js';
 
@@ -41,6 +43,26 @@ t.test('merged states answer as one would', async (t) => {
     }
   });
   t.doesNotThrow(() => fc.assert(property, { seed: 1, numRuns: 100 }));
+});
+
+t.test('a number that was kept as text counts in a sum', async (t) => {
+  const state = merged('summary', ['1.50', 2, '007', 'none', '1e200'], 3);
+  t.same([state.answer({ op: 'sum' }), state.answer({ op: 'first' })], [10.5, '1.50']);
+});
+
+t.test('events that queue across a reload are folded by their own table', async (t) => {
+  const queues = new AddQueues();
+  const [before, after] = [{ name: 'before' }, { name: 'after' }];
+  const folds: string[] = [];
+  const event = { timeMs: 0, values: new Map(), landing: null };
+  await Promise.all(
+    [before, before, after, after].map((table) =>
+      queues.add(table as WindowTable, 'key', event, async ({ length }) =>
+        folds.push(`${table.name} ${length}`),
+      ),
+    ),
+  );
+  t.same(folds, ['before 1', 'before 1', 'after 2']);
 });
 
 t.test('a small variance of large numbers survives', async (t) => {

@@ -125,10 +125,8 @@ function batchReply({ landing }: { landing?: Landing }): Tree {
 
 async function batchInPool(call: Call, { gate }: Pool): Promise<Answer> {
   const { windows } = call.host.features;
-  const { reading } = call.session;
   const steps = batchSteps(call);
   const change = await gate.during(() => windows.changeInPool(steps));
-  reading.forget();
   return answering(batchReply(change));
 }
 

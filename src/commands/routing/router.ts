@@ -152,6 +152,7 @@ export class Router implements Executor {
       execute(call);
       return Outcome.Replied;
     }
+    if (command.isWrite) session.reading.forget();
     const work = run === null ? this.runAfter(call) : run(call, this.pool);
     if (run !== null) call.host.traffic.commands++;
     session.unfinished = new LateReply(call, this.pool, null).follow(work);

@@ -1,9 +1,15 @@
 import type { WindowEvent } from './event.js';
+import type { WindowTable } from './window-table.js';
 
 const MAX_EVENTS_PER_FOLD = 512;
 
+type Fold = (events: WindowEvent[]) => Promise<unknown>;
+
 interface Waiting {
   readonly event: WindowEvent;
+  /** The table as it was declared when the event came. A busy entity's queue outlasts a reload. */
+  readonly table: WindowTable;
+  readonly fold: Fold;
   readonly settle: (outcome: Promise<unknown>) => void;
 }
 
@@ -14,31 +20,26 @@ interface Waiting {
 export class AddQueues {
   private readonly byKey = new Map<string, Waiting[]>();
 
-  async add(
-    key: string,
-    event: WindowEvent,
-    fold: (events: WindowEvent[]) => Promise<unknown>,
-  ): Promise<void> {
+  async add(table: WindowTable, key: string, event: WindowEvent, fold: Fold): Promise<void> {
     const queue = this.byKey.get(key);
     await new Promise((settle) => {
-      if (queue === undefined) void this.drain(key, [{ event, settle }], fold);
-      else queue.push({ event, settle });
+      if (queue === undefined) void this.drain(key, [{ event, table, fold, settle }]);
+      else queue.push({ event, table, fold, settle });
     });
   }
 
-  private async drain(
-    key: string,
-    queue: Waiting[],
-    fold: (events: WindowEvent[]) => Promise<unknown>,
-  ): Promise<void> {
+  private async drain(key: string, queue: Waiting[]): Promise<void> {
     this.byKey.set(key, queue);
     while (queue.length > 0) {
-      const generation = queue[0].event.landing?.generation;
+      const [first] = queue;
       const end = queue.findIndex(
-        ({ event }, index) => index === MAX_EVENTS_PER_FOLD || event.landing?.generation !== generation,
+        ({ event, table }, index) =>
+          index === MAX_EVENTS_PER_FOLD ||
+          table !== first.table ||
+          event.landing?.generation !== first.event.landing?.generation,
       );
       const taken = queue.splice(0, end === -1 ? queue.length : end);
-      const outcome = fold(taken.map(({ event }) => event));
+      const outcome = first.fold(taken.map(({ event }) => event));
       for (const { settle } of taken) settle(outcome);
       await outcome.catch(() => undefined);
     }

@@ -1,14 +1,11 @@
 import { tableError } from '../result.js';
 import type { Landing } from './batches.js';
-import type { Value } from './states/state.js';
+import { MAX_MAGNITUDE, numberOf, type Value } from './states/state.js';
 import type { WindowTable } from './window-table.js';
 
 /** The end of the year 9999, which also catches a time in microseconds. */
 export const MAX_TIME_MS = 253_402_300_800_000;
 export const MAX_VALUE_BYTES = 1024;
-/** The square of a larger number might not fit a double. */
-const MAX_MAGNITUDE = 1e100;
-const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 
 export interface WindowEvent {
   readonly timeMs: number;
@@ -24,7 +21,7 @@ export function valueOf(table: WindowTable, key: string, field: string, text: st
     throw tableError(table.name, key, `the field '${field}'`, why);
   };
   if (text.length > MAX_VALUE_BYTES) refuse(`is longer than ${MAX_VALUE_BYTES} bytes`);
-  const number = DECIMAL.test(text) ? Number(text) : NaN;
+  const number = numberOf(text);
   const fits = Math.abs(number) <= MAX_MAGNITUDE;
   if (!table.spec.numericFields.includes(field)) return fits && String(number) === text ? number : text;
   return fits ? number : refuse(Number.isNaN(number) ? 'is not a number' : `is larger than ${MAX_MAGNITUDE}`);

@@ -71,7 +71,10 @@ function plansFor(table: WindowTable, { now, atMs, cached }: Query, batch: Batch
   const to =
     atMs !== null ? present : Math.max(present, ...series.map(({ newestMs }) => table.tileOf(newestMs))) + 1;
   const keptFrom = Math.max(...series.map((each) => each.keptFrom));
-  const isCurrent = cached?.generation === batch.generation && (head === null || head.id === cached.id);
+  // A key goes back to an earlier revision when a copy or a backup takes its place.
+  const isCurrent =
+    cached?.generation === batch.generation &&
+    (head === null || (head.id === cached.id && head.revision >= cached.revision));
   const cores = isCurrent ? cached.cores : NO_CORES;
   const unchangedTo = Math.min(
     isCurrent && head !== null ? head.unchangedBefore(cached.revision) : Infinity,

@@ -33,8 +33,14 @@ export class Windows {
     this.inPool = pool && new PoolKeeper(pool.topology, engine.tiers.settings);
   }
 
-  /** An entity's windows as a JSON object: as they are now, or were at a time. */
-  find(reading: Reading, table: WindowTable, key: string, atMs: number | null): Outcome | typeof WAITING {
+  /** An entity's windows as a JSON object: as they are now, or were at a time. `needsAll` is for a transaction. */
+  find(
+    reading: Reading,
+    table: WindowTable,
+    key: string,
+    atMs: number | null,
+    needsAll: boolean,
+  ): Outcome | typeof WAITING {
     const { pool, inPool, engine } = this;
     const name = `windows ${atMs ?? 'now'} ${key}`;
     const earlier = pool === null ? undefined : reading.recall(name);
@@ -43,7 +49,7 @@ export class Windows {
     const query = { now: engine.keyspace.now, atMs, cached };
     const steps = table.explaining(key, read(table, key, query));
     if (pool === null || inPool === null) {
-      const readout = this.here.run(reading.claim, steps, reading.needsInputs);
+      const readout = this.here.run(reading.claim, steps, needsAll);
       // A look ahead is only there to fetch, and the read is made again in its turn.
       return readout === WAITING
         ? readout
@@ -84,7 +90,7 @@ export class Windows {
   }
 
   addInPool(table: WindowTable, key: string, event: WindowEvent): Promise<void> {
-    return this.queues.add(key, event, (events) =>
+    return this.queues.add(table, key, event, (events) =>
       this.changeInPool(() => table.explaining(key, fold(table, key, events, Date.now()))),
     );
   }

@@ -4,6 +4,15 @@ import type { WindowSpec } from '../spec.js';
 /** A field's value in one event: a number, or text with one character for each byte. */
 export type Value = number | string;
 
+/** The square of a larger number might not fit a double. */
+export const MAX_MAGNITUDE = 1e100;
+const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
+
+/** NaN for text that spells no number. */
+export function numberOf(value: Value): number {
+  return typeof value === 'number' || DECIMAL.test(value) ? Number(value) : NaN;
+}
+
 /** What is kept of one field over some events. The order in which they are added and merged makes no difference. */
 export interface State {
   add(value: Value, timeMs: number): void;

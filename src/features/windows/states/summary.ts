@@ -5,9 +5,9 @@
  */
 import type { Packer, Unpacker } from '../packing.js';
 import type { WindowSpec } from '../spec.js';
-import type { State, Value } from './state.js';
+import { MAX_MAGNITUDE, numberOf, type State, type Value } from './state.js';
 
-/** All the exact operations on one field. Those on numbers pass over values that are text. */
+/** All the exact operations on one field. Those on numbers pass over text that spells none. */
 export class Summary implements State {
   private count = 0;
   private first: Value = 0;
@@ -25,7 +25,9 @@ export class Summary implements State {
     this.count++;
     this.offerFirst(value, timeMs);
     this.offerLast(value, timeMs);
-    if (typeof value === 'number') this.addNumbers(1, value, value, value, 0);
+    // 1.50 is kept as text until a window needs a number, and a window that is added later must count it.
+    const number = numberOf(value);
+    if (Math.abs(number) <= MAX_MAGNITUDE) this.addNumbers(1, number, number, number, 0);
   }
 
   merge(packed: Unpacker): void {
