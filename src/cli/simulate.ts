@@ -1,7 +1,7 @@
 import { accessSync, constants, statSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { getSystemErrorMap } from 'node:util';
-import { harmless } from '../simulator/report/format.js';
+import { harmless } from '../input/shown.js';
 import { toHtml } from '../simulator/report/html.js';
 import { toText } from '../simulator/report/text.js';
 import { traceReport } from '../simulator/report/trace-report.js';

@@ -5,8 +5,8 @@ import { FORMATS, type ImportOptions } from '../../import/options.js';
 import { DECIMAL_MARKS } from '../../import/values/numbers.js';
 import { type TimeFormat, timeFormatOf } from '../../import/values/time-format.js';
 import { Times } from '../../import/values/times.js';
+import { harmless } from '../../input/shown.js';
 import { STANDARD_INPUT } from '../../input/source.js';
-import { harmless } from '../../simulator/report/format.js';
 import { DEFAULT_URL } from '../remote.js';
 
 export const USAGE = `Usage: warmfront import [FILE] --table TABLE --key COLUMN [--time COLUMN] [flags]

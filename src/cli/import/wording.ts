@@ -2,10 +2,10 @@ import { BadRowError } from '../../import/bad-rows.js';
 import type { Importer } from '../../import/importer.js';
 import { RowError } from '../../import/row.js';
 import { faultOf } from '../../input/input-error.js';
-import { printable, shown } from '../../input/shown.js';
+import { harmless, printable, shown } from '../../input/shown.js';
 import { STANDARD_INPUT } from '../../input/source.js';
 import { BackendError } from '../../pool/backend/backend-error.js';
-import { formatCount, formatPercent, formatQuantity, harmless } from '../../simulator/report/format.js';
+import { formatCount, formatPercent, formatQuantity } from '../../simulator/report/format.js';
 import { causeOf } from '../../store/errors.js';
 
 const BAR_WIDTH = 24;

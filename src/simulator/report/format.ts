@@ -37,11 +37,3 @@ export function formatCapacity({ unit, amount }: Capacity): string {
   if (unit === 'bytes') return `maxmemory ${formatSize(amount)}`;
   return formatQuantity(amount, 'entry', 'entries');
 }
-
-/** A user's text, with nothing that a terminal would obey or that reorders what follows. */
-export function harmless(text: string): string {
-  return text.replace(
-    /[\p{C}\p{Zl}\p{Zp}]/gu,
-    (character) => `\\u{${character.codePointAt(0)?.toString(16) ?? ''}}`,
-  );
-}

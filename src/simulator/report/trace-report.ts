@@ -1,4 +1,5 @@
 import { basename } from 'node:path';
+import { harmless } from '../../input/shown.js';
 import { STANDARD_INPUT } from '../../input/source.js';
 import type { TraceStudy } from '../trace-study.js';
 import { GREATEST, LEAST } from '../traces/sizes.js';
@@ -10,7 +11,6 @@ import {
   formatPercent,
   formatQuantity,
   formatSize,
-  harmless,
 } from './format.js';
 import { type Fact, latencyFact, type Report, type Section, settingsText } from './report.js';
 
