@@ -9,6 +9,10 @@ import { isMissing, isPlainNumber } from './values/numbers.js';
 
 /** Rows of JSON may bring new names without end. Past this many, a column is judged anew in each row. */
 const MAX_REMEMBERED_COLUMNS = 10_000;
+/** What a spreadsheet makes of a long id, such as 1.23457E+18. Many ids become the same. */
+const ROUNDED_ID = /^\d(?:[.,]\d+)?E\+\d\d$/i;
+/** How pandas writes 7 in a column with gaps, and how 007 is shielded from a spreadsheet. */
+const DRESSED_ID = /^(?:\d+\.0|=".*")$/;
 
 /** Turns rows into commands. */
 export interface Encoder {
@@ -63,6 +67,17 @@ export class Columns {
         names[index],
         id,
         `stands for no key; fill it in, or give --text ${shown(names[index])} if it is one`,
+      );
+    if (ROUNDED_ID.test(id) && !this.isText(names[index]))
+      throw valueError(
+        names[index],
+        id,
+        `looks like an id that was rounded; export the column as text, or give --text ${shown(names[index])} if it is whole`,
+      );
+    if (this.notes.isNew('dressed') && DRESSED_ID.test(id))
+      this.notes.add(
+        'dressed',
+        `Keys such as ${shown(id)} were kept as they are written; readers must spell them so.`,
       );
     return this.prefix + id;
   }

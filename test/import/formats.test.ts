@@ -161,3 +161,9 @@ t.test('agrees with csv-parse and JSON.parse, wherever the chunks end', async (t
     t.strictSame([lines.map(cellsOf), lines.at(-1).line], [expected, 60]);
   }
 });
+
+t.test('joined files are read only while their columns keep their order', async (t) => {
+  t.same((await hashes('id,a\n1,2\nID,A\n3,4')).lines, ['HSET u:1 a 2', 'HSET u:3 a 4']);
+  t.match(await hashes('id,a\n1,2\na,id\n4,3', '--dry-run'), { error: /line 3: .* in another order/ });
+  t.equal((await hashes('0,1\n1,0\n0,1', '--key', '0')).lines.length, 2);
+});

@@ -2,9 +2,10 @@ import { lineEnd, readRecord } from '../../input/csv.js';
 import { InputError } from '../../input/input-error.js';
 import { shown } from '../../input/shown.js';
 import { UTF8_MARK } from '../../input/source.js';
-import { trimmed } from '../names.js';
+import { isSameName, trimmed } from '../names.js';
 import type { Notes } from '../notes.js';
 import { brokenRow, REASON_MARK, type Row, RowError } from '../row.js';
+import { isInteger } from '../values/numbers.js';
 import { type Encoding, NOT_ASCII } from './encoding.js';
 import type { Header } from './header.js';
 import { countLineEnds, nextLine, type Scanner } from './scan.js';
@@ -17,6 +18,7 @@ export class CsvScanner implements Scanner {
   readonly names: string[];
   line: number;
   private readonly delimiter: string;
+  private readonly lowerNames: Set<string>;
 
   constructor(
     headerText: string,
@@ -32,6 +34,10 @@ export class CsvScanner implements Scanner {
       throw error instanceof RowError ? new InputError(`line ${line}: ${error.message}`) : error;
     }
     while (this.names.at(-1) === '') this.names.pop();
+    // A header of numbers, as pandas writes by default, cannot be told from a row.
+    this.lowerNames = new Set(
+      this.names.every(isInteger) ? [] : this.names.map((name) => name.toLowerCase()),
+    );
     if (title !== null)
       notes.add(
         'title',
@@ -65,15 +71,26 @@ export class CsvScanner implements Scanner {
     try {
       const cells =
         fields === null || (!isAscii && NOT_ASCII.test(text)) ? this.fieldsOf(text, line) : fields;
+      if (this.isHeader(cells)) return null;
       if (cells.length !== names.length) this.checkCount(cells, text);
-      if (!names.every((name, index) => cells[index] === name))
-        return { names, cells, line, ordinal: 0, text, fault: null };
-      this.notes.add('header', `The header stands again on line ${line}; such lines were passed over.`);
-      return null;
+      return { names, cells, line, ordinal: 0, text, fault: null };
     } catch (error) {
       if (error instanceof RowError) return brokenRow(line, 0, text, error.message);
       throw error;
     }
+  }
+
+  /** Files that were joined have a header each. Under one in another order, every row would be misread. */
+  private isHeader(cells: string[]): boolean {
+    const { names, lowerNames, line } = this;
+    if (!cells.every((cell) => cell === '' || lowerNames.has(cell.toLowerCase()))) return false;
+    if (!names.every((name) => cells.some((cell) => isSameName(cell, name)))) return false;
+    if (!names.every((name, index) => isSameName(cells.at(index) ?? '', name)))
+      throw new InputError(
+        `line ${line}: the header stands again with its columns in another order; import each part by itself`,
+      );
+    this.notes.add('header', `The header stands again on line ${line}; such lines were passed over.`);
+    return true;
   }
 
   private fieldsOf(text: string, line: number): string[] {

@@ -28,6 +28,8 @@ const POWERS = Object.values(EPOCH_UNITS);
 /** Reads the times of one column, as milliseconds since 1970. */
 export class Times {
   private order: DateOrder | null;
+  /** Hours such as 2024013112 are also epoch seconds, of 2034. */
+  private readonly mayBeHours: boolean;
   private lastText: string | null = null;
   private lastResult: number | string = 0;
 
@@ -36,6 +38,8 @@ export class Times {
     private readonly format: TimeFormat | undefined,
     sample: readonly string[] = [],
   ) {
+    this.mayBeHours =
+      sample.some(isCompactHour) && sample.every((text) => !isInteger(text) || isCompactHour(text));
     const orders = new Set(sample.flatMap((text) => orderShownBy(YEAR_LAST.exec(text)?.groups) ?? []));
     this.order = typeof format?.rule === 'string' ? format.rule : orders.size === 1 ? [...orders][0] : null;
   }
@@ -54,6 +58,8 @@ export class Times {
   private parse(text: string): number | string {
     const { format } = this;
     if (typeof format?.rule === 'function') return format.rule(text) ?? 'does not fit --time-format';
+    if (this.mayBeHours && isCompactHour(text))
+      return "is ambiguous; give --time-format seconds or '%Y%m%d%H'";
     if (isInteger(text) || isPlainNumber(text)) return ofNumber(text);
     const spelled = partsOf(text);
     if (spelled !== undefined) return timeOfParts(spelled) ?? 'is not a time that the calendar has';
@@ -83,6 +89,11 @@ function partsOf(text: string): TimeParts | undefined {
     if (match !== null) return match.groups;
   }
   return undefined;
+}
+
+function isCompactHour(text: string): boolean {
+  const parts = text.length === 10 && isInteger(text) ? partsOf(`${text}00`) : undefined;
+  return parts !== undefined && timeOfParts(parts) !== null;
 }
 
 function orderShownBy(parts: TimeParts | undefined): DateOrder | null {
