@@ -7,11 +7,13 @@ import { Columns, type Encoder } from './columns.js';
 import { EventEncoder } from './events.js';
 import { openRows } from './formats/open.js';
 import { HashEncoder } from './hashes.js';
+import { Impatient, PIPE_PATIENCE_MS } from './impatient.js';
 import { Notes } from './notes.js';
 import type { ImportOptions } from './options.js';
 import { placeOf, type Row, RowError, type Rows } from './row.js';
 import { Sample } from './sample.js';
 import { Sender } from './sender.js';
+import { Stretch } from './stretch.js';
 import { ask, describeTable } from './table.js';
 
 const SHOWN_COMMANDS = 3;
@@ -34,6 +36,9 @@ export class Importer {
   private source: Source | null = null;
   private rows: Rows | null = null;
   private badRows: BadRowsFile | null = null;
+  /** Null for hashes, whose order matters. */
+  private stretch: Stretch | null = null;
+  private patienceMs = Infinity;
   private stop: Error | null = null;
   private checked = 0;
 
@@ -59,7 +64,7 @@ export class Importer {
     return this.rows?.shareRead() ?? null;
   }
 
-  /** Ends `run` once the rows that were sent are answered, so that the counts are exact. */
+  /** Ends `run` once the rows that were read are answered, so that what went in is the start of the file. */
   interrupt(): void {
     this.stop ??= new Error('interrupted');
     this.source?.close();
@@ -70,12 +75,13 @@ export class Importer {
     let encoder: Encoder | null = null;
     let failure: Error | null = null;
     try {
-      let batches: AsyncIterable<Row[]>;
+      let batches: AsyncGenerator<Row[], void>;
       [encoder, batches] = await this.prepare();
-      await this.sendAll(encoder, batches);
+      await this.sendAll(encoder, new Impatient(batches));
     } catch (error) {
       failure = error as Error;
     }
+    await this.sendStretch();
     await this.sender.drain();
     this.source?.close();
     await this.rows?.close?.();
@@ -90,14 +96,17 @@ export class Importer {
     this.batch = 'committed';
   }
 
-  private async prepare(): Promise<[Encoder, AsyncIterable<Row[]>]> {
+  private async prepare(): Promise<[Encoder, AsyncGenerator<Row[], void>]> {
     const { link, options, notes } = this;
     const table = await describeTable(link, options.table);
     if (this.stop !== null) throw this.stop;
     checkTable(table, options, notes);
     const source = (this.source = new Source(options.path));
-    const rows = (this.rows = await openRows(source, options, notes));
-    const [sample, batches] = await Sample.take(rows);
+    // Only readers of a stream gain by a row that goes in early.
+    const isStream = table.kind === 'window' && options.batchEndMs === undefined && !options.isDryRun;
+    if (isStream && source.totalBytes === null) this.patienceMs = PIPE_PATIENCE_MS;
+    const rows = (this.rows = await openRows(source, options, notes, this.patienceMs));
+    const [sample, batches] = await Sample.take(rows, notes, this.patienceMs);
     await checkColumns(source, rows, sample, table, options);
     const columns = new Columns(options, sample, notes, rows.delimiter, table.prefix);
     const time = table.kind === 'window' ? options.time : undefined;
@@ -108,6 +117,7 @@ export class Importer {
     this.isEvents = time !== undefined;
     if (options.badRowsPath !== undefined)
       this.badRows = new BadRowsFile(options.badRowsPath, options.path, rows);
+    if (this.isEvents) this.stretch = new Stretch(rows.names ?? [], this.badRows !== null);
     if (encoder instanceof EventEncoder && options.batchEndMs !== undefined && !options.isDryRun) {
       encoder.token = await ask(link, ['FEATURE.BATCH', options.table, 'BEGIN', options.batchEndMs]);
       this.batch = 'begun';
@@ -115,16 +125,30 @@ export class Importer {
     return [encoder, batches];
   }
 
-  private async sendAll(encoder: Encoder, batches: AsyncIterable<Row[]>): Promise<void> {
-    const { sender } = this;
-    for await (const batch of batches) {
-      for (const row of batch) {
+  private async sendAll(encoder: Encoder, batches: Impatient<Row[]>): Promise<void> {
+    const { sender, stretch } = this;
+    const isStopped = (): boolean => this.stop !== null || sender.failure !== null;
+    while (!isStopped()) {
+      const next = await batches.next((stretch?.startedAtMs ?? Infinity) + this.patienceMs);
+      if (next === null) await this.sendStretch();
+      else if (next.done) return;
+      for (const row of next?.value ?? []) {
+        if (stretch?.isFull) await this.sendStretch();
         if (sender.isFull) await sender.pause();
-        if (this.stop !== null || sender.failure !== null) return;
+        if (isStopped()) return;
         this.take(encoder, row);
       }
       await sender.pause();
-      if (this.stop !== null || sender.failure !== null) return;
+    }
+  }
+
+  /** Goes on after a stop, since the rows ahead of a bad one must go in. */
+  private async sendStretch(): Promise<void> {
+    const { sender } = this;
+    for (const [row, words] of this.stretch?.release() ?? []) {
+      if (sender.isFull) await sender.pause();
+      if (sender.failure !== null) return;
+      if (!(this.stop instanceof BadRowError) || this.stop.isAfter(row)) sender.send(row, words);
     }
   }
 
@@ -140,8 +164,10 @@ export class Importer {
       return;
     }
     if (words === null) this.skipped++;
-    else if (!this.options.isDryRun) this.sender.send(row, words);
-    else if (this.checked++ < SHOWN_COMMANDS) this.commands.push(words);
+    else if (this.options.isDryRun) {
+      if (this.checked++ < SHOWN_COMMANDS) this.commands.push(words);
+    } else if (this.stretch === null) this.sender.send(row, words);
+    else this.stretch.add(row, words);
   }
 
   private reject(row: Row, fault: string): void {

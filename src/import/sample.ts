@@ -1,4 +1,6 @@
+import { Impatient } from './impatient.js';
 import { isSameName } from './names.js';
+import type { Notes } from './notes.js';
 import type { Row, Rows } from './row.js';
 
 /** What a column holds is judged by this many rows, or fewer if they are long. */
@@ -11,14 +13,28 @@ export class Sample {
   readonly names: readonly string[];
   private readonly valuesByName = new Map<string, string[]>();
 
-  /** Also returns all the file's batches, these included. */
-  static async take(rows: Rows): Promise<[sample: Sample, batches: AsyncGenerator<Row[], void>]> {
+  /** Also returns all the file's batches, these included. The first row waits for the others up to `patienceMs`. */
+  static async take(
+    rows: Rows,
+    notes: Notes,
+    patienceMs: number,
+  ): Promise<[sample: Sample, batches: AsyncGenerator<Row[], void>]> {
+    const input = new Impatient(rows.batches);
+    let deadlineMs = Infinity;
     const taken: Row[][] = [];
     let [count, bytes, isWhole] = [0, 0, false];
     let failure: Error | null = null;
     try {
       while (count < SAMPLE_ROWS && bytes < MAX_SAMPLE_BYTES && !isWhole) {
-        const next = await rows.batches.next();
+        const next = await input.next(deadlineMs);
+        if (next === null) {
+          notes.add(
+            'slow',
+            `The rows came slowly, so the columns were judged by the first ${count} of them.`,
+          );
+          break;
+        }
+        deadlineMs = Math.min(deadlineMs, performance.now() + patienceMs);
         isWhole = next.done === true;
         if (next.done) break;
         taken.push(next.value);
@@ -33,7 +49,7 @@ export class Sample {
     async function* batches(): AsyncGenerator<Row[], void> {
       yield* taken.splice(0);
       if (failure !== null) throw failure;
-      yield* rows.batches;
+      yield* input.rest();
     }
     return [
       new Sample(taken.flat().slice(0, SAMPLE_ROWS), rows.names, isWhole && count <= SAMPLE_ROWS),

@@ -29,6 +29,8 @@ export class Sender implements ReplyListener {
   private answered = 0;
   private bytesInFlight = 0;
   private expiriesInFlight = 0;
+  /** Whether a row of the present run of one key went in. */
+  private owesExpiry = false;
   private waiter: { readonly isOver: () => boolean; readonly wake: () => void } | null = null;
   private readonly expiryListener: ReplyListener = {
     replied: (reply) => {
@@ -81,16 +83,19 @@ export class Sender implements ReplyListener {
     } else {
       this.accepted++;
       // Not until now, since a key that refuses the row holds something else, which must not expire.
-      if (this.ttlMs !== undefined) {
-        this.link.send(['PEXPIRE', key, this.ttlMs], this.expiryListener);
-        this.expiriesInFlight++;
-      }
+      this.owesExpiry = true;
+    }
+    if (this.ttlMs !== undefined && this.owesExpiry && this.sent.at(this.answered)?.key !== key) {
+      this.link.send(['PEXPIRE', key, this.ttlMs], this.expiryListener);
+      this.expiriesInFlight++;
+      this.owesExpiry = false;
     }
     this.notify();
   }
 
   failed(error: BackendError): void {
     this.next();
+    this.owesExpiry = false;
     if (error.mayHaveRun) this.unanswered++;
     this.failure ??= error;
     this.notify();

@@ -1,8 +1,16 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { execFileSync } from 'node:child_process';
+import { createWriteStream, existsSync, readFileSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
 import { readFlags } from '../../src/cli/import/flags.js';
 import { progressLine } from '../../src/cli/import/wording.js';
+import { openRows } from '../../src/import/formats/open.js';
+import { Notes } from '../../src/import/notes.js';
+import { brokenRow } from '../../src/import/row.js';
+import { Sample, SAMPLE_ROWS } from '../../src/import/sample.js';
 import { MAX_ROWS_IN_FLIGHT } from '../../src/import/sender.js';
+import { Stretch } from '../../src/import/stretch.js';
+import type { Source } from '../../src/input/source.js';
 import { EVENTS, events, HASHES, hashes, newPath, record } from './setup.js';
 
 const FLIGHTS = 'id,at,delay,dest\na,2013-01-01 00:30,1,X\nb,2013-01-01 01:00,2,Y\nc,2013-01-01 00:00,3,Z\n';
@@ -70,8 +78,8 @@ t.test('a stop says how many rows went in', async (t) => {
   t.match(cut.error, /closed the connection\n1 row went in, and up to 2 more may have/);
 
   let running;
-  const interrupt = (words) => void (words[1] === 'p:5' && running.interrupt());
-  const stopped = await record(MANY, EVENTS, interrupt, (importer) => (running = importer));
+  const interrupt = (words) => void (words[1] === 'u:5' && running.interrupt());
+  const stopped = await record(MANY, HASHES, interrupt, (importer) => (running = importer));
   t.match(stopped.error, /^interrupted\n/);
   t.equal(stopped.importer.imported, stopped.commands.length);
   t.ok(stopped.commands.length < 12_000);
@@ -124,4 +132,89 @@ t.test('flags are checked', async (t) => {
   for (const flag of ['ttl', 'batch-end', 'time-format', 'decimal', 'encoding', 'delimiter', 'format'])
     t.throws(() => readFlags([...HASHES, `--${flag}`, 'odd']), new RegExp(`^--${flag} takes .*; not 'odd'`));
   t.throws(() => readFlags(['--table', 'u']), /--key/);
+});
+
+t.test('a rounded id and an hour that looks like epoch seconds need a flag', async (t) => {
+  t.match((await hashes('id,n\n1.23457E+18,1')).error, /line 2, column 'id': .* rounded.* --text 'id'/);
+  t.same((await hashes('id,n\n1.2E+18,1', '--text', 'id')).lines, ['HSET u:1.2E+18 n 1']);
+  t.match((await hashes('id,n\n7.0,1')).notes, /Keys such as '7.0' were kept/);
+  const hours = 'id,at,delay,dest\na,2013010105,,\n';
+  t.match((await events(hours)).error, /line 2, column 'at': .* seconds or '%Y%m%d%H'/);
+  t.same((await events(hours, '--time-format', '%Y%m%d%H')).lines, ['FEATURE.ADD p:a 1357016400000']);
+  t.equal((await events(`${hours}a,2013019999,,`)).error, null);
+});
+
+const HEADER = 'id,at,delay,dest\n';
+const fileWith = (ids) => HEADER + Array.from(ids, (id, at) => `${String(id)},1357000000,${at},é\n`).join('');
+const brief = ({ commands }) => commands.map(([name, key, , , delay]) => `${key} ${delay ?? name}`);
+
+t.test('events go by key, with one lifetime for each group, and hashes keep their order', async (t) => {
+  const sent = await events(fileWith('abab'), '--ttl', '1h');
+  t.same(brief(sent), ['p:a 0', 'p:a 2', 'p:b 1', 'p:b 3', 'p:a PEXPIRE', 'p:b PEXPIRE']);
+  t.equal(sent.lines[0], 'FEATURE.ADD p:a 1357000000000 delay 0 dest é');
+  t.same((await hashes('id,n\na,1\nb,2\na,3')).lines, ['HSET u:a n 1', 'HSET u:b n 2', 'HSET u:a n 3']);
+});
+
+t.test('a refusal names its own line, and the rows ahead of it go in', async (t) => {
+  const content = fileWith(`abca${'a'.repeat(MAX_ROWS_IN_FLIGHT)}bd`);
+  const stopped = await record(content, EVENTS, (words) => (words[4] === '3' ? '-ERR no' : undefined));
+  t.match(stopped.error, /line 5: the server refused it/);
+  t.same(brief(stopped).slice(-2), ['p:b 1', 'p:c 2']);
+  t.equal(stopped.importer.imported, stopped.commands.length - 1);
+
+  const path = newPath();
+  const flags = [...EVENTS, '--bad-rows', path, '--ttl', '1h'];
+  const kept = await record(fileWith('aba'), flags, (words) => (words[4] === '2' ? '-ERR no' : undefined));
+  t.match(readFileSync(path, 'utf8'), /line 4: the server refused it: ERR no\na,1357000000,2,é\n$/);
+  t.same(brief(kept).slice(3), ['p:a PEXPIRE', 'p:b PEXPIRE']);
+});
+
+t.test('a stretch fills up, takes an event of any size, and can be used again', async (t) => {
+  const stretch = new Stretch([], false, 1000);
+  for (const value of ['x'.repeat(800), '\n"\xff'.repeat(2000)]) {
+    stretch.add(brokenRow(1, 0, '', ''), ['ADD', 'a', '1']);
+    t.notOk(stretch.isFull);
+    stretch.add(brokenRow(2, 0, '', ''), ['ADD', 'b', value]);
+    t.ok(stretch.isFull);
+    t.same(
+      Array.from(stretch.release(), ([row, words]) => [row.line, words[2]]),
+      [
+        [1, '1'],
+        [2, value],
+      ],
+    );
+  }
+});
+
+t.test('events go in while their pipe is still open', async (t) => {
+  const path = newPath();
+  execFileSync('mkfifo', [path]);
+  const pipe = createWriteStream(path);
+  pipe.write(fileWith('a'.repeat(SAMPLE_ROWS)));
+  const { importer } = await record({ path }, EVENTS, (words) => {
+    if (words[4] === String(SAMPLE_ROWS - 1)) pipe.end('b,1357000000,1,X');
+    return undefined;
+  });
+  t.equal(importer.imported, SAMPLE_ROWS + 1);
+});
+
+t.test('the first rows of a slow pipe do not wait for a full sample', async (t) => {
+  const [notes, rest] = [new Notes(), new EventTarget()];
+  async function* chunks() {
+    yield Buffer.from('Report by id\nid,a');
+    await sleep(10);
+    yield Buffer.from('t\na,1\nb,');
+    await new Promise((resolve) => {
+      rest.addEventListener('go', resolve);
+    });
+    yield Buffer.from('2\n');
+  }
+  const rows = await openRows({ chunks } as Source, readFlags(EVENTS), notes, 2);
+  const [sample, batches] = await Sample.take(rows, notes, 2);
+  t.same(sample.valuesOf('at'), ['1']);
+  t.match(notes.all().join(), /judged by the first 1 /);
+  rest.dispatchEvent(new Event('go'));
+  const cells: unknown[] = [];
+  for await (const batch of batches) cells.push(...batch.map((row) => row.cells.join()));
+  t.same(cells, ['a,1', 'b,2']);
 });

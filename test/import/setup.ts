@@ -49,7 +49,7 @@ const WINDOW_TABLE = {
 
 /**
  * Imports into a server that only records. `plane` is its one window table. `answer` may give the text of a reply,
- * or null to hang up.
+ * or null to hang up. `content` may be `{ path }`.
  */
 export async function record(
   content,
@@ -80,7 +80,7 @@ export async function record(
   await once(server, 'listening');
   const url = `redis://127.0.0.1:${(server.address() as AddressInfo).port}`;
   try {
-    const result = await importAt(url, [fileOf(content), ...flags], started);
+    const result = await importAt(url, [content.path ?? fileOf(content), ...flags], started);
     return { ...result, commands, lines: commands.map((words) => words.join(' ')) };
   } finally {
     server.close();

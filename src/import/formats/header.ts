@@ -18,12 +18,12 @@ export interface Header {
   readonly end: number;
   /** The first text above it, other than Excel's `sep=;`. */
   readonly title: string | null;
+  /** Whether it has two names or more, and is no narrower than the row below. */
+  readonly fits: boolean;
 }
 
 interface Candidate extends Header {
   readonly names: string[];
-  /** Whether it has two names or more, and is no narrower than the row below. */
-  readonly fits: boolean;
 }
 
 /** The header is the row that names the key's column. Finding it settles the delimiter too. */

@@ -1,5 +1,6 @@
 import { InputError } from '../../input/input-error.js';
-import { type Chunks, type Source, UTF8_MARK } from '../../input/source.js';
+import { type Source, UTF8_MARK } from '../../input/source.js';
+import { Impatient } from '../impatient.js';
 import type { Notes } from '../notes.js';
 import type { ImportOptions } from '../options.js';
 import { REASON_MARK, type Rows } from '../row.js';
@@ -17,13 +18,19 @@ const JSON_START = new RegExp(`^(?:${REASON_MARK}|\\s*(?:\\[\\s*[{\\]]|\\{\\s*["
 const FENCE_OR_COMMENT = /^(?:```|\/\/).*[\r\n]+/;
 const OLD_EXCEL_MARK = '\xd0\xcf\x11\xe0';
 
-/** Tells the format by the content, and reads as far as the first row. */
-export async function openRows(source: Source, options: ImportOptions, notes: Notes): Promise<Rows> {
+/** Tells the format by the content, and reads as far as the first row, which waits for others up to `patienceMs`. */
+export async function openRows(
+  source: Source,
+  options: ImportOptions,
+  notes: Notes,
+  patienceMs = Infinity,
+): Promise<Rows> {
   const isNamedUtf8 = options.encoding === 'utf-8';
-  const chunks = source.chunks(isNamedUtf8 ? undefined : options.encoding);
-  const start = await readHead(chunks);
+  const input = new Impatient(source.chunks(isNamedUtf8 ? undefined : options.encoding));
+  const start = await readHead(input, options, patienceMs);
+  const chunks = input.rest();
   const isMarked = start.startsWith(UTF8_MARK);
-  const head = isMarked ? start.slice(UTF8_MARK.length) : start;
+  const head = unmarked(start);
   const format = options.format ?? formatOf(head);
   if (format === 'parquet')
     return (await import('./parquet.js')).openParquet(source, options.path, start, chunks);
@@ -49,16 +56,44 @@ export async function openRows(source: Source, options: ImportOptions, notes: No
   };
 }
 
-async function readHead(chunks: Chunks): Promise<string> {
+async function readHead(
+  input: Impatient<Buffer>,
+  options: ImportOptions,
+  patienceMs: number,
+): Promise<string> {
   let head = '';
+  let deadlineMs = Infinity;
   for (let lines = 0; lines <= HEAD_ROWS && head.length < MAX_HEAD_BYTES;) {
-    const next = await chunks.next();
+    const next = await input.next(deadlineMs);
+    if (next === null) {
+      if (reachesRow(unmarked(head), options)) break;
+      deadlineMs = Infinity;
+      continue;
+    }
     if (next.done) break;
+    deadlineMs = Math.min(deadlineMs, performance.now() + patienceMs);
     const text = next.value.toString('latin1');
     lines += countLineEnds(text, 0, text.length);
     head += text;
   }
   return head;
+}
+
+/** Whether its whole lines hold more than a title and a header. */
+function reachesRow(head: string, options: ImportOptions): boolean {
+  const lines = head.slice(0, Math.max(head.lastIndexOf('\n'), head.lastIndexOf('\r')) + 1);
+  try {
+    if ((options.format ?? formatOf(lines)) !== 'csv') return lines !== '';
+    const header = findHeader(lines, options);
+    return header.fits && lines.slice(header.end).trim() !== '';
+  } catch (error) {
+    if (error instanceof InputError) return false;
+    throw error;
+  }
+}
+
+function unmarked(start: string): string {
+  return start.startsWith(UTF8_MARK) ? start.slice(UTF8_MARK.length) : start;
 }
 
 function formatOf(head: string): NonNullable<ImportOptions['format']> {
