@@ -210,6 +210,13 @@ async function check(t, settings) {
       { n: 1, top: 5, long: null },
       'what was dropped is not taken as none',
     );
+    const oddHour = (Math.floor(hoursAgo(10) / HOUR) | 1) * HOUR;
+    const token = await client.call('FEATURE.BATCH', 'plane', 'BEGIN', oddHour);
+    await run(client, [
+      ['FEATURE.STAGE', 'plane:old', token, hoursAgo(1000)],
+      ['FEATURE.BATCH', 'plane', 'COMMIT', token],
+    ]);
+    t.has(await windowsOf(client, 'plane:old'), { n: 1, long: 2 }, 'a batch fills it');
 
     for (const [plane, reason] of [
       [`tile: '2h', windows: { ${N} }`, /are of 3600000 ms.*another table/],
@@ -224,8 +231,9 @@ async function check(t, settings) {
     await server.restart();
     const again = await server.connect();
     t.match(errorOf(await again.call('GET', 'plane:new')), /its tiles are of 3600000 ms/);
-    await again.call('FLUSHALL');
+    await again.call('DEL', 'plane:new', 'plane:old');
     module.write(tablesWith(`tile: '2h', windows: { ${N} }`));
     t.equal(await again.call('FEATURE.RELOAD'), 'OK');
+    t.match(errorOf(await again.call('GET', 'plane:new')), /ends inside a tile.*__warmfront__batch\/plane/);
   });
 }

@@ -6,7 +6,9 @@
  */
 import { Span } from '../../bytes/span.js';
 import { ReplyError } from '../../resp/reply-error.js';
+import { tableError } from '../result.js';
 import type { Change, Steps } from './steps.js';
+import type { WindowTable } from './window-table.js';
 
 const FIELD = 'batch';
 const FIELDS = [FIELD];
@@ -52,6 +54,17 @@ export function* commit(table: string, landing: Landing): Steps<Change> {
   const batches = yield* readBatch(table, false);
   if (batches.begun !== landing.generation) throw superseded();
   return changeTo(table, batches, landing, batches.begun);
+}
+
+/** A batch outlives its entities' keys, and so may be from before the table had another tile. */
+export function checkBoundary({ name, spec }: WindowTable, key: string, { endMs }: Batch): void {
+  if (endMs === -Infinity || endMs % spec.tileMs === 0) return;
+  throw tableError(
+    name,
+    key,
+    'the batch',
+    `ends inside a tile; land another, or delete the key '${batchKey(name)}'`,
+  );
 }
 
 export function superseded(): ReplyError {

@@ -8,7 +8,7 @@
  * cores would leave. If the head then shows that this was not enough, a second fetches the rest.
  */
 import type { Span } from '../../bytes/span.js';
-import { type Batch, readBatch } from './batches.js';
+import { type Batch, checkBoundary, readBatch } from './batches.js';
 import { HEAD, type Head, parseTileName, type Series, STREAM, tileName } from './head.js';
 import type { Core, Merged, Range } from './merged.js';
 import type { Value } from './states/state.js';
@@ -47,6 +47,7 @@ interface Plan extends Range {
 
 export function* read(table: WindowTable, key: string, query: Query): Steps<Readout> {
   let batch: Batch = yield* readBatch(table.name, true);
+  checkBoundary(table, key, batch);
   let plans = plansFor(table, query, batch, null);
   for (let round = 0; ; round++) {
     const names = round < 2 ? namesOf(table, plans, batch) : null;
@@ -66,7 +67,7 @@ export function* read(table: WindowTable, key: string, query: Query): Steps<Read
 
 /** Without a head, this is the guess. */
 function plansFor(table: WindowTable, { now, atMs, cached }: Query, batch: Batch, head: Head | null): Plan[] {
-  const series = visibleSeries(head, batch);
+  const series = visibleSeries(table, head, batch);
   const present = table.tileOf(atMs ?? now);
   const to =
     atMs !== null ? present : Math.max(present, ...series.map(({ newestMs }) => table.tileOf(newestMs))) + 1;
@@ -92,10 +93,14 @@ function plansFor(table: WindowTable, { now, atMs, cached }: Query, batch: Batch
   });
 }
 
-function visibleSeries(head: Head | null, batch: Batch): Series[] {
-  return (
-    head?.series.filter(({ generation }) => generation === STREAM || generation === batch.generation) ?? []
-  );
+function visibleSeries(table: WindowTable, head: Head | null, batch: Batch): Series[] {
+  const { retainMs } = table.spec;
+  return (head?.series ?? []).flatMap((series) => {
+    if (series.generation !== STREAM) return series.generation === batch.generation ? series : [];
+    if (series.retainMs >= retainMs || series.keptFrom > table.tileOf(batch.endMs)) return series;
+    // `retain` has grown, and the batch stands in for all that the stream dropped before it did.
+    return { ...series, retainMs, keptFrom: series.keptFrom + table.tileOf(series.retainMs - retainMs) };
+  });
 }
 
 function covers(fetched: Plan, needed: Plan): boolean {
@@ -172,7 +177,7 @@ function merge(
     return whole;
   });
 
-  const series = visibleSeries(head, batch);
+  const series = visibleSeries(table, head, batch);
   const values = answersOf(table, head, (length) => {
     const from = table.tileOf(query.atMs ?? query.now) - length;
     // The window has grown, and reaches back to tiles that were dropped before it did.

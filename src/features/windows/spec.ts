@@ -63,4 +63,4 @@ export function mismatchOf(stored: TileLayout, { tileMs, columns }: WindowsSpec)
 }
 
 export const WAY_FORWARD =
-  'Declare the new definition as another table and import the history into it, or delete the keys of this one';
+  'Declare the new definition as another table and import the history into it, or delete the keys of this one, and its key under __warmfront__batch/ if it has one';
