@@ -22,6 +22,8 @@ class Loss {
   /** Of its difference from the leader's: the squares of what only one of the two lost. */
   variance = 0;
   private readonly decay: number;
+  /** How much of the time that it looks back over has passed. */
+  private age = 0;
 
   constructor(
     turnovers: number,
@@ -31,12 +33,15 @@ class Loss {
   }
 
   addRound(lost: number, variance: number): void {
+    this.age = this.age * this.decay + (1 - this.decay);
     this.total = this.total * this.decay + lost;
     this.variance = this.variance * this.decay ** 2 + variance;
   }
 
   isClearlyBelow({ total }: Loss): boolean {
-    return total - this.total > Math.max(total * this.margin, DEVIATIONS * Math.sqrt(this.variance));
+    return (
+      total - this.total > Math.max((total * this.margin) / this.age, DEVIATIONS * Math.sqrt(this.variance))
+    );
   }
 }
 

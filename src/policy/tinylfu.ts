@@ -26,6 +26,8 @@ export class TinyLfu implements Policy {
   private hasEvicted = false;
   /** Whether an eviction is due for the latest admissions, and none has come yet. */
   private isOverfull = false;
+  /** Before the latest admissions. Were the window's size to grow with them, some would get in unjudged each time. */
+  private settledSize = 0;
 
   constructor(private readonly context: PolicyContext) {
     this.window = new Queue(context.entries);
@@ -39,6 +41,7 @@ export class TinyLfu implements Policy {
 
   admit(entry: EntryId): void {
     const { entries, generation } = this.context;
+    if (!this.isOverfull) this.settledSize = this.size;
     // What overflows the window once the evictions are over has room, and needs to displace nothing.
     for (
       let moves = 0;
@@ -105,7 +108,7 @@ export class TinyLfu implements Policy {
   }
 
   private get windowSize(): number {
-    return Math.max(this.size * this.context.admission.windowShare, 1);
+    return Math.max(Math.min(this.size, this.settledSize) * this.context.admission.windowShare, 1);
   }
 
   /** The oldest entry of the window that was not used during its latest trip through it. */

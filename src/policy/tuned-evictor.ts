@@ -61,6 +61,17 @@ export class TunedEvictor extends Evictor {
     this.restart();
   }
 
+  /** Keeps some uses from the shadows, since they are no part of the traffic. */
+  offRecord(use: () => void): void {
+    const { contest } = this;
+    this.contest = null;
+    try {
+      use();
+    } finally {
+      this.contest = contest;
+    }
+  }
+
   /** Notes a read that memory could not answer. */
   noteMiss(): void {
     this.demand = Math.min(this.demand + ADMISSIONS_PER_MISS, this.size / 2 + ADMISSIONS_PER_MISS);

@@ -142,8 +142,11 @@ export class Keyspace {
 
   /** The same, so that it stays although nothing has read it. */
   warm(key: Key): void {
-    for (let use = 0; use < USES_TO_WARM; use++) this.touch(key);
-    if (this.isKeptInMemory(key)) this.tiers.memory.evictor.promote(key.record);
+    const { evictor } = this.tiers.memory;
+    evictor.offRecord(() => {
+      for (let use = 0; use < USES_TO_WARM; use++) this.touch(key);
+    });
+    if (this.isKeptInMemory(key)) evictor.promote(key.record);
   }
 
   /** Where the key lives when no command has it in hand. */

@@ -38,6 +38,7 @@ export class Reclaimer {
   }
 
   reclaim(): void {
+    this.tellCapacity();
     if (this.isBehind || this.isOverTarget || this.tiers.tables.overfull.size > 0) this.evict();
     if (this.tiers.memory.allocatedBytes > this.budgetBytes) this.compact();
   }
@@ -76,7 +77,13 @@ export class Reclaimer {
     this.slackBytes = Math.min(this.slackBytes, budgetBytes / 2);
     const keptFree = this.writeBack.headroomBytes + memory.arena.sharedPageBytes + this.slackBytes;
     this.targetBytes = Math.max(budgetBytes - keptFree, budgetBytes / 4);
-    memory.evictor.capacityBytes = Math.max(this.targetBytes - memory.index.bytes - memory.evictor.bytes, 0);
+    this.tellCapacity();
+  }
+
+  /** A shadow that is told late evicts a run of entries at once, which the real cache never did. */
+  private tellCapacity(): void {
+    const { evictor, index } = this.tiers.memory;
+    evictor.capacityBytes = Math.max(this.targetBytes - index.bytes - evictor.bytes, 0);
   }
 
   private evict(): void {

@@ -146,8 +146,11 @@ await t.test('auto follows the traffic, and INFO says how', async (t) => {
     return ((await client.info()).memory_hits - before.memory_hits) / names.length;
   };
   await load(client, keys);
-  t.has(await settled(client), { eviction: 'auto', eviction_now: 'tinylfu', eviction_window: 0.01 });
+  const loaded = await settled(client);
+  t.has(loaded, { eviction: 'auto', eviction_now: 'tinylfu', eviction_window: 0.01 });
   t.has(await meta(client, 'a:0'), { tier: 'disk' }, 'a load replaces what was never read');
+  t.equal(await client.call('FEATURE.WARM', ...keys.slice(0, 500)), 500);
+  t.equal((await client.info()).eviction_switches, loaded.eviction_switches, 'warming has no say');
 
   await hitRatioOf([...keys, ...keys]);
   t.ok((await hitRatioOf(keys)) > 0.45, 'a loop keeps its part of memory');

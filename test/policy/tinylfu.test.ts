@@ -13,6 +13,25 @@ t.test('a scan displaces nothing but the window', async (t) => {
   t.ok(countBelow(filled(TINYLFU, 500).scan(range(2000, 500)), 500) <= 10);
 });
 
+t.test('nor does it at any size, window or batch', async (t) => {
+  const leaks = [0.01, 0.15, 0.5].flatMap((windowShare) =>
+    [198, 199, 200, 201].flatMap((size) =>
+      [1, 16].flatMap((batch) => {
+        const { admit, evict } = filled({ ...TINYLFU, admission: { windowShare, isWeighted: false } }, size);
+        admit(-1);
+        evict();
+        const victims = range(320 / batch).flatMap((round) =>
+          range(batch, size + round * batch)
+            .map((key) => admit(key))
+            .map(evict),
+        );
+        return countBelow(victims, size) > size * windowShare + 8 ? `${windowShare} ${size} ${batch}` : [];
+      }),
+    ),
+  );
+  t.same(leaks, []);
+});
+
 t.test('a key that keeps coming back gets in', async (t) => {
   const { scan } = filled(TINYLFU, 100);
   t.ok(scan([1000, 1001, 1002]).includes(1000));
