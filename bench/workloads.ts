@@ -12,6 +12,7 @@ import {
 import { formatNumber } from './format.js';
 import { BACKENDS, type ServerSpec } from './server.js';
 import { ID, type Traffic } from './traffic.js';
+import { windowWorkloads } from './window-workloads.js';
 
 /** One of the two things that a workload compares. Each gets a server of its own. */
 export interface Side {
@@ -233,6 +234,7 @@ export function defineWorkloads(keys: number): Workload[] {
     derivedGet(keys),
     amidWrites(derivedGet(keys)),
     chain(keys),
+    ...windowWorkloads(),
     {
       name: 'pool-get',
       description: `GET ${overPool}; near cache off`,

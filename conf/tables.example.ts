@@ -35,6 +35,16 @@ export default defineTables({
     compute: ([flight]) => flight && (Number(flight.delay) >= 15 ? 1 : 0),
   },
 
+  // Windows over events: `FEATURE.ADD airport:SFO <ms> delay 25`, or `warmfront import`.
+  airport: {
+    tile: '1h',
+    retain: '365d',
+    windows: {
+      flights_7d: { op: 'count', over: '7d' },
+      delay_30d: { op: 'avg', of: 'delay', over: '30d' },
+    },
+  },
+
   // Derived tables can be inputs too.
   summary: {
     type: 'json',

@@ -40,12 +40,8 @@ export type WindowDefinition = { over: Duration } & (
   | { op: 'percentile'; of: string; p: number }
 );
 
-/** What a function sees of a window table. A window with no events is null, unless it is a count. */
-type WindowValues<Windows> = {
-  -readonly [Name in keyof Windows]: Windows[Name] extends { op: 'first' | 'last' }
-    ? number | string | null
-    : number | null;
-};
+/** What a function sees of a window table. TypeScript infers the windows' names in time for that, but not their operations. */
+type WindowValues<Windows> = Record<keyof Windows, Values['json']>;
 
 export interface TableDefinition<Type extends ValueType = ValueType, Inputs = never, Name = string> {
   /** What its keys start with. The default is its name and `:`. */

@@ -77,3 +77,15 @@ defineTables({ a: { type: 'number', loadMany: (entities) => entities } });
 defineTables({ a: { type: 'number', load: () => 1, fallback: 'none' } });
 // @ts-expect-error `save` is given a number
 defineTables({ a: { type: 'number', load: () => 1, save: (_, value: string) => value } });
+
+defineTables({
+  plane: {
+    tile: '1h',
+    windows: { flights: { op: 'count', over: '7d' }, port: { op: 'last', of: 'origin', over: '7d' } },
+  },
+  flown: { type: 'number', from: ['plane'], compute: ([plane]) => Number(plane.flights) },
+  // @ts-expect-error There is no such window.
+  seen: { from: ['plane'], compute: ([plane]) => String(plane.airport) },
+  // @ts-expect-error A mean is of some field.
+  mean: { tile: '1h', windows: { delay: { op: 'avg', over: '7d' } } },
+});

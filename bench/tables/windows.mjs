@@ -1,0 +1,12 @@
+// The same 30-day windows of hourly tiles: with merged tiles cached, with room for those of about 100 entities, and with none.
+const windows = {
+  events: { op: 'count', over: '30d' },
+  mean: { op: 'avg', of: 'amount', over: '30d' },
+  most: { op: 'max', of: 'amount', over: '30d' },
+};
+
+export default {
+  cached: { tile: '1h', windows },
+  limited: { tile: '1h', windows, cache: '16kb' },
+  uncached: { tile: '1h', windows, cache: false },
+};
