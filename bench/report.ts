@@ -72,6 +72,7 @@ function reportDecisions(sides: readonly Summary[]): string {
       formatNumber(costMs, 4),
     ]),
   );
+  if (rows.length === 0) return '';
   return formatTable([['', 'table', 'decision', 'function ms', 'learned cost ms'], ...rows], 3);
 }
 
