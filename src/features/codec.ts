@@ -14,7 +14,7 @@ export interface Encoded {
 }
 
 const MAX_VALUE_BYTES = 512 * 1024 * 1024;
-const DECIMAL = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
+export const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 const MAX_NUMBER_BYTES = 400;
 
 /** Null for no value. Throws what is wrong with one that does not fit the type. */

@@ -1,7 +1,5 @@
-import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { causeOf, hasErrorCode, StoreOpenError } from '../store/errors.js';
-import { writeFileDurably } from '../store/files.js';
+import { readMapFile, writeFileDurably } from '../store/files.js';
 
 const FILE = 'invalidations.json';
 
@@ -16,14 +14,10 @@ export class Invalidations {
 
   static async open(dir: string): Promise<Invalidations> {
     const file = join(dir, FILE);
-    try {
-      const versions = new Map(JSON.parse(await readFile(file, 'utf8')) as [string, number][]);
-      if (![...versions.values()].every(Number.isSafeInteger)) throw new Error('a version is not a number');
-      return new Invalidations(file, versions);
-    } catch (error) {
-      if (hasErrorCode(error, 'ENOENT')) return new Invalidations(file, new Map());
-      throw new StoreOpenError(`Cannot read ${file}: ${causeOf(error)}`);
-    }
+    return new Invalidations(
+      file,
+      await readMapFile<number>(file, Number.isSafeInteger, 'a version is not a number'),
+    );
   }
 
   /** Resolves once `versions`, as it is now, would survive a crash. */

@@ -1,5 +1,22 @@
-import { open, rename, rm } from 'node:fs/promises';
+import { open, readFile, rename, rm } from 'node:fs/promises';
 import { dirname } from 'node:path';
+import { causeOf, hasErrorCode, StoreOpenError } from './errors.js';
+
+/** Reads a JSON file of a map's entries. With no file, the map is empty. `fault` says what is wrong with an invalid value. */
+export async function readMapFile<Value>(
+  path: string,
+  isValid: (value: Value) => boolean,
+  fault: string,
+): Promise<Map<string, Value>> {
+  try {
+    const map = new Map(JSON.parse(await readFile(path, 'utf8')) as [string, Value][]);
+    if (![...map.values()].every(isValid)) throw new Error(fault);
+    return map;
+  } catch (error) {
+    if (hasErrorCode(error, 'ENOENT')) return new Map();
+    throw new StoreOpenError(`Cannot read ${path}: ${causeOf(error)}`);
+  }
+}
 
 /** Writes a file so that after any crash it is either whole or not there. */
 export async function writeFileDurably(path: string, content: Buffer): Promise<void> {

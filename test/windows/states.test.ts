@@ -6,6 +6,7 @@ import { readTables } from '../../src/features/module/tables.js';
 import { AddQueues } from '../../src/features/windows/add-queues.js';
 import { Head } from '../../src/features/windows/head.js';
 import { DamagedTiles } from '../../src/features/windows/packing.js';
+import { OPERATIONS } from '../../src/features/windows/spec.js';
 import { Tile } from '../../src/features/windows/tile.js';
 import type { WindowTable } from '../../src/features/windows/window-table.js';
 import { range } from '../policy/setup.js';
@@ -25,18 +26,7 @@ t.test('merged states answer as one would', async (t) => {
   );
   const property = fc.property(values, fc.integer({ min: 0, max: 16 }), (list, sixteenths) => {
     const events = list.map((x, ts) => ({ x, ts }));
-    for (const op of [
-      'count',
-      'sum',
-      'avg',
-      'min',
-      'max',
-      'variance',
-      'first',
-      'last',
-      'distinct',
-      'percentile',
-    ]) {
+    for (const op of OPERATIONS) {
       const state = merged(op === 'distinct' || op === 'percentile' ? op : 'summary', list);
       const window = { op, of: 'x', p: sixteenths / 16, rank: sixteenths / 16 };
       assertClose(state.answer(window), bruteForce(window, events), window, op);

@@ -1,7 +1,5 @@
-import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { causeOf, hasErrorCode, StoreOpenError } from '../../store/errors.js';
-import { writeFileDurably } from '../../store/files.js';
+import { readMapFile, writeFileDurably } from '../../store/files.js';
 import { quote } from '../module/faults.js';
 import { nameText } from '../module/values.js';
 import type { TableSpec } from '../spec.js';
@@ -21,15 +19,8 @@ export class Layouts {
 
   static async open(dir: string): Promise<Layouts> {
     const file = join(dir, FILE);
-    try {
-      const layouts = new Map(JSON.parse(await readFile(file, 'utf8')) as [string, TileLayout][]);
-      if (![...layouts.values()].every(({ columns }) => Array.isArray(columns)))
-        throw new Error('it has no columns');
-      return new Layouts(file, layouts);
-    } catch (error) {
-      if (hasErrorCode(error, 'ENOENT')) return new Layouts(file, new Map());
-      throw new StoreOpenError(`Cannot read ${file}: ${causeOf(error)}`);
-    }
+    const hasColumns = ({ columns }: TileLayout): boolean => Array.isArray(columns);
+    return new Layouts(file, await readMapFile(file, hasColumns, 'it has no columns'));
   }
 
   /** Throws if a table that has keys cannot become this. Otherwise these are the layouts from now on. */

@@ -1,3 +1,4 @@
+import { DECIMAL } from '../../codec.js';
 import type { Packer, Unpacker } from '../packing.js';
 import type { WindowSpec } from '../spec.js';
 
@@ -6,7 +7,6 @@ export type Value = number | string;
 
 /** The square of a larger number might not fit a double. */
 export const MAX_MAGNITUDE = 1e100;
-const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 
 /** NaN for text that spells no number. */
 export function numberOf(value: Value): number {
