@@ -15,8 +15,33 @@ export const Kind = {
   StampedHash: 5,
   /** Keeps the key's place in memory while its record is read. Never stored. */
   Loading: 7,
+  /** Like hashes, the other collections are packed while they are small, and then a head with parts. */
+  Set: 8,
+  SplitSet: 9,
+  List: 10,
+  SplitList: 11,
+  SortedSet: 12,
+  SplitSortedSet: 13,
 } as const;
 export type Kind = (typeof Kind)[keyof typeof Kind];
+
+const STORED_KINDS = new Set<number>(Object.values(Kind).filter((kind) => kind !== Kind.Loading));
+
+/** What sets a record's bytes apart from a plain value of its kind. The bits are part of the storage format. */
+export const Trait = {
+  Compressed: 1,
+  Vector: 2,
+  Embedded: 4,
+  FieldLifetimes: 8,
+} as const;
+export const NO_TRAITS = 0;
+const ALL_TRAITS = 15;
+const TRAITS_SHIFT = 3;
+
+/** Whether the record is a head, whose members lie in parts. */
+export function isSplit(kind: Kind): boolean {
+  return kind === Kind.SplitHash || (kind > Kind.Set && (kind & 1) === 1);
+}
 
 export function isStamped(kind: Kind): boolean {
   return kind === Kind.StampedString || kind === Kind.StampedHash;
@@ -67,10 +92,11 @@ export function writeVersion(region: Region, at: number, version: number): void 
 /**
  * All that is known of a record but its key and value. In RocksDB and in the journal it is written as
  *
- *     kind:u8  mask:u8  version:u48  [expiresAt:f64]  [costMs:f64]  [eventTimeMs:f64]
+ *     kind:u8  (traits << 3 | mask):u8  version:u48  [expiresAt:f64]  [costMs:f64]  [eventTimeMs:f64]
  */
 export class RecordHeader {
   kind: Kind = Kind.Absent;
+  traits = NO_TRAITS;
   /** From one counter for the whole store, so it also orders the record's changes against the journal. */
   version = 0;
   expiresAt = NO_EXPIRY;
@@ -85,9 +111,10 @@ export class RecordHeader {
     );
   }
 
-  /** Sets the kind and clears the attributes. */
+  /** Sets the kind and clears the traits and attributes. */
   reset(kind: Kind): this {
     this.kind = kind;
+    this.traits = NO_TRAITS;
     this.expiresAt = NO_EXPIRY;
     this.costMs = RAW;
     this.eventTimeMs = NO_EVENT_TIME;
@@ -96,6 +123,7 @@ export class RecordHeader {
 
   copyFrom(other: RecordHeader): void {
     this.kind = other.kind;
+    this.traits = other.traits;
     this.expiresAt = other.expiresAt;
     this.costMs = other.costMs;
     this.eventTimeMs = other.eventTimeMs;
@@ -105,7 +133,7 @@ export class RecordHeader {
   encode(region: Region, at: number): number {
     const { mask } = this;
     region.bytes[at] = this.kind;
-    region.bytes[at + 1] = mask;
+    region.bytes[at + 1] = (this.traits << TRAITS_SHIFT) | mask;
     writeVersion(region, at + 2, this.version);
     this.writeAttributes(region, at + FIXED_BYTES, mask);
     return at + FIXED_BYTES + attributeBytes(mask);
@@ -114,11 +142,12 @@ export class RecordHeader {
   /** Returns the position after the header. */
   decode(region: Region, at: number): number {
     const kind = region.view.getUint8(at);
-    const mask = region.view.getUint8(at + 1);
-    if (kind > Kind.StampedHash || mask > ALL_ATTRIBUTES) {
-      throw new Error(`A stored record has an unknown kind (${kind}) or attributes (${mask})`);
+    const bits = region.view.getUint8(at + 1);
+    const mask = bits & ALL_ATTRIBUTES;
+    if (!STORED_KINDS.has(kind) || bits >> TRAITS_SHIFT > ALL_TRAITS) {
+      throw new Error(`A stored record has an unknown kind (${kind}) or attributes (${bits})`);
     }
-    this.reset(kind as Kind);
+    this.reset(kind as Kind).traits = bits >> TRAITS_SHIFT;
     this.version = readVersion(region, at + 2);
     this.readAttributes(region, at + FIXED_BYTES, mask);
     return at + FIXED_BYTES + attributeBytes(mask);

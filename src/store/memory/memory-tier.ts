@@ -5,11 +5,11 @@ import { type EvictionSettings, TunedEvictor } from '../../policy/tuned-evictor.
 import { type Edit, WHOLE_VALUE } from '../edit.js';
 import { HashTable, NO_SLOT } from '../hash-table.js';
 import { isInternal, type Key, NO_RECORD, type RecordId } from '../key.js';
-import { attributeBytes, NO_EXPIRY } from '../record-header.js';
+import { NO_EXPIRY } from '../record-header.js';
 import { Arena, TAG_BYTES } from './arena.js';
 import { Holds } from './holds.js';
 import { pageOf } from './pages.js';
-import { Flag, RECORD_HEADER_BYTES, Records } from './records.js';
+import { Flag, layoutOf, RECORD_HEADER_BYTES, Records, trailingBytes } from './records.js';
 
 /** What the 30 bits of a block's tag can say, less the room to round it up. */
 const MAX_RECORD_BYTES = 2 ** 30 - 1024;
@@ -64,12 +64,12 @@ export class MemoryTier {
   write(key: Key, edit: Edit): RecordId {
     const { records, arena } = this;
     const { at, inserted, header } = edit;
-    const { mask } = header;
+    const layout = layoutOf(header);
     const old = key.record;
     const valueOffset = RECORD_HEADER_BYTES + key.length;
     const tailBytes =
       edit.removed === WHOLE_VALUE ? 0 : records.value(old, this.oldValue).length - at - edit.removed;
-    const length = valueOffset + at + inserted.length + tailBytes + attributeBytes(mask);
+    const length = valueOffset + at + inserted.length + tailBytes + trailingBytes(layout);
     if (length > MAX_RECORD_BYTES) throw new RangeError('A record cannot be larger than 1 GB');
 
     let record = old;
@@ -91,7 +91,7 @@ export class MemoryTier {
       arena.free(old);
     }
     inserted.copyTo(arena.pages.region(record), arena.pages.offset(record) + valueOffset + at);
-    records.writeHeader(record, header, mask);
+    records.writeHeader(record, header, layout);
     if (header.expiresAt !== NO_EXPIRY) this.noteExpiry(record, header.expiresAt);
     return (key.record = record);
   }

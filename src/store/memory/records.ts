@@ -2,12 +2,16 @@
  * A record is one block of the arena:
  *
  *     0     4         8     12        18     20          22      24
- *     tag   previous  next  version   table  key length  flags   key  value  attributes
+ *     tag   previous  next  version   table  key length  flags   key  value  [form]  attributes
  *
  * The tag is the arena's, and gives the block's length; the value takes what the rest leaves. The attributes come
  * last, so that giving a record a lifetime moves nothing. The flags are, from the lowest bit:
  *
  *     kind:3  attribute mask:3  Flag:5  policy state:5
+ *
+ * A record with traits, or with a kind that three bits cannot say, has `IN_FORM` as its kind there, and a form byte:
+ *
+ *     kind:4  traits:4
  */
 import { equalBytes } from '../../bytes/region.js';
 import type { HashSeed } from '../../bytes/sip-hash.js';
@@ -18,8 +22,9 @@ import {
   attributeBytes,
   HAS_COST,
   HAS_EXPIRY,
-  type Kind,
+  Kind,
   NO_EXPIRY,
+  NO_TRAITS,
   RAW,
   readVersion,
   type RecordHeader,
@@ -39,6 +44,8 @@ const FLAGS = 22;
 export const RECORD_HEADER_BYTES = 24;
 
 const KIND_MASK = 7;
+const IN_FORM = 6;
+const FORM_KIND_BITS = 4;
 const ATTRIBUTES_SHIFT = 3;
 const KIND_AND_ATTRIBUTES = 63;
 const POLICY_SHIFT = 16 - POLICY_STATE_BITS;
@@ -54,6 +61,21 @@ export const Flag = {
   /** The expiry index on disk names this key, at or before the time when it expires. */
   ExpiryFiled: 1 << 10,
 } as const;
+
+/** By a record's kind and attribute mask in its flags, how many bytes follow its value. */
+const TRAILING_BYTES = Uint8Array.from(
+  { length: KIND_AND_ATTRIBUTES + 1 },
+  (_, bits) => attributeBytes(bits >> ATTRIBUTES_SHIFT) + ((bits & KIND_MASK) === IN_FORM ? 1 : 0),
+);
+
+/** The lowest bits of the flags of a record with this header. */
+export function layoutOf({ kind, traits, mask }: RecordHeader): number {
+  return (kind > Kind.Loading || traits !== NO_TRAITS ? IN_FORM : kind) | (mask << ATTRIBUTES_SHIFT);
+}
+
+export function trailingBytes(layout: number): number {
+  return TRAILING_BYTES[layout];
+}
 
 /** Reads and writes the fields of records in place. */
 export class Records implements Entries {
@@ -76,7 +98,13 @@ export class Records implements Entries {
   }
 
   kind(record: RecordId): Kind {
-    return (this.uint16(record, FLAGS) & KIND_MASK) as Kind;
+    const kind = this.uint16(record, FLAGS) & KIND_MASK;
+    return (kind === IN_FORM ? this.form(record) & ((1 << FORM_KIND_BITS) - 1) : kind) as Kind;
+  }
+
+  traits(record: RecordId): number {
+    const hasForm = (this.uint16(record, FLAGS) & KIND_MASK) === IN_FORM;
+    return hasForm ? this.form(record) >> FORM_KIND_BITS : NO_TRAITS;
   }
 
   has(record: RecordId, flag: number): boolean {
@@ -108,18 +136,20 @@ export class Records implements Entries {
 
   readHeader(record: RecordId, header: RecordHeader): RecordHeader {
     const mask = this.attributeMask(record);
-    header.reset(this.kind(record));
+    header.reset(this.kind(record)).traits = this.traits(record);
     header.version = this.version(record);
     header.readAttributes(this.pages.region(record), this.attributesStart(record, mask), mask);
     return header;
   }
 
-  /** The block must already have the length that these attributes need. */
-  writeHeader(record: RecordId, header: RecordHeader, mask: number): void {
+  /** The block must already have the length that the header's layout needs. */
+  writeHeader(record: RecordId, header: RecordHeader, layout: number): void {
     const region = this.pages.region(record);
-    const kept = this.uint16(record, FLAGS) & ~KIND_AND_ATTRIBUTES;
-    this.setUint16(record, FLAGS, kept | header.kind | (mask << ATTRIBUTES_SHIFT));
+    const mask = layout >> ATTRIBUTES_SHIFT;
+    this.setUint16(record, FLAGS, (this.uint16(record, FLAGS) & ~KIND_AND_ATTRIBUTES) | layout);
     writeVersion(region, this.pages.offset(record) + VERSION, header.version);
+    if ((layout & KIND_MASK) === IN_FORM)
+      region.bytes[this.valueEnd(record)] = header.kind | (header.traits << FORM_KIND_BITS);
     if (mask !== 0) header.writeAttributes(region, this.attributesStart(record, mask), mask);
   }
 
@@ -139,11 +169,7 @@ export class Records implements Entries {
 
   value(record: RecordId, span: Span): Span {
     const start = this.pages.offset(record) + RECORD_HEADER_BYTES + this.uint16(record, KEY_LENGTH);
-    return span.point(
-      this.pages.region(record),
-      start,
-      this.attributesStart(record, this.attributeMask(record)),
-    );
+    return span.point(this.pages.region(record), start, this.valueEnd(record));
   }
 
   /** The record must have one. */
@@ -191,6 +217,15 @@ export class Records implements Entries {
   setPolicyState(record: RecordId, state: number): void {
     const others = this.uint16(record, FLAGS) & ((1 << POLICY_SHIFT) - 1);
     this.setUint16(record, FLAGS, others | (state << POLICY_SHIFT));
+  }
+
+  private valueEnd(record: RecordId): number {
+    const trailing = trailingBytes(this.uint16(record, FLAGS) & KIND_AND_ATTRIBUTES);
+    return this.pages.offset(record) + this.arena.length(record) - trailing;
+  }
+
+  private form(record: RecordId): number {
+    return this.pages.region(record).bytes[this.valueEnd(record)];
   }
 
   private attributeMask(record: RecordId): number {
