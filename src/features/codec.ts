@@ -1,6 +1,7 @@
 /* Between stored bytes and the values that a table's functions see. */
 import { isUtf8 } from 'node:buffer';
 import { Span } from '../bytes/span.js';
+import type { VectorSpace } from '../store/coding/vector-space.js';
 import { FieldCursor, packFields } from '../store/hashes/field-cursor.js';
 import { Kind } from '../store/record-header.js';
 
@@ -24,6 +25,18 @@ export function encode(type: ValueType, value: unknown): Encoded | null {
   if (bytes.length > MAX_VALUE_BYTES) throw new Error('the value is larger than 512 MB');
   if (type !== 'hash') return { kind: Kind.String, bytes };
   return bytes.length === 0 ? null : { kind: Kind.Hash, bytes };
+}
+
+/** The same for what a table's function gives. A vector comes out as reads will give it, whether or not it is kept. */
+export function encodeResult(
+  { type, vector }: { readonly type: ValueType; readonly vector: VectorSpace | null },
+  value: unknown,
+): Encoded | null {
+  const encoded = encode(type, value);
+  if (encoded === null || vector === null) return encoded;
+  const fault = vector.faultOf(encoded.bytes);
+  if (fault !== null) throw new Error(`the vector ${fault}`);
+  return { kind: Kind.String, bytes: vector.asRead(encoded.bytes) };
 }
 
 /** Each call makes a new value, so a function may change what it is given. Throws as `encode` does. */
@@ -57,12 +70,19 @@ function encodeString(type: Exclude<ValueType, 'hash'>, value: unknown): string 
   if (type === 'json' && typeof value !== 'function' && typeof value !== 'symbol')
     return JSON.stringify(value);
   if (type === 'vector' && isNumbers(value)) return Buffer.from(Float32Array.from(value).buffer);
+  if (type === 'vector' && isList(value)) {
+    const index = Array.from(value).findIndex((item) => !Number.isFinite(item));
+    throw new Error(`the vector has ${describe(value[index])} at index ${index}, and takes finite numbers`);
+  }
   throw mismatch(type, value);
 }
 
+function isList(value: unknown): value is ArrayLike<unknown> {
+  return Array.isArray(value) || value instanceof Float32Array || value instanceof Float64Array;
+}
+
 function isNumbers(value: unknown): value is ArrayLike<number> {
-  const isList = Array.isArray(value) || value instanceof Float32Array || value instanceof Float64Array;
-  return isList && Array.from(value as unknown[]).every(Number.isFinite);
+  return isList(value) && Array.from(value).every(Number.isFinite);
 }
 
 /** A field with no value is left out. */

@@ -1,7 +1,7 @@
 import { performance } from 'node:perf_hooks';
 import { ReplyError } from '../resp/reply-error.js';
 import type { Keyspace } from '../store/keyspace.js';
-import { decode, encode } from './codec.js';
+import { decode, encodeResult } from './codec.js';
 import type { Production } from './declared-table.js';
 import type { Node } from './node.js';
 import { andThen, type Eventual, messageOf, type Outcome, type Result, tableError } from './result.js';
@@ -74,7 +74,7 @@ export class Computer {
         const returnedAt = performance.now();
         let result: Result;
         try {
-          result = { value: encode(spec.type, returned.value), signature: node.signature, validUntil };
+          result = { value: encodeResult(spec, returned.value), signature: node.signature, validUntil };
         } catch (error) {
           table.source.errors++;
           return tableError(spec.name, name, 'compute', `returned the wrong type: ${messageOf(error)}`);

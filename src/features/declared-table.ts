@@ -117,7 +117,7 @@ export class DeclaredTable {
 
   /** Its inputs' epochs must be current. */
   renewEpoch(): void {
-    const { name, prefix, type, version, ttlMs } = this.spec;
+    const { name, prefix, type, version, ttlMs, vector } = this.spec;
     const own = [
       name,
       prefix,
@@ -127,6 +127,7 @@ export class DeclaredTable {
       this.isSourced && String(ttlMs),
       this.stored.invalidatedVersion,
       ...(this.spec.windows === null ? [] : [this.spec.windows]),
+      ...(vector === null ? [] : [vector.dimensions, vector.encoding, vector.projectionId]),
     ];
     this.epoch = crc32(JSON.stringify([own, this.inputs.map(({ epoch }) => epoch)])) | 0;
   }

@@ -72,6 +72,14 @@ export interface TableDefinition<Type extends ValueType = ValueType, Inputs = ne
   fallback?: Results[Type] | null;
   /** On a burst, bring its records and their inputs into memory ahead of the reads. */
   prefetch?: boolean;
+  /** How many numbers each write to a `vector` table gives. Without it, nothing is checked or packed. */
+  dim?: number;
+  /** How a vector's numbers are stored. The default is `float32`. */
+  quantize?: 'float32' | 'fp16' | 'int8';
+  /** The path, from this module, of a `.npy` matrix of k rows and `dim` columns. Reads then give k numbers. */
+  project?: string;
+  /** Stores large values compressed, where that pays. */
+  compress?: 'lz4';
   /** The features that it makes of the events of `FEATURE.ADD`. */
   windows?: Readonly<Record<string, WindowDefinition>>;
   /** The stretch of time whose events are kept together. */

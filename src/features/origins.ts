@@ -1,7 +1,7 @@
 import { ReplyError } from '../resp/reply-error.js';
 import type { Engine } from '../store/engine.js';
 import { Key } from '../store/key.js';
-import { encode } from './codec.js';
+import { encodeResult } from './codec.js';
 import type { DeclaredTable, Production } from './declared-table.js';
 import type { Reading } from './reading.js';
 import {
@@ -100,7 +100,7 @@ export class Origins {
       if (returned.failure !== undefined) return tableError(spec.name, name, 'load', returned.failure);
       let value;
       try {
-        value = encode(spec.type, returned.value);
+        value = encodeResult(spec, returned.value);
       } catch (error) {
         table.source.errors++;
         return tableError(spec.name, name, 'load', `returned the wrong type: ${messageOf(error)}`);

@@ -1,3 +1,4 @@
+import type { VectorSpace } from '../store/coding/vector-space.js';
 import type { Encoded, ValueType } from './codec.js';
 import type { WindowsSpec } from './windows/spec.js';
 
@@ -28,6 +29,9 @@ export interface TableSpec {
   /** Null stands for nil, and undefined for no fallback. */
   readonly fallback: Encoded | null | undefined;
   readonly prefetch: boolean;
+  /** Null unless it has `dim`. */
+  readonly vector: VectorSpace | null;
+  readonly compresses: boolean;
   readonly windows: WindowsSpec | null;
 
   /** The names of its input tables. Empty unless it has `compute`. */

@@ -1,6 +1,7 @@
 import { Region } from '../bytes/region.js';
 import type { HashSeed } from '../bytes/sip-hash.js';
 import { EMPTY_SPAN, Span } from '../bytes/span.js';
+import { CODED, Coder, joined } from './coding/coder.js';
 import { Edit } from './edit.js';
 import { type HashRange, hashKey, isInternal, Key, NO_RECORD, ORPHAN_PREFIX, type RecordId } from './key.js';
 import { INDEX_BYTES_PER_RECORD } from './memory-budget.js';
@@ -14,7 +15,6 @@ import {
   plainKind,
   RAW,
   RecordHeader,
-  stampStart,
   writeVersion,
 } from './record-header.js';
 import type { KeyObserver, Residency } from './residency.js';
@@ -47,6 +47,7 @@ export class Keyspace {
   rehearsal: ((key: Key, edit: Edit) => void) | null = null;
   /** Set while a trace is recorded. */
   tracer: KeyspaceTracer | null = null;
+  readonly coder: Coder;
   private readonly records: Records;
   private readonly edit = new Edit();
   private readonly deletion = new Edit();
@@ -62,6 +63,7 @@ export class Keyspace {
     readonly seed: HashSeed,
   ) {
     this.records = tiers.memory.records;
+    this.coder = new Coder(this.records, tiers.tables);
   }
 
   /** Clients' keys in both tiers. */
@@ -160,11 +162,15 @@ export class Keyspace {
     return key.record !== NO_RECORD && this.tiers.memory.evictor.holds(key.record);
   }
 
-  /** These need a key that exists. */
+  /** These need a key that exists. The value is the plain one, however it is stored. */
   value(key: Key): Span {
-    const value = this.records.value(key.record, this.valueRead);
-    if (isStamped(this.records.kind(key.record))) value.end = stampStart(value);
-    return value;
+    if (!this.isCoded(key)) return this.coder.body(key, this.valueRead);
+    const { region, start, end } = this.coder.decode(key);
+    return this.valueRead.point(region, start, end);
+  }
+
+  isCoded(key: Key): boolean {
+    return (this.records.traits(key.record) & CODED) !== 0;
   }
 
   /** A stamped or lent record has no cost of its own, so its header is that of a raw one, as any copy of it will be. */
@@ -172,6 +178,7 @@ export class Keyspace {
     const header = this.records.readHeader(key.record, this.headerRead);
     if (isStamped(header.kind) || header.costMs === TRANSIENT) header.costMs = RAW;
     header.kind = plainKind(header.kind);
+    header.traits &= ~CODED;
     return header;
   }
 
@@ -197,9 +204,14 @@ export class Keyspace {
     return this.records.tableId(key.record);
   }
 
-  /** The size of the value, also if only the header is resident. */
+  /** The length of the value. Unless it is coded, the header alone need be resident. */
   valueBytes(key: Key): number {
-    return this.value(key).length + (this.tiers.memory.holds.find(key.record)?.omittedBytes ?? 0);
+    return this.isCoded(key) ? this.coder.decodedBytes(key) : this.storedBytes(key);
+  }
+
+  /** The size of the value as it is stored, also if only the header is resident. */
+  storedBytes(key: Key): number {
+    return this.coder.body(key).length + (this.tiers.memory.holds.find(key.record)?.omittedBytes ?? 0);
   }
 
   /** About the memory that the record takes when it is resident, with its place in the index. */
@@ -217,6 +229,7 @@ export class Keyspace {
   set(key: Key, kind: Kind, value: Span, expiresAt = NO_EXPIRY): void {
     this.orphanParts(key);
     this.edit.replace(value).header.reset(kind).expiresAt = this.orDefault(key, expiresAt);
+    this.encode(key);
     this.commit(key);
   }
 
@@ -225,6 +238,7 @@ export class Keyspace {
     this.orphanParts(key);
     this.edit.replace(value).header.copyFrom(header);
     this.edit.header.expiresAt = this.orDefault(key, header.expiresAt);
+    this.encode(key);
     this.commit(key);
   }
 
@@ -235,6 +249,7 @@ export class Keyspace {
   putUnjournalled(key: Key, header: RecordHeader, value: Span): void {
     this.edit.replace(value).header.copyFrom(header);
     this.edit.header.version = ++this.version;
+    this.encode(key);
     this.apply(key);
   }
 
@@ -245,15 +260,19 @@ export class Keyspace {
   splice(key: Key, at: number, removed: number, inserted: Span, kind?: Kind): void {
     const { edit } = this;
     const header = this.records.readHeader(key.record, edit.header);
-    if (header.costMs !== RAW) {
-      // The journal has no value yet for the splice to apply to.
+    const recompresses = this.coder.recompresses(key, inserted.length - removed);
+    // A splice applies to plain bytes, and only to those that the journal has.
+    if (recompresses || header.costMs !== RAW || this.isCoded(key)) {
+      const { region, start, end } = this.value(key);
+      const before = new Span().point(region, start, start + at);
+      edit.replace(joined(before, inserted, new Span().point(region, before.end + removed, end)));
       header.costMs = RAW;
-      header.kind = plainKind(header.kind);
-      edit.replace(Span.of(Buffer.from(this.value(key).subarray())));
-      this.commit(key);
+      header.traits &= ~CODED;
+    } else {
+      edit.splice(at, removed, inserted);
     }
-    header.kind = kind ?? header.kind;
-    edit.splice(at, removed, inserted);
+    header.kind = kind ?? plainKind(header.kind);
+    if (recompresses) this.encode(key);
     this.commit(key);
   }
 
@@ -282,6 +301,7 @@ export class Keyspace {
 
   /** Gives one key's record to another. The parts of a collection go with it, untouched. */
   move(source: Key, target: Key): void {
+    this.coder.checkCopy(source, target);
     this.put(target, this.header(source), this.value(source));
     this.erase(source);
     this.tracer?.deleted(source);
@@ -327,6 +347,11 @@ export class Keyspace {
   private erase(key: Key): void {
     this.edit.replace(EMPTY_SPAN).header.reset(Kind.Absent);
     this.commit(key);
+  }
+
+  /** A rehearsal is shown plain values. */
+  private encode(key: Key): void {
+    if (this.tiers.tables.hasCodings && this.rehearsal === null) this.coder.encode(key, this.edit);
   }
 
   private commit(key: Key): void {

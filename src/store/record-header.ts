@@ -54,6 +54,11 @@ export function stampStart({ region, end }: Span): number {
   return end - STAMP_SIZE_BYTES - region.view.getUint32(end - STAMP_SIZE_BYTES, true);
 }
 
+/** Where the value's own bytes end, in all that a record holds. Only they are ever coded. */
+export function bodyEnd(whole: Span, kind: Kind): number {
+  return isStamped(kind) ? stampStart(whole) : whole.end;
+}
+
 /** The kind that commands see. */
 export function plainKind(kind: Kind): Kind {
   if (kind < Kind.StampedString) return kind;

@@ -1,6 +1,7 @@
 import { PrefixMap } from '../bytes/prefix-map.js';
 import type { Span } from '../bytes/span.js';
 import type { Tenants } from '../policy/tenancy.js';
+import type { VectorSpace } from './coding/vector-space.js';
 import { isInternal, type Key } from './key.js';
 
 /** Table ids take 16 bits of each record. */
@@ -30,6 +31,8 @@ export interface TableRules {
   readonly spill: 'auto' | 'always' | 'never';
   /** Whether a function makes its records. */
   readonly isSourced: boolean;
+  readonly vector: VectorSpace | null;
+  readonly compresses: boolean;
 }
 
 export class Table {
@@ -66,6 +69,8 @@ export class Tables {
   tenants: Tenants | null = null;
   /** Whether any table has a default lifetime. */
   hasLifetimes = false;
+  /** Whether any table stores its values in another form. */
+  hasCodings = false;
   memoryBytes = 0;
   recordsInMemory = 0;
   private readonly byId: Table[] = [];
@@ -96,6 +101,7 @@ export class Tables {
     });
     this.declared = new PrefixMap(entries);
     this.hasLifetimes = declarations.some(({ ttlMs }) => ttlMs !== Infinity);
+    this.hasCodings = declarations.some(({ vector, compresses }) => vector !== null || compresses);
     this.findTenants();
   }
 

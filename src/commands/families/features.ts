@@ -168,7 +168,7 @@ function meta(call: Call): void {
   const { features } = call.host;
   const { version, costMs: ownCostMs } = keyspace.header(key);
   const costMs = features.holdsResult(key) ? (features.tableOf(key)?.cost.fullMs ?? 0) : ownCostMs;
-  const bytes = splitHashAt(call, 1)?.partBytes ?? keyspace.valueBytes(key);
+  const bytes = splitHashAt(call, 1)?.partBytes ?? keyspace.storedBytes(key);
   writeMeta(reply, table, { tier, version: String(version), ttlMs: expiryOf(call, PX), costMs, bytes });
 }
 

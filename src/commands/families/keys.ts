@@ -65,6 +65,7 @@ function copy(call: Call): void {
   if (source.equals(target)) throw new ReplyError('ERR source and destination objects are the same');
   const kind = keyspace.read(source);
   const copies = kind !== Kind.Absent && (keyspace.peek(target) === Kind.Absent || replaces);
+  if (copies) keyspace.coder.checkCopy(source, target);
   if (copies && isHash(kind)) call.hash.open(source, kind).copyTo(target);
   else if (copies) keyspace.put(target, keyspace.header(source), keyspace.value(source));
   call.reply.flag(copies);

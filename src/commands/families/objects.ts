@@ -25,7 +25,7 @@ function describe(what: (call: Call, key: Key, kind: Kind) => Tree): (call: Call
 /** Redis's name for the form that is most like ours. */
 function encoding({ keyspace }: Call, key: Key, kind: Kind): string {
   if (kind !== Kind.String) return kind === Kind.Hash ? 'listpack' : 'hashtable';
-  if (keyspace.valueBytes(key) > MAX_EMBSTR_BYTES) return 'raw';
+  if (keyspace.isCoded(key) || keyspace.valueBytes(key) > MAX_EMBSTR_BYTES) return 'raw';
   return parseInt64(keyspace.value(key)) === null ? 'embstr' : 'int';
 }
 

@@ -36,6 +36,19 @@ function checkLength(call: Call, length: number): void {
   }
 }
 
+/** A coded value keeps its length in its body. */
+function strlenNeeds(call: Call): boolean {
+  const { keyspace, session } = call;
+  const key = call.key(1);
+  return keyspace.peek(key) !== Kind.String || !keyspace.isCoded(key) || session.claim.require(key);
+}
+
+function strlen(call: Call): void {
+  const key = call.key(1);
+  const isStored = viewOf(call, key) === undefined && call.keyspace.peek(key) === Kind.String;
+  call.reply.integer(isStored ? call.keyspace.valueBytes(key) : (peekString(call)?.length ?? 0));
+}
+
 function append(call: Call): void {
   const old = peekString(call);
   const oldLength = old?.length ?? 0;
@@ -120,12 +133,8 @@ export const stringEdits: CommandFamily = {
       ignoresValues: always,
       syntax: 'key',
       summary: "Returns a string's length.",
-      run: (call): void => {
-        const key = call.key(1);
-        call.reply.integer(
-          viewOf(call, key)?.length ?? (peekString(call) === null ? 0 : call.keyspace.valueBytes(key)),
-        );
-      },
+      needs: strlenNeeds,
+      run: strlen,
       route: USES_COPY,
     },
     {

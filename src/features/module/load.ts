@@ -1,4 +1,4 @@
-import { resolve } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import type { TablesModule } from '../spec.js';
 import { evaluate, type Exports } from './evaluate.js';
 import { describeThrown, messageOf } from './faults.js';
@@ -18,7 +18,7 @@ export async function loadTablesModule(path: string, timeoutMs = LOAD_TIMEOUT_MS
   let fault: string;
   try {
     const exports = await within(timeoutMs, evaluation, 'it did not finish loading');
-    return { tables: readTables(exports.tables), close: closerOf(exports) };
+    return { tables: readTables(exports.tables, dirname(file)), close: closerOf(exports) };
   } catch (error) {
     fault = messageOf(error);
     // Nobody else will hold this module, so what it opened is closed here, even if it ends its loading late.

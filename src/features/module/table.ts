@@ -1,6 +1,7 @@
 /* From one definition to its spec. */
-import { encode, VALUE_TYPES } from '../codec.js';
+import { encodeResult, VALUE_TYPES } from '../codec.js';
 import { DEFAULT_TIMEOUT_MS, type TableSpec } from '../spec.js';
+import { CODING_READERS, readVectorSpace } from './codings.js';
 import { at, quote } from './faults.js';
 import { suggestion } from './suggest.js';
 import * as values from './values.js';
@@ -28,6 +29,7 @@ const READERS = {
   loadMany: values.callable,
   save: values.callable,
   entities: values.callable,
+  ...CODING_READERS,
   ...WINDOW_READERS,
 };
 
@@ -37,13 +39,15 @@ const NOT_WITH_WINDOWS = ['compute', 'load', 'loadMany', 'prefetch'] as const;
 const ORIGIN_OPTIONS = ['save', 'entities'] as const;
 const RECOMPUTABLE_OPTIONS = ['cost', 'maxAge', 'staleIfError', 'fallback', 'negativeTtl'] as const;
 
-export function readTable(title: string, definition: unknown): TableSpec {
+/** Paths in the definition are relative to `folder`. */
+export function readTable(title: string, definition: unknown, folder: string): TableSpec {
   const name = at('its name', () => values.nameBytes(title));
   if (name === 'default') throw new Error('that name is reserved for keys that belong to no other table');
   const options = readOptions(values.record('an object of options', definition));
   checkCombination(options);
   const windows = readWindows(options);
   const { type = windows === null ? 'string' : 'json', fallback } = options;
+  const vector = readVectorSpace(options, folder);
   return {
     name,
     prefix: options.prefix ?? `${name}:`,
@@ -58,8 +62,13 @@ export function readTable(title: string, definition: unknown): TableSpec {
     staleIfErrorMs: options.staleIfError ?? 0,
     negativeTtlMs: options.negativeTtl ?? 0,
     timeoutMs: options.timeout ?? DEFAULT_TIMEOUT_MS,
-    fallback: fallback === undefined ? undefined : at("option 'fallback'", () => encode(type, fallback)),
+    fallback:
+      fallback === undefined
+        ? undefined
+        : at("option 'fallback'", () => encodeResult({ type, vector }, fallback)),
     prefetch: options.prefetch ?? false,
+    vector,
+    compresses: options.compress !== undefined,
     windows,
     from: options.from ?? [],
     keys: options.keys?.bind(definition) ?? null,

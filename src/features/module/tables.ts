@@ -7,13 +7,15 @@ import { nameText, record } from './values.js';
 export const MAX_TABLES = 20_000;
 
 /** Checks a module's default export, and gives its tables with each after its inputs. */
-export function readTables(exported: unknown): TableSpec[] {
+export function readTables(exported: unknown, folder = '.'): TableSpec[] {
   if (exported === undefined)
     throw new Error('it has no default export; write `export default { name: { ...options } }`');
   const definitions = at('the default export', () => Object.entries(record('an object of tables', exported)));
   if (definitions.length > MAX_TABLES)
     throw new Error(`${definitions.length} tables are past the limit of ${MAX_TABLES}`);
-  const tables = definitions.map(([name, value]) => at(`table ${quote(name)}`, () => readTable(name, value)));
+  const tables = definitions.map(([name, value]) =>
+    at(`table ${quote(name)}`, () => readTable(name, value, folder)),
+  );
   checkPrefixes(tables);
   return inputsFirst(tables);
 }

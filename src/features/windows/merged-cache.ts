@@ -19,6 +19,8 @@ export function cacheRulesOf(table: string, maxmemoryBytes: number): TableRules 
     priority: null,
     spill: 'never',
     isSourced: false,
+    vector: null,
+    compresses: false,
   };
 }
 

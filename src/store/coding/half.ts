@@ -1,0 +1,34 @@
+/* IEEE 754 half precision, which Node 20 has no array for. Only finite numbers within its range come here. */
+
+const SIGN = 0x8000;
+const FRACTION_BITS = 10;
+const SMALLEST_NORMAL = 2 ** -14;
+const SUBNORMAL_STEP = 2 ** -24;
+/** Between the exponent biases of the two formats, in a float32's bits. */
+const REBIAS = (127 - 15) << 23;
+const DROPPED_BITS = 23 - FRACTION_BITS;
+
+const single = new Float32Array(1);
+const singleBits = new Int32Array(single.buffer);
+let values: Float32Array | null = null;
+
+/** The bits of the nearest half. A tie goes to the even one, except among subnormals. */
+export function toHalf(value: number): number {
+  single[0] = value;
+  const sign = (singleBits[0] >>> 16) & SIGN;
+  const magnitude = Math.abs(value);
+  if (magnitude < SMALLEST_NORMAL) return sign | Math.round(magnitude / SUBNORMAL_STEP);
+  const bits = (singleBits[0] & 0x7fffffff) - REBIAS;
+  const nearlyHalfStep = (1 << (DROPPED_BITS - 1)) - 1;
+  return sign | ((bits + nearlyHalfStep + ((bits >> DROPPED_BITS) & 1)) >> DROPPED_BITS);
+}
+
+/** The value of every half, by its bits. */
+export function halfValues(): Float32Array {
+  return (values ??= Float32Array.from({ length: 0x10000 }, (_, bits) => {
+    const exponent = (bits & ~SIGN) >> FRACTION_BITS;
+    const fraction = bits & ((1 << FRACTION_BITS) - 1);
+    const steps = exponent === 0 ? fraction : (fraction + (1 << FRACTION_BITS)) * 2 ** (exponent - 1);
+    return (bits & SIGN ? -steps : steps) * SUBNORMAL_STEP;
+  }));
+}

@@ -1,0 +1,35 @@
+import { createHash } from 'node:crypto';
+import { NO_PROJECTION } from './packed-vector.js';
+
+/** A matrix with a row for each number that comes out, and a column for each that goes in. */
+export class Projection {
+  /** Stored with each vector that it made: the first four bytes of the SHA-256 of its numbers. */
+  readonly id: number;
+  /** No number comes out larger than the largest that went in, times this. */
+  readonly maxGain: number = 0;
+
+  constructor(
+    private readonly matrix: Float32Array,
+    readonly rows: number,
+    readonly columns: number,
+  ) {
+    const digest = createHash('sha256').update(matrix).digest().readUInt32LE();
+    this.id = digest === NO_PROJECTION ? 1 : digest;
+    for (let row = 0; row < rows; row++) {
+      const weights = matrix.subarray(row * columns, (row + 1) * columns);
+      const gain = weights.reduce((sum, weight) => sum + Math.abs(weight), 0);
+      this.maxGain = Math.max(this.maxGain, gain);
+    }
+  }
+
+  apply(numbers: Float32Array): Float32Array {
+    const { matrix, rows, columns } = this;
+    const projected = new Float32Array(rows);
+    for (let row = 0, at = 0; row < rows; row++) {
+      let sum = 0;
+      for (let column = 0; column < columns; column++) sum += matrix[at++] * numbers[column];
+      projected[row] = sum;
+    }
+    return projected;
+  }
+}
