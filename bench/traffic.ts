@@ -1,5 +1,5 @@
 /**
- * Stands, once in a command, for a number that changes with each request.
+ * Stands, in a command, for a number that changes with each request.
  *
  * Every generator writes index i as the decimal FIRST_ID + i, so all of them name the same keys:
  * memtier_benchmark does not pad its numbers, and redis-benchmark pads its own to 12 digits.
@@ -20,6 +20,11 @@ export interface Traffic {
   readonly skew?: { readonly zipfExponent: number } | { readonly gaussianDeviation: number };
   /** Takes the place of this share of the pipelines, on uniform ids. Its latency is not recorded. */
   readonly updates?: { readonly command: readonly string[]; readonly share: number };
+  /**
+   * Makes the ids the members of a collection: each `command` adds a new one, and this follows to remove the oldest.
+   * Then `ids` is the collection's size, and a multiple of `CONNECTIONS`.
+   */
+  readonly removal?: readonly string[];
 }
 
 export interface Measurement {
@@ -32,8 +37,8 @@ export interface Measurement {
 }
 
 /** Whether it is one command on uniform ids, as any generator can send. */
-export function isPlain({ skew, updates }: Traffic): boolean {
-  return skew === undefined && updates === undefined;
+export function isPlain({ skew, updates, removal }: Traffic): boolean {
+  return skew === undefined && updates === undefined && removal === undefined;
 }
 
 /** Sends one kind of traffic to a port for about that long. An error reply rejects it. */

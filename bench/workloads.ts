@@ -1,4 +1,5 @@
 import { CHAIN_DEVIATION, CHAIN_WRITE_SHARE } from '../src/simulator/workloads/chain.js';
+import { collectionWorkloads } from './collection-workloads.js';
 import {
   ampleMemoryBytes,
   hashes,
@@ -11,6 +12,7 @@ import {
 } from './data-sets.js';
 import { formatNumber } from './format.js';
 import { BACKENDS, type ServerSpec } from './server.js';
+import { redis, warmfront } from './sides.js';
 import { ID, type Traffic } from './traffic.js';
 import { windowWorkloads } from './window-workloads.js';
 
@@ -43,19 +45,6 @@ const ZIPF = { zipfExponent: 0.99 };
 /** With fewer, the chain's server would be given less than the least `maxmemory`. */
 const LEAST_CHAINS = 2600;
 export const CHAIN_VALUE_BYTES = 1024;
-
-function warmfront(data: DataSet, traffic: Traffic, maxmemoryBytes = ampleMemoryBytes(data)): Side {
-  return { label: 'Warmfront', server: { program: 'warmfront', maxmemoryBytes }, data, traffic };
-}
-
-function redis(data: DataSet, traffic: Traffic, appendOnly = false): Side {
-  return {
-    label: appendOnly ? 'Redis, AOF' : 'Redis',
-    server: { program: 'redis', appendOnly },
-    data,
-    traffic,
-  };
-}
 
 /** A proxy shares the machine with its backends, so its speed is judged by its own CPU time. */
 function proxies(
@@ -231,6 +220,7 @@ export function defineWorkloads(keys: number): Workload[] {
       baseline: hsetOn(10),
       target: 1 / 3,
     },
+    ...collectionWorkloads(),
     derivedGet(keys),
     amidWrites(derivedGet(keys)),
     chain(keys),

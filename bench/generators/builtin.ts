@@ -2,6 +2,7 @@ import { gaussianSampler, uniformSampler, zipfSampler, type Sampler } from '../.
 import { Random } from '../../test/support/random.js';
 import type { Generator, Measurement, Run, Traffic } from '../traffic.js';
 import { drive } from './drive.js';
+import { memberIndex, turnover } from './turnover.js';
 
 const SEED = 1;
 
@@ -12,7 +13,7 @@ export const builtinGenerator: Generator = {
     // One stream for all rounds: a round that replayed the last one's keys would find them in memory.
     const random = new Random(SEED);
     const { updates } = traffic;
-    const nextIndex = samplerOf(traffic, random);
+    const nextIndex = traffic.removal ? turnover(traffic.ids) : samplerOf(traffic, random);
     const mix = updates && {
       command: updates.command,
       isDue: (): boolean => random.chance(updates.share),
@@ -30,7 +31,7 @@ function samplerOf({ ids, skew }: Traffic, random: Random): Sampler {
 }
 
 /** Sends the command once for each id, in order. */
-export function sendEach(port: number, traffic: Traffic): Promise<Measurement> {
-  let index = 0;
-  return drive(port, traffic, () => index++, { requests: traffic.ids });
+export function sendEach(port: number, { removal, ...traffic }: Traffic): Promise<Measurement> {
+  let serial = 0;
+  return drive(port, traffic, () => (removal ? memberIndex(serial++) : serial++), { requests: traffic.ids });
 }

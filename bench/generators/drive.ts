@@ -1,6 +1,5 @@
 import { connect } from 'node:net';
 import { LatencyHistogram } from '../histogram.js';
-import type { Sampler } from '../../src/simulator/samplers.js';
 import { CONNECTIONS, HOST, type Measurement, type Traffic } from '../traffic.js';
 import { ReplyCounter } from './reply-counter.js';
 import { RequestBatch } from './request-batch.js';
@@ -12,17 +11,20 @@ const readBuffer = Buffer.allocUnsafe(64 * 1024);
 
 export type Limit = { readonly seconds: number } | { readonly requests: number };
 
+/** The index of the id in a connection's next request. */
+export type IndexSource = (connection: number) => number;
+
 /** A second command, which is sent in place of the first when it is due, and is not timed. */
 export interface Mix {
   readonly command: readonly string[];
-  readonly nextIndex: Sampler;
+  readonly nextIndex: IndexSource;
   isDue(): boolean;
 }
 
 interface Job {
   readonly port: number;
   readonly traffic: Traffic;
-  readonly nextIndex: Sampler;
+  readonly nextIndex: IndexSource;
   readonly mix: Mix | undefined;
   readonly latencies: LatencyHistogram;
   readonly deadlineMs: number;
@@ -34,7 +36,7 @@ interface Job {
 export async function drive(
   port: number,
   traffic: Traffic,
-  nextIndex: Sampler,
+  nextIndex: IndexSource,
   limit: Limit,
   mix?: Mix,
 ): Promise<Measurement> {
@@ -49,7 +51,7 @@ export async function drive(
     requestLimit: 'requests' in limit ? limit.requests : Infinity,
     requests: 0,
   };
-  await Promise.all(Array.from({ length: CONNECTIONS }, () => driveConnection(job)));
+  await Promise.all(Array.from({ length: CONNECTIONS }, (_, connection) => driveConnection(job, connection)));
   return {
     requests: job.requests,
     requestsPerSecond: (job.requests * 1000) / (performance.now() - startMs),
@@ -59,9 +61,10 @@ export async function drive(
   };
 }
 
-function driveConnection(job: Job): Promise<void> {
-  const batch = new RequestBatch(job.traffic.command, job.traffic.pipeline);
-  const mix = job.mix && { ...job.mix, batch: new RequestBatch(job.mix.command, job.traffic.pipeline) };
+function driveConnection(job: Job, connection: number): Promise<void> {
+  const { command, removal, pipeline } = job.traffic;
+  const batch = new RequestBatch(removal ? [command, removal] : [command], pipeline);
+  const mix = job.mix && { ...job.mix, batch: new RequestBatch([job.mix.command], pipeline) };
   const counter = new ReplyCounter();
   let awaited = 0;
   let sentAtMs = 0;
@@ -80,7 +83,7 @@ function driveConnection(job: Job): Promise<void> {
 
     function send(): void {
       sentAtMs = performance.now();
-      awaited = Math.min(job.traffic.pipeline, job.requestLimit - job.requests);
+      awaited = Math.min(pipeline, job.requestLimit - job.requests);
       if (awaited <= 0 || sentAtMs >= job.deadlineMs) {
         socket.destroy();
         resolve();
@@ -89,7 +92,8 @@ function driveConnection(job: Job): Promise<void> {
       job.requests += awaited;
       const other = mix?.isDue() ? mix : undefined;
       isTimed = other === undefined;
-      socket.write(other ? other.batch.fill(awaited, other.nextIndex) : batch.fill(awaited, job.nextIndex));
+      const { nextIndex } = other ?? job;
+      socket.write((other?.batch ?? batch).fill(awaited, () => nextIndex(connection)));
     }
 
     function receive(size: number): boolean {
@@ -107,7 +111,7 @@ function driveConnection(job: Job): Promise<void> {
     function fail(error: Error): void {
       job.requestLimit = 0; // Winds down the other connections.
       socket.destroy();
-      reject(new Error(`${job.traffic.command[0]}: ${error.message}`, { cause: error }));
+      reject(new Error(`${command[0]}: ${error.message}`, { cause: error }));
     }
   });
 }

@@ -1,8 +1,11 @@
 import t from 'tap';
+import { collectionWorkloads } from '../../bench/collection-workloads.js';
 import { KEY, strings, valueOf } from '../../bench/data-sets.js';
 import { builtinGenerator, sendEach } from '../../bench/generators/builtin.js';
+import { drive } from '../../bench/generators/drive.js';
 import { findMemtier } from '../../bench/generators/memtier.js';
 import { findRedisBenchmark } from '../../bench/generators/redis-benchmark.js';
+import { turnover } from '../../bench/generators/turnover.js';
 import { startRedis } from '../support/servers.js';
 
 const KEYS = 1003;
@@ -34,6 +37,21 @@ for (const [name, generator] of Object.entries(generators)) {
     await t.rejects(send('HGET', KEY, 'field'), /WRONGTYPE/);
   });
 }
+
+t.test('each request of a collection workload changes the collection, which keeps its size', async (t) => {
+  const changes = async () => (await client.info()).rdb_changes_since_last_save;
+  for (const [name, size] of Object.entries({ lpush: 'LLEN', sadd: 'SCARD', zadd: 'ZCARD' })) {
+    const { data, traffic } = collectionWorkloads().find((each) => each.name === `${name}-small`).baseline;
+    const [, key] = traffic.command;
+    await sendEach(server.port, data);
+    const members = turnover(traffic.ids);
+    const before = await changes();
+    for (let round = 0; round < 2; round++) await drive(server.port, traffic, members, { requests: 1600 });
+    t.equal((await changes()) - before, 3200, name);
+    t.equal(await client.call(size, key), 100);
+    await client.call('DEL', key);
+  }
+});
 
 t.test('the built-in generator refuses a miss', async (t) => {
   const run = builtinGenerator.prepare({ command: ['GET', KEY], ids: KEYS * 2, pipeline: 16 });
