@@ -1,4 +1,5 @@
 import { compare, type Comparison } from './compare.js';
+import { measureEmbeddings, reportEmbeddings } from './embeddings.js';
 import { chooseGenerator } from './generators/choose.js';
 import { measureImport, reportImport } from './import/section.js';
 import { measureMemory } from './memory.js';
@@ -29,9 +30,11 @@ async function bench(options: Options): Promise<void> {
   if (memory) print(reportMemory(memory));
   const imports = options.only.includes('import') ? await measureImport(options) : undefined;
   if (imports) print(reportImport(imports));
+  const embeddings = options.only.includes('embeddings') ? await measureEmbeddings(options) : undefined;
+  if (embeddings) print(reportEmbeddings(embeddings));
   const simulator = await validateSimulator(options, comparisons, print);
   if (comparisons.length > 0) print(reportRatios(comparisons));
-  if (options.json) console.log(JSON.stringify({ setup, comparisons, memory, imports, simulator }, null, 2));
+  if (options.json) console.log(JSON.stringify({ setup, comparisons, memory, imports, embeddings, simulator }, null, 2));
 }
 
 try {

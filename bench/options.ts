@@ -19,6 +19,7 @@ const SECTIONS = [
   ...defineWorkloads(LEAST_KEYS).map(({ name }) => name),
   'memory',
   'import',
+  'embeddings',
   'simulator-chain',
   'simulator-trace',
 ];

@@ -42,6 +42,8 @@ export class Call {
   private mainKeyIndex = -1;
   private mainTable: DeclaredTable | undefined;
   private mainTableIndex = -1;
+  private lastParser: unknown = null;
+  private lastParsed: unknown;
   private readonly spareKey = new Key();
   private readonly mainSpan = new Span();
   private readonly spareSpan = new Span();
@@ -66,7 +68,7 @@ export class Call {
     this.request = request;
     this.position = position;
     this.mainKeyIndex = this.mainTableIndex = -1;
-    this.views = null;
+    this.views = this.lastParser = null;
     this.usesFeatures = this.host.features.isActive && this.host.pool === null;
     return this;
   }
@@ -88,6 +90,15 @@ export class Call {
       this.mainTableIndex = index;
     }
     return this.mainTable;
+  }
+
+  /** What `parse` makes of the arguments, for a command whose row asks at several steps. It is called once. */
+  parsed<Options>(parse: (call: Call) => Options): Options {
+    if (this.lastParser !== parse) {
+      this.lastParsed = parse(this);
+      this.lastParser = parse;
+    }
+    return this.lastParsed as Options;
   }
 
   /** A second key to hold beside the first. Change neither if they are the same key. */

@@ -41,6 +41,10 @@ export interface CommandRow {
   readonly keys?: KeyPositions;
   /** Whether this call can do without its keys' values, which then need not be read from disk. */
   readonly ignoresValues?: (call: Call) => boolean;
+  /** For a command that stores whole strings: how many arguments after its key each one comes. */
+  readonly valueOffset?: number;
+  /** The id of the projection that this call's vector has been through already, if it says. */
+  readonly projection?: (call: Call) => number | null;
   /** It looks at records as they are stored, and has no table's function called. */
   readonly inspectsKeys?: boolean;
   /** It must hear of any later change to its keys' values. */

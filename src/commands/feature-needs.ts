@@ -7,6 +7,7 @@ import type { WindowTable } from '../features/windows/window-table.js';
 import { ReplyError } from '../resp/reply-error.js';
 import { Kind } from '../store/record-header.js';
 import type { Call } from './call.js';
+import { checkVectorWrite } from './vectors.js';
 
 /** Says whether the command, whose keys are resident, can run now. Throws a `ReplyError` if it never can. */
 export function prepareFeatures(call: Call): boolean {
@@ -26,6 +27,7 @@ export function prepareFeatures(call: Call): boolean {
   for (let index = command.firstKey; index <= lastKey; index += command.keyStep) {
     const key = call.key(index);
     const table = call.table(index);
+    if (table !== undefined && command.isWrite) checkVectorWrite(call, index, table);
     const isView = table !== undefined && showsWindows(call, index, table);
     if (isView && !requireWindows(call, index, table)) isReady = false;
     if (table?.isSourced && command.writes(index)) {

@@ -1,5 +1,6 @@
 import type { Span } from '../bytes/span.js';
 import { fieldsOf } from '../features/windows/view.js';
+import { dimensionsOf, FLOAT_BYTES, unpackInto } from '../store/coding/packed-vector.js';
 import type { HashValue } from '../store/hashes/hash-value.js';
 import type { Key } from '../store/key.js';
 import { Kind } from '../store/record-header.js';
@@ -48,6 +49,17 @@ export function splitHashAt(call: Call, index: number): HashValue | null {
 export function needsAllParts(call: Call, index = 1): boolean {
   const hash = splitHashAt(call, index);
   return hash === null || hash.requireParts(call.session.claim, hash.allParts);
+}
+
+/** Replies with the string that a key holds. A vector is unpacked straight into the reply. */
+export function replyString({ keyspace, reply }: Call, key: Key): void {
+  const packed = keyspace.tables.hasCodings ? keyspace.coder.vector(key) : null;
+  if (packed === null) {
+    reply.bulk(keyspace.value(key));
+    return;
+  }
+  const at = reply.blank(dimensionsOf(packed) * FLOAT_BYTES);
+  unpackInto(packed, reply.region, at);
 }
 
 export function replyBulkOrNil(call: Call, value: Span | null): void {

@@ -99,6 +99,9 @@ export class Features implements KeyObserver {
     engine.cacheWarmer.stampWarmer = this.isActive ? new WatchWarmer(this.shelf.watch) : null;
     // No change is noted from here on.
     if (!this.isActive) this.shelf.clear();
+    // A copy may have been rounded or projected in a way that its table no longer asks for.
+    if ([...previous.tables, ...catalog.tables].some(({ spec }) => spec.vector?.isLossy))
+      this.pool?.nearCache.distrustAll();
     for (const table of previous.tables) table.close();
     for (const table of catalog.tables) {
       void this.learnEntities(table);

@@ -1,4 +1,5 @@
 /* Where the records that clients write are read from: this server's store, or its pool. */
+import type { Span } from '../bytes/span.js';
 import { fetchName } from '../pool/near/fetch.js';
 import { Lookup } from '../pool/near/near-cache.js';
 import type { Pool } from '../pool/pool.js';
@@ -95,13 +96,22 @@ export class PoolInputs implements Inputs {
     const work = gate
       .during(() => topology.exchange({ keys: [key], isWrite: false, protocol: 2, commands: () => commands }))
       .then(([string, hash, ttl]) =>
-        this.resultOf(valueOf(string, hash), ttl.number() < 0 ? Infinity : askedAt + ttl.number()),
+        this.resultOf(
+          this.asRead(key, valueOf(string, hash)),
+          ttl.number() < 0 ? Infinity : askedAt + ttl.number(),
+        ),
       )
       .catch((error: unknown) =>
         error instanceof ReplyError ? error : new ReplyError(`ERR ${String(error)}`),
       );
     // A pipeline waits for all its owners at once, so that what they lack is loaded in one batch.
     return reading.await(`read ${key.latin1()}`, NaN, work, true);
+  }
+
+  /** What a near copy of it would give. */
+  private asRead(key: Span, value: Encoded | null): Encoded | null {
+    const space = this.keyspace.tables.declaredFor(key)?.rules?.vector;
+    return space && value?.kind === Kind.String ? { ...value, bytes: space.asRead(value.bytes) } : value;
   }
 
   private resultOf(value: Encoded | null, validUntil: number): Result {
@@ -113,6 +123,7 @@ export class PoolInputs implements Inputs {
 
 function valueOf(string: Reply, hash: Reply): Encoded | null {
   if (!string.isError) return string.isNil ? null : { kind: Kind.String, bytes: string.content() };
+  if (!string.text().startsWith('WRONGTYPE')) string.orThrow();
   const fields = pairsOf(hash.items()).map((pair) => pair.map((item) => item.content()));
   return fields.length === 0 ? null : { kind: Kind.Hash, bytes: packFields(fields) };
 }

@@ -2,6 +2,7 @@ import type { Int64 } from '../bytes/integer.js';
 import { SOCKET_BUFFERS } from '../bytes/region-pool.js';
 import { copyBytes, EMPTY_REGION, type Region } from '../bytes/region.js';
 import type { Span } from '../bytes/span.js';
+import { SpareRegions } from '../bytes/spare-regions.js';
 import { ReplyError } from './reply-error.js';
 import { Status, type Tree } from './tree.js';
 
@@ -21,6 +22,13 @@ const MAX_INT32 = 2 ** 31 - 1;
 const MAX_HEADER_BYTES = 13;
 /** Up to here a loop writes a string faster than the native call does. */
 const SHORT_TEXT_LENGTH = 24;
+
+const LONG_REPLIES = new SpareRegions(16 * 1024 * 1024, 8);
+
+/** Takes back a writer's region, once nothing reads it any more. */
+export function recycle(region: Region): void {
+  (region.bytes.length > SOCKET_BUFFERS.regionBytes ? LONG_REPLIES : SOCKET_BUFFERS).giveBack(region);
+}
 
 /** Encodes replies in RESP2 or RESP3. Strings are written as Latin-1: one byte for each character. */
 export class ReplyWriter {
@@ -63,6 +71,14 @@ export class ReplyWriter {
   bulk(span: Span): void {
     this.beginString(BULK, span.length);
     this.endString(span.copyTo(this.region, this.length));
+  }
+
+  /** A bulk string for the caller to fill. Returns where that starts in `region`, which may be a new one. */
+  blank(length: number): number {
+    this.beginString(BULK, length);
+    const start = this.length;
+    this.endString(start + length);
+    return start;
   }
 
   text(text: string): void {
@@ -123,7 +139,7 @@ export class ReplyWriter {
 
   /** Empties the writer. Pass `false` when something, such as a socket, still reads its bytes. */
   clear(reuseBuffer: boolean): void {
-    if (reuseBuffer) SOCKET_BUFFERS.giveBack(this.region);
+    if (reuseBuffer) recycle(this.region);
     this.region = EMPTY_REGION;
     this.length = 0;
   }
@@ -193,9 +209,10 @@ export class ReplyWriter {
   }
 
   private grow(needed: number): void {
-    const grown = SOCKET_BUFFERS.take(Math.max(needed, this.length * 2));
+    const bytes = Math.max(needed, this.length * 2);
+    const grown = (bytes > SOCKET_BUFFERS.regionBytes ? LONG_REPLIES : SOCKET_BUFFERS).take(bytes);
     copyBytes(this.region, 0, this.length, grown, 0);
-    SOCKET_BUFFERS.giveBack(this.region);
+    recycle(this.region);
     this.region = grown;
   }
 }

@@ -2,7 +2,7 @@ import type { Socket } from 'node:net';
 import type { TrafficStatistics } from '../commands/host.js';
 import type { LateReplies } from '../commands/late-replies.js';
 import type { Session } from '../commands/session.js';
-import type { ReplyWriter } from '../resp/reply-writer.js';
+import { recycle, type ReplyWriter } from '../resp/reply-writer.js';
 import type { Journal } from '../store/journal/journal.js';
 import { Signal } from '../store/signal.js';
 
@@ -89,13 +89,18 @@ export class Output {
 
   private write(): void {
     const { reply, socket } = this;
-    const bytes = reply.region.bytes.subarray(0, reply.length);
+    const { region } = reply;
+    const bytes = region.bytes.subarray(0, reply.length);
     this.traffic.outputBytes += bytes.length;
     socket.write(bytes.length > SLICE_BYTES ? bytes.subarray(0, SLICE_BYTES) : bytes);
     const isSent = bytes.length <= SLICE_BYTES && socket.writableLength === 0;
     reply.clear(isSent);
+    if (isSent) return;
+    this.drained.once(() => {
+      recycle(region);
+    });
     // A callback on every write would cost the usual case a tick, so only an empty one behind it has one.
-    if (!isSent) this.writeThen(NOTHING, bytes.subarray(SLICE_BYTES));
+    this.writeThen(NOTHING, bytes.subarray(SLICE_BYTES));
   }
 
   private writeThen(slice: Buffer, rest: Buffer): void {

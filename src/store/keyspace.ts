@@ -170,7 +170,7 @@ export class Keyspace {
   }
 
   isCoded(key: Key): boolean {
-    return (this.records.traits(key.record) & CODED) !== 0;
+    return this.coder.has(key, CODED);
   }
 
   /** A stamped or lent record has no cost of its own, so its header is that of a raw one, as any copy of it will be. */

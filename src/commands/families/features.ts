@@ -1,18 +1,16 @@
 import type { Span } from '../../bytes/span.js';
-import { MAX_LEASE_MS } from '../../features/leases.js';
 import { ReplyError } from '../../resp/reply-error.js';
-import { Kind, NO_EVENT_TIME, NO_EXPIRY, RAW, RecordHeader } from '../../store/record-header.js';
+import { Kind, NO_EVENT_TIME, NO_EXPIRY, RAW, RecordHeader, Trait } from '../../store/record-header.js';
 import type { Call } from '../call.js';
 import { ALL_KEYS, always, type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError } from '../errors.js';
 import { EX, positiveTimeArgument, PX } from '../expiry-times.js';
 import { writeMeta } from '../introspection/meta.js';
 import { translateMeta } from '../routing/features.js';
-import { answering, inKeyOrder, sumOfCounts, type Translation } from '../routing/route.js';
-import { needsAllParts, splitHashAt, stringOf } from '../values.js';
+import { answering, sumOfCounts, type Translation } from '../routing/route.js';
+import { needsAllParts, splitHashAt } from '../values.js';
 import { expiryOf } from './expiry.js';
-import { get, mget } from './strings.js';
-import { timeArgument } from './windows.js';
+import { FEATURE_READS } from './feature-reads.js';
 
 const MAX_COST_LENGTH = 64;
 const DECIMAL = /^(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
@@ -37,6 +35,19 @@ function eventTimeArgument(call: Call, index: number): number {
   return time;
 }
 
+function projectionOption(call: Call): number | null {
+  for (let index = 3; index + 1 < call.request.count; index += 2)
+    if (call.request.is(index, 'projection')) return call.integer(index + 1);
+  return null;
+}
+
+/** A backend of stock Redis could not keep the id, and the vector would then pass under any projection. */
+function checkProjected(call: Call): void {
+  if (call.host.pool !== null) throw new ReplyError('ERR a proxy takes no PROJECTION');
+  if (!call.table(1)?.spec.vector?.projection)
+    throw new ReplyError("ERR PROJECTION is for the keys of a vector table with 'project'");
+}
+
 function headerFromOptions(call: Call): RecordHeader {
   const { request } = call;
   const header = written.reset(Kind.String);
@@ -49,6 +60,7 @@ function headerFromOptions(call: Call): RecordHeader {
       header.costMs = costArgument(call, index + 1);
     else if (request.is(index, 'ts') && header.eventTimeMs === NO_EVENT_TIME)
       header.eventTimeMs = eventTimeArgument(call, index + 1);
+    else if (request.is(index, 'projection')) checkProjected(call);
     else if (!request.is(index, 'lease')) throw syntaxError();
   }
   return header;
@@ -63,71 +75,6 @@ function mayWrite({ request, host }: Call): boolean {
     if (isVoid) return false;
   }
   return true;
-}
-
-const GET_OPTIONS = ['maxage', 'lease', 'at'] as const;
-
-/** The place of this option's value in `FEATURE.GET`, or 0 if it is not given. A lease goes with no other. */
-function getOptionIndex({ request }: Call, option: (typeof GET_OPTIONS)[number]): number {
-  if (request.count === 2) return 0;
-  const given = Array.from({ length: (request.count - 1) >> 1 }, (_, rank) =>
-    GET_OPTIONS.find((word) => request.is(2 + rank * 2, word)),
-  );
-  const isValid =
-    request.count % 2 === 0 && !given.includes(undefined) && new Set(given).size === given.length;
-  if (!isValid || (given.length > 1 && given.includes('lease'))) throw syntaxError();
-  return given.includes(option) ? 3 + given.indexOf(option) * 2 : 0;
-}
-
-function atOption(call: Call): number | null {
-  const index = getOptionIndex(call, 'at');
-  if (index === 0) return null;
-  if (!call.table(1)?.windows) throw new ReplyError('ERR AT is for the keys of a window table');
-  return timeArgument(call, index);
-}
-
-/** The milliseconds that `FEATURE.GET` gives for this option, if it has it. */
-function getOption(call: Call, option: 'maxage' | 'lease'): number | null {
-  const index = getOptionIndex(call, option);
-  if (index === 0) return null;
-  const ms = call.integer(index);
-  if (option === 'maxage' && ms < 0)
-    throw new ReplyError('ERR MAXAGE must be a number of milliseconds, zero or more');
-  if (option === 'lease' && (ms < 1 || ms > MAX_LEASE_MS))
-    throw new ReplyError(`ERR LEASE must be from 1 to ${MAX_LEASE_MS} milliseconds`);
-  return ms;
-}
-
-function getNeeds(call: Call): boolean {
-  const { request, session, host, keyspace } = call;
-  if (request.count === 2 || getOption(call, 'lease') === null) return true;
-  if (call.isInTransaction || session.claim.isLookingAhead || keyspace.peek(call.key(1)) !== Kind.Absent)
-    return true;
-  const lease = host.features.leases.of(request.text(1));
-  // What was read before the wait says nothing of the holder's write.
-  if (lease !== undefined) session.reading.forget();
-  return lease === undefined || !session.claim.join(lease, 0);
-}
-
-function featureGet(call: Call): void {
-  const { request, reply, host } = call;
-  const leaseMs =
-    request.count === 2 || (atOption(call) ?? getOption(call, 'maxage')) !== null
-      ? null
-      : getOption(call, 'lease');
-  if (leaseMs === null) {
-    get(call);
-    return;
-  }
-  const key = call.key(1);
-  const value = stringOf(call, key, call.keyspace.read(key));
-  reply.array(2);
-  reply.text(value === null ? 'lease' : 'hit');
-  if (value !== null) reply.bulk(value);
-  else if (host.features.tableOf(key)?.isDerived) throw new ReplyError('ERR a derived key cannot be leased');
-  else if (host.features.leases.of(key.latin1()) === undefined)
-    reply.text(host.features.leases.grant(key.latin1(), leaseMs));
-  else throw new ReplyError('ERR the key is leased, and a transaction cannot wait');
 }
 
 function set(call: Call): void {
@@ -156,6 +103,15 @@ function translateSet(call: Call, [, key, value, ...options]: readonly Span[]): 
   };
 }
 
+/** A vector names its projection in its body. */
+function metaNeeds(call: Call): boolean {
+  const { keyspace, session } = call;
+  const key = call.key(1);
+  return (
+    keyspace.peek(key) !== Kind.String || !keyspace.coder.has(key, Trait.Vector) || session.claim.require(key)
+  );
+}
+
 function meta(call: Call): void {
   const { keyspace, reply } = call;
   const key = call.key(1);
@@ -169,7 +125,15 @@ function meta(call: Call): void {
   const { version, costMs: ownCostMs } = keyspace.header(key);
   const costMs = features.holdsResult(key) ? (features.tableOf(key)?.cost.fullMs ?? 0) : ownCostMs;
   const bytes = splitHashAt(call, 1)?.partBytes ?? keyspace.storedBytes(key);
-  writeMeta(reply, table, { tier, version: String(version), ttlMs: expiryOf(call, PX), costMs, bytes });
+  const projectionId = keyspace.coder.projectionId(key);
+  writeMeta(reply, table, {
+    tier,
+    version: String(version),
+    ttlMs: expiryOf(call, PX),
+    costMs,
+    bytes,
+    projectionId,
+  });
 }
 
 function warmNeeds(call: Call): boolean {
@@ -202,37 +166,17 @@ export const features: CommandFamily = {
       arity: -3,
       flags: ['write', 'denyoom'],
       keys: ONE_KEY,
+      valueOffset: 1,
+      projection: projectionOption,
       ignoresValues: always,
-      syntax: 'key value [EX seconds | PX milliseconds] [COST cost-ms] [TS event-time-ms] [LEASE token]',
+      syntax:
+        'key value [EX seconds | PX milliseconds] [COST cost-ms] [TS event-time-ms] [LEASE token] [PROJECTION id]',
       summary:
         'Stores a feature. With `COST` it is recomputable; with `TS`, a write older than the stored one gets nil, as does one with a void `LEASE`.',
       run: set,
       route: { translate: translateSet },
     },
-    {
-      name: 'feature.get',
-      arity: -2,
-      flags: ['readonly', 'fast'],
-      keys: ONE_KEY,
-      maxAge: (call) => getOption(call, 'maxage'),
-      at: atOption,
-      syntax: 'key [MAXAGE max-age-ms] [AT time-ms] [LEASE lease-ms]',
-      summary:
-        "Returns a feature's value, or nil. `AT` reads windows as they were. With `LEASE`, one caller that misses gets a token, and the rest wait.",
-      needs: getNeeds,
-      run: featureGet,
-      route: { copy: 'string', as: 'get', isLocal: ({ request }) => request.count > 2 },
-    },
-    {
-      name: 'feature.mget',
-      arity: -2,
-      flags: ['readonly', 'fast'],
-      keys: ALL_KEYS,
-      syntax: 'key...',
-      summary: 'Returns the values of several features.',
-      run: mget,
-      route: { copy: 'string', merge: inKeyOrder, as: 'mget' },
-    },
+    ...FEATURE_READS,
     {
       name: 'feature.meta',
       arity: 2,
@@ -242,6 +186,7 @@ export const features: CommandFamily = {
       inspectsKeys: true,
       syntax: 'key',
       summary: "Returns a record's table, tier, version, lifetime, cost and size, and moves nothing.",
+      needs: metaNeeds,
       run: meta,
       route: { translate: translateMeta, describesCopy: true },
     },

@@ -4,7 +4,7 @@ import { ALL_KEYS, always, type CommandFamily, type KeyPositions, ONE_KEY } from
 import { syntaxError, wrongArity } from '../errors.js';
 import { EX, EXAT, positiveTimeArgument, PX, PXAT, type TimeFormat } from '../expiry-times.js';
 import { allOk, inKeyOrder, READS_STRING } from '../routing/route.js';
-import { replyBulkOrNil, stringOf, viewOf } from '../values.js';
+import { replyBulkOrNil, replyString, stringOf, viewOf } from '../values.js';
 
 const KEY_VALUE_PAIRS: KeyPositions = { first: 1, last: -1, step: 2 };
 const TIME_FORMATS = [EX, PX, EXAT, PXAT];
@@ -20,7 +20,9 @@ interface StringOptions {
 
 export function get(call: Call): void {
   const key = call.key(1);
-  replyBulkOrNil(call, stringOf(call, key, call.keyspace.read(key)));
+  const kind = call.keyspace.read(key);
+  if (kind === Kind.String && call.views === null) replyString(call, key);
+  else replyBulkOrNil(call, stringOf(call, key, kind));
 }
 
 export function mget(call: Call): void {
@@ -29,7 +31,9 @@ export function mget(call: Call): void {
   for (let index = 1; index < request.count; index++) {
     const key = call.key(index);
     const isString = keyspace.read(key) === Kind.String;
-    replyBulkOrNil(call, viewOf(call, key) ?? (isString ? keyspace.value(key) : null));
+    const view = viewOf(call, key);
+    if (isString && view === undefined) replyString(call, key);
+    else replyBulkOrNil(call, view ?? null);
   }
 }
 
@@ -154,6 +158,7 @@ export const strings: CommandFamily = {
       arity: -3,
       flags: ['write', 'denyoom'],
       keys: ONE_KEY,
+      valueOffset: 1,
       ignoresValues: setIgnoresValue,
       syntax:
         'key value [NX | XX] [GET] [EX seconds | PX milliseconds | EXAT unix-time-seconds | PXAT unix-time-milliseconds | KEEPTTL]',
@@ -165,6 +170,7 @@ export const strings: CommandFamily = {
       arity: 3,
       flags: ['write', 'denyoom', 'fast'],
       keys: ONE_KEY,
+      valueOffset: 1,
       ignoresValues: always,
       syntax: 'key value',
       summary: 'Stores a string if the key does not exist.',
@@ -177,6 +183,7 @@ export const strings: CommandFamily = {
       arity: 4,
       flags: ['write', 'denyoom'],
       keys: ONE_KEY,
+      valueOffset: 2,
       ignoresValues: always,
       syntax: 'key seconds value',
       summary: 'Stores a string with a lifetime in seconds.',
@@ -189,6 +196,7 @@ export const strings: CommandFamily = {
       arity: 4,
       flags: ['write', 'denyoom'],
       keys: ONE_KEY,
+      valueOffset: 2,
       ignoresValues: always,
       syntax: 'key milliseconds value',
       summary: 'Stores a string with a lifetime in milliseconds.',
@@ -201,6 +209,7 @@ export const strings: CommandFamily = {
       arity: -3,
       flags: ['write', 'denyoom'],
       keys: KEY_VALUE_PAIRS,
+      valueOffset: 1,
       ignoresValues: always,
       syntax: '(key value)...',
       summary: 'Stores several strings at once.',
@@ -215,6 +224,7 @@ export const strings: CommandFamily = {
       arity: -3,
       flags: ['write', 'denyoom'],
       keys: KEY_VALUE_PAIRS,
+      valueOffset: 1,
       ignoresValues: always,
       syntax: '(key value)...',
       summary: 'Stores several strings if none of the keys exists.',
@@ -227,6 +237,7 @@ export const strings: CommandFamily = {
       arity: 3,
       flags: ['write', 'denyoom', 'fast'],
       keys: ONE_KEY,
+      valueOffset: 1,
       syntax: 'key value',
       summary: 'Stores a string and returns the old one.',
       run: (call): void => {

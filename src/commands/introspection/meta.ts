@@ -8,14 +8,22 @@ export interface RecordMeta {
   readonly ttlMs: Int64;
   readonly costMs: number;
   readonly bytes: number;
+  readonly projectionId: number | null;
 }
 
-const ABSENT: RecordMeta = { tier: 'none', version: null, ttlMs: -2, costMs: RAW, bytes: 0 };
+const ABSENT: RecordMeta = {
+  tier: 'none',
+  version: null,
+  ttlMs: -2,
+  costMs: RAW,
+  bytes: 0,
+  projectionId: null,
+};
 
 /** The reply of `FEATURE.META`. */
 export function writeMeta(reply: ReplyWriter, table: string, record: RecordMeta | null): void {
-  const { tier, version, ttlMs, costMs, bytes } = record ?? ABSENT;
-  reply.map(6);
+  const { tier, version, ttlMs, costMs, bytes, projectionId } = record ?? ABSENT;
+  reply.map(projectionId === null ? 6 : 7);
   reply.text('table');
   reply.text(table);
   reply.text('tier');
@@ -29,4 +37,7 @@ export function writeMeta(reply: ReplyWriter, table: string, record: RecordMeta 
   else reply.double(costMs);
   reply.text('bytes');
   reply.integer(bytes);
+  if (projectionId === null) return;
+  reply.text('projection');
+  reply.integer(projectionId);
 }

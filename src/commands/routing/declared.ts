@@ -4,6 +4,7 @@ import type { Words } from '../../pool/backend/words.js';
 import { tableError } from '../../features/result.js';
 import type { Call } from '../call.js';
 import { derivedWriteError, showsWindows } from '../feature-needs.js';
+import { checkVectorWrite } from '../vectors.js';
 
 const CONDITIONS = ['nx', 'xx', 'ts', 'lease'];
 
@@ -16,6 +17,7 @@ export function isAnsweredHere(call: Call, indexes: readonly number[]): boolean 
   return indexes.some((index) => {
     const table = call.table(index);
     if (table?.windows) return showsWindows(call, index, table);
+    if (table?.spec.vector?.isLossy && repliesWithValue(call) && mayReadCopy(call)) return true;
     return command.inspectsKeys ? table?.isDerived : table?.isSourced;
   });
 }
@@ -38,6 +40,14 @@ export function writesOrigin(call: Call, indexes: readonly number[]): boolean {
     };
     if ((showsWindows(call, index, table) || command.row.writesTiles) && call.isInTransaction)
       refuse('cannot use a window table in a transaction');
+    checkVectorWrite(call, index, table);
+    if (table.spec.vector !== null) {
+      const isMove =
+        command.isWrite && command.route.merge === null && index !== command.firstKey;
+      if (isMove && call.table(command.firstKey) !== table) refuse("cannot bring in another table's record");
+      if (table.spec.vector.projection !== null && repliesWithValue(call) && !mayReadCopy(call))
+        refuse('cannot return a projected vector from a write, a transaction or a WATCH');
+    }
     if (!table.isSourced) continue;
     if (table.isDerived && command.writes(index)) throw derivedWriteError(call, index, table);
     if (call.isInTransaction) refuse('cannot use a table with a function in a transaction');
@@ -59,6 +69,16 @@ export function defaultLifetimes({ command, host }: Call, keys: readonly Span[])
     const ttlMs = host.features.tableOf(key)?.spec.ttlMs ?? Infinity;
     return ttlMs === Infinity ? [] : [['PEXPIRE', key, Math.ceil(ttlMs), 'NX']];
   });
+}
+
+/** A backend may hold a vector as it was written, so only the proxy's own copy is sure to be rounded and projected. */
+function mayReadCopy({ command, isInTransaction, session }: Call): boolean {
+  return !command.isWrite && !isInTransaction && session.routing.watch === null;
+}
+
+function repliesWithValue(call: Call): boolean {
+  const { command } = call;
+  return command.usesValues && !(command.isWrite && command.ignoresValues?.(call));
 }
 
 function isConditional({ command, request }: Call): boolean {

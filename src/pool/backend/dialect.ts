@@ -7,6 +7,8 @@ import type { Word, Words } from './words.js';
 export interface Attributes {
   readonly costMs: number;
   readonly eventTimeMs: number;
+  /** Set for a vector that a backend has projected already. */
+  readonly projectionId?: number | null;
 }
 
 export interface Description {
@@ -14,6 +16,7 @@ export interface Description {
   readonly ttlMs: bigint;
   readonly costMs: number;
   readonly bytes: number;
+  readonly projectionId: number | null;
 }
 
 /** What to do to a hash, if its `guard` field is still as it was read. */
@@ -44,18 +47,20 @@ export interface Dialect {
 
 export const WARMFRONT: Dialect = {
   name: 'warmfront',
-  set: (key, value, lifetime, { costMs, eventTimeMs }) => [
+  set: (key, value, lifetime, { costMs, eventTimeMs, projectionId = null }) => [
     'FEATURE.SET',
     key,
     value,
     ...lifetime,
     ...(costMs === RAW ? [] : ['COST', costMs]),
     ...(eventTimeMs === NO_EVENT_TIME ? [] : ['TS', eventTimeMs]),
+    ...(projectionId === null ? [] : ['PROJECTION', projectionId]),
   ],
   describe: (key) => ['FEATURE.META', key],
   readDescription(reply) {
     const fields = new Map(pairsOf(reply.items()).map(([name, value]) => [name.text(), value]));
-    return descriptionOf(['version', 'ttl-ms', 'cost-ms', 'bytes'].flatMap((name) => fields.get(name) ?? []));
+    const items = ['version', 'ttl-ms', 'cost-ms', 'bytes'].flatMap((name) => fields.get(name) ?? []);
+    return descriptionOf(items, fields.get('projection')?.number() ?? null);
   },
   eventTime: (key) => ['OBJECT', 'TS', key],
   swap: (key, swap) => ['FEATURE.SWAP', key, ...argumentsOf(swap)],
@@ -118,7 +123,7 @@ export const REDIS: Dialect = {
     ...lifetime,
   ],
   describe: (key, notes) => ['EVAL', DESCRIBE, 2, key, notes],
-  readDescription: (reply) => descriptionOf(reply.items()),
+  readDescription: (reply) => descriptionOf(reply.items(), null),
   eventTime: (key, notes) => ['EVAL', EVENT_TIME, 2, key, notes],
   swap: (key, swap) => ['EVAL', SWAP, 1, key, ...argumentsOf(swap)],
 };
@@ -127,12 +132,16 @@ function argumentsOf({ guard, expected, set, remove, ttlMs }: Swap): Words {
   return [guard, expected ?? '', ttlMs === Infinity ? 0 : ttlMs, set.length, ...set.flat(), ...remove];
 }
 
-function descriptionOf([version, ttl, cost, bytes]: Reply[]): Description | null {
+function descriptionOf(
+  [version, ttl, cost, bytes]: Reply[],
+  projectionId: number | null,
+): Description | null {
   if (version.isNil) return null;
   return {
     version: version.text(),
     ttlMs: BigInt(ttl.text()),
     costMs: cost.isNil ? RAW : cost.number(),
     bytes: bytes.number(),
+    projectionId,
   };
 }

@@ -80,7 +80,7 @@ export class NearCache implements FeedListener {
   /** Follows the settings and the list of backends, and trusts no copy from before. */
   restart(): Promise<void> {
     const { settings } = this.engine.tiers;
-    for (const feed of this.feeds) this.reset(feed);
+    this.distrustAll();
     return this.feeds.follow(
       settings['near-cache'] && settings['max-staleness'] > 0 ? this.topology.backends : [],
     );
@@ -136,6 +136,10 @@ export class NearCache implements FeedListener {
     for (const [hash, fetch] of this.fetches) if (fetch.feed === feed) this.fetches.delete(hash);
   }
 
+  distrustAll(): void {
+    for (const feed of this.feeds) this.reset(feed);
+  }
+
   /** Drops every copy. */
   clear(): void {
     this.fetches.clear();
@@ -146,7 +150,7 @@ export class NearCache implements FeedListener {
   tick(now: number): void {
     const clockOffsetMs = Date.now() - now;
     // Expiry goes by the wall clock, so copies would outstay their bound if that were set back.
-    if (clockOffsetMs < this.clockOffsetMs - CLOCK_SLACK_MS) for (const feed of this.feeds) this.reset(feed);
+    if (clockOffsetMs < this.clockOffsetMs - CLOCK_SLACK_MS) this.distrustAll();
     this.clockOffsetMs = clockOffsetMs;
     let confirmedAt = now;
     for (const feed of this.feeds) {

@@ -161,10 +161,10 @@ export class Mover {
     ]);
     // A backend that runs no scripts has no notes.
     if (description.isError || time.isError) return null;
-    const costMs = dialect.readDescription(description)?.costMs ?? RAW;
-    return costMs === RAW && time.isNil
+    const { costMs = RAW, projectionId = null } = dialect.readDescription(description) ?? {};
+    return costMs === RAW && time.isNil && projectionId === null
       ? null
-      : { costMs, eventTimeMs: time.isNil ? NO_EVENT_TIME : time.number() };
+      : { costMs, eventTimeMs: time.isNil ? NO_EVENT_TIME : time.number(), projectionId };
   }
 }
 

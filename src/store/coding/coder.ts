@@ -50,6 +50,10 @@ export class Coder {
     );
   }
 
+  has({ record }: Key, traits: number): boolean {
+    return (this.records.traits(record) & traits) !== 0;
+  }
+
   /** The body as it is stored. It holds until the next call. */
   body({ record }: Key, span = this.stored): Span {
     const whole = this.records.value(record, span);
@@ -77,13 +81,25 @@ export class Coder {
 
   /** The record's packed vector in its table's present space, or null if it has none. Throws if it lies in another. */
   vector(key: Key): Span | null {
-    if ((this.records.traits(key.record) & Trait.Vector) === 0) return null;
+    if (!this.has(key, Trait.Vector)) return null;
     const body = this.body(key);
     const rules = this.rulesOf(key);
     if (!rules?.vector) return body;
     const adopted = rules.vector.adopt(body);
     if (adopted !== null) return adopted;
     throw vectorError(rules.name, key, 'was stored under another projection, and must be written again');
+  }
+
+  /** The same for a record that has one, which may lie in another space: the packed form says so itself. */
+  packed(key: Key): Span {
+    const body = this.body(key);
+    return this.rulesOf(key)?.vector?.adopt(body) ?? body;
+  }
+
+  /** The id of the projection that made the record, if one did. */
+  projectionId(key: Key): number | null {
+    const id = this.has(key, Trait.Vector) ? projectionOf(this.packed(key)) : NO_PROJECTION;
+    return id === NO_PROJECTION ? null : id;
   }
 
   /** Throws unless the target's table can take the record of the source, whose value must be resident. */
@@ -97,7 +113,7 @@ export class Coder {
     const madeBy = packed === null ? NO_PROJECTION : projectionOf(packed);
     if (madeBy !== NO_PROJECTION && madeBy !== space.projectionId)
       throw vectorError(name, target, 'was made by another projection');
-    const value = this.records.traits(source.record) & CODED ? this.decode(source) : this.body(source);
+    const value = this.has(source, CODED) ? this.decode(source) : this.body(source);
     const fault = space.faultOf(value, madeBy === NO_PROJECTION ? space.dimensions : space.readDimensions);
     if (fault !== null) throw vectorError(name, target, fault);
   }
@@ -106,7 +122,7 @@ export class Coder {
   recompresses(key: Key, addedBytes: number): boolean {
     const { records } = this;
     if (!this.rulesOf(key)?.compresses || isSplit(records.kind(key.record))) return false;
-    const isCoded = (records.traits(key.record) & CODED) !== 0;
+    const isCoded = this.has(key, CODED);
     const before = isCoded ? this.decodedBytes(key) : this.body(key).length;
     const after = before + addedBytes;
     if (after > MAX_RECOMPRESSED_BYTES || after < MIN_COMPRESSED_BYTES) return false;

@@ -1,0 +1,146 @@
+import { MAX_LEASE_MS } from '../../features/leases.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import { Kind } from '../../store/record-header.js';
+import type { Call } from '../call.js';
+import { ALL_KEYS, always, type CommandRow, ONE_KEY } from '../command.js';
+import { syntaxError, wrongType } from '../errors.js';
+import { inKeyOrder } from '../routing/route.js';
+import { stringOf } from '../values.js';
+import { checkPackable, packedOf } from '../vectors.js';
+import { get, mget } from './strings.js';
+import { timeArgument } from './windows.js';
+
+interface GetOptions {
+  maxAgeMs: number | null;
+  atMs: number | null;
+  leaseMs: number | null;
+  isPacked: boolean;
+}
+
+const NO_OPTIONS: Readonly<GetOptions> = { maxAgeMs: null, atMs: null, leaseMs: null, isPacked: false };
+
+/** Those of `FEATURE.GET`. None may repeat, and a lease goes with no other. */
+function parseOptions(call: Call): GetOptions {
+  const { request } = call;
+  const options = { ...NO_OPTIONS };
+  for (let index = 2; index < request.count; index++) {
+    if (request.is(index, 'packed') && !options.isPacked) {
+      checkPackable(call, 1);
+      options.isPacked = true;
+    } else if (index + 1 === request.count) throw syntaxError();
+    else if (request.is(index, 'maxage') && options.maxAgeMs === null)
+      options.maxAgeMs = maxAgeArgument(call, ++index);
+    else if (request.is(index, 'at') && options.atMs === null) options.atMs = atArgument(call, ++index);
+    else if (request.is(index, 'lease') && request.count === 4)
+      options.leaseMs = leaseArgument(call, ++index);
+    else throw syntaxError();
+  }
+  return options;
+}
+
+function optionsOf(call: Call): Readonly<GetOptions> {
+  return call.request.count === 2 ? NO_OPTIONS : call.parsed(parseOptions);
+}
+
+function maxAgeArgument(call: Call, index: number): number {
+  const ms = call.integer(index);
+  if (ms < 0) throw new ReplyError('ERR MAXAGE must be a number of milliseconds, zero or more');
+  return ms;
+}
+
+function atArgument(call: Call, index: number): number {
+  if (!call.table(1)?.windows) throw new ReplyError('ERR AT is for the keys of a window table');
+  return timeArgument(call, index);
+}
+
+function leaseArgument(call: Call, index: number): number {
+  const ms = call.integer(index);
+  if (ms < 1 || ms > MAX_LEASE_MS)
+    throw new ReplyError(`ERR LEASE must be from 1 to ${MAX_LEASE_MS} milliseconds`);
+  return ms;
+}
+
+function getNeeds(call: Call): boolean {
+  const { request, session, host, keyspace } = call;
+  if (optionsOf(call).leaseMs === null) return true;
+  if (call.isInTransaction || session.claim.isLookingAhead || keyspace.peek(call.key(1)) !== Kind.Absent)
+    return true;
+  const lease = host.features.leases.of(request.text(1));
+  // What was read before the wait says nothing of the holder's write.
+  if (lease !== undefined) session.reading.forget();
+  return lease === undefined || !session.claim.join(lease, 0);
+}
+
+function featureGet(call: Call): void {
+  const { leaseMs, isPacked } = optionsOf(call);
+  if (leaseMs !== null) getOrLease(call, leaseMs);
+  else if (isPacked) getPacked(call);
+  else get(call);
+}
+
+function getOrLease(call: Call, leaseMs: number): void {
+  const { reply, host } = call;
+  const key = call.key(1);
+  const value = stringOf(call, key, call.keyspace.read(key));
+  reply.array(2);
+  reply.text(value === null ? 'lease' : 'hit');
+  if (value !== null) reply.bulk(value);
+  else if (host.features.tableOf(key)?.isDerived) throw new ReplyError('ERR a derived key cannot be leased');
+  else if (host.features.leases.of(key.latin1()) === undefined)
+    reply.text(host.features.leases.grant(key.latin1(), leaseMs));
+  else throw new ReplyError('ERR the key is leased, and a transaction cannot wait');
+}
+
+function getPacked(call: Call): void {
+  const kind = call.keyspace.read(call.key(1));
+  if (kind === Kind.String) call.reply.bulk(packedOf(call, 1));
+  else if (kind === Kind.Absent) call.reply.nil();
+  else throw wrongType();
+}
+
+function mgetPacked(call: Call): void {
+  const { keyspace, request, reply } = call;
+  reply.array(request.count - 1);
+  for (let index = 1; index < request.count; index++) {
+    checkPackable(call, index);
+    if (keyspace.read(call.key(index)) === Kind.String) reply.bulk(packedOf(call, index));
+    else reply.nil();
+  }
+}
+
+export const FEATURE_READS: readonly CommandRow[] = [
+  {
+    name: 'feature.get',
+    arity: -2,
+    flags: ['readonly', 'fast'],
+    keys: ONE_KEY,
+    maxAge: (call) => optionsOf(call).maxAgeMs,
+    at: (call) => optionsOf(call).atMs,
+    syntax: 'key [MAXAGE max-age-ms] [AT time-ms] [PACKED] [LEASE lease-ms]',
+    summary:
+      "Returns a feature's value, or nil. `AT` reads windows as they were, and `PACKED` a vector as it is stored. With `LEASE`, one caller that misses gets a token, and the rest wait.",
+    needs: getNeeds,
+    run: featureGet,
+    route: { copy: 'string', as: 'get', isLocal: ({ request }) => request.count > 2 },
+  },
+  {
+    name: 'feature.mget',
+    arity: -2,
+    flags: ['readonly', 'fast'],
+    keys: ALL_KEYS,
+    syntax: 'key...',
+    summary: 'Returns the values of several features.',
+    run: mget,
+    route: { copy: 'string', merge: inKeyOrder, as: 'mget' },
+  },
+  {
+    name: 'feature.mpacked',
+    arity: -2,
+    flags: ['readonly', 'fast'],
+    keys: ALL_KEYS,
+    syntax: 'key...',
+    summary: 'Returns several vectors as they are stored.',
+    run: mgetPacked,
+    route: { copy: 'string', merge: inKeyOrder, isLocal: always },
+  },
+];

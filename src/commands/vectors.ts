@@ -1,0 +1,54 @@
+/* What commands may write to a vector table, and how they reply with what it holds. */
+import type { Span } from '../bytes/span.js';
+import type { DeclaredTable } from '../features/declared-table.js';
+import { tableError } from '../features/result.js';
+import { vectorError } from '../store/coding/coder.js';
+import { FLOAT_BYTES, MAX_DIMENSIONS, pack } from '../store/coding/packed-vector.js';
+import { numbersOf, type VectorSpace } from '../store/coding/vector-space.js';
+import { Trait } from '../store/record-header.js';
+import type { Call } from './call.js';
+
+/**
+ * Throws unless the command may write the key at `index`. It is asked of every key before the command runs or is
+ * forwarded, so one bad vector stops them all. The keyspace checks a record that is renamed or copied.
+ */
+export function checkVectorWrite(call: Call, index: number, { spec }: DeclaredTable): void {
+  const { command, request } = call;
+  const { vector: space, name } = spec;
+  if (space === null || !command.writes(index)) return;
+  const { valueOffset, projection } = command.row;
+  if (valueOffset === undefined) {
+    // A command with no handler is one that a proxy only forwards, such as a script.
+    const isOnKey = command.group === 'generic' && command.run !== null;
+    if (isOnKey || (!command.mayAddData && index === command.firstKey)) return;
+    throw vectorError(name, call.argument(index), `is written whole, and not by '${command.fullName}'`);
+  }
+  // The handler has its own error for a key with no value.
+  if (index + valueOffset >= request.count) return;
+  const fault = faultOf(call.argument(index + valueOffset), space, projection?.(call) ?? null);
+  if (fault !== null) throw vectorError(name, call.argument(index), fault);
+}
+
+function faultOf(value: Span, space: VectorSpace, projectionId: number | null): string | null {
+  if (projectionId === null) return space.faultOf(value);
+  if (projectionId !== space.projection?.id) return 'was made by another projection';
+  return space.faultOf(value, space.readDimensions);
+}
+
+/** Throws unless the key's table has a `dim`. Elsewhere a client could not tell a packed vector from other bytes. */
+export function checkPackable(call: Call, index: number): void {
+  if (call.table(index)?.spec.vector) return;
+  const table = call.keyspace.tables.nameFor(call.argument(index));
+  throw tableError(table, call.request.text(index), 'PACKED', "is for the keys of a vector table with 'dim'");
+}
+
+/** The packed form of a key's string. One from before the table had a `dim` is given as float32. */
+export function packedOf(call: Call, index: number): Span {
+  const { keyspace } = call;
+  const key = call.key(index);
+  if (keyspace.coder.has(key, Trait.Vector)) return keyspace.coder.packed(key);
+  const value = keyspace.value(key);
+  if (value.length % FLOAT_BYTES === 0 && value.length <= MAX_DIMENSIONS * FLOAT_BYTES)
+    return pack(numbersOf(value), 'float32');
+  throw tableError(keyspace.tables.nameFor(key), key.latin1(), 'the value', 'is not a vector');
+}
