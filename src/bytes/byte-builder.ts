@@ -30,6 +30,20 @@ export class ByteBuilder {
     return this;
   }
 
+  /** Appends `whole`, with `inserted` in place of the `removed` bytes at its offset `at`. */
+  appendSpliced(whole: Span, at: number, removed: number, inserted: Span): this {
+    return this.append(whole.slice(0, at))
+      .append(inserted)
+      .append(whole.slice(at + removed));
+  }
+
+  /** Little-endian. */
+  appendUint32(number: number): this {
+    const at = this.extend(4);
+    this.region.view.setUint32(at, number, true);
+    return this;
+  }
+
   appendLatin1(text: string): this {
     const at = this.extend(text.length);
     this.region.bytes.write(text, at, 'latin1');

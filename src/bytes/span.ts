@@ -44,6 +44,11 @@ export class Span {
     return this;
   }
 
+  /** A new span on some of the same bytes. Offsets count from this one's start, and are cut at its end. */
+  slice(from: number, to = Infinity): Span {
+    return new Span().point(this.region, this.start + from, Math.min(this.start + to, this.end));
+  }
+
   equals(other: Span): boolean {
     const length = this.length;
     return length === other.length && equalBytes(this.region, this.start, other.region, other.start, length);
@@ -76,3 +81,20 @@ export class Span {
 }
 
 export const EMPTY_SPAN: Span = new Span();
+
+export function commonPrefixBytes(a: Span, b: Span): number {
+  const left = a.region.view;
+  const right = b.region.view;
+  const most = Math.min(a.length, b.length);
+  let same = 0;
+  while (same + 4 <= most && left.getInt32(a.start + same) === right.getInt32(b.start + same)) same += 4;
+  while (same < most && left.getUint8(a.start + same) === right.getUint8(b.start + same)) same++;
+  return same;
+}
+
+/** Negative if `a` sorts before `b`, byte by byte. */
+export function compareBytes(a: Span, b: Span): number {
+  const same = commonPrefixBytes(a, b);
+  if (same === a.length || same === b.length) return a.length - b.length;
+  return a.region.bytes[a.start + same] - b.region.bytes[b.start + same];
+}

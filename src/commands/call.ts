@@ -4,6 +4,9 @@ import { Span } from '../bytes/span.js';
 import type { DeclaredTable } from '../features/declared-table.js';
 import type { ReplyWriter } from '../resp/reply-writer.js';
 import type { Request } from '../resp/request.js';
+import { SET } from '../store/collections/kinds.js';
+import { List } from '../store/collections/list.js';
+import { SortedSet } from '../store/collections/sorted-set.js';
 import { HashValue } from '../store/hashes/hash-value.js';
 import { Key } from '../store/key.js';
 import type { Keyspace } from '../store/keyspace.js';
@@ -36,6 +39,9 @@ export class Call {
 
   readonly keyspace: Keyspace;
   readonly hash: HashValue;
+  readonly set: HashValue;
+  readonly list: List;
+  readonly sortedSet: SortedSet;
   readonly watches = new Watches();
   private readonly builder = new ByteBuilder(SCRATCH_BYTES);
   private readonly mainKey = new Key();
@@ -54,6 +60,9 @@ export class Call {
   ) {
     this.keyspace = host.store.engine.keyspace;
     this.hash = new HashValue(this.keyspace);
+    this.set = new HashValue(this.keyspace, SET);
+    this.list = new List(this.keyspace);
+    this.sortedSet = new SortedSet(this.keyspace);
   }
 
   /** The earlier commands of a transaction may change what this one needs, after it has said so. */

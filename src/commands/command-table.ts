@@ -1,7 +1,10 @@
+import { parseInt64 } from '../bytes/integer.js';
 import type { Request } from '../resp/request.js';
 import type { Call } from './call.js';
 import type { CommandFamily, CommandGroup, CommandRow } from './command.js';
 import { completeRoute, type CompleteRoute } from './routing/route.js';
+
+const COLLECTION_GROUPS: readonly CommandGroup[] = ['hash', 'list', 'set', 'sorted-set'];
 
 /** A row made ready for dispatch: one shape for all commands, with its flags as plain fields. */
 export class Command {
@@ -20,8 +23,9 @@ export class Command {
   readonly ignoresValues: ((call: Call) => boolean) | null;
   readonly inspectsKeys: boolean;
   readonly watchesKeys: boolean;
-  /** Whether it deals in strings or fields, which for a window table's key are its windows. Others see the key as it is stored. */
+  /** Whether it deals in values, which for a window table's key are its windows. Others see the key as it is stored. */
   readonly usesValues: boolean;
+  readonly usesParts: boolean;
   readonly maxAge: ((call: Call) => number | null) | null;
   readonly needs: ((call: Call) => boolean) | null;
   readonly run: ((call: Call) => void) | null;
@@ -31,6 +35,8 @@ export class Command {
   readonly name: string;
   private readonly arity: number;
   private readonly lastKey: number;
+  /** 0 if no argument counts the keys. */
+  private readonly countAt: number;
   private readonly soleKey: readonly number[];
 
   constructor(
@@ -50,15 +56,17 @@ export class Command {
     this.runsTransaction = row.runsTransaction ?? false;
     this.firstKey = row.keys?.first ?? 0;
     this.lastKey = row.keys?.last ?? 0;
+    this.countAt = row.keys?.countAt ?? 0;
     this.keyStep = row.keys?.step ?? 1;
     this.ignoresValues = row.ignoresValues ?? null;
     this.inspectsKeys = row.inspectsKeys ?? false;
     this.watchesKeys = row.watchesKeys ?? false;
     this.usesValues =
-      ['string', 'hash', 'feature'].includes(group) &&
+      ['string', 'feature', ...COLLECTION_GROUPS].includes(group) &&
       !row.inspectsKeys &&
       !row.writesTiles &&
       !row.warmsKeys;
+    this.usesParts = row.usesParts ?? COLLECTION_GROUPS.includes(group);
     this.maxAge = row.maxAge ?? null;
     this.needs = row.needs ?? null;
     this.run = row.run ?? null;
@@ -76,22 +84,30 @@ export class Command {
   }
 
   writes(keyIndex: number): boolean {
-    return this.isWrite && !(keyIndex === this.firstKey && this.row.copiesFirstKey);
+    return this.isWrite && keyIndex === (this.row.target ?? keyIndex);
   }
 
-  /** The position of the last key in a request of this size, or -1 if there is none. */
-  lastKeyOf(argumentCount: number): number {
+  /** The position of a request's last key, or -1. `skipped` arguments come before the command, and do not count. */
+  lastKeyOf(request: Request, skipped = 0): number {
     if (this.firstKey === 0) return -1;
-    return this.lastKey < 0 ? argumentCount + this.lastKey : this.lastKey;
+    const argumentCount = request.count - skipped;
+    if (this.countAt === 0) return this.lastKey < 0 ? argumentCount + this.lastKey : this.lastKey;
+    const count = Number(parseInt64(request.argument(skipped + this.countAt)));
+    // The handler says what is wrong with a bad count.
+    return count > 0 && this.countAt + count < argumentCount ? this.countAt + count : this.lastKey;
+  }
+
+  keyAfter(index: number): number {
+    return index + 1 === this.countAt ? index + 2 : index + this.keyStep;
   }
 
   /** The positions of the keys of a command that has some. */
   keyIndexes(request: Request): readonly number[] {
     if (this.route.findKeys !== null) return this.route.findKeys(request);
-    const lastKey = this.lastKeyOf(request.count);
+    const lastKey = this.lastKeyOf(request);
     if (lastKey === this.firstKey) return this.soleKey;
     const indexes: number[] = [];
-    for (let index = this.firstKey; index <= lastKey; index += this.keyStep) indexes.push(index);
+    for (let index = this.firstKey; index <= lastKey; index = this.keyAfter(index)) indexes.push(index);
     return indexes;
   }
 }

@@ -17,18 +17,33 @@ export type CommandFlag =
   | 'no_multi';
 
 export type CommandGroup =
-  'string' | 'hash' | 'generic' | 'transactions' | 'pubsub' | 'connection' | 'server' | 'feature' | 'pool';
+  | 'string'
+  | 'hash'
+  | 'list'
+  | 'set'
+  | 'sorted-set'
+  | 'generic'
+  | 'transactions'
+  | 'pubsub'
+  | 'connection'
+  | 'server'
+  | 'feature'
+  | 'pool';
 
 /** Which arguments are keys. A negative `last` counts from the end. */
 export interface KeyPositions {
   readonly first: number;
   readonly last: number;
   readonly step: number;
+  /** An argument that says how many keys follow it, in place of `last`. Any from `first` up to it are keys too. */
+  readonly countAt?: number;
 }
 
 export const ONE_KEY: KeyPositions = { first: 1, last: 1, step: 1 };
 export const TWO_KEYS: KeyPositions = { first: 1, last: 2, step: 1 };
 export const ALL_KEYS: KeyPositions = { first: 1, last: -1, step: 1 };
+export const COUNTED_KEYS: KeyPositions = { first: 2, last: 0, step: 1, countAt: 1 };
+export const TARGET_AND_COUNTED_KEYS: KeyPositions = { first: 1, last: 1, step: 1, countAt: 2 };
 
 /** One command, declared once. Dispatch, `COMMAND` and the command reference all read these rows. */
 export interface CommandRow {
@@ -49,8 +64,10 @@ export interface CommandRow {
   readonly inspectsKeys?: boolean;
   /** It must hear of any later change to its keys' values. */
   readonly watchesKeys?: boolean;
-  /** A write that only reads its first key. */
-  readonly copiesFirstKey?: boolean;
+  /** For a write that changes only one of its keys, and reads the others: that key's position. */
+  readonly target?: number;
+  /** It may use the parts of a large collection, as all commands of the collections' own groups do. */
+  readonly usesParts?: boolean;
   /** It brings records into memory, and reads nothing of them. */
   readonly warmsKeys?: boolean;
   /** A write that is meant for the keys of window tables. */
@@ -71,7 +88,10 @@ export interface CommandRow {
    * is there. It may throw the error that `run` would.
    */
   readonly needs?: (call: Call) => boolean;
-  /** Writes one reply, or throws a `ReplyError` before it has changed anything. Omitted by a mere container. */
+  /**
+   * Writes one reply, or throws before it has changed anything: a `ReplyError`, or if it uses parts `NOT_RESIDENT`,
+   * to be run again once they have come. Omitted by a mere container.
+   */
   readonly run?: (call: Call) => void;
   /** How a proxy runs it. */
   readonly route?: Route;

@@ -170,7 +170,8 @@ export class Dispatcher {
 }
 
 function checkKeySizes(command: Command, request: Request): void {
-  for (let index = command.firstKey; index <= command.lastKeyOf(request.count); index += command.keyStep) {
+  const lastKey = command.lastKeyOf(request);
+  for (let index = command.firstKey; index <= lastKey; index = command.keyAfter(index)) {
     if (request.length(index) > MAX_KEY_BYTES) {
       throw new ReplyError(`ERR key exceeds maximum allowed size (${MAX_KEY_BYTES} bytes)`);
     }

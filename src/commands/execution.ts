@@ -1,4 +1,5 @@
 import { ReplyError } from '../resp/reply-error.js';
+import { NOT_RESIDENT } from '../store/claim.js';
 import type { Call } from './call.js';
 import { wrongArity } from './errors.js';
 import { noteFeatureReads, prepareFeatures } from './feature-needs.js';
@@ -8,22 +9,24 @@ import type { Host } from './host.js';
 export function prepare(call: Call): boolean {
   const { command } = call;
   const { claim } = call.session;
-  const lastKey = command.lastKeyOf(call.request.count);
+  const lastKey = command.lastKeyOf(call.request);
   const needsValues = command.ignoresValues === null || !command.ignoresValues(call);
   let isResident = true;
-  for (let index = command.firstKey; index <= lastKey; index += command.keyStep) {
+  for (let index = command.firstKey; index <= lastKey; index = command.keyAfter(index)) {
     if (!claim.require(call.key(index), needsValues)) isResident = false;
   }
   if (!isResident || (call.usesFeatures && !prepareFeatures(call))) return false;
   return command.needs === null || command.needs(call);
 }
 
-/** Runs a prepared command. If it fails, its error takes the place of whatever it had replied so far. */
-export function execute(call: Call): void {
+/**
+ * Runs a prepared command. If it fails, its error takes the place of whatever it had replied so far. Returns false if
+ * it has done nothing, and must be run again when the parts that it has asked for are resident.
+ */
+export function execute(call: Call): boolean {
   const { command, reply } = call;
   const { tracking } = call.session;
   const replyStart = reply.length;
-  call.host.traffic.commands++;
   if (tracking !== null) tracking.isWriting = command.isWrite;
   try {
     if (command.run === null) throw wrongArity(command.fullName);
@@ -31,13 +34,28 @@ export function execute(call: Call): void {
     command.run(call);
   } catch (error) {
     reply.length = replyStart;
+    if (error === NOT_RESIDENT && !call.isInTransaction) {
+      if (tracking !== null) tracking.isWriting = false;
+      return false;
+    }
     reply.error(errorText(call.host, error, command.fullName));
   }
+  call.host.traffic.commands++;
+  if (command.usesParts) countReads(call);
   if (command.isWrite) call.session.reading.forget();
-  if (tracking === null) return;
+  if (tracking === null) return true;
   tracking.isWriting = false;
   // After `EXEC` the call describes its last command, which has been noted.
   if (!command.runsTransaction) call.host.tracking.noteRead(call);
+  return true;
+}
+
+/** A handler that uses parts may run several times, so its hits and misses are counted for it. */
+function countReads(call: Call): void {
+  const { command, keyspace } = call;
+  const lastKey = command.lastKeyOf(call.request);
+  for (let index = command.firstKey; index <= lastKey; index = command.keyAfter(index))
+    if (!command.writes(index)) keyspace.read(call.key(index));
 }
 
 /** Replies `OK`, or an error, once some work is done. The connection's later commands wait for that. */

@@ -5,6 +5,7 @@ import { tableError, WAITING } from '../features/result.js';
 import type { Rehearsal } from '../features/saves.js';
 import type { WindowTable } from '../features/windows/window-table.js';
 import { ReplyError } from '../resp/reply-error.js';
+import { NOT_RESIDENT } from '../store/claim.js';
 import { Kind } from '../store/record-header.js';
 import type { Call } from './call.js';
 import { checkVectorWrite } from './vectors.js';
@@ -23,8 +24,8 @@ export function prepareFeatures(call: Call): boolean {
 
   let isReady = true;
   let saved: string[] | null = null;
-  const lastKey = command.lastKeyOf(request.count);
-  for (let index = command.firstKey; index <= lastKey; index += command.keyStep) {
+  const lastKey = command.lastKeyOf(request);
+  for (let index = command.firstKey; index <= lastKey; index = command.keyAfter(index)) {
     const key = call.key(index);
     const table = call.table(index);
     if (table !== undefined && command.isWrite) checkVectorWrite(call, index, table);
@@ -52,8 +53,8 @@ export function prepareFeatures(call: Call): boolean {
 export function noteFeatureReads(call: Call): void {
   const { command, request, host } = call;
   if (!command.isReadOnly || command.inspectsKeys) return;
-  const lastKey = command.lastKeyOf(request.count);
-  for (let index = command.firstKey; index <= lastKey; index += command.keyStep) {
+  const lastKey = command.lastKeyOf(request);
+  for (let index = command.firstKey; index <= lastKey; index = command.keyAfter(index)) {
     const table = call.table(index);
     if (table !== undefined) host.features.noteRead(call.session.reading, call.key(index), table);
   }
@@ -123,7 +124,12 @@ function requireSaves(call: Call, names: string[], readsOld: boolean): boolean {
       }
     },
   };
-  if (!call.isInTransaction) return saves.require(session.claim, names, readsOld, rehearsal);
+  try {
+    if (!call.isInTransaction) return saves.require(session.claim, names, readsOld, rehearsal);
+  } catch (error) {
+    if (error === NOT_RESIDENT) return false;
+    throw error;
+  }
   // What a queued command would change is known only in its turn.
   if (session.reading.cannotWait) saves.refuseInTransaction(rehearsal);
   return true;

@@ -9,6 +9,11 @@ export function seededRandom(seed: number): () => number {
   };
 }
 
+/** The seed after this one. A session's picks follow from its seed, so a rehearsal makes the same ones. */
+export function nextSeed(seed: number): number {
+  return (seed + Math.SQRT1_2) % 1;
+}
+
 /** Calls `pick` with `count` numbers below `size`: different ones, or any if `count` is negative. */
 export function sample(
   random: () => number,

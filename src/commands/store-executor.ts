@@ -2,6 +2,7 @@ import type { Store } from '../store/store.js';
 import type { Call } from './call.js';
 import { execute, prepare } from './execution.js';
 import { type Executor, Outcome } from './executor.js';
+import { hasSplitKey, requireParts } from './part-needs.js';
 
 /** Makes a command's records resident, and runs it. */
 export class StoreExecutor implements Executor {
@@ -17,11 +18,10 @@ export class StoreExecutor implements Executor {
 
   run(call: Call, isWrite: boolean, retry: () => void): Outcome {
     if (isWrite && this.store.delaysWrite(retry)) return Outcome.Delayed;
-    if (!prepare(call)) {
+    if (!prepare(call) || !execute(call)) {
       pinResident(call);
       return Outcome.Fetching;
     }
-    execute(call);
     if (!isWrite) return Outcome.Replied;
     call.host.features.settle();
     this.store.engine.settle();
@@ -29,18 +29,27 @@ export class StoreExecutor implements Executor {
   }
 
   prefetch(call: Call): void {
-    prepare(call);
+    requireAll(call);
+  }
+}
+
+function requireAll(call: Call): void {
+  if (prepare(call) && call.command.usesParts && hasSplitKey(call)) {
+    const { command, request, position } = call;
+    requireParts(call, (rehearse) => {
+      rehearse(command, request, position);
+    });
   }
 }
 
 /** What is here already must stay while the rest is fetched, or a large command might never have it all. */
 function pinResident(call: Call): void {
   const { session, command, request, position } = call;
-  if (command.needs === null && !call.usesFeatures && command.lastKeyOf(request.count) === command.firstKey)
-    return;
+  const mayNeedMore = command.needs !== null || command.usesParts || call.usesFeatures;
+  if (!mayNeedMore && command.lastKeyOf(request) === command.firstKey) return;
   session.claim.pinsResident = true;
   try {
-    prepare(call.begin(session, command, request, position));
+    requireAll(call.begin(session, command, request, position));
   } finally {
     session.claim.pinsResident = false;
   }

@@ -1,20 +1,16 @@
 import type { Span } from '../bytes/span.js';
 import { fieldsOf } from '../features/windows/view.js';
+import { NOT_RESIDENT } from '../store/claim.js';
 import { dimensionsOf, FLOAT_BYTES, unpackInto } from '../store/coding/packed-vector.js';
+import { type CollectionType, HASH, isOfType, LIST, SET, SORTED_SET } from '../store/collections/kinds.js';
+import type { List } from '../store/collections/list.js';
+import type { SortedSet } from '../store/collections/sorted-set.js';
+import { partBytesOf } from '../store/collections/whole.js';
 import type { HashValue } from '../store/hashes/hash-value.js';
 import type { Key } from '../store/key.js';
-import { Kind } from '../store/record-header.js';
+import { isSplit, Kind } from '../store/record-header.js';
 import type { Call } from './call.js';
 import { wrongType } from './errors.js';
-
-export function isHash(kind: Kind): boolean {
-  return kind === Kind.Hash || kind === Kind.SplitHash;
-}
-
-export function typeName(kind: Kind): string {
-  if (kind === Kind.Absent) return 'none';
-  return isHash(kind) ? 'hash' : 'string';
-}
 
 export function viewOf({ views }: Call, key: Key): Span | undefined {
   return views?.get(key.latin1());
@@ -29,26 +25,53 @@ export function stringOf(call: Call, key: Key, kind: Kind): Span | null {
   throw wrongType();
 }
 
-/** The same for a hash. An absent key is an empty one. */
-export function hashOf(call: Call, key: Key, kind: Kind): HashValue {
+/** What the key holds, which must be nothing or a collection of this type. An absent key opens as an empty one. */
+function kindOf(call: Call, key: Key, type: CollectionType): Kind {
+  const kind = call.keyspace.peek(key);
+  if ((kind !== Kind.Absent && !isOfType(kind, type)) || viewOf(call, key) !== undefined) throw wrongType();
+  return kind;
+}
+
+export function hashAt(call: Call, index: number): HashValue {
+  const key = call.key(index);
   const view = viewOf(call, key);
   if (view !== undefined) return call.hash.view(fieldsOf(view));
-  if (kind === Kind.String) throw wrongType();
-  return call.hash.open(key, kind);
+  return call.hash.open(key, kindOf(call, key, HASH), call.session.claim);
 }
 
-/** The hash at argument `index` if it is split, and so has parts to require. */
-export function splitHashAt(call: Call, index: number): HashValue | null {
+export function setAt(call: Call, index: number): HashValue {
   const key = call.key(index);
-  return viewOf(call, key) === undefined && call.keyspace.peek(key) === Kind.SplitHash
-    ? call.hash.open(key, Kind.SplitHash)
-    : null;
+  return call.set.open(key, kindOf(call, key, SET), call.session.claim);
 }
 
-/** Requires the whole of the value at argument `index`. */
-export function needsAllParts(call: Call, index = 1): boolean {
-  const hash = splitHashAt(call, index);
-  return hash === null || hash.requireParts(call.session.claim, hash.allParts);
+export function listAt(call: Call, index: number): List {
+  const key = call.key(index);
+  return call.list.open(key, kindOf(call, key, LIST), call.session.claim);
+}
+
+export function sortedSetAt(call: Call, index: number): SortedSet {
+  const key = call.key(index);
+  return call.sortedSet.open(key, kindOf(call, key, SORTED_SET), call.session.claim);
+}
+
+/**
+ * Asks at once for the parts with every `step`th argument from `first` on, and throws `NOT_RESIDENT` unless all are
+ * there. One field alone needs no asking, since its part is read before anything is changed.
+ */
+export function demandFields(call: Call, collection: HashValue | SortedSet, first: number, step = 1): void {
+  const { count } = call.request;
+  if (!collection.isSplit || first + step >= count) return;
+  let isResident = true;
+  for (let index = first; index < count; index += step)
+    if (!collection.requireField(call.argument(index))) isResident = false;
+  if (!isResident) throw NOT_RESIDENT;
+}
+
+/** The size of the parts of what a key holds, or null unless that is a split collection. */
+export function partBytesAt(call: Call, index: number): number | null {
+  const key = call.key(index);
+  const kind = call.keyspace.peek(key);
+  return isSplit(kind) ? partBytesOf(kind, call.keyspace.value(key)) : null;
 }
 
 /** Replies with the string that a key holds. A vector is unpacked straight into the reply. */
@@ -65,10 +88,4 @@ export function replyString({ keyspace, reply }: Call, key: Key): void {
 export function replyBulkOrNil(call: Call, value: Span | null): void {
   if (value === null) call.reply.nil();
   else call.reply.bulk(value);
-}
-
-/** The hash at the first key, counted as a hit or a miss. */
-export function readHash(call: Call): HashValue {
-  const key = call.key(1);
-  return hashOf(call, key, call.keyspace.read(key));
 }

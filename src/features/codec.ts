@@ -2,15 +2,16 @@
 import { isUtf8 } from 'node:buffer';
 import { Span } from '../bytes/span.js';
 import type { VectorSpace } from '../store/coding/vector-space.js';
+import { typeName } from '../store/collections/kinds.js';
 import { FieldCursor, packFields } from '../store/hashes/field-cursor.js';
 import { Kind } from '../store/record-header.js';
 
 export const VALUE_TYPES = ['string', 'bytes', 'number', 'json', 'hash', 'vector'] as const;
 export type ValueType = (typeof VALUE_TYPES)[number];
 
-/** A value as the store holds it, in bytes of its own. A hash is packed fields. */
+/** A value as the store holds it, in bytes of its own. A hash is packed fields. Other collections have no bytes. */
 export interface Encoded {
-  readonly kind: typeof Kind.String | typeof Kind.Hash;
+  readonly kind: Kind;
   readonly bytes: Span;
 }
 
@@ -43,8 +44,8 @@ export function encodeResult(
 export function decode(type: ValueType, encoded: Encoded | null): unknown {
   if (encoded === null) return null;
   const { kind, bytes } = encoded;
-  if ((kind === Kind.Hash) !== (type === 'hash'))
-    throw new Error(`it holds a ${kind === Kind.Hash ? 'hash' : 'string'}, and its table's type is ${type}`);
+  if (kind !== (type === 'hash' ? Kind.Hash : Kind.String))
+    throw new Error(`it holds a ${typeName(kind)}, and its table's type is ${type}`);
   switch (type) {
     case 'string':
       return textOf(bytes);

@@ -3,8 +3,9 @@ import type { Span } from '../bytes/span.js';
 import { fetchName } from '../pool/near/fetch.js';
 import { Lookup } from '../pool/near/near-cache.js';
 import type { Pool } from '../pool/pool.js';
-import { ReplyError } from '../resp/reply-error.js';
 import { pairsOf, type Reply } from '../resp/reply.js';
+import { ReplyError } from '../resp/reply-error.js';
+import { requireAllParts } from '../store/collections/whole.js';
 import { packFields } from '../store/hashes/field-cursor.js';
 import type { Key } from '../store/key.js';
 import type { Keyspace } from '../store/keyspace.js';
@@ -33,10 +34,8 @@ export class StoreInputs implements Inputs {
 
   find({ claim }: Reading, key: Key): Found {
     if (!claim.require(key)) return WAITING;
-    const kind = this.keyspace.peek(key);
-    if (kind !== Kind.SplitHash) return STORED;
-    const hash = this.shelf.hash.open(key, kind);
-    return hash.requireParts(claim, hash.allParts) ? STORED : WAITING;
+    const isSplitHash = this.keyspace.peek(key) === Kind.SplitHash;
+    return !isSplitHash || requireAllParts(this.keyspace, claim, key) ? STORED : WAITING;
   }
 
   findWritten(_: Reading, key: Key): Found | null {

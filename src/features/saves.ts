@@ -1,12 +1,12 @@
-import { Span } from '../bytes/span.js';
 import { ReplyError } from '../resp/reply-error.js';
 import type { Claim } from '../store/claim.js';
-import { type Edit, WHOLE_VALUE } from '../store/edit.js';
+import { typeName } from '../store/collections/kinds.js';
+import type { Edit } from '../store/edit.js';
 import type { Engine } from '../store/engine.js';
 import { Flight } from '../store/flight.js';
 import { packFields } from '../store/hashes/field-cursor.js';
 import { isInternal, Key } from '../store/key.js';
-import { Kind } from '../store/record-header.js';
+import { Kind, plainKind } from '../store/record-header.js';
 import type { Catalog } from './catalog.js';
 import { decode, type Encoded } from './codec.js';
 import type { DeclaredTable, Production } from './declared-table.js';
@@ -21,7 +21,7 @@ const NO_FIELDS: Encoded = { kind: Kind.Hash, bytes: packFields([]) };
 export interface Rehearsal {
   /** Whether it removes a key only by leaving a hash with no fields, which is a value to save. */
   readonly editsFields: boolean;
-  run(): void;
+  readonly run: () => void;
 }
 
 interface Change {
@@ -110,7 +110,7 @@ export class Saves {
     const { keyspace } = this.engine;
     return names.flatMap((name) => {
       const key = keyspace.locate(Key.named(name));
-      if (keyspace.peek(key) === Kind.SplitHash) return [];
+      if (!isSaveable(keyspace.peek(key))) return [];
       return { name, version: this.versionOf(key), value: this.shelf.read(key).value };
     });
   }
@@ -131,7 +131,7 @@ export class Saves {
   private changesOf(rehearsal: Rehearsal): Map<string, Change> {
     const { keyspace } = this.engine;
     const changes = new Map<string, Change>();
-    keyspace.rehearsal = (key, edit): void => {
+    const note = (key: Key, edit: Edit): void => {
       const table = isInternal(key.hash) ? undefined : this.catalog().of(key);
       const { kind } = edit.header;
       const isSameValue = edit.removed === 0 && edit.inserted.length === 0;
@@ -140,32 +140,17 @@ export class Saves {
         if (rehearsal.editsFields) changes.set(key.latin1(), { table, value: NO_FIELDS });
         return;
       }
-      if (kind === Kind.SplitHash)
-        throw tableError(
-          table.spec.name,
-          key.latin1(),
-          'save',
-          'takes no hash of more than 512 fields or 64 KB',
-        );
-      const bytes = Span.of(this.bytesAfter(key, edit));
+      if (!isSaveable(kind)) {
+        const what = kind === Kind.SplitHash ? 'hash of more than 512 fields or 64 KB' : typeName(kind);
+        throw tableError(table.spec.name, key.latin1(), 'save', `takes no ${what}`);
+      }
       changes.set(key.latin1(), {
         table,
-        value: { kind: kind === Kind.Hash ? Kind.Hash : Kind.String, bytes },
+        value: { kind: plainKind(kind), bytes: keyspace.value(key).copy() },
       });
     };
-    try {
-      rehearsal.run();
-    } finally {
-      keyspace.rehearsal = null;
-    }
+    keyspace.rehearse(rehearsal.run, note);
     return changes;
-  }
-
-  private bytesAfter(key: Key, { at, removed, inserted }: Edit): Buffer {
-    const bytes = Buffer.from(inserted.subarray());
-    if (removed === WHOLE_VALUE) return bytes;
-    const old = this.engine.keyspace.value(key).subarray();
-    return Buffer.concat([old.subarray(0, at), bytes, old.subarray(at + removed)]);
   }
 
   private async send(save: Save, name: string, table: DeclaredTable, value: unknown): Promise<void> {
@@ -192,6 +177,10 @@ export class Saves {
       save.released.land();
     });
   }
+}
+
+function isSaveable(kind: Kind): boolean {
+  return [Kind.Absent, Kind.String, Kind.Hash].some((saveable) => saveable === plainKind(kind));
 }
 
 function decoded(name: string, { table, value }: Change): unknown {

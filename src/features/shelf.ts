@@ -22,7 +22,7 @@ export class Shelf {
   isStoring = false;
   /** Functions may outlast the store. */
   isClosed = false;
-  readonly hash: HashValue;
+  private readonly hash: HashValue;
   private readonly keyspace: Keyspace;
   private readonly stamp = new Stamp();
   private readonly header = new RecordHeader();
@@ -192,10 +192,10 @@ export class Shelf {
   }
 
   private copyValue(key: Key, kind: Kind): Encoded {
-    if (kind !== Kind.SplitHash)
-      return { kind: kind === Kind.Hash ? Kind.Hash : Kind.String, bytes: this.keyspace.value(key).copy() };
+    if (kind === Kind.String || kind === Kind.Hash) return { kind, bytes: this.keyspace.value(key).copy() };
+    if (kind !== Kind.SplitHash) return { kind, bytes: EMPTY_SPAN };
     const fields: Span[][] = [];
-    const hash = this.hash.open(key, kind);
+    const hash = this.hash.open(key, kind, null);
     hash.forEach(hash.allParts, (field, value) => fields.push([field.copy(), value.copy()]));
     return { kind: Kind.Hash, bytes: packFields(fields) };
   }

@@ -12,6 +12,12 @@ import type { Tiers } from './tiers.js';
 const MAX_REQUESTED_BYTES = 4 * 2 ** 30;
 
 /**
+ * Thrown by work that finds a part of a collection missing, before it has changed anything. Its claim has asked for
+ * the part by then, so the work can be done again once that settles. One error serves, as a stack takes long to make.
+ */
+export const NOT_RESIDENT = new Error('A part of a large collection is not in memory');
+
+/**
  * The seam between commands and tiers: make resident, then run. Its owner names what a command needs, and runs the
  * command at once if all of it is there. If not, the claim fetches the rest, keeps it in memory and calls
  * `onSettled`; the owner then asks again, since a first fetch may reveal further needs or a flush may void it.
@@ -60,7 +66,7 @@ export class Claim implements LoadWaiter {
     } else if (needsValue && (memory.holds.find(record)?.omittedBytes ?? 0) > 0) {
       this.fetch(key, true);
     } else if (memory.records.kind(record) !== Kind.Loading) {
-      if (this.pinsResident) this.pin(record);
+      if (this.pinsResident && !memory.drafts.holds(record)) this.pin(record);
       return true;
     }
 

@@ -21,8 +21,9 @@ export interface HashRange {
  */
 export const CLIENT_KEYS: HashRange = { from: 0, to: 2 ** 31 };
 export const ORPHAN_KEYS: HashRange = { from: 2 ** 31 + 2 ** 30, to: HASH_SPACE };
-/** A piece of a large collection. */
-export const PART_PREFIX = 0x70;
+/** The parts of large collections. */
+export const HASHED_PART_PREFIX = 0x70;
+export const ORDERED_PART_PREFIX = 0x71;
 /** The head of a deleted collection, kept until its parts are gone. */
 export const ORPHAN_PREFIX = 0x6f;
 

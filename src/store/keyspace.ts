@@ -4,10 +4,11 @@ import { EMPTY_SPAN, Span } from '../bytes/span.js';
 import { CODED, Coder, joined } from './coding/coder.js';
 import { Edit } from './edit.js';
 import { type HashRange, hashKey, isInternal, Key, NO_RECORD, ORPHAN_PREFIX, type RecordId } from './key.js';
-import { INDEX_BYTES_PER_RECORD } from './memory-budget.js';
 import { Flag, type Records } from './memory/records.js';
+import { INDEX_BYTES_PER_RECORD } from './memory-budget.js';
 import {
   hasExpired,
+  isSplit,
   isStamped,
   Kind,
   TRANSIENT,
@@ -30,6 +31,9 @@ export interface KeyspaceTracer {
   deleted(key: Key): void;
 }
 
+/** Hears of an edit once its key shows it. */
+export type EditListener = (key: Key, edit: Edit) => void;
+
 const ORPHAN_KEY_BYTES = 7;
 /** One use admits a record, and two more make it as hot as the policy can tell. */
 const USES_TO_WARM = 3;
@@ -43,11 +47,10 @@ export class Keyspace {
   now = Date.now();
   /** The last version that was given out. */
   version = 0;
-  /** While set, it is shown each edit in place of the store, and nothing changes. */
-  rehearsal: ((key: Key, edit: Edit) => void) | null = null;
   /** Set while a trace is recorded. */
   tracer: KeyspaceTracer | null = null;
   readonly coder: Coder;
+  private rehearsal: EditListener | null = null;
   private readonly records: Records;
   private readonly edit = new Edit();
   private readonly deletion = new Edit();
@@ -55,7 +58,7 @@ export class Keyspace {
   private readonly valueRead = new Span();
   private readonly stampRead = new Span();
   private readonly ownValue = new Span();
-  private readonly orphan = new Key().point(Region.allocate(ORPHAN_KEY_BYTES), 0, ORPHAN_KEY_BYTES);
+  private readonly orphanKey = new Key().point(Region.allocate(ORPHAN_KEY_BYTES), 0, ORPHAN_KEY_BYTES);
 
   constructor(
     private readonly tiers: Tiers,
@@ -75,6 +78,24 @@ export class Keyspace {
     return this.tiers.tables;
   }
 
+  get isRehearsing(): boolean {
+    return this.rehearsal !== null;
+  }
+
+  /**
+   * Runs work for what it would do. It sees its own changes, but they are drafts: nothing else hears of them, and they
+   * are gone afterwards, so any key that it has located must be located again.
+   */
+  rehearse(work: () => void, listener: EditListener = (): void => undefined): void {
+    this.rehearsal = listener;
+    try {
+      work();
+    } finally {
+      this.rehearsal = null;
+      this.tiers.memory.drafts.discard();
+    }
+  }
+
   observe(observer: KeyObserver): void {
     this.residency.observers.push(observer);
   }
@@ -88,6 +109,7 @@ export class Keyspace {
   locate(key: Key, internal = false): Key {
     key.hash = hashKey(this.seed, key, internal);
     this.tiers.memory.find(key);
+    if (this.rehearsal !== null) this.tiers.memory.drafts.find(key);
     return key;
   }
 
@@ -114,6 +136,7 @@ export class Keyspace {
   read(key: Key): Kind {
     const { statistics, tables, memory } = this.tiers;
     const kind = this.peek(key);
+    if (this.rehearsal !== null) return kind;
     if (this.tracer !== null) this.tracer.read(key, kind !== Kind.Absent);
     if (kind === Kind.Absent) {
       statistics.misses++;
@@ -139,7 +162,7 @@ export class Keyspace {
 
   /** Raises a record that exists, and counts no hit. */
   touch(key: Key): void {
-    this.residency.use(key);
+    if (this.rehearsal === null) this.residency.use(key);
   }
 
   /** The same, so that it stays although nothing has read it. */
@@ -276,6 +299,20 @@ export class Keyspace {
     this.commit(key);
   }
 
+  /** Gives a collection its other form, and keeps its attributes; or creates it in that form. */
+  reshape(key: Key, kind: Kind, value: Span): void {
+    if (this.peek(key) === Kind.Absent) this.set(key, kind, value);
+    else this.splice(key, 0, this.valueBytes(key), value, kind);
+  }
+
+  /** Leaves the parts that a head names to be removed in the background. */
+  orphan(kind: Kind, head: Span): void {
+    const { orphanKey } = this;
+    orphanKey.region.bytes[0] = ORPHAN_PREFIX;
+    writeVersion(orphanKey.region, 1, this.version);
+    this.set(this.locate(orphanKey, true), kind, head);
+  }
+
   setExpiry(key: Key, expiresAt: number): void {
     const { edit, records } = this;
     records.readHeader(key.record, edit.header).expiresAt = expiresAt;
@@ -335,6 +372,7 @@ export class Keyspace {
 
   private removeLapsed(key: Key, isExpired: boolean): void {
     this.drop(key);
+    if (this.rehearsal !== null) return;
     if (isExpired) this.tiers.statistics.expiredKeys++;
     else this.tracer?.deleted(key);
   }
@@ -356,17 +394,24 @@ export class Keyspace {
 
   private commit(key: Key): void {
     const { edit, deletion } = this;
+    edit.header.version = deletion.header.version = ++this.version;
     if (this.rehearsal !== null) {
-      this.rehearsal(key, edit);
+      this.draft(key, this.rehearsal);
       return;
     }
-    edit.header.version = deletion.header.version = ++this.version;
     // A recomputable value need not outlive a crash, but the value that it replaced must not come back.
     const journalled = edit.header.costMs === RAW ? edit : deletion;
     // Either allocation may fail, and memory must not then have an edit that the journal lacks.
     this.tiers.journal.makeRoom(key, journalled);
     this.apply(key);
     this.tiers.journal.append(key, journalled);
+  }
+
+  private draft(key: Key, listener: EditListener): void {
+    const { memory, tables } = this.tiers;
+    const tableId = isInternal(key.hash) ? key.ownerTableId : (tables.existing(key)?.id ?? 0);
+    memory.drafts.write(key, this.edit, tableId);
+    listener(key, this.edit);
   }
 
   private apply(key: Key): void {
@@ -379,11 +424,8 @@ export class Keyspace {
 
   /** The parts of a collection may be on disk. Its head stays behind as an orphan, for them to be found by. */
   private orphanParts(key: Key): void {
-    if (key.record === NO_RECORD || this.records.kind(key.record) !== Kind.SplitHash || isInternal(key.hash))
-      return;
-    const { orphan } = this;
-    orphan.region.bytes[0] = ORPHAN_PREFIX;
-    writeVersion(orphan.region, 1, this.version);
-    this.set(this.locate(orphan, true), Kind.SplitHash, this.records.value(key.record, this.ownValue));
+    if (key.record === NO_RECORD || isInternal(key.hash)) return;
+    const kind = this.records.kind(key.record);
+    if (isSplit(kind)) this.orphan(kind, this.records.value(key.record, this.ownValue));
   }
 }

@@ -1,9 +1,12 @@
 // Data folders hold these bytes. A change that fails a test here needs a new format version.
 import { crc32 } from 'node:zlib';
 import t from 'tap';
+import { ByteBuilder } from '../../src/bytes/byte-builder.js';
 import { Region } from '../../src/bytes/region.js';
 import { sipHash } from '../../src/bytes/sip-hash.js';
 import { Span } from '../../src/bytes/span.js';
+import { OrderedHead } from '../../src/store/collections/ordered-head.js';
+import { nameHashedPart, nameOrderedPart, newPartKey } from '../../src/store/collections/parts.js';
 import { FORMAT_VERSION } from '../../src/store/data-folder.js';
 import * as disk from '../../src/store/disk/layout.js';
 import { Edit } from '../../src/store/edit.js';
@@ -186,13 +189,7 @@ await t.test('packed fields', async (t) => {
 });
 
 await t.test('the head of a split hash, and the key of a part', async (t) => {
-  pin(t, heads.emptyHead(VERSION).subarray(), `010203040506 00000000 ${'00'.repeat(16)}`, 'an empty head');
-  const [totals, row] = [Region.allocate(heads.TOTALS_BYTES), Region.allocate(heads.PART_ROW_BYTES)];
-  heads.writeTotals(totals, 7, 2);
-  heads.writePartRow(row, 0, 0x80000001, 4);
-  pin(t, totals.bytes, '07000000 0000000000000040', 'the totals');
-  pin(t, row.bytes, '01000080 04000000', "a part's row");
-
+  pin(t, heads.emptyHead(VERSION, 1).subarray(), `010203040506 00000000 ${'00'.repeat(16)}`, 'an empty head');
   const head = Span.of(bytesOf('010203040506 07000000 0000000000000040 00000000 03000000 01000080 04000000'));
   t.strictSame([heads.fieldCount(head), heads.packedBytes(head), heads.partCount(head)], [7, 2, 2]);
   t.strictSame([heads.partStart(head, 1), heads.partFieldCount(head, 1)], [0x80000001, 4]);
@@ -202,8 +199,46 @@ await t.test('the head of a split hash, and the key of a part', async (t) => {
   );
   pin(
     t,
-    heads.namePart(heads.newPartKey(), head, 0x80000001).subarray(),
-    '70 010203040506 01000080',
+    heads.changedTotals(new ByteBuilder(0), head, 1, -0.5).subarray(),
+    '08000000 000000000000f83f',
+    'the totals',
+  );
+  pin(t, nameHashedPart(newPartKey(), head, 0x80000001).subarray(), '70 010203040506 01000080', 'its key');
+});
+
+await t.test('the head of a split list or sorted set, and the key of a part', async (t) => {
+  const rows = [
+    { name: 1, members: 2, bytes: 3, score: 1.5, bound: Span.of('ab') },
+    { name: VERSION, members: 4, bytes: 5, score: 2, bound: Span.of('c') },
+  ];
+  const totals = heads.emptyHead(VERSION, 0);
+  const TOTALS = `010203040506 ${'00'.repeat(12)}`;
+  const [FIRST, SECOND] = ['010000000000 02000000 03000000', '010203040506 04000000 05000000'];
+  const unbounded = rows.map((row) => ({ ...row, bound: Span.of('') }));
+  pin(
+    t,
+    new OrderedHead(Kind.SplitList).encode(unbounded, totals).subarray(),
+    `02000000 00000000 ${FIRST} ${SECOND} ${TOTALS}`,
+    'a list',
+  );
+  const head = new OrderedHead(Kind.SplitSortedSet);
+  const encoded = head.encode(rows, totals);
+  pin(
+    t,
+    encoded.subarray(),
+    `02000000 03000000 ${FIRST} ${EXPIRY} 00000000 02000000 ${SECOND} ${COST} 02000000 01000000 616263 ${TOTALS}`,
+    'a sorted set',
+  );
+  const { bound, ...numbers } = head.open(encoded).row(1);
+  t.strictSame([numbers, bound.latin1()], [{ name: VERSION, members: 4, bytes: 5, score: 2 }, 'c']);
+  pin(
+    t,
+    nameOrderedPart(newPartKey(), head.totals, 0x0102).subarray(),
+    '71 010203040506 020100000000',
     'its key',
+  );
+  t.strictSame(
+    [Kind.Set, Kind.SplitSet, Kind.List, Kind.SplitList, Kind.SortedSet, Kind.SplitSortedSet],
+    [8, 9, 10, 11, 12, 13],
   );
 });

@@ -31,6 +31,12 @@ function shrink(arena, isAtEnd) {
   return arena;
 }
 
+function resizes(arena, block, length) {
+  if (!arena.canResize(block, length)) return false;
+  arena.resize(block, length);
+  return true;
+}
+
 await t.test('freed blocks merge with both neighbours, and then serve a larger one', async (t) => {
   const arena = new Arena(MB);
   const blocks = Array.from({ length: 16 }, () => arena.allocate(KB));
@@ -43,11 +49,11 @@ await t.test('freed blocks merge with both neighbours, and then serve a larger o
 await t.test('a block resizes in place as far as the hole behind it reaches', async (t) => {
   const arena = new Arena(MB);
   const [first, second] = [100, 100, 100].map((length) => arena.allocate(length));
-  t.notOk(arena.resizeInPlace(first, 101));
+  t.notOk(resizes(arena, first, 101));
   arena.free(second);
-  t.notOk(arena.resizeInPlace(first, 201));
-  t.ok(arena.resizeInPlace(first, 200));
-  t.ok(arena.resizeInPlace(first, 37));
+  t.notOk(resizes(arena, first, 201));
+  t.ok(resizes(arena, first, 200));
+  t.ok(resizes(arena, first, 37));
   t.strictSame([arena.length(first), arena.footprint(first), arena.usedBytes], [37, 40, 140]);
   t.equal(auditArena(arena).length, 2);
 });
@@ -57,9 +63,9 @@ await t.test('a block of more than half a page has its own, with room to grow', 
   const block = arena.allocate(8 * KB + 4, KB);
   t.equal(arena.pages.bytes, 9 * KB + 4);
   t.equal(arena.sparsestPage(), 0, 'there is no shared page');
-  t.ok(arena.resizeInPlace(block, 9 * KB + 4));
-  t.notOk(arena.resizeInPlace(block, 9 * KB + 5));
-  t.notOk(arena.resizeInPlace(block, 4 * KB), 'it does not keep a page that it would mostly waste');
+  t.ok(resizes(arena, block, 9 * KB + 4));
+  t.notOk(resizes(arena, block, 9 * KB + 5));
+  t.notOk(resizes(arena, block, 4 * KB), 'it does not keep a page that it would mostly waste');
   arena.free(block);
   t.strictSame([arena.usedBytes, arena.pages.bytes], [0, 0]);
 });
@@ -129,7 +135,7 @@ for (const [name, budget, isAtEnd] of BUDGETS) {
         const length = random.chance(0.5)
           ? anyLength()
           : Math.max(arena.length(block) + random.integer(-9, 9), 24);
-        if (arena.resizeInPlace(block, length)) {
+        if (resizes(arena, block, length)) {
           const kept = Math.min(length - TAG_BYTES, model.get(block).length);
           assert.equal(arena.length(block), length);
           assert.equal(contentOf(arena, block).compare(model.get(block), 0, kept, 0, kept), 0);

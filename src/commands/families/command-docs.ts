@@ -1,8 +1,8 @@
 import { ReplyError } from '../../resp/reply-error.js';
 import { Status, type Tree } from '../../resp/tree.js';
 import type { Call } from '../call.js';
+import type { CommandFamily, KeyPositions } from '../command.js';
 import type { Command } from '../command-table.js';
-import type { CommandFamily } from '../command.js';
 import { echoedArgument, syntaxError } from '../errors.js';
 import { documentArguments } from '../introspection/syntax.js';
 import { globArgument } from '../scan-options.js';
@@ -11,6 +11,9 @@ import { withHelp } from '../subcommand-help.js';
 const CATEGORY_OF_GROUP = {
   string: 'string',
   hash: 'hash',
+  list: 'list',
+  set: 'set',
+  'sorted-set': 'sortedset',
   generic: 'keyspace',
   transactions: 'transaction',
   pubsub: 'pubsub',
@@ -34,29 +37,43 @@ function categoriesOf({ row: { flags }, group }: Command): string[] {
   ];
 }
 
-function keyFlagsOf(command: Command): Set<Tree> {
-  return statuses(command.isWrite ? ['RW', 'access', 'update'] : ['RO', 'access']);
+function keyFlagsOf(command: Command, index: number): Set<Tree> {
+  return statuses(command.writes(index) ? ['RW', 'access', 'update'] : ['RO', 'access']);
+}
+
+/** The keys that lie at fixed places, as a range. */
+function fixedKeysOf({ row: { keys } }: Command): KeyPositions | null {
+  return keys === undefined || keys.last === 0 ? null : keys;
 }
 
 function keySpecsOf(command: Command): Tree[] {
-  const { keys } = command.row;
-  if (keys === undefined) return [];
-  const lastkey = keys.last < 0 ? keys.last : keys.last - keys.first;
-  return [
-    {
-      flags: keyFlagsOf(command),
-      begin_search: { type: 'index', spec: { index: keys.first } },
-      find_keys: { type: 'range', spec: { lastkey, keystep: keys.step, limit: 0 } },
-    },
-  ];
+  const specOf = (index: number, firstKey: number, findKeys: Tree): Tree => ({
+    flags: keyFlagsOf(command, firstKey),
+    begin_search: { type: 'index', spec: { index } },
+    find_keys: findKeys,
+  });
+  const specs: Tree[] = [];
+  const keys = fixedKeysOf(command);
+  if (keys !== null) {
+    const lastkey = keys.last < 0 ? keys.last : keys.last - keys.first;
+    const range = { type: 'range', spec: { lastkey, keystep: keys.step, limit: 0 } };
+    specs.push(specOf(keys.first, command.row.target ?? keys.first, range));
+  }
+  const countAt = command.row.keys?.countAt;
+  if (countAt !== undefined)
+    specs.push(
+      specOf(countAt, countAt + 1, { type: 'keynum', spec: { keynumidx: 0, firstkey: 1, keystep: 1 } }),
+    );
+  return specs;
 }
 
 function infoOf(command: Command): Tree {
-  const { arity, flags, keys } = command.row;
+  const { arity, flags } = command.row;
+  const keys = fixedKeysOf(command);
   return [
     command.fullName,
     arity,
-    statuses(flags),
+    statuses(command.row.keys?.countAt === undefined ? flags : [...flags, 'movablekeys']),
     keys?.first ?? 0,
     keys?.last ?? 0,
     keys?.step ?? 0,
@@ -122,11 +139,12 @@ function getKeys({ request, commands, reply }: Call, withFlags: boolean): void {
   const keys: Tree[] = [];
   for (
     let index = command.firstKey;
-    index <= command.lastKeyOf(request.count - 2);
-    index += command.keyStep
+    index <= command.lastKeyOf(request, 2);
+    index = command.keyAfter(index)
   ) {
-    keys.push(withFlags ? [request.text(index + 2), keyFlagsOf(command)] : request.text(index + 2));
+    keys.push(withFlags ? [request.text(index + 2), keyFlagsOf(command, index)] : request.text(index + 2));
   }
+  if (keys.length === 0) throw new ReplyError('ERR Invalid arguments specified for command');
   reply.tree(keys);
 }
 

@@ -1,5 +1,6 @@
 import type { Span } from '../../bytes/span.js';
 import { ReplyError } from '../../resp/reply-error.js';
+import { partsOf, requireAllParts } from '../../store/collections/whole.js';
 import { Kind, NO_EVENT_TIME, NO_EXPIRY, RAW, RecordHeader, Trait } from '../../store/record-header.js';
 import type { Call } from '../call.js';
 import { ALL_KEYS, always, type CommandFamily, ONE_KEY } from '../command.js';
@@ -8,7 +9,7 @@ import { EX, positiveTimeArgument, PX } from '../expiry-times.js';
 import { writeMeta } from '../introspection/meta.js';
 import { translateMeta } from '../routing/features.js';
 import { answering, sumOfCounts, type Translation } from '../routing/route.js';
-import { needsAllParts, splitHashAt } from '../values.js';
+import { partBytesAt } from '../values.js';
 import { expiryOf } from './expiry.js';
 import { FEATURE_READS } from './feature-reads.js';
 
@@ -124,7 +125,7 @@ function meta(call: Call): void {
   const { features } = call.host;
   const { version, costMs: ownCostMs } = keyspace.header(key);
   const costMs = features.holdsResult(key) ? (features.tableOf(key)?.cost.fullMs ?? 0) : ownCostMs;
-  const bytes = splitHashAt(call, 1)?.partBytes ?? keyspace.storedBytes(key);
+  const bytes = partBytesAt(call, 1) ?? keyspace.storedBytes(key);
   const projectionId = keyspace.coder.projectionId(key);
   writeMeta(reply, table, {
     tier,
@@ -139,7 +140,7 @@ function meta(call: Call): void {
 function warmNeeds(call: Call): boolean {
   let isResident = true;
   for (let index = 1; index < call.request.count; index++)
-    if (!needsAllParts(call, index)) isResident = false;
+    if (!requireAllParts(call.keyspace, call.session.claim, call.key(index))) isResident = false;
   return isResident;
 }
 
@@ -148,7 +149,7 @@ function warm(call: Call): void {
   for (let index = 1; index < request.count; index++) {
     if (keyspace.peek(call.key(index)) === Kind.Absent) continue;
     keyspace.warm(call.key(index));
-    splitHashAt(call, index)?.warmParts();
+    for (const part of partsOf(keyspace, call.key(index))) keyspace.warm(part);
   }
   // Making room may push some of them out again, and those must not be counted. A transaction cannot pause for it.
   if (!call.isInTransaction) call.host.store.engine.reclaimer.evictAllDue();

@@ -7,31 +7,12 @@ import type { Call } from '../call.js';
 import { type CommandFamily, ONE_KEY } from '../command.js';
 import { wrongArity } from '../errors.js';
 import { READS_HASH, USES_COPY } from '../routing/route.js';
-import { hashOf, readHash, replyBulkOrNil, splitHashAt } from '../values.js';
-
-function hashToEdit(call: Call): HashValue {
-  const key = call.key(1);
-  return hashOf(call, key, call.keyspace.peek(key));
-}
-
-/** Requires the parts that hold every `step`th argument from the third on. */
-function needsFields(step: number): (call: Call) => boolean {
-  return (call) => {
-    const hash = splitHashAt(call, 1);
-    let isResident = true;
-    for (let index = 2; hash !== null && index < call.request.count; index += step) {
-      if (!hash.requireField(call.session.claim, call.argument(index))) isResident = false;
-    }
-    return isResident;
-  };
-}
-
-const needsEachField = needsFields(1);
-const needsFieldOfEachPair = needsFields(2);
+import { demandFields, hashAt, replyBulkOrNil } from '../values.js';
 
 function hmget(call: Call): void {
   const { count } = call.request;
-  const hash = readHash(call);
+  const hash = hashAt(call, 1);
+  demandFields(call, hash, 2);
   call.reply.array(count - 2);
   for (let index = 2; index < count; index++) replyBulkOrNil(call, hash.get(call.argument(index)));
 }
@@ -40,7 +21,8 @@ function hmget(call: Call): void {
 function setPairs(call: Call): number {
   const { count } = call.request;
   if (count % 2 === 1) throw wrongArity(call.command.fullName);
-  const hash = hashToEdit(call);
+  const hash = hashAt(call, 1);
+  demandFields(call, hash, 2, 2);
   let added = 0;
   for (let index = 2; index < count; index += 2) {
     if (hash.set(call.argument(index), call.otherArgument(index + 1))) added++;
@@ -50,7 +32,8 @@ function setPairs(call: Call): number {
 }
 
 function hdel(call: Call): void {
-  const hash = hashToEdit(call);
+  const hash = hashAt(call, 1);
+  demandFields(call, hash, 2);
   let deleted = 0;
   for (let index = 2; index < call.request.count; index++) if (hash.delete(call.argument(index))) deleted++;
   hash.commit();
@@ -64,7 +47,7 @@ function setText(call: Call, hash: HashValue, text: string): void {
 
 function hincrby(call: Call): void {
   const amount = call.int64(3);
-  const hash = hashToEdit(call);
+  const hash = hashAt(call, 1);
   const old = hash.get(call.argument(2));
   const value = old === null ? 0 : parseInt64(old);
   if (value === null) throw new ReplyError('ERR hash value is not an integer');
@@ -76,7 +59,7 @@ function hincrby(call: Call): void {
 function hincrbyfloat(call: Call): void {
   const amount = floatOf(call.argument(3));
   if (isInfinite(amount)) throw new ReplyError('ERR value is NaN or Infinity');
-  const hash = hashToEdit(call);
+  const hash = hashAt(call, 1);
   const old = hash.get(call.argument(2));
   const sum = floatSumText(
     old === null ? LONG_DOUBLE_ZERO : floatOf(old, 'ERR hash value is not a float'),
@@ -97,9 +80,8 @@ export const hashes: CommandFamily = {
       keys: ONE_KEY,
       syntax: 'key field',
       summary: "Returns a field's value.",
-      needs: needsEachField,
       run: (call): void => {
-        replyBulkOrNil(call, readHash(call).get(call.argument(2)));
+        replyBulkOrNil(call, hashAt(call, 1).get(call.argument(2)));
       },
       route: READS_HASH,
     },
@@ -110,7 +92,6 @@ export const hashes: CommandFamily = {
       keys: ONE_KEY,
       syntax: 'key field...',
       summary: 'Returns the values of several fields.',
-      needs: needsEachField,
       run: hmget,
       route: READS_HASH,
     },
@@ -121,9 +102,8 @@ export const hashes: CommandFamily = {
       keys: ONE_KEY,
       syntax: 'key field',
       summary: 'Says whether a field exists.',
-      needs: needsEachField,
       run: (call): void => {
-        call.reply.flag(readHash(call).get(call.argument(2)) !== null);
+        call.reply.flag(hashAt(call, 1).get(call.argument(2)) !== null);
       },
       route: USES_COPY,
     },
@@ -134,9 +114,8 @@ export const hashes: CommandFamily = {
       keys: ONE_KEY,
       syntax: 'key field',
       summary: "Returns the length of a field's value.",
-      needs: needsEachField,
       run: (call): void => {
-        call.reply.integer(readHash(call).get(call.argument(2))?.length ?? 0);
+        call.reply.integer(hashAt(call, 1).get(call.argument(2))?.length ?? 0);
       },
       route: USES_COPY,
     },
@@ -148,7 +127,7 @@ export const hashes: CommandFamily = {
       syntax: 'key',
       summary: 'Returns the number of fields.',
       run: (call): void => {
-        call.reply.integer(readHash(call).length);
+        call.reply.integer(hashAt(call, 1).length);
       },
       route: USES_COPY,
     },
@@ -159,7 +138,6 @@ export const hashes: CommandFamily = {
       keys: ONE_KEY,
       syntax: 'key (field value)...',
       summary: 'Sets fields, and returns how many are new.',
-      needs: needsFieldOfEachPair,
       run: (call): void => {
         call.reply.integer(setPairs(call));
       },
@@ -171,7 +149,6 @@ export const hashes: CommandFamily = {
       keys: ONE_KEY,
       syntax: 'key (field value)...',
       summary: 'Sets fields.',
-      needs: needsFieldOfEachPair,
       run: (call): void => {
         setPairs(call);
         call.reply.ok();
@@ -184,9 +161,8 @@ export const hashes: CommandFamily = {
       keys: ONE_KEY,
       syntax: 'key field value',
       summary: 'Sets a field if it does not exist.',
-      needs: needsFieldOfEachPair,
       run: (call): void => {
-        call.reply.integer(hashToEdit(call).get(call.argument(2)) === null ? setPairs(call) : 0);
+        call.reply.integer(hashAt(call, 1).get(call.argument(2)) === null ? setPairs(call) : 0);
       },
     },
     {
@@ -196,7 +172,6 @@ export const hashes: CommandFamily = {
       keys: ONE_KEY,
       syntax: 'key field...',
       summary: 'Deletes fields, and with the last one the key.',
-      needs: needsEachField,
       run: hdel,
     },
     {
@@ -206,7 +181,6 @@ export const hashes: CommandFamily = {
       keys: ONE_KEY,
       syntax: 'key field increment',
       summary: "Adds to a field's integer.",
-      needs: needsFieldOfEachPair,
       run: hincrby,
     },
     {
@@ -216,7 +190,6 @@ export const hashes: CommandFamily = {
       keys: ONE_KEY,
       syntax: 'key field amount',
       summary: "Adds to a field's decimal number.",
-      needs: needsFieldOfEachPair,
       run: hincrbyfloat,
     },
   ],

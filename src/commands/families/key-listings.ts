@@ -1,3 +1,4 @@
+import { typeName } from '../../store/collections/kinds.js';
 import { CLIENT_KEYS, type HashRange } from '../../store/key.js';
 import type { Listing, ListingFilter } from '../../store/listing.js';
 import { plainKind } from '../../store/record-header.js';
@@ -5,7 +6,6 @@ import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { keysInPool, scanInPool } from '../routing/listings.js';
 import { cursorArgument, globArgument, scanOptions } from '../scan-options.js';
-import { typeName } from '../values.js';
 
 type ListingPlan = (call: Call) => { range: HashRange; filter: ListingFilter };
 

@@ -1,13 +1,14 @@
 import type { Span } from '../../bytes/span.js';
 import { ReplyError } from '../../resp/reply-error.js';
+import { typeName } from '../../store/collections/kinds.js';
+import { copyCollection } from '../../store/collections/whole.js';
 import type { Key } from '../../store/key.js';
-import { Kind } from '../../store/record-header.js';
+import { isSplit, Kind } from '../../store/record-header.js';
 import type { Call } from '../call.js';
-import { checkDatabaseArgument } from '../database.js';
 import { ALL_KEYS, always, type CommandFamily, ONE_KEY, TWO_KEYS } from '../command.js';
+import { checkDatabaseArgument } from '../database.js';
 import { syntaxError } from '../errors.js';
 import { sumOfCounts, type Translation } from '../routing/route.js';
-import { isHash, needsAllParts, typeName } from '../values.js';
 
 /** Replies with how many of the request's keys pass the test. */
 function countKeys(call: Call, test: (key: Key) => boolean): void {
@@ -19,7 +20,7 @@ function countKeys(call: Call, test: (key: Key) => boolean): void {
 function del(call: Call): void {
   countKeys(call, (key) => {
     // A load or a lease of the key ends even if it has no record.
-    if (call.keyspace.rehearsal === null) call.host.features.written(key);
+    if (!call.keyspace.isRehearsing) call.host.features.written(key);
     return call.keyspace.remove(key);
   });
 }
@@ -33,11 +34,6 @@ function rename(call: Call, replaces: boolean): boolean {
   if (source.equals(target) || (keyspace.peek(target) !== Kind.Absent && !replaces)) return false;
   keyspace.move(source, target);
   return true;
-}
-
-/** A later command of the transaction may use the parts under the new name, where it could not ask for them. */
-function renameNeeds(call: Call): boolean {
-  return !call.isInTransaction || needsAllParts(call);
 }
 
 function copyReplaces(call: Call): boolean {
@@ -63,10 +59,10 @@ function copy(call: Call): void {
   const source = call.key(1);
   const target = call.otherKey(2);
   if (source.equals(target)) throw new ReplyError('ERR source and destination objects are the same');
-  const kind = keyspace.read(source);
+  const kind = keyspace.peek(source);
   const copies = kind !== Kind.Absent && (keyspace.peek(target) === Kind.Absent || replaces);
   if (copies) keyspace.coder.checkCopy(source, target);
-  if (copies && isHash(kind)) call.hash.open(source, kind).copyTo(target);
+  if (copies && isSplit(kind)) copyCollection(keyspace, call.session.claim, source, target);
   else if (copies) keyspace.put(target, keyspace.header(source), keyspace.value(source));
   call.reply.flag(copies);
 }
@@ -93,7 +89,7 @@ export const keys: CommandFamily = {
       keys: ALL_KEYS,
       ignoresValues: always,
       syntax: 'key...',
-      summary: 'The same as `DEL`, which also frees a large hash in the background.',
+      summary: 'The same as `DEL`, which also frees a large collection in the background.',
       run: del,
       route: { merge: sumOfCounts },
     },
@@ -141,7 +137,6 @@ export const keys: CommandFamily = {
       keys: TWO_KEYS,
       syntax: 'key newkey',
       summary: 'Renames a key, replacing any of that name.',
-      needs: renameNeeds,
       run: (call): void => {
         rename(call, true);
         call.reply.ok();
@@ -154,7 +149,6 @@ export const keys: CommandFamily = {
       keys: TWO_KEYS,
       syntax: 'key newkey',
       summary: 'Renames a key if the new name is free.',
-      needs: renameNeeds,
       run: (call): void => {
         call.reply.flag(rename(call, false));
       },
@@ -166,8 +160,8 @@ export const keys: CommandFamily = {
       keys: TWO_KEYS,
       syntax: 'source destination [DB index] [REPLACE]',
       summary: 'Copies a key with its lifetime.',
-      copiesFirstKey: true,
-      needs: needsAllParts,
+      target: 2,
+      usesParts: true,
       run: copy,
       route: { translate: translateCopy },
     },

@@ -8,10 +8,17 @@ import { always, type CommandFamily, type KeyPositions } from '../command.js';
 import { syntaxError } from '../errors.js';
 import { translateEventTime } from '../routing/features.js';
 import { withHelp } from '../subcommand-help.js';
-import { splitHashAt } from '../values.js';
+import { partBytesAt } from '../values.js';
 
 const KEY_AFTER_SUBCOMMAND: KeyPositions = { first: 2, last: 2, step: 1 };
 const MAX_EMBSTR_BYTES = 44;
+const ENCODINGS = new Map<Kind, string>([
+  [Kind.Hash, 'listpack'],
+  [Kind.List, 'quicklist'],
+  [Kind.SplitList, 'quicklist'],
+  [Kind.SortedSet, 'listpack'],
+  [Kind.SplitSortedSet, 'skiplist'],
+]);
 
 /** Replies with something about the key's record, or nil if it has none. */
 function describe(what: (call: Call, key: Key, kind: Kind) => Tree): (call: Call) => void {
@@ -24,7 +31,7 @@ function describe(what: (call: Call, key: Key, kind: Kind) => Tree): (call: Call
 
 /** Redis's name for the form that is most like ours. */
 function encoding({ keyspace }: Call, key: Key, kind: Kind): string {
-  if (kind !== Kind.String) return kind === Kind.Hash ? 'listpack' : 'hashtable';
+  if (kind !== Kind.String) return ENCODINGS.get(kind) ?? 'hashtable';
   if (keyspace.isCoded(key) || keyspace.valueBytes(key) > MAX_EMBSTR_BYTES) return 'raw';
   return parseInt64(keyspace.value(key)) === null ? 'embstr' : 'int';
 }
@@ -38,9 +45,7 @@ function idleTime(): never {
   throw new ReplyError('ERR idle time is not tracked, as under an LFU policy in Redis; use OBJECT FREQ');
 }
 
-const replyUsage = describe(
-  (call, key) => call.keyspace.footprintBytes(key) + (splitHashAt(call, 2)?.partBytes ?? 0),
-);
+const replyUsage = describe((call, key) => call.keyspace.footprintBytes(key) + (partBytesAt(call, 2) ?? 0));
 
 function usage(call: Call): void {
   const { request } = call;

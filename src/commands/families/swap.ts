@@ -1,12 +1,13 @@
 import { EMPTY_SPAN, Span } from '../../bytes/span.js';
 import { ReplyError } from '../../resp/reply-error.js';
+import { NOT_RESIDENT } from '../../store/claim.js';
 import { editFields, type FieldEdits } from '../../store/hashes/edit-fields.js';
 import { Kind } from '../../store/record-header.js';
 import type { Call } from '../call.js';
 import { type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError } from '../errors.js';
 import { positiveTimeArgument, PX } from '../expiry-times.js';
-import { hashOf, splitHashAt } from '../values.js';
+import { hashAt } from '../values.js';
 
 const [GUARD, EXPECTED, TTL, PAIRS, FIRST_FIELD] = [2, 3, 4, 5, 6];
 
@@ -26,20 +27,15 @@ function editsOf(call: Call): FieldEdits {
   };
 }
 
-function needs(call: Call): boolean {
-  const hash = splitHashAt(call, 1);
-  if (hash === null) return true;
-  const { set, remove } = editsOf(call);
-  const fields = [call.argument(GUARD), ...set.map(([field]) => field), ...remove];
-  return fields.map((field) => hash.requireField(call.session.claim, field)).every(Boolean);
-}
-
 function run(call: Call): void {
   const { keyspace } = call;
   const edits = editsOf(call);
   const key = call.key(1);
   const kind = keyspace.peek(key);
-  const guard = hashOf(call, key, kind).get(call.argument(GUARD));
+  const hash = hashAt(call, 1);
+  const fields = [call.argument(GUARD), ...edits.set.map(([field]) => field), ...edits.remove];
+  if (fields.filter((field) => !hash.requireField(field)).length > 0) throw NOT_RESIDENT;
+  const guard = hash.get(call.argument(GUARD));
   const holds = (guard ?? EMPTY_SPAN).equals(call.argument(EXPECTED));
   if (holds && guard === null && kind !== Kind.Absent)
     throw new ReplyError('ERR the key holds a hash that lacks the guard');
@@ -59,7 +55,7 @@ export const swap: CommandFamily = {
       syntax: 'key guard expected ttl-ms pairs (field value)... [removed-field...]',
       summary:
         'Edits a hash if its field `guard` is as expected, or if that is empty and there is no such key. A proxy writes tiles with it.',
-      needs,
+      usesParts: true,
       run,
     },
   ],

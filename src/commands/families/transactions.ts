@@ -6,6 +6,7 @@ import type { Call } from '../call.js';
 import { ALL_KEYS, always, type CommandFamily } from '../command.js';
 import { errorText, execute, prepare } from '../execution.js';
 import { refreshInTransaction } from '../feature-needs.js';
+import { hasSplitKey, requireParts } from '../part-needs.js';
 import type { Answer } from '../routing/route.js';
 import { watchInPool } from '../routing/transactions.js';
 import { Transaction } from '../transaction.js';
@@ -45,11 +46,14 @@ function noticeExpiries({ session, host }: Call): boolean {
 function execNeeds(call: Call): boolean {
   const { session, command, request, position } = call;
   if (session.transaction === null || session.transaction.isDoomed || session.isWatchBroken) return true;
+  const { transaction } = session;
   let isResident = noticeExpiries(call);
-  session.reading.needsInputs = session.transaction.isWrite;
-  session.transaction.forEach((queued, queuedRequest, queuedPosition) => {
+  let hasParts = false as boolean;
+  session.reading.needsInputs = transaction.isWrite;
+  transaction.forEach((queued, queuedRequest, queuedPosition) => {
     try {
       if (!prepare(call.begin(session, queued, queuedRequest, queuedPosition))) isResident = false;
+      else hasParts ||= hasSplitKey(call);
     } catch (error) {
       // A bad argument fails only its own command, when that runs. A failing disk aborts them all.
       if (error instanceof ReadError || !(error instanceof ReplyError)) throw error;
@@ -59,7 +63,10 @@ function execNeeds(call: Call): boolean {
   });
   session.reading.needsInputs = false;
   call.begin(session, command, request, position);
-  return isResident;
+  if (!isResident || !hasParts) return isResident;
+  return requireParts(call, (rehearse) => {
+    transaction.forEach(rehearse);
+  });
 }
 
 function exec(call: Call): void {

@@ -1,7 +1,7 @@
 /* Declared tables in a proxy. Their functions run in the proxy, on inputs from the pool. */
 import type { Span } from '../../bytes/span.js';
-import type { Words } from '../../pool/backend/words.js';
 import { tableError } from '../../features/result.js';
+import type { Words } from '../../pool/backend/words.js';
 import type { Call } from '../call.js';
 import { derivedWriteError, showsWindows } from '../feature-needs.js';
 import { checkVectorWrite } from '../vectors.js';
@@ -13,7 +13,9 @@ export function isAnsweredHere(call: Call, indexes: readonly number[]): boolean 
   const { command, host } = call;
   if (command.isWrite) return false;
   if (command.route.isLocal?.(call)) return true;
-  if (!host.features.isActive || command.run === null) return false;
+  // A function makes only strings and hashes.
+  if (!host.features.isActive || command.run === null || (command.usesParts && command.group !== 'hash'))
+    return false;
   return indexes.some((index) => {
     const table = call.table(index);
     if (table?.windows) return showsWindows(call, index, table);
@@ -42,8 +44,7 @@ export function writesOrigin(call: Call, indexes: readonly number[]): boolean {
       refuse('cannot use a window table in a transaction');
     checkVectorWrite(call, index, table);
     if (table.spec.vector !== null) {
-      const isMove =
-        command.isWrite && command.route.merge === null && index !== command.firstKey;
+      const isMove = command.isWrite && command.route.merge === null && index !== command.firstKey;
       if (isMove && call.table(command.firstKey) !== table) refuse("cannot bring in another table's record");
       if (table.spec.vector.projection !== null && repliesWithValue(call) && !mayReadCopy(call))
         refuse('cannot return a projected vector from a write, a transaction or a WATCH');
@@ -83,7 +84,7 @@ function repliesWithValue(call: Call): boolean {
 
 function isConditional({ command, request }: Call): boolean {
   if (command.name.endsWith('nx')) return true;
-  if (command.lastKeyOf(request.count) !== command.firstKey) return false;
+  if (command.lastKeyOf(request) !== command.firstKey) return false;
   for (let index = 3; index < request.count; index++)
     if (CONDITIONS.some((word) => request.is(index, word))) return true;
   return false;

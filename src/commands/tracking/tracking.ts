@@ -80,8 +80,8 @@ export class Tracking implements KeyObserver {
   /** Remembers the keys of a read-only command, if its client's mode says so. */
   noteRead({ session, command, request }: Call): void {
     if (!command.isReadOnly || !session.tracking?.remembersReads) return;
-    const lastKey = command.lastKeyOf(request.count);
-    for (let index = command.firstKey; index <= lastKey; index += command.keyStep)
+    const lastKey = command.lastKeyOf(request);
+    for (let index = command.firstKey; index <= lastKey; index = command.keyAfter(index))
       this.add(request.text(index), session.id);
   }
 

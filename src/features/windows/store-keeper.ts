@@ -1,5 +1,6 @@
 import { Span } from '../../bytes/span.js';
 import type { Claim } from '../../store/claim.js';
+import { HASH, isOfType } from '../../store/collections/kinds.js';
 import { editFields } from '../../store/hashes/edit-fields.js';
 import { HashValue } from '../../store/hashes/hash-value.js';
 import { Key } from '../../store/key.js';
@@ -49,12 +50,12 @@ export class StoreKeeper {
     const key = this.keyspace.locate(Key.named(question.key));
     if (!claim.require(key)) return null;
     const kind = this.keyspace.peek(key);
-    if (kind === Kind.Absent || kind === Kind.String) return kind === Kind.Absent ? NOTHING : NO_HASH;
+    if (!isOfType(kind, HASH)) return kind === Kind.Absent ? NOTHING : NO_HASH;
     if (question.mayLag && !claim.isLookingAhead) this.keyspace.touch(key);
-    const hash = this.hash.open(key, kind);
+    const hash = this.hash.open(key, kind, claim);
     const most = hash.isSplit ? hash.length / FIELDS_PER_SEARCH : MAX_PACKED_SEARCHES;
     const names = question.fields !== null && question.fields.length <= most ? question.fields : null;
-    if ((names === null || needsAll) && !hash.requireParts(claim, hash.allParts)) return null;
+    if ((names === null || needsAll) && !hash.requireParts(hash.allParts)) return null;
 
     const fields = new Map<string, Span>();
     const keep = (name: string, { region, start, end }: Span): void => {
@@ -68,7 +69,7 @@ export class StoreKeeper {
     let isResident = true;
     for (const name of names ?? []) {
       const field = Key.named(name);
-      isResident = hash.requireField(claim, field) && isResident;
+      isResident = hash.requireField(field) && isResident;
       const value = isResident ? hash.get(field) : null;
       if (value !== null) keep(name, value);
     }

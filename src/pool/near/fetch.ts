@@ -1,9 +1,9 @@
 import { performance } from 'node:perf_hooks';
 import { EMPTY_SPAN, type Span } from '../../bytes/span.js';
 import { pairsOf, type Reply } from '../../resp/reply.js';
+import { HASH } from '../../store/collections/kinds.js';
 import { Flight } from '../../store/flight.js';
 import { packFields } from '../../store/hashes/field-cursor.js';
-import { PACKED_LIMITS } from '../../store/hashes/hash-value.js';
 import { Kind } from '../../store/record-header.js';
 import type { Link, ReplyListener } from '../backend/link.js';
 import type { Feed } from '../feed.js';
@@ -43,7 +43,7 @@ export class Fetch extends Flight implements ReplyListener {
   /** One step of a scan returns a small hash whole and in its order, and gives up on a large one. */
   start(link: Link, key: Span): void {
     if (this.shape !== 'hash') link.send(['GET', key], this);
-    if (this.shape !== 'string') link.send(['HSCAN', key, 0, 'COUNT', PACKED_LIMITS.fields], this);
+    if (this.shape !== 'string') link.send(['HSCAN', key, 0, 'COUNT', HASH.limits.members], this);
     this.readsLeft = this.shape === 'either' ? 2 : 1;
     link.send(['PTTL', key], this);
   }
@@ -81,7 +81,7 @@ export class Fetch extends Flight implements ReplyListener {
     const fields = pairsOf(page.items()).map((pair) => pair.map((item) => item.content()));
     const packed = packFields(fields);
     this.isTooLarge =
-      cursor.text() !== '0' || fields.length > PACKED_LIMITS.fields || packed.length > PACKED_LIMITS.bytes;
+      cursor.text() !== '0' || fields.length > HASH.limits.members || packed.length > HASH.limits.bytes;
     if (this.isTooLarge) return;
     this.kind = fields.length === 0 ? Kind.Absent : Kind.Hash;
     this.value = packed;

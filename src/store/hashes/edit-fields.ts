@@ -11,7 +11,10 @@ export interface FieldEdits {
   readonly ttlMs: number;
 }
 
-/** Sets each field by a splice of its own, since one for them all would put every field between them in the journal. */
+/**
+ * The fields' parts must be resident. Each field is set by a splice of its own, since one for them all would put
+ * every field between them in the journal.
+ */
 export function editFields(
   keyspace: Keyspace,
   hash: HashValue,
@@ -19,10 +22,10 @@ export function editFields(
   { set, remove, ttlMs }: FieldEdits,
 ): void {
   for (const [field, value] of set) {
-    hash.open(key, keyspace.peek(key)).set(field, value);
+    hash.open(key, keyspace.peek(key), null).set(field, value);
     hash.commit();
   }
-  hash.open(key, keyspace.peek(key));
+  hash.open(key, keyspace.peek(key), null);
   for (const field of remove) hash.delete(field);
   hash.commit();
   if (ttlMs !== Infinity && keyspace.peek(key) !== Kind.Absent) keyspace.setExpiry(key, keyspace.now + ttlMs);

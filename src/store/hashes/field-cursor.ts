@@ -3,6 +3,7 @@
  *
  *     field length:varint  value length:varint  field  value
  */
+import type { ByteBuilder } from '../../bytes/byte-builder.js';
 import { EMPTY_REGION, equalBytes, type Region } from '../../bytes/region.js';
 import { Span } from '../../bytes/span.js';
 
@@ -17,6 +18,18 @@ export function entryBytes(field: Span, value: Span): number {
 export function writeEntry(region: Region, at: number, field: Span, value: Span): void {
   const fieldStart = writeVarint(region, writeVarint(region, at, field.length), value.length);
   value.copyTo(region, field.copyTo(region, fieldStart));
+}
+
+export function appendEntry(builder: ByteBuilder, field: Span, value: Span): ByteBuilder {
+  const at = builder.extend(entryBytes(field, value));
+  writeEntry(builder.region, at, field, value);
+  return builder;
+}
+
+export function countEntries(fields: Span): number {
+  const cursor = counter.open(fields);
+  cursor.skip(Infinity);
+  return cursor.passed;
 }
 
 /** The fields must be distinct. */
@@ -37,7 +50,7 @@ export class FieldCursor {
   readonly value = new Span();
   /** Where the current entry starts. It ends where its value does. */
   entryStart = 0;
-  /** How many entries the last search passed over: all of them, if it failed. */
+  /** How many entries the last search or skip passed over. A search that fails passes them all. */
   passed = 0;
   private region = EMPTY_REGION;
   private start = 0;
@@ -58,11 +71,42 @@ export class FieldCursor {
     return true;
   }
 
-  /** Counts the entries from the current one on, and moves past them. */
-  countRest(): number {
-    let count = 0;
-    while (this.next()) count++;
-    return count;
+  /** Passes over up to `count` entries, and returns the offset of the next among the fields. */
+  skip(count: number): number {
+    const { bytes } = this.region;
+    let at = this.position;
+    let passed = 0;
+    for (; passed < count && at < this.end; passed++) {
+      if ((bytes[at] | bytes[at + 1]) < MORE) {
+        at += 2 + bytes[at] + bytes[at + 1];
+      } else {
+        this.moveTo(at);
+        at = this.position;
+      }
+    }
+    this.position = at;
+    this.passed = passed;
+    return at - this.start;
+  }
+
+  /** Visits the entries of fields that were just opened, from rank `from` up to but not including `to`. */
+  visit(from: number, to: number, isReversed: boolean, visit: FieldVisitor): void {
+    this.skip(from);
+    if (!isReversed || to - from === 1) {
+      for (let rank = from; rank < to && this.next(); rank++) visit(this.field, this.value);
+      return;
+    }
+    const starts: number[] = [];
+    for (let rank = from; rank < to && this.next(); rank++) starts.push(this.entryStart);
+    for (const start of starts.reverse()) {
+      this.moveTo(start);
+      visit(this.field, this.value);
+    }
+  }
+
+  /** `find`, for a caller that hands the cursor on. */
+  found(field: Span): this | null {
+    return this.find(field) ? this : null;
   }
 
   /** Searches on from the last match and then from the start, as fields are often asked for in their order. */
@@ -127,6 +171,8 @@ export class FieldCursor {
     return number;
   }
 }
+
+const counter = new FieldCursor();
 
 function varintBytes(number: number): number {
   return number < MORE ? 1 : Math.ceil((32 - Math.clz32(number)) / 7);

@@ -1,14 +1,10 @@
 import { ByteBuilder } from '../../bytes/byte-builder.js';
 import { EMPTY_SPAN, type Span } from '../../bytes/span.js';
+import type { CollectionType } from '../collections/kinds.js';
 import type { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
 import { Kind } from '../record-header.js';
-import { entryBytes, FieldCursor, writeEntry } from './field-cursor.js';
-
-export interface PackingLimits {
-  readonly fields: number;
-  readonly bytes: number;
-}
+import { countEntries, entryBytes, FieldCursor, writeEntry } from './field-cursor.js';
 
 const RESTING_BYTES = 128 * 1024;
 
@@ -24,14 +20,13 @@ export class FieldEditor {
   /** Known only after an addition, which is the one time that it matters. */
   private fieldCount = 0;
 
-  constructor(private readonly keyspace: Keyspace) {}
+  constructor(
+    private readonly keyspace: Keyspace,
+    private readonly type: CollectionType,
+  ) {}
 
   get fields(): Span {
     return this.copy.span();
-  }
-
-  get growthBytes(): number {
-    return this.copy.length - this.originalLength;
   }
 
   /** The key holds packed fields, or nothing. */
@@ -41,6 +36,10 @@ export class FieldEditor {
     this.originalLength = this.keptPrefix = this.keptSuffix = original.length;
     this.isChanged = false;
     this.fieldCount = 0;
+  }
+
+  has(field: Span): boolean {
+    return this.cursor.open(this.fields).find(field);
   }
 
   /** Returns whether the field is new. */
@@ -61,10 +60,12 @@ export class FieldEditor {
     return true;
   }
 
-  /** Whether the fields should be split. One field alone never is, however large. */
-  exceeds(limits: PackingLimits): boolean {
-    if (this.fieldCount > limits.fields) return true;
-    return this.copy.length > limits.bytes && this.cursor.open(this.fields).countRest() > 1;
+  /** Whether the fields should be split. */
+  get isOverfull(): boolean {
+    const { limits } = this.type;
+    return (
+      this.fieldCount > limits.members || (this.copy.length > limits.bytes && countEntries(this.fields) > 1)
+    );
   }
 
   /** Stores the edits under the key that was opened. A record with no fields left is removed. */
@@ -72,7 +73,7 @@ export class FieldEditor {
     const { keyspace, copy, keptPrefix, keptSuffix } = this;
     if (!this.isChanged) return;
     if (this.originalLength === 0) {
-      keyspace.set(key, Kind.Hash, this.fields);
+      keyspace.set(key, this.type.packed, this.fields);
     } else if (copy.length === 0) {
       keyspace.remove(key);
     } else {

@@ -1,38 +1,40 @@
-import { Span } from '../../bytes/span.js';
-import { lastAtMost } from './binary-search.js';
+import type { Span } from '../../bytes/span.js';
 import { FieldCursor, type FieldVisitor } from './field-cursor.js';
 
-/** Numbers the fields of a hash, part by part, for random picks. A part is indexed when it is first visited. */
+/** Numbers the fields of a hash, part by part, for random picks. */
 export class FieldRanks {
-  /** The rank of each part's first field. */
-  private readonly firstRanks: number[];
-  private readonly entries = new Map<number, [field: Span, value: Span][]>();
+  private readonly cursor = new FieldCursor();
+  /** For each part that was visited, where its entries start. Picks may repeat millions of times. */
+  private readonly offsets = new Map<number, number[]>();
 
+  /** `firstRanks` has the rank of each part's first field. */
   constructor(
-    fieldCounts: readonly number[],
+    private readonly firstRanks: Uint32Array,
     private readonly fieldsOf: (part: number) => Span,
-  ) {
-    let total = 0;
-    this.firstRanks = fieldCounts.map((count) => (total += count) - count);
-  }
+  ) {}
 
   partOf(rank: number): number {
-    return lastAtMost(this.firstRanks.length, (part) => this.firstRanks[part], rank);
+    let low = 0;
+    for (let high = this.firstRanks.length - 1; low < high;) {
+      const middle = (low + high + 1) >> 1;
+      if (this.firstRanks[middle] <= rank) low = middle;
+      else high = middle - 1;
+    }
+    return low;
   }
 
-  /** The field's part must be resident. */
   visit(rank: number, visit: FieldVisitor): void {
     const part = this.partOf(rank);
-    visit(...(this.entries.get(part) ?? this.index(part))[rank - this.firstRanks[part]]);
+    const fields = this.fieldsOf(part);
+    const offsets = this.offsets.get(part) ?? this.index(part, fields);
+    this.cursor.open(fields.slice(offsets[rank - this.firstRanks[part]])).visit(0, 1, false, visit);
   }
 
-  private index(part: number): [Span, Span][] {
-    const entries: [Span, Span][] = [];
-    const copy = ({ region, start, end }: Span): Span => new Span().point(region, start, end);
-    for (const cursor = new FieldCursor().open(this.fieldsOf(part)); cursor.next();) {
-      entries.push([copy(cursor.field), copy(cursor.value)]);
-    }
-    this.entries.set(part, entries);
-    return entries;
+  private index(part: number, fields: Span): number[] {
+    const offsets: number[] = [];
+    for (const cursor = this.cursor.open(fields); cursor.next();)
+      offsets.push(cursor.entryStart - fields.start);
+    this.offsets.set(part, offsets);
+    return offsets;
   }
 }

@@ -1,16 +1,14 @@
 import { EMPTY_SPAN, type Span } from '../../bytes/span.js';
-import type { Claim } from '../claim.js';
+import { type Claim, NOT_RESIDENT } from '../claim.js';
+import { type CollectionType, HASH } from '../collections/kinds.js';
 import { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
 import { Kind } from '../record-header.js';
-import { FieldCursor, type FieldVisitor } from './field-cursor.js';
-import { FieldEditor, type PackingLimits } from './field-editor.js';
+import { countEntries, FieldCursor, type FieldVisitor } from './field-cursor.js';
+import { FieldEditor } from './field-editor.js';
 import { FieldRanks } from './field-ranks.js';
 import * as layout from './head.js';
 import { SplitHash } from './split-hash.js';
-
-/** As far as Redis, by default, keeps a hash's fields in the order in which they were added. */
-export const PACKED_LIMITS: PackingLimits = { fields: 512, bytes: 64 * 1024 };
 
 /** The parts from `from` up to but not including `to`. */
 export interface PartRange {
@@ -19,8 +17,8 @@ export interface PartRange {
 }
 
 /**
- * A hash, whichever form it is in. A packed one counts as a single part, which is resident with its key. The
- * parts of a split one must be required of a claim before they are used.
+ * A hash in either form; or a set, which is one with empty values; or, for reading, the scores of a sorted set. A packed
+ * one counts as a single part. A method that finds a part missing throws `NOT_RESIDENT` before it has changed anything.
  */
 export class HashValue {
   isSplit = false;
@@ -32,33 +30,27 @@ export class HashValue {
   private readonly editor: FieldEditor;
   private readonly split: SplitHash;
 
-  constructor(private readonly keyspace: Keyspace) {
-    this.editor = new FieldEditor(keyspace);
-    this.split = new SplitHash(keyspace);
+  constructor(
+    private readonly keyspace: Keyspace,
+    private readonly type: CollectionType = HASH,
+  ) {
+    this.editor = new FieldEditor(keyspace, type);
+    this.split = new SplitHash(keyspace, type.split);
   }
 
   get length(): number {
-    return this.isSplit ? layout.fieldCount(this.split.head) : this.cursor.open(this.fieldsOf(0)).countRest();
-  }
-
-  /** The size of a split hash's parts, which the size of its own record leaves out. */
-  get partBytes(): number {
-    return this.isSplit ? layout.packedBytes(this.split.head) : 0;
+    return this.isSplit ? layout.fieldCount(this.split.head) : countEntries(this.fieldsOf(0));
   }
 
   get allParts(): PartRange {
     return { from: 0, to: this.isSplit ? layout.partCount(this.split.head) : 1 };
   }
 
-  /** `kind` is what the key holds: a hash of either form, or nothing. */
-  open(key: Key, kind: Kind): this {
+  /** `kind` is what the key holds: a collection of this type, or nothing. With no claim, all must be resident. */
+  open(key: Key, kind: Kind, claim: Claim | null): this {
+    this.split.open(key, claim);
     this.key = key;
-    this.given = kind === Kind.Absent ? EMPTY_SPAN : null;
-    this.isSplit = kind === Kind.SplitHash;
-    this.isEditing = false;
-    this.split.open(key);
-    if (!this.isSplit) this.cursor.open(this.fieldsOf(0));
-    return this;
+    return this.become(kind);
   }
 
   /** For reading packed fields that no record holds. */
@@ -69,46 +61,62 @@ export class HashValue {
     return this;
   }
 
-  requireField(claim: Claim, field: Span): boolean {
-    return !this.isSplit || this.split.require(claim, this.split.partOf(field));
+  /** Whether the field's part is resident. If not, it is on its way. */
+  requireField(field: Span): boolean {
+    return !this.isSplit || this.split.requireField(field);
   }
 
-  requireParts(claim: Claim, { from, to }: PartRange): boolean {
+  requireParts({ from, to }: PartRange): boolean {
     let isResident = true;
-    if (this.isSplit)
-      for (let part = from; part < to; part++) isResident = this.split.require(claim, part) && isResident;
+    for (let part = from; this.isSplit && part < to; part++)
+      if (!this.split.requirePart(part)) isResident = false;
     return isResident;
-  }
-
-  /** Raises every part, as reading it would. */
-  warmParts(): void {
-    for (let part = 0; part < this.allParts.to; part++) this.split.warm(part);
   }
 
   /** Does not see edits that are not yet committed. */
   get(field: Span): Span | null {
-    const { cursor } = this;
-    if (this.isSplit) cursor.open(this.fieldsOf(this.split.partOf(field)));
-    return cursor.find(field) ? cursor.value : null;
+    return (this.isSplit ? this.split.find(field) : this.cursor.found(field))?.value ?? null;
   }
 
   /** Returns whether the field is new. */
   set(field: Span, value: Span): boolean {
-    if (this.isSplit) return this.split.set(field, value);
+    if (this.isSplit) {
+      const isNew = this.split.find(field) === null;
+      this.split.put(field, value);
+      return isNew;
+    }
     const editor = this.edit();
     const isNew = editor.set(field, value);
-    if (editor.exceeds(PACKED_LIMITS)) {
-      this.split.convert(editor.fields);
-      this.open(this.key, Kind.SplitHash);
-    }
+    if (editor.isOverfull) this.convert(editor.fields);
     return isNew;
+  }
+
+  /** Adds a set's member, and changes nothing if it is there already. Returns whether it is new. */
+  add(member: Span): boolean {
+    if (!this.isSplit)
+      return (
+        !(this.isEditing ? this.editor.has(member) : this.cursor.find(member)) && this.set(member, EMPTY_SPAN)
+      );
+    if (this.split.find(member) !== null) return false;
+    this.split.put(member, EMPTY_SPAN);
+    return true;
   }
 
   delete(field: Span): boolean {
     if (!this.isSplit) return this.edit().delete(field);
-    const existed = this.split.delete(field);
-    this.open(this.key, this.keyspace.peek(this.key));
-    return existed;
+    if (this.split.find(field) === null) return false;
+    this.split.remove();
+    this.become(this.keyspace.peek(this.key));
+    return true;
+  }
+
+  /** Replaces whatever the opened key held with distinct fields. With none, it is removed. */
+  replace(fields: Span): void {
+    const { keyspace, key, type } = this;
+    const count = countEntries(fields);
+    keyspace.remove(key);
+    if (count > type.limits.members || (count > 1 && fields.length > type.limits.bytes)) this.convert(fields);
+    else if (count > 0) keyspace.set(key, type.packed, fields);
   }
 
   /** Ends a run of `set` or `delete`. */
@@ -116,9 +124,10 @@ export class HashValue {
     if (this.isEditing) this.editor.store(this.key);
   }
 
-  forEach({ from, to }: PartRange, visit: FieldVisitor): void {
+  forEach(parts: PartRange, visit: FieldVisitor): void {
     const { cursor } = this;
-    for (let part = from; part < to; part++) {
+    if (!this.requireParts(parts)) throw NOT_RESIDENT;
+    for (let part = parts.from; part < parts.to; part++) {
       for (cursor.open(this.fieldsOf(part)); cursor.next();) visit(cursor.field, cursor.value);
     }
   }
@@ -136,16 +145,27 @@ export class HashValue {
 
   /** Finds fields by their rank, from 0 to `length`. It holds until the hash changes. */
   ranks(): FieldRanks {
-    const counts = Array.from({ length: this.allParts.to }, (_, part) =>
-      this.isSplit ? layout.partFieldCount(this.split.head, part) : this.length,
-    );
-    return new FieldRanks(counts, (part) => this.fieldsOf(part));
+    const { to: partCount } = this.allParts;
+    const head = this.isSplit ? this.split.head : null;
+    const firstRanks = new Uint32Array(partCount);
+    for (let part = 1; head !== null && part < partCount; part++)
+      firstRanks[part] = firstRanks[part - 1] + layout.partFieldCount(head, part - 1);
+    return new FieldRanks(firstRanks, (part) => this.fieldsOf(part));
   }
 
-  /** Needs every part resident. */
-  copyTo(target: Key): void {
-    if (this.isSplit) this.split.copyTo(target);
-    else this.keyspace.put(target, this.keyspace.header(this.key), this.fieldsOf(0));
+  private become(kind: Kind): this {
+    this.given = kind === Kind.Absent ? EMPTY_SPAN : null;
+    this.isSplit = kind === this.type.split;
+    this.isEditing = false;
+    if (!this.isSplit) this.cursor.open(this.fieldsOf(0));
+    return this;
+  }
+
+  private convert(fields: Span): void {
+    const { keyspace, type } = this;
+    keyspace.reshape(this.key, type.split, layout.emptyHead(keyspace.version, 1));
+    this.split.fill(fields);
+    this.become(type.split);
   }
 
   private fieldsOf(part: number): Span {

@@ -1,120 +1,107 @@
 import { ByteBuilder } from '../../bytes/byte-builder.js';
 import { sipHash } from '../../bytes/sip-hash.js';
 import { EMPTY_SPAN, Span } from '../../bytes/span.js';
-import type { Claim } from '../claim.js';
-import { Key } from '../key.js';
+import { totalsOffsetOf } from '../collections/ordered-head.js';
+import { nameHashedPart, newPartKey, partCapacity, Parts } from '../collections/parts.js';
+import { isHalfFull, isOverfull } from '../collections/pieces.js';
+import type { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
-import { Kind, writeVersion } from '../record-header.js';
-import { FieldCursor } from './field-cursor.js';
-import { FieldEditor, type PackingLimits } from './field-editor.js';
+import { Kind } from '../record-header.js';
+import { appendEntry, countEntries, FieldCursor } from './field-cursor.js';
 import * as layout from './head.js';
 
-/** Small parts keep an update, and a read from disk, about as cheap as in a small hash. */
-const PART_LIMITS: PackingLimits = { fields: 64, bytes: 8 * 1024 };
+const RESTING_BYTES = 16 * 1024;
 
-/**
- * A large hash. Its parts are records like any other, so they are evicted, spilled, fetched and journalled one by
- * one, and the hash may be larger than memory.
- */
-export class SplitHash {
-  private key = new Key();
-  private readonly part = layout.newPartKey();
-  private readonly editor: FieldEditor;
-  private readonly headPatch = new ByteBuilder(256);
-  private readonly piece = new ByteBuilder(PART_LIMITS.bytes * 2);
+/** Fields that lie in parts by their hashes: a large hash or set, or the scores of a large sorted set. */
+export class SplitHash extends Parts {
+  private readonly key = newPartKey();
+  private readonly cursor = new FieldCursor();
+  private readonly headRead = new Span();
+  private headOffset = 0;
+  /** What the last `find` found: a part, its fields, and whether the cursor is at the field. */
+  private part = 0;
+  private readonly fields = new Span();
+  private isFound = false;
+  private readonly patch = new ByteBuilder(256);
+  private readonly entry = new ByteBuilder(RESTING_BYTES);
+  private readonly spliced = new ByteBuilder(RESTING_BYTES);
 
-  constructor(private readonly keyspace: Keyspace) {
-    this.editor = new FieldEditor(keyspace);
+  constructor(
+    keyspace: Keyspace,
+    private readonly kind: Kind,
+  ) {
+    super(keyspace);
   }
 
+  /** It holds until the key next changes. */
   get head(): Span {
-    return this.keyspace.value(this.key);
+    const value = this.keyspace.value(this.owner);
+    this.headOffset = totalsOffsetOf(this.kind, value);
+    return this.headRead.point(value.region, value.start + this.headOffset, value.end);
   }
 
-  open(key: Key): void {
-    this.key = key;
+  requireField(field: Span): boolean {
+    return this.requirePart(layout.partAt(this.head, this.positionOf(field)));
   }
 
-  /** Turns the opened key, which holds packed fields or nothing, into a split hash of these fields. */
-  convert(fields: Span): void {
-    const { keyspace, key } = this;
-    const head = layout.emptyHead(keyspace.version);
-    if (keyspace.peek(key) === Kind.Absent) keyspace.set(key, Kind.SplitHash, head);
-    else keyspace.splice(key, 0, keyspace.value(key).length, head, Kind.SplitHash);
-    this.addToTotals(this.distribute(0, fields), fields.length);
+  requirePart(part: number): boolean {
+    const { head } = this;
+    return layout.partFieldCount(head, part) === 0 || this.require(this.keyOf(head, part));
   }
 
-  partOf(field: Span): number {
-    return layout.partAt(this.head, this.positionOf(field));
+  fieldsOf(part: number, head = this.head): Span {
+    const key = this.keyOf(head, part);
+    return layout.partFieldCount(head, part) === 0 ? EMPTY_SPAN : this.read(key);
   }
 
-  require(claim: Claim, part: number): boolean {
-    return claim.require(this.locate(part));
+  /** A cursor at the field, or null if there is no such field. */
+  find(field: Span): FieldCursor | null {
+    const { head, cursor } = this;
+    this.part = layout.partAt(head, this.positionOf(field));
+    const { region, start, end } = this.fieldsOf(this.part, head);
+    this.isFound = cursor.open(this.fields.point(region, start, end)).find(field);
+    return this.isFound ? cursor : null;
   }
 
-  /** The packed fields of a resident part. */
-  fieldsOf(part: number): Span {
-    if (layout.partFieldCount(this.head, part) === 0) return EMPTY_SPAN;
-    const key = this.locate(part);
-    if (this.keyspace.peek(key) === Kind.Absent) throw new Error('A part of a large hash is missing');
-    this.keyspace.touch(key);
-    return this.keyspace.value(key);
+  /** Sets the field that `find` was last given. */
+  put(field: Span, value: Span): void {
+    this.replaceFound(appendEntry(this.entry.clear(), field, value).span(), this.isFound ? 0 : 1);
   }
 
-  /** The part must be resident. */
-  warm(part: number): void {
-    if (this.fieldsOf(part).length > 0) this.keyspace.warm(this.locate(part));
+  /** Removes the field that `find` has just found, and with the last one the key. */
+  remove(): void {
+    this.replaceFound(EMPTY_SPAN, -1);
+    if (layout.fieldCount(this.head) === 0) this.keyspace.remove(this.owner);
   }
 
-  set(field: Span, value: Span): boolean {
-    const { editor } = this;
-    const part = this.partOf(field);
-    editor.open(this.locate(part));
-    const isNew = editor.set(field, value);
-    this.addToTotals(isNew ? 1 : 0, editor.growthBytes);
-    if (editor.exceeds(PART_LIMITS)) {
-      this.distribute(part, editor.fields);
-    } else {
-      editor.store(this.part);
-      if (isNew) this.addToPart(part, 1);
+  /** Gives an empty hash these fields. */
+  fill(fields: Span): void {
+    this.addToTotals(this.head, countEntries(fields), fields.length);
+    this.distribute(0, fields);
+  }
+
+  private replaceFound(entry: Span, added: number): void {
+    const { cursor, fields, part, head } = this;
+    const at = this.isFound ? cursor.entryStart - fields.start : fields.length;
+    const removed = this.isFound ? cursor.value.end - cursor.entryStart : 0;
+    const growth = entry.length - removed;
+    const count = layout.partFieldCount(head, part) + added;
+    const capacity = partCapacity(layout.fieldCount(head));
+    // Even if nothing is added: the head's version is the hash's, and `WATCH` sees only the head.
+    this.addToTotals(head, added, growth);
+    if (growth > 0 && isOverfull(count, fields.length + growth, capacity)) {
+      this.distribute(part, this.spliced.clear().appendSpliced(fields, at, removed, entry).span());
+      this.spliced.clear();
+      return;
     }
-    return isNew;
+    this.splice(this.key, fields.length, at, removed, entry);
+    if (added === 0) return;
+    const patch = this.patch.clear().appendUint32(count).span();
+    this.editHead(layout.partRowOffset(part) + layout.PART_FIELDS_OFFSET, patch.length, patch);
   }
 
-  /** Deleting the last field removes the key. */
-  delete(field: Span): boolean {
-    const { editor } = this;
-    const part = this.partOf(field);
-    editor.open(this.locate(part));
-    if (!editor.delete(field)) return false;
-    this.addToTotals(-1, editor.growthBytes);
-    this.addToPart(part, -1);
-    editor.store(this.part);
-    if (layout.fieldCount(this.head) === 0) this.keyspace.remove(this.key);
-    return true;
-  }
-
-  /** Needs every part resident. */
-  copyTo(target: Key): void {
-    const { keyspace } = this;
-    const head = Span.of(Buffer.from(this.head.subarray()));
-    writeVersion(head.region, 0, keyspace.version);
-    keyspace.put(target, keyspace.header(this.key), head);
-    const copy = layout.newPartKey();
-    copy.ownerTableId = keyspace.tableId(target);
-    for (let part = 0; part < layout.partCount(head); part++) {
-      const fields = this.fieldsOf(part);
-      if (fields.length === 0) continue;
-      keyspace.set(
-        keyspace.locate(layout.namePart(copy, head, layout.partStart(head, part)), true),
-        Kind.Hash,
-        fields,
-      );
-    }
-  }
-
-  /** Stores fields, all of one part's range, as that part and as many new ones as leave each half full. */
-  private distribute(part: number, fields: Span): number {
+  /** Stores fields, all of one part's range, as that part and as many new ones as they need. */
+  private distribute(part: number, fields: Span): void {
     const entries: { position: number; bytes: Span }[] = [];
     for (const cursor = new FieldCursor().open(fields); cursor.next();) {
       const bytes = new Span().point(fields.region, cursor.entryStart, cursor.value.end);
@@ -122,62 +109,44 @@ export class SplitHash {
     }
     entries.sort((a, b) => a.position - b.position);
 
-    const rows = this.headPatch.clear();
-    const piece = this.piece.clear();
-    let start = layout.partStart(this.head, part);
-    let fieldCount = 0;
+    const { head } = this;
+    const capacity = partCapacity(layout.fieldCount(head));
+    const rows = this.patch.clear();
+    const piece = this.entry.clear();
+    let start = layout.partStart(head, part);
+    let count = 0;
     entries.forEach(({ position, bytes }, index) => {
       piece.append(bytes);
-      fieldCount++;
+      count++;
       const next = entries.at(index + 1);
-      if (next !== undefined) {
-        const isFull =
-          fieldCount * 2 > PART_LIMITS.fields || (piece.length + next.bytes.length) * 2 > PART_LIMITS.bytes;
-        if (!isFull || next.position === position) return;
-      }
-      this.keyspace.set(this.locateAt(start), Kind.Hash, piece.span());
-      const rowAt = rows.extend(layout.PART_ROW_BYTES);
-      layout.writePartRow(rows.region, rowAt, start, fieldCount);
+      if (
+        next &&
+        (next.position === position || !isHalfFull(count, piece.length, next.bytes.length, capacity))
+      )
+        return;
+      this.keyspace.set(this.locate(nameHashedPart(this.key, head, start)), Kind.Hash, piece.span());
+      rows.appendUint32(start).appendUint32(count);
       start = next?.position ?? start;
-      fieldCount = 0;
+      count = 0;
       piece.clear();
     });
-    this.keyspace.splice(this.key, layout.partRowOffset(part), layout.PART_ROW_BYTES, rows.span());
-    return entries.length;
+    this.editHead(layout.partRowOffset(part), layout.PART_ROW_BYTES, rows.span());
   }
 
-  /** Runs even if nothing is added, since the head's version is the hash's, and `WATCH` sees only the head. */
-  private addToTotals(fields: number, bytes: number): void {
-    const { head, headPatch } = this;
-    layout.writeTotals(headPatch.region, layout.fieldCount(head) + fields, layout.packedBytes(head) + bytes);
-    this.patchHead(layout.TOTALS_OFFSET, layout.TOTALS_BYTES);
+  private addToTotals(head: Span, fields: number, bytes: number): void {
+    const patch = layout.changedTotals(this.patch, head, fields, bytes);
+    this.editHead(layout.TOTALS_OFFSET, patch.length, patch);
   }
 
-  private addToPart(part: number, fields: number): void {
-    const { head, headPatch } = this;
-    layout.writePartRow(
-      headPatch.region,
-      0,
-      layout.partStart(head, part),
-      layout.partFieldCount(head, part) + fields,
-    );
-    this.patchHead(layout.partRowOffset(part), layout.PART_ROW_BYTES);
-  }
-
-  private patchHead(offset: number, bytes: number): void {
-    this.keyspace.splice(this.key, offset, bytes, this.headPatch.span(0, bytes));
+  private editHead(at: number, removed: number, inserted: Span): void {
+    this.keyspace.splice(this.owner, this.headOffset + at, removed, inserted);
   }
 
   private positionOf(field: Span): number {
     return sipHash(this.keyspace.seed, field.region, field.start, field.end) >>> 0;
   }
 
-  private locate(part: number): Key {
-    return this.locateAt(layout.partStart(this.head, part));
-  }
-
-  private locateAt(start: number): Key {
-    this.part.ownerTableId = this.keyspace.tableId(this.key);
-    return this.keyspace.locate(layout.namePart(this.part, this.head, start), true);
+  private keyOf(head: Span, part: number): Key {
+    return this.locate(nameHashedPart(this.key, head, layout.partStart(head, part)));
   }
 }

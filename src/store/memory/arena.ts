@@ -62,18 +62,32 @@ export class Arena {
     return block;
   }
 
-  /** Changes a block's length if that can be done where it lies. */
-  resizeInPlace(block: Address, length: number): boolean {
+  /** Whether a block can take this length where it lies. */
+  canResize(block: Address, length: number): boolean {
+    const oldBytes = this.round(this.length(block));
+    const bytes = this.round(length);
+    if (bytes === oldBytes) return true;
+    if (this.isShared(block)) {
+      const holeBytes = this.holeBytesAt(pageOf(block), this.pages.offset(block) + oldBytes);
+      return bytes * 2 <= this.sharedPageBytes && bytes <= oldBytes + holeBytes;
+    }
+    const capacity = this.pages.region(block).bytes.length;
+    return bytes <= capacity && bytes * 2 >= capacity;
+  }
+
+  /** `canResize` must allow it. */
+  resize(block: Address, length: number): void {
     const tag = this.tag(block);
     const oldBytes = this.round(tag >>> FLAG_BITS);
-    const bytes = this.round(length);
-    if (bytes !== oldBytes) {
-      const capacity = this.pages.region(block).bytes.length;
-      if (this.isShared(block)) return this.resizeShared(block, oldBytes, length);
-      if (bytes > capacity || bytes * 2 < capacity) return false;
+    if (this.round(length) === oldBytes || !this.isShared(block)) {
+      this.setTag(block, (length << FLAG_BITS) | (tag & FOLLOWS_HOLE));
+      return;
     }
-    this.setTag(block, (length << FLAG_BITS) | (tag & FOLLOWS_HOLE));
-    return true;
+    const page = pageOf(block);
+    const holeBytes = this.takeHoleAt(page, this.pages.offset(block) + oldBytes);
+    this.liveBytes[page] -= oldBytes;
+    this.usedBytes -= oldBytes;
+    this.occupy(block, oldBytes + holeBytes, length, tag & FOLLOWS_HOLE);
   }
 
   free(block: Address): void {
@@ -171,17 +185,6 @@ export class Arena {
     // Pages grow with an overshoot, so that one huge request cannot use up their numbers.
     this.setBudget(this.budgetBytes);
     return page;
-  }
-
-  private resizeShared(block: Address, oldBytes: number, length: number): boolean {
-    const page = pageOf(block);
-    const end = this.pages.offset(block) + oldBytes;
-    const bytes = this.round(length);
-    if (bytes * 2 > this.sharedPageBytes || bytes > oldBytes + this.holeBytesAt(page, end)) return false;
-    this.liveBytes[page] -= oldBytes;
-    this.usedBytes -= oldBytes;
-    this.occupy(block, oldBytes + this.takeHoleAt(page, end), length, this.tag(block) & FOLLOWS_HOLE);
-    return true;
   }
 
   /** Puts a block at the start of `available` unlisted bytes, and leaves the rest as a hole. */

@@ -7,6 +7,7 @@ import { HashTable, NO_SLOT } from '../hash-table.js';
 import { isInternal, type Key, NO_RECORD, type RecordId } from '../key.js';
 import { NO_EXPIRY } from '../record-header.js';
 import { Arena, TAG_BYTES } from './arena.js';
+import { Drafts } from './drafts.js';
 import { Holds } from './holds.js';
 import { pageOf } from './pages.js';
 import { Flag, layoutOf, RECORD_HEADER_BYTES, Records, trailingBytes } from './records.js';
@@ -23,6 +24,7 @@ export class MemoryTier {
   readonly index = new HashTable(2);
   readonly evictor: TunedEvictor;
   readonly holds: Holds;
+  readonly drafts = new Drafts(this);
   /** For each page, a time before which nothing in it expires. Most pages have no entry. */
   readonly earliestExpiry: (number | undefined)[] = [];
   private readonly oldValue = new Span();
@@ -77,7 +79,16 @@ export class MemoryTier {
       record = arena.allocate(length) as RecordId;
       records.initialize(record, key, isInternal(key.hash));
       this.index.insert(key.hash, UNUSED_TAG, record);
-    } else if ((tailBytes > 0 && inserted.length !== edit.removed) || !arena.resizeInPlace(old, length)) {
+    } else if (arena.canResize(old, length)) {
+      const tailStart = arena.pages.offset(old) + valueOffset + at + edit.removed;
+      const growth = tailBytes === 0 ? 0 : inserted.length - edit.removed;
+      // The arena writes in the bytes that a block gives up, and reads those that it takes.
+      const shrinks = length < arena.length(old);
+      if (!shrinks) arena.resize(old, length);
+      if (growth !== 0)
+        arena.pages.region(old).bytes.copyWithin(tailStart + growth, tailStart, tailStart + tailBytes);
+      if (shrinks) arena.resize(old, length);
+    } else {
       // Room to grow keeps a run of appends to a large value linear.
       record = arena.allocate(length, at > 0 ? length >> 3 : 0) as RecordId;
       const from = arena.pages.region(old);

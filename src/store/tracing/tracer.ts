@@ -1,10 +1,10 @@
 import { Span } from '../../bytes/span.js';
 import type { Access, Operation } from '../../trace/access.js';
 import type { TraceWriter } from '../../trace/writer.js';
-import { packedBytes } from '../hashes/head.js';
+import { partBytesOf } from '../collections/whole.js';
 import { CLIENT_KEYS, type Key, type RecordId } from '../key.js';
 import type { Keyspace, KeyspaceTracer } from '../keyspace.js';
-import { isStamped, Kind, TRANSIENT, NO_EXPIRY, RAW, stampStart } from '../record-header.js';
+import { isSplit, isStamped, TRANSIENT, NO_EXPIRY, RAW, stampStart } from '../record-header.js';
 import type { Tiers } from '../tiers.js';
 
 const MAX_UNREAD_RESULTS = 65_536;
@@ -55,11 +55,11 @@ export class Tracer implements KeyspaceTracer {
     }
     this.unreadResults.delete(key.hash);
     const access = this.withRecord('set', key);
-    // The head of a large hash is edited twice for each field of a command.
+    // The head of a large collection is edited several times for each member of a command.
     const last = this.lastSplitWrite;
     if (last?.key === access.key && last.timeMs === access.timeMs) this.writer.amend(access);
     else this.writer.add(access);
-    this.lastSplitWrite = kind === Kind.SplitHash ? access : null;
+    this.lastSplitWrite = isSplit(kind) ? access : null;
   }
 
   deleted(key: Key): void {
@@ -68,7 +68,7 @@ export class Tracer implements KeyspaceTracer {
 
   /** The store's own keys have hashes above those of clients. */
   private samples(key: Key): boolean {
-    return key.hash >>> 0 < this.hashesBelow && this.keyspace.rehearsal === null;
+    return key.hash >>> 0 < this.hashesBelow && !this.keyspace.isRehearsing;
   }
 
   private add(access: Access): void {
@@ -94,7 +94,7 @@ export class Tracer implements KeyspaceTracer {
     const { records, holds } = this.tiers.memory;
     const kind = records.kind(record);
     const value = records.value(record, this.value);
-    if (kind === Kind.SplitHash) return packedBytes(value);
+    if (isSplit(kind)) return partBytesOf(kind, value);
     if (isStamped(kind)) return stampStart(value) - value.start;
     return value.length + (holds.find(record)?.omittedBytes ?? 0);
   }

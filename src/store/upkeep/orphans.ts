@@ -1,7 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { Span } from '../../bytes/span.js';
+import { partKeysOf } from '../collections/whole.js';
 import type { Engine } from '../engine.js';
-import { namePart, newPartKey, partCount, partStart } from '../hashes/head.js';
 import { type Key, ORPHAN_KEYS } from '../key.js';
 import { Kind } from '../record-header.js';
 
@@ -9,7 +8,7 @@ const ORPHANS_PER_RUN = 256;
 const PARTS_PER_STEP = 512;
 
 /**
- * Removes the parts of large hashes that were deleted, overwritten or expired, so that those commands take
+ * Removes the parts of large collections that were deleted, overwritten, trimmed or expired, so that those commands take
  * constant time. An orphan is a stored record and goes last, so the work resumes after a crash.
  */
 export async function removeOrphans(engine: Engine, stopping: AbortSignal): Promise<void> {
@@ -17,25 +16,25 @@ export async function removeOrphans(engine: Engine, stopping: AbortSignal): Prom
   const remove = (key: Key): boolean => keyspace.remove(key);
 
   for (const orphan of await engine.list(keyspace.narrow(ORPHAN_KEYS, ORPHANS_PER_RUN), {})) {
-    const head = await readHead(engine, orphan);
-    if (head === null) continue;
-    for (let first = 0; first < partCount(head); first += PARTS_PER_STEP) {
-      if (stopping.aborted) return;
-      const parts = Array.from({ length: Math.min(PARTS_PER_STEP, partCount(head) - first) }, (_, index) =>
-        keyspace.locate(namePart(newPartKey(), head, partStart(head, first + index)), true),
-      );
+    let parts: Key[] = [];
+    for (const part of await readParts(engine, orphan)) {
+      if (parts.push(keyspace.locate(part, true)) < PARTS_PER_STEP) continue;
       await engine.visit(parts, 'headers', remove);
+      parts = [];
       await nextTurn();
+      if (stopping.aborted) return;
     }
-    await engine.visit([orphan], 'headers', remove);
+    await engine.visit([...parts, orphan], 'headers', remove);
+    if (stopping.aborted) return;
   }
 }
 
-async function readHead(engine: Engine, orphan: Key): Promise<Span | null> {
+async function readParts(engine: Engine, orphan: Key): Promise<Iterable<Key>> {
   const { keyspace } = engine;
-  let head: Span | null = null;
+  let parts: Iterable<Key> = [];
   await engine.visit([orphan], 'values', (key) => {
-    if (keyspace.peek(key) !== Kind.Absent) head = Span.of(Buffer.from(keyspace.value(key).subarray()));
+    const kind = keyspace.peek(key);
+    if (kind !== Kind.Absent) parts = partKeysOf(kind, keyspace.value(key).copy());
   });
-  return head;
+  return parts;
 }

@@ -1,0 +1,83 @@
+/* Doubles as C reads and prints them, which is how Redis gives the scores of sorted sets. */
+import { parseLongDouble } from './long-double.js';
+import type { Span } from './span.js';
+
+const MINUS = 0x2d;
+const POINT = 0x2e;
+const ZERO = 0x30;
+/** So many digits make an exact integer, and dividing that by an exact power of ten rounds once. */
+const MAX_EXACT_DIGITS = 15;
+const POWERS_OF_TEN = Array.from({ length: MAX_EXACT_DIGITS + 1 }, (_, power) => Number(`1e${power}`));
+const MAX_TEXT_BYTES = 5 * 1024;
+const PRINTED_DIGITS = 17;
+/** Enough to show whether a double lies exactly halfway between two printed ones. */
+const TIE_DIGITS = 60;
+
+const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
+const INFINITE = /^[+-]?inf(inity)?$/i;
+
+/** Null for what is not a number, or overflows, or rounds to zero, or starts with a space. */
+export function parseDouble(text: Span): number | null {
+  const plain = parsePlainDecimal(text);
+  if (plain !== null || text.length > MAX_TEXT_BYTES) return plain;
+  const characters = text.latin1();
+  const value = parseNumber(characters);
+  const overflows = value !== null && !Number.isFinite(value) && !INFINITE.test(characters);
+  return overflows || (value === 0 && parseLongDouble(characters)?.significand !== 0n) ? null : value;
+}
+
+/** As lenient as `strtod`: it skips leading space, ends at a NUL, reads nothing as zero, and may overflow. */
+export function parseLenientDouble(text: Span): number | null {
+  const plain = parsePlainDecimal(text);
+  if (plain !== null || text.length > MAX_TEXT_BYTES) return plain;
+  const [characters] = text.latin1().split('\0', 1);
+  return characters === '' ? 0 : parseNumber(characters.replace(/^[ \t-\r]+/, ''));
+}
+
+/** As `%.17g` does. */
+export function formatDouble(value: number): string {
+  if (Number.isSafeInteger(value)) return Object.is(value, -0) ? '-0' : String(value);
+  if (!Number.isFinite(value)) return value < 0 ? '-inf' : 'inf';
+  const [mantissa, power] = roundedExponential(Math.abs(value)).split('e');
+  const digits = mantissa.replace('.', '').replace(/0+$/, '');
+  return (value < 0 ? '-' : '') + placePoint(digits, Number(power));
+}
+
+function parsePlainDecimal({ region: { bytes }, start, end }: Span): number | null {
+  const isNegative = bytes[start] === MINUS;
+  let digits = 0;
+  let magnitude = 0;
+  let point = -1;
+  for (let at = isNegative ? start + 1 : start; at < end; at++) {
+    const digit = bytes[at] - ZERO;
+    if (digit >= 0 && digit <= 9 && digits++ < MAX_EXACT_DIGITS) magnitude = magnitude * 10 + digit;
+    else if (bytes[at] === POINT && point === -1) point = digits;
+    else return null;
+  }
+  if (digits === 0) return null;
+  if (point !== -1) magnitude /= POWERS_OF_TEN[digits - point];
+  return isNegative ? -magnitude : magnitude;
+}
+
+function parseNumber(text: string): number | null {
+  if (DECIMAL.test(text)) return Number(text);
+  const value = parseLongDouble(text);
+  if (value === null) return null;
+  // In two steps, as the power alone may be out of range.
+  const half = value.exponent === Infinity ? 0 : Math.trunc(value.exponent / 2);
+  return Number(value.significand) * 2 ** half * 2 ** (value.exponent - half);
+}
+
+/** JavaScript rounds a tie away from zero, where C rounds it to an even digit. */
+function roundedExponential(magnitude: number): string {
+  const tie = /^(\d\.\d{15}[02468])50*(e.*)$/.exec(magnitude.toExponential(TIE_DIGITS));
+  return tie === null ? magnitude.toExponential(PRINTED_DIGITS - 1) : tie[1] + tie[2];
+}
+
+function placePoint(digits: string, power: number): string {
+  const withPoint = (at: number): string =>
+    digits.length > at ? `${digits.slice(0, at)}.${digits.slice(at)}` : digits.padEnd(at, '0');
+  if (power < -4 || power >= PRINTED_DIGITS)
+    return `${withPoint(1)}e${power < 0 ? '-' : '+'}${String(Math.abs(power)).padStart(2, '0')}`;
+  return power < 0 ? `0.${'0'.repeat(-power - 1)}${digits}` : withPoint(power + 1);
+}

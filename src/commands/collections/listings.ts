@@ -1,0 +1,101 @@
+/* Scans and random picks, which hashes, sets and sorted sets do alike. */
+import { INT64_MAX, INT64_MIN } from '../../bytes/integer.js';
+import type { Span } from '../../bytes/span.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import { NOT_RESIDENT } from '../../store/claim.js';
+import type { FieldVisitor } from '../../store/hashes/field-cursor.js';
+import type { HashValue } from '../../store/hashes/hash-value.js';
+import type { Call } from '../call.js';
+import { syntaxError } from '../errors.js';
+import { nextSeed, sample, seededRandom } from '../random.js';
+import { cursorArgument, scanOptions } from '../scan-options.js';
+
+/** The most members that a command picks one by one. */
+const MAX_RANDOM_PICKS = 10_000_000;
+
+type Open = (call: Call, index: number) => HashValue;
+type ShowValue = (value: Span) => void;
+
+/** With no `showValue`, the reply has only the fields. */
+export function replyScanOfFields(call: Call, open: Open, showValue: ShowValue | null): void {
+  const { reply } = call;
+  const cursor = cursorArgument(call, 2);
+  const hash = open(call, 1);
+  // Redis looks at the options only if the key exists.
+  const { count, matches } = scanOptions(call, hash.length === 0 ? call.request.count : 3, {
+    takesType: false,
+  });
+  const step = hash.scanStep(cursor, count);
+  const isMatch: boolean[] = [];
+  hash.forEach(step, (field) => isMatch.push(matches(field)));
+
+  reply.array(2);
+  reply.text(String(step.nextCursor));
+  reply.array(isMatch.filter(Boolean).length * (showValue === null ? 1 : 2));
+  let index = 0;
+  hash.forEach(step, (field, value) => {
+    if (!isMatch[index++]) return;
+    reply.bulk(field);
+    showValue?.(value);
+  });
+}
+
+/** `key [count [keyword]]`, where the keyword, if the command has one, asks for the values too. */
+export function replyRandomFields(
+  call: Call,
+  open: Open,
+  keyword: string | null,
+  showValue: ShowValue = (value): void => {
+    call.reply.bulk(value);
+  },
+): void {
+  const { reply, request } = call;
+  const count = countArgument(call, keyword);
+  const hash = open(call, 1);
+  const { length } = hash;
+  const withValues = request.count === 4;
+  const picks = length === 0 ? 0 : Math.abs(Math.min(count, length));
+  if (request.count > 2) reply.array(withValues && reply.protocol === 2 ? picks * 2 : picks);
+  else if (picks === 0) reply.nil();
+
+  pickFields(call, hash, count, (field, value) => {
+    if (withValues && reply.protocol === 3) reply.array(2);
+    reply.bulk(field);
+    if (withValues) showValue(value);
+  });
+}
+
+/** Visits `count` different fields, or all if there are no more. With a negative count they may repeat. */
+export function pickFields({ session }: Call, hash: HashValue, count: number, visit: FieldVisitor): void {
+  const { length } = hash;
+  if (count >= length || length === 0) {
+    hash.forEach(hash.allParts, visit);
+    return;
+  }
+  if (Math.abs(count) > MAX_RANDOM_PICKS)
+    throw new ReplyError(`ERR count exceeds maximum allowed size (${MAX_RANDOM_PICKS} fields)`);
+  const ranks = hash.ranks();
+  const parts = new Set<number>();
+  if (hash.isSplit)
+    sample(seededRandom(session.randomSeed), length, count, (rank) => parts.add(ranks.partOf(rank)));
+  if ([...parts].filter((part) => !hash.requireParts({ from: part, to: part + 1 })).length > 0)
+    throw NOT_RESIDENT;
+  sample(seededRandom(session.randomSeed), length, count, (rank) => {
+    ranks.visit(rank, visit);
+  });
+  session.randomSeed = nextSeed(session.randomSeed);
+}
+
+/** The count that was given, or 1. */
+function countArgument(call: Call, keyword: string | null): number {
+  const { request } = call;
+  if (request.count === 2) return 1;
+  if (keyword === null && request.count > 3) throw syntaxError();
+  const count = call.int64(2);
+  if (count === INT64_MIN)
+    throw new ReplyError(`ERR value is out of range, value must between ${-INT64_MAX} and ${INT64_MAX}`);
+  if (request.count === 3) return Number(count);
+  if (request.count > 4 || !request.is(3, keyword ?? '')) throw syntaxError();
+  if (count > INT64_MAX / 2n || count < -INT64_MAX / 2n) throw new ReplyError('ERR value is out of range');
+  return Number(count);
+}

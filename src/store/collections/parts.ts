@@ -1,0 +1,101 @@
+/*
+ * A large collection is a head and many small parts. Each part is a record of packed fields under an internal key,
+ * so parts are evicted, spilled, fetched and journalled one by one, and a collection may be larger than memory.
+ *
+ *     'p' id:u48 start:u32      a part that holds members by their hashes
+ *     'q' id:u48 name:u48       a part that holds a run of members in order
+ *
+ * The id is the collection's, and stays when it is renamed. A part has no record while it is empty.
+ */
+import { copyBytes, Region } from '../../bytes/region.js';
+import type { Span } from '../../bytes/span.js';
+import { type Claim, NOT_RESIDENT } from '../claim.js';
+import { HASHED_PART_PREFIX, Key, ORDERED_PART_PREFIX } from '../key.js';
+import type { Keyspace } from '../keyspace.js';
+import { Kind, writeVersion } from '../record-header.js';
+
+export const ID_BYTES = 6;
+const NAME_START = 1 + ID_BYTES;
+const HASHED_KEY_BYTES = NAME_START + 4;
+const ORDERED_KEY_BYTES = NAME_START + 6;
+
+const MIN_PART_MEMBERS = 64;
+export const PART_BYTES_PER_MEMBER = 128;
+
+/**
+ * How many members a part may hold. Small parts keep an update, and a read from disk, cheap. But the head has a row
+ * for each, so past 65,000 members parts grow with the square root, and then so does the head.
+ */
+export function partCapacity(members: number): number {
+  return members <= 16 * MIN_PART_MEMBERS ** 2 ? MIN_PART_MEMBERS : Math.ceil(Math.sqrt(members) / 4);
+}
+
+/** A key with room for the name of any part. */
+export function newPartKey(): Key {
+  const key = new Key();
+  return key.point(Region.allocate(ORDERED_KEY_BYTES), 0, ORDERED_KEY_BYTES);
+}
+
+/** `id` is any span that starts with the collection's. */
+export function nameHashedPart(key: Key, id: Span, start: number): Key {
+  key.region.view.setUint32(key.start + NAME_START, start, true);
+  return withId(key, HASHED_PART_PREFIX, id, HASHED_KEY_BYTES);
+}
+
+export function nameOrderedPart(key: Key, id: Span, name: number): Key {
+  writeVersion(key.region, key.start + NAME_START, name);
+  return withId(key, ORDERED_PART_PREFIX, id, ORDERED_KEY_BYTES);
+}
+
+/** A key with bytes of its own, for a caller that holds many. */
+export function lastingPartKey(): Key {
+  return new Key().allocate(ORDERED_KEY_BYTES);
+}
+
+function withId(key: Key, prefix: number, id: Span, length: number): Key {
+  key.region.bytes[key.start] = prefix;
+  copyBytes(id.region, id.start, id.start + ID_BYTES, key.region, key.start + 1);
+  key.end = key.start + length;
+  return key;
+}
+
+/** Reaches the parts of the collection that was opened last. */
+export class Parts {
+  /** The collection's own key. */
+  owner = new Key();
+  private claim: Claim | null = null;
+
+  constructor(protected readonly keyspace: Keyspace) {}
+
+  /** With no claim, every part that is used must be resident already. */
+  open(owner: Key, claim: Claim | null): void {
+    this.owner = owner;
+    this.claim = claim;
+  }
+
+  locate(part: Key): Key {
+    part.ownerTableId = this.keyspace.tableId(this.owner);
+    return this.keyspace.locate(part, true);
+  }
+
+  /** Whether a located part that is not empty is resident. If not, it is on its way. */
+  require(part: Key): boolean {
+    return this.claim === null || this.claim.require(part);
+  }
+
+  /** The packed fields of such a part. Throws `NOT_RESIDENT` if they are on their way. */
+  read(part: Key): Span {
+    const { keyspace } = this;
+    if (!this.require(part)) throw NOT_RESIDENT;
+    if (keyspace.peek(part) === Kind.Absent) throw new Error('A part of a large collection is missing');
+    keyspace.touch(part);
+    return keyspace.value(part);
+  }
+
+  /** Replaces some of the `length` bytes of a part, which may be empty before or after. */
+  splice(part: Key, length: number, at: number, removed: number, inserted: Span): void {
+    if (length === 0) this.keyspace.set(part, Kind.Hash, inserted);
+    else if (removed === length && inserted.length === 0) this.keyspace.remove(part);
+    else this.keyspace.splice(part, at, removed, inserted);
+  }
+}

@@ -1,0 +1,28 @@
+/* The order of a sorted set: by score, and then by the bytes of the member. An entry's value is its score, as f64. */
+import { compareBytes, type Span } from '../../bytes/span.js';
+
+export const SCORE_BYTES = 8;
+
+export function scoreOf(value: Span): number {
+  return value.region.view.getFloat64(value.start, true);
+}
+
+/** Where a point lies among the members that it does not tell apart. */
+export const Side = { Before: 1, At: 0, After: -1 } as const;
+export type Side = (typeof Side)[keyof typeof Side];
+
+/** A place in the order: a member, or one end of a range of scores or of members. */
+export class Point {
+  /** A null score or member is not compared. */
+  constructor(
+    public score: number | null,
+    public member: Span | null,
+    readonly side: Side,
+  ) {}
+
+  /** Negative if this member lies before the point, and positive if after it. */
+  compare(score: number, member: Span): number {
+    if (this.score !== null && score !== this.score) return score < this.score ? -1 : 1;
+    return (this.member === null ? 0 : compareBytes(member, this.member)) || this.side;
+  }
+}

@@ -1,0 +1,194 @@
+import { ByteBuilder } from '../../bytes/byte-builder.js';
+import { EMPTY_SPAN, type Span } from '../../bytes/span.js';
+import { type Claim, NOT_RESIDENT } from '../claim.js';
+import { countEntries, FieldCursor, type FieldVisitor } from '../hashes/field-cursor.js';
+import * as layout from '../hashes/head.js';
+import type { Key } from '../key.js';
+import type { Keyspace } from '../keyspace.js';
+import { Kind } from '../record-header.js';
+import type { CollectionType } from './kinds.js';
+import { OrderedParts } from './ordered-parts.js';
+
+const RESTING_BYTES = 16 * 1024;
+
+/** The members from rank `from` up to but not including `to`. */
+export interface RankRange {
+  readonly from: number;
+  readonly to: number;
+}
+
+/**
+ * Members in order, found by rank: what lists and sorted sets share. A packed one counts as a single part. A method
+ * that finds a part missing throws `NOT_RESIDENT` before it has changed anything.
+ */
+export abstract class Sequence {
+  isSplit = false;
+  protected readonly parts: OrderedParts;
+  protected readonly cursor = new FieldCursor();
+  protected readonly scratch = new ByteBuilder(RESTING_BYTES);
+  /** The rank of the first member of the part that `partAt` found. */
+  protected firstRank = 0;
+  private readonly spliced = new ByteBuilder(RESTING_BYTES);
+  private exists = false;
+  /** Of a packed one, or -1 until they are counted. */
+  private packedMembers = -1;
+
+  constructor(
+    protected readonly keyspace: Keyspace,
+    private readonly type: CollectionType,
+  ) {
+    this.parts = new OrderedParts(keyspace, type.split);
+  }
+
+  get length(): number {
+    if (this.isSplit) return layout.fieldCount(this.parts.head.totals);
+    if (this.packedMembers === -1) this.packedMembers = countEntries(this.entriesOf(0));
+    return this.packedMembers;
+  }
+
+  protected get key(): Key {
+    return this.parts.owner;
+  }
+
+  protected get partCount(): number {
+    return this.isSplit ? this.parts.head.rowCount : 1;
+  }
+
+  /** `kind` is what the key holds: a collection of this type, or nothing. */
+  open(key: Key, kind: Kind, claim: Claim | null): this {
+    this.parts.open(key, claim);
+    this.become(kind);
+    return this;
+  }
+
+  /** Whether the members of a range are resident. If not, they are on their way. */
+  requireRange({ from, to }: RankRange): boolean {
+    if (!this.isSplit || from >= to) return true;
+    let isResident = true;
+    for (let part = this.partAt(from), rank = this.firstRank; rank < to; rank += this.membersOf(part++))
+      if (!this.parts.requirePart(part)) isResident = false;
+    return isResident;
+  }
+
+  forEach(range: RankRange, isReversed: boolean, visit: FieldVisitor): void {
+    const { from, to } = range;
+    if (from >= to) return;
+    if (!this.requireRange(range)) throw NOT_RESIDENT;
+    let part = this.partAt(isReversed ? to - 1 : from);
+    for (let first = this.firstRank, left = to - from; ;) {
+      const members = this.membersOf(part);
+      const [start, end] = [Math.max(from - first, 0), Math.min(to - first, members)];
+      this.cursor.open(this.entriesOf(part)).visit(start, end, isReversed, visit);
+      if ((left -= end - start) === 0) return;
+      first += isReversed ? -this.membersOf(--part) : this.membersOf(part++);
+    }
+  }
+
+  /** Replaces whatever the opened key held with these entries, which must be in order. With none, it is removed. */
+  replace(entries: Span): void {
+    const members = countEntries(entries);
+    this.keyspace.remove(this.key);
+    this.become(Kind.Absent);
+    if (members > 0) this.splice(0, 0, 0, entries, members);
+  }
+
+  /** Call when the key has come to hold this kind. */
+  protected become(kind: Kind): void {
+    this.exists = kind !== Kind.Absent;
+    this.isSplit = kind === this.type.split;
+    this.packedMembers = -1;
+    if (this.isSplit) this.parts.refresh();
+  }
+
+  protected membersOf(part: number): number {
+    return this.isSplit ? this.parts.head.members(part) : this.length;
+  }
+
+  protected entriesOf(part: number): Span {
+    if (this.isSplit) return this.parts.entriesOf(part);
+    return this.exists ? this.keyspace.value(this.key) : EMPTY_SPAN;
+  }
+
+  /** The part with the member of this rank. It counts from the nearer end. */
+  protected partAt(rank: number): number {
+    const { length } = this;
+    let part = 0;
+    let first = 0;
+    if (rank * 2 < length) while (first + this.membersOf(part) <= rank) first += this.membersOf(part++);
+    else for (part = this.partCount, first = length; first > rank;) first -= this.membersOf(--part);
+    this.firstRank = first;
+    return part;
+  }
+
+  protected firstRankOf(part: number): number {
+    const { partCount } = this;
+    let rank = 0;
+    if (part * 2 <= partCount) for (let other = 0; other < part; other++) rank += this.membersOf(other);
+    else for (rank = this.length; part < partCount; part++) rank -= this.membersOf(part);
+    return rank;
+  }
+
+  /**
+   * Replaces `removed` bytes of a resident part, from `at`, with entries that make it `added` members longer. The
+   * part may be split, which gives the parts after it new numbers.
+   */
+  protected splice(part: number, at: number, removed: number, inserted: Span, added: number): void {
+    if (this.isSplit) {
+      this.parts.splicePart(part, at, removed, inserted, added);
+      this.partsChanged(added, inserted.length - removed);
+      return;
+    }
+    const { keyspace, key, type } = this;
+    const members = this.length + added;
+    const old = this.entriesOf(0);
+    const bytes = old.length - removed + inserted.length;
+    if (members > type.limits.members || (members > 1 && bytes > type.limits.bytes)) {
+      const entries = this.spliced.clear().appendSpliced(old, at, removed, inserted).span();
+      this.parts.convert(entries, members);
+      this.become(type.split);
+      this.converted(entries, members);
+      this.spliced.clear();
+      return;
+    }
+    if (members === 0) keyspace.remove(key);
+    else if (this.exists) keyspace.splice(key, at, removed, inserted);
+    else keyspace.set(key, type.packed, inserted);
+    this.exists = members > 0;
+    this.packedMembers = members;
+  }
+
+  /** Takes members out of the order. Only a part that keeps some of its own need be resident. */
+  protected cut({ from, to }: RankRange): void {
+    if (from >= to) return;
+    if (to - from === this.length) {
+      this.keyspace.remove(this.key);
+      this.become(Kind.Absent);
+      return;
+    }
+    let part = this.partAt(from);
+    let rank = this.firstRank;
+    if (rank < from) rank += this.cutPart(part++, from - rank, to - rank);
+    const firstWhole = part;
+    while (rank < to && rank + this.membersOf(part) <= to) rank += this.membersOf(part++);
+    if (rank < to) this.cutPart(part, 0, to - rank);
+    if (part === firstWhole) return;
+    const { members, bytes } = this.parts.dropParts(firstWhole, part);
+    this.partsChanged(-members, -bytes);
+  }
+
+  /** The totals of a split one are to change by this much. */
+  protected abstract partsChanged(members: number, bytes: number): void;
+
+  /** These entries have just been put in parts, under a head whose totals are still zero. */
+  protected abstract converted(entries: Span, members: number): void;
+
+  /** Returns how many members the part had. */
+  private cutPart(part: number, from: number, to: number): number {
+    const members = this.membersOf(part);
+    const count = Math.min(to, members) - from;
+    const cursor = this.cursor.open(this.entriesOf(part));
+    const at = cursor.skip(from);
+    this.splice(part, at, cursor.skip(count) - at, EMPTY_SPAN, -count);
+    return members;
+  }
+}

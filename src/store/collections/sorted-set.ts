@@ -1,0 +1,168 @@
+import { ByteBuilder } from '../../bytes/byte-builder.js';
+import { EMPTY_SPAN, Span } from '../../bytes/span.js';
+import { type Claim, NOT_RESIDENT } from '../claim.js';
+import { appendEntry, entryBytes } from '../hashes/field-cursor.js';
+import { SplitHash } from '../hashes/split-hash.js';
+import type { Key } from '../key.js';
+import type { Keyspace } from '../keyspace.js';
+import type { Kind } from '../record-header.js';
+import { SORTED_SET } from './kinds.js';
+import { Point, SCORE_BYTES, scoreOf, Side } from './point.js';
+import { type RankRange, Sequence } from './sequence.js';
+
+/**
+ * A sorted set. A packed one is its members in order, with their scores. A split one has each member twice: in the
+ * order, and in a hash that gives its score, by which it is then found in the order. End a run of changes with `commit`.
+ */
+export class SortedSet extends Sequence {
+  private readonly scores: SplitHash;
+  private readonly point = new Point(0, null, Side.At);
+  private readonly scoreValue = Span.of(Buffer.alloc(SCORE_BYTES));
+  private readonly moved = new ByteBuilder(SORTED_SET.limits.bytes);
+  /** How many members of its part lie before the point that `seek` was given. */
+  private passed = 0;
+
+  constructor(keyspace: Keyspace) {
+    super(keyspace, SORTED_SET);
+    this.scores = new SplitHash(keyspace, SORTED_SET.split);
+  }
+
+  override open(key: Key, kind: Kind, claim: Claim | null): this {
+    this.scores.open(key, claim);
+    return super.open(key, kind, claim);
+  }
+
+  /** Whether `score` can answer for this member without a wait. */
+  requireField(member: Span): boolean {
+    return !this.isSplit || this.scores.requireField(member);
+  }
+
+  /** Whether a member can be given this score, or be relieved of it, without a wait. */
+  requirePlace(score: number, member: Span): boolean {
+    return !this.isSplit || this.parts.requirePart(this.partOf(this.pointAt(score, member)));
+  }
+
+  score(member: Span): number | null {
+    const cursor = this.isSplit
+      ? this.scores.find(member)
+      : this.cursor.open(this.entriesOf(0)).found(member);
+    return cursor === null ? null : scoreOf(cursor.value);
+  }
+
+  rank(score: number, member: Span): number {
+    return this.countBefore(this.pointAt(score, member));
+  }
+
+  countBefore(point: Point): number {
+    const part = this.partOf(point);
+    this.seek(part, point);
+    return this.firstRankOf(part) + this.passed;
+  }
+
+  /** Gives a member another score. `old` is what `score` has just said of it. */
+  set(member: Span, old: number | null, score: number): void {
+    const { isSplit, scoreValue } = this;
+    if (old !== null && !this.requirePlace(old, member)) {
+      this.requirePlace(score, member);
+      throw NOT_RESIDENT;
+    }
+    // Adding zero makes -0 plain, as Redis does in a small set.
+    scoreValue.region.view.setFloat64(scoreValue.start, score + 0, true);
+    const point = this.pointAt(score, member);
+    const part = this.partOf(point);
+    const at = this.seek(part, point);
+    const entry = appendEntry(this.scratch.clear(), member, scoreValue).span();
+    if (!isSplit && old !== null) {
+      this.movePacked(member, entry, at);
+      return;
+    }
+    this.splice(part, at, 0, entry, 1);
+    if (old !== null) this.takeOut(old, member);
+    if (!isSplit) return;
+    this.scores.put(member, scoreValue);
+    this.parts.refresh();
+  }
+
+  /** Removes a member that `score` has just found. */
+  delete(member: Span, score: number): void {
+    const { isSplit } = this;
+    this.takeOut(score, member);
+    if (isSplit) this.forget();
+  }
+
+  removeRange(range: RankRange): void {
+    const members: Span[] = [];
+    if (this.isSplit && range.to - range.from < this.length) {
+      this.forEach(range, false, (member) => members.push(member.copy()));
+      if (members.filter((member) => !this.requireField(member)).length > 0) throw NOT_RESIDENT;
+    }
+    this.cut(range);
+    for (const member of members) {
+      this.scores.find(member);
+      this.forget();
+    }
+  }
+
+  commit(): void {
+    if (this.isSplit) this.parts.prune();
+  }
+
+  protected partsChanged(): void {
+    // The totals are those of the hash of scores, which keeps them.
+  }
+
+  protected converted(entries: Span): void {
+    this.scores.fill(entries);
+    this.parts.refresh();
+  }
+
+  /** Removes from the hash of scores the member that it found last. */
+  private forget(): void {
+    this.scores.remove();
+    this.become(this.keyspace.peek(this.key));
+  }
+
+  private takeOut(score: number, member: Span): void {
+    const point = this.pointAt(score, member);
+    const part = this.partOf(point);
+    this.splice(part, this.seek(part, point), entryBytes(member, this.scoreValue), EMPTY_SPAN, -1);
+  }
+
+  /** One splice, so that the set is never empty or too large on the way. */
+  private movePacked(member: Span, entry: Span, at: number): void {
+    const entries = this.entriesOf(0);
+    this.cursor.open(entries).find(member);
+    const oldAt = this.cursor.entryStart - entries.start;
+    const moved = this.moved.clear();
+    if (at <= oldAt) moved.append(entry).append(entries.slice(at, oldAt));
+    else moved.append(entries.slice(oldAt + entry.length, at)).append(entry);
+    this.splice(0, Math.min(at, oldAt), moved.length, moved.span(), 0);
+  }
+
+  private pointAt(score: number, member: Span): Point {
+    this.point.score = score;
+    this.point.member = member;
+    return this.point;
+  }
+
+  /** The last part that starts at or before the point. */
+  private partOf(point: Point): number {
+    const { head } = this.parts;
+    let low = 0;
+    for (let high = this.partCount - 1; low < high;) {
+      const middle = (low + high + 1) >> 1;
+      if (point.compare(head.score(middle), head.bound(middle)) <= 0) low = middle;
+      else high = middle - 1;
+    }
+    return low;
+  }
+
+  /** The offset in its part of the first entry that is not before the point. */
+  private seek(part: number, point: Point): number {
+    const entries = this.entriesOf(part);
+    const cursor = this.cursor.open(entries);
+    for (this.passed = 0; cursor.next(); this.passed++)
+      if (point.compare(scoreOf(cursor.value), cursor.field) >= 0) return cursor.entryStart - entries.start;
+    return entries.length;
+  }
+}
