@@ -1,33 +1,52 @@
 import type { Span } from './span.js';
 
+interface Entry<Value> {
+  readonly prefix: string;
+  readonly value: Value;
+  /** Whether no other prefix starts with this one, so that a match of it is the longest. */
+  readonly isLeaf: boolean;
+}
+
 /** Finds the longest of a fixed set of prefixes that some bytes start with, without making a string. */
 export class PrefixMap<Value> {
   readonly size: number;
-  private readonly byHash = new Map<number, [prefix: string, value: Value][]>();
+  private readonly byHash = new Map<number, Entry<Value>[]>();
   /** Whether any prefix has this length. */
   private readonly lengths: Uint8Array;
+  /** The keys of a batch are mostly of one table. */
+  private recentLeaf: Entry<Value> | undefined;
 
   /** Prefixes have one character for each byte, and none is empty. */
   constructor(entries: readonly [prefix: string, value: Value][]) {
     this.size = entries.length;
     this.lengths = new Uint8Array(entries.reduce((most, [prefix]) => Math.max(most, prefix.length), 0) + 1);
-    for (const entry of entries) {
-      const hash = Buffer.from(entry[0], 'latin1').reduce(step, 0);
-      this.byHash.set(hash, [...(this.byHash.get(hash) ?? []), entry]);
-      this.lengths[entry[0].length] = 1;
+    const sorted = [...entries].sort(([left], [right]) => (left < right ? -1 : left > right ? 1 : 0));
+    for (const [index, [prefix, value]] of sorted.entries()) {
+      const hash = Buffer.from(prefix, 'latin1').reduce(step, 0);
+      const isLeaf = !sorted.at(index + 1)?.[0].startsWith(prefix);
+      this.byHash.set(hash, [...(this.byHash.get(hash) ?? []), { prefix, value, isLeaf }]);
+      this.lengths[prefix.length] = 1;
     }
   }
 
   find(key: Span): Value | undefined {
+    const { recentLeaf } = this;
+    if (recentLeaf !== undefined && key.startsWith(recentLeaf.prefix)) return recentLeaf.value;
+    const longest = this.search(key);
+    if (longest?.isLeaf) this.recentLeaf = longest;
+    return longest?.value;
+  }
+
+  private search(key: Span): Entry<Value> | undefined {
     const { lengths } = this;
     const { bytes } = key.region;
-    let longest: Value | undefined;
+    let longest: Entry<Value> | undefined;
     for (let length = 1, hash = 0; length < lengths.length && length <= key.length; length++) {
       hash = step(hash, bytes[key.start + length - 1]);
       const candidates = lengths[length] === 0 ? undefined : this.byHash.get(hash);
       if (candidates === undefined) continue;
-      for (const [prefix, value] of candidates)
-        if (prefix.length === length && key.startsWith(prefix)) longest = value;
+      for (const entry of candidates)
+        if (entry.prefix.length === length && key.startsWith(entry.prefix)) longest = entry;
     }
     return longest;
   }

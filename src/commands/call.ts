@@ -13,6 +13,7 @@ import type { Keyspace } from '../store/keyspace.js';
 import type { Command, CommandTable } from './command-table.js';
 import { notAnInteger } from './errors.js';
 import type { Host } from './host.js';
+import { KeyMemo } from './key-memo.js';
 import type { Session } from './session.js';
 import { Watches } from './watches.js';
 
@@ -44,6 +45,7 @@ export class Call {
   readonly sortedSet: SortedSet;
   readonly watches = new Watches();
   private readonly builder = new ByteBuilder(SCRATCH_BYTES);
+  private readonly keyMemo: KeyMemo;
   private readonly mainKey = new Key();
   private mainKeyIndex = -1;
   private mainTable: DeclaredTable | undefined;
@@ -59,6 +61,7 @@ export class Call {
     readonly commands: CommandTable,
   ) {
     this.keyspace = host.store.engine.keyspace;
+    this.keyMemo = new KeyMemo(host.store.engine);
     this.hash = new HashValue(this.keyspace);
     this.set = new HashValue(this.keyspace, SET);
     this.list = new List(this.keyspace);
@@ -77,6 +80,7 @@ export class Call {
     this.request = request;
     this.position = position;
     this.mainKeyIndex = this.mainTableIndex = -1;
+    this.keyMemo.forget();
     this.views = this.lastParser = null;
     this.usesFeatures = this.host.features.isActive && this.host.pool === null;
     return this;
@@ -86,7 +90,7 @@ export class Call {
   key(index: number): Key {
     if (index !== this.mainKeyIndex) {
       this.request.argument(index, this.mainKey);
-      this.keyspace.locate(this.mainKey);
+      this.keyMemo.locate(this.mainKey, this.request, index, this.command.keyStep);
       this.mainKeyIndex = index;
     }
     return this.mainKey;

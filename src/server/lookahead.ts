@@ -4,13 +4,11 @@ import type { Dispatcher } from '../commands/dispatcher.js';
 import type { Session } from '../commands/session.js';
 import type { Settings } from '../config/settings.js';
 import { INCOMPLETE, type ParserLimits, ProtocolError, RequestParser } from '../resp/request-parser.js';
-import { type CacheWarmer, WARMED_KEYS } from '../store/memory/cache-warmer.js';
+import { type CacheWarmer, MAX_WARMED_KEY_BYTES, WARMED_KEYS } from '../store/memory/cache-warmer.js';
 
 /** How much a miss asks of the disk for the requests behind it. That much may be in memory beyond its bound. */
 const MAX_FETCHED_BYTES = 1024 * 1024;
 const MAX_FETCHED_SHARE = 1 / 4;
-/** A longer argument is seldom a key, and not worth hashing twice. */
-const MAX_WARMED_KEY_BYTES = 128;
 
 /** Looks at the requests further down a pipeline, so that their waits for memory and for disk overlap. */
 export class Lookahead {

@@ -30,6 +30,8 @@ export type HashVisitor = (hash: number, tag: number, value: number) => boolean;
 export class HashTable {
   size = 0;
   bytes = 0;
+  /** While this stays the same, so does the value that any hash leads to. */
+  changes = 0;
   private readonly shards: Int32Array[];
   private readonly homeSlots = new Int32Array(SHARDS);
   private readonly counts = new Int32Array(SHARDS);
@@ -71,6 +73,7 @@ export class HashTable {
 
   setValue(hash: number, slot: number, value: number): void {
     this.shards[hash >>> REST_BITS][slot + 1] = value;
+    this.changes++;
   }
 
   /** `tag` is from 1 to 511. A table of width 1 ignores `value`. */
@@ -87,6 +90,7 @@ export class HashTable {
     if (width === 2) words[slot + 1] = value;
     this.counts[shard]++;
     this.size++;
+    this.changes++;
     if (empty === words.length - width) this.resize(shard);
   }
 
@@ -103,6 +107,7 @@ export class HashTable {
     }
     words[slot] = 0;
     this.size--;
+    this.changes++;
     if (--this.counts[shard] + MIN_SPARE_SLOTS < homeSlots * MIN_LOAD) this.resize(shard);
   }
 
@@ -138,6 +143,7 @@ export class HashTable {
     this.homeSlots.fill(0);
     this.counts.fill(0);
     this.size = this.bytes = 0;
+    this.changes++;
   }
 
   private lowerBound(shard: number, rest: number): number {

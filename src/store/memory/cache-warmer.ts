@@ -7,6 +7,8 @@ import type { MemoryTier } from './memory-tier.js';
 
 /** About as many misses as a processor can have outstanding. */
 export const WARMED_KEYS = 16;
+/** A longer argument is seldom a key, and not worth hashing on a guess. */
+export const MAX_WARMED_KEY_BYTES = 128;
 const CACHE_LINE_BYTES = 64;
 
 /** Takes the same steps for what the check of a stamp will read. */
@@ -37,7 +39,11 @@ export class CacheWarmer {
   ) {}
 
   add(key: Span): void {
-    this.hashes[this.count++] = hashKey(this.seed, key, false);
+    this.addHash(hashKey(this.seed, key, false));
+  }
+
+  addHash(hash: number): void {
+    this.hashes[this.count++] = hash;
   }
 
   /** Warms the keys that were added, and forgets them. */
