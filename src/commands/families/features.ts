@@ -173,7 +173,7 @@ export const features: CommandFamily = {
       syntax:
         'key value [EX seconds | PX milliseconds] [COST cost-ms] [TS event-time-ms] [LEASE token] [PROJECTION id]',
       summary:
-        'Stores a feature. With `COST` it is recomputable; with `TS`, a write older than the stored one gets nil, as does one with a void `LEASE`.',
+        'Stores a feature. With `COST` it is recomputable; with `TS`, a write older than the stored one gets nil, as does one with a void `LEASE`. `PROJECTION` says that a vector is projected already.',
       run: set,
       route: { translate: translateSet },
     },
