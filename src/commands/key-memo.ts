@@ -31,7 +31,8 @@ export class KeyMemo {
   /** Locates `key`, which is the argument at `index`. More keys are likely to follow, each `step` further. */
   locate(key: Key, request: Request, index: number, step: number): void {
     const { keyspace, tiers } = this.engine;
-    if (index < FIRST_INDEX || index >= END_INDEX) {
+    // In a rehearsal a key may lead to a draft.
+    if (index < FIRST_INDEX || index >= END_INDEX || keyspace.isRehearsing) {
       keyspace.locate(key);
       return;
     }
