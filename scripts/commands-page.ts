@@ -6,6 +6,7 @@ const TITLES: Record<CommandGroup, string> = {
   feature: 'Features',
   pool: 'The pool',
   string: 'Strings',
+  bitmap: 'Bits',
   hash: 'Hashes',
   generic: 'Keys and lifetimes',
   transactions: 'Transactions',

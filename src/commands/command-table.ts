@@ -62,7 +62,7 @@ export class Command {
     this.inspectsKeys = row.inspectsKeys ?? false;
     this.watchesKeys = row.watchesKeys ?? false;
     this.usesValues =
-      ['string', 'feature', ...COLLECTION_GROUPS].includes(group) &&
+      ['string', 'bitmap', 'feature', ...COLLECTION_GROUPS].includes(group) &&
       !row.inspectsKeys &&
       !row.writesTiles &&
       !row.warmsKeys;

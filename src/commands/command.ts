@@ -18,6 +18,7 @@ export type CommandFlag =
 
 export type CommandGroup =
   | 'string'
+  | 'bitmap'
   | 'hash'
   | 'list'
   | 'set'

@@ -10,6 +10,7 @@ import { withHelp } from '../subcommand-help.js';
 
 const CATEGORY_OF_GROUP = {
   string: 'string',
+  bitmap: 'bitmap',
   hash: 'hash',
   list: 'list',
   set: 'set',

@@ -1,4 +1,6 @@
 import { CommandTable } from '../command-table.js';
+import { bitFields } from './bit-fields.js';
+import { bits } from './bits.js';
 import { client } from './client.js';
 import { commandDocs } from './command-docs.js';
 import { config } from './config.js';
@@ -30,6 +32,8 @@ export const COMMANDS: CommandTable = CommandTable.of([
   swap,
   strings,
   stringEdits,
+  bits,
+  bitFields,
   hashes,
   hashListings,
   keys,

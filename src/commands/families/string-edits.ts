@@ -10,12 +10,12 @@ import { notAnInteger } from '../errors.js';
 import { USES_COPY } from '../routing/route.js';
 import { stringOf, viewOf } from '../values.js';
 
-function readString(call: Call): Span {
+export function readString(call: Call): Span | null {
   const key = call.key(1);
-  return stringOf(call, key, call.keyspace.read(key)) ?? EMPTY_SPAN;
+  return stringOf(call, key, call.keyspace.read(key));
 }
 
-function peekString(call: Call): Span | null {
+export function peekString(call: Call): Span | null {
   const key = call.key(1);
   return stringOf(call, key, call.keyspace.peek(key));
 }
@@ -24,6 +24,17 @@ function peekString(call: Call): Span | null {
 function splice(call: Call, old: Span | null, at: number, removed: number, inserted: Span): void {
   if (old === null) call.keyspace.set(call.key(1), Kind.String, inserted);
   else call.keyspace.splice(call.key(1), at, removed, inserted);
+}
+
+/** Lays `patch` over that string, after zeros if it starts past the end. It must not lie in the call's scratch. */
+export function overwrite(call: Call, old: Span | null, at: number, patch: Span): void {
+  const oldLength = old?.length ?? 0;
+  if (at <= oldLength) {
+    splice(call, old, at, Math.min(patch.length, oldLength - at), patch);
+    return;
+  }
+  const padding = call.scratch().appendZeros(at - oldLength);
+  splice(call, old, oldLength, 0, padding.append(patch).span());
 }
 
 function rewrite(call: Call, old: Span | null, text: string): void {
@@ -69,26 +80,14 @@ function setrange(call: Call): void {
     return;
   }
   checkLength(call, offset + patch.length);
-  if (offset > oldLength)
-    splice(
-      call,
-      old,
-      oldLength,
-      0,
-      call
-        .scratch()
-        .appendZeros(offset - oldLength)
-        .append(patch)
-        .span(),
-    );
-  else splice(call, old, offset, Math.min(patch.length, oldLength - offset), patch);
+  overwrite(call, old, offset, patch);
   call.reply.integer(Math.max(oldLength, offset + patch.length));
 }
 
 function getrange(call: Call): void {
   const from = call.int64(2);
   const through = call.int64(3);
-  const value = readString(call);
+  const value = readString(call) ?? EMPTY_SPAN;
   const position = (index: Int64): number =>
     Math.max(index < 0 ? value.length + Number(index) : Number(index), 0);
   const start = position(from);

@@ -121,6 +121,7 @@ export class HotKeys {
  */
 export function provesPresence(reply: Reply): boolean {
   if (reply.isError || reply.isNil) return false;
-  if (reply.isCollection) return reply.items().some((item) => !item.isNil);
-  return reply.isInteger ? reply.number() !== 0 : reply.content().length > 0;
+  if (reply.isCollection)
+    return reply.items().some((item) => (item.isInteger ? item.number() > 0 : !item.isNil));
+  return reply.isInteger ? reply.number() > 0 : reply.content().length > 0;
 }

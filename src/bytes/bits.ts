@@ -1,0 +1,50 @@
+/* Bytes as bits, numbered from the highest bit of the first byte. Positions may pass 2^32, so they are never shifted. */
+import type { Span } from './span.js';
+
+const WORD_BITS = 32;
+
+export function byteOf(position: number): number {
+  return Math.floor(position / 8);
+}
+
+export function maskOf(position: number): number {
+  return 0x80 >> (position % 8);
+}
+
+/** Past the end, every bit is zero. */
+export function bitAt({ region, start, length }: Span, position: number): number {
+  const byte = byteOf(position);
+  return byte < length && region.bytes[start + byte] & maskOf(position) ? 1 : 0;
+}
+
+/** The ones from bit `from` up to but not including `to`. */
+export function countOnes(bitmap: Span, from: number, to: number): number {
+  const { view } = bitmap.region;
+  let count = 0;
+  for (; from < to && from % 8 !== 0; from++) count += bitAt(bitmap, from);
+  const words = Math.max(Math.floor((to - from) / WORD_BITS), 0);
+  for (let at = bitmap.start + byteOf(from), end = at + words * 4; at < end; at += 4)
+    count += onesIn(view.getInt32(at, true));
+  for (from += words * WORD_BITS; from < to; from++) count += bitAt(bitmap, from);
+  return count;
+}
+
+/** The first place in that range that holds `bit`, or -1. */
+export function findBit(bitmap: Span, bit: number, from: number, to: number): number {
+  const { view } = bitmap.region;
+  for (; from < to && from % 8 !== 0; from++) if (bitAt(bitmap, from) === bit) return from;
+  const wordWithout = bit === 1 ? 0 : -1;
+  const start = bitmap.start + byteOf(from);
+  const end = start + Math.floor((to - from) / WORD_BITS) * 4;
+  let at = start;
+  while (at < end && view.getInt32(at, true) === wordWithout) at += 4;
+  for (from += (at - start) * 8; from < to; from++) if (bitAt(bitmap, from) === bit) return from;
+  return -1;
+}
+
+/** Adds up neighbouring bits, then pairs, then nibbles, and the four bytes by one multiplication. */
+function onesIn(word: number): number {
+  const pairs = (word - ((word >>> 1) & 0x55555555)) | 0;
+  const nibbles = (pairs & 0x33333333) + ((pairs >>> 2) & 0x33333333);
+  return Math.imul((nibbles + (nibbles >>> 4)) & 0x0f0f0f0f, 0x01010101) >>> 24;
+}

@@ -1,0 +1,59 @@
+import { byteOf } from '../../bytes/bits.js';
+import { EMPTY_SPAN, Span } from '../../bytes/span.js';
+
+/** A bitmap with changes that are not yet stored. Only the bytes that change are held. */
+export class Draft {
+  private readonly changed = new Map<number, number>();
+  private readonly stored: Span;
+
+  constructor(stored: Span | null) {
+    this.stored = stored ?? EMPTY_SPAN;
+  }
+
+  /** As an unsigned number. */
+  read(offset: number, bits: number): bigint {
+    return BigInt.asUintN(bits, this.bytesAround(offset, bits) >> bitsAfter(offset, bits));
+  }
+
+  /** Takes the lowest bits of `value`, and lengthens the bitmap to hold them. */
+  write(offset: number, bits: number, value: bigint): void {
+    const flipped = BigInt.asUintN(bits, value) ^ this.read(offset, bits);
+    let bytes = this.bytesAround(offset, bits) ^ (flipped << bitsAfter(offset, bits));
+    for (let at = byteOf(offset + bits - 1); at >= byteOf(offset); at--, bytes >>= 8n) {
+      const byte = Number(bytes & 0xffn);
+      if (at >= this.stored.length || byte !== this.byteAt(at)) this.changed.set(at, byte);
+    }
+  }
+
+  /** The changes in order, in bytes of their own. Those at most `maxGapBytes` apart are joined. */
+  patches(maxGapBytes: number): { at: number; bytes: Span }[] {
+    const ranges: { start: number; end: number }[] = [];
+    for (const at of [...this.changed.keys()].sort((a, b) => a - b)) {
+      const last = ranges.at(-1);
+      if (last !== undefined && at - last.end <= maxGapBytes) last.end = at + 1;
+      else ranges.push({ start: at, end: at + 1 });
+    }
+    return ranges.map(({ start, end }) => {
+      const bytes = new Span().allocate(end - start);
+      for (let at = start; at < end; at++) bytes.region.bytes[bytes.start + at - start] = this.byteAt(at);
+      return { at: start, bytes };
+    });
+  }
+
+  private bytesAround(offset: number, bits: number): bigint {
+    let bytes = 0n;
+    for (let at = byteOf(offset); at <= byteOf(offset + bits - 1); at++)
+      bytes = (bytes << 8n) | BigInt(this.byteAt(at));
+    return bytes;
+  }
+
+  private byteAt(at: number): number {
+    const { region, start, length } = this.stored;
+    return this.changed.get(at) ?? (at < length ? region.bytes[start + at] : 0);
+  }
+}
+
+/** How many bits of a field's last byte follow it. */
+function bitsAfter(offset: number, bits: number): bigint {
+  return BigInt(7 - ((offset + bits - 1) % 8));
+}

@@ -1,0 +1,124 @@
+import { bitAt, byteOf, countOnes, findBit, maskOf } from '../../bytes/bits.js';
+import { type Int64, parseInt64 } from '../../bytes/integer.js';
+import { EMPTY_SPAN, Span } from '../../bytes/span.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import { offsetArgument } from '../bits/offset.js';
+import type { Call } from '../call.js';
+import { type CommandFamily, ONE_KEY } from '../command.js';
+import { syntaxError } from '../errors.js';
+import { USES_COPY } from '../routing/route.js';
+import { overwrite, peekString, readString } from './string-edits.js';
+
+const changedByte = Span.of(Buffer.alloc(1));
+
+function setbit(call: Call): void {
+  const offset = offsetArgument(call, 2);
+  const bit = parseInt64(call.argument(3));
+  if (bit !== 0 && bit !== 1) throw new ReplyError('ERR bit is not an integer or out of range');
+  const old = peekString(call);
+  const at = byteOf(offset);
+  const isWithin = old !== null && at < old.length;
+  const oldByte = isWithin ? old.region.bytes[old.start + at] : 0;
+  const byte = bit === 1 ? oldByte | maskOf(offset) : oldByte & ~maskOf(offset);
+  changedByte.region.bytes[0] = byte;
+  if (!isWithin || byte !== oldByte) overwrite(call, old, at, changedByte);
+  call.reply.flag((oldByte & maskOf(offset)) !== 0);
+}
+
+function getbit(call: Call): void {
+  const offset = offsetArgument(call, 2);
+  call.reply.integer(bitAt(readString(call) ?? EMPTY_SPAN, offset));
+}
+
+/** The bits in the unit that this argument names, or in a byte if the request ends before it. */
+function unitArgument({ request }: Call, index: number): number {
+  if (index >= request.count || request.is(index, 'byte')) return 8;
+  if (request.is(index, 'bit')) return 1;
+  throw syntaxError();
+}
+
+/** The bits from unit `first` through unit `last`, either of which may count from the end. */
+function bitRange(bitmap: Span, first: Int64, last: Int64, unitBits: number): [from: number, to: number] {
+  const units = (bitmap.length * 8) / unitBits;
+  const place = (index: Int64): number => Math.max(Number(index) + (index < 0 ? units : 0), 0);
+  return [Math.min(place(first), units) * unitBits, Math.min(place(last) + 1, units) * unitBits];
+}
+
+/** Here and in `BITPOS`, Redis checks the range only if the key exists. */
+function onesInRange(call: Call): number {
+  const { count } = call.request;
+  const bitmap = readString(call);
+  if (bitmap === null) return 0;
+  if (count === 2) return countOnes(bitmap, 0, bitmap.length * 8);
+  if (count === 3 || count > 5) throw syntaxError();
+  const [first, last] = [call.int64(2), call.int64(3)];
+  if (first < 0 && last < first) return 0;
+  return countOnes(bitmap, ...bitRange(bitmap, first, last, unitArgument(call, 4)));
+}
+
+function firstPosition(call: Call): number {
+  const { count } = call.request;
+  const bit = call.integer(2);
+  if (bit !== 0 && bit !== 1) throw new ReplyError('ERR The bit argument must be 1 or 0.');
+  const bitmap = readString(call);
+  if (bitmap === null) return bit === 1 ? -1 : 0;
+  if (count > 6) throw syntaxError();
+  const first = count > 3 ? call.int64(3) : 0;
+  const unitBits = unitArgument(call, 5);
+  const hasEnd = count > 4;
+  const [from, to] = bitRange(bitmap, first, hasEnd ? call.int64(4) : -1, unitBits);
+  const position = findBit(bitmap, bit, from, to);
+  // With no end given, the string goes on in zeros.
+  return position === -1 && bit === 0 && !hasEnd && from < to ? to : position;
+}
+
+/** Strings as bitmaps. */
+export const bits: CommandFamily = {
+  group: 'bitmap',
+  rows: [
+    {
+      name: 'setbit',
+      arity: 4,
+      flags: ['write', 'denyoom'],
+      keys: ONE_KEY,
+      syntax: 'key offset value',
+      summary:
+        'Sets or clears one bit of a string, padding it with zeros if need be, and returns the old bit.',
+      run: setbit,
+    },
+    {
+      name: 'getbit',
+      arity: 3,
+      flags: ['readonly', 'fast'],
+      keys: ONE_KEY,
+      syntax: 'key offset',
+      summary: 'Returns one bit.',
+      run: getbit,
+      route: USES_COPY,
+    },
+    {
+      name: 'bitcount',
+      arity: -2,
+      flags: ['readonly'],
+      keys: ONE_KEY,
+      syntax: 'key [start end [BYTE | BIT]]',
+      summary: 'Counts the bits that are set.',
+      run: (call): void => {
+        call.reply.integer(onesInRange(call));
+      },
+      route: USES_COPY,
+    },
+    {
+      name: 'bitpos',
+      arity: -3,
+      flags: ['readonly'],
+      keys: ONE_KEY,
+      syntax: 'key bit [start [end [BYTE | BIT]]]',
+      summary: 'Returns the position of the first bit that is set, or clear.',
+      run: (call): void => {
+        call.reply.integer(firstPosition(call));
+      },
+      route: USES_COPY,
+    },
+  ],
+};
