@@ -48,3 +48,21 @@ function onesIn(word: number): number {
   const nibbles = (pairs & 0x33333333) + ((pairs >>> 2) & 0x33333333);
   return Math.imul((nibbles + (nibbles >>> 4)) & 0x0f0f0f0f, 0x01010101) >>> 24;
 }
+
+export type BitOperator = 'and' | 'or' | 'xor';
+
+/** Changes `target`, which must be no shorter than `source`. The source goes on in zeros. */
+export function combineInto(target: Span, operator: BitOperator, source: Span): void {
+  const [to, from] = [target.region.view, source.region.view];
+  const shift = source.start - target.start;
+  const end = target.start + source.length;
+  let at = target.start;
+  for (; at + 4 <= end; at += 4)
+    to.setInt32(at, combined(to.getInt32(at, true), operator, from.getInt32(at + shift, true)), true);
+  for (; at < end; at++) to.setUint8(at, combined(to.getUint8(at), operator, from.getUint8(at + shift)));
+  if (operator === 'and') target.region.bytes.fill(0, end, target.end);
+}
+
+function combined(left: number, operator: BitOperator, right: number): number {
+  return operator === 'and' ? left & right : operator === 'or' ? left | right : left ^ right;
+}

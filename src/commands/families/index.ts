@@ -1,5 +1,6 @@
 import { CommandTable } from '../command-table.js';
 import { bitFields } from './bit-fields.js';
+import { bitop } from './bitop.js';
 import { bits } from './bits.js';
 import { client } from './client.js';
 import { commandDocs } from './command-docs.js';
@@ -34,6 +35,7 @@ export const COMMANDS: CommandTable = CommandTable.of([
   stringEdits,
   bits,
   bitFields,
+  bitop,
   hashes,
   hashListings,
   keys,

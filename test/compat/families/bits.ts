@@ -41,6 +41,22 @@ export const bits: Recipe[] = [
   [2, (input) => ['GETBIT', input.key('text'), offset(input)]],
   [3, (input) => ['BITCOUNT', input.key('text'), ...range(input)]],
   [3, (input) => ['BITPOS', input.key('text'), bit(input), ...range(input)]],
+  [
+    3,
+    (input) => [
+      'BITOP',
+      input.random.pick(['AND', 'OR', 'xor', 'AND', 'OR', 'XOR', 'NAND']),
+      ...input.together(() => [input.key('text'), ...input.repeat(3, () => input.key('text'))]),
+    ],
+  ],
+  [
+    1,
+    (input) => [
+      'BITOP',
+      'NOT',
+      ...input.together(() => [input.key('text'), ...input.repeat(2, () => input.key('text'))]),
+    ],
+  ],
   [4, (input) => ['BITFIELD', input.key('text'), ...input.repeat(6, () => fieldOperation(input))]],
   [
     2,

@@ -6,7 +6,7 @@ import { nameOf, text } from './agree.js';
 
 const CROSS_SLOT = "CROSSSLOT Keys in request don't hash to the same slot";
 export const POOL_WIDE = ['KEYS', 'SCAN', 'DBSIZE', 'RANDOMKEY', 'FLUSHALL', 'FLUSHDB'];
-const ATOMIC = ['RENAME', 'RENAMENX', 'COPY', 'MSETNX'];
+const ATOMIC = ['RENAME', 'RENAMENX', 'COPY', 'MSETNX', 'BITOP'];
 /** What these do depends on the replies to the commands before them. */
 const DECISIVE = [...ATOMIC, 'WATCH', 'EXEC'];
 
@@ -108,6 +108,7 @@ export function keysOf(command: Command): Argument[] {
   if (['MGET', 'DEL', 'UNLINK', 'EXISTS', 'TOUCH', 'WATCH'].includes(name)) return rest;
   if (name.startsWith('MSET')) return rest.length % 2 === 0 ? rest.filter((_, index) => index % 2 === 0) : [];
   if (name.startsWith('RENAME')) return rest.length === 2 ? rest : [];
+  if (name === 'BITOP') return rest.length < 3 ? [] : rest.slice(1);
   if (name === 'COPY') return rest.slice(0, 2);
   return ['OBJECT', 'MEMORY'].includes(name) ? rest.slice(1, 2) : rest.slice(0, 1);
 }

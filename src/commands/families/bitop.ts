@@ -1,0 +1,53 @@
+import { combineInto } from '../../bytes/bits.js';
+import { EMPTY_SPAN, type Span } from '../../bytes/span.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import { Kind } from '../../store/record-header.js';
+import type { Call } from '../call.js';
+import type { CommandFamily } from '../command.js';
+import { syntaxError } from '../errors.js';
+import { stringOf } from '../values.js';
+
+const [OPERATOR, TARGET, FIRST_SOURCE] = [1, 2, 3];
+const OPERATORS = ['and', 'or', 'xor', 'not'] as const;
+
+function sourceAt(call: Call, index: number, use: 'read' | 'peek'): Span {
+  const key = call.key(index);
+  return stringOf(call, key, call.keyspace[use](key)) ?? EMPTY_SPAN;
+}
+
+function run(call: Call): void {
+  const { request, keyspace } = call;
+  const operator = OPERATORS.find((word) => request.is(OPERATOR, word));
+  if (operator === undefined) throw syntaxError();
+  if (operator === 'not' && request.count > FIRST_SOURCE + 1)
+    throw new ReplyError('ERR BITOP NOT must be called with a single source key.');
+  let length = 0;
+  for (let index = FIRST_SOURCE; index < request.count; index++)
+    length = Math.max(length, sourceAt(call, index, 'read').length);
+
+  const builder = call.scratch();
+  builder.extend(length);
+  // `NOT` is `XOR` with ones.
+  builder.region.bytes.fill(operator === 'and' || operator === 'not' ? 0xff : 0, 0, length);
+  const result = builder.span();
+  for (let index = FIRST_SOURCE; index < request.count; index++)
+    combineInto(result, operator === 'not' ? 'xor' : operator, sourceAt(call, index, 'peek'));
+  if (length === 0) keyspace.remove(call.key(TARGET));
+  else keyspace.set(call.key(TARGET), Kind.String, result);
+  call.reply.integer(length);
+}
+
+export const bitop: CommandFamily = {
+  group: 'bitmap',
+  rows: [
+    {
+      name: 'bitop',
+      arity: -4,
+      flags: ['write', 'denyoom'],
+      keys: { first: TARGET, last: -1, step: 1 },
+      syntax: '(AND | OR | XOR | NOT) destination key...',
+      summary: 'Combines strings bit by bit, stores the result and returns its length.',
+      run,
+    },
+  ],
+};
