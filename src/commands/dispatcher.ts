@@ -8,6 +8,7 @@ import { errorText } from './execution.js';
 import { type Executor, Outcome } from './executor.js';
 import { COMMANDS } from './families/index.js';
 import type { Host } from './host.js';
+import { absentFamilyOf } from './out-of-scope.js';
 import type { Session } from './session.js';
 import { Transaction } from './transaction.js';
 
@@ -161,6 +162,10 @@ export class Dispatcher {
         `ERR unknown subcommand '${echoedArgument(request, 1)}'. Try ${name.toUpperCase()} HELP.`,
       );
     }
+    // It starts as the usual error does, by which clients know to fall back.
+    const family = absentFamilyOf(request);
+    if (family !== undefined)
+      return new ReplyError(`ERR unknown command '${name}': ${family.name} are out of scope for Warmfront`);
     let rest = '';
     for (let index = 1; index < request.count && rest.length < MAX_ECHOED_BYTES; index++) {
       rest += `'${echoedArgument(request, index, MAX_ECHOED_BYTES - rest.length)}' `;

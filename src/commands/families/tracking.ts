@@ -62,7 +62,7 @@ function setSubscription(call: Call, isSubscribed: boolean): void {
   for (let index = 1; index < request.count; index++) {
     if (request.text(index, INVALIDATION_CHANNEL.length + 1) === INVALIDATION_CHANNEL) continue;
     throw new ReplyError(
-      `ERR unsupported channel '${echoedArgument(request, index)}': the only channel is ${INVALIDATION_CHANNEL}`,
+      `ERR unsupported channel '${echoedArgument(request, index)}': pub/sub is out of scope for Warmfront, and the only channel is ${INVALIDATION_CHANNEL}`,
     );
   }
   const channel = request.count > 1 || session.isSubscribed ? INVALIDATION_CHANNEL : null;

@@ -1,0 +1,45 @@
+import type { Request } from '../resp/request.js';
+
+/** Commands of Redis that this server does not run. */
+export interface AbsentFamily {
+  /** In the plural. */
+  readonly name: string;
+  readonly commands: readonly string[];
+}
+
+function family(name: string, commands: string): AbsentFamily {
+  return { name, commands: commands.split(/\s+/) };
+}
+
+/** Their errors and the list in the command reference both come from here. */
+export const OUT_OF_SCOPE: readonly AbsentFamily[] = [
+  family('blocking commands', 'blmove blmpop blpop brpop brpoplpush bzmpop bzpopmax bzpopmin'),
+  family('scripting and functions', 'eval eval_ro evalsha evalsha_ro fcall fcall_ro function script'),
+  family(
+    'streams',
+    `xack xadd xautoclaim xclaim xdel xgroup xinfo xlen xpending xrange xread xreadgroup xrevrange xsetid xtrim`,
+  ),
+  family(
+    'geo commands',
+    `geoadd geodist geohash geopos georadius georadius_ro georadiusbymember georadiusbymember_ro geosearch
+     geosearchstore`,
+  ),
+  family('pub/sub commands', 'psubscribe publish pubsub punsubscribe spublish ssubscribe sunsubscribe'),
+  family('HyperLogLog commands', 'pfadd pfcount pfdebug pfmerge pfselftest'),
+  family('sorting and string comparison', 'lcs sort sort_ro'),
+  family('multiple databases', 'move swapdb'),
+  family('RDB and AOF formats', 'bgrewriteaof bgsave dump lastsave migrate restore restore-asking'),
+  family('replication commands', 'failover psync replconf replicaof role slaveof sync wait waitaof'),
+  family('cluster commands', 'asking cluster readonly readwrite'),
+  family('users and modules', 'acl module'),
+  family("Redis's diagnostics", 'debug latency lolwut monitor slowlog'),
+];
+
+const BY_COMMAND = new Map(
+  OUT_OF_SCOPE.flatMap((each) => each.commands.map((name) => [name, each] as const)),
+);
+const LONGEST_NAME = Math.max(...[...BY_COMMAND.keys()].map(({ length }) => length));
+
+export function absentFamilyOf(request: Request): AbsentFamily | undefined {
+  return BY_COMMAND.get(request.text(0, LONGEST_NAME + 1).toLowerCase());
+}

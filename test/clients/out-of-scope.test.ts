@@ -1,0 +1,51 @@
+import { Redis } from 'ioredis';
+import { createClient } from 'redis';
+import t from 'tap';
+import { OUT_OF_SCOPE } from '../../src/commands/out-of-scope.js';
+import { NEEDS_REDIS_7_0, startPair } from '../compat/harness/pair.js';
+
+const { subject, reference } = await startPair(t);
+const client = await subject.connect();
+const listed = OUT_OF_SCOPE.flatMap(({ commands }) => commands);
+
+await t.test('each listed command gets an error that names its family', async (t) => {
+  const replies = await client.pipeline(listed.map((command) => [command.toUpperCase(), 'key']));
+  t.strictSame(
+    replies.map(({ message }) => message),
+    OUT_OF_SCOPE.flatMap(({ name, commands }) =>
+      commands.map(
+        (command) => `ERR unknown command '${command.toUpperCase()}': ${name} are out of scope for Warmfront`,
+      ),
+    ),
+  );
+  t.match(await client.pipeline([['MULTI'], ['SET', 'a', 1], ['blpop', 'a', 0], ['EXEC'], ['GET', 'a']]), [
+    'OK',
+    'QUEUED',
+    { message: /blocking commands/ },
+    { message: /^EXECABORT/ },
+    null,
+  ]);
+});
+
+await t.test('every command of Redis is either offered or listed', NEEDS_REDIS_7_0, async (t) => {
+  const known = new Set([...(await client.call('COMMAND', 'LIST')), ...listed]);
+  const all = await (await reference.connect()).call('COMMAND', 'LIST');
+  t.strictSame(
+    all.filter((name) => !name.includes('|') && !known.has(name) && !/^[lrsz]/.test(name)),
+    [],
+  );
+});
+
+await t.test('real clients take it as any unknown command, and go on', async (t) => {
+  const ioredis = new Redis({ host: '127.0.0.1', port: subject.port, retryStrategy: null });
+  t.teardown(() => ioredis.disconnect());
+  ioredis.defineCommand('scripted', { numberOfKeys: 0, lua: 'return 1' });
+  await t.rejects(ioredis.scripted(), { message: /^ERR unknown command 'eval': scripting/ });
+  await t.rejects(ioredis.psubscribe('*'), { message: /^ERR unknown command 'psubscribe': pub\/sub/ });
+  t.equal(await ioredis.get('a'), null);
+
+  const nodeRedis = await createClient({ url: `redis://${subject.address}` }).connect();
+  t.teardown(() => nodeRedis.destroy());
+  await t.rejects(nodeRedis.blPop('a', 0), { message: /^ERR unknown command 'BLPOP': blocking/ });
+  t.equal(await nodeRedis.get('a'), null);
+});
