@@ -8,7 +8,7 @@ export default defineConfig(
   js.configs.recommended,
   { languageOptions: { globals: globals.node }, rules: { eqeqeq: 'error' } },
   {
-    files: ['{src,bench,conf,demo,scripts}/**/*.{ts,cts}'],
+    files: ['{src,bench,conf,demo,examples,scripts}/**/*.{ts,cts}'],
     extends: [tseslint.configs.strictTypeChecked],
     languageOptions: {
       parserOptions: {

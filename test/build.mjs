@@ -14,7 +14,7 @@ for (const path of ['test', 'conf', 'package.json']) cpSync(path, join(folder, p
 // Through this link, the test of `make pool` still starts the unbundled server.
 symlinkSync(resolve('scripts'), join(folder, 'scripts'));
 
-const sources = ['test', 'src', 'bench', 'demo']
+const sources = ['test', 'src', 'bench', 'demo', 'examples']
   .flatMap((root) => readdirSync(root, { recursive: true }).map((path) => join(root, path)))
   .filter((path) => /(?<!\.d)\.ts$/.test(path));
 buildSync({ ...common, entryPoints: sources, sourcemap: true, sourcesContent: false });

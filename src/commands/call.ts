@@ -82,7 +82,7 @@ export class Call {
     this.mainKeyIndex = this.mainTableIndex = -1;
     this.keyMemo.forget();
     this.views = this.lastParser = null;
-    this.usesFeatures = this.host.features.isActive && this.host.pool === null;
+    this.usesFeatures = this.host.features.isActive && this.host.pool === null && !command.claimsOwnKeys;
     return this;
   }
 

@@ -23,12 +23,14 @@ export class Command {
   readonly ignoresValues: ((call: Call) => boolean) | null;
   readonly inspectsKeys: boolean;
   readonly watchesKeys: boolean;
+  readonly claimsOwnKeys: boolean;
   /** Whether it deals in values, which for a window table's key are its windows. Others see the key as it is stored. */
   readonly usesValues: boolean;
   readonly usesParts: boolean;
   readonly maxAge: ((call: Call) => number | null) | null;
   readonly needs: ((call: Call) => boolean) | null;
   readonly run: ((call: Call) => void) | null;
+  readonly expand: ((call: Call) => Request | null) | null;
   readonly route: CompleteRoute;
   readonly hasKeys: boolean;
   readonly subcommands: CommandTable | null;
@@ -61,6 +63,7 @@ export class Command {
     this.ignoresValues = row.ignoresValues ?? null;
     this.inspectsKeys = row.inspectsKeys ?? false;
     this.watchesKeys = row.watchesKeys ?? false;
+    this.claimsOwnKeys = row.claimsOwnKeys ?? false;
     this.usesValues =
       ['string', 'bitmap', 'feature', ...COLLECTION_GROUPS].includes(group) &&
       !row.inspectsKeys &&
@@ -70,6 +73,7 @@ export class Command {
     this.maxAge = row.maxAge ?? null;
     this.needs = row.needs ?? null;
     this.run = row.run ?? null;
+    this.expand = row.expand ?? null;
     this.route = completeRoute(row.route);
     this.hasKeys = this.firstKey > 0 || this.route.findKeys !== null;
     this.soleKey = [this.firstKey];

@@ -1,3 +1,4 @@
+import type { Request } from '../resp/request.js';
 import type { Call } from './call.js';
 import type { Route } from './routing/route.js';
 
@@ -29,6 +30,7 @@ export type CommandGroup =
   | 'connection'
   | 'server'
   | 'feature'
+  | 'prefix'
   | 'pool';
 
 /** Which arguments are keys. A negative `last` counts from the end. */
@@ -63,6 +65,8 @@ export interface CommandRow {
   readonly projection?: (call: Call) => number | null;
   /** It looks at records as they are stored, and has no table's function called. */
   readonly inspectsKeys?: boolean;
+  /** Its `needs` requires those of its keys that it uses. No table's function is called. */
+  readonly claimsOwnKeys?: boolean;
   /** It must hear of any later change to its keys' values. */
   readonly watchesKeys?: boolean;
   /** For a write that changes only one of its keys, and reads the others: that key's position. */
@@ -94,6 +98,8 @@ export interface CommandRow {
    * to be run again once they have come. Omitted by a mere container.
    */
   readonly run?: (call: Call) => void;
+  /** For a command whose keys must be worked out: the request that names them, which is queued or run in its place. */
+  readonly expand?: (call: Call) => Request | null;
   /** How a proxy runs it. */
   readonly route?: Route;
   readonly subcommands?: readonly CommandRow[];

@@ -89,6 +89,11 @@ export class Dispatcher {
   }
 
   private admit(session: Session, command: Command, request: Request, retry: () => void): Outcome {
+    if (command.expand !== null) {
+      const expanded = command.expand(this.call.begin(session, command, request, ALONE));
+      if (expanded !== null)
+        return this.admit(session, COMMANDS.resolve(expanded) as Command, expanded, retry);
+    }
     const { pause, pool } = this.host;
     const { transaction } = session;
     const { isWrite, mayAddData } = transaction !== null && command.runsTransaction ? transaction : command;

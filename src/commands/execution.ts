@@ -8,6 +8,7 @@ import type { Host } from './host.js';
 /** Requires what the call's command needs, and says whether it can run now. Throws a `ReplyError` if it never can. */
 export function prepare(call: Call): boolean {
   const { command } = call;
+  if (command.claimsOwnKeys) return command.needs?.(call) ?? true;
   const { claim } = call.session;
   const lastKey = command.lastKeyOf(call.request);
   const needsValues = command.ignoresValues === null || !command.ignoresValues(call);

@@ -12,6 +12,19 @@ export class Request {
   count = 0;
   private bounds = new Int32Array(RESTING_ARGUMENTS * 2);
 
+  /** A request of these words, in bytes of its own. A string has one character for each byte. */
+  static of(words: readonly (Span | string)[]): Request {
+    const request = new Request();
+    const region = (request.region = Region.allocate(words.reduce((bytes, { length }) => bytes + length, 0)));
+    let at = 0;
+    for (const word of words) {
+      if (typeof word === 'string') region.bytes.write(word, at, 'latin1');
+      else word.copyTo(region, at);
+      request.push(at, (at += word.length));
+    }
+    return request;
+  }
+
   start(index: number): number {
     return this.base + this.bounds[index * 2];
   }

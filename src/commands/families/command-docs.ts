@@ -21,6 +21,7 @@ const CATEGORY_OF_GROUP = {
   connection: 'connection',
   server: null,
   feature: 'feature',
+  prefix: 'feature',
   pool: null,
 };
 

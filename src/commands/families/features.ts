@@ -20,7 +20,7 @@ const MAX_TOKEN_LENGTH = 64;
 
 const written = new RecordHeader();
 
-function costArgument(call: Call, index: number): number {
+export function costArgument(call: Call, index: number): number {
   const text = call.request.text(index, MAX_COST_LENGTH + 1);
   const costMs = Number(text);
   if (text.length > MAX_COST_LENGTH || !DECIMAL.test(text) || costMs === Infinity) {

@@ -2,6 +2,7 @@ import { CommandTable } from '../command-table.js';
 import { bitFields } from './bit-fields.js';
 import { bitop } from './bitop.js';
 import { bits } from './bits.js';
+import { chains } from './chains.js';
 import { client } from './client.js';
 import { commandDocs } from './command-docs.js';
 import { config } from './config.js';
@@ -14,6 +15,7 @@ import { keyListings } from './key-listings.js';
 import { keys } from './keys.js';
 import { memory, objects } from './objects.js';
 import { pool } from './pool.js';
+import { prefixes } from './prefixes.js';
 import { randomKey } from './random-key.js';
 import { server } from './server.js';
 import { stringEdits } from './string-edits.js';
@@ -29,6 +31,8 @@ export const COMMANDS: CommandTable = CommandTable.of([
   features,
   windows,
   tables,
+  prefixes,
+  chains,
   pool,
   swap,
   strings,

@@ -79,7 +79,7 @@ function forwardInSteps(call: Call, indexes: readonly number[], parts: Part[], p
   const translations = parts.map(({ ranks }) => {
     if (parts.length === 1) return translationOf(call, words, pool);
     const own = ranks.flatMap((rank) => words.slice(indexes[rank], indexes[rank] + keyStep));
-    return translationOf(call, [words[0], ...own], pool);
+    return translationOf(call, [...words.slice(0, indexes[0]), ...own], pool);
   });
   const lifetimes = parts.map(({ ranks }) =>
     defaultLifetimes(

@@ -43,6 +43,10 @@ export interface Dialect {
   eventTime(key: Word, notes: string): Words;
   /** Its reply is that of `FEATURE.SWAP`. */
   swap(key: Word, swap: Swap): Words;
+  /** Their replies are those of `FEATURE.SETCHAIN`, `FEATURE.GETCHAIN` and `FEATURE.CHAINLEN`. */
+  setChain(keysAndBlocks: Words, ttlMs: number, costMs: number, notes: string): Words;
+  getChain(keys: Words): Words;
+  chainLength(keys: Words): Words;
 }
 
 export const WARMFRONT: Dialect = {
@@ -64,6 +68,9 @@ export const WARMFRONT: Dialect = {
   },
   eventTime: (key) => ['OBJECT', 'TS', key],
   swap: (key, swap) => ['FEATURE.SWAP', key, ...argumentsOf(swap)],
+  setChain: (pairs, ttlMs, costMs) => ['FEATURE.SETCHAIN', ttlMs, costMs === RAW ? 'RAW' : costMs, ...pairs],
+  getChain: (keys) => ['FEATURE.GETCHAIN', ...keys],
+  chainLength: (keys) => ['FEATURE.CHAINLEN', ...keys],
 };
 
 /*
@@ -109,6 +116,30 @@ for at = removed + 1, #ARGV do redis.call('HDEL', KEYS[1], ARGV[at]) end
 if ARGV[3] ~= '0' then redis.call('PEXPIRE', KEYS[1], ARGV[3]) end
 return 1`;
 
+/** The notes come after the blocks' keys, and the cost and the lifetime after the blocks. */
+const SET_CHAIN = `local function set(KEYS, ARGV)
+${SET}
+end
+local notes = #KEYS
+for at = notes - 1, 1, -1 do
+  if ARGV[at] == '' then redis.call('TOUCH', KEYS[at])
+  else set({KEYS[at], KEYS[notes]}, {ARGV[at], ARGV[notes], '', unpack(ARGV, notes + 1)}) end
+end
+return redis.status_reply('OK')`;
+
+const GET_CHAIN = `local blocks = {}
+for at, key in ipairs(KEYS) do
+  local block = redis.pcall('GET', key)
+  if type(block) ~= 'string' then break end
+  blocks[at] = block
+end
+return blocks`;
+
+const CHAIN_LENGTH = `for at, key in ipairs(KEYS) do
+  if redis.call('TYPE', key).ok ~= 'string' then return at - 1 end
+end
+return #KEYS`;
+
 export const REDIS: Dialect = {
   name: 'redis',
   set: (key, value, lifetime, { costMs, eventTimeMs }, notes) => [
@@ -126,6 +157,18 @@ export const REDIS: Dialect = {
   readDescription: (reply) => descriptionOf(reply.items(), null),
   eventTime: (key, notes) => ['EVAL', EVENT_TIME, 2, key, notes],
   swap: (key, swap) => ['EVAL', SWAP, 1, key, ...argumentsOf(swap)],
+  setChain: (pairs, ttlMs, costMs, notes) => [
+    'EVAL',
+    SET_CHAIN,
+    pairs.length / 2 + 1,
+    ...pairs.filter((_, index) => index % 2 === 0),
+    notes,
+    ...pairs.filter((_, index) => index % 2 === 1),
+    costMs === RAW ? '' : costMs,
+    ...(ttlMs === 0 ? [] : ['PX', ttlMs]),
+  ],
+  getChain: (keys) => ['EVAL', GET_CHAIN, keys.length, ...keys],
+  chainLength: (keys) => ['EVAL', CHAIN_LENGTH, keys.length, ...keys],
 };
 
 function argumentsOf({ guard, expected, set, remove, ttlMs }: Swap): Words {

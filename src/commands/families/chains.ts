@@ -1,0 +1,87 @@
+/*
+ * A block is no use without its parent. So blocks are used and written from the last to the first, which leaves the
+ * tail as the first to be evicted.
+ */
+import { Kind, NO_EXPIRY, RecordHeader } from '../../store/record-header.js';
+import type { Call } from '../call.js';
+import { ALL_KEYS, type CommandFamily } from '../command.js';
+import { blockAttributes, chainIndexes, chainLength, requireChain } from '../prefix/chain.js';
+import { GETS_CHAIN, MEASURES_CHAIN, SETS_CHAIN } from '../routing/chains.js';
+
+const written = new RecordHeader();
+
+function getChain(call: Call): void {
+  const { keyspace, request, reply } = call;
+  const length = chainLength(call);
+  // The gap counts as a miss.
+  for (let index = Math.min(length + 1, request.count - 1); index > 0; index--)
+    keyspace.read(call.key(index));
+  reply.array(length);
+  for (let index = 1; index <= length; index++) reply.bulk(keyspace.value(call.key(index)));
+}
+
+function setNeeds(call: Call): boolean {
+  const { request, session } = call;
+  return chainIndexes(call)
+    .map((index) => request.length(index + 1) === 0 || session.claim.require(call.key(index), false))
+    .every(Boolean);
+}
+
+function setChain(call: Call): void {
+  const { keyspace, request } = call;
+  const indexes = chainIndexes(call);
+  const { ttlMs, costMs } = blockAttributes(call);
+  written.reset(Kind.String).costMs = costMs;
+  written.expiresAt = ttlMs === 0 ? NO_EXPIRY : keyspace.now + ttlMs;
+  for (const index of [...indexes].reverse()) {
+    const key = call.key(index);
+    if (request.length(index + 1) > 0) keyspace.put(key, written, call.argument(index + 1));
+    else if (keyspace.isKeptInMemory(key)) keyspace.touch(key);
+  }
+  call.reply.ok();
+}
+
+/** The prefix cache by its blocks' keys. */
+export const chains: CommandFamily = {
+  group: 'prefix',
+  rows: [
+    {
+      name: 'feature.setchain',
+      arity: -5,
+      flags: ['write', 'denyoom'],
+      keys: { first: 3, last: -1, step: 2 },
+      claimsOwnKeys: true,
+      syntax: 'ttl-ms (cost-ms | RAW) (key block)...',
+      summary: '`FEATURE.SETPREFIX` for keys that the caller has chained. A lifetime of 0 is none.',
+      needs: setNeeds,
+      run: setChain,
+      route: SETS_CHAIN,
+    },
+    {
+      name: 'feature.getchain',
+      arity: -2,
+      flags: ['readonly'],
+      keys: ALL_KEYS,
+      claimsOwnKeys: true,
+      syntax: 'key...',
+      summary: 'Returns the values of the keys before the first that holds no string.',
+      needs: (call) => requireChain(call, true),
+      run: getChain,
+      route: GETS_CHAIN,
+    },
+    {
+      name: 'feature.chainlen',
+      arity: -2,
+      flags: ['readonly'],
+      keys: ALL_KEYS,
+      claimsOwnKeys: true,
+      syntax: 'key...',
+      summary: 'Returns how many those are.',
+      needs: (call) => requireChain(call, false),
+      run: (call): void => {
+        call.reply.integer(chainLength(call));
+      },
+      route: MEASURES_CHAIN,
+    },
+  ],
+};

@@ -1,0 +1,115 @@
+import type { Span } from '../../bytes/span.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import { Request } from '../../resp/request.js';
+import type { Call } from '../call.js';
+import type { CommandFamily } from '../command.js';
+import { syntaxError } from '../errors.js';
+import { EX, positiveTimeArgument, PX } from '../expiry-times.js';
+import { blockKeys } from '../prefix/block-keys.js';
+import { costArgument } from './features.js';
+
+const MAX_BLOCKS = 16_384;
+const MAX_NAME_BYTES = 256;
+
+/** The keys of the blocks whose hashes are every `step`th argument from `first` on. */
+function keysOf({ request }: Call, first: number, step: number): string[] {
+  const count = (request.count - first) / step;
+  if (count < 1 || !Number.isInteger(count)) throw syntaxError();
+  if (count > MAX_BLOCKS)
+    throw new ReplyError(`ERR prefix exceeds maximum allowed size (${MAX_BLOCKS} blocks)`);
+  if (request.length(1) > MAX_NAME_BYTES)
+    throw new ReplyError(`ERR name exceeds maximum allowed size (${MAX_NAME_BYTES} bytes)`);
+  const hashes = Array.from({ length: count }, (_, rank) => request.argument(first + rank * step));
+  return blockKeys(request.text(1), hashes);
+}
+
+/** The keys that a look-up asks about. */
+function wantedKeys(call: Call): string[] {
+  const { request } = call;
+  const hasOffset = request.is(2, 'from');
+  const keyword = hasOffset ? 4 : 2;
+  if (keyword >= request.count || !request.is(keyword, 'hashes')) throw syntaxError();
+  const offset = hasOffset ? call.integer(3) : 0;
+  const keys = keysOf(call, keyword + 1, 1);
+  if (offset < 0 || offset > keys.length)
+    throw new ReplyError('ERR FROM must be from 0 to the number of hashes');
+  return keys.slice(offset);
+}
+
+function lookUp(call: Call, command: string): Request | null {
+  const keys = wantedKeys(call);
+  return keys.length === 0 ? null : Request.of([command, ...keys]);
+}
+
+function store(call: Call): Request {
+  const { request, keyspace } = call;
+  let ttlMs = 0;
+  let cost: Span | null = null;
+  let index = 2;
+  for (; index + 1 < request.count && !request.is(index, 'blocks'); index += 2) {
+    const lifetime = request.is(index, 'ex') ? EX : request.is(index, 'px') ? PX : null;
+    if (lifetime !== null && ttlMs === 0) {
+      ttlMs = positiveTimeArgument(call, index + 1, lifetime) - keyspace.now;
+    } else if (request.is(index, 'cost') && cost === null) {
+      costArgument(call, index + 1);
+      cost = request.argument(index + 1);
+    } else {
+      throw syntaxError();
+    }
+  }
+  const pairs = keysOf(call, index + 1, 2).flatMap((key, rank) => [
+    key,
+    request.argument(index + 2 + rank * 2),
+  ]);
+  return Request.of(['feature.setchain', String(ttlMs), cost ?? 'raw', ...pairs]);
+}
+
+const LOOK_UP_SYNTAX = 'name [FROM offset] HASHES hash...';
+
+/** The prefix cache by the hashes of its blocks' tokens. A look-up runs as itself only if it has no block left to ask for. */
+export const prefixes: CommandFamily = {
+  group: 'prefix',
+  rows: [
+    {
+      name: 'feature.setprefix',
+      arity: -5,
+      flags: ['write', 'denyoom'],
+      syntax: 'name [EX seconds | PX milliseconds] [COST cost-ms] BLOCKS (hash block)...',
+      summary:
+        'Stores the blocks of a sequence of tokens. An empty block stands for one that is stored already.',
+      expand: store,
+    },
+    {
+      name: 'feature.getprefix',
+      arity: -4,
+      flags: ['readonly'],
+      syntax: LOOK_UP_SYNTAX,
+      summary: 'Returns the blocks of the longest stored prefix, without the first `offset`.',
+      expand: (call) => lookUp(call, 'feature.getchain'),
+      run: ({ reply }): void => {
+        reply.array(0);
+      },
+    },
+    {
+      name: 'feature.prefixlen',
+      arity: -4,
+      flags: ['readonly'],
+      syntax: LOOK_UP_SYNTAX,
+      summary: 'Returns how many blocks `FEATURE.GETPREFIX` would, and moves none.',
+      expand: (call) => lookUp(call, 'feature.chainlen'),
+      run: ({ reply }): void => {
+        reply.integer(0);
+      },
+    },
+    {
+      name: 'feature.prefixkeys',
+      arity: -4,
+      flags: [],
+      syntax: LOOK_UP_SYNTAX,
+      summary: "Returns the blocks' keys, whether or not they are stored.",
+      run: (call): void => {
+        call.reply.tree(wantedKeys(call));
+      },
+    },
+  ],
+};

@@ -1,0 +1,25 @@
+/*
+ * A block's key stands for all the tokens up to its end:
+ *
+ *     digest  = SHA-256(the parent's digest, or 32 zero bytes; then the block's own hash)
+ *     key     = name ":{" first 8 hex digits of the chain's first digest "}" digest in hex
+ *
+ * The parent's digest has a fixed size, so no two chains feed the same bytes to the function. The tag keeps a chain on
+ * one backend of a pool, where one command can find its end.
+ */
+import { createHash } from 'node:crypto';
+import type { Span } from '../../bytes/span.js';
+
+const NO_PARENT: Buffer = Buffer.alloc(32);
+const TAG_BYTES = 4;
+
+/** `name` and the keys have one character for each byte. */
+export function blockKeys(name: string, hashes: readonly Span[]): string[] {
+  let digest = NO_PARENT;
+  let tag: string | undefined;
+  return hashes.map((hash) => {
+    digest = createHash('sha256').update(digest).update(hash.subarray()).digest();
+    tag ??= digest.toString('hex', 0, TAG_BYTES);
+    return `${name}:{${tag}}${digest.toString('hex')}`;
+  });
+}

@@ -1,0 +1,82 @@
+/* What the commands on a chain of keys check and fetch. The chain ends at the first key that holds no string. */
+import type { Span } from '../../bytes/span.js';
+import { tableError } from '../../features/result.js';
+import type { Key } from '../../store/key.js';
+import { Kind, RAW } from '../../store/record-header.js';
+import type { Call } from '../call.js';
+import { wrongArity } from '../errors.js';
+import { positiveTimeArgument, PX } from '../expiry-times.js';
+import { costArgument } from '../families/features.js';
+import type { Transaction } from '../transaction.js';
+
+const [TTL, COST] = [1, 2];
+
+const writtenKeys = new WeakMap<Transaction, Set<string>>();
+
+/** The positions of the keys, which are checked. */
+export function chainIndexes(call: Call): readonly number[] {
+  const { command, request, host } = call;
+  if ((request.count - command.firstKey) % command.keyStep !== 0) throw wrongArity(command.fullName);
+  const indexes = command.keyIndexes(request);
+  if (host.features.isActive) for (const index of indexes) checkTable(call, call.argument(index));
+  return indexes;
+}
+
+/** Throws unless the key's table keeps the bytes that it is given. */
+export function checkTable({ host }: Call, key: Span): void {
+  const table = host.features.tableOf(key);
+  if (table !== undefined && (table.isSourced || table.windows !== null || table.spec.vector !== null)) {
+    const what = 'a table with a function, windows or vectors';
+    throw tableError(table.spec.name, key.latin1(), what, 'cannot hold blocks');
+  }
+}
+
+/** Of `FEATURE.SETCHAIN`. A lifetime of 0 is none. */
+export function blockAttributes(call: Call): { ttlMs: number; costMs: number } {
+  return {
+    ttlMs: call.integer(TTL) === 0 ? 0 : positiveTimeArgument(call, TTL, PX) - call.keyspace.now,
+    costMs: call.request.is(COST, 'raw') ? RAW : costArgument(call, COST),
+  };
+}
+
+/**
+ * Requires the blocks before the first gap. Most gaps are known with no read, but only its header shows that a record
+ * on disk has lapsed, so no value is asked for until the headers are there.
+ */
+export function requireChain(call: Call, needsValues: boolean): boolean {
+  const { claim } = call.session;
+  const stored: number[] = [];
+  let hasHeaders = true;
+  for (const index of chainIndexes(call)) {
+    const key = call.key(index);
+    if (!claim.require(key, false)) hasHeaders = false;
+    else if (call.keyspace.peek(key) === Kind.String) stored.push(index);
+    else if (!mayBeFilled(call, key)) break;
+  }
+  if (!hasHeaders || !needsValues) return hasHeaders;
+  return stored.map((index) => claim.require(call.key(index))).every(Boolean);
+}
+
+/** How many blocks come before the first gap. */
+export function chainLength(call: Call): number {
+  const indexes = chainIndexes(call);
+  const gap = indexes.findIndex((index) => call.keyspace.peek(call.key(index)) !== Kind.String);
+  return gap === -1 ? indexes.length : gap;
+}
+
+/** A transaction fetches all that it needs before it runs, and may itself close a gap. */
+function mayBeFilled({ session: { transaction }, isInTransaction }: Call, key: Key): boolean {
+  if (!isInTransaction || transaction === null) return false;
+  const names = writtenKeys.get(transaction) ?? keysWrittenBy(transaction);
+  writtenKeys.set(transaction, names);
+  return names.has(key.latin1());
+}
+
+function keysWrittenBy(transaction: Transaction): Set<string> {
+  const names = new Set<string>();
+  transaction.forEach((command, request) => {
+    if (command.isWrite && command.hasKeys)
+      for (const index of command.keyIndexes(request)) names.add(request.text(index));
+  });
+  return names;
+}
