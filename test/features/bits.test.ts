@@ -63,6 +63,14 @@ await t.test('derived keys are read and not written', async (t) => {
   t.match(replies, ['OK', 0, 2, 7, [65], /cannot be written/, /cannot be written/]);
 });
 
+await t.test('BITOP reads a derived key, and does not write one', async (t) => {
+  const replies = await run(
+    await fresh(),
+    'SET text:1 a; BITOP XOR case text:1 loud:1; GET case; BITOP NOT loud:1 case',
+  );
+  t.match(replies, ['OK', 1, /^ $/, /cannot be written/]);
+});
+
 await t.test('an origin is given all the fields that one command changes', async (t) => {
   const client = await fresh();
   const [, value] = await run(client, 'BITFIELD origin:1 SET u8 #0 98 INCRBY u8 #99 2; GET origin:1');

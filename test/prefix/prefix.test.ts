@@ -154,6 +154,12 @@ await t.test("a declared table's lifetime and compression apply", async (t) => {
   t.strictSame(await client.call('FEATURE.GETPREFIX', 'packed', 'HASHES', 1, 2), [1, 2].map(blockOf));
 });
 
+await t.test("a proxy gives a table's lifetime only to the keys that are written", async (t) => {
+  const [source, target] = ['brief:{1}source', 'brief:{1}target'];
+  const text = `SET ${source} a; PERSIST ${source}; BITOP NOT ${target} ${source}; TTL ${source}; PERSIST ${target}`;
+  t.strictSame(await run(proxy.client, text), ['OK', 1, 1, -1, 1]);
+});
+
 await t.test('dear blocks are spilled, and none after a gap is read', async (t) => {
   const client = await fresh({ 'disk-cost': 1 });
   const hashes = numbers(20);

@@ -3,8 +3,8 @@ import { parseInt64 } from '../../bytes/integer.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import type { Call } from '../call.js';
 import { syntaxError } from '../errors.js';
-import type { Draft } from './draft.js';
 import { offsetArgument } from './offset.js';
+import type { Overlay } from './overlay.js';
 
 const ACTIONS = ['get', 'set', 'incrby'] as const;
 const OVERFLOWS = ['wrap', 'sat', 'fail'] as const;
@@ -44,13 +44,13 @@ export function fieldOperations(call: Call): FieldOperation[] {
 }
 
 /** Returns the operation's reply, which is null if it overflows and is to fail. */
-export function applyOperation(operation: FieldOperation, draft: Draft): bigint | null {
+export function applyOperation(operation: FieldOperation, overlay: Overlay): bigint | null {
   const { action, offset, bits, operand } = operation;
-  const old = wrapped(operation, draft.read(offset, bits));
+  const old = wrapped(operation, overlay.read(offset, bits));
   if (action === 'get') return old;
   const value = fitted(operation, action === 'set' ? operand : old + operand);
   // Even one that fails lengthens the bitmap.
-  draft.write(offset, bits, value ?? old);
+  overlay.write(offset, bits, value ?? old);
   return value === null || action === 'incrby' ? value : old;
 }
 

@@ -45,6 +45,7 @@ export const bitop: CommandFamily = {
       arity: -4,
       flags: ['write', 'denyoom'],
       keys: { first: TARGET, last: -1, step: 1 },
+      target: TARGET,
       syntax: '(AND | OR | XOR | NOT) destination key...',
       summary: 'Combines strings bit by bit, stores the result and returns its length.',
       run,

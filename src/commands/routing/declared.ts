@@ -64,9 +64,14 @@ export function writesOrigin(call: Call, indexes: readonly number[]): boolean {
 }
 
 /** What gives the keys that a command may have created their table's default lifetime. */
-export function defaultLifetimes({ command, host }: Call, keys: readonly Span[]): Words[] {
+export function defaultLifetimes(
+  { command, host }: Call,
+  indexes: readonly number[],
+  words: readonly Span[],
+): Words[] {
   if (!command.isWrite || !host.features.isActive || !command.mayAddData) return [];
-  return keys.flatMap((key) => {
+  const written = indexes.filter((index) => command.writes(index)).map((index) => words[index]);
+  return written.flatMap((key) => {
     const ttlMs = host.features.tableOf(key)?.spec.ttlMs ?? Infinity;
     return ttlMs === Infinity ? [] : [['PEXPIRE', key, Math.ceil(ttlMs), 'NX']];
   });

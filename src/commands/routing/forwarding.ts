@@ -84,7 +84,8 @@ function forwardInSteps(call: Call, indexes: readonly number[], parts: Part[], p
   const lifetimes = parts.map(({ ranks }) =>
     defaultLifetimes(
       call,
-      ranks.map((rank) => words[indexes[rank]]),
+      ranks.map((rank) => indexes[rank]),
+      words,
     ),
   );
   for (const [index, { ranks, home, copy }] of parts.entries()) {

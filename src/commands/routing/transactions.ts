@@ -105,12 +105,7 @@ function planOf(call: Call, transaction: Transaction, pool: Pool): Plan {
         writesOrigin(call, indexes);
         if (command.route.isLocal?.(call))
           throw new ReplyError('ERR a transaction through a proxy takes no such option');
-        plan.afterwards.push(
-          ...defaultLifetimes(
-            call,
-            indexes.map((index) => words[index]),
-          ),
-        );
+        plan.afterwards.push(...defaultLifetimes(call, indexes, words));
       }
       plan.steps.push(indexes === null ? null : { indexes, translation: translationOf(call, words, pool) });
     } catch (error) {

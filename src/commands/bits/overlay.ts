@@ -1,8 +1,11 @@
 import { byteOf } from '../../bytes/bits.js';
 import { EMPTY_SPAN, Span } from '../../bytes/span.js';
 
+/** So many unchanged bytes take less of the journal than a further edit would. */
+const MAX_GAP_BYTES = 32;
+
 /** A bitmap with changes that are not yet stored. Only the bytes that change are held. */
-export class Draft {
+export class Overlay {
   private readonly changed = new Map<number, number>();
   private readonly stored: Span;
 
@@ -25,12 +28,12 @@ export class Draft {
     }
   }
 
-  /** The changes in order, in bytes of their own. Those at most `maxGapBytes` apart are joined. */
-  patches(maxGapBytes: number): { at: number; bytes: Span }[] {
+  /** The changes in order, in bytes of their own. Those that lie close are joined. */
+  patches(): { at: number; bytes: Span }[] {
     const ranges: { start: number; end: number }[] = [];
     for (const at of [...this.changed.keys()].sort((a, b) => a - b)) {
       const last = ranges.at(-1);
-      if (last !== undefined && at - last.end <= maxGapBytes) last.end = at + 1;
+      if (last !== undefined && at - last.end <= MAX_GAP_BYTES) last.end = at + 1;
       else ranges.push({ start: at, end: at + 1 });
     }
     return ranges.map(({ start, end }) => {
