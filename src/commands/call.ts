@@ -4,7 +4,7 @@ import { Span } from '../bytes/span.js';
 import type { DeclaredTable } from '../features/declared-table.js';
 import type { ReplyWriter } from '../resp/reply-writer.js';
 import type { Request } from '../resp/request.js';
-import { SET } from '../store/collections/kinds.js';
+import { SET, SORTED_SET } from '../store/collections/kinds.js';
 import { List } from '../store/collections/list.js';
 import { SortedSet } from '../store/collections/sorted-set.js';
 import { HashValue } from '../store/hashes/hash-value.js';
@@ -43,6 +43,8 @@ export class Call {
   readonly set: HashValue;
   readonly list: List;
   readonly sortedSet: SortedSet;
+  /** A sorted set, as a hash to read. */
+  readonly scores: HashValue;
   readonly watches = new Watches();
   private readonly builder = new ByteBuilder(SCRATCH_BYTES);
   private readonly keyMemo: KeyMemo;
@@ -64,6 +66,7 @@ export class Call {
     this.keyMemo = new KeyMemo(host.store.engine);
     this.hash = new HashValue(this.keyspace);
     this.set = new HashValue(this.keyspace, SET);
+    this.scores = new HashValue(this.keyspace, SORTED_SET);
     this.list = new List(this.keyspace);
     this.sortedSet = new SortedSet(this.keyspace);
   }

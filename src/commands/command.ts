@@ -69,10 +69,12 @@ export interface CommandRow {
   readonly claimsOwnKeys?: boolean;
   /** It must hear of any later change to its keys' values. */
   readonly watchesKeys?: boolean;
-  /** For a write that changes only one of its keys, and reads the others: that key's position. */
+  /** For a write that changes only one of its keys, and reads the others: that key's position, or 0 for none. */
   readonly target?: number;
   /** It may use the parts of a large collection, as all commands of the collections' own groups do. */
   readonly usesParts?: boolean;
+  /** Its handler names further keys, which it finds missing as it would parts. */
+  readonly namesKeys?: boolean;
   /** It brings records into memory, and reads nothing of them. */
   readonly warmsKeys?: boolean;
   /** A write that is meant for the keys of window tables. */

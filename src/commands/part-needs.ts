@@ -12,11 +12,12 @@ import type { Command } from './command-table.js';
 
 type Rehearse = (command: Command, request: Request, position: number) => void;
 
-/** Whether one of a prepared command's keys holds a collection with parts. */
-export function hasSplitKey(call: Call): boolean {
+/** Whether a prepared command has a key with parts, or may otherwise need more than is resident. */
+export function mayNeedParts(call: Call): boolean {
   const { command, keyspace } = call;
   // Not all its keys need be resident, and it uses no parts.
   if (command.claimsOwnKeys) return false;
+  if (command.row.namesKeys) return true;
   const lastKey = command.lastKeyOf(call.request);
   for (let index = command.firstKey; index <= lastKey; index = command.keyAfter(index))
     if (isSplit(keyspace.peek(call.key(index)))) return true;

@@ -2,7 +2,7 @@ import type { Store } from '../store/store.js';
 import type { Call } from './call.js';
 import { execute, prepare } from './execution.js';
 import { type Executor, Outcome } from './executor.js';
-import { hasSplitKey, requireParts } from './part-needs.js';
+import { mayNeedParts, requireParts } from './part-needs.js';
 
 /** Makes a command's records resident, and runs it. */
 export class StoreExecutor implements Executor {
@@ -34,7 +34,7 @@ export class StoreExecutor implements Executor {
 }
 
 function requireAll(call: Call): void {
-  if (prepare(call) && call.command.usesParts && hasSplitKey(call)) {
+  if (prepare(call) && call.command.usesParts && mayNeedParts(call)) {
     const { command, request, position } = call;
     requireParts(call, (rehearse) => {
       rehearse(command, request, position);

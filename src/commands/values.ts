@@ -54,6 +54,11 @@ export function sortedSetAt(call: Call, index: number): SortedSet {
   return call.sortedSet.open(key, kindOf(call, key, SORTED_SET), call.session.claim);
 }
 
+export function scoresAt(call: Call, index: number): HashValue {
+  const key = call.key(index);
+  return call.scores.open(key, kindOf(call, key, SORTED_SET), call.session.claim);
+}
+
 /**
  * Asks at once for the parts with every `step`th argument from `first` on, and throws `NOT_RESIDENT` unless all are
  * there. One field alone needs no asking, since its part is read before anything is changed.

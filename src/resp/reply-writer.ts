@@ -1,6 +1,6 @@
 import type { Int64 } from '../bytes/integer.js';
-import { SOCKET_BUFFERS } from '../bytes/region-pool.js';
 import { copyBytes, EMPTY_REGION, type Region } from '../bytes/region.js';
+import { SOCKET_BUFFERS } from '../bytes/region-pool.js';
 import type { Span } from '../bytes/span.js';
 import { SpareRegions } from '../bytes/spare-regions.js';
 import { ReplyError } from './reply-error.js';
@@ -63,9 +63,9 @@ export class ReplyWriter {
   }
 
   /** A bulk string in RESP2. */
-  double(value: number): void {
-    if (this.protocol === 3) this.ascii(`,${value}\r\n`);
-    else this.text(String(value));
+  double(value: number, format: (value: number) => string = String): void {
+    if (this.protocol === 3) this.ascii(`,${format(value)}\r\n`);
+    else this.text(format(value));
   }
 
   bulk(span: Span): void {
@@ -110,6 +110,11 @@ export class ReplyWriter {
     this.header(this.protocol === 3 ? PUSH : ARRAY, count);
   }
 
+  /** An array in RESP2. */
+  set(count: number): void {
+    this.header(this.protocol === 3 ? SET : ARRAY, count);
+  }
+
   map(pairs: number): void {
     if (this.protocol === 3) this.header(MAP, pairs);
     else this.header(ARRAY, pairs * 2);
@@ -146,7 +151,7 @@ export class ReplyWriter {
 
   private collection(members: Tree[] | Set<Tree>): void {
     if (Array.isArray(members)) this.array(members.length);
-    else this.header(this.protocol === 3 ? SET : ARRAY, members.size);
+    else this.set(members.size);
     for (const member of members) this.tree(member);
   }
 

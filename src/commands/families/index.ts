@@ -13,11 +13,19 @@ import { hashListings } from './hash-listings.js';
 import { hashes } from './hashes.js';
 import { keyListings } from './key-listings.js';
 import { keys } from './keys.js';
+import { listEnds } from './list-ends.js';
+import { lists } from './lists.js';
 import { memory, objects } from './objects.js';
 import { pool } from './pool.js';
 import { prefixes } from './prefixes.js';
 import { randomKey } from './random-key.js';
 import { server } from './server.js';
+import { setAlgebra } from './set-algebra.js';
+import { sets } from './sets.js';
+import { sorting } from './sort.js';
+import { sortedSetAlgebra } from './sorted-set-algebra.js';
+import { sortedSetRanges } from './sorted-set-ranges.js';
+import { sortedSets } from './sorted-sets.js';
 import { stringEdits } from './string-edits.js';
 import { strings } from './strings.js';
 import { swap } from './swap.js';
@@ -42,8 +50,16 @@ export const COMMANDS: CommandTable = CommandTable.of([
   bitop,
   hashes,
   hashListings,
+  listEnds,
+  lists,
+  sets,
+  setAlgebra,
+  sortedSets,
+  sortedSetRanges,
+  sortedSetAlgebra,
   keys,
   keyListings,
+  sorting,
   randomKey,
   expiry,
   objects,

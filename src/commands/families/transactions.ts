@@ -6,7 +6,7 @@ import type { Call } from '../call.js';
 import { ALL_KEYS, always, type CommandFamily } from '../command.js';
 import { errorText, execute, prepare } from '../execution.js';
 import { refreshInTransaction } from '../feature-needs.js';
-import { hasSplitKey, requireParts } from '../part-needs.js';
+import { mayNeedParts, requireParts } from '../part-needs.js';
 import type { Answer } from '../routing/route.js';
 import { watchInPool } from '../routing/transactions.js';
 import { Transaction } from '../transaction.js';
@@ -53,7 +53,7 @@ function execNeeds(call: Call): boolean {
   transaction.forEach((queued, queuedRequest, queuedPosition) => {
     try {
       if (!prepare(call.begin(session, queued, queuedRequest, queuedPosition))) isResident = false;
-      else hasParts ||= hasSplitKey(call);
+      else hasParts ||= mayNeedParts(call);
     } catch (error) {
       // A bad argument fails only its own command, when that runs. A failing disk aborts them all.
       if (error instanceof ReadError || !(error instanceof ReplyError)) throw error;

@@ -1,4 +1,4 @@
-/* Commands that only the backends know, such as `ZADD` or `EVAL`. Their keys are found by ioredis's table. */
+/* Commands that only the backends know, such as `XADD` or `EVAL`. Their keys are found by ioredis's table. */
 import { getKeyIndexes, hasFlag, list } from '@ioredis/commands';
 import { REDIS } from '../../pool/backend/dialect.js';
 import type { Pool } from '../../pool/pool.js';
@@ -34,7 +34,7 @@ export function unlistedCommands(): CommandTable {
     script,
     ...names.map((name) => {
       const flags = [hasFlag(name, 'readonly') || name === 'xinfo' ? 'readonly' : 'write'] as const;
-      const route = { findKeys: (request: Request): number[] => findKeys(name, request) };
+      const route = { findKeys: findKeysOf(name) };
       return new Command({ name, arity: -2, flags, syntax: '', summary: '', route }, 'generic');
     }),
   ]);
@@ -48,6 +48,10 @@ async function loadScript({ request }: Call, { topology }: Pool): Promise<Answer
   const backends = topology.backends.filter(({ isUp, dialect }) => isUp && dialect === REDIS);
   if (backends.length === 0) throw new ReplyError('UNAVAILABLE no backend that runs scripts is up');
   return passing((await Promise.all(backends.map((backend) => backend.call(...words))))[0]);
+}
+
+export function findKeysOf(name: string): (request: Request) => number[] {
+  return (request) => findKeys(name, request);
 }
 
 function findKeys(name: string, request: Request): number[] {

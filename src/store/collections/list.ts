@@ -5,11 +5,9 @@ import { appendEntry } from '../hashes/field-cursor.js';
 import * as layout from '../hashes/head.js';
 import type { Keyspace } from '../keyspace.js';
 import { LIST } from './kinds.js';
-import { type RankRange, Sequence } from './sequence.js';
+import { type End, type RankRange, Sequence } from './sequence.js';
 
 const MIN_PARTS_READ_AHEAD = 8;
-
-export type End = 'left' | 'right';
 
 /** A list. Its elements are packed as fields with empty values. */
 export class List extends Sequence {
@@ -17,13 +15,6 @@ export class List extends Sequence {
 
   constructor(keyspace: Keyspace) {
     super(keyspace, LIST);
-  }
-
-  /** The first or last `count` elements, or all if there are fewer. */
-  rangeAt(end: End, count: number): RankRange {
-    const { length } = this;
-    const taken = Math.min(count, length);
-    return end === 'left' ? { from: 0, to: taken } : { from: length - taken, to: length };
   }
 
   /** Adds packed elements at one end, in the order in which they are packed. */

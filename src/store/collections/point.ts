@@ -7,6 +7,12 @@ export function scoreOf(value: Span): number {
   return value.region.view.getFloat64(value.start, true);
 }
 
+/** Adding zero makes -0 plain, as Redis does in a small set. */
+export function writeScore(value: Span, score: number): Span {
+  value.region.view.setFloat64(value.start, score + 0, true);
+  return value;
+}
+
 /** Where a point lies among the members that it does not tell apart. */
 export const Side = { Before: 1, At: 0, After: -1 } as const;
 export type Side = (typeof Side)[keyof typeof Side];

@@ -11,6 +11,8 @@ import { OrderedParts } from './ordered-parts.js';
 
 const RESTING_BYTES = 16 * 1024;
 
+export type End = 'left' | 'right';
+
 /** The members from rank `from` up to but not including `to`. */
 export interface RankRange {
   readonly from: number;
@@ -59,6 +61,13 @@ export abstract class Sequence {
     this.parts.open(key, claim);
     this.become(kind);
     return this;
+  }
+
+  /** The first or last `count` members, or all if there are fewer. */
+  rangeAt(end: End, count: number): RankRange {
+    const { length } = this;
+    const taken = Math.min(count, length);
+    return end === 'left' ? { from: 0, to: taken } : { from: length - taken, to: length };
   }
 
   /** Whether the members of a range are resident. If not, they are on their way. */

@@ -7,7 +7,7 @@ import type { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
 import type { Kind } from '../record-header.js';
 import { SORTED_SET } from './kinds.js';
-import { Point, SCORE_BYTES, scoreOf, Side } from './point.js';
+import { Point, SCORE_BYTES, scoreOf, Side, writeScore } from './point.js';
 import { type RankRange, Sequence } from './sequence.js';
 
 /**
@@ -66,8 +66,7 @@ export class SortedSet extends Sequence {
       this.requirePlace(score, member);
       throw NOT_RESIDENT;
     }
-    // Adding zero makes -0 plain, as Redis does in a small set.
-    scoreValue.region.view.setFloat64(scoreValue.start, score + 0, true);
+    writeScore(scoreValue, score);
     const point = this.pointAt(score, member);
     const part = this.partOf(point);
     const at = this.seek(part, point);

@@ -1,0 +1,93 @@
+/* Unions, intersections and differences. A set's members have the score 1. */
+import type { Span } from '../../bytes/span.js';
+import { NOT_RESIDENT } from '../../store/claim.js';
+import { scoreOf } from '../../store/collections/point.js';
+import type { HashValue } from '../../store/hashes/hash-value.js';
+import type { Call } from '../call.js';
+import { WorkingSet } from './working-set.js';
+
+export type Operation = 'union' | 'inter' | 'diff';
+export type Aggregate = (total: number, score: number) => number;
+/** Members, with one character for each byte, and their scores. */
+export type Scored = Map<string, number>;
+
+export interface Source {
+  readonly length: number;
+  weight: number;
+  /** The call has one cursor of each type, so a source is opened again whenever it is used. */
+  readonly open: () => HashValue;
+}
+
+/** As in Redis, opposite infinities sum to zero. */
+export const SUM: Aggregate = (total, score) => zeroIfNaN(total + score);
+
+/** The keys from `first` through `last`. Throws if one has the wrong type. */
+export function sourcesAt(
+  call: Call,
+  first: number,
+  last: number,
+  open: (call: Call, index: number) => HashValue,
+): Source[] {
+  return Array.from({ length: last - first + 1 }, (_, rank) => {
+    const openSource = (): HashValue => open(call, first + rank);
+    return { length: openSource().length, weight: 1, open: openSource };
+  });
+}
+
+export function combine(call: Call, operation: Operation, given: readonly Source[], aggregate = SUM): Scored {
+  // Besides saving work, this is the order in which Redis adds up scores, and so rounds them.
+  const [first, ...others] = operation === 'diff' ? given : given.toSorted((a, b) => a.length - b.length);
+  if (operation === 'union') return unite([first, ...others], aggregate);
+  const members = unite([first], aggregate);
+  for (const { open, weight } of others) {
+    probe(call, members, open(), (member, total, value) => {
+      if ((value === null) === (operation === 'inter')) members.delete(member);
+      else if (value !== null) members.set(member, aggregate(total, scoreIn(value) * weight));
+    });
+  }
+  return members;
+}
+
+function unite(sources: readonly Source[], aggregate: Aggregate): Scored {
+  const areResident = sources.map(({ open }) => {
+    const source = open();
+    return source.requireParts(source.allParts);
+  });
+  if (areResident.includes(false)) throw NOT_RESIDENT;
+  const members: Scored = new Map();
+  const workingSet = new WorkingSet();
+  for (const { open, weight } of sources) {
+    const source = open();
+    source.forEach(source.allParts, (field, value) => {
+      const member = workingSet.textOf(field);
+      const score = zeroIfNaN(scoreIn(value) * weight);
+      const total = members.get(member);
+      if (total !== undefined) workingSet.forget(member);
+      members.set(member, total === undefined ? score : aggregate(total, score));
+    });
+  }
+  return members;
+}
+
+/** Looks each member up in a source, of which it reads only the parts where they would be. */
+function probe(
+  call: Call,
+  members: Scored,
+  source: HashValue,
+  visit: (member: string, total: number, value: Span | null) => void,
+): void {
+  const spanOf = (member: string): Span => call.scratch().appendLatin1(member).span();
+  let isResident = true;
+  if (members.size >= source.allParts.to) isResident = source.requireParts(source.allParts);
+  else for (const member of members.keys()) if (!source.requireField(spanOf(member))) isResident = false;
+  if (!isResident) throw NOT_RESIDENT;
+  for (const [member, total] of members) visit(member, total, source.get(spanOf(member)));
+}
+
+function scoreIn(value: Span): number {
+  return value.length === 0 ? 1 : scoreOf(value);
+}
+
+function zeroIfNaN(score: number): number {
+  return Number.isNaN(score) ? 0 : score;
+}

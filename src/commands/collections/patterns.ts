@@ -1,0 +1,69 @@
+/* The keys that `SORT` names by patterns, and that no row can therefore have fetched for it. */
+import type { Span } from '../../bytes/span.js';
+import { tableError } from '../../features/result.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import { NOT_RESIDENT } from '../../store/claim.js';
+import { HASH, isOfType } from '../../store/collections/kinds.js';
+import { Key, MAX_KEY_BYTES } from '../../store/key.js';
+import { Kind } from '../../store/record-header.js';
+import type { Call } from '../call.js';
+import type { WorkingSet } from './working-set.js';
+
+/** For each element, what each pattern gives: `#` the element, `a*b` a string, and `a*b->field` a field of a hash. */
+export function lookUpByPattern(
+  call: Call,
+  patterns: readonly string[],
+  elements: readonly string[],
+  workingSet: WorkingSet,
+): (string | null)[] {
+  let isResident = true as boolean;
+  const values = elements.flatMap((element) =>
+    patterns.map((pattern) => {
+      try {
+        const value = pattern === '#' ? Key.named(element) : lookUp(call, pattern, element);
+        const text = workingSet.textOf(value ?? Key.named(''));
+        return value === null ? null : text;
+      } catch (error) {
+        // The others are asked for too, so that all come in one batch.
+        if (error !== NOT_RESIDENT) throw error;
+        isResident = false;
+        return null;
+      }
+    }),
+  );
+  if (!isResident) throw NOT_RESIDENT;
+  return values;
+}
+
+/** A located, resident key that is no argument of the row's. Tables that would have a say in it are refused. */
+export function claimNamedKey(call: Call, name: string, isWritten = true): Key {
+  if (name.length > MAX_KEY_BYTES)
+    throw new ReplyError(`ERR key exceeds maximum allowed size (${MAX_KEY_BYTES} bytes)`);
+  const key = call.keyspace.locate(Key.named(name));
+  const table = call.host.features.tableOf(key);
+  if (table && (table.isSourced || table.windows || (isWritten && table.spec.vector)))
+    throw tableError(
+      table.spec.name,
+      name,
+      `'${call.command.fullName}'`,
+      'cannot use a key of this table in a pattern or as its target',
+    );
+  if (!call.session.claim.require(key)) throw NOT_RESIDENT;
+  return key;
+}
+
+function lookUp(call: Call, pattern: string, element: string): Span | null {
+  const { keyspace } = call;
+  const star = pattern.indexOf('*');
+  if (star === -1) return null;
+  const arrow = pattern.indexOf('->', star + 1);
+  const hasField = arrow !== -1 && arrow + 2 < pattern.length;
+  const name = pattern.slice(0, star) + element + pattern.slice(star + 1, hasField ? arrow : undefined);
+  if (name.length > MAX_KEY_BYTES) return null;
+  const key = claimNamedKey(call, name, false);
+  const kind = keyspace.peek(key);
+  if (kind !== Kind.Absent) keyspace.touch(key);
+  if (!hasField) return kind === Kind.String ? keyspace.value(key) : null;
+  if (!isOfType(kind, HASH)) return null;
+  return call.hash.open(key, kind, call.session.claim).get(Key.named(pattern.slice(arrow + 2)));
+}

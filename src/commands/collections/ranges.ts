@@ -1,0 +1,60 @@
+/* The ways to name some members of a sorted set: by rank, by score or by their bytes. */
+import { parseLenientDouble } from '../../bytes/double.js';
+import type { Span } from '../../bytes/span.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import { Point, Side } from '../../store/collections/point.js';
+import type { RankRange } from '../../store/collections/sequence.js';
+import type { SortedSet } from '../../store/collections/sorted-set.js';
+import type { Call } from '../call.js';
+import { NO_RANKS, ranksBetween } from './arguments.js';
+
+export type RangeKind = 'rank' | 'score' | 'lex';
+/** Finds a range that has been parsed, in rising ranks. */
+export type Range = (set: SortedSet) => RankRange;
+
+/** Reads the two ends of a range, at `index` and after it. In reverse, the first is the higher. */
+export function rangeArguments(call: Call, index: number, kind: RangeKind, isReversed = false): Range {
+  if (kind === 'rank') {
+    const [start, stop] = [call.integer(index), call.integer(index + 1)];
+    return ({ length }) => {
+      const { from, to } = ranksBetween(start, stop, length);
+      return isReversed ? { from: length - to, to: length - from } : { from, to };
+    };
+  }
+  const pointOf = kind === 'score' ? scorePoint : memberPoint;
+  const min = pointOf(call.request.argument(isReversed ? index + 1 : index), Side.Before, Side.After);
+  const max = pointOf(call.request.argument(isReversed ? index : index + 1), Side.After, Side.Before);
+  return (set) => {
+    const [from, to] = [set.countBefore(min), set.countBefore(max)];
+    return from < to ? { from, to } : NO_RANKS;
+  };
+}
+
+/** As `LIMIT offset count` narrows a range, from the end at which it is read. */
+export function limited(
+  { from, to }: RankRange,
+  offset: number,
+  count: number,
+  isReversed: boolean,
+): RankRange {
+  if (offset < 0 || offset >= to - from) return NO_RANKS;
+  const taken = Math.min(to - from - offset, count < 0 ? Infinity : count);
+  const start = isReversed ? to - offset - taken : from + offset;
+  return { from: start, to: start + taken };
+}
+
+function scorePoint(text: Span, inclusive: Side, exclusive: Side): Point {
+  const isExclusive = text.startsWith('(');
+  const score = parseLenientDouble(isExclusive ? text.slice(1) : text);
+  if (score === null) throw new ReplyError('ERR min or max is not a float');
+  return new Point(score, null, isExclusive ? exclusive : inclusive);
+}
+
+function memberPoint(text: Span, inclusive: Side, exclusive: Side): Point {
+  if (text.startsWith('[')) return new Point(null, text.slice(1), inclusive);
+  if (text.startsWith('(')) return new Point(null, text.slice(1), exclusive);
+  // Redis reads no further than a NUL.
+  const [sign] = text.slice(0, 2).latin1().split('\0', 1);
+  if (sign !== '-' && sign !== '+') throw new ReplyError('ERR min or max not valid string range item');
+  return new Point(null, null, sign === '-' ? Side.Before : Side.After);
+}

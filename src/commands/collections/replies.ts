@@ -1,0 +1,33 @@
+import { formatDouble } from '../../bytes/double.js';
+import { parseInt64 } from '../../bytes/integer.js';
+import { Span } from '../../bytes/span.js';
+import type { ReplyWriter } from '../../resp/reply-writer.js';
+
+/** As far as Redis, by default, keeps a set of integers in rising order. */
+export const MAX_ORDERED_INTEGERS = 512;
+
+export function replyScore(reply: ReplyWriter, score: number | null): void {
+  if (score === null) reply.nil();
+  else reply.double(score, formatDouble);
+}
+
+/** Starts a list of members with their scores, and says whether each pair is an array of its own. */
+export function beginPairs(reply: ReplyWriter, count: number, areNested = reply.protocol === 3): boolean {
+  reply.array(areNested ? count : count * 2);
+  return areNested;
+}
+
+/** Redis promises no order, but a small set of integers has one there, and programs come to rely on it. */
+export function inSetOrder(members: string[]): string[] {
+  const isInteger = (member: string): boolean =>
+    /^-?\d{1,19}$/.test(member) && parseInt64(Span.of(member)) !== null;
+  if (members.length > MAX_ORDERED_INTEGERS || !members.every(isInteger)) return members;
+  return members.sort((a, b) =>
+    a.length < 16 && b.length < 16 ? Number(a) - Number(b) : Number(BigInt(a) - BigInt(b)),
+  );
+}
+
+export function replyMembers(reply: ReplyWriter, members: string[]): void {
+  reply.set(members.length);
+  for (const member of inSetOrder(members)) reply.text(member);
+}

@@ -1,0 +1,39 @@
+import { ByteBuilder } from '../../bytes/byte-builder.js';
+import { EMPTY_SPAN, type Span } from '../../bytes/span.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import { appendEntry } from '../../store/hashes/field-cursor.js';
+
+/** This also keeps a `Map` of members below the most that it can hold. */
+const MAX_BYTES = 2 ** 30;
+/** About what a member takes on the heap beside its own bytes. */
+const BYTES_PER_MEMBER = 100;
+
+/** Bounds the members that one command has on the heap as strings, which have one character for each byte. */
+export class WorkingSet {
+  private bytes = 0;
+
+  textOf(member: Span): string {
+    this.bytes += member.length + BYTES_PER_MEMBER;
+    if (this.bytes > MAX_BYTES || member.length > MAX_BYTES / 4)
+      throw new ReplyError(
+        'ERR the command would work on more than 1 GB of members, or on one of over 256 MB',
+      );
+    return member.latin1();
+  }
+
+  forget(member: string): void {
+    this.bytes -= member.length + BYTES_PER_MEMBER;
+  }
+}
+
+/** Packs such strings as fields, with the value that `valueAt` gives for each rank, or none. */
+export function packTexts(
+  members: Iterable<string>,
+  valueAt: (rank: number) => Span = (): Span => EMPTY_SPAN,
+): Span {
+  const [packed, field] = [new ByteBuilder(0), new ByteBuilder(256)];
+  let rank = 0;
+  for (const member of members)
+    appendEntry(packed, field.clear().appendLatin1(member).span(), valueAt(rank++));
+  return packed.span();
+}

@@ -1,0 +1,182 @@
+import { EMPTY_SPAN } from '../../bytes/span.js';
+import type { List } from '../../store/collections/list.js';
+import type { End } from '../../store/collections/sequence.js';
+import { appendEntry } from '../../store/hashes/field-cursor.js';
+import type { Call } from '../call.js';
+import { choiceArgument, countArgument, multiPopArguments } from '../collections/arguments.js';
+import { type CommandFamily, COUNTED_KEYS, ONE_KEY, TWO_KEYS } from '../command.js';
+import { wrongArity } from '../errors.js';
+import { listAt } from '../values.js';
+
+const ENDS: readonly End[] = ['left', 'right'];
+
+function push(call: Call, end: End, creates: boolean): void {
+  const list = listAt(call, 1);
+  const count = call.request.count - 2;
+  if (creates || list.length > 0) {
+    const entries = call.scratch();
+    for (let rank = 0; rank < count; rank++)
+      appendEntry(entries, call.argument(end === 'left' ? 1 + count - rank : 2 + rank), EMPTY_SPAN);
+    list.push(end, entries.span(), count);
+  }
+  call.reply.integer(list.length);
+}
+
+/** Replies with the elements, and only then removes them, since the reply may be refused for its size. */
+function take({ reply }: Call, list: List, end: End, count: number): void {
+  const range = list.rangeAt(end, count);
+  list.forEach(range, end === 'right', (element) => {
+    reply.bulk(element);
+  });
+  list.remove(range);
+}
+
+function pop(call: Call, end: End): void {
+  const { request, reply } = call;
+  if (request.count > 3) throw wrongArity(call.command.fullName);
+  const count = request.count === 3 ? countArgument(call, 2) : null;
+  const list = listAt(call, 1);
+  if (list.length === 0) {
+    if (count === null) reply.nil();
+    else reply.nilArray();
+    return;
+  }
+  if (count !== null) reply.array(Math.min(count, list.length));
+  take(call, list, end, count ?? 1);
+}
+
+function lmpop(call: Call): void {
+  const { reply } = call;
+  const { lastKey, end, count } = multiPopArguments(call, ENDS);
+  for (let index = 2; index <= lastKey; index++) {
+    const list = listAt(call, index);
+    if (list.length === 0) continue;
+    reply.array(2);
+    reply.bulk(call.argument(index));
+    reply.array(Math.min(count, list.length));
+    take(call, list, end, count);
+    return;
+  }
+  reply.nilArray();
+}
+
+/** It pushes first, so that a list of one that is rotated keeps its lifetime. */
+function move(call: Call, from: End, to: End): void {
+  const source = listAt(call, 1);
+  if (source.length === 0) {
+    call.reply.nil();
+    return;
+  }
+  const entry = call.scratch();
+  source.forEach(source.rangeAt(from, 1), false, (element) => {
+    call.reply.bulk(element);
+    appendEntry(entry, element, EMPTY_SPAN);
+  });
+  listAt(call, 2).push(to, entry.span(), 1);
+  const list = listAt(call, 1);
+  list.remove(list.rangeAt(from, 1));
+}
+
+/** Lists, at their ends. */
+export const listEnds: CommandFamily = {
+  group: 'list',
+  rows: [
+    {
+      name: 'lpush',
+      arity: -3,
+      flags: ['write', 'denyoom', 'fast'],
+      keys: ONE_KEY,
+      syntax: 'key element...',
+      summary: 'Adds elements to the start of a list, and returns its length.',
+      run: (call): void => {
+        push(call, 'left', true);
+      },
+    },
+    {
+      name: 'rpush',
+      arity: -3,
+      flags: ['write', 'denyoom', 'fast'],
+      keys: ONE_KEY,
+      syntax: 'key element...',
+      summary: 'Adds elements to the end of a list, and returns its length.',
+      run: (call): void => {
+        push(call, 'right', true);
+      },
+    },
+    {
+      name: 'lpushx',
+      arity: -3,
+      flags: ['write', 'denyoom', 'fast'],
+      keys: ONE_KEY,
+      syntax: 'key element...',
+      summary: 'Adds elements to the start of a list that exists.',
+      run: (call): void => {
+        push(call, 'left', false);
+      },
+    },
+    {
+      name: 'rpushx',
+      arity: -3,
+      flags: ['write', 'denyoom', 'fast'],
+      keys: ONE_KEY,
+      syntax: 'key element...',
+      summary: 'Adds elements to the end of a list that exists.',
+      run: (call): void => {
+        push(call, 'right', false);
+      },
+    },
+    {
+      name: 'lpop',
+      arity: -2,
+      flags: ['write', 'fast'],
+      keys: ONE_KEY,
+      syntax: 'key [count]',
+      summary: 'Removes and returns the first elements.',
+      run: (call): void => {
+        pop(call, 'left');
+      },
+    },
+    {
+      name: 'rpop',
+      arity: -2,
+      flags: ['write', 'fast'],
+      keys: ONE_KEY,
+      syntax: 'key [count]',
+      summary: 'Removes and returns the last elements.',
+      run: (call): void => {
+        pop(call, 'right');
+      },
+    },
+    {
+      name: 'lmpop',
+      arity: -4,
+      flags: ['write'],
+      keys: COUNTED_KEYS,
+      syntax: 'numkeys key... (LEFT | RIGHT) [COUNT count]',
+      summary: 'Pops from the first of these lists that exists.',
+      run: lmpop,
+    },
+    {
+      name: 'lmove',
+      arity: 5,
+      flags: ['write', 'denyoom'],
+      keys: TWO_KEYS,
+      syntax: 'source destination (LEFT | RIGHT) (LEFT | RIGHT)',
+      summary: 'Moves an element from an end of one list to an end of another.',
+      run: (call): void => {
+        move(call, choiceArgument(call, 3, ENDS), choiceArgument(call, 4, ENDS));
+      },
+    },
+    {
+      name: 'rpoplpush',
+      arity: 3,
+      flags: ['write', 'denyoom'],
+      keys: TWO_KEYS,
+      syntax: 'source destination',
+      summary: 'Moves the last element of one list to the start of another.',
+      run: (call): void => {
+        move(call, 'right', 'left');
+      },
+    },
+  ],
+};

@@ -1,0 +1,182 @@
+import { ReplyError } from '../../resp/reply-error.js';
+import type { List } from '../../store/collections/list.js';
+import type { Call } from '../call.js';
+import { choiceArgument, integerFrom, ranksBetween } from '../collections/arguments.js';
+import { type CommandFamily, ONE_KEY } from '../command.js';
+import { syntaxError } from '../errors.js';
+import { listAt } from '../values.js';
+
+interface PositionOptions {
+  rank: number;
+  count: number | null;
+  within: number;
+}
+
+/** The rank that the second argument names, or null if the list has no such element. */
+function rankArgument(call: Call, { length }: List): number | null {
+  const index = call.integer(2);
+  const rank = index < 0 ? length + index : index;
+  return rank >= 0 && rank < length ? rank : null;
+}
+
+function replyElements({ reply }: Call, list: List, from: number, to: number): void {
+  list.forEach({ from, to }, false, (element) => {
+    reply.bulk(element);
+  });
+}
+
+function lindex(call: Call): void {
+  const list = listAt(call, 1);
+  const rank = list.length === 0 ? null : rankArgument(call, list);
+  if (rank === null) call.reply.nil();
+  else replyElements(call, list, rank, rank + 1);
+}
+
+function lrange(call: Call): void {
+  const [start, stop] = [call.integer(2), call.integer(3)];
+  const list = listAt(call, 1);
+  const { from, to } = ranksBetween(start, stop, list.length);
+  call.reply.array(to - from);
+  replyElements(call, list, from, to);
+}
+
+function lset(call: Call): void {
+  const list = listAt(call, 1);
+  if (list.length === 0) throw new ReplyError('ERR no such key');
+  const rank = rankArgument(call, list);
+  if (rank === null) throw new ReplyError('ERR index out of range');
+  list.put(rank, 'instead', call.argument(3));
+  call.reply.ok();
+}
+
+function ltrim(call: Call): void {
+  const [start, stop] = [call.integer(2), call.integer(3)];
+  const list = listAt(call, 1);
+  list.trim(ranksBetween(start, stop, list.length));
+  call.reply.ok();
+}
+
+function linsert(call: Call): void {
+  const where = choiceArgument(call, 2, ['before', 'after']);
+  const list = listAt(call, 1);
+  const pivot = list.find(call.argument(3), 'left', 1).at(0);
+  if (pivot !== undefined) list.put(pivot, where, call.argument(4));
+  call.reply.integer(pivot === undefined && list.length > 0 ? -1 : list.length);
+}
+
+function lrem(call: Call): void {
+  const count = call.integer(2);
+  const list = listAt(call, 1);
+  const ranks = list.find(call.argument(3), count < 0 ? 'right' : 'left', Math.abs(count) || Infinity);
+  list.removeFound(ranks);
+  call.reply.integer(ranks.length);
+}
+
+function positionOptions(call: Call): PositionOptions {
+  const { request } = call;
+  const options: PositionOptions = { rank: 1, count: null, within: Infinity };
+  for (let index = 3; index < request.count; index += 2) {
+    if (index + 1 === request.count) throw syntaxError();
+    const option = choiceArgument(call, index, ['rank', 'count', 'maxlen']);
+    if (option === 'rank') options.rank = call.integer(index + 1);
+    else
+      options[option === 'count' ? 'count' : 'within'] =
+        integerFrom(call, index + 1, 0, `${option.toUpperCase()} can't be negative`) || Infinity;
+    if (options.rank === 0) {
+      throw new ReplyError(
+        "ERR RANK can't be zero: use 1 to start from the first match, 2 from the second ... or use negative to start from the end of the list",
+      );
+    }
+  }
+  return options;
+}
+
+function lpos(call: Call): void {
+  const { rank, count, within } = positionOptions(call);
+  const skipped = Math.abs(rank) - 1;
+  const ranks = listAt(call, 1)
+    .find(call.argument(2), rank < 0 ? 'right' : 'left', skipped + (count ?? 1), within)
+    .slice(skipped);
+  call.reply.tree(count === null ? (ranks.at(0) ?? null) : ranks);
+}
+
+/** Lists, by rank and by value. */
+export const lists: CommandFamily = {
+  group: 'list',
+  rows: [
+    {
+      name: 'llen',
+      arity: 2,
+      flags: ['readonly', 'fast'],
+      keys: ONE_KEY,
+      syntax: 'key',
+      summary: "Returns a list's length.",
+      run: (call): void => {
+        call.reply.integer(listAt(call, 1).length);
+      },
+    },
+    {
+      name: 'lindex',
+      arity: 3,
+      flags: ['readonly'],
+      keys: ONE_KEY,
+      syntax: 'key index',
+      summary: 'Returns one element.',
+      run: lindex,
+    },
+    {
+      name: 'lrange',
+      arity: 4,
+      flags: ['readonly'],
+      keys: ONE_KEY,
+      syntax: 'key start stop',
+      summary: 'Returns a run of elements.',
+      run: lrange,
+    },
+    {
+      name: 'lpos',
+      arity: -3,
+      flags: ['readonly'],
+      keys: ONE_KEY,
+      syntax: 'key element [RANK rank] [COUNT num-matches] [MAXLEN len]',
+      summary: 'Returns where an element is.',
+      run: lpos,
+    },
+    {
+      name: 'lset',
+      arity: 4,
+      flags: ['write', 'denyoom'],
+      keys: ONE_KEY,
+      syntax: 'key index element',
+      summary: 'Replaces one element.',
+      run: lset,
+    },
+    {
+      name: 'linsert',
+      arity: 5,
+      flags: ['write', 'denyoom'],
+      keys: ONE_KEY,
+      syntax: 'key (BEFORE | AFTER) pivot element',
+      summary: 'Adds an element beside another.',
+      run: linsert,
+    },
+    {
+      name: 'lrem',
+      arity: 4,
+      flags: ['write'],
+      keys: ONE_KEY,
+      syntax: 'key count element',
+      summary: 'Removes equal elements: all, or so many from one end.',
+      run: lrem,
+    },
+    {
+      name: 'ltrim',
+      arity: 4,
+      flags: ['write'],
+      keys: ONE_KEY,
+      syntax: 'key start stop',
+      summary: 'Keeps only a run of elements.',
+      run: ltrim,
+    },
+  ],
+};

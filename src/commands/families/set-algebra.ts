@@ -1,0 +1,123 @@
+import { ReplyError } from '../../resp/reply-error.js';
+import { Kind } from '../../store/record-header.js';
+import type { Call } from '../call.js';
+import { combine, type Operation, sourcesAt } from '../collections/algebra.js';
+import { keyCountArgument, limitArgument } from '../collections/arguments.js';
+import { replyMembers } from '../collections/replies.js';
+import { packTexts } from '../collections/working-set.js';
+import { ALL_KEYS, type CommandFamily, COUNTED_KEYS } from '../command.js';
+import { syntaxError } from '../errors.js';
+import { setAt } from '../values.js';
+
+function membersOf(
+  call: Call,
+  operation: Operation,
+  firstKey: number,
+  lastKey = call.request.count - 1,
+): string[] {
+  return [...combine(call, operation, sourcesAt(call, firstKey, lastKey, setAt)).keys()];
+}
+
+function store(call: Call, operation: Operation): void {
+  const members = membersOf(call, operation, 2);
+  call.set.open(call.key(1), Kind.Absent, null).replace(packTexts(members));
+  call.reply.integer(members.length);
+}
+
+function sintercard(call: Call): void {
+  const { request } = call;
+  const lastKey = 1 + keyCountArgument(call);
+  if (lastKey >= request.count)
+    throw new ReplyError("ERR Number of keys can't be greater than number of args");
+  let limit = Infinity;
+  for (let index = lastKey + 1; index < request.count; index += 2) {
+    if (!request.is(index, 'limit') || index + 1 === request.count) throw syntaxError();
+    limit = limitArgument(call, index + 1);
+  }
+  call.reply.integer(Math.min(membersOf(call, 'inter', 2, lastKey).length, limit));
+}
+
+/** Sets, made of several. */
+export const setAlgebra: CommandFamily = {
+  group: 'set',
+  rows: [
+    {
+      name: 'sinter',
+      arity: -2,
+      flags: ['readonly'],
+      keys: ALL_KEYS,
+      syntax: 'key...',
+      summary: 'Returns the members in all of the sets.',
+      run: (call): void => {
+        replyMembers(call.reply, membersOf(call, 'inter', 1));
+      },
+    },
+    {
+      name: 'sinterstore',
+      arity: -3,
+      flags: ['write', 'denyoom'],
+      keys: ALL_KEYS,
+      target: 1,
+      syntax: 'destination key...',
+      summary: 'Stores that as a set, and returns its size.',
+      run: (call): void => {
+        store(call, 'inter');
+      },
+    },
+    {
+      name: 'sunion',
+      arity: -2,
+      flags: ['readonly'],
+      keys: ALL_KEYS,
+      syntax: 'key...',
+      summary: 'Returns the members in any of the sets.',
+      run: (call): void => {
+        replyMembers(call.reply, membersOf(call, 'union', 1));
+      },
+    },
+    {
+      name: 'sunionstore',
+      arity: -3,
+      flags: ['write', 'denyoom'],
+      keys: ALL_KEYS,
+      target: 1,
+      syntax: 'destination key...',
+      summary: 'Stores that as a set, and returns its size.',
+      run: (call): void => {
+        store(call, 'union');
+      },
+    },
+    {
+      name: 'sdiff',
+      arity: -2,
+      flags: ['readonly'],
+      keys: ALL_KEYS,
+      syntax: 'key...',
+      summary: 'Returns the members of the first set that are in no other.',
+      run: (call): void => {
+        replyMembers(call.reply, membersOf(call, 'diff', 1));
+      },
+    },
+    {
+      name: 'sdiffstore',
+      arity: -3,
+      flags: ['write', 'denyoom'],
+      keys: ALL_KEYS,
+      target: 1,
+      syntax: 'destination key...',
+      summary: 'Stores that as a set, and returns its size.',
+      run: (call): void => {
+        store(call, 'diff');
+      },
+    },
+    {
+      name: 'sintercard',
+      arity: -3,
+      flags: ['readonly'],
+      keys: COUNTED_KEYS,
+      syntax: 'numkeys key... [LIMIT limit]',
+      summary: 'Counts the members in all of the sets.',
+      run: sintercard,
+    },
+  ],
+};

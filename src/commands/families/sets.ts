@@ -1,0 +1,197 @@
+import { parseInt64 } from '../../bytes/integer.js';
+import type { Span } from '../../bytes/span.js';
+import { NOT_RESIDENT } from '../../store/claim.js';
+import { Kind } from '../../store/record-header.js';
+import type { Call } from '../call.js';
+import { countArgument } from '../collections/arguments.js';
+import { pickFields, replyRandomFields, replyScanOfFields } from '../collections/listings.js';
+import { MAX_ORDERED_INTEGERS, replyMembers } from '../collections/replies.js';
+import { type CommandFamily, ONE_KEY, TWO_KEYS } from '../command.js';
+import { syntaxError } from '../errors.js';
+import { demandFields, setAt } from '../values.js';
+
+function sadd(call: Call): void {
+  const set = setAt(call, 1);
+  demandFields(call, set, 2);
+  let added = 0;
+  for (let index = 2; index < call.request.count; index++) if (set.add(call.argument(index))) added++;
+  set.commit();
+  call.reply.integer(added);
+}
+
+function srem(call: Call): void {
+  const set = setAt(call, 1);
+  demandFields(call, set, 2);
+  let removed = 0;
+  for (let index = 2; index < call.request.count; index++) if (set.delete(call.argument(index))) removed++;
+  set.commit();
+  call.reply.integer(removed);
+}
+
+function smismember(call: Call): void {
+  const { request, reply } = call;
+  const set = setAt(call, 1);
+  demandFields(call, set, 2);
+  reply.array(request.count - 2);
+  for (let index = 2; index < request.count; index++) reply.flag(set.get(call.argument(index)) !== null);
+}
+
+function smembers(call: Call): void {
+  const { reply } = call;
+  const set = setAt(call, 1);
+  const { length } = set;
+  const integers: string[] = [];
+  if (length <= MAX_ORDERED_INTEGERS)
+    set.forEach(set.allParts, (member) => parseInt64(member) !== null && integers.push(member.latin1()));
+  if (integers.length === length) {
+    replyMembers(reply, integers);
+    return;
+  }
+  reply.set(length);
+  set.forEach(set.allParts, (member) => {
+    reply.bulk(member);
+  });
+}
+
+function smove(call: Call): void {
+  const member = call.request.argument(3);
+  if (call.keyspace.peek(call.key(1)) === Kind.Absent) {
+    call.reply.flag(false);
+    return;
+  }
+  const isResident = setAt(call, 1).requireField(member);
+  if (!setAt(call, 2).requireField(member) || !isResident) throw NOT_RESIDENT;
+  const source = setAt(call, 1);
+  const isMember = source.get(member) !== null;
+  if (isMember && !call.argument(1).equals(call.otherArgument(2))) {
+    source.delete(member);
+    source.commit();
+    const target = setAt(call, 2);
+    target.add(member);
+    target.commit();
+  }
+  call.reply.flag(isMember);
+}
+
+function spop(call: Call): void {
+  const { request, reply } = call;
+  if (request.count > 3) throw syntaxError();
+  const count = request.count === 3 ? countArgument(call, 2) : 1;
+  const set = setAt(call, 1);
+  const { length } = set;
+  if (request.count === 3) reply.set(Math.min(count, length));
+  else if (length === 0) reply.nil();
+  const members: Span[] = [];
+  pickFields(call, set, count, (member) => {
+    reply.bulk(member);
+    if (count < length) members.push(member.copy());
+  });
+  if (count >= length) call.keyspace.remove(call.key(1));
+  for (const member of members) set.delete(member);
+  set.commit();
+}
+
+/** Sets, one at a time. */
+export const sets: CommandFamily = {
+  group: 'set',
+  rows: [
+    {
+      name: 'sadd',
+      arity: -3,
+      flags: ['write', 'denyoom', 'fast'],
+      keys: ONE_KEY,
+      syntax: 'key member...',
+      summary: 'Adds members to a set, and returns how many are new.',
+      run: sadd,
+    },
+    {
+      name: 'srem',
+      arity: -3,
+      flags: ['write', 'fast'],
+      keys: ONE_KEY,
+      syntax: 'key member...',
+      summary: 'Removes members, and with the last one the key.',
+      run: srem,
+    },
+    {
+      name: 'smove',
+      arity: 4,
+      flags: ['write', 'fast'],
+      keys: TWO_KEYS,
+      syntax: 'source destination member',
+      summary: 'Moves a member to another set.',
+      run: smove,
+    },
+    {
+      name: 'spop',
+      arity: -2,
+      flags: ['write', 'fast'],
+      keys: ONE_KEY,
+      syntax: 'key [count]',
+      summary: 'Removes and returns random members.',
+      run: spop,
+    },
+    {
+      name: 'scard',
+      arity: 2,
+      flags: ['readonly', 'fast'],
+      keys: ONE_KEY,
+      syntax: 'key',
+      summary: 'Returns the number of members.',
+      run: (call): void => {
+        call.reply.integer(setAt(call, 1).length);
+      },
+    },
+    {
+      name: 'sismember',
+      arity: 3,
+      flags: ['readonly', 'fast'],
+      keys: ONE_KEY,
+      syntax: 'key member',
+      summary: 'Says whether a set has a member.',
+      run: (call): void => {
+        call.reply.flag(setAt(call, 1).get(call.argument(2)) !== null);
+      },
+    },
+    {
+      name: 'smismember',
+      arity: -3,
+      flags: ['readonly', 'fast'],
+      keys: ONE_KEY,
+      syntax: 'key member...',
+      summary: 'Says that of several members.',
+      run: smismember,
+    },
+    {
+      name: 'smembers',
+      arity: 2,
+      flags: ['readonly'],
+      keys: ONE_KEY,
+      syntax: 'key',
+      summary: 'Returns all members.',
+      run: smembers,
+    },
+    {
+      name: 'srandmember',
+      arity: -2,
+      flags: ['readonly'],
+      keys: ONE_KEY,
+      syntax: 'key [count]',
+      summary: 'Returns random members. A negative count allows repeats.',
+      run: (call): void => {
+        replyRandomFields(call, setAt, null);
+      },
+    },
+    {
+      name: 'sscan',
+      arity: -3,
+      flags: ['readonly'],
+      keys: ONE_KEY,
+      syntax: 'key cursor [MATCH pattern] [COUNT count]',
+      summary: 'Returns the members, some at a time.',
+      run: (call): void => {
+        replyScanOfFields(call, setAt, null);
+      },
+    },
+  ],
+};

@@ -1,0 +1,155 @@
+import { parseLenientDouble } from '../../bytes/double.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import { isOfType, SET, SORTED_SET } from '../../store/collections/kinds.js';
+import { Key } from '../../store/key.js';
+import { Kind } from '../../store/record-header.js';
+import type { Call } from '../call.js';
+import { claimNamedKey, lookUpByPattern } from '../collections/patterns.js';
+import { inSetOrder } from '../collections/replies.js';
+import { packTexts, WorkingSet } from '../collections/working-set.js';
+import { type CommandFamily, ONE_KEY } from '../command.js';
+import { syntaxError } from '../errors.js';
+import { findKeysOf } from '../routing/unlisted.js';
+import { listAt, setAt, sortedSetAt } from '../values.js';
+
+interface SortOptions {
+  isDescending: boolean;
+  isAlphabetic: boolean;
+  offset: number;
+  count: number;
+  by: string | null;
+  /** Set by a `BY` that names no key for each element. */
+  keepsOrder: boolean;
+  gets: string[];
+  target: string | null;
+}
+
+function sortOptions(call: Call): SortOptions {
+  const { request } = call;
+  const options: SortOptions = {
+    isDescending: false,
+    isAlphabetic: false,
+    offset: 0,
+    count: -1,
+    by: null,
+    keepsOrder: false,
+    gets: [],
+    target: null,
+  };
+  for (let index = 2; index < request.count; index++) {
+    const takes = (word: string, values: number): boolean =>
+      request.is(index, word) && index + values < request.count;
+    if (takes('asc', 0) || takes('desc', 0)) options.isDescending = takes('desc', 0);
+    else if (takes('alpha', 0)) options.isAlphabetic = true;
+    else if (takes('limit', 2))
+      [options.offset, options.count] = [call.integer(++index), call.integer(++index)];
+    else if (takes('store', 1) && call.command.isWrite) options.target = request.text(++index);
+    else if (takes('get', 1)) options.gets.push(request.text(++index));
+    else if (takes('by', 1)) options.by = request.text(++index);
+    else throw syntaxError();
+    options.keepsOrder ||= options.by?.includes('*') === false;
+  }
+  return options;
+}
+
+function elementsOf(call: Call, kind: Kind, isReversed: boolean, workingSet: WorkingSet): string[] {
+  const elements: string[] = [];
+  if (isOfType(kind, SET)) {
+    const set = setAt(call, 1);
+    set.forEach(set.allParts, (member) => elements.push(workingSet.textOf(member)));
+    return inSetOrder(elements);
+  }
+  const sequence = isOfType(kind, SORTED_SET) ? sortedSetAt(call, 1) : listAt(call, 1);
+  sequence.forEach({ from: 0, to: sequence.length }, isReversed, (member) =>
+    elements.push(workingSet.textOf(member)),
+  );
+  return elements;
+}
+
+function numberOf(weight: string | null): number {
+  const number = weight === null ? 0 : parseLenientDouble(Key.named(weight));
+  if (number === null || (!Number.isFinite(number) && !/inf/i.test(weight ?? '')))
+    throw new ReplyError("ERR One or more scores can't be converted into double");
+  return number;
+}
+
+/** Strings sort by their bytes, whatever the locale. No weight comes before any. */
+function compare<Weight extends string | number>(a: Weight | null, b: Weight | null): number {
+  if (a === b) return 0;
+  return a === null || (b !== null && a < b) ? -1 : 1;
+}
+
+function sorted(
+  elements: string[],
+  weights: (string | null)[],
+  { isAlphabetic, isDescending }: SortOptions,
+): string[] {
+  const numbers = isAlphabetic ? null : weights.map(numberOf);
+  const rising = (a: number, b: number): number =>
+    numbers === null
+      ? compare(weights[a], weights[b])
+      : compare(numbers[a], numbers[b]) || compare(elements[a], elements[b]);
+  return [...elements.keys()]
+    .sort((a, b) => (isDescending ? rising(b, a) : rising(a, b)))
+    .map((rank) => elements[rank]);
+}
+
+function sort(call: Call): void {
+  let options = sortOptions(call);
+  const kind = call.keyspace.peek(call.key(1));
+  // What is stored must not depend on the order in which a set happens to be kept.
+  if (options.keepsOrder && options.target !== null && isOfType(kind, SET))
+    options = { ...options, keepsOrder: false, isAlphabetic: true, by: null };
+  const { by, keepsOrder, gets, offset, count, target } = options;
+  const workingSet = new WorkingSet();
+  let elements = elementsOf(call, kind, keepsOrder && options.isDescending, workingSet);
+  if (!keepsOrder)
+    elements = sorted(
+      elements,
+      by === null ? elements : lookUpByPattern(call, [by], elements, workingSet),
+      options,
+    );
+  elements = elements.slice(Math.max(offset, 0), count < 0 ? Infinity : Math.max(offset, 0) + count);
+  const values = gets.length === 0 ? elements : lookUpByPattern(call, gets, elements, workingSet);
+  if (target === null) {
+    call.reply.tree(values);
+    return;
+  }
+  call.list
+    .open(claimNamedKey(call, target), Kind.Absent, null)
+    .replace(packTexts(values.map((value) => value ?? '')));
+  call.reply.integer(values.length);
+}
+
+/** Sorting the members of any collection but a hash. */
+export const sorting: CommandFamily = {
+  group: 'generic',
+  rows: [
+    {
+      name: 'sort',
+      arity: -2,
+      flags: ['write', 'denyoom'],
+      keys: ONE_KEY,
+      target: 0,
+      usesParts: true,
+      namesKeys: true,
+      route: { findKeys: findKeysOf('sort') },
+      syntax:
+        'key [BY pattern] [LIMIT offset count] [GET pattern]... [ASC | DESC] [ALPHA] [STORE destination]',
+      summary: 'Sorts the elements of a list, a set or a sorted set.',
+      run: sort,
+    },
+    {
+      name: 'sort_ro',
+      arity: -2,
+      flags: ['readonly'],
+      keys: ONE_KEY,
+      usesParts: true,
+      namesKeys: true,
+      route: { findKeys: findKeysOf('sort_ro') },
+      syntax: 'key [BY pattern] [LIMIT offset count] [GET pattern]... [ASC | DESC] [ALPHA]',
+      summary: 'The same, without `STORE`.',
+      run: sort,
+    },
+  ],
+};

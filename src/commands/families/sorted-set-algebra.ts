@@ -1,0 +1,181 @@
+import { Span } from '../../bytes/span.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import { isOfType, SET } from '../../store/collections/kinds.js';
+import { SCORE_BYTES, writeScore } from '../../store/collections/point.js';
+import type { HashValue } from '../../store/hashes/hash-value.js';
+import { Kind } from '../../store/record-header.js';
+import type { Call } from '../call.js';
+import {
+  type Aggregate,
+  combine,
+  type Operation,
+  type Scored,
+  sourcesAt,
+  SUM,
+} from '../collections/algebra.js';
+import { choiceArgument, limitArgument, scoreArgument } from '../collections/arguments.js';
+import { beginPairs, replyScore } from '../collections/replies.js';
+import { packTexts } from '../collections/working-set.js';
+import { type CommandFamily, COUNTED_KEYS, TARGET_AND_COUNTED_KEYS } from '../command.js';
+import { syntaxError } from '../errors.js';
+import { scoresAt, setAt } from '../values.js';
+
+const AGGREGATES: Record<'sum' | 'min' | 'max', Aggregate> = {
+  sum: SUM,
+  min: (total, score) => (score < total ? score : total),
+  max: (total, score) => (score > total ? score : total),
+};
+
+interface Combined {
+  readonly members: Scored;
+  readonly withScores: boolean;
+  readonly limit: number;
+}
+
+function eitherSetAt(call: Call, index: number): HashValue {
+  return isOfType(call.keyspace.peek(call.key(index)), SET) ? setAt(call, index) : scoresAt(call, index);
+}
+
+function combined(call: Call, operation: Operation, purpose: 'list' | 'store' | 'count'): Combined {
+  const { request } = call;
+  const countAt = purpose === 'store' ? 2 : 1;
+  const keyCount = call.integer(countAt);
+  if (keyCount < 1)
+    throw new ReplyError(`ERR at least 1 input key is needed for '${call.command.fullName}' command`);
+  if (countAt + keyCount >= request.count) throw syntaxError();
+  const sources = sourcesAt(call, countAt + 1, countAt + keyCount, eitherSetAt);
+  const isScored = operation !== 'diff' && purpose !== 'count';
+  let [aggregate, withScores, limit] = [SUM, false, Infinity];
+  for (let index = countAt + keyCount + 1; index < request.count; index++) {
+    const following = request.count - index - 1;
+    if (isScored && following >= keyCount && request.is(index, 'weights'))
+      for (const source of sources)
+        source.weight = scoreArgument(call, ++index, 'weight value is not a float');
+    else if (isScored && following > 0 && request.is(index, 'aggregate'))
+      aggregate = AGGREGATES[choiceArgument(call, ++index, ['sum', 'min', 'max'])];
+    else if (purpose === 'list' && request.is(index, 'withscores')) withScores = true;
+    else if (purpose === 'count' && following > 0 && request.is(index, 'limit'))
+      limit = limitArgument(call, ++index);
+    else throw syntaxError();
+  }
+  return { members: combine(call, operation, sources, aggregate), withScores, limit };
+}
+
+function inOrder(members: Scored): [member: string, score: number][] {
+  return [...members].sort(([a, first], [b, second]) =>
+    (first === second ? a < b : first < second) ? -1 : 1,
+  );
+}
+
+function list(call: Call, operation: Operation): void {
+  const { reply } = call;
+  const { members, withScores } = combined(call, operation, 'list');
+  if (!withScores) reply.array(members.size);
+  const areNested = withScores && beginPairs(reply, members.size);
+  for (const [member, score] of inOrder(members)) {
+    if (areNested) reply.array(2);
+    reply.text(member);
+    if (withScores) replyScore(reply, score);
+  }
+}
+
+function store(call: Call, operation: Operation): void {
+  const pairs = inOrder(combined(call, operation, 'store').members);
+  const value = new Span().allocate(SCORE_BYTES);
+  const entries = packTexts(
+    pairs.map(([member]) => member),
+    (rank) => writeScore(value, pairs[rank][1]),
+  );
+  call.sortedSet.open(call.key(1), Kind.Absent, null).replace(entries);
+  call.reply.integer(pairs.length);
+}
+
+function zintercard(call: Call): void {
+  const { members, limit } = combined(call, 'inter', 'count');
+  call.reply.integer(Math.min(members.size, limit));
+}
+
+/** Sorted sets, made of several. */
+export const sortedSetAlgebra: CommandFamily = {
+  group: 'sorted-set',
+  rows: [
+    {
+      name: 'zinter',
+      arity: -3,
+      flags: ['readonly'],
+      keys: COUNTED_KEYS,
+      syntax: 'numkeys key... [WEIGHTS weight...] [AGGREGATE (SUM | MIN | MAX)] [WITHSCORES]',
+      summary: 'Returns the members in all of the sets, which may be plain or sorted.',
+      run: (call): void => {
+        list(call, 'inter');
+      },
+    },
+    {
+      name: 'zinterstore',
+      arity: -4,
+      flags: ['write', 'denyoom'],
+      keys: TARGET_AND_COUNTED_KEYS,
+      target: 1,
+      syntax: 'destination numkeys key... [WEIGHTS weight...] [AGGREGATE (SUM | MIN | MAX)]',
+      summary: 'Stores that as a sorted set, and returns its size.',
+      run: (call): void => {
+        store(call, 'inter');
+      },
+    },
+    {
+      name: 'zunion',
+      arity: -3,
+      flags: ['readonly'],
+      keys: COUNTED_KEYS,
+      syntax: 'numkeys key... [WEIGHTS weight...] [AGGREGATE (SUM | MIN | MAX)] [WITHSCORES]',
+      summary: 'Returns the members in any of the sets, which may be plain or sorted.',
+      run: (call): void => {
+        list(call, 'union');
+      },
+    },
+    {
+      name: 'zunionstore',
+      arity: -4,
+      flags: ['write', 'denyoom'],
+      keys: TARGET_AND_COUNTED_KEYS,
+      target: 1,
+      syntax: 'destination numkeys key... [WEIGHTS weight...] [AGGREGATE (SUM | MIN | MAX)]',
+      summary: 'Stores that as a sorted set, and returns its size.',
+      run: (call): void => {
+        store(call, 'union');
+      },
+    },
+    {
+      name: 'zdiff',
+      arity: -3,
+      flags: ['readonly'],
+      keys: COUNTED_KEYS,
+      syntax: 'numkeys key... [WITHSCORES]',
+      summary: 'Returns the members of the first set that are in no other, which may be plain or sorted.',
+      run: (call): void => {
+        list(call, 'diff');
+      },
+    },
+    {
+      name: 'zdiffstore',
+      arity: -4,
+      flags: ['write', 'denyoom'],
+      keys: TARGET_AND_COUNTED_KEYS,
+      target: 1,
+      syntax: 'destination numkeys key...',
+      summary: 'Stores that as a sorted set, and returns its size.',
+      run: (call): void => {
+        store(call, 'diff');
+      },
+    },
+    {
+      name: 'zintercard',
+      arity: -3,
+      flags: ['readonly'],
+      keys: COUNTED_KEYS,
+      syntax: 'numkeys key... [LIMIT limit]',
+      summary: 'Counts the members in all of the sets.',
+      run: zintercard,
+    },
+  ],
+};

@@ -1,0 +1,257 @@
+import { formatDouble } from '../../bytes/double.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import { NOT_RESIDENT } from '../../store/claim.js';
+import { scoreOf } from '../../store/collections/point.js';
+import type { SortedSet } from '../../store/collections/sorted-set.js';
+import type { Call } from '../call.js';
+import { scoreArgument } from '../collections/arguments.js';
+import { replyRandomFields, replyScanOfFields } from '../collections/listings.js';
+import { replyScore } from '../collections/replies.js';
+import { type CommandFamily, ONE_KEY } from '../command.js';
+import { syntaxError, wrongArity } from '../errors.js';
+import { demandFields, scoresAt, sortedSetAt } from '../values.js';
+
+const ADD_OPTIONS = ['nx', 'xx', 'gt', 'lt', 'ch', 'incr'] as const;
+type AddOptions = Readonly<Record<(typeof ADD_OPTIONS)[number], boolean> & { firstPair: number }>;
+
+const PLAIN_ADD: AddOptions = {
+  nx: false,
+  xx: false,
+  gt: false,
+  lt: false,
+  ch: false,
+  incr: false,
+  firstPair: 2,
+};
+const PLAIN_INCREMENT: AddOptions = { ...PLAIN_ADD, incr: true };
+/** No option starts with a byte below this one, as nearly every score does. */
+const FIRST_LETTER = 0x41;
+
+function addOptions({ request }: Call, plain: AddOptions): AddOptions {
+  let options = plain;
+  for (
+    let index = 2;
+    index < request.count && request.region.bytes[request.start(index)] >= FIRST_LETTER;
+    index++
+  ) {
+    const option = ADD_OPTIONS.find((word) => request.is(index, word));
+    if (option === undefined) break;
+    options = { ...options, [option]: true, firstPair: index + 1 };
+  }
+  const { nx, xx, gt, lt, incr, firstPair } = options;
+  const pairs = (request.count - firstPair) / 2;
+  if (pairs === 0 || !Number.isInteger(pairs)) throw syntaxError();
+  if (nx && xx) throw new ReplyError('ERR XX and NX options at the same time are not compatible');
+  if (Number(nx) + Number(gt) + Number(lt) > 1)
+    throw new ReplyError('ERR GT, LT, and/or NX options at the same time are not compatible');
+  if (incr && pairs > 1) throw new ReplyError('ERR INCR option supports a single increment-element pair');
+  return options;
+}
+
+/** The score that a member is to have, or null if the options leave it alone. */
+function scoreAfter(old: number | null, given: number, { nx, xx, gt, lt, incr }: AddOptions): number | null {
+  if (old === null) return xx ? null : given;
+  if (nx) return null;
+  const score = incr ? old + given : given;
+  if (Number.isNaN(score)) throw new ReplyError('ERR resulting score is not a number (NaN)');
+  return (gt && score <= old) || (lt && score >= old) ? null : score;
+}
+
+/** `demandFields` for a write of several members, which also needs their places: the old, and in pairs the new. */
+function demandMembers(call: Call, set: SortedSet, first: number, step: number): void {
+  const { count } = call.request;
+  if (!set.isSplit || first + step >= count) return;
+  demandFields(call, set, first, step);
+  let isResident = true;
+  for (let index = first; index < count; index += step) {
+    const member = call.argument(index);
+    const old = set.score(member);
+    if (old !== null && !set.requirePlace(old, member)) isResident = false;
+    if (step === 2 && !set.requirePlace(scoreArgument(call, index - 1), member)) isResident = false;
+  }
+  if (!isResident) throw NOT_RESIDENT;
+}
+
+function add(call: Call, plain: AddOptions): void {
+  const { request, reply } = call;
+  const options = addOptions(call, plain);
+  for (let index = options.firstPair; index < request.count; index += 2) scoreArgument(call, index);
+  const set = sortedSetAt(call, 1);
+  demandMembers(call, set, options.firstPair + 1, 2);
+  let counted = 0;
+  let score: number | null = null;
+  for (let index = options.firstPair; index < request.count; index += 2) {
+    const member = call.argument(index + 1);
+    const old = set.score(member);
+    score = scoreAfter(old, scoreArgument(call, index), options);
+    if (score === null || score === old) continue;
+    set.set(member, old, score);
+    if (old === null || options.ch) counted++;
+  }
+  set.commit();
+  if (options.incr) replyScore(reply, score);
+  else reply.integer(counted);
+}
+
+function zrem(call: Call): void {
+  const set = sortedSetAt(call, 1);
+  demandMembers(call, set, 2, 1);
+  let removed = 0;
+  for (let index = 2; index < call.request.count; index++) {
+    const member = call.argument(index);
+    const score = set.score(member);
+    if (score === null) continue;
+    set.delete(member, score);
+    removed++;
+  }
+  set.commit();
+  call.reply.integer(removed);
+}
+
+function zmscore(call: Call): void {
+  const { request, reply } = call;
+  const set = sortedSetAt(call, 1);
+  demandFields(call, set, 2);
+  reply.array(request.count - 2);
+  for (let index = 2; index < request.count; index++) replyScore(reply, set.score(call.argument(index)));
+}
+
+/** `WITHSCORE` is from Redis 7.2, and a proxy must pass it on to such backends. */
+function rank(call: Call, isReversed: boolean): void {
+  const { request, reply } = call;
+  const withScore = request.count === 4 && request.is(3, 'withscore');
+  if (request.count > 3 && !withScore) throw wrongArity(call.command.fullName);
+  const set = sortedSetAt(call, 1);
+  const member = call.argument(2);
+  const score = set.score(member);
+  if (score === null) {
+    if (withScore) reply.nilArray();
+    else reply.nil();
+    return;
+  }
+  const rising = set.rank(score, member);
+  if (withScore) reply.array(2);
+  reply.integer(isReversed ? set.length - 1 - rising : rising);
+  if (withScore) replyScore(reply, score);
+}
+
+function zscan(call: Call): void {
+  replyScanOfFields(call, scoresAt, (value) => {
+    call.reply.text(formatDouble(scoreOf(value)));
+  });
+}
+
+function zrandmember(call: Call): void {
+  replyRandomFields(call, scoresAt, 'withscores', (value) => {
+    replyScore(call.reply, scoreOf(value));
+  });
+}
+
+/** Sorted sets, by member. */
+export const sortedSets: CommandFamily = {
+  group: 'sorted-set',
+  rows: [
+    {
+      name: 'zadd',
+      arity: -4,
+      flags: ['write', 'denyoom', 'fast'],
+      keys: ONE_KEY,
+      syntax: 'key [NX | XX] [GT | LT] [CH] [INCR] (score member)...',
+      summary: 'Adds members to a sorted set, or changes their scores.',
+      run: (call): void => {
+        add(call, PLAIN_ADD);
+      },
+    },
+    {
+      name: 'zincrby',
+      arity: 4,
+      flags: ['write', 'denyoom', 'fast'],
+      keys: ONE_KEY,
+      syntax: 'key increment member',
+      summary: "Adds to a member's score.",
+      run: (call): void => {
+        add(call, PLAIN_INCREMENT);
+      },
+    },
+    {
+      name: 'zrem',
+      arity: -3,
+      flags: ['write', 'fast'],
+      keys: ONE_KEY,
+      syntax: 'key member...',
+      summary: 'Removes members, and with the last one the key.',
+      run: zrem,
+    },
+    {
+      name: 'zcard',
+      arity: 2,
+      flags: ['readonly', 'fast'],
+      keys: ONE_KEY,
+      syntax: 'key',
+      summary: 'Returns the number of members.',
+      run: (call): void => {
+        call.reply.integer(sortedSetAt(call, 1).length);
+      },
+    },
+    {
+      name: 'zscore',
+      arity: 3,
+      flags: ['readonly', 'fast'],
+      keys: ONE_KEY,
+      syntax: 'key member',
+      summary: "Returns a member's score.",
+      run: (call): void => {
+        replyScore(call.reply, sortedSetAt(call, 1).score(call.argument(2)));
+      },
+    },
+    {
+      name: 'zmscore',
+      arity: -3,
+      flags: ['readonly', 'fast'],
+      keys: ONE_KEY,
+      syntax: 'key member...',
+      summary: 'Returns the scores of several members.',
+      run: zmscore,
+    },
+    {
+      name: 'zrank',
+      arity: -3,
+      flags: ['readonly', 'fast'],
+      keys: ONE_KEY,
+      syntax: 'key member [WITHSCORE]',
+      summary: "Returns a member's rank, from the lowest score.",
+      run: (call): void => {
+        rank(call, false);
+      },
+    },
+    {
+      name: 'zrevrank',
+      arity: -3,
+      flags: ['readonly', 'fast'],
+      keys: ONE_KEY,
+      syntax: 'key member [WITHSCORE]',
+      summary: "Returns a member's rank, from the highest score.",
+      run: (call): void => {
+        rank(call, true);
+      },
+    },
+    {
+      name: 'zrandmember',
+      arity: -2,
+      flags: ['readonly'],
+      keys: ONE_KEY,
+      syntax: 'key [count [WITHSCORES]]',
+      summary: 'Returns random members. A negative count allows repeats.',
+      run: zrandmember,
+    },
+    {
+      name: 'zscan',
+      arity: -3,
+      flags: ['readonly'],
+      keys: ONE_KEY,
+      syntax: 'key cursor [MATCH pattern] [COUNT count]',
+      summary: 'Returns the members and scores, some at a time.',
+      run: zscan,
+    },
+  ],
+};
