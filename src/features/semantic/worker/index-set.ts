@@ -1,0 +1,87 @@
+import type { Batch, Candidate, IndexCounts, Order, Report } from '../protocol.js';
+import { VectorIndex } from './vector-index.js';
+
+/** Evicting a little more than is due spares a walk to the oldest entry for each write. */
+const KEPT_SHARE = 0.99;
+
+/** The indexes of all tables, within their bounds. */
+export class IndexSet {
+  /** Set when memory has been let go that only a garbage collection frees. */
+  hasGarbage = false;
+  private readonly indexes = new Map<string, VectorIndex>();
+  /** The tables whose counts have changed since the last report. */
+  private readonly changed = new Set<string>();
+
+  run({ orders, maxBytes }: Batch): Report {
+    const found: Candidate[][] = [];
+    for (const order of orders) {
+      if (order.type === 'search') found.push(this.indexes.get(order.table)?.search(order, Date.now()) ?? []);
+      else this.change(order);
+    }
+    return this.report(found, this.evict(maxBytes));
+  }
+
+  /** Links rows into graphs until that time. Returns whether more may be waiting. */
+  link(untilMs: number): boolean {
+    for (const [table, index] of this.indexes) {
+      while (index.link()) {
+        this.changed.add(table);
+        if (performance.now() >= untilMs) return true;
+      }
+    }
+    return false;
+  }
+
+  /** Null if there is no news. */
+  progress(): Report | null {
+    return this.changed.size === 0 ? null : this.report(null, []);
+  }
+
+  private change(order: Exclude<Order, { type: 'search' }>): void {
+    const { table } = order;
+    const index = this.indexes.get(table);
+    this.changed.add(table);
+    switch (order.type) {
+      case 'open':
+      case 'close':
+        this.hasGarbage ||= this.indexes.delete(table);
+        if (order.type === 'open')
+          this.indexes.set(table, new VectorIndex(order.dim, () => (this.hasGarbage = true)));
+        break;
+      case 'bound':
+        if (index !== undefined) index.maxBytes = order.maxBytes;
+        break;
+      case 'put':
+        index?.put(order);
+        break;
+      case 'remove':
+        index?.remove(order.name);
+        break;
+      case 'invalidate':
+        index?.removeRecomputable();
+    }
+  }
+
+  /** The smaller indexes keep all that they have, and the larger ones share the rest equally. */
+  private evict(maxBytes: number): Report['evicted'] {
+    const bySize = [...this.indexes].sort(([, first], [, second]) => first.chargedBytes - second.chargedBytes);
+    let leftBytes = maxBytes;
+    return bySize.flatMap(([table, index], rank) => {
+      const allowedBytes = Math.min(index.allowedBytes, leftBytes / (bySize.length - rank));
+      const names = index.chargedBytes > allowedBytes ? index.shrinkTo(allowedBytes * KEPT_SHARE) : [];
+      leftBytes -= index.chargedBytes;
+      if (names.length > 0) this.changed.add(table);
+      return names.map((name) => ({ table, name }));
+    });
+  }
+
+  private report(found: Report['found'], evicted: Report['evicted']): Report {
+    const counts = new Map<string, IndexCounts>();
+    for (const table of this.changed) {
+      const index = this.indexes.get(table);
+      if (index !== undefined) counts.set(table, index.counts);
+    }
+    this.changed.clear();
+    return { found, counts, evicted };
+  }
+}

@@ -1,0 +1,143 @@
+/*
+ * Some of an index's vectors, as rows of int8, and a graph over as many of them as there has been time to link. A
+ * search scans the rest, so an entry can be found as soon as it is appended.
+ *
+ * A row that is removed is only marked dead, and a segment with too many starts afresh. That needs the rows, which
+ * a graph cannot give back.
+ */
+import { exactSearch, type Matches, MetricKind } from 'usearch';
+import { Graph, GRAPH_BYTES_PER_ROW, type Neighbour, THREADS } from './graph.js';
+
+export const MAX_DEAD_SHARE = 1 / 3;
+
+export interface Shape {
+  readonly dim: number;
+  readonly blockRows: number;
+  /** With fewer, a scan is as quick as a graph. */
+  readonly leastGraphRows: number;
+  /** Bounds the work of starting afresh, and the scans meanwhile. */
+  readonly maxRows: number;
+}
+
+export interface Entry {
+  readonly name: string;
+  expiresAt: number;
+  isRaw: boolean;
+  segment: Segment;
+  row: number;
+}
+
+export interface Probe {
+  readonly codes: Int8Array;
+  readonly wanted: number;
+  /** The least similarity that is of interest. */
+  readonly floor: number;
+  readonly now: number;
+}
+
+export interface Hit {
+  readonly entry: Entry;
+  readonly similarity: number;
+}
+
+export class Segment {
+  private rows: (Entry | null)[] = [];
+  /** Each has a buffer of its own, since `exactSearch` ignores where in its buffer an array starts. */
+  private blocks: Int8Array[] = [];
+  private graph: Graph | null = null;
+  private deadRows = 0;
+
+  /** `onGraphDropped` is told that there is native memory for a garbage collection to free. */
+  constructor(
+    private readonly shape: Shape,
+    private readonly onGraphDropped: () => void,
+  ) {}
+
+  get size(): number {
+    return this.rows.length;
+  }
+
+  get bytes(): number {
+    return this.size * this.shape.dim + this.linkedRows * (this.shape.dim + GRAPH_BYTES_PER_ROW);
+  }
+
+  /** How many rows await `link`. */
+  get backlog(): number {
+    const { size, shape } = this;
+    return size < shape.leastGraphRows ? 0 : size - (size % shape.blockRows) - this.linkedRows;
+  }
+
+  append(entry: Entry, codes: Int8Array): void {
+    const { dim, blockRows } = this.shape;
+    if (this.size % blockRows === 0) this.blocks.push(new Int8Array(blockRows * dim));
+    entry.segment = this;
+    entry.row = this.rows.push(entry) - 1;
+    this.codesAt(entry.row).set(codes);
+  }
+
+  codesAt(row: number, blocks = this.blocks): Int8Array {
+    const { dim, blockRows } = this.shape;
+    const start = (row % blockRows) * dim;
+    return blocks[Math.floor(row / blockRows)].subarray(start, start + dim);
+  }
+
+  remove({ row }: Entry): void {
+    this.rows[row] = null;
+    if (++this.deadRows > this.size * MAX_DEAD_SHARE) this.startAfresh();
+  }
+
+  link(): void {
+    (this.graph ??= new Graph(this.shape.dim, (row) => this.codesAt(row))).linkNext();
+  }
+
+  /** At least the `wanted` nearest of its live entries, in no order. */
+  search(probe: Probe): Hit[] {
+    const { graph, blocks, size } = this;
+    const { dim, blockRows } = this.shape;
+    const linkedBlocks = Math.floor(this.linkedRows / blockRows);
+    const hits = blocks.slice(linkedBlocks).flatMap((block, rank) => {
+      const start = (linkedBlocks + rank) * blockRows;
+      const rows = Math.min(size - start, blockRows);
+      const filled = block.subarray(0, rows * dim);
+      return this.gather(probe, rows, (count) => scan(filled, start, probe.codes, count));
+    });
+    if (graph === null || linkedBlocks === 0) return hits;
+    const linked = this.gather(probe, graph.size, (count) => graph.nearest(probe.codes, count));
+    // A block that is partly linked has been scanned.
+    return hits.concat(linked.filter(({ entry }) => entry.row < linkedBlocks * blockRows));
+  }
+
+  private get linkedRows(): number {
+    return this.graph?.size ?? 0;
+  }
+
+  /** Asks for more and more of these many rows, until no dead or expired one can be hiding a live one. */
+  private gather(probe: Probe, rows: number, nearest: (count: number) => Iterable<Neighbour>): Hit[] {
+    for (let count = Math.min(probe.wanted * 2, rows); ; count = Math.min(count * 4, rows)) {
+      const hits: Hit[] = [];
+      for (const [row, distance] of nearest(count)) {
+        if (1 - distance < probe.floor) return hits;
+        const entry = this.rows[row];
+        if (entry === null || entry.expiresAt < probe.now) continue;
+        if (hits.push({ entry, similarity: 1 - distance }) === probe.wanted) return hits;
+      }
+      if (count === rows) return hits;
+    }
+  }
+
+  private startAfresh(): void {
+    const { rows, blocks } = this;
+    if (this.graph !== null) this.onGraphDropped();
+    this.graph = null;
+    this.rows = [];
+    this.blocks = [];
+    this.deadRows = 0;
+    for (const entry of rows) if (entry !== null) this.append(entry, this.codesAt(entry.row, blocks));
+  }
+}
+
+/** `start` is the number of the block's first row. */
+function* scan(block: Int8Array, start: number, codes: Int8Array, count: number): Generator<Neighbour> {
+  const { keys, distances } = exactSearch(block, codes, codes.length, count, MetricKind.Cos, THREADS) as Matches;
+  for (let rank = 0; rank < keys.length; rank++) yield [start + Number(keys[rank]), distances[rank]];
+}

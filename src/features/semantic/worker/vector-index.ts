@@ -1,0 +1,130 @@
+import type { Candidate, IndexCounts, IndexedEntry, Search } from '../protocol.js';
+import { equalCodes, GRAPH_BYTES_PER_ROW } from './graph.js';
+import { quantize } from './quantize.js';
+import { type Entry, MAX_DEAD_SHARE, Segment, type Shape } from './segment.js';
+
+/** Half of what a `Map` can hold, which leaves it room for its deleted entries. */
+const MAX_ENTRIES = 8_000_000;
+/** An entry's object and its place in the map, beside its name. */
+const BYTES_PER_ENTRY = 176;
+const BLOCK_BYTES = 256 * 1024;
+/** How many more than were asked for may be too close to tell apart in int8. */
+const SPARE_CANDIDATES = 16;
+/** usearch works out a cosine in float32, with an approximate square root. */
+const ARITHMETIC_ERROR = 1e-3;
+
+function shapeOf(dim: number): Shape {
+  const blockRows = Math.min(Math.ceil(BLOCK_BYTES / dim), 512);
+  return { dim, blockRows, leastGraphRows: 2048, maxRows: 32_768 };
+}
+
+/** One table's entries, by name and by nearness. */
+export class VectorIndex {
+  maxBytes = Infinity;
+  /** From the one that was written or matched longest ago. */
+  private readonly entries = new Map<string, Entry>();
+  private segments: Segment[] = [];
+  private nameBytes = 0;
+  /** The most by which any entry's codes have erred. */
+  private error = 0;
+
+  constructor(
+    dim: number,
+    private readonly onGraphDropped: () => void,
+    private readonly shape = shapeOf(dim),
+  ) {}
+
+  /** The most that the present entries can come to take, with every row linked and as many dead as may be. */
+  get chargedBytes(): number {
+    const rowBytes = (this.shape.dim * 2 + GRAPH_BYTES_PER_ROW) / (1 - MAX_DEAD_SHARE);
+    return this.nameBytes + this.entries.size * (BYTES_PER_ENTRY + rowBytes);
+  }
+
+  /** The bound, as lowered by the limit on entries. */
+  get allowedBytes(): number {
+    const { size } = this.entries;
+    return Math.min(this.maxBytes, size > MAX_ENTRIES ? (this.chargedBytes / size) * MAX_ENTRIES : Infinity);
+  }
+
+  get counts(): IndexCounts {
+    const { segments, entries } = this;
+    return {
+      entries: entries.size,
+      bytes: segments.reduce((sum, { bytes }) => sum + bytes, this.nameBytes + entries.size * BYTES_PER_ENTRY),
+      backlog: segments.reduce((sum, { backlog }) => sum + backlog, 0),
+    };
+  }
+
+  put({ name, vector, expiresAt, isRaw }: IndexedEntry): void {
+    const { codes, error } = quantize(vector);
+    this.error = Math.max(this.error, error);
+    const old = this.entries.get(name);
+    if (old !== undefined && equalCodes(codes, old.segment.codesAt(old.row))) {
+      this.raise(Object.assign(old, { expiresAt, isRaw }));
+      return;
+    }
+    this.remove(name);
+    const entry = { name, expiresAt, isRaw, segment: this.segmentWithRoom(), row: 0 };
+    entry.segment.append(entry, codes);
+    this.entries.set(name, entry);
+    this.nameBytes += name.length;
+  }
+
+  remove(name: string): void {
+    const entry = this.entries.get(name);
+    if (entry === undefined) return;
+    this.entries.delete(name);
+    this.nameBytes -= name.length;
+    entry.segment.remove(entry);
+    if (entry.segment.size === 0) this.segments = this.segments.filter(({ size }) => size > 0);
+  }
+
+  removeRecomputable(): void {
+    for (const { name, isRaw } of this.entries.values()) if (!isRaw) this.remove(name);
+  }
+
+  /** Removes the entries that were used longest ago until no more than this is charged, and gives their names. */
+  shrinkTo(bytes: number): string[] {
+    const names: string[] = [];
+    for (const name of this.entries.keys()) {
+      if (this.chargedBytes <= bytes) break;
+      this.remove(name);
+      names.push(name);
+    }
+    return names;
+  }
+
+  /** Links one row into a graph. Returns false if none is waiting. */
+  link(): boolean {
+    const segment = this.segments.find(({ backlog }) => backlog > 0);
+    segment?.link();
+    return segment !== undefined;
+  }
+
+  /** Those that may be among the `count` nearest and reach the threshold, the likeliest first. */
+  search({ vector, threshold, count }: Search, now: number): Candidate[] {
+    const { codes, error } = quantize(vector);
+    const margin = error + this.error + ARITHMETIC_ERROR;
+    const probe = { codes, wanted: count + SPARE_CANDIDATES, floor: threshold - margin, now };
+    const hits = this.segments
+      .flatMap((segment) => segment.search(probe))
+      .sort((first, second) => second.similarity - first.similarity)
+      .slice(0, probe.wanted);
+    for (const { entry } of hits.slice(0, count)) this.raise(entry);
+    const floor = (hits.at(count - 1)?.similarity ?? -Infinity) - 2 * margin;
+    return hits
+      .filter(({ similarity }) => similarity >= floor)
+      .map(({ entry, similarity }) => ({ name: entry.name, least: similarity - margin, most: similarity + margin }));
+  }
+
+  private raise(entry: Entry): void {
+    this.entries.delete(entry.name);
+    this.entries.set(entry.name, entry);
+  }
+
+  private segmentWithRoom(): Segment {
+    let segment = this.segments.find(({ size }) => size < this.shape.maxRows);
+    if (segment === undefined) this.segments.push((segment = new Segment(this.shape, this.onGraphDropped)));
+    return segment;
+  }
+}
