@@ -22,7 +22,7 @@ buildSync({ ...common, entryPoints: sources, sourcemap: true, sourcesContent: fa
 // Loading its modules one by one is a third of a server's start. Faults are injected into rocks.js.
 buildSync({
   ...common,
-  entryPoints: ['dist/cli/run.js', 'dist/store/disk/rocks.js'],
+  entryPoints: ['dist/cli/run.js', 'dist/store/disk/rocks.js', 'dist/features/semantic/worker/main.js'],
   bundle: true,
   splitting: true,
   packages: 'external',

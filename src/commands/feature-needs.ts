@@ -35,6 +35,7 @@ export function prepareFeatures(call: Call): boolean {
       checkWrite(call, index, table);
       if (table.spec.save !== null) (saved ??= []).push(key.latin1());
     }
+    if (table?.spec.semantic && command.isWrite && awaitsIndex(call)) isReady = false;
     const needsValue = !isView && !command.inspectsKeys && (!isBlind || (readsOld && table?.isOrigin));
     if (needsValue && ((isBlind && !claim.require(key)) || !features.require(reading, key, table)))
       isReady = false;
@@ -70,6 +71,12 @@ export function showsWindows(
   if (command.isWrite)
     throw tableError(spec.name, request.text(index), 'a window table', 'is written with FEATURE.ADD');
   return true;
+}
+
+/** Writers wait while the thread of the indexes is behind, which is what bounds its queue. */
+function awaitsIndex({ session, host }: Call): boolean {
+  const { backlog } = host.features.semantics.indexes;
+  return backlog !== null && !session.reading.cannotWait && session.claim.join(backlog, 0);
 }
 
 function requireWindows(call: Call, index: number, table: DeclaredTable): boolean {

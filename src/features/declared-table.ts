@@ -26,6 +26,9 @@ export class Production {
   prefetched = 0;
   prefetchHits = 0;
   savedMs = 0;
+  embeds = 0;
+  nearHits = 0;
+  nearMisses = 0;
 }
 
 /** What the store must know of these tables. */
@@ -50,6 +53,7 @@ export class DeclaredTable {
   readonly maxLeadMs: number;
   readonly source: Source;
   readonly saver: Source;
+  readonly embedder: Source;
   readonly cost: LearnedCost;
   readonly windows: WindowTable | null;
   production = new Production();
@@ -77,6 +81,7 @@ export class DeclaredTable {
     this.maxLeadMs = sourced.reduce((least, table) => Math.min(least, table.spec.ttlMs / 2), Infinity);
     this.source = new Source(spec.name, this.isDerived ? 'compute' : 'load', spec.timeoutMs, log);
     this.saver = new Source(spec.name, 'save', spec.timeoutMs, log);
+    this.embedder = new Source(spec.name, 'embed', spec.timeoutMs, log);
     this.cost = new LearnedCost(spec.costMs);
     this.windows = spec.windows && new WindowTable(spec.name, spec.windows, spec.ttlMs);
     this.renewEpoch();
@@ -140,5 +145,6 @@ export class DeclaredTable {
   close(): void {
     this.source.breaker.stop();
     this.saver.breaker.stop();
+    this.embedder.breaker.stop();
   }
 }

@@ -40,6 +40,15 @@ export type WindowDefinition = { over: Duration } & (
   | { op: 'percentile'; of: string; p: number }
 );
 
+export interface SemanticDefinition {
+  /** How many numbers an embedding has. */
+  dim: number;
+  /** The least cosine similarity that is a hit, from -1 to 1. The default is 0.95. */
+  threshold?: number;
+  /** Makes the embedding of a text, for `FEATURE.NEAR ... TEXT`. */
+  embed?: (text: string) => Awaitable<Results['vector']>;
+}
+
 /** What a function sees of a window table. TypeScript infers the windows' names in time for that, but not their operations. */
 type WindowValues<Windows> = Record<keyof Windows, Values['json']>;
 
@@ -90,6 +99,8 @@ export interface TableDefinition<Type extends ValueType = ValueType, Inputs = ne
   retain?: Duration;
   /** The most memory for its merged tiles, or false to merge them afresh at each read. */
   cache?: Size | boolean;
+  /** Lets `FEATURE.NEAR` find its entries by meaning. Its `load` is then given the text of each miss. */
+  semantic?: SemanticDefinition;
   /** The tables that it derives from. */
   from?: readonly Name[];
   /** Names the inputs, which lie in the `from` tables. Without it they are the same entity in each of those. */

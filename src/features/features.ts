@@ -24,6 +24,9 @@ import { Refresher } from './refresher.js';
 import { Resolver } from './resolver.js';
 import { type Found, messageOf, STORED, WAITING } from './result.js';
 import { Saves } from './saves.js';
+import { isSemantic } from './semantic/entries.js';
+import { INDEX_SHARE } from './semantic/indexes.js';
+import { Semantics } from './semantic/semantics.js';
 import { Shelf } from './shelf.js';
 import type { TableSpec } from './spec.js';
 import { WatchWarmer } from './watch-warmer.js';
@@ -45,6 +48,7 @@ export class Features implements KeyObserver {
   readonly saves: Saves;
   readonly followers: Followers;
   readonly windows: Windows;
+  readonly semantics: Semantics;
   private readonly shelf: Shelf;
   private readonly inputs: Inputs;
   private readonly origins: Origins;
@@ -76,6 +80,7 @@ export class Features implements KeyObserver {
     this.saves = new Saves(engine, shelf, inputs, catalog, totals, (key) => {
       this.written(key);
     });
+    this.semantics = new Semantics(engine, pool, totals, log);
     this.followers = new Followers(keyspace);
     tiers.tables.invalidate(invalidations.versions);
     // A crash may have lost the journal's record of the latest version.
@@ -109,6 +114,7 @@ export class Features implements KeyObserver {
       if (table.spec.prefetch && this.pool === null)
         table.prefetcher = new Prefetcher(table, engine, catalog, (name) => this.renew(name, 0));
     }
+    this.semantics.declare(catalog.tables);
     engine.reclaimer.reconfigure();
     this.followers.changeAll();
     this.tick();
@@ -211,11 +217,13 @@ export class Features implements KeyObserver {
     this.followers.changeAll();
     const table = this.catalog.named(name);
     if (table !== undefined) void this.learnEntities(table);
+    if (isSemantic(table)) this.semantics.invalidate(table);
     return this.invalidations.save();
   }
 
-  changed(key: Key): void {
+  changed(key: Key, isRemoved = false): void {
     const { shelf, followers } = this;
+    if (this.isActive) this.semantics.indexes.changed(key, isRemoved);
     // To store or drop a derived result changes nothing that a client can see.
     const isResult = this.isActive && (shelf.isStoring || this.engine.keyspace.stamp(key) !== null);
     if (isResult && this.tableOf(key)?.isDerived) {
@@ -236,6 +244,7 @@ export class Features implements KeyObserver {
   written(key: Key): void {
     if (this.leases.size > 0) this.leases.end(key.latin1());
     const table = this.isActive ? this.tableOf(key) : undefined;
+    if (isSemantic(table)) this.semantics.questions.forget(key);
     if (!table?.isOrigin) return;
     this.origins.forget(key, table);
     this.shelf.watch.changed(key.hash, this.engine.keyspace.now);
@@ -249,6 +258,7 @@ export class Features implements KeyObserver {
     this.shelf.clear();
     this.origins.clear();
     this.windows.flushed();
+    this.semantics.flushed();
     this.leases.clear();
     this.followers.clear();
     if (this.pool === null) for (const observer of this.followers.observers) observer.flushed();
@@ -262,11 +272,12 @@ export class Features implements KeyObserver {
     }
   }
 
-  close(): void {
+  async close(): Promise<void> {
     this.shelf.isClosed = true;
     clearInterval(this.clock);
     this.leases.clear();
     for (const table of this.catalog.tables) table.close();
+    await this.semantics.close();
   }
 
   /** Located. Derived keys are among them, since one may hold a record from before its table had a function. */
@@ -336,7 +347,11 @@ export class Features implements KeyObserver {
   private tick(): void {
     const { reclaimer, tiers } = this.engine;
     this.shelf.watch.maxBytes = tiers.settings.maxmemory * WATCH_SHARE;
-    reclaimer.reservedBytes = Math.min(this.shelf.watch.bytes, tiers.settings.maxmemory * WATCH_SHARE * 2);
+    const { indexes } = this.semantics;
+    indexes.tick();
+    reclaimer.reservedBytes =
+      Math.min(this.shelf.watch.bytes, tiers.settings.maxmemory * WATCH_SHARE * 2) +
+      Math.min(indexes.bytes, tiers.settings.maxmemory * INDEX_SHARE);
     this.catalog.relearn();
     const now = Date.now();
     for (const { prefetcher } of this.catalog.tables) prefetcher?.tick(now);

@@ -53,8 +53,9 @@ export class Reading implements Reader {
   cannotWait = false;
   /** Set once a look down the pipeline has passed a write, which would outdate what is computed for later reads. */
   isPastWrite = false;
+  /** How many requests are over. */
+  requests = 0;
   private writes = 0;
-  private requests = 0;
 
   constructor(readonly claim: Claim) {}
 

@@ -37,7 +37,7 @@ export class Source {
 
   constructor(
     private readonly table: string,
-    readonly name: 'compute' | 'load' | 'save',
+    readonly name: 'compute' | 'load' | 'save' | 'embed',
     private readonly timeoutMs: number,
     private readonly log: Logger,
   ) {

@@ -1,5 +1,6 @@
 import type { VectorSpace } from '../store/coding/vector-space.js';
 import type { Encoded, ValueType } from './codec.js';
+import type { SemanticSpec } from './semantic/spec.js';
 import type { WindowsSpec } from './windows/spec.js';
 
 /** From a table with no inputs to the end of the longest chain that derives from it. */
@@ -33,6 +34,7 @@ export interface TableSpec {
   readonly vector: VectorSpace | null;
   readonly compresses: boolean;
   readonly windows: WindowsSpec | null;
+  readonly semantic: SemanticSpec | null;
 
   /** The names of its input tables. Empty unless it has `compute`. */
   readonly from: readonly string[];
@@ -58,7 +60,9 @@ export function kindOf({
   load,
   loadMany,
   windows,
-}: TableSpec): 'raw' | 'derived' | 'origin' | 'window' {
+  semantic,
+}: TableSpec): 'raw' | 'derived' | 'origin' | 'window' | 'semantic' {
+  if (semantic !== null) return 'semantic';
   if (windows !== null) return 'window';
   if (compute !== null) return 'derived';
   return load === null && loadMany === null ? 'raw' : 'origin';

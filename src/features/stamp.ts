@@ -8,7 +8,7 @@
  */
 import { EMPTY_REGION } from '../bytes/region.js';
 import { Span } from '../bytes/span.js';
-import { STAMP_SIZE_BYTES } from '../store/record-header.js';
+import { TRAILER_SIZE_BYTES } from '../store/record-header.js';
 import type { Result } from './result.js';
 
 const VALID_UNTIL = 8;
@@ -93,7 +93,7 @@ export function withStamp(
   { epoch, leaves, check }: Provenance,
 ): Span {
   const stampBytes = stampBytesOf(leaves.length);
-  const whole = new Span().allocate(value.length + stampBytes + STAMP_SIZE_BYTES);
+  const whole = new Span().allocate(value.length + stampBytes + TRAILER_SIZE_BYTES);
   const { view } = whole.region;
   const start = value.copyTo(whole.region, whole.start);
   view.setFloat64(start, signature, true);

@@ -111,7 +111,7 @@ export class Server implements Host, ConnectionServices {
       );
       return await new Server(config, store, pool, features, modules, sessions, tracking, log).listen();
     } catch (error) {
-      features?.close();
+      await features?.close();
       pool?.close();
       await store.close({ checkpoint: false });
       throw error;
@@ -220,7 +220,7 @@ export class Server implements Host, ConnectionServices {
     this.pause.end();
     await this.drain([...this.connections].filter(({ session }) => session !== requester));
     clearInterval(this.clock);
-    this.features.close();
+    await this.features.close();
     await this.recorder.close();
     await this.modules.close();
     this.pool?.close();

@@ -16,6 +16,8 @@ import {
   plainKind,
   RAW,
   RecordHeader,
+  TRAILER_SIZE_BYTES,
+  Trait,
   writeVersion,
 } from './record-header.js';
 import type { KeyObserver, Residency } from './residency.js';
@@ -34,6 +36,8 @@ export interface KeyspaceTracer {
 /** Hears of an edit once its key shows it. */
 export type EditListener = (key: Key, edit: Edit) => void;
 
+/** The traits of a record whose bytes are not just its value. */
+const NOT_PLAIN = CODED | Trait.Embedded;
 const ORPHAN_KEY_BYTES = 7;
 /** One use admits a record, and two more make it as hot as the policy can tell. */
 const USES_TO_WARM = 3;
@@ -56,7 +60,7 @@ export class Keyspace {
   private readonly deletion = new Edit();
   private readonly headerRead = new RecordHeader();
   private readonly valueRead = new Span();
-  private readonly stampRead = new Span();
+  private readonly trailerRead = new Span();
   private readonly ownValue = new Span();
   private readonly orphanKey = new Key().point(Region.allocate(ORPHAN_KEY_BYTES), 0, ORPHAN_KEY_BYTES);
 
@@ -201,14 +205,20 @@ export class Keyspace {
     const header = this.records.readHeader(key.record, this.headerRead);
     if (isStamped(header.kind) || header.costMs === TRANSIENT) header.costMs = RAW;
     header.kind = plainKind(header.kind);
-    header.traits &= ~CODED;
+    header.traits &= ~NOT_PLAIN;
     return header;
   }
 
   /** The stamp in place, or null if the record has none. A change to its bytes may be lost. */
   stamp(key: Key): Span | null {
     if (!isStamped(this.records.kind(key.record))) return null;
-    return this.records.stamp(key.record, this.stampRead);
+    return this.records.trailer(key.record, this.trailerRead);
+  }
+
+  /** The embedding in place, or null if the record has none. It lasts until the value changes. */
+  embedding(key: Key): Span | null {
+    if ((this.records.traits(key.record) & Trait.Embedded) === 0) return null;
+    return this.records.trailer(key.record, this.trailerRead);
   }
 
   isLent(key: Key): boolean {
@@ -256,12 +266,13 @@ export class Keyspace {
     this.commit(key);
   }
 
-  /** The same, with the kind and attributes of `header`. */
-  put(key: Key, header: RecordHeader, value: Span): void {
+  /** The same, with the kind and attributes of `header`. Only a string can have an embedding. */
+  put(key: Key, header: RecordHeader, value: Span, embedding: Span | null = null): void {
     this.orphanParts(key);
     this.edit.replace(value).header.copyFrom(header);
     this.edit.header.expiresAt = this.orDefault(key, header.expiresAt);
     this.encode(key);
+    if (embedding !== null && this.rehearsal === null) this.embed(embedding);
     this.commit(key);
   }
 
@@ -285,12 +296,12 @@ export class Keyspace {
     const header = this.records.readHeader(key.record, edit.header);
     const recompresses = this.coder.recompresses(key, inserted.length - removed);
     // A splice applies to plain bytes, and only to those that the journal has.
-    if (recompresses || header.costMs !== RAW || this.isCoded(key)) {
+    if (recompresses || header.costMs !== RAW || (header.traits & NOT_PLAIN) !== 0) {
       const { region, start, end } = this.value(key);
       const before = new Span().point(region, start, start + at);
       edit.replace(joined(before, inserted, new Span().point(region, before.end + removed, end)));
       header.costMs = RAW;
-      header.traits &= ~CODED;
+      header.traits &= ~NOT_PLAIN;
     } else {
       edit.splice(at, removed, inserted);
     }
@@ -339,7 +350,7 @@ export class Keyspace {
   /** Gives one key's record to another. The parts of a collection go with it, untouched. */
   move(source: Key, target: Key): void {
     this.coder.checkCopy(source, target);
-    this.put(target, this.header(source), this.value(source));
+    this.put(target, this.header(source), this.value(source), this.embedding(source));
     this.erase(source);
     this.tracer?.deleted(source);
   }
@@ -390,6 +401,12 @@ export class Keyspace {
   /** A rehearsal is shown plain values. */
   private encode(key: Key): void {
     if (this.tiers.tables.hasCodings && this.rehearsal === null) this.coder.encode(key, this.edit);
+  }
+
+  private embed(embedding: Span): void {
+    const size = new Span().allocate(TRAILER_SIZE_BYTES);
+    size.region.view.setUint32(size.start, embedding.length, true);
+    this.edit.replace(joined(this.edit.inserted, embedding, size)).header.traits |= Trait.Embedded;
   }
 
   private commit(key: Key): void {

@@ -5,7 +5,7 @@ import type { ReadResult } from './disk/rocks.js';
 import { Edit } from './edit.js';
 import { Key, NO_RECORD } from './key.js';
 import type { Hold } from './memory/holds.js';
-import { isSplit, isStamped, Kind } from './record-header.js';
+import { hasTrailer, isSplit, Kind } from './record-header.js';
 import type { Residency } from './residency.js';
 import type { Tiers } from './tiers.js';
 
@@ -125,8 +125,9 @@ export class Loader {
     key.ownerTableId = ownerTableId;
     try {
       const omittedBytes = this.decode(result, headerOnly);
-      // Even to remove a large collection takes its head, which names its parts. A stamp lies behind its value.
-      if (omittedBytes > 0 && (isSplit(stored.header.kind) || isStamped(stored.header.kind))) {
+      // Even to remove a large collection takes its head, which names its parts. A trailer lies behind its value.
+      const { kind, traits } = stored.header;
+      if (omittedBytes > 0 && (isSplit(kind) || hasTrailer(kind, traits))) {
         this.enqueue(hold, key, true);
         return false;
       }

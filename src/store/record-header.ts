@@ -47,16 +47,26 @@ export function isStamped(kind: Kind): boolean {
   return kind === Kind.StampedString || kind === Kind.StampedHash;
 }
 
-export const STAMP_SIZE_BYTES = 4;
+/**
+ * Whether something follows the record's body: a stamp, or for a string with `Trait.Embedded` its embedding. No record
+ * has both, and both lie as
+ *
+ *     body  trailer  size of the trailer:u32
+ */
+export function hasTrailer(kind: Kind, traits: number): boolean {
+  return isStamped(kind) || (traits & Trait.Embedded) !== 0;
+}
 
-/** Where the stamp starts, in all that a stamped record holds. */
-export function stampStart({ region, end }: Span): number {
-  return end - STAMP_SIZE_BYTES - region.view.getUint32(end - STAMP_SIZE_BYTES, true);
+export const TRAILER_SIZE_BYTES = 4;
+
+/** Where the trailer starts, in all that a record with one holds. */
+export function trailerStart({ region, end }: Span): number {
+  return end - TRAILER_SIZE_BYTES - region.view.getUint32(end - TRAILER_SIZE_BYTES, true);
 }
 
 /** Where the value's own bytes end, in all that a record holds. Only they are ever coded. */
-export function bodyEnd(whole: Span, kind: Kind): number {
-  return isStamped(kind) ? stampStart(whole) : whole.end;
+export function bodyEnd(whole: Span, kind: Kind, traits: number): number {
+  return hasTrailer(kind, traits) ? trailerStart(whole) : whole.end;
 }
 
 /** The kind that commands see. */

@@ -12,7 +12,8 @@ import type { WriteBack } from './write-back.js';
 
 /** Hears of every change to the keyspace, whoever made it. */
 export interface KeyObserver {
-  changed(key: Key): void;
+  /** A record that `isRemoved` is still there during the call. */
+  changed(key: Key, isRemoved?: boolean): void;
   flushed(): void;
 }
 
@@ -181,7 +182,7 @@ export class Residency {
     this.leave(key.record, table);
     if (!isInternal(key.hash)) {
       this.countKey(table, records.expiresAt(key.record), -1);
-      for (const observer of this.observers) observer.changed(key);
+      for (const observer of this.observers) observer.changed(key, true);
     }
 
     this.deletion.header.version = version;

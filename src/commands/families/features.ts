@@ -1,4 +1,6 @@
 import type { Span } from '../../bytes/span.js';
+import { checkKeepsEmbeddings } from '../../pool/backend/dialect.js';
+import type { Words } from '../../pool/backend/words.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import { partsOf, requireAllParts } from '../../store/collections/whole.js';
 import { Kind, NO_EVENT_TIME, NO_EXPIRY, RAW, RecordHeader, Trait } from '../../store/record-header.js';
@@ -12,6 +14,7 @@ import { answering, sumOfCounts, type Translation } from '../routing/route.js';
 import { partBytesAt } from '../values.js';
 import { expiryOf } from './expiry.js';
 import { FEATURE_READS } from './feature-reads.js';
+import { embeddingArgument } from './semantic.js';
 
 const MAX_COST_LENGTH = 64;
 const DECIMAL = /^(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
@@ -62,9 +65,20 @@ function headerFromOptions(call: Call): RecordHeader {
     else if (request.is(index, 'ts') && header.eventTimeMs === NO_EVENT_TIME)
       header.eventTimeMs = eventTimeArgument(call, index + 1);
     else if (request.is(index, 'projection')) checkProjected(call);
-    else if (!request.is(index, 'lease')) throw syntaxError();
+    else if (!request.is(index, 'lease') && index + 1 !== vectorIndex(call)) throw syntaxError();
   }
   return header;
+}
+
+/** The place of the bytes of the first `VECTOR`, or 0 if there is none. */
+function vectorIndex({ request }: Call): number {
+  for (let index = 3; index < request.count; index += 2) if (request.is(index, 'vector')) return index + 1;
+  return 0;
+}
+
+function embeddingOption(call: Call): Span | null {
+  const index = vectorIndex(call);
+  return index === 0 ? null : embeddingArgument(call, index);
 }
 
 /** Whether the write gives no `LEASE`, or the token of the key's present one. */
@@ -81,6 +95,7 @@ function mayWrite({ request, host }: Call): boolean {
 function set(call: Call): void {
   const { keyspace } = call;
   const header = headerFromOptions(call);
+  const embedding = embeddingOption(call);
   const key = call.key(1);
   const isOlder =
     header.eventTimeMs !== NO_EVENT_TIME &&
@@ -90,17 +105,21 @@ function set(call: Call): void {
     call.reply.nil();
     return;
   }
-  keyspace.put(key, header, call.argument(2));
+  keyspace.put(key, header, call.argument(2), embedding);
   call.reply.ok();
 }
 
 function translateSet(call: Call, [, key, value, ...options]: readonly Span[]): Translation {
   const { costMs, eventTimeMs } = headerFromOptions(call);
+  const vector = embeddingOption(call) === null ? null : options[vectorIndex(call) - 3];
   if (!mayWrite(call)) return { words: () => ['PING'], answer: () => answering(null), isVoid: true };
   const at = options.findIndex((option, index) => index % 2 === 0 && /^[ep]x$/i.test(option.latin1()));
   const lifetime = at === -1 ? [] : options.slice(at, at + 2);
   return {
-    words: ({ backend, notes }) => backend.dialect.set(key, value, lifetime, { costMs, eventTimeMs }, notes),
+    words: ({ backend, notes }): Words => {
+      if (vector !== null) checkKeepsEmbeddings(backend);
+      return backend.dialect.set(key, value, lifetime, { costMs, eventTimeMs, vector }, notes);
+    },
   };
 }
 
@@ -171,9 +190,9 @@ export const features: CommandFamily = {
       projection: projectionOption,
       ignoresValues: always,
       syntax:
-        'key value [EX seconds | PX milliseconds] [COST cost-ms] [TS event-time-ms] [LEASE token] [PROJECTION id]',
+        'key value [EX seconds | PX milliseconds] [COST cost-ms] [TS event-time-ms] [LEASE token] [VECTOR bytes] [PROJECTION id]',
       summary:
-        'Stores a feature. With `COST` it is recomputable; with `TS`, a write older than the stored one gets nil, as does one with a void `LEASE`. `PROJECTION` says that a vector is projected already.',
+        'Stores a feature. With `COST` it is recomputable; with `TS`, a write older than the stored one gets nil, as does one with a void `LEASE`. `VECTOR` makes it an entry of a semantic table. `PROJECTION` says that a vector is projected already.',
       run: set,
       route: { translate: translateSet },
     },

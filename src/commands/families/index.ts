@@ -19,6 +19,7 @@ import { memory, objects } from './objects.js';
 import { pool } from './pool.js';
 import { prefixes } from './prefixes.js';
 import { randomKey } from './random-key.js';
+import { semantic } from './semantic.js';
 import { server } from './server.js';
 import { setAlgebra } from './set-algebra.js';
 import { sets } from './sets.js';
@@ -38,6 +39,7 @@ import { windows } from './windows.js';
 export const COMMANDS: CommandTable = CommandTable.of([
   features,
   windows,
+  semantic,
   tables,
   prefixes,
   chains,

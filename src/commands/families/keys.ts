@@ -63,7 +63,8 @@ function copy(call: Call): void {
   const copies = kind !== Kind.Absent && (keyspace.peek(target) === Kind.Absent || replaces);
   if (copies) keyspace.coder.checkCopy(source, target);
   if (copies && isSplit(kind)) copyCollection(keyspace, call.session.claim, source, target);
-  else if (copies) keyspace.put(target, keyspace.header(source), keyspace.value(source));
+  else if (copies)
+    keyspace.put(target, keyspace.header(source), keyspace.value(source), keyspace.embedding(source));
   call.reply.flag(copies);
 }
 

@@ -1,4 +1,5 @@
 import { parseInt64 } from '../../bytes/integer.js';
+import { storedFloats } from '../../features/semantic/embedding.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import type { Tree } from '../../resp/tree.js';
 import type { Key } from '../../store/key.js';
@@ -39,6 +40,11 @@ function encoding({ keyspace }: Call, key: Key, kind: Kind): string {
 function eventTime({ keyspace }: Call, key: Key): string | null {
   const { eventTimeMs } = keyspace.header(key);
   return eventTimeMs === NO_EVENT_TIME ? null : String(eventTimeMs);
+}
+
+function vector({ keyspace, host }: Call, key: Key): string | null {
+  const semantic = host.features.tableOf(key)?.spec.semantic;
+  return semantic ? (storedFloats(keyspace, key, semantic)?.latin1() ?? null) : null;
 }
 
 function idleTime(): never {
@@ -113,6 +119,14 @@ export const objects: CommandFamily = {
           summary: 'Returns the event time that `FEATURE.SET` gave, or nil.',
           run: describe(eventTime),
           route: { translate: translateEventTime },
+        },
+        {
+          name: 'vector',
+          arity: 3,
+          ...INSPECTS_KEY,
+          syntax: 'key',
+          summary: "Returns the embedding of a semantic table's entry as float32, or nil.",
+          run: describe(vector),
         },
       ]),
     },

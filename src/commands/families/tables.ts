@@ -1,5 +1,6 @@
 import type { DeclaredTable } from '../../features/declared-table.js';
 import { messageOf } from '../../features/result.js';
+import type { TableIndex } from '../../features/semantic/table-index.js';
 import type { WindowTable } from '../../features/windows/window-table.js';
 import { toByteText } from '../../config/value-type.js';
 import type { Pool } from '../../pool/pool.js';
@@ -48,6 +49,8 @@ function countersOf({ host }: Call, table: Table): Record<string, Tree> {
     }),
     ...(declared?.windows &&
       windowCountsOf(declared.windows, host.features.windows.cache.tableOf(table.name))),
+    ...(declared?.spec.semantic &&
+      semanticCountsOf(declared, host.features.semantics.indexes.named(table.name))),
     ...(declared?.isSourced &&
       productionOf(declared, host.store.engine.tiers.spillRule.keepsResultsOf(table))),
   };
@@ -62,6 +65,28 @@ function windowCountsOf({ counts }: WindowTable, cache: Table | undefined): Reco
     merged_misses: mergedMisses,
     merged_hit_ratio: (mergedHits / Math.max(mergedHits + mergedMisses, 1)).toFixed(4),
     merged_bytes: cache?.memoryBytes ?? 0,
+  };
+}
+
+/** A proxy has no index. */
+function semanticCountsOf(
+  { production, source, embedder }: DeclaredTable,
+  index: TableIndex | undefined,
+): Record<string, Tree> {
+  return {
+    near_hits: production.nearHits,
+    near_misses: production.nearMisses,
+    embeds: production.embeds,
+    loads: production.loads,
+    errors: source.errors + embedder.errors,
+    circuit: source.breaker.reason === null && embedder.breaker.reason === null ? 'closed' : 'open',
+    ...(index && {
+      index_state: index.rebuild === null ? 'ready' : 'rebuilding',
+      index_entries: index.counts.entries,
+      index_bytes: index.counts.bytes,
+      index_backlog: index.counts.backlog,
+      index_evictions: index.evictions,
+    }),
   };
 }
 

@@ -41,13 +41,15 @@ function clients({ sessions, config, tracking }: Host): Fields {
   };
 }
 
-function memory({ store, config }: Host): Fields {
+function memory({ store, config, features }: Host): Fields {
   const { usedBytes, allocatedBytes } = store.engine.tiers.memory;
+  const indexBytes = features.semantics.indexes.bytes;
   const { rss, heapUsed } = process.memoryUsage();
   return {
-    ...withHumanForm('used_memory', usedBytes),
+    ...withHumanForm('used_memory', usedBytes + indexBytes),
     ...withHumanForm('used_memory_rss', rss),
     used_memory_pages: allocatedBytes,
+    used_memory_semantic: indexBytes,
     used_memory_js_heap: heapUsed,
     ...withHumanForm('maxmemory', config.values.maxmemory),
     maxmemory_policy: config.values['maxmemory-policy'],

@@ -3,6 +3,7 @@ import { encodeResult, VALUE_TYPES } from '../codec.js';
 import { DEFAULT_TIMEOUT_MS, type TableSpec } from '../spec.js';
 import { CODING_READERS, readVectorSpace } from './codings.js';
 import { at, quote } from './faults.js';
+import { readSemantic, semanticOption } from './semantic.js';
 import { suggestion } from './suggest.js';
 import * as values from './values.js';
 import { readWindows, WINDOW_READERS } from './windows.js';
@@ -29,6 +30,7 @@ const READERS = {
   loadMany: values.callable,
   save: values.callable,
   entities: values.callable,
+  semantic: semanticOption,
   ...CODING_READERS,
   ...WINDOW_READERS,
 };
@@ -44,6 +46,7 @@ export function readTable(title: string, definition: unknown, folder: string): T
   const name = at('its name', () => values.nameBytes(title));
   if (name === 'default') throw new Error('that name is reserved for keys that belong to no other table');
   const options = readOptions(values.record('an object of options', definition));
+  const semantic = readSemantic(name, options, definition);
   checkCombination(options);
   const windows = readWindows(options);
   const { type = windows === null ? 'string' : 'json', fallback } = options;
@@ -70,10 +73,11 @@ export function readTable(title: string, definition: unknown, folder: string): T
     vector,
     compresses: options.compress !== undefined,
     windows,
+    semantic,
     from: options.from ?? [],
     keys: options.keys?.bind(definition) ?? null,
     compute: options.compute?.bind(definition) ?? null,
-    load: options.load?.bind(definition) ?? null,
+    load: semantic === null ? (options.load?.bind(definition) ?? null) : null,
     loadMany: options.loadMany?.bind(definition) ?? null,
     save: options.save?.bind(definition) ?? null,
     entities: options.entities?.bind(definition) ?? null,

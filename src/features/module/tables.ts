@@ -1,3 +1,4 @@
+import { MAX_SEMANTIC_TABLES } from '../semantic/spec.js';
 import type { TableSpec } from '../spec.js';
 import { at, quote } from './faults.js';
 import { inputsFirst } from './order.js';
@@ -17,6 +18,8 @@ export function readTables(exported: unknown, folder = '.'): TableSpec[] {
     at(`table ${quote(name)}`, () => readTable(name, value, folder)),
   );
   checkPrefixes(tables);
+  if (tables.filter(({ semantic }) => semantic !== null).length > MAX_SEMANTIC_TABLES)
+    throw new Error(`its semantic tables are past the limit of ${MAX_SEMANTIC_TABLES}`);
   return inputsFirst(tables);
 }
 

@@ -34,11 +34,10 @@ export interface Batch {
 /** Tells the thread to end. */
 export const STOP = 'stop';
 
-/** An entry that may be among the nearest. Its true similarity lies between the two. */
+/** An entry that may be among the nearest. Unless it has changed, its true similarity is `least` or more. */
 export interface Candidate {
   readonly name: string;
   readonly least: number;
-  readonly most: number;
 }
 
 export interface IndexCounts {

@@ -1,4 +1,5 @@
 import type { Span } from '../../bytes/span.js';
+import { ReplyError } from '../../resp/reply-error.js';
 import { pairsOf, type Reply } from '../../resp/reply.js';
 import { NO_EVENT_TIME, RAW } from '../../store/record-header.js';
 import type { Word, Words } from './words.js';
@@ -9,6 +10,8 @@ export interface Attributes {
   readonly eventTimeMs: number;
   /** Set for a vector that a backend has projected already. */
   readonly projectionId?: number | null;
+  /** Its embedding, as float32. Redis has no place for it. */
+  readonly vector: Span | null;
 }
 
 export interface Description {
@@ -51,7 +54,7 @@ export interface Dialect {
 
 export const WARMFRONT: Dialect = {
   name: 'warmfront',
-  set: (key, value, lifetime, { costMs, eventTimeMs, projectionId = null }) => [
+  set: (key, value, lifetime, { costMs, eventTimeMs, projectionId = null, vector }) => [
     'FEATURE.SET',
     key,
     value,
@@ -59,6 +62,7 @@ export const WARMFRONT: Dialect = {
     ...(costMs === RAW ? [] : ['COST', costMs]),
     ...(eventTimeMs === NO_EVENT_TIME ? [] : ['TS', eventTimeMs]),
     ...(projectionId === null ? [] : ['PROJECTION', projectionId]),
+    ...(vector === null ? [] : ['VECTOR', vector]),
   ],
   describe: (key) => ['FEATURE.META', key],
   readDescription(reply) {
@@ -170,6 +174,11 @@ export const REDIS: Dialect = {
   getChain: (keys) => ['EVAL', GET_CHAIN, keys.length, ...keys],
   chainLength: (keys) => ['EVAL', CHAIN_LENGTH, keys.length, ...keys],
 };
+
+export function checkKeepsEmbeddings({ name, dialect }: { name: string; dialect: Dialect }): void {
+  if (dialect !== WARMFRONT)
+    throw new ReplyError(`ERR a semantic table needs backends that are Warmfront, and ${name} is not`);
+}
 
 function argumentsOf({ guard, expected, set, remove, ttlMs }: Swap): Words {
   return [guard, expected ?? '', ttlMs === Infinity ? 0 : ttlMs, set.length, ...set.flat(), ...remove];

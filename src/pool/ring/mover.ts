@@ -15,7 +15,7 @@ import type { Span } from '../../bytes/span.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import { NO_EVENT_TIME, RAW } from '../../store/record-header.js';
 import type { Backend } from '../backend/backend.js';
-import type { Attributes } from '../backend/dialect.js';
+import { type Attributes, WARMFRONT } from '../backend/dialect.js';
 import type { Link } from '../backend/link.js';
 import type { Words } from '../backend/words.js';
 import { NOTES_KEY } from '../own-keys.js';
@@ -155,16 +155,18 @@ export class Mover {
 
   private async readAttributes(key: Span, from: Link): Promise<Attributes | null> {
     const { dialect } = this.source;
-    const [description, time] = await from.exchange([
+    const [description, time, embedding] = await from.exchange([
       dialect.describe(key, NOTES_KEY),
       dialect.eventTime(key, NOTES_KEY),
+      ...(dialect === WARMFRONT ? [['OBJECT', 'VECTOR', key]] : []),
     ]);
     // A backend that runs no scripts has no notes.
     if (description.isError || time.isError) return null;
     const { costMs = RAW, projectionId = null } = dialect.readDescription(description) ?? {};
-    return costMs === RAW && time.isNil && projectionId === null
+    const vector = dialect !== WARMFRONT || embedding.isNil || embedding.isError ? null : embedding.content();
+    return costMs === RAW && time.isNil && projectionId === null && vector === null
       ? null
-      : { costMs, eventTimeMs: time.isNil ? NO_EVENT_TIME : time.number(), projectionId };
+      : { costMs, eventTimeMs: time.isNil ? NO_EVENT_TIME : time.number(), projectionId, vector };
   }
 }
 

@@ -3,7 +3,7 @@ import { Catalog } from '../../features/catalog.js';
 import type { DeclaredTable } from '../../features/declared-table.js';
 import { readTables } from '../../features/module/tables.js';
 import { stampBytesOf } from '../../features/stamp.js';
-import { NO_EXPIRY, RAW, STAMP_SIZE_BYTES } from '../../store/record-header.js';
+import { NO_EXPIRY, RAW, TRAILER_SIZE_BYTES } from '../../store/record-header.js';
 import { State, STORED } from './model-records.js';
 import type { ModelTiers } from './model-tiers.js';
 
@@ -113,7 +113,7 @@ export class Derivation {
     table.noteRun(functionMs, inputSteps.length);
     changedIn[key] = this.command;
     records.mark(key, State.Stamped, true);
-    tiers.write(key, this.valueBytes + stampBytesOf(leafSteps.length) + STAMP_SIZE_BYTES, 0, NO_EXPIRY);
+    tiers.write(key, this.valueBytes + stampBytesOf(leafSteps.length) + TRAILER_SIZE_BYTES, 0, NO_EXPIRY);
     return true;
   }
 

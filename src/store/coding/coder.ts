@@ -40,7 +40,7 @@ export class Coder {
     const { header, inserted: whole } = edit;
     const rules = this.rulesOf(key);
     if (rules === null || header.kind === Kind.Absent || isSplit(header.kind)) return;
-    const value = this.unencoded.point(whole.region, whole.start, bodyEnd(whole, header.kind));
+    const value = this.unencoded.point(whole.region, whole.start, bodyEnd(whole, header.kind, header.traits));
     const packed = plainKind(header.kind) === Kind.String ? (rules.vector?.pack(value) ?? null) : null;
     const body = packed ?? (rules.compresses ? compress(value) : null);
     if (body === null) return;
@@ -57,7 +57,7 @@ export class Coder {
   /** The body as it is stored. It holds until the next call. */
   body({ record }: Key, span = this.stored): Span {
     const whole = this.records.value(record, span);
-    whole.end = bodyEnd(whole, this.records.kind(record));
+    whole.end = bodyEnd(whole, this.records.kind(record), this.records.traits(record));
     return whole;
   }
 

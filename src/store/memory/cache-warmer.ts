@@ -79,7 +79,7 @@ export class CacheWarmer {
       ];
     for (let at = 0; at < count; at++) {
       const record = found[at] as RecordId;
-      if (isStamped(records.kind(record))) stampWarmer.add(records.stamp(record, this.stamp));
+      if (isStamped(records.kind(record))) stampWarmer.add(records.trailer(record, this.stamp));
     }
     return sink ^ stampWarmer.warm();
   }

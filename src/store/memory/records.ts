@@ -28,8 +28,8 @@ import {
   RAW,
   readVersion,
   type RecordHeader,
-  STAMP_SIZE_BYTES,
-  stampStart,
+  TRAILER_SIZE_BYTES,
+  trailerStart,
   writeVersion,
 } from '../record-header.js';
 import type { Arena } from './arena.js';
@@ -173,9 +173,9 @@ export class Records implements Entries {
   }
 
   /** The record must have one. */
-  stamp(record: RecordId, span: Span): Span {
+  trailer(record: RecordId, span: Span): Span {
     const whole = this.value(record, span);
-    return whole.point(whole.region, stampStart(whole), whole.end - STAMP_SIZE_BYTES);
+    return whole.point(whole.region, trailerStart(whole), whole.end - TRAILER_SIZE_BYTES);
   }
 
   keyHash(record: RecordId): number {

@@ -4,7 +4,7 @@ import type { TraceWriter } from '../../trace/writer.js';
 import { partBytesOf } from '../collections/whole.js';
 import { CLIENT_KEYS, type Key, type RecordId } from '../key.js';
 import type { Keyspace, KeyspaceTracer } from '../keyspace.js';
-import { isSplit, isStamped, TRANSIENT, NO_EXPIRY, RAW, stampStart } from '../record-header.js';
+import { isSplit, isStamped, TRANSIENT, NO_EXPIRY, RAW, trailerStart } from '../record-header.js';
 import type { Tiers } from '../tiers.js';
 
 const MAX_UNREAD_RESULTS = 65_536;
@@ -95,7 +95,7 @@ export class Tracer implements KeyspaceTracer {
     const kind = records.kind(record);
     const value = records.value(record, this.value);
     if (isSplit(kind)) return partBytesOf(kind, value);
-    if (isStamped(kind)) return stampStart(value) - value.start;
+    if (isStamped(kind)) return trailerStart(value) - value.start;
     return value.length + (holds.find(record)?.omittedBytes ?? 0);
   }
 

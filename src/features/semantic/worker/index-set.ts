@@ -64,7 +64,9 @@ export class IndexSet {
 
   /** The smaller indexes keep all that they have, and the larger ones share the rest equally. */
   private evict(maxBytes: number): Report['evicted'] {
-    const bySize = [...this.indexes].sort(([, first], [, second]) => first.chargedBytes - second.chargedBytes);
+    const bySize = [...this.indexes].sort(
+      ([, first], [, second]) => first.chargedBytes - second.chargedBytes,
+    );
     let leftBytes = maxBytes;
     return bySize.flatMap(([table, index], rank) => {
       const allowedBytes = Math.min(index.allowedBytes, leftBytes / (bySize.length - rank));

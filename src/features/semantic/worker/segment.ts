@@ -138,6 +138,13 @@ export class Segment {
 
 /** `start` is the number of the block's first row. */
 function* scan(block: Int8Array, start: number, codes: Int8Array, count: number): Generator<Neighbour> {
-  const { keys, distances } = exactSearch(block, codes, codes.length, count, MetricKind.Cos, THREADS) as Matches;
+  const { keys, distances } = exactSearch(
+    block,
+    codes,
+    codes.length,
+    count,
+    MetricKind.Cos,
+    THREADS,
+  ) as Matches;
   for (let rank = 0; rank < keys.length; rank++) yield [start + Number(keys[rank]), distances[rank]];
 }

@@ -10,7 +10,7 @@ const BYTES_PER_ENTRY = 176;
 const BLOCK_BYTES = 256 * 1024;
 /** How many more than were asked for may be too close to tell apart in int8. */
 const SPARE_CANDIDATES = 16;
-/** usearch works out a cosine in float32, with an approximate square root. */
+/** usearch works out a cosine in float32, on some processors with an approximate square root. */
 const ARITHMETIC_ERROR = 1e-3;
 
 function shapeOf(dim: number): Shape {
@@ -50,7 +50,10 @@ export class VectorIndex {
     const { segments, entries } = this;
     return {
       entries: entries.size,
-      bytes: segments.reduce((sum, { bytes }) => sum + bytes, this.nameBytes + entries.size * BYTES_PER_ENTRY),
+      bytes: segments.reduce(
+        (sum, { bytes }) => sum + bytes,
+        this.nameBytes + entries.size * BYTES_PER_ENTRY,
+      ),
       backlog: segments.reduce((sum, { backlog }) => sum + backlog, 0),
     };
   }
@@ -114,7 +117,7 @@ export class VectorIndex {
     const floor = (hits.at(count - 1)?.similarity ?? -Infinity) - 2 * margin;
     return hits
       .filter(({ similarity }) => similarity >= floor)
-      .map(({ entry, similarity }) => ({ name: entry.name, least: similarity - margin, most: similarity + margin }));
+      .map(({ entry, similarity }) => ({ name: entry.name, least: similarity - margin }));
   }
 
   private raise(entry: Entry): void {

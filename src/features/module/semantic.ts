@@ -1,0 +1,66 @@
+/* From the options of a semantic table to its spec. */
+import { crc32 } from 'node:zlib';
+import { DEFAULT_THRESHOLD, type SemanticSpec } from '../semantic/spec.js';
+import { CODING_READERS } from './codings.js';
+import { at, expected, quote } from './faults.js';
+import { suggestion } from './suggest.js';
+import * as values from './values.js';
+
+const OWN_OPTIONS = ['dim', 'threshold', 'embed'];
+/** A semantic table's records are written by clients or for texts, and never made or renewed for an entity. */
+const NOT_WITH_SEMANTIC = [
+  'windows',
+  'compute',
+  'loadMany',
+  'save',
+  'entities',
+  'spill',
+  'maxAge',
+  'staleIfError',
+  'negativeTtl',
+  'fallback',
+  'project',
+];
+
+type Given = Pick<SemanticSpec, 'dim' | 'threshold' | 'embed'>;
+
+interface Options {
+  readonly semantic?: Given;
+  readonly type?: string;
+  readonly version?: string;
+  readonly load?: (text: string) => unknown;
+}
+
+export function semanticOption(value: unknown): Given {
+  const given = values.record('an object such as { dim: 384, threshold: 0.95 }', value);
+  const unknown = Object.keys(given).find((name) => !OWN_OPTIONS.includes(name));
+  if (unknown !== undefined)
+    throw new Error(`unknown option ${quote(unknown)}${suggestion(unknown, OWN_OPTIONS)}`);
+  const { dim, threshold = DEFAULT_THRESHOLD, embed } = given;
+  return {
+    dim: at("option 'dim'", () => CODING_READERS.dim(dim)),
+    threshold: at("option 'threshold'", () => similarity(threshold)),
+    embed: embed === undefined ? null : at("option 'embed'", () => values.callable(embed)).bind(given),
+  };
+}
+
+/** Null for a table that is not semantic. */
+export function readSemantic(name: string, options: Options, definition: unknown): SemanticSpec | null {
+  const { semantic, load, version = '' } = options;
+  if (semantic === undefined) return null;
+  const clash = NOT_WITH_SEMANTIC.find((option) => option in options);
+  if (clash !== undefined) throw new Error(`option '${clash}' cannot go with 'semantic'`);
+  if (options.type === 'hash') throw new Error("a semantic table's type cannot be 'hash'");
+  if (load !== undefined && semantic.embed === null)
+    throw new Error("option 'load' of a semantic table needs 'embed', since it answers texts");
+  return {
+    ...semantic,
+    space: crc32(JSON.stringify([name, version])),
+    answer: load?.bind(definition) ?? null,
+  };
+}
+
+function similarity(value: unknown): number {
+  if (typeof value === 'number' && value >= -1 && value <= 1) return value;
+  throw expected('a cosine similarity, from -1 to 1', value);
+}

@@ -1,0 +1,25 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Span } from '../../bytes/span.js';
+import type { Engine } from '../../store/engine.js';
+import { CLIENT_KEYS, type Key } from '../../store/key.js';
+import { type RecordHeader, Trait } from '../../store/record-header.js';
+
+const KEYS_PER_LISTING = 4096;
+const KEYS_PER_STEP = 256;
+
+/** The keys of both tiers that have an embedding and are wanted, a few at a time. Other keys' values are not read. */
+export async function* embeddedKeys(engine: Engine, isWanted: (key: Span) => boolean): AsyncGenerator<Key[]> {
+  const filter = {
+    key: isWanted,
+    header: ({ traits }: RecordHeader): boolean => (traits & Trait.Embedded) !== 0,
+  };
+  for (let from = CLIENT_KEYS.from; from < CLIENT_KEYS.to;) {
+    const range = engine.keyspace.narrow({ from, to: CLIENT_KEYS.to }, KEYS_PER_LISTING);
+    const keys = await engine.list(range, filter);
+    do {
+      yield keys.splice(0, KEYS_PER_STEP);
+      await nextTurn();
+    } while (keys.length > 0);
+    from = range.to;
+  }
+}

@@ -1,0 +1,47 @@
+/*
+ * An entry's embedding, as its record holds it. Numbers are little-endian.
+ *
+ *     space:u32  then for each dimension  value:f32
+ */
+import { Span } from '../../bytes/span.js';
+import { FLOAT_BYTES } from '../../store/coding/packed-vector.js';
+import type { Key } from '../../store/key.js';
+import type { Keyspace } from '../../store/keyspace.js';
+import type { SemanticSpec } from './spec.js';
+
+const SPACE_BYTES = 4;
+
+/** What is wrong with these bytes as a vector of the table, to follow "the vector". Null if nothing is. */
+export function faultOf({ dim }: SemanticSpec, floats: Span): string | null {
+  if (floats.length !== dim * FLOAT_BYTES)
+    return `has ${floats.length} bytes, and must have ${dim * FLOAT_BYTES}: ${dim} float32 numbers`;
+  const vector = vectorOf(floats);
+  const index = vector.findIndex((value) => !Number.isFinite(value));
+  if (index !== -1) return `has ${vector[index]} at index ${index}`;
+  return vector.some((value) => value !== 0) ? null : 'is all zeros, and so has no direction';
+}
+
+export function vectorOf(floats: Span): Float32Array {
+  return new Float32Array(new Uint8Array(floats.subarray()).buffer);
+}
+
+export function floatsOf({ buffer, byteOffset, byteLength }: Float32Array): Span {
+  return Span.of(Buffer.from(buffer, byteOffset, byteLength));
+}
+
+export function embeddingOf({ space }: SemanticSpec, floats: Span): Span {
+  const embedding = new Span().allocate(SPACE_BYTES + floats.length);
+  embedding.region.view.setUint32(embedding.start, space, true);
+  floats.copyTo(embedding.region, embedding.start + SPACE_BYTES);
+  return embedding;
+}
+
+/** The vector of a key that exists, in place, or null unless it has one that was stored for this table as it is now. */
+export function storedFloats(keyspace: Keyspace, key: Key, { dim, space }: SemanticSpec): Span | null {
+  const embedding = keyspace.embedding(key);
+  if (embedding?.length !== SPACE_BYTES + dim * FLOAT_BYTES) return null;
+  const { region, start, end } = embedding;
+  return region.view.getUint32(start, true) === space
+    ? new Span().point(region, start + SPACE_BYTES, end)
+    : null;
+}

@@ -1,0 +1,62 @@
+import type { Backend } from '../../pool/backend/backend.js';
+import { checkKeepsEmbeddings } from '../../pool/backend/dialect.js';
+import type { Pool } from '../../pool/pool.js';
+import { Key } from '../../store/key.js';
+import type { Keyspace } from '../../store/keyspace.js';
+import { NO_EVENT_TIME } from '../../store/record-header.js';
+import { floatsOf } from './embedding.js';
+import { type Answer, best, type Entries, type Match, type SemanticTable } from './entries.js';
+import type { Search } from './protocol.js';
+
+/** Each backend indexes the keys that it owns, so a proxy asks them all and keeps nothing. */
+export class PoolEntries implements Entries {
+  constructor(
+    private readonly keyspace: Keyspace,
+    private readonly pool: Pool,
+  ) {}
+
+  async nearest({ spec }: SemanticTable, search: Search): Promise<Match[]> {
+    const { gate, topology } = this.pool;
+    const found = await gate.during(() =>
+      Promise.all(topology.backends.map((backend) => this.ask(backend, spec.name, search))),
+    );
+    // A key that is being moved may be on two backends.
+    return best([...new Map(found.flat().map((match) => [match.name, match])).values()], search);
+  }
+
+  async keep({ spec }: SemanticTable, answer: Answer, isWanted: () => boolean): Promise<void> {
+    const { pool } = this;
+    const key = Key.named(answer.name);
+    const lifetime = spec.ttlMs === Infinity ? [] : ['PX', spec.ttlMs];
+    const attributes = { costMs: answer.costMs, eventTimeMs: NO_EVENT_TIME, vector: floatsOf(answer.vector) };
+    await pool.gate.during(async () => {
+      if (!isWanted()) return;
+      pool.beginWrite(this.keyspace.locate(key));
+      try {
+        await pool.topology.exchange({
+          keys: [key],
+          isWrite: true,
+          protocol: 2,
+          commands: ({ backend, notes }) => [
+            backend.dialect.set(key, answer.value, lifetime, attributes, notes),
+          ],
+        });
+      } finally {
+        pool.endWrite(key.hash);
+      }
+    });
+  }
+
+  private async ask(backend: Backend, table: string, { vector, threshold, count }: Search): Promise<Match[]> {
+    backend.assertUp();
+    checkKeepsEmbeddings(backend);
+    const options = ['THRESHOLD', threshold, 'COUNT', count];
+    const reply = await backend.call('FEATURE.NEAR', table, 'VECTOR', floatsOf(vector), ...options);
+    return reply.items().flatMap((match) => {
+      const [key, similarity, value] = match.items();
+      // `GET` would not find a key on a backend that is not its owner.
+      if ((this.pool.topology.homeOf(key.content()) ?? backend) !== backend) return [];
+      return { name: key.text(), similarity: similarity.number(), value: value.content() };
+    });
+  }
+}

@@ -1,0 +1,133 @@
+import { createHash } from 'node:crypto';
+import type { Span } from '../../bytes/span.js';
+import { encode, encodeResult } from '../codec.js';
+import type { Production } from '../declared-table.js';
+import { messageOf, tableError } from '../result.js';
+import type { Source } from '../source.js';
+import { faultOf, vectorOf } from './embedding.js';
+import type { Entries, Match, SemanticTable } from './entries.js';
+import type { Search } from './protocol.js';
+
+/** What a look-up found, and the vector that it was for. */
+export interface Finding {
+  readonly search: Search;
+  readonly matches: readonly Match[];
+  /** Whether the one match is what `load` has just given. */
+  readonly isLoaded: boolean;
+}
+
+interface Load {
+  readonly matches: Promise<Match[]>;
+  isOver: boolean;
+}
+
+/** One text, for as long as anyone is asking it. */
+class Question {
+  askers = 0;
+  vector: Promise<Float32Array> | null = null;
+  load: Load | null = null;
+
+  /** `name` is the key that its answer is stored under. */
+  constructor(
+    readonly name: string,
+    readonly text: string,
+  ) {}
+}
+
+/** Look-ups by text. All who ask the same at once share one call of `embed`, and after a miss one of `load`. */
+export class Questions {
+  /** By key. A question that has left this has been overtaken by a write, and its answer is not kept. */
+  private readonly open = new Map<string, Question>();
+
+  constructor(
+    private readonly entries: Entries,
+    private readonly totals: () => Production,
+  ) {}
+
+  async ask(table: SemanticTable, text: string, options: Omit<Search, 'vector'>): Promise<Finding> {
+    // A text may be far longer than a key.
+    const name = table.spec.prefix + createHash('sha256').update(text).digest('hex');
+    const question = this.open.get(name) ?? new Question(name, text);
+    this.open.set(name, question);
+    question.askers++;
+    // An answer from before this was asked may have expired since. A later one may be too late for its search.
+    const earlier = question.load?.isOver ? question.load : null;
+    try {
+      const search = { ...options, vector: await (question.vector ??= this.embed(table, question)) };
+      const matches = await this.entries.nearest(table, search);
+      if (matches.length > 0 || table.spec.semantic.answer === null)
+        return { search, matches, isLoaded: false };
+      if (question.load === null || question.load === earlier) {
+        const load: Load = {
+          matches: this.load(table, question, search.vector).finally(() => (load.isOver = true)),
+          isOver: false,
+        };
+        question.load = load;
+      }
+      return { search, matches: await question.load.matches, isLoaded: true };
+    } finally {
+      if (--question.askers === 0 && this.open.get(name) === question) this.open.delete(name);
+    }
+  }
+
+  /** A client has written or deleted the key. */
+  forget(key: Span): void {
+    if (this.open.size > 0) this.open.delete(key.latin1());
+  }
+
+  forgetAll(prefix = ''): void {
+    for (const name of this.open.keys()) if (name.startsWith(prefix)) this.open.delete(name);
+  }
+
+  private async embed(table: SemanticTable, question: Question): Promise<Float32Array> {
+    const { semantic } = table.spec;
+    table.production.embeds++;
+    const { value } = await call(table, table.embedder, question, semantic.embed, (returned) => {
+      const floats = encode('vector', returned)?.bytes;
+      if (floats === undefined) throw new Error('it gave no vector');
+      const fault = faultOf(semantic, floats);
+      if (fault !== null) throw new Error(`the vector ${fault}`);
+      return vectorOf(floats);
+    });
+    return value;
+  }
+
+  private async load(table: SemanticTable, question: Question, vector: Float32Array): Promise<Match[]> {
+    const { spec } = table;
+    const { name } = question;
+    table.production.loads++;
+    this.totals().loads++;
+    const { value, elapsedMs } = await call(
+      table,
+      table.source,
+      question,
+      spec.semantic.answer,
+      (returned) => {
+        return encodeResult(spec, returned)?.bytes;
+      },
+    );
+    if (value === undefined) return [];
+    const answer = { name, value, vector, costMs: spec.costMs ?? elapsedMs };
+    // The answer has been paid for, so it is given even if it cannot be kept.
+    await this.entries.keep(table, answer, () => this.open.get(name) === question).catch(() => undefined);
+    return [{ name, similarity: 1, value }];
+  }
+}
+
+/** Throws a `ReplyError` if the function fails, or if `read` throws at what it returned. */
+async function call<Value>(
+  { spec }: SemanticTable,
+  source: Source,
+  { name, text }: Question,
+  run: ((text: string) => unknown) | null,
+  read: (returned: unknown) => Value,
+): Promise<{ value: Value; elapsedMs: number }> {
+  const returned = await source.call(name, () => run?.(text));
+  if (returned.failure !== undefined) throw tableError(spec.name, name, source.name, returned.failure);
+  try {
+    return { value: read(returned.value), elapsedMs: returned.elapsedMs };
+  } catch (error) {
+    source.errors++;
+    throw tableError(spec.name, name, source.name, `returned the wrong type: ${messageOf(error)}`);
+  }
+}

@@ -1,0 +1,12 @@
+export const DEFAULT_THRESHOLD = 0.95;
+export const MAX_SEMANTIC_TABLES = 256;
+
+export interface SemanticSpec {
+  readonly dim: number;
+  readonly threshold: number;
+  /** A checksum of the table's name and `version`. Embeddings that were stored under another are not comparable. */
+  readonly space: number;
+  readonly embed: ((text: string) => unknown) | null;
+  /** The table's `load`, which is given texts and never a key's entity. */
+  readonly answer: ((text: string) => unknown) | null;
+}
