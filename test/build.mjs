@@ -10,7 +10,8 @@ const [folder] = process.argv.slice(2);
 const common = { format: 'esm', platform: 'node', target: 'node20', outbase: '.', outdir: folder };
 
 rmSync(folder, { recursive: true, force: true });
-for (const path of ['test', 'conf', 'package.json']) cpSync(path, join(folder, path), { recursive: true });
+for (const path of ['test', 'conf', 'examples', 'package.json'])
+  cpSync(path, join(folder, path), { recursive: true });
 // Through this link, the test of `make pool` still starts the unbundled server.
 symlinkSync(resolve('scripts'), join(folder, 'scripts'));
 
