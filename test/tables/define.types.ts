@@ -10,6 +10,10 @@ declare function is<Expected>(): <Actual>(
 declare function fetchProfile(entity: string): Promise<{ name: string } | null>;
 
 export const usual = defineTables({
+  answers: {
+    semantic: { dim: 2, threshold: 0.9, embed: (text) => Promise.resolve([text.length, 1]) },
+    load: (text) => is<string>()(text),
+  },
   clicks: { type: 'number', ttl: '60s' },
   views: { type: 'number' },
   ctr: {
