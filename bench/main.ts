@@ -5,6 +5,7 @@ import { measureImport, reportImport } from './import/section.js';
 import { measureMemory } from './memory.js';
 import { parseOptions, USAGE, type Options } from './options.js';
 import { reportComparison, reportMemory, reportRatios, reportSetup } from './report.js';
+import { measureSemantic, reportSemantic } from './semantic/section.js';
 import { describeSetup } from './setup.js';
 import { validateSimulator } from './simulator/sections.js';
 import { defineWorkloads } from './workloads.js';
@@ -32,9 +33,15 @@ async function bench(options: Options): Promise<void> {
   if (imports) print(reportImport(imports));
   const embeddings = options.only.includes('embeddings') ? await measureEmbeddings(options) : undefined;
   if (embeddings) print(reportEmbeddings(embeddings));
+  const vectors = options.only.includes('semantic') ? options.vectors : undefined;
+  const semantic = vectors === undefined ? undefined : await measureSemantic(vectors);
+  if (semantic) print(reportSemantic(semantic));
   const simulator = await validateSimulator(options, comparisons, print);
   if (comparisons.length > 0) print(reportRatios(comparisons));
-  if (options.json) console.log(JSON.stringify({ setup, comparisons, memory, imports, embeddings, simulator }, null, 2));
+  if (options.json)
+    console.log(
+      JSON.stringify({ setup, comparisons, memory, imports, embeddings, semantic, simulator }, null, 2),
+    );
 }
 
 try {

@@ -9,6 +9,7 @@ export interface Options {
   readonly keys: number;
   readonly generator: string;
   readonly trace: string | undefined;
+  readonly vectors: string | undefined;
   readonly json: boolean;
   readonly help: boolean;
 }
@@ -20,6 +21,7 @@ const SECTIONS = [
   'memory',
   'import',
   'embeddings',
+  'semantic',
   'simulator-chain',
   'simulator-trace',
 ];
@@ -31,6 +33,7 @@ const FLAGS = {
   keys: { type: 'string', default: '1000000' },
   generator: { type: 'string', default: 'auto' },
   trace: { type: 'string' },
+  vectors: { type: 'string' },
   json: { type: 'boolean', default: false },
   help: { type: 'boolean', default: false },
 } as const;
@@ -45,6 +48,7 @@ Compares Warmfront with Redis, and as a proxy with twemproxy, in interleaved rou
   --keys N           keys in a data set (default ${FLAGS.keys.default})
   --generator NAME   ${GENERATOR_CHOICES.join(', ')} (default auto: the first that is installed)
   --trace FILE       what simulator-trace replays (default: a seeded synthetic trace)
+  --vectors FILE     rows of 300 float32 numbers, without which semantic is skipped
   --json             print one JSON object, with every round
   --help             print this`;
 
@@ -57,6 +61,7 @@ export function parseOptions(args: string[]): Options {
     keys: wholeNumber('keys', values.keys, LEAST_KEYS, 20_000_000),
     generator: oneOf('generator', values.generator, GENERATOR_CHOICES),
     trace: values.trace,
+    vectors: values.vectors,
     json: values.json,
     help: values.help,
   };
