@@ -1,36 +1,32 @@
 import type { Key } from '../store/key.js';
-import { hasExpired } from '../store/record-header.js';
 import type { KeyObserver } from '../store/residency.js';
 import type { Session } from './session.js';
 
 export interface Watch {
   readonly hash: number;
   readonly name: string;
-  /** When the key was to expire as of `WATCH`, or null if it did not exist. */
-  readonly expiresAt: number | null;
+  /** When the key or one of its fields was to expire as of `WATCH`, or null if it did not exist. */
+  readonly dueAt: number | null;
 }
 
 /** The keys that clients watch, by hash, so that a write to any other costs one look-up and makes no string. */
 export class Watches implements KeyObserver {
   private readonly byHash = new Map<number, Map<Session, Watch[]>>();
 
-  add(session: Session, key: Key, expiresAt: number | null): void {
+  add(session: Session, key: Key, dueAt: number | null): void {
     const { hash } = key;
     const name = key.latin1();
     const bySession = this.byHash.get(hash) ?? new Map<Session, Watch[]>();
     const watches = bySession.get(session) ?? [];
     if (watches.some((watch) => watch.name === name)) return;
-    const watch = { hash, name, expiresAt };
+    const watch = { hash, name, dueAt };
     this.byHash.set(hash, bySession.set(session, [...watches, watch]));
     session.watches.push(watch);
   }
 
   /** Whether a watched key has changed, or has expired without being removed yet. */
   isBroken(session: Session, now: number): boolean {
-    return (
-      session.isWatchBroken ||
-      session.watches.some(({ expiresAt }) => expiresAt !== null && hasExpired(expiresAt, now))
-    );
+    return session.isWatchBroken || session.watches.some(({ dueAt }) => dueAt !== null && now > dueAt);
   }
 
   clear(session: Session): void {
@@ -55,7 +51,7 @@ export class Watches implements KeyObserver {
   flushed(): void {
     for (const bySession of this.byHash.values()) {
       for (const [session, watches] of bySession)
-        session.isWatchBroken ||= watches.some((watch) => watch.expiresAt !== null);
+        session.isWatchBroken ||= watches.some((watch) => watch.dueAt !== null);
     }
   }
 }

@@ -6,7 +6,7 @@ import type { Engine } from '../store/engine.js';
 import { Flight } from '../store/flight.js';
 import { packFields } from '../store/hashes/field-cursor.js';
 import { isInternal, Key } from '../store/key.js';
-import { Kind, plainKind } from '../store/record-header.js';
+import { Kind, NO_DEADLINE, plainKind } from '../store/record-header.js';
 import type { Catalog } from './catalog.js';
 import { decode, type Encoded } from './codec.js';
 import type { DeclaredTable, Production } from './declared-table.js';
@@ -131,11 +131,14 @@ export class Saves {
   private changesOf(rehearsal: Rehearsal): Map<string, Change> {
     const { keyspace } = this.engine;
     const changes = new Map<string, Change>();
+    const fieldsDueAt = new Map<string, number>();
     const note = (key: Key, edit: Edit): void => {
       const table = isInternal(key.hash) ? undefined : this.catalog().of(key);
       const { kind } = edit.header;
       const isSameValue = edit.removed === 0 && edit.inserted.length === 0;
-      if (!table?.spec.save || isSameValue) return;
+      if (!table?.spec.save) return;
+      fieldsDueAt.set(key.latin1(), edit.header.fieldsDueAt);
+      if (isSameValue) return;
       if (kind === Kind.Absent) {
         if (rehearsal.editsFields) changes.set(key.latin1(), { table, value: NO_FIELDS });
         return;
@@ -150,6 +153,10 @@ export class Saves {
       });
     };
     keyspace.rehearse(rehearsal.run, note);
+    // The origin would keep such a field, and lose it at some later save.
+    for (const [name, { table }] of changes)
+      if (fieldsDueAt.get(name) !== NO_DEADLINE)
+        throw tableError(table.spec.name, name, 'save', 'takes no hash whose fields have lifetimes');
     return changes;
   }
 

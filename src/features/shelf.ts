@@ -4,7 +4,7 @@ import { packFields } from '../store/hashes/field-cursor.js';
 import { HashValue } from '../store/hashes/hash-value.js';
 import { Key } from '../store/key.js';
 import type { Keyspace } from '../store/keyspace.js';
-import { Kind, TRANSIENT, NO_EXPIRY, RecordHeader } from '../store/record-header.js';
+import { Kind, TRANSIENT, RecordHeader } from '../store/record-header.js';
 import { Absences } from './absences.js';
 import type { Encoded } from './codec.js';
 import type { DeclaredTable } from './declared-table.js';
@@ -85,11 +85,8 @@ export class Shelf {
     const { keyspace } = this;
     const stamp = this.stampOf(key);
     if (stamp === undefined) return NOTHING;
-    const { kind, version, expiresAt } = keyspace.header(key);
-    const validUntil = Math.min(
-      stamp?.validUntil ?? Infinity,
-      expiresAt === NO_EXPIRY ? Infinity : expiresAt,
-    );
+    const { kind, version, dueAt } = keyspace.header(key);
+    const validUntil = Math.min(stamp?.validUntil ?? Infinity, dueAt);
     const signature = stamp?.signature ?? version;
     if (isUse) keyspace.touch(key);
     return { value: this.copyValue(key, kind), signature, validUntil };
@@ -100,10 +97,8 @@ export class Shelf {
     const { keyspace } = this;
     if (outcome instanceof Error || !this.seesWrites || keyspace.peek(key) === Kind.Absent) return outcome;
     keyspace.touch(key);
-    const { expiresAt } = keyspace.header(key);
-    return expiresAt === NO_EXPIRY
-      ? outcome
-      : { ...outcome, validUntil: Math.min(outcome.validUntil, expiresAt) };
+    const { dueAt } = keyspace.header(key);
+    return dueAt < outcome.validUntil ? { ...outcome, validUntil: dueAt } : outcome;
   }
 
   /** What tells one key's absence, on these grounds, from any other. */

@@ -17,6 +17,13 @@ const MAX_REQUESTED_BYTES = 4 * 2 ** 30;
  */
 export const NOT_RESIDENT = new Error('A part of a large collection is not in memory');
 
+/** What a claim needs of `FieldExpiry`. */
+export interface DueFields {
+  isDue(key: Key): boolean;
+  require(claim: Claim, key: Key): boolean;
+  step(key: Key): void;
+}
+
 /**
  * The seam between commands and tiers: make resident, then run. Its owner names what a command needs, and runs the
  * command at once if all of it is there. If not, the claim fetches the rest, keeps it in memory and calls
@@ -42,6 +49,7 @@ export class Claim implements LoadWaiter {
     private readonly tiers: Tiers,
     private readonly residency: Residency,
     private readonly loader: Loader,
+    private readonly dueFields: DueFields,
     private readonly onSettled: () => void,
   ) {}
 
@@ -56,8 +64,14 @@ export class Claim implements LoadWaiter {
   /**
    * Whether memory knows the state of a located key. Without `needsValue` its header may be all that memory has,
    * and the key may then be inspected, replaced or removed, but not read. Throws a `ReadError` if the disk fails.
+   * A hash loses its expired fields first.
    */
   require(key: Key, needsValue = true): boolean {
+    return this.requireRecord(key, needsValue) && (!this.dueFields.isDue(key) || this.expireFields(key));
+  }
+
+  /** The same, with nothing removed. */
+  requireRecord(key: Key, needsValue: boolean): boolean {
     const { memory, disk } = this.tiers;
     const { record } = key;
     if (record === NO_RECORD) {
@@ -145,6 +159,20 @@ export class Claim implements LoadWaiter {
 
   loaded(): void {
     if (--this.pending === 0) this.onSettled();
+  }
+
+  private expireFields(key: Key): boolean {
+    const { dueFields } = this;
+    if (!dueFields.require(this, key) || this.isLookingAhead) return false;
+    dueFields.step(key);
+    if (!dueFields.isDue(key)) return true;
+    // Other clients have a turn between the steps.
+    this.fetches++;
+    this.pending++;
+    setImmediate(() => {
+      this.loaded();
+    });
+    return false;
   }
 
   private fetch(key: Key, needsValue: boolean): void {

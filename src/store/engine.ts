@@ -1,4 +1,5 @@
 import { Claim } from './claim.js';
+import { FieldExpiry } from './hashes/field-expiry.js';
 import type { DiskHealth } from './health.js';
 import { CLIENT_KEYS, type HashRange, Key } from './key.js';
 import { Keyspace } from './keyspace.js';
@@ -22,6 +23,7 @@ export class Engine {
   readonly writeBack: WriteBack;
   readonly reclaimer: Reclaimer;
   readonly cacheWarmer: CacheWarmer;
+  readonly fieldExpiry: FieldExpiry;
   private readonly loader: Loader;
   private readonly awaitingRoom: (() => void)[] = [];
 
@@ -34,6 +36,7 @@ export class Engine {
     this.loader = new Loader(tiers, this.residency);
     this.keyspace = new Keyspace(tiers, this.residency, tiers.journal.segments.seed);
     this.cacheWarmer = new CacheWarmer(tiers.memory, this.keyspace.seed);
+    this.fieldExpiry = new FieldExpiry(this.keyspace, tiers.statistics);
     const offerRoom = (): void => {
       this.offerRoom();
     };
@@ -57,7 +60,7 @@ export class Engine {
   }
 
   claim(onSettled: () => void): Claim {
-    return new Claim(this.tiers, this.residency, this.loader, onSettled);
+    return new Claim(this.tiers, this.residency, this.loader, this.fieldExpiry, onSettled);
   }
 
   /** Call between commands, after any that wrote and after a claim is released. Records may move or leave. */
@@ -77,7 +80,10 @@ export class Engine {
     if (this.health.refusal !== null) throw new Error(this.health.refusal);
   }
 
-  /** For background work: calls `visit` with each hashed key in turn, while what it `needs` of that key is resident. */
+  /**
+   * For background work: calls `visit` with each hashed key in turn, while what it `needs` of that key is resident.
+   * A hash may still have expired fields, as it must while the journal is replayed.
+   */
   async visit(
     keys: readonly Key[],
     needs: 'values' | 'headers',
@@ -98,7 +104,7 @@ export class Engine {
         (claim) => {
           for (const key of batch) {
             memory.find(key);
-            claim.require(key, needs === 'values');
+            claim.requireRecord(key, needs === 'values');
           }
         },
         () => {

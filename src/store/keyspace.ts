@@ -12,6 +12,7 @@ import {
   isStamped,
   Kind,
   TRANSIENT,
+  NO_DEADLINE,
   NO_EXPIRY,
   plainKind,
   RAW,
@@ -233,6 +234,11 @@ export class Keyspace {
     return ttlMs === Infinity ? NO_EXPIRY : this.now + ttlMs;
   }
 
+  /** The earliest deadline of the fields of what a resident key holds, if anything. */
+  fieldsDueAt(key: Key): number {
+    return key.record === NO_RECORD ? NO_DEADLINE : this.records.fieldsDueAt(key.record);
+  }
+
   tableId(key: Key): number {
     return this.records.tableId(key.record);
   }
@@ -325,10 +331,14 @@ export class Keyspace {
   }
 
   setExpiry(key: Key, expiresAt: number): void {
-    const { edit, records } = this;
-    records.readHeader(key.record, edit.header).expiresAt = expiresAt;
-    edit.splice(records.value(key.record, this.ownValue).length, 0, EMPTY_SPAN);
-    this.commit(key);
+    this.records.readHeader(key.record, this.edit.header).expiresAt = expiresAt;
+    this.commitHeader(key);
+  }
+
+  setFieldsDueAt(key: Key, dueAt: number): void {
+    if (dueAt === this.fieldsDueAt(key)) return;
+    this.records.readHeader(key.record, this.edit.header).setFieldsDueAt(dueAt);
+    this.commitHeader(key);
   }
 
   /** Returns whether the key existed. */
@@ -345,6 +355,18 @@ export class Keyspace {
     this.residency.lapse(() => {
       this.discard(key);
     });
+  }
+
+  /** Makes changes to a key that no client asked for. A trace hears of them only if the key goes. */
+  lapse(key: Key, change: () => void): void {
+    const { tracer } = this;
+    this.tracer = null;
+    try {
+      this.residency.lapse(change);
+    } finally {
+      this.tracer = tracer;
+    }
+    if (this.peek(key) === Kind.Absent) tracer?.deleted(key);
   }
 
   /** Gives one key's record to another. The parts of a collection go with it, untouched. */
@@ -407,6 +429,11 @@ export class Keyspace {
     const size = new Span().allocate(TRAILER_SIZE_BYTES);
     size.region.view.setUint32(size.start, embedding.length, true);
     this.edit.replace(joined(this.edit.inserted, embedding, size)).header.traits |= Trait.Embedded;
+  }
+
+  private commitHeader(key: Key): void {
+    this.edit.splice(this.records.value(key.record, this.ownValue).length, 0, EMPTY_SPAN);
+    this.commit(key);
   }
 
   private commit(key: Key): void {

@@ -76,6 +76,8 @@ export function plainKind(kind: Kind): Kind {
 }
 
 export const NO_EXPIRY = 0;
+/** Of a field with no lifetime, and of a record in which nothing expires. */
+export const NO_DEADLINE = Infinity;
 /** The cost of a record that cannot be made again. */
 export const RAW = -1;
 /** The cost of a value that is never written: one that is lent for a command, or merged tiles. */
@@ -85,8 +87,8 @@ export const NO_EVENT_TIME = -Infinity;
 /** Each optional attribute takes eight bytes, in this order, and only when its bit is in the mask. */
 export const HAS_EXPIRY = 1;
 export const HAS_COST = 2;
-export const HAS_EVENT_TIME = 4;
-const ALL_ATTRIBUTES = HAS_EXPIRY | HAS_COST | HAS_EVENT_TIME;
+export const HAS_TIME = 4;
+const ALL_ATTRIBUTES = HAS_EXPIRY | HAS_COST | HAS_TIME;
 const FIXED_BYTES = 8;
 export const MAX_HEADER_BYTES = FIXED_BYTES + attributeBytes(ALL_ATTRIBUTES);
 
@@ -107,7 +109,9 @@ export function writeVersion(region: Region, at: number, version: number): void 
 /**
  * All that is known of a record but its key and value. In RocksDB and in the journal it is written as
  *
- *     kind:u8  (traits << 3 | mask):u8  version:u48  [expiresAt:f64]  [costMs:f64]  [eventTimeMs:f64]
+ *     kind:u8  (traits << 3 | mask):u8  version:u48  [expiresAt:f64]  [costMs:f64]  [time:f64]
+ *
+ * The time is `eventTimeMs`, which only strings have, or with `Trait.FieldLifetimes` a hash's `fieldsDueAt`.
  */
 export class RecordHeader {
   kind: Kind = Kind.Absent;
@@ -117,13 +121,26 @@ export class RecordHeader {
   expiresAt = NO_EXPIRY;
   costMs = RAW;
   eventTimeMs = NO_EVENT_TIME;
+  /** The earliest deadline of a hash's fields. It is set with the trait, by `setFieldsDueAt`. */
+  fieldsDueAt = NO_DEADLINE;
+
+  /** When the record, or the first of its fields, expires. */
+  get dueAt(): number {
+    return this.expiresAt === NO_EXPIRY ? this.fieldsDueAt : Math.min(this.expiresAt, this.fieldsDueAt);
+  }
 
   get mask(): number {
     return (
       (this.expiresAt === NO_EXPIRY ? 0 : HAS_EXPIRY) |
       (this.costMs === RAW ? 0 : HAS_COST) |
-      (this.eventTimeMs === NO_EVENT_TIME ? 0 : HAS_EVENT_TIME)
+      (this.eventTimeMs === NO_EVENT_TIME && this.fieldsDueAt === NO_DEADLINE ? 0 : HAS_TIME)
     );
+  }
+
+  setFieldsDueAt(dueAt: number): void {
+    this.fieldsDueAt = dueAt;
+    if (dueAt === NO_DEADLINE) this.traits &= ~Trait.FieldLifetimes;
+    else this.traits |= Trait.FieldLifetimes;
   }
 
   /** Sets the kind and clears the traits and attributes. */
@@ -133,6 +150,7 @@ export class RecordHeader {
     this.expiresAt = NO_EXPIRY;
     this.costMs = RAW;
     this.eventTimeMs = NO_EVENT_TIME;
+    this.fieldsDueAt = NO_DEADLINE;
     return this;
   }
 
@@ -142,6 +160,7 @@ export class RecordHeader {
     this.expiresAt = other.expiresAt;
     this.costMs = other.costMs;
     this.eventTimeMs = other.eventTimeMs;
+    this.fieldsDueAt = other.fieldsDueAt;
   }
 
   /** Returns the position after the header. */
@@ -171,13 +190,18 @@ export class RecordHeader {
   writeAttributes({ view }: Region, at: number, mask: number): void {
     if (mask & HAS_EXPIRY) view.setFloat64(at, this.expiresAt, true);
     if (mask & HAS_COST) view.setFloat64(at + attributeBytes(mask & (HAS_COST - 1)), this.costMs, true);
-    if (mask & HAS_EVENT_TIME) view.setFloat64(at + attributeBytes(mask) - 8, this.eventTimeMs, true);
+    if (!(mask & HAS_TIME)) return;
+    const time = this.traits & Trait.FieldLifetimes ? this.fieldsDueAt : this.eventTimeMs;
+    view.setFloat64(at + attributeBytes(mask) - 8, time, true);
   }
 
   readAttributes({ view }: Region, at: number, mask: number): void {
     if (mask & HAS_EXPIRY) this.expiresAt = view.getFloat64(at, true);
     if (mask & HAS_COST) this.costMs = view.getFloat64(at + attributeBytes(mask & (HAS_COST - 1)), true);
-    if (mask & HAS_EVENT_TIME) this.eventTimeMs = view.getFloat64(at + attributeBytes(mask) - 8, true);
+    if (!(mask & HAS_TIME)) return;
+    const time = view.getFloat64(at + attributeBytes(mask) - 8, true);
+    if (this.traits & Trait.FieldLifetimes) this.fieldsDueAt = time;
+    else this.eventTimeMs = time;
   }
 }
 

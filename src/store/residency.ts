@@ -5,7 +5,7 @@ import { isInternal, Key, NO_RECORD, type RecordId } from './key.js';
 import { OpenListings } from './listing.js';
 import type { Hold } from './memory/holds.js';
 import { Flag } from './memory/records.js';
-import { Kind, NO_EXPIRY } from './record-header.js';
+import { Kind, NO_DEADLINE, NO_EXPIRY } from './record-header.js';
 import type { Table } from './tables.js';
 import type { Tiers } from './tiers.js';
 import type { WriteBack } from './write-back.js';
@@ -64,14 +64,15 @@ export class Residency {
       return;
     }
 
-    const { expiresAt } = edit.header;
+    const { expiresAt, dueAt } = edit.header;
+    const isDueSooner = dueAt !== NO_DEADLINE && existed && dueAt < records.dueAt(old);
     const oldExpiresAt = existed ? records.expiresAt(old) : NO_EXPIRY;
     const oldBytes = existed ? arena.length(old) : 0;
     const table = existed ? tables.get(records.tableId(old)) : tables.of(key);
     const record = memory.write(key, edit);
     records.mark(record, Flag.Dirty, true);
     // A reminder that comes too early is filed again then. One that comes too late is no use.
-    if (expiresAt < oldExpiresAt) records.mark(record, Flag.ExpiryFiled, false);
+    if (isDueSooner) records.mark(record, Flag.ExpiryFiled, false);
 
     if (existed) tables.countMemory(table, 0, arena.length(record) - oldBytes);
     else this.enter(record, table);
@@ -94,7 +95,7 @@ export class Residency {
     hold.fromDisk = true;
     memory.records.mark(
       record,
-      stored.header.expiresAt === NO_EXPIRY ? Flag.OnDisk : Flag.OnDisk | Flag.ExpiryFiled,
+      stored.header.dueAt === NO_DEADLINE ? Flag.OnDisk : Flag.OnDisk | Flag.ExpiryFiled,
       true,
     );
     this.enter(record, table);

@@ -5,6 +5,7 @@ export class Statistics extends Activity {
   diskReads = 0;
   checkpointWrites = 0;
   expiredKeys = 0;
+  expiredFields = 0;
   compactedPages = 0;
 
   reset(): void {

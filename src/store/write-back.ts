@@ -5,7 +5,7 @@ import type { RecordId } from './key.js';
 import { headroomBytesOf } from './memory-budget.js';
 import type { Hold } from './memory/holds.js';
 import { Flag } from './memory/records.js';
-import { Kind, NO_EXPIRY, RecordHeader } from './record-header.js';
+import { Kind, NO_DEADLINE, RecordHeader } from './record-header.js';
 import { Signal } from './signal.js';
 import type { Tiers } from './tiers.js';
 
@@ -175,8 +175,8 @@ export class WriteBack {
     if (header.kind !== Kind.Absent && this.tiers.spillRule.keeps(record)) {
       const value = records.value(record, this.value);
       batch.put(hash, key, header, value);
-      if (header.expiresAt !== NO_EXPIRY && !records.has(record, Flag.ExpiryFiled)) {
-        batch.remind(header.expiresAt, hash, key);
+      if (header.dueAt !== NO_DEADLINE && !records.has(record, Flag.ExpiryFiled)) {
+        batch.remind(header.dueAt, hash, key);
         records.mark(record, Flag.ExpiryFiled, true);
       }
       transfer.valueBytes = value.length;

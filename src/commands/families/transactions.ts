@@ -117,11 +117,7 @@ function watch(call: Call): void {
   admitWatch(call);
   for (let index = 1; index < request.count; index++) {
     const key = call.key(index);
-    call.watches.add(
-      session,
-      key,
-      keyspace.peek(key) === Kind.Absent ? null : keyspace.header(key).expiresAt,
-    );
+    call.watches.add(session, key, keyspace.peek(key) === Kind.Absent ? null : keyspace.header(key).dueAt);
   }
   call.reply.ok();
 }

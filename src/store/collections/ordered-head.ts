@@ -12,6 +12,7 @@
  */
 import { ByteBuilder } from '../../bytes/byte-builder.js';
 import { EMPTY_SPAN, Span } from '../../bytes/span.js';
+import { scheduleBytes } from '../hashes/schedule-layout.js';
 import { Kind, readVersion, writeVersion } from '../record-header.js';
 
 export const SIZES_BYTES = 8;
@@ -137,9 +138,11 @@ export function boundBytesOf(rows: readonly Row[]): number {
   return rows.reduce((sum, { bound }) => sum + bound.length, 0);
 }
 
-/** Where the totals start in the head of a collection of any type. Those of a hash or a set are all of it. */
-export function totalsOffsetOf(kind: Kind, { region: { view }, start }: Span): number {
-  if (!hasOrderedHead(kind)) return 0;
+/** Where the totals start in the head of a collection of any type. Only a schedule may come before those of a hash. */
+export function totalsOffsetOf(kind: Kind, head: Span): number {
+  if (!hasOrderedHead(kind)) return kind === Kind.SplitHash ? scheduleBytes(head) : 0;
+  const { view } = head.region;
+  const { start } = head;
   const rowBytes = kind === Kind.SplitSortedSet ? SORTED_ROW_BYTES : LIST_ROW_BYTES;
   return SIZES_BYTES + view.getUint32(start, true) * rowBytes + view.getUint32(start + 4, true);
 }

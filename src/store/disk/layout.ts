@@ -4,7 +4,7 @@
  *     'j'                               ->  segment:u48       the first journal segment that a start needs
  *     'r' hash:u32 key                  ->  header value      the record
  *     'k' hash:u32 key                  ->  header size:u32   its catalog entry
- *     'x' expiresAt:f64 hash:u32 key    ->  (nothing)         a reminder to look at the key at that time
+ *     'x' dueAt:f64 hash:u32 key        ->  (nothing)         a reminder to look at the key at that time
  *
  * The catalog lets a start, SCAN, DEL and the like learn what is on disk without reading the values.
  */

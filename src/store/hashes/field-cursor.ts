@@ -2,10 +2,13 @@
  * Packed fields lie one after another, in the order in which they were added:
  *
  *     field length:varint  value length:varint  field  value
+ *
+ * An entry of a hash may start with a deadline, which deadlines.ts draws.
  */
 import type { ByteBuilder } from '../../bytes/byte-builder.js';
 import { EMPTY_REGION, equalBytes, type Region } from '../../bytes/region.js';
 import { Span } from '../../bytes/span.js';
+import { readDeadline, skipDeadline } from './deadlines.js';
 
 const MORE = 0x80;
 
@@ -57,6 +60,11 @@ export class FieldCursor {
   private end = 0;
   private position = 0;
   private varintEnd = 0;
+
+  /** That of the current entry. */
+  get deadline(): number {
+    return readDeadline(this.region, this.entryStart);
+  }
 
   open({ region, start, end }: Span): this {
     this.region = region;
@@ -128,7 +136,7 @@ export class FieldCursor {
       let valueLength = bytes[at + 1];
       let fieldStart = at + 2;
       if ((fieldLength | valueLength) >= MORE) {
-        fieldLength = this.readVarint(at);
+        fieldLength = this.readVarint(skipDeadline(region, at));
         valueLength = this.readVarint(this.varintEnd);
         fieldStart = this.varintEnd;
       }
@@ -147,7 +155,7 @@ export class FieldCursor {
   }
 
   private moveTo(at: number): void {
-    const fieldLength = this.readVarint(at);
+    const fieldLength = this.readVarint(skipDeadline(this.region, at));
     const valueLength = this.readVarint(this.varintEnd);
     this.select(at, this.varintEnd, fieldLength, valueLength);
   }

@@ -3,7 +3,9 @@ import { EMPTY_SPAN, type Span } from '../../bytes/span.js';
 import type { CollectionType } from '../collections/kinds.js';
 import type { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
-import { Kind } from '../record-header.js';
+import { Kind, NO_DEADLINE } from '../record-header.js';
+import { deadlineBytes, writeDeadline } from './deadlines.js';
+import { earliestDeadline } from './due-fields.js';
 import { countEntries, entryBytes, FieldCursor, writeEntry } from './field-cursor.js';
 
 const RESTING_BYTES = 128 * 1024;
@@ -17,6 +19,7 @@ export class FieldEditor {
   private keptPrefix = 0;
   private keptSuffix = 0;
   private isChanged = false;
+  private mayHaveDeadlines = false;
   /** Known only after an addition, which is the one time that it matters. */
   private fieldCount = 0;
 
@@ -35,22 +38,36 @@ export class FieldEditor {
     this.copy.clear().append(original);
     this.originalLength = this.keptPrefix = this.keptSuffix = original.length;
     this.isChanged = false;
+    this.mayHaveDeadlines = this.keyspace.fieldsDueAt(key) !== NO_DEADLINE;
     this.fieldCount = 0;
   }
 
-  has(field: Span): boolean {
-    return this.cursor.open(this.fields).find(field);
+  found(field: Span): FieldCursor | null {
+    return this.cursor.open(this.fields).found(field);
   }
 
   /** Returns whether the field is new. */
-  set(field: Span, value: Span): boolean {
+  set(field: Span, value: Span, deadline: number): boolean {
     const cursor = this.cursor.open(this.fields);
     const isNew = !cursor.find(field);
     const at = isNew ? this.copy.length : cursor.entryStart;
     if (isNew) this.fieldCount = cursor.passed + 1;
-    this.resizeRange(at, isNew ? 0 : cursor.value.end - at, entryBytes(field, value));
-    writeEntry(this.copy.region, at, field, value);
+    this.resizeRange(
+      at,
+      isNew ? 0 : cursor.value.end - at,
+      deadlineBytes(deadline) + entryBytes(field, value),
+    );
+    writeEntry(this.copy.region, writeDeadline(this.copy.region, at, deadline), field, value);
+    this.mayHaveDeadlines ||= deadline !== NO_DEADLINE;
     return isNew;
+  }
+
+  setDeadline(field: Span, deadline: number): void {
+    const cursor = this.found(field);
+    if (cursor === null) return;
+    this.resizeRange(cursor.entryStart, deadlineBytes(cursor.deadline), deadlineBytes(deadline));
+    writeDeadline(this.copy.region, cursor.entryStart, deadline);
+    this.mayHaveDeadlines = true;
   }
 
   delete(field: Span): boolean {
@@ -80,6 +97,7 @@ export class FieldEditor {
       const removed = this.originalLength - keptPrefix - keptSuffix;
       keyspace.splice(key, keptPrefix, removed, copy.span(keptPrefix, copy.length - keptSuffix));
     }
+    if (this.mayHaveDeadlines) keyspace.setFieldsDueAt(key, earliestDeadline(this.fields));
     copy.clear();
   }
 

@@ -3,11 +3,13 @@ import { type Claim, NOT_RESIDENT } from '../claim.js';
 import { type CollectionType, HASH } from '../collections/kinds.js';
 import { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
-import { Kind } from '../record-header.js';
+import { Kind, NO_DEADLINE } from '../record-header.js';
+import { earliestDeadline } from './due-fields.js';
 import { countEntries, FieldCursor, type FieldVisitor } from './field-cursor.js';
 import { FieldEditor } from './field-editor.js';
 import { FieldRanks } from './field-ranks.js';
 import * as layout from './head.js';
+import { Schedule } from './schedule.js';
 import { SplitHash } from './split-hash.js';
 
 /** The parts from `from` up to but not including `to`. */
@@ -29,6 +31,7 @@ export class HashValue {
   private readonly cursor = new FieldCursor();
   private readonly editor: FieldEditor;
   private readonly split: SplitHash;
+  private readonly schedule: Schedule;
 
   constructor(
     private readonly keyspace: Keyspace,
@@ -36,10 +39,15 @@ export class HashValue {
   ) {
     this.editor = new FieldEditor(keyspace, type);
     this.split = new SplitHash(keyspace, type.split);
+    this.schedule = new Schedule(keyspace, this.split);
   }
 
   get length(): number {
     return this.isSplit ? layout.fieldCount(this.split.head) : countEntries(this.fieldsOf(0));
+  }
+
+  get hasDeadlines(): boolean {
+    return this.keyspace.fieldsDueAt(this.key) !== NO_DEADLINE;
   }
 
   get allParts(): PartRange {
@@ -78,25 +86,37 @@ export class HashValue {
     return (this.isSplit ? this.split.find(field) : this.cursor.found(field))?.value ?? null;
   }
 
-  /** Returns whether the field is new. */
-  set(field: Span, value: Span): boolean {
+  /** Null if there is no such field. */
+  deadlineOf(field: Span): number | null {
+    if (this.isSplit) return this.split.find(field)?.deadline ?? null;
+    return this.findPacked(field)?.deadline ?? null;
+  }
+
+  setDeadline(field: Span, deadline: number): void {
+    if (!this.isSplit) {
+      this.edit().setDeadline(field, deadline);
+      return;
+    }
+    const found = this.split.find(field);
+    if (found !== null) this.putInPart(field, found.value, deadline);
+  }
+
+  /** Returns whether the field is new. Any lifetime that it had is replaced. */
+  set(field: Span, value: Span, deadline = NO_DEADLINE): boolean {
     if (this.isSplit) {
       const isNew = this.split.find(field) === null;
-      this.split.put(field, value);
+      this.putInPart(field, value, deadline);
       return isNew;
     }
     const editor = this.edit();
-    const isNew = editor.set(field, value);
+    const isNew = editor.set(field, value, deadline);
     if (editor.isOverfull) this.convert(editor.fields);
     return isNew;
   }
 
   /** Adds a set's member, and changes nothing if it is there already. Returns whether it is new. */
   add(member: Span): boolean {
-    if (!this.isSplit)
-      return (
-        !(this.isEditing ? this.editor.has(member) : this.cursor.find(member)) && this.set(member, EMPTY_SPAN)
-      );
+    if (!this.isSplit) return this.findPacked(member) === null && this.set(member, EMPTY_SPAN);
     if (this.split.find(member) !== null) return false;
     this.split.put(member, EMPTY_SPAN);
     return true;
@@ -107,6 +127,7 @@ export class HashValue {
     if (this.split.find(field) === null) return false;
     this.split.remove();
     this.become(this.keyspace.peek(this.key));
+    if (this.hasDeadlines) this.schedule.update(this.split.part, layout.partCount(this.split.head));
     return true;
   }
 
@@ -153,6 +174,23 @@ export class HashValue {
     return new FieldRanks(firstRanks, (part) => this.fieldsOf(part));
   }
 
+  /** Sees the edits that are not yet committed. */
+  private findPacked(field: Span): FieldCursor | null {
+    return this.isEditing ? this.editor.found(field) : this.cursor.found(field);
+  }
+
+  /** Sets the field that was last looked for. */
+  private putInPart(field: Span, value: Span, deadline: number): void {
+    const { split } = this;
+    if (deadline === NO_DEADLINE && !this.hasDeadlines) {
+      split.put(field, value);
+      return;
+    }
+    const partsBefore = layout.partCount(split.head);
+    split.put(field, value, deadline);
+    this.schedule.update(split.part, partsBefore);
+  }
+
   private become(kind: Kind): this {
     this.given = kind === Kind.Absent ? EMPTY_SPAN : null;
     this.isSplit = kind === this.type.split;
@@ -164,7 +202,9 @@ export class HashValue {
   private convert(fields: Span): void {
     const { keyspace, type } = this;
     keyspace.reshape(this.key, type.split, layout.emptyHead(keyspace.version, 1));
+    keyspace.setFieldsDueAt(this.key, NO_DEADLINE);
     this.split.fill(fields);
+    if (earliestDeadline(fields) !== NO_DEADLINE) this.schedule.update(0, 1);
     this.become(type.split);
   }
 

@@ -6,7 +6,9 @@ import { nameHashedPart, newPartKey, partCapacity, Parts } from '../collections/
 import { isHalfFull, isOverfull } from '../collections/pieces.js';
 import type { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
-import { Kind } from '../record-header.js';
+import { Kind, NO_DEADLINE } from '../record-header.js';
+import { deadlineBytes, writeDeadline } from './deadlines.js';
+import type { Cut } from './due-fields.js';
 import { appendEntry, countEntries, FieldCursor } from './field-cursor.js';
 import * as layout from './head.js';
 
@@ -19,7 +21,7 @@ export class SplitHash extends Parts {
   private readonly headRead = new Span();
   private headOffset = 0;
   /** What the last `find` found: a part, its fields, and whether the cursor is at the field. */
-  private part = 0;
+  part = 0;
   private readonly fields = new Span();
   private isFound = false;
   private readonly patch = new ByteBuilder(256);
@@ -64,14 +66,27 @@ export class SplitHash extends Parts {
   }
 
   /** Sets the field that `find` was last given. */
-  put(field: Span, value: Span): void {
-    this.replaceFound(appendEntry(this.entry.clear(), field, value).span(), this.isFound ? 0 : 1);
+  put(field: Span, value: Span, deadline = NO_DEADLINE): void {
+    const entry = this.entry.clear();
+    if (deadline !== NO_DEADLINE)
+      writeDeadline(entry.region, entry.extend(deadlineBytes(deadline)), deadline);
+    this.replaceFound(appendEntry(entry, field, value).span(), this.isFound ? 0 : 1);
   }
 
   /** Removes the field that `find` has just found, and with the last one the key. */
   remove(): void {
     this.replaceFound(EMPTY_SPAN, -1);
     if (layout.fieldCount(this.head) === 0) this.keyspace.remove(this.owner);
+  }
+
+  /** Takes fields out of a part. The key stays, even with none. */
+  cut(part: number, { at, removed, inserted, fieldCount }: Cut): void {
+    const { head } = this;
+    const { length } = this.fieldsOf(part, head);
+    const count = layout.partFieldCount(head, part) - fieldCount;
+    this.addToTotals(head, -fieldCount, inserted.length - removed);
+    this.splice(this.key, length, at, removed, inserted);
+    this.setPartFieldCount(part, count);
   }
 
   /** Gives an empty hash these fields. */
@@ -95,7 +110,10 @@ export class SplitHash extends Parts {
       return;
     }
     this.splice(this.key, fields.length, at, removed, entry);
-    if (added === 0) return;
+    if (added !== 0) this.setPartFieldCount(part, count);
+  }
+
+  private setPartFieldCount(part: number, count: number): void {
     const patch = this.patch.clear().appendUint32(count).span();
     this.editHead(layout.partRowOffset(part) + layout.PART_FIELDS_OFFSET, patch.length, patch);
   }

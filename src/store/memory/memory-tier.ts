@@ -5,7 +5,7 @@ import { type EvictionSettings, TunedEvictor } from '../../policy/tuned-evictor.
 import { type Edit, WHOLE_VALUE } from '../edit.js';
 import { HashTable, NO_SLOT } from '../hash-table.js';
 import { isInternal, type Key, NO_RECORD, type RecordId } from '../key.js';
-import { NO_EXPIRY } from '../record-header.js';
+import { NO_DEADLINE } from '../record-header.js';
 import { Arena, TAG_BYTES } from './arena.js';
 import { Drafts } from './drafts.js';
 import { Holds } from './holds.js';
@@ -103,7 +103,7 @@ export class MemoryTier {
     }
     inserted.copyTo(arena.pages.region(record), arena.pages.offset(record) + valueOffset + at);
     records.writeHeader(record, header, layout);
-    if (header.expiresAt !== NO_EXPIRY) this.noteExpiry(record, header.expiresAt);
+    this.noteExpiry(record, header.dueAt);
     return (key.record = record);
   }
 
@@ -118,8 +118,7 @@ export class MemoryTier {
     this.arena.evacuate(page, (from, to) => {
       const record = to as RecordId;
       this.follow(from as RecordId, record, this.records.keyHash(record));
-      const expiresAt = this.records.expiresAt(record);
-      if (expiresAt !== NO_EXPIRY) this.noteExpiry(record, expiresAt);
+      this.noteExpiry(record, this.records.dueAt(record));
     });
   }
 
@@ -144,8 +143,9 @@ export class MemoryTier {
     throw new Error('A record in memory is missing from the index');
   }
 
-  private noteExpiry(record: RecordId, expiresAt: number): void {
+  private noteExpiry(record: RecordId, dueAt: number): void {
+    if (dueAt === NO_DEADLINE) return;
     const page = pageOf(record);
-    if (expiresAt < (this.earliestExpiry[page] ?? Infinity)) this.earliestExpiry[page] = expiresAt;
+    if (dueAt < (this.earliestExpiry[page] ?? Infinity)) this.earliestExpiry[page] = dueAt;
   }
 }

@@ -22,7 +22,9 @@ import {
   attributeBytes,
   HAS_COST,
   HAS_EXPIRY,
+  HAS_TIME,
   Kind,
+  NO_DEADLINE,
   NO_EXPIRY,
   NO_TRAITS,
   RAW,
@@ -30,6 +32,7 @@ import {
   type RecordHeader,
   TRAILER_SIZE_BYTES,
   trailerStart,
+  Trait,
   writeVersion,
 } from '../record-header.js';
 import type { Arena } from './arena.js';
@@ -58,7 +61,7 @@ export const Flag = {
   /** There is a `Hold` on the record. */
   Held: 1 << 8,
   Internal: 1 << 9,
-  /** The expiry index on disk names this key, at or before the time when it expires. */
+  /** The expiry index on disk names this key, at or before the time when it is due. */
   ExpiryFiled: 1 << 10,
 } as const;
 
@@ -127,6 +130,20 @@ export class Records implements Entries {
   expiresAt(record: RecordId): number {
     const mask = this.attributeMask(record);
     return mask & HAS_EXPIRY ? this.attribute(record, mask, 0) : NO_EXPIRY;
+  }
+
+  fieldsDueAt(record: RecordId): number {
+    const mask = this.attributeMask(record);
+    return mask & HAS_TIME && this.traits(record) & Trait.FieldLifetimes
+      ? this.attribute(record, mask, attributeBytes(mask & (HAS_TIME - 1)))
+      : NO_DEADLINE;
+  }
+
+  /** When the record, or the first of its fields, expires. */
+  dueAt(record: RecordId): number {
+    if (!this.hasAttributes(record)) return NO_DEADLINE;
+    const expiresAt = this.expiresAt(record);
+    return Math.min(expiresAt === NO_EXPIRY ? NO_DEADLINE : expiresAt, this.fieldsDueAt(record));
   }
 
   costMs(record: RecordId): number {

@@ -1,15 +1,18 @@
 import { Batch } from '../disk/layout.js';
 import type { Engine } from '../engine.js';
-import { Kind, NO_EXPIRY } from '../record-header.js';
+import type { Key } from '../key.js';
+import { Kind, NO_DEADLINE } from '../record-header.js';
+import { expireFields } from './expire-fields.js';
 
 const REMINDERS_PER_STEP = 512;
+/** A hash that loses fields all the time is looked at no more often than this, since each look costs a sync. */
+const FIELDS_REST_MS = 100;
 
 /**
- * Removes expired records from disk. Each record there that has a lifetime has a reminder, due no later than it
- * expires. A longer lifetime costs no new reminder until the old one comes due, so refreshing a TTL leaves no litter.
+ * Removes expired records and fields from disk. Each record there that has a lifetime has a reminder, due no later
+ * than the first. A longer lifetime costs no new reminder until the old one comes due, so refreshing a TTL leaves no litter.
  */
 export async function expireOnDisk(engine: Engine, stopping: AbortSignal): Promise<void> {
-  const { keyspace } = engine;
   const { disk, journal } = engine.tiers;
   while (disk.remindersFrom < Date.now() && !stopping.aborted) {
     const from = disk.remindersFrom;
@@ -21,15 +24,9 @@ export async function expireOnDisk(engine: Engine, stopping: AbortSignal): Promi
       const now = Date.now();
       const due = reminders.filter(({ dueAt }) => dueAt < now);
       const batch = new Batch();
-      await engine.visit(
-        due.map(({ key }) => key),
-        'headers',
-        (key, index) => {
-          batch.dismiss(due[index]);
-          const expiresAt = keyspace.peek(key) === Kind.Absent ? NO_EXPIRY : keyspace.header(key).expiresAt;
-          if (expiresAt !== NO_EXPIRY) batch.remind(expiresAt, key.hash, key);
-        },
-      );
+      for (const reminder of due) batch.dismiss(reminder);
+      const keys = due.map(({ key }) => key);
+      await renew(engine, keys, batch, stopping);
       if (due.length > 0) {
         // A reminder may go only once the removal that it caused cannot be lost.
         await journal.sync();
@@ -41,4 +38,27 @@ export async function expireOnDisk(engine: Engine, stopping: AbortSignal): Promi
       disk.remindersFrom = Math.min(disk.remindersFrom, nextFrom);
     }
   }
+}
+
+/** Removes what has expired of these keys, and files the next reminder of each that needs one. */
+async function renew(
+  engine: Engine,
+  keys: readonly Key[],
+  batch: Batch,
+  stopping: AbortSignal,
+): Promise<void> {
+  const { keyspace, fieldExpiry } = engine;
+  const remind = (key: Key, notBefore: number): void => {
+    const dueAt = keyspace.peek(key) === Kind.Absent ? NO_DEADLINE : keyspace.header(key).dueAt;
+    if (dueAt !== NO_DEADLINE) batch.remind(Math.max(dueAt, notBefore), key.hash, key);
+  };
+  const hashes: Key[] = [];
+  await engine.visit(keys, 'headers', (key) => {
+    if (fieldExpiry.isDue(key)) hashes.push(key);
+    else remind(key, 0);
+  });
+  await expireFields(engine, hashes, stopping);
+  await engine.visit(hashes, 'headers', (key) => {
+    remind(key, keyspace.now + FIELDS_REST_MS);
+  });
 }

@@ -3,13 +3,14 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Region } from '../../bytes/region.js';
 import type { Engine } from '../engine.js';
 import { Key, MAX_KEY_BYTES, type RecordId } from '../key.js';
-import { hasExpired, NO_EXPIRY } from '../record-header.js';
+import { hasExpired } from '../record-header.js';
+import { expireFields } from './expire-fields.js';
 
 /** A sweep goes on while it finds much to remove, and otherwise stops after this long. */
 const MAX_IDLE_SEARCH_MS = 2;
 const WORTHWHILE_SHARE = 0.1;
 
-/** Removes expired records from memory, a page at a time. It reads only pages in which something is due. */
+/** Removes expired records and fields from memory, a page at a time. It reads only pages in which something is due. */
 export class MemoryExpiry {
   private page = 0;
   private readonly key = new Key();
@@ -31,24 +32,32 @@ export class MemoryExpiry {
       if (this.stopping.aborted || this.page >= earliestExpiry.length) return;
       const startedAt = performance.now();
       now = Date.now();
-      if (this.sweepPage(now) < WORTHWHILE_SHARE) idleSearchMs += performance.now() - startedAt;
+      const { share, hashes } = this.sweepPage(now);
+      if (share < WORTHWHILE_SHARE) idleSearchMs += performance.now() - startedAt;
+      if (hashes.length > 0) await expireFields(this.engine, hashes, this.stopping);
       await nextTurn();
     }
   }
 
-  /** Returns the share of the page's records that had expired. */
-  private sweepPage(now: number): number {
+  /** Returns the share of the page's records that were due, and the hashes among them that have fields to lose. */
+  private sweepPage(now: number): { share: number; hashes: Key[] } {
     const { keyspace, tiers } = this.engine;
     const { arena, records, earliestExpiry } = tiers.memory;
     const expired: RecordId[] = [];
+    const hashes: Key[] = [];
     let earliest = Infinity;
     let count = 0;
     if (this.page < arena.pages.regions.length) {
       arena.forEachBlock(this.page, (block) => {
-        const expiresAt = records.expiresAt(block as RecordId);
+        const record = block as RecordId;
         count++;
-        if (hasExpired(expiresAt, now)) expired.push(block as RecordId);
-        else if (expiresAt !== NO_EXPIRY) earliest = Math.min(earliest, expiresAt);
+        if (hasExpired(records.expiresAt(record), now)) {
+          expired.push(record);
+          return;
+        }
+        const dueAt = records.dueAt(record);
+        earliest = Math.min(earliest, dueAt);
+        if (dueAt < now) hashes.push(keyspace.locate(Key.named(records.key(record, this.key).latin1())));
       });
     }
     earliestExpiry[this.page] = earliest;
@@ -56,7 +65,7 @@ export class MemoryExpiry {
     keyspace.now = now;
     for (const record of expired) keyspace.peek(keyspace.locate(this.copyKey(record)));
     this.engine.settle();
-    return expired.length / Math.max(count, 1);
+    return { share: (expired.length + hashes.length) / Math.max(count, 1), hashes };
   }
 
   /** The record's own bytes are freed before its removal is journalled. */

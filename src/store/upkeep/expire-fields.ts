@@ -1,0 +1,43 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Engine } from '../engine.js';
+import type { Key } from '../key.js';
+
+const KEYS_PER_STEP = 32;
+
+/**
+ * Removes from these hashed keys the fields that have expired by now, in either tier. Each step lets go of what it
+ * fetched, so a hash may be larger than memory.
+ */
+export async function expireFields(
+  engine: Engine,
+  keys: readonly Key[],
+  stopping: AbortSignal,
+): Promise<void> {
+  const { keyspace, fieldExpiry, tiers } = engine;
+  const startedAt = Date.now();
+  const queue = [...keys];
+  const isDue = (key: Key): boolean => fieldExpiry.isDue(key) && keyspace.fieldsDueAt(key) < startedAt;
+  while (queue.length > 0 && !stopping.aborted) {
+    const batch = queue.splice(0, KEYS_PER_STEP);
+    await engine.room();
+    await engine.withClaim(
+      (claim) => {
+        for (const key of batch) {
+          tiers.memory.find(key);
+          if (claim.requireRecord(key, false) && isDue(key)) fieldExpiry.require(claim, key);
+        }
+      },
+      () => {
+        // One large hash is enough work for a turn, so the keys behind it go back.
+        for (const [index, key] of batch.entries()) {
+          tiers.memory.find(key);
+          if (isDue(key)) fieldExpiry.step(key);
+          if (!isDue(key)) continue;
+          queue.push(...batch.slice(index + 1), key);
+          return;
+        }
+      },
+    );
+    await nextTurn();
+  }
+}
