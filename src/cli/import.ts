@@ -38,7 +38,7 @@ export async function main(argv: string[]): Promise<number> {
   const faults = options.badRowsPath === undefined ? [] : importer.faults;
   for (const line of [...importer.notes.all(), ...faults]) console.error(line);
   if (failure !== null) throw new Error(failure);
-  for (const words of importer.commands) console.log(commandLine(words));
+  for (const words of importer.commands) console.log(commandLine(words, importer.form));
   console.log(closingLine(importer, performance.now() - startedAt));
   return 0;
 }

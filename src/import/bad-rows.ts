@@ -1,7 +1,7 @@
-import { appendFileSync, closeSync, fstatSync, openSync, rmSync, statSync } from 'node:fs';
+import { appendFileSync, closeSync, openSync, rmSync, statSync } from 'node:fs';
 import { toByteText } from '../config/value-type.js';
 import { faultOf, InputError } from '../input/input-error.js';
-import { STANDARD_INPUT } from '../input/source.js';
+import { isSameFile } from '../input/source.js';
 import { REASON_MARK, type Row, type Rows } from './row.js';
 
 /** The import stopped at a row, and could have gone on with `--bad-rows`. */
@@ -26,12 +26,11 @@ export class BadRowsFile {
 
   constructor(
     private readonly path: string,
-    inputPath: string,
+    inputPaths: readonly (string | undefined)[],
     private readonly rows: Rows,
   ) {
     const existing = guarded(() => statSync(path, { throwIfNoEntry: false }));
-    const input = inputPath === STANDARD_INPUT ? fstatSync(0) : statSync(inputPath);
-    if (existing?.isFile() && existing.ino === input.ino && existing.dev === input.dev)
+    if (inputPaths.some((input) => input !== undefined && isSameFile(existing, input)))
       throw new Error('--bad-rows names the file that is imported; name another');
     this.isNew = existing === undefined;
     this.descriptor = guarded(() => openSync(path, 'w'));

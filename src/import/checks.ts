@@ -2,6 +2,7 @@
 import { InputError } from '../input/input-error.js';
 import { shown } from '../input/shown.js';
 import { Source, STANDARD_INPUT } from '../input/source.js';
+import { NPY_NAMES } from './formats/npy.js';
 import { openRows } from './formats/open.js';
 import { isSameName, listed } from './names.js';
 import { Notes } from './notes.js';
@@ -15,13 +16,15 @@ export function checkTable(table: Table, options: ImportOptions, notes: Notes): 
   const { batchEndMs, time } = options;
   if (table.kind === 'derived')
     throw new Error(`the table ${name} is derived; import into the tables that it comes from`);
+  if (table.dimensions === null && (options.vectorColumn ?? options.idsPath) !== undefined)
+    throw new Error(`--vector and --ids need a vector table, and the server has none named ${name}`);
   if (table.kind !== 'window') {
     if (batchEndMs !== undefined)
       throw new Error(`--batch-end needs a window table, and the server has none named ${name}`);
     if (time !== undefined)
       notes.add(
         'time',
-        `The server has no window table named ${name}, so the rows are hashes and --time is not used.`,
+        `The server has no window table named ${name}, so the rows are ${table.dimensions === null ? 'hashes' : 'vectors'} and --time is not used.`,
       );
     return;
   }
@@ -33,18 +36,38 @@ export function checkTable(table: Table, options: ImportOptions, notes: Notes): 
   throw new Error(`--batch-end must lie on a tile boundary, such as ${earlier} or ${later}`);
 }
 
+/** Returns the column of the ids. */
+export function checkKey(rows: Rows, table: Table, options: ImportOptions, notes: Notes): string {
+  const { key, idsPath } = options;
+  if (rows.shape === undefined) {
+    if (idsPath !== undefined) throw new Error('--ids is for a .npy file; other files hold their ids');
+    if (key === undefined) throw new Error("name the column of the entities' ids with --key");
+    return key;
+  }
+  const name = shown(options.table);
+  const [, columns] = rows.shape;
+  if (table.dimensions === null)
+    throw new Error(`a .npy file needs a vector table, and the server has none named ${name}`);
+  if (columns !== table.dimensions)
+    throw new InputError(`its rows have ${columns} numbers, and the table ${name} takes ${table.dimensions}`);
+  if (idsPath === undefined)
+    notes.add('keys', 'The keys are the numbers of the rows, from 0. --ids FILE gives others.');
+  return NPY_NAMES[0];
+}
+
 export async function checkColumns(
   source: Source,
   rows: Rows,
   sample: Sample,
   table: Table,
+  key: string,
   options: ImportOptions,
 ): Promise<void> {
   // With no names at all, each row has a fault of its own to tell.
   if (sample.names.length === 0) return;
   const lacks = (name: string): boolean => sample.spellingOf(name) === undefined;
   const has = `it has ${listed(sample.names)}`;
-  const flags = [['--key', options.key], ...(options.time === undefined ? [] : [['--time', options.time]])];
+  const flags = [['--key', key], ...(options.time === undefined ? [] : [['--time', options.time]])];
   if (rows.names !== null) flags.push(...(options.textColumns ?? []).map((name) => ['--text', name]));
   for (const [flag, name] of flags)
     if (lacks(name)) throw new InputError(`there is no column ${shown(name)} for ${flag}; ${has}`);

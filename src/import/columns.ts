@@ -20,7 +20,7 @@ export interface Encoder {
   commandOf(row: Row): string[] | null;
 }
 
-/** A file's columns, as hashes and events both need them. */
+/** A file's columns, as hashes, events and vectors all need them. */
 export class Columns {
   private readonly byName = new Map<string, Column>();
   private readonly style: NumberStyle;
@@ -28,14 +28,16 @@ export class Columns {
 
   constructor(
     readonly options: ImportOptions,
+    /** The column of the ids. */
+    readonly key: string,
     readonly sample: Sample,
     readonly notes: Notes,
     delimiter: string | null,
     private readonly prefix: string,
   ) {
     this.style = { decimal: options.decimal, delimiter, seenMarks: new Set(), notes };
-    const keys = sample.valuesOf(sample.spellingOf(options.key) ?? '').filter((key) => !isMissing(key));
-    this.hasNumericKeys = keys.length > 0 && keys.every(isPlainNumber) && !this.isText(options.key);
+    const keys = sample.valuesOf(sample.spellingOf(key) ?? '').filter((id) => !isMissing(id));
+    this.hasNumericKeys = keys.length > 0 && keys.every(isPlainNumber) && !this.isText(key);
   }
 
   get(name: string, mustBeNumber = false): Column {

@@ -95,7 +95,7 @@ export class EventEncoder implements Encoder {
         keepsNa: columns.isText(name),
       };
     });
-    const keyIndex = columns.require(names, columns.options.key);
+    const keyIndex = columns.require(names, columns.key);
     return { names, keyIndex, timeIndex: columns.require(names, this.timeColumn), fields };
   }
 }

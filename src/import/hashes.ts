@@ -22,10 +22,10 @@ export class HashEncoder implements Encoder {
     private readonly columns: Columns,
     private readonly header: readonly string[] | null,
   ) {
-    const { options, sample, notes } = columns;
+    const { key, sample, notes } = columns;
     // So that a header in capitals gives the same hashes as the clean one that the command was written for.
-    const spelling = sample.spellingOf(options.key) ?? options.key;
-    this.lowersNames = header !== null && spelling !== options.key && lowerCase(spelling) === options.key;
+    const spelling = sample.spellingOf(key) ?? key;
+    this.lowersNames = header !== null && spelling !== key && lowerCase(spelling) === key;
     if (this.lowersNames)
       notes.add(
         'case',
@@ -60,7 +60,7 @@ export class HashEncoder implements Encoder {
 
   private shapeOf(names: readonly string[]): Shape {
     const { columns } = this;
-    const keyIndex = columns.require(names, columns.options.key);
+    const keyIndex = columns.require(names, columns.key);
     // R and pandas number their rows in a first column with no name.
     const hasRowNumbers = this.header?.[0] === '';
     if (hasRowNumbers) columns.notes.add('unnamed', 'The first column has no name, and was left out.');

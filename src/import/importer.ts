@@ -2,7 +2,7 @@ import { InputError } from '../input/input-error.js';
 import { Source } from '../input/source.js';
 import type { Link } from '../pool/backend/link.js';
 import { BadRowError, BadRowsFile } from './bad-rows.js';
-import { checkColumns, checkTable } from './checks.js';
+import { checkColumns, checkKey, checkTable } from './checks.js';
 import { Columns, type Encoder } from './columns.js';
 import { EventEncoder } from './events.js';
 import { openRows } from './formats/open.js';
@@ -14,7 +14,9 @@ import { placeOf, type Row, RowError, type Rows } from './row.js';
 import { Sample } from './sample.js';
 import { Sender } from './sender.js';
 import { Stretch } from './stretch.js';
-import { ask, describeTable } from './table.js';
+import { ask, describeTable, type Table } from './table.js';
+import { VectorEncoder } from './vectors/encoder.js';
+import { withIds } from './vectors/ids.js';
 
 const SHOWN_COMMANDS = 3;
 const SHOWN_FAULTS = 5;
@@ -25,7 +27,7 @@ export class Importer {
   /** The first few of each. Commands are kept in a dry run only. */
   readonly commands: string[][] = [];
   readonly faults: string[] = [];
-  isEvents = false;
+  form: 'hashes' | 'events' | 'vectors' = 'hashes';
   rowsRead = 0;
   /** Rows with no value for a hash, or at or after the end of a batch. */
   skipped = 0;
@@ -36,7 +38,7 @@ export class Importer {
   private source: Source | null = null;
   private rows: Rows | null = null;
   private badRows: BadRowsFile | null = null;
-  /** Null for hashes, whose order matters. */
+  /** Null for hashes and vectors, whose order matters. */
   private stretch: Stretch | null = null;
   private patienceMs = Infinity;
   private stop: Error | null = null;
@@ -105,19 +107,18 @@ export class Importer {
     // Only readers of a stream gain by a row that goes in early.
     const isStream = table.kind === 'window' && options.batchEndMs === undefined && !options.isDryRun;
     if (isStream && source.totalBytes === null) this.patienceMs = PIPE_PATIENCE_MS;
-    const rows = (this.rows = await openRows(source, options, notes, this.patienceMs));
+    const isForVectors = table.dimensions !== null;
+    let rows = (this.rows = await openRows(source, { ...options, isForVectors }, notes, this.patienceMs));
+    const key = checkKey(rows, table, options, notes);
+    if (options.idsPath !== undefined) rows = await withIds(rows, options.idsPath, options, notes);
     const [sample, batches] = await Sample.take(rows, notes, this.patienceMs);
-    await checkColumns(source, rows, sample, table, options);
-    const columns = new Columns(options, sample, notes, rows.delimiter, table.prefix);
-    const time = table.kind === 'window' ? options.time : undefined;
-    const encoder =
-      time === undefined
-        ? new HashEncoder(columns, rows.names)
-        : new EventEncoder(columns, table, time, rows.names);
-    this.isEvents = time !== undefined;
+    await checkColumns(source, rows, sample, table, key, options);
+    const columns = new Columns(options, key, sample, notes, rows.delimiter, table.prefix);
+    const encoder = encoderFor(table, columns, rows);
+    this.form = encoder instanceof EventEncoder ? 'events' : isForVectors ? 'vectors' : 'hashes';
     if (options.badRowsPath !== undefined)
-      this.badRows = new BadRowsFile(options.badRowsPath, options.path, rows);
-    if (this.isEvents) this.stretch = new Stretch(rows.names ?? [], this.badRows !== null);
+      this.badRows = new BadRowsFile(options.badRowsPath, [options.path, options.idsPath], rows);
+    if (this.form === 'events') this.stretch = new Stretch(rows.names ?? [], this.badRows !== null);
     if (encoder instanceof EventEncoder && options.batchEndMs !== undefined && !options.isDryRun) {
       encoder.token = await ask(link, ['FEATURE.BATCH', options.table, 'BEGIN', options.batchEndMs]);
       this.batch = 'begun';
@@ -184,4 +185,12 @@ export class Importer {
       this.source?.close();
     }
   }
+}
+
+function encoderFor(table: Table, columns: Columns, { names }: Rows): Encoder {
+  const { time } = columns.options;
+  if (table.kind === 'window' && time !== undefined) return new EventEncoder(columns, table, time, names);
+  return table.dimensions === null
+    ? new HashEncoder(columns, names)
+    : new VectorEncoder(columns, table.dimensions);
 }

@@ -5,10 +5,14 @@ export const MAX_ROW_BYTES = 16 * 2 ** 20;
 /** Begins the line that says why a row is in a file of bad rows. Readers pass over it. */
 export const REASON_MARK = '# warmfront: ';
 
+export type List = ArrayLike<number | bigint | null | undefined>;
+
 export interface Row {
   /** Rows with the same columns mostly share one array. */
   readonly names: readonly string[];
   readonly cells: readonly (string | null)[];
+  /** By column, the lists of a binary format that is read for its vectors. Their cells are null. */
+  readonly lists?: readonly (List | undefined)[];
   /** 0 in a file that has no lines. */
   readonly line: number;
   /** Its place among the rows, from 1, where the line does not tell it; else 0. */
@@ -26,6 +30,8 @@ export interface Rows {
   readonly names: readonly string[] | null;
   /** Null where numbers are told from text by the format itself. */
   readonly delimiter: string | null;
+  /** Only of a bare matrix, whose rows are each a number from 0 and a list. */
+  readonly shape?: readonly [rows: number, columns: number];
   /** What a file of bad rows begins with. */
   readonly preamble: string;
   /** The row as a file of bad rows has it. */
@@ -46,6 +52,18 @@ export function valueError(column: string, value: string, fault: string): RowErr
 export function placeOf({ line, ordinal }: Pick<Row, 'line' | 'ordinal'>): string {
   if (line === 0) return `row ${ordinal}`;
   return ordinal === 0 ? `line ${line}` : `line ${line}, row ${ordinal}`;
+}
+
+/** How a row of a binary format stands in a file of bad rows. Lists have NaN and Infinity as Python writes them. */
+export function jsonOf({ names, cells, lists }: Row): string {
+  const members = names.map((name, index) => {
+    const list = lists?.[index];
+    const value = list
+      ? `[${Array.from(list, (item) => item ?? 'null').join()}]`
+      : JSON.stringify(cells[index]);
+    return `${JSON.stringify(name)}:${value}`;
+  });
+  return `{${members.join()}}`;
 }
 
 export function brokenRow(line: number, ordinal: number, text: string, fault: string): Row {

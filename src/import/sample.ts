@@ -39,7 +39,10 @@ export class Sample {
         if (next.done) break;
         taken.push(next.value);
         count += next.value.length;
-        for (const { text } of next.value) bytes += text.length;
+        for (const { text, lists } of next.value) {
+          bytes += text.length;
+          for (const list of lists ?? []) bytes += (list?.length ?? 0) * Float32Array.BYTES_PER_ELEMENT;
+        }
       }
     } catch (error) {
       if (count === 0) throw error;
@@ -58,7 +61,7 @@ export class Sample {
   }
 
   private constructor(
-    rows: readonly Row[],
+    readonly rows: readonly Row[],
     header: readonly string[] | null,
     readonly isWholeFile: boolean,
   ) {

@@ -9,6 +9,8 @@ const MAX_REFUSAL_BYTES = 300;
 export interface Table {
   readonly kind: string;
   readonly prefix: string;
+  /** How many numbers a write gives, or null if it is no vector table. */
+  readonly dimensions: number | null;
   readonly tileMs: number;
   readonly fields: readonly string[];
   readonly numericFields: readonly string[];
@@ -29,6 +31,7 @@ export async function describeTable(link: Link, name: string): Promise<Table> {
   return {
     kind: facts.get('kind')?.text() ?? 'raw',
     prefix: facts.get('prefix')?.text() ?? `${name}:`,
+    dimensions: facts.get('dim')?.number() ?? null,
     tileMs: facts.get('tile-ms')?.number() ?? 1,
     fields: list('fields'),
     numericFields: list('numeric-fields'),

@@ -9,6 +9,10 @@ import { printable, shown } from './shown.js';
 export const NPY_MARK = '\x93NUMPY';
 /** With the mark and the length. NumPy itself reads no more than 10,000 bytes unless it is told to. */
 export const MAX_NPY_HEADER_BYTES = 64 * 1024;
+export const NPZ_FAULT = 'this is a zip archive, such as a .npz; unzip it and name one .npy file';
+/** An opcode, and a protocol's number where text would have a letter or a line end. */
+export const PICKLE_START = /^\x80[^\t-\xff]/;
+export const PICKLE_FAULT = 'this is a pickle, which is never run; save the array with numpy.save';
 
 const VERSION_AT = NPY_MARK.length;
 const LENGTH_AT = VERSION_AT + 2;
@@ -26,8 +30,8 @@ const ORDER = /['"]fortran_order['"]\s*:\s*(True|False)/;
 const SHAPE = /['"]shape['"]\s*:\s*\(((?:\s*\d+L?\s*,)*(?:\s*\d+L?)?)\s*\)/;
 const SIMPLE_TYPE = /^([<>|=]?)([a-zA-Z])(\d+)$/;
 const OTHER_FILES: [start: RegExp, fault: string][] = [
-  [/^PK[^ -\xff]{2}/, 'this is a zip archive, such as a .npz; unzip it and name one .npy file'],
-  [/^\x80[^ -\xff]/, 'this is a pickle, which is never run; save the array with numpy.save'],
+  [/^PK[^ -\xff]{2}/, NPZ_FAULT],
+  [PICKLE_START, PICKLE_FAULT],
 ];
 
 export interface NpyHeader {

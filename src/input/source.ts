@@ -1,7 +1,8 @@
-import { createReadStream, fstatSync, statSync } from 'node:fs';
+import { createReadStream, fstatSync, type Stats, statSync } from 'node:fs';
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { InputError } from './input-error.js';
+import { NPZ_FAULT } from './npy-header.js';
 
 export const STANDARD_INPUT = '-';
 
@@ -32,8 +33,8 @@ export class Source {
   isPacked = false;
   private readonly stream: Readable;
 
-  constructor(path: string) {
-    const stats = path === STANDARD_INPUT ? fstatSync(0) : statSync(path);
+  constructor(private readonly path: string) {
+    const stats = statsOf(path);
     if (stats.isDirectory()) throw new InputError('this is a folder; name a file in it');
     this.totalBytes = stats.isFile() ? stats.size : null;
     this.stream =
@@ -47,6 +48,7 @@ export class Source {
     if (this.isPacked) [start, chunks] = await peek(gunzip(chunks));
     for (const [mark, packing] of OTHER_PACKINGS) {
       if (!start.startsWith(mark)) continue;
+      if (/\.npz$/i.test(this.path)) throw new InputError(NPZ_FAULT);
       throw new InputError(
         `this is a ${packing} file, and only gzip is read; unpack it first${packing === 'zip' ? ', or save a workbook as CSV' : ''}`,
       );
@@ -67,6 +69,16 @@ export class Source {
       yield chunk;
     }
   }
+}
+
+/** Whether writing to a file would destroy the input at `path`. */
+export function isSameFile(file: Stats | undefined, path: string): boolean {
+  const input = statsOf(path);
+  return file !== undefined && file.isFile() && file.ino === input.ino && file.dev === input.dev;
+}
+
+function statsOf(path: string): Stats {
+  return path === STANDARD_INPUT ? fstatSync(0) : statSync(path);
 }
 
 /** The first bytes, and all the chunks still. A pipe may bring a mark a byte at a time. */

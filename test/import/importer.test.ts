@@ -131,7 +131,7 @@ t.test('flags are checked', async (t) => {
   });
   for (const flag of ['ttl', 'batch-end', 'time-format', 'decimal', 'encoding', 'delimiter', 'format'])
     t.throws(() => readFlags([...HASHES, `--${flag}`, 'odd']), new RegExp(`^--${flag} takes .*; not 'odd'`));
-  t.throws(() => readFlags(['--table', 'u']), /--key/);
+  t.match((await record('id,n\n1,2', ['--table', 'u'])).error, /ids with --key/);
 });
 
 t.test('a rounded id and an hour that looks like epoch seconds need a flag', async (t) => {

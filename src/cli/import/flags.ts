@@ -1,22 +1,31 @@
 import { parseArgs } from 'node:util';
 import { toByteText } from '../../config/value-type.js';
 import { lifetimeMs } from '../../features/module/values.js';
-import { FORMATS, type ImportOptions } from '../../import/options.js';
+import { type ImportOptions } from '../../import/options.js';
 import { DECIMAL_MARKS } from '../../import/values/numbers.js';
 import { type TimeFormat, timeFormatOf } from '../../import/values/time-format.js';
 import { Times } from '../../import/values/times.js';
-import { harmless } from '../../input/shown.js';
-import { STANDARD_INPUT } from '../../input/source.js';
+import {
+  columnOf,
+  FILE_FLAGS,
+  FILE_USAGE,
+  fileNameOf,
+  flagReader,
+  readOptionsOf,
+  TEXT,
+} from '../file-flags.js';
 import { DEFAULT_URL } from '../remote.js';
 
 export const USAGE = `Usage: warmfront import [FILE] --table TABLE --key COLUMN [--time COLUMN] [flags]
 
-Imports CSV, TSV, JSON, JSON Lines or Parquet, gzipped or not, from FILE or with - or no FILE from standard input.
-A row becomes a hash, or an event if the table is a window table. It stops at the first bad row.
+Imports CSV, TSV, JSON, JSON Lines, Parquet or .npy, gzipped or not, from FILE or with - or no FILE from standard input.
+A row becomes a hash, an event in a window table, or a vector in a vector table. It stops at the first bad row.
 
   --url URL             redis://[user:pass@]host:port of a server, a proxy or Redis (default ${DEFAULT_URL})
   --table TABLE         the table, whose prefix goes before each key
-  --key COLUMN          the column of the entities' ids
+  --key COLUMN          the column of the entities' ids; for .npy, that column in the file of --ids
+  --vector COLUMN       the column of the vectors (default: the one that holds lists of the table's length)
+  --ids FILE            the ids of a .npy file's rows: one a line, or a .npy (default: row numbers from 0)
   --time COLUMN         the column of the events' times: ISO 8601, epoch seconds or milliseconds, and others
   --batch-end TIME      land the rows before TIME as the table's batch, in place of the former one
   --ttl DURATION        the lifetime of each key: seconds, or such as 500ms, 5m, 12h or 7d
@@ -30,17 +39,16 @@ For what the file does not make clear:
   --decimal MARK        point (1,234.5) or comma (1.234,5)
   --text COLUMN         keep this column as it is written, NA and 1,234 included; may be repeated
   --optional FIELD      a field of the windows that the file may lack; may be repeated
-  --encoding NAME       such as windows-1251 or shift_jis (default: UTF-8, UTF-16 or Windows-1252)
-  --delimiter CHAR      one character, or tab (default: a comma, tab, semicolon or |)
-  --format NAME         ${FORMATS.join(', ')} (default: by the content)
+${FILE_USAGE}
   --help                print this`;
 
-const TEXT = { type: 'string' } as const;
 const LIST = { type: 'string', multiple: true } as const;
 const FLAGS = {
   url: { type: 'string', default: DEFAULT_URL },
   table: TEXT,
   key: TEXT,
+  ...FILE_FLAGS,
+  ids: TEXT,
   time: TEXT,
   'batch-end': TEXT,
   ttl: TEXT,
@@ -50,31 +58,14 @@ const FLAGS = {
   decimal: TEXT,
   text: LIST,
   optional: LIST,
-  encoding: TEXT,
-  delimiter: TEXT,
-  format: TEXT,
 } as const;
 
 export function readFlags(args: string[]): ImportOptions & { readonly url: string } {
   const { values, positionals } = parseArgs({ args, options: FLAGS, allowPositionals: true });
   if (positionals.length > 1) throw new Error('give one FILE; import the others one by one');
   if (!values.table) throw new Error('name the table with --table; --help lists the flags');
-  if (!values.key) throw new Error("name the column of the entities' ids with --key");
 
-  type Single = {
-    [Name in keyof typeof FLAGS]: (typeof FLAGS)[Name] extends typeof LIST ? never : Name;
-  }[keyof typeof FLAGS];
-  const read = <Value>(
-    flag: Exclude<Single, 'dry-run'>,
-    syntax: string,
-    parse: (text: string) => Value | null | undefined,
-  ): Value | undefined => {
-    const text = values[flag];
-    const value = text === undefined ? undefined : parse(text);
-    if (text !== undefined && (value ?? null) === null)
-      throw new Error(`--${flag} takes ${syntax}; not '${harmless(text)}'`);
-    return value ?? undefined;
-  };
+  const read = flagReader(values);
   const timeFormat = read(
     'time-format',
     'a name that --help lists, or a pattern with a year, a month and a day',
@@ -82,22 +73,17 @@ export function readFlags(args: string[]): ImportOptions & { readonly url: strin
   );
   return {
     url: values.url,
-    path: positionals.at(0) ?? STANDARD_INPUT,
     table: toByteText(values.table),
-    key: toByteText(values.key),
-    time: read('time', 'a column', (text) => toByteText(text) || null),
+    ...readOptionsOf(values, positionals),
+    idsPath: read('ids', 'a file name', fileNameOf),
+    time: read('time', 'a column', columnOf),
     timeFormat,
     batchEndMs: read('batch-end', 'a time such as 2024-01-31T00:00:00Z', (text) =>
       timeOf(toByteText(text), timeFormat),
     ),
     ttlMs: read('ttl', 'seconds, or a duration such as 500ms, 5m, 12h or 7d', ttlOf),
     isDryRun: values['dry-run'],
-    badRowsPath: read('bad-rows', 'a file name', (text) =>
-      text === '' || text === STANDARD_INPUT ? null : text,
-    ),
-    format: read('format', FORMATS.join(', '), (text) => FORMATS.find((name) => name === text)),
-    encoding: read('encoding', 'a name such as utf-8, windows-1251 or shift_jis', encodingOf),
-    delimiter: read('delimiter', 'one character other than a quote, or tab', delimiterOf),
+    badRowsPath: read('bad-rows', 'a file name', fileNameOf),
     decimal: read('decimal', DECIMAL_MARKS.join(' or '), (text) =>
       DECIMAL_MARKS.find((mark) => mark === text),
     ),
@@ -118,17 +104,4 @@ function ttlOf(text: string): number | null {
   } catch {
     return null;
   }
-}
-
-function encodingOf(label: string): string | null {
-  try {
-    return new TextDecoder(label).encoding;
-  } catch {
-    return null;
-  }
-}
-
-function delimiterOf(text: string): string | null {
-  if (text === 'tab' || text === '\\t') return '\t';
-  return /^[\t !#-~]$/.test(text) ? text : null;
 }

@@ -11,6 +11,8 @@ import { causeOf } from '../../store/errors.js';
 const BAR_WIDTH = 24;
 const MAX_SHOWN_WORDS = 42;
 const MAX_WORD_BYTES = 60;
+const MAX_SHOWN_NUMBERS = 8;
+const SHOWN_DIGITS = 6;
 
 export function progressLine({ rowsRead, shareRead, bad }: Importer, elapsedMs: number): string {
   const rate = `${formatCount((rowsRead * 1000) / elapsedMs)} a second`;
@@ -20,7 +22,8 @@ export function progressLine({ rowsRead, shareRead, bad }: Importer, elapsedMs: 
   return `[${'#'.repeat(Math.round(share * BAR_WIDTH)).padEnd(BAR_WIDTH, '-')}] ${formatPercent(share, 0)} ${counts}`;
 }
 
-export function commandLine(words: readonly string[]): string {
+export function commandLine(words: readonly string[], form: Importer['form']): string {
+  if (form === 'vectors') return `${commandLine(words.slice(0, -1), 'hashes')} ${vectorText(words[2])}`;
   const quoted = words
     .slice(0, MAX_SHOWN_WORDS)
     .map((word) => (/^[^\s'"]+$/.test(word) ? printable(word, MAX_WORD_BYTES) : shown(word)));
@@ -29,16 +32,16 @@ export function commandLine(words: readonly string[]): string {
 
 /** Accounts for every row. */
 export function closingLine(importer: Importer, elapsedMs: number): string {
-  const { options, imported, skipped, isEvents } = importer;
+  const { options, imported, skipped } = importer;
   const end = options.batchEndMs === undefined ? null : new Date(options.batchEndMs).toISOString();
-  const form = end !== null ? `the batch up to ${end}` : isEvents ? 'events' : 'hashes';
+  const form = end !== null ? `the batch up to ${end}` : importer.form;
   const verb = options.isDryRun ? 'Would import' : 'Imported';
   const sentences = [
     `${verb} ${rows(imported)} into ${shown(options.table)} as ${form} in ${formatCount(elapsedMs / 1000, 1)} s.`,
   ];
   if (skipped > 0)
     sentences.push(
-      `Left out ${rows(skipped)} ${isEvents ? "at or after the batch's end" : 'with no value beside the key'}.`,
+      `Left out ${rows(skipped)} ${importer.form === 'events' ? "at or after the batch's end" : 'with no value beside the key'}.`,
     );
   return [...sentences, ...badRowsSentence(importer)].join(' ');
 }
@@ -59,14 +62,23 @@ export function failureText(error: unknown, importer: Importer, address: string)
   return [...lines, ...badRowsSentence(importer)].join('\n');
 }
 
-function aftermath({ batch, imported, unanswered, isEvents }: Importer): string {
+/** Float32 bytes, as the numbers that they begin with. */
+function vectorText(bytes: string): string {
+  const numbers = new Float32Array(Uint8Array.from(Buffer.from(bytes, 'latin1')).buffer);
+  const first = Array.from(numbers.subarray(0, MAX_SHOWN_NUMBERS), (number) =>
+    Number(number.toPrecision(SHOWN_DIGITS)),
+  );
+  return `<${numbers.length} float32: ${first.join(' ')}${numbers.length > first.length ? ' ...' : ''}>`;
+}
+
+function aftermath({ batch, imported, unanswered, form }: Importer): string {
   if (batch === 'committing')
     return 'The batch was sent whole, but its commit was not confirmed. It is safe to run the import again.';
   if (batch === 'begun')
     return 'The batch was not committed, so readers see no change. It is safe to run the import again.';
   if (imported + unanswered === 0) return 'No row went in.';
   const count = `${rows(imported)} went in${unanswered > 0 ? `, and up to ${formatCount(unanswered)} more may have` : ''}.`;
-  return isEvents
+  return form === 'events'
     ? `${count} Events that are imported again count twice; an import with --batch-end can be repeated safely.`
     : `${count} It is safe to run the import again.`;
 }

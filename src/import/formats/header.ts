@@ -3,7 +3,7 @@ import { InputError } from '../../input/input-error.js';
 import { shown } from '../../input/shown.js';
 import { isSameName, listed, trimmed } from '../names.js';
 import { Notes } from '../notes.js';
-import type { ImportOptions } from '../options.js';
+import type { ReadOptions } from '../options.js';
 import { RowError } from '../row.js';
 import { Encoding, NOT_ASCII } from './encoding.js';
 import { countLineEnds, nextLine } from './scan.js';
@@ -26,20 +26,25 @@ interface Candidate extends Header {
   readonly names: string[];
 }
 
-/** The header is the row that names the key's column. Finding it settles the delimiter too. */
-export function findHeader(head: string, options: ImportOptions): Header {
+/** The header is the row that names the key's column, or else the vectors'. Finding it settles the delimiter too. */
+export function findHeader(head: string, options: ReadOptions): Header {
   const delimiters = options.delimiter === undefined ? DELIMITERS : [options.delimiter];
   const all = delimiters.flatMap((delimiter) => candidatesOf(head, delimiter));
   all.sort((a, b) => Number(b.fits) - Number(a.fits) || a.start - b.start || b.names.length - a.names.length);
-  const header = all.find(({ names }) => names.some((name) => isSameName(name, options.key)));
+  const [flag, wanted] =
+    options.key === undefined ? ['--vector', options.vectorColumn] : ['--key', options.key];
+  const header = all.find(
+    ({ names }) => wanted !== undefined && names.some((name) => isSameName(name, wanted)),
+  );
   if (header !== undefined) return header;
-  if (head.includes('\0')) throw new InputError('this is a binary file, and not CSV, JSON or Parquet');
+  if (head.includes('\0')) throw new InputError('this is a binary file, and not CSV, JSON, Parquet or .npy');
   const likeliest = all.at(0);
   if (likeliest === undefined) throw new InputError('there is no header, and there are no rows');
+  if (wanted === undefined) return likeliest;
   const fix =
     likeliest.names.length === 1 ? '; --delimiter names another separator, and --format another format' : '';
   throw new InputError(
-    `no header has the column ${shown(options.key)} of --key; line ${likeliest.line} has ${listed(likeliest.names)}${fix}`,
+    `no header has the column ${shown(wanted)} of ${flag}; line ${likeliest.line} has ${listed(likeliest.names)}${fix}`,
   );
 }
 

@@ -1,13 +1,16 @@
 import { InputError } from '../../input/input-error.js';
-import { type Source, UTF8_MARK } from '../../input/source.js';
+import { NPY_MARK, PICKLE_FAULT, PICKLE_START } from '../../input/npy-header.js';
+import { type Chunks, type Source, UTF8_MARK } from '../../input/source.js';
 import { Impatient } from '../impatient.js';
 import type { Notes } from '../notes.js';
-import type { ImportOptions } from '../options.js';
+import type { ReadOptions } from '../options.js';
 import { REASON_MARK, type Rows } from '../row.js';
+import { openBinary } from './binary.js';
 import { CsvScanner } from './csv.js';
 import { Encoding } from './encoding.js';
 import { findHeader, HEAD_ROWS } from './header.js';
 import { JsonScanner } from './json.js';
+import { npyRows } from './npy.js';
 import { countLineEnds, nextLine, scanRows } from './scan.js';
 
 /** The format and the header are told from this much. */
@@ -21,19 +24,18 @@ const OLD_EXCEL_MARK = '\xd0\xcf\x11\xe0';
 /** Tells the format by the content, and reads as far as the first row, which waits for others up to `patienceMs`. */
 export async function openRows(
   source: Source,
-  options: ImportOptions,
+  options: ReadOptions,
   notes: Notes,
   patienceMs = Infinity,
 ): Promise<Rows> {
-  const isNamedUtf8 = options.encoding === 'utf-8';
-  const input = new Impatient(source.chunks(isNamedUtf8 ? undefined : options.encoding));
-  const start = await readHead(input, options, patienceMs);
-  const chunks = input.rest();
+  const [start, chunks] = await openStart(source, options, patienceMs);
   const isMarked = start.startsWith(UTF8_MARK);
   const head = unmarked(start);
   const format = options.format ?? formatOf(head);
-  if (format === 'parquet')
-    return (await import('./parquet.js')).openParquet(source, options.path, start, chunks);
+  if (format === 'parquet' || format === 'npy') {
+    const rowsOf = format === 'npy' ? npyRows : (await import('./parquet.js')).parquetRows;
+    return openBinary(source, options.path, start, chunks, (file) => rowsOf(file, options));
+  }
 
   const encoding = new Encoding(isMarked || options.encoding !== undefined, notes);
   const shareRead = (): number | null => (source.totalBytes ? source.bytesRead / source.totalBytes : null);
@@ -56,11 +58,18 @@ export async function openRows(
   };
 }
 
-async function readHead(
-  input: Impatient<Buffer>,
-  options: ImportOptions,
-  patienceMs: number,
-): Promise<string> {
+/** Enough of the file to tell its format, and the rest. */
+export async function openStart(
+  source: Source,
+  options: ReadOptions,
+  patienceMs = Infinity,
+): Promise<[start: string, rest: Chunks]> {
+  const isNamedUtf8 = options.encoding === 'utf-8';
+  const input = new Impatient(source.chunks(isNamedUtf8 ? undefined : options.encoding));
+  return [await readHead(input, options, patienceMs), input.rest()];
+}
+
+async function readHead(input: Impatient<Buffer>, options: ReadOptions, patienceMs: number): Promise<string> {
   let head = '';
   let deadlineMs = Infinity;
   for (let lines = 0; lines <= HEAD_ROWS && head.length < MAX_HEAD_BYTES;) {
@@ -80,7 +89,7 @@ async function readHead(
 }
 
 /** Whether its whole lines hold more than a title and a header. */
-function reachesRow(head: string, options: ImportOptions): boolean {
+function reachesRow(head: string, options: ReadOptions): boolean {
   const lines = head.slice(0, Math.max(head.lastIndexOf('\n'), head.lastIndexOf('\r')) + 1);
   try {
     if ((options.format ?? formatOf(lines)) !== 'csv') return lines !== '';
@@ -92,12 +101,14 @@ function reachesRow(head: string, options: ImportOptions): boolean {
   }
 }
 
-function unmarked(start: string): string {
+export function unmarked(start: string): string {
   return start.startsWith(UTF8_MARK) ? start.slice(UTF8_MARK.length) : start;
 }
 
-function formatOf(head: string): NonNullable<ImportOptions['format']> {
+function formatOf(head: string): NonNullable<ReadOptions['format']> {
   if (PARQUET_START.test(head)) return 'parquet';
+  if (head.startsWith(NPY_MARK)) return 'npy';
+  if (PICKLE_START.test(head)) throw new InputError(PICKLE_FAULT);
   if (head.startsWith(OLD_EXCEL_MARK)) throw new InputError('this is an Excel workbook; save it as CSV');
   if (/^(?:[^\0]\0){2}|^(?:\0[^\0]){2}/.test(head)) {
     const encoding = head.startsWith('\0') ? 'utf-16be' : 'utf-16le';
