@@ -1,6 +1,7 @@
 /** The folders of src/, top first. A folder may import only from the rows below its own. */
 const LAYERS = [
   ['cli'],
+  ['projection'],
   ['import'],
   ['simulator'],
   ['server'],

@@ -12,6 +12,7 @@ interface Subcommand {
 const SUBCOMMANDS = new Map<string, () => Promise<Subcommand>>([
   ['check', (): Promise<Subcommand> => import('./check.js')],
   ['import', (): Promise<Subcommand> => import('./import.js')],
+  ['project', (): Promise<Subcommand> => import('./project.js')],
   ['rebalance', (): Promise<Subcommand> => import('./rebalance.js')],
   ['simulate', (): Promise<Subcommand> => import('./simulate.js')],
 ]);

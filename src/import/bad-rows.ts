@@ -1,8 +1,10 @@
 import { appendFileSync, closeSync, openSync, rmSync, statSync } from 'node:fs';
 import { toByteText } from '../config/value-type.js';
-import { faultOf, InputError } from '../input/input-error.js';
+import { InputError, writing } from '../input/input-error.js';
 import { isSameFile } from '../input/source.js';
 import { REASON_MARK, type Row, type Rows } from './row.js';
+
+const LABEL = 'the file of --bad-rows';
 
 /** The import stopped at a row, and could have gone on with `--bad-rows`. */
 export class BadRowError extends InputError {
@@ -29,18 +31,18 @@ export class BadRowsFile {
     inputPaths: readonly (string | undefined)[],
     private readonly rows: Rows,
   ) {
-    const existing = guarded(() => statSync(path, { throwIfNoEntry: false }));
+    const existing = writing(LABEL, () => statSync(path, { throwIfNoEntry: false }));
     if (inputPaths.some((input) => input !== undefined && isSameFile(existing, input)))
       throw new Error('--bad-rows names the file that is imported; name another');
     this.isNew = existing === undefined;
-    this.descriptor = guarded(() => openSync(path, 'w'));
+    this.descriptor = writing(LABEL, () => openSync(path, 'w'));
   }
 
   /** Writes at once, so that a kill loses none. */
   add(row: Row, reason: string): void {
     const text = `${this.isEmpty ? this.rows.preamble : ''}${REASON_MARK}${toByteText(reason)}\n${this.rows.textOf(row)}\n`;
     this.isEmpty = false;
-    guarded(() => {
+    writing(LABEL, () => {
       appendFileSync(this.descriptor, text, 'latin1');
     });
   }
@@ -49,14 +51,4 @@ export class BadRowsFile {
     closeSync(this.descriptor);
     if (this.isEmpty && this.isNew) rmSync(this.path, { force: true });
   }
-}
-
-function guarded<Result>(work: () => Result): Result {
-  let fault: string;
-  try {
-    return work();
-  } catch (error) {
-    fault = faultOf(error) ?? String(error);
-  }
-  throw new Error(`the file of --bad-rows cannot be written: ${fault}`);
 }

@@ -10,7 +10,7 @@ import { HashEncoder } from './hashes.js';
 import { Impatient, PIPE_PATIENCE_MS } from './impatient.js';
 import { Notes } from './notes.js';
 import type { ImportOptions } from './options.js';
-import { placeOf, type Row, RowError, type Rows } from './row.js';
+import { reasonOf, type Row, RowError, type Rows } from './row.js';
 import { Sample } from './sample.js';
 import { Sender } from './sender.js';
 import { Stretch } from './stretch.js';
@@ -172,7 +172,7 @@ export class Importer {
   }
 
   private reject(row: Row, fault: string): void {
-    const reason = `${placeOf(row)}${fault.startsWith('column ') ? ',' : ':'} ${fault}`;
+    const reason = reasonOf(row, fault);
     if (this.bad++ < SHOWN_FAULTS) this.faults.push(reason);
     try {
       if (this.badRows === null) throw new BadRowError(reason, row);

@@ -54,6 +54,10 @@ export function placeOf({ line, ordinal }: Pick<Row, 'line' | 'ordinal'>): strin
   return ordinal === 0 ? `line ${line}` : `line ${line}, row ${ordinal}`;
 }
 
+export function reasonOf(row: Row, fault: string): string {
+  return `${placeOf(row)}${fault.startsWith('column ') ? ',' : ':'} ${fault}`;
+}
+
 /** How a row of a binary format stands in a file of bad rows. Lists have NaN and Infinity as Python writes them. */
 export function jsonOf({ names, cells, lists }: Row): string {
   const members = names.map((name, index) => {

@@ -11,6 +11,7 @@ export interface Table {
   readonly prefix: string;
   /** How many numbers a write gives, or null if it is no vector table. */
   readonly dimensions: number | null;
+  readonly isProjected: boolean;
   readonly tileMs: number;
   readonly fields: readonly string[];
   readonly numericFields: readonly string[];
@@ -32,6 +33,7 @@ export async function describeTable(link: Link, name: string): Promise<Table> {
     kind: facts.get('kind')?.text() ?? 'raw',
     prefix: facts.get('prefix')?.text() ?? `${name}:`,
     dimensions: facts.get('dim')?.number() ?? null,
+    isProjected: facts.has('projection'),
     tileMs: facts.get('tile-ms')?.number() ?? 1,
     fields: list('fields'),
     numericFields: list('numeric-fields'),
@@ -48,7 +50,7 @@ export function refusalOf(reply: Reply): string {
   return printable(reply.text(), MAX_REFUSAL_BYTES);
 }
 
-function accepted(reply: Reply): Reply {
+export function accepted(reply: Reply): Reply {
   if (reply.isError) throw new Error(`the server refused: ${refusalOf(reply)}`);
   return reply;
 }

@@ -49,17 +49,17 @@ export function closingLine(importer: Importer, elapsedMs: number): string {
 /** Why the import stopped, and what it leaves behind. */
 export function failureText(error: unknown, importer: Importer, address: string): string {
   const { path, isDryRun } = importer.options;
-  const fault = error instanceof RowError ? error.message : faultOf(error);
-  const lines = [
-    fault !== undefined
-      ? `${path === STANDARD_INPUT ? 'standard input' : harmless(path)}: ${fault}`
-      : error instanceof BackendError
-        ? `${address}: ${error.reason}`
-        : causeOf(error),
-  ];
+  const lines = [causeText(error, path, address)];
   if (!isDryRun && importer.rowsRead > 0) lines.push(aftermath(importer));
   if (error instanceof BadRowError) lines.push('--bad-rows FILE sets such rows aside and goes on.');
   return [...lines, ...badRowsSentence(importer)].join('\n');
+}
+
+/** Names the file or the server, if the fault is theirs. */
+export function causeText(error: unknown, path: string, address: string): string {
+  const fault = error instanceof RowError ? error.message : faultOf(error);
+  if (fault !== undefined) return `${path === STANDARD_INPUT ? 'standard input' : harmless(path)}: ${fault}`;
+  return error instanceof BackendError ? `${address}: ${error.reason}` : causeOf(error);
 }
 
 /** Float32 bytes, as the numbers that they begin with. */

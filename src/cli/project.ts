@@ -1,0 +1,61 @@
+import { Notes } from '../import/notes.js';
+import { STANDARD_INPUT } from '../input/source.js';
+import type { ProgressListener } from '../projection/pca.js';
+import { Reservoir } from '../projection/reservoir.js';
+import { sampleFile, sampleTable } from '../projection/sources.js';
+import { study } from '../projection/study.js';
+import { SeededRandom } from '../simulator/seeded-random.js';
+import { causeText } from './import/wording.js';
+import { Progress } from './progress.js';
+import { type ProjectOptions, readFlags } from './project/flags.js';
+import { checkOutput, writeOutput } from './project/output.js';
+import { reportJson, reportText } from './project/report.js';
+import { connectTo } from './remote.js';
+
+export { USAGE } from './project/flags.js';
+
+/** A fit that ends sooner shows no progress. */
+const QUIET_MS = 2000;
+
+export async function main(argv: string[]): Promise<number> {
+  const options = readFlags(argv);
+  if (options.table === undefined && options.path === STANDARD_INPUT && process.stdin.isTTY)
+    throw new Error('name a FILE or a --table, or pipe a file in');
+  const progress = new Progress();
+  const startedAt = performance.now();
+  const notes = new Notes();
+  const report = await project(options, notes, (step) => {
+    if (performance.now() - startedAt >= QUIET_MS) progress.show(step);
+  }).finally(() => {
+    progress.clear();
+    for (const line of notes.all()) console.error(line);
+  });
+  console.log(report);
+  return 0;
+}
+
+/** Writes the matrix, and returns the report. */
+export async function project(
+  options: ProjectOptions,
+  notes: Notes,
+  onProgress: ProgressListener,
+): Promise<string> {
+  const random = new SeededRandom(options.seed);
+  const sample = new Reservoir(options.sampleSize, options.rows, random);
+  checkOutput(options);
+  const blame = (address: string) => (error: unknown): never => {
+    throw new Error(causeText(error, options.path, address));
+  };
+  if (options.table === undefined) {
+    await sampleFile(options, sample, notes, onProgress).catch(blame(''));
+  } else {
+    const { link, address } = await connectTo(options.url);
+    await sampleTable(link, options.table, sample, onProgress).catch(blame(address)).finally(() => {
+      link.close('done');
+    });
+  }
+  for (const fault of sample.faults) notes.add(fault, fault);
+  const result = study(sample, options.rows, random, onProgress);
+  writeOutput(options, result.matrix);
+  return options.isJson ? reportJson(result, sample) : reportText(result, sample, options.outPath);
+}

@@ -1,0 +1,37 @@
+import { accessSync, constants, existsSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { writing } from '../../input/input-error.js';
+import { encodeNpy, type Matrix } from '../../input/npy.js';
+import { harmless } from '../../input/shown.js';
+import { isSameFile, STANDARD_INPUT } from '../../input/source.js';
+import type { ProjectOptions } from './flags.js';
+
+/** Before the fit, which may take minutes. */
+export function checkOutput({ outPath, mayReplace, table, path }: ProjectOptions): void {
+  const existing = writing(harmless(outPath), () => {
+    accessSync(dirname(outPath), constants.W_OK);
+    return statSync(outPath, { throwIfNoEntry: false });
+  });
+  if (existing === undefined) return;
+  if (!existing.isFile()) throw new Error(`${harmless(outPath)} is not a file; name one with --out`);
+  if (table === undefined && (path === STANDARD_INPUT || existsSync(path)) && isSameFile(existing, path))
+    throw new Error('--out names the file that is sampled; name another');
+  if (!mayReplace)
+    throw new Error(
+      `${harmless(outPath)} exists, and vectors that were stored under it cannot be read under another matrix; name another file, or give --force`,
+    );
+}
+
+/** A file is replaced whole or not at all, since a server may load it at any time. */
+export function writeOutput({ outPath, mayReplace }: ProjectOptions, matrix: Matrix): void {
+  const path = mayReplace ? `${outPath}.${process.pid}.tmp` : outPath;
+  writing(harmless(outPath), () => {
+    try {
+      writeFileSync(path, encodeNpy(matrix), { flag: 'wx', flush: true });
+      if (mayReplace) renameSync(path, outPath);
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== 'EEXIST') rmSync(path, { force: true });
+      throw error;
+    }
+  });
+}

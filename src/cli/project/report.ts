@@ -1,0 +1,29 @@
+import { harmless } from '../../input/shown.js';
+import { NEIGHBOURS } from '../../projection/loss.js';
+import type { Reservoir } from '../../projection/reservoir.js';
+import type { Study } from '../../projection/study.js';
+import { formatCount, formatPercent, formatQuantity } from '../../simulator/report/format.js';
+
+const COSINE_DECIMALS = 4;
+
+export function reportText(
+  { matrix, fitted, heldOut, loss }: Study,
+  { good, bad }: Reservoir,
+  path: string,
+): string {
+  const [mean, worst] = [loss.meanCosineError, loss.worstCosineError].map((error) =>
+    error.toFixed(COSINE_DECIMALS),
+  );
+  const leftOut = bad > 0 ? ` Left out ${formatQuantity(bad, 'bad vector')}.` : '';
+  return `Wrote ${harmless(path)}, which projects ${matrix.columns} dimensions to ${matrix.rows}.
+It was fitted on ${formatCount(fitted)} of the ${formatCount(good)} vectors that were read.${leftOut}
+
+Among ${formatCount(heldOut)} others, which were held out:
+  energy kept              ${formatPercent(loss.energyKept)}
+  error of a cosine        ${mean} on average, ${worst} at worst
+  top-${NEIGHBOURS} neighbours kept   ${formatPercent(loss.neighboursKept)}`;
+}
+
+export function reportJson({ matrix, fitted, heldOut, loss }: Study, { good, bad }: Reservoir): string {
+  return JSON.stringify({ from: matrix.columns, to: matrix.rows, read: good, bad, fitted, heldOut, ...loss });
+}
