@@ -11,7 +11,8 @@ const LAYERS = [
   ['store'],
   ['policy'],
   ['resp', 'config', 'trace'],
-  ['bytes', 'input'],
+  ['input'],
+  ['bytes'],
 ];
 
 const inFolders = (folders) => `^src/(${folders.join('|')})/`;

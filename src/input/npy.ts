@@ -1,4 +1,5 @@
 /* Matrices of floats in NumPy's .npy. Faults are `InputError`s that do not name the file. */
+import { halfValues } from '../bytes/half.js';
 import { InputError } from './input-error.js';
 import {
   float32Header,
@@ -16,7 +17,7 @@ const BLOCK_BYTES = 4 * 2 ** 20;
 type FloatReader = (view: DataView, at: number, isLittleEndian: boolean) => number;
 
 const READERS_BY_BYTES = new Map<number, FloatReader>([
-  [2, (view, at, isLittleEndian): number => halfToFloat(view.getUint16(at, isLittleEndian))],
+  [2, (view, at, isLittleEndian): number => halfValues()[view.getUint16(at, isLittleEndian)]],
   [4, (view, at, isLittleEndian): number => view.getFloat32(at, isLittleEndian)],
   [8, (view, at, isLittleEndian): number => view.getFloat64(at, isLittleEndian)],
 ]);
@@ -99,11 +100,4 @@ function readerOf({ descr, kind, itemBytes }: NpyHeader): FloatReader {
   throw new InputError(
     `the items are ${shown(descr)}, and not float16, float32 or float64; save array.astype('float32')`,
   );
-}
-
-function halfToFloat(bits: number): number {
-  const [exponent, fraction] = [(bits >> 10) & 0x1f, bits & 0x3ff];
-  const sign = bits & 0x8000 ? -1 : 1;
-  if (exponent === 0x1f) return fraction === 0 ? sign * Infinity : NaN;
-  return sign * (exponent === 0 ? fraction * 2 ** -24 : (0x400 + fraction) * 2 ** (exponent - 25));
 }

@@ -7,9 +7,9 @@
  * Each number is its code times the scale. Scales are chosen so that the product is exact in float32. Packing what
  * was unpacked therefore changes nothing, however often a vector is copied between tables or servers.
  */
+import { halfValues, toHalf } from '../../bytes/half.js';
 import { copyBytes, Region } from '../../bytes/region.js';
 import { Span } from '../../bytes/span.js';
-import { halfValues, toHalf } from './half.js';
 
 /** A packed vector gives its encoding by its place here. */
 export const ENCODINGS = ['float32', 'fp16', 'int8'] as const;

@@ -1,7 +1,8 @@
-/* IEEE 754 half precision, which Node 20 has no array for. Only finite numbers within its range come here. */
+/* IEEE 754 half precision, which Node 20 has no array for. */
 
 const SIGN = 0x8000;
 const FRACTION_BITS = 10;
+const NOT_FINITE_EXPONENT = 0x1f;
 const SMALLEST_NORMAL = 2 ** -14;
 const SUBNORMAL_STEP = 2 ** -24;
 /** Between the exponent biases of the two formats, in a float32's bits. */
@@ -12,7 +13,7 @@ const single = new Float32Array(1);
 const singleBits = new Int32Array(single.buffer);
 let values: Float32Array | null = null;
 
-/** The bits of the nearest half. A tie goes to the even one, except among subnormals. */
+/** The bits of the nearest half, for a number within range. A tie goes to the even one, except among subnormals. */
 export function toHalf(value: number): number {
   single[0] = value;
   const sign = (singleBits[0] >>> 16) & SIGN;
@@ -28,6 +29,7 @@ export function halfValues(): Float32Array {
   return (values ??= Float32Array.from({ length: 0x10000 }, (_, bits) => {
     const exponent = (bits & ~SIGN) >> FRACTION_BITS;
     const fraction = bits & ((1 << FRACTION_BITS) - 1);
+    if (exponent === NOT_FINITE_EXPONENT) return fraction > 0 ? NaN : bits & SIGN ? -Infinity : Infinity;
     const steps = exponent === 0 ? fraction : (fraction + (1 << FRACTION_BITS)) * 2 ** (exponent - 1);
     return (bits & SIGN ? -steps : steps) * SUBNORMAL_STEP;
   }));
