@@ -33,7 +33,7 @@ export async function describeTable(link: Link, name: string): Promise<Table> {
     kind: facts.get('kind')?.text() ?? 'raw',
     prefix: facts.get('prefix')?.text() ?? `${name}:`,
     dimensions: facts.get('dim')?.number() ?? null,
-    isProjected: facts.has('projection'),
+    isProjected: facts.has('projected-dim'),
     tileMs: facts.get('tile-ms')?.number() ?? 1,
     fields: list('fields'),
     numericFields: list('numeric-fields'),

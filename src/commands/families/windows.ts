@@ -133,9 +133,12 @@ async function batchInPool(call: Call, { gate }: Pool): Promise<Answer> {
 function describe(call: Call): void {
   const table = declaredArgument(call);
   const windows = table?.windows;
+  const space = table?.spec.vector;
   call.reply.tree({
     kind: table === undefined ? 'raw' : kindOf(table.spec),
     prefix: table?.spec.prefix ?? `${call.request.text(1, MAX_TABLE_NAME_BYTES)}:`,
+    ...(space && { dim: space.dimensions, quantize: space.encoding }),
+    ...(space?.projection && { 'projected-dim': space.readDimensions }),
     ...(windows && {
       'tile-ms': windows.spec.tileMs,
       fields: [...windows.fields],
@@ -181,7 +184,7 @@ export const windows: CommandFamily = {
       flags: ['readonly', 'fast'],
       syntax: 'table',
       summary:
-        "Returns a table's kind and prefix, and for a window table the size of its tiles and the fields that it uses.",
+        "Returns a table's kind and prefix, a window table's tile size and fields, and a vector table's dimensions and encoding.",
       run: describe,
     },
   ],
