@@ -47,9 +47,13 @@ const WINDOW_TABLE = {
   'numeric-fields': ['delay'],
 };
 
+const DECLARED = { plane: WINDOW_TABLE, item: { kind: 'raw', prefix: 'i:', dim: 3 } };
+
+export const floatsOf = (bytes) => new Float32Array(Uint8Array.from(bytes).buffer);
+
 /**
- * Imports into a server that only records. `plane` is its one window table. `answer` may give the text of a reply,
- * or null to hang up. `content` may be `{ path }`.
+ * Imports into a server that only records. `plane` is its window table, and `item` its vector table. `answer` may
+ * give the text of a reply, or null to hang up. `content` may be `{ path }`.
  */
 export async function record(
   content,
@@ -68,6 +72,8 @@ export async function record(
       for (let end; (end = scanner.scan(region, at, region.bytes.length)) !== INCOMPLETE; at = end) {
         const items = new Reply().point(region, at, end).items();
         const words = items.map((item) => item.content().subarray().toString());
+        // A vector is recorded as its numbers.
+        if (words[0] === 'SET') words[2] = floatsOf(items[2].content().subarray()).join();
         if (!['PING', 'FEATURE.DESCRIBE'].includes(words[0])) commands.push(words);
         const reply = answer?.(words);
         if (reply === null) return void socket.end(output).removeAllListeners('data');
@@ -90,9 +96,7 @@ export async function record(
 function usualReply([name, table, step]: string[]): string {
   if (name !== 'FEATURE.DESCRIBE') return step === 'BEGIN' ? '+token\r\n' : '+OK\r\n';
   const writer = new ReplyWriter();
-  writer.tree(
-    table === 'plane' ? WINDOW_TABLE : { kind: table === 'ctr' ? 'derived' : 'raw', prefix: `${table}:` },
-  );
+  writer.tree(DECLARED[table] ?? { kind: table === 'ctr' ? 'derived' : 'raw', prefix: `${table}:` });
   return writer.region.bytes.toString('latin1', 0, writer.length);
 }
 
