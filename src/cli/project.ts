@@ -43,16 +43,20 @@ export async function project(
   const random = new SeededRandom(options.seed);
   const sample = new Reservoir(options.sampleSize, options.rows, random);
   checkOutput(options);
-  const blame = (address: string) => (error: unknown): never => {
-    throw new Error(causeText(error, options.path, address));
-  };
+  const blame =
+    (address: string) =>
+    (error: unknown): never => {
+      throw new Error(causeText(error, options.path, address));
+    };
   if (options.table === undefined) {
     await sampleFile(options, sample, notes, onProgress).catch(blame(''));
   } else {
     const { link, address } = await connectTo(options.url);
-    await sampleTable(link, options.table, sample, onProgress).catch(blame(address)).finally(() => {
-      link.close('done');
-    });
+    await sampleTable(link, options.table, sample, onProgress)
+      .catch(blame(address))
+      .finally(() => {
+        link.close('done');
+      });
   }
   for (const fault of sample.faults) notes.add(fault, fault);
   const result = study(sample, options.rows, random, onProgress);

@@ -16,7 +16,7 @@ export class VectorColumn {
   private names: readonly string[] = [];
   private index = -1;
 
-  /** With null for `dimensions`, the first good vector sets the length of all. */
+  /** With null for `dimensions`, all must have the length that is commonest in the first rows. */
   constructor(
     sample: Sample,
     options: Pick<ReadOptions, 'key' | 'vectorColumn'>,
@@ -47,6 +47,7 @@ export class VectorColumn {
       if (others.length > 1)
         notes.add('vector', `The vectors were taken from the column ${shown(this.name)}.`);
     }
+    this.dimensions ??= commonestLength(this.name, sample.rows);
   }
 
   /** Throws a `RowError`. */
@@ -74,6 +75,17 @@ function likeliest(names: readonly string[], rows: readonly Row[], dimensions: n
   }
   const best = names.filter((name) => fitting.has(name));
   return best.length > 0 ? best : names.filter((name) => any.has(name));
+}
+
+/** Null if none of the first rows has a vector. */
+function commonestLength(name: string, rows: readonly Row[]): number | null {
+  const counts = new Map<number, number>();
+  for (const row of rows.slice(0, JUDGED_ROWS)) {
+    const index = findName(row.names, name);
+    const length = index === -1 ? 0 : lengthOf(row, index);
+    if (length > 0) counts.set(length, (counts.get(length) ?? 0) + 1);
+  }
+  return [...counts].sort(([, one], [, other]) => other - one).at(0)?.[0] ?? null;
 }
 
 function lengthOf(row: Row, index: number): number {
