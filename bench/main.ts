@@ -8,6 +8,7 @@ import { reportComparison, reportMemory, reportRatios, reportSetup } from './rep
 import { measureSemantic, reportSemantic } from './semantic/section.js';
 import { describeSetup } from './setup.js';
 import { validateSimulator } from './simulator/sections.js';
+import { measureFidelity, reportFidelity } from './vectors/fidelity.js';
 import { defineWorkloads } from './workloads.js';
 
 async function bench(options: Options): Promise<void> {
@@ -33,14 +34,20 @@ async function bench(options: Options): Promise<void> {
   if (imports) print(reportImport(imports));
   const embeddings = options.only.includes('embeddings') ? await measureEmbeddings(options) : undefined;
   if (embeddings) print(reportEmbeddings(embeddings));
-  const vectors = options.only.includes('semantic') ? options.vectors : undefined;
-  const semantic = vectors === undefined ? undefined : await measureSemantic(vectors);
+  const { vectors } = options;
+  const fidelity = vectors && options.only.includes('fidelity') ? await measureFidelity(vectors) : undefined;
+  if (fidelity) print(reportFidelity(fidelity));
+  const semantic = vectors && options.only.includes('semantic') ? await measureSemantic(vectors) : undefined;
   if (semantic) print(reportSemantic(semantic));
   const simulator = await validateSimulator(options, comparisons, print);
   if (comparisons.length > 0) print(reportRatios(comparisons));
   if (options.json)
     console.log(
-      JSON.stringify({ setup, comparisons, memory, imports, embeddings, semantic, simulator }, null, 2),
+      JSON.stringify(
+        { setup, comparisons, memory, imports, embeddings, fidelity, semantic, simulator },
+        null,
+        2,
+      ),
     );
 }
 

@@ -21,6 +21,7 @@ const SECTIONS = [
   'memory',
   'import',
   'embeddings',
+  'fidelity',
   'semantic',
   'simulator-chain',
   'simulator-trace',
@@ -48,7 +49,7 @@ Compares Warmfront with Redis, and as a proxy with twemproxy, in interleaved rou
   --keys N           keys in a data set (default ${FLAGS.keys.default})
   --generator NAME   ${GENERATOR_CHOICES.join(', ')} (default auto: the first that is installed)
   --trace FILE       what simulator-trace replays (default: a seeded synthetic trace)
-  --vectors FILE     rows of 300 float32 numbers, without which semantic is skipped
+  --vectors FILE     rows of 300 float32 numbers, without which fidelity and semantic are skipped
   --json             print one JSON object, with every round
   --help             print this`;
 

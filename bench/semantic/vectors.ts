@@ -1,9 +1,8 @@
 /* The vectors that are stored and asked for, and each query's true nearest neighbour. */
-import { readFileSync } from 'node:fs';
 import { exactSearch, type Matches, MetricKind } from 'usearch';
 import { Random } from '../../test/support/random.js';
+import { DIM, readVectors } from '../vectors/file.js';
 
-export const DIM = 300;
 /** One row in this many is a query, and is never stored. */
 const ROWS_PER_QUERY = 8;
 
@@ -13,12 +12,8 @@ export interface Sample {
 }
 
 export function readSample(path: string): Sample {
-  const bytes = new Uint8Array(readFileSync(path));
-  const count = bytes.length / (DIM * Float32Array.BYTES_PER_ELEMENT);
-  if (!Number.isInteger(count) || count < ROWS_PER_QUERY)
-    throw new Error(`${path} is not ${ROWS_PER_QUERY} or more rows of ${DIM} float32 numbers`);
-  const all = new Float32Array(bytes.buffer);
-  const rows = Array.from({ length: count }, (_, row) => all.slice(row * DIM, (row + 1) * DIM));
+  const { rows: count, values } = readVectors(path, ROWS_PER_QUERY);
+  const rows = Array.from({ length: count }, (_, row) => values.slice(row * DIM, (row + 1) * DIM));
   return {
     stored: rows.filter((_, row) => row % ROWS_PER_QUERY !== 0),
     queries: rows.filter((_, row) => row % ROWS_PER_QUERY === 0),
