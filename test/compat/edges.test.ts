@@ -2,6 +2,7 @@
 
 import t from 'tap';
 import type { Command } from '../support/client.js';
+import { IN_EITHER_PROTOCOL, IN_ONE_PROTOCOL } from './families/collection-edges.js';
 import {
   DEADLINES_MS,
   FLOATS,
@@ -13,7 +14,7 @@ import {
   PATTERNS,
 } from './harness/literals.js';
 import { NEEDS_REDIS_7_0, startPair } from './harness/pair.js';
-import { compareScripts, words } from './harness/scripts.js';
+import { compareScripts, twoOf, words, wrongLengths } from './harness/scripts.js';
 
 const [FAR_MS] = DEADLINES_MS;
 const integers = [...INTEGERS, ...NOT_INTEGERS];
@@ -34,9 +35,6 @@ const LOOK = ['TYPE', 'GET', 'HGETALL', 'PEXPIRETIME'].flatMap((name) => [
 const inEveryState = (line: string): Command[] =>
   STATES.flatMap((state) => [...['DEL a b', ...state, line].map(words), ...LOOK]);
 
-const twoOf = (options: string[]) =>
-  options.flatMap((first) => ['', ...options].map((second) => `${first} ${second}`));
-
 const EXPIRIES = ['EX 9000', 'PX 7000000', `EXAT ${FAR_MS / 1000 + 1}`, `PXAT ${FAR_MS + 1}`];
 
 const KEYED =
@@ -47,10 +45,6 @@ const KEYED =
   COPY a b; DEL a; EXISTS a a; RENAME a b; RENAMENX a b; TOUCH a a; TYPE a; UNLINK a; EXPIRE a 9000; PEXPIRE a 9000000;
   EXPIREAT a 1; PEXPIREAT a 1; PERSIST a; TTL a; PTTL a; EXPIRETIME a; PEXPIRETIME a; OBJECT ENCODING a; OBJECT REFCOUNT a;
   MEMORY USAGE a SAMPLES 0`.split(/;\s+/);
-
-/** The command cut short at every length, and with one argument too many. */
-const wrongLengths = (line: string): Command[] =>
-  words(`${line} junk`).map((_, index, all) => all.slice(0, index + 1));
 
 const EITHER_PROTOCOL = {
   'each command on each type': KEYED.map(inEveryState),
@@ -280,6 +274,11 @@ const ONE_PROTOCOL = {
 
 await t.test('edge cases match Redis', NEEDS_REDIS_7_0, async (t) => {
   const pair = await startPair(t);
-  await compareScripts(t, pair, 2, { ...EITHER_PROTOCOL, ...ONE_PROTOCOL });
-  await compareScripts(t, pair, 3, EITHER_PROTOCOL);
+  await compareScripts(t, pair, 2, {
+    ...EITHER_PROTOCOL,
+    ...ONE_PROTOCOL,
+    ...IN_EITHER_PROTOCOL,
+    ...IN_ONE_PROTOCOL,
+  });
+  await compareScripts(t, pair, 3, { ...EITHER_PROTOCOL, ...IN_EITHER_PROTOCOL });
 });

@@ -1,9 +1,11 @@
 import t, { type Test } from 'tap';
 import { Random } from '../support/client.js';
 import type { Server } from '../support/servers.js';
+import { MANY_MEMBERS } from './harness/collection-writes.js';
 import { Faults, type Fault, type Operation } from './harness/faults.js';
-import { counter, eventually, refusalOf, start } from './harness/fixture.js';
+import { counter, eventually, refusalOf, start, untilStored } from './harness/fixture.js';
 import { loseUnflushedRecords } from './harness/folder.js';
+import { sizeOf } from './harness/model.js';
 import { Workload } from './harness/workload.js';
 import { Writer } from './harness/writer.js';
 
@@ -15,6 +17,8 @@ type Moment = [Operation, Fault] | null;
 class Trial {
   readonly faults = new Faults();
   readonly writers: Writer[];
+  /** The types that a restart has found in collections of many members. */
+  readonly largeTypes = new Set<string>();
   server!: Server;
   readonly #t: Test;
   readonly #random: Random;
@@ -63,10 +67,22 @@ class Trial {
         [],
         `${label}: all that was acknowledged, and a prefix of the rest`,
       );
-      keyCount += audit.keyCount;
+      keyCount += audit.found.entries.size;
+      for (const { type, value } of audit.found.entries.values())
+        if (sizeOf(value) > MANY_MEMBERS * 0.7) this.largeTypes.add(type);
     }
     this.#t.equal(size, keyCount, `${label}: DBSIZE`);
     await client.close();
+  }
+
+  /** A part that a kill had cut off from its key would stay for ever. */
+  async deleteAndAudit(): Promise<void> {
+    const client = await this.server.connect();
+    await client.call('DEL', ...((await client.call('KEYS', '*')) as string[]));
+    await this.#t.resolves(
+      untilStored(this.server, client, 0),
+      'with the keys deleted, the disk holds nothing',
+    );
   }
 }
 
@@ -84,6 +100,11 @@ for (const [index, [appendfsync, moments]] of Object.entries(MOMENTS).entries())
       await trial.crash(moment, () => eventually(async () => (await counter(observer, 'spill_writes')) > 0));
       await trial.restartAndAudit(moment?.join(', ') ?? 'kill');
     }
+    t.ok(
+      ['list', 'set', 'zset'].every((type) => trial.largeTypes.has(type)),
+      'each type lay in parts',
+    );
+    await trial.deleteAndAudit();
   });
 }
 

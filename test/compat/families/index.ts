@@ -3,6 +3,21 @@ import { bits } from './bits.js';
 import { expiry } from './expiry.js';
 import { hashes } from './hashes.js';
 import { keys, keyspace } from './keyspace.js';
+import { lexicons } from './lexicons.js';
+import { lists } from './lists.js';
+import { sets } from './sets.js';
+import { sortedSets } from './sorted-sets.js';
 import { strings } from './strings.js';
 
-export const RECIPES: readonly Recipe[] = [...strings, ...bits, ...hashes, ...keys, ...keyspace, ...expiry];
+export const RECIPES: readonly Recipe[] = [
+  ...strings,
+  ...bits,
+  ...hashes,
+  ...lists,
+  ...sets,
+  ...sortedSets,
+  ...lexicons,
+  ...keys,
+  ...keyspace,
+  ...expiry,
+];

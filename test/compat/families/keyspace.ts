@@ -1,7 +1,8 @@
-import type { Inputs, Kind, Recipe } from '../harness/inputs.js';
+import type { Inputs, Recipe } from '../harness/inputs.js';
+import { COMMON_KINDS, TYPES } from '../harness/kinds.js';
 
 function twoKeys(input: Inputs): Buffer[] {
-  const kind = input.random.pick<Kind>(['text', 'number', 'hash']);
+  const kind = input.random.pick(COMMON_KINDS);
   return input.together(() => [input.key(kind), input.key(kind)]);
 }
 
@@ -48,7 +49,7 @@ export const keyspace: Recipe[] = [
         0.5,
         ['MATCH', input.pattern()],
         ['COUNT', input.random.integer(-1, 30)],
-        ['TYPE', 'hash'],
+        ['TYPE', input.random.pick(TYPES)],
       ),
     ],
   ],

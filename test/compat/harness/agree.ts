@@ -58,6 +58,27 @@ const anyPage: Rule = ({ type, items: [cursor, page, ...rest] }) =>
   /^\d+$/.test(text(cursor.data)) &&
   BigInt(text(cursor.data)) < 2n ** 64n;
 
+/** Redis keeps the sign of a zero score in a large sorted set, and loses it in a small one. */
+const sameButForZeros: Rule = (actual, expected) => {
+  const [one, other] = [actual, expected].map(({ bytes }) =>
+    text(bytes).replaceAll('$2\r\n-0\r\n', '$$1\r\n0\r\n').replaceAll(',-0\r\n', ',0\r\n'),
+  );
+  return one === other;
+};
+
+/** `ALPHA` compares as C does, so members that are alike up to a zero byte come in any order. */
+const sameUpToZeroBytes: Rule = (actual, expected) =>
+  sameType(actual, expected) &&
+  header(actual) === header(expected) &&
+  actual.items.every((item, index) => {
+    const [one, other] = [item, expected.items[index]].map(({ data }) => text(data).split('\0')[0]);
+    return item.type === expected.items[index].type && one === other;
+  });
+
+const SCORED =
+  `ZADD ZINCRBY ZSCORE ZMSCORE ZRANGE ZREVRANGE ZRANGEBYSCORE ZREVRANGEBYSCORE ZPOPMIN ZPOPMAX ZMPOP
+  ZUNION ZINTER ZDIFF`.split(/\s+/);
+
 /** Only the values of `version` and `id` are each server's own. */
 const sameGreeting: Rule = (actual, expected) =>
   sameShape(actual, expected) &&
@@ -80,6 +101,18 @@ const RULES: Record<string, Rule | undefined> = {
   HGETALL: samePairs,
   SCAN: anyPage,
   HSCAN: anyPage,
+  SSCAN: anyPage,
+  ZSCAN: anyPage,
+  SMEMBERS: sameItems,
+  SINTER: sameItems,
+  SUNION: sameItems,
+  SDIFF: sameItems,
+  SPOP: sameItems,
+  SRANDMEMBER: sameShape,
+  ZRANDMEMBER: sameShape,
+  SORT: sameUpToZeroBytes,
+  SORT_RO: sameUpToZeroBytes,
+  ...Object.fromEntries(SCORED.map((name) => [name, sameButForZeros])),
   RANDOMKEY: sameShape,
   HRANDFIELD: sameShape,
   TTL: closeTime(1000),

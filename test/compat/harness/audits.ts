@@ -9,21 +9,40 @@ const KEYS_PER_PIPELINE = 200;
 
 const entries = (items: Reply[]): string[] =>
   pairs(items).map(([field, value]) => text(field.bytes) + text(value.bytes));
-const members = (items: Reply[]): string[] => items.map((item) => text(item.bytes));
+export const members = (items: Reply[]): string[] => items.map((item) => text(item.bytes));
+
+/** A score in `ZSCAN` is spelled as Redis happens to store it, so only its value counts. */
+export const scored = (items: Reply[]): string[] =>
+  pairs(items).map(
+    ([member, score]) => `${text(member.bytes)}${Number(text(score.data).replace('inf', 'Infinity'))}`,
+  );
+
+/** By type, the commands that read all of a key, without the key. */
+const CONTENT: Record<string, Command[]> = {
+  hash: [['HGETALL'], ['HLEN']],
+  list: [['LRANGE', 0, -1], ['LLEN']],
+  set: [['SMEMBERS'], ['SCARD']],
+  zset: [['ZRANGE', 0, -1, 'WITHSCORES'], ['ZCARD']],
+};
+const ORDERED_CONTENT: Command[] = [['HGETALL'], ['HKEYS'], ['HVALS']];
 
 /** Compares type, expiry and content, and the order of each hash that Redis keeps in insertion order. */
 export async function auditKeys(twin: Twin, keys: readonly Argument[]): Promise<void> {
-  const encodings = await twin.reference.pipeline(keys.map((key) => ['OBJECT', 'ENCODING', key]));
+  const forms = pairs(
+    await twin.reference.pipeline(
+      keys.flatMap((key) => [
+        ['TYPE', key],
+        ['OBJECT', 'ENCODING', key],
+      ]),
+    ),
+  );
   const reads = keys.flatMap((key, index) => {
-    const ordered = encodings[index] === 'listpack';
-    const content = ordered
-      ? ['HGETALL', 'HKEYS', 'HVALS']
-      : encodings[index] === 'hashtable'
-        ? ['HGETALL', 'HLEN']
-        : ['GET'];
-    return [...content, 'TYPE', 'PEXPIRETIME'].map((name) => ({
-      command: [name, key],
-      exact: ordered && name.startsWith('H'),
+    const [type, encoding] = forms[index];
+    const ordered = type === 'hash' && encoding === 'listpack';
+    const content = ordered ? ORDERED_CONTENT : (CONTENT[String(type)] ?? [['GET']]);
+    return [...content, ['TYPE'], ['PEXPIRETIME']].map(([name, ...rest]) => ({
+      command: [name, key, ...rest],
+      exact: ordered && String(name).startsWith('H'),
     }));
   });
   const { actual, expected } = await twin.send(reads.map(({ command }) => command));
@@ -44,9 +63,9 @@ export async function auditKeyspace(twin: Twin): Promise<void> {
   }
 }
 
-/** A whole `SCAN` or `HSCAN` must find the same set on both servers. */
+/** A whole scan must find the same set on both servers. */
 export async function auditScan(twin: Twin, prefix: Command, options: readonly Argument[]): Promise<void> {
-  const read = prefix[0] === 'HSCAN' ? entries : members;
+  const read = { HSCAN: entries, ZSCAN: scored }[String(prefix[0])] ?? members;
   const [actual, expected] = await Promise.all(
     [twin.subject, twin.reference].map(
       async (client) => new Set(read(await scanAll(client, prefix, options))),

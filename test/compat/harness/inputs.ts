@@ -1,4 +1,5 @@
 import type { Argument, Command, Random } from '../../support/client.js';
+import { byKind, COMMON_KINDS, KINDS, type Kind } from './kinds.js';
 import {
   DEADLINES_MS,
   FLOATS,
@@ -14,16 +15,11 @@ import {
 /** A way to make one command, and how often to choose it. */
 export type Recipe = readonly [weight: number, make: (input: Inputs) => Command];
 
-/** What a key is mostly used for. Any command meets any kind now and then. */
-export type Kind = 'text' | 'number' | 'hash' | 'wide';
 export type Unit = 'seconds' | 'milliseconds';
 
-const POPULATION: Record<Kind, number> = { text: 1500, number: 500, hash: 1000, wide: 8 };
-/** Each command costs a pool several processes' time, so its runs are shorter and need fewer keys. */
-const POOL_POPULATION: Record<Kind, number> = { text: 320, number: 50, hash: 100, wide: 12 };
-const KINDS = Object.keys(POPULATION) as Kind[];
 const TABLES = 7;
 const RECENT_KEYS = 4;
+const LEXICONS = 12;
 const OVERSIZE_BYTES = 1_200_000;
 const HOUR_MS = 3_600_000;
 const LONGEST_LIFETIME_MS = 50 * 365 * 24 * HOUR_MS;
@@ -45,10 +41,15 @@ const ODD_FIELDS = ['', '\0', '\xff\0\r\n', '\xfe\0\r\n', '_ts:view', '12', '012
 /** Seeded arguments: mostly ordinary ones, some at an edge and some wrong. */
 export class Inputs {
   readonly random: Random;
-  readonly keys: Record<Kind, Buffer[]> = { text: [], number: [], hash: [], wide: [] };
+  readonly keys = byKind();
+  /** Sorted sets with one score, which ranges by name need. `key` never gives these, so they stay that way. */
+  readonly lexicons: Buffer[];
   /** While set, most commands use these keys. */
   focus: readonly Buffer[] = [];
-  readonly #recent: Record<Kind, Buffer[]> = { text: [], number: [], hash: [], wide: [] };
+  /** How often a key was wanted for a type that none in focus is meant for. */
+  misfits = 0;
+  readonly #recent = byKind();
+  readonly #types = new Map<Buffer, string>();
   readonly #noise: Buffer;
 
   readonly #tags: readonly string[];
@@ -60,24 +61,33 @@ export class Inputs {
     this.random = random;
     this.#tags = tags;
     this.#noise = random.bytes(OVERSIZE_BYTES * 2);
-    const population = this.isForPool ? POOL_POPULATION : POPULATION;
     let serial = 0;
-    for (const kind of KINDS) {
-      for (let left = population[kind]; left > 0; left--, serial++) {
-        const tag = tags[serial % (kind === 'wide' ? tags.length : Math.ceil(tags.length * 1.5))] ?? '';
+    for (const [kind, { type, alone, inPool, isLarge }] of Object.entries(KINDS)) {
+      for (let left = this.isForPool ? inPool : alone; left > 0; left--, serial++) {
+        const tag = tags[serial % (isLarge ? tags.length : Math.ceil(tags.length * 1.5))] ?? '';
         const name =
           serial % 10 === 0 ? `\x02\0\0\xe9${tag}${serial}` : `t${serial % TABLES}:${tag}${serial}`;
-        this.keys[kind].push(binary(name));
+        const key = binary(name);
+        this.keys[kind].push(key);
+        this.#types.set(key, type);
       }
     }
+    this.lexicons = Array.from({ length: LEXICONS }, (_, index) =>
+      binary(`lexicon:${tags[index % tags.length] ?? ''}${index}`),
+    );
   }
 
   /** Usually a cold key, which has had time to leave memory; often a recent one, so that commands interact. */
   key(wanted?: Kind): Buffer {
     const { random } = this;
-    if (this.focus.length > 0 && random.chance(0.7)) return random.pick(this.focus);
+    if (this.focus.length > 0) {
+      const fitting = this.focus.filter((key) => !wanted || this.#types.get(key) === KINDS[wanted].type);
+      if (fitting.length === 0) this.misfits++;
+      if (random.chance(0.8))
+        return random.pick(fitting.length > 0 && random.chance(0.9) ? fitting : this.focus);
+    }
     if (this.#tag === undefined && random.chance(0.02)) return random.pick(ODD_KEYS);
-    const kind = wanted && random.chance(0.95) ? wanted : random.pick(KINDS.slice(0, -1));
+    const kind = wanted && random.chance(0.95) ? wanted : random.pick(COMMON_KINDS);
     const recent = this.#recent[kind];
     const allowed = this.allowed(recent);
     if (allowed.length > 0 && random.chance(0.25)) return random.pick(allowed);

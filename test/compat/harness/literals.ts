@@ -123,3 +123,27 @@ export const PATTERNS = [
 
 /** The first and last of the absolute expiry times that tests set, which no relative lifetime reaches. */
 export const DEADLINES_MS = [Date.UTC(2200, 0), Date.UTC(2300, 0)] as const;
+
+/** Doubles that are hard to parse, print, order or add. */
+export const SCORES =
+  `0 -0 inf -inf +inf Infinity 0.1 0.2 -0.3 .5 5. 1e15 1e16 1e17 1e21 1e22 1e23 1e-4 1e-5 1e-7
+  9007199254740991 9007199254740993 4611686018427387904 -9223372036854775808 123456789012345678901234567890
+  1.0000000000000002 0.99999999999999989 2.5e-5 1.7976931348623157e308 -1.7976931348623157e308 2.2250738585072014e-308
+  5e-324 1000000000000000.25 1000000000000000.75 0x10 0x1.8p1 007 +2`.split(/\s+/);
+
+/** No member can have these scores, though some pass as the end of a range. */
+export const NOT_SCORES = [
+  '',
+  ' 1',
+  '1 ',
+  '1\0',
+  'nan',
+  '-',
+  'e5',
+  '1e',
+  '1e400',
+  '1e-400',
+  'infinit',
+  '(1',
+  '0b1',
+];

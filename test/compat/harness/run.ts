@@ -1,7 +1,9 @@
 import { Random, type Command } from '../../support/client.js';
 import { nameOf } from './agree.js';
 import { auditKeyspace } from './audits.js';
+import { COLLECTIONS } from './collections.js';
 import { Inputs, type Recipe } from './inputs.js';
+import { firstMembers, someMembers } from './members.js';
 import { Session, type Scenario } from './session.js';
 import { Mismatch, show, toText, Twin, type Endpoints, type Protocol } from './twin.js';
 
@@ -94,6 +96,17 @@ async function populate(session: Session): Promise<void> {
     ...keys.number.map((key) => ['SET', key, input.integer()]),
     ...keys.hash.map((key) => hash(key, random.integer(1, 24))),
     ...keys.wide.map((key) => hash(key, random.integer(400, input.isForPool ? 600 : 2000))),
+    ...COLLECTIONS.flatMap(({ small, large, add }) => [
+      ...keys[small].map((key) => add(input, key, someMembers(input, 24))),
+      ...keys[large].map((key) =>
+        add(input, key, firstMembers(random.integer(300, input.isForPool ? 600 : 3000))),
+      ),
+    ]),
+    ...input.lexicons.map((key, index) => [
+      'ZADD',
+      key,
+      ...firstMembers(index < 2 ? 1000 : 20).flatMap((member) => [0, member]),
+    ]),
   ];
   await session.main.send(random.shuffle(writes.filter(() => random.chance(0.8))));
 }

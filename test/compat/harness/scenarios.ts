@@ -1,9 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Command } from '../../support/client.js';
 import { auditKeys, auditRandomFields, auditRandomKey, auditScan } from './audits.js';
-import type { Scenario, Session } from './session.js';
+import { COMMON_KINDS, LARGE_KINDS, TYPES } from './kinds.js';
+import { dependentSteps, tide } from './large-collections.js';
+import { randomMembers, randomPops } from './random-members.js';
+import { MEMORY_BYTES, type Scenario, type Session } from './session.js';
+import { sorting } from './sorting.js';
+import { handleWhole } from './whole-keys.js';
 
-const MEMORY_BYTES = 2 ** 20;
 const BRIEF_LIFETIME_MS = 30;
 
 async function oneAtATime(session: Session): Promise<void> {
@@ -59,33 +63,11 @@ async function transaction(session: Session): Promise<void> {
   }
 }
 
-/** Moves, copies, replaces or ends a key, then looks at what is left. */
-async function handleWhole(session: Session, key: Buffer, target: Buffer): Promise<void> {
-  const { input, main } = session;
-  const { random } = input;
-  const action = random.pick<Command>([
-    ['RENAME', key, target],
-    ['RENAME', target, key],
-    ['RENAMENX', key, target],
-    ['COPY', key, target, 'REPLACE'],
-    ['COPY', target, key, 'REPLACE'],
-    ['DEL', key],
-    ['UNLINK', key],
-    ['SET', key, input.value()],
-    ['PEXPIREAT', key, 1],
-    ['PEXPIREAT', key, input.deadline('milliseconds')],
-  ]);
-  const spill = (): Command[] => (random.chance(0.4) ? session.ballast(MEMORY_BYTES) : []);
-  await main.send(spill());
-  const commands = [
-    action,
+function hashEdits({ input }: Session, key: Buffer, target: Buffer): Command[] {
+  return [
     ['HSET', key, input.field(), 'after'],
     ['HDEL', target, 'f1'],
-    ...input.together(() => session.commandsOn([key, target], 0, 4), key),
   ];
-  await main.send(random.chance(0.3) ? [['MULTI'], ...commands, ['EXEC']] : commands);
-  await main.send(spill());
-  await auditKeys(main, [key, target]);
 }
 
 /** Takes a hash across the sizes at which it is split, 512 fields and 64 KB, in both directions. */
@@ -114,7 +96,7 @@ async function wideHash(session: Session): Promise<void> {
     const doomed = Array.from({ length: width - random.pick([0, 3]) }, (_, index) => `f${index}`);
     await main.send([['HDEL', key, ...doomed]]);
   }
-  await handleWhole(session, key, target);
+  await handleWhole(session, key, target, hashEdits(session, key, target));
 }
 
 async function oversizeValue(session: Session): Promise<void> {
@@ -128,7 +110,7 @@ async function oversizeValue(session: Session): Promise<void> {
     ['MSET', key, input.oversize(), target, input.oversize()],
   ]);
   await main.send([['DEL', key], write, ...session.commandsOn([key], 1, 3)]);
-  await handleWhole(session, key, target);
+  await handleWhole(session, key, target, hashEdits(session, key, target));
   await main.send([['DEL', key, target]]);
 }
 
@@ -136,7 +118,7 @@ async function oversizeValue(session: Session): Promise<void> {
 async function lapse(session: Session): Promise<void> {
   const { input, main } = session;
   const { random } = input;
-  const keys = [input.key('text'), input.key('number'), input.key('hash'), input.key('wide')];
+  const keys = [...COMMON_KINDS, random.pick(LARGE_KINDS)].map((kind) => input.key(kind));
   const distinct = keys.filter((key, index) => keys.indexOf(key) === index);
   const endings = distinct.map((key): Command =>
     random.chance(0.8)
@@ -174,7 +156,7 @@ async function audit(session: Session): Promise<void> {
 }
 
 async function wholeScan({ input, main }: Session): Promise<void> {
-  const type = input.random.pick(['string', 'hash', 'HASH', 'list']);
+  const type = input.random.pick([...TYPES, 'HASH', 'stream']);
   await auditScan(
     main,
     ['SCAN'],
@@ -196,4 +178,9 @@ export const SCENARIOS: readonly Scenario[] = [
   [4, lapse],
   [6, audit],
   [2, wholeScan],
+  [9, tide],
+  [15, dependentSteps],
+  [5, randomMembers],
+  [5, randomPops],
+  [8, sorting],
 ];

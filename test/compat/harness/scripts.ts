@@ -38,6 +38,13 @@ export function words(line: string): string[] {
     .map((word) => (word === '""' ? '' : word));
 }
 
+export const twoOf = (options: string[]) =>
+  options.flatMap((first) => ['', ...options].map((second) => `${first} ${second}`));
+
+/** The command cut short at every length, and with one argument too many. */
+export const wrongLengths = (line: string): Command[] =>
+  words(`${line} junk`).map((_, index, all) => all.slice(0, index + 1));
+
 async function play(endpoints: Endpoints, protocol: Protocol, script: Script): Promise<void> {
   const main = await Twin.connect(endpoints, protocol);
   let other: Twin | undefined;

@@ -1,9 +1,12 @@
 import type { Argument, Command } from '../../support/client.js';
 import type { Inputs, Recipe } from './inputs.js';
+import { isSpecified } from './specified.js';
 import type { Twin } from './twin.js';
 
 /** Never a number, which could turn a spoiled command into a short expiry or a huge allocation. */
 const STRAY_WORDS = ['', 'junk', 'NX', 'EX', 'COUNT', 'GET', 'two words\r\n'];
+
+export const MEMORY_BYTES = 2 ** 20;
 
 /** A way to send some commands, and how often to choose it. */
 export type Scenario = readonly [weight: number, play: (session: Session) => Promise<unknown>];
@@ -23,11 +26,7 @@ export class Session {
   }
 
   commands(min: number, max: number): Command[] {
-    const { input } = this;
-    return Array.from({ length: input.random.integer(min, max) }, () => {
-      const command = input.weighted(this.#recipes)(input);
-      return input.random.chance(0.04) ? this.#spoil(command) : command;
-    });
+    return Array.from({ length: this.input.random.integer(min, max) }, () => this.#command());
   }
 
   /** Commands that mostly use these keys. */
@@ -51,6 +50,23 @@ export class Session {
   /** Fields `f<from>` up to `f<to>`, each with a value. */
   fields(from: number, to: number, value: () => Argument): Argument[] {
     return Array.from({ length: to - from }, (_, index) => [`f${from + index}`, value()]).flat();
+  }
+
+  /** Most commands for another type than the focus has are passed over, or nearly all would get `WRONGTYPE`. */
+  #command(): Command {
+    const { input } = this;
+    for (;;) {
+      const misfits = input.misfits;
+      const made = input.weighted(this.#recipes)(input);
+      if (input.misfits > misfits && input.random.chance(0.95)) continue;
+      const command = input.random.chance(0.04) ? this.#spoil(made) : made;
+      if (isSpecified(command, input)) return command;
+    }
+  }
+
+  /** With this probability, sends ballast enough to push all else out of the least memory. */
+  async spill(probability: number): Promise<void> {
+    if (this.input.random.chance(probability)) await this.main.send(this.ballast(MEMORY_BYTES));
   }
 
   #spoil(command: Command): Command {

@@ -6,7 +6,29 @@ import { nameOf, text } from './agree.js';
 
 const CROSS_SLOT = "CROSSSLOT Keys in request don't hash to the same slot";
 export const POOL_WIDE = ['KEYS', 'SCAN', 'DBSIZE', 'RANDOMKEY', 'FLUSHALL', 'FLUSHDB'];
-const ATOMIC = ['RENAME', 'RENAMENX', 'COPY', 'MSETNX', 'BITOP'];
+/** By command, how many arguments it takes. The first two are keys. */
+const MOVES: Record<string, number | undefined> = {
+  RENAME: 2,
+  RENAMENX: 2,
+  RPOPLPUSH: 2,
+  SMOVE: 3,
+  LMOVE: 4,
+};
+const SET_ALGEBRA = ['SINTER', 'SUNION', 'SDIFF'].flatMap((name) => [name, `${name}STORE`]);
+/** These say how many keys follow. */
+const COUNTED = ['LMPOP', 'ZMPOP', 'SINTERCARD', 'ZINTERCARD', 'ZUNION', 'ZINTER', 'ZDIFF'];
+const COUNTED_STORES = ['ZUNIONSTORE', 'ZINTERSTORE', 'ZDIFFSTORE'];
+const ATOMIC = [
+  ...Object.keys(MOVES),
+  ...SET_ALGEBRA,
+  ...COUNTED,
+  ...COUNTED_STORES,
+  'BITOP',
+  'COPY',
+  'MSETNX',
+  'ZRANGESTORE',
+  'SORT',
+];
 /** What these do depends on the replies to the commands before them. */
 const DECISIVE = [...ATOMIC, 'WATCH', 'EXEC'];
 
@@ -105,10 +127,20 @@ export function keysOf(command: Command): Argument[] {
   const name = nameOf(command);
   const rest = command.slice(1);
   if ([...POOL_WIDE, 'PING', 'HELLO'].includes(name)) return [];
-  if (['MGET', 'DEL', 'UNLINK', 'EXISTS', 'TOUCH', 'WATCH'].includes(name)) return rest;
+  if (['MGET', 'DEL', 'UNLINK', 'EXISTS', 'TOUCH', 'WATCH', ...SET_ALGEBRA].includes(name)) return rest;
   if (name.startsWith('MSET')) return rest.length % 2 === 0 ? rest.filter((_, index) => index % 2 === 0) : [];
-  if (name.startsWith('RENAME')) return rest.length === 2 ? rest : [];
+  if (name in MOVES) return rest.length === MOVES[name] ? rest.slice(0, 2) : [];
+  if (name.endsWith('MPOP') && rest.length < 3) return [];
+  if (COUNTED.includes(name)) return countedKeys(rest);
+  if (COUNTED_STORES.includes(name)) return [rest[0], ...countedKeys(rest.slice(1))];
   if (name === 'BITOP') return rest.length < 3 ? [] : rest.slice(1);
+  if (name === 'ZRANGESTORE') return rest.length >= 4 ? rest.slice(0, 2) : [];
+  if (name === 'SORT')
+    return rest.filter((_, index) => index === 0 || /^store$/i.test(String(rest[index - 1])));
   if (name === 'COPY') return rest.slice(0, 2);
   return ['OBJECT', 'MEMORY'].includes(name) ? rest.slice(1, 2) : rest.slice(0, 1);
+}
+
+function countedKeys([count, ...rest]: Argument[]): Argument[] {
+  return /^[1-9]\d*$/.test(String(count)) && Number(count) <= rest.length ? rest.slice(0, Number(count)) : [];
 }

@@ -7,6 +7,7 @@ import {
   type Server,
   type Settings,
 } from '../../support/servers.js';
+import { countStoredRecords } from './folder.js';
 
 const PATIENCE_MS = 30_000;
 
@@ -45,6 +46,17 @@ export async function refusalOf(starting: Promise<Server>): Promise<StartError |
 export async function run(client: Client, commands: readonly Command[]): Promise<void> {
   const error = (await client.pipeline(commands)).find((reply) => reply instanceof ReplyError);
   if (error !== undefined) throw error;
+}
+
+/** Opening RocksDB beside the server fails if a file is replaced meanwhile, which gives NaN. */
+export async function storedRecords(server: Server, client: Client): Promise<number> {
+  await client.call('SAVE');
+  return countStoredRecords(server.dir).catch(() => NaN);
+}
+
+/** Waits until RocksDB has no more records than this. */
+export function untilStored(server: Server, client: Client, most: number): Promise<void> {
+  return eventually(async () => (await storedRecords(server, client)) <= most);
 }
 
 export async function counter(client: Client, name: string): Promise<number> {

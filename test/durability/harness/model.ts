@@ -1,12 +1,33 @@
 import { isDeepStrictEqual } from 'node:util';
-import { pairs, type Client, type Command } from '../../support/client.js';
+import { pairs, type Client, type Command, type Reply } from '../../support/client.js';
+import { EFFECTS, EMPTY, type Value } from './effects.js';
 
 const NO_EXPIRY = -1;
 
 interface Entry {
-  value: string | Map<string, string>;
+  type: string;
+  value: Value;
   expiresAt: number;
   isRecomputable?: boolean;
+}
+
+const text = ({ data }: Reply): string => data.toString('latin1');
+
+/** By type, the command that reads a key whole, and what its reply means. */
+const READERS: Record<string, [Command, (reply: Reply) => Value]> = {
+  string: [['GET'], text],
+  hash: [['HGETALL'], ({ items }) => new Map(pairs(items.map(text)))],
+  list: [['LRANGE', 0, -1], ({ items }) => items.map(text)],
+  set: [['SMEMBERS'], ({ items }) => new Set(items.map(text))],
+  zset: [
+    ['ZRANGE', 0, -1, 'WITHSCORES'],
+    ({ items }) => new Map(pairs(items.map(text)).map(([name, score]) => [name, Number(score)])),
+  ],
+};
+const COUNTERS = { list: 'LLEN', set: 'SCARD', zset: 'ZCARD', hash: 'HLEN' };
+
+export function sizeOf(value: Value): number {
+  return typeof value === 'string' || Array.isArray(value) ? value.length : value.size;
 }
 
 /** What some keys hold. It knows only the commands of the workload, in the forms that the workload uses. */
@@ -15,17 +36,32 @@ export class Model {
 
   static async read(client: Client, pattern: string): Promise<Model> {
     const keys = (await client.call('KEYS', pattern)) as string[];
-    const types = await client.pipeline(keys.map((key) => ['TYPE', key]));
+    const types = (await client.pipeline(keys.map((key) => ['TYPE', key]))) as string[];
     const expiries = await client.pipeline(keys.map((key) => ['PEXPIRETIME', key]));
-    const values = await client.pipeline(
-      keys.map((key, at) => [types[at] === 'hash' ? 'HGETALL' : 'GET', key]),
+    const replies = await client.pipelineRaw(
+      keys.map((key, at) => READERS[types[at]][0].toSpliced(1, 0, key)),
     );
     const model = new Model();
-    values.forEach((reply, at) => {
-      const value = Array.isArray(reply) ? new Map(pairs(reply as string[])) : String(reply);
-      model.entries.set(keys[at], { value, expiresAt: Number(expiries[at]) });
+    replies.forEach((reply, at) => {
+      const type = types[at];
+      model.entries.set(keys[at], { type, value: READERS[type][1](reply), expiresAt: Number(expiries[at]) });
     });
     return model;
+  }
+
+  /** The keys whose heads or indexes disagree with the members that were read from them. */
+  async inconsistencies(client: Client): Promise<string[]> {
+    const checks = [...this.entries].flatMap(([key, { type, value }]): [Command, unknown][] => [
+      ...(type in COUNTERS ? [[[COUNTERS[type], key], sizeOf(value)]] : []),
+      ...(type === 'zset' ? [[['ZMSCORE', key, ...value.keys()], [...value.values()]]] : []),
+    ]);
+    const replies = await client.pipeline(checks.map(([command]) => command));
+    return checks
+      .filter(
+        ([, expected], at) =>
+          String([replies[at]].flat().map((each) => each && Number(each))) !== String(expected),
+      )
+      .map(([[, key]]) => String(key));
   }
 
   /** The keys at which `found` cannot be this state. A recomputable record may be missing. */
@@ -41,40 +77,14 @@ export class Model {
     const { entries } = this;
     const [name, key, ...args] = command.map(String);
     const entry = entries.get(key);
-    const text = typeof entry?.value === 'string' ? entry.value : '';
-    const fields = entry?.value instanceof Map ? entry.value : new Map<string, string>();
-    const edit = (value: Entry['value']) =>
-      entries.set(key, { value, expiresAt: entry?.expiresAt ?? NO_EXPIRY });
 
     switch (name) {
       case 'SET':
       case 'FEATURE.SET': {
         const expiresAt = args[1] === 'PXAT' ? Number(args[2]) : NO_EXPIRY;
-        entries.set(key, { value: args[0], expiresAt, isRecomputable: args[1] === 'COST' });
+        entries.set(key, { type: 'string', value: args[0], expiresAt, isRecomputable: args[1] === 'COST' });
         break;
       }
-      case 'INCR':
-        edit(String(Number(text) + 1));
-        break;
-      case 'APPEND':
-        edit(text + args[0]);
-        break;
-      case 'SETRANGE': {
-        const at = Number(args[0]);
-        edit(text.slice(0, at).padEnd(at, '\0') + args[1] + text.slice(at + args[1].length));
-        break;
-      }
-      case 'HSET':
-        for (const [field, value] of pairs(args)) fields.set(field, value);
-        edit(fields);
-        break;
-      case 'HINCRBY':
-        edit(fields.set(args[0], String(Number(fields.get(args[0]) ?? 0) + Number(args[1]))));
-        break;
-      case 'HDEL':
-        for (const field of args) fields.delete(field);
-        if (fields.size === 0) entries.delete(key);
-        break;
       case 'DEL':
         entries.delete(key);
         break;
@@ -87,6 +97,23 @@ export class Model {
       case 'PERSIST':
         if (entry !== undefined) entry.expiresAt = Number(args[0] ?? NO_EXPIRY);
         break;
+      case 'LMOVE':
+        // RIGHT LEFT. The push comes first, so that a list of one keeps its lifetime as it turns.
+        if (entry === undefined) break;
+        this.#edit('LPUSH', args[0], (entry.value as string[]).slice(-1));
+        this.#edit('RPOP', key, ['1']);
+        break;
+      case 'SMOVE':
+        if (key === args[0] || !(entry?.value as Set<string> | undefined)?.has(args[1])) break;
+        this.#edit('SREM', key, [args[1]]);
+        this.#edit('SADD', args[0], [args[1]]);
+        break;
+      case 'SORT':
+        this.#edit(name, args[2], [key]);
+        break;
+      case 'BITOP':
+        this.#edit(name, args[0], args.slice(1));
+        break;
       case 'FLUSHALL':
         entries.clear();
         break;
@@ -94,7 +121,19 @@ export class Model {
       case 'EXEC':
         break;
       default:
-        throw new Error(`The model does not know ${name}`);
+        this.#edit(name, key, args);
     }
+  }
+
+  #edit(name: string, key: string, args: string[]): void {
+    const { entries } = this;
+    const type = Object.keys(EFFECTS).find((type) => name in EFFECTS[type]);
+    if (type === undefined) throw new Error(`The model does not know ${name}`);
+    const peek = (key: string): Value => entries.get(key)?.value ?? EMPTY[type]();
+    const value = EFFECTS[type][name](peek(key), args, peek);
+    const replaces = /STORE|SORT|BITOP/.test(name);
+    const expiresAt = replaces ? NO_EXPIRY : (entries.get(key)?.expiresAt ?? NO_EXPIRY);
+    if (sizeOf(value) === 0) entries.delete(key);
+    else entries.set(key, { type, value, expiresAt });
   }
 }

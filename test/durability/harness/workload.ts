@@ -1,4 +1,5 @@
 import type { Command, Random } from '../../support/client.js';
+import { addition, collectionWrites, MANY_MEMBERS, type CollectionType } from './collection-writes.js';
 import { CHEAP, DEAR } from './records.js';
 
 /** One command, or one transaction: what a crash must keep whole or lose whole. */
@@ -8,13 +9,28 @@ const FAR_FUTURE_MS = Date.UTC(2200, 0);
 const LARGER_THAN_MEMORY_BYTES = 1_100_000;
 /** More fields than a packed hash holds. */
 const SPLIT_FIELDS = 600;
-const KEY_COUNTS = { text: 400, count: 40, hash: 40, split: 3, feature: 100, huge: 1 };
+const KEY_COUNTS = {
+  text: 400,
+  count: 40,
+  hash: 40,
+  split: 3,
+  feature: 100,
+  huge: 1,
+  bits: 6,
+  list: 8,
+  set: 8,
+  zset: 8,
+};
+const COLLECTIONS: CollectionType[] = ['list', 'set', 'zset'];
+/** Of each type of collection, the first keys are filled until they lie in parts. */
+const LARGE_KEYS = 2;
 
 type Family = keyof typeof KEY_COUNTS;
 
 /** Random writes of every kind to the keys that start with `prefix`. None of them can get an error. */
 export class Workload {
   readonly #choices: (() => Step)[];
+  readonly #unfilled = [...COLLECTIONS];
   #serial = 0;
 
   constructor(
@@ -22,7 +38,7 @@ export class Workload {
     readonly random: Random,
   ) {
     const weighted: [number, () => Command][] = [
-      [120, () => ['SET', this.#key('text'), this.#text(5000)]],
+      [170, () => ['SET', this.#key('text'), this.#text(5000)]],
       [15, () => ['SET', this.#key('text'), this.#text(200), 'PXAT', this.#time()]],
       [60, () => ['INCR', this.#key('count')]],
       [40, () => ['APPEND', this.#key('text'), this.#text(100)]],
@@ -38,6 +54,29 @@ export class Workload {
       [20, () => ['PEXPIREAT', this.#key(this.#rawFamily()), this.#time()]],
       [10, () => ['PERSIST', this.#key(this.#rawFamily())]],
       [1, () => this.#hugeWrite()],
+      [
+        20,
+        () => [
+          'SETBIT',
+          this.#key('bits'),
+          random.integer(0, random.pick([100, 600_000])),
+          random.integer(0, 1),
+        ],
+      ],
+      [
+        8,
+        () => [
+          'BITFIELD',
+          this.#key('bits'),
+          'SET',
+          'u8',
+          `#${random.integer(0, 3000)}`,
+          random.integer(0, 255),
+        ],
+      ],
+      [5, () => ['BITOP', 'XOR', this.#key('bits'), ...this.#twoKeys('bits')]],
+      [9, () => this.#fill(random.pick(COLLECTIONS))],
+      ...collectionWrites(random, (type) => this.#key(type, random.chance(0.4) ? LARGE_KEYS : undefined)),
     ];
     const singles = weighted.flatMap(([weight, make]) => Array<() => Step>(weight).fill(() => [make()]));
     const transaction = (): Step => [
@@ -49,20 +88,26 @@ export class Workload {
   }
 
   next(): Step {
-    return this.random.pick(this.#choices)();
+    const type = this.#unfilled.pop();
+    return type ? [this.#fill(type)] : this.random.pick(this.#choices)();
+  }
+
+  #fill(type: CollectionType): Command {
+    return addition(this.random, type, this.#key(type, LARGE_KEYS), MANY_MEMBERS);
   }
 
   /** The write before it sees to it that the source exists. */
   #rename(): Step {
     const family = this.#rawFamily();
     const [source, target] = this.#twoKeys(family);
-    const write: Command =
-      family === 'count'
-        ? ['INCR', source]
-        : family === 'text'
-          ? ['APPEND', source, '+']
-          : ['HSET', source, 'moved', 1];
-    return [['MULTI'], write, ['RENAME', source, target], ['EXEC']];
+    return [['MULTI'], this.#smallWrite(family, source), ['RENAME', source, target], ['EXEC']];
+  }
+
+  #smallWrite(family: Family, key: string): Command {
+    if (family === 'count') return ['INCR', key];
+    if (family === 'text') return ['APPEND', key, '+'];
+    if (family === 'hash' || family === 'split') return ['HSET', key, 'moved', 1];
+    return addition(this.random, family as CollectionType, key, 1);
   }
 
   #hugeWrite(): Command {
@@ -72,11 +117,21 @@ export class Workload {
   }
 
   #rawFamily(): Family {
-    return this.random.pick(['text', 'text', 'text', 'text', 'count', 'hash', 'hash', 'split']);
+    return this.random.pick([
+      'text',
+      'text',
+      'text',
+      'text',
+      'count',
+      'hash',
+      'hash',
+      'split',
+      ...COLLECTIONS,
+    ]);
   }
 
-  #key(family: Family): string {
-    return `${this.prefix}${family}:${this.random.integer(1, KEY_COUNTS[family])}`;
+  #key(family: Family, among = KEY_COUNTS[family]): string {
+    return `${this.prefix}${family}:${this.random.integer(1, among)}`;
   }
 
   #twoKeys(family: Family): [string, string] {

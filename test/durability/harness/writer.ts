@@ -46,7 +46,7 @@ export class Writer {
    * Compares the server with the acknowledged steps followed by each prefix of the others. Gives the keys that differ
    * at the best prefix, and goes on from what the server has.
    */
-  async audit(client: Client): Promise<{ keyCount: number; wrongKeys: string[] }> {
+  async audit(client: Client): Promise<{ found: Model; wrongKeys: string[] }> {
     const found = await Model.read(client, `${this.#workload.prefix}*`);
     const model = this.#model;
     for (const command of this.#sent.slice(0, this.acknowledged).flat()) model.apply(command);
@@ -60,6 +60,6 @@ export class Writer {
     this.#model = found;
     this.#sent = [];
     this.acknowledged = 0;
-    return { keyCount: found.entries.size, wrongKeys };
+    return { found, wrongKeys: [...wrongKeys, ...(await found.inconsistencies(client))] };
   }
 }
