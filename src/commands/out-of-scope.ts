@@ -26,7 +26,7 @@ export const OUT_OF_SCOPE: readonly AbsentFamily[] = [
   ),
   family('pub/sub commands', 'psubscribe publish pubsub punsubscribe spublish ssubscribe sunsubscribe'),
   family('HyperLogLog commands', 'pfadd pfcount pfdebug pfmerge pfselftest'),
-  family('sorting and string comparison', 'lcs sort sort_ro'),
+  family('string comparisons', 'lcs'),
   family('multiple databases', 'move swapdb'),
   family('RDB and AOF formats', 'bgrewriteaof bgsave dump lastsave migrate restore restore-asking'),
   family('replication commands', 'failover psync replconf replicaof role slaveof sync wait waitaof'),

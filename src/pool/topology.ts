@@ -41,6 +41,8 @@ export interface Topology {
 
   /** Keys of one shard can be used together. */
   shardOf(key: Span): number;
+  /** Whether all keys that start with these bytes are of one shard. */
+  placesAlike(prefix: Span): boolean;
   /** The key's owner, or null while the key may be somewhere else. */
   homeOf(key: Span): Backend | null;
   /** Whether a key that is found on this backend is waiting to be moved. */

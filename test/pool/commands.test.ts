@@ -157,7 +157,7 @@ await t.test('commands that only a backend knows are forwarded', async (t) => {
     [`BLPOP ${b}l 0`, /may block/],
     [`XREADGROUP GROUP group streams BLOCK 0 STREAMS ${b}s >`, /may block/],
     [`XREAD BLOCK 0 STREAMS ${b}s $`, /may block/],
-    [`ZADD ${ON_WARMFRONT} 1 x`, /^ERR unknown command/],
+    [`XADD ${ON_WARMFRONT} 1-1 f v`, /^ERR/],
     ['NOSUCH a', /^ERR unknown command/],
   ];
   for (const [text, expected] of cases) {
@@ -169,6 +169,16 @@ await t.test('commands that only a backend knows are forwarded', async (t) => {
 
   const sha = await client.call('SCRIPT', 'LOAD', 'return 7');
   t.strictSame(await run(client, `EVALSHA ${sha} 1 ${a}; EVALSHA ${sha} 1 ${b}`), [7, 7]);
+});
+
+await t.test('SORT takes the patterns that a tag places', async (t) => {
+  for (const tag of [ON_REDIS, ON_WARMFRONT]) {
+    await run(client, `RPUSH ${tag} a b; MSET ${tag}:a 2 ${tag}:b 1`);
+    t.strictSame(await client.call(...words(`SORT ${tag} BY ${tag}:* GET # GET ${tag}:*`)), [...'b1a2']);
+    const untagged = nameOn(placeOf(tag), placeOf, (n) => `weight${n}:*`);
+    for (const pattern of [untagged, `*${tag}`, `${ON_OTHER_REDIS}*`])
+      t.match(String(await client.call('SORT_RO', tag, 'BY', pattern)), /CROSSSLOT/, pattern);
+  }
 });
 
 await t.test('replies keep their order and their silences', async (t) => {

@@ -53,6 +53,8 @@ function ltrim(call: Call): void {
   const [start, stop] = [call.integer(2), call.integer(3)];
   const list = listAt(call, 1);
   list.trim(ranksBetween(start, stop, list.length));
+  // Redis breaks a watch even if nothing is cut.
+  if (list.length > 0 && !call.keyspace.isRehearsing) call.watches.changed(call.key(1));
   call.reply.ok();
 }
 

@@ -9,7 +9,7 @@ import { inSetOrder } from '../collections/replies.js';
 import { packTexts, WorkingSet } from '../collections/working-set.js';
 import { type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError } from '../errors.js';
-import { findKeysOf } from '../routing/unlisted.js';
+import { SORTS } from '../routing/sorting.js';
 import { listAt, setAt, sortedSetAt } from '../values.js';
 
 interface SortOptions {
@@ -133,7 +133,7 @@ export const sorting: CommandFamily = {
       target: 0,
       usesParts: true,
       namesKeys: true,
-      route: { findKeys: findKeysOf('sort') },
+      route: SORTS,
       syntax:
         'key [BY pattern] [LIMIT offset count] [GET pattern]... [ASC | DESC] [ALPHA] [STORE destination]',
       summary: 'Sorts the elements of a list, a set or a sorted set.',
@@ -146,7 +146,7 @@ export const sorting: CommandFamily = {
       keys: ONE_KEY,
       usesParts: true,
       namesKeys: true,
-      route: { findKeys: findKeysOf('sort_ro') },
+      route: SORTS,
       syntax: 'key [BY pattern] [LIMIT offset count] [GET pattern]... [ASC | DESC] [ALPHA]',
       summary: 'The same, without `STORE`.',
       run: sort,

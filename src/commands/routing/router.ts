@@ -68,6 +68,11 @@ export class Router implements Executor {
     const { pool } = this;
     const { session, command } = call;
     const indexes = keyIndexesOf(call);
+    if (indexes.length === 0) {
+      // Its count of keys is bad, and the handler says how.
+      execute(call);
+      return Outcome.Replied;
+    }
     if (mustDrain(call, indexes, pool)) return drain(session, retry);
     if (command.route.write !== null) return this.write(call, indexes, command.route.write(call));
     if (isAnsweredHere(call, indexes)) return this.runHere(call, indexes, retry);

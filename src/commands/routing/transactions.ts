@@ -97,17 +97,19 @@ function planOf(call: Call, transaction: Transaction, pool: Pool): Plan {
         `CROSSSLOT '${command.fullName}' covers the whole pool, so no transaction can hold it`,
       );
     try {
-      const indexes = command.hasKeys ? keyIndexesOf(call.begin(session, command, request, position)) : null;
-      const words = request.arguments();
-      for (const index of indexes ?? []) plan.keys.push(words[index]);
-      plan.mustDrain ||= indexes !== null && mustDrain(call, indexes, pool);
-      if (indexes !== null) {
-        writesOrigin(call, indexes);
-        if (command.route.isLocal?.(call))
-          throw new ReplyError('ERR a transaction through a proxy takes no such option');
-        plan.afterwards.push(...defaultLifetimes(call, indexes, words));
+      const indexes = command.hasKeys ? keyIndexesOf(call.begin(session, command, request, position)) : [];
+      if (indexes.length === 0) {
+        plan.steps.push(null);
+        return;
       }
-      plan.steps.push(indexes === null ? null : { indexes, translation: translationOf(call, words, pool) });
+      const words = request.arguments();
+      for (const index of indexes) plan.keys.push(words[index]);
+      plan.mustDrain ||= mustDrain(call, indexes, pool);
+      writesOrigin(call, indexes);
+      if (command.route.isLocal?.(call))
+        throw new ReplyError('ERR a transaction through a proxy takes no such option');
+      plan.afterwards.push(...defaultLifetimes(call, indexes, words));
+      plan.steps.push({ indexes, translation: translationOf(call, words, pool) });
     } catch (error) {
       if (!(error instanceof ReplyError)) throw error;
       plan.steps.push(error);

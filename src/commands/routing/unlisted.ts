@@ -34,7 +34,7 @@ export function unlistedCommands(): CommandTable {
     script,
     ...names.map((name) => {
       const flags = [hasFlag(name, 'readonly') || name === 'xinfo' ? 'readonly' : 'write'] as const;
-      const route = { findKeys: findKeysOf(name) };
+      const route = { findKeys: (request: Request): number[] => findKeys(name, request) };
       return new Command({ name, arity: -2, flags, syntax: '', summary: '', route }, 'generic');
     }),
   ]);
@@ -48,10 +48,6 @@ async function loadScript({ request }: Call, { topology }: Pool): Promise<Answer
   const backends = topology.backends.filter(({ isUp, dialect }) => isUp && dialect === REDIS);
   if (backends.length === 0) throw new ReplyError('UNAVAILABLE no backend that runs scripts is up');
   return passing((await Promise.all(backends.map((backend) => backend.call(...words))))[0]);
-}
-
-export function findKeysOf(name: string): (request: Request) => number[] {
-  return (request) => findKeys(name, request);
 }
 
 function findKeys(name: string, request: Request): number[] {

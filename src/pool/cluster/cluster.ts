@@ -12,7 +12,7 @@ import type { Backend } from '../backend/backend.js';
 import type { Backends } from '../backend/backends.js';
 import { NOTES_KEY } from '../own-keys.js';
 import { linkFor, type Operation, type Topology } from '../topology.js';
-import { SLOT_COUNT, slotOf, tagOfSlot } from './slots.js';
+import { hasTag, SLOT_COUNT, slotOf, tagOfSlot } from './slots.js';
 
 const REFRESH_INTERVAL_MS = 1000;
 const MAX_REDIRECTS = 16;
@@ -71,6 +71,10 @@ export class Cluster implements Topology {
 
   shardOf(key: Span): number {
     return slotOf(key);
+  }
+
+  placesAlike(prefix: Span): boolean {
+    return hasTag(prefix);
   }
 
   homeOf(key: Span): Backend | null {

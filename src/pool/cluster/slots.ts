@@ -24,6 +24,10 @@ export function slotOf(key: Span): number {
   return slotOfBytes(key.region, braces.start, braces.end);
 }
 
+export function hasTag(key: Span): boolean {
+  return braces.find(key);
+}
+
 /** Up to four digits and lower-case letters that hash to the slot, the same in every process. */
 export function tagOfSlot(slot: number): string {
   slotTags ??= findSlotTags();

@@ -46,6 +46,11 @@ export class Ketama {
     return this.owners[this.pointOf(key)];
   }
 
+  /** Whether all keys that start with these bytes have one owner. */
+  placesAlike(prefix: Span): boolean {
+    return this.nodesWithPoints === 1 || this.tag.find(prefix);
+  }
+
   /** The next `count` distinct nodes clockwise from the key's owner, without it, or as many as there are. */
   successors(key: Span, count: number): number[] {
     const wanted = Math.min(count + 1, this.nodesWithPoints);

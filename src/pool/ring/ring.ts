@@ -68,6 +68,10 @@ export class Ring implements Topology {
     return this.current.ketama.nodeOf(key);
   }
 
+  placesAlike(prefix: Span): boolean {
+    return this.current.ketama.placesAlike(prefix);
+  }
+
   homeOf(key: Span): Backend | null {
     return this.isChanging && this.formerOwnersOf(key).length > 0 ? null : this.ownerOf(key);
   }
