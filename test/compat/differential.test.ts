@@ -2,24 +2,31 @@
 //   COMPAT_SEEDS=7,8,9 COMPAT_STEPS=5000 npx tap --timeout=0 test/compat/differential.test.ts
 
 import t from 'tap';
-import { Random } from '../support/client.js';
 import { RECIPES } from './families/index.js';
-import { nameOf } from './harness/agree.js';
-import { Inputs } from './harness/inputs.js';
+import { LIST, SET, ZSET } from './harness/collections.js';
+import { unproven } from './harness/coverage.js';
+import { giant } from './harness/large-collections.js';
 import { NEEDS_REDIS_7_0, startPair } from './harness/pair.js';
 import { runDifferential, runsOf } from './harness/run.js';
 import { SCENARIOS } from './harness/scenarios.js';
 
 const RUNS = [
-  { seed: 1, protocol: 2, settings: { maxmemory: '1mb', eviction: 's3fifo', 'table-priority': 'yes' } },
-  { seed: 2, protocol: 3, settings: { maxmemory: '1mb', eviction: 'lru', 'table-priority': 'no' } },
-  { seed: 3, protocol: 3, settings: { maxmemory: '256mb' } },
+  {
+    seed: 1,
+    protocol: 2,
+    giants: [LIST, SET],
+    settings: { maxmemory: '1mb', eviction: 's3fifo', 'table-priority': 'yes' },
+  },
+  {
+    seed: 2,
+    protocol: 3,
+    giants: [ZSET],
+    settings: { maxmemory: '1mb', eviction: 'lru', 'table-priority': 'no' },
+  },
+  { seed: 3, protocol: 3, giants: [], settings: { maxmemory: '256mb' } },
 ] as const;
 
-const sample = new Inputs(new Random(0));
-const names = [...new Set(RECIPES.map(([, make]) => nameOf(make(sample))))];
-
-for (const { seed: usualSeed, protocol, settings } of RUNS) {
+for (const { seed: usualSeed, protocol, giants, settings } of RUNS) {
   for (const { seed, steps } of runsOf(usualSeed, 120)) {
     await t.test(
       `seed ${seed}, RESP${protocol}, maxmemory ${settings.maxmemory}`,
@@ -34,13 +41,13 @@ for (const { seed: usualSeed, protocol, settings } of RUNS) {
           protocol,
           recipes: RECIPES,
           scenarios: SCENARIOS,
+          events: giants.map((collection) => (session) => giant(session, collection)),
         });
         t.strictSame(
-          names.filter((name) => !outcome.succeeded.has(name)),
+          await unproven(await pair.reference.connect(), outcome.succeeded),
           [],
           `every command ran, among ${outcome.commands} that agreed`,
         );
-        t.strictSame(outcome.unplayed, [], 'every scenario was played');
 
         const info = await client.info();
         const keys = Number(await client.call('DBSIZE'));
@@ -58,14 +65,3 @@ for (const { seed: usualSeed, protocol, settings } of RUNS) {
     );
   }
 }
-
-await t.test('the recipes cover all string and hash commands but LCS', NEEDS_REDIS_7_0, async (t) => {
-  const client = await (await startPair(t)).reference.connect();
-  const lists = await client.pipeline(
-    ['string', 'hash'].map((group) => ['COMMAND', 'LIST', 'FILTERBY', 'ACLCAT', group]),
-  );
-  t.strictSame(
-    lists.flat().filter((name) => !names.includes(String(name).toUpperCase())),
-    ['lcs'],
-  );
-});

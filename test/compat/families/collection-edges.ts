@@ -96,6 +96,7 @@ export const IN_ONE_PROTOCOL = {
   ),
   'what WATCH counts as a change to a collection': [
     ...SINGLE.map((line) => inEveryState('WATCH a', line, 'MULTI', 'EXEC')),
+    [['RPUSH', 'a', ...Array(2000).keys()], ...['WATCH a', 'MULTI', 'LTRIM a 0 -1', 'EXEC'].map(words)],
     ...TWO_KEYS.flatMap((line) =>
       ['a', 'b'].map((key) => inEveryTwoStates(`WATCH ${key}`, line, 'MULTI', 'EXEC')),
     ),

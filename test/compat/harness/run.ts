@@ -9,7 +9,7 @@ import { Mismatch, show, toText, Twin, type Endpoints, type Protocol } from './t
 
 export interface Plan extends Endpoints {
   seed: number;
-  /** How many scenarios to play. */
+  /** How many scenarios to play: each once, and the rest by their weights. */
   steps: number;
   protocol: Protocol;
   recipes: readonly Recipe[];
@@ -22,8 +22,6 @@ export interface Outcome {
   commands: number;
   /** The commands that Redis ran at least once without an error. */
   succeeded: Set<string>;
-  /** The names of the scenarios that were never chosen. */
-  unplayed: string[];
 }
 
 /** The seeds and the steps of each run: the usual ones, unless COMPAT_SEEDS or COMPAT_STEPS says otherwise. */
@@ -46,7 +44,12 @@ export async function runDifferential(plan: Plan): Promise<Outcome> {
   const { events = [] } = plan;
   const history: Sent[] = [];
   const succeeded = new Set<string>();
-  const unplayed = new Set(plan.scenarios.map(([, play]) => play));
+  const plays = input.random.shuffle(
+    Array.from(
+      { length: plan.steps },
+      (_, step) => plan.scenarios[step]?.[1] ?? input.weighted(plan.scenarios),
+    ),
+  );
   twins.forEach((twin, connection) => {
     twin.observe = (command, expected) => {
       history.push({ connection, command });
@@ -56,12 +59,10 @@ export async function runDifferential(plan: Plan): Promise<Outcome> {
 
   try {
     await populate(session);
-    for (let step = 0; step < plan.steps; step++) {
+    for (const [step, play] of plays.entries()) {
       if (step === Math.floor(plan.steps / 3)) await flush(session);
       for (const [index, event] of events.entries())
         if (step === Math.floor((plan.steps * (index + 1)) / (events.length + 1))) await event(session);
-      const play = input.weighted(plan.scenarios);
-      unplayed.delete(play);
       await play(session);
     }
     await auditKeyspace(session.main);
@@ -79,7 +80,7 @@ export async function runDifferential(plan: Plan): Promise<Outcome> {
   } finally {
     await Promise.all(twins.map((twin) => twin.close()));
   }
-  return { commands: history.length, succeeded, unplayed: [...unplayed].map(({ name }) => name) };
+  return { commands: history.length, succeeded };
 }
 
 /** Gives four keys in five a value: about 8 MB in all, or 2 MB for a pool. */

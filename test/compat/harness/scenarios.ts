@@ -18,6 +18,12 @@ async function deepPipeline(session: Session): Promise<void> {
   await session.main.send(session.commands(20, 300));
 }
 
+/** So that no command is left to chance, however short the run. */
+async function everyRecipe(session: Session): Promise<void> {
+  await session.spill(1);
+  for (let round = 0; round < 6; round++) await session.main.send(session.oneOfEach());
+}
+
 /** Later commands depend on earlier ones while the keys are still on their way from disk. */
 async function crowdedPipeline(session: Session): Promise<void> {
   const { input } = session;
@@ -169,6 +175,7 @@ async function wholeScan({ input, main }: Session): Promise<void> {
 }
 
 export const SCENARIOS: readonly Scenario[] = [
+  [0, everyRecipe],
   [15, oneAtATime],
   [15, deepPipeline],
   [15, crowdedPipeline],

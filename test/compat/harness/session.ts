@@ -29,6 +29,13 @@ export class Session {
     return Array.from({ length: this.input.random.integer(min, max) }, () => this.#command());
   }
 
+  /** One command of each recipe, in any order. */
+  oneOfEach(): Command[] {
+    const { input } = this;
+    const commands = input.random.shuffle(this.#recipes.map(([, make]) => make(input)));
+    return commands.filter((command) => isSpecified(command, input));
+  }
+
   /** Commands that mostly use these keys. */
   commandsOn(keys: readonly Buffer[], min: number, max: number): Command[] {
     this.input.focus = keys;

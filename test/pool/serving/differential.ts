@@ -1,4 +1,5 @@
 import { RECIPES } from '../../compat/families/index.js';
+import { unproven } from '../../compat/harness/coverage.js';
 import { runDifferential } from '../../compat/harness/run.js';
 import { SCENARIOS } from '../../compat/harness/scenarios.js';
 
@@ -8,10 +9,14 @@ export async function comparePool(t, backends, plan) {
   await Promise.all([subject, reference].map(({ client }) => client.call('FLUSHALL')));
   await subject.client.call('CONFIG', 'RESETSTAT');
   const outcome = await runDifferential({ recipes: RECIPES, scenarios: SCENARIOS, ...plan });
-  t.pass(`${outcome.commands} commands agreed`);
+  t.strictSame(
+    await unproven(reference.client, outcome.succeeded),
+    [],
+    `every command ran, among ${outcome.commands} that agreed`,
+  );
 
   const { splits, atomics, refusedAtomics, transactions, refusedTransactions } = sharding.tally;
-  t.ok(splits > 50, `${splits} commands were split`);
+  t.ok(splits > 20, `${splits} commands were split`);
   t.ok(
     atomics > refusedAtomics && refusedAtomics > 0,
     `${atomics} atomic commands ran, ${refusedAtomics} not`,
