@@ -1,5 +1,6 @@
 import { type Int64, withinInt64 } from '../bytes/integer.js';
 import { ReplyError } from '../resp/reply-error.js';
+import { NO_EXPIRY } from '../store/record-header.js';
 import type { Call } from './call.js';
 
 /** How an argument gives a time, named after the option of `SET` that takes it so. */
@@ -13,6 +14,17 @@ export const EX: TimeFormat = { option: 'ex', unitMs: 1000, isRelative: true };
 export const PX: TimeFormat = { option: 'px', unitMs: 1, isRelative: true };
 export const EXAT: TimeFormat = { option: 'exat', unitMs: 1000, isRelative: false };
 export const PXAT: TimeFormat = { option: 'pxat', unitMs: 1, isRelative: false };
+
+export const CONDITIONS = ['nx', 'xx', 'gt', 'lt'] as const;
+export type Condition = (typeof CONDITIONS)[number];
+
+/** A key or field with no lifetime counts as expiring later than any other. */
+export function holds(condition: Condition, current: number, wanted: number): boolean {
+  if (current === NO_EXPIRY) return condition === 'nx' || condition === 'lt';
+  return (
+    condition === 'xx' || (condition === 'gt' && wanted > current) || (condition === 'lt' && wanted < current)
+  );
+}
 
 /** The argument as milliseconds since the epoch. It may be in the past. */
 export function timeArgument(call: Call, index: number, format: TimeFormat): number {
@@ -35,6 +47,6 @@ function toEpochMs(call: Call, amount: Int64, { unitMs, isRelative }: TimeFormat
   return time;
 }
 
-function invalidTime(call: Call): ReplyError {
+export function invalidTime(call: Call): ReplyError {
   return new ReplyError(`ERR invalid expire time in '${call.command.fullName}' command`);
 }

@@ -18,6 +18,7 @@ export interface ScanOptions {
   matches: Matcher;
   /** In lower case. */
   type: string | null;
+  showsValues: boolean;
 }
 
 export function globArgument(call: Call, index: number, ignoreCase = false): Matcher {
@@ -45,8 +46,16 @@ export function wideCursorArgument(call: Call, index: number): bigint {
 
 export function scanOptions(call: Call, first: number, { takesType }: { takesType: boolean }): ScanOptions {
   const { request } = call;
-  const options: ScanOptions = { count: DEFAULT_COUNT, matches: () => true, type: null };
+  const options: ScanOptions = { count: DEFAULT_COUNT, matches: () => true, type: null, showsValues: true };
   for (let index = first; index < request.count; index += 2) {
+    if (request.is(index, 'novalues')) {
+      if (call.command.group !== 'hash')
+        throw new ReplyError('ERR NOVALUES option can only be used in HSCAN');
+      options.showsValues = false;
+      // It has no argument.
+      index--;
+      continue;
+    }
     if (index + 1 === request.count) throw syntaxError();
     if (request.is(index, 'count')) {
       options.count = Math.min(call.integer(index + 1), MAX_COUNT);

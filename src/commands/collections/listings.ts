@@ -22,7 +22,7 @@ export function replyScanOfFields(call: Call, open: Open, showValue: ShowValue |
   const cursor = cursorArgument(call, 2);
   const hash = open(call, 1);
   // Redis looks at the options only if the key exists.
-  const { count, matches } = scanOptions(call, hash.length === 0 ? call.request.count : 3, {
+  const { count, matches, showsValues } = scanOptions(call, hash.length === 0 ? call.request.count : 3, {
     takesType: false,
   });
   const step = hash.scanStep(cursor, count);
@@ -31,12 +31,12 @@ export function replyScanOfFields(call: Call, open: Open, showValue: ShowValue |
 
   reply.array(2);
   reply.text(String(step.nextCursor));
-  reply.array(isMatch.filter(Boolean).length * (showValue === null ? 1 : 2));
+  reply.array(isMatch.filter(Boolean).length * (showValue !== null && showsValues ? 2 : 1));
   let index = 0;
   hash.forEach(step, (field, value) => {
     if (!isMatch[index++]) return;
     reply.bulk(field);
-    showValue?.(value);
+    if (showsValues) showValue?.(value);
   });
 }
 

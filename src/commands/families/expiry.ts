@@ -4,10 +4,17 @@ import { Kind, NO_EXPIRY } from '../../store/record-header.js';
 import type { Call } from '../call.js';
 import { always, type CommandFamily, type CommandRow, ONE_KEY } from '../command.js';
 import { echoedArgument } from '../errors.js';
-import { EX, EXAT, PX, PXAT, timeArgument, type TimeFormat } from '../expiry-times.js';
-
-const CONDITIONS = ['nx', 'xx', 'gt', 'lt'] as const;
-type Condition = (typeof CONDITIONS)[number];
+import {
+  type Condition,
+  CONDITIONS,
+  EX,
+  EXAT,
+  holds,
+  PX,
+  PXAT,
+  timeArgument,
+  type TimeFormat,
+} from '../expiry-times.js';
 
 const NO_SUCH_KEY = -2;
 const NO_LIFETIME = -1;
@@ -27,14 +34,6 @@ function conditionsOf({ request }: Call): Condition[] {
     throw new ReplyError('ERR GT and LT options at the same time are not compatible');
   }
   return conditions;
-}
-
-/** A key with no lifetime counts as expiring later than any other. */
-function holds(condition: Condition, current: number, wanted: number): boolean {
-  if (current === NO_EXPIRY) return condition === 'nx' || condition === 'lt';
-  return (
-    condition === 'xx' || (condition === 'gt' && wanted > current) || (condition === 'lt' && wanted < current)
-  );
 }
 
 function expire(call: Call, format: TimeFormat): boolean {

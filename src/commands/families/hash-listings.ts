@@ -60,7 +60,7 @@ export const hashListings: CommandFamily = {
       arity: -3,
       flags: ['readonly'],
       keys: ONE_KEY,
-      syntax: 'key cursor [MATCH pattern] [COUNT count]',
+      syntax: 'key cursor [MATCH pattern] [COUNT count] [NOVALUES]',
       summary: 'Returns the fields and values, some at a time.',
       run: (call): void => {
         replyScanOfFields(call, hashAt, (value) => {

@@ -2,6 +2,7 @@ import { parseInt64 } from '../../bytes/integer.js';
 import { isInfinite, LONG_DOUBLE_ZERO } from '../../bytes/long-double.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import type { HashValue } from '../../store/hashes/hash-value.js';
+import { NO_DEADLINE } from '../../store/record-header.js';
 import { floatOf, floatSumText, integerSum } from '../arithmetic.js';
 import type { Call } from '../call.js';
 import { type CommandFamily, ONE_KEY } from '../command.js';
@@ -40,8 +41,11 @@ function hdel(call: Call): void {
   call.reply.integer(deleted);
 }
 
+/** The field keeps its lifetime. */
 function setText(call: Call, hash: HashValue, text: string): void {
-  hash.set(call.argument(2), call.scratch().appendLatin1(text).span());
+  const field = call.argument(2);
+  const deadline = hash.hasDeadlines ? hash.deadlineOf(field) : null;
+  hash.set(field, call.scratch().appendLatin1(text).span(), deadline ?? NO_DEADLINE);
   hash.commit();
 }
 
@@ -137,7 +141,7 @@ export const hashes: CommandFamily = {
       flags: ['write', 'denyoom', 'fast'],
       keys: ONE_KEY,
       syntax: 'key (field value)...',
-      summary: 'Sets fields, and returns how many are new.',
+      summary: 'Sets fields, which lose their lifetimes, and returns how many are new.',
       run: (call): void => {
         call.reply.integer(setPairs(call));
       },

@@ -9,6 +9,7 @@ import { config } from './config.js';
 import { connection } from './connection.js';
 import { expiry } from './expiry.js';
 import { features } from './features.js';
+import { fieldExpiry } from './field-expiry.js';
 import { hashListings } from './hash-listings.js';
 import { hashes } from './hashes.js';
 import { keyListings } from './key-listings.js';
@@ -52,6 +53,7 @@ export const COMMANDS: CommandTable = CommandTable.of([
   bitop,
   hashes,
   hashListings,
+  fieldExpiry,
   listEnds,
   lists,
   sets,

@@ -3,7 +3,7 @@ import { storedFloats } from '../../features/semantic/embedding.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import type { Tree } from '../../resp/tree.js';
 import type { Key } from '../../store/key.js';
-import { Kind, NO_EVENT_TIME } from '../../store/record-header.js';
+import { Kind, NO_DEADLINE, NO_EVENT_TIME } from '../../store/record-header.js';
 import type { Call } from '../call.js';
 import { always, type CommandFamily, type KeyPositions } from '../command.js';
 import { syntaxError } from '../errors.js';
@@ -32,6 +32,7 @@ function describe(what: (call: Call, key: Key, kind: Kind) => Tree): (call: Call
 
 /** Redis's name for the form that is most like ours. */
 function encoding({ keyspace }: Call, key: Key, kind: Kind): string {
+  if (kind === Kind.Hash && keyspace.fieldsDueAt(key) !== NO_DEADLINE) return 'listpackex';
   if (kind !== Kind.String) return ENCODINGS.get(kind) ?? 'hashtable';
   if (keyspace.isCoded(key) || keyspace.valueBytes(key) > MAX_EMBSTR_BYTES) return 'raw';
   return parseInt64(keyspace.value(key)) === null ? 'embstr' : 'int';

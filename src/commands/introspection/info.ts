@@ -78,6 +78,7 @@ function stats({ traffic, store, tracking }: Host): Fields {
     total_net_input_bytes: traffic.inputBytes,
     total_net_output_bytes: traffic.outputBytes,
     rejected_connections: traffic.rejectedConnections,
+    expired_subkeys: statistics.expiredFields,
     expired_keys: statistics.expiredKeys,
     evicted_keys: statistics.writeSkips,
     keyspace_hits: statistics.memoryHits + statistics.diskHits,
