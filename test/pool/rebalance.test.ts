@@ -252,20 +252,20 @@ await t.test('a fourth backend takes about a quarter of the keys, and no other k
 
 await t.test('a key that cannot be moved is reported and stays readable', async (t) => {
   await startOver('abc');
-  const [toWarmfront, toRedis] = [keyOn('d', 'abcde', 'list'), keyOn('e', 'abcde', 'scores')];
+  const [toWarmfront, toRedis] = [keyOn('d', 'abcde', 'stream'), keyOn('e', 'abcde', 'stream')];
   await client.pipeline([
-    ['RPUSH', toWarmfront, 1, 2],
-    ['ZADD', toRedis, 1.5, 'member'],
+    ['XADD', toWarmfront, '1-1', 'field', 1],
+    ['XADD', toRedis, '1-1', 'field', 1],
     ['EXPIRE', toRedis, 1000],
   ]);
   await change('abcde');
   const { code, output } = await rebalance([urlOf(proxy)]);
   t.equal(code, 1);
-  t.match(output, `"${toWarmfront}": ERR a list cannot be moved to ${d.address}`);
+  t.match(output, `"${toWarmfront}": ERR a stream cannot be moved to ${d.address}`);
   t.ok(await isChanging());
-  t.match(errorOf(await client.call('RPUSH', toWarmfront, 3)), /cannot be moved/);
-  t.strictSame(await client.call('LRANGE', toWarmfront, 0, -1), ['1', '2']);
-  t.equal(await ask(e, 'ZSCORE', toRedis, 'member'), '1.5', 'between Redis nodes, any type moves');
+  t.match(errorOf(await client.call('XADD', toWarmfront, '*', 'field', 2)), /cannot be moved/);
+  t.equal(await client.call('XLEN', toWarmfront), 1);
+  t.equal(await ask(e, 'XLEN', toRedis), 1, 'between Redis nodes, any type moves');
   t.ok(Number(await ask(e, 'TTL', toRedis)) > 0);
 });
 

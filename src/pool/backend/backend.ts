@@ -31,6 +31,8 @@ export class Backend {
   readonly name: string;
   readonly breaker: Breaker;
   dialect: Dialect = REDIS;
+  /** Whether the fields of its hashes may have lifetimes. Like the dialect, it is known once a link is ready. */
+  expiresFields = true;
   /** The requests of about the last second. */
   load = 0;
   /** Each link, with a way to fence it again once its handshake has done so. */
@@ -171,6 +173,7 @@ export class Backend {
       const greeting = await shakeHands(link, protocol, this.settings);
       ({ connection } = greeting);
       this.dialect = greeting.isWarmfront ? WARMFRONT : REDIS;
+      this.expiresFields = greeting.expiresFields;
       this.runId = connection?.runId ?? null;
       for (const old of this.abandoned) if (old.runId !== this.runId) this.abandoned.delete(old);
       if (link.failure !== null) return;

@@ -12,6 +12,8 @@ export interface ConnectionId {
 export interface Greeting {
   readonly isWarmfront: boolean;
   readonly speaksProtocol: boolean;
+  /** False only if it says that it lacks the commands. */
+  readonly expiresFields: boolean;
   /** Null if the backend does not say. */
   readonly connection: ConnectionId | null;
 }
@@ -29,9 +31,10 @@ export async function shakeHands(
     ['PING'],
     ['INFO', 'server'],
     ['CLIENT', 'ID'],
+    ['COMMAND', 'INFO', 'hpttl'],
     ...(protocol === 3 ? [['HELLO', 3]] : []),
   ]);
-  const [ping, info, id, hello] = replies.slice(signIn.length);
+  const [ping, info, id, hpttl, hello] = replies.slice(signIn.length);
   // A backend with no password refuses `AUTH` and then serves, which lets a pool gain one backend by backend.
   if (ping.isError) throw new Error(refusalOf(ping.text(), password !== ''));
   if (ping.isCollection || ping.text() !== 'PONG') throw new Error('it does not answer PING as Redis does');
@@ -43,6 +46,7 @@ export async function shakeHands(
   return {
     isWarmfront,
     speaksProtocol: protocol === 2 || !hello.isError,
+    expiresFields: hpttl.isError || hpttl.items().some((description) => !description.isNil),
     connection: runId === undefined || id.isError ? null : { runId, clientId: id.text() },
   };
 }

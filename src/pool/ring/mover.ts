@@ -18,8 +18,20 @@ import type { Backend } from '../backend/backend.js';
 import { type Attributes, WARMFRONT } from '../backend/dialect.js';
 import type { Link } from '../backend/link.js';
 import type { Words } from '../backend/words.js';
+import { readDeadlines, writeDeadlines } from '../field-lifetimes.js';
 import { NOTES_KEY } from '../own-keys.js';
-import { type Outline, readContent, readOutline, transact, writeContent } from '../transfer.js';
+import {
+  type Content,
+  DUMPED,
+  fieldsOf,
+  isPortable,
+  MAX_ATOMIC_BYTES,
+  type Outline,
+  readContent,
+  readOutline,
+  transact,
+  writeContent,
+} from '../transfer.js';
 
 const MAX_BATCH_KEYS = 128;
 const MAX_BATCH_BYTES = 8 * 1024 * 1024;
@@ -55,8 +67,6 @@ export class Mover {
       const outline = await readOutline(this.source.link(2), key);
       if (outline.type === 'none') return false;
       if (outline.bytes > MAX_KEY_BYTES) throw new ReplyError('ERR a key of more than 1 GB cannot be moved');
-      if (!['string', 'hash'].includes(outline.type) && this.target.dialect.name === 'warmfront')
-        throw new ReplyError(`ERR a ${outline.type} cannot be moved to ${this.target.name}, a Warmfront`);
       // One changed key stops its whole batch, so each attempt has less company.
       const outcome = await this.enqueue(key, outline, Math.ceil(MAX_BATCH_KEYS / 4 ** attempt));
       if (outcome !== 'contested') return outcome === 'moved';
@@ -120,11 +130,13 @@ export class Mover {
     if (batch[0].outline.bytes > MAX_BATCH_BYTES) from.patience = to.patience = PATIENCE;
     const writes = await Promise.all(keys.map((key) => this.writesFor(key, from)));
 
-    const replies = await transact(to, writes.flat());
+    const commands = writes.flatMap((own) => (own instanceof ReplyError ? [] : own));
+    const replies = await transact(to, commands);
     if (replies === null) return keys.map(() => 'contested');
-    const outcomes = writes.map(({ length }) => {
-      const refusal = replies.splice(0, length).find((reply) => reply.isError);
-      if (refusal === undefined) return length === 0 ? 'absent' : 'moved';
+    const outcomes = writes.map((own) => {
+      if (own instanceof ReplyError) return own;
+      const refusal = replies.splice(0, own.length).find((reply) => reply.isError);
+      if (refusal === undefined) return own.length === 0 ? 'absent' : 'moved';
       return new ReplyError(`ERR a key cannot be moved to ${this.target.name}: ${refusal.text()}`);
     });
 
@@ -137,10 +149,23 @@ export class Mover {
     return deleted === null ? keys.map(() => 'contested') : outcomes;
   }
 
-  /** The commands that make the key on the target as it is on the source, or none if it is not there. */
-  private async writesFor(key: Span, from: Link): Promise<Words[]> {
-    const content = await readContent(from, key, await readOutline(from, key));
+  /**
+   * The commands that make the key on the target as it is on the source, or none if it is not there. A key that the
+   * target has no commands for is refused here, since one unknown command would abort its whole batch.
+   */
+  private async writesFor(key: Span, from: Link): Promise<Words[] | ReplyError> {
+    const { source, target } = this;
+    const outline = await readOutline(from, key);
+    if (outline.type === 'none') return [];
+    if (!isPortable(outline.type) && target.dialect === WARMFRONT)
+      return new ReplyError(`ERR a ${outline.type} cannot be moved to ${target.name}, a Warmfront`);
+    const content = await this.read(key, outline, from);
     if (content === null) return [];
+    const deadlines = await readDeadlines(from, key, source.expiresFields ? fieldsOf(content) : []);
+    if (deadlines.expiring.size > 0 && !target.expiresFields)
+      return new ReplyError(
+        `ERR a hash whose fields have lifetimes cannot be moved to ${target.name}, which lacks HEXPIRE`,
+      );
     const attributes = content.type === 'string' ? await this.readAttributes(key, from) : null;
     const expiry =
       content.expiresAt === null ? ['PEXPIRE', key, content.ttlMs] : ['PEXPIREAT', key, content.expiresAt];
@@ -149,8 +174,16 @@ export class Mover {
       ...(attributes === null
         ? writeContent(key, content)
         : [this.target.dialect.set(key, content.parts[0], [], attributes, NOTES_KEY)]),
+      ...writeDeadlines(key, deadlines),
       ...(content.ttlMs < 0 ? [] : [expiry]),
     ];
+  }
+
+  /** A dump takes far less memory than its members. A hash never goes as one, so that it can go to an older Redis. */
+  private read(key: Span, { type, bytes }: Outline, from: Link): Promise<Content | null> {
+    const areRedis = this.source.dialect !== WARMFRONT && this.target.dialect !== WARMFRONT;
+    const isDumped = areRedis && bytes > MAX_ATOMIC_BYTES && ['list', 'set', 'zset'].includes(type);
+    return readContent(from, key, { type: isDumped ? DUMPED : type, bytes });
   }
 
   private async readAttributes(key: Span, from: Link): Promise<Attributes | null> {

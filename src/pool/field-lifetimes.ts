@@ -1,0 +1,54 @@
+/* The lifetimes of a hash's fields on a backend, which tells them only for fields that are named. */
+import type { Span } from '../bytes/span.js';
+import type { Link } from './backend/link.js';
+import { inCommands, type Word, type Words } from './backend/words.js';
+
+const NO_LIFETIME = -1;
+const NO_SUCH_FIELD = -2;
+
+/** The milliseconds until the first of these fields expires: Infinity if none will, and negative if one has gone. */
+export async function readShortestLifetime(link: Link, key: Word, fields: readonly Span[]): Promise<number> {
+  const lifetimes = await ask(link, 'HPTTL', key, fields);
+  return lifetimes.reduce(
+    (shortest, ms) => (ms === NO_LIFETIME ? shortest : Math.min(shortest, ms)),
+    Infinity,
+  );
+}
+
+export interface FieldDeadlines {
+  /** The fields that have a lifetime, by the millisecond at which it ends. */
+  readonly expiring: ReadonlyMap<number, readonly Span[]>;
+  /** Those that have expired since their values were read. */
+  readonly gone: readonly Span[];
+}
+
+export async function readDeadlines(link: Link, key: Word, fields: readonly Span[]): Promise<FieldDeadlines> {
+  const expiring = new Map<number, Span[]>();
+  const gone: Span[] = [];
+  (await ask(link, 'HPEXPIRETIME', key, fields)).forEach((deadline, index) => {
+    if (deadline === NO_LIFETIME) return;
+    const group = deadline === NO_SUCH_FIELD ? gone : expiring.get(deadline);
+    if (group === undefined) expiring.set(deadline, [fields[index]]);
+    else group.push(fields[index]);
+  });
+  return { expiring, gone };
+}
+
+/** The commands that give these deadlines to a hash that has just been written. */
+export function writeDeadlines(key: Word, { expiring, gone }: FieldDeadlines): Words[] {
+  return [
+    ...inCommands(gone, (some) => ['HDEL', key, ...some]),
+    ...[...expiring].flatMap(([deadline, fields]) =>
+      inCommands(fields, (some) => ['HPEXPIREAT', key, deadline, 'FIELDS', some.length, ...some]),
+    ),
+  ];
+}
+
+async function ask(link: Link, name: string, key: Word, fields: readonly Span[]): Promise<number[]> {
+  const replies = await link.exchange(
+    inCommands(fields, (some) => [name, key, 'FIELDS', some.length, ...some]),
+  );
+  // The backend may be a proxy, whose own backends lack the command.
+  if (replies.some((reply) => reply.isError && reply.text().startsWith('ERR unknown command'))) return [];
+  return replies.flatMap((reply) => reply.items().map((item) => item.number()));
+}
