@@ -4,6 +4,7 @@ import type { Call } from '../call.js';
 import { choiceArgument, integerFrom, ranksBetween } from '../collections/arguments.js';
 import { type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError } from '../errors.js';
+import { USES_HOT_COPY } from '../routing/route.js';
 import { listAt } from '../values.js';
 
 interface PositionOptions {
@@ -116,6 +117,7 @@ export const lists: CommandFamily = {
       run: (call): void => {
         call.reply.integer(listAt(call, 1).length);
       },
+      route: USES_HOT_COPY,
     },
     {
       name: 'lindex',
@@ -125,6 +127,7 @@ export const lists: CommandFamily = {
       syntax: 'key index',
       summary: 'Returns one element.',
       run: lindex,
+      route: USES_HOT_COPY,
     },
     {
       name: 'lrange',
@@ -134,6 +137,7 @@ export const lists: CommandFamily = {
       syntax: 'key start stop',
       summary: 'Returns a run of elements.',
       run: lrange,
+      route: USES_HOT_COPY,
     },
     {
       name: 'lpos',
@@ -143,6 +147,7 @@ export const lists: CommandFamily = {
       syntax: 'key element [RANK rank] [COUNT num-matches] [MAXLEN len]',
       summary: 'Returns where an element is.',
       run: lpos,
+      route: USES_HOT_COPY,
     },
     {
       name: 'lset',

@@ -8,6 +8,7 @@ import { pickFields, replyRandomFields, replyScanOfFields } from '../collections
 import { MAX_ORDERED_INTEGERS, replyMembers } from '../collections/replies.js';
 import { type CommandFamily, ONE_KEY, TWO_KEYS } from '../command.js';
 import { syntaxError } from '../errors.js';
+import { USES_HOT_COPY } from '../routing/route.js';
 import { demandFields, setAt } from '../values.js';
 
 function sadd(call: Call): void {
@@ -141,6 +142,7 @@ export const sets: CommandFamily = {
       run: (call): void => {
         call.reply.integer(setAt(call, 1).length);
       },
+      route: USES_HOT_COPY,
     },
     {
       name: 'sismember',
@@ -152,6 +154,7 @@ export const sets: CommandFamily = {
       run: (call): void => {
         call.reply.flag(setAt(call, 1).get(call.argument(2)) !== null);
       },
+      route: USES_HOT_COPY,
     },
     {
       name: 'smismember',
@@ -161,6 +164,7 @@ export const sets: CommandFamily = {
       syntax: 'key member...',
       summary: 'Says that of several members.',
       run: smismember,
+      route: USES_HOT_COPY,
     },
     {
       name: 'smembers',
@@ -170,6 +174,7 @@ export const sets: CommandFamily = {
       syntax: 'key',
       summary: 'Returns all members.',
       run: smembers,
+      route: USES_HOT_COPY,
     },
     {
       name: 'srandmember',
@@ -181,6 +186,7 @@ export const sets: CommandFamily = {
       run: (call): void => {
         replyRandomFields(call, setAt, null);
       },
+      route: USES_HOT_COPY,
     },
     {
       name: 'sscan',

@@ -11,6 +11,7 @@ import { limited, type Range, rangeArguments, type RangeKind } from '../collecti
 import { beginPairs, replyScore } from '../collections/replies.js';
 import { type CommandFamily, COUNTED_KEYS, ONE_KEY, TWO_KEYS } from '../command.js';
 import { syntaxError } from '../errors.js';
+import { USES_HOT_COPY } from '../routing/route.js';
 import { sortedSetAt } from '../values.js';
 
 /** What a command's name says of its range. `ZRANGE` and `ZRANGESTORE` leave both to their options. */
@@ -143,6 +144,7 @@ export const sortedSetRanges: CommandFamily = {
       run: (call): void => {
         list(call, null);
       },
+      route: USES_HOT_COPY,
     },
     {
       name: 'zrangestore',
@@ -164,6 +166,7 @@ export const sortedSetRanges: CommandFamily = {
       run: (call): void => {
         list(call, { kind: 'rank', isReversed: true });
       },
+      route: USES_HOT_COPY,
     },
     {
       name: 'zrangebyscore',
@@ -175,6 +178,7 @@ export const sortedSetRanges: CommandFamily = {
       run: (call): void => {
         list(call, { kind: 'score', isReversed: false });
       },
+      route: USES_HOT_COPY,
     },
     {
       name: 'zrevrangebyscore',
@@ -186,6 +190,7 @@ export const sortedSetRanges: CommandFamily = {
       run: (call): void => {
         list(call, { kind: 'score', isReversed: true });
       },
+      route: USES_HOT_COPY,
     },
     {
       name: 'zrangebylex',
@@ -197,6 +202,7 @@ export const sortedSetRanges: CommandFamily = {
       run: (call): void => {
         list(call, { kind: 'lex', isReversed: false });
       },
+      route: USES_HOT_COPY,
     },
     {
       name: 'zrevrangebylex',
@@ -208,6 +214,7 @@ export const sortedSetRanges: CommandFamily = {
       run: (call): void => {
         list(call, { kind: 'lex', isReversed: true });
       },
+      route: USES_HOT_COPY,
     },
     {
       name: 'zcount',
@@ -219,6 +226,7 @@ export const sortedSetRanges: CommandFamily = {
       run: (call): void => {
         count(call, 'score', false);
       },
+      route: USES_HOT_COPY,
     },
     {
       name: 'zlexcount',
@@ -230,6 +238,7 @@ export const sortedSetRanges: CommandFamily = {
       run: (call): void => {
         count(call, 'lex', false);
       },
+      route: USES_HOT_COPY,
     },
     {
       name: 'zremrangebyrank',

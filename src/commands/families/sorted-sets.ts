@@ -9,6 +9,7 @@ import { replyRandomFields, replyScanOfFields } from '../collections/listings.js
 import { replyScore } from '../collections/replies.js';
 import { type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError, wrongArity } from '../errors.js';
+import { USES_HOT_COPY } from '../routing/route.js';
 import { demandFields, scoresAt, sortedSetAt } from '../values.js';
 
 const ADD_OPTIONS = ['nx', 'xx', 'gt', 'lt', 'ch', 'incr'] as const;
@@ -192,6 +193,7 @@ export const sortedSets: CommandFamily = {
       run: (call): void => {
         call.reply.integer(sortedSetAt(call, 1).length);
       },
+      route: USES_HOT_COPY,
     },
     {
       name: 'zscore',
@@ -203,6 +205,7 @@ export const sortedSets: CommandFamily = {
       run: (call): void => {
         replyScore(call.reply, sortedSetAt(call, 1).score(call.argument(2)));
       },
+      route: USES_HOT_COPY,
     },
     {
       name: 'zmscore',
@@ -212,6 +215,7 @@ export const sortedSets: CommandFamily = {
       syntax: 'key member...',
       summary: 'Returns the scores of several members.',
       run: zmscore,
+      route: USES_HOT_COPY,
     },
     {
       name: 'zrank',
@@ -223,6 +227,7 @@ export const sortedSets: CommandFamily = {
       run: (call): void => {
         rank(call, false);
       },
+      route: USES_HOT_COPY,
     },
     {
       name: 'zrevrank',
@@ -234,6 +239,7 @@ export const sortedSets: CommandFamily = {
       run: (call): void => {
         rank(call, true);
       },
+      route: USES_HOT_COPY,
     },
     {
       name: 'zrandmember',
@@ -243,6 +249,7 @@ export const sortedSets: CommandFamily = {
       syntax: 'key [count [WITHSCORES]]',
       summary: 'Returns random members. A negative count allows repeats.',
       run: zrandmember,
+      route: USES_HOT_COPY,
     },
     {
       name: 'zscan',

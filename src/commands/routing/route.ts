@@ -34,8 +34,11 @@ export type Merge = (parts: readonly PartReply[], reply: ReplyWriter) => void;
  * share, and one that has none is run by the proxy itself.
  */
 export interface Route {
-  /** A copy can answer it. A miss fetches the record as this shape, or with `existing` only asks the owner. */
-  readonly copy?: Shape | 'existing';
+  /**
+   * A copy can answer it. A miss fetches the record as this shape, or with `existing` only asks the owner. With `hot`,
+   * only a hot key's copy on another backend can.
+   */
+  readonly copy?: Shape | 'existing' | 'hot';
   /** Its keys may lie on several backends. Each is sent its own, and this joins their replies. */
   readonly merge?: Merge;
   /** The name by which every backend knows it. */
@@ -86,6 +89,8 @@ export const READS_STRING: Route = { copy: 'string' };
 export const READS_HASH: Route = { copy: 'hash' };
 /** For a reply that may be far smaller than the record. */
 export const USES_COPY: Route = { copy: 'existing' };
+/** For the types that the near cache does not keep. The reply for an absent key must be nil, 0 or empty. */
+export const USES_HOT_COPY: Route = { copy: 'hot' };
 
 export const sumOfCounts: Merge = (parts, reply) => {
   reply.integer(parts.reduce((sum, part) => sum + part.reply.number(), 0));

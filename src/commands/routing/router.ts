@@ -128,8 +128,8 @@ export class Router implements Executor {
 
   private requireCopies(call: Call, indexes: readonly number[]): Lookup {
     const { nearCache } = this.pool;
-    if (!nearCache.isOn) return Lookup.Miss;
     const { copy } = call.command.route;
+    if (!nearCache.isOn || copy === 'hot') return Lookup.Miss;
     let lookup: Lookup = Lookup.Ready;
     try {
       for (const index of indexes) {

@@ -2,8 +2,9 @@ import { randomBytes } from 'node:crypto';
 import { performance } from 'node:perf_hooks';
 import type { Span } from '../../bytes/span.js';
 import type { Backend } from '../backend/backend.js';
+import { readShortestLifetime } from '../field-lifetimes.js';
 import { COPY_PREFIX } from '../own-keys.js';
-import { readContent, readOutline } from '../transfer.js';
+import { fieldsOf, isPortable, readContent, readOutline } from '../transfer.js';
 import { removeCopies, writeCopy } from './copy-registry.js';
 
 const MAX_COPY_BYTES = 1024 * 1024;
@@ -20,7 +21,7 @@ const PAUSE_AFTER_FAILURE_MS = 1000;
 export interface Copy {
   readonly name: string;
   readonly backends: readonly Backend[];
-  /** When the owner was asked for it, on the monotonic clock, and when the key expires. */
+  /** When the owner was asked for it, on the monotonic clock, and when the key or one of its fields expires. */
   readonly askedAt: number;
   readonly expiresAt: number;
 }
@@ -89,9 +90,13 @@ export class HotKey {
   ): Promise<Copy | null> {
     const askedAt = performance.now();
     const outline = await readOutline(owner.link(2), this.key);
-    if (outline.bytes > MAX_COPY_BYTES || !['string', 'hash'].includes(outline.type)) return null;
+    if (outline.bytes > MAX_COPY_BYTES || !isPortable(outline.type)) return null;
     const content = await readContent(owner.link(2), this.key, outline);
     if (content === null) return null;
+    // The copy ends with its first field, so it needs no lifetimes of its own, and any backend can take it.
+    const fields = owner.expiresFields ? fieldsOf(content) : [];
+    const fieldsTtlMs = await readShortestLifetime(owner.link(2), this.key, fields);
+    const ttlMs = Math.min(content.ttlMs < 0 ? Infinity : content.ttlMs, fieldsTtlMs);
 
     const name = COPY_PREFIX + randomBytes(12).toString('hex');
     const taken = await Promise.all(
@@ -100,7 +105,7 @@ export class HotKey {
       ),
     );
     const backends = successors.filter((_, index) => taken[index]);
-    return { name, backends, askedAt, expiresAt: content.ttlMs < 0 ? Infinity : askedAt + content.ttlMs };
+    return { name, backends, askedAt, expiresAt: askedAt + ttlMs };
   }
 
   /** A copy that cannot be removed expires. */

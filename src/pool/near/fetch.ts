@@ -3,15 +3,18 @@ import { EMPTY_SPAN, type Span } from '../../bytes/span.js';
 import { pairsOf, type Reply } from '../../resp/reply.js';
 import { HASH } from '../../store/collections/kinds.js';
 import { Flight } from '../../store/flight.js';
-import { packFields } from '../../store/hashes/field-cursor.js';
+import { FieldCursor, packFields } from '../../store/hashes/field-cursor.js';
 import { Kind } from '../../store/record-header.js';
 import type { Link, ReplyListener } from '../backend/link.js';
 import type { Feed } from '../feed.js';
+import { readShortestLifetime } from '../field-lifetimes.js';
 
 /** What a command expects its key to hold, which decides how to read it in one round trip. */
 export type Shape = 'string' | 'hash' | 'either';
 
 const NO_SUCH_KEY = -2;
+/** The one encoding that proves that no field of a hash has a lifetime. */
+const WITHOUT_LIFETIMES = 'listpack';
 
 export function fetchName(key: string): string {
   return `fetch ${key}`;
@@ -25,14 +28,17 @@ export class Fetch extends Flight implements ReplyListener {
   /** Null if there is no record to use: the read failed, or found another type or too much. */
   kind: Kind | null = null;
   value = EMPTY_SPAN;
-  ttlMs = -1;
+  /** Until the record, or the first of its fields, expires. */
+  ttlMs = Infinity;
   isTooLarge = false;
   private readsLeft = 0;
+  private mayHaveLifetimes = false;
 
   /** `key` has one character for each byte. */
   constructor(
     readonly key: string,
     readonly feed: Feed,
+    private readonly link: Link,
     private readonly shape: Shape,
     private readonly maxBytes: number,
     onOver: () => void,
@@ -41,7 +47,15 @@ export class Fetch extends Flight implements ReplyListener {
   }
 
   /** One step of a scan returns a small hash whole and in its order, and gives up on a large one. */
-  start(link: Link, key: Span): void {
+  start(key: Span): void {
+    const { link } = this;
+    if (this.shape !== 'string' && this.feed.backend.expiresFields) {
+      // It goes first: asked afterwards, it would not show a field that was read and has expired since.
+      link.send(['OBJECT', 'ENCODING', key], {
+        replied: (reply) => (this.mayHaveLifetimes = reply.text() !== WITHOUT_LIFETIMES),
+        failed: () => undefined,
+      });
+    }
     if (this.shape !== 'hash') link.send(['GET', key], this);
     if (this.shape !== 'string') link.send(['HSCAN', key, 0, 'COUNT', HASH.limits.members], this);
     this.readsLeft = this.shape === 'either' ? 2 : 1;
@@ -57,17 +71,32 @@ export class Fetch extends Flight implements ReplyListener {
       return;
     }
     if (reply.isError) {
-      this.kind = null;
-    } else {
-      this.feed.confirm(this.askedAt);
-      this.ttlMs = reply.number();
-      if (this.ttlMs === NO_SUCH_KEY && this.kind !== null) this.kind = Kind.Absent;
+      this.failed();
+      return;
     }
-    this.land();
+    this.feed.confirm(this.askedAt);
+    const ttlMs = reply.number();
+    if (ttlMs >= 0) this.ttlMs = ttlMs;
+    if (ttlMs === NO_SUCH_KEY && this.kind !== null) this.kind = Kind.Absent;
+    if (this.kind === Kind.Hash && this.mayHaveLifetimes) void this.readFieldLifetimes();
+    else this.land();
   }
 
   failed(): void {
     this.kind = null;
+    this.land();
+  }
+
+  /** A backend may report a field's expiry late or not at all, so the copy must end by itself. */
+  private async readFieldLifetimes(): Promise<void> {
+    const fields: Span[] = [];
+    for (const cursor = new FieldCursor().open(this.value); cursor.next();)
+      fields.push(cursor.field.slice(0));
+    try {
+      this.ttlMs = Math.min(this.ttlMs, await readShortestLifetime(this.link, this.key, fields));
+    } catch {
+      this.kind = null;
+    }
     this.land();
   }
 

@@ -203,11 +203,11 @@ export class NearCache implements FeedListener {
     if (link === null || !feed.backend.isUp || !hasRoom || oversized[bucket] === hash) return null;
 
     const maxBytes = Math.min(MAX_COPY_BYTES, engine.tiers.settings.maxmemory / 8);
-    const fetch = new Fetch(key.latin1(), feed, shape, maxBytes, () => {
+    const fetch = new Fetch(key.latin1(), feed, link, shape, maxBytes, () => {
       if (fetches.get(hash) === fetch) fetches.delete(hash);
       if (fetch.isTooLarge) oversized[bucket] = hash;
     });
-    fetch.start(link, key);
+    fetch.start(key);
     fetches.set(hash, fetch);
     this.statistics.fetches++;
     return fetch;
@@ -223,10 +223,9 @@ export class NearCache implements FeedListener {
       return true;
     }
     const header = this.header.reset(kind);
-    // The lifetime counts from the asking, so the copy never outlives the record.
+    // The lifetime counts from the asking, so the copy never outlives the record or one of its fields.
     header.expiresAt =
-      askedAtEpochMs +
-      Math.min(ttlMs < 0 ? Infinity : ttlMs, feed.isTracked ? MAX_LIFETIME_MS : this.maxStalenessMs);
+      askedAtEpochMs + Math.min(ttlMs, feed.isTracked ? MAX_LIFETIME_MS : this.maxStalenessMs);
     if (header.expiresAt < keyspace.now) return false;
     header.costMs = feed.roundTripMs;
     keyspace.put(key, header, value);
