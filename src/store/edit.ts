@@ -13,11 +13,14 @@ export class Edit {
   at = 0;
   removed = WHOLE_VALUE;
   inserted: Span = EMPTY_SPAN;
+  /** Its maker knows that it changes neither the record's length nor its header, but for the version. */
+  isOverwrite = false;
 
   splice(at: number, removed: number, inserted: Span): this {
     this.at = at;
     this.removed = removed;
     this.inserted = inserted;
+    this.isOverwrite = false;
     return this;
   }
 

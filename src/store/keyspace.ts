@@ -192,6 +192,7 @@ export class Keyspace {
 
   /** These need a key that exists. The value is the plain one, however it is stored. */
   value(key: Key): Span {
+    if (this.records.isPlain(key.record)) return this.records.value(key.record, this.valueRead);
     if (!this.isCoded(key)) return this.coder.body(key, this.valueRead);
     const { region, start, end } = this.coder.decode(key);
     return this.valueRead.point(region, start, end);
@@ -309,7 +310,7 @@ export class Keyspace {
       header.costMs = RAW;
       header.traits &= ~NOT_PLAIN;
     } else {
-      edit.splice(at, removed, inserted);
+      edit.splice(at, removed, inserted).isOverwrite = removed === inserted.length && kind === undefined;
     }
     header.kind = kind ?? plainKind(header.kind);
     if (recompresses) this.encode(key);

@@ -57,6 +57,13 @@ export class Residency {
     const { memory, tables } = this.tiers;
     const { records, arena } = memory;
     const old = key.record;
+    // Most edits of a large collection are to the counts in its head, and need none of the accounting.
+    if (edit.isOverwrite && memory.evictor.holds(old)) {
+      records.overwrite(old, edit.at, edit.inserted, edit.header.version);
+      records.mark(old, Flag.Dirty, true);
+      this.announce(key);
+      return;
+    }
     const existed = old !== NO_RECORD && records.kind(old) !== Kind.Absent;
     if (existed) this.supersedeLoad(old);
     if (edit.header.kind === Kind.Absent) {
@@ -76,13 +83,11 @@ export class Residency {
 
     if (existed) tables.countMemory(table, 0, arena.length(record) - oldBytes);
     else this.enter(record, table);
-    if (!isInternal(key.hash)) {
+    if (!isInternal(key.hash) && (!existed || expiresAt !== oldExpiresAt)) {
       if (existed) this.countKey(table, oldExpiresAt, -1);
       this.countKey(table, expiresAt, 1);
-      for (const observer of this.observers) observer.changed(key);
     }
-    if (this.isOversized(record)) this.passThrough(key);
-    else this.use(key);
+    this.announce(key);
   }
 
   /** Puts what the disk had in the place that was kept for it. It leaves again unless a command uses it. */
@@ -173,6 +178,13 @@ export class Residency {
     this.writeBack.deleteAll();
     for (const listing of this.listings) listing.forgetDisk();
     this.keyCount = this.expiringKeyCount = this.keysInMemory = 0;
+  }
+
+  /** Tells the observers and the policy of a write. */
+  private announce(key: Key): void {
+    if (!isInternal(key.hash)) for (const observer of this.observers) observer.changed(key);
+    if (this.isOversized(key.record)) this.passThrough(key);
+    else this.use(key);
   }
 
   private erase(key: Key, version: number): void {

@@ -24,6 +24,7 @@ export class List extends Sequence {
       // The full part is left as it is, and need not even be read.
       this.parts.insertParts(end === 'left' ? 0 : part + 1, entries);
       this.partsChanged(count, entries.length);
+      this.become(LIST.split);
       return;
     }
     const { length } = this.entriesOf(part);
@@ -33,9 +34,8 @@ export class List extends Sequence {
   /** Puts an element before, after or in place of the one of this rank. */
   put(rank: number, where: 'before' | 'after' | 'instead', element: Span): void {
     const part = this.partAt(rank);
-    const cursor = this.cursor.open(this.entriesOf(part));
-    const start = cursor.skip(rank - this.firstRank);
-    const end = cursor.skip(1);
+    const start = this.walkTo(part, rank - this.firstRank);
+    const end = this.cursor.skip(1);
     const entry = appendEntry(this.scratch.clear(), element, EMPTY_SPAN).span();
     if (where === 'instead') this.splice(part, start, end - start, entry, 0);
     else this.splice(part, where === 'before' ? start : end, 0, entry, 1);
@@ -73,7 +73,7 @@ export class List extends Sequence {
     for (let step = 0; step < partCount && passed < within && ranks.length < most; step++) {
       const part = this.nthPart(end, step);
       if (this.isSplit && !this.parts.requirePart(part)) this.readAhead(end, step);
-      this.cursor.open(this.entriesOf(part)).visit(0, this.membersOf(part), end === 'right', visit);
+      this.cursor.open(this.entriesOf(part)).visit(this.membersOf(part), end === 'right', visit);
     }
     return ranks;
   }

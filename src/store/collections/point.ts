@@ -26,9 +26,14 @@ export class Point {
     readonly side: Side,
   ) {}
 
-  /** Negative if this member lies before the point, and positive if after it. */
-  compare(score: number, member: Span): number {
-    if (this.score !== null && score !== this.score) return score < this.score ? -1 : 1;
+  /** Negative if members with this score lie before the point, positive if after it, and else zero. */
+  compareScore(score: number): number {
+    if (this.score === null || score === this.score) return 0;
+    return score < this.score ? -1 : 1;
+  }
+
+  /** The same for a member whose score does not decide. */
+  compareMember(member: Span): number {
     return (this.member === null ? 0 : compareBytes(member, this.member)) || this.side;
   }
 }

@@ -10,6 +10,7 @@ import type { CollectionType } from './kinds.js';
 import { OrderedParts } from './ordered-parts.js';
 
 const RESTING_BYTES = 16 * 1024;
+const NO_PART = -1;
 
 export type End = 'left' | 'right';
 
@@ -33,7 +34,9 @@ export abstract class Sequence {
   private readonly spliced = new ByteBuilder(RESTING_BYTES);
   private exists = false;
   /** Of a packed one, or -1 until they are counted. */
-  private packedMembers = -1;
+  protected packedMembers = -1;
+  /** The last place that was walked to, until the next change: a pop counts, reads and cuts with one walk. */
+  private readonly mark = { part: NO_PART, rank: 0, offset: 0 };
 
   constructor(
     protected readonly keyspace: Keyspace,
@@ -44,7 +47,7 @@ export abstract class Sequence {
 
   get length(): number {
     if (this.isSplit) return layout.fieldCount(this.parts.head.totals);
-    if (this.packedMembers === -1) this.packedMembers = countEntries(this.entriesOf(0));
+    if (this.packedMembers === -1) this.packedMembers = this.countPacked();
     return this.packedMembers;
   }
 
@@ -86,9 +89,11 @@ export abstract class Sequence {
     let part = this.partAt(isReversed ? to - 1 : from);
     for (let first = this.firstRank, left = to - from; ;) {
       const members = this.membersOf(part);
-      const [start, end] = [Math.max(from - first, 0), Math.min(to - first, members)];
-      this.cursor.open(this.entriesOf(part)).visit(start, end, isReversed, visit);
-      if ((left -= end - start) === 0) return;
+      const start = Math.max(from - first, 0);
+      const count = Math.min(to - first, members) - start;
+      this.walkTo(part, start);
+      this.cursor.visit(count, isReversed, visit);
+      if ((left -= count) === 0) return;
       first += isReversed ? -this.membersOf(--part) : this.membersOf(part++);
     }
   }
@@ -106,7 +111,17 @@ export abstract class Sequence {
     this.exists = kind !== Kind.Absent;
     this.isSplit = kind === this.type.split;
     this.packedMembers = -1;
+    this.mark.part = NO_PART;
     if (this.isSplit) this.parts.refresh();
+  }
+
+  /** Leaves the cursor before the member of this rank within a part, and returns that member's offset. */
+  protected walkTo(part: number, rank: number): number {
+    const { mark } = this;
+    if (mark.part !== part || mark.rank > rank) this.setMark(part, 0, 0);
+    const offset = this.cursor.open(this.entriesOf(part), mark.offset).skip(rank - mark.rank);
+    this.setMark(part, rank, offset);
+    return offset;
   }
 
   protected membersOf(part: number): number {
@@ -142,13 +157,14 @@ export abstract class Sequence {
    * part may be split, which gives the parts after it new numbers.
    */
   protected splice(part: number, at: number, removed: number, inserted: Span, added: number): void {
+    const members = this.length + added;
+    this.mark.part = NO_PART;
     if (this.isSplit) {
       this.parts.splicePart(part, at, removed, inserted, added);
       this.partsChanged(added, inserted.length - removed);
       return;
     }
     const { keyspace, key, type } = this;
-    const members = this.length + added;
     const old = this.entriesOf(0);
     const bytes = old.length - removed + inserted.length;
     if (members > type.limits.members || (members > 1 && bytes > type.limits.bytes)) {
@@ -181,6 +197,7 @@ export abstract class Sequence {
     while (rank < to && rank + this.membersOf(part) <= to) rank += this.membersOf(part++);
     if (rank < to) this.cutPart(part, 0, to - rank);
     if (part === firstWhole) return;
+    this.mark.part = NO_PART;
     const { members, bytes } = this.parts.dropParts(firstWhole, part);
     this.partsChanged(-members, -bytes);
   }
@@ -195,9 +212,23 @@ export abstract class Sequence {
   private cutPart(part: number, from: number, to: number): number {
     const members = this.membersOf(part);
     const count = Math.min(to, members) - from;
-    const cursor = this.cursor.open(this.entriesOf(part));
-    const at = cursor.skip(from);
-    this.splice(part, at, cursor.skip(count) - at, EMPTY_SPAN, -count);
+    const at = this.walkTo(part, from);
+    this.splice(part, at, this.cursor.skip(count) - at, EMPTY_SPAN, -count);
     return members;
+  }
+
+  private countPacked(): number {
+    const { cursor } = this;
+    const entries = this.entriesOf(0);
+    cursor.open(entries).skip(entries.length);
+    if (cursor.passed > 0) this.setMark(0, cursor.passed - 1, cursor.entryStart - entries.start);
+    return cursor.passed;
+  }
+
+  private setMark(part: number, rank: number, offset: number): void {
+    const { mark } = this;
+    mark.part = part;
+    mark.rank = rank;
+    mark.offset = offset;
   }
 }

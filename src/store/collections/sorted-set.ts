@@ -1,7 +1,7 @@
 import { ByteBuilder } from '../../bytes/byte-builder.js';
 import { EMPTY_SPAN, Span } from '../../bytes/span.js';
 import { type Claim, NOT_RESIDENT } from '../claim.js';
-import { appendEntry, entryBytes } from '../hashes/field-cursor.js';
+import { appendEntry, entryBytes, type FieldCursor } from '../hashes/field-cursor.js';
 import { SplitHash } from '../hashes/split-hash.js';
 import type { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
@@ -43,9 +43,7 @@ export class SortedSet extends Sequence {
   }
 
   score(member: Span): number | null {
-    const cursor = this.isSplit
-      ? this.scores.find(member)
-      : this.cursor.open(this.entriesOf(0)).found(member);
+    const cursor = this.isSplit ? this.scores.find(member) : this.findPacked(member);
     return cursor === null ? null : scoreOf(cursor.value);
   }
 
@@ -121,6 +119,13 @@ export class SortedSet extends Sequence {
     this.become(this.keyspace.peek(this.key));
   }
 
+  /** A search that fails has counted the members on its way. */
+  private findPacked(member: Span): FieldCursor | null {
+    const cursor = this.cursor.open(this.entriesOf(0)).found(member);
+    if (cursor === null) this.packedMembers = this.cursor.passed;
+    return cursor;
+  }
+
   private takeOut(score: number, member: Span): void {
     const point = this.pointAt(score, member);
     const part = this.partOf(point);
@@ -150,7 +155,8 @@ export class SortedSet extends Sequence {
     let low = 0;
     for (let high = this.partCount - 1; low < high;) {
       const middle = (low + high + 1) >> 1;
-      if (point.compare(head.score(middle), head.bound(middle)) <= 0) low = middle;
+      const score = head.score(middle);
+      if ((point.compareScore(score) || point.compareMember(head.bound(middle))) <= 0) low = middle;
       else high = middle - 1;
     }
     return low;
@@ -160,8 +166,11 @@ export class SortedSet extends Sequence {
   private seek(part: number, point: Point): number {
     const entries = this.entriesOf(part);
     const cursor = this.cursor.open(entries);
-    for (this.passed = 0; cursor.next(); this.passed++)
-      if (point.compare(scoreOf(cursor.value), cursor.field) >= 0) return cursor.entryStart - entries.start;
+    cursor.skipBelow(point.score ?? -Infinity);
+    for (this.passed = cursor.passed; cursor.next(); this.passed++) {
+      if ((point.compareScore(scoreOf(cursor.value)) || point.compareMember(cursor.field)) >= 0)
+        return cursor.entryStart - entries.start;
+    }
     return entries.length;
   }
 }

@@ -31,7 +31,7 @@ export function appendEntry(builder: ByteBuilder, field: Span, value: Span): Byt
 
 export function countEntries(fields: Span): number {
   const cursor = counter.open(fields);
-  cursor.skip(Infinity);
+  cursor.skip(fields.length);
   return cursor.passed;
 }
 
@@ -51,7 +51,7 @@ export function packFields(fields: readonly (readonly Span[])[]): Span {
 export class FieldCursor {
   readonly field = new Span();
   readonly value = new Span();
-  /** Where the current entry starts. It ends where its value does. */
+  /** Where the current entry starts, or the last that was skipped. The current one ends where its value does. */
   entryStart = 0;
   /** How many entries the last search or skip passed over. A search that fails passes them all. */
   passed = 0;
@@ -66,9 +66,11 @@ export class FieldCursor {
     return readDeadline(this.region, this.entryStart);
   }
 
-  open({ region, start, end }: Span): this {
+  /** `offset` is that of the entry to come first. */
+  open({ region, start, end }: Span, offset = 0): this {
     this.region = region;
-    this.start = this.position = start;
+    this.start = start;
+    this.position = start + offset;
     this.end = end;
     return this;
   }
@@ -81,31 +83,40 @@ export class FieldCursor {
 
   /** Passes over up to `count` entries, and returns the offset of the next among the fields. */
   skip(count: number): number {
-    const { bytes } = this.region;
+    const { end } = this;
+    let at = this.position;
+    let last = at;
+    let passed = 0;
+    for (; passed < count && at < end; passed++) at = this.endOf((last = at));
+    this.entryStart = last;
+    this.position = at;
+    this.passed = passed;
+    return at - this.start;
+  }
+
+  /** The same for entries whose values are f64 and rise: it passes over those below the bound. */
+  skipBelow(bound: number): number {
+    const { end, region } = this;
     let at = this.position;
     let passed = 0;
-    for (; passed < count && at < this.end; passed++) {
-      if ((bytes[at] | bytes[at + 1]) < MORE) {
-        at += 2 + bytes[at] + bytes[at + 1];
-      } else {
-        this.moveTo(at);
-        at = this.position;
-      }
+    for (; at < end; passed++) {
+      const next = this.endOf(at);
+      if (region.view.getFloat64(next - Float64Array.BYTES_PER_ELEMENT, true) >= bound) break;
+      at = next;
     }
     this.position = at;
     this.passed = passed;
     return at - this.start;
   }
 
-  /** Visits the entries of fields that were just opened, from rank `from` up to but not including `to`. */
-  visit(from: number, to: number, isReversed: boolean, visit: FieldVisitor): void {
-    this.skip(from);
-    if (!isReversed || to - from === 1) {
-      for (let rank = from; rank < to && this.next(); rank++) visit(this.field, this.value);
+  /** Visits the next `count` entries. */
+  visit(count: number, isReversed: boolean, visit: FieldVisitor): void {
+    if (!isReversed || count === 1) {
+      for (let visited = 0; visited < count && this.next(); visited++) visit(this.field, this.value);
       return;
     }
     const starts: number[] = [];
-    for (let rank = from; rank < to && this.next(); rank++) starts.push(this.entryStart);
+    while (starts.length < count && this.next()) starts.push(this.entryStart);
     for (const start of starts.reverse()) {
       this.moveTo(start);
       visit(this.field, this.value);
@@ -152,6 +163,15 @@ export class FieldCursor {
     }
     this.passed += passed;
     return false;
+  }
+
+  private endOf(entryStart: number): number {
+    const { bytes } = this.region;
+    const fieldLength = bytes[entryStart];
+    const valueLength = bytes[entryStart + 1];
+    if ((fieldLength | valueLength) < MORE) return entryStart + 2 + fieldLength + valueLength;
+    this.moveTo(entryStart);
+    return this.position;
   }
 
   private moveTo(at: number): void {

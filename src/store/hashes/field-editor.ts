@@ -48,18 +48,16 @@ export class FieldEditor {
 
   /** Returns whether the field is new. */
   set(field: Span, value: Span, deadline: number): boolean {
-    const cursor = this.cursor.open(this.fields);
-    const isNew = !cursor.find(field);
-    const at = isNew ? this.copy.length : cursor.entryStart;
-    if (isNew) this.fieldCount = cursor.passed + 1;
-    this.resizeRange(
-      at,
-      isNew ? 0 : cursor.value.end - at,
-      deadlineBytes(deadline) + entryBytes(field, value),
-    );
-    writeEntry(this.copy.region, writeDeadline(this.copy.region, at, deadline), field, value);
-    this.mayHaveDeadlines ||= deadline !== NO_DEADLINE;
-    return isNew;
+    const cursor = this.found(field);
+    if (cursor === null) this.append(field, value, deadline);
+    else this.write(cursor.entryStart, cursor.value.end - cursor.entryStart, field, value, deadline);
+    return cursor === null;
+  }
+
+  /** Adds a field that `found` has just failed to find. */
+  append(field: Span, value: Span, deadline: number): void {
+    this.fieldCount = this.cursor.passed + 1;
+    this.write(this.copy.length, 0, field, value, deadline);
   }
 
   setDeadline(field: Span, deadline: number): void {
@@ -99,6 +97,12 @@ export class FieldEditor {
     }
     if (this.mayHaveDeadlines) keyspace.setFieldsDueAt(key, earliestDeadline(this.fields));
     copy.clear();
+  }
+
+  private write(at: number, removed: number, field: Span, value: Span, deadline: number): void {
+    this.resizeRange(at, removed, deadlineBytes(deadline) + entryBytes(field, value));
+    writeEntry(this.copy.region, writeDeadline(this.copy.region, at, deadline), field, value);
+    this.mayHaveDeadlines ||= deadline !== NO_DEADLINE;
   }
 
   private resizeRange(at: number, removed: number, inserted: number): void {

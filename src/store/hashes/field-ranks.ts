@@ -27,7 +27,7 @@ export class FieldRanks {
     const part = this.partOf(rank);
     const fields = this.fieldsOf(part);
     const offsets = this.offsets.get(part) ?? this.index(part, fields);
-    this.cursor.open(fields.slice(offsets[rank - this.firstRanks[part]])).visit(0, 1, false, visit);
+    this.cursor.open(fields, offsets[rank - this.firstRanks[part]]).visit(1, false, visit);
   }
 
   private index(part: number, fields: Span): number[] {

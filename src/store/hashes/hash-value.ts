@@ -116,9 +116,15 @@ export class HashValue {
 
   /** Adds a set's member, and changes nothing if it is there already. Returns whether it is new. */
   add(member: Span): boolean {
-    if (!this.isSplit) return this.findPacked(member) === null && this.set(member, EMPTY_SPAN);
-    if (this.split.find(member) !== null) return false;
-    this.split.put(member, EMPTY_SPAN);
+    if (this.isSplit) {
+      if (this.split.find(member) !== null) return false;
+      this.split.put(member, EMPTY_SPAN);
+      return true;
+    }
+    const editor = this.edit();
+    if (editor.found(member) !== null) return false;
+    editor.append(member, EMPTY_SPAN, NO_DEADLINE);
+    if (editor.isOverfull) this.convert(editor.fields);
     return true;
   }
 

@@ -17,6 +17,11 @@ const FLAG_BITS = 2;
 /** Stands in `liveBytes` for a page that is not shared. */
 const NOT_SHARED = -1;
 
+/** The length that the block at this place was asked for, its tag included. */
+export function blockLength(view: DataView, at: number): number {
+  return view.getInt32(at, true) >>> FLAG_BITS;
+}
+
 export class Arena {
   readonly pages: Pages;
   /** The bytes that blocks take, without the holes. */
@@ -39,9 +44,8 @@ export class Arena {
     this.sharedPageBytes = this.pages.sharedPageBytes(budgetBytes);
   }
 
-  /** The length that the block was asked for, its tag included. */
   length(block: Address): number {
-    return this.tag(block) >>> FLAG_BITS;
+    return blockLength(this.pages.region(block).view, this.pages.offset(block));
   }
 
   /** The memory that the block takes. */

@@ -23,6 +23,7 @@ import {
   HAS_COST,
   HAS_EXPIRY,
   HAS_TIME,
+  isStamped,
   Kind,
   NO_DEADLINE,
   NO_EXPIRY,
@@ -35,7 +36,7 @@ import {
   Trait,
   writeVersion,
 } from '../record-header.js';
-import type { Arena } from './arena.js';
+import { type Arena, blockLength } from './arena.js';
 import type { Pages } from './pages.js';
 
 const PREVIOUS = 4;
@@ -49,6 +50,7 @@ export const RECORD_HEADER_BYTES = 24;
 const KIND_MASK = 7;
 const IN_FORM = 6;
 const FORM_KIND_BITS = 4;
+const FORM_KIND_MASK = (1 << FORM_KIND_BITS) - 1;
 const ATTRIBUTES_SHIFT = 3;
 const KIND_AND_ATTRIBUTES = 63;
 const POLICY_SHIFT = 16 - POLICY_STATE_BITS;
@@ -80,6 +82,20 @@ export function trailingBytes(layout: number): number {
   return TRAILING_BYTES[layout];
 }
 
+function valueStartAt(view: DataView, at: number): number {
+  return at + RECORD_HEADER_BYTES + view.getUint16(at + KEY_LENGTH, true);
+}
+
+function valueEndAt(view: DataView, at: number): number {
+  return at + blockLength(view, at) - TRAILING_BYTES[view.getUint8(at + FLAGS) & KIND_AND_ATTRIBUTES];
+}
+
+/** The form byte, or what it would be if the record had one. */
+function formAt(view: DataView, at: number): number {
+  const kind = view.getUint8(at + FLAGS) & KIND_MASK;
+  return kind === IN_FORM ? view.getUint8(valueEndAt(view, at)) : kind;
+}
+
 /** Reads and writes the fields of records in place. */
 export class Records implements Entries {
   private readonly pages: Pages;
@@ -101,13 +117,17 @@ export class Records implements Entries {
   }
 
   kind(record: RecordId): Kind {
-    const kind = this.uint16(record, FLAGS) & KIND_MASK;
-    return (kind === IN_FORM ? this.form(record) & ((1 << FORM_KIND_BITS) - 1) : kind) as Kind;
+    return (this.form(record) & FORM_KIND_MASK) as Kind;
   }
 
   traits(record: RecordId): number {
-    const hasForm = (this.uint16(record, FLAGS) & KIND_MASK) === IN_FORM;
-    return hasForm ? this.form(record) >> FORM_KIND_BITS : NO_TRAITS;
+    return this.form(record) >> FORM_KIND_BITS;
+  }
+
+  /** Whether all that the record holds is its value, as commands see it. */
+  isPlain(record: RecordId): boolean {
+    const form = this.form(record);
+    return form <= FORM_KIND_MASK && !isStamped(form as Kind);
   }
 
   has(record: RecordId, flag: number): boolean {
@@ -152,22 +172,35 @@ export class Records implements Entries {
   }
 
   readHeader(record: RecordId, header: RecordHeader): RecordHeader {
+    const region = this.pages.region(record);
+    const at = this.pages.offset(record);
+    const form = formAt(region.view, at);
     const mask = this.attributeMask(record);
-    header.reset(this.kind(record)).traits = this.traits(record);
-    header.version = this.version(record);
-    header.readAttributes(this.pages.region(record), this.attributesStart(record, mask), mask);
+    header.reset((form & FORM_KIND_MASK) as Kind).traits = form >> FORM_KIND_BITS;
+    header.version = readVersion(region, at + VERSION);
+    if (mask !== 0) header.readAttributes(region, this.attributesStart(record, mask), mask);
     return header;
   }
 
   /** The block must already have the length that the header's layout needs. */
   writeHeader(record: RecordId, header: RecordHeader, layout: number): void {
     const region = this.pages.region(record);
+    const at = this.pages.offset(record);
+    const { view } = region;
     const mask = layout >> ATTRIBUTES_SHIFT;
-    this.setUint16(record, FLAGS, (this.uint16(record, FLAGS) & ~KIND_AND_ATTRIBUTES) | layout);
-    writeVersion(region, this.pages.offset(record) + VERSION, header.version);
+    view.setUint8(at + FLAGS, (view.getUint8(at + FLAGS) & ~KIND_AND_ATTRIBUTES) | layout);
+    writeVersion(region, at + VERSION, header.version);
     if ((layout & KIND_MASK) === IN_FORM)
-      region.bytes[this.valueEnd(record)] = header.kind | (header.traits << FORM_KIND_BITS);
+      view.setUint8(valueEndAt(view, at), header.kind | (header.traits << FORM_KIND_BITS));
     if (mask !== 0) header.writeAttributes(region, this.attributesStart(record, mask), mask);
+  }
+
+  /** Puts bytes over as many of the value, from its offset `from`. */
+  overwrite(record: RecordId, from: number, bytes: Span, version: number): void {
+    const region = this.pages.region(record);
+    const at = this.pages.offset(record);
+    bytes.copyTo(region, valueStartAt(region.view, at) + from);
+    writeVersion(region, at + VERSION, version);
   }
 
   key(record: RecordId, span: Span): Span {
@@ -185,8 +218,9 @@ export class Records implements Entries {
   }
 
   value(record: RecordId, span: Span): Span {
-    const start = this.pages.offset(record) + RECORD_HEADER_BYTES + this.uint16(record, KEY_LENGTH);
-    return span.point(this.pages.region(record), start, this.valueEnd(record));
+    const region = this.pages.region(record);
+    const at = this.pages.offset(record);
+    return span.point(region, valueStartAt(region.view, at), valueEndAt(region.view, at));
   }
 
   /** The record must have one. */
@@ -236,13 +270,8 @@ export class Records implements Entries {
     this.setUint16(record, FLAGS, others | (state << POLICY_SHIFT));
   }
 
-  private valueEnd(record: RecordId): number {
-    const trailing = trailingBytes(this.uint16(record, FLAGS) & KIND_AND_ATTRIBUTES);
-    return this.pages.offset(record) + this.arena.length(record) - trailing;
-  }
-
   private form(record: RecordId): number {
-    return this.pages.region(record).bytes[this.valueEnd(record)];
+    return formAt(this.pages.region(record).view, this.pages.offset(record));
   }
 
   private attributeMask(record: RecordId): number {
