@@ -63,6 +63,7 @@ function parseNumber(text: string): number | null {
   if (DECIMAL.test(text)) return Number(text);
   const value = parseLongDouble(text);
   if (value === null) return null;
+  if (value.significand === 0n) return text.startsWith('-') ? -0 : 0;
   // In two steps, as the power alone may be out of range.
   const half = value.exponent === Infinity ? 0 : Math.trunc(value.exponent / 2);
   return Number(value.significand) * 2 ** half * 2 ** (value.exponent - half);

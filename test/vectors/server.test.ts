@@ -111,6 +111,11 @@ await t.test('every way of writing refuses a bad vector, and changes nothing', a
     ['SETRANGE', 'two:1', 0, 'x'],
     ['INCR', 'two:2'],
     ['HSET', 'two:2', 'a', 1],
+    ['SETBIT', 'two:1', 0, 1],
+    ['LPUSH', 'two:2', 'a'],
+    ['ZADD', 'two:2', 1, 'a'],
+    ['SMOVE', 'set', 'two:2', 'a'],
+    ['SUNIONSTORE', 'two:2', 'set'],
   ])
     t.match(await failure(...edit), 'is written whole');
   t.match(await failure('RENAME', 'hash', 'two:2'), 'must be a string');
@@ -149,7 +154,7 @@ await t.test('results are checked and packed, and functions see what readers do'
   t.same(await read(client, 'GET', 'made:1'), [12, 3]);
   await client.call('SET', 'four:2', bytesOf([0, 1, 1, 1]));
   t.match(await failure('GET', 'made:2'), 'Infinity at index 0');
-  for (const _ of ['loaded', 'stored']) t.same(await read(client, 'GET', 'loaded:127,1.2'), [127, 1]);
+  for (const state of ['loaded', 'stored']) t.same(await read(client, 'GET', 'loaded:127,1.2'), [127, 1], state);
   t.equal((await meta(client, 'loaded:127,1.2')).bytes, 14);
   t.match(await failure('GET', 'loaded:1,2,3'), 'wrong length');
 });
