@@ -154,7 +154,8 @@ await t.test('results are checked and packed, and functions see what readers do'
   t.same(await read(client, 'GET', 'made:1'), [12, 3]);
   await client.call('SET', 'four:2', bytesOf([0, 1, 1, 1]));
   t.match(await failure('GET', 'made:2'), 'Infinity at index 0');
-  for (const state of ['loaded', 'stored']) t.same(await read(client, 'GET', 'loaded:127,1.2'), [127, 1], state);
+  for (const state of ['loaded', 'stored'])
+    t.same(await read(client, 'GET', 'loaded:127,1.2'), [127, 1], state);
   t.equal((await meta(client, 'loaded:127,1.2')).bytes, 14);
   t.match(await failure('GET', 'loaded:1,2,3'), 'wrong length');
 });
