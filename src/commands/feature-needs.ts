@@ -21,6 +21,8 @@ export function prepareFeatures(call: Call): boolean {
   const readsOld = !isBlind || (host.pool === null && dependsOnExistence(call));
   reading.maxAgeMs = command.maxAge?.(call) ?? null;
   reading.takesStandIns = !command.isWrite;
+  // With no function left, the keyspace itself voids what one made.
+  if (!command.isWrite && host.pool === null && !features.catalog.hasSayInReads) return true;
 
   let isReady = true;
   let saved: string[] | null = null;
@@ -53,11 +55,11 @@ export function prepareFeatures(call: Call): boolean {
 /** Call when a prepared command is about to run. */
 export function noteFeatureReads(call: Call): void {
   const { command, request, host } = call;
-  if (!command.isReadOnly || command.inspectsKeys) return;
+  if (!command.isReadOnly || command.inspectsKeys || !host.features.catalog.hasSayInReads) return;
   const lastKey = command.lastKeyOf(request);
   for (let index = command.firstKey; index <= lastKey; index = command.keyAfter(index)) {
     const table = call.table(index);
-    if (table !== undefined) host.features.noteRead(call.session.reading, call.key(index), table);
+    if (table?.hasSayInReads) host.features.noteRead(call.session.reading, call.key(index), table);
   }
 }
 

@@ -10,6 +10,7 @@ import type { TableSpec } from './spec.js';
 /** The tables of one loading of the module, each after its inputs. */
 export class Catalog {
   readonly tables: readonly DeclaredTable[];
+  readonly hasSayInReads: boolean;
   private readonly byName = new Map<string, DeclaredTable>();
   private readonly byPrefix: PrefixMap<DeclaredTable>;
 
@@ -31,6 +32,7 @@ export class Catalog {
       this.byName.set(spec.name, table);
     }
     this.tables = [...this.byName.values()];
+    this.hasSayInReads = this.tables.some(({ hasSayInReads }) => hasSayInReads);
     this.byPrefix = new PrefixMap(this.tables.map((table) => [table.spec.prefix, table]));
   }
 

@@ -51,6 +51,8 @@ export class DeclaredTable {
   readonly isSteady: boolean;
   /** An early refresh comes no sooner than this, or a short lifetime would be renewed without pause. */
   readonly maxLeadMs: number;
+  /** False if reading one of its keys is no different from reading an undeclared table's. */
+  readonly hasSayInReads: boolean;
   readonly source: Source;
   readonly saver: Source;
   readonly embedder: Source;
@@ -79,6 +81,7 @@ export class DeclaredTable {
     this.isSteady = !this.isRenewed && !hasStandIns && inputs.every(({ isSteady }) => isSteady);
     const sourced = [...this.upstream, this].filter(({ isSourced }) => isSourced);
     this.maxLeadMs = sourced.reduce((least, table) => Math.min(least, table.spec.ttlMs / 2), Infinity);
+    this.hasSayInReads = this.isSourced || spec.windows !== null || spec.prefetch;
     this.source = new Source(spec.name, this.isDerived ? 'compute' : 'load', spec.timeoutMs, log);
     this.saver = new Source(spec.name, 'save', spec.timeoutMs, log);
     this.embedder = new Source(spec.name, 'embed', spec.timeoutMs, log);

@@ -3,6 +3,7 @@ import { Span } from '../../bytes/span.js';
 import { NO_SLOT } from '../hash-table.js';
 import { hashKey, type RecordId } from '../key.js';
 import { isStamped } from '../record-header.js';
+import { blockLength } from './arena.js';
 import type { MemoryTier } from './memory-tier.js';
 
 /** About as many misses as a processor can have outstanding. */
@@ -46,41 +47,47 @@ export class CacheWarmer {
     this.hashes[this.count++] = hash;
   }
 
-  /** Warms the keys that were added, and forgets them. */
+  /**
+   * Warms the keys that were added, and forgets them. Each step has a loop of its own, short enough for the processor
+   * to run ahead in.
+   */
   warm(): void {
     const { hashes, count } = this;
-    const { index, arena } = this.memory;
+    const { index } = this.memory;
     let sink = 0;
     let found = 0;
     for (let key = 0; key < count; key++) sink ^= index.homeWord(hashes[key]);
     for (let key = 0; key < count; key++) {
       const slot = index.find(hashes[key]);
-      if (slot === NO_SLOT) continue;
-      const record = (this.found[found++] = index.value(hashes[key], slot));
-      const { bytes } = arena.pages.region(record);
-      const start = arena.pages.offset(record);
-      const last = bytes.length - 1;
-      sink ^= bytes[start] ^ bytes[Math.min(start + CACHE_LINE_BYTES, last)];
-      sink ^= bytes[Math.min(start + 2 * CACHE_LINE_BYTES, last)];
+      if (slot !== NO_SLOT) this.found[found++] = index.value(hashes[key], slot);
     }
-    this.sink = sink ^ this.warmStamps(found);
+    this.sink = sink ^ this.warmRecords(found) ^ this.warmStamps(found);
     this.count = 0;
   }
 
-  /** Each step has a loop of its own, short enough for the processor to run ahead in. */
+  /** A look-up reads a record's start, for its key, and its end, for its form and attributes. */
+  private warmRecords(count: number): number {
+    const { found } = this;
+    const { pages } = this.memory.arena;
+    let sink = 0;
+    for (let at = 0; at < count; at++) sink ^= pages.region(found[at]).bytes[pages.offset(found[at])];
+    for (let at = 0; at < count; at++) {
+      const { bytes, view } = pages.region(found[at]);
+      const start = pages.offset(found[at]);
+      const last = start + blockLength(view, start) - 1;
+      sink ^= bytes[Math.min(start + CACHE_LINE_BYTES, last)] ^ bytes[last];
+    }
+    return sink;
+  }
+
   private warmStamps(count: number): number {
     const { stampWarmer, found } = this;
     if (stampWarmer === null) return 0;
-    const { records, arena } = this.memory;
-    let sink = 0;
-    for (let at = 0; at < count; at++)
-      sink ^= arena.pages.region(found[at]).bytes[
-        arena.pages.offset(found[at]) + arena.length(found[at]) - 1
-      ];
+    const { records } = this.memory;
     for (let at = 0; at < count; at++) {
       const record = found[at] as RecordId;
       if (isStamped(records.kind(record))) stampWarmer.add(records.trailer(record, this.stamp));
     }
-    return sink ^ stampWarmer.warm();
+    return stampWarmer.warm();
   }
 }
