@@ -71,6 +71,8 @@ export interface CommandRow {
   readonly watchesKeys?: boolean;
   /** For a write that changes only one of its keys, and reads the others: that key's position, or 0 for none. */
   readonly target?: number;
+  /** Where an option names a key to write, if one does, in a request with `skipped` arguments before the command. */
+  readonly findTarget?: (request: Request, skipped: number) => number | undefined;
   /** It may use the parts of a large collection, as all commands of the collections' own groups do. */
   readonly usesParts?: boolean;
   /** Its handler names further keys, which it finds missing as it would parts. */

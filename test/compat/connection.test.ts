@@ -34,7 +34,8 @@ const OPEN = {
   COMMAND:
     each(`COUNT | COUNT x | INFO nosuch | DOCS nosuch | NOSUCH | HELP | LIST junk | LIST FILTERBY PATTERN hgeta* | GETKEYS | GETKEYS nosuch a
     | GETKEYS GET a | GETKEYS GET a b | GETKEYS PING a | GETKEYS SET a 1 EX 5 | GETKEYS MSET a 1 b 2 | GETKEYS DEL a b c | GETKEYS COPY a b REPLACE
-    | GETKEYS RENAME a b | GETKEYS HMGET a f g | GETKEYS WATCH a b | GETKEYS OBJECT ENCODING a | GETKEYS MEMORY USAGE a`).map(
+    | GETKEYS RENAME a b | GETKEYS HMGET a f g | GETKEYS WATCH a b | GETKEYS OBJECT ENCODING a | GETKEYS MEMORY USAGE a
+    | GETKEYS SORT a | GETKEYS SORT a BY store GET b* STORE c STORE d | GETKEYSANDFLAGS SORT a STORE b | GETKEYS SORT_RO a BY b*`).map(
       (rest) => `COMMAND ${rest}`,
     ),
   CONFIG: [
@@ -69,6 +70,9 @@ const LOCKED =
     (start) => `${start}; GET a; CLIENT GETNAME`,
   );
 
+/** These take Redis 7.2's `WITHSCORE`, and so have its arity. */
+const LATER_ARITIES: Record<string, string> = { zrank: '-3', zrevrank: '-3' };
+
 await t.test('connection commands match Redis', NEEDS_REDIS_7_0, async (t) => {
   const pair = await startPair(t);
   await compareScripts(t, pair, 2, OPEN);
@@ -89,10 +93,12 @@ await t.test('COMMAND describes commands as Redis does', NEEDS_REDIS_7_0, async 
 
     // Name, arity, key positions, the flags that clients route by, and the type of every part.
     const outline = ({ items }: (typeof rows)[number]) => ({
-      facts: [0, 1, 3, 4, 5].map((index) => items[index].data.toString()).join(' '),
+      name: items[0].data.toString(),
+      arity: items[1].data.toString(),
+      keys: [3, 4, 5].map((index) => items[index].data.toString()).join(' '),
       access: items[2].items
         .map((flag) => flag.bytes.toString())
-        .filter((flag) => /write|readonly/.test(flag)),
+        .filter((flag) => /write|readonly|movablekeys/.test(flag)),
       types: items.map((item) => item.type).join(' '),
     });
     const known = (await reference.callRaw('COMMAND', 'INFO', ...names)).items.filter(
@@ -102,7 +108,7 @@ await t.test('COMMAND describes commands as Redis does', NEEDS_REDIS_7_0, async 
     t.ok(shared.length >= 75, `${shared.length} commands are Redis's too`);
     t.strictSame(
       (await subject.callRaw('COMMAND', 'INFO', ...shared)).items.map(outline),
-      known.map(outline),
+      known.map(outline).map((row) => ({ ...row, arity: LATER_ARITIES[row.name] ?? row.arity })),
       `INFO, RESP${protocol}`,
     );
   }

@@ -70,12 +70,12 @@ function keySpecsOf(command: Command): Tree[] {
 }
 
 function infoOf(command: Command): Tree {
-  const { arity, flags } = command.row;
+  const { arity, flags, namesKeys } = command.row;
   const keys = fixedKeysOf(command);
   return [
     command.fullName,
     arity,
-    statuses(command.row.keys?.countAt === undefined ? flags : [...flags, 'movablekeys']),
+    statuses(namesKeys || command.row.keys?.countAt !== undefined ? [...flags, 'movablekeys'] : flags),
     keys?.first ?? 0,
     keys?.last ?? 0,
     keys?.step ?? 0,
@@ -139,13 +139,17 @@ function getKeys({ request, commands, reply }: Call, withFlags: boolean): void {
   if (!command.accepts(request.count - 2))
     throw new ReplyError('ERR Invalid number of arguments specified for command');
   const keys: Tree[] = [];
+  const add = (at: number, flags: Tree): number =>
+    keys.push(withFlags ? [request.text(at), flags] : request.text(at));
   for (
     let index = command.firstKey;
     index <= command.lastKeyOf(request, 2);
     index = command.keyAfter(index)
   ) {
-    keys.push(withFlags ? [request.text(index + 2), keyFlagsOf(command, index)] : request.text(index + 2));
+    add(index + 2, keyFlagsOf(command, index));
   }
+  const target = command.row.findTarget?.(request, 2);
+  if (target !== undefined) add(target, statuses(['OW', 'update']));
   if (keys.length === 0) throw new ReplyError('ERR Invalid arguments specified for command');
   reply.tree(keys);
 }

@@ -1,15 +1,17 @@
 import { parseLenientDouble } from '../../bytes/double.js';
+import type { Span } from '../../bytes/span.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import { isOfType, SET, SORTED_SET } from '../../store/collections/kinds.js';
 import { Key } from '../../store/key.js';
 import { Kind } from '../../store/record-header.js';
 import type { Call } from '../call.js';
 import { claimNamedKey, lookUpByPattern } from '../collections/patterns.js';
+import { limited } from '../collections/ranges.js';
 import { inSetOrder } from '../collections/replies.js';
 import { packTexts, WorkingSet } from '../collections/working-set.js';
 import { type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError } from '../errors.js';
-import { SORTS } from '../routing/sorting.js';
+import { SORTS, sortTargetIn } from '../routing/sorting.js';
 import { listAt, setAt, sortedSetAt } from '../values.js';
 
 interface SortOptions {
@@ -52,18 +54,30 @@ function sortOptions(call: Call): SortOptions {
   return options;
 }
 
-function elementsOf(call: Call, kind: Kind, isReversed: boolean, workingSet: WorkingSet): string[] {
-  const elements: string[] = [];
+/** The elements within the limit, in order. Of a list or sorted set that keeps its order, it reads no others. */
+function elementsOf(call: Call, kind: Kind, options: SortOptions, workingSet: WorkingSet): string[] {
+  const { by, keepsOrder, isDescending, count } = options;
+  const offset = Math.max(options.offset, 0);
+  let elements: string[] = [];
+  const add = (member: Span): number => elements.push(workingSet.textOf(member));
   if (isOfType(kind, SET)) {
     const set = setAt(call, 1);
-    set.forEach(set.allParts, (member) => elements.push(workingSet.textOf(member)));
-    return inSetOrder(elements);
+    set.forEach(set.allParts, add);
+    elements = inSetOrder(elements);
+  } else {
+    const sequence = isOfType(kind, SORTED_SET) ? sortedSetAt(call, 1) : listAt(call, 1);
+    const all = { from: 0, to: sequence.length };
+    if (keepsOrder) {
+      sequence.forEach(limited(all, offset, count, isDescending), isDescending, add);
+      return elements;
+    }
+    sequence.forEach(all, false, add);
   }
-  const sequence = isOfType(kind, SORTED_SET) ? sortedSetAt(call, 1) : listAt(call, 1);
-  sequence.forEach({ from: 0, to: sequence.length }, isReversed, (member) =>
-    elements.push(workingSet.textOf(member)),
-  );
-  return elements;
+  if (!keepsOrder) {
+    const weights = by === null ? elements : lookUpByPattern(call, [by], elements, workingSet);
+    elements = sorted(elements, weights, options);
+  }
+  return elements.slice(offset, count < 0 ? Infinity : offset + count);
 }
 
 function numberOf(weight: string | null): number {
@@ -100,16 +114,9 @@ function sort(call: Call): void {
   // What is stored must not depend on the order in which a set happens to be kept.
   if (options.keepsOrder && options.target !== null && isOfType(kind, SET))
     options = { ...options, keepsOrder: false, isAlphabetic: true, by: null };
-  const { by, keepsOrder, gets, offset, count, target } = options;
+  const { gets, target } = options;
   const workingSet = new WorkingSet();
-  let elements = elementsOf(call, kind, keepsOrder && options.isDescending, workingSet);
-  if (!keepsOrder)
-    elements = sorted(
-      elements,
-      by === null ? elements : lookUpByPattern(call, [by], elements, workingSet),
-      options,
-    );
-  elements = elements.slice(Math.max(offset, 0), count < 0 ? Infinity : Math.max(offset, 0) + count);
+  const elements = elementsOf(call, kind, options, workingSet);
   const values = gets.length === 0 ? elements : lookUpByPattern(call, gets, elements, workingSet);
   if (target === null) {
     call.reply.tree(values);
@@ -131,6 +138,7 @@ export const sorting: CommandFamily = {
       flags: ['write', 'denyoom'],
       keys: ONE_KEY,
       target: 0,
+      findTarget: sortTargetIn,
       usesParts: true,
       namesKeys: true,
       route: SORTS,

@@ -11,15 +11,20 @@ interface Positions {
   readonly patterns: number[];
 }
 
-function positionsIn(request: Request): Positions {
-  const positions: Positions = { keys: [1], patterns: [] };
-  for (let index = 2; index < request.count - 1; index++) {
+/** `skipped` arguments come before the command. */
+function positionsIn(request: Request, skipped = 0): Positions {
+  const positions: Positions = { keys: [skipped + 1], patterns: [] };
+  for (let index = skipped + 2; index < request.count - 1; index++) {
     if (request.is(index, 'store')) positions.keys[1] = ++index;
     else if (request.is(index, 'by') || request.is(index, 'get')) {
       if (request.text(++index).includes('*')) positions.patterns.push(index);
     }
   }
   return positions;
+}
+
+export function sortTargetIn(request: Request, skipped: number): number | undefined {
+  return positionsIn(request, skipped).keys.at(1);
 }
 
 export const SORTS: Route = {
