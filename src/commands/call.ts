@@ -12,6 +12,7 @@ import { Key } from '../store/key.js';
 import type { Keyspace } from '../store/keyspace.js';
 import type { Command, CommandTable } from './command-table.js';
 import { notAnInteger } from './errors.js';
+import type { Foresight } from './foresight.js';
 import type { Host } from './host.js';
 import { KeyMemo } from './key-memo.js';
 import type { Session } from './session.js';
@@ -37,6 +38,8 @@ export class Call {
   usesFeatures = false;
   /** By key, the JSON of the windows that the command reads in place of the key's record. */
   views: Map<string, Span> | null = null;
+  /** Set while commands are rehearsed for the parts that they need. */
+  foresight: Foresight | null = null;
 
   readonly keyspace: Keyspace;
   readonly hash: HashValue;

@@ -9,6 +9,7 @@ import { ReadError } from '../store/errors.js';
 import { isSplit } from '../store/record-header.js';
 import type { Call } from './call.js';
 import type { Command } from './command-table.js';
+import type { Foresight } from './foresight.js';
 
 type Rehearse = (command: Command, request: Request, position: number) => void;
 
@@ -25,9 +26,8 @@ export function mayNeedParts(call: Call): boolean {
 }
 
 /** Rehearses the prepared commands that `each` gives, and says whether all the parts that they use are resident. */
-export function requireParts(call: Call, each: (rehearse: Rehearse) => void): boolean {
+export function requireParts(call: Call, foresight: Foresight, each: (rehearse: Rehearse) => void): boolean {
   const { session, command: outer, request: outerRequest, position: outerPosition, views, reply } = call;
-  const { randomSeed } = session;
   const replyStart = reply.length;
   let isResident = true as boolean;
   const rehearse: Rehearse = (command, request, position) => {
@@ -41,13 +41,14 @@ export function requireParts(call: Call, each: (rehearse: Rehearse) => void): bo
     }
     reply.length = replyStart;
   };
+  call.foresight = foresight;
   try {
     call.keyspace.rehearse(() => {
       each(rehearse);
     });
   } finally {
     reply.length = replyStart;
-    session.randomSeed = randomSeed;
+    call.foresight = null;
     call.begin(session, outer, outerRequest, outerPosition).views = views;
   }
   return isResident;

@@ -2,10 +2,14 @@ import type { Store } from '../store/store.js';
 import type { Call } from './call.js';
 import { execute, prepare } from './execution.js';
 import { type Executor, Outcome } from './executor.js';
+import { Foresight } from './foresight.js';
 import { mayNeedParts, requireParts } from './part-needs.js';
 
 /** Makes a command's records resident, and runs it. */
 export class StoreExecutor implements Executor {
+  /** From a request that has to wait, through the look at those behind it. */
+  private readonly foresight = new Foresight();
+
   constructor(private readonly store: Store) {}
 
   findUnlisted(): null {
@@ -19,7 +23,7 @@ export class StoreExecutor implements Executor {
   run(call: Call, isWrite: boolean, retry: () => void): Outcome {
     if (isWrite && this.store.delaysWrite(retry)) return Outcome.Delayed;
     if (!prepare(call) || !execute(call)) {
-      pinResident(call);
+      pinResident(call, this.foresight.begin(call.session.randomSeed));
       return Outcome.Fetching;
     }
     if (!isWrite) return Outcome.Replied;
@@ -29,27 +33,27 @@ export class StoreExecutor implements Executor {
   }
 
   prefetch(call: Call): void {
-    requireAll(call);
+    requireAll(call, this.foresight);
   }
 }
 
-function requireAll(call: Call): void {
+function requireAll(call: Call, foresight: Foresight): void {
   if (prepare(call) && call.command.usesParts && mayNeedParts(call)) {
     const { command, request, position } = call;
-    requireParts(call, (rehearse) => {
+    requireParts(call, foresight, (rehearse) => {
       rehearse(command, request, position);
     });
   }
 }
 
 /** What is here already must stay while the rest is fetched, or a large command might never have it all. */
-function pinResident(call: Call): void {
+function pinResident(call: Call, foresight: Foresight): void {
   const { session, command, request, position } = call;
   const mayNeedMore = command.needs !== null || command.usesParts || call.usesFeatures;
   if (!mayNeedMore && command.lastKeyOf(request) === command.firstKey) return;
   session.claim.pinsResident = true;
   try {
-    requireAll(call.begin(session, command, request, position));
+    requireAll(call.begin(session, command, request, position), foresight);
   } finally {
     session.claim.pinsResident = false;
   }

@@ -99,6 +99,7 @@ export class Loader {
     const { disk, memory, statistics } = this.tiers;
     this.batchesInFlight++;
     statistics.diskReads += loads.length;
+    statistics.diskReadBatches++;
     const results = await disk
       .read(loads.map((load) => load.storedKey))
       .catch((error: unknown) => loads.map(() => error as Error));

@@ -3,6 +3,7 @@ import { Activity } from './tables.js';
 /** The store's running totals. They outlive a flush, unlike the tables' own. */
 export class Statistics extends Activity {
   diskReads = 0;
+  diskReadBatches = 0;
   checkpointWrites = 0;
   expiredKeys = 0;
   expiredFields = 0;

@@ -66,7 +66,7 @@ export function replyRandomFields(
 }
 
 /** Visits `count` different fields, or all if there are no more. With a negative count they may repeat. */
-export function pickFields({ session }: Call, hash: HashValue, count: number, visit: FieldVisitor): void {
+export function pickFields(call: Call, hash: HashValue, count: number, visit: FieldVisitor): void {
   const { length } = hash;
   if (count >= length || length === 0) {
     hash.forEach(hash.allParts, visit);
@@ -76,14 +76,16 @@ export function pickFields({ session }: Call, hash: HashValue, count: number, vi
     throw new ReplyError(`ERR count exceeds maximum allowed size (${MAX_RANDOM_PICKS} fields)`);
   const ranks = hash.ranks();
   const parts = new Set<number>();
-  if (hash.isSplit)
-    sample(seededRandom(session.randomSeed), length, count, (rank) => parts.add(ranks.partOf(rank)));
-  if ([...parts].filter((part) => !hash.requireParts({ from: part, to: part + 1 })).length > 0)
-    throw NOT_RESIDENT;
-  sample(seededRandom(session.randomSeed), length, count, (rank) => {
+  const picker = call.foresight ?? call.session;
+  const seed = picker.randomSeed;
+  if (hash.isSplit) sample(seededRandom(seed), length, count, (rank) => parts.add(ranks.partOf(rank)));
+  const isResident = [...parts].map((part) => hash.requireParts({ from: part, to: part + 1 })).every(Boolean);
+  // A command that waits makes the same picks when it runs again, but a rehearsal goes on to the next command's.
+  if (isResident || call.foresight !== null) picker.randomSeed = nextSeed(seed);
+  if (!isResident) throw NOT_RESIDENT;
+  sample(seededRandom(seed), length, count, (rank) => {
     ranks.visit(rank, visit);
   });
-  session.randomSeed = nextSeed(session.randomSeed);
 }
 
 /** The count that was given, or 1. */

@@ -4,6 +4,7 @@ import type { End } from '../../store/collections/sequence.js';
 import { appendEntry } from '../../store/hashes/field-cursor.js';
 import type { Call } from '../call.js';
 import { choiceArgument, countArgument, multiPopArguments } from '../collections/arguments.js';
+import { rangeToPop } from '../collections/pops.js';
 import { type CommandFamily, COUNTED_KEYS, ONE_KEY, TWO_KEYS } from '../command.js';
 import { wrongArity } from '../errors.js';
 import { listAt } from '../values.js';
@@ -23,8 +24,9 @@ function push(call: Call, end: End, creates: boolean): void {
 }
 
 /** Replies with the elements, and only then removes them, since the reply may be refused for its size. */
-function take({ reply }: Call, list: List, end: End, count: number): void {
-  const range = list.rangeAt(end, count);
+function take(call: Call, keyIndex: number, list: List, end: End, count: number): void {
+  const { reply } = call;
+  const range = rangeToPop(call, keyIndex, list, end, count);
   list.forEach(range, end === 'right', (element) => {
     reply.bulk(element);
   });
@@ -42,7 +44,7 @@ function pop(call: Call, end: End): void {
     return;
   }
   if (count !== null) reply.array(Math.min(count, list.length));
-  take(call, list, end, count ?? 1);
+  take(call, 1, list, end, count ?? 1);
 }
 
 function lmpop(call: Call): void {
@@ -54,7 +56,7 @@ function lmpop(call: Call): void {
     reply.array(2);
     reply.bulk(call.argument(index));
     reply.array(Math.min(count, list.length));
-    take(call, list, end, count);
+    take(call, index, list, end, count);
     return;
   }
   reply.nilArray();
@@ -68,7 +70,7 @@ function move(call: Call, from: End, to: End): void {
     return;
   }
   const entry = call.scratch();
-  source.forEach(source.rangeAt(from, 1), false, (element) => {
+  source.forEach(rangeToPop(call, 1, source, from, 1), false, (element) => {
     call.reply.bulk(element);
     appendEntry(entry, element, EMPTY_SPAN);
   });

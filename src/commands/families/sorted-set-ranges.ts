@@ -7,6 +7,7 @@ import { appendEntry } from '../../store/hashes/field-cursor.js';
 import { Kind } from '../../store/record-header.js';
 import type { Call } from '../call.js';
 import { countArgument, multiPopArguments } from '../collections/arguments.js';
+import { rangeToPop } from '../collections/pops.js';
 import { limited, type Range, rangeArguments, type RangeKind } from '../collections/ranges.js';
 import { beginPairs, replyScore } from '../collections/replies.js';
 import { type CommandFamily, COUNTED_KEYS, ONE_KEY, TWO_KEYS } from '../command.js';
@@ -103,8 +104,9 @@ function count(call: Call, kind: RangeKind, removes: boolean): void {
   call.reply.integer(ranks.to - ranks.from);
 }
 
-function take(call: Call, set: SortedSet, end: 'min' | 'max', most: number, nests: boolean): void {
-  const ranks = set.rangeAt(end === 'min' ? 'left' : 'right', most);
+function take(call: Call, keyIndex: number, end: 'min' | 'max', most: number, nests: boolean): void {
+  const set = sortedSetAt(call, keyIndex);
+  const ranks = rangeToPop(call, keyIndex, set, end === 'min' ? 'left' : 'right', most);
   replyPairs(call, set, ranks, end === 'max', nests);
   set.removeRange(ranks);
 }
@@ -113,18 +115,17 @@ function pop(call: Call, end: 'min' | 'max'): void {
   const { request, reply } = call;
   if (request.count > 3) throw syntaxError();
   const most = request.count === 3 ? countArgument(call, 2) : 1;
-  take(call, sortedSetAt(call, 1), end, most, reply.protocol === 3 && request.count === 3);
+  take(call, 1, end, most, reply.protocol === 3 && request.count === 3);
 }
 
 function zmpop(call: Call): void {
   const { reply } = call;
   const { lastKey, end, count: most } = multiPopArguments(call, ['min', 'max']);
   for (let index = 2; index <= lastKey; index++) {
-    const set = sortedSetAt(call, index);
-    if (set.length === 0) continue;
+    if (sortedSetAt(call, index).length === 0) continue;
     reply.array(2);
     reply.bulk(call.argument(index));
-    take(call, set, end, most, true);
+    take(call, index, end, most, true);
     return;
   }
   reply.nilArray();

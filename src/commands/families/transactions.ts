@@ -6,6 +6,7 @@ import type { Call } from '../call.js';
 import { ALL_KEYS, always, type CommandFamily } from '../command.js';
 import { errorText, execute, prepare } from '../execution.js';
 import { refreshInTransaction } from '../feature-needs.js';
+import { Foresight } from '../foresight.js';
 import { mayNeedParts, requireParts } from '../part-needs.js';
 import type { Answer } from '../routing/route.js';
 import { watchInPool } from '../routing/transactions.js';
@@ -64,7 +65,7 @@ function execNeeds(call: Call): boolean {
   session.reading.needsInputs = false;
   call.begin(session, command, request, position);
   if (!isResident || !hasParts) return isResident;
-  return requireParts(call, (rehearse) => {
+  return requireParts(call, new Foresight().begin(session.randomSeed), (rehearse) => {
     transaction.forEach(rehearse);
   });
 }

@@ -103,6 +103,7 @@ function tiers({ store: { engine, upkeep }, config, features }: Host): Fields {
     memory_hits: statistics.memoryHits,
     disk_hits: statistics.diskHits,
     disk_reads: statistics.diskReads,
+    disk_read_batches: statistics.diskReadBatches,
     spill_writes: statistics.spillWrites,
     checkpoint_writes: statistics.checkpointWrites,
     write_skips: statistics.writeSkips,
