@@ -4,6 +4,7 @@ const LAYERS = [
   ['projection'],
   ['import'],
   ['simulator'],
+  ['admin'],
   ['server'],
   ['commands'],
   ['features'],

@@ -23,7 +23,10 @@ export async function serve(argv: string[]): Promise<number> {
     process.on('unhandledRejection', (error) => {
       log.error({ err: error }, 'A promise was rejected and nothing heard it');
     });
+    const http = config.values['admin-port'] === 0 ? null : await import('../admin/admin-server.js');
+    const admin = await http?.AdminServer.start(config.values, log);
     server = await Server.start(config, log);
+    admin?.show(server);
   } catch (error) {
     process.stderr.write(`warmfront: ${causeOf(error)}\n`);
     return 1;

@@ -13,6 +13,7 @@ import {
 import {
   addresses,
   hashTag,
+  hostNames,
   oneOf,
   only,
   optionalPath,
@@ -273,6 +274,23 @@ export const SETTINGS = {
     default: '1000000',
     changeable: true,
     doc: 'The most keys remembered for client-side caches, past which the oldest are invalidated, or 0 for as many as fit in 128mb.',
+  },
+
+  'admin-port': {
+    type: integer(0, 65535),
+    default: '0',
+    doc: 'The HTTP port for [monitoring](monitoring.md), or 0 for none.',
+  },
+  'admin-bind': {
+    type: addresses,
+    default: '127.0.0.1',
+    doc: 'The addresses on which `admin-port` listens, written as for `bind`.',
+  },
+  'admin-hosts': {
+    type: hostNames,
+    default: '',
+    changeable: true,
+    doc: 'The names by which `admin-port` may be reached, beside `localhost` and IP addresses.',
   },
 
   'trace-file': {

@@ -4,6 +4,7 @@ import { SettingError } from './setting-error.js';
 import { toByteText, type ValueType } from './value-type.js';
 
 const MAX_ADDRESSES = 16;
+const MAX_HOST_NAMES = 64;
 const MAX_PASSWORD_BYTES = 4096;
 const MAX_USER_NAME_BYTES = 256;
 /** What fits in `sun_path`. Node cuts a longer path short and listens there without a word. */
@@ -84,6 +85,19 @@ export const addresses: ValueType<string[]> = {
     }
     if (list.every((address) => /^-?(\*|::\*|[\w:][\w.:%-]*)$/.test(address))) return list;
     throw new SettingError('argument must be IP addresses, host names, * or ::*, with spaces between them');
+  },
+  format: (list) => list.join(' '),
+};
+
+export const hostNames: ValueType<string[]> = {
+  syntax: `up to ${MAX_HOST_NAMES} host names, or ""`,
+  isList: true,
+  parse(text) {
+    const list = text.toLowerCase().match(/[^ ]+/g) ?? [];
+    if (list.length <= MAX_HOST_NAMES && list.every((name) => /^[\w.-]{0,252}\w$/.test(name))) return list;
+    throw new SettingError(
+      `argument must be up to ${MAX_HOST_NAMES} host names, without ports and with spaces between them`,
+    );
   },
   format: (list) => list.join(' '),
 };

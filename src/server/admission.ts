@@ -14,6 +14,13 @@ export function refusalOf(
   remoteAddress: string | null,
 ): string | null {
   if (clientCount >= settings.maxclients) return 'ERR max number of clients reached';
+  return protectedModeRefusal(settings, remoteAddress);
+}
+
+export function protectedModeRefusal(
+  settings: Readonly<Settings>,
+  remoteAddress: string | null,
+): string | null {
   const isLocal = remoteAddress === null || LOCAL_ADDRESSES.includes(remoteAddress);
   return settings['protected-mode'] && settings.requirepass === '' && !isLocal ? PROTECTED : null;
 }

@@ -38,17 +38,26 @@ export async function listen(
       await open({ path: unixsocket });
       if (unixsocketperm !== 0) await chmod(unixsocket, unixsocketperm);
     }
-    for (const address of port === 0 ? [] : settings.bind) {
-      const host = address.replace(/^-/, '');
-      await open({ host: WILDCARDS[host] ?? host, port, ipv6Only: true }).catch((error: unknown) => {
-        if (host === address || !UNAVAILABLE.some((code) => hasErrorCode(error, code))) throw error;
-      });
-    }
+    if (port !== 0) await listenOnEach(settings.bind, port, open);
     if (servers.length === 0) throw new Error('the settings give no port or Unix socket');
     return servers;
   } catch (error) {
     for (const server of servers) server.close();
     throw new ListenError(`Cannot listen: ${causeOf(error)}`);
+  }
+}
+
+/** Opens each address of a setting such as `bind`, and passes over an unavailable one that is marked with `-`. */
+export async function listenOnEach(
+  addresses: readonly string[],
+  port: number,
+  open: (options: ListenOptions) => Promise<void>,
+): Promise<void> {
+  for (const address of addresses) {
+    const host = address.replace(/^-/, '');
+    await open({ host: WILDCARDS[host] ?? host, port, ipv6Only: true }).catch((error: unknown) => {
+      if (host === address || !UNAVAILABLE.some((code) => hasErrorCode(error, code))) throw error;
+    });
   }
 }
 

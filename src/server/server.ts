@@ -118,6 +118,10 @@ export class Server implements Host, ConnectionServices {
     }
   }
 
+  get isStopping(): boolean {
+    return this.stopping !== null;
+  }
+
   async shutDown(options: { checkpoint: boolean }, requester?: Session): Promise<void> {
     // A later request must not wait for the stop, which is waiting for its connection.
     if (this.stopping !== null) return;

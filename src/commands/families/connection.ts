@@ -1,4 +1,3 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
 import { parseInt64 } from '../../bytes/integer.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import type { Call } from '../call.js';
@@ -6,23 +5,12 @@ import type { CommandFamily } from '../command.js';
 import { REDIS_VERSION } from '../compatibility.js';
 import { checkDatabaseArgument } from '../database.js';
 import { echoedArgument, syntaxError, wrongArity } from '../errors.js';
+import { acceptsLogin, DEFAULT_USER } from '../login.js';
 import { labelArgument } from './client.js';
 import { endTransaction } from './transactions.js';
 
-const DEFAULT_USER = 'default';
-
-function digest(bytes: Buffer): Buffer {
-  return createHash('sha256').update(bytes).digest();
-}
-
-/** Compares digests, so that the time taken says nothing of the password, not even its length. */
 function authenticate(call: Call, user: string, passwordIndex: number): void {
-  const { requirepass } = call.host.config.values;
-  const matches = timingSafeEqual(
-    digest(call.argument(passwordIndex).subarray()),
-    digest(Buffer.from(requirepass, 'latin1')),
-  );
-  if (user !== DEFAULT_USER || !(matches || requirepass === '')) {
+  if (!acceptsLogin(call.host.config.values, user, call.argument(passwordIndex).subarray())) {
     throw new ReplyError('WRONGPASS invalid username-password pair or user is disabled.');
   }
   call.session.isAuthenticated = true;

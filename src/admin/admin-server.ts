@@ -1,0 +1,88 @@
+import { once } from 'node:events';
+import { createServer, type IncomingMessage, type ServerOptions } from 'node:http';
+import type { ListenOptions } from 'node:net';
+import type { Logger } from 'pino';
+import type { Settings } from '../config/settings.js';
+import { ListenError, listenOnEach } from '../server/listeners.js';
+import type { Server } from '../server/server.js';
+import { causeOf } from '../store/errors.js';
+import { type Answer, headersOf, text } from './answer.js';
+import { refusalOf } from './guards.js';
+import { createRoutes, type Route } from './routes.js';
+
+/** For each address. */
+const MAX_CONNECTIONS = 128;
+const MAX_SILENCE_MS = 15_000;
+const OPTIONS: ServerOptions = {
+  maxHeaderSize: 16 * 1024,
+  headersTimeout: 5000,
+  requestTimeout: 5000,
+  connectionsCheckingInterval: 1000,
+  // A probe may send none. The guards ask for one.
+  requireHostHeader: false,
+};
+
+/** The HTTP side of a server. It listens before the data is loaded, and until the process ends. */
+export class AdminServer {
+  private server: Server | null = null;
+  private routes: ReadonlyMap<string, Route> = new Map();
+
+  private constructor(
+    private readonly settings: Readonly<Settings>,
+    private readonly log: Logger,
+  ) {}
+
+  static async start(settings: Readonly<Settings>, log: Logger): Promise<AdminServer> {
+    const admin = new AdminServer(settings, log);
+    const { 'admin-bind': bind, 'admin-port': port } = settings;
+    try {
+      await listenOnEach(bind, port, (options) => admin.listen(options));
+    } catch (error) {
+      throw new ListenError(`Cannot listen on admin-port ${port}: ${causeOf(error)}`);
+    }
+    log.info({ port, bind }, 'Serving HTTP');
+    return admin;
+  }
+
+  /** Begins to show a server that has loaded its data. */
+  show(server: Server): void {
+    this.server = server;
+    this.routes = createRoutes(server);
+  }
+
+  private async listen(options: ListenOptions): Promise<void> {
+    const listener = createServer(OPTIONS, (request, response) => {
+      void this.answer(request)
+        .catch((error: unknown) => {
+          this.log.error({ err: error }, 'An HTTP request failed in a way that it should not');
+          return text(500, "The request failed; the server's log has the cause.");
+        })
+        .then((answer) => response.writeHead(answer.status, headersOf(answer)).end(answer.body));
+    });
+    listener.maxConnections = MAX_CONNECTIONS;
+    listener.timeout = MAX_SILENCE_MS;
+    await once(listener.listen(options), 'listening');
+    listener.on('error', (error) => {
+      this.log.warn({ cause: causeOf(error) }, 'Could not accept a connection');
+    });
+  }
+
+  private async answer(request: IncomingMessage): Promise<Answer> {
+    if (request.method !== 'GET' && request.method !== 'HEAD')
+      return text(405, 'Only GET and HEAD are allowed.', { Allow: 'GET, HEAD', Connection: 'close' });
+    const [path, ...query] = (request.url ?? '').split('?');
+    if (path === '/healthz') return text(200, 'ok');
+    if (path === '/readyz') return this.readiness();
+
+    const refusal = refusalOf(request, this.settings);
+    if (refusal !== null) return refusal;
+    if (this.server === null) return this.readiness();
+    return this.routes.get(path)?.(new URLSearchParams(query.join('?'))) ?? text(404, 'Not found.');
+  }
+
+  private readiness(): Answer {
+    if (this.server === null) return text(503, 'loading');
+    if (this.server.isStopping) return text(503, 'stopping');
+    return text(200, 'ready');
+  }
+}

@@ -1,0 +1,30 @@
+import type { OutgoingHttpHeaders } from 'node:http';
+
+/** A whole HTTP response. */
+export interface Answer {
+  readonly status: number;
+  readonly type: string;
+  readonly body: string | Buffer;
+  readonly headers?: OutgoingHttpHeaders;
+}
+
+export function text(status: number, line: string, headers?: OutgoingHttpHeaders): Answer {
+  return { status, type: 'text/plain; charset=utf-8', body: `${line}\n`, headers };
+}
+
+/** A page may load from this server alone and run no inline code, and no other site may frame or read anything. */
+const SECURITY_HEADERS: OutgoingHttpHeaders = {
+  'Cache-Control': 'no-store',
+  'Content-Security-Policy':
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; connect-src 'self'; " +
+    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+  'Cross-Origin-Opener-Policy': 'same-origin',
+  'Cross-Origin-Resource-Policy': 'same-origin',
+  'Referrer-Policy': 'no-referrer',
+  'X-Content-Type-Options': 'nosniff',
+  'X-Frame-Options': 'DENY',
+};
+
+export function headersOf({ type, body, headers }: Answer): OutgoingHttpHeaders {
+  return { ...SECURITY_HEADERS, 'Content-Type': type, 'Content-Length': Buffer.byteLength(body), ...headers };
+}
