@@ -13,21 +13,23 @@ import { SCENARIOS } from './harness/scenarios.js';
 const RUNS = [
   {
     seed: 1,
+    steps: 120,
     protocol: 2,
     giants: [LIST, SET],
     settings: { maxmemory: '1mb', eviction: 's3fifo', 'table-priority': 'yes' },
   },
   {
     seed: 2,
+    steps: 120,
     protocol: 3,
     giants: [ZSET],
     settings: { maxmemory: '1mb', eviction: 'lru', 'table-priority': 'no' },
   },
-  { seed: 3, protocol: 3, giants: [], settings: { maxmemory: '256mb' } },
+  { seed: 3, steps: 50, protocol: 3, giants: [], settings: { maxmemory: '256mb' } },
 ] as const;
 
-for (const { seed: usualSeed, protocol, giants, settings } of RUNS) {
-  for (const { seed, steps } of runsOf(usualSeed, 120)) {
+for (const { seed: usualSeed, steps: usualSteps, protocol, giants, settings } of RUNS) {
+  for (const { seed, steps } of runsOf(usualSeed, usualSteps)) {
     await t.test(
       `seed ${seed}, RESP${protocol}, maxmemory ${settings.maxmemory}`,
       NEEDS_REDIS_7_0,

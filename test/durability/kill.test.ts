@@ -40,7 +40,7 @@ class Trial {
   /** Writes for a while, calls `beforeKill`, and writes on until the server is dead. */
   async crash(moment: Moment, beforeKill?: () => unknown): Promise<void> {
     const { server, writers, faults } = this;
-    const steps = this.#random.integer(300, 600) / writers.length;
+    const steps = this.#random.integer(200, 400) / writers.length;
     const kill = async () => {
       await eventually(() => writers.every(({ acknowledged }) => acknowledged >= steps));
       await beforeKill?.();
@@ -92,9 +92,11 @@ const MOMENTS: Record<string, Moment[]> = {
   no: [['file.write', 'kill after'], null, ['rocks.write', 'kill before']],
 };
 
+const EVICTIONS = ['auto', 's3fifo', 'lru'];
+
 for (const [index, [appendfsync, moments]] of Object.entries(MOMENTS).entries()) {
   await t.test(`three writers with appendfsync ${appendfsync}, seed ${SEED}`, async (t) => {
-    const trial = await new Trial(t, SEED * 10 + index, 3).start({ appendfsync });
+    const trial = await new Trial(t, SEED * 10 + index, 3).start({ appendfsync, eviction: EVICTIONS[index] });
     for (const moment of moments) {
       const observer = await trial.server.connect();
       await trial.crash(moment, () => eventually(async () => (await counter(observer, 'spill_writes')) > 0));

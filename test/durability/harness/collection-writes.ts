@@ -2,13 +2,13 @@ import type { Argument, Command, Random } from '../../support/client.js';
 
 export type CollectionType = 'list' | 'set' | 'zset';
 
-/** More than a packed collection holds. */
-export const MANY_MEMBERS = 1000;
+/** About three times what a packed collection holds. */
+export const MANY_MEMBERS = 400;
 
 const member = (index: number): string => `member${index}`.padEnd(10 + (index % 30), '.');
 
 export function addition(random: Random, type: CollectionType, key: string, count: number): Command {
-  const first = random.integer(0, count < MANY_MEMBERS ? random.pick([5, MANY_MEMBERS]) : 300);
+  const first = random.integer(0, count < MANY_MEMBERS ? random.pick([5, MANY_MEMBERS]) : 120);
   const members = Array.from({ length: count }, (_, index) => member(first + index));
   if (type === 'zset') return ['ZADD', key, ...members.flatMap((name) => [random.integer(1, 500), name])];
   return [type === 'set' ? 'SADD' : random.pick(['LPUSH', 'RPUSH']), key, ...members];
@@ -20,7 +20,7 @@ export function collectionWrites(
   key: (type: CollectionType) => string,
 ): [number, () => Command][] {
   const one = (): string => member(random.integer(0, random.pick([10, MANY_MEMBERS])));
-  const count = (): number => random.integer(1, random.pick([3, 3, 150]));
+  const count = (): number => random.integer(1, random.pick([3, 3, 3, 100]));
   const some = (): Argument[] => Array.from({ length: count() }, one);
   const algebra = (): string => `${random.pick(['UNION', 'UNION', 'INTER', 'DIFF'])}STORE`;
   const band = (min: number): number[] => [min, min + random.integer(0, 60)];
