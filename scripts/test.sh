@@ -14,25 +14,25 @@ unset NODE_EXTRA_CA_CERTS
 
 # The slow folders come first, so that short files fill the gaps at the end.
 list_files() {
-  for folder in test/{durability,compat,pool,features,server} test; do
+  for folder in test/{durability,compat,pool,features,server,tables,semantic,vectors,windows} test; do
     find "$folder" -name '*.test.ts' | sort
   done | awk '!seen[$0]++'
 }
 
 # Leaves the output of one file in a .tap file, where a crash counts as a failure.
 run_file() {
-  local file=$1 output=$BUILD/${1%.ts}.tap verdict=PASS start=$SECONDS
+  local file=$1 output=$BUILD/${1%.ts}.tap verdict=PASS TIMEFORMAT='%1Rs, CPU %1Us + %1Ss' times
   # A test of resident memory needs the usual malloc.
   if grep -q used_memory_rss "$file"; then unset GLIBC_TUNABLES; fi
   # tap's own timeout cannot end a process that spins.
-  TAP_TIMEOUT=$TIMEOUT_SECONDS timeout --foreground --signal=KILL $((TIMEOUT_SECONDS + 30)) \
-    node --enable-source-maps "$BUILD/${file%.ts}.js" >"$output" </dev/null
+  local command=(timeout --foreground --signal=KILL $((TIMEOUT_SECONDS + 30)) node --enable-source-maps)
+  { times=$({ time TAP_TIMEOUT=$TIMEOUT_SECONDS "${command[@]}" "$BUILD/${file%.ts}.js" >"$output" 2>&3 </dev/null; } 2>&1); } 3>&2
   local status=$?
   if [ "$status" != 0 ] || ! grep -q '^1\.\.' "$output"; then
     verdict=FAIL
     grep -q '^not ok' "$output" || echo "not ok - $file exited with code $status" >>"$output"
   fi
-  echo "$verdict $file $((SECONDS - start))s"
+  echo "$verdict $file $times"
   [ "$verdict" = PASS ] && return
   # Each failed assertion, with the diagnostics that follow it.
   awk '/^ *(ok |# |1\.\.)/ { shown = 0 } /^ *not ok/ { shown = 1 } shown' "$output"

@@ -1,36 +1,79 @@
 // Builds the tests and the server into a copy of the project's layout, in which processes start sooner.
-import { cpSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
-import { join, resolve } from 'node:path';
+import { execFileSync } from 'node:child_process';
+import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import { build, bundle } from './quick-start/bundle.mjs';
 
-// The compiler that tsx uses when a file is run alone.
-const { buildSync } = createRequire(import.meta.resolve('tsx'))('esbuild');
+const folder = resolve(process.argv[2]);
 
-const [folder] = process.argv.slice(2);
-const common = { format: 'esm', platform: 'node', target: 'node20', outbase: '.', outdir: folder };
+function write(path, text) {
+  mkdirSync(dirname(join(folder, path)), { recursive: true });
+  writeFileSync(join(folder, path), text);
+}
+
+/** The source of an expression that gives a bundle's exports. */
+function loading(path) {
+  const [cache, file] = ['test/quick-start/code-cache.cjs', path].map((each) =>
+    JSON.stringify(join(folder, each)),
+  );
+  return `(require(${cache}), require(${file}))`;
+}
+
+/** Writes an ES module whose exports come from a bundle. */
+function writeFacade(path, exports) {
+  const prelude =
+    "import { createRequire } from 'node:module';\nconst require = createRequire(import.meta.url);";
+  write(path, `${prelude}\n${exports}`);
+}
+
+async function buildTests() {
+  const entryPoints = ['test', 'src', 'bench', 'demo', 'examples']
+    .flatMap((root) => readdirSync(root, { recursive: true }).map((path) => join(root, path)))
+    .filter((path) => /(?<!\.d)\.ts$/.test(path));
+  await build({
+    entryPoints,
+    format: 'esm',
+    platform: 'node',
+    target: 'node20',
+    outbase: '.',
+    outdir: folder,
+    sourcemap: true,
+    sourcesContent: false,
+  });
+}
+
+async function buildTap() {
+  const path = 'node_modules/tap/tap.bundle.cjs';
+  write('node_modules/tap/package.json', '{ "exports": "./index.mjs" }');
+  writeFacade('node_modules/tap/index.mjs', `export default ${loading(path)}.t;`);
+  await bundle("export { t } from 'tap';", join(folder, path));
+}
+
+async function buildServer() {
+  // At this depth, the server finds package.json and the code of its threads.
+  const path = 'dist/cli/server.bundle.cjs';
+  await bundle(
+    "export { run } from './dist/cli/run.js'; export { Rocks } from './dist/store/disk/rocks.js';",
+    join(folder, path),
+  );
+  // Faults are injected here.
+  writeFacade('dist/store/disk/rocks.js', `export const { Rocks } = ${loading(path)};`);
+  const main = readFileSync('dist/cli/main.cjs', 'utf8');
+  // Most servers end before optimized code has paid for its compilation, so only the hottest functions get it.
+  const tuning = "require('node:v8').setFlagsFromString('--interrupt-budget=2000000');\n";
+  write(
+    'dist/cli/main.cjs',
+    main.replace("import('./run.js')", `Promise.resolve(${loading(path)})`) + tuning,
+  );
+}
 
 rmSync(folder, { recursive: true, force: true });
-for (const path of ['test', 'conf', 'examples', 'package.json'])
-  cpSync(path, join(folder, path), { recursive: true });
+for (const path of ['test', 'conf', 'examples', 'dist', 'package.json'])
+  cpSync(path, join(folder, path), { recursive: true, filter: (file) => !/\.(d\.ts|map)$/.test(file) });
 // Through this link, the test of `make pool` still starts the unbundled server.
 symlinkSync(resolve('scripts'), join(folder, 'scripts'));
-
-const sources = ['test', 'src', 'bench', 'demo', 'examples']
-  .flatMap((root) => readdirSync(root, { recursive: true }).map((path) => join(root, path)))
-  .filter((path) => /(?<!\.d)\.ts$/.test(path));
-buildSync({ ...common, entryPoints: sources, sourcemap: true, sourcesContent: false });
-
-// Loading its modules one by one is a third of a server's start. Faults are injected into rocks.js.
-buildSync({
-  ...common,
-  entryPoints: ['dist/cli/run.js', 'dist/store/disk/rocks.js', 'dist/features/semantic/worker/main.js'],
-  bundle: true,
-  splitting: true,
-  packages: 'external',
-  // At this depth, the server finds package.json.
-  chunkNames: 'dist/chunks/[name]-[hash]',
+await Promise.all([buildTests(), buildTap(), buildServer()]);
+execFileSync(process.execPath, [join(folder, 'test/quick-start/warm-up.js')], {
+  env: { ...process.env, RECORD_CODE_CACHE: 'yes' },
+  encoding: 'utf8',
 });
-
-// Most servers end before optimized code has paid for its compilation, so only the hottest functions get it.
-const tuning = "require('node:v8').setFlagsFromString('--interrupt-budget=2000000');\n";
-writeFileSync(join(folder, 'dist/cli/main.cjs'), readFileSync('dist/cli/main.cjs', 'utf8') + tuning);

@@ -2,7 +2,7 @@ import { Worker } from 'node:worker_threads';
 
 /**
  * Runs a module in a thread. `path` is from the root of the sources and has no extension. This file lies one folder
- * below that root, as the chunks of a bundled server do.
+ * below that root, as a bundled server does.
  */
 export function startThread(path: string): Worker {
   if (!import.meta.url.endsWith('.ts')) return new Worker(new URL(`../${path}.js`, import.meta.url));
