@@ -4,6 +4,14 @@ import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync, writ
 import { dirname, join, resolve } from 'node:path';
 import { build, bundle } from './quick-start/bundle.mjs';
 
+/**
+ * Most servers end before optimized code has paid for its compilation. So only the hottest functions get it, and with
+ * V8's usual inlining. This runs once the server has set its own flags.
+ */
+const TUNING = `
+setImmediate(() => require('node:v8').setFlagsFromString(
+  '--interrupt-budget=2000000 --max-inlined-bytecode-size-cumulative=920 --max-inlined-bytecode-size-absolute=4600'));`;
+
 const folder = resolve(process.argv[2]);
 
 function write(path, text) {
@@ -59,11 +67,9 @@ async function buildServer() {
   // Faults are injected here.
   writeFacade('dist/store/disk/rocks.js', `export const { Rocks } = ${loading(path)};`);
   const main = readFileSync('dist/cli/main.cjs', 'utf8');
-  // Most servers end before optimized code has paid for its compilation, so only the hottest functions get it.
-  const tuning = "require('node:v8').setFlagsFromString('--interrupt-budget=2000000');\n";
   write(
     'dist/cli/main.cjs',
-    main.replace("import('./run.js')", `Promise.resolve(${loading(path)})`) + tuning,
+    main.replace("import('./run.js')", `Promise.resolve(${loading(path)})`) + TUNING,
   );
 }
 
