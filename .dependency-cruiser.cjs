@@ -7,6 +7,7 @@ const LAYERS = [
   ['admin'],
   ['server'],
   ['commands'],
+  ['warm'],
   ['features'],
   ['pool'],
   ['store'],

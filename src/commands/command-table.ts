@@ -33,6 +33,8 @@ export class Command {
   readonly expand: ((call: Call) => Request | null) | null;
   readonly route: CompleteRoute;
   readonly hasKeys: boolean;
+  /** Whether it counts as a read of the keys that its row names. */
+  readonly readsKeys: boolean;
   readonly subcommands: CommandTable | null;
   readonly name: string;
   private readonly arity: number;
@@ -76,6 +78,12 @@ export class Command {
     this.expand = row.expand ?? null;
     this.route = completeRoute(row.route);
     this.hasKeys = this.firstKey > 0 || this.route.findKeys !== null;
+    this.readsKeys =
+      this.isReadOnly &&
+      this.firstKey > 0 &&
+      this.route.findKeys === null &&
+      !row.inspectsKeys &&
+      !row.warmsKeys;
     this.soleKey = [this.firstKey];
     this.subcommands =
       row.subcommands === undefined

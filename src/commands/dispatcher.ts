@@ -43,6 +43,7 @@ export class Dispatcher {
     }
     if (this.host.features.isActive) this.settleFeatures(session, outcome, isRefused);
     if (outcome >= Outcome.Fetching) return outcome;
+    if (!isRefused && command?.readsKeys && this.host.readRates.samples()) this.sampleRead(command, request);
     session.claim.closeListings();
     session.tracking?.finishCommand(command);
     if (session.mutedReplies > 0) {
@@ -111,6 +112,10 @@ export class Dispatcher {
       return Outcome.Replied;
     }
     return this.executor.run(this.call.begin(session, command, request, ALONE), isWrite, retry);
+  }
+
+  private sampleRead(command: Command, request: Request): void {
+    for (const index of command.keyIndexes(request)) this.host.readRates.add(request.argument(index));
   }
 
   /** A read may have stored results, which take room as any write does. */

@@ -3,6 +3,8 @@ import type { Features } from '../features/features.js';
 import type { Pool } from '../pool/pool.js';
 import type { Store } from '../store/store.js';
 import type { Recorder } from '../store/tracing/recorder.js';
+import type { HotSet } from '../warm/hot-set.js';
+import type { ReadRates } from '../warm/read-rates.js';
 import type { ClientPause } from './client-pause.js';
 import type { Session } from './session.js';
 import type { Tracking } from './tracking/tracking.js';
@@ -40,6 +42,10 @@ export interface Host {
   readonly pool: Pool | null;
   readonly features: Features;
   readonly recorder: Recorder;
+  readonly readRates: ReadRates;
+  readonly hotSet: HotSet;
+  /** Whether it should be given traffic: it listens, is warm or has run out of time for that, and is not stopping. */
+  readonly isReady: boolean;
   readonly sessions: ReadonlySet<Session>;
   readonly traffic: TrafficStatistics;
   readonly pause: ClientPause;

@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { Server as Listener, Socket } from 'node:net';
+import { performance } from 'node:perf_hooks';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { ClientPause } from '../commands/client-pause.js';
@@ -20,6 +21,8 @@ import { hasPool, nearCacheDir, Pool } from '../pool/pool.js';
 import { Signal } from '../store/signal.js';
 import { Store } from '../store/store.js';
 import { Recorder } from '../store/tracing/recorder.js';
+import { HotSet } from '../warm/hot-set.js';
+import { ReadRates } from '../warm/read-rates.js';
 import { refusalOf } from './admission.js';
 import { Connection, type ConnectionServices } from './connection.js';
 import { EndOfTurn } from './end-of-turn.js';
@@ -44,6 +47,8 @@ export class Server implements Host, ConnectionServices {
   readonly dispatcher: Dispatcher;
   readonly lookahead: Lookahead;
   readonly recorder: Recorder;
+  readonly readRates: ReadRates;
+  readonly hotSet: HotSet;
   /** Resolves once the server has stopped, with whether the store closed cleanly. */
   readonly stopped: Promise<boolean>;
   limits: RequestLimits;
@@ -68,6 +73,8 @@ export class Server implements Host, ConnectionServices {
     private readonly log: Logger,
   ) {
     features.followers.observers.push(tracking);
+    this.readRates = new ReadRates(store.engine.keyspace.seed);
+    this.hotSet = new HotSet(store.engine, this.readRates);
     this.dispatcher = new Dispatcher(this, pool === null ? new StoreExecutor(store) : new Router(pool));
     config.addCheck((next) =>
       hasPool(next) === (pool !== null)
@@ -120,6 +127,10 @@ export class Server implements Host, ConnectionServices {
 
   get isStopping(): boolean {
     return this.stopping !== null;
+  }
+
+  get isReady(): boolean {
+    return this.listeners.length > 0 && this.stopping === null;
   }
 
   async shutDown(options: { checkpoint: boolean }, requester?: Session): Promise<void> {
@@ -190,6 +201,7 @@ export class Server implements Host, ConnectionServices {
     const { traffic } = this;
     traffic.commandsPerSecond = Math.max(traffic.commands - this.commandsAtLastTick, 0);
     this.commandsAtLastTick = traffic.commands;
+    this.readRates.tick(performance.now());
 
     const timeoutMs = this.config.values.timeout * 1000 || Infinity;
     const now = Date.now();

@@ -12,6 +12,7 @@ import { features } from './features.js';
 import { fieldExpiry } from './field-expiry.js';
 import { hashListings } from './hash-listings.js';
 import { hashes } from './hashes.js';
+import { hotKeys } from './hot-keys.js';
 import { keyListings } from './key-listings.js';
 import { keys } from './keys.js';
 import { listEnds } from './list-ends.js';
@@ -42,6 +43,7 @@ export const COMMANDS: CommandTable = CommandTable.of([
   windows,
   semantic,
   tables,
+  hotKeys,
   prefixes,
   chains,
   pool,

@@ -19,16 +19,6 @@ function keeperOf({ keeper }: Pool): RingKeeper {
   return keeper ?? noRing();
 }
 
-function hotKeys({ host, reply }: Call): void {
-  reply.tree(
-    (host.pool?.hotKeys.report() ?? []).map(({ key, readsPerSecond, copies }) => [
-      key.latin1(),
-      readsPerSecond,
-      copies.map(({ name }) => name),
-    ]),
-  );
-}
-
 async function status(_: Call, pool: Pool): Promise<Answer> {
   const keeper = keeperOf(pool);
   const { ring, ringName, changeName } = keeper;
@@ -59,15 +49,6 @@ async function finish({ request }: Call, pool: Pool): Promise<Answer> {
 export const pool: CommandFamily = {
   group: 'pool',
   rows: [
-    {
-      name: 'feature.hotkeys',
-      arity: 1,
-      flags: ['readonly'],
-      syntax: '',
-      summary:
-        "Returns a proxy's hot keys, each with its reads a second and the backends that hold copies of it.",
-      run: hotKeys,
-    },
     {
       name: 'pool',
       arity: -2,

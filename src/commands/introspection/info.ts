@@ -162,6 +162,10 @@ function pool({ pool }: Host): Fields {
   };
 }
 
+function warmth({ isReady }: Host): Fields {
+  return { ready: Number(isReady) };
+}
+
 function trace({ recorder: { status, latest } }: Host): Fields {
   return {
     trace_status: status,
@@ -197,6 +201,7 @@ const SECTIONS: Record<string, (host: Host) => Fields> = {
   Tiers: tiers,
   Pool: pool,
   Trace: trace,
+  Warm: warmth,
   Keyspace: keyspace,
 };
 

@@ -1,0 +1,57 @@
+import { Span } from '../bytes/span.js';
+import { MAIN_QUEUE, QUEUE_MASK, USES_MASK } from '../policy/state.js';
+import type { Engine } from '../store/engine.js';
+import { CLIENT_KEYS, type HashRange, type RecordId } from '../store/key.js';
+import { TRANSIENT } from '../store/record-header.js';
+import type { ReadRates } from './read-rates.js';
+
+export const MAX_HEAT = 15;
+/** A policy spends an entry's uses to give it a place in the main queue. */
+const MAIN_QUEUE_HEAT = 2;
+const MAX_POLICY_HEAT = USES_MASK + MAIN_QUEUE_HEAT;
+
+export interface HotSetPage {
+  /** 0 after the last page. */
+  readonly cursor: number;
+  readonly keys: [key: string, heat: number][];
+}
+
+/**
+ * The records that the eviction policy keeps in memory, each with a heat from 0 to `MAX_HEAT`. The policy counts only a
+ * few uses, so the sample of reads tells the hottest apart.
+ */
+export class HotSet {
+  private readonly key = new Span();
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly rates: ReadRates,
+  ) {}
+
+  /** The visitor must change nothing. */
+  forEach({ from, to }: HashRange, visit: (record: RecordId, heat: number) => void): void {
+    const { index, records, evictor } = this.engine.tiers.memory;
+    index.forEach(from, to, (hash, _, value) => {
+      const record = value as RecordId;
+      if (evictor.holds(record) && records.costMs(record) !== TRANSIENT)
+        visit(record, heatOf(records.policyState(record), this.rates.count(hash)));
+      return true;
+    });
+  }
+
+  /** Clients' keys, in no order of heat. As with `SCAN`, one that stays from the first page to the last is in one of them. */
+  page(cursor: number, count: number): HotSetPage {
+    const { index, records } = this.engine.tiers.memory;
+    const to = index.advance(cursor, CLIENT_KEYS.to, count);
+    const keys: HotSetPage['keys'] = [];
+    this.forEach({ from: cursor, to }, (record, heat) => {
+      keys.push([records.key(record, this.key).latin1(), heat]);
+    });
+    return { cursor: to % CLIENT_KEYS.to, keys };
+  }
+}
+
+function heatOf(policyState: number, samples: number): number {
+  if (samples > 1) return Math.min(MAX_POLICY_HEAT + Math.floor(Math.log2(samples)), MAX_HEAT);
+  return (policyState & USES_MASK) + ((policyState & QUEUE_MASK) === MAIN_QUEUE ? MAIN_QUEUE_HEAT : 0);
+}
