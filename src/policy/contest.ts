@@ -1,5 +1,6 @@
 import { type EvictionOptions, Evictor } from './evictor.js';
 import { SPARE_SKETCH_BYTES } from './frequency-sketch.js';
+import type { KeySample } from './key-sample.js';
 import { type Item, ModelCache } from './model-cache.js';
 import type { Conditions } from './policy.js';
 
@@ -120,11 +121,11 @@ export class Contest {
     for (const { cache } of this.shadows) cache.remove(key);
   }
 
-  /** From now on the shadows see this share of the keys: those that pass the test. */
-  resample(share: number, isSampled: (key: number) => boolean): void {
+  /** From now on the shadows see these keys. */
+  resample(sample: KeySample): void {
     for (const { cache } of this.shadows) {
-      cache.evictor.sketch.spareBytes = SPARE_SKETCH_BYTES * share;
-      for (const key of cache.keys()) if (!isSampled(key)) cache.remove(key);
+      cache.evictor.sketch.spareBytes = SPARE_SKETCH_BYTES * sample.share;
+      cache.removeWhere((key) => !sample.has(key));
     }
   }
 

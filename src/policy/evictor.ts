@@ -32,7 +32,7 @@ export class Evictor {
   constructor(
     protected readonly entries: Entries,
     options: EvictionOptions,
-    protected readonly conditions: Conditions,
+    readonly conditions: Conditions,
   ) {
     this.wanted = { ...options };
     this.current = this.arrange(0);

@@ -41,11 +41,32 @@ export class ModelCache<Kind extends Evictor = Evictor> {
     return false;
   }
 
+  /** Uses a key only if it is here and has not expired, and says whether it was. */
+  touch(key: number, now: number): boolean {
+    const entry = this.entries.find(key);
+    if (entry === NO_ENTRY || hasExpired(this.entries.expiresAt(entry), now)) return false;
+    this.evictor.touch(entry);
+    return true;
+  }
+
   remove(key: number): void {
     const entry = this.entries.find(key);
     if (entry === NO_ENTRY) return;
     this.evictor.remove(entry);
     this.release(entry);
+  }
+
+  removeWhere(test: (key: number, expiresAt: number) => boolean): void {
+    const { entries } = this;
+    for (const entry of entries.all()) {
+      if (!test(entries.key(entry), entries.expiresAt(entry))) continue;
+      this.evictor.remove(entry);
+      this.release(entry);
+    }
+  }
+
+  removeExpired(now: number): void {
+    this.removeWhere((_, expiresAt) => hasExpired(expiresAt, now));
   }
 
   /** Gives the victim's key. The cache must not be empty. */
@@ -61,4 +82,8 @@ export class ModelCache<Kind extends Evictor = Evictor> {
     this.entries.free(entry);
     return key;
   }
+}
+
+function hasExpired(expiresAt: number, now: number): boolean {
+  return expiresAt !== 0 && now > expiresAt;
 }

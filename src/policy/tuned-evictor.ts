@@ -2,13 +2,12 @@ import { candidatesFor, type EvictionSettings } from './candidates.js';
 import { Contest, SHADOW_ENTRIES } from './contest.js';
 import type { Entries, EntryId } from './entries.js';
 import { type EvictionOptions, Evictor } from './evictor.js';
+import { KeySample } from './key-sample.js';
 import type { Item } from './model-cache.js';
 import type { Surroundings } from './policy.js';
 
 export type { EvictionSettings } from './candidates.js';
 
-/** A key is in the sample if this many bits of its hash are below the threshold. */
-const SAMPLE_SPACE = 2 ** 30;
 const ADMISSIONS_PER_CHECK = 64;
 /** It is a load once fewer than half of the newcomers were asked for. */
 const ADMISSIONS_PER_MISS = 2;
@@ -25,8 +24,8 @@ export class TunedEvictor extends Evictor {
   running: EvictionOptions;
   switches = 0;
   private contest: Contest | null = null;
-  /** Zero while there is no contest, or before the first admission. */
-  private threshold = 0;
+  /** Empty while there is no contest, or before the first admission. */
+  private readonly sample = new KeySample();
   private admissions = 0;
   /** How many more admissions the latest misses account for. */
   private demand = 0;
@@ -46,7 +45,7 @@ export class TunedEvictor extends Evictor {
 
   /** The share of the keys that the shadows see. */
   get sampleShare(): number {
-    return this.threshold / SAMPLE_SPACE;
+    return this.sample.share;
   }
 
   follow(settings: EvictionSettings): void {
@@ -85,12 +84,12 @@ export class TunedEvictor extends Evictor {
     const weight = 1 / Math.min(++this.admissions, SIZES_REMEMBERED);
     this.meanBytes += (this.entries.bytes(entry) - this.meanBytes) * weight;
     if (this.admissions % ADMISSIONS_PER_CHECK === 1) this.resample(this.contest);
-    if (this.isSampled(keyHash)) this.show(entry, keyHash);
+    if (this.sample.has(keyHash)) this.show(entry, keyHash);
   }
 
   override touch(entry: EntryId, keyHash = this.entries.keyHash(entry)): void {
     super.touch(entry);
-    if (this.isSampled(keyHash)) this.show(entry, keyHash);
+    if (this.sample.has(keyHash)) this.show(entry, keyHash);
   }
 
   override raiseTable(tableId: number): void {
@@ -101,7 +100,7 @@ export class TunedEvictor extends Evictor {
 
   override remove(entry: EntryId, keyHash = this.entries.keyHash(entry)): void {
     super.remove(entry);
-    if (this.isSampled(keyHash)) this.contest?.remove(keyHash);
+    if (this.sample.has(keyHash)) this.contest?.remove(keyHash);
   }
 
   override clear(): void {
@@ -112,23 +111,15 @@ export class TunedEvictor extends Evictor {
   private restart(): void {
     const candidates = candidatesFor(this.settings);
     this.contest = candidates.length > 1 ? new Contest(candidates, this.conditions) : null;
-    this.threshold = this.admissions = 0;
+    this.sample.clear();
+    this.admissions = 0;
     this.reconfigure((this.running = candidates[0]));
-  }
-
-  private isSampled(keyHash: number): boolean {
-    return Math.imul(keyHash, 0x9e3779b1) >>> 2 < this.threshold;
   }
 
   /** Halves or doubles the sample until the shadows of a full memory are of their due size. */
   private resample(contest: Contest): void {
-    const before = this.threshold;
     const entriesWhenFull = Math.max(this.size, this.capacityBytes / this.meanBytes);
-    const shadowEntries = entriesWhenFull * this.sampleShare;
-    if (shadowEntries <= SHADOW_ENTRIES && shadowEntries * 3 >= SHADOW_ENTRIES) return;
-    this.threshold =
-      SAMPLE_SPACE >> Math.min(Math.max(Math.ceil(Math.log2(entriesWhenFull / SHADOW_ENTRIES)), 0), 30);
-    if (this.threshold !== before) contest.resample(this.sampleShare, (keyHash) => this.isSampled(keyHash));
+    if (this.sample.fit(entriesWhenFull, SHADOW_ENTRIES)) contest.resample(this.sample);
   }
 
   private show(entry: EntryId, keyHash: number): void {

@@ -24,15 +24,9 @@ import {
 import type { KeyObserver, Residency } from './residency.js';
 import type { Tables } from './tables.js';
 import type { Tiers } from './tiers.js';
+import { joinTracers, type KeyspaceTracer } from './tracing/keyspace-tracer.js';
 
 export type Tier = 'memory' | 'disk' | 'none';
-
-/** Hears what is asked of the keyspace, and not what the store does by itself: spills, drops and expiry. */
-export interface KeyspaceTracer {
-  read(key: Key, exists: boolean): void;
-  wrote(key: Key, existed: boolean): void;
-  deleted(key: Key): void;
-}
 
 /** Hears of an edit once its key shows it. */
 export type EditListener = (key: Key, edit: Edit) => void;
@@ -52,9 +46,10 @@ export class Keyspace {
   now = Date.now();
   /** The last version that was given out. */
   version = 0;
-  /** Set while a trace is recorded. */
+  /** Stands for all that `trace` was given. */
   tracer: KeyspaceTracer | null = null;
   readonly coder: Coder;
+  private readonly tracers = new Set<KeyspaceTracer>();
   private rehearsal: EditListener | null = null;
   private readonly records: Records;
   private readonly edit = new Edit();
@@ -103,6 +98,15 @@ export class Keyspace {
 
   observe(observer: KeyObserver): void {
     this.residency.observers.push(observer);
+  }
+
+  /** Returns a function that ends it. */
+  trace(tracer: KeyspaceTracer): () => void {
+    this.tracer = joinTracers([...this.tracers.add(tracer)]);
+    return (): void => {
+      this.tracers.delete(tracer);
+      this.tracer = joinTracers([...this.tracers]);
+    };
   }
 
   resetStatistics(): void {
@@ -167,7 +171,9 @@ export class Keyspace {
 
   /** Raises a record that exists, and counts no hit. */
   touch(key: Key): void {
-    if (this.rehearsal === null) this.residency.use(key);
+    if (this.rehearsal !== null) return;
+    this.residency.use(key);
+    this.tracer?.touched?.(key);
   }
 
   /** The same, so that it stays although nothing has read it. */
@@ -380,6 +386,7 @@ export class Keyspace {
 
   flush(): void {
     this.residency.clear();
+    this.tracer?.flushed?.();
     this.tiers.journal.appendFlush(++this.version);
   }
 

@@ -62,8 +62,10 @@ export class Recorder {
 
     const { keyspace, tiers } = this.engine;
     const output = this.allClosed.then(() => this.create(share));
-    const writer = new TraceWriter(output, share, maxBytes, () => (keyspace.tracer = null));
-    keyspace.tracer = new Tracer(keyspace, tiers, writer, this.holdsCopies);
+    const writer = new TraceWriter(output, share, maxBytes, () => {
+      endTracing();
+    });
+    const endTracing = keyspace.trace(new Tracer(keyspace, tiers, writer, this.holdsCopies));
     this.latest = writer;
     this.openCount++;
     this.allClosed = writer.closed.then(() => {

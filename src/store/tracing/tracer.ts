@@ -3,9 +3,10 @@ import type { Access, Operation } from '../../trace/access.js';
 import type { TraceWriter } from '../../trace/writer.js';
 import { partBytesOf } from '../collections/whole.js';
 import { CLIENT_KEYS, type Key, type RecordId } from '../key.js';
-import type { Keyspace, KeyspaceTracer } from '../keyspace.js';
+import type { Keyspace } from '../keyspace.js';
 import { isSplit, isStamped, TRANSIENT, NO_EXPIRY, RAW, trailerStart } from '../record-header.js';
 import type { Tiers } from '../tiers.js';
+import type { KeyspaceTracer } from './keyspace-tracer.js';
 
 const MAX_UNREAD_RESULTS = 65_536;
 const COST_DIGITS = 4;
