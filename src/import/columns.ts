@@ -11,8 +11,8 @@ import { isMissing, isPlainNumber } from './values/numbers.js';
 const MAX_REMEMBERED_COLUMNS = 10_000;
 /** What a spreadsheet makes of a long id, such as 1.23457E+18. Many ids become the same. */
 const ROUNDED_ID = /^\d(?:[.,]\d+)?E\+\d\d$/i;
-/** How pandas writes 7 in a column with gaps, and how 007 is shielded from a spreadsheet. */
-const DRESSED_ID = /^(?:\d+\.0|=".*")$/;
+/** How pandas writes 7 in a column with gaps, how 007 is shielded from a spreadsheet, and how R writes a list of ids. */
+const DRESSED_ID = /^(?:\d+\.0|=?".*")$/;
 
 /** Turns rows into commands. */
 export interface Encoder {

@@ -84,6 +84,8 @@ t.test('ids come from lines, a column or an array, and must be as many as the ro
   t.same(keysOf(await withIds(fixture('ids-integers.npy'))), ['i:9223372036854775807', 'i:-5']);
   t.same(keysOf(await withIds(fixture('ids-strings.npy'))), ['i:007', 'i:Zoë 😀']);
 
+  t.match((await withIds('"a"\n"b"')).notes, /Keys such as '"a"' were kept as they are written/);
+
   const withHeader = await withIds('sku\na\nb');
   t.match(withHeader.error, /2 rows, and .* has 3 ids; if it has a header/);
   t.same(withHeader.lines, []);
@@ -101,6 +103,7 @@ t.test('lists are read as programs print them', async (t) => {
     '{1,-0.5,20}',
     '(1, -0.5, 20)',
     '1;-0.5;20',
+    "['1', '-0.5', '20']",
     '1 -.5 +20',
     'array([ 1. , -0.5, 20. ], dtype=float32)',
     '[np.float32(1.0), np.float32(-0.5), np.float32(20.0)]',
@@ -111,6 +114,7 @@ t.test('lists are read as programs print them', async (t) => {
     cells.map(() => 'SET i:a 1,-0.5,20'),
   );
   const json = '{"id":"a","tags":[1,2],"v":[1,2,3]}\n{"v":"[4,5,6]","id":7}';
+  t.same((await keyed('{"id":"a","text":"x","v":["1","2.5","3"]}')).lines, ['SET i:a 1,2.5,3']);
   t.match(await keyed(json), { lines: ['SET i:a 1,2,3', 'SET i:7 4,5,6'], notes: /from the column 'v'/ });
 
   const twice = '[{"id":1,"v":[1,2,3],"w":[4,5,6]}]';
@@ -139,6 +143,16 @@ t.test('a bad vector is told by its place', async (t) => {
     t.match(error, `line 2, column 'v': ${fault}`);
     t.same(lines, ['SET i:1 1,2,3']);
   }
+});
+
+t.test('where no row has a good vector, the first says why', async (t) => {
+  for (const [row, fault] of [
+    ['a,[x],[0.1 ... 0.3]', /line 2, column 'v': the list was printed with '\.\.\.'/],
+    ['a,x,"[1,nan,3]"', /line 2, column 'v': the item at index 1 is nan/],
+    ['a,x,[1,2,3]', /line 2: .* put a field that holds the separator in quotes/],
+  ] as const)
+    t.match((await keyed(`id,text,v\n${row}\n`)).error, fault);
+  t.match((await keyed('id,text,v\n')).closing, /0 rows/);
 });
 
 t.test('bad rows of binary formats are set aside, and can be imported once mended', async (t) => {

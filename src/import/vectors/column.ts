@@ -3,9 +3,9 @@ import { shown } from '../../input/shown.js';
 import { findName, isSameName, listed } from '../names.js';
 import type { Notes } from '../notes.js';
 import type { ReadOptions } from '../options.js';
-import { type Row, RowError } from '../row.js';
+import { reasonOf, type Row, RowError } from '../row.js';
 import type { Sample } from '../sample.js';
-import { vectorOf } from './lists.js';
+import { isList, vectorOf } from './lists.js';
 
 /** Enough to see past a few gaps. */
 const JUDGED_ROWS = 100;
@@ -26,19 +26,19 @@ export class VectorColumn {
     const { key, vectorColumn } = options;
     const others = sample.names.filter((name) => key === undefined || !isSameName(name, key));
     const has = `it has ${listed(sample.names)}`;
-    // With no names at all, each row has a fault of its own to tell.
-    if (sample.names.length === 0) {
-      this.name = vectorColumn ?? 'vector';
-    } else if (vectorColumn !== undefined) {
-      if (sample.spellingOf(vectorColumn) === undefined)
+    if (vectorColumn !== undefined) {
+      if (sample.names.length > 0 && sample.spellingOf(vectorColumn) === undefined)
         throw new InputError(`there is no column ${shown(vectorColumn)} for --vector; ${has}`);
       this.name = vectorColumn;
+    } else if (sample.names.length === 0 || sample.rows.length === 0) {
+      // There is nothing to judge by, and any row has a fault of its own to tell.
+      this.name = 'vector';
     } else {
       const found = others.length === 1 ? others : likeliest(others, sample.rows, dimensions);
-      if (found.length === 0)
-        throw new InputError(
-          `no column holds lists of numbers in the first rows; ${has}. --vector names one`,
-        );
+      if (found.length === 0) {
+        const cause = firstFault(sample.rows) ?? `${has}. --vector names one`;
+        throw new InputError(`no column holds lists of numbers in the first rows; ${cause}`);
+      }
       if (found.length > 1)
         throw new InputError(
           `the columns ${listed(found)} could each hold the vectors; name one with --vector`,
@@ -75,6 +75,22 @@ function likeliest(names: readonly string[], rows: readonly Row[], dimensions: n
   }
   const best = names.filter((name) => fitting.has(name));
   return best.length > 0 ? best : names.filter((name) => any.has(name));
+}
+
+/** Why the first of the rows that seems to have a list gave none. Of several lists, the longest is the likeliest. */
+function firstFault(rows: readonly Row[]): string | null {
+  for (const row of rows.slice(0, JUDGED_ROWS)) {
+    if (row.fault !== null) return reasonOf(row, row.fault);
+    const sizeOf = (index: number): number => row.cells[index]?.length ?? 0;
+    const lists = [...row.names.keys()].filter((index) => isList(row, index));
+    try {
+      for (const index of lists.sort((one, other) => sizeOf(other) - sizeOf(one))) vectorOf(row, index);
+    } catch (error) {
+      if (error instanceof RowError) return reasonOf(row, error.message);
+      throw error;
+    }
+  }
+  return null;
 }
 
 /** Null if none of the first rows has a vector. */

@@ -7,6 +7,7 @@ const PRINTED = /^(?:array|tensor|c)\((.*)\)$/s;
 const PRINTED_TYPE = /,\s*(?:dtype|device|shape)=.*$/s;
 /** How NumPy 2 prints a number in a list. */
 const TYPED_NUMBER = /^np\.float\d\d\((.*)\)$/;
+const QUOTED = /^(["'])(.*)\1$/;
 const BRACKETS = ['[]', '{}', '()'];
 const NOT_FINITE = /^[+-]?(?:nan|inf|infinity)$/i;
 
@@ -26,6 +27,12 @@ export function vectorOf({ names, cells, lists }: Row, index: number): Float32Ar
   return vector;
 }
 
+/** Whether a column of the row is plainly a list, be it of numbers or not. */
+export function isList({ cells, lists }: Row, index: number): boolean {
+  const text = cells[index]?.trim() ?? '';
+  return lists?.[index] !== undefined || text.startsWith('[') || PRINTED.test(text);
+}
+
 /** Splits `[1, 2]`, `[1 2]`, `{1,2}`, `1;2` and the like. */
 function itemsOf(cell: string): string[] {
   let text = cell.trim();
@@ -43,7 +50,7 @@ function numberOf(item: string): number {
 }
 
 function bare(item: string): string {
-  return item.trim().replace(TYPED_NUMBER, '$1');
+  return item.trim().replace(TYPED_NUMBER, '$1').replace(QUOTED, '$2');
 }
 
 function itemFault(item: List[number] | string, index: number): string {
