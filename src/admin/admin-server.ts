@@ -83,6 +83,6 @@ export class AdminServer {
   private readiness(): Answer {
     if (this.server === null) return text(503, 'loading');
     if (this.server.isStopping) return text(503, 'stopping');
-    return text(200, 'ready');
+    return this.server.isReady ? text(200, 'ready') : text(503, 'warming');
   }
 }

@@ -12,6 +12,8 @@ export class Command {
   readonly fullName: string;
   readonly isWrite: boolean;
   readonly isReadOnly: boolean;
+  /** A read that takes next to no time, unless it moves many bytes, waits or has a function called. */
+  readonly isFastRead: boolean;
   readonly mayAddData: boolean;
   readonly isAllowedBeforeAuth: boolean;
   readonly isAllowedInTransaction: boolean;
@@ -53,6 +55,7 @@ export class Command {
     this.arity = row.arity;
     this.isWrite = row.flags.includes('write');
     this.isReadOnly = row.flags.includes('readonly');
+    this.isFastRead = this.isReadOnly && row.flags.includes('fast');
     this.mayAddData = row.flags.includes('denyoom');
     this.isAllowedBeforeAuth = row.flags.includes('no_auth');
     this.isAllowedInTransaction = !row.flags.includes('no_multi');

@@ -36,6 +36,7 @@ export class Dispatcher {
     try {
       if (command === null) throw this.unknownCommand(session, request);
       this.check(session, command, request);
+      session.stopwatch.start(command, request);
       outcome = this.admit(session, command, request, retry);
     } catch (error) {
       isRefused = true;
@@ -108,6 +109,7 @@ export class Dispatcher {
     if (refusal !== null) throw new ReplyError(refusal);
     if (transaction !== null && !command.skipsQueue) {
       this.queue(transaction, command, request);
+      session.stopwatch.cancel();
       session.reply.simple('QUEUED');
       return Outcome.Replied;
     }

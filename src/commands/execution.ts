@@ -66,7 +66,11 @@ export function replyAfter(
   textOf: (error: unknown) => string,
 ): void {
   const isMuted = session.mutedReplies > 0;
-  session.unfinished = work.then(
+  const deferred = session.stopwatch.defer();
+  const timed = work.finally(() => {
+    session.stopwatch.finish(deferred);
+  });
+  session.unfinished = timed.then(
     () => {
       if (!isMuted) reply.ok();
     },

@@ -7,6 +7,7 @@ import type { HotSet } from '../warm/hot-set.js';
 import type { ReadRates } from '../warm/read-rates.js';
 import type { ClientPause } from './client-pause.js';
 import type { Session } from './session.js';
+import type { CommandTimes } from './timing/command-times.js';
 import type { Tracking } from './tracking/tracking.js';
 
 const MAX_ERROR_CODES = 128;
@@ -48,6 +49,7 @@ export interface Host {
   readonly isReady: boolean;
   readonly sessions: ReadonlySet<Session>;
   readonly traffic: TrafficStatistics;
+  readonly commandTimes: CommandTimes;
   readonly pause: ClientPause;
   readonly tracking: Tracking;
   readonly version: string;

@@ -32,7 +32,7 @@ export const OUT_OF_SCOPE: readonly AbsentFamily[] = [
   family('replication commands', 'failover psync replconf replicaof role slaveof sync wait waitaof'),
   family('cluster commands', 'asking cluster readonly readwrite'),
   family('users and modules', 'acl module'),
-  family("Redis's diagnostics", 'debug latency lolwut monitor slowlog'),
+  family("Redis's diagnostics", 'debug latency lolwut monitor'),
 ];
 
 const BY_COMMAND = new Map(

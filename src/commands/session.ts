@@ -4,6 +4,8 @@ import { ReplyWriter } from '../resp/reply-writer.js';
 import type { Claim } from '../store/claim.js';
 import { LateReplies } from './late-replies.js';
 import { RoutingState } from './routing/routing-state.js';
+import type { CommandTimes } from './timing/command-times.js';
+import { Stopwatch } from './timing/stopwatch.js';
 import type { Tracker } from './tracking/tracker.js';
 import type { Transaction } from './transaction.js';
 import type { Watch } from './watches.js';
@@ -27,6 +29,7 @@ export class Session {
   readonly late = new LateReplies(this.reply);
   readonly routing: RoutingState;
   readonly reading: Reading;
+  readonly stopwatch: Stopwatch;
   readonly createdAt = Date.now();
   lastActiveAt = this.createdAt;
   lastCommand = 'NULL';
@@ -57,8 +60,10 @@ export class Session {
     readonly id: number,
     readonly link: Link,
     readonly claim: Claim,
+    times: CommandTimes,
     private readonly settings: Readonly<Settings>,
   ) {
+    this.stopwatch = new Stopwatch(this, times);
     this.reading = new Reading(claim);
     this.routing = new RoutingState(claim, this.late);
     this.isAuthenticated = settings.requirepass === '';

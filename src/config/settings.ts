@@ -292,6 +292,24 @@ export const SETTINGS = {
     changeable: true,
     doc: 'The names by which `admin-port` may be reached, beside `localhost` and IP addresses.',
   },
+  'latency-tracking': {
+    type: yesNo,
+    default: 'yes',
+    changeable: true,
+    doc: "Whether each command's calls and their latency are counted.",
+  },
+  'slowlog-log-slower-than': {
+    type: integer(-1, MAX_INT32),
+    default: '10000',
+    changeable: true,
+    doc: 'Microseconds from which a command enters `SLOWLOG`, or -1 for none.',
+  },
+  'slowlog-max-len': {
+    type: integer(0, 100_000),
+    default: '128',
+    changeable: true,
+    doc: 'The most entries that `SLOWLOG` keeps.',
+  },
 
   'trace-file': {
     type: optionalPath,

@@ -94,6 +94,11 @@ export class Features implements KeyObserver {
     }, TICK_MS);
   }
 
+  /** Changes whenever a table's function is called for a read, or windows are folded. */
+  get workCount(): number {
+    return this.isActive ? this.totals.computes + this.totals.loads + this.windows.reads : 0;
+  }
+
   /** Puts these tables in the place of the running ones, all at once. Call between commands. */
   declare(specs: readonly TableSpec[]): void {
     const { engine, catalog: previous } = this;

@@ -8,6 +8,8 @@ const MAX_DELAY_MS = 500;
 export class Breaker {
   /** Why it is open, or null. */
   reason: string | null = null;
+  /** How often it has opened. */
+  trips = 0;
   private timer: NodeJS.Timeout | undefined;
   private isStopped = false;
 
@@ -21,6 +23,7 @@ export class Breaker {
     const wasClosed = this.reason === null;
     this.reason = reason;
     if (!wasClosed) return;
+    this.trips++;
     this.onChange();
     this.probeAfter(0);
   }

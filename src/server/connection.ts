@@ -57,7 +57,7 @@ export class Connection implements Link {
     const claim = store.engine.claim(() => {
       if (this.pipeline.wait === 'records') resume();
     });
-    this.session = new Session(id, this, claim, config.values);
+    this.session = new Session(id, this, claim, services.host.commandTimes, config.values);
     this.output = new Output(this.socket, this.session, store.engine.tiers.journal, traffic);
     this.pipeline = new Pipeline(services, this.session, this.output, resume);
 
@@ -196,6 +196,7 @@ export class Connection implements Link {
     this.services.backlogBytes -= this.backlogBytes;
     this.backlogBytes = 0;
     this.pipeline.releaseClaim();
+    this.session.stopwatch.acknowledge();
     this.services.dispatcher.forget(this.session);
     this.services.host.tracking.stop(this.session);
     this.services.closed(this);

@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import type { TrafficStatistics } from '../commands/host.js';
 import type { LateReplies } from '../commands/late-replies.js';
 import type { Session } from '../commands/session.js';
+import type { Stopwatch } from '../commands/timing/stopwatch.js';
 import { recycle, type ReplyWriter } from '../resp/reply-writer.js';
 import type { Journal } from '../store/journal/journal.js';
 import { Signal } from '../store/signal.js';
@@ -21,6 +22,7 @@ export class Output {
   private rest: Buffer | null = null;
   private readonly reply: ReplyWriter;
   private readonly late: LateReplies;
+  private readonly stopwatch: Stopwatch;
   private readonly drained = new Signal();
   private isSendingMeanwhile = false;
   /** For each write with an unsent reply: where that starts and ends, and the version that it waits for. */
@@ -28,12 +30,13 @@ export class Output {
 
   constructor(
     private readonly socket: Socket,
-    { reply, late }: Session,
+    { reply, late, stopwatch }: Session,
     private readonly journal: Journal,
     private readonly traffic: TrafficStatistics,
   ) {
     this.reply = reply;
     this.late = late;
+    this.stopwatch = stopwatch;
   }
 
   get bufferedBytes(): number {
@@ -70,6 +73,7 @@ export class Output {
         this.retract(journal.failure);
       }
       writes.length = 0;
+      this.stopwatch.acknowledge();
     }
     if (this.rest === null && reply.length > 0) this.write();
     if (this.rest === null) return null;

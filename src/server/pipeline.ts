@@ -15,6 +15,8 @@ const SEND_AT_BYTES = 48 * 1024;
 const REQUESTS_PER_TURN = 4096;
 /** How far a miss looks down the pipeline for more. */
 const LOOKAHEAD_REQUESTS = 1024;
+/** A request and its reply of fewer bytes than this take no time to speak of. */
+const LIGHT_BYTES = 8192;
 
 /** What a connection may be waiting for. */
 export type Wait = 'records' | 'journal' | 'backends' | 'socket' | 'turn' | 'command';
@@ -86,9 +88,10 @@ export class Pipeline {
   private runRequests(region: Region, start: number, end: number): number {
     const { session, parser } = this;
     const { dispatcher, host, lookahead } = this.services;
-    const { reply, late } = session;
-    const { tracking } = host;
+    const { reply, late, stopwatch } = session;
+    const { tracking, features } = host;
     session.lastActiveAt = host.store.engine.keyspace.now = Date.now();
+    stopwatch.resume();
 
     let at = start;
     let warmedTo = start;
@@ -99,8 +102,12 @@ export class Pipeline {
       if (parser.request.count > 0) {
         const replyStart = reply.length;
         const { fetches } = session.claim;
+        const { workCount } = features;
         if (tracking.clientCount > 0) tracking.beginCommand(session);
         const outcome = dispatcher.dispatch(session, parser.request, this.resume);
+        const wasLight =
+          next - at + reply.length - replyStart < LIGHT_BYTES && features.workCount === workCount;
+        stopwatch.stop(outcome, wasLight, next === end);
         if (outcome === Outcome.Wrote) this.output.noteWrite(replyStart);
         else if (outcome === Outcome.Delayed) this.wait = 'command';
         else if (outcome === Outcome.Fetching)
@@ -114,8 +121,9 @@ export class Pipeline {
 
       if (session.unfinished !== null) this.awaitUnfinished(session.unfinished);
       else if (requests === REQUESTS_PER_TURN) this.yieldTurn();
-      else if (reply.length >= SEND_AT_BYTES || late.isFull) this.wait = this.output.send(this.resume);
+      else if (reply.length >= SEND_AT_BYTES || late.isFull) this.sendEarly();
     }
+    stopwatch.pause();
     parser.detach();
     return at;
   }
@@ -144,6 +152,13 @@ export class Pipeline {
     const requests = 1 + this.services.lookahead.fetch(this.session, region, start, end, limit);
     this.claimedRequests ||= requests;
     this.wait = 'records';
+  }
+
+  /** The time that this takes is no command's. */
+  private sendEarly(): void {
+    this.session.stopwatch.pause();
+    this.wait = this.output.send(this.resume);
+    this.session.stopwatch.resume();
   }
 
   private yieldTurn(): void {

@@ -9,6 +9,7 @@ import { type Host, TrafficStatistics } from '../commands/host.js';
 import { Router } from '../commands/routing/router.js';
 import type { Session } from '../commands/session.js';
 import { StoreExecutor } from '../commands/store-executor.js';
+import { CommandTimes } from '../commands/timing/command-times.js';
 import { Tracking } from '../commands/tracking/tracking.js';
 import type { Config } from '../config/config.js';
 import { rulesOf } from '../features/declared-table.js';
@@ -44,6 +45,7 @@ export class Server implements Host, ConnectionServices {
   readonly traffic = new TrafficStatistics();
   readonly pause = new ClientPause();
   readonly endOfTurn = new EndOfTurn();
+  readonly commandTimes: CommandTimes;
   readonly dispatcher: Dispatcher;
   readonly lookahead: Lookahead;
   readonly recorder: Recorder;
@@ -75,6 +77,7 @@ export class Server implements Host, ConnectionServices {
     features.followers.observers.push(tracking);
     this.readRates = new ReadRates(store.engine.keyspace.seed);
     this.hotSet = new HotSet(store.engine, this.readRates);
+    this.commandTimes = new CommandTimes(config);
     this.dispatcher = new Dispatcher(this, pool === null ? new StoreExecutor(store) : new Router(pool));
     config.addCheck((next) =>
       hasPool(next) === (pool !== null)

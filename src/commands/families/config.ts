@@ -61,6 +61,7 @@ function set(call: Call): void {
 
 function resetstat({ host, keyspace, reply }: Call): void {
   host.traffic.reset();
+  host.commandTimes.reset();
   host.pool?.resetStatistics();
   host.features.resetStatistics();
   keyspace.resetStatistics();

@@ -26,6 +26,7 @@ import { server } from './server.js';
 import { setAlgebra } from './set-algebra.js';
 import { sets } from './sets.js';
 import { sorting } from './sort.js';
+import { slowLog } from './slow-log.js';
 import { sortedSetAlgebra } from './sorted-set-algebra.js';
 import { sortedSetRanges } from './sorted-set-ranges.js';
 import { sortedSets } from './sorted-sets.js';
@@ -77,4 +78,5 @@ export const COMMANDS: CommandTable = CommandTable.of([
   config,
   commandDocs,
   memory,
+  slowLog,
 ]);

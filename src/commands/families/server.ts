@@ -11,7 +11,9 @@ import { infoText } from '../introspection/info.js';
 import { sizeOfPool } from '../routing/listings.js';
 import { type Answer, OK } from '../routing/route.js';
 
-const EVERY_SECTION = ['default', 'all', 'everything'];
+const EVERY_SECTION = ['all', 'everything'];
+/** As in Redis, these are long and come only when asked for. */
+const EXTRA_SECTIONS = ['commandstats', 'latencystats'];
 const SHUTDOWN_OPTIONS = ['nosave', 'save', 'now', 'force', 'abort'];
 
 function hasArgument({ request }: Call, word: string): boolean {
@@ -20,7 +22,8 @@ function hasArgument({ request }: Call, word: string): boolean {
 }
 
 function wantsSection(call: Call, section: string): boolean {
-  return call.request.count === 1 || [...EVERY_SECTION, section].some((word) => hasArgument(call, word));
+  if ([...EVERY_SECTION, section].some((word) => hasArgument(call, word))) return true;
+  return !EXTRA_SECTIONS.includes(section) && (call.request.count === 1 || hasArgument(call, 'default'));
 }
 
 function info(call: Call): void {

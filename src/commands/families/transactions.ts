@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import type { Pool } from '../../pool/pool.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import { ReadError } from '../../store/errors.js';
@@ -83,6 +84,7 @@ function exec(call: Call): void {
     return;
   }
   reply.array(transaction.commands.length);
+  let startedAt = performance.now();
   transaction.forEach((command, request, position) => {
     try {
       if (call.begin(session, command, request, position).usesFeatures) refreshInTransaction(call);
@@ -91,6 +93,7 @@ function exec(call: Call): void {
       reply.error(errorText(call.host, error, command.fullName));
     }
     call.host.features.settle();
+    startedAt = session.stopwatch.lap(command, request, startedAt);
   });
 }
 

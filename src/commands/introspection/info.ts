@@ -7,6 +7,8 @@ import type { Host } from '../host.js';
 
 type Fields = Record<string, string | number>;
 
+const PERCENTILES = [50, 99, 99.9];
+
 function server({ config, version, runId, startedAt }: Host): Fields {
   const uptimeSeconds = Math.floor((Date.now() - startedAt) / 1000);
   return {
@@ -174,6 +176,28 @@ function trace({ recorder: { status, latest } }: Host): Fields {
   };
 }
 
+function commandstats({ commandTimes }: Host): Fields {
+  return Object.fromEntries(
+    commandTimes
+      .byName()
+      .map(([name, { count, sumMs }]) => [
+        `cmdstat_${name}`,
+        `calls=${count},usec=${Math.round(sumMs * 1000)},usec_per_call=${((sumMs * 1000) / count).toFixed(2)}`,
+      ]),
+  );
+}
+
+function latencystats({ commandTimes }: Host): Fields {
+  return Object.fromEntries(
+    commandTimes
+      .byName()
+      .map(([name, histogram]) => [
+        `latency_percentiles_usec_${name}`,
+        PERCENTILES.map((each) => `p${each}=${(histogram.quantileMs(each / 100) * 1000).toFixed(3)}`).join(),
+      ]),
+  );
+}
+
 function errorstats({ traffic }: Host): Fields {
   return Object.fromEntries(
     [...traffic.errorsByCode].map(([code, count]) => [`errorstat_${code}`, `count=${count}`]),
@@ -196,7 +220,9 @@ const SECTIONS: Record<string, (host: Host) => Fields> = {
   Replication: () => ({ role: 'master', connected_slaves: 0 }),
   CPU: cpu,
   Modules: () => ({}),
+  Commandstats: commandstats,
   Errorstats: errorstats,
+  Latencystats: latencystats,
   Cluster: () => ({ cluster_enabled: 0 }),
   Tiers: tiers,
   Pool: pool,

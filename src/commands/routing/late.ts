@@ -9,6 +9,7 @@ import { errorText } from '../execution.js';
 import type { Host } from '../host.js';
 import type { Place } from '../late-replies.js';
 import type { Session } from '../session.js';
+import type { Deferred } from '../timing/stopwatch.js';
 import type { Answer } from './route.js';
 
 /** So much is let through however much is held, so that a write's acknowledgement never turns into an error. */
@@ -23,6 +24,7 @@ export class LateReply implements ReplyListener {
   private readonly session: Session;
   private readonly commandName: string;
   private readonly place: Place;
+  private readonly timing: Deferred | null;
 
   /** The pool has been told of the writes, and its gate stays open for them until the reply is there. */
   constructor(
@@ -34,16 +36,18 @@ export class LateReply implements ReplyListener {
     this.session = call.session;
     this.commandName = call.command.fullName;
     this.place = this.session.late.keepPlace(this.session.mutedReplies > 0);
+    this.timing = this.session.stopwatch.defer();
     if (written !== null) pool.gate.enter();
   }
 
-  replied(reply: Reply): void {
-    const { late } = this.session;
+  replied(reply: Reply, receivedAt: number): void {
+    const { late, stopwatch } = this.session;
     if (reply.isError || late.heldBytes + reply.length > this.limitBytes) {
       this.finish(passing(reply));
       return;
     }
     this.endWrites();
+    stopwatch.finish(this.timing, receivedAt);
     late.pass(this.place, reply);
   }
 
@@ -70,7 +74,7 @@ export class LateReply implements ReplyListener {
   }
 
   private finish(answer: Answer): void {
-    const { reply, late } = this.session;
+    const { reply, late, stopwatch } = this.session;
     this.endWrites();
     late.write(this.place, () => {
       const start = reply.length;
@@ -81,6 +85,7 @@ export class LateReply implements ReplyListener {
         reply.length = start;
         reply.error(errorText(this.host, this.written === null ? error : forWrite(error), this.commandName));
       }
+      stopwatch.finish(this.timing);
       // An answer may run a handler, and that may have pushes to follow its reply.
       if (this.host.tracking.isInCommand) this.host.tracking.endCommand();
     });

@@ -19,6 +19,7 @@ import type { WindowTable } from './window-table.js';
 
 /** Window tables at work, on this server's records or on the pool's. Keys have one character for each byte. */
 export class Windows {
+  reads = 0;
   readonly cache: MergedCache;
   private readonly here: StoreKeeper;
   private readonly inPool: PoolKeeper | null;
@@ -45,6 +46,7 @@ export class Windows {
     const name = `windows ${atMs ?? 'now'} ${key}`;
     const earlier = pool === null ? undefined : reading.recall(name);
     if (earlier !== undefined) return earlier;
+    this.reads++;
     const cached = table.spec.cacheBytes === 0 ? null : this.cache.get(key, atMs !== null);
     const query = { now: engine.keyspace.now, atMs, cached };
     const steps = table.explaining(key, read(table, key, query));

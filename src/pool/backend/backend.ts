@@ -1,4 +1,5 @@
 import type { Logger } from 'pino';
+import { Histogram } from '../../bytes/histogram.js';
 import { type Address, formatAddress } from '../../config/backend-list.js';
 import type { Settings } from '../../config/settings.js';
 import type { Protocol } from '../../resp/reply-writer.js';
@@ -30,6 +31,7 @@ const needsProtocol: Preparation = (link, { speaksProtocol }) => {
 export class Backend {
   readonly name: string;
   readonly breaker: Breaker;
+  readonly roundTrips = new Histogram();
   dialect: Dialect = REDIS;
   /** Whether the fields of its hashes may have lifetimes. Like the dialect, it is known once a link is ready. */
   expiresFields = true;
@@ -167,6 +169,7 @@ export class Backend {
       if (leftRequests && connection !== null) this.abandon(connection);
       if (isBackendFault) this.breaker.trip(reason);
     });
+    link.roundTrips = this.roundTrips;
     this.links.set(link, null);
 
     const greet = async (): Promise<void> => {

@@ -1,3 +1,5 @@
+import { performance } from 'node:perf_hooks';
+import type { Histogram } from '../../bytes/histogram.js';
 import { EMPTY_REGION } from '../../bytes/region.js';
 import { Span } from '../../bytes/span.js';
 import { type Address, formatAddress } from '../../config/backend-list.js';
@@ -16,7 +18,7 @@ const MAX_ANSWERED = 1024;
 /** Exactly one of these is called, and never before the request's `send` has returned. */
 export interface ReplyListener {
   /** The reply's bytes are the listener's only until it returns. */
-  replied(reply: Reply): void;
+  replied(reply: Reply, receivedAt: number): void;
   failed(error: BackendError): void;
 }
 
@@ -42,6 +44,8 @@ export class Link implements WireListener {
   /** How many times the backend's timeout it may stay silent for. */
   patience = 1;
   requests = 0;
+  /** Is given the time from each request's sending to its reply. */
+  roundTrips: Histogram | null = null;
   onPush: (push: Reply) => void = () => undefined;
   /** Called once, ahead of the next request, and may send its own first. */
   beforeNextRequest: (() => void) | null = null;
@@ -50,6 +54,8 @@ export class Link implements WireListener {
   private readonly greeters: ReplyListener[] = [];
   /** In order: answered up to `answered`, sent up to `sent`, and the rest still in `output`. */
   private listeners: ReplyListener[] = [];
+  /** For each listener up to `sent`. */
+  private sentAt: number[] = [];
   private answered = 0;
   private sent = 0;
   private isFlushScheduled = false;
@@ -125,6 +131,7 @@ export class Link implements WireListener {
     const { listeners, answered, sent } = this;
     this.failure = reason;
     this.listeners = [];
+    this.sentAt = [];
     this.answered = this.sent = 0;
     this.output.clear(true);
     this.wire.close();
@@ -139,14 +146,16 @@ export class Link implements WireListener {
   }
 
   received(reply: Reply): void {
+    const { readAt } = this.wire;
     if (reply.isPush) {
       this.onPush(reply);
     } else if (this.answered < this.sent) {
-      this.nextListener().replied(reply);
+      this.roundTrips?.record(readAt - this.sentAt[this.answered]);
+      this.nextListener().replied(reply, readAt);
     } else {
       const greeter = this.greeters.shift();
       if (greeter === undefined) this.close('it sent a reply that was not asked for', true);
-      else greeter.replied(reply);
+      else greeter.replied(reply, readAt);
     }
   }
 
@@ -174,7 +183,8 @@ export class Link implements WireListener {
   private flush(): void {
     if (!this.isReady || this.output.length === 0) return;
     this.graceMs = Math.max(this.graceMs, this.output.length / LEAST_BYTES_PER_MS);
-    this.sent = this.listeners.length;
+    const now = performance.now();
+    for (; this.sent < this.listeners.length; this.sent++) this.sentAt.push(now);
     this.wire.write(this.output);
   }
 
@@ -182,6 +192,7 @@ export class Link implements WireListener {
     const listener = this.listeners[this.answered++];
     if (this.answered === this.listeners.length || this.answered >= Math.max(MAX_ANSWERED, this.unanswered)) {
       this.listeners = this.listeners.slice(this.answered);
+      this.sentAt = this.sentAt.slice(this.answered);
       this.sent -= this.answered;
       this.answered = 0;
     }

@@ -1,4 +1,5 @@
 import { connect, type Socket } from 'node:net';
+import { performance } from 'node:perf_hooks';
 import { InputBuffer } from '../../bytes/input-buffer.js';
 import { EMPTY_REGION, Region } from '../../bytes/region.js';
 import type { Address } from '../../config/backend-list.js';
@@ -24,6 +25,8 @@ export interface WireListener {
 export class Wire {
   /** Grows whenever the backend is heard, even in the middle of a reply. */
   reads = 0;
+  /** When it last was. */
+  readAt = 0;
   private readonly socket: Socket;
   private readonly input = new InputBuffer();
   private readonly scanner = new ReplyScanner();
@@ -66,6 +69,7 @@ export class Wire {
   private receive(length: number): void {
     const { input, scanner } = this;
     this.reads++;
+    this.readAt = performance.now();
     try {
       if (input.length === 0) {
         const stop = this.deliver(shared, 0, length);

@@ -1,0 +1,80 @@
+import { parseInt64 } from '../../bytes/integer.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import type { Call } from '../call.js';
+import type { CommandFamily } from '../command.js';
+import { echoedArgument } from '../errors.js';
+import { withHelp } from '../subcommand-help.js';
+
+const DEFAULT_COUNT = 10;
+
+function countArgument(call: Call): number {
+  const { request } = call;
+  if (request.count > 3) {
+    throw new ReplyError(
+      `ERR unknown subcommand or wrong number of arguments for '${echoedArgument(request, 1)}'. Try SLOWLOG HELP.`,
+    );
+  }
+  const count = request.count === 2 ? DEFAULT_COUNT : parseInt64(call.argument(2));
+  if (count === null || count < -1) throw new ReplyError('ERR count should be greater than or equal to -1');
+  return count === -1 ? Infinity : Number(count);
+}
+
+function get(call: Call): void {
+  call.reply.tree(
+    call.host.commandTimes.slowLog
+      .latest(countArgument(call))
+      .map(({ id, atSeconds, microseconds, words, clientAddress, clientName }) => [
+        id,
+        atSeconds,
+        microseconds,
+        words,
+        clientAddress,
+        clientName,
+      ]),
+  );
+}
+
+export const slowLog: CommandFamily = {
+  group: 'server',
+  rows: [
+    {
+      name: 'slowlog',
+      arity: -2,
+      flags: [],
+      syntax: '',
+      summary: 'The latest slow commands.',
+      subcommands: withHelp([
+        {
+          name: 'get',
+          arity: -2,
+          flags: ['admin'],
+          syntax: '[count]',
+          summary:
+            "Returns the newest 10 entries, or `count`, or all for -1: each has an id, a time, its microseconds, its arguments, and the client's address and name.",
+          run: get,
+        },
+        {
+          name: 'len',
+          arity: 2,
+          flags: ['admin'],
+          syntax: '',
+          summary: 'Returns the number of entries.',
+          run: ({ host, reply }): void => {
+            reply.integer(host.commandTimes.slowLog.length);
+          },
+        },
+        {
+          name: 'reset',
+          arity: 2,
+          flags: ['admin'],
+          syntax: '',
+          summary: 'Removes all entries.',
+          run: ({ host, reply }): void => {
+            host.commandTimes.slowLog.clear();
+            reply.ok();
+          },
+        },
+      ]),
+    },
+  ],
+};

@@ -1,0 +1,48 @@
+import { Histogram } from '../../bytes/histogram.js';
+import type { Config } from '../../config/config.js';
+import type { Command } from '../command-table.js';
+import { SlowLog } from './slow-log.js';
+
+/** How long the server's commands have taken. Each session's `Stopwatch` reports here. */
+export class CommandTimes {
+  readonly slowLog = new SlowLog();
+  // The settings, in the form that the hot path wants.
+  tracksLatency = false;
+  /** Infinity while the slow log is off. */
+  slowMs = Infinity;
+  private readonly histograms = new Map<Command, Histogram>();
+
+  constructor(config: Config) {
+    const follow = (): void => {
+      const { 'slowlog-log-slower-than': slowMicroseconds, ...settings } = config.values;
+      this.tracksLatency = settings['latency-tracking'];
+      this.slowMs = slowMicroseconds < 0 ? Infinity : slowMicroseconds / 1000;
+      this.slowLog.resize(settings['slowlog-max-len']);
+    };
+    follow();
+    config.onChange(follow);
+  }
+
+  /** A command's histogram is the same object for the server's life. */
+  of(command: Command): Histogram {
+    let histogram = this.histograms.get(command);
+    if (histogram === undefined) this.histograms.set(command, (histogram = new Histogram()));
+    return histogram;
+  }
+
+  /** The commands that have run since the start or `CONFIG RESETSTAT`, by their full names. */
+  byName(): [name: string, histogram: Histogram][] {
+    return [...this.histograms].flatMap(([{ fullName }, histogram]) =>
+      histogram.count === 0 ? [] : [[fullName, histogram]],
+    );
+  }
+
+  /** All of them together, as a copy. */
+  total(): Histogram {
+    return [...this.histograms.values()].reduce((sum, each) => sum.add(each), new Histogram());
+  }
+
+  reset(): void {
+    for (const histogram of this.histograms.values()) histogram.reset();
+  }
+}

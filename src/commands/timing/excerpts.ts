@@ -1,0 +1,65 @@
+import { ByteBuilder } from '../../bytes/byte-builder.js';
+import { copyBytes } from '../../bytes/region.js';
+import type { Request } from '../../resp/request.js';
+
+/** As in Redis. */
+const MAX_WORDS = 32;
+const MAX_WORD_BYTES = 128;
+const RESTING_BYTES = 1024;
+
+/**
+ * As much of some requests as the slow log shows. A reply from a backend comes when its request's bytes are gone, and
+ * only then is it known to be slow, so these are kept as plain bytes and seldom read.
+ *
+ *     [count: u32], and for each word that is shown: [its whole length: u32] [its first bytes]
+ */
+export class Excerpts {
+  private readonly builder = new ByteBuilder(RESTING_BYTES);
+
+  /** Returns the position to give to `words`. */
+  keep(request: Request): number {
+    const { builder } = this;
+    const position = builder.length;
+    builder.appendUint32(request.count);
+    for (let index = 0, shown = shownOf(request.count); index < shown; index++) {
+      const start = request.start(index);
+      const length = request.length(index);
+      const kept = Math.min(length, MAX_WORD_BYTES);
+      const at = builder.appendUint32(length).extend(kept);
+      copyBytes(request.region, start, start + kept, builder.region, at);
+    }
+    return position;
+  }
+
+  words(position: number): string[] {
+    const { bytes } = this.builder.region;
+    const count = bytes.readUInt32LE(position);
+    const words: string[] = [];
+    for (let at = position + 4; words.length < shownOf(count);) {
+      const length = bytes.readUInt32LE(at);
+      const word = bytes.toString('latin1', (at += 4), (at += Math.min(length, MAX_WORD_BYTES)));
+      words.push(word.length === length ? word : `${word}... (${length - word.length} more bytes)`);
+    }
+    return withOmission(words, count);
+  }
+
+  clear(): this {
+    this.builder.clear();
+    return this;
+  }
+}
+
+const scratch = new Excerpts();
+
+export function wordsOf(request: Request): string[] {
+  return scratch.words(scratch.clear().keep(request));
+}
+
+/** The first words of a request of `count`, and how many more it had. */
+export function withOmission(words: string[], count: number): string[] {
+  return words.length === count ? words : [...words, `... (${count - words.length} more arguments)`];
+}
+
+function shownOf(count: number): number {
+  return count > MAX_WORDS ? MAX_WORDS - 1 : count;
+}
