@@ -7,6 +7,7 @@ import type { Request } from '../resp/request.js';
 import { SET, SORTED_SET } from '../store/collections/kinds.js';
 import { List } from '../store/collections/list.js';
 import { SortedSet } from '../store/collections/sorted-set.js';
+import type { HashTable } from '../store/hash-table.js';
 import { HashValue } from '../store/hashes/hash-value.js';
 import { Key } from '../store/key.js';
 import type { Keyspace } from '../store/keyspace.js';
@@ -53,6 +54,8 @@ export class Call {
   private readonly keyMemo: KeyMemo;
   private readonly mainKey = new Key();
   private mainKeyIndex = -1;
+  private readonly memoryIndex: HashTable;
+  private mainKeyFoundAt = 0;
   private mainTable: DeclaredTable | undefined;
   private mainTableIndex = -1;
   private lastParser: unknown = null;
@@ -66,6 +69,7 @@ export class Call {
     readonly commands: CommandTable,
   ) {
     this.keyspace = host.store.engine.keyspace;
+    this.memoryIndex = host.store.engine.tiers.memory.index;
     this.keyMemo = new KeyMemo(host.store.engine);
     this.hash = new HashValue(this.keyspace);
     this.set = new HashValue(this.keyspace, SET);
@@ -92,12 +96,17 @@ export class Call {
     return this;
   }
 
-  /** An argument as a located key. Asking for the same one again is free, so a handler repeats no look-up. */
+  /**
+   * An argument as a located key. Asking for the same one again is free, unless records have moved: its own may have
+   * been changed under another name for it, as by `SORT a STORE a`.
+   */
   key(index: number): Key {
-    if (index !== this.mainKeyIndex) {
+    const { changes } = this.memoryIndex;
+    if (index !== this.mainKeyIndex || changes !== this.mainKeyFoundAt) {
       this.request.argument(index, this.mainKey);
       this.keyMemo.locate(this.mainKey, this.request, index, this.command.keyStep);
       this.mainKeyIndex = index;
+      this.mainKeyFoundAt = changes;
     }
     return this.mainKey;
   }

@@ -371,3 +371,15 @@ await t.test('clients that fight for memory over an erratic disk each see their 
     ...model.values(),
   ]);
 });
+
+await t.test('a command that replaces the key that it read leaves the old record alone', async (t) => {
+  const rig = await Rig.start(t, { eviction: 'lru', 'table-priority': 'no' });
+  const members = Array.from({ length: 300 }, (_, rank) => String(rank));
+  for (const size of [3, 50, 300]) {
+    const key = `sorted${size}`;
+    await rig.call('SADD', key, ...members.slice(0, size));
+    await rig.call('SET', `neighbour${size}`, 'value');
+    t.equal(await rig.call('SORT', key, 'GET', '#', 'GET', '#', 'STORE', key), size * 2);
+    t.strictSame(await rig.call('LRANGE', key, -2, -1), [members[size - 1], members[size - 1]]);
+  }
+});
