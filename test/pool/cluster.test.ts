@@ -58,7 +58,7 @@ async function restoreDeadlines({ input, main }, tag) {
 
 await t.test('a Redis Cluster', NEEDS_REDIS_7_0, async (t) => {
   // The node timeout leaves room for a busy machine, on which a shorter one starts failovers unasked.
-  const cluster = await startCluster({ replicas: 1, settings: { 'cluster-node-timeout': 2000 } });
+  const cluster = await startCluster({ replicas: 1 });
   t.teardown(() => cluster.dispose());
   const reference = await serve(t, startRedis({ databases: 1 }));
   const subject = await startProxy(t, { 'backend-cluster': cluster.seeds });

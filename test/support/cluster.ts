@@ -5,8 +5,6 @@ export interface ClusterOptions {
   /** For each primary. By default none. */
   replicas?: number;
   password?: string;
-  /** For every node, such as a longer `cluster-node-timeout`. */
-  settings?: Settings;
 }
 
 /** One line of `CLUSTER NODES`. */
@@ -25,10 +23,13 @@ const SETTLE_TIMEOUT_MS = 30_000;
 const KEYS_PER_MIGRATE = 100;
 const MIGRATE_TIMEOUT_MS = 10_000;
 
+/** The short one holds only while the nodes must notice a change. A stall of the machine would otherwise be one. */
+const NODE_TIMEOUT_MS = { short: 1000, long: 30_000 };
+
 const NODE_SETTINGS: Settings = {
   ...REDIS_DEFAULTS,
   'cluster-enabled': 'yes',
-  'cluster-node-timeout': 1000,
+  'cluster-node-timeout': NODE_TIMEOUT_MS.short,
   // With so short a timeout, a replica on a busy machine would judge itself too stale to stand for election.
   'cluster-replica-validity-factor': 0,
   // Otherwise a primary that gives away its last slot turns into a replica.
@@ -53,13 +54,13 @@ export class Cluster {
   readonly #password: string | undefined;
 
   static async start(
-    { replicas = 0, password, settings }: ClusterOptions,
+    { replicas = 0, password }: ClusterOptions,
     options: Omit<Options, 'dir'>,
   ): Promise<Cluster> {
     const secrets: Settings = password === undefined ? {} : { requirepass: password, masterauth: password };
     const starts = await Promise.allSettled(
       Array.from({ length: PRIMARIES * (1 + replicas) }, () =>
-        startNode({ ...NODE_SETTINGS, ...secrets, ...settings }, options),
+        startNode({ ...NODE_SETTINGS, ...secrets }, options),
       ),
     );
     const nodes = starts.flatMap((start) => (start.status === 'fulfilled' ? [start.value] : []));
@@ -127,20 +128,29 @@ export class Cluster {
    */
   async killPrimary(primary: Server): Promise<Server> {
     const replicas = await this.#syncedReplicasOf(primary);
+    await this.#setNodeTimeout(NODE_TIMEOUT_MS.short);
     await primary.kill();
     return this.#awaitPromotion(replicas);
   }
 
   /** Waits until the nodes that are awake all serve, and agree on every node's role and slots. */
   async settle(): Promise<void> {
+    await this.#setNodeTimeout(NODE_TIMEOUT_MS.short);
     await until(async () => {
       const views = await Promise.all(this.#awake().map((node) => this.#healthyView(node)));
       return views.every((view) => view !== null && view === views[0]);
     }, SETTLE_TIMEOUT_MS);
+    await this.#setNodeTimeout(NODE_TIMEOUT_MS.long);
   }
 
   async dispose(): Promise<void> {
     await Promise.all(this.nodes.map((node) => node.dispose()));
+  }
+
+  async #setNodeTimeout(ms: number): Promise<void> {
+    await Promise.all(
+      this.#awake().map((node) => this.#ask(node, 'CONFIG', 'SET', 'cluster-node-timeout', ms)),
+    );
   }
 
   async #form(): Promise<void> {
