@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerOptions } from 'node:http';
 import type { ListenOptions } from 'node:net';
 import type { Logger } from 'pino';
-import type { Settings } from '../config/settings.js';
+import type { Gate } from '../server/admission.js';
 import { ListenError, listenOnEach } from '../server/listeners.js';
 import type { Server } from '../server/server.js';
 import { causeOf } from '../store/errors.js';
@@ -28,13 +28,13 @@ export class AdminServer {
   private routes: ReadonlyMap<string, Route> = new Map();
 
   private constructor(
-    private readonly settings: Readonly<Settings>,
+    private readonly gate: Gate,
     private readonly log: Logger,
   ) {}
 
-  static async start(settings: Readonly<Settings>, log: Logger): Promise<AdminServer> {
-    const admin = new AdminServer(settings, log);
-    const { 'admin-bind': bind, 'admin-port': port } = settings;
+  static async start(gate: Gate, log: Logger): Promise<AdminServer> {
+    const admin = new AdminServer(gate, log);
+    const { 'admin-bind': bind, 'admin-port': port } = gate.config.values;
     try {
       await listenOnEach(bind, port, (options) => admin.listen(options));
     } catch (error) {
@@ -74,7 +74,7 @@ export class AdminServer {
     if (path === '/healthz') return text(200, 'ok');
     if (path === '/readyz') return this.readiness();
 
-    const refusal = refusalOf(request, this.settings);
+    const refusal = refusalOf(request, this.gate);
     if (refusal !== null) return refusal;
     if (this.server === null) return this.readiness();
     return this.routes.get(path)?.(new URLSearchParams(query.join('?'))) ?? text(404, 'Not found.');

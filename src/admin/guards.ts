@@ -1,20 +1,27 @@
 import type { IncomingMessage } from 'node:http';
 import { isIPv4, isIPv6 } from 'node:net';
-import { acceptsLogin } from '../commands/login.js';
+import type { User } from '../commands/access/user.js';
+import type { Users } from '../commands/access/users.js';
+import type { Command } from '../commands/command-table.js';
+import { COMMANDS } from '../commands/families/index.js';
 import type { Settings } from '../config/settings.js';
-import { protectedModeRefusal } from '../server/admission.js';
+import { Request } from '../resp/request.js';
+import { type Gate, protectedModeRefusal } from '../server/admission.js';
 import { type Answer, text } from './answer.js';
 
+const INFO = COMMANDS.resolve(Request.of(['info'])) as Command;
 const CHALLENGE = { 'WWW-Authenticate': 'Basic realm="Warmfront", charset="UTF-8"' };
 
 /** The answer to a request that may not see this server's data, or null. */
-export function refusalOf(request: IncomingMessage, settings: Readonly<Settings>): Answer | null {
-  const denial = protectedModeRefusal(settings, request.socket.remoteAddress ?? '');
+export function refusalOf(request: IncomingMessage, gate: Gate): Answer | null {
+  const denial = protectedModeRefusal(gate, request.socket.remoteAddress ?? '');
   if (denial !== null) return text(403, denial);
-  if (!isOwnHost(request.headers.host ?? '', settings))
+  if (!isOwnHost(request.headers.host ?? '', gate.config.values))
     return text(403, "The Host header is not an IP address, localhost, or a name in 'admin-hosts'.");
-  if (!isAuthorized(request.headers.authorization ?? '', settings))
-    return text(401, "Give the server's password, as the user 'default'.", CHALLENGE);
+  const user = userOf(request.headers.authorization, gate.users);
+  // A browser asks for another name only when it is challenged.
+  if (user === null || !maySeeAll(user))
+    return text(401, 'Give the name and password of a user who may read every key and run INFO.', CHALLENGE);
   return null;
 }
 
@@ -25,12 +32,18 @@ function isOwnHost(header: string, settings: Readonly<Settings>): boolean {
   return isIPv4(name) || name === 'localhost' || settings['admin-hosts'].includes(name);
 }
 
-function isAuthorized(header: string, settings: Readonly<Settings>): boolean {
-  if (settings.requirepass === '') return true;
+/** With no credentials, that is the default user if it needs none. */
+function userOf(header: string | undefined, users: Users): User | null {
+  if (header === undefined) return users.default.isOpen ? users.default : null;
   const credentials = Buffer.from(/^basic +(\S+)$/i.exec(header)?.[1] ?? '', 'base64');
   const colon = credentials.indexOf(':');
-  if (colon < 0) return false;
+  if (colon < 0) return userOf(undefined, users);
   // As in a redis:// URL, no name means the default user.
-  const user = credentials.toString('latin1', 0, colon) || 'default';
-  return acceptsLogin(settings, user, credentials.subarray(colon + 1));
+  const name = credentials.toString('latin1', 0, colon) || users.default.name;
+  return users.authenticate(name, credentials.subarray(colon + 1)) ?? userOf(undefined, users);
+}
+
+/** The pages name keys and tables, and are the same for all who see them. */
+function maySeeAll({ readsAllKeys, profile }: User): boolean {
+  return readsAllKeys && profile.selectors.some(({ commands }) => commands.allow(INFO));
 }

@@ -1,3 +1,4 @@
+import { definedUsers } from '../commands/access/definitions.js';
 import { loadSettings } from '../config/load.js';
 import { messageOf } from '../features/module/faults.js';
 import { loadTablesModule } from '../features/module/load.js';
@@ -18,7 +19,9 @@ const CLOSE_WAIT_MS = 5000;
 export async function main(argv: string[]): Promise<number> {
   if (/^[^-].*\.[cm]?[jt]s$/.test(argv.at(0) ?? ''))
     throw new Error(`to check a module, write --tables ${argv[0]}`);
-  const path = loadSettings(argv).tables;
+  const settings = loadSettings(argv);
+  definedUsers(settings);
+  const path = settings.tables;
   if (path === '') {
     process.stdout.write('The settings are valid. They name no tables module.\n');
     return 0;

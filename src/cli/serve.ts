@@ -1,4 +1,5 @@
 import { setFlagsFromString } from 'node:v8';
+import { Users } from '../commands/access/users.js';
 import { Config } from '../config/config.js';
 import { loadSettings } from '../config/load.js';
 import { createLog } from '../server/log.js';
@@ -18,14 +19,15 @@ export async function serve(argv: string[]): Promise<number> {
   let server: Server;
   try {
     const config = new Config(loadSettings(argv));
+    const users = new Users(config);
     const log = createLog(config);
     // A table's function may leave a promise behind, which must not end the server.
     process.on('unhandledRejection', (error) => {
       log.error({ err: error }, 'A promise was rejected and nothing heard it');
     });
     const http = config.values['admin-port'] === 0 ? null : await import('../admin/admin-server.js');
-    const admin = await http?.AdminServer.start(config.values, log);
-    server = await Server.start(config, log);
+    const admin = await http?.AdminServer.start({ config, users }, log);
+    server = await Server.start(config, log, users);
     admin?.show(server);
   } catch (error) {
     process.stderr.write(`warmfront: ${causeOf(error)}\n`);

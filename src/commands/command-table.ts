@@ -1,5 +1,6 @@
 import { parseInt64 } from '../bytes/integer.js';
 import type { Request } from '../resp/request.js';
+import { categoriesOf, type Category } from './access/categories.js';
 import type { Call } from './call.js';
 import type { CommandFamily, CommandGroup, CommandRow } from './command.js';
 import { completeRoute, type CompleteRoute } from './routing/route.js';
@@ -10,6 +11,7 @@ const COLLECTION_GROUPS: readonly CommandGroup[] = ['hash', 'list', 'set', 'sort
 export class Command {
   /** `client|list` for a subcommand. */
   readonly fullName: string;
+  readonly categories: readonly Category[];
   readonly isWrite: boolean;
   readonly isReadOnly: boolean;
   /** A read that takes next to no time, unless it moves many bytes, waits or has a function called. */
@@ -52,6 +54,7 @@ export class Command {
   ) {
     this.name = row.name;
     this.fullName = parent === undefined ? row.name : `${parent.name}|${row.name}`;
+    this.categories = categoriesOf(row, group, parent?.row);
     this.arity = row.arity;
     this.isWrite = row.flags.includes('write');
     this.isReadOnly = row.flags.includes('readonly');
@@ -102,12 +105,12 @@ export class Command {
     return this.isWrite && keyIndex === (this.row.target ?? keyIndex);
   }
 
-  /** The position of a request's last key, or -1. `skipped` arguments come before the command, and do not count. */
-  lastKeyOf(request: Request, skipped = 0): number {
+  /** The position of a request's last key, or -1. */
+  lastKeyOf(request: Request): number {
     if (this.firstKey === 0) return -1;
-    const argumentCount = request.count - skipped;
+    const argumentCount = request.count;
     if (this.countAt === 0) return this.lastKey < 0 ? argumentCount + this.lastKey : this.lastKey;
-    const count = Number(parseInt64(request.argument(skipped + this.countAt)));
+    const count = Number(parseInt64(request.argument(this.countAt)));
     // The handler says what is wrong with a bad count.
     return count > 0 && this.countAt + count < argumentCount ? this.countAt + count : this.lastKey;
   }
@@ -118,7 +121,11 @@ export class Command {
 
   /** The positions of the keys of a command that has some. */
   keyIndexes(request: Request): readonly number[] {
-    if (this.route.findKeys !== null) return this.route.findKeys(request);
+    return this.route.findKeys === null ? this.listedKeyIndexes(request) : this.route.findKeys(request);
+  }
+
+  /** Those that the row's `keys` give. */
+  listedKeyIndexes(request: Request): readonly number[] {
     const lastKey = this.lastKeyOf(request);
     if (lastKey === this.firstKey) return this.soleKey;
     const indexes: number[] = [];
@@ -145,11 +152,11 @@ export class CommandTable {
     );
   }
 
-  /** The command, or its subcommand, that the arguments from `index` on name. */
-  resolve(request: Request, index = 0): Command | null {
-    const command = this.find(request, index);
-    if (!command?.subcommands || request.count === index + 1) return command;
-    return command.subcommands.find(request, index + 1);
+  /** The command, or its subcommand, that the request names. */
+  resolve(request: Request): Command | null {
+    const command = this.find(request, 0);
+    if (!command?.subcommands || request.count === 1) return command;
+    return command.subcommands.find(request, 1);
   }
 
   find(request: Request, index: number): Command | null {

@@ -1,4 +1,6 @@
 import type { Request } from '../resp/request.js';
+import type { Category } from './access/categories.js';
+import type { KeyUse } from './access/key-use.js';
 import type { Call } from './call.js';
 import type { Route } from './routing/route.js';
 
@@ -55,8 +57,21 @@ export interface CommandRow {
   /** The number of arguments, counting the name; if negative, the least number. */
   readonly arity: number;
   readonly flags: readonly CommandFlag[];
+  /** For users' rules, in place of its group's or container's. Those that its flags imply are added. */
+  readonly categories?: readonly Category[];
   /** These keys are resident when `run` is called. */
   readonly keys?: KeyPositions;
+  /** What it does with its keys, or with the first and then with the others, if its flags and `target` do not say. */
+  readonly keyUse?: KeyUse | readonly [KeyUse, KeyUse];
+  /** The same, where that depends on the arguments. */
+  readonly keyUseIn?: (request: Request) => KeyUse;
+  /** Its first argument names a table, any of whose keys it may use in this way. */
+  readonly tableUse?: KeyUse;
+  /** The same for the keys that start with its first argument and a colon. */
+  readonly nameUse?: KeyUse;
+  /** Its arguments are channels to listen on. */
+  readonly namesChannels?: boolean;
+  readonly runsScript?: boolean;
   /** Whether this call can do without its keys' values, which then need not be read from disk. */
   readonly ignoresValues?: (call: Call) => boolean;
   /** For a command that stores whole strings: how many arguments after its key each one comes. */
@@ -71,8 +86,8 @@ export interface CommandRow {
   readonly watchesKeys?: boolean;
   /** For a write that changes only one of its keys, and reads the others: that key's position, or 0 for none. */
   readonly target?: number;
-  /** Where an option names a key to write, if one does, in a request with `skipped` arguments before the command. */
-  readonly findTarget?: (request: Request, skipped: number) => number | undefined;
+  /** Where an option names a key to write, if one does. */
+  readonly findTarget?: (request: Request) => number | undefined;
   /** It may use the parts of a large collection, as all commands of the collections' own groups do. */
   readonly usesParts?: boolean;
   /** Its handler names further keys, which it finds missing as it would parts. */

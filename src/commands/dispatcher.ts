@@ -1,6 +1,7 @@
 import { ReplyError } from '../resp/reply-error.js';
 import type { Request } from '../resp/request.js';
 import { MAX_KEY_BYTES } from '../store/key.js';
+import { checkPermission, isPermitted } from './access/guard.js';
 import { ALONE, Call } from './call.js';
 import type { Command } from './command-table.js';
 import { echoedArgument, MAX_ECHOED_BYTES, wrongArity } from './errors.js';
@@ -29,7 +30,7 @@ export class Dispatcher {
 
   dispatch(session: Session, request: Request, retry: () => void): Outcome {
     const replyStart = session.reply.length;
-    const command = COMMANDS.resolve(request) ?? this.findUnlisted(request);
+    const command = COMMANDS.resolve(request) ?? this.executor.findUnlisted(COMMANDS, request);
     session.reply.limit = replyStart + this.host.config.values['client-reply-limit'];
     let outcome: Outcome = Outcome.Replied;
     let isRefused = false;
@@ -61,7 +62,8 @@ export class Dispatcher {
     session.claim.isLookingAhead = true;
     try {
       checkKeySizes(command, request);
-      this.executor.prefetch(this.call.begin(session, command, request, ALONE));
+      if (!session.user.isRestricted || isPermitted(this.host, session, command, request))
+        this.executor.prefetch(this.call.begin(session, command, request, ALONE));
     } catch {
       // The request will meet the same error in its turn.
     }
@@ -82,6 +84,7 @@ export class Dispatcher {
     if (session.transaction !== null && !command.isAllowedInTransaction) {
       throw new ReplyError('ERR Command not allowed inside a transaction');
     }
+    if (session.user.isRestricted) checkPermission(this.host, session, command, request);
     if (session.onlyListens && !SUBSCRIBER_COMMANDS.has(command.fullName)) {
       throw new ReplyError(
         `ERR Can't execute '${command.fullName}': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context`,
@@ -90,11 +93,17 @@ export class Dispatcher {
     if (request.end(request.count - 1) - request.base > MAX_KEY_BYTES) checkKeySizes(command, request);
   }
 
-  private admit(session: Session, command: Command, request: Request, retry: () => void): Outcome {
+  private admit(
+    session: Session,
+    command: Command,
+    request: Request,
+    retry: () => void,
+    origin = command,
+  ): Outcome {
     if (command.expand !== null) {
       const expanded = command.expand(this.call.begin(session, command, request, ALONE));
       if (expanded !== null)
-        return this.admit(session, COMMANDS.resolve(expanded) as Command, expanded, retry);
+        return this.admit(session, COMMANDS.resolve(expanded) as Command, expanded, retry, command);
     }
     const { pause, pool } = this.host;
     const { transaction } = session;
@@ -108,7 +117,7 @@ export class Dispatcher {
     const refusal = isWrite ? this.executor.refusal(mayAddData) : null;
     if (refusal !== null) throw new ReplyError(refusal);
     if (transaction !== null && !command.skipsQueue) {
-      this.queue(transaction, command, request);
+      this.queue(transaction, command, request, origin);
       session.stopwatch.cancel();
       session.reply.simple('QUEUED');
       return Outcome.Replied;
@@ -134,12 +143,7 @@ export class Dispatcher {
     store.engine.settle();
   }
 
-  /** A command that has a row keeps its own error for a subcommand that it lacks. */
-  private findUnlisted(request: Request): Command | null {
-    return COMMANDS.find(request, 0) === null ? this.executor.findUnlisted(request) : null;
-  }
-
-  private queue(transaction: Transaction, command: Command, request: Request): void {
+  private queue(transaction: Transaction, command: Command, request: Request, origin: Command): void {
     if (transaction.isDoomed) return;
     const settings = this.host.config.values;
     if (transaction.bytes + Transaction.sizeOf(request) > settings['client-query-buffer-limit']) {
@@ -148,7 +152,7 @@ export class Dispatcher {
     if (transaction.commands.length >= settings['proto-max-args']) {
       throw new ReplyError('ERR transaction exceeds maximum allowed number of commands (proto-max-args)');
     }
-    transaction.queue(command, request);
+    transaction.queue(command, request, origin);
   }
 
   /** A command that is refused before it runs also dooms the transaction around it. */

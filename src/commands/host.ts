@@ -5,6 +5,7 @@ import type { Store } from '../store/store.js';
 import type { Recorder } from '../store/tracing/recorder.js';
 import type { HotSet } from '../warm/hot-set.js';
 import type { ReadRates } from '../warm/read-rates.js';
+import type { Users } from './access/users.js';
 import type { ClientPause } from './client-pause.js';
 import type { Session } from './session.js';
 import type { CommandTimes } from './timing/command-times.js';
@@ -48,6 +49,7 @@ export interface Host {
   /** Whether it should be given traffic: it listens, is warm or has run out of time for that, and is not stopping. */
   readonly isReady: boolean;
   readonly sessions: ReadonlySet<Session>;
+  readonly users: Users;
   readonly traffic: TrafficStatistics;
   readonly commandTimes: CommandTimes;
   readonly pause: ClientPause;

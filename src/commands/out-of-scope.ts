@@ -31,7 +31,7 @@ export const OUT_OF_SCOPE: readonly AbsentFamily[] = [
   family('RDB and AOF formats', 'bgrewriteaof bgsave dump lastsave migrate restore restore-asking'),
   family('replication commands', 'failover psync replconf replicaof role slaveof sync wait waitaof'),
   family('cluster commands', 'asking cluster readonly readwrite'),
-  family('users and modules', 'acl module'),
+  family('modules', 'module'),
   family("Redis's diagnostics", 'debug latency lolwut monitor'),
 ];
 

@@ -1,7 +1,7 @@
-import type { Settings } from '../config/settings.js';
 import { Reading } from '../features/reading.js';
 import { ReplyWriter } from '../resp/reply-writer.js';
 import type { Claim } from '../store/claim.js';
+import type { User } from './access/user.js';
 import { LateReplies } from './late-replies.js';
 import { RoutingState } from './routing/routing-state.js';
 import type { CommandTimes } from './timing/command-times.js';
@@ -33,6 +33,7 @@ export class Session {
   readonly createdAt = Date.now();
   lastActiveAt = this.createdAt;
   lastCommand = 'NULL';
+  user: User;
   isAuthenticated: boolean;
   name = '';
   libraryName = '';
@@ -61,12 +62,13 @@ export class Session {
     readonly link: Link,
     readonly claim: Claim,
     times: CommandTimes,
-    private readonly settings: Readonly<Settings>,
+    private readonly defaultUser: User,
   ) {
     this.stopwatch = new Stopwatch(this, times);
     this.reading = new Reading(claim);
     this.routing = new RoutingState(claim, this.late);
-    this.isAuthenticated = settings.requirepass === '';
+    this.user = defaultUser;
+    this.isAuthenticated = defaultUser.isOpen;
   }
 
   /** In RESP2 a subscriber cannot tell replies from messages, so it may use only a few commands. */
@@ -76,6 +78,6 @@ export class Session {
 
   /** A client that connected while there was no password stays in, as in Redis. */
   get needsAuth(): boolean {
-    return !this.isAuthenticated && this.settings.requirepass !== '';
+    return !this.isAuthenticated && !this.defaultUser.isOpen;
   }
 }

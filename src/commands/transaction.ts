@@ -13,6 +13,8 @@ export class Transaction {
   argumentCount = 0;
   bytes = 0;
   readonly commands: Command[] = [];
+  /** By position, the commands that the client sent, where others were expanded from them. */
+  readonly origins = new Map<number, Command>();
   private readonly firstPositions = new Map<Command, number>();
   private region = Region.allocate(FIRST_BYTES);
 
@@ -23,7 +25,7 @@ export class Transaction {
     return bytes;
   }
 
-  queue(command: Command, request: Request): void {
+  queue(command: Command, request: Request, origin = command): void {
     const needed = this.bytes + Transaction.sizeOf(request);
     if (needed > this.region.bytes.length) {
       const grown = Region.allocate(Math.max(needed, this.bytes * 2));
@@ -37,6 +39,7 @@ export class Transaction {
       this.bytes += request.length(index);
     }
     if (!this.firstPositions.has(command)) this.firstPositions.set(command, this.commands.length);
+    if (origin !== command) this.origins.set(this.commands.length, origin);
     this.commands.push(command);
     this.argumentCount += request.count;
     this.isWrite ||= command.isWrite;

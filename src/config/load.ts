@@ -33,6 +33,8 @@ class Loader {
       if (directive.name.toLowerCase() === 'include') {
         const included = withErrorPrefix(prefix, () => this.include(directive, depth));
         this.apply(included, depth + 1);
+      } else if (directive.name.toLowerCase() === 'user') {
+        this.settings.user = [...this.settings.user, directive];
       } else {
         withErrorPrefix(prefix, () => {
           this.assign(directive);

@@ -20,6 +20,7 @@ import {
   password,
   path,
   socketPath,
+  userLines,
   userName,
   yesNo,
 } from './text-types.js';
@@ -118,13 +119,30 @@ export const SETTINGS = {
     default: '',
     changeable: true,
     secret: true,
-    doc: 'The password that clients must give with `AUTH` or `HELLO`.',
+    doc: 'The password of the user `default`, which clients give with `AUTH` or `HELLO`.',
+  },
+  user: {
+    type: userLines,
+    default: '',
+    secret: true,
+    doc: 'A [user](access.md#users), in the syntax of `ACL SETUSER`. It is given once for each.',
+  },
+  aclfile: {
+    type: optionalPath,
+    default: '',
+    doc: 'A file of `user` lines, in place of that setting, which `ACL LOAD` reads and `ACL SAVE` writes.',
+  },
+  'acllog-max-len': {
+    type: integer(0, 10_000),
+    default: '128',
+    changeable: true,
+    doc: 'How many denials `ACL LOG` keeps.',
   },
   'protected-mode': {
     type: yesNo,
     default: 'yes',
     changeable: true,
-    doc: 'Whether clients on other machines are refused while there is no password.',
+    doc: 'Whether clients on other machines are refused while the user `default` has no password.',
   },
 
   eviction: {
@@ -402,6 +420,8 @@ export function findConflict(settings: Readonly<Settings>): { name: SettingName;
       name: 'trace-sample',
       reason: 'trace-sample needs a trace-file, which can be set only at the start',
     };
+  if (settings.user.length > 0 && settings.aclfile !== '')
+    return { name: 'aclfile', reason: 'user and aclfile cannot both be set: define all users in one place' };
   if (settings.backends.length === 0 || settings['backend-cluster'].length === 0) return null;
   return {
     name: 'backends',

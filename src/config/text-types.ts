@@ -1,12 +1,13 @@
 import { isUtf8 } from 'node:buffer';
 import { resolve } from 'node:path';
+import type { Directive } from './directive.js';
 import { SettingError } from './setting-error.js';
 import { toByteText, type ValueType } from './value-type.js';
 
 const MAX_ADDRESSES = 16;
 const MAX_HOST_NAMES = 64;
 const MAX_PASSWORD_BYTES = 4096;
-const MAX_USER_NAME_BYTES = 256;
+export const MAX_USER_NAME_BYTES = 256;
 /** What fits in `sun_path`. Node cuts a longer path short and listens there without a word. */
 const MAX_SOCKET_PATH_BYTES = process.platform === 'linux' ? 107 : 103;
 
@@ -64,6 +65,13 @@ export const userName: ValueType<string> = {
     );
   },
   format: String,
+};
+
+/** Each line adds a user, so the loader gathers them, and they are read where the commands are known. */
+export const userLines: ValueType<readonly Directive[]> = {
+  syntax: 'a name and rules',
+  parse: () => [],
+  format: () => '',
 };
 
 export const hashTag: ValueType<string> = {

@@ -72,17 +72,20 @@ export async function countKeys(topology: Topology): Promise<number> {
   return counts.reduce((sum, count) => sum + count, 0);
 }
 
-export async function randomKey(topology: Topology): Promise<Span | null> {
+export async function randomKey(topology: Topology, isWanted: (key: Span) => boolean): Promise<Span | null> {
   const { backends } = topology;
   const sizes = await Promise.all(backends.map(async (backend) => (await backend.call('DBSIZE')).number()));
   const total = sizes.reduce((sum, size) => sum + size, 0);
   for (let attempt = 0; attempt < RANDOM_ATTEMPTS && total > 0; attempt++) {
     let rank = Math.floor(Math.random() * total);
     const picked = await backends[sizes.findIndex((size) => (rank -= size) < 0)].call('RANDOMKEY');
-    if (!picked.isNil && !isOwnKey(picked.content())) return picked.content();
+    if (!picked.isNil && !isOwnKey(picked.content()) && isWanted(picked.content())) return picked.content();
   }
-  // So few of the keys are clients' that a scan is short.
-  for await (const keys of allKeys(topology, [])) if (keys.length > 0) return keys[0];
+  // Too few of the keys are wanted to be met by chance.
+  for await (const keys of allKeys(topology, [])) {
+    const wanted = keys.filter(isWanted);
+    if (wanted.length > 0) return wanted[Math.floor(Math.random() * wanted.length)];
+  }
   return null;
 }
 

@@ -71,6 +71,14 @@ export class Request {
     return kept;
   }
 
+  /** The request that the arguments from `first` on make, in the same bytes. */
+  from(first: number): Request {
+    const inner = new Request();
+    inner.region = this.region;
+    for (let index = first; index < this.count; index++) inner.push(this.start(index), this.end(index));
+    return inner;
+  }
+
   /** Every argument, the command's name too. They last as long as the request's bytes do. */
   arguments(): Span[] {
     const spans: Span[] = [];

@@ -1,4 +1,7 @@
-import type { Settings } from '../config/settings.js';
+import type { Host } from '../commands/host.js';
+
+/** What decides who gets in. It is there before the data is loaded. */
+export type Gate = Pick<Host, 'config' | 'users'>;
 
 const LOCAL_ADDRESSES = ['127.0.0.1', '::1'];
 
@@ -8,19 +11,14 @@ const PROTECTED =
   'in the settings file, or with CONFIG SET from this machine.';
 
 /** The error with which a new client is turned away, or null. `remoteAddress` is null on the Unix socket. */
-export function refusalOf(
-  settings: Readonly<Settings>,
-  clientCount: number,
-  remoteAddress: string | null,
-): string | null {
-  if (clientCount >= settings.maxclients) return 'ERR max number of clients reached';
-  return protectedModeRefusal(settings, remoteAddress);
+export function refusalOf(gate: Gate, clientCount: number, remoteAddress: string | null): string | null {
+  if (clientCount >= gate.config.values.maxclients) return 'ERR max number of clients reached';
+  return protectedModeRefusal(gate, remoteAddress);
 }
 
-export function protectedModeRefusal(
-  settings: Readonly<Settings>,
-  remoteAddress: string | null,
-): string | null {
+export function protectedModeRefusal({ config, users }: Gate, remoteAddress: string | null): string | null {
   const isLocal = remoteAddress === null || LOCAL_ADDRESSES.includes(remoteAddress);
-  return settings['protected-mode'] && settings.requirepass === '' && !isLocal ? PROTECTED : null;
+  return config.values['protected-mode'] && users.default.profile.takesAnyPassword && !isLocal
+    ? PROTECTED
+    : null;
 }

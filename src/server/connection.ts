@@ -44,7 +44,7 @@ export class Connection implements Link {
     accepted: Socket,
     private readonly unixPath: string | null,
   ) {
-    const { store, config, traffic } = services.host;
+    const { store, users, traffic } = services.host;
     this.address = this.formatAddress(accepted.remoteAddress, accepted.remotePort);
     this.localAddress = this.formatAddress(accepted.localAddress, accepted.localPort);
     this.socket = readFrom(accepted, (region, length) => {
@@ -57,7 +57,7 @@ export class Connection implements Link {
     const claim = store.engine.claim(() => {
       if (this.pipeline.wait === 'records') resume();
     });
-    this.session = new Session(id, this, claim, services.host.commandTimes, config.values);
+    this.session = new Session(id, this, claim, services.host.commandTimes, users.default);
     this.output = new Output(this.socket, this.session, store.engine.tiers.journal, traffic);
     this.pipeline = new Pipeline(services, this.session, this.output, resume);
 

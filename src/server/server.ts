@@ -3,6 +3,7 @@ import type { Server as Listener, Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Logger } from 'pino';
+import { Users } from '../commands/access/users.js';
 import { ClientPause } from '../commands/client-pause.js';
 import { Dispatcher } from '../commands/dispatcher.js';
 import { type Host, TrafficStatistics } from '../commands/host.js';
@@ -66,6 +67,7 @@ export class Server implements Host, ConnectionServices {
 
   private constructor(
     readonly config: Config,
+    readonly users: Users,
     readonly store: Store,
     readonly pool: Pool | null,
     readonly features: Features,
@@ -100,7 +102,7 @@ export class Server implements Host, ConnectionServices {
   }
 
   /** Listens only once the data is loaded, so a client that connects can be served. */
-  static async start(config: Config, log: Logger): Promise<Server> {
+  static async start(config: Config, log: Logger, users = new Users(config)): Promise<Server> {
     const settings = config.values;
     const dir = hasPool(settings) ? nearCacheDir(settings) : settings.dir;
     const module = settings.tables === '' ? null : await loadTablesModule(settings.tables);
@@ -119,7 +121,17 @@ export class Server implements Host, ConnectionServices {
         await Layouts.open(dir),
         log,
       );
-      return await new Server(config, store, pool, features, modules, sessions, tracking, log).listen();
+      return await new Server(
+        config,
+        users,
+        store,
+        pool,
+        features,
+        modules,
+        sessions,
+        tracking,
+        log,
+      ).listen();
     } catch (error) {
       await features?.close();
       pool?.close();
@@ -182,7 +194,7 @@ export class Server implements Host, ConnectionServices {
   private accept(socket: Socket, unixPath: string | null): void {
     const settings = this.config.values;
     const refusal = refusalOf(
-      settings,
+      this,
       this.connections.size,
       unixPath === null ? (socket.remoteAddress ?? '') : null,
     );

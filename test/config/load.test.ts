@@ -27,7 +27,8 @@ t.test('the shipped file gives every setting its default', async (t) => {
   t.strictSame(loadSettings([file]), changed({ dir: join(root, 'data') }));
   t.strictSame(
     readFileSync(file, 'utf8').match(/^[a-z-]+/gm),
-    ALL_SETTINGS.map(({ name }) => name),
+    // An example of a user can only be a comment.
+    ALL_SETTINGS.map(({ name }) => name).filter((name) => name !== 'user'),
   );
 });
 

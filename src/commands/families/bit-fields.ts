@@ -1,4 +1,6 @@
 import { ReplyError } from '../../resp/reply-error.js';
+import type { Request } from '../../resp/request.js';
+import type { KeyUse } from '../access/key-use.js';
 import { applyOperation, fieldOperations } from '../bits/field-operations.js';
 import { Overlay } from '../bits/overlay.js';
 import type { Call } from '../call.js';
@@ -21,6 +23,13 @@ function bitfield(call: Call): void {
   for (const { at, bytes } of overlay.patches()) overwrite(call, peekString(call), at, bytes);
 }
 
+function keyUseOfBitfield(request: Request): KeyUse {
+  let index = 2;
+  while (index < request.count && (request.is(index, 'get') || request.is(index, 'overflow')))
+    index += request.is(index, 'get') ? 3 : 2;
+  return index === request.count ? 'RO access' : 'RW access update';
+}
+
 /** Strings as arrays of small integers. */
 export const bitFields: CommandFamily = {
   group: 'bitmap',
@@ -30,6 +39,7 @@ export const bitFields: CommandFamily = {
       arity: -2,
       flags: ['write', 'denyoom'],
       keys: ONE_KEY,
+      keyUseIn: keyUseOfBitfield,
       syntax:
         'key [GET encoding offset | SET encoding offset value | INCRBY encoding offset increment | OVERFLOW (WRAP | SAT | FAIL)]...',
       summary: 'Reads, sets and adds to integers of any width within a string.',

@@ -50,6 +50,7 @@ export const chains: CommandFamily = {
       arity: -5,
       flags: ['write', 'denyoom'],
       keys: { first: 3, last: -1, step: 2 },
+      keyUse: 'OW update',
       claimsOwnKeys: true,
       syntax: 'ttl-ms (cost-ms | RAW) (key block)...',
       summary: '`FEATURE.SETPREFIX` for keys that the caller has chained. A lifetime of 0 is none.',

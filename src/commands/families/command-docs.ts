@@ -1,5 +1,6 @@
 import { ReplyError } from '../../resp/reply-error.js';
 import { Status, type Tree } from '../../resp/tree.js';
+import { type KeyUse, keyUsesOf, widestUseOf } from '../access/key-use.js';
 import type { Call } from '../call.js';
 import type { CommandFamily, KeyPositions } from '../command.js';
 import type { Command } from '../command-table.js';
@@ -8,39 +9,12 @@ import { documentArguments } from '../introspection/syntax.js';
 import { globArgument } from '../scan-options.js';
 import { withHelp } from '../subcommand-help.js';
 
-const CATEGORY_OF_GROUP = {
-  string: 'string',
-  bitmap: 'bitmap',
-  hash: 'hash',
-  list: 'list',
-  set: 'set',
-  'sorted-set': 'sortedset',
-  generic: 'keyspace',
-  transactions: 'transaction',
-  pubsub: 'pubsub',
-  connection: 'connection',
-  server: null,
-  feature: 'feature',
-  prefix: 'feature',
-  pool: null,
-};
-
 function statuses(words: readonly string[]): Set<Tree> {
   return new Set(words.map((word) => new Status(word)));
 }
 
-function categoriesOf({ row: { flags }, group }: Command): string[] {
-  return [
-    ...(flags.includes('readonly') ? ['read'] : []),
-    ...(flags.includes('write') ? ['write'] : []),
-    ...(CATEGORY_OF_GROUP[group] === null ? [] : [CATEGORY_OF_GROUP[group]]),
-    ...(flags.includes('admin') ? ['admin', 'dangerous'] : []),
-    flags.includes('fast') ? 'fast' : 'slow',
-  ];
-}
-
-function keyFlagsOf(command: Command, index: number): Set<Tree> {
-  return statuses(command.writes(index) ? ['RW', 'access', 'update'] : ['RO', 'access']);
+function keyFlagsOf(use: KeyUse): Set<Tree> {
+  return statuses(use.split(' '));
 }
 
 /** The keys that lie at fixed places, as a range. */
@@ -50,16 +24,22 @@ function fixedKeysOf({ row: { keys } }: Command): KeyPositions | null {
 
 function keySpecsOf(command: Command): Tree[] {
   const specOf = (index: number, firstKey: number, findKeys: Tree): Tree => ({
-    flags: keyFlagsOf(command, firstKey),
+    flags: keyFlagsOf(widestUseOf(command, firstKey)),
     begin_search: { type: 'index', spec: { index } },
     find_keys: findKeys,
   });
   const specs: Tree[] = [];
   const keys = fixedKeysOf(command);
   if (keys !== null) {
-    const lastkey = keys.last < 0 ? keys.last : keys.last - keys.first;
-    const range = { type: 'range', spec: { lastkey, keystep: keys.step, limit: 0 } };
-    specs.push(specOf(keys.first, command.row.target ?? keys.first, range));
+    const rangeOf = (first: number, last: number): Tree =>
+      specOf(first, first, {
+        type: 'range',
+        spec: { lastkey: last < 0 ? last : last - first, keystep: keys.step, limit: 0 },
+      });
+    const { first, last } = keys;
+    if (first === last || widestUseOf(command, first) === widestUseOf(command, first + keys.step))
+      specs.push(rangeOf(first, last));
+    else specs.push(rangeOf(first, first), rangeOf(first + keys.step, last));
   }
   const countAt = command.row.keys?.countAt;
   if (countAt !== undefined)
@@ -79,7 +59,7 @@ function infoOf(command: Command): Tree {
     keys?.first ?? 0,
     keys?.last ?? 0,
     keys?.step ?? 0,
-    statuses(categoriesOf(command).map((category) => `@${category}`)),
+    statuses(command.categories.map((category) => `@${category}`)),
     new Set(),
     new Set(keySpecsOf(command)),
     command.subcommands === null ? new Set() : command.subcommands.commands.map(infoOf),
@@ -126,30 +106,22 @@ function listFilter(call: Call): (command: Command) => boolean {
   if (request.count !== 5 || !request.is(2, 'filterby')) throw syntaxError();
   if (request.is(3, 'module')) return () => false;
   if (request.is(3, 'aclcat'))
-    return (command) => categoriesOf(command).some((category) => request.is(4, category));
+    return ({ categories }) => categories.some((category) => request.is(4, category));
   if (!request.is(3, 'pattern')) throw syntaxError();
   const matches = globArgument(call, 4, true);
   return ({ fullName }) => matches(call.scratch().appendLatin1(fullName).span());
 }
 
-function getKeys({ request, commands, reply }: Call, withFlags: boolean): void {
-  const command = commands.resolve(request, 2);
+function getKeys({ request: outer, commands, reply }: Call, withFlags: boolean): void {
+  const request = outer.from(2);
+  const command = commands.resolve(request);
   if (command === null) throw new ReplyError('ERR Invalid command specified');
   if (command.firstKey === 0) throw new ReplyError('ERR The command has no key arguments');
-  if (!command.accepts(request.count - 2))
+  if (!command.accepts(request.count))
     throw new ReplyError('ERR Invalid number of arguments specified for command');
-  const keys: Tree[] = [];
-  const add = (at: number, flags: Tree): number =>
-    keys.push(withFlags ? [request.text(at), flags] : request.text(at));
-  for (
-    let index = command.firstKey;
-    index <= command.lastKeyOf(request, 2);
-    index = command.keyAfter(index)
-  ) {
-    add(index + 2, keyFlagsOf(command, index));
-  }
-  const target = command.row.findTarget?.(request, 2);
-  if (target !== undefined) add(target, statuses(['OW', 'update']));
+  const keys = keyUsesOf(command, request).map(([index, use]) =>
+    withFlags ? [request.text(index), keyFlagsOf(use)] : request.text(index),
+  );
   if (keys.length === 0) throw new ReplyError('ERR Invalid arguments specified for command');
   reply.tree(keys);
 }
@@ -161,6 +133,7 @@ export const commandDocs: CommandFamily = {
       name: 'command',
       arity: -1,
       flags: [],
+      categories: ['connection'],
       syntax: '',
       summary: 'Describes all commands.',
       run: info,

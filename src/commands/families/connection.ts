@@ -1,34 +1,42 @@
 import { parseInt64 } from '../../bytes/integer.js';
+import { MAX_USER_NAME_BYTES } from '../../config/text-types.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { REDIS_VERSION } from '../compatibility.js';
 import { checkDatabaseArgument } from '../database.js';
 import { echoedArgument, syntaxError, wrongArity } from '../errors.js';
-import { acceptsLogin, DEFAULT_USER } from '../login.js';
 import { labelArgument } from './client.js';
 import { endTransaction } from './transactions.js';
 
-function authenticate(call: Call, user: string, passwordIndex: number): void {
-  if (!acceptsLogin(call.host.config.values, user, call.argument(passwordIndex).subarray())) {
+function authenticate(
+  { host: { users }, session, request }: Call,
+  name: string,
+  passwordIndex: number,
+): void {
+  const user = users.authenticate(name, request.argument(passwordIndex).subarray());
+  if (user === null) {
+    users.denials.add(session, { reason: 'auth', object: request.text(0) }, name);
     throw new ReplyError('WRONGPASS invalid username-password pair or user is disabled.');
   }
-  call.session.isAuthenticated = true;
+  session.user = user;
+  session.isAuthenticated = true;
 }
 
 function userArgument(call: Call, index: number): string {
-  return call.request.text(index, DEFAULT_USER.length + 1);
+  return call.request.text(index, MAX_USER_NAME_BYTES + 1);
 }
 
 function auth(call: Call): void {
   const { count } = call.request;
   if (count > 3) throw syntaxError();
-  if (count === 2 && call.host.config.values.requirepass === '') {
+  const { name, profile } = call.host.users.default;
+  if (count === 2 && profile.takesAnyPassword) {
     throw new ReplyError(
       'ERR AUTH <password> called without any password configured for the default user. Are you sure your configuration is correct?',
     );
   }
-  authenticate(call, count === 2 ? DEFAULT_USER : userArgument(call, 1), count - 1);
+  authenticate(call, count === 2 ? name : userArgument(call, 1), count - 1);
   call.reply.ok();
 }
 
@@ -81,7 +89,8 @@ function reset(call: Call): void {
   session.isSubscribed = session.seesTiles = false;
   session.name = '';
   session.mutedReplies = 0;
-  session.isAuthenticated = call.host.config.values.requirepass === '';
+  session.user = call.host.users.default;
+  session.isAuthenticated = session.user.isOpen;
   reply.protocol = 2;
   reply.simple('RESET');
 }
@@ -102,7 +111,7 @@ export const connection: CommandFamily = {
       arity: -2,
       flags: ['fast', 'no_auth'],
       syntax: '[username] password',
-      summary: 'Gives the password. The only user is `default`.',
+      summary: 'Signs in as a user, or with no name as `default`.',
       run: auth,
     },
     {

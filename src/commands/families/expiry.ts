@@ -76,6 +76,7 @@ function setter(name: string, format: TimeFormat, argument: string, summary: str
     arity: -3,
     flags: ['write', 'fast'],
     keys: ONE_KEY,
+    keyUse: 'RW update',
     syntax: `key ${argument} [NX | XX | GT | LT]`,
     summary,
     run: (call): void => {
@@ -115,6 +116,7 @@ export const expiry: CommandFamily = {
       arity: 2,
       flags: ['write', 'fast'],
       keys: ONE_KEY,
+      keyUse: 'RW update',
       syntax: 'key',
       summary: "Removes a key's lifetime.",
       run: persist,

@@ -114,6 +114,8 @@ export const FEATURE_READS: readonly CommandRow[] = [
     arity: -2,
     flags: ['readonly', 'fast'],
     keys: ONE_KEY,
+    // A lease is a promise to write, for which other clients wait.
+    keyUseIn: (request) => (request.count === 4 && request.is(2, 'lease') ? 'RW access update' : 'RO access'),
     maxAge: (call) => optionsOf(call).maxAgeMs,
     at: (call) => optionsOf(call).atMs,
     syntax: 'key [MAXAGE max-age-ms] [AT time-ms] [PACKED] [LEASE lease-ms]',

@@ -186,6 +186,7 @@ export const features: CommandFamily = {
       arity: -3,
       flags: ['write', 'denyoom'],
       keys: ONE_KEY,
+      keyUse: 'OW update',
       valueOffset: 1,
       projection: projectionOption,
       ignoresValues: always,

@@ -82,6 +82,7 @@ function setter(name: string, format: TimeFormat, argument: string, summary: str
     arity: -6,
     flags: ['write', 'denyoom', 'fast'],
     keys: ONE_KEY,
+    keyUse: 'RW update',
     syntax: `key ${argument} [NX | XX | GT | LT] ${FIELDS_SYNTAX}`,
     summary,
     run: (call): void => {
@@ -124,6 +125,7 @@ export const fieldExpiry: CommandFamily = {
       arity: -5,
       flags: ['write', 'fast'],
       keys: ONE_KEY,
+      keyUse: 'RW update',
       syntax: `key ${FIELDS_SYNTAX}`,
       summary: 'Removes the lifetimes of fields.',
       run: persist,

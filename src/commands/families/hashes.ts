@@ -104,6 +104,7 @@ export const hashes: CommandFamily = {
       arity: 3,
       flags: ['readonly', 'fast'],
       keys: ONE_KEY,
+      keyUse: 'RO',
       syntax: 'key field',
       summary: 'Says whether a field exists.',
       run: (call): void => {
@@ -116,6 +117,7 @@ export const hashes: CommandFamily = {
       arity: 3,
       flags: ['readonly', 'fast'],
       keys: ONE_KEY,
+      keyUse: 'RO',
       syntax: 'key field',
       summary: "Returns the length of a field's value.",
       run: (call): void => {
@@ -128,6 +130,7 @@ export const hashes: CommandFamily = {
       arity: 2,
       flags: ['readonly', 'fast'],
       keys: ONE_KEY,
+      keyUse: 'RO',
       syntax: 'key',
       summary: 'Returns the number of fields.',
       run: (call): void => {
@@ -140,6 +143,7 @@ export const hashes: CommandFamily = {
       arity: -4,
       flags: ['write', 'denyoom', 'fast'],
       keys: ONE_KEY,
+      keyUse: 'RW update',
       syntax: 'key (field value)...',
       summary: 'Sets fields, which lose their lifetimes, and returns how many are new.',
       run: (call): void => {
@@ -151,6 +155,7 @@ export const hashes: CommandFamily = {
       arity: -4,
       flags: ['write', 'denyoom', 'fast'],
       keys: ONE_KEY,
+      keyUse: 'RW update',
       syntax: 'key (field value)...',
       summary: 'Sets fields.',
       run: (call): void => {
@@ -163,6 +168,7 @@ export const hashes: CommandFamily = {
       arity: 4,
       flags: ['write', 'denyoom', 'fast'],
       keys: ONE_KEY,
+      keyUse: 'RW insert',
       syntax: 'key field value',
       summary: 'Sets a field if it does not exist.',
       run: (call): void => {
@@ -174,6 +180,7 @@ export const hashes: CommandFamily = {
       arity: -3,
       flags: ['write', 'fast'],
       keys: ONE_KEY,
+      keyUse: 'RW delete',
       syntax: 'key field...',
       summary: 'Deletes fields, and with the last one the key.',
       run: hdel,

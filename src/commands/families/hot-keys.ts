@@ -29,16 +29,21 @@ function optionsOf(call: Call): Options {
 }
 
 function list(call: Call): void {
-  const { host, reply } = call;
+  const {
+    host,
+    reply,
+    session: { user },
+  } = call;
   const { cursor, count } = optionsOf(call);
   if (cursor !== null) {
     const page = host.hotSet.page(cursor, Math.min(count ?? DEFAULT_COUNT, MAX_PAGE_KEYS));
-    reply.tree([String(page.cursor), page.keys]);
+    reply.tree([String(page.cursor), page.keys.filter(([key]) => user.mayRead(key))]);
     return;
   }
   const keys = count === null && host.pool !== null ? spreadKeys(host) : hottestKeys(host);
   reply.tree(
     keys
+      .filter(({ key }) => user.mayRead(key))
       .slice(0, count ?? DEFAULT_COUNT)
       .map(({ key, readsPerSecond, copies }) => [key, Math.ceil(readsPerSecond), [...copies]]),
   );

@@ -1,4 +1,5 @@
 import { CommandTable } from '../command-table.js';
+import { acl } from './acl.js';
 import { bitFields } from './bit-fields.js';
 import { bitop } from './bitop.js';
 import { bits } from './bits.js';
@@ -76,6 +77,7 @@ export const COMMANDS: CommandTable = CommandTable.of([
   client,
   server,
   config,
+  acl,
   commandDocs,
   memory,
   slowLog,

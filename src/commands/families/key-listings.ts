@@ -5,7 +5,7 @@ import { plainKind } from '../../store/record-header.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { keysInPool, scanInPool } from '../routing/listings.js';
-import { cursorArgument, globArgument, scanOptions } from '../scan-options.js';
+import { cursorArgument, globArgument, type Matcher, scanOptions } from '../scan-options.js';
 
 type ListingPlan = (call: Call) => { range: HashRange; filter: ListingFilter };
 
@@ -18,7 +18,14 @@ function listingOf(call: Call, plan: ListingPlan): Listing {
   return claim.list(call.position, range, filter);
 }
 
-const planKeys: ListingPlan = (call) => ({ range: CLIENT_KEYS, filter: { key: globArgument(call, 1) } });
+function readable({ session: { user } }: Call, matches: Matcher): Matcher {
+  return user.readsAllKeys ? matches : (key): boolean => matches(key) && user.mayRead(key);
+}
+
+const planKeys: ListingPlan = (call) => ({
+  range: CLIENT_KEYS,
+  filter: { key: readable(call, globArgument(call, 1)) },
+});
 
 /** The cursor is a position among the keys' hashes, which no write and no change of tier can move. */
 const planScan: ListingPlan = (call) => {
@@ -26,7 +33,10 @@ const planScan: ListingPlan = (call) => {
   const { count, matches, type } = scanOptions(call, 2, { takesType: true });
   return {
     range: call.keyspace.narrow({ from, to: CLIENT_KEYS.to }, count),
-    filter: { key: matches, header: ({ kind }) => type === null || typeName(plainKind(kind)) === type },
+    filter: {
+      key: readable(call, matches),
+      header: ({ kind }) => type === null || typeName(plainKind(kind)) === type,
+    },
   };
 };
 
@@ -49,6 +59,7 @@ export const keyListings: CommandFamily = {
       name: 'keys',
       arity: 2,
       flags: ['readonly'],
+      categories: ['keyspace', 'dangerous'],
       syntax: 'pattern',
       summary: 'Returns all keys that match a pattern, from both tiers.',
       needs: (call): boolean => listingOf(call, planKeys).isComplete,

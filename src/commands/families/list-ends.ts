@@ -88,6 +88,7 @@ export const listEnds: CommandFamily = {
       arity: -3,
       flags: ['write', 'denyoom', 'fast'],
       keys: ONE_KEY,
+      keyUse: 'RW insert',
       syntax: 'key element...',
       summary: 'Adds elements to the start of a list, and returns its length.',
       run: (call): void => {
@@ -99,6 +100,7 @@ export const listEnds: CommandFamily = {
       arity: -3,
       flags: ['write', 'denyoom', 'fast'],
       keys: ONE_KEY,
+      keyUse: 'RW insert',
       syntax: 'key element...',
       summary: 'Adds elements to the end of a list, and returns its length.',
       run: (call): void => {
@@ -110,6 +112,7 @@ export const listEnds: CommandFamily = {
       arity: -3,
       flags: ['write', 'denyoom', 'fast'],
       keys: ONE_KEY,
+      keyUse: 'RW insert',
       syntax: 'key element...',
       summary: 'Adds elements to the start of a list that exists.',
       run: (call): void => {
@@ -121,6 +124,7 @@ export const listEnds: CommandFamily = {
       arity: -3,
       flags: ['write', 'denyoom', 'fast'],
       keys: ONE_KEY,
+      keyUse: 'RW insert',
       syntax: 'key element...',
       summary: 'Adds elements to the end of a list that exists.',
       run: (call): void => {
@@ -132,6 +136,7 @@ export const listEnds: CommandFamily = {
       arity: -2,
       flags: ['write', 'fast'],
       keys: ONE_KEY,
+      keyUse: 'RW access delete',
       syntax: 'key [count]',
       summary: 'Removes and returns the first elements.',
       run: (call): void => {
@@ -143,6 +148,7 @@ export const listEnds: CommandFamily = {
       arity: -2,
       flags: ['write', 'fast'],
       keys: ONE_KEY,
+      keyUse: 'RW access delete',
       syntax: 'key [count]',
       summary: 'Removes and returns the last elements.',
       run: (call): void => {
@@ -154,6 +160,7 @@ export const listEnds: CommandFamily = {
       arity: -4,
       flags: ['write'],
       keys: COUNTED_KEYS,
+      keyUse: 'RW access delete',
       syntax: 'numkeys key... (LEFT | RIGHT) [COUNT count]',
       summary: 'Pops from the first of these lists that exists.',
       run: lmpop,
@@ -163,6 +170,7 @@ export const listEnds: CommandFamily = {
       arity: 5,
       flags: ['write', 'denyoom'],
       keys: TWO_KEYS,
+      keyUse: ['RW access delete', 'RW insert'],
       syntax: 'source destination (LEFT | RIGHT) (LEFT | RIGHT)',
       summary: 'Moves an element from an end of one list to an end of another.',
       run: (call): void => {
@@ -174,6 +182,7 @@ export const listEnds: CommandFamily = {
       arity: 3,
       flags: ['write', 'denyoom'],
       keys: TWO_KEYS,
+      keyUse: ['RW access delete', 'RW insert'],
       syntax: 'source destination',
       summary: 'Moves the last element of one list to the start of another.',
       run: (call): void => {

@@ -66,6 +66,7 @@ function usage(call: Call): void {
 const INSPECTS_KEY = {
   flags: ['readonly'],
   keys: KEY_AFTER_SUBCOMMAND,
+  keyUse: 'RO',
   ignoresValues: always,
   inspectsKeys: true,
 } as const;
@@ -116,6 +117,7 @@ export const objects: CommandFamily = {
           name: 'ts',
           arity: 3,
           ...INSPECTS_KEY,
+          keyUse: 'RO access',
           syntax: 'key',
           summary: 'Returns the event time that `FEATURE.SET` gave, or nil.',
           run: describe(eventTime),
@@ -125,6 +127,7 @@ export const objects: CommandFamily = {
           name: 'vector',
           arity: 3,
           ...INSPECTS_KEY,
+          keyUse: 'RO access',
           syntax: 'key',
           summary: "Returns the embedding of a semantic table's entry as float32, or nil.",
           run: describe(vector),

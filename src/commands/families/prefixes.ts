@@ -74,6 +74,7 @@ export const prefixes: CommandFamily = {
       name: 'feature.setprefix',
       arity: -5,
       flags: ['write', 'denyoom'],
+      nameUse: 'OW update',
       syntax: 'name [EX seconds | PX milliseconds] [COST cost-ms] BLOCKS (hash block)...',
       summary:
         'Stores the blocks of a sequence of tokens. An empty block stands for one that is stored already.',
@@ -83,6 +84,7 @@ export const prefixes: CommandFamily = {
       name: 'feature.getprefix',
       arity: -4,
       flags: ['readonly'],
+      nameUse: 'RO access',
       syntax: LOOK_UP_SYNTAX,
       summary: 'Returns the blocks of the longest stored prefix, without the first `offset`.',
       expand: (call) => lookUp(call, 'feature.getchain'),
@@ -94,6 +96,7 @@ export const prefixes: CommandFamily = {
       name: 'feature.prefixlen',
       arity: -4,
       flags: ['readonly'],
+      nameUse: 'RO access',
       syntax: LOOK_UP_SYNTAX,
       summary: 'Returns how many blocks `FEATURE.GETPREFIX` would, and moves none.',
       expand: (call) => lookUp(call, 'feature.chainlen'),

@@ -1,5 +1,5 @@
 import { CLIENT_KEYS, Key } from '../../store/key.js';
-import type { Listing } from '../../store/listing.js';
+import type { Listing, ListingFilter } from '../../store/listing.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { randomKeyInPool } from '../routing/listings.js';
@@ -12,6 +12,10 @@ const SHARED_LISTING = -2;
 /** The keys of a listing that have not been found to be gone. */
 const candidatesOf = new WeakMap<Listing, string[]>();
 
+function filterOf({ session: { user } }: Call): ListingFilter {
+  return { key: (key) => user.mayRead(key) };
+}
+
 /** Lists a range around a random hash, and widens it until it has more keys than a transaction could delete. */
 function needs(call: Call): boolean {
   const { keyspace, session } = call;
@@ -20,9 +24,14 @@ function needs(call: Call): boolean {
   if (transaction !== null && transaction.firstPositionOf(call.command) !== call.position) return true;
 
   const enough = 1 + (transaction?.argumentCount ?? 0);
+  const filter = filterOf(call);
   const around = (centre: number, reach: number): Listing => {
     const from = Math.max(Math.floor(centre - reach), CLIENT_KEYS.from);
-    return claim.list(SHARED_LISTING, { from, to: Math.min(Math.ceil(centre + reach), CLIENT_KEYS.to) }, {});
+    return claim.list(
+      SHARED_LISTING,
+      { from, to: Math.min(Math.ceil(centre + reach), CLIENT_KEYS.to) },
+      filter,
+    );
   };
   const gap = CLIENT_KEYS.to / Math.max(keyspace.keyCount, 1);
   let listing =
@@ -55,7 +64,8 @@ function randomkey(call: Call): void {
   const name = listing === undefined ? null : pick(call, listing);
   // A transaction can use the candidates up only by deleting every key, and what it wrote since is in memory.
   call.reply.tree(
-    name ?? (call.isInTransaction ? pick(call, claim.list(SHARED_LISTING, CLIENT_KEYS, {})) : null),
+    name ??
+      (call.isInTransaction ? pick(call, claim.list(SHARED_LISTING, CLIENT_KEYS, filterOf(call))) : null),
   );
 }
 

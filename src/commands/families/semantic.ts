@@ -98,6 +98,7 @@ export const semantic: CommandFamily = {
       name: 'feature.near',
       arity: -4,
       flags: ['readonly'],
+      tableUse: 'RO access',
       syntax: 'table (VECTOR bytes | TEXT text) [THRESHOLD similarity] [COUNT count]',
       summary:
         "Returns the key, cosine similarity and value of a semantic table's nearest entries, best first. None is below the threshold.",

@@ -4,6 +4,7 @@ import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { echoedArgument } from '../errors.js';
 import { withHelp } from '../subcommand-help.js';
+import type { SlowEntry } from '../timing/slow-log.js';
 
 const DEFAULT_COUNT = 10;
 
@@ -19,10 +20,17 @@ function countArgument(call: Call): number {
   return count === -1 ? Infinity : Number(count);
 }
 
+/** Entries hold keys and values, so a user who may not read them all sees only its own. */
+function visibleEntries({ host, session }: Call): SlowEntry[] {
+  return host.commandTimes.slowLog
+    .latest(Infinity)
+    .filter(({ user }) => session.user.readsAllKeys || user === session.user);
+}
+
 function get(call: Call): void {
   call.reply.tree(
-    call.host.commandTimes.slowLog
-      .latest(countArgument(call))
+    visibleEntries(call)
+      .slice(0, countArgument(call))
       .map(({ id, atSeconds, microseconds, words, clientAddress, clientName }) => [
         id,
         atSeconds,
@@ -59,8 +67,8 @@ export const slowLog: CommandFamily = {
           flags: ['admin'],
           syntax: '',
           summary: 'Returns the number of entries.',
-          run: ({ host, reply }): void => {
-            reply.integer(host.commandTimes.slowLog.length);
+          run: (call): void => {
+            call.reply.integer(visibleEntries(call).length);
           },
         },
         {

@@ -11,7 +11,7 @@ import { inSetOrder } from '../collections/replies.js';
 import { packTexts, WorkingSet } from '../collections/working-set.js';
 import { type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError } from '../errors.js';
-import { SORTS, sortTargetIn } from '../routing/sorting.js';
+import { checkMayLookUp, SORTS, sortTargetIn } from '../routing/sorting.js';
 import { listAt, setAt, sortedSetAt } from '../values.js';
 
 interface SortOptions {
@@ -110,6 +110,7 @@ function sorted(
 
 function sort(call: Call): void {
   let options = sortOptions(call);
+  checkMayLookUp(call);
   const kind = call.keyspace.peek(call.key(1));
   // What is stored must not depend on the order in which a set happens to be kept.
   if (options.keepsOrder && options.target !== null && isOfType(kind, SET))
@@ -136,6 +137,7 @@ export const sorting: CommandFamily = {
       name: 'sort',
       arity: -2,
       flags: ['write', 'denyoom'],
+      categories: ['set', 'sortedset', 'list', 'dangerous'],
       keys: ONE_KEY,
       target: 0,
       findTarget: sortTargetIn,
@@ -151,6 +153,7 @@ export const sorting: CommandFamily = {
       name: 'sort_ro',
       arity: -2,
       flags: ['readonly'],
+      categories: ['set', 'sortedset', 'list', 'dangerous'],
       keys: ONE_KEY,
       usesParts: true,
       namesKeys: true,

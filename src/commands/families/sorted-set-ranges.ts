@@ -246,6 +246,7 @@ export const sortedSetRanges: CommandFamily = {
       arity: 4,
       flags: ['write'],
       keys: ONE_KEY,
+      keyUse: 'RW delete',
       syntax: 'key start stop',
       summary: 'Removes the members between two ranks.',
       run: (call): void => {
@@ -257,6 +258,7 @@ export const sortedSetRanges: CommandFamily = {
       arity: 4,
       flags: ['write'],
       keys: ONE_KEY,
+      keyUse: 'RW delete',
       syntax: 'key min max',
       summary: 'Removes the members between two scores.',
       run: (call): void => {
@@ -268,6 +270,7 @@ export const sortedSetRanges: CommandFamily = {
       arity: 4,
       flags: ['write'],
       keys: ONE_KEY,
+      keyUse: 'RW delete',
       syntax: 'key min max',
       summary: 'Removes the members between two strings.',
       run: (call): void => {
@@ -279,6 +282,7 @@ export const sortedSetRanges: CommandFamily = {
       arity: -2,
       flags: ['write', 'fast'],
       keys: ONE_KEY,
+      keyUse: 'RW access delete',
       syntax: 'key [count]',
       summary: 'Removes and returns the members with the lowest scores.',
       run: (call): void => {
@@ -290,6 +294,7 @@ export const sortedSetRanges: CommandFamily = {
       arity: -2,
       flags: ['write', 'fast'],
       keys: ONE_KEY,
+      keyUse: 'RW access delete',
       syntax: 'key [count]',
       summary: 'Removes and returns the members with the highest scores.',
       run: (call): void => {
@@ -301,6 +306,7 @@ export const sortedSetRanges: CommandFamily = {
       arity: -4,
       flags: ['write'],
       keys: COUNTED_KEYS,
+      keyUse: 'RW access delete',
       syntax: 'numkeys key... (MIN | MAX) [COUNT count]',
       summary: 'Pops from the first of these sorted sets that exists.',
       run: zmpop,

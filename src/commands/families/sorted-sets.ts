@@ -157,6 +157,7 @@ export const sortedSets: CommandFamily = {
       arity: -4,
       flags: ['write', 'denyoom', 'fast'],
       keys: ONE_KEY,
+      keyUse: 'RW update',
       syntax: 'key [NX | XX] [GT | LT] [CH] [INCR] (score member)...',
       summary: 'Adds members to a sorted set, or changes their scores.',
       run: (call): void => {
@@ -179,6 +180,7 @@ export const sortedSets: CommandFamily = {
       arity: -3,
       flags: ['write', 'fast'],
       keys: ONE_KEY,
+      keyUse: 'RW delete',
       syntax: 'key member...',
       summary: 'Removes members, and with the last one the key.',
       run: zrem,
@@ -188,6 +190,7 @@ export const sortedSets: CommandFamily = {
       arity: 2,
       flags: ['readonly', 'fast'],
       keys: ONE_KEY,
+      keyUse: 'RO',
       syntax: 'key',
       summary: 'Returns the number of members.',
       run: (call): void => {

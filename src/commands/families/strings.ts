@@ -1,4 +1,6 @@
+import type { Request } from '../../resp/request.js';
 import { Kind, NO_EXPIRY } from '../../store/record-header.js';
+import type { KeyUse } from '../access/key-use.js';
 import type { Call } from '../call.js';
 import { ALL_KEYS, always, type CommandFamily, type KeyPositions, ONE_KEY } from '../command.js';
 import { syntaxError, wrongArity } from '../errors.js';
@@ -35,6 +37,11 @@ export function mget(call: Call): void {
     if (isString && view === undefined) replyString(call, key);
     else replyBulkOrNil(call, view ?? null);
   }
+}
+
+function keyUseOfSet(request: Request): KeyUse {
+  for (let index = 3; index < request.count; index++) if (request.is(index, 'get')) return 'RW access update';
+  return 'OW update';
 }
 
 /** An option may repeat, as in Redis, but not stand with one that contradicts it. */
@@ -158,6 +165,7 @@ export const strings: CommandFamily = {
       arity: -3,
       flags: ['write', 'denyoom'],
       keys: ONE_KEY,
+      keyUseIn: keyUseOfSet,
       valueOffset: 1,
       ignoresValues: setIgnoresValue,
       syntax:
@@ -170,6 +178,7 @@ export const strings: CommandFamily = {
       arity: 3,
       flags: ['write', 'denyoom', 'fast'],
       keys: ONE_KEY,
+      keyUse: 'OW insert',
       valueOffset: 1,
       ignoresValues: always,
       syntax: 'key value',
@@ -183,6 +192,7 @@ export const strings: CommandFamily = {
       arity: 4,
       flags: ['write', 'denyoom'],
       keys: ONE_KEY,
+      keyUse: 'OW update',
       valueOffset: 2,
       ignoresValues: always,
       syntax: 'key seconds value',
@@ -196,6 +206,7 @@ export const strings: CommandFamily = {
       arity: 4,
       flags: ['write', 'denyoom'],
       keys: ONE_KEY,
+      keyUse: 'OW update',
       valueOffset: 2,
       ignoresValues: always,
       syntax: 'key milliseconds value',
@@ -209,6 +220,7 @@ export const strings: CommandFamily = {
       arity: -3,
       flags: ['write', 'denyoom'],
       keys: KEY_VALUE_PAIRS,
+      keyUse: 'OW update',
       valueOffset: 1,
       ignoresValues: always,
       syntax: '(key value)...',
@@ -224,6 +236,7 @@ export const strings: CommandFamily = {
       arity: -3,
       flags: ['write', 'denyoom'],
       keys: KEY_VALUE_PAIRS,
+      keyUse: 'OW insert',
       valueOffset: 1,
       ignoresValues: always,
       syntax: '(key value)...',
@@ -250,6 +263,7 @@ export const strings: CommandFamily = {
       arity: 2,
       flags: ['write', 'fast'],
       keys: ONE_KEY,
+      keyUse: 'RW access delete',
       syntax: 'key',
       summary: 'Returns a string and deletes its key.',
       run: (call): void => {

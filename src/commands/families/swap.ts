@@ -51,6 +51,7 @@ export const swap: CommandFamily = {
       name: 'feature.swap',
       arity: -8,
       flags: ['write', 'denyoom'],
+      categories: ['hash', 'feature'],
       keys: ONE_KEY,
       syntax: 'key guard expected ttl-ms pairs (field value)... [removed-field...]',
       summary:

@@ -21,11 +21,12 @@ function noSuchTable(name: string): ReplyError {
   return new ReplyError(`ERR no such table '${name}'`);
 }
 
-function listTables({ keyspace, reply }: Call): void {
+function listTables({ keyspace, session, reply }: Call): void {
   reply.tree(
     keyspace.tables
       .inUse()
       .map(({ name }) => name)
+      .filter((name) => session.user.mayReadTable(keyspace.tables, name))
       .sort(),
   );
 }
@@ -166,6 +167,7 @@ export const tables: CommandFamily = {
       name: 'feature.stats',
       arity: 2,
       flags: ['readonly', 'fast'],
+      tableUse: 'RO access',
       syntax: 'table',
       summary: "Returns one table's counters, and for one with a function its cost and whether it spills.",
       run: stats,
@@ -175,6 +177,8 @@ export const tables: CommandFamily = {
       name: 'feature.invalidate',
       arity: 2,
       flags: ['no_multi'],
+      categories: ['write', 'feature'],
+      tableUse: 'RM delete',
       syntax: 'table',
       summary: "Makes a table's recomputable records, and those derived from them, stale at once.",
       run: invalidate,

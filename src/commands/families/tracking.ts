@@ -128,6 +128,7 @@ export const subscriptions: CommandFamily = {
       name: 'subscribe',
       arity: -2,
       flags: ['pubsub'],
+      namesChannels: true,
       syntax: 'channel...',
       summary: 'Listens for redirected invalidations on `__redis__:invalidate`, the only channel.',
       run: (call): void => {

@@ -164,6 +164,7 @@ export const transactions: CommandFamily = {
       arity: -2,
       flags: ['fast'],
       keys: ALL_KEYS,
+      keyUse: 'RO',
       ignoresValues: always,
       inspectsKeys: true,
       watchesKeys: true,

@@ -58,7 +58,7 @@ function eventOf(call: Call, timeIndex: number): { table: WindowTable; key: stri
 
 function adder(
   timeIndex: number,
-): Pick<CommandRow, 'arity' | 'flags' | 'keys' | 'writesTiles' | 'needs' | 'run' | 'route'> {
+): Pick<CommandRow, 'arity' | 'flags' | 'keys' | 'keyUse' | 'writesTiles' | 'needs' | 'run' | 'route'> {
   const stepsOf = (call: Call): Steps<Change> => {
     const { table, key, event } = eventOf(call, timeIndex);
     return call.host.features.windows.adding(table, key, event);
@@ -67,6 +67,7 @@ function adder(
     arity: -1 - timeIndex,
     flags: ['write', 'denyoom', 'fast'],
     keys: ONE_KEY,
+    keyUse: 'RW update',
     writesTiles: true,
     needs: (call): boolean => {
       const { keyspace, session, isInTransaction } = call;
@@ -167,6 +168,7 @@ export const windows: CommandFamily = {
       name: 'feature.batch',
       arity: 4,
       flags: ['write', 'denyoom', 'no_multi'],
+      tableUse: 'RW update',
       syntax: 'table (BEGIN end-ms | COMMIT token)',
       summary:
         "Begins a batch of a window table's history and returns its token, or puts it in the place of the last.",
@@ -182,6 +184,7 @@ export const windows: CommandFamily = {
       name: 'feature.describe',
       arity: 2,
       flags: ['readonly', 'fast'],
+      tableUse: 'RO',
       syntax: 'table',
       summary:
         "Returns a table's kind and prefix, a window table's tile size and fields, and a vector table's dimensions and encoding.",

@@ -1,4 +1,5 @@
 import { parseInt64 } from '../../bytes/integer.js';
+import { MAX_USER_NAME_BYTES } from '../../config/text-types.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import type { Call } from '../call.js';
 import { echoedArgument, syntaxError } from '../errors.js';
@@ -42,7 +43,7 @@ export function describeSession(session: Session, now: number): string {
     'multi-mem': transaction?.bytes ?? 0,
     omem: link.bufferedOutputBytes,
     cmd: session.lastCommand,
-    user: 'default',
+    user: session.user.name,
     redir: redirectId(session.tracking),
     resp: session.reply.protocol,
     'lib-name': session.libraryName,
@@ -106,9 +107,9 @@ function filterTest(call: Call, index: number): SessionTest {
     return (session) => session.id === id;
   }
   if (!request.is(index, 'user')) throw syntaxError();
-  const user = echoedArgument(request, index + 1);
-  if (user !== 'default') throw new ReplyError(`ERR No such user '${user}'`);
-  return () => true;
+  const user = call.host.users.named(request.text(index + 1, MAX_USER_NAME_BYTES + 1));
+  if (user === undefined) throw new ReplyError(`ERR No such user '${echoedArgument(request, index + 1)}'`);
+  return (session) => session.user === user;
 }
 
 function addressTest({ request }: Call, index: number, end: 'address' | 'localAddress'): SessionTest {

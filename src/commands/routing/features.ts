@@ -30,7 +30,7 @@ export function translateEventTime(_: Call, words: readonly Span[]): Translation
 
 /** Redis knows no tables, so they are found by a scan. */
 export async function listPoolTables(
-  { keyspace: { tables }, host }: Call,
+  { keyspace: { tables }, host, session: { user } }: Call,
   { topology }: Pool,
 ): Promise<Answer> {
   const names = new Set(host.features.catalog.tables.map(({ spec }) => spec.name));
@@ -40,7 +40,7 @@ export async function listPoolTables(
       names.add(names.size < MAX_TABLES - 1 || names.has(name) ? name : DEFAULT_TABLE);
     }
   }
-  return answering([...names].sort());
+  return answering([...names].filter((name) => user.mayReadTable(tables, name)).sort());
 }
 
 export async function countTableKeys({ topology }: Pool, tables: Tables, name: string): Promise<number> {

@@ -8,6 +8,7 @@ import { globArgument, scanOptions, wideCursorArgument } from '../scan-options.j
 import { type Answer, answering } from './route.js';
 
 export async function scanInPool(call: Call, { topology }: Pool): Promise<Answer> {
+  const { user } = call.session;
   const cursor = wideCursorArgument(call, 1);
   const { count } = scanOptions(call, 2, { takesType: true });
   const words = call.request.kept().arguments();
@@ -15,16 +16,21 @@ export async function scanInPool(call: Call, { topology }: Pool): Promise<Answer
     (_, index) => index > 1 && !call.request.is(index - (index % 2), 'count'),
   );
   const page = await scanPool(topology, cursor, count, filters);
-  return answering([String(page.cursor), page.keys.map((key) => key.latin1())]);
+  return answering([
+    String(page.cursor),
+    page.keys.filter((key) => user.mayRead(key)).map((key) => key.latin1()),
+  ]);
 }
 
 export async function keysInPool(call: Call, { topology }: Pool): Promise<Answer> {
+  const { user } = call.session;
   globArgument(call, 1);
   const names = new Set<string>();
   const budget = new ListingBudget(call.host.store.engine.residency.listings);
   try {
     for await (const keys of allKeys(topology, ['MATCH', call.request.text(1)])) {
       for (const key of keys) {
+        if (!user.mayRead(key)) continue;
         budget.take(key.length);
         names.add(key.latin1());
       }
@@ -40,6 +46,6 @@ export async function sizeOfPool(_: Call, { topology }: Pool): Promise<Answer> {
   return answering(await countKeys(topology));
 }
 
-export async function randomKeyInPool(_: Call, { topology }: Pool): Promise<Answer> {
-  return answering((await randomKey(topology))?.latin1() ?? null);
+export async function randomKeyInPool({ session: { user } }: Call, { topology }: Pool): Promise<Answer> {
+  return answering((await randomKey(topology, (key) => user.mayRead(key)))?.latin1() ?? null);
 }

@@ -3,7 +3,7 @@ import type { Pool } from '../../pool/pool.js';
 import type { Request } from '../../resp/request.js';
 import { ReadError } from '../../store/errors.js';
 import { ALONE, type Call } from '../call.js';
-import type { Command } from '../command-table.js';
+import type { Command, CommandTable } from '../command-table.js';
 import { execute, prepare } from '../execution.js';
 import { type Executor, Outcome } from '../executor.js';
 import type { Session } from '../session.js';
@@ -13,19 +13,17 @@ import { forWrite, LateReply } from './late.js';
 import { beginWrites, keyIndexesOf, mustDrain, noteSent } from './plan.js';
 import type { Answer } from './route.js';
 import { execInPool } from './transactions.js';
-import { unlistedCommands } from './unlisted.js';
+import { findUnlisted } from './unlisted.js';
 
 /** Once for the local disk and once for the owner. A key that changes faster than it is fetched is then forwarded. */
 const MAX_WAITS = 2;
 
 /** Runs each command as its route says: on a near copy, on the backends, or in the proxy itself. */
 export class Router implements Executor {
-  private readonly unlisted = unlistedCommands();
-
   constructor(private readonly pool: Pool) {}
 
-  findUnlisted(request: Request): Command | null {
-    return this.unlisted.find(request, 0);
+  findUnlisted(listed: CommandTable, request: Request): Command | null {
+    return findUnlisted(listed, request);
   }
 
   /** The local disk holds only copies, so its state is no reason to refuse. */

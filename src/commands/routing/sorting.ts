@@ -2,6 +2,8 @@
 import { ReplyError } from '../../resp/reply-error.js';
 import type { Request } from '../../resp/request.js';
 import { Key } from '../../store/key.js';
+import { mayReadAnyKeyIn } from '../access/permission.js';
+import type { Call } from '../call.js';
 import type { Route } from './route.js';
 
 interface Positions {
@@ -9,22 +11,32 @@ interface Positions {
   readonly keys: number[];
   /** Those with a `*`. Others, such as `#` and `nosort`, name no key. */
   readonly patterns: number[];
+  /** The first option that Redis would deny to a user who may not read every key. */
+  lookUp: 'BY' | 'GET' | null;
 }
 
-/** `skipped` arguments come before the command. */
-function positionsIn(request: Request, skipped = 0): Positions {
-  const positions: Positions = { keys: [skipped + 1], patterns: [] };
-  for (let index = skipped + 2; index < request.count - 1; index++) {
+function positionsIn(request: Request): Positions {
+  const positions: Positions = { keys: [1], patterns: [], lookUp: null };
+  for (let index = 2; index < request.count - 1; index++) {
     if (request.is(index, 'store')) positions.keys[1] = ++index;
     else if (request.is(index, 'by') || request.is(index, 'get')) {
-      if (request.text(++index).includes('*')) positions.patterns.push(index);
+      const isGet = request.is(index, 'get');
+      const hasStar = request.text(++index).includes('*');
+      if (hasStar) positions.patterns.push(index);
+      if (hasStar || isGet) positions.lookUp ??= isGet ? 'GET' : 'BY';
     }
   }
   return positions;
 }
 
-export function sortTargetIn(request: Request, skipped: number): number | undefined {
-  return positionsIn(request, skipped).keys.at(1);
+export function sortTargetIn(request: Request): number | undefined {
+  return positionsIn(request).keys.at(1);
+}
+
+export function checkMayLookUp({ session: { user }, command, request, keyspace }: Call): void {
+  const lookUp = user.isRestricted ? positionsIn(request).lookUp : null;
+  if (lookUp !== null && !mayReadAnyKeyIn(user, { command, request }, keyspace.tables))
+    throw new ReplyError(`ERR ${lookUp} option of SORT denied due to insufficient ACL permissions.`);
 }
 
 export const SORTS: Route = {
@@ -32,7 +44,9 @@ export const SORTS: Route = {
     const { keys, patterns } = positionsIn(request);
     return [...keys, ...patterns];
   },
-  translate({ request }, words, { topology }) {
+  translate(call, words, { topology }) {
+    const { request } = call;
+    checkMayLookUp(call);
     for (const index of positionsIn(request).patterns) {
       if (!topology.placesAlike(Key.named(request.text(index).split('*', 1)[0])))
         throw new ReplyError("CROSSSLOT a pattern needs its key's hash tag, before the '*'");

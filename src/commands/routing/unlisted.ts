@@ -5,10 +5,12 @@ import type { Pool } from '../../pool/pool.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import type { Request } from '../../resp/request.js';
 import type { Call } from '../call.js';
+import type { CommandFlag } from '../command.js';
 import { Command, CommandTable } from '../command-table.js';
 import { wrongArity } from '../errors.js';
 import { passing } from './late.js';
 import type { Answer } from './route.js';
+import { accessOf } from './unlisted-access.js';
 
 /** Longer than any keyword or count that says where keys are. */
 const MAX_KEYWORD_LENGTH = 24;
@@ -19,7 +21,14 @@ const LEAVE_THE_POOL = ['migrate', 'move', 'restore-asking'];
 /** These have keys only under a subcommand. */
 const CONTAINERS = ['xgroup', 'xinfo'];
 
-export function unlistedCommands(): CommandTable {
+let unlisted: CommandTable | undefined;
+
+/** A command that has a row keeps its own error for a subcommand that it lacks. */
+export function findUnlisted(listed: CommandTable, request: Request): Command | null {
+  return listed.find(request, 0) === null ? (unlisted ??= unlistedCommands()).find(request, 0) : null;
+}
+
+function unlistedCommands(): CommandTable {
   const names = list.filter(
     (name) =>
       (CONTAINERS.includes(name) || getKeyIndexes(name, SAMPLE).length > 0) &&
@@ -27,15 +36,27 @@ export function unlistedCommands(): CommandTable {
       !['pubsub', 'admin'].some((flag) => hasFlag(name, flag)),
   );
   const script = new Command(
-    { name: 'script', arity: -2, flags: [], syntax: '', summary: '', route: { run: loadScript } },
+    {
+      name: 'script',
+      arity: -2,
+      flags: [],
+      syntax: '',
+      summary: '',
+      route: { run: loadScript },
+      ...accessOf('script'),
+    },
     'generic',
   );
   return new CommandTable([
     script,
     ...names.map((name) => {
-      const flags = [hasFlag(name, 'readonly') || name === 'xinfo' ? 'readonly' : 'write'] as const;
+      const flags: CommandFlag[] = [hasFlag(name, 'readonly') || name === 'xinfo' ? 'readonly' : 'write'];
+      if (hasFlag(name, 'fast')) flags.push('fast');
       const route = { findKeys: (request: Request): number[] => findKeys(name, request) };
-      return new Command({ name, arity: -2, flags, syntax: '', summary: '', route }, 'generic');
+      return new Command(
+        { name, arity: -2, flags, syntax: '', summary: '', route, ...accessOf(name) },
+        'generic',
+      );
     }),
   ]);
 }
@@ -59,18 +80,33 @@ function findKeys(name: string, request: Request): number[] {
   if (mayBlock(name, words))
     throw new ReplyError(`ERR '${name}' may block, which would hold up every client of its backend`);
 
-  const indexes = getKeyIndexes(name, words).map((index) => index + 1);
+  const indexes = keysAmong(name, words).map((index) => index + 1);
   if (indexes.some((index) => index >= request.count)) throw wrongArity(name);
   if (indexes.length === 0) throw new ReplyError(`ERR '${name}' must name a key, which chooses its backend`);
   return indexes;
 }
 
-/** A group, a consumer or a stream may be named `block` too. */
-function mayBlock(name: string, words: readonly string[]): boolean {
-  if (!name.startsWith('xread')) return hasFlag(name, 'blocking');
-  for (let at = 0; at < words.length && !/^streams$/i.test(words[at]); at++) {
-    if (/^block$/i.test(words[at])) return true;
-    if (/^group$/i.test(words[at])) at += 2;
+/** The table takes the first keyword that it sees, so a backend could be made to use a key that was never checked. */
+function keysAmong(name: string, words: string[]): number[] {
+  if (name.startsWith('xread')) {
+    const first = readOptionsOf(words).end + 1;
+    return Array.from({ length: Math.max(words.length - first, 0) / 2 }, (_, rank) => first + rank);
   }
-  return false;
+  if (!/^georadius(bymember)?$/.test(name)) return getKeyIndexes(name, words);
+  const isTarget = (at: number): boolean => at > 4 && /^store(dist)?$/i.test(words[at - 1]);
+  return [...words.keys()].filter((at) => at === 0 || isTarget(at));
+}
+
+function mayBlock(name: string, words: readonly string[]): boolean {
+  return name.startsWith('xread') ? readOptionsOf(words).blocks : hasFlag(name, 'blocking');
+}
+
+/** Those of `XREAD` and `XREADGROUP`, which end at `STREAMS`. A group or a consumer may be named like a keyword. */
+function readOptionsOf(words: readonly string[]): { end: number; blocks: boolean } {
+  const options = { end: 0, blocks: false };
+  for (; options.end < words.length && !/^streams$/i.test(words[options.end]); options.end++) {
+    options.blocks ||= /^block$/i.test(words[options.end]);
+    if (/^group$/i.test(words[options.end])) options.end += 2;
+  }
+  return options;
 }

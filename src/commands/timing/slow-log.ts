@@ -1,4 +1,5 @@
 import { findSetting } from '../../config/settings.js';
+import type { User } from '../access/user.js';
 import type { Command } from '../command-table.js';
 import type { Session } from '../session.js';
 
@@ -11,6 +12,7 @@ export interface SlowEntry {
   readonly words: string[];
   readonly clientAddress: string;
   readonly clientName: string;
+  readonly user: User;
 }
 
 /** By command, whether the word at an index may be a secret. */
@@ -41,7 +43,7 @@ export class SlowLog {
     return Math.min(this.entries.length, this.maxLength);
   }
 
-  add({ link, name }: Session, { fullName }: Command, words: string[], ms: number): void {
+  add({ link, name, user }: Session, { fullName }: Command, words: string[], ms: number): void {
     const isSecret = SECRETS.get(fullName);
     this.entries.push({
       id: this.total++,
@@ -50,6 +52,7 @@ export class SlowLog {
       words: isSecret ? words.map((word, index) => (isSecret(words, index) ? REDACTED : word)) : words,
       clientAddress: link.address,
       clientName: name,
+      user,
     });
     if (this.entries.length > this.maxLength * 2) this.resize(this.maxLength);
   }

@@ -58,7 +58,11 @@ export class Broadcasts {
     for (const [, { trackers, changes }] of [...this.due].sort(([a], [b]) => (a < b ? -1 : 1))) {
       const names = [...changes.names()].sort();
       for (const tracker of trackers) {
-        const wanted = tracker.skipsOwnWrites ? names.filter((name) => changes.get(name) !== tracker) : names;
+        const { user } = tracker.session;
+        const readable = user.readsAllKeys ? names : names.filter((name) => user.mayRead(name));
+        const wanted = tracker.skipsOwnWrites
+          ? readable.filter((name) => changes.get(name) !== tracker)
+          : readable;
         if (wanted.length > 0) this.pushes.invalidate(tracker, wanted);
       }
       changes.clear();

@@ -131,7 +131,7 @@ const RULES: Record<string, Rule | undefined> = {
   'COMMAND COUNT': sameType,
   'CONFIG GET': samePairs,
   ...Object.fromEntries(
-    ['CLIENT', 'COMMAND', 'CONFIG', 'MEMORY', 'OBJECT'].map((name) => [`${name} HELP`, anyHelp]),
+    ['ACL', 'CLIENT', 'COMMAND', 'CONFIG', 'MEMORY', 'OBJECT'].map((name) => [`${name} HELP`, anyHelp]),
   ),
 };
 

@@ -1,0 +1,107 @@
+import { list } from '@ioredis/commands';
+import type { Request } from '../../resp/request.js';
+import type { Command } from '../command-table.js';
+import { COMMANDS } from '../families/index.js';
+import { OUT_OF_SCOPE } from '../out-of-scope.js';
+import { findCategory } from './categories.js';
+import { badSyntax, checkRoom, hasSpaces, RuleError } from './rule-error.js';
+
+const MAX_RULE_BYTES = 256;
+/** Those that Redis 7.0 has of the commands that are here. */
+const ABSENT_SUBCOMMANDS = [
+  'client|unblock',
+  'config|rewrite',
+  'memory|doctor',
+  'memory|malloc-stats',
+  'memory|purge',
+  'memory|stats',
+];
+
+interface Rule {
+  readonly allows: boolean;
+  /** `@category`, `command`, or `command|first argument`, in lower case. */
+  readonly subject: string;
+}
+
+/** What the rules come to for one command. */
+interface Verdict {
+  allows: boolean;
+  /** For a command whose subcommands have no rows, and for `+select|0`. The latest comes first. */
+  byFirstArgument: { readonly word: string; readonly allows: boolean }[];
+}
+
+/**
+ * The commands of a selector, as the rules that were given: the last one about a command decides. So rules may name
+ * commands of Redis that this server lacks or only forwards, and one file of users serves both. It never changes.
+ */
+export class CommandRules {
+  static readonly ALL = new CommandRules(true, []);
+  static readonly NONE = new CommandRules(false, []);
+  private readonly verdicts = new WeakMap<Command, Verdict>();
+
+  private constructor(
+    private readonly startsWithAll: boolean,
+    private readonly rules: readonly Rule[],
+  ) {}
+
+  get isAll(): boolean {
+    return this.startsWithAll && this.rules.every(({ allows }) => allows);
+  }
+
+  /** `text` starts with `+` or `-`. */
+  with(text: string): CommandRules {
+    const rule = { allows: text.startsWith('+'), subject: text.slice(1).toLowerCase() };
+    checkRule(rule);
+    const kept = this.rules.filter(({ subject }) => !`${subject}|`.startsWith(`${rule.subject}|`));
+    checkRoom(kept.length, 'rules about commands');
+    return new CommandRules(this.startsWithAll, [...kept, rule]);
+  }
+
+  allow(command: Command, request?: Request): boolean {
+    const { allows, byFirstArgument } = this.verdicts.get(command) ?? this.decide(command);
+    if (byFirstArgument.length === 0 || request === undefined || request.count < 2) return allows;
+    return byFirstArgument.find(({ word }) => request.is(1, word))?.allows ?? allows;
+  }
+
+  toString(): string {
+    return [{ allows: this.startsWithAll, subject: '@all' }, ...this.rules]
+      .map(({ allows, subject }) => (allows ? '+' : '-') + subject)
+      .join(' ');
+  }
+
+  private decide(command: Command): Verdict {
+    const { fullName, categories } = command;
+    const names = [fullName, fullName.split('|')[0], ...categories.map((category) => `@${category}`)];
+    let verdict: Verdict = { allows: this.startsWithAll, byFirstArgument: [] };
+    for (const { allows, subject } of this.rules) {
+      if (names.includes(subject)) verdict = { allows, byFirstArgument: [] };
+      else if (subject.startsWith(`${fullName}|`))
+        verdict.byFirstArgument.unshift({ word: subject.slice(fullName.length + 1), allows });
+    }
+    this.verdicts.set(command, verdict);
+    return verdict;
+  }
+}
+
+function checkRule({ allows, subject }: Rule): void {
+  const unknown = new RuleError('Unknown command or category name in ACL');
+  if (hasSpaces(subject) || subject.length > MAX_RULE_BYTES) throw unknown;
+  if (subject.startsWith('@')) {
+    if (findCategory(subject.slice(1)) === undefined) throw unknown;
+    return;
+  }
+  const [name, ...rest] = subject.split('|');
+  const command = COMMANDS.commands.find((each) => each.name === name);
+  if (command === undefined && !isOfRedis(name)) throw unknown;
+  if (rest.length === 0) return;
+  if (rest.length > 1) throw new RuleError('Allowing first-arg of a subcommand is not supported');
+  if (rest[0] === '') throw badSyntax();
+  if (command === undefined) return;
+  // A misspelt subcommand would leave the real one allowed.
+  const isKnown = command.subcommands?.commands.some((each) => each.name === rest[0]) ?? allows;
+  if (!isKnown && !ABSENT_SUBCOMMANDS.includes(subject)) throw unknown;
+}
+
+function isOfRedis(name: string): boolean {
+  return list.includes(name) || OUT_OF_SCOPE.some(({ commands }) => commands.includes(name));
+}

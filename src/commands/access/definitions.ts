@@ -1,0 +1,63 @@
+/* Users as the settings and the `aclfile` define them. */
+import { readConfFile } from '../../config/conf-file.js';
+import type { Directive } from '../../config/directive.js';
+import { SettingError } from '../../config/setting-error.js';
+import type { Settings } from '../../config/settings.js';
+import { MAX_USER_NAME_BYTES } from '../../config/text-types.js';
+import { NEW_PROFILE, type Profile, withRules } from './profile.js';
+import { checkRoom, hasSpaces, RuleError } from './rule-error.js';
+
+export const DEFAULT_USER = 'default';
+const MAX_USERS = 10_000;
+const OPEN_PROFILE = withRules(NEW_PROFILE, ['on', 'nopass', '~*', '&*', '+@all']);
+
+type UserLine = Pick<Directive, 'name' | 'values' | 'place'>;
+
+/** By name, with the default user among them. Throws a `SettingError` that names the place and the cause. */
+export function definedUsers({ user, aclfile, requirepass }: Readonly<Settings>): Map<string, Profile> {
+  const profiles = profilesOf(aclfile === '' ? user : aclFileLines(readConfFile(aclfile), aclfile));
+  const profile = profiles.get(DEFAULT_USER) ?? OPEN_PROFILE;
+  // Redis would forget `requirepass` here, and so could open the server to all.
+  return profiles.set(DEFAULT_USER, requirepass === '' ? profile : withRules(profile, [`>${requirepass}`]));
+}
+
+/** As in Redis, and unlike a settings file, it knows no quotes. */
+export function aclFileLines(text: string, file: string): UserLine[] {
+  return text.split('\n').flatMap((line, index) => {
+    const [name = '#', ...values] = line.split(/[ \t\r]+/).filter(Boolean);
+    return name.startsWith('#') ? [] : [{ name, values, place: `${file}, line ${index + 1}` }];
+  });
+}
+
+export function profilesOf(lines: readonly UserLine[]): Map<string, Profile> {
+  const profiles = new Map<string, Profile>();
+  for (const {
+    name: keyword,
+    values: [name = '', ...rules],
+    place,
+  } of lines) {
+    try {
+      if (keyword.toLowerCase() !== 'user' || name === '')
+        throw new RuleError('expected the word user, and then a name');
+      if (profiles.has(name)) throw new RuleError('Duplicate user found. A user can only be defined once');
+      checkNewUser(name, profiles.size);
+      profiles.set(name, withRules(NEW_PROFILE, rules));
+    } catch (error) {
+      throw error instanceof RuleError ? new SettingError(`${place}: ${faultOf(error)}`) : error;
+    }
+  }
+  return profiles;
+}
+
+export function checkNewUser(name: string, userCount: number): void {
+  if (hasSpaces(name)) throw new RuleError("Usernames can't contain spaces or null characters");
+  if (name === '' || name.length > MAX_USER_NAME_BYTES)
+    throw new RuleError(`A username must have from 1 to ${MAX_USER_NAME_BYTES} bytes`);
+  checkRoom(userCount, 'users', MAX_USERS);
+}
+
+/** Any rule but one about commands may be a mistyped password, and is given only by its position. */
+function faultOf({ rule, message }: RuleError): string {
+  if (rule === null) return message;
+  return `rule ${/^[+-][\w@|.-]{1,64}$/.test(rule.text) ? `'${rule.text}'` : rule.position}: ${message}`;
+}

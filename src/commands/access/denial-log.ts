@@ -1,0 +1,57 @@
+import type { Settings } from '../../config/settings.js';
+import { describeSession } from '../introspection/client-list.js';
+import type { Session } from '../session.js';
+import type { Denial } from './permission.js';
+
+/** A denial that repeats one of this many latest, within this time, is counted with it. */
+const GROUPED_ENTRIES = 10;
+const GROUPED_MS = 60_000;
+
+export interface DenialEntry {
+  readonly count: number;
+  readonly reason: Denial['reason'] | 'auth';
+  readonly context: 'toplevel' | 'multi';
+  readonly object: string;
+  readonly username: string;
+  readonly at: number;
+  readonly client: string;
+}
+
+/** What `ACL LOG` shows. */
+export class DenialLog {
+  /** The latest comes first. */
+  readonly entries: DenialEntry[] = [];
+
+  constructor(private readonly settings: Readonly<Settings>) {}
+
+  add(
+    session: Session,
+    { reason, object }: Pick<DenialEntry, 'reason' | 'object'>,
+    username = session.user.name,
+  ): void {
+    const { entries } = this;
+    const at = Date.now();
+    const context = session.transaction === null ? 'toplevel' : 'multi';
+    const index = entries
+      .slice(0, GROUPED_ENTRIES)
+      .findIndex(
+        (entry) =>
+          entry.reason === reason &&
+          entry.context === context &&
+          entry.object === object &&
+          entry.username === username &&
+          at - entry.at <= GROUPED_MS,
+      );
+    const count = 1 + (index === -1 ? 0 : entries.splice(index, 1)[0].count);
+    entries.unshift({
+      count,
+      reason,
+      context,
+      object,
+      username,
+      at,
+      client: describeSession(session, at).trimEnd(),
+    });
+    entries.splice(this.settings['acllog-max-len']);
+  }
+}

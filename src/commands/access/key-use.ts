@@ -1,0 +1,42 @@
+import type { Request } from '../../resp/request.js';
+import type { Command } from '../command-table.js';
+
+type Change = 'insert' | 'update' | 'delete';
+
+/**
+ * What a command does with a key, in the flags of Redis's key specifications. `access` returns or copies its data, and
+ * needs the right to read. A change needs the right to write. With neither, as for `EXISTS`, either right will do.
+ */
+export type KeyUse = 'RO' | 'RO access' | `RW access ${Change}` | `${'RW' | 'OW' | 'RM'} ${Change}`;
+
+/** A set of the two rights. */
+export type Rights = number;
+export const READ = 1;
+export const WRITE = 2;
+
+export function rightsFor(use: KeyUse): Rights {
+  return (use.includes('access') ? READ : 0) | (use.startsWith('RO') ? 0 : WRITE);
+}
+
+/** The most that any call does with the key at this position. A row that does not say is taken to read all it writes. */
+export function widestUseOf(command: Command, index: number): KeyUse {
+  const { keyUse, target } = command.row;
+  if (typeof keyUse === 'string') return keyUse;
+  if (keyUse !== undefined) return keyUse[index === command.firstKey ? 0 : 1];
+  if (!command.writes(index)) return 'RO access';
+  return target === undefined ? 'RW access update' : 'OW update';
+}
+
+/** The position of each key of a request, with its use. */
+export function keyUsesOf(command: Command, request: Request): [index: number, use: KeyUse][] {
+  if (!command.hasKeys) return [];
+  const { keyUseIn, findTarget } = command.row;
+  // A route may add what only places a command, such as the patterns of `SORT`.
+  const indexes = command.firstKey > 0 ? command.listedKeyIndexes(request) : command.keyIndexes(request);
+  const uses = indexes.map((index): [number, KeyUse] => [
+    index,
+    keyUseIn?.(request) ?? widestUseOf(command, index),
+  ]);
+  const target = findTarget?.(request);
+  return target === undefined ? uses : [...uses, [target, 'OW update']];
+}

@@ -1,0 +1,63 @@
+import { compileGlob, type GlobMatcher } from '../../bytes/glob.js';
+import { parseGlob } from '../../bytes/glob-parser.js';
+import type { Span } from '../../bytes/span.js';
+import type { Rights } from './key-use.js';
+import { badSyntax, checkRoom, hasSpaces, RuleError } from './rule-error.js';
+
+const MAX_PATTERN_BYTES = 1024;
+
+interface Pattern {
+  readonly text: string;
+  readonly rights: Rights;
+  readonly matches: GlobMatcher;
+  /** It ends with a star, so it also matches whatever starts with a match. */
+  readonly isOpen: boolean;
+}
+
+/** The keys or the channels of a selector. It never changes. */
+export class Patterns {
+  static readonly ALL = new Patterns(true, []);
+  static readonly NONE = new Patterns(false, []);
+
+  private constructor(
+    readonly isAll: boolean,
+    readonly list: readonly Pattern[],
+  ) {}
+
+  with(text: string, rights: Rights, kind: 'keys' | 'channels'): Patterns {
+    if (this.isAll) {
+      throw new RuleError(
+        `Adding a pattern after the * pattern (or the 'all${kind}' flag) is not valid and does not have any effect. ` +
+          `Try 'reset${kind}' to start with an empty list of ${kind === 'keys' ? 'patterns' : kind}`,
+      );
+    }
+    const { list } = this;
+    const at = list.findIndex((pattern) => pattern.text === text);
+    if (at === -1) checkRoom(list.length, 'patterns');
+    const pattern = compile(text, rights | (at === -1 ? 0 : list[at].rights));
+    return new Patterns(false, at === -1 ? [...list, pattern] : list.with(at, pattern));
+  }
+
+  /** As in Redis, one pattern must give all the rights. */
+  allow(name: Span, rights: Rights): boolean {
+    return this.isAll || this.list.some((pattern) => gives(pattern, name, rights));
+  }
+
+  /** The same for every name that starts with `prefix`. */
+  cover(prefix: Span, rights: Rights): boolean {
+    return this.isAll || this.list.some((pattern) => pattern.isOpen && gives(pattern, prefix, rights));
+  }
+}
+
+function gives(pattern: Pattern, { region, start, end }: Span, rights: Rights): boolean {
+  return (pattern.rights & rights) === rights && pattern.matches(region.bytes, start, end);
+}
+
+function compile(text: string, rights: Rights): Pattern {
+  if (hasSpaces(text)) throw badSyntax();
+  if (text.length > MAX_PATTERN_BYTES)
+    throw new RuleError(`A pattern can have at most ${MAX_PATTERN_BYTES} bytes`);
+  const bytes = Buffer.from(text, 'latin1');
+  const { stars, positions } = parseGlob(bytes, false);
+  return { text, rights, matches: compileGlob(bytes), isOpen: stars.at(-1) === positions.count };
+}

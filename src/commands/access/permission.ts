@@ -1,0 +1,76 @@
+/* Whether a user may run a request. */
+import { EMPTY_SPAN } from '../../bytes/span.js';
+import type { Request } from '../../resp/request.js';
+import { Key } from '../../store/key.js';
+import { MAX_TABLE_NAME_BYTES, type Tables } from '../../store/tables.js';
+import type { Command } from '../command-table.js';
+import { keyUsesOf, READ, rightsFor } from './key-use.js';
+import type { Selector } from './selector.js';
+import { prefixOfTable, type User } from './user.js';
+
+const MAX_OBJECT_BYTES = 1024;
+
+export interface Denial {
+  readonly reason: 'command' | 'key' | 'channel';
+  /** The name of what was denied. */
+  readonly object: string;
+  /** The position of that argument, or 0 for the command. */
+  readonly index: number;
+}
+
+export interface Attempt {
+  readonly command: Command;
+  readonly request: Request;
+  /** The command that the client sent, if this one was expanded from it. */
+  readonly origin?: Command;
+}
+
+/** Null if it may. Otherwise, as in Redis, the denial by the selector that came nearest to allowing it. */
+export function denialOf(user: User, attempt: Attempt, tables: Tables): Denial | null {
+  let nearest: Denial | null = null;
+  for (const selector of user.profile.selectors) {
+    const denial = denialBy(selector, attempt, tables);
+    if (denial === null) return null;
+    if (nearest === null || denial.index > nearest.index) nearest = denial;
+  }
+  return nearest;
+}
+
+/** Whether a selector that allows the request also reads every key, as a command needs whose keys no one can foresee. */
+export function mayReadAnyKeyIn(user: User, attempt: Attempt, tables: Tables): boolean {
+  return user.profile.selectors.some(
+    (selector) => selector.keys.cover(EMPTY_SPAN, READ) && denialBy(selector, attempt, tables) === null,
+  );
+}
+
+function denialBy(selector: Selector, attempt: Attempt, tables: Tables): Denial | null {
+  const { command, request, origin = command } = attempt;
+  if (!allowsCommand(selector, origin, request))
+    return { reason: 'command', object: origin.fullName, index: 0 };
+  const denied = (reason: Denial['reason'], index: number): Denial => ({
+    reason,
+    object: request.text(index, MAX_OBJECT_BYTES),
+    index,
+  });
+
+  const { keys, channels } = selector;
+  const { tableUse, nameUse, namesChannels } = command.row;
+  for (let index = 1; namesChannels && index < request.count; index++)
+    if (!channels.allow(request.argument(index), READ)) return denied('channel', index);
+  if (keys.isAll) return null;
+  const wholeUse = tableUse ?? nameUse;
+  if (wholeUse !== undefined) {
+    const name = request.text(1, MAX_TABLE_NAME_BYTES + 1);
+    const prefix = tableUse === undefined ? Key.named(`${name}:`) : prefixOfTable(tables, name);
+    if (!keys.cover(prefix, rightsFor(wholeUse))) return denied('key', 1);
+  }
+  for (const [index, use] of keyUsesOf(command, request))
+    if (!keys.allow(request.argument(index), rightsFor(use))) return denied('key', index);
+  return null;
+}
+
+/** A script runs on a backend as the proxy's own user, where it can use any command on any key. */
+function allowsCommand({ commands, keys }: Selector, command: Command, request: Request): boolean {
+  if (command.row.runsScript) return commands.isAll && keys.isAll;
+  return command.isAllowedBeforeAuth || commands.allow(command, request);
+}

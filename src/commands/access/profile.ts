@@ -1,0 +1,96 @@
+import { createHash, timingSafeEqual } from 'node:crypto';
+import { checkRoom, RuleError } from './rule-error.js';
+import { Selector } from './selector.js';
+
+const MAX_PASSWORDS = 64;
+const MAX_SELECTORS = 64;
+
+/** All that rules say of a user. A change makes a new one, so that a list of rules applies whole or not at all. */
+export interface Profile {
+  readonly isEnabled: boolean;
+  readonly takesAnyPassword: boolean;
+  /** SHA-256, in hex. */
+  readonly passwordHashes: readonly string[];
+  /** Kept only to be shown, as there is no `RESTORE` for it to bear on. */
+  readonly sanitizing: string;
+  /** The first is that of the rules outside parentheses. A command runs if any one of them allows it. */
+  readonly selectors: readonly Selector[];
+}
+
+export const NEW_PROFILE: Profile = {
+  isEnabled: false,
+  takesAnyPassword: false,
+  passwordHashes: [],
+  sanitizing: '',
+  selectors: [Selector.EMPTY],
+};
+
+/** Rules have one character for each byte. Throws a `RuleError`. */
+export function withRules(profile: Profile, words: readonly string[]): Profile {
+  return joinSelectors(words).reduce((result, text, index) => {
+    try {
+      return { ...result, ...changeBy(text, result) };
+    } catch (error) {
+      if (error instanceof RuleError) error.rule = { text, position: index + 1 };
+      throw error;
+    }
+  }, profile);
+}
+
+/** Compares digests, so that the time taken says nothing of a password, not even its length. */
+export function admits({ isEnabled, takesAnyPassword, passwordHashes }: Profile, password: Buffer): boolean {
+  const given = Buffer.from(hashOf(password));
+  const matches = passwordHashes.filter((hash) => timingSafeEqual(Buffer.from(hash), given));
+  return isEnabled && (takesAnyPassword || matches.length > 0);
+}
+
+function changeBy(rule: string, { passwordHashes, selectors }: Profile): Partial<Profile> {
+  const word = rule.toLowerCase();
+  if (word === '') return {};
+  if (word === 'on' || word === 'off') return { isEnabled: word === 'on' };
+  if (word === 'nopass' || word === 'resetpass')
+    return { takesAnyPassword: word === 'nopass', passwordHashes: [] };
+  if (word === 'sanitize-payload' || word === 'skip-sanitize-payload') return { sanitizing: word };
+  if (word === 'clearselectors') return { selectors: [selectors[0]] };
+  if (word === 'reset') return { ...NEW_PROFILE, sanitizing: 'sanitize-payload' };
+  if (/^[>#]/.test(rule)) {
+    const hashes = new Set([...passwordHashes, hashIn(rule)]);
+    checkRoom(hashes.size - 1, 'passwords', MAX_PASSWORDS);
+    return { takesAnyPassword: false, passwordHashes: [...hashes] };
+  }
+  if (/^[<!]/.test(rule)) {
+    const hashes = new Set(passwordHashes);
+    if (hashes.delete(hashIn(rule))) return { passwordHashes: [...hashes] };
+    throw new RuleError('The password you are trying to remove from the user does not exist');
+  }
+  if (!rule.startsWith('(')) return { selectors: selectors.with(0, selectors[0].with(rule)) };
+  checkRoom(selectors.length - 1, 'selectors', MAX_SELECTORS);
+  const inner = rule.slice(1, -1).split(' ').filter(Boolean);
+  return { selectors: [...selectors, inner.reduce((selector, each) => selector.with(each), Selector.EMPTY)] };
+}
+
+/** The words from one that opens a parenthesis to one that closes it are one rule. */
+function joinSelectors(words: readonly string[]): string[] {
+  const rules: string[] = [];
+  let open: string[] = [];
+  for (const word of words) {
+    open.push(word);
+    if (open[0].startsWith('(') && !word.endsWith(')')) continue;
+    rules.push(open.join(' '));
+    open = [];
+  }
+  if (open.length > 0) throw new RuleError(`Unmatched parenthesis in acl selector starting at '${open[0]}'.`);
+  return rules;
+}
+
+function hashIn(rule: string): string {
+  if (/^[<>]/.test(rule)) return hashOf(Buffer.from(rule.slice(1), 'latin1'));
+  if (/^.[\da-f]{64}$/.test(rule)) return rule.slice(1);
+  throw new RuleError(
+    'The password hash must be exactly 64 characters and contain only lowercase hexadecimal characters',
+  );
+}
+
+function hashOf(password: Buffer): string {
+  return createHash('sha256').update(password).digest('hex');
+}

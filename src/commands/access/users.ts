@@ -1,0 +1,86 @@
+import { MAX_FILE_MB } from '../../config/conf-file.js';
+import type { Config } from '../../config/config.js';
+import { MB } from '../../config/number-types.js';
+import { writeFileDurably } from '../../store/files.js';
+import { aclFileLines, checkNewUser, DEFAULT_USER, definedUsers, profilesOf } from './definitions.js';
+import { DenialLog } from './denial-log.js';
+import { admits, NEW_PROFILE, type Profile, withRules } from './profile.js';
+import { User } from './user.js';
+
+/** Who may sign in. Names have one character for each byte. */
+export class Users {
+  /** Every connection starts as this one. */
+  readonly default = new User(DEFAULT_USER, NEW_PROFILE);
+  readonly denials: DenialLog;
+  private readonly byName = new Map([[DEFAULT_USER, this.default]]);
+  private saved: Promise<unknown> = Promise.resolve();
+
+  /** Throws a `SettingError` if a definition is bad. */
+  constructor(private readonly config: Config) {
+    const settings = config.values;
+    this.denials = new DenialLog(settings);
+    this.load();
+    let { requirepass } = settings;
+    config.onChange(() => {
+      if (settings.requirepass === requirepass) return;
+      ({ requirepass } = settings);
+      this.set(DEFAULT_USER, ['resetpass', requirepass === '' ? 'nopass' : `>${requirepass}`]);
+    });
+  }
+
+  named(name: string): User | undefined {
+    return this.byName.get(name);
+  }
+
+  /** In the order of their names. */
+  all(): User[] {
+    return [...this.byName.values()].sort((a, b) => (a.name < b.name ? -1 : 1));
+  }
+
+  /** Null if there is no such user, it is off, or the password is wrong. */
+  authenticate(name: string, password: Buffer): User | null {
+    const user = this.byName.get(name);
+    return admits(user?.profile ?? NEW_PROFILE, password) ? (user ?? null) : null;
+  }
+
+  /** Creates the user if need be. Throws a `RuleError`, and has then changed nothing. */
+  set(name: string, rules: readonly string[]): void {
+    const user = this.byName.get(name);
+    if (user === undefined) checkNewUser(name, this.byName.size);
+    this.put(name, withRules(user?.profile ?? NEW_PROFILE, rules));
+  }
+
+  /** Its connections can do no more, and are the caller's to close. */
+  remove(user: User): void {
+    user.profile = NEW_PROFILE;
+    this.byName.delete(user.name);
+  }
+
+  /** Replaces all users by those defined. Throws a `SettingError`, and has then changed nothing. */
+  load(): void {
+    const profiles = definedUsers(this.config.values);
+    for (const user of this.byName.values()) if (!profiles.has(user.name)) this.remove(user);
+    for (const [name, profile] of profiles) this.put(name, profile);
+  }
+
+  /** As `ACL LIST` shows them and the `aclfile` holds them. */
+  lines(): string[] {
+    return this.all().map(String);
+  }
+
+  /** Never writes a file that would keep the server from starting. */
+  async save(): Promise<void> {
+    const { aclfile } = this.config.values;
+    const text = `${this.lines().join('\n')}\n`;
+    if (text.length > MAX_FILE_MB * MB) throw new Error(`they take more than ${MAX_FILE_MB}mb`);
+    profilesOf(aclFileLines(text, 'ACL LIST'));
+    const write = (): Promise<void> => writeFileDurably(aclfile, Buffer.from(text, 'latin1'));
+    await (this.saved = this.saved.then(write, write));
+  }
+
+  private put(name: string, profile: Profile): void {
+    const user = this.byName.get(name);
+    if (user === undefined) this.byName.set(name, new User(name, profile));
+    else user.profile = profile;
+  }
+}

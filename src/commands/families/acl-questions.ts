@@ -1,0 +1,137 @@
+import { randomBytes } from 'node:crypto';
+import { MAX_USER_NAME_BYTES } from '../../config/text-types.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import { CATEGORIES, findCategory } from '../access/categories.js';
+import { denialOf } from '../access/permission.js';
+import type { Call } from '../call.js';
+import type { CommandRow } from '../command.js';
+import { echoedArgument, wrongArity } from '../errors.js';
+import { findUnlisted } from '../routing/unlisted.js';
+
+const DEFAULT_PASSWORD_BITS = 256;
+const MAX_PASSWORD_BITS = 4096;
+const DEFAULT_LOG_ENTRIES = 10;
+
+function hasOption({ request }: Call): boolean {
+  if (request.count <= 3) return request.count === 3;
+  throw new ReplyError(
+    `ERR unknown subcommand or wrong number of arguments for '${request.text(1)}'. Try ACL HELP.`,
+  );
+}
+
+function categories(call: Call): void {
+  if (!hasOption(call)) {
+    call.reply.tree([...CATEGORIES]);
+    return;
+  }
+  const name = echoedArgument(call.request, 2);
+  const category = findCategory(name);
+  if (category === undefined) throw new ReplyError(`ERR Unknown category '${name}'`);
+  const commands = call.commands.withSubcommands().filter(({ categories }) => categories.includes(category));
+  call.reply.tree(commands.map(({ fullName }) => fullName));
+}
+
+function generatePassword(call: Call): void {
+  const bits = hasOption(call) ? call.integer(2) : DEFAULT_PASSWORD_BITS;
+  if (bits <= 0 || bits > MAX_PASSWORD_BITS) {
+    throw new ReplyError(
+      `ERR ACL GENPASS argument must be the number of bits for the output password, a positive number up to ${MAX_PASSWORD_BITS}`,
+    );
+  }
+  call.reply.text(
+    randomBytes(Math.ceil(bits / 8))
+      .toString('hex')
+      .slice(0, Math.ceil(bits / 4)),
+  );
+}
+
+function dryRun({ request: outer, host, commands, keyspace, reply }: Call): void {
+  const user = host.users.named(outer.text(2, MAX_USER_NAME_BYTES + 1));
+  if (user === undefined) throw new ReplyError(`ERR User '${echoedArgument(outer, 2)}' not found`);
+  const request = outer.from(3);
+  const command = commands.resolve(request) ?? (host.pool === null ? null : findUnlisted(commands, request));
+  if (command === null) throw new ReplyError(`ERR Command '${echoedArgument(request, 0)}' not found`);
+  if (!command.accepts(request.count)) throw wrongArity(command.fullName);
+  const denial = denialOf(user, { command, request }, keyspace.tables);
+  if (denial === null) {
+    reply.ok();
+    return;
+  }
+  const { reason, object } = denial;
+  reply.text(
+    `This user has no permissions to ${reason === 'command' ? 'run' : 'access'} the '${object}' ${reason}`,
+  );
+}
+
+function log(call: Call): void {
+  const {
+    request,
+    reply,
+    session: { user },
+  } = call;
+  const { entries } = call.host.users.denials;
+  if (hasOption(call) && request.is(2, 'reset')) {
+    entries.length = 0;
+    reply.ok();
+    return;
+  }
+  const shown = entries
+    .filter(
+      ({ reason, object, username }) => reason !== 'key' || username === user.name || user.mayRead(object),
+    )
+    .slice(0, hasOption(call) ? Math.max(call.integer(2), 0) : DEFAULT_LOG_ENTRIES);
+  reply.array(shown.length);
+  for (const { at, client, ...fields } of shown) {
+    reply.map(Object.keys(fields).length + 2);
+    for (const part of [...Object.entries(fields).flat(), 'age-seconds']) reply.tree(part);
+    reply.double((Date.now() - at) / 1000);
+    reply.text('client-info');
+    reply.text(client);
+  }
+}
+
+/** The subcommands of `ACL` that change no user. */
+export const ACL_QUESTIONS: readonly CommandRow[] = [
+  {
+    name: 'whoami',
+    arity: 2,
+    flags: [],
+    syntax: '',
+    summary: "Returns the name of the connection's user.",
+    run: ({ session, reply }): void => {
+      reply.text(session.user.name);
+    },
+  },
+  {
+    name: 'cat',
+    arity: -2,
+    flags: [],
+    syntax: '[category]',
+    summary: 'Returns the categories, or the commands of one.',
+    run: categories,
+  },
+  {
+    name: 'genpass',
+    arity: -2,
+    flags: [],
+    syntax: '[bits]',
+    summary: 'Returns a random password in hex, of 256 bits by default.',
+    run: generatePassword,
+  },
+  {
+    name: 'dryrun',
+    arity: -4,
+    flags: ['admin'],
+    syntax: 'username command [argument...]',
+    summary: 'Says whether a user may run a command, and does not run it.',
+    run: dryRun,
+  },
+  {
+    name: 'log',
+    arity: -2,
+    flags: ['admin'],
+    syntax: '[count | RESET]',
+    summary: 'Returns the latest denials and failed sign-ins, or forgets them.',
+    run: log,
+  },
+];

@@ -1,0 +1,176 @@
+import { SettingError } from '../../config/setting-error.js';
+import { MAX_USER_NAME_BYTES } from '../../config/text-types.js';
+import { toByteText } from '../../config/value-type.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import { causeOf } from '../../store/errors.js';
+import { RuleError } from '../access/rule-error.js';
+import type { User } from '../access/user.js';
+import type { Call } from '../call.js';
+import type { CommandFamily } from '../command.js';
+import { MAX_ECHOED_BYTES } from '../errors.js';
+import { replyAfter } from '../execution.js';
+import { withHelp } from '../subcommand-help.js';
+import { ACL_QUESTIONS } from './acl-questions.js';
+
+const MAX_RULES = 4096;
+const MAX_RULE_BYTES = 64 * 1024;
+
+function userAt({ host, request }: Call, index: number): User | undefined {
+  return host.users.named(request.text(index, MAX_USER_NAME_BYTES + 1));
+}
+
+function setUser({ host, request, reply }: Call): void {
+  const rules = request.count - 3 > MAX_RULES ? null : request.arguments().slice(3);
+  if (rules === null || rules.some(({ length }) => length > MAX_RULE_BYTES))
+    throw new ReplyError(`ERR ACL SETUSER takes at most ${MAX_RULES} rules, of ${MAX_RULE_BYTES} bytes each`);
+  try {
+    host.users.set(
+      request.text(2, MAX_USER_NAME_BYTES + 1),
+      rules.map((rule) => rule.latin1()),
+    );
+  } catch (error) {
+    if (!(error instanceof RuleError)) throw error;
+    const rule = error.rule?.text.slice(0, MAX_ECHOED_BYTES);
+    throw new ReplyError(
+      `ERR ${rule === undefined ? '' : `Error in ACL SETUSER modifier '${rule}': `}${error.message}`,
+    );
+  }
+  reply.ok();
+}
+
+function getUser(call: Call): void {
+  const user = userAt(call, 2);
+  if (user === undefined) {
+    call.reply.nil();
+    return;
+  }
+  const [root, ...selectors] = user.profile.selectors.map((selector) => selector.describe());
+  call.reply.tree({
+    flags: new Set(user.flags),
+    passwords: [...user.profile.passwordHashes],
+    ...root,
+    selectors,
+  });
+}
+
+function closeRemoved({ host, session: self }: Call): void {
+  for (const session of host.sessions) {
+    if (host.users.named(session.user.name) === session.user) continue;
+    if (session === self) self.isClosing = true;
+    else session.link.kill();
+  }
+}
+
+function deleteUsers(call: Call): void {
+  const { users } = call.host;
+  const named = Array.from({ length: call.request.count - 2 }, (_, rank) => userAt(call, rank + 2));
+  const doomed = new Set(named.filter((user) => user !== undefined));
+  if (doomed.has(users.default)) throw new ReplyError("ERR The 'default' user cannot be removed");
+  for (const user of doomed) users.remove(user);
+  closeRemoved(call);
+  call.reply.integer(doomed.size);
+}
+
+function checkHasFile({ host }: Call): void {
+  if (host.config.values.aclfile !== '') return;
+  throw new ReplyError(
+    'ERR This Redis instance is not configured to use an ACL file. Set aclfile, and start it again.',
+  );
+}
+
+function load(call: Call): void {
+  checkHasFile(call);
+  try {
+    call.host.users.load();
+  } catch (error) {
+    if (!(error instanceof SettingError)) throw error;
+    throw new ReplyError(`ERR ${toByteText(error.message)}. The users stay as they were`);
+  }
+  closeRemoved(call);
+  call.reply.ok();
+}
+
+function save(call: Call): void {
+  checkHasFile(call);
+  replyAfter(
+    call,
+    call.host.users.save(),
+    (error) => `ERR the users cannot be saved: ${toByteText(causeOf(error))}`,
+  );
+}
+
+export const acl: CommandFamily = {
+  group: 'server',
+  rows: [
+    {
+      name: 'acl',
+      arity: -2,
+      flags: [],
+      syntax: '',
+      summary: 'Defines users, and what they may do.',
+      subcommands: withHelp([
+        {
+          name: 'setuser',
+          arity: -3,
+          flags: ['admin'],
+          syntax: 'username [rule...]',
+          summary: 'Creates or changes a user, by all of the rules or none.',
+          run: setUser,
+        },
+        {
+          name: 'getuser',
+          arity: 3,
+          flags: ['admin'],
+          syntax: 'username',
+          summary: "Returns a user's flags, password hashes and permissions.",
+          run: getUser,
+        },
+        {
+          name: 'deluser',
+          arity: -3,
+          flags: ['admin'],
+          syntax: 'username...',
+          summary: 'Removes users, and closes their connections.',
+          run: deleteUsers,
+        },
+        {
+          name: 'users',
+          arity: 2,
+          flags: ['admin'],
+          syntax: '',
+          summary: 'Returns the names of the users.',
+          run: ({ host, reply }): void => {
+            reply.tree(host.users.all().map(({ name }) => name));
+          },
+        },
+        {
+          name: 'list',
+          arity: 2,
+          flags: ['admin'],
+          syntax: '',
+          summary: 'Returns each user as a line of rules.',
+          run: ({ host, reply }): void => {
+            reply.tree(host.users.lines());
+          },
+        },
+        {
+          name: 'load',
+          arity: 2,
+          flags: ['admin'],
+          syntax: '',
+          summary: 'Replaces the users by those in `aclfile`, unless it has a fault.',
+          run: load,
+        },
+        {
+          name: 'save',
+          arity: 2,
+          flags: ['admin', 'no_multi'],
+          syntax: '',
+          summary: 'Writes the users to `aclfile`.',
+          run: save,
+        },
+        ...ACL_QUESTIONS,
+      ]),
+    },
+  ],
+};

@@ -1,0 +1,47 @@
+/* What ioredis's table does not say of the commands that a proxy only forwards: their categories and use of keys. */
+import type { Category } from '../access/categories.js';
+import type { KeyUse } from '../access/key-use.js';
+import type { CommandRow } from '../command.js';
+
+/** The first that matches counts. A name says its type, so commands of later versions fall into place too. */
+const CATEGORIES_BY_NAME: [RegExp, Category[]][] = [
+  [/^(eval|fcall|script)/, ['scripting']],
+  [/^restore/, ['keyspace', 'dangerous']],
+  [/^dump/, ['keyspace']],
+  [/^(lcs|msetex|delex|digest|increx)$/, ['string']],
+  [/^bit/, ['bitmap']],
+  [/^geo/, ['geo']],
+  [/^pf/, ['hyperloglog']],
+  [/^x/, ['stream']],
+  [/^h/, ['hash']],
+  [/^s/, ['set']],
+  [/^b?z/, ['sortedset']],
+  [/^b?[lr]/, ['list']],
+];
+
+/** Where Redis asks for less than to read a key, or to both read and write it. */
+const KEY_USES: Record<string, KeyUse | readonly [KeyUse, KeyUse] | undefined> = {
+  xlen: 'RO',
+  xadd: 'RW update',
+  xack: 'RW update',
+  xsetid: 'RW update',
+  xgroup: 'RW update',
+  xdel: 'RW delete',
+  xtrim: 'RW delete',
+  xreadgroup: 'RO access',
+  geoadd: 'RW update',
+  georadius: ['RO access', 'OW update'],
+  georadiusbymember: ['RO access', 'OW update'],
+  geosearchstore: ['OW update', 'RO access'],
+  pfadd: 'RW insert',
+  pfmerge: ['RW access insert', 'RO access'],
+  restore: 'OW update',
+};
+
+export function accessOf(name: string): Pick<CommandRow, 'categories' | 'keyUse' | 'runsScript'> {
+  return {
+    categories: CATEGORIES_BY_NAME.find(([pattern]) => pattern.test(name))?.[1] ?? [],
+    keyUse: KEY_USES[name],
+    runsScript: /^(eval|fcall)/.test(name),
+  };
+}
