@@ -1,8 +1,9 @@
 import { fileURLToPath } from 'node:url';
 import { startNutcracker } from '../test/support/nutcracker.js';
-import { startRedis, startWarmfront, type Server as Process } from '../test/support/servers.js';
+import { freePort, startRedis, startWarmfront, type Server as Process } from '../test/support/servers.js';
 import { readDecisions, type Decision } from './decisions.js';
 import { Info } from './info.js';
+import { scrapeDuring } from './scraper.js';
 import { HOST } from './traffic.js';
 
 export interface Tables {
@@ -12,7 +13,13 @@ export interface Tables {
 }
 
 export type ServerSpec =
-  | { readonly program: 'warmfront'; readonly maxmemoryBytes: number; readonly tables?: Tables }
+  | {
+      readonly program: 'warmfront';
+      readonly maxmemoryBytes: number;
+      readonly tables?: Tables;
+      /** By default commands are timed, as they are unless a user says otherwise, and nothing scrapes. */
+      readonly monitoring?: 'scraped' | 'off';
+    }
   | { readonly program: 'redis'; readonly appendOnly: boolean }
   | { readonly program: 'warmfront-proxy'; readonly nearCache: boolean }
   | { readonly program: 'twemproxy' };
@@ -44,13 +51,16 @@ export function withServer<Result>(
 ): Promise<Result> {
   const isProxy = spec.program === 'warmfront-proxy' || spec.program === 'twemproxy';
   return withBackends(isProxy ? BACKENDS : 0, async (backends) => {
-    const server = await start(spec, backends);
+    const isScraped = spec.program === 'warmfront' && spec.monitoring === 'scraped';
+    const adminPort = isScraped ? await freePort() : 0;
+    const server = await start(spec, backends, adminPort);
     try {
       const client = spec.program === 'twemproxy' ? null : await server.connect();
       const info = async (): Promise<Info> => (client ? new Info(await client.info()) : TWEMPROXY_INFO);
       const decisions = async (): Promise<Decision[]> =>
         client && hasTables(spec) ? readDecisions(client) : [];
-      return await use({ port: server.port, pid: server.pid, backends, info, decisions });
+      const work = use({ port: server.port, pid: server.pid, backends, info, decisions });
+      return await (isScraped ? scrapeDuring(work, adminPort) : work);
     } finally {
       await server.dispose();
     }
@@ -64,7 +74,7 @@ function withBackends<Result>(count: number, use: (backends: Server[]) => Promis
   );
 }
 
-function start(spec: ServerSpec, backends: readonly Server[]): Promise<Process> {
+function start(spec: ServerSpec, backends: readonly Server[], adminPort: number): Promise<Process> {
   const appendfsync = 'everysec';
   // With the same names, both proxies place each key alike, whatever the ports.
   const servers = backends.map(({ port }, index) => ({ port, alias: `node${index}` }));
@@ -73,6 +83,8 @@ function start(spec: ServerSpec, backends: readonly Server[]): Promise<Process> 
       return startWarmfront({
         appendfsync,
         maxmemory: spec.maxmemoryBytes,
+        'admin-port': adminPort,
+        ...(spec.monitoring === 'off' && { 'latency-tracking': 'no', 'slowlog-log-slower-than': -1 }),
         ...(spec.tables && {
           tables: fileURLToPath(new URL(`tables/${spec.tables.module}`, import.meta.url)),
           'cost-aware': spec.tables.costAware ? 'yes' : 'no',

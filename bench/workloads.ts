@@ -154,6 +154,13 @@ export function defineWorkloads(keys: number): Workload[] {
     return { ...warmfront(hash, hash), label: `${formatNumber(fieldCount)} fields` };
   };
 
+  const monitored = (monitoring: 'scraped' | 'off'): Side => ({
+    label: `monitoring ${monitoring}`,
+    server: { program: 'warmfront', maxmemoryBytes: ampleMemoryBytes(small), monitoring },
+    data: small,
+    traffic: get,
+  });
+
   return [
     {
       name: 'get',
@@ -219,6 +226,14 @@ export function defineWorkloads(keys: number): Workload[] {
       subject: hsetOn(100_000),
       baseline: hsetOn(10),
       target: 1 / 3,
+    },
+    {
+      name: 'metrics',
+      description: `GET ${overSmall}, timed and scraped each second, against no admin-port, latency-tracking or slow log`,
+      access: 'read',
+      subject: monitored('scraped'),
+      baseline: monitored('off'),
+      target: 0.97,
     },
     ...collectionWorkloads(),
     derivedGet(keys),

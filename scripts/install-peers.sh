@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs the programs that the tests and the benchmark use, Redis, twemproxy and PostgreSQL, if they are missing.
+# Installs the programs that the tests and the benchmark use, if they are missing.
 set -euo pipefail
 
 has() { command -v "$1" >/dev/null; }
@@ -10,14 +10,15 @@ packages=()
 if ! has redis-server || ! has redis-cli || ! has redis-benchmark; then packages+=(redis-server); fi
 if ! has nutcracker && [ ! -x /usr/sbin/nutcracker ]; then packages+=(nutcracker); fi
 if ! has initdb && ! compgen -G '/usr/lib/postgresql/*/bin/initdb' >/dev/null; then packages+=(postgresql); fi
+if ! has prometheus || ! has promtool; then packages+=(prometheus); fi
 if [ "${#packages[@]}" = 0 ]; then exit 0; fi
 
 if ! has apt-get || { [ "$(id -u)" != 0 ] && ! has sudo; }; then
   cat >&2 <<'TEXT'
-redis-server, redis-cli and redis-benchmark (Redis 7), nutcracker (twemproxy 0.5) and initdb (PostgreSQL)
-must be on PATH. Install them and try again:
-  Debian, Ubuntu   apt-get install redis-server redis-tools nutcracker postgresql    (as root)
-  elsewhere        your system's redis and postgresql packages, and its nutcracker or twemproxy package
+redis-server, redis-cli and redis-benchmark (Redis 7), nutcracker (twemproxy 0.5), initdb (PostgreSQL),
+prometheus and promtool must be on PATH. Install them and try again:
+  Debian, Ubuntu   apt-get install redis-server redis-tools nutcracker postgresql prometheus    (as root)
+  elsewhere        your system's redis, postgresql and prometheus packages, and its nutcracker or twemproxy package
                    (or build https://github.com/twitter/twemproxy)
 TEXT
   exit 1

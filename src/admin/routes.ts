@@ -1,10 +1,11 @@
 import type { Host } from '../commands/host.js';
-import { type Answer, text } from './answer.js';
+import type { Answer } from './answer.js';
+import { metricsRoute } from './metrics/route.js';
 
 /** Answers a `GET` that has passed the guards. */
 export type Route = (query: URLSearchParams) => Answer | Promise<Answer>;
 
 /** What the port offers once the data is loaded, by path. The probes are not here, since they answer before that. */
 export function createRoutes(host: Host): ReadonlyMap<string, Route> {
-  return new Map<string, Route>([['/version', (): Answer => text(200, host.version)]]);
+  return new Map<string, Route>([['/metrics', metricsRoute(host)]]);
 }

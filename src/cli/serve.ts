@@ -1,10 +1,13 @@
 import { setFlagsFromString } from 'node:v8';
+import type { Logger } from 'pino';
 import { Users } from '../commands/access/users.js';
 import { Config } from '../config/config.js';
 import { loadSettings } from '../config/load.js';
 import { createLog } from '../server/log.js';
 import { Server } from '../server/server.js';
 import { causeOf } from '../store/errors.js';
+
+const LOADING_NOTE_MS = 10_000;
 
 /** Serves until a signal or `SHUTDOWN`, and returns the exit code. */
 export async function serve(argv: string[]): Promise<number> {
@@ -17,19 +20,29 @@ export async function serve(argv: string[]): Promise<number> {
   setFlagsFromString('--max-inlined-bytecode-size-absolute=12000');
 
   let server: Server;
+  let fileLog: Logger | undefined;
   try {
     const config = new Config(loadSettings(argv));
     const users = new Users(config);
     const log = createLog(config);
+    if (config.values.logfile !== '') fileLog = log;
     // A table's function may leave a promise behind, which must not end the server.
     process.on('unhandledRejection', (error) => {
       log.error({ err: error }, 'A promise was rejected and nothing heard it');
     });
+    process.on('uncaughtExceptionMonitor', (error) => {
+      log.fatal({ err: error }, 'The process has crashed');
+    });
     const http = config.values['admin-port'] === 0 ? null : await import('../admin/admin-server.js');
     const admin = await http?.AdminServer.start({ config, users }, log);
+    const loading = setInterval(() => {
+      log.info({ seconds: Math.round(process.uptime()) }, 'Still loading');
+    }, LOADING_NOTE_MS).unref();
     server = await Server.start(config, log, users);
+    clearInterval(loading);
     admin?.show(server);
   } catch (error) {
+    fileLog?.fatal({ cause: causeOf(error) }, 'Could not start');
     process.stderr.write(`warmfront: ${causeOf(error)}\n`);
     return 1;
   }

@@ -1,6 +1,6 @@
 import { destination, type Level, type Logger, pino, stdTimeFunctions } from 'pino';
 import type { Config } from '../config/config.js';
-import type { Settings } from '../config/settings.js';
+import { ALL_SETTINGS, type Settings } from '../config/settings.js';
 
 const LEVELS: Record<Settings['loglevel'], Level> = {
   debug: 'trace',
@@ -31,8 +31,19 @@ export function createLog(config: Config): Logger {
     },
     stream,
   );
+  let before = { ...settings };
   config.onChange(() => {
     log.level = LEVELS[settings.loglevel];
+    const changes = changesOf(before, settings);
+    if (changes.length > 0) log.info({ settings: Object.fromEntries(changes) }, 'Settings have changed');
+    before = { ...settings };
   });
   return log;
+}
+
+function changesOf(before: Settings, after: Settings): [name: string, text: string][] {
+  return ALL_SETTINGS.flatMap(({ name, type, secret }) => {
+    const text = type.format(after[name]);
+    return text === type.format(before[name]) ? [] : [[name, secret ? '(redacted)' : text]];
+  });
 }

@@ -36,6 +36,7 @@ import { VERSION } from './version.js';
 const TICK_MS = 1000;
 /** A client that reads nothing for this long while it cannot send is taken to be waiting for the server. */
 const DEADLOCK_MS = 10_000;
+const REFUSAL_NOTE_MS = 60_000;
 
 /** A running Warmfront: its listeners, its clients, its store and perhaps a pool. */
 export class Server implements Host, ConnectionServices {
@@ -62,6 +63,7 @@ export class Server implements Host, ConnectionServices {
   private listeners: Listener[] = [];
   private stopping: Promise<boolean> | null = null;
   private clock: NodeJS.Timeout | undefined;
+  private refusalLoggedAt = -Infinity;
   private lastClientId = 0;
   private commandsAtLastTick = 0;
 
@@ -200,6 +202,7 @@ export class Server implements Host, ConnectionServices {
     );
     if (refusal !== null) {
       this.traffic.rejectedConnections++;
+      this.noteRefusal(socket, refusal);
       turnAway(socket, refusal);
       return;
     }
@@ -210,6 +213,13 @@ export class Server implements Host, ConnectionServices {
     this.sessions.add(connection.session);
     this.traffic.connections++;
     this.log.debug({ client: connection.address }, 'Client connected');
+  }
+
+  /** A client that is refused tends to try again at once, so most refusals are only counted. */
+  private noteRefusal({ remoteAddress }: Socket, reason: string): void {
+    if (performance.now() - this.refusalLoggedAt < REFUSAL_NOTE_MS) return;
+    this.refusalLoggedAt = performance.now();
+    this.log.warn({ client: remoteAddress, reason }, 'Refusing connections');
   }
 
   private tick(): void {

@@ -1,5 +1,5 @@
 import { evictionSettings } from './eviction-settings.js';
-import { NO_RECORD } from './key.js';
+import { NO_RECORD, type RecordId } from './key.js';
 import { lentBytesOf } from './memory-budget.js';
 import type { Residency } from './residency.js';
 import type { Tiers } from './tiers.js';
@@ -106,7 +106,7 @@ export class Reclaimer {
     for (const table of tables.overfull) {
       const victim = memory.evictor.evictBeyond(table.id, table.rules?.maxmemoryBytes ?? Infinity);
       if (victim !== NO_RECORD) {
-        this.residency.dismiss(victim);
+        this.dismiss(victim);
         return true;
       }
       // Records that are on their way out, or have yet to pass to a new arrangement, may still count.
@@ -117,8 +117,13 @@ export class Reclaimer {
 
   private evictOne(): boolean {
     const victim = this.tiers.memory.evictor.evict();
-    if (victim !== NO_RECORD) this.residency.dismiss(victim);
+    if (victim !== NO_RECORD) this.dismiss(victim);
     return victim !== NO_RECORD;
+  }
+
+  private dismiss(victim: RecordId): void {
+    this.tiers.statistics.evictions++;
+    this.residency.dismiss(victim);
   }
 
   private compact(): void {

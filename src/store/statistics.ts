@@ -2,6 +2,7 @@ import { Activity } from './tables.js';
 
 /** The store's running totals. They outlive a flush, unlike the tables' own. */
 export class Statistics extends Activity {
+  evictions = 0;
   diskReads = 0;
   diskReadBatches = 0;
   checkpointWrites = 0;

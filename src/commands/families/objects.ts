@@ -7,6 +7,7 @@ import { Kind, NO_DEADLINE, NO_EVENT_TIME } from '../../store/record-header.js';
 import type { Call } from '../call.js';
 import { always, type CommandFamily, type KeyPositions } from '../command.js';
 import { syntaxError } from '../errors.js';
+import { diagnosisOf } from '../introspection/doctor.js';
 import { translateEventTime } from '../routing/features.js';
 import { withHelp } from '../subcommand-help.js';
 import { partBytesAt } from '../values.js';
@@ -154,6 +155,16 @@ export const memory: CommandFamily = {
           syntax: 'key [SAMPLES count]',
           summary: 'Returns the bytes that a key takes when it is in memory.',
           run: usage,
+        },
+        {
+          name: 'doctor',
+          arity: 2,
+          flags: [],
+          syntax: '',
+          summary: "Says what is amiss with this server's memory, and what to do about it.",
+          run: ({ host, reply }): void => {
+            reply.verbatim(diagnosisOf(host));
+          },
         },
       ]),
     },

@@ -4,6 +4,7 @@ import type { TunedEvictor } from '../../policy/tuned-evictor.js';
 import { FORMAT_VERSION } from '../../store/data-folder.js';
 import { REDIS_VERSION } from '../compatibility.js';
 import type { Host } from '../host.js';
+import { clientBuffersOf, humanBytes, memoryUseOf } from './memory-use.js';
 
 type Fields = Record<string, string | number>;
 
@@ -26,13 +27,9 @@ function server({ config, version, runId, startedAt }: Host): Fields {
   };
 }
 
-function clients({ sessions, config, tracking }: Host): Fields {
-  let inputBytes = 0;
-  let outputBytes = 0;
-  for (const { link } of sessions) {
-    inputBytes += link.bufferedInputBytes;
-    outputBytes += link.bufferedOutputBytes;
-  }
+function clients(host: Host): Fields {
+  const { sessions, config, tracking } = host;
+  const { inputBytes, outputBytes } = clientBuffersOf(host);
   return {
     connected_clients: sessions.size,
     maxclients: config.values.maxclients,
@@ -43,18 +40,20 @@ function clients({ sessions, config, tracking }: Host): Fields {
   };
 }
 
-function memory({ store, config, features }: Host): Fields {
-  const { usedBytes, allocatedBytes } = store.engine.tiers.memory;
-  const indexBytes = features.semantics.indexes.bytes;
+function memory(host: Host): Fields {
+  const { store, config, features } = host;
+  const { usedBytes, allocatedBytes, fragmentationRatio } = memoryUseOf(host);
   const { rss, heapUsed } = process.memoryUsage();
   return {
-    ...withHumanForm('used_memory', usedBytes + indexBytes),
+    ...withHumanForm('used_memory', usedBytes),
     ...withHumanForm('used_memory_rss', rss),
-    used_memory_pages: allocatedBytes,
-    used_memory_semantic: indexBytes,
+    used_memory_pages: store.engine.tiers.memory.allocatedBytes,
+    used_memory_semantic: features.semantics.indexes.bytes,
     used_memory_js_heap: heapUsed,
     ...withHumanForm('maxmemory', config.values.maxmemory),
     maxmemory_policy: config.values['maxmemory-policy'],
+    mem_fragmentation_ratio: fragmentationRatio.toFixed(2),
+    mem_fragmentation_bytes: allocatedBytes - usedBytes,
   };
 }
 
@@ -68,6 +67,7 @@ function persistence({ store: { engine, upkeep } }: Host): Fields {
     aof_rewrite_in_progress: Number(upkeep.checkpoint.isRunning),
     aof_last_write_status: engine.health.refusal === null ? 'ok' : 'err',
     aof_current_size: engine.tiers.journal.bytes,
+    journal_lag_ms: Math.round(engine.tiers.journal.lagMs),
   };
 }
 
@@ -106,6 +106,7 @@ function tiers({ store: { engine, upkeep }, config, features }: Host): Fields {
     disk_hits: statistics.diskHits,
     disk_reads: statistics.diskReads,
     disk_read_batches: statistics.diskReadBatches,
+    evictions: statistics.evictions,
     spill_writes: statistics.spillWrites,
     checkpoint_writes: statistics.checkpointWrites,
     write_skips: statistics.writeSkips,
@@ -243,7 +244,5 @@ export function infoText(host: Host, isWanted: (section: string) => boolean): st
 }
 
 function withHumanForm(name: string, bytes: number): Fields {
-  const power = Math.min(Math.floor(Math.log2(Math.max(bytes, 1)) / 10), 4);
-  const human = power === 0 ? `${bytes}B` : `${(bytes / 1024 ** power).toFixed(2)}${'KMGT'[power - 1]}`;
-  return { [name]: bytes, [`${name}_human`]: human };
+  return { [name]: bytes, [`${name}_human`]: humanBytes(bytes) };
 }

@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import type { Settings } from '../../config/settings.js';
 import type { Edit } from '../edit.js';
 import type { DiskHealth } from '../health.js';
@@ -27,6 +28,9 @@ export class Journal {
   keepsEdits = true;
   private writtenVersion = 0;
   private syncedVersion = 0;
+  /** When the oldest entry past each of those two was appended, or Infinity. */
+  private unwrittenSince = Infinity;
+  private unsyncedSince = Infinity;
   private readonly frames: FrameBuffer;
   private readonly reserve: Reserve;
   private readonly unwritten: Chunk[] = [];
@@ -52,6 +56,12 @@ export class Journal {
   /** Replies to writes up to this version may leave. */
   get acknowledgedVersion(): number {
     return this.settings.appendfsync === 'always' ? this.syncedVersion : this.writtenVersion;
+  }
+
+  /** The age of the oldest entry that is not yet as durable as `appendfsync` will make it. */
+  get lagMs(): number {
+    const unsyncedSince = this.settings.appendfsync === 'no' ? Infinity : this.unsyncedSince;
+    return Math.max(performance.now() - Math.min(this.unwrittenSince, unsyncedSince), 0);
   }
 
   get isBehind(): boolean {
@@ -163,6 +173,7 @@ export class Journal {
 
   private scheduleWrite(): void {
     this.isWriteScheduled = true;
+    this.unwrittenSince = Math.min(this.unwrittenSince, performance.now());
     setImmediate(() => void this.takeTurn(() => this.writeBatch()));
   }
 
@@ -188,6 +199,7 @@ export class Journal {
   private async writeFrames(): Promise<void> {
     const segment = this.openSegment();
     const version = this.appendedVersion;
+    const startedAt = performance.now();
     for (const chunk of this.frames.take()) this.unwritten.push(chunk);
     while (this.unwritten.length > 0) {
       const [chunk] = this.unwritten;
@@ -206,16 +218,20 @@ export class Journal {
       this.unwritten.shift();
     }
     this.writtenVersion = version;
+    this.unsyncedSince = Math.min(this.unsyncedSince, this.unwrittenSince);
+    this.unwrittenSince = this.appendedVersion > version ? startedAt : Infinity;
   }
 
   /** Callers share a sync that is under way, which may not cover the latest write. */
   private syncFile(): Promise<void> {
     const version = this.writtenVersion;
+    const laterSince = Math.min(this.unwrittenSince, performance.now());
     return (this.syncing ??= this.openSegment()
       .file.datasync()
       .then(
         () => {
           this.syncedVersion = version;
+          this.unsyncedSince = this.writtenVersion > version ? laterSince : Infinity;
         },
         (error: unknown) => {
           // The system may have dropped the pages that it could not write, and a later sync would not say so.

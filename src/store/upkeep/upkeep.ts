@@ -23,6 +23,7 @@ export class Upkeep {
   private readonly stopping = new AbortController();
   private readonly clock: NodeJS.Timeout;
   private ticks = 0;
+  private wasFull = false;
 
   constructor(
     engine: Engine,
@@ -81,6 +82,7 @@ export class Upkeep {
       writeBack.start();
       engine.reclaimer.tick();
       this.ticked.fire();
+      if (quota.isFull !== this.wasFull) this.noteQuota(settings.maxdisk);
       for (const { job, isDue } of this.jobs) if (isDue()) job.start();
     }, TICK_MS);
   }
@@ -93,6 +95,13 @@ export class Upkeep {
 
   async idle(): Promise<void> {
     for (const { job } of this.jobs) await job.idle();
+  }
+
+  private noteQuota(maxdisk: number): void {
+    const facts = { bytes: this.quota.usedBytes, maxdisk };
+    this.wasFull = this.quota.isFull;
+    if (this.wasFull) this.log.warn(facts, 'The data folder is past maxdisk; refusing writes that add data');
+    else this.log.warn(facts, 'The data folder is within maxdisk again');
   }
 
   private add(name: string, isDue: () => boolean, work: () => Promise<void>): Job {

@@ -1,0 +1,14 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { httpGet } from '../test/support/http.js';
+
+const INTERVAL_MS = 1000;
+
+/** Reads a server's metrics each second until the work ends. A scrape that fails, fails the work. */
+export async function scrapeDuring<Result>(work: Promise<Result>, port: number): Promise<Result> {
+  const ended = work.then(() => true);
+  do {
+    const { status } = await httpGet(port, '/metrics');
+    if (status !== 200) throw new Error(`/metrics answered ${status}`);
+  } while (!(await Promise.race([ended, sleep(INTERVAL_MS, false)])));
+  return work;
+}

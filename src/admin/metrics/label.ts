@@ -1,0 +1,22 @@
+import { isUtf8 } from 'node:buffer';
+import { createHash } from 'node:crypto';
+
+const MAX_BYTES = 256;
+const DIGEST_LENGTH = 16;
+
+/**
+ * A name of any bytes, one character for each, as a label's value. That must be UTF-8, and two series with the same
+ * labels would clash, so every escape starts with a backslash and can be read back in only one way.
+ */
+export function labelOf(name: string): string {
+  const bytes = Buffer.from(name.slice(0, MAX_BYTES), 'latin1');
+  const text = isUtf8(bytes)
+    ? bytes.toString().replace(/[^ -[\]-~\x80-\uffff]/g, escape)
+    : bytes.toString('latin1').replace(/[^ -[\]-~]/g, escape);
+  if (name.length <= MAX_BYTES) return text;
+  return `${text}\\...${createHash('sha256').update(name, 'latin1').digest('hex').slice(0, DIGEST_LENGTH)}`;
+}
+
+function escape(character: string): string {
+  return `\\x${character.charCodeAt(0).toString(16).padStart(2, '0')}`;
+}

@@ -1,0 +1,56 @@
+import { collectDefaultMetrics, type Metric, Registry } from 'prom-client';
+import type { Host } from '../../commands/host.js';
+import type { Answer } from '../answer.js';
+import { watchEventLoop } from './event-loop.js';
+import { type Family, histogram } from './family.js';
+import { poolMetrics } from './pool.js';
+import { diskMetrics, memoryMetrics, recordMetrics } from './store.js';
+import { TableChoice } from './table-choice.js';
+import { tableMetrics } from './tables.js';
+import { trafficMetrics } from './traffic.js';
+
+/** The gauges that end in `_total` break Prometheus's conventions, and the event loop has a histogram of its own. */
+const UNWANTED_DEFAULTS = /^nodejs_(active_|eventloop_|heap_space_)/;
+const HOUR_MS = 3_600_000;
+
+/** Nothing is counted for the metrics' sake: a scrape reads the server's own counters, all at one moment. */
+export function metricsRoute(host: Host): () => Promise<Answer> {
+  const ofProcess = processRegistry();
+  const delays = watchEventLoop();
+  const tables = new TableChoice();
+
+  const scrape = async (): Promise<Answer> => {
+    const registry = Registry.merge([ofProcess]);
+    for (const family of [
+      ...trafficMetrics(host),
+      ...recordMetrics(host),
+      ...memoryMetrics(host),
+      ...diskMetrics(host),
+      ...tableMetrics(host, tables),
+      ...(host.pool === null ? [] : poolMetrics(host.pool)),
+      histogram('event_loop_delay', 'How long the thread that runs commands was kept from new work.', [
+        [{}, delays],
+      ]),
+    ])
+      registry.registerMetric(collectorOf(family));
+    return { status: 200, type: registry.contentType, body: await registry.metrics() };
+  };
+
+  // Requests that come together share one scrape.
+  let scraping: Promise<Answer> | null = null;
+  return () => (scraping ??= scrape().finally(() => (scraping = null)));
+}
+
+function processRegistry(): Registry {
+  const register = new Registry();
+  // Its monitor of the event loop cannot be left out, only slowed.
+  collectDefaultMetrics({ register, eventLoopMonitoringPrecision: HOUR_MS });
+  for (const { name } of register.getMetricsAsArray())
+    if (UNWANTED_DEFAULTS.test(name)) register.removeSingleMetric(name);
+  return register;
+}
+
+/** prom-client's own histogram can be given only one observation at a time. A registry needs no more than this. */
+function collectorOf(family: Family): Metric {
+  return { name: family.name, get: (): Family => family } as unknown as Metric;
+}

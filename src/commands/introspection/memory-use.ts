@@ -1,0 +1,33 @@
+import type { Host } from '../host.js';
+
+export interface MemoryUse {
+  /** The records, their indexes and the policy's state. */
+  readonly usedBytes: number;
+  /** The same, with the holes between the records. */
+  readonly allocatedBytes: number;
+  /** Redis divides the whole process's size, but here that would mostly measure Node and RocksDB. */
+  readonly fragmentationRatio: number;
+}
+
+export function memoryUseOf({ store, features }: Host): MemoryUse {
+  const { memory } = store.engine.tiers;
+  const indexBytes = features.semantics.indexes.bytes;
+  const [usedBytes, allocatedBytes] = [memory.usedBytes + indexBytes, memory.allocatedBytes + indexBytes];
+  return { usedBytes, allocatedBytes, fragmentationRatio: allocatedBytes / usedBytes };
+}
+
+export function clientBuffersOf({ sessions }: Host): { inputBytes: number; outputBytes: number } {
+  let inputBytes = 0;
+  let outputBytes = 0;
+  for (const { link } of sessions) {
+    inputBytes += link.bufferedInputBytes;
+    outputBytes += link.bufferedOutputBytes;
+  }
+  return { inputBytes, outputBytes };
+}
+
+/** As Redis writes a size for people. */
+export function humanBytes(bytes: number): string {
+  const power = Math.min(Math.floor(Math.log2(Math.max(bytes, 1)) / 10), 4);
+  return power === 0 ? `${bytes}B` : `${(bytes / 1024 ** power).toFixed(2)}${'KMGT'[power - 1]}`;
+}
