@@ -1,53 +1,54 @@
-import { definedUsers } from '../commands/access/definitions.js';
+import { open, stat } from 'node:fs/promises';
+import { MAGIC, startsLikeBackup } from '../backup/blocks.js';
+import { parseFlags } from '../config/flags.js';
 import { loadSettings } from '../config/load.js';
-import { messageOf } from '../features/module/faults.js';
-import { loadTablesModule } from '../features/module/load.js';
-import { nameText } from '../features/module/values.js';
-import { within } from '../features/module/within.js';
-import { kindOf, type TableSpec } from '../features/spec.js';
+import { checkSettings } from './check/settings.js';
 
 export const USAGE = `Usage: warmfront check [FILE.conf] [--setting value]...
+       warmfront check DIR | BACKUP
 
-Checks the settings and the tables module, and lists the tables, each after its inputs. It exits with 0 if all is
-well and 1 if not. It runs the module, but calls no table's functions, serves nothing and touches no data.
+Checks the settings and the tables module, and lists the tables, each after its inputs. It runs the module, but calls
+no table's functions and serves nothing. Given a data folder or a backup, it reads all of the data and names each
+fault. It changes nothing, and exits with 0 if all is well and 1 if not.
 
+  DIR, --dir DIR   a data folder that no server has open; the one that FILE.conf names is not read
+  BACKUP           a file from \`warmfront backup\`, or - for standard input; it is unpacked under TMPDIR
   --tables FILE    the module, unless FILE.conf names it
   --help           print this; \`warmfront --help\` lists the other settings`;
 
-const CLOSE_WAIT_MS = 5000;
+/** Text has no zero in it, and a backup has several this early. */
+const SNIFFED_BYTES = MAGIC.length * 4;
 
 export async function main(argv: string[]): Promise<number> {
-  if (/^[^-].*\.[cm]?[jt]s$/.test(argv.at(0) ?? ''))
-    throw new Error(`to check a module, write --tables ${argv[0]}`);
-  const settings = loadSettings(argv);
-  definedUsers(settings);
-  const path = settings.tables;
-  if (path === '') {
-    process.stdout.write('The settings are valid. They name no tables module.\n');
-    return 0;
+  const path = argv.at(0) ?? '--';
+  const subject = path === '-' ? 'backup' : path.startsWith('-') ? 'flags' : await subjectOf(path);
+  if (subject === 'backup') {
+    if (argv.length > 1) throw new Error('a backup is checked by itself, with no settings');
+    return (await import('./check/data.js')).reportBackup(path);
   }
 
-  const module = await loadTablesModule(path);
-  await within(CLOSE_WAIT_MS, module.close(), 'it did not finish').catch((error: unknown) => {
-    throw new Error(`${path}: its 'close' failed: ${messageOf(error)}`);
-  });
-  const count = module.tables.length;
-  process.stdout.write(
-    `${listing(module.tables)}\n\nThe settings and ${count} ${count === 1 ? 'table' : 'tables'} are valid.\n`,
-  );
-  return 0;
+  const words = subject === 'folder' ? ['--dir', ...argv] : argv;
+  const settings = loadSettings(words);
+  const flags = parseFlags(words.slice(subject === 'settings' ? 1 : 0));
+  const namesFolder = flags.some(({ name }) => name.toLowerCase() === 'dir');
+  if (subject === 'settings' || !namesFolder || flags.length > 1) await checkSettings(settings);
+  return namesFolder ? (await import('./check/data.js')).reportFolder(settings.dir) : 0;
 }
 
-function listing(tables: readonly TableSpec[]): string {
-  const rows = [
-    ['TABLE', 'KIND', 'TYPE', 'INPUTS'],
-    ...tables.map((table) => [nameText(table.name), kindOf(table), table.type, inputsOf(table)]),
-  ];
-  const widths = rows[0].map((_, column) => Math.max(...rows.map((row) => row[column].length)));
-  const line = (row: string[]): string => row.map((cell, column) => cell.padEnd(widths[column])).join('  ');
-  return rows.map((row) => line(row).trimEnd()).join('\n');
+async function subjectOf(path: string): Promise<'folder' | 'backup' | 'settings'> {
+  const stats = await stat(path).catch(() => null);
+  if (stats?.isDirectory()) return 'folder';
+  if (/\.[cm]?[jt]s$/.test(path)) throw new Error(`to check a module, write --tables ${path}`);
+  if (path.endsWith('.conf')) return 'settings';
+  if (stats === null) throw new Error(`there is no data folder, backup or file of settings at ${path}`);
+  // A pipe cannot be read twice.
+  if (!stats.isFile()) return 'settings';
+  const file = await open(path);
+  const { buffer, bytesRead } = await file.read(Buffer.alloc(SNIFFED_BYTES)).finally(() => file.close());
+  const start = buffer.subarray(0, bytesRead);
+  return startsLikeBackup(start) || (start.includes(0) && !isUtf16(start)) ? 'backup' : 'settings';
 }
 
-function inputsOf({ from, keys }: TableSpec): string {
-  return from.map(nameText).join(', ') + (keys === null ? '' : ' (by keys)');
+function isUtf16(start: Buffer): boolean {
+  return /^(fffe|feff)/.test(start.toString('hex'));
 }

@@ -10,10 +10,12 @@ interface Subcommand {
 
 /** Each is loaded only when it is used, as is the server, so that none pays for another's libraries. */
 const SUBCOMMANDS = new Map<string, () => Promise<Subcommand>>([
+  ['backup', (): Promise<Subcommand> => import('./backup.js')],
   ['check', (): Promise<Subcommand> => import('./check.js')],
   ['import', (): Promise<Subcommand> => import('./import.js')],
   ['project', (): Promise<Subcommand> => import('./project.js')],
   ['rebalance', (): Promise<Subcommand> => import('./rebalance.js')],
+  ['restore', (): Promise<Subcommand> => import('./restore.js')],
   ['simulate', (): Promise<Subcommand> => import('./simulate.js')],
 ]);
 

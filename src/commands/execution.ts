@@ -59,11 +59,14 @@ function countReads(call: Call): void {
     if (!command.writes(index)) keyspace.read(call.key(index));
 }
 
-/** Replies `OK`, or an error, once some work is done. The connection's later commands wait for that. */
-export function replyAfter(
+/** Replies once some work is done, by default with `OK`. The connection's later commands wait for that. */
+export function replyAfter<Result>(
   { session, reply }: Call,
-  work: Promise<unknown>,
+  work: Promise<Result>,
   textOf: (error: unknown) => string,
+  answer: (result: Result) => void = (): void => {
+    reply.ok();
+  },
 ): void {
   const isMuted = session.mutedReplies > 0;
   const deferred = session.stopwatch.defer();
@@ -71,8 +74,8 @@ export function replyAfter(
     session.stopwatch.finish(deferred);
   });
   session.unfinished = timed.then(
-    () => {
-      if (!isMuted) reply.ok();
+    (result) => {
+      if (!isMuted) answer(result);
     },
     (error: unknown) => {
       if (!isMuted) reply.error(textOf(error));

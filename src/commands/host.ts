@@ -1,3 +1,4 @@
+import type { Backups } from '../backup/backups.js';
 import type { Config } from '../config/config.js';
 import type { Features } from '../features/features.js';
 import type { Pool } from '../pool/pool.js';
@@ -48,6 +49,7 @@ export interface Host {
   readonly hotSet: HotSet;
   /** Whether it should be given traffic: it listens, is warm or has run out of time for that, and is not stopping. */
   readonly isReady: boolean;
+  readonly backups: Backups;
   readonly sessions: ReadonlySet<Session>;
   readonly users: Users;
   readonly traffic: TrafficStatistics;

@@ -113,6 +113,12 @@ export const SETTINGS = {
     changeable: true,
     doc: 'The journal size that starts a checkpoint, or 0 for twice `maxmemory`, kept between 16mb and 1gb.',
   },
+  'backup-timeout': {
+    type: integer(1, MAX_TIMER_SECONDS),
+    default: '300',
+    changeable: true,
+    doc: 'Seconds after which a backup whose client has stopped reading is given up.',
+  },
 
   requirepass: {
     type: password,

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { readMapFile, writeFileDurably } from '../store/files.js';
 
-const FILE = 'invalidations.json';
+export const INVALIDATIONS_FILE = 'invalidations.json';
 
 /** For each table that was ever invalidated, the store's version at the last time. Versions never repeat. */
 export class Invalidations {
@@ -13,7 +13,7 @@ export class Invalidations {
   ) {}
 
   static async open(dir: string): Promise<Invalidations> {
-    const file = join(dir, FILE);
+    const file = join(dir, INVALIDATIONS_FILE);
     return new Invalidations(
       file,
       await readMapFile<number>(file, Number.isSafeInteger, 'a version is not a number'),

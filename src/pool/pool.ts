@@ -20,13 +20,15 @@ import type { Topology } from './topology.js';
 
 const TICK_MS = 20;
 
+export const NEAR_CACHE_FOLDER = 'near-cache';
+
 export function hasPool(settings: Readonly<Settings>): boolean {
   return settings.backends.length > 0 || settings['backend-cluster'].length > 0;
 }
 
 /** Where a proxy keeps its copies: apart from any data that `dir` has from serving alone. */
 export function nearCacheDir({ dir }: Readonly<Settings>): string {
-  return join(dir, 'near-cache');
+  return join(dir, NEAR_CACHE_FOLDER);
 }
 
 /** The backends behind a proxy, and the copies of their records: near ones, and those of hot keys. */

@@ -3,6 +3,7 @@ import type { Server as Listener, Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Logger } from 'pino';
+import { Backups } from '../backup/backups.js';
 import { Users } from '../commands/access/users.js';
 import { ClientPause } from '../commands/client-pause.js';
 import { Dispatcher } from '../commands/dispatcher.js';
@@ -53,6 +54,7 @@ export class Server implements Host, ConnectionServices {
   readonly recorder: Recorder;
   readonly readRates: ReadRates;
   readonly hotSet: HotSet;
+  readonly backups: Backups;
   /** Resolves once the server has stopped, with whether the store closed cleanly. */
   readonly stopped: Promise<boolean>;
   limits: RequestLimits;
@@ -89,6 +91,7 @@ export class Server implements Host, ConnectionServices {
         : { name: 'backends', reason: 'a change between serving alone and being a proxy needs a restart' },
     );
     this.recorder = new Recorder(store.engine, config, pool !== null, log);
+    this.backups = new Backups(store.engine.tiers, VERSION, log);
     this.limits = requestLimits(config.values);
     this.lookahead = new Lookahead(
       this.limits.afterAuth,
@@ -169,6 +172,7 @@ export class Server implements Host, ConnectionServices {
   closed(connection: Connection): void {
     this.connections.delete(connection);
     this.sessions.delete(connection.session);
+    this.backups.abandon(connection.session.id, 'its client left');
     this.log.debug({ client: connection.address }, 'Client left');
     this.connectionClosed.fire();
   }

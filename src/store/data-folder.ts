@@ -7,7 +7,9 @@ import { causeOf, hasErrorCode, StoreOpenError } from './errors.js';
 import { writeFileDurably } from './files.js';
 
 export const FORMAT_VERSION = 1;
-const FORMAT_FILE = 'warmfront.json';
+export const FORMAT_FILE = 'warmfront.json';
+export const JOURNAL_FOLDER = 'journal';
+export const ROCKS_FOLDER = 'rocksdb';
 
 /** The folder under `dir`: its format, its hash seed, and where each part of the store lies in it. */
 export class DataFolder {
@@ -18,7 +20,7 @@ export class DataFolder {
   ) {}
 
   get journalPath(): string {
-    return join(this.path, 'journal');
+    return join(this.path, JOURNAL_FOLDER);
   }
 
   /** Creates the folder if need be. RocksDB's lock, which dies with its process, guards the whole of it. */
@@ -52,23 +54,31 @@ export class DataFolder {
 }
 
 function rocksPath(path: string): string {
-  return join(path, 'rocksdb');
+  return join(path, ROCKS_FOLDER);
 }
 
-async function openRocks(path: string): Promise<Rocks> {
+/** Takes the folder's lock. */
+export async function openRocks(path: string): Promise<Rocks> {
   try {
     return await Rocks.open(rocksPath(path));
   } catch (error) {
     const cause = causeOf(error);
     throw new StoreOpenError(
-      /\/LOCK\b/.test(cause) && /lock (file|hold)/i.test(cause)
+      isLockHeld(error)
         ? `The data folder ${path} is in use by another server (${cause})`
         : `RocksDB cannot open the data folder ${path}: ${cause}`,
     );
   }
 }
 
-async function readSeed(path: string): Promise<HashSeed | null> {
+/** Whether RocksDB failed to open because another has its lock. */
+export function isLockHeld(error: unknown): boolean {
+  const cause = causeOf(error);
+  return /\/LOCK\b/.test(cause) && /lock (file|hold)/i.test(cause);
+}
+
+/** Null if the folder has no format file. Throws if this release cannot read the folder. */
+export async function readSeed(path: string, subject = `The data folder ${path}`): Promise<HashSeed | null> {
   const file = join(path, FORMAT_FILE);
   let content: { format?: unknown; seed?: unknown } | null;
   try {
@@ -79,7 +89,7 @@ async function readSeed(path: string): Promise<HashSeed | null> {
   }
   if (content?.format !== FORMAT_VERSION) {
     throw new StoreOpenError(
-      `The data folder ${path} has format ${JSON.stringify(content?.format)}, and this release reads format ${FORMAT_VERSION}`,
+      `${subject} has format ${JSON.stringify(content?.format)}, and this release reads format ${FORMAT_VERSION}`,
     );
   }
   if (typeof content.seed !== 'string' || !/^[0-9a-f]{16}$/.test(content.seed)) {
@@ -90,15 +100,20 @@ async function readSeed(path: string): Promise<HashSeed | null> {
 
 async function createFormatFile(path: string, rocks: Rocks): Promise<HashSeed> {
   const hasRecords = (await rocks.scan(Buffer.of(0), Buffer.of(0xff), 1)).length > 0;
-  if (hasRecords || (await readdir(path)).includes('journal')) {
-    throw new StoreOpenError(
-      `The data folder ${path} holds data but no ${FORMAT_FILE}, which is needed to read it`,
-    );
+  if (hasRecords || (await readdir(path)).includes(JOURNAL_FOLDER)) {
+    throw new StoreOpenError(lacksFormatFile(path));
   }
   const seed = randomBytes(8);
   const content = JSON.stringify({ format: FORMAT_VERSION, seed: seed.toString('hex') });
   await writeFileDurably(join(path, FORMAT_FILE), Buffer.from(`${content}\n`));
   return decodeSeed(seed);
+}
+
+export function lacksFormatFile(path: string): string {
+  return (
+    `The data folder ${path} holds data but no ${FORMAT_FILE}, which is needed to read it. ` +
+    'If a restore was cut short there, empty the folder and restore again.'
+  );
 }
 
 function decodeSeed(bytes: Buffer): HashSeed {

@@ -28,3 +28,9 @@ export class Edit {
     return this.splice(0, WHOLE_VALUE, value);
   }
 }
+
+/** Whether a replay applies an edit to a record of this version, or with null to a key that has no record. */
+export function isReplayed(edit: Edit, version: number | null): boolean {
+  // A splice finds no record only if the disk already has a later deletion.
+  return version === null ? edit.removed === WHOLE_VALUE : version < edit.header.version;
+}

@@ -1,21 +1,20 @@
 import type { Logger } from 'pino';
-import { WHOLE_VALUE } from './edit.js';
+import { readJournalStart } from './disk/layout.js';
+import { isReplayed, WHOLE_VALUE } from './edit.js';
 import type { Engine } from './engine.js';
 import { HASH_SPACE } from './hash-table.js';
-import type { Entry } from './journal/entries.js';
-import { FIRST_SEGMENT } from './journal/segments.js';
+import type { EditEntry } from './journal/entries.js';
+import { FIRST_SEGMENT } from './journal/segment-files.js';
 import { NO_RECORD } from './key.js';
 import { Kind } from './record-header.js';
 
 /** More versions than a crash can lose. Skipping them keeps a version that a client saw from being given again. */
 const VERSION_GAP = 2 ** 24;
 
-type EditEntry = Extract<Entry, { type: 'edit' }>;
-
 /** Brings a new engine to the state that the data folder holds, and opens the journal for writing. */
 export async function recover(engine: Engine, log: Logger): Promise<void> {
   const { journal, disk } = engine.tiers;
-  const journalStart = await disk.journalStart();
+  const journalStart = await readJournalStart(disk.rocks);
   journal.segments.checkStart(journalStart);
   let version = await readCatalog(engine);
   for await (const entries of journal.segments.read(log)) {
@@ -55,11 +54,9 @@ async function replay(engine: Engine, edits: readonly EditEntry[]): Promise<void
     edits.map(({ key }) => key),
     edits.some(({ edit }) => edit.removed !== WHOLE_VALUE) ? 'values' : 'headers',
     (key, index) => {
-      const { edit, version } = edits[index];
+      const { edit } = edits[index];
       const exists = key.record !== NO_RECORD && records.kind(key.record) !== Kind.Absent;
-      // A splice finds no record only if the disk already has a later deletion.
-      const applies = exists ? records.version(key.record) < version : edit.removed === WHOLE_VALUE;
-      if (applies) engine.residency.apply(key, edit);
+      if (isReplayed(edit, exists ? records.version(key.record) : null)) engine.residency.apply(key, edit);
     },
   );
 }

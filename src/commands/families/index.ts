@@ -1,5 +1,6 @@
 import { CommandTable } from '../command-table.js';
 import { acl } from './acl.js';
+import { backup } from './backup.js';
 import { bitFields } from './bit-fields.js';
 import { bitop } from './bitop.js';
 import { bits } from './bits.js';
@@ -76,6 +77,7 @@ export const COMMANDS: CommandTable = CommandTable.of([
   connection,
   client,
   server,
+  backup,
   config,
   acl,
   commandDocs,

@@ -5,7 +5,7 @@ import { nameText } from '../module/values.js';
 import type { TableSpec } from '../spec.js';
 import { mismatchOf, type TileLayout, WAY_FORWARD } from './spec.js';
 
-const FILE = 'windows.json';
+export const LAYOUTS_FILE = 'windows.json';
 
 /**
  * What the tiles of each window table have, as last declared here, so that a definition that they cannot answer is
@@ -18,7 +18,7 @@ export class Layouts {
   ) {}
 
   static async open(dir: string): Promise<Layouts> {
-    const file = join(dir, FILE);
+    const file = join(dir, LAYOUTS_FILE);
     const hasColumns = ({ columns }: TileLayout): boolean => Array.isArray(columns);
     return new Layouts(file, await readMapFile(file, hasColumns, 'it has no columns'));
   }

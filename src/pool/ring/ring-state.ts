@@ -6,7 +6,7 @@ import { SETTINGS, type Settings } from '../../config/settings.js';
 import { causeOf, hasErrorCode, StoreOpenError } from '../../store/errors.js';
 import { writeFileDurably } from '../../store/files.js';
 
-const FILE = 'ring.json';
+export const RING_FILE = 'ring.json';
 const FORMAT = 1;
 
 /** All that decides where keys go. */
@@ -58,12 +58,12 @@ export async function saveRingState(dir: string, { current, former, ...rest }: R
     tag: layout.tag,
   });
   const content = { format: FORMAT, current: stored(current), former: former.map(stored), ...rest };
-  await writeFileDurably(join(dir, FILE), Buffer.from(`${JSON.stringify(content, null, 2)}\n`));
+  await writeFileDurably(join(dir, RING_FILE), Buffer.from(`${JSON.stringify(content, null, 2)}\n`));
 }
 
 /** Null if the folder has never served a ring. */
 export async function loadRingState(dir: string): Promise<RingState | null> {
-  const file = join(dir, FILE);
+  const file = join(dir, RING_FILE);
   const parsed = ({ backends, hash, tag }: StoredLayout): Layout => {
     const nodes = backendList.parse(backends, dir);
     if (nodes.length === 0) throw new Error('it has a ring with no backends');

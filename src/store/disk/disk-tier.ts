@@ -18,8 +18,8 @@ import {
   reminderBound,
 } from './layout.js';
 import type { ReadResult, Rocks } from './rocks.js';
+import { pagesOf } from './walk.js';
 
-const CATALOG_PAGE_ENTRIES = 1024;
 const FIRST_RETRY_MS = 100;
 const LAST_RETRY_MS = 2000;
 /** Reopening holds up reads, so it is not tried on a disk with less room than this. */
@@ -81,21 +81,10 @@ export class DiskTier {
     });
   }
 
-  async journalStart(): Promise<number | null> {
-    const [value] = await this.rocks.read([JOURNAL_START_KEY]);
-    if (value instanceof Error) throw value;
-    return value?.readUIntLE(0, value.length) ?? null;
-  }
-
   /** The catalog in hash order, a page at a time. Each page sees the disk as it is then. */
   async *catalog({ from, to }: HashRange): AsyncGenerator<CatalogEntry[]> {
-    const end = catalogBound(to);
-    for (let start = catalogBound(from); ;) {
-      const entries = await this.rocks.scan(start, end, CATALOG_PAGE_ENTRIES);
+    for await (const entries of pagesOf(this.rocks, catalogBound(from), catalogBound(to)))
       yield entries.map(decodeCatalogEntry);
-      if (entries.length < CATALOG_PAGE_ENTRIES) return;
-      start = Buffer.concat([entries[entries.length - 1].key, Buffer.of(0)]);
-    }
   }
 
   /** The first reminders from `time` on, whether due or not. */

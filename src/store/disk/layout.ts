@@ -10,15 +10,15 @@
  */
 import { RegionPool } from '../../bytes/region-pool.js';
 import { EMPTY_REGION, Region } from '../../bytes/region.js';
-import type { Span } from '../../bytes/span.js';
+import { Span } from '../../bytes/span.js';
 import { HASH_SPACE } from '../hash-table.js';
 import { Key } from '../key.js';
 import { MAX_HEADER_BYTES, RecordHeader } from '../record-header.js';
-import type { StoredEntry, WriteOperation } from './rocks.js';
+import type { Rocks, StoredEntry, WriteOperation } from './rocks.js';
 
-const RECORD = 0x72;
-const CATALOG = 0x6b;
-const REMINDER = 0x78;
+export const RECORD = 0x72;
+export const CATALOG = 0x6b;
+export const REMINDER = 0x78;
 const KEY_START = 5;
 const REMINDER_KEY_START = 13;
 const NOTHING = Buffer.alloc(0);
@@ -32,6 +32,12 @@ export interface CatalogEntry {
   readonly key: Key;
   readonly header: RecordHeader;
   readonly valueBytes: number;
+}
+
+export interface StoredRecord {
+  readonly key: Key;
+  readonly header: RecordHeader;
+  readonly value: Span;
 }
 
 export interface Reminder {
@@ -68,6 +74,25 @@ export function decodeCatalogEntry({ key, value }: StoredEntry): CatalogEntry {
   const header = new RecordHeader();
   const valueBytes = value.readUInt32LE(header.decode(new Region(value), 0));
   return { key: decodeKey(key, KEY_START), header, valueBytes };
+}
+
+export function decodeRecord({ key, value }: StoredEntry): StoredRecord {
+  const header = new RecordHeader();
+  const region = new Region(value);
+  const start = header.decode(region, 0);
+  return { key: decodeKey(key, KEY_START), header, value: new Span().point(region, start, value.length) };
+}
+
+/** The key of a record, or of a catalog entry. */
+export function keyOfStored(storedKey: Buffer): Key {
+  return decodeKey(storedKey, KEY_START);
+}
+
+/** Null if RocksDB has never been told. */
+export async function readJournalStart(rocks: Pick<Rocks, 'read'>): Promise<number | null> {
+  const [value] = await rocks.read([JOURNAL_START_KEY]);
+  if (value instanceof Error) throw value;
+  return value?.readUIntLE(0, value.length) ?? null;
 }
 
 export function decodeReminder({ key }: StoredEntry): Reminder {

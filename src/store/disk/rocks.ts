@@ -11,6 +11,12 @@ export interface StoredEntry {
   readonly value: Buffer;
 }
 
+export type Scannable = Pick<Rocks, 'scan'>;
+
+export interface RocksSnapshot extends Scannable {
+  release(): Promise<void>;
+}
+
 export type ReadResult = Buffer | null | Error;
 
 const MIB = 1024 * 1024;
@@ -47,8 +53,15 @@ export class Rocks {
     return new Rocks(path, await openDatabase(path, false));
   }
 
+  /** Changes no file, and takes no lock. */
+  static async openToRead(path: string): Promise<Rocks> {
+    return new Rocks(path, await openDatabase(path, true));
+  }
+
   /** A key that cannot be read gets its error, and does not fail the others. */
   async read(keys: readonly Buffer[]): Promise<ReadResult[]> {
+    // The binding never lets go of an empty batch, and could then not close.
+    if (keys.length === 0) return [];
     const batch = (await this.database).read({ capacity: keys.length, autoDestroy: true, fillCache: false });
     const values = keys.map((key) => batch.get(key));
     batch.tryFlush();
@@ -59,10 +72,19 @@ export class Rocks {
 
   /** Up to `limit` entries from `from` up to but not including `to`. */
   async scan(from: Buffer, to: Buffer, limit: number): Promise<StoredEntry[]> {
-    const iterator = (await this.database).iterator({ gte: from, lt: to }, { capacity: limit, limit });
-    const entries: StoredEntry[] = [];
-    for await (const entry of iterator) entries.push(entry);
-    return entries;
+    return scan(await this.database, from, to, limit);
+  }
+
+  /** The database as it is now. It is lost if that is reopened, which it does not hold up. */
+  async snapshot(): Promise<RocksSnapshot> {
+    const session = (await this.database).snapshot();
+    return {
+      scan: (from, to, limit) =>
+        session.closed
+          ? Promise.reject(new Error('RocksDB was reopened after a failed write'))
+          : scan(session, from, to, limit),
+      release: () => session.close(),
+    };
   }
 
   /** Applies the operations in order, all or none. */
@@ -118,7 +140,14 @@ export class Rocks {
 }
 
 async function openDatabase(path: string, readOnly: boolean): Promise<RocksDB> {
-  const database = new RocksDB(path, { ...OPTIONS, readOnly });
+  const database = new RocksDB(path, { ...OPTIONS, readOnly, createIfMissing: !readOnly });
   await database.ready();
   return database;
+}
+
+async function scan(database: RocksDB, from: Buffer, to: Buffer, limit: number): Promise<StoredEntry[]> {
+  const entries: StoredEntry[] = [];
+  for await (const entry of database.iterator({ gte: from, lt: to }, { capacity: limit, limit }))
+    entries.push(entry);
+  return entries;
 }

@@ -2,6 +2,7 @@
 declare module 'rocksdb-native' {
   export interface Options {
     readOnly?: boolean;
+    createIfMissing?: boolean;
     maxBackgroundJobs?: number;
     writeBufferSize?: number;
     blockCache?: boolean;
@@ -31,9 +32,12 @@ declare module 'rocksdb-native' {
       bottommostLevelCompaction: { FORCE: number };
     };
 
+    readonly closed: boolean;
+
     constructor(path: string, options: Options);
     ready(): Promise<void>;
     close(): Promise<void>;
+    snapshot(): RocksDB;
     read(options: { capacity: number; autoDestroy: true; fillCache: boolean }): ReadBatch;
     write(options: { capacity: number; autoDestroy: true }): WriteBatch;
     deleteRange(start: Buffer, end: Buffer): Promise<void>;

@@ -27,6 +27,8 @@ export type Entry =
   | { readonly type: 'edit'; readonly version: number; readonly key: Key; readonly edit: Edit }
   | { readonly type: keyof typeof MARKERS; readonly version: number };
 
+export type EditEntry = Extract<Entry, { type: 'edit' }>;
+
 export function maxEditBytes(key: Key, edit: Edit): number {
   return MAX_EDIT_OVERHEAD + key.length + edit.inserted.length;
 }

@@ -12,6 +12,11 @@ import type { OpenSegment, Segments } from './segments.js';
 /** Writers wait while more than this is yet to be written. */
 const MAX_BUFFERED_BYTES = 4 * 1024 * 1024;
 
+export interface JournalEnd {
+  readonly segment: number;
+  readonly bytes: number;
+}
+
 /**
  * Appends edits to the last segment, off the event loop, one batch for each turn of it. Progress is measured in
  * versions, which rise with each entry: `appended` ≥ `written` ≥ `synced`.
@@ -145,6 +150,17 @@ export class Journal {
     this.bytes -= removedBytes;
   }
 
+  /**
+   * Runs work while nothing is written, so it must be brief. It is told where the last whole command ends. All that has
+   * been acknowledged, and all that RocksDB has, lies before that.
+   */
+  whileStill<Result>(work: (end: JournalEnd) => Promise<Result>): Promise<Result> {
+    return this.takeTurn(() => {
+      const { number, wholeBytes } = this.openSegment();
+      return work({ segment: number, bytes: wholeBytes });
+    });
+  }
+
   /** Sees whether the disk takes writes again, and if so lifts the refusal. */
   async retry(): Promise<void> {
     await this.takeTurn(async () => {
@@ -217,6 +233,7 @@ export class Journal {
       this.frames.recycle(chunk);
       this.unwritten.shift();
     }
+    segment.wholeBytes = segment.size;
     this.writtenVersion = version;
     this.unsyncedSince = Math.min(this.unsyncedSince, this.unwrittenSince);
     this.unwrittenSince = this.appendedVersion > version ? startedAt : Infinity;

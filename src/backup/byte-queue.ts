@@ -1,0 +1,34 @@
+/** Turns chunks of any size into pieces of the sizes that a parser asks for. It holds only bytes that have come. */
+export class ByteQueue {
+  /** How many bytes can be taken now. */
+  length = 0;
+  received = 0;
+  private readonly chunks: AsyncIterator<Buffer>;
+  private held: Buffer = Buffer.alloc(0);
+
+  constructor(chunks: AsyncIterable<Buffer>) {
+    this.chunks = chunks[Symbol.asyncIterator]();
+  }
+
+  /** Reads on until so many bytes can be taken. False if the input ends first. */
+  async has(bytes: number): Promise<boolean> {
+    if (this.length >= bytes) return true;
+    const pieces = this.length > 0 ? [this.held] : [];
+    while (this.length < bytes) {
+      const next = await this.chunks.next();
+      if (next.done) break;
+      pieces.push(next.value);
+      this.length += next.value.length;
+      this.received += next.value.length;
+    }
+    this.held = pieces.length === 1 ? pieces[0] : Buffer.concat(pieces);
+    return this.length >= bytes;
+  }
+
+  take(bytes: number): Buffer {
+    const taken = this.held.subarray(0, bytes);
+    this.held = this.held.subarray(bytes);
+    this.length -= bytes;
+    return taken;
+  }
+}

@@ -1,0 +1,97 @@
+import { mkdir, open, readdir, rename, rm, rmdir, writeFile } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { harmless } from '../input/shown.js';
+import { FORMAT_FILE, JOURNAL_FOLDER, openRocks, readSeed, ROCKS_FOLDER } from '../store/data-folder.js';
+import { readJournalStart } from '../store/disk/layout.js';
+import type { Rocks, StoredEntry } from '../store/disk/rocks.js';
+import { syncFolder } from '../store/files.js';
+import { gapsIn, listSegments } from '../store/journal/segment-files.js';
+import { decodeBlocks } from './blocks.js';
+import { type About, decodeItems, SMALL_FILES } from './items.js';
+
+const BATCH_ENTRIES = 4096;
+const BATCH_BYTES = 4 * 1024 * 1024;
+/** Where the format file waits until all else is in place. */
+const WAITING_FOLDER = 'restoring';
+/** The root of a file system has this even when it is empty. */
+const LOST_AND_FOUND = 'lost+found';
+
+/**
+ * Makes a data folder of a backup, in `dir` itself, which may be a mount point. A server refuses a folder that has a
+ * journal and no format file, so the one comes first and the other last. After a failure `dir` is as it was.
+ */
+export async function restore(chunks: AsyncIterable<Buffer>, dir: string): Promise<About> {
+  const isNew = (await mkdir(dir, { recursive: true, mode: 0o700 })) !== undefined;
+  await refuseContent(dir, []);
+  const rocks = await openRocks(dir);
+  // A server may have come and gone before the lock was taken.
+  await refuseContent(dir, [ROCKS_FOLDER]).catch(async (error: unknown) => {
+    await rocks.close();
+    throw error;
+  });
+  try {
+    const about = await unpack(chunks, dir, rocks).finally(() => rocks.close());
+    await publish(dir);
+    return about;
+  } catch (error) {
+    for (const name of [...SMALL_FILES, WAITING_FOLDER, ROCKS_FOLDER, JOURNAL_FOLDER])
+      await rm(join(dir, name), { recursive: true, force: true });
+    if (isNew) await rmdir(dir);
+    throw error;
+  }
+}
+
+async function refuseContent(dir: string, expected: readonly string[]): Promise<void> {
+  const names = (await readdir(dir)).filter((name) => name !== LOST_AND_FOUND && !expected.includes(name));
+  if (names.length === 0) return;
+  const content = names.includes(FORMAT_FILE)
+    ? 'holds data, which a server may be using'
+    : `holds ${harmless(names[0])}`;
+  throw new Error(`${dir} ${content}. Restore into a folder that is new or empty.`);
+}
+
+async function unpack(chunks: AsyncIterable<Buffer>, dir: string, rocks: Rocks): Promise<About> {
+  const journal = join(dir, JOURNAL_FOLDER);
+  const waiting = join(dir, WAITING_FOLDER);
+  await mkdir(journal);
+  await mkdir(waiting);
+  await syncFolder(dir);
+
+  const batch: StoredEntry[] = [];
+  let batchBytes = 0;
+  const about = await decodeItems(decodeBlocks(chunks), {
+    async file(path, content) {
+      await writeSynced(join(path === FORMAT_FILE ? waiting : dir, path), content);
+      // Refused at once, and not after the whole backup is read.
+      if (path === FORMAT_FILE) await readSeed(waiting, 'The backup');
+    },
+    entry(entry) {
+      batchBytes += entry.key.length + entry.value.length;
+      if (batch.push(entry) < BATCH_ENTRIES && batchBytes < BATCH_BYTES) return;
+      batchBytes = 0;
+      return rocks.write(batch.splice(0));
+    },
+  });
+  await rocks.write(batch);
+  await rocks.flush();
+  const gap = gapsIn(JOURNAL_FOLDER, await listSegments(journal), await readJournalStart(rocks)).at(0);
+  if (gap !== undefined) throw new Error(gap);
+  return about;
+}
+
+async function publish(dir: string): Promise<void> {
+  for (const folder of [join(dir, JOURNAL_FOLDER), dir]) await syncFolder(folder);
+  await rename(join(dir, WAITING_FOLDER, FORMAT_FILE), join(dir, FORMAT_FILE));
+  await rmdir(join(dir, WAITING_FOLDER));
+  for (const folder of [dir, dirname(dir)]) await syncFolder(folder);
+}
+
+async function writeSynced(path: string, content: AsyncIterable<Buffer>): Promise<void> {
+  const file = await open(path, 'wx', 0o600);
+  try {
+    await writeFile(file, content);
+    await file.datasync();
+  } finally {
+    await file.close();
+  }
+}

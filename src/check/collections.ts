@@ -1,0 +1,99 @@
+import type { HashSeed } from '../bytes/sip-hash.js';
+import { partBytesOf, partKeysOf } from '../store/collections/whole.js';
+import { keyOfStored, type StoredRecord, storedKeyOf } from '../store/disk/layout.js';
+import type { Rocks } from '../store/disk/rocks.js';
+import { pagesOf } from '../store/disk/walk.js';
+import { hashKey, isInternal, type Key } from '../store/key.js';
+import { isSplit } from '../store/record-header.js';
+import { Collection } from './collection.js';
+import { type Findings, hexOf, wordingOf } from './findings.js';
+import { bodyOf, isPart } from './layouts.js';
+import type { ReplayedStore } from './replayed-store.js';
+
+const MAX_PARTS_PER_READ = 256;
+const BYTES_PER_READ = 4 * 1024 * 1024;
+/** In the scratch database, before a part's hash and key: the part has a record; a head names it. */
+const [EXISTS, NAMED] = [0x01, 0x03];
+const NOTHING = Buffer.alloc(0);
+
+export function isOfCollection({ key, header }: StoredRecord): boolean {
+  return isPart(key) || isSplit(header.kind);
+}
+
+/** Matches the heads of large collections with their parts, as both are after the journal's replay. */
+export class Collections {
+  /** Then it is not known which parts have a head. */
+  private hasUnreadHead = false;
+
+  constructor(
+    private readonly store: ReplayedStore,
+    private readonly scratch: Rocks,
+    private readonly seed: HashSeed,
+    private readonly findings: Findings,
+  ) {}
+
+  /** Takes heads and parts, in any order. */
+  async add(records: readonly StoredRecord[]): Promise<void> {
+    await this.mark(EXISTS, records.map(({ key }) => key).filter(isPart));
+    for (const head of records) if (isSplit(head.header.kind)) await this.verify(head);
+  }
+
+  /** Call once all are added. */
+  async findStrays(): Promise<void> {
+    if (this.hasUnreadHead) return;
+    for await (const page of pagesOf(this.scratch, Buffer.of(EXISTS), Buffer.of(EXISTS + 1))) {
+      const parts = page.map(({ key }) => keyOfStored(key));
+      const isNamed = await this.areNamed(parts);
+      for (const part of parts.filter((_, index) => !isNamed[index]))
+        this.findings.faultOf(part, 'it is a part that no head names');
+    }
+  }
+
+  private async verify(head: StoredRecord): Promise<void> {
+    const { findings, seed } = this;
+    const { key, header, value } = head;
+    const collection = findings.inspect(key, () => new Collection(head, seed));
+    this.hasUnreadHead ||= collection === null;
+    if (collection === null) return;
+    const parts = [...partKeysOf(header.kind, value)];
+    for (const part of parts) part.hash = hashKey(seed, part, true);
+    if ((await this.areNamed(parts)).includes(true))
+      findings.faultOf(key, 'it shares a part with another collection');
+    await this.mark(NAMED, parts);
+    // The parts of a deleted collection go one by one.
+    if (isInternal(key.hash)) return;
+
+    findings.collections++;
+    const faultsBefore = findings.faultCount;
+    const checks = [...collection.partChecks()];
+    const fitting = Math.ceil((parts.length * BYTES_PER_READ) / partBytesOf(header.kind, value));
+    const step = fitting >= 1 ? Math.min(fitting, MAX_PARTS_PER_READ) : 1;
+    for (let start = 0; start < parts.length; start += step) {
+      (await this.store.read(parts.slice(start, start + step))).forEach((part, index) => {
+        try {
+          if (part === null || part instanceof Error) throw part ?? new Error('it is missing');
+          checks[start + index](bodyOf(part));
+        } catch (error) {
+          findings.faultOf(key, `part ${hexOf(parts[start + index])}: ${wordingOf(error)}`);
+        }
+      });
+    }
+    if (findings.faultCount > faultsBefore) return;
+    findings.inspect(key, () => {
+      collection.verifyTotals();
+    });
+  }
+
+  private mark(mark: number, parts: readonly Key[]): Promise<void> {
+    return this.scratch.write(parts.map((part) => ({ key: markKeyOf(mark, part), value: NOTHING })));
+  }
+
+  private async areNamed(parts: readonly Key[]): Promise<boolean[]> {
+    const marks = await this.scratch.read(parts.map((part) => markKeyOf(NAMED, part)));
+    return marks.map((mark) => mark !== null);
+  }
+}
+
+function markKeyOf(mark: number, part: Key): Buffer {
+  return storedKeyOf(part.hash, part, false).fill(mark, 0, 1);
+}

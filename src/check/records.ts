@@ -1,0 +1,120 @@
+import type { HashSeed } from '../bytes/sip-hash.js';
+import {
+  decodeRecord,
+  decodeReminder,
+  JOURNAL_START_KEY,
+  keyOfStored,
+  REMINDER,
+  type StoredRecord,
+} from '../store/disk/layout.js';
+import type { Rocks, StoredEntry } from '../store/disk/rocks.js';
+import { otherPagesOf, type Stretch, stretchesOf } from '../store/disk/walk.js';
+import { causeOf } from '../store/errors.js';
+import { HASH_SPACE } from '../store/hash-table.js';
+import { hashKey, isInternal, type Key } from '../store/key.js';
+import { demand, type Findings } from './findings.js';
+import { verifyLayout } from './layouts.js';
+
+/** After a block that cannot be read, reading goes on from the next multiple of this among the hashes. */
+const SKIPPED_HASHES = HASH_SPACE / 256;
+const SIZE_BYTES = 4;
+const MAX_SHOWN_BYTES = 32;
+
+/** Reads all of RocksDB, which verifies the checksum of each block, and looks at each record by itself. */
+export class RecordCheck {
+  /** False if some records were not seen. */
+  isComplete = true;
+
+  constructor(
+    private readonly seed: HashSeed,
+    private readonly findings: Findings,
+  ) {}
+
+  /** The records that could be decoded, some at a time. */
+  async *read(rocks: Rocks): AsyncGenerator<StoredRecord[]> {
+    for (let from = 0; from < HASH_SPACE; from += SKIPPED_HASHES - (from % SKIPPED_HASHES)) {
+      try {
+        for await (const stretch of stretchesOf(rocks, { from, to: HASH_SPACE })) {
+          const records = this.pair(stretch);
+          from = (records.at(-1)?.key.hash ?? from) >>> 0;
+          yield records;
+        }
+        break;
+      } catch (error) {
+        this.unreadable(error);
+      }
+    }
+    try {
+      for await (const entries of otherPagesOf(rocks)) for (const entry of entries) this.verifyOther(entry);
+    } catch (error) {
+      this.unreadable(error);
+    }
+  }
+
+  verify(record: StoredRecord): void {
+    this.findings.inspect(record.key, () => {
+      demand(this.isHashed(record.key), 'it lies under the wrong hash');
+      verifyLayout(record);
+    });
+  }
+
+  unreadable(error: unknown): void {
+    this.isComplete = false;
+    this.findings.fault(`RocksDB is damaged: ${causeOf(error)}`);
+  }
+
+  private pair({ catalog, records }: Stretch): StoredRecord[] {
+    const { findings } = this;
+    const unpaired = new Map(catalog.map((entry) => [idOf(entry), entry]));
+    const decoded = records.flatMap((stored) => {
+      const entry = unpaired.get(idOf(stored));
+      unpaired.delete(idOf(stored));
+      findings.records++;
+      const record = findings.inspect(keyOfStored(stored.key), () => decodeRecord(stored));
+      this.isComplete &&= record !== null;
+      if (record === null) return [];
+      if (entry === undefined) findings.faultOf(record.key, 'it has no catalog entry');
+      else if (!describes(entry.value, stored.value, record.value.length))
+        findings.faultOf(record.key, 'it differs from its catalog entry');
+      this.verify(record);
+      return record;
+    });
+    for (const { key } of unpaired.values())
+      findings.faultOf(keyOfStored(key), 'it has a catalog entry and no record');
+    return decoded;
+  }
+
+  private verifyOther(entry: StoredEntry): void {
+    const { key } = entry;
+    if (key.equals(JOURNAL_START_KEY) || this.isReminder(entry)) return;
+    this.findings.fault(
+      `RocksDB has a key that is none of the store's: ${key.toString('hex', 0, MAX_SHOWN_BYTES)}`,
+    );
+  }
+
+  private isReminder(entry: StoredEntry): boolean {
+    try {
+      return entry.key[0] === REMINDER && this.isHashed(decodeReminder(entry).key);
+    } catch {
+      return false;
+    }
+  }
+
+  private isHashed(key: Key): boolean {
+    return hashKey(this.seed, key, isInternal(key.hash)) === key.hash;
+  }
+}
+
+function idOf({ key }: StoredEntry): string {
+  return key.toString('latin1', 1);
+}
+
+/** A catalog entry is its record's header, and the size of the value. */
+function describes(entry: Buffer, record: Buffer, valueBytes: number): boolean {
+  const headerBytes = record.length - valueBytes;
+  return (
+    entry.length === headerBytes + SIZE_BYTES &&
+    entry.compare(record, 0, headerBytes, 0, headerBytes) === 0 &&
+    entry.readUInt32LE(headerBytes) === valueBytes
+  );
+}

@@ -1,0 +1,146 @@
+import { ByteBuilder } from '../bytes/byte-builder.js';
+import type { Span } from '../bytes/span.js';
+import {
+  Batch,
+  decodeRecord,
+  keyOfStored,
+  KEYSPACE_END,
+  KEYSPACE_START,
+  type StoredRecord,
+  storedKeyOf,
+} from '../store/disk/layout.js';
+import type { ReadResult, Rocks } from '../store/disk/rocks.js';
+import { ALL_HASHES, stretchesOf } from '../store/disk/walk.js';
+import { type Edit, isReplayed, WHOLE_VALUE } from '../store/edit.js';
+import type { EditEntry } from '../store/journal/entries.js';
+import type { Key } from '../store/key.js';
+import { Kind, type RecordHeader } from '../store/record-header.js';
+import type { Findings } from './findings.js';
+
+const EDITS_PER_READ = 256;
+const MAX_HELD_BYTES = 64 * 1024 * 1024;
+/** About the heap that a held record takes beside its bytes. */
+const HELD_OVERHEAD_BYTES = 512;
+
+/** A record that the journal has changed. A deleted one is of the kind `Absent`. */
+interface Changed {
+  readonly key: Key;
+  header: RecordHeader;
+  value: Span;
+  /** Made at the first splice, so that each one does not copy the whole value. */
+  builder: ByteBuilder | null;
+}
+
+/** The records as a start would find them. What the journal changes goes to a scratch database, and not to the folder. */
+export class ReplayedStore {
+  private isFlushed = false;
+  private readonly held = new Map<string, Changed>();
+  private heldBytes = 0;
+
+  constructor(
+    private readonly stored: Rocks,
+    private readonly scratch: Rocks,
+    private readonly findings: Findings,
+  ) {}
+
+  async flush(): Promise<void> {
+    this.isFlushed = true;
+    this.held.clear();
+    await this.scratch.deleteRange(KEYSPACE_START, KEYSPACE_END);
+  }
+
+  async replay(edits: readonly EditEntry[]): Promise<void> {
+    for (let start = 0; start < edits.length; start += EDITS_PER_READ) {
+      const some = edits.slice(start, start + EDITS_PER_READ);
+      const ids = some.map(({ key }) => idOf(key));
+      const unheld = [
+        ...new Map(some.flatMap(({ key }, index) => (this.held.has(ids[index]) ? [] : [[ids[index], key]]))),
+      ];
+      const records = await this.read(unheld.map(([, key]) => key));
+      const found = new Map(unheld.map(([id], index) => [id, records[index]]));
+      some.forEach(({ key, edit }, index) => {
+        const old = this.held.get(ids[index]) ?? found.get(ids[index]);
+        // A record that cannot be read is reported with the rest of RocksDB.
+        const exists = old && !(old instanceof Error) && old.header.kind !== Kind.Absent;
+        if (isReplayed(edit, exists ? old.header.version : null))
+          this.apply(ids[index], key, exists ? old : null, edit);
+      });
+      if (this.heldBytes > MAX_HELD_BYTES) await this.settle();
+    }
+  }
+
+  /** The methods below see the edits up to the last call of this. */
+  async settle(): Promise<void> {
+    const batch = new Batch();
+    for (const { key, header, value } of this.held.values()) batch.put(key.hash, key, header, value);
+    await this.scratch.write(batch.operations);
+    batch.release();
+    this.held.clear();
+    this.heldBytes = 0;
+  }
+
+  async read(keys: readonly Key[]): Promise<(StoredRecord | null | Error)[]> {
+    const storedKeys = keys.map((key) => storedKeyOf(key.hash, key, false));
+    const [changed, stored] = await Promise.all([
+      this.scratch.read(storedKeys),
+      this.isFlushed ? [] : this.stored.read(storedKeys),
+    ]);
+    return storedKeys.map((key, index) => recordOf(key, changed[index] ?? stored.at(index) ?? null));
+  }
+
+  /** Those of RocksDB's records that the journal leaves as they are. */
+  async unchanged(records: readonly StoredRecord[]): Promise<StoredRecord[]> {
+    if (this.isFlushed) return [];
+    const changed = await this.scratch.read(records.map(({ key }) => storedKeyOf(key.hash, key, true)));
+    return records.filter((_, index) => changed[index] === null);
+  }
+
+  /** The records that the journal has made or changed. */
+  async *changed(): AsyncGenerator<StoredRecord[]> {
+    for await (const { records } of stretchesOf(this.scratch, ALL_HASHES))
+      yield records.map(decodeRecord).filter(({ header }) => header.kind !== Kind.Absent);
+  }
+
+  private apply(
+    id: string,
+    key: Key,
+    old: StoredRecord | null,
+    { header, at, removed, inserted }: Edit,
+  ): void {
+    // A copy, or it would keep all that was read with it in memory.
+    const record = this.held.get(id) ?? { key: keptKey(key), header, value: inserted, builder: null };
+    this.heldBytes += inserted.length + (this.held.has(id) ? 0 : HELD_OVERHEAD_BYTES + key.length * 2);
+    if (old === null || removed === WHOLE_VALUE) {
+      [record.value, record.builder] = [inserted.copy(), null];
+    } else if (at + removed > old.value.length) {
+      this.findings.faultOf(key, 'the journal changes bytes that it does not have');
+      return;
+    } else {
+      if (record.builder === null) this.heldBytes += old.value.length;
+      const builder = (record.builder ??= new ByteBuilder(old.value.length).append(old.value));
+      builder.resizeRange(at, removed, inserted.length);
+      inserted.copyTo(builder.region, at);
+      record.value = builder.span();
+    }
+    record.header = header;
+    this.held.set(id, record);
+  }
+}
+
+function idOf(key: Key): string {
+  return `${key.hash} ${key.latin1()}`;
+}
+
+function keptKey(key: Key): Key {
+  return keyOfStored(storedKeyOf(key.hash, key, false));
+}
+
+function recordOf(key: Buffer, value: ReadResult): StoredRecord | null | Error {
+  if (value === null || value instanceof Error) return value;
+  try {
+    const record = decodeRecord({ key, value });
+    return record.header.kind === Kind.Absent ? null : record;
+  } catch (error) {
+    return error as Error;
+  }
+}

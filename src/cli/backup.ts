@@ -1,0 +1,83 @@
+import { parseArgs } from 'node:util';
+import { decodeBlocks } from '../backup/blocks.js';
+import { harmless } from '../input/shown.js';
+import { formatMegabytes } from '../simulator/report/format.js';
+import { interruption, onlyFile, STANDARD_STREAM } from './backup/input.js';
+import { NewFile, type Output, standardOutput } from './backup/output.js';
+import { Progress } from './progress.js';
+import { connectTo, DEFAULT_URL, type Remote } from './remote.js';
+
+export const USAGE = `Usage: warmfront backup FILE [--url URL] [--force]
+
+Copies a server's data as of one moment into FILE, while the server goes on serving. FILE appears only once it is
+whole, verified and synced. With - it goes to standard output.
+
+  --url URL    redis://[user:pass@]host:port of the server (default ${DEFAULT_URL})
+  --force      replace FILE if it exists
+  --help       print this`;
+
+/** About 2 MB, so that a distant server is not waited for at each block. */
+const READS_PER_TRIP = 32;
+/** A backup that ends sooner shows no progress. */
+const QUIET_MS = 500;
+
+export async function main(argv: string[]): Promise<number> {
+  const { values, positionals } = parseArgs({
+    args: argv,
+    allowPositionals: true,
+    options: { url: { type: 'string', default: DEFAULT_URL }, force: { type: 'boolean', default: false } },
+  });
+  const path = onlyFile(positionals, 'output');
+  const remote = await connectTo(values.url);
+  interruption().addEventListener('abort', () => {
+    remote.link.close('the backup was interrupted');
+  });
+  const output = path === STANDARD_STREAM ? standardOutput() : await NewFile.create(path, values.force);
+  const progress = new Progress();
+  const startedAt = performance.now();
+  let bytes = 0;
+  try {
+    const takenAt = new Date(Number(await remote.call('BACKUP', 'BEGIN')));
+    await download(remote, output, (piece) => {
+      bytes += piece.length;
+      if (performance.now() - startedAt >= QUIET_MS) progress.show(formatMegabytes(bytes));
+    });
+    await output.finish();
+    progress.clear();
+    const summary = `Wrote ${formatMegabytes(bytes)}: the data of ${remote.address} as of ${takenAt.toISOString()}`;
+    if (path === STANDARD_STREAM) console.error(`${summary}.`);
+    else console.log(`${summary}, in ${harmless(path)}.`);
+    return 0;
+  } catch (error) {
+    progress.clear();
+    await output.discard();
+    throw error;
+  } finally {
+    remote.link.close('done');
+  }
+}
+
+/** The checksums are the server's, so to verify them here covers the way between. */
+async function download(remote: Remote, output: Output, onWritten: (piece: Buffer) => void): Promise<void> {
+  async function* written(): AsyncGenerator<Buffer> {
+    for await (const piece of piecesOf(remote)) {
+      await output.write(piece);
+      onWritten(piece);
+      yield piece;
+    }
+  }
+  const payloads = decodeBlocks(written());
+  while (!(await payloads.next()).done);
+}
+
+async function* piecesOf(remote: Remote): AsyncGenerator<Buffer> {
+  const reads = new Array<string[]>(READS_PER_TRIP).fill(['BACKUP', 'READ']);
+  for (;;) {
+    for (const reply of await remote.link.exchange(reads)) {
+      if (reply.isNil) return;
+      if (reply.isError)
+        throw new Error(`${remote.address}: ${harmless(reply.content().subarray().toString())}`);
+      yield reply.content().subarray();
+    }
+  }
+}

@@ -1,0 +1,44 @@
+/* What the commands that write and read backups take in: the file's name, its bytes, and a request to stop. */
+import { open } from 'node:fs/promises';
+import { addAbortSignal } from 'node:stream';
+import type { About } from '../../backup/items.js';
+import { harmless } from '../../input/shown.js';
+
+export const STANDARD_STREAM = '-';
+const READ_BYTES = 1024 * 1024;
+
+export function onlyFile(positionals: readonly string[], stream: 'input' | 'output'): string {
+  if (positionals.length !== 1 || positionals[0] === '')
+    throw new Error(`name one FILE, or - for standard ${stream}`);
+  return positionals[0];
+}
+
+/** Lets a command clear up after a signal. A second one ends the process at once. */
+export function interruption(): AbortSignal {
+  const controller = new AbortController();
+  for (const signal of ['SIGINT', 'SIGTERM'])
+    process.once(signal, () => {
+      controller.abort(new Error('interrupted'));
+    });
+  return controller.signal;
+}
+
+/** Opens the file at once, so that a wrong name is the first thing to be refused. */
+export async function withBackup<Result>(
+  path: string,
+  signal: AbortSignal,
+  use: (chunks: AsyncIterable<Buffer>) => Promise<Result>,
+): Promise<Result> {
+  if (path === STANDARD_STREAM && process.stdin.isTTY) throw new Error('name a FILE, or pipe one in');
+  const stream =
+    path === STANDARD_STREAM
+      ? process.stdin
+      : (await open(path)).createReadStream({ highWaterMark: READ_BYTES });
+  // Whoever reads it next hears of the error.
+  stream.on('error', () => undefined);
+  return use(addAbortSignal(signal, stream)).finally(() => stream.destroy());
+}
+
+export function describe({ release, takenAt }: About): string {
+  return `the data as of ${new Date(takenAt).toISOString()}, from release ${harmless(release)}`;
+}

@@ -1,0 +1,79 @@
+import { randomBytes } from 'node:crypto';
+import { type FileHandle, link, lstat, open, rename, rm } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { harmless } from '../../input/shown.js';
+import { hasErrorCode } from '../../store/errors.js';
+import { syncFolder } from '../../store/files.js';
+
+/** Where a backup goes. */
+export interface Output {
+  write(piece: Buffer): Promise<void>;
+  finish(): Promise<void>;
+  discard(): Promise<void>;
+}
+
+export function standardOutput(): Output {
+  if (process.stdout.isTTY) throw new Error('standard output is a terminal; name a FILE, or redirect it');
+  // The write that failed hears of it.
+  process.stdout.on('error', () => undefined);
+  return {
+    write: (piece) =>
+      new Promise((resolve, reject) => {
+        process.stdout.write(piece, (error) => {
+          if (error) reject(error);
+          else resolve();
+        });
+      }),
+    finish: () => Promise.resolve(),
+    discard: () => Promise.resolve(),
+  };
+}
+
+/** A private file, which has another name until it is whole and synced. */
+export class NewFile implements Output {
+  private constructor(
+    private readonly path: string,
+    private readonly partial: string,
+    private readonly file: FileHandle,
+    private readonly replaces: boolean,
+  ) {}
+
+  static async create(path: string, replaces: boolean): Promise<NewFile> {
+    await refuseExisting(path, replaces);
+    const partial = `${path}.${randomBytes(4).toString('hex')}.partial`;
+    return new NewFile(path, partial, await open(partial, 'wx', 0o600), replaces);
+  }
+
+  write(piece: Buffer): Promise<void> {
+    return this.file.writeFile(piece);
+  }
+
+  async finish(): Promise<void> {
+    const { path, partial, replaces } = this;
+    await this.file.sync();
+    await this.file.close();
+    // A link cannot replace a file that has come meanwhile, but not every file system has links.
+    const isLinked = await link(partial, path).then(
+      () => true,
+      () => false,
+    );
+    if (isLinked) await rm(partial);
+    else await refuseExisting(path, replaces).then(() => rename(partial, path));
+    await syncFolder(dirname(path));
+  }
+
+  async discard(): Promise<void> {
+    await this.file.close();
+    await rm(this.partial, { force: true });
+  }
+}
+
+async function refuseExisting(path: string, replaces: boolean): Promise<void> {
+  const existing = await lstat(path).catch((error: unknown) => {
+    if (hasErrorCode(error, 'ENOENT')) return null;
+    throw error;
+  });
+  if (existing === null) return;
+  if (!existing.isFile()) throw new Error(`${harmless(path)} exists, and is not a plain file`);
+  if (!replaces) throw new Error(`${harmless(path)} exists; --force replaces it`);
+}

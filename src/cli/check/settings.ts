@@ -1,0 +1,42 @@
+import { definedUsers } from '../../commands/access/definitions.js';
+import type { Settings } from '../../config/settings.js';
+import { messageOf } from '../../features/module/faults.js';
+import { loadTablesModule } from '../../features/module/load.js';
+import { nameText } from '../../features/module/values.js';
+import { within } from '../../features/module/within.js';
+import { kindOf, type TableSpec } from '../../features/spec.js';
+
+const CLOSE_WAIT_MS = 5000;
+
+/** Loads the users and the tables module that the settings name, and lists the tables. Throws what is wrong. */
+export async function checkSettings(settings: Settings): Promise<void> {
+  definedUsers(settings);
+  const path = settings.tables;
+  if (path === '') {
+    process.stdout.write('The settings are valid. They name no tables module.\n');
+    return;
+  }
+
+  const module = await loadTablesModule(path);
+  await within(CLOSE_WAIT_MS, module.close(), 'it did not finish').catch((error: unknown) => {
+    throw new Error(`${path}: its 'close' failed: ${messageOf(error)}`);
+  });
+  const count = module.tables.length;
+  process.stdout.write(
+    `${listing(module.tables)}\n\nThe settings and ${count} ${count === 1 ? 'table' : 'tables'} are valid.\n`,
+  );
+}
+
+function listing(tables: readonly TableSpec[]): string {
+  const rows = [
+    ['TABLE', 'KIND', 'TYPE', 'INPUTS'],
+    ...tables.map((table) => [nameText(table.name), kindOf(table), table.type, inputsOf(table)]),
+  ];
+  const widths = rows[0].map((_, column) => Math.max(...rows.map((row) => row[column].length)));
+  const line = (row: string[]): string => row.map((cell, column) => cell.padEnd(widths[column])).join('  ');
+  return rows.map((row) => line(row).trimEnd()).join('\n');
+}
+
+function inputsOf({ from, keys }: TableSpec): string {
+  return from.map(nameText).join(', ') + (keys === null ? '' : ' (by keys)');
+}

@@ -1,0 +1,26 @@
+import { resolve } from 'node:path';
+import { parseArgs } from 'node:util';
+import { restore } from '../backup/restore.js';
+import { describe, interruption, onlyFile, withBackup } from './backup/input.js';
+
+export const USAGE = `Usage: warmfront restore FILE --dir DIR
+
+Verifies a backup, and makes a data folder of it for a server to start on. With - it reads standard input. After any
+fault, DIR is left as it was.
+
+  --dir DIR    a folder that is new or empty
+  --help       print this`;
+
+export async function main(argv: string[]): Promise<number> {
+  const { values, positionals } = parseArgs({
+    args: argv,
+    allowPositionals: true,
+    options: { dir: { type: 'string' } },
+  });
+  const path = onlyFile(positionals, 'input');
+  if (!values.dir) throw new Error('--dir must name the folder to restore into');
+  const dir = resolve(values.dir);
+  const about = await withBackup(path, interruption(), (chunks) => restore(chunks, dir));
+  console.log(`Restored ${describe(about)}, into ${dir}.`);
+  return 0;
+}

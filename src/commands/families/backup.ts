@@ -1,0 +1,87 @@
+import { Span } from '../../bytes/span.js';
+import { toByteText } from '../../config/value-type.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import { causeOf } from '../../store/errors.js';
+import { mayReadAnyKeyIn } from '../access/permission.js';
+import type { Call } from '../call.js';
+import type { CommandFamily } from '../command.js';
+import { replyAfter } from '../execution.js';
+import { withHelp } from '../subcommand-help.js';
+
+function failureText(error: unknown): string {
+  return `ERR the backup failed: ${toByteText(causeOf(error))}`;
+}
+
+function checkMayReadAll({ session: { user }, command, request, keyspace }: Call): void {
+  if (!mayReadAnyKeyIn(user, { command, request }, keyspace.tables))
+    throw new ReplyError('NOPERM a backup holds every key, and this user may not read them all');
+}
+
+function begin(call: Call): void {
+  const { host, session, reply } = call;
+  checkMayReadAll(call);
+  if (host.pool !== null) {
+    throw new ReplyError(
+      'ERR this server is a proxy, and holds only copies. Back up each of its backends, and keep a copy of ' +
+        'its settings and of any ring.json in its data folder',
+    );
+  }
+  replyAfter(call, host.backups.begin(session.id), failureText, ({ takenAt }) => {
+    reply.integer(takenAt);
+  });
+}
+
+function read(call: Call): void {
+  const { host, session, reply } = call;
+  checkMayReadAll(call);
+  replyAfter(call, host.backups.read(session.id), failureText, (piece) => {
+    if (piece === null) reply.nil();
+    else reply.bulk(Span.of(piece));
+  });
+}
+
+function abort({ host, session, reply }: Call): void {
+  host.backups.abandon(session.id, 'its client aborted it');
+  reply.ok();
+}
+
+export const backup: CommandFamily = {
+  group: 'server',
+  rows: [
+    {
+      name: 'backup',
+      arity: -2,
+      flags: [],
+      syntax: '',
+      summary: 'The steps of `warmfront backup`.',
+      subcommands: withHelp([
+        {
+          name: 'begin',
+          arity: 2,
+          flags: ['admin', 'no_multi'],
+          syntax: '',
+          summary:
+            'Fixes the data as it is now, for this connection to read. Returns that time in milliseconds.',
+          run: begin,
+        },
+        {
+          name: 'read',
+          arity: 2,
+          flags: ['admin', 'no_multi'],
+          syntax: '',
+          summary:
+            'Returns the next piece of the backup file, or after the last one nil, which ends the backup.',
+          run: read,
+        },
+        {
+          name: 'abort',
+          arity: 2,
+          flags: ['admin', 'no_multi'],
+          syntax: '',
+          summary: "Ends this connection's backup early, as closing it does.",
+          run: abort,
+        },
+      ]),
+    },
+  ],
+};

@@ -1,0 +1,69 @@
+/* The journal's files as they lie. Nothing here changes them. */
+import { readdir } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { causeOf, StoreOpenError } from '../errors.js';
+import { decodeEntries, type Entry } from './entries.js';
+import type { SegmentReader } from './segment-reader.js';
+
+export const FIRST_SEGMENT = 1;
+const NAME_PATTERN = /^\d{12}\.journal$/;
+
+export function segmentName(number: number): string {
+  return `${String(number).padStart(12, '0')}.journal`;
+}
+
+export function isSegmentName(name: string): boolean {
+  return NAME_PATTERN.test(name);
+}
+
+/** Their numbers, in order. */
+export async function listSegments(folder: string): Promise<number[]> {
+  const names = (await readdir(folder)).filter(isSegmentName);
+  return names.map((name) => parseInt(name, 10)).sort((a, b) => a - b);
+}
+
+/**
+ * What the journal lacks: it must have no gap, and start no later than RocksDB needs it to. `firstNeeded` is what
+ * RocksDB says, or null if it has never been told, in which case the journal must be whole.
+ */
+export function gapsIn(folder: string, numbers: readonly number[], firstNeeded: number | null): string[] {
+  const missing = new Set(
+    numbers.slice(0, -1).flatMap((number, index) => (numbers[index + 1] === number + 1 ? [] : number + 1)),
+  );
+  if (firstNeeded !== null && !numbers.includes(firstNeeded)) missing.add(firstNeeded);
+  const gaps = [...missing].map(
+    (number) => `The journal is damaged: ${join(folder, segmentName(number))} is missing`,
+  );
+  if (firstNeeded === null && (numbers.at(0) ?? FIRST_SEGMENT) > FIRST_SEGMENT)
+    gaps.push(`RocksDB's files are missing from ${dirname(folder)}: the journal has only the latest writes`);
+  return gaps;
+}
+
+/** A segment's entries, some whole groups at a time. It stops at a torn tail, if one may be there, and throws at damage. */
+export async function* readEntries(
+  reader: SegmentReader,
+  path: string,
+  mayBeTorn: boolean,
+): AsyncGenerator<Entry[]> {
+  for (let payloads = await reader.readGroups(); payloads.length > 0; payloads = await reader.readGroups())
+    yield decodePayloads(path, payloads);
+  if (reader.soundBytes === reader.size && reader.size > 0) return;
+  if (reader.soundBytes === 0 || !mayBeTorn || (await reader.hasLaterFrame()))
+    throw damageError(path, reader);
+}
+
+function decodePayloads(path: string, payloads: Buffer[]): Entry[] {
+  try {
+    return payloads.flatMap(decodeEntries);
+  } catch (error) {
+    throw new StoreOpenError(`The journal is damaged: in ${path}, ${causeOf(error)}`);
+  }
+}
+
+function damageError(path: string, { position, soundBytes }: SegmentReader): StoreOpenError {
+  return new StoreOpenError(
+    `The journal is damaged at byte ${position} of ${path}, before its tail, so acknowledged writes would be lost. ` +
+      `Restore the data folder from a copy. To start without the later writes instead, copy the folder, ` +
+      `truncate that file to ${soundBytes} bytes and remove any later journal file.`,
+  );
+}
