@@ -12,6 +12,7 @@ const LAYERS = [
   ['warm'],
   ['features'],
   ['pool'],
+  ['tls'],
   ['store'],
   ['policy'],
   ['resp', 'config', 'trace'],

@@ -6,15 +6,17 @@ import { interruption, onlyFile, STANDARD_STREAM } from './backup/input.js';
 import { NewFile, type Output, standardOutput } from './backup/output.js';
 import { Progress } from './progress.js';
 import { connectTo, DEFAULT_URL, type Remote } from './remote.js';
+import { TLS_FLAGS_WITH_KEY, tlsOf, tlsUsage } from './tls-flags.js';
 
 export const USAGE = `Usage: warmfront backup FILE [--url URL] [--force]
 
 Copies a server's data as of one moment into FILE, while the server goes on serving. FILE appears only once it is
 whole, verified and synced. With - it goes to standard output.
 
-  --url URL    redis://[user:pass@]host:port of the server (default ${DEFAULT_URL})
-  --force      replace FILE if it exists
-  --help       print this`;
+  --url URL      redis://[user:pass@]host:port of the server (default ${DEFAULT_URL})
+${tlsUsage(17)}
+  --force        replace FILE if it exists
+  --help         print this`;
 
 /** About 2 MB, so that a distant server is not waited for at each block. */
 const READS_PER_TRIP = 32;
@@ -25,10 +27,14 @@ export async function main(argv: string[]): Promise<number> {
   const { values, positionals } = parseArgs({
     args: argv,
     allowPositionals: true,
-    options: { url: { type: 'string', default: DEFAULT_URL }, force: { type: 'boolean', default: false } },
+    options: {
+      url: { type: 'string', default: DEFAULT_URL },
+      ...TLS_FLAGS_WITH_KEY,
+      force: { type: 'boolean', default: false },
+    },
   });
   const path = onlyFile(positionals, 'output');
-  const remote = await connectTo(values.url);
+  const remote = await connectTo(values.url, tlsOf([values.url], values, values.key));
   interruption().addEventListener('abort', () => {
     remote.link.close('the backup was interrupted');
   });

@@ -15,7 +15,7 @@ const SIGNALS = ['SIGINT', 'SIGTERM'] as const;
 export async function main(argv: string[]): Promise<number> {
   const options = readFlags(argv);
   if (options.path === STANDARD_INPUT && process.stdin.isTTY) throw new Error('name a FILE, or pipe one in');
-  const { link, address } = await connectTo(options.url);
+  const { link, address } = await connectTo(options.url, options.tls);
   const importer = new Importer(link, options);
   const progress = new Progress();
   const startedAt = performance.now();

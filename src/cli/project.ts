@@ -51,7 +51,7 @@ export async function project(
   if (options.table === undefined) {
     await sampleFile(options, sample, notes, onProgress).catch(blame(''));
   } else {
-    const { link, address } = await connectTo(options.url);
+    const { link, address } = await connectTo(options.url, options.tls);
     await sampleTable(link, options.table, sample, onProgress)
       .catch(blame(address))
       .finally(() => {

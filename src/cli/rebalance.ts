@@ -1,15 +1,17 @@
 import { parseArgs } from 'node:util';
 import { Progress } from './progress.js';
 import { connectTo, DEFAULT_URL, type Remote } from './remote.js';
+import { TLS_FLAGS_WITH_KEY, tlsOf, tlsUsage } from './tls-flags.js';
 
 export const USAGE = `Usage: warmfront rebalance [--url URL]... [--dry-run]
 
 After a change of backends, moves the keys whose owner has changed, while the proxies go on serving. It is safe to
 stop at any point: run it again, and it moves what is left.
 
-  --url URL    redis://[user:pass@]host:port of a proxy; give every proxy of the pool (default ${DEFAULT_URL})
-  --dry-run    count the keys that would move, and change nothing
-  --help       print this`;
+  --url URL      redis://[user:pass@]host:port of a proxy; give every proxy of the pool (default ${DEFAULT_URL})
+${tlsUsage(17)}
+  --dry-run      count the keys that would move, and change nothing
+  --help         print this`;
 
 const MAX_LISTED_FAILURES = 20;
 
@@ -32,10 +34,12 @@ export async function main(argv: string[]): Promise<number> {
     args: argv,
     options: {
       url: { type: 'string', multiple: true, default: [DEFAULT_URL] },
+      ...TLS_FLAGS_WITH_KEY,
       'dry-run': { type: 'boolean', default: false },
     },
   });
-  const proxies = await Promise.all(values.url.map(async (url) => statusOf(await connectTo(url))));
+  const tls = tlsOf(values.url, values, values.key);
+  const proxies = await Promise.all(values.url.map(async (url) => statusOf(await connectTo(url, tls))));
   const other = proxies.find(({ ring }) => ring !== proxies[0].ring);
   if (other !== undefined) {
     throw new Error(

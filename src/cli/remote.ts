@@ -4,6 +4,8 @@ import { Link } from '../pool/backend/link.js';
 import type { Words } from '../pool/backend/words.js';
 import type { Reply } from '../resp/reply.js';
 import { causeOf } from '../store/errors.js';
+import type { TlsClient } from '../tls/client.js';
+import { tlsOf } from './tls-flags.js';
 
 export const DEFAULT_URL = 'redis://127.0.0.1:6379';
 
@@ -23,15 +25,25 @@ export interface Remote {
   fields<Fields>(name: string, ...words: string[]): Promise<Fields>;
 }
 
-export async function connectTo(url: string): Promise<Remote> {
+/** `tls` is for a `rediss://` URL, which without it is verified by the public authorities. */
+export async function connectTo(url: string, tls: TlsClient | null = null): Promise<Remote> {
   const parsed = URL.canParse(url) ? new URL(url) : null;
-  if (parsed?.protocol !== 'redis:' || parsed.hostname === '' || !/^(\/\d*)?$/.test(parsed.pathname))
-    throw new Error('--url must have the form redis://[user:pass@]host:port');
+  if (
+    parsed === null ||
+    !/^rediss?:$/.test(parsed.protocol) ||
+    parsed.hostname === '' ||
+    !/^(\/\d*)?$/.test(parsed.pathname)
+  )
+    throw new Error('--url must have the form redis://[user:pass@]host:port, or rediss:// for TLS');
   const address = parsed.host;
   const host = parsed.hostname.replace(/^\[(.*)\]$/, '$1');
-  const link = new Link({ host, port: Number(parsed.port || DEFAULT_PORT) }, () => {
-    clearInterval(timer);
-  });
+  const link = new Link(
+    { host, port: Number(parsed.port || DEFAULT_PORT) },
+    () => {
+      clearInterval(timer);
+    },
+    parsed.protocol === 'rediss:' ? (tls ?? tlsOf([parsed.href], {})) : null,
+  );
   const timer = setInterval(() => {
     link.tick(TICK_MS, link.isReady ? SILENCE_TIMEOUT_MS : CONNECT_TIMEOUT_MS);
   }, TICK_MS).unref();

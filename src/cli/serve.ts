@@ -51,6 +51,9 @@ export async function serve(argv: string[]): Promise<number> {
   for (const signal of ['SIGTERM', 'SIGINT'])
     process.once(signal, () => void server.shutDown({ checkpoint: true }));
   // The log has the outcome.
-  process.on('SIGHUP', () => void server.reloadTables().catch(() => undefined));
+  process.on('SIGHUP', () => {
+    server.certificates.reload();
+    server.reloadTables().catch(() => undefined);
+  });
   return (await server.stopped) ? 0 : 1;
 }

@@ -24,6 +24,7 @@ import {
   userName,
   yesNo,
 } from './text-types.js';
+import { findTlsConflict, optionalHostName, tlsProtocols } from './tls-settings.js';
 import type { ValueType } from './value-type.js';
 
 export interface Setting {
@@ -151,6 +152,55 @@ export const SETTINGS = {
     doc: 'Whether clients on other machines are refused while the user `default` has no password.',
   },
 
+  'tls-port': {
+    type: integer(0, 65535),
+    default: '0',
+    doc: 'The port for clients that use [TLS](access.md#tls), or 0 for none. It is opened on the addresses of `bind`.',
+  },
+  'tls-cert-file': {
+    type: optionalPath,
+    default: '',
+    doc: "The server's certificate in PEM form, and after it any between it and its authority.",
+  },
+  'tls-key-file': {
+    type: optionalPath,
+    default: '',
+    doc: 'The private key of that certificate.',
+  },
+  'tls-key-file-pass': {
+    type: password,
+    default: '',
+    secret: true,
+    doc: 'The passphrase of that key, if it is encrypted.',
+  },
+  'tls-ca-cert-file': {
+    type: optionalPath,
+    default: '',
+    doc: "The authorities by which clients' certificates are verified.",
+  },
+  'tls-auth-clients': {
+    type: oneOf('yes', 'no', 'optional'),
+    default: 'yes',
+    doc: 'Whether a client must show a certificate. With `optional`, one that it shows must be good.',
+  },
+  'tls-protocols': {
+    type: tlsProtocols,
+    default: 'TLSv1.2 TLSv1.3',
+    doc: 'The versions of TLS that clients may use.',
+  },
+  'tls-handshake-timeout': {
+    type: integer(10, 600_000),
+    default: '10000',
+    changeable: true,
+    doc: 'Milliseconds in which a client must finish its handshake.',
+  },
+  'tls-max-handshakes': {
+    type: integer(1, MAX_INT32),
+    default: '1024',
+    changeable: true,
+    doc: 'The most handshakes under way at once, past which new connections are closed.',
+  },
+
   eviction: {
     type: oneOf('auto', 'lru', 'mru', 'random', 'hyperbolic', 'tinylfu', 's3fifo'),
     default: 'auto',
@@ -213,6 +263,37 @@ export const SETTINGS = {
     default: '',
     secret: true,
     doc: 'The password to give to backends.',
+  },
+  'backend-tls': {
+    type: yesNo,
+    default: 'no',
+    doc: 'Whether backends are reached by [TLS](access.md#backends), with their certificates and names verified.',
+  },
+  'backend-tls-ca-cert-file': {
+    type: optionalPath,
+    default: '',
+    doc: "The authorities by which backends' certificates are verified, in place of the public ones.",
+  },
+  'backend-tls-cert-file': {
+    type: optionalPath,
+    default: '',
+    doc: 'A certificate to show to backends.',
+  },
+  'backend-tls-key-file': {
+    type: optionalPath,
+    default: '',
+    doc: 'The private key of that certificate.',
+  },
+  'backend-tls-key-file-pass': {
+    type: password,
+    default: '',
+    secret: true,
+    doc: 'The passphrase of that key, if it is encrypted.',
+  },
+  'backend-tls-server-name': {
+    type: optionalHostName,
+    default: '',
+    doc: "The name that every backend's certificate must have, in place of its host.",
   },
   'backend-timeout': {
     type: integer(10, 600_000),
@@ -426,6 +507,8 @@ export function findConflict(settings: Readonly<Settings>): { name: SettingName;
       name: 'trace-sample',
       reason: 'trace-sample needs a trace-file, which can be set only at the start',
     };
+  const tlsConflict = findTlsConflict(settings);
+  if (tlsConflict !== null) return tlsConflict;
   if (settings.user.length > 0 && settings.aclfile !== '')
     return { name: 'aclfile', reason: 'user and aclfile cannot both be set: define all users in one place' };
   if (settings.backends.length === 0 || settings['backend-cluster'].length === 0) return null;

@@ -7,6 +7,7 @@ import { ReplyError } from '../resp/reply-error.js';
 import type { Engine } from '../store/engine.js';
 import { causeOf } from '../store/errors.js';
 import type { Key } from '../store/key.js';
+import type { TlsClient } from '../tls/client.js';
 import { Backends } from './backend/backends.js';
 import { type Audience, ChangeBroadcast } from './change-broadcast.js';
 import { Cluster } from './cluster/cluster.js';
@@ -73,9 +74,15 @@ export class Pool {
   }
 
   /** Resolves once each backend has answered or failed to. The engine's keyspace becomes the near cache. */
-  static async open(config: Config, engine: Engine, audience: Audience, log: Logger): Promise<Pool> {
+  static async open(
+    config: Config,
+    engine: Engine,
+    audience: Audience,
+    tls: TlsClient | null,
+    log: Logger,
+  ): Promise<Pool> {
     const settings = config.values;
-    const registry = new Backends(settings, log);
+    const registry = new Backends(settings, tls, log);
     const gate = new Gate();
     const keeper =
       settings.backends.length > 0

@@ -7,8 +7,11 @@ import { causeOf, hasErrorCode } from '../store/errors.js';
 
 export class ListenError extends Error {}
 
-/** `unixPath` is set if the client came by the Unix socket. The socket is paused. */
-export type AcceptListener = (socket: Socket, unixPath: string | null) => void;
+/** The setting that names the listener by which a client came. */
+export type Entrance = 'port' | 'tls-port' | 'unixsocket';
+
+/** The socket is paused. */
+export type AcceptListener = (socket: Socket, entrance: Entrance) => void;
 
 const WILDCARDS: Record<string, string | undefined> = { '*': '0.0.0.0', '::*': '::' };
 const UNAVAILABLE = ['EADDRNOTAVAIL', 'EAFNOSUPPORT', 'EPROTONOSUPPORT'];
@@ -19,11 +22,11 @@ export async function listen(
   log: Logger,
   accept: AcceptListener,
 ): Promise<Server[]> {
-  const { port, unixsocket, unixsocketperm } = settings;
+  const { unixsocket, unixsocketperm } = settings;
   const servers: Server[] = [];
-  const open = async (options: ListenOptions): Promise<void> => {
+  const open = async (options: ListenOptions, entrance: Entrance): Promise<void> => {
     const server = createServer({ pauseOnConnect: true, allowHalfOpen: true }, (socket) => {
-      accept(socket, options.path ?? null);
+      accept(socket, entrance);
     });
     await once(server.listen({ ...options, backlog: settings['tcp-backlog'] }), 'listening');
     server.on('error', (error) => {
@@ -35,10 +38,13 @@ export async function listen(
   try {
     if (unixsocket !== '') {
       await removeStaleSocket(unixsocket);
-      await open({ path: unixsocket });
+      await open({ path: unixsocket }, 'unixsocket');
       if (unixsocketperm !== 0) await chmod(unixsocket, unixsocketperm);
     }
-    if (port !== 0) await listenOnEach(settings.bind, port, open);
+    for (const entrance of ['port', 'tls-port'] as const) {
+      if (settings[entrance] !== 0)
+        await listenOnEach(settings.bind, settings[entrance], (options) => open(options, entrance));
+    }
     if (servers.length === 0) throw new Error('the settings give no port or Unix socket');
     return servers;
   } catch (error) {

@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { TLSSocket } from 'node:tls';
 import type { TrafficStatistics } from '../commands/host.js';
 import type { LateReplies } from '../commands/late-replies.js';
 import type { Session } from '../commands/session.js';
@@ -96,15 +97,18 @@ export class Output {
     const { region } = reply;
     const bytes = region.bytes.subarray(0, reply.length);
     this.traffic.outputBytes += bytes.length;
-    socket.write(bytes.length > SLICE_BYTES ? bytes.subarray(0, SLICE_BYTES) : bytes);
-    const isSent = bytes.length <= SLICE_BYTES && socket.writableLength === 0;
+    // A callback would cost the usual case a tick. But TLS never finishes a write at once, and needs one anyway.
+    const isPlain = !(socket instanceof TLSSocket);
+    const first = bytes.length > SLICE_BYTES ? bytes.subarray(0, SLICE_BYTES) : bytes;
+    if (isPlain) socket.write(first);
+    const isSent = isPlain && first === bytes && socket.writableLength === 0;
     reply.clear(isSent);
     if (isSent) return;
     this.drained.once(() => {
       recycle(region);
     });
-    // A callback on every write would cost the usual case a tick, so only an empty one behind it has one.
-    this.writeThen(NOTHING, bytes.subarray(SLICE_BYTES));
+    // An empty write behind one that has no callback says when that is through.
+    this.writeThen(isPlain ? NOTHING : first, bytes.subarray(SLICE_BYTES));
   }
 
   private writeThen(slice: Buffer, rest: Buffer): void {

@@ -24,13 +24,14 @@ import { hasPool, nearCacheDir, Pool } from '../pool/pool.js';
 import { Signal } from '../store/signal.js';
 import { Store } from '../store/store.js';
 import { Recorder } from '../store/tracing/recorder.js';
+import { Certificates } from '../tls/certificates.js';
 import { HotSet } from '../warm/hot-set.js';
 import { ReadRates } from '../warm/read-rates.js';
 import { refusalOf } from './admission.js';
 import { Connection, type ConnectionServices } from './connection.js';
 import { EndOfTurn } from './end-of-turn.js';
 import { requestLimits, type RequestLimits } from './limits.js';
-import { listen } from './listeners.js';
+import { type Entrance, listen } from './listeners.js';
 import { Lookahead } from './lookahead.js';
 import { VERSION } from './version.js';
 
@@ -72,6 +73,7 @@ export class Server implements Host, ConnectionServices {
   private constructor(
     readonly config: Config,
     readonly users: Users,
+    readonly certificates: Certificates,
     readonly store: Store,
     readonly pool: Pool | null,
     readonly features: Features,
@@ -109,6 +111,7 @@ export class Server implements Host, ConnectionServices {
   /** Listens only once the data is loaded, so a client that connects can be served. */
   static async start(config: Config, log: Logger, users = new Users(config)): Promise<Server> {
     const settings = config.values;
+    const certificates = new Certificates(settings, log);
     const dir = hasPool(settings) ? nearCacheDir(settings) : settings.dir;
     const module = settings.tables === '' ? null : await loadTablesModule(settings.tables);
     const store = await Store.open(dir, config, rulesOf(module?.tables ?? []), log);
@@ -117,7 +120,8 @@ export class Server implements Host, ConnectionServices {
     let pool: Pool | null = null;
     let features: Features | undefined;
     try {
-      if (hasPool(settings)) pool = await Pool.open(config, store.engine, tracking, log);
+      if (hasPool(settings))
+        pool = await Pool.open(config, store.engine, tracking, certificates.backends, log);
       features = new Features(store.engine, pool, await Invalidations.open(dir), log);
       const modules = await ModuleKeeper.start(
         settings.tables,
@@ -129,6 +133,7 @@ export class Server implements Host, ConnectionServices {
       return await new Server(
         config,
         users,
+        certificates,
         store,
         pool,
         features,
@@ -179,26 +184,35 @@ export class Server implements Host, ConnectionServices {
 
   private async listen(): Promise<this> {
     const { config, log } = this;
-    this.listeners = await listen(config.values, log, (socket, unixPath) => {
-      this.accept(socket, unixPath);
+    this.listeners = await listen(config.values, log, (socket, entrance) => {
+      this.accept(socket, entrance);
     });
     // A server that cannot listen must leave an earlier trace where it is.
     this.recorder.start();
     this.clock = setInterval(() => {
       this.tick();
     }, TICK_MS);
-    const { port, bind, unixsocket, dir } = config.values;
+    const { port, 'tls-port': tlsPort, bind, unixsocket, dir } = config.values;
     const backends = this.pool?.topology.backends.map(({ name }) => name);
     const { keyCount: keys } = this.store.engine.residency;
     log.info(
-      { version: VERSION, port, bind, unixsocket, dir, keys, backends },
+      { version: VERSION, port, tlsPort, bind, unixsocket, dir, keys, backends },
       'Ready to accept connections',
     );
     return this;
   }
 
-  private accept(socket: Socket, unixPath: string | null): void {
-    const settings = this.config.values;
+  private accept(socket: Socket, entrance: Entrance): void {
+    const { unixsocket, 'tcp-keepalive': keepalive } = this.config.values;
+    if (entrance !== 'unixsocket') socket.setNoDelay(true).setKeepAlive(keepalive > 0, keepalive * 1000);
+    const admit = (ready: Socket): void => {
+      this.admit(ready, entrance === 'unixsocket' ? unixsocket : null);
+    };
+    if (entrance !== 'tls-port') admit(socket);
+    else if (!this.certificates.acceptor?.accept(socket, admit)) this.traffic.rejectedConnections++;
+  }
+
+  private admit(socket: Socket, unixPath: string | null): void {
     const refusal = refusalOf(
       this,
       this.connections.size,
@@ -210,8 +224,6 @@ export class Server implements Host, ConnectionServices {
       turnAway(socket, refusal);
       return;
     }
-    if (unixPath === null)
-      socket.setNoDelay(true).setKeepAlive(settings['tcp-keepalive'] > 0, settings['tcp-keepalive'] * 1000);
     const connection = new Connection(this, ++this.lastClientId, socket, unixPath);
     this.connections.add(connection);
     this.sessions.add(connection.session);
@@ -260,6 +272,7 @@ export class Server implements Host, ConnectionServices {
   private async stop(options: { checkpoint: boolean }, requester?: Session): Promise<boolean> {
     this.log.info('Shutting down');
     for (const listener of this.listeners) listener.close();
+    this.certificates.acceptor?.close();
     // The command that asked, if one did, must end first.
     await nextTurn();
     this.pause.end();

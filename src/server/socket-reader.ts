@@ -1,4 +1,5 @@
 import { Socket } from 'node:net';
+import { TLSSocket } from 'node:tls';
 import { Region } from '../bytes/region.js';
 
 /** The bytes are the listener's only until it returns. */
@@ -21,7 +22,9 @@ interface PrivateSocket {
 export function readFrom(accepted: Socket, onData: DataListener): Socket {
   const owner = accepted as unknown as PrivateSocket;
   const handle = owner._handle;
-  if (typeof handle?.useUserBuffer !== 'function') return readByEvents(accepted, onData);
+  // A secure socket's handle looks the same, but holds the state of its TLS and cannot be moved.
+  if (accepted instanceof TLSSocket || typeof handle?.useUserBuffer !== 'function')
+    return readByEvents(accepted, onData);
 
   const callback = (length: number): boolean => {
     onData(shared, length);

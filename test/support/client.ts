@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { connect, type Socket } from 'node:net';
+import { connect as connectSecurely, type ConnectionOptions } from 'node:tls';
 import { decode, toValue, type Reply, type Value } from './reply.js';
 
 export { Random } from './random.js';
@@ -48,6 +49,13 @@ export class Client {
   static async connect(address: number | string): Promise<Client> {
     const socket = typeof address === 'number' ? connect(address, '127.0.0.1') : connect(address);
     await once(socket, 'connect');
+    return new Client(socket.setNoDelay());
+  }
+
+  /** Connects to a loopback port by TLS. */
+  static async connectSecurely(port: number, options: ConnectionOptions): Promise<Client> {
+    const socket = connectSecurely({ port, host: '127.0.0.1', ...options });
+    await once(socket, 'secureConnect');
     return new Client(socket.setNoDelay());
   }
 

@@ -5,12 +5,16 @@ import { loadTablesModule } from '../../features/module/load.js';
 import { nameText } from '../../features/module/values.js';
 import { within } from '../../features/module/within.js';
 import { kindOf, type TableSpec } from '../../features/spec.js';
+import { serverOptions } from '../../tls/acceptor.js';
+import { TlsClient } from '../../tls/client.js';
 
 const CLOSE_WAIT_MS = 5000;
 
-/** Loads the users and the tables module that the settings name, and lists the tables. Throws what is wrong. */
+/** Loads the users, the certificates and the tables module that the settings name, and lists the tables. Throws what is wrong. */
 export async function checkSettings(settings: Settings): Promise<void> {
   definedUsers(settings);
+  if (settings['tls-port'] !== 0) serverOptions(settings);
+  TlsClient.forBackends(settings);
   const path = settings.tables;
   if (path === '') {
     process.stdout.write('The settings are valid. They name no tables module.\n');

@@ -5,6 +5,7 @@ import { type ImportOptions } from '../../import/options.js';
 import { DECIMAL_MARKS } from '../../import/values/numbers.js';
 import { type TimeFormat, timeFormatOf } from '../../import/values/time-format.js';
 import { Times } from '../../import/values/times.js';
+import type { TlsClient } from '../../tls/client.js';
 import {
   columnOf,
   FILE_FLAGS,
@@ -15,6 +16,7 @@ import {
   TEXT,
 } from '../file-flags.js';
 import { DEFAULT_URL } from '../remote.js';
+import { TLS_FLAGS, tlsOf, tlsUsage } from '../tls-flags.js';
 
 export const USAGE = `Usage: warmfront import [FILE] --table TABLE --key COLUMN [--time COLUMN] [flags]
 
@@ -22,6 +24,7 @@ Imports CSV, TSV, JSON, JSON Lines, Parquet or .npy, gzipped or not, from FILE o
 A row becomes a hash, an event in a window table, or a vector in a vector table. It stops at the first bad row.
 
   --url URL             redis://[user:pass@]host:port of a server, a proxy or Redis (default ${DEFAULT_URL})
+${tlsUsage(24, '--tls-key')}
   --table TABLE         the table, whose prefix goes before each key
   --key COLUMN          the column of the entities' ids; for .npy, that column in the file of --ids
   --vector COLUMN       the column of the vectors (default: the one that holds lists of the table's length)
@@ -45,6 +48,7 @@ ${FILE_USAGE}
 const LIST = { type: 'string', multiple: true } as const;
 const FLAGS = {
   url: { type: 'string', default: DEFAULT_URL },
+  ...TLS_FLAGS,
   table: TEXT,
   key: TEXT,
   ...FILE_FLAGS,
@@ -60,7 +64,9 @@ const FLAGS = {
   optional: LIST,
 } as const;
 
-export function readFlags(args: string[]): ImportOptions & { readonly url: string } {
+export function readFlags(
+  args: string[],
+): ImportOptions & { readonly url: string; readonly tls: TlsClient | null } {
   const { values, positionals } = parseArgs({ args, options: FLAGS, allowPositionals: true });
   if (positionals.length > 1) throw new Error('give one FILE; import the others one by one');
   if (!values.table) throw new Error('name the table with --table; --help lists the flags');
@@ -73,6 +79,7 @@ export function readFlags(args: string[]): ImportOptions & { readonly url: strin
   );
   return {
     url: values.url,
+    tls: tlsOf([values.url], values),
     table: toByteText(values.table),
     ...readOptionsOf(values, positionals),
     idsPath: read('ids', 'a file name', fileNameOf),

@@ -1,6 +1,7 @@
 import { parseArgs } from 'node:util';
 import type { ReadOptions } from '../../import/options.js';
 import { MAX_FIT_DIMENSIONS } from '../../projection/pca.js';
+import type { TlsClient } from '../../tls/client.js';
 import {
   columnOf,
   FILE_FLAGS,
@@ -11,6 +12,7 @@ import {
   TEXT,
 } from '../file-flags.js';
 import { DEFAULT_URL } from '../remote.js';
+import { TLS_FLAGS_WITH_KEY, tlsOf, tlsUsage } from '../tls-flags.js';
 
 const DEFAULT_SAMPLE = 20_000;
 const MAX_SAMPLE = 1_000_000;
@@ -28,6 +30,7 @@ The sample comes from a file that \`warmfront import\` reads, from standard inpu
   --force               replace that file if it exists
   --table TABLE         the vector table to sample, in place of a file
   --url URL             redis://[user:pass@]host:port of its server (default ${DEFAULT_URL})
+${tlsUsage(24)}
   --sample N            the most vectors to take (default ${DEFAULT_SAMPLE})
   --seed N              of the sample and the fit (default ${DEFAULT_SEED})
   --json                print the report as one JSON object
@@ -46,6 +49,7 @@ const FLAGS = {
   force: SWITCH,
   table: TEXT,
   url: TEXT,
+  ...TLS_FLAGS_WITH_KEY,
   sample: TEXT,
   seed: TEXT,
   json: SWITCH,
@@ -58,6 +62,7 @@ export interface ProjectOptions extends ReadOptions {
   /** With one character for each byte. If it is given, no file is read. */
   readonly table?: string;
   readonly url: string;
+  readonly tls: TlsClient | null;
   readonly sampleSize: number;
   readonly seed: number;
   readonly isJson: boolean;
@@ -80,12 +85,13 @@ export function readFlags(args: string[]): ProjectOptions {
     throw new Error('say how many dimensions to keep with --to; --help lists the flags');
   if (outPath === undefined) throw new Error('name the .npy file to write with --out');
   return {
-    ...readOptionsOf(values, positionals),
+    ...readOptionsOf({ ...values, key: undefined }, positionals),
     rows,
     outPath,
     mayReplace: values.force,
     table,
     url: values.url ?? DEFAULT_URL,
+    tls: tlsOf([values.url ?? DEFAULT_URL], values, values.key),
     sampleSize: whole('sample', 1, MAX_SAMPLE) ?? DEFAULT_SAMPLE,
     seed: whole('seed', 0, MAX_SEED) ?? DEFAULT_SEED,
     isJson: values.json,

@@ -5,6 +5,7 @@ import type { Settings } from '../../config/settings.js';
 import type { Protocol } from '../../resp/reply-writer.js';
 import type { Reply } from '../../resp/reply.js';
 import { causeOf } from '../../store/errors.js';
+import type { TlsClient } from '../../tls/client.js';
 import { Breaker } from '../breaker.js';
 import { BackendError } from './backend-error.js';
 import { type Dialect, REDIS, WARMFRONT } from './dialect.js';
@@ -52,6 +53,7 @@ export class Backend {
   constructor(
     readonly address: Address,
     private readonly settings: Readonly<Settings>,
+    private readonly tls: TlsClient | null,
     log: Logger,
   ) {
     const backend = (this.name = formatAddress(address));
@@ -162,13 +164,17 @@ export class Backend {
 
   private connect(protocol: Protocol, prepare: Preparation): Link {
     let connection: ConnectionId | null = null;
-    const link = new Link(this.address, ({ reason, isBackendFault, leftRequests }) => {
-      this.links.delete(link);
-      this.lent.delete(link);
-      this.requestsOfClosedLinks += link.requests;
-      if (leftRequests && connection !== null) this.abandon(connection);
-      if (isBackendFault) this.breaker.trip(reason);
-    });
+    const link = new Link(
+      this.address,
+      ({ reason, isBackendFault, leftRequests }) => {
+        this.links.delete(link);
+        this.lent.delete(link);
+        this.requestsOfClosedLinks += link.requests;
+        if (leftRequests && connection !== null) this.abandon(connection);
+        if (isBackendFault) this.breaker.trip(reason);
+      },
+      this.tls,
+    );
     link.roundTrips = this.roundTrips;
     this.links.set(link, null);
 

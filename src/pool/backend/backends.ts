@@ -2,6 +2,7 @@ import { performance } from 'node:perf_hooks';
 import type { Logger } from 'pino';
 import { type Address, formatAddress } from '../../config/backend-list.js';
 import type { Settings } from '../../config/settings.js';
+import type { TlsClient } from '../../tls/client.js';
 import { Backend } from './backend.js';
 
 const TICK_MS = 20;
@@ -17,6 +18,7 @@ export class Backends implements Iterable<Backend> {
 
   constructor(
     private readonly settings: Readonly<Settings>,
+    readonly tls: TlsClient | null,
     private readonly log: Logger,
   ) {
     let tickedAt = performance.now();
@@ -30,7 +32,7 @@ export class Backends implements Iterable<Backend> {
 
   at(address: Address): Backend {
     const name = formatAddress(address);
-    const backend = this.byName.get(name) ?? new Backend(address, this.settings, this.log);
+    const backend = this.byName.get(name) ?? new Backend(address, this.settings, this.tls, this.log);
     this.byName.set(name, backend);
     this.retiredAt.delete(backend);
     return backend;

@@ -6,6 +6,7 @@ import { type Address, formatAddress } from '../../config/backend-list.js';
 import { ReplyWriter } from '../../resp/reply-writer.js';
 import type { Reply } from '../../resp/reply.js';
 import type { Request } from '../../resp/request.js';
+import type { TlsClient } from '../../tls/client.js';
 import { BackendError } from './backend-error.js';
 import { Wire, type WireListener } from './wire.js';
 import { type Words, writeWords } from './words.js';
@@ -66,8 +67,9 @@ export class Link implements WireListener {
   constructor(
     private readonly address: Address,
     private readonly onEnd: (end: LinkEnd) => void,
+    tls: TlsClient | null = null,
   ) {
-    this.wire = new Wire(address, this);
+    this.wire = new Wire(address, this, tls);
   }
 
   get unanswered(): number {

@@ -4,10 +4,11 @@ import { InputBuffer } from '../../bytes/input-buffer.js';
 import { EMPTY_REGION, Region } from '../../bytes/region.js';
 import type { Address } from '../../config/backend-list.js';
 import { ReplyScanner } from '../../resp/reply-scanner.js';
-import type { ReplyWriter } from '../../resp/reply-writer.js';
+import { recycle, type ReplyWriter } from '../../resp/reply-writer.js';
 import { Reply } from '../../resp/reply.js';
 import { INCOMPLETE, ProtocolError } from '../../resp/request-parser.js';
 import { causeOf } from '../../store/errors.js';
+import { type TlsClient, tlsCauseOf } from '../../tls/client.js';
 
 const MAX_REPLY_BYTES = 2 * 2 ** 30;
 const KEEPALIVE_MS = 30_000;
@@ -35,21 +36,17 @@ export class Wire {
   constructor(
     { host, port }: Address,
     private readonly listener: WireListener,
+    private readonly tls: TlsClient | null,
   ) {
     const callback = (length: number): boolean => {
       this.receive(length);
       return true;
     };
-    this.socket = connect({
-      host,
-      port,
-      noDelay: true,
-      keepAlive: true,
-      keepAliveInitialDelay: KEEPALIVE_MS,
-      onread: { buffer: shared.bytes, callback },
-    });
+    const target = { host, port, onread: { buffer: shared.bytes, callback } };
+    this.socket = (tls?.connect(target) ?? connect(target)).setNoDelay().setKeepAlive(true, KEEPALIVE_MS);
     this.socket.on('error', (error: NodeJS.ErrnoException) => {
-      listener.ended(error.code ?? causeOf(error));
+      const isOfTls = tls !== null && (error.syscall === undefined || error.code === 'EPROTO');
+      listener.ended(isOfTls ? `TLS: ${tlsCauseOf(error)}` : (error.code ?? causeOf(error)));
     });
     this.socket.on('end', () => {
       listener.ended('it closed the connection');
@@ -58,8 +55,16 @@ export class Wire {
 
   /** Sends what the writer holds, and empties it. */
   write(writer: ReplyWriter): void {
-    this.socket.write(writer.region.bytes.subarray(0, writer.length));
-    writer.clear(this.socket.writableLength === 0);
+    const { region, length } = writer;
+    // TLS never finishes a write at once, so it would never give a buffer back.
+    const giveBack =
+      this.tls === null
+        ? undefined
+        : (): void => {
+            recycle(region);
+          };
+    this.socket.write(region.bytes.subarray(0, length), giveBack);
+    writer.clear(giveBack === undefined && this.socket.writableLength === 0);
   }
 
   close(): void {

@@ -54,7 +54,14 @@ export class Cluster implements Topology {
       redisOptions: {
         username: utf8(settings['backend-user']),
         password: utf8(settings['backend-password']),
+        tls: registry.tls?.options,
       },
+      // It would dial a seed by its address, which the certificate may not have.
+      ...(registry.tls !== null && {
+        dnsLookup: (host, found): void => {
+          found(null, host);
+        },
+      }),
     });
     const cluster = new Cluster(discovery, registry);
     discovery.on('refresh', () => {

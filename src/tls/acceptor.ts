@@ -1,0 +1,122 @@
+import { constants } from 'node:crypto';
+import type { Socket } from 'node:net';
+import { createServer, type SecureContextOptions, type Server, type TLSSocket } from 'node:tls';
+import type { Logger } from 'pino';
+import type { Settings } from '../config/settings.js';
+import { tlsCauseOf } from './client.js';
+import { readPems } from './pem-files.js';
+
+const MAX_TIMER_MS = 2 ** 31 - 1;
+
+interface Handshake {
+  readonly deadline: NodeJS.Timeout;
+  readonly socket: Socket;
+  readonly onSecure: (socket: Socket) => void;
+}
+
+/** Takes the connections of `tls-port` through their handshakes, which are bounded in number and in time. */
+export class TlsAcceptor {
+  /** It never listens: it is handed sockets, so that one set of listeners and of limits serves every address. */
+  private readonly server: Server;
+  /** By the connection's two ends, which is all that a secure socket and the one under it show in common. */
+  private readonly handshakes = new Map<string, Handshake>();
+
+  /** Throws as `reload` does. */
+  constructor(
+    private readonly settings: Readonly<Settings>,
+    private readonly log: Logger,
+  ) {
+    this.server = createServer({
+      ...serverOptions(settings),
+      requestCert: settings['tls-auth-clients'] !== 'no',
+      rejectUnauthorized: false,
+      // Node's own limit is on silence, which a trickle of bytes would get around.
+      handshakeTimeout: MAX_TIMER_MS,
+    });
+    this.server.on('secureConnection', (socket) => {
+      this.finish(socket);
+    });
+    this.server.on('tlsClientError', (error, socket) => {
+      this.refuse(socket, tlsCauseOf(error));
+    });
+  }
+
+  /** For new connections. After an error, the files as they last were stay in use. */
+  reload(): void {
+    this.server.setSecureContext(serverOptions(this.settings));
+  }
+
+  /** Returns false, and closes the socket, if too many handshakes are under way. */
+  accept(socket: Socket, onSecure: Handshake['onSecure']): boolean {
+    if (this.handshakes.size >= this.settings['tls-max-handshakes']) {
+      this.refuse(socket, 'tls-max-handshakes are under way');
+      return false;
+    }
+    const ends = endsOf(socket);
+    const deadline = setTimeout(() => {
+      this.refuse(socket, 'it took longer than tls-handshake-timeout');
+    }, this.settings['tls-handshake-timeout']);
+    this.handshakes.set(ends, { deadline, socket, onSecure });
+    socket.once('close', () => {
+      clearTimeout(deadline);
+      if (this.handshakes.get(ends)?.socket === socket) this.handshakes.delete(ends);
+    });
+    // A probe that only connects and hangs up must not keep its place.
+    socket.allowHalfOpen = false;
+    this.server.emit('connection', socket);
+    return true;
+  }
+
+  close(): void {
+    for (const { socket } of this.handshakes.values()) socket.destroy();
+  }
+
+  private finish(socket: TLSSocket): void {
+    const handshake = this.handshakes.get(endsOf(socket));
+    const fault = this.faultOfCertificate(socket);
+    if (handshake === undefined || fault !== null) {
+      this.refuse(socket, fault ?? 'the client left');
+      return;
+    }
+    clearTimeout(handshake.deadline);
+    this.handshakes.delete(endsOf(socket));
+    socket.allowHalfOpen = true;
+    handshake.onSecure(socket);
+  }
+
+  /** As in Redis, a certificate that is optional must still be good if it is shown. */
+  private faultOfCertificate(socket: TLSSocket): string | null {
+    const mode = this.settings['tls-auth-clients'];
+    if (mode === 'no') return null;
+    if (socket.getPeerX509Certificate() === undefined)
+      return mode === 'yes' ? 'the client has no certificate' : null;
+    return socket.authorized
+      ? null
+      : `the client's certificate is refused: ${String(socket.authorizationError)}`;
+  }
+
+  private refuse(socket: Socket, cause: string): void {
+    this.log.debug({ client: socket.remoteAddress, cause }, 'A TLS handshake failed');
+    socket.destroy();
+  }
+}
+
+/** Throws a `SettingError` that names the file and its fault. */
+export function serverOptions(settings: Readonly<Settings>): SecureContextOptions {
+  const protocols = settings['tls-protocols'];
+  return {
+    ...readPems({
+      ca: ['tls-ca-cert-file', settings['tls-ca-cert-file']],
+      cert: ['tls-cert-file', settings['tls-cert-file']],
+      key: ['tls-key-file', settings['tls-key-file']],
+      passphrase: settings['tls-key-file-pass'],
+    }),
+    minVersion: protocols.at(0),
+    maxVersion: protocols.at(-1),
+    secureOptions: constants.SSL_OP_NO_RENEGOTIATION,
+  };
+}
+
+function endsOf({ remoteAddress, remotePort, localAddress }: Socket): string {
+  return [remoteAddress, remotePort, localAddress].join(' ');
+}

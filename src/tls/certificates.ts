@@ -1,0 +1,35 @@
+import type { Logger } from 'pino';
+import type { Settings } from '../config/settings.js';
+import { TlsAcceptor } from './acceptor.js';
+import { TlsClient, tlsCauseOf } from './client.js';
+
+/** Both sides of a server's TLS. Each is null unless it is in use. */
+export class Certificates {
+  readonly acceptor: TlsAcceptor | null;
+  readonly backends: TlsClient | null;
+
+  /** Throws what is wrong with a file. */
+  constructor(
+    settings: Readonly<Settings>,
+    private readonly log: Logger,
+  ) {
+    this.acceptor = settings['tls-port'] === 0 ? null : new TlsAcceptor(settings, log);
+    this.backends = TlsClient.forBackends(settings);
+  }
+
+  /** Reads the files again, for new connections, and logs the outcome. */
+  reload(): void {
+    for (const [side, holder] of [
+      ['clients', this.acceptor],
+      ['backends', this.backends],
+    ] as const) {
+      if (holder === null) continue;
+      try {
+        holder.reload();
+        this.log.info({ side }, 'Reloaded the certificates');
+      } catch (error) {
+        this.log.error({ side, cause: tlsCauseOf(error as Error) }, 'The certificates stay as they were');
+      }
+    }
+  }
+}

@@ -1,0 +1,64 @@
+import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto';
+import { readConfFile } from '../config/conf-file.js';
+import { SettingError, withErrorPrefix } from '../config/setting-error.js';
+
+/** A path, or '' for none, and the setting or flag that gave it. */
+export type NamedPath = readonly [name: string, path: string];
+
+export interface PemFiles {
+  readonly ca: NamedPath;
+  /** A certificate, and then any between it and its authority. */
+  readonly cert: NamedPath;
+  readonly key: NamedPath;
+  /** With one character for each byte. */
+  readonly passphrase: string;
+}
+
+export interface Pems {
+  readonly ca?: string[];
+  readonly cert?: string;
+  readonly key?: string | Buffer;
+}
+
+const CERTIFICATE = /-----BEGIN CERTIFICATE-----[^-]*(-----END CERTIFICATE-----)?/g;
+
+/** Node passes over a bad authority in silence, and names no file in its errors. Throws a `SettingError` that does. */
+export function readPems({ ca, cert, key, passphrase }: PemFiles): Pems {
+  const authorities = ca[1] === '' ? undefined : read(ca, certificatesIn).map(String);
+  if (cert[1] === '' && key[1] === '') return { ca: authorities };
+  if (cert[1] === '' || key[1] === '')
+    throw new SettingError(`${cert[0]} and ${key[0]} must be given together`);
+  const chain = read(cert, certificatesIn);
+  const privateKey = read(key, (path) => keyIn(path, passphrase));
+  if (!chain[0].checkPrivateKey(privateKey))
+    throw new SettingError(`${key[0]}: ${key[1]} is not the key of the first certificate in ${cert[1]}`);
+  return { ca: authorities, cert: chain.join(''), key: privateKey.export({ type: 'pkcs8', format: 'pem' }) };
+}
+
+function read<Content>([name, path]: NamedPath, parse: (path: string) => Content): Content {
+  return withErrorPrefix(`${name}: `, () => parse(path));
+}
+
+function certificatesIn(path: string): X509Certificate[] {
+  const blocks = readConfFile(path).match(CERTIFICATE);
+  if (blocks === null) throw new SettingError(`${path} holds no certificate in PEM form`);
+  return blocks.map((block, index) => {
+    try {
+      return new X509Certificate(block);
+    } catch {
+      throw new SettingError(`certificate ${index + 1} of ${path} is damaged`);
+    }
+  });
+}
+
+function keyIn(path: string, passphrase: string): KeyObject {
+  const key = readConfFile(path);
+  try {
+    return createPrivateKey({ key, passphrase: Buffer.from(passphrase, 'latin1') });
+  } catch {
+    if (!key.includes('ENCRYPTED')) throw new SettingError(`${path} holds no private key in PEM form`);
+    throw new SettingError(
+      `${path} is encrypted, and ${passphrase === '' ? 'no passphrase is given' : 'the passphrase is wrong'}`,
+    );
+  }
+}
