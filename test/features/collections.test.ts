@@ -41,6 +41,14 @@ for (const form of ['pipeline', 'transaction']) {
   });
 }
 
+await t.test('SINTERCARD and ZINTERCARD stop at their LIMIT', async (t) => {
+  const { replies, counters } = await runCold(
+    ['SINTERCARD 2 set set LIMIT 5', 'ZINTERCARD 1 zset LIMIT 5'].map(words),
+  );
+  t.strictSame(replies, [5, 5]);
+  t.ok(counters.disk_reads < 40, `${counters.disk_reads} reads`);
+});
+
 await t.test('SORT BY nosort reads only what its LIMIT covers', async (t) => {
   const { replies, counters } = await counted([words('SORT list BY nosort DESC LIMIT 1 2')]);
   t.strictSame(replies, [['member 3998', 'member 3997']]);

@@ -2,7 +2,7 @@
 import type { Span } from '../../bytes/span.js';
 import { NOT_RESIDENT } from '../../store/claim.js';
 import { scoreOf } from '../../store/collections/point.js';
-import type { HashValue } from '../../store/hashes/hash-value.js';
+import type { HashValue, PartRange } from '../../store/hashes/hash-value.js';
 import type { Call } from '../call.js';
 import { WorkingSet } from './working-set.js';
 
@@ -14,6 +14,8 @@ export type Scored = Map<string, number>;
 export interface Source {
   readonly length: number;
   weight: number;
+  /** Only these, if not all. */
+  readonly parts?: PartRange;
   /** The call has one cursor of each type, so a source is opened again whenever it is used. */
   readonly open: () => HashValue;
 }
@@ -36,7 +38,7 @@ export function sourcesAt(
 
 export function combine(call: Call, operation: Operation, given: readonly Source[], aggregate = SUM): Scored {
   // Besides saving work, this is the order in which Redis adds up scores, and so rounds them.
-  const [first, ...others] = operation === 'diff' ? given : given.toSorted((a, b) => a.length - b.length);
+  const [first, ...others] = operation === 'diff' ? given : bySize(given);
   if (operation === 'union') return unite([first, ...others], aggregate);
   const members = unite([first], aggregate);
   for (const { open, weight } of others) {
@@ -48,17 +50,33 @@ export function combine(call: Call, operation: Operation, given: readonly Source
   return members;
 }
 
+/** Counts an intersection up to a limit. It takes the smallest source in runs that double, so as to stop early. */
+export function countCommon(call: Call, sources: readonly Source[], limit: number): number {
+  const [smallest, ...others] = bySize(sources);
+  const partCount = smallest.open().allParts.to;
+  let count = 0;
+  for (let from = 0, to; from < partCount && count < limit; from = to) {
+    to = limit < smallest.length ? Math.min(from * 2 + 1, partCount) : partCount;
+    count += combine(call, 'inter', [{ ...smallest, parts: { from, to } }, ...others]).size;
+  }
+  return Math.min(count, limit);
+}
+
+function bySize(sources: readonly Source[]): Source[] {
+  return sources.toSorted((a, b) => a.length - b.length);
+}
+
 function unite(sources: readonly Source[], aggregate: Aggregate): Scored {
-  const areResident = sources.map(({ open }) => {
+  const areResident = sources.map(({ open, parts }) => {
     const source = open();
-    return source.requireParts(source.allParts);
+    return source.requireParts(parts ?? source.allParts);
   });
   if (areResident.includes(false)) throw NOT_RESIDENT;
   const members: Scored = new Map();
   const workingSet = new WorkingSet();
-  for (const { open, weight } of sources) {
+  for (const { open, weight, parts } of sources) {
     const source = open();
-    source.forEach(source.allParts, (field, value) => {
+    source.forEach(parts ?? source.allParts, (field, value) => {
       const member = workingSet.textOf(field);
       const score = zeroIfNaN(scoreIn(value) * weight);
       const total = members.get(member);

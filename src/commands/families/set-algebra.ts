@@ -1,7 +1,7 @@
 import { ReplyError } from '../../resp/reply-error.js';
 import { Kind } from '../../store/record-header.js';
 import type { Call } from '../call.js';
-import { combine, type Operation, sourcesAt } from '../collections/algebra.js';
+import { combine, countCommon, type Operation, sourcesAt } from '../collections/algebra.js';
 import { keyCountArgument, limitArgument } from '../collections/arguments.js';
 import { replyMembers } from '../collections/replies.js';
 import { packTexts } from '../collections/working-set.js';
@@ -9,13 +9,8 @@ import { ALL_KEYS, type CommandFamily, COUNTED_KEYS } from '../command.js';
 import { syntaxError } from '../errors.js';
 import { setAt } from '../values.js';
 
-function membersOf(
-  call: Call,
-  operation: Operation,
-  firstKey: number,
-  lastKey = call.request.count - 1,
-): string[] {
-  return [...combine(call, operation, sourcesAt(call, firstKey, lastKey, setAt)).keys()];
+function membersOf(call: Call, operation: Operation, firstKey: number): string[] {
+  return [...combine(call, operation, sourcesAt(call, firstKey, call.request.count - 1, setAt)).keys()];
 }
 
 function store(call: Call, operation: Operation): void {
@@ -34,7 +29,7 @@ function sintercard(call: Call): void {
     if (!request.is(index, 'limit') || index + 1 === request.count) throw syntaxError();
     limit = limitArgument(call, index + 1);
   }
-  call.reply.integer(Math.min(membersOf(call, 'inter', 2, lastKey).length, limit));
+  call.reply.integer(countCommon(call, sourcesAt(call, 2, lastKey, setAt), limit));
 }
 
 /** Sets, made of several. */

@@ -8,8 +8,10 @@ import type { Call } from '../call.js';
 import {
   type Aggregate,
   combine,
+  countCommon,
   type Operation,
   type Scored,
+  type Source,
   sourcesAt,
   SUM,
 } from '../collections/algebra.js';
@@ -26,8 +28,9 @@ const AGGREGATES: Record<'sum' | 'min' | 'max', Aggregate> = {
   max: (total, score) => (score > total ? score : total),
 };
 
-interface Combined {
-  readonly members: Scored;
+interface Operands {
+  readonly sources: Source[];
+  readonly aggregate: Aggregate;
   readonly withScores: boolean;
   readonly limit: number;
 }
@@ -36,7 +39,7 @@ function eitherSetAt(call: Call, index: number): HashValue {
   return isOfType(call.keyspace.peek(call.key(index)), SET) ? setAt(call, index) : scoresAt(call, index);
 }
 
-function combined(call: Call, operation: Operation, purpose: 'list' | 'store' | 'count'): Combined {
+function operandsOf(call: Call, operation: Operation, purpose: 'list' | 'store' | 'count'): Operands {
   const { request } = call;
   const countAt = purpose === 'store' ? 2 : 1;
   const keyCount = call.integer(countAt);
@@ -58,7 +61,7 @@ function combined(call: Call, operation: Operation, purpose: 'list' | 'store' | 
       limit = limitArgument(call, ++index);
     else throw syntaxError();
   }
-  return { members: combine(call, operation, sources, aggregate), withScores, limit };
+  return { sources, aggregate, withScores, limit };
 }
 
 function inOrder(members: Scored): [member: string, score: number][] {
@@ -69,7 +72,8 @@ function inOrder(members: Scored): [member: string, score: number][] {
 
 function list(call: Call, operation: Operation): void {
   const { reply } = call;
-  const { members, withScores } = combined(call, operation, 'list');
+  const { sources, aggregate, withScores } = operandsOf(call, operation, 'list');
+  const members = combine(call, operation, sources, aggregate);
   if (!withScores) reply.array(members.size);
   const areNested = withScores && beginPairs(reply, members.size);
   for (const [member, score] of inOrder(members)) {
@@ -80,7 +84,8 @@ function list(call: Call, operation: Operation): void {
 }
 
 function store(call: Call, operation: Operation): void {
-  const pairs = inOrder(combined(call, operation, 'store').members);
+  const { sources, aggregate } = operandsOf(call, operation, 'store');
+  const pairs = inOrder(combine(call, operation, sources, aggregate));
   const value = new Span().allocate(SCORE_BYTES);
   const entries = packTexts(
     pairs.map(([member]) => member),
@@ -91,8 +96,8 @@ function store(call: Call, operation: Operation): void {
 }
 
 function zintercard(call: Call): void {
-  const { members, limit } = combined(call, 'inter', 'count');
-  call.reply.integer(Math.min(members.size, limit));
+  const { sources, limit } = operandsOf(call, 'inter', 'count');
+  call.reply.integer(countCommon(call, sources, limit));
 }
 
 /** Sorted sets, made of several. */
