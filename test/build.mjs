@@ -4,13 +4,9 @@ import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync, writ
 import { dirname, join, resolve } from 'node:path';
 import { build, bundle } from './quick-start/bundle.mjs';
 
-/**
- * Most servers end before optimized code has paid for its compilation. So only the hottest functions get it, and with
- * V8's usual inlining. This runs once the server has set its own flags.
- */
+/** A server takes the flags in scripts/test.sh once it has set its own. */
 const TUNING = `
-setImmediate(() => require('node:v8').setFlagsFromString(
-  '--interrupt-budget=2000000 --max-inlined-bytecode-size-cumulative=920 --max-inlined-bytecode-size-absolute=4600'));`;
+setImmediate(() => require('node:v8').setFlagsFromString(${JSON.stringify(process.env.V8_FLAGS ?? '')}));`;
 
 const folder = resolve(process.argv[2]);
 
