@@ -42,14 +42,16 @@ for (const form of ['pipeline', 'transaction']) {
 }
 
 await t.test('SINTERCARD and ZINTERCARD stop at their LIMIT', async (t) => {
-  const { replies, counters } = await runCold(
+  await flood(client);
+  const { replies, counters } = await counted(
     ['SINTERCARD 2 set set LIMIT 5', 'ZINTERCARD 1 zset LIMIT 5'].map(words),
   );
   t.strictSame(replies, [5, 5]);
-  t.ok(counters.disk_reads < 40, `${counters.disk_reads} reads`);
+  t.ok(counters.disk_reads < 15, `${counters.disk_reads} reads`);
 });
 
 await t.test('SORT BY nosort reads only what its LIMIT covers', async (t) => {
+  await client.call('LLEN', 'list');
   const { replies, counters } = await counted([words('SORT list BY nosort DESC LIMIT 1 2')]);
   t.strictSame(replies, [['member 3998', 'member 3997']]);
   t.equal(counters.disk_reads, 1);
