@@ -19,6 +19,8 @@ export class Production {
   computes = 0;
   loads = 0;
   saves = 0;
+  /** Clients' reads that waited for a function's value. */
+  madeReads = 0;
   staleHits = 0;
   fallbacks = 0;
   refreshes = 0;

@@ -162,6 +162,7 @@ export class Features implements KeyObserver {
       !reading.claim.isEmpty &&
       reading.takeWork(`${table.isDerived ? 'compute' : 'load'} ${key.latin1()}`);
     if (wasMade) evictor.noteMiss();
+    if (wasMade && this.engine.keyspace.peek(key) !== Kind.Absent) this.totals.madeReads++;
     const isFromDisk = isStored && holds.find(key.record)?.fromDisk === true;
     table.prefetcher?.noteRead(key.hash, wasMade || isFromDisk);
     if (wasMade || !isStored || !table.isSourced) return;

@@ -12,6 +12,7 @@ export const CURVE_FACTORS: readonly number[] = [0.25, 0.5, 1, 2, 4, 8];
 const KEYS_PER_SAMPLED = 128;
 const LEAST_ENTRIES = 256;
 const MOST_ENTRIES = 2048;
+const USES_PER_CHECK = 64;
 /** Until there are entries to measure. */
 const FIRST_MEAN_BYTES = 128;
 
@@ -40,15 +41,20 @@ export class MissCurve {
   private lastKey = 0;
   /** How often in a row that key has been read. */
   private repeats = 0;
+  private uses = 0;
 
-  constructor(private readonly original: Original) {
+  /** `meanBytes` gives that of the original's entries, or NaN if it has none. */
+  constructor(
+    private readonly original: Original,
+    private readonly meanBytes: () => number,
+  ) {
     const options = (this.options = original.running);
     this.shadows = CURVE_FACTORS.map((factor) => ({
       factor,
       cache: new ModelCache((entries) => new Evictor(entries, options, original.conditions)),
       misses: 0,
     }));
-    this.follow(NaN);
+    this.follow();
   }
 
   get entries(): number {
@@ -76,6 +82,8 @@ export class MissCurve {
   use(item: Item): void {
     this.repeats = 0;
     for (const shadow of this.shadows) this.show(shadow, item);
+    // A sample that grows has missed its new keys so far, so a load must not run far ahead of it.
+    if (this.uses++ % USES_PER_CHECK === 0) this.follow();
   }
 
   remove(key: number): void {
@@ -99,14 +107,14 @@ export class MissCurve {
     return misses;
   }
 
-  /** Takes up the original's policy and size. `meanBytes` is that of its entries, or NaN if it has none. */
-  follow(meanBytes: number): void {
+  /** Takes up the original's policy and size. */
+  follow(): void {
     const { original, sample, shadows } = this;
     if (this.options !== original.running) {
       this.options = original.running;
       for (const { cache } of shadows) cache.evictor.reconfigure(this.options);
     }
-    const entries = Math.max(original.capacityBytes / (meanBytes || FIRST_MEAN_BYTES), 1);
+    const entries = Math.max(original.capacityBytes / (this.meanBytes() || FIRST_MEAN_BYTES), 1);
     const due = Math.min(Math.max(entries / KEYS_PER_SAMPLED, LEAST_ENTRIES), MOST_ENTRIES);
     if (!sample.fit(entries, due)) return;
     for (const { cache } of shadows) {

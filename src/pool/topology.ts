@@ -45,6 +45,8 @@ export interface Topology {
   placesAlike(prefix: Span): boolean;
   /** The key's owner, or null while the key may be somewhere else. */
   homeOf(key: Span): Backend | null;
+  /** Who is to own the keys at a point of the ring or of the slots, from 0 up to but not including 1. */
+  ownerAt(point: number): Backend | null;
   /** Whether a key that is found on this backend is waiting to be moved. */
   isAway(key: Span, backend: Backend): boolean;
   /** The backends that may hold copies of the key, in order of choice. */

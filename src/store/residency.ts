@@ -71,11 +71,12 @@ export class Residency {
       return;
     }
 
-    const { expiresAt, dueAt } = edit.header;
+    const { expiresAt, dueAt, costMs } = edit.header;
     const isDueSooner = dueAt !== NO_DEADLINE && existed && dueAt < records.dueAt(old);
     const oldExpiresAt = existed ? records.expiresAt(old) : NO_EXPIRY;
     const oldBytes = existed ? arena.length(old) : 0;
     const table = existed ? tables.get(records.tableId(old)) : tables.of(key);
+    if (costMs > 0) table.noteGivenCost(costMs);
     const record = memory.write(key, edit);
     records.mark(record, Flag.Dirty, true);
     // A reminder that comes too early is filed again then. One that comes too late is no use.

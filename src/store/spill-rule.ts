@@ -57,7 +57,7 @@ export class SpillRule {
     return spill === 'auto' ? this.isWorth(costMs, reuses) : spill === 'always' && !this.isDiskScarce;
   }
 
-  private isWorth(costMs: number, reuses = 1): boolean {
+  isWorth(costMs: number, reuses = 1): boolean {
     if (this.isDiskScarce) return false;
     const { readCostMs } = this;
     const diskCostMs = reuses === 1 ? this.diskCostMs : readCostMs + (this.diskCostMs - readCostMs) / reuses;

@@ -8,6 +8,7 @@ import { isInternal, type Key } from './key.js';
 export const MAX_TABLES = 0x10000;
 export const MAX_TABLE_NAME_BYTES = 256;
 export const DEFAULT_TABLE = 'default';
+const COSTS_REMEMBERED = 64;
 const COLON = 0x3a;
 
 /** What has happened to some records. The store keeps one of these for each table, and one for them all. */
@@ -47,6 +48,8 @@ export class Table {
   rules: TableRules | null = null;
   /** What it costs to make one of its stamped records again, as last learned. */
   costMs = 0;
+  /** The mean of the costs that its latest other recomputable records came with. */
+  givenCostMs: number | null = null;
   /** How many reads from disk would share the cost of writing one. */
   reuses = 1;
   /** How often one is found stale. */
@@ -59,6 +62,11 @@ export class Table {
     public id: number,
     readonly name: string,
   ) {}
+
+  noteGivenCost(costMs: number): void {
+    const meanMs = this.givenCostMs ?? costMs;
+    this.givenCostMs = meanMs + (costMs - meanMs) / COSTS_REMEMBERED;
+  }
 }
 
 /** The tables that are declared, and those that key prefixes have named since the keyspace was last flushed. */

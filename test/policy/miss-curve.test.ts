@@ -10,8 +10,7 @@ function curveOf(entries, policy = 'lru') {
     conditions: { now: () => 0, random: () => 0.5, isLoading: false },
     capacityBytes: entries * 100,
   };
-  const curve = new MissCurve(original);
-  curve.follow(100);
+  const curve = new MissCurve(original, () => 100);
   /** The share of a loop over so many keys that misses at each size, after a first round. */
   const loop = (keys) => {
     const sampled = Array.from({ length: keys }, (_, key) => remix(key)).filter((key) =>
@@ -30,11 +29,11 @@ t.test('a loop misses at every size that it does not fit in', async (t) => {
   t.same(loop(30_000), [1, 1, 1, 0, 0, 0]);
 
   original.capacityBytes *= 2;
-  curve.follow(100);
+  curve.follow();
   t.same(loop(30_000), [1, 1, 0, 0, 0, 0], 'after a change of size');
 
   original.running = { policy: 'mru', tablePriority: false };
-  curve.follow(100);
+  curve.follow();
   loop(30_000);
   t.same(loop(30_000), [0.6, 0.4, 0, 0, 0, 0], 'and of policy');
 });

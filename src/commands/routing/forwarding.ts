@@ -37,6 +37,7 @@ export function forward(call: Call, indexes: readonly number[], pool: Pool, mayU
   } else {
     forwardInSteps(call, indexes, parts, pool);
   }
+  if (call.command.isReadOnly) pool.nearCache.statistics.forwardedReads += indexes.length;
   noteSent(call, indexes);
 }
 

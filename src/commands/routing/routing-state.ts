@@ -8,6 +8,7 @@ import type { LateReplies } from '../late-replies.js';
  * link. A request that may take a second step could be overtaken there, so its keys are marked as on a detour.
  */
 export class RoutingState implements Reader {
+  readonly isClient = true;
   /** How often the request in hand has waited for a copy. */
   waits = 0;
   watch: RemoteWatch | null = null;

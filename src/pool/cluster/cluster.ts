@@ -88,6 +88,10 @@ export class Cluster implements Topology {
     return this.owners[slotOf(key)];
   }
 
+  ownerAt(point: number): Backend | null {
+    return this.owners[Math.floor(point * SLOT_COUNT)];
+  }
+
   isAway(): boolean {
     return false;
   }

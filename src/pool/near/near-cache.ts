@@ -30,6 +30,8 @@ export type Lookup = (typeof Lookup)[keyof typeof Lookup];
 /** Whoever asks for copies: a claim to wait by, and a guess at how much one fetch brings. */
 export interface Reader {
   readonly claim: Claim;
+  /** Whether it is a client's own read, and not that of a function's input. */
+  readonly isClient?: boolean;
   readonly expectedBytes: number;
   observe(bytes: number): void;
 }
@@ -47,6 +49,9 @@ export class NearCacheStatistics {
   fetches = 0;
   sharedFetches = 0;
   invalidations = 0;
+  /** Clients' reads of a key that waited for its copy, and those that were sent on. */
+  fetchedReads = 0;
+  forwardedReads = 0;
 }
 
 export class NearCache implements FeedListener {
@@ -102,7 +107,9 @@ export class NearCache implements FeedListener {
       return Lookup.Waiting;
     }
     reader.observe(fetch.isTooLarge ? Infinity : fetch.value.length);
-    return this.adopt(key, fetch) ? Lookup.Ready : Lookup.Miss;
+    if (!this.adopt(key, fetch)) return Lookup.Miss;
+    if (reader.isClient && fetch.kind !== Kind.Absent) this.statistics.fetchedReads++;
+    return Lookup.Ready;
   }
 
   /** Where the copy of a located key is and what it cost, if there is a usable one at hand. */

@@ -46,6 +46,10 @@ export class Ketama {
     return this.owners[this.pointOf(key)];
   }
 
+  nodeAt(position: number): number {
+    return this.owners[this.pointAt(position)];
+  }
+
   /** Whether all keys that start with these bytes have one owner. */
   placesAlike(prefix: Span): boolean {
     return this.nodesWithPoints === 1 || this.tag.find(prefix);
@@ -62,10 +66,14 @@ export class Ketama {
   }
 
   private pointOf(key: Span): number {
-    const { tag, positions } = this;
+    const { tag } = this;
     tag.find(key);
     // twemproxy puts the empty key at 0, whatever the hash.
-    const position = (key.length === 0 ? 0 : this.hash(key.region, tag.start, tag.end)) >>> 0;
+    return this.pointAt((key.length === 0 ? 0 : this.hash(key.region, tag.start, tag.end)) >>> 0);
+  }
+
+  private pointAt(position: number): number {
+    const { positions } = this;
     let point = this.firstPoints[position >>> this.arcShift];
     while (point < positions.length && positions[point] < position) point++;
     return point === positions.length ? 0 : point;

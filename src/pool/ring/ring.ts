@@ -76,6 +76,10 @@ export class Ring implements Topology {
     return this.isChanging && this.formerOwnersOf(key).length > 0 ? null : this.ownerOf(key);
   }
 
+  ownerAt(point: number): Backend {
+    return this.current.owners[this.current.ketama.nodeAt(Math.floor(point * 2 ** 32))];
+  }
+
   isAway(key: Span, backend: Backend): boolean {
     return this.isChanging && this.formerOwnersOf(key).includes(backend);
   }
