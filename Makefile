@@ -1,11 +1,15 @@
 BIN := node_modules/.bin
 # npm writes this file last, so it marks a finished install.
 INSTALLED := node_modules/.package-lock.json
+# The dashboard's browser code has other globals than the server, and so a project of its own.
+PAGE := admin/dashboard/page
 
 .PHONY: build run pool test lint typecheck bench demo docs format clean peers
 
 build: $(INSTALLED)
 	$(BIN)/tsc
+	$(BIN)/tsc --project src/$(PAGE)
+	cp src/$(PAGE)/*.html src/$(PAGE)/*.css src/$(PAGE)/*.svg dist/$(PAGE)
 
 $(INSTALLED): package-lock.json
 	npm ci --include=dev --no-audit --no-fund
@@ -28,13 +32,14 @@ lint: $(INSTALLED)
 
 typecheck: $(INSTALLED)
 	$(BIN)/tsc --project tsconfig.json --noEmit --incremental false --tsBuildInfoFile null
+	$(BIN)/tsc --project src/$(PAGE) --noEmit --incremental false --tsBuildInfoFile null
 	$(BIN)/tsc --project tsconfig.tools.json
 
 bench: build peers
 	$(BIN)/tsx bench/main.ts $(ARGS)
 
 demo: build
-	$(BIN)/tsx demo/main.ts
+	$(BIN)/tsx demo/main.ts $(ARGS)
 
 docs: $(INSTALLED)
 	$(BIN)/tsx scripts/reference.ts

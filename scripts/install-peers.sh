@@ -5,28 +5,29 @@ set -euo pipefail
 has() { command -v "$1" >/dev/null; }
 as_root() { if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi; }
 
-# Each of these packages has a service of the same name. redis-server brings redis-tools with it.
+# Each of these packages but chromium has a service of the same name. redis-server brings redis-tools with it.
 packages=()
 if ! has redis-server || ! has redis-cli || ! has redis-benchmark; then packages+=(redis-server); fi
 if ! has nutcracker && [ ! -x /usr/sbin/nutcracker ]; then packages+=(nutcracker); fi
 if ! has initdb && ! compgen -G '/usr/lib/postgresql/*/bin/initdb' >/dev/null; then packages+=(postgresql); fi
 if ! has prometheus || ! has promtool; then packages+=(prometheus); fi
+if ! has chromium && ! has chromium-browser && ! has google-chrome; then packages+=(chromium); fi
 if [ "${#packages[@]}" = 0 ]; then exit 0; fi
 
 if ! has apt-get || { [ "$(id -u)" != 0 ] && ! has sudo; }; then
   cat >&2 <<'TEXT'
 redis-server, redis-cli and redis-benchmark (Redis 7), nutcracker (twemproxy 0.5), initdb (PostgreSQL),
-prometheus and promtool must be on PATH. Install them and try again:
-  Debian, Ubuntu   apt-get install redis-server redis-tools nutcracker postgresql prometheus    (as root)
-  elsewhere        your system's redis, postgresql and prometheus packages, and its nutcracker or twemproxy package
-                   (or build https://github.com/twitter/twemproxy)
+prometheus, promtool and chromium must be on PATH. Install them and try again:
+  Debian, Ubuntu   apt-get install redis-server redis-tools nutcracker postgresql prometheus chromium    (as root)
+  elsewhere        your system's redis, postgresql, prometheus and chromium packages, and its nutcracker or
+                   twemproxy package (or build https://github.com/twitter/twemproxy)
 TEXT
   exit 1
 fi
 
 new_services=()
 for package in "${packages[@]}"; do
-  if [ ! -e "/etc/init.d/$package" ]; then new_services+=("$package"); fi
+  if [ "$package" != chromium ] && [ ! -e "/etc/init.d/$package" ]; then new_services+=("$package"); fi
 done
 
 temporary_files=()

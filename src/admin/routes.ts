@@ -1,5 +1,7 @@
 import type { Host } from '../commands/host.js';
 import type { Answer } from './answer.js';
+import { assetRoutes } from './assets.js';
+import { Dashboard } from './dashboard/dashboard.js';
 import { metricsRoute } from './metrics/route.js';
 
 /** Answers a `GET` that has passed the guards. */
@@ -7,5 +9,10 @@ export type Route = (query: URLSearchParams) => Answer | Promise<Answer>;
 
 /** What the port offers once the data is loaded, by path. The probes are not here, since they answer before that. */
 export function createRoutes(host: Host): ReadonlyMap<string, Route> {
-  return new Map<string, Route>([['/metrics', metricsRoute(host)]]);
+  const dashboard = new Dashboard(host);
+  return new Map<string, Route>([
+    ...assetRoutes(),
+    ['/dashboard.json', (query): Answer => dashboard.answer(query)],
+    ['/metrics', metricsRoute(host)],
+  ]);
 }

@@ -1,13 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
-const POLL_INTERVAL_MS = 10;
-
 /** Polls until the condition holds. The error at the deadline quotes the condition's source. */
-export async function until(condition: () => unknown, timeoutMs = 10_000): Promise<void> {
+export async function until(condition: () => unknown, timeoutMs = 10_000, intervalMs = 10): Promise<void> {
   const deadline = performance.now() + timeoutMs;
   while (!(await condition())) {
     if (performance.now() > deadline)
       throw new Error(`Still false after ${timeoutMs} ms: ${String(condition)}`);
-    await sleep(POLL_INTERVAL_MS);
+    await sleep(intervalMs);
   }
 }

@@ -1,0 +1,49 @@
+import type { Report, Sample } from '../report.js';
+
+const POLL_MS = 1000;
+/** A server that is frozen, or cut off, still holds the connection open. */
+const TIMEOUT_MS = 3000;
+const MAX_SAMPLES = 900;
+
+export type Problem = 'unreachable' | 'starting' | 'locked' | 'failing';
+
+const PROBLEMS_BY_STATUS: Partial<Record<number, Problem>> = {
+  401: 'locked',
+  403: 'locked',
+  502: 'unreachable',
+  503: 'starting',
+  504: 'unreachable',
+};
+
+/** Follows the server: its latest report, and the samples of its present run. */
+export class Feed {
+  report: Report | null = null;
+  samples: readonly Sample[] = [];
+  /** Why the report is out of date, or null. */
+  problem: Problem | null = null;
+  heardAt = 0;
+
+  async follow(onChange: () => void): Promise<never> {
+    for (;;) {
+      if (!document.hidden) {
+        this.problem = await this.poll().catch((): Problem => 'unreachable');
+        // On its own, so that a fault in drawing cannot end the polling.
+        queueMicrotask(onChange);
+      }
+      await new Promise((resume) => setTimeout(resume, POLL_MS));
+    }
+  }
+
+  private async poll(after = this.samples.at(-1)?.id ?? 0): Promise<Problem | null> {
+    // The page's own address may have a password in it, which `fetch` refuses.
+    const url = new URL(`dashboard.json?after=${after}`, location.origin + location.pathname);
+    const response = await fetch(url, { signal: AbortSignal.timeout(TIMEOUT_MS) });
+    if (!response.ok) return PROBLEMS_BY_STATUS[response.status] ?? 'failing';
+    const report = (await response.json()) as Report;
+    if (after > 0 && report.runId !== this.report?.runId) return this.poll(0);
+    this.samples = [...(after > 0 ? this.samples : []), ...report.samples].slice(-MAX_SAMPLES);
+    this.report = report;
+    this.heardAt = Date.now();
+    return null;
+  }
+}

@@ -1,0 +1,47 @@
+import { type Child, find, html, render } from './dom.js';
+import type { Feed, Problem } from './feed.js';
+import { age, clock } from './format.js';
+
+const PROBLEMS: Readonly<Record<Problem, { status: string; headline: string; advice: string }>> = {
+  unreachable: {
+    status: 'Offline',
+    headline: 'The server is not answering.',
+    advice: 'This page keeps trying.',
+  },
+  starting: { status: 'Starting', headline: 'The server is not ready.', advice: 'This page keeps trying.' },
+  locked: { status: 'Locked', headline: 'The server refuses this page.', advice: 'Reload to sign in again.' },
+  failing: {
+    status: 'Failing',
+    headline: 'The server answers with an error.',
+    advice: 'Its log has the cause.',
+  },
+};
+const MODES = { ring: 'Proxy', cluster: 'Cluster proxy' };
+
+/** Says which server this is, and whether what the page shows is current. */
+export function showHeader({ report, problem, heardAt }: Feed): void {
+  const trouble = problem && PROBLEMS[problem];
+  const lastHeard = report === null ? '' : `The figures below are from ${clock(heardAt)}. `;
+  document.body.dataset.state = trouble ? 'stale' : 'live';
+  document.title = `${trouble ? `${trouble.status} · ` : ''}Warmfront · ${location.host}`;
+  render(find('#status'), trouble?.status ?? 'Live');
+  render(
+    find('#alerts'),
+    trouble && alertOf(trouble.headline, lastHeard + trouble.advice),
+    !trouble && typeof report?.refusal === 'string' && alertOf('Writes are refused.', report.refusal),
+  );
+  if (report === null) return;
+  const { pool, port, version, uptimeSeconds, eviction } = report;
+  render(
+    find('#identity'),
+    html('span', 'badge', pool === null ? 'Standalone' : MODES[pool.kind]),
+    port > 0 && html('span', '', `port ${port}`),
+    html('span', '', `v${version}`),
+    html('span', '', `up ${age(uptimeSeconds)}`),
+    html('span', '', `${eviction} eviction`),
+  );
+}
+
+function alertOf(headline: string, detail: string): Child {
+  return html('p', '', html('b', '', headline), ` ${detail}`);
+}

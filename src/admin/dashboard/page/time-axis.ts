@@ -1,0 +1,42 @@
+import type { Sample } from '../report.js';
+import { axis, type Design } from './chart.js';
+import { clock } from './format.js';
+import type { View } from './view.js';
+
+const TICK_SECONDS = [10, 15, 30, 60, 120, 300, 600];
+/** The same in each chart, so that a moment has one place in all of them. */
+const Y_AXIS_WIDTH = 54;
+
+/** The x axis of a chart over time. */
+export class TimeAxis {
+  private bounds: uPlot.Range.MinMax = [0, 1];
+
+  design(y: uPlot.Scale, yAxis: uPlot.Axis): Omit<Design, 'series'> {
+    const values = (_: uPlot, ticks: number[], _axis: number, _space: number, step: number): string[] =>
+      ticks.map((seconds) => clock(seconds * 1000).slice(0, step < 60 ? undefined : -3));
+    return {
+      cursor: { sync: { key: 'time' } },
+      scales: { x: { time: false, range: () => this.bounds }, y },
+      axes: [
+        axis({ size: 26, space: 84, incrs: TICK_SECONDS, grid: { show: false }, values }),
+        axis({ size: Y_AXIS_WIDTH, ...yAxis }),
+      ],
+    };
+  }
+
+  /** Moves to the view's range, and gives the middle of each column. */
+  follow({ columns, whole, range }: View): number[] {
+    this.bounds = [whole.at / 1000 - range.seconds, whole.at / 1000];
+    return columns.map(({ at, seconds }) => at / 1000 - seconds / 2);
+  }
+}
+
+/** Fills one cell of a column, from one value of y up to another. Neighbours are a hairline apart. */
+export function fillCell(plot: uPlot, { at, seconds }: Sample, from: number, to: number, rowGap = 0): void {
+  const place = (value: number, scale: string): number => Math.round(plot.valToPos(value, scale, true));
+  const left = Math.max(place(at / 1000 - seconds, 'x'), plot.bbox.left);
+  const width = place(at / 1000, 'x') - left;
+  const top = place(to, 'y');
+  const gap = plot.bbox.width > 400 * uPlot.pxRatio ? Math.round(uPlot.pxRatio) : 0;
+  plot.ctx.fillRect(left, top, Math.max(width - gap, 1), place(from, 'y') - top - rowGap * gap);
+}

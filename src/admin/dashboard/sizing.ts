@@ -1,0 +1,54 @@
+import { CURVE_FACTORS, MissCurve } from '../../policy/miss-curve.js';
+import type { Engine } from '../../store/engine.js';
+import { CurveTracer } from '../../store/tracing/curve-tracer.js';
+import type { Sample, Size } from './report.js';
+
+const HALF_LIFE_SECONDS = 30;
+/** With fewer recent reads than this in the sample, chance would draw the curve. */
+const LEAST_SAMPLED_READS = 50;
+const SAMPLES_PER_SWEEP = 10;
+const PRESENT = CURVE_FACTORS.indexOf(1);
+
+/**
+ * The memory hit ratio that other values of `maxmemory` would have given of late. The present size's is measured, and
+ * the shadows say only how many more or fewer reads would miss. So what they get wrong at every size cancels, such as
+ * a hot key that is or is not in their sample.
+ */
+export class Sizing {
+  private readonly curve: MissCurve;
+  private reads = 0;
+  private hits = 0;
+  private misses = CURVE_FACTORS.map(() => 0);
+
+  /** `holdsCopies` is true in a proxy. */
+  constructor(
+    private readonly engine: Engine,
+    holdsCopies: boolean,
+  ) {
+    const { keyspace } = engine;
+    const { memory, tables } = engine.tiers;
+    this.curve = new MissCurve(memory.evictor, () => tables.memoryBytes / tables.recordsInMemory);
+    keyspace.trace(new CurveTracer(this.curve, memory.records, keyspace, holdsCopies));
+  }
+
+  get sizes(): Size[] {
+    const { reads, hits, misses } = this;
+    if (reads * this.curve.sample.share < LEAST_SAMPLED_READS) return [];
+    return CURVE_FACTORS.map((factor, index) => ({
+      factor,
+      bytes: this.engine.tiers.settings.maxmemory * factor,
+      hitRatio: Math.min(Math.max((hits + misses[PRESENT] - misses[index]) / reads, 0), 1),
+    }));
+  }
+
+  add({ id, seconds, reads }: Pick<Sample, 'id' | 'seconds' | 'reads'>): void {
+    const { curve } = this;
+    const decay = 0.5 ** (seconds / HALF_LIFE_SECONDS);
+    this.reads = Object.values(reads).reduce((sum, count) => sum + count, this.reads * decay);
+    this.hits = this.hits * decay + reads.memory;
+    this.misses = curve.takeMisses().map((misses, index) => this.misses[index] * decay + misses);
+
+    curve.follow();
+    if (id % SAMPLES_PER_SWEEP === 0) curve.removeExpired(Date.now());
+  }
+}
