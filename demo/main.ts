@@ -1,7 +1,9 @@
+import { parseArgs } from 'node:util';
 import { formatMegabytes, formatNumber } from '../bench/format.js';
 import type { Client } from '../test/support/client.js';
 import { startWarmfront } from '../test/support/servers.js';
 import { readAircraft } from './aircraft.js';
+import { showDashboards } from './dashboard.js';
 import { readFlights, type Flight } from './flights.js';
 import { spreadHotKey } from './hot-key.js';
 import { countRecords, withPool, type Pool } from './pool.js';
@@ -20,6 +22,7 @@ import { AIRCRAFT_TABLE, flightTables, MODULE } from './tables.js';
 const FLIGHTS = 100_000;
 const LOOKUPS = 25_000;
 const MAXMEMORY_BYTES = 4 * 2 ** 20;
+const SETTINGS = { maxmemory: MAXMEMORY_BYTES, tables: MODULE };
 const ADDED_DELAY_MINUTES = 120;
 const POOL_FLIGHTS = 10_000;
 const POOL_LOOKUPS = 5000;
@@ -86,9 +89,8 @@ async function playPool(pool: Pool, flights: Flight[]): Promise<void> {
   print(reportSpread(pool, await spreadHotKey(pool, aircraft, HOT_READS)));
 }
 
-try {
-  const flights = await readFlights(FLIGHTS);
-  const server = await startWarmfront({ maxmemory: MAXMEMORY_BYTES, tables: MODULE });
+async function play(flights: Flight[]): Promise<void> {
+  const server = await startWarmfront(SETTINGS);
   try {
     await playAlone(new Scenario(flights, flightTables(flights), () => server.connect()));
   } finally {
@@ -96,6 +98,13 @@ try {
   }
   await withPool((pool) => playPool(pool, flights.slice(0, POOL_FLIGHTS)));
   console.log(`No value was wrong and no raw record was lost. Done in ${formatNumber(process.uptime())} s.`);
+  console.log('To watch such traffic in a browser: make demo ARGS=--dashboard');
+}
+
+try {
+  const { dashboard } = parseArgs({ options: { dashboard: { type: 'boolean' } } }).values;
+  const flights = await readFlights(FLIGHTS);
+  await (dashboard ? showDashboards(flights, flights.slice(0, POOL_FLIGHTS), SETTINGS) : play(flights));
 } catch (error) {
   console.error(`demo: ${(error as Error).message}`);
   process.exitCode = 1;

@@ -1,7 +1,7 @@
 import { identify } from '../bench/generators/program.js';
 import { Info } from '../bench/info.js';
 import type { Client, Value } from '../test/support/client.js';
-import { startRedis, startWarmfront, type Server } from '../test/support/servers.js';
+import { startRedis, startWarmfront, type Server, type Settings } from '../test/support/servers.js';
 import { MODULE } from './tables.js';
 
 export interface Backend {
@@ -22,7 +22,7 @@ export interface Pool {
 const BACKEND_TIMEOUT_MS = 10_000;
 
 /** Lends a new proxy over three backends to `use`. Two of them are Redis, if that is installed. */
-export async function withPool(use: (pool: Pool) => Promise<void>): Promise<void> {
+export async function withPool(use: (pool: Pool) => Promise<void>, settings: Settings = {}): Promise<void> {
   const other = identify('redis-server') === undefined ? 'Warmfront' : 'Redis';
   const servers: Server[] = [];
   const backends: Backend[] = [];
@@ -38,6 +38,7 @@ export async function withPool(use: (pool: Pool) => Promise<void>): Promise<void
       backends: servers.map(({ address }, index) => `${address}=node${index}`).join(),
       tables: MODULE,
       'backend-timeout': BACKEND_TIMEOUT_MS,
+      ...settings,
     });
     servers.unshift(proxy);
     await use({ proxy, client: await proxy.connect(), backends });
