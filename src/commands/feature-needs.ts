@@ -1,11 +1,12 @@
 /* What declared tables add to making a command's keys resident: their values, and their say in writes. */
 import { EMPTY_SPAN, type Span } from '../bytes/span.js';
 import type { DeclaredTable } from '../features/declared-table.js';
-import { tableError, WAITING } from '../features/result.js';
+import { TableError, tableError, WAITING } from '../features/result.js';
 import type { Rehearsal } from '../features/saves.js';
 import type { WindowTable } from '../features/windows/window-table.js';
 import { ReplyError } from '../resp/reply-error.js';
 import { NOT_RESIDENT } from '../store/claim.js';
+import type { Key } from '../store/key.js';
 import { Kind } from '../store/record-header.js';
 import type { Call } from './call.js';
 import { checkVectorWrite } from './vectors.js';
@@ -39,7 +40,7 @@ export function prepareFeatures(call: Call): boolean {
     }
     if (table?.spec.semantic && command.isWrite && awaitsIndex(call)) isReady = false;
     const needsValue = !isView && !command.inspectsKeys && (!isBlind || (readsOld && table?.isOrigin));
-    if (needsValue && ((isBlind && !claim.require(key)) || !features.require(reading, key, table)))
+    if (needsValue && ((isBlind && !claim.require(key)) || !requireValue(call, key, table)))
       isReady = false;
     // Only now, since loading an input counts as a change of it, which would end the following.
     if (
@@ -73,6 +74,18 @@ export function showsWindows(
   if (command.isWrite)
     throw tableError(spec.name, request.text(index), 'a window table', 'is written with FEATURE.ADD');
   return true;
+}
+
+function requireValue({ host, session, keyspace }: Call, key: Key, table: DeclaredTable | undefined): boolean {
+  try {
+    return host.features.require(session.reading, key, table);
+  } catch (error) {
+    // A function's failure may name its inputs and quote their values, or be that of another entity.
+    const isHidden = ({ spec }: DeclaredTable): boolean => !session.user.mayReadTable(keyspace.tables, spec.name);
+    if (!(error instanceof TableError) || table === undefined || ![table, ...table.upstream].some(isHidden)) throw error;
+    const why = 'cannot be had; only a user who may read all of the table and its inputs is told why';
+    throw tableError(table.spec.name, key.latin1(), 'the value', why);
+  }
 }
 
 /** Writers wait while the thread of the indexes is behind, which is what bounds its queue. */

@@ -41,10 +41,13 @@ export function andThen<Value, Next>(
   return work instanceof Promise ? work.then(next) : next(work);
 }
 
+/** Its text names a table and a key, which need not be those that the client asked for. */
+export class TableError extends ReplyError {}
+
 /** `table`, `key` and `subject` have one character for each byte. `predicate` may hold a user's own text. */
-export function tableError(table: string, key: string, subject: string, predicate: string): ReplyError {
+export function tableError(table: string, key: string, subject: string, predicate: string): TableError {
   const text = toByteText(predicate.slice(0, MAX_REASON_LENGTH));
-  return new ReplyError(
+  return new TableError(
     `ERR table '${table}', key '${key.slice(0, MAX_ECHOED_KEY_BYTES)}': ${subject} ${text}`,
   );
 }

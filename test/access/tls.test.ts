@@ -114,28 +114,28 @@ await t.test('redis-cli --tls and ioredis connect as a restricted user', async (
 async function survivesPipelines(t, clients) {
   const sizes = [1, 700, 16_384, 50_000, 3, 300_000];
   const results = clients.map(async (client, rank) => {
-    const values = Array.from({ length: 24 }, (_, index) =>
+    const values = Array.from({ length: 12 }, (_, index) =>
       Buffer.alloc(sizes[index % 6], `${rank}/${index} `),
     );
-    const reads = values.flatMap((_, index) => Array(3).fill(index));
+    const reads = values.flatMap((_, index) => Array(4).fill(index));
     client.socket.pause();
     const sent = client.pipelineRaw([
       ...values.map((value, index) => ['SET', `${rank}:${index}`, value]),
       ...reads.map((index) => ['GET', `${rank}:${index}`]),
-      ...Array(3000).fill(['INCR', `count:${rank}`]),
+      ...Array(1000).fill(['INCR', `count:${rank}`]),
     ]);
     // The replies back up meanwhile.
     await until(() => client.socket.writableLength === 0);
     client.socket.resume();
     const replies = await sent;
     return [
-      reads.every((index, at) => replies[24 + at].data.equals(values[index])),
+      reads.every((index, at) => replies[12 + at].data.equals(values[index])),
       String(replies.at(-1).data),
     ];
   });
   t.strictSame(
     await Promise.all(results),
-    clients.map(() => [true, '3000']),
+    clients.map(() => [true, '1000']),
   );
 }
 

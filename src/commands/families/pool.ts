@@ -32,13 +32,15 @@ async function status(_: Call, pool: Pool): Promise<Answer> {
 }
 
 async function move(call: Call, pool: Pool): Promise<Answer> {
-  const { request } = call;
+  const { request, session: { user } } = call;
   const keeper = keeperOf(pool);
   const isDryRun = request.count === 5 && request.is(4, 'dryrun');
   if (request.count > 4 && !isDryRun) throw syntaxError();
   const backend = keeper.ring.backends.find(({ name }) => name === request.text(2, MAX_ADDRESS_LENGTH));
   if (backend === undefined) throw new ReplyError(`ERR no such backend '${echoedArgument(request, 2)}'`);
-  return answering({ ...(await keeper.step(backend, String(wideCursorArgument(call, 3)), { isDryRun })) });
+  const step = await keeper.step(backend, String(wideCursorArgument(call, 3)), { isDryRun });
+  const failures = step.failures.map(([key, reason]) => [user.mayRead(key) ? key : '(hidden)', reason]);
+  return answering({ ...step, failures });
 }
 
 async function finish({ request }: Call, pool: Pool): Promise<Answer> {

@@ -147,7 +147,9 @@ function invalidate(call: Call): void {
 
 function reload(call: Call): void {
   call.session.reading.forget();
-  replyAfter(call, call.host.reloadTables(), (error) => `ERR ${toByteText(messageOf(error))}`);
+  const { user } = call.session;
+  replyAfter(call, call.host.reloadTables(), (error) =>
+    user.readsAllKeys ? `ERR ${toByteText(messageOf(error))}` : 'ERR the tables stay as they were; the log has the cause');
 }
 
 /** Tables as wholes. */
