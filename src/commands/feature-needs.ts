@@ -40,8 +40,7 @@ export function prepareFeatures(call: Call): boolean {
     }
     if (table?.spec.semantic && command.isWrite && awaitsIndex(call)) isReady = false;
     const needsValue = !isView && !command.inspectsKeys && (!isBlind || (readsOld && table?.isOrigin));
-    if (needsValue && ((isBlind && !claim.require(key)) || !requireValue(call, key, table)))
-      isReady = false;
+    if (needsValue && ((isBlind && !claim.require(key)) || !requireValue(call, key, table))) isReady = false;
     // Only now, since loading an input counts as a change of it, which would end the following.
     if (
       (table?.isDerived || table?.windows) &&
@@ -76,13 +75,19 @@ export function showsWindows(
   return true;
 }
 
-function requireValue({ host, session, keyspace }: Call, key: Key, table: DeclaredTable | undefined): boolean {
+function requireValue(
+  { host, session, keyspace }: Call,
+  key: Key,
+  table: DeclaredTable | undefined,
+): boolean {
   try {
     return host.features.require(session.reading, key, table);
   } catch (error) {
     // A function's failure may name its inputs and quote their values, or be that of another entity.
-    const isHidden = ({ spec }: DeclaredTable): boolean => !session.user.mayReadTable(keyspace.tables, spec.name);
-    if (!(error instanceof TableError) || table === undefined || ![table, ...table.upstream].some(isHidden)) throw error;
+    const isHidden = ({ spec }: DeclaredTable): boolean =>
+      !session.user.mayReadTable(keyspace.tables, spec.name);
+    if (!(error instanceof TableError) || table === undefined || ![table, ...table.upstream].some(isHidden))
+      throw error;
     const why = 'cannot be had; only a user who may read all of the table and its inputs is told why';
     throw tableError(table.spec.name, key.latin1(), 'the value', why);
   }

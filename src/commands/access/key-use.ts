@@ -22,7 +22,8 @@ export function rightsFor(use: KeyUse): Rights {
 export function widestUseOf(command: Command, index: number): KeyUse {
   const { keyUse, target } = command.row;
   if (typeof keyUse === 'string') return keyUse;
-  if (keyUse !== undefined) return keyUse[index === command.firstKey ? 0 : 1];
+  // A command that is only forwarded has no `firstKey`.
+  if (keyUse !== undefined) return keyUse[index === (command.firstKey || 1) ? 0 : 1];
   if (!command.writes(index)) return 'RO access';
   return target === undefined ? 'RW access update' : 'OW update';
 }

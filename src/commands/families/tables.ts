@@ -149,7 +149,10 @@ function reload(call: Call): void {
   call.session.reading.forget();
   const { user } = call.session;
   replyAfter(call, call.host.reloadTables(), (error) =>
-    user.readsAllKeys ? `ERR ${toByteText(messageOf(error))}` : 'ERR the tables stay as they were; the log has the cause');
+    user.readsAllKeys
+      ? `ERR ${toByteText(messageOf(error))}`
+      : 'ERR the tables stay as they were; the log has the cause',
+  );
 }
 
 /** Tables as wholes. */
