@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
@@ -97,9 +97,15 @@ await t.test('limits', async (t) => {
 });
 
 await t.test('a port that is taken stops the start', async (t) => {
-  await t.rejects(startWarmfront({ 'admin-port': port, port: await freePort() }), {
+  const logfile = join(folder, 'log');
+  await t.rejects(startWarmfront({ 'admin-port': port, logfile, port: await freePort() }), {
     exitCode: 1,
     output: new RegExp(`^warmfront: Cannot listen on admin-port ${port}: .*address already in use`),
+  });
+  t.match(JSON.parse(readFileSync(logfile, 'utf8')), {
+    level: 'fatal',
+    msg: 'Could not start',
+    cause: /admin-port/,
   });
 });
 

@@ -15,7 +15,7 @@ writeFileSync(
   `const block = (ms) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
    export default {
      seed: {},
-     made: { from: ['seed'], compute: (_, entity) => (entity === 'slow' && block(150), 'made') },
+     made: { from: ['seed'], compute: (_, entity) => (entity === 'slow' && block(160), 'made') },
      far: { load: async (entity) => { if (entity.startsWith('bad')) throw new Error('down'); return 'loaded'; } },
    };`,
 );
@@ -72,9 +72,10 @@ await t.test('the counters say what was done', async (t) => {
     'command_duration_seconds_bucket{command="get",le="+Inf"}': 10,
     'command_duration_seconds_count{command="set"}': 1,
     memory_limit_bytes: 2 ** 20,
+    memory_fragmentation_ratio: 1,
   });
   t.ok(metrics['command_duration_seconds_bucket{command="get",le="0.1"}'] < 10);
-  t.ok(metrics['command_duration_seconds_sum{command="get"}'] >= 0.149);
+  t.ok(metrics['command_duration_seconds_sum{command="get"}'] >= 0.159);
   await until(async () => {
     const now = await scrape();
     return now.event_loop_delay_seconds_count > now['event_loop_delay_seconds_bucket{le="0.1"}'];
@@ -220,7 +221,7 @@ await t.test('MEMORY DOCTOR sees holes', async (t) => {
   await client.pipeline(times(500, (index) => ['SETRANGE', `wide:${index}`, 32_000, 'x']));
   t.notMatch(await client.call('MEMORY', 'DOCTOR'), 'fragmentation');
   await client.call('DEL', ...times(500, (index) => `wide:${index}`).filter((_, index) => index % 4 !== 0));
-  t.match(await client.call('MEMORY', 'DOCTOR'), /High fragmentation: 1\d\.\d\dM/);
+  t.match(await client.call('MEMORY', 'DOCTOR'), /High fragmentation: \d+\.\d\dM/);
   t.ok(Number((await client.info('memory')).mem_fragmentation_ratio) > 3);
 });
 

@@ -52,6 +52,7 @@ await t.test('SLOWLOG answers as Redis does', async (t) => {
     ['AUTH', 'default', 'secret'],
     ['HELLO', 2, 'AUTH', 'default', 'secret', 'SETNAME', 'tester'],
     ['CONFIG', 'SET', 'timeout', 0, 'REQUIREPASS', ''],
+    ['ACL', 'SETUSER', 'reader', '>secret'],
     ['MULTI'],
     ['SET', 'queued', 1],
     ['GET', 'queued'],

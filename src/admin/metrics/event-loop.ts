@@ -1,7 +1,7 @@
 import { performance } from 'node:perf_hooks';
 import { Histogram } from '../../bytes/histogram.js';
 
-const INTERVAL_MS = 20;
+const INTERVAL_MS = 50;
 
 /**
  * Counts how late a timer runs, from now on. Node's own monitor has no buckets to add up, and prom-client resets it

@@ -35,7 +35,11 @@ export function memoryMetrics(host: Host): Family[] {
     gauge('memory_used_bytes', "Records, their indexes and the policy's state.", usedBytes),
     gauge('memory_allocated_bytes', 'The used bytes, with the holes between records.', allocatedBytes),
     gauge('memory_limit_bytes', 'The setting maxmemory.', host.config.values.maxmemory),
-    gauge('memory_fragmentation_ratio', 'Allocated bytes for each used byte.', fragmentationRatio),
+    gauge(
+      'memory_fragmentation_ratio',
+      'Used bytes and the holes between them, for each used byte.',
+      fragmentationRatio,
+    ),
     counter(
       'memory_compactions',
       'Pages that were emptied to close holes.',

@@ -8,7 +8,6 @@ import { clientBuffersOf, humanBytes, memoryUseOf } from './memory-use.js';
 /** What Node and RocksDB may take beside `maxmemory`. */
 const OVERHEAD_BYTES = 250 * MB;
 const HIGH_FRAGMENTATION = 1.5;
-/** Memory comes in pages, so a nearly empty server has a high ratio that means nothing. */
 const LEAST_HOLE_BYTES = 8 * MB;
 const HIGH_DISK_SHARE = 0.2;
 const LEAST_HITS = 1000;
@@ -38,10 +37,10 @@ const holdsWorkingSet: Check = ({ store }) => {
 };
 
 const isCompact: Check = (host) => {
-  const { usedBytes, allocatedBytes, fragmentationRatio } = memoryUseOf(host);
-  if (fragmentationRatio < HIGH_FRAGMENTATION || allocatedBytes - usedBytes < LEAST_HOLE_BYTES) return null;
+  const { holeBytes, fragmentationRatio } = memoryUseOf(host);
+  if (fragmentationRatio < HIGH_FRAGMENTATION || holeBytes < LEAST_HOLE_BYTES) return null;
   return (
-    `High fragmentation: ${humanBytes(allocatedBytes - usedBytes)} lies in holes between records, as after many ` +
+    `High fragmentation: ${humanBytes(holeBytes)} lies in holes between records, as after many ` +
     'deletions. New records fill them, and pages are compacted at maxmemory. Lower that to get the room back now.'
   );
 };

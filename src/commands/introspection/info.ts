@@ -42,7 +42,7 @@ function clients(host: Host): Fields {
 
 function memory(host: Host): Fields {
   const { store, config, features } = host;
-  const { usedBytes, allocatedBytes, fragmentationRatio } = memoryUseOf(host);
+  const { usedBytes, holeBytes, fragmentationRatio } = memoryUseOf(host);
   const { rss, heapUsed } = process.memoryUsage();
   return {
     ...withHumanForm('used_memory', usedBytes),
@@ -53,7 +53,7 @@ function memory(host: Host): Fields {
     ...withHumanForm('maxmemory', config.values.maxmemory),
     maxmemory_policy: config.values['maxmemory-policy'],
     mem_fragmentation_ratio: fragmentationRatio.toFixed(2),
-    mem_fragmentation_bytes: allocatedBytes - usedBytes,
+    mem_fragmentation_bytes: holeBytes,
   };
 }
 

@@ -5,6 +5,8 @@ export interface MemoryUse {
   readonly usedBytes: number;
   /** The same, with the holes between the records. */
   readonly allocatedBytes: number;
+  /** Without the page that is being filled, which would be most of a nearly empty server. */
+  readonly holeBytes: number;
   /** Redis divides the whole process's size, but here that would mostly measure Node and RocksDB. */
   readonly fragmentationRatio: number;
 }
@@ -13,7 +15,8 @@ export function memoryUseOf({ store, features }: Host): MemoryUse {
   const { memory } = store.engine.tiers;
   const indexBytes = features.semantics.indexes.bytes;
   const [usedBytes, allocatedBytes] = [memory.usedBytes + indexBytes, memory.allocatedBytes + indexBytes];
-  return { usedBytes, allocatedBytes, fragmentationRatio: allocatedBytes / usedBytes };
+  const holeBytes = Math.max(allocatedBytes - usedBytes - memory.arena.sharedPageBytes, 0);
+  return { usedBytes, allocatedBytes, holeBytes, fragmentationRatio: 1 + holeBytes / usedBytes };
 }
 
 export function clientBuffersOf({ sessions }: Host): { inputBytes: number; outputBytes: number } {
