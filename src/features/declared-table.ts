@@ -27,6 +27,9 @@ export class Production {
   absentHits = 0;
   prefetched = 0;
   prefetchHits = 0;
+  scheduleRuns = 0;
+  scheduled = 0;
+  scheduleErrors = 0;
   savedMs = 0;
   embeds = 0;
   nearHits = 0;

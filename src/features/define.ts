@@ -49,6 +49,30 @@ export interface SemanticDefinition {
   embed?: (text: string) => Awaitable<Results['vector']>;
 }
 
+type Entity = string | number;
+
+/** When to compute or load which entities, ahead of their reads. */
+export type ScheduleDefinition = (
+  | {
+      /** The time between runs. */
+      every: Duration;
+      cron?: never;
+      timezone?: never;
+    }
+  | {
+      /** Five fields, or six with seconds first. */
+      cron: string;
+      /** Such as `Europe/Berlin`. The default is UTC. */
+      timezone?: string;
+      every?: never;
+    }
+) & {
+  /** A list, or a function of the time of the run. */
+  entities: readonly Entity[] | ((now: Date) => Awaitable<Iterable<Entity> | AsyncIterable<Entity>>);
+  /** How many entities are worked on at once. The default is 16. */
+  concurrency?: number;
+};
+
 /** What a function sees of a window table. TypeScript infers the windows' names in time for that, but not their operations. */
 type WindowValues<Windows> = Record<keyof Windows, Values['json']>;
 
@@ -81,6 +105,8 @@ export interface TableDefinition<Type extends ValueType = ValueType, Inputs = ne
   fallback?: Results[Type] | null;
   /** On a burst, bring its records and their inputs into memory ahead of the reads. */
   prefetch?: boolean;
+  /** Entities to compute or load at set times. */
+  schedule?: ScheduleDefinition;
   /** How many numbers each write to a `vector` table gives. Without it, nothing is checked or packed. */
   dim?: number;
   /** How a vector's numbers are stored. The default is `float32`. */

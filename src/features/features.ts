@@ -24,6 +24,7 @@ import { Refresher } from './refresher.js';
 import { Resolver } from './resolver.js';
 import { type Found, messageOf, STORED, WAITING } from './result.js';
 import { Saves } from './saves.js';
+import { Schedules } from './schedules.js';
 import { isSemantic } from './semantic/entries.js';
 import { INDEX_SHARE } from './semantic/indexes.js';
 import { Semantics } from './semantic/semantics.js';
@@ -37,6 +38,8 @@ import { Windows } from './windows/windows.js';
 const TICK_MS = 100;
 /** The part of `maxmemory` that watching inputs may take. */
 const WATCH_SHARE = 1 / 8;
+
+type Manner = Partial<Pick<Reading, 'leadMs' | 'reloads' | 'usesInputs'>>;
 
 /** The declared tables at work: what commands ask of them, and what they must hear of every change. */
 export class Features implements KeyObserver {
@@ -53,6 +56,7 @@ export class Features implements KeyObserver {
   private readonly inputs: Inputs;
   private readonly origins: Origins;
   private readonly resolver: Resolver;
+  private readonly schedules: Schedules;
   /** Entities that were written while their table's filter was being built. */
   private readonly newEntities = new Map<DeclaredTable, string[]>();
   private readonly clock: NodeJS.Timeout;
@@ -81,6 +85,11 @@ export class Features implements KeyObserver {
       this.written(key);
     });
     this.semantics = new Semantics(engine, pool, totals, log);
+    this.schedules = new Schedules(async (table, name, leadMs) => {
+      // While the disk is behind, a result would not be stored.
+      await engine.room();
+      await this.produce(name, { leadMs, reloads: table });
+    }, log);
     this.followers = new Followers(keyspace);
     tiers.tables.invalidate(invalidations.versions);
     // A crash may have lost the journal's record of the latest version.
@@ -117,9 +126,10 @@ export class Features implements KeyObserver {
       void this.learnEntities(table);
       // A proxy cannot list its pool's keys by itself.
       if (table.spec.prefetch && this.pool === null)
-        table.prefetcher = new Prefetcher(table, engine, catalog, (name) => this.renew(name, 0));
+        table.prefetcher = new Prefetcher(table, engine, catalog, (name) => this.renew(name));
     }
     this.semantics.declare(catalog.tables);
+    this.schedules.declare(catalog.tables);
     engine.reclaimer.reconfigure();
     this.followers.changeAll();
     this.tick();
@@ -191,6 +201,12 @@ export class Features implements KeyObserver {
       else isDone = false;
     }
     return isDone;
+  }
+
+  /** For background work: brings a key's current record into memory, and says whether that took any work. */
+  renew(name: string, manner: Manner = {}): Promise<boolean> {
+    // The next read meets the same fault, and has someone to tell.
+    return this.produce(name, manner).catch(() => false);
   }
 
   /** Call after each attempt to run a command. */
@@ -281,6 +297,7 @@ export class Features implements KeyObserver {
   async close(): Promise<void> {
     this.shelf.isClosed = true;
     clearInterval(this.clock);
+    this.schedules.close();
     this.leases.clear();
     for (const table of this.catalog.tables) table.close();
     await this.semantics.close();
@@ -307,30 +324,31 @@ export class Features implements KeyObserver {
   private async refresh(name: string, leadMs: number): Promise<void> {
     const table = this.tableOf(Key.named(name));
     if (table !== undefined) table.production.refreshes++;
-    await this.renew(name, leadMs);
+    await this.renew(name, { leadMs });
   }
 
-  /** For background work: brings a key's current record into memory, and says whether that took any work. */
-  private async renew(name: string, leadMs: number): Promise<boolean> {
+  /** `renew`, but it rejects with what a reader would be told. */
+  private async produce(name: string, manner: Manner): Promise<boolean> {
     const { engine } = this;
     const { keyspace } = engine;
     const key = Key.named(name);
     let reading: Reading | undefined;
+    let found: Found = STORED;
     if (this.shelf.isClosed) return false;
-    const work = engine.withClaim(
+    return engine.withClaim(
       (claim) => {
-        reading ??= Object.assign(new Reading(claim), { leadMs, takesStandIns: false });
+        reading ??= Object.assign(new Reading(claim), manner, { takesStandIns: false });
         const table = this.tableOf(key);
-        if (claim.require(keyspace.locate(key)) && table?.isSourced) this.resolver.find(reading, key, table);
+        if (claim.require(keyspace.locate(key)) && table?.isSourced)
+          found = this.resolver.find(reading, key, table);
       },
       () => {
         if (keyspace.isResident(keyspace.locate(key)) && keyspace.peek(key) !== Kind.Absent)
           keyspace.touch(key);
+        if (found instanceof ReplyError) throw found;
         return reading?.claim.fetches !== 0;
       },
     );
-    // The next read meets the same fault, and has someone to tell.
-    return work.catch(() => false);
   }
 
   /** Until the filter is built, and if it cannot be, every entity is loaded. */

@@ -21,7 +21,7 @@ export interface Inputs {
   /** The same for a resident key of an origin, or null unless a client has written it. */
   findWritten(reading: Reading, key: Key): Found | null;
   /** A copy of what `find` said is stored. */
-  read(key: Key): Result;
+  read(key: Key, isUse: boolean): Result;
   /** Removes what clients have written to a key, if that is kept outside this server's keyspace. */
   discard(key: Key): Promise<unknown>;
 }
@@ -42,8 +42,8 @@ export class StoreInputs implements Inputs {
     return this.shelf.stampOf(key) === null ? STORED : null;
   }
 
-  read(key: Key): Result {
-    return this.shelf.read(key);
+  read(key: Key, isUse: boolean): Result {
+    return this.shelf.read(key, isUse);
   }
 
   discard(): Promise<void> {
@@ -75,8 +75,8 @@ export class PoolInputs implements Inputs {
     return found === NOTHING ? null : found;
   }
 
-  read(key: Key): Result {
-    const { value, validUntil } = this.shelf.read(key);
+  read(key: Key, isUse: boolean): Result {
+    const { value, validUntil } = this.shelf.read(key, isUse);
     return this.resultOf(value, validUntil);
   }
 

@@ -1,6 +1,7 @@
 import type { Reader } from '../pool/near/near-cache.js';
 import type { Claim } from '../store/claim.js';
 import { Flight } from '../store/flight.js';
+import type { DeclaredTable } from './declared-table.js';
 import { andThen, type Eventual, NEVER, type Outcome, WAITING } from './result.js';
 
 /** What a function's result counts for among the bytes that one pipeline may ask for ahead. */
@@ -45,6 +46,10 @@ export class Reading implements Reader {
   maxAgeMs: number | null = null;
   /** A result counts as fresh only if it stays valid for this much longer. */
   leadMs = 0;
+  /** The table whose origin is asked again, however fresh its record is. */
+  reloads: DeclaredTable | null = null;
+  /** False if the inputs are to leave memory again, unless something else wants them. */
+  usesInputs = true;
   /** False for a write, which must not build on a stale value or a fallback. */
   takesStandIns = true;
   /** For a transaction that writes: the inputs are needed even if the result is fresh now. */

@@ -83,7 +83,7 @@ export class Resolver {
     const written = this.parts.inputs.findWritten(reading, key);
     if (written !== null) return written;
     const stamp = this.shelf.stampOf(key);
-    if (stamp && this.serves(reading, key, table, stamp)) return STORED;
+    if (stamp && reading.reloads !== table && this.serves(reading, key, table, stamp)) return STORED;
     return this.parts.origins.find(reading, key, table);
   }
 
@@ -158,10 +158,13 @@ export class Resolver {
     if (table.isOrigin && !reading.claim.require(key)) return false;
     let found = table.isOrigin ? this.find(reading, key, table) : inputs.find(reading, key);
     if (found === STORED && table.isOrigin)
-      found = this.shelf.stampOf(key) === null ? inputs.find(reading, key) : this.shelf.read(key);
+      found =
+        this.shelf.stampOf(key) === null
+          ? inputs.find(reading, key)
+          : this.shelf.read(key, reading.usesInputs);
     if (found === WAITING) return false;
     node.leaves = [key.hash];
-    settle(node, found === STORED ? inputs.read(key) : found);
+    settle(node, found === STORED ? inputs.read(key, reading.usesInputs) : found);
     return true;
   }
 
@@ -185,7 +188,7 @@ export class Resolver {
     if (before && !reading.needsInputs && shelf.isFresh(before, table, reading.leadMs)) {
       node.leaves = before.leaves();
       table.cost.noteRead(false);
-      settle(node, shelf.read(key));
+      settle(node, shelf.read(key, reading.usesInputs));
       return true;
     }
 
@@ -202,7 +205,7 @@ export class Resolver {
     if (isCurrent) {
       stamp.renew(shelf.check(node.leaves));
       // The root's use is its reader's, who counts whether it came from disk.
-      settle(node, shelf.read(key, node !== graph.root));
+      settle(node, shelf.read(key, node !== graph.root && reading.usesInputs));
     } else if (horizon <= absentUntil) {
       settle(node, { value: null, signature: node.signature, validUntil: absentUntil });
     } else {

@@ -8,6 +8,16 @@ export const MAX_DEPTH = 32;
 /** The inputs of one record, by `from` or by `keys`. */
 export const MAX_FAN_IN = 1024;
 export const DEFAULT_TIMEOUT_MS = 5000;
+/** In one run of a schedule. */
+export const MAX_SCHEDULED_ENTITIES = 1_000_000;
+
+export interface ScheduleSpec {
+  /** The first of its times after this one, or Infinity. */
+  nextAfter(now: number): number;
+  /** With one character for each byte. */
+  entities(now: Date): Promise<readonly string[]>;
+  readonly concurrency: number;
+}
 
 /** One table of the module, checked and with its defaults. Names and prefixes have one character for each byte. */
 export interface TableSpec {
@@ -35,6 +45,7 @@ export interface TableSpec {
   readonly compresses: boolean;
   readonly windows: WindowsSpec | null;
   readonly semantic: SemanticSpec | null;
+  readonly schedule: ScheduleSpec | null;
 
   /** The names of its input tables. Empty unless it has `compute`. */
   readonly from: readonly string[];

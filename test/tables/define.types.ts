@@ -93,3 +93,10 @@ defineTables({
   // @ts-expect-error A mean is of some field.
   mean: { tile: '1h', windows: { delay: { op: 'avg', over: '7d' } } },
 });
+
+defineTables({
+  day: { load: (date) => date, schedule: { cron: '0 0 * * *', entities: (now) => [now.toISOString()] } },
+  top: { from: ['day'], compute: ([day]) => day, schedule: { every: '5m', entities: ['a', 7] } },
+});
+// @ts-expect-error A schedule has an interval or a cron expression.
+defineTables({ a: { load: () => '', schedule: { every: '5m', cron: '0 0 * * *', entities: [] } } });

@@ -48,6 +48,11 @@ function countersOf({ host }: Call, table: Table): Record<string, Tree> {
       prefetched: declared.production.prefetched,
       prefetch_hits: declared.production.prefetchHits,
     }),
+    ...(declared?.spec.schedule && {
+      schedule_runs: declared.production.scheduleRuns,
+      scheduled: declared.production.scheduled,
+      schedule_errors: declared.production.scheduleErrors,
+    }),
     ...(declared?.windows &&
       windowCountsOf(declared.windows, host.features.windows.cache.tableOf(table.name))),
     ...(declared?.spec.semantic &&

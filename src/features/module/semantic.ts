@@ -2,8 +2,7 @@
 import { crc32 } from 'node:zlib';
 import { DEFAULT_THRESHOLD, type SemanticSpec } from '../semantic/spec.js';
 import { CODING_READERS } from './codings.js';
-import { at, expected, quote } from './faults.js';
-import { suggestion } from './suggest.js';
+import { at, expected } from './faults.js';
 import * as values from './values.js';
 
 const OWN_OPTIONS = ['dim', 'threshold', 'embed'];
@@ -20,6 +19,7 @@ const NOT_WITH_SEMANTIC = [
   'negativeTtl',
   'fallback',
   'project',
+  'schedule',
 ];
 
 type Given = Pick<SemanticSpec, 'dim' | 'threshold' | 'embed'>;
@@ -33,9 +33,7 @@ interface Options {
 
 export function semanticOption(value: unknown): Given {
   const given = values.record('an object such as { dim: 384, threshold: 0.95 }', value);
-  const unknown = Object.keys(given).find((name) => !OWN_OPTIONS.includes(name));
-  if (unknown !== undefined)
-    throw new Error(`unknown option ${quote(unknown)}${suggestion(unknown, OWN_OPTIONS)}`);
+  values.checkNames(given, OWN_OPTIONS);
   const { dim, threshold = DEFAULT_THRESHOLD, embed } = given;
   return {
     dim: at("option 'dim'", () => CODING_READERS.dim(dim)),

@@ -2,9 +2,9 @@
 import { encodeResult, VALUE_TYPES } from '../codec.js';
 import { DEFAULT_TIMEOUT_MS, type TableSpec } from '../spec.js';
 import { CODING_READERS, readVectorSpace } from './codings.js';
-import { at, quote } from './faults.js';
+import { at } from './faults.js';
+import { scheduleOption } from './schedule.js';
 import { readSemantic, semanticOption } from './semantic.js';
-import { suggestion } from './suggest.js';
 import * as values from './values.js';
 import { readWindows, WINDOW_READERS } from './windows.js';
 
@@ -31,6 +31,7 @@ const READERS = {
   save: values.callable,
   entities: values.callable,
   semantic: semanticOption,
+  schedule: scheduleOption,
   ...CODING_READERS,
   ...WINDOW_READERS,
 };
@@ -39,7 +40,14 @@ type Options = { readonly [Name in keyof typeof READERS]?: ReturnType<(typeof RE
 
 const NOT_WITH_WINDOWS = ['compute', 'load', 'loadMany', 'prefetch'] as const;
 const ORIGIN_OPTIONS = ['save', 'entities'] as const;
-const RECOMPUTABLE_OPTIONS = ['cost', 'maxAge', 'staleIfError', 'fallback', 'negativeTtl'] as const;
+const RECOMPUTABLE_OPTIONS = [
+  'cost',
+  'maxAge',
+  'staleIfError',
+  'fallback',
+  'negativeTtl',
+  'schedule',
+] as const;
 
 /** Paths in the definition are relative to `folder`. */
 export function readTable(title: string, definition: unknown, folder: string): TableSpec {
@@ -74,6 +82,7 @@ export function readTable(title: string, definition: unknown, folder: string): T
     compresses: options.compress !== undefined,
     windows,
     semantic,
+    schedule: options.schedule ?? null,
     from: options.from ?? [],
     keys: options.keys?.bind(definition) ?? null,
     compute: options.compute?.bind(definition) ?? null,
@@ -85,9 +94,7 @@ export function readTable(title: string, definition: unknown, folder: string): T
 }
 
 function readOptions(definition: Record<string, unknown>): Options {
-  const unknown = Object.keys(definition).find((name) => !Object.hasOwn(READERS, name));
-  if (unknown !== undefined)
-    throw new Error(`unknown option ${quote(unknown)}${suggestion(unknown, Object.keys(READERS))}`);
+  values.checkNames(definition, Object.keys(READERS));
   const options: Record<string, unknown> = {};
   for (const [name, read] of Object.entries(READERS)) {
     const value = definition[name];

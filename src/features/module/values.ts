@@ -2,7 +2,8 @@
 import { bytes } from '../../config/number-types.js';
 import { toByteText } from '../../config/value-type.js';
 import { MAX_FAN_IN } from '../spec.js';
-import { expected } from './faults.js';
+import { expected, quote } from './faults.js';
+import { suggestion } from './suggest.js';
 
 export const MAX_NAME_BYTES = 256;
 /** Node fires a longer timer at once. */
@@ -93,4 +94,9 @@ export function callable(value: unknown): (...parameters: unknown[]) => unknown 
 export function record(what: string, value: unknown): Record<string, unknown> {
   if (Object.prototype.toString.call(value) === '[object Object]') return value as Record<string, unknown>;
   throw expected(what, value);
+}
+
+export function checkNames(options: object, known: readonly string[]): void {
+  const unknown = Object.keys(options).find((name) => !known.includes(name));
+  if (unknown !== undefined) throw new Error(`unknown option ${quote(unknown)}${suggestion(unknown, known)}`);
 }

@@ -1,0 +1,27 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+
+/**
+ * For background work: starts `work` on each item in order, with no more than `limit` under way, until the signal says
+ * to stop. Clients have a turn before a place is given to the next item. `work` must not reject.
+ */
+export async function concurrently<Item>(
+  items: Iterable<Item>,
+  limit: number,
+  signal: AbortSignal,
+  work: (item: Item) => Promise<unknown>,
+): Promise<void> {
+  const running = new Set<Promise<unknown>>();
+  let freed = (): void => undefined;
+  for (const item of items) {
+    if (signal.aborted) break;
+    const task = work(item)
+      .then(() => nextTurn())
+      .finally(() => {
+        running.delete(task);
+        freed();
+      });
+    running.add(task);
+    if (running.size === limit) await new Promise<void>((resolve) => (freed = resolve));
+  }
+  await Promise.all(running);
+}

@@ -1,0 +1,96 @@
+/* From the option `schedule` to its spec. */
+import { createRequire } from 'node:module';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type * as Croner from 'croner';
+import { toByteText } from '../../config/value-type.js';
+import { MAX_KEY_BYTES } from '../../store/key.js';
+import { MAX_RUNNING } from '../source.js';
+import { MAX_SCHEDULED_ENTITIES, type ScheduleSpec } from '../spec.js';
+import { at, expected, messageOf, quote } from './faults.js';
+import * as values from './values.js';
+
+const OWN_OPTIONS = ['every', 'cron', 'timezone', 'entities', 'concurrency'];
+const DEFAULT_CONCURRENCY = 16;
+const ENTITIES_PER_TURN = 4096;
+const MAX_ENTITY_BYTES = MAX_KEY_BYTES - values.MAX_NAME_BYTES;
+
+export function scheduleOption(value: unknown): ScheduleSpec {
+  const given = values.record("an object such as { every: '1h', entities: ['a', 'b'] }", value);
+  values.checkNames(given, OWN_OPTIONS);
+  const { every, cron, timezone, entities, concurrency = DEFAULT_CONCURRENCY } = given;
+  if ((every === undefined) === (cron === undefined)) throw new Error("it needs one of 'every' and 'cron'");
+  if (timezone !== undefined && cron === undefined) throw new Error("option 'timezone' needs 'cron'");
+  const zone = at("option 'timezone'", () => (timezone === undefined ? 'UTC' : zoneName(timezone)));
+  return {
+    nextAfter:
+      cron === undefined
+        ? at("option 'every'", () => intervalTimes(every))
+        : at("option 'cron'", () => cronTimes(cron, zone)),
+    entities: at("option 'entities'", () => entitySource(entities, given)),
+    concurrency: at("option 'concurrency'", () => callCount(concurrency)),
+  };
+}
+
+function intervalTimes(value: unknown): ScheduleSpec['nextAfter'] {
+  const everyMs = values.lifetimeMs(value);
+  return (now) => (Math.floor(now / everyMs) + 1) * everyMs;
+}
+
+function cronTimes(value: unknown, timezone: string): ScheduleSpec['nextAfter'] {
+  // The library would take text with a colon for one date.
+  if (typeof value !== 'string' || value.includes(':'))
+    throw expected("a cron expression such as '0 3 * * *'", value);
+  const { Cron } = createRequire(import.meta.url)('croner') as typeof Croner;
+  let cron: Croner.Cron;
+  try {
+    cron = new Cron(value, { timezone });
+  } catch (error) {
+    throw new Error(messageOf(error).replace(/^CronPattern: /, ''), { cause: error });
+  }
+  if (cron.nextRun() === null) throw new Error(`${quote(value)} never comes`);
+  return (now) => cron.nextRun(new Date(now))?.getTime() ?? Infinity;
+}
+
+function zoneName(value: unknown): string {
+  try {
+    if (typeof value === 'string')
+      return new Intl.DateTimeFormat('en', { timeZone: value }).resolvedOptions().timeZone;
+  } catch {
+    // Its message gives no example.
+  }
+  throw expected("a time zone such as 'Europe/Berlin'", value);
+}
+
+function callCount(value: unknown): number {
+  if (typeof value === 'number' && Number.isInteger(value) && value >= 1 && value <= MAX_RUNNING)
+    return value;
+  throw expected(`a whole number from 1 to ${MAX_RUNNING}`, value);
+}
+
+function entitySource(value: unknown, owner: object): ScheduleSpec['entities'] {
+  if (typeof value === 'function')
+    return async (now) => gather(await values.callable(value).call(owner, now));
+  if (!Array.isArray(value)) throw expected('an array, or a function of the time', value);
+  const list = Array.from(value, entityBytes);
+  return () => Promise.resolve(list);
+}
+
+async function gather(returned: unknown): Promise<string[]> {
+  const isIterable =
+    typeof returned === 'object' &&
+    returned !== null &&
+    (Symbol.iterator in returned || Symbol.asyncIterator in returned);
+  if (!isIterable) throw expected('an array or another iterable', returned);
+  const list: string[] = [];
+  for await (const entity of returned as AsyncIterable<unknown>)
+    if (list.push(entityBytes(entity, list.length)) % ENTITIES_PER_TURN === 0) await nextTurn();
+  return list;
+}
+
+function entityBytes(value: unknown, index: number): string {
+  if (index === MAX_SCHEDULED_ENTITIES)
+    throw new Error(`it has more than ${MAX_SCHEDULED_ENTITIES} entities`);
+  const text = Number.isSafeInteger(value) ? String(value) : value;
+  if (typeof text === 'string' && Buffer.byteLength(text) <= MAX_ENTITY_BYTES) return toByteText(text);
+  throw expected(`entities that are whole numbers, or strings of up to ${MAX_ENTITY_BYTES} bytes`, value);
+}

@@ -1,0 +1,88 @@
+import { setMaxListeners } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Logger } from 'pino';
+import { concurrently } from './concurrently.js';
+import type { DeclaredTable } from './declared-table.js';
+import { within } from './module/within.js';
+import { messageOf } from './result.js';
+import type { ScheduleSpec } from './spec.js';
+
+/** Timers follow neither a change of the clock nor a suspended machine, so a long wait is made of short ones. */
+const MAX_SLEEP_MS = 10_000;
+/** A result must outlast the next run and not just its start. */
+const RUNS_AHEAD = 2;
+
+/** Makes a key's result anew unless it will be good for `leadMs` more, and rejects with what went wrong. */
+export type Produce = (table: DeclaredTable, name: string, leadMs: number) => Promise<unknown>;
+
+/** Runs the tables' schedules: each once when it is declared, and then at its times. */
+export class Schedules {
+  private stopping = new AbortController();
+  /** By table. One that a reload has stopped stays until its calls have ended, and its successor waits for that. */
+  private readonly loops = new Map<string, Promise<void>>();
+
+  constructor(
+    private readonly produce: Produce,
+    private readonly log: Logger,
+  ) {}
+
+  declare(tables: readonly DeclaredTable[]): void {
+    this.close();
+    this.stopping = new AbortController();
+    const { signal } = this.stopping;
+    setMaxListeners(0, signal);
+    for (const table of tables) {
+      const { name, schedule } = table.spec;
+      if (schedule === null) continue;
+      const loop = Promise.resolve(this.loops.get(name))
+        .then(() => this.follow(table, schedule, signal))
+        .finally(() => {
+          if (this.loops.get(name) === loop) this.loops.delete(name);
+        });
+      this.loops.set(name, loop);
+    }
+  }
+
+  close(): void {
+    this.stopping.abort();
+  }
+
+  /** A time that comes during a run is passed over. */
+  private async follow(table: DeclaredTable, schedule: ScheduleSpec, signal: AbortSignal): Promise<void> {
+    for (let dueAt = Date.now(); !signal.aborted;) {
+      const waitMs = dueAt - Date.now();
+      if (waitMs > 0) {
+        await sleep(Math.min(waitMs, MAX_SLEEP_MS), undefined, { signal }).catch(() => undefined);
+        continue;
+      }
+      await this.run(table, schedule, signal);
+      dueAt = schedule.nextAfter(Date.now());
+    }
+  }
+
+  private async run(table: DeclaredTable, schedule: ScheduleSpec, signal: AbortSignal): Promise<void> {
+    const { name, prefix, timeoutMs } = table.spec;
+    const now = Date.now();
+    let validUntil = now;
+    for (let runs = 0; runs < RUNS_AHEAD && validUntil < Infinity; runs++)
+      validUntil = schedule.nextAfter(validUntil);
+    let errors = 0;
+    let cause: string | undefined;
+    const fail = (error: unknown, place = ''): void => {
+      errors++;
+      table.production.scheduleErrors++;
+      cause ??= place + messageOf(error);
+    };
+    let entities: readonly string[] = [];
+    try {
+      entities = await within(timeoutMs, schedule.entities(new Date(now)), 'it did not answer');
+    } catch (error) {
+      fail(error, "'entities' failed: ");
+    }
+    await concurrently(entities, schedule.concurrency, signal, (entity) =>
+      this.produce(table, prefix + entity, validUntil - now).then(() => table.production.scheduled++, fail),
+    );
+    if (!signal.aborted) table.production.scheduleRuns++;
+    if (errors > 0) this.log.warn({ table: name, errors, cause }, "A run of a table's schedule had errors");
+  }
+}
