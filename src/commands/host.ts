@@ -7,6 +7,7 @@ import type { Recorder } from '../store/tracing/recorder.js';
 import type { HotSet } from '../warm/hot-set.js';
 import type { ReadRates } from '../warm/read-rates.js';
 import type { Users } from './access/users.js';
+import type { WarmStart } from '../warm/warm-start.js';
 import type { ClientPause } from './client-pause.js';
 import type { Session } from './session.js';
 import type { CommandTimes } from './timing/command-times.js';
@@ -47,6 +48,7 @@ export interface Host {
   readonly recorder: Recorder;
   readonly readRates: ReadRates;
   readonly hotSet: HotSet;
+  readonly warmStart: WarmStart;
   /** Whether it should be given traffic: it listens, is warm or has run out of time for that, and is not stopping. */
   readonly isReady: boolean;
   readonly backups: Backups;

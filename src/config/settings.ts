@@ -416,6 +416,25 @@ export const SETTINGS = {
     doc: 'The most entries that `SLOWLOG` keeps.',
   },
 
+  'warm-start': {
+    type: yesNo,
+    default: 'yes',
+    changeable: true,
+    doc: 'Whether the [hot set](warm-starts.md) is remembered in `dir`, and brought back into memory at the next start.',
+  },
+  'warm-timeout': {
+    type: integer(0, MAX_TIMER_SECONDS),
+    default: '60',
+    changeable: true,
+    doc: 'Seconds after which the server is ready even though its hot set is not all back.',
+  },
+  'hot-set-interval': {
+    type: integer(0, MAX_TIMER_SECONDS),
+    default: '10',
+    changeable: true,
+    doc: 'The least seconds between saves of the hot set, or 0 to save it only at shutdown.',
+  },
+
   'trace-file': {
     type: optionalPath,
     default: '',

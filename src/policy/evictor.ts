@@ -3,7 +3,7 @@ import { NO_ENTRY, type Entries, type EntryId } from './entries.js';
 import { FrequencySketch } from './frequency-sketch.js';
 import { Ghost } from './ghost.js';
 import type { Policy, Conditions } from './policy.js';
-import { GENERATION_BIT, MAX_USES, NOT_HELD, USES_MASK } from './state.js';
+import { GENERATION_BIT, MAX_USES, NOT_HELD, PROBATION_QUEUE, QUEUE_MASK, USES_MASK } from './state.js';
 import { CLASSIC_ADMISSION } from './tinylfu.js';
 
 export type { EvictionOptions } from './arrangement.js';
@@ -75,6 +75,19 @@ export class Evictor {
   promote(entry: EntryId): void {
     const state = this.entries.policyState(entry);
     this.holderOf(state).promote?.(entry, state);
+  }
+
+  /** Gives an entry, held or not, a state that it once had. It counts as colder than all those that are held. */
+  reinstate(entry: EntryId, formerState: number): void {
+    const state = this.entries.policyState(entry);
+    if (state !== NOT_HELD) this.holderOf(state).remove(entry, state);
+    const uses = Math.max(state & USES_MASK, formerState & USES_MASK);
+    this.current.policy.adopt(entry, (formerState & QUEUE_MASK || PROBATION_QUEUE) | uses);
+    this.settle();
+  }
+
+  forgetUses(entry: EntryId): void {
+    this.entries.setPolicyState(entry, this.entries.policyState(entry) & ~USES_MASK);
   }
 
   /** Notes a use of a table without an entry, such as a miss. Does nothing if the table holds none. */

@@ -14,6 +14,7 @@ import { StoreExecutor } from '../commands/store-executor.js';
 import { CommandTimes } from '../commands/timing/command-times.js';
 import { Tracking } from '../commands/tracking/tracking.js';
 import type { Config } from '../config/config.js';
+import type { Settings } from '../config/settings.js';
 import { rulesOf } from '../features/declared-table.js';
 import { Features } from '../features/features.js';
 import { Invalidations } from '../features/invalidations.js';
@@ -27,6 +28,7 @@ import { Recorder } from '../store/tracing/recorder.js';
 import { Certificates } from '../tls/certificates.js';
 import { HotSet } from '../warm/hot-set.js';
 import { ReadRates } from '../warm/read-rates.js';
+import { WarmStart } from '../warm/warm-start.js';
 import { refusalOf } from './admission.js';
 import { Connection, type ConnectionServices } from './connection.js';
 import { EndOfTurn } from './end-of-turn.js';
@@ -56,6 +58,7 @@ export class Server implements Host, ConnectionServices {
   readonly readRates: ReadRates;
   readonly hotSet: HotSet;
   readonly backups: Backups;
+  readonly warmStart: WarmStart;
   /** Resolves once the server has stopped, with whether the store closed cleanly. */
   readonly stopped: Promise<boolean>;
   limits: RequestLimits;
@@ -86,6 +89,7 @@ export class Server implements Host, ConnectionServices {
     this.readRates = new ReadRates(store.engine.keyspace.seed);
     this.hotSet = new HotSet(store.engine, this.readRates);
     this.commandTimes = new CommandTimes(config);
+    this.warmStart = new WarmStart(storeDirOf(config.values), store.engine, pool, features, this.hotSet, log);
     this.dispatcher = new Dispatcher(this, pool === null ? new StoreExecutor(store) : new Router(pool));
     config.addCheck((next) =>
       hasPool(next) === (pool !== null)
@@ -112,7 +116,7 @@ export class Server implements Host, ConnectionServices {
   static async start(config: Config, log: Logger, users = new Users(config)): Promise<Server> {
     const settings = config.values;
     const certificates = new Certificates(settings, log);
-    const dir = hasPool(settings) ? nearCacheDir(settings) : settings.dir;
+    const dir = storeDirOf(settings);
     const module = settings.tables === '' ? null : await loadTablesModule(settings.tables);
     const store = await Store.open(dir, config, rulesOf(module?.tables ?? []), log);
     const sessions = new Set<Session>();
@@ -155,7 +159,7 @@ export class Server implements Host, ConnectionServices {
   }
 
   get isReady(): boolean {
-    return this.listeners.length > 0 && this.stopping === null;
+    return this.listeners.length > 0 && this.warmStart.isWarm && !this.isStopping;
   }
 
   async shutDown(options: { checkpoint: boolean }, requester?: Session): Promise<void> {
@@ -184,11 +188,13 @@ export class Server implements Host, ConnectionServices {
 
   private async listen(): Promise<this> {
     const { config, log } = this;
+    await this.warmStart.read();
     this.listeners = await listen(config.values, log, (socket, entrance) => {
       this.accept(socket, entrance);
     });
     // A server that cannot listen must leave an earlier trace where it is.
     this.recorder.start();
+    this.warmStart.start();
     this.clock = setInterval(() => {
       this.tick();
     }, TICK_MS);
@@ -243,6 +249,7 @@ export class Server implements Host, ConnectionServices {
     traffic.commandsPerSecond = Math.max(traffic.commands - this.commandsAtLastTick, 0);
     this.commandsAtLastTick = traffic.commands;
     this.readRates.tick(performance.now());
+    this.warmStart.tick(performance.now());
 
     const timeoutMs = this.config.values.timeout * 1000 || Infinity;
     const now = Date.now();
@@ -278,6 +285,7 @@ export class Server implements Host, ConnectionServices {
     this.pause.end();
     await this.drain([...this.connections].filter(({ session }) => session !== requester));
     clearInterval(this.clock);
+    await this.warmStart.close();
     await this.features.close();
     await this.recorder.close();
     await this.modules.close();
@@ -298,6 +306,10 @@ export class Server implements Host, ConnectionServices {
     }
     clearTimeout(deadline);
   }
+}
+
+function storeDirOf(settings: Readonly<Settings>): string {
+  return hasPool(settings) ? nearCacheDir(settings) : settings.dir;
 }
 
 /** Reads on for a moment, since closing on an unread request would reset the connection and lose the error. */

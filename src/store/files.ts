@@ -19,12 +19,12 @@ export async function readMapFile<Value>(
 }
 
 /** Writes a file so that after any crash it is either whole or not there. */
-export async function writeFileDurably(path: string, content: Buffer): Promise<void> {
+export async function writeFileDurably(path: string, content: Buffer | readonly Buffer[]): Promise<void> {
   const temporary = `${path}.tmp`;
   try {
     const file = await open(temporary, 'w', 0o600);
     try {
-      await file.writeFile(content);
+      for (const piece of [content].flat()) await file.writeFile(piece);
       await file.datasync();
     } finally {
       await file.close();

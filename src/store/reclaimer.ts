@@ -37,6 +37,12 @@ export class Reclaimer {
     this.retarget();
   }
 
+  /** What may enter memory before anything must leave. */
+  get freeBytes(): number {
+    const { memory } = this.tiers;
+    return this.targetBytes - (memory.usedBytes - memory.holds.leavingBytes);
+  }
+
   reclaim(): void {
     this.tellCapacity();
     if (this.isBehind || this.isOverTarget || this.tiers.tables.overfull.size > 0) this.evict();
@@ -65,8 +71,7 @@ export class Reclaimer {
   }
 
   private get isOverTarget(): boolean {
-    const { memory } = this.tiers;
-    return memory.usedBytes - memory.holds.leavingBytes > this.targetBytes;
+    return this.freeBytes < 0;
   }
 
   private retarget(): void {

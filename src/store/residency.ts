@@ -134,6 +134,16 @@ export class Residency {
     return fromDisk;
   }
 
+  /** Keeps a record with the standing that the policy once gave it. Returns false if it is too large to stay. */
+  reinstate(record: RecordId, policyState: number): boolean {
+    const { evictor, holds } = this.tiers.memory;
+    if (this.isOversized(record)) return false;
+    evictor.reinstate(record, policyState);
+    const hold = holds.find(record);
+    if (hold !== undefined) holds.setLeaving(hold, 0);
+    return true;
+  }
+
   /** Sends off a record that the policy does not hold: at once if it can be, else through the disk. */
   dismiss(record: RecordId): void {
     const { memory, spillRule } = this.tiers;

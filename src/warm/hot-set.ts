@@ -1,7 +1,7 @@
 import { Span } from '../bytes/span.js';
-import { MAIN_QUEUE, QUEUE_MASK, USES_MASK } from '../policy/state.js';
+import { MAIN_QUEUE, NOT_HELD, QUEUE_MASK, USES_MASK } from '../policy/state.js';
 import type { Engine } from '../store/engine.js';
-import { CLIENT_KEYS, type HashRange, type RecordId } from '../store/key.js';
+import { CLIENT_KEYS, type HashRange, Key, type RecordId } from '../store/key.js';
 import { TRANSIENT } from '../store/record-header.js';
 import type { ReadRates } from './read-rates.js';
 
@@ -39,6 +39,16 @@ export class HotSet {
     });
   }
 
+  /** Keys that are read often and are not in memory just now: dropped, expired, or yet to earn a place. They are located. */
+  *absentees(): Generator<[key: Key, heat: number]> {
+    const { keyspace } = this.engine;
+    for (const { key: name } of this.rates.hottest()) {
+      const key = keyspace.locate(Key.named(name));
+      const samples = this.rates.count(key.hash);
+      if (samples > 1 && !keyspace.isKeptInMemory(key)) yield [key, heatOf(NOT_HELD, samples)];
+    }
+  }
+
   /** Clients' keys, in no order of heat. As with `SCAN`, one that stays from the first page to the last is in one of them. */
   page(cursor: number, count: number): HotSetPage {
     const { index, records } = this.engine.tiers.memory;
@@ -53,5 +63,9 @@ export class HotSet {
 
 function heatOf(policyState: number, samples: number): number {
   if (samples > 1) return Math.min(MAX_POLICY_HEAT + Math.floor(Math.log2(samples)), MAX_HEAT);
+  return policyHeatOf(policyState);
+}
+
+export function policyHeatOf(policyState: number): number {
   return (policyState & USES_MASK) + ((policyState & QUEUE_MASK) === MAIN_QUEUE ? MAIN_QUEUE_HEAT : 0);
 }

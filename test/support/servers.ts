@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { createServer, type AddressInfo } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -33,7 +33,11 @@ const PORT_ATTEMPTS = 5;
 const MAIN = fileURLToPath(new URL('../../dist/cli/main.cjs', import.meta.url));
 
 // Warmfront listens only once it has loaded its data; Redis listens first and says when it is done.
-const WARMFRONT: Program = { command: [process.execPath, MAIN], isLoaded: () => true };
+const WARMFRONT: Program = {
+  command: [process.execPath, MAIN],
+  isLoaded: () => true,
+  prepare: (settings) => Promise.resolve(toFlags({ ...coldStart(settings), ...settings })),
+};
 export const REDIS: Program = {
   command: ['redis-server'],
   isLoaded: (output) => /ready to accept/i.test(output),
@@ -53,6 +57,14 @@ export function startRedis(settings: Settings = {}, options: Options = {}): Prom
 
 export function toFlags(settings: Settings): string[] {
   return Object.entries(settings).flatMap(([name, value]) => [`--${name}`, String(value)]);
+}
+
+/** Tests restart a server to have its records on disk only, so one that wants its hot set back must say so. */
+function coldStart({ dir }: Settings): Settings {
+  const hasHotSet = ['hot-set.bin', 'near-cache/hot-set.bin'].some((name) =>
+    existsSync(join(String(dir), name)),
+  );
+  return hasHotSet ? { 'warm-start': 'no' } : {};
 }
 
 export class StartError extends Error {

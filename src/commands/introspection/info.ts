@@ -165,8 +165,15 @@ function pool({ pool }: Host): Fields {
   };
 }
 
-function warmth({ isReady }: Host): Fields {
-  return { ready: Number(isReady) };
+function warmth({ isReady, warmStart }: Host): Fields {
+  return {
+    ready: Number(isReady),
+    warm_status: warmStart.status,
+    warm_records: warmStart.foundRecords,
+    warm_restored: warmStart.restoredRecords,
+    hot_set_records: warmStart.savedRecords,
+    hot_set_saved_at: Math.floor(warmStart.savedAt / 1000),
+  };
 }
 
 function trace({ recorder: { status, latest } }: Host): Fields {

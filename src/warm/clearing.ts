@@ -1,0 +1,83 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Engine } from '../store/engine.js';
+import { HASH_SPACE, HashTable, NO_SLOT } from '../store/hash-table.js';
+import type { RecordId } from '../store/key.js';
+
+/** A step is cleared whole, so it is kept to a small part of memory. */
+const MAX_RECORDS_PER_STEP = 1024;
+const MIN_STEPS_PER_LAP = 64;
+/** Each lap finds less, and costs as much as the first. */
+const MAX_LAPS = 64;
+
+/**
+ * Makes room for the hot set at the cost of what merely happens to be in memory: records that the journal replayed, the
+ * inputs of functions, and what clients have used only once. Left to itself, a policy would keep those for being newer.
+ */
+export class Clearing {
+  private readonly kept = new HashTable(1);
+  /** A hash, and `HASH_SPACE` more for each lap. */
+  private position = 0;
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly signal: AbortSignal,
+  ) {}
+
+  /** Call first. That the journal has several edits of a record says nothing of its reads. */
+  async forgetReplayedUses(): Promise<void> {
+    const { evictor } = this.engine.tiers.memory;
+    while (this.position < HASH_SPACE) {
+      for (const [record] of this.step()) evictor.forgetUses(record);
+      await nextTurn(undefined, { signal: this.signal });
+    }
+  }
+
+  keep(hash: number): void {
+    if (!this.keeps(hash)) this.kept.insert(hash, 1, 0);
+  }
+
+  keeps(hash: number): boolean {
+    return this.kept.find(hash) !== NO_SLOT;
+  }
+
+  close(): void {
+    this.kept.clear();
+  }
+
+  /** Frees this much memory as far as one lap of the index allows, and returns how much is free. */
+  async free(bytes: number): Promise<number> {
+    const { engine } = this;
+    const { reclaimer, residency } = engine;
+    const { evictor } = engine.tiers.memory;
+    const end = Math.min(this.position + HASH_SPACE, MAX_LAPS * HASH_SPACE);
+    while (reclaimer.freeBytes < bytes && this.position < end) {
+      for (const [record, hash] of this.step()) {
+        if (evictor.frequency(record) > 0 || this.keeps(hash)) continue;
+        evictor.remove(record, hash);
+        residency.dismiss(record);
+      }
+      engine.settle();
+      await engine.room();
+      await nextTurn(undefined, { signal: this.signal });
+    }
+    return reclaimer.freeBytes;
+  }
+
+  /** The next few records that the policy holds, with their hashes. */
+  private step(): [RecordId, number][] {
+    const { index, evictor } = this.engine.tiers.memory;
+    const from = this.position % HASH_SPACE;
+    const to = index.advance(
+      from,
+      HASH_SPACE,
+      Math.min(index.size / MIN_STEPS_PER_LAP, MAX_RECORDS_PER_STEP),
+    );
+    const held: [RecordId, number][] = [];
+    index.forEach(from, to, (hash, _, record) => {
+      if (evictor.holds(record as RecordId)) held.push([record as RecordId, hash]);
+      return true;
+    });
+    this.position += to - from;
+    return held;
+  }
+}
