@@ -105,7 +105,7 @@ export class Dispatcher {
       if (expanded !== null)
         return this.admit(session, COMMANDS.resolve(expanded) as Command, expanded, retry, command);
     }
-    const { pause, pool } = this.host;
+    const { pause, pool, shadow } = this.host;
     const { transaction } = session;
     const { isWrite, mayAddData } = transaction !== null && command.runsTransaction ? transaction : command;
     // `WATCH`, `EXEC` and some reads move their keys, which a proxy that still has the old ring would not find.
@@ -122,7 +122,11 @@ export class Dispatcher {
       session.reply.simple('QUEUED');
       return Outcome.Replied;
     }
-    return this.executor.run(this.call.begin(session, command, request, ALONE), isWrite, retry);
+    const replyStart = session.reply.length;
+    const outcome = this.executor.run(this.call.begin(session, command, request, ALONE), isWrite, retry);
+    if (shadow.link !== null && outcome < Outcome.Fetching)
+      shadow.mirror(session, command, request, replyStart);
+    return outcome;
   }
 
   private sampleRead(command: Command, request: Request): void {

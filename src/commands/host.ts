@@ -10,6 +10,7 @@ import type { Users } from './access/users.js';
 import type { WarmStart } from '../warm/warm-start.js';
 import type { ClientPause } from './client-pause.js';
 import type { Session } from './session.js';
+import type { Shadow } from './shadow/shadow.js';
 import type { CommandTimes } from './timing/command-times.js';
 import type { Tracking } from './tracking/tracking.js';
 
@@ -49,6 +50,7 @@ export interface Host {
   readonly readRates: ReadRates;
   readonly hotSet: HotSet;
   readonly warmStart: WarmStart;
+  readonly shadow: Shadow;
   /** Whether it should be given traffic: it listens, is warm or has run out of time for that, and is not stopping. */
   readonly isReady: boolean;
   readonly backups: Backups;

@@ -53,6 +53,16 @@ export const addressList: ValueType<Address[]> = {
   format: (list) => list.map(formatAddress).join(','),
 };
 
+export const optionalAddress: ValueType<Address | null> = {
+  syntax: `${ADDRESS_FORM}, or ""`,
+  parse(text, folder) {
+    const list = addressList.parse(text, folder);
+    if (list.length > 1) throw new SettingError('argument must be one address');
+    return list.at(0) ?? null;
+  },
+  format: (address) => (address === null ? '' : formatAddress(address)),
+};
+
 function formatBackend(backend: BackendSpec): string {
   const { weight, alias } = backend;
   return formatAddress(backend) + (weight === 1 ? '' : `:${weight}`) + (alias === null ? '' : `=${alias}`);

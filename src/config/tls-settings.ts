@@ -34,7 +34,10 @@ export const optionalHostName: ValueType<string> = {
 };
 
 export function findTlsConflict(settings: Readonly<Settings>): { name: SettingName; reason: string } | null {
-  const idle = settings['backend-tls'] ? undefined : BACKEND_DETAILS.find((name) => settings[name] !== '');
+  const idle =
+    settings['backend-tls'] || settings['shadow-tls']
+      ? undefined
+      : BACKEND_DETAILS.find((name) => settings[name] !== '');
   if (idle !== undefined)
     return { name: idle, reason: `${idle} needs backend-tls yes, or nothing would be encrypted` };
   if (settings['tls-port'] === 0) return null;

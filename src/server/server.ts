@@ -10,6 +10,7 @@ import { Dispatcher } from '../commands/dispatcher.js';
 import { type Host, TrafficStatistics } from '../commands/host.js';
 import { Router } from '../commands/routing/router.js';
 import type { Session } from '../commands/session.js';
+import { Shadow } from '../commands/shadow/shadow.js';
 import { StoreExecutor } from '../commands/store-executor.js';
 import { CommandTimes } from '../commands/timing/command-times.js';
 import { Tracking } from '../commands/tracking/tracking.js';
@@ -59,6 +60,7 @@ export class Server implements Host, ConnectionServices {
   readonly hotSet: HotSet;
   readonly backups: Backups;
   readonly warmStart: WarmStart;
+  readonly shadow: Shadow;
   /** Resolves once the server has stopped, with whether the store closed cleanly. */
   readonly stopped: Promise<boolean>;
   limits: RequestLimits;
@@ -90,6 +92,7 @@ export class Server implements Host, ConnectionServices {
     this.hotSet = new HotSet(store.engine, this.readRates);
     this.commandTimes = new CommandTimes(config);
     this.warmStart = new WarmStart(storeDirOf(config.values), store.engine, pool, features, this.hotSet, log);
+    this.shadow = new Shadow(this, certificates.shadow, log);
     this.dispatcher = new Dispatcher(this, pool === null ? new StoreExecutor(store) : new Router(pool));
     config.addCheck((next) =>
       hasPool(next) === (pool !== null)
@@ -195,6 +198,7 @@ export class Server implements Host, ConnectionServices {
     // A server that cannot listen must leave an earlier trace where it is.
     this.recorder.start();
     this.warmStart.start();
+    this.shadow.start();
     this.clock = setInterval(() => {
       this.tick();
     }, TICK_MS);
@@ -250,6 +254,7 @@ export class Server implements Host, ConnectionServices {
     this.commandsAtLastTick = traffic.commands;
     this.readRates.tick(performance.now());
     this.warmStart.tick(performance.now());
+    this.shadow.link?.tick(TICK_MS);
 
     const timeoutMs = this.config.values.timeout * 1000 || Infinity;
     const now = Date.now();
@@ -285,6 +290,7 @@ export class Server implements Host, ConnectionServices {
     this.pause.end();
     await this.drain([...this.connections].filter(({ session }) => session !== requester));
     clearInterval(this.clock);
+    this.shadow.close();
     await this.warmStart.close();
     await this.features.close();
     await this.recorder.close();

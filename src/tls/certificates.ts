@@ -3,10 +3,11 @@ import type { Settings } from '../config/settings.js';
 import { TlsAcceptor } from './acceptor.js';
 import { TlsClient, tlsCauseOf } from './client.js';
 
-/** Both sides of a server's TLS. Each is null unless it is in use. */
+/** The sides of a server's TLS. Each is null unless it is in use. */
 export class Certificates {
   readonly acceptor: TlsAcceptor | null;
   readonly backends: TlsClient | null;
+  readonly shadow: TlsClient | null;
 
   /** Throws what is wrong with a file. */
   constructor(
@@ -14,7 +15,8 @@ export class Certificates {
     private readonly log: Logger,
   ) {
     this.acceptor = settings['tls-port'] === 0 ? null : new TlsAcceptor(settings, log);
-    this.backends = TlsClient.forBackends(settings);
+    this.backends = settings['backend-tls'] ? TlsClient.of(settings) : null;
+    this.shadow = settings['shadow-tls'] ? TlsClient.of(settings) : null;
   }
 
   /** Reads the files again, for new connections, and logs the outcome. */
@@ -22,6 +24,7 @@ export class Certificates {
     for (const [side, holder] of [
       ['clients', this.acceptor],
       ['backends', this.backends],
+      ['shadow', this.shadow],
     ] as const) {
       if (holder === null) continue;
       try {

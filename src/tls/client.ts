@@ -18,9 +18,8 @@ export class TlsClient {
     this.reload();
   }
 
-  /** Null unless `backend-tls` is on. */
-  static forBackends(settings: Readonly<Settings>): TlsClient | null {
-    if (!settings['backend-tls']) return null;
+  /** For backends and the shadow. */
+  static of(settings: Readonly<Settings>): TlsClient {
     const files: PemFiles = {
       ca: ['backend-tls-ca-cert-file', settings['backend-tls-ca-cert-file']],
       cert: ['backend-tls-cert-file', settings['backend-tls-cert-file']],

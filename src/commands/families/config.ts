@@ -64,6 +64,7 @@ function resetstat({ host, keyspace, reply }: Call): void {
   host.commandTimes.reset();
   host.pool?.resetStatistics();
   host.features.resetStatistics();
+  host.shadow.resetStatistics();
   keyspace.resetStatistics();
   reply.ok();
 }

@@ -83,6 +83,7 @@ function exec(call: Call): void {
     reply.nilArray();
     return;
   }
+  call.host.shadow.mirrorTransaction(session, transaction);
   reply.array(transaction.commands.length);
   let startedAt = performance.now();
   transaction.forEach((command, request, position) => {

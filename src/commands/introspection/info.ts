@@ -176,6 +176,16 @@ function warmth({ isReady, warmStart }: Host): Fields {
   };
 }
 
+function shadow({ shadow: { link, statistics } }: Host): Fields {
+  return {
+    shadow_status: link === null ? 'off' : link.isUp ? 'up' : 'down',
+    shadow_answered: statistics.answered,
+    shadow_errors: statistics.errors,
+    shadow_dropped: statistics.dropped,
+    shadow_queued_bytes: link?.queuedBytes ?? 0,
+  };
+}
+
 function trace({ recorder: { status, latest } }: Host): Fields {
   return {
     trace_status: status,
@@ -236,6 +246,7 @@ const SECTIONS: Record<string, (host: Host) => Fields> = {
   Pool: pool,
   Trace: trace,
   Warm: warmth,
+  Shadow: shadow,
   Keyspace: keyspace,
 };
 

@@ -76,6 +76,8 @@ export function execInPool(call: Call, transaction: Transaction, pool: Pool): bo
   call.watches.clear(session);
   const written = announce(call, transaction, plan, pool);
   call.host.traffic.commands++;
+  // With a watch, only the backend can say whether it runs.
+  if (watch === null) call.host.shadow.mirrorTransaction(session, transaction);
   const late = new LateReply(restore(), pool, written);
   const done = late.follow(pool.gate.during(() => run(call, transaction, plan, watch, pool)));
   if (isAlone) session.unfinished = done;
@@ -180,6 +182,7 @@ async function run(
     watch?.end();
   }
 
+  if (watch !== null) host.shadow.mirrorTransaction(session, transaction);
   return (writer) => {
     writer.array(steps.length);
     transaction.forEach((command, request, position) => {

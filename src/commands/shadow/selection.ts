@@ -1,0 +1,89 @@
+/* Which commands a shadow is given, and in what words. */
+import { sipHash } from '../../bytes/sip-hash.js';
+import { Span } from '../../bytes/span.js';
+import type { Settings } from '../../config/settings.js';
+import type { Features } from '../../features/features.js';
+import type { Words } from '../../pool/backend/words.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import type { Request } from '../../resp/request.js';
+import type { Command } from '../command-table.js';
+import type { CommandGroup } from '../command.js';
+import type { Transaction } from '../transaction.js';
+
+/** The same on every server and after every start, so that all who mirror to one shadow choose the same keys. */
+const SEED = { low: 0, high: 0 };
+const NOT_DATA: readonly CommandGroup[] = ['connection', 'server', 'transactions', 'pubsub', 'pool'];
+/** Where the options of the commands that take `LEASE` begin. */
+const LEASE_OPTIONS_AT = new Map([
+  ['feature.get', 2],
+  ['feature.set', 3],
+]);
+
+export class Selection {
+  private readonly key = new Span();
+
+  constructor(
+    private readonly settings: Readonly<Settings>,
+    private readonly features: Features,
+  ) {}
+
+  /** Null if it is not in the sample. One that treats each key alone is cut down to the keys that are. */
+  ofCommand(command: Command, request: Request): Words | null {
+    if (!this.isMirrored(command)) return null;
+    const indexes = this.sampledKeys(command, request);
+    if (indexes.length === 0) return null;
+    const words = wordsOf(command, request);
+    if (command.route.merge === null) return words;
+    return [words[0], ...indexes.flatMap((index) => words.slice(index, index + command.keyStep))];
+  }
+
+  /** All of its commands on data if any is in the sample, and else none. */
+  ofTransaction(transaction: Transaction): Words[] {
+    let isSampled = false as boolean;
+    transaction.forEach((command, request) => {
+      isSampled ||= this.isMirrored(command) && this.sampledKeys(command, request).length > 0;
+    });
+    if (!isSampled) return [];
+    const commands: Words[] = [['MULTI']];
+    transaction.forEach((command, request) => {
+      if (this.isMirrored(command)) commands.push(wordsOf(command, request));
+    });
+    commands.push(['EXEC']);
+    return commands;
+  }
+
+  private isMirrored({ hasKeys, name, group, row, isReadOnly }: Command): boolean {
+    const isOnData =
+      (hasKeys || name === 'feature.near') && !NOT_DATA.includes(group) && !row.flags.includes('admin');
+    return isOnData && (isReadOnly || this.settings['shadow-writes']);
+  }
+
+  private sampledKeys(command: Command, request: Request): readonly number[] {
+    // A search has no key, and goes by what it looks for.
+    if (!command.hasKeys) return this.isSampled(request.argument(3, this.key)) ? [3] : [];
+    try {
+      return command.keyIndexes(request).filter((index) => {
+        const key = request.argument(index, this.key);
+        // By its entity, so that a derived key and its inputs are in the sample together.
+        key.start += this.features.tableOf(key)?.spec.prefix.length ?? 0;
+        return this.isSampled(key);
+      });
+    } catch (error) {
+      // A queued command whose keys cannot be found fails by itself.
+      if (error instanceof ReplyError) return [];
+      throw error;
+    }
+  }
+
+  private isSampled({ region, start, end }: Span): boolean {
+    return sipHash(SEED, region, start, end) >>> 0 < this.settings['shadow-share'] * 2 ** 32;
+  }
+}
+
+/** A lease would hold up the shadow's one connection, and its token means nothing there. */
+function wordsOf({ name }: Command, request: Request): Span[] {
+  const words = request.arguments();
+  for (let index = LEASE_OPTIONS_AT.get(name) ?? Infinity; index < words.length; index += 2)
+    if (request.is(index, 'lease')) return [...words.slice(0, index), ...words.slice(index + 2)];
+  return words;
+}

@@ -1,0 +1,145 @@
+import type { Logger } from 'pino';
+import { type Address, formatAddress } from '../../config/backend-list.js';
+import type { Settings } from '../../config/settings.js';
+import { Link } from '../../pool/backend/link.js';
+import type { Words } from '../../pool/backend/words.js';
+import type { Reply } from '../../resp/reply.js';
+import type { TlsClient } from '../../tls/client.js';
+
+export const MAX_QUEUED_BYTES = 16 * 1024 * 1024;
+/** What a word counts for beside its bytes: its framing, and its share of the listener. */
+const WORD_BYTES = 32;
+const SILENCE_TIMEOUT_MS = 10_000;
+const FIRST_DELAY_MS = 100;
+const MAX_DELAY_MS = 10_000;
+const MAX_REASON_LENGTH = 200;
+
+/** Commands, by what became of them. `MULTI` and `EXEC` count too. */
+export class ShadowStatistics {
+  answered = 0;
+  /** Those of the answered that got an error. */
+  errors = 0;
+  dropped = 0;
+}
+
+export interface ShadowEnds {
+  readonly settings: Readonly<Settings>;
+  readonly tls: TlsClient | null;
+  readonly statistics: ShadowStatistics;
+  readonly log: Logger;
+  /** The name by which the link is known to the shadow. */
+  readonly clientName: string;
+  /** Whether the link has turned up among this server's own clients. */
+  readonly hasReturned: () => boolean;
+}
+
+/** Keeps a connection to the shadow. What it cannot send at once within its limit is dropped, so nothing waits for it. */
+export class ShadowLink {
+  queuedBytes = 0;
+  private link: Link | null = null;
+  private delayMs = FIRST_DELAY_MS;
+  private timer: NodeJS.Timeout | undefined;
+  private lastFault = '';
+  private isClosed = false;
+
+  constructor(
+    private readonly address: Address,
+    private readonly ends: ShadowEnds,
+  ) {
+    this.connect();
+  }
+
+  get isUp(): boolean {
+    return this.link?.isReady === true;
+  }
+
+  /** Sends all of the commands, with nothing between them, or none. */
+  send(commands: readonly Words[]): void {
+    const { link } = this;
+    const sizes = commands.map(sizeOf);
+    const bytes = sizes.reduce((sum, size) => sum + size, 0);
+    if (link === null || this.queuedBytes + bytes > MAX_QUEUED_BYTES) {
+      this.ends.statistics.dropped += commands.length;
+      return;
+    }
+    this.queuedBytes += bytes;
+    const { statistics } = this.ends;
+    commands.forEach((words, index) => {
+      link.send(words, {
+        replied: (reply) => {
+          this.queuedBytes -= sizes[index];
+          statistics.answered++;
+          if (reply.isError) statistics.errors++;
+        },
+        failed: () => {
+          this.queuedBytes -= sizes[index];
+          statistics.dropped++;
+        },
+      });
+    });
+  }
+
+  tick(elapsedMs: number): void {
+    this.link?.tick(elapsedMs, SILENCE_TIMEOUT_MS);
+  }
+
+  close(): void {
+    this.isClosed = true;
+    clearTimeout(this.timer);
+    this.link?.close('it is no longer the shadow');
+  }
+
+  private connect(): void {
+    const { settings, tls, clientName, log } = this.ends;
+    const { 'shadow-user': user, 'shadow-password': password } = settings;
+    const link = (this.link = new Link(
+      this.address,
+      ({ reason }) => {
+        this.lost(reason);
+      },
+      tls,
+    ));
+    const signIn: Words[] = password === '' ? [] : [['AUTH', ...(user === '' ? [] : [user]), password]];
+    link.greet([...signIn, ['CLIENT', 'SETNAME', clientName]]).then(
+      (replies) => {
+        // The reply to `AUTH` is never shown, since an error may repeat its arguments.
+        const fault = this.faultOf(replies[signIn.length]);
+        if (fault !== null) link.close(fault);
+        if (link.failure !== null) return;
+        link.ready();
+        [this.delayMs, this.lastFault] = [FIRST_DELAY_MS, ''];
+        log.info({ shadow: formatAddress(this.address) }, 'Mirroring to the shadow');
+      },
+      () => undefined,
+    );
+  }
+
+  private faultOf(naming: Reply): string | null {
+    if (this.ends.hasReturned()) return 'it is this very server';
+    if (!naming.isError) return null;
+    if (!naming.text().startsWith('NOAUTH'))
+      return `it refuses CLIENT SETNAME, by which loops are prevented: ${naming.text().slice(0, MAX_REASON_LENGTH)}`;
+    return this.ends.settings['shadow-password'] === ''
+      ? 'it needs a password; set shadow-password'
+      : 'it refuses shadow-password';
+  }
+
+  private lost(cause: string): void {
+    this.link = null;
+    if (this.isClosed) return;
+    if (cause !== this.lastFault)
+      this.ends.log.warn({ shadow: formatAddress(this.address), cause }, 'Nothing is mirrored to the shadow');
+    this.lastFault = cause;
+    this.timer = setTimeout(() => {
+      this.connect();
+    }, this.delayMs);
+    this.delayMs = Math.min(this.delayMs * 2, MAX_DELAY_MS);
+  }
+}
+
+function sizeOf(words: Words): number {
+  return words.reduce<number>(
+    (sum, word) => sum + WORD_BYTES + (typeof word === 'number' ? 0 : word.length),
+    0,
+  );
+}

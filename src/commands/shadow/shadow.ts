@@ -1,0 +1,88 @@
+import type { Logger } from 'pino';
+import { formatAddress } from '../../config/backend-list.js';
+import type { Request } from '../../resp/request.js';
+import type { TlsClient } from '../../tls/client.js';
+import type { Command } from '../command-table.js';
+import type { Host } from '../host.js';
+import type { Session } from '../session.js';
+import type { Transaction } from '../transaction.js';
+import { Selection } from './selection.js';
+import { ShadowLink, ShadowStatistics } from './shadow-link.js';
+
+const CLIENT_NAME_PREFIX = 'warmfront-shadow-';
+const ERROR = 0x2d;
+const STATUS = 0x2b;
+
+/** Mirrors a share of the commands that have run to a second server, whose replies are only counted. */
+export class Shadow {
+  /** Null while there is no shadow. Callers look here first, and that is all that it costs then. */
+  link: ShadowLink | null = null;
+  readonly statistics = new ShadowStatistics();
+  private readonly selection: Selection;
+  private target = '';
+
+  constructor(
+    private readonly host: Pick<Host, 'config' | 'features' | 'sessions' | 'runId'>,
+    private readonly tls: TlsClient | null,
+    private readonly log: Logger,
+  ) {
+    this.selection = new Selection(host.config.values, host.features);
+  }
+
+  start(): void {
+    this.host.config.onChange(() => {
+      this.followSettings();
+    });
+    this.followSettings();
+  }
+
+  /** Call once a command has run or been forwarded. Its reply, if it has one yet, begins at `replyStart`. */
+  mirror(session: Session, command: Command, request: Request, replyStart: number): void {
+    const { reply } = session;
+    if (!isOriginal(session)) return;
+    if (reply.length > replyStart) {
+      const type = reply.region.bytes[replyStart];
+      // A write whose lease is void gets nil, and would not be refused there.
+      if (type === ERROR || (command.name === 'feature.set' && type !== STATUS)) return;
+    }
+    const words = this.selection.ofCommand(command, request);
+    if (words !== null) this.link?.send([words]);
+  }
+
+  /** Call once it is certain that the transaction runs. */
+  mirrorTransaction(session: Session, transaction: Transaction): void {
+    if (this.link !== null && isOriginal(session)) this.link.send(this.selection.ofTransaction(transaction));
+  }
+
+  resetStatistics(): void {
+    Object.assign(this.statistics, new ShadowStatistics());
+  }
+
+  close(): void {
+    this.link?.close();
+    this.link = null;
+  }
+
+  private followSettings(): void {
+    const { config, runId, sessions } = this.host;
+    const settings = config.values;
+    const address = settings['shadow-share'] > 0 ? settings.shadow : null;
+    const target =
+      address === null
+        ? ''
+        : JSON.stringify([formatAddress(address), settings['shadow-user'], settings['shadow-password']]);
+    if (target === this.target) return;
+    this.target = target;
+    this.close();
+    if (address === null) return;
+    const { tls, statistics, log } = this;
+    const clientName = CLIENT_NAME_PREFIX + runId;
+    const hasReturned = (): boolean => [...sessions].some(({ name }) => name === clientName);
+    this.link = new ShadowLink(address, { settings, tls, statistics, log, clientName, hasReturned });
+  }
+}
+
+/** What another server mirrors, or a proxy sends, may have come from this one. It goes no further, so nothing loops. */
+function isOriginal({ name, seesTiles }: Session): boolean {
+  return !seesTiles && !name.startsWith(CLIENT_NAME_PREFIX);
+}
