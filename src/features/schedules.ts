@@ -71,7 +71,8 @@ export class Schedules {
     const fail = (error: unknown, place = ''): void => {
       errors++;
       table.production.scheduleErrors++;
-      cause ??= place + messageOf(error);
+      // The log holds no keys.
+      cause ??= place + messageOf(error).replace(/^ERR table .*?': /s, '');
     };
     let entities: readonly string[] = [];
     try {

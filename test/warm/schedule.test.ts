@@ -77,7 +77,8 @@ await t.test('an origin is asked at each run, and a current result is not comput
   t.has(await stats(client, 'year'), { computes: 1, keys_in_memory: 1 });
   t.has(await stats(client, 'broken'), { schedule_errors: 1 });
   t.match(server.output(), /schedule had errors/);
-  t.match(server.output(), /no such rate/);
+  t.match(server.output(), /load failed: no such rate/);
+  t.notMatch(server.output(), 'rate:bad');
   t.match(server.output(), /'entities' failed: expected an array/);
 });
 

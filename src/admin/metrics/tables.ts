@@ -65,6 +65,11 @@ export function tableMetrics({ store, features }: Host, choice: TableChoice): Fa
       eachSourced(({ production }) => production.computes),
     ),
     counter(
+      'table_schedule_errors',
+      "Failures in the runs of a table's schedule.",
+      eachSourced(({ production }) => production.scheduleErrors),
+    ),
+    counter(
       'table_loads',
       'Entities asked of the origin.',
       eachSourced(({ production }) => production.loads),

@@ -10,6 +10,7 @@ const MAX_HOT_KEYS = 10;
 export function trafficMetrics(host: Host): Family[] {
   const { traffic, commandTimes, sessions, config, version, pool } = host;
   const { inputBytes, outputBytes } = clientBuffersOf(host);
+  const { answered, errors, dropped } = host.shadow.statistics;
   const hotKeys = hottestKeys(host).slice(0, MAX_HOT_KEYS);
   return [
     gauge('build_info', "Always 1; the labels give the server's version and role.", [
@@ -35,6 +36,11 @@ export function trafficMetrics(host: Host): Family[] {
       by('direction', { input: traffic.inputBytes, output: traffic.outputBytes }),
     ),
     counter('commands', 'Commands that were run.', traffic.commands),
+    counter(
+      'shadow_commands',
+      'Commands for the shadow, by what became of them.',
+      by('outcome', { ok: answered - errors, error: errors, dropped }),
+    ),
     histogram(
       'command_duration',
       "From a command's turn until its reply may leave, with its waits for the disk, functions and backends.",

@@ -14,7 +14,7 @@ const CLOSE_WAIT_MS = 5000;
 export async function checkSettings(settings: Settings): Promise<void> {
   definedUsers(settings);
   if (settings['tls-port'] !== 0) serverOptions(settings);
-  TlsClient.forBackends(settings);
+  if (settings['backend-tls'] || settings['shadow-tls']) TlsClient.of(settings);
   const path = settings.tables;
   if (path === '') {
     process.stdout.write('The settings are valid. They name no tables module.\n');
