@@ -236,6 +236,7 @@ export class Features implements KeyObserver {
     this.invalidations.versions.set(name, ++keyspace.version);
     tiers.tables.invalidate(this.invalidations.versions);
     this.catalog.renewEpochs();
+    this.shelf.writes.noteAll();
     this.followers.changeAll();
     const table = this.catalog.named(name);
     if (table !== undefined) void this.learnEntities(table);
@@ -265,7 +266,9 @@ export class Features implements KeyObserver {
   /** A client has written or deleted the key, even one that did not exist. */
   written(key: Key): void {
     if (this.leases.size > 0) this.leases.end(key.latin1());
-    const table = this.isActive ? this.tableOf(key) : undefined;
+    if (!this.isActive) return;
+    this.shelf.writes.note(key.hash);
+    const table = this.tableOf(key);
     if (isSemantic(table)) this.semantics.questions.forget(key);
     if (!table?.isOrigin) return;
     this.origins.forget(key, table);

@@ -104,7 +104,10 @@ export class PoolInputs implements Inputs {
         error instanceof ReplyError ? error : new ReplyError(`ERR ${String(error)}`),
       );
     // A pipeline waits for all its owners at once, so that what they lack is loaded in one batch.
-    return reading.await(`read ${key.latin1()}`, NaN, work, true);
+    return reading.await(`read ${key.latin1()}`, NaN, work, {
+      isQuick: true,
+      isOvertaken: this.shelf.writes.watch(located.hash),
+    });
   }
 
   /** What a near copy of it would give. */

@@ -54,6 +54,13 @@ export class Leases {
     });
   }
 
+  /** Returns how many there were. */
+  endAll(isChosen: (key: string) => boolean): number {
+    const chosen = [...this.byKey.keys()].filter(isChosen);
+    for (const key of chosen) this.end(key);
+    return chosen.length;
+  }
+
   clear(): void {
     for (const key of this.byKey.keys()) this.end(key);
   }

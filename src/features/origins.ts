@@ -56,7 +56,11 @@ export class Origins {
     }
     // A transaction cannot wait again, and its other writes say nothing of this key.
     const earlier = reading.recall(`load ${name}`, reading.cannotWait ? table.epoch : undefined);
-    const outcome = earlier ?? reading.await(`load ${name}`, table.epoch, this.share(table, name));
+    const outcome =
+      earlier ??
+      reading.await(`load ${name}`, table.epoch, this.share(table, name), {
+        isOvertaken: this.shelf.writes.watch(key.hash),
+      });
     // Nothing would tell a result that is built on this of a later change.
     return outcome === WAITING || outcome instanceof ReplyError ? outcome : { ...outcome, validUntil: NEVER };
   }

@@ -7,6 +7,13 @@ import { andThen, type Eventual, NEVER, type Outcome, WAITING } from './result.j
 /** What a function's result counts for among the bytes that one pipeline may ask for ahead. */
 const RESULT_BYTES = 256;
 
+interface WorkOptions {
+  /** A look down the pipeline waits for it too. */
+  readonly isQuick?: boolean;
+  /** Whether what it read may have been replaced since it began. */
+  readonly isOvertaken?: () => boolean;
+}
+
 /** Work that one reader waits for, and then keeps the outcome of. */
 class Attempt extends Flight {
   outcome: Outcome | typeof WAITING = WAITING;
@@ -21,6 +28,7 @@ class Attempt extends Flight {
     readonly signature: number,
     work: Eventual<Outcome>,
     override readonly isQuick: boolean,
+    readonly isOvertaken: (() => boolean) | undefined,
   ) {
     super(name);
     void andThen(work, (outcome) => {
@@ -72,6 +80,8 @@ export class Reading implements Reader {
   recall(name: string, signature?: number): Outcome | typeof WAITING | undefined {
     const attempt = this.claim.joined(name);
     if (!(attempt instanceof Attempt)) return undefined;
+    // Any other request than the one that waited may have been sent after the change was acknowledged.
+    if (attempt.request !== this.requests && attempt.isOvertaken?.()) return undefined;
     if (attempt.signature === signature) attempt.writes = this.writes;
     if (attempt.writes !== this.writes) return undefined;
     return this.join(attempt, 0);
@@ -92,8 +102,13 @@ export class Reading implements Reader {
       : this.recall(name, signature);
   }
 
-  await(name: string, signature: number, work: Eventual<Outcome>, isQuick = false): Outcome | typeof WAITING {
-    return this.join(new Attempt(name, this.writes, signature, work, isQuick), RESULT_BYTES);
+  await(
+    name: string,
+    signature: number,
+    work: Eventual<Outcome>,
+    { isQuick = false, isOvertaken }: WorkOptions = {},
+  ): Outcome | typeof WAITING {
+    return this.join(new Attempt(name, this.writes, signature, work, isQuick, isOvertaken), RESULT_BYTES);
   }
 
   /** Whether this reader had work done under this name. Only the first to ask hears so. */

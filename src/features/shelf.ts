@@ -11,6 +11,7 @@ import type { DeclaredTable } from './declared-table.js';
 import { InputWatch } from './input-watch.js';
 import { ABSENT, digestOf, type Eventual, type Outcome, type Result } from './result.js';
 import { type Check, type Provenance, Stamp, withStamp } from './stamp.js';
+import { WriteClock } from './write-clock.js';
 
 export const NOTHING: Result = { value: null, signature: ABSENT, validUntil: Infinity };
 
@@ -18,6 +19,7 @@ export const NOTHING: Result = { value: null, signature: ABSENT, validUntil: Inf
 export class Shelf {
   readonly watch = new InputWatch(() => ++this.keyspace.version);
   readonly absences = new Absences();
+  readonly writes = new WriteClock();
   /** Set while a change of the keyspace is the shelf's own, and no client's write. */
   isStoring = false;
   /** Functions may outlast the store. */
@@ -158,6 +160,7 @@ export class Shelf {
   clear(): void {
     this.watch.clear(this.keyspace.version);
     this.absences.clear();
+    this.writes.noteAll();
   }
 
   private store(table: DeclaredTable, key: Key, result: Result, provenance: Provenance): void {

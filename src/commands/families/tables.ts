@@ -6,6 +6,7 @@ import { toByteText } from '../../config/value-type.js';
 import type { Pool } from '../../pool/pool.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import type { Tree } from '../../resp/tree.js';
+import { Key } from '../../store/key.js';
 import { MAX_TABLE_NAME_BYTES, Table } from '../../store/tables.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
@@ -140,7 +141,10 @@ async function statsInPool(call: Call, pool: Pool): Promise<Answer> {
 
 function invalidate(call: Call): void {
   const name = nameArgument(call);
-  if (call.keyspace.tables.named(name) === undefined) throw noSuchTable(name);
+  const { tables } = call.keyspace;
+  // A table whose first value is still being made has a lease, and no key yet.
+  const leases = call.host.features.leases.endAll((key) => tables.nameFor(Key.named(key)) === name);
+  if (tables.named(name) === undefined && leases === 0) throw noSuchTable(name);
   const saved = call.host.features.invalidate(name);
   call.session.reading.forget();
   replyAfter(
@@ -190,7 +194,8 @@ export const tables: CommandFamily = {
       categories: ['write', 'feature'],
       tableUse: 'RM delete',
       syntax: 'table',
-      summary: "Makes a table's recomputable records, and those derived from them, stale at once.",
+      summary:
+        "Makes a table's recomputable records, and those derived from them, stale at once, and voids its leases.",
       run: invalidate,
     },
     {

@@ -65,7 +65,7 @@ export class Windows {
     const outcome = work.catch((error: unknown) =>
       error instanceof ReplyError ? error : new ReplyError(`ERR ${causeOf(error)}`),
     );
-    return reading.await(name, NaN, outcome, true);
+    return reading.await(name, NaN, outcome, { isQuick: true });
   }
 
   /** The steps that add one event. */
