@@ -1,9 +1,9 @@
+import type { Lines } from '../input/lines.js';
 import { shown } from '../input/shown.js';
 import type { Access, Operation } from './access.js';
 import { Column } from './column.js';
 import { splitFields } from './fields.js';
 import type { CsvLayout } from './layout.js';
-import type { Lines } from './lines.js';
 import { parseShare, RECORDED_MARK, unescapeKey } from './recorded.js';
 import { checkedKey, lineError, TraceError } from './trace-error.js';
 import { meaningOf, operationOf, type Role } from './vocabulary.js';

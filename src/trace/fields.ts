@@ -1,6 +1,6 @@
 import { isSpace, readRecord } from '../input/csv.js';
+import type { Lines } from '../input/lines.js';
 import { shown } from '../input/shown.js';
-import type { Lines } from './lines.js';
 import { lineError } from './trace-error.js';
 
 /** The fields of each line, without the spaces around them. */

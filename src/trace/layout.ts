@@ -1,7 +1,7 @@
 import { DELIMITERS } from '../input/csv.js';
+import type { Lines } from '../input/lines.js';
 import { shown } from '../input/shown.js';
 import { splitFields, trim } from './fields.js';
-import type { Lines } from './lines.js';
 import { parseShare, RECORDED_MARK } from './recorded.js';
 import { lineError } from './trace-error.js';
 import { isBlank, meaningOf, operationOf } from './vocabulary.js';

@@ -1,9 +1,10 @@
 import { faultOf } from '../input/input-error.js';
+import { type Lines, splitLines } from '../input/lines.js';
 import { Source, STANDARD_INPUT } from '../input/source.js';
 import type { Access } from './access.js';
 import { CsvRows } from './csv-rows.js';
 import { findLayout, HEAD_LINES, type TraceFormat } from './layout.js';
-import { type Lines, splitLines } from './lines.js';
+import { TRACE_LINES } from './lines.js';
 import { checkedKey, TraceError } from './trace-error.js';
 
 export type { Access, Operation } from './access.js';
@@ -49,7 +50,7 @@ export async function readTrace(path: string, options: TraceOptions = {}): Promi
 
 async function open(path: string, source: Source, options: TraceOptions): Promise<Trace> {
   const { format = 'auto', maxKeyBytes = Infinity } = options;
-  const rest = splitLines(source.chunks(), HEAD_LINES);
+  const rest = splitLines(source.chunks(), TRACE_LINES, HEAD_LINES);
   const first = await rest.next();
   if (first.done) throw new TraceError(EMPTY);
   const notes: string[] = [];

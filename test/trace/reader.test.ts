@@ -2,7 +2,8 @@ import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import t from 'tap';
-import { MAX_LINE_BYTES, splitLines } from '../../src/trace/lines.js';
+import { splitLines } from '../../src/input/lines.js';
+import { MAX_LINE_BYTES, TRACE_LINES } from '../../src/trace/lines.js';
 import { readTrace } from '../../src/trace/reader.js';
 import { formatAccess, preamble } from '../../src/trace/recorded.js';
 import { Random } from '../support/random.js';
@@ -53,7 +54,7 @@ t.test('lines and their numbers do not depend on where chunks end', async (t) =>
       for (let at = 0; at < bytes.length; at += size) yield bytes.subarray(at, at + size);
     }
     const seen = [];
-    for await (const { texts, numbers } of splitLines(chunks(), 1))
+    for await (const { texts, numbers } of splitLines(chunks(), TRACE_LINES))
       seen.push(...texts.map((text, index) => `${numbers[index]}:${text}`));
     t.equal(seen.join(), '1:a,3:bb,4:c,7:d');
   }

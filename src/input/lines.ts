@@ -1,0 +1,111 @@
+import { isSpace } from './csv.js';
+import { UTF8_MARK } from './source.js';
+
+const LF = 0x0a;
+const CR = 0x0d;
+const FIRST_OF_UTF8_MARK = UTF8_MARK.charCodeAt(0);
+
+/** Lines that are not blank, with one character for each byte, and their numbers in the file. */
+export interface Lines {
+  readonly texts: string[];
+  readonly numbers: number[];
+}
+
+export type LineFault = 'too long' | 'binary';
+
+export interface LineRules {
+  readonly maxBytes: number;
+  /** Throws, or else the line is left out. */
+  refuse(lineNumber: number, fault: LineFault): void;
+}
+
+/**
+ * Splits at LF, CRLF or CR. The first batch has at least `leastFirst` lines, unless there are no more.
+ * With none asked for, each chunk gives a batch, which may be empty.
+ */
+export async function* splitLines(
+  chunks: AsyncIterable<Buffer>,
+  rules: LineRules,
+  leastFirst = 0,
+): AsyncGenerator<Lines, void> {
+  const splitter = new LineSplitter(rules);
+  let least = leastFirst;
+  for await (const chunk of chunks) {
+    splitter.add(chunk);
+    if (splitter.count < least) continue;
+    least = Math.min(least, 1);
+    yield splitter.take();
+  }
+  splitter.add(Buffer.of(LF));
+  if (splitter.count > 0) yield splitter.take();
+}
+
+class LineSplitter {
+  private lines: Lines = { texts: [], numbers: [] };
+  private lineNumber = 1;
+  /** In pieces, since joining them at each chunk would make a long line quadratic. */
+  private unfinished: Buffer[] = [];
+  private unfinishedBytes = 0;
+  private previousByte = LF;
+  private isRefused = false;
+
+  constructor(private readonly rules: LineRules) {}
+
+  get count(): number {
+    return this.lines.texts.length;
+  }
+
+  add(chunk: Buffer): void {
+    let start = 0;
+    for (let at = 0; at < chunk.length; at++) {
+      const byte = chunk[at];
+      if (byte > CR) continue;
+      if (byte === 0) this.refuse('binary');
+      if (byte !== LF && byte !== CR) continue;
+      const endsCrLf = byte === LF && (at === 0 ? this.previousByte : chunk[at - 1]) === CR;
+      if (this.unfinishedBytes > 0) this.finishLine(chunk.subarray(0, at));
+      else if (!endsCrLf) this.endLine(chunk, start, at);
+      start = at + 1;
+    }
+    this.checkLength((this.unfinishedBytes += chunk.length - start));
+    if (start < chunk.length && !this.isRefused) this.unfinished.push(chunk.subarray(start));
+    this.previousByte = chunk.at(-1) ?? this.previousByte;
+  }
+
+  take(): Lines {
+    const { lines } = this;
+    this.lines = { texts: [], numbers: [] };
+    return lines;
+  }
+
+  private finishLine(rest: Buffer): void {
+    const bytes = Buffer.concat([...this.unfinished, rest]);
+    [this.unfinished, this.unfinishedBytes] = [[], 0];
+    this.endLine(bytes, 0, bytes.length);
+  }
+
+  private endLine(bytes: Buffer, start: number, end: number): void {
+    this.checkLength(end - start);
+    // Files that were joined have a mark each.
+    if (bytes[start] === FIRST_OF_UTF8_MARK && bytes.toString('latin1', start, start + 3) === UTF8_MARK)
+      start += UTF8_MARK.length;
+    let content = start;
+    while (content < end && isSpace(bytes[content])) content++;
+    if (content < end && !this.isRefused) {
+      // A slice of one string for the whole chunk would keep all of it alive for as long as a key is kept.
+      this.lines.texts.push(bytes.toString('latin1', start, end));
+      this.lines.numbers.push(this.lineNumber);
+    }
+    this.lineNumber++;
+    this.isRefused = false;
+  }
+
+  private checkLength(lineBytes: number): void {
+    if (lineBytes > this.rules.maxBytes) this.refuse('too long');
+  }
+
+  private refuse(fault: LineFault): void {
+    if (!this.isRefused) this.rules.refuse(this.lineNumber, fault);
+    this.isRefused = true;
+  }
+}
