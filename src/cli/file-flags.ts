@@ -1,5 +1,6 @@
 /* The flags that say how to read a file of rows. */
 import { toByteText } from '../config/value-type.js';
+import { lifetimeMs } from '../features/module/values.js';
 import { FORMATS, type ReadOptions } from '../import/options.js';
 import { harmless } from '../input/shown.js';
 import { STANDARD_INPUT } from '../input/source.js';
@@ -53,6 +54,17 @@ export function columnOf(text: string): string | null {
 
 export function fileNameOf(text: string): string | null {
   return text === '' || text === STANDARD_INPUT ? null : text;
+}
+
+export const DURATION_SYNTAX = 'seconds, or a duration such as 500ms, 5m, 12h or 7d';
+
+/** In milliseconds. As in Redis, a bare number is in seconds. */
+export function durationOf(text: string): number | null {
+  try {
+    return lifetimeMs(/^[\d.]+$/.test(text) ? `${text}s` : text);
+  } catch {
+    return null;
+  }
 }
 
 function encodingOf(label: string): string | null {

@@ -1,5 +1,8 @@
 const TERMINAL_INTERVAL_MS = 100;
 const LOG_INTERVAL_MS = 2000;
+const POLL_INTERVAL_MS = 250;
+/** Work that ends sooner shows no progress. */
+const QUIET_MS = 500;
 const CLEAR_LINE = '\r\u001b[K';
 
 /** Shows how far a long job has come, on standard error: as one changing line in a terminal, else now and then. */
@@ -12,6 +15,25 @@ export class Progress {
     if (now - this.shownAt < (this.isTerminal ? TERMINAL_INTERVAL_MS : LOG_INTERVAL_MS)) return;
     this.shownAt = now;
     process.stderr.write(this.isTerminal ? CLEAR_LINE + line : `${line}\n`);
+  }
+
+  /** Shows a line, if there is one yet, for as long as the work takes. */
+  async during<Result>(
+    lineAt: (elapsedMs: number) => string | null,
+    work: () => Promise<Result>,
+  ): Promise<Result> {
+    const startedAt = performance.now();
+    const timer = setInterval(() => {
+      const elapsedMs = performance.now() - startedAt;
+      const line = elapsedMs < QUIET_MS ? null : lineAt(elapsedMs);
+      if (line !== null) this.show(line);
+    }, POLL_INTERVAL_MS);
+    try {
+      return await work();
+    } finally {
+      clearInterval(timer);
+      this.clear();
+    }
   }
 
   /** Prints a result in the place of the changing line. */

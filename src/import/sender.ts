@@ -3,14 +3,11 @@ import type { BackendError } from '../pool/backend/backend-error.js';
 import type { Link, ReplyListener } from '../pool/backend/link.js';
 import type { Reply } from '../resp/reply.js';
 import { placeOf, type Row } from './row.js';
-import { refusalOf } from './table.js';
+import { isAboutRequest, refusalOf } from './table.js';
 
 /** Enough to keep a server busy while the next rows are read. */
 export const MAX_ROWS_IN_FLIGHT = 4096;
 export const MAX_BYTES_IN_FLIGHT = 4 * 2 ** 20;
-
-/** Any other refusal is about the server's state, such as a full disk or a lost backend, and not about the row. */
-const ROW_REFUSAL = /^(?:ERR|WRONGTYPE|NOPERM) /;
 
 interface Sent {
   readonly row: Row;
@@ -103,7 +100,7 @@ export class Sender implements ReplyListener {
 
   private refused(row: Row, refusal: string): void {
     if (refusal.startsWith('UNCERTAIN ')) this.unanswered++;
-    if (ROW_REFUSAL.test(refusal)) this.onRefusal(row, `the server refused it: ${refusal}`);
+    if (isAboutRequest(refusal)) this.onRefusal(row, `the server refused it: ${refusal}`);
     else this.failure ??= new Error(`the server failed at ${placeOf(row)}: ${refusal}`);
   }
 

@@ -12,6 +12,8 @@ export interface Table {
   /** How many numbers a write gives, or null if it is no vector table. */
   readonly dimensions: number | null;
   readonly isProjected: boolean;
+  /** Whether a write goes through to an origin. */
+  readonly saves: boolean;
   readonly tileMs: number;
   readonly fields: readonly string[];
   readonly numericFields: readonly string[];
@@ -34,10 +36,20 @@ export async function describeTable(link: Link, name: string): Promise<Table> {
     prefix: facts.get('prefix')?.text() ?? `${name}:`,
     dimensions: facts.get('dim')?.number() ?? null,
     isProjected: facts.has('projected-dim'),
+    saves: facts.has('saves'),
     tileMs: facts.get('tile-ms')?.number() ?? 1,
     fields: list('fields'),
     numericFields: list('numeric-fields'),
   };
+}
+
+/** From the reply to `FEATURE.META`. */
+export function tableNameOf(meta: Reply): string | null {
+  return (
+    pairsOf(meta.items())
+      .find(([name]) => name.text() === 'table')?.[1]
+      .text() ?? null
+  );
 }
 
 /** Sends one command, and returns the text of its reply. */
@@ -48,6 +60,11 @@ export async function ask(link: Link, words: Words): Promise<string> {
 
 export function refusalOf(reply: Reply): string {
   return printable(reply.text(), MAX_REFUSAL_BYTES);
+}
+
+/** Any other refusal is about the server's state, such as a full disk or a lost backend. */
+export function isAboutRequest(refusal: string): boolean {
+  return /^(?:ERR|WRONGTYPE|NOPERM) /.test(refusal);
 }
 
 export function accepted(reply: Reply): Reply {

@@ -1,4 +1,7 @@
+import { isUtf8 } from 'node:buffer';
+
 const MAX_SHOWN_BYTES = 60;
+const MAX_SHOWN_KEY_BYTES = 1024;
 
 /** Quotes text that has one character for each byte, cut short and with nothing that a terminal would obey. */
 export function shown(bytes: string): string {
@@ -9,6 +12,17 @@ export function shown(bytes: string): string {
 export function printable(bytes: string, maxBytes: number): string {
   const text = harmless(Buffer.from(bytes.slice(0, maxBytes), 'latin1').toString());
   return bytes.length > maxBytes ? `${text}...` : text;
+}
+
+/** A key that may be any bytes, quoted so that redis-cli reads it back. */
+export function shownKey(key: string): string {
+  const bytes = key.slice(0, MAX_SHOWN_KEY_BYTES).replace(/["\\]/g, '\\$&');
+  const utf8 = Buffer.from(bytes, 'latin1');
+  const text =
+    isUtf8(utf8) && harmless(utf8.toString()) === utf8.toString()
+      ? utf8.toString()
+      : bytes.replace(/[^ -~]/g, (byte) => `\\x${byte.charCodeAt(0).toString(16).padStart(2, '0')}`);
+  return `"${text}"${key.length > MAX_SHOWN_KEY_BYTES ? '...' : ''}`;
 }
 
 /** An ordinary string, with nothing that a terminal would obey or that reorders what follows. */

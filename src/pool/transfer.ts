@@ -7,7 +7,10 @@ import { inCommands, type Word, type Words } from './backend/words.js';
 
 /** A larger collection is read in pages, which keeps its backend responsive but is safe only under `WATCH`. */
 export const MAX_ATOMIC_BYTES = 4 * 1024 * 1024;
-const MEMBERS_PER_PAGE = 1000;
+const PAGE_BYTES = 1024 * 1024;
+const MAX_PAGE_MEMBERS = 1000;
+/** Nothing is known yet of their size. */
+const FIRST_PAGE_MEMBERS = 8;
 /** Each is an object on the heap while it is carried. */
 const MAX_MEMBERS = 10_000_000;
 
@@ -26,7 +29,12 @@ const COLLECTIONS = new Map<string, Form>([
   ['list', { read: (...range): Words => ['LRANGE', ...range], write: 'RPUSH', partsPerMember: 1 }],
   [
     'zset',
-    { read: (...range): Words => ['ZRANGE', ...range, 'WITHSCORES'], write: 'ZADD', partsPerMember: 2 },
+    {
+      read: (...range): Words => ['ZRANGE', ...range, 'WITHSCORES'],
+      scan: 'ZSCAN',
+      write: 'ZADD',
+      partsPerMember: 2,
+    },
   ],
 ]);
 
@@ -37,18 +45,25 @@ export const DUMPED = 'dumped';
 export interface Outline {
   /** As `TYPE` says it. */
   readonly type: string;
+  /** An estimate, and 0 if the backend gives none. */
   readonly bytes: number;
 }
 
-export interface Content {
+/** A value, or a page of one. */
+export interface Parts {
   readonly type: string;
   /** A string; a collection's members, each before its value or score; or for any other type its `DUMP`. */
   readonly parts: readonly Span[];
+}
+
+export interface Lifetime {
   /** Negative if it has no lifetime. */
   readonly ttlMs: number;
   /** The exact moment of expiry, where the backend tells it. */
   readonly expiresAt: string | null;
 }
+
+export type Content = Parts & Lifetime;
 
 /** Whether any backend can take a key of this type. */
 export function isPortable(type: string): boolean {
@@ -67,32 +82,65 @@ export async function readOutline(link: Link, key: Word): Promise<Outline> {
 export async function readContent(link: Link, key: Word, { type, bytes }: Outline): Promise<Content | null> {
   if (type === 'none') return null;
   const form = COLLECTIONS.get(type);
-  const pages = form !== undefined && bytes > MAX_ATOMIC_BYTES ? await readPages(link, key, form) : null;
+  const pages = form !== undefined && bytes > MAX_ATOMIC_BYTES ? await readAllPages(link, key, type) : null;
   const read = form?.read(key, 0, -1) ?? [type === 'string' ? 'GET' : 'DUMP', key];
-  const [value, ttl, deadline] = await link.exchange([
-    pages === null ? read : ['EXISTS', key],
-    ['PTTL', key],
-    ['PEXPIRETIME', key],
+  const [[value], lifetime] = await Promise.all([
+    link.exchange([pages === null ? read : ['EXISTS', key]]),
+    readLifetime(link, key),
   ]);
   if (value.orThrow().isNil) return null;
   const parts = pages ?? (form === undefined ? [value.content()] : contentsOf(value));
+  return parts.length === 0 || lifetime === null ? null : { type, parts, ...lifetime };
+}
+
+/** Null if the key is gone. */
+export async function readLifetime(link: Link, key: Word): Promise<Lifetime | null> {
+  const [ttl, deadline] = await link.exchange([
+    ['PTTL', key],
+    ['PEXPIRETIME', key],
+  ]);
   const ttlMs = ttl.number();
-  if (parts.length === 0 || ttlMs === -2 || deadline.text() === '-2') return null;
-  return { type, parts, ttlMs, expiresAt: ttlMs < 0 || deadline.isError ? null : deadline.text() };
+  if (ttlMs === -2 || deadline.text() === '-2') return null;
+  const isExact = ttlMs >= 0 && !deadline.isError && deadline.text() !== '-1';
+  return { ttlMs, expiresAt: isExact ? deadline.text() : null };
+}
+
+/** A collection in pages of about a megabyte. A member of any but a list may come twice. */
+export async function* readPages(link: Link, key: Word, type: string): AsyncGenerator<Parts, void> {
+  const { read, scan, partsPerMember } = COLLECTIONS.get(type) as Form;
+  let [cursor, rank, count] = ['0', 0, FIRST_PAGE_MEMBERS];
+  for (let isLast = false; !isLast;) {
+    const [reply] = await link.exchange([
+      scan === undefined ? read(key, rank, rank + count - 1) : [scan, key, cursor, 'COUNT', count],
+    ]);
+    const parts = contentsOf(scan === undefined ? reply : reply.items()[1]);
+    if (scan !== undefined) cursor = reply.items()[0].text();
+    isLast = scan === undefined ? parts.length < count : cursor === '0';
+    if (parts.length === 0) continue;
+    rank += parts.length;
+    const fitting = Math.ceil((PAGE_BYTES * parts.length) / partsPerMember / reply.length);
+    count = Math.min(fitting, count * 4, MAX_PAGE_MEMBERS);
+    yield { type, parts };
+  }
 }
 
 /** The names of a hash's fields, and none for another type. */
-export function fieldsOf({ type, parts }: Content): Span[] {
+export function fieldsOf({ type, parts }: Parts): Span[] {
   return type === 'hash' ? parts.filter((_, index) => index % 2 === 0) : [];
 }
 
 /** The commands that create a key that is absent, with no lifetimes. */
-export function writeContent(key: Word, { type, parts }: Content): Words[] {
+export function writeContent(key: Word, { type, parts }: Parts): Words[] {
   const form = COLLECTIONS.get(type);
   if (form === undefined) return [type === 'string' ? ['SET', key, parts[0]] : ['RESTORE', key, 0, parts[0]]];
   // `ZADD` takes each score before its member.
   const words = type === 'zset' ? parts.map((_, index) => parts[index ^ 1]) : parts;
   return inCommands(words, (some) => [form.write, key, ...some]);
+}
+
+export function writeLifetime(key: Word, { ttlMs, expiresAt }: Lifetime): Words[] {
+  if (ttlMs < 0) return [];
+  return [expiresAt === null ? ['PEXPIRE', key, ttlMs] : ['PEXPIREAT', key, expiresAt]];
 }
 
 /** Runs commands as a transaction, and returns their replies, or null if a watched key stopped it. */
@@ -104,33 +152,15 @@ export async function transact(link: Link, commands: readonly Words[]): Promise<
   return outcome.isNil ? null : outcome.items();
 }
 
-async function readPages(link: Link, key: Word, form: Form): Promise<Span[]> {
+async function readAllPages(link: Link, key: Word, type: string): Promise<Span[]> {
+  const { partsPerMember } = COLLECTIONS.get(type) as Form;
   const parts: Span[] = [];
-  for await (const page of form.scan === undefined ? ranges(link, key, form) : scans(link, key, form.scan)) {
-    for (const part of page) parts.push(part);
-    if (parts.length > MAX_MEMBERS * form.partsPerMember)
+  for await (const page of readPages(link, key, type)) {
+    for (const part of page.parts) parts.push(part);
+    if (parts.length > MAX_MEMBERS * partsPerMember)
       throw new ReplyError(`ERR a collection of more than ${MAX_MEMBERS} members cannot be moved`);
   }
   return parts;
-}
-
-async function* ranges(link: Link, key: Word, { read }: Form): AsyncGenerator<Span[]> {
-  for (let first = 0; ; first += MEMBERS_PER_PAGE) {
-    const [reply] = await link.exchange([read(key, first, first + MEMBERS_PER_PAGE - 1)]);
-    const page = contentsOf(reply);
-    if (page.length === 0) return;
-    yield page;
-  }
-}
-
-async function* scans(link: Link, key: Word, name: string): AsyncGenerator<Span[]> {
-  let cursor = '0';
-  do {
-    const [reply] = await link.exchange([[name, key, cursor, 'COUNT', MEMBERS_PER_PAGE]]);
-    const [next, page] = reply.items();
-    yield contentsOf(page);
-    cursor = next.text();
-  } while (cursor !== '0');
 }
 
 function contentsOf(collection: Reply): Span[] {

@@ -1,6 +1,5 @@
 import { parseArgs } from 'node:util';
 import { toByteText } from '../../config/value-type.js';
-import { lifetimeMs } from '../../features/module/values.js';
 import { type ImportOptions } from '../../import/options.js';
 import { DECIMAL_MARKS } from '../../import/values/numbers.js';
 import { type TimeFormat, timeFormatOf } from '../../import/values/time-format.js';
@@ -8,6 +7,8 @@ import { Times } from '../../import/values/times.js';
 import type { TlsClient } from '../../tls/client.js';
 import {
   columnOf,
+  DURATION_SYNTAX,
+  durationOf,
   FILE_FLAGS,
   FILE_USAGE,
   fileNameOf,
@@ -19,6 +20,7 @@ import { DEFAULT_URL } from '../remote.js';
 import { TLS_FLAGS, tlsOf, tlsUsage } from '../tls-flags.js';
 
 export const USAGE = `Usage: warmfront import [FILE] --table TABLE --key COLUMN [--time COLUMN] [flags]
+       warmfront import redis[s]://[user:pass@]host:port[/database] [--url URL] [--match PATTERN] [flags]
 
 Imports CSV, TSV, JSON, JSON Lines, Parquet or .npy, gzipped or not, from FILE or with - or no FILE from standard input.
 A row becomes a hash, an event in a window table, or a vector in a vector table. It stops at the first bad row.
@@ -43,10 +45,17 @@ For what the file does not make clear:
   --text COLUMN         keep this column as it is written, NA and 1,234 included; may be repeated
   --optional FIELD      a field of the windows that the file may lack; may be repeated
 ${FILE_USAGE}
-  --help                print this`;
+  --help                print this
+
+From a live Redis or Redis Cluster, it copies strings, hashes, lists, sets and sorted sets with their lifetimes, and
+only reads the source. It lists each key that it cannot copy, and the exit code is then 1. Beside --url and
+the flags for TLS, which apply to both sides, it takes:
+
+  --match PATTERN       copy only the keys that match, as in SCAN
+  --dry-run             count the keys, and list those of other types, but write nothing`;
 
 const LIST = { type: 'string', multiple: true } as const;
-const FLAGS = {
+export const FLAGS = {
   url: { type: 'string', default: DEFAULT_URL },
   ...TLS_FLAGS,
   table: TEXT,
@@ -88,7 +97,7 @@ export function readFlags(
     batchEndMs: read('batch-end', 'a time such as 2024-01-31T00:00:00Z', (text) =>
       timeOf(toByteText(text), timeFormat),
     ),
-    ttlMs: read('ttl', 'seconds, or a duration such as 500ms, 5m, 12h or 7d', ttlOf),
+    ttlMs: read('ttl', DURATION_SYNTAX, durationOf),
     isDryRun: values['dry-run'],
     badRowsPath: read('bad-rows', 'a file name', fileNameOf),
     decimal: read('decimal', DECIMAL_MARKS.join(' or '), (text) =>
@@ -102,13 +111,4 @@ export function readFlags(
 /** In a spelling that needs no format, or else in that of the file. */
 function timeOf(text: string, format: TimeFormat | undefined): number | undefined {
   return [undefined, format].map((one) => new Times(one).read(text)).find((time) => typeof time === 'number');
-}
-
-/** As in Redis, a bare number is in seconds. */
-function ttlOf(text: string): number | null {
-  try {
-    return lifetimeMs(/^[\d.]+$/.test(text) ? `${text}s` : text);
-  } catch {
-    return null;
-  }
 }

@@ -138,6 +138,7 @@ function describe(call: Call): void {
   call.reply.tree({
     kind: table === undefined ? 'raw' : kindOf(table.spec),
     prefix: table?.spec.prefix ?? `${call.request.text(1, MAX_TABLE_NAME_BYTES)}:`,
+    ...(table?.spec.save && { saves: 1 }),
     ...(space && { dim: space.dimensions, quantize: space.encoding }),
     ...(space?.projection && { 'projected-dim': space.readDimensions }),
     ...(windows && {
@@ -187,7 +188,7 @@ export const windows: CommandFamily = {
       tableUse: 'RO',
       syntax: 'table',
       summary:
-        "Returns a table's kind and prefix, a window table's tile size and fields, and a vector table's dimensions and encoding.",
+        "Returns a table's kind and prefix, whether it saves, a window table's tile size and fields, and a vector table's dimensions and encoding.",
       run: describe,
     },
   ],

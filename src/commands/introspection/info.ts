@@ -149,6 +149,7 @@ function pool({ pool }: Host): Fields {
       state: backend.isUp ? 'up' : 'down',
       tracking: feed?.isTracked && feed.link !== null ? 'yes' : 'no',
       requests: backend.requests,
+      run_id: backend.runId ?? '',
     };
     const pairs = Object.entries(fields).map(([name, value]) => `${name}=${value}`);
     return [`backend${index}`, pairs.join(',')];

@@ -13,6 +13,14 @@ const UNFINISHED_LITERAL = /[\w.+-]*$/y;
 /** The text ends in the middle of a value. */
 export class CutShort extends RowError {}
 
+/** A number, `true` or `false`, as it is written. */
+export class Literal {
+  constructor(readonly text: string) {}
+}
+
+export type Json = null | string | Literal | Json[] | JsonObject;
+export type JsonObject = Map<string, Json>;
+
 /** Reads JSON and leaves each number as it is written, which `JSON.parse` cannot do on Node 20. */
 export class JsonReader {
   constructor(
@@ -39,7 +47,7 @@ export class JsonReader {
     const first = this.peek();
     if (first === QUOTE) return JSON.stringify(this.string());
     if (first !== OPEN_OBJECT && first !== OPEN_ARRAY) return this.literal();
-    if (depth > MAX_JSON_DEPTH) throw new RowError(`the JSON is nested more than ${MAX_JSON_DEPTH} deep`);
+    checkDepth(depth);
     const isObject = first === OPEN_OBJECT;
     const closer = isObject ? CLOSE_OBJECT : CLOSE_ARRAY;
     const parts: string[] = [];
@@ -48,6 +56,25 @@ export class JsonReader {
       while (this.goesOn(closer));
     }
     return isObject ? `{${parts.join()}}` : `[${parts.join()}]`;
+  }
+
+  /** Any value, taken apart. */
+  tree(depth: number): Json {
+    const first = this.peek();
+    if (first === QUOTE) return this.string();
+    if (first !== OPEN_OBJECT && first !== OPEN_ARRAY) {
+      const text = this.literal();
+      return text === 'null' ? null : new Literal(text);
+    }
+    checkDepth(depth);
+    const closer = first === OPEN_OBJECT ? CLOSE_OBJECT : CLOSE_ARRAY;
+    const parts = first === OPEN_OBJECT ? new Map<string, Json>() : new Array<Json>();
+    if (!this.opens(closer)) return parts;
+    do {
+      if (parts instanceof Map) parts.set(this.name(), this.tree(depth + 1));
+      else parts.push(this.tree(depth + 1));
+    } while (this.goesOn(closer));
+    return parts;
   }
 
   /** Moves to the next character that is not a space, and returns its code. */
@@ -111,6 +138,10 @@ export class JsonReader {
   private unexpected(wanted: string): RowError {
     return new RowError(`the JSON needs ${wanted} at ${shown(this.text.slice(this.at, this.at + 20))}`);
   }
+}
+
+function checkDepth(depth: number): void {
+  if (depth > MAX_JSON_DEPTH) throw new RowError(`the JSON is nested more than ${MAX_JSON_DEPTH} deep`);
 }
 
 function cutShort(): CutShort {

@@ -36,6 +36,8 @@ export class Backend {
   dialect: Dialect = REDIS;
   /** Whether the fields of its hashes may have lifetimes. Like the dialect, it is known once a link is ready. */
   expiresFields = true;
+  /** As of the last handshake. It tells one server under two addresses from two servers. */
+  runId: string | null = null;
   /** The requests of about the last second. */
   load = 0;
   /** Each link, with a way to fence it again once its handshake has done so. */
@@ -45,8 +47,6 @@ export class Backend {
   private readonly lent = new Set<Link>();
   /** Connections that were given up with requests unanswered. */
   private readonly abandoned = new Set<ConnectionId>();
-  /** As of the last handshake. It tells one server under two addresses from two servers. */
-  private runId: string | null = null;
   private requestsOfClosedLinks = 0;
   private isClosed = false;
 

@@ -31,6 +31,7 @@ import {
   readOutline,
   transact,
   writeContent,
+  writeLifetime,
 } from '../transfer.js';
 
 const MAX_BATCH_KEYS = 128;
@@ -167,15 +168,13 @@ export class Mover {
         `ERR a hash whose fields have lifetimes cannot be moved to ${target.name}, which lacks HEXPIRE`,
       );
     const attributes = content.type === 'string' ? await this.readAttributes(key, from) : null;
-    const expiry =
-      content.expiresAt === null ? ['PEXPIRE', key, content.ttlMs] : ['PEXPIREAT', key, content.expiresAt];
     return [
       ['UNLINK', key],
       ...(attributes === null
         ? writeContent(key, content)
         : [this.target.dialect.set(key, content.parts[0], [], attributes, NOTES_KEY)]),
       ...writeDeadlines(key, deadlines),
-      ...(content.ttlMs < 0 ? [] : [expiry]),
+      ...writeLifetime(key, content),
     ];
   }
 

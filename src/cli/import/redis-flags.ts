@@ -1,0 +1,43 @@
+import { parseArgs } from 'node:util';
+import { toByteText } from '../../config/value-type.js';
+import type { CopyOptions } from '../../import/redis/copier.js';
+import type { TlsClient } from '../../tls/client.js';
+import { flagReader, TEXT } from '../file-flags.js';
+import { TLS_FLAGS, tlsOf } from '../tls-flags.js';
+import { FLAGS as FILE_FLAGS } from './flags.js';
+
+const SOURCE_URL = /^rediss?:\/\/[^/?#]+(?:\/\d*)?(?:\?.*)?$/i;
+const FLAGS = { url: FILE_FLAGS.url, ...TLS_FLAGS, match: TEXT, 'dry-run': FILE_FLAGS['dry-run'] } as const;
+/** Those of both sources, since the flags must be known before the source can be told from their values. */
+const SYNTAX = { options: { ...FILE_FLAGS, ...FLAGS }, allowPositionals: true } as const;
+
+export interface RedisOptions extends CopyOptions {
+  readonly source: string;
+  readonly url: string;
+  readonly tls: TlsClient | null;
+}
+
+/** Whether the source is a URL. No error may quote it then, as it may hold a password. */
+export function namesServer(args: string[]): boolean {
+  return parseArgs({ args, ...SYNTAX }).positionals.some((source) => /^[a-z]+:\/\//i.test(source));
+}
+
+export function readRedisFlags(args: string[]): RedisOptions {
+  const { values, positionals } = parseArgs({ args, ...SYNTAX });
+  const stray = Object.keys(values).find((flag) => !(flag in FLAGS));
+  if (stray !== undefined) throw new Error(`--${stray} is for files; keys are copied from Redis as they are`);
+  if (positionals.length > 1) throw new Error('give one source, and the target with --url');
+  const [source] = positionals;
+  if (!SOURCE_URL.test(source) || !URL.canParse(source))
+    throw new Error(
+      'the source must be a FILE, or have the form redis[s]://[user:pass@]host:port[/database]',
+    );
+  return {
+    source,
+    url: values.url,
+    tls: tlsOf([source, values.url], values),
+    match:
+      flagReader(values)('match', "a pattern such as 'user:*'", (text) => toByteText(text) || null) ?? '*',
+    isDryRun: values['dry-run'],
+  };
+}

@@ -1,0 +1,118 @@
+import { checkApart, clockNotes } from '../../import/redis/checks.js';
+import { Copier } from '../../import/redis/copier.js';
+import { RedisSource } from '../../import/redis/source.js';
+import { CopyTarget } from '../../import/redis/target.js';
+import type { Server } from '../../import/server.js';
+import { harmless, shownKey } from '../../input/shown.js';
+import { BackendError } from '../../pool/backend/backend-error.js';
+import { formatCount, formatQuantity } from '../../simulator/report/format.js';
+import { causeOf } from '../../store/errors.js';
+import { interruption } from '../interruption.js';
+import { CONSOLE, type Output } from '../output.js';
+import { Progress } from '../progress.js';
+import { connectTo } from '../remote.js';
+import { readRedisFlags, type RedisOptions } from './redis-flags.js';
+
+const TYPE_NAMES = [
+  ['string', 'string', 'strings'],
+  ['hash', 'hash', 'hashes'],
+  ['list', 'list', 'lists'],
+  ['set', 'set', 'sets'],
+  ['zset', 'sorted set', 'sorted sets'],
+] as const;
+
+export async function copyRedis(argv: string[], output = CONSOLE, stop = interruption()): Promise<number> {
+  const options = readRedisFlags(argv);
+  const servers: Server[] = [];
+  const connect = async (url: string): Promise<Server> => {
+    const server = await connectTo(url, options.tls);
+    servers.push(server);
+    return server;
+  };
+  const progress = new Progress();
+  let copier: Copier | undefined;
+
+  const copy = async (): Promise<number> => {
+    const { source, target } = await openSides(options, connect, output);
+    copier = new Copier(target, options, stop, (key, reason) => {
+      progress.clear();
+      output.tell(`Not copied: ${shownKey(key)}: ${harmless(reason)}`);
+    });
+    const startedAt = performance.now();
+    await copyAll(source, copier, progress, options.match === '*');
+    output.print(closingLine(copier, options.isDryRun, performance.now() - startedAt));
+    return copier.failed > 0 ? 1 : 0;
+  };
+  return copy()
+    .catch((error: unknown) => {
+      const cause = error instanceof BackendError ? `${error.address}: ${error.reason}` : causeOf(error);
+      const aftermath = copier === undefined || options.isDryRun ? '' : `\n${unfinishedLine(copier)}`;
+      throw new Error((stop.aborted ? 'interrupted' : harmless(cause)) + aftermath);
+    })
+    .finally(() => {
+      for (const { link } of servers) link.close('it was not needed');
+    });
+}
+
+async function openSides(
+  options: RedisOptions,
+  connect: (url: string) => Promise<Server>,
+  output: Output,
+): Promise<{ source: RedisSource; target: CopyTarget }> {
+  const seed = await connect(options.source);
+  const server = await connect(options.url);
+  const database = Number(new URL(options.source).pathname.slice(1));
+  const source = await RedisSource.open(seed, database, (host) =>
+    connect(Object.assign(new URL(options.source), { host }).href),
+  );
+  await checkApart([seed, ...source.nodes], server);
+  for (const note of [...source.notes, ...(await clockNotes(seed, server))]) output.tell(note);
+  return { source, target: await CopyTarget.open(server) };
+}
+
+async function copyAll(
+  source: RedisSource,
+  copier: Copier,
+  progress: Progress,
+  isUnfiltered: boolean,
+): Promise<void> {
+  const total = isUnfiltered ? source.nodes.reduce((sum, { keys }) => sum + keys, 0) : null;
+  await progress.during(
+    (elapsedMs) => progressLine(copier, total, elapsedMs),
+    async () => {
+      for (const node of source.nodes) await copier.copyFrom(node);
+    },
+  );
+  if (await source.hasShifted())
+    throw new Error('slots of the cluster have moved during the copy, so keys may be missing');
+}
+
+function unfinishedLine({ copied }: Copier): string {
+  return `The copy is not complete, after ${formatQuantity(copied, 'key')}. It is safe to run it again.`;
+}
+
+function progressLine({ scanned, copied, failed }: Copier, total: number | null, elapsedMs: number): string {
+  const found = `${formatCount(scanned)}${total === null ? '' : ` of about ${formatCount(total)}`} keys found`;
+  const done = `${formatCount(copied)} done, ${formatCount((copied * 1000) / elapsedMs)} a second`;
+  return `${found}, ${done}${failed > 0 ? `, ${formatCount(failed)} not copied` : ''}`;
+}
+
+/** Accounts for every key. */
+function closingLine(
+  { copied, copiedByType, gone, failed }: Copier,
+  isDryRun: boolean,
+  elapsedMs: number,
+): string {
+  const types = TYPE_NAMES.flatMap(([type, one, many]) => {
+    const count = copiedByType.get(type);
+    return count === undefined ? [] : formatQuantity(count, one, many);
+  });
+  const time = isDryRun ? '' : ` in ${formatCount(elapsedMs / 1000, 1)} s`;
+  return [
+    `${isDryRun ? 'Would copy' : 'Copied'} ${formatQuantity(copied, 'key')}${time}${copied > 0 ? `: ${types.join(', ')}` : ''}.`,
+    ...(gone > 0 ? [`${formatQuantity(gone, 'key')} left the source meanwhile.`] : []),
+    ...(failed > 0
+      ? [`${formatQuantity(failed, 'key')} ${isDryRun ? 'cannot' : 'could not'} be copied.`]
+      : []),
+  ].join(' ');
+}
