@@ -13,6 +13,7 @@ const SUBCOMMANDS = new Map<string, () => Promise<Subcommand>>([
   ['backup', (): Promise<Subcommand> => import('./backup.js')],
   ['check', (): Promise<Subcommand> => import('./check.js')],
   ['import', (): Promise<Subcommand> => import('./import.js')],
+  ['invalidate', (): Promise<Subcommand> => import('./invalidate.js')],
   ['project', (): Promise<Subcommand> => import('./project.js')],
   ['rebalance', (): Promise<Subcommand> => import('./rebalance.js')],
   ['restore', (): Promise<Subcommand> => import('./restore.js')],

@@ -1,0 +1,20 @@
+import { interruption } from './interruption.js';
+import { Context } from './invalidate/context.js';
+import { followEvents } from './invalidate/events.js';
+import { readFlags } from './invalidate/flags.js';
+import { CONSOLE } from './output.js';
+
+export { USAGE } from './invalidate/flags.js';
+
+export async function main(argv: string[], output = CONSOLE, stop = interruption()): Promise<number> {
+  const options = readFlags(argv);
+  const context = new Context(options, output, stop);
+  try {
+    if ('path' in options) return await followEvents(options, context);
+    // Only an outbox needs PostgreSQL's client.
+    const { drainOutbox } = await import('./invalidate/outbox.js');
+    return await drainOutbox(options, context);
+  } finally {
+    context.close();
+  }
+}

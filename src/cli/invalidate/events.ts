@@ -1,0 +1,60 @@
+import { shownKey } from '../../input/shown.js';
+import { STANDARD_INPUT } from '../../input/source.js';
+import { Follower } from '../../invalidation/debezium/follower.js';
+import type { Cache, Failures, Truncation } from '../../invalidation/targets.js';
+import { formatCount, formatQuantity } from '../../simulator/report/format.js';
+import { causeText } from '../import/wording.js';
+import type { Context } from './context.js';
+import type { EventOptions } from './flags.js';
+
+export async function followEvents(options: EventOptions, context: Context): Promise<number> {
+  const { path, byTable, isDryRun } = options;
+  const { stop, patience, output } = context;
+  if (path === STANDARD_INPUT && process.stdin.isTTY) throw new Error('name a FILE, or pipe one in');
+  const follower = new Follower(
+    byTable,
+    isDryRun ? listing(output.print) : await context.connect(),
+    patience,
+    output.tell,
+  );
+  await follower.run(path, stop).catch((error: unknown) => {
+    throw new Error(`${causeText(error, path, '')}\n${reached(follower)}`);
+  });
+  output.print(closingLine(follower, isDryRun));
+  if (stop.aborted) throw new Error(`interrupted. ${reached(follower)}`);
+  return follower.tally.bad > 0 ? 1 : 0;
+}
+
+function listing(print: (line: string) => void): Cache {
+  return {
+    delete(keys): Promise<Failures> {
+      for (const key of keys) print(shownKey(key));
+      return Promise.resolve(new Map());
+    },
+    truncate({ glob }): Promise<Truncation> {
+      print(`all of ${shownKey(glob)}`);
+      return Promise.resolve({ deleted: 0, spared: null });
+    },
+  };
+}
+
+function reached({ lastLine }: Follower): string {
+  const done =
+    lastLine === 0 ? 'No line is done.' : `The lines up to ${lastLine} are done, and no later one.`;
+  return `${done} It is safe to give any of them again.`;
+}
+
+/** Accounts for every line. */
+function closingLine({ tally, keys }: Follower, isDryRun: boolean): string {
+  const events = Object.values(tally).reduce((sum, count) => sum + count);
+  const kinds = [
+    formatQuantity(tally.changes, 'change'),
+    tally.truncates > 0 && formatQuantity(tally.truncates, 'truncate'),
+    tally.tombstones > 0 && formatQuantity(tally.tombstones, 'tombstone'),
+    tally.notices > 0 && `${formatCount(tally.notices)} about no row`,
+    tally.unmapped > 0 && `${formatCount(tally.unmapped)} of other tables`,
+    tally.bad > 0 && `${formatCount(tally.bad)} bad`,
+  ];
+  const verb = isDryRun ? 'Would invalidate' : 'Invalidated';
+  return `${verb} ${formatQuantity(keys, 'key')} for ${formatQuantity(events, 'event')}: ${kinds.filter(Boolean).join(', ')}.`;
+}

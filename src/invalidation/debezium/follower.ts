@@ -1,0 +1,140 @@
+import { addAbortListener } from 'node:events';
+import { Notes } from '../../import/notes.js';
+import { MAX_ROW_BYTES, RowError } from '../../import/row.js';
+import { type LineFault, type Lines, splitLines } from '../../input/lines.js';
+import { shown, shownKey } from '../../input/shown.js';
+import { Source } from '../../input/source.js';
+import { type Patience, Setback } from '../patience.js';
+import { type Cache, refusalText } from '../targets.js';
+import type { Template } from '../template.js';
+import { Entry, type Tally } from './entry.js';
+import { type Change, type Event, eventOf } from './event.js';
+import { findKeys } from './keys.js';
+import { messageOf } from './message.js';
+
+const LINE_FAULTS: Record<LineFault, string> = {
+  'too long': `it is longer than ${MAX_ROW_BYTES / 2 ** 20} MB`,
+  binary: 'it has a zero byte, as Avro, Protobuf and UTF-16 do; events must be JSON in UTF-8',
+};
+
+/** Invalidates what a stream of events outdates. The lines that have arrived make a batch, and none waits for more. */
+export class Follower {
+  readonly tally: Tally = { changes: 0, truncates: 0, tombstones: 0, notices: 0, unmapped: 0, bad: 0 };
+  keys = 0;
+  /** Every line up to this one is acknowledged or reported. */
+  lastLine = 0;
+  private readonly batch: Entry[] = [];
+  private lastChange: Change | null = null;
+  private readonly doubts: Notes;
+  private readonly unmapped: Notes;
+
+  constructor(
+    private readonly templates: ReadonlyMap<string, readonly Template[]>,
+    private readonly cache: Cache,
+    private readonly patience: Patience,
+    private readonly tell: (line: string) => void,
+  ) {
+    this.doubts = new Notes(tell);
+    this.unmapped = new Notes(tell);
+  }
+
+  async run(path: string, stop: AbortSignal): Promise<void> {
+    const source = new Source(path);
+    const refuse = (line: number, fault: LineFault): void => {
+      this.batch.push(new Entry(line, LINE_FAULTS[fault]));
+    };
+    addAbortListener(stop, () => {
+      source.close();
+    });
+    try {
+      for await (const lines of splitLines(source.chunks(), { maxBytes: MAX_ROW_BYTES, refuse }))
+        await this.take(lines);
+    } catch (error) {
+      if (!stop.aborted || error instanceof Setback) throw error;
+    }
+    await this.finishBatch();
+  }
+
+  private async take({ texts, numbers }: Lines): Promise<void> {
+    texts.forEach((text, index) => {
+      const entry = new Entry(numbers[index]);
+      this.batch.push(entry);
+      try {
+        const message = messageOf(text);
+        entry.inKafka = message.place;
+        this.plan(eventOf(message, this.lastChange), entry);
+      } catch (error) {
+        if (!(error instanceof RowError)) throw error;
+        entry.faults.add(error.message);
+      }
+    });
+    await this.finishBatch();
+  }
+
+  private plan(event: Event, entry: Entry): void {
+    if (event.kind === 'notice') return;
+    const templates = event.names.flatMap((name) => this.templates.get(name) ?? []);
+    if (event.kind === 'tombstone') {
+      entry.countsAs = 'tombstones';
+    } else {
+      this.lastChange = event;
+      entry.countsAs = templates.length === 0 ? 'unmapped' : event.op === 't' ? 'truncates' : 'changes';
+      if (templates.length === 0)
+        this.unmapped.add(
+          event.names[0],
+          `${entry.place}: no --map names ${shown(event.names[0])}, so its events are passed over`,
+        );
+    }
+    for (const template of templates) {
+      if (entry.countsAs === 'truncates') entry.truncated.push(template);
+      else findKeys(event, template, entry);
+    }
+  }
+
+  private async finishBatch(): Promise<void> {
+    const entries = this.batch.splice(0).sort((one, other) => one.line - other.line);
+    const refusals = await this.delete(new Set(entries.flatMap(({ keys }) => [...keys])));
+    for (const entry of entries) {
+      for (const key of entry.keys) {
+        const refusal = refusals.get(key);
+        if (refusal === undefined) this.keys++;
+        else entry.faults.add(refusalText(key, refusal));
+      }
+      for (const template of entry.truncated) await this.truncate(entry, template);
+      for (const doubt of entry.doubts) this.doubts.add(doubt, `${entry.place}: ${doubt}`);
+      for (const fault of entry.faults) this.tell(`${entry.place}: ${fault}`);
+      this.tally[entry.faults.size > 0 ? 'bad' : entry.countsAs]++;
+      this.lastLine = entry.line;
+    }
+  }
+
+  /** Returns the keys that are refused for good. */
+  private async delete(keys: Set<string>): Promise<Map<string, Error>> {
+    const refusals = new Map<string, Error>();
+    await this.patience.retry(async () => {
+      const failures = await this.cache.delete([...keys]);
+      keys.clear();
+      for (const [key, error] of failures) {
+        if (error instanceof Setback) keys.add(key);
+        else refusals.set(key, error);
+      }
+      for (const error of failures.values()) if (error instanceof Setback) throw error;
+    });
+    return refusals;
+  }
+
+  private async truncate(entry: Entry, template: Template): Promise<void> {
+    try {
+      const { deleted, spared } = await this.patience.retry(() => this.cache.truncate(template));
+      this.keys += deleted;
+      if (spared !== null)
+        entry.doubt(
+          template,
+          `keys such as ${shownKey(spared)} were left, as they have more colons; if a column holds colons, write it as {column*}`,
+        );
+    } catch (error) {
+      if (!(error instanceof RowError)) throw error;
+      entry.faults.add(error.message);
+    }
+  }
+}

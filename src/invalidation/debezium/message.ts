@@ -1,0 +1,89 @@
+/* One Kafka message, out of the line that a consumer prints for it. */
+import { type Json, type JsonObject, JsonReader, Literal } from '../../import/formats/json-reader.js';
+import { RowError } from '../../import/row.js';
+import { printable, shown } from '../../input/shown.js';
+
+const MAX_PLACE_BYTES = 300;
+/** What kafka-console-consumer puts first with `print.timestamp`, `print.partition` and `print.offset`. */
+const LABELS = /^(?:(?:(?:CreateTime|LogAppendTime|Partition|Offset):\d+|NO_TIMESTAMP)[^\w{]+)+/;
+/** Consumers let the user choose what parts the key from the value. */
+const SEPARATOR = /[^\w{["]*/y;
+/** kcat writes it in capitals with `-Z`. */
+const NULL = /null\b/iy;
+const BLANK = /[ \t]*/y;
+
+export interface Message {
+  readonly key: Json;
+  readonly value: Json;
+  readonly topic: string | null;
+  /** Its partition and offset, if the line tells them. */
+  readonly place: string | null;
+}
+
+export function messageOf(line: string): Message {
+  const labels = LABELS.exec(line)?.[0] ?? '';
+  const place = /Partition:(\d+)\W+Offset:(\d+)/.exec(labels);
+  // The line's end stops a bare word, which might otherwise go on.
+  const text = `${line.slice(labels.length)}\n`;
+  const end = text.length - 1;
+  const base = { topic: null, place: place && `partition ${place[1]}, offset ${place[2]}` };
+
+  const start = skip(SEPARATOR, text, 0);
+  const [first, firstEnd] = read(text, start >= end ? 0 : start);
+  const next = skip(SEPARATOR, text, firstEnd);
+  if (next < end) {
+    const [value, valueEnd] = read(text, next);
+    if (skip(BLANK, text, valueEnd) < end) throw strayText(text.slice(valueEnd, end));
+    if (isChange(first)) throw strayText(text.slice(firstEnd, end));
+    return { ...base, key: first, value };
+  }
+  if (first instanceof Map && isConsumerRecord(first)) return fromRecord(first);
+  const isKeyAlone =
+    first instanceof Map && text.slice(firstEnd, end).replaceAll(' ', '') !== '' && !isChange(first);
+  return isKeyAlone ? { ...base, key: first, value: null } : { ...base, key: null, value: unquoted(first) };
+}
+
+/** As `kcat -J` and `rpk topic consume` wrap a message. */
+function isConsumerRecord(record: JsonObject): boolean {
+  return typeof record.get('topic') === 'string' && record.get('offset') instanceof Literal;
+}
+
+function fromRecord(record: JsonObject): Message {
+  const topic = record.get('topic') as string;
+  const [partition, offset] = ['partition', 'offset'].map(
+    (name) => (record.get(name) as Literal | null)?.text,
+  );
+  return {
+    key: unquoted(record.get('key') ?? null),
+    value: unquoted(record.get('payload') ?? record.get('value') ?? null),
+    topic,
+    place: printable(`${topic}, partition ${partition ?? '?'}, offset ${offset ?? '?'}`, MAX_PLACE_BYTES),
+  };
+}
+
+/** JSON that comes inside a string. */
+function unquoted(json: Json): Json {
+  return typeof json === 'string' && /^\s*(?:\{|null$)/.test(json) ? read(`${json}\n`, 0)[0] : json;
+}
+
+function read(text: string, start: number): [value: Json, end: number] {
+  const afterNull = skip(NULL, text, start);
+  if (afterNull > start) return [null, afterNull];
+  const reader = new JsonReader(text, start);
+  return [reader.tree(0), reader.at];
+}
+
+function skip(pattern: RegExp, text: string, start: number): number {
+  pattern.lastIndex = start;
+  return pattern.test(text) ? pattern.lastIndex : start;
+}
+
+function isChange(json: Json): boolean {
+  return (
+    json instanceof Map && ((json.has('op') && json.has('source')) || isChange(json.get('payload') ?? null))
+  );
+}
+
+function strayText(rest: string): RowError {
+  return new RowError(`${shown(rest)} follows the event; give one event a line`);
+}

@@ -1,0 +1,106 @@
+/*
+ * A row is locked, its keys are invalidated, and only once every server has acknowledged them is it deleted, in the
+ * transaction that locked it. Whatever dies in between, the row is still there, and invalidating twice does no harm.
+ *
+ * Nothing is remembered from one pass to the next. Each starts at the lowest id, so it finds the rows that were
+ * committed late, and ends at the highest that it saw at its start, so the next one comes however fast rows arrive.
+ */
+import { RowError } from '../../import/row.js';
+import { harmless } from '../../input/shown.js';
+import { type Patience, pause, Setback } from '../patience.js';
+import { type Cache, type Failures, refusalText } from '../targets.js';
+import type { Template } from '../template.js';
+import { type Outbox, type OutboxRow, ROWS_PER_BATCH } from './outbox.js';
+
+/** Past this, a bad row is reported in every pass. */
+const MAX_REMEMBERED_FAULTS = 100_000;
+
+interface Plan {
+  readonly row: OutboxRow;
+  readonly keys: string[];
+  fault: string | null;
+}
+
+export class Drainer {
+  rows = 0;
+  keys = 0;
+  /** Those that the last pass met, and left. */
+  badRows = 0;
+  private reported = new Set<string>();
+  private reportedEarlier = new Set<string>();
+
+  constructor(
+    private readonly outbox: Outbox,
+    private readonly templates: readonly Template[],
+    private readonly cache: Cache,
+    private readonly patience: Patience,
+    private readonly tell: (line: string) => void,
+  ) {}
+
+  /** With no `pollMs`, it makes one pass. */
+  async run(pollMs: number | null, stop: AbortSignal): Promise<void> {
+    while (!stop.aborted) {
+      const rowsBefore = this.rows;
+      await this.patience.retry(() => this.pass(stop));
+      if (pollMs === null) return;
+      [this.reportedEarlier, this.reported] = [this.reported, new Set()];
+      if (this.rows === rowsBefore) await pause(pollMs, stop);
+    }
+  }
+
+  /** Rows that meet a setback, as when one backend is down, hold up no others. It is thrown at the end. */
+  private async pass(stop: AbortSignal): Promise<void> {
+    const lastId = await this.outbox.lastId();
+    let setback: Setback | undefined;
+    this.badRows = 0;
+    for (let afterId: string | null = null; lastId !== null && !stop.aborted;) {
+      const rows = await this.outbox.lock(afterId, lastId);
+      setback = (await this.drain(rows)) ?? setback;
+      if (rows.length < ROWS_PER_BATCH) break;
+      afterId = rows[rows.length - 1].id;
+    }
+    if (setback !== undefined) throw setback;
+  }
+
+  private async drain(rows: readonly OutboxRow[]): Promise<Setback | undefined> {
+    const plans = rows.map((row) => this.plan(row));
+    const keys = new Set(plans.flatMap((plan) => plan.keys));
+    const failures: Failures = await this.cache.delete([...keys]).catch(async (error: unknown) => {
+      await this.outbox.finish([]);
+      throw error;
+    });
+    for (const plan of plans) {
+      for (const key of plan.keys) {
+        const error = failures.get(key);
+        if (error instanceof RowError) plan.fault ??= refusalText(key, error);
+      }
+      if (plan.fault !== null) this.report(plan.row, plan.fault);
+    }
+    const done = plans.filter((plan) => plan.fault === null && !plan.keys.some((key) => failures.has(key)));
+    await this.outbox.finish(done.map(({ row }) => row));
+    this.rows += done.length;
+    for (const plan of done) this.keys += plan.keys.length;
+    return [...failures.values()].find((error) => error instanceof Setback);
+  }
+
+  private plan(row: OutboxRow): Plan {
+    const plan: Plan = { row, keys: [], fault: null };
+    for (const template of this.templates) {
+      try {
+        const key = template.fill((column) => row.cells.get(column) ?? null);
+        if (key !== null) plan.keys.push(key);
+      } catch (error) {
+        if (!(error instanceof RowError)) throw error;
+        plan.fault ??= error.message;
+      }
+    }
+    return plan;
+  }
+
+  private report({ id }: OutboxRow, fault: string): void {
+    const line = `row ${harmless(id)} stays: ${fault}`;
+    this.badRows++;
+    if (!this.reported.has(line) && !this.reportedEarlier.has(line)) this.tell(line);
+    if (this.reported.size < MAX_REMEMBERED_FAULTS) this.reported.add(line);
+  }
+}

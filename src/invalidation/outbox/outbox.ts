@@ -1,0 +1,106 @@
+import pg from 'pg';
+import { toByteText } from '../../config/value-type.js';
+import { harmless } from '../../input/shown.js';
+import type { Database } from './database.js';
+
+export const ROWS_PER_BATCH = 500;
+/** A stricter level would fail on rows that another drainer has just deleted. One that hangs loses its locks. */
+const BEGIN = "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = '60s'";
+
+/** PostgreSQL itself reads the table's name, and gives it back quoted. */
+const DESCRIBE = `SELECT attrelid::regclass::text, attname::text, attnotnull, atttypid = 'bytea'::regtype
+  FROM pg_attribute WHERE attrelid = $1::regclass AND attnum > 0 AND NOT attisdropped ORDER BY attnum`;
+
+export interface OutboxRow {
+  readonly id: string;
+  /** Names this very row while it is locked, even where ids repeat. */
+  readonly address: readonly [table: string, tuple: string];
+  /** Both have one character for each byte. */
+  readonly cells: ReadonlyMap<string, string | null>;
+}
+
+type Cell = string | Buffer | null;
+
+/** The SQL for one outbox table. */
+export class Outbox {
+  private constructor(
+    private readonly database: Database,
+    private readonly table: string,
+    private readonly id: string,
+    /** The expression that reads each column. */
+    private readonly columns: ReadonlyMap<string, string>,
+  ) {}
+
+  /** `name` is as in SQL, and the columns' names are exact, with one character for each byte. */
+  static async open(
+    database: Database,
+    name: string,
+    idColumn: string,
+    wanted: readonly string[],
+  ): Promise<Outbox> {
+    const all = await database.query<[string, string, boolean, boolean]>(DESCRIBE, [name]);
+    const find = (column: string, flag: string): { sql: string; isNotNull: boolean; isBytes: boolean } => {
+      const found = all.find(([, own]) => toByteText(own) === column);
+      if (found !== undefined)
+        return { sql: `o.${pg.escapeIdentifier(found[1])}`, isNotNull: found[2], isBytes: found[3] };
+      const missing = Buffer.from(column, 'latin1').toString();
+      throw new Error(
+        harmless(
+          `${name} has no column '${missing}'; give ${flag} one of ${all.map(([, own]) => own).join(', ')}`,
+        ),
+      );
+    };
+    const id = find(idColumn, '--id');
+    if (!id.isNotNull) throw new Error('the column of --id must be NOT NULL, or rows could be missed');
+    const columns = wanted.map((column): [string, string] => {
+      const { sql, isBytes } = find(column, '--key');
+      return [column, isBytes ? sql : `${sql}::text`];
+    });
+    return new Outbox(database, all[0][0], id.sql, new Map(columns));
+  }
+
+  /** Null if it is empty. */
+  async lastId(): Promise<string | null> {
+    const { table, id } = this;
+    const rows = await this.database.query<[string]>(
+      `SELECT ${id}::text FROM ${table} o ORDER BY ${id} DESC LIMIT 1`,
+    );
+    return rows.at(0)?.[0] ?? null;
+  }
+
+  /** Begins a transaction, and locks the next rows of a range that no other drainer has. */
+  async lock(afterId: string | null, lastId: string): Promise<OutboxRow[]> {
+    const { database, table, id, columns } = this;
+    await database.query(BEGIN);
+    const rows = await database.query<[string, string, string, ...Cell[]]>(
+      `SELECT ${[`${id}::text`, 'o.tableoid::text', 'o.ctid::text', ...columns.values()].join()} FROM ${table} o
+        WHERE ${id} <= $1 ${afterId === null ? '' : `AND ${id} > $2`}
+        ORDER BY ${id} LIMIT ${ROWS_PER_BATCH} FOR UPDATE SKIP LOCKED`,
+      afterId === null ? [lastId] : [lastId, afterId],
+    );
+    return rows.map(([rowId, tableId, tuple, ...cells]) => ({
+      id: rowId,
+      address: [tableId, tuple],
+      cells: new Map([...columns.keys()].map((column, index) => [column, bytesOf(cells[index])])),
+    }));
+  }
+
+  /** Deletes some of the locked rows, and lets go of the rest. */
+  async finish(done: readonly OutboxRow[]): Promise<void> {
+    const { database, table } = this;
+    if (done.length > 0) {
+      const deleted = await database.query(
+        `DELETE FROM ${table} o WHERE o.ctid = ANY($2::tid[])
+          AND (o.tableoid, o.ctid) IN (SELECT * FROM unnest($1::oid[], $2::tid[])) RETURNING 1`,
+        [0, 1].map((part) => done.map(({ address }) => address[part])),
+      );
+      if (deleted.length < done.length)
+        throw new Error(`a trigger or a policy keeps rows of ${harmless(table)} from being deleted`);
+    }
+    await database.query('COMMIT');
+  }
+}
+
+function bytesOf(cell: Cell): string | null {
+  return typeof cell === 'string' ? toByteText(cell) : (cell?.toString('latin1') ?? null);
+}
