@@ -1,9 +1,11 @@
 import { mkdir, open, readdir, rename, rm, rmdir, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import { faultOf } from '../input/input-error.js';
 import { harmless } from '../input/shown.js';
 import { FORMAT_FILE, JOURNAL_FOLDER, openRocks, readSeed, ROCKS_FOLDER } from '../store/data-folder.js';
 import { readJournalStart } from '../store/disk/layout.js';
 import type { Rocks, StoredEntry } from '../store/disk/rocks.js';
+import { causeOf } from '../store/errors.js';
 import { syncFolder } from '../store/files.js';
 import { gapsIn, listSegments } from '../store/journal/segment-files.js';
 import { decodeBlocks } from './blocks.js';
@@ -21,7 +23,9 @@ const LOST_AND_FOUND = 'lost+found';
  * journal and no format file, so the one comes first and the other last. After a failure `dir` is as it was.
  */
 export async function restore(chunks: AsyncIterable<Buffer>, dir: string): Promise<About> {
-  const isNew = (await mkdir(dir, { recursive: true, mode: 0o700 })) !== undefined;
+  const created = await mkdir(dir, { recursive: true, mode: 0o700 }).catch((error: unknown) => {
+    throw new Error(`The folder ${dir} cannot be made: ${faultOf(error) ?? causeOf(error)}`);
+  });
   await refuseContent(dir, []);
   const rocks = await openRocks(dir);
   // A server may have come and gone before the lock was taken.
@@ -36,7 +40,7 @@ export async function restore(chunks: AsyncIterable<Buffer>, dir: string): Promi
   } catch (error) {
     for (const name of [...SMALL_FILES, WAITING_FOLDER, ROCKS_FOLDER, JOURNAL_FOLDER])
       await rm(join(dir, name), { recursive: true, force: true });
-    if (isNew) await rmdir(dir);
+    if (created !== undefined) await rmdir(dir);
     throw error;
   }
 }

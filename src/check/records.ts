@@ -15,8 +15,8 @@ import { hashKey, isInternal, type Key } from '../store/key.js';
 import { demand, type Findings } from './findings.js';
 import { verifyLayout } from './layouts.js';
 
-/** After a block that cannot be read, reading goes on from the next multiple of this among the hashes. */
-const SKIPPED_HASHES = HASH_SPACE / 256;
+/** After a block that cannot be read, this many hashes are passed over, and twice as many at each further failure. */
+const FIRST_SKIP = 2 ** 16;
 const SIZE_BYTES = 4;
 const MAX_SHOWN_BYTES = 32;
 
@@ -32,11 +32,11 @@ export class RecordCheck {
 
   /** The records that could be decoded, some at a time. */
   async *read(rocks: Rocks): AsyncGenerator<StoredRecord[]> {
-    for (let from = 0; from < HASH_SPACE; from += SKIPPED_HASHES - (from % SKIPPED_HASHES)) {
+    for (let from = 0, skip = FIRST_SKIP; from < HASH_SPACE; from += skip, skip *= 2) {
       try {
         for await (const stretch of stretchesOf(rocks, { from, to: HASH_SPACE })) {
           const records = this.pair(stretch);
-          from = (records.at(-1)?.key.hash ?? from) >>> 0;
+          if (records.length > 0) [from, skip] = [records[records.length - 1].key.hash >>> 0, FIRST_SKIP];
           yield records;
         }
         break;

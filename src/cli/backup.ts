@@ -1,6 +1,7 @@
 import { parseArgs } from 'node:util';
 import { decodeBlocks } from '../backup/blocks.js';
 import { harmless } from '../input/shown.js';
+import { BackendError } from '../pool/backend/backend-error.js';
 import { formatMegabytes } from '../simulator/report/format.js';
 import { interruption, onlyFile, STANDARD_STREAM } from './backup/input.js';
 import { NewFile, type Output, standardOutput } from './backup/output.js';
@@ -57,7 +58,7 @@ export async function main(argv: string[]): Promise<number> {
   } catch (error) {
     progress.clear();
     await output.discard();
-    throw error;
+    throw error instanceof BackendError ? new Error(`${remote.address}: ${error.reason}`) : error;
   } finally {
     remote.link.close('done');
   }

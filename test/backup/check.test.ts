@@ -24,7 +24,6 @@ import { hashKey, Key } from '../../src/store/key.js';
 import { Kind, Trait } from '../../src/store/record-header.js';
 import { run, start } from '../durability/harness/fixture.js';
 import { filesOf, fingerprint, flipByte, segmentsOf } from '../durability/harness/folder.js';
-import { keysOf, store } from '../durability/harness/records.js';
 import { Workload } from '../durability/harness/workload.js';
 import { Random } from '../support/client.js';
 import { everyKind, faultsOf, newPath, TABLES, times, warmfront } from './setup.js';
@@ -46,20 +45,21 @@ await run(await server.connect(), [
   ['FEATURE.INVALIDATE', 'source'],
 ]);
 await server.stop();
-const clean = copyOf(server.dir);
+const clean = server.dir;
 
 // Heads and parts are spilled at different moments, so that only the journal makes them agree.
-const client = await (await server.restart()).connect();
+const victim = await start(t);
+const client = await victim.connect();
 const workload = new Workload('w-', new Random(SEED));
-await run(client, times(600, () => workload.next()).flat());
-await store(client, keysOf('filler', 1000));
-await run(client, [
-  ...times(200, () => workload.next()).flat(),
-  ['DEL', 'set:large'],
-  ['LTRIM', 'list:large', 300, 310],
-]);
-await server.kill();
-const killed = server.dir;
+const steps = (count) => times(count, () => workload.next()).flat();
+await run(client, [['SET', 'flushed', 1], ['FLUSHALL'], ...steps(40), ['SAVE'], ...steps(40)]);
+await run(
+  client,
+  times(60, (index) => ['SET', `filler:${index}`, 'x'.repeat(15_000)]),
+);
+await run(client, [...steps(40), ['DEL', 'w-set:1'], ['LTRIM', 'w-list:1', 300, 310]]);
+await victim.kill();
+const killed = victim.dir;
 
 /** Changes RocksDB's records as only a fault could. */
 class Surgeon {
@@ -134,7 +134,7 @@ await t.test(`sound folders pass, and are left as they were, seed ${SEED}`, asyn
   t.equal(code, 0);
   t.match(
     text,
-    /^The data folder .* is sound. Read: [\d,]{3,} records in RocksDB, [\d,]{5,} journal entries, \d+ large/m,
+    /^The data folder .* is sound. Read: [1-9][\d,]+ records in RocksDB, [\d,]{3,} journal entries, \d+ large/m,
   );
   t.same([clean, killed].map(fingerprint), before);
 

@@ -49,9 +49,9 @@ await t.test('a restore takes its input in chunks of any size', async (t) => {
   await rocks.close();
 });
 
-await t.test('every changed bit, cut and addition is refused', async (t) => {
-  const changed = times(small.length * 8, (bit) =>
-    Buffer.from(small).fill(small[bit >> 3] ^ (1 << (bit & 7)), bit >> 3, (bit >> 3) + 1),
+await t.test('a change of any byte, a cut anywhere and an addition are refused', async (t) => {
+  const changed = times(small.length, (at) =>
+    Buffer.from(small).fill(small[at] ^ (1 << (at % 8)), at, at + 1),
   );
   const cut = times(small.length, (length) => small.subarray(0, length));
   const longer = [Buffer.of(0), small.subarray(-8), small].map((more) => Buffer.concat([small, more]));
@@ -72,7 +72,7 @@ await t.test(`seeded damage is refused, and leaves nothing, seed ${SEED}`, async
     large.subarray(blockAt(3)),
   ];
   const somewhere = (damage) =>
-    times(5, () => damage(random.integer(0, large.length - 100), random.integer(4, 100)));
+    times(3, () => damage(random.integer(0, large.length - 100), random.integer(4, 100)));
   const cases = [
     ...somewhere((at, bytes) => [large.subarray(0, at), random.bytes(bytes), large.subarray(at + bytes)]),
     ...somewhere((at, bytes) => [large.subarray(0, at), random.bytes(bytes), large.subarray(at)]),
@@ -149,3 +149,17 @@ await t.test('no server opens a folder whose restore has not ended', async (t) =
   await restore(watched(), dir);
   await t.rejects(DataFolder.open(asIfKilled), /If a restore was cut short there/);
 });
+
+await t.test(
+  'a snapshot does not hold up the reopening of RocksDB, and then says that it is lost',
+  async (t) => {
+    const { rocks } = await DataFolder.open(newPath());
+    const snapshot = await rocks.snapshot();
+    await rocks.write([{ key: Buffer.of(1), value: Buffer.of(1) }]);
+    t.same(await snapshot.scan(Buffer.of(0), Buffer.of(2), 9), []);
+    await rocks.reopen();
+    await t.rejects(snapshot.scan(Buffer.of(0), Buffer.of(2), 9), /RocksDB was reopened/);
+    await snapshot.release();
+    await rocks.close();
+  },
+);

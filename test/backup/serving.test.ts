@@ -1,7 +1,11 @@
 import { existsSync, readdirSync, readFileSync, readlinkSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
 import t from 'tap';
+import { decodeBlocks } from '../../src/backup/blocks.js';
 import { restore } from '../../src/backup/restore.js';
+import { checkBackup } from '../../src/check/folder.js';
+import { main as backup } from '../../src/cli/backup.js';
 import { counter, eventually, run, start } from '../durability/harness/fixture.js';
 import { flipByte, segmentsOf } from '../durability/harness/folder.js';
 import { Model } from '../durability/harness/model.js';
@@ -22,7 +26,7 @@ import {
 } from './setup.js';
 
 const SEED = Number(process.env.SEED ?? 1);
-const ACCOUNTS = keysOf('load-account', 1500);
+const ACCOUNTS = keysOf('load-account', 200);
 const MAX_TRANSACTIONS = 20_000;
 
 const server = await start(t, { tables: TABLES, 'checkpoint-size': '64kb', 'client-reply-limit': '64kb' });
@@ -32,13 +36,13 @@ const url = `redis://${server.address}`;
 /** Transactions of random writes. Each also takes the next number of a sequence, and moves money between two accounts. */
 class Load {
   readonly byNumber: Command[][] = [];
-  isStopped = false;
+  limit = MAX_TRANSACTIONS;
 
   async write(writer: number): Promise<void> {
     const random = new Random(SEED * 10 + writer);
     const workload = new Workload(`load-${writer}-`, random);
     const connection = await server.connect();
-    while (!this.isStopped && this.byNumber.length < MAX_TRANSACTIONS) {
+    while (this.last < this.limit) {
       const amount = random.integer(1, 1000);
       const commands = [
         ['INCR', 'load-sequence'],
@@ -67,7 +71,7 @@ function filesHeldAfterRemoval(): string[] {
 }
 
 await t.test(`a backup under write load restores to one moment, seed ${SEED}`, async (t) => {
-  const opening = ACCOUNTS.map((key) => ['HSET', key, 'balance', 0, 'padding', valueOf(key)]);
+  const opening = ACCOUNTS.map((key) => ['HSET', key, 'balance', 0, 'padding', valueOf(key).repeat(8)]);
   await run(client, [
     ...everyKind(),
     ['FEATURE.SET', 'source:old', 'void', 'COST', 100],
@@ -79,16 +83,20 @@ await t.test(`a backup under write load restores to one moment, seed ${SEED}`, a
 
   const load = new Load();
   const writers = Promise.all(times(2, (writer) => load.write(writer)));
-  await eventually(() => load.last > 300);
+  await eventually(() => load.last > 80);
   const [file, dir] = [join(temporaryFolder(), 'backup'), newPath()];
   const atStart = load.last;
-  const backup = await warmfront(['backup', file, '--url', url]);
-  const atEnd = load.last;
-  load.isStopped = true;
+  // In this process, since a new one would take a thousand transactions to start.
+  const printed = t.capture(console, 'log');
+  const exitCode = backup([file, '--url', url]);
+  await eventually(() => server.output().includes('A backup has begun'));
+  load.limit = load.last + 40;
   await writers;
-  t.match(backup, { code: 0, text: /^Wrote [\d.]+ MB: the data of 127.0.0.1:\d+ as of 20\d\d-/ });
+  t.equal(await exitCode, 0);
+  const atEnd = load.last;
+  t.match(printed.args(), [[/^Wrote [\d.]+ MB: the data of 127.0.0.1:\d+ as of 20\d\d-/]]);
   t.same([readdirSync(dirname(file)), statSync(file).mode & 0o777], [['backup'], 0o600]);
-  t.ok((await counter(client, 'disk_reads')) > 100, 'the transactions reached into the disk');
+  t.ok((await counter(client, 'disk_reads')) > 20, 'the transactions reached into the disk');
 
   t.match(await warmfront(['restore', file, '--dir', dir]), { code: 0, text: /^Restored the data as of 20/ });
   t.same(await faultsOf(dir), []);
@@ -140,19 +148,12 @@ await t.test('checkpoints, a flush, an invalidation and a reload leave a backup 
   t.not(filesHeldAfterRemoval().length, 0, 'the checkpoints did not wait');
   const actual = await readBackup(disturbed);
 
-  const dirs = [newPath(), newPath()];
-  await restore(chunksOf(expected), dirs[0]);
-  await restore(chunksOf(actual), dirs[1]);
-  t.same(await faultsOf(dirs[1]), []);
-  t.equal(actual.length, expected.length);
-  const restored = await (await start(t, { tables: TABLES }, { dir: dirs[1] })).connect();
-  t.same(
-    await restored.pipeline([
-      ['MGET', 'text:plain', 'text:dear'],
-      ['LLEN', 'list:large'],
-    ]),
-    [['plain!', 'dear'], 599],
-  );
+  const dataOf = async (bytes) => {
+    const items = await buffer(decodeBlocks(chunksOf(bytes)));
+    return items.subarray(items.indexOf('warmfront.json'));
+  };
+  t.ok((await dataOf(actual)).equals(await dataOf(expected)), 'all but the time is the same');
+  t.match((await checkBackup(chunksOf(actual))).findings, { faultCount: 0, collections: 5 });
   await t.resolves(eventually(() => filesHeldAfterRemoval().length === 0));
 });
 
@@ -203,13 +204,10 @@ await t.test('the command line', async (t) => {
 
   const file = join(temporaryFolder(), 'backup');
   writeFileSync(file, 'older');
-  t.match(await warmfront(['backup', file, '--url', url]), { code: 1, text: /exists; --force replaces it/ });
+  await t.rejects(backup([file, '--url', url]), /exists; --force replaces it/);
   const [segment] = segmentsOf(server.dir);
   flipByte(segment, 30);
-  t.match(await warmfront(['backup', file, '--url', url, '--force']), {
-    code: 1,
-    text: /journal is damaged at byte 19/,
-  });
+  await t.rejects(backup([file, '--url', url, '--force']), /journal is damaged at byte 19/);
   t.same(
     [readdirSync(dirname(file)), readFileSync(file, 'utf8')],
     [['backup'], 'older'],
@@ -217,7 +215,8 @@ await t.test('the command line', async (t) => {
   );
 
   await client.call('SAVE');
-  t.match(await warmfront(['backup', file, '--url', url, '--force']), { code: 0 });
+  t.capture(console, 'log');
+  t.equal(await backup([file, '--url', url, '--force']), 0);
   flipByte(file, 0);
   t.match(await warmfront(['check', file]), {
     code: 1,

@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url';
 import t from 'tap';
 import { eventually } from '../durability/harness/fixture.js';
 import { Server, temporaryFolder } from '../support/servers.js';
-import { MAIN, TABLES } from './setup.js';
+import { MAIN } from './setup.js';
 
 const CONF = fileURLToPath(new URL('../../conf', import.meta.url));
 
@@ -19,7 +19,7 @@ await t.test("the systemd unit's command line serves, reloads and stops", async 
   const server = await Server.start(
     {
       command: [process.execPath, MAIN, ...args],
-      prepare: async ({ port }) => ['--port', String(port), '--tables', TABLES],
+      prepare: async ({ port }) => ['--port', String(port)],
       isLoaded: (output) => output.includes('Ready to accept'),
     },
     {},
@@ -36,6 +36,6 @@ await t.test("the systemd unit's command line serves, reloads and stops", async 
   t.ok(Number(unit.LimitNOFILE) > Number(maxclients));
 
   process.kill(server.pid, `SIG${/^kill -(\w+) \$MAINPID$/.exec(unit.ExecReload)[1]}`);
-  await t.resolves(eventually(() => server.output().includes('Reloaded the tables module')));
+  await t.resolves(eventually(() => server.output().includes('there is no tables module')));
   t.equal(await server.stop(), 0);
 });

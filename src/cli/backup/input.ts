@@ -1,8 +1,10 @@
 /* What the commands that write and read backups take in: the file's name, its bytes, and a request to stop. */
 import { open } from 'node:fs/promises';
-import { addAbortSignal } from 'node:stream';
+import { addAbortSignal, type Readable } from 'node:stream';
 import type { About } from '../../backup/items.js';
+import { faultOf } from '../../input/input-error.js';
 import { harmless } from '../../input/shown.js';
+import { causeOf } from '../../store/errors.js';
 
 export const STANDARD_STREAM = '-';
 const READ_BYTES = 1024 * 1024;
@@ -30,13 +32,19 @@ export async function withBackup<Result>(
   use: (chunks: AsyncIterable<Buffer>) => Promise<Result>,
 ): Promise<Result> {
   if (path === STANDARD_STREAM && process.stdin.isTTY) throw new Error('name a FILE, or pipe one in');
-  const stream =
-    path === STANDARD_STREAM
-      ? process.stdin
-      : (await open(path)).createReadStream({ highWaterMark: READ_BYTES });
+  const stream = path === STANDARD_STREAM ? process.stdin : await openFile(path);
   // Whoever reads it next hears of the error.
   stream.on('error', () => undefined);
   return use(addAbortSignal(signal, stream)).finally(() => stream.destroy());
+}
+
+async function openFile(path: string): Promise<Readable> {
+  const file = await open(path).catch((error: unknown) => {
+    throw new Error(`${harmless(path)} cannot be read: ${faultOf(error) ?? causeOf(error)}`);
+  });
+  if (!(await file.stat()).isDirectory()) return file.createReadStream({ highWaterMark: READ_BYTES });
+  await file.close();
+  throw new Error(`${harmless(path)} is a folder, and a backup is a file`);
 }
 
 export function describe({ release, takenAt }: About): string {

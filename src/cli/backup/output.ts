@@ -1,8 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { type FileHandle, link, lstat, open, rename, rm } from 'node:fs/promises';
 import { dirname } from 'node:path';
+import { faultOf } from '../../input/input-error.js';
 import { harmless } from '../../input/shown.js';
-import { hasErrorCode } from '../../store/errors.js';
+import { causeOf, hasErrorCode } from '../../store/errors.js';
 import { syncFolder } from '../../store/files.js';
 
 /** Where a backup goes. */
@@ -41,7 +42,10 @@ export class NewFile implements Output {
   static async create(path: string, replaces: boolean): Promise<NewFile> {
     await refuseExisting(path, replaces);
     const partial = `${path}.${randomBytes(4).toString('hex')}.partial`;
-    return new NewFile(path, partial, await open(partial, 'wx', 0o600), replaces);
+    const file = await open(partial, 'wx', 0o600).catch((error: unknown) => {
+      throw new Error(`${harmless(path)} cannot be written: ${faultOf(error) ?? causeOf(error)}`);
+    });
+    return new NewFile(path, partial, file, replaces);
   }
 
   write(piece: Buffer): Promise<void> {
