@@ -13,11 +13,12 @@ import { shown } from '../input/shown.js';
 import { FORMAT_FILE, JOURNAL_FOLDER } from '../store/data-folder.js';
 import type { StoredEntry } from '../store/disk/rocks.js';
 import { isSegmentName } from '../store/journal/segment-files.js';
+import { HOT_SET_FILE } from '../warm/hot-set-file.js';
 import { damaged } from './blocks.js';
 import { ByteQueue } from './byte-queue.js';
 
 /** The files that a backup has beside the journal's. */
-export const SMALL_FILES: readonly string[] = [FORMAT_FILE, INVALIDATIONS_FILE, LAYOUTS_FILE];
+export const SMALL_FILES: readonly string[] = [FORMAT_FILE, INVALIDATIONS_FILE, LAYOUTS_FILE, HOT_SET_FILE];
 export const MAX_FILES = 10_000;
 
 const [ABOUT, FILE, ENTRY] = [1, 2, 3];

@@ -19,6 +19,7 @@ import { Rocks } from '../store/disk/rocks.js';
 import { causeOf, hasErrorCode } from '../store/errors.js';
 import { listSegments } from '../store/journal/segment-files.js';
 import { RAW } from '../store/record-header.js';
+import { HOT_SET_FILE, HotSetFile } from '../warm/hot-set-file.js';
 import { Collections, isOfCollection } from './collections.js';
 import { Findings } from './findings.js';
 import { JournalCheck } from './journal.js';
@@ -48,6 +49,8 @@ export async function checkFolder(dir: string): Promise<Findings> {
     loadRingState(dir),
   ]))
     if (read.status === 'rejected') findings.fault(causeOf(read.reason));
+  if (names.includes(HOT_SET_FILE) && !(await isSoundHotSet(join(dir, HOT_SET_FILE))))
+    findings.notes.push(`${HOT_SET_FILE} is damaged. It holds no data, and only the next start will be colder.`);
   return findings;
 }
 
@@ -96,6 +99,13 @@ async function checkStore(dir: string, seed: HashSeed, scratch: Rocks, findings:
   } finally {
     await rocks.close();
   }
+}
+
+function isSoundHotSet(path: string): Promise<boolean> {
+  return HotSetFile.read(path).then(
+    ({ isDamaged }) => !isDamaged,
+    () => false,
+  );
 }
 
 function namesIn(folder: string): Promise<string[] | null> {

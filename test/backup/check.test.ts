@@ -129,7 +129,7 @@ async function expectFaults(t, dir: string, patterns: RegExp[]): Promise<void> {
 
 await t.test(`sound folders pass, and are left as they were, seed ${SEED}`, async (t) => {
   const before = [clean, killed].map(fingerprint);
-  t.match(await checkFolder(clean), { faultCount: 0, collections: 5, journalEntries: 0 });
+  t.match(await checkFolder(clean), { faultCount: 0, collections: 5, journalEntries: 0, notes: { length: 0 } });
   const { code, text } = await warmfront(['check', killed]);
   t.equal(code, 0);
   t.match(
@@ -143,11 +143,12 @@ await t.test(`sound folders pass, and are left as they were, seed ${SEED}`, asyn
   t.match((await faultsOf(withoutJournal)).join('\n'), /its end is lost, for RocksDB has later writes/);
 });
 
-await t.test('a torn tail is no damage', async (t) => {
+await t.test('a torn tail and a damaged hot set are no faults', async (t) => {
   const dir = copyOf(clean);
   appendFileSync(segmentsOf(dir).at(-1), 'half a fra');
+  flipByte(join(dir, 'hot-set.bin'), 20);
   const before = fingerprint(dir);
-  t.match(await checkFolder(dir), { faultCount: 0, notes: [/torn tail of 10 bytes/] });
+  t.match(await checkFolder(dir), { faultCount: 0, notes: [/torn tail of 10 bytes/, /hot-set.bin is damaged/] });
   t.same(fingerprint(dir), before);
 });
 

@@ -29,7 +29,9 @@ const SEED = Number(process.env.SEED ?? 1);
 const ACCOUNTS = keysOf('load-account', 200);
 const MAX_TRANSACTIONS = 20_000;
 
-const server = await start(t, { tables: TABLES, 'checkpoint-size': '64kb', 'client-reply-limit': '64kb' });
+const server = await start(t, { tables: TABLES, 'checkpoint-size': '64kb', 'client-reply-limit': '64kb', 'hot-set-interval': 0 });
+// A server that saves its hot set only as it stops leaves this one as it is.
+writeFileSync(join(server.dir, 'hot-set.bin'), 'WFH1\0\0\0\0');
 const client = await server.connect();
 const url = `redis://${server.address}`;
 
@@ -100,6 +102,8 @@ await t.test(`a backup under write load restores to one moment, seed ${SEED}`, a
 
   t.match(await warmfront(['restore', file, '--dir', dir]), { code: 0, text: /^Restored the data as of 20/ });
   t.same(await faultsOf(dir), []);
+  for (const name of ['windows.json', 'hot-set.bin'])
+    t.same(readFileSync(join(dir, name)), readFileSync(join(server.dir, name)));
   const restored = await (await start(t, { tables: TABLES }, { dir })).connect();
   const moment = Number(await restored.call('GET', 'load-sequence'));
   t.ok(
@@ -120,10 +124,6 @@ await t.test(`a backup under write load restores to one moment, seed ${SEED}`, a
   t.same(await found.inconsistencies(restored), []);
   t.strictSame(await restored.pipeline(READS_OF_EVERY_KIND), everything);
   t.equal(await restored.call('GET', 'source:old'), null, 'an invalidation holds');
-  t.equal(
-    readFileSync(join(dir, 'windows.json'), 'utf8'),
-    readFileSync(join(server.dir, 'windows.json'), 'utf8'),
-  );
 });
 
 await t.test('checkpoints, a flush, an invalidation and a reload leave a backup as it began', async (t) => {
