@@ -21,6 +21,7 @@ export interface Original {
   readonly running: EvictionOptions;
   readonly conditions: Conditions;
   readonly capacityBytes: number;
+  readonly size: number;
 }
 
 interface Shadow {
@@ -114,7 +115,9 @@ export class MissCurve {
       this.options = original.running;
       for (const { cache } of shadows) cache.evictor.reconfigure(this.options);
     }
-    const entries = Math.max(original.capacityBytes / (this.meanBytes() || FIRST_MEAN_BYTES), 1);
+    const entriesWhenFull = original.capacityBytes / (this.meanBytes() || FIRST_MEAN_BYTES);
+    // A sample loses nothing as it shrinks, so that of a large memory does so only as the memory fills.
+    const entries = Math.max(Math.min(entriesWhenFull, MOST_ENTRIES * KEYS_PER_SAMPLED), original.size, 1);
     const due = Math.min(Math.max(entries / KEYS_PER_SAMPLED, LEAST_ENTRIES), MOST_ENTRIES);
     if (!sample.fit(entries, due)) return;
     for (const { cache } of shadows) {

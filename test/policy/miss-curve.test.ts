@@ -9,6 +9,7 @@ function curveOf(entries, policy = 'lru') {
     running: { policy, tablePriority: false },
     conditions: { now: () => 0, random: () => 0.5, isLoading: false },
     capacityBytes: entries * 100,
+    size: 0,
   };
   const curve = new MissCurve(original, () => 100);
   /** The share of a loop over so many keys that misses at each size, after a first round. */
@@ -41,7 +42,10 @@ t.test('a loop misses at every size that it does not fit in', async (t) => {
 t.test('its share and its entries are bounded', async (t) => {
   t.equal(curveOf(100).curve.sample.share, 1);
   t.equal(curveOf(100_000).curve.sample.share, 1 / 128);
-  const { curve } = curveOf(2 ** 30);
+  const { original, curve } = curveOf(2 ** 30);
+  t.equal(curve.sample.share, 1 / 128, 'while it is empty');
+  original.size = 2 ** 30;
+  curve.follow();
   t.equal(curve.sample.share, 2 ** -19);
   for (let key = 0; key < 40_000; key++) curve.use({ ...item(key), bytes: 0 });
   t.equal(curve.entries, 64_512, 'even if they take no room');

@@ -3,7 +3,10 @@ import type { Engine } from '../../store/engine.js';
 import { CurveTracer } from '../../store/tracing/curve-tracer.js';
 import type { Sample, Size } from './report.js';
 
-const HALF_LIFE_SECONDS = 30;
+/* A read counts half once the sample has had so many more, but no sooner and no later than these times. */
+const HALF_LIFE_READS = 500;
+const LEAST_HALF_LIFE_SECONDS = 30;
+const MOST_HALF_LIFE_SECONDS = 900;
 /** With fewer recent reads than this in the sample, chance would draw the curve. */
 const LEAST_SAMPLED_READS = 50;
 const SAMPLES_PER_SWEEP = 10;
@@ -43,8 +46,11 @@ export class Sizing {
 
   add({ id, seconds, reads }: Pick<Sample, 'id' | 'seconds' | 'reads'>): void {
     const { curve } = this;
-    const decay = 0.5 ** (seconds / HALF_LIFE_SECONDS);
-    this.reads = Object.values(reads).reduce((sum, count) => sum + count, this.reads * decay);
+    const allReads = Object.values(reads).reduce((sum, count) => sum + count);
+    const dueSeconds = (seconds * HALF_LIFE_READS) / (allReads * curve.sample.share);
+    const halfLife = Math.min(Math.max(dueSeconds, LEAST_HALF_LIFE_SECONDS), MOST_HALF_LIFE_SECONDS);
+    const decay = 0.5 ** (seconds / halfLife);
+    this.reads = this.reads * decay + allReads;
     this.hits = this.hits * decay + reads.memory;
     this.misses = curve.takeMisses().map((misses, index) => this.misses[index] * decay + misses);
 
