@@ -139,6 +139,7 @@ await t.test('the ring', async (t) => {
   await backends[1].kill();
   await shows(rowOf(backends[1]), /Down/);
   t.equal(await page.getAttribute('.ring', 'aria-label'), '1 of 2 backends are up');
+  t.match(await textOf('#alerts'), '1 backend is down.');
   t.equal(await scrollsSideways(), false);
   t.same(faults, []);
 });

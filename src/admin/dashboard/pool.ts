@@ -61,7 +61,7 @@ export class PoolWatch {
           program: backend.dialect.name,
           problem: backend.breaker.reason && nameOf(backend.breaker.reason),
           share: owned[index] / SLOT_COUNT,
-          requestsPerSecond: requests.perSecond,
+          requestsPerSecond: backend.isUp ? requests.perSecond : 0,
           latencyMs: backend.isUp && trips.perSecond > 0 ? tripsMs.perSecond / trips.perSecond : null,
         };
       }),

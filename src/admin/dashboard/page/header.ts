@@ -1,6 +1,6 @@
 import { type Child, find, html, render } from './dom.js';
 import type { Feed, Problem } from './feed.js';
-import { age, clock } from './format.js';
+import { age, clock, plural } from './format.js';
 
 const PROBLEMS: Readonly<Record<Problem, { status: string; headline: string; advice: string }>> = {
   unreachable: {
@@ -22,6 +22,7 @@ const MODES = { ring: 'Proxy', cluster: 'Cluster proxy' };
 export function showHeader({ report, problem, heardAt }: Feed): void {
   const trouble = problem && PROBLEMS[problem];
   const lastHeard = report === null ? '' : `The figures below are from ${clock(heardAt)}. `;
+  const down = report?.pool?.backends.filter((backend) => backend.problem !== null) ?? [];
   document.body.dataset.state = trouble ? 'stale' : 'live';
   document.title = `${trouble ? `${trouble.status} · ` : ''}Warmfront · ${location.host}`;
   render(find('#status'), trouble?.status ?? 'Live');
@@ -29,6 +30,12 @@ export function showHeader({ report, problem, heardAt }: Feed): void {
     find('#alerts'),
     trouble && alertOf(trouble.headline, lastHeard + trouble.advice),
     !trouble && typeof report?.refusal === 'string' && alertOf('Writes are refused.', report.refusal),
+    !trouble &&
+      down.length > 0 &&
+      alertOf(
+        `${plural(down.length, 'backend')} ${down.length === 1 ? 'is' : 'are'} down.`,
+        down.map(({ address }) => address).join(', '),
+      ),
   );
   if (report === null) return;
   const { pool, port, version, uptimeSeconds, eviction } = report;

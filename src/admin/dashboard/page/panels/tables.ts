@@ -9,7 +9,9 @@ const DECISIONS: Readonly<Record<TableReport['decision'], [label: string, meanin
   recompute: ['Recomputes', 'A record that leaves memory is dropped, and got again when it is read'],
   mixed: ['By cost', 'Each record is written to disk or dropped, by the cost that it came with'],
 };
-const ARROW = 5;
+const ARROW = 4;
+/** With more, the card takes the page's whole width. */
+const COLUMNS_BESIDE_HOT_KEYS = 3;
 
 /** The tables that derive from each other, in columns by depth, and below them those that stand alone. */
 export class TablesPanel implements Panel {
@@ -30,6 +32,10 @@ export class TablesPanel implements Panel {
     );
 
     const places = placesOf(tables);
+    this.card.classList.toggle(
+      'is-deep',
+      [...places.values()].some(({ column }) => column > COLUMNS_BESIDE_HOT_KEYS),
+    );
     const nodes = tables.map((table, index) => nodeOf(table, index, tables, places.get(index)));
     const alone = nodes.filter((_, index) => !places.has(index));
     render(
@@ -102,10 +108,19 @@ function nodeOf(table: TableReport, index: number, tables: readonly TableReport[
   );
 }
 
+/** An edge that passes other columns runs between their rows. */
 function edgeOf(from: HTMLElement, to: HTMLElement): Child {
   const [x1, y1] = [from.offsetLeft + from.offsetWidth, from.offsetTop + from.offsetHeight / 2];
   const [x2, y2] = [to.offsetLeft - 1, to.offsetTop + to.offsetHeight / 2];
-  const middle = (x1 + x2) / 2;
+  const { columnGap, rowGap } = getComputedStyle(from.parentElement ?? from);
+  const gutter = parseFloat(columnGap);
+  const bend = (x: number, y: number, toY: number): string =>
+    `C${x + gutter / 2},${y} ${x + gutter / 2},${toY} ${x + gutter - ARROW},${toY}`;
+  const lane = y1 + ((y2 < y1 ? -1 : 1) * (from.offsetHeight + parseFloat(rowGap))) / 2;
+  const course =
+    x2 - x1 < 2 * gutter
+      ? bend(x1, y1, y2)
+      : `${bend(x1, y1, lane)} H${x2 - gutter} ${bend(x2 - gutter, lane, y2)}`;
   const head = `m${-ARROW},${-ARROW} l${ARROW},${ARROW} l${-ARROW},${ARROW}`;
-  return svg('path', { d: `M${x1},${y1} C${middle},${y1} ${middle},${y2} ${x2},${y2} ${head}` });
+  return svg('path', { d: `M${x1},${y1} ${course} H${x2} ${head}` });
 }

@@ -51,7 +51,7 @@ export class TilesPanel implements Panel {
         pool === null ? 'Keys' : 'Keys in the near cache',
         'In memory and on disk',
         count(keys),
-        `${percent(residentShare, 0)} in memory · ${bytes(report.diskBytes)} on disk`,
+        `${percent(residentShare, 0)} in memory, ${bytes(report.diskBytes)} on disk`,
         meter(residentShare, 'tier-memory'),
       ),
     );
