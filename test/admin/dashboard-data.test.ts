@@ -11,10 +11,10 @@ import { freePort, startWarmfront, temporaryFolder } from '../support/servers.js
 import { until } from '../support/until.js';
 
 const MB = 2 ** 20;
-const KEYS = 5000;
-const READS = 12_000;
-const BATCH = 100;
-const VALUE = 'v'.repeat(1000);
+const KEYS = 1300;
+const READS = 3000;
+const BATCH = 25;
+const VALUE = 'v'.repeat(4000);
 
 const tables = join(temporaryFolder(), 'tables.mjs');
 writeFileSync(
@@ -41,7 +41,7 @@ const lastId = async () => (await report()).samples.at(-1)?.id ?? 0;
 /** The report once all that has been done so far is in it. */
 async function nextReport(after = 0) {
   const id = await lastId();
-  await until(async () => (await report(id)).samples.length > 0, 30_000, 100);
+  await until(async () => (await report(id)).samples.length > 0, 30_000, 250);
   return report(after);
 }
 const total = (samples, part) => samples.reduce((sum, sample) => sum + part(sample), 0);

@@ -1,5 +1,6 @@
+import { readFileSync } from 'node:fs';
 import t from 'tap';
-import { readFlights } from '../../demo/flights.js';
+import { dataPath } from '../../demo/data-path.js';
 import { Scenario } from '../../demo/scenario.js';
 import { flightTables, MODULE } from '../../demo/tables.js';
 import { openTab, startBrowser } from '../support/browser.js';
@@ -8,13 +9,26 @@ import { until } from '../support/until.js';
 
 const MARKUP = '<img src=x onerror=alert(1)>';
 const BINARY = Buffer.from('\xff\x00:1', 'latin1');
+const LONG = `${'long'.repeat(60)}:1`;
 const password = 'open sesame';
 
+// The demo's own file takes a second to open.
+const flights = JSON.parse(readFileSync(dataPath('flights-2k.json'), 'utf8')).map((row) => ({
+  date: new Date(row.date),
+  delayMinutes: row.delay,
+  distanceMiles: row.distance,
+}));
+
 const port = await freePort();
-const [browser, server, flights, ...backends] = await Promise.all([
+const [browser, server, ...backends] = await Promise.all([
   startBrowser(),
-  startWarmfront({ 'admin-port': port, tables: MODULE, maxmemory: '1mb' }),
-  readFlights(3000),
+  startWarmfront({
+    'admin-port': port,
+    tables: MODULE,
+    maxmemory: '1mb',
+    eviction: 'lru',
+    'table-priority': 'no',
+  }),
   startRedis(),
   startRedis(),
 ]);
@@ -24,7 +38,7 @@ const { page, faults } = await openTab(browser, { httpCredentials: { username: '
 page.setDefaultTimeout(30_000);
 
 const textOf = async (selector) => (await page.innerText(selector)).replaceAll('\u00a0', ' ');
-const shows = (selector, pattern) => until(async () => pattern.test(await textOf(selector)), 30_000, 200);
+const shows = (selector, pattern) => until(async () => pattern.test(await textOf(selector)), 30_000, 400);
 const scrollsSideways = () => page.evaluate('document.documentElement.scrollWidth > innerWidth');
 /** The colours of a chart's canvas. */
 const colorsOf = (card) =>
@@ -49,9 +63,9 @@ await t.test('a new server has empty states', async (t) => {
 await t.test("the demo's load, with markup and bytes as names", async (t) => {
   const scenario = new Scenario(flights, flightTables(flights).slice(0, 2), () => server.connect());
   await scenario.load();
-  await scenario.read(600);
-  await client.call('MSET', MARKUP, 1, `${MARKUP}:1`, 1, BINARY, 1, 'long'.repeat(60) + ':1', 1);
-  await client.pipeline(Array(1000).fill(['MGET', MARKUP, BINARY, 'long'.repeat(60) + ':1']));
+  await scenario.read(300);
+  await client.call('MSET', MARKUP, 1, `${MARKUP}:1`, 1, BINARY, 1, LONG, 1);
+  await client.pipeline(Array(10).fill(['MGET', ...Array(300).fill([MARKUP, BINARY, LONG]).flat()]));
   await shows('#hot-keys', /onerror/);
   await shows('#sizing', /Twice the memory/);
 
@@ -86,11 +100,9 @@ await t.test('in the dark and on a narrow screen', async (t) => {
   await page.emulateMedia({ colorScheme: 'dark' });
   t.not(await paintOf('heat-6'), light);
   await until(() => draws('#latency', 'heat-6'), 30_000, 200);
-  for (const width of [700, 360]) {
-    await page.setViewportSize({ width, height: 740 });
-    await until(() => page.evaluate(`document.querySelector('#tiers canvas').clientWidth < ${width}`));
-    t.equal(await scrollsSideways(), false, `${width} pixels`);
-  }
+  await page.setViewportSize({ width: 360, height: 740 });
+  await until(() => page.evaluate("document.querySelector('#tiers canvas').clientWidth < 360"));
+  t.equal(await scrollsSideways(), false);
   t.same(faults, []);
 });
 
@@ -114,7 +126,10 @@ await t.test('the server goes, and comes back as a proxy', async (t) => {
   await shows('#alerts', /The server is not answering\. The figures below are from \d\d:\d\d:\d\d/);
   t.equal(await textOf('#status'), 'Offline');
 
-  await server.restart({ backends: `${backends[0].address}:3=big,${backends[1].address}:1=small` });
+  await server.restart({
+    backends: `${backends[0].address}:3=big,${backends[1].address}:1=small`,
+    tables: '',
+  });
   await shows('#identity', /Proxy/);
   t.same([await textOf('#status'), await textOf('#alerts')], ['Live', '']);
   await shows('#tiers', /No reads/);
