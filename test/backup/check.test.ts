@@ -129,7 +129,12 @@ async function expectFaults(t, dir: string, patterns: RegExp[]): Promise<void> {
 
 await t.test(`sound folders pass, and are left as they were, seed ${SEED}`, async (t) => {
   const before = [clean, killed].map(fingerprint);
-  t.match(await checkFolder(clean), { faultCount: 0, collections: 5, journalEntries: 0, notes: { length: 0 } });
+  t.match(await checkFolder(clean), {
+    faultCount: 0,
+    collections: 5,
+    journalEntries: 0,
+    notes: { length: 0 },
+  });
   const { code, text } = await warmfront(['check', killed]);
   t.equal(code, 0);
   t.match(
@@ -148,7 +153,10 @@ await t.test('a torn tail and a damaged hot set are no faults', async (t) => {
   appendFileSync(segmentsOf(dir).at(-1), 'half a fra');
   flipByte(join(dir, 'hot-set.bin'), 20);
   const before = fingerprint(dir);
-  t.match(await checkFolder(dir), { faultCount: 0, notes: [/torn tail of 10 bytes/, /hot-set.bin is damaged/] });
+  t.match(await checkFolder(dir), {
+    faultCount: 0,
+    notes: [/torn tail of 10 bytes/, /hot-set.bin is damaged/],
+  });
   t.same(fingerprint(dir), before);
 });
 

@@ -29,7 +29,12 @@ const SEED = Number(process.env.SEED ?? 1);
 const ACCOUNTS = keysOf('load-account', 200);
 const MAX_TRANSACTIONS = 20_000;
 
-const server = await start(t, { tables: TABLES, 'checkpoint-size': '64kb', 'client-reply-limit': '64kb', 'hot-set-interval': 0 });
+const server = await start(t, {
+  tables: TABLES,
+  'checkpoint-size': '64kb',
+  'client-reply-limit': '64kb',
+  'hot-set-interval': 0,
+});
 // A server that saves its hot set only as it stops leaves this one as it is.
 writeFileSync(join(server.dir, 'hot-set.bin'), 'WFH1\0\0\0\0');
 const client = await server.connect();
