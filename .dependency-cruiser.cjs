@@ -1,7 +1,7 @@
 /** The folders of src/, top first. A folder may import only from the rows below its own. */
 const LAYERS = [
   ['cli'],
-  ['projection', 'invalidation'],
+  ['projection', 'invalidation', 'warmup'],
   ['import'],
   ['simulator'],
   ['check'],

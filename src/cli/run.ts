@@ -18,6 +18,7 @@ const SUBCOMMANDS = new Map<string, () => Promise<Subcommand>>([
   ['rebalance', (): Promise<Subcommand> => import('./rebalance.js')],
   ['restore', (): Promise<Subcommand> => import('./restore.js')],
   ['simulate', (): Promise<Subcommand> => import('./simulate.js')],
+  ['warm', (): Promise<Subcommand> => import('./warm.js')],
 ]);
 
 const USAGE = `Usage: warmfront [FILE.conf] [--setting value]...

@@ -102,6 +102,7 @@ function tiers({ store: { engine, upkeep }, config, features }: Host): Fields {
   return {
     keys_in_memory: engine.residency.keysInMemory,
     keys_on_disk: disk.directory.clientKeys,
+    memory_capacity_bytes: Math.floor(engine.tiers.memory.evictor.capacityBytes),
     memory_hits: statistics.memoryHits,
     disk_hits: statistics.diskHits,
     disk_reads: statistics.diskReads,

@@ -48,23 +48,18 @@ export class Copier {
     return [...this.copiedByType.values()].reduce((sum, count) => sum + count, 0);
   }
 
-  async copyFrom(from: SourceNode): Promise<void> {
+  copyFrom(from: SourceNode): Promise<void> {
+    return this.copyKeys(from, scan(from, this.options.match));
+  }
+
+  async copyKeys(from: SourceNode, pages: AsyncIterable<readonly Span[]>): Promise<void> {
     const route = { from, to: this.target, stop: this.stop };
-    let cursor = '0';
     try {
-      do {
-        const [reply] = await from.link.exchange([
-          ['SCAN', cursor, 'MATCH', this.options.match, 'COUNT', KEYS_PER_SCAN],
-        ]);
-        if (reply.isError) throw new Error(`${from.address}: ${refusalOf(reply)}`);
-        const [next, page] = reply.items();
-        cursor = next.text();
-        const keys = page.items().map((key) => key.content());
+      for await (const keys of pages)
         await this.copyPage(
           route,
           keys.filter((key) => !isOwnKey(key)),
         );
-      } while (cursor !== '0');
     } catch (error) {
       this.failure ??= { error };
     }
@@ -149,6 +144,17 @@ export class Copier {
       return null;
     }
   }
+}
+
+async function* scan({ link, address }: SourceNode, match: string): AsyncGenerator<Span[]> {
+  let cursor = '0';
+  do {
+    const [reply] = await link.exchange([['SCAN', cursor, 'MATCH', match, 'COUNT', KEYS_PER_SCAN]]);
+    if (reply.isError) throw new Error(`${address}: ${refusalOf(reply)}`);
+    const [next, page] = reply.items();
+    cursor = next.text();
+    yield page.items().map((key) => key.content());
+  } while (cursor !== '0');
 }
 
 /** A source that forbids `MEMORY USAGE` may hold anything under a key. */

@@ -1,0 +1,133 @@
+import { checkApart, clockNotes } from '../import/redis/checks.js';
+import { Copier } from '../import/redis/copier.js';
+import { RedisSource } from '../import/redis/source.js';
+import { CopyTarget } from '../import/redis/target.js';
+import type { Server } from '../import/server.js';
+import { harmless, shownKey } from '../input/shown.js';
+import { BackendError } from '../pool/backend/backend-error.js';
+import { formatCount, formatPercent, formatQuantity } from '../simulator/report/format.js';
+import { causeOf } from '../store/errors.js';
+import { MAX_KEY_BYTES } from '../store/key.js';
+import { readTrace } from '../trace/reader.js';
+import { lackingKeys } from '../warmup/lacking.js';
+import type { Ranking } from '../warmup/ranking.js';
+import { rankHotKeys, rankReads } from '../warmup/sources.js';
+import { Warmer } from '../warmup/warmer.js';
+import { interruption } from './interruption.js';
+import { CONSOLE, type Output } from './output.js';
+import { Progress } from './progress.js';
+import { connectTo } from './remote.js';
+import { readFlags, type WarmOptions } from './warm/flags.js';
+import { summaryOf } from './warm/summary.js';
+
+export { USAGE } from './warm/flags.js';
+
+const MAX_LISTED_FAILURES = 20;
+
+export async function main(argv: string[], output = CONSOLE, stop = interruption()): Promise<number> {
+  const run = new Run(readFlags(argv), output, stop);
+  return run
+    .warm()
+    .catch((error: unknown) => {
+      const cause = error instanceof BackendError ? `${error.address}: ${error.reason}` : causeOf(error);
+      throw new Error(stop.aborted ? 'interrupted' : harmless(cause));
+    })
+    .finally(() => {
+      run.close();
+    });
+}
+
+class Run {
+  private readonly servers: Server[] = [];
+  private readonly progress = new Progress();
+  private failures = 0;
+
+  constructor(
+    private readonly options: WarmOptions,
+    private readonly output: Output,
+    private readonly stop: AbortSignal,
+  ) {}
+
+  /** Returns the exit code. */
+  async warm(): Promise<number> {
+    const { options, output } = this;
+    const server = await this.connect(options.url);
+    const warmer = new Warmer(server, options.overfills, this.stop, this.reporter('Not warmed'));
+    await warmer.check();
+    const old = options.from === undefined ? null : await this.connect(options.from);
+    const keys = await this.keysToWarm(old);
+    // All of them first, or a derived key would be computed before its inputs have come.
+    if (old !== null && options.copies) await this.copy(keys, old, server);
+    await this.progress.during(
+      () => `${formatCount(warmer.tried)} of ${formatQuantity(keys.length, 'key')} tried`,
+      () => warmer.warm(keys),
+    );
+    output.print(summaryOf(warmer, keys.length));
+    const hasNone = warmer.missing === keys.length;
+    if (hasNone && !options.copies)
+      output.tell(
+        `${server.address} has none of these keys; --from with --copy brings them from another server.`,
+      );
+    return hasNone || this.failures > 0 ? 1 : 0;
+  }
+
+  close(): void {
+    for (const { link } of this.servers) link.close('it was not needed');
+  }
+
+  private async connect(url: string): Promise<Server> {
+    const server = await connectTo(url, this.options.tls);
+    this.servers.push(server);
+    return server;
+  }
+
+  private async keysToWarm(old: Server | null): Promise<string[]> {
+    const { path } = this.options;
+    const ranking = await (path === undefined ? rankHotKeys(old as Server, this.stop) : this.rankFile(path));
+    const keys = ranking.keys();
+    if (keys.length === 0)
+      throw new Error(path === undefined ? '--from has no hot keys' : 'the trace has no reads');
+    if (ranking.hasLeftOut)
+      this.output.tell(`Only the ${formatCount(keys.length)} most read keys are taken.`);
+    return keys;
+  }
+
+  private async rankFile(path: string): Promise<Ranking> {
+    const trace = await readTrace(path, { format: this.options.format, maxKeyBytes: MAX_KEY_BYTES });
+    const ranking = await this.progress.during(
+      () => `${formatCount(trace.bytesRead)} bytes read`,
+      () => rankReads(trace, this.stop),
+    );
+    for (const note of trace.notes) this.output.tell(`Note: ${note}`);
+    if (trace.sampleShare < 1)
+      this.output.tell(`Note: the trace was recorded with ${formatPercent(trace.sampleShare)} of the keys`);
+    return ranking;
+  }
+
+  private async copy(keys: readonly string[], old: Server, server: Server): Promise<void> {
+    const { nodes } = await RedisSource.open(old, 0, () => {
+      throw new Error(`${old.address} is in a cluster, which warmfront import copies`);
+    });
+    await checkApart([old], server);
+    for (const note of await clockNotes(old, server)) this.output.tell(note);
+    const target = await CopyTarget.open(server);
+    const copier = new Copier(
+      target,
+      { match: '*', isDryRun: false },
+      this.stop,
+      this.reporter('Not copied'),
+    );
+    const line = (): string => `Copied ${formatQuantity(copier.copied, 'key')}`;
+    await this.progress.during(line, () => copier.copyKeys(nodes[0], lackingKeys(server, keys)));
+    this.output.print(`${line()}${copier.failed > 0 ? `; ${formatCount(copier.failed)} failed` : ''}.`);
+  }
+
+  /** An origin that is down fails every key, so only the first are listed. */
+  private reporter(verdict: string): (key: string, reason: string) => void {
+    return (key, reason) => {
+      if (++this.failures > MAX_LISTED_FAILURES) return;
+      this.progress.clear();
+      this.output.tell(`${verdict}: ${shownKey(key)}: ${harmless(reason)}`);
+    };
+  }
+}

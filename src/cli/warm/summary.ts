@@ -1,0 +1,14 @@
+import { formatCount, formatQuantity } from '../../simulator/report/format.js';
+import type { Warmer } from '../../warmup/warmer.js';
+
+/** Accounts for every key. */
+export function summaryOf({ warmed, missing, unkept, failed, tried }: Warmer, total: number): string {
+  const rest = [
+    [missing, 'missing'],
+    [unkept, 'not kept in memory'],
+    [failed, 'failed'],
+    [total - tried, 'left out, since hotter ones fill memory'],
+  ] as const;
+  const parts = rest.flatMap(([count, fate]) => (count > 0 ? `${formatCount(count)} ${fate}` : []));
+  return [`Warmed ${formatCount(warmed)} of ${formatQuantity(total, 'key')}`, ...parts].join('; ') + '.';
+}

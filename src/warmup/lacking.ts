@@ -1,0 +1,21 @@
+import { Span } from '../bytes/span.js';
+import type { Server } from '../import/server.js';
+import { describeTable } from '../import/table.js';
+import { survey } from './presence.js';
+
+/** Pages of the keys that the server does not have, and that no function of its own would make. */
+export async function* lackingKeys({ link }: Server, keys: readonly string[]): AsyncGenerator<Span[]> {
+  const isMadeThere = new Map<string, boolean>();
+  for await (const page of survey(link, keys)) {
+    const lacking: Span[] = [];
+    for (const [key, presence] of page) {
+      // Warming will meet the same refusal, and report it.
+      if (presence === null || presence.exists) continue;
+      const { table } = presence;
+      if (!isMadeThere.has(table))
+        isMadeThere.set(table, ['derived', 'origin'].includes((await describeTable(link, table)).kind));
+      if (isMadeThere.get(table) === false) lacking.push(Span.of(Buffer.from(key, 'latin1')));
+    }
+    yield lacking;
+  }
+}

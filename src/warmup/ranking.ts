@@ -1,0 +1,42 @@
+export interface RankingLimits {
+  readonly keys: number;
+  /** Of the keys' names. */
+  readonly bytes: number;
+}
+
+const LIMITS: RankingLimits = { keys: 2_000_000, bytes: 128 * 1024 * 1024 };
+
+/** Sums a score for each key. Past its limits, those that have scored least so far are forgotten. */
+export class Ranking {
+  hasLeftOut = false;
+  private scores = new Map<string, number>();
+  private bytes = 0;
+
+  constructor(private readonly limits = LIMITS) {}
+
+  add(key: string, score: number): void {
+    const before = this.scores.get(key);
+    this.scores.set(key, (before ?? 0) + score);
+    if (before === undefined) this.bytes += key.length;
+    // It is cut only at twice its limits, which makes that rare.
+    if (this.scores.size > 2 * this.limits.keys || this.bytes > 2 * this.limits.bytes) this.cut();
+  }
+
+  /** Highest first, and among equals as they came. */
+  keys(): string[] {
+    this.cut();
+    return [...this.scores.keys()];
+  }
+
+  private cut(): void {
+    const ranked = [...this.scores].sort(([, one], [, other]) => other - one);
+    this.scores = new Map();
+    this.bytes = 0;
+    for (const [key, score] of ranked) {
+      if (this.scores.size === this.limits.keys || this.bytes + key.length > this.limits.bytes) break;
+      this.scores.set(key, score);
+      this.bytes += key.length;
+    }
+    this.hasLeftOut ||= this.scores.size < ranked.length;
+  }
+}
