@@ -8,7 +8,7 @@ import { echoedArgument, MAX_ECHOED_BYTES, wrongArity } from './errors.js';
 import { errorText } from './execution.js';
 import { type Executor, Outcome } from './executor.js';
 import { COMMANDS } from './families/index.js';
-import type { Host } from './host.js';
+import type { ErrorStage, Host } from './host.js';
 import { absentFamilyOf } from './out-of-scope.js';
 import type { Session } from './session.js';
 import { Transaction } from './transaction.js';
@@ -34,14 +34,16 @@ export class Dispatcher {
     session.reply.limit = replyStart + this.host.config.values['client-reply-limit'];
     let outcome: Outcome = Outcome.Replied;
     let isRefused = false;
+    let stage: ErrorStage = 'rejected';
     try {
       if (command === null) throw this.unknownCommand(session, request);
       this.check(session, command, request);
+      stage = 'failed';
       session.stopwatch.start(command, request);
       outcome = this.admit(session, command, request, retry);
     } catch (error) {
       isRefused = true;
-      this.reject(session, command, error);
+      this.reject(session, command, error, stage);
     }
     if (this.host.features.isActive) this.settleFeatures(session, outcome, isRefused);
     if (outcome >= Outcome.Fetching) return outcome;
@@ -160,8 +162,8 @@ export class Dispatcher {
   }
 
   /** A command that is refused before it runs also dooms the transaction around it. */
-  private reject(session: Session, command: Command | null, error: unknown): void {
-    const text = errorText(this.host, error, command?.fullName ?? '');
+  private reject(session: Session, command: Command | null, error: unknown, stage: ErrorStage): void {
+    const text = errorText(this.host, error, command?.fullName ?? '', stage);
     if (session.isClosing) return;
     if (command?.runsTransaction) {
       this.forget(session);

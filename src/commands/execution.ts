@@ -3,7 +3,7 @@ import { NOT_RESIDENT } from '../store/claim.js';
 import type { Call } from './call.js';
 import { wrongArity } from './errors.js';
 import { noteFeatureReads, prepareFeatures } from './feature-needs.js';
-import type { Host } from './host.js';
+import type { ErrorStage, Host } from './host.js';
 
 /** Requires what the call's command needs, and says whether it can run now. Throws a `ReplyError` if it never can. */
 export function prepare(call: Call): boolean {
@@ -84,9 +84,15 @@ export function replyAfter<Result>(
 }
 
 /** Counts an error, and gives what to tell the client of it. */
-export function errorText(host: Host, error: unknown, commandName: string): string {
+export function errorText(
+  host: Host,
+  error: unknown,
+  commandName: string,
+  stage: ErrorStage = 'failed',
+): string {
   if (!(error instanceof ReplyError)) host.reportBug(error, commandName);
   const text = error instanceof ReplyError ? error.message : `ERR internal error: ${String(error)}`;
   host.traffic.countError(text);
+  if (commandName !== '') host.traffic.countCommandError(commandName, stage);
   return text;
 }

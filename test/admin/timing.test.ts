@@ -97,6 +97,32 @@ await t.test('SLOWLOG answers as Redis does', async (t) => {
   t.ok((await slowCommands(client)).has('CONFIG SET requirepas (redacted)'), 'a misspelled name');
 });
 
+await t.test('calls that are rejected or fail are counted as in Redis', async (t) => {
+  const script = [
+    ['GET'],
+    ['INCR', 'long'],
+    ['INCR', 'n'],
+    ['NOSUCH'],
+    ['MULTI'],
+    ['HLEN', 'long'],
+    ['EXEC'],
+  ];
+  const [ours, theirs] = await Promise.all(
+    [client, peer].map(async (connection) => {
+      await begin(connection, -1);
+      await connection.pipeline(script);
+      const stats = await connection.info('commandstats');
+      return ['get', 'incr', 'hlen', 'exec'].map((name) =>
+        stats[`cmdstat_${name}`].replace(/usec.*?,(?=rej)/, ''),
+      );
+    }),
+  );
+  t.strictSame(ours, theirs);
+  await begin(front, -1);
+  await front.call('INCR', 'long');
+  t.match((await front.info('commandstats')).cmdstat_incr, /^calls=1,.*,rejected_calls=0,failed_calls=1$/);
+});
+
 await t.test('a slow read among quick ones is listed by its key, and all are counted', async (t) => {
   await client.call('SET', 'seed:1', 'x');
   await begin(client, 25_000);

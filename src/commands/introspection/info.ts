@@ -196,14 +196,16 @@ function trace({ recorder: { status, latest } }: Host): Fields {
   };
 }
 
-function commandstats({ commandTimes }: Host): Fields {
+function commandstats({ commandTimes, traffic: { errorsByCommand } }: Host): Fields {
+  const times = new Map(commandTimes.byName());
+  const names = commandTimes.tracksLatency ? [...times.keys(), ...errorsByCommand.keys()] : times.keys();
   return Object.fromEntries(
-    commandTimes
-      .byName()
-      .map(([name, { count, sumMs }]) => [
-        `cmdstat_${name}`,
-        `calls=${count},usec=${Math.round(sumMs * 1000)},usec_per_call=${((sumMs * 1000) / count).toFixed(2)}`,
-      ]),
+    Array.from(names, (name) => {
+      const { count, sumMs } = times.get(name) ?? { count: 0, sumMs: 0 };
+      const { rejected, failed } = errorsByCommand.get(name) ?? { rejected: 0, failed: 0 };
+      const time = `usec=${Math.round(sumMs * 1000)},usec_per_call=${((sumMs * 1000) / (count || 1)).toFixed(2)}`;
+      return [`cmdstat_${name}`, `calls=${count},${time},rejected_calls=${rejected},failed_calls=${failed}`];
+    }),
   );
 }
 
