@@ -1,4 +1,6 @@
 import { readFileSync } from 'node:fs';
+import { connect } from 'node:net';
+import { text } from 'node:stream/consumers';
 import t from 'tap';
 import { dataPath } from '../../demo/data-path.js';
 import { Scenario } from '../../demo/scenario.js';
@@ -34,6 +36,10 @@ const [browser, server, ...backends] = await Promise.all([
 ]);
 t.teardown(() => Promise.all([browser.close(), ...[server, ...backends].map((each) => each.dispose())]));
 const client = await server.connect();
+// Its seconds pass while the browser works.
+const stalled = connect(port, '127.0.0.1');
+stalled.write('GET / HTTP/1.1\r\nHost: localhost\r\n');
+const answerToStalled = text(stalled);
 const { page, faults } = await openTab(browser, { httpCredentials: { username: 'default', password } });
 page.setDefaultTimeout(30_000);
 
@@ -119,6 +125,10 @@ await t.test('with a password', async (t) => {
 
   await client.call('CONFIG', 'SET', 'requirepass', 'another');
   await shows('#alerts', /refuses this page/);
+});
+
+await t.test('a request that never ends is turned away', async (t) => {
+  t.match(await answerToStalled, /^HTTP\/1.1 408/);
 });
 
 await t.test('the server goes, and comes back as a proxy', async (t) => {

@@ -106,7 +106,8 @@ await t.test('after a kill, with a journal of cold keys that is larger than memo
   await server.restart({ 'hot-set-interval': 1 });
   client = await server.connect();
   await until(async () => Number((await client.info('tiers')).loads) >= 32);
-  t.equal(await readiness(), 503, 'not ready while an origin is slow');
+  t.has(await httpGet(port, '/readyz'), { status: 503, body: 'warming\n' }, 'while an origin is slow');
+  t.match((await httpGet(port, '/metrics')).body, /^warmfront_ready 0$/m);
   t.equal(await client.call('HGET', 'large', 'field:99'), 'field:99', 'but it serves');
   await run(client, [['CONFIG', 'SET', 'warm-timeout', 0]]);
   t.equal(await readiness(), 200, 'ready at the time limit');
