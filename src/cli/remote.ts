@@ -1,5 +1,6 @@
 import { toByteText } from '../config/value-type.js';
 import { BackendError } from '../pool/backend/backend-error.js';
+import { signInCommands } from '../pool/backend/handshake.js';
 import { Link } from '../pool/backend/link.js';
 import type { Words } from '../pool/backend/words.js';
 import type { Reply } from '../resp/reply.js';
@@ -72,10 +73,9 @@ export async function connectTo(url: string, tls: TlsClient | null = null): Prom
 }
 
 async function signIn(link: Link, { username, password, pathname }: URL): Promise<void> {
-  const credentials = [...(username === '' ? [] : [username]), password].map(percentDecoded);
   const database = Number(pathname.slice(1));
   const commands: Words[] = [
-    ...(username + password === '' ? [] : [['AUTH', ...credentials]]),
+    ...signInCommands(percentDecoded(username), percentDecoded(password)),
     database === 0 ? ['PING'] : ['SELECT', database],
   ];
   for (const reply of await link.greet(commands)) {

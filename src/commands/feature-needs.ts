@@ -1,11 +1,12 @@
 /* What declared tables add to making a command's keys resident: their values, and their say in writes. */
 import { EMPTY_SPAN, type Span } from '../bytes/span.js';
 import type { DeclaredTable } from '../features/declared-table.js';
-import { TableError, tableError, WAITING } from '../features/result.js';
+import { tableError, WAITING } from '../features/result.js';
 import type { Rehearsal } from '../features/saves.js';
 import type { WindowTable } from '../features/windows/window-table.js';
 import { ReplyError } from '../resp/reply-error.js';
 import { NOT_RESIDENT } from '../store/claim.js';
+import { TableError } from '../store/errors.js';
 import type { Key } from '../store/key.js';
 import { Kind } from '../store/record-header.js';
 import type { Call } from './call.js';

@@ -1,7 +1,8 @@
 import type { Span } from '../bytes/span.js';
 import { sipHash, type HashSeed } from '../bytes/sip-hash.js';
 import { toByteText } from '../config/value-type.js';
-import { ReplyError } from '../resp/reply-error.js';
+import type { ReplyError } from '../resp/reply-error.js';
+import { TableError } from '../store/errors.js';
 import type { Encoded } from './codec.js';
 
 const MAX_ECHOED_KEY_BYTES = 128;
@@ -40,9 +41,6 @@ export function andThen<Value, Next>(
 ): Eventual<Next> {
   return work instanceof Promise ? work.then(next) : next(work);
 }
-
-/** Its text names a table and a key, which need not be those that the client asked for. */
-export class TableError extends ReplyError {}
 
 /** `table`, `key` and `subject` have one character for each byte. `predicate` may hold a user's own text. */
 export function tableError(table: string, key: string, subject: string, predicate: string): TableError {

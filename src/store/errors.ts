@@ -3,6 +3,9 @@ import { ReplyError } from '../resp/reply-error.js';
 /** What a command needs cannot be brought into memory. */
 export class ReadError extends ReplyError {}
 
+/** Its text names a table, which need not be one that the client asked for or may read. */
+export class TableError extends ReplyError {}
+
 /** The data folder cannot be used. The message says why, and what to do where something can be done. */
 export class StoreOpenError extends Error {}
 

@@ -162,6 +162,19 @@ await t.test('signing in, denials and their log', NEEDS_REDIS_7_0, async (t) => 
   await doomed.subject.closed;
 });
 
+await t.test('a subscriber is closed once it may no longer listen', NEEDS_REDIS_7_0, async (t) => {
+  const [listener, idle] = [await connect(), await connect()];
+  await both(admin, 'ACL SETUSER u reset on >pw &* +@all');
+  await both(idle, 'AUTH u pw');
+  await both(listener, 'AUTH u pw; SUBSCRIBE __redis__:invalidate');
+  await both(admin, 'ACL SETUSER u resetchannels &__redis__:*');
+  await both(listener, 'PING');
+  await both(admin, 'ACL SETUSER u resetchannels');
+  for (const client of [listener.subject, listener.reference]) await t.rejects(client.call('PING'));
+  await both(idle, 'PING');
+  await both(admin, 'ACL DELUSER u');
+});
+
 await t.test('the default user', NEEDS_REDIS_7_0, async () => {
   for (const change of [
     'CONFIG SET requirepass a',

@@ -64,9 +64,15 @@ const settings = {
   'slowlog-max-len': 1000,
 };
 const redis = await startRedis();
+await run(await redis.connect(), 'ACL SETUSER proxy on nopass ~* &* +@all');
 const [alone, proxy] = await Promise.all([
   startWarmfront(settings),
-  startWarmfront({ ...settings, backends: redis.address, 'backend-timeout': 10_000 }),
+  startWarmfront({
+    ...settings,
+    backends: redis.address,
+    'backend-user': 'proxy',
+    'backend-timeout': 10_000,
+  }),
 ]);
 t.teardown(() => Promise.all([redis, alone, proxy].map((server) => server.dispose())));
 
@@ -97,10 +103,13 @@ async function hidesTables(t, server) {
       t.match(await bytesOf(admin, text), /secret/, `${name} has something to hide`);
       t.notMatch(await bytesOf(user, text), /secret|open2|^-/m, `${name} hides it`);
     }
+    const queued = `MULTI; ${server === alone ? Object.values(FILTERED).join(';') : FILTERED['feature.hotkeys']}; EXEC`;
+    t.match(await bytesOf(admin, queued), /secret/);
+    t.notMatch(await bytesOf(user, queued), /secret|open2|^-[A-Z]/m, 'in a transaction too');
     t.notMatch(await bytesOf(admin, Object.values(NAMELESS).join(';')), /secret/);
     t.strictSame((await user.call('KEYS', '*')).sort(), ['open:1', 'open:list']);
     t.match(await user.call('RANDOMKEY'), /^open:/);
-    t.strictSame(await user.call('FEATURE.TABLES'), ['doubled', 'loaded', 'open']);
+    t.strictSame(await user.call('FEATURE.TABLES'), ['counted', 'doubled', 'loaded', 'open']);
     t.match(await bytesOf(user, 'SLOWLOG GET 1'), /FEATURE.TABLES/);
   });
 
@@ -125,7 +134,8 @@ async function hidesTables(t, server) {
 
   await t.test('a derived table gives its values, and no error about its inputs', async (t) => {
     t.equal(await user.call('GET', 'open:doubled:1'), '42');
-    for (const key of ['open:doubled:bad', 'open:loaded:1']) {
+    await admin.call('HSET', '__warmfront__batch/secret-windows', 'batch', 'damaged');
+    for (const key of ['open:doubled:bad', 'open:loaded:1', 'open:counted:1']) {
       t.match(await bytesOf(admin, `GET ${key}`), /^-ERR .*secret/);
       t.match(await bytesOf(user, `GET ${key}`), /^-ERR (?!.*secret).*cannot be had/);
     }
@@ -145,11 +155,24 @@ async function hidesTables(t, server) {
     await run(admin, 'ACL SETUSER u -set -feature.setprefix');
     t.match(await user.call('EXEC'), [{ message: /^NOPERM ACLs rules changed/ }, 2, { message: /^NOPERM/ }]);
     t.strictSame(await run(user, 'MULTI; FEATURE.GETPREFIX open HASHES a; EXEC'), ['OK', 'QUEUED', [['b']]]);
+
+    await run(user, 'MULTI; ACL SETUSER other >hunter2; CONFIG SET requirepass hunter2');
+    await run(admin, 'ACL SETUSER u -@admin');
+    t.match(await user.call('EXEC'), [{ message: /^NOPERM/ }, { message: /^NOPERM/ }]);
+    t.notMatch(
+      await bytesOf(admin, 'SLOWLOG GET -1'),
+      /hunter2/,
+      'the passwords of those denied stay hidden',
+    );
   });
 }
 
 await t.test('alone', (t) => hidesTables(t, alone));
 await t.test('through a proxy', (t) => hidesTables(t, proxy));
+
+await t.test('a proxy signs in as its backend-user, even one with no password', async (t) => {
+  t.match(await (await redis.connect()).call('CLIENT', 'LIST'), / user=proxy /);
+});
 
 await t.test('nothing is fetched for a denied request further down a pipeline', async (t) => {
   const [admin, user] = [await proxy.connect(), await proxy.connect()];
@@ -166,7 +189,7 @@ await t.test('commands that a proxy only forwards need what they do in Redis', N
     XGROUP CREATE a g 0; XINFO STREAM a; XREAD COUNT 1 STREAMS a b 0 0; XREADGROUP GROUP g c STREAMS a 0; GEOADD a 1 1 m; GEOPOS a m;
     GEORADIUS a 1 1 1 km STORE b; GEORADIUSBYMEMBER a m 1 km STOREDIST b; GEOSEARCHSTORE b a FROMMEMBER m BYRADIUS 1 km; PFADD a x;
     PFCOUNT a b; PFMERGE a b; DUMP a; RESTORE a 0 x; LCS a b`);
-  const categories = each('read write stream geo hyperloglog keyspace string dangerous fast slow');
+  const categories = each('read write stream geo hyperloglog keyspace string dangerous fast slow blocking');
   const keys = ['~a', '%R~*', '%W~*', '%R~a %W~b', '~a %R~b'];
   for (const rules of [
     ...categories.map((name) => `~* +@${name}`),

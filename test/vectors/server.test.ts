@@ -184,6 +184,17 @@ await t.test('a change of options misreads nothing', async (t) => {
     ])
       t.match(await failure(...command), 'stored under another projection');
     t.same(decodePacked(await packed('c:sums')).numbers, [3, 7]);
+    const replies = await client.pipeline([
+      ['ACL', 'SETUSER', 'reader', 'on', 'nopass', '~sized:*', '+get'],
+      ['AUTH', 'reader', ''],
+      ['GET', 'sized:sums'],
+      ['RESET'],
+    ]);
+    t.match(
+      replies[2].message,
+      /^ERR (?!.*c:sums).*cannot be had/,
+      'an input that it may not read is not named',
+    );
   }
   await reload("made: { type: 'vector', dim: 4, project: 'ends.npy', from: ['four'], compute: ([v]) => v }");
   t.equal(await client.call('GET', 'shown:1'), '1,8');

@@ -11,7 +11,6 @@ const MAX_RULE_BYTES = 256;
 const ABSENT_SUBCOMMANDS = [
   'client|unblock',
   'config|rewrite',
-  'memory|doctor',
   'memory|malloc-stats',
   'memory|purge',
   'memory|stats',

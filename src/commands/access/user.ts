@@ -56,6 +56,10 @@ export class User {
     return this.current.selectors.some(({ keys }) => keys.allow(name, READ));
   }
 
+  mayListenTo(channel: string): boolean {
+    return this.current.selectors.some(({ channels }) => channels.allow(Key.named(channel), READ));
+  }
+
   /** Whether it may read every key that the table could have. Whatever lists tables leaves out the others. */
   mayReadTable(tables: Tables, name: string): boolean {
     if (this.readsAllKeys) return true;

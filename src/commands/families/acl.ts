@@ -10,6 +10,7 @@ import type { CommandFamily } from '../command.js';
 import { MAX_ECHOED_BYTES } from '../errors.js';
 import { replyAfter } from '../execution.js';
 import { withHelp } from '../subcommand-help.js';
+import { INVALIDATION_CHANNEL } from '../tracking/pushes.js';
 import { ACL_QUESTIONS } from './acl-questions.js';
 
 const MAX_RULES = 4096;
@@ -19,7 +20,8 @@ function userAt({ host, request }: Call, index: number): User | undefined {
   return host.users.named(request.text(index, MAX_USER_NAME_BYTES + 1));
 }
 
-function setUser({ host, request, reply }: Call): void {
+function setUser(call: Call): void {
+  const { host, request, reply } = call;
   const rules = request.count - 3 > MAX_RULES ? null : request.arguments().slice(3);
   if (rules === null || rules.some(({ length }) => length > MAX_RULE_BYTES))
     throw new ReplyError(`ERR ACL SETUSER takes at most ${MAX_RULES} rules, of ${MAX_RULE_BYTES} bytes each`);
@@ -35,6 +37,7 @@ function setUser({ host, request, reply }: Call): void {
       `ERR ${rule === undefined ? '' : `Error in ACL SETUSER modifier '${rule}': `}${error.message}`,
     );
   }
+  closeRevoked(call);
   reply.ok();
 }
 
@@ -53,9 +56,12 @@ function getUser(call: Call): void {
   });
 }
 
-function closeRemoved({ host, session: self }: Call): void {
+/** Closes the connections of users that are gone, and subscribers that may no longer listen. */
+function closeRevoked({ host, session: self }: Call): void {
   for (const session of host.sessions) {
-    if (host.users.named(session.user.name) === session.user) continue;
+    const { user, isSubscribed } = session;
+    const exists = host.users.named(user.name) === user;
+    if (exists && (!isSubscribed || user.mayListenTo(INVALIDATION_CHANNEL))) continue;
     if (session === self) self.isClosing = true;
     else session.link.kill();
   }
@@ -67,7 +73,7 @@ function deleteUsers(call: Call): void {
   const doomed = new Set(named.filter((user) => user !== undefined));
   if (doomed.has(users.default)) throw new ReplyError("ERR The 'default' user cannot be removed");
   for (const user of doomed) users.remove(user);
-  closeRemoved(call);
+  closeRevoked(call);
   call.reply.integer(doomed.size);
 }
 
@@ -86,7 +92,7 @@ function load(call: Call): void {
     if (!(error instanceof SettingError)) throw error;
     throw new ReplyError(`ERR ${toByteText(error.message)}. The users stay as they were`);
   }
-  closeRemoved(call);
+  closeRevoked(call);
   call.reply.ok();
 }
 

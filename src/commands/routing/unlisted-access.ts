@@ -1,4 +1,5 @@
 /* What ioredis's table does not say of the commands that a proxy only forwards: their categories and use of keys. */
+import { hasFlag } from '@ioredis/commands';
 import type { Category } from '../access/categories.js';
 import type { KeyUse } from '../access/key-use.js';
 import type { CommandRow } from '../command.js';
@@ -19,7 +20,7 @@ const CATEGORIES_BY_NAME: [RegExp, Category[]][] = [
   [/^b?[lr]/, ['list']],
 ];
 
-/** Where Redis asks for less than to read a key, or to both read and write it. */
+/** Where Redis asks for less than to read a key, or to both read and write it. Not the claims, which return entries. */
 const KEY_USES: Record<string, KeyUse | readonly [KeyUse, KeyUse] | undefined> = {
   xlen: 'RO',
   xadd: 'RW update',
@@ -39,8 +40,9 @@ const KEY_USES: Record<string, KeyUse | readonly [KeyUse, KeyUse] | undefined> =
 };
 
 export function accessOf(name: string): Pick<CommandRow, 'categories' | 'keyUse' | 'runsScript'> {
+  const ofType = CATEGORIES_BY_NAME.find(([pattern]) => pattern.test(name))?.[1] ?? [];
   return {
-    categories: CATEGORIES_BY_NAME.find(([pattern]) => pattern.test(name))?.[1] ?? [],
+    categories: hasFlag(name, 'blocking') ? [...ofType, 'blocking'] : ofType,
     keyUse: KEY_USES[name],
     runsScript: /^(eval|fcall)/.test(name),
   };

@@ -1,6 +1,7 @@
 import type { Logger } from 'pino';
 import { type Address, formatAddress } from '../../config/backend-list.js';
 import type { Settings } from '../../config/settings.js';
+import { signInCommands } from '../../pool/backend/handshake.js';
 import { Link } from '../../pool/backend/link.js';
 import type { Words } from '../../pool/backend/words.js';
 import type { Reply } from '../../resp/reply.js';
@@ -99,7 +100,7 @@ export class ShadowLink {
       },
       tls,
     ));
-    const signIn: Words[] = password === '' ? [] : [['AUTH', ...(user === '' ? [] : [user]), password]];
+    const signIn = signInCommands(user, password);
     link.greet([...signIn, ['CLIENT', 'SETNAME', clientName]]).then(
       (replies) => {
         // The reply to `AUTH` is never shown, since an error may repeat its arguments.

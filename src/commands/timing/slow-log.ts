@@ -23,6 +23,8 @@ const SECRETS = new Map<string, (words: readonly string[], index: number) => boo
     (words, index): boolean => [words[index - 1], words[index - 2]].some((word) => /^auth$/i.test(word)),
   ],
   ['acl|setuser', (_, index): boolean => index >= 2],
+  // A queued command that is no longer allowed runs under this name, and may be any of these.
+  ['exec', (_, index): boolean => index >= 1],
   // A name that is not known may be a secret's, misspelled.
   [
     'config|set',

@@ -6,6 +6,7 @@
  */
 import { Span } from '../../bytes/span.js';
 import { ReplyError } from '../../resp/reply-error.js';
+import { TableError } from '../../store/errors.js';
 import { tableError } from '../result.js';
 import type { Change, Steps } from './steps.js';
 import type { WindowTable } from './window-table.js';
@@ -38,7 +39,7 @@ export function* readBatch(table: string, mayLag: boolean): Steps<Batches> {
   const stored = (yield { key: batchKey(table), fields: FIELDS, mayLag }).fields.get(FIELD) ?? null;
   if (stored === null) return { generation: 0, endMs: -Infinity, begun: 0, stored };
   const [generation, endMs, begun] = stored.latin1().split(' ').map(Number);
-  if (!Number.isSafeInteger(begun)) throw new ReplyError(`ERR the key '${batchKey(table)}' is damaged`);
+  if (!Number.isSafeInteger(begun)) throw new TableError(`ERR the key '${batchKey(table)}' is damaged`);
   return { generation, endMs, begun, stored: stored.copy() };
 }
 

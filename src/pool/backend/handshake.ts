@@ -18,6 +18,12 @@ export interface Greeting {
   readonly connection: ConnectionId | null;
 }
 
+/** None if there is nothing to give. A user may have no password, and must still be named. */
+export function signInCommands(user: string, password: string): Words[] {
+  if (user !== '') return [['AUTH', user, password]];
+  return password === '' ? [] : [['AUTH', password]];
+}
+
 /** Signs in and learns what the backend is. Only the password and `PING` must work; it may forbid the rest. */
 export async function shakeHands(
   link: Link,
@@ -25,7 +31,7 @@ export async function shakeHands(
   settings: Readonly<Settings>,
 ): Promise<Greeting> {
   const { 'backend-user': user, 'backend-password': password } = settings;
-  const signIn: Words[] = password === '' ? [] : [['AUTH', ...(user === '' ? [] : [user]), password]];
+  const signIn = signInCommands(user, password);
   const replies = await link.greet([
     ...signIn,
     ['PING'],

@@ -1,6 +1,6 @@
 import { Span } from '../../bytes/span.js';
-import { ReplyError } from '../../resp/reply-error.js';
 import type { Edit } from '../edit.js';
+import { TableError } from '../errors.js';
 import { isInternal, type Key } from '../key.js';
 import type { Records } from '../memory/records.js';
 import { bodyEnd, isSplit, Kind, plainKind, Trait } from '../record-header.js';
@@ -15,9 +15,9 @@ export const CODED = Trait.Compressed | Trait.Vector;
 const MAX_RECOMPRESSED_BYTES = 16 * 1024;
 const MAX_ECHOED_KEY_BYTES = 128;
 
-export function vectorError(table: string, key: Span, fault: string): ReplyError {
+export function vectorError(table: string, key: Span, fault: string): TableError {
   const name = key.latin1().slice(0, MAX_ECHOED_KEY_BYTES);
-  return new ReplyError(`ERR table '${table}', key '${name}': the vector ${fault}`);
+  return new TableError(`ERR table '${table}', key '${name}': the vector ${fault}`);
 }
 
 /**
