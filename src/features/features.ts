@@ -103,6 +103,11 @@ export class Features implements KeyObserver {
     }, TICK_MS);
   }
 
+  /** The part of `maxmemory` that is held here: the watch on inputs, and the semantic indexes. */
+  get memoryBytes(): number {
+    return this.shelf.watch.bytes + this.semantics.indexes.bytes;
+  }
+
   /** Changes whenever a table's function is called for a read, or windows are folded. */
   get workCount(): number {
     return this.isActive ? this.totals.computes + this.totals.loads + this.windows.reads : 0;

@@ -1,7 +1,7 @@
 import type { Host } from '../host.js';
 
 export interface MemoryUse {
-  /** The records, their indexes and the policy's state. */
+  /** The records, their index, the policy's state and what the declared tables hold. */
   readonly usedBytes: number;
   /** The same, with the holes between the records. */
   readonly allocatedBytes: number;
@@ -13,8 +13,8 @@ export interface MemoryUse {
 
 export function memoryUseOf({ store, features }: Host): MemoryUse {
   const { memory } = store.engine.tiers;
-  const indexBytes = features.semantics.indexes.bytes;
-  const [usedBytes, allocatedBytes] = [memory.usedBytes + indexBytes, memory.allocatedBytes + indexBytes];
+  const usedBytes = memory.usedBytes + features.memoryBytes;
+  const allocatedBytes = memory.allocatedBytes + features.memoryBytes;
   const holeBytes = Math.max(allocatedBytes - usedBytes - memory.arena.sharedPageBytes, 0);
   return { usedBytes, allocatedBytes, holeBytes, fragmentationRatio: 1 + holeBytes / usedBytes };
 }
