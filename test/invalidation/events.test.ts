@@ -151,17 +151,42 @@ await t.test('an old row that is missing or partial', async (t) => {
     [change('d', { id: 1, mail: null }, null), ['u:1'], 1, /'mail' is null.*REPLICA IDENTITY FULL/],
     [change('d', { id: 1, mail: '' }, null), ['u:1'], 1, /'mail' is empty/],
     [change('d', { id: 1, mail: 0 }, null), ['u:1', 'm:0'], 0, /the old row has 0/],
+    [change('d', { id: 1, mail: false }, null), ['u:1', 'm:false'], 0, /may stand for a value that was not/],
     [change('u', null, { id: 1, mail: unavailable }), ['u:1'], 1, /'mail' is __debezium_unavailable_value/],
     [change('u', after, { id: 1, mail: unavailable }), ['u:1', 'm:new'], 0, /1 change\.$/],
   ])
     t.match(await read([line], BY_ID, BY_MAIL), { keys: { ...keys, length: keys.length }, code, text: note });
 });
 
+await t.test('what may leave a key stale is told once', async (t) => {
+  const others = Array.from({ length: 20 }, (_, index) => update(1, `other${index}`));
+  for (const [lines, map, note] of [
+    [
+      [change('d', { id: 1, team: null }, null)],
+      'users=t:{team?}',
+      /null or the like.*REPLICA IDENTITY FULL/,
+    ],
+    [[update('A+k='), update('AQ==')], BY_ID, /'id' looks like base64.*decimal.handling.mode=string/],
+    [[json(update('?')).replaceAll('"?"', '7.0')], BY_ID, /'id' ends in '.0'/],
+    [
+      [...others, update(1)],
+      'shop.public.Users=u:{id}',
+      /'shop.public.Users' is none of its names, 'public.users'/,
+    ],
+  ]) {
+    const { code, notes } = await read(lines, map);
+    t.strictSame([code, notes.filter((line) => note.test(line)).length], [0, 1], map);
+  }
+});
+
 await t.test('a bad event is reported by its line, and the next ones count', async (t) => {
   const cases = [
     ['{"op":"u","after":', /cut short/],
     ['% Reached end of topic', /JSON needs a value/],
-    ['---', /JSON needs a value/],
+    ['---', /JSON needs a value at '---'$/],
+    ['{', /one event a line, as jq -c does/],
+    [{ topic: 't', offset: 1, payload: null, payload_error: 'No magic' }, /could not decode it: 'No magic'/],
+    [{ topic: 't', offset: 1, message: update(1) }, /has 'message', and no 'payload' or 'value'/],
     ['[{"op":"c"}]', /an array/],
     ['42', /not a JSON object/],
     [{ id: 1, mail: 'flattened' }, /no 'op'/],
@@ -184,7 +209,7 @@ await t.test('a bad event is reported by its line, and the next ones count', asy
   t.strictSame([code, keys], [1, cases.map((_, index) => `u:${100 + index}`)]);
   t.equal(notes.length, cases.length);
   cases.forEach(([, fault], index) =>
-    t.match(notes[index], new RegExp(`^line ${2 * index + 1}: .*${fault.source}`)),
+    t.match(notes[index], new RegExp(`^line ${2 * index + 1}[: ].*${fault.source}`)),
   );
   t.match(closing, `${cases.length} changes, ${cases.length} bad.`);
   t.match((await read(Buffer.from(json(update('é')), 'latin1'))).text, /line 1: .* is not UTF-8/);

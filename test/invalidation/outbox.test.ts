@@ -78,6 +78,15 @@ await t.test('odd names, templates, exact values, and ids that repeat across par
   t.strictSame(await column('SELECT part FROM "A b"."o""; DROP"'), [2]);
 });
 
+await t.test('one pass takes all the rows of an id, however many batches they fill', async (t) => {
+  await sql.query(`CREATE TABLE timed (at timestamptz NOT NULL DEFAULT now(), key text);
+    INSERT INTO timed (key) SELECT CASE WHEN n > 1 THEN 'k' END FROM generate_series(1, 503) n`);
+  t.match(
+    (await drain('--once', '--outbox', 'timed', '--id', 'at').ended).text,
+    /deleted 502 rows. Left 1 bad/,
+  );
+});
+
 await t.test('mistakes are named, and the password is not', async (t) => {
   await sql.query('CREATE TABLE loose (id int, key text)');
   for (const [argv, fault] of [

@@ -136,7 +136,9 @@ export class JsonReader {
   }
 
   private unexpected(wanted: string): RowError {
-    return new RowError(`the JSON needs ${wanted} at ${shown(this.text.slice(this.at, this.at + 20))}`);
+    return new RowError(
+      `the JSON needs ${wanted} at ${shown(this.text.slice(this.at, this.at + 20).trimEnd())}`,
+    );
   }
 }
 

@@ -35,6 +35,7 @@ export type Event = Change | Tombstone | Notice;
 
 /** `last` is the change before this message. Throws a `RowError` for what is not an event. */
 export function eventOf(message: Message, last: Change | null): Event {
+  if (message.fault !== undefined) throw new RowError(message.fault);
   const [value, schema] = unwrapped(message.value);
   if (value === null) return tombstoneOf(message.key, message.topic);
   if (Array.isArray(value))

@@ -27,6 +27,9 @@ export class Follower {
   private lastChange: Change | null = null;
   private readonly doubts: Notes;
   private readonly unmapped: Notes;
+  /** Apart, so that the many other tables of a database do not crowd out a slip in a `--map`. */
+  private readonly nearMisses: Notes;
+  private readonly byBareName: ReadonlyMap<string, string>;
 
   constructor(
     private readonly templates: ReadonlyMap<string, readonly Template[]>,
@@ -36,6 +39,8 @@ export class Follower {
   ) {
     this.doubts = new Notes(tell);
     this.unmapped = new Notes(tell);
+    this.nearMisses = new Notes(tell);
+    this.byBareName = new Map([...templates.keys()].map((name) => [bareName(name), name]));
   }
 
   async run(path: string, stop: AbortSignal): Promise<void> {
@@ -79,16 +84,24 @@ export class Follower {
     } else {
       this.lastChange = event;
       entry.countsAs = templates.length === 0 ? 'unmapped' : event.op === 't' ? 'truncates' : 'changes';
-      if (templates.length === 0)
-        this.unmapped.add(
-          event.names[0],
-          `${entry.place}: no --map names ${shown(event.names[0])}, so its events are passed over`,
-        );
+      if (templates.length === 0) this.passOver(event.names, entry);
     }
     for (const template of templates) {
       if (entry.countsAs === 'truncates') entry.truncated.push(template);
       else findKeys(event, template, entry);
     }
+  }
+
+  private passOver(names: readonly string[], entry: Entry): void {
+    const [name] = names;
+    const similar = this.byBareName.get(bareName(name));
+    const note = `no --map names ${shown(name)}, so its events are passed over`;
+    if (similar === undefined) this.unmapped.add(name, `${entry.place}: ${note}`);
+    else
+      this.nearMisses.add(
+        name,
+        `${entry.place}: ${note}; ${shown(similar)} is none of its names, ${names.map((one) => shown(one)).join(', ')}`,
+      );
   }
 
   private async finishBatch(): Promise<void> {
@@ -137,4 +150,9 @@ export class Follower {
       entry.faults.add(error.message);
     }
   }
+}
+
+/** Without its schema, quotes and case. */
+function bareName(table: string): string {
+  return table.replace(/^.*\.|["`]/g, '').toLowerCase();
 }

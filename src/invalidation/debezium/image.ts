@@ -8,6 +8,10 @@ const UNAVAILABLE = '__debezium_unavailable_value';
 const PLACEHOLDERS = [UNAVAILABLE, Buffer.from(UNAVAILABLE).toString('base64')];
 const DECIMAL = 'org.apache.kafka.connect.data.Decimal';
 const DATES = ['io.debezium.time.Date', 'org.apache.kafka.connect.data.Date'];
+/** Two in three decimals end in padding, which is enough for a warning. */
+const SHORT_BASE64 = /^(?:[A-Za-z\d+/]{4}){0,3}(?:[A-Za-z\d+/]{2}==|[A-Za-z\d+/]{3}=)$/;
+/** What Debezium puts in a column that it was not told: null, or if it is `NOT NULL` the zero of its type. */
+const FILLER = /^(?:|0(?:\.0+)?|false|1970-01-01(?:T00:00:00[.0]*Z)?|0{8}(?:-0+){4})$/;
 const DAY_MS = 86_400_000;
 const MAX_DAYS = 2_932_896;
 const MAX_DECIMAL_BYTES = 1024;
@@ -34,6 +38,23 @@ export class Image {
 
   isUnavailable(column: string): boolean {
     return PLACEHOLDERS.some((placeholder) => placeholder === this.cells.get(column));
+  }
+
+  /** Whether the value is what an old row has in a column that was not sent. */
+  mayBeFiller(column: string): boolean {
+    try {
+      return FILLER.test(this.text(column) ?? '');
+    } catch {
+      return false;
+    }
+  }
+
+  /** Why a key made of this column may not be spelled as the application spells it. */
+  doubtOf(column: string): string | null {
+    const cell = this.cells.get(column);
+    if (cell instanceof Literal) return cell.text.endsWith('.0') ? "ends in '.0'" : null;
+    const isUntyped = typeof cell === 'string' && fieldOf(this.schema, column) === null;
+    return isUntyped && SHORT_BASE64.test(cell) ? 'looks like base64' : null;
   }
 
   /** The value as the database would print it, as far as the event says how. Throws a `RowError` if there is none. */

@@ -7,13 +7,16 @@ import type { Change, Tombstone } from './event.js';
 import type { Image } from './image.js';
 
 const FULL_ROWS = 'ALTER TABLE ... REPLICA IDENTITY FULL makes PostgreSQL send whole rows';
+const EXACT_DECIMALS = 'If it is a decimal, set decimal.handling.mode=string';
 
 /** Notes what it finds in the entry at once, so that a fault in one key of an event loses none of the others. */
 export function findKeys(event: Change | Tombstone, template: Template, entry: Entry): void {
-  const fill = (side: string, valueOf: (column: string) => string | null): void => {
+  /** False after a fault. */
+  const fill = (side: string, imageOf: (column: string) => Image): boolean => {
     try {
-      const key = template.fill(valueOf);
+      const key = template.fill((column) => textOf(imageOf(column), column));
       if (key !== null) entry.keys.add(key);
+      return true;
     } catch (error) {
       if (!(error instanceof RowError)) throw error;
       const mayBePartial =
@@ -21,13 +24,20 @@ export function findKeys(event: Change | Tombstone, template: Template, entry: E
       entry.faults.add(
         `for ${shown(template.text)}, in '${side}' ${error.message}${mayBePartial ? `. ${FULL_ROWS}` : ''}`,
       );
+      return false;
     }
+  };
+  const textOf = (image: Image, column: string): string | null => {
+    const doubt = image.doubtOf(column);
+    if (doubt !== null)
+      entry.doubt(template, `column ${shown(column)} ${doubt}, and goes into the key so. ${EXACT_DECIMALS}`);
+    return image.text(column);
   };
   const { key } = event;
   const isInKey = template.columns.every((column) => key?.has(column));
   if (event.kind === 'tombstone') {
     // The delete before it has the other columns.
-    if (key !== null && isInKey) fill('key', (column) => key.text(column));
+    if (key !== null && isInKey) fill('key', () => key);
     return;
   }
 
@@ -35,18 +45,20 @@ export function findKeys(event: Change | Tombstone, template: Template, entry: E
   if (op !== 'd') {
     // Only a value that has not changed is unavailable.
     if (after !== null)
-      fill('after', (column) =>
-        (after.isUnavailable(column) && before?.has(column) ? before : after).text(column),
-      );
+      fill('after', (column) => (after.isUnavailable(column) && before?.has(column) ? before : after));
     else entry.faults.add("it has no 'after'");
   }
   if (op !== 'u' && op !== 'd') return;
   if (before !== null) {
-    fill('before', (column) => (key?.has(column) && !before.has(column) ? key : before).text(column));
-    if (event.isPostgres && !isInKey && template.columns.some((column) => isZero(before, column)))
-      entry.doubt(template, `the old row has 0, which may stand for a value that was not sent. ${FULL_ROWS}`);
+    const isFilled = fill('before', (column) => (key?.has(column) && !before.has(column) ? key : before));
+    const mayBeFiller = (column: string): boolean => !key?.has(column) && before.mayBeFiller(column);
+    if (isFilled && event.isPostgres && template.columns.some(mayBeFiller))
+      entry.doubt(
+        template,
+        `the old row has 0, null or the like, which may stand for a value that was not sent. ${FULL_ROWS}`,
+      );
   } else if (isInKey) {
-    if (op === 'd') fill('key', (column) => key?.text(column) ?? null);
+    if (op === 'd') fill('key', () => key as Image);
   } else if (op === 'd' || key !== null) {
     entry.faults.add(`for ${shown(template.text)}, it has no 'before'. ${FULL_ROWS}`);
   } else {
@@ -54,14 +66,5 @@ export function findKeys(event: Change | Tombstone, template: Template, entry: E
       template,
       `an update has no 'before', which is enough only for columns that never change or are the primary key. ${FULL_ROWS}`,
     );
-  }
-}
-
-/** Debezium fills in a `NOT NULL` column that it was not told. */
-function isZero(image: Image, column: string): boolean {
-  try {
-    return image.text(column) === '0';
-  } catch {
-    return false;
   }
 }

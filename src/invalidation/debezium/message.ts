@@ -11,6 +11,8 @@ const SEPARATOR = /[^\w{["]*/y;
 /** kcat writes it in capitals with `-Z`. */
 const NULL = /null\b/iy;
 const BLANK = /[ \t]*/y;
+/** All that rpk prints for a tombstone, whose value it leaves out. */
+const RECORD_MEMBERS = ['topic', 'partition', 'offset', 'timestamp', 'headers', 'key'];
 
 export interface Message {
   readonly key: Json;
@@ -18,9 +20,13 @@ export interface Message {
   readonly topic: string | null;
   /** Its partition and offset, if the line tells them. */
   readonly place: string | null;
+  /** Why its value is not known, which must not pass for a tombstone. */
+  readonly fault?: string;
 }
 
 export function messageOf(line: string): Message {
+  if (/^\s*[{[]\s*$/.test(line))
+    throw new RowError('the JSON goes on in the next line; give one event a line, as jq -c does');
   const labels = LABELS.exec(line)?.[0] ?? '';
   const place = /Partition:(\d+)\W+Offset:(\d+)/.exec(labels);
   // The line's end stops a bare word, which might otherwise go on.
@@ -58,7 +64,16 @@ function fromRecord(record: JsonObject): Message {
     value: unquoted(record.get('payload') ?? record.get('value') ?? null),
     topic,
     place: printable(`${topic}, partition ${partition ?? '?'}, offset ${offset ?? '?'}`, MAX_PLACE_BYTES),
+    fault: recordFault(record),
   };
+}
+
+function recordFault(record: JsonObject): string | undefined {
+  const error = record.get('payload_error');
+  if (typeof error === 'string') return `the consumer could not decode it: ${shown(error)}`;
+  if (record.has('payload') || record.has('value')) return undefined;
+  const other = [...record.keys()].find((name) => !RECORD_MEMBERS.includes(name));
+  return other && `the record has ${shown(other)}, and no 'payload' or 'value' with the event`;
 }
 
 /** JSON that comes inside a string. */

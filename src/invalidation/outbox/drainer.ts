@@ -53,11 +53,11 @@ export class Drainer {
     const lastId = await this.outbox.lastId();
     let setback: Setback | undefined;
     this.badRows = 0;
-    for (let afterId: string | null = null; lastId !== null && !stop.aborted;) {
-      const rows = await this.outbox.lock(afterId, lastId);
+    for (let after: OutboxRow | null = null; lastId !== null && !stop.aborted;) {
+      const rows = await this.outbox.lock(after, lastId);
       setback = (await this.drain(rows)) ?? setback;
       if (rows.length < ROWS_PER_BATCH) break;
-      afterId = rows[rows.length - 1].id;
+      after = rows[rows.length - 1];
     }
     if (setback !== undefined) throw setback;
   }

@@ -68,15 +68,16 @@ export class Outbox {
     return rows.at(0)?.[0] ?? null;
   }
 
-  /** Begins a transaction, and locks the next rows of a range that no other drainer has. */
-  async lock(afterId: string | null, lastId: string): Promise<OutboxRow[]> {
+  /** Begins a transaction, and locks the next rows that no other drainer has. Their addresses order rows of one id. */
+  async lock(after: OutboxRow | null, lastId: string): Promise<OutboxRow[]> {
     const { database, table, id, columns } = this;
+    const order = `${id}, o.tableoid, o.ctid`;
     await database.query(BEGIN);
     const rows = await database.query<[string, string, string, ...Cell[]]>(
       `SELECT ${[`${id}::text`, 'o.tableoid::text', 'o.ctid::text', ...columns.values()].join()} FROM ${table} o
-        WHERE ${id} <= $1 ${afterId === null ? '' : `AND ${id} > $2`}
-        ORDER BY ${id} LIMIT ${ROWS_PER_BATCH} FOR UPDATE SKIP LOCKED`,
-      afterId === null ? [lastId] : [lastId, afterId],
+        WHERE ${id} <= $1 ${after === null ? '' : `AND ${id} >= $2 AND (${order}) > ($2, $3::oid, $4::tid)`}
+        ORDER BY ${order} LIMIT ${ROWS_PER_BATCH} FOR UPDATE SKIP LOCKED`,
+      after === null ? [lastId] : [lastId, after.id, ...after.address],
     );
     return rows.map(([rowId, tableId, tuple, ...cells]) => ({
       id: rowId,
