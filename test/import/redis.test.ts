@@ -116,7 +116,7 @@ await t.test('the lifetimes of fields are copied, or the hash is listed', async 
     ['HSET', 'h', 'a', 1, 'b', 2],
     ['HPEXPIREAT', 'h', FAR, 'FIELDS', 1, 'b'],
   ]);
-  t.equal((await copy(other, server)).code, 0);
+  t.match(await copy(other, server), { code: 0, notes: [/is a Warmfront, and only its values are copied/] });
   t.strictSame(await server.client.call('HPEXPIRETIME', 'h', 'FIELDS', 2, 'a', 'b'), [-1, FAR]);
   t.match(await copy(other, redis), {
     code: 1,
@@ -204,6 +204,17 @@ await t.test('a large list that keeps changing, or an interrupted one, is not le
   t.equal(await server.client.call('DBSIZE'), 0);
 });
 
+await t.test('a source that has to wait is not left idle, for its timeout to drop', async (t) => {
+  await run(redis.client, [['SET', 'k', 1]]);
+  await run(server.client, [['CLIENT', 'PAUSE', 60_000, 'WRITE']]);
+  const gets = await callsOf('get');
+  const waiting = start(READER, server);
+  await until(async () => (await callsOf('get')) > gets);
+  await until(async () => / cmd=info user=reader/.test(await redis.client.call('CLIENT', 'LIST')));
+  await server.client.call('CLIENT', 'UNPAUSE');
+  t.match(await waiting.ended, { code: 0, text: /^Copied 1 key/ });
+});
+
 await t.test('a target that is the source, and other mistakes', async (t) => {
   const alias = `localhost:${redis.port}`;
   const proxy = await startProxy(t, { backends: alias });
@@ -218,6 +229,7 @@ await t.test('a target that is the source, and other mistakes', async (t) => {
     [`redis://blind:hunter2@${redis.address}`, server, /refuses INFO/],
     [`redis://nobody:hunter2@${redis.address}`, server, /WRONGPASS/],
     [`redis://:hunter2@${redis.address}/x`, server, /the source must/],
+    [`${urlOf(redis)}?db=3`, server, /not with db=/],
     [redis, server, /--table is for files/, '--table', 't'],
   ]) {
     const { code, text } = await copy(from, to, ...flags);

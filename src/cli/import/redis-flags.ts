@@ -30,8 +30,10 @@ export function readRedisFlags(args: string[]): RedisOptions {
   const [source] = positionals;
   if (!SOURCE_URL.test(source) || !URL.canParse(source))
     throw new Error(
-      'the source must be a FILE, or have the form redis[s]://[user:pass@]host:port[/database]',
+      'the source must be a FILE, or have the form redis[s]://[user:pass@]host:port[/database], with any / ? or # of a password written as %2F, %3F or %23',
     );
+  if (new URL(source).searchParams.has('db'))
+    throw new Error('name the database as in redis://host:port/3, and not with db=');
   return {
     source,
     url: values.url,

@@ -21,6 +21,10 @@ const TYPE_NAMES = [
   ['zset', 'sorted set', 'sorted sets'],
 ] as const;
 
+/** A node that waits its turn would be dropped by its `timeout`. A source's user may run `INFO`, if not `PING`. */
+const KEEPALIVE = ['INFO', 'cluster'];
+const KEEPALIVE_MS = 1000;
+
 export async function copyRedis(argv: string[], output = CONSOLE, stop = interruption()): Promise<number> {
   const options = readRedisFlags(argv);
   const servers: Server[] = [];
@@ -29,6 +33,9 @@ export async function copyRedis(argv: string[], output = CONSOLE, stop = interru
     servers.push(server);
     return server;
   };
+  const keepalive = setInterval(() => {
+    for (const { link } of servers) link.exchange([KEEPALIVE]).catch(() => undefined);
+  }, KEEPALIVE_MS);
   const progress = new Progress();
   let copier: Copier | undefined;
 
@@ -50,6 +57,7 @@ export async function copyRedis(argv: string[], output = CONSOLE, stop = interru
       throw new Error((stop.aborted ? 'interrupted' : harmless(cause)) + aftermath);
     })
     .finally(() => {
+      clearInterval(keepalive);
       for (const { link } of servers) link.close('it was not needed');
     });
 }

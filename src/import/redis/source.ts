@@ -4,6 +4,9 @@ import { SLOT_COUNT } from '../../pool/cluster/slots.js';
 import { readInfo, type Server } from '../server.js';
 import { refusalOf } from '../table.js';
 
+const VALUES_ONLY =
+  "is a Warmfront, and only its values are copied: no window's events, semantic vectors, costs or event times. A backup keeps them.";
+
 export interface SourceNode extends Server {
   /** Whether the fields of its hashes may have lifetimes. */
   readonly expiresFields: boolean;
@@ -38,7 +41,7 @@ export class RedisSource {
     const slots = mode === 'cluster' ? await readSlots(seed) : null;
     const servers = [];
     for (const address of new Set(slots?.map((range) => range.address))) servers.push(await connect(address));
-    const notes: string[] = [];
+    const notes = info.has('warmfront_version') ? [`${seed.address} ${VALUES_ONLY}`] : [];
     const nodes = await Promise.all(
       (slots === null ? [seed] : servers).map((server) => inspect(server, database, notes)),
     );
