@@ -8,6 +8,7 @@
  * the CRC-32 of all before it but the earlier checksums, so a block that is lost, repeated or moved shows too.
  */
 import { crc32 } from 'node:zlib';
+import { packingOf } from '../input/source.js';
 import { ByteQueue } from './byte-queue.js';
 
 export const BACKUP_VERSION = 1;
@@ -50,6 +51,9 @@ export async function* decodeBlocks(chunks: AsyncIterable<Buffer>): AsyncGenerat
   };
   await input.has(MAGIC.length);
   const magic = input.take(Math.min(input.length, MAGIC.length));
+  const packing = packingOf(magic.toString('latin1'));
+  if (packing !== undefined)
+    throw new Error(`This is a ${packing} file. Unpack it into a pipe, and give - for the file`);
   if (!startsLikeBackup(magic)) throw new Error('This is no Warmfront backup, or its start is damaged');
   const version = await take(NUMBER_BYTES);
   if (version.readUInt32LE() !== BACKUP_VERSION)

@@ -1,5 +1,5 @@
 import { mkdir, open, readdir, rename, rm, rmdir, writeFile } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { faultOf } from '../input/input-error.js';
 import { harmless } from '../input/shown.js';
 import { FORMAT_FILE, JOURNAL_FOLDER, openRocks, readSeed, ROCKS_FOLDER } from '../store/data-folder.js';
@@ -40,9 +40,15 @@ export async function restore(chunks: AsyncIterable<Buffer>, dir: string): Promi
   } catch (error) {
     for (const name of [...SMALL_FILES, WAITING_FOLDER, ROCKS_FOLDER, JOURNAL_FOLDER])
       await rm(join(dir, name), { recursive: true, force: true });
-    if (created !== undefined) await rmdir(dir);
+    if (created !== undefined) await removeMade(resolve(dir), resolve(created));
     throw error;
   }
+}
+
+/** From `dir` up to `first`, unless something else has come into one meanwhile. */
+async function removeMade(dir: string, first: string): Promise<void> {
+  for (let folder = dir; folder.startsWith(first); folder = dirname(folder))
+    await rmdir(folder).catch(() => undefined);
 }
 
 async function refuseContent(dir: string, expected: readonly string[]): Promise<void> {

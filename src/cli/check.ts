@@ -2,6 +2,7 @@ import { open, stat } from 'node:fs/promises';
 import { MAGIC, startsLikeBackup } from '../backup/blocks.js';
 import { parseFlags } from '../config/flags.js';
 import { loadSettings } from '../config/load.js';
+import { packingOf } from '../input/source.js';
 import { checkSettings } from './check/settings.js';
 
 export const USAGE = `Usage: warmfront check [FILE.conf] [--setting value]...
@@ -12,7 +13,7 @@ no table's functions and serves nothing. Given a data folder or a backup, it rea
 fault. It changes nothing, and exits with 0 if all is well and 1 if not.
 
   DIR, --dir DIR   a data folder that no server has open; the one that FILE.conf names is not read
-  BACKUP           a file from \`warmfront backup\`, or - for standard input; it is unpacked under TMPDIR
+  BACKUP           a file from \`warmfront backup\`, or - for one from a pipe; it is unpacked under TMPDIR
   --tables FILE    the module, unless FILE.conf names it
   --help           print this; \`warmfront --help\` lists the other settings`;
 
@@ -46,7 +47,9 @@ async function subjectOf(path: string): Promise<'folder' | 'backup' | 'settings'
   const file = await open(path);
   const { buffer, bytesRead } = await file.read(Buffer.alloc(SNIFFED_BYTES)).finally(() => file.close());
   const start = buffer.subarray(0, bytesRead);
-  return startsLikeBackup(start) || (start.includes(0) && !isUtf16(start)) ? 'backup' : 'settings';
+  const isBinary =
+    packingOf(start.toString('latin1')) !== undefined || (start.includes(0) && !isUtf16(start));
+  return startsLikeBackup(start) || isBinary ? 'backup' : 'settings';
 }
 
 function isUtf16(start: Buffer): boolean {

@@ -3,7 +3,7 @@ export function interruption(): AbortSignal {
   const controller = new AbortController();
   for (const signal of ['SIGINT', 'SIGTERM'] as const)
     process.once(signal, () => {
-      controller.abort();
+      controller.abort(new Error('interrupted'));
     });
   return controller.signal;
 }

@@ -1,7 +1,8 @@
 import { resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { restore } from '../backup/restore.js';
-import { describe, interruption, onlyFile, withBackup } from './backup/input.js';
+import { describe, onlyFile, withBackup } from './backup/input.js';
+import { interruption } from './interruption.js';
 
 export const USAGE = `Usage: warmfront restore FILE --dir DIR
 

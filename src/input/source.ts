@@ -8,13 +8,13 @@ export const STANDARD_INPUT = '-';
 
 const CHUNK_BYTES = 64 * 1024;
 const LONGEST_MARK_BYTES = 10;
-const GZIP_MARK = '\x1f\x8b';
 export const UTF8_MARK = '\xef\xbb\xbf';
 const UTF16_MARKS = new Map([
   ['\xff\xfe', 'utf-16le'],
   ['\xfe\xff', 'utf-16be'],
 ]);
-const OTHER_PACKINGS = new Map([
+const PACKINGS = new Map([
+  ['\x1f\x8b', 'gzip'],
   ['\x28\xb5\x2f\xfd', 'zstd'],
   ['\xfd7zXZ', 'xz'],
   ['BZh91AY&SY', 'bzip2'],
@@ -44,10 +44,10 @@ export class Source {
   /** `encoding` is that of a file with no byte-order mark. */
   async *chunks(encoding?: string): Chunks {
     let [start, chunks] = await peek(this.stored());
-    this.isPacked = start.startsWith(GZIP_MARK);
+    this.isPacked = packingOf(start) === 'gzip';
     if (this.isPacked) [start, chunks] = await peek(gunzip(chunks));
-    for (const [mark, packing] of OTHER_PACKINGS) {
-      if (!start.startsWith(mark)) continue;
+    const packing = packingOf(start);
+    if (packing !== undefined && packing !== 'gzip') {
       if (/\.npz$/i.test(this.path)) throw new InputError(NPZ_FAULT);
       throw new InputError(
         `this is a ${packing} file, and only gzip is read; unpack it first${packing === 'zip' ? ', or save a workbook as CSV' : ''}`,
@@ -69,6 +69,11 @@ export class Source {
       yield chunk;
     }
   }
+}
+
+/** How a file that starts with these bytes is compressed, if it is. */
+export function packingOf(start: string): string | undefined {
+  return [...PACKINGS].find(([mark]) => start.startsWith(mark))?.[1];
 }
 
 /** Whether writing to a file would destroy the input at `path`. */

@@ -1,6 +1,7 @@
 import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
+import { gzipSync } from 'node:zlib';
 import t from 'tap';
 import { decodeBlocks, encodeBlocks, MAX_PAYLOAD_BYTES } from '../../src/backup/blocks.js';
 import { encodeAbout, encodeEntries, encodeFileStart } from '../../src/backup/items.js';
@@ -125,6 +126,12 @@ await t.test('a file with sound checksums is held to its limits', async (t) => {
     decode(Buffer.from(small).fill(2, 12, 13)),
     /has version 2, and this release reads version 1/,
   );
+});
+
+await t.test('a packed backup is named as that, and no folder is left on the way', async (t) => {
+  const top = newPath();
+  await t.rejects(restore(chunksOf(gzipSync(small)), join(top, 'a', 'b')), /is a gzip file. Unpack it/);
+  t.notOk(existsSync(top));
 });
 
 await t.test('a folder is refused unless it is empty', async (t) => {

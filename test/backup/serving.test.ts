@@ -210,6 +210,7 @@ await t.test('the command line', async (t) => {
   const file = join(temporaryFolder(), 'backup');
   writeFileSync(file, 'older');
   await t.rejects(backup([file, '--url', url]), /exists; --force replaces it/);
+  await t.rejects(backup([join(file, 'x'), '--url', url]), /backup.x cannot be written: not a directory/);
   const [segment] = segmentsOf(server.dir);
   flipByte(segment, 30);
   await t.rejects(backup([file, '--url', url, '--force']), /journal is damaged at byte 19/);

@@ -1,4 +1,4 @@
-/* What the commands that write and read backups take in: the file's name, its bytes, and a request to stop. */
+/* What the commands that write and read backups take in: the file's name and its bytes. */
 import { open } from 'node:fs/promises';
 import { addAbortSignal, type Readable } from 'node:stream';
 import type { About } from '../../backup/items.js';
@@ -13,16 +13,6 @@ export function onlyFile(positionals: readonly string[], stream: 'input' | 'outp
   if (positionals.length !== 1 || positionals[0] === '')
     throw new Error(`name one FILE, or - for standard ${stream}`);
   return positionals[0];
-}
-
-/** Lets a command clear up after a signal. A second one ends the process at once. */
-export function interruption(): AbortSignal {
-  const controller = new AbortController();
-  for (const signal of ['SIGINT', 'SIGTERM'])
-    process.once(signal, () => {
-      controller.abort(new Error('interrupted'));
-    });
-  return controller.signal;
 }
 
 /** Opens the file at once, so that a wrong name is the first thing to be refused. */

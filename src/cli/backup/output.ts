@@ -21,7 +21,7 @@ export function standardOutput(): Output {
     write: (piece) =>
       new Promise((resolve, reject) => {
         process.stdout.write(piece, (error) => {
-          if (error) reject(error);
+          if (error) reject(unwritable('standard output', error));
           else resolve();
         });
       }),
@@ -43,13 +43,15 @@ export class NewFile implements Output {
     await refuseExisting(path, replaces);
     const partial = `${path}.${randomBytes(4).toString('hex')}.partial`;
     const file = await open(partial, 'wx', 0o600).catch((error: unknown) => {
-      throw new Error(`${harmless(path)} cannot be written: ${faultOf(error) ?? causeOf(error)}`);
+      throw unwritable(path, error);
     });
     return new NewFile(path, partial, file, replaces);
   }
 
   write(piece: Buffer): Promise<void> {
-    return this.file.writeFile(piece);
+    return this.file.writeFile(piece).catch((error: unknown) => {
+      throw unwritable(this.path, error);
+    });
   }
 
   async finish(): Promise<void> {
@@ -72,10 +74,15 @@ export class NewFile implements Output {
   }
 }
 
+/** Names the place, since a full disk might as well be the server's. */
+function unwritable(path: string, error: unknown): Error {
+  return new Error(`${harmless(path)} cannot be written: ${faultOf(error) ?? causeOf(error)}`);
+}
+
 async function refuseExisting(path: string, replaces: boolean): Promise<void> {
   const existing = await lstat(path).catch((error: unknown) => {
     if (hasErrorCode(error, 'ENOENT')) return null;
-    throw error;
+    throw unwritable(path, error);
   });
   if (existing === null) return;
   if (!existing.isFile()) throw new Error(`${harmless(path)} exists, and is not a plain file`);

@@ -2,7 +2,8 @@ import type { Findings } from '../../check/findings.js';
 import { checkBackup, checkFolder } from '../../check/folder.js';
 import { harmless } from '../../input/shown.js';
 import { formatCount, formatQuantity } from '../../simulator/report/format.js';
-import { describe, interruption, withBackup } from '../backup/input.js';
+import { describe, withBackup } from '../backup/input.js';
+import { interruption } from '../interruption.js';
 
 /** Each returns the exit code. */
 export async function reportFolder(dir: string): Promise<number> {
@@ -19,7 +20,10 @@ export async function reportBackup(path: string): Promise<number> {
 /** Unlike the signal's own ending, an exit removes the temporary folders. */
 function exitOnSignal(): AbortSignal {
   const signal = interruption();
-  signal.addEventListener('abort', () => process.exit(1));
+  signal.addEventListener('abort', () => {
+    console.error('warmfront check: interrupted');
+    process.exit(1);
+  });
   return signal;
 }
 
