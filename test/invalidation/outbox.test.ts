@@ -88,11 +88,12 @@ await t.test('one pass takes all the rows of an id, however many batches they fi
 });
 
 await t.test('mistakes are named, and the password is not', async (t) => {
-  await sql.query('CREATE TABLE loose (id int, key text)');
+  await sql.query('CREATE TABLE loose (id int, key text); CREATE VIEW seen AS TABLE outbox');
   for (const [argv, fault] of [
     [flags('--outbox', 'nothing'), /relation "nothing" does not exist/],
     [flags('--outbox', 'outbox; DROP TABLE outbox'), /invalid name syntax/],
     [flags('--outbox', 'loose'), /must be NOT NULL/],
+    [flags('--outbox', 'seen'), /seen is a view/],
     [flags('--outbox', DATABASE), /give the database as/],
     [flags('--key', '{user}'), /no column 'user'; give --key one of id, key/],
     [flags('--key', 'key'), /for a column, write '{key}'/],

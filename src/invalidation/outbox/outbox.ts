@@ -9,7 +9,8 @@ const BEGIN = "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transacti
 
 /** PostgreSQL itself reads the table's name, and gives it back quoted. */
 const DESCRIBE = `SELECT attrelid::regclass::text, attname::text, attnotnull, atttypid = 'bytea'::regtype
-  FROM pg_attribute WHERE attrelid = $1::regclass AND attnum > 0 AND NOT attisdropped ORDER BY attnum`;
+  FROM pg_attribute JOIN pg_class c ON c.oid = attrelid
+  WHERE attrelid = $1::regclass AND relkind IN ('r', 'p') AND attnum > 0 AND NOT attisdropped ORDER BY attnum`;
 
 export interface OutboxRow {
   readonly id: string;
@@ -39,6 +40,7 @@ export class Outbox {
     wanted: readonly string[],
   ): Promise<Outbox> {
     const all = await database.query<[string, string, boolean, boolean]>(DESCRIBE, [name]);
+    if (all.length === 0) throw new Error(`${harmless(name)} is a view or the like; give --outbox a table`);
     const find = (column: string, flag: string): { sql: string; isNotNull: boolean; isBytes: boolean } => {
       const found = all.find(([, own]) => toByteText(own) === column);
       if (found !== undefined)
