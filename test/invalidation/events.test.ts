@@ -70,6 +70,7 @@ await t.test('lines as consumers print them', async (t) => {
     ],
     [record({ payload: value }), record({ payload: null })],
     [record({ value }), record({})],
+    [record({ value, offset: '7' }), record({ value: null, offset: '8' })],
     [`\ufeff${json(value)}`, wrapped(null, null)],
   ]) {
     const { keys, closing, notes } = await read(lines);

@@ -51,14 +51,19 @@ export function messageOf(line: string): Message {
 
 /** As `kcat -J` and `rpk topic consume` wrap a message. */
 function isConsumerRecord(record: JsonObject): boolean {
-  return typeof record.get('topic') === 'string' && record.get('offset') instanceof Literal;
+  return typeof record.get('topic') === 'string' && numberOf(record, 'offset') !== null;
+}
+
+/** Consumers in JavaScript give a 64-bit number as a string. */
+function numberOf(record: JsonObject, name: string): string | null {
+  const member = record.get(name);
+  if (member instanceof Literal) return member.text;
+  return typeof member === 'string' && /^\d+$/.test(member) ? member : null;
 }
 
 function fromRecord(record: JsonObject): Message {
   const topic = record.get('topic') as string;
-  const [partition, offset] = ['partition', 'offset'].map(
-    (name) => (record.get(name) as Literal | null)?.text,
-  );
+  const [partition, offset] = ['partition', 'offset'].map((name) => numberOf(record, name));
   return {
     key: unquoted(record.get('key') ?? null),
     value: unquoted(record.get('payload') ?? record.get('value') ?? null),
