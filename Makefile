@@ -4,7 +4,7 @@ INSTALLED := node_modules/.package-lock.json
 # The dashboard's browser code has other globals than the server, and so a project of its own.
 PAGE := admin/dashboard/page
 
-.PHONY: build run pool test lint typecheck bench demo docs format clean peers
+.PHONY: build run pool test fuzz lint typecheck bench demo docs format clean peers
 
 build: $(INSTALLED)
 	$(BIN)/tsc
@@ -23,6 +23,9 @@ pool: build
 
 test: build peers
 	bash scripts/test.sh $(ARGS)
+
+fuzz: build peers
+	bash scripts/test.sh --fuzz
 
 lint: $(INSTALLED)
 	$(BIN)/eslint --max-warnings 0 .

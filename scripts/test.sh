@@ -1,9 +1,22 @@
 #!/usr/bin/env bash
 # Runs tap with the given arguments, or without any the whole suite, then prints its counts as one plain line.
+# With --fuzz it runs the seeded tests only, for longer and on a fresh seed.
 set -u
 
+is_fuzz=false
+if [ "${1-}" = --fuzz ]; then
+  shift
+  is_fuzz=true
+  export TEST_SCALE=${TEST_SCALE:-10} TEST_SEED=${TEST_SEED:-$((RANDOM * 1000 + RANDOM % 1000))}
+  echo "TEST_SCALE=$TEST_SCALE TEST_SEED=$TEST_SEED"
+fi
+if [[ ! ${TEST_SCALE:-1} =~ ^[1-9][0-9]*$ ]]; then
+  echo "TEST_SCALE must be a whole number from 1, not '$TEST_SCALE'" >&2
+  exit 1
+fi
+
 JOBS=3
-TIMEOUT_SECONDS=180
+TIMEOUT_SECONDS=$((120 + 60 * ${TEST_SCALE:-1}))
 BUILD=.tap/build
 # Most processes end before thorough optimization has paid for itself. This saves about a third of their CPU time.
 export V8_FLAGS='--no-turbo-inlining --interrupt-budget=400000'
@@ -48,6 +61,7 @@ reporter=base
 if [ $# = 0 ]; then
   node test/build.mjs "$BUILD" || exit 1
   mapfile -t files < <(list_files)
+  if $is_fuzz; then mapfile -t files < <(grep -l support/scale.js "${files[@]}"); fi
   # A page fault is dear in a virtual machine, so malloc keeps what is freed, and asks for huge pages.
   export GLIBC_TUNABLES=glibc.malloc.hugetlb=1:glibc.malloc.mmap_threshold=33554432:glibc.malloc.trim_threshold=134217728
   export -f run_file
@@ -60,7 +74,7 @@ fi
 
 # The reporter redraws its progress, which would fill a log, unless CI is set.
 if [ ! -t 1 ]; then export CI=true; fi
-node_modules/.bin/tap --reporter="$reporter" --output-file="$results" "$@" || status=$?
+node_modules/.bin/tap --timeout="$TIMEOUT_SECONDS" --reporter="$reporter" --output-file="$results" "$@" || status=$?
 
 # The raw output ends with a comment such as "# { total: 9, pass: 8, fail: 1 }", which leaves out zeros.
 totals=$(grep '^# { total: ' "$results" | tail -n 1)
@@ -69,6 +83,7 @@ if [ -z "$totals" ]; then
   exit 1
 fi
 count() { if [[ $totals =~ $1:\ ([0-9]+) ]]; then echo "${BASH_REMATCH[1]}"; else echo 0; fi; }
+if $is_fuzz; then printf '\nTo repeat: make fuzz TEST_SCALE=%s TEST_SEED=%s\n' "$TEST_SCALE" "$TEST_SEED"; fi
 # The reporter leaves an escape sequence on an unfinished line.
 printf '\n%s passed, %s failed\n' "$(count pass)" "$(count fail)"
 exit "$status"

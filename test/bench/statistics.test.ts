@@ -3,6 +3,7 @@ import t from 'tap';
 import { summarize } from '../../bench/compare.js';
 import { LatencyHistogram } from '../../bench/histogram.js';
 import { median, quantile, spread } from '../../bench/statistics.js';
+import { propertyRuns } from '../support/scale.js';
 
 t.test('quantiles order by value and interpolate', async (t) => {
   t.equal(median([100, 9, 20]), 20);
@@ -26,7 +27,7 @@ t.test('the histogram is within 1% of the exact quantile', async (t) => {
     const exact = sorted[Math.ceil(sorted.length * fraction) - 1];
     return Math.abs(histogram.quantileMs(fraction) / exact - 1) < 0.01;
   });
-  t.doesNotThrow(() => fc.assert(property, { seed: 1 }));
+  t.doesNotThrow(() => fc.assert(property, propertyRuns(1, 100)));
 });
 
 t.test('a summary takes medians, but counts the CPU time of every round', async (t) => {

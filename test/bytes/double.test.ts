@@ -3,6 +3,7 @@ import { formatDouble, parseDouble } from '../../src/bytes/double.js';
 import { Span } from '../../src/bytes/span.js';
 import { Random } from '../support/random.js';
 import { ReplyError } from '../support/reply.js';
+import { SCALE, seedOf } from '../support/scale.js';
 import { startRedis } from '../support/servers.js';
 
 await t.test('scores are read and printed as Redis does', async (t) => {
@@ -10,7 +11,7 @@ await t.test('scores are read and printed as Redis does', async (t) => {
   t.teardown(() => server.dispose());
   const client = await server.connect();
 
-  const random = new Random(1);
+  const random = new Random(seedOf(1));
   const word = (alphabet, maxLength) =>
     Array.from({ length: random.integer(1, maxLength) }, () => random.pick([...alphabet])).join('');
   const digits = (maxLength) => word('0123456789', maxLength);
@@ -23,7 +24,10 @@ await t.test('scores are read and printed as Redis does', async (t) => {
     () => `0x${word('0123456789abcdef', 4)}p${random.integer(-30, 0)}`,
     () => word('0019..eExXp+- inf', 5),
   ];
-  const texts = Array.from({ length: 4000 }, () => random.pick(['', '', '-', '+']) + random.pick(shapes)());
+  const texts = Array.from(
+    { length: 4000 * SCALE },
+    () => random.pick(['', '', '-', '+']) + random.pick(shapes)(),
+  );
 
   const replies = await client.pipeline(
     texts.flatMap((text) => [

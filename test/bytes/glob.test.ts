@@ -1,6 +1,7 @@
 import t from 'tap';
 import { compileGlob, MAX_GLOB_BYTES } from '../../src/bytes/glob.js';
 import { Random } from '../support/random.js';
+import { seedOf } from '../support/scale.js';
 import { startRedis } from '../support/servers.js';
 
 // How Redis orders bytes from 0x80 in a range depends on the platform.
@@ -52,7 +53,7 @@ t.test('agrees with Redis', async (t) => {
   const server = await startRedis();
   t.teardown(() => server.dispose());
   const client = await server.connect();
-  const random = new Random(1);
+  const random = new Random(seedOf(1));
   const word = (parts, min, max) => repeat(random.integer(min, max), () => random.pick([...parts])).join('');
 
   function compare(t, patterns, texts, found, options) {

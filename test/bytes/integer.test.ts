@@ -3,9 +3,10 @@ import fc from 'fast-check';
 import t from 'tap';
 import { addInt64, parseInt64 } from '../../src/bytes/integer.js';
 import { Span } from '../../src/bytes/span.js';
+import { propertyRuns } from '../support/scale.js';
 
 const LIMIT = 2n ** 63n;
-const RUNS = { seed: 1, numRuns: 2000 };
+const RUNS = propertyRuns(1, 2000);
 
 const fits = (value) => value >= -LIMIT && value < LIMIT;
 const narrowed = (value) => (Number.isSafeInteger(Number(value)) ? Number(value) : value);

@@ -8,6 +8,7 @@ import {
 } from '../../src/bytes/long-double.js';
 import { Random } from '../support/random.js';
 import { ReplyError } from '../support/reply.js';
+import { SCALE, seedOf } from '../support/scale.js';
 import { startRedis } from '../support/servers.js';
 
 const INVALID = 'ERR value is not a valid float';
@@ -72,7 +73,7 @@ t.test('agrees with Redis', { skip }, async (t) => {
   t.teardown(() => server.dispose());
   const client = await server.connect();
 
-  const random = new Random(1);
+  const random = new Random(seedOf(1));
   const word = (alphabet, maxLength) =>
     Array.from({ length: random.integer(1, maxLength) }, () => random.pick([...alphabet])).join('');
   const digits = (maxLength) => word('0123456789', maxLength);
@@ -87,7 +88,7 @@ t.test('agrees with Redis', { skip }, async (t) => {
     () => word('0019..eExXp+- inf', 5),
   ];
   const number = (shape) => random.pick(['', '', '-', '+']) + shape();
-  const randomSums = Array.from({ length: 5000 }, () => {
+  const randomSums = Array.from({ length: 2500 * SCALE }, () => {
     const shape = random.pick(shapes);
     return [number(shape), number(random.chance(0.5) ? shape : random.pick(shapes))];
   });

@@ -3,6 +3,7 @@ import t from 'tap';
 import { Region } from '../../src/bytes/region.js';
 import { sipHash } from '../../src/bytes/sip-hash.js';
 import { Random } from '../support/random.js';
+import { seedOf } from '../support/scale.js';
 
 const counting = (length) => Buffer.from(Array.from({ length }, (_, index) => index));
 
@@ -61,7 +62,7 @@ await t.test('it agrees with the reference algorithm', async (t) => {
     [0x5b9f35a9, 0xb85a4727, 0x03a662fa, 0x04e7fe8a, 0x89466e2a],
     "the reference gives its authors' answers for HalfSipHash-2-4",
   );
-  const random = new Random(1);
+  const random = new Random(seedOf(1));
   for (let length = 0; length <= 1100; length++) {
     const key = random.bytes(8);
     const start = random.integer(0, 7);

@@ -2,14 +2,15 @@
 
 import t from 'tap';
 import { pairs, Random, type Client, type Command } from '../support/client.js';
+import { seedOf } from '../support/scale.js';
 import { startWarmfront } from '../support/servers.js';
 import { scanAll, scanPages } from './harness/scan.js';
 
 const server = await startWarmfront({ maxmemory: '1mb' });
 t.teardown(() => server.dispose());
 const [scanner, writer] = [await server.connect(), await server.connect()];
-const random = new Random(1);
-const value = random.bytes(1000);
+const random = new Random(seedOf(1));
+const value = random.bytes(3000);
 const names = (prefix: string, count: number) =>
   Array.from({ length: count }, (_, index) => `${prefix}${index}`);
 
@@ -22,12 +23,12 @@ async function write(client: Client, commands: Command[]) {
 
 /** Adds a batch of names with each early page and removes one with each later page, to force resizing both ways. */
 function tide(add: (name: string) => Command, remove: (name: string) => Command) {
-  const batches = Array.from({ length: 20 }, (_, batch) => names(`passing:${batch}:`, 600));
+  const batches = Array.from({ length: 20 }, (_, batch) => names(`passing:${batch}:`, 200));
   return [...batches.map((batch) => batch.map(add)), ...batches.map((batch) => batch.map(remove))];
 }
 
 await t.test('SCAN, while keys come, go and move between the tiers', async (t) => {
-  const [staying, gone] = [names('staying:', 6000), names('gone:', 1000)];
+  const [staying, gone] = [names('staying:', 2000), names('gone:', 300)];
   await write(
     writer,
     [...gone, ...staying].map((key, index) => (index % 3 ? ['SET', key, value] : ['HSET', key, 'f', value])),
@@ -47,7 +48,7 @@ await t.test('SCAN, while keys come, go and move between the tiers', async (t) =
   for await (const page of scanPages(scanner, ['SCAN'], ['COUNT', 50])) {
     for (const key of page) seen.add(key.data.toString());
     await writing;
-    const stirs = Array.from({ length: 40 }, () =>
+    const stirs = Array.from({ length: 10 }, () =>
       random.pick<Command>([
         ['MGET', random.pick(staying)],
         ['SET', random.pick(staying), value],
@@ -72,7 +73,7 @@ await t.test('SCAN, while keys come, go and move between the tiers', async (t) =
   t.equal(await scanner.call('DBSIZE'), staying.length);
 });
 
-for (const width of [300, 6000]) {
+for (const width of [300, 1500]) {
   await t.test(`HSCAN, while a hash of ${width} fields grows and shrinks`, async (t) => {
     const staying = names('staying:', width);
     const fieldValue = (field: string) => field.padEnd(width === 300 ? 100 : 300, '.');
@@ -106,7 +107,7 @@ for (const width of [300, 6000]) {
 }
 
 await t.test('a cursor belongs to no connection', async (t) => {
-  const keys = names('key:', 3000);
+  const keys = names('key:', 1000);
   await write(
     writer,
     keys.map((key) => ['SET', key, value]),

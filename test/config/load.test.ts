@@ -5,6 +5,7 @@ import t from 'tap';
 import { loadSettings } from '../../src/config/load.js';
 import { SettingError } from '../../src/config/setting-error.js';
 import { ALL_SETTINGS, defaultSettings } from '../../src/config/settings.js';
+import { propertyRuns } from '../support/scale.js';
 
 const confFile = (t, content, others = {}) =>
   join(t.testdir({ 'main.conf': content, ...others }), 'main.conf');
@@ -176,5 +177,5 @@ t.test('any arguments either load or get a SettingError', async (t) => {
       return error instanceof SettingError;
     }
   });
-  t.doesNotThrow(() => fc.assert(survives, { seed: 1, numRuns: 2000 }));
+  t.doesNotThrow(() => fc.assert(survives, propertyRuns(1, 2000)));
 });

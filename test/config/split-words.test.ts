@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import t from 'tap';
 import { splitWords } from '../../src/bytes/split-words.js';
+import { propertyRuns } from '../support/scale.js';
 import { startRedis } from '../support/servers.js';
 
 const split = (line) =>
@@ -53,6 +54,6 @@ t.test('random lines split as redis-server splits inline commands', async (t) =>
     const expected = ['RPUSH', 'words', ...items.map(({ data }) => data.toString('latin1'))];
     return JSON.stringify(split(line)) === JSON.stringify(expected);
   });
-  await fc.assert(agrees, { seed: 1, numRuns: 2000 });
+  await fc.assert(agrees, propertyRuns(1, 2000));
   t.ok(seen.split > 200 && seen.refused > 200, 'both outcomes were compared', seen);
 });

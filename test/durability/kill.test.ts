@@ -1,5 +1,6 @@
 import t, { type Test } from 'tap';
 import { Random } from '../support/client.js';
+import { SCALE, seedOf } from '../support/scale.js';
 import type { Server } from '../support/servers.js';
 import { MANY_MEMBERS } from './harness/collection-writes.js';
 import { Faults, type Fault, type Operation } from './harness/faults.js';
@@ -9,7 +10,7 @@ import { sizeOf } from './harness/model.js';
 import { Workload } from './harness/workload.js';
 import { Writer } from './harness/writer.js';
 
-const SEED = Number(process.env.SEED ?? 1);
+const SEED = seedOf(1);
 
 /** Where the server dies: at a disk operation, or with null wherever the signal finds it. */
 type Moment = [Operation, Fault] | null;
@@ -37,10 +38,16 @@ class Trial {
     return this;
   }
 
+  /** Has the first writer add this much, in far fewer steps than its usual writes would take. */
+  addBallast(kilobytes: number): void {
+    for (let index = 0; index < kilobytes / 20; index++)
+      this.writers[0].insert([['SET', `w0-ballast:${index}`, ''.padEnd(20_000, `${index} `)]]);
+  }
+
   /** Writes for a while, calls `beforeKill`, and writes on until the server is dead. */
   async crash(moment: Moment, beforeKill?: () => unknown): Promise<void> {
     const { server, writers, faults } = this;
-    const steps = this.#random.integer(200, 400) / writers.length;
+    const steps = (this.#random.integer(60, 120) * SCALE) / writers.length;
     const kill = async () => {
       await eventually(() => writers.every(({ acknowledged }) => acknowledged >= steps));
       await beforeKill?.();
@@ -97,6 +104,7 @@ const EVICTIONS = ['auto', 's3fifo', 'lru'];
 for (const [index, [appendfsync, moments]] of Object.entries(MOMENTS).entries()) {
   await t.test(`three writers with appendfsync ${appendfsync}, seed ${SEED}`, async (t) => {
     const trial = await new Trial(t, SEED * 10 + index, 3).start({ appendfsync, eviction: EVICTIONS[index] });
+    trial.addBallast(900);
     for (const moment of moments) {
       const observer = await trial.server.connect();
       await trial.crash(moment, () => eventually(async () => (await counter(observer, 'spill_writes')) > 0));
@@ -134,6 +142,7 @@ await t.test(`kills during replay, seed ${SEED}`, async (t) => {
   // All is in memory and the journal at first, so a replay into less memory has to spill.
   const trial = await new Trial(t, SEED * 10 + 5, 3).start({ maxmemory: '64mb', 'checkpoint-size': '1gb' });
   const observer = await trial.server.connect();
+  trial.addBallast(1600);
   await trial.crash(null, () => eventually(async () => (await counter(observer, 'used_memory')) > 2e6));
   trial.faults.set('rocks.write', 'kill after');
   for (let attempt = 0; attempt < 2; attempt++) {

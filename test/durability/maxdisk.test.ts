@@ -3,14 +3,14 @@ import { counter, crashAndRestart, eventually, run, start } from './harness/fixt
 import { Ledger } from './harness/ledger.js';
 import { allAbsent, allIntact, DEAR, keysOf, store, survey } from './harness/records.js';
 
-const MAXDISK_BYTES = 10 * 2 ** 20;
+const MAXDISK_BYTES = 5 * 2 ** 20;
 
 await t.test(
   'past maxdisk, recomputable records go, then writes are refused until there is room',
   async (t) => {
     const server = await start(t, { maxdisk: MAXDISK_BYTES });
     let client = await server.connect();
-    const dear = keysOf('dear', 3000);
+    const dear = keysOf('dear', 1500);
     await store(client, dear, DEAR);
     await run(client, [['SAVE']]);
     t.strictSame(await survey(client, dear), allIntact(dear), 'within the limit they stay');

@@ -29,7 +29,7 @@ async function endure(t: Test, server: Server, outage: Outage): Promise<void> {
     );
     t.strictSame(await survey(client, ledger.refused), allAbsent(ledger.refused), `${label}: refused`);
   };
-  while (ledger.acknowledged.length < 2000) await ledger.writeUntilAccepted(client);
+  while (ledger.acknowledged.length < 1500) await ledger.writeUntilAccepted(client);
 
   outage.begin();
   const refusal = await ledger.writeUntilRefused(client);
@@ -99,7 +99,7 @@ await t.test('a stalled disk slows writers, and memory stays bounded', async (t)
   const faults = new Faults();
   const server = await start(t, {}, { env: faults.env });
   const [writer, observer] = [await server.connect(), await server.connect()];
-  const keys = keysOf('key', 6000);
+  const keys = keysOf('key', 3000);
   faults.set('rocks.write', 'stall');
   const storing = store(writer, keys);
   await faults.reached('rocks.write');

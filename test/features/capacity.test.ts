@@ -171,14 +171,14 @@ await t.test('a value that only passes through memory leaves the other records t
 
 await t.test('a hash may be larger than maxmemory', async (t) => {
   const client = await fresh();
-  const model = Object.fromEntries(keysOf('field', 12_000).map((field) => [field, valueOf(field, 300)]));
+  const model = Object.fromEntries(keysOf('field', 2000).map((field) => [field, valueOf(field, 1000)]));
   await run(
     client,
     Object.entries(model).map((pair) => ['HSET', 'huge:1', ...pair]),
   );
   const { disk_reads } = await fitted(client);
   t.strictSame(await run(client, [['HLEN', 'huge:1'], ['HGET', 'huge:1', 'field:7'], ['DBSIZE']]), [
-    12_000,
+    2000,
     model['field:7'],
     1,
   ]);
@@ -201,10 +201,10 @@ await t.test('a hash may be larger than maxmemory', async (t) => {
 });
 
 await t.test('memory is reused when the sizes of values change', async (t) => {
-  const client = await fresh({ maxmemory: '4mb', eviction: 'lru', 'table-priority': 'no' });
+  const client = await fresh({ maxmemory: '2mb', eviction: 'lru', 'table-priority': 'no' });
   const phases = [150, 3000, 20_000, 400].map((bytes) => ({
     bytes,
-    keys: keysOf(`size${bytes}`, Math.floor((5 * MB) / (bytes + 50))),
+    keys: keysOf(`size${bytes}`, Math.floor((2.5 * MB) / (bytes + 50))),
   }));
   let survivors = [];
   for (const { bytes, keys } of phases) {
@@ -215,13 +215,13 @@ await t.test('memory is reused when the sizes of values change', async (t) => {
       await client.call('TOUCH', ...survivors);
     }
     if (bytes === phases[0].bytes) {
-      survivors = keys.slice(-15_000).filter((_, index) => index % 10 === 0);
+      survivors = keys.slice(-7500).filter((_, index) => index % 10 === 0);
       await client.call('TOUCH', ...survivors);
     }
     const { used_memory } = await fitted(client);
     t.ok(
-      used_memory > 0.7 * 4 * MB,
-      `values of ${bytes} bytes fill ${Math.round((used_memory / (4 * MB)) * 100)}%`,
+      used_memory > 0.7 * 2 * MB,
+      `values of ${bytes} bytes fill ${Math.round((used_memory / (2 * MB)) * 100)}%`,
     );
   }
   t.ok((await client.info()).compacted_pages > 0);

@@ -3,6 +3,7 @@ import t from 'tap';
 import { POLICY_NAMES } from '../../src/policy/arrangement.js';
 import { range } from '../policy/setup.js';
 import { Random, until } from '../support/client.js';
+import { SCALE, seedOf } from '../support/scale.js';
 import {
   countMissing,
   fieldsOf,
@@ -220,9 +221,9 @@ await t.test('settings change while clients are served, and nothing is lost', as
   const model = new Map();
   let [rounds, isOver] = [0, false];
   const work = async (client, seed) => {
-    const random = new Random(seed);
+    const random = new Random(seedOf(seed));
     for (; !isOver; rounds++) {
-      const steps = Array.from({ length: 400 }, () => {
+      const steps = Array.from({ length: 150 }, () => {
         const key = `t${random.integer(0, 9)}:${seed}:${random.integer(0, 499)}`;
         const old = model.get(key) ?? null;
         if (random.chance(0.4)) return [['GET', key], old];
@@ -236,13 +237,13 @@ await t.test('settings change while clients are served, and nothing is lost', as
     }
   };
   const reconfigure = async () => {
-    const random = new Random(3);
+    const random = new Random(seedOf(3));
     const choices = {
       eviction: ['auto', ...POLICY_NAMES],
       'table-priority': ['auto', 'yes', 'no'],
       maxmemory: ['1mb', '3mb', '64mb'],
     };
-    while (rounds < 40) {
+    while (rounds < 40 * SCALE) {
       const changes = Array.from({ length: 3 }, () => random.pick(Object.entries(choices)));
       await run(
         admin,

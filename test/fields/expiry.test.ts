@@ -11,11 +11,12 @@ import { Kind, RecordHeader } from '../../src/store/record-header.js';
 import { fieldsOf, flood, keysOf, meta, run } from '../features/setup.js';
 import { plain } from '../pool/serving/setup.js';
 import { Random, toValue, until } from '../support/client.js';
+import { SCALE, seedOf } from '../support/scale.js';
 import { startWarmfront } from '../support/servers.js';
 import { KEYS, Model } from './model.js';
 
 const HOUR_MS = 3_600_000;
-const SEED = Number(process.env.MODEL_SEED ?? 1);
+const SEED = seedOf(1);
 const pathOf = (name) => fileURLToPath(new URL(name, import.meta.url));
 
 let hours = 0;
@@ -116,7 +117,7 @@ await t.test('hashes of each form follow a model through the disk, a restart and
   ];
   for (const [round, pass] of passages.entries()) {
     const deadlines = [0, ...[0.5, 0.6, 1.5, 2.5].map((ahead) => start + (round + ahead) * HOUR_MS)];
-    for (let batch = 0; batch < 4; batch++) {
+    for (let batch = 0; batch < 4 * SCALE; batch++) {
       const steps = Array.from({ length: 20 }, () => model.step(deadlines));
       const commands = steps.map(([command]) => command);
       if (batch === 2) await flood(client);

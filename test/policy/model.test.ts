@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import t from 'tap';
 import { NO_ENTRY } from '../../src/policy/entries.js';
+import { propertyRuns } from '../support/scale.js';
 import { ALL_OPTIONS, filled, optionsOf } from './setup.js';
 
 const TABLE_IDS = [0, 1, 2, 300];
@@ -153,7 +154,7 @@ for (const options of MODELLED) {
     `${JSON.stringify({ ...options, tenants: 'tenants' in options })} chooses the model's victims`,
     async (t) => {
       const property = fc.property(steps(SERVING), (script) => run(options, script, { checkVictims: true }));
-      t.doesNotThrow(() => fc.assert(property, { seed: 1, numRuns: 30 }));
+      t.doesNotThrow(() => fc.assert(property, propertyRuns(1, 30)));
     },
   );
 }
@@ -168,6 +169,6 @@ for (const [name, others] of Object.entries({
       steps({ ...SERVING, reconfigure: 1, migrate: 1, promote: 1 }),
       (options, script) => run(options, script, { others }),
     );
-    t.doesNotThrow(() => fc.assert(property, { seed: 2, numRuns: 200 }));
+    t.doesNotThrow(() => fc.assert(property, propertyRuns(2, 200)));
   });
 }

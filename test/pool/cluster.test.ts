@@ -1,6 +1,3 @@
-// For other seeds and longer runs:
-//   COMPAT_SEEDS=7,8,9 COMPAT_STEPS=2000 npx tap --timeout=0 test/pool/cluster.test.ts
-
 import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
 import { Span } from '../../src/bytes/span.js';
@@ -10,11 +7,11 @@ import { nameOf } from '../compat/harness/agree.js';
 import { auditKeyspace } from '../compat/harness/audits.js';
 import { Inputs } from '../compat/harness/inputs.js';
 import { NEEDS_REDIS_7_0 } from '../compat/harness/pair.js';
-import { runsOf } from '../compat/harness/run.js';
 import { Session } from '../compat/harness/session.js';
 import { keysOf, POOL_WIDE, Sharding } from '../compat/harness/sharding.js';
 import { Random, until } from '../support/client.js';
 import { startCluster } from '../support/pool.js';
+import { SCALE, seedOf } from '../support/scale.js';
 import { startRedis } from '../support/servers.js';
 import { comparePool } from './serving/differential.js';
 import { fieldsOf, nameOn, serve, startProxy, untilReply } from './serving/setup.js';
@@ -107,51 +104,50 @@ await t.test('a Redis Cluster', NEEDS_REDIS_7_0, async (t) => {
     await untilReply(client, ['GET', key], 'new');
   });
 
-  for (const run of runsOf(4, 40)) {
-    await t.test(`seed ${run.seed}, across a resharding and two failovers`, async (t) => {
-      async function reshard(session) {
-        const { input, main } = session;
-        const from = await ownerOf(TAGS[0]);
-        const to = (await primaries()).find((node) => node !== from);
-        const keys = keysWith(TAGS[0], input);
-        const someKeys = () => input.random.shuffle(keys).slice(0, 4);
-        const asksBefore = await errorCount(from, 'ASK');
-        let straddling;
-        await cluster.moveSlots([slotOfKey(TAGS[0])], from, to, async () => {
-          await restoreDeadlines(session, TAGS[0]);
-          // A command with several keys of the slot may have to wait for the end of the move.
-          for (let round = 0; round < 8; round++)
-            await main.send(session.commandsOn(someKeys(), 30, 30).filter((each) => keysOf(each).length < 2));
-          await auditKeyspace(main);
-          const waiting = ['MGET', keys[0], `absent${TAGS[0]}`];
-          const triesBefore = await errorCount(to, 'TRYAGAIN');
-          const rest = session.commandsOn([keys[0], ...someKeys()], 80, 80);
-          straddling = main.send([['SET', keys[0], 1], ['TOUCH', ...waiting.slice(1)], waiting, ...rest]);
-          await until(async () => (await errorCount(to, 'TRYAGAIN')) > triesBefore);
-        });
-        await straddling;
-        const asks = (await errorCount(from, 'ASK')) - asksBefore;
-        t.ok(asks > 50, `${asks} commands were answered with ASK`);
-        await during(session, cluster.moveSlots([slotOfKey(TAGS[0])], to, from), TAGS[0]);
+  const run = { seed: seedOf(4), steps: 18 * SCALE };
+  await t.test(`seed ${run.seed}, across a resharding and two failovers`, async (t) => {
+    async function reshard(session) {
+      const { input, main } = session;
+      const from = await ownerOf(TAGS[0]);
+      const to = (await primaries()).find((node) => node !== from);
+      const keys = keysWith(TAGS[0], input);
+      const someKeys = () => input.random.shuffle(keys).slice(0, 4);
+      const asksBefore = await errorCount(from, 'ASK');
+      let straddling;
+      await cluster.moveSlots([slotOfKey(TAGS[0])], from, to, async () => {
         await restoreDeadlines(session, TAGS[0]);
-      }
+        // A command with several keys of the slot may have to wait for the end of the move.
+        for (let round = 0; round < 8; round++)
+          await main.send(session.commandsOn(someKeys(), 30, 30).filter((each) => keysOf(each).length < 2));
+        await auditKeyspace(main);
+        const waiting = ['MGET', keys[0], `absent${TAGS[0]}`];
+        const triesBefore = await errorCount(to, 'TRYAGAIN');
+        const rest = session.commandsOn([keys[0], ...someKeys()], 80, 80);
+        straddling = main.send([['SET', keys[0], 1], ['TOUCH', ...waiting.slice(1)], waiting, ...rest]);
+        await until(async () => (await errorCount(to, 'TRYAGAIN')) > triesBefore);
+      });
+      await straddling;
+      const asks = (await errorCount(from, 'ASK')) - asksBefore;
+      t.ok(asks > 50, `${asks} commands were answered with ASK`);
+      await during(session, cluster.moveSlots([slotOfKey(TAGS[0])], to, from), TAGS[0]);
+      await restoreDeadlines(session, TAGS[0]);
+    }
 
-      async function failOver(session) {
-        await during(session, cluster.failOver(await ownerOf(TAGS[1])), TAGS[1]);
-      }
+    async function failOver(session) {
+      await during(session, cluster.failOver(await ownerOf(TAGS[1])), TAGS[1]);
+    }
 
-      async function crash(session) {
-        const victim = await ownerOf(TAGS[2]);
-        const heir = await cluster.killPrimary(victim);
-        await until(async () => String(await client.call('INFO', 'pool')).includes(`${heir.address},`));
-        await auditKeyspace(session.main);
-        await victim.restart();
-        await cluster.settle();
-      }
+    async function crash(session) {
+      const victim = await ownerOf(TAGS[2]);
+      const heir = await cluster.killPrimary(victim);
+      await until(async () => String(await client.call('INFO', 'pool')).includes(`${heir.address},`));
+      await auditKeyspace(session.main);
+      await victim.restart();
+      await cluster.settle();
+    }
 
-      const sharding = new Sharding(TAGS, slotOfKey);
-      const plan = { ...run, protocol: 2 + (run.seed % 2), events: [reshard, failOver, crash] };
-      await comparePool(t, primaries, { ...plan, subject, reference, sharding });
-    });
-  }
+    const sharding = new Sharding(TAGS, slotOfKey);
+    const plan = { ...run, protocol: 2 + (run.seed % 2), events: [reshard, failOver, crash] };
+    await comparePool(t, primaries, { ...plan, subject, reference, sharding });
+  });
 });

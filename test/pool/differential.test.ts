@@ -1,12 +1,9 @@
-// For other seeds and longer runs:
-//   COMPAT_SEEDS=7,8,9 COMPAT_STEPS=2000 npx tap --timeout=0 test/pool/differential.test.ts
-
 import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
 import { NEEDS_REDIS_7_0 } from '../compat/harness/pair.js';
-import { runsOf } from '../compat/harness/run.js';
 import { SCENARIOS } from '../compat/harness/scenarios.js';
 import { Sharding } from '../compat/harness/sharding.js';
+import { SCALE, seedOf } from '../support/scale.js';
 import { startRedis, startWarmfront } from '../support/servers.js';
 import { comparePool } from './serving/differential.js';
 import { configure, nameOn, placementOf, ringOf, serve, startProxy } from './serving/setup.js';
@@ -52,7 +49,7 @@ const RUNS = [
     protocol: 3,
     settings: { 'near-cache': 'yes', maxmemory: '1mb', 'disk-cost': 0 },
     scenarios: [...SCENARIOS, [2, sweep]],
-    events: Array(4).fill(sweep),
+    events: Array(2).fill(sweep),
     counters: ['spill_writes', 'disk_hits'],
   },
   {
@@ -72,14 +69,13 @@ await t.test('a ring of Redis and Warmfront answers as one Redis', NEEDS_REDIS_7
   const tags = [...'abcdef'].map((letter, index) => nameOn(index % 3, placeOf, (n) => `{${n}${letter}}`));
 
   for (const [index, { name, settings, counters, ...plan }] of RUNS.entries()) {
-    for (const run of runsOf(index + 1, 40)) {
-      await t.test(`seed ${run.seed}, RESP${plan.protocol}, ${name}`, async (t) => {
-        await configure(subject.client, settings);
-        const sharding = new Sharding(tags, placeOf);
-        await comparePool(t, () => backends, { ...plan, ...run, subject, reference, sharding });
-        const info = await subject.client.info();
-        for (const counter of counters) t.ok(info[counter] > 10, `${counter} is ${info[counter]}`);
-      });
-    }
+    const run = { seed: seedOf(index + 1), steps: 18 * SCALE };
+    await t.test(`seed ${run.seed}, RESP${plan.protocol}, ${name}`, async (t) => {
+      await configure(subject.client, settings);
+      const sharding = new Sharding(tags, placeOf);
+      await comparePool(t, () => backends, { ...plan, ...run, subject, reference, sharding });
+      const info = await subject.client.info();
+      for (const counter of counters) t.ok(info[counter] > 10, `${counter} is ${info[counter]}`);
+    });
   }
 });

@@ -1,19 +1,16 @@
-// HISTORY_SEED and HISTORY_ROUNDS choose another run, or a longer one. A round has each fault once.
 import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
 import { Random } from '../support/client.js';
 import { startRelay } from '../support/pool.js';
+import { SCALE, seedOf } from '../support/scale.js';
 import { startWarmfront } from '../support/servers.js';
 import { findBreaches, ONCE, type Write } from './trial/checker.js';
 import { placement, ringOf, startDurableRedis, untilDown } from './trial/rig.js';
 import { stringOf, Workload } from './trial/workload.js';
 
-const SEED = Number(process.env.HISTORY_SEED ?? 1);
-const ROUNDS = Number(process.env.HISTORY_ROUNDS ?? 1);
+const SEED = seedOf(1);
 const MAX_STALENESS_MS = 250;
 const TIMEOUT_MS = 200;
-
-t.setTimeout(120_000 + ROUNDS * 60_000);
 
 await t.test('the checker', async (t) => {
   const at = (sentAt: number, value: string | null, rest: Partial<Write> = {}): Write => ({
@@ -126,7 +123,7 @@ await t.test(`two proxies keep their promise through faults, seed ${SEED}`, asyn
     (index) => stall([near], index, 'cut'),
     (index) => stall(proxies, index, 'strand'),
   ];
-  for (let round = 0; round < ROUNDS; round++) {
+  for (let round = 0; round < SCALE; round++) {
     for (const fault of random.shuffle(faults)) {
       await sleep(random.integer(100, 500));
       await fault(random.integer(0, backends.length - 1));

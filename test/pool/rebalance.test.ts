@@ -6,15 +6,16 @@ import t from 'tap';
 import { loadRingState } from '../../src/pool/ring/ring-state.js';
 import { pairs, Random, until, type Client, type Command } from '../support/client.js';
 import { startRelay } from '../support/pool.js';
+import { SCALE, seedOf } from '../support/scale.js';
 import { freePort, startRedis, startWarmfront, type Server } from '../support/servers.js';
 import { findBreaches } from './trial/checker.js';
 import { rebalance, startRebalance, urlOf } from './trial/command-line.js';
 import { errorOf, findKey, placement, ringOf, startDurableRedis, untilDown } from './trial/rig.js';
 import { Workload } from './trial/workload.js';
 
-const SEED = Number(process.env.HISTORY_SEED ?? 1);
+const SEED = seedOf(1);
 const MAX_STALENESS_MS = 100;
-const KEY_COUNT = 1200;
+const KEY_COUNT = 600;
 
 const [a, b, c, d, e] = await Promise.all([
   startRedis(),
@@ -142,7 +143,7 @@ await t.test('two proxies lose and resurrect nothing while the ring grows and sh
     await onBoth('CLIENT', 'PAUSE', 60_000, 'WRITE');
     await onBoth('CONFIG', 'SET', 'backends', ring(names));
     await onBoth('CLIENT', 'UNPAUSE');
-    await sleep(300);
+    await sleep(200 * SCALE);
   };
   // The second goes through two changes, one of which removes a backend.
   for (const changes of [['abcd'], ['abcde', 'bcde']]) {

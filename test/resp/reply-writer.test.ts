@@ -6,6 +6,7 @@ import { ReplyWriter } from '../../src/resp/reply-writer.js';
 import { Status } from '../../src/resp/tree.js';
 import { Random } from '../support/random.js';
 import { decode } from '../support/reply.js';
+import { SCALE, seedOf } from '../support/scale.js';
 
 const textOf = ({ region, length }) => region.bytes.toString('latin1', 0, length);
 
@@ -62,7 +63,7 @@ await t.test('a reply may fall anywhere across the end of the buffer', async () 
 });
 
 await t.test('writers that share the pool of buffers keep their own bytes', async () => {
-  const random = new Random(1);
+  const random = new Random(seedOf(1));
   const writers = Array.from({ length: 4 }, () => ({ writer: new ReplyWriter(), values: [] }));
   const stillRead = [];
   const verify = (bytes, values) => {
@@ -74,7 +75,7 @@ await t.test('writers that share the pool of buffers keep their own bytes', asyn
     }
     assert.equal(at, bytes.length);
   };
-  for (let step = 0; step < 1500; step++) {
+  for (let step = 0; step < 1500 * SCALE; step++) {
     const { writer, values } = random.pick(writers);
     values.push(random.bytes(random.integer(0, random.pick([10, 200, 200, 90_000]))));
     writer.bulk(Span.of(values.at(-1)));

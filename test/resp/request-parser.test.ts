@@ -3,6 +3,7 @@ import t from 'tap';
 import { Region } from '../../src/bytes/region.js';
 import { INCOMPLETE, ProtocolError, RequestParser } from '../../src/resp/request-parser.js';
 import { encode, Random } from '../support/client.js';
+import { SCALE, seedOf } from '../support/scale.js';
 
 const LIMITS = {
   maxArguments: 5000,
@@ -13,7 +14,7 @@ const LIMITS = {
 };
 const BAD_COUNT = { error: 'invalid multibulk length' };
 const BAD_LENGTH = { error: 'invalid bulk length' };
-const random = new Random(1);
+const random = new Random(seedOf(1));
 
 const resp = (...commands) =>
   encode(commands.map((words) => words.map((word) => Buffer.from(word, 'latin1')))).toString('latin1');
@@ -177,7 +178,7 @@ await t.test('a half-read request tells its size, and can be forgotten', async (
 await t.test('random pipelines come back as they were encoded', async () => {
   const some = (most, make) => Array.from({ length: random.integer(1, most) }, make);
   const word = () => random.bytes(random.integer(0, random.pick([3, 12, 120]))).toString('latin1');
-  for (let run = 0; run < 100; run++) {
+  for (let run = 0; run < 100 * SCALE; run++) {
     const commands = some(4, () => some(6, word));
     assert.deepEqual(parse(resp(...commands)), commands);
   }
@@ -187,7 +188,7 @@ await t.test('garbage gives requests within the limits or a protocol error, howe
   const tokens = [...'*$-012 "\'\\\r\n\0\xff', '\r\n', '\r\n', '*2\r\n', '$1\r\n', '9999999999', 'GET'];
   const sound = resp(['SET', 'key', 'value'], ['GET', 'key']);
   const errors = new Set();
-  for (let run = 0; run < 3000; run++) {
+  for (let run = 0; run < 3000 * SCALE; run++) {
     const noise = Array.from({ length: random.integer(1, 12) }, () => random.pick(tokens)).join('');
     const at = random.integer(0, sound.length);
     const stream = random.chance(0.5) ? noise : sound.slice(0, at) + noise + sound.slice(at + 1);

@@ -3,10 +3,11 @@ import { join } from 'node:path';
 import t from 'tap';
 import { keysOf, run, settled, stats } from '../features/setup.js';
 import { Random } from '../support/client.js';
+import { seedOf } from '../support/scale.js';
 import { startWarmfront, temporaryFolder } from '../support/servers.js';
 
 const [DIM, KEYS] = [24, 400];
-const random = new Random(1);
+const random = new Random(seedOf(1));
 const newVector = () => Buffer.from(Float32Array.from({ length: DIM }, () => random.float() - 0.5).buffer);
 
 t.test('after a kill the acknowledged entries match and no others', async (t) => {

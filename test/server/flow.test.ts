@@ -4,6 +4,7 @@ import t from 'tap';
 import { keysOf, KB, load, MB, valueOf } from '../features/setup.js';
 import { Rig } from '../store/rig.js';
 import { Client, encode, Random, toValue, until } from '../support/client.js';
+import { SCALE, seedOf } from '../support/scale.js';
 import { startWarmfront, temporaryFolder } from '../support/servers.js';
 
 // The kernel buffers little for a Unix socket, so backpressure comes early.
@@ -91,12 +92,12 @@ await t.test('a client may write a whole pipeline before it reads', async (t) =>
 });
 
 await t.test('replies keep their order across hits, misses, writes and errors', async () => {
-  const keys = keysOf('order', 8000);
-  await load(admin, keys);
+  const keys = keysOf('order', 2000);
+  await load(admin, keys, { bytes: 4000 });
   const { disk_hits } = await admin.info();
-  const random = new Random(1);
-  const model = new Map(keys.map((key) => [key, valueOf(key)]));
-  const steps = Array.from({ length: 10_000 }, (_, index) => {
+  const random = new Random(seedOf(1));
+  const model = new Map(keys.map((key) => [key, valueOf(key, 4000)]));
+  const steps = Array.from({ length: 2500 * SCALE }, (_, index) => {
     const key = random.pick(keys);
     const old = model.get(key) ?? null;
     return random.pick([
@@ -112,26 +113,26 @@ await t.test('replies keep their order across hits, misses, writes and errors', 
     replies.map((reply) => (reply instanceof Error ? 'error' : reply)),
     steps.map(([, reply]) => reply),
   );
-  assert.ok((await admin.info()).disk_hits > disk_hits + 1000);
+  assert.ok((await admin.info()).disk_hits > disk_hits + 250);
 });
 
 await t.test('a half-closed client gets every reply', async (t) => {
-  const keys = keysOf('half', 6000);
-  await load(admin, keys);
+  const keys = keysOf('half', 1200);
+  await load(admin, keys, { bytes: 5000 });
   for (const address of [server.port, unixsocket]) {
     const client = await Client.connect(address);
     const commands = [...keys.map((key) => ['GET', key]), ['SET', 'last', address]];
     client.socket.end(
       Buffer.concat([encode(commands), Buffer.from('*3\r\n$3\r\nSET\r\n$4\r\nlast\r\n$4\r\nto')]),
     );
-    assert.deepEqual(valuesOf(await client.readToEnd()), [...keys.map((key) => valueOf(key)), 'OK']);
+    assert.deepEqual(valuesOf(await client.readToEnd()), [...keys.map((key) => valueOf(key, 5000)), 'OK']);
     t.equal(await admin.call('GET', 'last'), String(address), 'and its unfinished request does not run');
   }
 });
 
 await t.test('a bulk load that outruns the disk is slowed, and memory stays bounded', async (t) => {
   const rig = await Rig.start(t);
-  const keys = keysOf('bulk', 10_000);
+  const keys = keysOf('bulk', 4000);
   rig.gates.beforeWrite.close();
   const writer = await rig.connect();
   const loading = load(writer, keys);

@@ -1,6 +1,7 @@
 import t from 'tap';
 import { Belady, OP_CODES } from '../../src/simulator/belady.js';
 import { Random } from '../support/random.js';
+import { SCALE, seedOf } from '../support/scale.js';
 
 const { get, set, del } = OP_CODES;
 
@@ -74,9 +75,9 @@ t.test('a write is not counted but takes room, and a deletion gives it back', as
 });
 
 t.test('equals the best possible with equal sizes, and never passes it with others', async (t) => {
-  const random = new Random(1);
+  const random = new Random(seedOf(1));
   const wrong = [];
-  for (let round = 0; round < 300; round++) {
+  for (let round = 0; round < 300 * SCALE; round++) {
     const maxSize = random.pick([1, 1, 4]);
     const trace = randomTrace(random, random.integer(0, 30), random.integer(1, 6), maxSize);
     const capacity = random.integer(1, 4 * maxSize);
@@ -88,7 +89,7 @@ t.test('equals the best possible with equal sizes, and never passes it with othe
 });
 
 t.test('follows the rule on longer traces, at many capacities', async (t) => {
-  const random = new Random(2);
+  const random = new Random(seedOf(2));
   for (const maxSize of [1, 1, 1, 10, 10, 100]) {
     const trace = randomTrace(random, 1000, 80, maxSize);
     const belady = new Belady(trace);

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import t from 'tap';
 import { HASH_SPACE, HashTable, NO_SLOT } from '../../src/store/hash-table.js';
 import { Random } from '../support/random.js';
+import { SCALE, seedOf } from '../support/scale.js';
 
 const SHARD_SPAN = 2 ** 23;
 
@@ -64,7 +65,7 @@ function compare(table, model, from, to, count) {
 for (const width of [1, 2]) {
   for (const [name, draw] of Object.entries(HASHES)) {
     await t.test(`width ${width} follows a model, with hashes ${name}`, async (t) => {
-      const random = new Random(width);
+      const random = new Random(seedOf(width));
       const table = new HashTable(width);
       const model = [];
       const payload = () => ({
@@ -76,7 +77,7 @@ for (const width of [1, 2]) {
           (slot) => table.tag(hash, slot) === tag && (width === 1 || table.value(hash, slot) === value),
         );
 
-      for (let step = 0; step < 6000; step++) {
+      for (let step = 0; step < 3000 * SCALE; step++) {
         const isGrowing = step % 3000 < 1500;
         const hash = draw(random) | 0;
         assert.equal(slotsOf(table, hash).length, model.filter((entry) => entry.hash === hash).length);

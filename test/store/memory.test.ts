@@ -8,6 +8,7 @@ import { MemoryTier } from '../../src/store/memory/memory-tier.js';
 import { pageOf, Pages } from '../../src/store/memory/pages.js';
 import { Kind, NO_EXPIRY, RecordHeader } from '../../src/store/record-header.js';
 import { Random } from '../support/random.js';
+import { SCALE, seedOf } from '../support/scale.js';
 import { auditArena, auditMemory } from './audit.js';
 
 const [KB, MB, GB] = [2 ** 10, 2 ** 20, 2 ** 30];
@@ -111,7 +112,7 @@ const BUDGETS = [
 
 for (const [name, budget, isAtEnd] of BUDGETS) {
   await t.test(`the arena follows a model under ${name}`, async (t) => {
-    const random = new Random(budget / MB);
+    const random = new Random(seedOf(budget / MB));
     const arena = shrink(new Arena(budget), isAtEnd);
     const model = new Map();
     const seen = { resized: 0, moved: 0 };
@@ -121,7 +122,7 @@ for (const [name, budget, isAtEnd] of BUDGETS) {
       model.get(block).copy(contentOf(arena, block));
     };
 
-    for (let step = 0; step < 6000; step++) {
+    for (let step = 0; step < 4000 * SCALE; step++) {
       const block = random.pick([...model.keys()]);
       if (block === undefined || random.chance(step % 2000 < 1000 ? 0.5 : 0.2)) {
         const length = anyLength();
@@ -157,7 +158,7 @@ for (const [name, budget, isAtEnd] of BUDGETS) {
   });
 
   await t.test(`the index, the policy and holds follow records that move, under ${name}`, async (t) => {
-    const random = new Random(budget / MB);
+    const random = new Random(seedOf(budget / MB));
     const memory = new MemoryTier(budget, SEED, { eviction: 'lru', tablePriority: 'no' }, () => 1);
     const { records, evictor, holds } = memory;
     const arena = shrink(memory.arena, isAtEnd);
@@ -170,7 +171,7 @@ for (const [name, budget, isAtEnd] of BUDGETS) {
       return key;
     };
 
-    for (let step = 1; step <= 5000; step++) {
+    for (let step = 1; step <= 5000 * SCALE; step++) {
       const name = 'key'.repeat(random.integer(0, 2)) + random.integer(0, 60);
       const key = find(name);
       const old = model.get(name);

@@ -3,6 +3,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import t from 'tap';
 import { Key, hashKey } from '../../src/store/key.js';
 import { Random, until } from '../support/client.js';
+import { SCALE, seedOf } from '../support/scale.js';
 import { Rig } from './rig.js';
 
 const MINUTE_MS = 60_000;
@@ -322,7 +323,7 @@ await t.test('keys whose hashes collide stay apart in every tier', async (t) => 
 
 await t.test('clients that fight for memory over an erratic disk each see their own writes', async (t) => {
   const rig = await Rig.start(t);
-  const jitter = new Random(99);
+  const jitter = new Random(seedOf(99));
   for (const gate of Object.values(rig.gates)) {
     gate.delay = async () => {
       for (let turns = jitter.pick([0, 0, 3, 30]); turns > 0; turns--) await nextTurn();
@@ -349,8 +350,8 @@ await t.test('clients that fight for memory over an erratic disk each see their 
     ])();
   };
   const work = async (seed) => {
-    const [random, prefix, client] = [new Random(seed), `table${seed}:`, await rig.connect()];
-    for (let round = 0; round < 40; round++) {
+    const [random, prefix, client] = [new Random(seedOf(seed)), `table${seed}:`, await rig.connect()];
+    for (let round = 0; round < 40 * SCALE; round++) {
       const steps = Array.from({ length: random.integer(1, 100) }, () => step(random, prefix));
       const replies = await client.pipeline(steps.map(([command]) => command));
       steps.forEach(([command, reply], index) =>

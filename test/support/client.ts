@@ -128,19 +128,19 @@ export class Client {
     this.#bufferedBytes += chunk.length;
     if (this.#bufferedBytes < this.#neededBytes) return;
 
-    const buffer = Buffer.concat(this.#chunks);
+    const buffer = this.#chunks.length === 1 ? chunk : Buffer.concat(this.#chunks);
     let offset = 0;
     try {
       let reply = decode(buffer);
       for (; typeof reply !== 'number'; reply = decode(buffer, offset)) {
         this.#replies.push(reply);
-        offset += reply.bytes.length;
+        offset = reply.end;
       }
       this.#neededBytes = reply - offset;
     } catch (error) {
       this.socket.destroy(error as Error);
     }
-    this.#chunks = [buffer.subarray(offset)];
+    this.#chunks = offset < buffer.length ? [buffer.subarray(offset)] : [];
     this.#bufferedBytes = buffer.length - offset;
     this.#deliver();
   }

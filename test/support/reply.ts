@@ -18,15 +18,58 @@ const TYPES = {
 
 export type ReplyType = (typeof TYPES)[keyof typeof TYPES];
 
-export interface Reply {
+const NO_ITEMS: Reply[] = [];
+
+/** A place in the bytes that arrived. Most replies are only compared or converted, so a buffer is made on demand. */
+export class Reply {
   /** RESP2's `$-1` and `*-1` are `null` too; `bytes` tells them apart. */
-  type: ReplyType;
-  /** The whole reply as it crossed the wire. */
-  bytes: Buffer;
-  /** A scalar's content, without its framing. */
-  data: Buffer;
+  declare readonly type: ReplyType;
   /** An aggregate's elements. A map's keys and values alternate. */
-  items: Reply[];
+  declare readonly items: Reply[];
+  declare readonly source: Buffer;
+  declare readonly start: number;
+  declare readonly dataStart: number;
+  declare readonly end: number;
+
+  constructor(
+    type: ReplyType,
+    items: Reply[],
+    source: Buffer,
+    start: number,
+    dataStart: number,
+    end: number,
+  ) {
+    this.type = type;
+    this.items = items;
+    this.source = source;
+    this.start = start;
+    this.dataStart = dataStart;
+    this.end = end;
+  }
+
+  /** The whole reply as it crossed the wire. */
+  get bytes(): Buffer {
+    return this.source.subarray(this.start, this.end);
+  }
+
+  /** A scalar's content, without its framing. */
+  get data(): Buffer {
+    return this.source.subarray(this.dataStart, this.end - 2);
+  }
+
+  /** `data` as a string. */
+  text(encoding: BufferEncoding = 'utf8'): string {
+    return this.source.toString(encoding, this.dataStart, this.end - 2);
+  }
+
+  equals(other: Reply): boolean {
+    return this.source.compare(other.source, other.start, other.end, this.start, this.end) === 0;
+  }
+
+  /** `bytes` as a string with one character for each. */
+  wire(): string {
+    return this.source.toString('latin1', this.start, this.end);
+  }
 }
 
 export class ReplyError extends Error {}
@@ -34,43 +77,59 @@ export class ReplyError extends Error {}
 export type Value =
   string | number | bigint | boolean | null | ReplyError | Value[] | { [key: string]: Value };
 
-const NO_DATA = Buffer.alloc(0);
+const [CR, LF, MINUS, ZERO] = Buffer.from('\r\n-0');
+const TYPE_OF_BYTE: (ReplyType | undefined)[] = Array.from(
+  { length: 256 },
+  (_, byte) => TYPES[String.fromCharCode(byte) as keyof typeof TYPES],
+);
 
 /** Decodes the reply at `start`. If it is incomplete, gives the least length at which `buffer` could hold it. */
 export function decode(buffer: Buffer, start = 0): Reply | number {
-  const lineEnd = buffer.indexOf(0x0d, start);
-  if (lineEnd < 0 || lineEnd + 2 > buffer.length) return buffer.length + 1;
-  const marker = String.fromCharCode(buffer[start]);
-  if (!(marker in TYPES) || buffer[lineEnd + 1] !== 0x0a) throw malformed(buffer, start);
+  const size = buffer.length;
+  let lineEnd = start;
+  while (lineEnd < size && buffer[lineEnd] !== CR) lineEnd++;
+  const next = lineEnd + 2;
+  if (next > size) return size + 1;
+  const type = TYPE_OF_BYTE[buffer[start]];
+  if (type === undefined || buffer[lineEnd + 1] !== LF) throw malformed(buffer, start);
 
-  let type: ReplyType = TYPES[marker as keyof typeof TYPES];
-  let end = lineEnd + 2;
-  let data: Buffer = NO_DATA;
+  const isString = type === 'bulk' || type === 'verbatim';
+  if (!isString && type !== 'array' && type !== 'map' && type !== 'set' && type !== 'push')
+    return new Reply(type, NO_ITEMS, buffer, start, start + 1, next);
+
+  const length = readLength(buffer, start, lineEnd);
+  if (length < 0) return new Reply('null', NO_ITEMS, buffer, start, next, next);
+  if (isString) {
+    const end = next + length + 2;
+    if (end > size) return end;
+    if (buffer[end - 2] !== CR || buffer[end - 1] !== LF) throw malformed(buffer, start);
+    return new Reply(type, NO_ITEMS, buffer, start, next, end);
+  }
+
   const items: Reply[] = [];
-  if (!'$=*%~>'.includes(marker)) {
-    data = buffer.subarray(start + 1, lineEnd);
-    return { type, bytes: buffer.subarray(start, end), data, items };
+  let end = next;
+  for (let left = type === 'map' ? length * 2 : length; left > 0; left--) {
+    const item = decode(buffer, end);
+    if (typeof item === 'number') return item;
+    items.push(item);
+    end = item.end;
   }
+  return new Reply(type, items, buffer, start, end, end);
+}
 
-  const header = buffer.toString('latin1', start + 1, lineEnd);
-  if (!/^(-1|0|[1-9]\d*)$/.test(header)) throw malformed(buffer, start);
-  const length = Number(header);
-  if (length < 0) {
-    type = 'null';
-  } else if (type === 'bulk' || type === 'verbatim') {
-    data = buffer.subarray(end, end + length);
-    end += length + 2;
-    if (end > buffer.length) return end;
-    if (buffer[end - 2] !== 0x0d || buffer[end - 1] !== 0x0a) throw malformed(buffer, start);
-  } else {
-    for (let left = type === 'map' ? length * 2 : length; left > 0; left--) {
-      const item = decode(buffer, end);
-      if (typeof item === 'number') return item;
-      items.push(item);
-      end += item.bytes.length;
-    }
+/** Takes only -1, and digits without a leading zero. */
+function readLength(buffer: Buffer, start: number, lineEnd: number): number {
+  const first = start + 1;
+  const digits = lineEnd - first;
+  if (digits === 2 && buffer[first] === MINUS && buffer[first + 1] === ZERO + 1) return -1;
+  if (digits === 0 || (digits > 1 && buffer[first] === ZERO)) throw malformed(buffer, start);
+  let length = 0;
+  for (let at = first; at < lineEnd; at++) {
+    const digit = buffer[at] - ZERO;
+    if (digit < 0 || digit > 9) throw malformed(buffer, start);
+    length = length * 10 + digit;
   }
-  return { type, bytes: buffer.subarray(start, end), data, items };
+  return length;
 }
 
 function malformed(buffer: Buffer, start: number): Error {
@@ -78,28 +137,29 @@ function malformed(buffer: Buffer, start: number): Error {
 }
 
 /** The plain form of a reply. Strings are read as UTF-8; an integer is a bigint only if it must be. */
-export function toValue({ type, data, items }: Reply): Value {
+export function toValue(reply: Reply): Value {
+  const { type, items } = reply;
   switch (type) {
     case 'simple':
     case 'bulk':
-      return data.toString();
+      return reply.text();
     case 'verbatim':
-      return data.toString('utf8', 'txt:'.length);
+      return reply.text().slice('txt:'.length);
     case 'error':
-      return new ReplyError(data.toString());
+      return new ReplyError(reply.text());
     case 'integer':
     case 'bignumber': {
-      const text = data.toString();
+      const text = reply.text();
       return Number.isSafeInteger(Number(text)) ? Number(text) : BigInt(text);
     }
     case 'double':
-      return Number(data.toString().replace('inf', 'Infinity'));
+      return Number(reply.text().replace('inf', 'Infinity'));
     case 'boolean':
-      return data.toString() === 't';
+      return reply.text() === 't';
     case 'null':
       return null;
     case 'map':
-      return Object.fromEntries(pairs(items).map(([key, value]) => [key.data.toString(), toValue(value)]));
+      return Object.fromEntries(pairs(items).map(([key, value]) => [key.text(), toValue(value)]));
     case 'array':
     case 'set':
     case 'push':
@@ -109,5 +169,7 @@ export function toValue({ type, data, items }: Reply): Value {
 
 /** Groups alternating keys and values. */
 export function pairs<Item>(items: readonly Item[]): [Item, Item][] {
-  return Array.from({ length: items.length / 2 }, (_, index) => [items[index * 2], items[index * 2 + 1]]);
+  const grouped: [Item, Item][] = [];
+  for (let at = 1; at < items.length; at += 2) grouped.push([items[at - 1], items[at]]);
+  return grouped;
 }

@@ -1,13 +1,12 @@
-// Every read of a random graph of tables equals computing from scratch. MODEL_SEED picks another run, and
-// MODEL_GRAPHS a longer one.
+// Every read of a random graph of tables equals computing from scratch.
 import t from 'tap';
 import { Random } from '../support/client.js';
+import { SCALE, seedOf } from '../support/scale.js';
 import { startRedis, startWarmfront } from '../support/servers.js';
 import { Model } from './derivation/model.js';
 import { Walk } from './derivation/walk.js';
 
-const SEED = Number(process.env.MODEL_SEED ?? 1);
-const GRAPHS = Number(process.env.MODEL_GRAPHS ?? 1);
+const SEED = seedOf(1);
 
 async function walk(t, seed, settings) {
   const random = new Random(seed);
@@ -17,7 +16,7 @@ async function walk(t, seed, settings) {
   const server = await startWarmfront({ tables: model.module, ...memory, ...settings });
   t.teardown(() => server.dispose());
   const steps = new Walk(server, model, random, 'backends' in settings);
-  await steps.take(GRAPHS, seed);
+  await steps.take(SCALE, seed);
   for (const [name, count] of Object.entries(steps.met)) t.ok(count > 0, `met ${count} ${name}`);
   t.notMatch(server.output(), /"level":(50|60|"error"|"fatal")/, 'logged no error');
 }

@@ -4,10 +4,10 @@ import { keysOf, startHost } from './tenants-setup.js';
 
 const MEMORY_BYTES = 2 ** 20;
 const KB = 'x'.repeat(1024);
-const BATCH_VALUE = KB.repeat(4);
+const BATCH_VALUE = KB.repeat(16);
 const SERVING = keysOf('serving', 400);
-const BATCH = keysOf('batch', (10 * MEMORY_BYTES) / BATCH_VALUE.length);
-const SCAN_STEP = 128;
+const BATCH = keysOf('batch', (6 * MEMORY_BYTES) / BATCH_VALUE.length);
+const SCAN_STEP = 32;
 
 const { run, declare, reload, write, read, stats } = await startHost(t, { maxmemory: MEMORY_BYTES });
 

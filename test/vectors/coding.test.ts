@@ -11,6 +11,7 @@ import { encodeNpy } from '../../src/input/npy.js';
 import { compress, decompress } from '../../src/store/coding/lz4.js';
 import { ENCODINGS, pack, unpack } from '../../src/store/coding/packed-vector.js';
 import { Random } from '../support/client.js';
+import { propertyRuns } from '../support/scale.js';
 import { bytesOf, decodePacked, errorOf, moduleOf } from './setup.js';
 
 const hexOf = (span) => span.subarray().toString('hex');
@@ -59,7 +60,7 @@ await t.test(
       );
     };
     t.doesNotThrow(() =>
-      fc.assert(fc.property(vectors, fc.constantFrom(...ENCODINGS), holds), { seed: 1, numRuns: 3000 }),
+      fc.assert(fc.property(vectors, fc.constantFrom(...ENCODINGS), holds), propertyRuns(1, 3000)),
     );
     for (const numbers of [
       [0, 0],

@@ -3,6 +3,7 @@ import t from 'tap';
 import { keysOf, load, run, stats } from '../features/setup.js';
 import { range } from '../policy/setup.js';
 import { Random } from '../support/client.js';
+import { seedOf } from '../support/scale.js';
 import { startRedis, startWarmfront } from '../support/servers.js';
 import { addOf, assertClose, bruteForce, HOUR, moduleOf, windowsOf } from './setup.js';
 
@@ -28,7 +29,7 @@ const floor = (ms) => Math.floor(ms / HOUR) * HOUR;
 
 /** Random events, batches and deletions through any of the servers, with reads checked against the plain events. */
 async function check(t, servers, seed, disturb = async () => undefined) {
-  const random = new Random(seed);
+  const random = new Random(seedOf(seed));
   const start = floor(Date.now()) - 1500 * HOUR;
   let clients = await Promise.all(servers.map((server) => server.connect()));
   const stream = new Map(KEYS.map((key) => [key, []]));

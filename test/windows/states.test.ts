@@ -10,6 +10,7 @@ import { OPERATIONS } from '../../src/features/windows/spec.js';
 import { Tile } from '../../src/features/windows/tile.js';
 import type { WindowTable } from '../../src/features/windows/window-table.js';
 import { range } from '../policy/setup.js';
+import { propertyRuns } from '../support/scale.js';
 import { assertClose, bruteForce } from './setup.js';
 
 /** Spreads the values over tiles, and merges those as they are stored. */
@@ -32,7 +33,7 @@ t.test('merged states answer as one would', async (t) => {
       assertClose(state.answer(window), bruteForce(window, events), window, op);
     }
   });
-  t.doesNotThrow(() => fc.assert(property, { seed: 1, numRuns: 100 }));
+  t.doesNotThrow(() => fc.assert(property, propertyRuns(1, 100)));
 });
 
 t.test('a number that was kept as text counts in a sum', async (t) => {
@@ -102,7 +103,7 @@ t.test('a head never overlooks a write', async (t) => {
     const isSafe = range(tiles.length + 1).every((since) => head.unchangedBefore(since) <= exact(since));
     return isSafe && head.unchangedBefore(Math.max(tiles.length - 1, 0)) === exact(-1);
   });
-  t.doesNotThrow(() => fc.assert(property, { seed: 2, numRuns: 200 }));
+  t.doesNotThrow(() => fc.assert(property, propertyRuns(2, 200)));
 });
 
 t.test('a bad definition is named', async (t) => {

@@ -27,10 +27,8 @@ function anyOrder(entries: (reply: Reply) => string[]): Rule {
     entries(actual).sort().join('') === entries(expected).sort().join('');
 }
 
-const sameItems = anyOrder(({ items }) => items.map((item) => text(item.bytes)));
-const samePairs = anyOrder(({ items }) =>
-  pairs(items).map(([field, value]) => text(field.bytes) + text(value.bytes)),
-);
+const sameItems = anyOrder(({ items }) => items.map((item) => item.wire()));
+const samePairs = anyOrder(({ items }) => pairs(items).map(([field, value]) => field.wire() + value.wire()));
 
 function closeTime(unitMs: number): Rule {
   return (actual, expected) => {
@@ -140,7 +138,7 @@ export function nameOf(command: Command): string {
 }
 
 export function agree(command: Command, actual: Reply, expected: Reply): boolean {
-  if (actual.bytes.equals(expected.bytes)) return true;
+  if (actual.equals(expected)) return true;
   if (expected.type === 'error' || expected.type === 'simple') return false;
   const name = nameOf(command);
   const rule = RULES[name] ?? RULES[`${name} ${String(command[1]).toUpperCase()}`];

@@ -8,14 +8,12 @@ import { Mismatch, type Twin } from './twin.js';
 const KEYS_PER_PIPELINE = 200;
 
 const entries = (items: Reply[]): string[] =>
-  pairs(items).map(([field, value]) => text(field.bytes) + text(value.bytes));
-export const members = (items: Reply[]): string[] => items.map((item) => text(item.bytes));
+  pairs(items).map(([field, value]) => field.wire() + value.wire());
+export const members = (items: Reply[]): string[] => items.map((item) => item.wire());
 
 /** A score in `ZSCAN` is spelled as Redis happens to store it, so only its value counts. */
 export const scored = (items: Reply[]): string[] =>
-  pairs(items).map(
-    ([member, score]) => `${text(member.bytes)}${Number(text(score.data).replace('inf', 'Infinity'))}`,
-  );
+  pairs(items).map(([member, score]) => `${member.wire()}${Number(score.text().replace('inf', 'Infinity'))}`);
 
 /** By type, the commands that read all of a key, without the key. */
 const CONTENT: Record<string, Command[]> = {
@@ -47,7 +45,7 @@ export async function auditKeys(twin: Twin, keys: readonly Argument[]): Promise<
   });
   const { actual, expected } = await twin.send(reads.map(({ command }) => command));
   reads.forEach(({ command, exact }, index) => {
-    if (exact && !actual[index].bytes.equals(expected[index].bytes)) {
+    if (exact && !actual[index].equals(expected[index])) {
       throw new Mismatch(command, text(actual[index].bytes), text(expected[index].bytes));
     }
   });

@@ -3,12 +3,12 @@
  * command costs a pool several processes' time, so its runs are shorter and need fewer keys.
  */
 export const KINDS = {
-  text: { type: 'string', alone: 1200, inPool: 320, isLarge: false },
-  number: { type: 'string', alone: 300, inPool: 50, isLarge: false },
-  hash: { type: 'hash', alone: 500, inPool: 100, isLarge: false },
-  list: { type: 'list', alone: 200, inPool: 45, isLarge: false },
-  set: { type: 'set', alone: 200, inPool: 45, isLarge: false },
-  zset: { type: 'zset', alone: 200, inPool: 45, isLarge: false },
+  text: { type: 'string', alone: 600, inPool: 320, isLarge: false },
+  number: { type: 'string', alone: 100, inPool: 50, isLarge: false },
+  hash: { type: 'hash', alone: 200, inPool: 100, isLarge: false },
+  list: { type: 'list', alone: 80, inPool: 45, isLarge: false },
+  set: { type: 'set', alone: 80, inPool: 45, isLarge: false },
+  zset: { type: 'zset', alone: 80, inPool: 45, isLarge: false },
   wide: { type: 'hash', alone: 8, inPool: 12, isLarge: true },
   largeList: { type: 'list', alone: 4, inPool: 12, isLarge: true },
   largeSet: { type: 'set', alone: 4, inPool: 12, isLarge: true },

@@ -1,3 +1,4 @@
+import assert from 'node:assert/strict';
 import { Random, type Command } from '../../support/client.js';
 import { nameOf } from './agree.js';
 import { auditKeyspace } from './audits.js';
@@ -24,12 +25,6 @@ export interface Outcome {
   succeeded: Set<string>;
 }
 
-/** The seeds and the steps of each run: the usual ones, unless COMPAT_SEEDS or COMPAT_STEPS says otherwise. */
-export function runsOf(usualSeed: number, usualSteps: number): { seed: number; steps: number }[] {
-  const seeds = process.env.COMPAT_SEEDS?.split(',').map(Number) ?? [usualSeed];
-  return seeds.map((seed) => ({ seed, steps: Number(process.env.COMPAT_STEPS ?? usualSteps) }));
-}
-
 const HISTORY_LINES = 40;
 const EVERY_KEY = /^(FLUSH|MULTI|EXEC|DISCARD|UNWATCH)/;
 
@@ -44,6 +39,7 @@ export async function runDifferential(plan: Plan): Promise<Outcome> {
   const { events = [] } = plan;
   const history: Sent[] = [];
   const succeeded = new Set<string>();
+  assert.ok(plan.steps >= plan.scenarios.length, 'too few steps to play each scenario');
   const plays = input.random.shuffle(
     Array.from(
       { length: plan.steps },
@@ -83,7 +79,7 @@ export async function runDifferential(plan: Plan): Promise<Outcome> {
   return { commands: history.length, succeeded };
 }
 
-/** Gives four keys in five a value: about 8 MB in all, or 2 MB for a pool. */
+/** Gives four keys in five a value: about 4 MB in all, or 2 MB for a pool. */
 async function populate(session: Session): Promise<void> {
   const { input } = session;
   const { random, keys } = input;
@@ -96,11 +92,11 @@ async function populate(session: Session): Promise<void> {
     ...keys.text.map((key) => ['SET', key, random.chance(0.3) ? input.value() : input.bytes(4000, 10_000)]),
     ...keys.number.map((key) => ['SET', key, input.integer()]),
     ...keys.hash.map((key) => hash(key, random.integer(1, 24))),
-    ...keys.wide.map((key) => hash(key, random.integer(400, input.isForPool ? 600 : 2000))),
+    ...keys.wide.map((key) => hash(key, random.integer(400, input.isForPool ? 600 : 1200))),
     ...COLLECTIONS.flatMap(({ small, large, add }) => [
       ...keys[small].map((key) => add(input, key, someMembers(input, 24))),
       ...keys[large].map((key) =>
-        add(input, key, firstMembers(random.integer(300, input.isForPool ? 600 : 3000))),
+        add(input, key, firstMembers(random.integer(300, input.isForPool ? 400 : 1500))),
       ),
     ]),
     ...input.lexicons.map((key, index) => [

@@ -69,6 +69,11 @@ async function transaction(session: Session): Promise<void> {
   }
 }
 
+/** So that even a short run has some that commit, abort and are refused. */
+async function manyTransactions(session: Session): Promise<void> {
+  for (let round = 0; round < 16; round++) await transaction(session);
+}
+
 function hashEdits({ input }: Session, key: Buffer, target: Buffer): Command[] {
   return [
     ['HSET', key, input.field(), 'after'],
@@ -176,6 +181,7 @@ async function wholeScan({ input, main }: Session): Promise<void> {
 
 export const SCENARIOS: readonly Scenario[] = [
   [0, everyRecipe],
+  [0, manyTransactions],
   [15, oneAtATime],
   [15, deepPipeline],
   [15, crowdedPipeline],

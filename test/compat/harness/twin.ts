@@ -72,7 +72,7 @@ export class Twin {
   #compare(command: Command, actual: Reply, expected: Reply): void {
     const name = nameOf(command);
     const queued = this.#queued;
-    if (expected.type === 'simple' && text(expected.data) === 'QUEUED') queued.push(command);
+    if (expected.type === 'simple' && expected.text() === 'QUEUED') queued.push(command);
     else if (name === 'MULTI' && expected.type === 'simple') this.#queued = [];
 
     const ranBoth = name === 'EXEC' && [actual, expected].every((reply) => reply.type === 'array');

@@ -11,7 +11,7 @@ interface Entry {
   isRecomputable?: boolean;
 }
 
-const text = ({ data }: Reply): string => data.toString('latin1');
+const text = (reply: Reply): string => reply.text('latin1');
 
 /** By type, the command that reads a key whole, and what its reply means. */
 const READERS: Record<string, [Command, (reply: Reply) => Value]> = {

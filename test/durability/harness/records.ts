@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { crc32 } from 'node:zlib';
 import type { Argument, Client } from '../../support/client.js';
 import { run } from './fixture.js';
 
@@ -9,9 +10,12 @@ export function keysOf(table: string, count: number): string[] {
   return Array.from({ length: count }, (_, index) => `${table}:${index}`);
 }
 
+const NOISE = createHash('shake256', { outputLength: 3_000_000 }).digest('base64');
+
 /** A kilobyte that only this key has, and that does not compress. */
 export function valueOf(key: string): string {
-  return createHash('shake128', { outputLength: 750 }).update(key).digest('base64');
+  const start = crc32(key) % (NOISE.length - 1000);
+  return `${key} ${NOISE.slice(start, start + 999 - key.length)}`;
 }
 
 export function store(

@@ -2,7 +2,8 @@ import { encode, ReplyError, toValue, type Client } from '../../support/client.j
 import { Model } from './model.js';
 import type { Step, Workload } from './workload.js';
 
-const MAX_PIPELINE_STEPS = 40;
+/** Most pipelines are short, since a checkpoint takes many turns of the event loop and each turn serves one. */
+const MAX_PIPELINE_STEPS = [3, 3, 3, 3, 40];
 const MAX_STEPS_PER_CONNECTION = 100_000;
 
 /** One pipelining client with keys of its own, which remembers what it sent and how much was acknowledged. */
@@ -25,9 +26,8 @@ export class Writer {
   async writeUntilClosed(client: Client): Promise<void> {
     const workload = this.#workload;
     while (this.#sent.length < MAX_STEPS_PER_CONNECTION) {
-      const steps = Array.from({ length: workload.random.integer(1, MAX_PIPELINE_STEPS) }, () =>
-        workload.next(),
-      );
+      const length = workload.random.integer(1, workload.random.pick(MAX_PIPELINE_STEPS));
+      const steps = Array.from({ length }, () => workload.next());
       steps.splice(steps.length >> 1, 0, ...this.#inserted.splice(0));
       this.#sent.push(...steps);
       client.write(encode(steps.flat()));
