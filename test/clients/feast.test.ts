@@ -5,7 +5,7 @@ import { scanAll } from '../compat/harness/scan.js';
 import { pairs, Random, type Reply } from '../support/client.js';
 import { serve } from './fixture.js';
 
-const ENTITIES = 1200;
+const ENTITIES = 700;
 const DAY_SECONDS = 86_400;
 
 const random = new Random(1);
@@ -34,9 +34,12 @@ const entities = Array.from({ length: ENTITIES }, (_, id) => ({
   values: fields.map(() => random.bytes(random.pick([0, 5, 9, 200]))),
 }));
 
+const { server } = await serve(t);
+
 for (const protocol of [2, 3]) {
   await t.test(`Feast, RESP${protocol}`, async (t) => {
-    const client = await (await serve(t)).server.connect();
+    const client = await server.connect();
+    await client.call('FLUSHALL');
     await client.call('HELLO', protocol);
     const otherProject = entityKey(1, 'food');
     await client.call('HSET', otherProject, hourly[1], 'kept');

@@ -10,8 +10,8 @@ const TOOL_TIMEOUT_MS = 60_000;
 const SMALL_MEMORY = { maxmemory: '1mb' };
 
 export const RECORDS = Array.from(
-  { length: 3000 },
-  (_, index) => [`record:${index}`, String(index).padEnd(1000, '.')] as const,
+  { length: 1000 },
+  (_, index) => [`record:${index}`, String(index).padEnd(3000, '.')] as const,
 );
 
 /** Starts a server for the length of a test, on TCP and on a Unix socket. */

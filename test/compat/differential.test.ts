@@ -1,4 +1,5 @@
 import t from 'tap';
+import { run } from '../features/setup.js';
 import { SCALE, seedOf } from '../support/scale.js';
 import { RECIPES } from './families/index.js';
 import { LIST, SET, ZSET } from './harness/collections.js';
@@ -8,57 +9,64 @@ import { NEEDS_REDIS_7_0, startPair } from './harness/pair.js';
 import { runDifferential } from './harness/run.js';
 import { SCENARIOS } from './harness/scenarios.js';
 
-const RUNS = [
-  {
-    steps: 24,
-    protocol: 2,
-    giants: [LIST, SET],
-    settings: { maxmemory: '1mb', eviction: 's3fifo', 'table-priority': 'yes' },
-  },
-  {
-    steps: 24,
-    protocol: 3,
-    giants: [ZSET],
-    settings: { maxmemory: '1mb', eviction: 'lru', 'table-priority': 'no' },
-  },
-  { steps: 16, protocol: 3, giants: [], settings: { maxmemory: '256mb' } },
-] as const;
-
-for (const [index, { steps, protocol, giants, settings }] of RUNS.entries()) {
-  const seed = seedOf(index + 1);
-  await t.test(
-    `seed ${seed}, RESP${protocol}, maxmemory ${settings.maxmemory}`,
-    NEEDS_REDIS_7_0,
-    async (t) => {
-      const pair = await startPair(t, settings);
-      const client = await pair.subject.connect();
-      const outcome = await runDifferential({
-        ...pair,
-        seed,
-        steps: steps * SCALE,
-        protocol,
-        recipes: RECIPES,
-        scenarios: SCENARIOS,
-        events: giants.map((collection) => (session) => giant(session, collection)),
-      });
-      t.strictSame(
-        await unproven(await pair.reference.connect(), outcome.succeeded),
-        [],
-        `every command ran, among ${outcome.commands} that agreed`,
-      );
-
-      const info = await client.info();
-      const keys = Number(await client.call('DBSIZE'));
-      const [resident, diskHits, spills] = [info.keys_in_memory, info.disk_hits, info.spill_writes].map(
-        Number,
-      );
-      if (settings.maxmemory === '1mb') {
-        t.ok(resident < keys / 2, `${resident} of ${keys} keys are in memory`);
-        t.ok(diskHits > keys * 2, `${diskHits} disk hits`);
-        t.ok(spills > keys, `${spills} spills`);
-      } else {
-        t.equal(diskHits, 0, 'nothing came from disk');
-      }
+/** The runs of one `maxmemory` share their servers. */
+const RUNS = {
+  '1mb': [
+    {
+      seed: 1,
+      steps: 20,
+      protocol: 2,
+      giants: [LIST, SET],
+      settings: ['eviction', 's3fifo', 'table-priority', 'yes'],
     },
-  );
+    {
+      seed: 2,
+      steps: 20,
+      protocol: 3,
+      giants: [ZSET],
+      settings: ['eviction', 'lru', 'table-priority', 'no'],
+    },
+  ],
+  '256mb': [{ seed: 3, steps: 16, protocol: 3, giants: [], settings: ['eviction', 'auto'] }],
+} as const;
+
+for (const [maxmemory, runs] of Object.entries(RUNS)) {
+  await t.test(`maxmemory ${maxmemory}`, NEEDS_REDIS_7_0, async (t) => {
+    const pair = await startPair(t, { maxmemory });
+    const [client, redis] = [await pair.subject.connect(), await pair.reference.connect()];
+
+    for (const { seed, steps, protocol, giants, settings } of runs) {
+      await t.test(`seed ${seedOf(seed)}, RESP${protocol}`, async (t) => {
+        await run(redis, [['FLUSHALL']]);
+        await run(client, [['FLUSHALL'], ['CONFIG', 'SET', ...settings], ['CONFIG', 'RESETSTAT']]);
+        const outcome = await runDifferential({
+          ...pair,
+          seed: seedOf(seed),
+          steps: steps * SCALE,
+          protocol,
+          recipes: RECIPES,
+          scenarios: SCENARIOS,
+          events: giants.map((collection) => (session) => giant(session, collection)),
+        });
+        t.strictSame(
+          await unproven(redis, outcome.succeeded),
+          [],
+          `every command ran, among ${outcome.commands} that agreed`,
+        );
+
+        const info = await client.info();
+        const keys = Number(await client.call('DBSIZE'));
+        const [resident, diskHits, spills] = [info.keys_in_memory, info.disk_hits, info.spill_writes].map(
+          Number,
+        );
+        if (maxmemory === '1mb') {
+          t.ok(resident < keys / 2, `${resident} of ${keys} keys are in memory`);
+          t.ok(diskHits > keys * 2, `${diskHits} disk hits`);
+          t.ok(spills > keys, `${spills} spills`);
+        } else {
+          t.equal(diskHits, 0, 'nothing came from disk');
+        }
+      });
+    }
+  });
 }

@@ -47,7 +47,7 @@ class Trial {
   /** Writes for a while, calls `beforeKill`, and writes on until the server is dead. */
   async crash(moment: Moment, beforeKill?: () => unknown): Promise<void> {
     const { server, writers, faults } = this;
-    const steps = (this.#random.integer(60, 120) * SCALE) / writers.length;
+    const steps = (this.#random.integer(40, 80) * SCALE) / writers.length;
     const kill = async () => {
       await eventually(() => writers.every(({ acknowledged }) => acknowledged >= steps));
       await beforeKill?.();

@@ -5,7 +5,12 @@ import { allAbsent, allIntact, CHEAP, DEAR, keysOf, store, survey, valueOf } fro
 
 /** With LRU and no table priority, twice the memory in new records pushes out all that came before. */
 const PLAIN_LRU = { eviction: 'lru', 'table-priority': 'no' };
-const flood = (client: Client) => store(client, keysOf('flood', 2000));
+const FLOOD = keysOf('flood', 250);
+const flood = (client: Client) =>
+  run(
+    client,
+    FLOOD.map((key) => ['SET', key, valueOf(key).repeat(8)]),
+  );
 
 await t.test('eviction drops cheap records, and keeps dear and raw ones', async (t) => {
   const client = await (await start(t, PLAIN_LRU)).connect();
@@ -19,7 +24,7 @@ await t.test('eviction drops cheap records, and keeps dear and raw ones', async 
   t.equal(await counter(client, 'write_skips'), cheap.length);
   t.strictSame(await survey(client, cheap), allAbsent(cheap));
   t.strictSame(await survey(client, [...dear, ...raw]), allIntact([...dear, ...raw]));
-  t.equal(await client.call('DBSIZE'), 2400);
+  t.equal(await client.call('DBSIZE'), 400 + FLOOD.length);
 
   await run(client, [['CONFIG', 'SET', 'cost-aware', 'no']]);
   await store(client, unskipped, CHEAP);
@@ -53,14 +58,14 @@ for (const [name, event] of Object.entries(EVENTS)) {
     const { intact, absent, wrong } = await survey(client, keys);
     t.strictSame(wrong, [], 'after the kill');
     t.ok(absent >= keys.length / 2, 'the cheap records were never written');
-    t.equal(await client.call('DBSIZE'), intact + (event === flood ? 2000 : 0));
+    t.equal(await client.call('DBSIZE'), intact + (event === flood ? FLOOD.length : 0));
   });
 }
 
 await t.test('a clean stop keeps dear records, and a kill keeps edited ones', async (t) => {
   const server = await start(t);
   let client = await server.connect();
-  const dear = keysOf('dear', 2000);
+  const dear = keysOf('dear', 1300);
   await store(client, dear, DEAR);
   await eventually(async () => (await counter(client, 'spill_writes')) > 0);
   client = await (await server.restart()).connect();

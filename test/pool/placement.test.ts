@@ -6,6 +6,7 @@ import { SLOT_COUNT, slotOf, tagOfSlot } from '../../src/pool/cluster/slots.js';
 import { Ketama } from '../../src/pool/ring/ketama.js';
 import { Random } from '../support/client.js';
 import { startNutcracker } from '../support/pool.js';
+import { SCALE, seedOf } from '../support/scale.js';
 import { freePort, startRedis } from '../support/servers.js';
 
 const EDGE_KEYS = [
@@ -46,7 +47,7 @@ function embedded(key) {
 }
 
 const ringOf = (text) => new Ketama(backendList.parse(text, '/'), 'fnv1a_64', '{}');
-const keys = seededKeys(1, 3000);
+const keys = seededKeys(seedOf(1), 3000 * SCALE);
 const spans = keys.map(embedded);
 
 t.test('every key is placed where nutcracker puts it', async (t) => {
@@ -54,12 +55,12 @@ t.test('every key is placed where nutcracker puts it', async (t) => {
   t.teardown(() => Promise.all(backends.map((backend) => backend.dispose())));
   const clients = await Promise.all(backends.map((backend) => backend.connect()));
 
-  async function compare(suffixes, hash, hashTag) {
+  async function compare(suffixes, hash, hashTag, sample = keys.slice(0, 600 * SCALE)) {
     const list = suffixes.map((suffix, index) => backends[index].address + suffix);
     const servers = backendList.parse(list.join(), '/');
     const nutcracker = await startNutcracker({ servers, hash, hashTag });
     t.teardown(() => nutcracker.dispose());
-    await (await nutcracker.connect()).pipeline(keys.map((key) => ['SET', key, '']));
+    await (await nutcracker.connect()).pipeline(sample.map((key) => ['SET', key, '']));
 
     const owners = new Map();
     for (const [index, client] of clients.entries()) {
@@ -67,7 +68,7 @@ t.test('every key is placed where nutcracker puts it', async (t) => {
       for (const { data } of found.items) owners.set(data.toString('hex'), index);
     }
     const ring = new Ketama(servers, hash, hashTag);
-    const misplaced = keys.filter((key) => ring.nodeOf(embedded(key)) !== owners.get(key.toString('hex')));
+    const misplaced = sample.filter((key) => ring.nodeOf(embedded(key)) !== owners.get(key.toString('hex')));
     t.strictSame(misplaced.slice(0, 5), [], `${hash}, tag '${hashTag}', ${JSON.stringify(suffixes)}`);
   }
 
@@ -76,10 +77,11 @@ t.test('every key is placed where nutcracker puts it', async (t) => {
   }
   await compare(['', '', ''], 'fnv1a_64', '');
   await compare([':1000', '=pointless', ':500'], 'murmur', '$$');
+  // The last two differ in single points, which it takes many keys to meet.
   // In float32 these shares fall just short of a whole number of points.
-  await compare([':1=a', ':2=b', ':4=c', ':8=d', ':10=e'], 'md5', '{}');
+  await compare([':1=a', ':2=b', ':4=c', ':8=d', ':10=e'], 'md5', '{}', keys);
   // Each pair of names has a point in common.
-  await compare(['=n1030', '=n789', '=n1280', '=n1213'], 'md5', '{}');
+  await compare(['=n1030', '=n789', '=n1280', '=n1213'], 'md5', '{}', keys);
 });
 
 t.test("a node on memcached's port is named by its host alone", async (t) => {

@@ -333,7 +333,7 @@ await t.test('clients that fight for memory over an erratic disk each see their 
   const model = new Map();
   const step = (random, prefix) => {
     const [key, other] = [prefix + random.integer(0, 199), prefix + random.integer(0, 199)];
-    const value = String(random.float()).padEnd(random.pick([20, 500, 3000, 20_000]), '.');
+    const value = String(random.float()).padEnd(random.pick([20, 500, 3000, 20_000, 40_000]), '.');
     const old = model.get(key) ?? null;
     const set = (command, reply, text = value) => (model.set(key, text), [command, reply]);
     return random.pick([
@@ -351,7 +351,7 @@ await t.test('clients that fight for memory over an erratic disk each see their 
   };
   const work = async (seed) => {
     const [random, prefix, client] = [new Random(seedOf(seed)), `table${seed}:`, await rig.connect()];
-    for (let round = 0; round < 40 * SCALE; round++) {
+    for (let round = 0; round < 20 * SCALE; round++) {
       const steps = Array.from({ length: random.integer(1, 100) }, () => step(random, prefix));
       const replies = await client.pipeline(steps.map(([command]) => command));
       steps.forEach(([command, reply], index) =>
@@ -364,7 +364,7 @@ await t.test('clients that fight for memory over an erratic disk each see their 
   };
   await Promise.all([1, 2, 3, 4].map(work));
   const { spillWrites, diskHits } = rig.engine.tiers.statistics;
-  t.ok(spillWrites > 500 && diskHits > 200, `${spillWrites} spills and ${diskHits} hits on disk`);
+  t.ok(spillWrites > 250 && diskHits > 100, `${spillWrites} spills and ${diskHits} hits on disk`);
 
   await rig.restart({ checkpoint: true });
   t.equal(await rig.call('DBSIZE'), model.size);

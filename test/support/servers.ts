@@ -29,6 +29,8 @@ export interface Program {
 }
 
 const START_TIMEOUT_MS = 60_000;
+/** A refused connection costs about a millisecond of CPU. */
+const PROBE_INTERVAL_MS = 25;
 const PORT_ATTEMPTS = 5;
 const MAIN = fileURLToPath(new URL('../../dist/cli/main.cjs', import.meta.url));
 
@@ -175,7 +177,11 @@ export class Server {
       const flags = (await this.#program.prepare?.(settings)) ?? toFlags(settings);
       this.#child = await startChild([...launcher, ...this.#program.command, ...args, ...flags], env);
       try {
-        await until(async () => !this.#child.running() || (await this.#accepts()), START_TIMEOUT_MS);
+        await until(
+          async () => !this.#child.running() || (await this.#accepts()),
+          START_TIMEOUT_MS,
+          PROBE_INTERVAL_MS,
+        );
       } catch (cause) {
         await this.kill();
         throw new Error(`The server did not start in time:\n${this.output()}`, { cause });

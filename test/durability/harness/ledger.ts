@@ -2,7 +2,7 @@ import { ReplyError, type Client } from '../../support/client.js';
 import { eventually } from './fixture.js';
 import { keysOf, valueOf } from './records.js';
 
-const KEYS_PER_PIPELINE = 250;
+const KEYS_PER_PIPELINE = 100;
 
 /** Writes new keys, and sorts them by the reply. One that "may or may not last" goes in neither list. */
 export class Ledger {

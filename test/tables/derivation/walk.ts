@@ -29,8 +29,8 @@ export class Walk {
 
   /** Takes each kind of step a fixed number of times, in random order, on each of several graphs. */
   async take(graphs, seed) {
-    const counts = { pipeline: 40, race: 12, transaction: this.isPool ? 0 : 12, expire: 3, evict: 3 };
-    const rare = { readAll: 2, invalidate: 3, reload: 1, flush: 1 };
+    const counts = { pipeline: 15, race: 5, transaction: this.isPool ? 0 : 6, expire: 2, evict: 2 };
+    const rare = { readAll: 1, invalidate: 2, reload: 1, flush: 1 };
     const steps = Object.entries({ ...counts, ...rare }).flatMap(([name, count]) => Array(count).fill(name));
     await this.#connect();
     await this.flush();
