@@ -15,7 +15,7 @@ import { Workload } from './trial/workload.js';
 
 const SEED = seedOf(1);
 const MAX_STALENESS_MS = 100;
-const KEY_COUNT = 600;
+const KEY_COUNT = 1200;
 
 const [a, b, c, d, e] = await Promise.all([
   startRedis(),

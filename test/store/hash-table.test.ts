@@ -77,7 +77,7 @@ for (const width of [1, 2]) {
           (slot) => table.tag(hash, slot) === tag && (width === 1 || table.value(hash, slot) === value),
         );
 
-      for (let step = 0; step < 3000 * SCALE; step++) {
+      for (let step = 0; step < 6000 * SCALE; step++) {
         const isGrowing = step % 3000 < 1500;
         const hash = draw(random) | 0;
         assert.equal(slotsOf(table, hash).length, model.filter((entry) => entry.hash === hash).length);

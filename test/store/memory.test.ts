@@ -186,7 +186,7 @@ for (const [name, budget, isAtEnd] of BUDGETS) {
       } else {
         const inserted = random.bytes(random.integer(0, random.pick([0, 8, 200, 200, 12_000])));
         const edit = new Edit().replace(Span.of(inserted));
-        Object.assign(edit.header, { kind: Kind.String, version: step * 2 ** 33 + step });
+        Object.assign(edit.header, { kind: Kind.String, version: (step % 2 ** 15) * 2 ** 33 + step });
         for (const attribute of ['expiresAt', 'costMs', 'eventTimeMs'])
           if (random.chance(0.5)) edit.header[attribute] = random.integer(1, 2 ** 41);
         let value = inserted;

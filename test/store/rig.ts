@@ -149,6 +149,8 @@ export class Rig {
       unixsocket: this.#socket,
       maxmemory: '1mb',
       'disk-cost': 1,
+      // Its loads would go on during an audit.
+      'warm-start': 'no',
       ...this.#settings,
     };
     const flags = Object.entries(settings).flatMap(([name, value]) => [`--${name}`, String(value)]);

@@ -3,7 +3,7 @@ import t from 'tap';
 import { keysOf, load, run, stats } from '../features/setup.js';
 import { range } from '../policy/setup.js';
 import { Random } from '../support/client.js';
-import { SCALE, seedOf } from '../support/scale.js';
+import { seedOf } from '../support/scale.js';
 import { startRedis, startWarmfront } from '../support/servers.js';
 import { addOf, assertClose, bruteForce, HOUR, moduleOf, windowsOf } from './setup.js';
 
@@ -58,8 +58,8 @@ async function check(t, servers, seed, disturb = async () => undefined) {
 
   for (let step = 0; step < 50; step++) {
     const present = start + step * 30 * HOUR;
-    // The first key gets busy enough to become a split hash.
-    const adds = Array.from({ length: (step < 20 ? 10 : 55) * SCALE }, () => {
+    // The first key is busy enough to become a split hash.
+    const adds = Array.from({ length: 60 }, () => {
       const lateness = random.chance(0.01) ? 1000 * HOUR : 30 * HOUR;
       const [key, event] = [
         random.chance(0.7) ? KEYS[0] : random.pick(KEYS),

@@ -61,6 +61,7 @@ export async function runDifferential(plan: Plan): Promise<Outcome> {
         if (step === Math.floor((plan.steps * (index + 1)) / (events.length + 1))) await event(session);
       await play(session);
     }
+    await retryUnproven(session, succeeded);
     await auditKeyspace(session.main);
   } catch (error) {
     const trail = error instanceof Mismatch ? explain(error.command, history) : history.slice(-5).map(format);
@@ -106,6 +107,15 @@ async function populate(session: Session): Promise<void> {
     ]),
   ];
   await session.main.send(random.shuffle(writes.filter(() => random.chance(0.8))));
+}
+
+/** In a short run, some command may have met only wrong types, bad arguments or keys on several backends. */
+async function retryUnproven(session: Session, succeeded: ReadonlySet<string>): Promise<void> {
+  for (let round = 0; round < 30; round++) {
+    const commands = session.oneOfEach().filter((command) => !succeeded.has(nameOf(command)));
+    if (commands.length === 0) return;
+    await session.main.send(commands);
+  }
 }
 
 /** Empties the keyspace amid other commands, checks that nothing comes back, and fills it again. */

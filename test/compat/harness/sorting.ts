@@ -88,6 +88,7 @@ export async function sorting(session: Session): Promise<void> {
     ...(hasPatterns ? describe(input, members.slice(0, 3)).filter(([name]) => name !== 'HSET') : []),
     ...sort(target),
     ...sort(key),
+    ['SORT_RO', key, 'ALPHA'],
   ];
   await main.send(random.chance(0.4) ? [['MULTI'], ...commands, ['EXEC']] : commands);
   await auditKeys(main, [key, target]);
