@@ -22,8 +22,8 @@ async function write(client: Client, commands: Command[]) {
 }
 
 /** Adds a batch of names with each early page and removes one with each later page, to force resizing both ways. */
-function tide(add: (name: string) => Command, remove: (name: string) => Command) {
-  const batches = Array.from({ length: 20 }, (_, batch) => names(`passing:${batch}:`, 200));
+function tide(size: number, add: (name: string) => Command, remove: (name: string) => Command) {
+  const batches = Array.from({ length: 20 }, (_, batch) => names(`passing:${batch}:`, size));
   return [...batches.map((batch) => batch.map(add)), ...batches.map((batch) => batch.map(remove))];
 }
 
@@ -39,7 +39,9 @@ await t.test('SCAN, while keys come, go and move between the tiers', async (t) =
   );
   t.ok(Number((await writer.info()).keys_in_memory) < staying.length / 4, 'most keys are on disk');
 
+  // With fewer, the shards of the index would not get large enough to shrink.
   const waves = tide(
+    500,
     (key) => ['SET', key, value.subarray(0, 100)],
     (key) => ['DEL', key],
   );
@@ -84,6 +86,7 @@ for (const width of [300, 1500]) {
     await write(writer, [['HDEL', 'hash', 'gone']]);
 
     const waves = tide(
+      200,
       (field) => ['HSET', 'hash', field, fieldValue(field)],
       (field) => ['HDEL', 'hash', field],
     );
