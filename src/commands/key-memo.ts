@@ -1,7 +1,7 @@
 import { Span } from '../bytes/span.js';
-import type { Request } from '../resp/request.js';
+import { NO_HASH, type Request } from '../resp/request.js';
 import type { Engine } from '../store/engine.js';
-import { hashKey, type Key, type RecordId } from '../store/key.js';
+import type { Key, RecordId } from '../store/key.js';
 import { MAX_WARMED_KEY_BYTES, WARMED_KEYS } from '../store/memory/cache-warmer.js';
 
 /** Commands with a key or two gain nothing here, and keys past the end are located afresh each time. */
@@ -31,6 +31,11 @@ export class KeyMemo {
   /** Locates `key`, which is the argument at `index`. More keys are likely to follow, each `step` further. */
   locate(key: Key, request: Request, index: number, step: number): void {
     const { keyspace, tiers } = this.engine;
+    if (index === 1 && request.firstHash !== NO_HASH) {
+      key.hash = request.firstHash;
+      keyspace.find(key);
+      return;
+    }
     // In a rehearsal a key may lead to a draft.
     if (index < FIRST_INDEX || index >= END_INDEX || keyspace.isRehearsing) {
       keyspace.locate(key);
@@ -46,14 +51,13 @@ export class KeyMemo {
 
   /** Takes several at once, so that their misses of the processor's cache overlap. */
   private hashFrom(request: Request, first: number, step: number): void {
-    const { keyspace, cacheWarmer } = this.engine;
+    const { cacheWarmer } = this.engine;
     const end = Math.min(first + WARMED_KEYS * step, request.count, END_INDEX);
     for (let index = first; index < end; index += step) {
       if (index > first && request.length(index) > MAX_WARMED_KEY_BYTES) break;
-      this.hashes[index] = hashKey(keyspace.seed, request.argument(index, this.argument), false);
+      this.hashes[index] = cacheWarmer.add(request.argument(index, this.argument));
       this.hashedFor[index] = this.serial;
       this.foundAt[index] = NEVER;
-      cacheWarmer.addHash(this.hashes[index]);
     }
     cacheWarmer.warm();
   }

@@ -3,6 +3,7 @@ import { Span } from '../bytes/span.js';
 
 const RESTING_ARGUMENTS = 16;
 const RETAINED_ARGUMENTS = 1024;
+export const NO_HASH = -1;
 
 /** A parsed command: where its arguments lie in the bytes that were read. Argument 0 is the command's name. */
 export class Request {
@@ -10,6 +11,8 @@ export class Request {
   /** Bounds are relative to this position, so that a half-read request can move to another buffer. */
   base = 0;
   count = 0;
+  /** The hash of argument 1 as a key, if someone has had to work it out already. */
+  firstHash = NO_HASH;
   private bounds = new Int32Array(RESTING_ARGUMENTS * 2);
 
   /** A request of these words, in bytes of its own. A string has one character for each byte. */
@@ -89,6 +92,7 @@ export class Request {
   clear(): void {
     if (this.count > RETAINED_ARGUMENTS) this.bounds = new Int32Array(RESTING_ARGUMENTS * 2);
     this.count = 0;
+    this.firstHash = NO_HASH;
   }
 
   push(relativeStart: number, relativeEnd: number): void {

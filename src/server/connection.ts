@@ -4,7 +4,7 @@ import type { Region } from '../bytes/region.js';
 import { type Link, Session } from '../commands/session.js';
 import { Output } from './output.js';
 import { Pipeline, type Services } from './pipeline.js';
-import { readFrom } from './socket-reader.js';
+import { readFrom } from './socket-handle.js';
 
 /** While a connection waits, it buffers this much before it stops reading. */
 const WAITING_INPUT_BYTES = 128 * 1024;

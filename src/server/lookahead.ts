@@ -4,64 +4,94 @@ import type { Dispatcher } from '../commands/dispatcher.js';
 import type { Session } from '../commands/session.js';
 import type { Settings } from '../config/settings.js';
 import { INCOMPLETE, type ParserLimits, ProtocolError, RequestParser } from '../resp/request-parser.js';
+import type { Request } from '../resp/request.js';
 import { type CacheWarmer, MAX_WARMED_KEY_BYTES, WARMED_KEYS } from '../store/memory/cache-warmer.js';
 
 /** How much a miss asks of the disk for the requests behind it. That much may be in memory beyond its bound. */
 const MAX_FETCHED_BYTES = 1024 * 1024;
 const MAX_FETCHED_SHARE = 1 / 4;
+/** With the request that they follow, these make one batch for the warmer. */
+const PARSED_AHEAD = WARMED_KEYS - 1;
 
-/** Looks at the requests further down a pipeline, so that their waits for memory and for disk overlap. */
+/**
+ * Looks at the requests further down a pipeline, so that their waits for memory and for disk overlap. One serves all
+ * connections, since each runs its requests without a pause.
+ */
 export class Lookahead {
-  private readonly parser: RequestParser;
+  /** Where the request that was taken last ends. */
+  takenEnd = 0;
+  private readonly parsers: RequestParser[];
+  private readonly ends = new Int32Array(PARSED_AHEAD);
+  private parsed = 0;
+  private taken = 0;
+  private readonly fetchParser: RequestParser;
   private readonly key = new Span();
 
   constructor(
-    limits: ParserLimits,
+    private limits: ParserLimits,
     private readonly settings: Readonly<Settings>,
     private readonly dispatcher: Dispatcher,
     private readonly cacheWarmer: CacheWarmer,
   ) {
-    this.parser = new RequestParser(limits);
+    this.parsers = Array.from({ length: PARSED_AHEAD }, () => new RequestParser(limits));
+    this.fetchParser = new RequestParser(limits);
   }
 
-  set limits(limits: ParserLimits) {
-    this.parser.limits = limits;
-  }
-
-  /**
-   * Warms the processor's cache for some requests, and returns where they end. It takes each one's first argument
-   * for a key, which is nearly always right and never does harm.
-   */
-  warm(region: Region, start: number, end: number): number {
-    const { request } = this.parser;
-    let at = start;
-    for (let requests = 0; requests < WARMED_KEYS && at < end; requests++) {
-      at = this.next(region, at, end);
+  /** Parses some requests that follow `first`, and warms the processor's cache for all their keys. Call `forget` first. */
+  parse(first: Request, region: Region, start: number, end: number, limits: ParserLimits): void {
+    this.limits = limits;
+    this.warmKeyOf(first);
+    for (let at = start; this.parsed < PARSED_AHEAD && at < end; ) {
+      const parser = this.parsers[this.parsed];
+      at = this.next(parser, region, at, end);
       if (at === INCOMPLETE) break;
-      if (request.count > 1 && request.length(1) <= MAX_WARMED_KEY_BYTES)
-        this.cacheWarmer.add(request.argument(1, this.key));
+      this.ends[this.parsed++] = at;
+      this.warmKeyOf(parser.request);
     }
     this.cacheWarmer.warm();
-    return at === INCOMPLETE ? end : at;
+  }
+
+  /** The next of those requests, or null. An earlier one may have changed the limits, as `AUTH` does. */
+  take(limits: ParserLimits): Request | null {
+    if (this.taken === this.parsed || limits !== this.limits) return null;
+    this.takenEnd = this.ends[this.taken];
+    return this.parsers[this.taken++].request;
+  }
+
+  /** Lets go of the parsed requests, and of their bytes. */
+  forget(): void {
+    for (let index = 0; index < this.parsed; index++) this.parsers[index].detach();
+    this.parsed = this.taken = 0;
   }
 
   /** Adds the records of up to `limit` requests to the session's claim, and returns how many it looked at. */
   fetch(session: Session, region: Region, start: number, end: number, limit: number): number {
+    const { fetchParser } = this;
     const maxBytes = Math.min(MAX_FETCHED_BYTES, this.settings.maxmemory * MAX_FETCHED_SHARE);
     let requests = 0;
     for (let at = start; requests < limit && session.claim.requestedBytes < maxBytes; requests++) {
-      at = this.next(region, at, end);
+      let request = this.take(this.limits);
+      at = request === null ? this.next(fetchParser, region, at, end) : this.takenEnd;
       if (at === INCOMPLETE) break;
-      if (this.parser.request.count > 0) this.dispatcher.prefetch(session, this.parser.request);
+      request ??= fetchParser.request;
+      if (request.count > 0) this.dispatcher.prefetch(session, request);
     }
+    fetchParser.detach();
     return requests;
   }
 
+  /** Takes the first argument for a key, which is nearly always right and never does harm. */
+  private warmKeyOf(request: Request): void {
+    if (request.count > 1 && request.length(1) <= MAX_WARMED_KEY_BYTES)
+      request.firstHash = this.cacheWarmer.add(request.argument(1, this.key));
+  }
+
   /** A request that breaks the protocol counts as incomplete here. It will meet its error in its turn. */
-  private next(region: Region, start: number, end: number): number {
-    this.parser.reset();
+  private next(parser: RequestParser, region: Region, start: number, end: number): number {
+    parser.limits = this.limits;
+    parser.reset();
     try {
-      return this.parser.parse(region, start, end);
+      return parser.parse(region, start, end);
     } catch (error) {
       if (error instanceof ProtocolError) return INCOMPLETE;
       throw error;

@@ -1,5 +1,4 @@
 import type { Socket } from 'node:net';
-import { TLSSocket } from 'node:tls';
 import type { TrafficStatistics } from '../commands/host.js';
 import type { LateReplies } from '../commands/late-replies.js';
 import type { Session } from '../commands/session.js';
@@ -7,8 +6,8 @@ import type { Stopwatch } from '../commands/timing/stopwatch.js';
 import { recycle, type ReplyWriter } from '../resp/reply-writer.js';
 import type { Journal } from '../store/journal/journal.js';
 import { Signal } from '../store/signal.js';
+import { writeAtOnce } from './socket-handle.js';
 
-const NOTHING = Buffer.alloc(0);
 /** A long reply goes in slices, which is how a slow reader is told from one that has stopped. */
 const SLICE_BYTES = 256 * 1024;
 
@@ -93,31 +92,25 @@ export class Output {
   }
 
   private write(): void {
-    const { reply, socket } = this;
-    const { region } = reply;
-    const bytes = region.bytes.subarray(0, reply.length);
-    this.traffic.outputBytes += bytes.length;
-    // A callback would cost the usual case a tick. But TLS never finishes a write at once, and needs one anyway.
-    const isPlain = !(socket instanceof TLSSocket);
-    const first = bytes.length > SLICE_BYTES ? bytes.subarray(0, SLICE_BYTES) : bytes;
-    if (isPlain) socket.write(first);
-    const isSent = isPlain && first === bytes && socket.writableLength === 0;
-    reply.clear(isSent);
-    if (isSent) return;
+    const { reply } = this;
+    const { region, length } = reply;
+    this.traffic.outputBytes += length;
+    const sent = writeAtOnce(this.socket, region.bytes, length);
+    reply.clear(sent === length);
+    if (sent === length) return;
     this.drained.once(() => {
       recycle(region);
     });
-    // An empty write behind one that has no callback says when that is through.
-    this.writeThen(isPlain ? NOTHING : first, bytes.subarray(SLICE_BYTES));
+    this.writeSlices(region.bytes.subarray(sent, length));
   }
 
-  private writeThen(slice: Buffer, rest: Buffer): void {
-    this.rest = rest;
-    this.socket.write(slice, (error) => {
+  private writeSlices(bytes: Buffer): void {
+    const rest = (this.rest = bytes.subarray(SLICE_BYTES));
+    this.socket.write(bytes.subarray(0, SLICE_BYTES), (error) => {
       if (error) return;
       this.lastProgressAt = Date.now();
       this.rest = null;
-      if (rest.length > 0) this.writeThen(rest.subarray(0, SLICE_BYTES), rest.subarray(SLICE_BYTES));
+      if (rest.length > 0) this.writeSlices(rest);
       else this.drained.fire();
     });
   }

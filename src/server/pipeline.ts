@@ -4,6 +4,7 @@ import { Outcome } from '../commands/executor.js';
 import type { Host } from '../commands/host.js';
 import type { Session } from '../commands/session.js';
 import { INCOMPLETE, ProtocolError, RequestParser } from '../resp/request-parser.js';
+import type { Request } from '../resp/request.js';
 import type { EndOfTurn } from './end-of-turn.js';
 import type { RequestLimits } from './limits.js';
 import type { Lookahead } from './lookahead.js';
@@ -35,6 +36,7 @@ export class Pipeline {
   /** Set by `run`. Whatever is waited for will call `resume`, except records, which the session's claim reports. */
   wait: Wait | null = null;
   private readonly parser: RequestParser;
+  private requestEnd = 0;
   /** How many more requests the claim was made for. It is released after the last. */
   private claimedRequests = 0;
 
@@ -55,7 +57,14 @@ export class Pipeline {
   /** Returns how far it got. */
   run(region: Region, start: number, end: number): number {
     const { session, output, resume } = this;
-    const stop = this.sendWaitingReplies() && start < end ? this.runRequests(region, start, end) : start;
+    let stop = start;
+    try {
+      if (this.sendWaitingReplies() && start < end) stop = this.runRequests(region, start, end);
+    } finally {
+      this.parser.detach();
+      // Whatever happened, the next connection must not be given this one's requests.
+      this.services.lookahead.forget();
+    }
 
     if (this.wait === null && output.isHeldBack) {
       this.wait = output.send(resume);
@@ -86,25 +95,24 @@ export class Pipeline {
   }
 
   private runRequests(region: Region, start: number, end: number): number {
-    const { session, parser } = this;
-    const { dispatcher, host, lookahead } = this.services;
+    const { session } = this;
+    const { dispatcher, host } = this.services;
     const { reply, late, stopwatch } = session;
     const { tracking, features } = host;
     session.lastActiveAt = host.store.engine.keyspace.now = Date.now();
     stopwatch.resume();
 
     let at = start;
-    let warmedTo = start;
     for (let requests = 1; this.wait === null && !session.isClosing; requests++) {
-      const next = this.parse(region, at, end);
-      if (next === INCOMPLETE) break;
-      if (next > warmedTo && next < end) warmedTo = lookahead.warm(region, next, end);
-      if (parser.request.count > 0) {
+      const request = this.nextRequest(region, at, end);
+      if (request === null) break;
+      const next = this.requestEnd;
+      if (request.count > 0) {
         const replyStart = reply.length;
         const { fetches } = session.claim;
         const { workCount } = features;
         if (tracking.clientCount > 0) tracking.beginCommand(session);
-        const outcome = dispatcher.dispatch(session, parser.request, this.resume);
+        const outcome = dispatcher.dispatch(session, request, this.resume);
         const wasLight =
           next - at + reply.length - replyStart < LIGHT_BYTES && features.workCount === workCount;
         stopwatch.stop(outcome, wasLight, next === end);
@@ -124,16 +132,32 @@ export class Pipeline {
       else if (reply.length >= SEND_AT_BYTES || late.isFull) this.sendEarly();
     }
     stopwatch.pause();
-    parser.detach();
     return at;
   }
 
-  private parse(region: Region, start: number, end: number): number {
+  /** Null if there is no whole one. Otherwise it sets `requestEnd`. */
+  private nextRequest(region: Region, start: number, end: number): Request | null {
     const { session, parser } = this;
-    const { limits, host } = this.services;
-    parser.limits = session.needsAuth ? limits.beforeAuth : limits.afterAuth;
+    const { lookahead } = this.services;
+    const limits = session.needsAuth ? this.services.limits.beforeAuth : this.services.limits.afterAuth;
+    const parsed = lookahead.take(limits);
+    if (parsed !== null) {
+      this.requestEnd = lookahead.takenEnd;
+      return parsed;
+    }
+    lookahead.forget();
+    parser.limits = limits;
+    const next = (this.requestEnd = this.parse(region, start, end));
+    if (next === INCOMPLETE) return null;
+    if (next < end) lookahead.parse(parser.request, region, next, end, limits);
+    return parser.request;
+  }
+
+  private parse(region: Region, start: number, end: number): number {
+    const { session } = this;
+    const { host } = this.services;
     try {
-      return parser.parse(region, start, end);
+      return this.parser.parse(region, start, end);
     } catch (error) {
       if (!(error instanceof ProtocolError)) throw error;
       const text = `ERR Protocol error: ${error.message}`;

@@ -110,7 +110,6 @@ export class Server implements Host, ConnectionServices {
     );
     config.onChange(() => {
       this.limits = requestLimits(config.values);
-      this.lookahead.limits = this.limits.afterAuth;
     });
     this.stopped = this.stopRequested.next().then(() => this.stopping ?? false);
   }

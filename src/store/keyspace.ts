@@ -117,6 +117,11 @@ export class Keyspace {
   /** Hashes a key and looks for it in memory. */
   locate(key: Key, internal = false): Key {
     key.hash = hashKey(this.seed, key, internal);
+    return this.find(key);
+  }
+
+  /** The same for a key that has its hash. */
+  find(key: Key): Key {
     this.tiers.memory.find(key);
     if (this.rehearsal !== null) this.tiers.memory.drafts.find(key);
     return key;

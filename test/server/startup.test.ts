@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import t from 'tap';
 import { SETTINGS } from '../../src/config/settings.js';
-import { readByEvents, readFrom } from '../../src/server/socket-reader.js';
+import { readByEvents, readFrom } from '../../src/server/socket-handle.js';
 import { startChild } from '../support/child.js';
 import { Random, until } from '../support/client.js';
 import { startWarmfront, temporaryFolder } from '../support/servers.js';

@@ -39,12 +39,9 @@ export class CacheWarmer {
     private readonly seed: HashSeed,
   ) {}
 
-  add(key: Span): void {
-    this.addHash(hashKey(this.seed, key, false));
-  }
-
-  addHash(hash: number): void {
-    this.hashes[this.count++] = hash;
+  /** Returns the key's hash. */
+  add(key: Span): number {
+    return (this.hashes[this.count++] = hashKey(this.seed, key, false));
   }
 
   /**

@@ -1,3 +1,5 @@
+/* All that the server does with a socket's private handle. Each use has a fallback on Node's public interface. */
+import { writeSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { TLSSocket } from 'node:tls';
 import { Region } from '../bytes/region.js';
@@ -9,7 +11,7 @@ export type DataListener = (region: Region, length: number) => void;
 const shared = Region.allocate(64 * 1024);
 
 interface PrivateSocket {
-  _handle: { useUserBuffer?: unknown } | null;
+  _handle: { useUserBuffer?: unknown; fd?: number } | null;
 }
 
 /**
@@ -43,4 +45,21 @@ export function readByEvents(socket: Socket, onData: DataListener): Socket {
     onData(new Region(chunk), chunk.length);
   });
   return socket.resume();
+}
+
+/**
+ * Gives the system as much of `bytes[0, length)` as it takes without waiting, and returns how much that was. The caller
+ * sends the rest with `socket.write`, which also meets any error. The socket must have nothing queued.
+ *
+ * `socket.write` makes a slice, a request and a tick for each call, which is a tenth of the time of a lone `GET`.
+ */
+export function writeAtOnce(socket: Socket, bytes: Buffer, length: number): number {
+  // A secure socket's descriptor lies under its TLS, and on Windows no socket has one.
+  const descriptor = socket instanceof TLSSocket ? -1 : ((socket as unknown as PrivateSocket)._handle?.fd ?? -1);
+  if (descriptor < 0) return 0;
+  try {
+    return writeSync(descriptor, bytes, 0, length);
+  } catch {
+    return 0;
+  }
 }
