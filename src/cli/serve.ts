@@ -11,9 +11,9 @@ const LOADING_NOTE_MS = 10_000;
 
 /** Serves until a signal or `SHUTDOWN`, and returns the exit code. */
 export async function serve(argv: string[]): Promise<number> {
-  // V8 lets a small heap grow fourfold between collections, and dead buffers keep their memory as long. This
-  // takes 45 MB off the peak of a bulk load.
-  setFlagsFromString('--heap-growing-percent=25');
+  // V8 lets a small heap grow fourfold between collections, and dead buffers keep their memory as long. Much less than
+  // twofold, and reads from disk spend a sixth of their time on collections.
+  setFlagsFromString('--heap-growing-percent=100');
   // A command passes through dozens of small functions, and V8's usual budget for inlining runs out part way. This
   // takes a fifth off the time in which `SET` runs, and a third off that of an update of a large collection.
   setFlagsFromString('--max-inlined-bytecode-size-cumulative=6000');

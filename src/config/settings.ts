@@ -108,6 +108,11 @@ export const SETTINGS = {
     changeable: true,
     doc: 'When the journal is synced to disk: each second, before each reply, or when the operating system chooses.',
   },
+  'direct-reads': {
+    type: yesNo,
+    default: 'no',
+    doc: "Read RocksDB's files past the operating system's cache, which then takes no RAM for them.",
+  },
   'checkpoint-size': {
     type: zeroOrBytes(64 * KB),
     default: '0',

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { mkdir, readdir, readFile, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { HashSeed } from '../bytes/sip-hash.js';
-import { Rocks } from './disk/rocks.js';
+import { Rocks, type RocksOptions } from './disk/rocks.js';
 import { causeOf, hasErrorCode, StoreOpenError } from './errors.js';
 import { writeFileDurably } from './files.js';
 
@@ -24,11 +24,11 @@ export class DataFolder {
   }
 
   /** Creates the folder if need be. RocksDB's lock, which dies with its process, guards the whole of it. */
-  static async open(path: string): Promise<DataFolder> {
+  static async open(path: string, options?: RocksOptions): Promise<DataFolder> {
     await mkdir(path, { recursive: true, mode: 0o700 });
     // Before RocksDB opens, so that a folder of another format is left untouched.
     await readSeed(path);
-    const rocks = await openRocks(path);
+    const rocks = await openRocks(path, options);
     try {
       return new DataFolder(path, (await readSeed(path)) ?? (await createFormatFile(path, rocks)), rocks);
     } catch (error) {
@@ -58,9 +58,9 @@ function rocksPath(path: string): string {
 }
 
 /** Takes the folder's lock. */
-export async function openRocks(path: string): Promise<Rocks> {
+export async function openRocks(path: string, options?: RocksOptions): Promise<Rocks> {
   try {
-    return await Rocks.open(rocksPath(path));
+    return await Rocks.open(rocksPath(path), options);
   } catch (error) {
     const cause = causeOf(error);
     throw new StoreOpenError(

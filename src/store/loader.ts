@@ -9,10 +9,16 @@ import { hasTrailer, isSplit, Kind } from './record-header.js';
 import type { Residency } from './residency.js';
 import type { Tiers } from './tiers.js';
 
-/** One batch is read while the one before is put to use; more would only make each smaller. */
-const MAX_BATCHES_IN_FLIGHT = 2;
+/** A batch is read one key after another, so a disk is kept busy by several small ones. The rest of the pool is for writes. */
+const MAX_BATCHES_IN_FLIGHT = 12;
+/** Enough to spread the cost of waking a thread. A full batch leaves at once, and is read while more requests run. */
+const BATCH_KEYS = 32;
+/** When reads queue up, a batch takes up to this many. */
 const MAX_BATCH_KEYS = 256;
 const MAX_BATCH_BYTES = 4 * 1024 * 1024;
+const MAX_BYTES_IN_FLIGHT = 2 * MAX_BATCH_BYTES;
+/** A smaller record is copied before it is decoded, which is quicker than making a view of it. */
+const COPIED_BYTES = 8192;
 /** Such a value comes in the same block as its header would, and may well be wanted next. */
 const SMALL_VALUE_BYTES = 2048;
 
@@ -33,11 +39,13 @@ interface Load {
 export class Loader {
   private readonly queue: Load[] = [];
   private batchesInFlight = 0;
+  private bytesInFlight = 0;
   private isDispatchScheduled = false;
   private readonly placeholder = new Edit();
   private readonly stored = new Edit();
   private readonly value = new Span();
   private readonly key = new Key();
+  private readonly copied = Region.allocate(COPIED_BYTES);
 
   constructor(
     private readonly tiers: Tiers,
@@ -71,7 +79,8 @@ export class Loader {
       headerOnly,
       sizeHint,
     });
-    this.scheduleDispatch();
+    if (this.queue.length >= BATCH_KEYS) this.dispatch();
+    else this.scheduleDispatch();
     return sizeHint;
   }
 
@@ -86,25 +95,31 @@ export class Loader {
 
   private dispatch(): void {
     const { queue } = this;
-    while (queue.length > 0 && this.batchesInFlight < MAX_BATCHES_IN_FLIGHT) {
+    while (
+      queue.length > 0 &&
+      this.batchesInFlight < MAX_BATCHES_IN_FLIGHT &&
+      this.bytesInFlight < MAX_BYTES_IN_FLIGHT
+    ) {
       let count = 0;
       let bytes = 0;
       while (count < Math.min(queue.length, MAX_BATCH_KEYS) && bytes < MAX_BATCH_BYTES)
         bytes += queue[count++].sizeHint;
-      void this.read(queue.splice(0, count));
+      void this.read(queue.splice(0, count), bytes);
     }
   }
 
-  private async read(loads: Load[]): Promise<void> {
+  private async read(loads: Load[], bytes: number): Promise<void> {
     const { disk, memory, statistics } = this.tiers;
     this.batchesInFlight++;
+    this.bytesInFlight += bytes;
     statistics.diskReads += loads.length;
     statistics.diskReadBatches++;
     const results = await disk
       .read(loads.map((load) => load.storedKey))
       .catch((error: unknown) => loads.map(() => error as Error));
     this.batchesInFlight--;
-    this.dispatch();
+    this.bytesInFlight -= bytes;
+    if (!this.isDispatchScheduled) this.dispatch();
 
     // One at a time, so that a large record can be used and let go before the next takes its room.
     for (let index = 0; index < loads.length; index++) {
@@ -147,7 +162,8 @@ export class Loader {
     const { header } = this.stored.replace(EMPTY_SPAN);
     header.reset(Kind.Absent);
     if (result === null) return 0;
-    const region = new Region(result);
+    const region = result.length > COPIED_BYTES ? new Region(result) : this.copied;
+    if (region === this.copied) region.bytes.set(result);
     const headerEnd = header.decode(region, 0);
     if (headerOnly) return result.readUInt32LE(headerEnd);
     this.stored.replace(this.value.point(region, headerEnd, result.length));

@@ -36,7 +36,7 @@ export class Store {
     const closing = new AbortController();
     let folder: DataFolder | undefined;
     try {
-      folder = await DataFolder.open(dir);
+      folder = await DataFolder.open(dir, { directReads: config.values['direct-reads'] });
       const engine = await createEngine(config, folder, declarations, log, closing.signal);
       await recover(engine, log);
       return new Store(engine, new Upkeep(engine, folder, log), closing, log);

@@ -51,7 +51,7 @@ export function storedKeyOf(hash: number, key: Span, headerOnly: boolean): Buffe
   const bytes = Buffer.allocUnsafe(KEY_START + key.length);
   bytes[0] = headerOnly ? CATALOG : RECORD;
   bytes.writeInt32BE(hash, 1);
-  bytes.set(key.region.slice(key.start, key.end), KEY_START);
+  for (let at = 0; at < key.length; at++) bytes[KEY_START + at] = key.region.bytes[key.start + at];
   return bytes;
 }
 

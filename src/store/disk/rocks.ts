@@ -11,6 +11,11 @@ export interface StoredEntry {
   readonly value: Buffer;
 }
 
+export interface RocksOptions {
+  /** Whether reads bypass the operating system's cache. */
+  readonly directReads: boolean;
+}
+
 export type Scannable = Pick<Rocks, 'scan'>;
 
 export interface RocksSnapshot extends Scannable {
@@ -44,18 +49,20 @@ export class Rocks {
 
   private constructor(
     readonly path: string,
+    private readonly options: Options,
     database: RocksDB,
   ) {
     this.database = Promise.resolve(database);
   }
 
-  static async open(path: string): Promise<Rocks> {
-    return new Rocks(path, await openDatabase(path, false));
+  static async open(path: string, { directReads }: RocksOptions = { directReads: false }): Promise<Rocks> {
+    const options = { ...OPTIONS, useDirectReads: directReads };
+    return new Rocks(path, options, await openDatabase(path, options, false));
   }
 
   /** Changes no file, and takes no lock. */
   static async openToRead(path: string): Promise<Rocks> {
-    return new Rocks(path, await openDatabase(path, true));
+    return new Rocks(path, OPTIONS, await openDatabase(path, OPTIONS, true));
   }
 
   /** A key that cannot be read gets its error, and does not fail the others. */
@@ -127,8 +134,8 @@ export class Rocks {
    * reading only, so that reads go on.
    */
   async reopen(): Promise<void> {
-    const writable = this.close().then(() => openDatabase(this.path, false));
-    this.database = writable.catch(() => openDatabase(this.path, true));
+    const writable = this.close().then(() => openDatabase(this.path, this.options, false));
+    this.database = writable.catch(() => openDatabase(this.path, this.options, true));
     await this.database;
     await writable;
   }
@@ -139,8 +146,8 @@ export class Rocks {
   }
 }
 
-async function openDatabase(path: string, readOnly: boolean): Promise<RocksDB> {
-  const database = new RocksDB(path, { ...OPTIONS, readOnly, createIfMissing: !readOnly });
+async function openDatabase(path: string, options: Options, readOnly: boolean): Promise<RocksDB> {
+  const database = new RocksDB(path, { ...options, readOnly, createIfMissing: !readOnly });
   await database.ready();
   return database;
 }

@@ -3,6 +3,7 @@ declare module 'rocksdb-native' {
   export interface Options {
     readOnly?: boolean;
     createIfMissing?: boolean;
+    useDirectReads?: boolean;
     maxBackgroundJobs?: number;
     writeBufferSize?: number;
     blockCache?: boolean;
