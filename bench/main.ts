@@ -1,3 +1,4 @@
+import { measureBulkLatency, reportBulkLatency } from './bulk-latency.js';
 import { compare, type Comparison } from './compare.js';
 import { measureEmbeddings, reportEmbeddings } from './embeddings.js';
 import { chooseGenerator } from './generators/choose.js';
@@ -5,6 +6,7 @@ import { measureImport, reportImport } from './import/section.js';
 import { measureMemory } from './memory.js';
 import { parseOptions, USAGE, type Options } from './options.js';
 import { reportComparison, reportMemory, reportRatios, reportSetup } from './report.js';
+import { measureScale, reportScale } from './scale.js';
 import { measureSemantic, reportSemantic } from './semantic/section.js';
 import { describeSetup } from './setup.js';
 import { validateSimulator } from './simulator/sections.js';
@@ -28,27 +30,29 @@ async function bench(options: Options): Promise<void> {
     print(reportComparison(comparison));
   }
 
-  const memory = options.only.includes('memory') ? await measureMemory(options.keys) : undefined;
-  if (memory) print(reportMemory(memory));
-  const imports = options.only.includes('import') ? await measureImport(options) : undefined;
-  if (imports) print(reportImport(imports));
-  const embeddings = options.only.includes('embeddings') ? await measureEmbeddings(options) : undefined;
-  if (embeddings) print(reportEmbeddings(embeddings));
-  const { vectors } = options;
-  const fidelity = vectors && options.only.includes('fidelity') ? await measureFidelity(vectors) : undefined;
-  if (fidelity) print(reportFidelity(fidelity));
-  const semantic = vectors && options.only.includes('semantic') ? await measureSemantic(vectors) : undefined;
-  if (semantic) print(reportSemantic(semantic));
+  const section = async <Figures>(
+    name: string,
+    measure: () => Promise<Figures>,
+    report: (figures: Figures) => string,
+  ): Promise<Figures | undefined> => {
+    if (!options.only.includes(name)) return undefined;
+    const figures = await measure();
+    print(report(figures));
+    return figures;
+  };
+  const { keys, vectors } = options;
+  const sections = {
+    bulkLatency: await section('bulk-latency', () => measureBulkLatency(options), reportBulkLatency),
+    memory: await section('memory', () => measureMemory(keys), reportMemory),
+    scale: await section('scale', () => measureScale(options, generator), reportScale),
+    imports: await section('import', () => measureImport(options), reportImport),
+    embeddings: await section('embeddings', () => measureEmbeddings(options), reportEmbeddings),
+    fidelity: vectors && (await section('fidelity', () => measureFidelity(vectors), reportFidelity)),
+    semantic: vectors && (await section('semantic', () => measureSemantic(vectors), reportSemantic)),
+  };
   const simulator = await validateSimulator(options, comparisons, print);
   if (comparisons.length > 0) print(reportRatios(comparisons));
-  if (options.json)
-    console.log(
-      JSON.stringify(
-        { setup, comparisons, memory, imports, embeddings, fidelity, semantic, simulator },
-        null,
-        2,
-      ),
-    );
+  if (options.json) console.log(JSON.stringify({ setup, comparisons, ...sections, simulator }, null, 2));
 }
 
 try {

@@ -18,7 +18,9 @@ export interface Options {
 const LEAST_KEYS = 20_000;
 const SECTIONS = [
   ...defineWorkloads(LEAST_KEYS).map(({ name }) => name),
+  'bulk-latency',
   'memory',
+  'scale',
   'import',
   'embeddings',
   'fidelity',

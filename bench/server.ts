@@ -17,6 +17,7 @@ export type ServerSpec =
       readonly program: 'warmfront';
       readonly maxmemoryBytes: number;
       readonly tables?: Tables;
+      readonly directReads?: boolean;
       /** By default commands are timed, as they are unless a user says otherwise, and nothing scrapes. */
       readonly monitoring?: 'scraped' | 'off';
     }
@@ -84,6 +85,7 @@ function start(spec: ServerSpec, backends: readonly Server[], adminPort: number)
         appendfsync,
         maxmemory: spec.maxmemoryBytes,
         'admin-port': adminPort,
+        'direct-reads': spec.directReads ? 'yes' : 'no',
         ...(spec.monitoring === 'off' && { 'latency-tracking': 'no', 'slowlog-log-slower-than': -1 }),
         ...(spec.tables && {
           tables: fileURLToPath(new URL(`tables/${spec.tables.module}`, import.meta.url)),

@@ -148,6 +148,10 @@ export function defineWorkloads(keys: number): Workload[] {
 
   const large = strings(keys, 1024);
   const zipf = { ...send(large, 'GET', KEY), skew: ZIPF };
+  const tiered = (directReads: boolean): Side => ({
+    ...warmfront(large, zipf),
+    server: { program: 'warmfront', maxmemoryBytes: Math.floor(large.bytes / 10), directReads },
+  });
 
   const hsetOn = (fieldCount: number): Side => {
     const hash = oneHash(fieldCount, 16);
@@ -168,7 +172,7 @@ export function defineWorkloads(keys: number): Workload[] {
       access: 'read',
       subject: warmfront(small, get),
       baseline: redis(small, get),
-      target: 1,
+      target: 1.25,
     },
     {
       name: 'feature-get',
@@ -176,7 +180,7 @@ export function defineWorkloads(keys: number): Workload[] {
       access: 'read',
       subject: warmfront(small, send(small, 'FEATURE.GET', KEY)),
       baseline: redis(small, get),
-      target: 1,
+      target: 1.25,
     },
     {
       name: 'get-unpipelined',
@@ -184,7 +188,7 @@ export function defineWorkloads(keys: number): Workload[] {
       access: 'read',
       subject: warmfront(small, { ...get, pipeline: 1 }),
       baseline: redis(small, { ...get, pipeline: 1 }),
-      target: 0.9,
+      target: 1,
     },
     {
       name: 'set',
@@ -192,7 +196,7 @@ export function defineWorkloads(keys: number): Workload[] {
       access: 'write',
       subject: warmfront(small, set),
       baseline: redis(small, set, true),
-      target: 1,
+      target: 1.25,
     },
     {
       name: 'feature-set',
@@ -208,15 +212,23 @@ export function defineWorkloads(keys: number): Workload[] {
       access: 'read',
       subject: warmfront(entities, hmget),
       baseline: redis(entities, hmget),
-      target: 1,
+      target: 1.25,
     },
     {
       name: 'zipf',
       description: `GET, Zipf 0.99 over ${formatNumber(keys)} keys of 1 KB; maxmemory is a tenth of that, Redis holds it all`,
       access: 'read',
-      subject: warmfront(large, zipf, Math.floor(large.bytes / 10)),
+      subject: tiered(false),
       baseline: redis(large, zipf),
-      target: 0.4,
+      target: 0.6,
+    },
+    {
+      name: 'zipf-direct',
+      description: "zipf, with direct-reads past the operating system's cache",
+      access: 'read',
+      subject: tiered(true),
+      baseline: redis(large, zipf),
+      target: 0.6,
     },
     {
       name: 'hset-large',

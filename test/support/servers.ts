@@ -19,6 +19,7 @@ export interface Options {
   /** Arguments before the settings, such as a `.conf` file. */
   args?: readonly string[];
   env?: NodeJS.ProcessEnv;
+  startTimeoutMs?: number;
 }
 
 export interface Program {
@@ -169,7 +170,7 @@ export class Server {
   }
 
   async #launch(): Promise<void> {
-    const { launcher = [], args = [], env } = this.#options;
+    const { launcher = [], args = [], env, startTimeoutMs = START_TIMEOUT_MS } = this.#options;
     const fixedPort = this.#settings.port;
     for (let attempt = 1; ; attempt++) {
       this.#port = Number(fixedPort ?? (await freePort(attempt === 1 ? this.#port : 0)));
@@ -179,7 +180,7 @@ export class Server {
       try {
         await until(
           async () => !this.#child.running() || (await this.#accepts()),
-          START_TIMEOUT_MS,
+          startTimeoutMs,
           PROBE_INTERVAL_MS,
         );
       } catch (cause) {
