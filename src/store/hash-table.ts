@@ -21,6 +21,8 @@ const LOAD_AFTER_RESIZE = 0.8;
 const MIN_LOAD = 0.35;
 /** Slots past the last home slot, so that probing never wraps around. The very last one stays empty. */
 const MIN_SPARE_SLOTS = 4;
+/** Keys that come in hash order, as at a start, crowd into one end of a shard. Walking such runs would take quadratic time. */
+const LONG_RUN_WORDS = 64;
 
 export const NO_SLOT = -1;
 
@@ -35,6 +37,7 @@ export class HashTable {
   private readonly shards: Int32Array[];
   private readonly homeSlots = new Int32Array(SHARDS);
   private readonly counts = new Int32Array(SHARDS);
+  private readonly shrinkBelow = new Int32Array(SHARDS);
 
   constructor(private readonly width: 1 | 2) {
     this.shards = new Array<Int32Array>(SHARDS).fill(new Int32Array(width));
@@ -85,7 +88,8 @@ export class HashTable {
     const slot = this.lowerBound(shard, restOf(hash));
     let empty = slot;
     while (words[empty] !== 0) empty += width;
-    for (let at = empty - 1; at >= slot; at--) words[at + width] = words[at];
+    if (empty - slot > LONG_RUN_WORDS) words.copyWithin(slot + width, slot, empty);
+    else for (let at = empty - 1; at >= slot; at--) words[at + width] = words[at];
     words[slot] = (hash << SHARD_BITS) | tag;
     if (width === 2) words[slot + 1] = value;
     this.counts[shard]++;
@@ -108,7 +112,7 @@ export class HashTable {
     words[slot] = 0;
     this.size--;
     this.changes++;
-    if (--this.counts[shard] + MIN_SPARE_SLOTS < homeSlots * MIN_LOAD) this.resize(shard);
+    if (--this.counts[shard] < this.shrinkBelow[shard]) this.resize(shard);
   }
 
   /** Visits the entries whose hash, read as unsigned, lies in `[from, to)`, in that order. */
@@ -142,6 +146,7 @@ export class HashTable {
     this.shards.fill(new Int32Array(this.width));
     this.homeSlots.fill(0);
     this.counts.fill(0);
+    this.shrinkBelow.fill(0);
     this.size = this.bytes = 0;
     this.changes++;
   }
@@ -150,7 +155,8 @@ export class HashTable {
     const { width } = this;
     const words = this.shards[shard];
     let slot = homeOf(rest, this.homeSlots[shard]) * width;
-    for (let word = words[slot]; word !== 0 && word >>> SHARD_BITS < rest; word = words[slot]) slot += width;
+    for (const end = slot + LONG_RUN_WORDS; isBefore(words[slot], rest); slot += width)
+      if (slot === end) return bisect(words, slot, width, rest);
     return slot;
   }
 
@@ -165,6 +171,11 @@ export class HashTable {
     for (let from = 0; from < old.length; from += width) {
       if (old[from] !== 0) slotsUsed = Math.max(slotsUsed, homeOf(old[from] >>> SHARD_BITS, homeSlots)) + 1;
     }
+    // Keys that leave in hash order, as under `SCAN` and `DEL`, leave the rest at one end, which a smaller shard would crowd.
+    if (count < this.shrinkBelow[shard] && slotsUsed > homeSlots + LONG_RUN_WORDS) {
+      this.shrinkBelow[shard] = count >> 1;
+      return;
+    }
     const words = new Int32Array((Math.max(homeSlots, slotsUsed) + MIN_SPARE_SLOTS + (count >> 7)) * width);
     for (let from = 0, to = 0; from < old.length; from += width) {
       if (old[from] === 0) continue;
@@ -175,6 +186,7 @@ export class HashTable {
     this.bytes += words.byteLength - (this.homeSlots[shard] === 0 ? 0 : old.byteLength);
     this.shards[shard] = words;
     this.homeSlots[shard] = homeSlots;
+    this.shrinkBelow[shard] = Math.ceil(homeSlots * MIN_LOAD) - MIN_SPARE_SLOTS;
   }
 }
 
@@ -182,10 +194,26 @@ function restOf(hash: number): number {
   return hash & ((1 << REST_BITS) - 1);
 }
 
+function isBefore(word: number, rest: number): boolean {
+  return word !== 0 && word >>> SHARD_BITS < rest;
+}
+
+/** `low` is in the run that leads to `rest`. No entry past the end of that run can be before it. */
+function bisect(words: Int32Array, low: number, width: number, rest: number): number {
+  let high = words.length - width;
+  while (high - low > width) {
+    const middle = ((low + high) >> 1) & -width;
+    if (isBefore(words[middle], rest)) low = middle;
+    else high = middle;
+  }
+  return high;
+}
+
 function matches(word: number, hash: number): boolean {
   return word !== 0 && word >>> SHARD_BITS === restOf(hash);
 }
 
+/** The fraction comes first, or V8 compiles a product of small integers, and must start over when the table grows. */
 function homeOf(rest: number, homeSlots: number): number {
-  return (rest * homeSlots * (1 / (1 << REST_BITS))) | 0;
+  return (rest * (1 / (1 << REST_BITS)) * homeSlots) | 0;
 }

@@ -1,6 +1,7 @@
 import type { Logger } from 'pino';
 import type { Config } from '../config/config.js';
 import { DataFolder } from './data-folder.js';
+import { lowerRocksThreads } from './disk/background-threads.js';
 import { DiskTier } from './disk/disk-tier.js';
 import { Engine } from './engine.js';
 import { causeOf, StoreOpenError } from './errors.js';
@@ -39,6 +40,7 @@ export class Store {
       folder = await DataFolder.open(dir, { directReads: config.values['direct-reads'] });
       const engine = await createEngine(config, folder, declarations, log, closing.signal);
       await recover(engine, log);
+      await lowerRocksThreads();
       return new Store(engine, new Upkeep(engine, folder, log), closing, log);
     } catch (error) {
       closing.abort();

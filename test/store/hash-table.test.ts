@@ -107,6 +107,29 @@ for (const width of [1, 2]) {
     });
   }
 
+  await t.test(`width ${width} takes and gives up a shard's entries in hash order`, async (t) => {
+    const random = new Random(seedOf(width));
+    const table = new HashTable(width);
+    const sorted = () => Int32Array.from({ length: 3000 }, () => random.integer(0, SHARD_SPAN - 1)).sort();
+    const hashes = [...sorted(), ...sorted()];
+    hashes.forEach((hash, index) => {
+      table.insert(hash, 1, hash);
+      if (index % 500 === 0) audit(table);
+    });
+    hashes.sort((a, b) => a - b);
+    t.strictSame(
+      visit(table, 0, HASH_SPACE).map(({ hash, value }) => (width === 1 ? hash : value)),
+      hashes,
+    );
+    const fullBytes = table.bytes;
+    hashes.forEach((hash, index) => {
+      table.remove(hash, table.find(hash));
+      if (index === 5000) t.equal(table.bytes, fullBytes, 'what is left at one end is not crowded together');
+    });
+    audit(table);
+    t.ok(table.bytes < 1024, 'but the memory comes back in the end');
+  });
+
   await t.test(`width ${width} takes under ${width * 6} bytes an entry, and gives them back`, async (t) => {
     const random = new Random(7);
     const table = new HashTable(width);

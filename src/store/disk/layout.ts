@@ -72,7 +72,8 @@ export function reminderBound(time: number): Buffer {
 
 export function decodeCatalogEntry({ key, value }: StoredEntry): CatalogEntry {
   const header = new RecordHeader();
-  const valueBytes = value.readUInt32LE(header.decode(new Region(value), 0));
+  const { region, start } = copied(new Span(), value);
+  const valueBytes = value.readUInt32LE(header.decode(region, start) - start);
   return { key: decodeKey(key, KEY_START), header, valueBytes };
 }
 
@@ -100,9 +101,16 @@ export function decodeReminder({ key }: StoredEntry): Reminder {
 }
 
 function decodeKey(stored: Buffer, start: number): Key {
-  const key = new Key().point(new Region(stored), start, stored.length);
+  const key = copied(new Key(), stored);
+  key.start += start;
   key.hash = stored.readInt32BE(start - 4);
   return key;
+}
+
+/** For a few bytes, this takes a fraction of the time of a region on them. */
+function copied<Target extends Span>(target: Target, bytes: Buffer): Target {
+  target.allocate(bytes.length).region.bytes.set(bytes, target.start);
+  return target;
 }
 
 const CHUNKS = new RegionPool(64 * 1024, 64);
