@@ -103,7 +103,11 @@ export function reportBulkLatency(report: BulkLatency): string {
   return [
     `bulk-latency: ${formatNumber(readsPerSecond)} GETs a second over ${formatNumber(residentKeys)} keys of 100 bytes, pipeline ${PIPELINE},`,
     `  while one client SETs ${formatNumber(loadedKeys)} new keys of 1 KB; maxmemory is ${formatMegabytes(maxmemoryBytes)}, Redis holds it all`,
-    formatTable([['', 'p50 ms', 'p99 ms', 'writes/s'], row('Warmfront', warmfront), row('Redis, AOF', redis)]),
+    formatTable([
+      ['', 'p50 ms', 'p99 ms', 'writes/s'],
+      row('Warmfront', warmfront),
+      row('Redis, AOF', redis),
+    ]),
     `  p99 is ${formatNumber(ratio, 2)} times Redis's, against a target of ${TARGET}; memory hit ratio ${formatPercent(report.hitRatio, 1)}`,
   ].join('\n');
 }

@@ -63,7 +63,8 @@ async function measure(
   const stopSeconds = await secondsFor(server.stop());
   const startSeconds = await secondsFor(server.restart({}, { startTimeoutMs: START_TIMEOUT_MS }));
   const keys = await (await server.connect()).call('DBSIZE');
-  if (keys !== data.ids) throw new Error(`${JSON.stringify(keys)} of ${data.ids} keys came back after a restart`);
+  if (keys !== data.ids)
+    throw new Error(`${JSON.stringify(keys)} of ${data.ids} keys came back after a restart`);
   return { ...rates, peakRssBytes, longestPauseMs: pings.quantileMs(1), stopSeconds, startSeconds };
 }
 

@@ -41,7 +41,7 @@ export class Lookahead {
   parse(first: Request, region: Region, start: number, end: number, limits: ParserLimits): void {
     this.limits = limits;
     this.warmKeyOf(first);
-    for (let at = start; this.parsed < PARSED_AHEAD && at < end; ) {
+    for (let at = start; this.parsed < PARSED_AHEAD && at < end;) {
       const parser = this.parsers[this.parsed];
       at = this.next(parser, region, at, end);
       if (at === INCOMPLETE) break;

@@ -55,7 +55,8 @@ export function readByEvents(socket: Socket, onData: DataListener): Socket {
  */
 export function writeAtOnce(socket: Socket, bytes: Buffer, length: number): number {
   // A secure socket's descriptor lies under its TLS, and on Windows no socket has one.
-  const descriptor = socket instanceof TLSSocket ? -1 : ((socket as unknown as PrivateSocket)._handle?.fd ?? -1);
+  const descriptor =
+    socket instanceof TLSSocket ? -1 : ((socket as unknown as PrivateSocket)._handle?.fd ?? -1);
   if (descriptor < 0) return 0;
   try {
     return writeSync(descriptor, bytes, 0, length);

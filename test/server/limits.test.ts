@@ -143,6 +143,13 @@ await t.test('the limits before AUTH', async (t) => {
     ['OK', 'OK', 'RESET', '-ERR Protocol error: unauthenticated bulk length'],
     'they lift with AUTH and return with RESET, within one pipeline',
   );
+  t.strictSame(
+    await lastWords(
+      encode([['AUTH', PASSWORD], ['PING'], ['RESET'], ['AUTH', PASSWORD], ['ECHO', 'once'], ['QUIT']]),
+    ),
+    ['OK', 'PONG', 'RESET', 'OK', 'once', 'OK'],
+    'a request that was parsed ahead under other limits runs once',
+  );
 });
 
 await t.test('the password is never shown', async (t) => {

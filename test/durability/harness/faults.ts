@@ -14,7 +14,7 @@ export class Faults {
     NODE_OPTIONS: `--import=${new URL('preload.mjs', import.meta.url).href}`,
     FAULTS_FOLDER: this.#folder,
     // The preload uses the thread pool before the server's entry point can size it.
-    UV_THREADPOOL_SIZE: '8',
+    UV_THREADPOOL_SIZE: '16',
   };
 
   set(operation: Operation, fault: Fault): void {
