@@ -4,6 +4,7 @@ import { Ledger } from './harness/ledger.js';
 import { allAbsent, allIntact, DEAR, keysOf, store, survey } from './harness/records.js';
 
 const MAXDISK_BYTES = 5 * 2 ** 20;
+const JOURNAL_RESERVE_BYTES = 2 * 2 ** 20;
 
 await t.test(
   'past maxdisk, recomputable records go, then writes are refused until there is room',
@@ -20,7 +21,9 @@ await t.test(
     t.strictSame(await survey(client, dear), allAbsent(dear), 'they went before any write was refused');
     const { acknowledged, refused } = ledger;
     const rawBytes = acknowledged.length * 1000;
-    t.ok(rawBytes > MAXDISK_BYTES * 0.6, 'raw records got their room', { rawBytes });
+    t.ok(rawBytes > (MAXDISK_BYTES - JOURNAL_RESERVE_BYTES) * 0.7, 'raw records got their room', {
+      rawBytes,
+    });
     t.ok(rawBytes < MAXDISK_BYTES * 1.5, 'and not much more', { rawBytes });
     t.strictSame(await survey(client, acknowledged), allIntact(acknowledged), 'reads go on');
 
