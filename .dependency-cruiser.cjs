@@ -1,7 +1,7 @@
 /** The folders of src/, top first. A folder may import only from the rows below its own. */
 const LAYERS = [
   ['cli'],
-  ['projection', 'invalidation', 'warmup'],
+  ['projection', 'invalidation', 'preload'],
   ['import'],
   ['simulator'],
   ['check'],
@@ -9,7 +9,7 @@ const LAYERS = [
   ['server'],
   ['commands'],
   ['backup'],
-  ['warm'],
+  ['hot-set'],
   ['features'],
   ['pool'],
   ['tls'],

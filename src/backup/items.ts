@@ -13,7 +13,7 @@ import { shown } from '../input/shown.js';
 import { FORMAT_FILE, JOURNAL_FOLDER } from '../store/data-folder.js';
 import type { StoredEntry } from '../store/disk/rocks.js';
 import { isSegmentName } from '../store/journal/segment-files.js';
-import { HOT_SET_FILE } from '../warm/hot-set-file.js';
+import { HOT_SET_FILE } from '../hot-set/hot-set-file.js';
 import { damaged } from './blocks.js';
 import { ByteQueue } from './byte-queue.js';
 

@@ -19,7 +19,7 @@ import { Rocks } from '../store/disk/rocks.js';
 import { causeOf, hasErrorCode } from '../store/errors.js';
 import { listSegments } from '../store/journal/segment-files.js';
 import { RAW } from '../store/record-header.js';
-import { HOT_SET_FILE, HotSetFile } from '../warm/hot-set-file.js';
+import { HOT_SET_FILE, HotSetFile } from '../hot-set/hot-set-file.js';
 import { Collections, isOfCollection } from './collections.js';
 import { Findings } from './findings.js';
 import { JournalCheck } from './journal.js';
@@ -50,7 +50,9 @@ export async function checkFolder(dir: string): Promise<Findings> {
   ]))
     if (read.status === 'rejected') findings.fault(causeOf(read.reason));
   if (names.includes(HOT_SET_FILE) && !(await isSoundHotSet(join(dir, HOT_SET_FILE))))
-    findings.notes.push(`${HOT_SET_FILE} is damaged. It holds no data, and only the next start will be colder.`);
+    findings.notes.push(
+      `${HOT_SET_FILE} is damaged. It holds no data, and only the next start will be colder.`,
+    );
   return findings;
 }
 

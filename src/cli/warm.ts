@@ -9,10 +9,10 @@ import { formatCount, formatPercent, formatQuantity } from '../simulator/report/
 import { causeOf } from '../store/errors.js';
 import { MAX_KEY_BYTES } from '../store/key.js';
 import { readTrace } from '../trace/reader.js';
-import { lackingKeys } from '../warmup/lacking.js';
-import type { Ranking } from '../warmup/ranking.js';
-import { rankHotKeys, rankReads } from '../warmup/sources.js';
-import { Warmer } from '../warmup/warmer.js';
+import { lackingKeys } from '../preload/lacking.js';
+import type { Ranking } from '../preload/ranking.js';
+import { rankHotKeys, rankReads } from '../preload/sources.js';
+import { Warmer } from '../preload/warmer.js';
 import { interruption } from './interruption.js';
 import { CONSOLE, type Output } from './output.js';
 import { Progress } from './progress.js';

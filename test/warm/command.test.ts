@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import { main } from '../../src/cli/warm.js';
-import { Ranking } from '../../src/warmup/ranking.js';
+import { Ranking } from '../../src/preload/ranking.js';
 import { keysOf, load, meta, run, settled } from '../features/setup.js';
 import { serve } from '../pool/serving/setup.js';
 import { startRedis, startWarmfront, temporaryFolder } from '../support/servers.js';

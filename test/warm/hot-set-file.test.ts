@@ -1,7 +1,7 @@
 import t from 'tap';
 import { Span } from '../../src/bytes/span.js';
-import { HotSetFile, HotSetWriter } from '../../src/warm/hot-set-file.js';
-import { scatteredSlices } from '../../src/warm/slices.js';
+import { HotSetFile, HotSetWriter } from '../../src/hot-set/hot-set-file.js';
+import { scatteredSlices } from '../../src/hot-set/slices.js';
 
 const namesOf = (file) => [...file.entries()].map(({ key }) => key.latin1());
 

@@ -1,6 +1,6 @@
 import t from 'tap';
 import { Span } from '../../src/bytes/span.js';
-import { MAX_RATED_KEYS, ReadRates } from '../../src/warm/read-rates.js';
+import { MAX_RATED_KEYS, ReadRates } from '../../src/hot-set/read-rates.js';
 
 const span = (name) => Span.of(Buffer.from(name));
 

@@ -4,8 +4,8 @@ import { refusalOf } from '../import/table.js';
 import type { Words } from '../pool/backend/words.js';
 import type { Reply } from '../resp/reply.js';
 import type { Trace } from '../trace/reader.js';
-import { MAX_HEAT } from '../warm/hot-set.js';
-import { MAX_RATED_KEYS } from '../warm/read-rates.js';
+import { MAX_HEAT } from '../hot-set/hot-set.js';
+import { MAX_RATED_KEYS } from '../hot-set/read-rates.js';
 import { Ranking } from './ranking.js';
 
 const KEYS_PER_PAGE = 2000;
