@@ -1,5 +1,5 @@
 /* The vectors that are stored and asked for, and each query's true nearest neighbour. */
-import { exactSearch, type Matches, MetricKind } from 'usearch';
+import { exactSearch, MetricKind } from 'usearch';
 import { Random } from '../../test/support/random.js';
 import { DIM, readVectors } from '../vectors/file.js';
 
@@ -36,7 +36,5 @@ export function bestSimilarities({ stored, queries }: Sample): number[] {
   stored.forEach((vector, row) => {
     matrix.set(vector, row * DIM);
   });
-  return queries.map(
-    (query) => 1 - (exactSearch(matrix, query, DIM, 1, MetricKind.Cos, 1) as Matches).distances[0],
-  );
+  return queries.map((query) => 1 - exactSearch(matrix, query, DIM, 1, MetricKind.Cos, 1).distances[0]);
 }

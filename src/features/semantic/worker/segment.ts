@@ -5,7 +5,7 @@
  * A row that is removed is only marked dead, and a segment with too many starts afresh. That needs the rows, which
  * a graph cannot give back.
  */
-import { exactSearch, type Matches, MetricKind } from 'usearch';
+import { exactSearch, MetricKind } from 'usearch';
 import { Graph, GRAPH_BYTES_PER_ROW, type Neighbour, THREADS } from './graph.js';
 
 export const MAX_DEAD_SHARE = 1 / 3;
@@ -138,13 +138,6 @@ export class Segment {
 
 /** `start` is the number of the block's first row. */
 function* scan(block: Int8Array, start: number, codes: Int8Array, count: number): Generator<Neighbour> {
-  const { keys, distances } = exactSearch(
-    block,
-    codes,
-    codes.length,
-    count,
-    MetricKind.Cos,
-    THREADS,
-  ) as Matches;
+  const { keys, distances } = exactSearch(block, codes, codes.length, count, MetricKind.Cos, THREADS);
   for (let rank = 0; rank < keys.length; rank++) yield [start + Number(keys[rank]), distances[rank]];
 }
