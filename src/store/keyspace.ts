@@ -1,26 +1,24 @@
 import { Region } from '../bytes/region.js';
 import type { HashSeed } from '../bytes/sip-hash.js';
 import { EMPTY_SPAN, Span } from '../bytes/span.js';
-import { CODED, Coder, joined } from './coding/coder.js';
+import { joined } from './coding/coder.js';
 import { Edit } from './edit.js';
 import { type HashRange, hashKey, isInternal, Key, NO_RECORD, ORPHAN_PREFIX, type RecordId } from './key.js';
-import { Flag, type Records } from './memory/records.js';
-import { INDEX_BYTES_PER_RECORD } from './memory-budget.js';
+import { Flag } from './memory/records.js';
 import {
   hasExpired,
   isSplit,
   isStamped,
   Kind,
-  TRANSIENT,
-  NO_DEADLINE,
   NO_EXPIRY,
   plainKind,
   RAW,
-  RecordHeader,
+  type RecordHeader,
   TRAILER_SIZE_BYTES,
   Trait,
   writeVersion,
 } from './record-header.js';
+import { NOT_PLAIN, RecordReader } from './record-reader.js';
 import type { KeyObserver, Residency } from './residency.js';
 import type { Tables } from './tables.js';
 import type { Tiers } from './tiers.js';
@@ -31,8 +29,6 @@ export type Tier = 'memory' | 'disk' | 'none';
 /** Hears of an edit once its key shows it. */
 export type EditListener = (key: Key, edit: Edit) => void;
 
-/** The traits of a record whose bytes are not just its value. */
-const NOT_PLAIN = CODED | Trait.Embedded;
 const ORPHAN_KEY_BYTES = 7;
 /** One use admits a record, and two more make it as hot as the policy can tell. */
 const USES_TO_WARM = 3;
@@ -41,32 +37,26 @@ const USES_TO_WARM = 3;
  * The store as commands see it: synchronous, and with no tiers. Every key that is passed in must have been located,
  * and a `Claim` must have found it resident. Spans and headers that come back hold until the next call.
  */
-export class Keyspace {
+export class Keyspace extends RecordReader {
   /** The time by which keys expire. It stands still while a command, or a transaction, runs. */
   now = Date.now();
   /** The last version that was given out. */
   version = 0;
   /** Stands for all that `trace` was given. */
   tracer: KeyspaceTracer | null = null;
-  readonly coder: Coder;
   private readonly tracers = new Set<KeyspaceTracer>();
   private rehearsal: EditListener | null = null;
-  private readonly records: Records;
   private readonly edit = new Edit();
   private readonly deletion = new Edit();
-  private readonly headerRead = new RecordHeader();
-  private readonly valueRead = new Span();
-  private readonly trailerRead = new Span();
   private readonly ownValue = new Span();
   private readonly orphanKey = new Key().point(Region.allocate(ORPHAN_KEY_BYTES), 0, ORPHAN_KEY_BYTES);
 
   constructor(
-    private readonly tiers: Tiers,
+    tiers: Tiers,
     private readonly residency: Residency,
     readonly seed: HashSeed,
   ) {
-    this.records = tiers.memory.records;
-    this.coder = new Coder(this.records, tiers.tables);
+    super(tiers);
   }
 
   /** Clients' keys in both tiers. */
@@ -125,12 +115,6 @@ export class Keyspace {
     this.tiers.memory.find(key);
     if (this.rehearsal !== null) this.tiers.memory.drafts.find(key);
     return key;
-  }
-
-  /** Whether memory knows the state of a located key, with no claim made. */
-  isResident(key: Key): boolean {
-    if (key.record === NO_RECORD) return !this.tiers.disk.directory.mayHold(key.hash);
-    return this.records.kind(key.record) !== Kind.Loading;
   }
 
   /** What the key holds, after removing it if it has expired or is void. The policy does not hear of it. */
@@ -196,84 +180,12 @@ export class Keyspace {
     return this.isKeptInMemory(key) || this.records.has(key.record, Flag.Dirty) ? 'memory' : 'disk';
   }
 
-  /** Whether the key is in memory and not on its way out. It need not be resident. */
-  isKeptInMemory(key: Key): boolean {
-    return key.record !== NO_RECORD && this.tiers.memory.evictor.holds(key.record);
-  }
-
-  /** These need a key that exists. The value is the plain one, however it is stored. */
-  value(key: Key): Span {
-    if (this.records.isPlain(key.record)) return this.records.value(key.record, this.valueRead);
-    if (!this.isCoded(key)) return this.coder.body(key, this.valueRead);
-    const { region, start, end } = this.coder.decode(key);
-    return this.valueRead.point(region, start, end);
-  }
-
-  isCoded(key: Key): boolean {
-    return this.coder.has(key, CODED);
-  }
-
-  /** A stamped or lent record has no cost of its own, so its header is that of a raw one, as any copy of it will be. */
-  header(key: Key): RecordHeader {
-    const header = this.records.readHeader(key.record, this.headerRead);
-    if (isStamped(header.kind) || header.costMs === TRANSIENT) header.costMs = RAW;
-    header.kind = plainKind(header.kind);
-    header.traits &= ~NOT_PLAIN;
-    return header;
-  }
-
-  /** The stamp in place, or null if the record has none. A change to its bytes may be lost. */
-  stamp(key: Key): Span | null {
-    if (!isStamped(this.records.kind(key.record))) return null;
-    return this.records.trailer(key.record, this.trailerRead);
-  }
-
-  /** The embedding in place, or null if the record has none. It lasts until the value changes. */
-  embedding(key: Key): Span | null {
-    if ((this.records.traits(key.record) & Trait.Embedded) === 0) return null;
-    return this.records.trailer(key.record, this.trailerRead);
-  }
-
-  isLent(key: Key): boolean {
-    return key.record !== NO_RECORD && this.records.costMs(key.record) === TRANSIENT;
-  }
-
   /** When a record of this key that is written now runs out, unless it says. */
   defaultExpiry(key: Key): number {
     const { tables } = this.tiers;
     if (!tables.hasLifetimes || isInternal(key.hash)) return NO_EXPIRY;
     const ttlMs = tables.declaredFor(key)?.rules?.ttlMs ?? Infinity;
     return ttlMs === Infinity ? NO_EXPIRY : this.now + ttlMs;
-  }
-
-  /** The earliest deadline of the fields of what a resident key holds, if anything. */
-  fieldsDueAt(key: Key): number {
-    return key.record === NO_RECORD ? NO_DEADLINE : this.records.fieldsDueAt(key.record);
-  }
-
-  tableId(key: Key): number {
-    return this.records.tableId(key.record);
-  }
-
-  /** The length of the value. Unless it is coded, the header alone need be resident. */
-  valueBytes(key: Key): number {
-    return this.isCoded(key) ? this.coder.decodedBytes(key) : this.storedBytes(key);
-  }
-
-  /** The size of the value as it is stored, also if only the header is resident. */
-  storedBytes(key: Key): number {
-    return this.coder.body(key).length + (this.tiers.memory.holds.find(key.record)?.omittedBytes ?? 0);
-  }
-
-  /** About the memory that the record takes when it is resident, with its place in the index. */
-  footprintBytes(key: Key): number {
-    const { arena, holds } = this.tiers.memory;
-    return arena.footprint(key.record) + (holds.find(key.record)?.omittedBytes ?? 0) + INDEX_BYTES_PER_RECORD;
-  }
-
-  /** How often the policy has seen the record used of late, from 0 to 3. */
-  frequency(key: Key): number {
-    return this.tiers.memory.evictor.frequency(key.record);
   }
 
   /** Replaces whatever the key held with a raw record. */

@@ -2,6 +2,7 @@ import { closeSync, constants, openSync, readdirSync, readFileSync, readlinkSync
 import { getPriority } from 'node:os';
 import { join } from 'node:path';
 import t from 'tap';
+import { Rocks } from '../../src/store/disk/rocks.js';
 import { keysOf, load, valueOf } from '../features/setup.js';
 import { startWarmfront, temporaryFolder } from '../support/servers.js';
 
@@ -46,4 +47,10 @@ await t.test("RocksDB's own threads yield to the one that runs commands", ON_LIN
     readFileSync(`${proc}/task/${id}/comm`, 'utf8').startsWith('rocksdb:'),
   );
   t.ok(threads.length > 0 && threads.every((id) => getPriority(Number(id)) > getPriority(server.pid)));
+});
+
+await t.test("of RocksDB's old logs, only the last is kept", async (t) => {
+  const path = temporaryFolder();
+  for (let opening = 0; opening < 4; opening++) await (await Rocks.open(path)).close();
+  t.equal(readdirSync(path).filter((name) => name.startsWith('LOG.old')).length, 1);
 });

@@ -1,3 +1,5 @@
+import { readdir, rm } from 'node:fs/promises';
+import { join } from 'node:path';
 import RocksDB, { type Options } from 'rocksdb-native';
 
 /** A put, or without a value a deletion. */
@@ -149,7 +151,14 @@ export class Rocks {
 async function openDatabase(path: string, options: Options, readOnly: boolean): Promise<RocksDB> {
   const database = new RocksDB(path, { ...options, readOnly, createIfMissing: !readOnly });
   await database.ready();
+  if (!readOnly) await removeOldLogs(path).catch(() => undefined);
   return database;
+}
+
+/** Each opening sets RocksDB's own log aside. It would keep a thousand, which count toward `maxdisk`; the last is enough. */
+async function removeOldLogs(path: string): Promise<void> {
+  const logs = (await readdir(path)).filter((name) => name.startsWith('LOG.old.'));
+  for (const name of logs.sort().slice(0, -1)) await rm(join(path, name));
 }
 
 async function scan(database: RocksDB, from: Buffer, to: Buffer, limit: number): Promise<StoredEntry[]> {

@@ -4,7 +4,7 @@ import { createTraceFile } from '../../trace/new-file.js';
 import { type Ending, type TraceOutput, TraceWriter } from '../../trace/writer.js';
 import type { Engine } from '../engine.js';
 import { causeOf } from '../errors.js';
-import { Tracer } from './tracer.js';
+import { AccessTracer } from './access-tracer.js';
 
 /** Each has a backlog, and waits for the one before it. */
 const MAX_OPEN_RECORDINGS = 4;
@@ -65,7 +65,7 @@ export class Recorder {
     const writer = new TraceWriter(output, share, maxBytes, () => {
       endTracing();
     });
-    const endTracing = keyspace.trace(new Tracer(keyspace, tiers, writer, this.holdsCopies));
+    const endTracing = keyspace.trace(new AccessTracer(keyspace, tiers, writer, this.holdsCopies));
     this.latest = writer;
     this.openCount++;
     this.allClosed = writer.closed.then(() => {

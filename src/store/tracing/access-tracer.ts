@@ -19,7 +19,7 @@ const COST_DIGITS = 4;
  * every such read would hit. So the write is put after the first read, as a client of a cache would do it, and a
  * stale record that it replaces is deleted before.
  */
-export class Tracer implements KeyspaceTracer {
+export class AccessTracer implements KeyspaceTracer {
   private readonly hashesBelow: number;
   /** By hash. One that is forgotten costs only its write, since a read has the size and the cost too. */
   private readonly unreadResults = new Set<number>();
