@@ -2,7 +2,8 @@
 const LAYERS = [
   ['cli'],
   ['projection', 'invalidation', 'preload'],
-  ['import'],
+  ['import', 'copy'],
+  ['rows', 'client'],
   ['simulator'],
   ['check'],
   ['admin'],
@@ -17,7 +18,7 @@ const LAYERS = [
   ['policy'],
   ['resp', 'config', 'trace'],
   ['input'],
-  ['bytes'],
+  ['bytes', 'text', 'random'],
 ];
 
 const inFolders = (folders) => `^src/(${folders.join('|')})/`;

@@ -1,8 +1,8 @@
-import { readDecisions, tableStats, type Decision } from '../bench/decisions.js';
+import { type Decision, readDecisions, tableStats } from '../bench/decisions.js';
 import { LatencyHistogram } from '../bench/histogram.js';
 import { Info } from '../bench/info.js';
-import { zipfSampler, type Sampler } from '../src/simulator/samplers.js';
-import { Random, type Client } from '../test/support/client.js';
+import { type Sampler, zipfSampler } from '../src/random/samplers.js';
+import { type Client, Random } from '../test/support/client.js';
 import { TableClient, writeAll } from './table-client.js';
 import type { Table } from './tables.js';
 

@@ -1,4 +1,4 @@
-import { gaussianSampler, uniformSampler, zipfSampler, type Sampler } from '../../src/simulator/samplers.js';
+import { gaussianSampler, type Sampler, uniformSampler, zipfSampler } from '../../src/random/samplers.js';
 import { Random } from '../../test/support/random.js';
 import type { Generator, Measurement, Run, Traffic } from '../traffic.js';
 import { drive } from './drive.js';

@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { decodeNpy, encodeNpy, type Matrix } from '../../src/input/npy.js';
+import { decodeNpy, encodeNpy, type Matrix } from '../../src/input/npy-matrix.js';
 import { dot, products, transposed, unit } from '../../src/projection/algebra.js';
 import { NEIGHBOURS, neighboursOf, shareKept } from '../../src/projection/loss.js';
 import type { Client } from '../../test/support/client.js';

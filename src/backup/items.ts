@@ -9,11 +9,11 @@
  */
 import { INVALIDATIONS_FILE } from '../features/invalidations.js';
 import { LAYOUTS_FILE } from '../features/windows/layouts.js';
-import { shown } from '../input/shown.js';
+import { HOT_SET_FILE } from '../hot-set/hot-set-file.js';
 import { FORMAT_FILE, JOURNAL_FOLDER } from '../store/data-folder.js';
 import type { StoredEntry } from '../store/disk/rocks.js';
 import { isSegmentName } from '../store/journal/segment-files.js';
-import { HOT_SET_FILE } from '../hot-set/hot-set-file.js';
+import { shown } from '../text/shown.js';
 import { damaged } from './blocks.js';
 import { ByteQueue } from './byte-queue.js';
 

@@ -1,13 +1,13 @@
 import { mkdir, open, readdir, rename, rm, rmdir, writeFile } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { faultOf } from '../input/input-error.js';
-import { harmless } from '../input/shown.js';
 import { FORMAT_FILE, JOURNAL_FOLDER, openRocks, readSeed, ROCKS_FOLDER } from '../store/data-folder.js';
 import { readJournalStart } from '../store/disk/layout.js';
 import type { Rocks, StoredEntry } from '../store/disk/rocks.js';
 import { causeOf } from '../store/errors.js';
 import { syncFolder } from '../store/files.js';
 import { gapsIn, listSegments } from '../store/journal/segment-files.js';
+import { harmless } from '../text/shown.js';
 import { decodeBlocks } from './blocks.js';
 import { type About, decodeItems, SMALL_FILES } from './items.js';
 

@@ -1,6 +1,6 @@
-import { shown } from '../input/shown.js';
 import { causeOf } from '../store/errors.js';
 import { isInternal, type Key } from '../store/key.js';
+import { shown } from '../text/shown.js';
 
 /** More faults than this are counted, and not named. */
 export const MAX_NAMED_FAULTS = 1000;

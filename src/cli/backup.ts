@@ -1,8 +1,8 @@
 import { parseArgs } from 'node:util';
 import { decodeBlocks } from '../backup/blocks.js';
-import { harmless } from '../input/shown.js';
 import { BackendError } from '../pool/backend/backend-error.js';
-import { formatMegabytes } from '../simulator/report/format.js';
+import { formatMegabytes } from '../text/format.js';
+import { harmless } from '../text/shown.js';
 import { onlyFile, STANDARD_STREAM } from './backup/input.js';
 import { NewFile, type Output, standardOutput } from './backup/output.js';
 import { interruption } from './interruption.js';

@@ -1,9 +1,9 @@
 /* The flags that say how to read a file of rows. */
-import { toByteText } from '../config/value-type.js';
 import { lifetimeMs } from '../features/module/values.js';
-import { FORMATS, type ReadOptions } from '../import/options.js';
-import { harmless } from '../input/shown.js';
 import { STANDARD_INPUT } from '../input/source.js';
+import { FORMATS, type ReadOptions } from '../rows/options.js';
+import { toByteText } from '../text/byte-text.js';
+import { harmless } from '../text/shown.js';
 
 export const FILE_USAGE = `  --encoding NAME       such as windows-1251 or shift_jis (default: UTF-8, UTF-16 or Windows-1252)
   --delimiter CHAR      one character, or tab (default: a comma, tab, semicolon or |)

@@ -1,10 +1,11 @@
-import { Notes } from '../import/notes.js';
 import { STANDARD_INPUT } from '../input/source.js';
+import { sampleFile } from '../projection/file-sample.js';
 import type { ProgressListener } from '../projection/pca.js';
 import { Reservoir } from '../projection/reservoir.js';
-import { sampleFile, sampleTable } from '../projection/sources.js';
 import { study } from '../projection/study.js';
-import { SeededRandom } from '../simulator/seeded-random.js';
+import { sampleTable } from '../projection/table-sample.js';
+import { SeededRandom } from '../random/seeded-random.js';
+import { Notes } from '../rows/notes.js';
 import { causeText } from './import/wording.js';
 import { Progress } from './progress.js';
 import { type ProjectOptions, readFlags } from './project/flags.js';

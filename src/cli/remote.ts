@@ -1,10 +1,10 @@
-import { toByteText } from '../config/value-type.js';
 import { BackendError } from '../pool/backend/backend-error.js';
 import { signInCommands } from '../pool/backend/handshake.js';
 import { Link } from '../pool/backend/link.js';
 import type { Words } from '../pool/backend/words.js';
 import type { Reply } from '../resp/reply.js';
 import { causeOf } from '../store/errors.js';
+import { toByteText } from '../text/byte-text.js';
 import type { TlsClient } from '../tls/client.js';
 import { tlsOf } from './tls-flags.js';
 

@@ -1,7 +1,6 @@
 import { accessSync, constants, statSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { getSystemErrorMap } from 'node:util';
-import { harmless } from '../input/shown.js';
 import { toHtml } from '../simulator/report/html.js';
 import { toText } from '../simulator/report/text.js';
 import { traceReport } from '../simulator/report/trace-report.js';
@@ -9,6 +8,7 @@ import { workloadReport } from '../simulator/report/workload-report.js';
 import { studyTrace } from '../simulator/trace-study.js';
 import { studyWorkload } from '../simulator/workload-study.js';
 import { causeOf } from '../store/errors.js';
+import { harmless } from '../text/shown.js';
 import { Progress } from './progress.js';
 import { readFlags } from './simulate/flags.js';
 import { questionOf } from './simulate/question.js';

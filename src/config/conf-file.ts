@@ -1,10 +1,10 @@
 import { closeSync, openSync, readSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { getSystemErrorMap } from 'node:util';
+import { toByteText } from '../text/byte-text.js';
 import { type Directive, toWords } from './directive.js';
 import { MB } from './number-types.js';
 import { SettingError } from './setting-error.js';
-import { toByteText } from './value-type.js';
 
 export const MAX_FILE_MB = 1;
 

@@ -1,6 +1,6 @@
+import { toByteText } from '../text/byte-text.js';
 import { type Directive, leadingName, toWords } from './directive.js';
 import { SettingError } from './setting-error.js';
-import { toByteText } from './value-type.js';
 
 /** Reads `[--setting value...]...` as redis-server does, which also takes `"--setting value"` as one argument. */
 export function parseFlags(argv: string[]): Directive[] {

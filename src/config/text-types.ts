@@ -1,8 +1,9 @@
 import { isUtf8 } from 'node:buffer';
 import { resolve } from 'node:path';
+import { toByteText } from '../text/byte-text.js';
 import type { Directive } from './directive.js';
 import { SettingError } from './setting-error.js';
-import { toByteText, type ValueType } from './value-type.js';
+import type { ValueType } from './value-type.js';
 
 const MAX_ADDRESSES = 16;
 const MAX_HOST_NAMES = 64;

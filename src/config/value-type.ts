@@ -12,8 +12,3 @@ export interface ValueType<T> {
   /** The text that `CONFIG GET` shows, which `parse` reads back. */
   format(value: T): string;
 }
-
-/** The UTF-8 bytes of a string, one character for each. */
-export function toByteText(text: string): string {
-  return Buffer.from(text).toString('latin1');
-}

@@ -1,5 +1,5 @@
-import { toByteText } from '../config/value-type.js';
 import { Key, MAX_KEY_BYTES } from '../store/key.js';
+import { toByteText } from '../text/byte-text.js';
 import type { Catalog } from './catalog.js';
 import type { DeclaredTable } from './declared-table.js';
 import { type Eventual, messageOf, type Outcome, type Result, tableError } from './result.js';

@@ -1,8 +1,8 @@
+import { type HashSeed, sipHash } from '../bytes/sip-hash.js';
 import type { Span } from '../bytes/span.js';
-import { sipHash, type HashSeed } from '../bytes/sip-hash.js';
-import { toByteText } from '../config/value-type.js';
 import type { ReplyError } from '../resp/reply-error.js';
 import { TableError } from '../store/errors.js';
+import { toByteText } from '../text/byte-text.js';
 import type { Encoded } from './codec.js';
 
 const MAX_ECHOED_KEY_BYTES = 128;

@@ -1,8 +1,8 @@
 import { appendFileSync, closeSync, openSync, rmSync, statSync } from 'node:fs';
-import { toByteText } from '../config/value-type.js';
 import { InputError, writing } from '../input/input-error.js';
 import { isSameFile } from '../input/source.js';
-import { REASON_MARK, type Row, type Rows } from './row.js';
+import { REASON_MARK, type Row, type Rows } from '../rows/row.js';
+import { toByteText } from '../text/byte-text.js';
 
 const LABEL = 'the file of --bad-rows';
 

@@ -1,15 +1,15 @@
 /* What is checked before any row is sent. */
+import type { Table } from '../client/table.js';
 import { InputError } from '../input/input-error.js';
-import { shown } from '../input/shown.js';
 import { Source, STANDARD_INPUT } from '../input/source.js';
-import { NPY_NAMES } from './formats/npy.js';
-import { openRows } from './formats/open.js';
-import { isSameName, listed } from './names.js';
-import { Notes } from './notes.js';
+import { NPY_NAMES } from '../rows/formats/npy-rows.js';
+import { isSameName, listed } from '../rows/names.js';
+import { Notes } from '../rows/notes.js';
+import { openRows } from '../rows/open.js';
+import type { Rows } from '../rows/row.js';
+import type { Sample } from '../rows/sample.js';
+import { shown } from '../text/shown.js';
 import type { ImportOptions } from './options.js';
-import type { Rows } from './row.js';
-import type { Sample } from './sample.js';
-import type { Table } from './table.js';
 
 export function checkTable(table: Table, options: ImportOptions, notes: Notes): void {
   const name = shown(options.table);

@@ -1,23 +1,27 @@
+import { ask } from '../client/replies.js';
+import { describeTable, type Table } from '../client/table.js';
 import { InputError } from '../input/input-error.js';
 import { Source } from '../input/source.js';
 import type { Link } from '../pool/backend/link.js';
+import { Notes } from '../rows/notes.js';
+import { openRows } from '../rows/open.js';
+import { reasonOf, type Row, RowError, type Rows } from '../rows/row.js';
+import { Sample } from '../rows/sample.js';
+import { TimedReader } from '../rows/timed-reader.js';
 import { BadRowError, BadRowsFile } from './bad-rows.js';
 import { checkColumns, checkKey, checkTable } from './checks.js';
-import { Columns, type Encoder } from './columns.js';
-import { EventEncoder } from './events.js';
-import { openRows } from './formats/open.js';
-import { HashEncoder } from './hashes.js';
-import { Impatient, PIPE_PATIENCE_MS } from './impatient.js';
-import { Notes } from './notes.js';
+import type { Encoder } from './encoders/encoder.js';
+import { EventEncoder } from './encoders/event-encoder.js';
+import { HashEncoder } from './encoders/hash-encoder.js';
+import { Schema } from './encoders/schema.js';
+import { VectorEncoder } from './encoders/vector-encoder.js';
+import { EventBuffer } from './event-buffer.js';
+import { withIds } from './matrix-ids.js';
 import type { ImportOptions } from './options.js';
-import { reasonOf, type Row, RowError, type Rows } from './row.js';
-import { Sample } from './sample.js';
 import { Sender } from './sender.js';
-import { Stretch } from './stretch.js';
-import { ask, describeTable, type Table } from './table.js';
-import { VectorEncoder } from './vectors/encoder.js';
-import { withIds } from './vectors/ids.js';
 
+/** How long rows of a pipe wait for later ones: to find the header, to fill the sample, and to fill the buffer. */
+const MAX_PIPE_WAIT_MS = 1000;
 const SHOWN_COMMANDS = 3;
 const SHOWN_FAULTS = 5;
 
@@ -39,8 +43,8 @@ export class Importer {
   private rows: Rows | null = null;
   private badRows: BadRowsFile | null = null;
   /** Null for hashes and vectors, whose order matters. */
-  private stretch: Stretch | null = null;
-  private patienceMs = Infinity;
+  private buffer: EventBuffer | null = null;
+  private maxWaitMs = Infinity;
   private stop: Error | null = null;
   private checked = 0;
 
@@ -79,11 +83,11 @@ export class Importer {
     try {
       let batches: AsyncGenerator<Row[], void>;
       [encoder, batches] = await this.prepare();
-      await this.sendAll(encoder, new Impatient(batches));
+      await this.sendAll(encoder, new TimedReader(batches));
     } catch (error) {
       failure = error as Error;
     }
-    await this.sendStretch();
+    await this.sendBuffered();
     await this.sender.drain();
     this.source?.close();
     await this.rows?.close?.();
@@ -106,19 +110,19 @@ export class Importer {
     const source = (this.source = new Source(options.path));
     // Only readers of a stream gain by a row that goes in early.
     const isStream = table.kind === 'window' && options.batchEndMs === undefined && !options.isDryRun;
-    if (isStream && source.totalBytes === null) this.patienceMs = PIPE_PATIENCE_MS;
+    if (isStream && source.totalBytes === null) this.maxWaitMs = MAX_PIPE_WAIT_MS;
     const isForVectors = table.dimensions !== null;
-    let rows = (this.rows = await openRows(source, { ...options, isForVectors }, notes, this.patienceMs));
+    let rows = (this.rows = await openRows(source, { ...options, isForVectors }, notes, this.maxWaitMs));
     const key = checkKey(rows, table, options, notes);
     if (options.idsPath !== undefined) rows = await withIds(rows, options.idsPath, options, notes);
-    const [sample, batches] = await Sample.take(rows, notes, this.patienceMs);
+    const [sample, batches] = await Sample.take(rows, notes, this.maxWaitMs);
     await checkColumns(source, rows, sample, table, key, options);
-    const columns = new Columns(options, key, sample, notes, rows.delimiter, table.prefix);
-    const encoder = encoderFor(table, columns, rows);
+    const schema = new Schema(options, key, sample, notes, rows.delimiter, table.prefix);
+    const encoder = encoderFor(table, schema, rows);
     this.form = encoder instanceof EventEncoder ? 'events' : isForVectors ? 'vectors' : 'hashes';
     if (options.badRowsPath !== undefined)
       this.badRows = new BadRowsFile(options.badRowsPath, [options.path, options.idsPath], rows);
-    if (this.form === 'events') this.stretch = new Stretch(rows.names ?? [], this.badRows !== null);
+    if (this.form === 'events') this.buffer = new EventBuffer(rows.names ?? [], this.badRows !== null);
     if (encoder instanceof EventEncoder && options.batchEndMs !== undefined && !options.isDryRun) {
       encoder.token = await ask(link, ['FEATURE.BATCH', options.table, 'BEGIN', options.batchEndMs]);
       this.batch = 'begun';
@@ -126,15 +130,15 @@ export class Importer {
     return [encoder, batches];
   }
 
-  private async sendAll(encoder: Encoder, batches: Impatient<Row[]>): Promise<void> {
-    const { sender, stretch } = this;
+  private async sendAll(encoder: Encoder, batches: TimedReader<Row[]>): Promise<void> {
+    const { sender, buffer } = this;
     const isStopped = (): boolean => this.stop !== null || sender.failure !== null;
     while (!isStopped()) {
-      const next = await batches.next((stretch?.startedAtMs ?? Infinity) + this.patienceMs);
-      if (next === null) await this.sendStretch();
+      const next = await batches.next((buffer?.startedAtMs ?? Infinity) + this.maxWaitMs);
+      if (next === null) await this.sendBuffered();
       else if (next.done) return;
       for (const row of next?.value ?? []) {
-        if (stretch?.isFull) await this.sendStretch();
+        if (buffer?.isFull) await this.sendBuffered();
         if (sender.isFull) await sender.pause();
         if (isStopped()) return;
         this.take(encoder, row);
@@ -144,9 +148,9 @@ export class Importer {
   }
 
   /** Goes on after a stop, since the rows ahead of a bad one must go in. */
-  private async sendStretch(): Promise<void> {
+  private async sendBuffered(): Promise<void> {
     const { sender } = this;
-    for (const [row, words] of this.stretch?.release() ?? []) {
+    for (const [row, words] of this.buffer?.release() ?? []) {
       if (sender.isFull) await sender.pause();
       if (sender.failure !== null) return;
       if (!(this.stop instanceof BadRowError) || this.stop.isAfter(row)) sender.send(row, words);
@@ -167,8 +171,8 @@ export class Importer {
     if (words === null) this.skipped++;
     else if (this.options.isDryRun) {
       if (this.checked++ < SHOWN_COMMANDS) this.commands.push(words);
-    } else if (this.stretch === null) this.sender.send(row, words);
-    else this.stretch.add(row, words);
+    } else if (this.buffer === null) this.sender.send(row, words);
+    else this.buffer.add(row, words);
   }
 
   private reject(row: Row, fault: string): void {
@@ -187,10 +191,10 @@ export class Importer {
   }
 }
 
-function encoderFor(table: Table, columns: Columns, { names }: Rows): Encoder {
-  const { time } = columns.options;
-  if (table.kind === 'window' && time !== undefined) return new EventEncoder(columns, table, time, names);
+function encoderFor(table: Table, schema: Schema, { names }: Rows): Encoder {
+  const { time } = schema.options;
+  if (table.kind === 'window' && time !== undefined) return new EventEncoder(schema, table, time, names);
   return table.dimensions === null
-    ? new HashEncoder(columns, names)
-    : new VectorEncoder(columns, table.dimensions);
+    ? new HashEncoder(schema, names)
+    : new VectorEncoder(schema, table.dimensions);
 }

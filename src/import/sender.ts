@@ -1,9 +1,9 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { isAboutRequest, refusalOf } from '../client/replies.js';
 import type { BackendError } from '../pool/backend/backend-error.js';
 import type { Link, ReplyListener } from '../pool/backend/link.js';
 import type { Reply } from '../resp/reply.js';
-import { placeOf, type Row } from './row.js';
-import { isAboutRequest, refusalOf } from './table.js';
+import { placeOf, type Row } from '../rows/row.js';
 
 /** Enough to keep a server busy while the next rows are read. */
 export const MAX_ROWS_IN_FLIGHT = 4096;

@@ -2,13 +2,12 @@
  * The fields of CSV, in text that has one character for each byte. This is ten times as fast as csv-parse, and
  * can go on after a broken record.
  */
+import { isSpace, lineEnd } from './whitespace.js';
 
 export const DELIMITERS = [',', '\t', ';', '|'];
 
-const TAB = 0x09;
 const LF = 0x0a;
 const CR = 0x0d;
-const SPACE = 0x20;
 const QUOTE = 0x22;
 
 export interface CsvRecord {
@@ -51,15 +50,6 @@ export function readRecord(
     if (at === text.length) return isLast ? { fields, end: at, hasQuotes } : null;
     if (text.charCodeAt(at) !== separator) return { fields, end: at, hasQuotes };
   }
-}
-
-export function isSpace(code: number): boolean {
-  return code === SPACE || code === TAB;
-}
-
-/** Where the next CR or LF is, or else the end of the text. */
-export function lineEnd(text: string, start: number): number {
-  return fieldEnd(text, start, LF);
 }
 
 function fieldEnd(text: string, start: number, separator: number): number {

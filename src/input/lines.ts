@@ -1,5 +1,5 @@
-import { isSpace } from './csv.js';
 import { UTF8_MARK } from './source.js';
+import { isSpace } from './whitespace.js';
 
 const LF = 0x0a;
 const CR = 0x0d;

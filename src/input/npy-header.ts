@@ -3,8 +3,8 @@
  *
  *   \x93NUMPY | major | minor | length: u16, from version 2 u32 | {'descr': '<f4', 'fortran_order': False, 'shape': (2, 3), } | items
  */
+import { printable, shown } from '../text/shown.js';
 import { InputError } from './input-error.js';
-import { printable, shown } from './shown.js';
 
 export const NPY_MARK = '\x93NUMPY';
 /** With the mark and the length. NumPy itself reads no more than 10,000 bytes unless it is told to. */

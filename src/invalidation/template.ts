@@ -1,6 +1,6 @@
 /* Keys, columns and their values have one character for each byte. */
-import { RowError } from '../import/row.js';
-import { shown } from '../input/shown.js';
+import { RowError } from '../rows/row.js';
+import { shown } from '../text/shown.js';
 
 /** A placeholder, an escaped character, or any other one. Only the innermost braces are a placeholder's. */
 const TOKEN = /\{([^{}\\]*)\}|\\?([^])/g;

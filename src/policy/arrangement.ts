@@ -2,7 +2,7 @@ import { Hyperbolic } from './hyperbolic.js';
 import { Lru } from './lru.js';
 import { Mru } from './mru.js';
 import type { Admission, Policy, PolicyContext } from './policy.js';
-import { RandomPolicy } from './random.js';
+import { RandomPolicy } from './random-policy.js';
 import { S3Fifo } from './s3fifo.js';
 import { TablePriority } from './table-priority.js';
 import { Tenancy, type Tenants } from './tenancy.js';

@@ -1,6 +1,6 @@
 import { Span } from '../bytes/span.js';
-import type { Server } from '../import/server.js';
-import { describeTable } from '../import/table.js';
+import type { Server } from '../client/server.js';
+import { describeTable } from '../client/table.js';
 import { survey } from './presence.js';
 
 /** Pages of the keys that the server does not have, and that no function of its own would make. */

@@ -1,11 +1,11 @@
 /* Where the keys to warm, and their order, come from. */
-import type { Server } from '../import/server.js';
-import { refusalOf } from '../import/table.js';
+import { refusalOf } from '../client/replies.js';
+import type { Server } from '../client/server.js';
+import { MAX_HEAT } from '../hot-set/hot-set.js';
+import { MAX_RATED_KEYS } from '../hot-set/read-rates.js';
 import type { Words } from '../pool/backend/words.js';
 import type { Reply } from '../resp/reply.js';
 import type { Trace } from '../trace/reader.js';
-import { MAX_HEAT } from '../hot-set/hot-set.js';
-import { MAX_RATED_KEYS } from '../hot-set/read-rates.js';
 import { Ranking } from './ranking.js';
 
 const KEYS_PER_PAGE = 2000;

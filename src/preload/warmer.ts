@@ -1,5 +1,5 @@
-import { readInfo, type Server } from '../import/server.js';
-import { refusalOf } from '../import/table.js';
+import { refusalOf } from '../client/replies.js';
+import { readInfo, type Server } from '../client/server.js';
 import type { Reply } from '../resp/reply.js';
 import { RECORD_HEADER_BYTES } from '../store/memory/records.js';
 import { presenceOf, survey } from './presence.js';

@@ -1,5 +1,5 @@
 /* What a change of vectors does to their cosines. All vectors here have length 1. */
-import type { Matrix } from '../input/npy.js';
+import type { Matrix } from '../input/npy-matrix.js';
 import { Projection } from '../store/coding/projection.js';
 import { BLOCK_ROWS, dot, products, unit, type Vectors } from './algebra.js';
 

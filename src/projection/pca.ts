@@ -6,8 +6,8 @@
  * Vectors are scaled to length 1 first, as cosines see them. They are not centred: a table applies the matrix with
  * no mean, so a centred fit would drop what all vectors share, and shift every cosine.
  */
-import type { Matrix } from '../input/npy.js';
-import type { SeededRandom } from '../simulator/seeded-random.js';
+import type { Matrix } from '../input/npy-matrix.js';
+import type { SeededRandom } from '../random/seeded-random.js';
 import { addProducts, BLOCK_ROWS, dot, orthonormal, products, transposed, unit, zeros } from './algebra.js';
 
 /** The second moments then take 128 MB. */

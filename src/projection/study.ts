@@ -1,5 +1,5 @@
-import type { Matrix } from '../input/npy.js';
-import type { SeededRandom } from '../simulator/seeded-random.js';
+import type { Matrix } from '../input/npy-matrix.js';
+import type { SeededRandom } from '../random/seeded-random.js';
 import { type Loss, lossOf, NEIGHBOURS } from './loss.js';
 import { fitProjection, type ProgressListener } from './pca.js';
 import type { Reservoir } from './reservoir.js';

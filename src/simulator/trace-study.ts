@@ -1,10 +1,11 @@
 import { MAX_KEY_BYTES } from '../store/key.js';
+import { formatCount, formatPercent } from '../text/format.js';
 import { readTrace, type Trace, type TraceFormat } from '../trace/reader.js';
 import { KeyDirectory } from './model/key-directory.js';
 import type { Capacity, Choices, Latency } from './model/setup.js';
-import { formatCapacity, formatCount, formatPercent, formatSize } from './report/format.js';
+import { formatCapacity, formatSize } from './report/format.js';
+import { AccessTable, MAX_VALUE_BYTES } from './traces/access-table.js';
 import { Replay, type ReplaySetup, type TraceResult } from './traces/replay.js';
-import { MAX_VALUE_BYTES, Rows } from './traces/rows.js';
 import { type Curve, Sweep } from './traces/sweep.js';
 
 export const DEFAULT_VALUE_BYTES = 1024;
@@ -49,7 +50,7 @@ export async function studyTrace(
 ): Promise<TraceStudy> {
   const { path, choices, latency, seed } = question;
   const trace = await readTrace(path, { format: question.format, maxKeyBytes: MAX_KEY_BYTES });
-  const rows = new Rows(new KeyDirectory(seed, question.sample));
+  const rows = new AccessTable(new KeyDirectory(seed, question.sample));
   const setup = {
     ...choices,
     latency,
@@ -94,7 +95,7 @@ export async function studyTrace(
 }
 
 function sweep(
-  rows: Rows,
+  rows: AccessTable,
   setup: Omit<ReplaySetup, 'capacity'>,
   { capacity: asked, valueBytes, targetHitRatio }: TraceQuestion,
   onProgress: Progress,
@@ -114,7 +115,7 @@ function readingText({ bytesRead, totalBytes }: Trace, accesses: number): string
   return `read ${formatCount(accesses)} accesses${share}`;
 }
 
-function cautions(rows: Rows, { reads, recordsInMemory }: TraceResult, sampleShare: number): string[] {
+function cautions(rows: AccessTable, { reads, recordsInMemory }: TraceResult, sampleShare: number): string[] {
   const notes: string[] = [];
   if (reads === 0) notes.push('the trace has no reads, so its hit ratio says nothing');
   if (rows.hasCutSizes) notes.push(`a value of more than ${formatSize(MAX_VALUE_BYTES)} counts as that much`);

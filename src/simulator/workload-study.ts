@@ -1,7 +1,7 @@
 import { MB } from '../config/number-types.js';
-import { type Grid, runGrid } from './grid.js';
 import type { Capacity, Choices, Latency, Setup } from './model/setup.js';
-import { WORKLOADS, type WorkloadName } from './workloads/index.js';
+import { type Grid, runGrid } from './workloads/grid.js';
+import { type WorkloadName, WORKLOADS } from './workloads/named.js';
 import { Scenario } from './workloads/scenario.js';
 import type { Size } from './workloads/workload.js';
 

@@ -1,9 +1,9 @@
 import type { Lines } from '../input/lines.js';
-import { shown } from '../input/shown.js';
+import { shown } from '../text/shown.js';
 import type { Access, Operation } from './access.js';
-import { Column } from './column.js';
 import { splitFields } from './fields.js';
 import type { CsvLayout } from './layout.js';
+import { NumberColumn } from './number-column.js';
 import { parseShare, RECORDED_MARK, unescapeKey } from './recorded.js';
 import { checkedKey, lineError, TraceError } from './trace-error.js';
 import { meaningOf, operationOf, type Role } from './vocabulary.js';
@@ -12,7 +12,7 @@ const MAX_NAMED_COLUMNS = 8;
 
 /** Turns the lines below a header into accesses. */
 export class CsvRows {
-  private readonly columns: Partial<Record<Role, Column>> = {};
+  private readonly columns: Partial<Record<Role, NumberColumn>> = {};
   private readonly keyIndex: number;
   private readonly leastFields: number;
 
@@ -35,7 +35,7 @@ export class CsvRows {
           `the columns ${shown(rival.name)} and ${shown(name)} both give the ${meaning.role}; rename one`,
         );
       }
-      columns[meaning.role] = new Column(index, name, meaning, notes);
+      columns[meaning.role] = new NumberColumn(index, name, meaning, notes);
     }
     if (ignored.length > 0) {
       const names = ignored.slice(0, MAX_NAMED_COLUMNS).join(', ');

@@ -1,6 +1,6 @@
-import { isSpace, readRecord } from '../input/csv.js';
+import { readRecord } from '../input/csv.js';
 import type { Lines } from '../input/lines.js';
-import { shown } from '../input/shown.js';
+import { shown } from '../text/shown.js';
 import { lineError } from './trace-error.js';
 
 /** The fields of each line, without the spaces around them. */
@@ -13,11 +13,4 @@ export function splitFields({ texts, numbers }: Lines, delimiter: string): strin
       `a quote is out of place in ${shown(text)}; put a field that has one in quotes, double those inside it, and keep it on one line`,
     );
   });
-}
-
-export function trim(text: string): string {
-  let [start, end] = [0, text.length];
-  while (start < end && isSpace(text.charCodeAt(start))) start++;
-  while (start < end && isSpace(text.charCodeAt(end - 1))) end--;
-  return text.slice(start, end);
 }

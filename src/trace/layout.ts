@@ -1,7 +1,8 @@
 import { DELIMITERS } from '../input/csv.js';
 import type { Lines } from '../input/lines.js';
-import { shown } from '../input/shown.js';
-import { splitFields, trim } from './fields.js';
+import { trimSpaces } from '../input/whitespace.js';
+import { shown } from '../text/shown.js';
+import { splitFields } from './fields.js';
 import { parseShare, RECORDED_MARK } from './recorded.js';
 import { lineError } from './trace-error.js';
 import { isBlank, meaningOf, operationOf } from './vocabulary.js';
@@ -107,9 +108,11 @@ function checkKeys({ texts, numbers }: Lines, notes: string[]): void {
       'looks like CSV, but is neither a header with a key column nor an access such as get,user:1,100,0.5; mend it or add a header',
     );
 
-  const padded = texts.findIndex((text) => trim(text) !== text);
+  const padded = texts.findIndex((text) => trimSpaces(text) !== text);
   if (padded !== -1) notes.push(`spaces around a key are part of it, as in ${shown(texts[padded])}`);
-  const separator = [...DELIMITERS, ' '].find((mark) => texts.every((text) => trim(text).includes(mark)));
+  const separator = [...DELIMITERS, ' '].find((mark) =>
+    texts.every((text) => trimSpaces(text).includes(mark)),
+  );
   if (separator === undefined) return;
   notes.push(
     `the first lines all hold ${shown(separator)}, but no header names a key column, so each whole line is taken as a key; --format keys confirms that`,
@@ -132,5 +135,5 @@ function delimiterOf(text: string): string {
 function roughFields(text: string): string[] {
   const delimiter = delimiterOf(text);
   const unquoted = text.replace(/"([^"]*)"/g, (_, inside: string) => inside.replaceAll(delimiter, ''));
-  return unquoted.split(delimiter).map(trim);
+  return unquoted.split(delimiter).map(trimSpaces);
 }

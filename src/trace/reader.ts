@@ -4,7 +4,7 @@ import { Source, STANDARD_INPUT } from '../input/source.js';
 import type { Access } from './access.js';
 import { CsvRows } from './csv-rows.js';
 import { findLayout, HEAD_LINES, type TraceFormat } from './layout.js';
-import { TRACE_LINES } from './lines.js';
+import { TRACE_LINES } from './line-rules.js';
 import { checkedKey, TraceError } from './trace-error.js';
 
 export type { Access, Operation } from './access.js';

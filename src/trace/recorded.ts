@@ -1,4 +1,4 @@
-import { shown } from '../input/shown.js';
+import { shown } from '../text/shown.js';
 import type { Access } from './access.js';
 import { lineError } from './trace-error.js';
 

@@ -4,7 +4,7 @@ import t from 'tap';
 import { History, MAX_SAMPLES } from '../../src/admin/dashboard/history.js';
 import { nameOf } from '../../src/admin/dashboard/name.js';
 import { MAX_SHOWN_TABLES } from '../../src/admin/dashboard/tables.js';
-import { zipfSampler } from '../../src/simulator/samplers.js';
+import { zipfSampler } from '../../src/random/samplers.js';
 import { httpGet } from '../support/http.js';
 import { Random } from '../support/random.js';
 import { freePort, startWarmfront, temporaryFolder } from '../support/servers.js';

@@ -2,12 +2,12 @@ import { readFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import { parse } from 'csv-parse/sync';
 import t from 'tap';
-import { CsvScanner } from '../../src/import/formats/csv.js';
-import { Encoding } from '../../src/import/formats/encoding.js';
-import { JsonScanner } from '../../src/import/formats/json.js';
-import { scanRows } from '../../src/import/formats/scan.js';
-import { Notes } from '../../src/import/notes.js';
-import { MAX_ROW_BYTES } from '../../src/import/row.js';
+import { CsvScanner } from '../../src/rows/formats/csv-scanner.js';
+import { Encoding } from '../../src/rows/formats/encoding.js';
+import { JsonScanner } from '../../src/rows/formats/json-scanner.js';
+import { scanRows } from '../../src/rows/formats/scanner.js';
+import { Notes } from '../../src/rows/notes.js';
+import { MAX_ROW_BYTES } from '../../src/rows/row.js';
 import { Random } from '../support/random.js';
 import { hashes } from './setup.js';
 

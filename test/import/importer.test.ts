@@ -4,13 +4,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
 import { readFlags } from '../../src/cli/import/flags.js';
 import { progressLine } from '../../src/cli/import/wording.js';
-import { openRows } from '../../src/import/formats/open.js';
-import { Notes } from '../../src/import/notes.js';
-import { brokenRow } from '../../src/import/row.js';
-import { Sample, SAMPLE_ROWS } from '../../src/import/sample.js';
+import { EventBuffer } from '../../src/import/event-buffer.js';
 import { MAX_ROWS_IN_FLIGHT } from '../../src/import/sender.js';
-import { Stretch } from '../../src/import/stretch.js';
 import type { Source } from '../../src/input/source.js';
+import { Notes } from '../../src/rows/notes.js';
+import { openRows } from '../../src/rows/open.js';
+import { brokenRow } from '../../src/rows/row.js';
+import { Sample, SAMPLE_ROWS } from '../../src/rows/sample.js';
 import { EVENTS, events, HASHES, hashes, newPath, record } from './setup.js';
 
 const FLIGHTS = 'id,at,delay,dest\na,2013-01-01 00:30,1,X\nb,2013-01-01 01:00,2,Y\nc,2013-01-01 00:00,3,Z\n';
@@ -169,15 +169,15 @@ t.test('a refusal names its own line, and the rows ahead of it go in', async (t)
   t.same(brief(kept).slice(3), ['p:a PEXPIRE', 'p:b PEXPIRE']);
 });
 
-t.test('a stretch fills up, takes an event of any size, and can be used again', async (t) => {
-  const stretch = new Stretch([], false, 1000);
+t.test('a buffer fills up, takes an event of any size, and can be used again', async (t) => {
+  const buffer = new EventBuffer([], false, 1000);
   for (const value of ['x'.repeat(800), '\n"\xff'.repeat(2000)]) {
-    stretch.add(brokenRow(1, 0, '', ''), ['ADD', 'a', '1']);
-    t.notOk(stretch.isFull);
-    stretch.add(brokenRow(2, 0, '', ''), ['ADD', 'b', value]);
-    t.ok(stretch.isFull);
+    buffer.add(brokenRow(1, 0, '', ''), ['ADD', 'a', '1']);
+    t.notOk(buffer.isFull);
+    buffer.add(brokenRow(2, 0, '', ''), ['ADD', 'b', value]);
+    t.ok(buffer.isFull);
     t.same(
-      Array.from(stretch.release(), ([row, words]) => [row.line, words[2]]),
+      Array.from(buffer.release(), ([row, words]) => [row.line, words[2]]),
       [
         [1, '1'],
         [2, value],

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import t from 'tap';
 import { commandLine } from '../../src/cli/import/wording.js';
-import { decodeNpy, encodeNpy, npyBlocks, readNpyHeader } from '../../src/input/npy.js';
+import { decodeNpy, encodeNpy, npyBlocks, readNpyHeader } from '../../src/input/npy-matrix.js';
 import { fileOf, hashes, newPath, record } from './setup.js';
 
 const fixture = (name) => readFileSync(new URL(`fixtures/${name}`, import.meta.url));

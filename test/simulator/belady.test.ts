@@ -1,5 +1,5 @@
 import t from 'tap';
-import { Belady, OP_CODES } from '../../src/simulator/belady.js';
+import { Belady, OP_CODES } from '../../src/simulator/traces/belady.js';
 import { Random } from '../support/random.js';
 import { SCALE, seedOf } from '../support/scale.js';
 

@@ -1,6 +1,6 @@
 import t from 'tap';
+import { zipfSampler } from '../../src/random/samplers.js';
 import { KeyDirectory } from '../../src/simulator/model/key-directory.js';
-import { zipfSampler } from '../../src/simulator/samplers.js';
 import { Random } from '../support/random.js';
 import { study } from './support.js';
 

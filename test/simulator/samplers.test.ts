@@ -1,6 +1,6 @@
 import t from 'tap';
-import { gaussianSampler, zipfSampler } from '../../src/simulator/samplers.js';
 import { sum } from '../../bench/statistics.js';
+import { gaussianSampler, zipfSampler } from '../../src/random/samplers.js';
 import { Random } from '../support/random.js';
 
 const SIZE = 1000;

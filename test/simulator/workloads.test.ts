@@ -4,7 +4,7 @@ import { toText } from '../../src/simulator/report/text.js';
 import { workloadReport } from '../../src/simulator/report/workload-report.js';
 import { studyWorkload } from '../../src/simulator/workload-study.js';
 import { chain } from '../../src/simulator/workloads/chain.js';
-import { WORKLOADS } from '../../src/simulator/workloads/index.js';
+import { WORKLOADS } from '../../src/simulator/workloads/named.js';
 import { Scenario } from '../../src/simulator/workloads/scenario.js';
 import { addKeys } from '../../src/simulator/workloads/workload.js';
 import { Random } from '../support/random.js';

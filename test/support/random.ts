@@ -1,4 +1,4 @@
-import { SeededRandom } from '../../src/simulator/seeded-random.js';
+import { SeededRandom } from '../../src/random/seeded-random.js';
 
 /** Seeded, so that a failing run can be repeated. */
 export class Random extends SeededRandom {

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import t from 'tap';
 import { splitLines } from '../../src/input/lines.js';
-import { MAX_LINE_BYTES, TRACE_LINES } from '../../src/trace/lines.js';
+import { MAX_LINE_BYTES, TRACE_LINES } from '../../src/trace/line-rules.js';
 import { readTrace } from '../../src/trace/reader.js';
 import { formatAccess, preamble } from '../../src/trace/recorded.js';
 import { Random } from '../support/random.js';

@@ -7,7 +7,7 @@ import { halfValues, toHalf } from '../../src/bytes/half.js';
 import { PrefixMap } from '../../src/bytes/prefix-map.js';
 import { Span } from '../../src/bytes/span.js';
 import { readTables } from '../../src/features/module/tables.js';
-import { encodeNpy } from '../../src/input/npy.js';
+import { encodeNpy } from '../../src/input/npy-matrix.js';
 import { compress, decompress } from '../../src/store/coding/lz4.js';
 import { ENCODINGS, pack, unpack } from '../../src/store/coding/packed-vector.js';
 import { Random } from '../support/client.js';

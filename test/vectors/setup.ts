@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { encodeNpy } from '../../src/input/npy.js';
+import { encodeNpy } from '../../src/input/npy-matrix.js';
 import { Random } from '../support/client.js';
 import { temporaryFolder } from '../support/servers.js';
 

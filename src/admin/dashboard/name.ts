@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { harmless } from '../../input/shown.js';
+import { harmless } from '../../text/shown.js';
 
 const MAX_CHARACTERS = 256;
 

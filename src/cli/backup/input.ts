@@ -3,8 +3,8 @@ import { open } from 'node:fs/promises';
 import { addAbortSignal, type Readable } from 'node:stream';
 import type { About } from '../../backup/items.js';
 import { faultOf } from '../../input/input-error.js';
-import { harmless } from '../../input/shown.js';
 import { causeOf } from '../../store/errors.js';
+import { harmless } from '../../text/shown.js';
 
 export const STANDARD_STREAM = '-';
 const READ_BYTES = 1024 * 1024;

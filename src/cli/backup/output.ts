@@ -2,9 +2,9 @@ import { randomBytes } from 'node:crypto';
 import { type FileHandle, link, lstat, open, rename, rm } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { faultOf } from '../../input/input-error.js';
-import { harmless } from '../../input/shown.js';
 import { causeOf, hasErrorCode } from '../../store/errors.js';
 import { syncFolder } from '../../store/files.js';
+import { harmless } from '../../text/shown.js';
 
 /** Where a backup goes. */
 export interface Output {

@@ -1,7 +1,7 @@
 import type { Findings } from '../../check/findings.js';
 import { checkBackup, checkFolder } from '../../check/folder.js';
-import { harmless } from '../../input/shown.js';
-import { formatCount, formatQuantity } from '../../simulator/report/format.js';
+import { formatCount, formatQuantity } from '../../text/format.js';
+import { harmless } from '../../text/shown.js';
 import { describe, withBackup } from '../backup/input.js';
 import { interruption } from '../interruption.js';
 

@@ -1,9 +1,9 @@
 import { parseArgs } from 'node:util';
-import { toByteText } from '../../config/value-type.js';
-import { type ImportOptions } from '../../import/options.js';
-import { DECIMAL_MARKS } from '../../import/values/numbers.js';
+import type { ImportOptions } from '../../import/options.js';
 import { type TimeFormat, timeFormatOf } from '../../import/values/time-format.js';
 import { Times } from '../../import/values/times.js';
+import { DECIMAL_MARKS } from '../../rows/numbers.js';
+import { toByteText } from '../../text/byte-text.js';
 import type { TlsClient } from '../../tls/client.js';
 import {
   columnOf,

@@ -1,6 +1,6 @@
 import { parseArgs } from 'node:util';
-import { toByteText } from '../../config/value-type.js';
-import type { CopyOptions } from '../../import/redis/copier.js';
+import type { CopyOptions } from '../../copy/copier.js';
+import { toByteText } from '../../text/byte-text.js';
 import type { TlsClient } from '../../tls/client.js';
 import { flagReader, TEXT } from '../file-flags.js';
 import { TLS_FLAGS, tlsOf } from '../tls-flags.js';

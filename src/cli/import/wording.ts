@@ -1,12 +1,12 @@
 import { BadRowError } from '../../import/bad-rows.js';
 import type { Importer } from '../../import/importer.js';
-import { RowError } from '../../import/row.js';
 import { faultOf } from '../../input/input-error.js';
-import { harmless, printable, shown } from '../../input/shown.js';
 import { STANDARD_INPUT } from '../../input/source.js';
 import { BackendError } from '../../pool/backend/backend-error.js';
-import { formatCount, formatPercent, formatQuantity } from '../../simulator/report/format.js';
+import { RowError } from '../../rows/row.js';
 import { causeOf } from '../../store/errors.js';
+import { formatCount, formatPercent, formatQuantity } from '../../text/format.js';
+import { harmless, printable, shown } from '../../text/shown.js';
 
 const BAR_WIDTH = 24;
 const MAX_SHOWN_WORDS = 42;

@@ -1,20 +1,20 @@
-import { shownKey } from '../../input/shown.js';
 import { STANDARD_INPUT } from '../../input/source.js';
+import type { Cache, Failures, Truncation } from '../../invalidation/cache.js';
 import { Follower } from '../../invalidation/debezium/follower.js';
-import type { Cache, Failures, Truncation } from '../../invalidation/targets.js';
-import { formatCount, formatQuantity } from '../../simulator/report/format.js';
+import { formatCount, formatQuantity } from '../../text/format.js';
+import { shownKey } from '../../text/shown.js';
 import { causeText } from '../import/wording.js';
 import type { Context } from './context.js';
 import type { EventOptions } from './flags.js';
 
 export async function followEvents(options: EventOptions, context: Context): Promise<number> {
   const { path, byTable, isDryRun } = options;
-  const { stop, patience, output } = context;
+  const { stop, retrier, output } = context;
   if (path === STANDARD_INPUT && process.stdin.isTTY) throw new Error('name a FILE, or pipe one in');
   const follower = new Follower(
     byTable,
     isDryRun ? listing(output.print) : await context.connect(),
-    patience,
+    retrier,
     output.tell,
   );
   await follower.run(path, stop).catch((error: unknown) => {

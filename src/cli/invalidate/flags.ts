@@ -1,8 +1,8 @@
 import { parseArgs } from 'node:util';
-import { toByteText } from '../../config/value-type.js';
-import { shown } from '../../input/shown.js';
 import { STANDARD_INPUT } from '../../input/source.js';
 import { Template } from '../../invalidation/template.js';
+import { toByteText } from '../../text/byte-text.js';
+import { shown } from '../../text/shown.js';
 import type { TlsClient } from '../../tls/client.js';
 import { columnOf, DURATION_SYNTAX, durationOf, flagReader, TEXT } from '../file-flags.js';
 import { DEFAULT_URL } from '../remote.js';

@@ -1,19 +1,19 @@
 import { Database } from '../../invalidation/outbox/database.js';
 import { Drainer } from '../../invalidation/outbox/drainer.js';
 import { Outbox } from '../../invalidation/outbox/outbox.js';
-import { formatQuantity } from '../../simulator/report/format.js';
+import { formatQuantity } from '../../text/format.js';
 import type { Context } from './context.js';
 import type { OutboxOptions } from './flags.js';
 
 export async function drainOutbox(options: OutboxOptions, context: Context): Promise<number> {
   const { databaseUrl, table, idColumn, templates, pollMs } = options;
-  const { stop, patience, output } = context;
+  const { stop, retrier, output } = context;
   const cache = await context.connect();
   const database = new Database(databaseUrl);
   try {
     const columns = templates.flatMap((template) => template.columns);
     const outbox = await Outbox.open(database, table, idColumn, columns);
-    const drainer = new Drainer(outbox, templates, cache, patience, output.tell);
+    const drainer = new Drainer(outbox, templates, cache, retrier, output.tell);
     await drainer.run(pollMs, stop).finally(() => {
       output.print(closingLine(drainer));
     });

@@ -1,6 +1,6 @@
 import { parseArgs } from 'node:util';
-import type { ReadOptions } from '../../import/options.js';
 import { MAX_FIT_DIMENSIONS } from '../../projection/pca.js';
+import type { ReadOptions } from '../../rows/options.js';
 import type { TlsClient } from '../../tls/client.js';
 import {
   columnOf,

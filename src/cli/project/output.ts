@@ -1,9 +1,9 @@
 import { accessSync, constants, existsSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { writing } from '../../input/input-error.js';
-import { encodeNpy, type Matrix } from '../../input/npy.js';
-import { harmless } from '../../input/shown.js';
+import { encodeNpy, type Matrix } from '../../input/npy-matrix.js';
 import { isSameFile, STANDARD_INPUT } from '../../input/source.js';
+import { harmless } from '../../text/shown.js';
 import type { ProjectOptions } from './flags.js';
 
 /** Before the fit, which may take minutes. */

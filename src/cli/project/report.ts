@@ -1,8 +1,8 @@
-import { harmless } from '../../input/shown.js';
 import { NEIGHBOURS } from '../../projection/loss.js';
 import type { Reservoir } from '../../projection/reservoir.js';
 import type { Study } from '../../projection/study.js';
-import { formatCount, formatPercent, formatQuantity } from '../../simulator/report/format.js';
+import { formatCount, formatPercent, formatQuantity } from '../../text/format.js';
+import { harmless } from '../../text/shown.js';
 
 const COSINE_DECIMALS = 4;
 

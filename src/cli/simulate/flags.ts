@@ -4,10 +4,10 @@ import { SettingError } from '../../config/setting-error.js';
 import { SETTINGS } from '../../config/settings.js';
 import { oneOf } from '../../config/text-types.js';
 import type { ValueType } from '../../config/value-type.js';
-import { harmless } from '../../input/shown.js';
 import { MAX_KEYS } from '../../simulator/model/key-directory.js';
 import { GREATEST } from '../../simulator/traces/sizes.js';
-import { WORKLOADS, type WorkloadName } from '../../simulator/workloads/index.js';
+import { type WorkloadName, WORKLOADS } from '../../simulator/workloads/named.js';
+import { harmless } from '../../text/shown.js';
 import { TRACE_FORMATS } from '../../trace/reader.js';
 
 export const MAX_READS = 20_000_000;

@@ -1,10 +1,10 @@
 import { defaultSettings } from '../../config/settings.js';
 import { MAX_KEYS } from '../../simulator/model/key-directory.js';
 import { type Capacity, DEFAULT_LATENCY } from '../../simulator/model/setup.js';
-import { formatCount } from '../../simulator/report/format.js';
 import { DEFAULT_VALUE_BYTES, type TraceQuestion } from '../../simulator/trace-study.js';
 import type { WorkloadQuestion } from '../../simulator/workload-study.js';
-import { WORKLOADS } from '../../simulator/workloads/index.js';
+import { WORKLOADS } from '../../simulator/workloads/named.js';
+import { formatCount } from '../../text/format.js';
 import type { Flags } from './flags.js';
 
 /** Half the limit, since `--records` may be only a mean. */

@@ -1,5 +1,5 @@
-import { formatCount, formatQuantity } from '../../simulator/report/format.js';
 import type { Warmer } from '../../preload/warmer.js';
+import { formatCount, formatQuantity } from '../../text/format.js';
 
 /** Accounts for every key. */
 export function summaryOf({ warmed, missing, unkept, failed, tried }: Warmer, total: number): string {

@@ -1,8 +1,8 @@
 import { SettingError } from '../../config/setting-error.js';
 import { MAX_USER_NAME_BYTES } from '../../config/text-types.js';
-import { toByteText } from '../../config/value-type.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import { causeOf } from '../../store/errors.js';
+import { toByteText } from '../../text/byte-text.js';
 import { RuleError } from '../access/rule-error.js';
 import type { User } from '../access/user.js';
 import type { Call } from '../call.js';

@@ -1,7 +1,7 @@
 import { Span } from '../../bytes/span.js';
-import { toByteText } from '../../config/value-type.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import { causeOf } from '../../store/errors.js';
+import { toByteText } from '../../text/byte-text.js';
 import { mayReadAnyKeyIn } from '../access/permission.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';

@@ -1,7 +1,7 @@
 /* The options that say in what form a table stores its values. */
 import { readFileSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { decodeNpy } from '../../input/npy.js';
+import { decodeNpy } from '../../input/npy-matrix.js';
 import { loadLz4 } from '../../store/coding/lz4.js';
 import { type Encoding, ENCODINGS, MAX_DIMENSIONS } from '../../store/coding/packed-vector.js';
 import { Projection } from '../../store/coding/projection.js';

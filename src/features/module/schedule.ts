@@ -2,8 +2,8 @@
 import { createRequire } from 'node:module';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type * as Croner from 'croner';
-import { toByteText } from '../../config/value-type.js';
 import { MAX_KEY_BYTES } from '../../store/key.js';
+import { toByteText } from '../../text/byte-text.js';
 import { MAX_RUNNING } from '../source.js';
 import { MAX_SCHEDULED_ENTITIES, type ScheduleSpec } from '../spec.js';
 import { at, expected, messageOf, quote } from './faults.js';

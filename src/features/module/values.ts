@@ -1,6 +1,6 @@
 /* Readers of one option's value. Each throws what it expected. */
 import { bytes } from '../../config/number-types.js';
-import { toByteText } from '../../config/value-type.js';
+import { toByteText } from '../../text/byte-text.js';
 import { MAX_FAN_IN } from '../spec.js';
 import { expected, quote } from './faults.js';
 import { suggestion } from './suggest.js';

@@ -1,10 +1,10 @@
 import type { Logger } from 'pino';
 import type { Span } from '../../bytes/span.js';
-import { toByteText } from '../../config/value-type.js';
 import type { Engine } from '../../store/engine.js';
 import type { Flight } from '../../store/flight.js';
 import { Key } from '../../store/key.js';
 import { Kind, NO_EXPIRY, RAW } from '../../store/record-header.js';
+import { toByteText } from '../../text/byte-text.js';
 import type { DeclaredTable } from '../declared-table.js';
 import { messageOf } from '../result.js';
 import { embeddedKeys } from './embedded-keys.js';

@@ -1,5 +1,5 @@
+import { isInteger, isPlainNumber } from '../../rows/numbers.js';
 import { MAX_TIME_MS, timeOfParts, ZONE } from './calendar.js';
-import { isInteger, isPlainNumber } from './numbers.js';
 
 const DAY_MS = 86_400_000;
 /** Excel counts days from the end of 1899. */

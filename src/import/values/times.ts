@@ -1,5 +1,5 @@
-import { type TimeParts, timeOfParts, ZONE } from './calendar.js';
-import { isInteger, isPlainNumber } from './numbers.js';
+import { isInteger, isPlainNumber } from '../../rows/numbers.js';
+import { timeOfParts, type TimeParts, ZONE } from './calendar.js';
 import { type DateOrder, EPOCH_UNITS, epochMs, type TimeFormat } from './time-format.js';
 
 const CLOCK = String.raw`(?<hour>\d\d?)(?::(?<minute>\d\d)(?::(?<second>\d\d)(?:[.,](?<fraction>\d+))?)?)?(?: ?(?<half>[ap]m))?`;

@@ -1,4 +1,4 @@
-import { shown } from '../../input/shown.js';
+import { shown } from '../../text/shown.js';
 import type { Template } from '../template.js';
 
 /** Each line counts under one of these. */

@@ -1,7 +1,7 @@
 /* What a message of Debezium's says. */
-import type { Json, JsonObject } from '../../import/formats/json-reader.js';
-import { RowError } from '../../import/row.js';
-import { shown } from '../../input/shown.js';
+import type { Json, JsonObject } from '../../rows/formats/json-reader.js';
+import { RowError } from '../../rows/row.js';
+import { shown } from '../../text/shown.js';
 import { fieldOf, Image, memberOf } from './image.js';
 import type { Message } from './message.js';
 

@@ -1,11 +1,11 @@
 import { addAbortListener } from 'node:events';
-import { Notes } from '../../import/notes.js';
-import { MAX_ROW_BYTES, RowError } from '../../import/row.js';
 import { type LineFault, type Lines, splitLines } from '../../input/lines.js';
-import { shown, shownKey } from '../../input/shown.js';
 import { Source } from '../../input/source.js';
-import { type Patience, Setback } from '../patience.js';
-import { type Cache, refusalText } from '../targets.js';
+import { Notes } from '../../rows/notes.js';
+import { MAX_ROW_BYTES, RowError } from '../../rows/row.js';
+import { shown, shownKey } from '../../text/shown.js';
+import { type Cache, refusalText } from '../cache.js';
+import { type Retrier, TransientError } from '../retrier.js';
 import type { Template } from '../template.js';
 import { Entry, type Tally } from './entry.js';
 import { type Change, type Event, eventOf } from './event.js';
@@ -34,7 +34,7 @@ export class Follower {
   constructor(
     private readonly templates: ReadonlyMap<string, readonly Template[]>,
     private readonly cache: Cache,
-    private readonly patience: Patience,
+    private readonly retrier: Retrier,
     private readonly tell: (line: string) => void,
   ) {
     this.doubts = new Notes(tell);
@@ -55,7 +55,7 @@ export class Follower {
       for await (const lines of splitLines(source.chunks(), { maxBytes: MAX_ROW_BYTES, refuse }))
         await this.take(lines);
     } catch (error) {
-      if (!stop.aborted || error instanceof Setback) throw error;
+      if (!stop.aborted || error instanceof TransientError) throw error;
     }
     await this.finishBatch();
   }
@@ -124,21 +124,21 @@ export class Follower {
   /** Returns the keys that are refused for good. */
   private async delete(keys: Set<string>): Promise<Map<string, Error>> {
     const refusals = new Map<string, Error>();
-    await this.patience.retry(async () => {
+    await this.retrier.retry(async () => {
       const failures = await this.cache.delete([...keys]);
       keys.clear();
       for (const [key, error] of failures) {
-        if (error instanceof Setback) keys.add(key);
+        if (error instanceof TransientError) keys.add(key);
         else refusals.set(key, error);
       }
-      for (const error of failures.values()) if (error instanceof Setback) throw error;
+      for (const error of failures.values()) if (error instanceof TransientError) throw error;
     });
     return refusals;
   }
 
   private async truncate(entry: Entry, template: Template): Promise<void> {
     try {
-      const { deleted, spared } = await this.patience.retry(() => this.cache.truncate(template));
+      const { deleted, spared } = await this.retrier.retry(() => this.cache.truncate(template));
       this.keys += deleted;
       if (spared !== null)
         entry.doubt(

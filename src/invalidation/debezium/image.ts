@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
-import { type Json, type JsonObject, Literal } from '../../import/formats/json-reader.js';
-import { RowError, valueError } from '../../import/row.js';
-import { shown } from '../../input/shown.js';
+import { type Json, type JsonObject, Literal } from '../../rows/formats/json-reader.js';
+import { RowError, valueError } from '../../rows/row.js';
+import { shown } from '../../text/shown.js';
 
 /** What stands for a large value that an update left unchanged, in text and in bytes. */
 const UNAVAILABLE = '__debezium_unavailable_value';

@@ -1,6 +1,6 @@
 /* The keys that an event outdates: those of the old row, and those of the new. */
-import { RowError } from '../../import/row.js';
-import { shown } from '../../input/shown.js';
+import { RowError } from '../../rows/row.js';
+import { shown } from '../../text/shown.js';
 import { BlankColumn, type Template } from '../template.js';
 import type { Entry } from './entry.js';
 import type { Change, Tombstone } from './event.js';

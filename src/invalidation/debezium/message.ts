@@ -1,7 +1,7 @@
 /* One Kafka message, out of the line that a consumer prints for it. */
-import { type Json, type JsonObject, JsonReader, Literal } from '../../import/formats/json-reader.js';
-import { RowError } from '../../import/row.js';
-import { printable, shown } from '../../input/shown.js';
+import { type Json, type JsonObject, JsonReader, Literal } from '../../rows/formats/json-reader.js';
+import { RowError } from '../../rows/row.js';
+import { printable, shown } from '../../text/shown.js';
 
 const MAX_PLACE_BYTES = 300;
 /** What kafka-console-consumer puts first with `print.timestamp`, `print.partition` and `print.offset`. */

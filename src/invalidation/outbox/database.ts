@@ -1,6 +1,6 @@
 import pg from 'pg';
-import { harmless } from '../../input/shown.js';
-import { Setback } from '../patience.js';
+import { harmless } from '../../text/shown.js';
+import { TransientError } from '../retrier.js';
 
 const CONNECT_TIMEOUT_MS = 10_000;
 const QUERY_TIMEOUT_MS = 60_000;
@@ -15,7 +15,7 @@ export class Database {
   /** What the URL leaves out comes from `PGHOST`, `PGPASSWORD` and the like. */
   constructor(private readonly url: string) {}
 
-  /** Throws a `Setback`, unless the fault will last. The open transaction is then rolled back. */
+  /** Throws a `TransientError`, unless the fault will last. The open transaction is then rolled back. */
   async query<Row extends unknown[]>(text: string, values: unknown[] = []): Promise<Row[]> {
     try {
       this.client ??= await this.connect();
@@ -24,7 +24,7 @@ export class Database {
       this.close();
       const { message, code = '' } = error as NodeJS.ErrnoException;
       const isLasting = error instanceof pg.DatabaseError && LASTING.test(code);
-      throw new (isLasting ? Error : Setback)(`PostgreSQL: ${harmless(message || code)}`);
+      throw new (isLasting ? Error : TransientError)(`PostgreSQL: ${harmless(message || code)}`);
     }
   }
 

@@ -5,10 +5,10 @@
  * Nothing is remembered from one pass to the next. Each starts at the lowest id, so it finds the rows that were
  * committed late, and ends at the highest that it saw at its start, so the next one comes however fast rows arrive.
  */
-import { RowError } from '../../import/row.js';
-import { harmless } from '../../input/shown.js';
-import { type Patience, pause, Setback } from '../patience.js';
-import { type Cache, type Failures, refusalText } from '../targets.js';
+import { RowError } from '../../rows/row.js';
+import { harmless } from '../../text/shown.js';
+import { type Cache, type Failures, refusalText } from '../cache.js';
+import { pause, type Retrier, TransientError } from '../retrier.js';
 import type { Template } from '../template.js';
 import { type Outbox, type OutboxRow, ROWS_PER_BATCH } from './outbox.js';
 
@@ -33,7 +33,7 @@ export class Drainer {
     private readonly outbox: Outbox,
     private readonly templates: readonly Template[],
     private readonly cache: Cache,
-    private readonly patience: Patience,
+    private readonly retrier: Retrier,
     private readonly tell: (line: string) => void,
   ) {}
 
@@ -41,28 +41,28 @@ export class Drainer {
   async run(pollMs: number | null, stop: AbortSignal): Promise<void> {
     while (!stop.aborted) {
       const rowsBefore = this.rows;
-      await this.patience.retry(() => this.pass(stop));
+      await this.retrier.retry(() => this.pass(stop));
       if (pollMs === null) return;
       [this.reportedEarlier, this.reported] = [this.reported, new Set()];
       if (this.rows === rowsBefore) await pause(pollMs, stop);
     }
   }
 
-  /** Rows that meet a setback, as when one backend is down, hold up no others. It is thrown at the end. */
+  /** Rows that meet a transient error, as when one backend is down, hold up no others. It is thrown at the end. */
   private async pass(stop: AbortSignal): Promise<void> {
     const lastId = await this.outbox.lastId();
-    let setback: Setback | undefined;
+    let transient: TransientError | undefined;
     this.badRows = 0;
     for (let after: OutboxRow | null = null; lastId !== null && !stop.aborted;) {
       const rows = await this.outbox.lock(after, lastId);
-      setback = (await this.drain(rows)) ?? setback;
+      transient = (await this.drain(rows)) ?? transient;
       if (rows.length < ROWS_PER_BATCH) break;
       after = rows[rows.length - 1];
     }
-    if (setback !== undefined) throw setback;
+    if (transient !== undefined) throw transient;
   }
 
-  private async drain(rows: readonly OutboxRow[]): Promise<Setback | undefined> {
+  private async drain(rows: readonly OutboxRow[]): Promise<TransientError | undefined> {
     const plans = rows.map((row) => this.plan(row));
     const keys = new Set(plans.flatMap((plan) => plan.keys));
     const failures: Failures = await this.cache.delete([...keys]).catch(async (error: unknown) => {
@@ -80,7 +80,7 @@ export class Drainer {
     await this.outbox.finish(done.map(({ row }) => row));
     this.rows += done.length;
     for (const plan of done) this.keys += plan.keys.length;
-    return [...failures.values()].find((error) => error instanceof Setback);
+    return [...failures.values()].find((error) => error instanceof TransientError);
   }
 
   private plan(row: OutboxRow): Plan {

@@ -1,6 +1,6 @@
 import pg from 'pg';
-import { toByteText } from '../../config/value-type.js';
-import { harmless } from '../../input/shown.js';
+import { toByteText } from '../../text/byte-text.js';
+import { harmless } from '../../text/shown.js';
 import type { Database } from './database.js';
 
 export const ROWS_PER_BATCH = 500;

@@ -3,7 +3,7 @@ import type { HashSeed } from '../../bytes/sip-hash.js';
 import { HashTable, NO_SLOT } from '../../store/hash-table.js';
 import { hashKey, Key, MAX_KEY_BYTES } from '../../store/key.js';
 import { Tables } from '../../store/tables.js';
-import { withRows } from '../columns.js';
+import { withLength } from '../typed-arrays.js';
 
 /** A key takes about 50 bytes, and as much again while it is in the model's memory. */
 export const MAX_KEYS = 8_000_000;
@@ -67,10 +67,10 @@ export class KeyDirectory {
       );
     const number = this.size++;
     if (number === this.hashes.length) {
-      this.hashes = withRows(this.hashes, this.size);
-      this.checks = withRows(this.checks, this.size);
-      this.tableIds = withRows(this.tableIds, this.size);
-      this.keyBytes = withRows(this.keyBytes, this.size);
+      this.hashes = withLength(this.hashes, this.size);
+      this.checks = withLength(this.checks, this.size);
+      this.tableIds = withLength(this.tableIds, this.size);
+      this.keyBytes = withLength(this.keyBytes, this.size);
     }
     this.hashes[number] = key.hash;
     this.checks[number] = check;

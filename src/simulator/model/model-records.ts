@@ -1,6 +1,6 @@
 import { Kind } from '../../store/record-header.js';
 import { type Table, Tables } from '../../store/tables.js';
-import { withRows } from '../columns.js';
+import { withLength } from '../typed-arrays.js';
 import type { KeyDirectory } from './key-directory.js';
 
 export const State = {
@@ -35,10 +35,10 @@ export class ModelRecords {
   /** Makes room for the keys that the directory has gained. */
   catchUp(): void {
     const { size } = this.keys;
-    this.states = withRows(this.states, size);
-    this.valueBytes = withRows(this.valueBytes, size);
-    this.costsMs = withRows(this.costsMs, size);
-    this.expiries = withRows(this.expiries, size);
+    this.states = withLength(this.states, size);
+    this.valueBytes = withLength(this.valueBytes, size);
+    this.costsMs = withLength(this.costsMs, size);
+    this.expiries = withLength(this.expiries, size);
   }
 
   /** Whether the key is in any of these states. */

@@ -1,9 +1,9 @@
 import { type Item, ModelCache } from '../../policy/model-cache.js';
 import { TunedEvictor } from '../../policy/tuned-evictor.js';
+import { SeededRandom } from '../../random/seeded-random.js';
 import type { RecordId } from '../../store/key.js';
 import { NO_EXPIRY } from '../../store/record-header.js';
 import { SpillRule } from '../../store/spill-rule.js';
-import { SeededRandom } from '../seeded-random.js';
 import type { KeyDirectory } from './key-directory.js';
 import { Meter } from './meter.js';
 import { ModelRecords, State, STORED } from './model-records.js';

@@ -1,5 +1,5 @@
 /* Positions are in percent and not in a scaled drawing, so that text keeps its size on any screen. */
-import { formatPercent } from './format.js';
+import { formatPercent } from '../../text/format.js';
 import { type Markup, markup } from './markup.js';
 import type { BarChart, LineChart } from './report.js';
 

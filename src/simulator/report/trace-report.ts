@@ -1,17 +1,11 @@
 import { basename } from 'node:path';
-import { harmless } from '../../input/shown.js';
 import { STANDARD_INPUT } from '../../input/source.js';
+import { formatCount, formatPercent, formatQuantity } from '../../text/format.js';
+import { harmless } from '../../text/shown.js';
 import type { TraceStudy } from '../trace-study.js';
 import { GREATEST, LEAST } from '../traces/sizes.js';
 import { type Curve, DEFAULT_SHARE_OF_HITS } from '../traces/sweep.js';
-import {
-  formatCapacity,
-  formatCount,
-  formatMicroseconds,
-  formatPercent,
-  formatQuantity,
-  formatSize,
-} from './format.js';
+import { formatCapacity, formatMicroseconds, formatSize } from './format.js';
 import { type Fact, latencyFact, type Report, type Section, settingsText } from './report.js';
 
 const COMPACT = new Intl.NumberFormat('en-US', { notation: 'compact' });

@@ -1,7 +1,8 @@
-import type { PolicyClass } from '../grid.js';
+import { formatCount, formatMegabytes, formatPercent } from '../../text/format.js';
 import type { WorkloadStudy } from '../workload-study.js';
+import type { PolicyClass } from '../workloads/grid.js';
 import type { WorkloadResult } from '../workloads/scenario.js';
-import { formatCapacity, formatCount, formatMegabytes, formatMicroseconds, formatPercent } from './format.js';
+import { formatCapacity, formatMicroseconds } from './format.js';
 import { latencyFact, type Report, settingsText, type Table } from './report.js';
 
 const CLASS_NAMES: Readonly<Record<PolicyClass, string>> = {

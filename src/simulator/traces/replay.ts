@@ -1,12 +1,12 @@
 import { hasExpired, NO_EXPIRY, RAW } from '../../store/record-header.js';
-import { OP_CODES } from '../belady.js';
 import type { KeyDirectory } from '../model/key-directory.js';
 import { State, STORED } from '../model/model-records.js';
 import { ModelTiers } from '../model/model-tiers.js';
 import { type Result, resultOf } from '../model/result.js';
 import type { Setup } from '../model/setup.js';
 import { Ticker } from '../model/ticker.js';
-import type { Rows } from './rows.js';
+import type { AccessTable } from './access-table.js';
+import { OP_CODES } from './belady.js';
 import { type Stretch, Timeline } from './timeline.js';
 
 const MAX_LISTED_TABLES = 10;
@@ -44,7 +44,7 @@ export class Replay {
     });
   }
 
-  play(rows: Rows, from = 0, to = rows.length): void {
+  play(rows: AccessTable, from = 0, to = rows.length): void {
     const { tiers } = this;
     const { records, meter } = tiers;
     records.catchUp();
@@ -86,7 +86,7 @@ export class Replay {
   }
 
   /** A record that the model lacks is made again if it has a cost, and is otherwise taken to be on disk. */
-  private read(key: number, rows: Rows, row: number): 'memoryHits' | 'diskHits' | 'misses' {
+  private read(key: number, rows: AccessTable, row: number): 'memoryHits' | 'diskHits' | 'misses' {
     const { tiers } = this;
     const { records, meter } = tiers;
     const bytes = this.bytesOf(key, rows, row);
@@ -114,13 +114,13 @@ export class Replay {
     return isFromDisk ? 'diskHits' : 'memoryHits';
   }
 
-  private bytesOf(key: number, rows: Rows, row: number): number {
+  private bytesOf(key: number, rows: AccessTable, row: number): number {
     const { records } = this.tiers;
     const isKnown = records.has(key, STORED | State.Dropped);
     return rows.bytes.at(row) ?? (isKnown ? records.valueBytes[key] : this.setup.valueBytes);
   }
 
-  private expiryOf(rows: Rows, row: number): number {
+  private expiryOf(rows: AccessTable, row: number): number {
     const ttlMs = rows.ttlsMs.at(row);
     const { traceTime } = this.tiers.meter;
     if (ttlMs === null || traceTime === null) return NO_EXPIRY;

@@ -1,8 +1,8 @@
 import type { Capacity } from '../model/setup.js';
-import { Foresight } from './foresight.js';
+import { type AccessTable, ROWS_PER_PROGRESS } from './access-table.js';
 import { Replay, type ReplaySetup, type TraceResult } from './replay.js';
-import { type Rows, ROWS_PER_PROGRESS } from './rows.js';
 import { GREATEST, ladderUpTo, LEAST, maxmemoryFor, roundUp } from './sizes.js';
+import { UpperBounds } from './upper-bounds.js';
 
 /** With no target, the answer is the size that gives this share of the hits that any size can. */
 export const DEFAULT_SHARE_OF_HITS = 0.95;
@@ -34,17 +34,17 @@ export interface Curve {
 
 /** Runs a trace that is held in memory at as many sizes as a question takes. */
 export class Sweep {
-  private readonly foresight: Foresight;
+  private readonly bounds: UpperBounds;
   private readonly results = new Map<string, TraceResult>();
 
   /** Only the unit of the setup's capacity counts. */
   constructor(
-    private readonly rows: Rows,
+    private readonly rows: AccessTable,
     private readonly setup: ReplaySetup,
     private readonly onProgress: (capacity: Capacity, share: number) => void,
   ) {
     const { unit } = setup.capacity;
-    this.foresight = new Foresight(rows, setup, unit, (share) => {
+    this.bounds = new UpperBounds(rows, setup, unit, (share) => {
       onProgress({ unit, amount: Infinity }, share);
     });
   }
@@ -52,7 +52,7 @@ export class Sweep {
   /** `extraSizes` are on the curve too. */
   curve(target: number | null, extraSizes: readonly number[]): Curve {
     const { unit } = this.setup.capacity;
-    const { maxHitRatio, peakRecords, meanRecordBytes } = this.foresight;
+    const { maxHitRatio, peakRecords, meanRecordBytes } = this.bounds;
     const fitting = unit === 'entries' ? peakRecords : maxmemoryFor(peakRecords, meanRecordBytes);
     const ladder = ladderUpTo(unit, this.growUntil(unit, roundUp(unit, fitting), maxHitRatio));
     const targetHitRatio = target ?? maxHitRatio * DEFAULT_SHARE_OF_HITS;
@@ -117,10 +117,10 @@ export class Sweep {
     const { hitRatio, meanLatencyMs, ssdWrites, skippedWrites, recordsInMemory } = this.run({ unit, amount });
     return {
       entries: unit === 'entries' ? amount : Math.round(recordsInMemory / sampleShare),
-      maxmemory: unit === 'bytes' ? amount : maxmemoryFor(amount, this.foresight.meanRecordBytes),
+      maxmemory: unit === 'bytes' ? amount : maxmemoryFor(amount, this.bounds.meanRecordBytes),
       hitRatio,
       missRatio: 1 - hitRatio,
-      optimalHitRatio: this.foresight.optimalHitRatio(amount),
+      optimalHitRatio: this.bounds.optimalHitRatio(amount),
       meanLatencyMs,
       ssdWrites,
       skippedWrites,

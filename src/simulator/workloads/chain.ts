@@ -1,4 +1,4 @@
-import { gaussianSampler } from '../samplers.js';
+import { gaussianSampler } from '../../random/samplers.js';
 import { addKeys, CHEAP_MS, DEAR_MS, type Plan, type Workload } from './workload.js';
 
 const STEPS = ['source', 'slow', 'quick', 'output'] as const;

@@ -1,7 +1,7 @@
 /* The paper's three workloads over fourteen daily tables, of which the first is raw. */
+import { zipfSampler } from '../../random/samplers.js';
+import type { SeededRandom } from '../../random/seeded-random.js';
 import type { TableShape } from '../model/derivation.js';
-import { zipfSampler } from '../samplers.js';
-import type { SeededRandom } from '../seeded-random.js';
 import { addKeys, CHEAP_MS, DEAR_MS, type Plan, type Workload } from './workload.js';
 
 const DAYS = 14;

@@ -1,3 +1,4 @@
+import { SeededRandom } from '../../random/seeded-random.js';
 import { Derivation } from '../model/derivation.js';
 import { KeyDirectory } from '../model/key-directory.js';
 import { Counts } from '../model/meter.js';
@@ -5,7 +6,6 @@ import { ModelTiers } from '../model/model-tiers.js';
 import { type Result, resultOf } from '../model/result.js';
 import type { Setup } from '../model/setup.js';
 import { Ticker } from '../model/ticker.js';
-import { SeededRandom } from '../seeded-random.js';
 import type { Plan, Size, Workload } from './workload.js';
 
 export interface WorkloadResult extends Result {

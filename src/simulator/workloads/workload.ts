@@ -1,6 +1,6 @@
+import type { SeededRandom } from '../../random/seeded-random.js';
 import type { TableShape } from '../model/derivation.js';
 import type { KeyDirectory } from '../model/key-directory.js';
-import type { SeededRandom } from '../seeded-random.js';
 
 export interface Size {
   /** In each table. */

@@ -1,0 +1,26 @@
+import type { Link } from '../pool/backend/link.js';
+import type { Words } from '../pool/backend/words.js';
+import type { Reply } from '../resp/reply.js';
+import { printable } from '../text/shown.js';
+
+const MAX_REFUSAL_BYTES = 300;
+
+/** Sends one command, and returns the text of its reply. */
+export async function ask(link: Link, words: Words): Promise<string> {
+  const [reply] = await link.exchange([words]);
+  return accepted(reply).text();
+}
+
+export function refusalOf(reply: Reply): string {
+  return printable(reply.text(), MAX_REFUSAL_BYTES);
+}
+
+/** Any other refusal is about the server's state, such as a full disk or a lost backend. */
+export function isAboutRequest(refusal: string): boolean {
+  return /^(?:ERR|WRONGTYPE|NOPERM) /.test(refusal);
+}
+
+export function accepted(reply: Reply): Reply {
+  if (reply.isError) throw new Error(`the server refused: ${refusalOf(reply)}`);
+  return reply;
+}

@@ -1,0 +1,39 @@
+/* What is checked of the two sides before a key is written. */
+import { readInfo, type Server } from '../client/server.js';
+
+const MAX_SKEW_MS = 2000;
+
+/** Throws if a write to the target could reach the source, also through a proxy. */
+export async function checkApart(sources: readonly Server[], target: Server): Promise<void> {
+  const own = new Set((await Promise.all(sources.map(identitiesOf))).flat());
+  if ((await identitiesOf(target)).some((identity) => own.has(identity)))
+    throw new Error(
+      `the target ${target.address} is the source, or one is a proxy over the other; give another with --url`,
+    );
+}
+
+/** A lifetime is copied as the moment at which it ends, so a difference of clocks would change it. */
+export async function clockNotes(source: Server, target: Server): Promise<string[]> {
+  const [sourceMs, targetMs] = await Promise.all([source, target].map(timeOf));
+  const aheadMs = targetMs - sourceMs;
+  if (!(Math.abs(aheadMs) > MAX_SKEW_MS)) return [];
+  const [where, when] = aheadMs > 0 ? ['ahead of', 'sooner'] : ['behind', 'later'];
+  return [
+    `The target's clock is ${Math.round(Math.abs(aheadMs) / 1000)} s ${where} the source's, so keys will expire that much ${when}.`,
+  ];
+}
+
+async function identitiesOf({ link, address }: Server): Promise<string[]> {
+  const runId = (await readInfo(link, 'server'))?.get('run_id');
+  const pool = [...((await readInfo(link, 'pool'))?.values() ?? [])].join();
+  const backends = [...pool.matchAll(/\b(?:address|run_id)=([^,]+)/g)].map(([, identity]) => identity);
+  return [address, ...(runId === undefined ? [] : [runId]), ...backends];
+}
+
+/** NaN if it does not tell. */
+async function timeOf({ link }: Server): Promise<number> {
+  const [reply] = await link.exchange([['TIME']]);
+  if (reply.isError) return NaN;
+  const [seconds, microseconds] = reply.items();
+  return seconds.number() * 1000 + microseconds.number() / 1000;
+}

@@ -1,0 +1,96 @@
+import { isAboutRequest, refusalOf } from '../client/replies.js';
+import { readInfo, type Server } from '../client/server.js';
+import { describeTable, tableNameOf } from '../client/table.js';
+import { BackendError } from '../pool/backend/backend-error.js';
+import type { Words } from '../pool/backend/words.js';
+import type { Reply } from '../resp/reply.js';
+import { RowError } from '../rows/row.js';
+import { causeOf } from '../store/errors.js';
+import { shown } from '../text/shown.js';
+import { TransientError } from './retrier.js';
+import type { Template } from './template.js';
+
+const KEYS_PER_PAGE = 1000;
+
+const UNFIT_KINDS = new Map([
+  ['derived', 'which is derived and follows its inputs by itself; name their keys instead'],
+  ['window', 'whose events nothing could load again'],
+]);
+
+/** One server whose keys are invalidated. A link that breaks is made anew for the next request. */
+export class CacheServer {
+  readonly address: string;
+
+  constructor(
+    private server: Server,
+    private readonly reconnect: () => Promise<Server>,
+  ) {
+    this.address = server.address;
+  }
+
+  async isProxy(): Promise<boolean> {
+    return (await readInfo(this.server.link, 'pool'))?.has('backend0') === true;
+  }
+
+  /** Throws if the template's keys are not of a kind that can be invalidated. */
+  async check({ sample, text }: Template): Promise<void> {
+    // A user may be allowed to delete keys, and nothing else.
+    const kind = await this.kindOf(sample).catch(() => '');
+    const fault = UNFIT_KINDS.get(kind);
+    if (fault !== undefined) throw new Error(`the template ${shown(text)} names keys of a table ${fault}`);
+  }
+
+  /** Throws a `TransientError` if the server does not answer. */
+  async exchange(commands: readonly Words[]): Promise<Reply[]> {
+    try {
+      if (this.server.link.failure !== null) this.server = await this.reconnect();
+      return await this.server.link.exchange(commands);
+    } catch (error) {
+      throw new TransientError(
+        error instanceof BackendError ? `${this.address}: ${error.reason}` : causeOf(error),
+      );
+    }
+  }
+
+  /** A `RowError` if the request is at fault, and otherwise a `TransientError`. */
+  errorOf(reply: Reply): Error {
+    const refusal = refusalOf(reply);
+    return new (isAboutRequest(refusal) ? RowError : TransientError)(`${this.address}: ${refusal}`);
+  }
+
+  /** Voids what no scan finds in the table of this key: loads under way, leases and known absences. */
+  async invalidateTableOf(key: string): Promise<void> {
+    const table = await this.tableOf(key);
+    if (table !== null) await this.call(['FEATURE.INVALIDATE', table], /^ERR no such table/);
+  }
+
+  async *scan(glob: string): AsyncGenerator<string[], void> {
+    let cursor = '0';
+    do {
+      const [next, page] = (await this.call(['SCAN', cursor, 'MATCH', glob, 'COUNT', KEYS_PER_PAGE])).items();
+      yield page.items().map((key) => key.text());
+      cursor = next.text();
+    } while (cursor !== '0');
+  }
+
+  close(): void {
+    this.server.link.close('it was not needed');
+  }
+
+  private async kindOf(key: string | null): Promise<string> {
+    const table = key === null ? null : await this.tableOf(key);
+    return table === null ? '' : (await describeTable(this.server.link, table)).kind;
+  }
+
+  /** Null for Redis, which has no tables. */
+  private async tableOf(key: string): Promise<string | null> {
+    const reply = await this.call(['FEATURE.META', key], /^ERR unknown command/);
+    return reply.isError ? null : tableNameOf(reply);
+  }
+
+  private async call(words: Words, harmlessError?: RegExp): Promise<Reply> {
+    const [reply] = await this.exchange([words]);
+    if (reply.isError && !harmlessError?.test(reply.text())) throw this.errorOf(reply);
+    return reply;
+  }
+}

@@ -1,0 +1,65 @@
+import { accepted } from '../client/replies.js';
+import { describeTable } from '../client/table.js';
+import type { Link } from '../pool/backend/link.js';
+import { pairsOf, type Reply } from '../resp/reply.js';
+import { shown } from '../text/shown.js';
+import type { ProgressListener } from './pca.js';
+import type { Reservoir } from './reservoir.js';
+
+const SCAN_KEYS = 500;
+
+/** Stops once the sample is full: a scan goes by the hashes of the keys, so its first ones are as good as any. */
+export async function sampleTable(
+  link: Link,
+  name: string,
+  reservoir: Reservoir,
+  onProgress: ProgressListener,
+): Promise<void> {
+  const { dimensions, isProjected, prefix } = await describeTable(link, name);
+  if (dimensions === null) throw new Error(`the server has no vector table named ${shown(name)}`);
+  if (isProjected)
+    throw new Error(`the table ${shown(name)} is projected already; fit from a file of the original vectors`);
+  reservoir.expect(dimensions);
+  const pattern = `${prefix.replace(/[\\*?[\]]/g, '\\$&')}*`;
+  const isFull = (): boolean => reservoir.isFull;
+  let cursor = '0';
+  do {
+    const [page] = await link.exchange([['SCAN', cursor, 'MATCH', pattern, 'COUNT', SCAN_KEYS]]);
+    const [next, found] = accepted(page).items();
+    cursor = next.text();
+    const keys = await keysOfTable(
+      link,
+      name,
+      found.items().map((key) => key.text()),
+    );
+    const values = keys.length === 0 ? [] : await link.exchange(keys.map((key) => ['GET', key]));
+    values.forEach((value, index) => {
+      if (value.isNil || isFull()) return;
+      const place = `key ${shown(keys[index])}`;
+      const vector = vectorIn(value, dimensions);
+      if (vector === null) reservoir.reject(`${place}: it holds no vector of ${dimensions} dimensions`);
+      else reservoir.offer(vector, () => place);
+    });
+    onProgress(`reading, ${reservoir.good} vectors`);
+  } while (cursor !== '0' && !isFull());
+}
+
+/** A table with a longer prefix may own some. */
+async function keysOfTable(link: Link, name: string, keys: string[]): Promise<string[]> {
+  if (keys.length === 0) return [];
+  const facts = await link.exchange(keys.map((key) => ['FEATURE.META', key]));
+  return keys.filter((_, index) =>
+    pairsOf(accepted(facts[index]).items()).some(
+      ([fact, value]) => fact.text() === 'table' && value.text() === name,
+    ),
+  );
+}
+
+/** Null for what was written before the table had its present type. */
+function vectorIn(value: Reply, dimensions: number): Float32Array | null {
+  if (value.isError && /^(?:WRONGTYPE|ERR table) /.test(value.text())) return null;
+  const bytes = accepted(value).content().subarray();
+  if (bytes.length !== dimensions * Float32Array.BYTES_PER_ELEMENT) return null;
+  const vector = new Float32Array(Uint8Array.from(bytes).buffer);
+  return vector.every(Number.isFinite) ? vector : null;
+}

@@ -1,0 +1,106 @@
+import { type FileMetaData, type ParquetParsers, parquetSchema, type SchemaElement } from 'hyparquet';
+import { toByteText } from '../../text/byte-text.js';
+
+const DAY_MS = 86_400_000;
+const FLOAT_DIGITS = 9;
+
+export interface ParquetColumn {
+  readonly name: string;
+  readonly toCell: (value: unknown) => string | null;
+}
+
+/** Times become ISO 8601 with all their digits, and strings keep their bytes. The library passes a null through. */
+export const PARSERS: Partial<ParquetParsers> = {
+  timestampFromMilliseconds: (count) => isoTime(count, 3),
+  timestampFromMicroseconds: (count) => isoTime(count, 6),
+  timestampFromNanoseconds: (count) => isoTime(count, 9),
+  dateFromDays: (days) => isoOf(days * DAY_MS)?.slice(0, -'T00:00:00'.length) ?? String(days),
+  stringFromBytes: byteText,
+  jsonFromBytes: byteText,
+};
+
+/** Changes the metadata so that the library gives names as bytes, and does not round decimals to doubles. */
+export function prepareColumns(metadata: FileMetaData): ParquetColumn[] {
+  for (const element of metadata.schema) element.name = toByteText(element.name);
+  for (const { meta_data: chunk } of metadata.row_groups.flatMap(({ columns }) => columns))
+    if (chunk !== undefined) chunk.path_in_schema = chunk.path_in_schema.map(toByteText);
+  return parquetSchema(metadata).children.map(({ element }) => {
+    const toText = writerOf(element);
+    return {
+      name: element.name,
+      toCell: (value) =>
+        value === null || value === undefined || Number.isNaN(value) ? null : toText(value),
+    };
+  });
+}
+
+function writerOf(element: SchemaElement): (value: unknown) => string {
+  const { logical_type: logical } = element;
+  if (element.converted_type === 'DECIMAL' || logical?.type === 'DECIMAL') {
+    const scale = logical?.type === 'DECIMAL' ? logical.scale : (element.scale ?? 0);
+    delete element.converted_type;
+    return (value) => decimalText(value, scale);
+  }
+  if (element.type === 'FLOAT') return (value) => floatText(value as number);
+  // The library decodes a variant's strings by itself.
+  if (logical?.type === 'VARIANT') return (value) => toByteText(plainText(value));
+  return plainText;
+}
+
+function plainText(value: unknown): string {
+  if (typeof value === 'string') return value;
+  if (value instanceof Uint8Array) return byteText(value);
+  return typeof value === 'number' ? String(value) : jsonText(value);
+}
+
+function jsonText(value: unknown): string {
+  if (typeof value === 'bigint') return String(value);
+  if (value instanceof Uint8Array) return JSON.stringify(byteText(value));
+  if (typeof value !== 'object' || value === null || value instanceof Date)
+    return JSON.stringify(value ?? null);
+  if (Symbol.iterator in value) return `[${Array.from(value as Iterable<unknown>, jsonText).join()}]`;
+  return `{${Object.entries(value)
+    .map(([name, member]) => `${JSON.stringify(name)}:${jsonText(member)}`)
+    .join()}}`;
+}
+
+function byteText(bytes: Uint8Array): string {
+  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString('latin1');
+}
+
+/** The fewest digits that give the same 32 bits: 0.1, and not 0.10000000149011612. */
+function floatText(value: number): string {
+  for (let digits = 6; digits < FLOAT_DIGITS; digits++) {
+    const short = Number(value.toPrecision(digits));
+    if (Math.fround(short) === value) return String(short);
+  }
+  return String(Number(value.toPrecision(FLOAT_DIGITS)));
+}
+
+function decimalText(value: unknown, scale: number): string {
+  const unscaled =
+    typeof value === 'number' || typeof value === 'bigint' ? BigInt(value) : signedOf(plainText(value));
+  const digits = String(unscaled < 0n ? -unscaled : unscaled).padStart(scale + 1, '0');
+  const text = scale === 0 ? digits : `${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
+  return unscaled < 0n ? `-${text}` : text;
+}
+
+function signedOf(bytes: string): bigint {
+  return BigInt.asIntN(bytes.length * 8, BigInt(`0x0${Buffer.from(bytes, 'latin1').toString('hex')}`));
+}
+
+function isoTime(count: bigint, fractionDigits: number): string {
+  const perSecond = BigInt(10 ** fractionDigits);
+  const fraction = ((count % perSecond) + perSecond) % perSecond;
+  const whole = isoOf(Number((count - fraction) / perSecond) * 1000);
+  if (whole === null) return String(count);
+  return fraction === 0n
+    ? `${whole}Z`
+    : `${whole}.${String(fraction).padStart(fractionDigits, '0').replace(/0+$/, '')}Z`;
+}
+
+/** To the second. Null past the range of dates, where some writers put infinity. */
+function isoOf(timeMs: number): string | null {
+  const date = new Date(timeMs);
+  return Number.isNaN(date.getTime()) ? null : date.toISOString().slice(0, -'.000Z'.length);
+}

@@ -1,0 +1,58 @@
+import { toByteText } from '../text/byte-text.js';
+import { shown } from '../text/shown.js';
+import { RowError } from './row.js';
+
+const MAX_LISTED_NAMES = 12;
+const MAX_REMEMBERED_NAMES = 4096;
+const MAX_REMEMBERED_NAME_BYTES = 256;
+
+/** Rows of JSON may each have other columns, and so be matched one by one. */
+const looseNames = new Map<string, string>();
+
+/** The column that a flag or a window means, or -1. Case and spaces count only if they tell two columns apart. */
+export function findName(names: readonly string[], wanted: string): number {
+  const exact = names.indexOf(wanted);
+  const matches = names.filter((name) => (exact === -1 ? isSameName(name, wanted) : name === wanted));
+  if (matches.length > 1)
+    throw new RowError(`the columns ${listed(matches)} could each be ${shown(wanted)}; rename one`);
+  return matches.length === 0 ? -1 : names.indexOf(matches[0]);
+}
+
+export function isSameName(one: string, other: string): boolean {
+  return loose(one) === loose(other);
+}
+
+export function lowerCase(name: string): string {
+  return toByteText(decoded(name).toLowerCase());
+}
+
+export function trimmed(name: string): string {
+  return toByteText(decoded(name).trim());
+}
+
+export function listed(names: readonly string[]): string {
+  const more = names.length - MAX_LISTED_NAMES;
+  return names.slice(0, MAX_LISTED_NAMES).map(shown).join(', ') + (more > 0 ? ` and ${more} more` : '');
+}
+
+/** A slice of a chunk keeps all of the chunk alive, and its copy does not. */
+export function copied(text: string): string {
+  return Buffer.from(text, 'latin1').toString('latin1');
+}
+
+function loose(name: string): string {
+  let result = looseNames.get(name);
+  if (result !== undefined) return result;
+  result = decoded(name)
+    .normalize()
+    .trim()
+    .toLowerCase()
+    .replace(/[\s_-]+/g, '_');
+  if (looseNames.size < MAX_REMEMBERED_NAMES && name.length <= MAX_REMEMBERED_NAME_BYTES)
+    looseNames.set(copied(name), result);
+  return result;
+}
+
+function decoded(name: string): string {
+  return Buffer.from(name, 'latin1').toString();
+}

@@ -1,0 +1,14 @@
+export const FORMATS = ['csv', 'json', 'parquet', 'npy'] as const;
+export type Format = (typeof FORMATS)[number];
+
+/** How to read a file. Names of columns have one character for each byte. */
+export interface ReadOptions {
+  readonly path: string;
+  readonly key?: string;
+  readonly vectorColumn?: string;
+  /** Only keys and vectors are wanted, so a binary format gives its lists as they are, and may skip other columns. */
+  readonly isForVectors?: boolean;
+  readonly format?: Format;
+  readonly encoding?: string;
+  readonly delimiter?: string;
+}

@@ -1,0 +1,86 @@
+import { isSameName } from './names.js';
+import type { Notes } from './notes.js';
+import type { Row, Rows } from './row.js';
+import { TimedReader } from './timed-reader.js';
+
+/** What a column holds is judged by this many rows, or fewer if they are long. */
+export const SAMPLE_ROWS = 1000;
+const MAX_SAMPLE_BYTES = 4 * 2 ** 20;
+
+/** The first rows of a file, which are looked at before any is sent. */
+export class Sample {
+  /** The columns of the header, or of all these rows. */
+  readonly names: readonly string[];
+  private readonly valuesByName = new Map<string, string[]>();
+
+  /** Also returns all the file's batches, these included. The first row waits for the others up to `maxWaitMs`. */
+  static async take(
+    rows: Rows,
+    notes: Notes,
+    maxWaitMs: number,
+  ): Promise<[sample: Sample, batches: AsyncGenerator<Row[], void>]> {
+    const input = new TimedReader(rows.batches);
+    let deadlineMs = Infinity;
+    const taken: Row[][] = [];
+    let [count, bytes, isWhole] = [0, 0, false];
+    let failure: Error | null = null;
+    try {
+      while (count < SAMPLE_ROWS && bytes < MAX_SAMPLE_BYTES && !isWhole) {
+        const next = await input.next(deadlineMs);
+        if (next === null) {
+          notes.add(
+            'slow',
+            `The rows came slowly, so the columns were judged by the first ${count} of them.`,
+          );
+          break;
+        }
+        deadlineMs = Math.min(deadlineMs, performance.now() + maxWaitMs);
+        isWhole = next.done === true;
+        if (next.done) break;
+        taken.push(next.value);
+        count += next.value.length;
+        for (const { text, lists } of next.value) {
+          bytes += text.length;
+          for (const list of lists ?? []) bytes += (list?.length ?? 0) * Float32Array.BYTES_PER_ELEMENT;
+        }
+      }
+    } catch (error) {
+      if (count === 0) throw error;
+      // A fault is told in its turn, after the rows ahead of it.
+      failure = error as Error;
+    }
+    async function* batches(): AsyncGenerator<Row[], void> {
+      yield* taken.splice(0);
+      if (failure !== null) throw failure;
+      yield* input.rest();
+    }
+    return [
+      new Sample(taken.flat().slice(0, SAMPLE_ROWS), rows.names, isWhole && count <= SAMPLE_ROWS),
+      batches(),
+    ];
+  }
+
+  private constructor(
+    readonly rows: readonly Row[],
+    header: readonly string[] | null,
+    readonly isWholeFile: boolean,
+  ) {
+    for (const { names, cells } of rows) {
+      names.forEach((name, index) => {
+        const values = this.valuesByName.get(name) ?? [];
+        this.valuesByName.set(name, values);
+        if (cells[index] !== null) values.push(cells[index]);
+      });
+    }
+    this.names = header ?? [...this.valuesByName.keys()];
+  }
+
+  valuesOf(name: string): readonly string[] {
+    return this.valuesByName.get(name) ?? [];
+  }
+
+  /** The name that the file has for a column. */
+  spellingOf(wanted: string): string | undefined {
+    return this.names.find((name) => name === wanted) ?? this.names.find((name) => isSameName(name, wanted));
+  }
+}
