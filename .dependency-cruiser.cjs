@@ -6,6 +6,7 @@ const LAYERS = [
   ['rows', 'client'],
   ['simulator'],
   ['check'],
+  ['api'],
   ['admin'],
   ['server'],
   ['commands'],

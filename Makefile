@@ -4,15 +4,15 @@ INSTALLED := node_modules/.package-lock.json
 # The dashboard's browser code has other globals than the server, and so a project of its own.
 PAGE := admin/dashboard/page
 
-.PHONY: build run pool test fuzz lint typecheck bench demo docs format clean peers
+.PHONY: build run pool test fuzz test-install lint typecheck bench demo docs format clean peers
 
 build: $(INSTALLED)
-	$(BIN)/tsc
-	$(BIN)/tsc --project src/$(PAGE)
-	cp src/$(PAGE)/*.html src/$(PAGE)/*.css src/$(PAGE)/*.svg dist/$(PAGE)
+	sh scripts/compile.sh
 
+# Without the flag, npm would compile the project too. The rebuild runs the packages' own scripts.
 $(INSTALLED): package-lock.json
-	npm ci --include=dev --no-audit --no-fund
+	npm ci --include=dev --ignore-scripts --no-audit --no-fund
+	npm rebuild
 
 run: build
 	node dist/cli/main.cjs conf/warmfront.conf $(ARGS)
@@ -26,6 +26,9 @@ test: build peers
 
 fuzz: build peers
 	bash scripts/test.sh --fuzz
+
+test-install: $(INSTALLED)
+	$(BIN)/tsx scripts/test-install.ts
 
 lint: $(INSTALLED)
 	$(BIN)/eslint --max-warnings 0 .

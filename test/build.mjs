@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
-import { build, bundle } from './quick-start/bundle.mjs';
+import { build, bundle } from './code-cache/bundle.mjs';
 
 /** A server takes the flags in scripts/test.sh once it has set its own. */
 const TUNING = `
@@ -17,7 +17,7 @@ function write(path, text) {
 
 /** The source of an expression that gives a bundle's exports. */
 function loading(path) {
-  const [cache, file] = ['test/quick-start/code-cache.cjs', path].map((each) =>
+  const [cache, file] = ['test/code-cache/code-cache.cjs', path].map((each) =>
     JSON.stringify(join(folder, each)),
   );
   return `(require(${cache}), require(${file}))`;
@@ -75,7 +75,7 @@ for (const path of ['test', 'conf', 'examples', 'dist', 'package.json'])
 // Through this link, the test of `make pool` still starts the unbundled server.
 symlinkSync(resolve('scripts'), join(folder, 'scripts'));
 await Promise.all([buildTests(), buildTap(), buildServer()]);
-execFileSync(process.execPath, [join(folder, 'test/quick-start/warm-up.js')], {
+execFileSync(process.execPath, [join(folder, 'test/code-cache/warm-up.js')], {
   env: { ...process.env, RECORD_CODE_CACHE: 'yes' },
   encoding: 'utf8',
 });

@@ -22,10 +22,11 @@ const OPTIONS: ServerOptions = {
   requireHostHeader: false,
 };
 
-/** The HTTP side of a server. It listens before the data is loaded, and until the process ends. */
+/** The HTTP side of a server. It listens before the data is loaded, and until the server has stopped. */
 export class AdminServer {
   private server: Server | null = null;
   private routes: ReadonlyMap<string, Route> = new Map();
+  private readonly closing = new AbortController();
 
   private constructor(
     private readonly gate: Gate,
@@ -36,8 +37,9 @@ export class AdminServer {
     const admin = new AdminServer(gate, log);
     const { 'admin-bind': bind, 'admin-port': port } = gate.config.values;
     try {
-      await listenOnEach(bind, port, (options) => admin.listen(options));
+      await listenOnEach(bind, (options) => admin.listen({ ...options, port }));
     } catch (error) {
+      admin.close();
       throw new ListenError(`Cannot listen on admin-port ${port}: ${causeOf(error)}`);
     }
     log.info({ port, bind }, 'Serving HTTP');
@@ -47,7 +49,11 @@ export class AdminServer {
   /** Begins to show a server that has loaded its data. */
   show(server: Server): void {
     this.server = server;
-    this.routes = createRoutes(server);
+    this.routes = createRoutes(server, this.closing.signal);
+  }
+
+  close(): void {
+    this.closing.abort();
   }
 
   private async listen(options: ListenOptions): Promise<void> {
@@ -62,6 +68,9 @@ export class AdminServer {
     listener.maxConnections = MAX_CONNECTIONS;
     listener.timeout = MAX_SILENCE_MS;
     await once(listener.listen(options), 'listening');
+    this.closing.signal.addEventListener('abort', () => {
+      listener.close().closeAllConnections();
+    });
     listener.on('error', (error) => {
       this.log.warn({ cause: causeOf(error) }, 'Could not accept a connection');
     });

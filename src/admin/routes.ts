@@ -8,8 +8,8 @@ import { metricsRoute } from './metrics/route.js';
 export type Route = (query: URLSearchParams) => Answer | Promise<Answer>;
 
 /** What the port offers once the data is loaded, by path. The probes are not here, since they answer before that. */
-export function createRoutes(host: Host): ReadonlyMap<string, Route> {
-  const dashboard = new Dashboard(host);
+export function createRoutes(host: Host, closing: AbortSignal): ReadonlyMap<string, Route> {
+  const dashboard = new Dashboard(host, closing);
   return new Map<string, Route>([
     ...assetRoutes(),
     ['/dashboard.json', (query): Answer => dashboard.answer(query)],

@@ -34,7 +34,12 @@ export class Config {
 
   /** Applies every pair or none. Throws as `preview` does. */
   set(pairs: [name: string, text: string][]): void {
-    Object.assign(this.values, this.preview(pairs));
+    this.change(this.preview(pairs));
+  }
+
+  /** For the server's own use: nothing is checked. */
+  change(values: Partial<Settings>): void {
+    Object.assign(this.values, values);
     for (const listener of this.listeners) listener();
   }
 

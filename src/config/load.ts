@@ -11,13 +11,22 @@ export const MAX_INCLUDES = 100;
 
 /** Reads `[FILE.conf] [--setting value]...`. Throws a `SettingError` that names the place and the cause. */
 export function loadSettings(argv: string[]): Settings {
-  const loader = new Loader();
+  return applyDirectives(directivesOf(argv));
+}
+
+function* directivesOf(argv: string[]): Generator<Directive> {
   const hasFile = argv.length > 0 && !argv[0].startsWith('-');
   if (hasFile) {
     const file = resolve(argv[0]);
-    loader.apply(parseConfFile(readConfFile(file), file), 0);
+    yield* parseConfFile(readConfFile(file), file);
   }
-  loader.apply(parseFlags(argv.slice(hasFile ? 1 : 0)), 0);
+  yield* parseFlags(argv.slice(hasFile ? 1 : 0));
+}
+
+/** The defaults, as changed by each directive in turn. */
+export function applyDirectives(directives: Iterable<Directive>): Settings {
+  const loader = new Loader();
+  loader.apply(directives, 0);
   const conflict = findConflict(loader.settings);
   if (conflict !== null) throw new SettingError(conflict.reason);
   return loader.settings;

@@ -38,6 +38,9 @@ export interface Setting {
   readonly secret?: boolean;
 }
 
+/** As `port`, asks for a free one. Only a program can, since in a file or a flag 0 means none. */
+export const ANY_PORT = -1;
+
 const MAX_INT32 = 2 ** 31 - 1;
 /** The longest wait that a Node timer can hold. */
 const MAX_TIMER_SECONDS = Math.floor(MAX_INT32 / 1000);

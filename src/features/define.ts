@@ -1,4 +1,4 @@
-/* The package's entry: the types of a tables module. It imports nothing, so its declarations stand alone. */
+/* The types of a tables module. It imports nothing, so its declarations stand alone. */
 
 /** What functions see of a record, by its table's `type`. */
 export interface Values {

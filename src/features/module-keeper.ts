@@ -1,7 +1,7 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import type { Features } from './features.js';
 import { loadTablesModule } from './module/load.js';
+import { within } from './module/within.js';
 import type { TableSpec, TablesModule } from './spec.js';
 import { messageOf } from './result.js';
 import type { Layouts } from './windows/layouts.js';
@@ -47,14 +47,7 @@ export class ModuleKeeper {
   async close(): Promise<void> {
     const modules = this.module === null ? [...this.retired] : [...this.retired, this.module];
     this.retired.clear();
-    await Promise.all(modules.map((module) => this.closeOne(module)));
-  }
-
-  private async closeOne(module: TablesModule): Promise<void> {
-    const closing = module.close().catch((error: unknown) => {
-      this.log.warn({ cause: messageOf(error) }, 'A tables module failed to close');
-    });
-    await Promise.race([closing, sleep(CLOSE_TIMEOUT_MS)]);
+    await Promise.all(modules.map((module) => closeModule(module, this.log)));
   }
 
   private async declare(specs: readonly TableSpec[]): Promise<void> {
@@ -82,7 +75,14 @@ export class ModuleKeeper {
     const timeoutMs = module.tables.reduce((most, table) => Math.max(most, table.timeoutMs), 0);
     this.retired.add(module);
     setTimeout(() => {
-      if (this.retired.delete(module)) void this.closeOne(module);
+      if (this.retired.delete(module)) void closeModule(module, this.log);
     }, timeoutMs).unref();
   }
+}
+
+/** A `close` that fails or hangs is only logged. */
+export async function closeModule(module: TablesModule, log: Logger): Promise<void> {
+  await within(CLOSE_TIMEOUT_MS, module.close(), 'it did not finish').catch((error: unknown) => {
+    log.warn({ cause: messageOf(error) }, 'A tables module failed to close');
+  });
 }

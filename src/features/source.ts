@@ -107,9 +107,10 @@ export class Source {
         resolve(end(outcome, isTimeout));
         this.runQueued();
       };
+      // A call that never ends must not keep a stopped server's process alive.
       const timer = setTimeout(() => {
         finish({ failure: `timed out after ${this.timeoutMs} ms` }, true);
-      }, this.timeoutMs);
+      }, this.timeoutMs).unref();
       Promise.resolve(work).then(
         (value) => {
           finish({ value, elapsedMs: performance.now() - startedAt });

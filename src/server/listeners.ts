@@ -1,8 +1,16 @@
 import { once } from 'node:events';
 import { chmod, lstat, rm } from 'node:fs/promises';
-import { connect, createServer, type ListenOptions, type Server, type Socket } from 'node:net';
+import {
+  type AddressInfo,
+  connect,
+  createServer,
+  type ListenOptions,
+  type Server,
+  type Socket,
+} from 'node:net';
 import type { Logger } from 'pino';
-import type { Settings } from '../config/settings.js';
+import type { Config } from '../config/config.js';
+import { ANY_PORT } from '../config/settings.js';
 import { causeOf, hasErrorCode } from '../store/errors.js';
 
 export class ListenError extends Error {}
@@ -17,11 +25,8 @@ const WILDCARDS: Record<string, string | undefined> = { '*': '0.0.0.0', '::*': '
 const UNAVAILABLE = ['EADDRNOTAVAIL', 'EAFNOSUPPORT', 'EPROTONOSUPPORT'];
 
 /** Listens on every address of the settings, or on none if one fails. */
-export async function listen(
-  settings: Readonly<Settings>,
-  log: Logger,
-  accept: AcceptListener,
-): Promise<Server[]> {
+export async function listen(config: Config, log: Logger, accept: AcceptListener): Promise<Server[]> {
+  const settings = config.values;
   const { unixsocket, unixsocketperm } = settings;
   const servers: Server[] = [];
   const open = async (options: ListenOptions, entrance: Entrance): Promise<void> => {
@@ -33,6 +38,7 @@ export async function listen(
       log.warn({ cause: causeOf(error) }, 'Could not accept a connection');
     });
     servers.push(server);
+    if (options.port === 0) config.change({ port: (server.address() as AddressInfo).port });
   };
 
   try {
@@ -42,8 +48,11 @@ export async function listen(
       if (unixsocketperm !== 0) await chmod(unixsocket, unixsocketperm);
     }
     for (const entrance of ['port', 'tls-port'] as const) {
-      if (settings[entrance] !== 0)
-        await listenOnEach(settings.bind, settings[entrance], (options) => open(options, entrance));
+      if (settings[entrance] === 0) continue;
+      // The port that the system chooses for the first address serves for the others.
+      await listenOnEach(settings.bind, (options) =>
+        open({ ...options, port: settings[entrance] === ANY_PORT ? 0 : settings[entrance] }, entrance),
+      );
     }
     if (servers.length === 0) throw new Error('the settings give no port or Unix socket');
     return servers;
@@ -56,12 +65,11 @@ export async function listen(
 /** Opens each address of a setting such as `bind`, and passes over an unavailable one that is marked with `-`. */
 export async function listenOnEach(
   addresses: readonly string[],
-  port: number,
   open: (options: ListenOptions) => Promise<void>,
 ): Promise<void> {
   for (const address of addresses) {
     const host = address.replace(/^-/, '');
-    await open({ host: WILDCARDS[host] ?? host, port, ipv6Only: true }).catch((error: unknown) => {
+    await open({ host: WILDCARDS[host] ?? host, ipv6Only: true }).catch((error: unknown) => {
       if (host === address || !UNAVAILABLE.some((code) => hasErrorCode(error, code))) throw error;
     });
   }

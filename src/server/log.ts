@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { destination, type Level, type Logger, pino, stdTimeFunctions } from 'pino';
 import type { Config } from '../config/config.js';
 import { ALL_SETTINGS, type Settings } from '../config/settings.js';
@@ -13,7 +14,7 @@ const MAX_UNWRITTEN_BYTES = 1024 * 1024;
 const STANDARD_OUTPUT = 1;
 
 /** One JSON object a line, so that no text from a client can pass for another line. */
-export function createLog(config: Config): Logger {
+export function openLog(config: Config): { log: Logger; close: () => Promise<void> } {
   const settings = config.values;
   const stream = destination({
     dest: settings.logfile || STANDARD_OUTPUT,
@@ -38,7 +39,14 @@ export function createLog(config: Config): Logger {
     if (changes.length > 0) log.info({ settings: Object.fromEntries(changes) }, 'Settings have changed');
     before = { ...settings };
   });
-  return log;
+  const close = async (): Promise<void> => {
+    if (settings.logfile === '') return;
+    // A function that ends late may still log.
+    log.level = 'silent';
+    stream.destroy();
+    await once(stream, 'close').catch(() => undefined);
+  };
+  return { log, close };
 }
 
 function changesOf(before: Settings, after: Settings): [name: string, text: string][] {

@@ -25,11 +25,17 @@ export class Dashboard {
   /** Made at most once a sample, however many pages ask. */
   private state: State | null = null;
 
-  constructor(private readonly host: Host) {
+  constructor(
+    private readonly host: Host,
+    closing: AbortSignal,
+  ) {
     this.history = new History(totalsOf(host));
     this.sizing = new Sizing(host.store.engine, host.pool !== null);
     this.pool = host.pool && new PoolWatch(host.pool.topology);
-    setInterval(this.sample.bind(this), SAMPLE_MS).unref();
+    const clock = setInterval(this.sample.bind(this), SAMPLE_MS).unref();
+    closing.addEventListener('abort', () => {
+      clearInterval(clock);
+    });
   }
 
   answer(query: URLSearchParams): Answer {

@@ -1,4 +1,5 @@
 import { collectDefaultMetrics, type Metric, Registry } from 'prom-client';
+import type { Histogram } from '../../bytes/histogram.js';
 import type { Host } from '../../commands/host.js';
 import type { Answer } from '../answer.js';
 import { watchEventLoop } from './event-loop.js';
@@ -13,10 +14,12 @@ import { trafficMetrics } from './traffic.js';
 const UNWANTED_DEFAULTS = /^nodejs_(active_|eventloop_|heap_space_)/;
 const HOUR_MS = 3_600_000;
 
+/** prom-client's monitors cannot be stopped, so the servers of a process share one set. */
+let monitors: { ofProcess: Registry; delays: Histogram } | undefined;
+
 /** Nothing is counted for the metrics' sake: a scrape reads the server's own counters, all at one moment. */
 export function metricsRoute(host: Host): () => Promise<Answer> {
-  const ofProcess = processRegistry();
-  const delays = watchEventLoop();
+  const { ofProcess, delays } = (monitors ??= { ofProcess: processRegistry(), delays: watchEventLoop() });
   const tables = new TableChoice();
 
   const scrape = async (): Promise<Answer> => {

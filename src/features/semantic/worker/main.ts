@@ -10,13 +10,23 @@ const SLICE_MS = 0.5;
 const PROGRESS_INTERVAL_MS = 100;
 
 // The binding cannot free a graph, and the collector does not know its size, so it would let them pile up.
-setFlagsFromString('--expose-gc');
-const collectGarbage = runInNewContext('gc') as () => void;
+const collectGarbage = exposeCollector();
 
 const port = parentPort as MessagePort;
 const indexes = new IndexSet();
 let nextSlice: NodeJS.Immediate | undefined;
 let reportedAt = 0;
+
+/** The flag is the whole process's, so it is put back. Another server's thread may do that just before it is used here. */
+function exposeCollector(): () => void {
+  let collect: unknown = globalThis.gc;
+  while (collect === undefined) {
+    setFlagsFromString('--expose-gc');
+    collect = runInNewContext('globalThis.gc');
+    setFlagsFromString('--no-expose-gc');
+  }
+  return collect as () => void;
+}
 
 function workInBackground(): void {
   if (indexes.hasGarbage) collectGarbage();

@@ -1,0 +1,142 @@
+import type { Socket } from 'node:net';
+import { performance } from 'node:perf_hooks';
+import type { Logger } from 'pino';
+import type { Dispatcher } from '../commands/dispatcher.js';
+import type { Host } from '../commands/host.js';
+import type { Session } from '../commands/session.js';
+import { Signal } from '../store/signal.js';
+import type { Certificates } from '../tls/certificates.js';
+import { refusalOf } from './admission.js';
+import { Connection, type ConnectionServices } from './connection.js';
+import { EndOfTurn } from './end-of-turn.js';
+import { requestLimits, type RequestLimits } from './limits.js';
+import type { Entrance } from './listeners.js';
+import { Lookahead } from './lookahead.js';
+
+/** A client that reads nothing for this long while it cannot send is taken to be waiting for the server. */
+const DEADLOCK_MS = 10_000;
+const REFUSAL_NOTE_MS = 60_000;
+const REFUSAL_LINGER_MS = 1000;
+
+/** A server's connections: who gets in, what they share, and who is closed. */
+export class Clients implements ConnectionServices {
+  readonly endOfTurn = new EndOfTurn();
+  readonly lookahead: Lookahead;
+  limits: RequestLimits;
+  backlogBytes = 0;
+  private readonly connections = new Set<Connection>();
+  private readonly connectionClosed = new Signal();
+  private refusalLoggedAt = -Infinity;
+  private lastClientId = 0;
+
+  constructor(
+    readonly host: Host,
+    readonly dispatcher: Dispatcher,
+    private readonly sessions: Set<Session>,
+    private readonly certificates: Certificates,
+    private readonly log: Logger,
+  ) {
+    const { config, store } = host;
+    this.limits = requestLimits(config.values);
+    this.lookahead = new Lookahead(
+      this.limits.afterAuth,
+      config.values,
+      dispatcher,
+      store.engine.cacheWarmer,
+    );
+    config.onChange(() => {
+      this.limits = requestLimits(config.values);
+    });
+  }
+
+  accept(socket: Socket, entrance: Entrance): void {
+    const { unixsocket, 'tcp-keepalive': keepalive } = this.host.config.values;
+    if (entrance !== 'unixsocket') socket.setNoDelay(true).setKeepAlive(keepalive > 0, keepalive * 1000);
+    const admit = (ready: Socket): void => {
+      this.admit(ready, entrance === 'unixsocket' ? unixsocket : null);
+    };
+    if (entrance !== 'tls-port') admit(socket);
+    else if (!this.certificates.acceptor?.accept(socket, admit)) this.host.traffic.rejectedConnections++;
+  }
+
+  closed(connection: Connection): void {
+    this.connections.delete(connection);
+    this.sessions.delete(connection.session);
+    this.host.backups.abandon(connection.session.id, 'its client left');
+    this.log.debug({ client: connection.address }, 'Client left');
+    this.connectionClosed.fire();
+  }
+
+  /** Call about once a second. */
+  tick(): void {
+    const timeoutMs = this.host.config.values.timeout * 1000 || Infinity;
+    const now = Date.now();
+    for (const connection of this.connections) {
+      // A subscriber has nothing to say.
+      if (connection.idleMs(now) > timeoutMs && !connection.session.isSubscribed) connection.kill();
+      // The shared backlog may have room again.
+      else connection.update();
+    }
+    this.breakDeadlock(now);
+  }
+
+  /** Lets each client's commands end, for up to `shutdown-timeout`. One that has asked for the stop stays. */
+  async drain(requester?: Session): Promise<void> {
+    const connections = [...this.connections].filter(({ session }) => session !== requester);
+    const deadline = setTimeout(() => {
+      for (const connection of connections) connection.kill();
+    }, this.host.config.values['shutdown-timeout'] * 1000);
+    for (const connection of connections) connection.finish();
+    for (const connection of connections) {
+      while (this.connections.has(connection)) await this.connectionClosed.next();
+    }
+    clearTimeout(deadline);
+  }
+
+  private admit(socket: Socket, unixPath: string | null): void {
+    const refusal = refusalOf(
+      this.host,
+      this.connections.size,
+      unixPath === null ? (socket.remoteAddress ?? '') : null,
+    );
+    if (refusal !== null) {
+      this.host.traffic.rejectedConnections++;
+      this.noteRefusal(socket, refusal);
+      turnAway(socket, refusal);
+      return;
+    }
+    const connection = new Connection(this, ++this.lastClientId, socket, unixPath);
+    this.connections.add(connection);
+    this.sessions.add(connection.session);
+    this.host.traffic.connections++;
+    this.log.debug({ client: connection.address }, 'Client connected');
+  }
+
+  /** A client that is refused tends to try again at once, so most refusals are only counted. */
+  private noteRefusal({ remoteAddress }: Socket, reason: string): void {
+    if (performance.now() - this.refusalLoggedAt < REFUSAL_NOTE_MS) return;
+    this.refusalLoggedAt = performance.now();
+    this.log.warn({ client: remoteAddress, reason }, 'Refusing connections');
+  }
+
+  /** A client that is stuck at the end of the shared backlog would wait for ever, and keep others waiting too. */
+  private breakDeadlock(now: number): void {
+    if (this.backlogBytes < this.host.config.values['client-backlog-limit']) return;
+    const stuck = [...this.connections].filter(
+      (connection) => connection.isAtBacklogLimit && connection.idleMs(now) > DEADLOCK_MS,
+    );
+    const largest = stuck.sort((a, b) => b.bufferedInputBytes - a.bufferedInputBytes).at(0);
+    if (largest === undefined) return;
+    this.log.warn({ client: largest.address }, 'Refused a pipeline that exceeds client-backlog-limit');
+    largest.refuseRest(
+      'ERR pipeline exceeds maximum allowed size (client-backlog-limit); its remaining commands did not run',
+    );
+  }
+}
+
+/** Reads on for a moment, since closing on an unread request would reset the connection and lose the error. */
+function turnAway(socket: Socket, refusal: string): void {
+  socket.on('error', () => undefined);
+  socket.resume().end(`-${refusal}\r\n`);
+  setTimeout(() => socket.destroy(), REFUSAL_LINGER_MS).unref();
+}

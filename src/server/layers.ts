@@ -1,0 +1,62 @@
+import type { Logger } from 'pino';
+import type { Tracking } from '../commands/tracking/tracking.js';
+import type { Config } from '../config/config.js';
+import { rulesOf } from '../features/declared-table.js';
+import { Features } from '../features/features.js';
+import { Invalidations } from '../features/invalidations.js';
+import { closeModule, ModuleKeeper } from '../features/module-keeper.js';
+import { loadTablesModule } from '../features/module/load.js';
+import { Layouts } from '../features/windows/layouts.js';
+import { hasPool, nearCacheDir, Pool } from '../pool/pool.js';
+import { Store } from '../store/store.js';
+import type { Certificates } from '../tls/certificates.js';
+
+/** What lies below the commands, and must be closed. */
+export interface Layers {
+  /** The store's folder, which in a proxy is the near cache's. */
+  readonly dir: string;
+  readonly store: Store;
+  readonly pool: Pool | null;
+  readonly features: Features;
+  readonly modules: ModuleKeeper;
+}
+
+/** Opens all of them, or leaves none open. */
+export async function openLayers(
+  config: Config,
+  tracking: Tracking,
+  certificates: Certificates,
+  log: Logger,
+): Promise<Layers> {
+  const settings = config.values;
+  const dir = hasPool(settings) ? nearCacheDir(settings) : settings.dir;
+  const module = settings.tables === '' ? null : await loadTablesModule(settings.tables);
+  let store: Store | undefined;
+  let pool: Pool | null = null;
+  let features: Features | undefined;
+  try {
+    store = await Store.open(dir, config, rulesOf(module?.tables ?? []), log);
+    if (hasPool(settings)) pool = await Pool.open(config, store.engine, tracking, certificates.backends, log);
+    features = new Features(store.engine, pool, await Invalidations.open(dir), log);
+    const modules = await ModuleKeeper.start(settings.tables, module, features, await Layouts.open(dir), log);
+    return { dir, store, pool, features, modules };
+  } catch (error) {
+    await features?.close();
+    if (module !== null) await closeModule(module, log);
+    pool?.close();
+    await store?.close({ checkpoint: false });
+    throw error;
+  }
+}
+
+/** Returns whether the store closed cleanly. */
+export async function closeLayers(
+  { store, pool, features, modules }: Layers,
+  { checkpoint }: { checkpoint: boolean },
+): Promise<boolean> {
+  await features.close();
+  await modules.close();
+  pool?.close();
+  // Copies do not outlive the proxy.
+  return store.close({ checkpoint: checkpoint && pool === null });
+}

@@ -1,0 +1,54 @@
+// `make test-install` makes the same checks after real installs, which need the registry.
+import { execFileSync } from 'node:child_process';
+import { chmodSync, mkdirSync, readFileSync, renameSync, symlinkSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import t from 'tap';
+import { plainEnvironment } from '../support/child.js';
+import { checkApi, checkCommand, newConsumer } from '../support/consumer.js';
+
+const folder = newConsumer();
+const modules = join(folder, 'node_modules');
+
+function link(target: string, name: string) {
+  mkdirSync(dirname(join(modules, name)), { recursive: true });
+  symlinkSync(target, join(modules, name));
+}
+
+const flags = ['--json', '--offline', '--ignore-scripts', '--foreground-scripts=false'];
+const [{ filename, files }] = JSON.parse(
+  execFileSync('npm', ['pack', ...flags, '--pack-destination', folder], {
+    env: plainEnvironment(),
+    encoding: 'utf8',
+  }),
+);
+execFileSync('tar', ['xzf', filename], { cwd: folder });
+const { dependencies, bin } = JSON.parse(readFileSync(join(folder, 'package/package.json'), 'utf8'));
+// Only what the package declares is within its reach.
+for (const name of [...Object.keys(dependencies), '@types/node']) link(resolve('node_modules', name), name);
+renameSync(join(folder, 'package'), join(modules, 'warmfront'));
+link(join('../warmfront', bin.warmfront), '.bin/warmfront');
+chmodSync(join(modules, '.bin/warmfront'), 0o755);
+
+t.test('it holds only what users need', async (t) => {
+  const paths: string[] = files.map(({ path }) => path);
+  t.strictSame(
+    new Set(paths.map((path) => path.split('/')[0])),
+    new Set(['LICENSE', 'README.md', 'conf', 'dist', 'docs', 'package.json']),
+  );
+  t.strictSame(
+    paths.filter((path) => /\.(map|tsbuildinfo)$/.test(path)),
+    [],
+  );
+});
+
+t.test('the lock file is for any registry', async (t) => {
+  t.notMatch(readFileSync('package-lock.json', 'utf8'), /"resolved":/);
+});
+
+t.test('the command serves derived features, searches and its dashboard', (t) =>
+  t.resolves(checkCommand(folder)),
+);
+
+t.test('a typed program starts and stops servers, and then ends', (t) =>
+  t.resolves(checkApi(folder, '--skipLibCheck')),
+);
