@@ -19,7 +19,7 @@ export interface Operation {
   readonly keys: readonly Span[];
   readonly isWrite: boolean;
   readonly protocol: Protocol;
-  /** Asked again for each place that is tried. */
+  /** Asked again for each place that is tried. Several that are not a transaction must be safe to run twice. */
   commands(site: Site): readonly Words[];
   /** The link to use, if not the shared one. */
   link?(backend: Backend): Link;

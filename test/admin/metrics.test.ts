@@ -17,6 +17,7 @@ writeFileSync(
      seed: {},
      made: { from: ['seed'], compute: (_, entity) => (entity === 'slow' && block(160), 'made') },
      far: { load: async (entity) => { if (entity.startsWith('bad')) throw new Error('down'); return 'loaded'; } },
+     asked: { semantic: { dim: 1, embed: () => [1] }, load: () => { throw new Error('down'); } },
    };`,
 );
 const serverPort = await freePort();
@@ -57,6 +58,7 @@ await t.test('the counters say what was done', async (t) => {
     ['GET', 'made:slow'],
     ...times(5, (index) => ['GET', `far:bad${index}`]),
     ['LLEN', 'seed:1'],
+    ['FEATURE.NEAR', 'asked', 'TEXT', 'why'],
   ]);
   const metrics = await scrape();
   t.has(metrics, {
@@ -67,6 +69,8 @@ await t.test('the counters say what was done', async (t) => {
     computes_total: 1,
     'function_errors_total{table="far",function="load"}': 5,
     'function_breaker_open{table="far",function="load"}': 1,
+    'function_errors_total{table="asked",function="load"}': 1,
+    'table_loads_total{table="asked"}': 1,
     'errors_total{code="WRONGTYPE"}': 1,
     'command_duration_seconds_count{command="get"}': 10,
     'command_duration_seconds_bucket{command="get",le="+Inf"}': 10,
@@ -123,7 +127,7 @@ await t.test('labels are bounded, and any name stays valid and apart', async (t)
   const metrics = await scrape();
   const series = Object.keys(metrics).filter((name) => name.startsWith('table_keys{'));
   t.equal(series.length, 100);
-  t.equal(metrics.tables, 313);
+  t.equal(metrics.tables, 314);
   const shown = [
     '',
     'a\\"b\\\\x5cc\\\\x0a',

@@ -1,3 +1,5 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
 import { Span } from '../../src/bytes/span.js';
@@ -10,9 +12,9 @@ import { NEEDS_REDIS_7_0 } from '../compat/harness/pair.js';
 import { Session } from '../compat/harness/session.js';
 import { keysOf, POOL_WIDE, Sharding } from '../compat/harness/sharding.js';
 import { Random, until } from '../support/client.js';
-import { startCluster } from '../support/pool.js';
+import { startCluster, startRelay } from '../support/pool.js';
 import { SCALE, seedOf } from '../support/scale.js';
-import { startRedis } from '../support/servers.js';
+import { freePort, startRedis, temporaryFolder } from '../support/servers.js';
 import { comparePool } from './serving/differential.js';
 import { fieldsOf, nameOn, serve, startProxy, untilReply } from './serving/setup.js';
 
@@ -92,6 +94,29 @@ await t.test('a Redis Cluster', NEEDS_REDIS_7_0, async (t) => {
     await cluster.moveSlots([slotOfKey(TAGS[0])], to, from);
   });
 
+  await t.test('a function is given inputs whose slot is on the move', async (t) => {
+    const tables = join(temporaryFolder(), 'tables.mjs');
+    writeFileSync(
+      tables,
+      `export default {
+         text: {},
+         row: { type: 'hash' },
+         both: { from: ['text', 'row'], compute: ([text, row]) => text + row.field },
+       };`,
+    );
+    const proxy = await startProxy(t, { 'backend-cluster': cluster.seeds, tables });
+    const [tag] = TAGS;
+    await client.pipeline([
+      ['SET', `text:${tag}`, 'a'],
+      ['HSET', `row:${tag}`, 'field', 'b'],
+    ]);
+    const [from, to] = await primaries();
+    await cluster.moveSlots([slotOfKey(tag)], from, to, async () => {
+      t.equal(await proxy.client.call('GET', `both:${tag}`), 'ab');
+    });
+    await cluster.moveSlots([slotOfKey(tag)], to, from);
+  });
+
   await t.test('the near cache hears of direct writes', async (t) => {
     const key = `near:${TAGS[1]}`;
     await client.pipeline([
@@ -150,4 +175,22 @@ await t.test('a Redis Cluster', NEEDS_REDIS_7_0, async (t) => {
     const plan = { ...run, protocol: 2 + (run.seed % 2), events: [reshard, failOver, crash] };
     await comparePool(t, primaries, { ...plan, subject, reference, sharding });
   });
+});
+
+await t.test('a proxy returns to its seeds when every node has a new address', NEEDS_REDIS_7_0, async (t) => {
+  const settings = { 'cluster-enabled': 'yes', 'cluster-announce-ip': '127.0.0.1' };
+  const node = await serve(t, startRedis({ ...settings, 'cluster-port': await freePort() }));
+  const relay = await startRelay(node);
+  await node.client.pipeline([
+    ['CONFIG', 'SET', 'cluster-announce-port', relay.port],
+    ['CLUSTER', 'ADDSLOTSRANGE', 0, 16383],
+  ]);
+  const { client } = await startProxy(t, { 'backend-cluster': node.address });
+  const knows = async ({ address }) => String(await client.call('INFO', 'pool')).includes(`${address},`);
+  t.ok(await knows(relay));
+
+  await relay.close();
+  await node.client.call('CONFIG', 'SET', 'cluster-announce-port', 0);
+  await until(() => knows(node));
+  t.equal(await client.call('DBSIZE'), 0);
 });

@@ -105,3 +105,11 @@ t.test('at the shared bound the largest index loses the entries that were used l
     evicted.map((_, rank) => ({ table: 'large', name: `large${rank + 1}` })),
   );
 });
+
+t.test('every index that a batch closes is let go', async (t) => {
+  const set = new IndexSet();
+  const tables = ['first', 'second'];
+  const forEach = (order) => ({ orders: tables.map((table) => ({ ...order, table })), maxBytes: Infinity });
+  set.run(forEach({ type: 'open', dim: DIM }));
+  t.same([...set.run(forEach({ type: 'close' })).counts.keys()], []);
+});

@@ -22,6 +22,9 @@ export function tableMetrics({ store, features }: Host, choice: TableChoice): Fa
     withFunctions.flatMap(({ declared, labels }) =>
       declared.isSourced ? [[labels, valueOf(declared)]] : [],
     );
+  const loads = withFunctions.flatMap(({ declared, labels }): Series[] =>
+    usesSource(declared) ? [[labels, declared.production.loads]] : [],
+  );
   const eachFunction = (valueOf: (source: Source) => number): Series[] =>
     withFunctions.flatMap(({ declared, labels }) =>
       sourcesOf(declared).map((source): Series => [{ ...labels, function: source.name }, valueOf(source)]),
@@ -69,11 +72,7 @@ export function tableMetrics({ store, features }: Host, choice: TableChoice): Fa
       "Failures in the runs of a table's schedule.",
       eachSourced(({ production }) => production.scheduleErrors),
     ),
-    counter(
-      'table_loads',
-      'Entities asked of the origin.',
-      eachSourced(({ production }) => production.loads),
-    ),
+    counter('table_loads', 'Entities asked of the origin.', loads),
     counter(
       'table_stale_hits',
       'Reads that were given a stale value.',
@@ -107,9 +106,15 @@ export function tableMetrics({ store, features }: Host, choice: TableChoice): Fa
   ];
 }
 
-function sourcesOf({ isSourced, spec, source, saver, embedder }: DeclaredTable): Source[] {
+/** A semantic table's `load` answers texts, so the table does not count as sourced. */
+function usesSource({ isSourced, spec }: DeclaredTable): boolean {
+  return isSourced || Boolean(spec.semantic?.answer);
+}
+
+function sourcesOf(table: DeclaredTable): Source[] {
+  const { spec, source, saver, embedder } = table;
   return [
-    ...(isSourced ? [source] : []),
+    ...(usesSource(table) ? [source] : []),
     ...(spec.save ? [saver] : []),
     ...(spec.semantic?.embed ? [embedder] : []),
   ];

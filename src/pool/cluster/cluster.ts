@@ -1,20 +1,21 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Cluster as Discovery } from 'ioredis';
+import type * as Ioredis from 'ioredis';
 import type { Logger } from 'pino';
 import type { Span } from '../../bytes/span.js';
 import type { Address } from '../../config/backend-list.js';
 import type { Settings } from '../../config/settings.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import type { Reply } from '../../resp/reply.js';
-import { causeOf } from '../../store/errors.js';
 import { Signal } from '../../store/signal.js';
 import type { Backend } from '../backend/backend.js';
 import type { Backends } from '../backend/backends.js';
+import type { Link } from '../backend/link.js';
+import type { Words } from '../backend/words.js';
 import { NOTES_KEY } from '../own-keys.js';
 import { linkFor, type Operation, type Topology } from '../topology.js';
+import { Discovery, type DiscoveryListener } from './discovery.js';
 import { hasTag, SLOT_COUNT, slotOf, tagOfSlot } from './slots.js';
 
-const REFRESH_INTERVAL_MS = 1000;
 const MAX_REDIRECTS = 16;
 /** Keys that are split between two nodes come together when their slot has moved. */
 const TRY_AGAIN_DELAY_MS = 10;
@@ -24,10 +25,10 @@ const MAX_LISTED_KEYS = 20_000;
 const REDIRECT = /^(MOVED|ASK|TRYAGAIN) (?:\d+ (.*):(\d+)$)?/;
 
 /**
- * A Redis or Valkey Cluster. ioredis finds its nodes and follows its slots through failovers. Requests go over the
- * pool's own links, since ioredis decodes replies into values from which their exact bytes cannot be had again.
+ * A Redis or Valkey Cluster. Requests go over the pool's own links, since ioredis decodes replies into values from
+ * which their exact bytes cannot be had again.
  */
-export class Cluster implements Topology {
+export class Cluster implements Topology, DiscoveryListener {
   readonly name = 'cluster';
   readonly redirects = true;
   readonly isChanging = false;
@@ -36,43 +37,21 @@ export class Cluster implements Topology {
   backends: readonly Backend[] = [];
   private readonly owners = new Array<Backend | null>(SLOT_COUNT).fill(null);
   private problem = 'its slots are not known yet';
+  private readonly discovery: Discovery;
 
   private constructor(
-    private readonly discovery: Discovery,
+    ioredis: Pick<typeof Ioredis, 'Cluster'>,
+    settings: Readonly<Settings>,
     private readonly registry: Backends,
-  ) {}
+    private readonly log: Logger,
+  ) {
+    this.discovery = new Discovery(ioredis, settings, registry.tls, this);
+  }
 
   /** It serves, with errors, even if no seed answers yet. */
   static async open(settings: Readonly<Settings>, registry: Backends, log: Logger): Promise<Cluster> {
-    const ioredis = await import('ioredis');
-    const utf8 = (text: string): string | undefined => Buffer.from(text, 'latin1').toString() || undefined;
-    const discovery = new ioredis.Cluster([...settings['backend-cluster']], {
-      lazyConnect: true,
-      enableReadyCheck: false,
-      slotsRefreshInterval: REFRESH_INTERVAL_MS,
-      slotsRefreshTimeout: settings['backend-timeout'],
-      redisOptions: {
-        username: utf8(settings['backend-user']),
-        password: utf8(settings['backend-password']),
-        tls: registry.tls?.options,
-      },
-      // It would dial a seed by its address, which the certificate may not have.
-      ...(registry.tls !== null && {
-        dnsLookup: (host, found): void => {
-          found(null, host);
-        },
-      }),
-    });
-    const cluster = new Cluster(discovery, registry);
-    discovery.on('refresh', () => {
-      cluster.readSlots();
-    });
-    discovery.on('error', (error: Error & { lastNodeError?: Error }) => {
-      const reason = causeOf(error.lastNodeError ?? error);
-      if (reason !== cluster.problem) log.warn({ reason }, "The cluster's slots cannot be read");
-      cluster.problem = reason;
-    });
-    await discovery.connect().catch(() => undefined);
+    const cluster = new Cluster(await import('ioredis'), settings, registry, log);
+    await cluster.discovery.connect();
     return cluster;
   }
 
@@ -106,11 +85,9 @@ export class Cluster implements Topology {
     let asked: Backend | null = null;
     for (let redirects = 0, tries = 0; ;) {
       const backend: Backend = asked ?? this.ownerOf(slot);
-      const prefix = asked === null ? [] : [['ASKING']];
       const commands = operation.commands({ backend, notes: notesOf(slot) });
-      const replies = (await linkFor(operation, backend).exchange([...prefix, ...commands])).slice(
-        prefix.length,
-      );
+      const link = linkFor(operation, backend);
+      const replies = await (asked === null ? link.exchange(commands) : exchangeAsking(link, commands));
       const redirect = redirectIn(replies);
       if (redirect === null) return replies;
 
@@ -147,32 +124,20 @@ export class Cluster implements Topology {
   }
 
   async refresh(): Promise<void> {
-    await new Promise((resolve) => {
-      this.discovery.refreshSlotsCache(resolve);
-    });
+    await this.discovery.refresh();
     if (this.backends.length === 0) throw this.unavailable();
   }
 
   close(): void {
-    this.discovery.disconnect();
+    this.discovery.close();
     this.registry.close();
   }
 
-  private ownerOf(slot: number): Backend {
-    const owner = this.owners[slot];
-    if (owner === null) throw this.unavailable();
-    return owner;
-  }
-
-  private unavailable(): ReplyError {
-    return new ReplyError(`UNAVAILABLE no node of the cluster is known to serve this: ${this.problem}`);
-  }
-
-  private readSlots(): void {
+  slotsRead(primaryOf: (slot: number) => string | undefined): void {
     const byName = new Map<string, Backend>();
     let isChanged = false;
     for (let slot = 0; slot < SLOT_COUNT; slot++) {
-      const primary = this.discovery.slots.at(slot)?.at(0);
+      const primary = primaryOf(slot);
       if (primary !== undefined && !byName.has(primary))
         byName.set(primary, this.registry.at(addressOf(primary)));
       const owner = byName.get(primary ?? '') ?? null;
@@ -188,11 +153,26 @@ export class Cluster implements Topology {
     if (isChanged) this.changed.fire();
   }
 
+  slotsUnreadable(reason: string): void {
+    if (reason !== this.problem) this.log.warn({ reason }, "The cluster's slots cannot be read");
+    this.problem = reason;
+  }
+
+  private ownerOf(slot: number): Backend {
+    const owner = this.owners[slot];
+    if (owner === null) throw this.unavailable();
+    return owner;
+  }
+
+  private unavailable(): ReplyError {
+    return new ReplyError(`UNAVAILABLE no node of the cluster is known to serve this: ${this.problem}`);
+  }
+
   private reassign(slot: number, owner: Backend): void {
     if (this.owners[slot] === owner) return;
     this.owners[slot] = owner;
     this.changed.fire();
-    this.discovery.refreshSlotsCache();
+    void this.discovery.refresh();
   }
 }
 
@@ -200,13 +180,22 @@ function notesOf(slot: number): string {
   return `${NOTES_KEY}{${tagOfSlot(slot)}}`;
 }
 
-/** In a transaction, the refusal of any command or of `EXEC` means that none ran. */
-function redirectIn(replies: readonly Reply[]): RegExpExecArray | null {
-  const refusal = replies.find((reply) => reply.isError);
-  return refusal === undefined ? null : REDIRECT.exec(refusal.text());
+/** `ASKING` holds for one command, or for one transaction. */
+async function exchangeAsking(link: Link, commands: readonly Words[]): Promise<Reply[]> {
+  if (commands[0][0] === 'MULTI') return (await link.exchange([['ASKING'], ...commands])).slice(1);
+  const replies = await link.exchange(commands.flatMap((words) => [['ASKING'], words]));
+  return replies.filter((_, index) => index % 2 === 1);
 }
 
-/** ioredis puts no brackets around an IPv6 address. */
+/** In a transaction, the refusal of any command or of `EXEC` means that none ran. */
+function redirectIn(replies: readonly Reply[]): RegExpExecArray | null {
+  for (const reply of replies) {
+    const redirect = reply.isError ? REDIRECT.exec(reply.text()) : null;
+    if (redirect !== null) return redirect;
+  }
+  return null;
+}
+
 function addressOf(name: string): Address {
   const colon = name.lastIndexOf(':');
   return { host: name.slice(0, colon), port: Number(name.slice(colon + 1)) };

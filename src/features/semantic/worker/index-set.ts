@@ -44,7 +44,7 @@ export class IndexSet {
     switch (order.type) {
       case 'open':
       case 'close':
-        this.hasGarbage ||= this.indexes.delete(table);
+        if (this.indexes.delete(table)) this.hasGarbage = true;
         if (order.type === 'open')
           this.indexes.set(table, new VectorIndex(order.dim, () => (this.hasGarbage = true)));
         break;
