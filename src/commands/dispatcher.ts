@@ -8,9 +8,10 @@ import { echoedArgument, MAX_ECHOED_BYTES, wrongArity } from './errors.js';
 import { errorText } from './execution.js';
 import { type Executor, Outcome } from './executor.js';
 import { COMMANDS } from './families/index.js';
-import type { ErrorStage, Host } from './host.js';
+import type { Host } from './host.js';
 import { absentFamilyOf } from './out-of-scope.js';
 import type { Session } from './session.js';
+import type { ErrorStage } from './traffic-statistics.js';
 import { Transaction } from './transaction.js';
 
 const SUBSCRIBER_COMMANDS = new Set(['subscribe', 'unsubscribe', 'ping', 'quit', 'reset']);

@@ -3,7 +3,8 @@ import { NOT_RESIDENT } from '../store/claim.js';
 import type { Call } from './call.js';
 import { wrongArity } from './errors.js';
 import { noteFeatureReads, prepareFeatures } from './feature-needs.js';
-import type { ErrorStage, Host } from './host.js';
+import type { Host } from './host.js';
+import type { ErrorStage } from './traffic-statistics.js';
 
 /** Requires what the call's command needs, and says whether it can run now. Throws a `ReplyError` if it never can. */
 export function prepare(call: Call): boolean {

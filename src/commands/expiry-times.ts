@@ -1,6 +1,6 @@
-import { type Int64, withinInt64 } from '../bytes/integer.js';
+import { type Int64, INT64_MAX, withinInt64 } from '../bytes/integer.js';
 import { ReplyError } from '../resp/reply-error.js';
-import { NO_EXPIRY } from '../store/record-header.js';
+import { Kind, NO_EXPIRY } from '../store/record-header.js';
 import type { Call } from './call.js';
 
 /** How an argument gives a time, named after the option of `SET` that takes it so. */
@@ -15,11 +15,14 @@ export const PX: TimeFormat = { option: 'px', unitMs: 1, isRelative: true };
 export const EXAT: TimeFormat = { option: 'exat', unitMs: 1000, isRelative: false };
 export const PXAT: TimeFormat = { option: 'pxat', unitMs: 1, isRelative: false };
 
+const NO_SUCH_KEY = -2;
+const NO_LIFETIME = -1;
+
 export const CONDITIONS = ['nx', 'xx', 'gt', 'lt'] as const;
 export type Condition = (typeof CONDITIONS)[number];
 
 /** A key or field with no lifetime counts as expiring later than any other. */
-export function holds(condition: Condition, current: number, wanted: number): boolean {
+export function conditionHolds(condition: Condition, current: number, wanted: number): boolean {
   if (current === NO_EXPIRY) return condition === 'nx' || condition === 'lt';
   return (
     condition === 'xx' || (condition === 'gt' && wanted > current) || (condition === 'lt' && wanted < current)
@@ -36,6 +39,29 @@ export function positiveTimeArgument(call: Call, index: number, format: TimeForm
   const amount = call.int64(index);
   if (amount <= 0) throw invalidTime(call);
   return toEpochMs(call, amount, format);
+}
+
+/** The format of the lifetime that follows this argument, if it is `EX` or `PX`. */
+export function lifetimeOption({ request }: Call, index: number): TimeFormat | null {
+  return request.is(index, 'ex') ? EX : request.is(index, 'px') ? PX : null;
+}
+
+/** A positive lifetime, in milliseconds from now. */
+export function lifetimeArgument(call: Call, index: number, format: TimeFormat): number {
+  return positiveTimeArgument(call, index, format) - call.keyspace.now;
+}
+
+/** When the first key expires, in this format; -1 if it never does, and -2 if it does not exist. */
+export function expiryOf(call: Call, { unitMs, isRelative }: TimeFormat): Int64 {
+  const { keyspace } = call;
+  const key = call.key(1);
+  if (keyspace.peek(key) === Kind.Absent) return NO_SUCH_KEY;
+  const storedUntil = keyspace.header(key).expiresAt;
+  if (storedUntil === NO_EXPIRY) return NO_LIFETIME;
+  const expiresAt = Math.min(storedUntil, Math.max(call.host.features.validUntil(key), keyspace.now));
+  const time = Math.round((isRelative ? expiresAt - keyspace.now : expiresAt) / unitMs);
+  // The largest times are rounded, perhaps past what 64 bits hold.
+  return time > INT64_MAX ? INT64_MAX : Number.isSafeInteger(time) ? time : BigInt(time);
 }
 
 function toEpochMs(call: Call, amount: Int64, { unitMs, isRelative }: TimeFormat): number {

@@ -9,6 +9,7 @@ import { NOT_RESIDENT } from '../store/claim.js';
 import { TableError } from '../store/errors.js';
 import type { Key } from '../store/key.js';
 import { Kind } from '../store/record-header.js';
+import { hasWord } from './arguments.js';
 import type { Call } from './call.js';
 import { checkVectorWrite } from './vectors.js';
 
@@ -132,9 +133,7 @@ function checkWrite(call: Call, index: number, table: DeclaredTable): void {
 
 function dependsOnExistence({ command, request }: Call): boolean {
   if (command.name !== 'set') return command.name.endsWith('setnx');
-  for (let index = 3; index < request.count; index++)
-    if (request.is(index, 'nx') || request.is(index, 'xx')) return true;
-  return false;
+  return hasWord(request, 3, 'nx') || hasWord(request, 3, 'xx');
 }
 
 function requireSaves(call: Call, names: string[], readsOld: boolean): boolean {

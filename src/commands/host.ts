@@ -1,52 +1,19 @@
 import type { Backups } from '../backup/backups.js';
 import type { Config } from '../config/config.js';
 import type { Features } from '../features/features.js';
+import type { HotSet } from '../hot-set/hot-set.js';
+import type { ReadRates } from '../hot-set/read-rates.js';
+import type { WarmStart } from '../hot-set/warm-start.js';
 import type { Pool } from '../pool/pool.js';
 import type { Store } from '../store/store.js';
 import type { Recorder } from '../store/tracing/recorder.js';
-import type { HotSet } from '../hot-set/hot-set.js';
-import type { ReadRates } from '../hot-set/read-rates.js';
 import type { Users } from './access/users.js';
-import type { WarmStart } from '../hot-set/warm-start.js';
 import type { ClientPause } from './client-pause.js';
 import type { Session } from './session.js';
 import type { Shadow } from './shadow/shadow.js';
 import type { CommandTimes } from './timing/command-times.js';
 import type { Tracking } from './tracking/tracking.js';
-
-const MAX_ERROR_CODES = 128;
-
-export type ErrorStage = 'rejected' | 'failed';
-
-/** What `INFO` counts of clients and their commands. */
-export class TrafficStatistics {
-  connections = 0;
-  rejectedConnections = 0;
-  commands = 0;
-  inputBytes = 0;
-  outputBytes = 0;
-  commandsPerSecond = 0;
-  readonly errorsByCode = new Map<string, number>();
-  /** By a command's full name: calls that its checks refused, and calls that passed them and got an error. */
-  readonly errorsByCommand = new Map<string, Record<ErrorStage, number>>();
-
-  countError(message: string): void {
-    const code = message.split(' ', 1)[0];
-    const count = this.errorsByCode.get(code);
-    if (count !== undefined || this.errorsByCode.size < MAX_ERROR_CODES)
-      this.errorsByCode.set(code, (count ?? 0) + 1);
-  }
-
-  countCommandError(commandName: string, stage: ErrorStage): void {
-    const counts = this.errorsByCommand.get(commandName) ?? { rejected: 0, failed: 0 };
-    counts[stage]++;
-    this.errorsByCommand.set(commandName, counts);
-  }
-
-  reset(): void {
-    Object.assign(this, new TrafficStatistics());
-  }
-}
+import type { TrafficStatistics } from './traffic-statistics.js';
 
 /** The server, as far as commands need it. */
 export interface Host {

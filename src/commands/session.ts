@@ -80,4 +80,10 @@ export class Session {
   get needsAuth(): boolean {
     return !this.isAuthenticated && !this.defaultUser.isOpen;
   }
+
+  /** A client that closes itself still gets its replies. */
+  close(requester: Session): void {
+    if (this === requester) this.isClosing = true;
+    else this.link.kill();
+  }
 }

@@ -1,5 +1,6 @@
 import { copyBytes, Region } from '../bytes/region.js';
 import { Request } from '../resp/request.js';
+import type { Call } from './call.js';
 import type { Command } from './command-table.js';
 
 const FIRST_BYTES = 1024;
@@ -71,4 +72,10 @@ export class Transaction {
     this.region.view.setUint32(this.bytes, number, true);
     this.bytes += 4;
   }
+}
+
+/** Takes the session out of its transaction, if it is in one, and ends its watches. */
+export function endTransaction({ session, watches }: Call): void {
+  session.transaction = null;
+  watches.clear(session);
 }

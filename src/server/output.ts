@@ -1,8 +1,8 @@
 import type { Socket } from 'node:net';
-import type { TrafficStatistics } from '../commands/host.js';
 import type { LateReplies } from '../commands/late-replies.js';
 import type { Session } from '../commands/session.js';
 import type { Stopwatch } from '../commands/timing/stopwatch.js';
+import type { TrafficStatistics } from '../commands/traffic-statistics.js';
 import { recycle, type ReplyWriter } from '../resp/reply-writer.js';
 import type { Journal } from '../store/journal/journal.js';
 import { Signal } from '../store/signal.js';

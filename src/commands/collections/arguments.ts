@@ -4,7 +4,6 @@ import { parseInt64 } from '../../bytes/integer.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import type { RankRange } from '../../store/collections/sequence.js';
 import type { Call } from '../call.js';
-import { syntaxError } from '../errors.js';
 
 export const NO_RANKS: RankRange = { from: 0, to: 0 };
 
@@ -33,31 +32,9 @@ export function scoreArgument(call: Call, index: number, problem = 'value is not
   return score;
 }
 
-export function choiceArgument<Word extends string>(call: Call, index: number, words: readonly Word[]): Word {
-  const word = words.find((choice) => call.request.is(index, choice));
-  if (word === undefined) throw syntaxError();
-  return word;
-}
-
 /** The ranks from `start` through `stop`, either of which counts from the end if it is negative. */
 export function ranksBetween(start: number, stop: number, length: number): RankRange {
   const from = start < 0 ? Math.max(length + start, 0) : start;
   const to = Math.min((stop < 0 ? length + stop : stop) + 1, length);
   return from < to ? { from, to } : NO_RANKS;
-}
-
-/** `numkeys key... end [COUNT count]` */
-export function multiPopArguments<End extends string>(
-  call: Call,
-  ends: readonly End[],
-): { lastKey: number; end: End; count: number } {
-  const { request } = call;
-  const lastKey = 1 + keyCountArgument(call);
-  if (lastKey + 1 >= request.count) throw syntaxError();
-  const end = choiceArgument(call, lastKey + 1, ends);
-  if (lastKey + 2 === request.count) return { lastKey, end, count: 1 };
-  if (!request.is(lastKey + 2, 'count') || lastKey + 3 === request.count) throw syntaxError();
-  const count = integerFrom(call, lastKey + 3, 1, 'count should be greater than 0');
-  if (lastKey + 4 < request.count) throw syntaxError();
-  return { lastKey, end, count };
 }

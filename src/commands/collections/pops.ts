@@ -1,23 +1,51 @@
-import type { Span } from '../../bytes/span.js';
 import type { End, RankRange, Sequence } from '../../store/collections/sequence.js';
-import { SortedSet } from '../../store/collections/sorted-set.js';
+import { choiceArgument } from '../arguments.js';
 import type { Call } from '../call.js';
+import { syntaxError } from '../errors.js';
+import { integerFrom, keyCountArgument } from './arguments.js';
 import { limited } from './ranges.js';
 
 /** The members that a pop takes from the list or sorted set at `keyIndex`. */
 export function rangeToPop(call: Call, keyIndex: number, from: Sequence, end: End, count: number): RankRange {
   if (call.foresight !== null && from.isSplit) {
     call.foresight.pop(call.request.text(keyIndex), end, count, call.isInTransaction, (gone) =>
-      requireRemoval(from, limited({ from: 0, to: from.length }, gone, count, end === 'right')),
+      from.requireRemoval(limited({ from: 0, to: from.length }, gone, count, end === 'right')),
     );
   }
   return from.rangeAt(end, count);
 }
 
-function requireRemoval(sequence: Sequence, range: RankRange): boolean {
-  if (!sequence.requireRange(range)) return false;
-  if (!(sequence instanceof SortedSet) || range.to - range.from === sequence.length) return true;
-  const members: Span[] = [];
-  sequence.forEach(range, false, (member) => members.push(member.copy()));
-  return members.map((member) => sequence.requireField(member)).every(Boolean);
+/** `LMPOP` and `ZMPOP`: replies with the name of the first key that has members, and has `take` reply with those. */
+export function popFromFirst<Word extends string>(
+  call: Call,
+  ends: readonly Word[],
+  open: (call: Call, index: number) => Sequence,
+  take: (keyIndex: number, end: Word, count: number) => void,
+): void {
+  const { reply } = call;
+  const { lastKey, end, count } = multiPopArguments(call, ends);
+  for (let index = 2; index <= lastKey; index++) {
+    if (open(call, index).length === 0) continue;
+    reply.array(2);
+    reply.bulk(call.argument(index));
+    take(index, end, count);
+    return;
+  }
+  reply.nilArray();
+}
+
+/** `numkeys key... end [COUNT count]` */
+function multiPopArguments<Word extends string>(
+  call: Call,
+  ends: readonly Word[],
+): { lastKey: number; end: Word; count: number } {
+  const { request } = call;
+  const lastKey = 1 + keyCountArgument(call);
+  if (lastKey + 1 >= request.count) throw syntaxError();
+  const end = choiceArgument(call, lastKey + 1, ends);
+  if (lastKey + 2 === request.count) return { lastKey, end, count: 1 };
+  if (!request.is(lastKey + 2, 'count') || lastKey + 3 === request.count) throw syntaxError();
+  const count = integerFrom(call, lastKey + 3, 1, 'count should be greater than 0');
+  if (lastKey + 4 < request.count) throw syntaxError();
+  return { lastKey, end, count };
 }

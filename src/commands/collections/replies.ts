@@ -1,3 +1,6 @@
+import { scoreOf } from '../../store/collections/point.js';
+import type { RankRange } from '../../store/collections/sequence.js';
+import type { SortedSet } from '../../store/collections/sorted-set.js';
 import { formatDouble } from '../../bytes/double.js';
 import { parseInt64 } from '../../bytes/integer.js';
 import { Span } from '../../bytes/span.js';
@@ -30,4 +33,20 @@ export function inSetOrder(members: string[]): string[] {
 export function replyMembers(reply: ReplyWriter, members: string[]): void {
   reply.set(members.length);
   for (const member of inSetOrder(members)) reply.text(member);
+}
+
+/** The members of these ranks, with their scores. */
+export function replyPairs(
+  reply: ReplyWriter,
+  set: SortedSet,
+  ranks: RankRange,
+  isReversed: boolean,
+  nests?: boolean,
+): void {
+  const areNested = beginPairs(reply, ranks.to - ranks.from, nests);
+  set.forEach(ranks, isReversed, (member, value) => {
+    if (areNested) reply.array(2);
+    reply.bulk(member);
+    replyScore(reply, scoreOf(value));
+  });
 }

@@ -1,11 +1,11 @@
 import { randomBytes } from 'node:crypto';
-import { MAX_USER_NAME_BYTES } from '../../config/text-types.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import { CATEGORIES, findCategory } from '../access/categories.js';
 import { denialOf } from '../access/permission.js';
+import { userNameArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import type { CommandRow } from '../command.js';
-import { echoedArgument, wrongArity } from '../errors.js';
+import { echoedArgument, wrongArity, wrongSubcommandArity } from '../errors.js';
 import { findUnlisted } from '../routing/unlisted.js';
 
 const DEFAULT_PASSWORD_BITS = 256;
@@ -14,9 +14,7 @@ const DEFAULT_LOG_ENTRIES = 10;
 
 function hasOption({ request }: Call): boolean {
   if (request.count <= 3) return request.count === 3;
-  throw new ReplyError(
-    `ERR unknown subcommand or wrong number of arguments for '${request.text(1)}'. Try ACL HELP.`,
-  );
+  throw wrongSubcommandArity(request);
 }
 
 function categories(call: Call): void {
@@ -45,8 +43,9 @@ function generatePassword(call: Call): void {
   );
 }
 
-function dryRun({ request: outer, host, commands, keyspace, reply }: Call): void {
-  const user = host.users.named(outer.text(2, MAX_USER_NAME_BYTES + 1));
+function dryRun(call: Call): void {
+  const { request: outer, host, commands, keyspace, reply } = call;
+  const user = host.users.named(userNameArgument(call, 2));
   if (user === undefined) throw new ReplyError(`ERR User '${echoedArgument(outer, 2)}' not found`);
   const request = outer.from(3);
   const command = commands.resolve(request) ?? (host.pool === null ? null : findUnlisted(commands, request));

@@ -1,10 +1,10 @@
 import { SettingError } from '../../config/setting-error.js';
-import { MAX_USER_NAME_BYTES } from '../../config/text-types.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import { causeOf } from '../../store/errors.js';
 import { toByteText } from '../../text/byte-text.js';
 import { RuleError } from '../access/rule-error.js';
 import type { User } from '../access/user.js';
+import { userNameArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { MAX_ECHOED_BYTES } from '../errors.js';
@@ -16,8 +16,8 @@ import { ACL_QUESTIONS } from './acl-questions.js';
 const MAX_RULES = 4096;
 const MAX_RULE_BYTES = 64 * 1024;
 
-function userAt({ host, request }: Call, index: number): User | undefined {
-  return host.users.named(request.text(index, MAX_USER_NAME_BYTES + 1));
+function userAt(call: Call, index: number): User | undefined {
+  return call.host.users.named(userNameArgument(call, index));
 }
 
 function setUser(call: Call): void {
@@ -27,7 +27,7 @@ function setUser(call: Call): void {
     throw new ReplyError(`ERR ACL SETUSER takes at most ${MAX_RULES} rules, of ${MAX_RULE_BYTES} bytes each`);
   try {
     host.users.set(
-      request.text(2, MAX_USER_NAME_BYTES + 1),
+      userNameArgument(call, 2),
       rules.map((rule) => rule.latin1()),
     );
   } catch (error) {
@@ -61,9 +61,7 @@ function closeRevoked({ host, session: self }: Call): void {
   for (const session of host.sessions) {
     const { user, isSubscribed } = session;
     const exists = host.users.named(user.name) === user;
-    if (exists && (!isSubscribed || user.mayListenTo(INVALIDATION_CHANNEL))) continue;
-    if (session === self) self.isClosing = true;
-    else session.link.kill();
+    if (!exists || (isSubscribed && !user.mayListenTo(INVALIDATION_CHANNEL))) session.close(self);
   }
 }
 

@@ -6,7 +6,7 @@ import { Overlay } from '../bits/overlay.js';
 import type { Call } from '../call.js';
 import { type CommandFamily, ONE_KEY } from '../command.js';
 import { USES_COPY } from '../routing/route.js';
-import { overwrite, peekString, readString } from './string-edits.js';
+import { overwrite, peekString, readString } from '../string-values.js';
 
 function bitfield(call: Call): void {
   const { reply, command } = call;

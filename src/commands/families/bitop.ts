@@ -2,10 +2,10 @@ import { combineInto } from '../../bytes/bits.js';
 import { EMPTY_SPAN, type Span } from '../../bytes/span.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import { Kind } from '../../store/record-header.js';
+import { choiceArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
-import { syntaxError } from '../errors.js';
-import { stringOf } from '../values.js';
+import { stringOf } from '../string-values.js';
 
 const [OPERATOR, TARGET, FIRST_SOURCE] = [1, 2, 3];
 const OPERATORS = ['and', 'or', 'xor', 'not'] as const;
@@ -17,8 +17,7 @@ function sourceAt(call: Call, index: number, use: 'read' | 'peek'): Span {
 
 function run(call: Call): void {
   const { request, keyspace } = call;
-  const operator = OPERATORS.find((word) => request.is(OPERATOR, word));
-  if (operator === undefined) throw syntaxError();
+  const operator = choiceArgument(call, OPERATOR, OPERATORS);
   if (operator === 'not' && request.count > FIRST_SOURCE + 1)
     throw new ReplyError('ERR BITOP NOT must be called with a single source key.');
   let length = 0;

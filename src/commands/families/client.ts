@@ -1,23 +1,12 @@
 import { parseInt64 } from '../../bytes/integer.js';
 import { ReplyError } from '../../resp/reply-error.js';
+import { labelArgument, switchArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
-import { echoedArgument, syntaxError } from '../errors.js';
+import { echoedArgument, syntaxError, wrongSubcommandArity } from '../errors.js';
 import { describeSession, killClients, listClients } from '../introspection/client-list.js';
 import { withHelp } from '../subcommand-help.js';
-import { TRACKING_ROWS } from './tracking.js';
-
-const MAX_LABEL_BYTES = 1024;
-
-/** A name that can stand in `CLIENT LIST` without being taken for another field or line. */
-export function labelArgument({ request }: Call, index: number, what: string): string {
-  if (request.length(index) > MAX_LABEL_BYTES)
-    throw new ReplyError(`ERR ${what} cannot be longer than ${MAX_LABEL_BYTES} bytes.`);
-  const label = request.text(index);
-  if (/[^!-~]/.test(label))
-    throw new ReplyError(`ERR ${what} cannot contain spaces, newlines or special characters.`);
-  return label;
-}
+import { TRACKING_ROWS } from './client-tracking.js';
 
 function setinfo(call: Call): void {
   const { request, session } = call;
@@ -38,11 +27,7 @@ function replyMode({ request, session, reply }: Call): void {
 
 function pause(call: Call): void {
   const { request } = call;
-  if (request.count > 4) {
-    throw new ReplyError(
-      `ERR unknown subcommand or wrong number of arguments for '${request.text(1)}'. Try CLIENT HELP.`,
-    );
-  }
+  if (request.count > 4) throw wrongSubcommandArity(request);
   const scope = request.count === 3 || request.is(3, 'all') ? 'all' : request.is(3, 'write') ? 'write' : null;
   if (scope === null) throw new ReplyError('ERR CLIENT PAUSE mode must be WRITE or ALL');
   const durationMs = parseInt64(call.argument(2));
@@ -161,9 +146,9 @@ export const client: CommandFamily = {
           flags: ['admin'],
           syntax: 'ON | OFF',
           summary: 'Accepted either way, since no client is ever evicted.',
-          run: ({ request, reply }): void => {
-            if (!request.is(2, 'on') && !request.is(2, 'off')) throw syntaxError();
-            reply.ok();
+          run: (call): void => {
+            switchArgument(call, 2);
+            call.reply.ok();
           },
         },
         {
@@ -173,10 +158,9 @@ export const client: CommandFamily = {
           syntax: 'ON | OFF',
           summary:
             'Has this connection read and write the keys of window tables as the plain hashes that they are.',
-          run: ({ request, session, reply }): void => {
-            if (!request.is(2, 'on') && !request.is(2, 'off')) throw syntaxError();
-            session.seesTiles = request.is(2, 'on');
-            reply.ok();
+          run: (call): void => {
+            call.session.seesTiles = switchArgument(call, 2);
+            call.reply.ok();
           },
         },
         ...TRACKING_ROWS,

@@ -5,7 +5,7 @@ import type { Call } from '../call.js';
 import type { CommandFamily, KeyPositions } from '../command.js';
 import type { Command } from '../command-table.js';
 import { echoedArgument, syntaxError } from '../errors.js';
-import { documentArguments } from '../introspection/syntax.js';
+import { documentArguments } from '../introspection/argument-docs.js';
 import { globArgument } from '../scan-options.js';
 import { withHelp } from '../subcommand-help.js';
 

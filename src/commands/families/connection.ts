@@ -1,13 +1,11 @@
 import { parseInt64 } from '../../bytes/integer.js';
-import { MAX_USER_NAME_BYTES } from '../../config/text-types.js';
 import { ReplyError } from '../../resp/reply-error.js';
+import { checkDatabaseArgument, labelArgument, userNameArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
-import { REDIS_VERSION } from '../compatibility.js';
-import { checkDatabaseArgument } from '../database.js';
 import { echoedArgument, syntaxError, wrongArity } from '../errors.js';
-import { labelArgument } from './client.js';
-import { endTransaction } from './transactions.js';
+import { REDIS_VERSION } from '../redis-version.js';
+import { endTransaction } from '../transaction.js';
 
 function authenticate(
   { host: { users }, session, request }: Call,
@@ -23,10 +21,6 @@ function authenticate(
   session.isAuthenticated = true;
 }
 
-function userArgument(call: Call, index: number): string {
-  return call.request.text(index, MAX_USER_NAME_BYTES + 1);
-}
-
 function auth(call: Call): void {
   const { count } = call.request;
   if (count > 3) throw syntaxError();
@@ -36,7 +30,7 @@ function auth(call: Call): void {
       'ERR AUTH <password> called without any password configured for the default user. Are you sure your configuration is correct?',
     );
   }
-  authenticate(call, count === 2 ? name : userArgument(call, 1), count - 1);
+  authenticate(call, count === 2 ? name : userNameArgument(call, 1), count - 1);
   call.reply.ok();
 }
 
@@ -49,7 +43,7 @@ function hello(call: Call): void {
   let { name } = session;
   for (let index = 2; index < request.count; index++) {
     if (request.is(index, 'auth') && index + 2 < request.count)
-      authenticate(call, userArgument(call, ++index), ++index);
+      authenticate(call, userNameArgument(call, ++index), ++index);
     else if (request.is(index, 'setname') && index + 1 < request.count)
       name = labelArgument(call, ++index, 'Client names');
     else throw new ReplyError(`ERR Syntax error in HELLO option '${echoedArgument(request, index)}'`);

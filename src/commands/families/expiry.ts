@@ -1,4 +1,3 @@
-import { INT64_MAX, type Int64 } from '../../bytes/integer.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import { Kind, NO_EXPIRY } from '../../store/record-header.js';
 import type { Call } from '../call.js';
@@ -6,18 +5,16 @@ import { always, type CommandFamily, type CommandRow, ONE_KEY } from '../command
 import { echoedArgument } from '../errors.js';
 import {
   type Condition,
+  conditionHolds,
   CONDITIONS,
   EX,
   EXAT,
-  holds,
+  expiryOf,
   PX,
   PXAT,
   timeArgument,
   type TimeFormat,
 } from '../expiry-times.js';
-
-const NO_SUCH_KEY = -2;
-const NO_LIFETIME = -1;
 
 function conditionsOf({ request }: Call): Condition[] {
   const conditions: Condition[] = [];
@@ -43,7 +40,7 @@ function expire(call: Call, format: TimeFormat): boolean {
   const key = call.key(1);
   if (keyspace.peek(key) === Kind.Absent) return false;
   const current = keyspace.header(key).expiresAt;
-  if (!conditions.every((condition) => holds(condition, current, expiresAt))) return false;
+  if (!conditions.every((condition) => conditionHolds(condition, current, expiresAt))) return false;
   if (expiresAt <= keyspace.now) keyspace.remove(key);
   else keyspace.setExpiry(key, expiresAt);
   return true;
@@ -55,19 +52,6 @@ function persist(call: Call): void {
   const hasLifetime = keyspace.peek(key) !== Kind.Absent && keyspace.header(key).expiresAt !== NO_EXPIRY;
   if (hasLifetime) keyspace.setExpiry(key, NO_EXPIRY);
   call.reply.flag(hasLifetime);
-}
-
-/** When the first key expires, in this format; -1 if it never does, and -2 if it does not exist. */
-export function expiryOf(call: Call, { unitMs, isRelative }: TimeFormat): Int64 {
-  const { keyspace } = call;
-  const key = call.key(1);
-  if (keyspace.peek(key) === Kind.Absent) return NO_SUCH_KEY;
-  const storedUntil = keyspace.header(key).expiresAt;
-  if (storedUntil === NO_EXPIRY) return NO_LIFETIME;
-  const expiresAt = Math.min(storedUntil, Math.max(call.host.features.validUntil(key), keyspace.now));
-  const time = Math.round((isRelative ? expiresAt - keyspace.now : expiresAt) / unitMs);
-  // The largest times are rounded, perhaps past what 64 bits hold.
-  return time > INT64_MAX ? INT64_MAX : Number.isSafeInteger(time) ? time : BigInt(time);
 }
 
 function setter(name: string, format: TimeFormat, argument: string, summary: string): CommandRow {

@@ -2,13 +2,13 @@ import { MAX_LEASE_MS } from '../../features/leases.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import { Kind } from '../../store/record-header.js';
 import type { Call } from '../call.js';
-import { ALL_KEYS, always, type CommandRow, ONE_KEY } from '../command.js';
+import { ALL_KEYS, always, type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError, wrongType } from '../errors.js';
+import { windowTimeArgument } from '../feature-arguments.js';
 import { inKeyOrder } from '../routing/route.js';
-import { stringOf } from '../values.js';
+import { stringOf } from '../string-values.js';
 import { checkPackable, packedOf } from '../vectors.js';
 import { get, mget } from './strings.js';
-import { timeArgument } from './windows.js';
 
 interface GetOptions {
   maxAgeMs: number | null;
@@ -50,7 +50,7 @@ function maxAgeArgument(call: Call, index: number): number {
 
 function atArgument(call: Call, index: number): number {
   if (!call.table(1)?.windows) throw new ReplyError('ERR AT is for the keys of a window table');
-  return timeArgument(call, index);
+  return windowTimeArgument(call, index);
 }
 
 function leaseArgument(call: Call, index: number): number {
@@ -108,41 +108,45 @@ function mgetPacked(call: Call): void {
   }
 }
 
-export const FEATURE_READS: readonly CommandRow[] = [
-  {
-    name: 'feature.get',
-    arity: -2,
-    flags: ['readonly', 'fast'],
-    keys: ONE_KEY,
-    // A lease is a promise to write, for which other clients wait.
-    keyUseIn: (request) => (request.count === 4 && request.is(2, 'lease') ? 'RW access update' : 'RO access'),
-    maxAge: (call) => optionsOf(call).maxAgeMs,
-    at: (call) => optionsOf(call).atMs,
-    syntax: 'key [MAXAGE max-age-ms] [AT time-ms] [PACKED] [LEASE lease-ms]',
-    summary:
-      "Returns a feature's value, or nil. `AT` reads windows as they were, and `PACKED` a vector as it is stored. With `LEASE`, one caller that misses gets a token, and the rest wait.",
-    needs: getNeeds,
-    run: featureGet,
-    route: { copy: 'string', as: 'get', isLocal: ({ request }) => request.count > 2 },
-  },
-  {
-    name: 'feature.mget',
-    arity: -2,
-    flags: ['readonly', 'fast'],
-    keys: ALL_KEYS,
-    syntax: 'key...',
-    summary: 'Returns the values of several features.',
-    run: mget,
-    route: { copy: 'string', merge: inKeyOrder, as: 'mget' },
-  },
-  {
-    name: 'feature.mpacked',
-    arity: -2,
-    flags: ['readonly', 'fast'],
-    keys: ALL_KEYS,
-    syntax: 'key...',
-    summary: 'Returns several vectors as they are stored.',
-    run: mgetPacked,
-    route: { copy: 'string', merge: inKeyOrder, isLocal: always },
-  },
-];
+export const featureReads: CommandFamily = {
+  group: 'feature',
+  rows: [
+    {
+      name: 'feature.get',
+      arity: -2,
+      flags: ['readonly', 'fast'],
+      keys: ONE_KEY,
+      // A lease is a promise to write, for which other clients wait.
+      keyUseIn: (request) =>
+        request.count === 4 && request.is(2, 'lease') ? 'RW access update' : 'RO access',
+      maxAge: (call) => optionsOf(call).maxAgeMs,
+      at: (call) => optionsOf(call).atMs,
+      syntax: 'key [MAXAGE max-age-ms] [AT time-ms] [PACKED] [LEASE lease-ms]',
+      summary:
+        "Returns a feature's value, or nil. `AT` reads windows as they were, and `PACKED` a vector as it is stored. With `LEASE`, one caller that misses gets a token, and the rest wait.",
+      needs: getNeeds,
+      run: featureGet,
+      route: { copy: 'string', as: 'get', isLocal: ({ request }) => request.count > 2 },
+    },
+    {
+      name: 'feature.mget',
+      arity: -2,
+      flags: ['readonly', 'fast'],
+      keys: ALL_KEYS,
+      syntax: 'key...',
+      summary: 'Returns the values of several features.',
+      run: mget,
+      route: { copy: 'string', merge: inKeyOrder, as: 'mget' },
+    },
+    {
+      name: 'feature.mpacked',
+      arity: -2,
+      flags: ['readonly', 'fast'],
+      keys: ALL_KEYS,
+      syntax: 'key...',
+      summary: 'Returns several vectors as they are stored.',
+      run: mgetPacked,
+      route: { copy: 'string', merge: inKeyOrder, isLocal: always },
+    },
+  ],
+};

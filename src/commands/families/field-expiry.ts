@@ -4,9 +4,18 @@ import { ReplyError } from '../../resp/reply-error.js';
 import type { HashValue } from '../../store/hashes/hash-value.js';
 import { NO_DEADLINE, NO_EXPIRY } from '../../store/record-header.js';
 import type { Call } from '../call.js';
+import { demandFields, hashAt } from '../collections/opening.js';
 import { type CommandFamily, type CommandRow, ONE_KEY } from '../command.js';
-import { CONDITIONS, EX, EXAT, holds, invalidTime, PX, PXAT, type TimeFormat } from '../expiry-times.js';
-import { demandFields, hashAt } from '../values.js';
+import {
+  conditionHolds,
+  CONDITIONS,
+  EX,
+  EXAT,
+  invalidTime,
+  PX,
+  PXAT,
+  type TimeFormat,
+} from '../expiry-times.js';
 
 /** As in Redis: some time in the year 4199. */
 const MAX_DEADLINE_MS = 2 ** 46 - 1;
@@ -56,7 +65,10 @@ function expire(call: Call, format: TimeFormat): void {
   const condition = CONDITIONS.find((word) => call.request.is(3, word));
   const badCount = 'ERR Parameter `numFields` should be greater than 0';
   answerEach(call, hash, condition === undefined ? 3 : 4, badCount, (deadline, field) => {
-    if (condition !== undefined && !holds(condition, deadline === NO_DEADLINE ? NO_EXPIRY : deadline, wanted))
+    if (
+      condition !== undefined &&
+      !conditionHolds(condition, deadline === NO_DEADLINE ? NO_EXPIRY : deadline, wanted)
+    )
       return Answer.ConditionFailed;
     if (wanted <= call.keyspace.now) {
       hash.delete(field);

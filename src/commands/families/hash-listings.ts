@@ -1,8 +1,8 @@
 import type { Call } from '../call.js';
-import { replyRandomFields, replyScanOfFields } from '../collections/listings.js';
+import { replyRandomFields, replyScanOfFields } from '../collections/fields.js';
 import { type CommandFamily, ONE_KEY } from '../command.js';
 import { READS_HASH } from '../routing/route.js';
-import { hashAt } from '../values.js';
+import { hashAt } from '../collections/opening.js';
 
 function listFields(call: Call, shown: 'fields' | 'values' | 'both'): void {
   const { reply } = call;

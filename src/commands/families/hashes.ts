@@ -5,10 +5,12 @@ import type { HashValue } from '../../store/hashes/hash-value.js';
 import { NO_DEADLINE } from '../../store/record-header.js';
 import { floatOf, floatSumText, integerSum } from '../arithmetic.js';
 import type { Call } from '../call.js';
+import { deleteFields } from '../collections/fields.js';
+import { demandFields, hashAt } from '../collections/opening.js';
 import { type CommandFamily, ONE_KEY } from '../command.js';
 import { wrongArity } from '../errors.js';
 import { READS_HASH, USES_COPY } from '../routing/route.js';
-import { demandFields, hashAt, replyBulkOrNil } from '../values.js';
+import { replyBulkOrNil } from '../string-values.js';
 
 function hmget(call: Call): void {
   const { count } = call.request;
@@ -30,15 +32,6 @@ function setPairs(call: Call): number {
   }
   hash.commit();
   return added;
-}
-
-function hdel(call: Call): void {
-  const hash = hashAt(call, 1);
-  demandFields(call, hash, 2);
-  let deleted = 0;
-  for (let index = 2; index < call.request.count; index++) if (hash.delete(call.argument(index))) deleted++;
-  hash.commit();
-  call.reply.integer(deleted);
 }
 
 /** The field keeps its lifetime. */
@@ -183,7 +176,9 @@ export const hashes: CommandFamily = {
       keyUse: 'RW delete',
       syntax: 'key field...',
       summary: 'Deletes fields, and with the last one the key.',
-      run: hdel,
+      run: (call): void => {
+        deleteFields(call, hashAt);
+      },
     },
     {
       name: 'hincrby',

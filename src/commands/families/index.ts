@@ -10,7 +10,9 @@ import { commandDocs } from './command-docs.js';
 import { config } from './config.js';
 import { connection } from './connection.js';
 import { expiry } from './expiry.js';
-import { features } from './features.js';
+import { featureReads } from './feature-reads.js';
+import { featureRecords } from './feature-records.js';
+import { featureWrites } from './feature-writes.js';
 import { fieldExpiry } from './field-expiry.js';
 import { hashListings } from './hash-listings.js';
 import { hashes } from './hashes.js';
@@ -19,7 +21,8 @@ import { keyListings } from './key-listings.js';
 import { keys } from './keys.js';
 import { listEnds } from './list-ends.js';
 import { lists } from './lists.js';
-import { memory, objects } from './objects.js';
+import { memory } from './memory.js';
+import { objects } from './objects.js';
 import { pool } from './pool.js';
 import { prefixes } from './prefixes.js';
 import { randomKey } from './random-key.js';
@@ -27,22 +30,25 @@ import { semantic } from './semantic.js';
 import { server } from './server.js';
 import { setAlgebra } from './set-algebra.js';
 import { sets } from './sets.js';
-import { sorting } from './sort.js';
 import { slowLog } from './slow-log.js';
+import { sorting } from './sort.js';
 import { sortedSetAlgebra } from './sorted-set-algebra.js';
+import { sortedSetPops } from './sorted-set-pops.js';
 import { sortedSetRanges } from './sorted-set-ranges.js';
 import { sortedSets } from './sorted-sets.js';
 import { stringEdits } from './string-edits.js';
 import { strings } from './strings.js';
+import { subscriptions } from './subscriptions.js';
 import { swap } from './swap.js';
 import { tables } from './tables.js';
-import { subscriptions } from './tracking.js';
 import { transactions } from './transactions.js';
 import { windows } from './windows.js';
 
 /** Every command, in the order of the reference. */
 export const COMMANDS: CommandTable = CommandTable.of([
-  features,
+  featureWrites,
+  featureReads,
+  featureRecords,
   windows,
   semantic,
   tables,
@@ -65,6 +71,7 @@ export const COMMANDS: CommandTable = CommandTable.of([
   setAlgebra,
   sortedSets,
   sortedSetRanges,
+  sortedSetPops,
   sortedSetAlgebra,
   keys,
   keyListings,

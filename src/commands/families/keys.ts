@@ -4,9 +4,9 @@ import { typeName } from '../../store/collections/kinds.js';
 import { copyCollection } from '../../store/collections/whole.js';
 import type { Key } from '../../store/key.js';
 import { isSplit, Kind } from '../../store/record-header.js';
+import { checkDatabaseArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import { ALL_KEYS, always, type CommandFamily, ONE_KEY, TWO_KEYS } from '../command.js';
-import { checkDatabaseArgument } from '../database.js';
 import { syntaxError } from '../errors.js';
 import { sumOfCounts, type Translation } from '../routing/route.js';
 

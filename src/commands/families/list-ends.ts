@@ -2,12 +2,13 @@ import { EMPTY_SPAN } from '../../bytes/span.js';
 import type { List } from '../../store/collections/list.js';
 import type { End } from '../../store/collections/sequence.js';
 import { appendEntry } from '../../store/hashes/field-cursor.js';
+import { choiceArgument } from '../arguments.js';
 import type { Call } from '../call.js';
-import { choiceArgument, countArgument, multiPopArguments } from '../collections/arguments.js';
-import { rangeToPop } from '../collections/pops.js';
+import { countArgument } from '../collections/arguments.js';
+import { listAt } from '../collections/opening.js';
+import { popFromFirst, rangeToPop } from '../collections/pops.js';
 import { type CommandFamily, COUNTED_KEYS, ONE_KEY, TWO_KEYS } from '../command.js';
 import { wrongArity } from '../errors.js';
-import { listAt } from '../values.js';
 
 const ENDS: readonly End[] = ['left', 'right'];
 
@@ -48,18 +49,11 @@ function pop(call: Call, end: End): void {
 }
 
 function lmpop(call: Call): void {
-  const { reply } = call;
-  const { lastKey, end, count } = multiPopArguments(call, ENDS);
-  for (let index = 2; index <= lastKey; index++) {
-    const list = listAt(call, index);
-    if (list.length === 0) continue;
-    reply.array(2);
-    reply.bulk(call.argument(index));
-    reply.array(Math.min(count, list.length));
-    take(call, index, list, end, count);
-    return;
-  }
-  reply.nilArray();
+  popFromFirst(call, ENDS, listAt, (keyIndex, end, count) => {
+    const list = listAt(call, keyIndex);
+    call.reply.array(Math.min(count, list.length));
+    take(call, keyIndex, list, end, count);
+  });
 }
 
 /** It pushes first, so that a list of one that is rotated keeps its lifetime. */

@@ -1,11 +1,12 @@
 import { ReplyError } from '../../resp/reply-error.js';
 import type { List } from '../../store/collections/list.js';
+import { choiceArgument } from '../arguments.js';
 import type { Call } from '../call.js';
-import { choiceArgument, integerFrom, ranksBetween } from '../collections/arguments.js';
+import { integerFrom, ranksBetween } from '../collections/arguments.js';
+import { listAt } from '../collections/opening.js';
 import { type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError } from '../errors.js';
 import { USES_HOT_COPY } from '../routing/route.js';
-import { listAt } from '../values.js';
 
 interface PositionOptions {
   rank: number;

@@ -1,18 +1,14 @@
 import { parseInt64 } from '../../bytes/integer.js';
 import { storedFloats } from '../../features/semantic/embedding.js';
 import { ReplyError } from '../../resp/reply-error.js';
-import type { Tree } from '../../resp/tree.js';
 import type { Key } from '../../store/key.js';
 import { Kind, NO_DEADLINE, NO_EVENT_TIME } from '../../store/record-header.js';
 import type { Call } from '../call.js';
-import { always, type CommandFamily, type KeyPositions } from '../command.js';
-import { syntaxError } from '../errors.js';
-import { diagnosisOf } from '../introspection/doctor.js';
+import type { CommandFamily } from '../command.js';
+import { inspecting, INSPECTS_KEY } from '../introspection/inspection.js';
 import { translateEventTime } from '../routing/features.js';
 import { withHelp } from '../subcommand-help.js';
-import { partBytesAt } from '../values.js';
 
-const KEY_AFTER_SUBCOMMAND: KeyPositions = { first: 2, last: 2, step: 1 };
 const MAX_EMBSTR_BYTES = 44;
 const ENCODINGS = new Map<Kind, string>([
   [Kind.Hash, 'listpack'],
@@ -21,15 +17,6 @@ const ENCODINGS = new Map<Kind, string>([
   [Kind.SortedSet, 'listpack'],
   [Kind.SplitSortedSet, 'skiplist'],
 ]);
-
-/** Replies with something about the key's record, or nil if it has none. */
-function describe(what: (call: Call, key: Key, kind: Kind) => Tree): (call: Call) => void {
-  return (call) => {
-    const key = call.key(2);
-    const kind = call.keyspace.peek(key);
-    call.reply.tree(kind === Kind.Absent ? null : what(call, key, kind));
-  };
-}
 
 /** Redis's name for the form that is most like ours. */
 function encoding({ keyspace }: Call, key: Key, kind: Kind): string {
@@ -53,25 +40,6 @@ function idleTime(): never {
   throw new ReplyError('ERR idle time is not tracked, as under an LFU policy in Redis; use OBJECT FREQ');
 }
 
-const replyUsage = describe((call, key) => call.keyspace.footprintBytes(key) + (partBytesAt(call, 2) ?? 0));
-
-function usage(call: Call): void {
-  const { request } = call;
-  for (let index = 3; index < request.count; index += 2) {
-    if (!request.is(index, 'samples') || index + 1 === request.count || call.integer(index + 1) < 0)
-      throw syntaxError();
-  }
-  replyUsage(call);
-}
-
-const INSPECTS_KEY = {
-  flags: ['readonly'],
-  keys: KEY_AFTER_SUBCOMMAND,
-  keyUse: 'RO',
-  ignoresValues: always,
-  inspectsKeys: true,
-} as const;
-
 export const objects: CommandFamily = {
   group: 'generic',
   rows: [
@@ -88,7 +56,7 @@ export const objects: CommandFamily = {
           ...INSPECTS_KEY,
           syntax: 'key',
           summary: "Returns Redis's name for the value's form.",
-          run: describe(encoding),
+          run: inspecting(encoding),
         },
         {
           name: 'freq',
@@ -96,7 +64,7 @@ export const objects: CommandFamily = {
           ...INSPECTS_KEY,
           syntax: 'key',
           summary: 'Returns the recent uses that the eviction policy has counted, from 0 to 3.',
-          run: describe(({ keyspace }, key) => keyspace.frequency(key)),
+          run: inspecting(({ keyspace }, key) => keyspace.frequency(key)),
         },
         {
           name: 'idletime',
@@ -104,7 +72,7 @@ export const objects: CommandFamily = {
           ...INSPECTS_KEY,
           syntax: 'key',
           summary: 'An error, as in Redis under LFU: idle time is not tracked.',
-          run: describe(idleTime),
+          run: inspecting(idleTime),
         },
         {
           name: 'refcount',
@@ -112,7 +80,7 @@ export const objects: CommandFamily = {
           ...INSPECTS_KEY,
           syntax: 'key',
           summary: 'Returns 1, since values are never shared.',
-          run: describe(() => 1),
+          run: inspecting(() => 1),
         },
         {
           name: 'ts',
@@ -121,7 +89,7 @@ export const objects: CommandFamily = {
           keyUse: 'RO access',
           syntax: 'key',
           summary: 'Returns the event time that `FEATURE.SET` gave, or nil.',
-          run: describe(eventTime),
+          run: inspecting(eventTime),
           route: { translate: translateEventTime },
         },
         {
@@ -131,40 +99,7 @@ export const objects: CommandFamily = {
           keyUse: 'RO access',
           syntax: 'key',
           summary: "Returns the embedding of a semantic table's entry as float32, or nil.",
-          run: describe(vector),
-        },
-      ]),
-    },
-  ],
-};
-
-export const memory: CommandFamily = {
-  group: 'server',
-  rows: [
-    {
-      name: 'memory',
-      arity: -2,
-      flags: [],
-      syntax: '',
-      summary: 'Inspects the use of memory.',
-      subcommands: withHelp([
-        {
-          name: 'usage',
-          arity: -3,
-          ...INSPECTS_KEY,
-          syntax: 'key [SAMPLES count]',
-          summary: 'Returns the bytes that a key takes when it is in memory.',
-          run: usage,
-        },
-        {
-          name: 'doctor',
-          arity: 2,
-          flags: [],
-          syntax: '',
-          summary: "Says what is amiss with this server's memory, and what to do about it.",
-          run: ({ host, reply }): void => {
-            reply.verbatim(diagnosisOf(host));
-          },
+          run: inspecting(vector),
         },
       ]),
     },

@@ -4,9 +4,9 @@ import { Request } from '../../resp/request.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { syntaxError } from '../errors.js';
-import { EX, positiveTimeArgument, PX } from '../expiry-times.js';
+import { lifetimeArgument, lifetimeOption } from '../expiry-times.js';
+import { costArgument } from '../feature-arguments.js';
 import { blockKeys } from '../prefix/block-keys.js';
-import { costArgument } from './features.js';
 
 const MAX_BLOCKS = 16_384;
 const MAX_NAME_BYTES = 256;
@@ -42,14 +42,14 @@ function lookUp(call: Call, command: string): Request | null {
 }
 
 function store(call: Call): Request {
-  const { request, keyspace } = call;
+  const { request } = call;
   let ttlMs = 0;
   let cost: Span | null = null;
   let index = 2;
   for (; index + 1 < request.count && !request.is(index, 'blocks'); index += 2) {
-    const lifetime = request.is(index, 'ex') ? EX : request.is(index, 'px') ? PX : null;
+    const lifetime = lifetimeOption(call, index);
     if (lifetime !== null && ttlMs === 0) {
-      ttlMs = positiveTimeArgument(call, index + 1, lifetime) - keyspace.now;
+      ttlMs = lifetimeArgument(call, index + 1, lifetime);
     } else if (request.is(index, 'cost') && cost === null) {
       costArgument(call, index + 1);
       cost = request.argument(index + 1);

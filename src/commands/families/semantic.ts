@@ -1,32 +1,20 @@
 import { isUtf8 } from 'node:buffer';
-import type { Span } from '../../bytes/span.js';
 import { DECIMAL } from '../../features/codec.js';
-import { embeddingOf, faultOf, vectorOf } from '../../features/semantic/embedding.js';
+import { faultOf, vectorOf } from '../../features/semantic/embedding.js';
 import { isSemantic, type Match, type SemanticTable } from '../../features/semantic/entries.js';
 import type { Query } from '../../features/semantic/semantics.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import type { ReplyWriter } from '../../resp/reply-writer.js';
-import { vectorError } from '../../store/coding/coder.js';
-import { MAX_TABLE_NAME_BYTES } from '../../store/tables.js';
+import { tableNameArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { syntaxError } from '../errors.js';
-import { requireLookup, takeMatches } from '../lookups.js';
 import type { Answer } from '../routing/route.js';
+import { requireLookup, takeMatches } from '../semantic/lookups.js';
 
 const MAX_COUNT = 1000;
 const MAX_TEXT_BYTES = 1024 * 1024;
 const MAX_THRESHOLD_LENGTH = 64;
-
-/** For `FEATURE.SET`: the embedding to store for the vector at this argument. */
-export function embeddingArgument(call: Call, index: number): Span {
-  const table = call.table(1);
-  if (!isSemantic(table)) throw new ReplyError('ERR VECTOR is for the keys of a semantic table');
-  const { name, semantic } = table.spec;
-  const fault = faultOf(semantic, call.otherArgument(index));
-  if (fault !== null) throw vectorError(name, call.argument(1), fault);
-  return embeddingOf(semantic, call.otherArgument(index));
-}
 
 function subjectOf(call: Call, { spec: { name, semantic } }: SemanticTable): Query['subject'] {
   const bytes = call.argument(3);
@@ -58,7 +46,7 @@ function countArgument(call: Call, index: number): number {
 
 function queryOf(call: Call): Query {
   const { request, host } = call;
-  const name = request.text(1, MAX_TABLE_NAME_BYTES + 1);
+  const name = tableNameArgument(call);
   const table = host.features.catalog.named(name);
   if (!isSemantic(table)) throw new ReplyError(`ERR no such semantic table '${name}'`);
   let threshold: number | undefined;

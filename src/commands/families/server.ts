@@ -3,6 +3,7 @@ import { keyspaceTotals } from '../../pool/census.js';
 import type { Pool } from '../../pool/pool.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import { causeOf } from '../../store/errors.js';
+import { hasWord } from '../arguments.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { syntaxError } from '../errors.js';
@@ -16,14 +17,11 @@ const EVERY_SECTION = ['all', 'everything'];
 const EXTRA_SECTIONS = ['commandstats', 'latencystats'];
 const SHUTDOWN_OPTIONS = ['nosave', 'save', 'now', 'force', 'abort'];
 
-function hasArgument({ request }: Call, word: string): boolean {
-  for (let index = 1; index < request.count; index++) if (request.is(index, word)) return true;
-  return false;
-}
-
 function wantsSection(call: Call, section: string): boolean {
-  if ([...EVERY_SECTION, section].some((word) => hasArgument(call, word))) return true;
-  return !EXTRA_SECTIONS.includes(section) && (call.request.count === 1 || hasArgument(call, 'default'));
+  if ([...EVERY_SECTION, section].some((word) => hasWord(call.request, 1, word))) return true;
+  return (
+    !EXTRA_SECTIONS.includes(section) && (call.request.count === 1 || hasWord(call.request, 1, 'default'))
+  );
 }
 
 function info(call: Call): void {
@@ -67,7 +65,7 @@ function shutdown(call: Call): void {
   for (let index = 1; index < request.count; index++) {
     if (!SHUTDOWN_OPTIONS.some((word) => request.is(index, word))) throw syntaxError();
   }
-  const options = SHUTDOWN_OPTIONS.filter((word) => hasArgument(call, word));
+  const options = SHUTDOWN_OPTIONS.filter((word) => hasWord(request, 1, word));
   if (options.includes('abort'))
     throw options.length > 1 ? syntaxError() : new ReplyError('ERR No shutdown in progress.');
   if (options.includes('save') && options.includes('nosave')) throw syntaxError();

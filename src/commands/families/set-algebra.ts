@@ -7,7 +7,7 @@ import { replyMembers } from '../collections/replies.js';
 import { packTexts } from '../collections/working-set.js';
 import { ALL_KEYS, type CommandFamily, COUNTED_KEYS } from '../command.js';
 import { syntaxError } from '../errors.js';
-import { setAt } from '../values.js';
+import { setAt } from '../collections/opening.js';
 
 function membersOf(call: Call, operation: Operation, firstKey: number): string[] {
   return [...combine(call, operation, sourcesAt(call, firstKey, call.request.count - 1, setAt)).keys()];

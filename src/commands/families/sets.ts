@@ -4,12 +4,12 @@ import { NOT_RESIDENT } from '../../store/claim.js';
 import { Kind } from '../../store/record-header.js';
 import type { Call } from '../call.js';
 import { countArgument } from '../collections/arguments.js';
-import { pickFields, replyRandomFields, replyScanOfFields } from '../collections/listings.js';
+import { deleteFields, pickFields, replyRandomFields, replyScanOfFields } from '../collections/fields.js';
+import { demandFields, setAt } from '../collections/opening.js';
 import { MAX_ORDERED_INTEGERS, replyMembers } from '../collections/replies.js';
 import { type CommandFamily, ONE_KEY, TWO_KEYS } from '../command.js';
 import { syntaxError } from '../errors.js';
 import { USES_HOT_COPY } from '../routing/route.js';
-import { demandFields, setAt } from '../values.js';
 
 function sadd(call: Call): void {
   const set = setAt(call, 1);
@@ -18,15 +18,6 @@ function sadd(call: Call): void {
   for (let index = 2; index < call.request.count; index++) if (set.add(call.argument(index))) added++;
   set.commit();
   call.reply.integer(added);
-}
-
-function srem(call: Call): void {
-  const set = setAt(call, 1);
-  demandFields(call, set, 2);
-  let removed = 0;
-  for (let index = 2; index < call.request.count; index++) if (set.delete(call.argument(index))) removed++;
-  set.commit();
-  call.reply.integer(removed);
 }
 
 function smismember(call: Call): void {
@@ -114,7 +105,9 @@ export const sets: CommandFamily = {
       keyUse: 'RW delete',
       syntax: 'key member...',
       summary: 'Removes members, and with the last one the key.',
-      run: srem,
+      run: (call): void => {
+        deleteFields(call, setAt);
+      },
     },
     {
       name: 'smove',

@@ -2,7 +2,7 @@ import { parseInt64 } from '../../bytes/integer.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
-import { echoedArgument } from '../errors.js';
+import { wrongSubcommandArity } from '../errors.js';
 import { withHelp } from '../subcommand-help.js';
 import type { SlowEntry } from '../timing/slow-log.js';
 
@@ -10,11 +10,7 @@ const DEFAULT_COUNT = 10;
 
 function countArgument(call: Call): number {
   const { request } = call;
-  if (request.count > 3) {
-    throw new ReplyError(
-      `ERR unknown subcommand or wrong number of arguments for '${echoedArgument(request, 1)}'. Try SLOWLOG HELP.`,
-    );
-  }
+  if (request.count > 3) throw wrongSubcommandArity(request);
   const count = request.count === 2 ? DEFAULT_COUNT : parseInt64(call.argument(2));
   if (count === null || count < -1) throw new ReplyError('ERR count should be greater than or equal to -1');
   return count === -1 ? Infinity : Number(count);

@@ -5,14 +5,14 @@ import { isOfType, SET, SORTED_SET } from '../../store/collections/kinds.js';
 import { Key } from '../../store/key.js';
 import { Kind } from '../../store/record-header.js';
 import type { Call } from '../call.js';
-import { claimNamedKey, lookUpByPattern } from '../collections/patterns.js';
+import { claimNamedKey, lookUpByPattern } from '../collections/sort-patterns.js';
 import { limited } from '../collections/ranges.js';
 import { inSetOrder } from '../collections/replies.js';
 import { packTexts, WorkingSet } from '../collections/working-set.js';
 import { type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError } from '../errors.js';
 import { checkMayLookUp, SORTS, sortTargetIn } from '../routing/sorting.js';
-import { listAt, setAt, sortedSetAt } from '../values.js';
+import { listAt, setAt, sortedSetAt } from '../collections/opening.js';
 
 interface SortOptions {
   isDescending: boolean;

@@ -4,6 +4,7 @@ import { isOfType, SET } from '../../store/collections/kinds.js';
 import { SCORE_BYTES, writeScore } from '../../store/collections/point.js';
 import type { HashValue } from '../../store/hashes/hash-value.js';
 import { Kind } from '../../store/record-header.js';
+import { choiceArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import {
   type Aggregate,
@@ -15,12 +16,12 @@ import {
   sourcesAt,
   SUM,
 } from '../collections/algebra.js';
-import { choiceArgument, limitArgument, scoreArgument } from '../collections/arguments.js';
+import { limitArgument, scoreArgument } from '../collections/arguments.js';
+import { scoresAt, setAt } from '../collections/opening.js';
 import { beginPairs, replyScore } from '../collections/replies.js';
 import { packTexts } from '../collections/working-set.js';
 import { type CommandFamily, COUNTED_KEYS, TARGET_AND_COUNTED_KEYS } from '../command.js';
 import { syntaxError } from '../errors.js';
-import { scoresAt, setAt } from '../values.js';
 
 const AGGREGATES: Record<'sum' | 'min' | 'max', Aggregate> = {
   sum: SUM,
@@ -70,7 +71,7 @@ function inOrder(members: Scored): [member: string, score: number][] {
   );
 }
 
-function list(call: Call, operation: Operation): void {
+function replyCombined(call: Call, operation: Operation): void {
   const { reply } = call;
   const { sources, aggregate, withScores } = operandsOf(call, operation, 'list');
   const members = combine(call, operation, sources, aggregate);
@@ -112,7 +113,7 @@ export const sortedSetAlgebra: CommandFamily = {
       syntax: 'numkeys key... [WEIGHTS weight...] [AGGREGATE (SUM | MIN | MAX)] [WITHSCORES]',
       summary: 'Returns the members in all of the sets, which may be plain or sorted.',
       run: (call): void => {
-        list(call, 'inter');
+        replyCombined(call, 'inter');
       },
     },
     {
@@ -135,7 +136,7 @@ export const sortedSetAlgebra: CommandFamily = {
       syntax: 'numkeys key... [WEIGHTS weight...] [AGGREGATE (SUM | MIN | MAX)] [WITHSCORES]',
       summary: 'Returns the members in any of the sets, which may be plain or sorted.',
       run: (call): void => {
-        list(call, 'union');
+        replyCombined(call, 'union');
       },
     },
     {
@@ -158,7 +159,7 @@ export const sortedSetAlgebra: CommandFamily = {
       syntax: 'numkeys key... [WITHSCORES]',
       summary: 'Returns the members of the first set that are in no other, which may be plain or sorted.',
       run: (call): void => {
-        list(call, 'diff');
+        replyCombined(call, 'diff');
       },
     },
     {

@@ -1,19 +1,15 @@
 import { ByteBuilder } from '../../bytes/byte-builder.js';
 import { ReplyError } from '../../resp/reply-error.js';
-import { scoreOf } from '../../store/collections/point.js';
 import type { RankRange } from '../../store/collections/sequence.js';
-import type { SortedSet } from '../../store/collections/sorted-set.js';
 import { appendEntry } from '../../store/hashes/field-cursor.js';
 import { Kind } from '../../store/record-header.js';
 import type { Call } from '../call.js';
-import { countArgument, multiPopArguments } from '../collections/arguments.js';
-import { rangeToPop } from '../collections/pops.js';
+import { sortedSetAt } from '../collections/opening.js';
 import { limited, type Range, rangeArguments, type RangeKind } from '../collections/ranges.js';
-import { beginPairs, replyScore } from '../collections/replies.js';
-import { type CommandFamily, COUNTED_KEYS, ONE_KEY, TWO_KEYS } from '../command.js';
+import { replyPairs } from '../collections/replies.js';
+import { type CommandFamily, ONE_KEY, TWO_KEYS } from '../command.js';
 import { syntaxError } from '../errors.js';
 import { USES_HOT_COPY } from '../routing/route.js';
-import { sortedSetAt } from '../values.js';
 
 /** What a command's name says of its range. `ZRANGE` and `ZRANGESTORE` leave both to their options. */
 interface Form {
@@ -56,28 +52,13 @@ function selection(call: Call, keyIndex: number, form: Form | null): Selection {
   return { range, isReversed: isFalling, withScores };
 }
 
-function replyPairs(
-  { reply }: Call,
-  set: SortedSet,
-  ranks: RankRange,
-  isReversed: boolean,
-  nests?: boolean,
-): void {
-  const areNested = beginPairs(reply, ranks.to - ranks.from, nests);
-  set.forEach(ranks, isReversed, (member, value) => {
-    if (areNested) reply.array(2);
-    reply.bulk(member);
-    replyScore(reply, scoreOf(value));
-  });
-}
-
-function list(call: Call, form: Form | null): void {
+function replyRange(call: Call, form: Form | null): void {
   const { reply } = call;
   const { range, isReversed, withScores } = selection(call, 1, form);
   const set = sortedSetAt(call, 1);
   const ranks = range(set);
   if (withScores) {
-    replyPairs(call, set, ranks, isReversed);
+    replyPairs(reply, set, ranks, isReversed);
     return;
   }
   reply.array(ranks.to - ranks.from);
@@ -96,39 +77,18 @@ function zrangestore(call: Call): void {
   call.reply.integer(ranks.to - ranks.from);
 }
 
-function count(call: Call, kind: RangeKind, removes: boolean): void {
+function countRange(call: Call, kind: RangeKind): void {
+  const range = rangeArguments(call, 2, kind);
+  const { from, to } = range(sortedSetAt(call, 1));
+  call.reply.integer(to - from);
+}
+
+function removeRange(call: Call, kind: RangeKind): void {
   const range = rangeArguments(call, 2, kind);
   const set = sortedSetAt(call, 1);
   const ranks = range(set);
-  if (removes) set.removeRange(ranks);
-  call.reply.integer(ranks.to - ranks.from);
-}
-
-function take(call: Call, keyIndex: number, end: 'min' | 'max', most: number, nests: boolean): void {
-  const set = sortedSetAt(call, keyIndex);
-  const ranks = rangeToPop(call, keyIndex, set, end === 'min' ? 'left' : 'right', most);
-  replyPairs(call, set, ranks, end === 'max', nests);
   set.removeRange(ranks);
-}
-
-function pop(call: Call, end: 'min' | 'max'): void {
-  const { request, reply } = call;
-  if (request.count > 3) throw syntaxError();
-  const most = request.count === 3 ? countArgument(call, 2) : 1;
-  take(call, 1, end, most, reply.protocol === 3 && request.count === 3);
-}
-
-function zmpop(call: Call): void {
-  const { reply } = call;
-  const { lastKey, end, count: most } = multiPopArguments(call, ['min', 'max']);
-  for (let index = 2; index <= lastKey; index++) {
-    if (sortedSetAt(call, index).length === 0) continue;
-    reply.array(2);
-    reply.bulk(call.argument(index));
-    take(call, index, end, most, true);
-    return;
-  }
-  reply.nilArray();
+  call.reply.integer(ranks.to - ranks.from);
 }
 
 /** Sorted sets, by runs of their order. */
@@ -143,7 +103,7 @@ export const sortedSetRanges: CommandFamily = {
       syntax: 'key start stop [BYSCORE | BYLEX] [REV] [LIMIT offset count] [WITHSCORES]',
       summary: 'Returns a run of members.',
       run: (call): void => {
-        list(call, null);
+        replyRange(call, null);
       },
       route: USES_HOT_COPY,
     },
@@ -165,7 +125,7 @@ export const sortedSetRanges: CommandFamily = {
       syntax: 'key start stop [WITHSCORES]',
       summary: 'An older form of `ZRANGE` with `REV`.',
       run: (call): void => {
-        list(call, { kind: 'rank', isReversed: true });
+        replyRange(call, { kind: 'rank', isReversed: true });
       },
       route: USES_HOT_COPY,
     },
@@ -177,7 +137,7 @@ export const sortedSetRanges: CommandFamily = {
       syntax: 'key min max [WITHSCORES] [LIMIT offset count]',
       summary: 'An older form of `ZRANGE` with `BYSCORE`.',
       run: (call): void => {
-        list(call, { kind: 'score', isReversed: false });
+        replyRange(call, { kind: 'score', isReversed: false });
       },
       route: USES_HOT_COPY,
     },
@@ -189,7 +149,7 @@ export const sortedSetRanges: CommandFamily = {
       syntax: 'key max min [WITHSCORES] [LIMIT offset count]',
       summary: 'An older form of `ZRANGE` with `BYSCORE` and `REV`.',
       run: (call): void => {
-        list(call, { kind: 'score', isReversed: true });
+        replyRange(call, { kind: 'score', isReversed: true });
       },
       route: USES_HOT_COPY,
     },
@@ -201,7 +161,7 @@ export const sortedSetRanges: CommandFamily = {
       syntax: 'key min max [LIMIT offset count]',
       summary: 'An older form of `ZRANGE` with `BYLEX`.',
       run: (call): void => {
-        list(call, { kind: 'lex', isReversed: false });
+        replyRange(call, { kind: 'lex', isReversed: false });
       },
       route: USES_HOT_COPY,
     },
@@ -213,7 +173,7 @@ export const sortedSetRanges: CommandFamily = {
       syntax: 'key max min [LIMIT offset count]',
       summary: 'An older form of `ZRANGE` with `BYLEX` and `REV`.',
       run: (call): void => {
-        list(call, { kind: 'lex', isReversed: true });
+        replyRange(call, { kind: 'lex', isReversed: true });
       },
       route: USES_HOT_COPY,
     },
@@ -225,7 +185,7 @@ export const sortedSetRanges: CommandFamily = {
       syntax: 'key min max',
       summary: 'Counts the members between two scores.',
       run: (call): void => {
-        count(call, 'score', false);
+        countRange(call, 'score');
       },
       route: USES_HOT_COPY,
     },
@@ -237,7 +197,7 @@ export const sortedSetRanges: CommandFamily = {
       syntax: 'key min max',
       summary: 'Counts the members between two strings.',
       run: (call): void => {
-        count(call, 'lex', false);
+        countRange(call, 'lex');
       },
       route: USES_HOT_COPY,
     },
@@ -250,7 +210,7 @@ export const sortedSetRanges: CommandFamily = {
       syntax: 'key start stop',
       summary: 'Removes the members between two ranks.',
       run: (call): void => {
-        count(call, 'rank', true);
+        removeRange(call, 'rank');
       },
     },
     {
@@ -262,7 +222,7 @@ export const sortedSetRanges: CommandFamily = {
       syntax: 'key min max',
       summary: 'Removes the members between two scores.',
       run: (call): void => {
-        count(call, 'score', true);
+        removeRange(call, 'score');
       },
     },
     {
@@ -274,42 +234,8 @@ export const sortedSetRanges: CommandFamily = {
       syntax: 'key min max',
       summary: 'Removes the members between two strings.',
       run: (call): void => {
-        count(call, 'lex', true);
+        removeRange(call, 'lex');
       },
-    },
-    {
-      name: 'zpopmin',
-      arity: -2,
-      flags: ['write', 'fast'],
-      keys: ONE_KEY,
-      keyUse: 'RW access delete',
-      syntax: 'key [count]',
-      summary: 'Removes and returns the members with the lowest scores.',
-      run: (call): void => {
-        pop(call, 'min');
-      },
-    },
-    {
-      name: 'zpopmax',
-      arity: -2,
-      flags: ['write', 'fast'],
-      keys: ONE_KEY,
-      keyUse: 'RW access delete',
-      syntax: 'key [count]',
-      summary: 'Removes and returns the members with the highest scores.',
-      run: (call): void => {
-        pop(call, 'max');
-      },
-    },
-    {
-      name: 'zmpop',
-      arity: -4,
-      flags: ['write'],
-      keys: COUNTED_KEYS,
-      keyUse: 'RW access delete',
-      syntax: 'numkeys key... (MIN | MAX) [COUNT count]',
-      summary: 'Pops from the first of these sorted sets that exists.',
-      run: zmpop,
     },
   ],
 };

@@ -5,12 +5,12 @@ import { scoreOf } from '../../store/collections/point.js';
 import type { SortedSet } from '../../store/collections/sorted-set.js';
 import type { Call } from '../call.js';
 import { scoreArgument } from '../collections/arguments.js';
-import { replyRandomFields, replyScanOfFields } from '../collections/listings.js';
+import { replyRandomFields, replyScanOfFields } from '../collections/fields.js';
 import { replyScore } from '../collections/replies.js';
 import { type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError, wrongArity } from '../errors.js';
 import { USES_HOT_COPY } from '../routing/route.js';
-import { demandFields, scoresAt, sortedSetAt } from '../values.js';
+import { demandFields, scoresAt, sortedSetAt } from '../collections/opening.js';
 
 const ADD_OPTIONS = ['nx', 'xx', 'gt', 'lt', 'ch', 'incr'] as const;
 type AddOptions = Readonly<Record<(typeof ADD_OPTIONS)[number], boolean> & { firstPair: number }>;

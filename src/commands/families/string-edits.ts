@@ -1,4 +1,4 @@
-import { INT64_MIN, type Int64, parseInt64 } from '../../bytes/integer.js';
+import { type Int64, INT64_MIN, parseInt64 } from '../../bytes/integer.js';
 import { LONG_DOUBLE_ZERO } from '../../bytes/long-double.js';
 import { EMPTY_SPAN, type Span } from '../../bytes/span.js';
 import { ReplyError } from '../../resp/reply-error.js';
@@ -8,37 +8,10 @@ import type { Call } from '../call.js';
 import { always, type CommandFamily, ONE_KEY } from '../command.js';
 import { notAnInteger } from '../errors.js';
 import { USES_COPY } from '../routing/route.js';
-import { stringOf, viewOf } from '../values.js';
-
-export function readString(call: Call): Span | null {
-  const key = call.key(1);
-  return stringOf(call, key, call.keyspace.read(key));
-}
-
-export function peekString(call: Call): Span | null {
-  const key = call.key(1);
-  return stringOf(call, key, call.keyspace.peek(key));
-}
-
-/** Replaces part of the string that `peekString` gave, which keeps its lifetime, or creates the string. */
-function splice(call: Call, old: Span | null, at: number, removed: number, inserted: Span): void {
-  if (old === null) call.keyspace.set(call.key(1), Kind.String, inserted);
-  else call.keyspace.splice(call.key(1), at, removed, inserted);
-}
-
-/** Lays `patch` over that string, after zeros if it starts past the end. It must not lie in the call's scratch. */
-export function overwrite(call: Call, old: Span | null, at: number, patch: Span): void {
-  const oldLength = old?.length ?? 0;
-  if (at <= oldLength) {
-    splice(call, old, at, Math.min(patch.length, oldLength - at), patch);
-    return;
-  }
-  const padding = call.scratch().appendZeros(at - oldLength);
-  splice(call, old, oldLength, 0, padding.append(patch).span());
-}
+import { overwrite, peekString, readString, spliceString, viewOf } from '../string-values.js';
 
 function rewrite(call: Call, old: Span | null, text: string): void {
-  splice(call, old, 0, old?.length ?? 0, call.scratch().appendLatin1(text).span());
+  spliceString(call, old, 0, old?.length ?? 0, call.scratch().appendLatin1(text).span());
 }
 
 function checkLength(call: Call, length: number): void {
@@ -65,7 +38,7 @@ function append(call: Call): void {
   const oldLength = old?.length ?? 0;
   const suffix = call.argument(2);
   checkLength(call, oldLength + suffix.length);
-  splice(call, old, oldLength, 0, suffix);
+  spliceString(call, old, oldLength, 0, suffix);
   call.reply.integer(oldLength + suffix.length);
 }
 

@@ -1,12 +1,13 @@
 import type { Request } from '../../resp/request.js';
 import { Kind, NO_EXPIRY } from '../../store/record-header.js';
 import type { KeyUse } from '../access/key-use.js';
+import { hasWord } from '../arguments.js';
 import type { Call } from '../call.js';
 import { ALL_KEYS, always, type CommandFamily, type KeyPositions, ONE_KEY } from '../command.js';
 import { syntaxError, wrongArity } from '../errors.js';
 import { EX, EXAT, positiveTimeArgument, PX, PXAT, type TimeFormat } from '../expiry-times.js';
 import { allOk, inKeyOrder, READS_STRING } from '../routing/route.js';
-import { replyBulkOrNil, replyString, stringOf, viewOf } from '../values.js';
+import { replyBulkOrNil, replyString, stringOf, viewOf } from '../string-values.js';
 
 const KEY_VALUE_PAIRS: KeyPositions = { first: 1, last: -1, step: 2 };
 const TIME_FORMATS = [EX, PX, EXAT, PXAT];
@@ -40,8 +41,7 @@ export function mget(call: Call): void {
 }
 
 function keyUseOfSet(request: Request): KeyUse {
-  for (let index = 3; index < request.count; index++) if (request.is(index, 'get')) return 'RW access update';
-  return 'OW update';
+  return hasWord(request, 3, 'get') ? 'RW access update' : 'OW update';
 }
 
 /** An option may repeat, as in Redis, but not stand with one that contradicts it. */
@@ -95,11 +95,6 @@ function setWithOptions(call: Call, options: StringOptions): void {
   if (options.get) return;
   if (applies) reply.ok();
   else reply.nil();
-}
-
-function setIgnoresValue({ request }: Call): boolean {
-  for (let index = 3; index < request.count; index++) if (request.is(index, 'get')) return false;
-  return true;
 }
 
 function setWithLifetime(call: Call, format: TimeFormat): void {
@@ -167,7 +162,7 @@ export const strings: CommandFamily = {
       keys: ONE_KEY,
       keyUseIn: keyUseOfSet,
       valueOffset: 1,
-      ignoresValues: setIgnoresValue,
+      ignoresValues: ({ request }) => !hasWord(request, 3, 'get'),
       syntax:
         'key value [NX | XX] [GET] [EX seconds | PX milliseconds | EXAT unix-time-seconds | PXAT unix-time-milliseconds | KEEPTTL]',
       summary: 'Stores a string as a raw record.',

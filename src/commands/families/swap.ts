@@ -4,10 +4,10 @@ import { NOT_RESIDENT } from '../../store/claim.js';
 import { editFields, type FieldEdits } from '../../store/hashes/edit-fields.js';
 import { Kind } from '../../store/record-header.js';
 import type { Call } from '../call.js';
+import { hashAt } from '../collections/opening.js';
 import { type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError } from '../errors.js';
-import { positiveTimeArgument, PX } from '../expiry-times.js';
-import { hashAt } from '../values.js';
+import { lifetimeArgument, PX } from '../expiry-times.js';
 
 const [GUARD, EXPECTED, TTL, PAIRS, FIRST_FIELD] = [2, 3, 4, 5, 6];
 
@@ -23,7 +23,7 @@ function editsOf(call: Call): FieldEdits {
       at(FIRST_FIELD + pair * 2 + 1),
     ]),
     remove: Array.from({ length: request.count - removedAt }, (_, rank) => at(removedAt + rank)),
-    ttlMs: call.integer(TTL) === 0 ? Infinity : positiveTimeArgument(call, TTL, PX) - call.keyspace.now,
+    ttlMs: call.integer(TTL) === 0 ? Infinity : lifetimeArgument(call, TTL, PX),
   };
 }
 

@@ -11,17 +11,11 @@ import { Foresight } from '../foresight.js';
 import { mayNeedParts, requireParts } from '../part-needs.js';
 import type { Answer } from '../routing/route.js';
 import { watchInPool } from '../routing/transactions.js';
-import { Transaction } from '../transaction.js';
+import { endTransaction, Transaction } from '../transaction.js';
 
 /** A watch lives on the heap, and takes about this much beside its key. */
 const WATCH_BYTES = 256;
 const MAX_WATCHED_BYTES = 64 * 1024 * 1024;
-
-/** Takes the session out of its transaction, if it is in one, and ends its watches. */
-export function endTransaction({ session, watches }: Call): void {
-  session.transaction = null;
-  watches.clear(session);
-}
 
 function multi({ session, reply }: Call): void {
   if (session.transaction !== null) throw new ReplyError('ERR MULTI calls can not be nested');

@@ -1,6 +1,4 @@
-import type { DeclaredTable } from '../../features/declared-table.js';
 import { tableError } from '../../features/result.js';
-import { kindOf } from '../../features/spec.js';
 import {
   batchKey,
   begin,
@@ -9,7 +7,7 @@ import {
   parseToken,
   tokenOf,
 } from '../../features/windows/batches.js';
-import { MAX_TIME_MS, MAX_VALUE_BYTES, valueOf, type WindowEvent } from '../../features/windows/event.js';
+import { MAX_VALUE_BYTES, valueOf, type WindowEvent } from '../../features/windows/event.js';
 import type { Value } from '../../features/windows/states/state.js';
 import type { Change, Steps } from '../../features/windows/steps.js';
 import type { WindowTable } from '../../features/windows/window-table.js';
@@ -18,21 +16,15 @@ import { ReplyError } from '../../resp/reply-error.js';
 import { Status, type Tree } from '../../resp/tree.js';
 import { Key } from '../../store/key.js';
 import { Kind } from '../../store/record-header.js';
-import { MAX_TABLE_NAME_BYTES } from '../../store/tables.js';
+import { tableNameArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import { type CommandFamily, type CommandRow, ONE_KEY } from '../command.js';
 import { syntaxError, wrongArity } from '../errors.js';
+import { windowTimeArgument } from '../feature-arguments.js';
 import { type Answer, answering, OK } from '../routing/route.js';
 
 const MAX_TOKEN_LENGTH = 64;
 const MAX_FIELD_BYTES = 256;
-
-export function timeArgument(call: Call, index: number): number {
-  const time = call.integer(index);
-  if (Math.abs(time) > MAX_TIME_MS)
-    throw new ReplyError('ERR a time must be milliseconds since 1970, before the year 10000');
-  return time;
-}
 
 /** The event of `FEATURE.ADD`, or of `FEATURE.STAGE`, which has a token before its time. */
 function eventOf(call: Call, timeIndex: number): { table: WindowTable; key: string; event: WindowEvent } {
@@ -42,7 +34,7 @@ function eventOf(call: Call, timeIndex: number): { table: WindowTable; key: stri
   const table = call.table(1)?.windows;
   if (!table)
     throw tableError(call.keyspace.tables.nameFor(call.argument(1)), key, 'the table', 'has no windows');
-  const timeMs = timeArgument(call, timeIndex);
+  const timeMs = windowTimeArgument(call, timeIndex);
   const landing = timeIndex === 2 ? null : parseToken(request.text(2, MAX_TOKEN_LENGTH));
   if (landing !== null && timeMs >= landing.endMs)
     throw new ReplyError("ERR the event is not before the batch's end");
@@ -97,21 +89,18 @@ function adder(
   };
 }
 
-function declaredArgument({ request, host }: Call): DeclaredTable | undefined {
-  return host.features.catalog.named(request.text(1, MAX_TABLE_NAME_BYTES + 1));
-}
-
 /** Makes the steps of `FEATURE.BATCH`, as often as they are needed. */
 function batchSteps(call: Call): () => Steps<Change & { landing?: Landing }> {
   const { request } = call;
-  const table = declaredArgument(call)?.windows;
-  if (!table) throw new ReplyError(`ERR no window table '${request.text(1, MAX_TABLE_NAME_BYTES)}'`);
+  const name = tableNameArgument(call);
+  const table = call.host.features.catalog.named(name)?.windows;
+  if (!table) throw new ReplyError(`ERR no window table '${name}'`);
   if (request.is(2, 'commit')) {
     const landing = parseToken(request.text(3, MAX_TOKEN_LENGTH));
     return () => commit(table.name, landing);
   }
   if (!request.is(2, 'begin')) throw syntaxError();
-  const endMs = timeArgument(call, 3);
+  const endMs = windowTimeArgument(call, 3);
   const boundaryMs = table.tileOf(endMs) * table.spec.tileMs;
   if (endMs !== boundaryMs)
     throw new ReplyError(
@@ -129,24 +118,6 @@ async function batchInPool(call: Call, { gate }: Pool): Promise<Answer> {
   const steps = batchSteps(call);
   const change = await gate.during(() => windows.changeInPool(steps));
   return answering(batchReply(change));
-}
-
-function describe(call: Call): void {
-  const table = declaredArgument(call);
-  const windows = table?.windows;
-  const space = table?.spec.vector;
-  call.reply.tree({
-    kind: table === undefined ? 'raw' : kindOf(table.spec),
-    prefix: table?.spec.prefix ?? `${call.request.text(1, MAX_TABLE_NAME_BYTES)}:`,
-    ...(table?.spec.save && { saves: 1 }),
-    ...(space && { dim: space.dimensions, quantize: space.encoding }),
-    ...(space?.projection && { 'projected-dim': space.readDimensions }),
-    ...(windows && {
-      'tile-ms': windows.spec.tileMs,
-      fields: [...windows.fields],
-      'numeric-fields': [...windows.spec.numericFields],
-    }),
-  });
 }
 
 /** Events, and the batches that they come in. */
@@ -180,16 +151,6 @@ export const windows: CommandFamily = {
         );
       },
       route: { run: batchInPool },
-    },
-    {
-      name: 'feature.describe',
-      arity: 2,
-      flags: ['readonly', 'fast'],
-      tableUse: 'RO',
-      syntax: 'table',
-      summary:
-        "Returns a table's kind and prefix, whether it saves, a window table's tile size and fields, and a vector table's dimensions and encoding.",
-      run: describe,
     },
   ],
 };

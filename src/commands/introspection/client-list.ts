@@ -1,6 +1,6 @@
 import { parseInt64 } from '../../bytes/integer.js';
-import { MAX_USER_NAME_BYTES } from '../../config/text-types.js';
 import { ReplyError } from '../../resp/reply-error.js';
+import { userNameArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import { echoedArgument, syntaxError } from '../errors.js';
 import type { Session } from '../session.js';
@@ -87,10 +87,7 @@ export function killClients(call: Call): void {
   const victims = [...host.sessions].filter(
     (session) => !(skipsSelf && session === self) && tests.every((test) => test(session)),
   );
-  for (const session of victims) {
-    if (session === self) self.isClosing = true;
-    else session.link.kill();
-  }
+  for (const session of victims) session.close(self);
   if (!isOldForm) call.reply.integer(victims.length);
   else if (victims.length > 0) call.reply.ok();
   else throw new ReplyError('ERR No such client');
@@ -107,7 +104,7 @@ function filterTest(call: Call, index: number): SessionTest {
     return (session) => session.id === id;
   }
   if (!request.is(index, 'user')) throw syntaxError();
-  const user = call.host.users.named(request.text(index + 1, MAX_USER_NAME_BYTES + 1));
+  const user = call.host.users.named(userNameArgument(call, index + 1));
   if (user === undefined) throw new ReplyError(`ERR No such user '${echoedArgument(request, index + 1)}'`);
   return (session) => session.user === user;
 }

@@ -2,7 +2,7 @@ import { arch, release, type } from 'node:os';
 import { CLASSIC_ADMISSION } from '../../policy/tinylfu.js';
 import type { TunedEvictor } from '../../policy/tuned-evictor.js';
 import { FORMAT_VERSION } from '../../store/data-folder.js';
-import { REDIS_VERSION } from '../compatibility.js';
+import { REDIS_VERSION } from '../redis-version.js';
 import type { Host } from '../host.js';
 import { clientBuffersOf, humanBytes, memoryUseOf } from './memory-use.js';
 

@@ -5,8 +5,8 @@ import type { Key } from '../../store/key.js';
 import { Kind, RAW } from '../../store/record-header.js';
 import type { Call } from '../call.js';
 import { wrongArity } from '../errors.js';
-import { positiveTimeArgument, PX } from '../expiry-times.js';
-import { costArgument } from '../families/features.js';
+import { lifetimeArgument, PX } from '../expiry-times.js';
+import { costArgument } from '../feature-arguments.js';
 import type { Transaction } from '../transaction.js';
 
 const [TTL, COST] = [1, 2];
@@ -34,7 +34,7 @@ export function checkTable({ host }: Call, key: Span): void {
 /** Of `FEATURE.SETCHAIN`. A lifetime of 0 is none. */
 export function blockAttributes(call: Call): { ttlMs: number; costMs: number } {
   return {
-    ttlMs: call.integer(TTL) === 0 ? 0 : positiveTimeArgument(call, TTL, PX) - call.keyspace.now,
+    ttlMs: call.integer(TTL) === 0 ? 0 : lifetimeArgument(call, TTL, PX),
     costMs: call.request.is(COST, 'raw') ? RAW : costArgument(call, COST),
   };
 }

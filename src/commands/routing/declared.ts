@@ -2,6 +2,7 @@
 import type { Span } from '../../bytes/span.js';
 import { tableError } from '../../features/result.js';
 import type { Words } from '../../pool/backend/words.js';
+import { hasWord } from '../arguments.js';
 import type { Call } from '../call.js';
 import { derivedWriteError, showsWindows } from '../feature-needs.js';
 import { checkVectorWrite } from '../vectors.js';
@@ -24,8 +25,8 @@ export function isAnsweredHere(call: Call, indexes: readonly number[]): boolean 
   });
 }
 
-/** Whether the command writes to an origin. Throws if the pool cannot do as it asks. */
-export function writesOrigin(call: Call, indexes: readonly number[]): boolean {
+/** Throws if the pool cannot do as the command asks of a table. Returns whether it writes to an origin. */
+export function checkDeclaredTables(call: Call, indexes: readonly number[]): boolean {
   const { command, request, host } = call;
   if (!host.features.isActive) return false;
   let isOrigin = false;
@@ -90,7 +91,5 @@ function repliesWithValue(call: Call): boolean {
 function isConditional({ command, request }: Call): boolean {
   if (command.name.endsWith('nx')) return true;
   if (command.lastKeyOf(request) !== command.firstKey) return false;
-  for (let index = 3; index < request.count; index++)
-    if (CONDITIONS.some((word) => request.is(index, word))) return true;
-  return false;
+  return CONDITIONS.some((word) => hasWord(request, 3, word));
 }

@@ -11,7 +11,7 @@ import type { Reply } from '../../resp/reply.js';
 import { causeOf } from '../../store/errors.js';
 import type { Call } from '../call.js';
 import { defaultLifetimes } from './declared.js';
-import { LateReply, passing } from './late.js';
+import { LateReply, passing } from './late-reply.js';
 import { beginWrites, crossSlot, noteSent, translationOf } from './plan.js';
 import type { Answer, Merge, Translation } from './route.js';
 

@@ -6,7 +6,7 @@ import type { Topology } from '../../pool/topology.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import type { Call } from '../call.js';
 import { wrongArity } from '../errors.js';
-import type { Written } from './late.js';
+import type { Written } from './late-reply.js';
 import type { Translation } from './route.js';
 
 export function crossSlot(): ReplyError {

@@ -7,9 +7,9 @@ import type { Command, CommandTable } from '../command-table.js';
 import { execute, prepare } from '../execution.js';
 import { type Executor, Outcome } from '../executor.js';
 import type { Session } from '../session.js';
-import { isAnsweredHere, writesOrigin } from './declared.js';
+import { isAnsweredHere, checkDeclaredTables } from './declared.js';
 import { forward } from './forwarding.js';
-import { forWrite, LateReply } from './late.js';
+import { forWrite, LateReply } from './late-reply.js';
 import { beginWrites, keyIndexesOf, mustDrain, noteSent } from './plan.js';
 import type { Answer } from './route.js';
 import { execInPool } from './transactions.js';
@@ -74,7 +74,8 @@ export class Router implements Executor {
     if (mustDrain(call, indexes, pool)) return drain(session, retry);
     if (command.route.write !== null) return this.write(call, indexes, command.route.write(call));
     if (isAnsweredHere(call, indexes)) return this.runHere(call, indexes, retry);
-    if (writesOrigin(call, indexes)) {
+    const writesOrigin = checkDeclaredTables(call, indexes);
+    if (writesOrigin) {
       if (!prepareHere(call)) return Outcome.Fetching;
       for (const index of indexes) call.host.features.dropResult(call.key(index));
     }

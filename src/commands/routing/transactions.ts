@@ -4,14 +4,14 @@ import type { Words } from '../../pool/backend/words.js';
 import type { Pool } from '../../pool/pool.js';
 import { RemoteWatch, WatchLost } from '../../pool/remote-watch.js';
 import type { Operation, Site } from '../../pool/topology.js';
-import { ReplyError } from '../../resp/reply-error.js';
 import type { Reply } from '../../resp/reply.js';
+import { ReplyError } from '../../resp/reply-error.js';
 import { ALONE, type Call } from '../call.js';
 import { errorText, execute } from '../execution.js';
-import type { Transaction } from '../transaction.js';
-import { defaultLifetimes, writesOrigin } from './declared.js';
+import { endTransaction, type Transaction } from '../transaction.js';
+import { checkDeclaredTables, defaultLifetimes } from './declared.js';
 import { answerOf } from './forwarding.js';
-import { LateReply, passing } from './late.js';
+import { LateReply, passing } from './late-reply.js';
 import { beginWrites, checkOneShard, keyIndexesOf, mustDrain, noteSent, translationOf } from './plan.js';
 import type { Answer, Translation } from './route.js';
 
@@ -63,8 +63,7 @@ export function execInPool(call: Call, transaction: Transaction, pool: Pool): bo
   try {
     plan = planOf(call, transaction, pool);
   } catch (error) {
-    session.transaction = null;
-    call.watches.clear(session);
+    endTransaction(call);
     call.reply.error(errorText(call.host, error, command.fullName));
     return true;
   }
@@ -72,8 +71,8 @@ export function execInPool(call: Call, transaction: Transaction, pool: Pool): bo
   if ((isAlone || plan.mustDrain) && session.late.isAwaited) return false;
 
   // The watch goes with the transaction, and ends with it.
-  session.transaction = session.routing.watch = null;
-  call.watches.clear(session);
+  session.routing.watch = null;
+  endTransaction(call);
   const written = announce(call, transaction, plan, pool);
   call.host.traffic.commands++;
   // With a watch, only the backend can say whether it runs.
@@ -107,7 +106,7 @@ function planOf(call: Call, transaction: Transaction, pool: Pool): Plan {
       const words = request.arguments();
       for (const index of indexes) plan.keys.push(words[index]);
       plan.mustDrain ||= mustDrain(call, indexes, pool);
-      writesOrigin(call, indexes);
+      checkDeclaredTables(call, indexes);
       if (command.route.isLocal?.(call))
         throw new ReplyError('ERR a transaction through a proxy takes no such option');
       plan.afterwards.push(...defaultLifetimes(call, indexes, words));

@@ -8,7 +8,7 @@ import type { Call } from '../call.js';
 import type { CommandFlag } from '../command.js';
 import { Command, CommandTable } from '../command-table.js';
 import { wrongArity } from '../errors.js';
-import { passing } from './late.js';
+import { passing } from './late-reply.js';
 import type { Answer } from './route.js';
 import { accessOf } from './unlisted-access.js';
 

@@ -33,6 +33,10 @@ export const SORTED_SET: CollectionType = {
   limits: SMALL,
 };
 
+export function outgrowsPacking({ limits }: CollectionType, members: number, bytes: number): boolean {
+  return members > limits.members || (members > 1 && bytes > limits.bytes);
+}
+
 export function isOfType(kind: Kind, type: CollectionType): boolean {
   return kind === type.packed || kind === type.split;
 }

@@ -1,14 +1,13 @@
 import { ByteBuilder } from '../../bytes/byte-builder.js';
 import { commonPrefixBytes, EMPTY_SPAN, Span } from '../../bytes/span.js';
 import { FieldCursor } from '../hashes/field-cursor.js';
-import * as layout from '../hashes/head.js';
 import type { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
 import { Kind } from '../record-header.js';
 import { boundBytesOf, OrderedHead, type Row, ROW_COUNTS_OFFSET, SIZES_BYTES } from './ordered-head.js';
-import { nameOrderedPart, newPartKey, partCapacity, Parts } from './parts.js';
-import { isHalfFull, isOverfull } from './pieces.js';
+import { isHalfFull, isOverfull, nameOrderedPart, newPartKey, partCapacity, Parts } from './parts.js';
 import { scoreOf } from './point.js';
+import * as layout from '../hashes/head.js';
 
 const RESTING_BYTES = 16 * 1024;
 /** More parts than this, and any that are on disk, are removed in the background. */

@@ -20,7 +20,7 @@ const HASHED_KEY_BYTES = NAME_START + 4;
 const ORDERED_KEY_BYTES = NAME_START + 6;
 
 const MIN_PART_MEMBERS = 64;
-export const PART_BYTES_PER_MEMBER = 128;
+const PART_BYTES_PER_MEMBER = 128;
 
 /**
  * How many members a part may hold. Small parts keep an update, and a read from disk, cheap. But the head has a row
@@ -28,6 +28,16 @@ export const PART_BYTES_PER_MEMBER = 128;
  */
 export function partCapacity(members: number): number {
   return members <= 16 * MIN_PART_MEMBERS ** 2 ? MIN_PART_MEMBERS : Math.ceil(Math.sqrt(members) / 4);
+}
+
+/** Whether a part with this much has outgrown its capacity. One member alone never has. */
+export function isOverfull(members: number, bytes: number, capacity: number): boolean {
+  return members > capacity || (members > 1 && bytes > capacity * PART_BYTES_PER_MEMBER);
+}
+
+/** Whether a new part should end before the next entry. It is left half full, with room to grow. */
+export function isHalfFull(members: number, bytes: number, nextBytes: number, capacity: number): boolean {
+  return members * 2 > capacity || (bytes + nextBytes) * 2 > capacity * PART_BYTES_PER_MEMBER;
 }
 
 /** A key with room for the name of any part. */

@@ -2,12 +2,12 @@ import { ByteBuilder } from '../../bytes/byte-builder.js';
 import { EMPTY_SPAN, type Span } from '../../bytes/span.js';
 import { type Claim, NOT_RESIDENT } from '../claim.js';
 import { countEntries, FieldCursor, type FieldVisitor } from '../hashes/field-cursor.js';
-import * as layout from '../hashes/head.js';
 import type { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
 import { Kind } from '../record-header.js';
-import type { CollectionType } from './kinds.js';
+import { type CollectionType, outgrowsPacking } from './kinds.js';
 import { OrderedParts } from './ordered-parts.js';
+import * as layout from '../hashes/head.js';
 
 const RESTING_BYTES = 16 * 1024;
 const NO_PART = -1;
@@ -80,6 +80,11 @@ export abstract class Sequence {
     for (let part = this.partAt(from), rank = this.firstRank; rank < to; rank += this.membersOf(part++))
       if (!this.parts.requirePart(part)) isResident = false;
     return isResident;
+  }
+
+  /** Whether a range can be read and removed without a wait. */
+  requireRemoval(range: RankRange): boolean {
+    return this.requireRange(range);
   }
 
   forEach(range: RankRange, isReversed: boolean, visit: FieldVisitor): void {
@@ -167,7 +172,7 @@ export abstract class Sequence {
     const { keyspace, key, type } = this;
     const old = this.entriesOf(0);
     const bytes = old.length - removed + inserted.length;
-    if (members > type.limits.members || (members > 1 && bytes > type.limits.bytes)) {
+    if (outgrowsPacking(type, members, bytes)) {
       const entries = this.spliced.clear().appendSpliced(old, at, removed, inserted).span();
       this.parts.convert(entries, members);
       this.become(type.split);

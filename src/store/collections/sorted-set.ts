@@ -87,12 +87,13 @@ export class SortedSet extends Sequence {
     if (isSplit) this.forget();
   }
 
+  override requireRemoval(range: RankRange): boolean {
+    return this.requireRange(range) && this.requireFields(this.membersToForget(range));
+  }
+
   removeRange(range: RankRange): void {
-    const members: Span[] = [];
-    if (this.isSplit && range.to - range.from < this.length) {
-      this.forEach(range, false, (member) => members.push(member.copy()));
-      if (members.filter((member) => !this.requireField(member)).length > 0) throw NOT_RESIDENT;
-    }
+    const members = this.membersToForget(range);
+    if (!this.requireFields(members)) throw NOT_RESIDENT;
     this.cut(range);
     for (const member of members) {
       this.scores.find(member);
@@ -111,6 +112,18 @@ export class SortedSet extends Sequence {
   protected converted(entries: Span): void {
     this.scores.fill(entries);
     this.parts.refresh();
+  }
+
+  /** Those that must leave the hash of scores one by one when a range is removed. */
+  private membersToForget(range: RankRange): Span[] {
+    const members: Span[] = [];
+    if (this.isSplit && range.to - range.from < this.length)
+      this.forEach(range, false, (member) => members.push(member.copy()));
+    return members;
+  }
+
+  private requireFields(members: readonly Span[]): boolean {
+    return members.map((member) => this.requireField(member)).every(Boolean);
   }
 
   /** Removes from the hash of scores the member that it found last. */

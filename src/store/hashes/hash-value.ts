@@ -1,6 +1,6 @@
 import { EMPTY_SPAN, type Span } from '../../bytes/span.js';
 import { type Claim, NOT_RESIDENT } from '../claim.js';
-import { type CollectionType, HASH } from '../collections/kinds.js';
+import { type CollectionType, HASH, outgrowsPacking } from '../collections/kinds.js';
 import { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
 import { Kind, NO_DEADLINE } from '../record-header.js';
@@ -8,9 +8,9 @@ import { earliestDeadline } from './due-fields.js';
 import { countEntries, FieldCursor, type FieldVisitor } from './field-cursor.js';
 import { FieldEditor } from './field-editor.js';
 import { FieldRanks } from './field-ranks.js';
-import * as layout from './head.js';
 import { Schedule } from './schedule.js';
 import { SplitHash } from './split-hash.js';
+import * as layout from './head.js';
 
 /** The parts from `from` up to but not including `to`. */
 export interface PartRange {
@@ -142,7 +142,7 @@ export class HashValue {
     const { keyspace, key, type } = this;
     const count = countEntries(fields);
     keyspace.remove(key);
-    if (count > type.limits.members || (count > 1 && fields.length > type.limits.bytes)) this.convert(fields);
+    if (outgrowsPacking(type, count, fields.length)) this.convert(fields);
     else if (count > 0) keyspace.set(key, type.packed, fields);
   }
 

@@ -2,8 +2,14 @@ import { ByteBuilder } from '../../bytes/byte-builder.js';
 import { sipHash } from '../../bytes/sip-hash.js';
 import { EMPTY_SPAN, Span } from '../../bytes/span.js';
 import { totalsOffsetOf } from '../collections/ordered-head.js';
-import { nameHashedPart, newPartKey, partCapacity, Parts } from '../collections/parts.js';
-import { isHalfFull, isOverfull } from '../collections/pieces.js';
+import {
+  isHalfFull,
+  isOverfull,
+  nameHashedPart,
+  newPartKey,
+  partCapacity,
+  Parts,
+} from '../collections/parts.js';
 import type { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
 import { Kind, NO_DEADLINE } from '../record-header.js';

@@ -1,8 +1,8 @@
-import { Span } from '../bytes/span.js';
-import type { DeclaredTable } from '../features/declared-table.js';
-import { ReplyError } from '../resp/reply-error.js';
-import type { Call } from './call.js';
-import type { Transaction } from './transaction.js';
+import { Span } from '../../bytes/span.js';
+import type { DeclaredTable } from '../../features/declared-table.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import type { Call } from '../call.js';
+import type { Transaction } from '../transaction.js';
 
 /** Each is a cosine on the thread that serves every client, with no pause between them. */
 const MAX_COMPARISONS = 100_000;

@@ -1,29 +1,16 @@
-import type { Span } from '../bytes/span.js';
-import { fieldsOf } from '../features/windows/view.js';
-import { NOT_RESIDENT } from '../store/claim.js';
-import { dimensionsOf, FLOAT_BYTES, unpackInto } from '../store/coding/packed-vector.js';
-import { type CollectionType, HASH, isOfType, LIST, SET, SORTED_SET } from '../store/collections/kinds.js';
-import type { List } from '../store/collections/list.js';
-import type { SortedSet } from '../store/collections/sorted-set.js';
-import { partBytesOf } from '../store/collections/whole.js';
-import type { HashValue } from '../store/hashes/hash-value.js';
-import type { Key } from '../store/key.js';
-import { isSplit, Kind } from '../store/record-header.js';
-import type { Call } from './call.js';
-import { wrongType } from './errors.js';
-
-export function viewOf({ views }: Call, key: Key): Span | undefined {
-  return views?.get(key.latin1());
-}
-
-/** The key's string, or null if it has none, given the `kind` that reading or peeking at it found. */
-export function stringOf(call: Call, key: Key, kind: Kind): Span | null {
-  const view = viewOf(call, key);
-  if (view !== undefined) return view;
-  if (kind === Kind.String) return call.keyspace.value(key);
-  if (kind === Kind.Absent) return null;
-  throw wrongType();
-}
+/* How handlers open the collection of a key. */
+import { fieldsOf } from '../../features/windows/view.js';
+import { NOT_RESIDENT } from '../../store/claim.js';
+import { type CollectionType, HASH, isOfType, LIST, SET, SORTED_SET } from '../../store/collections/kinds.js';
+import type { List } from '../../store/collections/list.js';
+import type { SortedSet } from '../../store/collections/sorted-set.js';
+import { partBytesOf } from '../../store/collections/whole.js';
+import type { HashValue } from '../../store/hashes/hash-value.js';
+import type { Key } from '../../store/key.js';
+import { isSplit, Kind } from '../../store/record-header.js';
+import type { Call } from '../call.js';
+import { wrongType } from '../errors.js';
+import { viewOf } from '../string-values.js';
 
 /** What the key holds, which must be nothing or a collection of this type. An absent key opens as an empty one. */
 function kindOf(call: Call, key: Key, type: CollectionType): Kind {
@@ -77,20 +64,4 @@ export function partBytesAt(call: Call, index: number): number | null {
   const key = call.key(index);
   const kind = call.keyspace.peek(key);
   return isSplit(kind) ? partBytesOf(kind, call.keyspace.value(key)) : null;
-}
-
-/** Replies with the string that a key holds. A vector is unpacked straight into the reply. */
-export function replyString({ keyspace, reply }: Call, key: Key): void {
-  const packed = keyspace.tables.hasCodings ? keyspace.coder.vector(key) : null;
-  if (packed === null) {
-    reply.bulk(keyspace.value(key));
-    return;
-  }
-  const at = reply.blank(dimensionsOf(packed) * FLOAT_BYTES);
-  unpackInto(packed, reply.region, at);
-}
-
-export function replyBulkOrNil(call: Call, value: Span | null): void {
-  if (value === null) call.reply.nil();
-  else call.reply.bulk(value);
 }

@@ -3,14 +3,14 @@
  * before the first command runs, so in its turn the matches are read again, along with the keys that the
  * transaction has written by then.
  */
-import { best, type Match, type SemanticTable } from '../features/semantic/entries.js';
-import type { Finding } from '../features/semantic/questions.js';
-import type { Query } from '../features/semantic/semantics.js';
-import { similarityOf } from '../features/semantic/store-entries.js';
-import { ReplyError } from '../resp/reply-error.js';
-import { Flight } from '../store/flight.js';
-import { Key } from '../store/key.js';
-import type { Call } from './call.js';
+import { best, type Match, type SemanticTable } from '../../features/semantic/entries.js';
+import type { Finding } from '../../features/semantic/questions.js';
+import type { Query } from '../../features/semantic/semantics.js';
+import { similarityOf } from '../../features/semantic/store-entries.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import { Flight } from '../../store/flight.js';
+import { Key } from '../../store/key.js';
+import type { Call } from '../call.js';
 import { TransactionWrites } from './transaction-writes.js';
 
 /** How often a transaction's look-up is made, while others change its matches before the transaction can run. */

@@ -1,36 +1,21 @@
 import type { Span } from '../../bytes/span.js';
+import { embeddingOf, faultOf } from '../../features/semantic/embedding.js';
+import { isSemantic } from '../../features/semantic/entries.js';
 import { checkKeepsEmbeddings } from '../../pool/backend/dialect.js';
 import type { Words } from '../../pool/backend/words.js';
 import { ReplyError } from '../../resp/reply-error.js';
-import { partsOf, requireAllParts } from '../../store/collections/whole.js';
-import { Kind, NO_EVENT_TIME, NO_EXPIRY, RAW, RecordHeader, Trait } from '../../store/record-header.js';
+import { vectorError } from '../../store/coding/coder.js';
+import { Kind, NO_EVENT_TIME, NO_EXPIRY, RAW, RecordHeader } from '../../store/record-header.js';
 import type { Call } from '../call.js';
-import { ALL_KEYS, always, type CommandFamily, ONE_KEY } from '../command.js';
+import { always, type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError } from '../errors.js';
-import { EX, positiveTimeArgument, PX } from '../expiry-times.js';
-import { writeMeta } from '../introspection/meta.js';
-import { translateMeta } from '../routing/features.js';
-import { answering, sumOfCounts, type Translation } from '../routing/route.js';
-import { partBytesAt } from '../values.js';
-import { expiryOf } from './expiry.js';
-import { FEATURE_READS } from './feature-reads.js';
-import { embeddingArgument } from './semantic.js';
-
-const MAX_COST_LENGTH = 64;
-const DECIMAL = /^(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
+import { lifetimeOption, positiveTimeArgument } from '../expiry-times.js';
+import { costArgument } from '../feature-arguments.js';
+import { answering, type Translation } from '../routing/route.js';
 
 const MAX_TOKEN_LENGTH = 64;
 
 const written = new RecordHeader();
-
-export function costArgument(call: Call, index: number): number {
-  const text = call.request.text(index, MAX_COST_LENGTH + 1);
-  const costMs = Number(text);
-  if (text.length > MAX_COST_LENGTH || !DECIMAL.test(text) || costMs === Infinity) {
-    throw new ReplyError('ERR COST must be a number of milliseconds, zero or more');
-  }
-  return costMs;
-}
 
 function eventTimeArgument(call: Call, index: number): number {
   const time = call.int64(index);
@@ -57,7 +42,7 @@ function headerFromOptions(call: Call): RecordHeader {
   const header = written.reset(Kind.String);
   for (let index = 3; index < request.count; index += 2) {
     if (index + 1 === request.count) throw syntaxError();
-    const lifetime = request.is(index, 'ex') ? EX : request.is(index, 'px') ? PX : null;
+    const lifetime = lifetimeOption(call, index);
     if (lifetime !== null && header.expiresAt === NO_EXPIRY)
       header.expiresAt = positiveTimeArgument(call, index + 1, lifetime);
     else if (request.is(index, 'cost') && header.costMs === RAW)
@@ -74,6 +59,16 @@ function headerFromOptions(call: Call): RecordHeader {
 function vectorIndex({ request }: Call): number {
   for (let index = 3; index < request.count; index += 2) if (request.is(index, 'vector')) return index + 1;
   return 0;
+}
+
+/** The embedding to store for the vector at this argument. */
+function embeddingArgument(call: Call, index: number): Span {
+  const table = call.table(1);
+  if (!isSemantic(table)) throw new ReplyError('ERR VECTOR is for the keys of a semantic table');
+  const { name, semantic } = table.spec;
+  const fault = faultOf(semantic, call.otherArgument(index));
+  if (fault !== null) throw vectorError(name, call.argument(1), fault);
+  return embeddingOf(semantic, call.otherArgument(index));
 }
 
 function embeddingOption(call: Call): Span | null {
@@ -123,62 +118,7 @@ function translateSet(call: Call, [, key, value, ...options]: readonly Span[]): 
   };
 }
 
-/** A vector names its projection in its body. */
-function metaNeeds(call: Call): boolean {
-  const { keyspace, session } = call;
-  const key = call.key(1);
-  return (
-    keyspace.peek(key) !== Kind.String || !keyspace.coder.has(key, Trait.Vector) || session.claim.require(key)
-  );
-}
-
-function meta(call: Call): void {
-  const { keyspace, reply } = call;
-  const key = call.key(1);
-  const tier = keyspace.tier(key);
-  const table = keyspace.tables.nameFor(key);
-  if (tier === 'none') {
-    writeMeta(reply, table, null);
-    return;
-  }
-  const { features } = call.host;
-  const { version, costMs: ownCostMs } = keyspace.header(key);
-  const costMs = features.holdsResult(key) ? (features.tableOf(key)?.cost.fullMs ?? 0) : ownCostMs;
-  const bytes = partBytesAt(call, 1) ?? keyspace.storedBytes(key);
-  const projectionId = keyspace.coder.projectionId(key);
-  writeMeta(reply, table, {
-    tier,
-    version: String(version),
-    ttlMs: expiryOf(call, PX),
-    costMs,
-    bytes,
-    projectionId,
-  });
-}
-
-function warmNeeds(call: Call): boolean {
-  let isResident = true;
-  for (let index = 1; index < call.request.count; index++)
-    if (!requireAllParts(call.keyspace, call.session.claim, call.key(index))) isResident = false;
-  return isResident;
-}
-
-function warm(call: Call): void {
-  const { keyspace, request } = call;
-  for (let index = 1; index < request.count; index++) {
-    if (keyspace.peek(call.key(index)) === Kind.Absent) continue;
-    keyspace.warm(call.key(index));
-    for (const part of partsOf(keyspace, call.key(index))) keyspace.warm(part);
-  }
-  // Making room may push some of them out again, and those must not be counted. A transaction cannot pause for it.
-  if (!call.isInTransaction) call.host.store.engine.reclaimer.evictAllDue();
-  let inMemory = 0;
-  for (let index = 1; index < request.count; index++)
-    if (keyspace.isKeptInMemory(call.otherKey(index))) inMemory++;
-  call.reply.integer(inMemory);
-}
-
-export const features: CommandFamily = {
+export const featureWrites: CommandFamily = {
   group: 'feature',
   rows: [
     {
@@ -196,32 +136,6 @@ export const features: CommandFamily = {
         'Stores a feature. With `COST` it is recomputable; with `TS`, a write older than the stored one gets nil, as does one with a void `LEASE`. `VECTOR` makes it an entry of a semantic table. `PROJECTION` says that a vector is projected already.',
       run: set,
       route: { translate: translateSet },
-    },
-    ...FEATURE_READS,
-    {
-      name: 'feature.meta',
-      arity: 2,
-      flags: ['readonly', 'fast'],
-      keys: ONE_KEY,
-      ignoresValues: always,
-      inspectsKeys: true,
-      syntax: 'key',
-      summary: "Returns a record's table, tier, version, lifetime, cost and size, and moves nothing.",
-      needs: metaNeeds,
-      run: meta,
-      route: { translate: translateMeta, describesCopy: true },
-    },
-    {
-      name: 'feature.warm',
-      arity: -2,
-      flags: ['readonly'],
-      keys: ALL_KEYS,
-      syntax: 'key...',
-      summary: 'Brings records into memory, and returns how many of them are there now.',
-      warmsKeys: true,
-      needs: warmNeeds,
-      run: warm,
-      route: { copy: 'either', merge: sumOfCounts, as: 'touch' },
     },
   ],
 };

@@ -1,4 +1,4 @@
-/* Scans and random picks, which hashes, sets and sorted sets do alike. */
+/* What hashes, sets and sorted sets do alike with their fields: scans, random picks and deletion. */
 import { INT64_MAX, INT64_MIN } from '../../bytes/integer.js';
 import type { Span } from '../../bytes/span.js';
 import { ReplyError } from '../../resp/reply-error.js';
@@ -9,6 +9,7 @@ import type { Call } from '../call.js';
 import { syntaxError } from '../errors.js';
 import { nextSeed, sample, seededRandom } from '../random.js';
 import { cursorArgument, scanOptions } from '../scan-options.js';
+import { demandFields } from './opening.js';
 
 /** The most members that a command picks one by one. */
 const MAX_RANDOM_PICKS = 10_000_000;
@@ -50,7 +51,7 @@ export function replyRandomFields(
   },
 ): void {
   const { reply, request } = call;
-  const count = countArgument(call, keyword);
+  const count = pickCountArgument(call, keyword);
   const hash = open(call, 1);
   const { length } = hash;
   const withValues = request.count === 4;
@@ -88,8 +89,18 @@ export function pickFields(call: Call, hash: HashValue, count: number, visit: Fi
   });
 }
 
+/** `key field...` */
+export function deleteFields(call: Call, open: Open): void {
+  const hash = open(call, 1);
+  demandFields(call, hash, 2);
+  let deleted = 0;
+  for (let index = 2; index < call.request.count; index++) if (hash.delete(call.argument(index))) deleted++;
+  hash.commit();
+  call.reply.integer(deleted);
+}
+
 /** The count that was given, or 1. */
-function countArgument(call: Call, keyword: string | null): number {
+function pickCountArgument(call: Call, keyword: string | null): number {
   const { request } = call;
   if (request.count === 2) return 1;
   if (keyword === null && request.count > 3) throw syntaxError();

@@ -1,0 +1,58 @@
+/* Arguments that commands of several families take alike. */
+import { MAX_USER_NAME_BYTES } from '../config/text-types.js';
+import { ReplyError } from '../resp/reply-error.js';
+import type { Request } from '../resp/request.js';
+import { MAX_TABLE_NAME_BYTES } from '../store/tables.js';
+import type { Call } from './call.js';
+import { syntaxError } from './errors.js';
+
+const MAX_LABEL_BYTES = 1024;
+const INT32_LIMIT = 2 ** 31;
+
+export function choiceArgument<Word extends string>(call: Call, index: number, words: readonly Word[]): Word {
+  const word = words.find((choice) => call.request.is(index, choice));
+  if (word === undefined) throw syntaxError();
+  return word;
+}
+
+/** `ON | OFF` */
+export function switchArgument(call: Call, index: number): boolean {
+  return choiceArgument(call, index, ['on', 'off']) === 'on';
+}
+
+/** Whether the word is among the arguments from `first` on. */
+export function hasWord(request: Request, first: number, word: string): boolean {
+  for (let index = first; index < request.count; index++) if (request.is(index, word)) return true;
+  return false;
+}
+
+/** The first argument. One that is too long is cut to a length that no table has. */
+export function tableNameArgument({ request }: Call): string {
+  return request.text(1, MAX_TABLE_NAME_BYTES + 1);
+}
+
+/** One that is too long is cut to a length that no user has. */
+export function userNameArgument({ request }: Call, index: number): string {
+  return request.text(index, MAX_USER_NAME_BYTES + 1);
+}
+
+/** A name that can stand in `CLIENT LIST` without being taken for another field or line. */
+export function labelArgument({ request }: Call, index: number, what: string): string {
+  if (request.length(index) > MAX_LABEL_BYTES)
+    throw new ReplyError(`ERR ${what} cannot be longer than ${MAX_LABEL_BYTES} bytes.`);
+  const label = request.text(index);
+  if (/[^!-~]/.test(label))
+    throw new ReplyError(`ERR ${what} cannot contain spaces, newlines or special characters.`);
+  return label;
+}
+
+/** Refuses any database but 0, the only one, as a Redis with `databases 1` does. */
+export function checkDatabaseArgument(call: Call, index: number): void {
+  const database = call.integer(index);
+  if (database < -INT32_LIMIT || database >= INT32_LIMIT) {
+    throw new ReplyError(
+      `ERR value is out of range, value must between ${-INT32_LIMIT} and ${INT32_LIMIT - 1}`,
+    );
+  }
+  if (database !== 0) throw new ReplyError('ERR DB index is out of range');
+}

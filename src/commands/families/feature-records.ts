@@ -1,0 +1,96 @@
+import { partsOf, requireAllParts } from '../../store/collections/whole.js';
+import { Kind, Trait } from '../../store/record-header.js';
+import type { Call } from '../call.js';
+import { partBytesAt } from '../collections/opening.js';
+import { ALL_KEYS, always, type CommandFamily, ONE_KEY } from '../command.js';
+import { expiryOf, PX } from '../expiry-times.js';
+import { writeMeta } from '../introspection/meta.js';
+import { translateMeta } from '../routing/features.js';
+import { sumOfCounts } from '../routing/route.js';
+
+/** A vector names its projection in its body. */
+function metaNeeds(call: Call): boolean {
+  const { keyspace, session } = call;
+  const key = call.key(1);
+  return (
+    keyspace.peek(key) !== Kind.String || !keyspace.coder.has(key, Trait.Vector) || session.claim.require(key)
+  );
+}
+
+function meta(call: Call): void {
+  const { keyspace, reply } = call;
+  const key = call.key(1);
+  const tier = keyspace.tier(key);
+  const table = keyspace.tables.nameFor(key);
+  if (tier === 'none') {
+    writeMeta(reply, table, null);
+    return;
+  }
+  const { features } = call.host;
+  const { version, costMs: ownCostMs } = keyspace.header(key);
+  const costMs = features.holdsResult(key) ? (features.tableOf(key)?.cost.fullMs ?? 0) : ownCostMs;
+  const bytes = partBytesAt(call, 1) ?? keyspace.storedBytes(key);
+  const projectionId = keyspace.coder.projectionId(key);
+  writeMeta(reply, table, {
+    tier,
+    version: String(version),
+    ttlMs: expiryOf(call, PX),
+    costMs,
+    bytes,
+    projectionId,
+  });
+}
+
+function warmNeeds(call: Call): boolean {
+  let isResident = true;
+  for (let index = 1; index < call.request.count; index++)
+    if (!requireAllParts(call.keyspace, call.session.claim, call.key(index))) isResident = false;
+  return isResident;
+}
+
+function warm(call: Call): void {
+  const { keyspace, request } = call;
+  for (let index = 1; index < request.count; index++) {
+    if (keyspace.peek(call.key(index)) === Kind.Absent) continue;
+    keyspace.warm(call.key(index));
+    for (const part of partsOf(keyspace, call.key(index))) keyspace.warm(part);
+  }
+  // Making room may push some of them out again, and those must not be counted. A transaction cannot pause for it.
+  if (!call.isInTransaction) call.host.store.engine.reclaimer.evictAllDue();
+  let inMemory = 0;
+  for (let index = 1; index < request.count; index++)
+    if (keyspace.isKeptInMemory(call.otherKey(index))) inMemory++;
+  call.reply.integer(inMemory);
+}
+
+/** Where records are, and bringing them into memory. */
+export const featureRecords: CommandFamily = {
+  group: 'feature',
+  rows: [
+    {
+      name: 'feature.meta',
+      arity: 2,
+      flags: ['readonly', 'fast'],
+      keys: ONE_KEY,
+      ignoresValues: always,
+      inspectsKeys: true,
+      syntax: 'key',
+      summary: "Returns a record's table, tier, version, lifetime, cost and size, and moves nothing.",
+      needs: metaNeeds,
+      run: meta,
+      route: { translate: translateMeta, describesCopy: true },
+    },
+    {
+      name: 'feature.warm',
+      arity: -2,
+      flags: ['readonly'],
+      keys: ALL_KEYS,
+      syntax: 'key...',
+      summary: 'Brings records into memory, and returns how many of them are there now.',
+      warmsKeys: true,
+      needs: warmNeeds,
+      run: warm,
+      route: { copy: 'either', merge: sumOfCounts, as: 'touch' },
+    },
+  ],
+};

@@ -1,0 +1,51 @@
+import type { Call } from '../call.js';
+import { partBytesAt } from '../collections/opening.js';
+import type { CommandFamily } from '../command.js';
+import { syntaxError } from '../errors.js';
+import { diagnosisOf } from '../introspection/doctor.js';
+import { inspecting, INSPECTS_KEY } from '../introspection/inspection.js';
+import { withHelp } from '../subcommand-help.js';
+
+const replyUsage = inspecting((call, key) => call.keyspace.footprintBytes(key) + (partBytesAt(call, 2) ?? 0));
+
+function usage(call: Call): void {
+  const { request } = call;
+  for (let index = 3; index < request.count; index += 2) {
+    if (!request.is(index, 'samples') || index + 1 === request.count || call.integer(index + 1) < 0)
+      throw syntaxError();
+  }
+  replyUsage(call);
+}
+
+export const memory: CommandFamily = {
+  group: 'server',
+  rows: [
+    {
+      name: 'memory',
+      arity: -2,
+      flags: [],
+      syntax: '',
+      summary: 'Inspects the use of memory.',
+      subcommands: withHelp([
+        {
+          name: 'usage',
+          arity: -3,
+          ...INSPECTS_KEY,
+          syntax: 'key [SAMPLES count]',
+          summary: 'Returns the bytes that a key takes when it is in memory.',
+          run: usage,
+        },
+        {
+          name: 'doctor',
+          arity: 2,
+          flags: [],
+          syntax: '',
+          summary: "Says what is amiss with this server's memory, and what to do about it.",
+          run: ({ host, reply }): void => {
+            reply.verbatim(diagnosisOf(host));
+          },
+        },
+      ]),
+    },
+  ],
+};

@@ -1,0 +1,68 @@
+import type { Call } from '../call.js';
+import { countArgument } from '../collections/arguments.js';
+import { sortedSetAt } from '../collections/opening.js';
+import { popFromFirst, rangeToPop } from '../collections/pops.js';
+import { replyPairs } from '../collections/replies.js';
+import { type CommandFamily, COUNTED_KEYS, ONE_KEY } from '../command.js';
+import { syntaxError } from '../errors.js';
+
+function take(call: Call, keyIndex: number, end: 'min' | 'max', count: number, nests: boolean): void {
+  const set = sortedSetAt(call, keyIndex);
+  const ranks = rangeToPop(call, keyIndex, set, end === 'min' ? 'left' : 'right', count);
+  replyPairs(call.reply, set, ranks, end === 'max', nests);
+  set.removeRange(ranks);
+}
+
+function pop(call: Call, end: 'min' | 'max'): void {
+  const { request, reply } = call;
+  if (request.count > 3) throw syntaxError();
+  const count = request.count === 3 ? countArgument(call, 2) : 1;
+  take(call, 1, end, count, reply.protocol === 3 && request.count === 3);
+}
+
+function zmpop(call: Call): void {
+  popFromFirst(call, ['min', 'max'], sortedSetAt, (keyIndex, end, count) => {
+    take(call, keyIndex, end, count, true);
+  });
+}
+
+/** Sorted sets, at their ends. */
+export const sortedSetPops: CommandFamily = {
+  group: 'sorted-set',
+  rows: [
+    {
+      name: 'zpopmin',
+      arity: -2,
+      flags: ['write', 'fast'],
+      keys: ONE_KEY,
+      keyUse: 'RW access delete',
+      syntax: 'key [count]',
+      summary: 'Removes and returns the members with the lowest scores.',
+      run: (call): void => {
+        pop(call, 'min');
+      },
+    },
+    {
+      name: 'zpopmax',
+      arity: -2,
+      flags: ['write', 'fast'],
+      keys: ONE_KEY,
+      keyUse: 'RW access delete',
+      syntax: 'key [count]',
+      summary: 'Removes and returns the members with the highest scores.',
+      run: (call): void => {
+        pop(call, 'max');
+      },
+    },
+    {
+      name: 'zmpop',
+      arity: -4,
+      flags: ['write'],
+      keys: COUNTED_KEYS,
+      keyUse: 'RW access delete',
+      syntax: 'numkeys key... (MIN | MAX) [COUNT count]',
+      summary: 'Pops from the first of these sorted sets that exists.',
+      run: zmpop,
+    },
+  ],
+};

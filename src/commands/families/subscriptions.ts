@@ -1,0 +1,59 @@
+import { ReplyError } from '../../resp/reply-error.js';
+import type { ReplyWriter } from '../../resp/reply-writer.js';
+import type { Call } from '../call.js';
+import type { CommandFamily } from '../command.js';
+import { echoedArgument } from '../errors.js';
+import { INVALIDATION_CHANNEL } from '../tracking/pushes.js';
+
+/** Subscribes or unsubscribes, and confirms it for each time that the channel is named. */
+function setSubscription(call: Call, isSubscribed: boolean): void {
+  const { request, session, command, host } = call;
+  for (let index = 1; index < request.count; index++) {
+    if (request.text(index, INVALIDATION_CHANNEL.length + 1) === INVALIDATION_CHANNEL) continue;
+    throw new ReplyError(
+      `ERR unsupported channel '${echoedArgument(request, index)}': pub/sub is out of scope for Warmfront, and the only channel is ${INVALIDATION_CHANNEL}`,
+    );
+  }
+  const channel = request.count > 1 || session.isSubscribed ? INVALIDATION_CHANNEL : null;
+  session.isSubscribed = isSubscribed;
+  const confirm = (reply: ReplyWriter): void => {
+    reply.push(3);
+    reply.text(command.name);
+    reply.tree(channel);
+    reply.flag(isSubscribed);
+  };
+  // A confirmation is a push, which `CLIENT REPLY` does not swallow.
+  const isMuted = session.mutedReplies > 0;
+  if (isMuted) host.tracking.beginCommand(session);
+  for (let left = Math.max(request.count - 1, 1); left > 0; left--) {
+    if (isMuted) host.tracking.pushes.send(session, confirm);
+    else confirm(call.reply);
+  }
+}
+
+export const subscriptions: CommandFamily = {
+  group: 'pubsub',
+  rows: [
+    {
+      name: 'subscribe',
+      arity: -2,
+      flags: ['pubsub'],
+      namesChannels: true,
+      syntax: 'channel...',
+      summary: 'Listens for redirected invalidations on `__redis__:invalidate`, the only channel.',
+      run: (call): void => {
+        setSubscription(call, true);
+      },
+    },
+    {
+      name: 'unsubscribe',
+      arity: -1,
+      flags: ['pubsub'],
+      syntax: '[channel...]',
+      summary: 'Stops listening.',
+      run: (call): void => {
+        setSubscription(call, false);
+      },
+    },
+  ],
+};

@@ -1,0 +1,102 @@
+/* The reply of `FEATURE.STATS`. */
+import type { DeclaredTable } from '../../features/declared-table.js';
+import type { TableIndex } from '../../features/semantic/table-index.js';
+import type { Source } from '../../features/source.js';
+import type { WindowTable } from '../../features/windows/window-table.js';
+import type { Tree } from '../../resp/tree.js';
+import type { Table } from '../../store/tables.js';
+import type { Call } from '../call.js';
+
+export function countersOf({ host }: Call, table: Table): Record<string, Tree> {
+  const { keys, keysInMemory, memoryBytes, activity } = table;
+  const declared = host.features.catalog.named(table.name);
+  return {
+    // A reload that changes prefixes leaves the keys on disk counted where they were.
+    keys: Math.max(keys, 0),
+    keys_in_memory: keysInMemory,
+    memory_bytes: memoryBytes,
+    memory_hits: activity.memoryHits,
+    disk_hits: activity.diskHits,
+    misses: activity.misses,
+    spill_writes: activity.spillWrites,
+    write_skips: activity.writeSkips,
+    ...(declared?.spec.prefetch && {
+      prefetched: declared.production.prefetched,
+      prefetch_hits: declared.production.prefetchHits,
+    }),
+    ...(declared?.spec.schedule && {
+      schedule_runs: declared.production.scheduleRuns,
+      scheduled: declared.production.scheduled,
+      schedule_errors: declared.production.scheduleErrors,
+    }),
+    ...(declared?.windows &&
+      windowCountsOf(declared.windows, host.features.windows.cache.tableOf(table.name))),
+    ...(declared?.spec.semantic &&
+      semanticCountsOf(declared, host.features.semantics.indexes.named(table.name))),
+    ...(declared?.isSourced &&
+      productionOf(declared, host.store.engine.tiers.spillRule.keepsResultsOf(table))),
+  };
+}
+
+function windowCountsOf({ counts }: WindowTable, cache: Table | undefined): Record<string, Tree> {
+  const { events, tilesRead, mergedHits, mergedMisses } = counts;
+  return {
+    events,
+    tiles_read: tilesRead,
+    merged_hits: mergedHits,
+    merged_misses: mergedMisses,
+    merged_hit_ratio: (mergedHits / Math.max(mergedHits + mergedMisses, 1)).toFixed(4),
+    merged_bytes: cache?.memoryBytes ?? 0,
+  };
+}
+
+/** A proxy has no index. */
+function semanticCountsOf(
+  { production, source, embedder }: DeclaredTable,
+  index: TableIndex | undefined,
+): Record<string, Tree> {
+  return {
+    near_hits: production.nearHits,
+    near_misses: production.nearMisses,
+    embeds: production.embeds,
+    loads: production.loads,
+    ...healthOf(source, embedder),
+    ...(index && {
+      index_state: index.rebuild === null ? 'ready' : 'rebuilding',
+      index_entries: index.counts.entries,
+      index_bytes: index.counts.bytes,
+      index_backlog: index.counts.backlog,
+      index_evictions: index.evictions,
+    }),
+  };
+}
+
+function productionOf(
+  { production, cost, source, saver }: DeclaredTable,
+  spills: boolean,
+): Record<string, Tree> {
+  return {
+    computes: production.computes,
+    loads: production.loads,
+    saves: production.saves,
+    ...healthOf(source, saver),
+    refreshes: production.refreshes,
+    stale_hits: production.staleHits,
+    absent_hits: production.absentHits,
+    fallbacks: production.fallbacks,
+    function_ms: cost.ownMs.toFixed(4),
+    inputs_ms: cost.inputsMs.toFixed(4),
+    stale_share: cost.staleShare.toFixed(4),
+    reuses: cost.reuses.toFixed(2),
+    cost_ms: cost.worthMs.toFixed(4),
+    decision: spills ? 'spill' : 'recompute',
+    time_saved_ms: Math.round(production.savedMs),
+  };
+}
+
+function healthOf(...sources: readonly Source[]): Record<string, Tree> {
+  return {
+    errors: sources.reduce((sum, { errors }) => sum + errors, 0),
+    circuit: sources.every(({ breaker }) => breaker.reason === null) ? 'closed' : 'open',
+  };
+}

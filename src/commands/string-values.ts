@@ -1,0 +1,69 @@
+/* How handlers read, edit and reply with the string of a key. */
+import type { Span } from '../bytes/span.js';
+import { dimensionsOf, FLOAT_BYTES, unpackInto } from '../store/coding/packed-vector.js';
+import type { Key } from '../store/key.js';
+import { Kind } from '../store/record-header.js';
+import type { Call } from './call.js';
+import { wrongType } from './errors.js';
+
+export function viewOf({ views }: Call, key: Key): Span | undefined {
+  return views?.get(key.latin1());
+}
+
+/** The key's string, or null if it has none, given the `kind` that reading or peeking at it found. */
+export function stringOf(call: Call, key: Key, kind: Kind): Span | null {
+  const view = viewOf(call, key);
+  if (view !== undefined) return view;
+  if (kind === Kind.String) return call.keyspace.value(key);
+  if (kind === Kind.Absent) return null;
+  throw wrongType();
+}
+
+export function readString(call: Call): Span | null {
+  const key = call.key(1);
+  return stringOf(call, key, call.keyspace.read(key));
+}
+
+export function peekString(call: Call): Span | null {
+  const key = call.key(1);
+  return stringOf(call, key, call.keyspace.peek(key));
+}
+
+/** Replaces part of the string that `peekString` gave, which keeps its lifetime, or creates the string. */
+export function spliceString(
+  call: Call,
+  old: Span | null,
+  at: number,
+  removed: number,
+  inserted: Span,
+): void {
+  if (old === null) call.keyspace.set(call.key(1), Kind.String, inserted);
+  else call.keyspace.splice(call.key(1), at, removed, inserted);
+}
+
+/** Lays `patch` over that string, after zeros if it starts past the end. It must not lie in the call's scratch. */
+export function overwrite(call: Call, old: Span | null, at: number, patch: Span): void {
+  const oldLength = old?.length ?? 0;
+  if (at <= oldLength) {
+    spliceString(call, old, at, Math.min(patch.length, oldLength - at), patch);
+    return;
+  }
+  const padding = call.scratch().appendZeros(at - oldLength);
+  spliceString(call, old, oldLength, 0, padding.append(patch).span());
+}
+
+/** Replies with the string that a key holds. A vector is unpacked straight into the reply. */
+export function replyString({ keyspace, reply }: Call, key: Key): void {
+  const packed = keyspace.tables.hasCodings ? keyspace.coder.vector(key) : null;
+  if (packed === null) {
+    reply.bulk(keyspace.value(key));
+    return;
+  }
+  const at = reply.blank(dimensionsOf(packed) * FLOAT_BYTES);
+  unpackInto(packed, reply.region, at);
+}
+
+export function replyBulkOrNil(call: Call, value: Span | null): void {
+  if (value === null) call.reply.nil();
+  else call.reply.bulk(value);
+}
