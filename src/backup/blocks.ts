@@ -8,7 +8,7 @@
  * the CRC-32 of all before it but the earlier checksums, so a block that is lost, repeated or moved shows too.
  */
 import { crc32 } from 'node:zlib';
-import { packingOf } from '../input/source.js';
+import { packingOf } from '../input/packing.js';
 import { ByteQueue } from './byte-queue.js';
 
 export const BACKUP_VERSION = 1;

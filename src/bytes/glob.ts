@@ -42,3 +42,8 @@ export function compileGlob(pattern: Uint8Array, options: { ignoreCase?: boolean
     return offset >= 0;
   };
 }
+
+/** The pattern that matches this text and no other. */
+export function escapeGlob(text: string): string {
+  return text.replace(/[*?[\]\\]/g, '\\$&');
+}

@@ -2,7 +2,7 @@ import { open, stat } from 'node:fs/promises';
 import { MAGIC, startsLikeBackup } from '../backup/blocks.js';
 import { parseFlags } from '../config/flags.js';
 import { loadSettings } from '../config/load.js';
-import { packingOf } from '../input/source.js';
+import { packingOf } from '../input/packing.js';
 import { checkSettings } from './check/settings.js';
 
 export const USAGE = `Usage: warmfront check [FILE.conf] [--setting value]...

@@ -5,10 +5,14 @@ import { printable } from '../text/shown.js';
 
 const MAX_REFUSAL_BYTES = 300;
 
-/** Sends one command, and returns the text of its reply. */
-export async function ask(link: Link, words: Words): Promise<string> {
+/** Sends one command, and throws if it is refused. */
+export async function ask(link: Link, words: Words): Promise<Reply> {
   const [reply] = await link.exchange([words]);
-  return accepted(reply).text();
+  return accepted(reply);
+}
+
+export function isUnknownCommand(reply: Reply): boolean {
+  return reply.isError && /^ERR unknown command/i.test(reply.text());
 }
 
 export function refusalOf(reply: Reply): string {

@@ -1,6 +1,6 @@
 import type { Link } from '../pool/backend/link.js';
 import { pairsOf, type Reply } from '../resp/reply.js';
-import { accepted } from './replies.js';
+import { accepted, isUnknownCommand } from './replies.js';
 
 /** What the server says of a table. */
 export interface Table {
@@ -19,7 +19,7 @@ export interface Table {
 export async function describeTable(link: Link, name: string): Promise<Table> {
   const [reply] = await link.exchange([['FEATURE.DESCRIBE', name]]);
   // Redis has no tables, and takes hashes all the same.
-  const isRedis = reply.isError && /^ERR unknown command/i.test(reply.text());
+  const isRedis = isUnknownCommand(reply);
   const facts = new Map(
     pairsOf(isRedis ? [] : accepted(reply).items()).map(([key, value]) => [key.text(), value]),
   );

@@ -1,13 +1,16 @@
 import type { Span } from '../bytes/span.js';
 import { isAboutRequest, refusalOf } from '../client/replies.js';
+import { scanKeys } from '../client/scan.js';
 import { BackendError } from '../pool/backend/backend-error.js';
+import type { Words } from '../pool/backend/words.js';
 import { isOwnKey } from '../pool/own-keys.js';
 import { isPortable, MAX_ATOMIC_BYTES, type Outline, readOutline } from '../pool/transfer.js';
 import { ReplyError } from '../resp/reply-error.js';
-import { RowError } from '../rows/row.js';
+import type { Reply } from '../resp/reply.js';
 import { printable } from '../text/shown.js';
 import type { CopyTarget } from './copy-target.js';
 import { Changed, copyInPages, copyWhole, type Route } from './key-copy.js';
+import { KeyError } from './key-error.js';
 import type { SourceNode } from './redis-source.js';
 
 const KEYS_PER_SCAN = 500;
@@ -108,7 +111,7 @@ export class Copier {
     for (let outline = first, attempt = 1; outline.type !== 'none'; attempt++) {
       const { type } = outline;
       if (!isPortable(type))
-        throw new RowError(
+        throw new KeyError(
           `it is ${type === 'stream' ? 'a stream' : `of the type ${printable(type, MAX_TYPE_BYTES)}`}, which Warmfront does not store`,
         );
       await this.target.checkKey(key, type);
@@ -138,7 +141,7 @@ export class Copier {
       const isSources = error instanceof ReplyError && !(error instanceof BackendError);
       if (isSources && !isAboutRequest(error.message))
         throw new BackendError(from.address, error.message, false);
-      if (!isSources && !(error instanceof RowError)) throw error;
+      if (!isSources && !(error instanceof KeyError)) throw error;
       this.failed++;
       this.onFailure(key.latin1(), isSources ? `the source refused it: ${error.message}` : error.message);
       return null;
@@ -146,15 +149,13 @@ export class Copier {
   }
 }
 
-async function* scan({ link, address }: SourceNode, match: string): AsyncGenerator<Span[]> {
-  let cursor = '0';
-  do {
-    const [reply] = await link.exchange([['SCAN', cursor, 'MATCH', match, 'COUNT', KEYS_PER_SCAN]]);
+function scan({ link, address }: SourceNode, match: string): AsyncGenerator<Span[], void> {
+  const call = async (words: Words): Promise<Reply> => {
+    const [reply] = await link.exchange([words]);
     if (reply.isError) throw new Error(`${address}: ${refusalOf(reply)}`);
-    const [next, page] = reply.items();
-    cursor = next.text();
-    yield page.items().map((key) => key.content());
-  } while (cursor !== '0');
+    return reply;
+  };
+  return scanKeys(call, match, KEYS_PER_SCAN);
 }
 
 /** A source that forbids `MEMORY USAGE` may hold anything under a key. */

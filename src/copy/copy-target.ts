@@ -1,14 +1,14 @@
 import type { Span } from '../bytes/span.js';
-import { isAboutRequest, refusalOf } from '../client/replies.js';
+import { isAboutRequest, isUnknownCommand, refusalOf } from '../client/replies.js';
 import type { Server } from '../client/server.js';
 import { describeTable, type Table, tableNameOf } from '../client/table.js';
 import { BackendError } from '../pool/backend/backend-error.js';
 import type { Words } from '../pool/backend/words.js';
 import { transact } from '../pool/transfer.js';
 import { ReplyError } from '../resp/reply-error.js';
-import { RowError } from '../rows/row.js';
+import { KeyError } from './key-error.js';
 
-/** The server that keys are copied to. A `RowError` is its refusal of one key, and any other error ends the copy. */
+/** The server that keys are copied to. A `KeyError` is its refusal of one key, and any other error ends the copy. */
 export class CopyTarget {
   private readonly tables = new Map<string, Promise<Table>>();
 
@@ -27,7 +27,7 @@ export class CopyTarget {
     const [module, maxValueBytes] = [tables, maxValue].map((reply) =>
       reply.isError ? undefined : reply.items().at(1)?.text(),
     );
-    const isRedis = meta.isError && meta.text().startsWith('ERR unknown command');
+    const isRedis = isUnknownCommand(meta);
     return new CopyTarget(server, !isRedis && module !== '', Number(maxValueBytes ?? Infinity));
   }
 
@@ -42,13 +42,13 @@ export class CopyTarget {
     const table = this.tables.get(name) ?? describeTable(link, name);
     this.tables.set(name, table);
     const fault = faultOf(await table, type);
-    if (fault !== null) throw new RowError(`its table on the target ${fault}`);
+    if (fault !== null) throw new KeyError(`its table on the target ${fault}`);
   }
 
   /** A larger argument would make the target close the connection. */
   checkSizes(parts: readonly Span[]): void {
     if (parts.some(({ length }) => length > this.maxValueBytes))
-      throw new RowError(
+      throw new KeyError(
         `its name or a value is longer than the target's proto-max-bulk-len, ${this.maxValueBytes} bytes`,
       );
   }
@@ -67,7 +67,7 @@ export class CopyTarget {
 
   private errorOf(refusal: string): Error {
     return isAboutRequest(refusal)
-      ? new RowError(`the target refused it: ${refusal}`)
+      ? new KeyError(`the target refused it: ${refusal}`)
       : new Error(`${this.server.address}: ${refusal}`);
   }
 }

@@ -13,8 +13,8 @@ import {
   writeContent,
   writeLifetime,
 } from '../pool/transfer.js';
-import { RowError } from '../rows/row.js';
 import type { CopyTarget } from './copy-target.js';
+import { KeyError } from './key-error.js';
 import type { SourceNode } from './redis-source.js';
 
 export interface Route {
@@ -24,7 +24,7 @@ export interface Route {
 }
 
 /** The key changed in a way that spoils its copy, and another attempt may do better. */
-export class Changed extends RowError {}
+export class Changed extends KeyError {}
 
 export async function copyWhole(route: Route, key: Span, outline: Outline): Promise<boolean> {
   const content = await readContent(route.from.link, key, outline);

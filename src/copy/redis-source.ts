@@ -1,5 +1,5 @@
 /* The servers that hold a source's keys: itself, or the primaries of its cluster. */
-import { refusalOf } from '../client/replies.js';
+import { isUnknownCommand, refusalOf } from '../client/replies.js';
 import { readInfo, type Server } from '../client/server.js';
 import { formatAddress } from '../config/backend-list.js';
 import { SLOT_COUNT } from '../pool/cluster/slots.js';
@@ -102,6 +102,6 @@ async function inspect(server: Server, database: number, notes: string[]): Promi
     address,
     link,
     keys,
-    expiresFields: !(probe.isError && probe.text().startsWith('ERR unknown command')),
+    expiresFields: !isUnknownCommand(probe),
   };
 }

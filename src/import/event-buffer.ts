@@ -1,7 +1,7 @@
-import { copied } from '../rows/names.js';
 import type { Row } from '../rows/row.js';
+import { detached } from '../text/byte-text.js';
 
-export const MAX_BUFFER_BYTES = 32 * 2 ** 20;
+const MAX_BUFFER_BYTES = 32 * 2 ** 20;
 /** About what the heap needs to find a key's events, and each of them. */
 const KEY_OVERHEAD_BYTES = 256;
 const EVENT_OVERHEAD_BYTES = 16;
@@ -47,7 +47,7 @@ export class EventBuffer {
     }
     const key = words[1];
     const offsets = this.offsetsByKey.get(key);
-    if (offsets === undefined) this.offsetsByKey.set(copied(key), [this.length]);
+    if (offsets === undefined) this.offsetsByKey.set(detached(key), [this.length]);
     else offsets.push(this.length);
     this.overheadBytes += offsets === undefined ? KEY_OVERHEAD_BYTES + key.length : EVENT_OVERHEAD_BYTES;
     this.length += this.bytes.write(record, this.length, 'latin1');

@@ -124,7 +124,7 @@ export class Importer {
       this.badRows = new BadRowsFile(options.badRowsPath, [options.path, options.idsPath], rows);
     if (this.form === 'events') this.buffer = new EventBuffer(rows.names ?? [], this.badRows !== null);
     if (encoder instanceof EventEncoder && options.batchEndMs !== undefined && !options.isDryRun) {
-      encoder.token = await ask(link, ['FEATURE.BATCH', options.table, 'BEGIN', options.batchEndMs]);
+      encoder.token = (await ask(link, ['FEATURE.BATCH', options.table, 'BEGIN', options.batchEndMs])).text();
       this.batch = 'begun';
     }
     return [encoder, batches];

@@ -7,7 +7,7 @@ import { placeOf, type Row } from '../rows/row.js';
 
 /** Enough to keep a server busy while the next rows are read. */
 export const MAX_ROWS_IN_FLIGHT = 4096;
-export const MAX_BYTES_IN_FLIGHT = 4 * 2 ** 20;
+const MAX_BYTES_IN_FLIGHT = 4 * 2 ** 20;
 
 interface Sent {
   readonly row: Row;

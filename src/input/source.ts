@@ -1,8 +1,8 @@
 import { createReadStream, fstatSync, type Stats, statSync } from 'node:fs';
-import { pipeline, Readable } from 'node:stream';
-import { createGunzip } from 'node:zlib';
+import type { Readable } from 'node:stream';
 import { InputError } from './input-error.js';
 import { NPZ_FAULT } from './npy-header.js';
+import { gunzip, packingOf } from './packing.js';
 
 export const STANDARD_INPUT = '-';
 
@@ -12,13 +12,6 @@ export const UTF8_MARK = '\xef\xbb\xbf';
 const UTF16_MARKS = new Map([
   ['\xff\xfe', 'utf-16le'],
   ['\xfe\xff', 'utf-16be'],
-]);
-const PACKINGS = new Map([
-  ['\x1f\x8b', 'gzip'],
-  ['\x28\xb5\x2f\xfd', 'zstd'],
-  ['\xfd7zXZ', 'xz'],
-  ['BZh91AY&SY', 'bzip2'],
-  ['PK\x03\x04', 'zip'],
 ]);
 
 export type Chunks = AsyncGenerator<Buffer, void>;
@@ -71,11 +64,6 @@ export class Source {
   }
 }
 
-/** How a file that starts with these bytes is compressed, if it is. */
-export function packingOf(start: string): string | undefined {
-  return [...PACKINGS].find(([mark]) => start.startsWith(mark))?.[1];
-}
-
 /** Whether writing to a file would destroy the input at `path`. */
 export function isSameFile(file: Stats | undefined, path: string): boolean {
   const input = statsOf(path);
@@ -99,23 +87,6 @@ async function peek(chunks: Chunks): Promise<[start: string, chunks: Chunks]> {
     yield* chunks;
   }
   return [first.toString('latin1', 0, LONGEST_MARK_BYTES), all()];
-}
-
-async function* gunzip(chunks: Chunks): Chunks {
-  // A fault on either side destroys the last stream, and so is thrown below.
-  const unpacked = pipeline(
-    Readable.from(chunks, { objectMode: false }),
-    createGunzip({ chunkSize: CHUNK_BYTES }),
-    () => undefined,
-  );
-  try {
-    yield* unpacked as AsyncIterable<Buffer>;
-  } catch (error) {
-    const { code, message } = error as NodeJS.ErrnoException;
-    if (!code?.startsWith('Z_')) throw error;
-    const fault = code === 'Z_BUF_ERROR' ? 'is cut short' : `is damaged (${message})`;
-    throw new InputError(`the gzip data ${fault}; copy or pack the file again`);
-  }
 }
 
 async function* toUtf8(chunks: Chunks, encoding: string, claim: string): Chunks {

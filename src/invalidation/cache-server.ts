@@ -1,4 +1,5 @@
 import { isAboutRequest, refusalOf } from '../client/replies.js';
+import { scanKeys } from '../client/scan.js';
 import { readInfo, type Server } from '../client/server.js';
 import { describeTable, tableNameOf } from '../client/table.js';
 import { BackendError } from '../pool/backend/backend-error.js';
@@ -65,12 +66,8 @@ export class CacheServer {
   }
 
   async *scan(glob: string): AsyncGenerator<string[], void> {
-    let cursor = '0';
-    do {
-      const [next, page] = (await this.call(['SCAN', cursor, 'MATCH', glob, 'COUNT', KEYS_PER_PAGE])).items();
-      yield page.items().map((key) => key.text());
-      cursor = next.text();
-    } while (cursor !== '0');
+    for await (const keys of scanKeys((words) => this.call(words), glob, KEYS_PER_PAGE))
+      yield keys.map((key) => key.latin1());
   }
 
   close(): void {

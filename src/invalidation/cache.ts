@@ -1,7 +1,7 @@
 import { shownKey } from '../text/shown.js';
 import type { Template } from './template.js';
 
-/** The keys that some server has not acknowledged: each with a `RowError` if it never will, or else a `TransientError`. */
+/** The keys that some server has not acknowledged: with a `RowError` if it never will, else a `TransientError`. */
 export type Failures = ReadonlyMap<string, Error>;
 
 export interface Truncation {

@@ -1,4 +1,5 @@
 /* Keys, columns and their values have one character for each byte. */
+import { escapeGlob } from '../bytes/glob.js';
 import { RowError } from '../rows/row.js';
 import { shown } from '../text/shown.js';
 
@@ -68,7 +69,7 @@ export class Template {
 
   /** The `MATCH` of every key that it can make, and of some others. */
   get glob(): string {
-    return this.fixed.map((text) => text.replace(/[*?[\]\\]/g, '\\$&')).join('*');
+    return this.fixed.map(escapeGlob).join('*');
   }
 
   /** Whether a key that passes `glob` is one of its own, unlike `user:1:cart` for `user:{id}`. */

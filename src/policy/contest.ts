@@ -1,5 +1,4 @@
 import { type EvictionOptions, Evictor } from './evictor.js';
-import { SPARE_SKETCH_BYTES } from './frequency-sketch.js';
 import type { KeySample } from './key-sample.js';
 import { type Item, ModelCache } from './model-cache.js';
 import type { Conditions } from './policy.js';
@@ -123,10 +122,7 @@ export class Contest {
 
   /** From now on the shadows see these keys. */
   resample(sample: KeySample): void {
-    for (const { cache } of this.shadows) {
-      cache.evictor.sketch.spareBytes = SPARE_SKETCH_BYTES * sample.share;
-      cache.removeWhere((key) => !sample.has(key));
-    }
+    for (const { cache } of this.shadows) cache.restrictTo(sample);
   }
 
   private judge(): boolean {

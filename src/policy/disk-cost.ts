@@ -1,5 +1,5 @@
 /** The time assumed for one record's write, and for its read, until batches have been timed. */
-export const STARTING_GUESS_MS = 0.05;
+const STARTING_GUESS_MS = 0.05;
 
 /** What the server was measured to spend on one compute, beside its function. */
 export const COMPUTE_OVERHEAD_MS = 0.022;

@@ -1,8 +1,8 @@
 import { Arrangement, type EvictionOptions, type PolicyName } from './arrangement.js';
-import { NO_ENTRY, type Entries, type EntryId } from './entries.js';
+import { type Entries, type EntryId, NO_ENTRY } from './entries.js';
 import { FrequencySketch } from './frequency-sketch.js';
 import { Ghost } from './ghost.js';
-import type { Policy, Conditions } from './policy.js';
+import type { Conditions, Policy } from './policy.js';
 import { GENERATION_BIT, MAX_USES, NOT_HELD, PROBATION_QUEUE, QUEUE_MASK, USES_MASK } from './state.js';
 import { CLASSIC_ADMISSION } from './tinylfu.js';
 
@@ -125,10 +125,10 @@ export class Evictor {
     return victim;
   }
 
-  /** A held entry's header has been copied to `to`. Its links say where it stood, so the old name is not needed. */
-  moved(_from: EntryId, to: EntryId): void {
-    const state = this.entries.policyState(to);
-    this.holderOf(state).moved(to, state);
+  /** A held entry's header has been copied to this one. Its links say where it stood. */
+  moved(entry: EntryId): void {
+    const state = this.entries.policyState(entry);
+    this.holderOf(state).moved(entry, state);
   }
 
   /** Changes the options in constant time. Call `migrate` until it gives false to complete the change. */

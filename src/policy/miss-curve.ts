@@ -1,5 +1,4 @@
 import { type EvictionOptions, Evictor } from './evictor.js';
-import { SPARE_SKETCH_BYTES } from './frequency-sketch.js';
 import { KeySample } from './key-sample.js';
 import { type Item, ModelCache } from './model-cache.js';
 import type { Conditions } from './policy.js';
@@ -120,10 +119,7 @@ export class MissCurve {
     const entries = Math.max(Math.min(entriesWhenFull, MOST_ENTRIES * KEYS_PER_SAMPLED), original.size, 1);
     const due = Math.min(Math.max(entries / KEYS_PER_SAMPLED, LEAST_ENTRIES), MOST_ENTRIES);
     if (!sample.fit(entries, due)) return;
-    for (const { cache } of shadows) {
-      cache.evictor.sketch.spareBytes = SPARE_SKETCH_BYTES * sample.share;
-      cache.removeWhere((key) => !sample.has(key));
-    }
+    for (const { cache } of shadows) cache.restrictTo(sample);
   }
 
   private show({ cache, factor }: Shadow, item: Item): boolean {

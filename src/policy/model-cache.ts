@@ -1,5 +1,7 @@
 import { type Entries, type EntryId, NO_ENTRY } from './entries.js';
 import type { Evictor } from './evictor.js';
+import { SPARE_SKETCH_BYTES } from './frequency-sketch.js';
+import type { KeySample } from './key-sample.js';
 import { type Item, ModelEntries } from './model-entries.js';
 
 export type { Item } from './model-entries.js';
@@ -63,6 +65,12 @@ export class ModelCache<Kind extends Evictor = Evictor> {
       this.evictor.remove(entry);
       this.release(entry);
     }
+  }
+
+  /** Becomes a shadow of these keys alone, with their share of the sketch's spare memory. */
+  restrictTo(sample: KeySample): void {
+    this.evictor.sketch.spareBytes = SPARE_SKETCH_BYTES * sample.share;
+    this.removeWhere((key) => !sample.has(key));
   }
 
   removeExpired(now: number): void {

@@ -1,5 +1,6 @@
 /* The keys of the whole pool, without naming them. */
 import { crc32 } from 'node:zlib';
+import { escapeGlob } from '../bytes/glob.js';
 import type { Span } from '../bytes/span.js';
 import type { Backend } from './backend/backend.js';
 import type { Words } from './backend/words.js';
@@ -104,5 +105,5 @@ export async function keyspaceTotals({ backends }: Topology): Promise<{ keys: nu
 
 /** The `MATCH` of the keys that start with this. */
 export function prefixPattern(prefix: string): string {
-  return `${prefix.replace(/[*?[\]\\]/g, '\\$&')}*`;
+  return `${escapeGlob(prefix)}*`;
 }

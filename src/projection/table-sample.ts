@@ -1,7 +1,10 @@
-import { accepted } from '../client/replies.js';
-import { describeTable } from '../client/table.js';
+import { escapeGlob } from '../bytes/glob.js';
+import type { Span } from '../bytes/span.js';
+import { accepted, ask } from '../client/replies.js';
+import { scanKeys } from '../client/scan.js';
+import { describeTable, tableNameOf } from '../client/table.js';
 import type { Link } from '../pool/backend/link.js';
-import { pairsOf, type Reply } from '../resp/reply.js';
+import type { Reply } from '../resp/reply.js';
 import { shown } from '../text/shown.js';
 import type { ProgressListener } from './pca.js';
 import type { Reservoir } from './reservoir.js';
@@ -20,39 +23,25 @@ export async function sampleTable(
   if (isProjected)
     throw new Error(`the table ${shown(name)} is projected already; fit from a file of the original vectors`);
   reservoir.expect(dimensions);
-  const pattern = `${prefix.replace(/[\\*?[\]]/g, '\\$&')}*`;
-  const isFull = (): boolean => reservoir.isFull;
-  let cursor = '0';
-  do {
-    const [page] = await link.exchange([['SCAN', cursor, 'MATCH', pattern, 'COUNT', SCAN_KEYS]]);
-    const [next, found] = accepted(page).items();
-    cursor = next.text();
-    const keys = await keysOfTable(
-      link,
-      name,
-      found.items().map((key) => key.text()),
-    );
-    const values = keys.length === 0 ? [] : await link.exchange(keys.map((key) => ['GET', key]));
-    values.forEach((value, index) => {
-      if (value.isNil || isFull()) return;
-      const place = `key ${shown(keys[index])}`;
+  for await (const page of scanKeys((words) => ask(link, words), `${escapeGlob(prefix)}*`, SCAN_KEYS)) {
+    const keys = await keysOfTable(link, name, page);
+    const values = await link.exchange(keys.map((key) => ['GET', key]));
+    for (const [index, value] of values.entries()) {
+      if (value.isNil || reservoir.isFull) continue;
+      const place = `key ${shown(keys[index].latin1())}`;
       const vector = vectorIn(value, dimensions);
       if (vector === null) reservoir.reject(`${place}: it holds no vector of ${dimensions} dimensions`);
       else reservoir.offer(vector, () => place);
-    });
+    }
     onProgress(`reading, ${reservoir.good} vectors`);
-  } while (cursor !== '0' && !isFull());
+    if (reservoir.isFull) return;
+  }
 }
 
 /** A table with a longer prefix may own some. */
-async function keysOfTable(link: Link, name: string, keys: string[]): Promise<string[]> {
-  if (keys.length === 0) return [];
-  const facts = await link.exchange(keys.map((key) => ['FEATURE.META', key]));
-  return keys.filter((_, index) =>
-    pairsOf(accepted(facts[index]).items()).some(
-      ([fact, value]) => fact.text() === 'table' && value.text() === name,
-    ),
-  );
+async function keysOfTable(link: Link, name: string, keys: Span[]): Promise<Span[]> {
+  const metas = await link.exchange(keys.map((key) => ['FEATURE.META', key]));
+  return keys.filter((_, index) => tableNameOf(accepted(metas[index])) === name);
 }
 
 /** Null for what was written before the table had its present type. */

@@ -1,4 +1,4 @@
-import { toByteText } from '../text/byte-text.js';
+import { detached, fromByteText, toByteText } from '../text/byte-text.js';
 import { shown } from '../text/shown.js';
 import { RowError } from './row.js';
 
@@ -23,11 +23,11 @@ export function isSameName(one: string, other: string): boolean {
 }
 
 export function lowerCase(name: string): string {
-  return toByteText(decoded(name).toLowerCase());
+  return toByteText(fromByteText(name).toLowerCase());
 }
 
 export function trimmed(name: string): string {
-  return toByteText(decoded(name).trim());
+  return toByteText(fromByteText(name).trim());
 }
 
 export function listed(names: readonly string[]): string {
@@ -35,24 +35,15 @@ export function listed(names: readonly string[]): string {
   return names.slice(0, MAX_LISTED_NAMES).map(shown).join(', ') + (more > 0 ? ` and ${more} more` : '');
 }
 
-/** A slice of a chunk keeps all of the chunk alive, and its copy does not. */
-export function copied(text: string): string {
-  return Buffer.from(text, 'latin1').toString('latin1');
-}
-
 function loose(name: string): string {
   let result = looseNames.get(name);
   if (result !== undefined) return result;
-  result = decoded(name)
+  result = fromByteText(name)
     .normalize()
     .trim()
     .toLowerCase()
     .replace(/[\s_-]+/g, '_');
   if (looseNames.size < MAX_REMEMBERED_NAMES && name.length <= MAX_REMEMBERED_NAME_BYTES)
-    looseNames.set(copied(name), result);
+    looseNames.set(detached(name), result);
   return result;
-}
-
-function decoded(name: string): string {
-  return Buffer.from(name, 'latin1').toString();
 }

@@ -9,3 +9,8 @@ export function toByteText(text: string): string {
 export function fromByteText(bytes: string): string {
   return Buffer.from(bytes, 'latin1').toString();
 }
+
+/** A slice of a chunk keeps all of the chunk alive, and its copy does not. */
+export function detached(text: string): string {
+  return Buffer.from(text, 'latin1').toString('latin1');
+}

@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { fromByteText } from './byte-text.js';
 
 const MAX_SHOWN_BYTES = 60;
 const MAX_SHOWN_KEY_BYTES = 1024;
@@ -10,7 +11,7 @@ export function shown(bytes: string): string {
 
 /** The same with no quotes. */
 export function printable(bytes: string, maxBytes: number): string {
-  const text = harmless(Buffer.from(bytes.slice(0, maxBytes), 'latin1').toString());
+  const text = harmless(fromByteText(bytes.slice(0, maxBytes)));
   return bytes.length > maxBytes ? `${text}...` : text;
 }
 

@@ -22,7 +22,6 @@ export interface TraceOptions {
 
 /** Batches of accesses, none empty, to be read once with `for await`. */
 export interface Trace extends AsyncIterable<Access[]> {
-  readonly format: 'keys' | 'csv';
   /** The share of all keys that the trace holds: 1, unless it was recorded with less. */
   readonly sampleShare: number;
   /** Whether the server recorded it, so that a read with no size found no record. */
@@ -32,8 +31,6 @@ export interface Trace extends AsyncIterable<Access[]> {
   /** Both count the file as it is stored. A pipe has no total. */
   readonly bytesRead: number;
   readonly totalBytes: number | null;
-  /** Needed only if the batches are never asked for. */
-  close(): void;
 }
 
 /** Opens a file, or standard input for `-`. This and the batches throw a `TraceError` that begins with its name. */
@@ -80,7 +77,6 @@ async function open(path: string, source: Source, options: TraceOptions): Promis
   }
   const iterator = batches();
   return {
-    format: layout === null ? 'keys' : 'csv',
     sampleShare: layout?.sampleShare ?? 1,
     isRecorded: typeof layout?.sampleShare === 'number',
     notes,
@@ -88,9 +84,6 @@ async function open(path: string, source: Source, options: TraceOptions): Promis
       return source.bytesRead;
     },
     totalBytes: source.totalBytes,
-    close: (): void => {
-      source.close();
-    },
     [Symbol.asyncIterator]: () => iterator,
   };
 }

@@ -1,5 +1,5 @@
 import t from 'tap';
-import { timeFormatOf } from '../../src/import/values/time-format.js';
+import { epochMs, timeFormatOf } from '../../src/import/values/time-format.js';
 import { Times } from '../../src/import/values/times.js';
 import { events, hashes } from './setup.js';
 
@@ -121,4 +121,11 @@ t.test("an event has the windows' fields, and no blank", async (t) => {
     ['a,2013-01-31,"1,234",x', /column 'delay': '1,234' is ambiguous; give --decimal/],
   ])
     t.match(await events(`id,at,delay,dest\n${row}`), { error: message, commands: { length: 0 } });
+});
+
+t.test('a count of microseconds before 1970 is rounded down too', async (t) => {
+  t.same(
+    ['-1500', '-2000', '-1500.0', '1500'].map((text) => epochMs(text, -3)),
+    [-2, -2, -2, 1],
+  );
 });

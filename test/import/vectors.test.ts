@@ -183,3 +183,15 @@ t.test('bad rows of binary formats are set aside, and can be imported once mende
   t.match(aside, "row 2, column 'vector': the item at index 1 is Infinity");
   t.same((await keyed(aside.replaceAll('Infinity', '5'))).lines, ['SET i:b 4,5,6']);
 });
+
+t.test('lists of times or of structs in Parquet are no vectors', async (t) => {
+  const file = fixture('lz4-other-lists.parquet');
+  t.same((await keyed(file)).lines, ['SET i:a 4,5,6']);
+  for (const name of ['seen', 'points'])
+    t.match((await keyed(file, '--vector', name)).error, /is not a number/);
+  t.match(
+    (await hashes(file)).lines,
+    [/^HSET u:a seen \["1970-01-01T00:00:00.001Z",/],
+    'LZ4 with an empty page',
+  );
+});

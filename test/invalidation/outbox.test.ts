@@ -1,6 +1,9 @@
+import { once } from 'node:events';
+import { type AddressInfo, createServer } from 'node:net';
 import pg from 'pg';
 import t from 'tap';
 import { main } from '../../src/cli/invalidate.js';
+import { Database } from '../../src/invalidation/outbox/database.js';
 import { serve } from '../pool/serving/setup.js';
 import { startChild } from '../support/child.js';
 import { until } from '../support/client.js';
@@ -204,4 +207,17 @@ await t.test('nor when the server is killed, or the database restarts', async (t
     code: 0,
     text: /It works again\.\nInvalidated 1,100 keys, and deleted 1,100 rows\.$/,
   });
+});
+
+await t.test('a sign-in that pg gives up leaves no connection open', async (t) => {
+  const unknownMechanism = Buffer.from('R\0\0\0\x0b\0\0\0\x0aX\0\0', 'latin1');
+  const fake = createServer((socket) => socket.once('data', () => socket.write(unknownMechanism)));
+  t.teardown(() => fake.close());
+  await once(fake.listen(0, '127.0.0.1'), 'listening');
+  const closed = once(fake, 'connection').then(([socket]) => once(socket, 'close'));
+  const database = new Database(
+    `postgres://u:p@127.0.0.1:${(fake.address() as AddressInfo).port}/d?sslmode=disable`,
+  );
+  await t.rejects(database.query('SELECT 1'), /SASL/);
+  await closed;
 });

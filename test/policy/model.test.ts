@@ -128,7 +128,7 @@ function run(options, script, { checkVictims = false, others = [] }) {
       evictor.promote(entry);
     } else if (kind === 'move') {
       held.set(key, entries.rename(entry));
-      evictor.moved(entry, held.get(key));
+      evictor.moved(held.get(key));
     } else if (kind === 'remove') {
       evictor.remove(entry);
       assert.equal(evictor.holds(entry), false);

@@ -30,6 +30,7 @@ const WAYS_TO_SAVE = {
   'UTF-16BE': (text) => utf16(text).swap16(),
   gzip: (text) => gzipSync(text),
   'gzipped UTF-16': (text) => gzipSync(utf16(text)),
+  'gzip with padding': (text) => Buffer.concat([gzipSync(text), Buffer.alloc(200_000)]),
   'gzip in two members': (text) => Buffer.concat([gzipSync(text.slice(0, 5)), gzipSync(text.slice(5))]),
 };
 
@@ -41,9 +42,9 @@ t.test('how a file was saved changes nothing', async (t) => {
   const reads = KEYS.map((key) => access('get', bytesOf(key)));
   for (const [way, save] of Object.entries(WAYS_TO_SAVE)) {
     const plain = await read(save(`${KEYS.join('\n')}\n`));
-    t.strictSame([plain.trace.format, plain.accesses, plain.notes], ['keys', reads, []], `keys, ${way}`);
+    t.strictSame([plain.accesses, plain.notes], [reads, []], `keys, ${way}`);
     const csv = await read(save(CSV));
-    t.strictSame([csv.trace.format, csv.accesses, csv.notes], ['csv', CSV_ACCESSES, []], `CSV, ${way}`);
+    t.strictSame([csv.accesses, csv.notes], [CSV_ACCESSES, []], `CSV, ${way}`);
   }
 });
 
@@ -181,6 +182,11 @@ t.test('says why a file is no trace', async (t) => {
   const packed = gzipSync(MANY_KEYS.join('\n'));
   for (const length of [2, 30, packed.length - 1]) await refuses(t, packed.subarray(0, length), /cut short/);
   await refuses(t, Buffer.from(packed).fill(0, packed.length - 8), /gzip data is damaged/);
+  const short = gzipSync('a\n');
+  // The next member begins in the same chunk of the file, with the next one, or further on.
+  for (const gap of [1, 65_536 - short.length, 200_000])
+    await refuses(t, Buffer.concat([short, Buffer.alloc(gap), packed]), /gap of zeros/);
+  await refuses(t, 'BZh11AY&SY', /a bzip2 file/);
   await refuses(t, Buffer.from('28b52ffd00', 'hex'), /a zstd file/);
   await refuses(t, new Random(1).bytes(4096), /binary file/);
   await refuses(t, 'a\n\x01\x02', /line 2: .* control characters/);

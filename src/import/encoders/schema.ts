@@ -1,8 +1,9 @@
-import { copied, findName, isSameName } from '../../rows/names.js';
+import { findName, isSameName } from '../../rows/names.js';
 import type { Notes } from '../../rows/notes.js';
 import { isMissing, isPlainNumber } from '../../rows/numbers.js';
 import { type Row, RowError, valueError } from '../../rows/row.js';
 import type { Sample } from '../../rows/sample.js';
+import { detached } from '../../text/byte-text.js';
 import { shown } from '../../text/shown.js';
 import type { ImportOptions } from '../options.js';
 import { type ColumnKind, type NumberStyle, ValueColumn } from '../values/value-column.js';
@@ -38,7 +39,7 @@ export class Schema {
     let column = this.byName.get(name);
     if (column !== undefined) return column;
     const kind: ColumnKind = mustBeNumber ? 'number' : this.isText(name) ? 'text' : 'unknown';
-    column = new ValueColumn(copied(name), kind, this.style, this.sample.valuesOf(name));
+    column = new ValueColumn(detached(name), kind, this.style, this.sample.valuesOf(name));
     if (this.byName.size < MAX_REMEMBERED_COLUMNS) this.byName.set(column.name, column);
     return column;
   }

@@ -7,7 +7,7 @@ const EXCEL_DAYS_TO_1970 = 25_569;
 
 export type DateOrder = 'dmy' | 'mdy';
 /** Returns milliseconds since 1970, or null if the text does not fit. */
-export type TimeParser = (text: string) => number | null;
+type TimeParser = (text: string) => number | null;
 
 /** The meaning of `--time-format`. */
 export interface TimeFormat {
@@ -80,7 +80,10 @@ export function timeFormatOf(name: string): TimeFormat | null {
 /** Rounds down, and moves the decimal point in the text, since arithmetic could cross a millisecond. */
 export function epochMs(text: string, power: number): number | null {
   if (isInteger(text) && power >= 0) return inRange(Number(text) * 10 ** power);
-  if (isInteger(text)) return inRange(Number(BigInt(text) / BigInt(10 ** -power)));
+  if (isInteger(text)) {
+    const [count, perMs] = [BigInt(text), BigInt(10 ** -power)];
+    return inRange(Number(count / perMs) - (count % perMs < 0n ? 1 : 0));
+  }
   if (!isPlainNumber(text)) return null;
   const [digits, exponent = '0'] = text.split(/e/i);
   return inRange(Math.floor(Number(`${digits}e${Number(exponent) + power}`)));

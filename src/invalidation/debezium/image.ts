@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { type Json, type JsonObject, Literal } from '../../rows/formats/json-reader.js';
 import { RowError, valueError } from '../../rows/row.js';
+import { formatDecimal, signedOf } from '../../text/decimal.js';
 import { shown } from '../../text/shown.js';
 
 /** What stands for a large value that an update left unchanged, in text and in bytes. */
@@ -107,8 +108,5 @@ function decimalText(column: string, base64: string, scaleText: string): string 
     bytes.toString('base64') === base64 && Number.isInteger(scale) && Math.abs(scale) <= MAX_SCALE;
   if (!isSound || bytes.length === 0 || bytes.length > MAX_DECIMAL_BYTES)
     throw valueError(column, base64, 'is not a decimal as Kafka Connect writes one');
-  const unscaled = BigInt.asIntN(bytes.length * 8, BigInt(`0x${bytes.toString('hex')}`));
-  if (scale <= 0) return String(unscaled * 10n ** BigInt(-scale));
-  const digits = String(unscaled < 0n ? -unscaled : unscaled).padStart(scale + 1, '0');
-  return `${unscaled < 0n ? '-' : ''}${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
+  return formatDecimal(signedOf(bytes), scale);
 }

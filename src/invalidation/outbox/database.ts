@@ -18,7 +18,11 @@ export class Database {
   /** Throws a `TransientError`, unless the fault will last. The open transaction is then rolled back. */
   async query<Row extends unknown[]>(text: string, values: unknown[] = []): Promise<Row[]> {
     try {
-      this.client ??= await this.connect();
+      if (this.client === null) {
+        // Kept before it connects, since pg leaves the socket of a failed sign-in open until it is ended.
+        this.client = this.createClient();
+        await this.client.connect();
+      }
       return (await this.client.query<Row>({ text, values, rowMode: 'array' })).rows;
     } catch (error) {
       this.close();
@@ -33,7 +37,7 @@ export class Database {
     this.client = null;
   }
 
-  private async connect(): Promise<pg.Client> {
+  private createClient(): pg.Client {
     const client = new pg.Client({
       connectionString: this.url,
       fallback_application_name: 'warmfront invalidate',
@@ -44,7 +48,6 @@ export class Database {
     });
     // The next query fails too, and so its transaction cannot go on in another session.
     client.on('error', () => undefined);
-    await client.connect();
     return client;
   }
 }

@@ -1,5 +1,5 @@
 import pg from 'pg';
-import { toByteText } from '../../text/byte-text.js';
+import { fromByteText, toByteText } from '../../text/byte-text.js';
 import { harmless } from '../../text/shown.js';
 import type { Database } from './database.js';
 
@@ -45,7 +45,7 @@ export class Outbox {
       const found = all.find(([, own]) => toByteText(own) === column);
       if (found !== undefined)
         return { sql: `o.${pg.escapeIdentifier(found[1])}`, isNotNull: found[2], isBytes: found[3] };
-      const missing = Buffer.from(column, 'latin1').toString();
+      const missing = fromByteText(column);
       throw new Error(
         harmless(
           `${name} has no column '${missing}'; give ${flag} one of ${all.map(([, own]) => own).join(', ')}`,

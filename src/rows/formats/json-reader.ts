@@ -1,8 +1,8 @@
-import { toByteText } from '../../text/byte-text.js';
+import { fromByteText, toByteText } from '../../text/byte-text.js';
 import { shown } from '../../text/shown.js';
 import { RowError } from '../row.js';
 
-export const MAX_JSON_DEPTH = 100;
+const MAX_JSON_DEPTH = 100;
 
 const [QUOTE, BACKSLASH, COMMA, COLON, SPACE, TAB, LF, CR] = Buffer.from('"\\,: \t\n\r');
 export const [OPEN_OBJECT, CLOSE_OBJECT, OPEN_ARRAY, CLOSE_ARRAY] = Buffer.from('{}[]');
@@ -152,7 +152,7 @@ function cutShort(): CutShort {
 
 function unescaped(quoted: string): string {
   try {
-    return toByteText(JSON.parse(Buffer.from(quoted, 'latin1').toString()) as string);
+    return toByteText(JSON.parse(fromByteText(quoted)) as string);
   } catch {
     throw new RowError(
       `the string ${shown(quoted)} has an escape or a control character that JSON does not allow`,

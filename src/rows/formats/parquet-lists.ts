@@ -8,6 +8,7 @@ import type {
   Compressors,
   DecodedArray,
   FileMetaData,
+  SchemaElement,
   SchemaTree,
 } from 'hyparquet';
 import { parquetHeader, readPage } from 'hyparquet/src/column.js';
@@ -34,9 +35,9 @@ export class ListColumn {
     const path = getSchemaPath(metadata.schema, [name]);
     let leaf = path[1];
     while (leaf.children.length === 1) path.push((leaf = leaf.children[0]));
-    const { type = '', logical_type: logical } = leaf.element;
-    const holdsNumbers = NUMBER_TYPES.includes(type) || logical?.type === 'FLOAT16';
-    if (!holdsNumbers || getMaxRepetitionLevel(path) !== 1) return null;
+    // Two levels below the repeated one would be a list of structs.
+    const isOfLeaves = path.slice(-2).some(({ element }) => element.repetition_type === 'REPEATED');
+    if (!isNumber(leaf.element) || !isOfLeaves || getMaxRepetitionLevel(path) !== 1) return null;
     const chunks = metadata.row_groups
       .filter(({ num_rows: rows }) => rows > 0n)
       .flatMap(({ columns }) => columns.flatMap(({ meta_data: chunk }) => chunk ?? []))
@@ -88,6 +89,12 @@ export class ListColumn {
   private async readerOf(start: number, end: number): Promise<{ view: DataView; offset: number }> {
     return { view: new DataView(await this.file.slice(start, end)), offset: 0 };
   }
+}
+
+/** Dates and times are stored as integers too. */
+function isNumber({ type, logical_type: logical, converted_type: converted }: SchemaElement): boolean {
+  if (logical?.type === 'FLOAT16') return true;
+  return NUMBER_TYPES.includes(type ?? '') && !/^(?:DATE|TIME)/.test(logical?.type ?? converted ?? '');
 }
 
 /** The library wraps a row's items once more if the list may be null. */

@@ -1,6 +1,6 @@
 import { gunzipSync } from 'node:zlib';
-import { type AsyncBuffer, parquetMetadataAsync, parquetScan } from 'hyparquet';
-import { compressors as libraryCompressors } from 'hyparquet-compressors';
+import { type AsyncBuffer, type Compressors, parquetMetadataAsync, parquetScan } from 'hyparquet';
+import { compressors as libraryCompressors, decompressLz4Raw } from 'hyparquet-compressors';
 import { InputError } from '../../input/input-error.js';
 import { printable } from '../../text/shown.js';
 import { isSameName } from '../names.js';
@@ -13,7 +13,12 @@ const BATCH_ROWS = 1000;
 /** Rows with vectors are long. */
 const LIST_BATCH_ROWS = 100;
 const MAX_FAULT_BYTES = 200;
-const compressors = { ...libraryCompressors, GZIP: (input: Uint8Array): Uint8Array => gunzipSync(input) };
+const compressors: Compressors = {
+  ...libraryCompressors,
+  GZIP: (input, length) => gunzipSync(input, { maxOutputLength: Math.max(length, 1) }),
+  // The library fails on an empty block, such as the dictionary of a column of nulls.
+  LZ4_RAW: (input, length) => (length === 0 ? new Uint8Array(0) : decompressLz4Raw(input, length)),
+};
 
 /** Reads one row group at a time, but vectors a page at a time. */
 export async function parquetRows(file: AsyncBuffer, options: ReadOptions): Promise<Rows> {

@@ -1,5 +1,6 @@
 import { type FileMetaData, type ParquetParsers, parquetSchema, type SchemaElement } from 'hyparquet';
 import { toByteText } from '../../text/byte-text.js';
+import { formatDecimal, signedOf } from '../../text/decimal.js';
 
 const DAY_MS = 86_400_000;
 const FLOAT_DIGITS = 9;
@@ -39,7 +40,7 @@ function writerOf(element: SchemaElement): (value: unknown) => string {
   if (element.converted_type === 'DECIMAL' || logical?.type === 'DECIMAL') {
     const scale = logical?.type === 'DECIMAL' ? logical.scale : (element.scale ?? 0);
     delete element.converted_type;
-    return (value) => decimalText(value, scale);
+    return (value) => formatDecimal(unscaledOf(value), scale);
   }
   if (element.type === 'FLOAT') return (value) => floatText(value as number);
   // The library decodes a variant's strings by itself.
@@ -77,16 +78,9 @@ function floatText(value: number): string {
   return String(Number(value.toPrecision(FLOAT_DIGITS)));
 }
 
-function decimalText(value: unknown, scale: number): string {
-  const unscaled =
-    typeof value === 'number' || typeof value === 'bigint' ? BigInt(value) : signedOf(plainText(value));
-  const digits = String(unscaled < 0n ? -unscaled : unscaled).padStart(scale + 1, '0');
-  const text = scale === 0 ? digits : `${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
-  return unscaled < 0n ? `-${text}` : text;
-}
-
-function signedOf(bytes: string): bigint {
-  return BigInt.asIntN(bytes.length * 8, BigInt(`0x0${Buffer.from(bytes, 'latin1').toString('hex')}`));
+function unscaledOf(value: unknown): bigint {
+  if (typeof value === 'number' || typeof value === 'bigint') return BigInt(value);
+  return signedOf(Buffer.from(plainText(value), 'latin1'));
 }
 
 function isoTime(count: bigint, fractionDigits: number): string {

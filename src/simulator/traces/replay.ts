@@ -1,4 +1,5 @@
 import { hasExpired, NO_EXPIRY, RAW } from '../../store/record-header.js';
+import { fromByteText } from '../../text/byte-text.js';
 import type { KeyDirectory } from '../model/key-directory.js';
 import { State, STORED } from '../model/model-records.js';
 import { ModelTiers } from '../model/model-tiers.js';
@@ -73,7 +74,7 @@ export class Replay {
   result(): TraceResult {
     const tables = this.tiers.records.tables.inUse().map(({ name, activity }) => {
       const reads = activity.memoryHits + activity.diskHits + activity.misses;
-      return { name: Buffer.from(name, 'latin1').toString(), reads, hitRatio: activity.memoryHits / reads };
+      return { name: fromByteText(name), reads, hitRatio: activity.memoryHits / reads };
     });
     return {
       ...resultOf(this.tiers),

@@ -2,7 +2,7 @@ import { POLICY_NAMES } from '../../policy/arrangement.js';
 import type { Choices, Setup } from '../model/setup.js';
 import type { Scenario, WorkloadResult } from './scenario.js';
 
-export const PAPER_STRATEGIES: readonly Choices['eviction'][] = ['lru', 'mru', 'hyperbolic', 'random'];
+const PAPER_STRATEGIES: readonly Choices['eviction'][] = ['lru', 'mru', 'hyperbolic', 'random'];
 const STRATEGIES = [...new Set([...PAPER_STRATEGIES, ...POLICY_NAMES, 'auto'] as const)];
 
 const CLASSES = {

@@ -132,7 +132,7 @@ export class MemoryTier {
 
   private follow(from: RecordId, to: RecordId, hash: number): void {
     this.index.setValue(hash, this.slotOf(from, hash), to);
-    if (this.evictor.holds(to)) this.evictor.moved(from, to);
+    if (this.evictor.holds(to)) this.evictor.moved(to);
     if (this.records.has(to, Flag.Held)) this.holds.moved(from, to);
   }
 

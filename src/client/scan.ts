@@ -1,0 +1,17 @@
+import type { Span } from '../bytes/span.js';
+import type { Words } from '../pool/backend/words.js';
+import type { Reply } from '../resp/reply.js';
+
+/** The pages of one whole `SCAN`. A key may come twice. `call` throws if the server refuses. */
+export async function* scanKeys(
+  call: (words: Words) => Promise<Reply>,
+  glob: string,
+  keysPerPage: number,
+): AsyncGenerator<Span[], void> {
+  let cursor = '0';
+  do {
+    const [next, page] = (await call(['SCAN', cursor, 'MATCH', glob, 'COUNT', keysPerPage])).items();
+    cursor = next.text();
+    yield page.items().map((key) => key.content());
+  } while (cursor !== '0');
+}

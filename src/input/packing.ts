@@ -1,0 +1,52 @@
+import { pipeline, Readable } from 'node:stream';
+import { createGunzip } from 'node:zlib';
+import { InputError } from './input-error.js';
+
+const UNPACKED_CHUNK_BYTES = 64 * 1024;
+const GOES_ON = 'has a gap of zeros, and goes on after it';
+const PACKINGS = [
+  ['\x1f\x8b', 'gzip'],
+  ['\x28\xb5\x2f\xfd', 'zstd'],
+  ['\xfd7zXZ', 'xz'],
+  ...Array.from('123456789', (level) => [`BZh${level}1AY&SY`, 'bzip2']),
+  ['PK\x03\x04', 'zip'],
+];
+
+/** How a file that starts with these bytes is compressed, if it is. */
+export function packingOf(start: string): string | undefined {
+  return PACKINGS.find(([mark]) => start.startsWith(mark))?.[1];
+}
+
+/** Unpacks every member. zlib ends without a word at a zero after one, so the rest is checked to be only padding. */
+export async function* gunzip(chunks: AsyncIterator<Buffer, void>): AsyncGenerator<Buffer, void> {
+  let [readBytes, unpaddedBytes] = [0, 0];
+  async function read(): Promise<Buffer | null> {
+    const next = await chunks.next();
+    if (next.done) return null;
+    const last = next.value.findLastIndex(Boolean);
+    if (last !== -1) unpaddedBytes = readBytes + last + 1;
+    readBytes += next.value.length;
+    return next.value;
+  }
+  async function* packed(): AsyncGenerator<Buffer, void> {
+    for (let chunk = await read(); chunk !== null; chunk = await read()) yield chunk;
+  }
+
+  const unpacker = createGunzip({ chunkSize: UNPACKED_CHUNK_BYTES });
+  // A fault on either side destroys the last stream, and so is thrown below.
+  pipeline(Readable.from(packed(), { objectMode: false }), unpacker, () => undefined);
+  try {
+    yield* unpacker as AsyncIterable<Buffer>;
+  } catch (error) {
+    const { code, message } = error as NodeJS.ErrnoException;
+    if (code === 'ERR_STREAM_PUSH_AFTER_EOF') throw gzipError(GOES_ON);
+    if (!code?.startsWith('Z_')) throw error;
+    throw gzipError(code === 'Z_BUF_ERROR' ? 'is cut short' : `is damaged (${message})`);
+  }
+  while ((await read()) !== null);
+  if (unpaddedBytes > unpacker.bytesWritten) throw gzipError(GOES_ON);
+}
+
+function gzipError(fault: string): InputError {
+  return new InputError(`the gzip data ${fault}; copy or pack the file again`);
+}
