@@ -4,6 +4,7 @@ import type { Call } from './call.js';
 import { wrongArity } from './errors.js';
 import { noteFeatureReads, prepareFeatures } from './feature-needs.js';
 import type { Host } from './host.js';
+import { unforeseenPart } from './part-needs.js';
 import type { ErrorStage } from './traffic-statistics.js';
 
 /** Requires what the call's command needs, and says whether it can run now. Throws a `ReplyError` if it never can. */
@@ -40,7 +41,7 @@ export function execute(call: Call): boolean {
       if (tracking !== null) tracking.isWriting = false;
       return false;
     }
-    reply.error(errorText(call.host, error, command.fullName));
+    reply.error(errorText(call.host, error === NOT_RESIDENT ? unforeseenPart() : error, command.fullName));
   }
   call.host.traffic.commands++;
   if (command.usesParts) countReads(call);

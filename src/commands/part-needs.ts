@@ -3,6 +3,7 @@
  * what the earlier commands do. So no row says: a command alone is simply run, and asks for what it finds missing. Where
  * it cannot be run yet, in a transaction or further down a pipeline, it is rehearsed.
  */
+import { ReplyError } from '../resp/reply-error.js';
 import type { Request } from '../resp/request.js';
 import { NOT_RESIDENT } from '../store/claim.js';
 import { ReadError } from '../store/errors.js';
@@ -32,14 +33,16 @@ export function requireParts(call: Call, foresight: Foresight, each: (rehearse: 
   let isResident = true as boolean;
   const rehearse: Rehearse = (command, request, position) => {
     if (!bearsOnParts(command)) return;
+    // The replies add up as they will in the end, so that a pop which `client-reply-limit` refuses is refused here too.
+    const ownStart = reply.length;
     try {
       command.run?.(call.begin(session, command, request, position));
     } catch (error) {
       if (error instanceof ReadError) throw error;
       // The later commands go on from a wrong state, but most of what they ask for is right, and comes in one batch.
       if (error === NOT_RESIDENT) isResident = false;
+      reply.length = ownStart;
     }
-    reply.length = replyStart;
   };
   call.foresight = foresight;
   try {
@@ -52,6 +55,13 @@ export function requireParts(call: Call, foresight: Foresight, each: (rehearse: 
     call.begin(session, outer, outerRequest, outerPosition).views = views;
   }
   return isResident;
+}
+
+/** A queued command lacks a part only if an earlier one has failed that went well in the rehearsal. */
+export function unforeseenPart(): ReplyError {
+  return new ReplyError(
+    'TRYAGAIN an earlier command of the transaction failed, so this one needs members that were not fetched from disk',
+  );
 }
 
 /** Tiles are written with more than the keyspace, and in a transaction all their parts are fetched. */
