@@ -1,6 +1,7 @@
 // What clients in other languages send first, and what they need to hear.
 
 import t from 'tap';
+import { words } from '../compat/harness/scripts.js';
 import { pairs, ReplyError } from '../support/client.js';
 import { serve } from './fixture.js';
 
@@ -47,12 +48,25 @@ await t.test('ready checks and dashboards that read INFO', async (t) => {
     redis_version: /^7\.\d+\.\d+$/,
     redis_mode: 'standalone',
     role: 'master',
+    master_repl_offset: 0,
     tcp_port: server.port,
     process_id: server.pid,
     connected_clients: Number,
     used_memory: Number,
     db0: /^keys=2,expires=1,/,
   });
+});
+
+await t.test('INFO counts the changes since the last checkpoint', async (t) => {
+  const client = await server.connect();
+  const changesAfter = async (...lines: string[]) => {
+    await client.pipeline(lines.map(words));
+    return (await client.info('persistence')).rdb_changes_since_last_save;
+  };
+  t.equal(await changesAfter('AUTH secret', 'SET before 1', 'SAVE'), 0);
+  t.equal(await changesAfter('SETBIT bits 0 1', 'DEL before'), 2);
+  t.equal(await changesAfter('SETBIT bits 0 1', 'DEL before', 'GET bits'), 2, 'these change nothing');
+  t.equal(await changesAfter('SAVE'), 0);
 });
 
 await t.test('go-redis and others that probe with commands the server may lack', async (t) => {

@@ -61,6 +61,7 @@ function persistence({ store: { engine, upkeep } }: Host): Fields {
   return {
     loading: 0,
     format_version: FORMAT_VERSION,
+    rdb_changes_since_last_save: engine.keyspace.version - upkeep.checkpointedVersion,
     rdb_bgsave_in_progress: 0,
     rdb_last_save_time: Math.floor(upkeep.lastCheckpointAt / 1000),
     aof_enabled: 1,
@@ -239,7 +240,7 @@ const SECTIONS: Record<string, (host: Host) => Fields> = {
   Memory: memory,
   Persistence: persistence,
   Stats: stats,
-  Replication: () => ({ role: 'master', connected_slaves: 0 }),
+  Replication: () => ({ role: 'master', connected_slaves: 0, master_repl_offset: 0 }),
   CPU: cpu,
   Modules: () => ({}),
   Commandstats: commandstats,

@@ -19,6 +19,8 @@ export class Upkeep {
   readonly checkpoint: Job;
   readonly ticked = new Signal();
   lastCheckpointAt = Date.now();
+  /** The keyspace's version when the last finished checkpoint began, or at the start. */
+  checkpointedVersion: number;
   private readonly jobs: { job: Job; isDue: () => boolean }[] = [];
   private readonly stopping = new AbortController();
   private readonly clock: NodeJS.Timeout;
@@ -33,6 +35,7 @@ export class Upkeep {
     const { health, writeBack } = engine;
     const { journal, disk, settings } = engine.tiers;
     const { signal } = this.stopping;
+    this.checkpointedVersion = engine.keyspace.version;
     const memoryExpiry = new MemoryExpiry(engine, signal);
     const isHealthy = (): boolean => health.refusal === null;
     const quota = (this.quota = new DiskQuota(engine, folder, () => this.checkpoint.runAfresh(), signal));
@@ -43,7 +46,9 @@ export class Upkeep {
         !health.isFailing('journal') &&
         (journal.bytes >= checkpointBytes(settings) || health.isFailing('journal sync')),
       async () => {
+        const { version } = engine.keyspace;
         await checkpoint(engine);
+        this.checkpointedVersion = version;
         this.lastCheckpointAt = Date.now();
         if (!health.isFailing('journal')) health.recover('journal sync');
       },
