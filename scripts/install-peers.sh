@@ -5,30 +5,37 @@ set -euo pipefail
 has() { command -v "$1" >/dev/null; }
 as_root() { if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi; }
 
-# Each of these packages but chromium has a service of the same name. redis-server brings redis-tools with it.
+has_redis_py() { "$1" -c 'import redis, hiredis' 2>/dev/null; }
+has_hiredis() { echo '#include <hiredis/hiredis.h>' | cc -E - >/dev/null 2>&1; }
+
+# Each of these packages has a service of the same name. redis-server brings redis-tools with it.
 packages=()
 if ! has redis-server || ! has redis-cli || ! has redis-benchmark; then packages+=(redis-server); fi
 if ! has nutcracker && [ ! -x /usr/sbin/nutcracker ]; then packages+=(nutcracker); fi
 if ! has initdb && ! compgen -G '/usr/lib/postgresql/*/bin/initdb' >/dev/null; then packages+=(postgresql); fi
 if ! has prometheus || ! has promtool; then packages+=(prometheus); fi
+
+new_services=()
+for package in "${packages[@]}"; do
+  if [ ! -e "/etc/init.d/$package" ]; then new_services+=("$package"); fi
+done
+
+if ! has_redis_py /usr/bin/python3 && ! has_redis_py python3; then packages+=(python3-redis python3-hiredis); fi
+if ! has_hiredis; then packages+=(gcc libc6-dev libhiredis-dev); fi
 if ! has chromium && ! has chromium-browser && ! has google-chrome; then packages+=(chromium); fi
 if [ "${#packages[@]}" = 0 ]; then exit 0; fi
 
 if ! has apt-get || { [ "$(id -u)" != 0 ] && ! has sudo; }; then
   cat >&2 <<'TEXT'
 redis-server, redis-cli and redis-benchmark (Redis 7), nutcracker (twemproxy 0.5), initdb (PostgreSQL),
-prometheus, promtool and chromium must be on PATH. Install them and try again:
-  Debian, Ubuntu   apt-get install redis-server redis-tools nutcracker postgresql prometheus chromium    (as root)
-  elsewhere        your system's redis, postgresql, prometheus and chromium packages, and its nutcracker or
-                   twemproxy package (or build https://github.com/twitter/twemproxy)
+prometheus, promtool, chromium, cc with hiredis, and python3 with redis-py and hiredis must be on PATH.
+Install them and try again:
+  Debian, Ubuntu   apt-get install redis-server redis-tools nutcracker postgresql prometheus chromium \
+                     gcc libc6-dev libhiredis-dev python3-redis python3-hiredis    (as root)
+  elsewhere        your system's packages of these (or for nutcracker, build https://github.com/twitter/twemproxy)
 TEXT
   exit 1
 fi
-
-new_services=()
-for package in "${packages[@]}"; do
-  if [ "$package" != chromium ] && [ ! -e "/etc/init.d/$package" ]; then new_services+=("$package"); fi
-done
 
 temporary_files=()
 trap 'if [ "${#temporary_files[@]}" != 0 ]; then as_root rm -f "${temporary_files[@]}"; fi' EXIT
