@@ -1,6 +1,6 @@
 /* Whether one record is laid out as its header says. Each function throws what is wrong. */
 import { compareBytes, type Span } from '../bytes/span.js';
-import { stampBytesOf } from '../features/stamp.js';
+import { stampBytesOf } from '../features/shelf/stamp.js';
 import { decompress, plainBytesOf } from '../store/coding/lz4.js';
 import { dimensionsOf, ENCODINGS, FLOAT_BYTES, packedBytes } from '../store/coding/packed-vector.js';
 import { type CollectionType, collectionTypeOf, HASH, LIST, SORTED_SET } from '../store/collections/kinds.js';

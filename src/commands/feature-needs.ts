@@ -1,8 +1,8 @@
 /* What declared tables add to making a command's keys resident: their values, and their say in writes. */
 import { EMPTY_SPAN, type Span } from '../bytes/span.js';
 import type { DeclaredTable } from '../features/declared-table.js';
+import type { Rehearsal } from '../features/origins/saves.js';
 import { tableError, WAITING } from '../features/result.js';
-import type { Rehearsal } from '../features/saves.js';
 import type { WindowTable } from '../features/windows/window-table.js';
 import { ReplyError } from '../resp/reply-error.js';
 import { NOT_RESIDENT } from '../store/claim.js';

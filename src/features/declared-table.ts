@@ -3,9 +3,10 @@ import { crc32 } from 'node:zlib';
 import type { Logger } from 'pino';
 import { NO_EXPIRY } from '../store/record-header.js';
 import type { Table, TableRules } from '../store/tables.js';
-import type { KnownEntities } from './known-entities.js';
+import { fromByteText } from '../text/byte-text.js';
+import type { Prefetcher } from './background/prefetcher.js';
 import { LearnedCost } from './learned-cost.js';
-import type { Prefetcher } from './prefetcher.js';
+import { EntityFilter } from './origins/entity-filter.js';
 import { tableError } from './result.js';
 import { Source } from './source.js';
 import type { TableSpec } from './spec.js';
@@ -63,13 +64,12 @@ export class DeclaredTable {
   readonly embedder: Source;
   readonly cost: LearnedCost;
   readonly windows: WindowTable | null;
+  readonly entityFilter: EntityFilter | null;
   production = new Production();
   /** Changes with the table's definition and invalidations, and with those of the tables upstream. */
   epoch = 0;
   /** When the tables upstream were last raised on its behalf. */
   raisedAt = 0;
-  /** Null while there is no filter. */
-  known: KnownEntities | null = null;
   prefetcher: Prefetcher | null = null;
 
   constructor(
@@ -92,6 +92,7 @@ export class DeclaredTable {
     this.embedder = new Source(spec.name, 'embed', spec.timeoutMs, log);
     this.cost = new LearnedCost(spec.costMs);
     this.windows = spec.windows && new WindowTable(spec.name, spec.windows, spec.ttlMs);
+    this.entityFilter = spec.entities && new EntityFilter(spec.name, spec.entities, log);
     this.renewEpoch();
   }
 
@@ -118,7 +119,7 @@ export class DeclaredTable {
   /** `name` is a key of this table, with one character for each byte. */
   entityOf(name: string): string {
     const entity = name.slice(this.spec.prefix.length);
-    return NON_ASCII.test(entity) ? Buffer.from(entity, 'latin1').toString() : entity;
+    return NON_ASCII.test(entity) ? fromByteText(entity) : entity;
   }
 
   /** Throws unless the entity is text. As a string, it would otherwise be taken for another. */

@@ -5,33 +5,31 @@ import type { Pool } from '../pool/pool.js';
 import { ReplyError } from '../resp/reply-error.js';
 import type { Claim } from '../store/claim.js';
 import type { Engine } from '../store/engine.js';
-import { Key, NO_RECORD } from '../store/key.js';
+import { type Key, NO_RECORD } from '../store/key.js';
 import { Kind } from '../store/record-header.js';
-import type { KeyObserver } from '../store/residency.js';
+import { Prefetcher } from './background/prefetcher.js';
+import { Refresher } from './background/refresher.js';
+import { type Manner, Renewer } from './background/renewer.js';
+import { Schedules } from './background/schedules.js';
 import { Catalog } from './catalog.js';
-import { Computer } from './computer.js';
+import { ChangeRelay } from './change-relay.js';
 import { type DeclaredTable, Production, rulesOf } from './declared-table.js';
-import { Followers } from './followers.js';
-import { type Inputs, PoolInputs, StoreInputs } from './inputs.js';
+import { Computer } from './derivation/computer.js';
+import { Followers } from './derivation/followers.js';
+import { type Inputs, PoolInputs, StoreInputs } from './derivation/inputs.js';
+import { Resolver } from './derivation/resolver.js';
 import type { Invalidations } from './invalidations.js';
-import { KnownEntities } from './known-entities.js';
 import { Leases } from './leases.js';
-import { Graph } from './node.js';
-import { Origins } from './origins.js';
-import { Prefetcher } from './prefetcher.js';
-import { Reading } from './reading.js';
-import { Refresher } from './refresher.js';
-import { Resolver } from './resolver.js';
-import { type Found, messageOf, STORED, WAITING } from './result.js';
-import { Saves } from './saves.js';
-import { Schedules } from './schedules.js';
+import { Origins } from './origins/origins.js';
+import { Saves } from './origins/saves.js';
+import type { Reading } from './reading.js';
+import { type Found, STORED, WAITING } from './result.js';
 import { isSemantic } from './semantic/entries.js';
 import { INDEX_SHARE } from './semantic/indexes.js';
 import { Semantics } from './semantic/semantics.js';
-import { Shelf } from './shelf.js';
+import { Shelf } from './shelf/shelf.js';
+import { WatchWarmer } from './shelf/watch-warmer.js';
 import type { TableSpec } from './spec.js';
-import { WatchWarmer } from './watch-warmer.js';
-import { batchKey } from './windows/batches.js';
 import { WindowCounts } from './windows/window-table.js';
 import { Windows } from './windows/windows.js';
 
@@ -39,10 +37,8 @@ const TICK_MS = 100;
 /** The part of `maxmemory` that watching inputs may take. */
 const WATCH_SHARE = 1 / 8;
 
-type Manner = Partial<Pick<Reading, 'leadMs' | 'reloads' | 'usesInputs'>>;
-
-/** The declared tables at work: what commands ask of them, and what they must hear of every change. */
-export class Features implements KeyObserver {
+/** The declared tables at work: it puts their parts together, and is what commands ask. */
+export class Features {
   /** False while no table is declared, when commands need ask nothing. */
   isActive = false;
   catalog: Catalog;
@@ -54,11 +50,10 @@ export class Features implements KeyObserver {
   readonly semantics: Semantics;
   private readonly shelf: Shelf;
   private readonly inputs: Inputs;
-  private readonly origins: Origins;
   private readonly resolver: Resolver;
+  private readonly renewer: Renewer;
   private readonly schedules: Schedules;
-  /** Entities that were written while their table's filter was being built. */
-  private readonly newEntities = new Map<DeclaredTable, string[]>();
+  private readonly changes: ChangeRelay;
   private readonly clock: NodeJS.Timeout;
 
   constructor(
@@ -73,14 +68,15 @@ export class Features implements KeyObserver {
     const shelf = (this.shelf = new Shelf(engine, pool === null));
     const inputs = (this.inputs =
       pool === null ? new StoreInputs(keyspace, shelf) : new PoolInputs(keyspace, shelf, pool));
-    const origins = (this.origins = new Origins(engine, shelf, totals));
+    const origins = new Origins(engine, shelf, totals);
     const computer = new Computer(keyspace, shelf, totals);
     const refresher = new Refresher(
-      (name, leadMs) => this.refresh(name, leadMs),
+      (name, leadMs) => this.renewer.refresh(name, leadMs),
       () => keyspace.now,
     );
     const windows = (this.windows = new Windows(engine, pool));
     this.resolver = new Resolver({ engine, shelf, inputs, origins, windows, computer, refresher, catalog });
+    this.renewer = new Renewer(engine, shelf, this.resolver, catalog);
     this.saves = new Saves(engine, shelf, inputs, catalog, totals, (key) => {
       this.written(key);
     });
@@ -88,16 +84,18 @@ export class Features implements KeyObserver {
     this.schedules = new Schedules(async (table, name, leadMs) => {
       // While the disk is behind, a result would not be stored.
       await engine.room();
-      await this.produce(name, { leadMs, reloads: table });
+      await this.renewer.renewOrThrow(name, { leadMs, reloads: table });
     }, log);
-    this.followers = new Followers(keyspace);
+    this.followers = new Followers(keyspace, catalog);
+    const { semantics, leases, followers } = this;
+    this.changes = new ChangeRelay(engine, pool !== null, shelf, origins, windows, semantics, leases, followers);
     tiers.tables.invalidate(invalidations.versions);
     // A crash may have lost the journal's record of the latest version.
     for (const version of invalidations.versions.values())
       keyspace.version = Math.max(keyspace.version, version);
     this.catalog = new Catalog([], tiers, null, log);
     shelf.clear();
-    keyspace.observe(this);
+    keyspace.observe(this.changes);
     this.clock = setInterval(() => {
       this.tick();
     }, TICK_MS);
@@ -120,6 +118,7 @@ export class Features implements KeyObserver {
       throw new Error('the keyspace has too many tables to declare more');
     const catalog = (this.catalog = new Catalog(specs, engine.tiers, previous, this.log));
     this.isActive = specs.length > 0;
+    this.changes.catalog = this.isActive ? catalog : null;
     engine.cacheWarmer.stampWarmer = this.isActive ? new WatchWarmer(this.shelf.watch) : null;
     // No change is noted from here on.
     if (!this.isActive) this.shelf.clear();
@@ -128,7 +127,7 @@ export class Features implements KeyObserver {
       this.pool?.nearCache.distrustAll();
     for (const table of previous.tables) table.close();
     for (const table of catalog.tables) {
-      void this.learnEntities(table);
+      void table.entityFilter?.learn(engine.keyspace.seed);
       // A proxy cannot list its pool's keys by itself.
       if (table.spec.prefetch && this.pool === null)
         table.prefetcher = new Prefetcher(table, engine, catalog, (name) => this.renew(name));
@@ -186,32 +185,16 @@ export class Features implements KeyObserver {
     table.production.savedMs += table.cost.fullMs;
   }
 
-  /** From now on, a change to an input of this located, derived key is told as a change to the key. */
   follow(reading: Reading, key: Key, table: DeclaredTable): void {
-    const name = key.latin1();
-    this.followers.follow(
-      name,
-      this.keysBelow(name, table).map(({ hash }) => hash),
-    );
-    if (!table.isSteady || reading.maxAgeMs) this.followers.followCompute(name, key.hash);
+    this.followers.follow(reading, key, table);
   }
 
-  /** Removes the expired inputs of a key, so that its followers hear of them. Says whether all were at hand. */
   noticeExpiries(claim: Claim, name: string): boolean {
-    const { keyspace } = this.engine;
-    const table = this.tableOf(Key.named(name));
-    let isDone = true;
-    for (const key of table?.isDerived ? this.keysBelow(name, table) : []) {
-      if (claim.require(keyspace.locate(key), false)) keyspace.peek(key);
-      else isDone = false;
-    }
-    return isDone;
+    return this.followers.noticeExpiries(claim, name);
   }
 
-  /** For background work: brings a key's current record into memory, and says whether that took any work. */
-  renew(name: string, manner: Manner = {}): Promise<boolean> {
-    // The next read meets the same fault, and has someone to tell.
-    return this.produce(name, manner).catch(() => false);
+  renew(name: string, manner?: Manner): Promise<boolean> {
+    return this.renewer.renew(name, manner);
   }
 
   /** Call after each attempt to run a command. */
@@ -244,54 +227,13 @@ export class Features implements KeyObserver {
     this.shelf.writes.noteAll();
     this.followers.changeAll();
     const table = this.catalog.named(name);
-    if (table !== undefined) void this.learnEntities(table);
+    void table?.entityFilter?.learn(keyspace.seed);
     if (isSemantic(table)) this.semantics.invalidate(table);
     return this.invalidations.save();
   }
 
-  changed(key: Key, isRemoved = false): void {
-    const { shelf, followers } = this;
-    if (this.isActive) this.semantics.indexes.changed(key, isRemoved);
-    // To store or drop a derived result changes nothing that a client can see.
-    const isResult = this.isActive && (shelf.isStoring || this.engine.keyspace.stamp(key) !== null);
-    if (isResult && this.tableOf(key)?.isDerived) {
-      followers.computed(key.hash);
-      return;
-    }
-    if (this.isActive) {
-      shelf.watch.changed(key.hash, this.engine.keyspace.now);
-      followers.changed(key.hash);
-    }
-    // In a proxy the keyspace has only copies, and the router says what is written.
-    if (this.pool !== null) return;
-    if (!shelf.isStoring && !this.engine.residency.isLapsing) this.written(key);
-    for (const observer of followers.observers) observer.changed(key);
-  }
-
-  /** A client has written or deleted the key, even one that did not exist. */
   written(key: Key): void {
-    if (this.leases.size > 0) this.leases.end(key.latin1());
-    if (!this.isActive) return;
-    this.shelf.writes.note(key.hash);
-    const table = this.tableOf(key);
-    if (isSemantic(table)) this.semantics.questions.forget(key);
-    if (!table?.isOrigin) return;
-    this.origins.forget(key, table);
-    this.shelf.watch.changed(key.hash, this.engine.keyspace.now);
-    if (table.spec.entities === null) return;
-    const entity = table.entityOf(key.latin1());
-    table.known?.add(entity);
-    this.newEntities.get(table)?.push(entity);
-  }
-
-  flushed(): void {
-    this.shelf.clear();
-    this.origins.clear();
-    this.windows.flushed();
-    this.semantics.flushed();
-    this.leases.clear();
-    this.followers.clear();
-    if (this.pool === null) for (const observer of this.followers.observers) observer.flushed();
+    this.changes.written(key);
   }
 
   resetStatistics(): void {
@@ -311,69 +253,11 @@ export class Features implements KeyObserver {
     await this.semantics.close();
   }
 
-  /** Located. Derived keys are among them, since one may hold a record from before its table had a function. */
-  private keysBelow(name: string, table: DeclaredTable): Key[] {
-    const graph = new Graph(this.catalog, name, table);
-    return [graph.root, ...graph.expand()]
-      .flatMap((node) => [
-        ...(node === graph.root ? [] : [node.key]),
-        ...(node.table.windows === null ? [] : [Key.named(batchKey(node.table.spec.name))]),
-      ])
-      .map((key) => this.engine.keyspace.locate(key));
-  }
-
   private findPlain(reading: Reading, key: Key): Found {
     if (this.pool !== null) return this.inputs.find(reading, key);
     // Its table has lost its function, or its prefix.
     this.dropResult(key);
     return STORED;
-  }
-
-  private async refresh(name: string, leadMs: number): Promise<void> {
-    const table = this.tableOf(Key.named(name));
-    if (table !== undefined) table.production.refreshes++;
-    await this.renew(name, { leadMs });
-  }
-
-  /** `renew`, but it rejects with what a reader would be told. */
-  private async produce(name: string, manner: Manner): Promise<boolean> {
-    const { engine } = this;
-    const { keyspace } = engine;
-    const key = Key.named(name);
-    let reading: Reading | undefined;
-    let found: Found = STORED;
-    if (this.shelf.isClosed) return false;
-    return engine.withClaim(
-      (claim) => {
-        reading ??= Object.assign(new Reading(claim), manner, { takesStandIns: false });
-        const table = this.tableOf(key);
-        if (claim.require(keyspace.locate(key)) && table?.isSourced)
-          found = this.resolver.find(reading, key, table);
-      },
-      () => {
-        if (keyspace.isResident(keyspace.locate(key)) && keyspace.peek(key) !== Kind.Absent)
-          keyspace.touch(key);
-        if (found instanceof ReplyError) throw found;
-        return reading?.claim.fetches !== 0;
-      },
-    );
-  }
-
-  /** Until the filter is built, and if it cannot be, every entity is loaded. */
-  private async learnEntities(table: DeclaredTable): Promise<void> {
-    const { entities, name } = table.spec;
-    if (entities === null) return;
-    const written: string[] = [];
-    table.known = null;
-    this.newEntities.set(table, written);
-    try {
-      const known = await KnownEntities.read(this.engine.keyspace.seed, await entities());
-      for (const entity of written) known.add(entity);
-      if (this.newEntities.get(table) === written) table.known = known;
-    } catch (error) {
-      this.log.warn({ table: name, cause: messageOf(error) }, "A table's entities cannot be listed");
-    }
-    if (this.newEntities.get(table) === written) this.newEntities.delete(table);
   }
 
   private tick(): void {

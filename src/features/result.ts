@@ -1,7 +1,7 @@
 import { type HashSeed, sipHash } from '../bytes/sip-hash.js';
 import type { Span } from '../bytes/span.js';
-import type { ReplyError } from '../resp/reply-error.js';
-import { TableError } from '../store/errors.js';
+import { ReplyError } from '../resp/reply-error.js';
+import { causeOf, TableError } from '../store/errors.js';
 import { toByteText } from '../text/byte-text.js';
 import type { Encoded } from './codec.js';
 
@@ -40,6 +40,11 @@ export function andThen<Value, Next>(
   next: (value: Value) => Eventual<Next>,
 ): Eventual<Next> {
   return work instanceof Promise ? work.then(next) : next(work);
+}
+
+/** Makes the outcome of work that was rejected. */
+export function failureOf(error: unknown): ReplyError {
+  return error instanceof ReplyError ? error : new ReplyError(`ERR ${causeOf(error)}`);
 }
 
 /** `table`, `key` and `subject` have one character for each byte. `predicate` may hold a user's own text. */

@@ -1,10 +1,11 @@
 import { performance } from 'node:perf_hooks';
 import type { Logger } from 'pino';
 import { Breaker } from '../pool/breaker.js';
-import { type Eventual, messageOf } from './result.js';
+import type { TableError } from '../store/errors.js';
+import { type Eventual, messageOf, tableError } from './result.js';
 
 export const MAX_RUNNING = 1024;
-export const MAX_QUEUED = 100_000;
+const MAX_QUEUED = 100_000;
 const FAILURES_TO_OPEN = 5;
 const LATENCY_DECAY = 0.9;
 const SLOW_SYNCHRONOUS_MS = 100;
@@ -13,7 +14,7 @@ const WARNING_INTERVAL_MS = 10_000;
 /** What came of one call. A failure's reason completes the sentence that starts with the function's name. */
 export type Return =
   | { readonly value: unknown; readonly elapsedMs: number; readonly failure?: undefined }
-  | { readonly failure: string };
+  | { readonly failure: string; readonly isTimeout?: boolean };
 
 /**
  * Calls one function of one table: within its time limit, only so many at once, and behind a circuit breaker.
@@ -63,6 +64,17 @@ export class Source {
     });
   }
 
+  /** What to tell a reader of `key` whose call came to this `failure`. */
+  errorOf(key: string, failure: string): TableError {
+    return tableError(this.table, key, this.name, failure);
+  }
+
+  /** Counts a call whose value could not be encoded as a failure, and gives its error. */
+  refuseValue(key: string, thrown: unknown): TableError {
+    this.errors++;
+    return this.errorOf(key, `returned the wrong type: ${messageOf(thrown)}`);
+  }
+
   private attempt(entities: readonly string[], run: () => unknown): Eventual<Return> {
     const { endProbe } = this;
     const { reason } = this.breaker;
@@ -72,7 +84,8 @@ export class Source {
       return { failure: `is not called while its circuit is open; it last ${reason}` };
     this.endProbe = null;
 
-    const end = (outcome: Return, isTimeout = false): Return => {
+    const end = (outcome: Return): Return => {
+      const isTimeout = outcome.failure !== undefined && outcome.isTimeout;
       // A compute that throws is at odds with its inputs, which the next write may mend.
       this.judge(entities, this.name === 'compute' && !isTimeout ? undefined : outcome.failure);
       endProbe?.(this.failures === 0);
@@ -94,22 +107,22 @@ export class Source {
   private await(
     work: PromiseLike<unknown>,
     startedAt: number,
-    end: (outcome: Return, isTimeout: boolean) => Return,
+    end: (outcome: Return) => Return,
   ): Promise<Return> {
     this.running++;
     return new Promise((resolve) => {
       let isOver = false;
-      const finish = (outcome: Return, isTimeout = false): void => {
+      const finish = (outcome: Return): void => {
         if (isOver) return;
         isOver = true;
         clearTimeout(timer);
         this.running--;
-        resolve(end(outcome, isTimeout));
+        resolve(end(outcome));
         this.runQueued();
       };
       // A call that never ends must not keep a stopped server's process alive.
       const timer = setTimeout(() => {
-        finish({ failure: `timed out after ${this.timeoutMs} ms` }, true);
+        finish({ failure: `timed out after ${this.timeoutMs} ms`, isTimeout: true });
       }, this.timeoutMs).unref();
       Promise.resolve(work).then(
         (value) => {

@@ -5,7 +5,7 @@
  * Each record goes behind those before it, with the standing that it had, and the set is cut off where memory is full.
  */
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { concurrently } from '../features/concurrently.js';
+import { concurrently } from '../features/background/concurrently.js';
 import type { Features } from '../features/features.js';
 import { Reading } from '../features/reading.js';
 import { fetchName } from '../pool/near/fetch.js';

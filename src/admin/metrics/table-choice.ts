@@ -1,6 +1,6 @@
 import type { Table } from '../../store/tables.js';
 
-export const MAX_LABELLED_TABLES = 100;
+const MAX_LABELLED_TABLES = 100;
 /** A table must be this much busier to take another's place, since each change starts new series. */
 const INCUMBENT_FACTOR = 2;
 /** Above any count of keys and reads. */

@@ -1,10 +1,10 @@
 import { definedUsers } from '../../commands/access/definitions.js';
 import type { Settings } from '../../config/settings.js';
-import { messageOf } from '../../features/module/faults.js';
+import { detailOf } from '../../features/module/faults.js';
 import { loadTablesModule } from '../../features/module/load.js';
-import { nameText } from '../../features/module/values.js';
 import { within } from '../../features/module/within.js';
 import { kindOf, type TableSpec } from '../../features/spec.js';
+import { fromByteText } from '../../text/byte-text.js';
 import { serverOptions } from '../../tls/acceptor.js';
 import { TlsClient } from '../../tls/client.js';
 
@@ -23,7 +23,7 @@ export async function checkSettings(settings: Settings): Promise<void> {
 
   const module = await loadTablesModule(path);
   await within(CLOSE_WAIT_MS, module.close(), 'it did not finish').catch((error: unknown) => {
-    throw new Error(`${path}: its 'close' failed: ${messageOf(error)}`);
+    throw new Error(`${path}: its 'close' failed: ${detailOf(error)}`);
   });
   const count = module.tables.length;
   process.stdout.write(
@@ -34,7 +34,7 @@ export async function checkSettings(settings: Settings): Promise<void> {
 function listing(tables: readonly TableSpec[]): string {
   const rows = [
     ['TABLE', 'KIND', 'TYPE', 'INPUTS'],
-    ...tables.map((table) => [nameText(table.name), kindOf(table), table.type, inputsOf(table)]),
+    ...tables.map((table) => [fromByteText(table.name), kindOf(table), table.type, inputsOf(table)]),
   ];
   const widths = rows[0].map((_, column) => Math.max(...rows.map((row) => row[column].length)));
   const line = (row: string[]): string => row.map((cell, column) => cell.padEnd(widths[column])).join('  ');
@@ -42,5 +42,5 @@ function listing(tables: readonly TableSpec[]): string {
 }
 
 function inputsOf({ from, keys }: TableSpec): string {
-  return from.map(nameText).join(', ') + (keys === null ? '' : ' (by keys)');
+  return from.map(fromByteText).join(', ') + (keys === null ? '' : ' (by keys)');
 }

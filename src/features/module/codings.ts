@@ -8,17 +8,13 @@ import { Projection } from '../../store/coding/projection.js';
 import { VectorSpace } from '../../store/coding/vector-space.js';
 import type { ValueType } from '../codec.js';
 import { at, expected } from './faults.js';
-import { oneOf } from './values.js';
+import { countUpTo, oneOf } from './values.js';
 
 /** Each write multiplies by the whole matrix, on the thread that serves every client. */
 const MAX_PROJECTION_BYTES = 64 * 1024 * 1024;
 
 export const CODING_READERS = {
-  dim: (value: unknown): number => {
-    if (typeof value === 'number' && Number.isInteger(value) && value >= 1 && value <= MAX_DIMENSIONS)
-      return value;
-    throw expected(`a whole number from 1 to ${MAX_DIMENSIONS}`, value);
-  },
+  dim: countUpTo(MAX_DIMENSIONS),
   quantize: oneOf(ENCODINGS),
   project: (value: unknown): string => {
     if (typeof value === 'string' && value !== '') return value;

@@ -6,8 +6,9 @@ const MAX_SHOWN_CHARACTERS = 64;
 /** A fault in a source file that was found before it ran. Its message needs nothing added. */
 export class SourceError extends Error {}
 
-export function messageOf(thrown: unknown): string {
-  if (thrown instanceof AggregateError && thrown.message === '') return messageOf(thrown.errors[0]);
+/** For the module's author, so it shows more than the `messageOf` whose words reach clients. */
+export function detailOf(thrown: unknown): string {
+  if (thrown instanceof AggregateError && thrown.message === '') return detailOf(thrown.errors[0]);
   if (thrown instanceof Error) return thrown.message;
   return typeof thrown === 'string' ? thrown : inspect(thrown, { depth: 0 });
 }
@@ -18,7 +19,7 @@ export function at<T>(place: string, work: () => T): T {
   try {
     return work();
   } catch (error) {
-    fault = messageOf(error);
+    fault = detailOf(error);
   }
   throw new Error(`${place}: ${fault}`);
 }
@@ -43,7 +44,7 @@ function describe(value: unknown): string {
 /** One line for whatever stopped `file` from running, with the place if that is known. */
 export function describeThrown(thrown: unknown, file: string): string {
   if (thrown instanceof SourceError) return thrown.message;
-  const message = messageOf(thrown).replace(/\nRequire stack:.*/s, '');
+  const message = detailOf(thrown).replace(/\nRequire stack:.*/s, '');
   const syntax = /^(?:ParseError|BABEL_\w+): (.*?)\s*\n (.+):(\d+):\d+$/s.exec(message);
   if (syntax !== null) {
     const [, reason, source, line] = syntax;

@@ -1,11 +1,11 @@
 import { dirname, resolve } from 'node:path';
 import type { TablesModule } from '../spec.js';
 import { evaluate, type Exports } from './evaluate.js';
-import { describeThrown, messageOf } from './faults.js';
+import { describeThrown, detailOf } from './faults.js';
 import { readTables } from './tables.js';
 import { within } from './within.js';
 
-export const LOAD_TIMEOUT_MS = 30_000;
+const LOAD_TIMEOUT_MS = 30_000;
 /** How long the report of a fault waits for the `close` of the module that has it. */
 const CLOSE_WAIT_MS = 2000;
 
@@ -20,7 +20,7 @@ export async function loadTablesModule(path: string, timeoutMs = LOAD_TIMEOUT_MS
     const exports = await within(timeoutMs, evaluation, 'it did not finish loading');
     return { tables: readTables(exports.tables, dirname(file)), close: closerOf(exports) };
   } catch (error) {
-    fault = messageOf(error);
+    fault = detailOf(error);
     // Nobody else will hold this module, so what it opened is closed here, even if it ends its loading late.
     const closing = evaluation.then((exports) => closerOf(exports)());
     await within(Math.min(timeoutMs, CLOSE_WAIT_MS), closing, 'it did not close').catch(() => undefined);

@@ -1,7 +1,7 @@
+import { fromByteText } from '../../text/byte-text.js';
 import { MAX_DEPTH, type TableSpec } from '../spec.js';
 import { quote } from './faults.js';
 import { suggestion } from './suggest.js';
-import { nameText } from './values.js';
 
 const MAX_SHOWN_STEPS = 40;
 
@@ -47,16 +47,16 @@ export function inputsFirst(tables: readonly TableSpec[]): TableSpec[] {
 function findInput(table: TableSpec, name: string, byName: Map<string, TableSpec>): TableSpec {
   const input = byName.get(name);
   if (input !== undefined) return input;
-  const others = [...byName.keys()].filter((other) => other !== table.name).map(nameText);
-  throw fault(table, `unknown table ${quote(nameText(name))}${suggestion(nameText(name), others)}`);
+  const others = [...byName.keys()].filter((other) => other !== table.name).map(fromByteText);
+  throw fault(table, `unknown table ${quote(fromByteText(name))}${suggestion(fromByteText(name), others)}`);
 }
 
 function cycle(table: TableSpec, path: TableSpec[]): Error {
-  const names = path.slice(path.indexOf(table)).map(({ name }) => nameText(name));
+  const names = path.slice(path.indexOf(table)).map(({ name }) => fromByteText(name));
   if (names.length > MAX_SHOWN_STEPS) names.splice(MAX_SHOWN_STEPS, Infinity, '...');
   return fault(table, `a cycle: ${[...names, names[0]].join(' -> ')}`);
 }
 
 function fault(table: TableSpec, reason: string): Error {
-  return new Error(`table ${quote(nameText(table.name))}: option 'from': ${reason}`);
+  return new Error(`table ${quote(fromByteText(table.name))}: option 'from': ${reason}`);
 }

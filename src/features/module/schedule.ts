@@ -4,9 +4,10 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import type * as Croner from 'croner';
 import { MAX_KEY_BYTES } from '../../store/key.js';
 import { toByteText } from '../../text/byte-text.js';
+import { isIterable } from '../codec.js';
 import { MAX_RUNNING } from '../source.js';
 import { MAX_SCHEDULED_ENTITIES, type ScheduleSpec } from '../spec.js';
-import { at, expected, messageOf, quote } from './faults.js';
+import { at, detailOf, expected, quote } from './faults.js';
 import * as values from './values.js';
 
 const OWN_OPTIONS = ['every', 'cron', 'timezone', 'entities', 'concurrency'];
@@ -27,7 +28,7 @@ export function scheduleOption(value: unknown): ScheduleSpec {
         ? at("option 'every'", () => intervalTimes(every))
         : at("option 'cron'", () => cronTimes(cron, zone)),
     entities: at("option 'entities'", () => entitySource(entities, given)),
-    concurrency: at("option 'concurrency'", () => callCount(concurrency)),
+    concurrency: at("option 'concurrency'", () => values.countUpTo(MAX_RUNNING)(concurrency)),
   };
 }
 
@@ -45,7 +46,7 @@ function cronTimes(value: unknown, timezone: string): ScheduleSpec['nextAfter'] 
   try {
     cron = new Cron(value, { timezone });
   } catch (error) {
-    throw new Error(messageOf(error).replace(/^CronPattern: /, ''), { cause: error });
+    throw new Error(detailOf(error).replace(/^CronPattern: /, ''), { cause: error });
   }
   if (cron.nextRun() === null) throw new Error(`${quote(value)} never comes`);
   return (now) => cron.nextRun(new Date(now))?.getTime() ?? Infinity;
@@ -61,12 +62,6 @@ function zoneName(value: unknown): string {
   throw expected("a time zone such as 'Europe/Berlin'", value);
 }
 
-function callCount(value: unknown): number {
-  if (typeof value === 'number' && Number.isInteger(value) && value >= 1 && value <= MAX_RUNNING)
-    return value;
-  throw expected(`a whole number from 1 to ${MAX_RUNNING}`, value);
-}
-
 function entitySource(value: unknown, owner: object): ScheduleSpec['entities'] {
   if (typeof value === 'function')
     return async (now) => gather(await values.callable(value).call(owner, now));
@@ -76,13 +71,9 @@ function entitySource(value: unknown, owner: object): ScheduleSpec['entities'] {
 }
 
 async function gather(returned: unknown): Promise<string[]> {
-  const isIterable =
-    typeof returned === 'object' &&
-    returned !== null &&
-    (Symbol.iterator in returned || Symbol.asyncIterator in returned);
-  if (!isIterable) throw expected('an array or another iterable', returned);
+  if (!isIterable(returned)) throw expected('an array or another iterable', returned);
   const list: string[] = [];
-  for await (const entity of returned as AsyncIterable<unknown>)
+  for await (const entity of returned)
     if (list.push(entityBytes(entity, list.length)) % ENTITIES_PER_TURN === 0) await nextTurn();
   return list;
 }

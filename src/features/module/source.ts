@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { readFileSync, statSync } from 'node:fs';
-import { messageOf, SourceError } from './faults.js';
+import { detailOf, SourceError } from './faults.js';
 
 /** The text of a script: UTF-8, or UTF-16 with its mark, as PowerShell writes it. `subject` names it in errors. */
 export function readSource(file: string, subject: string): string {
@@ -20,7 +20,7 @@ function readBytes(file: string, subject: string): Buffer {
     if (statSync(file).isFile()) return readFileSync(file);
   } catch (error) {
     const isMissing = (error as NodeJS.ErrnoException).code === 'ENOENT';
-    fault = isMissing ? 'does not exist' : `cannot be read: ${messageOf(error)}`;
+    fault = isMissing ? 'does not exist' : `cannot be read: ${detailOf(error)}`;
   }
   throw new SourceError(`${subject} ${fault}`);
 }

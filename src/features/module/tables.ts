@@ -1,9 +1,10 @@
+import { fromByteText } from '../../text/byte-text.js';
 import { MAX_SEMANTIC_TABLES } from '../semantic/spec.js';
 import type { TableSpec } from '../spec.js';
 import { at, quote } from './faults.js';
 import { inputsFirst } from './order.js';
 import { readTable } from './table.js';
-import { nameText, record } from './values.js';
+import { record } from './values.js';
 
 export const MAX_TABLES = 20_000;
 
@@ -28,7 +29,7 @@ function checkPrefixes(tables: readonly TableSpec[]): void {
   for (const { name, prefix } of tables) {
     const owner = owners.get(prefix);
     if (owner !== undefined) {
-      const [first, second, shared] = [owner, name, prefix].map((text) => quote(nameText(text)));
+      const [first, second, shared] = [owner, name, prefix].map((text) => quote(fromByteText(text)));
       throw new Error(`table ${second}: option 'prefix': ${shared} is also the prefix of table ${first}`);
     }
     owners.set(prefix, name);

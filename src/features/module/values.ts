@@ -50,6 +50,13 @@ export function positiveNumber(value: unknown): number {
   throw expected('a positive number', value);
 }
 
+export function countUpTo(most: number): (value: unknown) => number {
+  return (value) => {
+    if (typeof value === 'number' && Number.isInteger(value) && value >= 1 && value <= most) return value;
+    throw expected(`a whole number from 1 to ${most}`, value);
+  };
+}
+
 export function flag(value: unknown): boolean {
   if (typeof value === 'boolean') return value;
   throw expected('true or false', value);
@@ -72,11 +79,6 @@ export function nameBytes(value: unknown): string {
   if (typeof value === 'string' && value !== '' && Buffer.byteLength(value) <= MAX_NAME_BYTES)
     return toByteText(value);
   throw expected(`a string of 1 to ${MAX_NAME_BYTES} bytes`, value);
-}
-
-/** The reverse of `nameBytes`, for messages. */
-export function nameText(name: string): string {
-  return Buffer.from(name, 'latin1').toString();
 }
 
 export function tableNames(value: unknown): string[] {

@@ -2,11 +2,10 @@
 import { crc32 } from 'node:zlib';
 import { type Column, OPERATIONS, type WindowSpec, type WindowsSpec } from '../windows/spec.js';
 import { at, expected, quote } from './faults.js';
-import { suggestion } from './suggest.js';
 import * as values from './values.js';
 
-export const MAX_WINDOWS = 1024;
-export const MAX_WINDOW_TILES = 1_000_000;
+const MAX_WINDOWS = 1024;
+const MAX_WINDOW_TILES = 1_000_000;
 const MAX_DEFAULT_LATENESS_MS = 60_000;
 const WINDOW_OPTIONS = ['op', 'of', 'over', 'p'];
 const ON_ANY_VALUE = ['count', 'first', 'last', 'distinct'];
@@ -58,9 +57,7 @@ export function readWindows(options: Options): WindowsSpec | null {
 
 function readWindow(name: string, value: unknown, tileMs: number, columns: Column[]): WindowSpec {
   const window = values.record("an object such as { op: 'count', over: '7d' }", value);
-  const unknown = Object.keys(window).find((option) => !WINDOW_OPTIONS.includes(option));
-  if (unknown !== undefined)
-    throw new Error(`unknown option ${quote(unknown)}${suggestion(unknown, WINDOW_OPTIONS)}`);
+  values.checkNames(window, WINDOW_OPTIONS);
   const op = at("option 'op'", () => values.oneOf(OPERATIONS)(window.op));
   const overTiles = at("option 'over'", () => values.lifetimeMs(window.over)) / tileMs;
   if (!Number.isInteger(overTiles) || overTiles > MAX_WINDOW_TILES)

@@ -2,7 +2,6 @@ import { createHash } from 'node:crypto';
 import type { Span } from '../../bytes/span.js';
 import { encode, encodeResult } from '../codec.js';
 import type { Production } from '../declared-table.js';
-import { messageOf, tableError } from '../result.js';
 import type { Source } from '../source.js';
 import { faultOf, vectorOf } from './embedding.js';
 import type { Entries, Match, SemanticTable } from './entries.js';
@@ -82,7 +81,7 @@ export class Questions {
   private async embed(table: SemanticTable, question: Question): Promise<Float32Array> {
     const { semantic } = table.spec;
     table.production.embeds++;
-    const { value } = await call(table, table.embedder, question, semantic.embed, (returned) => {
+    const { value } = await call(table.embedder, question, semantic.embed, (returned) => {
       const floats = encode('vector', returned)?.bytes;
       if (floats === undefined) throw new Error('it gave no vector');
       const fault = faultOf(semantic, floats);
@@ -97,15 +96,7 @@ export class Questions {
     const { name } = question;
     table.production.loads++;
     this.totals().loads++;
-    const { value, elapsedMs } = await call(
-      table,
-      table.source,
-      question,
-      spec.semantic.answer,
-      (returned) => {
-        return encodeResult(spec, returned)?.bytes;
-      },
-    );
+    const { value, elapsedMs } = await call(table.source, question, spec.semantic.answer, (returned) => encodeResult(spec, returned)?.bytes);
     if (value === undefined) return [];
     const answer = { name, value, vector, costMs: spec.costMs ?? elapsedMs };
     // The answer has been paid for, so it is given even if it cannot be kept.
@@ -116,18 +107,16 @@ export class Questions {
 
 /** Throws a `ReplyError` if the function fails, or if `read` throws at what it returned. */
 async function call<Value>(
-  { spec }: SemanticTable,
   source: Source,
   { name, text }: Question,
   run: ((text: string) => unknown) | null,
   read: (returned: unknown) => Value,
 ): Promise<{ value: Value; elapsedMs: number }> {
   const returned = await source.call(name, () => run?.(text));
-  if (returned.failure !== undefined) throw tableError(spec.name, name, source.name, returned.failure);
+  if (returned.failure !== undefined) throw source.errorOf(name, returned.failure);
   try {
     return { value: read(returned.value), elapsedMs: returned.elapsedMs };
   } catch (error) {
-    source.errors++;
-    throw tableError(spec.name, name, source.name, `returned the wrong type: ${messageOf(error)}`);
+    throw source.refuseValue(name, error);
   }
 }

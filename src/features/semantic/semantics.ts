@@ -9,7 +9,7 @@ import { PoolEntries } from './pool-entries.js';
 import { type Finding, Questions } from './questions.js';
 import { StoreEntries } from './store-entries.js';
 
-export const MAX_LOOKUPS = 65_536;
+const MAX_LOOKUPS = 65_536;
 
 /** A `FEATURE.NEAR`, checked and in bytes of its own. */
 export interface Query {

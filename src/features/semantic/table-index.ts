@@ -2,7 +2,7 @@ import { ReplyError } from '../../resp/reply-error.js';
 import type { SemanticTable } from './entries.js';
 import type { IndexCounts } from './protocol.js';
 
-export const MAX_REBUILD_WAIT_MS = 30_000;
+const MAX_REBUILD_WAIT_MS = 30_000;
 const EMPTY: IndexCounts = { entries: 0, bytes: 0, backlog: 0 };
 
 /** What the server knows of one table's index, which lies in the thread. */

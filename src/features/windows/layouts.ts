@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { readMapFile, writeFileDurably } from '../../store/files.js';
+import { fromByteText } from '../../text/byte-text.js';
 import { quote } from '../module/faults.js';
-import { nameText } from '../module/values.js';
 import type { TableSpec } from '../spec.js';
 import { mismatchOf, type TileLayout, WAY_FORWARD } from './spec.js';
 
@@ -31,7 +31,7 @@ export class Layouts {
       const stored = next.get(spec.name);
       const mismatch = stored === undefined ? null : mismatchOf(stored, spec.windows);
       if (mismatch !== null && (await hasKeys(spec)))
-        throw new Error(`table ${quote(nameText(spec.name))}: its tiles ${mismatch}. ${WAY_FORWARD}`);
+        throw new Error(`table ${quote(fromByteText(spec.name))}: its tiles ${mismatch}. ${WAY_FORWARD}`);
       next.set(spec.name, {
         tileMs: spec.windows.tileMs,
         columns: spec.windows.columns.map(({ id }) => ({ id })),

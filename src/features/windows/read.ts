@@ -118,8 +118,9 @@ function gapsOf({ from, to, core }: Plan): Range[] {
       ];
 }
 
-function nameOf(table: WindowTable, batch: Batch, tile: number): string {
-  return tileName(tile * table.spec.tileMs < batch.endMs ? batch.generation : STREAM, tile);
+/** The series that a tile is read from. */
+function generationOf(table: WindowTable, batch: Batch, tile: number): number {
+  return tile * table.spec.tileMs < batch.endMs ? batch.generation : STREAM;
 }
 
 function namesOf(table: WindowTable, plans: readonly Plan[], batch: Batch): string[] | null {
@@ -128,7 +129,7 @@ function namesOf(table: WindowTable, plans: readonly Plan[], batch: Batch): stri
     if (to - from > MAX_NAMED_TILES) return null;
     for (let tile = from; tile < to; tile++) tiles.add(tile);
   }
-  return Array.from(tiles, (tile) => nameOf(table, batch, tile));
+  return Array.from(tiles, (tile) => tileName(generationOf(table, batch, tile), tile));
 }
 
 /** The snapshot's tiles that this batch leaves visible, in order of time, so that sums are always rounded alike. */
@@ -137,7 +138,7 @@ function tilesOf(table: WindowTable, batch: Batch, { fields }: Snapshot): { tile
   for (const [name, bytes] of fields) {
     if (name === HEAD) continue;
     const { generation, tile } = parseTileName(name);
-    if (generation === (tile * table.spec.tileMs < batch.endMs ? batch.generation : STREAM))
+    if (generation === generationOf(table, batch, tile))
       tiles.push({ tile, bytes });
   }
   return tiles.sort((one, other) => one.tile - other.tile);

@@ -1,3 +1,5 @@
+import { fromByteText } from '../../text/byte-text.js';
+
 export const OPERATIONS = [
   'count',
   'sum',
@@ -58,7 +60,7 @@ export function mismatchOf(stored: TileLayout, { tileMs, columns }: WindowsSpec)
   if (stored.tileMs !== tileMs) return `are of ${stored.tileMs} ms, and cannot become ${tileMs}`;
   const missing = columns.find((column) => !stored.columns.some(({ id }) => id === column.id));
   if (missing === undefined) return null;
-  const field = `the field '${Buffer.from(missing.field, 'latin1').toString()}'`;
+  const field = `the field '${fromByteText(missing.field)}'`;
   return missing.kind === 'summary' ? `lack ${field}` : `lack a ${missing.kind} sketch of ${field}`;
 }
 

@@ -1,6 +1,6 @@
 /*
  * The work on windows is written once, as generators that ask for fields of hashes and return what to change. A
- * `Keeper` runs them: at once on this server's records, or in round trips to the pool.
+ * runner takes them: at once on this server's records, or in round trips to the pool.
  */
 import type { Span } from '../../bytes/span.js';
 import type { Swap } from '../../pool/backend/dialect.js';

@@ -1,13 +1,14 @@
 /* An entity's windows as clients see them: one JSON object, or the same as fields. */
 import { Span } from '../../bytes/span.js';
 import { packFields } from '../../store/hashes/field-cursor.js';
+import { fromByteText } from '../../text/byte-text.js';
 import type { WindowSpec } from './spec.js';
 import type { Value } from './states/state.js';
 
 export function jsonOf(windows: readonly WindowSpec[], values: readonly (Value | null)[]): Span {
   const members = windows.map(({ name }, index) => {
     const value = values[index];
-    const shown = typeof value === 'string' ? Buffer.from(value, 'latin1').toString() : value;
+    const shown = typeof value === 'string' ? fromByteText(value) : value;
     return `${JSON.stringify(name)}:${JSON.stringify(shown)}`;
   });
   return Span.of(`{${members.join()}}`);

@@ -1,19 +1,17 @@
 import type { Pool } from '../../pool/pool.js';
-import { ReplyError } from '../../resp/reply-error.js';
 import type { Claim } from '../../store/claim.js';
 import type { Engine } from '../../store/engine.js';
-import { causeOf } from '../../store/errors.js';
 import { Kind } from '../../store/record-header.js';
 import type { Reading } from '../reading.js';
-import { digestOf, type Outcome, type Result, WAITING } from '../result.js';
+import { digestOf, failureOf, type Outcome, type Result, WAITING } from '../result.js';
 import { AddQueues } from './add-queues.js';
 import type { WindowEvent } from './event.js';
 import { fold } from './fold.js';
 import { MergedCache } from './merged-cache.js';
-import { PoolKeeper } from './pool-keeper.js';
+import { PoolRunner } from './pool-runner.js';
 import { type Query, read, type Readout } from './read.js';
 import type { Change, Steps } from './steps.js';
-import { StoreKeeper } from './store-keeper.js';
+import { StoreRunner } from './store-runner.js';
 import { jsonOf } from './view.js';
 import type { WindowTable } from './window-table.js';
 
@@ -21,8 +19,8 @@ import type { WindowTable } from './window-table.js';
 export class Windows {
   reads = 0;
   readonly cache: MergedCache;
-  private readonly here: StoreKeeper;
-  private readonly inPool: PoolKeeper | null;
+  private readonly here: StoreRunner;
+  private readonly inPool: PoolRunner | null;
   private readonly queues = new AddQueues();
 
   constructor(
@@ -30,8 +28,8 @@ export class Windows {
     private readonly pool: Pool | null,
   ) {
     this.cache = new MergedCache(engine);
-    this.here = new StoreKeeper(engine.keyspace);
-    this.inPool = pool && new PoolKeeper(pool.topology, engine.tiers.settings);
+    this.here = new StoreRunner(engine.keyspace);
+    this.inPool = pool && new PoolRunner(pool.topology, engine.tiers.settings);
   }
 
   /** An entity's windows as a JSON object: as they are now, or were at a time. `needsAll` is for a transaction. */
@@ -62,10 +60,7 @@ export class Windows {
       engine.settle();
       return result;
     });
-    const outcome = work.catch((error: unknown) =>
-      error instanceof ReplyError ? error : new ReplyError(`ERR ${causeOf(error)}`),
-    );
-    return reading.await(name, NaN, outcome, { isQuick: true });
+    return reading.await(name, NaN, work.catch(failureOf), { isQuick: true });
   }
 
   /** The steps that add one event. */
@@ -88,7 +83,7 @@ export class Windows {
 
   /** These two are for a proxy, from inside its gate. */
   changeInPool<Made extends Change>(makeSteps: () => Steps<Made>): Promise<Made> {
-    return (this.inPool as PoolKeeper).change(makeSteps);
+    return (this.inPool as PoolRunner).change(makeSteps);
   }
 
   addInPool(table: WindowTable, key: string, event: WindowEvent): Promise<void> {

@@ -2,7 +2,7 @@ import { pino } from 'pino';
 import { Catalog } from '../../features/catalog.js';
 import type { DeclaredTable } from '../../features/declared-table.js';
 import { readTables } from '../../features/module/tables.js';
-import { stampBytesOf } from '../../features/stamp.js';
+import { stampBytesOf } from '../../features/shelf/stamp.js';
 import { NO_EXPIRY, RAW, TRAILER_SIZE_BYTES } from '../../store/record-header.js';
 import { State, STORED } from './model-records.js';
 import type { ModelTiers } from './model-tiers.js';

@@ -6,7 +6,7 @@ const BYTE_UNITS = ['B', 'KB', 'MB', 'GB', 'TB'];
 const SPACE = '\u00a0';
 
 /** Stands where there is nothing to measure. */
-export const NO_VALUE = '–';
+const NO_VALUE = '–';
 
 export function count(value: number): string {
   return COMPACT.format(value < 10 ? Math.round(value * 10) / 10 : Math.round(value));

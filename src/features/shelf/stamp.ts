@@ -6,10 +6,10 @@
  * The leaves are the raw and loaded keys that it derives from, at any depth. The record was current when the store
  * was at `checkedVersion`, at the time `checkedAt`.
  */
-import { EMPTY_REGION } from '../bytes/region.js';
-import { Span } from '../bytes/span.js';
-import { TRAILER_SIZE_BYTES } from '../store/record-header.js';
-import type { Result } from './result.js';
+import { EMPTY_REGION } from '../../bytes/region.js';
+import { Span } from '../../bytes/span.js';
+import { TRAILER_SIZE_BYTES } from '../../store/record-header.js';
+import type { Result } from '../result.js';
 
 const VALID_UNTIL = 8;
 const CHECKED_VERSION = 16;

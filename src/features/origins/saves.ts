@@ -1,18 +1,18 @@
-import { ReplyError } from '../resp/reply-error.js';
-import type { Claim } from '../store/claim.js';
-import { typeName } from '../store/collections/kinds.js';
-import type { Edit } from '../store/edit.js';
-import type { Engine } from '../store/engine.js';
-import { Flight } from '../store/flight.js';
-import { packFields } from '../store/hashes/field-cursor.js';
-import { isInternal, Key } from '../store/key.js';
-import { Kind, NO_DEADLINE, plainKind } from '../store/record-header.js';
-import type { Catalog } from './catalog.js';
-import { decode, type Encoded } from './codec.js';
-import type { DeclaredTable, Production } from './declared-table.js';
-import type { Inputs } from './inputs.js';
-import { messageOf, tableError } from './result.js';
-import type { Shelf } from './shelf.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import type { Claim } from '../../store/claim.js';
+import { typeName } from '../../store/collections/kinds.js';
+import type { Edit } from '../../store/edit.js';
+import type { Engine } from '../../store/engine.js';
+import { Flight } from '../../store/flight.js';
+import { packFields } from '../../store/hashes/field-cursor.js';
+import { isInternal, Key } from '../../store/key.js';
+import { Kind, NO_DEADLINE, plainKind } from '../../store/record-header.js';
+import type { Catalog } from '../catalog.js';
+import { decode, type Encoded } from '../codec.js';
+import type { DeclaredTable, Production } from '../declared-table.js';
+import type { Inputs } from '../derivation/inputs.js';
+import { messageOf, tableError } from '../result.js';
+import type { Shelf } from '../shelf/shelf.js';
 
 const SAVE = 'save';
 const NO_FIELDS: Encoded = { kind: Kind.Hash, bytes: packFields([]) };
@@ -164,9 +164,9 @@ export class Saves {
     const entity = table.entityOf(name);
     table.production.saves++;
     this.totals().saves++;
-    const { failure } = await table.saver.call(entity, () => table.spec.save?.(entity, value));
-    if (failure === undefined || failure.startsWith('timed out')) save.sent.push(name);
-    if (failure !== undefined) save.error ??= tableError(table.spec.name, name, 'save', failure);
+    const returned = await table.saver.call(entity, () => table.spec.save?.(entity, value));
+    if (returned.failure === undefined || returned.isTimeout) save.sent.push(name);
+    if (returned.failure !== undefined) save.error ??= table.saver.errorOf(name, returned.failure);
   }
 
   /** If the origin has a value that the command never stored, the old record goes, and the next read loads. */

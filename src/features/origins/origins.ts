@@ -1,23 +1,21 @@
-import { ReplyError } from '../resp/reply-error.js';
-import type { Engine } from '../store/engine.js';
-import { Key } from '../store/key.js';
-import { encodeResult } from './codec.js';
-import type { DeclaredTable, Production } from './declared-table.js';
-import type { Reading } from './reading.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import type { Engine } from '../../store/engine.js';
+import { Key } from '../../store/key.js';
+import { encodeResult } from '../codec.js';
+import type { DeclaredTable, Production } from '../declared-table.js';
+import type { Reading } from '../reading.js';
 import {
   ABSENT,
   andThen,
   type Eventual,
-  messageOf,
   NEVER,
   type Outcome,
-  tableError,
   WAITING,
-} from './result.js';
-import type { Shelf } from './shelf.js';
-import type { Return } from './source.js';
+} from '../result.js';
+import type { Shelf } from '../shelf/shelf.js';
+import type { Return } from '../source.js';
 
-export const MAX_BATCH_ENTITIES = 10_000;
+const MAX_BATCH_ENTITIES = 10_000;
 
 interface Load {
   readonly epoch: number;
@@ -47,7 +45,7 @@ export class Origins {
     const name = key.latin1();
     table.checkEntity(name);
     const absentUntil = this.shelf.absences.until(key.hash, this.shelf.markOf(key, table.epoch));
-    const isUnknown = table.known !== null && !table.known.mayHave(table.entityOf(name));
+    const isUnknown = table.entityFilter?.rulesOut(table.entityOf(name)) ?? false;
     if (isUnknown || keyspace.now + reading.leadMs <= absentUntil) {
       table.production.absentHits++;
       const { negativeTtlMs } = table.spec;
@@ -101,13 +99,12 @@ export class Origins {
         : this.join(table, entity);
 
     return andThen(call, (returned): Eventual<Outcome> => {
-      if (returned.failure !== undefined) return tableError(spec.name, name, 'load', returned.failure);
+      if (returned.failure !== undefined) return table.source.errorOf(name, returned.failure);
       let value;
       try {
         value = encodeResult(spec, returned.value);
       } catch (error) {
-        table.source.errors++;
-        return tableError(spec.name, name, 'load', `returned the wrong type: ${messageOf(error)}`);
+        return table.source.refuseValue(name, error);
       }
       table.noteRun(returned.elapsedMs, 0);
       const at = Math.max(keyspace.now, Date.now());

@@ -1,7 +1,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { HashSeed } from '../bytes/sip-hash.js';
-import { Span } from '../bytes/span.js';
-import { digestOf } from './result.js';
+import type { HashSeed } from '../../bytes/sip-hash.js';
+import { Span } from '../../bytes/span.js';
+import { isIterable } from '../codec.js';
+import { digestOf } from '../result.js';
 
 const MAX_ENTITIES = 50_000_000;
 const ENTITIES_PER_TURN = 4096;
@@ -24,16 +25,12 @@ export class KnownEntities {
 
   /** Throws what is wrong with the list. */
   static async read(seed: HashSeed, list: unknown): Promise<KnownEntities> {
-    if (
-      typeof list !== 'object' ||
-      list === null ||
-      !(Symbol.iterator in list || Symbol.asyncIterator in list)
-    )
+    if (!isIterable(list))
       throw new Error('it must give an iterable of strings');
     // The filter's size depends on the count, so digests are kept until that is known.
     const pages: Float64Array[] = [];
     let count = 0;
-    for await (const entity of list as AsyncIterable<unknown>) {
+    for await (const entity of list) {
       if (typeof entity !== 'string') throw new Error('it must give only strings');
       if (count === MAX_ENTITIES) throw new Error(`it gives more than ${MAX_ENTITIES} entities`);
       if (count % ENTITIES_PER_TURN === 0) pages.push(await nextTurn(new Float64Array(ENTITIES_PER_TURN)));

@@ -17,7 +17,7 @@ const MAX_PACKED_SEARCHES = 24;
 const FIELDS_PER_SEARCH = 3;
 
 /** Runs the steps of windows on this server's own records. */
-export class StoreKeeper {
+export class StoreRunner {
   private readonly hash: HashValue;
 
   constructor(private readonly keyspace: Keyspace) {

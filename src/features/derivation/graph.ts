@@ -1,12 +1,12 @@
-import { Key, MAX_KEY_BYTES } from '../store/key.js';
-import { toByteText } from '../text/byte-text.js';
-import type { Catalog } from './catalog.js';
-import type { DeclaredTable } from './declared-table.js';
-import { type Eventual, messageOf, type Outcome, type Result, tableError } from './result.js';
-import { MAX_FAN_IN } from './spec.js';
+import { Key, MAX_KEY_BYTES } from '../../store/key.js';
+import { toByteText } from '../../text/byte-text.js';
+import type { Catalog } from '../catalog.js';
+import type { DeclaredTable } from '../declared-table.js';
+import { type Eventual, messageOf, type Outcome, type Result, tableError } from '../result.js';
+import { MAX_FAN_IN } from '../spec.js';
 
 /** The keys that one read may depend on, at any depth. */
-export const MAX_NODES = 16_384;
+const MAX_NODES = 16_384;
 
 /** One key in the making of a result. */
 export class Node {

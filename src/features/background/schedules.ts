@@ -1,11 +1,11 @@
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
+import type { DeclaredTable } from '../declared-table.js';
+import { within } from '../module/within.js';
+import { messageOf } from '../result.js';
+import type { ScheduleSpec } from '../spec.js';
 import { concurrently } from './concurrently.js';
-import type { DeclaredTable } from './declared-table.js';
-import { within } from './module/within.js';
-import { messageOf } from './result.js';
-import type { ScheduleSpec } from './spec.js';
 
 /** Timers follow neither a change of the clock nor a suspended machine, so a long wait is made of short ones. */
 const MAX_SLEEP_MS = 10_000;

@@ -1,19 +1,18 @@
 /* Where the records that clients write are read from: this server's store, or its pool. */
-import type { Span } from '../bytes/span.js';
-import { fetchName } from '../pool/near/fetch.js';
-import { Lookup } from '../pool/near/near-cache.js';
-import type { Pool } from '../pool/pool.js';
-import { pairsOf, type Reply } from '../resp/reply.js';
-import { ReplyError } from '../resp/reply-error.js';
-import { requireAllParts } from '../store/collections/whole.js';
-import { packFields } from '../store/hashes/field-cursor.js';
-import type { Key } from '../store/key.js';
-import type { Keyspace } from '../store/keyspace.js';
-import { Kind } from '../store/record-header.js';
-import type { Encoded } from './codec.js';
-import type { Reading } from './reading.js';
-import { digestOf, type Found, type Outcome, type Result, STORED, WAITING } from './result.js';
-import { NOTHING, type Shelf } from './shelf.js';
+import type { Span } from '../../bytes/span.js';
+import { fetchName } from '../../pool/near/fetch.js';
+import { Lookup } from '../../pool/near/near-cache.js';
+import type { Pool } from '../../pool/pool.js';
+import { pairsOf, type Reply } from '../../resp/reply.js';
+import { requireAllParts } from '../../store/collections/whole.js';
+import { packFields } from '../../store/hashes/field-cursor.js';
+import type { Key } from '../../store/key.js';
+import type { Keyspace } from '../../store/keyspace.js';
+import { Kind } from '../../store/record-header.js';
+import type { Encoded } from '../codec.js';
+import type { Reading } from '../reading.js';
+import { digestOf, failureOf, type Found, type Outcome, type Result, STORED, WAITING } from '../result.js';
+import { NOTHING, type Shelf } from '../shelf/shelf.js';
 
 export interface Inputs {
   /** What a located key holds. It is `STORED` also if the keyspace rightly has nothing. */
@@ -100,9 +99,7 @@ export class PoolInputs implements Inputs {
           ttl.number() < 0 ? Infinity : askedAt + ttl.number(),
         ),
       )
-      .catch((error: unknown) =>
-        error instanceof ReplyError ? error : new ReplyError(`ERR ${String(error)}`),
-      );
+      .catch(failureOf);
     // A pipeline waits for all its owners at once, so that what they lack is loaded in one batch.
     return reading.await(`read ${key.latin1()}`, NaN, work, {
       isQuick: true,

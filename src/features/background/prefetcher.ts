@@ -1,8 +1,8 @@
-import type { Engine } from '../store/engine.js';
-import { CLIENT_KEYS, Key } from '../store/key.js';
-import type { Table } from '../store/tables.js';
-import type { Catalog } from './catalog.js';
-import type { DeclaredTable } from './declared-table.js';
+import type { Engine } from '../../store/engine.js';
+import { CLIENT_KEYS, Key } from '../../store/key.js';
+import type { Table } from '../../store/tables.js';
+import type { Catalog } from '../catalog.js';
+import type { DeclaredTable } from '../declared-table.js';
 
 /** A table is in a burst from this many misses, each of which counts for a fifth less with every tick. */
 const BURST_MISSES = 8;

@@ -1,5 +1,5 @@
-import type { Span } from '../bytes/span.js';
-import type { StampWarmer } from '../store/memory/cache-warmer.js';
+import type { Span } from '../../bytes/span.js';
+import type { StampWarmer } from '../../store/memory/cache-warmer.js';
 import type { InputWatch } from './input-watch.js';
 import { Stamp } from './stamp.js';
 

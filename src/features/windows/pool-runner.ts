@@ -3,8 +3,8 @@ import type { Span } from '../../bytes/span.js';
 import type { Settings } from '../../config/settings.js';
 import type { Words } from '../../pool/backend/words.js';
 import type { Site, Topology } from '../../pool/topology.js';
-import { ReplyError } from '../../resp/reply-error.js';
 import { pairsOf, type Reply } from '../../resp/reply.js';
+import { ReplyError } from '../../resp/reply-error.js';
 import { Key } from '../../store/key.js';
 import type { Change, Question, Snapshot, Steps } from './steps.js';
 
@@ -15,7 +15,7 @@ const MAX_BACKOFF_MS = 20;
  * Runs the steps of windows on the pool. A change is made only if the hash's guard is as it was read, and is otherwise
  * worked out again, so no proxy's write undoes another's. Callers must be inside the pool's gate.
  */
-export class PoolKeeper {
+export class PoolRunner {
   /** The answers that may lag, by key. There is one for each window table. */
   private readonly recent = new Map<string, { askedAt: number; snapshot: Promise<Snapshot> }>();
 

@@ -1,15 +1,15 @@
-import { EMPTY_SPAN, type Span } from '../bytes/span.js';
-import type { Engine } from '../store/engine.js';
-import { packFields } from '../store/hashes/field-cursor.js';
-import { HashValue } from '../store/hashes/hash-value.js';
-import { Key } from '../store/key.js';
-import type { Keyspace } from '../store/keyspace.js';
-import { Kind, TRANSIENT, RecordHeader } from '../store/record-header.js';
+import { EMPTY_SPAN, type Span } from '../../bytes/span.js';
+import type { Engine } from '../../store/engine.js';
+import { packFields } from '../../store/hashes/field-cursor.js';
+import { HashValue } from '../../store/hashes/hash-value.js';
+import { Key } from '../../store/key.js';
+import type { Keyspace } from '../../store/keyspace.js';
+import { Kind, TRANSIENT, RecordHeader } from '../../store/record-header.js';
+import type { Encoded } from '../codec.js';
+import type { DeclaredTable } from '../declared-table.js';
+import { ABSENT, digestOf, type Eventual, type Outcome, type Result } from '../result.js';
 import { Absences } from './absences.js';
-import type { Encoded } from './codec.js';
-import type { DeclaredTable } from './declared-table.js';
 import { InputWatch } from './input-watch.js';
-import { ABSENT, digestOf, type Eventual, type Outcome, type Result } from './result.js';
 import { type Check, type Provenance, Stamp, withStamp } from './stamp.js';
 import { WriteClock } from './write-clock.js';
 

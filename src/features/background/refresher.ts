@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Key } from '../store/key.js';
-import type { DeclaredTable } from './declared-table.js';
+import type { Key } from '../../store/key.js';
+import type { DeclaredTable } from '../declared-table.js';
 
 const MAX_REFRESHES = 1024;
 /** Timers, collections and a busy event loop add about this much to any function's time. */

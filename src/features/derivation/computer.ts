@@ -1,12 +1,12 @@
 import { performance } from 'node:perf_hooks';
-import { ReplyError } from '../resp/reply-error.js';
-import type { Keyspace } from '../store/keyspace.js';
-import { decode, encodeResult } from './codec.js';
-import type { Production } from './declared-table.js';
-import type { Node } from './node.js';
-import { andThen, type Eventual, messageOf, type Outcome, type Result, tableError } from './result.js';
-import type { Shelf } from './shelf.js';
-import type { Provenance } from './stamp.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import type { Keyspace } from '../../store/keyspace.js';
+import { decode, encodeResult } from '../codec.js';
+import type { Production } from '../declared-table.js';
+import { andThen, type Eventual, messageOf, type Outcome, type Result, tableError } from '../result.js';
+import type { Shelf } from '../shelf/shelf.js';
+import type { Provenance } from '../shelf/stamp.js';
+import type { Node } from './graph.js';
 
 /**
  * Runs the functions of a graph whose inputs were all read at one instant, so a result never mixes two states of an
@@ -70,14 +70,13 @@ export class Computer {
     return andThen(
       table.source.call(entity, () => spec.compute?.(values, entity)),
       (returned): Eventual<Outcome> => {
-        if (returned.failure !== undefined) return tableError(spec.name, name, 'compute', returned.failure);
+        if (returned.failure !== undefined) return table.source.errorOf(name, returned.failure);
         const returnedAt = performance.now();
         let result: Result;
         try {
           result = { value: encodeResult(spec, returned.value), signature: node.signature, validUntil };
         } catch (error) {
-          table.source.errors++;
-          return tableError(spec.name, name, 'compute', `returned the wrong type: ${messageOf(error)}`);
+          return table.source.refuseValue(name, error);
         }
         table.noteRun(decodingMs + returned.elapsedMs + performance.now() - returnedAt, values.length);
         return andThen(this.keep(node, result, provenance), () => result);

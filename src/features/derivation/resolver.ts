@@ -8,20 +8,17 @@
  *
  * Every step waits by the reader's claim, and is simply taken again afterwards.
  */
-import { ByteBuilder } from '../bytes/byte-builder.js';
-import { ReplyError } from '../resp/reply-error.js';
-import type { Engine } from '../store/engine.js';
-import { ReadError } from '../store/errors.js';
-import { Key } from '../store/key.js';
-import type { Keyspace } from '../store/keyspace.js';
-import type { Catalog } from './catalog.js';
-import type { Computer } from './computer.js';
-import type { DeclaredTable } from './declared-table.js';
-import type { Inputs } from './inputs.js';
-import { Graph, type Node } from './node.js';
-import type { Origins } from './origins.js';
-import type { Reading } from './reading.js';
-import type { Refresher } from './refresher.js';
+import { ByteBuilder } from '../../bytes/byte-builder.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import type { Engine } from '../../store/engine.js';
+import { ReadError } from '../../store/errors.js';
+import { Key } from '../../store/key.js';
+import type { Keyspace } from '../../store/keyspace.js';
+import type { Refresher } from '../background/refresher.js';
+import type { Catalog } from '../catalog.js';
+import type { DeclaredTable } from '../declared-table.js';
+import type { Origins } from '../origins/origins.js';
+import type { Reading } from '../reading.js';
 import {
   digestOf,
   type Found,
@@ -31,12 +28,15 @@ import {
   STAND_IN,
   STORED,
   WAITING,
-} from './result.js';
-import type { Shelf } from './shelf.js';
-import type { Stamp } from './stamp.js';
-import { batchKey } from './windows/batches.js';
-import type { WindowTable } from './windows/window-table.js';
-import type { Windows } from './windows/windows.js';
+} from '../result.js';
+import type { Shelf } from '../shelf/shelf.js';
+import type { Stamp } from '../shelf/stamp.js';
+import { batchKey } from '../windows/batches.js';
+import type { WindowTable } from '../windows/window-table.js';
+import type { Windows } from '../windows/windows.js';
+import type { Computer } from './computer.js';
+import { Graph, type Node } from './graph.js';
+import type { Inputs } from './inputs.js';
 
 export interface ResolverParts {
   readonly engine: Engine;

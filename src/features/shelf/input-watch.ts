@@ -1,5 +1,5 @@
-import { HashTable, NO_SLOT } from '../store/hash-table.js';
-import { CLIENT_KEYS } from '../store/key.js';
+import { HashTable, NO_SLOT } from '../../store/hash-table.js';
+import { CLIENT_KEYS } from '../../store/key.js';
 
 const UNUSED = 1;
 const USED = 2;

@@ -1,0 +1,58 @@
+import { ReplyError } from '../../resp/reply-error.js';
+import type { Engine } from '../../store/engine.js';
+import { Key } from '../../store/key.js';
+import { Kind } from '../../store/record-header.js';
+import type { Catalog } from '../catalog.js';
+import type { Resolver } from '../derivation/resolver.js';
+import { Reading } from '../reading.js';
+import { type Found, STORED } from '../result.js';
+import type { Shelf } from '../shelf/shelf.js';
+
+export type Manner = Partial<Pick<Reading, 'leadMs' | 'reloads' | 'usesInputs'>>;
+
+/** Reads keys with no client waiting: for refreshes, schedules, prefetching and warm starts. */
+export class Renewer {
+  constructor(
+    private readonly engine: Engine,
+    private readonly shelf: Shelf,
+    private readonly resolver: Resolver,
+    private readonly catalog: () => Catalog,
+  ) {}
+
+  /** Brings a key's current record into memory, and says whether that took any work. */
+  renew(name: string, manner: Manner = {}): Promise<boolean> {
+    // The next read meets the same fault, and has someone to tell.
+    return this.renewOrThrow(name, manner).catch(() => false);
+  }
+
+  /** `renew` behind a read that was answered with the old result. */
+  async refresh(name: string, leadMs: number): Promise<void> {
+    const table = this.catalog().of(Key.named(name));
+    if (table !== undefined) table.production.refreshes++;
+    await this.renew(name, { leadMs });
+  }
+
+  /** Rejects with what a reader would be told. */
+  async renewOrThrow(name: string, manner: Manner): Promise<boolean> {
+    const { engine } = this;
+    const { keyspace } = engine;
+    const key = Key.named(name);
+    let reading: Reading | undefined;
+    let found: Found = STORED;
+    if (this.shelf.isClosed) return false;
+    return engine.withClaim(
+      (claim) => {
+        reading ??= Object.assign(new Reading(claim), manner, { takesStandIns: false });
+        const table = this.catalog().of(key);
+        if (claim.require(keyspace.locate(key)) && table?.isSourced)
+          found = this.resolver.find(reading, key, table);
+      },
+      () => {
+        if (keyspace.isResident(keyspace.locate(key)) && keyspace.peek(key) !== Kind.Absent)
+          keyspace.touch(key);
+        if (found instanceof ReplyError) throw found;
+        return reading?.claim.fetches !== 0;
+      },
+    );
+  }
+}

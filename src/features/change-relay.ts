@@ -1,0 +1,70 @@
+import type { Engine } from '../store/engine.js';
+import type { Key } from '../store/key.js';
+import type { KeyObserver } from '../store/residency.js';
+import type { Catalog } from './catalog.js';
+import type { Followers } from './derivation/followers.js';
+import type { Leases } from './leases.js';
+import type { Origins } from './origins/origins.js';
+import { isSemantic } from './semantic/entries.js';
+import type { Semantics } from './semantic/semantics.js';
+import type { Shelf } from './shelf/shelf.js';
+import type { Windows } from './windows/windows.js';
+
+/** Tells each change of the keyspace to all that has been built on the key. Every write comes through here. */
+export class ChangeRelay implements KeyObserver {
+  /** Null while no table is declared. */
+  catalog: Catalog | null = null;
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly isProxy: boolean,
+    private readonly shelf: Shelf,
+    private readonly origins: Origins,
+    private readonly windows: Windows,
+    private readonly semantics: Semantics,
+    private readonly leases: Leases,
+    private readonly followers: Followers,
+  ) {}
+
+  changed(key: Key, isRemoved = false): void {
+    const { catalog, shelf, followers, engine } = this;
+    if (catalog !== null) {
+      this.semantics.indexes.changed(key, isRemoved);
+      // To store or drop a derived result changes nothing that a client can see.
+      if ((shelf.isStoring || engine.keyspace.stamp(key) !== null) && catalog.of(key)?.isDerived) {
+        followers.computed(key.hash);
+        return;
+      }
+      shelf.watch.changed(key.hash, engine.keyspace.now);
+      followers.changed(key.hash);
+    }
+    // In a proxy the keyspace has only copies, and the router says what is written.
+    if (this.isProxy) return;
+    if (!shelf.isStoring && !engine.residency.isLapsing) this.written(key);
+    for (const observer of followers.observers) observer.changed(key);
+  }
+
+  /** A client has written or deleted the key, even one that did not exist. */
+  written(key: Key): void {
+    const { catalog, shelf, leases } = this;
+    if (leases.size > 0) leases.end(key.latin1());
+    if (catalog === null) return;
+    shelf.writes.note(key.hash);
+    const table = catalog.of(key);
+    if (isSemantic(table)) this.semantics.questions.forget(key);
+    if (!table?.isOrigin) return;
+    this.origins.forget(key, table);
+    shelf.watch.changed(key.hash, this.engine.keyspace.now);
+    table.entityFilter?.add(table.entityOf(key.latin1()));
+  }
+
+  flushed(): void {
+    this.shelf.clear();
+    this.origins.clear();
+    this.windows.flushed();
+    this.semantics.flushed();
+    this.leases.clear();
+    this.followers.changeFollowed();
+    if (!this.isProxy) for (const observer of this.followers.observers) observer.flushed();
+  }
+}

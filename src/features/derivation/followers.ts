@@ -1,0 +1,96 @@
+import type { Claim } from '../../store/claim.js';
+import { Key } from '../../store/key.js';
+import type { Keyspace } from '../../store/keyspace.js';
+import type { KeyObserver } from '../../store/residency.js';
+import type { Catalog } from '../catalog.js';
+import type { DeclaredTable } from '../declared-table.js';
+import type { Reading } from '../reading.js';
+import { batchKey } from '../windows/batches.js';
+import { Graph } from './graph.js';
+
+const MAX_ENTRIES = 250_000;
+/** Added to a derived key's hash, it stands for the next change of its stored result, as if that were an input. */
+const COMPUTE = 2 ** 32;
+
+/**
+ * A derived key changes when an input does, though nothing is computed. Clients that track or watch it must hear
+ * of that, so this remembers, by each input's hash, the derived keys that such clients have read.
+ */
+export class Followers {
+  /** They hear of every change that a client can see. */
+  readonly observers: KeyObserver[] = [];
+  private readonly byInput = new Map<number, Set<string>>();
+  private entries = 0;
+
+  constructor(
+    private readonly keyspace: Keyspace,
+    private readonly catalog: () => Catalog,
+  ) {}
+
+  /** From now on, a change to an input of this located, derived key is told as a change to the key. */
+  follow(reading: Reading, key: Key, table: DeclaredTable): void {
+    const name = key.latin1();
+    const inputHashes = this.keysBelow(name, table).map(({ hash }) => hash);
+    this.add(name, inputHashes);
+    // Its next result may differ from the one just read, though no input changes.
+    if (!table.isSteady || reading.maxAgeMs) this.add(name, [key.hash + COMPUTE]);
+  }
+
+  /** Removes the expired inputs of a key, so that its followers hear of them. Says whether all were at hand. */
+  noticeExpiries(claim: Claim, name: string): boolean {
+    const { keyspace } = this;
+    const table = this.catalog().of(Key.named(name));
+    let isDone = true;
+    for (const key of table?.isDerived ? this.keysBelow(name, table) : []) {
+      if (claim.require(keyspace.locate(key), false)) keyspace.peek(key);
+      else isDone = false;
+    }
+    return isDone;
+  }
+
+  computed(hash: number): void {
+    this.changed(hash + COMPUTE);
+  }
+
+  changed(hash: number): void {
+    const names = this.byInput.size === 0 ? undefined : this.byInput.get(hash);
+    if (names === undefined) return;
+    this.byInput.delete(hash);
+    this.entries -= names.size;
+    for (const name of names) {
+      const key = this.keyspace.locate(Key.named(name));
+      for (const observer of this.observers) observer.changed(key);
+    }
+  }
+
+  /** Tells the observers that any key may have changed. */
+  changeAll(): void {
+    this.changeFollowed();
+    for (const observer of this.observers) observer.flushed();
+  }
+
+  /** Tells them that each derived key which they follow has. */
+  changeFollowed(): void {
+    for (const hash of this.byInput.keys()) this.changed(hash);
+  }
+
+  private add(name: string, inputHashes: readonly number[]): void {
+    if (this.entries + inputHashes.length > MAX_ENTRIES) this.changeAll();
+    for (const hash of inputHashes) {
+      const names = this.byInput.get(hash) ?? new Set();
+      if (!names.has(name)) this.entries++;
+      this.byInput.set(hash, names.add(name));
+    }
+  }
+
+  /** Located. Derived keys are among them, since one may hold a record from before its table had a function. */
+  private keysBelow(name: string, table: DeclaredTable): Key[] {
+    const graph = new Graph(this.catalog(), name, table);
+    return [graph.root, ...graph.expand()]
+      .flatMap((node) => [
+        ...(node === graph.root ? [] : [node.key]),
+        ...(node.table.windows === null ? [] : [Key.named(batchKey(node.table.spec.name))]),
+      ])
+      .map((key) => this.keyspace.locate(key));
+  }
+}
