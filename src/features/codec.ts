@@ -65,7 +65,9 @@ export function decode(type: ValueType, encoded: Encoded | null): unknown {
 
 /** Whether a function has given something for `for await`, other than a string. */
 export function isIterable(value: unknown): value is Iterable<unknown> | AsyncIterable<unknown> {
-  return typeof value === 'object' && value !== null && (Symbol.iterator in value || Symbol.asyncIterator in value);
+  return (
+    typeof value === 'object' && value !== null && (Symbol.iterator in value || Symbol.asyncIterator in value)
+  );
 }
 
 function encodeString(type: Exclude<ValueType, 'hash'>, value: unknown): string | Buffer {

@@ -88,7 +88,16 @@ export class Features {
     }, log);
     this.followers = new Followers(keyspace, catalog);
     const { semantics, leases, followers } = this;
-    this.changes = new ChangeRelay(engine, pool !== null, shelf, origins, windows, semantics, leases, followers);
+    this.changes = new ChangeRelay(
+      engine,
+      pool !== null,
+      shelf,
+      origins,
+      windows,
+      semantics,
+      leases,
+      followers,
+    );
     tiers.tables.invalidate(invalidations.versions);
     // A crash may have lost the journal's record of the latest version.
     for (const version of invalidations.versions.values())

@@ -18,7 +18,8 @@ export interface FeedListener {
 /**
  * A link on which a backend reports changes, by `CLIENT TRACKING`: to the keys that were read on it, or in
  * broadcast mode to all. Reports and replies come in order, so any reply proves that every change from before its
- * request has been reported. A heartbeat keeps that proof recent, and a link that breaks simply stops renewing it.
+ * request has been reported; Redis puts a broadcast last, but in the same write. A heartbeat keeps that proof recent,
+ * and a link that breaks simply stops renewing it.
  */
 export class Feed {
   /** False if the backend does not offer tracking. */

@@ -22,7 +22,7 @@ export function shownKey(key: string): string {
   const text =
     isUtf8(utf8) && harmless(utf8.toString()) === utf8.toString()
       ? utf8.toString()
-      : bytes.replace(/[^ -~]/g, (byte) => `\\x${byte.charCodeAt(0).toString(16).padStart(2, '0')}`);
+      : bytes.replace(/[^ -~]/g, hexEscape);
   return `"${text}"${key.length > MAX_SHOWN_KEY_BYTES ? '...' : ''}`;
 }
 
@@ -31,4 +31,8 @@ export function harmless(text: string): string {
   return text.replace(/[\p{C}\p{Zl}\p{Zp}]/gu, (character) =>
     character === '\t' ? '\\t' : `\\u{${character.codePointAt(0)?.toString(16) ?? ''}}`,
   );
+}
+
+export function hexEscape(byte: string): string {
+  return `\\x${byte.charCodeAt(0).toString(16).padStart(2, '0')}`;
 }

@@ -3,7 +3,7 @@ import type { Socket } from 'node:net';
 import { createServer, type SecureContextOptions, type Server, type TLSSocket } from 'node:tls';
 import type { Logger } from 'pino';
 import type { Settings } from '../config/settings.js';
-import { tlsCauseOf } from './client.js';
+import { tlsCauseOf } from './cause.js';
 import { readPems } from './pem-files.js';
 
 const MAX_TIMER_MS = 2 ** 31 - 1;

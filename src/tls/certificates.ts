@@ -1,7 +1,8 @@
 import type { Logger } from 'pino';
 import type { Settings } from '../config/settings.js';
 import { TlsAcceptor } from './acceptor.js';
-import { TlsClient, tlsCauseOf } from './client.js';
+import { tlsCauseOf } from './cause.js';
+import { TlsClient } from './client.js';
 
 /** The sides of a server's TLS. Each is null unless it is in use. */
 export class Certificates {

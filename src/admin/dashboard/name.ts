@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { harmless } from '../../text/shown.js';
+import { harmless, hexEscape } from '../../text/shown.js';
 
 const MAX_CHARACTERS = 256;
 
@@ -8,6 +8,5 @@ export function nameOf(bytes: string): string {
   const buffer = Buffer.from(bytes, 'latin1');
   const text = isUtf8(buffer) ? buffer.toString() : bytes;
   const kept = text.slice(0, MAX_CHARACTERS);
-  const escape = (byte: string): string => `\\x${byte.charCodeAt(0).toString(16).padStart(2, '0')}`;
-  return (isUtf8(buffer) ? harmless(kept) : kept.replace(/[^ -~]/g, escape)) + (kept === text ? '' : '…');
+  return (isUtf8(buffer) ? harmless(kept) : kept.replace(/[^ -~]/g, hexEscape)) + (kept === text ? '' : '…');
 }

@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { createHash } from 'node:crypto';
+import { hexEscape } from '../../text/shown.js';
 
 const MAX_BYTES = 256;
 const DIGEST_LENGTH = 16;
@@ -11,12 +12,8 @@ const DIGEST_LENGTH = 16;
 export function labelOf(name: string): string {
   const bytes = Buffer.from(name.slice(0, MAX_BYTES), 'latin1');
   const text = isUtf8(bytes)
-    ? bytes.toString().replace(/[^ -[\]-~\x80-\uffff]/g, escape)
-    : bytes.toString('latin1').replace(/[^ -[\]-~]/g, escape);
+    ? bytes.toString().replace(/[^ -[\]-~\x80-\uffff]/g, hexEscape)
+    : bytes.toString('latin1').replace(/[^ -[\]-~]/g, hexEscape);
   if (name.length <= MAX_BYTES) return text;
   return `${text}\\...${createHash('sha256').update(name, 'latin1').digest('hex').slice(0, DIGEST_LENGTH)}`;
-}
-
-function escape(character: string): string {
-  return `\\x${character.charCodeAt(0).toString(16).padStart(2, '0')}`;
 }

@@ -25,8 +25,7 @@ export class KnownEntities {
 
   /** Throws what is wrong with the list. */
   static async read(seed: HashSeed, list: unknown): Promise<KnownEntities> {
-    if (!isIterable(list))
-      throw new Error('it must give an iterable of strings');
+    if (!isIterable(list)) throw new Error('it must give an iterable of strings');
     // The filter's size depends on the count, so digests are kept until that is known.
     const pages: Float64Array[] = [];
     let count = 0;

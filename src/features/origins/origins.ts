@@ -4,14 +4,7 @@ import { Key } from '../../store/key.js';
 import { encodeResult } from '../codec.js';
 import type { DeclaredTable, Production } from '../declared-table.js';
 import type { Reading } from '../reading.js';
-import {
-  ABSENT,
-  andThen,
-  type Eventual,
-  NEVER,
-  type Outcome,
-  WAITING,
-} from '../result.js';
+import { ABSENT, andThen, type Eventual, NEVER, type Outcome, WAITING } from '../result.js';
 import type { Shelf } from '../shelf/shelf.js';
 import type { Return } from '../source.js';
 

@@ -96,7 +96,12 @@ export class Questions {
     const { name } = question;
     table.production.loads++;
     this.totals().loads++;
-    const { value, elapsedMs } = await call(table.source, question, spec.semantic.answer, (returned) => encodeResult(spec, returned)?.bytes);
+    const { value, elapsedMs } = await call(
+      table.source,
+      question,
+      spec.semantic.answer,
+      (returned) => encodeResult(spec, returned)?.bytes,
+    );
     if (value === undefined) return [];
     const answer = { name, value, vector, costMs: spec.costMs ?? elapsedMs };
     // The answer has been paid for, so it is given even if it cannot be kept.

@@ -138,8 +138,7 @@ function tilesOf(table: WindowTable, batch: Batch, { fields }: Snapshot): { tile
   for (const [name, bytes] of fields) {
     if (name === HEAD) continue;
     const { generation, tile } = parseTileName(name);
-    if (generation === generationOf(table, batch, tile))
-      tiles.push({ tile, bytes });
+    if (generation === generationOf(table, batch, tile)) tiles.push({ tile, bytes });
   }
   return tiles.sort((one, other) => one.tile - other.tile);
 }

@@ -8,7 +8,8 @@ import { recycle, type ReplyWriter } from '../../resp/reply-writer.js';
 import { Reply } from '../../resp/reply.js';
 import { INCOMPLETE, ProtocolError } from '../../resp/request-parser.js';
 import { causeOf } from '../../store/errors.js';
-import { type TlsClient, tlsCauseOf } from '../../tls/client.js';
+import { tlsCauseOf } from '../../tls/cause.js';
+import type { TlsClient } from '../../tls/client.js';
 
 const MAX_REPLY_BYTES = 2 * 2 ** 30;
 const KEEPALIVE_MS = 30_000;

@@ -13,26 +13,11 @@
  */
 import type { Span } from '../../bytes/span.js';
 import { ReplyError } from '../../resp/reply-error.js';
-import { NO_EVENT_TIME, RAW } from '../../store/record-header.js';
 import type { Backend } from '../backend/backend.js';
-import { type Attributes, WARMFRONT } from '../backend/dialect.js';
 import type { Link } from '../backend/link.js';
-import type { Words } from '../backend/words.js';
-import { readDeadlines, writeDeadlines } from '../field-lifetimes.js';
 import { NOTES_KEY } from '../own-keys.js';
-import {
-  type Content,
-  DUMPED,
-  fieldsOf,
-  isPortable,
-  MAX_ATOMIC_BYTES,
-  type Outline,
-  readContent,
-  readOutline,
-  transact,
-  writeContent,
-  writeLifetime,
-} from '../transfer.js';
+import { type Outline, readOutline, transact } from '../transfer.js';
+import { writesToRecreate } from './recreate.js';
 
 const MAX_BATCH_KEYS = 128;
 const MAX_BATCH_BYTES = 8 * 1024 * 1024;
@@ -129,7 +114,9 @@ export class Mover {
     // Only the address has changed, so the keys are where they belong.
     if (this.source.isSameServer(this.target)) return keys.map(() => 'absent');
     if (batch[0].outline.bytes > MAX_BATCH_BYTES) from.patience = to.patience = PATIENCE;
-    const writes = await Promise.all(keys.map((key) => this.writesFor(key, from)));
+    const writes = await Promise.all(
+      keys.map((key) => writesToRecreate(key, from, this.source, this.target)),
+    );
 
     const commands = writes.flatMap((own) => (own instanceof ReplyError ? [] : own));
     const replies = await transact(to, commands);
@@ -148,57 +135,6 @@ export class Mover {
       ['HDEL', NOTES_KEY, ...moved],
     ]);
     return deleted === null ? keys.map(() => 'contested') : outcomes;
-  }
-
-  /**
-   * The commands that make the key on the target as it is on the source, or none if it is not there. A key that the
-   * target has no commands for is refused here, since one unknown command would abort its whole batch.
-   */
-  private async writesFor(key: Span, from: Link): Promise<Words[] | ReplyError> {
-    const { source, target } = this;
-    const outline = await readOutline(from, key);
-    if (outline.type === 'none') return [];
-    if (!isPortable(outline.type) && target.dialect === WARMFRONT)
-      return new ReplyError(`ERR a ${outline.type} cannot be moved to ${target.name}, a Warmfront`);
-    const content = await this.read(key, outline, from);
-    if (content === null) return [];
-    const deadlines = await readDeadlines(from, key, source.expiresFields ? fieldsOf(content) : []);
-    if (deadlines.expiring.size > 0 && !target.expiresFields)
-      return new ReplyError(
-        `ERR a hash whose fields have lifetimes cannot be moved to ${target.name}, which lacks HEXPIRE`,
-      );
-    const attributes = content.type === 'string' ? await this.readAttributes(key, from) : null;
-    return [
-      ['UNLINK', key],
-      ...(attributes === null
-        ? writeContent(key, content)
-        : [this.target.dialect.set(key, content.parts[0], [], attributes, NOTES_KEY)]),
-      ...writeDeadlines(key, deadlines),
-      ...writeLifetime(key, content),
-    ];
-  }
-
-  /** A dump takes far less memory than its members. A hash never goes as one, so that it can go to an older Redis. */
-  private read(key: Span, { type, bytes }: Outline, from: Link): Promise<Content | null> {
-    const areRedis = this.source.dialect !== WARMFRONT && this.target.dialect !== WARMFRONT;
-    const isDumped = areRedis && bytes > MAX_ATOMIC_BYTES && ['list', 'set', 'zset'].includes(type);
-    return readContent(from, key, { type: isDumped ? DUMPED : type, bytes });
-  }
-
-  private async readAttributes(key: Span, from: Link): Promise<Attributes | null> {
-    const { dialect } = this.source;
-    const [description, time, embedding] = await from.exchange([
-      dialect.describe(key, NOTES_KEY),
-      dialect.eventTime(key, NOTES_KEY),
-      ...(dialect === WARMFRONT ? [['OBJECT', 'VECTOR', key]] : []),
-    ]);
-    // A backend that runs no scripts has no notes.
-    if (description.isError || time.isError) return null;
-    const { costMs = RAW, projectionId = null } = dialect.readDescription(description) ?? {};
-    const vector = dialect !== WARMFRONT || embedding.isNil || embedding.isError ? null : embedding.content();
-    return costMs === RAW && time.isNil && projectionId === null && vector === null
-      ? null
-      : { costMs, eventTimeMs: time.isNil ? NO_EVENT_TIME : time.number(), projectionId, vector };
   }
 }
 

@@ -1,0 +1,74 @@
+import type { Span } from '../../bytes/span.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import { NO_EVENT_TIME, RAW } from '../../store/record-header.js';
+import type { Backend } from '../backend/backend.js';
+import { type Attributes, type Dialect, WARMFRONT } from '../backend/dialect.js';
+import type { Link } from '../backend/link.js';
+import type { Words } from '../backend/words.js';
+import { readDeadlines, writeDeadlines } from '../field-lifetimes.js';
+import { NOTES_KEY } from '../own-keys.js';
+import {
+  DUMPED,
+  fieldsOf,
+  isPortable,
+  MAX_ATOMIC_BYTES,
+  type Outline,
+  readContent,
+  readOutline,
+  writeContent,
+  writeLifetime,
+} from '../transfer.js';
+
+/**
+ * The commands that make the key on the target as it is on the source, or none if it is not there. A key that the
+ * target has no commands for is refused here, since one unknown command would abort its whole batch.
+ */
+export async function writesToRecreate(
+  key: Span,
+  from: Link,
+  source: Backend,
+  target: Backend,
+): Promise<Words[] | ReplyError> {
+  const outline = await readOutline(from, key);
+  if (outline.type === 'none') return [];
+  if (!isPortable(outline.type) && target.dialect === WARMFRONT)
+    return new ReplyError(`ERR a ${outline.type} cannot be moved to ${target.name}, a Warmfront`);
+  const type = goesAsDump(outline, source, target) ? DUMPED : outline.type;
+  const content = await readContent(from, key, { ...outline, type });
+  if (content === null) return [];
+  const deadlines = await readDeadlines(from, key, source.expiresFields ? fieldsOf(content) : []);
+  if (deadlines.expiring.size > 0 && !target.expiresFields)
+    return new ReplyError(
+      `ERR a hash whose fields have lifetimes cannot be moved to ${target.name}, which lacks HEXPIRE`,
+    );
+  const attributes = content.type === 'string' ? await readAttributes(key, from, source.dialect) : null;
+  return [
+    ['UNLINK', key],
+    ...(attributes === null
+      ? writeContent(key, content)
+      : [target.dialect.set(key, content.parts[0], [], attributes, NOTES_KEY)]),
+    ...writeDeadlines(key, deadlines),
+    ...writeLifetime(key, content),
+  ];
+}
+
+/** A dump takes far less memory than its members. A hash never goes as one, so that it can go to an older Redis. */
+function goesAsDump({ type, bytes }: Outline, source: Backend, target: Backend): boolean {
+  const areRedis = source.dialect !== WARMFRONT && target.dialect !== WARMFRONT;
+  return areRedis && bytes > MAX_ATOMIC_BYTES && ['list', 'set', 'zset'].includes(type);
+}
+
+async function readAttributes(key: Span, from: Link, dialect: Dialect): Promise<Attributes | null> {
+  const [description, time, embedding] = await from.exchange([
+    dialect.describe(key, NOTES_KEY),
+    dialect.eventTime(key, NOTES_KEY),
+    ...(dialect === WARMFRONT ? [['OBJECT', 'VECTOR', key]] : []),
+  ]);
+  // A backend that runs no scripts has no notes.
+  if (description.isError || time.isError) return null;
+  const { costMs = RAW, projectionId = null } = dialect.readDescription(description) ?? {};
+  const vector = dialect !== WARMFRONT || embedding.isNil || embedding.isError ? null : embedding.content();
+  return costMs === RAW && time.isNil && projectionId === null && vector === null
+    ? null
+    : { costMs, eventTimeMs: time.isNil ? NO_EVENT_TIME : time.number(), projectionId, vector };
+}
