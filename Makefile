@@ -4,7 +4,7 @@ INSTALLED := node_modules/.package-lock.json
 # The dashboard's browser code has other globals than the server, and so a project of its own.
 PAGE := admin/dashboard/page
 
-.PHONY: build run pool test fuzz test-install lint typecheck bench demo docs format clean peers
+.PHONY: build run pool test fuzz soak test-install lint typecheck bench demo docs format clean peers
 
 build: $(INSTALLED)
 	sh scripts/compile.sh
@@ -29,6 +29,9 @@ fuzz: build peers
 
 test-install: $(INSTALLED)
 	$(BIN)/tsx scripts/test-install.ts
+
+soak: build
+	exec node --import tsx test/soak/main.ts $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/eslint --max-warnings 0 .

@@ -1,12 +1,15 @@
+import { join } from 'node:path';
 import t, { type Test } from 'tap';
 import { Random } from '../support/client.js';
 import { SCALE, seedOf } from '../support/scale.js';
 import type { Server } from '../support/servers.js';
 import { MANY_MEMBERS } from './harness/collection-writes.js';
 import { Faults, type Fault, type Operation } from './harness/faults.js';
-import { counter, eventually, refusalOf, start, untilStored } from './harness/fixture.js';
+import { counter, eventually, refusalOf, run, start, untilStored } from './harness/fixture.js';
 import { loseUnflushedRecords } from './harness/folder.js';
 import { sizeOf } from './harness/model.js';
+import { allIntact, keysOf, store, survey } from './harness/records.js';
+import { VolatileDisk } from './harness/volatile-disk.js';
 import { Workload } from './harness/workload.js';
 import { Writer } from './harness/writer.js';
 
@@ -33,8 +36,8 @@ class Trial {
     );
   }
 
-  async start(settings: Record<string, string>): Promise<this> {
-    this.server = await start(this.#t, { 'checkpoint-size': '64kb', ...settings }, { env: this.faults.env });
+  async start(settings: Record<string, string>, dir?: string): Promise<this> {
+    this.server = await start(this.#t, { 'checkpoint-size': '64kb', ...settings }, { env: this.faults.env, dir });
     return this;
   }
 
@@ -136,6 +139,27 @@ await t.test(`RocksDB loses what it has not flushed, seed ${SEED}`, async (t) =>
   await trial.crash(null, () => observer.call('SAVE'));
   loseUnflushedRecords(trial.server.dir);
   await trial.restartAndAudit('power cut');
+});
+
+const disk = new VolatileDisk(128);
+await t.test(`power cuts with appendfsync always, seed ${SEED}`, { skip: disk.unavailable }, async (t) => {
+  const trial = await new Trial(t, SEED * 10 + 6, 3).start({ appendfsync: 'always' }, join(disk.path, 'data'));
+  const moments: Moment[] = [null, ['rocks.write', 'kill after'], ['rocks.flush', 'kill after']];
+  for (const moment of moments) {
+    trial.addBallast(900);
+    await trial.crash(moment);
+    disk.cutPower();
+    await trial.restartAndAudit(moment?.join(', ') ?? 'kill');
+  }
+
+  const client = await trial.server.connect();
+  const keys = keysOf('unsynced', 10);
+  await run(client, [['CONFIG', 'SET', 'appendfsync', 'no', 'checkpoint-size', '1gb'], ['SAVE']]);
+  await store(client, keys);
+  await trial.server.kill();
+  disk.cutPower();
+  const found = await survey(await (await trial.server.restart()).connect(), keys);
+  t.strictNotSame(found, allIntact(keys), 'such a cut does lose what appendfsync no has acknowledged');
 });
 
 await t.test(`kills during replay, seed ${SEED}`, async (t) => {

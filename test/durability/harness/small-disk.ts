@@ -1,10 +1,9 @@
-import { spawn, spawnSync } from 'node:child_process';
 import { rmSync, statfsSync, writeFileSync } from 'node:fs';
-import type { Socket } from 'node:net';
 import { join } from 'node:path';
 import { temporaryFolder } from '../../support/servers.js';
+import { mountUntilExit } from './mount.js';
 
-/** A tmpfs that can be filled to its last block. It is unmounted however this process ends. */
+/** A tmpfs that can be filled to its last block. */
 export class SmallDisk {
   readonly path = temporaryFolder();
   /** Why there is no such disk here, or false if there is. */
@@ -12,18 +11,8 @@ export class SmallDisk {
   #ballast: string[] = [];
 
   constructor(megabytes: number) {
-    const { status } = spawnSync('mount', ['-t', 'tmpfs', '-o', `size=${megabytes}m`, 'tmpfs', this.path]);
-    this.unavailable = status !== 0 && 'this user cannot mount a tmpfs';
-    if (status !== 0) return;
-    // Before the listener that removes the folder.
-    process.prependListener('exit', () => spawnSync('umount', ['--lazy', this.path]));
-    // No listener runs after a fatal signal, but the kernel closes the pipe, which wakes the guard.
-    const guard = spawn('sh', ['-c', 'read line; umount --lazy "$0" && rmdir "$0"', this.path], {
-      stdio: ['pipe', 'ignore', 'ignore'],
-      detached: true,
-    });
-    guard.unref();
-    (guard.stdin as Socket).unref();
+    const isMounted = mountUntilExit(['-t', 'tmpfs', '-o', `size=${megabytes}m`, 'tmpfs'], this.path);
+    this.unavailable = !isMounted && 'this user cannot mount a tmpfs';
   }
 
   fill(): void {
