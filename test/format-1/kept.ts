@@ -1,0 +1,29 @@
+import { cpSync, readFileSync } from 'node:fs';
+import { Region } from '../../src/bytes/region.js';
+import { readSeed } from '../../src/store/data-folder.js';
+import { FRAME_HEADER_BYTES, readFrameHeader } from '../../src/store/journal/frames.js';
+import { newPath } from '../backup/setup.js';
+import { segmentsOf } from '../durability/harness/folder.js';
+import { FOLDER } from './samples.js';
+
+export const KEPT_SEED = await readSeed(FOLDER);
+export const KEPT_JOURNAL = readFileSync(segmentsOf(FOLDER).at(-1));
+
+/** Opening a folder changes it, so nothing may open the kept one. */
+export function copyOfFolder(source = FOLDER): string {
+  const dir = newPath();
+  cpSync(source, dir, { recursive: true });
+  return dir;
+}
+
+/** The payload of each frame of the kept journal. */
+export function keptPayloads(): Buffer[] {
+  const region = new Region(KEPT_JOURNAL);
+  const payloads = [];
+  for (let at = 0; at < KEPT_JOURNAL.length;) {
+    const start = at + FRAME_HEADER_BYTES;
+    at = start + readFrameHeader(KEPT_SEED, region, at).payloadBytes;
+    payloads.push(KEPT_JOURNAL.subarray(start, at));
+  }
+  return payloads;
+}
