@@ -3,6 +3,7 @@ import {
   decodeRecord,
   decodeReminder,
   JOURNAL_START_KEY,
+  KEY_START,
   keyOfStored,
   REMINDER,
   type StoredRecord,
@@ -65,8 +66,9 @@ export class RecordCheck {
 
   private pair({ catalog, records }: Stretch): StoredRecord[] {
     const { findings } = this;
-    const unpaired = new Map(catalog.map((entry) => [idOf(entry), entry]));
-    const decoded = records.flatMap((stored) => {
+    for (const entry of [...catalog, ...records]) if (!hasHash(entry)) this.verifyOther(entry);
+    const unpaired = new Map(catalog.filter(hasHash).map((entry) => [idOf(entry), entry]));
+    const decoded = records.filter(hasHash).flatMap((stored) => {
       const entry = unpaired.get(idOf(stored));
       unpaired.delete(idOf(stored));
       findings.records++;
@@ -103,6 +105,10 @@ export class RecordCheck {
   private isHashed(key: Key): boolean {
     return hashKey(this.seed, key, isInternal(key.hash)) === key.hash;
   }
+}
+
+function hasHash({ key }: StoredEntry): boolean {
+  return key.length >= KEY_START;
 }
 
 function idOf({ key }: StoredEntry): string {

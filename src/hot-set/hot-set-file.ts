@@ -117,7 +117,8 @@ export class HotSetFile {
       const isSound =
         end > start &&
         end <= bytes.length &&
-        crc32(bytes.subarray(start, end)) === bytes.readUInt32LE(at + 4);
+        crc32(bytes.subarray(start, end)) === bytes.readUInt32LE(at + 4) &&
+        hasWholeEntries(bytes, start, end);
       if (!isSound) break;
       this.blocks.push([start, (at = end)]);
     }
@@ -151,4 +152,11 @@ export class HotSetFile {
       }
     }
   }
+}
+
+function hasWholeEntries(bytes: Buffer, start: number, end: number): boolean {
+  let at = start;
+  while (at + ENTRY_HEADER_BYTES <= end)
+    at += ENTRY_HEADER_BYTES + bytes.readUInt16LE(at + 5) + bytes.readUInt16LE(at + 7);
+  return at === end;
 }

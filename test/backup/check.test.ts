@@ -26,9 +26,10 @@ import { run, start } from '../durability/harness/fixture.js';
 import { filesOf, fingerprint, flipByte, segmentsOf } from '../durability/harness/folder.js';
 import { Workload } from '../durability/harness/workload.js';
 import { Random } from '../support/client.js';
+import { seedOf } from '../support/scale.js';
 import { everyKind, faultsOf, newPath, TABLES, times, warmfront } from './setup.js';
 
-const SEED = Number(process.env.SEED ?? 1);
+const SEED = seedOf(1);
 const LATE_VERSION = 2 ** 40;
 
 function copyOf(dir: string): string {

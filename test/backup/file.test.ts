@@ -8,9 +8,10 @@ import { encodeAbout, encodeEntries, encodeFileStart } from '../../src/backup/it
 import { restore } from '../../src/backup/restore.js';
 import { DataFolder } from '../../src/store/data-folder.js';
 import { Random } from '../support/client.js';
+import { seedOf } from '../support/scale.js';
 import { chunksOf, newPath, times } from './setup.js';
 
-const SEED = Number(process.env.SEED ?? 1);
+const SEED = seedOf(1);
 const ABOUT = encodeAbout({ release: '0.1.0', takenAt: 1000 });
 const FORMAT = '{"format":1,"seed":"0001020304050607"}';
 

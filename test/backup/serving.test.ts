@@ -12,6 +12,7 @@ import { Model } from '../durability/harness/model.js';
 import { keysOf, valueOf } from '../durability/harness/records.js';
 import { Workload } from '../durability/harness/workload.js';
 import { type Command, Random, ReplyError } from '../support/client.js';
+import { seedOf } from '../support/scale.js';
 import { temporaryFolder } from '../support/servers.js';
 import {
   chunksOf,
@@ -25,7 +26,7 @@ import {
   warmfront,
 } from './setup.js';
 
-const SEED = Number(process.env.SEED ?? 1);
+const SEED = seedOf(1);
 const ACCOUNTS = keysOf('load-account', 200);
 const MAX_TRANSACTIONS = 20_000;
 

@@ -1,7 +1,7 @@
 import t from 'tap';
 import { compileGlob, MAX_GLOB_BYTES } from '../../src/bytes/glob.js';
 import { Random } from '../support/random.js';
-import { seedOf } from '../support/scale.js';
+import { SCALE, seedOf } from '../support/scale.js';
 import { startRedis } from '../support/servers.js';
 
 // How Redis orders bytes from 0x80 in a range depends on the platform.
@@ -75,14 +75,14 @@ t.test('agrees with Redis', async (t) => {
 
   await t.test('on every kind of syntax', async (t) => {
     const alphabet = `abB*?[]^-\\\0${HIGH_BYTES}`;
-    const patterns = repeat(5000, () => word(`${alphabet}**[[[]--?`, 0, 7));
+    const patterns = repeat(5000 * SCALE, () => word(`${alphabet}**[[[]--?`, 0, 7));
     await compareKeys(t, patterns, ['', ...alphabet, ...repeat(100, () => word(alphabet, 2, 4))]);
   });
 
   await t.test('on segments longer than a machine word', async (t) => {
     const keys = repeat(30, () => word('aaaaaaaaaaab', 100, 250));
     const blur = (char) => (random.chance(0.1) ? random.pick(['?', '?', '[ab]', '[^b]', 'a']) : char);
-    const patterns = repeat(1000, () => {
+    const patterns = repeat(1000 * SCALE, () => {
       const key = random.pick(keys);
       const cuts = repeat(6, () => random.integer(0, key.length)).sort((a, b) => a - b);
       return `*${[0, 2, 4].map((cut) => key.slice(cuts[cut], cuts[cut + 1]).replace(/./g, blur)).join('*')}*`;
@@ -91,7 +91,7 @@ t.test('agrees with Redis', async (t) => {
   });
 
   await t.test('when ignoring case, as CONFIG GET does', async (t) => {
-    const patterns = repeat(1500, () => {
+    const patterns = repeat(1500 * SCALE, () => {
       const members = word(`aAmMsSzZ_---\\^${HIGH_BYTES}`, 1, 4);
       return `[${members}]${word(['*', 'A', 'e', '\\L', '?'], 0, 2)}*`;
     });

@@ -19,7 +19,7 @@ import type { Rocks, StoredEntry, WriteOperation } from './rocks.js';
 export const RECORD = 0x72;
 export const CATALOG = 0x6b;
 export const REMINDER = 0x78;
-const KEY_START = 5;
+export const KEY_START = 5;
 const REMINDER_KEY_START = 13;
 const NOTHING = Buffer.alloc(0);
 

@@ -56,7 +56,8 @@ function decodePayloads(path: string, payloads: Buffer[]): Entry[] {
   try {
     return payloads.flatMap(decodeEntries);
   } catch (error) {
-    throw new StoreOpenError(`The journal is damaged: in ${path}, ${causeOf(error)}`);
+    const cause = error instanceof RangeError ? 'an entry is cut short by its frame' : causeOf(error);
+    throw new StoreOpenError(`The journal is damaged: in ${path}, ${cause}`);
   }
 }
 
