@@ -4,7 +4,7 @@ import type { Tiers } from '../store/tiers.js';
 import { Image } from './image.js';
 import type { About } from './items.js';
 
-export const MAX_BACKUPS = 4;
+const MAX_BACKUPS = 4;
 
 interface Transfer {
   readonly image: Promise<Image>;

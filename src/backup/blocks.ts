@@ -11,7 +11,7 @@ import { crc32 } from 'node:zlib';
 import { packingOf } from '../input/packing.js';
 import { ByteQueue } from './byte-queue.js';
 
-export const BACKUP_VERSION = 1;
+const BACKUP_VERSION = 1;
 export const MAGIC = Buffer.from('\x89WARMFRONT\r\n', 'latin1');
 /** A block is one reply, and so must fit the least `client-reply-limit`. */
 export const MAX_PAYLOAD_BYTES = 60 * 1024;

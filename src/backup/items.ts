@@ -9,7 +9,7 @@
  */
 import { INVALIDATIONS_FILE } from '../features/invalidations.js';
 import { LAYOUTS_FILE } from '../features/windows/layouts.js';
-import { HOT_SET_FILE } from '../hot-set/hot-set-file.js';
+import { HOT_SET_FILE, MAX_FILE_BYTES as MAX_SMALL_FILE_BYTES } from '../hot-set/hot-set-file.js';
 import { FORMAT_FILE, JOURNAL_FOLDER } from '../store/data-folder.js';
 import type { StoredEntry } from '../store/disk/rocks.js';
 import { isSegmentName } from '../store/journal/segment-files.js';
@@ -27,7 +27,6 @@ const KIB = 1024;
 const MIB = KIB * KIB;
 const MAX_NAME_BYTES = 128 * KIB;
 const MAX_ABOUT_BYTES = 4 * KIB;
-const MAX_SMALL_FILE_BYTES = 64 * MIB;
 /** The largest record is a hash of one field, whose name and value may each take 512 MB. */
 const MAX_VALUE_BYTES = 1088 * MIB;
 /** A value above this is passed on as it is, and not copied in with its neighbours. */

@@ -5,8 +5,8 @@ import type { Rocks } from '../store/disk/rocks.js';
 import { pagesOf } from '../store/disk/walk.js';
 import { hashKey, isInternal, type Key } from '../store/key.js';
 import { isSplit } from '../store/record-header.js';
-import { Collection } from './collection.js';
 import { type Findings, hexOf, wordingOf } from './findings.js';
+import { HeadCheck } from './head.js';
 import { bodyOf, isPart } from './layouts.js';
 import type { ReplayedStore } from './replayed-store.js';
 
@@ -21,7 +21,7 @@ export function isOfCollection({ key, header }: StoredRecord): boolean {
 }
 
 /** Matches the heads of large collections with their parts, as both are after the journal's replay. */
-export class Collections {
+export class CollectionCheck {
   /** Then it is not known which parts have a head. */
   private hasUnreadHead = false;
 
@@ -52,9 +52,9 @@ export class Collections {
   private async verify(head: StoredRecord): Promise<void> {
     const { findings, seed } = this;
     const { key, header, value } = head;
-    const collection = findings.inspect(key, () => new Collection(head, seed));
-    this.hasUnreadHead ||= collection === null;
-    if (collection === null) return;
+    const check = findings.inspect(key, () => new HeadCheck(head, seed));
+    this.hasUnreadHead ||= check === null;
+    if (check === null) return;
     const parts = [...partKeysOf(header.kind, value)];
     for (const part of parts) part.hash = hashKey(seed, part, true);
     if ((await this.areNamed(parts)).includes(true))
@@ -65,7 +65,7 @@ export class Collections {
 
     findings.collections++;
     const faultsBefore = findings.faultCount;
-    const checks = [...collection.partChecks()];
+    const checks = [...check.partChecks()];
     const fitting = Math.ceil((parts.length * BYTES_PER_READ) / partBytesOf(header.kind, value));
     const step = fitting >= 1 ? Math.min(fitting, MAX_PARTS_PER_READ) : 1;
     for (let start = 0; start < parts.length; start += step) {
@@ -80,7 +80,7 @@ export class Collections {
     }
     if (findings.faultCount > faultsBefore) return;
     findings.inspect(key, () => {
-      collection.verifyTotals();
+      check.verifyTotals();
     });
   }
 

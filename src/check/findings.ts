@@ -3,7 +3,7 @@ import { isInternal, type Key } from '../store/key.js';
 import { shown } from '../text/shown.js';
 
 /** More faults than this are counted, and not named. */
-export const MAX_NAMED_FAULTS = 1000;
+const MAX_NAMED_FAULTS = 1000;
 const MAX_SHOWN_INTERNAL_BYTES = 16;
 
 /** What a check has found so far. */

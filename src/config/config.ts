@@ -1,15 +1,9 @@
+import { findConflict, type Objection } from './conflicts.js';
 import { SettingError, withErrorPrefix } from './setting-error.js';
-import {
-  ALL_SETTINGS,
-  assignSetting,
-  findConflict,
-  findSetting,
-  type NamedSetting,
-  type Settings,
-} from './settings.js';
+import { ALL_SETTINGS, assignSetting, findSetting, type NamedSetting, type Settings } from './settings.js';
 
 /** Looks at the settings as they would be after a change, and returns an objection or null. */
-export type SettingsCheck = (next: Readonly<Settings>) => { name: keyof Settings; reason: string } | null;
+type SettingsCheck = (next: Readonly<Settings>) => Objection | null;
 
 const MAX_ECHOED_NAME_BYTES = 128;
 

@@ -1,9 +1,10 @@
 import { resolve } from 'node:path';
 import { parseConfFile, readConfFile } from './conf-file.js';
+import { findConflict } from './conflicts.js';
 import { type Directive, leadingName } from './directive.js';
 import { parseFlags } from './flags.js';
 import { SettingError, withErrorPrefix } from './setting-error.js';
-import { assignSetting, defaultSettings, findConflict, findSetting, type Settings } from './settings.js';
+import { assignSetting, defaultSettings, findSetting, type Settings } from './settings.js';
 import { path } from './text-types.js';
 
 export const MAX_INCLUDE_DEPTH = 8;

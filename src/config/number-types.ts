@@ -5,6 +5,8 @@ export const KB = 1024;
 export const MB = 1024 * KB;
 export const GB = 1024 * MB;
 
+export const MAX_INT32 = 2 ** 31 - 1;
+
 const UNIT_BYTES = { b: 1, k: 1e3, kb: KB, m: 1e6, mb: MB, g: 1e9, gb: GB };
 export const DECIMAL = /^(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 
@@ -18,6 +20,11 @@ export function integer(min: number, max: number): ValueType<number> {
     },
     format: String,
   };
+}
+
+/** Up to the longest wait that a Node timer can hold. */
+export function seconds(min: number): ValueType<number> {
+  return integer(min, Math.floor(MAX_INT32 / 1000));
 }
 
 export function bytes(min: number, max = Number.MAX_SAFE_INTEGER): ValueType<number> {

@@ -1,10 +1,12 @@
 import { isUtf8 } from 'node:buffer';
+import { isIP } from 'node:net';
 import { resolve } from 'node:path';
 import { toByteText } from '../text/byte-text.js';
 import type { Directive } from './directive.js';
 import { SettingError } from './setting-error.js';
 import type { ValueType } from './value-type.js';
 
+const TLS_PROTOCOLS = ['TLSv1.2', 'TLSv1.3'] as const;
 const MAX_ADDRESSES = 16;
 const MAX_HOST_NAMES = 64;
 const MAX_PASSWORD_BYTES = 4096;
@@ -109,6 +111,29 @@ export const hostNames: ValueType<string[]> = {
     );
   },
   format: (list) => list.join(' '),
+};
+
+/** Oldest first. As in Redis, none stands for the default. */
+export const tlsProtocols: ValueType<(typeof TLS_PROTOCOLS)[number][]> = {
+  syntax: `${TLS_PROTOCOLS.join(', ')} or both`,
+  isList: true,
+  parse(text) {
+    const words = new Set(text.toLowerCase().split(' ').filter(Boolean));
+    const protocols = TLS_PROTOCOLS.filter((name) => words.size === 0 || words.has(name.toLowerCase()));
+    if (protocols.length < words.size)
+      throw new SettingError(`only ${TLS_PROTOCOLS.join(' and ')} are offered`);
+    return protocols;
+  },
+  format: (protocols) => protocols.join(' '),
+};
+
+export const optionalHostName: ValueType<string> = {
+  syntax: 'a host name, or ""',
+  parse(text) {
+    if (/^[\w.-]{0,253}$/.test(text) && isIP(text) === 0) return text;
+    throw new SettingError('argument must be a host name, and not an address');
+  },
+  format: String,
 };
 
 export const path: ValueType<string> = {

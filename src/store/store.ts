@@ -112,7 +112,7 @@ async function createEngine(
     (record) => spillRule.worth(record),
   );
   const journal = new Journal(
-    await Segments.list(folder.journalPath, folder.seed),
+    await Segments.inFolder(folder.journalPath, folder.seed),
     settings,
     health,
     closing,

@@ -38,7 +38,7 @@ await t.test('every cut, and every damaged byte, of a small segment', async (t) 
   const replay = async (bytes: Buffer) => {
     writeFileSync(path, bytes);
     let edits = 0;
-    for await (const entries of (await Segments.list(folder.journalPath, folder.seed)).read(log))
+    for await (const entries of (await Segments.inFolder(folder.journalPath, folder.seed)).read(log))
       edits += entries.filter(({ type }) => type === 'edit').length;
     return `${edits} edits in ${statSync(path).size} bytes`;
   };

@@ -37,7 +37,11 @@ class Trial {
   }
 
   async start(settings: Record<string, string>, dir?: string): Promise<this> {
-    this.server = await start(this.#t, { 'checkpoint-size': '64kb', ...settings }, { env: this.faults.env, dir });
+    this.server = await start(
+      this.#t,
+      { 'checkpoint-size': '64kb', ...settings },
+      { env: this.faults.env, dir },
+    );
     return this;
   }
 
@@ -143,7 +147,10 @@ await t.test(`RocksDB loses what it has not flushed, seed ${SEED}`, async (t) =>
 
 const disk = new VolatileDisk(128);
 await t.test(`power cuts with appendfsync always, seed ${SEED}`, { skip: disk.unavailable }, async (t) => {
-  const trial = await new Trial(t, SEED * 10 + 6, 3).start({ appendfsync: 'always' }, join(disk.path, 'data'));
+  const trial = await new Trial(t, SEED * 10 + 6, 3).start(
+    { appendfsync: 'always' },
+    join(disk.path, 'data'),
+  );
   const moments: Moment[] = [null, ['rocks.write', 'kill after'], ['rocks.flush', 'kill after']];
   for (const moment of moments) {
     trial.addBallast(900);

@@ -31,7 +31,9 @@ await t.test('the folder has every kind and trait of format 1', async (t) => {
   const records = (await rocks.scan(Buffer.from('r'), Buffer.from('s'), 10_000)).map(decodeRecord);
   await rocks.close();
   t.strictSame(sortsOf(records.map(({ header }) => header)), [...raw, ...stamped].sort());
-  const edits = keptPayloads().flatMap(decodeEntries).filter(({ type }) => type === 'edit');
+  const edits = keptPayloads()
+    .flatMap(decodeEntries)
+    .filter(({ type }) => type === 'edit');
   t.strictSame(sortsOf(edits.map(({ edit }) => edit.header)), [...raw, deleted].sort());
 });
 

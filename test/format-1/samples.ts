@@ -46,14 +46,24 @@ function strings(place: string): Sample[] {
         [['GET', key('timed')], 'timed'],
       ],
     },
-    { first: [['SET', key('gone'), 'gone']], then: [['DEL', key('gone')]], reads: [[['GET', key('gone')], null]] },
+    {
+      first: [['SET', key('gone'), 'gone']],
+      then: [['DEL', key('gone')]],
+      reads: [[['GET', key('gone')], null]],
+    },
     { first: [['SET', `lz4:${place}`, long]], reads: [[['GET', `lz4:${place}`], long]] },
     {
       first: [['FEATURE.SETPREFIX', `kv:${place}`, 'BLOCKS', 'h1', 'one', 'h2', 'two']],
       then: [['FEATURE.SETPREFIX', `kv:${place}`, 'BLOCKS', 'h1', '', 'h7', 'seven']],
       reads: [
-        [['FEATURE.GETPREFIX', `kv:${place}`, 'HASHES', 'h1', 'h2', 'h3'], ['one', 'two']],
-        [['FEATURE.GETPREFIX', `kv:${place}`, 'HASHES', 'h1', 'h7'], ['one', 'seven']],
+        [
+          ['FEATURE.GETPREFIX', `kv:${place}`, 'HASHES', 'h1', 'h2', 'h3'],
+          ['one', 'two'],
+        ],
+        [
+          ['FEATURE.GETPREFIX', `kv:${place}`, 'HASHES', 'h1', 'h7'],
+          ['one', 'seven'],
+        ],
       ],
     },
   ];
@@ -84,7 +94,10 @@ function hashes(id: string, count: number): Sample[] {
     first: [['HSET', key, ...names.flatMap((name) => [name, value])]],
     then: [['HDEL', key, names[0]]],
     reads: [
-      [['HMGET', key, ...names], [null, ...rest.map(() => value)]],
+      [
+        ['HMGET', key, ...names],
+        [null, ...rest.map(() => value)],
+      ],
       [['HLEN', key], rest.length],
     ],
   });
@@ -95,7 +108,13 @@ function hashes(id: string, count: number): Sample[] {
     {
       first: [...timed.first, ['HPEXPIREAT', `timed:${id}`, FAR_FUTURE_MS, 'FIELDS', 1, names[1]]],
       then: timed.then,
-      reads: [...timed.reads, [['HPEXPIRETIME', `timed:${id}`, 'FIELDS', 2, names[1], names[2]], [FAR_FUTURE_MS, -1]]],
+      reads: [
+        ...timed.reads,
+        [
+          ['HPEXPIRETIME', `timed:${id}`, 'FIELDS', 2, names[1], names[2]],
+          [FAR_FUTURE_MS, -1],
+        ],
+      ],
     },
   ];
 }
@@ -109,7 +128,10 @@ function collections(id: string, count: number): Sample[] {
       then: [['SREM', `set:${id}`, names[0]]],
       reads: [
         [['SORT', `set:${id}`, 'ALPHA'], rest],
-        [['SMISMEMBER', `set:${id}`, ...names], [0, ...rest.map(() => 1)]],
+        [
+          ['SMISMEMBER', `set:${id}`, ...names],
+          [0, ...rest.map(() => 1)],
+        ],
       ],
     },
     {
@@ -160,8 +182,20 @@ export const [IN_ROCKSDB, IN_JOURNAL, IN_BOTH] = ['rocksdb', 'journal', 'both'].
 // The journal has no recomputable values.
 IN_ROCKSDB.push(
   { first: [['FEATURE.SET', 'text:dear', 'dear', 'COST', 100]], reads: [[['GET', 'text:dear'], 'dear']] },
-  { first: [['SET', 'source:1', 'here']], then: [['GET', 'derived:1']], reads: [[['GET', 'derived:1'], 'from here']] },
-  { first: [['HGETALL', 'profile:ada']], reads: [[['HGETALL', 'profile:ada'], ['name', 'ada']]] },
+  {
+    first: [['SET', 'source:1', 'here']],
+    then: [['GET', 'derived:1']],
+    reads: [[['GET', 'derived:1'], 'from here']],
+  },
+  {
+    first: [['HGETALL', 'profile:ada']],
+    reads: [
+      [
+        ['HGETALL', 'profile:ada'],
+        ['name', 'ada'],
+      ],
+    ],
+  },
 );
 IN_BOTH.push(windows('plane:both-split', 515), {
   first: [['FEATURE.SET', 'voided:1', 'stale', 'COST', 100]],

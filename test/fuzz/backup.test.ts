@@ -55,7 +55,8 @@ await t.test('damaged items are refused by name, or have only the paths of a dat
       assert.match(error.message, /^The backup is damaged: /);
       refused++;
     });
-    for (const { path } of items?.files ?? []) assert.match(path, /^(journal\/\d{12}\.journal|[a-z-]+\.(json|bin))$/);
+    for (const { path } of items?.files ?? [])
+      assert.match(path, /^(journal\/\d{12}\.journal|[a-z-]+\.(json|bin))$/);
   }
   t.ok(refused > 50 * SCALE && refused < 490 * SCALE, `${refused} refused`);
 });
@@ -66,13 +67,19 @@ await t.test('a check names the faults of files, keys and values that have sound
     const items = encodeItems({
       about: kept.about,
       files: kept.files.map(({ path, content }) => ({ path, content: sometimes(0.2, content) })),
-      entries: kept.entries.map(({ key, value }) => ({ key: sometimes(0.1, key), value: sometimes(0.1, value) })),
+      entries: kept.entries.map(({ key, value }) => ({
+        key: sometimes(0.1, key),
+        value: sometimes(0.1, value),
+      })),
     });
     const faults = await checkBackup(encodeBlocks(cutAtRandom(items))).then(
       ({ findings }) => [...findings.faults],
       (error) => [String(error)],
     );
     t.ok(faults.length > 0);
-    t.strictSame(faults.filter((fault) => UNPLANNED.test(fault)), []);
+    t.strictSame(
+      faults.filter((fault) => UNPLANNED.test(fault)),
+      [],
+    );
   }
 });

@@ -18,7 +18,8 @@ const ENTRIES = [...new HotSetFile(readFileSync(join(FOLDER, 'hot-set.bin'))).en
 
 function fileOf(entries): Buffer {
   const writer = new HotSetWriter();
-  for (const { key, policyState, bytes, partTable } of entries) writer.add(0, key, policyState, bytes, partTable);
+  for (const { key, policyState, bytes, partTable } of entries)
+    writer.add(0, key, policyState, bytes, partTable);
   return Buffer.concat(writer.finish().pieces);
 }
 
@@ -57,28 +58,39 @@ await t.test('under a sound checksum, entries lie within their block or it count
   t.ok(damaged > 50 * SCALE && damaged < 450 * SCALE, `${damaged} damaged`);
 });
 
-await t.test('a server warms from entries with any keys, sizes and states, and then evicts and serves', async (t) => {
-  const reads = SAMPLES.flatMap(({ reads }) => reads);
-  for (let run = 0; run < SCALE; run++) {
-    const dir = copyOfFolder();
-    const blocks = ENTRIES.map((entry) => damagedBlock([{ ...entry, policyState: random.integer(0, 127) }])).filter(
-      (block) => {
+await t.test(
+  'a server warms from entries with any keys, sizes and states, and then evicts and serves',
+  async (t) => {
+    const reads = SAMPLES.flatMap(({ reads }) => reads);
+    for (let run = 0; run < SCALE; run++) {
+      const dir = copyOfFolder();
+      const blocks = ENTRIES.map((entry) =>
+        damagedBlock([{ ...entry, policyState: random.integer(0, 127) }]),
+      ).filter((block) => {
         const file = new HotSetFile(Buffer.concat([START, block]));
         // A size past memory would end the warming there.
         return !file.isDamaged && [...file.entries()].every(({ bytes }) => bytes < 20_000);
-      },
-    );
-    const standings = fileOf(ENTRIES.map((entry) => ({ ...entry, policyState: random.integer(0, 127) })));
-    writeFileSync(join(dir, 'hot-set.bin'), Buffer.concat([START, ...blocks, standings.subarray(START.length)]));
-    const eviction = random.pick(EVICTIONS);
-    const server = await start(t, { tables: TABLES, 'warm-start': 'yes', eviction }, { dir });
-    await eventually(() => server.output().includes('The hot set'));
-    const client = await server.connect();
-    await client.pipeline(Array.from({ length: 200 }, (_, at) => ['SET', `filler:${at}`, 'x'.repeat(10_000)]));
-    const replies = await client.pipeline(reads.map(([command]) => command));
-    assert.deepEqual(replies, reads.map(([, reply]) => reply));
-    t.equal(await server.stop(), 0, eviction);
-    t.match(server.output(), 'The hot set is back');
-    t.notMatch(server.output(), UNPLANNED);
-  }
-});
+      });
+      const standings = fileOf(ENTRIES.map((entry) => ({ ...entry, policyState: random.integer(0, 127) })));
+      writeFileSync(
+        join(dir, 'hot-set.bin'),
+        Buffer.concat([START, ...blocks, standings.subarray(START.length)]),
+      );
+      const eviction = random.pick(EVICTIONS);
+      const server = await start(t, { tables: TABLES, 'warm-start': 'yes', eviction }, { dir });
+      await eventually(() => server.output().includes('The hot set'));
+      const client = await server.connect();
+      await client.pipeline(
+        Array.from({ length: 200 }, (_, at) => ['SET', `filler:${at}`, 'x'.repeat(10_000)]),
+      );
+      const replies = await client.pipeline(reads.map(([command]) => command));
+      assert.deepEqual(
+        replies,
+        reads.map(([, reply]) => reply),
+      );
+      t.equal(await server.stop(), 0, eviction);
+      t.match(server.output(), 'The hot set is back');
+      t.notMatch(server.output(), UNPLANNED);
+    }
+  },
+);

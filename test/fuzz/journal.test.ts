@@ -34,7 +34,11 @@ async function versionsIn(segment: Buffer): Promise<number[] | null> {
   };
   const versions = [];
   try {
-    for await (const entries of readEntries(new SegmentReader(file, segment.length, KEPT_SEED), 'segment', true))
+    for await (const entries of readEntries(
+      new SegmentReader(file, segment.length, KEPT_SEED),
+      'segment',
+      true,
+    ))
       versions.push(...entries.map(({ version }) => version));
     return versions;
   } catch (error) {
@@ -44,32 +48,39 @@ async function versionsIn(segment: Buffer): Promise<number[] | null> {
   }
 }
 
-await t.test('a damaged segment is refused, or gives the frames before the damage and drops no sound one', async (t) => {
-  const outcomes = new Set();
-  for (let run = 0; run < 300 * SCALE; run++) {
-    const payloads = Array.from({ length: 3 }, () => random.pick(SMALL_PAYLOADS));
-    const frames = payloads.map(framed);
-    const at = random.integer(0, 2);
-    const damaged = mutate(random, frames[at]);
-    // That would be the loss of a whole frame, or bytes between two.
-    if (damaged.length === 0 || damaged.includes(frames[at])) continue;
-    const versions = await versionsIn(Buffer.concat(frames.with(at, damaged)));
-    const before = payloads.slice(0, 2).flatMap(decodeEntries);
-    assert.deepEqual(versions, at === 2 ? before.map(({ version }) => version) : null);
-    outcomes.add(versions === null);
-  }
-  t.equal(outcomes.size, 2);
-});
+await t.test(
+  'a damaged segment is refused, or gives the frames before the damage and drops no sound one',
+  async (t) => {
+    const outcomes = new Set();
+    for (let run = 0; run < 300 * SCALE; run++) {
+      const payloads = Array.from({ length: 3 }, () => random.pick(SMALL_PAYLOADS));
+      const frames = payloads.map(framed);
+      const at = random.integer(0, 2);
+      const damaged = mutate(random, frames[at]);
+      // That would be the loss of a whole frame, or bytes between two.
+      if (damaged.length === 0 || damaged.includes(frames[at])) continue;
+      const versions = await versionsIn(Buffer.concat(frames.with(at, damaged)));
+      const before = payloads.slice(0, 2).flatMap(decodeEntries);
+      assert.deepEqual(versions, at === 2 ? before.map(({ version }) => version) : null);
+      outcomes.add(versions === null);
+    }
+    t.equal(outcomes.size, 2);
+  },
+);
 
-await t.test('damaged entries under sound checksums are read within their frame, or refused by name', async (t) => {
-  let refused = 0;
-  for (let run = 0; run < 1000 * SCALE; run++) {
-    const payload = mutate(random, random.pick(SMALL_PAYLOADS));
-    if ((await versionsIn(framed(payload))) === null) refused++;
-    else assert.ok(decodeEntries(payload).every(({ edit }) => !edit || edit.inserted.end <= payload.length));
-  }
-  t.ok(refused > 100 * SCALE && refused < 900 * SCALE, `${refused} refused`);
-});
+await t.test(
+  'damaged entries under sound checksums are read within their frame, or refused by name',
+  async (t) => {
+    let refused = 0;
+    for (let run = 0; run < 1000 * SCALE; run++) {
+      const payload = mutate(random, random.pick(SMALL_PAYLOADS));
+      if ((await versionsIn(framed(payload))) === null) refused++;
+      else
+        assert.ok(decodeEntries(payload).every(({ edit }) => !edit || edit.inserted.end <= payload.length));
+    }
+    t.ok(refused > 100 * SCALE && refused < 900 * SCALE, `${refused} refused`);
+  },
+);
 
 await t.test('a check replays such entries, and names what it finds', async (t) => {
   const dir = copyOfFolder();

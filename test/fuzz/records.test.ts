@@ -58,13 +58,16 @@ await t.test('what a check passes, a server reads, changes and deletes', async (
     let records = STORED.flatMap((stored) => {
       const isPart = stored.key[1] >= 0x80;
       const tries = isPart ? Number(random.chance(0.1)) : 5;
-      return Array.from({ length: tries }, () => subtlyDamaged(stored)).find((record) => record !== null) ?? [];
+      return (
+        Array.from({ length: tries }, () => subtlyDamaged(stored)).find((record) => record !== null) ?? []
+      );
     });
     const faults = (await faultsOf(await folderWith(records))).join('\n');
     assert.doesNotMatch(faults, UNPLANNED);
     // A fault names the head, so no damaged part is kept, nor any head that has lost its parts.
     records = records.filter(({ key }) => key.hash >= 0 && !faults.includes(`'${key.latin1()}'`));
-    if (faults.includes('no head names')) records = records.filter(({ key }) => !key.latin1().endsWith('-split'));
+    if (faults.includes('no head names'))
+      records = records.filter(({ key }) => !key.latin1().endsWith('-split'));
     const dir = await folderWith(records);
 
     const server = await start(t, { tables: TABLES }, { dir });
@@ -75,7 +78,10 @@ await t.test('what a check passes, a server reads, changes and deletes', async (
     );
     const keys = (await client.call('KEYS', '*')) as string[];
     replies.push(...(await client.pipeline(keys.map((key) => ['DEL', key]))));
-    t.strictSame(replies.map(String).filter((reply) => UNPLANNED.test(reply)), []);
+    t.strictSame(
+      replies.map(String).filter((reply) => UNPLANNED.test(reply)),
+      [],
+    );
     t.ok(records.length > 40 && found.entries.size > 20, `${records.length} damaged records`);
     t.equal(await server.stop(), 0);
     t.notMatch(server.output(), UNPLANNED);

@@ -12,7 +12,15 @@ import { temporaryFolder } from '../support/servers.js';
 import { mutate } from './mutate.js';
 
 const SECRET = 'hunter2';
-const WORDS = [...' \t\r\n"\'\\#,:=[]-.0\0', '\\x', '\xef\xbb\xbf', '\xff\xfe', 'gb', '1e999', '9'.repeat(20)];
+const WORDS = [
+  ...' \t\r\n"\'\\#,:=[]-.0\0',
+  '\\x',
+  '\xef\xbb\xbf',
+  '\xff\xfe',
+  'gb',
+  '1e999',
+  '9'.repeat(20),
+];
 /** For the settings whose default is empty. These are only parsed: no server runs here. */
 const EXAMPLES = {
   backends: '127.0.0.1:7001:2=one,[::1]:7002',
@@ -50,7 +58,10 @@ async function fuzz(name: string, runs: number, read: () => unknown): Promise<vo
     const results = Array.from({ length: runs * SCALE }, () => attempt(read));
     const accepted = results.filter((settings) => settings !== null);
     accepted.forEach(assertReadsBack);
-    t.ok(accepted.length > results.length / 50 && accepted.length < results.length, `${accepted.length} accepted`);
+    t.ok(
+      accepted.length > results.length / 50 && accepted.length < results.length,
+      `${accepted.length} accepted`,
+    );
   });
 }
 
@@ -58,7 +69,10 @@ await fuzz('files', 400, () => {
   const setting = random.pick(ALL_SETTINGS);
   const line = random.pick([`${setting.name} ${valueOf(setting)}`, `${setting.name} "${valueOf(setting)}"`]);
   const text = mutated(`${line}\r\n# a comment\n${random.chance(0.1) ? 'include other.conf' : ''}`);
-  writeFileSync(file, Buffer.concat([text, Buffer.from('\nrequirepass "'), mutated('ab'), Buffer.from(`${SECRET}"`)]));
+  writeFileSync(
+    file,
+    Buffer.concat([text, Buffer.from('\nrequirepass "'), mutated('ab'), Buffer.from(`${SECRET}"`)]),
+  );
   return loadSettings([file]);
 });
 
@@ -71,7 +85,9 @@ await fuzz('flags', 600, () => {
 
 await fuzz('CONFIG SET', 600, () => {
   const config = new Config(defaultSettings());
-  const setting = random.pick(ALL_SETTINGS.filter(({ changeable, name }) => changeable && name !== 'requirepass'));
+  const setting = random.pick(
+    ALL_SETTINGS.filter(({ changeable, name }) => changeable && name !== 'requirepass'),
+  );
   try {
     config.set([
       ['requirepass', SECRET],

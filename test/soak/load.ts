@@ -55,7 +55,9 @@ export class Load {
   async during(meanwhile: () => Promise<void>): Promise<void> {
     this.#isRunning = true;
     this.#expectsKill = false;
-    const connections = await Promise.all([...this.#writers, ...this.keepers].map(() => this.#server.connect()));
+    const connections = await Promise.all(
+      [...this.#writers, ...this.keepers].map(() => this.#server.connect()),
+    );
     const steps = [
       ...this.#writers.map((writer) => (client: Client) => writer.writePipeline(client)),
       ...[...this.keepers.values()].map((keeper) => (client: Client) => keeper.step(client)),

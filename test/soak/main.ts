@@ -16,7 +16,9 @@ const DISK_MB = 1024;
 /** A run that hangs is stopped this long after it should have ended. */
 const OVERTIME_SECONDS = 300;
 
-const seconds = Number(parseArgs({ options: { seconds: { type: 'string', default: '600' } } }).values.seconds);
+const seconds = Number(
+  parseArgs({ options: { seconds: { type: 'string', default: '600' } } }).values.seconds,
+);
 if (!(seconds >= 1 && seconds <= 86_400)) throw new Error('--seconds must be from 1 to 86400');
 const disk = new SmallDisk(DISK_MB);
 if (disk.unavailable) throw new Error(`The soak needs a disk to fill, and ${disk.unavailable}`);
@@ -86,7 +88,10 @@ async function soak(): Promise<void> {
   say(`Filling a server of ${MAXMEMORY_MB} MB, with TEST_SEED=${seedOf(0)}`);
   await load.fill();
   const observer = await server.connect();
-  const [inMemory, onDisk] = [await counter(observer, 'keys_in_memory'), await counter(observer, 'keys_on_disk')];
+  const [inMemory, onDisk] = [
+    await counter(observer, 'keys_in_memory'),
+    await counter(observer, 'keys_on_disk'),
+  ];
   say(`Mixed load with no restart, on ${inMemory} keys in memory and ${onDisk} on disk`);
   await load.during(() => watchMemory(observer, seconds / 2));
   await load.audit();

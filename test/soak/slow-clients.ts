@@ -38,4 +38,8 @@ async function neverReads(client: Client): Promise<boolean> {
   return !client.socket.destroyed;
 }
 
-export const SLOW_CLIENTS = { 'reads slowly': readsSlowly, 'writes slowly': writesSlowly, 'never reads': neverReads };
+export const SLOW_CLIENTS = {
+  'reads slowly': readsSlowly,
+  'writes slowly': writesSlowly,
+  'never reads': neverReads,
+};

@@ -26,7 +26,8 @@ export class Segments {
     private readonly numbers: number[],
   ) {}
 
-  static async list(path: string, seed: HashSeed): Promise<Segments> {
+  /** Creates the folder if need be. */
+  static async inFolder(path: string, seed: HashSeed): Promise<Segments> {
     if ((await mkdir(path, { recursive: true })) !== undefined) await syncFolder(dirname(path));
     return new Segments(path, seed, await listSegments(path));
   }

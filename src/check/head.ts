@@ -19,7 +19,7 @@ class Tally {
 }
 
 /** A large collection's head, against which its parts are verified. Each method throws what is wrong. */
-export class Collection {
+export class HeadCheck {
   private readonly type: CollectionType;
   private readonly totals: Span;
   private readonly order: OrderedHead | null;

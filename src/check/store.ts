@@ -1,0 +1,58 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import type { HashSeed } from '../bytes/sip-hash.js';
+import { JOURNAL_FOLDER, ROCKS_FOLDER } from '../store/data-folder.js';
+import { readJournalStart } from '../store/disk/layout.js';
+import { Rocks } from '../store/disk/rocks.js';
+import { listSegments } from '../store/journal/segment-files.js';
+import { RAW } from '../store/record-header.js';
+import { CollectionCheck, isOfCollection } from './collections.js';
+import type { Findings } from './findings.js';
+import { JournalCheck } from './journal.js';
+import { RecordCheck } from './records.js';
+import { ReplayedStore } from './replayed-store.js';
+
+/** Checks the journal, then RocksDB's records, then the records as the journal leaves them. */
+export async function checkStore(
+  dir: string,
+  seed: HashSeed,
+  scratch: Rocks,
+  findings: Findings,
+): Promise<void> {
+  const journalPath = join(dir, JOURNAL_FOLDER);
+  const segments = existsSync(journalPath) ? await listSegments(journalPath) : [];
+  const records = new RecordCheck(seed, findings);
+  const unreadable =
+    <Instead>(instead: Instead) =>
+    (error: unknown): Instead => {
+      records.unreadable(error);
+      return instead;
+    };
+  const rocks = await Rocks.openToRead(join(dir, ROCKS_FOLDER)).catch(unreadable(null));
+  // Where RocksDB cannot say what it needs, the journal is taken to start in the right place.
+  const firstPresent = segments.at(0) ?? null;
+  if (rocks === null) return new JournalCheck(journalPath, seed, null, findings).run(segments, firstPresent);
+  try {
+    const store = new ReplayedStore(rocks, scratch, findings);
+    const journal = new JournalCheck(journalPath, seed, store, findings);
+    await journal.run(segments, await readJournalStart(rocks).catch(unreadable(firstPresent)));
+    if (!journal.isSound)
+      findings.notes.push('Without a sound journal, large collections are not checked against their parts.');
+
+    const collections = new CollectionCheck(store, scratch, seed, findings);
+    for await (const stored of records.read(rocks)) {
+      if (!journal.isSound) continue;
+      if (stored.some(({ header }) => header.costMs === RAW && header.version > journal.lastVersion))
+        findings.fault('The journal is damaged: its end is lost, for RocksDB has later writes');
+      await collections.add(await store.unchanged(stored.filter(isOfCollection)));
+    }
+    if (!journal.isSound) return;
+    for await (const changed of store.changed()) {
+      for (const record of changed) records.verify(record);
+      await collections.add(changed.filter(isOfCollection));
+    }
+    if (records.isComplete) await collections.findStrays();
+  } finally {
+    await rocks.close();
+  }
+}

@@ -1,0 +1,85 @@
+import { integer, MAX_INT32 } from '../number-types.js';
+import { oneOf, optionalPath, password, tlsProtocols, userLines, yesNo } from '../text-types.js';
+import type { Rows } from './row.js';
+
+export const ACCESS = {
+  requirepass: {
+    type: password,
+    default: '',
+    changeable: true,
+    secret: true,
+    doc: 'The password of the user `default`, which clients give with `AUTH` or `HELLO`.',
+  },
+  user: {
+    type: userLines,
+    default: '',
+    secret: true,
+    doc: 'A [user](access.md#users), in the syntax of `ACL SETUSER`. It is given once for each.',
+  },
+  aclfile: {
+    type: optionalPath,
+    default: '',
+    doc: 'A file of `user` lines, in place of that setting, which `ACL LOAD` reads and `ACL SAVE` writes.',
+  },
+  'acllog-max-len': {
+    type: integer(0, 10_000),
+    default: '128',
+    changeable: true,
+    doc: 'How many denials `ACL LOG` keeps.',
+  },
+  'protected-mode': {
+    type: yesNo,
+    default: 'yes',
+    changeable: true,
+    doc: 'Whether clients on other machines are refused while the user `default` has no password.',
+  },
+
+  'tls-port': {
+    type: integer(0, 65535),
+    default: '0',
+    doc: 'The port for clients that use [TLS](access.md#tls), or 0 for none. It is opened on the addresses of `bind`.',
+  },
+  'tls-cert-file': {
+    type: optionalPath,
+    default: '',
+    doc: "The server's certificate in PEM form, and after it any between it and its authority.",
+  },
+  'tls-key-file': {
+    type: optionalPath,
+    default: '',
+    doc: 'The private key of that certificate.',
+  },
+  'tls-key-file-pass': {
+    type: password,
+    default: '',
+    secret: true,
+    doc: 'The passphrase of that key, if it is encrypted.',
+  },
+  'tls-ca-cert-file': {
+    type: optionalPath,
+    default: '',
+    doc: "The authorities by which clients' certificates are verified.",
+  },
+  'tls-auth-clients': {
+    type: oneOf('yes', 'no', 'optional'),
+    default: 'yes',
+    doc: 'Whether a client must show a certificate. With `optional`, one that it shows must be good.',
+  },
+  'tls-protocols': {
+    type: tlsProtocols,
+    default: 'TLSv1.2 TLSv1.3',
+    doc: 'The versions of TLS that clients may use.',
+  },
+  'tls-handshake-timeout': {
+    type: integer(10, 600_000),
+    default: '10000',
+    changeable: true,
+    doc: 'Milliseconds in which a client must finish its handshake.',
+  },
+  'tls-max-handshakes': {
+    type: integer(1, MAX_INT32),
+    default: '1024',
+    changeable: true,
+    doc: 'The most handshakes under way at once, past which new connections are closed.',
+  },
+} as const satisfies Rows;

@@ -1,0 +1,59 @@
+import { bytes, GB, integer, KB, MAX_INT32, MB } from '../number-types.js';
+import type { Rows } from './row.js';
+
+export const CLIENTS = {
+  maxclients: {
+    type: integer(1, MAX_INT32),
+    default: '10000',
+    changeable: true,
+    doc: 'The most clients connected at once.',
+  },
+  'proto-max-bulk-len': {
+    type: bytes(KB, 512 * MB),
+    default: '512mb',
+    changeable: true,
+    doc: 'The largest value or argument.',
+  },
+  'proto-max-args': {
+    type: integer(16, MAX_INT32),
+    default: '1048576',
+    changeable: true,
+    doc: 'The most arguments in one request.',
+  },
+  'proto-max-inline-len': {
+    type: bytes(KB, 16 * MB),
+    default: '64kb',
+    changeable: true,
+    doc: 'The longest inline command.',
+  },
+  'client-query-buffer-limit': {
+    type: bytes(64 * KB, GB),
+    default: '1gb',
+    changeable: true,
+    doc: 'The largest request, and the most that one transaction may queue.',
+  },
+  'client-preauth-buffer-limit': {
+    type: bytes(KB, MB),
+    default: '16kb',
+    changeable: true,
+    doc: 'The largest argument or inline line before the password is given, when a request may have ten arguments.',
+  },
+  'client-backlog-limit': {
+    type: bytes(0),
+    default: '64mb',
+    changeable: true,
+    doc: 'The unread requests held, in total, for clients that send a whole pipeline before they read a reply; past it the server stops reading from them.',
+  },
+  'client-reply-limit': {
+    type: bytes(64 * KB, 2 * GB),
+    default: '1gb',
+    changeable: true,
+    doc: 'The largest reply.',
+  },
+  'tracking-table-max-keys': {
+    type: integer(0, MAX_INT32),
+    default: '1000000',
+    changeable: true,
+    doc: 'The most keys remembered for client-side caches, past which the oldest are invalidated, or 0 for as many as fit in 128mb.',
+  },
+} as const satisfies Rows;

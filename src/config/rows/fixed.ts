@@ -1,0 +1,28 @@
+import { only } from '../text-types.js';
+import type { Rows } from './row.js';
+
+export const FIXED = {
+  databases: {
+    type: only('1', 'there is one keyspace, database 0'),
+    default: '1',
+    doc: 'Fixed, for Redis tools: there is one keyspace.',
+  },
+  save: {
+    type: only('', 'the journal and its checkpoints take the place of snapshots'),
+    default: '',
+    changeable: true,
+    doc: 'Fixed, for Redis tools: there are no snapshots.',
+  },
+  appendonly: {
+    type: only('yes', 'the journal is always on, and appendfsync sets how often it is synced'),
+    default: 'yes',
+    changeable: true,
+    doc: 'Fixed, for Redis tools: the journal is always on.',
+  },
+  'maxmemory-policy': {
+    type: only('noeviction', 'raw records move to disk and are never dropped; eviction chooses which move'),
+    default: 'noeviction',
+    changeable: true,
+    doc: 'Fixed, for Redis tools: raw records move to disk and are never dropped.',
+  },
+} as const satisfies Rows;

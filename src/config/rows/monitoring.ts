@@ -1,0 +1,58 @@
+import { bytes, integer, KB, MAX_INT32, share } from '../number-types.js';
+import { addresses, hostNames, optionalPath, yesNo } from '../text-types.js';
+import type { Rows } from './row.js';
+
+export const MONITORING = {
+  'admin-port': {
+    type: integer(0, 65535),
+    default: '0',
+    doc: 'The HTTP port for [monitoring](monitoring.md), or 0 for none.',
+  },
+  'admin-bind': {
+    type: addresses,
+    default: '127.0.0.1',
+    doc: 'The addresses on which `admin-port` listens, written as for `bind`.',
+  },
+  'admin-hosts': {
+    type: hostNames,
+    default: '',
+    changeable: true,
+    doc: 'The names by which `admin-port` may be reached, beside `localhost` and IP addresses.',
+  },
+  'latency-tracking': {
+    type: yesNo,
+    default: 'yes',
+    changeable: true,
+    doc: "Whether each command's calls and their latency are counted.",
+  },
+  'slowlog-log-slower-than': {
+    type: integer(-1, MAX_INT32),
+    default: '10000',
+    changeable: true,
+    doc: 'Microseconds from which a command enters `SLOWLOG`, or -1 for none.',
+  },
+  'slowlog-max-len': {
+    type: integer(0, 100_000),
+    default: '128',
+    changeable: true,
+    doc: 'The most entries that `SLOWLOG` keeps.',
+  },
+
+  'trace-file': {
+    type: optionalPath,
+    default: '',
+    doc: 'The file in which a [trace](traces.md) is recorded while `trace-sample` is above 0.',
+  },
+  'trace-sample': {
+    type: share,
+    default: '0',
+    changeable: true,
+    doc: 'The share of keys whose accesses are recorded, or 0 for none; each change to another share begins a new file.',
+  },
+  'trace-max-size': {
+    type: bytes(KB),
+    default: '256mb',
+    changeable: true,
+    doc: 'The size of a trace at which its recording stops.',
+  },
+} as const satisfies Rows;

@@ -1,0 +1,100 @@
+import { addressList, backendList } from '../backend-list.js';
+import { integer, MAX_INT32 } from '../number-types.js';
+import { hashTag, oneOf, optionalHostName, optionalPath, password, userName, yesNo } from '../text-types.js';
+import type { Rows } from './row.js';
+
+export const POOL = {
+  backends: {
+    type: backendList,
+    default: '',
+    changeable: true,
+    doc: 'The servers of the ring, with commas between them. With any, this server is a proxy over them.',
+  },
+  'backend-cluster': {
+    type: addressList,
+    default: '',
+    doc: 'Seed addresses of a Redis or Valkey Cluster to be a proxy over, in place of `backends`.',
+  },
+  'backend-hash': {
+    type: oneOf('fnv1a_64', 'md5', 'murmur', 'crc32a'),
+    default: 'fnv1a_64',
+    doc: "The hash that places a key on the ring, as twemproxy's `hash`.",
+  },
+  'backend-hash-tag': {
+    type: hashTag,
+    default: '{}',
+    doc: "The marks around the part of a key that places it on the ring, as twemproxy's `hash_tag`; with none, the whole key does.",
+  },
+  'backend-user': {
+    type: userName,
+    default: '',
+    doc: 'The user name to give to backends, if not their default user.',
+  },
+  'backend-password': {
+    type: password,
+    default: '',
+    secret: true,
+    doc: 'The password to give to backends.',
+  },
+  'backend-tls': {
+    type: yesNo,
+    default: 'no',
+    doc: 'Whether backends are reached by [TLS](access.md#backends), with their certificates and names verified.',
+  },
+  'backend-tls-ca-cert-file': {
+    type: optionalPath,
+    default: '',
+    doc: "The authorities by which backends' certificates are verified, in place of the public ones.",
+  },
+  'backend-tls-cert-file': {
+    type: optionalPath,
+    default: '',
+    doc: 'A certificate to show to backends.',
+  },
+  'backend-tls-key-file': {
+    type: optionalPath,
+    default: '',
+    doc: 'The private key of that certificate.',
+  },
+  'backend-tls-key-file-pass': {
+    type: password,
+    default: '',
+    secret: true,
+    doc: 'The passphrase of that key, if it is encrypted.',
+  },
+  'backend-tls-server-name': {
+    type: optionalHostName,
+    default: '',
+    doc: "The name that every backend's certificate must have, in place of its host.",
+  },
+  'backend-timeout': {
+    type: integer(10, 600_000),
+    default: '500',
+    changeable: true,
+    doc: 'Milliseconds to wait for a backend before its requests fail.',
+  },
+  'near-cache': {
+    type: yesNo,
+    default: 'yes',
+    changeable: true,
+    doc: "Whether a proxy keeps copies of the pool's records in its own tiers.",
+  },
+  'max-staleness': {
+    type: integer(0, 3_600_000),
+    default: '1000',
+    changeable: true,
+    doc: 'Milliseconds by which a copy of a record may lag its owner.',
+  },
+  'hot-key-replicas': {
+    type: integer(0, 16),
+    default: '2',
+    changeable: true,
+    doc: 'How many more backends along the ring get a copy of a hot key.',
+  },
+  'hot-key-threshold': {
+    type: integer(1, MAX_INT32),
+    default: '100',
+    changeable: true,
+    doc: 'The reads a second through this proxy from which a key is hot, if it also takes 1% of all reads.',
+  },
+} as const satisfies Rows;
