@@ -4,7 +4,7 @@ import { BackendError } from '../pool/backend/backend-error.js';
 import { formatMegabytes } from '../text/format.js';
 import { harmless } from '../text/shown.js';
 import { onlyFile, STANDARD_STREAM } from './backup/input.js';
-import { NewFile, type Output, standardOutput } from './backup/output.js';
+import { type Destination, NewFile, standardOutput } from './backup/destination.js';
 import { interruption } from './interruption.js';
 import { Progress } from './progress.js';
 import { connectTo, DEFAULT_URL, type Remote } from './remote.js';
@@ -22,8 +22,6 @@ ${tlsUsage(17)}
 
 /** About 2 MB, so that a distant server is not waited for at each block. */
 const READS_PER_TRIP = 32;
-/** A backup that ends sooner shows no progress. */
-const QUIET_MS = 500;
 
 export async function main(argv: string[]): Promise<number> {
   const { values, positionals } = parseArgs({
@@ -40,17 +38,16 @@ export async function main(argv: string[]): Promise<number> {
   interruption().addEventListener('abort', () => {
     remote.link.close('the backup was interrupted');
   });
-  const output = path === STANDARD_STREAM ? standardOutput() : await NewFile.create(path, values.force);
+  const destination = path === STANDARD_STREAM ? standardOutput() : await NewFile.create(path, values.force);
   const progress = new Progress();
-  const startedAt = performance.now();
   let bytes = 0;
   try {
     const takenAt = new Date(Number(await remote.call('BACKUP', 'BEGIN')));
-    await download(remote, output, (piece) => {
+    await download(remote, destination, (piece) => {
       bytes += piece.length;
-      if (performance.now() - startedAt >= QUIET_MS) progress.show(formatMegabytes(bytes));
+      progress.show(formatMegabytes(bytes));
     });
-    await output.finish();
+    await destination.finish();
     progress.clear();
     const summary = `Wrote ${formatMegabytes(bytes)}: the data of ${remote.address} as of ${takenAt.toISOString()}`;
     if (path === STANDARD_STREAM) console.error(`${summary}.`);
@@ -58,7 +55,7 @@ export async function main(argv: string[]): Promise<number> {
     return 0;
   } catch (error) {
     progress.clear();
-    await output.discard();
+    await destination.discard();
     throw error instanceof BackendError ? new Error(`${remote.address}: ${error.reason}`) : error;
   } finally {
     remote.link.close('done');
@@ -66,10 +63,14 @@ export async function main(argv: string[]): Promise<number> {
 }
 
 /** The checksums are the server's, so to verify them here covers the way between. */
-async function download(remote: Remote, output: Output, onWritten: (piece: Buffer) => void): Promise<void> {
+async function download(
+  remote: Remote,
+  destination: Destination,
+  onWritten: (piece: Buffer) => void,
+): Promise<void> {
   async function* written(): AsyncGenerator<Buffer> {
     for await (const piece of piecesOf(remote)) {
-      await output.write(piece);
+      await destination.write(piece);
       onWritten(piece);
       yield piece;
     }

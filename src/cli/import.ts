@@ -1,5 +1,5 @@
 import { Importer } from '../import/importer.js';
-import { STANDARD_INPUT } from '../input/source.js';
+import { refuseTerminalInput } from './flags.js';
 import { readFlags } from './import/flags.js';
 import { namesServer } from './import/redis-flags.js';
 import { copyRedis } from './import/redis.js';
@@ -13,7 +13,7 @@ export { USAGE } from './import/flags.js';
 export async function main(argv: string[]): Promise<number> {
   if (namesServer(argv)) return copyRedis(argv);
   const options = readFlags(argv);
-  if (options.path === STANDARD_INPUT && process.stdin.isTTY) throw new Error('name a FILE, or pipe one in');
+  refuseTerminalInput(options.path);
   const { link, address } = await connectTo(options.url, options.tls);
   const importer = new Importer(link, options);
   const startedAt = performance.now();

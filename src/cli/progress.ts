@@ -1,17 +1,21 @@
 const TERMINAL_INTERVAL_MS = 100;
 const LOG_INTERVAL_MS = 2000;
 const POLL_INTERVAL_MS = 250;
-/** Work that ends sooner shows no progress. */
 const QUIET_MS = 500;
 const CLEAR_LINE = '\r\u001b[K';
 
 /** Shows how far a long job has come, on standard error: as one changing line in a terminal, else now and then. */
 export class Progress {
   private readonly isTerminal = process.stderr.isTTY;
+  private startedAt = performance.now();
   private shownAt = -Infinity;
 
+  /** Work that ends within `quietMs` shows no progress. */
+  constructor(private readonly quietMs = QUIET_MS) {}
+
   show(line: string): void {
-    const now = Date.now();
+    const now = performance.now();
+    if (now - this.startedAt < this.quietMs) return;
     if (now - this.shownAt < (this.isTerminal ? TERMINAL_INTERVAL_MS : LOG_INTERVAL_MS)) return;
     this.shownAt = now;
     process.stderr.write(this.isTerminal ? CLEAR_LINE + line : `${line}\n`);
@@ -22,10 +26,9 @@ export class Progress {
     lineAt: (elapsedMs: number) => string | null,
     work: () => Promise<Result>,
   ): Promise<Result> {
-    const startedAt = performance.now();
+    this.startedAt = performance.now();
     const timer = setInterval(() => {
-      const elapsedMs = performance.now() - startedAt;
-      const line = elapsedMs < QUIET_MS ? null : lineAt(elapsedMs);
+      const line = lineAt(performance.now() - this.startedAt);
       if (line !== null) this.show(line);
     }, POLL_INTERVAL_MS);
     try {

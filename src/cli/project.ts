@@ -6,10 +6,10 @@ import { study } from '../projection/study.js';
 import { sampleTable } from '../projection/table-sample.js';
 import { SeededRandom } from '../random/seeded-random.js';
 import { Notes } from '../rows/notes.js';
-import { causeText } from './import/wording.js';
+import { causeText } from './faults.js';
 import { Progress } from './progress.js';
 import { type ProjectOptions, readFlags } from './project/flags.js';
-import { checkOutput, writeOutput } from './project/output.js';
+import { checkMatrixFile, writeMatrixFile } from './project/matrix-file.js';
 import { reportJson, reportText } from './project/report.js';
 import { connectTo } from './remote.js';
 
@@ -22,11 +22,10 @@ export async function main(argv: string[]): Promise<number> {
   const options = readFlags(argv);
   if (options.table === undefined && options.path === STANDARD_INPUT && process.stdin.isTTY)
     throw new Error('name a FILE or a --table, or pipe a file in');
-  const progress = new Progress();
-  const startedAt = performance.now();
+  const progress = new Progress(QUIET_MS);
   const notes = new Notes();
   const report = await project(options, notes, (step) => {
-    if (performance.now() - startedAt >= QUIET_MS) progress.show(step);
+    progress.show(step);
   }).finally(() => {
     progress.clear();
     for (const line of notes.all()) console.error(line);
@@ -43,7 +42,7 @@ export async function project(
 ): Promise<string> {
   const random = new SeededRandom(options.seed);
   const sample = new Reservoir(options.sampleSize, options.rows, random);
-  checkOutput(options);
+  checkMatrixFile(options);
   const blame =
     (address: string) =>
     (error: unknown): never => {
@@ -61,6 +60,6 @@ export async function project(
   }
   for (const fault of sample.faults) notes.add(fault, fault);
   const result = study(sample, options.rows, random, onProgress);
-  writeOutput(options, result.matrix);
+  writeMatrixFile(options, result.matrix);
   return options.isJson ? reportJson(result, sample) : reportText(result, sample, options.outPath);
 }

@@ -70,7 +70,7 @@ async function moveKeys({ remote, backends }: Proxy, isDryRun: boolean): Promise
     );
   }
   const total = backends.reduce((sum, [, keys]) => sum + (keys ?? 0), 0);
-  const progress = new Progress();
+  const progress = new Progress(0);
   const verb = isDryRun ? 'would move' : 'moved';
   const failures: string[] = [];
   let [moved, failed] = [0, 0];

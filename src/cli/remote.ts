@@ -1,3 +1,4 @@
+import type { Server } from '../client/server.js';
 import { BackendError } from '../pool/backend/backend-error.js';
 import { signInCommands } from '../pool/backend/handshake.js';
 import { Link } from '../pool/backend/link.js';
@@ -17,10 +18,7 @@ const CONNECT_TIMEOUT_MS = 10_000;
 const SILENCE_TIMEOUT_MS = 300_000;
 
 /** A server that a subcommand talks to. Its errors name it, and never its password. */
-export interface Remote {
-  readonly address: string;
-  /** For pipelines. */
-  readonly link: Link;
+export interface Remote extends Server {
   call(name: string, ...words: string[]): Promise<unknown>;
   /** For a command that replies with a map. */
   fields<Fields>(name: string, ...words: string[]): Promise<Fields>;
@@ -70,6 +68,23 @@ export async function connectTo(url: string, tls: TlsClient | null = null): Prom
       return Object.fromEntries(entries) as Fields;
     },
   };
+}
+
+/** The servers of one run, which are closed together. */
+export class Remotes {
+  readonly all: Remote[] = [];
+
+  constructor(private readonly tls: TlsClient | null) {}
+
+  async connect(url: string): Promise<Remote> {
+    const remote = await connectTo(url, this.tls);
+    this.all.push(remote);
+    return remote;
+  }
+
+  close(): void {
+    for (const { link } of this.all) link.close('it was not needed');
+  }
 }
 
 async function signIn(link: Link, { username, password, pathname }: URL): Promise<void> {

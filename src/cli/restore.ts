@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { restore } from '../backup/restore.js';
-import { describe, onlyFile, withBackup } from './backup/input.js';
+import { describeBackup, onlyFile, withBackup } from './backup/input.js';
 import { interruption } from './interruption.js';
 
 export const USAGE = `Usage: warmfront restore FILE --dir DIR
@@ -22,6 +22,6 @@ export async function main(argv: string[]): Promise<number> {
   if (!values.dir) throw new Error('--dir must name the folder to restore into');
   const dir = resolve(values.dir);
   const about = await withBackup(path, interruption(), (chunks) => restore(chunks, dir));
-  console.log(`Restored ${describe(about)}, into ${dir}.`);
+  console.log(`Restored ${describeBackup(about)}, into ${dir}.`);
   return 0;
 }

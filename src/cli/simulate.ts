@@ -27,10 +27,9 @@ export async function main(argv: string[]): Promise<number> {
       checkWritable(html, trace);
     });
 
-  const progress = new Progress();
-  const startedAt = Date.now();
+  const progress = new Progress(QUIET_MS);
   const show = (text: string): void => {
-    if (Date.now() - startedAt >= QUIET_MS) progress.show(text);
+    progress.show(text);
   };
   try {
     const study = 'path' in question ? await studyTrace(question, show) : studyWorkload(question, show);

@@ -1,11 +1,10 @@
 /* The flags of the subcommands that talk to a server, for a `rediss://` URL. They are named as redis-cli's are. */
 import { TlsClient } from '../tls/client.js';
-
-const PATH = { type: 'string' } as const;
+import { TEXT } from './flags.js';
 
 /** For a subcommand that has a `--key` of its own. */
-export const TLS_FLAGS = { cacert: PATH, cert: PATH, 'tls-key': PATH } as const;
-export const TLS_FLAGS_WITH_KEY = { ...TLS_FLAGS, key: PATH } as const;
+export const TLS_FLAGS = { cacert: TEXT, cert: TEXT, 'tls-key': TEXT } as const;
+export const TLS_FLAGS_WITH_KEY = { ...TLS_FLAGS, key: TEXT } as const;
 
 export type TlsFlags = Partial<Record<keyof typeof TLS_FLAGS, string>>;
 

@@ -3,20 +3,19 @@ import { checkApart, clockNotes } from '../copy/checks.js';
 import { Copier } from '../copy/copier.js';
 import { CopyTarget } from '../copy/copy-target.js';
 import { RedisSource } from '../copy/redis-source.js';
-import { BackendError } from '../pool/backend/backend-error.js';
 import { lackingKeys } from '../preload/lacking.js';
 import type { Ranking } from '../preload/ranking.js';
 import { rankHotKeys, rankReads } from '../preload/sources.js';
 import { Warmer } from '../preload/warmer.js';
-import { causeOf } from '../store/errors.js';
 import { MAX_KEY_BYTES } from '../store/key.js';
 import { formatCount, formatPercent, formatQuantity } from '../text/format.js';
 import { harmless, shownKey } from '../text/shown.js';
 import { readTrace } from '../trace/reader.js';
+import { interruptibleCauseText } from './faults.js';
 import { interruption } from './interruption.js';
 import { CONSOLE, type Output } from './output.js';
 import { Progress } from './progress.js';
-import { connectTo } from './remote.js';
+import { Remotes } from './remote.js';
 import { readFlags, type WarmOptions } from './warm/flags.js';
 import { summaryOf } from './warm/summary.js';
 
@@ -25,36 +24,35 @@ export { USAGE } from './warm/flags.js';
 const MAX_LISTED_FAILURES = 20;
 
 export async function main(argv: string[], output = CONSOLE, stop = interruption()): Promise<number> {
-  const run = new Run(readFlags(argv), output, stop);
-  return run
-    .warm()
-    .catch((error: unknown) => {
-      const cause = error instanceof BackendError ? `${error.address}: ${error.reason}` : causeOf(error);
-      throw new Error(stop.aborted ? 'interrupted' : harmless(cause));
-    })
-    .finally(() => {
-      run.close();
-    });
+  const options = readFlags(argv);
+  const remotes = new Remotes(options.tls);
+  try {
+    return await new Run(options, remotes, output, stop).warm();
+  } catch (error) {
+    throw new Error(interruptibleCauseText(error, stop), { cause: error });
+  } finally {
+    remotes.close();
+  }
 }
 
 class Run {
-  private readonly servers: Server[] = [];
   private readonly progress = new Progress();
   private failures = 0;
 
   constructor(
     private readonly options: WarmOptions,
+    private readonly remotes: Remotes,
     private readonly output: Output,
     private readonly stop: AbortSignal,
   ) {}
 
   /** Returns the exit code. */
   async warm(): Promise<number> {
-    const { options, output } = this;
-    const server = await this.connect(options.url);
+    const { options, remotes, output } = this;
+    const server = await remotes.connect(options.url);
     const warmer = new Warmer(server, options.overfills, this.stop, this.reporter('Not warmed'));
     await warmer.check();
-    const old = options.from === undefined ? null : await this.connect(options.from);
+    const old = options.from === undefined ? null : await remotes.connect(options.from);
     const keys = await this.keysToWarm(old);
     // All of them first, or a derived key would be computed before its inputs have come.
     if (old !== null && options.copies) await this.copy(keys, old, server);
@@ -69,16 +67,6 @@ class Run {
         `${server.address} has none of these keys; --from with --copy brings them from another server.`,
       );
     return hasNone || this.failures > 0 ? 1 : 0;
-  }
-
-  close(): void {
-    for (const { link } of this.servers) link.close('it was not needed');
-  }
-
-  private async connect(url: string): Promise<Server> {
-    const server = await connectTo(url, this.options.tls);
-    this.servers.push(server);
-    return server;
   }
 
   private async keysToWarm(old: Server | null): Promise<string[]> {

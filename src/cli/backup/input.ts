@@ -5,6 +5,7 @@ import type { About } from '../../backup/items.js';
 import { faultOf } from '../../input/input-error.js';
 import { causeOf } from '../../store/errors.js';
 import { harmless } from '../../text/shown.js';
+import { refuseTerminalInput } from '../flags.js';
 
 export const STANDARD_STREAM = '-';
 const READ_BYTES = 1024 * 1024;
@@ -21,7 +22,7 @@ export async function withBackup<Result>(
   signal: AbortSignal,
   use: (chunks: AsyncIterable<Buffer>) => Promise<Result>,
 ): Promise<Result> {
-  if (path === STANDARD_STREAM && process.stdin.isTTY) throw new Error('name a FILE, or pipe one in');
+  refuseTerminalInput(path);
   const stream = path === STANDARD_STREAM ? process.stdin : await openFile(path);
   // Whoever reads it next hears of the error.
   stream.on('error', () => undefined);
@@ -37,6 +38,6 @@ async function openFile(path: string): Promise<Readable> {
   throw new Error(`${harmless(path)} is a folder, and a backup is a file`);
 }
 
-export function describe({ release, takenAt }: About): string {
+export function describeBackup({ release, takenAt }: About): string {
   return `the data as of ${new Date(takenAt).toISOString()}, from release ${harmless(release)}`;
 }

@@ -2,7 +2,7 @@ import type { Findings } from '../../check/findings.js';
 import { checkBackup, checkFolder } from '../../check/folder.js';
 import { formatCount, formatQuantity } from '../../text/format.js';
 import { harmless } from '../../text/shown.js';
-import { describe, withBackup } from '../backup/input.js';
+import { describeBackup, withBackup } from '../backup/input.js';
 import { interruption } from '../interruption.js';
 
 /** Each returns the exit code. */
@@ -13,7 +13,7 @@ export async function reportFolder(dir: string): Promise<number> {
 
 export async function reportBackup(path: string): Promise<number> {
   const { about, findings } = await withBackup(path, exitOnSignal(), checkBackup);
-  console.log(`The backup has ${describe(about)}.`);
+  console.log(`The backup has ${describeBackup(about)}.`);
   return report('It', findings);
 }
 

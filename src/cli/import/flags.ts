@@ -5,17 +5,17 @@ import { Times } from '../../import/values/times.js';
 import { DECIMAL_MARKS } from '../../rows/numbers.js';
 import { toByteText } from '../../text/byte-text.js';
 import type { TlsClient } from '../../tls/client.js';
+import { FILE_FLAGS, FILE_USAGE, readOptionsOf } from '../file-flags.js';
 import {
   columnOf,
   DURATION_SYNTAX,
   durationOf,
-  FILE_FLAGS,
-  FILE_USAGE,
   fileNameOf,
   flagReader,
-  readOptionsOf,
+  LIST,
+  SWITCH,
   TEXT,
-} from '../file-flags.js';
+} from '../flags.js';
 import { DEFAULT_URL } from '../remote.js';
 import { TLS_FLAGS, tlsOf, tlsUsage } from '../tls-flags.js';
 
@@ -54,7 +54,6 @@ the flags for TLS, which apply to both sides, it takes:
   --match PATTERN       copy only the keys that match, as in SCAN
   --dry-run             count the keys, and list those of other types, but write nothing`;
 
-const LIST = { type: 'string', multiple: true } as const;
 export const FLAGS = {
   url: { type: 'string', default: DEFAULT_URL },
   ...TLS_FLAGS,
@@ -65,7 +64,7 @@ export const FLAGS = {
   time: TEXT,
   'batch-end': TEXT,
   ttl: TEXT,
-  'dry-run': { type: 'boolean', default: false },
+  'dry-run': SWITCH,
   'bad-rows': TEXT,
   'time-format': TEXT,
   decimal: TEXT,

@@ -2,7 +2,7 @@ import { parseArgs } from 'node:util';
 import type { CopyOptions } from '../../copy/copier.js';
 import { toByteText } from '../../text/byte-text.js';
 import type { TlsClient } from '../../tls/client.js';
-import { flagReader, TEXT } from '../file-flags.js';
+import { flagReader, TEXT } from '../flags.js';
 import { TLS_FLAGS, tlsOf } from '../tls-flags.js';
 import { FLAGS as FILE_FLAGS } from './flags.js';
 

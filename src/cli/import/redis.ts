@@ -1,16 +1,14 @@
-import type { Server } from '../../client/server.js';
 import { checkApart, clockNotes } from '../../copy/checks.js';
 import { Copier } from '../../copy/copier.js';
 import { CopyTarget } from '../../copy/copy-target.js';
 import { RedisSource } from '../../copy/redis-source.js';
-import { BackendError } from '../../pool/backend/backend-error.js';
-import { causeOf } from '../../store/errors.js';
 import { formatCount, formatQuantity } from '../../text/format.js';
 import { harmless, shownKey } from '../../text/shown.js';
+import { interruptibleCauseText } from '../faults.js';
 import { interruption } from '../interruption.js';
 import { CONSOLE, type Output } from '../output.js';
 import { Progress } from '../progress.js';
-import { connectTo } from '../remote.js';
+import { Remotes } from '../remote.js';
 import { readRedisFlags, type RedisOptions } from './redis-flags.js';
 
 const TYPE_NAMES = [
@@ -27,20 +25,15 @@ const KEEPALIVE_MS = 1000;
 
 export async function copyRedis(argv: string[], output = CONSOLE, stop = interruption()): Promise<number> {
   const options = readRedisFlags(argv);
-  const servers: Server[] = [];
-  const connect = async (url: string): Promise<Server> => {
-    const server = await connectTo(url, options.tls);
-    servers.push(server);
-    return server;
-  };
+  const remotes = new Remotes(options.tls);
   const keepalive = setInterval(() => {
-    for (const { link } of servers) link.exchange([KEEPALIVE]).catch(() => undefined);
+    for (const { link } of remotes.all) link.exchange([KEEPALIVE]).catch(() => undefined);
   }, KEEPALIVE_MS);
   const progress = new Progress();
   let copier: Copier | undefined;
 
   const copy = async (): Promise<number> => {
-    const { source, target } = await openSides(options, connect, output);
+    const { source, target } = await openSides(options, remotes, output);
     copier = new Copier(target, options, stop, (key, reason) => {
       progress.clear();
       output.tell(`Not copied: ${shownKey(key)}: ${harmless(reason)}`);
@@ -52,26 +45,25 @@ export async function copyRedis(argv: string[], output = CONSOLE, stop = interru
   };
   return copy()
     .catch((error: unknown) => {
-      const cause = error instanceof BackendError ? `${error.address}: ${error.reason}` : causeOf(error);
       const aftermath = copier === undefined || options.isDryRun ? '' : `\n${unfinishedLine(copier)}`;
-      throw new Error((stop.aborted ? 'interrupted' : harmless(cause)) + aftermath);
+      throw new Error(interruptibleCauseText(error, stop) + aftermath);
     })
     .finally(() => {
       clearInterval(keepalive);
-      for (const { link } of servers) link.close('it was not needed');
+      remotes.close();
     });
 }
 
 async function openSides(
   options: RedisOptions,
-  connect: (url: string) => Promise<Server>,
+  remotes: Remotes,
   output: Output,
 ): Promise<{ source: RedisSource; target: CopyTarget }> {
-  const seed = await connect(options.source);
-  const server = await connect(options.url);
+  const seed = await remotes.connect(options.source);
+  const server = await remotes.connect(options.url);
   const database = Number(new URL(options.source).pathname.slice(1));
   const source = await RedisSource.open(seed, database, (host) =>
-    connect(Object.assign(new URL(options.source), { host }).href),
+    remotes.connect(Object.assign(new URL(options.source), { host }).href),
   );
   await checkApart([seed, ...source.nodes], server);
   for (const note of [...source.notes, ...(await clockNotes(seed, server))]) output.tell(note);

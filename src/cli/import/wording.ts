@@ -1,12 +1,8 @@
 import { BadRowError } from '../../import/bad-rows.js';
 import type { Importer } from '../../import/importer.js';
-import { faultOf } from '../../input/input-error.js';
-import { STANDARD_INPUT } from '../../input/source.js';
-import { BackendError } from '../../pool/backend/backend-error.js';
-import { RowError } from '../../rows/row.js';
-import { causeOf } from '../../store/errors.js';
 import { formatCount, formatPercent, formatQuantity } from '../../text/format.js';
 import { harmless, printable, shown } from '../../text/shown.js';
+import { causeText } from '../faults.js';
 
 const BAR_WIDTH = 24;
 const MAX_SHOWN_WORDS = 42;
@@ -53,13 +49,6 @@ export function failureText(error: unknown, importer: Importer, address: string)
   if (!isDryRun && importer.rowsRead > 0) lines.push(aftermath(importer));
   if (error instanceof BadRowError) lines.push('--bad-rows FILE sets such rows aside and goes on.');
   return [...lines, ...badRowsSentence(importer)].join('\n');
-}
-
-/** Names the file or the server, if the fault is theirs. */
-export function causeText(error: unknown, path: string, address: string): string {
-  const fault = error instanceof RowError ? error.message : faultOf(error);
-  if (fault !== undefined) return `${path === STANDARD_INPUT ? 'standard input' : harmless(path)}: ${fault}`;
-  return error instanceof BackendError ? `${address}: ${error.reason}` : causeOf(error);
 }
 
 /** Float32 bytes, as the numbers that they begin with. */

@@ -1,16 +1,16 @@
-import { STANDARD_INPUT } from '../../input/source.js';
 import type { Cache, Failures, Truncation } from '../../invalidation/cache.js';
 import { Follower } from '../../invalidation/debezium/follower.js';
 import { formatCount, formatQuantity } from '../../text/format.js';
 import { shownKey } from '../../text/shown.js';
-import { causeText } from '../import/wording.js';
+import { causeText } from '../faults.js';
+import { refuseTerminalInput } from '../flags.js';
 import type { Context } from './context.js';
 import type { EventOptions } from './flags.js';
 
 export async function followEvents(options: EventOptions, context: Context): Promise<number> {
   const { path, byTable, isDryRun } = options;
   const { stop, retrier, output } = context;
-  if (path === STANDARD_INPUT && process.stdin.isTTY) throw new Error('name a FILE, or pipe one in');
+  refuseTerminalInput(path);
   const follower = new Follower(
     byTable,
     isDryRun ? listing(output.print) : await context.connect(),

@@ -4,7 +4,7 @@ import { Template } from '../../invalidation/template.js';
 import { toByteText } from '../../text/byte-text.js';
 import { shown } from '../../text/shown.js';
 import type { TlsClient } from '../../tls/client.js';
-import { columnOf, DURATION_SYNTAX, durationOf, flagReader, TEXT } from '../file-flags.js';
+import { columnOf, DURATION_SYNTAX, durationOf, flagReader, LIST, TEXT } from '../flags.js';
 import { DEFAULT_URL } from '../remote.js';
 import { TLS_FLAGS, tlsOf, tlsUsage } from '../tls-flags.js';
 
@@ -39,7 +39,7 @@ const POLL_MS = 200;
 const MAX_POLL_MS = 86_400_000;
 const DATABASE_URL = /^postgres(?:ql)?:\/\//;
 
-const LIST = { type: 'string', multiple: true } as const;
+/** With no default, so that it shows whether it was given. */
 const SWITCH = { type: 'boolean' } as const;
 const EVENT_FLAGS = { map: LIST, 'dry-run': SWITCH } as const;
 const OUTBOX_FLAGS = { outbox: TEXT, key: LIST, id: TEXT, once: SWITCH, poll: TEXT } as const;

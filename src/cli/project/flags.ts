@@ -2,15 +2,8 @@ import { parseArgs } from 'node:util';
 import { MAX_FIT_DIMENSIONS } from '../../projection/pca.js';
 import type { ReadOptions } from '../../rows/options.js';
 import type { TlsClient } from '../../tls/client.js';
-import {
-  columnOf,
-  FILE_FLAGS,
-  FILE_USAGE,
-  fileNameOf,
-  flagReader,
-  readOptionsOf,
-  TEXT,
-} from '../file-flags.js';
+import { FILE_FLAGS, FILE_USAGE, readOptionsOf } from '../file-flags.js';
+import { columnOf, fileNameOf, flagReader, SWITCH, TEXT } from '../flags.js';
 import { DEFAULT_URL } from '../remote.js';
 import { TLS_FLAGS_WITH_KEY, tlsOf, tlsUsage } from '../tls-flags.js';
 
@@ -41,7 +34,6 @@ For what the file does not make clear:
 ${FILE_USAGE}
   --help                print this`;
 
-const SWITCH = { type: 'boolean', default: false } as const;
 const FLAGS = {
   ...FILE_FLAGS,
   to: TEXT,

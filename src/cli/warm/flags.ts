@@ -1,7 +1,7 @@
 import { parseArgs } from 'node:util';
 import type { TlsClient } from '../../tls/client.js';
 import { TRACE_FORMATS, type TraceFormat } from '../../trace/reader.js';
-import { flagReader, TEXT } from '../file-flags.js';
+import { flagReader, SWITCH, TEXT } from '../flags.js';
 import { DEFAULT_URL } from '../remote.js';
 import { TLS_FLAGS_WITH_KEY, tlsOf, tlsUsage } from '../tls-flags.js';
 
@@ -19,7 +19,6 @@ Brings keys into a server's memory, the most read first, until they fill it. FIL
 ${tlsUsage(17)}
   --help         print this`;
 
-const SWITCH = { type: 'boolean', default: false } as const;
 const FLAGS = {
   url: { ...TEXT, default: DEFAULT_URL },
   from: TEXT,

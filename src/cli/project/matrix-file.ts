@@ -7,7 +7,7 @@ import { harmless } from '../../text/shown.js';
 import type { ProjectOptions } from './flags.js';
 
 /** Before the fit, which may take minutes. */
-export function checkOutput({ outPath, mayReplace, table, path }: ProjectOptions): void {
+export function checkMatrixFile({ outPath, mayReplace, table, path }: ProjectOptions): void {
   const existing = writing(harmless(outPath), () => {
     accessSync(dirname(outPath), constants.W_OK);
     return statSync(outPath, { throwIfNoEntry: false });
@@ -23,7 +23,7 @@ export function checkOutput({ outPath, mayReplace, table, path }: ProjectOptions
 }
 
 /** A file is replaced whole or not at all, since a server may load it at any time. */
-export function writeOutput({ outPath, mayReplace }: ProjectOptions, matrix: Matrix): void {
+export function writeMatrixFile({ outPath, mayReplace }: ProjectOptions, matrix: Matrix): void {
   const path = mayReplace ? `${outPath}.${process.pid}.tmp` : outPath;
   writing(harmless(outPath), () => {
     try {

@@ -7,13 +7,13 @@ import { syncFolder } from '../../store/files.js';
 import { harmless } from '../../text/shown.js';
 
 /** Where a backup goes. */
-export interface Output {
+export interface Destination {
   write(piece: Buffer): Promise<void>;
   finish(): Promise<void>;
   discard(): Promise<void>;
 }
 
-export function standardOutput(): Output {
+export function standardOutput(): Destination {
   if (process.stdout.isTTY) throw new Error('standard output is a terminal; name a FILE, or redirect it');
   // The write that failed hears of it.
   process.stdout.on('error', () => undefined);
@@ -31,7 +31,7 @@ export function standardOutput(): Output {
 }
 
 /** A private file, which has another name until it is whole and synced. */
-export class NewFile implements Output {
+export class NewFile implements Destination {
   private constructor(
     private readonly path: string,
     private readonly partial: string,

@@ -1,0 +1,54 @@
+/* The kinds of flag, and of value, that subcommands share. */
+import { lifetimeMs } from '../features/module/values.js';
+import { STANDARD_INPUT } from '../input/source.js';
+import { toByteText } from '../text/byte-text.js';
+import { harmless } from '../text/shown.js';
+
+export const TEXT = { type: 'string' } as const;
+export const LIST = { type: 'string', multiple: true } as const;
+export const SWITCH = { type: 'boolean', default: false } as const;
+
+type TextFlag<Values> = {
+  [Name in keyof Values]-?: Values[Name] extends string | undefined ? Name & string : never;
+}[keyof Values];
+
+/** Undefined if the flag is not given. Throws, with the syntax, if `parse` makes nothing of it. */
+type FlagReader<Values> = <Value>(
+  flag: TextFlag<Values>,
+  syntax: string,
+  parse: (text: string) => Value | null | undefined,
+) => Value | undefined;
+
+export function flagReader<Values>(values: Values): FlagReader<Values> {
+  return (flag, syntax, parse) => {
+    const text = values[flag] as string | undefined;
+    const value = text === undefined ? undefined : parse(text);
+    if (text !== undefined && (value ?? null) === null)
+      throw new Error(`--${flag} takes ${syntax}; not '${harmless(text)}'`);
+    return value ?? undefined;
+  };
+}
+
+export function columnOf(text: string): string | null {
+  return toByteText(text) || null;
+}
+
+export function fileNameOf(text: string): string | null {
+  return text === '' || text === STANDARD_INPUT ? null : text;
+}
+
+export const DURATION_SYNTAX = 'seconds, or a duration such as 500ms, 5m, 12h or 7d';
+
+/** In milliseconds. As in Redis, a bare number is in seconds. */
+export function durationOf(text: string): number | null {
+  try {
+    return lifetimeMs(/^[\d.]+$/.test(text) ? `${text}s` : text);
+  } catch {
+    return null;
+  }
+}
+
+/** Without a FILE, a subcommand would seem to hang while it waited for the keyboard. */
+export function refuseTerminalInput(path: string): void {
+  if (path === STANDARD_INPUT && process.stdin.isTTY) throw new Error('name a FILE, or pipe one in');
+}
