@@ -40,7 +40,7 @@ export function commandsPage(): string {
   return `# Commands
 
 Redis's commands have the options, replies and error texts of Redis 7.0, apart from the
-[listed differences](compatibility.md). [Features and tables](features.md) and [declared tables](tables.md)
+[listed differences](compatibility.md). [Records and tiers](records.md) and [declared tables](tables.md)
 explain the \`FEATURE\` commands.
 A command with subcommands also has \`HELP\`. Any command that is not listed gets an error, and the connection stays.
 

@@ -1,10 +1,11 @@
 // `make test-install` makes the same checks after real installs, which need the registry.
 import { execFileSync } from 'node:child_process';
-import { chmodSync, mkdirSync, readFileSync, renameSync, symlinkSync } from 'node:fs';
+import { chmodSync, mkdirSync, readFileSync, renameSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import t from 'tap';
 import { plainEnvironment } from '../support/child.js';
-import { checkApi, checkCommand, newConsumer } from '../support/consumer.js';
+import { checkApi, checkCommand, newConsumer, runIn } from '../support/consumer.js';
+import { blockOf } from '../support/manual.js';
 
 const folder = newConsumer();
 const modules = join(folder, 'node_modules');
@@ -52,3 +53,11 @@ t.test('the command serves derived features, searches and its dashboard', (t) =>
 t.test('a typed program starts and stops servers, and then ends', (t) =>
   t.resolves(checkApi(folder, '--skipLibCheck')),
 );
+
+t.test("the manual's example of the API", async (t) => {
+  const example = join(folder, 'example');
+  mkdirSync(example);
+  writeFileSync(join(example, 'tables.ts'), blockOf('docs/getting-started.md', 'ts'));
+  writeFileSync(join(example, 'main.js'), blockOf('docs/api.md', 'js'));
+  t.equal(await runIn(example, process.execPath, 'main.js'), '0.05\n');
+});
