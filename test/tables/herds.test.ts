@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import t, { type Test } from 'tap';
 import { until } from '../support/client.js';
-import { type Settings, startRedis, startWarmfront } from '../support/servers.js';
+import { type Settings, startWarmfront } from '../support/servers.js';
+import { bothWays } from './both-ways.js';
 import { startOrigin } from './origin/mock.js';
 import { errorOf, range, untilTakenUp } from './origin/probes.js';
 
@@ -16,12 +17,7 @@ const TABLES = `
   over: { from: ['under'], compute: ([value]) => value },
 `;
 
-await t.test('standalone', (t) => check(t, {}));
-await t.test('through a proxy', async (t) => {
-  const backend = await startRedis();
-  t.teardown(() => backend.dispose());
-  await check(t, { backends: backend.address, 'backend-timeout': 30_000 });
-});
+await bothWays(t, check);
 
 async function check(t: Test, settings: Settings): Promise<void> {
   const origin = await startOrigin();

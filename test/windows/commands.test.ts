@@ -2,7 +2,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
 import { fieldsOf, keysOf, run, stats } from '../features/setup.js';
 import { until } from '../support/client.js';
-import { startRedis, startWarmfront } from '../support/servers.js';
+import { startWarmfront } from '../support/servers.js';
+import { bothWays } from '../tables/both-ways.js';
 import { errorOf, range } from '../tables/origin/probes.js';
 import { addOf, HOUR, moduleOf, windowsOf } from './setup.js';
 
@@ -18,12 +19,7 @@ const tablesWith = (plane) => `
 const USUAL = tablesWith(`tile: '1h', windows: { ${N}, ${MEAN} }`);
 const hoursAgo = (hours) => Date.now() - hours * HOUR;
 
-await t.test('standalone', (t) => check(t, {}));
-await t.test('through a proxy', async (t) => {
-  const backend = await startRedis();
-  t.teardown(() => backend.dispose());
-  await check(t, { backends: backend.address, 'backend-timeout': 30_000 });
-});
+await bothWays(t, check);
 
 async function check(t, settings) {
   const isProxy = 'backends' in settings;
