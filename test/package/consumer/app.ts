@@ -79,6 +79,9 @@ await assert.rejects(send(first.port, 'PING'), /ECONNREFUSED/);
 // The folder and both ports are free again.
 const again = await startServer({ ...options, port: first.port });
 assert.equal(await send(first.port, 'GET views:1'), '$1\r\n4\r\n');
+const proxy = await startServer({ ...quiet, dir: 'proxy', backends: `127.0.0.1:${again.port}` });
+assert.equal(await send(proxy.port, 'GET views:1'), '$1\r\n4\r\n');
+await proxy.stop();
 await again.stop();
 
 assert.equal(await send(second.port, 'SHUTDOWN'), '');
