@@ -73,6 +73,8 @@ export class Discovery {
         username: fromByteText(settings['backend-user']) || undefined,
         password: fromByteText(settings['backend-password']) || undefined,
         tls: this.tls?.options,
+        // It would wait two seconds for a socket that has already closed, and keep a stopped server's process alive.
+        disconnectTimeout: 0,
       },
       // Its own look-up gives up on all seeds if one name is unknown, and dials addresses that a certificate may lack.
       dnsLookup: (host, found): void => {
