@@ -15,6 +15,8 @@ export interface Link {
   readonly address: string;
   readonly localAddress: string;
   readonly isUnixSocket: boolean;
+  /** Whether it takes no more replies. Its socket may linger, and it is among the host's sessions until then. */
+  readonly isOver: boolean;
   readonly bufferedInputBytes: number;
   readonly bufferedOutputBytes: number;
   /** Says that the session's replies now end with a push of this size, which must leave without a request. */

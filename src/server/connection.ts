@@ -24,13 +24,13 @@ export class Connection implements Link {
   readonly session: Session;
   readonly address: string;
   readonly localAddress: string;
+  isOver = false;
   private readonly socket: Socket;
   private readonly input = new InputBuffer();
   private readonly output: Output;
   private readonly pipeline: Pipeline;
   /** No more requests will be read, because the client or the server is finishing. */
   private isInputOver = false;
-  private isOver = false;
   private isReading = true;
   private backlogBytes = 0;
   /** No less than the pushes among the buffered output. A large reply alone must not close a client. */

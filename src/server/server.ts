@@ -37,6 +37,7 @@ export class Server implements Host {
   readonly version = VERSION;
   readonly runId = randomBytes(20).toString('hex');
   readonly startedAt = Date.now();
+  readonly sessions = new Set<Session>();
   readonly traffic = new TrafficStatistics();
   readonly pause = new ClientPause();
   readonly store: Store;
@@ -63,7 +64,6 @@ export class Server implements Host {
     readonly users: Users,
     readonly certificates: Certificates,
     private readonly layers: Layers,
-    readonly sessions: Set<Session>,
     readonly tracking: Tracking,
     private readonly log: Logger,
   ) {
@@ -78,7 +78,7 @@ export class Server implements Host {
     this.warmStart = new WarmStart(dir, store.engine, pool, features, this.hotSet, log);
     this.shadow = new Shadow(this, certificates.shadow, log);
     const dispatcher = new Dispatcher(this, pool === null ? new StoreExecutor(store) : new Router(pool));
-    this.clients = new Clients(this, dispatcher, sessions, certificates, log);
+    this.clients = new Clients(this, dispatcher, this.sessions, certificates, log);
     config.addCheck((next) =>
       hasPool(next) === (pool !== null)
         ? null
@@ -92,11 +92,10 @@ export class Server implements Host {
   /** Listens only once the data is loaded, so a client that connects can be served. */
   static async start(config: Config, log: Logger, users = new Users(config)): Promise<Server> {
     const certificates = new Certificates(config.values, log);
-    const sessions = new Set<Session>();
-    const tracking = new Tracking(config, sessions);
+    const tracking = new Tracking(config);
     const layers = await openLayers(config, tracking, certificates, log);
     try {
-      return await new Server(config, users, certificates, layers, sessions, tracking, log).listen();
+      return await new Server(config, users, certificates, layers, tracking, log).listen();
     } catch (error) {
       await closeLayers(layers, { checkpoint: false });
       throw error;

@@ -157,6 +157,15 @@ await t.test('a broadcast comes before the next reply', async (t) => {
   t.strictSame(await heard(client, ['SET', 'k', 1], ['PING']), ['OK', ['invalidate', ['k']], 'PONG']);
 });
 
+await t.test('a redirect is broken by QUIT, even while its socket lingers', async (t) => {
+  const [client, listener] = [await connect(t, subject), await connect(t, subject)];
+  const id = await listener.call('CLIENT', 'ID');
+  await heard(client, ['CLIENT', 'TRACKING', 'ON', 'REDIRECT', id], ['GET', 'k']);
+  listener.socket.allowHalfOpen = true;
+  await listener.call('QUIT');
+  t.strictSame(await heard(client, ['SET', 'k', 2]), ['OK', ['tracking-redir-broken', id]]);
+});
+
 await t.test('expiry reaches a client that is idle, and one that is waiting', async (t) => {
   const [client, admin] = [await connect(t, subject), await connect(t, subject)];
   await client.call('CLIENT', 'TRACKING', 'ON', 'NOLOOP');

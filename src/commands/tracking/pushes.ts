@@ -15,12 +15,10 @@ export class Pushes {
   running: Session | null = null;
   private held: Encoder[] = [];
 
-  constructor(private readonly sessions: ReadonlySet<Session>) {}
-
   /** Null stands for every key. */
   invalidate(tracker: Tracker, names: readonly string[] | null): void {
     const { session, redirect } = tracker;
-    if (redirect !== null && !this.sessions.has(redirect)) {
+    if (redirect !== null && (redirect.isClosing || redirect.link.isOver)) {
       tracker.isRedirectBroken = true;
       this.send(session, (reply) => {
         writeBrokenRedirect(reply, redirect.id);

@@ -18,17 +18,12 @@ export class Tracking implements KeyObserver {
   /** Fires when `clientCount` has changed, which may be in the middle of a command. */
   readonly clientsChanged = new Signal();
   readonly table = new KeyTable();
-  readonly pushes: Pushes;
-  readonly broadcasts: Broadcasts;
+  readonly pushes = new Pushes();
+  readonly broadcasts = new Broadcasts(this.pushes);
   private readonly trackersById = new Map<number, Tracker>();
   private isTrimScheduled = false;
 
-  constructor(
-    private readonly config: Config,
-    sessions: ReadonlySet<Session>,
-  ) {
-    this.pushes = new Pushes(sessions);
-    this.broadcasts = new Broadcasts(this.pushes);
+  constructor(private readonly config: Config) {
     config.onChange(() => {
       this.trim(EVICTIONS_PER_TURN);
     });
