@@ -4,7 +4,7 @@ import { MAX_KEY_BYTES } from '../store/key.js';
 import { checkPermission, isPermitted } from './access/guard.js';
 import { ALONE, Call } from './call.js';
 import type { Command } from './command-table.js';
-import { echoedArgument, MAX_ECHOED_BYTES, wrongArity } from './errors.js';
+import { echoedArgument, keyTooLarge, MAX_ECHOED_BYTES, wrongArity } from './errors.js';
 import { errorText } from './execution.js';
 import { type Executor, Outcome } from './executor.js';
 import { COMMANDS } from './families/index.js';
@@ -200,8 +200,6 @@ export class Dispatcher {
 function checkKeySizes(command: Command, request: Request): void {
   const lastKey = command.lastKeyOf(request);
   for (let index = command.firstKey; index <= lastKey; index = command.keyAfter(index)) {
-    if (request.length(index) > MAX_KEY_BYTES) {
-      throw new ReplyError(`ERR key exceeds maximum allowed size (${MAX_KEY_BYTES} bytes)`);
-    }
+    if (request.length(index) > MAX_KEY_BYTES) throw keyTooLarge();
   }
 }

@@ -1,5 +1,6 @@
 import { ReplyError } from '../resp/reply-error.js';
 import type { Request } from '../resp/request.js';
+import { MAX_KEY_BYTES } from '../store/key.js';
 
 export const MAX_ECHOED_BYTES = 128;
 
@@ -13,6 +14,10 @@ export function wrongType(): ReplyError {
 
 export function notAnInteger(): ReplyError {
   return new ReplyError('ERR value is not an integer or out of range');
+}
+
+export function keyTooLarge(): ReplyError {
+  return new ReplyError(`ERR key exceeds maximum allowed size (${MAX_KEY_BYTES} bytes)`);
 }
 
 export function wrongArity(commandName: string): ReplyError {

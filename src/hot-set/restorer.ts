@@ -22,7 +22,7 @@ import { policyHeatOf } from './hot-set.js';
 const MAX_BATCH_KEYS = 256;
 /** Of `maxmemory`. A batch is pinned until all of it has come. */
 const BATCH_SHARE = 1 / 64;
-export const MAX_RESTORING_CALLS = 32;
+const MAX_RESTORING_CALLS = 32;
 
 export class Restorer {
   restored = 0;

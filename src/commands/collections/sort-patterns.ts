@@ -1,12 +1,12 @@
 /* The keys that `SORT` names by patterns, and that no row can therefore have fetched for it. */
 import type { Span } from '../../bytes/span.js';
 import { tableError } from '../../features/result.js';
-import { ReplyError } from '../../resp/reply-error.js';
 import { NOT_RESIDENT } from '../../store/claim.js';
 import { HASH, isOfType } from '../../store/collections/kinds.js';
 import { Key, MAX_KEY_BYTES } from '../../store/key.js';
 import { Kind } from '../../store/record-header.js';
 import type { Call } from '../call.js';
+import { keyTooLarge } from '../errors.js';
 import type { WorkingSet } from './working-set.js';
 
 /** For each element, what each pattern gives: `#` the element, `a*b` a string, and `a*b->field` a field of a hash. */
@@ -37,8 +37,7 @@ export function lookUpByPattern(
 
 /** A located, resident key that is no argument of the row's. Tables that would have a say in it are refused. */
 export function claimNamedKey(call: Call, name: string, isWritten = true): Key {
-  if (name.length > MAX_KEY_BYTES)
-    throw new ReplyError(`ERR key exceeds maximum allowed size (${MAX_KEY_BYTES} bytes)`);
+  if (name.length > MAX_KEY_BYTES) throw keyTooLarge();
   const key = call.keyspace.locate(Key.named(name));
   const table = call.host.features.tableOf(key);
   if (table && (table.isSourced || table.windows || (isWritten && table.spec.vector)))

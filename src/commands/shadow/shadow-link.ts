@@ -7,7 +7,7 @@ import type { Words } from '../../pool/backend/words.js';
 import type { Reply } from '../../resp/reply.js';
 import type { TlsClient } from '../../tls/client.js';
 
-export const MAX_QUEUED_BYTES = 16 * 1024 * 1024;
+const MAX_QUEUED_BYTES = 16 * 1024 * 1024;
 /** What a word counts for beside its bytes: its framing, and its share of the listener. */
 const WORD_BYTES = 32;
 const SILENCE_TIMEOUT_MS = 10_000;
