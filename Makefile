@@ -4,7 +4,7 @@ INSTALLED := node_modules/.package-lock.json
 # The dashboard's browser code has other globals than the server, and so a project of its own.
 PAGE := admin/dashboard/page
 
-.PHONY: build run pool test fuzz soak test-install lint typecheck bench demo docs format clean peers
+.PHONY: build run pool test fuzz soak limits test-install lint typecheck bench demo docs format clean peers
 
 build: $(INSTALLED)
 	sh scripts/compile.sh
@@ -32,6 +32,9 @@ test-install: $(INSTALLED)
 
 soak: build
 	exec node --import tsx test/soak/main.ts $(ARGS)
+
+limits: build
+	TAP_TIMEOUT=0 exec node --import tsx test/limits/dear.ts $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/eslint --max-warnings 0 .

@@ -4,7 +4,7 @@ import t from 'tap';
 import { checkFolder } from '../../src/check/folder.js';
 import { StoreOpenError } from '../../src/store/errors.js';
 import { decodeEntries } from '../../src/store/journal/entries.js';
-import { FrameBuffer } from '../../src/store/journal/frames.js';
+import { FRAME_HEADER_BYTES, FrameBuffer } from '../../src/store/journal/frames.js';
 import { readEntries } from '../../src/store/journal/segment-files.js';
 import { SegmentReader } from '../../src/store/journal/segment-reader.js';
 import { segmentsOf } from '../durability/harness/folder.js';

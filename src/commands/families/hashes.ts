@@ -12,6 +12,9 @@ import { wrongArity } from '../errors.js';
 import { READS_HASH, USES_COPY } from '../routing/route.js';
 import { replyBulkOrNil } from '../string-values.js';
 
+/** A field lies in one record with its value and a few neighbours, and a record has less than 1 GB. */
+const MAX_PAIR_BYTES = 1023 * 2 ** 20;
+
 function hmget(call: Call): void {
   const { count } = call.request;
   const hash = hashAt(call, 1);
@@ -22,8 +25,13 @@ function hmget(call: Call): void {
 
 /** Returns how many of the fields are new. */
 function setPairs(call: Call): number {
-  const { count } = call.request;
+  const { request } = call;
+  const { count } = request;
   if (count % 2 === 1) throw wrongArity(call.command.fullName);
+  for (let index = 2; index < count; index += 2) {
+    if (request.length(index) + request.length(index + 1) > MAX_PAIR_BYTES)
+      throw new ReplyError('ERR a field and its value exceed maximum allowed size (1023 MB)');
+  }
   const hash = hashAt(call, 1);
   demandFields(call, hash, 2, 2);
   let added = 0;

@@ -4,7 +4,7 @@ import { MAX_MAGNITUDE, numberOf, type Value } from './states/state.js';
 import type { WindowTable } from './window-table.js';
 
 /** The end of the year 9999, which also catches a time in microseconds. */
-export const MAX_TIME_MS = 253_402_300_800_000;
+export const MAX_TIME_MS = 253_402_300_799_999;
 export const MAX_VALUE_BYTES = 1024;
 
 export interface WindowEvent {
