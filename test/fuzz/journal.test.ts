@@ -57,8 +57,9 @@ await t.test(
       const frames = payloads.map(framed);
       const at = random.integer(0, 2);
       const damaged = mutate(random, frames[at]);
-      // That would be the loss of a whole frame, or bytes between two.
-      if (damaged.length === 0 || damaged.includes(frames[at])) continue;
+      // The loss of a whole frame does not show here, and a header that has moved is taken for a later frame.
+      const header = frames[at].subarray(0, FRAME_HEADER_BYTES);
+      if (damaged.length === 0 || damaged.includes(frames[at]) || damaged.includes(header, 1)) continue;
       const versions = await versionsIn(Buffer.concat(frames.with(at, damaged)));
       const before = payloads.slice(0, 2).flatMap(decodeEntries);
       assert.deepEqual(versions, at === 2 ? before.map(({ version }) => version) : null);
