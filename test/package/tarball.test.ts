@@ -42,6 +42,23 @@ t.test('it holds only what users need', async (t) => {
   );
 });
 
+// The compiler below skips the libraries' types, and would take a missing one for `any`.
+t.test('its types import only types that it holds', async (t) => {
+  const types: string[] = files.map(({ path }) => path).filter((path) => path.endsWith('.d.ts'));
+  const imported = types.flatMap((path) =>
+    [
+      ...readFileSync(join(modules, 'warmfront', path), 'utf8').matchAll(
+        /(?:from |import\()['"](\..*?)\.js['"]/g,
+      ),
+    ].map(([, name]) => join(dirname(path), `${name}.d.ts`)),
+  );
+  t.ok(imported.includes('dist/config/settings.d.ts'));
+  t.strictSame(
+    imported.filter((path) => !types.includes(path)),
+    [],
+  );
+});
+
 t.test('the lock file is for any registry', async (t) => {
   t.notMatch(readFileSync('package-lock.json', 'utf8'), /"resolved":/);
 });
