@@ -9,8 +9,11 @@ import { hasTrailer, isSplit, Kind } from './record-header.js';
 import type { Residency } from './residency.js';
 import type { Tiers } from './tiers.js';
 
-/** A batch is read one key after another, so a disk is kept busy by several small ones. The rest of the pool is for writes. */
-const MAX_BATCHES_IN_FLIGHT = 12;
+/** A batch is read one key after another, so a disk is kept busy by several small ones. Each takes a thread of Node's pool. */
+const [FEWEST_BATCHES, MOST_BATCHES] = [2, 12];
+const DEFAULT_POOL_THREADS = 4;
+/** Left to the journal, its sync, the write-back and scans, which would otherwise queue behind the reads. */
+const SPARED_THREADS = 4;
 /** Enough to spread the cost of waking a thread. A full batch leaves at once, and is read while more requests run. */
 const BATCH_KEYS = 32;
 /** When reads queue up, a batch takes up to this many. */
@@ -38,6 +41,7 @@ interface Load {
  */
 export class Loader {
   private readonly queue: Load[] = [];
+  private readonly maxBatchesInFlight = batchesThatFitThePool();
   private batchesInFlight = 0;
   private bytesInFlight = 0;
   private isDispatchScheduled = false;
@@ -97,7 +101,7 @@ export class Loader {
     const { queue } = this;
     while (
       queue.length > 0 &&
-      this.batchesInFlight < MAX_BATCHES_IN_FLIGHT &&
+      this.batchesInFlight < this.maxBatchesInFlight &&
       this.bytesInFlight < MAX_BYTES_IN_FLIGHT
     ) {
       let count = 0;
@@ -169,4 +173,10 @@ export class Loader {
     this.stored.replace(this.value.point(region, headerEnd, result.length));
     return 0;
   }
+}
+
+/** The command line enlarges the pool, but a program that starts a server in its own process may not have. */
+function batchesThatFitThePool(): number {
+  const threads = Number(process.env.UV_THREADPOOL_SIZE) || DEFAULT_POOL_THREADS;
+  return Math.min(Math.max(threads - SPARED_THREADS, FEWEST_BATCHES), MOST_BATCHES);
 }

@@ -384,3 +384,21 @@ await t.test('a command that replaces the key that it read leaves the old record
     t.strictSame(await rig.call('LRANGE', key, -2, -1), [members[size - 1], members[size - 1]]);
   }
 });
+
+for (const [threads, batches] of [
+  ['', 2],
+  ['16', 12],
+]) {
+  await t.test(`reads leave some of ${threads || "Node's four"} threads to writes`, async (t) => {
+    t.intercept(process, 'env', { value: { ...process.env, UV_THREADPOOL_SIZE: threads } });
+    const rig = await Rig.start(t);
+    const keys = names('key', 500);
+    await rig.call('MSET', ...keys.flatMap((key) => [key, key]));
+    await rig.spill(...keys);
+    rig.gates.beforeRead.close();
+    const { reply } = await rig.begin('MGET', ...keys);
+    t.equal(rig.engine.tiers.statistics.diskReadBatches, batches);
+    rig.gates.beforeRead.open();
+    t.strictSame(await reply, keys);
+  });
+}
