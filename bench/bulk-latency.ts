@@ -37,7 +37,8 @@ export interface BulkLatency {
 /** Reads at half of the slower server's peak rate, while one more client loads new keys as fast as it can. */
 export function measureBulkLatency({ keys, rounds, seconds }: Options): Promise<BulkLatency> {
   const resident = strings(Math.ceil(keys / 10), 100);
-  const loadedKeys = Math.ceil(keys / 4);
+  // redis-benchmark may abort at the end of a count that is not whole pipelines.
+  const loadedKeys = Math.ceil(keys / 4 / LOADER_PIPELINE) * LOADER_PIPELINE;
   const maxmemoryBytes = Math.min(ampleMemoryBytes(resident), (loadedKeys * LOADED_VALUE_BYTES) / 4);
   const reads: Traffic = { command: ['GET', KEY], ids: resident.ids, pipeline: PIPELINE };
   return withServer({ program: 'warmfront', maxmemoryBytes }, (warmfront) =>

@@ -3,8 +3,10 @@ import { ampleMemoryBytes, type DataSet, KEY, PIPELINE, strings } from './data-s
 import { formatMegabytes, formatNumber, formatTable } from './format.js';
 import { sendEach } from './generators/builtin.js';
 import { sendDuring } from './generators/paced.js';
+import { Info } from './info.js';
 import type { Options } from './options.js';
 import { residentBytes } from './process-usage.js';
+import { waitUntilQuiet } from './quiet.js';
 import { median } from './statistics.js';
 import type { Generator, Traffic } from './traffic.js';
 
@@ -19,7 +21,7 @@ export interface Scale {
   readonly writesPerSecond: number;
   readonly readsPerSecond: number;
   readonly peakRssBytes: number;
-  /** The longest wait for a `PING` during the load and the reads. */
+  /** The longest wait for a `PING` during the load, the background work that it leaves, and the reads. */
   readonly longestPauseMs: number;
   /** A clean stop, which saves what is in memory, and the start after it. */
   readonly stopSeconds: number;
@@ -53,8 +55,11 @@ async function measure(
   { rounds, seconds }: Options,
 ): Promise<Omit<Scale, 'label' | 'keys'>> {
   const read = generator.prepare({ command: ['GET', KEY], ids: data.ids, pipeline: PIPELINE });
+  const client = await server.connect();
+  const info = async (): Promise<Info> => new Info(await client.info());
   const [pings, rates] = await sendDuring(server.port, PROBE, PROBES_PER_SECOND, async () => {
     const writesPerSecond = (await sendEach(server.port, data)).requestsPerSecond;
+    await waitUntilQuiet([{ pid: server.pid, backends: [], info }]);
     const reads: number[] = [];
     while (reads.length < rounds) reads.push((await read(server.port, seconds)).requestsPerSecond);
     return { writesPerSecond, readsPerSecond: median(reads) };
