@@ -12,7 +12,7 @@ export interface Output {
 export async function runProgram(program: string, flags: string[], plannedSeconds: number): Promise<Output> {
   try {
     return await promisify(execFile)(program, flags, {
-      timeout: (plannedSeconds + GRACE_SECONDS) * 1000,
+      timeout: Math.ceil(plannedSeconds + GRACE_SECONDS) * 1000,
       killSignal: 'SIGKILL',
     });
   } catch (error) {
