@@ -8,12 +8,16 @@ export class ByteBuilder {
   private readonly resting: Region;
   private readonly window = new Span();
 
-  constructor(restingBytes: number) {
+  /** Room that has grown to at most `keptBytes` outlasts `clear`. */
+  constructor(
+    restingBytes: number,
+    private readonly keptBytes = restingBytes,
+  ) {
     this.region = this.resting = Region.allocate(restingBytes);
   }
 
   clear(): this {
-    this.region = this.resting;
+    if (this.region.bytes.length > this.keptBytes) this.region = this.resting;
     this.length = 0;
     return this;
   }

@@ -6,6 +6,8 @@ import type { Request } from '../../resp/request.js';
 const MAX_WORDS = 32;
 const MAX_WORD_BYTES = 128;
 const RESTING_BYTES = 1024;
+/** Enough for a pipeline of small writes, so that a client which sends them does not allocate for each. */
+const KEPT_BYTES = 16 * 1024;
 
 /**
  * As much of some requests as the slow log shows. A reply from a backend comes when its request's bytes are gone, and
@@ -14,7 +16,7 @@ const RESTING_BYTES = 1024;
  *     [count: u32], and for each word that is shown: [its whole length: u32] [its first bytes]
  */
 export class Excerpts {
-  private readonly builder = new ByteBuilder(RESTING_BYTES);
+  private readonly builder = new ByteBuilder(RESTING_BYTES, KEPT_BYTES);
 
   /** Returns the position to give to `words`. */
   keep(request: Request): number {

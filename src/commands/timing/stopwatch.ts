@@ -3,6 +3,7 @@
  * next, and a run of quick reads shares a single one. A read is quick if it is flagged `fast`, its request and reply
  * are small, and it neither waited nor had a function called: it has no way to be slow, and each of the run is given
  * their mean. Only a pause of the whole process makes a run long, and the slow log lists that under the last of them.
+ * A small request that is left to a backend counts as quick too, since it is timed by its reply.
  */
 import { performance } from 'node:perf_hooks';
 import type { Histogram } from '../../bytes/histogram.js';
@@ -106,7 +107,7 @@ export class Stopwatch {
       request !== null &&
       outcome === Outcome.Replied &&
       this.waitingSince === NOT_WAITING &&
-      (this.command as Command).isFastRead;
+      (this.isDeferred || (this.command as Command).isFastRead);
     if (!isQuick || isLast || this.runLength === MAX_RUN - 1 || this.times.slowMs < PAUSED_MS) {
       this.readClock(request, outcome, isQuick);
       return;
