@@ -34,7 +34,7 @@ soak: build
 	exec node --import tsx test/soak/main.ts $(ARGS)
 
 limits: build
-	TAP_TIMEOUT=0 exec node --import tsx test/limits/dear.ts $(ARGS)
+	TAP_TIMEOUT=0 exec node --import tsx test/limits/dear/main.ts $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/eslint --max-warnings 0 .

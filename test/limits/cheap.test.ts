@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import t from 'tap';
 import { loadTablesModule } from '../../src/features/module/load.js';
 import { readTables } from '../../src/features/module/tables.js';
+import { IndexThread } from '../../src/features/semantic/index-thread.js';
 import type { Command } from '../support/client.js';
 import { startWarmfront, temporaryFolder } from '../support/servers.js';
 import { errorIn, MB, TABLES, times, tryEdge } from './edges.js';
@@ -103,4 +104,17 @@ await t.test('of a tables module', async (t) => {
   writeFileSync(matrix, '');
   truncateSync(matrix, 64 * MB + 1);
   await t.rejects(loadTablesModule(module), /past the limit of 64 MB/);
+});
+
+await t.test('of the queue to the thread of the indexes', async (t) => {
+  const thread = new IndexThread({ maxBytes: () => MB, reported() {}, failed: (cause) => t.fail(cause) });
+  t.teardown(() => thread.close());
+  // An order is charged 256 bytes beside its name.
+  const sendKilobyte = () => thread.send({ type: 'remove', table: 'answers', name: text(768) });
+  times(4096, sendKilobyte);
+  t.equal(thread.backlog, null);
+  sendKilobyte();
+  t.not(thread.backlog, null);
+  await thread.room();
+  t.equal(thread.backlog, null);
 });

@@ -1,45 +1,10 @@
-// `make limits`: the limits that take gigabytes or minutes to reach, at their defaults. ARGS picks some by words of their names.
-import { readFileSync, writeFileSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { join } from 'node:path';
-import t, { type Test } from 'tap';
-import { refusalOf, run } from '../durability/harness/fixture.js';
-import { Client, encode, toValue, until, type Command } from '../support/client.js';
-import { startWarmfront, temporaryFolder, type Server, type Settings } from '../support/servers.js';
-import { errorIn, MB, TABLES, times, tryEdge } from './edges.js';
-
-const MEMORY_CAP_BYTES = 12 * 1024 * MB;
-const TIME_CAP_MS = 300_000;
-const CAPPED = { launcher: ['prlimit', `--data=${MEMORY_CAP_BYTES}`] };
-const PIPELINE_COMMANDS = 10_000;
-
-/** Gives the work a server of its own, which must still serve afterwards. */
-async function limit(
-  name: string,
-  settings: Settings,
-  work: (t: Test, client: Client, server: Server) => Promise<void>,
-): Promise<void> {
-  if (!new RegExp(process.argv.slice(2).join('|')).test(name)) return;
-  await t.test(name, { timeout: TIME_CAP_MS }, async (t) => {
-    const server = await startWarmfront({ tables: TABLES, ...settings }, CAPPED);
-    t.teardown(async () => {
-      await server.dispose();
-      if (!t.passing()) console.error(`The server said:\n${server.output()}`);
-    });
-    await work(t, await server.connect(), server);
-    t.equal(await (await server.connect()).call('SET', 'after', 1), 'OK', 'the server goes on');
-    t.notMatch(server.output(), /"level":"error"/);
-    const [, peakKb] = /VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${server.pid}/status`, 'utf8'));
-    t.comment(`at most ${Math.round(Number(peakKb) / 1024)} MB of RSS`);
-  });
-}
-
-async function runMany(client: Client, count: number, commandOf: (index: number) => Command): Promise<void> {
-  for (let start = 0; start < count; start += PIPELINE_COMMANDS)
-    await run(
-      client,
-      times(Math.min(PIPELINE_COMMANDS, count - start), (at) => commandOf(start + at)),
-    );
-}
+import { run } from '../../durability/harness/fixture.js';
+import { encode, toValue, until, type Command } from '../../support/client.js';
+import type { Server } from '../../support/servers.js';
+import { errorIn, MB, times, tryEdge } from '../edges.js';
+import { limit, runMany, transaction } from './rig.js';
 
 async function lastWords(server: Server, ...pieces: (string | Buffer)[]): Promise<string> {
   const client = await server.connect();
@@ -58,15 +23,7 @@ async function replyBytes(server: Server, ...command: Command): Promise<number> 
   return socket.bytesRead - '+OK\r\n'.length;
 }
 
-function moduleOf(table: string): string {
-  const path = join(temporaryFolder(), 'tables.mjs');
-  writeFileSync(path, `function* upTo(count) { while (count > 0) yield String(count--); }\n${table}`);
-  return path;
-}
-
 const zeros = (key: string, bytes: number): Command => ['SETRANGE', key, bytes - 1, '\0'];
-const transaction = (commands: Command[]): Command[] => [['MULTI'], ...commands, ['EXEC']];
-
 await limit('a value', {}, async (t, client, server) => {
   t.equal(await client.call('SET', 'key', Buffer.alloc(512 * MB, 'v')), 'OK');
   t.match(
@@ -195,73 +152,17 @@ await limit('users', {}, async (t, client) => {
   t.match(errorIn([await client.call('ACL', 'SETUSER', 'more')]), /10000/);
 });
 
-await limit('leases', {}, async (t, client) => {
-  const lease = (at): Command => ['FEATURE.GET', `key:${at}`, 'LEASE', 3_600_000];
-  await runMany(client, 100_000, lease);
-  t.match(errorIn([await client.call(...lease('more'))]), /leases exceed/);
+await limit('the most read keys', {}, async (t, client) => {
+  await runMany(client, 1100, (at) => ['SET', `key:${at}`, 1]);
+  await runMany(client, 11_000, (at) => ['GET', `key:${at % 1100}`]);
+  t.has(await client.call('FEATURE.HOTKEYS', 'COUNT', 1025), { length: 1024 });
 });
 
-await limit('keys behind a read, and entities in a batch', {}, async (t, client) => {
-  await tryEdge(t, client, 'keys', 16_384, (size) => [['GET', `tree:${size}`]], /more than 16384/);
-  const [sizes] = await client.pipeline([['MGET', ...times(10_001, (at) => `batched:${at}`)]]);
-  t.strictSame(new Set(sizes as string[]), new Set(['10000', '1']));
-});
-
-await limit('calls that wait', {}, async (t, client, server) => {
-  client.write(encode([['MGET', ...times(1024 + 100_000, (at) => `slow:${at}`)]]));
-  const other = await server.connect();
-  await until(async () => Number((await other.info()).client_input_buffer_bytes) > MB, 60_000);
-  t.match(errorIn([await other.call('GET', 'slow:more')]), /100000 calls waiting/);
-});
-
-await limit('look-ups, in a transaction and under way', {}, async (t, client, server) => {
-  const unit = Buffer.from(Float32Array.of(1, 0).buffer);
-  const writes = times(1000, (at): Command => ['FEATURE.SET', `answers:${at}`, 1, 'VECTOR', unit]);
-  const lookUps = (count) =>
-    transaction([...writes, ...times(count, () => ['FEATURE.NEAR', 'answers', 'VECTOR', unit])]);
-  await tryEdge(t, client, 'look-ups after 1000 writes', 100, lookUps, /more than 100000 of its writes/);
-  (await server.connect()).write(
-    encode(transaction(times(65_536, () => ['FEATURE.NEAR', 'answers', 'TEXT', 'never']))),
-  );
-  const isRefused = async () =>
-    /65536 look-ups/.test(errorIn([await client.call('FEATURE.NEAR', 'answers', 'VECTOR', unit)]));
-  await t.resolves(until(isRefused, 60_000, 200));
-});
-
-await limit('the time to load a module', {}, async (t) => {
-  const tables = moduleOf('await new Promise(() => setInterval(() => {}, 1000));\nexport default {};');
-  t.match((await refusalOf(startWarmfront({ tables }, CAPPED)))?.output, /30 ?s|30000 ms/);
-});
-
-const FILTERED = moduleOf(
-  'export default { a: { load: () => "1", timeout: "1h", entities: () => upTo(50_000_001) } };',
-);
-await limit('entities of a filter', { tables: FILTERED }, async (t, client, server) => {
-  await until(() => server.output().includes('more than 50000000 entities'), TIME_CAP_MS, 200);
-  t.equal(await client.call('GET', 'a:unlisted'), '1', 'there is no filter');
-});
-
-const SCHEDULED = moduleOf(
-  'export default { a: { load: () => null, schedule: { every: "1d", entities: () => upTo(1_000_001) } } };',
-);
-await limit('entities of a schedule', { tables: SCHEDULED }, async (t, _, server) => {
-  await t.resolves(until(() => server.output().includes('more than 1000000 entities'), TIME_CAP_MS, 200));
-});
-
-await limit("a shadow's queue, and clients that watch through a proxy", {}, async (t, client, server) => {
-  const proxy = await startWarmfront({ backends: server.address, 'backend-timeout': 60_000 }, CAPPED);
-  t.teardown(() => proxy.dispose());
-  const watch = async () => (await Client.connect(proxy.port)).call('WATCH', 'key');
-  for (let count = 0; count < 1024; count += 64)
-    t.equal(errorIn(await Promise.all(times(64, watch))), undefined);
-  t.match(errorIn([await watch()]), /more than 1024 clients watch/);
-
-  await run(client, [['CONFIG', 'SET', 'shadow', proxy.address]]);
-  await until(async () => (await client.info()).shadow_status === 'up');
-  proxy.freeze();
-  await run(
-    client,
-    times(17, () => ['SET', 'key', Buffer.alloc(MB - 200)]),
-  );
-  t.has(await client.info(), { shadow_dropped: 1 });
+await limit("the hot set's file", { 'warm-start': 'yes' }, async (t, client, server) => {
+  await runMany(client, 1025, (at) => ['SET', String(at).padEnd(65_536 - 9), 1]);
+  await server.restart();
+  const { size } = statSync(join(server.dir, 'hot-set.bin'));
+  t.ok(size > 63 * MB && size <= 64 * MB, `${size} bytes`);
+  await until(() => server.output().includes('The hot set is back'), 60_000);
+  t.equal(await (await server.connect()).call('DBSIZE'), 1025);
 });
