@@ -44,6 +44,9 @@ let client = await proxy.connect();
 t.teardown(async () => {
   await Promise.all([proxy, second, a, b, c, d, e].map((server) => server.dispose()));
   await relay.close();
+  if (t.passing()) return;
+  for (const server of [proxy, second, a, b, c, d, e])
+    process.stderr.write(`${server.address} said:\n${server.output()}`);
 });
 
 async function ask(server: Server, ...command: Command) {

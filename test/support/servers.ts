@@ -1,12 +1,13 @@
-import { once } from 'node:events';
 import { existsSync, mkdtempSync, rmSync } from 'node:fs';
-import { createServer, type AddressInfo } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { startChild, type Child } from './child.js';
 import { Client } from './client.js';
+import { freePort } from './ports.js';
 import { until } from './until.js';
+
+export { freePort };
 
 /** Passed as `--name value`. With `port: 0`, give `unixsocket` too. */
 export type Settings = Record<string, string | number>;
@@ -202,20 +203,6 @@ export class Server {
     await probe?.closed;
     return probe !== undefined;
   }
-}
-
-/** A loopback port that was free a moment ago: the preferred one if possible. */
-export async function freePort(preferred = 0): Promise<number> {
-  const listener = createServer().listen(preferred, '127.0.0.1');
-  try {
-    await once(listener, 'listening');
-  } catch (error) {
-    if (preferred === 0) throw error;
-    return freePort();
-  }
-  const { port } = listener.address() as AddressInfo;
-  await once(listener.close(), 'close');
-  return port;
 }
 
 /** A new folder that is removed when this process exits. */
