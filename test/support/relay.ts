@@ -15,6 +15,8 @@ export function startRelay(target: Target): Promise<Relay> {
 
 /** A stretch of network that can fail. It buffers without limit, so it does not pass on backpressure. */
 export class Relay {
+  /** Sees a client's bytes before they pass, so a stall that it begins catches them. */
+  onRequest: (chunk: Buffer) => void = () => undefined;
   readonly #listener = createServer({ allowHalfOpen: true, noDelay: true });
   readonly #sockets = new Set<Socket>();
   /** The deliveries that wait, in order, during a stall. */
@@ -34,6 +36,7 @@ export class Relay {
     this.#listener.on('connection', (client) => {
       const port = typeof target === 'number' ? target : target.port;
       const server = connect({ host: '127.0.0.1', port, allowHalfOpen: true, noDelay: true });
+      client.on('data', (chunk: Buffer) => this.onRequest(chunk));
       this.#forward(client, server);
       this.#forward(server, client);
     });

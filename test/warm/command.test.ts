@@ -5,6 +5,7 @@ import { main } from '../../src/cli/warm.js';
 import { Ranking } from '../../src/preload/ranking.js';
 import { keysOf, load, meta, run, settled } from '../features/setup.js';
 import { serve } from '../pool/serving/setup.js';
+import { urlOf } from '../pool/trial/command-line.js';
 import { startRedis, startWarmfront, temporaryFolder } from '../support/servers.js';
 import { startSubcommand } from '../support/subcommand.js';
 
@@ -22,7 +23,6 @@ const [old, fresh, redis] = await Promise.all(
     serve(t, each),
   ),
 );
-const urlOf = ({ address }) => `redis://${address}`;
 const warm = (...argv) => startSubcommand(main, ['--url', urlOf(fresh), ...argv]).ended;
 async function shareInMemory(keys) {
   const metas = await Promise.all(keys.map((key) => meta(fresh.client, key)));

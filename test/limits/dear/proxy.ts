@@ -1,18 +1,14 @@
-import { once } from 'node:events';
-import { type AddressInfo, connect, createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { run } from '../../durability/harness/fixture.js';
 import { startProxy } from '../../pool/serving/setup.js';
 import { Client, until, type Command } from '../../support/client.js';
 import { startRelay } from '../../support/relay.js';
-import { startWarmfront } from '../../support/servers.js';
 import { windowsOf } from '../../windows/setup.js';
 import { errorIn, MB, TABLES, times, tryEdge } from '../edges.js';
-import { CAPPED, limit, settled } from './rig.js';
+import { CAPPED, limit, plateauOf } from './rig.js';
 
 await limit("a shadow's queue, and clients that watch through a proxy", {}, async (t, client, server) => {
-  const proxy = await startWarmfront({ backends: server.address, 'backend-timeout': 60_000 }, CAPPED);
-  t.teardown(() => proxy.dispose());
+  const proxy = await startProxy(t, { backends: server.address, 'backend-timeout': 60_000 }, CAPPED);
   const watch = async () => (await Client.connect(proxy.port)).call('WATCH', 'key');
   for (let count = 0; count < 1024; count += 64)
     t.equal(errorIn(await Promise.all(times(64, watch))), undefined);
@@ -40,7 +36,7 @@ await limit('requests that a client of a proxy has out', {}, async (t, client, s
     // The requests pass, and their replies do not.
     relay.resume();
     relay.stall();
-    const arrived = await settled(async () => Number(await client.call('GET', counter)));
+    const arrived = await plateauOf(async () => Number(await client.call('GET', counter)));
     relay.resume();
     t.equal((await replies).at(-1), 257, 'the rest only waited');
     return arrived;
@@ -67,21 +63,14 @@ await limit("tries of a proxy's write to a window", {}, async (t, client, server
   const rival = await startProxy(t, { backends: server.address, tables: TABLES }, CAPPED);
   const race = { key: '', losses: 0 };
   // On the way to the backend, the rival's write overtakes each of so many swaps.
-  const way = createServer((socket) => {
-    const backend = connect(server.port, '127.0.0.1');
-    for (const end of [socket, backend]) end.on('error', () => undefined);
-    backend.pipe(socket);
-    socket.on('data', async (chunk) => {
-      socket.pause();
-      if (chunk.includes('FEATURE.SWAP') && race.losses-- > 0) await run(rival.client, [add(race.key, 1)]);
-      backend.write(chunk);
-      socket.resume();
-    });
-  }).listen(0, '127.0.0.1');
-  await once(way, 'listening');
-  t.teardown(() => void way.close());
-  const backends = `127.0.0.1:${(way.address() as AddressInfo).port}`;
-  const proxy = await startProxy(t, { backends, tables: TABLES }, CAPPED);
+  const relay = await startRelay(server);
+  t.teardown(() => relay.close());
+  relay.onRequest = (chunk) => {
+    if (!chunk.includes('FEATURE.SWAP') || race.losses-- <= 0) return;
+    relay.stall();
+    void run(rival.client, [add(race.key, 1)]).then(() => relay.resume());
+  };
+  const proxy = await startProxy(t, { backends: relay.address, tables: TABLES }, CAPPED);
 
   const contested = (losses: number): Command[] => {
     Object.assign(race, { key: `plane:${losses}`, losses });

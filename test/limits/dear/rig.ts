@@ -1,14 +1,12 @@
 import { readFileSync } from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
 import t, { type Test } from 'tap';
 import { run } from '../../durability/harness/fixture.js';
-import type { Client, Command } from '../../support/client.js';
+import { until, type Client, type Command } from '../../support/client.js';
 import { startWarmfront, type Server, type Settings } from '../../support/servers.js';
 import { MB, TABLES, times } from '../edges.js';
 
 const MEMORY_CAP_BYTES = 12 * 1024 * MB;
-/** The longest limit of time is five minutes. */
-export const TIME_CAP_MS = 420_000;
+export const TIME_CAP_MS = 300_000;
 export const CAPPED = { launcher: ['prlimit', `--data=${MEMORY_CAP_BYTES}`] };
 const PIPELINE_COMMANDS = 10_000;
 const SETTLING_MS = 1000;
@@ -18,9 +16,10 @@ export async function limit(
   name: string,
   settings: Settings,
   work: (t: Test, client: Client, server: Server) => Promise<void>,
+  timeCapMs = TIME_CAP_MS,
 ): Promise<void> {
   if (!new RegExp(process.argv.slice(2).join('|')).test(name)) return;
-  await t.test(name, { timeout: TIME_CAP_MS }, async (t) => {
+  await t.test(name, { timeout: timeCapMs }, async (t) => {
     const server = await startWarmfront({ tables: TABLES, ...settings }, CAPPED);
     t.teardown(async () => {
       await server.dispose();
@@ -49,10 +48,13 @@ export async function runMany(
 export const transaction = (commands: Command[]): Command[] => [['MULTI'], ...commands, ['EXEC']];
 
 /** A count that has stopped rising, as when a queue is full. */
-export async function settled(count: () => number | Promise<number>): Promise<number> {
-  for (let last = 0; ; await sleep(SETTLING_MS)) {
-    const now = await count();
-    if (now > 0 && now === last) return now;
-    last = now;
-  }
+export async function plateauOf(count: () => number | Promise<number>): Promise<number> {
+  let last = 0;
+  const isLevel = async (): Promise<boolean> => {
+    const before = last;
+    last = await count();
+    return last > 0 && last === before;
+  };
+  await until(isLevel, TIME_CAP_MS, SETTLING_MS);
+  return last;
 }

@@ -24,6 +24,7 @@ async function replyBytes(server: Server, ...command: Command): Promise<number> 
 }
 
 const zeros = (key: string, bytes: number): Command => ['SETRANGE', key, bytes - 1, '\0'];
+
 await limit('a value', {}, async (t, client, server) => {
   t.equal(await client.call('SET', 'key', Buffer.alloc(512 * MB, 'v')), 'OK');
   t.match(

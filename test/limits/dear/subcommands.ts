@@ -6,16 +6,19 @@ import { main as warm } from '../../../src/cli/warm.js';
 import { run } from '../../durability/harness/fixture.js';
 import { EVENTS, fileOf, HASHES, importAt } from '../../import/setup.js';
 import { startEvents, update, urlFlags } from '../../invalidation/setup.js';
+import { urlOf } from '../../pool/trial/command-line.js';
 import { until, type Client } from '../../support/client.js';
 import { startPostgres } from '../../support/postgres.js';
 import type { Server } from '../../support/servers.js';
 import { startSubcommand } from '../../support/subcommand.js';
 import { MB, times } from '../edges.js';
-import { limit, settled, TIME_CAP_MS } from './rig.js';
+import { limit, plateauOf, TIME_CAP_MS } from './rig.js';
 
-const urlOf = ({ address }: Server): string => `redis://${address}`;
+/** Outlasts the five minutes for which a server may be silent. */
+const SILENCE_CAP_MS = 420_000;
+
 const secondsSince = (startMs: number): number => (performance.now() - startMs) / 1000;
-const pauseWrites = (client: Client) => run(client, [['CLIENT', 'PAUSE', TIME_CAP_MS, 'WRITE']]);
+const pauseWrites = (client: Client) => run(client, [['CLIENT', 'PAUSE', SILENCE_CAP_MS, 'WRITE']]);
 const resumeWrites = (client: Client) => run(client, [['CLIENT', 'UNPAUSE']]);
 
 async function startOutbox(t: Test, server: Server, rows: number, key: string | null) {
@@ -37,7 +40,7 @@ await limit('rows that an import holds', {}, async (t, client, server) => {
     let importer;
     const path = fileOf([header, ...rows].join('\n'));
     const ended = importAt(urlOf(server), [path, ...flags], (started) => (importer = started));
-    const held = await settled(() => importer?.rowsRead ?? 0);
+    const held = await plateauOf(() => importer?.rowsRead ?? 0);
     await resumeWrites(client);
     t.equal((await ended).error, null);
     t.equal(importer.imported, rows.length, 'the rest only waited');
@@ -74,17 +77,22 @@ await limit("a server's silence on connecting", {}, async (t, _, server) => {
   server.thaw();
 });
 
-await limit("a server's silence under way", {}, async (t, client, server) => {
-  await pauseWrites(client);
-  const startMs = performance.now();
-  const events = startEvents([update(1)], ['users=user:{id}'], urlFlags(server));
-  const { error } = await importAt(urlOf(server), [fileOf('id,a\n1,1'), ...HASHES]);
-  t.match(error, /no reply in 300000 ms/);
-  t.ok(secondsSince(startMs) >= 300);
-  await until(() => events.notes.some((note) => /no reply in 300000 ms.*trying again/.test(note)));
-  await resumeWrites(client);
-  t.has(await events.ended, { code: 0 });
-});
+await limit(
+  "a server's silence under way",
+  {},
+  async (t, client, server) => {
+    await pauseWrites(client);
+    const startMs = performance.now();
+    const events = startEvents([update(1)], ['users=user:{id}'], urlFlags(server));
+    const { error } = await importAt(urlOf(server), [fileOf('id,a\n1,1'), ...HASHES]);
+    t.match(error, /no reply in 300000 ms/);
+    t.ok(secondsSince(startMs) >= 300);
+    await until(() => events.notes.some((note) => /no reply in 300000 ms.*trying again/.test(note)));
+    await resumeWrites(client);
+    t.has(await events.ended, { code: 0 });
+  },
+  SILENCE_CAP_MS,
+);
 
 await limit('rows that a drainer locks', {}, async (t, client, server) => {
   const { sql, drain } = await startOutbox(t, server, 501, 'key');
@@ -92,7 +100,7 @@ await limit('rows that a drainer locks', {}, async (t, client, server) => {
   const { ended } = drain('--once');
   // A row's `xmax` is the transaction that has locked it.
   const locked = async () => (await sql.query("SELECT FROM outbox WHERE xmax <> '0'")).rowCount;
-  t.equal(await settled(locked), 500);
+  t.equal(await plateauOf(locked), 500);
   await resumeWrites(client);
   t.match(await ended, { code: 0, text: /deleted 501 rows/ });
 });

@@ -1,11 +1,12 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { refusalOf, run } from '../../durability/harness/fixture.js';
-import { fieldsOf } from '../../pool/serving/setup.js';
+import { stats } from '../../features/setup.js';
+import { floats } from '../../semantic/setup.js';
 import { encode, until, type Command } from '../../support/client.js';
 import { startWarmfront, temporaryFolder } from '../../support/servers.js';
 import { errorIn, MB, times, tryEdge } from '../edges.js';
-import { CAPPED, limit, runMany, settled, TIME_CAP_MS, transaction } from './rig.js';
+import { CAPPED, limit, runMany, plateauOf, TIME_CAP_MS, transaction } from './rig.js';
 
 function moduleOf(table: string): string {
   const path = join(temporaryFolder(), 'tables.mjs');
@@ -33,7 +34,7 @@ await limit('calls that wait', {}, async (t, client, server) => {
 });
 
 await limit('look-ups, in a transaction and under way', {}, async (t, client, server) => {
-  const unit = Buffer.from(Float32Array.of(1, 0).buffer);
+  const unit = floats([1, 0]);
   const writes = times(1000, (at): Command => ['FEATURE.SET', `answers:${at}`, 1, 'VECTOR', unit]);
   const lookUps = (count) =>
     transaction([...writes, ...times(count, () => ['FEATURE.NEAR', 'answers', 'VECTOR', unit])]);
@@ -94,21 +95,21 @@ await limit('refreshes', { tables: REFRESHED }, async (t, client) => {
   await write('+');
   t.strictSame(await client.pipeline(reads), valuesOf('-'), 'all are served, though stale');
   let asked = 0;
-  t.equal(await settled(async () => Number(await client.call('GET', `refreshes:${++asked}`))), 1024);
+  t.equal(await plateauOf(async () => Number(await client.call('GET', `refreshes:${++asked}`))), 1024);
 });
 
 await limit('entries in an index', { maxmemory: '9gb' }, async (t, client) => {
-  const vectorOf = (at: number) => Buffer.from(Float32Array.of(Math.cos(at), Math.sin(at)).buffer);
+  const vectorOf = (at: number) => floats([Math.cos(at), Math.sin(at)]);
   const write = (at: number): Command => ['FEATURE.SET', `answers:${at}`, 1, 'VECTOR', vectorOf(at)];
-  const stats = async () => {
+  const indexStats = async () => {
     // A search follows every change that was sent before it.
     await run(client, [['FEATURE.NEAR', 'answers', 'VECTOR', vectorOf(0)]]);
-    return fieldsOf(await client.call('FEATURE.STATS', 'answers'));
+    return stats(client, 'answers');
   };
   await runMany(client, 8_000_000, write);
-  t.has(await stats(), { index_entries: 8_000_000, index_evictions: 0 });
+  t.has(await indexStats(), { index_entries: 8_000_000, index_evictions: 0 });
   await run(client, [write(8_000_000)]);
-  const { index_entries: kept, index_evictions: lost } = await stats();
+  const { index_entries: kept, index_evictions: lost } = await indexStats();
   t.ok(kept > 7_900_000 && kept <= 8_000_000, `${kept} entries`);
   t.equal(kept + lost, 8_000_001);
   t.equal(await client.call('DBSIZE'), 8_000_001, 'no record is lost');
