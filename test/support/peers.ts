@@ -1,0 +1,23 @@
+// Starts the current releases of other Redis-protocol servers, which `make test-peers` installs from conda-forge.
+import { existsSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { REDIS, REDIS_DEFAULTS, Server, type Options, type Settings } from './servers.js';
+
+/** Each peer's conda-forge package, which is also the name of its folder and of its program. */
+const PACKAGES = { valkey: 'valkey-server', redis8: 'redis-server', kvrocks: 'kvrocks' } as const;
+
+export type Peer = keyof typeof PACKAGES;
+
+export function peerProgram(peer: Peer): string {
+  const name = PACKAGES[peer];
+  const path = resolve(join(process.env.PEERS_DIR ?? '.peers', name, 'bin', name));
+  if (!existsSync(path)) throw new Error(`${path} is missing. Run \`make test-peers\` to install it.`);
+  return path;
+}
+
+export function startPeer(peer: Peer, settings: Settings = {}, options: Options = {}): Promise<Server> {
+  const program = { ...REDIS, command: [peerProgram(peer)] };
+  const defaults =
+    peer === 'kvrocks' ? { bind: '127.0.0.1', 'log-dir': 'stdout', workers: 2 } : REDIS_DEFAULTS;
+  return Server.start(program, { ...defaults, ...settings }, options);
+}
