@@ -7,20 +7,26 @@ import { Rocks } from '../../src/store/disk/rocks.js';
 import { decodeEntries } from '../../src/store/journal/entries.js';
 import { faultsOf, newPath } from '../backup/setup.js';
 import { eventually, start } from '../durability/harness/fixture.js';
+import type { Client } from '../support/client.js';
+import type { Fixture } from './fixture.js';
 import { copyOfFolder, keptPayloads } from './kept.js';
-import { BACKUP, SAMPLES, TABLES } from './samples.js';
+import { MAIN, PLACES } from './samples.js';
+import { SUPPLEMENT, windowRead } from './supplement/samples.js';
 
-const READS = SAMPLES.flatMap(({ reads }) => reads);
+async function checkReads(t, client: Client, reads: Fixture['reads']): Promise<void> {
+  const replies = await client.pipeline(reads.map(([command]) => command));
+  reads.forEach(([[name, key], reply], index) => t.strictSame(replies[index], reply, `${name} ${key}`));
+}
 
-async function readBack(t, dir: string): Promise<void> {
+async function readBack(t, { tables, reads }: Fixture, dir: string): Promise<Client> {
   t.strictSame(await faultsOf(dir), []);
-  const settings = { tables: TABLES, maxmemory: '16mb', 'warm-start': 'yes' };
+  const settings = { tables, maxmemory: '16mb', 'warm-start': 'yes' };
   const server = await start(t, settings, { dir });
   const client = await server.connect();
   await eventually(() => server.output().includes('The hot set is back'));
-  const replies = await client.pipeline(READS.map(([command]) => command));
-  READS.forEach(([[name, key], reply], index) => t.strictSame(replies[index], reply, `${name} ${key}`));
+  await checkReads(t, client, reads);
   t.has(await client.info(), { computes: 0, loads: 0 }, 'results were read, and not made again');
+  return client;
 }
 
 await t.test('the folder has every kind and trait of format 1', async (t) => {
@@ -37,10 +43,28 @@ await t.test('the folder has every kind and trait of format 1', async (t) => {
   t.strictSame(sortsOf(edits.map(({ edit }) => edit.header)), [...raw, deleted].sort());
 });
 
-await t.test('the folder', (t) => readBack(t, copyOfFolder()));
-
-await t.test('the backup', async (t) => {
+async function restored(t, { backup }: Fixture): Promise<string> {
   const dir = newPath();
-  t.has(await restore(createReadStream(BACKUP), dir), { release: '0.1.0' });
-  await readBack(t, dir);
-});
+  t.has(await restore(createReadStream(backup), dir), { release: '0.1.0' });
+  return dir;
+}
+
+const SOURCES = { folder: (t, { folder }: Fixture) => copyOfFolder(folder), backup: restored };
+
+for (const [source, open] of Object.entries(SOURCES)) {
+  await t.test(`the ${source}`, async (t) => {
+    await readBack(t, MAIN, await open(t, MAIN));
+  });
+
+  await t.test(`the ${source} with projected vectors and window batches`, async (t) => {
+    const client = await readBack(t, SUPPLEMENT, await open(t, SUPPLEMENT));
+    for (const table of PLACES) {
+      const token = String(await client.call('GET', `token:${table}`));
+      t.equal(await client.call('FEATURE.BATCH', table, 'COMMIT', token), 'OK', 'a staged batch can land');
+      await checkReads(t, client, [
+        windowRead(`${table}:small`, 2, 1001),
+        windowRead(`${table}:split`, 0, null),
+      ]);
+    }
+  });
+}

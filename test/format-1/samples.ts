@@ -1,6 +1,8 @@
 // The made-up content of the kept folder and backup. Their files are never made again, so a write here must not change.
 import { fileURLToPath } from 'node:url';
+import { run } from '../durability/harness/fixture.js';
 import type { Command, Value } from '../support/client.js';
+import type { Fixture } from './fixture.js';
 
 const beside = (name: string): string => fileURLToPath(new URL(name, import.meta.url));
 export const [FOLDER, BACKUP, TABLES] = ['folder', 'backup.wfb', 'tables.mjs'].map(beside);
@@ -8,6 +10,7 @@ export const [FOLDER, BACKUP, TABLES] = ['folder', 'backup.wfb', 'tables.mjs'].m
 const FAR_FUTURE_MS = Date.UTC(2200, 0);
 const HOUR_MS = 3_600_000;
 const FIRST_EVENT_MS = Date.UTC(2020, 0);
+export const PLACES = ['rocksdb', 'journal', 'both'];
 
 /** `first` writes a record, `then` changes it, and each read must give its reply afterwards. */
 export interface Sample {
@@ -16,9 +19,10 @@ export interface Sample {
   reads: [Command, Value][];
 }
 
-const times = <Item>(count: number, make: (index: number) => Item): Item[] =>
+export const hourAt = (hour: number): number => FIRST_EVENT_MS + hour * HOUR_MS;
+export const times = <Item>(count: number, make: (index: number) => Item): Item[] =>
   Array.from({ length: count }, (_, index) => make(index));
-const floats = (...numbers: number[]): Buffer => Buffer.from(Float32Array.from(numbers).buffer);
+export const floats = (...numbers: number[]): Buffer => Buffer.from(Float32Array.from(numbers).buffer);
 
 function strings(place: string): Sample[] {
   const key = (name: string): string => `text:${place}-${name}`;
@@ -157,19 +161,19 @@ function collections(id: string, count: number): Sample[] {
 
 function windows(key: string, tiles: number): Sample {
   const add = (hour: number, delay: number, gate: string): Command => [
-    ...['FEATURE.ADD', key, FIRST_EVENT_MS + hour * HOUR_MS],
+    ...['FEATURE.ADD', key, hourAt(hour)],
     ...['delay', delay, 'gate', gate],
   ];
   const features = { flights: tiles + 1, total: 2 * tiles, worst: 2, least: 0, gates: 3, latest: 'C' };
   return {
     first: times(tiles, (hour) => add(hour, 2, hour % 2 === 0 ? 'A' : 'B')),
     then: [add(tiles, 0, 'C')],
-    reads: [[['FEATURE.GET', key, 'AT', FIRST_EVENT_MS + (tiles + 1) * HOUR_MS], JSON.stringify(features)]],
+    reads: [[['FEATURE.GET', key, 'AT', hourAt(tiles + 1)], JSON.stringify(features)]],
   };
 }
 
 /** Each sample is there three times: in RocksDB, in the journal, and in RocksDB with its change in the journal. */
-export const [IN_ROCKSDB, IN_JOURNAL, IN_BOTH] = ['rocksdb', 'journal', 'both'].map((place, ordinal) => [
+const [IN_ROCKSDB, IN_JOURNAL, IN_BOTH] = PLACES.map((place, ordinal) => [
   ...strings(place),
   ...vectors(place, ordinal),
   ...hashes(`${place}-small`, 10),
@@ -204,3 +208,17 @@ IN_BOTH.push(windows('plane:both-split', 515), {
 });
 
 export const SAMPLES = [...IN_ROCKSDB, ...IN_JOURNAL, ...IN_BOTH];
+
+const firsts = (samples: Sample[]): Command[] => samples.flatMap(({ first }) => first);
+const changes = (samples: Sample[]): Command[] => samples.flatMap(({ then = [] }) => then);
+
+export const MAIN: Fixture = {
+  folder: FOLDER,
+  backup: BACKUP,
+  tables: TABLES,
+  writeToRocksDb: (client) =>
+    run(client, [...firsts(IN_ROCKSDB), ...changes(IN_ROCKSDB), ...firsts(IN_BOTH)]),
+  writeToJournal: (client) =>
+    run(client, [...firsts(IN_JOURNAL), ...changes(IN_JOURNAL), ...changes(IN_BOTH)]),
+  reads: SAMPLES.flatMap(({ reads }) => reads),
+};
