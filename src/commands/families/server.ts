@@ -1,4 +1,3 @@
-import { performance } from 'node:perf_hooks';
 import { keyspaceTotals } from '../../pool/census.js';
 import type { Pool } from '../../pool/pool.js';
 import { ReplyError } from '../../resp/reply-error.js';
@@ -11,6 +10,7 @@ import { replyAfter } from '../execution.js';
 import { infoText } from '../introspection/info.js';
 import { sizeOfPool } from '../routing/listings.js';
 import { type Answer, OK } from '../routing/route.js';
+import { epochMicroseconds } from '../timing/epoch-microseconds.js';
 
 const EVERY_SECTION = ['all', 'everything'];
 /** As in Redis, these are long and come only when asked for. */
@@ -33,8 +33,7 @@ async function countPoolKeys(call: Call, pool: Pool): Promise<void> {
 }
 
 function time({ reply }: Call): void {
-  // The wall clock has only milliseconds; the monotonic one lends the digits below them.
-  const microseconds = Date.now() * 1000 + Math.floor((performance.now() % 1) * 1000);
+  const microseconds = epochMicroseconds();
   reply.tree([String(Math.floor(microseconds / 1e6)), String(microseconds % 1e6)]);
 }
 

@@ -4,6 +4,7 @@ import type { TunedEvictor } from '../../policy/tuned-evictor.js';
 import { FORMAT_VERSION } from '../../store/data-folder.js';
 import { REDIS_VERSION } from '../redis-version.js';
 import type { Host } from '../host.js';
+import { epochMicroseconds } from '../timing/epoch-microseconds.js';
 import { clientBuffersOf, humanBytes, memoryUseOf } from './memory-use.js';
 
 type Fields = Record<string, string | number>;
@@ -21,7 +22,7 @@ function server({ config, version, runId, startedAt }: Host): Fields {
     process_id: process.pid,
     run_id: runId,
     tcp_port: config.values.port,
-    server_time_usec: Date.now() * 1000,
+    server_time_usec: epochMicroseconds(),
     uptime_in_seconds: uptimeSeconds,
     uptime_in_days: Math.floor(uptimeSeconds / 86_400),
   };
