@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import { Reading } from '../features/reading.js';
 import { ReplyWriter } from '../resp/reply-writer.js';
 import type { Claim } from '../store/claim.js';
@@ -32,8 +33,8 @@ export class Session {
   readonly routing: RoutingState;
   readonly reading: Reading;
   readonly stopwatch: Stopwatch;
-  readonly createdAt = Date.now();
-  lastActiveAt = this.createdAt;
+  /** By the monotonic clock. */
+  readonly createdAt = performance.now();
   lastCommand = 'NULL';
   user: User;
   isAuthenticated: boolean;
@@ -71,6 +72,11 @@ export class Session {
     this.routing = new RoutingState(claim, this.late);
     this.user = defaultUser;
     this.isAuthenticated = defaultUser.isOpen;
+  }
+
+  /** When its requests last ran, by the monotonic clock. */
+  get lastActiveAt(): number {
+    return this.stopwatch.markAt;
   }
 
   /** In RESP2 a subscriber cannot tell replies from messages, so it may use only a few commands. */

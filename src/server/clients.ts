@@ -70,7 +70,7 @@ export class Clients implements ConnectionServices {
   /** Call about once a second. */
   tick(): void {
     const timeoutMs = this.host.config.values.timeout * 1000 || Infinity;
-    const now = Date.now();
+    const now = performance.now();
     for (const connection of this.connections) {
       // A subscriber has nothing to say.
       if (connection.idleMs(now) > timeoutMs && !connection.session.isSubscribed) connection.kill();

@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { performance } from 'node:perf_hooks';
 import type { LateReplies } from '../commands/late-replies.js';
 import type { Session } from '../commands/session.js';
 import type { Stopwatch } from '../commands/timing/stopwatch.js';
@@ -108,7 +109,7 @@ export class Output {
     const rest = (this.rest = bytes.subarray(SLICE_BYTES));
     this.socket.write(bytes.subarray(0, SLICE_BYTES), (error) => {
       if (error) return;
-      this.lastProgressAt = Date.now();
+      this.lastProgressAt = performance.now();
       this.rest = null;
       if (rest.length > 0) this.writeSlices(rest);
       else this.drained.fire();

@@ -18,6 +18,8 @@ const REQUESTS_PER_TURN = 4096;
 const LOOKAHEAD_REQUESTS = 1024;
 /** A request and its reply of fewer bytes than this take no time to speak of. */
 const LIGHT_BYTES = 8192;
+/** Commands see a wall clock that was read at most this long before them. A reading for each would slow `SET`. */
+const WALL_CLOCK_REFRESH_MS = 0.1;
 
 /** What a connection may be waiting for. */
 export type Wait = 'records' | 'journal' | 'backends' | 'socket' | 'turn' | 'command';
@@ -99,8 +101,10 @@ export class Pipeline {
     const { dispatcher, host } = this.services;
     const { reply, late, stopwatch } = session;
     const { tracking, features } = host;
-    session.lastActiveAt = host.store.engine.keyspace.now = Date.now();
+    const { keyspace } = host.store.engine;
     stopwatch.resume();
+    let wallClockReadAt = stopwatch.markAt;
+    keyspace.now = Date.now();
 
     let at = start;
     for (let requests = 1; this.wait === null && !session.isClosing; requests++) {
@@ -108,6 +112,10 @@ export class Pipeline {
       if (request === null) break;
       const next = this.requestEnd;
       if (request.count > 0) {
+        if (stopwatch.markAt - wallClockReadAt >= WALL_CLOCK_REFRESH_MS) {
+          wallClockReadAt = stopwatch.markAt;
+          keyspace.now = Date.now();
+        }
         const replyStart = reply.length;
         const { fetches } = session.claim;
         const { workCount } = features;

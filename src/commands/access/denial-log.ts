@@ -50,7 +50,7 @@ export class DenialLog {
       object,
       username,
       at,
-      client: describeSession(session, at).trimEnd(),
+      client: describeSession(session).trimEnd(),
     });
     entries.splice(this.settings['acllog-max-len']);
   }

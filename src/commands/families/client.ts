@@ -63,8 +63,8 @@ export const client: CommandFamily = {
           flags: [],
           syntax: '',
           summary: 'Describes the connection.',
-          run: ({ reply, session, keyspace }): void => {
-            reply.verbatim(describeSession(session, keyspace.now));
+          run: ({ reply, session }): void => {
+            reply.verbatim(describeSession(session));
           },
         },
         {

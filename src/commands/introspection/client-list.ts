@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import { parseInt64 } from '../../bytes/integer.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import { userNameArgument } from '../arguments.js';
@@ -24,7 +25,8 @@ function flagsOf({ isSubscribed, transaction, tracking, isWatchBroken, link }: S
 }
 
 /** One line of `CLIENT LIST`. */
-export function describeSession(session: Session, now: number): string {
+export function describeSession(session: Session): string {
+  const now = performance.now();
   const { link, transaction } = session;
   const fields = {
     id: session.id,
@@ -74,7 +76,7 @@ export function listClients(call: Call): void {
   } else if (request.count !== 2) {
     throw syntaxError();
   }
-  call.reply.verbatim(sessions.map((session) => describeSession(session, call.keyspace.now)).join(''));
+  call.reply.verbatim(sessions.map(describeSession).join(''));
 }
 
 export function killClients(call: Call): void {

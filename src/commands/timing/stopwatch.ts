@@ -31,9 +31,8 @@ export interface Deferred {
 
 /** Times one client's commands, from their turn in its pipeline until their replies may leave. */
 export class Stopwatch {
-  private isOn = false;
-  /** The last reading. */
-  private markAt = 0;
+  /** The last reading of the monotonic clock. The pipeline also uses it, to learn cheaply that time has passed. */
+  markAt = performance.now();
   /** When the first attempt began, for a command that has had to wait. */
   private waitingSince = NOT_WAITING;
   /** The command that is running, or else the last one. A run is all of this command. */
@@ -59,9 +58,7 @@ export class Stopwatch {
 
   /** Call before some requests are run, and `pause` after them. */
   resume(): void {
-    this.isOn = this.times.tracksLatency || this.times.slowMs !== Infinity;
-    if (this.isOn) this.markAt = performance.now();
-    else this.waitingSince = NOT_WAITING;
+    this.markAt = performance.now();
   }
 
   pause(): void {
@@ -82,7 +79,6 @@ export class Stopwatch {
 
   /** Call for each attempt at a command that has passed its checks. */
   start(command: Command, request: Request): void {
-    if (!this.isOn) return;
     if (command !== this.command) {
       this.pause();
       this.command = command;
@@ -99,7 +95,6 @@ export class Stopwatch {
 
   /** Call after each dispatch. `wasLight` says that it moved few bytes and called no function. */
   stop(outcome: Outcome, wasLight: boolean, isLast: boolean): void {
-    if (!this.isOn) return;
     const { request } = this;
     this.request = null;
     const isQuick =
@@ -119,7 +114,6 @@ export class Stopwatch {
 
   /** Times a command inside `EXEC`, which began at `startedAt`. Returns when the next one begins. */
   lap(command: Command, request: Request, startedAt: number): number {
-    if (!this.isOn) return 0;
     const now = performance.now();
     this.record(this.times.of(command), now - startedAt);
     if (now - startedAt >= this.times.slowMs) this.logSlow(command, wordsOf(request), now - startedAt);

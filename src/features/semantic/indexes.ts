@@ -126,7 +126,7 @@ export class Indexes implements ThreadListener {
   tick(): void {
     if (this.toldMaxBytes !== this.maxBytes()) this.thread?.nudge();
     this.toldMaxBytes = this.maxBytes();
-    if (this.due.size === 0 || Date.now() < this.retriesAt) return;
+    if (this.due.size === 0 || performance.now() < this.retriesAt) return;
     const indexes = [...this.due];
     this.due.clear();
     this.track(this.rebuild(indexes));
@@ -194,7 +194,7 @@ export class Indexes implements ThreadListener {
 
   private retry(indexes: readonly TableIndex[], cause: string): void {
     if (indexes.length > 0) this.log.error({ cause }, 'A semantic index failed, and will be rebuilt');
-    this.retriesAt = Date.now() + RETRY_MS;
+    this.retriesAt = performance.now() + RETRY_MS;
     for (const index of indexes) {
       this.lose(index);
       index.turnAway(`failed, and will be rebuilt: ${toByteText(cause)}`);

@@ -25,7 +25,7 @@ export class DiskQuota {
   /** Making room again is no use until the keyspace has changed. */
   private relievedAtVersion = -1;
   private restsUntil = 0;
-  private measuredAt = 0;
+  private measuredAt = -Infinity;
 
   constructor(
     private readonly engine: Engine,
@@ -45,17 +45,19 @@ export class DiskQuota {
   }
 
   get needsMeasuring(): boolean {
-    return this.engine.tiers.settings.maxdisk > 0 || Date.now() - this.measuredAt >= MEASURE_INTERVAL_MS;
+    return (
+      this.engine.tiers.settings.maxdisk > 0 || performance.now() - this.measuredAt >= MEASURE_INTERVAL_MS
+    );
   }
 
   get needsRelief(): boolean {
     if (!this.isExhausted) return this.exceeds(1);
-    return this.relievedAtVersion !== this.engine.keyspace.version && Date.now() >= this.restsUntil;
+    return this.relievedAtVersion !== this.engine.keyspace.version && performance.now() >= this.restsUntil;
   }
 
   async measure(): Promise<void> {
     const { disk, spillRule } = this.engine.tiers;
-    this.measuredAt = Date.now();
+    this.measuredAt = performance.now();
     this.usedBytes = await this.folder.measureBytes();
     disk.rocksIndexBytes = await disk.rocks.indexBytes();
     spillRule.isDiskScarce = this.exceeds(SCARCE_SHARE);
@@ -63,7 +65,7 @@ export class DiskQuota {
   }
 
   async relieve(): Promise<void> {
-    const startedAt = Date.now();
+    const startedAt = performance.now();
     try {
       // The cheapest remedy first: the journal may be all that is too large.
       await this.checkpoint();
@@ -79,7 +81,8 @@ export class DiskQuota {
       }
     } finally {
       this.isExhausted = this.exceeds(1);
-      this.restsUntil = Date.now() + Math.max((Date.now() - startedAt) * REST_FACTOR, MIN_REST_MS);
+      this.restsUntil =
+        performance.now() + Math.max((performance.now() - startedAt) * REST_FACTOR, MIN_REST_MS);
     }
   }
 

@@ -22,13 +22,13 @@ export class Job {
 
   /** Starts a run unless one is under way. A failure is logged, once while it repeats. */
   start(): void {
-    if (this.running !== null || Date.now() < this.restsUntil) return;
+    if (this.running !== null || performance.now() < this.restsUntil) return;
     this.run().catch((error: unknown) => {
       const cause = causeOf(error);
       if (cause !== this.lastFailure)
         this.log.warn({ job: this.name, cause }, 'Background work failed, and will be tried again');
       this.lastFailure = cause;
-      this.restsUntil = Date.now() + REST_AFTER_FAILURE_MS;
+      this.restsUntil = performance.now() + REST_AFTER_FAILURE_MS;
     });
   }
 
