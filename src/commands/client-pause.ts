@@ -1,18 +1,29 @@
-import { Signal } from '../store/signal.js';
-
 /** A Node timer cannot wait longer; a longer pause takes several. */
 const MAX_TIMER_MS = 2 ** 31 - 1;
 
 /** The state of `CLIENT PAUSE`. */
 export class ClientPause {
-  /** Fires when paused commands should ask again. */
-  readonly changed = new Signal();
+  /** How to retry the paused command of each client, by the client's id. */
+  private readonly paused = new Map<number, () => void>();
   private scope: 'none' | 'write' | 'all' = 'none';
   private endsAt = 0;
   private timer: NodeJS.Timeout | undefined;
 
   holds(isWrite: boolean): boolean {
     return this.scope !== 'none' && (isWrite || this.scope === 'all');
+  }
+
+  /** Calls `retry` when the pause ends, unless the client is forgotten first. */
+  add(clientId: number, retry: () => void): void {
+    this.paused.set(clientId, retry);
+  }
+
+  has(clientId: number): boolean {
+    return this.scope !== 'none' && this.paused.has(clientId);
+  }
+
+  forget(clientId: number): void {
+    this.paused.delete(clientId);
   }
 
   /** As in Redis, a new pause never shortens or narrows one that is under way. */
@@ -28,7 +39,7 @@ export class ClientPause {
     this.endsAt = 0;
     // Not at once, since a command is running.
     setImmediate(() => {
-      this.changed.fire();
+      for (const [clientId, retry] of [...this.paused]) if (this.paused.delete(clientId)) retry();
     });
   }
 

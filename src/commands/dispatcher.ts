@@ -73,8 +73,14 @@ export class Dispatcher {
     session.claim.isLookingAhead = false;
   }
 
-  /** Drops a session's transaction and watches. */
+  /** Whether the session's command waits for another client: for a lease, or for the end of `CLIENT PAUSE`. */
+  isBlocked({ id, claim }: Session): boolean {
+    return this.host.pause.has(id) || this.host.features.leases.isAwaitedBy(claim);
+  }
+
+  /** Drops a session's transaction, its watches and its paused command. */
   forget(session: Session): void {
+    this.host.pause.forget(session.id);
     session.transaction = null;
     this.call.watches.clear(session);
   }
@@ -114,7 +120,7 @@ export class Dispatcher {
     // `WATCH`, `EXEC` and some reads move their keys, which a proxy that still has the old ring would not find.
     const mayMoveKeys = pool?.topology.isChanging === true && (command.hasKeys || command.runsTransaction);
     if (pause.holds(isWrite || mayMoveKeys)) {
-      pause.changed.once(retry);
+      pause.add(session.id, retry);
       return Outcome.Delayed;
     }
     const refusal = isWrite ? this.executor.refusal(mayAddData) : null;

@@ -47,7 +47,7 @@ export class ChangeRelay implements KeyObserver {
   /** A client has written or deleted the key, even one that did not exist. */
   written(key: Key): void {
     const { catalog, shelf, leases } = this;
-    if (leases.size > 0) leases.end(key.latin1());
+    if (!leases.isIdle) leases.end(key.latin1());
     if (catalog === null) return;
     shelf.writes.note(key.hash);
     const table = catalog.of(key);

@@ -1,67 +1,168 @@
+/*
+ * A lease is one caller's turn to make a key's value outside the server. Other callers wait for it in a queue.
+ *
+ * When a lease ends, only the first waiter is woken. If the key still has no value, that waiter takes the next lease
+ * and the rest sleep on, so a queue costs time in proportion to its length. In any other case (the waiter finds a
+ * value, gets an error, leaves or stalls) all the rest are woken.
+ */
 import { randomBytes } from 'node:crypto';
 import { ReplyError } from '../resp/reply-error.js';
+import type { Claim } from '../store/claim.js';
 import { Flight } from '../store/flight.js';
+import type { Reading } from './reading.js';
 
 export const MAX_LEASE_MS = 3_600_000;
 const MAX_LEASES = 100_000;
 const MAX_LEASED_KEY_BYTES = 32 * 1024 * 1024;
+/** How long a woken waiter has to read the key again, from a backend or an origin, before the rest are woken too. */
+const SUCCESSOR_MS = 1000;
+/** A connection waits for one lease at a time, so one name serves for all. */
+const WAITER = 'lease';
 
-/** One caller's turn to make a value outside the server. The others wait for it to land. */
-class Lease extends Flight {
-  readonly token = randomBytes(12).toString('hex');
+/** The lease of one key, and the callers that wait for it. */
+class LeaseQueue {
+  /** Null between two leases. */
+  token: string | null = null;
+  /** Between two leases: the waiter that was woken to take the next one. */
+  successor: Waiter | null = null;
+  /** Ends the lease, or the successor's time to take one. */
   timer: NodeJS.Timeout | undefined;
+  readonly waiters = new Set<Waiter>();
+
+  constructor(readonly key: string) {}
+}
+
+/** One caller's place in a queue. The caller gives it up by releasing its claim. */
+class Waiter extends Flight {
+  constructor(
+    readonly queue: LeaseQueue,
+    private readonly reading: Reading,
+    onOver: () => void,
+  ) {
+    super(WAITER, onOver);
+    queue.waiters.add(this);
+  }
+
+  override leave(): void {
+    this.queue.waiters.delete(this);
+    super.leave();
+  }
+
+  /** Not at once, since a command may be running. */
+  wake(): void {
+    this.queue.waiters.delete(this);
+    setImmediate(() => {
+      // What was read before the wait says nothing of the holder's write.
+      this.reading.forget();
+      this.land();
+    });
+  }
 }
 
 /** Keys have one character for each byte. */
 export class Leases {
-  private readonly byKey = new Map<string, Lease>();
+  /** How many leases are held. */
+  size = 0;
+  private readonly queues = new Map<string, LeaseQueue>();
   private keyBytes = 0;
 
-  get size(): number {
-    return this.byKey.size;
+  /** Whether no key has a lease or a waiter. */
+  get isIdle(): boolean {
+    return this.queues.size === 0;
   }
 
-  of(key: string): Flight | undefined {
-    return this.byKey.get(key);
+  isLeased(key: string): boolean {
+    return (this.queues.get(key)?.token ?? null) !== null;
+  }
+
+  isHeld(key: string, token: string): boolean {
+    return this.queues.get(key)?.token === token;
+  }
+
+  isAwaitedBy(claim: Claim): boolean {
+    return claim.joined(WAITER)?.isUnderWay === true;
+  }
+
+  /** For a caller that found no value: says whether it may take the key's lease now. If not, its claim waits. */
+  requireTurn(reading: Reading, key: string): boolean {
+    const { claim } = reading;
+    const queue = this.queues.get(key);
+    const own = claim.joined(WAITER);
+    if (own?.isUnderWay) return !claim.join(own, 0);
+    if (queue === undefined || queue.successor === own) return true;
+    const waiter: Waiter = new Waiter(queue, reading, () => {
+      this.decline(waiter);
+    });
+    return !claim.join(waiter, 0);
+  }
+
+  /** For a caller that found a value, and so needs no lease. */
+  passTurn(claim: Claim): void {
+    const own = claim.joined(WAITER);
+    if (own instanceof Waiter) this.decline(own);
   }
 
   /** The key must have no lease. Returns the token. */
   grant(key: string, durationMs: number): string {
-    if (this.byKey.size >= MAX_LEASES || this.keyBytes + key.length > MAX_LEASED_KEY_BYTES)
+    if (this.size >= MAX_LEASES || this.keyBytes + key.length > MAX_LEASED_KEY_BYTES)
       throw new ReplyError(`ERR leases exceed maximum allowed size (${MAX_LEASES}, or 32 MB of keys)`);
-    const lease = new Lease(`lease ${key}`);
-    lease.timer = setTimeout(() => {
-      this.end(key);
-    }, durationMs);
-    this.byKey.set(key, lease);
+    const queue = this.queues.get(key) ?? new LeaseQueue(key);
+    this.queues.set(key, queue);
+    this.size++;
     this.keyBytes += key.length;
-    return lease.token;
+    queue.successor = null;
+    this.endAfter(queue, durationMs);
+    return (queue.token = randomBytes(12).toString('hex'));
   }
 
-  isHeld(key: string, token: string): boolean {
-    return this.byKey.get(key)?.token === token;
-  }
-
+  /** Call when the key's lease runs out, and when the key is written or deleted. */
   end(key: string): void {
-    const lease = this.byKey.get(key);
-    if (lease === undefined) return;
-    this.byKey.delete(key);
+    const queue = this.queues.get(key);
+    if (queue === undefined) return;
+    if (queue.token === null) {
+      this.disband(queue);
+      return;
+    }
+    queue.token = null;
+    this.size--;
     this.keyBytes -= key.length;
-    clearTimeout(lease.timer);
-    // Not at once, since the write that ends it is still running.
-    setImmediate(() => {
-      lease.land();
-    });
+    const [first] = queue.waiters;
+    if (queue.waiters.size === 0) {
+      this.disband(queue);
+      return;
+    }
+    queue.successor = first;
+    this.endAfter(queue, SUCCESSOR_MS);
+    first.wake();
   }
 
-  /** Returns how many there were. */
+  /** Returns how many leases there were. */
   endAll(isChosen: (key: string) => boolean): number {
-    const chosen = [...this.byKey.keys()].filter(isChosen);
-    for (const key of chosen) this.end(key);
-    return chosen.length;
+    const { size } = this;
+    for (const key of [...this.queues.keys()].filter(isChosen)) this.end(key);
+    return size - this.size;
   }
 
   clear(): void {
-    for (const key of this.byKey.keys()) this.end(key);
+    this.endAll(() => true);
+  }
+
+  private endAfter(queue: LeaseQueue, ms: number): void {
+    clearTimeout(queue.timer);
+    queue.timer = setTimeout(() => {
+      this.end(queue.key);
+    }, ms).unref();
+  }
+
+  private decline(waiter: Waiter): void {
+    if (waiter.queue.successor === waiter) this.disband(waiter.queue);
+  }
+
+  /** Wakes all the waiters of a key that has no lease. */
+  private disband(queue: LeaseQueue): void {
+    clearTimeout(queue.timer);
+    queue.successor = null;
+    this.queues.delete(queue.key);
+    for (const waiter of queue.waiters) waiter.wake();
   }
 }

@@ -31,6 +31,7 @@ export class Connection implements Link {
   private readonly pipeline: Pipeline;
   /** No more requests will be read, because the client or the server is finishing. */
   private isInputOver = false;
+  private hasClientEnded = false;
   private isReading = true;
   private backlogBytes = 0;
   /** No less than the pushes among the buffered output. A large reply alone must not close a client. */
@@ -62,6 +63,7 @@ export class Connection implements Link {
     this.pipeline = new Pipeline(services, this.session, this.output, resume);
 
     this.socket.on('end', () => {
+      this.hasClientEnded = true;
       this.finish();
     });
     // A reset is a client's ordinary way to leave, and `close` follows it.
@@ -130,6 +132,7 @@ export class Connection implements Link {
 
   /** Closes a connection that is done, and starts or stops reading one that is not. */
   update(): void {
+    if (this.hasClientEnded && this.services.dispatcher.isBlocked(this.session)) this.dropBlockedCommand();
     const { wait } = this.pipeline;
     if (wait === null && (this.isInputOver || this.session.isClosing)) this.close();
 
@@ -148,6 +151,17 @@ export class Connection implements Link {
     this.isReading = shouldRead;
     if (shouldRead) this.socket.resume();
     else this.socket.pause();
+  }
+
+  /**
+   * As in Redis, a client that has closed its side is not kept waiting for other clients: its blocked command and those
+   * behind it never run. It still gets the replies to the earlier ones.
+   */
+  private dropBlockedCommand(): void {
+    this.session.isClosing = true;
+    this.services.dispatcher.forget(this.session);
+    this.pipeline.releaseClaim();
+    this.runBuffered();
   }
 
   private receive(region: Region, length: number): void {

@@ -63,12 +63,11 @@ function leaseArgument(call: Call, index: number): number {
 function getNeeds(call: Call): boolean {
   const { request, session, host, keyspace } = call;
   if (optionsOf(call).leaseMs === null) return true;
-  if (call.isInTransaction || session.claim.isLookingAhead || keyspace.peek(call.key(1)) !== Kind.Absent)
-    return true;
-  const lease = host.features.leases.of(request.text(1));
-  // What was read before the wait says nothing of the holder's write.
-  if (lease !== undefined) session.reading.forget();
-  return lease === undefined || !session.claim.join(lease, 0);
+  const { leases } = host.features;
+  if (call.isInTransaction || session.claim.isLookingAhead) return true;
+  if (keyspace.peek(call.key(1)) === Kind.Absent) return leases.requireTurn(session.reading, request.text(1));
+  leases.passTurn(session.claim);
+  return true;
 }
 
 function featureGet(call: Call): void {
@@ -86,7 +85,7 @@ function getOrLease(call: Call, leaseMs: number): void {
   reply.text(value === null ? 'lease' : 'hit');
   if (value !== null) reply.bulk(value);
   else if (host.features.tableOf(key)?.isDerived) throw new ReplyError('ERR a derived key cannot be leased');
-  else if (host.features.leases.of(key.latin1()) === undefined)
+  else if (!host.features.leases.isLeased(key.latin1()))
     reply.text(host.features.leases.grant(key.latin1(), leaseMs));
   else throw new ReplyError('ERR the key is leased, and a transaction cannot wait');
 }
