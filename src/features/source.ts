@@ -14,7 +14,11 @@ const WARNING_INTERVAL_MS = 10_000;
 /** What came of one call. A failure's reason completes the sentence that starts with the function's name. */
 export type Return =
   | { readonly value: unknown; readonly elapsedMs: number; readonly failure?: undefined }
-  | { readonly failure: string; readonly isTimeout?: boolean };
+  | {
+      readonly failure: string;
+      /** Set if the call timed out, since nothing can stop it. It resolves when the call ends, which may be never. */
+      readonly overdue?: Promise<void>;
+    };
 
 /**
  * Calls one function of one table: within its time limit, only so many at once, and behind a circuit breaker.
@@ -85,7 +89,7 @@ export class Source {
     this.endProbe = null;
 
     const end = (outcome: Return): Return => {
-      const isTimeout = outcome.failure !== undefined && outcome.isTimeout;
+      const isTimeout = outcome.failure !== undefined && outcome.overdue !== undefined;
       // A compute that throws is at odds with its inputs, which the next write may mend.
       this.judge(entities, this.name === 'compute' && !isTimeout ? undefined : outcome.failure);
       endProbe?.(this.failures === 0);
@@ -120,11 +124,7 @@ export class Source {
         resolve(end(outcome));
         this.runQueued();
       };
-      // A call that never ends must not keep a stopped server's process alive.
-      const timer = setTimeout(() => {
-        finish({ failure: `timed out after ${this.timeoutMs} ms`, isTimeout: true });
-      }, this.timeoutMs).unref();
-      Promise.resolve(work).then(
+      const ended = Promise.resolve(work).then(
         (value) => {
           finish({ value, elapsedMs: performance.now() - startedAt });
         },
@@ -132,6 +132,10 @@ export class Source {
           finish({ failure: `failed: ${messageOf(error)}` });
         },
       );
+      // A call that never ends must not keep a stopped server's process alive.
+      const timer = setTimeout(() => {
+        finish({ failure: `timed out after ${this.timeoutMs} ms`, overdue: ended });
+      }, this.timeoutMs).unref();
     });
   }
 

@@ -3,11 +3,14 @@ import type { HashSeed } from '../../bytes/sip-hash.js';
 import { messageOf } from '../result.js';
 import { KnownEntities } from './known-entities.js';
 
+/** While the entities are listed, the written ones are noted. A listing that never ends must not fill memory. */
+const MAX_WRITTEN_ENTITIES = 1_000_000;
+
 /** Follows a table's `entities`. Until they are listed, and if they cannot be, it rules out none. */
 export class EntityFilter {
   private known: KnownEntities | null = null;
   /** Those that were written during the latest listing, or null if that is over. */
-  private written: string[] | null = null;
+  private written: Set<string> | null = null;
 
   constructor(
     private readonly table: string,
@@ -21,21 +24,28 @@ export class EntityFilter {
 
   add(entity: string): void {
     this.known?.add(entity);
-    this.written?.push(entity);
+    if ((this.written?.add(entity).size ?? 0) <= MAX_WRITTEN_ENTITIES) return;
+    this.written?.clear();
+    this.written = null;
+    this.warn(`more than ${MAX_WRITTEN_ENTITIES} were written meanwhile`);
   }
 
   /** Lists the entities afresh. It never rejects. */
   async learn(seed: HashSeed): Promise<void> {
-    const { table, list } = this;
-    const written: string[] = (this.written = []);
+    const { list } = this;
+    const written = (this.written = new Set<string>());
     this.known = null;
     try {
       const known = await KnownEntities.read(seed, await list());
       for (const entity of written) known.add(entity);
       if (this.written === written) this.known = known;
     } catch (error) {
-      this.log.warn({ table, cause: messageOf(error) }, "A table's entities cannot be listed");
+      this.warn(messageOf(error));
     }
     if (this.written === written) this.written = null;
+  }
+
+  private warn(cause: string): void {
+    this.log.warn({ table: this.table, cause }, "A table's entities cannot be listed");
   }
 }

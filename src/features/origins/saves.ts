@@ -13,6 +13,7 @@ import type { DeclaredTable, Production } from '../declared-table.js';
 import type { Inputs } from '../derivation/inputs.js';
 import { messageOf, tableError } from '../result.js';
 import type { Shelf } from '../shelf/shelf.js';
+import { OverdueSaves } from './overdue-saves.js';
 
 const SAVE = 'save';
 const NO_FIELDS: Encoded = { kind: Kind.Hash, bytes: packFields([]) };
@@ -52,6 +53,7 @@ class Save extends Flight {
  */
 export class Saves {
   private readonly byKey = new Map<string, Save>();
+  private readonly overdue = new OverdueSaves();
 
   constructor(
     private readonly engine: Engine,
@@ -76,6 +78,7 @@ export class Saves {
 
     const changes = this.changesOf(rehearsal);
     if (changes.size === 0) return true;
+    for (const [name, { table }] of changes) this.overdue.check(table.spec.name, name);
     const values = [...changes].map(([name, change]) => ({
       name,
       table: change.table,
@@ -165,8 +168,22 @@ export class Saves {
     table.production.saves++;
     this.totals().saves++;
     const returned = await table.saver.call(entity, () => table.spec.save?.(entity, value));
-    if (returned.failure === undefined || returned.isTimeout) save.sent.push(name);
-    if (returned.failure !== undefined) save.error ??= table.saver.errorOf(name, returned.failure);
+    if (returned.failure === undefined || returned.overdue !== undefined) save.sent.push(name);
+    if (returned.failure === undefined) return;
+    save.error ??= table.saver.errorOf(name, returned.failure);
+    const ended = returned.overdue?.then(() => this.dropLoaded(name));
+    if (ended !== undefined) this.overdue.add(table.spec.name, name, ended);
+  }
+
+  /** A load that ran before an overdue save ended may have read the value that the save has now replaced. */
+  private async dropLoaded(name: string): Promise<void> {
+    const { engine, shelf } = this;
+    if (shelf.isClosed) return;
+    const located = engine.keyspace.locate(Key.named(name));
+    this.written(located);
+    await engine.visit([located], 'values', (key) => {
+      if (shelf.stampOf(key)) engine.keyspace.remove(key);
+    });
   }
 
   /** If the origin has a value that the command never stored, the old record goes, and the next read loads. */
