@@ -3,6 +3,7 @@ import { createServer, type IncomingMessage, type ServerOptions } from 'node:htt
 import type { ListenOptions } from 'node:net';
 import type { Logger } from 'pino';
 import type { Gate } from '../server/admission.js';
+import { MAX_ADMIN_CONNECTIONS } from '../server/file-limit.js';
 import { ListenError, listenOnEach } from '../server/listeners.js';
 import type { Server } from '../server/server.js';
 import { causeOf } from '../store/errors.js';
@@ -10,8 +11,6 @@ import { type Answer, headersOf, text } from './answer.js';
 import { refusalOf } from './guards.js';
 import { createRoutes, type Route } from './routes.js';
 
-/** For each address. */
-const MAX_CONNECTIONS = 128;
 const MAX_SILENCE_MS = 15_000;
 const OPTIONS: ServerOptions = {
   maxHeaderSize: 16 * 1024,
@@ -65,7 +64,7 @@ export class AdminServer {
         })
         .then((answer) => response.writeHead(answer.status, headersOf(answer)).end(answer.body));
     });
-    listener.maxConnections = MAX_CONNECTIONS;
+    listener.maxConnections = MAX_ADMIN_CONNECTIONS;
     listener.timeout = MAX_SILENCE_MS;
     await once(listener.listen(options), 'listening');
     this.closing.signal.addEventListener('abort', () => {

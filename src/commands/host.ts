@@ -32,6 +32,10 @@ export interface Host {
   readonly isReady: boolean;
   readonly backups: Backups;
   readonly sessions: ReadonlySet<Session>;
+  /** How many clients the operating system's limit on open files allows. */
+  readonly clientCapacity: number;
+  /** The lower of that and `maxclients`. */
+  readonly maxClients: number;
   readonly users: Users;
   readonly traffic: TrafficStatistics;
   readonly commandTimes: CommandTimes;

@@ -11,9 +11,8 @@ const PROTECTED =
   'in the settings file, or with CONFIG SET from this machine.';
 
 /** The error with which a new client is turned away, or null. `remoteAddress` is null on the Unix socket. */
-export function refusalOf(gate: Gate, clientCount: number, remoteAddress: string | null): string | null {
-  if (clientCount >= gate.config.values.maxclients) return 'ERR max number of clients reached';
-  return protectedModeRefusal(gate, remoteAddress);
+export function refusalOf(host: Host, isFull: boolean, remoteAddress: string | null): string | null {
+  return isFull ? 'ERR max number of clients reached' : protectedModeRefusal(host, remoteAddress);
 }
 
 export function protectedModeRefusal({ config, users }: Gate, remoteAddress: string | null): string | null {

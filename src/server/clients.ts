@@ -17,6 +17,8 @@ import { Lookahead } from './lookahead.js';
 const DEADLOCK_MS = 10_000;
 const REFUSAL_NOTE_MS = 60_000;
 const REFUSAL_LINGER_MS = 1000;
+/** How many clients past the limit may be in their TLS handshakes, and how many may be reading their refusals. */
+const MAX_SURPLUS_SOCKETS = 16;
 
 /** A server's connections: who gets in, what they share, and who is closed. */
 export class Clients implements ConnectionServices {
@@ -26,6 +28,8 @@ export class Clients implements ConnectionServices {
   backlogBytes = 0;
   private readonly connections = new Set<Connection>();
   private readonly connectionClosed = new Signal();
+  /** The latest sockets that were turned away. */
+  private readonly refused: Socket[] = [];
   private refusalLoggedAt = -Infinity;
   private lastClientId = 0;
 
@@ -55,8 +59,15 @@ export class Clients implements ConnectionServices {
     const admit = (ready: Socket): void => {
       this.admit(ready, entrance === 'unixsocket' ? unixsocket : null);
     };
-    if (entrance !== 'tls-port') admit(socket);
-    else if (!this.certificates.acceptor?.accept(socket, admit)) this.host.traffic.rejectedConnections++;
+    if (entrance !== 'tls-port') {
+      admit(socket);
+    } else if (this.socketCount >= this.host.clientCapacity + MAX_SURPLUS_SOCKETS) {
+      // An error cannot be sent before the handshake, for which there is no room.
+      this.host.traffic.rejectedConnections++;
+      socket.destroy();
+    } else if (!this.certificates.acceptor?.accept(socket, admit)) {
+      this.host.traffic.rejectedConnections++;
+    }
   }
 
   closed(connection: Connection): void {
@@ -93,16 +104,18 @@ export class Clients implements ConnectionServices {
     clearTimeout(deadline);
   }
 
+  private get socketCount(): number {
+    return this.connections.size + (this.certificates.acceptor?.handshakeCount ?? 0);
+  }
+
   private admit(socket: Socket, unixPath: string | null): void {
-    const refusal = refusalOf(
-      this.host,
-      this.connections.size,
-      unixPath === null ? (socket.remoteAddress ?? '') : null,
-    );
+    const { host } = this;
+    const isFull = this.connections.size >= host.maxClients || this.socketCount >= host.clientCapacity;
+    const refusal = refusalOf(host, isFull, unixPath === null ? (socket.remoteAddress ?? '') : null);
     if (refusal !== null) {
       this.host.traffic.rejectedConnections++;
       this.noteRefusal(socket, refusal);
-      turnAway(socket, refusal);
+      this.turnAway(socket, refusal);
       return;
     }
     const connection = new Connection(this, ++this.lastClientId, socket, unixPath);
@@ -110,6 +123,15 @@ export class Clients implements ConnectionServices {
     this.sessions.add(connection.session);
     this.host.traffic.connections++;
     this.log.debug({ client: connection.address }, 'Client connected');
+  }
+
+  /** Reads on for a moment, since closing on an unread request would reset the connection and lose the error. */
+  private turnAway(socket: Socket, refusal: string): void {
+    socket.on('error', () => undefined);
+    socket.resume().end(`-${refusal}\r\n`);
+    setTimeout(() => socket.destroy(), REFUSAL_LINGER_MS).unref();
+    // A flood of refused clients must not use up the files either. The oldest has had the most time to read its error.
+    if (this.refused.push(socket) > MAX_SURPLUS_SOCKETS) this.refused.shift()?.destroy();
   }
 
   /** A client that is refused tends to try again at once, so most refusals are only counted. */
@@ -132,11 +154,4 @@ export class Clients implements ConnectionServices {
       'ERR pipeline exceeds maximum allowed size (client-backlog-limit); its remaining commands did not run',
     );
   }
-}
-
-/** Reads on for a moment, since closing on an unread request would reset the connection and lose the error. */
-function turnAway(socket: Socket, refusal: string): void {
-  socket.on('error', () => undefined);
-  socket.resume().end(`-${refusal}\r\n`);
-  setTimeout(() => socket.destroy(), REFUSAL_LINGER_MS).unref();
 }

@@ -10,6 +10,7 @@ import { Layouts } from '../features/windows/layouts.js';
 import { hasPool, nearCacheDir, Pool } from '../pool/pool.js';
 import { Store } from '../store/store.js';
 import type { Certificates } from '../tls/certificates.js';
+import type { FileLimit } from './file-limit.js';
 
 /** What lies below the commands, and must be closed. */
 export interface Layers {
@@ -26,6 +27,7 @@ export async function openLayers(
   config: Config,
   tracking: Tracking,
   certificates: Certificates,
+  fileLimit: FileLimit,
   log: Logger,
 ): Promise<Layers> {
   const settings = config.values;
@@ -35,7 +37,7 @@ export async function openLayers(
   let pool: Pool | null = null;
   let features: Features | undefined;
   try {
-    store = await Store.open(dir, config, rulesOf(module?.tables ?? []), log);
+    store = await Store.open(dir, config, rulesOf(module?.tables ?? []), fileLimit.storageFiles, log);
     if (hasPool(settings)) pool = await Pool.open(config, store.engine, tracking, certificates.backends, log);
     features = new Features(store.engine, pool, await Invalidations.open(dir), log);
     const modules = await ModuleKeeper.start(settings.tables, module, features, await Layouts.open(dir), log);

@@ -26,6 +26,7 @@ import { HotSet } from '../hot-set/hot-set.js';
 import { ReadRates } from '../hot-set/read-rates.js';
 import { WarmStart } from '../hot-set/warm-start.js';
 import { Clients } from './clients.js';
+import { FileLimit } from './file-limit.js';
 import { listen } from './listeners.js';
 import { closeLayers, type Layers, openLayers } from './layers.js';
 import { VERSION } from './version.js';
@@ -58,11 +59,13 @@ export class Server implements Host {
   private stopping: Promise<boolean> | null = null;
   private clock: NodeJS.Timeout | undefined;
   private commandsAtLastTick = 0;
+  private checkedMaxclients = 0;
 
   private constructor(
     readonly config: Config,
     readonly users: Users,
     readonly certificates: Certificates,
+    private readonly fileLimit: FileLimit,
     private readonly layers: Layers,
     readonly tracking: Tracking,
     private readonly log: Logger,
@@ -93,13 +96,22 @@ export class Server implements Host {
   static async start(config: Config, log: Logger, users = new Users(config)): Promise<Server> {
     const certificates = new Certificates(config.values, log);
     const tracking = new Tracking(config);
-    const layers = await openLayers(config, tracking, certificates, log);
+    const fileLimit = new FileLimit(config.values);
+    const layers = await openLayers(config, tracking, certificates, fileLimit, log);
     try {
-      return await new Server(config, users, certificates, layers, tracking, log).listen();
+      return await new Server(config, users, certificates, fileLimit, layers, tracking, log).listen();
     } catch (error) {
       await closeLayers(layers, { checkpoint: false });
       throw error;
     }
+  }
+
+  get clientCapacity(): number {
+    return this.fileLimit.clientCapacity(this.pool?.topology.backends.length ?? 0);
+  }
+
+  get maxClients(): number {
+    return Math.min(this.config.values.maxclients, this.clientCapacity);
   }
 
   get isStopping(): boolean {
@@ -132,6 +144,10 @@ export class Server implements Host {
     this.listeners = await listen(config, log, (socket, entrance) => {
       this.clients.accept(socket, entrance);
     });
+    this.warnOfFileLimit();
+    config.onChange(() => {
+      this.warnOfFileLimit();
+    });
     // A server that cannot listen must leave an earlier trace where it is.
     this.recorder.start();
     this.warmStart.start();
@@ -147,6 +163,17 @@ export class Server implements Host {
       'Ready to accept connections',
     );
     return this;
+  }
+
+  private warnOfFileLimit(): void {
+    const { maxclients } = this.config.values;
+    if (maxclients === this.checkedMaxclients) return;
+    this.checkedMaxclients = maxclients;
+    if (maxclients <= this.clientCapacity) return;
+    this.log.warn(
+      { maxclients, clients: this.clientCapacity, openFiles: this.fileLimit.total },
+      'The limit on open files allows fewer clients than maxclients. Raise it with ulimit -n or LimitNOFILE',
+    );
   }
 
   private tick(): void {

@@ -32,12 +32,13 @@ export class Store {
     dir: string,
     config: Config,
     declarations: readonly TableRules[],
+    maxOpenFiles: number,
     log: Logger,
   ): Promise<Store> {
     const closing = new AbortController();
     let folder: DataFolder | undefined;
     try {
-      folder = await DataFolder.open(dir, { directReads: config.values['direct-reads'] });
+      folder = await DataFolder.open(dir, { directReads: config.values['direct-reads'], maxOpenFiles });
       const engine = await createEngine(config, folder, declarations, log, closing.signal);
       await recover(engine, log);
       await lowerRocksThreads();

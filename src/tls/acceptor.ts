@@ -41,6 +41,10 @@ export class TlsAcceptor {
     });
   }
 
+  get handshakeCount(): number {
+    return this.handshakes.size;
+  }
+
   /** For new connections. After an error, the files as they last were stay in use. */
   reload(): void {
     this.server.setSecureContext(serverOptions(this.settings));

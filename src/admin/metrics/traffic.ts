@@ -8,7 +8,7 @@ const MAX_HOT_KEYS = 10;
 
 /** Clients and their commands. */
 export function trafficMetrics(host: Host): Family[] {
-  const { traffic, commandTimes, sessions, config, version, pool } = host;
+  const { traffic, commandTimes, sessions, version, pool } = host;
   const { inputBytes, outputBytes } = clientBuffersOf(host);
   const { answered, errors, dropped } = host.shadow.statistics;
   const hotKeys = hottestKeys(host).slice(0, MAX_HOT_KEYS);
@@ -18,7 +18,11 @@ export function trafficMetrics(host: Host): Family[] {
     ]),
     gauge('ready', 'Whether /readyz answers 200.', host.isReady),
     gauge('clients', 'Connected clients.', sessions.size),
-    gauge('clients_limit', 'The setting maxclients.', config.values.maxclients),
+    gauge(
+      'clients_limit',
+      'The setting maxclients, or fewer if the limit on open files allows no more.',
+      host.maxClients,
+    ),
     gauge(
       'client_buffer_bytes',
       'Requests that wait to run, and replies that wait to leave.',

@@ -29,11 +29,11 @@ function server({ config, version, runId, startedAt }: Host): Fields {
 }
 
 function clients(host: Host): Fields {
-  const { sessions, config, tracking } = host;
+  const { sessions, tracking } = host;
   const { inputBytes, outputBytes } = clientBuffersOf(host);
   return {
     connected_clients: sessions.size,
-    maxclients: config.values.maxclients,
+    maxclients: host.maxClients,
     blocked_clients: 0,
     tracking_clients: tracking.clientCount,
     client_input_buffer_bytes: inputBytes,

@@ -6,7 +6,7 @@ export const CLIENTS = {
     type: integer(1, MAX_INT32),
     default: '10000',
     changeable: true,
-    doc: 'The most clients connected at once.',
+    doc: 'The most clients connected at once, if the limit on open files allows as many.',
   },
   'proto-max-bulk-len': {
     type: bytes(KB, 512 * MB),

@@ -14,7 +14,7 @@ import { Link } from './link.js';
 import type { Words } from './words.js';
 
 /** Links that are lent out at once, each to one `WATCH` or one move of keys. */
-const MAX_LENT_LINKS = 1024;
+export const MAX_LENT_LINKS = 1024;
 const MAX_SPARE_LINKS = 16;
 const LOAD_MEMORY_MS = 1000;
 

@@ -15,7 +15,8 @@ export interface StoredEntry {
 
 export interface RocksOptions {
   /** Whether reads bypass the operating system's cache. */
-  readonly directReads: boolean;
+  readonly directReads?: boolean;
+  readonly maxOpenFiles?: number;
 }
 
 export type Scannable = Pick<Rocks, 'scan'>;
@@ -27,9 +28,12 @@ export interface RocksSnapshot extends Scannable {
 export type ReadResult = Buffer | null | Error;
 
 const MIB = 1024 * 1024;
+/** Enough for a tool that reads the database in order, and well within any system's limit. */
+const DEFAULT_OPEN_FILES = 128;
 
 const OPTIONS: Options = {
   maxBackgroundJobs: 2,
+  maxOpenFiles: DEFAULT_OPEN_FILES,
   writeBufferSize: 16 * MIB,
   // The memory tier is the cache. Filling a block cache under it made each read a quarter slower.
   blockCache: false,
@@ -57,8 +61,11 @@ export class Rocks {
     this.database = Promise.resolve(database);
   }
 
-  static async open(path: string, { directReads }: RocksOptions = { directReads: false }): Promise<Rocks> {
-    const options = { ...OPTIONS, useDirectReads: directReads };
+  static async open(
+    path: string,
+    { directReads = false, maxOpenFiles = DEFAULT_OPEN_FILES }: RocksOptions = {},
+  ): Promise<Rocks> {
+    const options = { ...OPTIONS, useDirectReads: directReads, maxOpenFiles };
     return new Rocks(path, options, await openDatabase(path, options, false));
   }
 

@@ -5,6 +5,7 @@ declare module 'rocksdb-native' {
     createIfMissing?: boolean;
     useDirectReads?: boolean;
     maxBackgroundJobs?: number;
+    maxOpenFiles?: number;
     writeBufferSize?: number;
     blockCache?: boolean;
     tableBlockSize?: number;

@@ -1,0 +1,59 @@
+/*
+ * The operating system limits how many files and sockets a process may have open. Storage fails if it cannot open a
+ * file, so clients must never take them all. The limit is therefore divided at the start: a reserve for the process
+ * itself, a share for RocksDB, and the rest for clients.
+ */
+import { existsSync, readFileSync } from 'node:fs';
+import type { Settings } from '../config/settings.js';
+import { MAX_LENT_LINKS } from '../pool/backend/backend.js';
+
+/** For Node, its threads, the journal, backups, a tables module's own connections, and clients that are turned away. */
+const RESERVED_FILES = 128;
+/** The most connections that the HTTP port takes on each of its addresses. */
+export const MAX_ADMIN_CONNECTIONS = 128;
+/** RocksDB gets this many before clients get theirs, unless that is over a quarter of the limit. */
+const MIN_STORAGE_FILES = 512;
+/** A proxy's shared and spare connections to one backend, with some for its invalidations. */
+const LINKS_PER_BACKEND = 40;
+/** What to go by where the system sets no limit. */
+const UNLIMITED_FILES = 2 ** 20;
+const LINUX_LIMITS = '/proc/self/limits';
+
+export class FileLimit {
+  /** The most files that RocksDB keeps open. With more data than that, it closes those that it used least recently. */
+  readonly storageFiles: number;
+  private readonly sockets: number;
+
+  constructor(
+    settings: Readonly<Settings>,
+    readonly total = openFileLimit(),
+  ) {
+    const adminAddresses = settings['admin-port'] === 0 ? 0 : settings['admin-bind'].length;
+    const wanted = RESERVED_FILES + adminAddresses * MAX_ADMIN_CONNECTIONS;
+    const available = total - Math.min(wanted, Math.floor(total / 2));
+    // Half of what `maxclients` leaves over stays free, so that the setting can be raised later.
+    const halfOfSurplus = (available - settings.maxclients) / 2;
+    this.storageFiles = Math.floor(Math.max(halfOfSurplus, Math.min(MIN_STORAGE_FILES, total / 4)));
+    this.sockets = available - this.storageFiles;
+  }
+
+  /** How many clients fit. `backendCount` is 0 unless the server is a proxy. */
+  clientCapacity(backendCount: number): number {
+    const sockets = Math.max(this.sockets - backendCount * LINKS_PER_BACKEND, this.sockets / 2);
+    // A client that watches keys through a proxy takes a connection to a backend too.
+    return Math.floor(Math.max(sockets - backendCount * MAX_LENT_LINKS, sockets / 2));
+  }
+}
+
+/** Node has already raised the soft limit as far as it may. */
+function openFileLimit(): number {
+  // Node's diagnostic report has the figure on other systems too, but takes tens of milliseconds to make.
+  const limit = existsSync(LINUX_LIMITS)
+    ? /^Max open files +(\d+)/m.exec(readFileSync(LINUX_LIMITS, 'latin1'))?.[1]
+    : (process.report.getReport() as Report).userLimits?.open_files.soft;
+  return Math.min(Number(limit) || Infinity, UNLIMITED_FILES);
+}
+
+interface Report {
+  readonly userLimits?: { readonly open_files: { readonly soft: number | 'unlimited' } };
+}
