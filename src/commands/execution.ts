@@ -1,4 +1,5 @@
 import { ReplyError } from '../resp/reply-error.js';
+import { PAST_SOFT_LIMIT } from '../resp/reply-writer.js';
 import { NOT_RESIDENT } from '../store/claim.js';
 import type { Call } from './call.js';
 import { wrongArity } from './errors.js';
@@ -37,6 +38,7 @@ export function execute(call: Call): boolean {
     command.run(call);
   } catch (error) {
     reply.length = replyStart;
+    if (error === PAST_SOFT_LIMIT) throw error;
     if (error === NOT_RESIDENT && !call.isInTransaction) {
       if (tracking !== null) tracking.isWriting = false;
       return false;

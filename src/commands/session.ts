@@ -11,6 +11,9 @@ import type { Tracker } from './tracking/tracker.js';
 import type { Transaction } from './transaction.js';
 import type { Watch } from './watches.js';
 
+/** A client may always buffer this much. Only one that holds more counts towards `maxmemory-clients`. */
+export const SMALL_BUFFER_BYTES = 64 * 1024;
+
 /** The connection under a session. */
 export interface Link {
   readonly address: string;
@@ -20,6 +23,10 @@ export interface Link {
   readonly isOver: boolean;
   readonly bufferedInputBytes: number;
   readonly bufferedOutputBytes: number;
+  /** False while `maxmemory-clients` leaves no room for a large reply. */
+  readonly mayGrow: boolean;
+  /** Calls `retry` once there is room again. */
+  awaitMemory(retry: () => void): void;
   /** Says that the session's replies now end with a push of this size, which must leave without a request. */
   pushed(bytes: number): void;
   /** Closes the connection at once. It leaves the host's sessions a moment later. */
@@ -51,6 +58,8 @@ export class Session {
   isSubscribed = false;
   /** Whether the keys of window tables show it their tiles, as plain hashes. */
   seesTiles = false;
+  /** False after `CLIENT NO-EVICT ON`. */
+  isEvictable = true;
   /** How many replies `CLIENT REPLY` has left to swallow. */
   mutedReplies = 0;
   /** Set when the connection is to close after the replies so far. */

@@ -1,9 +1,11 @@
+import { PAST_SOFT_LIMIT } from '../resp/reply-writer.js';
 import type { Store } from '../store/store.js';
 import type { Call } from './call.js';
 import { execute, prepare } from './execution.js';
 import { type Executor, Outcome } from './executor.js';
 import { Foresight } from './foresight.js';
 import { mayNeedParts, requireParts } from './part-needs.js';
+import { SMALL_BUFFER_BYTES } from './session.js';
 
 /** Makes a command's records resident, and runs it. */
 export class StoreExecutor implements Executor {
@@ -22,6 +24,15 @@ export class StoreExecutor implements Executor {
 
   run(call: Call, isWrite: boolean, retry: () => void): Outcome {
     if (isWrite && this.store.delaysWrite(retry)) return Outcome.Delayed;
+    if (!isWrite && !call.session.link.mayGrow && call.command.readsKeys) return this.runIfSmall(call, retry);
+    return this.runNow(call, isWrite);
+  }
+
+  prefetch(call: Call): void {
+    requireAll(call, this.foresight);
+  }
+
+  private runNow(call: Call, isWrite: boolean): Outcome {
     if (!prepare(call) || !execute(call)) {
       pinResident(call, this.foresight.begin(call.session.randomSeed));
       return Outcome.Fetching;
@@ -32,8 +43,25 @@ export class StoreExecutor implements Executor {
     return Outcome.Wrote;
   }
 
-  prefetch(call: Call): void {
-    requireAll(call, this.foresight);
+  /** A reply's size is known only as it is written. A read changes nothing, so it can stop there and run again later. */
+  private runIfSmall(call: Call, retry: () => void): Outcome {
+    const { reply, session } = call;
+    const { limit } = reply;
+    reply.limit = reply.length + SMALL_BUFFER_BYTES;
+    reply.isLimitSoft = true;
+    try {
+      return this.runNow(call, false);
+    } catch (error) {
+      if (error !== PAST_SOFT_LIMIT) throw error;
+      // Records that stayed pinned through the wait would take the memory that it is meant to save.
+      session.claim.release();
+      this.store.engine.settle();
+      session.link.awaitMemory(retry);
+      return Outcome.Delayed;
+    } finally {
+      reply.limit = limit;
+      reply.isLimitSoft = false;
+    }
   }
 }
 

@@ -6,6 +6,7 @@ export type ErrorStage = 'rejected' | 'failed';
 export class TrafficStatistics {
   connections = 0;
   rejectedConnections = 0;
+  evictedClients = 0;
   commands = 0;
   inputBytes = 0;
   outputBytes = 0;

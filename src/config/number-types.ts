@@ -45,6 +45,18 @@ export function zeroOrBytes(min: number): ValueType<number> {
   };
 }
 
+/** A size, or a share of `maxmemory` such as `10%`. */
+export const bytesOrPercent: ValueType<number | { readonly percent: number }> = {
+  syntax: 'a size, or 0% to 100%',
+  parse(text) {
+    if (!/^\d+%$/.test(text)) return parseBytes(text);
+    const percent = parseInt(text, 10);
+    if (percent > 100) throw new SettingError('percentage argument must be less or equal to 100');
+    return { percent };
+  },
+  format: (value) => (typeof value === 'number' ? String(value) : `${value.percent}%`),
+};
+
 export function autoOrDecimal(max: number): ValueType<'auto' | number> {
   return {
     syntax: `auto, or 0 to ${max} with decimals`,

@@ -25,6 +25,9 @@ const SHORT_TEXT_LENGTH = 24;
 
 const LONG_REPLIES = new SpareRegions(16 * 1024 * 1024, 8);
 
+/** Thrown past a soft limit. It is no `ReplyError`, so that no command turns it into a reply. */
+export const PAST_SOFT_LIMIT = new Error('The reply must wait for memory');
+
 /** Takes back a writer's region, once nothing reads it any more. */
 export function recycle(region: Region): void {
   (region.bytes.length > SOCKET_BUFFERS.regionBytes ? LONG_REPLIES : SOCKET_BUFFERS).giveBack(region);
@@ -38,6 +41,8 @@ export class ReplyWriter {
   length = 0;
   /** A string that would end past this length is refused. */
   limit = Infinity;
+  /** Whether `limit` has been lowered for now, so that the command should be run again later rather than fail. */
+  isLimitSoft = false;
 
   ok(): void {
     this.ascii('+OK\r\n');
@@ -164,9 +169,9 @@ export class ReplyWriter {
   }
 
   private checkRoom(length: number): void {
-    if (this.length + length > this.limit) {
-      throw new ReplyError('ERR reply exceeds maximum allowed size (client-reply-limit)');
-    }
+    if (this.length + length <= this.limit) return;
+    if (this.isLimitSoft) throw PAST_SOFT_LIMIT;
+    throw new ReplyError('ERR reply exceeds maximum allowed size (client-reply-limit)');
   }
 
   private beginString(type: number, length: number): void {

@@ -7,6 +7,7 @@ import type { Session } from '../commands/session.js';
 import { Signal } from '../store/signal.js';
 import type { Certificates } from '../tls/certificates.js';
 import { refusalOf } from './admission.js';
+import { ClientMemory } from './client-memory.js';
 import { Connection, type ConnectionServices } from './connection.js';
 import { EndOfTurn } from './end-of-turn.js';
 import { requestLimits, type RequestLimits } from './limits.js';
@@ -24,6 +25,7 @@ const MAX_SURPLUS_SOCKETS = 16;
 export class Clients implements ConnectionServices {
   readonly endOfTurn = new EndOfTurn();
   readonly lookahead: Lookahead;
+  readonly memory: ClientMemory;
   limits: RequestLimits;
   backlogBytes = 0;
   private readonly connections = new Set<Connection>();
@@ -41,6 +43,7 @@ export class Clients implements ConnectionServices {
     private readonly log: Logger,
   ) {
     const { config, store } = host;
+    this.memory = new ClientMemory(host, this.endOfTurn, log);
     this.limits = requestLimits(config.values);
     this.lookahead = new Lookahead(
       this.limits.afterAuth,
@@ -89,6 +92,7 @@ export class Clients implements ConnectionServices {
       else connection.update();
     }
     this.breakDeadlock(now);
+    this.memory.tick(now);
   }
 
   /** Lets each client's commands end, for up to `shutdown-timeout`. One that has asked for the stop stays. */

@@ -1,7 +1,9 @@
 import type { Socket } from 'node:net';
+import { performance } from 'node:perf_hooks';
 import { InputBuffer } from '../bytes/input-buffer.js';
 import type { Region } from '../bytes/region.js';
-import { type Link, Session } from '../commands/session.js';
+import { type Link, Session, SMALL_BUFFER_BYTES } from '../commands/session.js';
+import type { BufferOwner, ClientMemory } from './client-memory.js';
 import { Output } from './output.js';
 import { Pipeline, type Services } from './pipeline.js';
 import { readFrom } from './socket-handle.js';
@@ -16,11 +18,12 @@ const MAX_UNSENT_PUSH_BYTES = 32 * 1024 * 1024;
 export interface ConnectionServices extends Services {
   /** What the clients that do not read their replies have buffered between them. */
   backlogBytes: number;
+  readonly memory: ClientMemory;
   closed(connection: Connection): void;
 }
 
 /** One client's socket: what is read from it and when, and how it ends. */
-export class Connection implements Link {
+export class Connection implements Link, BufferOwner {
   readonly session: Session;
   readonly address: string;
   readonly localAddress: string;
@@ -34,6 +37,13 @@ export class Connection implements Link {
   private hasClientEnded = false;
   private isReading = true;
   private backlogBytes = 0;
+  /** What was last recorded against `maxmemory-clients`. */
+  private recordedBytes = 0;
+  /** Set while a command waits for memory for its reply. */
+  private retryCommand: (() => void) | null = null;
+  private isInputHeldUp = false;
+  /** When the connection last stopped waiting for memory. */
+  private resumedAt = 0;
   /** No less than the pushes among the buffered output. A large reply alone must not close a client. */
   private unsentPushBytes = 0;
   private isPushScheduled = false;
@@ -88,8 +98,26 @@ export class Connection implements Link {
   /** For how long the next move has been the client's. */
   idleMs(now: number): number {
     const { wait } = this.pipeline;
-    if (wait !== null && wait !== 'socket') return 0;
-    return now - Math.max(this.session.lastActiveAt, this.output.lastProgressAt);
+    const isServersMove = wait === null ? this.isInputHeldUp : wait !== 'socket';
+    if (isServersMove) return 0;
+    return now - Math.max(this.session.lastActiveAt, this.output.lastProgressAt, this.resumedAt);
+  }
+
+  get mayGrow(): boolean {
+    return this.services.memory.mayGrow(this);
+  }
+
+  awaitMemory(retry: () => void): void {
+    this.retryCommand = retry;
+    this.services.memory.wait(this);
+  }
+
+  resumeGrowing(): void {
+    const retry = this.retryCommand;
+    this.retryCommand = null;
+    if (this.pipeline.wait === null) this.resumedAt = performance.now();
+    if (retry === null) this.update();
+    else retry();
   }
 
   /** Whether the client has sent all that it may before it reads. */
@@ -120,7 +148,9 @@ export class Connection implements Link {
       this.isPushScheduled = true;
       this.services.endOfTurn.once(() => {
         this.isPushScheduled = false;
-        if (!this.isOver) this.output.sendMeanwhile();
+        if (this.isOver) return;
+        this.output.sendMeanwhile();
+        this.recordMemory();
       });
     }
   }
@@ -146,7 +176,12 @@ export class Connection implements Link {
     const hasAllowance =
       isBacklogged && services.backlogBytes < services.host.config.values['client-backlog-limit'];
 
-    const shouldRead = wait === null || input.length < WAITING_INPUT_BYTES || hasAllowance;
+    this.recordMemory();
+    this.isInputHeldUp = this.recordedBytes > 0 && !this.mayGrow;
+    if (this.isInputHeldUp) services.memory.wait(this);
+
+    const hasRoom = wait === null || input.length < WAITING_INPUT_BYTES || hasAllowance;
+    const shouldRead = hasRoom && !this.isInputHeldUp;
     if (shouldRead === this.isReading) return;
     this.isReading = shouldRead;
     if (shouldRead) this.socket.resume();
@@ -162,6 +197,17 @@ export class Connection implements Link {
     this.services.dispatcher.forget(this.session);
     this.pipeline.releaseClaim();
     this.runBuffered();
+  }
+
+  private recordMemory(): void {
+    const { transaction, watchedBytes } = this.session;
+    const heldBytes = this.input.length + (transaction?.bytes ?? 0) + watchedBytes + this.output.heldBytes;
+    const bytes = heldBytes <= SMALL_BUFFER_BYTES || this.isOver ? 0 : heldBytes;
+    if (bytes === this.recordedBytes) return;
+    const hasGrown = bytes > this.recordedBytes;
+    this.recordedBytes = bytes;
+    this.services.memory.record(this, bytes);
+    if (hasGrown && this.output.isDraining) this.services.memory.enforceHardLimit();
   }
 
   private receive(region: Region, length: number): void {
@@ -209,6 +255,7 @@ export class Connection implements Link {
     this.isOver = true;
     this.services.backlogBytes -= this.backlogBytes;
     this.backlogBytes = 0;
+    this.services.memory.forget(this);
     this.pipeline.releaseClaim();
     this.session.stopwatch.acknowledge();
     this.services.dispatcher.forget(this.session);

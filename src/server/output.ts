@@ -17,10 +17,12 @@ export type Obstacle = 'journal' | 'backends' | 'socket' | null;
 
 /** Sends a connection's replies, in order, and never an acknowledgement before its write is in the journal. */
 export class Output {
-  /** When the client last took part of a reply that had to wait. */
+  /** When a reply began to wait for the client, or the client last took part of it. */
   lastProgressAt = 0;
   /** While the socket is full: the bytes that have yet to be given to it. */
   private rest: Buffer | null = null;
+  /** The size of the replies that `rest` is the end of. All of them stay in memory until it has been sent. */
+  private drainingBytes = 0;
   private readonly reply: ReplyWriter;
   private readonly late: LateReplies;
   private readonly stopwatch: Stopwatch;
@@ -42,6 +44,16 @@ export class Output {
 
   get bufferedBytes(): number {
     return this.reply.length + this.late.heldBytes + this.socket.writableLength + (this.rest?.length ?? 0);
+  }
+
+  /** The memory that replies take, including any sent part that cannot be freed yet. */
+  get heldBytes(): number {
+    return this.reply.length + this.late.heldBytes + (this.isDraining ? this.drainingBytes : 0);
+  }
+
+  /** Whether the socket is full, so that replies wait for the client to read. */
+  get isDraining(): boolean {
+    return this.rest !== null;
   }
 
   /** Whether the replies so far wait for the journal or for a backend. */
@@ -102,6 +114,8 @@ export class Output {
     this.drained.once(() => {
       recycle(region);
     });
+    this.drainingBytes = length;
+    this.lastProgressAt = performance.now();
     this.writeSlices(region.bytes.subarray(sent, length));
   }
 

@@ -35,6 +35,11 @@ export function trafficMetrics(host: Host): Family[] {
       traffic.rejectedConnections,
     ),
     counter(
+      'evicted_clients',
+      'Clients that were closed to stay within maxmemory-clients.',
+      traffic.evictedClients,
+    ),
+    counter(
       'network_bytes',
       'Bytes read from clients and sent to them.',
       by('direction', { input: traffic.inputBytes, output: traffic.outputBytes }),

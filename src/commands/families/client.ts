@@ -145,9 +145,9 @@ export const client: CommandFamily = {
           arity: 3,
           flags: ['admin'],
           syntax: 'ON | OFF',
-          summary: 'Accepted either way, since no client is ever evicted.',
+          summary: 'Keeps the connection from being closed for `maxmemory-clients`.',
           run: (call): void => {
-            switchArgument(call, 2);
+            call.session.isEvictable = !switchArgument(call, 2);
             call.reply.ok();
           },
         },

@@ -11,7 +11,7 @@ const CLIENT_TYPES = ['normal', 'master', 'replica', 'slave', 'pubsub'];
 
 type SessionTest = (session: Session) => boolean;
 
-function flagsOf({ isSubscribed, transaction, tracking, isWatchBroken, link }: Session): string {
+function flagsOf({ isSubscribed, transaction, tracking, isWatchBroken, link, isEvictable }: Session): string {
   const flags = [
     isSubscribed && 'P',
     transaction !== null && 'x',
@@ -20,6 +20,7 @@ function flagsOf({ isSubscribed, transaction, tracking, isWatchBroken, link }: S
     tracking?.mode === 'bcast' && 'B',
     isWatchBroken && 'd',
     link.isUnixSocket && 'U',
+    !isEvictable && 'e',
   ];
   return flags.filter(Boolean).join('') || 'N';
 }

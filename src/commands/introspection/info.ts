@@ -85,6 +85,7 @@ function stats({ traffic, store, tracking }: Host): Fields {
     expired_subkeys: statistics.expiredFields,
     expired_keys: statistics.expiredKeys,
     evicted_keys: statistics.writeSkips,
+    evicted_clients: traffic.evictedClients,
     keyspace_hits: statistics.memoryHits + statistics.diskHits,
     keyspace_misses: statistics.misses,
     tracking_total_keys: tracking.table.size,

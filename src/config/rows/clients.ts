@@ -1,4 +1,4 @@
-import { bytes, GB, integer, KB, MAX_INT32, MB } from '../number-types.js';
+import { bytes, bytesOrPercent, GB, integer, KB, MAX_INT32, MB } from '../number-types.js';
 import type { Rows } from './row.js';
 
 export const CLIENTS = {
@@ -49,6 +49,12 @@ export const CLIENTS = {
     default: '1gb',
     changeable: true,
     doc: 'The largest reply.',
+  },
+  'maxmemory-clients': {
+    type: bytesOrPercent,
+    default: '256mb',
+    changeable: true,
+    doc: 'The [buffers of all clients](limits.md#the-buffers-of-all-clients) together, as a size or a share of `maxmemory`, or 0 for no limit.',
   },
   'tracking-table-max-keys': {
     type: integer(0, MAX_INT32),

@@ -1,0 +1,140 @@
+/*
+ * Bounds the buffers of all clients together by `maxmemory-clients`.
+ *
+ * Redis closes its largest clients as soon as that limit is reached. Here a burst of large requests or replies waits
+ * instead, and a client is closed only if it stands in the way:
+ *
+ * - While the limit is exceeded, no client's buffers may grow large. Its socket is not read, and its read commands
+ *   with large replies wait. Small requests go on as usual.
+ * - The client that holds the most is exempt. So one client can always finish and free its share, and no wait is
+ *   circular. A request or reply that is larger than the whole limit gets through in the same way.
+ * - A client that holds memory and makes no progress for a few seconds is closed, the largest first.
+ * - The replies of writes, of transactions and of a proxy's backends cannot be made again later, so they cannot wait.
+ *   If they take the total to twice the limit, clients with unread replies are closed at once.
+ */
+import { performance } from 'node:perf_hooks';
+import type { Logger } from 'pino';
+import type { Host } from '../commands/host.js';
+import type { Session } from '../commands/session.js';
+import type { EndOfTurn } from './end-of-turn.js';
+
+const STALLED_MS = 3000;
+/** A gap this long between two ticks means that the server was stalled itself, so clients could not make progress. */
+const LATE_TICK_MS = 2000;
+const HARD_LIMIT_FACTOR = 2;
+
+export interface BufferOwner {
+  readonly session: Session;
+  readonly address: string;
+  /** For how long the server has been waiting for the client. */
+  idleMs(now: number): number;
+  /** Says that the owner's buffers may grow again. */
+  resumeGrowing(): void;
+  kill(): void;
+}
+
+export class ClientMemory {
+  /** Whether the limit is exceeded. */
+  isFull = false;
+  private totalBytes = 0;
+  private readonly bytesByOwner = new Map<BufferOwner, number>();
+  /** Null after a change, until it is next needed. */
+  private cachedLargest: BufferOwner | null = null;
+  private readonly waiting = new Set<BufferOwner>();
+  private isWakeScheduled = false;
+  private tickedAt = performance.now();
+
+  constructor(
+    private readonly host: Host,
+    private readonly endOfTurn: EndOfTurn,
+    private readonly log: Logger,
+  ) {
+    host.config.onChange(() => {
+      this.noteChange();
+    });
+  }
+
+  /** Records what an owner holds now. */
+  record(owner: BufferOwner, bytes: number): void {
+    this.totalBytes += bytes - (this.bytesByOwner.get(owner) ?? 0);
+    if (bytes === 0) this.bytesByOwner.delete(owner);
+    else this.bytesByOwner.set(owner, bytes);
+    this.noteChange();
+  }
+
+  forget(owner: BufferOwner): void {
+    this.waiting.delete(owner);
+    this.record(owner, 0);
+  }
+
+  mayGrow(owner: BufferOwner): boolean {
+    return !this.isFull || owner === this.largest;
+  }
+
+  /** Calls the owner's `resumeGrowing` once it may grow. */
+  wait(owner: BufferOwner): void {
+    this.waiting.add(owner);
+  }
+
+  /** Call when a client has been left with unread replies. */
+  enforceHardLimit(): void {
+    if (!this.isFull) return;
+    const { largest } = this;
+    const allowedBytes = this.limitBytes * HARD_LIMIT_FACTOR + this.bytesOf(largest);
+    const now = performance.now();
+    this.evict(allowedBytes, (owner) => owner !== largest && owner.idleMs(now) > 0);
+  }
+
+  /** Call about once a second. */
+  tick(now: number): void {
+    const isLate = now - this.tickedAt > LATE_TICK_MS;
+    this.tickedAt = now;
+    // A lone client that exceeds the limit is in nobody's way.
+    const isContended = this.bytesByOwner.size > 1 || this.waiting.size > 0;
+    if (isContended && !isLate) this.evict(this.limitBytes, (owner) => owner.idleMs(now) > STALLED_MS);
+  }
+
+  private get limitBytes(): number {
+    const { 'maxmemory-clients': limit, maxmemory } = this.host.config.values;
+    return (typeof limit === 'number' ? limit : (maxmemory * limit.percent) / 100) || Infinity;
+  }
+
+  private get largest(): BufferOwner | null {
+    if (this.cachedLargest !== null) return this.cachedLargest;
+    for (const [owner, bytes] of this.bytesByOwner)
+      if (bytes > this.bytesOf(this.cachedLargest)) this.cachedLargest = owner;
+    return this.cachedLargest;
+  }
+
+  private bytesOf(owner: BufferOwner | null): number {
+    return owner === null ? 0 : (this.bytesByOwner.get(owner) ?? 0);
+  }
+
+  /** Closes eligible clients, the largest first, until the total is within `allowedBytes`. */
+  private evict(allowedBytes: number, isEligible: (owner: BufferOwner) => boolean): void {
+    if (this.totalBytes <= allowedBytes) return;
+    const candidates = [...this.bytesByOwner]
+      .filter(([owner]) => owner.session.isEvictable && isEligible(owner))
+      .sort(([, a], [, b]) => b - a);
+    for (const [owner, bytes] of candidates) {
+      if (this.totalBytes <= allowedBytes) return;
+      this.log.warn({ client: owner.address, bytes }, 'Closed a client to stay within maxmemory-clients');
+      this.host.traffic.evictedClients++;
+      owner.kill();
+      this.forget(owner);
+    }
+  }
+
+  private noteChange(): void {
+    this.isFull = this.totalBytes > this.limitBytes;
+    this.cachedLargest = null;
+    if (this.waiting.size === 0 || this.isWakeScheduled) return;
+    // Not at once, since another client's command may be running.
+    this.isWakeScheduled = true;
+    this.endOfTurn.once(() => {
+      this.isWakeScheduled = false;
+      for (const owner of [...this.waiting])
+        if (this.mayGrow(owner) && this.waiting.delete(owner)) owner.resumeGrowing();
+    });
+  }
+}
