@@ -1,3 +1,5 @@
+import { performance } from 'node:perf_hooks';
+
 /** A Node timer cannot wait longer; a longer pause takes several. */
 const MAX_TIMER_MS = 2 ** 31 - 1;
 
@@ -29,7 +31,7 @@ export class ClientPause {
   /** As in Redis, a new pause never shortens or narrows one that is under way. */
   begin(scope: 'write' | 'all', durationMs: number): void {
     if (this.scope !== 'all') this.scope = scope;
-    this.endsAt = Math.max(this.endsAt, Date.now() + durationMs);
+    this.endsAt = Math.max(this.endsAt, performance.now() + durationMs);
     this.awaitEnd();
   }
 
@@ -45,7 +47,7 @@ export class ClientPause {
 
   private awaitEnd(): void {
     clearTimeout(this.timer);
-    const leftMs = this.endsAt - Date.now();
+    const leftMs = this.endsAt - performance.now();
     if (leftMs <= 0) {
       this.end();
       return;
