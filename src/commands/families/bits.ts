@@ -106,7 +106,8 @@ export const bits: CommandFamily = {
       run: (call): void => {
         call.reply.integer(onesInRange(call));
       },
-      route: USES_COPY,
+      // Valkey takes a start with no end, and Redis does not.
+      route: { ...USES_COPY, needsOwner: (call) => call.request.count === 3 },
     },
     {
       name: 'bitpos',

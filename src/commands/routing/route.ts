@@ -39,6 +39,8 @@ export interface Route {
    * only a hot key's copy on another backend can.
    */
   readonly copy?: Shape | 'existing' | 'hot';
+  /** Whether this call has a form that only some backends accept, so that no copy may answer for the owner. */
+  readonly needsOwner?: (call: Call) => boolean;
   /** Its keys may lie on several backends. Each is sent its own, and this joins their replies. */
   readonly merge?: Merge;
   /** The name by which every backend knows it. */
@@ -73,8 +75,22 @@ export function completeRoute(route: Route = {}): CompleteRoute {
     isImmediate = null,
     isLocal = null,
     write = null,
+    needsOwner = null,
   } = route;
-  return { copy, merge, as, translate, describesCopy, findKeys, run, before, isImmediate, isLocal, write };
+  return {
+    copy,
+    merge,
+    as,
+    translate,
+    describesCopy,
+    findKeys,
+    run,
+    before,
+    isImmediate,
+    isLocal,
+    write,
+    needsOwner,
+  };
 }
 
 export function answering(tree: Tree): Answer {

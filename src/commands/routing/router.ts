@@ -121,8 +121,10 @@ export class Router implements Executor {
   }
 
   /** A client that watches or tracks keys relies on the owner to tell it of changes since its read. */
-  private mayUseCopies({ session, command }: Call): boolean {
-    return command.route.copy !== null && session.routing.watch === null && session.tracking === null;
+  private mayUseCopies(call: Call): boolean {
+    const { routing, tracking } = call.session;
+    const { copy, needsOwner } = call.command.route;
+    return copy !== null && routing.watch === null && tracking === null && !needsOwner?.(call);
   }
 
   private requireCopies(call: Call, indexes: readonly number[]): Lookup {
