@@ -10,7 +10,8 @@ import { errorOf, findKey, placement, ringOf, startDurableRedis, untilDown } fro
 const SHORT_TIMEOUT_MS = 200;
 /** A request that waited for this would fail the test by its own timeout. */
 const LONG_TIMEOUT_MS = 600_000;
-const BOUND_MS = 1500;
+const SHORT_BOUND_MS = 500;
+const LONG_BOUND_MS = 600_000;
 const NOT_WRITTEN = /^UNAVAILABLE backend .*; nothing was written$/;
 const UNKNOWN = /^UNCERTAIN backend .*; the outcome of the write is unknown$/;
 
@@ -181,35 +182,41 @@ await t.test('a watch does not outlive its link', async (t) => {
 });
 
 await t.test('a copy answers for a backend that is down, up to the bound', async (t) => {
-  const outlast = async (key: string) => {
+  const key = keyOn('a', 'copied');
+  /** Reads the key this long after its owner died. `counter` grows once the proxy has a copy. */
+  const readAfterDeath = async (counter: string, boundMs: number, delayMs: number) => {
+    const count = async () => Number((await client.info('pool'))[counter]);
+    await configure('max-staleness', boundMs);
+    const before = await count();
+    // The write ends any copy that was made under another bound.
+    await client.call('SET', key, 'value');
+    await until(async () => {
+      await client.pipeline(new Array<Command>(20).fill(['GET', key]));
+      return (await count()) > before;
+    });
     await a.kill();
-    const killedAt = performance.now();
     // Reads of another key open the breaker.
     await client.call('GET', keyOn('a', 'cold'));
     await client.call('GET', keyOn('a', 'cold'));
-    const within = await client.call('GET', key);
-    await sleep(killedAt + BOUND_MS - performance.now() + 5);
-    const beyond = await failure('GET', key);
+    await sleep(delayMs);
+    const reply = await client.call('GET', key);
     await a.restart();
     await untilDown(client, 0);
-    return [within, beyond];
+    return reply;
   };
-  const key = keyOn('a', 'copied');
-  await client.call('SET', key, 'value');
 
-  await configure('max-staleness', BOUND_MS, 'hot-key-replicas', 2);
-  await until(async () => {
-    await client.pipeline(new Array<Command>(20).fill(['GET', key]));
-    return Number((await client.info('pool')).hot_key_copy_reads) > 0;
-  });
-  t.match(await outlast(key), [/^value$/, /^UNAVAILABLE /], 'a hot copy');
-
-  await configure('near-cache', 'yes', 'hot-key-replicas', 0);
-  await until(async () => {
-    await client.call('GET', key);
-    return Number((await client.info('pool')).near_cache_fetches) > 0;
-  });
-  t.match(await outlast(key), [/^value$/, /^UNAVAILABLE /], 'a near copy');
+  for (const [copy, counter, settings] of [
+    ['a hot copy', 'hot_key_copy_reads', ['hot-key-replicas', 2]],
+    ['a near copy', 'near_cache_fetches', ['near-cache', 'yes', 'hot-key-replicas', 0]],
+  ] as const) {
+    await configure(...settings);
+    t.equal(await readAfterDeath(counter, LONG_BOUND_MS, 0), 'value', `${copy} within the bound`);
+    t.match(
+      errorOf(await readAfterDeath(counter, SHORT_BOUND_MS, SHORT_BOUND_MS + 5)),
+      /^UNAVAILABLE /,
+      `${copy} beyond it`,
+    );
+  }
   await configure('near-cache', 'no');
 });
 

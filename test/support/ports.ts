@@ -1,6 +1,6 @@
 /*
- * A server binds its port a while after it was chosen. If another took it meanwhile, that one would answer in its
- * place. So ports are chosen below those that the system hands out, and each is reserved against other test processes.
+ * A server binds its port a while after it was chosen. If another took it meanwhile, the start would have to be
+ * repeated. So ports are chosen below those that the system hands out, and each is reserved against other test processes.
  */
 import { randomInt } from 'node:crypto';
 import { createSocket } from 'node:dgram';

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { startChild, type Child } from './child.js';
 import { Client } from './client.js';
+import { isListening } from './listeners.js';
 import { freePort } from './ports.js';
 import { until } from './until.js';
 
@@ -133,7 +134,7 @@ export class Server {
   }
 
   connect(): Promise<Client> {
-    return Client.connect(this.#port || String(this.#settings.unixsocket));
+    return Client.connect(this.#endpoint);
   }
 
   stop(): Promise<number | null> {
@@ -170,6 +171,10 @@ export class Server {
     removeFolder(this.dir);
   }
 
+  get #endpoint(): number | string {
+    return this.#port || String(this.#settings.unixsocket);
+  }
+
   async #launch(): Promise<void> {
     const { launcher = [], args = [], env, startTimeoutMs = START_TIMEOUT_MS } = this.#options;
     const fixedPort = this.#settings.port;
@@ -198,10 +203,16 @@ export class Server {
   async #accepts(): Promise<boolean> {
     if (!this.#program.isLoaded(this.output())) return false;
     const probe = await this.connect().catch(() => undefined);
+    if (probe === undefined) return false;
+    // Another process may have the port, and the server is then about to exit.
+    if (!isListening(this.pid, this.#endpoint)) {
+      probe.socket.destroy();
+      return false;
+    }
     // Waiting for the server's side of the close keeps the probe out of its count of clients.
-    probe?.socket.end();
-    await probe?.closed;
-    return probe !== undefined;
+    probe.socket.end();
+    await probe.closed;
+    return true;
   }
 }
 

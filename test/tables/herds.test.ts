@@ -2,24 +2,80 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import t, { type Test } from 'tap';
 import { until } from '../support/client.js';
 import { type Settings, startWarmfront } from '../support/servers.js';
+import { StoppedClock } from '../support/stopped-clock.js';
 import { bothWays } from './both-ways.js';
 import { startOrigin } from './origin/mock.js';
 import { errorOf, range, untilTakenUp } from './origin/probes.js';
 
 const TTL_MS = 1600;
+/** A read this close to the end of a lifetime always starts a renewal. */
+const LEAD_MS = 10;
 const LONG_MS = 60_000;
 const TABLES = `
   cold: { ...origin('cold', 'load'), timeout: '1m' },
-  hot: { ...origin('hot', 'load'), ttl: ${TTL_MS} },
-  rare: { ...origin('rare', 'load'), ttl: ${TTL_MS} },
-  under: { ...origin('under', 'load'), ttl: ${TTL_MS} },
-  brief: { ...origin('brief', 'load'), ttl: 300, timeout: '1m' },
-  over: { from: ['under'], compute: ([value]) => value },
+  hot: { ...origin('hot', 'load'), ttl: ${TTL_MS}, timeout: '1m' },
+  rare: { ...origin('rare', 'load'), ttl: ${TTL_MS}, timeout: '1m' },
+  under: { ...origin('under', 'load'), ttl: ${TTL_MS}, timeout: '1m' },
+  brief: { ...origin('brief', 'load'), ttl: ${TTL_MS}, timeout: '1m' },
+  over: { from: ['under'], compute: ([value]) => value, timeout: '1m' },
 `;
 
-await bothWays(t, check);
+await bothWays(t, async (t, settings) => {
+  await checkRenewals(t, settings);
+  await checkHerds(t, settings);
+});
 
-async function check(t: Test, settings: Settings): Promise<void> {
+async function checkRenewals(t: Test, settings: Settings): Promise<void> {
+  const origin = await startOrigin();
+  const clock = new StoppedClock();
+  const server = await startWarmfront({ tables: origin.writeModule(TABLES), ...settings }, clock.options);
+  t.teardown(() => server.dispose());
+  const [client, watcher] = await Promise.all([server.connect(), server.connect()]);
+  const readOften = (key: string) => client.pipeline(Array(20).fill(['GET', key]));
+
+  await t.test('a hot key is renewed behind its readers, and an unpopular one is not', async (t) => {
+    origin.table('rare').fill({ a: 'v' });
+    await client.call('GET', 'rare:a');
+    for (const [key, name] of [
+      ['hot:a', 'hot'],
+      ['over:a', 'under'],
+    ]) {
+      const table = origin.table(name).fill({ a: '0' });
+      await client.call('GET', key);
+      for (let round = 1; round <= 3; round++) {
+        const [old, renewed] = [String(round - 1), String(round)];
+        table.fill({ a: renewed }).take('load');
+        table.hold();
+        await clock.advance(server, TTL_MS - LEAD_MS);
+        t.equal(await client.call('GET', key), old);
+        await table.untilHeld();
+        t.same(await readOften(key), Array(20).fill(old), `readers of ${key} do not wait for the load`);
+        table.release();
+        await until(async () => (await client.call('GET', key)) === renewed);
+        t.same(table.take('load'), [['a']]);
+      }
+    }
+    t.same(origin.table('rare').take('load'), [['a']]);
+  });
+
+  await t.test('a renewal that outlasts its record is still the one load', async (t) => {
+    const brief = origin.table('brief').fill({ a: 'old' });
+    await client.call('GET', 'brief:a');
+    brief.fill({ a: 'new' }).take('load');
+    brief.hold();
+    await clock.advance(server, TTL_MS - LEAD_MS);
+    t.equal(await client.call('GET', 'brief:a'), 'old');
+    await brief.untilHeld();
+    await clock.advance(server, 2 * LEAD_MS);
+    const waiting = client.call('FEATURE.GET', 'brief:a');
+    await untilTakenUp(watcher, 'feature.get', 1);
+    brief.release();
+    t.equal(await waiting, 'new');
+    t.same(brief.take('load'), [['a']]);
+  });
+}
+
+async function checkHerds(t: Test, settings: Settings): Promise<void> {
   const origin = await startOrigin();
   const server = await startWarmfront({
     tables: origin.writeModule(TABLES),
@@ -43,51 +99,6 @@ async function check(t: Test, settings: Settings): Promise<void> {
     t.same(await replies, Array(1000).fill('v'));
     t.same(cold.take('load'), [['a']]);
     await Promise.all(readers.map((reader) => reader.close()));
-  });
-
-  await t.test('a hot key is renewed behind its readers, and an unpopular one is not', async (t) => {
-    origin.table('rare').fill({ a: 'v' });
-    await client.call('GET', 'rare:a');
-    // A reader that waits for a load gets the newest value, so one that gets the value before it did not wait.
-    const follow = async (reader: typeof client, key: string, name: string) => {
-      const table = origin.table(name).fill({ a: '0' });
-      table.delayMs = () => 200;
-      await reader.call('GET', key);
-      let renewals = 0;
-      for (let round = 1; round <= 6 && renewals < 3; round++) {
-        table.fill({ a: String(round) }).take('load');
-        let didNotWait = false;
-        let idleAt = Date.now();
-        await until(async () => {
-          const isLoading = table.calls.length > 0;
-          if (!isLoading) idleAt = Date.now();
-          const isNew = (await reader.call('GET', key)) === String(round);
-          didNotWait ||= isLoading && !isNew;
-          return isNew;
-        });
-        // Half a lifetime later, the next renewal may rightly have begun.
-        if (Date.now() - idleAt < TTL_MS / 2) t.same(table.take('load'), [['a']]);
-        // A stall of the machine can outlast any lead, so a few rounds may fail.
-        if (didNotWait) renewals++;
-      }
-      return renewals;
-    };
-    t.same(await Promise.all([follow(client, 'hot:a', 'hot'), follow(other, 'over:a', 'under')]), [3, 3]);
-    t.same(origin.table('rare').take('load'), [['a']]);
-  });
-
-  await t.test('a renewal that outlasts its record is still the one load', async (t) => {
-    const brief = origin.table('brief').fill({ a: 'old' });
-    brief.delayMs = () => 100;
-    await client.call('GET', 'brief:a');
-    brief.fill({ a: 'new' }).take('load');
-    brief.hold();
-    const reading = until(async () => (await client.call('GET', 'brief:a')) === 'new');
-    await brief.untilHeld();
-    await sleep(500);
-    t.same(brief.take('load'), [['a']]);
-    brief.release();
-    await reading;
   });
 
   await t.test('one caller gets a lease, and the rest wait for its write', async (t) => {

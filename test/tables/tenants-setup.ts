@@ -2,17 +2,17 @@ import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pairs, ReplyError, type Command } from '../support/client.js';
-import { startWarmfront, temporaryFolder, type Settings } from '../support/servers.js';
+import { startWarmfront, temporaryFolder, type Options, type Settings } from '../support/servers.js';
 
 export function keysOf(table: string, count: number, first = 0): string[] {
   return Array.from({ length: count }, (_, index) => `${table}:${first + index}`);
 }
 
 /** One server for a file's tests, each of which declares tables of its own. */
-export async function startHost(t, settings: Settings = {}) {
+export async function startHost(t, settings: Settings = {}, options: Options = {}) {
   const tables = join(temporaryFolder(), 'tables.mjs');
   writeFileSync(tables, 'export default {};');
-  const server = await startWarmfront({ tables, ...settings });
+  const server = await startWarmfront({ tables, ...settings }, options);
   t.teardown(() => server.dispose());
   const client = await server.connect();
 
@@ -28,6 +28,7 @@ export async function startHost(t, settings: Settings = {}) {
     return run([['FEATURE.RELOAD']]);
   };
   return {
+    server,
     client,
     run,
     reload,

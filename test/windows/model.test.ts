@@ -43,7 +43,8 @@ async function check(t, servers, seed, disturb = async () => undefined) {
   const compare = async (key, at) => {
     const before = Date.now();
     const actual = await windowsOf(random.pick(clients), key, ...(at === null ? [] : ['AT', at]));
-    if (floor(before) !== floor(Date.now())) return;
+    // A new tile began meanwhile, so it is not known which one the server saw.
+    if (floor(before) !== floor(Date.now())) return compare(key, at);
     const [streamed, landed] = [stream.get(key), batch.events.get(key) ?? []];
     const keptFrom = floor(Math.max(...[...streamed, ...landed].map(({ ts }) => ts)) - RETAIN);
     const visible = [...landed, ...streamed.filter(({ ts }) => ts >= batch.end)].filter(
