@@ -4,7 +4,7 @@ INSTALLED := node_modules/.package-lock.json
 # The dashboard's browser code has other globals than the server, and so a project of its own.
 PAGE := admin/dashboard/page
 
-.PHONY: build run pool test fuzz soak limits test-install lint typecheck bench demo docs format clean peers
+.PHONY: build run pool test test-peers fuzz soak limits test-install lint typecheck bench demo docs format clean tools peers
 
 build: $(INSTALLED)
 	sh scripts/compile.sh
@@ -21,10 +21,13 @@ run: build
 pool: build
 	exec node --import tsx scripts/pool.ts $(ARGS)
 
-test: build peers
+test: build tools
 	bash scripts/test.sh $(ARGS)
 
-fuzz: build peers
+test-peers: peers build tools
+	bash scripts/test.sh --peers '$(ARGS)'
+
+fuzz: build tools
 	bash scripts/test.sh --fuzz
 
 test-install: $(INSTALLED)
@@ -47,7 +50,7 @@ typecheck: $(INSTALLED)
 	$(BIN)/tsc --project src/$(PAGE) --noEmit --incremental false --tsBuildInfoFile null
 	$(BIN)/tsc --project tsconfig.tools.json
 
-bench: build peers
+bench: build tools
 	$(BIN)/tsx bench/main.ts $(ARGS)
 
 demo: build
@@ -62,6 +65,9 @@ format: $(INSTALLED)
 # Leaves ./data, which is the user's.
 clean:
 	rm -rf dist .tap
+
+tools:
+	@bash scripts/install-tools.sh
 
 peers:
 	@bash scripts/install-peers.sh

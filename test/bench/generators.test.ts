@@ -23,11 +23,11 @@ t.test('a load writes each key once', async (t) => {
 
 const generators = {
   builtin: builtinGenerator,
-  memtier: findMemtier(),
+  memtier_benchmark: findMemtier(),
   'redis-benchmark': findRedisBenchmark(),
 };
 for (const [name, generator] of Object.entries(generators)) {
-  t.test(name, { skip: !generator && 'not on PATH' }, async (t) => {
+  t.test(name, { skip: !generator && `${name} is not on PATH` }, async (t) => {
     const send = (...command) => generator.prepare({ command, ids: KEYS, pipeline: 16 })(server.port, 1);
     await client.call('CONFIG', 'RESETSTAT');
     const { requests } = await send('GET', KEY);

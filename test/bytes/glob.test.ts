@@ -73,6 +73,9 @@ t.test('agrees with Redis', async (t) => {
     compare(t, patterns, [...new Set(keys)], found);
   }
 
+  if (HIGH_BYTES === '')
+    t.pass('on bytes from 0x80', { skip: 'Redis orders high bytes alike only on x86-64 Linux' });
+
   await t.test('on every kind of syntax', async (t) => {
     const alphabet = `abB*?[]^-\\\0${HIGH_BYTES}`;
     const patterns = repeat(5000 * SCALE, () => word(`${alphabet}**[[[]--?`, 0, 7));

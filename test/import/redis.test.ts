@@ -4,9 +4,11 @@ import t from 'tap';
 import { copyRedis } from '../../src/cli/import/redis.js';
 import { keysOf, run } from '../features/setup.js';
 import { serve, startProxy } from '../pool/serving/setup.js';
+import { startBackend } from '../support/backend.js';
 import { startChild } from '../support/child.js';
 import { Random, until } from '../support/client.js';
 import { startCluster } from '../support/cluster.js';
+import { scoredMembers } from '../support/scores.js';
 import { startRedis, startWarmfront } from '../support/servers.js';
 import { MAIN, startSubcommand } from '../support/subcommand.js';
 import { startOrigin } from '../tables/origin/mock.js';
@@ -21,7 +23,7 @@ const tables = origin.writeModule(`
 `);
 const forming = startCluster({ password: 'pw' });
 t.teardown(async () => (await forming).dispose());
-const [redis, server] = await Promise.all([serve(t, startRedis()), serve(t, startWarmfront({ tables }))]);
+const [redis, server] = await Promise.all([serve(t, startBackend()), serve(t, startWarmfront({ tables }))]);
 t.beforeEach(() => Promise.all([redis, server].map(({ client }) => client.call('FLUSHALL'))));
 
 const urlOf = (to) => (typeof to === 'string' ? to : `redis://${to.address}`);
@@ -41,14 +43,16 @@ async function contentsOf({ client }) {
   };
   const values = await client.pipelineRaw(keys.map((key, index) => reads[types[index]].toSpliced(1, 0, key)));
   const deadlines = await client.pipeline(keys.map((key) => ['PEXPIRETIME', key]));
-  return values.map(({ bytes, items }, index) => {
+  return values.map((reply, index) => {
+    const { items } = reply;
+    const ordered = types[index] === 'zset' ? scoredMembers(reply) : reply.bytes;
     const width = { hash: 2, set: 1 }[types[index]];
     const members =
       width &&
       items.flatMap((item, at) =>
         at % width ? [] : Buffer.concat([item.bytes, items[at + width - 1].bytes]),
       );
-    return [keys[index], types[index], deadlines[index], members ? members.sort(Buffer.compare) : bytes];
+    return [keys[index], types[index], deadlines[index], members ? members.sort(Buffer.compare) : ordered];
   });
 }
 
@@ -118,11 +122,12 @@ await t.test('the lifetimes of fields are copied, or the hash is listed', async 
   ]);
   t.match(await copy(other, server), { code: 0, notes: [/is a Warmfront, and only its values are copied/] });
   t.strictSame(await server.client.call('HPEXPIRETIME', 'h', 'FIELDS', 2, 'a', 'b'), [-1, FAR]);
-  t.match(await copy(other, redis), {
+  const old = await serve(t, startRedis());
+  t.match(await copy(other, old), {
     code: 1,
     text: /unknown command 'HPEXPIREAT'[^]*1 key could not be copied/,
   });
-  t.equal(await redis.client.call('DBSIZE'), 0);
+  t.equal(await old.client.call('DBSIZE'), 0);
 });
 
 await t.test('what cannot be copied is listed, and the target keeps what it has there', async (t) => {

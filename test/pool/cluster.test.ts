@@ -11,10 +11,11 @@ import { Inputs } from '../compat/harness/inputs.js';
 import { NEEDS_REDIS_7_0 } from '../compat/harness/pair.js';
 import { Session } from '../compat/harness/session.js';
 import { keysOf, POOL_WIDE, Sharding } from '../compat/harness/sharding.js';
+import { startBackend } from '../support/backend.js';
 import { Random, until } from '../support/client.js';
 import { startCluster, startRelay } from '../support/pool.js';
 import { SCALE, seedOf } from '../support/scale.js';
-import { freePort, startRedis, temporaryFolder } from '../support/servers.js';
+import { freePort, temporaryFolder } from '../support/servers.js';
 import { comparePool } from './serving/differential.js';
 import { fieldsOf, nameOn, serve, startProxy, untilReply } from './serving/setup.js';
 
@@ -56,10 +57,9 @@ async function restoreDeadlines({ input, main }, tag) {
 }
 
 await t.test('a Redis Cluster', NEEDS_REDIS_7_0, async (t) => {
-  // The node timeout leaves room for a busy machine, on which a shorter one starts failovers unasked.
   const cluster = await startCluster({ replicas: 1 });
   t.teardown(() => cluster.dispose());
-  const reference = await serve(t, startRedis({ databases: 1 }));
+  const reference = await serve(t, startBackend({ databases: 1 }));
   const subject = await startProxy(t, { 'backend-cluster': cluster.seeds });
   const { client } = subject;
   const ownerOf = async (key) => {
@@ -179,12 +179,14 @@ await t.test('a Redis Cluster', NEEDS_REDIS_7_0, async (t) => {
 
 await t.test('a proxy returns to its seeds when every node has a new address', NEEDS_REDIS_7_0, async (t) => {
   const settings = { 'cluster-enabled': 'yes', 'cluster-announce-ip': '127.0.0.1' };
-  const node = await serve(t, startRedis({ ...settings, 'cluster-port': await freePort() }));
+  const node = await serve(t, startBackend({ ...settings, 'cluster-port': await freePort() }));
   const relay = await startRelay(node);
   await node.client.pipeline([
     ['CONFIG', 'SET', 'cluster-announce-port', relay.port],
     ['CLUSTER', 'ADDSLOTSRANGE', 0, 16383],
   ]);
+  // A new primary answers CLUSTERDOWN for its first two seconds.
+  await until(async () => String(await node.client.call('CLUSTER', 'INFO')).includes('cluster_state:ok'));
   const { client } = await startProxy(t, { 'backend-cluster': node.address });
   const knows = async ({ address }) => String(await client.call('INFO', 'pool')).includes(`${address},`);
   t.ok(await knows(relay));

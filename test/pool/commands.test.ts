@@ -5,16 +5,17 @@ import { backendList } from '../../src/config/backend-list.js';
 import { runTool } from '../clients/fixture.js';
 import { scanAll } from '../compat/harness/scan.js';
 import { words } from '../compat/harness/scripts.js';
+import { startBackend } from '../support/backend.js';
 import { encode, Random, toValue, until } from '../support/client.js';
 import { startNutcracker } from '../support/pool.js';
-import { startRedis, startWarmfront } from '../support/servers.js';
+import { startWarmfront } from '../support/servers.js';
 import { configure, fieldsOf, nameOn, placementOf, plain, serve, startProxy } from './serving/setup.js';
 
 const MB = 2 ** 20;
 
 // `alone` starts as the standalone server to compare with, and ends as a second proxy.
 const [alone, ...backends] = await Promise.all(
-  [startWarmfront(), startRedis(), startRedis(), startWarmfront()].map((starting) => serve(t, starting)),
+  [startWarmfront(), startBackend(), startBackend(), startWarmfront()].map((starting) => serve(t, starting)),
 );
 const ring = [':1=one', ':3=two', ':2=three'].map((suffix, index) => backends[index].address + suffix).join();
 const proxy = await startProxy(t, { backends: ring, maxmemory: '4mb' });
@@ -301,7 +302,7 @@ await t.test('a server that becomes a second proxy', async (t) => {
 await t.test('backend passwords', async (t) => {
   const secret = 'correct-horse';
   const [right, wrong] = await Promise.all(
-    [secret, 'another'].map((requirepass) => serve(t, startRedis({ requirepass }))),
+    [secret, 'another'].map((requirepass) => serve(t, startBackend({ requirepass }))),
   );
   const list = `${right.address}=one,${wrong.address}:3=two,${backends[2].address}:2=three`;
   const guarded = await startProxy(t, { backends: list, 'backend-password': secret, loglevel: 'debug' });

@@ -3,8 +3,9 @@ import t from 'tap';
 import { NEEDS_REDIS_7_0 } from '../compat/harness/pair.js';
 import { SCENARIOS } from '../compat/harness/scenarios.js';
 import { Sharding } from '../compat/harness/sharding.js';
+import { BACKEND, startBackend } from '../support/backend.js';
 import { SCALE, seedOf } from '../support/scale.js';
-import { startRedis, startWarmfront } from '../support/servers.js';
+import { startWarmfront } from '../support/servers.js';
 import { comparePool } from './serving/differential.js';
 import { configure, nameOn, placementOf, ringOf, serve, startProxy } from './serving/setup.js';
 
@@ -62,8 +63,10 @@ const RUNS = [
 ];
 
 await t.test('a ring of Redis and Warmfront answers as one Redis', NEEDS_REDIS_7_0, async (t) => {
-  const redis = () => serve(t, startRedis({ databases: 1 }));
-  const [reference, ...backends] = await Promise.all([redis(), redis(), serve(t, startWarmfront()), redis()]);
+  const redis = () => serve(t, startBackend({ databases: 1 }));
+  // Warmfront answers as Redis 7.0, so in a ring of a later release it would differ from the reference.
+  const middle = BACKEND === 'redis' ? serve(t, startWarmfront()) : redis();
+  const [reference, ...backends] = await Promise.all([redis(), redis(), middle, redis()]);
   const subject = await startProxy(t, { backends: ringOf(backends) });
   const placeOf = placementOf(ringOf(backends));
   const tags = [...'abcdef'].map((letter, index) => nameOn(index % 3, placeOf, (n) => `{${n}${letter}}`));

@@ -1,13 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
 import { Sketch } from '../../src/pool/hot/sketch.js';
+import { startBackend } from '../support/backend.js';
 import { Random, until } from '../support/client.js';
-import { startRedis } from '../support/servers.js';
 import { configure, placementOf, ringOf, serve, startProxy } from './serving/setup.js';
 
 const COLD_KEYS = 1000;
 
-const backends = await Promise.all([0, 1, 2].map(() => serve(t, startRedis())));
+const backends = await Promise.all([0, 1, 2].map(() => serve(t, startBackend())));
 const proxy = await startProxy(t, {
   backends: ringOf(backends),
   'near-cache': 'no',
@@ -113,9 +113,10 @@ await t.test('copies go when their key cools', async (t) => {
 
 await t.test('copies expire after their proxy is killed', async (t) => {
   await configure(client, { 'max-staleness': 300, 'hot-key-threshold': 20 });
-  await heat(['GET', 'star']);
+  await until(
+    async () => (await heat(['GET', 'star'])) && (await onEach('KEYS', '__warmfront__/*')).flat().length > 0,
+  );
   await proxy.kill();
-  t.not((await onEach('KEYS', '__warmfront__/*')).flat().length, 0);
   await until(async () => (await onEach('KEYS', '__warmfront__/*')).flat().length === 0);
   t.strictSame((await onEach('KEYS', '*')).flat().sort(), ['idol', 'star']);
 });

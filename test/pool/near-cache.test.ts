@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
+import { startBackend } from '../support/backend.js';
 import { encode, toValue, until } from '../support/client.js';
-import { startRedis, startWarmfront } from '../support/servers.js';
+import { startWarmfront } from '../support/servers.js';
 import {
   configure,
   fieldsOf,
@@ -17,7 +18,7 @@ import {
 /** With so long a bound, only tracking can end a copy during a test. */
 const USUAL = { 'max-staleness': 600_000, 'disk-cost': 0, 'hot-key-replicas': 0 };
 
-const [redis, warmfront] = await Promise.all([serve(t, startRedis()), serve(t, startWarmfront())]);
+const [redis, warmfront] = await Promise.all([serve(t, startBackend()), serve(t, startWarmfront())]);
 const ring = ringOf([redis, warmfront]);
 const proxy = await startProxy(t, { backends: ring, maxmemory: '1mb', ...USUAL });
 const { client } = proxy;
@@ -83,10 +84,14 @@ for (const { kind, tag, owner } of OWNERS) {
   });
 
   await t.test(`a copy ends with its record's lifetime on ${kind}`, async (t) => {
-    await owner.call('SET', text, 'brief', 'PX', 1500);
-    const expiredBy = Date.now() + 1500;
-    await client.call('GET', text);
-    t.equal((await metaOf(text)).tier, 'memory');
+    let expiredBy;
+    // The record may expire before it is copied.
+    await until(async () => {
+      await owner.call('SET', text, 'brief', 'PX', 1500);
+      expiredBy = Date.now() + 1500;
+      await client.call('GET', text);
+      return (await metaOf(text)).tier === 'memory';
+    });
     // A paused owner reports no expiry, and answers no read until its pause is over.
     await owner.call('CLIENT', 'PAUSE', 1700, 'ALL');
     await sleep(expiredBy - Date.now() + 5);

@@ -4,10 +4,11 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
 import { loadRingState } from '../../src/pool/ring/ring-state.js';
+import { startBackend } from '../support/backend.js';
 import { pairs, Random, until, type Client, type Command } from '../support/client.js';
 import { startRelay } from '../support/pool.js';
 import { SCALE, seedOf } from '../support/scale.js';
-import { freePort, startRedis, startWarmfront, type Server } from '../support/servers.js';
+import { freePort, startWarmfront, type Server } from '../support/servers.js';
 import { findBreaches } from './trial/checker.js';
 import { rebalance, startRebalance, urlOf } from './trial/command-line.js';
 import { errorOf, findKey, placement, ringOf, startDurableRedis, untilDown } from './trial/rig.js';
@@ -18,9 +19,9 @@ const MAX_STALENESS_MS = 100;
 const KEY_COUNT = 1200;
 
 const [a, b, c, d, e] = await Promise.all([
-  startRedis(),
-  startRedis(),
-  startRedis(),
+  startBackend(),
+  startBackend(),
+  startBackend(),
   startWarmfront(),
   startDurableRedis(),
 ]);
@@ -404,7 +405,7 @@ await t.test('a change of the ring ends a watch, whose other keys may have a new
 });
 
 await t.test('a promoted replica takes over, and a restart keeps it', async (t) => {
-  const [old, promoted] = await Promise.all([startRedis(), startRedis()]);
+  const [old, promoted] = await Promise.all([startBackend(), startBackend()]);
   const lone = await startWarmfront({ backends: `${old.address}=shard`, 'backend-timeout': 60_000 });
   t.teardown(() => Promise.all([old, promoted, lone].map((server) => server.dispose())));
   for (const server of [old, promoted]) await ask(server, 'SET', 'count', 1);

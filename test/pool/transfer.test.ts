@@ -3,7 +3,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import t from 'tap';
 import { fieldsOf, keysOf, meta, run } from '../features/setup.js';
+import { startBackend } from '../support/backend.js';
 import { Random, until } from '../support/client.js';
+import { scoredMembers } from '../support/scores.js';
 import { startRedis, startWarmfront } from '../support/servers.js';
 import { configure, plain, serve, startProxy } from './serving/setup.js';
 import { findKey, placement, ringOf } from './trial/rig.js';
@@ -11,10 +13,11 @@ import { findKey, placement, ringOf } from './trial/rig.js';
 const FAR = 4_000_000_000_000;
 const BRIEF_MS = 700;
 
-const [r, s, v, w] = await Promise.all(
-  [startRedis, startRedis, startWarmfront, startWarmfront].map((start) => serve(t, start())),
+// `o` is always Redis 7.0.
+const [o, r, s, v, w] = await Promise.all(
+  [startRedis, startBackend, startBackend, startWarmfront, startWarmfront].map((start) => serve(t, start())),
 );
-const nodes = { r, s, v, w };
+const nodes = { o, r, s, v, w };
 const ring = (names) => ringOf(Object.fromEntries([...names].map((name) => [name, nodes[name]])));
 const { client } = await startProxy(t, { backends: ring('r'), 'max-staleness': 100, 'hot-key-replicas': 0 });
 t.beforeEach(() => client.call('FLUSHALL'));
@@ -56,9 +59,11 @@ await t.test('lists, sets and sorted sets move between any two kinds of backend'
     );
   }
   const contentsOf = async (node) =>
-    (await node.client.pipelineRaw(reads)).map(({ bytes, items }, index) =>
-      reads[index][0] === 'SMEMBERS' ? items.map(({ data }) => data).sort(Buffer.compare) : bytes,
-    );
+    (await node.client.pipelineRaw(reads)).map((reply, index) => {
+      const [name] = reads[index];
+      if (name === 'SMEMBERS') return reply.items.map(({ data }) => data).sort(Buffer.compare);
+      return name === 'ZRANGE' ? scoredMembers(reply) : reply.bytes;
+    });
   const original = await contentsOf(r);
   for (const [from, to] of ['rs', 'sv', 'vr']) {
     await moveTo(to);
@@ -68,6 +73,7 @@ await t.test('lists, sets and sorted sets move between any two kinds of backend'
 });
 
 await t.test('the lifetimes of fields move, but not to a backend that would lose them', async (t) => {
+  await moveTo('o');
   t.match(plain(await client.call('HTTL', 'h', 'FIELDS', 1, 'f')), /^ERR unknown command 'HTTL'/);
   await moveTo('v');
   const names = keysOf('f', 2500);
@@ -83,10 +89,11 @@ await t.test('the lifetimes of fields move, but not to a backend that would lose
   t.strictSame(await w.client.call('HPEXPIRETIME', 'h', ...listed(names)), deadlines);
   t.strictSame(await w.client.call('HMGET', 'h', ...names), names);
 
-  t.match(JSON.stringify(await moveTo('r', false)), `have lifetimes cannot be moved to ${r.address}`);
-  t.strictSame(await r.client.call('KEYS', '*'), ['plain'], 'the rest of its batch moves');
+  t.match(JSON.stringify(await moveTo('o', false)), `have lifetimes cannot be moved to ${o.address}`);
+  t.strictSame(await o.client.call('KEYS', '*'), ['plain'], 'the rest of its batch moves');
   t.strictSame(await client.call('HPEXPIRETIME', 'h', ...listed(names)), deadlines, 'it is still read');
   await w.client.call('DEL', 'h');
+  await moveTo('o');
   await moveTo('r');
 });
 

@@ -10,7 +10,7 @@ export function startBrowser(): Promise<Browser> {
   const executablePath = PROGRAMS.flatMap((name) => folders.map((folder) => join(folder, name))).find(
     existsSync,
   );
-  if (executablePath === undefined) throw new Error('Chromium is not on PATH. `make peers` installs it.');
+  if (executablePath === undefined) throw new Error('Chromium is not on PATH. `make tools` installs it.');
   return chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] });
 }
 

@@ -1,5 +1,6 @@
+import { backendProgram } from './backend.js';
 import { ReplyError, toValue, until, type Command, type Reply } from './client.js';
-import { freePort, REDIS, REDIS_DEFAULTS, Server, toFlags, type Options, type Settings } from './servers.js';
+import { freePort, REDIS_DEFAULTS, Server, toFlags, type Options, type Settings } from './servers.js';
 
 export interface ClusterOptions {
   /** For each primary. By default none. */
@@ -20,18 +21,16 @@ interface Member {
 const PRIMARIES = 3;
 const SLOT_COUNT = 16384;
 const SETTLE_TIMEOUT_MS = 30_000;
+const POLL_INTERVAL_MS = 50;
 const KEYS_PER_MIGRATE = 100;
 const MIGRATE_TIMEOUT_MS = 10_000;
-
-/** The short one holds only while the nodes must notice a change. A stall of the machine would otherwise be one. */
-const NODE_TIMEOUT_MS = { short: 1000, long: 30_000 };
 
 const NODE_SETTINGS: Settings = {
   ...REDIS_DEFAULTS,
   'cluster-enabled': 'yes',
-  'cluster-node-timeout': NODE_TIMEOUT_MS.short,
-  // With so short a timeout, a replica on a busy machine would judge itself too stale to stand for election.
-  'cluster-replica-validity-factor': 0,
+  // A node that stalls for longer than this is declared failed, and the cluster answers CLUSTERDOWN. So no test waits
+  // for the timeout, and it is longer than any stall of a busy machine.
+  'cluster-node-timeout': 120_000,
   // Otherwise a primary that gives away its last slot turns into a replica.
   'cluster-allow-replica-migration': 'no',
   'repl-diskless-sync-delay': 0,
@@ -123,50 +122,53 @@ export class Cluster {
   }
 
   /**
-   * Kills a primary once its replicas have the writes made before this call, and gives the one that is promoted.
+   * Kills a primary once its replicas have the writes made before this call, promotes one of them, and gives it.
    * To bring it back as a replica, `restart` it and `settle`.
    */
   async killPrimary(primary: Server): Promise<Server> {
     const replicas = await this.#syncedReplicasOf(primary);
-    await this.#setNodeTimeout(NODE_TIMEOUT_MS.short);
     await primary.kill();
+    await this.#ask(replicas[0], 'CLUSTER', 'FAILOVER', 'TAKEOVER');
     return this.#awaitPromotion(replicas);
   }
 
   /** Waits until the nodes that are awake all serve, and agree on every node's role and slots. */
   async settle(): Promise<void> {
-    await this.#setNodeTimeout(NODE_TIMEOUT_MS.short);
-    await until(async () => {
+    const isSettled = async (): Promise<boolean> => {
       const views = await Promise.all(this.#awake().map((node) => this.#healthyView(node)));
-      return views.every((view) => view !== null && view === views[0]);
-    }, SETTLE_TIMEOUT_MS);
-    await this.#setNodeTimeout(NODE_TIMEOUT_MS.long);
+      if (views.includes(null)) return false;
+      if (new Set(views).size === 1) return true;
+      await this.#meetAll();
+      return false;
+    };
+    await until(isSettled, SETTLE_TIMEOUT_MS, POLL_INTERVAL_MS);
   }
 
   async dispose(): Promise<void> {
     await Promise.all(this.nodes.map((node) => node.dispose()));
   }
 
-  async #setNodeTimeout(ms: number): Promise<void> {
-    await Promise.all(
-      this.#awake().map((node) => this.#ask(node, 'CONFIG', 'SET', 'cluster-node-timeout', ms)),
-    );
+  /** Makes every two nodes exchange their roles and slots now. By itself, a node pings only one other each second. */
+  async #meetAll(): Promise<void> {
+    const meetings: Command[] = [];
+    for (const node of this.#awake()) {
+      await this.#run(node, meetings);
+      const busPort = (await this.#ask(node, 'CONFIG', 'GET', 'cluster-port')).split(',')[1];
+      meetings.push(['CLUSTER', 'MEET', '127.0.0.1', node.port, busPort]);
+    }
   }
 
   async #form(): Promise<void> {
     const { nodes } = this;
     const firstSlot = (index: number): number => Math.round((index * SLOT_COUNT) / PRIMARIES);
-    const meetings: Command[] = [];
     for (const [index, node] of nodes.entries()) {
-      // Distinct epochs and a meeting for every pair spare the rounds of gossip that would arrive at the same.
+      // Distinct epochs spare the rounds of gossip that would arrive at the same.
       await this.#ask(node, 'CLUSTER', 'SET-CONFIG-EPOCH', index + 1);
       if (index < PRIMARIES) {
         await this.#ask(node, 'CLUSTER', 'ADDSLOTSRANGE', firstSlot(index), firstSlot(index + 1) - 1);
       }
-      await this.#run(node, meetings);
-      const busPort = (await this.#ask(node, 'CONFIG', 'GET', 'cluster-port')).split(',')[1];
-      meetings.push(['CLUSTER', 'MEET', '127.0.0.1', node.port, busPort]);
     }
+    await this.#meetAll();
     for (let index = PRIMARIES; index < nodes.length; index++) {
       const primaryId = await this.#idOf(nodes[index % PRIMARIES]);
       const replica = nodes[index];
@@ -268,7 +270,7 @@ function startNode(settings: Settings, options: Options): Promise<Server> {
     busPort = await freePort(busPort);
     return toFlags({ ...attempt, 'cluster-port': busPort });
   };
-  return Server.start({ ...REDIS, prepare }, settings, options);
+  return Server.start({ ...backendProgram(), prepare }, settings, options);
 }
 
 function parseMember(line: string): Member {

@@ -1,12 +1,16 @@
 // Starts the current releases of other Redis-protocol servers, which `make test-peers` installs from conda-forge.
 import { existsSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { REDIS, REDIS_DEFAULTS, Server, type Options, type Settings } from './servers.js';
+import { REDIS, REDIS_DEFAULTS, Server, type Options, type Program, type Settings } from './servers.js';
 
 /** Each peer's conda-forge package, which is also the name of its folder and of its program. */
 const PACKAGES = { valkey: 'valkey-server', redis8: 'redis-server', kvrocks: 'kvrocks' } as const;
 
 export type Peer = keyof typeof PACKAGES;
+
+export function isPeer(name: string): name is Peer {
+  return Object.hasOwn(PACKAGES, name);
+}
 
 export function peerProgram(peer: Peer): string {
   const name = PACKAGES[peer];
@@ -15,9 +19,12 @@ export function peerProgram(peer: Peer): string {
   return path;
 }
 
+export function programOf(peer: Peer): Program {
+  return { ...REDIS, command: [peerProgram(peer)] };
+}
+
 export function startPeer(peer: Peer, settings: Settings = {}, options: Options = {}): Promise<Server> {
-  const program = { ...REDIS, command: [peerProgram(peer)] };
   const defaults =
     peer === 'kvrocks' ? { bind: '127.0.0.1', 'log-dir': 'stdout', workers: 2 } : REDIS_DEFAULTS;
-  return Server.start(program, { ...defaults, ...settings }, options);
+  return Server.start(programOf(peer), { ...defaults, ...settings }, options);
 }

@@ -95,7 +95,7 @@ function findPrograms(): string {
     ...(process.env.PATH ?? '').split(delimiter),
     ...versions.sort((a, b) => Number(b) - Number(a)).map((version) => join(DEBIAN_ROOT, version, 'bin')),
   ].find((candidate) => ['initdb', 'postgres'].every((name) => existsSync(join(candidate, name))));
-  if (folder === undefined) throw new Error('PostgreSQL is not installed; run `make peers`');
+  if (folder === undefined) throw new Error('PostgreSQL is not installed; run `make tools`');
   return folder;
 }
 

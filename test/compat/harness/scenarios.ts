@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { BACKEND } from '../../support/backend.js';
 import type { Command } from '../../support/client.js';
 import { auditKeys, auditRandomFields, auditRandomKey, auditScan } from './audits.js';
 import { COMMON_KINDS, LARGE_KINDS, TYPES } from './kinds.js';
@@ -39,8 +40,8 @@ async function transaction(session: Session): Promise<void> {
   const misfit = random.pick<Command>([
     ['NOSUCH', 1],
     ['GET'],
-    ['MULTI'],
-    ['WATCH', keys[0]],
+    // A proxy refuses these two itself, as Redis does. Valkey also aborts the transaction.
+    ...(BACKEND === 'valkey' ? [] : [['MULTI'], ['WATCH', keys[0]]]),
     ['UNWATCH'],
     ['PING'],
   ]);

@@ -1,3 +1,4 @@
+import { BACKEND } from '../../support/backend.js';
 import type { Argument, Client, Command, Reply } from '../../support/client.js';
 import { agree, nameOf, text } from './agree.js';
 import { ShardedReference, type Sharding } from './sharding.js';
@@ -42,7 +43,10 @@ export class Twin {
 
   static async connect({ subject, reference, sharding }: Endpoints, protocol: Protocol): Promise<Twin> {
     const twin = new Twin(await subject.connect(), await reference.connect(), sharding);
-    if (protocol === 3) await twin.send([['HELLO', 3]]);
+    if (protocol === 2) return twin;
+    if (BACKEND === 'redis') await twin.send([['HELLO', 3]]);
+    // A peer greets with its own name and modules.
+    else await Promise.all([twin.subject, twin.reference].map((client) => client.call('HELLO', 3)));
     return twin;
   }
 

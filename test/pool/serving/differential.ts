@@ -2,6 +2,9 @@ import { RECIPES } from '../../compat/families/index.js';
 import { unproven } from '../../compat/harness/coverage.js';
 import { runDifferential } from '../../compat/harness/run.js';
 import { SCENARIOS } from '../../compat/harness/scenarios.js';
+import { BACKEND } from '../../support/backend.js';
+import { startRedis } from '../../support/servers.js';
+import { serve } from './setup.js';
 
 /** Runs the differential test through a proxy, and checks that it put the sharding to work. */
 export async function comparePool(t, backends, plan) {
@@ -9,11 +12,17 @@ export async function comparePool(t, backends, plan) {
   await Promise.all([subject, reference].map(({ client }) => client.call('FLUSHALL')));
   await subject.client.call('CONFIG', 'RESETSTAT');
   const outcome = await runDifferential({ recipes: RECIPES, scenarios: SCENARIOS, ...plan });
+  // The recipes cover the commands of Redis 7.0, and the reference may be a later release.
+  const redis = await serve(t, startRedis());
   t.strictSame(
-    await unproven(reference.client, outcome.succeeded),
+    await unproven(redis.client, outcome.succeeded),
     [],
     `every command ran, among ${outcome.commands} that agreed`,
   );
+  if (BACKEND === 'valkey')
+    t.pass('MULTI and WATCH inside a transaction', {
+      skip: 'a proxy refuses a nested MULTI or WATCH as Redis does, and Valkey differs',
+    });
 
   const { splits, atomics, refusedAtomics, transactions, refusedTransactions } = sharding.tally;
   t.ok(splits > 20, `${splits} commands were split`);

@@ -2,8 +2,9 @@
 import { Span } from '../../../src/bytes/span.js';
 import { backendList } from '../../../src/config/backend-list.js';
 import { Ketama } from '../../../src/pool/ring/ketama.js';
+import { startBackend } from '../../support/backend.js';
 import { ReplyError, until, type Client, type Value } from '../../support/client.js';
-import { startRedis, type Server } from '../../support/servers.js';
+import { type Server } from '../../support/servers.js';
 
 /** A value for `backends`. */
 export function ringOf(nodes: Record<string, { address: string }>): string {
@@ -26,7 +27,7 @@ export function findKey(prefix: string, isWanted: (key: string) => boolean): str
 
 /** It writes its log before each reply, so a kill loses nothing that was acknowledged. */
 export function startDurableRedis(): Promise<Server> {
-  return startRedis({ appendonly: 'yes', appendfsync: 'no' });
+  return startBackend({ appendonly: 'yes', appendfsync: 'no' });
 }
 
 /** Waits until so many of the proxy's breakers are open. */
