@@ -19,6 +19,8 @@ export interface Operation {
   readonly keys: readonly Span[];
   readonly isWrite: boolean;
   readonly protocol: Protocol;
+  /** Its one command runs a client's script, which may change data and then return any error, a redirection included. */
+  readonly runsScript?: boolean;
   /** Asked again for each place that is tried. Several that are not a transaction must be safe to run twice. */
   commands(site: Site): readonly Words[];
   /** The link to use, if not the shared one. */

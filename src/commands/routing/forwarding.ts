@@ -76,6 +76,7 @@ function forwardInSteps(call: Call, indexes: readonly number[], parts: Part[], p
   const { command, session, reply } = call;
   const { isWrite, keyStep, route } = command;
   const { protocol } = reply;
+  const { runsScript = false } = command.row;
   const words = call.request.kept().arguments();
   const translations = parts.map(({ ranks }) => {
     if (parts.length === 1) return translationOf(call, words, pool);
@@ -91,7 +92,9 @@ function forwardInSteps(call: Call, indexes: readonly number[], parts: Part[], p
   );
   for (const [index, { ranks, home, copy }] of parts.entries()) {
     // While its slot moves, a cluster has a command of several keys tried again, and the notes count as one.
-    const mayBeRetried = pool.topology.redirects && (ranks.length > 1 || route.translate !== null);
+    // A script may need a second attempt on a node that is out of memory.
+    const mayBeRetried =
+      pool.topology.redirects && (ranks.length > 1 || route.translate !== null || runsScript);
     if (home === null || copy !== null || mayBeRetried || lifetimes[index].length > 0)
       for (const rank of ranks) session.routing.noteDetour(call.key(indexes[rank]).hash, isWrite);
   }
@@ -100,7 +103,13 @@ function forwardInSteps(call: Call, indexes: readonly number[], parts: Part[], p
   const work = pool.gate.during(async () => {
     const sent = parts.map(({ ranks, copy }, index) => {
       const keys = ranks.map((rank) => words[indexes[rank]]);
-      return sendPart(pool, { keys, isWrite, protocol }, translations[index], copy, lifetimes[index]);
+      return sendPart(
+        pool,
+        { keys, isWrite, protocol, runsScript },
+        translations[index],
+        copy,
+        lifetimes[index],
+      );
     });
     if (route.merge === null || parts.length === 1) return answerOf(translations[0], await sent[0]);
     return mergeParts(route.merge, parts, await Promise.allSettled(sent), isWrite);
@@ -136,8 +145,17 @@ async function sendPart(
   };
   const [reply] = await topology.exchange({ ...operation, commands });
   if (afterwards.length > 0 && !reply.isError)
-    await topology.exchange({ ...operation, commands: () => afterwards });
+    await topology.exchange({ ...operation, commands: () => afterwards }).catch(asHalfDone);
   return { reply, site: sites[0] };
+}
+
+/** The write itself has run, so the client must not be told that it is safe to send again. */
+function asHalfDone(error: unknown): never {
+  throw new ReplyError(`UNCERTAIN the write was made, but may lack its table's lifetime: ${causeOf(error)}`);
+}
+
+function mayHaveRun(error: unknown): boolean {
+  return error instanceof BackendError ? error.mayHaveRun : causeOf(error).startsWith('UNCERTAIN');
 }
 
 /** Null if the owner must be asked after all. */
@@ -177,7 +195,7 @@ function mergeParts(
       merge(replies, writer);
     };
   }
-  const error = errors.find((each) => each instanceof BackendError && each.mayHaveRun) ?? errors[0];
+  const error = errors.find(mayHaveRun) ?? errors[0];
   if (!isWrite || replies.length === 0) throw error;
   throw new ReplyError(
     `UNCERTAIN only some keys are known to be written, and the rest unknown: ${causeOf(error)}`,

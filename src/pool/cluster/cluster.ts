@@ -9,10 +9,9 @@ import type { Reply } from '../../resp/reply.js';
 import { Signal } from '../../store/signal.js';
 import type { Backend } from '../backend/backend.js';
 import type { Backends } from '../backend/backends.js';
-import type { Link } from '../backend/link.js';
-import type { Words } from '../backend/words.js';
 import { NOTES_KEY } from '../own-keys.js';
 import { linkFor, type Operation, type Topology } from '../topology.js';
+import { attempt } from './attempt.js';
 import { Discovery, type DiscoveryListener } from './discovery.js';
 import { hasTag, SLOT_COUNT, slotOf, tagOfSlot } from './slots.js';
 
@@ -22,7 +21,6 @@ const TRY_AGAIN_DELAY_MS = 10;
 const MAX_TRIES_AGAIN = 500;
 /** Up to this many keys, a node goes through them all faster than it answers a question about each of its slots. */
 const MAX_LISTED_KEYS = 20_000;
-const REDIRECT = /^(MOVED|ASK|TRYAGAIN) (?:\d+ (.*):(\d+)$)?/;
 
 /**
  * A Redis or Valkey Cluster. Requests go over the pool's own links, since ioredis decodes replies into values from
@@ -87,8 +85,10 @@ export class Cluster implements Topology, DiscoveryListener {
       const backend: Backend = asked ?? this.ownerOf(slot);
       const commands = operation.commands({ backend, notes: notesOf(slot) });
       const link = linkFor(operation, backend);
-      const replies = await (asked === null ? link.exchange(commands) : exchangeAsking(link, commands));
-      const redirect = redirectIn(replies);
+      const { replies, redirect } = await attempt(link, commands, {
+        isAsking: asked !== null,
+        runsScript: operation.runsScript ?? false,
+      });
       if (redirect === null) return replies;
 
       const [text, kind, host, port] = redirect;
@@ -178,22 +178,6 @@ export class Cluster implements Topology, DiscoveryListener {
 
 function notesOf(slot: number): string {
   return `${NOTES_KEY}{${tagOfSlot(slot)}}`;
-}
-
-/** `ASKING` holds for one command, or for one transaction. */
-async function exchangeAsking(link: Link, commands: readonly Words[]): Promise<Reply[]> {
-  if (commands[0][0] === 'MULTI') return (await link.exchange([['ASKING'], ...commands])).slice(1);
-  const replies = await link.exchange(commands.flatMap((words) => [['ASKING'], words]));
-  return replies.filter((_, index) => index % 2 === 1);
-}
-
-/** In a transaction, the refusal of any command or of `EXEC` means that none ran. */
-function redirectIn(replies: readonly Reply[]): RegExpExecArray | null {
-  for (const reply of replies) {
-    const redirect = reply.isError ? REDIRECT.exec(reply.text()) : null;
-    if (redirect !== null) return redirect;
-  }
-  return null;
 }
 
 function addressOf(name: string): Address {
