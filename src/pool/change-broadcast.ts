@@ -20,7 +20,7 @@ export interface Audience {
  * such clients. While a backend is not heard, they are told to forget everything as often as `max-staleness` needs.
  */
 export class ChangeBroadcast implements FeedListener {
-  private readonly feeds = new Feeds('broadcast', this);
+  private readonly feeds: Feeds;
   private starting = 0;
   private clearedAt = -Infinity;
 
@@ -29,6 +29,7 @@ export class ChangeBroadcast implements FeedListener {
     private readonly topology: Topology,
     private readonly audience: Audience,
   ) {
+    this.feeds = new Feeds(topology, 'broadcast', this);
     topology.changed.always(() => {
       if (this.feeds.size > 0) void this.start();
     });

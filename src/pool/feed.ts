@@ -3,23 +3,30 @@ import type { Span } from '../bytes/span.js';
 import type { Reply } from '../resp/reply.js';
 import type { Backend } from './backend/backend.js';
 import type { Link } from './backend/link.js';
+import type { Heartbeat } from './heartbeat.js';
+import type { Topology } from './topology.js';
 
 const MAX_HEARTBEAT_INTERVAL_MS = 250;
 const HEARTBEATS_PER_BOUND = 4;
 /** The weight of a new round trip in the running mean. */
 const ROUND_TRIP_WEIGHT = 0.2;
 
+export function heartbeatIntervalMs(maxStalenessMs: number): number {
+  return Math.min(maxStalenessMs / HEARTBEATS_PER_BOUND, MAX_HEARTBEAT_INTERVAL_MS);
+}
+
 export interface FeedListener {
   changed(key: Span): void;
-  /** Any of the backend's keys may have changed: it was flushed, or the feed has just started anew. */
+  /** Any of the backend's keys may have changed: it was flushed or gave up keys, or the feed has started anew. */
   reset(feed: Feed): void;
 }
 
 /**
  * A link on which a backend reports changes, by `CLIENT TRACKING`: to the keys that were read on it, or in
  * broadcast mode to all. Reports and replies come in order, so any reply proves that every change from before its
- * request has been reported; Redis puts a broadcast last, but in the same write. A heartbeat keeps that proof recent,
- * and a link that breaks simply stops renewing it.
+ * request has been reported; Redis puts a broadcast last, but in the same write. That covers all writes only while
+ * the backend is in charge of its keys, so a heartbeat asks whether it is. A link that breaks, or a backend that is no
+ * longer in charge, simply stops renewing the proof.
  */
 export class Feed {
   /** False if the backend does not offer tracking. */
@@ -29,37 +36,37 @@ export class Feed {
   roundTripMs = 0;
   private current: Link | null = null;
   private lastHeartbeatAt = -Infinity;
+  private isInCharge = true;
 
   constructor(
     readonly backend: Backend,
+    private readonly heartbeat: Heartbeat,
     private readonly mode: 'reads' | 'broadcast',
     private readonly listener: FeedListener,
   ) {}
 
-  /** The link, if it is ready for requests. */
+  /** The link, if it is ready for requests and what is read on it may be kept. */
   get link(): Link | null {
+    return this.isInCharge ? this.readyLink : null;
+  }
+
+  private get readyLink(): Link | null {
     return this.current?.isReady && this.current.failure === null ? this.current : null;
   }
 
   /** Resolves once the feed is running or has failed to. */
   async start(): Promise<void> {
-    if (this.link !== null || !this.backend.isUp) return;
+    if (this.readyLink !== null || !this.backend.isUp) return;
     if (this.current?.failure !== null) this.current = this.open();
     await this.beat(this.current);
   }
 
   tick(now: number, maxStalenessMs: number): void {
-    const intervalMs = Math.min(maxStalenessMs / HEARTBEATS_PER_BOUND, MAX_HEARTBEAT_INTERVAL_MS);
-    if (now - this.lastHeartbeatAt < intervalMs) return;
+    if (now - this.lastHeartbeatAt < heartbeatIntervalMs(maxStalenessMs)) return;
     this.lastHeartbeatAt = now;
-    const { link } = this;
+    const link = this.readyLink;
     if (link !== null) void this.beat(link);
     else if (this.current?.failure !== null) void this.start();
-  }
-
-  /** Call on a reply to a request that was made at this moment. */
-  confirm(askedAt: number): void {
-    this.confirmedAt = Math.max(this.confirmedAt, askedAt);
   }
 
   close(): void {
@@ -74,7 +81,6 @@ export class Feed {
       this.isTracked = speaksProtocol && !reply.isError;
       this.roundTripMs = performance.now() - askedAt;
       this.listener.reset(this);
-      this.confirm(askedAt);
     });
     link.onPush = (push): void => {
       this.hear(push);
@@ -85,12 +91,12 @@ export class Feed {
   private async beat(link: Link): Promise<void> {
     const askedAt = performance.now();
     const wasReady = link.isReady;
-    const answers = await link.exchange([['PING']]).then(
-      ([reply]) => !reply.isError,
-      () => false,
-    );
-    if (!answers) return;
-    this.confirm(askedAt);
+    const replies = await link.exchange([['PING'], ...this.heartbeat.commands]).catch(() => null);
+    if (replies === null || replies[0].isError) return;
+    const ownership = this.heartbeat.judge(replies.slice(1));
+    if (ownership === 'changed' || (ownership === 'lost') === this.isInCharge) this.listener.reset(this);
+    this.isInCharge = ownership !== 'lost';
+    if (this.isInCharge) this.confirmedAt = askedAt;
     if (wasReady) this.roundTripMs += (performance.now() - askedAt - this.roundTripMs) * ROUND_TRIP_WEIGHT;
   }
 
@@ -107,6 +113,7 @@ export class Feeds implements Iterable<Feed> {
   private readonly byBackend = new Map<Backend, Feed>();
 
   constructor(
+    private readonly topology: Topology,
     private readonly mode: 'reads' | 'broadcast',
     private readonly listener: FeedListener,
   ) {}
@@ -124,7 +131,10 @@ export class Feeds implements Iterable<Feed> {
     }
     for (const backend of backends)
       if (!this.byBackend.has(backend))
-        this.byBackend.set(backend, new Feed(backend, this.mode, this.listener));
+        this.byBackend.set(
+          backend,
+          new Feed(backend, this.topology.newHeartbeat(), this.mode, this.listener),
+        );
     await Promise.all([...this].map((feed) => feed.start()));
   }
 

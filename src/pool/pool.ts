@@ -15,6 +15,7 @@ import { Gate } from './gate.js';
 import { HotKeys } from './hot/hot-keys.js';
 import { NearCache, NearCacheStatistics } from './near/near-cache.js';
 import { PendingWrites } from './pending-writes.js';
+import { ReplicaMonitor } from './replicas.js';
 import { RingKeeper } from './ring/ring-keeper.js';
 import { formatNodes, layoutOf } from './ring/ring-state.js';
 import type { Topology } from './topology.js';
@@ -52,6 +53,8 @@ export class Pool {
     readonly topology: Topology,
     /** Null over a cluster, which moves its own keys. */
     readonly keeper: RingKeeper | null,
+    /** Null over a cluster, whose replicas redirect to their primaries. */
+    private readonly replicas: ReplicaMonitor | null,
   ) {
     const settings = config.values;
     this.nearCache = new NearCache(engine, topology, this.writes);
@@ -90,11 +93,12 @@ export class Pool {
         : null;
     if (keeper !== null) config.set([['backends', formatNodes(keeper.ring.state.current)]]);
     const topology = keeper?.ring ?? (await Cluster.open(settings, registry, log));
-    const pool = new Pool(config, engine, audience, gate, topology, keeper);
+    const replicas = keeper && new ReplicaMonitor(settings, topology, tls, log);
+    const pool = new Pool(config, engine, audience, gate, topology, keeper, replicas);
     // Nobody hears what changes while the proxy is away, so no copy outlives it.
     engine.tiers.journal.keepsEdits = false;
     pool.nearCache.clear();
-    await pool.nearCache.restart();
+    await Promise.all([pool.nearCache.restart(), replicas?.checkAll()]);
     return pool;
   }
 
@@ -136,6 +140,7 @@ export class Pool {
 
   close(): void {
     clearInterval(this.clock);
+    this.replicas?.close();
     this.topology.close();
   }
 
@@ -149,5 +154,6 @@ export class Pool {
     this.nearCache.tick(now);
     this.hotKeys.tick(now);
     this.broadcast.tick(now);
+    this.replicas?.tick(now);
   }
 }

@@ -5,6 +5,7 @@ import type { Signal } from '../store/signal.js';
 import type { Backend } from './backend/backend.js';
 import type { Link } from './backend/link.js';
 import type { Words } from './backend/words.js';
+import type { Heartbeat } from './heartbeat.js';
 
 /** Where an operation is about to run. */
 export interface Site {
@@ -57,6 +58,8 @@ export interface Topology {
   exchange(operation: Operation): Promise<Reply[]>;
   /** The clients' keys on one backend, without the proxies' own. */
   countKeys(backend: Backend): Promise<number>;
+  /** For one feed. */
+  newHeartbeat(): Heartbeat;
   /** Brings `backends` up to date. */
   refresh(): Promise<void>;
   close(): void;

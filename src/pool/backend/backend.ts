@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import type { Logger } from 'pino';
 import { Histogram } from '../../bytes/histogram.js';
 import { type Address, formatAddress } from '../../config/backend-list.js';
@@ -40,6 +41,8 @@ export class Backend {
   runId: string | null = null;
   /** The requests of about the last second. */
   load = 0;
+  /** For a replica, the moment up to which it is known to have its primary's writes, on the monotonic clock. */
+  currentAt = Infinity;
   /** Each link, with a way to fence it again once its handshake has done so. */
   private readonly links = new Map<Link, (() => void) | null>();
   private readonly shared: Record<Protocol, Link | null> = { 2: null, 3: null };
@@ -68,7 +71,11 @@ export class Backend {
   }
 
   get isUp(): boolean {
-    return this.breaker.reason === null;
+    return this.breaker.reason === null && !this.isStale;
+  }
+
+  get isStale(): boolean {
+    return this.currentAt !== Infinity && performance.now() - this.currentAt > this.settings['max-staleness'];
   }
 
   get isBusy(): boolean {
@@ -130,11 +137,17 @@ export class Backend {
   }
 
   open(protocol: Protocol, prepare: Preparation): Link {
-    this.assertUp();
+    this.assertAnswers();
     return this.connect(protocol, prepare);
   }
 
   assertUp(): void {
+    this.assertAnswers();
+    if (this.isStale)
+      throw new BackendError(this.name, 'it is a replica, and may lag by more than max-staleness', false);
+  }
+
+  private assertAnswers(): void {
     if (this.breaker.reason !== null) throw new BackendError(this.name, this.breaker.reason, false);
   }
 

@@ -7,7 +7,7 @@ import { Backend } from './backend.js';
 
 const TICK_MS = 20;
 /** A longer gap between ticks is the proxy's own stall, for which no backend is to blame. */
-const MAX_TICK_MS = 50;
+export const MAX_TICK_MS = 50;
 
 /** The backends in use, one for each address, so that links outlive a change of the ring or of the slots. */
 export class Backends implements Iterable<Backend> {

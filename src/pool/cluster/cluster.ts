@@ -9,10 +9,12 @@ import type { Reply } from '../../resp/reply.js';
 import { Signal } from '../../store/signal.js';
 import type { Backend } from '../backend/backend.js';
 import type { Backends } from '../backend/backends.js';
+import type { Heartbeat } from '../heartbeat.js';
 import { NOTES_KEY } from '../own-keys.js';
 import { linkFor, type Operation, type Topology } from '../topology.js';
 import { attempt } from './attempt.js';
 import { Discovery, type DiscoveryListener } from './discovery.js';
+import { SlotsHeartbeat } from './slots-heartbeat.js';
 import { hasTag, SLOT_COUNT, slotOf, tagOfSlot } from './slots.js';
 
 const MAX_REDIRECTS = 16;
@@ -121,6 +123,10 @@ export class Cluster implements Topology, DiscoveryListener {
     );
     const [size, ...notes] = await backend.exchange([['DBSIZE'], ...checks]);
     return size.number() - notes.filter((reply) => reply.text() === '1').length;
+  }
+
+  newHeartbeat(): Heartbeat {
+    return new SlotsHeartbeat(() => void this.discovery.refresh());
   }
 
   async refresh(): Promise<void> {

@@ -74,7 +74,6 @@ export class Fetch extends Flight implements ReplyListener {
       this.failed();
       return;
     }
-    this.feed.confirm(this.askedAt);
     const ttlMs = reply.number();
     if (ttlMs >= 0) this.ttlMs = ttlMs;
     if (ttlMs === NO_SUCH_KEY && this.kind !== null) this.kind = Kind.Absent;

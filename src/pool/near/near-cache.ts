@@ -56,7 +56,7 @@ export class NearCacheStatistics {
 
 export class NearCache implements FeedListener {
   statistics = new NearCacheStatistics();
-  readonly feeds = new Feeds('reads', this);
+  readonly feeds: Feeds;
   private readonly fetches = new Map<number, Fetch>();
   /** For each feed, the newest version that it does not vouch for. */
   private readonly distrusted = new WeakMap<Feed, number>();
@@ -76,7 +76,9 @@ export class NearCache implements FeedListener {
     private readonly engine: Engine,
     private readonly topology: Topology,
     private readonly writes: PendingWrites,
-  ) {}
+  ) {
+    this.feeds = new Feeds(topology, 'reads', this);
+  }
 
   get isOn(): boolean {
     return this.feeds.size > 0;
@@ -223,7 +225,7 @@ export class NearCache implements FeedListener {
   /** Makes the local record what the fetch found, if that can be used. */
   private adopt(key: Key, { kind, value, ttlMs, feed, askedAt, askedAtEpochMs }: Fetch): boolean {
     const { keyspace } = this.engine;
-    const knownAt = feed.isTracked ? feed.confirmedAt : askedAt;
+    const knownAt = feed.isTracked ? Math.max(feed.confirmedAt, askedAt) : askedAt;
     if (kind === null || performance.now() - knownAt > this.maxStalenessMs) return false;
     if (kind === Kind.Absent) {
       keyspace.remove(key);

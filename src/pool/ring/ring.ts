@@ -5,6 +5,7 @@ import { Signal } from '../../store/signal.js';
 import { BackendError } from '../backend/backend-error.js';
 import type { Backend } from '../backend/backend.js';
 import type { Backends } from '../backend/backends.js';
+import { type Heartbeat, ROLE_HEARTBEAT } from '../heartbeat.js';
 import { countWithoutCopies } from '../hot/copy-registry.js';
 import { NOTES_KEY } from '../own-keys.js';
 import { linkFor, type Operation, type Topology } from '../topology.js';
@@ -117,6 +118,10 @@ export class Ring implements Topology {
 
   countKeys(backend: Backend): Promise<number> {
     return countWithoutCopies(backend);
+  }
+
+  newHeartbeat(): Heartbeat {
+    return ROLE_HEARTBEAT;
   }
 
   refresh(): Promise<void> {

@@ -1,0 +1,38 @@
+import type { Reply } from '../../resp/reply.js';
+import type { Heartbeat, Ownership } from '../heartbeat.js';
+
+/**
+ * Asks a node who serves the slots. An atomic slot migration or a failover takes keys away from a node with no report
+ * to those who track them, or with a late one. The epochs in `CLUSTER INFO` would be cheaper to compare, but a node
+ * that already has the highest epoch takes a slot without raising it.
+ */
+export class SlotsHeartbeat implements Heartbeat {
+  readonly commands = [
+    ['CLUSTER', 'INFO'],
+    ['CLUSTER', 'SLOTS'],
+  ];
+  private last: { readonly reply: string; readonly primaries: string } | null = null;
+
+  constructor(private readonly onChange: () => void) {}
+
+  judge([info, slots]: readonly Reply[]): Ownership {
+    // A node that is cut off from the majority may have been replaced without knowing it.
+    if (slots.isError || /^cluster_state:fail/m.test(info.text())) return 'lost';
+    const { last } = this;
+    const reply = slots.latin1();
+    if (reply === last?.reply) return 'kept';
+    this.last = { reply, primaries: primariesIn(slots) };
+    if (last === null || last.primaries === this.last.primaries) return 'kept';
+    this.onChange();
+    return 'changed';
+  }
+}
+
+/** Each range of slots with its primary's id. Replicas come and go without any key changing hands. */
+function primariesIn(slots: Reply): string {
+  const ranges = slots.items().map((range) => {
+    const [first, last, primary] = range.items();
+    return [first, last, primary.items()[2]].map((item) => item.text()).join(' ');
+  });
+  return ranges.sort().join();
+}
