@@ -2,8 +2,9 @@ import { constants, rmSync } from 'node:fs';
 import { access, mkdtemp, symlink } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
-import { isLockHeld, ROCKS_FOLDER } from '../store/data-folder.js';
+import { ROCKS_FOLDER } from '../store/data-folder.js';
 import { Rocks } from '../store/disk/rocks.js';
+import { isLockHeld } from '../store/errors.js';
 
 const LOCK_FILE = 'LOCK';
 

@@ -3,7 +3,7 @@ import { mkdir, readdir, readFile, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { HashSeed } from '../bytes/sip-hash.js';
 import { Rocks, type RocksOptions } from './disk/rocks.js';
-import { causeOf, hasErrorCode, StoreOpenError } from './errors.js';
+import { causeOf, hasErrorCode, isLockHeld, StoreOpenError } from './errors.js';
 import { writeFileDurably } from './files.js';
 
 export const FORMAT_VERSION = 1;
@@ -69,12 +69,6 @@ export async function openRocks(path: string, options?: RocksOptions): Promise<R
         : `RocksDB cannot open the data folder ${path}: ${cause}`,
     );
   }
-}
-
-/** Whether RocksDB failed to open because another has its lock. */
-export function isLockHeld(error: unknown): boolean {
-  const cause = causeOf(error);
-  return /\/LOCK\b/.test(cause) && /lock (file|hold)/i.test(cause);
 }
 
 /** Null if the folder has no format file. Throws if this release cannot read the folder. */

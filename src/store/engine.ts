@@ -72,22 +72,27 @@ export class Engine {
 
   /** For background work that writes: resolves when it may go on. Throws while the disk is failing. */
   async room(): Promise<void> {
+    await this.roomOrFailure();
+    if (this.health.refusal !== null) throw new Error(this.health.refusal);
+  }
+
+  async roomOrFailure(): Promise<void> {
     while (!this.hasRoom && this.health.refusal === null) {
       await new Promise<void>((resolve) => {
         this.awaitRoom(resolve);
       });
     }
-    if (this.health.refusal !== null) throw new Error(this.health.refusal);
   }
 
   /**
    * For background work: calls `visit` with each hashed key in turn, while what it `needs` of that key is resident.
-   * A hash may still have expired fields, as it must while the journal is replayed.
+   * A hash may still have expired fields, as it must while the journal is replayed. `pace` is awaited before each batch.
    */
   async visit(
     keys: readonly Key[],
     needs: 'values' | 'headers',
     visit: (key: Key, index: number) => void,
+    pace = (): Promise<void> => this.room(),
   ): Promise<void> {
     const { memory, disk } = this.tiers;
     for (let start = 0, end = 0; start < keys.length; start = end) {
@@ -99,7 +104,7 @@ export class Engine {
         bytes += disk.directory.sizeHint(keys[end].hash);
       }
       const batch = keys.slice(start, end);
-      await this.room();
+      await pace();
       await this.withClaim(
         (claim) => {
           for (const key of batch) {

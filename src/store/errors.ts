@@ -18,3 +18,14 @@ export function causeOf(error: unknown): string {
 export function hasErrorCode(error: unknown, code: string): boolean {
   return error instanceof Error && 'code' in error && error.code === code;
 }
+
+/** Whether RocksDB failed to open because another has its lock. */
+export function isLockHeld(error: unknown): boolean {
+  const cause = causeOf(error);
+  return /\/LOCK\b/.test(cause) && /lock (file|hold)/i.test(cause);
+}
+
+/** Whether the disk, or the user's quota on it, is full. RocksDB gives the system's error only as text. */
+export function isOutOfSpace(error: unknown): boolean {
+  return /no space left|quota exceeded/i.test(causeOf(error));
+}

@@ -5,12 +5,21 @@ import { Signal } from './signal.js';
 /** Each recovers alone: a write that RocksDB takes into its buffer says nothing of whether it can flush. */
 export type FaultSource = 'journal' | 'journal sync' | 'RocksDB' | 'RocksDB flush';
 
+interface Fault {
+  /** Later errors are often only effects of the first, so this one is reported until the source recovers. */
+  readonly firstCause: string;
+  /** The causes that have been logged, without their numbers, since each retry names new files. */
+  readonly logged: Set<string>;
+}
+
 /** Which of the store's writers the disk is failing. While any is, clients' writes are refused. */
 export class DiskHealth {
   /** What a refused write is told, or null while all is well. */
   refusal: string | null = null;
+  /** The first error of the oldest fault, or null. */
+  cause: string | null = null;
   readonly changed = new Signal();
-  private readonly faults = new Map<FaultSource, string>();
+  private readonly faults = new Map<FaultSource, Fault>();
 
   constructor(private readonly log: Logger) {}
 
@@ -20,10 +29,16 @@ export class DiskHealth {
 
   fail(source: FaultSource, error: unknown): void {
     const cause = causeOf(error);
-    if (!this.faults.has(source))
+    const pattern = cause.replace(/\d+/g, '');
+    const fault = this.faults.get(source);
+    if (fault === undefined) {
       this.log.error({ source, cause }, 'The disk failed a write; refusing writes');
-    this.faults.set(source, cause);
-    this.update();
+      this.faults.set(source, { firstCause: cause, logged: new Set([pattern]) });
+      this.update();
+    } else if (!fault.logged.has(pattern)) {
+      fault.logged.add(pattern);
+      this.log.warn({ source, cause: fault.firstCause, latestError: cause }, 'The disk still fails');
+    }
   }
 
   recover(source: FaultSource): void {
@@ -44,7 +59,9 @@ export class DiskHealth {
 
   private update(): void {
     const fault = [...this.faults].at(0);
-    this.refusal = fault === undefined ? null : `MISCONF Errors writing to disk (${fault[0]}): ${fault[1]}`;
+    this.cause = fault?.[1].firstCause ?? null;
+    this.refusal =
+      fault === undefined ? null : `MISCONF Errors writing to disk (${fault[0]}): ${fault[1].firstCause}`;
     this.changed.fire();
   }
 }

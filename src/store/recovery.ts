@@ -16,6 +16,7 @@ export async function recover(engine: Engine, log: Logger): Promise<void> {
   const { journal, disk } = engine.tiers;
   const journalStart = await readJournalStart(disk.rocks);
   journal.segments.checkStart(journalStart);
+  await disk.regainWrites();
   let version = await readCatalog(engine);
   for await (const entries of journal.segments.read(log)) {
     let edits: EditEntry[] = [];
@@ -58,5 +59,7 @@ async function replay(engine: Engine, edits: readonly EditEntry[]): Promise<void
       const exists = key.record !== NO_RECORD && records.kind(key.record) !== Kind.Absent;
       if (isReplayed(edit, exists ? records.version(key.record) : null)) engine.residency.apply(key, edit);
     },
+    // What a failing disk cannot take stays in memory, as it did before the stop.
+    () => engine.roomOrFailure(),
   );
 }

@@ -1,6 +1,7 @@
 import type { Logger } from 'pino';
 import type { Config } from '../config/config.js';
 import { DataFolder } from './data-folder.js';
+import { DeleteAllowance } from './delete-allowance.js';
 import { lowerRocksThreads } from './disk/background-threads.js';
 import { DiskTier } from './disk/disk-tier.js';
 import { Engine } from './engine.js';
@@ -20,12 +21,16 @@ const OVER_QUOTA = "OOM command not allowed when used disk > 'maxdisk'.";
 
 /** An open data folder: the engine that serves it, and the upkeep that runs behind. */
 export class Store {
+  private readonly deleteAllowance: DeleteAllowance;
+
   private constructor(
     readonly engine: Engine,
     readonly upkeep: Upkeep,
     private readonly closing: AbortController,
     private readonly log: Logger,
-  ) {}
+  ) {
+    this.deleteAllowance = new DeleteAllowance(engine);
+  }
 
   /** Throws a `StoreOpenError` that says why, if the folder cannot be used. */
   static async open(
@@ -53,14 +58,25 @@ export class Store {
 
   /** The error for a write that cannot be taken now, or null. Deletions are taken even past `maxdisk`. */
   refusal(mayAddData: boolean): string | null {
-    return this.engine.health.refusal ?? (mayAddData && this.upkeep.quota.isFull ? OVER_QUOTA : null);
+    const { refusal } = this.engine.health;
+    if (refusal !== null) return !mayAddData && this.deleteAllowance.allowsMore() ? null : refusal;
+    return mayAddData && this.upkeep.quota.isFull ? OVER_QUOTA : null;
   }
 
   /** Returns false if a write that is not refused may run now. Otherwise it calls back when to ask again. */
   delaysWrite(retry: () => void): boolean {
-    if (this.upkeep.quota.isOverdrawn) this.upkeep.ticked.once(retry);
-    else if (!this.engine.hasRoom) this.engine.awaitRoom(retry);
-    else return false;
+    const { engine, upkeep } = this;
+    const { isOverdrawn } = upkeep.quota;
+    if (!isOverdrawn && engine.hasRoom) return false;
+    if (engine.health.refusal !== null) {
+      // No room will come while RocksDB fails, so a delete waits for the journal alone.
+      if (!engine.tiers.journal.isBehind) return false;
+      engine.tiers.journal.progress.once(retry);
+    } else if (isOverdrawn) {
+      upkeep.ticked.once(retry);
+    } else {
+      engine.awaitRoom(retry);
+    }
     return true;
   }
 

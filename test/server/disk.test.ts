@@ -1,11 +1,24 @@
-import { closeSync, constants, openSync, readdirSync, readFileSync, readlinkSync } from 'node:fs';
+import {
+  closeSync,
+  constants,
+  existsSync,
+  openSync,
+  readdirSync,
+  readFileSync,
+  readlinkSync,
+  statSync,
+  truncateSync,
+  writeFileSync,
+} from 'node:fs';
 import { getPriority } from 'node:os';
 import { join } from 'node:path';
 import t from 'tap';
 import { Rocks } from '../../src/store/disk/rocks.js';
 import { keysOf, load, valueOf } from '../features/setup.js';
+import { until } from '../support/until.js';
 import { startWarmfront, temporaryFolder } from '../support/servers.js';
 
+const MIB = 2 ** 20;
 const isDirect = hasDirectIo();
 const server = await startWarmfront({ maxmemory: '1mb', 'direct-reads': isDirect ? 'yes' : 'no' });
 t.teardown(() => server.dispose());
@@ -53,4 +66,52 @@ await t.test("of RocksDB's old logs, only the last is kept", async (t) => {
   const path = temporaryFolder();
   for (let opening = 0; opening < 4; opening++) await (await Rocks.open(path)).close();
   t.equal(readdirSync(path).filter((name) => name.startsWith('LOG.old')).length, 1);
+});
+
+function logSizes(path: string): number[] {
+  const names = readdirSync(path).filter((name) => name.startsWith('LOG'));
+  return names.map((name) => statSync(join(path, name), { throwIfNoEntry: false })?.size ?? 0);
+}
+
+await t.test("RocksDB's LOG is bounded while it is open, and stays current", ON_LINUX, async (t) => {
+  const path = temporaryFolder();
+  const rocks = await Rocks.open(path);
+  t.teardown(() => rocks.close());
+  const flushesInLog = () => {
+    // The file is missing for a moment when it is replaced, which this flag allows for.
+    const text = readFileSync(join(path, 'LOG'), { encoding: 'latin1', flag: 'a+' });
+    return Array.from(text.matchAll(/"table_file_creation".*"num_entries": (\d+)/g), (match) =>
+      Number(match[1]),
+    );
+  };
+  // A flush adds some 5 KB. A late one of each round is known by its number of entries.
+  for (const entries of [22, 33]) {
+    for (let flush = 250; flush > 0; flush--) {
+      const keys = keysOf('key', flush === 2 ? entries : 1);
+      await rocks.write(keys.map((key) => ({ key: Buffer.from(key), value: Buffer.of(1) })));
+      await rocks.flush();
+    }
+    await until(() => logSizes(path).every((size) => size <= MIB) && flushesInLog().includes(entries));
+  }
+  t.ok(logSizes(path).length <= 2);
+  const heldBytes = readdirSync('/proc/self/fd')
+    .map((fd) => `/proc/self/fd/${fd}`)
+    .filter((link) => existsSync(link) && readlinkSync(link).startsWith(join(path, 'LOG')))
+    .map((link) => statSync(link).blocks * 512);
+  t.ok(
+    heldBytes.length > 0 && heldBytes.every((bytes) => bytes < 1.1 * MIB),
+    'also the file that RocksDB holds',
+    { heldBytes },
+  );
+});
+
+await t.test('openings that fail leave no pile of logs, and a huge old log is removed', async (t) => {
+  const path = temporaryFolder();
+  await (await Rocks.open(path)).close();
+  truncateSync(join(path, 'LOG'), 100 * MIB);
+  await (await Rocks.open(path)).close();
+  t.ok(logSizes(path).every((size) => size <= MIB));
+  writeFileSync(join(path, 'CURRENT'), 'damaged');
+  for (let opening = 0; opening < 4; opening++) await t.rejects(Rocks.open(path));
+  t.equal(logSizes(path).length, 2);
 });

@@ -68,6 +68,7 @@ function persistence({ store: { engine, upkeep } }: Host): Fields {
     aof_enabled: 1,
     aof_rewrite_in_progress: Number(upkeep.checkpoint.isRunning),
     aof_last_write_status: engine.health.refusal === null ? 'ok' : 'err',
+    disk_write_error: engine.health.cause?.replace(/[\r\n]+/g, ' ') ?? '',
     aof_current_size: engine.tiers.journal.bytes,
     journal_lag_ms: Math.round(engine.tiers.journal.lagMs),
   };

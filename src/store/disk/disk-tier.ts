@@ -1,4 +1,3 @@
-import { statfs } from 'node:fs/promises';
 import { type EventLoopUtilization, performance } from 'node:perf_hooks';
 import { setTimeout as delay } from 'node:timers/promises';
 import { DiskCost } from '../../policy/disk-cost.js';
@@ -18,12 +17,13 @@ import {
   reminderBound,
 } from './layout.js';
 import type { ReadResult, Rocks } from './rocks.js';
+import { measureRoom } from './room.js';
 import { pagesOf } from './walk.js';
 
 const FIRST_RETRY_MS = 100;
 const LAST_RETRY_MS = 2000;
-/** Reopening holds up reads, so it is not tried on a disk with less room than this. */
-const MIN_ROOM_TO_REOPEN_BYTES = 1024 * 1024;
+/** What RocksDB needs to open, beside the room for the records in its write-ahead log. */
+const SPARE_ROOM_BYTES = 1024 * 1024;
 
 /** The records in RocksDB, what memory knows of them, and what they cost to move. */
 export class DiskTier {
@@ -36,6 +36,8 @@ export class DiskTier {
   /** The memory that RocksDB's block indexes and filters took when last measured. */
   rocksIndexBytes = 0;
   private reopening: Promise<void> | null = null;
+  /** The free space at the last attempt to reopen RocksDB, or 0 if that succeeded. */
+  private insufficientBytes = 0;
 
   /** Writes that fail are tried again until `closing` is aborted. */
   constructor(
@@ -59,6 +61,15 @@ export class DiskTier {
     });
     batch.release();
     this.remindersFrom = Math.min(this.remindersFrom, batch.earliestReminder);
+  }
+
+  /** If RocksDB could be opened for reading only, reports that as a fault, and reopens it once the disk allows. */
+  async regainWrites(): Promise<void> {
+    if (this.rocks.openFailure === null) return;
+    this.health.fail('RocksDB', this.rocks.openFailure);
+    this.insufficientBytes = (await measureRoom(this.rocks.path)).freeBytes;
+    // It fails only when the store closes.
+    this.insist('RocksDB', () => this.rocks.write([])).catch(() => undefined);
   }
 
   async deleteAll(): Promise<void> {
@@ -113,10 +124,14 @@ export class DiskTier {
     }
   }
 
+  /** An attempt holds up reads, and one that fails fills the disk for a moment. So it needs a reason to hope. */
   private async reopen(source: FaultSource): Promise<void> {
     try {
-      const { bavail, bsize } = await statfs(this.rocks.path);
-      if (bavail * bsize >= MIN_ROOM_TO_REOPEN_BYTES) await this.rocks.reopen();
+      const { freeBytes, writeAheadBytes } = await measureRoom(this.rocks.path);
+      if (freeBytes < Math.min(writeAheadBytes, this.insufficientBytes) + SPARE_ROOM_BYTES) return;
+      this.insufficientBytes = freeBytes;
+      await this.rocks.reopen();
+      this.insufficientBytes = 0;
     } catch (error) {
       this.health.fail(source, error);
     } finally {

@@ -1,6 +1,6 @@
-import { readdir, rm } from 'node:fs/promises';
-import { join } from 'node:path';
 import RocksDB, { type Options } from 'rocksdb-native';
+import { isLockHeld, isOutOfSpace } from '../errors.js';
+import { type OpenDatabase, openToRead, openToReadLocked, openToWrite } from './database.js';
 
 /** A put, or without a value a deletion. */
 export interface WriteOperation {
@@ -51,34 +51,46 @@ const OPTIONS: Options = {
 /** RocksDB as the disk tier needs it. All its work runs on other threads. */
 export class Rocks {
   /** Replaced while the database is reopened, which makes every other call wait. */
-  private database: Promise<RocksDB>;
+  private opened: Promise<OpenDatabase>;
 
   private constructor(
     readonly path: string,
     private readonly options: Options,
-    database: RocksDB,
+    opened: OpenDatabase,
+    /** Why the database could be opened for reading only, or null. Writes fail with it until `reopen` succeeds. */
+    public openFailure: Error | null = null,
   ) {
-    this.database = Promise.resolve(database);
+    this.opened = Promise.resolve(opened);
   }
 
+  /** RocksDB writes as it opens. On a disk that has no room for that, it is opened for reading: see `openFailure`. */
   static async open(
     path: string,
     { directReads = false, maxOpenFiles = DEFAULT_OPEN_FILES }: RocksOptions = {},
   ): Promise<Rocks> {
     const options = { ...OPTIONS, useDirectReads: directReads, maxOpenFiles };
-    return new Rocks(path, options, await openDatabase(path, options, false));
+    try {
+      return new Rocks(path, options, await openToWrite(path, options));
+    } catch (error) {
+      if (!isOutOfSpace(error)) throw error;
+      const opened = await openToReadLocked(path, options).catch((later: unknown) => {
+        throw isLockHeld(later) ? later : error;
+      });
+      return new Rocks(path, options, opened, error as Error);
+    }
   }
 
   /** Changes no file, and takes no lock. */
   static async openToRead(path: string): Promise<Rocks> {
-    return new Rocks(path, OPTIONS, await openDatabase(path, OPTIONS, true));
+    return new Rocks(path, OPTIONS, await openToRead(path, OPTIONS));
   }
 
   /** A key that cannot be read gets its error, and does not fail the others. */
   async read(keys: readonly Buffer[]): Promise<ReadResult[]> {
     // The binding never lets go of an empty batch, and could then not close.
     if (keys.length === 0) return [];
-    const batch = (await this.database).read({ capacity: keys.length, autoDestroy: true, fillCache: false });
+    const { database } = await this.opened;
+    const batch = database.read({ capacity: keys.length, autoDestroy: true, fillCache: false });
     const values = keys.map((key) => batch.get(key));
     batch.tryFlush();
     return Promise.all(values).catch(() =>
@@ -88,12 +100,12 @@ export class Rocks {
 
   /** Up to `limit` entries from `from` up to but not including `to`. */
   async scan(from: Buffer, to: Buffer, limit: number): Promise<StoredEntry[]> {
-    return scan(await this.database, from, to, limit);
+    return scan((await this.opened).database, from, to, limit);
   }
 
   /** The database as it is now. It is lost if that is reopened, which it does not hold up. */
   async snapshot(): Promise<RocksSnapshot> {
-    const session = (await this.database).snapshot();
+    const session = (await this.opened).database.snapshot();
     return {
       scan: (from, to, limit) =>
         session.closed
@@ -105,8 +117,9 @@ export class Rocks {
 
   /** Applies the operations in order, all or none. */
   async write(operations: readonly WriteOperation[]): Promise<void> {
+    const database = await this.writable();
     if (operations.length === 0) return;
-    const batch = (await this.database).write({ capacity: operations.length, autoDestroy: true });
+    const batch = database.write({ capacity: operations.length, autoDestroy: true });
     for (const { key, value } of operations) {
       if (value === null) batch.tryDelete(key);
       else batch.tryPut(key, value);
@@ -115,17 +128,17 @@ export class Rocks {
   }
 
   async deleteRange(from: Buffer, to: Buffer): Promise<void> {
-    await (await this.database).deleteRange(from, to);
+    await (await this.writable()).deleteRange(from, to);
   }
 
   /** Makes all that was written durable. The binding has no synced write. */
   async flush(): Promise<void> {
-    await (await this.database).flush();
+    await (await this.writable()).flush();
   }
 
   /** Rewrites the database without what has been deleted or overwritten. */
   async compact(): Promise<void> {
-    const database = await this.database;
+    const database = await this.writable();
     await database.compact({
       blobGarbageCollectionPolicy: RocksDB.constants.garbageCollectionPolicy.FORCE,
       blobGarbageCollectionAgeCutoff: 1,
@@ -135,7 +148,7 @@ export class Rocks {
 
   /** The memory that block indexes and filters take. */
   async indexBytes(): Promise<number> {
-    return Number(await (await this.database).getProperty('rocksdb.estimate-table-readers-mem'));
+    return Number(await (await this.opened).database.getProperty('rocksdb.estimate-table-readers-mem'));
   }
 
   /**
@@ -143,29 +156,30 @@ export class Rocks {
    * reading only, so that reads go on.
    */
   async reopen(): Promise<void> {
-    const writable = this.close().then(() => openDatabase(this.path, this.options, false));
-    this.database = writable.catch(() => openDatabase(this.path, this.options, true));
-    await this.database;
-    await writable;
+    const { path, options } = this;
+    this.opened = this.close().then(async () => {
+      try {
+        this.openFailure = null;
+        return await openToWrite(path, options);
+      } catch (error) {
+        this.openFailure = error as Error;
+        return openToReadLocked(path, options).catch(() => openToRead(path, options));
+      }
+    });
+    await this.writable();
   }
 
   /** Never fails: closing only repeats the error of an earlier write, which was reported then. */
   async close(): Promise<void> {
-    await this.database.then((database) => database.close()).catch(() => undefined);
+    await this.opened.then((opened) => opened.close()).catch(() => undefined);
   }
-}
 
-async function openDatabase(path: string, options: Options, readOnly: boolean): Promise<RocksDB> {
-  const database = new RocksDB(path, { ...options, readOnly, createIfMissing: !readOnly });
-  await database.ready();
-  if (!readOnly) await removeOldLogs(path).catch(() => undefined);
-  return database;
-}
-
-/** Each opening sets RocksDB's own log aside. It would keep a thousand, which count toward `maxdisk`; the last is enough. */
-async function removeOldLogs(path: string): Promise<void> {
-  const logs = (await readdir(path)).filter((name) => name.startsWith('LOG.old.'));
-  for (const name of logs.sort().slice(0, -1)) await rm(join(path, name));
+  /** RocksDB's own error for a write to a database that is open for reading would hide the cause. */
+  private async writable(): Promise<RocksDB> {
+    const { database } = await this.opened;
+    if (this.openFailure !== null) throw this.openFailure;
+    return database;
+  }
 }
 
 async function scan(database: RocksDB, from: Buffer, to: Buffer, limit: number): Promise<StoredEntry[]> {

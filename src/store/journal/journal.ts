@@ -80,8 +80,9 @@ export class Journal {
     // Recorded at once, so that the next start goes on from a higher version whatever happens meanwhile.
     encodeMarker(this.frames, 'mark', version);
     this.appendedVersion = version;
-    await this.takeTurn(() => this.writeFrames());
-    await this.sync();
+    // A failure is reported and retried like any other, and reads are served meanwhile.
+    await this.takeTurn(() => this.writeBatch());
+    await this.sync().catch(() => undefined);
     await this.retry();
   }
 
@@ -201,8 +202,12 @@ export class Journal {
         const hadReserve = this.reserve.isKept;
         this.health.fail('journal', error);
         if (!hadReserve) throw error;
-        await this.reserve.giveUp();
-        await this.writeFrames();
+        await this.reserve
+          .giveUp()
+          .then(() => this.writeFrames())
+          .catch(() => {
+            throw error;
+          });
       });
       if (this.settings.appendfsync === 'always') await this.sync(this.writtenVersion);
     } catch (error) {

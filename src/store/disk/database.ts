@@ -1,0 +1,55 @@
+/* The ways to open RocksDB. */
+import { mkdtemp, rm, symlink } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
+import RocksDB, { type Options } from 'rocksdb-native';
+import { InfoLog, removeOldLogs } from './info-log.js';
+
+const LOCK_FILE = 'LOCK';
+
+export interface OpenDatabase {
+  readonly database: RocksDB;
+  /** Also releases whatever was opened with the database. */
+  close(): Promise<void>;
+}
+
+/** Takes the folder's lock, and creates the database if need be. */
+export async function openToWrite(path: string, options: Options): Promise<OpenDatabase> {
+  const database = new RocksDB(path, { ...options, createIfMissing: true });
+  await database.ready().finally(() => removeOldLogs(path).catch(() => undefined));
+  const log = new InfoLog(path);
+  return { database, close: () => database.close().finally(() => log.close()) };
+}
+
+/** Changes no file, and takes no lock. */
+export async function openToRead(path: string, options: Options): Promise<OpenDatabase> {
+  const database = new RocksDB(path, { ...options, readOnly: true, createIfMissing: false });
+  await database.ready();
+  return { database, close: () => database.close() };
+}
+
+/** Changes no file, but takes the lock, so that no other server can use the folder meanwhile. */
+export async function openToReadLocked(path: string, options: Options): Promise<OpenDatabase> {
+  const lock = await takeLock(path);
+  try {
+    const { database } = await openToRead(path, options);
+    return { database, close: () => database.close().finally(() => lock.close()) };
+  } catch (error) {
+    await lock.close();
+    throw error;
+  }
+}
+
+/** Node cannot lock a file. So an empty database in the temporary folder is given the lock file as its own. */
+async function takeLock(path: string): Promise<RocksDB> {
+  const folder = await mkdtemp(join(tmpdir(), 'warmfront-lock-'));
+  try {
+    await symlink(resolve(path, LOCK_FILE), join(folder, LOCK_FILE));
+    const holder = new RocksDB(folder, { createIfMissing: true });
+    await holder.ready();
+    return holder;
+  } finally {
+    // The lock belongs to the open file. With the folder gone already, a kill leaves nothing behind.
+    await rm(folder, { recursive: true, force: true });
+  }
+}
