@@ -124,11 +124,24 @@ export function derivedWriteError({ request }: Call, index: number, table: Decla
   return tableError(table.spec.name, request.text(index), 'a derived key', 'cannot be written');
 }
 
-/** A record from before its table had a function stays the client's to change or delete. */
+/** A derived key takes one write: the deletion of a record from before its table had a function. */
 function checkWrite(call: Call, index: number, table: DeclaredTable): void {
+  if (!table.isDerived) return;
+  const { command, keyspace, host } = call;
   const key = call.key(index);
-  if (table.isDerived && (call.keyspace.peek(key) === Kind.Absent || call.host.features.holdsResult(key)))
+  const isDeletion = command.name === 'del' || command.name === 'unlink';
+  if (!isDeletion || keyspace.peek(key) === Kind.Absent || host.features.holdsResult(key))
     throw derivedWriteError(call, index, table);
+}
+
+/** For a write that claims its own keys, and so calls no function. Throws if the key's table has a say in writes. */
+export function checkPlainWrite(call: Call, index: number): void {
+  const table = call.table(index);
+  if (table === undefined) return;
+  if (table.isDerived) throw derivedWriteError(call, index, table);
+  if (table.spec.save === null && table.windows === null) return;
+  const why = 'cannot write to a table with save or windows';
+  throw tableError(table.spec.name, call.request.text(index), `'${call.command.fullName}'`, why);
 }
 
 function dependsOnExistence({ command, request }: Call): boolean {

@@ -88,7 +88,7 @@ export class Resolver {
   }
 
   private findDerived(reading: Reading, key: Key, table: DeclaredTable): Found {
-    const stamp = this.shelf.stampOf(key);
+    const stamp = this.shelf.derivedStampOf(key);
     // A record that was written before its table had a function is never dropped.
     if (stamp === null) return STORED;
     if (stamp && !reading.needsInputs && this.serves(reading, key, table, stamp)) return STORED;
@@ -183,7 +183,7 @@ export class Resolver {
     const { key, table } = node;
     const isOutOfReach = reading.cannotWait && !keyspace.isResident(key);
     if (!isOutOfReach && !reading.claim.require(key)) return false;
-    const before = isOutOfReach ? undefined : shelf.stampOf(key);
+    const before = isOutOfReach ? undefined : shelf.derivedStampOf(key);
     if (before === null) return this.gatherLeaf(reading, node);
     if (before && !reading.needsInputs && shelf.isFresh(before, table, reading.leadMs)) {
       node.leaves = before.leaves();

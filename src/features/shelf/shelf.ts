@@ -46,6 +46,17 @@ export class Shelf {
     return bytes === null ? null : this.stamp.open(bytes);
   }
 
+  /**
+   * The same for a derived key. A proxy may still have a near copy from before the table had a function. Nothing keeps
+   * that copy fresh, and other proxies do not serve it, so it is dropped.
+   */
+  derivedStampOf(key: Key): Stamp | null | undefined {
+    const stamp = this.stampOf(key);
+    if (stamp !== null || this.seesWrites) return stamp;
+    this.lend(key, null);
+    return undefined;
+  }
+
   /** The check that reads no input. If it fails, the result may still be current. */
   isFresh(stamp: Stamp, table: DeclaredTable, leadMs: number): boolean {
     if (stamp.epoch !== table.epoch || this.keyspace.now + leadMs > stamp.validUntil) return false;
