@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import type { About } from '../backup/items.js';
 import { restore } from '../backup/restore.js';
 import { Invalidations } from '../features/invalidations.js';
-import { Layouts } from '../features/windows/layouts.js';
+import { TableHistory } from '../features/table-history.js';
 import { NEAR_CACHE_FOLDER } from '../pool/pool.js';
 import { loadRingState, RING_FILE } from '../pool/ring/ring-state.js';
 import { FORMAT_FILE, JOURNAL_FOLDER, lacksFormatFile, readSeed } from '../store/data-folder.js';
@@ -12,16 +12,18 @@ import { HOT_SET_FILE, HotSetFile } from '../hot-set/hot-set-file.js';
 import { Findings } from './findings.js';
 import { withLockingScratch, withScratchFolder } from './scratch.js';
 import { checkStore } from './store.js';
+import { TableCensus } from './table-census.js';
 
-/** Changes nothing. Throws if the folder cannot be checked at all. */
-export async function checkFolder(dir: string): Promise<Findings> {
+/** Changes nothing, and shows `census` the keys. Throws if the folder cannot be checked at all. */
+export async function checkFolder(dir: string, census = new TableCensus([])): Promise<Findings> {
   const names = await readdir(dir).catch((error: unknown) => {
     const cause = hasErrorCode(error, 'ENOENT') ? 'it does not exist' : causeOf(error);
     throw new Error(`${dir} is no data folder: ${cause}`);
   });
   const findings = new Findings();
   const seed = await readSeed(dir);
-  if (seed !== null) await withLockingScratch(dir, (scratch) => checkStore(dir, seed, scratch, findings));
+  if (seed !== null)
+    await withLockingScratch(dir, (scratch) => checkStore(dir, seed, scratch, findings, census));
   else if (names.includes(JOURNAL_FOLDER)) findings.fault(lacksFormatFile(dir));
   else if (names.includes(NEAR_CACHE_FOLDER) || names.includes(RING_FILE))
     findings.notes.push(
@@ -30,8 +32,10 @@ export async function checkFolder(dir: string): Promise<Findings> {
   else throw new Error(`${dir} is no data folder: it has no ${FORMAT_FILE}`);
 
   for (const read of await Promise.allSettled([
-    Invalidations.open(dir),
-    Layouts.open(dir),
+    ...[dir, join(dir, NEAR_CACHE_FOLDER)].flatMap((each) => [
+      Invalidations.open(each),
+      TableHistory.open(each),
+    ]),
     loadRingState(dir),
   ]))
     if (read.status === 'rejected') findings.fault(causeOf(read.reason));

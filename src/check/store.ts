@@ -11,6 +11,7 @@ import type { Findings } from './findings.js';
 import { JournalCheck } from './journal.js';
 import { RecordCheck } from './records.js';
 import { ReplayedStore } from './replayed-store.js';
+import type { TableCensus } from './table-census.js';
 
 /** Checks the journal, then RocksDB's records, then the records as the journal leaves them. */
 export async function checkStore(
@@ -18,6 +19,7 @@ export async function checkStore(
   seed: HashSeed,
   scratch: Rocks,
   findings: Findings,
+  census: TableCensus,
 ): Promise<void> {
   const journalPath = join(dir, JOURNAL_FOLDER);
   const segments = existsSync(journalPath) ? await listSegments(journalPath) : [];
@@ -45,10 +47,13 @@ export async function checkStore(
       if (stored.some(({ header }) => header.costMs === RAW && header.version > journal.lastVersion))
         findings.fault('The journal is damaged: its end is lost, for RocksDB has later writes');
       await collections.add(await store.unchanged(stored.filter(isOfCollection)));
+      for (const { key } of await store.unchanged(stored.filter(({ key }) => census.isFirst(key))))
+        census.add(key);
     }
     if (!journal.isSound) return;
     for await (const changed of store.changed()) {
       for (const record of changed) records.verify(record);
+      for (const { key } of changed) census.add(key);
       await collections.add(changed.filter(isOfCollection));
     }
     if (records.isComplete) await collections.findStrays();

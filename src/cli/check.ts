@@ -10,9 +10,10 @@ export const USAGE = `Usage: warmfront check [FILE.conf] [--setting value]...
 
 Checks the settings and the tables module, and lists the tables, each after its inputs. It runs the module, but calls
 no table's functions and serves nothing. Given a data folder or a backup, it reads all of the data and names each
-fault. It changes nothing, and exits with 0 if all is well and 1 if not.
+fault. Given both a module and a folder, it refuses the tables that a start on that data would refuse. It changes
+nothing, and exits with 0 if all is well and 1 if not.
 
-  DIR, --dir DIR   a data folder that no server has open; the one that FILE.conf names is not read
+  DIR, --dir DIR   a data folder that no server has open; the data of the one that FILE.conf names is not read
   BACKUP           a file from \`warmfront backup\`, or - for one from a pipe; it is unpacked under TMPDIR
   --tables FILE    the module, unless FILE.conf names it
   --help           print this; \`warmfront --help\` lists the other settings`;
@@ -32,8 +33,11 @@ export async function main(argv: string[]): Promise<number> {
   const settings = loadSettings(words);
   const flags = parseFlags(words.slice(subject === 'settings' ? 1 : 0));
   const namesFolder = flags.some(({ name }) => name.toLowerCase() === 'dir');
-  if (subject === 'settings' || !namesFolder || flags.length > 1) await checkSettings(settings);
-  return namesFolder ? (await import('./check/data.js')).reportFolder(settings.dir) : 0;
+  const hasSettings = subject === 'settings' || !namesFolder || flags.length > 1;
+  const tables = hasSettings ? await checkSettings(settings) : [];
+  if (namesFolder) return (await import('./check/data.js')).reportFolder(settings, tables);
+  if (tables.length > 0) await (await import('./check/history.js')).previewTables(settings, tables);
+  return 0;
 }
 
 async function subjectOf(path: string): Promise<'folder' | 'backup' | 'settings'> {

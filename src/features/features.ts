@@ -1,6 +1,6 @@
 import type { Logger } from 'pino';
 import type { Span } from '../bytes/span.js';
-import { allKeys, prefixPattern } from '../pool/census.js';
+import { hasKeysWithPrefix } from '../pool/census.js';
 import type { Pool } from '../pool/pool.js';
 import { ReplyError } from '../resp/reply-error.js';
 import type { Claim } from '../store/claim.js';
@@ -120,11 +120,15 @@ export class Features {
     return this.isActive ? this.totals.computes + this.totals.loads + this.windows.reads : 0;
   }
 
+  checkRoomFor(specs: readonly TableSpec[]): void {
+    if (!this.engine.tiers.tables.canDeclare(rulesOf(specs).map(({ name }) => name)))
+      throw new Error('the keyspace has too many tables to declare more');
+  }
+
   /** Puts these tables in the place of the running ones, all at once. Call between commands. */
   declare(specs: readonly TableSpec[]): void {
     const { engine, catalog: previous } = this;
-    if (!engine.tiers.tables.canDeclare(rulesOf(specs).map(({ name }) => name)))
-      throw new Error('the keyspace has too many tables to declare more');
+    this.checkRoomFor(specs);
     const catalog = (this.catalog = new Catalog(specs, engine.tiers, previous, this.log));
     this.isActive = specs.length > 0;
     this.changes.catalog = this.isActive ? catalog : null;
@@ -150,9 +154,7 @@ export class Features {
 
   async hasKeys({ name, prefix }: TableSpec): Promise<boolean> {
     if (this.pool === null) return (this.engine.tiers.tables.named(name)?.keys ?? 0) > 0;
-    for await (const keys of allKeys(this.pool.topology, ['MATCH', prefixPattern(prefix)]))
-      if (keys.length > 0) return true;
-    return false;
+    return hasKeysWithPrefix(this.pool.topology, prefix);
   }
 
   tableOf(key: Span): DeclaredTable | undefined {

@@ -4,7 +4,7 @@ import { loadTablesModule } from './module/load.js';
 import { within } from './module/within.js';
 import type { TableSpec, TablesModule } from './spec.js';
 import { messageOf } from './result.js';
-import type { Layouts } from './windows/layouts.js';
+import { EDITED_WITHOUT_VERSION, type TableHistory } from './table-history.js';
 
 const CLOSE_TIMEOUT_MS = 2000;
 
@@ -18,7 +18,7 @@ export class ModuleKeeper {
     private readonly path: string,
     private module: TablesModule | null,
     private readonly features: Features,
-    private readonly layouts: Layouts,
+    private readonly history: TableHistory,
     private readonly log: Logger,
   ) {}
 
@@ -27,10 +27,10 @@ export class ModuleKeeper {
     path: string,
     module: TablesModule | null,
     features: Features,
-    layouts: Layouts,
+    history: TableHistory,
     log: Logger,
   ): Promise<ModuleKeeper> {
-    const keeper = new ModuleKeeper(path, module, features, layouts, log);
+    const keeper = new ModuleKeeper(path, module, features, history, log);
     await keeper.declare(module?.tables ?? []);
     return keeper;
   }
@@ -51,8 +51,13 @@ export class ModuleKeeper {
   }
 
   private async declare(specs: readonly TableSpec[]): Promise<void> {
-    await this.layouts.admit(specs, (spec) => this.features.hasKeys(spec));
-    this.features.declare(specs);
+    const { features, history, log } = this;
+    // Every refusal comes before the record, which must describe the tables that run.
+    features.checkRoomFor(specs);
+    const edited = await history.review(specs, (spec) => features.hasKeys(spec));
+    await history.record(specs, log);
+    features.declare(specs);
+    for (const table of edited) log.warn({ table }, EDITED_WITHOUT_VERSION);
   }
 
   private async swap(): Promise<void> {

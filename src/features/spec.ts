@@ -32,6 +32,8 @@ export interface TableSpec {
   readonly costMs: number | null;
   readonly spill: 'auto' | 'always' | 'never';
   readonly version: string;
+  /** A digest of the source of the functions that make its results, or null if it has none. */
+  readonly sourceDigest: string | null;
   /** Zero for none, as for the next two. */
   readonly maxAgeMs: number;
   readonly staleIfErrorMs: number;

@@ -107,3 +107,9 @@ export async function keyspaceTotals({ backends }: Topology): Promise<{ keys: nu
 export function prefixPattern(prefix: string): string {
   return `${escapeGlob(prefix)}*`;
 }
+
+export async function hasKeysWithPrefix(topology: Topology, prefix: string): Promise<boolean> {
+  for await (const keys of allKeys(topology, ['MATCH', prefixPattern(prefix)]))
+    if (keys.length > 0) return true;
+  return false;
+}

@@ -28,9 +28,9 @@ export function hasPool(settings: Readonly<Settings>): boolean {
   return settings.backends.length > 0 || settings['backend-cluster'].length > 0;
 }
 
-/** Where a proxy keeps its copies: apart from any data that `dir` has from serving alone. */
-export function nearCacheDir({ dir }: Readonly<Settings>): string {
-  return join(dir, NEAR_CACHE_FOLDER);
+/** The store's folder. A proxy keeps its copies apart from any data that `dir` has from serving alone. */
+export function storeDirOf(settings: Readonly<Settings>): string {
+  return hasPool(settings) ? join(settings.dir, NEAR_CACHE_FOLDER) : settings.dir;
 }
 
 /** The backends behind a proxy, and the copies of their records: near ones, and those of hot keys. */

@@ -6,8 +6,8 @@ import { Features } from '../features/features.js';
 import { Invalidations } from '../features/invalidations.js';
 import { closeModule, ModuleKeeper } from '../features/module-keeper.js';
 import { loadTablesModule } from '../features/module/load.js';
-import { Layouts } from '../features/windows/layouts.js';
-import { hasPool, nearCacheDir, Pool } from '../pool/pool.js';
+import { TableHistory } from '../features/table-history.js';
+import { hasPool, Pool, storeDirOf } from '../pool/pool.js';
 import { Store } from '../store/store.js';
 import type { Certificates } from '../tls/certificates.js';
 import type { FileLimit } from './file-limit.js';
@@ -31,7 +31,7 @@ export async function openLayers(
   log: Logger,
 ): Promise<Layers> {
   const settings = config.values;
-  const dir = hasPool(settings) ? nearCacheDir(settings) : settings.dir;
+  const dir = storeDirOf(settings);
   const module = settings.tables === '' ? null : await loadTablesModule(settings.tables);
   let store: Store | undefined;
   let pool: Pool | null = null;
@@ -40,7 +40,13 @@ export async function openLayers(
     store = await Store.open(dir, config, rulesOf(module?.tables ?? []), fileLimit.storageFiles, log);
     if (hasPool(settings)) pool = await Pool.open(config, store.engine, tracking, certificates.backends, log);
     features = new Features(store.engine, pool, await Invalidations.open(dir), log);
-    const modules = await ModuleKeeper.start(settings.tables, module, features, await Layouts.open(dir), log);
+    const modules = await ModuleKeeper.start(
+      settings.tables,
+      module,
+      features,
+      await TableHistory.open(dir),
+      log,
+    );
     return { dir, store, pool, features, modules };
   } catch (error) {
     await features?.close();

@@ -10,7 +10,7 @@ import {
 } from 'node:net';
 import type { Logger } from 'pino';
 import type { Config } from '../config/config.js';
-import { ANY_PORT } from '../config/settings.js';
+import { ANY_PORT, type Settings } from '../config/settings.js';
 import { causeOf, hasErrorCode } from '../store/errors.js';
 
 export class ListenError extends Error {}
@@ -21,14 +21,22 @@ export type Entrance = 'port' | 'tls-port' | 'unixsocket';
 /** The socket is paused. */
 export type AcceptListener = (socket: Socket, entrance: Entrance) => void;
 
+const NO_LISTENER = 'the settings give no port or Unix socket';
 const WILDCARDS: Record<string, string | undefined> = { '*': '0.0.0.0', '::*': '::' };
 const UNAVAILABLE = ['EADDRNOTAVAIL', 'EAFNOSUPPORT', 'EPROTONOSUPPORT'];
+
+/** Throws if the settings name nowhere to listen. */
+export function checkListeners({ port, 'tls-port': tlsPort, unixsocket }: Readonly<Settings>): void {
+  if (port === 0 && tlsPort === 0 && unixsocket === '')
+    throw new ListenError(`Cannot listen: ${NO_LISTENER}`);
+}
 
 /** Listens on every address of the settings, or on none if one fails. */
 export async function listen(config: Config, log: Logger, accept: AcceptListener): Promise<Server[]> {
   const settings = config.values;
   const { unixsocket, unixsocketperm } = settings;
   const servers: Server[] = [];
+  checkListeners(settings);
   const open = async (options: ListenOptions, entrance: Entrance): Promise<void> => {
     const server = createServer({ pauseOnConnect: true, allowHalfOpen: true }, (socket) => {
       accept(socket, entrance);
@@ -54,7 +62,7 @@ export async function listen(config: Config, log: Logger, accept: AcceptListener
         open({ ...options, port: settings[entrance] === ANY_PORT ? 0 : settings[entrance] }, entrance),
       );
     }
-    if (servers.length === 0) throw new Error('the settings give no port or Unix socket');
+    if (servers.length === 0) throw new Error(NO_LISTENER);
     return servers;
   } catch (error) {
     for (const server of servers) server.close();

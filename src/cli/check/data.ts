@@ -1,14 +1,26 @@
 import type { Findings } from '../../check/findings.js';
 import { checkBackup, checkFolder } from '../../check/folder.js';
+import { poolHasKeys } from '../../check/pool-keys.js';
+import { TableCensus } from '../../check/table-census.js';
+import type { Settings } from '../../config/settings.js';
+import type { TableSpec } from '../../features/spec.js';
+import { hasPool } from '../../pool/pool.js';
 import { formatCount, formatQuantity } from '../../text/format.js';
 import { harmless } from '../../text/shown.js';
 import { describeBackup, withBackup } from '../backup/input.js';
 import { interruption } from '../interruption.js';
+import { reviewTables } from './history.js';
 
 /** Each returns the exit code. */
-export async function reportFolder(dir: string): Promise<number> {
+export async function reportFolder(settings: Settings, tables: readonly TableSpec[]): Promise<number> {
   exitOnSignal();
-  return report(`The data folder ${harmless(dir)}`, await checkFolder(dir));
+  const census = new TableCensus(tables);
+  const code = report(`The data folder ${harmless(settings.dir)}`, await checkFolder(settings.dir, census));
+  if (code !== 0) return code;
+  await reviewTables(settings, tables, async (table) =>
+    hasPool(settings) ? poolHasKeys(settings, table.prefix) : census.hasKeys(table),
+  );
+  return 0;
 }
 
 export async function reportBackup(path: string): Promise<number> {

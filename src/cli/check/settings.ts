@@ -1,24 +1,31 @@
+import { existsSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { pino } from 'pino';
 import { definedUsers } from '../../commands/access/definitions.js';
 import type { Settings } from '../../config/settings.js';
 import { detailOf } from '../../features/module/faults.js';
 import { loadTablesModule } from '../../features/module/load.js';
 import { within } from '../../features/module/within.js';
 import { kindOf, type TableSpec } from '../../features/spec.js';
+import { checkListeners } from '../../server/listeners.js';
 import { fromByteText } from '../../text/byte-text.js';
-import { serverOptions } from '../../tls/acceptor.js';
-import { TlsClient } from '../../tls/client.js';
+import { Certificates } from '../../tls/certificates.js';
 
 const CLOSE_WAIT_MS = 5000;
 
-/** Loads the users, the certificates and the tables module that the settings name, and lists the tables. Throws what is wrong. */
-export async function checkSettings(settings: Settings): Promise<void> {
+/** Loads the users, the certificates and the tables module that the settings name, and lists and returns the tables. Throws what is wrong. */
+export async function checkSettings(settings: Settings): Promise<readonly TableSpec[]> {
   definedUsers(settings);
-  if (settings['tls-port'] !== 0) serverOptions(settings);
-  if (settings['backend-tls'] || settings['shadow-tls']) TlsClient.of(settings);
+  new Certificates(settings, pino({ enabled: false }));
+  checkListeners(settings);
+  for (const name of ['logfile', 'unixsocket'] as const) {
+    const folder = dirname(settings[name]);
+    if (!existsSync(folder)) throw new Error(`the folder of ${name}, ${folder}, does not exist`);
+  }
   const path = settings.tables;
   if (path === '') {
     process.stdout.write('The settings are valid. They name no tables module.\n');
-    return;
+    return [];
   }
 
   const module = await loadTablesModule(path);
@@ -29,6 +36,7 @@ export async function checkSettings(settings: Settings): Promise<void> {
   process.stdout.write(
     `${listing(module.tables)}\n\nThe settings and ${count} ${count === 1 ? 'table' : 'tables'} are valid.\n`,
   );
+  return module.tables;
 }
 
 function listing(tables: readonly TableSpec[]): string {

@@ -1,4 +1,5 @@
 /* From one definition to its spec. */
+import { createHash } from 'node:crypto';
 import { encodeResult, VALUE_TYPES } from '../codec.js';
 import { DEFAULT_TIMEOUT_MS, type TableSpec } from '../spec.js';
 import { CODING_READERS, readVectorSpace } from './codings.js';
@@ -69,6 +70,7 @@ export function readTable(title: string, definition: unknown, folder: string): T
     costMs: options.cost ?? null,
     spill: options.spill ?? 'auto',
     version: options.version ?? '',
+    sourceDigest: sourceDigestOf(options),
     maxAgeMs: options.maxAge ?? 0,
     staleIfErrorMs: options.staleIfError ?? 0,
     negativeTtlMs: options.negativeTtl ?? 0,
@@ -91,6 +93,15 @@ export function readTable(title: string, definition: unknown, folder: string): T
     save: options.save?.bind(definition) ?? null,
     entities: options.entities?.bind(definition) ?? null,
   };
+}
+
+/** A function's text leaves out the helpers that it calls and the values that it closes over. */
+function sourceDigestOf({ keys, compute, load, loadMany }: Options): string | null {
+  const sources = [keys, compute, load, loadMany].map((each) =>
+    each ? Function.prototype.toString.call(each) : '',
+  );
+  if (sources.every((source) => source === '')) return null;
+  return createHash('sha256').update(JSON.stringify(sources)).digest('hex').slice(0, 16);
 }
 
 function readOptions(definition: Record<string, unknown>): Options {

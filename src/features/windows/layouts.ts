@@ -7,6 +7,8 @@ import { mismatchOf, type TileLayout, WAY_FORWARD } from './spec.js';
 
 export const LAYOUTS_FILE = 'windows.json';
 
+export type HasKeys = (spec: TableSpec) => Promise<boolean>;
+
 /**
  * What the tiles of each window table have, as last declared here, so that a definition that they cannot answer is
  * refused when it is loaded. Each entity's head says the same of its own tiles, which catches any that get past this.
@@ -23,15 +25,22 @@ export class Layouts {
     return new Layouts(file, await readMapFile(file, hasColumns, 'it has no columns'));
   }
 
-  /** Throws if a table that has keys cannot become this. Otherwise these are the layouts from now on. */
-  async admit(specs: readonly TableSpec[], hasKeys: (spec: TableSpec) => Promise<boolean>): Promise<void> {
+  /** Throws if a table that has keys cannot become this. */
+  async check(specs: readonly TableSpec[], hasKeys: HasKeys): Promise<void> {
+    for (const spec of specs) {
+      const stored = this.byTable.get(spec.name);
+      const mismatch =
+        stored === undefined || spec.windows === null ? null : mismatchOf(stored, spec.windows);
+      if (mismatch !== null && (await hasKeys(spec)))
+        throw new Error(`table ${quote(fromByteText(spec.name))}: its tiles ${mismatch}. ${WAY_FORWARD}`);
+    }
+  }
+
+  /** Makes these the layouts from now on. */
+  async record(specs: readonly TableSpec[]): Promise<void> {
     const next = new Map(this.byTable);
     for (const spec of specs) {
       if (spec.windows === null) continue;
-      const stored = next.get(spec.name);
-      const mismatch = stored === undefined ? null : mismatchOf(stored, spec.windows);
-      if (mismatch !== null && (await hasKeys(spec)))
-        throw new Error(`table ${quote(fromByteText(spec.name))}: its tiles ${mismatch}. ${WAY_FORWARD}`);
       next.set(spec.name, {
         tileMs: spec.windows.tileMs,
         columns: spec.windows.columns.map(({ id }) => ({ id })),

@@ -1,0 +1,29 @@
+import { pino } from 'pino';
+import type { Settings } from '../config/settings.js';
+import { Backends } from '../pool/backend/backends.js';
+import { hasKeysWithPrefix } from '../pool/census.js';
+import { Cluster } from '../pool/cluster/cluster.js';
+import { Ring } from '../pool/ring/ring.js';
+import { layoutOf, loadRingState } from '../pool/ring/ring-state.js';
+import { Certificates } from '../tls/certificates.js';
+
+/** Asks a proxy's backends whether any key has this prefix. It changes neither them nor the proxy's folder. */
+export async function poolHasKeys(settings: Settings, prefix: string): Promise<boolean> {
+  const log = pino({ enabled: false });
+  const registry = new Backends(settings, new Certificates(settings, log).backends, log);
+  const topology =
+    settings.backends.length > 0
+      ? await ringOf(settings, registry)
+      : await Cluster.open(settings, registry, log);
+  try {
+    return await hasKeysWithPrefix(topology, prefix);
+  } finally {
+    topology.close();
+  }
+}
+
+/** The keys lie where the last ring put them, even if the settings now give another. */
+async function ringOf(settings: Settings, registry: Backends): Promise<Ring> {
+  const first = { current: layoutOf(settings), former: [], abandoned: [], configured: '' };
+  return new Ring(registry, (await loadRingState(settings.dir)) ?? first);
+}

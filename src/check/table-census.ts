@@ -1,0 +1,28 @@
+import { rulesOf } from '../features/declared-table.js';
+import type { TableSpec } from '../features/spec.js';
+import { isInternal, type Key } from '../store/key.js';
+import { Tables } from '../store/tables.js';
+
+/** Finds which of a module's tables have keys. It puts a key in a table as a start with that module would. */
+export class TableCensus {
+  private readonly tables = new Tables();
+  private readonly occupied = new Set<string>();
+
+  constructor(specs: readonly TableSpec[]) {
+    this.tables.declare(rulesOf(specs));
+  }
+
+  /** Whether this would be the first key of a declared table. */
+  isFirst(key: Key): boolean {
+    const table = isInternal(key.hash) ? undefined : this.tables.existing(key);
+    return Boolean(table?.rules) && !this.occupied.has(table?.name ?? '');
+  }
+
+  add(key: Key): void {
+    if (this.isFirst(key)) this.occupied.add(this.tables.nameFor(key));
+  }
+
+  hasKeys({ name }: TableSpec): boolean {
+    return this.occupied.has(name);
+  }
+}

@@ -1,0 +1,41 @@
+import type { Logger } from 'pino';
+import { fromByteText } from '../text/byte-text.js';
+import { FunctionDigests } from './function-digests.js';
+import { messageOf } from './result.js';
+import type { TableSpec } from './spec.js';
+import { type HasKeys, Layouts } from './windows/layouts.js';
+
+export const EDITED_WITHOUT_VERSION =
+  "A table's function has changed but its version has not, so results of the old function are still served";
+
+/**
+ * What a data folder remembers of the tables that were declared on it. A start, a reload and `warmfront check` all put
+ * a module to `review`, so they agree on it.
+ */
+export class TableHistory {
+  private constructor(
+    private readonly layouts: Layouts,
+    private readonly digests: FunctionDigests,
+  ) {}
+
+  static async open(dir: string): Promise<TableHistory> {
+    return new TableHistory(await Layouts.open(dir), await FunctionDigests.open(dir));
+  }
+
+  /**
+   * Throws if the stored data rules out these tables, and changes nothing. Returns the names of those to warn of with
+   * `EDITED_WITHOUT_VERSION`.
+   */
+  async review(specs: readonly TableSpec[], hasKeys: HasKeys): Promise<string[]> {
+    await this.layouts.check(specs, hasKeys);
+    return this.digests.editedAmong(specs).map(({ name }) => fromByteText(name));
+  }
+
+  /** Call once the tables have passed `review`, before they are declared. */
+  async record(specs: readonly TableSpec[], log: Logger): Promise<void> {
+    await this.layouts.record(specs);
+    await this.digests.record(specs).catch((error: unknown) => {
+      log.warn({ cause: messageOf(error) }, "The digests of the tables' functions were not saved");
+    });
+  }
+}
