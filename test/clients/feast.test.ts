@@ -1,11 +1,11 @@
 // The commands of Feast's Redis online store: one hash an entity, under a binary key with no table prefix.
 
-import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import t from 'tap';
 import { scanAll } from '../compat/harness/scan.js';
 import { flood, meta, run } from '../features/setup.js';
 import { pairs, Random, type Reply } from '../support/client.js';
+import { StoppedClock } from '../support/stopped-clock.js';
 import { serve } from './fixture.js';
 
 const ENTITIES = 700;
@@ -38,11 +38,16 @@ const entities = Array.from({ length: ENTITIES }, (_, id) => ({
   values: fields.map(() => random.bytes(random.pick([0, 5, 9, 200]))),
 }));
 
-const { server } = await serve(t, {
-  eviction: 'lru',
-  'table-priority': 'no',
-  tables: fileURLToPath(new URL('tables.mjs', import.meta.url)),
-});
+const clock = new StoppedClock();
+const { server } = await serve(
+  t,
+  {
+    eviction: 'lru',
+    'table-priority': 'no',
+    tables: fileURLToPath(new URL('tables.mjs', import.meta.url)),
+  },
+  clock.options,
+);
 
 for (const protocol of [2, 3]) {
   await t.test(`Feast, RESP${protocol}`, async (t) => {
@@ -127,17 +132,16 @@ for (const tier of ['memory', 'disk']) {
   await t.test(`nothing that is derived outlasts the TTL of its input, in ${tier}`, async (t) => {
     const client = await server.connect();
     const [input, result] = [`trips:${tier}`, `label:${tier}`];
-    const expiresAt = Date.now() + LIFETIME_MS;
     t.strictSame(
       await run(client, [
-        ['SET', input, 5, 'PXAT', expiresAt],
+        ['SET', input, 5, 'PX', LIFETIME_MS],
         ['GET', result],
       ]),
       ['OK', '0.5'],
     );
     if (tier === 'disk') await flood(client);
     t.not((await meta(client, result)).tier, tier === 'disk' ? 'memory' : 'disk');
-    await sleep(Math.max(expiresAt + 2 - Date.now(), 0));
+    await clock.advance(server, LIFETIME_MS + 1);
     t.strictSame(await run(client, [['MGET', result, `rate:${tier}`]]), [['unknown', null]]);
   });
 }

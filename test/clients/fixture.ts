@@ -2,7 +2,13 @@ import { execFile } from 'node:child_process';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import type { Test } from 'tap';
-import { startWarmfront, temporaryFolder, type Server, type Settings } from '../support/servers.js';
+import {
+  startWarmfront,
+  temporaryFolder,
+  type Options,
+  type Server,
+  type Settings,
+} from '../support/servers.js';
 
 const TOOL_TIMEOUT_MS = 60_000;
 
@@ -18,9 +24,10 @@ export const RECORDS = Array.from(
 export async function serve(
   t: Test,
   settings: Settings = {},
+  options: Options = {},
 ): Promise<{ server: Server; port: number; path: string }> {
   const path = join(temporaryFolder(), 'socket');
-  const server = await startWarmfront({ ...SMALL_MEMORY, unixsocket: path, ...settings });
+  const server = await startWarmfront({ ...SMALL_MEMORY, unixsocket: path, ...settings }, options);
   t.teardown(() => server.dispose());
   return { server, port: server.port, path };
 }

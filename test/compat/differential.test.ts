@@ -5,6 +5,7 @@ import { RECIPES } from './families/index.js';
 import { LIST, SET, ZSET } from './harness/collections.js';
 import { unproven } from './harness/coverage.js';
 import { giant } from './harness/large-collections.js';
+import { HAS_X86_FLOATS } from './harness/literals.js';
 import { NEEDS_REDIS_7_0, startPair } from './harness/pair.js';
 import { runDifferential } from './harness/run.js';
 import { SCENARIOS } from './harness/scenarios.js';
@@ -29,6 +30,9 @@ const RUNS = {
   ],
   '256mb': [{ seed: 3, steps: 16, protocol: 3, giants: [], settings: ['eviction', 'auto'] }],
 } as const;
+
+if (!HAS_X86_FLOATS)
+  t.pass('increments that are rounded', { skip: 'Redis has 80-bit floats only on x86-64' });
 
 for (const [maxmemory, runs] of Object.entries(RUNS)) {
   await t.test(`maxmemory ${maxmemory}`, NEEDS_REDIS_7_0, async (t) => {

@@ -47,7 +47,8 @@ const ENDLESS = [
 /** All that a server says to these pieces before it closes the connection. */
 async function converse(server: Endpoint, pieces: Iterable<string>): Promise<string> {
   const client = await server.connect();
-  client.socket.setTimeout(3000, () => client.socket.destroy());
+  // Every conversation should end with a close, so only a failing test waits for this.
+  client.socket.setTimeout(30_000, () => client.socket.destroy());
   let closedByServer = false;
   client.socket.on('end', () => (closedByServer = true));
   for (const piece of pieces) {

@@ -116,8 +116,11 @@ t.test('an entry that is changed in any way never matches, nor hides the next', 
     set('a:2', 2, 'PX', 20),
     set('a:3', 3),
     ['PEXPIRE', 'a:3', 20],
+    // The clock stands still in a transaction, so the key cannot expire first.
+    ['MULTI'],
     set('a:4', 4, 'PX', 200),
     ['PERSIST', 'a:4'],
+    ['EXEC'],
   ]);
   await sleep(220);
   t.same(await find('a', 0, 'COUNT', 5), ['a:4', 'a:9'], 'expiry');

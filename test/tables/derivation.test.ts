@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
 import { keysOf, meta, settled, stats } from '../features/setup.js';
 import { encode, toValue, until } from '../support/client.js';
+import { StoppedClock } from '../support/stopped-clock.js';
 import { Rig } from './derivation/rig.js';
 
 const DIAMOND = ['shared', 'left', 'right', 'top'];
@@ -173,8 +174,10 @@ await test('maxAge serves the old value, and refreshes behind it', async (t) => 
 });
 
 await test("MAXAGE counts from an input's first change", async (t) => {
+  const clock = new StoppedClock();
+  const rig = await Rig.start(t, {}, clock.options);
   await rig.run('MSET a:1 1 a:2 1 a:3 1', 'MGET top:1 top:2 sum:3 shared:3', 'SET a:2 2');
-  await sleep(600);
+  await clock.advance(rig.server, 600);
   t.equal(await rig.run('SET a:1 2', 'FEATURE.GET top:1 MAXAGE 500'), '5', 'not from the compute');
   t.equal(await rig.run('SET a:2 3', 'FEATURE.GET top:2 MAXAGE 500'), '13', 'nor from the last change');
   const changes = ['SET a:3 2', 'GET shared:3', 'SET a:3 3'];
@@ -221,13 +224,34 @@ await test('WATCH of a derived key hears of its inputs, and not of its computes'
     await rig.ask(change);
     t.equal(await commits(), false, change);
   }
-  await rig.run('SET a:1 1 PX 300', 'WATCH top:1', 'GET top:1');
+  /** Watches a result whose input is about to expire. It tries again if the input expired too soon to be read. */
+  const watchBrief = async (lifetimeMs, ...then) => {
+    const lines = [
+      'UNWATCH',
+      `SET a:1 1 PX ${lifetimeMs}`,
+      'WATCH top:1',
+      'GET top:1',
+      'EXISTS a:1',
+      ...then,
+    ];
+    let replies;
+    await until(async () => {
+      replies = await rig.client.pipeline(lines.map((line) => line.split(' ')));
+      return replies[lines.indexOf('EXISTS a:1')] === 1;
+    });
+    return replies.at(-1);
+  };
+  await watchBrief(300);
   await until(async () => (await rig.run('EXISTS a:1')) === 0);
   t.equal(await commits(), false, 'an expiry');
 
   await rig.run('SET a:1 1', 'GET top:1');
-  const blocked = ['SET a:1 1 PX 100', 'WATCH top:1', 'GET top:1', 'GET blocks:1'];
-  t.equal(await rig.run(...blocked, 'MULTI', 'SET text:1 x', 'EXEC'), null, 'one that nothing has noticed');
+  const blocked = ['DEL blocks:1', 'GET blocks:1'];
+  t.equal(
+    await watchBrief(100, ...blocked, 'MULTI', 'SET text:1 x', 'EXEC'),
+    null,
+    'one that nothing has noticed',
+  );
 });
 
 await test('CLIENT TRACKING of a derived key hears of its inputs, and not of its computes', async (t) => {

@@ -1,12 +1,12 @@
 import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import t from 'tap';
 import { until } from '../support/client.js';
 import { startPostgres } from '../support/postgres.js';
 import { startWarmfront, temporaryFolder } from '../support/servers.js';
+import { StoppedClock } from '../support/stopped-clock.js';
 import { errorOf, range, statOf } from './origin/probes.js';
 
 const EXAMPLE = fileURLToPath(new URL('../../conf/tables.postgres.example.ts', import.meta.url));
@@ -58,11 +58,15 @@ await t.test('while the database is down, what was last read is served', async (
     join(folder, 'node_modules'),
   );
   writeFileSync(join(folder, 'tables.ts'), source.replace("ttl: '1h'", "ttl: '500ms'"));
-  await server.restart({ tables: join(folder, 'tables.ts') });
+  const clock = new StoppedClock();
+  await server.restart(
+    { tables: join(folder, 'tables.ts') },
+    { env: { ...postgres.env, ...clock.options.env } },
+  );
   const client = await server.connect();
   t.equal(await client.call('GET', 'route_miles:SFO-JFK'), '2580');
   await postgres.stop();
-  await sleep(550);
+  await clock.advance(server, 550);
   t.same(JSON.parse((await client.call('GET', 'airport:SFO')) as string), SFO);
   t.equal(await client.call('GET', 'route_miles:SFO-JFK'), '2580');
   t.not(await statOf(client, 'airport', 'stale_hits'), 0);

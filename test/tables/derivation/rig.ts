@@ -16,10 +16,10 @@ export class Rig {
   readonly module = join(this.#folder, 'tables.mjs');
   #floods = 0;
 
-  static async start(t, settings = {}) {
+  static async start(t, settings = {}, options = {}) {
     const rig = new Rig();
     rig.#write({});
-    rig.server = await startWarmfront({ tables: rig.module, ...MEMORY, ...settings });
+    rig.server = await startWarmfront({ tables: rig.module, ...MEMORY, ...settings }, options);
     t.teardown(() => rig.server.dispose());
     rig.client = await rig.server.connect();
     return rig;
