@@ -4,7 +4,7 @@ import { Backends } from '../pool/backend/backends.js';
 import { hasKeysWithPrefix } from '../pool/census.js';
 import { Cluster } from '../pool/cluster/cluster.js';
 import { Ring } from '../pool/ring/ring.js';
-import { layoutOf, loadRingState } from '../pool/ring/ring-state.js';
+import { firstRingState, layoutOf, loadRingState } from '../pool/ring/ring-state.js';
 import { Certificates } from '../tls/certificates.js';
 
 /** Asks a proxy's backends whether any key has this prefix. It changes neither them nor the proxy's folder. */
@@ -24,6 +24,6 @@ export async function poolHasKeys(settings: Settings, prefix: string): Promise<b
 
 /** The keys lie where the last ring put them, even if the settings now give another. */
 async function ringOf(settings: Settings, registry: Backends): Promise<Ring> {
-  const first = { current: layoutOf(settings), former: [], abandoned: [], configured: '' };
+  const first = firstRingState(layoutOf(settings), settings['backend-db']);
   return new Ring(registry, (await loadRingState(settings.dir)) ?? first);
 }

@@ -3,13 +3,14 @@ import { Progress } from './progress.js';
 import { connectTo, DEFAULT_URL, type Remote } from './remote.js';
 import { TLS_FLAGS_WITH_KEY, tlsOf, tlsUsage } from './tls-flags.js';
 
-export const USAGE = `Usage: warmfront rebalance [--url URL]... [--dry-run]
+export const USAGE = `Usage: warmfront rebalance [--url URL]... [--abandon BACKEND]... [--dry-run]
 
 After a change of backends, moves the keys whose owner has changed, while the proxies go on serving. It is safe to
 stop at any point: run it again, and it moves what is left.
 
   --url URL      redis://[user:pass@]host:port of a proxy; give every proxy of the pool (default ${DEFAULT_URL})
 ${tlsUsage(17)}
+  --abandon B    give up the keys of the backend B, which has left the ring and will not come back
   --dry-run      count the keys that would move, and change nothing
   --help         print this`;
 
@@ -20,6 +21,10 @@ interface Proxy {
   readonly ring: string;
   readonly change: string | null;
   readonly backends: [name: string, keys: number | null][];
+  /** Why a backend's keys could not be counted. A proxy of an earlier release gives neither this nor `lost`. */
+  readonly faults?: [name: string, reason: string][];
+  /** The backends that left while down or demoted, with no other that took over their keys. */
+  readonly lost?: string[];
 }
 
 interface Step {
@@ -35,11 +40,14 @@ export async function main(argv: string[]): Promise<number> {
     options: {
       url: { type: 'string', multiple: true, default: [DEFAULT_URL] },
       ...TLS_FLAGS_WITH_KEY,
+      abandon: { type: 'string', multiple: true, default: [] },
       'dry-run': { type: 'boolean', default: false },
     },
   });
+  if (values['dry-run'] && values.abandon.length > 0)
+    throw new Error('--abandon cannot be part of a dry run');
   const tls = tlsOf(values.url, values, values.key);
-  const proxies = await Promise.all(values.url.map(async (url) => statusOf(await connectTo(url, tls))));
+  let proxies = await Promise.all(values.url.map(async (url) => statusOf(await connectTo(url, tls))));
   const other = proxies.find(({ ring }) => ring !== proxies[0].ring);
   if (other !== undefined) {
     throw new Error(
@@ -47,26 +55,42 @@ export async function main(argv: string[]): Promise<number> {
     );
   }
 
-  // Proxies that were given the same changes need the work done only once.
+  for (const backend of values.abandon) {
+    for (const { remote } of proxies) await remote.call('POOL', 'ABANDON', backend);
+    console.log(`Abandoned the keys of ${backend}.`);
+  }
+  if (values.abandon.length > 0) proxies = await Promise.all(proxies.map(({ remote }) => statusOf(remote)));
+
+  // Proxies that were given the same changes, and reach the same backends, need the work done only once.
   const byChange = new Map(
-    proxies.flatMap((proxy) => (proxy.change === null ? [] : [[proxy.change, proxy]])),
+    proxies.flatMap((proxy) =>
+      proxy.change === null ? [] : [[[proxy.change, ...proxy.backends.map(([name]) => name)].join(), proxy]],
+    ),
   );
   if (byChange.size === 0) console.log('Nothing to move: the ring has not changed since the last rebalance.');
   for (const proxy of byChange.values()) await moveKeys(proxy, values['dry-run']);
-  if (values['dry-run']) return 0;
-  for (const { remote, change } of proxies) if (change !== null) await remote.call('POOL', 'FINISH', change);
-  return 0;
+  if (!values['dry-run'])
+    for (const { remote, change } of proxies)
+      if (change !== null) await remote.call('POOL', 'FINISH', change);
+
+  const lost = new Set(proxies.flatMap((proxy) => proxy.lost ?? []));
+  if (lost.size === 0) return 0;
+  throw new Error(
+    `the keys of ${[...lost].join(' and ')} were abandoned, because it was down or a replica when it left the ring. They read as nil.${values['dry-run'] ? '' : ' All other keys are in place, and the change is finished.'}`,
+  );
 }
 
 async function statusOf(remote: Remote): Promise<Proxy> {
   return { remote, ...(await remote.fields<Omit<Proxy, 'remote'>>('POOL', 'STATUS')) };
 }
 
-async function moveKeys({ remote, backends }: Proxy, isDryRun: boolean): Promise<void> {
+async function moveKeys({ remote, backends, faults }: Proxy, isDryRun: boolean): Promise<void> {
   const down = backends.find(([, keys]) => keys === null);
   if (down !== undefined) {
+    const [name] = down;
+    const reason = new Map(faults).get(name) ?? 'no reason given';
     throw new Error(
-      `the backend ${down[0]} does not answer. Start it; or if its keys are lost for good, CONFIG SET backends without it`,
+      `the backend ${name} does not answer (${reason}). Run this again when it does; or if its keys are lost for good, CONFIG SET backends without it and add --abandon ${name}`,
     );
   }
   const total = backends.reduce((sum, [, keys]) => sum + (keys ?? 0), 0);

@@ -3,8 +3,9 @@ import { SettingError, withErrorPrefix } from './setting-error.js';
 import type { ValueType } from './value-type.js';
 
 export interface Address {
-  /** A name or an IP address, without brackets. */
+  /** A name or an IP address, without brackets; or the absolute path of a Unix socket, in latin1. */
   readonly host: string;
+  /** 0 for a Unix socket. */
   readonly port: number;
 }
 
@@ -14,29 +15,49 @@ export interface BackendSpec extends Address {
   readonly alias: string | null;
 }
 
+interface EntryParts {
+  readonly host: string;
+  readonly port: string;
+  readonly weight?: string;
+  readonly alias?: string;
+}
+
 const MAX_ENTRIES = 1024;
 const MAX_PORT = 65535;
 /** Keeps the sum of all weights within the 32 bits that twemproxy has for it. */
 const MAX_WEIGHT = 1_000_000;
 /** The limit of DNS. twemproxy cuts a much longer name short, and would place keys differently. */
 const MAX_NAME_BYTES = 255;
+/** Linux's limit. Node cuts a longer path short, and would connect to another socket. */
+const MAX_SOCKET_PATH_BYTES = 107;
 const MEMCACHED_PORT = 11211;
 
 const BACKEND_FORM = 'host:port[:weight][=name]';
+const SOCKET_FORM = '/socket/path[:weight][=name]';
 const ADDRESS_FORM = 'host:port';
 const ENTRY = /^(\[[^\]]*\]|[^:=]*):([^:=]*)(?::([^:=]*))?(?:=(.*))?$/;
+const SOCKET_ENTRY = /^([^:=]*)(?::([^:=]*))?(?:=(.*))?$/;
+
+export function isSocketPath(host: string): boolean {
+  return host.startsWith('/');
+}
 
 export function formatAddress({ host, port }: Address): string {
+  if (isSocketPath(host)) return host;
   return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
 }
 
-/** The text that decides a backend's points on the ring. Like twemproxy's, it omits brackets and memcached's port. */
+/**
+ * The text that decides a backend's points on the ring. Like twemproxy's, it omits brackets and memcached's port, and
+ * has a colon after a socket's path.
+ */
 export function ringName({ host, port, alias }: BackendSpec): string {
+  if (isSocketPath(host)) return alias ?? `${host}:`;
   return alias ?? (port === MEMCACHED_PORT ? host : `${host}:${port}`);
 }
 
 export const backendList: ValueType<BackendSpec[]> = {
-  syntax: `up to ${MAX_ENTRIES} of ${BACKEND_FORM}, or ""`,
+  syntax: `up to ${MAX_ENTRIES} of ${BACKEND_FORM} or ${SOCKET_FORM}, or ""`,
   isList: true,
   parse(text) {
     const backends = parseList(text, parseBackend);
@@ -73,7 +94,9 @@ function parseList<Entry extends Address>(text: string, parseEntry: (word: strin
   const words = splitList(text);
   if (words.length > MAX_ENTRIES) throw new SettingError(`argument must have at most ${MAX_ENTRIES} entries`);
   const entries = words.map((word, index) => withErrorPrefix(`entry ${index + 1} `, () => parseEntry(word)));
-  const addresses = entries.map((entry) => formatAddress(entry).toLowerCase());
+  const addresses = entries
+    .map(formatAddress)
+    .map((text) => (isSocketPath(text) ? text : text.toLowerCase()));
   refuseRepeats(addresses, 'address');
   return entries;
 }
@@ -91,22 +114,34 @@ function parseAddress(word: string): Address {
 }
 
 function parseBackend(word: string): BackendSpec {
-  const { host, port, weight = '1', alias } = splitEntry(word, BACKEND_FORM);
+  const isSocket = isSocketPath(word);
+  const {
+    host,
+    port,
+    weight = '1',
+    alias,
+  } = isSocket ? splitSocketEntry(word) : splitEntry(word, BACKEND_FORM);
   if (alias !== undefined && (alias === '' || alias.length > MAX_NAME_BYTES)) {
     throw new SettingError(`must have a name of 1 to ${MAX_NAME_BYTES} bytes after its =`);
   }
   return {
-    host: parseHost(host),
-    port: parsePositive(port, 'port', MAX_PORT),
+    host: isSocket ? host : parseHost(host),
+    port: isSocket ? 0 : parsePositive(port, 'port', MAX_PORT),
     weight: parsePositive(weight, 'weight', MAX_WEIGHT),
     alias: alias ?? null,
   };
 }
 
-function splitEntry(
-  word: string,
-  form: string,
-): { host: string; port: string; weight?: string; alias?: string } {
+function splitSocketEntry(word: string): EntryParts {
+  const match = SOCKET_ENTRY.exec(word);
+  if (match === null) throw new SettingError(`must be ${SOCKET_FORM}`);
+  const [, host, weight, alias] = match;
+  if (host.length > MAX_SOCKET_PATH_BYTES)
+    throw new SettingError(`must have a socket path of at most ${MAX_SOCKET_PATH_BYTES} bytes`);
+  return { host, port: '', weight, alias };
+}
+
+function splitEntry(word: string, form: string): EntryParts {
   if (word === '') throw new SettingError('is empty; look for a stray comma');
   if (/^[a-z]+:\/\//i.test(word)) throw new SettingError(`must be ${form}, not a URL`);
   const match = ENTRY.exec(word);

@@ -2,7 +2,10 @@
 import { crc32 } from 'node:zlib';
 import { escapeGlob } from '../bytes/glob.js';
 import type { Span } from '../bytes/span.js';
+import { ReplyError } from '../resp/reply-error.js';
 import type { Backend } from './backend/backend.js';
+import { KVROCKS } from './backend/dialect.js';
+import { countByScanning, scanKvrocks } from './backend/kvrocks-scan.js';
 import type { Words } from './backend/words.js';
 import { isOwnKey } from './own-keys.js';
 import type { Topology } from './topology.js';
@@ -10,16 +13,45 @@ import type { Topology } from './topology.js';
 const LAYOUT_MARKS = 1024n;
 const KEYS_PER_PAGE = 1000;
 const RANDOM_ATTEMPTS = 8;
+/** Kvrocks keeps no count, so its keys are counted by a scan, which stops about here. */
+const MAX_SCANNED_COUNT = 1_000_000;
 
 export interface Page<Cursor> {
   readonly cursor: Cursor;
   readonly keys: Span[];
 }
 
-export async function scanBackend(backend: Backend, cursor: string, options: Words): Promise<Page<string>> {
-  const [next, page] = (await backend.call('SCAN', cursor, ...options)).items();
-  const keys = page.items().map((key) => key.content());
-  return { cursor: next.text(), keys: keys.filter((key) => !isOwnKey(key)) };
+/** One page of the clients' keys on a backend. `filters` are the `MATCH` and `TYPE` options of `SCAN`. */
+export async function scanBackend(
+  backend: Backend,
+  cursor: string,
+  count: number,
+  filters: Words = [],
+): Promise<Page<string>> {
+  const scan = (await backend.learnDialect()) === KVROCKS ? scanKvrocks : scanRedis;
+  const page = await scan(backend, cursor, count, filters);
+  return { cursor: page.cursor, keys: page.keys.filter((key) => !isOwnKey(key)) };
+}
+
+async function scanRedis(
+  backend: Backend,
+  cursor: string,
+  count: number,
+  filters: Words,
+): Promise<Page<string>> {
+  const [next, page] = (await backend.call('SCAN', cursor, 'COUNT', count, ...filters)).items();
+  return { cursor: next.text(), keys: page.items().map((key) => key.content()) };
+}
+
+/** Whether a backend has any key of a client's. A scan answers this, because a count may be out of date. */
+export async function holdsKeys(backend: Backend): Promise<boolean> {
+  let cursor = '0';
+  do {
+    const page = await scanBackend(backend, cursor, KEYS_PER_PAGE);
+    if (page.keys.length > 0) return true;
+    ({ cursor } = page);
+  } while (cursor !== '0');
+  return false;
 }
 
 /**
@@ -45,7 +77,7 @@ export async function scanPool(
   for (let stop = position - inner * stops; stop < stops;) {
     const backend = backends[Number(stop) % backends.length];
     const wantsAway = isChanging && stop < backends.length;
-    const page = await scanBackend(backend, String(inner), ['COUNT', count, ...filters]);
+    const page = await scanBackend(backend, String(inner), count, filters);
     if (topology.placement !== placement) return scanPool(topology, 0n, count, filters);
     keys = keys.concat(page.keys.filter((key) => topology.isAway(key, backend) === wantsAway));
     inner = BigInt(page.cursor);
@@ -67,20 +99,42 @@ export async function* allKeys(topology: Topology, filters: Words): AsyncGenerat
   } while (cursor !== 0n);
 }
 
+/** The clients' keys on one backend. If the count is not exact, there are more. */
+export async function countKeysOn(
+  topology: Topology,
+  backend: Backend,
+): Promise<{ keys: number; isExact: boolean }> {
+  if ((await backend.learnDialect()) !== KVROCKS)
+    return { keys: await topology.countKeys(backend), isExact: true };
+  const keys = await countByScanning(backend, MAX_SCANNED_COUNT);
+  return { keys, isExact: keys <= MAX_SCANNED_COUNT };
+}
+
 export async function countKeys(topology: Topology): Promise<number> {
   await topology.refresh();
-  const counts = await Promise.all(topology.backends.map((backend) => topology.countKeys(backend)));
+  const counts = await Promise.all(
+    topology.backends.map(async (backend) => {
+      const { keys, isExact } = await countKeysOn(topology, backend);
+      if (isExact) return keys;
+      throw new ReplyError(
+        `ERR ${backend.name} is a Kvrocks, which keeps no count, and has more than ${MAX_SCANNED_COUNT} keys to scan`,
+      );
+    }),
+  );
   return counts.reduce((sum, count) => sum + count, 0);
 }
 
 export async function randomKey(topology: Topology, isWanted: (key: Span) => boolean): Promise<Span | null> {
   const { backends } = topology;
-  const sizes = await Promise.all(backends.map(async (backend) => (await backend.call('DBSIZE')).number()));
+  const sizes = await Promise.all(backends.map(weightOf));
   const total = sizes.reduce((sum, size) => sum + size, 0);
   for (let attempt = 0; attempt < RANDOM_ATTEMPTS && total > 0; attempt++) {
     let rank = Math.floor(Math.random() * total);
-    const picked = await backends[sizes.findIndex((size) => (rank -= size) < 0)].call('RANDOMKEY');
-    if (!picked.isNil && !isOwnKey(picked.content()) && isWanted(picked.content())) return picked.content();
+    const backend = backends[sizes.findIndex((size) => (rank -= size) < 0)];
+    const picked = await backend.call('RANDOMKEY');
+    // An empty Kvrocks answers with an empty string.
+    if (picked.isNil || (backend.dialect === KVROCKS && picked.text() === '')) continue;
+    if (!isOwnKey(picked.content()) && isWanted(picked.content())) return picked.content();
   }
   // Too few of the keys are wanted to be met by chance.
   for await (const keys of allKeys(topology, [])) {
@@ -90,12 +144,19 @@ export async function randomKey(topology: Topology, isWanted: (key: Span) => boo
   return null;
 }
 
+/** A backend's weight in a random pick. Kvrocks may have keys although its `DBSIZE` says 0. */
+async function weightOf(backend: Backend): Promise<number> {
+  const size = (await backend.call('DBSIZE')).number();
+  return backend.dialect === KVROCKS ? Math.max(size, 1) : size;
+}
+
 /** The backends' own counts for `INFO`, as far as they answer. */
 export async function keyspaceTotals({ backends }: Topology): Promise<{ keys: number; expires: number }> {
   const totals = { keys: 0, expires: 0 };
   await Promise.allSettled(
     backends.map(async (backend) => {
-      const counts = /^db0:keys=(\d+),expires=(\d+)/m.exec((await backend.call('INFO', 'keyspace')).text());
+      const line = new RegExp(`^db${backend.database}:keys=(\\d+),expires=(\\d+)`, 'm');
+      const counts = line.exec((await backend.call('INFO', 'keyspace')).text());
       totals.keys += Number(counts?.[1] ?? 0);
       totals.expires += Number(counts?.[2] ?? 0);
     }),

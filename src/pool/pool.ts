@@ -89,7 +89,7 @@ export class Pool {
     const gate = new Gate();
     const keeper =
       settings.backends.length > 0
-        ? await RingKeeper.open(settings.dir, layoutOf(settings), registry, gate, log)
+        ? await RingKeeper.open(settings.dir, layoutOf(settings), settings['backend-db'], registry, gate, log)
         : null;
     if (keeper !== null) config.set([['backends', formatNodes(keeper.ring.state.current)]]);
     const topology = keeper?.ring ?? (await Cluster.open(settings, registry, log));
@@ -118,13 +118,15 @@ export class Pool {
     this.writes.remove(hash);
   }
 
-  /** Empties database 0 of every backend. */
+  /** Empties the pool's database on every backend. */
   async flush(): Promise<void> {
     await this.topology.refresh();
     await this.gate.alone(async () => {
       const { backends } = this.topology;
       for (const backend of backends) backend.assertUp();
-      const outcomes = await Promise.allSettled(backends.map((backend) => backend.call('FLUSHDB', 'ASYNC')));
+      const outcomes = await Promise.allSettled(
+        backends.map(async (backend) => backend.call(...(await backend.learnDialect()).flush)),
+      );
       this.hotKeys.invalidateAll();
       this.nearCache.clear();
       const failure = outcomes.find((outcome) => outcome.status === 'rejected');

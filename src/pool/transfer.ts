@@ -12,7 +12,7 @@ const MAX_PAGE_MEMBERS = 1000;
 /** Nothing is known yet of their size. */
 const FIRST_PAGE_MEMBERS = 8;
 /** Each is an object on the heap while it is carried. */
-const MAX_MEMBERS = 10_000_000;
+export const MAX_MEMBERS = 10_000_000;
 
 /** How to read and write the members of one type of collection. */
 interface Form {
@@ -38,7 +38,7 @@ const COLLECTIONS = new Map<string, Form>([
   ],
 ]);
 
-/** In place of a type: the key is carried as its `DUMP`, which only a Redis that is no older can take. */
+/** In place of a type: the key is carried as its `DUMP`, which another make or an older release may refuse. */
 export const DUMPED = 'dumped';
 
 /** What a key holds, as far as is needed to decide how to read it. */

@@ -9,6 +9,8 @@ export interface NutcrackerOptions {
   hash?: string;
   /** Two characters, or '' for none. By default `{}`, as in Warmfront. */
   hashTag?: string;
+  /** twemproxy's `redis_db`. */
+  database?: number;
 }
 
 /** An ordinary user's PATH lacks this folder. */
@@ -38,17 +40,18 @@ async function prepare(pool: NutcrackerOptions, { dir, port }: Settings): Promis
 }
 
 function confText(
-  { servers, hash = 'fnv1a_64', hashTag = '{}' }: NutcrackerOptions,
+  { servers, hash = 'fnv1a_64', hashTag = '{}', database = 0 }: NutcrackerOptions,
   listenPort: number,
 ): string {
   const entries = servers.map(
     ({ host = '127.0.0.1', port, weight = 1, alias }) =>
-      `${host}:${port}:${weight}${alias ? ` ${alias}` : ''}`,
+      `${host.startsWith('/') ? host : `${host}:${port}`}:${weight}${alias ? ` ${alias}` : ''}`,
   );
   return [
     'pool:',
     `  listen: 127.0.0.1:${listenPort}`,
     '  redis: true',
+    `  redis_db: ${database}`,
     '  distribution: ketama',
     `  hash: ${hash}`,
     ...(hashTag === '' ? [] : [`  hash_tag: ${JSON.stringify(hashTag)}`]),

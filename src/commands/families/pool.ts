@@ -1,7 +1,10 @@
+import { BackendError } from '../../pool/backend/backend-error.js';
+import { countKeysOn } from '../../pool/census.js';
 import type { Pool } from '../../pool/pool.js';
 import type { RingKeeper } from '../../pool/ring/ring-keeper.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import type { Tree } from '../../resp/tree.js';
+import { causeOf } from '../../store/errors.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { echoedArgument, syntaxError } from '../errors.js';
@@ -22,13 +25,19 @@ function keeperOf({ keeper }: Pool): RingKeeper {
 async function status(_: Call, pool: Pool): Promise<Answer> {
   const keeper = keeperOf(pool);
   const { ring, ringName, changeName } = keeper;
+  const { lost } = ring.state;
+  const faults: Tree[] = [];
   const backends = await Promise.all(
-    ring.backends.map(async (backend): Promise<Tree> => [
-      backend.name,
-      await ring.countKeys(backend).catch(() => null),
-    ]),
+    ring.backends.map(async (backend): Promise<Tree> => {
+      try {
+        return [backend.name, (await countKeysOn(ring, backend)).keys];
+      } catch (error) {
+        faults.push([backend.name, error instanceof BackendError ? error.reason : causeOf(error)]);
+        return [backend.name, null];
+      }
+    }),
   );
-  return answering({ ring: ringName, change: changeName, backends });
+  return answering({ ring: ringName, change: changeName, backends, faults, lost: [...lost] });
 }
 
 async function move(call: Call, pool: Pool): Promise<Answer> {
@@ -44,6 +53,11 @@ async function move(call: Call, pool: Pool): Promise<Answer> {
   const step = await keeper.step(backend, String(wideCursorArgument(call, 3)), { isDryRun });
   const failures = step.failures.map(([key, reason]) => [user.mayRead(key) ? key : '(hidden)', reason]);
   return answering({ ...step, failures });
+}
+
+async function abandon({ request }: Call, pool: Pool): Promise<Answer> {
+  await keeperOf(pool).abandon(request.text(2, MAX_ADDRESS_LENGTH));
+  return OK;
 }
 
 async function finish({ request }: Call, pool: Pool): Promise<Answer> {
@@ -67,7 +81,7 @@ export const pool: CommandFamily = {
           flags: ['admin', 'no_multi'],
           syntax: '',
           summary:
-            'Returns names for the ring and for its change, if one is under way, and the keys of each backend.',
+            'Returns names for the ring and for its change, if one is under way, the keys or the fault of each backend, and the backends whose keys were lost.',
           run: noRing,
           route: { run: status },
         },
@@ -79,6 +93,15 @@ export const pool: CommandFamily = {
           summary: "Scans some of a backend's keys, and moves those whose owner has changed.",
           run: noRing,
           route: { run: move },
+        },
+        {
+          name: 'abandon',
+          arity: 3,
+          flags: ['admin', 'no_multi'],
+          syntax: 'backend',
+          summary: 'Gives up the keys that are still on a backend that has left the ring.',
+          run: noRing,
+          route: { run: abandon },
         },
         {
           name: 'finish',

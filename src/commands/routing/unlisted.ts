@@ -1,6 +1,6 @@
 /* Commands that only the backends know, such as `XADD` or `EVAL`. Their keys are found by ioredis's table. */
 import { getKeyIndexes, hasFlag, list } from '@ioredis/commands';
-import { REDIS } from '../../pool/backend/dialect.js';
+import { WARMFRONT } from '../../pool/backend/dialect.js';
 import type { Pool } from '../../pool/pool.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import type { Request } from '../../resp/request.js';
@@ -66,7 +66,7 @@ async function loadScript({ request }: Call, { topology }: Pool): Promise<Answer
   if (request.count !== 3 || !request.is(1, 'load'))
     throw new ReplyError('ERR a proxy offers only SCRIPT LOAD');
   const words = request.kept().arguments();
-  const backends = topology.backends.filter(({ isUp, dialect }) => isUp && dialect === REDIS);
+  const backends = topology.backends.filter(({ isUp, dialect }) => isUp && dialect !== WARMFRONT);
   if (backends.length === 0) throw new ReplyError('UNAVAILABLE no backend that runs scripts is up');
   return passing((await Promise.all(backends.map((backend) => backend.call(...words))))[0]);
 }

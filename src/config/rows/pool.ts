@@ -25,6 +25,11 @@ export const POOL = {
     default: '{}',
     doc: "The marks around the part of a key that places it on the ring, as twemproxy's `hash_tag`; with none, the whole key does.",
   },
+  'backend-db': {
+    type: integer(0, MAX_INT32),
+    default: '0',
+    doc: "The database on the backends, as twemproxy's `redis_db`. Clients of the proxy see it as database 0.",
+  },
   'backend-user': {
     type: userName,
     default: '',

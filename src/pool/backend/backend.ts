@@ -9,7 +9,7 @@ import { causeOf } from '../../store/errors.js';
 import type { TlsClient } from '../../tls/client.js';
 import { Breaker } from '../breaker.js';
 import { BackendError } from './backend-error.js';
-import { type Dialect, REDIS, WARMFRONT } from './dialect.js';
+import { type Dialect, REDIS } from './dialect.js';
 import { type ConnectionId, type Greeting, shakeHands } from './handshake.js';
 import { Link } from './link.js';
 import type { Words } from './words.js';
@@ -39,6 +39,8 @@ export class Backend {
   expiresFields = true;
   /** As of the last handshake. It tells one server under two addresses from two servers. */
   runId: string | null = null;
+  /** Whether any handshake has succeeded. */
+  wasGreeted = false;
   /** The requests of about the last second. */
   load = 0;
   /** For a replica, the moment up to which it is known to have its primary's writes, on the monotonic clock. */
@@ -78,6 +80,11 @@ export class Backend {
     return this.currentAt !== Infinity && performance.now() - this.currentAt > this.settings['max-staleness'];
   }
 
+  /** The database that every link selects. */
+  get database(): number {
+    return this.settings['backend-db'];
+  }
+
   get isBusy(): boolean {
     return [...this.links.keys()].some((link) => link.unanswered > 0);
   }
@@ -101,6 +108,12 @@ export class Backend {
 
   async call(...words: Words): Promise<Reply> {
     return (await this.exchange([words]))[0].orThrow();
+  }
+
+  /** The dialect, after a handshake if there has been none yet. */
+  async learnDialect(): Promise<Dialect> {
+    if (!this.wasGreeted) await this.exchange([['PING']]);
+    return this.dialect;
   }
 
   /** Whether it answers now, whatever the breaker has seen so far. */
@@ -194,7 +207,8 @@ export class Backend {
     const greet = async (): Promise<void> => {
       const greeting = await shakeHands(link, protocol, this.settings);
       ({ connection } = greeting);
-      this.dialect = greeting.isWarmfront ? WARMFRONT : REDIS;
+      this.dialect = greeting.dialect;
+      this.wasGreeted = true;
       this.expiresFields = greeting.expiresFields;
       this.runId = connection?.runId ?? null;
       for (const old of this.abandoned) if (old.runId !== this.runId) this.abandoned.delete(old);
@@ -223,7 +237,7 @@ export class Backend {
    */
   private async fence(own: ConnectionId | null, send: (kills: Words[]) => Promise<unknown>): Promise<void> {
     const alive = [...this.abandoned].filter(({ runId }) => runId === own?.runId);
-    await send(alive.map(({ clientId }) => ['CLIENT', 'KILL', 'ID', clientId]));
+    await send(alive.map(({ filter }) => ['CLIENT', 'KILL', ...filter]));
     for (const connection of alive) this.abandoned.delete(connection);
   }
 }

@@ -35,9 +35,11 @@ export interface Swap {
   readonly ttlMs: number;
 }
 
-/** How to say to one kind of backend what `FEATURE` commands mean. `notes` is the key of the shard's notes. */
+/** How to say to one kind of backend what `FEATURE` commands and a flush mean. `notes` is the key of the shard's notes. */
 export interface Dialect {
   readonly name: string;
+  /** Empties the selected database, and no other. */
+  readonly flush: Words;
   /** Its reply is that of `FEATURE.SET`. `lifetime` is an option of `SET`, or nothing. */
   set(key: Word, value: Word, lifetime: Words, attributes: Attributes, notes: string): Words;
   describe(key: Word, notes: string): Words;
@@ -55,6 +57,7 @@ export interface Dialect {
 
 export const WARMFRONT: Dialect = {
   name: 'warmfront',
+  flush: ['FLUSHDB', 'ASYNC'],
   set: (key, value, lifetime, { costMs, eventTimeMs, projectionId = null, vector }) => [
     'FEATURE.SET',
     key,
@@ -80,6 +83,7 @@ export const WARMFRONT: Dialect = {
 
 export const REDIS: Dialect = {
   name: 'redis',
+  flush: ['FLUSHDB', 'ASYNC'],
   set: (key, value, lifetime, { costMs, eventTimeMs }, notes) => [
     'EVAL',
     SET,
@@ -107,6 +111,16 @@ export const REDIS: Dialect = {
   ],
   getChain: (keys) => ['EVAL', GET_CHAIN, keys.length, ...keys],
   chainLength: (keys) => ['EVAL', CHAIN_LENGTH, keys.length, ...keys],
+};
+
+/** Kvrocks runs Redis's scripts, but scans and counts its keys differently; see kvrocks-scan.ts. */
+export const KVROCKS: Dialect = {
+  ...REDIS,
+  name: 'kvrocks',
+  flush: ['FLUSHDB'],
+  // Kvrocks counts every `EVAL` as a change to its keys, which would break the watch of a move.
+  describe: (key, notes) => ['EVAL_RO', DESCRIBE, 2, key, notes],
+  eventTime: (key, notes) => ['EVAL_RO', EVENT_TIME, 2, key, notes],
 };
 
 export function checkKeepsEmbeddings({ name, dialect }: { name: string; dialect: Dialect }): void {

@@ -1,16 +1,20 @@
 import type { Settings } from '../../config/settings.js';
 import type { Protocol } from '../../resp/reply-writer.js';
+import type { Reply } from '../../resp/reply.js';
+import { type Dialect, KVROCKS, REDIS, WARMFRONT } from './dialect.js';
 import type { Link } from './link.js';
 import type { Words } from './words.js';
 
-/** Names one connection for good: ids start again when the server does. */
+/** Names one connection for good. */
 export interface ConnectionId {
-  readonly runId: string;
-  readonly clientId: string;
+  /** Client ids start again when the server does. Null for Kvrocks, where the filter is the client's address. */
+  readonly runId: string | null;
+  /** The arguments of `CLIENT KILL` that pick this connection. */
+  readonly filter: Words;
 }
 
 export interface Greeting {
-  readonly isWarmfront: boolean;
+  readonly dialect: Dialect;
   readonly speaksProtocol: boolean;
   /** False only if it says that it lacks the commands. */
   readonly expiresFields: boolean;
@@ -24,13 +28,16 @@ export function signInCommands(user: string, password: string): Words[] {
   return password === '' ? [] : [['AUTH', password]];
 }
 
-/** Signs in and learns what the backend is. Only the password and `PING` must work; it may forbid the rest. */
+/**
+ * Signs in, selects the pool's database and learns what the backend is. Only the password, `PING` and any `SELECT`
+ * must work; the backend may forbid the rest.
+ */
 export async function shakeHands(
   link: Link,
   protocol: Protocol,
   settings: Readonly<Settings>,
 ): Promise<Greeting> {
-  const { 'backend-user': user, 'backend-password': password } = settings;
+  const { 'backend-user': user, 'backend-password': password, 'backend-db': database } = settings;
   const signIn = signInCommands(user, password);
   const replies = await link.greet([
     ...signIn,
@@ -45,16 +52,39 @@ export async function shakeHands(
   if (ping.isError) throw new Error(refusalOf(ping.text(), password !== ''));
   if (ping.isCollection || ping.text() !== 'PONG') throw new Error('it does not answer PING as Redis does');
 
-  const runId = /^run_id:(\w+)/m.exec(info.text())?.[1];
-  const isWarmfront = /^warmfront_version:/m.test(info.text());
+  const dialect = dialectOf(info.text());
+  if (database !== 0) await selectDatabase(link, database, dialect);
   // It may declare the same window tables, and a proxy needs their tiles.
-  if (isWarmfront) await link.greet([['CLIENT', 'TILES', 'ON']]);
+  if (dialect === WARMFRONT) await link.greet([['CLIENT', 'TILES', 'ON']]);
   return {
-    isWarmfront,
+    dialect,
     speaksProtocol: protocol === 2 || !hello.isError,
     expiresFields: hpttl.isError || hpttl.items().some((description) => !description.isNil),
-    connection: runId === undefined || id.isError ? null : { runId, clientId: id.text() },
+    connection: dialect === KVROCKS ? await connectionByAddress(link) : connectionById(info, id),
   };
+}
+
+function dialectOf(info: string): Dialect {
+  if (/^warmfront_version:/m.test(info)) return WARMFRONT;
+  return /^kvrocks_version:/m.test(info) ? KVROCKS : REDIS;
+}
+
+async function selectDatabase(link: Link, database: number, dialect: Dialect): Promise<void> {
+  // Kvrocks answers OK and stays in its only database, which a flush of the pool would then wipe.
+  if (dialect === KVROCKS) throw new Error('it is a Kvrocks, which ignores SELECT, so backend-db must be 0');
+  const [reply] = await link.greet([['SELECT', database]]);
+  if (reply.isError) throw new Error(`it refuses backend-db ${database}: ${reply.text()}`);
+}
+
+function connectionById(info: Reply, id: Reply): ConnectionId | null {
+  const runId = /^run_id:(\w+)/m.exec(info.text())?.[1];
+  return runId === undefined || id.isError ? null : { runId, filter: ['ID', id.text()] };
+}
+
+async function connectionByAddress(link: Link): Promise<ConnectionId | null> {
+  const [client] = await link.greet([['CLIENT', 'INFO']]);
+  const address = /\baddr=(\S+:[1-9]\d*) /.exec(client.text())?.[1];
+  return address === undefined ? null : { runId: null, filter: ['ADDR', address] };
 }
 
 function refusalOf(error: string, hasPassword: boolean): string {

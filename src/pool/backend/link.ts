@@ -59,6 +59,8 @@ export class Link implements WireListener {
   private sentAt: number[] = [];
   private answered = 0;
   private sent = 0;
+  /** The latest reply of the handshake, if that was an error. */
+  private refusal: string | null = null;
   private isFlushScheduled = false;
   private silentMs = 0;
   private graceMs = 0;
@@ -100,15 +102,19 @@ export class Link implements WireListener {
     });
   }
 
-  /** The same for the handshake, which goes ahead of all requests. */
+  /**
+   * The same for the handshake, which goes ahead of all requests. It leaves in one write, because a second write to a
+   * server that has turned the connection away would fail before the server's reason is read.
+   */
   greet(commands: readonly Words[]): Promise<Reply[]> {
-    return collect(commands, (words, listener) => {
+    const output = new ReplyWriter();
+    const replies = collect(commands, (words, listener) => {
       if (this.failure !== null) throw this.error(this.failure, false);
-      const output = new ReplyWriter();
       writeWords(output, words);
       this.greeters.push(listener);
-      this.wire.write(output);
     });
+    if (output.length > 0) this.wire.write(output);
+    return replies;
   }
 
   ready(): void {
@@ -156,13 +162,16 @@ export class Link implements WireListener {
       this.nextListener().replied(reply, readAt);
     } else {
       const greeter = this.greeters.shift();
+      this.refusal = reply.isError ? reply.text() : null;
       if (greeter === undefined) this.close('it sent a reply that was not asked for', true);
       else greeter.replied(reply, readAt);
     }
   }
 
   ended(reason: string): void {
-    this.close(reason, !this.isReady);
+    // A server that turns a connection away, as at `maxclients`, says why and then closes it.
+    if (this.isReady) this.close(reason);
+    else this.close(this.refusal ?? reason, true);
   }
 
   private expect(listener: ReplyListener): void {

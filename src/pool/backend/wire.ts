@@ -2,7 +2,7 @@ import { connect, type Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
 import { InputBuffer } from '../../bytes/input-buffer.js';
 import { EMPTY_REGION, Region } from '../../bytes/region.js';
-import type { Address } from '../../config/backend-list.js';
+import { type Address, isSocketPath } from '../../config/backend-list.js';
 import { ReplyScanner } from '../../resp/reply-scanner.js';
 import { recycle, type ReplyWriter } from '../../resp/reply-writer.js';
 import { Reply } from '../../resp/reply.js';
@@ -10,6 +10,8 @@ import { INCOMPLETE, ProtocolError } from '../../resp/request-parser.js';
 import { causeOf } from '../../store/errors.js';
 import { tlsCauseOf } from '../../tls/cause.js';
 import type { TlsClient } from '../../tls/client.js';
+
+export const CLOSED_BY_BACKEND = 'it closed the connection';
 
 const MAX_REPLY_BYTES = 2 * 2 ** 30;
 const KEEPALIVE_MS = 30_000;
@@ -30,6 +32,7 @@ export class Wire {
   /** When it last was. */
   readAt = 0;
   private readonly socket: Socket;
+  private readonly tls: TlsClient | null;
   private readonly input = new InputBuffer();
   private readonly scanner = new ReplyScanner();
   private readonly reply = new Reply();
@@ -37,20 +40,28 @@ export class Wire {
   constructor(
     { host, port }: Address,
     private readonly listener: WireListener,
-    private readonly tls: TlsClient | null,
+    tls: TlsClient | null,
   ) {
     const callback = (length: number): boolean => {
       this.receive(length);
       return true;
     };
-    const target = { host, port, onread: { buffer: shared.bytes, callback } };
-    this.socket = (tls?.connect(target) ?? connect(target)).setNoDelay().setKeepAlive(true, KEEPALIVE_MS);
+    const onread = { buffer: shared.bytes, callback };
+    if (isSocketPath(host)) {
+      // Redis never speaks TLS on its Unix socket.
+      this.tls = null;
+      this.socket = connect({ path: Buffer.from(host, 'latin1').toString(), onread });
+    } else {
+      this.tls = tls;
+      const target = { host, port, onread };
+      this.socket = (tls?.connect(target) ?? connect(target)).setNoDelay().setKeepAlive(true, KEEPALIVE_MS);
+    }
     this.socket.on('error', (error: NodeJS.ErrnoException) => {
-      const isOfTls = tls !== null && (error.syscall === undefined || error.code === 'EPROTO');
+      const isOfTls = this.tls !== null && (error.syscall === undefined || error.code === 'EPROTO');
       listener.ended(isOfTls ? `TLS: ${tlsCauseOf(error)}` : (error.code ?? causeOf(error)));
     });
     this.socket.on('end', () => {
-      listener.ended('it closed the connection');
+      listener.ended(CLOSED_BY_BACKEND);
     });
   }
 

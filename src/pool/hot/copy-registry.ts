@@ -23,11 +23,13 @@ export async function writeCopy(
   return replies?.every((reply) => !reply.isError) ?? false;
 }
 
+/** Uses no transaction, because Redis 7.0 refuses every command inside `MULTI` while it is over `maxmemory`. */
 export async function removeCopies(backend: Backend, names: readonly string[]): Promise<void> {
-  await transact(backend.link(2), [
+  const replies = await backend.exchange([
     ['UNLINK', ...names],
     ['HDEL', COPIES_KEY, ...names],
   ]);
+  for (const reply of replies) reply.orThrow();
 }
 
 /** Strikes the copies that have expired from the list. A proxy that was killed leaves some there. */
@@ -38,20 +40,25 @@ export async function pruneCopies(backend: Backend): Promise<void> {
   if (gone.length > 0) await removeCopies(backend, gone);
 }
 
-/** The clients' keys on a backend. The count is taken again if a copy came between the list and the count. */
+/**
+ * The clients' keys on a backend. Like `removeCopies` it uses no transaction, so the count is taken again if one of
+ * the proxies' own keys came or went meanwhile.
+ */
 export async function countWithoutCopies(backend: Backend): Promise<number> {
   let names = await listCopies(backend);
   for (let attempt = 1; ; attempt++) {
-    const [own, size, listed] =
-      (await transact(backend.link(2), [
-        ['EXISTS', NOTES_KEY, COPIES_KEY, ...names],
-        ['DBSIZE'],
-        ['HKEYS', COPIES_KEY],
-      ])) ?? [];
+    const countOwn = ['EXISTS', NOTES_KEY, COPIES_KEY, ...names];
+    const [own, size, ownAfter, listed] = await backend.exchange([
+      countOwn,
+      ['DBSIZE'],
+      countOwn,
+      ['HKEYS', COPIES_KEY],
+    ]);
     const known = new Set(names);
     names = listed.items().map((name) => name.text());
     const newcomers = names.filter((name) => !known.has(name)).length;
-    if (newcomers === 0 || attempt === MAX_COUNT_ATTEMPTS) return size.number() - own.number() - newcomers;
+    const isSteady = newcomers === 0 && own.number() === ownAfter.number();
+    if (isSteady || attempt === MAX_COUNT_ATTEMPTS) return size.number() - own.number() - newcomers;
   }
 }
 

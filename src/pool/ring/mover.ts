@@ -9,15 +9,17 @@
  *     4. delete it from the source, in a transaction
  *
  * The first watch stops a slow mover from overwriting what was written after a quicker one had finished. The second
- * stops it from deleting what was written straight to the source.
+ * stops it from deleting what was written straight to the source. removal.ts has step 4.
  */
+import { randomUUID } from 'node:crypto';
 import type { Span } from '../../bytes/span.js';
 import { ReplyError } from '../../resp/reply-error.js';
+import { BackendError } from '../backend/backend-error.js';
 import type { Backend } from '../backend/backend.js';
 import type { Link } from '../backend/link.js';
-import { NOTES_KEY } from '../own-keys.js';
 import { type Outline, readOutline, transact } from '../transfer.js';
-import { writesToRecreate } from './recreate.js';
+import { prefersDump, writesToRecreate } from './recreate.js';
+import { removeFromSource, removePartialCopies, takesTransactions } from './removal.js';
 
 const MAX_BATCH_KEYS = 128;
 const MAX_BATCH_BYTES = 8 * 1024 * 1024;
@@ -31,6 +33,8 @@ type Outcome = 'moved' | 'absent' | 'contested';
 interface Move {
   readonly key: Span;
   readonly outline: Outline;
+  /** False once the key has failed to move as a `DUMP`. */
+  readonly mayDump: boolean;
   /** The most keys that its batch may have. */
   readonly batchKeys: number;
   readonly outcome: Promise<Outcome>;
@@ -41,6 +45,8 @@ interface Move {
 export class Mover {
   /** By key, in order of asking. The batch under way is at the front. */
   private readonly moves = new Map<string, Move>();
+  /** Whether the two backends are one server, for those that give no run id. Null until it is asked. */
+  private sharesClients: boolean | null = null;
 
   constructor(
     private readonly source: Backend,
@@ -49,25 +55,33 @@ export class Mover {
 
   /** Resolves once the source does not have the key, with whether it was moved. */
   async move(key: Span): Promise<boolean> {
+    let mayDump = true;
     for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
       const outline = await readOutline(this.source.link(2), key);
       if (outline.type === 'none') return false;
       if (outline.bytes > MAX_KEY_BYTES) throw new ReplyError('ERR a key of more than 1 GB cannot be moved');
-      // One changed key stops its whole batch, so each attempt has less company.
-      const outcome = await this.enqueue(key, outline, Math.ceil(MAX_BATCH_KEYS / 4 ** attempt));
-      if (outcome !== 'contested') return outcome === 'moved';
+      const triesDump = mayDump && prefersDump(outline, this.source, this.target);
+      // One changed key stops its whole batch, so each attempt has less company. So may a forbidden `RESTORE`.
+      const batchKeys = triesDump ? 1 : Math.ceil(MAX_BATCH_KEYS / 4 ** attempt);
+      try {
+        const outcome = await this.enqueue({ key, outline, mayDump, batchKeys });
+        if (outcome !== 'contested') return outcome === 'moved';
+      } catch (error) {
+        if (!triesDump || error instanceof BackendError) throw error;
+        mayDump = false;
+      }
     }
     throw new ReplyError(`ERR a key cannot be moved from ${this.source.name}, where it keeps changing`);
   }
 
-  private enqueue(key: Span, outline: Outline, batchKeys: number): Promise<Outcome> {
-    const name = key.latin1();
+  private enqueue(request: Omit<Move, 'outcome' | 'settle'>): Promise<Outcome> {
+    const name = request.key.latin1();
     const queued = this.moves.get(name);
     if (queued !== undefined) return queued.outcome;
     let settle: Move['settle'] = () => undefined;
     const outcome = new Promise<Outcome>((resolve) => (settle = resolve));
     if (this.moves.size === 0) setImmediate(() => void this.run());
-    this.moves.set(name, { key, outline, batchKeys, outcome, settle });
+    this.moves.set(name, { ...request, outcome, settle });
     return outcome;
   }
 
@@ -108,34 +122,54 @@ export class Mover {
     }
   }
 
+  private async isOneServer(from: Link, to: Link): Promise<boolean> {
+    const { source, target } = this;
+    if (source.runId !== null || target.runId !== null) return source.isSameServer(target);
+    return (this.sharesClients ??= await listsAsClient(from, to));
+  }
+
   private async moveBatch(batch: Move[], from: Link, to: Link): Promise<(Outcome | ReplyError)[]> {
     const keys = batch.map(({ key }) => key);
-    for (const link of [to, from]) (await link.exchange([['WATCH', ...keys]]))[0].orThrow();
+    const [usesTransaction] = await Promise.all([takesTransactions(from), watch(to, keys)]);
+    await watch(from, keys);
     // Only the address has changed, so the keys are where they belong.
-    if (this.source.isSameServer(this.target)) return keys.map(() => 'absent');
+    if (await this.isOneServer(from, to)) return keys.map(() => 'absent');
     if (batch[0].outline.bytes > MAX_BATCH_BYTES) from.patience = to.patience = PATIENCE;
     const writes = await Promise.all(
-      keys.map((key) => writesToRecreate(key, from, this.source, this.target)),
+      batch.map(({ key, mayDump }) => writesToRecreate(key, from, this.source, this.target, { mayDump })),
     );
 
     const commands = writes.flatMap((own) => (own instanceof ReplyError ? [] : own));
     const replies = await transact(to, commands);
     if (replies === null) return keys.map(() => 'contested');
-    const outcomes = writes.map((own) => {
+    const refused: Span[] = [];
+    const outcomes = writes.map((own, index) => {
       if (own instanceof ReplyError) return own;
       const refusal = replies.splice(0, own.length).find((reply) => reply.isError);
       if (refusal === undefined) return own.length === 0 ? 'absent' : 'moved';
+      refused.push(keys[index]);
       return new ReplyError(`ERR a key cannot be moved to ${this.target.name}: ${refusal.text()}`);
     });
 
     const moved = keys.filter((_, index) => outcomes[index] === 'moved');
+    await removePartialCopies(refused, from, to);
     if (moved.length === 0) return outcomes;
-    const deleted = await transact(from, [
-      ['UNLINK', ...moved],
-      ['HDEL', NOTES_KEY, ...moved],
-    ]);
-    return deleted === null ? keys.map(() => 'contested') : outcomes;
+    const isRemoved = await removeFromSource(moved, from, { usesTransaction });
+    return isRemoved ? outcomes : keys.map(() => 'contested');
   }
+}
+
+/** Whether the server behind one link has the other link among its clients. */
+async function listsAsClient(asked: Link, other: Link): Promise<boolean> {
+  const name = `warmfront-${randomUUID()}`;
+  await other.exchange([['CLIENT', 'SETNAME', name]]);
+  const [clients] = await asked.exchange([['CLIENT', 'LIST']]);
+  return clients.text().includes(name);
+}
+
+async function watch(link: Link, keys: readonly Span[]): Promise<void> {
+  const [reply] = await link.exchange([['WATCH', ...keys]]);
+  reply.orThrow();
 }
 
 function rethrow(outcome: Outcome | ReplyError): Outcome {

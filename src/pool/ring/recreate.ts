@@ -2,7 +2,7 @@ import type { Span } from '../../bytes/span.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import { NO_EVENT_TIME, RAW } from '../../store/record-header.js';
 import type { Backend } from '../backend/backend.js';
-import { type Attributes, type Dialect, WARMFRONT } from '../backend/dialect.js';
+import { type Attributes, type Dialect, REDIS, WARMFRONT } from '../backend/dialect.js';
 import type { Link } from '../backend/link.js';
 import type { Words } from '../backend/words.js';
 import { readDeadlines, writeDeadlines } from '../field-lifetimes.js';
@@ -18,6 +18,7 @@ import {
   writeContent,
   writeLifetime,
 } from '../transfer.js';
+import { writesToRecreateStream } from './recreate-stream.js';
 
 /**
  * The commands that make the key on the target as it is on the source, or none if it is not there. A key that the
@@ -28,12 +29,14 @@ export async function writesToRecreate(
   from: Link,
   source: Backend,
   target: Backend,
+  { mayDump }: { mayDump: boolean },
 ): Promise<Words[] | ReplyError> {
   const outline = await readOutline(from, key);
   if (outline.type === 'none') return [];
   if (!isPortable(outline.type) && target.dialect === WARMFRONT)
     return new ReplyError(`ERR a ${outline.type} cannot be moved to ${target.name}, a Warmfront`);
-  const type = goesAsDump(outline, source, target) ? DUMPED : outline.type;
+  const type = mayDump && prefersDump(outline, source, target) ? DUMPED : outline.type;
+  if (type === 'stream') return writesToRecreateStream(key, from);
   const content = await readContent(from, key, { ...outline, type });
   if (content === null) return [];
   const deadlines = await readDeadlines(from, key, source.expiresFields ? fieldsOf(content) : []);
@@ -52,10 +55,14 @@ export async function writesToRecreate(
   ];
 }
 
-/** A dump takes far less memory than its members. A hash never goes as one, so that it can go to an older Redis. */
-function goesAsDump({ type, bytes }: Outline, source: Backend, target: Backend): boolean {
-  const areRedis = source.dialect !== WARMFRONT && target.dialect !== WARMFRONT;
-  return areRedis && bytes > MAX_ATOMIC_BYTES && ['list', 'set', 'zset'].includes(type);
+/**
+ * Whether a key that could go member by member is first tried as a `DUMP`. A dump takes far less memory than the
+ * members of a large collection, and keeps all of a stream's state. But servers of different makes or releases may
+ * refuse each other's dumps.
+ */
+export function prefersDump({ type, bytes }: Outline, source: Backend, target: Backend): boolean {
+  if (source.dialect !== REDIS || target.dialect !== REDIS) return false;
+  return type === 'stream' || (bytes > MAX_ATOMIC_BYTES && ['list', 'set', 'zset'].includes(type));
 }
 
 async function readAttributes(key: Span, from: Link, dialect: Dialect): Promise<Attributes | null> {
@@ -64,7 +71,9 @@ async function readAttributes(key: Span, from: Link, dialect: Dialect): Promise<
     dialect.eventTime(key, NOTES_KEY),
     ...(dialect === WARMFRONT ? [['OBJECT', 'VECTOR', key]] : []),
   ]);
-  // A backend that runs no scripts has no notes.
+  // A backend that runs no scripts has no notes. A passing state, such as `BUSY`, says nothing about them.
+  for (const reply of [description, time])
+    if (!/^(?:ERR|NOPERM|WRONGTYPE) /.test(reply.text())) reply.orThrow();
   if (description.isError || time.isError) return null;
   const { costMs = RAW, projectionId = null } = dialect.readDescription(description) ?? {};
   const vector = dialect !== WARMFRONT || embedding.isNil || embedding.isError ? null : embedding.content();

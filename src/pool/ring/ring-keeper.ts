@@ -6,10 +6,11 @@ import { causeOf, StoreOpenError } from '../../store/errors.js';
 import { BackendError } from '../backend/backend-error.js';
 import type { Backend } from '../backend/backend.js';
 import type { Backends } from '../backend/backends.js';
-import { scanBackend } from '../census.js';
+import { holdsKeys, scanBackend } from '../census.js';
 import type { Gate } from '../gate.js';
-import { countWithoutCopies } from '../hot/copy-registry.js';
+import { type Fate, fateOf, heirsOf } from './departure.js';
 import {
+  firstRingState,
   formatNodes,
   isSameLayout,
   type Layout,
@@ -37,6 +38,8 @@ export class RingKeeper {
   private lastChange: Promise<unknown> = Promise.resolve();
   /** Returns to a former layout since the last rebalance. Keys may have gone back to where it had already looked. */
   private reversals = 0;
+  /** The backends that `change` has added, as opposed to those that the proxy started with. */
+  private readonly added = new WeakSet<Backend>();
 
   private constructor(
     readonly ring: Ring,
@@ -53,12 +56,13 @@ export class RingKeeper {
   static async open(
     dir: string,
     layout: Layout,
+    database: number,
     registry: Backends,
     gate: Gate,
     log: Logger,
   ): Promise<RingKeeper> {
     const configured = nameOf([layout]);
-    const state = (await loadRingState(dir)) ?? { current: layout, former: [], abandoned: [], configured };
+    const state = (await loadRingState(dir)) ?? firstRingState(layout, database);
     const isOutdated = state.configured === configured && !isSameLayout(layout, state.current);
     if (isOutdated)
       log.warn(
@@ -67,9 +71,13 @@ export class RingKeeper {
       );
     const keeper = new RingKeeper(new Ring(registry, state), dir, registry, gate, log);
     try {
+      if (state.former.length > 0 && state.database !== database)
+        throw new Error(
+          `a change of the ring is unfinished in database ${state.database}; rebalance it before changing backend-db`,
+        );
       // A backend that is down now may only be starting later than the proxy.
       const planned = await keeper.plan(isOutdated ? state.current : layout, { abandons: false });
-      await keeper.commit({ ...planned, configured });
+      await keeper.commit({ ...planned, database, configured });
     } catch (error) {
       keeper.ring.close();
       throw new StoreOpenError(`Cannot use these backends: ${causeOf(error).replace(/^ERR /, '')}`);
@@ -80,26 +88,47 @@ export class RingKeeper {
   change(layout: Layout): Promise<void> {
     return this.inTurn(async () => {
       const { former, abandoned } = this.ring.state;
+      const known = this.ring.backends;
       const state = await this.plan(layout, { abandons: true });
       await this.commit(state);
+      for (const backend of this.ring.backends) if (!known.includes(backend)) this.added.add(backend);
       if (former.some((other) => isSameLayout(other, layout))) this.reversals++;
-      const lost = state.abandoned.filter((name) => !abandoned.includes(name));
-      if (lost.length > 0)
-        this.log.warn(
-          { backends: lost },
-          'Backends left while down or demoted, so their keys cannot be moved',
-        );
+      const backends = state.abandoned.filter((name) => !abandoned.includes(name));
+      if (backends.length > 0)
+        this.log.warn({ backends }, 'Backends left while down or demoted, so their keys cannot be moved');
+    });
+  }
+
+  /** Gives up the keys of a backend that has left the ring, on the operator's word. */
+  abandon(name: string): Promise<void> {
+    return this.inTurn(async () => {
+      const { state, backends } = this.ring;
+      if (state.current.nodes.some((node) => formatAddress(node) === name))
+        throw new ReplyError(`ERR ${name} is in the ring; CONFIG SET backends without it first`);
+      if (!state.abandoned.includes(name) && !backends.some((backend) => backend.name === name))
+        throw new ReplyError('ERR no such backend has left the ring');
+      await this.commit({
+        ...state,
+        abandoned: [...new Set([...state.abandoned, name])],
+        lost: state.lost.filter((other) => other !== name),
+      });
+      this.log.warn({ backend: name }, 'The keys of a backend were abandoned on request');
     });
   }
 
   /** Equal on all proxies that place keys alike. */
   get ringName(): string {
-    return nameOf([this.ring.state.current]);
+    const { current, database } = this.ring.state;
+    return nameOf([current]) + (database === 0 ? '' : `/${database}`);
   }
 
-  /** Names the change under way, if any, so that a rebalance cannot finish one that it did not carry out. */
+  /**
+   * Names the change under way, if any, so that a rebalance cannot finish one that it did not carry out, or one that
+   * has lost a backend since the rebalance began.
+   */
   get changeName(): string | null {
-    return this.ring.isChanging ? `${this.ring.placement}-${this.reversals}` : null;
+    const { isChanging, placement, state } = this.ring;
+    return isChanging ? `${placement}-${this.reversals}-${state.lost.length}` : null;
   }
 
   /** Stops looking for keys where they were. */
@@ -117,6 +146,7 @@ export class RingKeeper {
       await this.commit({
         ...this.ring.state,
         former: [],
+        lost: [],
         abandoned: [...abandoned, ...leavers.map(({ name }) => name)],
       });
       this.reversals = 0;
@@ -126,7 +156,7 @@ export class RingKeeper {
   /** Moves the keys of one page of a backend's keyspace, as far as they belong elsewhere. */
   step(backend: Backend, cursor: string, { isDryRun }: { isDryRun: boolean }): Promise<Step> {
     return this.gate.during(async () => {
-      const page = await scanBackend(backend, cursor, ['COUNT', KEYS_PER_STEP]);
+      const page = await scanBackend(backend, cursor, KEYS_PER_STEP);
       const away = page.keys.filter((key) => this.ring.isAway(key, backend));
       const failures: Step['failures'] = [];
       const move = (key: Span): Promise<boolean> =>
@@ -158,20 +188,41 @@ export class RingKeeper {
 
     const members = layout.nodes.map((node) => this.registry.at(node));
     const leavers = abandons ? backends.filter((backend) => !members.includes(backend)) : [];
-    const [lost] = await Promise.all([
-      Promise.all(leavers.map(async (backend) => ((await canGiveUpKeys(backend)) ? [] : [backend.name]))),
+    const newcomers = members.filter((backend) => !backends.includes(backend));
+    const [fates] = await Promise.all([
+      Promise.all(
+        leavers.map((leaver) => {
+          const heirs = heirsOf(leaver.name, former, layout).map((node) => this.registry.at(node));
+          return fateOf(
+            leaver,
+            heirs.filter((heir) => newcomers.includes(heir)),
+            { isNew: this.added.has(leaver) },
+          );
+        }),
+      ),
       ...members.map((backend) => this.admit(backend)),
     ]);
     const names = layout.nodes.map(formatAddress);
-    const abandoned = [...state.abandoned.filter((name) => !names.includes(name)), ...lost.flat()];
-    return { ...state, current: layout, former, abandoned };
+    const leaversThatAre = (fate: Fate): string[] =>
+      leavers.filter((_, index) => fates[index] === fate).map(({ name }) => name);
+    return {
+      ...state,
+      current: layout,
+      former,
+      abandoned: [
+        ...state.abandoned.filter((name) => !names.includes(name)),
+        ...leaversThatAre('replaced'),
+        ...leaversThatAre('lost'),
+      ],
+      lost: [...new Set([...state.lost, ...leaversThatAre('lost')])],
+    };
   }
 
   /** Meets a backend before it serves. One that was abandoned would bring back values that were since replaced. */
   private async admit(backend: Backend): Promise<void> {
     const isReachable = await backend.isReachable();
     if (!this.ring.state.abandoned.includes(backend.name)) return;
-    if (isReachable && (await countWithoutCopies(backend)) === 0) return;
+    if (isReachable && !(await holdsKeys(backend))) return;
     throw new ReplyError(
       `ERR ${backend.name} has left the ring, so any keys on it are out of date; it must be up and empty to return`,
     );
@@ -188,13 +239,6 @@ export class RingKeeper {
     if (this.ring.isChanging)
       this.log.info({ backends }, 'The ring has changed; warmfront rebalance moves its keys');
   }
-}
-
-/** A primary that a failover has made a replica answers, but its keys are its successor's. */
-async function canGiveUpKeys(backend: Backend): Promise<boolean> {
-  if (!(await backend.isReachable())) return false;
-  const replication = await backend.call('INFO', 'replication').catch(() => null);
-  return !replication?.text().includes('role:slave');
 }
 
 /** As `Promise.all`, but nothing is still running when it fails. */

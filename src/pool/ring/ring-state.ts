@@ -23,6 +23,10 @@ export interface RingState {
   readonly former: readonly Layout[];
   /** Backends that have left for good or while down. Any key on one may since have been written elsewhere. */
   readonly abandoned: readonly string[];
+  /** The abandoned backends whose keys were lost in the change under way, which a rebalance must report. */
+  readonly lost: readonly string[];
+  /** `backend-db` at the last start. The former layouts are about this database. */
+  readonly database: number;
   /** The name of the layout that the settings gave at the last start. */
   readonly configured: string;
 }
@@ -35,6 +39,11 @@ interface StoredLayout {
 
 export function layoutOf(settings: Readonly<Settings>): Layout {
   return { nodes: settings.backends, hash: settings['backend-hash'], tag: settings['backend-hash-tag'] };
+}
+
+/** The state of a proxy that has never served a ring. */
+export function firstRingState(current: Layout, database: number): RingState {
+  return { current, former: [], abandoned: [], lost: [], database, configured: nameOf([current]) };
 }
 
 export function formatNodes({ nodes }: Layout): string {
@@ -74,11 +83,21 @@ export async function loadRingState(dir: string): Promise<RingState | null> {
     };
   };
   try {
-    const { format, current, former, abandoned, configured } = JSON.parse(await readFile(file, 'utf8')) as {
+    const {
+      format,
+      current,
+      former,
+      abandoned,
+      lost = [],
+      database = 0,
+      configured,
+    } = JSON.parse(await readFile(file, 'utf8')) as {
       format: unknown;
       current: StoredLayout;
       former: StoredLayout[];
       abandoned: unknown[];
+      lost?: unknown[];
+      database?: unknown;
       configured: unknown;
     };
     if (format !== FORMAT)
@@ -87,6 +106,8 @@ export async function loadRingState(dir: string): Promise<RingState | null> {
       current: parsed(current),
       former: former.map(parsed),
       abandoned: abandoned.map(String),
+      lost: lost.map(String),
+      database: Number(database),
       configured: String(configured),
     };
   } catch (error) {

@@ -1,0 +1,121 @@
+/*
+ * Scans and counts the keys of a Kvrocks, which differs from Redis in three ways.
+ *
+ * - Its cursor stands for the last key of the page, here called the anchor. It resumes by seeking the anchor and
+ *   stepping once, so if the anchor was deleted it skips a key. A caller that deletes what it scans, as a rebalance
+ *   does, would miss a key on every page. So each anchor is held back until the next page has been read. If someone
+ *   else deletes it, the scan goes back to an earlier anchor, or to the start.
+ * - Its cursors fill 64 bits, which leaves no room for the pool's part. So the proxy keeps each position, and hands
+ *   out a short number for it.
+ * - Its `DBSIZE` is the result of the last `DBSIZE SCAN`, however old. So keys are counted by scanning.
+ */
+import { randomInt } from 'node:crypto';
+import { compileGlob } from '../../bytes/glob.js';
+import { Span } from '../../bytes/span.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import { isOwnKey } from '../own-keys.js';
+import type { Backend } from './backend.js';
+import type { Word, Words } from './words.js';
+
+/** As many cursors as Kvrocks itself remembers. */
+const MAX_POSITIONS = 16_384;
+const MAX_ANCHORS = 8;
+const KEYS_PER_COUNTING_PAGE = 5000;
+/** Kvrocks seeks to such a prefix, and every key that it then visits matches. */
+const PLAIN_PREFIX = /^[^*?[\\]*\*$/;
+
+interface Anchor {
+  readonly cursor: string;
+  /** One character for each byte. */
+  readonly key: string;
+}
+
+/** The latest anchors, newest first. There are none at the start of a scan, and at its end. */
+type Position = readonly Anchor[];
+
+/** For each backend, by the cursor that the proxy handed out, oldest first. */
+const positionsByBackend = new WeakMap<Backend, Map<string, Position>>();
+
+/** One step of `SCAN`. The filters are applied here, because Kvrocks would hide an anchor that fails them. */
+export async function scanKvrocks(
+  backend: Backend,
+  cursor: string,
+  count: number,
+  filters: Words,
+): Promise<{ cursor: string; keys: Span[] }> {
+  const position = cursor === '0' ? [] : positionsByBackend.get(backend)?.get(cursor);
+  if (position === undefined)
+    throw new ReplyError(
+      `ERR invalid cursor: ${backend.name} is a Kvrocks, so only a recent cursor of this proxy can go on with its scan`,
+    );
+  const [glob, type] = [optionIn(filters, 'match') ?? '*', optionIn(filters, 'type')?.toLowerCase()];
+  const page = await readPage(backend, position, count, PLAIN_PREFIX.test(glob) ? glob : '*');
+
+  const matches = compileGlob(Buffer.from(glob, 'latin1'), { ignoreCase: false });
+  let keys = page.keys.filter(({ region, start, end }) => matches(region.bytes, start, end));
+  if (type !== undefined) {
+    const types = await backend.exchange(keys.map((key) => ['TYPE', key]));
+    keys = keys.filter((_, index) => types[index].orThrow().text() === type);
+  }
+  return { cursor: page.next.length === 0 ? '0' : remember(backend, page.next), keys };
+}
+
+/** The clients' keys on a backend. The count stops once it has passed the limit. */
+export async function countByScanning(backend: Backend, limit: number): Promise<number> {
+  let [position, total, last]: [Position, number, string | null] = [[], 0, null];
+  do {
+    const { keys, next } = await readPage(backend, position, KEYS_PER_COUNTING_PAGE, '*');
+    // Keys come in order, so one that a step back repeats is not past the last one counted.
+    for (const key of keys) {
+      const name = key.latin1();
+      if (last !== null && name <= last) continue;
+      last = name;
+      if (!isOwnKey(key)) total++;
+    }
+    position = next;
+  } while (position.length > 0 && total <= limit);
+  return total;
+}
+
+async function readPage(
+  backend: Backend,
+  position: Position,
+  count: number,
+  prefixGlob: string,
+): Promise<{ keys: Span[]; next: Position }> {
+  const anchor = position.at(0);
+  const scan = ['SCAN', anchor?.cursor ?? '0', 'MATCH', prefixGlob, 'COUNT', count];
+  const check = anchor === undefined ? [] : [['EXISTS', anchor.key]];
+  const replies = await backend.exchange([...check, scan, ...check]);
+  const [cursor, page] = replies.splice(check.length, 1)[0].items();
+  if (replies.some((exists) => exists.number() === 0))
+    return readPage(backend, position.slice(1), count, prefixGlob);
+
+  const keys = page.items().map((key) => key.content());
+  const last = cursor.text() === '0' ? undefined : keys.pop();
+  if (anchor !== undefined) keys.unshift(Span.of(Buffer.from(anchor.key, 'latin1')));
+  if (cursor.text() === '0') return { keys, next: [] };
+  if (last === undefined) throw new ReplyError(`ERR ${backend.name} gave a cursor of SCAN with no key`);
+  return { keys, next: [{ cursor: cursor.text(), key: last.latin1() }, ...position].slice(0, MAX_ANCHORS) };
+}
+
+function remember(backend: Backend, position: Position): string {
+  const positions = positionsByBackend.get(backend) ?? new Map<string, Position>();
+  positionsByBackend.set(backend, positions);
+  let cursor: string;
+  do cursor = String(randomInt(1, 2 ** 32));
+  while (positions.has(cursor));
+  positions.set(cursor, position);
+  for (const oldest of positions.keys()) {
+    if (positions.size <= MAX_POSITIONS) break;
+    positions.delete(oldest);
+  }
+  return cursor;
+}
+
+/** As in Redis, the last of a repeated option counts. */
+function optionIn(filters: Words, name: string): string | undefined {
+  const textOf = (word: Word): string => (typeof word === 'object' ? word.latin1() : String(word));
+  const index = filters.findLastIndex((word, at) => at % 2 === 0 && textOf(word).toLowerCase() === name);
+  return index === -1 ? undefined : textOf(filters[index + 1]);
+}

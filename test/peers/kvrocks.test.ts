@@ -1,0 +1,130 @@
+// Kvrocks as a backend. Its cursors fill 64 bits and skip a key after a deletion, and its `DBSIZE` is out of date.
+import t from 'tap';
+import { keysOf, run } from '../features/setup.js';
+import { configure, serve, startProxy } from '../pool/serving/setup.js';
+import { rebalance, urlOf } from '../pool/trial/command-line.js';
+import { moveKeys } from '../pool/trial/moves.js';
+import { errorOf, ringOf, untilDown } from '../pool/trial/rig.js';
+import { until } from '../support/client.js';
+import { startPeer } from '../support/peers.js';
+import { startRelay } from '../support/pool.js';
+import { startRedis } from '../support/servers.js';
+
+const keys = keysOf('key', 1200).sort();
+const fill = ['MSET', ...keys.flatMap((key) => [key, key])];
+const [kvrocks, redis] = await Promise.all([serve(t, startPeer('kvrocks')), serve(t, startRedis())]);
+t.beforeEach(() => Promise.all([kvrocks, redis].map(({ client }) => client.call('FLUSHDB'))));
+
+async function scan(client, options, afterPage?: (page: string[]) => Promise<void>) {
+  const found = new Set<string>();
+  let cursor = '0';
+  do {
+    const reply = await client.call('SCAN', cursor, ...options);
+    if (reply instanceof Error) throw reply;
+    [cursor] = reply;
+    for (const key of reply[1]) found.add(key);
+    await afterPage?.(reply[1]);
+  } while (cursor !== '0');
+  return [...found].sort();
+}
+
+await t.test('the pool is listed, counted and flushed', async (t) => {
+  const { client } = await startProxy(t, { backends: ringOf({ kvrocks, redis }) });
+  await run(client, [fill, ['HSET', '{a}hash', 'f', 1], ['HSET', '{b}hash', 'f', 1]]);
+  t.equal(await client.call('DBSIZE'), keys.length + 2);
+  t.strictSame(await scan(client, ['MATCH', 'key:*', 'COUNT', 100]), keys);
+  t.strictSame(await scan(client, ['TYPE', 'hash', 'COUNT', 100]), ['{a}hash', '{b}hash']);
+  t.strictSame(
+    (await client.call('KEYS', '*7')).sort(),
+    keys.filter((key) => key.endsWith('7')),
+  );
+
+  await kvrocks.client.call('DBSIZE', 'SCAN');
+  await until(async () => (await kvrocks.client.call('DBSIZE')) !== 0);
+  t.equal(await client.call('FLUSHALL'), 'OK');
+  t.strictSame(await client.pipeline([['DBSIZE'], ['RANDOMKEY']]), [0, null]);
+});
+
+await t.test('a scan misses no key while others are deleted', async (t) => {
+  const { client } = await startProxy(t, { backends: ringOf({ kvrocks }) });
+  await run(client, [fill]);
+  const deleted = new Set<string>();
+  const found = await scan(client, ['COUNT', 100], async (page) => {
+    // The key after the page is the one that Kvrocks resumes from.
+    const doomed = [...page, ...keys.filter((key) => key > page.at(-1) && !deleted.has(key)).slice(0, 1)];
+    for (const key of doomed) deleted.add(key);
+    await kvrocks.client.call('DEL', 'none', ...doomed);
+  });
+  t.ok(found.length > keys.length * 0.9);
+  t.strictSame(await kvrocks.client.call('KEYS', '*'), []);
+});
+
+await t.test('keys move to it and from it, and it cannot return with old ones', async (t) => {
+  const proxy = await startProxy(t, { backends: ringOf({ redis }) });
+  const { client } = proxy;
+  await run(client, [
+    fill,
+    ['FEATURE.SET', 'feature', 'value', 'TS', 1000],
+    ['RPUSH', 'list', 1, 2],
+    ['PEXPIREAT', 'list', 4e12],
+  ]);
+  for (const only of [kvrocks, redis]) {
+    await configure(client, { backends: ringOf({ only }) });
+    t.match(await rebalance([urlOf(proxy)]), {
+      code: 0,
+      output: `Moved ${keys.length + 2} of ${keys.length + 2}`,
+    });
+    t.strictSame(await client.call('MGET', ...keys), keys);
+    t.strictSame(
+      await client.pipeline([
+        ['OBJECT', 'TS', 'feature'],
+        ['LRANGE', 'list', 0, -1],
+        ['PEXPIRETIME', 'list'],
+      ]),
+      ['1000', ['1', '2'], 4e12],
+    );
+  }
+  await kvrocks.client.call('DBSIZE', 'SCAN');
+  await until(async () => (await kvrocks.client.call('DBSIZE')) === 0);
+  await run(kvrocks.client, [['SET', keys[0], 'old']]);
+  t.match(
+    errorOf(await client.call('CONFIG', 'SET', 'backends', ringOf({ kvrocks }))),
+    /must be up and empty/,
+  );
+});
+
+await t.test('a new spelling of its address loses no key', async (t) => {
+  const relay = await startRelay(kvrocks);
+  t.teardown(() => relay.close());
+  const { client } = await startProxy(t, { backends: ringOf({ kvrocks }) });
+  await run(client, [['SET', 'key', 1]]);
+  await configure(client, { backends: ringOf({ kvrocks: relay }) });
+  t.strictSame(await moveKeys(client), []);
+  t.equal(await client.call('INCR', 'key'), 2);
+});
+
+await t.test('a write that timed out cannot land on top of a later one', async (t) => {
+  const relay = await startRelay(kvrocks);
+  t.teardown(() => relay.close());
+  const { client } = await startProxy(t, { backends: ringOf({ relay }), 'near-cache': 'no' });
+  await run(client, [['SET', 'key', 'first']]);
+  const listClients = async () => String(await kvrocks.client.call('CLIENT', 'LIST'));
+  const [writer] = /addr=\S+ (?=.*cmd=set)/.exec(await listClients());
+  relay.stall();
+  const uncertain = client.call('SET', 'key', 'late');
+  await until(() => relay.isHolding);
+  relay.strand();
+  t.match(errorOf(await uncertain), /^UNCERTAIN/);
+  await untilDown(client, 0);
+  await run(client, [['SET', 'key', 'newest']]);
+  relay.resume();
+  await until(async () => !(await listClients()).includes(writer));
+  t.equal(await kvrocks.client.call('GET', 'key'), 'newest');
+});
+
+await t.test('backend-db is refused, since Kvrocks ignores SELECT', async (t) => {
+  await run(kvrocks.client, [['SET', 'foreign', 1]]);
+  const { client } = await startProxy(t, { backends: ringOf({ kvrocks }), 'backend-db': 2 });
+  t.match(errorOf(await client.call('FLUSHALL')), /ignores SELECT/);
+  t.equal(await kvrocks.client.call('GET', 'foreign'), '1');
+});
