@@ -1,12 +1,18 @@
+import { randomUUID } from 'node:crypto';
 import type { Span } from '../bytes/span.js';
 import { isAboutRequest, isUnknownCommand, refusalOf } from '../client/replies.js';
 import type { Server } from '../client/server.js';
 import { describeTable, type Table, tableNameOf } from '../client/table.js';
 import { BackendError } from '../pool/backend/backend-error.js';
 import type { Words } from '../pool/backend/words.js';
+import type { FieldDeadlines } from '../pool/field-lifetimes.js';
 import { transact } from '../pool/transfer.js';
 import { ReplyError } from '../resp/reply-error.js';
+import type { Reply } from '../resp/reply.js';
 import { KeyError } from './key-error.js';
+
+/** Every server that has lifetimes for fields takes a deadline up to this. */
+const MAX_COMMON_DEADLINE_MS = 2n ** 46n - 1n;
 
 /** The server that keys are copied to. A `KeyError` is its refusal of one key, and any other error ends the copy. */
 export class CopyTarget {
@@ -53,16 +59,41 @@ export class CopyTarget {
       );
   }
 
-  /** Runs the commands as one. */
-  async write(commands: readonly Words[]): Promise<void> {
+  /**
+   * Valkey takes later deadlines for fields than Redis and Warmfront do. Such a deadline is first tried on a field that
+   * does not exist, so that a refusal leaves the target's old hash as it was.
+   */
+  async checkDeadlines(key: Span, { expiring }: FieldDeadlines): Promise<void> {
+    const latest = [...expiring.keys()].reduce(
+      (most, text) => (BigInt(text) > most ? BigInt(text) : most),
+      0n,
+    );
+    if (latest <= MAX_COMMON_DEADLINE_MS) return;
+    const [reply] = await this.server.link.exchange([
+      ['HPEXPIREAT', key, String(latest), 'FIELDS', 1, randomUUID()],
+    ]);
+    if (reply.isError && !reply.text().startsWith('WRONGTYPE')) throw this.errorOf(refusalOf(reply));
+  }
+
+  /**
+   * Runs the commands that write a key, as one. A transaction goes on after a command that fails, so a key that was
+   * written only in part is removed.
+   */
+  async write(key: Span, commands: readonly Words[]): Promise<void> {
     const { link } = this.server;
+    let replies: Reply[];
     try {
-      const replies = await (commands.length === 1 ? link.exchange(commands) : transact(link, commands));
-      for (const reply of replies ?? []) reply.orThrow();
+      replies = (await (commands.length === 1 ? link.exchange(commands) : transact(link, commands))) ?? [];
     } catch (error) {
       if (!(error instanceof ReplyError) || error instanceof BackendError) throw error;
       throw this.errorOf(error.message);
     }
+    const refusal = replies.find((reply) => reply.isError)?.text();
+    if (refusal === undefined) return;
+    if (replies.every((reply) => reply.isError)) throw this.errorOf(refusal);
+    const [removal] = await link.exchange([['UNLINK', key]]);
+    const outcome = removal.isError ? 'a part of the key stays there' : 'the key is now absent there';
+    throw this.errorOf(`${refusal}; ${outcome}`);
   }
 
   private errorOf(refusal: string): Error {

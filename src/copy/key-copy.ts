@@ -31,6 +31,7 @@ export async function copyWhole(route: Route, key: Span, outline: Outline): Prom
   if (content === null) return false;
   route.to.checkSizes(content.parts);
   await route.to.write(
+    key,
     content.type === 'string'
       ? [setString(key, content)]
       : [['UNLINK', key], ...(await writesOf(route, key, content)), ...writeLifetime(key, content)],
@@ -48,7 +49,7 @@ export async function copyInPages(route: Route, key: Span, { type }: Outline): P
       stop.throwIfAborted();
       to.checkSizes(page.parts);
       const writes = await writesOf(route, key, page);
-      await to.write(isBegun ? writes : [['UNLINK', key], ...writes]);
+      await to.write(key, isBegun ? writes : [['UNLINK', key], ...writes]);
       isBegun = true;
     }
     const lifetime = await readLifetime(from.link, key);
@@ -56,10 +57,10 @@ export async function copyInPages(route: Route, key: Span, { type }: Outline): P
     // A scan finds every member that stays, but a push or a pop shifts the ranks by which a list is read.
     if (ends !== null && ends !== (await endsOf(from, key)))
       throw new Changed('it is a large list that kept changing while it was read');
-    if (lifetime.ttlMs >= 0) await to.write(writeLifetime(key, lifetime));
+    if (lifetime.ttlMs >= 0) await to.write(key, writeLifetime(key, lifetime));
     return (isWhole = isBegun);
   } finally {
-    if (isBegun && !isWhole) await to.write([['UNLINK', key]]);
+    if (isBegun && !isWhole) await to.write(key, [['UNLINK', key]]);
   }
 }
 
@@ -69,8 +70,9 @@ function setString(key: Span, { parts, ttlMs, expiresAt }: Content): Words {
   return ['SET', key, parts[0], ...(ttlMs < 0 ? [] : lifetime)];
 }
 
-async function writesOf({ from }: Route, key: Span, parts: Parts): Promise<Words[]> {
+async function writesOf({ from, to }: Route, key: Span, parts: Parts): Promise<Words[]> {
   const deadlines = await readDeadlines(from.link, key, from.expiresFields ? fieldsOf(parts) : []);
+  await to.checkDeadlines(key, deadlines);
   return [...writeContent(key, parts), ...writeDeadlines(key, deadlines)];
 }
 

@@ -8,7 +8,7 @@ const NO_SUCH_FIELD = -2;
 
 /** The milliseconds until the first of these fields expires: Infinity if none will, and negative if one has gone. */
 export async function readShortestLifetime(link: Link, key: Word, fields: readonly Span[]): Promise<number> {
-  const lifetimes = await ask(link, 'HPTTL', key, fields);
+  const lifetimes = (await ask(link, 'HPTTL', key, fields)).map(Number);
   return lifetimes.reduce(
     (shortest, ms) => (ms === NO_LIFETIME ? shortest : Math.min(shortest, ms)),
     Infinity,
@@ -16,18 +16,18 @@ export async function readShortestLifetime(link: Link, key: Word, fields: readon
 }
 
 export interface FieldDeadlines {
-  /** The fields that have a lifetime, by the millisecond at which it ends. */
-  readonly expiring: ReadonlyMap<number, readonly Span[]>;
+  /** The fields that have a lifetime, by the millisecond at which it ends. It is text, since it may pass 2^53. */
+  readonly expiring: ReadonlyMap<string, readonly Span[]>;
   /** Those that have expired since their values were read. */
   readonly gone: readonly Span[];
 }
 
 export async function readDeadlines(link: Link, key: Word, fields: readonly Span[]): Promise<FieldDeadlines> {
-  const expiring = new Map<number, Span[]>();
+  const expiring = new Map<string, Span[]>();
   const gone: Span[] = [];
   (await ask(link, 'HPEXPIRETIME', key, fields)).forEach((deadline, index) => {
-    if (deadline === NO_LIFETIME) return;
-    const group = deadline === NO_SUCH_FIELD ? gone : expiring.get(deadline);
+    if (Number(deadline) === NO_LIFETIME) return;
+    const group = Number(deadline) === NO_SUCH_FIELD ? gone : expiring.get(deadline);
     if (group === undefined) expiring.set(deadline, [fields[index]]);
     else group.push(fields[index]);
   });
@@ -44,11 +44,11 @@ export function writeDeadlines(key: Word, { expiring, gone }: FieldDeadlines): W
   ];
 }
 
-async function ask(link: Link, name: string, key: Word, fields: readonly Span[]): Promise<number[]> {
+async function ask(link: Link, name: string, key: Word, fields: readonly Span[]): Promise<string[]> {
   const replies = await link.exchange(
     inCommands(fields, (some) => [name, key, 'FIELDS', some.length, ...some]),
   );
   // The backend may be a proxy, whose own backends lack the command.
   if (replies.some((reply) => reply.isError && reply.text().startsWith('ERR unknown command'))) return [];
-  return replies.flatMap((reply) => reply.items().map((item) => item.number()));
+  return replies.flatMap((reply) => reply.items().map((item) => item.orThrow().text()));
 }
