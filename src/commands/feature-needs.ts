@@ -134,16 +134,6 @@ function checkWrite(call: Call, index: number, table: DeclaredTable): void {
     throw derivedWriteError(call, index, table);
 }
 
-/** For a write that claims its own keys, and so calls no function. Throws if the key's table has a say in writes. */
-export function checkPlainWrite(call: Call, index: number): void {
-  const table = call.table(index);
-  if (table === undefined) return;
-  if (table.isDerived) throw derivedWriteError(call, index, table);
-  if (table.spec.save === null && table.windows === null) return;
-  const why = 'cannot write to a table with save or windows';
-  throw tableError(table.spec.name, call.request.text(index), `'${call.command.fullName}'`, why);
-}
-
 function dependsOnExistence({ command, request }: Call): boolean {
   if (command.name !== 'set') return command.name.endsWith('setnx');
   return hasWord(request, 3, 'nx') || hasWord(request, 3, 'xx');

@@ -33,16 +33,12 @@ await bothWays(t, async (t, settings) => {
     `export default {
       raw: {},
       d: { from: ['raw'], compute: ([value]) => value },
-      saved: { load: () => null, save: () => null },
-      events: { tile: '1h', windows: { count: { op: 'count', over: '1h' } } },
     };`,
   );
   t.equal(await run('FEATURE.RELOAD'), 'OK');
   t.equal(await run('GET d:s'), isProxy ? '7' : '1', 'a proxy serves only results, even if it had a copy');
 
   for (const line of WRITES) t.match(errorOf(await run(line)), /^ERR table 'd', key 'd:/, line);
-  for (const key of ['saved:a', 'events:a'])
-    t.match(errorOf(await run(`FEATURE.SETCHAIN 0 RAW ${key} 2`)), /^ERR table /, key);
   if (isProxy) return;
 
   const [, , replies] = await client.pipeline([['MULTI'], ['SET', 'd:s', 2], ['EXEC']]);

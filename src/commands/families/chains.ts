@@ -5,7 +5,6 @@
 import { Kind, NO_EXPIRY, RecordHeader } from '../../store/record-header.js';
 import type { Call } from '../call.js';
 import { ALL_KEYS, type CommandFamily } from '../command.js';
-import { checkPlainWrite } from '../feature-needs.js';
 import { blockAttributes, chainIndexes, chainLength, requireChain } from '../prefix/chain.js';
 import { GETS_CHAIN, MEASURES_CHAIN, SETS_CHAIN } from '../routing/chains.js';
 
@@ -32,7 +31,6 @@ function setChain(call: Call): void {
   const { keyspace, request } = call;
   const indexes = chainIndexes(call);
   const { ttlMs, costMs } = blockAttributes(call);
-  if (call.host.features.isActive) for (const index of indexes) checkPlainWrite(call, index);
   written.reset(Kind.String).costMs = costMs;
   written.expiresAt = ttlMs === 0 ? NO_EXPIRY : keyspace.now + ttlMs;
   for (const index of [...indexes].reverse()) {
