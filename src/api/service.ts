@@ -21,7 +21,7 @@ export interface Serving {
 /** A server with its log and its HTTP port. It changes nothing of the process, which may have others. */
 export class Service {
   readonly log: Logger;
-  private readonly config: Config;
+  readonly config: Config;
   private readonly users: Users;
   private readonly closeLog: () => Promise<void>;
   private admin: AdminServer | null = null;

@@ -3,22 +3,32 @@ import type { Logger } from 'pino';
 import { Service, type Serving } from '../api/service.js';
 import { loadSettings } from '../config/load.js';
 import { causeOf } from '../store/errors.js';
+import { STOP_SIGNALS } from './watchdog/shared.js';
+import { startWatchdog, type Watchdog } from './watchdog/watchdog.js';
 
 /** Gives the whole process to one server, until a signal or `SHUTDOWN`. Returns the exit code. */
 export async function serve(argv: string[]): Promise<number> {
   tuneV8();
   let server: Serving;
+  let watchdog: Watchdog | undefined;
   try {
     const service = new Service(loadSettings(argv));
     logStrayErrors(service.log);
+    const settings = service.config.values;
+    if (settings.tables !== '') watchdog = await startWatchdog(settings, service.log);
     server = await service.start();
   } catch (error) {
     process.stderr.write(`warmfront: ${causeOf(error)}\n`);
     return 1;
   }
 
-  // Only once, so that a second signal ends the process at once. The journal makes that safe.
-  for (const signal of ['SIGTERM', 'SIGINT']) process.once(signal, server.requestStop);
+  const stop = (): void => {
+    // With no handler left, a second signal ends the process at once. The journal makes that safe.
+    for (const signal of STOP_SIGNALS) process.off(signal, stop);
+    server.requestStop();
+  };
+  for (const signal of STOP_SIGNALS) process.on(signal, stop);
+  watchdog?.noteServing();
   process.on('SIGHUP', server.reload);
   return (await server.stopped) ? 0 : 1;
 }

@@ -5,6 +5,7 @@ import { NO_EXPIRY } from '../store/record-header.js';
 import type { Table, TableRules } from '../store/tables.js';
 import { fromByteText } from '../text/byte-text.js';
 import type { Prefetcher } from './background/prefetcher.js';
+import { type MarkedCaller, markedCaller } from './call-board.js';
 import { LearnedCost } from './learned-cost.js';
 import { EntityFilter } from './origins/entity-filter.js';
 import { tableError } from './result.js';
@@ -62,6 +63,7 @@ export class DeclaredTable {
   readonly source: Source;
   readonly saver: Source;
   readonly embedder: Source;
+  readonly callKeys: MarkedCaller;
   readonly cost: LearnedCost;
   readonly windows: WindowTable | null;
   readonly entityFilter: EntityFilter | null;
@@ -90,6 +92,7 @@ export class DeclaredTable {
     this.source = new Source(spec.name, this.isDerived ? 'compute' : 'load', spec.timeoutMs, log);
     this.saver = new Source(spec.name, 'save', spec.timeoutMs, log);
     this.embedder = new Source(spec.name, 'embed', spec.timeoutMs, log);
+    this.callKeys = markedCaller(spec.name, 'keys');
     this.cost = new LearnedCost(spec.costMs);
     this.windows = spec.windows && new WindowTable(spec.name, spec.windows, spec.ttlMs);
     this.entityFilter = spec.entities && new EntityFilter(spec.name, spec.entities, log);

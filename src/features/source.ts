@@ -2,6 +2,7 @@ import { performance } from 'node:perf_hooks';
 import type { Logger } from 'pino';
 import { Breaker } from '../pool/breaker.js';
 import type { TableError } from '../store/errors.js';
+import { type MarkedCaller, markedCaller } from './call-board.js';
 import { type Eventual, messageOf, tableError } from './result.js';
 
 export const MAX_RUNNING = 1024;
@@ -31,6 +32,7 @@ export class Source {
   errors = 0;
   /** The time of the slower recent calls. */
   latencyMs = 0;
+  private readonly marked: MarkedCaller;
   private running = 0;
   private queue: (() => void)[] = [];
   private dequeued = 0;
@@ -46,6 +48,7 @@ export class Source {
     private readonly timeoutMs: number,
     private readonly log: Logger,
   ) {
+    this.marked = markedCaller(table, name);
     this.breaker = new Breaker(
       () => new Promise((resolve) => (this.endProbe = resolve)),
       () => {
@@ -99,7 +102,7 @@ export class Source {
     };
     const startedAt = performance.now();
     try {
-      const value = run();
+      const value = this.marked(run);
       const elapsedMs = performance.now() - startedAt;
       if (elapsedMs > SLOW_SYNCHRONOUS_MS) this.warnOfBlocking(elapsedMs);
       return isThenable(value) ? this.await(value, startedAt, end) : end({ value, elapsedMs });

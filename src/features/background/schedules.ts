@@ -1,6 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
+import { markedCaller } from '../call-board.js';
 import type { DeclaredTable } from '../declared-table.js';
 import { within } from '../module/within.js';
 import { messageOf } from '../result.js';
@@ -76,7 +77,8 @@ export class Schedules {
     };
     let entities: readonly string[] = [];
     try {
-      entities = await within(timeoutMs, schedule.entities(new Date(now)), 'it did not answer');
+      const listing = markedCaller(name, 'schedule')(() => schedule.entities(new Date(now)));
+      entities = await within(timeoutMs, listing, 'it did not answer');
     } catch (error) {
       fail(error, "'entities' failed: ");
     }

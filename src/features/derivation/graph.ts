@@ -82,7 +82,7 @@ export class Graph {
     const { spec } = table;
     let keys: unknown;
     try {
-      keys = spec.keys?.(table.entityOf(name));
+      keys = table.callKeys(() => spec.keys?.(table.entityOf(name)));
     } catch (error) {
       throw tableError(spec.name, name, 'keys', `failed: ${messageOf(error)}`);
     }

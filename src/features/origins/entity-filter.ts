@@ -1,5 +1,6 @@
 import type { Logger } from 'pino';
 import type { HashSeed } from '../../bytes/sip-hash.js';
+import { markedCaller } from '../call-board.js';
 import { messageOf } from '../result.js';
 import { KnownEntities } from './known-entities.js';
 
@@ -36,7 +37,10 @@ export class EntityFilter {
     const written = (this.written = new Set<string>());
     this.known = null;
     try {
-      const known = await KnownEntities.read(seed, await list());
+      const known = await markedCaller(
+        this.table,
+        'entities',
+      )(async () => KnownEntities.read(seed, await list()));
       for (const entity of written) known.add(entity);
       if (this.written === written) this.known = known;
     } catch (error) {

@@ -1,0 +1,84 @@
+/*
+ * Shows other threads which of the tables' functions the main thread is in. A function that loops for ever leaves that
+ * thread no chance to say so, so each call is marked beforehand, in shared memory. A process has one main thread, and
+ * so one board.
+ */
+import { fromByteText } from '../text/byte-text.js';
+
+export interface FunctionName {
+  readonly table: string;
+  readonly function: string;
+}
+
+/** Functions past this many are not shown. */
+const MAX_FUNCTIONS = 2 ** 17;
+const NONE = -1;
+
+/** Any thread may make a view of the same `memory`. Only the main thread writes. */
+export class CallBoard {
+  /** By the id of the function. */
+  readonly names: FunctionName[] = [];
+  /** Hears of each name that is added, in order. */
+  onName: ((name: FunctionName) => void) | null = null;
+  /** One cell: the id of the function that is on the stack, plus one. */
+  private readonly onStack: Int32Array;
+  /** By id: how many of the function's promises have not settled. */
+  private readonly unsettled: Int32Array;
+  private readonly ids = new Map<string, number>();
+
+  constructor(readonly memory = new SharedArrayBuffer((MAX_FUNCTIONS + 1) * Int32Array.BYTES_PER_ELEMENT)) {
+    this.onStack = new Int32Array(memory, 0, 1);
+    this.unsettled = new Int32Array(memory, Int32Array.BYTES_PER_ELEMENT);
+  }
+
+  /** The function that is on the main thread's stack, if any. */
+  get running(): FunctionName | undefined {
+    const id = Atomics.load(this.onStack, 0) - 1;
+    return id === NONE ? undefined : this.names[id];
+  }
+
+  /** The asynchronous functions with a call under way. Any of them may be running, having resumed from an `await`. */
+  get awaited(): FunctionName[] {
+    return this.names.filter((_, id) => Atomics.load(this.unsettled, id) > 0);
+  }
+
+  /** A function keeps its id across reloads. */
+  idOf(name: FunctionName): number {
+    const key = `${name.function} ${name.table}`;
+    const known = this.ids.get(key);
+    if (known !== undefined || this.names.length === MAX_FUNCTIONS) return known ?? NONE;
+    this.ids.set(key, this.names.length);
+    this.onName?.(name);
+    return this.names.push(name) - 1;
+  }
+
+  run<Value>(id: number, call: () => Value): Value {
+    Atomics.store(this.onStack, 0, id + 1);
+    try {
+      const value = call();
+      // Other thenables are left alone, since a query builder runs its query at each `then`.
+      if (value instanceof Promise && id !== NONE) this.follow(id, value);
+      return value;
+    } finally {
+      Atomics.store(this.onStack, 0, 0);
+    }
+  }
+
+  private follow(id: number, promise: Promise<unknown>): void {
+    const settle = (): number => Atomics.sub(this.unsettled, id, 1);
+    Atomics.add(this.unsettled, id, 1);
+    void Promise.prototype.then.call(promise, settle, settle);
+  }
+}
+
+export const CALL_BOARD = new CallBoard();
+
+/** Makes a call, which is marked on the board as one of a certain function. */
+export type MarkedCaller = <Value>(call: () => Value) => Value;
+
+/** `table` has one character for each byte. */
+export function markedCaller(table: string, name: string): MarkedCaller {
+  let id: number | undefined;
+  return (call) =>
+    CALL_BOARD.run((id ??= CALL_BOARD.idOf({ table: fromByteText(table), function: name })), call);
+}
