@@ -54,7 +54,8 @@ t.test('a bad value or an objection leaves everything as it was', async (t) => {
 t.test('no path and no listening address can be changed', async (t) => {
   const paths = ALL_SETTINGS.filter(({ type }) => type.syntax.includes('path')).map(({ name }) => name);
   t.ok(paths.includes('dir'));
-  for (const name of [...paths, 'port', 'bind']) {
+  // A backend's socket is an address to connect to, like its host and port. No file there is read or written.
+  for (const name of [...paths.filter((path) => path !== 'backends'), 'port', 'bind']) {
     t.throws(() => new Config(defaultSettings()).set([[name, '1']]), /can't set immutable config/, name);
   }
 });
