@@ -50,7 +50,12 @@ module.exports = {
       to: { dependencyTypes: ['npm-dev', 'npm-no-pkg'] },
     },
     // An import that is not resolved would escape the rules above.
-    { name: 'no-unresolved-imports', from: {}, to: { couldNotResolve: true } },
+    // The watchdog uses one of Node's internal modules, which is no file.
+    {
+      name: 'no-unresolved-imports',
+      from: {},
+      to: { couldNotResolve: true, pathNot: '^internal/test/binding$' },
+    },
   ].map((rule) => ({ ...rule, severity: 'error' })),
   options: {
     doNotFollow: { path: 'node_modules' },
