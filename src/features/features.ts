@@ -232,7 +232,7 @@ export class Features {
   /** Voids a table's recomputable records at once. Resolves when that would survive a crash. */
   invalidate(name: string): Promise<void> {
     const { keyspace, tiers } = this.engine;
-    this.invalidations.versions.set(name, ++keyspace.version);
+    this.invalidations.versions.set(name, keyspace.takeVersion());
     tiers.tables.invalidate(this.invalidations.versions);
     this.catalog.renewEpochs();
     this.shelf.writes.noteAll();

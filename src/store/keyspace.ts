@@ -86,6 +86,12 @@ export class Keyspace extends RecordReader {
     }
   }
 
+  /** Gives out a version that no journalled edit will carry. It is never given again, even after a restart. */
+  takeVersion(): number {
+    this.tiers.journal.noteVersion(++this.version);
+    return this.version;
+  }
+
   observe(observer: KeyObserver): void {
     this.residency.observers.push(observer);
   }
@@ -212,7 +218,7 @@ export class Keyspace extends RecordReader {
    */
   putUnjournalled(key: Key, header: RecordHeader, value: Span): void {
     this.edit.replace(value).header.copyFrom(header);
-    this.edit.header.version = ++this.version;
+    this.edit.header.version = this.takeVersion();
     this.encode(key);
     this.apply(key);
   }

@@ -4,12 +4,10 @@ import { isReplayed, WHOLE_VALUE } from './edit.js';
 import type { Engine } from './engine.js';
 import { HASH_SPACE } from './hash-table.js';
 import type { EditEntry } from './journal/entries.js';
+import { VERSION_GAP } from './journal/journal.js';
 import { FIRST_SEGMENT } from './journal/segment-files.js';
 import { NO_RECORD } from './key.js';
 import { Kind } from './record-header.js';
-
-/** More versions than a crash can lose. Skipping them keeps a version that a client saw from being given again. */
-const VERSION_GAP = 2 ** 24;
 
 /** Brings a new engine to the state that the data folder holds, and opens the journal for writing. */
 export async function recover(engine: Engine, log: Logger): Promise<void> {

@@ -138,6 +138,8 @@ export class WriteBack {
       slices.push({ transfers, batch });
     }
 
+    // A record's stamp can hold a later version than its header does, and a start must skip that one too.
+    version = Math.max(version, journal.markedVersion);
     if (!(await this.succeeds(journal.awaitSync(version)))) return;
     if (mustDeleteAll && !(await this.succeeds(disk.deleteAll()))) return;
     for (const { transfers, batch } of slices) {

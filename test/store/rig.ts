@@ -136,9 +136,10 @@ export class Rig {
     assert.deepEqual(this.#complaints, []);
   }
 
-  async restart({ checkpoint }) {
+  async restart({ checkpoint }, changedSettings = {}) {
     await this.audit();
     await this.server.shutDown({ checkpoint });
+    this.#settings = { ...this.#settings, ...changedSettings };
     await this.#launch();
   }
 

@@ -17,7 +17,7 @@ export const NOTHING: Result = { value: null, signature: ABSENT, validUntil: Inf
 
 /** Where the results of functions are kept, and how to tell whether one is current. Keys must be located. */
 export class Shelf {
-  readonly watch = new InputWatch(() => ++this.keyspace.version);
+  readonly watch = new InputWatch(() => this.keyspace.takeVersion());
   readonly absences = new Absences();
   readonly writes = new WriteClock();
   /** Set while a change of the keyspace is the shelf's own, and no client's write. */
@@ -88,7 +88,7 @@ export class Shelf {
 
   /** Starts to watch inputs that have just been read. */
   check(leaves: readonly number[]): Check {
-    const version = ++this.keyspace.version;
+    const version = this.keyspace.takeVersion();
     if (this.seesWrites) for (const hash of leaves) this.watch.add(hash, version);
     return { version, at: this.keyspace.now };
   }

@@ -4,7 +4,7 @@
  *     1 replace   hash:u32  key length:u16  key  header                       length:u32  value
  *     2 splice    hash:u32  key length:u16  key  header  at:u32  removed:u32  length:u32  inserted bytes
  *     3 flush     version:u48       everything before it is gone
- *     4 mark      version:u48       opens a segment, or a run of the server: no earlier version is higher
+ *     4 mark      version:u48       versions up to this one are used; no earlier entry has a higher one
  *
  * A deletion is a replacement whose kind is `Absent`. Replay skips an edit when the record's version shows that it
  * has had it, so any entry is safe to replay twice.

@@ -12,6 +12,14 @@ import type { OpenSegment, Segments } from './segments.js';
 /** Writers wait while more than this is yet to be written. */
 const MAX_BUFFERED_BYTES = 4 * 1024 * 1024;
 
+/** Versions that are given out with no entry are recorded by a mark, once for this many. */
+const VERSIONS_PER_MARK = 2 ** 20;
+/**
+ * A start skips this many versions after the highest that it finds, so that none is given out twice. That covers the
+ * versions since the last mark, and far more entries than a crash can lose.
+ */
+export const VERSION_GAP = 16 * VERSIONS_PER_MARK;
+
 export interface JournalEnd {
   readonly segment: number;
   readonly bytes: number;
@@ -23,6 +31,8 @@ export interface JournalEnd {
  */
 export class Journal {
   appendedVersion = 0;
+  /** The version of the latest mark. It may not be written yet. */
+  markedVersion = 0;
   /** The size of all segments. */
   bytes = 0;
   /** Why entries cannot be made durable now. They are kept, and `retry` tries them again. */
@@ -43,6 +53,7 @@ export class Journal {
   /** Writes and changes of segment take turns through this chain. */
   private turns: Promise<unknown> = Promise.resolve();
   private isWriteScheduled = false;
+  private isMarkPending = false;
   private syncing: Promise<void> | null = null;
 
   constructor(
@@ -78,8 +89,8 @@ export class Journal {
     this.segment = await this.segments.openLast(version);
     this.bytes = await this.segments.measureBytes();
     // Recorded at once, so that the next start goes on from a higher version whatever happens meanwhile.
-    encodeMarker(this.frames, 'mark', version);
-    this.appendedVersion = version;
+    this.appendedVersion = this.markedVersion = version;
+    this.isMarkPending = true;
     // A failure is reported and retried like any other, and reads are served meanwhile.
     await this.takeTurn(() => this.writeBatch());
     await this.sync().catch(() => undefined);
@@ -99,6 +110,14 @@ export class Journal {
 
   appendFlush(version: number): void {
     encodeMarker(this.frames, 'flush', version);
+    this.appended(version);
+  }
+
+  /** Call for a version that no entry will carry. It may be called in the middle of an edit, so it only plans the mark. */
+  noteVersion(version: number): void {
+    if (version - this.markedVersion < VERSIONS_PER_MARK) return;
+    this.markedVersion = version;
+    this.isMarkPending = true;
     this.appended(version);
   }
 
@@ -221,6 +240,8 @@ export class Journal {
     const segment = this.openSegment();
     const version = this.appendedVersion;
     const startedAt = performance.now();
+    if (this.isMarkPending) encodeMarker(this.frames, 'mark', Math.max(version, this.markedVersion));
+    this.isMarkPending = false;
     for (const chunk of this.frames.take()) this.unwritten.push(chunk);
     while (this.unwritten.length > 0) {
       const [chunk] = this.unwritten;
