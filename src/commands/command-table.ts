@@ -80,7 +80,8 @@ export class Command {
     this.usesParts = row.usesParts ?? COLLECTION_GROUPS.includes(group);
     this.maxAge = row.maxAge ?? null;
     this.needs = row.needs ?? null;
-    this.run = row.run ?? null;
+    const editsSeveralRecords = this.usesParts || (this.mayAddData && this.lastKey !== this.firstKey);
+    this.run = row.run && this.isWrite && editsSeveralRecords ? atomic(row.run) : (row.run ?? null);
     this.expand = row.expand ?? null;
     this.route = completeRoute(row.route);
     this.hasKeys = this.firstKey > 0 || this.route.findKeys !== null;
@@ -180,4 +181,13 @@ function bucketOf(bytes: Buffer, start: number, end: number): number {
       (end - start) * 53) %
     BUCKETS
   );
+}
+
+/** Makes a handler change all of its records or none. */
+function atomic(run: (call: Call) => void): (call: Call) => void {
+  return (call): void => {
+    call.keyspace.atomically(() => {
+      run(call);
+    });
+  };
 }

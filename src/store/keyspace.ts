@@ -1,6 +1,8 @@
 import { Region } from '../bytes/region.js';
 import type { HashSeed } from '../bytes/sip-hash.js';
 import { EMPTY_SPAN, Span } from '../bytes/span.js';
+import { ReplyError } from '../resp/reply-error.js';
+import { NOT_RESIDENT } from './claim.js';
 import { joined } from './coding/coder.js';
 import { Edit } from './edit.js';
 import { type HashRange, hashKey, isInternal, Key, NO_RECORD, ORPHAN_PREFIX, type RecordId } from './key.js';
@@ -23,6 +25,7 @@ import type { KeyObserver, Residency } from './residency.js';
 import type { Tables } from './tables.js';
 import type { Tiers } from './tiers.js';
 import { joinTracers, type KeyspaceTracer } from './tracing/keyspace-tracer.js';
+import { UndoLog } from './undo-log.js';
 
 export type Tier = 'memory' | 'disk' | 'none';
 
@@ -46,7 +49,11 @@ export class Keyspace extends RecordReader {
   tracer: KeyspaceTracer | null = null;
   private readonly tracers = new Set<KeyspaceTracer>();
   private rehearsal: EditListener | null = null;
+  /** Set during a rehearsal or `atomically`, so that an ordinary edit checks for both at once. */
+  private isIntercepting = false;
+  private readonly undoLog: UndoLog;
   private readonly edit = new Edit();
+  private readonly orphanEdit = new Edit();
   private readonly deletion = new Edit();
   private readonly ownValue = new Span();
   private readonly orphanKey = new Key().point(Region.allocate(ORPHAN_KEY_BYTES), 0, ORPHAN_KEY_BYTES);
@@ -57,6 +64,7 @@ export class Keyspace extends RecordReader {
     readonly seed: HashSeed,
   ) {
     super(tiers);
+    this.undoLog = new UndoLog(tiers, residency);
   }
 
   /** Clients' keys in both tiers. */
@@ -77,12 +85,37 @@ export class Keyspace extends RecordReader {
    * are gone afterwards, so any key that it has located must be located again.
    */
   rehearse(work: () => void, listener: EditListener = (): void => undefined): void {
+    const { isIntercepting } = this;
     this.rehearsal = listener;
+    this.isIntercepting = true;
     try {
       work();
     } finally {
       this.rehearsal = null;
+      this.isIntercepting = isIntercepting;
       this.tiers.memory.drafts.discard();
+    }
+  }
+
+  /**
+   * Runs work that edits several records. If it fails part way, as when memory cannot be allocated, its edits are undone.
+   * A `ReplyError` or `NOT_RESIDENT` undoes nothing: those come before any edit but the removal of expired keys.
+   */
+  atomically(work: () => void): void {
+    if (this.isIntercepting) {
+      work();
+      return;
+    }
+    this.undoLog.begin();
+    this.isIntercepting = true;
+    try {
+      work();
+    } catch (error) {
+      if (error !== NOT_RESIDENT && !(error instanceof ReplyError)) this.undoLog.rollBack();
+      throw error;
+    } finally {
+      this.isIntercepting = false;
+      this.undoLog.end();
     }
   }
 
@@ -196,20 +229,18 @@ export class Keyspace extends RecordReader {
 
   /** Replaces whatever the key held with a raw record. */
   set(key: Key, kind: Kind, value: Span, expiresAt = NO_EXPIRY): void {
-    this.orphanParts(key);
     this.edit.replace(value).header.reset(kind).expiresAt = this.orDefault(key, expiresAt);
     this.encode(key);
-    this.commit(key);
+    this.commitReplacement(key);
   }
 
   /** The same, with the kind and attributes of `header`. Only a string can have an embedding. */
   put(key: Key, header: RecordHeader, value: Span, embedding: Span | null = null): void {
-    this.orphanParts(key);
     this.edit.replace(value).header.copyFrom(header);
     this.edit.header.expiresAt = this.orDefault(key, header.expiresAt);
     this.encode(key);
     if (embedding !== null && this.rehearsal === null) this.embed(embedding);
-    this.commit(key);
+    this.commitReplacement(key);
   }
 
   /**
@@ -220,7 +251,7 @@ export class Keyspace extends RecordReader {
     this.edit.replace(value).header.copyFrom(header);
     this.edit.header.version = this.takeVersion();
     this.encode(key);
-    this.apply(key);
+    this.apply(key, this.edit);
   }
 
   /**
@@ -243,7 +274,7 @@ export class Keyspace extends RecordReader {
     }
     header.kind = kind ?? plainKind(header.kind);
     if (recompresses) this.encode(key);
-    this.commit(key);
+    this.commit(key, edit);
   }
 
   /** Gives a collection its other form, and keeps its attributes; or creates it in that form. */
@@ -254,10 +285,11 @@ export class Keyspace extends RecordReader {
 
   /** Leaves the parts that a head names to be removed in the background. */
   orphan(kind: Kind, head: Span): void {
-    const { orphanKey } = this;
+    const { orphanKey, orphanEdit } = this;
     orphanKey.region.bytes[0] = ORPHAN_PREFIX;
     writeVersion(orphanKey.region, 1, this.version);
-    this.set(this.locate(orphanKey, true), kind, head);
+    orphanEdit.replace(head).header.reset(kind);
+    this.commit(this.locate(orphanKey, true), orphanEdit);
   }
 
   setExpiry(key: Key, expiresAt: number): void {
@@ -302,8 +334,10 @@ export class Keyspace extends RecordReader {
   /** Gives one key's record to another. The parts of a collection go with it, untouched. */
   move(source: Key, target: Key): void {
     this.coder.checkCopy(source, target);
-    this.put(target, this.header(source), this.value(source), this.embedding(source));
-    this.erase(source);
+    this.atomically(() => {
+      this.put(target, this.header(source), this.value(source), this.embedding(source));
+      this.commit(source, this.asDeletion());
+    });
     this.tracer?.deleted(source);
   }
 
@@ -342,13 +376,13 @@ export class Keyspace extends RecordReader {
   }
 
   private discard(key: Key): void {
-    this.orphanParts(key);
-    this.erase(key);
+    this.asDeletion();
+    this.commitReplacement(key);
   }
 
-  private erase(key: Key): void {
+  private asDeletion(): Edit {
     this.edit.replace(EMPTY_SPAN).header.reset(Kind.Absent);
-    this.commit(key);
+    return this.edit;
   }
 
   /** A rehearsal is shown plain values. */
@@ -364,43 +398,55 @@ export class Keyspace extends RecordReader {
 
   private commitHeader(key: Key): void {
     this.edit.splice(this.records.value(key.record, this.ownValue).length, 0, EMPTY_SPAN);
-    this.commit(key);
+    this.commit(key, this.edit);
   }
 
-  private commit(key: Key): void {
-    const { edit, deletion } = this;
+  /** Commits an edit that replaces or removes a key's whole value. */
+  private commitReplacement(key: Key): void {
+    if (key.record === NO_RECORD || isInternal(key.hash) || !isSplit(this.records.kind(key.record)))
+      this.commit(key, this.edit);
+    else this.commitOverParts(key);
+  }
+
+  /** The parts of a collection may be on disk. Its head stays behind as an orphan, for them to be found by. */
+  private commitOverParts(key: Key): void {
+    const { records } = this;
+    this.atomically(() => {
+      this.orphan(records.kind(key.record), records.value(key.record, this.ownValue));
+      this.commit(key, this.edit);
+    });
+  }
+
+  private commit(key: Key, edit: Edit): void {
+    const { deletion } = this;
     edit.header.version = deletion.header.version = ++this.version;
-    if (this.rehearsal !== null) {
-      this.draft(key, this.rehearsal);
-      return;
+    if (this.isIntercepting) {
+      if (this.rehearsal !== null) {
+        this.draft(key, edit, this.rehearsal);
+        return;
+      }
+      this.undoLog.note(key, edit);
     }
     // A recomputable value need not outlive a crash, but the value that it replaced must not come back.
     const journalled = edit.header.costMs === RAW ? edit : deletion;
     // Either allocation may fail, and memory must not then have an edit that the journal lacks.
     this.tiers.journal.makeRoom(key, journalled);
-    this.apply(key);
+    this.apply(key, edit);
     this.tiers.journal.append(key, journalled);
   }
 
-  private draft(key: Key, listener: EditListener): void {
+  private draft(key: Key, edit: Edit, listener: EditListener): void {
     const { memory, tables } = this.tiers;
     const tableId = isInternal(key.hash) ? key.ownerTableId : (tables.existing(key)?.id ?? 0);
-    memory.drafts.write(key, this.edit, tableId);
-    listener(key, this.edit);
+    memory.drafts.write(key, edit, tableId);
+    listener(key, edit);
   }
 
-  private apply(key: Key): void {
-    const { edit, tracer } = this;
+  private apply(key: Key, edit: Edit): void {
+    const { tracer } = this;
     const existed =
       tracer !== null && key.record !== NO_RECORD && this.records.kind(key.record) !== Kind.Absent;
     this.residency.apply(key, edit);
     if (tracer !== null && edit.header.kind !== Kind.Absent) tracer.wrote(key, existed);
-  }
-
-  /** The parts of a collection may be on disk. Its head stays behind as an orphan, for them to be found by. */
-  private orphanParts(key: Key): void {
-    if (key.record === NO_RECORD || isInternal(key.hash)) return;
-    const kind = this.records.kind(key.record);
-    if (isSplit(kind)) this.orphan(kind, this.records.value(key.record, this.ownValue));
   }
 }

@@ -65,7 +65,6 @@ export class Residency {
       return;
     }
     const existed = old !== NO_RECORD && records.kind(old) !== Kind.Absent;
-    if (existed) this.supersedeLoad(old);
     if (edit.header.kind === Kind.Absent) {
       if (existed) this.erase(key, edit.header.version);
       return;
@@ -77,7 +76,9 @@ export class Residency {
     const oldBytes = existed ? arena.length(old) : 0;
     const table = existed ? tables.get(records.tableId(old)) : tables.of(key);
     if (costMs > 0) table.noteGivenCost(costMs);
+    // This may fail to allocate, so nothing about the record changes before it.
     const record = memory.write(key, edit);
+    if (existed) this.supersedeLoad(record);
     records.mark(record, Flag.Dirty, true);
     // A reminder that comes too early is filed again then. One that comes too late is no use.
     if (isDueSooner) records.mark(record, Flag.ExpiryFiled, false);
@@ -89,6 +90,18 @@ export class Residency {
       this.countKey(table, expiresAt, 1);
     }
     this.announce(key);
+  }
+
+  /** Applies the inverse of an edit. With `omittedBytes`, memory had only the record's header, and the disk has the rest. */
+  restore(key: Key, inverse: Edit, omittedBytes: number): void {
+    const { records, evictor, holds, arena } = this.tiers.memory;
+    this.apply(key, inverse);
+    const hold = omittedBytes > 0 ? holds.find(key.record) : undefined;
+    if (hold === undefined) return;
+    records.mark(key.record, Flag.Dirty, false);
+    if (evictor.holds(key.record)) evictor.remove(key.record, key.hash);
+    hold.omittedBytes = omittedBytes;
+    holds.setLeaving(hold, arena.footprint(key.record));
   }
 
   /** Puts what the disk had in the place that was kept for it. It leaves again unless a command uses it. */
@@ -202,6 +215,8 @@ export class Residency {
     const { memory, tables } = this.tiers;
     const { records, evictor } = memory;
     const table = tables.get(records.tableId(key.record));
+    memory.makeRoomForDeletion(key);
+    this.supersedeLoad(key.record);
     if (evictor.holds(key.record)) evictor.remove(key.record, key.hash);
     this.leave(key.record, table);
     if (!isInternal(key.hash)) {

@@ -21,12 +21,15 @@ export function editFields(
   key: Key,
   { set, remove, ttlMs }: FieldEdits,
 ): void {
-  for (const [field, value] of set) {
-    hash.open(key, keyspace.peek(key), null).set(field, value);
+  keyspace.atomically(() => {
+    for (const [field, value] of set) {
+      hash.open(key, keyspace.peek(key), null).set(field, value);
+      hash.commit();
+    }
+    hash.open(key, keyspace.peek(key), null);
+    for (const field of remove) hash.delete(field);
     hash.commit();
-  }
-  hash.open(key, keyspace.peek(key), null);
-  for (const field of remove) hash.delete(field);
-  hash.commit();
-  if (ttlMs !== Infinity && keyspace.peek(key) !== Kind.Absent) keyspace.setExpiry(key, keyspace.now + ttlMs);
+    if (ttlMs !== Infinity && keyspace.peek(key) !== Kind.Absent)
+      keyspace.setExpiry(key, keyspace.now + ttlMs);
+  });
 }

@@ -59,8 +59,10 @@ export class FieldExpiry {
     const { keyspace } = this;
     const isSplit = keyspace.peek(key) === Kind.SplitHash;
     keyspace.lapse(key, () => {
-      const count = isSplit ? this.cutParts(key) : this.cutPacked(key);
-      if (!keyspace.isRehearsing) this.statistics.expiredFields += count;
+      keyspace.atomically(() => {
+        const count = isSplit ? this.cutParts(key) : this.cutPacked(key);
+        if (!keyspace.isRehearsing) this.statistics.expiredFields += count;
+      });
     });
     this.scratch.clear();
   }

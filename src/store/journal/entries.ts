@@ -29,11 +29,13 @@ export type Entry =
 
 export type EditEntry = Extract<Entry, { type: 'edit' }>;
 
+export type EntryBuffer = Pick<FrameBuffer, 'region' | 'length' | 'reserve'>;
+
 export function maxEditBytes(key: Key, edit: Edit): number {
   return MAX_EDIT_OVERHEAD + key.length + edit.inserted.length;
 }
 
-export function encodeEdit(frames: FrameBuffer, key: Key, edit: Edit): void {
+export function encodeEdit(frames: EntryBuffer, key: Key, edit: Edit): void {
   const { inserted } = edit;
   const start = frames.reserve(maxEditBytes(key, edit));
   const { region } = frames;

@@ -45,6 +45,7 @@ export class FrameBuffer {
   private frameStart = -1;
   private full: Chunk[] = [];
   private fullBytes = 0;
+  private readonly saved = { length: 0, frameStart: -1, fullCount: 0, fullBytes: 0 };
 
   constructor(private readonly seed: HashSeed) {}
 
@@ -65,6 +66,24 @@ export class FrameBuffer {
       this.length += FRAME_HEADER_BYTES;
     }
     return this.length;
+  }
+
+  savePosition(): void {
+    const { saved } = this;
+    saved.length = this.length;
+    saved.frameStart = this.frameStart;
+    saved.fullCount = this.full.length;
+    saved.fullBytes = this.fullBytes;
+  }
+
+  /** Drops the entries since `savePosition`. No group may have ended meanwhile. */
+  rewind(): void {
+    const { saved } = this;
+    const later = this.full.splice(saved.fullCount);
+    if (later.length > 0) this.region = later[0].region;
+    this.length = saved.length;
+    this.frameStart = saved.frameStart;
+    this.fullBytes = saved.fullBytes;
   }
 
   /** Says that the entries so far make sense without those to come. */

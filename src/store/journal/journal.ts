@@ -108,6 +108,15 @@ export class Journal {
     this.appended(edit.header.version);
   }
 
+  savePosition(): void {
+    this.frames.savePosition();
+  }
+
+  /** Takes back the entries since `savePosition`, which must have been called during the same command. */
+  rewind(): void {
+    this.frames.rewind();
+  }
+
   appendFlush(version: number): void {
     encodeMarker(this.frames, 'flush', version);
     this.appended(version);

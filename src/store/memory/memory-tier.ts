@@ -107,6 +107,13 @@ export class MemoryTier {
     return (key.record = record);
   }
 
+  /** A record with a page of its own moves to a shared page to become a mark of deletion. This leaves a hole for that. */
+  makeRoomForDeletion(key: Key): void {
+    const { arena } = this;
+    const length = RECORD_HEADER_BYTES + key.length;
+    if (!arena.canResize(key.record, length)) arena.free(arena.allocate(length));
+  }
+
   /** The policy must not hold the record, and neither must a `Hold`. */
   remove(record: RecordId, hash: number): void {
     this.index.remove(hash, this.slotOf(record, hash));
