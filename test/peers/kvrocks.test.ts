@@ -128,3 +128,16 @@ await t.test('backend-db is refused, since Kvrocks ignores SELECT', async (t) =>
   t.match(errorOf(await client.call('FLUSHALL')), /ignores SELECT/);
   t.equal(await kvrocks.client.call('GET', 'foreign'), '1');
 });
+
+await t.test('a key that it refuses holds up no other key of its batch', async (t) => {
+  const { client } = await startProxy(t, { backends: ringOf({ redis }) });
+  const others = keys.slice(0, 20);
+  // Kvrocks refuses so tiny a score as it is queued, which aborts the whole transaction.
+  await run(client, [['ZADD', 'scores', '1e-320', 'tiny'], ...others.map((key) => ['SET', key, 1])]);
+  await configure(client, { backends: ringOf({ kvrocks }) });
+  t.strictSame(
+    (await moveKeys(client)).map(([key]) => key),
+    ['scores'],
+  );
+  t.strictSame(await kvrocks.client.call('KEYS', '*'), others);
+});

@@ -140,7 +140,12 @@ export class Mover {
     );
 
     const commands = writes.flatMap((own) => (own instanceof ReplyError ? [] : own));
-    const replies = await transact(to, commands);
+    const replies = await transact(to, commands).catch((error: unknown) => {
+      // One key's command may have aborted the transaction. Smaller batches will single that key out.
+      if (batch.length > 1 && error instanceof ReplyError && /^(?:ERR|NOPERM) /.test(error.message))
+        return null;
+      throw error;
+    });
     if (replies === null) return keys.map(() => 'contested');
     const refused: Span[] = [];
     const outcomes = writes.map((own, index) => {
