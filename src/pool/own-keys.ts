@@ -9,6 +9,8 @@ export const OWN_PREFIX = '__warmfront__/';
 export const NOTES_KEY = `${OWN_PREFIX}notes`;
 /** A hash whose fields name the copies of hot keys on this backend, so that they can be left out of its count. */
 export const COPIES_KEY = `${OWN_PREFIX}copies`;
+/** A hash with copies of the window tables' batch keys. */
+export const STANDBY_KEY = `${OWN_PREFIX}standby`;
 export const COPY_PREFIX = `${OWN_PREFIX}copy/`;
 
 export function isOwnKey(key: Span): boolean {

@@ -45,6 +45,7 @@ export function beginWrites(call: Call, indexes: readonly number[], pool: Pool):
     const key = call.key(index);
     pool.beginWrite(key);
     call.host.features.written(key);
+    if (call.host.features.isActive) call.host.features.windows.written(key);
     return key.hash;
   });
 }

@@ -8,11 +8,12 @@ import { Span } from '../../bytes/span.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import { TableError } from '../../store/errors.js';
 import { tableError } from '../result.js';
-import type { Change, Steps } from './steps.js';
+import type { Change, Question, Snapshot, Steps } from './steps.js';
 import type { WindowTable } from './window-table.js';
 
-const FIELD = 'batch';
-const FIELDS = [FIELD];
+export const BATCH_FIELD = 'batch';
+const KEY_PREFIX = '__warmfront__batch/';
+const FIELDS = [BATCH_FIELD];
 
 /** History before `endMs` comes from this generation, and the rest from the stream. */
 export interface Batch {
@@ -32,11 +33,25 @@ interface Batches extends Batch {
 }
 
 export function batchKey(table: string): string {
-  return `__warmfront__batch/${table}`;
+  return KEY_PREFIX + table;
+}
+
+export function isBatchKey(key: Span): boolean {
+  return key.startsWith(KEY_PREFIX);
+}
+
+export function batchQuestion(key: string, mayLag: boolean): Question {
+  return { key, fields: FIELDS, mayLag };
+}
+
+/** Whether a batch key shows this generation as the latest to have begun, and not as committed. */
+export function mayYetCommit({ fields }: Snapshot, generation: number): boolean {
+  const [committed, , begun] = fields.get(BATCH_FIELD)?.latin1().split(' ').map(Number) ?? [];
+  return begun === generation && committed !== generation;
 }
 
 export function* readBatch(table: string, mayLag: boolean): Steps<Batches> {
-  const stored = (yield { key: batchKey(table), fields: FIELDS, mayLag }).fields.get(FIELD) ?? null;
+  const stored = (yield batchQuestion(batchKey(table), mayLag)).fields.get(BATCH_FIELD) ?? null;
   if (stored === null) return { generation: 0, endMs: -Infinity, begun: 0, stored };
   const [generation, endMs, begun] = stored.latin1().split(' ').map(Number);
   if (!Number.isSafeInteger(begun)) throw new TableError(`ERR the key '${batchKey(table)}' is damaged`);
@@ -54,7 +69,7 @@ export function* begin(table: string, endMs: number, now: number): Steps<Change 
 export function* commit(table: string, landing: Landing): Steps<Change> {
   const batches = yield* readBatch(table, false);
   if (batches.begun !== landing.generation) throw superseded();
-  return changeTo(table, batches, landing, batches.begun);
+  return { ...changeTo(table, batches, landing, batches.begun), commits: landing.generation };
 }
 
 /** A batch outlives its entities' keys, and so may be from before the table had another tile. */
@@ -83,6 +98,6 @@ export function parseToken(token: string): Landing {
 }
 
 function changeTo(table: string, { stored }: Batches, { generation, endMs }: Batch, begun: number): Change {
-  const set = [[FIELD, Span.of(`${generation} ${endMs} ${begun}`)] as const];
-  return { key: batchKey(table), guard: FIELD, expected: stored, set, remove: [], ttlMs: Infinity };
+  const set = [[BATCH_FIELD, Span.of(`${generation} ${endMs} ${begun}`)] as const];
+  return { key: batchKey(table), guard: BATCH_FIELD, expected: stored, set, remove: [], ttlMs: Infinity };
 }

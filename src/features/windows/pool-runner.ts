@@ -1,11 +1,15 @@
+import { performance } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Span } from '../../bytes/span.js';
 import type { Settings } from '../../config/settings.js';
 import type { Words } from '../../pool/backend/words.js';
-import type { Site, Topology } from '../../pool/topology.js';
+import type { Pool } from '../../pool/pool.js';
+import type { Site } from '../../pool/topology.js';
 import { pairsOf, type Reply } from '../../resp/reply.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import { Key } from '../../store/key.js';
+import { BatchCopies } from './batch-copies.js';
+import { batchQuestion } from './batches.js';
 import type { Change, Question, Snapshot, Steps } from './steps.js';
 
 const MAX_TRIES = 200;
@@ -18,11 +22,14 @@ const MAX_BACKOFF_MS = 20;
 export class PoolRunner {
   /** The answers that may lag, by key. There is one for each window table. */
   private readonly recent = new Map<string, { askedAt: number; snapshot: Promise<Snapshot> }>();
+  private readonly copies: BatchCopies;
 
   constructor(
-    private readonly topology: Topology,
+    private readonly pool: Pool,
     private readonly settings: Readonly<Settings>,
-  ) {}
+  ) {
+    this.copies = new BatchCopies(pool, (key) => this.fetch(batchQuestion(key, false)));
+  }
 
   async run<Result>(steps: Steps<Result>): Promise<Result> {
     for (let step = steps.next(); ; step = steps.next(await this.answer(step.value)))
@@ -33,9 +40,11 @@ export class PoolRunner {
     for (let tries = 0; tries < MAX_TRIES; tries++) {
       const change = await this.run(makeSteps());
       const key = Key.named(change.key);
+      if (change.commits !== undefined) await this.copies.markCommitting(change.key, change.commits);
       const [reply] = await this.exchange(key, true, ({ backend }) => [backend.dialect.swap(key, change)]);
       if (reply.number() === 1) {
         this.recent.delete(change.key);
+        if (change.commits !== undefined) await this.copies.refresh(change.key);
         return change;
       }
       // Two proxies that keep in step would have the same one lose each time.
@@ -46,18 +55,42 @@ export class PoolRunner {
 
   forget(): void {
     this.recent.clear();
+    this.copies.forget();
+  }
+
+  /** Call when a client's own command, such as `DEL`, is about to write a batch key. */
+  async followWrite(key: string, hash: number): Promise<void> {
+    this.recent.delete(key);
+    while (this.pool.isWriting(hash)) await sleep(1);
+    this.recent.delete(key);
+    await this.pool.gate.during(() => this.copies.refresh(key));
   }
 
   private answer(question: Question): Promise<Snapshot> {
     const { key, mayLag } = question;
     if (mayLag === undefined) return this.fetch(question);
     const known = this.recent.get(key);
-    if (mayLag && known !== undefined && Date.now() - known.askedAt < this.settings['max-staleness'])
+    if (mayLag && known !== undefined && performance.now() - known.askedAt < this.settings['max-staleness'])
       return known.snapshot;
-    const entry = { askedAt: Date.now(), snapshot: this.fetch(question) };
+    // What a replica gives is already as old as its lag.
+    const currentAt = this.pool.topology.homeOf(Key.named(key))?.currentAt ?? Infinity;
+    const entry = { askedAt: Math.min(performance.now(), currentAt), snapshot: this.fetchBatch(question) };
     this.recent.set(key, entry);
     entry.snapshot.catch(() => (entry.askedAt = -Infinity));
     return entry.snapshot;
+  }
+
+  /** A copy names the right batch, but may not know of one that has begun, so it serves only answers that may lag. */
+  private async fetchBatch(question: Question): Promise<Snapshot> {
+    try {
+      const snapshot = await this.fetch(question);
+      this.copies.noteReading(question.key, snapshot);
+      return snapshot;
+    } catch (error) {
+      const copy = question.mayLag ? await this.copies.read(question.key) : null;
+      if (copy === null) throw error;
+      return copy;
+    }
   }
 
   private async fetch({ key: name, fields: names }: Question): Promise<Snapshot> {
@@ -76,6 +109,6 @@ export class PoolRunner {
   }
 
   private exchange(key: Key, isWrite: boolean, commands: (site: Site) => Words[]): Promise<Reply[]> {
-    return this.topology.exchange({ keys: [key], isWrite, protocol: 2, commands });
+    return this.pool.topology.exchange({ keys: [key], isWrite, protocol: 2, commands });
   }
 }

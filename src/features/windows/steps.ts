@@ -24,4 +24,6 @@ export type Steps<Result> = Generator<Question, Result, Snapshot>;
 
 export interface Change extends Swap {
   readonly key: string;
+  /** Set if it makes the batch of this generation its table's. */
+  readonly commits?: number;
 }

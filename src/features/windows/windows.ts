@@ -1,10 +1,12 @@
 import type { Pool } from '../../pool/pool.js';
 import type { Claim } from '../../store/claim.js';
 import type { Engine } from '../../store/engine.js';
+import type { Key } from '../../store/key.js';
 import { Kind } from '../../store/record-header.js';
 import type { Reading } from '../reading.js';
 import { digestOf, failureOf, type Outcome, type Result, WAITING } from '../result.js';
 import { AddQueues } from './add-queues.js';
+import { isBatchKey } from './batches.js';
 import type { WindowEvent } from './event.js';
 import { fold } from './fold.js';
 import { MergedCache } from './merged-cache.js';
@@ -29,7 +31,7 @@ export class Windows {
   ) {
     this.cache = new MergedCache(engine);
     this.here = new StoreRunner(engine.keyspace);
-    this.inPool = pool && new PoolRunner(pool.topology, engine.tiers.settings);
+    this.inPool = pool && new PoolRunner(pool, engine.tiers.settings);
   }
 
   /** An entity's windows as a JSON object: as they are now, or were at a time. `needsAll` is for a transaction. */
@@ -90,6 +92,11 @@ export class Windows {
     return this.queues.add(table, key, event, (events) =>
       this.changeInPool(() => table.explaining(key, fold(table, key, events, Date.now()))),
     );
+  }
+
+  /** Call for a located key that a proxy is about to write. */
+  written(key: Key): void {
+    if (isBatchKey(key)) void this.inPool?.followWrite(key.latin1(), key.hash);
   }
 
   flushed(): void {

@@ -10,7 +10,8 @@ import { Signal } from '../../store/signal.js';
 import type { Backend } from '../backend/backend.js';
 import type { Backends } from '../backend/backends.js';
 import type { Heartbeat } from '../heartbeat.js';
-import { NOTES_KEY } from '../own-keys.js';
+import { NOTES_KEY, OWN_PREFIX } from '../own-keys.js';
+import { STANDBY_SLOTS, standbyKeyOf } from '../standbys.js';
 import { linkFor, type Operation, type Topology } from '../topology.js';
 import { attempt } from './attempt.js';
 import { Discovery, type DiscoveryListener } from './discovery.js';
@@ -112,15 +113,17 @@ export class Cluster implements Topology, DiscoveryListener {
     }
   }
 
-  /** Each slot may have its notes. A listing also finds those of a slot that is on its way to this node. */
+  /** Each slot may have its notes, and a few a standby hash. A listing also finds those of a slot that is on its way to this node. */
   async countKeys(backend: Backend): Promise<number> {
     if ((await backend.call('DBSIZE')).number() <= MAX_LISTED_KEYS) {
-      const [size, notes] = await backend.exchange([['DBSIZE'], ['KEYS', `${NOTES_KEY}*`]]);
+      const [size, notes] = await backend.exchange([['DBSIZE'], ['KEYS', `${OWN_PREFIX}*`]]);
       if (!notes.isError) return size.number() - notes.items().length;
     }
     const checks = this.owners.flatMap((owner, slot) =>
       owner === backend ? [['EXISTS', notesOf(slot)]] : [],
     );
+    for (const slot of STANDBY_SLOTS)
+      if (this.owners[slot] === backend) checks.push(['EXISTS', standbyKeyOf(slot)]);
     const [size, ...notes] = await backend.exchange([['DBSIZE'], ...checks]);
     return size.number() - notes.filter((reply) => reply.text() === '1').length;
   }

@@ -1,6 +1,6 @@
 /* Copies of hot keys are ordinary keys of their backend, and each is listed there so that counts can leave it out. */
 import type { Backend } from '../backend/backend.js';
-import { COPIES_KEY, NOTES_KEY } from '../own-keys.js';
+import { COPIES_KEY, NOTES_KEY, STANDBY_KEY } from '../own-keys.js';
 import { type Content, transact, writeContent } from '../transfer.js';
 
 /** The list outlives its copies by the time that a backend may take to remove those that have expired. */
@@ -47,7 +47,7 @@ export async function pruneCopies(backend: Backend): Promise<void> {
 export async function countWithoutCopies(backend: Backend): Promise<number> {
   let names = await listCopies(backend);
   for (let attempt = 1; ; attempt++) {
-    const countOwn = ['EXISTS', NOTES_KEY, COPIES_KEY, ...names];
+    const countOwn = ['EXISTS', NOTES_KEY, COPIES_KEY, STANDBY_KEY, ...names];
     const [own, size, ownAfter, listed] = await backend.exchange([
       countOwn,
       ['DBSIZE'],
