@@ -31,7 +31,8 @@ export class Dispatcher {
 
   dispatch(session: Session, request: Request, retry: () => void): Outcome {
     const replyStart = session.reply.length;
-    const command = COMMANDS.resolve(request) ?? this.executor.findUnlisted(COMMANDS, request);
+    const command = COMMANDS.resolve(request) ?? this.executor.unlisted?.find(request) ?? null;
+    if (command === null && this.asksBackends(session, request, retry)) return Outcome.Delayed;
     session.reply.limit = replyStart + this.host.config.values['client-reply-limit'];
     let outcome: Outcome = Outcome.Replied;
     let isRefused = false;
@@ -83,6 +84,13 @@ export class Dispatcher {
     this.host.pause.forget(session.id);
     session.transaction = null;
     this.call.watches.clear(session);
+  }
+
+  /** A proxy's backends may know a command that it does not. */
+  private asksBackends(session: Session, request: Request, retry: () => void): boolean {
+    const lookup = session.needsAuth ? null : (this.executor.unlisted?.lookUp(request) ?? null);
+    void lookup?.then(retry);
+    return lookup !== null;
   }
 
   private check(session: Session, command: Command, request: Request): void {
@@ -195,6 +203,8 @@ export class Dispatcher {
     const family = absentFamilyOf(request);
     if (family !== undefined)
       return new ReplyError(`ERR unknown command '${name}': ${family.name} are out of scope for Warmfront`);
+    const refusal = this.executor.unlisted?.refusalOf(request) ?? null;
+    if (refusal !== null) return new ReplyError(`ERR unknown command '${name}' for a proxy: ${refusal}`);
     let rest = '';
     for (let index = 1; index < request.count && rest.length < MAX_ECHOED_BYTES; index++) {
       rest += `'${echoedArgument(request, index, MAX_ECHOED_BYTES - rest.length)}' `;

@@ -1,6 +1,5 @@
-import type { Request } from '../resp/request.js';
 import type { Call } from './call.js';
-import type { Command, CommandTable } from './command-table.js';
+import type { UnlistedCommands } from './routing/unlisted.js';
 
 /** What became of a request. After the last two it must be dispatched again. */
 export const Outcome = {
@@ -17,8 +16,8 @@ export type Outcome = (typeof Outcome)[keyof typeof Outcome];
 
 /** Runs checked commands where the data is: in this server's store, or in its pool. */
 export interface Executor {
-  /** A command that has no row, but can be run all the same. */
-  findUnlisted(listed: CommandTable, request: Request): Command | null;
+  /** The commands that have no row, but can be run all the same. */
+  readonly unlisted: UnlistedCommands | null;
   /** The error for a write that cannot be taken now, or null. */
   refusal(mayAddData: boolean): string | null;
   /** `isWrite` is the command's, or for `EXEC` its transaction's. May throw a `ReplyError`. */

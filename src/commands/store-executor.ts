@@ -9,14 +9,11 @@ import { SMALL_BUFFER_BYTES } from './session.js';
 
 /** Makes a command's records resident, and runs it. */
 export class StoreExecutor implements Executor {
+  readonly unlisted = null;
   /** From a request that has to wait, through the look at those behind it. */
   private readonly foresight = new Foresight();
 
   constructor(private readonly store: Store) {}
-
-  findUnlisted(): null {
-    return null;
-  }
 
   refusal(mayAddData: boolean): string | null {
     return this.store.refusal(mayAddData);

@@ -15,6 +15,8 @@ const ABSENT_SUBCOMMANDS = [
   'memory|purge',
   'memory|stats',
 ];
+/** Valkey's commands that ioredis's table lacks. */
+const OF_VALKEY = ['clusterscan', 'commandlog', 'delifeq'];
 
 interface Rule {
   readonly allows: boolean;
@@ -102,5 +104,9 @@ function checkRule({ allows, subject }: Rule): void {
 }
 
 function isOfRedis(name: string): boolean {
-  return list.includes(name) || OUT_OF_SCOPE.some(({ commands }) => commands.includes(name));
+  return (
+    list.includes(name) ||
+    OF_VALKEY.includes(name) ||
+    OUT_OF_SCOPE.some(({ commands }) => commands.includes(name))
+  );
 }

@@ -6,7 +6,7 @@ import { userNameArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import type { CommandRow } from '../command.js';
 import { echoedArgument, wrongArity, wrongSubcommandArity } from '../errors.js';
-import { findUnlisted } from '../routing/unlisted.js';
+import { UnlistedCommands } from '../routing/unlisted.js';
 
 const DEFAULT_PASSWORD_BITS = 256;
 const MAX_PASSWORD_BITS = 4096;
@@ -48,7 +48,9 @@ function dryRun(call: Call): void {
   const user = host.users.named(userNameArgument(call, 2));
   if (user === undefined) throw new ReplyError(`ERR User '${echoedArgument(outer, 2)}' not found`);
   const request = outer.from(3);
-  const command = commands.resolve(request) ?? (host.pool === null ? null : findUnlisted(commands, request));
+  const command =
+    commands.resolve(request) ??
+    (host.pool === null ? null : UnlistedCommands.of(host.pool, commands).find(request));
   if (command === null) throw new ReplyError(`ERR Command '${echoedArgument(request, 0)}' not found`);
   if (!command.accepts(request.count)) throw wrongArity(command.fullName);
   const denial = denialOf(user, { command, request }, keyspace.tables);
@@ -124,6 +126,10 @@ export const ACL_QUESTIONS: readonly CommandRow[] = [
     syntax: 'username command [argument...]',
     summary: 'Says whether a user may run a command, and does not run it.',
     run: dryRun,
+    route: {
+      before: async ({ request, commands }, pool) =>
+        UnlistedCommands.of(pool, commands).lookUp(request.from(3)),
+    },
   },
   {
     name: 'log',

@@ -8,6 +8,8 @@ import { derivedWriteError, showsWindows } from '../feature-needs.js';
 import { checkVectorWrite } from '../vectors.js';
 
 const CONDITIONS = ['nx', 'xx', 'ts', 'lease'];
+/** The options by which Valkey and Redis 8 make `SET` depend on the old value. */
+const COMPARISONS = ['ifeq', 'ifne', 'ifdeq', 'ifdne'];
 
 /** Whether the proxy's own handler must answer, since no backend could. */
 export function isAnsweredHere(call: Call, indexes: readonly number[]): boolean {
@@ -56,7 +58,7 @@ export function checkDeclaredTables(call: Call, indexes: readonly number[]): boo
     if (!command.isWrite) continue;
     // The backend knows nothing of a value that was computed or loaded here.
     const isBlind = command.ignoresValues?.(call) === true;
-    if (!isBlind && (command.mayAddData || indexes.length > 1))
+    if (isOpaqueWrite(call) || (!isBlind && (command.mayAddData || indexes.length > 1)))
       refuse('cannot build on a computed or loaded value');
     if (table.spec.save !== null && isConditional(call)) refuse('cannot save on a condition');
     isOrigin ||= isBlind;
@@ -86,6 +88,12 @@ function mayReadCopy({ command, isInTransaction, session }: Call): boolean {
 function repliesWithValue(call: Call): boolean {
   const { command } = call;
   return command.usesValues && !(command.isWrite && command.ignoresValues?.(call));
+}
+
+/** A write of a string that only the backend understands, such as `DELIFEQ`. The proxy could not tell what to save. */
+function isOpaqueWrite({ command, request }: Call): boolean {
+  if (command.name === 'set') return COMPARISONS.some((word) => hasWord(request, 3, word));
+  return command.run === null && command.categories.includes('string');
 }
 
 function isConditional({ command, request }: Call): boolean {

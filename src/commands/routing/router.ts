@@ -1,11 +1,10 @@
 import { Lookup } from '../../pool/near/near-cache.js';
 import type { Pool } from '../../pool/pool.js';
-import type { Request } from '../../resp/request.js';
 import { ReadError } from '../../store/errors.js';
 import { ALONE, type Call } from '../call.js';
-import type { Command, CommandTable } from '../command-table.js';
 import { execute, prepare } from '../execution.js';
 import { type Executor, Outcome } from '../executor.js';
+import { COMMANDS } from '../families/index.js';
 import type { Session } from '../session.js';
 import { isAnsweredHere, checkDeclaredTables } from './declared.js';
 import { forward } from './forwarding.js';
@@ -13,17 +12,17 @@ import { forWrite, LateReply } from './late-reply.js';
 import { beginWrites, keyIndexesOf, mustDrain, noteSent } from './plan.js';
 import type { Answer } from './route.js';
 import { execInPool } from './transactions.js';
-import { findUnlisted } from './unlisted.js';
+import { UnlistedCommands } from './unlisted.js';
 
 /** Once for the local disk and once for the owner. A key that changes faster than it is fetched is then forwarded. */
 const MAX_WAITS = 2;
 
 /** Runs each command as its route says: on a near copy, on the backends, or in the proxy itself. */
 export class Router implements Executor {
-  constructor(private readonly pool: Pool) {}
+  readonly unlisted: UnlistedCommands;
 
-  findUnlisted(listed: CommandTable, request: Request): Command | null {
-    return findUnlisted(listed, request);
+  constructor(private readonly pool: Pool) {
+    this.unlisted = UnlistedCommands.of(pool, COMMANDS);
   }
 
   /** The local disk holds only copies, so its state is no reason to refuse. */

@@ -1,4 +1,4 @@
-/* Commands that only the backends know, such as `XADD` or `EVAL`. Their keys are found by ioredis's table. */
+/* Commands that only the backends know, such as `XADD` or `EVAL`. Their keys are found by ioredis's table, or else learned from a backend. */
 import { getKeyIndexes, hasFlag, list } from '@ioredis/commands';
 import { WARMFRONT } from '../../pool/backend/dialect.js';
 import type { Pool } from '../../pool/pool.js';
@@ -8,7 +8,9 @@ import type { Call } from '../call.js';
 import type { CommandFlag } from '../command.js';
 import { Command, CommandTable } from '../command-table.js';
 import { wrongArity } from '../errors.js';
+import { absentFamilyOf } from '../out-of-scope.js';
 import { passing } from './late-reply.js';
+import { LearnedCommands } from './learned.js';
 import type { Answer } from './route.js';
 import { accessOf } from './unlisted-access.js';
 
@@ -21,11 +23,44 @@ const LEAVE_THE_POOL = ['migrate', 'move', 'restore-asking'];
 /** These have keys only under a subcommand. */
 const CONTAINERS = ['xgroup', 'xinfo'];
 
-let unlisted: CommandTable | undefined;
+const byPool = new WeakMap<Pool, UnlistedCommands>();
 
-/** A command that has a row keeps its own error for a subcommand that it lacks. */
-export function findUnlisted(listed: CommandTable, request: Request): Command | null {
-  return listed.find(request, 0) === null ? (unlisted ??= unlistedCommands()).find(request, 0) : null;
+export class UnlistedCommands {
+  private tabled: CommandTable | undefined;
+  private readonly learned: LearnedCommands;
+
+  private constructor(
+    private readonly listed: CommandTable,
+    { topology }: Pool,
+  ) {
+    this.learned = new LearnedCommands(topology);
+  }
+
+  /** `listed` has the commands with rows. */
+  static of(pool: Pool, listed: CommandTable): UnlistedCommands {
+    const commands = byPool.get(pool) ?? new UnlistedCommands(listed, pool);
+    byPool.set(pool, commands);
+    return commands;
+  }
+
+  /** A command that has a row keeps its own error for a subcommand that it lacks. */
+  find(request: Request): Command | null {
+    if (this.listed.find(request, 0) !== null) return null;
+    const found = (this.tabled ??= unlistedCommands()).find(request, 0) ?? this.learned.find(request);
+    return found instanceof Command ? found : null;
+  }
+
+  /** Asks the backends about a command that `find` lacks. Null if there is nothing to ask. */
+  lookUp(request: Request): Promise<void> | null {
+    const isKnown = this.listed.find(request, 0) !== null || absentFamilyOf(request) !== undefined;
+    return isKnown || this.find(request) !== null ? null : this.learned.lookUp(request);
+  }
+
+  /** Why a command that a backend knows cannot be forwarded. */
+  refusalOf(request: Request): string | null {
+    const found = this.learned.find(request);
+    return typeof found === 'string' ? found : null;
+  }
 }
 
 function unlistedCommands(): CommandTable {

@@ -1,0 +1,136 @@
+/*
+ * Commands that neither this server nor ioredis's table knows, such as Valkey's `DELIFEQ` or those of a module. The
+ * first request for one waits while the backends are asked for its description, which then serves as its row.
+ */
+import { performance } from 'node:perf_hooks';
+import type { Backend } from '../../pool/backend/backend.js';
+import type { Topology } from '../../pool/topology.js';
+import { ReplyError } from '../../resp/reply-error.js';
+import type { Reply } from '../../resp/reply.js';
+import type { Request } from '../../resp/request.js';
+import { findCategory } from '../access/categories.js';
+import type { CommandFlag, CommandRow } from '../command.js';
+import { Command } from '../command-table.js';
+import { wrongArity } from '../errors.js';
+import { findKeysBy, type KeySpec, parseKeySpec, plainKeySpec, widestUse } from './key-specs.js';
+
+const MAX_NAME_LENGTH = 64;
+const NAME = /^[\w.-]+$/;
+/** A backend may be upgraded or load a module, so a name that none knew is asked about again after this long. */
+const UNKNOWN_MEMORY_MS = 1000;
+const MAX_UNKNOWN_NAMES = 1024;
+/** Search commands give an index's name as their key, though an index covers the keys of every backend. */
+const SEARCH_PREFIX = 'ft.';
+/** Kvrocks moves a key to another namespace by this, where the pool cannot find it. */
+const LEAVES_THE_POOL = 'movex';
+
+/** A command to forward, or the reason why it cannot be. */
+type Entry = Command | string;
+
+export class LearnedCommands {
+  /** By full name. A container's own entry is for a call with no subcommand, or an unknown one. */
+  private readonly entries = new Map<string, Entry>();
+  private readonly unknownAt = new Map<string, number>();
+  private readonly lookups = new Map<string, Promise<void>>();
+
+  constructor(private readonly topology: Topology) {}
+
+  find(request: Request): Entry | undefined {
+    const name = wordOf(request, 0);
+    const subcommand = request.count > 1 ? this.entries.get(`${name}|${wordOf(request, 1)}`) : undefined;
+    return subcommand ?? this.entries.get(name);
+  }
+
+  /** Asks the backends about the request's command. Null if there is nothing to ask. */
+  lookUp(request: Request): Promise<void> | null {
+    const name = wordOf(request, 0);
+    const isRecent = performance.now() - (this.unknownAt.get(name) ?? -Infinity) < UNKNOWN_MEMORY_MS;
+    if (name === '' || isRecent || this.entries.has(name)) return null;
+    const lookup = this.lookups.get(name) ?? this.learn(name).finally(() => this.lookups.delete(name));
+    this.lookups.set(name, lookup);
+    return lookup;
+  }
+
+  /** The first backend that knows the command is believed, so one that is frozen holds up no real command. */
+  private async learn(name: string): Promise<void> {
+    try {
+      const found = await Promise.any(this.topology.backends.map((backend) => describe(backend, name)));
+      for (const [fullName, entry] of found) this.entries.set(fullName, entry);
+    } catch {
+      if (this.unknownAt.size >= MAX_UNKNOWN_NAMES) this.unknownAt.clear();
+      this.unknownAt.set(name, performance.now());
+    }
+  }
+}
+
+/** In lower case, or empty if it cannot be a command's name. */
+function wordOf(request: Request, index: number): string {
+  const word = request.length(index) > MAX_NAME_LENGTH ? '' : request.text(index);
+  return NAME.test(word) ? word.toLowerCase() : '';
+}
+
+async function describe(backend: Backend, name: string): Promise<[string, Entry][]> {
+  const description = (await backend.call('COMMAND', 'INFO', name)).items().at(0);
+  if (!description?.isCollection) throw new Error('The backend does not know the command');
+  const subcommands = description.items().at(9)?.items() ?? [];
+  return [
+    [name, entryOf(name, description)],
+    ...subcommands.map((each): [string, Entry] => {
+      const fullName = each.items()[0].text().toLowerCase();
+      return [fullName, entryOf(fullName, each)];
+    }),
+  ];
+}
+
+function entryOf(name: string, description: Reply): Entry {
+  const items = description.items();
+  const textsAt = (index: number): string[] => (items.at(index)?.items() ?? []).map((item) => item.text());
+  const [flags, tips] = [textsAt(2), textsAt(7)];
+  const categories = textsAt(6).flatMap((category) => findCategory(category.slice(1)) ?? []);
+  const has = (trait: string): boolean => [...flags, ...categories].includes(trait);
+  const isWrite = !flags.includes('readonly');
+
+  if (has('blocking')) return 'it may block, which would hold up every client of its backend';
+  if (['admin', 'pubsub', 'connection', 'transaction'].some(has))
+    return 'it acts on a server or a connection, and a proxy shares those among its clients';
+  if (name.startsWith(SEARCH_PREFIX) || tips.some((tip) => /^request_policy:(all_|special)/.test(tip)))
+    return 'it covers every backend, and a proxy cannot join their replies';
+  if (name === LEAVES_THE_POOL) return 'it would put a key where the pool cannot find it';
+  const specs = keySpecsOf(items, flags, isWrite);
+  if (specs === null) return 'its backend does not say where all of its keys are';
+  if (specs.length === 0) return 'it names no key, by which a proxy would choose its backend';
+
+  const rowFlags: CommandFlag[] = [isWrite ? 'write' : 'readonly'];
+  for (const flag of ['denyoom', 'fast', 'no_multi'] as const) if (flags.includes(flag)) rowFlags.push(flag);
+  const findKeys = (request: Request): number[] => {
+    const indexes = findKeysBy(specs, request);
+    if (indexes === null) throw wrongArity(name);
+    if (indexes.length === 0)
+      throw new ReplyError(`ERR '${name}' must name a key, which chooses its backend`);
+    return indexes;
+  };
+  const row: CommandRow = {
+    name,
+    arity: items[1].number(),
+    flags: rowFlags,
+    categories,
+    keyUse: specs[0].isFirstArgument ? [widestUse([specs[0]]), widestUse(specs.slice(1))] : widestUse(specs),
+    runsScript: categories.includes('scripting'),
+    syntax: '',
+    summary: '',
+    route: { findKeys },
+  };
+  return new Command(row, 'server');
+}
+
+function keySpecsOf(
+  description: readonly Reply[],
+  flags: readonly string[],
+  isWrite: boolean,
+): KeySpec[] | null {
+  const specs = (description.at(8)?.items() ?? []).map(parseKeySpec);
+  if (specs.length > 0) return specs.every((spec) => spec !== null) ? specs : null;
+  if (flags.includes('movablekeys')) return null;
+  const [first, last, step] = description.slice(3, 6).map((item) => item.number());
+  return first > 0 ? [plainKeySpec(first, last, step, isWrite)] : [];
+}
