@@ -1,7 +1,7 @@
-// A backend of a ring that has become a replica is used only while it is known to keep up with its primary.
+// A backend that answers, but whose keys may be written elsewhere, is not trusted past `max-staleness`.
 import t from 'tap';
 import { type Client, until } from '../support/client.js';
-import { startRelay } from '../support/pool.js';
+import { startCluster, startRelay } from '../support/pool.js';
 import { startRedis } from '../support/servers.js';
 import { configure, plain, serve, startProxy, untilReply } from './serving/setup.js';
 
@@ -52,4 +52,26 @@ await t.test('a replica whose link breaks', async (t) => {
       });
     }
   }
+});
+
+await t.test('a node of a cluster that is cut off from the majority', async (t) => {
+  const cluster = await startCluster();
+  t.teardown(() => cluster.dispose());
+  const { client } = await startProxy(t, { 'backend-cluster': cluster.seeds, 'max-staleness': BOUND_MS });
+  // The key is in slot 3300, which the first node has.
+  await client.call('SET', 'b', 'old');
+  t.equal(await client.call('GET', 'b'), 'old');
+
+  const [owner, ...others] = cluster.nodes;
+  const direct = await owner.connect();
+  t.teardown(() => direct.close());
+  await direct.call('CONFIG', 'SET', 'cluster-node-timeout', 200);
+  for (const node of others) node.freeze();
+  await until(
+    async () => String(await direct.call('CLUSTER', 'INFO')).includes('cluster_state:fail'),
+    30_000,
+  );
+  const failedAt = performance.now();
+  await until(() => performance.now() - failedAt > BOUND_MS);
+  t.match(plain(await client.call('GET', 'b')), /^CLUSTERDOWN/);
 });

@@ -1,8 +1,11 @@
 // A script may write and then return any error. It must run once, and its error must say nothing about its backend.
+import { once } from 'node:events';
+import { type AddressInfo, connect, createServer } from 'node:net';
 import t, { type Test } from 'tap';
 import type { Client, Command } from '../support/client.js';
 import { startCluster } from '../support/pool.js';
 import { type Server, startRedis } from '../support/servers.js';
+import { moduleOf } from '../windows/setup.js';
 import { plain, ringOf, serve, startProxy } from './serving/setup.js';
 
 const BODY = "redis.call('INCR', KEYS[1]) return redis.error_reply(ARGV[1])";
@@ -74,4 +77,22 @@ await t.test('over a cluster', async (t) => {
     const remove: Command = ['EVAL', "return redis.call('DEL', KEYS[1])", 1, 'a'];
     t.strictSame(await client.pipeline([remove, ['EXISTS', 'a']]), [1, 0]);
   });
+});
+
+await t.test('a write that ran is not reported as safe to send again', async (t) => {
+  const backend = await serve(t, startRedis());
+  // A stray reply after that to `INCR` ends the link before the table's lifetime can be sent.
+  const relay = createServer((proxySide) => {
+    const backendSide = connect(backend.port, '127.0.0.1');
+    let stray = '';
+    proxySide.on('data', (chunk: Buffer) => (stray = chunk.includes('INCR') ? '+STRAY\r\n' : ''));
+    backendSide.on('data', (chunk: Buffer) => proxySide.write(Buffer.concat([chunk, Buffer.from(stray)])));
+    proxySide.pipe(backendSide);
+    for (const socket of [proxySide, backendSide]) socket.on('error', () => undefined);
+  }).unref();
+  await once(relay.listen(0, '127.0.0.1'), 'listening');
+  const backends = `127.0.0.1:${(relay.address() as AddressInfo).port}`;
+  const { client } = await startProxy(t, { backends, tables: moduleOf("brief: { ttl: '1h' }").path });
+  t.match(plain(await client.call('INCR', 'brief:1')), /^UNCERTAIN/);
+  t.equal(await backend.client.call('GET', 'brief:1'), '1');
 });

@@ -17,7 +17,7 @@ export class SlotsHeartbeat implements Heartbeat {
 
   judge([info, slots]: readonly Reply[]): Ownership {
     // A node that is cut off from the majority may have been replaced without knowing it.
-    if (slots.isError || /^cluster_state:fail/m.test(info.text())) return 'lost';
+    if (slots.isError || info.text().includes('cluster_state:fail')) return 'lost';
     const { last } = this;
     const reply = slots.latin1();
     if (reply === last?.reply) return 'kept';

@@ -89,6 +89,8 @@ export class HotKey {
     maxStalenessMs: number,
   ): Promise<Copy | null> {
     const askedAt = performance.now();
+    // What a replica gives is already as old as its lag.
+    const currentAt = Math.min(askedAt, owner.currentAt);
     const outline = await readOutline(owner.link(2), this.key);
     if (outline.bytes > MAX_COPY_BYTES || !isPortable(outline.type)) return null;
     const content = await readContent(owner.link(2), this.key, outline);
@@ -105,7 +107,7 @@ export class HotKey {
       ),
     );
     const backends = successors.filter((_, index) => taken[index]);
-    return { name, backends, askedAt, expiresAt: askedAt + ttlMs };
+    return { name, backends, askedAt: currentAt, expiresAt: askedAt + ttlMs };
   }
 
   /** A copy that cannot be removed expires. */
