@@ -1,12 +1,14 @@
 /* What is checked of the two sides before a key is written. */
 import { readInfo, type Server } from '../client/server.js';
+import { listsAsClient } from '../pool/backend/same-server.js';
 
 const MAX_SKEW_MS = 2000;
 
 /** Throws if a write to the target could reach the source, also through a proxy. */
 export async function checkApart(sources: readonly Server[], target: Server): Promise<void> {
   const own = new Set((await Promise.all(sources.map(identitiesOf))).flat());
-  if ((await identitiesOf(target)).some((identity) => own.has(identity)))
+  const sharesIdentity = (await identitiesOf(target)).some((identity) => own.has(identity));
+  if (sharesIdentity || (await isUnnamedSource(sources, target)))
     throw new Error(
       `the target ${target.address} is the source, or one is a proxy over the other; give another with --url`,
     );
@@ -21,6 +23,13 @@ export async function clockNotes(source: Server, target: Server): Promise<string
   return [
     `The target's clock is ${Math.round(Math.abs(aheadMs) / 1000)} s ${where} the source's, so keys will expire that much ${when}.`,
   ];
+}
+
+/** Kvrocks has no `run_id`, so such a target is looked for among the sources by its list of clients. */
+async function isUnnamedSource(sources: readonly Server[], { link }: Server): Promise<boolean> {
+  if ((await readInfo(link, 'server'))?.has('run_id') !== false) return false;
+  for (const source of sources) if (await listsAsClient(source.link, link)) return true;
+  return false;
 }
 
 async function identitiesOf({ link, address }: Server): Promise<string[]> {

@@ -5,7 +5,7 @@ import { BackendError } from '../pool/backend/backend-error.js';
 import type { Words } from '../pool/backend/words.js';
 import { isOwnKey } from '../pool/own-keys.js';
 import { isPortable, MAX_ATOMIC_BYTES, type Outline, readOutline } from '../pool/transfer.js';
-import { ReplyError } from '../resp/reply-error.js';
+import { isWrongType, ReplyError } from '../resp/reply-error.js';
 import type { Reply } from '../resp/reply.js';
 import { printable } from '../text/shown.js';
 import type { CopyTarget } from './copy-target.js';
@@ -121,7 +121,7 @@ export class Copier {
         this.copiedByType.set(type, (this.copiedByType.get(type) ?? 0) + 1);
         return;
       } catch (error) {
-        const isReplaced = error instanceof ReplyError && error.message.startsWith('WRONGTYPE');
+        const isReplaced = error instanceof ReplyError && isWrongType(error.message);
         if (attempt === MAX_ATTEMPTS || !(isReplaced || error instanceof Changed)) throw error;
       }
       outline = await readOutline(route.from.link, key);

@@ -7,7 +7,7 @@ import { BackendError } from '../pool/backend/backend-error.js';
 import type { Words } from '../pool/backend/words.js';
 import type { FieldDeadlines } from '../pool/field-lifetimes.js';
 import { transact } from '../pool/transfer.js';
-import { ReplyError } from '../resp/reply-error.js';
+import { isWrongType, ReplyError } from '../resp/reply-error.js';
 import type { Reply } from '../resp/reply.js';
 import { KeyError } from './key-error.js';
 
@@ -72,7 +72,7 @@ export class CopyTarget {
     const [reply] = await this.server.link.exchange([
       ['HPEXPIREAT', key, String(latest), 'FIELDS', 1, randomUUID()],
     ]);
-    if (reply.isError && !reply.text().startsWith('WRONGTYPE')) throw this.errorOf(refusalOf(reply));
+    if (reply.isError && !isWrongType(reply.text())) throw this.errorOf(refusalOf(reply));
   }
 
   /**

@@ -8,3 +8,8 @@ export class ReplyError extends Error {
     Error.stackTraceLimit = stackTraceLimit;
   }
 }
+
+/** Whether another server's error says that a key holds the wrong type. Kvrocks puts a prefix before the code. */
+export function isWrongType(error: string): boolean {
+  return /^(?:ERR Invalid argument: )?WRONGTYPE/.test(error);
+}

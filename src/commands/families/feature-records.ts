@@ -5,7 +5,7 @@ import { partBytesAt } from '../collections/opening.js';
 import { ALL_KEYS, always, type CommandFamily, ONE_KEY } from '../command.js';
 import { expiryOf, PX } from '../expiry-times.js';
 import { writeMeta } from '../introspection/meta.js';
-import { translateMeta } from '../routing/features.js';
+import { translateMeta, translateWarm } from '../routing/features.js';
 import { sumOfCounts } from '../routing/route.js';
 
 /** A vector names its projection in its body. */
@@ -90,7 +90,7 @@ export const featureRecords: CommandFamily = {
       warmsKeys: true,
       needs: warmNeeds,
       run: warm,
-      route: { copy: 'either', merge: sumOfCounts, as: 'touch' },
+      route: { copy: 'either', merge: sumOfCounts, translate: translateWarm },
     },
   ],
 };

@@ -6,6 +6,7 @@ import { hasWord } from '../arguments.js';
 import type { Call } from '../call.js';
 import { derivedWriteError, showsWindows } from '../feature-needs.js';
 import { checkVectorWrite } from '../vectors.js';
+import type { Translation } from './route.js';
 
 const CONDITIONS = ['nx', 'xx', 'ts', 'lease'];
 /** The options by which Valkey and Redis 8 make `SET` depend on the old value. */
@@ -71,12 +72,14 @@ export function defaultLifetimes(
   { command, host }: Call,
   indexes: readonly number[],
   words: readonly Span[],
-): Words[] {
+): Translation['words'][] {
   if (!command.isWrite || !host.features.isActive || !command.mayAddData) return [];
   const written = indexes.filter((index) => command.writes(index)).map((index) => words[index]);
-  return written.flatMap((key) => {
+  return written.flatMap((key): Translation['words'][] => {
     const ttlMs = host.features.tableOf(key)?.spec.ttlMs ?? Infinity;
-    return ttlMs === Infinity ? [] : [['PEXPIRE', key, Math.ceil(ttlMs), 'NX']];
+    return ttlMs === Infinity
+      ? []
+      : [({ backend }): Words => backend.dialect.defaultLifetime(key, Math.ceil(ttlMs))];
   });
 }
 

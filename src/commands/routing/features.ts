@@ -28,6 +28,10 @@ export function translateEventTime(_: Call, words: readonly Span[]): Translation
   return { words: ({ backend, notes }) => backend.dialect.eventTime(words[2], notes) };
 }
 
+export function translateWarm(_: Call, words: readonly Span[]): Translation {
+  return { words: ({ backend }) => [backend.dialect.touch, ...words.slice(1)] };
+}
+
 /** Redis knows no tables, so they are found by a scan. */
 export async function listPoolTables(
   { keyspace: { tables }, host, session: { user } }: Call,

@@ -131,7 +131,7 @@ async function sendPart(
   operation: Omit<Operation, 'commands'>,
   translation: Translation,
   copy: CopyChoice | null,
-  afterwards: Words[],
+  afterwards: Translation['words'][],
 ): Promise<Result> {
   if (copy !== null) {
     const site = { backend: copy.backend, notes: '' };
@@ -145,7 +145,9 @@ async function sendPart(
   };
   const [reply] = await topology.exchange({ ...operation, commands });
   if (afterwards.length > 0 && !reply.isError)
-    await topology.exchange({ ...operation, commands: () => afterwards }).catch(asHalfDone);
+    await topology
+      .exchange({ ...operation, commands: (site) => afterwards.map((words) => words(site)) })
+      .catch(asHalfDone);
   return { reply, site: sites[0] };
 }
 

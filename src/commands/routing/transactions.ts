@@ -1,6 +1,5 @@
 /* `WATCH` and `EXEC` through the pool. The backend runs the transaction, so it is as atomic as the backend makes it. */
 import type { Span } from '../../bytes/span.js';
-import type { Words } from '../../pool/backend/words.js';
 import type { Pool } from '../../pool/pool.js';
 import { RemoteWatch, WatchLost } from '../../pool/remote-watch.js';
 import type { Operation, Site } from '../../pool/topology.js';
@@ -22,7 +21,7 @@ interface Plan {
   readonly steps: Step[];
   readonly keys: Span[];
   /** Commands for the end of the transaction, whose replies the client does not get. */
-  readonly afterwards: Words[];
+  readonly afterwards: Translation['words'][];
   /** It must wait for the connection's earlier requests. */
   readonly mustDrain: boolean;
 }
@@ -89,7 +88,7 @@ function planOf(call: Call, transaction: Transaction, pool: Pool): Plan {
   const plan = {
     steps: [] as Step[],
     keys: watch === null ? [] : [watch.key],
-    afterwards: [] as Words[],
+    afterwards: [] as Translation['words'][],
     mustDrain: false,
   };
   transaction.forEach((command, request, position) => {
@@ -160,7 +159,7 @@ async function run(
       return [
         ['MULTI'],
         ...translations.map((translation) => translation.words(site)),
-        ...afterwards,
+        ...afterwards.map((words) => words(site)),
         ['EXEC'],
       ];
     },

@@ -3,6 +3,7 @@ import type { Span } from '../../bytes/span.js';
 import { fetchName } from '../../pool/near/fetch.js';
 import { Lookup } from '../../pool/near/near-cache.js';
 import type { Pool } from '../../pool/pool.js';
+import { isWrongType } from '../../resp/reply-error.js';
 import { pairsOf, type Reply } from '../../resp/reply.js';
 import { requireAllParts } from '../../store/collections/whole.js';
 import { packFields } from '../../store/hashes/field-cursor.js';
@@ -122,7 +123,7 @@ export class PoolInputs implements Inputs {
 
 function valueOf(string: Reply, hash: Reply): Encoded | null {
   if (!string.isError) return string.isNil ? null : { kind: Kind.String, bytes: string.content() };
-  if (!string.text().startsWith('WRONGTYPE')) string.orThrow();
+  if (!isWrongType(string.text())) string.orThrow();
   const fields = pairsOf(hash.items()).map((pair) => pair.map((item) => item.content()));
   return fields.length === 0 ? null : { kind: Kind.Hash, bytes: packFields(fields) };
 }

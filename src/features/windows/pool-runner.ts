@@ -6,7 +6,7 @@ import type { Words } from '../../pool/backend/words.js';
 import type { Pool } from '../../pool/pool.js';
 import type { Site } from '../../pool/topology.js';
 import { pairsOf, type Reply } from '../../resp/reply.js';
-import { ReplyError } from '../../resp/reply-error.js';
+import { isWrongType, ReplyError } from '../../resp/reply-error.js';
 import { Key } from '../../store/key.js';
 import { BatchCopies } from './batch-copies.js';
 import { batchQuestion } from './batches.js';
@@ -99,7 +99,7 @@ export class PoolRunner {
       names ? ['HMGET', key, ...names] : ['HGETALL', key],
     ]);
     const fields = new Map<string, Span>();
-    if (reply.isError && reply.text().startsWith('WRONGTYPE')) return { exists: true, fields };
+    if (reply.isError && isWrongType(reply.text())) return { exists: true, fields };
     const items = reply.items();
     if (names === null)
       for (const [field, value] of pairsOf(items)) fields.set(field.text(), value.content());

@@ -2,7 +2,16 @@ import type { Span } from '../../bytes/span.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import { pairsOf, type Reply } from '../../resp/reply.js';
 import { NO_EVENT_TIME, RAW } from '../../store/record-header.js';
-import { CHAIN_LENGTH, DESCRIBE, EVENT_TIME, GET_CHAIN, SET, SET_CHAIN, SWAP } from './redis-scripts.js';
+import {
+  CHAIN_LENGTH,
+  DEFAULT_LIFETIME,
+  DESCRIBE,
+  EVENT_TIME,
+  GET_CHAIN,
+  SET,
+  SET_CHAIN,
+  SWAP,
+} from './redis-scripts.js';
 import type { Word, Words } from './words.js';
 
 /** What a feature has that a Redis string does not. */
@@ -40,6 +49,8 @@ export interface Dialect {
   readonly name: string;
   /** Empties the selected database, and no other. */
   readonly flush: Words;
+  /** The command that counts how many of some keys exist, and marks them as used if it can. */
+  readonly touch: string;
   /** Its reply is that of `FEATURE.SET`. `lifetime` is an option of `SET`, or nothing. */
   set(key: Word, value: Word, lifetime: Words, attributes: Attributes, notes: string): Words;
   describe(key: Word, notes: string): Words;
@@ -47,6 +58,8 @@ export interface Dialect {
   readDescription(reply: Reply): Description | null;
   /** Its reply is the event time, or nil. */
   eventTime(key: Word, notes: string): Words;
+  /** Gives a key this lifetime, unless it has one. */
+  defaultLifetime(key: Word, ttlMs: number): Words;
   /** Its reply is that of `FEATURE.SWAP`. */
   swap(key: Word, swap: Swap): Words;
   /** Their replies are those of `FEATURE.SETCHAIN`, `FEATURE.GETCHAIN` and `FEATURE.CHAINLEN`. */
@@ -58,6 +71,7 @@ export interface Dialect {
 export const WARMFRONT: Dialect = {
   name: 'warmfront',
   flush: ['FLUSHDB', 'ASYNC'],
+  touch: 'TOUCH',
   set: (key, value, lifetime, { costMs, eventTimeMs, projectionId = null, vector }) => [
     'FEATURE.SET',
     key,
@@ -75,6 +89,7 @@ export const WARMFRONT: Dialect = {
     return descriptionOf(items, fields.get('projection')?.number() ?? null);
   },
   eventTime: (key) => ['OBJECT', 'TS', key],
+  defaultLifetime: (key, ttlMs) => ['PEXPIRE', key, ttlMs, 'NX'],
   swap: (key, swap) => ['FEATURE.SWAP', key, ...argumentsOf(swap)],
   setChain: (pairs, ttlMs, costMs) => ['FEATURE.SETCHAIN', ttlMs, costMs === RAW ? 'RAW' : costMs, ...pairs],
   getChain: (keys) => ['FEATURE.GETCHAIN', ...keys],
@@ -84,6 +99,7 @@ export const WARMFRONT: Dialect = {
 export const REDIS: Dialect = {
   name: 'redis',
   flush: ['FLUSHDB', 'ASYNC'],
+  touch: 'TOUCH',
   set: (key, value, lifetime, { costMs, eventTimeMs }, notes) => [
     'EVAL',
     SET,
@@ -98,6 +114,7 @@ export const REDIS: Dialect = {
   describe: (key, notes) => ['EVAL', DESCRIBE, 2, key, notes],
   readDescription: (reply) => descriptionOf(reply.items(), null),
   eventTime: (key, notes) => ['EVAL', EVENT_TIME, 2, key, notes],
+  defaultLifetime: (key, ttlMs) => ['PEXPIRE', key, ttlMs, 'NX'],
   swap: (key, swap) => ['EVAL', SWAP, 1, key, ...argumentsOf(swap)],
   setChain: (pairs, ttlMs, costMs, notes) => [
     'EVAL',
@@ -118,9 +135,12 @@ export const KVROCKS: Dialect = {
   ...REDIS,
   name: 'kvrocks',
   flush: ['FLUSHDB'],
+  touch: 'EXISTS',
   // Kvrocks counts every `EVAL` as a change to its keys, which would break the watch of a move.
   describe: (key, notes) => ['EVAL_RO', DESCRIBE, 2, key, notes],
   eventTime: (key, notes) => ['EVAL_RO', EVENT_TIME, 2, key, notes],
+  // Its `PEXPIRE` takes no `NX`.
+  defaultLifetime: (key, ttlMs) => ['EVAL', DEFAULT_LIFETIME, 1, key, ttlMs],
 };
 
 export function checkKeepsEmbeddings({ name, dialect }: { name: string; dialect: Dialect }): void {

@@ -41,13 +41,13 @@ for at = removed + 1, #ARGV do redis.call('HDEL', KEYS[1], ARGV[at]) end
 if ARGV[3] ~= '0' then redis.call('PEXPIRE', KEYS[1], ARGV[3]) end
 return 1`;
 
-/** The notes come after the blocks' keys, and the cost and the lifetime after the blocks. */
+/** The notes come after the blocks' keys, and the cost and the lifetime after the blocks. Kvrocks has no `TOUCH`. */
 export const SET_CHAIN = `local function set(KEYS, ARGV)
 ${SET}
 end
 local notes = #KEYS
 for at = notes - 1, 1, -1 do
-  if ARGV[at] == '' then redis.call('TOUCH', KEYS[at])
+  if ARGV[at] == '' then redis.pcall('TOUCH', KEYS[at])
   else set({KEYS[at], KEYS[notes]}, {ARGV[at], ARGV[notes], '', unpack(ARGV, notes + 1)}) end
 end
 return redis.status_reply('OK')`;
@@ -64,3 +64,6 @@ export const CHAIN_LENGTH = `for at, key in ipairs(KEYS) do
   if redis.call('TYPE', key).ok ~= 'string' then return at - 1 end
 end
 return #KEYS`;
+
+export const DEFAULT_LIFETIME = `if redis.call('PTTL', KEYS[1]) ~= -1 then return 0 end
+return redis.call('PEXPIRE', KEYS[1], ARGV[1])`;

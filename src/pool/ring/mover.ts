@@ -11,12 +11,12 @@
  * The first watch stops a slow mover from overwriting what was written after a quicker one had finished. The second
  * stops it from deleting what was written straight to the source. removal.ts has step 4.
  */
-import { randomUUID } from 'node:crypto';
 import type { Span } from '../../bytes/span.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import { BackendError } from '../backend/backend-error.js';
 import type { Backend } from '../backend/backend.js';
 import type { Link } from '../backend/link.js';
+import { listsAsClient } from '../backend/same-server.js';
 import { type Outline, readOutline, transact } from '../transfer.js';
 import { prefersDump, writesToRecreate } from './recreate.js';
 import { removeFromSource, removePartialCopies, takesTransactions } from './removal.js';
@@ -162,14 +162,6 @@ export class Mover {
     const isRemoved = await removeFromSource(moved, from, { usesTransaction });
     return isRemoved ? outcomes : keys.map(() => 'contested');
   }
-}
-
-/** Whether the server behind one link has the other link among its clients. */
-async function listsAsClient(asked: Link, other: Link): Promise<boolean> {
-  const name = `warmfront-${randomUUID()}`;
-  await other.exchange([['CLIENT', 'SETNAME', name]]);
-  const [clients] = await asked.exchange([['CLIENT', 'LIST']]);
-  return clients.text().includes(name);
 }
 
 async function watch(link: Link, keys: readonly Span[]): Promise<void> {
