@@ -4,11 +4,11 @@ import t from 'tap';
 import { copyRedis } from '../../src/cli/import/redis.js';
 import { keysOf, run } from '../features/setup.js';
 import { serve, startProxy } from '../pool/serving/setup.js';
-import { startBackend } from '../support/backend.js';
+import { callsOf, NEEDS_ACL, NEEDS_CLUSTER, NEEDS_RUN_ID, skipOn, startBackend } from '../support/backend.js';
 import { startChild } from '../support/child.js';
 import { Random, until } from '../support/client.js';
 import { startCluster } from '../support/cluster.js';
-import { scoredMembers } from '../support/scores.js';
+import { HARD_SCORES, scoredMembers } from '../support/scores.js';
 import { startRedis, startWarmfront } from '../support/servers.js';
 import { MAIN, startSubcommand } from '../support/subcommand.js';
 import { startOrigin } from '../tables/origin/mock.js';
@@ -21,8 +21,8 @@ const tables = origin.writeModule(`
   item: { type: 'vector', dim: 2 },
   plane: { tile: '1h', windows: { flights: { op: 'count', over: '7d' } } },
 `);
-const forming = startCluster({ password: 'pw' });
-t.teardown(async () => (await forming).dispose());
+const forming = NEEDS_CLUSTER.skip ? null : startCluster({ password: 'pw' });
+t.teardown(async () => (await forming)?.dispose());
 const [redis, server] = await Promise.all([serve(t, startBackend()), serve(t, startWarmfront({ tables }))]);
 t.beforeEach(() => Promise.all([redis, server].map(({ client }) => client.call('FLUSHALL'))));
 
@@ -56,19 +56,17 @@ async function contentsOf({ client }) {
   });
 }
 
-const READER = `redis://reader:p%40ss@${redis.address}`;
+const READER = NEEDS_ACL.skip ? urlOf(redis) : `redis://reader:p%40ss@${redis.address}`;
 /** With no `MEMORY USAGE`, every collection goes in pages, as a large one does. */
 const PAGER = `redis://pager:pw@${redis.address}`;
-await run(redis.client, [
-  ['ACL', 'SETUSER', 'reader', 'on', '>p@ss', '~*', '+@read', '+info'],
-  ['ACL', 'SETUSER', 'pager', 'on', '>pw', '~*', '+@read', '+info', '-memory'],
-]);
-const callsOf = async (name) =>
-  Number(/calls=(\d+)/.exec((await redis.client.info('commandstats'))[`cmdstat_${name}`])?.[1] ?? 0);
+if (!NEEDS_ACL.skip)
+  await run(redis.client, [
+    ['ACL', 'SETUSER', 'reader', 'on', '>p@ss', '~*', '+@read', '+info'],
+    ['ACL', 'SETUSER', 'pager', 'on', '>pw', '~*', '+@read', '+info', '-memory'],
+  ]);
 
 await t.test('every type is copied exactly, over what is there, by a user who can only read', async (t) => {
   const random = new Random(1);
-  const scores = ['-inf', '0.1', '1e-320', '9007199254740993', 'inf'];
   const members = [...Array.from({ length: 150 }, () => random.bytes(70)), ''];
   await run(redis.client, [
     ['MSET', '', '', ...keysOf('k', 600).flatMap((key) => [key, key])],
@@ -76,7 +74,7 @@ await t.test('every type is copied exactly, over what is there, by a user who ca
     ['RPUSH', 'c:list', ...members, ''],
     ['SADD', 'c:set', ...members],
     ['HSET', 'c:hash', ...members.flatMap((member, index) => [`f${index}`, member])],
-    ['ZADD', 'c:zset', ...members.flatMap((member, index) => [scores[index % 5], member])],
+    ['ZADD', 'c:zset', ...members.flatMap((member, index) => [HARD_SCORES[index % 5], member])],
     ['PEXPIREAT', 'c:list', FAR],
   ]);
   const original = await contentsOf(redis);
@@ -98,21 +96,25 @@ await t.test('every type is copied exactly, over what is there, by a user who ca
     text: /^Copied 606 keys in .*: 602 strings, 1 hash, 1 list, 1 set, 1 sorted set\.$/,
   });
   t.ok(isDeepStrictEqual(await contentsOf(server), original), 'whole');
-  await spoil();
-  t.equal((await copy(PAGER, server, '--match', 'c:*')).code, 0);
-  t.ok(isDeepStrictEqual(await contentsOf(server), original), 'in pages');
-  for (const name of ['hscan', 'sscan', 'zscan']) t.ok((await callsOf(name)) > 1, name);
+  await t.test('in pages', NEEDS_ACL, async (t) => {
+    await spoil();
+    t.equal((await copy(PAGER, server, '--match', 'c:*')).code, 0);
+    t.ok(isDeepStrictEqual(await contentsOf(server), original));
+    for (const name of ['hscan', 'sscan', 'zscan']) t.ok((await callsOf(redis.client, name)) > 1, name);
+  });
 });
 
-await t.test('a page of large members is small', async (t) => {
-  await run(redis.client, [
-    ['RPUSH', 'large', ...Array(45).fill('v'.repeat(100_000))],
-    ['CONFIG', 'RESETSTAT'],
-  ]);
-  t.equal((await copy(redis, server)).code, 0);
-  t.equal(await server.client.call('LLEN', 'large'), 45);
-  t.ok((await callsOf('lrange')) >= 4);
-});
+await t.test(
+  'a page of large members is small',
+  skipOn({ kvrocks: "Kvrocks's MEMORY USAGE is a rough estimate" }),
+  async (t) => {
+    await run(redis.client, [['RPUSH', 'large', ...Array(45).fill('v'.repeat(100_000))]]);
+    const before = await callsOf(redis.client, 'lrange');
+    t.equal((await copy(redis, server)).code, 0);
+    t.equal(await server.client.call('LLEN', 'large'), 45);
+    t.ok((await callsOf(redis.client, 'lrange')) >= before + 4);
+  },
+);
 
 await t.test('the lifetimes of fields are copied, or the hash is listed', async (t) => {
   const other = await serve(t, startWarmfront());
@@ -179,7 +181,7 @@ await t.test('what cannot be copied is listed, and the target keeps what it has 
   t.strictSame(origin.table('saved').take('save'), []);
 });
 
-await t.test('a pattern, and a database', async (t) => {
+await t.test('a pattern, and a database', skipOn({ kvrocks: 'Kvrocks has one database' }), async (t) => {
   await run(redis.client, [
     ['MSET', 'a:1', 0, 'b:1', 0],
     ['SELECT', 3],
@@ -190,31 +192,35 @@ await t.test('a pattern, and a database', async (t) => {
   t.strictSame(await server.client.call('KEYS', '*'), ['a:2']);
 });
 
-await t.test('a large list that keeps changing, or an interrupted one, is not left in part', async (t) => {
-  await run(redis.client, [['RPUSH', 'queue', ...keysOf('v', 50)]]);
-  const busy = start(PAGER, server);
-  let isOver = false;
-  void busy.ended.then(() => (isOver = true));
-  for (let serial = 0; !isOver; serial++) await redis.client.call('LSET', 'queue', -1, serial);
-  t.match(await busy.ended, { code: 1, text: /"queue": it is a large list that kept changing/ });
-  t.equal(await server.client.call('DBSIZE'), 0);
+await t.test(
+  'a large list that keeps changing, or an interrupted one, is not left in part',
+  NEEDS_ACL,
+  async (t) => {
+    await run(redis.client, [['RPUSH', 'queue', ...keysOf('v', 50)]]);
+    const busy = start(PAGER, server);
+    let isOver = false;
+    void busy.ended.then(() => (isOver = true));
+    for (let serial = 0; !isOver; serial++) await redis.client.call('LSET', 'queue', -1, serial);
+    t.match(await busy.ended, { code: 1, text: /"queue": it is a large list that kept changing/ });
+    t.equal(await server.client.call('DBSIZE'), 0);
 
-  await run(redis.client, [['CONFIG', 'RESETSTAT']]);
-  await run(server.client, [['CLIENT', 'PAUSE', 60_000, 'WRITE']]);
-  const interrupted = start(PAGER, server);
-  await until(async () => (await callsOf('lrange')) > 0);
-  const ended = interrupted.stop();
-  await server.client.call('CLIENT', 'UNPAUSE');
-  t.match(await ended, { code: 1, text: /^interrupted\nThe copy is not complete/ });
-  t.equal(await server.client.call('DBSIZE'), 0);
-});
+    await run(redis.client, [['CONFIG', 'RESETSTAT']]);
+    await run(server.client, [['CLIENT', 'PAUSE', 60_000, 'WRITE']]);
+    const interrupted = start(PAGER, server);
+    await until(async () => (await callsOf(redis.client, 'lrange')) > 0);
+    const ended = interrupted.stop();
+    await server.client.call('CLIENT', 'UNPAUSE');
+    t.match(await ended, { code: 1, text: /^interrupted\nThe copy is not complete/ });
+    t.equal(await server.client.call('DBSIZE'), 0);
+  },
+);
 
-await t.test('a source that has to wait is not left idle, for its timeout to drop', async (t) => {
+await t.test('a source that has to wait is not left idle, for its timeout to drop', NEEDS_ACL, async (t) => {
   await run(redis.client, [['SET', 'k', 1]]);
   await run(server.client, [['CLIENT', 'PAUSE', 60_000, 'WRITE']]);
-  const gets = await callsOf('get');
+  const gets = await callsOf(redis.client, 'get');
   const waiting = start(READER, server);
-  await until(async () => (await callsOf('get')) > gets);
+  await until(async () => (await callsOf(redis.client, 'get')) > gets);
   await until(async () => / cmd=info user=reader/.test(await redis.client.call('CLIENT', 'LIST')));
   await server.client.call('CLIENT', 'UNPAUSE');
   t.match(await waiting.ended, { code: 0, text: /^Copied 1 key/ });
@@ -222,17 +228,22 @@ await t.test('a source that has to wait is not left idle, for its timeout to dro
 
 await t.test('a target that is the source, and other mistakes', async (t) => {
   const alias = `localhost:${redis.port}`;
-  const proxy = await startProxy(t, { backends: alias });
-  await run(redis.client, [
-    ['SET', 'k', 1],
-    ['ACL', 'SETUSER', 'blind', 'on', '>hunter2', '~*', '+@read'],
-  ]);
+  const proxy = await startProxy(t, { backends: redis.address });
+  await t.test('a proxy that spells the source differently', NEEDS_RUN_ID, async (t) => {
+    const aliased = await startProxy(t, { backends: alias });
+    t.match(await copy(redis, aliased), { code: 1, text: /is the source/ });
+    t.match(await copy(aliased, redis), { code: 1, text: /is the source/ });
+  });
+  await run(redis.client, [['SET', 'k', 1]]);
+  // Not every source has users.
+  const guarded = await serve(t, startRedis());
+  await run(guarded.client, [['ACL', 'SETUSER', 'blind', 'on', '>hunter2', '~*', '+@read']]);
   for (const [from, to, fault, ...flags] of [
     [redis, `redis://${alias}`, /is the source/],
     [redis, proxy, /is the source/],
     [proxy, redis, /is the source/],
-    [`redis://blind:hunter2@${redis.address}`, server, /refuses INFO/],
-    [`redis://nobody:hunter2@${redis.address}`, server, /WRONGPASS/],
+    [`redis://blind:hunter2@${guarded.address}`, server, /refuses INFO/],
+    [`redis://nobody:hunter2@${guarded.address}`, server, /WRONGPASS/],
     [`redis://:hunter2@${redis.address}/x`, server, /the source must/],
     [`${urlOf(redis)}?db=3`, server, /not with db=/],
     [redis, server, /--table is for files/, '--table', 't'],
@@ -242,20 +253,24 @@ await t.test('a target that is the source, and other mistakes', async (t) => {
   }
 });
 
-await t.test('a cluster is copied whole from any node, but not while slots move', async (t) => {
-  const cluster = await forming;
-  const keys = keysOf('k', 60);
-  const [first, last] = await Promise.all([0, 16383].map((slot) => cluster.ownerOf(slot)));
-  for (const slot of [0, 8000, 16383]) {
-    const client = await (await cluster.ownerOf(slot)).connect();
-    // Each node takes its own, and redirects the rest.
-    await client.pipeline([['AUTH', 'pw'], ...keys.map((key) => ['SET', key, 1])]);
-    await client.close();
-  }
-  const source = `redis://:pw@${first.address}`;
-  t.match(await copy(source, server), { code: 0, text: /^Copied 60 keys/ });
-  t.equal(await server.client.call('EXISTS', ...keys), 60);
-  await cluster.moveSlots([0], first, last, async () => {
-    t.match(await copy(source, server), { code: 1, text: /is moving slots/ });
-  });
-});
+await t.test(
+  'a cluster is copied whole from any node, but not while slots move',
+  NEEDS_CLUSTER,
+  async (t) => {
+    const cluster = await forming;
+    const keys = keysOf('k', 60);
+    const [first, last] = await Promise.all([0, 16383].map((slot) => cluster.ownerOf(slot)));
+    for (const slot of [0, 8000, 16383]) {
+      const client = await (await cluster.ownerOf(slot)).connect();
+      // Each node takes its own, and redirects the rest.
+      await client.pipeline([['AUTH', 'pw'], ...keys.map((key) => ['SET', key, 1])]);
+      await client.close();
+    }
+    const source = `redis://:pw@${first.address}`;
+    t.match(await copy(source, server), { code: 0, text: /^Copied 60 keys/ });
+    t.equal(await server.client.call('EXISTS', ...keys), 60);
+    await cluster.moveSlots([0], first, last, async () => {
+      t.match(await copy(source, server), { code: 1, text: /is moving slots/ });
+    });
+  },
+);

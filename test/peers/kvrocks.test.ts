@@ -1,4 +1,6 @@
 // Kvrocks as a backend. Its cursors fill 64 bits and skip a key after a deletion, and its `DBSIZE` is out of date.
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import t from 'tap';
 import { keysOf, run } from '../features/setup.js';
 import { configure, serve, startProxy } from '../pool/serving/setup.js';
@@ -8,7 +10,7 @@ import { errorOf, ringOf, untilDown } from '../pool/trial/rig.js';
 import { until } from '../support/client.js';
 import { startPeer } from '../support/peers.js';
 import { startRelay } from '../support/pool.js';
-import { startRedis } from '../support/servers.js';
+import { startRedis, temporaryFolder } from '../support/servers.js';
 
 const keys = keysOf('key', 1200).sort();
 const fill = ['MSET', ...keys.flatMap((key) => [key, key])];
@@ -120,6 +122,17 @@ await t.test('a write that timed out cannot land on top of a later one', async (
   relay.resume();
   await until(async () => !(await listClients()).includes(writer));
   t.equal(await kvrocks.client.call('GET', 'key'), 'newest');
+});
+
+await t.test('a function is given a hash, although Kvrocks words WRONGTYPE differently', async (t) => {
+  const tables = join(temporaryFolder(), 'tables.mjs');
+  writeFileSync(
+    tables,
+    `export default { row: { type: 'hash' }, name: { from: ['row'], compute: ([row]) => row.name } };`,
+  );
+  const { client } = await startProxy(t, { backends: ringOf({ kvrocks }), 'near-cache': 'no', tables });
+  await run(client, [['HSET', 'row:1', 'name', 'ada']]);
+  t.equal(await client.call('GET', 'name:1'), 'ada');
 });
 
 await t.test('backend-db is refused, since Kvrocks ignores SELECT', async (t) => {

@@ -5,7 +5,7 @@ import { backendList } from '../../src/config/backend-list.js';
 import { runTool } from '../clients/fixture.js';
 import { scanAll } from '../compat/harness/scan.js';
 import { words } from '../compat/harness/scripts.js';
-import { startBackend } from '../support/backend.js';
+import { countKeys, skipOn, startBackend } from '../support/backend.js';
 import { encode, Random, toValue, until } from '../support/client.js';
 import { startNutcracker } from '../support/pool.js';
 import { startWarmfront } from '../support/servers.js';
@@ -49,7 +49,7 @@ await t.test('twemproxy and the proxy find each other’s keys', async (t) => {
     t.strictSame(await reader.pipeline(keys.map((key) => ['GET', key])), values, name);
     t.strictSame(await reader.call('MGET', ...keys), values, 'also in one command');
   }
-  const sizes = await Promise.all(backends.map((backend) => backend.client.call('DBSIZE')));
+  const sizes = await Promise.all(backends.map((backend) => countKeys(backend.client)));
   t.ok(Math.min(...sizes) > 20, `the backends hold ${sizes.join(', ')}`);
 });
 
@@ -70,7 +70,8 @@ await t.test('FEATURE commands answer as they do standalone', async (t) => {
   ];
   /** Leaves out what is each server's own: where a record is, its version, the clock and the counters. */
   function comparable(reply) {
-    if (reply instanceof Error) return reply.message;
+    // A backend's error is passed on as it is, and Kvrocks has a prefix of its own.
+    if (reply instanceof Error) return reply.message.replace('ERR Invalid argument: ', '');
     if (reply === null || typeof reply !== 'object') return reply;
     const fields = Array.isArray(reply) ? fieldsOf(reply) : reply;
     if ('keys_in_memory' in fields) return [Object.keys(fields), fields.keys];
@@ -117,7 +118,7 @@ await t.test('notes and copies are in no listing', async (t) => {
   await configure(client, { 'near-cache': 'no', 'hot-key-threshold': 2, 'max-staleness': 60_000 });
   await client.call('FEATURE.SET', key, 'v', 'TS', 1);
   await until(async () => (await run(client, `GET ${key}; FEATURE.HOTKEYS`))[1][0]?.[2].length === 2);
-  for (const backend of backends) t.equal(await backend.client.call('DBSIZE'), 2, 'a backend holds some');
+  for (const backend of backends) t.equal(await countKeys(backend.client), 2, 'a backend holds some');
 
   t.strictSame(await run(client, 'KEYS *; KEYS __*; DBSIZE; FEATURE.TABLES'), [[key], [], 1, ['user']]);
   t.strictSame((await scanAll(client, ['SCAN'], ['COUNT', 1])).map(toValue), [key]);
@@ -277,16 +278,19 @@ await t.test('a server that becomes a second proxy', async (t) => {
   await run(alone.client, 'FLUSHALL; SET own 1; SAVE; HSET journaled f 2');
   const second = await (await alone.restart({ backends: ring, 'backend-timeout': 30_000 })).connect();
 
-  const keys = numbered(200, (index) => `key:${index}`).sort();
-  await client.call('MSET', ...keys.flatMap((key) => [key, 1]));
-  const found = [];
-  let [cursor, pages] = ['0', 0];
-  do {
-    const [next, page] = await [client, second][pages++ % 2].call('SCAN', cursor, 'COUNT', 10);
-    found.push(...page);
-    cursor = next;
-  } while (cursor !== '0' && pages < 1000);
-  t.strictSame(found.sort(), keys, `takes up the first one's cursor, over ${pages} pages`);
+  const sharesCursors = skipOn({ kvrocks: 'a cursor over Kvrocks is good only on the proxy that gave it' });
+  await t.test("takes up the first one's cursor", sharesCursors, async (t) => {
+    const keys = numbered(200, (index) => `key:${index}`).sort();
+    await client.call('MSET', ...keys.flatMap((key) => [key, 1]));
+    const found = [];
+    let [cursor, pages] = ['0', 0];
+    do {
+      const [next, page] = await [client, second][pages++ % 2].call('SCAN', cursor, 'COUNT', 10);
+      found.push(...page);
+      cursor = next;
+    } while (cursor !== '0' && pages < 1000);
+    t.strictSame(found.sort(), keys, `over ${pages} pages`);
+  });
   t.strictSame(await run(second, 'GET own; SET own 3; GET own; FLUSHALL; SAVE'), [
     null,
     'OK',

@@ -3,7 +3,7 @@ import t from 'tap';
 import { NEEDS_REDIS_7_0 } from '../compat/harness/pair.js';
 import { SCENARIOS } from '../compat/harness/scenarios.js';
 import { Sharding } from '../compat/harness/sharding.js';
-import { BACKEND, startBackend } from '../support/backend.js';
+import { BACKEND, skipOn, startBackend } from '../support/backend.js';
 import { SCALE, seedOf } from '../support/scale.js';
 import { startWarmfront } from '../support/servers.js';
 import { comparePool } from './serving/differential.js';
@@ -62,7 +62,13 @@ const RUNS = [
   },
 ];
 
-await t.test('a ring of Redis and Warmfront answers as one Redis', NEEDS_REDIS_7_0, async (t) => {
+const NEEDS_REFERENCE = NEEDS_REDIS_7_0.skip
+  ? NEEDS_REDIS_7_0
+  : skipOn({
+      kvrocks: "Kvrocks's DBSIZE and syntax errors differ from a proxy's, so it cannot be the reference",
+    });
+
+await t.test('a ring of Redis and Warmfront answers as one Redis', NEEDS_REFERENCE, async (t) => {
   const redis = () => serve(t, startBackend({ databases: 1 }));
   // Warmfront answers as Redis 7.0, so in a ring of a later release it would differ from the reference.
   const middle = BACKEND === 'redis' ? serve(t, startWarmfront()) : redis();

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
+import { NEEDS_TRACKING } from '../support/backend.js';
 import { Random } from '../support/client.js';
 import { startRelay } from '../support/pool.js';
 import { SCALE, seedOf } from '../support/scale.js';
@@ -11,6 +12,7 @@ import { stringOf, Workload } from './trial/workload.js';
 const SEED = seedOf(1);
 const MAX_STALENESS_MS = 250;
 const TIMEOUT_MS = 200;
+const MAX_ROUNDS = 5;
 
 await t.test('the checker', async (t) => {
   const at = (sentAt: number, value: string | null, rest: Partial<Write> = {}): Write => ({
@@ -123,7 +125,31 @@ await t.test(`two proxies keep their promise through faults, seed ${SEED}`, asyn
     (index) => stall([near], index, 'cut'),
     (index) => stall(proxies, index, 'strand'),
   ];
-  for (let round = 0; round < SCALE; round++) {
+  const { history } = workload;
+  /** How often each thing has happened that the checks below are about. */
+  const evidence = async () => {
+    const [nearInfo, hotInfo] = await Promise.all(proxies.map(({ admin }) => admin.info()));
+    const writesThatWere = (outcome: string) =>
+      history.writes.filter((write) => write.outcome === outcome).length;
+    return {
+      'cells read': history.reads.length,
+      'acknowledged writes': writesThatWere('acknowledged'),
+      'uncertain writes': writesThatWere('uncertain'),
+      'refused writes': writesThatWere('refused'),
+      ...(!NEEDS_TRACKING.skip && {
+        'reads of near copies that needed no fetch':
+          Number(nearInfo.keyspace_hits) - Number(nearInfo.near_cache_fetches),
+      }),
+      'invalidations of near copies': Number(nearInfo.near_cache_invalidations),
+      'reads of hot copies': Number(hotInfo.hot_key_copy_reads),
+      'reads that lagged, and would breach a bound of 0': findBreaches(history, 0).filter(
+        ({ rule }) => rule === 'max-staleness',
+      ).length,
+    };
+  };
+  const lacksEvidence = async () => Object.values(await evidence()).some((count) => count <= 0);
+  // A slow machine gets less done in a round, so it may need more of them.
+  for (let round = 0; round < SCALE || (round < MAX_ROUNDS && (await lacksEvidence())); round++) {
     for (const fault of random.shuffle(faults)) {
       await sleep(random.integer(100, 500));
       await fault(random.integer(0, backends.length - 1));
@@ -131,7 +157,6 @@ await t.test(`two proxies keep their promise through faults, seed ${SEED}`, asyn
   }
   await workload.stop();
 
-  const { history } = workload;
   const errors = [...history.errors];
   for (const { admin } of proxies) await admin.call('CONFIG', 'SET', 'backend-timeout', 30_000);
   await sleep(MAX_STALENESS_MS);
@@ -146,19 +171,6 @@ await t.test(`two proxies keep their promise through faults, seed ${SEED}`, asyn
     [],
   );
 
-  const [nearInfo, hotInfo] = await Promise.all(proxies.map(({ admin }) => admin.info()));
-  const writesThatWere = (outcome: string) =>
-    history.writes.filter((write) => write.outcome === outcome).length;
-  const figures = {
-    'cells read': history.reads.length,
-    'acknowledged writes': writesThatWere('acknowledged'),
-    'uncertain writes': writesThatWere('uncertain'),
-    'refused writes': writesThatWere('refused'),
-    'reads of near copies that needed no fetch':
-      Number(nearInfo.keyspace_hits) - Number(nearInfo.near_cache_fetches),
-    'invalidations of near copies': Number(nearInfo.near_cache_invalidations),
-    'reads of hot copies': Number(hotInfo.hot_key_copy_reads),
-  };
-  for (const [name, count] of Object.entries(figures)) t.ok(count > 0, `${name}: ${count}`);
-  t.ok(findBreaches(history, 0).length > 0, 'copies did lag, so a bound of 0 would have been breached');
+  for (const [name, count] of Object.entries(await evidence())) t.ok(count > 0, `${name}: ${count}`);
+  if (NEEDS_TRACKING.skip) t.pass('near copies outlive their fetches', NEEDS_TRACKING);
 });

@@ -35,10 +35,11 @@ async function heat(read) {
 async function imbalance(hotRead, batches) {
   const random = new Random(1);
   const next = () => (random.chance(0.5) ? hotRead : ['GET', `${random.integer(1, COLD_KEYS)}:cold`]);
-  await onEach('CONFIG', 'RESETSTAT');
+  const processed = () =>
+    Promise.all(backends.map(async ({ client }) => (await client.info('stats')).total_commands_processed));
+  const before = await processed();
   for (let batch = 0; batch < batches; batch++) await client.pipeline(Array.from({ length: 50 }, next));
-  const infos = await Promise.all(backends.map((backend) => backend.client.info('stats')));
-  const loads = infos.map((info) => info.total_commands_processed);
+  const loads = (await processed()).map((count, place) => count - before[place]);
   return (Math.max(...loads) * loads.length) / loads.reduce((sum, load) => sum + load);
 }
 

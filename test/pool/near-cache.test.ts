@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
-import { startBackend } from '../support/backend.js';
+import { callsOf, NEEDS_CLIENT_PAUSE, NEEDS_TRACKING, startBackend } from '../support/backend.js';
 import { encode, toValue, until } from '../support/client.js';
 import { startWarmfront } from '../support/servers.js';
 import {
@@ -59,6 +59,7 @@ t.beforeEach(startAfresh);
 
 for (const { kind, tag, owner } of OWNERS) {
   const [text, hash] = [`text:${tag}`, `hash:${tag}`];
+  const [needsTracking, needsPause] = kind === 'Redis' ? [NEEDS_TRACKING, NEEDS_CLIENT_PAUSE] : [{}, {}];
   const fill = () =>
     owner.pipeline([
       ['SET', text, 'old'],
@@ -83,7 +84,7 @@ for (const { kind, tag, owner } of OWNERS) {
     t.ok(lookups > 0);
   });
 
-  await t.test(`a copy ends with its record's lifetime on ${kind}`, async (t) => {
+  await t.test(`a copy ends with its record's lifetime on ${kind}`, needsPause, async (t) => {
     let expiredBy;
     // The record may expire before it is copied.
     await until(async () => {
@@ -98,7 +99,7 @@ for (const { kind, tag, owner } of OWNERS) {
     t.equal(await client.call('GET', text), null);
   });
 
-  await t.test(`direct writes on ${kind} end copies`, async (t) => {
+  await t.test(`direct writes on ${kind} end copies`, needsTracking, async (t) => {
     const changes = [
       [['SET', text, 'new'], ['GET', text], 'new'],
       [['DEL', text], ['GET', text], null],
@@ -117,7 +118,7 @@ for (const { kind, tag, owner } of OWNERS) {
     }
   });
 
-  await t.test(`writes on ${kind} end copies on the local disk`, async (t) => {
+  await t.test(`writes on ${kind} end copies on the local disk`, needsTracking, async (t) => {
     const keys = await overfill(owner, tag);
     let spilled;
     await until(async () => {
@@ -155,29 +156,33 @@ for (const { kind, tag, owner } of OWNERS) {
   });
 
   for (const mode of [[], ['BCAST', 'PREFIX', 'text:']]) {
-    await t.test(`the proxy's clients hear of writes on ${kind}, ${mode[0] ?? 'by default'}`, async (t) => {
-      await fill();
-      const tracker = await proxy.connect();
-      t.teardown(() => tracker.close());
-      await tracker.call('HELLO', 3);
-      t.equal(await tracker.call('CLIENT', 'TRACKING', 'ON', ...mode), 'OK');
-      const nextPush = async () => toValue((await tracker.read())[0]);
-      t.equal(await tracker.call('GET', text), 'old');
-      await owner.pipeline([
-        ['HSET', hash, 'f', 'unwatched'],
-        ['SET', text, 'new'],
-      ]);
-      t.strictSame(await nextPush(), ['invalidate', [text]]);
-      t.equal(await tracker.call('GET', text), 'new');
-      await owner.call('FLUSHALL');
-      t.strictSame(await nextPush(), ['invalidate', null]);
-    });
+    await t.test(
+      `the proxy's clients hear of writes on ${kind}, ${mode[0] ?? 'by default'}`,
+      needsTracking,
+      async (t) => {
+        await fill();
+        const tracker = await proxy.connect();
+        t.teardown(() => tracker.close());
+        await tracker.call('HELLO', 3);
+        t.equal(await tracker.call('CLIENT', 'TRACKING', 'ON', ...mode), 'OK');
+        const nextPush = async () => toValue((await tracker.read())[0]);
+        t.equal(await tracker.call('GET', text), 'old');
+        await owner.pipeline([
+          ['HSET', hash, 'f', 'unwatched'],
+          ['SET', text, 'new'],
+        ]);
+        t.strictSame(await nextPush(), ['invalidate', [text]]);
+        t.equal(await tracker.call('GET', text), 'new');
+        await owner.call('FLUSHALL');
+        t.strictSame(await nextPush(), ['invalidate', null]);
+      },
+    );
   }
 }
 
 await t.test('concurrent misses share one fetch', async (t) => {
   await redis.client.call('SET', ON_REDIS, 'shared');
-  await redis.client.call('CONFIG', 'RESETSTAT');
+  const getsBefore = await callsOf(redis.client, 'get');
   const readers = await Promise.all(Array.from({ length: 20 }, () => proxy.connect()));
   redis.freeze();
   for (const reader of readers) reader.write(encode([['GET', ON_REDIS]]));
@@ -186,7 +191,7 @@ await t.test('concurrent misses share one fetch', async (t) => {
   );
   const replies = await Promise.all(readers.map((reader) => reader.read()));
   t.strictSame(replies.flat().map(toValue), Array(20).fill('shared'));
-  t.match((await redis.client.info('commandstats')).cmdstat_get, /^calls=1,/);
+  t.equal(await callsOf(redis.client, 'get'), getsBefore + 1);
 });
 
 await t.test('a copy costs a round trip, which decides whether it is spilled', async (t) => {
@@ -221,18 +226,20 @@ await t.test('other types are left to their owner', async (t) => {
   t.equal((await metaOf(ON_REDIS)).tier, 'pool');
 });
 
-await t.test('where tracking is forbidden, max-staleness is the bound', async (t) => {
+await t.test('without tracking, max-staleness is the bound', async (t) => {
   const boundMs = 400;
   await configure(client, { 'max-staleness': boundMs });
-  await redis.client.call('ACL', 'SETUSER', 'default', '-client|tracking');
-  await redis.client.call('CLIENT', 'KILL', 'TYPE', 'normal');
-  await until(async () => {
-    await client.call('GET', ON_REDIS);
-    return (await redis.client.info('errorstats')).errorstat_NOPERM;
-  });
+  if (!NEEDS_TRACKING.skip) {
+    await redis.client.call('ACL', 'SETUSER', 'default', '-client|tracking');
+    await redis.client.call('CLIENT', 'KILL', 'TYPE', 'normal');
+    await until(async () => {
+      await client.call('GET', ON_REDIS);
+      return (await redis.client.info('errorstats')).errorstat_NOPERM;
+    });
+  }
   t.match(
     Object.values(await client.info('pool')).join(' '),
-    `${redis.address},kind=redis,state=up,tracking=no`,
+    new RegExp(`${redis.address},kind=(redis|kvrocks),state=up,tracking=no`),
   );
 
   let value = 0;

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
 import { loadRingState } from '../../src/pool/ring/ring-state.js';
-import { startBackend } from '../support/backend.js';
+import { callsOf, NEEDS_ACL, NEEDS_RUN_ID, startBackend } from '../support/backend.js';
 import { pairs, Random, until, type Client, type Command } from '../support/client.js';
 import { startRelay } from '../support/pool.js';
 import { SCALE, seedOf } from '../support/scale.js';
@@ -242,10 +242,13 @@ await t.test('a fourth backend takes about a quarter of the keys, and no other k
   t.ok((await locations()) === expectedLocations(keys, 'abc'), 'neither they nor a dry run move any');
   t.ok(await isChanging());
 
-  for (const server of [a, b, c]) await ask(server, 'CONFIG', 'RESETSTAT');
+  const stayers = await Promise.all([a, b, c].map((server) => server.connect()));
+  const writes = () =>
+    Promise.all(stayers.flatMap((direct) => [callsOf(direct, 'set'), callsOf(direct, 'hset')]));
+  const writesBefore = await writes();
   t.match(await rebalance([urlOf(proxy)]), { code: 0, output: `Moved ${moving} of ${keys.length} keys` });
   t.ok((await locations()) === expectedLocations(keys, 'abcd'), 'each key is on its owner alone');
-  for (const server of [a, b, c]) t.notMatch(await ask(server, 'INFO', 'commandstats'), /cmdstat_h?set:/);
+  t.strictSame(await writes(), writesBefore, 'no key is written to the other three');
   t.strictSame(await describe(), whole, 'from Redis to Warmfront');
   t.notOk(await isChanging());
 
@@ -309,7 +312,7 @@ await t.test('a read that is out when its backend leaves is answered', async (t)
   t.equal(await size, 1);
 });
 
-await t.test('a backend keeps its keys under another spelling of its address', async (t) => {
+await t.test('a backend keeps its keys under another spelling of its address', NEEDS_RUN_ID, async (t) => {
   await startOver('abc');
   const key = keyOn('a', 'abc', 'respelled');
   const detour = await startRelay(a);
@@ -418,7 +421,7 @@ await t.test('a promoted replica takes over, and a restart keeps it', async (t) 
   t.equal(await ask(lone, 'INCR', 'count'), 3);
 });
 
-await t.test('a rebalance resumes after it, the proxy or a backend is killed', async (t) => {
+await t.test('a rebalance resumes after it, the proxy or a backend is killed', NEEDS_ACL, async (t) => {
   await startOver('abc');
   await fillPlain();
   await change('abce');

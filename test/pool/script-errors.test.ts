@@ -2,9 +2,10 @@
 import { once } from 'node:events';
 import { type AddressInfo, connect, createServer } from 'node:net';
 import t, { type Test } from 'tap';
+import { startBackend } from '../support/backend.js';
 import type { Client, Command } from '../support/client.js';
 import { startCluster } from '../support/pool.js';
-import { type Server, startRedis } from '../support/servers.js';
+import { type Server } from '../support/servers.js';
 import { moduleOf } from '../windows/setup.js';
 import { plain, ringOf, serve, startProxy } from './serving/setup.js';
 
@@ -47,7 +48,7 @@ async function runsOnce(t: Test, client: Client, backends: readonly Server[]): P
 }
 
 await t.test('over a ring', async (t) => {
-  const backends = await Promise.all([serve(t, startRedis()), serve(t, startRedis())]);
+  const backends = await Promise.all([serve(t, startBackend()), serve(t, startBackend())]);
   const { client } = await startProxy(t, { backends: ringOf(backends) });
   await runsOnce(t, client, backends);
 });
@@ -80,7 +81,7 @@ await t.test('over a cluster', async (t) => {
 });
 
 await t.test('a write that ran is not reported as safe to send again', async (t) => {
-  const backend = await serve(t, startRedis());
+  const backend = await serve(t, startBackend());
   // A stray reply after that to `INCR` ends the link before the table's lifetime can be sent.
   const relay = createServer((proxySide) => {
     const backendSide = connect(backend.port, '127.0.0.1');

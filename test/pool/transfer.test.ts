@@ -3,9 +3,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import t from 'tap';
 import { fieldsOf, keysOf, meta, run } from '../features/setup.js';
-import { startBackend } from '../support/backend.js';
+import { countKeys, startBackend } from '../support/backend.js';
 import { Random, until } from '../support/client.js';
-import { scoredMembers } from '../support/scores.js';
+import { HARD_SCORES, scoredMembers } from '../support/scores.js';
 import { startRedis, startWarmfront } from '../support/servers.js';
 import { configure, plain, serve, startProxy } from './serving/setup.js';
 import { findKey, placement, ringOf } from './trial/rig.js';
@@ -37,7 +37,6 @@ async function moveTo(names, isFinal = true) {
 
 await t.test('lists, sets and sorted sets move between any two kinds of backend', async (t) => {
   const random = new Random(1);
-  const scores = ['-inf', '0.1', '1e-320', '9007199254740993', 'inf'];
   const reads = [];
   // The large ones are read in pages, or between two Redis as dumps.
   for (const [size, count, bytes] of [
@@ -48,7 +47,7 @@ await t.test('lists, sets and sorted sets move between any two kinds of backend'
     await run(r.client, [
       ['RPUSH', `list:${size}`, ...members, ''],
       ['SADD', `set:${size}`, ...members],
-      ['ZADD', `zset:${size}`, ...members.flatMap((member, index) => [scores[index % 5], member])],
+      ['ZADD', `zset:${size}`, ...members.flatMap((member, index) => [HARD_SCORES[index % 5], member])],
       ['PEXPIREAT', `zset:${size}`, FAR],
     ]);
     reads.push(
@@ -68,7 +67,7 @@ await t.test('lists, sets and sorted sets move between any two kinds of backend'
   for (const [from, to] of ['rs', 'sv', 'vr']) {
     await moveTo(to);
     t.ok(isDeepStrictEqual(await contentsOf(nodes[to]), original), `from ${from} to ${to}`);
-    t.equal(await nodes[from].client.call('DBSIZE'), 0);
+    t.equal(await countKeys(nodes[from].client), 0);
   }
 });
 

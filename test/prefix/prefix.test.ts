@@ -3,13 +3,13 @@ import t from 'tap';
 import { words } from '../compat/harness/scripts.js';
 import { flood, KB, meta, settled, sharedServer, stats } from '../features/setup.js';
 import { nameOn, placementOf, plain, ringOf, serve, startProxy } from '../pool/serving/setup.js';
+import { NEEDS_TRACKING, startBackend } from '../support/backend.js';
 import { toValue, until } from '../support/client.js';
-import { startRedis } from '../support/servers.js';
 
 const tables = fileURLToPath(new URL('tables.mjs', import.meta.url));
 const [{ server, fresh }, redis] = await Promise.all([
   sharedServer(t, { args: ['--tables', tables] }),
-  serve(t, startRedis()),
+  serve(t, startBackend()),
 ]);
 const ring = ringOf([server, redis]);
 const proxy = await startProxy(t, { backends: ring, tables });
@@ -103,10 +103,13 @@ for (const { title, endpoint, name, isSpread } of SITES) {
     const replies = await run(client, `MULTI; ${SET} BLOCKS a A b B; ${lookUps}; EXEC`);
     t.strictSame(replies.at(-1), ['OK', ['A', 'B'], 2, 0]);
 
-    const [, , gap] = await keysOf(client, name, ['a', 'b', 'c']);
-    await run(client, `CLIENT TRACKING ON; MULTI; ${GET} FROM 2 HASHES a b c; EXEC`);
-    await run(writer, `${SET} BLOCKS a "" b "" c C`);
-    t.strictSame(toValue((await client.read())[0]), ['invalidate', [gap]], 'a longer prefix is announced');
+    // One backend without tracking makes a proxy announce that any key may have changed.
+    await t.test('tracking', endpoint === proxy ? NEEDS_TRACKING : {}, async (t) => {
+      const [, , gap] = await keysOf(client, name, ['a', 'b', 'c']);
+      await run(client, `CLIENT TRACKING ON; MULTI; ${GET} FROM 2 HASHES a b c; EXEC`);
+      await run(writer, `${SET} BLOCKS a "" b "" c C`);
+      t.strictSame(toValue((await client.read())[0]), ['invalidate', [gap]], 'a longer prefix is announced');
+    });
     await client.close();
   });
 }

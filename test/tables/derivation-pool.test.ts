@@ -1,17 +1,17 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
+import { NEEDS_TRACKING, startBackend } from '../support/backend.js';
 import { until } from '../support/client.js';
-import { startRedis } from '../support/servers.js';
 import { Rig } from './derivation/rig.js';
 
 const STALENESS_MS = 200;
 
-const backend = await startRedis();
+const backend = await startBackend();
 t.teardown(() => backend.dispose());
 const direct = await backend.connect();
 const settings = { backends: backend.address, 'max-staleness': STALENESS_MS, 'backend-timeout': 30_000 };
 const rig = await Rig.start(t, settings);
-const test = (name, body) => t.test(name, (t) => rig.reset().then(() => body(t)));
+const test = (name, body, options = {}) => t.test(name, options, (t) => rig.reset().then(() => body(t)));
 
 await test('a direct write to a backend shows within max-staleness', async (t) => {
   for (const [change, expected] of [
@@ -27,14 +27,18 @@ await test('a direct write to a backend shows within max-staleness', async (t) =
   }
 });
 
-await test('an input that is fetched again recomputes nothing', async (t) => {
-  await rig.run('SET a:1 1', 'GET top:1');
-  await rig.flood();
-  await sleep(STALENESS_MS + 10);
-  t.equal(await rig.run('GET top:1'), '5');
-  t.same(await rig.computes('shared', 'top'), [1, 1]);
-  t.same(await direct.call('KEYS', '*'), ['a:1'], 'results stay in the proxy');
-});
+await test(
+  'an input that is fetched again recomputes nothing',
+  async (t) => {
+    await rig.run('SET a:1 1', 'GET top:1');
+    await rig.flood();
+    await sleep(STALENESS_MS + 10);
+    t.equal(await rig.run('GET top:1'), '5');
+    t.same(await rig.computes('shared', 'top'), [1, 1]);
+    t.same(await direct.call('KEYS', '*'), ['a:1'], 'results stay in the proxy');
+  },
+  NEEDS_TRACKING,
+);
 
 await test("a write during a compute is seen by the writer's next read", async (t) => {
   await rig.run('SET a:1 1');
@@ -49,6 +53,10 @@ await test("a write during a compute is seen by the writer's next read", async (
 await test("a table's ttl is the default lifetime on the backend", async (t) => {
   await rig.run('SET session:1 1');
   t.ok(Number(await direct.call('TTL', 'session:1')) > 3500);
+  await rig.run('MULTI', 'INCR session:2', 'EXEC');
+  t.ok(Number(await direct.call('TTL', 'session:2')) > 3500, 'also in a transaction');
+  await rig.run('SET session:3 1 EX 9000');
+  t.ok(Number(await direct.call('TTL', 'session:3')) > 8900, 'unless the key has its own');
 });
 
 await test('staleIfError and fallback cover a dead backend', async (t) => {

@@ -1,7 +1,8 @@
 import t from 'tap';
 import { keysOf, run } from '../features/setup.js';
 import { configure, ringOf, serve, startProxy } from '../pool/serving/setup.js';
-import { startRedis, startWarmfront } from '../support/servers.js';
+import { startBackend } from '../support/backend.js';
+import { startWarmfront } from '../support/servers.js';
 import { bytesOf, decodePacked, moduleOf, numbersOf, read } from './setup.js';
 
 const tablesWith = (projection) => `
@@ -12,7 +13,7 @@ const tablesWith = (projection) => `
 
 const module = moduleOf(tablesWith('sums'));
 const [redis, first, second] = await Promise.all(
-  [startRedis(), startWarmfront({ tables: module.path }), startWarmfront({ tables: module.path })].map(
+  [startBackend(), startWarmfront({ tables: module.path }), startWarmfront({ tables: module.path })].map(
     (server) => serve(t, server),
   ),
 );

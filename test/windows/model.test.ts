@@ -2,9 +2,10 @@ import assert from 'node:assert/strict';
 import t from 'tap';
 import { keysOf, load, run, stats } from '../features/setup.js';
 import { range } from '../policy/setup.js';
+import { startBackend } from '../support/backend.js';
 import { Random } from '../support/client.js';
 import { seedOf } from '../support/scale.js';
-import { startRedis, startWarmfront } from '../support/servers.js';
+import { startWarmfront } from '../support/servers.js';
 import { addOf, assertClose, bruteForce, HOUR, moduleOf, windowsOf } from './setup.js';
 
 const RETAIN = 900 * HOUR;
@@ -154,7 +155,7 @@ await t.test('windows equal a brute-force calculation, through spills and kills'
 await t.test(
   'and through two proxies, over Redis and over a Warmfront that has the same module',
   async (t) => {
-    const backends = [await startRedis(), await startWarmfront({ tables })];
+    const backends = [await startBackend(), await startWarmfront({ tables })];
     t.teardown(() => Promise.all(backends.map((server) => server.dispose())));
     for (const [seed, backend] of backends.entries()) {
       const settings = { tables, backends: backend.address, 'max-staleness': 0, 'backend-timeout': 30_000 };
