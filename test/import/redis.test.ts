@@ -96,12 +96,11 @@ await t.test('every type is copied exactly, over what is there, by a user who ca
     text: /^Copied 606 keys in .*: 602 strings, 1 hash, 1 list, 1 set, 1 sorted set\.$/,
   });
   t.ok(isDeepStrictEqual(await contentsOf(server), original), 'whole');
-  await t.test('in pages', NEEDS_ACL, async (t) => {
-    await spoil();
-    t.equal((await copy(PAGER, server, '--match', 'c:*')).code, 0);
-    t.ok(isDeepStrictEqual(await contentsOf(server), original));
-    for (const name of ['hscan', 'sscan', 'zscan']) t.ok((await callsOf(redis.client, name)) > 1, name);
-  });
+  if (NEEDS_ACL.skip) return void t.pass('in pages', NEEDS_ACL);
+  await spoil();
+  t.equal((await copy(PAGER, server, '--match', 'c:*')).code, 0);
+  t.ok(isDeepStrictEqual(await contentsOf(server), original), 'in pages');
+  for (const name of ['hscan', 'sscan', 'zscan']) t.ok((await callsOf(redis.client, name)) > 1, name);
 });
 
 await t.test(
