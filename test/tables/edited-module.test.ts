@@ -63,6 +63,16 @@ await t.test('check refuses the settings that a start refuses', async (t) => {
     await t.rejects(checkSettings(loadSettings(toFlags(settings))), /no port or|missing, does not exist/);
 });
 
+await t.test('check accepts a socket in a data folder that the start creates', async (t) => {
+  const folder = temporaryFolder();
+  const [conf, dir] = [join(folder, 'server.conf'), join(folder, 'new')];
+  const unixsocket = join(dir, 'socket');
+  writeFileSync(conf, `dir ${dir}\nunixsocket ${unixsocket}\n`);
+  t.match(await warmfront(['check', conf]), { code: 0 });
+  const server = await startWarmfront({ port: 0, unixsocket }, { dir });
+  await server.dispose();
+});
+
 await t.test('a function that is edited under the same version is warned of', async (t) => {
   const tables = join(temporaryFolder(), 'tables.ts');
   const declare = (factor: number, version: number, above = '') => {

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { dirname } from 'node:path';
+import { dirname, join, resolve, sep } from 'node:path';
 import { pino } from 'pino';
 import { definedUsers } from '../../commands/access/definitions.js';
 import type { Settings } from '../../config/settings.js';
@@ -18,10 +18,7 @@ export async function checkSettings(settings: Settings): Promise<readonly TableS
   definedUsers(settings);
   new Certificates(settings, pino({ enabled: false }));
   checkListeners(settings);
-  for (const name of ['logfile', 'unixsocket'] as const) {
-    const folder = dirname(settings[name]);
-    if (!existsSync(folder)) throw new Error(`the folder of ${name}, ${folder}, does not exist`);
-  }
+  checkFolders(settings);
   const path = settings.tables;
   if (path === '') {
     process.stdout.write('The settings are valid. They name no tables module.\n');
@@ -37,6 +34,17 @@ export async function checkSettings(settings: Settings): Promise<readonly TableS
     `${listing(module.tables)}\n\nThe settings and ${count} ${count === 1 ? 'table' : 'tables'} are valid.\n`,
   );
   return module.tables;
+}
+
+/** A start opens the log first. Then it creates the data folder with its parents, and only then the socket. */
+function checkFolders(settings: Settings): void {
+  for (const name of ['logfile', 'unixsocket'] as const) {
+    const folder = dirname(settings[name]);
+    const isCreated =
+      name === 'unixsocket' && join(resolve(settings.dir), sep).startsWith(join(resolve(folder), sep));
+    if (!isCreated && !existsSync(folder))
+      throw new Error(`the folder of ${name}, ${folder}, does not exist`);
+  }
 }
 
 function listing(tables: readonly TableSpec[]): string {
