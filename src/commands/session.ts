@@ -23,10 +23,10 @@ export interface Link {
   readonly isOver: boolean;
   readonly bufferedInputBytes: number;
   readonly bufferedOutputBytes: number;
-  /** False while `maxmemory-clients` leaves no room for a large reply. */
-  readonly mayGrow: boolean;
-  /** Calls `retry` once there is room again. */
-  awaitMemory(retry: () => void): void;
+  /** The room that `maxmemory-clients` leaves for a reply. It is `Infinity` unless that limit is exceeded. */
+  readonly roomBytes: number;
+  /** Calls `retry` once there is room for more than `bytes`. */
+  awaitMemory(bytes: number, retry: () => void): void;
   /** Says that the session's replies now end with a push of this size, which must leave without a request. */
   pushed(bytes: number): void;
   /** Closes the connection at once. It leaves the host's sessions a moment later. */

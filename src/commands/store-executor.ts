@@ -21,7 +21,8 @@ export class StoreExecutor implements Executor {
 
   run(call: Call, isWrite: boolean, retry: () => void): Outcome {
     if (isWrite && this.store.delaysWrite(retry)) return Outcome.Delayed;
-    if (!isWrite && !call.session.link.mayGrow && call.command.readsKeys) return this.runIfSmall(call, retry);
+    if (!isWrite && call.session.link.roomBytes !== Infinity && call.command.readsKeys)
+      return this.runIfItFits(call, retry);
     return this.runNow(call, isWrite);
   }
 
@@ -41,10 +42,12 @@ export class StoreExecutor implements Executor {
   }
 
   /** A reply's size is known only as it is written. A read changes nothing, so it can stop there and run again later. */
-  private runIfSmall(call: Call, retry: () => void): Outcome {
+  private runIfItFits(call: Call, retry: () => void): Outcome {
     const { reply, session } = call;
     const { limit } = reply;
-    reply.limit = reply.length + SMALL_BUFFER_BYTES;
+    const roomBytes = Math.max(session.link.roomBytes, SMALL_BUFFER_BYTES);
+    if (reply.length + roomBytes >= limit) return this.runNow(call, false);
+    reply.limit = reply.length + roomBytes;
     reply.isLimitSoft = true;
     try {
       return this.runNow(call, false);
@@ -53,7 +56,8 @@ export class StoreExecutor implements Executor {
       // Records that stayed pinned through the wait would take the memory that it is meant to save.
       session.claim.release();
       this.store.engine.settle();
-      session.link.awaitMemory(retry);
+      // Waiting for twice the room keeps the failed attempts few.
+      session.link.awaitMemory(2 * roomBytes, retry);
       return Outcome.Delayed;
     } finally {
       reply.limit = limit;

@@ -4,18 +4,20 @@
  * Redis closes its largest clients as soon as that limit is reached. Here a burst of large requests or replies waits
  * instead, and a client is closed only if it stands in the way:
  *
- * - While the limit is exceeded, no client's buffers may grow large. Its socket is not read, and its read commands
- *   with large replies wait. Small requests go on as usual.
- * - The client that holds the most is exempt. So one client can always finish and free its share, and no wait is
- *   circular. A request or reply that is larger than the whole limit gets through in the same way.
+ * - While the limit is exceeded, a client with large buffers is not read from, and read commands with large replies
+ *   wait. Small requests go on as usual.
+ * - The client that holds the most never waits, so that one client can always finish and free its share. A request or
+ *   reply that is larger than the whole limit gets through in the same way.
+ * - The largest client may be slow or paused. So the others always have half of the limit to share, whatever it holds.
  * - A client that holds memory and makes no progress for a few seconds is closed, the largest first.
  * - The replies of writes, of transactions and of a proxy's backends cannot be made again later, so they cannot wait.
- *   If they take the total to twice the limit, clients with unread replies are closed at once.
+ *   If they take the total to twice the limit, clients are closed without that grace period.
+ *
+ * A client with `CLIENT NO-EVICT ON` is not counted. It cannot be closed, so others could wait for it for ever.
  */
 import { performance } from 'node:perf_hooks';
 import type { Logger } from 'pino';
 import type { Host } from '../commands/host.js';
-import type { Session } from '../commands/session.js';
 import type { EndOfTurn } from './end-of-turn.js';
 
 const STALLED_MS = 3000;
@@ -24,7 +26,6 @@ const LATE_TICK_MS = 2000;
 const HARD_LIMIT_FACTOR = 2;
 
 export interface BufferOwner {
-  readonly session: Session;
   readonly address: string;
   /** For how long the server has been waiting for the client. */
   idleMs(now: number): number;
@@ -35,12 +36,13 @@ export interface BufferOwner {
 
 export class ClientMemory {
   /** Whether the limit is exceeded. */
-  isFull = false;
+  private isFull = false;
   private totalBytes = 0;
   private readonly bytesByOwner = new Map<BufferOwner, number>();
   /** Null after a change, until it is next needed. */
   private cachedLargest: BufferOwner | null = null;
-  private readonly waiting = new Set<BufferOwner>();
+  /** The room that each waiting owner asks for. */
+  private readonly waiting = new Map<BufferOwner, number>();
   private isWakeScheduled = false;
   private tickedAt = performance.now();
 
@@ -67,13 +69,16 @@ export class ClientMemory {
     this.record(owner, 0);
   }
 
-  mayGrow(owner: BufferOwner): boolean {
-    return !this.isFull || owner === this.largest;
+  /** By how many bytes the owner's buffers may grow now. */
+  roomFor(owner: BufferOwner): number {
+    if (!this.isFull || owner === this.largest) return Infinity;
+    const othersBytes = this.totalBytes - this.bytesOf(this.largest);
+    return Math.max(this.limitBytes / 2 - othersBytes, 0);
   }
 
-  /** Calls the owner's `resumeGrowing` once it may grow. */
-  wait(owner: BufferOwner): void {
-    this.waiting.add(owner);
+  /** Calls the owner's `resumeGrowing` once it has room for more than `bytes`. */
+  wait(owner: BufferOwner, bytes: number): void {
+    this.waiting.set(owner, bytes);
   }
 
   /** Call when a client has been left with unread replies. */
@@ -114,7 +119,7 @@ export class ClientMemory {
   private evict(allowedBytes: number, isEligible: (owner: BufferOwner) => boolean): void {
     if (this.totalBytes <= allowedBytes) return;
     const candidates = [...this.bytesByOwner]
-      .filter(([owner]) => owner.session.isEvictable && isEligible(owner))
+      .filter(([owner]) => isEligible(owner))
       .sort(([, a], [, b]) => b - a);
     for (const [owner, bytes] of candidates) {
       if (this.totalBytes <= allowedBytes) return;
@@ -133,8 +138,8 @@ export class ClientMemory {
     this.isWakeScheduled = true;
     this.endOfTurn.once(() => {
       this.isWakeScheduled = false;
-      for (const owner of [...this.waiting])
-        if (this.mayGrow(owner) && this.waiting.delete(owner)) owner.resumeGrowing();
+      for (const [owner, bytes] of [...this.waiting])
+        if (this.roomFor(owner) > bytes && this.waiting.delete(owner)) owner.resumeGrowing();
     });
   }
 }

@@ -103,13 +103,13 @@ export class Connection implements Link, BufferOwner {
     return now - Math.max(this.session.lastActiveAt, this.output.lastProgressAt, this.resumedAt);
   }
 
-  get mayGrow(): boolean {
-    return this.services.memory.mayGrow(this);
+  get roomBytes(): number {
+    return this.session.isEvictable ? this.services.memory.roomFor(this) : Infinity;
   }
 
-  awaitMemory(retry: () => void): void {
+  awaitMemory(bytes: number, retry: () => void): void {
     this.retryCommand = retry;
-    this.services.memory.wait(this);
+    this.services.memory.wait(this, bytes);
   }
 
   resumeGrowing(): void {
@@ -177,8 +177,8 @@ export class Connection implements Link, BufferOwner {
       isBacklogged && services.backlogBytes < services.host.config.values['client-backlog-limit'];
 
     this.recordMemory();
-    this.isInputHeldUp = this.recordedBytes > 0 && !this.mayGrow;
-    if (this.isInputHeldUp) services.memory.wait(this);
+    this.isInputHeldUp = this.recordedBytes > 0 && this.roomBytes === 0;
+    if (this.isInputHeldUp) services.memory.wait(this, 0);
 
     const hasRoom = wait === null || input.length < WAITING_INPUT_BYTES || hasAllowance;
     const shouldRead = hasRoom && !this.isInputHeldUp;
@@ -200,9 +200,9 @@ export class Connection implements Link, BufferOwner {
   }
 
   private recordMemory(): void {
-    const { transaction, watchedBytes } = this.session;
+    const { transaction, watchedBytes, isEvictable } = this.session;
     const heldBytes = this.input.length + (transaction?.bytes ?? 0) + watchedBytes + this.output.heldBytes;
-    const bytes = heldBytes <= SMALL_BUFFER_BYTES || this.isOver ? 0 : heldBytes;
+    const bytes = heldBytes <= SMALL_BUFFER_BYTES || this.isOver || !isEvictable ? 0 : heldBytes;
     if (bytes === this.recordedBytes) return;
     const hasGrown = bytes > this.recordedBytes;
     this.recordedBytes = bytes;

@@ -52,7 +52,7 @@ t.test('by default, ten unread replies of 50 MB are not all held', async (t) => 
 
 t.test('clients that do not read are closed, and the others are served', async (t) => {
   const { admin, connect } = await start(t);
-  const [kept, reader, ...stalled] = await connect(4);
+  const [kept, reader, ...stalled] = await connect(5);
   await kept.call('CLIENT', 'NO-EVICT', 'ON');
   for (const [index, client] of [kept, ...stalled].entries()) {
     sendUnread(client, [MGET]);
@@ -63,6 +63,29 @@ t.test('clients that do not read are closed, and the others are served', async (
   t.ok((await evicted(admin)) >= 1, 'once a stalled client has made room for it');
   kept.socket.resume();
   t.ok(isWhole(toValue((await kept.read())[0])), 'CLIENT NO-EVICT spares a client');
+});
+
+t.test('one client that is past the limit and is not closed holds up no other', async (t) => {
+  const { admin, connect } = await start(t, { 'maxmemory-clients': '4mb' });
+  const [paused, reader] = await connect(2);
+  await admin.call('CLIENT', 'PAUSE', 3_600_000, 'WRITE');
+  const written = paused.call('SET', 'key', VALUE.repeat(5));
+  await until(async () => (await admin.info('clients')).client_input_buffer_bytes >= 5 * MB);
+  t.ok((await admin.call('GET', 'big')) === VALUE, 'a reply within half of the limit is made');
+  const larger = reader.call(...MGET);
+  await untilMgets(admin, 1);
+  t.ok((await admin.info('stats')).total_net_output_bytes < REPLY_MB * MB, 'a larger one waits');
+  await admin.call('CLIENT', 'UNPAUSE');
+  t.equal(await written, 'OK');
+  t.ok(isWhole(await larger));
+});
+
+t.test('clients with NO-EVICT that do not read hold up no other', async (t) => {
+  const { admin, connect } = await start(t, { 'maxmemory-clients': '2mb' });
+  for (const client of await connect(2)) sendUnread(client, [['CLIENT', 'NO-EVICT', 'ON'], MGET]);
+  await untilMgets(admin, 2);
+  t.ok((await admin.call('GET', 'big')) === VALUE);
+  t.equal(await evicted(admin), 0);
 });
 
 t.test('clients that keep up take turns, and none is closed', async (t) => {
@@ -93,7 +116,10 @@ for (const [name, commands, isProxy] of [
   t.test(`the replies of ${name} stay within twice the limit`, async (t) => {
     const backend = isProxy ? await startRedis() : null;
     t.teardown(() => backend?.dispose());
-    const { admin, connect } = await start(t, isProxy ? { backends: backend.address } : {});
+    const { admin, connect } = await start(
+      t,
+      isProxy ? { backends: backend.address, 'backend-timeout': 60_000 } : {},
+    );
     for (const client of await connect(10)) sendUnread(client, commands);
     await until(async () => (await admin.info('stats')).total_net_output_bytes > 10 * REPLY_MB * MB, 60_000);
     t.ok((await outputMb(admin)) <= 2 * LIMIT_MB + REPLY_MB);

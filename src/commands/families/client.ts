@@ -145,7 +145,7 @@ export const client: CommandFamily = {
           arity: 3,
           flags: ['admin'],
           syntax: 'ON | OFF',
-          summary: 'Keeps the connection from being closed for `maxmemory-clients`.',
+          summary: 'Exempts the connection from `maxmemory-clients`.',
           run: (call): void => {
             call.session.isEvictable = !switchArgument(call, 2);
             call.reply.ok();
