@@ -2,6 +2,7 @@ import type { Span } from '../bytes/span.js';
 import { isAboutRequest, refusalOf } from '../client/replies.js';
 import { scanKeys } from '../client/scan.js';
 import { BackendError } from '../pool/backend/backend-error.js';
+import { allKvrocksKeys } from '../pool/backend/kvrocks-scan.js';
 import type { Words } from '../pool/backend/words.js';
 import { isOwnKey } from '../pool/own-keys.js';
 import { isPortable, MAX_ATOMIC_BYTES, type Outline, readOutline } from '../pool/transfer.js';
@@ -149,13 +150,15 @@ export class Copier {
   }
 }
 
-function scan({ link, address }: SourceNode, match: string): AsyncGenerator<Span[], void> {
-  const call = async (words: Words): Promise<Reply> => {
-    const [reply] = await link.exchange([words]);
-    if (reply.isError) throw new Error(`${address}: ${refusalOf(reply)}`);
-    return reply;
+function scan({ link, address, isKvrocks }: SourceNode, match: string): AsyncGenerator<Span[], void> {
+  const exchange = async (commands: readonly Words[]): Promise<Reply[]> => {
+    const replies = await link.exchange(commands);
+    const refusal = replies.find((reply) => reply.isError);
+    if (refusal !== undefined) throw new Error(`${address}: ${refusalOf(refusal)}`);
+    return replies;
   };
-  return scanKeys(call, match, KEYS_PER_SCAN);
+  if (isKvrocks) return allKvrocksKeys({ exchange }, match, KEYS_PER_SCAN);
+  return scanKeys(async (words) => (await exchange([words]))[0], match, KEYS_PER_SCAN);
 }
 
 /** A source that forbids `MEMORY USAGE` may hold anything under a key. */

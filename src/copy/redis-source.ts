@@ -10,6 +10,7 @@ const VALUES_ONLY =
 export interface SourceNode extends Server {
   /** Whether the fields of its hashes may have lifetimes. */
   readonly expiresFields: boolean;
+  readonly isKvrocks: boolean;
   readonly keys: number;
 }
 
@@ -103,5 +104,6 @@ async function inspect(server: Server, database: number, notes: string[]): Promi
     link,
     keys,
     expiresFields: !isUnknownCommand(probe),
+    isKvrocks: (await readInfo(link, 'server'))?.has('kvrocks_version') === true,
   };
 }

@@ -2,6 +2,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
+import { copyRedis } from '../../src/cli/import/redis.js';
 import { keysOf, run } from '../features/setup.js';
 import { configure, serve, startProxy } from '../pool/serving/setup.js';
 import { rebalance, urlOf } from '../pool/trial/command-line.js';
@@ -11,6 +12,7 @@ import { until } from '../support/client.js';
 import { startPeer } from '../support/peers.js';
 import { startRelay } from '../support/pool.js';
 import { startRedis, temporaryFolder } from '../support/servers.js';
+import { startSubcommand } from '../support/subcommand.js';
 
 const keys = keysOf('key', 1200).sort();
 const fill = ['MSET', ...keys.flatMap((key) => [key, key])];
@@ -59,6 +61,28 @@ await t.test('a scan misses no key while others are deleted', async (t) => {
   });
   t.ok(found.length > keys.length * 0.9);
   t.strictSame(await kvrocks.client.call('KEYS', '*'), []);
+});
+
+await t.test('an import misses no key while another is deleted', async (t) => {
+  const relay = await startRelay(kvrocks);
+  t.teardown(() => relay.close());
+  await run(kvrocks.client, [fill]);
+  let scans = 0;
+  relay.onRequest = (chunk) => {
+    if (chunk.includes('\nSCAN\r') && ++scans === 2) relay.stall();
+  };
+  const importing = startSubcommand(copyRedis, [urlOf(relay), '--url', urlOf(redis)]);
+  await until(() => relay.isHolding);
+  // The first page has 500 keys, and Kvrocks resumes from the last of them.
+  const deleted = keys[499];
+  await run(kvrocks.client, [['DEL', deleted]]);
+  relay.resume();
+  t.match(await importing.ended, { code: 0 });
+  const copied = new Set(await redis.client.call('KEYS', '*'));
+  t.strictSame(
+    keys.filter((key) => key !== deleted && !copied.has(key)),
+    [],
+  );
 });
 
 await t.test('keys move to it and from it, and it cannot return with old ones', async (t) => {

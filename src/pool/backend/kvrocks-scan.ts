@@ -13,6 +13,7 @@ import { randomInt } from 'node:crypto';
 import { compileGlob } from '../../bytes/glob.js';
 import { Span } from '../../bytes/span.js';
 import { ReplyError } from '../../resp/reply-error.js';
+import type { Reply } from '../../resp/reply.js';
 import { isOwnKey } from '../own-keys.js';
 import type { Backend } from './backend.js';
 import type { Word, Words } from './words.js';
@@ -23,6 +24,11 @@ const MAX_ANCHORS = 8;
 const KEYS_PER_COUNTING_PAGE = 5000;
 /** Kvrocks seeks to such a prefix, and every key that it then visits matches. */
 const PLAIN_PREFIX = /^[^*?[\\]*\*$/;
+
+/** A backend, or a single link to a server. */
+interface Scannable {
+  exchange(commands: readonly Words[]): Promise<Reply[]>;
+}
 
 interface Anchor {
   readonly cursor: string;
@@ -36,7 +42,7 @@ type Position = readonly Anchor[];
 /** For each backend, by the cursor that the proxy handed out, oldest first. */
 const positionsByBackend = new WeakMap<Backend, Map<string, Position>>();
 
-/** One step of `SCAN`. The filters are applied here, because Kvrocks would hide an anchor that fails them. */
+/** One step of a client's `SCAN`. */
 export async function scanKvrocks(
   backend: Backend,
   cursor: string,
@@ -49,10 +55,9 @@ export async function scanKvrocks(
       `ERR invalid cursor: ${backend.name} is a Kvrocks, so only a recent cursor of this proxy can go on with its scan`,
     );
   const [glob, type] = [optionIn(filters, 'match') ?? '*', optionIn(filters, 'type')?.toLowerCase()];
-  const page = await readPage(backend, position, count, PLAIN_PREFIX.test(glob) ? glob : '*');
+  const page = await readMatches(backend, position, count, glob);
 
-  const matches = compileGlob(Buffer.from(glob, 'latin1'), { ignoreCase: false });
-  let keys = page.keys.filter(({ region, start, end }) => matches(region.bytes, start, end));
+  let { keys } = page;
   if (type !== undefined) {
     const types = await backend.exchange(keys.map((key) => ['TYPE', key]));
     keys = keys.filter((_, index) => types[index].orThrow().text() === type);
@@ -60,11 +65,24 @@ export async function scanKvrocks(
   return { cursor: page.next.length === 0 ? '0' : remember(backend, page.next), keys };
 }
 
+/** The pages of one whole scan. A key may come twice. `glob` has one character for each byte. */
+export async function* allKvrocksKeys(
+  server: Scannable,
+  glob: string,
+  count: number,
+): AsyncGenerator<Span[], void> {
+  let position: Position = [];
+  do {
+    const { keys, next } = await readMatches(server, position, count, glob);
+    yield keys;
+    position = next;
+  } while (position.length > 0);
+}
+
 /** The clients' keys on a backend. The count stops once it has passed the limit. */
 export async function countByScanning(backend: Backend, limit: number): Promise<number> {
-  let [position, total, last]: [Position, number, string | null] = [[], 0, null];
-  do {
-    const { keys, next } = await readPage(backend, position, KEYS_PER_COUNTING_PAGE, '*');
+  let [total, last]: [number, string | null] = [0, null];
+  for await (const keys of allKvrocksKeys(backend, '*', KEYS_PER_COUNTING_PAGE)) {
     // Keys come in order, so one that a step back repeats is not past the last one counted.
     for (const key of keys) {
       const name = key.latin1();
@@ -72,13 +90,25 @@ export async function countByScanning(backend: Backend, limit: number): Promise<
       last = name;
       if (!isOwnKey(key)) total++;
     }
-    position = next;
-  } while (position.length > 0 && total <= limit);
+    if (total > limit) break;
+  }
   return total;
 }
 
+/** The pattern is applied here, because Kvrocks would hide an anchor that does not match it. */
+async function readMatches(
+  server: Scannable,
+  position: Position,
+  count: number,
+  glob: string,
+): Promise<{ keys: Span[]; next: Position }> {
+  const { keys, next } = await readPage(server, position, count, PLAIN_PREFIX.test(glob) ? glob : '*');
+  const matches = compileGlob(Buffer.from(glob, 'latin1'), { ignoreCase: false });
+  return { keys: keys.filter(({ region, start, end }) => matches(region.bytes, start, end)), next };
+}
+
 async function readPage(
-  backend: Backend,
+  server: Scannable,
   position: Position,
   count: number,
   prefixGlob: string,
@@ -86,16 +116,16 @@ async function readPage(
   const anchor = position.at(0);
   const scan = ['SCAN', anchor?.cursor ?? '0', 'MATCH', prefixGlob, 'COUNT', count];
   const check = anchor === undefined ? [] : [['EXISTS', anchor.key]];
-  const replies = await backend.exchange([...check, scan, ...check]);
+  const replies = await server.exchange([...check, scan, ...check]);
   const [cursor, page] = replies.splice(check.length, 1)[0].items();
   if (replies.some((exists) => exists.number() === 0))
-    return readPage(backend, position.slice(1), count, prefixGlob);
+    return readPage(server, position.slice(1), count, prefixGlob);
 
   const keys = page.items().map((key) => key.content());
   const last = cursor.text() === '0' ? undefined : keys.pop();
   if (anchor !== undefined) keys.unshift(Span.of(Buffer.from(anchor.key, 'latin1')));
   if (cursor.text() === '0') return { keys, next: [] };
-  if (last === undefined) throw new ReplyError(`ERR ${backend.name} gave a cursor of SCAN with no key`);
+  if (last === undefined) throw new ReplyError('ERR Kvrocks gave a cursor of SCAN with no key');
   return { keys, next: [{ cursor: cursor.text(), key: last.latin1() }, ...position].slice(0, MAX_ANCHORS) };
 }
 
