@@ -132,7 +132,8 @@ export function fieldsOf({ type, parts }: Parts): Span[] {
 /** The commands that create a key that is absent, with no lifetimes. */
 export function writeContent(key: Word, { type, parts }: Parts): Words[] {
   const form = COLLECTIONS.get(type);
-  if (form === undefined) return [type === 'string' ? ['SET', key, parts[0]] : ['RESTORE', key, 0, parts[0]]];
+  if (form === undefined)
+    return [type === 'string' ? ['SET', key, parts[0]] : ['RESTORE', key, 0, parts[0], 'REPLACE']];
   // `ZADD` takes each score before its member.
   const words = type === 'zset' ? parts.map((_, index) => parts[index ^ 1]) : parts;
   return inCommands(words, (some) => [form.write, key, ...some]);

@@ -7,7 +7,9 @@ import { configure, serve, startProxy } from '../pool/serving/setup.js';
 import { urlOf } from '../pool/trial/command-line.js';
 import { describeStreams, fillStreams, moveKeys } from '../pool/trial/moves.js';
 import { ringOf } from '../pool/trial/rig.js';
+import { until } from '../support/client.js';
 import { startPeer } from '../support/peers.js';
+import { startRelay } from '../support/pool.js';
 import { startWarmfront } from '../support/servers.js';
 import { startSubcommand } from '../support/subcommand.js';
 
@@ -64,6 +66,31 @@ await t.test('every type moves between Redis 8 and Valkey, with its lifetimes', 
     t.ok(isDeepStrictEqual(await describe(to), original));
     t.equal(await from.client.call('DBSIZE'), 0);
   }
+});
+
+await t.test("a refused dump does not destroy the copy of another proxy's move", async (t) => {
+  await run(redis.client, [['XADD', 'stream', '1-0', 'field', 1]]);
+  const relays = await Promise.all([startRelay(redis), startRelay(redis)]);
+  t.teardown(() => Promise.all(relays.map((relay) => relay.close())));
+  const proxies = await Promise.all(relays.map((old) => startProxy(t, { backends: ringOf({ old }) })));
+  for (const { client } of proxies) await configure(client, { backends: ringOf({ valkey }) });
+
+  // The first proxy stops before it removes the original, and the second once its dump has been refused.
+  const replies: Promise<unknown>[] = [];
+  for (const [index, command] of ['UNLINK', 'XINFO'].entries()) {
+    const relay = relays[index];
+    relay.onRequest = (chunk) => {
+      if (chunk.includes(command)) relay.stall();
+    };
+    replies.push(proxies[index].client.call('XADD', 'stream', `${index + 2}-0`, 'field', 1));
+    await until(() => relay.isHolding);
+  }
+  for (const [index, relay] of relays.entries()) {
+    relay.onRequest = () => undefined;
+    relay.resume();
+    await replies[index];
+  }
+  t.equal(await valkey.client.call('XLEN', 'stream'), 3);
 });
 
 await t.test('a move leaves nothing on a target that refuses a part of the key', async (t) => {

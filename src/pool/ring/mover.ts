@@ -33,8 +33,8 @@ type Outcome = 'moved' | 'absent' | 'contested';
 interface Move {
   readonly key: Span;
   readonly outline: Outline;
-  /** False once the key has failed to move as a `DUMP`. */
-  readonly mayDump: boolean;
+  /** Whether the key is tried as a `DUMP`. If that fails, the move is run again with this off. */
+  triesDump: boolean;
   /** The most keys that its batch may have. */
   readonly batchKeys: number;
   readonly outcome: Promise<Outcome>;
@@ -55,21 +55,16 @@ export class Mover {
 
   /** Resolves once the source does not have the key, with whether it was moved. */
   async move(key: Span): Promise<boolean> {
-    let mayDump = true;
     for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
       const outline = await readOutline(this.source.link(2), key);
       if (outline.type === 'none') return false;
       if (outline.bytes > MAX_KEY_BYTES) throw new ReplyError('ERR a key of more than 1 GB cannot be moved');
-      const triesDump = mayDump && prefersDump(outline, this.source, this.target);
-      // One changed key stops its whole batch, so each attempt has less company. So may a forbidden `RESTORE`.
+      const triesDump = prefersDump(outline, this.source, this.target);
+      // One changed key stops its whole batch, so batches shrink with each attempt.
+      // A dump goes alone, so that a refusal is known to be its own.
       const batchKeys = triesDump ? 1 : Math.ceil(MAX_BATCH_KEYS / 4 ** attempt);
-      try {
-        const outcome = await this.enqueue({ key, outline, mayDump, batchKeys });
-        if (outcome !== 'contested') return outcome === 'moved';
-      } catch (error) {
-        if (!triesDump || error instanceof BackendError) throw error;
-        mayDump = false;
-      }
+      const outcome = await this.enqueue({ key, outline, triesDump, batchKeys });
+      if (outcome !== 'contested') return outcome === 'moved';
     }
     throw new ReplyError(`ERR a key cannot be moved from ${this.source.name}, where it keeps changing`);
   }
@@ -89,7 +84,11 @@ export class Mover {
     while (this.moves.size > 0) {
       const batch = this.nextBatch();
       const outcomes = this.withLinks((from, to) => this.moveBatch(batch, from, to));
-      await outcomes.catch(() => undefined);
+      const [first] = await outcomes.catch((error: unknown) => [error]);
+      if (batch[0].triesDump && first instanceof Error && !(first instanceof BackendError)) {
+        batch[0].triesDump = false;
+        continue;
+      }
       batch.forEach((move, index) => {
         this.moves.delete(move.key.latin1());
         move.settle(outcomes.then((all) => rethrow(all[index])));
@@ -136,7 +135,9 @@ export class Mover {
     if (await this.isOneServer(from, to)) return keys.map(() => 'absent');
     if (batch[0].outline.bytes > MAX_BATCH_BYTES) from.patience = to.patience = PATIENCE;
     const writes = await Promise.all(
-      batch.map(({ key, mayDump }) => writesToRecreate(key, from, this.source, this.target, { mayDump })),
+      batch.map(({ key, triesDump }) =>
+        writesToRecreate(key, from, this.source, this.target, { mayDump: triesDump }),
+      ),
     );
 
     const commands = writes.flatMap((own) => (own instanceof ReplyError ? [] : own));
@@ -152,7 +153,8 @@ export class Mover {
       if (own instanceof ReplyError) return own;
       const refusal = replies.splice(0, own.length).find((reply) => reply.isError);
       if (refusal === undefined) return own.length === 0 ? 'absent' : 'moved';
-      refused.push(keys[index]);
+      // A refused `RESTORE` has written nothing.
+      if (own[0][0] !== 'RESTORE') refused.push(keys[index]);
       return new ReplyError(`ERR a key cannot be moved to ${this.target.name}: ${refusal.text()}`);
     });
 

@@ -39,6 +39,8 @@ export async function writesToRecreate(
   if (type === 'stream') return writesToRecreateStream(key, from);
   const content = await readContent(from, key, { ...outline, type });
   if (content === null) return [];
+  // A refused dump must leave the target as it was: another proxy may just have moved the key there member by member.
+  if (!isPortable(type)) return [...writeContent(key, content), ...writeLifetime(key, content)];
   const deadlines = await readDeadlines(from, key, source.expiresFields ? fieldsOf(content) : []);
   if (deadlines.expiring.size > 0 && !target.expiresFields)
     return new ReplyError(
