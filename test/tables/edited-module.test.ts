@@ -2,8 +2,6 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
-import { checkSettings } from '../../src/cli/check/settings.js';
-import { loadSettings } from '../../src/config/load.js';
 import { warmfront } from '../backup/setup.js';
 import { until } from '../support/client.js';
 import { type Settings, startWarmfront, temporaryFolder, toFlags } from '../support/servers.js';
@@ -57,10 +55,15 @@ await bothWays(t, async (t, settings) => {
   await t.resolves(server.restart());
 });
 
-await t.test('check refuses the settings that a start refuses', async (t) => {
+await t.test('check names the settings that a start would refuse', async (t) => {
   const nowhere = join(temporaryFolder(), 'missing', 'file');
-  for (const settings of [{ port: 0 }, { logfile: nowhere }, { unixsocket: nowhere }] as Settings[])
-    await t.rejects(checkSettings(loadSettings(toFlags(settings))), /no port or|missing, does not exist/);
+  const noListener = await warmfront(['check', '--port', '0']);
+  t.match(noListener, { code: 1, text: /no port or/ });
+  const noFolders = await warmfront(['check', '--logfile', nowhere, '--unixsocket', nowhere]);
+  t.match(noFolders, {
+    code: 0,
+    text: /Warning: .* logfile, .*missing.*\nWarning: .* unixsocket, .*missing/,
+  });
 });
 
 await t.test('check accepts a socket in a data folder that the start creates', async (t) => {
@@ -68,7 +71,7 @@ await t.test('check accepts a socket in a data folder that the start creates', a
   const [conf, dir] = [join(folder, 'server.conf'), join(folder, 'new')];
   const unixsocket = join(dir, 'socket');
   writeFileSync(conf, `dir ${dir}\nunixsocket ${unixsocket}\n`);
-  t.match(await warmfront(['check', conf]), { code: 0 });
+  t.match(await warmfront(['check', conf]), { code: 0, text: /^The settings are valid/ });
   const server = await startWarmfront({ port: 0, unixsocket }, { dir });
   await server.dispose();
 });

@@ -9,6 +9,7 @@ import { within } from '../../features/module/within.js';
 import { kindOf, type TableSpec } from '../../features/spec.js';
 import { checkListeners } from '../../server/listeners.js';
 import { fromByteText } from '../../text/byte-text.js';
+import { harmless } from '../../text/shown.js';
 import { Certificates } from '../../tls/certificates.js';
 
 const CLOSE_WAIT_MS = 5000;
@@ -18,7 +19,7 @@ export async function checkSettings(settings: Settings): Promise<readonly TableS
   definedUsers(settings);
   new Certificates(settings, pino({ enabled: false }));
   checkListeners(settings);
-  checkFolders(settings);
+  warnOfMissingFolders(settings);
   const path = settings.tables;
   if (path === '') {
     process.stdout.write('The settings are valid. They name no tables module.\n');
@@ -36,14 +37,15 @@ export async function checkSettings(settings: Settings): Promise<readonly TableS
   return module.tables;
 }
 
-/** A start opens the log first. Then it creates the data folder with its parents, and only then the socket. */
-function checkFolders(settings: Settings): void {
+/** A missing folder is only a warning, since a service manager may create it just before the start. */
+function warnOfMissingFolders(settings: Settings): void {
   for (const name of ['logfile', 'unixsocket'] as const) {
     const folder = dirname(settings[name]);
+    // A start opens the log first. Then it creates the data folder with its parents, and only then the socket.
     const isCreated =
       name === 'unixsocket' && join(resolve(settings.dir), sep).startsWith(join(resolve(folder), sep));
     if (!isCreated && !existsSync(folder))
-      throw new Error(`the folder of ${name}, ${folder}, does not exist`);
+      console.log(harmless(`Warning: a start needs the folder of ${name}, ${folder}, which does not exist.`));
   }
 }
 
