@@ -1,15 +1,19 @@
 import t from 'tap';
+import { StoppedClock } from '../support/stopped-clock.js';
 import { counter, crashAndRestart, eventually, run, start } from './harness/fixture.js';
 import { Ledger } from './harness/ledger.js';
 import { allAbsent, allIntact, DEAR, keysOf, store, survey } from './harness/records.js';
 
 const MAXDISK_BYTES = 5 * 2 ** 20;
 const JOURNAL_RESERVE_BYTES = 2 * 2 ** 20;
+/** After a compaction that did not help, the disk rests for ten times as long. With the clock stopped, it is this minimum. */
+const REST_MS = 2000;
 
 await t.test(
   'past maxdisk, recomputable records go, then writes are refused until there is room',
   async (t) => {
-    const server = await start(t, { maxdisk: MAXDISK_BYTES });
+    const clock = new StoppedClock();
+    const server = await start(t, { maxdisk: MAXDISK_BYTES }, clock.options);
     let client = await server.connect();
     const dear = keysOf('dear', 1500);
     await store(client, dear, DEAR);
@@ -29,6 +33,7 @@ await t.test(
 
     const deleted = acknowledged.splice(0, Math.floor(acknowledged.length * 0.7));
     t.equal(await client.call('DEL', ...deleted), deleted.length, 'deletes work');
+    await clock.advance(server, REST_MS);
     await ledger.writeUntilAccepted(client);
     await eventually(async () => (await counter(client, 'disk_bytes')) <= MAXDISK_BYTES);
 
@@ -40,7 +45,9 @@ await t.test(
 );
 
 await t.test('a higher limit, or FLUSHALL, lifts the refusal', async (t) => {
-  const client = await (await start(t, { maxdisk: '3mb' })).connect();
+  const clock = new StoppedClock();
+  const server = await start(t, { maxdisk: '3mb' }, clock.options);
+  const client = await server.connect();
   const ledger = new Ledger();
   await ledger.writeUntilRefused(client);
   await run(client, [['CONFIG', 'SET', 'maxdisk', '100mb']]);
@@ -49,5 +56,6 @@ await t.test('a higher limit, or FLUSHALL, lifts the refusal', async (t) => {
   await run(client, [['CONFIG', 'SET', 'maxdisk', '3mb']]);
   await ledger.writeUntilRefused(client);
   t.equal(await client.call('FLUSHALL'), 'OK');
+  await clock.advance(server, REST_MS);
   await t.resolves(ledger.writeUntilAccepted(client));
 });
