@@ -22,6 +22,8 @@ export interface Operation {
   readonly protocol: Protocol;
   /** Its one command runs a client's script, which may change data and then return any error, a redirection included. */
   readonly runsScript?: boolean;
+  /** Its one command is `DEL` or `UNLINK` of these keys. */
+  readonly onlyDeletes?: boolean;
   /** Asked again for each place that is tried. Several that are not a transaction must be safe to run twice. */
   commands(site: Site): readonly Words[];
   /** The link to use, if not the shared one. */

@@ -30,6 +30,16 @@ async function countIntact(client) {
 
 /** Each puts a backend in a state, and gives the way out of it. */
 const STATES = {
+  // This comes first, because a backend that returns to the ring would have to answer within the short timeout.
+  async frozen(leaver, { client }) {
+    leaver.freeze();
+    await configure(client, { 'backend-timeout': 50 });
+    await client.call('GET', keys[0]);
+    return async () => {
+      await configure(client, { 'backend-timeout': PATIENT_MS });
+      leaver.thaw();
+    };
+  },
   async BUSY(leaver) {
     await configure(leaver.client, { 'busy-reply-threshold': 1 });
     const looping = (await leaver.connect()).call('EVAL', 'while true do end', 0).catch(() => undefined);
@@ -60,15 +70,6 @@ const STATES = {
   async maxclients(leaver) {
     await configure(leaver.client, { maxclients: 1 });
     return () => configure(leaver.client, { maxclients: 100 });
-  },
-  async frozen(leaver, { client }) {
-    leaver.freeze();
-    await configure(client, { 'backend-timeout': 50 });
-    await client.call('GET', keys[0]);
-    return async () => {
-      await configure(client, { 'backend-timeout': PATIENT_MS });
-      leaver.thaw();
-    };
   },
 };
 
@@ -182,6 +183,28 @@ await t.test('keys leave a backend that is over maxmemory', async (t) => {
   });
 });
 
+await t.test('a key is deleted where it is if its new owner is over maxmemory', async (t) => {
+  const { old, next, client } = await startPool(t);
+  const [plain, halfMoved, watched, kept] = keys;
+  await run(next.client, [['MSET', halfMoved, values[1], 'moved', 1]]);
+  await configure(client, { backends: ringOf({ next }) });
+  // Another proxy's move holds such a watch while it carries the old value.
+  const mover = await next.connect();
+  await run(mover, [['WATCH', watched]]);
+  await configure(next.client, { maxmemory: 1 });
+
+  t.equal(await client.call('DEL', plain, plain, halfMoved, 'moved', 'absent'), 3);
+  t.equal(await client.call('UNLINK', watched), 1);
+  t.match(errorOf(await client.call('GETDEL', kept)), /^OOM/);
+  await run(next.client, [['ACL', 'SETUSER', 'default', '-eval']]);
+  t.match(errorOf(await client.call('DEL', kept)), /^OOM/, 'but not if it forbids scripts');
+
+  await configure(next.client, { maxmemory: 0 });
+  await mover.pipeline([['MULTI'], ['SET', watched, values[2]], ['EXEC']]);
+  t.equal(await next.client.call('DBSIZE'), 0, 'no key comes back');
+  t.strictSame((await old.client.call('KEYS', '*')).sort(), keys.slice(3).sort());
+});
+
 await t.test('a key goes member by member if its dump is refused', async (t) => {
   const { old, next, client } = await startPool(t);
   const members = keysOf('member', 1100).map((member) => member.padEnd(4000));
@@ -193,4 +216,34 @@ await t.test('a key goes member by member if its dump is refused', async (t) => 
   t.strictSame(await moveKeys(client), []);
   t.ok((await next.client.call('LRANGE', 'list', 0, -1)).join() === members.join());
   t.strictSame(await describeStreams(next.client), streams);
+});
+
+await t.test('a write that joins a move whose dump is refused still runs', async (t) => {
+  const { old, next, proxy, client } = await startPool(t);
+  const [source, target] = await Promise.all([startRelay(old), startRelay(next)]);
+  t.teardown(() => Promise.all([source.close(), target.close()]));
+  await configure(client, { backends: ringOf({ old: source }) });
+  await moveKeys(client);
+  await run(old.client, [['XADD', 'stream', '*', 'field', 1]]);
+  await run(next.client, [['ACL', 'SETUSER', 'default', '-restore']]);
+  await configure(client, { backends: ringOf({ next: target }) });
+  const add = async () => (await proxy.connect()).call('XADD', 'stream', '*', 'field', 1);
+
+  target.onRequest = (chunk) => {
+    if (chunk.includes('RESTORE')) target.stall();
+  };
+  const first = add();
+  await until(() => target.isHolding);
+  target.onRequest = () => undefined;
+  // The second write learns the key's type only after the first one's dump has been refused.
+  let held = '';
+  source.stall();
+  source.onRequest = (chunk) => (held += chunk.toString());
+  const second = add();
+  await until(() => held.includes('TYPE'));
+  target.resume();
+  await until(() => held.includes('UNWATCH'));
+  source.resume();
+  await Promise.all([first, second]);
+  t.equal(await next.client.call('XLEN', 'stream'), 3);
 });

@@ -77,6 +77,7 @@ function forwardInSteps(call: Call, indexes: readonly number[], parts: Part[], p
   const { isWrite, keyStep, route } = command;
   const { protocol } = reply;
   const { runsScript = false } = command.row;
+  const onlyDeletes = command.name === 'del' || command.name === 'unlink';
   const words = call.request.kept().arguments();
   const translations = parts.map(({ ranks }) => {
     if (parts.length === 1) return translationOf(call, words, pool);
@@ -105,7 +106,7 @@ function forwardInSteps(call: Call, indexes: readonly number[], parts: Part[], p
       const keys = ranks.map((rank) => words[indexes[rank]]);
       return sendPart(
         pool,
-        { keys, isWrite, protocol, runsScript },
+        { keys, isWrite, protocol, runsScript, onlyDeletes },
         translations[index],
         copy,
         lifetimes[index],

@@ -9,6 +9,7 @@ import { type Heartbeat, ROLE_HEARTBEAT } from '../heartbeat.js';
 import { countWithoutCopies } from '../hot/copy-registry.js';
 import { NOTES_KEY } from '../own-keys.js';
 import { linkFor, type Operation, type Topology } from '../topology.js';
+import { deleteUnmoved, mayDeleteUnmoved } from './delete-unmoved.js';
 import { Ketama } from './ketama.js';
 import { Mover } from './mover.js';
 import { type Layout, nameOf, type RingState } from './ring-state.js';
@@ -94,7 +95,9 @@ export class Ring implements Topology {
     const { keys } = operation;
     const isAtHome = keys.every((key) => this.homeOf(key) !== null);
     if (!isAtHome && (operation.isWrite || keys.length > 1)) {
-      await Promise.all(keys.map((key) => this.bringHome(key))).catch(asNotRun);
+      const moves = await Promise.allSettled(keys.map((key) => this.bringHome(key)));
+      const failure = moves.find((move) => move.status === 'rejected');
+      if (failure !== undefined) return [await this.runUnmoved(operation, failure.reason)];
     } else if (!isAtHome) {
       const replies = await this.readAway(operation);
       if (replies !== null) return replies;
@@ -140,6 +143,13 @@ export class Ring implements Topology {
     const owner = this.ownerOf(key);
     const owners = new Set(this.former.map(({ ketama, owners }) => owners[ketama.nodeOf(key)]));
     return [...owners].filter((backend): backend is Backend => backend !== null && backend !== owner);
+  }
+
+  /** After a move has failed, only a deletion may still run. Any other command gets the move's error. */
+  private async runUnmoved({ keys, onlyDeletes }: Operation, failure: unknown): Promise<Reply> {
+    const owner = this.ownerOf(keys[0]);
+    if (onlyDeletes !== true || !(await mayDeleteUnmoved(failure, owner).catch(asNotRun))) asNotRun(failure);
+    return deleteUnmoved(keys, owner, (key) => this.formerOwnersOf(key));
   }
 
   /** Keys only ever leave a former owner, so one that is there after the read was there during it. */
