@@ -205,6 +205,9 @@ export class Dispatcher {
       return new ReplyError(`ERR unknown command '${name}': ${family.name} are out of scope for Warmfront`);
     const refusal = this.executor.unlisted?.refusalOf(request) ?? null;
     if (refusal !== null) return new ReplyError(`ERR unknown command '${name}' for a proxy: ${refusal}`);
+    const fault = session.needsAuth ? null : (this.executor.unlisted?.faultOf(request) ?? null);
+    if (fault !== null)
+      return new ReplyError(`UNAVAILABLE no backend can say whether it knows '${name}': ${fault}`);
     let rest = '';
     for (let index = 1; index < request.count && rest.length < MAX_ECHOED_BYTES; index++) {
       rest += `'${echoedArgument(request, index, MAX_ECHOED_BYTES - rest.length)}' `;

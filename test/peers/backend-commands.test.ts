@@ -1,7 +1,16 @@
 // Commands and options that a backend knows and the proxy does not.
 import t from 'tap';
-import { configure, nameOn, placementOf, plain, ringOf, serve, startProxy } from '../pool/serving/setup.js';
-import type { Client, Command } from '../support/client.js';
+import {
+  configure,
+  nameOn,
+  placementOf,
+  plain,
+  ringOf,
+  serve,
+  startProxy,
+  untilReply,
+} from '../pool/serving/setup.js';
+import { type Client, type Command, until } from '../support/client.js';
 import { startPeer } from '../support/peers.js';
 import { moduleOf } from '../windows/setup.js';
 
@@ -87,6 +96,16 @@ await t.test('Valkey', async (t) => {
     await configure(client, { backends: ringOf(backends) });
     t.strictSame(await run(client, `DELIFEQ ${key} a`, `GET ${key}`), [1, null]);
   });
+});
+
+await t.test('a command is not called unknown because its backend is busy', async (t) => {
+  const backend = await serve(t, startPeer('valkey', { 'busy-reply-threshold': 1 }));
+  const { client } = await startProxy(t, { backends: backend.address });
+  const looping = (await backend.connect()).call('EVAL', 'while true do end', 0);
+  await until(async () => String(await backend.client.call('PING')).includes('BUSY'));
+  t.match(await run(client, 'DELIFEQ k a'), [/^UNAVAILABLE .*BUSY/]);
+  await Promise.all([backend.client.call('SCRIPT', 'KILL'), looping]);
+  await untilReply(client, ['DELIFEQ', 'k', 'a'], 0);
 });
 
 await t.test('Redis 8', async (t) => {

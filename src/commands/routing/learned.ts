@@ -8,6 +8,7 @@ import type { Topology } from '../../pool/topology.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import type { Reply } from '../../resp/reply.js';
 import type { Request } from '../../resp/request.js';
+import { causeOf } from '../../store/errors.js';
 import { findCategory } from '../access/categories.js';
 import type { CommandFlag, CommandRow } from '../command.js';
 import { Command } from '../command-table.js';
@@ -30,7 +31,8 @@ type Entry = Command | string;
 export class LearnedCommands {
   /** By full name. A container's own entry is for a call with no subcommand, or an unknown one. */
   private readonly entries = new Map<string, Entry>();
-  private readonly unknownAt = new Map<string, number>();
+  /** The names that no backend described. `fault` says why, if none of them could be asked. */
+  private readonly unknown = new Map<string, { at: number; fault: string | null }>();
   private readonly lookups = new Map<string, Promise<void>>();
 
   constructor(private readonly topology: Topology) {}
@@ -44,11 +46,16 @@ export class LearnedCommands {
   /** Asks the backends about the request's command. Null if there is nothing to ask. */
   lookUp(request: Request): Promise<void> | null {
     const name = wordOf(request, 0);
-    const isRecent = performance.now() - (this.unknownAt.get(name) ?? -Infinity) < UNKNOWN_MEMORY_MS;
+    const isRecent = performance.now() - (this.unknown.get(name)?.at ?? -Infinity) < UNKNOWN_MEMORY_MS;
     if (name === '' || isRecent || this.entries.has(name)) return null;
     const lookup = this.lookups.get(name) ?? this.learn(name).finally(() => this.lookups.delete(name));
     this.lookups.set(name, lookup);
     return lookup;
+  }
+
+  /** Why no backend could be asked about the request's command, or null if one answered. */
+  faultOf(request: Request): string | null {
+    return this.unknown.get(wordOf(request, 0))?.fault ?? null;
   }
 
   /** The first backend that knows the command is believed, so one that is frozen holds up no real command. */
@@ -56,11 +63,20 @@ export class LearnedCommands {
     try {
       const found = await Promise.any(this.topology.backends.map((backend) => describe(backend, name)));
       for (const [fullName, entry] of found) this.entries.set(fullName, entry);
-    } catch {
-      if (this.unknownAt.size >= MAX_UNKNOWN_NAMES) this.unknownAt.clear();
-      this.unknownAt.set(name, performance.now());
+      this.unknown.delete(name);
+    } catch (error) {
+      const failures: unknown[] = error instanceof AggregateError ? error.errors : [error];
+      const isUnanswered = failures.length > 0 && failures.every(isPassingFault);
+      const fault = isUnanswered ? causeOf(failures[0]).replace(/^UNAVAILABLE /, '') : null;
+      if (this.unknown.size >= MAX_UNKNOWN_NAMES) this.unknown.clear();
+      this.unknown.set(name, { at: performance.now(), fault });
     }
   }
+}
+
+/** Such as `BUSY` or a lost link. A backend that lacks or forbids `COMMAND` has given its final answer. */
+function isPassingFault(error: unknown): boolean {
+  return error instanceof ReplyError && !/^(?:ERR|NOPERM) /.test(error.message);
 }
 
 /** In lower case, or empty if it cannot be a command's name. */

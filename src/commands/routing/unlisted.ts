@@ -56,6 +56,11 @@ export class UnlistedCommands {
     return isKnown || this.find(request) !== null ? null : this.learned.lookUp(request);
   }
 
+  /** Why no backend could be asked about a command. */
+  faultOf(request: Request): string | null {
+    return this.learned.faultOf(request);
+  }
+
   /** Why a command that a backend knows cannot be forwarded. */
   refusalOf(request: Request): string | null {
     const found = this.learned.find(request);
