@@ -11,19 +11,21 @@
  * - The largest client may be slow or paused. So the others always have half of the limit to share, whatever it holds.
  * - A client that holds memory and makes no progress for a few seconds is closed, the largest first.
  * - The replies of writes, of transactions and of a proxy's backends cannot be made again later, so they cannot wait.
- *   If they take the total to twice the limit, clients are closed without that grace period.
+ *   If they take the total to four times the limit, clients are closed without that grace period.
  *
  * A client with `CLIENT NO-EVICT ON` is not counted. It cannot be closed, so others could wait for it for ever.
  */
 import { performance } from 'node:perf_hooks';
 import type { Logger } from 'pino';
+import { collectGarbage } from '../bytes/collect-garbage.js';
 import type { Host } from '../commands/host.js';
-import type { EndOfTurn } from './end-of-turn.js';
 
 const STALLED_MS = 3000;
 /** A gap this long between two ticks means that the server was stalled itself, so clients could not make progress. */
 const LATE_TICK_MS = 2000;
-const HARD_LIMIT_FACTOR = 2;
+const HARD_LIMIT_FACTOR = 4;
+/** Less than this is not worth the pause of a garbage collection. */
+const COLLECT_AT_BYTES = 32 * 1024 * 1024;
 
 export interface BufferOwner {
   readonly address: string;
@@ -44,11 +46,12 @@ export class ClientMemory {
   /** The room that each waiting owner asks for. */
   private readonly waiting = new Map<BufferOwner, number>();
   private isWakeScheduled = false;
+  /** What closed clients held, since the last garbage collection. */
+  private evictedBytes = 0;
   private tickedAt = performance.now();
 
   constructor(
     private readonly host: Host,
-    private readonly endOfTurn: EndOfTurn,
     private readonly log: Logger,
   ) {
     host.config.onChange(() => {
@@ -125,6 +128,7 @@ export class ClientMemory {
       if (this.totalBytes <= allowedBytes) return;
       this.log.warn({ client: owner.address, bytes }, 'Closed a client to stay within maxmemory-clients');
       this.host.traffic.evictedClients++;
+      this.evictedBytes += bytes;
       owner.kill();
       this.forget(owner);
     }
@@ -133,13 +137,22 @@ export class ClientMemory {
   private noteChange(): void {
     this.isFull = this.totalBytes > this.limitBytes;
     this.cachedLargest = null;
-    if (this.waiting.size === 0 || this.isWakeScheduled) return;
-    // Not at once, since another client's command may be running.
+    if (this.isWakeScheduled || (this.waiting.size === 0 && this.evictedBytes < COLLECT_AT_BYTES)) return;
     this.isWakeScheduled = true;
-    this.endOfTurn.once(() => {
+    // Not at once, since another client's command may be running. By the next timer, closed sockets are gone too.
+    setTimeout(() => {
       this.isWakeScheduled = false;
-      for (const [owner, bytes] of [...this.waiting])
-        if (this.roomFor(owner) > bytes && this.waiting.delete(owner)) owner.resumeGrowing();
+      this.wake();
     });
+  }
+
+  private wake(): void {
+    // Only a collection frees the closed clients' buffers. Without one, the waiting clients would add theirs on top.
+    if (this.evictedBytes >= COLLECT_AT_BYTES) {
+      this.evictedBytes = 0;
+      collectGarbage();
+    }
+    for (const [owner, bytes] of [...this.waiting])
+      if (this.roomFor(owner) > bytes && this.waiting.delete(owner)) owner.resumeGrowing();
   }
 }

@@ -43,7 +43,7 @@ export class Clients implements ConnectionServices {
     private readonly log: Logger,
   ) {
     const { config, store } = host;
-    this.memory = new ClientMemory(host, this.endOfTurn, log);
+    this.memory = new ClientMemory(host, log);
     this.limits = requestLimits(config.values);
     this.lookahead = new Lookahead(
       this.limits.afterAuth,

@@ -47,7 +47,7 @@ t.test('by default, ten unread replies of 50 MB are not all held', async (t) => 
   t.teardown(() => Promise.all(clients.map((client) => client.close())));
   for (const client of clients) sendUnread(client, [['MGET', ...Array(50).fill('big')]]);
   await untilMgets(admin, 10);
-  t.ok((await outputMb(admin)) <= 256 + 50);
+  t.ok((await outputMb(admin)) <= 128 + 50);
 });
 
 t.test('clients that do not read are closed, and the others are served', async (t) => {
@@ -113,16 +113,14 @@ for (const [name, commands, isProxy] of [
   ['transactions', [['MULTI'], MGET, ['EXEC']], false],
   ['a proxy', [MGET], true],
 ]) {
-  t.test(`the replies of ${name} stay within twice the limit`, async (t) => {
+  t.test(`the replies of ${name} stay within four times the limit`, async (t) => {
     const backend = isProxy ? await startRedis() : null;
     t.teardown(() => backend?.dispose());
-    const { admin, connect } = await start(
-      t,
-      isProxy ? { backends: backend.address, 'backend-timeout': 60_000 } : {},
-    );
+    const pool = isProxy ? { backends: backend.address, 'backend-timeout': 60_000 } : {};
+    const { admin, connect } = await start(t, { 'maxmemory-clients': '15mb', ...pool });
     for (const client of await connect(10)) sendUnread(client, commands);
     await until(async () => (await admin.info('stats')).total_net_output_bytes > 10 * REPLY_MB * MB, 60_000);
-    t.ok((await outputMb(admin)) <= 2 * LIMIT_MB + REPLY_MB);
+    t.ok((await outputMb(admin)) <= 4 * 15 + REPLY_MB);
   });
 }
 

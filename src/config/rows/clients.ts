@@ -52,7 +52,7 @@ export const CLIENTS = {
   },
   'maxmemory-clients': {
     type: bytesOrPercent,
-    default: '256mb',
+    default: '128mb',
     changeable: true,
     doc: 'The [buffers of all clients](limits.md#the-buffers-of-all-clients) together, as a size or a share of `maxmemory`, or 0 for no limit.',
   },
