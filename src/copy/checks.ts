@@ -1,14 +1,16 @@
 /* What is checked of the two sides before a key is written. */
 import { readInfo, type Server } from '../client/server.js';
-import { listsAsClient } from '../pool/backend/same-server.js';
+import { hasClientNamed, listsAsClient } from '../pool/backend/same-server.js';
 
 const MAX_SKEW_MS = 2000;
 
 /** Throws if a write to the target could reach the source, also through a proxy. */
 export async function checkApart(sources: readonly Server[], target: Server): Promise<void> {
   const own = new Set((await Promise.all(sources.map(identitiesOf))).flat());
-  const sharesIdentity = (await identitiesOf(target)).some((identity) => own.has(identity));
-  if (sharesIdentity || (await isUnnamedSource(sources, target)))
+  let isSame = (await identitiesOf(target)).some((identity) => own.has(identity));
+  for (const source of sources)
+    isSame ||= (await isKvrocksBehind(source, target)) || (await isKvrocksBehind(target, source));
+  if (isSame)
     throw new Error(
       `the target ${target.address} is the source, or one is a proxy over the other; give another with --url`,
     );
@@ -25,11 +27,13 @@ export async function clockNotes(source: Server, target: Server): Promise<string
   ];
 }
 
-/** Kvrocks has no `run_id`, so such a target is looked for among the sources by its list of clients. */
-async function isUnnamedSource(sources: readonly Server[], { link }: Server): Promise<boolean> {
-  if ((await readInfo(link, 'server'))?.has('run_id') !== false) return false;
-  for (const source of sources) if (await listsAsClient(source.link, link)) return true;
-  return false;
+/** Kvrocks has no `run_id`. Its list of clients shows whether `other` is the same server, or a proxy over it. */
+async function isKvrocksBehind(server: Server, other: Server): Promise<boolean> {
+  if ((await readInfo(server.link, 'server'))?.has('run_id') !== false) return false;
+  const proxyName = (await readInfo(other.link, 'pool'))?.get('pool_client_name');
+  return proxyName === undefined
+    ? listsAsClient(other.link, server.link)
+    : hasClientNamed(server.link, proxyName);
 }
 
 async function identitiesOf({ link, address }: Server): Promise<string[]> {

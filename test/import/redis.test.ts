@@ -4,7 +4,7 @@ import t from 'tap';
 import { copyRedis } from '../../src/cli/import/redis.js';
 import { keysOf, run } from '../features/setup.js';
 import { serve, startProxy } from '../pool/serving/setup.js';
-import { callsOf, NEEDS_ACL, NEEDS_CLUSTER, NEEDS_RUN_ID, skipOn, startBackend } from '../support/backend.js';
+import { callsOf, NEEDS_ACL, NEEDS_CLUSTER, skipOn, startBackend } from '../support/backend.js';
 import { startChild } from '../support/child.js';
 import { Random, until } from '../support/client.js';
 import { startCluster } from '../support/cluster.js';
@@ -228,7 +228,7 @@ await t.test('a source that has to wait is not left idle, for its timeout to dro
 await t.test('a target that is the source, and other mistakes', async (t) => {
   const alias = `localhost:${redis.port}`;
   const proxy = await startProxy(t, { backends: redis.address });
-  await t.test('a proxy that spells the source differently', NEEDS_RUN_ID, async (t) => {
+  await t.test('a proxy that spells the source differently', async (t) => {
     const aliased = await startProxy(t, { backends: alias });
     t.match(await copy(redis, aliased), { code: 1, text: /is the source/ });
     t.match(await copy(aliased, redis), { code: 1, text: /is the source/ });

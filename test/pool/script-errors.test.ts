@@ -97,3 +97,11 @@ await t.test('a write that ran is not reported as safe to send again', async (t)
   t.match(plain(await client.call('INCR', 'brief:1')), /^UNCERTAIN/);
   t.equal(await backend.client.call('GET', 'brief:1'), '1');
 });
+
+await t.test('a write is not acknowledged if the backend refuses its lifetime', async (t) => {
+  const backend = await serve(t, startBackend());
+  await backend.client.call('ACL', 'SETUSER', 'default', '-pexpire');
+  const tables = moduleOf("brief: { ttl: '1h' }").path;
+  const { client } = await startProxy(t, { backends: backend.address, tables });
+  t.match(plain(await client.call('INCR', 'brief:1')), /^UNCERTAIN .* lack its table's lifetime: NOPERM/);
+});

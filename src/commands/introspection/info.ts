@@ -1,6 +1,7 @@
 import { arch, release, type } from 'node:os';
 import { CLASSIC_ADMISSION } from '../../policy/tinylfu.js';
 import type { TunedEvictor } from '../../policy/tuned-evictor.js';
+import { CLIENT_NAME } from '../../pool/backend/same-server.js';
 import { FORMAT_VERSION } from '../../store/data-folder.js';
 import { REDIS_VERSION } from '../redis-version.js';
 import type { Host } from '../host.js';
@@ -161,6 +162,7 @@ function pool({ pool }: Host): Fields {
   });
   return {
     pool_mode: topology.name,
+    pool_client_name: CLIENT_NAME,
     pool_needs_rebalance: Number(topology.isChanging),
     near_cache_fetches: nearCache.statistics.fetches,
     near_cache_shared_fetches: nearCache.statistics.sharedFetches,

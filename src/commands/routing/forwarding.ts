@@ -145,10 +145,13 @@ async function sendPart(
     return [translation.words(site)];
   };
   const [reply] = await topology.exchange({ ...operation, commands });
-  if (afterwards.length > 0 && !reply.isError)
-    await topology
+  if (afterwards.length > 0 && !reply.isError) {
+    const replies = await topology
       .exchange({ ...operation, commands: (site) => afterwards.map((words) => words(site)) })
       .catch(asHalfDone);
+    const refusal = replies.find(({ isError }) => isError);
+    if (refusal !== undefined) asHalfDone(new ReplyError(refusal.text()));
+  }
   return { reply, site: sites[0] };
 }
 

@@ -130,17 +130,21 @@ export const REDIS: Dialect = {
   chainLength: (keys) => ['EVAL', CHAIN_LENGTH, keys.length, ...keys],
 };
 
-/** Kvrocks runs Redis's scripts, but scans and counts its keys differently; see kvrocks-scan.ts. */
-export const KVROCKS: Dialect = {
+/** Before release 7, `PEXPIRE` takes no `NX`. */
+export const REDIS_6: Dialect = {
   ...REDIS,
+  defaultLifetime: (key, ttlMs) => ['EVAL', DEFAULT_LIFETIME, 1, key, ttlMs],
+};
+
+/** Kvrocks runs the scripts of Redis 6, but scans and counts its keys differently; see kvrocks-scan.ts. */
+export const KVROCKS: Dialect = {
+  ...REDIS_6,
   name: 'kvrocks',
   flush: ['FLUSHDB'],
   touch: 'EXISTS',
   // Kvrocks counts every `EVAL` as a change to its keys, which would break the watch of a move.
   describe: (key, notes) => ['EVAL_RO', DESCRIBE, 2, key, notes],
   eventTime: (key, notes) => ['EVAL_RO', EVENT_TIME, 2, key, notes],
-  // Its `PEXPIRE` takes no `NX`.
-  defaultLifetime: (key, ttlMs) => ['EVAL', DEFAULT_LIFETIME, 1, key, ttlMs],
 };
 
 export function checkKeepsEmbeddings({ name, dialect }: { name: string; dialect: Dialect }): void {

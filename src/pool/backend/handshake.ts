@@ -1,8 +1,9 @@
 import type { Settings } from '../../config/settings.js';
 import type { Protocol } from '../../resp/reply-writer.js';
 import type { Reply } from '../../resp/reply.js';
-import { type Dialect, KVROCKS, REDIS, WARMFRONT } from './dialect.js';
+import { type Dialect, KVROCKS, REDIS, REDIS_6, WARMFRONT } from './dialect.js';
 import type { Link } from './link.js';
+import { CLIENT_NAME } from './same-server.js';
 import type { Words } from './words.js';
 
 /** Names one connection for good. */
@@ -66,7 +67,8 @@ export async function shakeHands(
 
 function dialectOf(info: string): Dialect {
   if (/^warmfront_version:/m.test(info)) return WARMFRONT;
-  return /^kvrocks_version:/m.test(info) ? KVROCKS : REDIS;
+  if (/^kvrocks_version:/m.test(info)) return KVROCKS;
+  return /^redis_version:[0-6]\./m.test(info) ? REDIS_6 : REDIS;
 }
 
 async function selectDatabase(link: Link, database: number, dialect: Dialect): Promise<void> {
@@ -82,7 +84,10 @@ function connectionById(info: Reply, id: Reply): ConnectionId | null {
 }
 
 async function connectionByAddress(link: Link): Promise<ConnectionId | null> {
-  const [client] = await link.greet([['CLIENT', 'INFO']]);
+  const [, client] = await link.greet([
+    ['CLIENT', 'SETNAME', CLIENT_NAME],
+    ['CLIENT', 'INFO'],
+  ]);
   const address = /\baddr=(\S+:[1-9]\d*) /.exec(client.text())?.[1];
   return address === undefined ? null : { runId: null, filter: ['ADDR', address] };
 }

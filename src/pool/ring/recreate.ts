@@ -63,7 +63,7 @@ export async function writesToRecreate(
  * refuse each other's dumps.
  */
 export function prefersDump({ type, bytes }: Outline, source: Backend, target: Backend): boolean {
-  if (source.dialect !== REDIS || target.dialect !== REDIS) return false;
+  if (source.dialect.name !== REDIS.name || target.dialect.name !== REDIS.name) return false;
   return type === 'stream' || (bytes > MAX_ATOMIC_BYTES && ['list', 'set', 'zset'].includes(type));
 }
 
