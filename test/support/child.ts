@@ -1,4 +1,7 @@
 import { spawn } from 'node:child_process';
+import { readdirSync, readFileSync } from 'node:fs';
+
+const SUSPEND_TIMEOUT_MS = 30_000;
 
 /** A process that cannot outlive this one. */
 export interface Child {
@@ -9,6 +12,8 @@ export interface Child {
   /** Standard output and standard error so far. */
   output(): string;
   signal(name: NodeJS.Signals): Promise<number | null>;
+  /** Sends SIGSTOP, and returns once the process can do nothing more. */
+  suspend(): void;
 }
 
 /** This process's environment without the test runner's loaders and hooks. */
@@ -54,5 +59,23 @@ export async function startChild(command: readonly string[], env?: NodeJS.Proces
       child.kill(name);
       return exited;
     },
+    suspend() {
+      if (!child.kill('SIGSTOP')) return;
+      // The signal goes to one thread. Until that one is scheduled, the others go on answering requests.
+      const deadline = performance.now() + SUSPEND_TIMEOUT_MS;
+      while (!readdirSync(`/proc/${pid}/task`).every((thread) => hasStopped(pid, thread))) {
+        if (performance.now() > deadline) throw new Error(`Process ${pid} did not stop`);
+        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
+      }
+    },
   };
+}
+
+function hasStopped(pid: number, thread: string): boolean {
+  try {
+    return /^State:\s+[TZX]/m.test(readFileSync(`/proc/${pid}/task/${thread}/status`, 'utf8'));
+  } catch {
+    // The thread has ended.
+    return true;
+  }
 }

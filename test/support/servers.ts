@@ -144,7 +144,7 @@ export class Server {
 
   /** Suspends the process. The kernel still accepts its connections and bytes, but nothing answers. */
   freeze(): void {
-    void this.#child.signal('SIGSTOP');
+    this.#child.suspend();
     this.#isFrozen = true;
   }
 
