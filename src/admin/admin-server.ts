@@ -17,11 +17,11 @@ const OPTIONS: ServerOptions = {
   headersTimeout: 5000,
   requestTimeout: 5000,
   connectionsCheckingInterval: 1000,
-  // A probe may send none. The guards ask for one.
+  // A health probe may send no Host header. The guards require one for every other path.
   requireHostHeader: false,
 };
 
-/** The HTTP side of a server. It listens before the data is loaded, and until the server has stopped. */
+/** The admin HTTP port. It listens from before the data is loaded until the server has stopped. */
 export class AdminServer {
   private server: Server | null = null;
   private routes: ReadonlyMap<string, Route> = new Map();
@@ -45,7 +45,7 @@ export class AdminServer {
     return admin;
   }
 
-  /** Begins to show a server that has loaded its data. */
+  /** Starts serving the dashboard and the metrics. Call it once the server has loaded its data. */
   show(server: Server): void {
     this.server = server;
     this.routes = createRoutes(server, this.closing.signal);

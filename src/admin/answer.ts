@@ -12,7 +12,7 @@ export function text(status: number, line: string, headers?: OutgoingHttpHeaders
   return { status, type: 'text/plain; charset=utf-8', body: `${line}\n`, headers };
 }
 
-/** A page may load from this server alone and run no inline code, and no other site may frame or read anything. */
+/** Pages may load resources only from this server, and run no inline code. No other site may frame or read them. */
 const SECURITY_HEADERS: OutgoingHttpHeaders = {
   'Cache-Control': 'no-store',
   'Content-Security-Policy':

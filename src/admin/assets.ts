@@ -12,10 +12,13 @@ const TYPES: Partial<Record<string, string>> = {
   '.svg': 'image/svg+xml',
 };
 
-/** This file lies one folder below the root of the built code, as a bundled server does. */
+/**
+ * The dashboard's files. The path also works in a bundled server, which lies, like this file, one folder below the root
+ * of the built code.
+ */
 const PAGE = fileURLToPath(new URL('../admin/dashboard/page/', import.meta.url));
 
-/** A route for each of the dashboard's files. No part of a request ever becomes part of a file's path. */
+/** A fixed route for each of the dashboard's files, so that no file path is ever built from a request. */
 export function assetRoutes(): [path: string, route: Route][] {
   const ownFiles = existsSync(PAGE) ? readdirSync(PAGE, { recursive: true, encoding: 'utf8' }) : [];
   const uplot = (file: string): string => createRequire(import.meta.url).resolve(`uplot/dist/${file}`);

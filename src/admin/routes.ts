@@ -7,7 +7,7 @@ import { metricsRoute } from './metrics/route.js';
 /** Answers a `GET` that has passed the guards. */
 export type Route = (query: URLSearchParams) => Answer | Promise<Answer>;
 
-/** What the port offers once the data is loaded, by path. The probes are not here, since they answer before that. */
+/** The routes that exist once the data is loaded, by path. The health probes are not here, as they answer earlier. */
 export function createRoutes(host: Host, closing: AbortSignal): ReadonlyMap<string, Route> {
   const dashboard = new Dashboard(host, closing);
   return new Map<string, Route>([

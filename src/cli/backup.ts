@@ -20,7 +20,9 @@ ${tlsUsage(17)}
   --force        replace FILE if it exists
   --help         print this`;
 
-/** About 2 MB, so that a distant server is not waited for at each block. */
+/**
+ * Pipelined `BACKUP READ`s per round trip: about 2 MB, so that a distant server does not cost a round trip per block.
+ */
 const READS_PER_TRIP = 32;
 
 export async function main(argv: string[]): Promise<number> {
@@ -62,7 +64,7 @@ export async function main(argv: string[]): Promise<number> {
   }
 }
 
-/** The checksums are the server's, so to verify them here covers the way between. */
+/** Writes the backup and verifies its checksums. The server computed them, so this also detects damage in transit. */
 async function download(
   remote: Remote,
   destination: Destination,

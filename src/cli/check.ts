@@ -18,7 +18,7 @@ nothing, and exits with 0 if all is well and 1 if not.
   --tables FILE    the module, unless FILE.conf names it
   --help           print this; \`warmfront --help\` lists the other settings`;
 
-/** Text has no zero in it, and a backup has several this early. */
+/** How much of a file is read to tell a backup from settings. A backup has zero bytes this early, and text has none. */
 const SNIFFED_BYTES = MAGIC.length * 4;
 
 export async function main(argv: string[]): Promise<number> {
@@ -46,7 +46,7 @@ async function subjectOf(path: string): Promise<'folder' | 'backup' | 'settings'
   if (/\.[cm]?[jt]s$/.test(path)) throw new Error(`to check a module, write --tables ${path}`);
   if (path.endsWith('.conf')) return 'settings';
   if (stats === null) throw new Error(`there is no data folder, backup or file of settings at ${path}`);
-  // A pipe cannot be read twice.
+  // Do not inspect a pipe: its bytes could not be read a second time.
   if (!stats.isFile()) return 'settings';
   const file = await open(path);
   const { buffer, bytesRead } = await file.read(Buffer.alloc(SNIFFED_BYTES)).finally(() => file.close());

@@ -1,4 +1,4 @@
-/* What a subcommand says of the error that ended it. */
+/* Error messages for a subcommand that has failed. */
 import { faultOf } from '../input/input-error.js';
 import { STANDARD_INPUT } from '../input/source.js';
 import { BackendError } from '../pool/backend/backend-error.js';
@@ -6,14 +6,14 @@ import { RowError } from '../rows/row.js';
 import { causeOf } from '../store/errors.js';
 import { harmless } from '../text/shown.js';
 
-/** Names the file or the server, if the fault is theirs. */
+/** Describes the error, prefixed with the file's path or the server's address if either one caused it. */
 export function causeText(error: unknown, path: string, address: string): string {
   const fault = error instanceof RowError ? error.message : faultOf(error);
   if (fault !== undefined) return `${path === STANDARD_INPUT ? 'standard input' : harmless(path)}: ${fault}`;
   return error instanceof BackendError ? `${address}: ${error.reason}` : causeOf(error);
 }
 
-/** For work between several servers, which a signal may have ended. */
+/** Like `causeText`, for a subcommand that talks to several servers and can be interrupted by a signal. */
 export function interruptibleCauseText(error: unknown, stop: AbortSignal): string {
   if (stop.aborted) return 'interrupted';
   return harmless(error instanceof BackendError ? `${error.address}: ${error.reason}` : causeOf(error));

@@ -1,4 +1,4 @@
-/* The kinds of flag, and of value, that subcommands share. */
+/* Flag definitions and value parsers that the subcommands share. */
 import { lifetimeMs } from '../features/module/values.js';
 import { STANDARD_INPUT } from '../input/source.js';
 import { toByteText } from '../text/byte-text.js';
@@ -12,7 +12,10 @@ type TextFlag<Values> = {
   [Name in keyof Values]-?: Values[Name] extends string | undefined ? Name & string : never;
 }[keyof Values];
 
-/** Undefined if the flag is not given. Throws, with the syntax, if `parse` makes nothing of it. */
+/**
+ * Parses one flag's value. Returns undefined if the flag is absent. If `parse` returns null or undefined, throws an
+ * error that shows `syntax`.
+ */
 type FlagReader<Values> = <Value>(
   flag: TextFlag<Values>,
   syntax: string,
@@ -48,7 +51,7 @@ export function durationOf(text: string): number | null {
   }
 }
 
-/** Without a FILE, a subcommand would seem to hang while it waited for the keyboard. */
+/** Throws if the input would be the terminal. The subcommand would seem to hang while it waited for typing. */
 export function refuseTerminalInput(path: string): void {
   if (path === STANDARD_INPUT && process.stdin.isTTY) throw new Error('name a FILE, or pipe one in');
 }

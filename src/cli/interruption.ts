@@ -1,4 +1,4 @@
-/** Is aborted by the first SIGINT or SIGTERM. A second of the same ends the process at once. */
+/** Returns a signal that the first SIGINT or SIGTERM aborts. Repeating the same one ends the process at once. */
 export function interruption(): AbortSignal {
   const controller = new AbortController();
   for (const signal of ['SIGINT', 'SIGTERM'] as const)

@@ -11,7 +11,7 @@ export async function main(argv: string[], output = CONSOLE, stop = interruption
   const context = new Context(options, output, stop);
   try {
     if ('path' in options) return await followEvents(options, context);
-    // Only an outbox needs PostgreSQL's client.
+    // Imported here, so that only an outbox loads the PostgreSQL client.
     const { drainOutbox } = await import('./invalidate/outbox.js');
     return await drainOutbox(options, context);
   } finally {

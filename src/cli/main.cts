@@ -1,6 +1,6 @@
 #!/usr/bin/env node
-// Node sizes its thread pool at first use, and loading an ES module uses it; hence this CommonJS entry. With the
-// default of four threads, a journal write could queue behind reads, a stalled write-back and a sync.
+// This entry point is CommonJS because Node sizes its thread pool at first use, and loading an ES module uses the pool.
+// With the default of four threads, a journal write could queue behind reads, a stalled write-back and a sync.
 process.env.UV_THREADPOOL_SIZE ??= '16';
 
 void import('./run.js').then(async ({ run }) => {

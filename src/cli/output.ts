@@ -1,8 +1,8 @@
 /** Where a subcommand's lines go. */
 export interface Output {
-  /** Results. */
+  /** Prints a result. */
   readonly print: (line: string) => void;
-  /** Faults and notes. */
+  /** Prints an error or a note. */
   readonly tell: (line: string) => void;
 }
 

@@ -4,7 +4,7 @@ const POLL_INTERVAL_MS = 250;
 const QUIET_MS = 500;
 const CLEAR_LINE = '\r\u001b[K';
 
-/** Shows how far a long job has come, on standard error: as one changing line in a terminal, else now and then. */
+/** Shows a long job's progress on standard error: one updating line in a terminal, and otherwise an occasional line. */
 export class Progress {
   private readonly isTerminal = process.stderr.isTTY;
   private startedAt = performance.now();
@@ -21,7 +21,7 @@ export class Progress {
     process.stderr.write(this.isTerminal ? CLEAR_LINE + line : `${line}\n`);
   }
 
-  /** Shows a line, if there is one yet, for as long as the work takes. */
+  /** Runs `work`, and polls `lineAt` for the progress line until it ends. `lineAt` returns null to show nothing yet. */
   async during<Result>(
     lineAt: (elapsedMs: number) => string | null,
     work: () => Promise<Result>,
@@ -39,7 +39,7 @@ export class Progress {
     }
   }
 
-  /** Prints a result in the place of the changing line. */
+  /** Replaces the progress line with a result that stays on the screen. */
   keep(line: string): void {
     this.clear();
     console.log(line);

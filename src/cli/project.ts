@@ -15,7 +15,7 @@ import { connectTo } from './remote.js';
 
 export { USAGE } from './project/flags.js';
 
-/** A fit that ends sooner shows no progress. */
+/** A fit that ends within this time shows no progress. */
 const QUIET_MS = 2000;
 
 export async function main(argv: string[]): Promise<number> {

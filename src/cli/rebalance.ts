@@ -21,9 +21,9 @@ interface Proxy {
   readonly ring: string;
   readonly change: string | null;
   readonly backends: [name: string, keys: number | null][];
-  /** Why a backend's keys could not be counted. A proxy of an earlier release gives neither this nor `lost`. */
+  /** Why a backend's keys could not be counted. Proxies of earlier releases send neither this field nor `lost`. */
   readonly faults?: [name: string, reason: string][];
-  /** The backends that left while down or demoted, with no other that took over their keys. */
+  /** Backends that left the ring while down or demoted to a replica, and whose keys no other backend took over. */
   readonly lost?: string[];
 }
 
@@ -61,7 +61,7 @@ export async function main(argv: string[]): Promise<number> {
   }
   if (values.abandon.length > 0) proxies = await Promise.all(proxies.map(({ remote }) => statusOf(remote)));
 
-  // Proxies that were given the same changes, and reach the same backends, need the work done only once.
+  // Proxies with the same ring change and the same backends have the same keys to move, so one of them does the work.
   const byChange = new Map(
     proxies.flatMap((proxy) =>
       proxy.change === null ? [] : [[[proxy.change, ...proxy.backends.map(([name]) => name)].join(), proxy]],

@@ -14,17 +14,19 @@ export const DEFAULT_URL = 'redis://127.0.0.1:6379';
 const DEFAULT_PORT = 6379;
 const TICK_MS = 1000;
 const CONNECT_TIMEOUT_MS = 10_000;
-/** How long a server may owe a reply and say nothing. */
+/** How long to wait for a server that owes a reply and sends nothing. */
 const SILENCE_TIMEOUT_MS = 300_000;
 
-/** A server that a subcommand talks to. Its errors name it, and never its password. */
+/** A server that a subcommand talks to. Error messages give its address, and never its password. */
 export interface Remote extends Server {
   call(name: string, ...words: string[]): Promise<unknown>;
-  /** For a command that replies with a map. */
+  /** Like `call`, for a command that replies with a map. */
   fields<Fields>(name: string, ...words: string[]): Promise<Fields>;
 }
 
-/** `tls` is for a `rediss://` URL, which without it is verified by the public authorities. */
+/**
+ * `tls` applies to a `rediss://` URL. Without it, the server is verified against the public certificate authorities.
+ */
 export async function connectTo(url: string, tls: TlsClient | null = null): Promise<Remote> {
   const parsed = URL.canParse(url) ? new URL(url) : null;
   if (
@@ -94,14 +96,15 @@ async function signIn(link: Link, { username, password, pathname }: URL): Promis
     database === 0 ? ['PING'] : ['SELECT', database],
   ];
   for (const reply of await link.greet(commands)) {
-    // A server that needs no password says so and then serves, and a user may be allowed to write but not to ping.
+    // Two errors are harmless. A server with no password rejects `AUTH` but still serves. And a user may be allowed to
+    // write but not to `PING`.
     if (reply.isError && !/without any password|no password is set|^NOPERM.*ping/.test(reply.text()))
       reply.orThrow();
   }
   link.ready();
 }
 
-/** One character for each byte, since a password may be any bytes. */
+/** Decodes to one character for each byte, because a password may hold any bytes. */
 function percentDecoded(text: string): string {
   return text.replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
 }

@@ -4,11 +4,11 @@ import { causeOf } from '../store/errors.js';
 
 interface Subcommand {
   readonly USAGE: string;
-  /** Returns the exit code, or throws what to tell the user. */
+  /** Returns the exit code, or throws an error whose message is for the user. */
   main(argv: string[]): Promise<number>;
 }
 
-/** Each is loaded only when it is used, as is the server, so that none pays for another's libraries. */
+/** Subcommands and the server are imported on demand, so that none of them loads another's libraries. */
 const SUBCOMMANDS = new Map<string, () => Promise<Subcommand>>([
   ['backup', (): Promise<Subcommand> => import('./backup.js')],
   ['check', (): Promise<Subcommand> => import('./check.js')],

@@ -6,7 +6,7 @@ import { causeOf } from '../store/errors.js';
 import { STOP_SIGNALS } from './watchdog/shared.js';
 import { startWatchdog, type Watchdog } from './watchdog/watchdog.js';
 
-/** Gives the whole process to one server, until a signal or `SHUTDOWN`. Returns the exit code. */
+/** Runs one server in this process, until a stop signal or `SHUTDOWN`. Returns the exit code. */
 export async function serve(argv: string[]): Promise<number> {
   tuneV8();
   let server: Serving;
@@ -34,17 +34,18 @@ export async function serve(argv: string[]): Promise<number> {
 }
 
 function tuneV8(): void {
-  // V8 lets a small heap grow fourfold between collections, and dead buffers keep their memory as long. Much less than
-  // twofold, and reads from disk spend a sixth of their time on collections.
+  // By default V8 lets a small heap grow fourfold between collections, and dead buffers keep their memory until the
+  // next one. This limits the growth to twofold. With much less, reads from disk spend a sixth of their time on garbage
+  // collection.
   setFlagsFromString('--heap-growing-percent=100');
-  // A command passes through dozens of small functions, and V8's usual budget for inlining runs out part way. This
-  // takes a fifth off the time in which `SET` runs, and a third off that of an update of a large collection.
+  // A command passes through dozens of small functions, and V8's default inlining budget runs out part way. The larger
+  // budget makes `SET` take a fifth less time, and an update of a large collection a third less.
   setFlagsFromString('--max-inlined-bytecode-size-cumulative=6000');
   setFlagsFromString('--max-inlined-bytecode-size-absolute=12000');
 }
 
 function logStrayErrors(log: Logger): void {
-  // A table's function may leave a promise behind, which must not end the server.
+  // A table's function may leave a rejected promise unhandled, which must not end the server.
   process.on('unhandledRejection', (error) => {
     log.error({ err: error }, 'A promise was rejected and nothing heard it');
   });

@@ -15,7 +15,7 @@ import { questionOf } from './simulate/question.js';
 
 export { USAGE } from './simulate/usage.js';
 
-/** A run that ends sooner shows no progress. */
+/** A run that ends within this time shows no progress. */
 const QUIET_MS = 1000;
 
 export async function main(argv: string[]): Promise<number> {
@@ -45,7 +45,7 @@ export async function main(argv: string[]): Promise<number> {
   return 0;
 }
 
-/** So that a long run is not made in vain. */
+/** Checks the report's path up front, so that a long run is not wasted. */
 function checkWritable(path: string, tracePath: string | undefined): void {
   const existing = statSync(path, { throwIfNoEntry: false });
   const trace =

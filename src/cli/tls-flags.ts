@@ -1,14 +1,14 @@
-/* The flags of the subcommands that talk to a server, for a `rediss://` URL. They are named as redis-cli's are. */
+/* The TLS flags of the subcommands that connect to a `rediss://` URL. The names match redis-cli's. */
 import { TlsClient } from '../tls/client.js';
 import { TEXT } from './flags.js';
 
-/** For a subcommand that has a `--key` of its own. */
+/** For a subcommand whose `--key` already means something else. */
 export const TLS_FLAGS = { cacert: TEXT, cert: TEXT, 'tls-key': TEXT } as const;
 export const TLS_FLAGS_WITH_KEY = { ...TLS_FLAGS, key: TEXT } as const;
 
 export type TlsFlags = Partial<Record<keyof typeof TLS_FLAGS, string>>;
 
-/** `column` is where the subcommand's explanations start. */
+/** The help lines for these flags. `column` is where the descriptions start in the subcommand's help. */
 export function tlsUsage(column: number, keyFlag: '--key' | '--tls-key' = '--key'): string {
   return [
     ['--cacert FILE', 'for a rediss:// URL: the authorities to trust (default: the public ones)'],
@@ -19,7 +19,7 @@ export function tlsUsage(column: number, keyFlag: '--key' | '--tls-key' = '--key
     .join('\n');
 }
 
-/** Null if no URL is for TLS. `key` is the value of `--key`, where that means the same as `--tls-key`. */
+/** Returns null if no URL uses TLS. Pass `key` only if the subcommand's `--key` means the same as `--tls-key`. */
 export function tlsOf(urls: readonly string[], flags: TlsFlags, key?: string): TlsClient | null {
   const { cacert = '', cert = '', 'tls-key': keyPath = key ?? cert } = flags;
   if (urls.some((url) => /^rediss:/i.test(url))) {
@@ -31,7 +31,7 @@ export function tlsOf(urls: readonly string[], flags: TlsFlags, key?: string): T
       passphrase: '',
     });
   }
-  // Going on would send the password in the clear.
+  // The user expects TLS, and going on would send the password in the clear.
   if (cacert + cert + keyPath !== '')
     throw new Error('certificates are for a URL that starts with rediss://');
   return null;

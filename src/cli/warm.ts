@@ -54,7 +54,7 @@ class Run {
     await warmer.check();
     const old = options.from === undefined ? null : await remotes.connect(options.from);
     const keys = await this.keysToWarm(old);
-    // All of them first, or a derived key would be computed before its inputs have come.
+    // Copy everything before warming anything, or a derived key could be computed before its inputs had arrived.
     if (old !== null && options.copies) await this.copy(keys, old, server);
     await this.progress.during(
       () => `${formatCount(warmer.tried)} of ${formatQuantity(keys.length, 'key')} tried`,
@@ -110,7 +110,7 @@ class Run {
     this.output.print(`${line()}${copier.failed > 0 ? `; ${formatCount(copier.failed)} failed` : ''}.`);
   }
 
-  /** An origin that is down fails every key, so only the first are listed. */
+  /** Lists only the first few failures, because every key fails when an origin is down. */
   private reporter(verdict: string): (key: string, reason: string) => void {
     return (key, reason) => {
       if (++this.failures > MAX_LISTED_FAILURES) return;

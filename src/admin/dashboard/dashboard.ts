@@ -16,13 +16,13 @@ const MAX_HOT_KEYS = 10;
 
 type State = Omit<Report, 'samples'>;
 
-/** Keeps what the page shows. It samples from the start, whether or not anyone looks. */
+/** Collects the data for the dashboard. It samples from startup, whether or not a page is open. */
 export class Dashboard {
   private readonly history: History;
   private readonly sizing: Sizing;
   private readonly pool: PoolWatch | null;
   private sampledAt = performance.now();
-  /** Made at most once a sample, however many pages ask. */
+  /** Cached until the next sample, however many pages ask for it. */
   private state: State | null = null;
 
   constructor(

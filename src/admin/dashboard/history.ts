@@ -2,21 +2,21 @@ import type { Sample, Tier } from './report.js';
 
 export const MAX_SAMPLES = 900;
 
-/** A sample's counts as the server keeps them: running totals. */
+/** The same fields as a `Sample`, but the counts are the server's running totals. */
 export type Totals = Omit<Sample, 'id' | 'seconds'>;
 
-/** `CONFIG RESETSTAT` sets a total back, and so costs the sample in which it falls. */
+/** How much a total has grown. `CONFIG RESETSTAT` lowers the totals, so the sample that spans it reads zero. */
 export function growth(before: number, now: number): number {
   return Math.max(now - before, 0);
 }
 
-/** The latest samples, so that a page that opens has a past to show. */
+/** The latest samples, so that a newly opened page has some history to show. */
 export class History {
   private readonly samples: Sample[] = [];
 
   constructor(private totals: Totals) {}
 
-  /** Adds what has happened since the totals before. */
+  /** Adds a sample with the difference between these totals and the previous ones. */
   add(totals: Totals, seconds: number): Sample {
     const before = this.totals;
     const reads = { ...totals.reads };

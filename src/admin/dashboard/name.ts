@@ -3,7 +3,10 @@ import { harmless, hexEscape } from '../../text/shown.js';
 
 const MAX_CHARACTERS = 256;
 
-/** A key's or table's bytes as text. Those that are not UTF-8 are escaped as redis-cli does, and so stay distinct. */
+/**
+ * Turns a key's or table's name into display text. A name that is not UTF-8 is escaped as in redis-cli, so that
+ * different names stay distinct.
+ */
 export function nameOf(bytes: string): string {
   const buffer = Buffer.from(bytes, 'latin1');
   const text = isUtf8(buffer) ? buffer.toString() : bytes;

@@ -5,12 +5,14 @@ import { growth } from './history.js';
 import { nameOf } from './name.js';
 import type { PoolReport } from './report.js';
 
-/** The ring is drawn from this many points. A share is counted from one for each slot. */
+/**
+ * How many points of the ring are sampled to draw it. A backend's share is counted more finely, at one point a slot.
+ */
 const DRAWN_POINTS = 512;
-/** Of each second in a backend's load and latency. */
+/** The weight of the latest second in the moving averages of a backend's load and latency. */
 const WEIGHT = 0.3;
 
-/** A rate, with less weight on older seconds. */
+/** An exponential moving average of how fast a total grows. */
 class Rate {
   perSecond = 0;
 
@@ -28,7 +30,7 @@ interface Rates {
   readonly tripsMs: Rate;
 }
 
-/** Follows each backend's load and latency. */
+/** Tracks each backend's load and latency. */
 export class PoolWatch {
   private readonly rates = new WeakMap<Backend, Rates>();
 

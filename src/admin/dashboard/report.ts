@@ -1,4 +1,4 @@
-/* What `/dashboard.json` answers. The page is compiled against this file, so it imports nothing. */
+/* The JSON that `/dashboard.json` returns. The page is compiled against this file, so the file must import nothing. */
 
 /** Where a read was answered from. `function` is a table's `compute` or `load`, and `none` is a miss. */
 export type Tier = 'memory' | 'disk' | 'function' | 'pool' | 'none';
@@ -7,21 +7,21 @@ export type Tier = 'memory' | 'disk' | 'function' | 'pool' | 'none';
 export interface Sample {
   /** Counts up from 1 in each run of the server. */
   readonly id: number;
-  /** When it ended, in milliseconds since the epoch. */
+  /** When the sample ended, in milliseconds since the epoch. */
   readonly at: number;
   readonly seconds: number;
   readonly commands: number;
   readonly reads: Readonly<Record<Tier, number>>;
-  /** Commands by the first of `latencyBoundsMs` that they were within, and then those that were within none. */
+  /** A histogram of commands: one count for each of `latencyBoundsMs`, and a last one for slower commands. */
   readonly latencies: readonly number[];
   readonly usedBytes: number;
-  /** With the holes between the records. */
+  /** `usedBytes` plus the holes between records. */
   readonly allocatedBytes: number;
   readonly rssBytes: number;
 }
 
 export interface Size {
-  /** Of the present `maxmemory`. */
+  /** The size as a multiple of the current `maxmemory`. */
   readonly factor: number;
   readonly bytes: number;
   readonly hitRatio: number;
@@ -30,33 +30,33 @@ export interface Size {
 export interface TableReport {
   readonly name: string;
   readonly kind: 'raw' | 'recomputable' | 'copies' | 'derived' | 'origin' | 'window' | 'semantic';
-  /** Places in the list of tables. A table comes after its inputs. */
+  /** Indexes into `Report.tables`, where a table comes after its inputs. */
   readonly inputs: readonly number[];
   readonly keys: number;
   readonly keysInMemory: number;
   readonly memoryBytes: number;
-  /** Of getting one record again. Null for raw records, and until a function has run. */
+  /** The time to compute or load one record again. Null for raw records, and until a function has run. */
   readonly costMs: number | null;
-  /** What becomes of a record that leaves memory. It is `mixed` where their costs lie on both sides of the disk's. */
+  /** What happens to evicted records. `mixed` means that some cost more to remake than the disk does, and some less. */
   readonly decision: 'spill' | 'recompute' | 'mixed';
 }
 
 export interface HotKeyReport {
   readonly key: string;
   readonly readsPerSecond: number;
-  /** How many backends have a copy, beside the owner. */
+  /** How many backends other than the owner have a copy. */
   readonly copies: number;
 }
 
 export interface BackendReport {
   readonly address: string;
   readonly program: string;
-  /** Why it is down, or null. */
+  /** Why the backend is down, or null if it is up. */
   readonly problem: string | null;
-  /** Of the ring or of the slots. */
+  /** The fraction of the ring, or of the cluster's slots, that the backend owns. */
   readonly share: number;
   readonly requestsPerSecond: number;
-  /** The mean round trip of late, or null if there was none. */
+  /** The recent mean round-trip time, or null if there were no round trips. */
   readonly latencyMs: number | null;
 }
 
@@ -64,7 +64,7 @@ export interface PoolReport {
   readonly kind: 'ring' | 'cluster';
   readonly isChanging: boolean;
   readonly backends: readonly BackendReport[];
-  /** The owner at evenly spaced points of the ring or of the slots: a place in `backends`, or -1 for none. */
+  /** The owner at evenly spaced points of the ring or the slots: an index into `backends`, or -1 for none. */
   readonly owners: readonly number[];
 }
 
@@ -83,12 +83,12 @@ export interface Report {
   readonly diskBytes: number;
   readonly diskCostMs: number;
   readonly latencyBoundsMs: readonly number[];
-  /** Those after the id that the request gives as `after`, oldest first. */
+  /** The samples whose id is above the request's `after` parameter, oldest first. */
   readonly samples: readonly Sample[];
-  /** Empty until there have been reads enough. */
+  /** Empty until there have been enough reads for an estimate. */
   readonly sizes: readonly Size[];
   readonly tables: readonly TableReport[];
-  /** With those that are not listed. */
+  /** Includes the tables that are left out of `tables`. */
   readonly tableCount: number;
   readonly hotKeys: readonly HotKeyReport[];
   /** Null unless the server is a proxy. */

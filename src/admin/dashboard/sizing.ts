@@ -3,19 +3,24 @@ import type { Engine } from '../../store/engine.js';
 import { CurveTracer } from '../../store/tracing/curve-tracer.js';
 import type { Sample, Size } from './report.js';
 
-/* A read counts half once the sample has had so many more, but no sooner and no later than these times. */
+/*
+ * Old reads decay exponentially. The half-life is the time that this many sampled reads take, kept within the two
+ * bounds below.
+ */
 const HALF_LIFE_READS = 500;
 const LEAST_HALF_LIFE_SECONDS = 30;
 const MOST_HALF_LIFE_SECONDS = 900;
-/** With fewer recent reads than this in the sample, chance would draw the curve. */
+/** With fewer recent sampled reads than this, the curve would be mostly noise. */
 const LEAST_SAMPLED_READS = 50;
 const SAMPLES_PER_SWEEP = 10;
 const PRESENT = CURVE_FACTORS.indexOf(1);
 
 /**
- * The memory hit ratio that other values of `maxmemory` would have given of late. The present size's is measured, and
- * the shadows say only how many more or fewer reads would miss. So what they get wrong at every size cancels, such as
- * a hot key that is or is not in their sample.
+ * Estimates the recent memory hit ratio at other values of `maxmemory`.
+ *
+ * The ratio at the current size is measured. The simulated caches supply only the difference: how many more or fewer
+ * reads would miss at another size. So an error that is the same at every size cancels out, such as whether a hot key
+ * happens to be in their sample.
  */
 export class Sizing {
   private readonly curve: MissCurve;

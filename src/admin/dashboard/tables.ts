@@ -8,7 +8,7 @@ import type { Report, TableReport } from './report.js';
 
 export const MAX_SHOWN_TABLES = 24;
 
-/** The declared tables, each after its inputs, and then the others with the most keys. */
+/** Lists the declared tables, each after its inputs, and then the undeclared tables with the most keys. */
 export function reportTables({ store, features, pool }: Host): Pick<Report, 'tables' | 'tableCount'> {
   const { tables, spillRule } = store.engine.tiers;
   const inUse = tables.inUse();
@@ -45,7 +45,7 @@ function decisionOf(table: Table, spillRule: SpillRule): TableReport['decision']
   return spillWrites > 0 ? 'mixed' : 'recompute';
 }
 
-/** Sorting 65,000 tables would hold up the clients. */
+/** The `count` tables with the most keys. This avoids a full sort, which for 65,000 tables would stall the clients. */
 function largest(tables: readonly Table[], count: number): Table[] {
   const kept: Table[] = [];
   for (const table of tables) {

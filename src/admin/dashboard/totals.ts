@@ -10,7 +10,7 @@ export function totalsOf({ store, features, pool, traffic, commandTimes }: Host)
     at: Date.now(),
     commands: traffic.commands,
     reads: {
-      // What is made or fetched for a read is in memory by the time that the read runs.
+      // A record that is computed or fetched for a read is in memory when the read runs, so it also counted as a hit.
       memory: statistics.memoryHits - madeReads - fetchedReads,
       disk: statistics.diskHits,
       function: madeReads,

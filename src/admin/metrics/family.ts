@@ -3,7 +3,7 @@ import { type Histogram, LATENCY_BOUNDS_MS } from '../../bytes/histogram.js';
 export type Labels = Record<string, string>;
 export type Series<Value = number> = readonly [Labels, Value];
 
-/** One metric as it is now, in the form that prom-client's registry takes from a collector. */
+/** A snapshot of one metric, in the form that prom-client's registry expects from a collector. */
 export interface Family {
   readonly name: string;
   readonly help: string;
@@ -44,7 +44,7 @@ export function histogram(stem: string, help: string, series: readonly Series<Hi
   return { name, help, type: 'histogram', values };
 }
 
-/** One series for each field, whose name is the value of `label`. */
+/** Makes one series for each field of `values`, with `label` set to the field's name. */
 export function by(label: string, values: Record<string, number>, others: Labels = {}): Series[] {
   return Object.entries(values).map(([name, value]) => [{ ...others, [label]: name }, value]);
 }

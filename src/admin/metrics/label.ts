@@ -6,8 +6,9 @@ const MAX_BYTES = 256;
 const DIGEST_LENGTH = 16;
 
 /**
- * A name of any bytes, one character for each, as a label's value. That must be UTF-8, and two series with the same
- * labels would clash, so every escape starts with a backslash and can be read back in only one way.
+ * Turns a binary name, given with one character for each byte, into a label value. Label values must be UTF-8, and two
+ * series with the same labels would clash. So the escaping is unambiguous: every escape starts with a backslash, and a
+ * backslash is itself escaped.
  */
 export function labelOf(name: string): string {
   const bytes = Buffer.from(name.slice(0, MAX_BYTES), 'latin1');

@@ -2,7 +2,7 @@ import type { Backend } from '../../pool/backend/backend.js';
 import type { Pool } from '../../pool/pool.js';
 import { counter, type Family, gauge, histogram, type Series } from './family.js';
 
-/** As many as a ring may have. Only a cluster could have more. */
+/** The most backends that a ring may have. Only a cluster could exceed it. */
 const MAX_LABELLED_BACKENDS = 1024;
 
 export function poolMetrics({ topology, nearCache, hotKeys }: Pool): Family[] {

@@ -10,14 +10,17 @@ import { TableChoice } from './table-choice.js';
 import { tableMetrics } from './tables.js';
 import { trafficMetrics } from './traffic.js';
 
-/** The gauges that end in `_total` break Prometheus's conventions, and the event loop has a histogram of its own. */
+/**
+ * Default metrics to drop. The gauges that end in `_total` break Prometheus's conventions, and we have our own
+ * histogram for the event loop.
+ */
 const UNWANTED_DEFAULTS = /^nodejs_(active_|eventloop_|heap_space_)/;
 const HOUR_MS = 3_600_000;
 
 /** prom-client's monitors cannot be stopped, so the servers of a process share one set. */
 let monitors: { ofProcess: Registry; delays: Histogram } | undefined;
 
-/** Nothing is counted for the metrics' sake: a scrape reads the server's own counters, all at one moment. */
+/** Serves `/metrics`. Nothing is counted just for metrics: a scrape reads the server's own counters, all at once. */
 export function metricsRoute(host: Host): () => Promise<Answer> {
   const { ofProcess, delays } = (monitors ??= { ofProcess: processRegistry(), delays: watchEventLoop() });
   const tables = new TableChoice();
@@ -39,21 +42,24 @@ export function metricsRoute(host: Host): () => Promise<Answer> {
     return { status: 200, type: registry.contentType, body: await registry.metrics() };
   };
 
-  // Requests that come together share one scrape.
+  // Concurrent requests share one scrape.
   let scraping: Promise<Answer> | null = null;
   return () => (scraping ??= scrape().finally(() => (scraping = null)));
 }
 
 function processRegistry(): Registry {
   const register = new Registry();
-  // Its monitor of the event loop cannot be left out, only slowed.
+  // prom-client's event loop monitor cannot be turned off, only slowed down.
   collectDefaultMetrics({ register, eventLoopMonitoringPrecision: HOUR_MS });
   for (const { name } of register.getMetricsAsArray())
     if (UNWANTED_DEFAULTS.test(name)) register.removeSingleMetric(name);
   return register;
 }
 
-/** prom-client's own histogram can be given only one observation at a time. A registry needs no more than this. */
+/**
+ * Wraps a snapshot in the little that a registry needs from a metric. prom-client's own histogram will not do, because
+ * it accepts only one observation at a time.
+ */
 function collectorOf(family: Family): Metric {
   return { name: family.name, get: (): Family => family } as unknown as Metric;
 }

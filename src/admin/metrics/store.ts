@@ -2,7 +2,7 @@ import type { Host } from '../../commands/host.js';
 import { memoryUseOf } from '../../commands/introspection/memory-use.js';
 import { by, counter, type Family, gauge } from './family.js';
 
-/** What happens to records, in all tables together. A flush resets none of these. */
+/** Metrics about records, across all tables. A flush resets none of the counters. */
 export function recordMetrics({ store: { engine }, features: { totals } }: Host): Family[] {
   const { statistics, disk } = engine.tiers;
   const { keyCount, keysInMemory } = engine.residency;

@@ -1,9 +1,9 @@
 import type { Table } from '../../store/tables.js';
 
 const MAX_LABELLED_TABLES = 100;
-/** A table must be this much busier to take another's place, since each change starts new series. */
+/** A table must be this many times busier to displace a chosen one, because each change starts new series. */
 const INCUMBENT_FACTOR = 2;
-/** Above any count of keys and reads. */
+/** The bonus for a declared table. It exceeds any count of keys and reads. */
 const DECLARED_SCORE = 2 ** 50;
 
 /** Chooses the tables that get series of their own: the declared ones first, then those with most keys and reads. */
@@ -11,7 +11,7 @@ export class TableChoice {
   private chosen = new Set<Table>();
 
   choose(tables: readonly Table[]): Table[] {
-    // There may be 65,535, and this finds the last place without sorting objects.
+    // There may be 65,535 tables. Sorting a typed array finds the cut-off score without sorting objects.
     const scores = Float64Array.from(tables, (table) => this.scoreOf(table));
     const least = scores.toSorted().at(-MAX_LABELLED_TABLES) ?? 0;
     const above = tables.filter((_, index) => scores[index] > least);

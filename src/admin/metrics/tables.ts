@@ -6,7 +6,10 @@ import { by, counter, type Family, gauge, type Series } from './family.js';
 import { labelOf } from './label.js';
 import type { TableChoice } from './table-choice.js';
 
-/** Each series is one counter of one table, never a sum, so whatever ends or renews that counter is a plain reset. */
+/**
+ * Each series is one counter of one table, never a sum over tables. So when a counter is dropped or restarted,
+ * Prometheus sees an ordinary counter reset.
+ */
 export function tableMetrics({ store, features }: Host, choice: TableChoice): Family[] {
   const { tables, spillRule } = store.engine.tiers;
   const all = tables.inUse();
@@ -35,7 +38,7 @@ export function tableMetrics({ store, features }: Host, choice: TableChoice): Fa
 
   return [
     gauge('tables', 'Tables, with those that have no series of their own.', all.length),
-    // A reload that changes prefixes leaves the keys on disk counted where they were.
+    // The count can go negative: after a reload changes prefixes, keys on disk stay counted in their old tables.
     gauge(
       'table_keys',
       "A table's keys in either tier.",
@@ -106,7 +109,10 @@ export function tableMetrics({ store, features }: Host, choice: TableChoice): Fa
   ];
 }
 
-/** A semantic table's `load` answers texts, so the table does not count as sourced. */
+/**
+ * Whether the table calls `compute` or `load`. A semantic table's `load` answers texts rather than keys, so `isSourced`
+ * is false for it.
+ */
 function usesSource({ isSourced, spec }: DeclaredTable): boolean {
   return isSourced || Boolean(spec.semantic?.answer);
 }

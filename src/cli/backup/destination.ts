@@ -15,7 +15,7 @@ export interface Destination {
 
 export function standardOutput(): Destination {
   if (process.stdout.isTTY) throw new Error('standard output is a terminal; name a FILE, or redirect it');
-  // The write that failed hears of it.
+  // Ignored here, because the callback of the failed write gets the same error.
   process.stdout.on('error', () => undefined);
   return {
     write: (piece) =>
@@ -30,7 +30,7 @@ export function standardOutput(): Destination {
   };
 }
 
-/** A private file, which has another name until it is whole and synced. */
+/** A file that only its owner can read. It has a temporary name until it is complete and synced. */
 export class NewFile implements Destination {
   private constructor(
     private readonly path: string,
@@ -58,7 +58,8 @@ export class NewFile implements Destination {
     const { path, partial, replaces } = this;
     await this.file.sync();
     await this.file.close();
-    // A link cannot replace a file that has come meanwhile, but not every file system has links.
+    // Unlike a rename, a hard link cannot overwrite a file that has appeared in the meantime. Not every file system has
+    // hard links, so a rename is the fallback.
     const isLinked = await link(partial, path).then(
       () => true,
       () => false,
@@ -74,7 +75,7 @@ export class NewFile implements Destination {
   }
 }
 
-/** Names the place, since a full disk might as well be the server's. */
+/** The message names the path. Otherwise the user could not tell whether a full disk is this one or the server's. */
 function unwritable(path: string, error: unknown): Error {
   return new Error(`${harmless(path)} cannot be written: ${faultOf(error) ?? causeOf(error)}`);
 }

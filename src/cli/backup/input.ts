@@ -1,4 +1,4 @@
-/* What the commands that write and read backups take in: the file's name and its bytes. */
+/* The FILE argument of the subcommands that write and read backups: checking the name, and reading the file. */
 import { open } from 'node:fs/promises';
 import { addAbortSignal, type Readable } from 'node:stream';
 import type { About } from '../../backup/items.js';
@@ -16,7 +16,7 @@ export function onlyFile(positionals: readonly string[], stream: 'input' | 'outp
   return positionals[0];
 }
 
-/** Opens the file at once, so that a wrong name is the first thing to be refused. */
+/** Opens the file before calling `use`, so that a wrong file name is reported before any other work is done. */
 export async function withBackup<Result>(
   path: string,
   signal: AbortSignal,
@@ -24,7 +24,7 @@ export async function withBackup<Result>(
 ): Promise<Result> {
   refuseTerminalInput(path);
   const stream = path === STANDARD_STREAM ? process.stdin : await openFile(path);
-  // Whoever reads it next hears of the error.
+  // Ignored here, because the stream's next reader gets the same error.
   stream.on('error', () => undefined);
   return use(addAbortSignal(signal, stream)).finally(() => stream.destroy());
 }

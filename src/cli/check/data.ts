@@ -1,3 +1,4 @@
+/* The part of `warmfront check` that reads a data folder or a backup, and prints the findings. */
 import type { Findings } from '../../check/findings.js';
 import { checkBackup, checkFolder } from '../../check/folder.js';
 import { poolHasKeys } from '../../check/pool-keys.js';
@@ -11,7 +12,7 @@ import { describeBackup, withBackup } from '../backup/input.js';
 import { interruption } from '../interruption.js';
 import { reviewTables } from './history.js';
 
-/** Each returns the exit code. */
+/** Returns the exit code, as does `reportBackup`. */
 export async function reportFolder(settings: Settings, tables: readonly TableSpec[]): Promise<number> {
   exitOnSignal();
   const census = new TableCensus(tables);
@@ -29,7 +30,7 @@ export async function reportBackup(path: string): Promise<number> {
   return report('It', findings);
 }
 
-/** Unlike the signal's own ending, an exit removes the temporary folders. */
+/** Calls `process.exit` on a stop signal. That removes the temporary folders, which dying by the signal would not. */
 function exitOnSignal(): AbortSignal {
   const signal = interruption();
   signal.addEventListener('abort', () => {

@@ -1,3 +1,4 @@
+/* The part of `warmfront check` that compares a tables module with the table history in a data folder. */
 import type { Settings } from '../../config/settings.js';
 import type { TableSpec } from '../../features/spec.js';
 import { EDITED_WITHOUT_VERSION, TableHistory } from '../../features/table-history.js';
@@ -6,7 +7,9 @@ import { storeDirOf } from '../../pool/pool.js';
 import { causeOf } from '../../store/errors.js';
 import { harmless } from '../../text/shown.js';
 
-/** Prints what a start with these tables would warn of, and throws what it would refuse. */
+/**
+ * Prints the warnings that a server would give if started with these tables. Throws if the server would refuse them.
+ */
 export async function reviewTables(
   settings: Settings,
   tables: readonly TableSpec[],
@@ -17,7 +20,10 @@ export async function reviewTables(
     console.log(harmless(`Warning for table '${name}': ${EDITED_WITHOUT_VERSION}.`));
 }
 
-/** The same for a folder whose data is not read, as a server may have it open. A refusal is then only a warning. */
+/**
+ * Like `reviewTables`, but without reading the folder's data, which a server may have open. Every table is assumed to
+ * have keys, so a refusal is only printed as a warning.
+ */
 export async function previewTables(settings: Settings, tables: readonly TableSpec[]): Promise<void> {
   await reviewTables(settings, tables, () => Promise.resolve(true)).catch((error: unknown) => {
     console.log(

@@ -14,7 +14,10 @@ import { Certificates } from '../../tls/certificates.js';
 
 const CLOSE_WAIT_MS = 5000;
 
-/** Loads the users, the certificates and the tables module that the settings name, and lists and returns the tables. Throws what is wrong. */
+/**
+ * Loads the users, certificates and tables module that the settings name. Prints the tables and returns them. Throws if
+ * anything is invalid.
+ */
 export async function checkSettings(settings: Settings): Promise<readonly TableSpec[]> {
   definedUsers(settings);
   new Certificates(settings, pino({ enabled: false }));
@@ -41,7 +44,8 @@ export async function checkSettings(settings: Settings): Promise<readonly TableS
 function warnOfMissingFolders(settings: Settings): void {
   for (const name of ['logfile', 'unixsocket'] as const) {
     const folder = dirname(settings[name]);
-    // A start opens the log first. Then it creates the data folder with its parents, and only then the socket.
+    // The server opens its log, then creates the data folder and its parents, then opens the socket. So only the socket
+    // can rely on those folders being created.
     const isCreated =
       name === 'unixsocket' && join(resolve(settings.dir), sep).startsWith(join(resolve(folder), sep));
     if (!isCreated && !existsSync(folder))

@@ -107,7 +107,7 @@ export function readFlags(
   };
 }
 
-/** In a spelling that needs no format, or else in that of the file. */
+/** Parses a time in a format that is recognised automatically, or failing that, in the `--time-format`. */
 function timeOf(text: string, format: TimeFormat | undefined): number | undefined {
   return [undefined, format].map((one) => new Times(one).read(text)).find((time) => typeof time === 'number');
 }

@@ -1,3 +1,4 @@
+/* The flags of `warmfront import` when the source is a live Redis. */
 import { parseArgs } from 'node:util';
 import type { CopyOptions } from '../../copy/copier.js';
 import { toByteText } from '../../text/byte-text.js';
@@ -8,7 +9,10 @@ import { FLAGS as FILE_FLAGS } from './flags.js';
 
 const SOURCE_URL = /^rediss?:\/\/[^/?#]+(?:\/\d*)?(?:\?.*)?$/i;
 const FLAGS = { url: FILE_FLAGS.url, ...TLS_FLAGS, match: TEXT, 'dry-run': FILE_FLAGS['dry-run'] } as const;
-/** Those of both sources, since the flags must be known before the source can be told from their values. */
+/**
+ * Accepts the flags for files and for Redis alike. The parser must know every flag before it can tell the source
+ * argument from a flag's value.
+ */
 const SYNTAX = { options: { ...FILE_FLAGS, ...FLAGS }, allowPositionals: true } as const;
 
 export interface RedisOptions extends CopyOptions {
@@ -17,7 +21,7 @@ export interface RedisOptions extends CopyOptions {
   readonly tls: TlsClient | null;
 }
 
-/** Whether the source is a URL. No error may quote it then, as it may hold a password. */
+/** Whether the source is a URL. If so, no error message may quote it, because it may hold a password. */
 export function namesServer(args: string[]): boolean {
   return parseArgs({ args, ...SYNTAX }).positionals.some((source) => /^[a-z]+:\/\//i.test(source));
 }

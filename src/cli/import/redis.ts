@@ -1,3 +1,4 @@
+/* `warmfront import redis://...`: copies the keys of a live Redis or Redis Cluster. */
 import { checkApart, clockNotes } from '../../copy/checks.js';
 import { Copier } from '../../copy/copier.js';
 import { CopyTarget } from '../../copy/copy-target.js';
@@ -19,7 +20,10 @@ const TYPE_NAMES = [
   ['zset', 'sorted set', 'sorted sets'],
 ] as const;
 
-/** A node that waits its turn would be dropped by its `timeout`. A source's user may run `INFO`, if not `PING`. */
+/**
+ * Keeps idle connections open: a node that is waiting to be copied would otherwise close ours after its `timeout`. This
+ * uses `INFO` because the source's user is allowed to run that, but perhaps not `PING`.
+ */
 const KEEPALIVE = ['INFO', 'cluster'];
 const KEEPALIVE_MS = 1000;
 
@@ -97,7 +101,7 @@ function progressLine({ scanned, copied, failed }: Copier, total: number | null,
   return `${found}, ${done}${failed > 0 ? `, ${formatCount(failed)} not copied` : ''}`;
 }
 
-/** Accounts for every key. */
+/** The final summary, which accounts for every key. */
 function closingLine(
   { copied, copiedByType, gone, failed }: Copier,
   isDryRun: boolean,

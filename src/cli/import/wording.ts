@@ -1,3 +1,4 @@
+/* The text that `warmfront import` prints: progress, dry-run commands, the summary and failures. */
 import { BadRowError } from '../../import/bad-rows.js';
 import type { Importer } from '../../import/importer.js';
 import { formatCount, formatPercent, formatQuantity } from '../../text/format.js';
@@ -26,7 +27,7 @@ export function commandLine(words: readonly string[], form: Importer['form']): s
   return quoted.join(' ') + (words.length > MAX_SHOWN_WORDS ? ' ...' : '');
 }
 
-/** Accounts for every row. */
+/** The final summary, which accounts for every row. */
 export function closingLine(importer: Importer, elapsedMs: number): string {
   const { options, imported, skipped } = importer;
   const end = options.batchEndMs === undefined ? null : new Date(options.batchEndMs).toISOString();
@@ -42,7 +43,7 @@ export function closingLine(importer: Importer, elapsedMs: number): string {
   return [...sentences, ...badRowsSentence(importer)].join(' ');
 }
 
-/** Why the import stopped, and what it leaves behind. */
+/** Explains why the import stopped, and which rows had been written by then. */
 export function failureText(error: unknown, importer: Importer, address: string): string {
   const { path, isDryRun } = importer.options;
   const lines = [causeText(error, path, address)];
@@ -51,7 +52,7 @@ export function failureText(error: unknown, importer: Importer, address: string)
   return [...lines, ...badRowsSentence(importer)].join('\n');
 }
 
-/** Float32 bytes, as the numbers that they begin with. */
+/** Formats a vector of float32 bytes as its length and its first few numbers. */
 function vectorText(bytes: string): string {
   const numbers = new Float32Array(Uint8Array.from(Buffer.from(bytes, 'latin1')).buffer);
   const first = Array.from(numbers.subarray(0, MAX_SHOWN_NUMBERS), (number) =>

@@ -5,7 +5,7 @@ import type { Output } from '../output.js';
 import { connectTo, type Remote } from '../remote.js';
 import type { EventOptions, OutboxOptions } from './flags.js';
 
-/** What both sources of changes need. */
+/** The connections, retries and output that both modes of `warmfront invalidate` share: events and an outbox. */
 export class Context {
   readonly retrier: Retrier;
   private readonly servers: CacheServer[] = [];
@@ -18,7 +18,7 @@ export class Context {
     this.retrier = new Retrier(options.retryMs, stop, output.tell);
   }
 
-  /** A server that is away at the start is not waited for, since its URL may be wrong. */
+  /** Connects to every server. The first connection is not retried, because the URL may simply be wrong. */
   async connect(): Promise<ServerGroup> {
     const { servers } = this;
     for (const url of this.options.urls) {

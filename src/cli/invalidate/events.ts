@@ -25,6 +25,7 @@ export async function followEvents(options: EventOptions, context: Context): Pro
   return follower.tally.bad > 0 ? 1 : 0;
 }
 
+/** A stand-in for the servers in a dry run. It prints the keys instead of deleting them. */
 function listing(print: (line: string) => void): Cache {
   return {
     delete(keys): Promise<Failures> {
@@ -44,7 +45,7 @@ function reached({ lastLine }: Follower): string {
   return `${done} It is safe to give any of them again.`;
 }
 
-/** Accounts for every line. */
+/** The final summary, which accounts for every line of the input. */
 function closingLine({ tally, keys }: Follower, isDryRun: boolean): string {
   const events = Object.values(tally).reduce((sum, count) => sum + count);
   const kinds = [

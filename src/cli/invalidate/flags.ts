@@ -39,7 +39,7 @@ const POLL_MS = 200;
 const MAX_POLL_MS = 86_400_000;
 const DATABASE_URL = /^postgres(?:ql)?:\/\//;
 
-/** With no default, so that it shows whether it was given. */
+/** Unlike the shared `SWITCH`, this has no default, so that `readFlags` can tell whether the flag was given. */
 const SWITCH = { type: 'boolean' } as const;
 const EVENT_FLAGS = { map: LIST, 'dry-run': SWITCH } as const;
 const OUTBOX_FLAGS = { outbox: TEXT, key: LIST, id: TEXT, once: SWITCH, poll: TEXT } as const;
@@ -62,7 +62,7 @@ export interface OutboxOptions extends CommonOptions {
   readonly databaseUrl: string;
   readonly table: string;
   readonly idColumn: string;
-  /** Null for one pass. */
+  /** Null with `--once`, which makes a single pass. */
   readonly pollMs: number | null;
 }
 
@@ -80,7 +80,7 @@ export function readFlags(args: string[]): EventOptions | OutboxOptions {
   const tls = tlsOf(urls, values);
   const retryMs = read('retry', DURATION_SYNTAX, (text) => (text === '0' ? 0 : durationOf(text)));
   if (!isOutbox) {
-    // It may hold a password, which an error about a missing file would show.
+    // A mistyped URL may hold a password, which a "no such file" error would print.
     if (source.includes('://'))
       throw new Error('the source must be a FILE, or a URL that starts with postgres://');
     const byTable = mapsOf(values.map ?? []);
@@ -125,7 +125,10 @@ function mapsOf(maps: readonly string[]): Map<string, Template[]> {
   return byTable;
 }
 
-/** `--key user_id` would otherwise delete every row, and invalidate only the key of that name. */
+/**
+ * Requires a placeholder in at least one template. Otherwise `--key user_id` would delete every outbox row, while
+ * invalidating only the literal key `user_id`.
+ */
 function keyTemplateOf(text: string, _: number, all: readonly string[]): Template {
   if (!all.some((one) => one.includes('{')))
     throw new Error(`--key takes a template; for a column, write ${shown(`{${toByteText(text)}}`)}`);

@@ -51,7 +51,7 @@ export interface ProjectOptions extends ReadOptions {
   readonly rows: number;
   readonly outPath: string;
   readonly mayReplace: boolean;
-  /** With one character for each byte. If it is given, no file is read. */
+  /** The table to sample instead of a file. The string has one character for each byte. */
   readonly table?: string;
   readonly url: string;
   readonly tls: TlsClient | null;

@@ -6,7 +6,7 @@ import { isSameFile, STANDARD_INPUT } from '../../input/source.js';
 import { harmless } from '../../text/shown.js';
 import type { ProjectOptions } from './flags.js';
 
-/** Before the fit, which may take minutes. */
+/** Throws if `--out` cannot or must not be written. This runs before the fit, which may take minutes. */
 export function checkMatrixFile({ outPath, mayReplace, table, path }: ProjectOptions): void {
   const existing = writing(harmless(outPath), () => {
     accessSync(dirname(outPath), constants.W_OK);
@@ -22,7 +22,7 @@ export function checkMatrixFile({ outPath, mayReplace, table, path }: ProjectOpt
     );
 }
 
-/** A file is replaced whole or not at all, since a server may load it at any time. */
+/** Replaces an existing file atomically, because a server may load it at any time. */
 export function writeMatrixFile({ outPath, mayReplace }: ProjectOptions, matrix: Matrix): void {
   const path = mayReplace ? `${outPath}.${process.pid}.tmp` : outPath;
   writing(harmless(outPath), () => {

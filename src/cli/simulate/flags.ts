@@ -62,7 +62,7 @@ const READERS = {
   'table-priority': SETTINGS['table-priority'].type,
   'cost-aware': SETTINGS['cost-aware'].type,
   'disk-cost': SETTINGS['disk-cost'].type,
-  // Latencies are compared by their ratios, so a request must take some time.
+  // Latencies are compared as ratios, so the time of a request must not be zero.
   'hit-ms': milliseconds(1e-6),
   'disk-read-ms': milliseconds(0),
   'disk-write-ms': milliseconds(0),

@@ -1,3 +1,4 @@
+/* Turns the flags of `warmfront simulate` into the simulator's input. */
 import { defaultSettings } from '../../config/settings.js';
 import { MAX_KEYS } from '../../simulator/model/key-directory.js';
 import { type Capacity, DEFAULT_LATENCY } from '../../simulator/model/setup.js';
@@ -7,7 +8,7 @@ import { WORKLOADS } from '../../simulator/workloads/named.js';
 import { formatCount } from '../../text/format.js';
 import type { Flags } from './flags.js';
 
-/** Half the limit, since `--records` may be only a mean. */
+/** Half the simulator's limit, because `--records` may be only the mean size of a table. */
 export const MAX_WORKLOAD_KEYS = MAX_KEYS / 2;
 
 /** Fills in the defaults, and refuses flags that cannot go together. */

@@ -30,7 +30,7 @@ const FLAGS = {
 
 export interface WarmOptions {
   readonly url: string;
-  /** At least one of these two is given. */
+  /** At least one of `path` and `from` is given. */
   readonly path: string | undefined;
   readonly from: string | undefined;
   readonly format: TraceFormat | undefined;

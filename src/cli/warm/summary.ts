@@ -1,7 +1,7 @@
 import type { Warmer } from '../../preload/warmer.js';
 import { formatCount, formatQuantity } from '../../text/format.js';
 
-/** Accounts for every key. */
+/** The final summary, which accounts for every key. */
 export function summaryOf({ warmed, missing, unkept, failed, tried }: Warmer, total: number): string {
   const rest = [
     [missing, 'missing'],

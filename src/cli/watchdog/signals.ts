@@ -1,12 +1,13 @@
 /*
- * Signals in a worker thread. Node delivers them only to the main thread, though libuv can tell any thread's loop. So
- * this uses Node's private binding, which is the same in Node 20 to 24. If it changes, `listenForSignals` throws.
+ * Receives signals in a worker thread. Node delivers signals only to the main thread, although libuv can deliver them
+ * to any thread's event loop. So this file uses a private Node binding, which is the same in Node 20 to 24. If the
+ * binding changes, `listenForSignals` throws.
  */
 import { createRequire } from 'node:module';
 import { constants } from 'node:os';
 import { STOP_SIGNALS, type StopSignal } from './shared.js';
 
-/** How long each way to end the process is given before the next is tried. */
+/** How long to wait for one way of ending the process before trying the next. */
 const ATTEMPT_MS = 100;
 
 interface SignalHandle {
@@ -23,7 +24,7 @@ interface Internals {
 const require = createRequire(import.meta.url);
 const handles: SignalHandle[] = [];
 
-/** The main thread's own handlers still run. The thread needs the flag `--expose-internals`. */
+/** The main thread's own handlers still run. The calling thread needs the flag `--expose-internals`. */
 export function listenForSignals(listener: (signal: StopSignal) => void): void {
   const { Signal } = (require('internal/test/binding') as Internals).internalBinding('signal_wrap');
   for (const signal of STOP_SIGNALS) {
@@ -44,7 +45,10 @@ export function endProcess(signal: StopSignal): void {
   setTimeout(exitMainThread, 2 * ATTEMPT_MS, signal);
 }
 
-/** A container's first process cannot kill itself. The inspector can interrupt running JavaScript, and opens no port. */
+/**
+ * The last resort, for PID 1 in a container, which cannot kill itself. The inspector can interrupt running JavaScript,
+ * and this use of it opens no port.
+ */
 function exitMainThread(signal: StopSignal): void {
   const { Session } = require('node:inspector') as typeof import('node:inspector');
   const session = new Session();

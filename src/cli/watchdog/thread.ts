@@ -13,7 +13,10 @@ import {
 import { endProcess, listenForSignals } from './signals.js';
 
 const WARN_AFTER_MS = 5000;
-/** With a shorter `shutdown-timeout`, a function that is merely slow would cost the stop its checkpoint. */
+/**
+ * The least wait after a stop signal, whatever `shutdown-timeout` says. With less, a function that is merely slow would
+ * make the server exit without its final checkpoint.
+ */
 const MIN_STOP_WAIT_MS = 1000;
 const MAX_NAMED_FUNCTIONS = 20;
 const STANDARD_OUTPUT = 1;
@@ -23,7 +26,7 @@ const port = parentPort as MessagePort;
 const board = new CallBoard(memory);
 
 let heartbeats = 0;
-/** Counted in looks and not by the clock, so that a suspended process is not taken for a blocked one. */
+/** Counted in timer ticks rather than by the clock, so that a suspended process is not mistaken for a blocked one. */
 let blockedMs = 0;
 let hasWarned = false;
 let stopSignal: StopSignal | null = null;
@@ -46,7 +49,7 @@ function look(): void {
   }
   blockedMs += HEARTBEAT_MS;
   if (stopSignal !== null) blockedSinceSignalMs += HEARTBEAT_MS;
-  // The server's own long work ends by itself.
+  // If no table's function is involved, the server is busy with its own work, which will end by itself.
   const suspects = findSuspects();
   if (suspects === null) return;
 
@@ -59,7 +62,10 @@ function look(): void {
   }
 }
 
-/** The function that is on the main thread's stack, or else those that may have resumed from an `await`. */
+/**
+ * Returns the function that is running on the main thread. Failing that, returns the functions with a call still being
+ * awaited, since one of them may have resumed. Null if there are none.
+ */
 function findSuspects(): FunctionName | { awaited: FunctionName[] } | null {
   for (let name = receiveMessageOnPort(port); name !== undefined; name = receiveMessageOnPort(port))
     board.names.push(name.message as FunctionName);
@@ -73,7 +79,7 @@ function end(signal: StopSignal, message: string): void {
   endProcess(signal);
 }
 
-/** Writes a line in the format of the server's log, which belongs to the main thread. */
+/** Writes a line in the server's log format. The logger itself belongs to the main thread, and cannot be used here. */
 function log(facts: object, msg: string): void {
   const entry = { level: 'warn', time: new Date().toISOString(), pid: process.pid, ...facts, msg };
   const line = `${JSON.stringify(entry)}\n`;

@@ -1,9 +1,10 @@
 /*
- * A table's function that loops for ever blocks the main thread, where Node runs signal handlers and the server writes
- * its log. So a server with a tables module has a second thread, which sleeps but for four looks a second. It notices
- * when the main thread's heartbeat stops, reads from the `CallBoard` which function is to blame, and hears the stop
- * signals for itself. It ends the process as a kill would, which is safe: a write is acknowledged only once it is in the
- * journal.
+ * A table's function that loops for ever blocks the main thread, which is where Node runs signal handlers and the
+ * server writes its log. So a server with a tables module runs a watchdog thread, which wakes four times a second.
+ *
+ * The watchdog notices when the main thread's heartbeat stops, and reads from the `CallBoard` which function is to
+ * blame. It also receives the stop signals itself, and can end the process as abruptly as a kill would. That is safe,
+ * because a write is acknowledged only once it is in the journal.
  */
 import { once } from 'node:events';
 import type { Logger } from 'pino';
@@ -21,11 +22,14 @@ import {
 } from './shared.js';
 
 export interface Watchdog {
-  /** Says that the main thread now handles the stop signals. Until then, the first one ends the process. */
+  /** Tells the watchdog that the main thread now handles stop signals. Until then, the first one ends the process. */
   noteServing(): void;
 }
 
-/** Call before any table's function. Resolves once the thread hears signals, or has failed, which is only logged. */
+/**
+ * Call this before any table's function runs. Resolves once the thread is listening for signals. If the thread fails to
+ * start, that is only logged.
+ */
 export async function startWatchdog(settings: Readonly<Settings>, log: Logger): Promise<Watchdog> {
   const state = new Int32Array(new SharedArrayBuffer(STATE_CELLS * Int32Array.BYTES_PER_ELEMENT));
   const beat = (): void => {
@@ -37,7 +41,7 @@ export async function startWatchdog(settings: Readonly<Settings>, log: Logger): 
 
   const workerData: WatchdogData = { state, board: CALL_BOARD.memory, logfile: settings.logfile };
   try {
-    // The flags are for signals.ts. With no environment, the thread skips the preloads of `NODE_OPTIONS`.
+    // signals.ts needs these flags. The empty environment makes the thread skip any preloads in `NODE_OPTIONS`.
     const execArgv = ['--expose-internals', '--no-warnings'];
     const thread = startThread('cli/watchdog/thread', { workerData, execArgv, env: {} });
     CALL_BOARD.onName = (name): void => {

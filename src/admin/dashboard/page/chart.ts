@@ -18,19 +18,19 @@ export interface Tooltip {
 export interface Content {
   readonly data: uPlot.AlignedData;
   readonly legend: readonly Entry[];
-  /** Says why there is nothing to draw, or is null. */
+  /** The message to show when there is nothing to draw, and otherwise null. */
   readonly emptiness: string | null;
-  /** In place of the legend, for those who cannot see the chart. */
+  /** The text for screen readers. The default is made from the legend. */
   readonly description?: string;
   tooltipAt(index: number, y: number): Tooltip;
 }
 
 export interface Design extends Omit<uPlot.Options, 'width' | 'height' | 'hooks'> {
-  /** Draws what no series can, over the axes. */
+  /** Draws custom shapes over the axes, for what a uPlot series cannot show. */
   readonly draw?: (plot: uPlot) => void;
 }
 
-/** A canvas cannot use the style sheet's colours, so it asks each time that it draws. */
+/** Returns a getter for a CSS variable. A canvas cannot use CSS variables, so the value is looked up at each draw. */
 export function paint(name: string): () => string {
   return () => getComputedStyle(document.body).getPropertyValue(`--${name}`);
 }
@@ -64,7 +64,7 @@ export class Chart {
         setCursor: [this.explain.bind(this)],
         draw: [
           (plot): void => {
-            // uPlot remembers the styles that it has set.
+            // uPlot caches the canvas styles that it has set, so they must be restored.
             plot.ctx.save();
             draw?.(plot);
             plot.ctx.restore();
@@ -94,7 +94,7 @@ export class Chart {
 
   private explain({ cursor: { idx, left = -1, top = -1 }, over }: uPlot): void {
     const { content, tooltip, frame } = this;
-    // Charts share their cursor, but only the one under the pointer speaks.
+    // The charts share one cursor, but only the chart under the pointer shows a tooltip.
     tooltip.hidden = content?.emptiness !== null || typeof idx !== 'number' || !over.matches(':hover');
     if (tooltip.hidden || content === null) return;
     const { title, entries } = content.tooltipAt(idx ?? 0, this.plot.posToVal(top, 'y'));

@@ -1,4 +1,4 @@
-/* Everything on the page is made here, and a string only ever becomes a text node or an attribute's value. */
+/* Builds all of the page's elements. A string only ever becomes a text node or an attribute's value, never markup. */
 
 export type Child = Node | string | false | null;
 /** A name that starts with `--` is a CSS variable. */
@@ -18,7 +18,7 @@ export function find(selector: string, within: ParentNode = document): HTMLEleme
   return found;
 }
 
-/** Changes only what differs, so that a selection, the focus and a tooltip outlast each update. */
+/** Sets an element's children, changing only what differs, so that selection, focus and tooltips survive updates. */
 export function render(parent: Element, ...children: Child[]): void {
   const wanted = nodesOf(children);
   while (parent.childNodes.length > wanted.length) parent.lastChild?.remove();
@@ -36,14 +36,14 @@ function update(present: HTMLElement, wanted: HTMLElement): void {
     if (!wanted.hasAttribute(name)) present.removeAttribute(name);
   for (const { name, value } of wanted.attributes) {
     if (present.getAttribute(name) === value) continue;
-    // The Content-Security-Policy allows styles through the object model alone.
+    // The Content-Security-Policy blocks the `style` attribute, but allows setting styles through the CSSOM.
     if (name === 'style') present.style.cssText = value;
     else present.setAttribute(name, value);
   }
   render(present, ...wanted.childNodes);
 }
 
-/** A string in place of the attributes is the class. */
+/** If `attributes` is a string, it is the element's class. */
 function fill<Made extends HTMLElement | SVGElement>(
   element: Made,
   attributes: Attributes | string,

@@ -1,7 +1,7 @@
 import type { Report, Sample } from '../report.js';
 
 const POLL_MS = 1000;
-/** A server that is frozen, or cut off, still holds the connection open. */
+/** A frozen or unreachable server leaves the connection open, so requests need a timeout. */
 const TIMEOUT_MS = 3000;
 const MAX_SAMPLES = 900;
 
@@ -15,7 +15,7 @@ const PROBLEMS_BY_STATUS: Partial<Record<number, Problem>> = {
   504: 'unreachable',
 };
 
-/** Follows the server: its latest report, and the samples of its present run. */
+/** Polls the server, and keeps its latest report and the samples since it last started. */
 export class Feed {
   report: Report | null = null;
   samples: readonly Sample[] = [];
@@ -27,7 +27,7 @@ export class Feed {
     for (;;) {
       if (!document.hidden) {
         this.problem = await this.poll().catch((): Problem => 'unreachable');
-        // On its own, so that a fault in drawing cannot end the polling.
+        // In a separate microtask, so that an exception in drawing cannot end the polling.
         queueMicrotask(onChange);
       }
       await new Promise((resume) => setTimeout(resume, POLL_MS));
@@ -35,7 +35,7 @@ export class Feed {
   }
 
   private async poll(after = this.samples.at(-1)?.id ?? 0): Promise<Problem | null> {
-    // The page's own address may have a password in it, which `fetch` refuses.
+    // Built from the origin, because the page's own URL may hold a password, which `fetch` refuses.
     const url = new URL(`dashboard.json?after=${after}`, location.origin + location.pathname);
     const response = await fetch(url, { signal: AbortSignal.timeout(TIMEOUT_MS) });
     if (!response.ok) return PROBLEMS_BY_STATUS[response.status] ?? 'failing';

@@ -2,10 +2,10 @@ const COMPACT = new Intl.NumberFormat('en', { notation: 'compact', maximumSignif
 const THREE_DIGITS = new Intl.NumberFormat('en', { maximumSignificantDigits: 3 });
 const CLOCK = new Intl.DateTimeFormat('en', { timeStyle: 'medium', hourCycle: 'h23' });
 const BYTE_UNITS = ['B', 'KB', 'MB', 'GB', 'TB'];
-/** Keeps a unit with its number. */
+/** A no-break space, which keeps a unit on the same line as its number. */
 const SPACE = '\u00a0';
 
-/** Stands where there is nothing to measure. */
+/** Shown when there is nothing to measure. */
 const NO_VALUE = '–';
 
 export function count(value: number): string {

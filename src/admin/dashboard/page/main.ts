@@ -29,7 +29,7 @@ function show(): void {
   const { report, samples } = feed;
   showHeader(feed);
   if (report === null || samples.length === 0) return;
-  // A young server would leave most of a longer range empty.
+  // A server that has just started has too few samples to fill a longer range.
   const range = chosen ?? RANGES[samples.length < RANGES[1].seconds / 2 ? 0 : 1];
   for (const [each, button] of buttons) button.ariaPressed = String(each === range);
   find('main').hidden = false;

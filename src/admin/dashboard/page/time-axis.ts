@@ -4,7 +4,7 @@ import { clock } from './format.js';
 import type { View } from './view.js';
 
 const TICK_SECONDS = [10, 15, 30, 60, 120, 300, 600];
-/** The same in each chart, so that a moment has one place in all of them. */
+/** The same in every chart, so that their time axes line up. */
 const Y_AXIS_WIDTH = 54;
 
 /** The x axis of a chart over time. */
@@ -24,14 +24,14 @@ export class TimeAxis {
     };
   }
 
-  /** Moves to the view's range, and gives the middle of each column. */
+  /** Sets the axis to the view's time range, and returns the time at the middle of each column. */
   follow({ columns, whole, range }: View): number[] {
     this.bounds = [whole.at / 1000 - range.seconds, whole.at / 1000];
     return columns.map(({ at, seconds }) => at / 1000 - seconds / 2);
   }
 }
 
-/** Fills one cell of a column, from one value of y up to another. Neighbours are a hairline apart. */
+/** Fills one cell of a column, between the y values `from` and `to`. Neighbouring cells are a hairline apart. */
 export function fillCell(plot: uPlot, { at, seconds }: Sample, from: number, to: number, rowGap = 0): void {
   const place = (value: number, scale: string): number => Math.round(plot.valToPos(value, scale, true));
   const left = Math.max(place(at / 1000 - seconds, 'x'), plot.bbox.left);

@@ -12,14 +12,14 @@ export const RANGES: readonly Range[] = [
   { label: '15m', seconds: 900, samplesPerColumn: 12 },
 ];
 
-/** The headline figures are of this many samples. */
+/** The headline figures cover this many of the latest samples. */
 export const RECENT_SAMPLES = 10;
 
 /** What the panels draw. */
 export interface View {
   readonly report: Report;
   readonly range: Range;
-  /** The samples of the range, merged into as many as a chart has room for. */
+  /** The samples in the range, merged into as many columns as a chart has room for. */
   readonly columns: readonly Sample[];
   readonly whole: Sample;
   readonly recent: Sample;
@@ -29,11 +29,11 @@ export interface Panel {
   show(view: View): void;
 }
 
-/** There must be a sample. */
+/** `samples` must not be empty. */
 export function viewOf(report: Report, samples: readonly Sample[], range: Range): View {
   const from = samples[samples.length - 1].at - range.seconds * 1000;
   const shown = samples.filter(({ at }) => at > from);
-  // By id, so that a column keeps its samples as it moves left.
+  // Grouped by id, so that a column keeps the same samples as it scrolls left.
   const groups = new Map<number, Sample[]>();
   for (const sample of shown) {
     const column = Math.floor(sample.id / range.samplesPerColumn);
@@ -68,7 +68,7 @@ export function quantileOf({ latencies }: Sample, boundsMs: readonly number[], s
   return boundsMs[boundsMs.length - 1];
 }
 
-/** Counts add up, and levels are the last one's. */
+/** Merges samples into one. Counts are summed, and gauges such as memory use come from the last sample. */
 function merge(samples: readonly Sample[]): Sample {
   const last = samples[samples.length - 1];
   const total = (part: (sample: Sample) => number): number => sum(samples.map(part));

@@ -17,7 +17,7 @@ export class LatencyPanel implements Panel {
   private columns: readonly Sample[] = [];
   private boundsMs: readonly number[] = [];
   private rows: [number, number] = [0, LEAST_ROWS];
-  /** The commands a second of the fullest cell. */
+  /** The highest rate in any cell, in commands a second. */
   private peak = 0;
 
   constructor(card: HTMLElement) {
@@ -86,7 +86,7 @@ export class LatencyPanel implements Panel {
       .filter((row) => row >= first && row <= end && row % step === 0);
   }
 
-  /** The scale is logarithmic, since the few slow commands matter most. */
+  /** The colour scale is logarithmic, because the few slow commands matter most. */
   private draw(plot: uPlot): void {
     const shades = Array.from({ length: SHADES }, (_, shade) => paint(`heat-${shade}`)());
     for (const column of this.columns) {

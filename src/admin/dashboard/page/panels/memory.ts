@@ -33,7 +33,7 @@ export class MemoryPanel implements Panel {
       { color: 'tier-memory', label: 'Records', value: bytes(usedBytes) },
       { color: 'tier-disk', label: 'Allocated', value: bytes(allocatedBytes) },
       { color: 'muted', label: 'Limit', value: bytes(report.maxmemoryBytes) },
-      // It would flatten the rest under a small limit, and so has no line.
+      // The process's size gets no line. With a small `maxmemory`, it would flatten the other lines.
       { color: null, label: 'Process', value: bytes(rssBytes) },
     ];
     this.chart.show({

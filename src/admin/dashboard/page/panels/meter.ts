@@ -1,6 +1,6 @@
 import { type Child, html } from '../dom.js';
 
-/** A bar that is filled to a share, beside a figure that says the same. `color` names a CSS variable. */
+/** A bar filled to `share`, which illustrates a number shown beside it. `color` names a CSS variable. */
 export function meter(share: number, color: string): Child {
   return html('span', {
     class: 'meter',

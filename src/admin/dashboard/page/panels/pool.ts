@@ -18,7 +18,7 @@ const WORDING = {
   },
 };
 
-/** Who owns which keys, and how each backend is doing. Pointing at a row picks out its arcs. */
+/** Shows each backend's share of the keys, and its health. Hovering over a row highlights the backend's arcs. */
 export class PoolPanel implements Panel {
   constructor(private readonly card: HTMLElement) {
     card.addEventListener('pointerover', ({ target }) => {

@@ -5,7 +5,7 @@ import { type Child, svg } from '../dom.js';
 const COLORS = 8;
 const RADIUS = 90;
 const LOAD_RADIUS = 72;
-/** Of the inner circle, between two backends. */
+/** The gap between two backends on the inner circle, as a fraction of the circle. */
 const LOAD_GAP = 0.008;
 
 export function colorOf(index: number): string {
@@ -16,7 +16,7 @@ function marksOf(index: number): Record<string, string | number> {
   return { 'data-backend': index, '--index': index, '--color': `var(--${colorOf(index)})` };
 }
 
-/** `load` is the requests a second of all the backends. */
+/** `load` is the total of all backends' requests a second. */
 export function ringOf({ backends, owners }: PoolReport, load: number): Child {
   const up = backends.filter(({ problem }) => problem === null).length;
   const pointAt = (cell: number): string => {

@@ -6,7 +6,9 @@ import type { Panel, View } from '../view.js';
 const ADVICE: Readonly<Record<number, string>> = { 0.5: 'Half the memory', 2: 'Twice the memory' };
 const POINT_RADIUS = 3.5;
 
-/** The hit ratio at each size of memory that the server tries. The sizes double, and are evenly spaced. */
+/**
+ * Charts the hit ratio at each simulated memory size. Each size is twice the last, and they are drawn evenly spaced.
+ */
 export class SizingPanel implements Panel {
   private readonly chart: Chart;
   private sizes: readonly Size[] = [];

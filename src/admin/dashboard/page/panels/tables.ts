@@ -10,10 +10,10 @@ const DECISIONS: Readonly<Record<TableReport['decision'], [label: string, meanin
   mixed: ['By cost', 'Each record is written to disk or dropped, by the cost that it came with'],
 };
 const ARROW = 4;
-/** With more, the card takes the page's whole width. */
+/** With more columns than this, the card takes the page's whole width. */
 const COLUMNS_BESIDE_HOT_KEYS = 3;
 
-/** The tables that derive from each other, in columns by depth, and below them those that stand alone. */
+/** Draws the tables' dependency graph, in columns by depth. Tables outside the graph are listed below it. */
 export class TablesPanel implements Panel {
   private readonly body: HTMLElement;
   private tables: readonly TableReport[] = [];
@@ -61,7 +61,7 @@ interface Place {
   readonly row: number;
 }
 
-/** A table lies one column past its deepest input, and level with its first if there is room. */
+/** Puts each table one column past its deepest input, and in the same row as its first input if there is room. */
 function placesOf(tables: readonly TableReport[]): Map<number, Place> {
   const isInput = new Set(tables.flatMap(({ inputs }) => inputs));
   const places = new Map<number, Place>();
@@ -108,7 +108,7 @@ function nodeOf(table: TableReport, index: number, tables: readonly TableReport[
   );
 }
 
-/** An edge that passes other columns runs between their rows. */
+/** Draws the arrow between two tables. An arrow that crosses other columns runs in the gap between their rows. */
 function edgeOf(from: HTMLElement, to: HTMLElement): Child {
   const [x1, y1] = [from.offsetLeft + from.offsetWidth, from.offsetTop + from.offsetHeight / 2];
   const [x2, y2] = [to.offsetLeft - 1, to.offsetTop + to.offsetHeight / 2];

@@ -4,7 +4,7 @@ import { clock, count, percent } from '../format.js';
 import { fillCell, TimeAxis } from '../time-axis.js';
 import { type Panel, readsOf, shareOf, type View } from '../view.js';
 
-/** From the bottom of a column up. */
+/** In stacking order, from the bottom up. */
 const LABELS: Readonly<Record<Tier, string>> = {
   memory: 'Memory',
   disk: 'Disk',
