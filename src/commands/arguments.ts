@@ -1,4 +1,4 @@
-/* Arguments that commands of several families take alike. */
+/* Parsers for arguments that several command families share. */
 import { MAX_USER_NAME_BYTES } from '../config/text-types.js';
 import { ReplyError } from '../resp/reply-error.js';
 import type { Request } from '../resp/request.js';
@@ -26,17 +26,17 @@ export function hasWord(request: Request, first: number, word: string): boolean 
   return false;
 }
 
-/** The first argument. One that is too long is cut to a length that no table has. */
+/** The first argument, as a table name. An overlong name is truncated to a length that no table's name can have. */
 export function tableNameArgument({ request }: Call): string {
   return request.text(1, MAX_TABLE_NAME_BYTES + 1);
 }
 
-/** One that is too long is cut to a length that no user has. */
+/** An argument as a user name. An overlong name is truncated to a length that no user's name can have. */
 export function userNameArgument({ request }: Call, index: number): string {
   return request.text(index, MAX_USER_NAME_BYTES + 1);
 }
 
-/** A name that can stand in `CLIENT LIST` without being taken for another field or line. */
+/** A name to show in `CLIENT LIST`. Spaces and special characters are refused, as they would break its format. */
 export function labelArgument({ request }: Call, index: number, what: string): string {
   if (request.length(index) > MAX_LABEL_BYTES)
     throw new ReplyError(`ERR ${what} cannot be longer than ${MAX_LABEL_BYTES} bytes.`);

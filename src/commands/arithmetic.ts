@@ -1,9 +1,10 @@
+/* Arithmetic for the increment commands of strings and hashes, with Redis's errors. */
 import { addInt64, type Int64 } from '../bytes/integer.js';
 import { addLongDoubles, formatLongDouble, type LongDouble, parseLongDouble } from '../bytes/long-double.js';
 import type { Span } from '../bytes/span.js';
 import { ReplyError } from '../resp/reply-error.js';
 
-/** Redis reads no longer text as a float. The check here only spares making a string of a huge value. */
+/** Redis refuses to parse longer text as a float. Checking here only avoids turning a huge value into a string. */
 const MAX_FLOAT_BYTES = 5 * 1024;
 
 export function integerSum(a: Int64, b: Int64): Int64 {

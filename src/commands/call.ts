@@ -24,8 +24,8 @@ const SCRATCH_BYTES = 16 * 1024;
 export const ALONE = -1;
 
 /**
- * The command that is running, and everything that its handler may use. Commands never overlap, so the server has
- * one of these, and its keys and spans are reused: a command makes no object unless it needs one.
+ * The running command, and everything that its handler may use. Commands never overlap, so the server has a single
+ * `Call` and reuses its `Key` and `Span` objects. A command therefore allocates nothing unless it has to.
  */
 export class Call {
   // Set by `begin` before any handler sees them.
@@ -33,13 +33,15 @@ export class Call {
   reply!: ReplyWriter;
   command!: Command;
   request!: Request;
-  /** Its place in a transaction. */
+  /** The command's index in its transaction, or `ALONE`. */
   position = ALONE;
-  /** Whether the declared tables have a say in it. A proxy sets this only for the commands that they concern. */
+  /** Whether declared tables may affect this command. A proxy sets this only for commands that involve such a table. */
   usesFeatures = false;
-  /** By key, the JSON of the windows that the command reads in place of the key's record. */
+  /**
+   * For each window table key that the command reads, the JSON of its windows. Handlers use it instead of the record.
+   */
   views: Map<string, Span> | null = null;
-  /** Set while commands are rehearsed for the parts that they need. */
+  /** The pending pops. Set only during a dry run, which finds the collection parts that commands need. */
   foresight: Foresight | null = null;
 
   readonly keyspace: Keyspace;
@@ -47,7 +49,7 @@ export class Call {
   readonly set: HashValue;
   readonly list: List;
   readonly sortedSet: SortedSet;
-  /** A sorted set, as a hash to read. */
+  /** Reads a sorted set as a hash from member to score. */
   readonly scores: HashValue;
   readonly watches = new Watches();
   private readonly builder = new ByteBuilder(SCRATCH_BYTES);
@@ -78,7 +80,7 @@ export class Call {
     this.sortedSet = new SortedSet(this.keyspace);
   }
 
-  /** The earlier commands of a transaction may change what this one needs, after it has said so. */
+  /** In a transaction, earlier commands may change what this command needs after its needs have been fetched. */
   get isInTransaction(): boolean {
     return this.position !== ALONE;
   }
@@ -97,8 +99,9 @@ export class Call {
   }
 
   /**
-   * An argument as a located key. Asking for the same one again is free, unless records have moved: its own may have
-   * been changed under another name for it, as by `SORT a STORE a`.
+   * Returns an argument as a located key, meaning one that has been hashed and looked up in memory. Asking for the same
+   * argument again is free unless the memory index has changed. The key is then looked up again, because its record may
+   * have been replaced through another `Key` object, as in `SORT a STORE a`.
    */
   key(index: number): Key {
     const { changes } = this.memoryIndex;
@@ -111,7 +114,7 @@ export class Call {
     return this.mainKey;
   }
 
-  /** The declared table of an argument that is a key. Asking again is free here too. */
+  /** The declared table of the key at `index`. Asking for the same argument again is free. */
   table(index: number): DeclaredTable | undefined {
     if (index !== this.mainTableIndex) {
       this.mainTable = this.host.features.tableOf(this.otherArgument(index));
@@ -120,7 +123,7 @@ export class Call {
     return this.mainTable;
   }
 
-  /** What `parse` makes of the arguments, for a command whose row asks at several steps. It is called once. */
+  /** Caches the result of `parse`, so that a command whose row needs its options at several steps parses them once. */
   parsed<Options>(parse: (call: Call) => Options): Options {
     if (this.lastParser !== parse) {
       this.lastParsed = parse(this);
@@ -129,7 +132,7 @@ export class Call {
     return this.lastParsed as Options;
   }
 
-  /** A second key to hold beside the first. Change neither if they are the same key. */
+  /** A second key, for use alongside the one from `key`. If both name the same key, do not write through either. */
   otherKey(index: number): Key {
     this.request.argument(index, this.spareKey);
     return this.keyspace.locate(this.spareKey);
@@ -139,7 +142,7 @@ export class Call {
     return this.request.argument(index, this.mainSpan);
   }
 
-  /** A second argument to hold beside the first. */
+  /** A second argument, for use alongside the one from `argument`, whose span is reused on every call. */
   otherArgument(index: number): Span {
     return this.request.argument(index, this.spareSpan);
   }
@@ -150,12 +153,12 @@ export class Call {
     return value;
   }
 
-  /** A 64-bit integer where only its rough size matters beyond 2^53, as for a count or an offset. */
+  /** A 64-bit integer argument, rounded beyond 2^53. Use it where that is harmless, as for a count or an offset. */
   integer(index: number): number {
     return Number(this.int64(index));
   }
 
-  /** Empty space to put a value together in. */
+  /** An empty, reused buffer in which to build a value. */
   scratch(): ByteBuilder {
     return this.builder.clear();
   }

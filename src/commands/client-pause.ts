@@ -28,7 +28,7 @@ export class ClientPause {
     this.paused.delete(clientId);
   }
 
-  /** As in Redis, a new pause never shortens or narrows one that is under way. */
+  /** As in Redis, a new pause never shortens the current one, or narrows it from `all` to `write`. */
   begin(scope: 'write' | 'all', durationMs: number): void {
     if (this.scope !== 'all') this.scope = scope;
     this.endsAt = Math.max(this.endsAt, performance.now() + durationMs);
@@ -39,7 +39,7 @@ export class ClientPause {
     clearTimeout(this.timer);
     this.scope = 'none';
     this.endsAt = 0;
-    // Not at once, since a command is running.
+    // Retry later: a command may be running now, and a command must never resume another connection.
     setImmediate(() => {
       for (const [clientId, retry] of [...this.paused]) if (this.paused.delete(clientId)) retry();
     });

@@ -7,14 +7,14 @@ import { completeRoute, type CompleteRoute } from './routing/route.js';
 
 const COLLECTION_GROUPS: readonly CommandGroup[] = ['hash', 'list', 'set', 'sorted-set'];
 
-/** A row made ready for dispatch: one shape for all commands, with its flags as plain fields. */
+/** A `CommandRow` prepared for dispatch. All commands have the same object shape, with their flags as plain fields. */
 export class Command {
   /** `client|list` for a subcommand. */
   readonly fullName: string;
   readonly categories: readonly Category[];
   readonly isWrite: boolean;
   readonly isReadOnly: boolean;
-  /** A read that takes next to no time, unless it moves many bytes, waits or has a function called. */
+  /** A read that takes almost no time, unless it moves many bytes, has to wait, or calls a table's function. */
   readonly isFastRead: boolean;
   readonly mayAddData: boolean;
   readonly isAllowedBeforeAuth: boolean;
@@ -28,7 +28,10 @@ export class Command {
   readonly inspectsKeys: boolean;
   readonly watchesKeys: boolean;
   readonly claimsOwnKeys: boolean;
-  /** Whether it deals in values, which for a window table's key are its windows. Others see the key as it is stored. */
+  /**
+   * Whether the command works on values. For a window table's key, such a command sees the computed windows. Other
+   * commands see the stored record.
+   */
   readonly usesValues: boolean;
   readonly usesParts: boolean;
   readonly maxAge: ((call: Call) => number | null) | null;
@@ -37,13 +40,13 @@ export class Command {
   readonly expand: ((call: Call) => Request | null) | null;
   readonly route: CompleteRoute;
   readonly hasKeys: boolean;
-  /** Whether it counts as a read of the keys that its row names. */
+  /** Whether the command counts as a read of the keys that its row declares. */
   readonly readsKeys: boolean;
   readonly subcommands: CommandTable | null;
   readonly name: string;
   private readonly arity: number;
   private readonly lastKey: number;
-  /** 0 if no argument counts the keys. */
+  /** The position of the `numkeys` argument, or 0 if there is none. */
   private readonly countAt: number;
   private readonly soleKey: readonly number[];
 
@@ -112,7 +115,7 @@ export class Command {
     const argumentCount = request.count;
     if (this.countAt === 0) return this.lastKey < 0 ? argumentCount + this.lastKey : this.lastKey;
     const count = Number(parseInt64(request.argument(this.countAt)));
-    // The handler says what is wrong with a bad count.
+    // If the count is invalid, the handler reports the error.
     return count > 0 && this.countAt + count < argumentCount ? this.countAt + count : this.lastKey;
   }
 
@@ -120,12 +123,12 @@ export class Command {
     return index + 1 === this.countAt ? index + 2 : index + this.keyStep;
   }
 
-  /** The positions of the keys of a command that has some. */
+  /** The positions of a request's keys. Call it only for a command that has keys. */
   keyIndexes(request: Request): readonly number[] {
     return this.route.findKeys === null ? this.listedKeyIndexes(request) : this.route.findKeys(request);
   }
 
-  /** Those that the row's `keys` give. */
+  /** The key positions that the row's `keys` declares, ignoring the route's `findKeys`. */
   listedKeyIndexes(request: Request): readonly number[] {
     const lastKey = this.lastKeyOf(request);
     if (lastKey === this.firstKey) return this.soleKey;
@@ -137,7 +140,7 @@ export class Command {
 
 const BUCKETS = 512;
 
-/** Finds commands by the bytes of their names, in any case, without making a string. */
+/** Finds commands by the bytes of their names, ignoring case, without allocating a string. */
 export class CommandTable {
   private readonly buckets: Command[][] = Array.from({ length: BUCKETS }, () => []);
 

@@ -4,7 +4,7 @@ import type { KeyUse } from './access/key-use.js';
 import type { Call } from './call.js';
 import type { Route } from './routing/route.js';
 
-/** As `COMMAND` shows them. */
+/** A command's flags, as `COMMAND` shows them. */
 export type CommandFlag =
   /** May change data: refused while the disk fails, and acknowledged only once it is in the journal. */
   | 'write'
@@ -40,7 +40,10 @@ export interface KeyPositions {
   readonly first: number;
   readonly last: number;
   readonly step: number;
-  /** An argument that says how many keys follow it, in place of `last`. Any from `first` up to it are keys too. */
+  /**
+   * The position of a `numkeys` argument, which says how many keys follow it and so overrides `last`. Any arguments
+   * from `first` up to this position are keys too.
+   */
   readonly countAt?: number;
 }
 
@@ -54,70 +57,81 @@ export const TARGET_AND_COUNTED_KEYS: KeyPositions = { first: 1, last: 1, step: 
 export interface CommandRow {
   /** In lower case. */
   readonly name: string;
-  /** The number of arguments, counting the name; if negative, the least number. */
+  /** The number of arguments, including the name. A negative arity gives the minimum number. */
   readonly arity: number;
   readonly flags: readonly CommandFlag[];
-  /** For users' rules, in place of its group's or container's. Those that its flags imply are added. */
+  /** ACL categories, which replace those of the group or container command. The flags may imply further ones. */
   readonly categories?: readonly Category[];
   /** These keys are resident when `run` is called. */
   readonly keys?: KeyPositions;
-  /** What it does with its keys, or with the first and then with the others, if its flags and `target` do not say. */
+  /**
+   * What the command does with its keys, if `flags` and `target` do not imply it. A pair gives the use of the first
+   * key, then the use of all other keys.
+   */
   readonly keyUse?: KeyUse | readonly [KeyUse, KeyUse];
-  /** The same, where that depends on the arguments. */
+  /** Like `keyUse`, for a command whose use of its keys depends on its arguments. */
   readonly keyUseIn?: (request: Request) => KeyUse;
-  /** Its first argument names a table, any of whose keys it may use in this way. */
+  /** The first argument names a table, and the command may use any key of that table in this way. */
   readonly tableUse?: KeyUse;
-  /** The same for the keys that start with its first argument and a colon. */
+  /** The first argument is a name, and the command may use any key that starts with `name:` in this way. */
   readonly nameUse?: KeyUse;
-  /** Its arguments are channels to listen on. */
+  /** The arguments are channels to subscribe to. */
   readonly namesChannels?: boolean;
   readonly runsScript?: boolean;
-  /** Whether this call can do without its keys' values, which then need not be read from disk. */
+  /** Whether this call works without its keys' values, so that they need not be read from disk. */
   readonly ignoresValues?: (call: Call) => boolean;
-  /** For a command that stores whole strings: how many arguments after its key each one comes. */
+  /** For a command that stores whole strings: the distance from each key argument to its value argument. */
   readonly valueOffset?: number;
-  /** The id of the projection that this call's vector has been through already, if it says. */
+  /** The id of the projection that the client says it has already applied to this call's vector, or null. */
   readonly projection?: (call: Call) => number | null;
-  /** It looks at records as they are stored, and has no table's function called. */
+  /** The command looks at records as they are stored, and triggers no table's function. */
   readonly inspectsKeys?: boolean;
-  /** Its `needs` requires those of its keys that it uses. No table's function is called. */
+  /**
+   * The command's `needs` claims the keys that it uses, so they are not all claimed first. No table's function runs.
+   */
   readonly claimsOwnKeys?: boolean;
-  /** It must hear of any later change to its keys' values. */
+  /** The client must be told of any later change to the keys' values, as for `WATCH`. */
   readonly watchesKeys?: boolean;
   /** For a write that changes only one of its keys, and reads the others: that key's position, or 0 for none. */
   readonly target?: number;
-  /** Where an option names a key to write, if one does. */
+  /** The position of a key to write that an option names, as in `SORT ... STORE`. Undefined if there is none. */
   readonly findTarget?: (request: Request) => number | undefined;
-  /** It may use the parts of a large collection, as all commands of the collections' own groups do. */
+  /** The command may use the parts of a large collection. This is the default in the four collection groups. */
   readonly usesParts?: boolean;
-  /** Its handler names further keys, which it finds missing as it would parts. */
+  /** The handler works out further keys as it runs, as `SORT` does. Missing ones are fetched like missing parts. */
   readonly namesKeys?: boolean;
-  /** It brings records into memory, and reads nothing of them. */
+  /** The command loads records into memory without reading their contents. */
   readonly warmsKeys?: boolean;
-  /** A write that is meant for the keys of window tables. */
+  /** The command writes the tiles of window tables. */
   readonly writesTiles?: boolean;
-  /** The time at which this call reads windows, if not now. */
+  /** The time as of which this call reads windows, or null for now. */
   readonly at?: (call: Call) => number | null;
-  /** The staleness that this call accepts in place of its table's, if it says. */
+  /** The staleness that this call accepts, in milliseconds, or null to use the table's limit. */
   readonly maxAge?: (call: Call) => number | null;
   /** Runs at once in a transaction, where other commands are queued. */
   readonly skipsQueue?: boolean;
-  /** Runs the queued commands: it writes if they do, and refusing it discards them. */
+  /**
+   * The command runs the queued transaction. It is a write if any queued command is. Refusing it discards the queue.
+   */
   readonly runsTransaction?: boolean;
   /** The arguments: `[optional]`, `A | B`, `(a group)`, `repeated...` and upper-case keywords. */
   readonly syntax: string;
   readonly summary: string;
   /**
-   * Requires of the claim whatever else the command needs, once its keys are resident, and says whether all of it
-   * is there. It may throw the error that `run` would.
+   * Called once the keys are resident. Asks the claim for anything else that the command needs, and returns whether all
+   * of it is available. It may throw the same error that `run` would.
    */
   readonly needs?: (call: Call) => boolean;
   /**
-   * Writes one reply, or throws before it has changed anything: a `ReplyError`, or if it uses parts `NOT_RESIDENT`,
-   * to be run again once they have come. Omitted by a mere container.
+   * The handler. It either writes one reply, or throws a `ReplyError` before it has changed anything. A handler that
+   * uses parts may instead throw `NOT_RESIDENT`, and is run again once the parts have been fetched. A command that is
+   * only a container for subcommands has no handler.
    */
   readonly run?: (call: Call) => void;
-  /** For a command whose keys must be worked out: the request that names them, which is queued or run in its place. */
+  /**
+   * For a command whose keys must be computed: returns a request that names those keys, which is queued or run instead.
+   * If it returns null, the original command runs.
+   */
   readonly expand?: (call: Call) => Request | null;
   /** How a proxy runs it. */
   readonly route?: Route;

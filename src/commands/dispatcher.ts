@@ -16,7 +16,7 @@ import { Transaction } from './transaction.js';
 
 const SUBSCRIBER_COMMANDS = new Set(['subscribe', 'unsubscribe', 'ping', 'quit', 'reset']);
 
-/** Takes a request through its checks, and to the executor. */
+/** Checks each request, then queues it in the session's transaction or hands it to the executor. */
 export class Dispatcher {
   private readonly call: Call;
   private settledVersion = 0;
@@ -69,7 +69,7 @@ export class Dispatcher {
       if (!session.user.isRestricted || isPermitted(this.host, session, command, request))
         this.executor.prefetch(this.call.begin(session, command, request, ALONE));
     } catch {
-      // The request will meet the same error in its turn.
+      // The request will hit the same error when its turn comes.
     }
     session.claim.isLookingAhead = false;
   }
@@ -86,7 +86,7 @@ export class Dispatcher {
     this.call.watches.clear(session);
   }
 
-  /** A proxy's backends may know a command that it does not. */
+  /** In a proxy, asks the backends about a command that the proxy does not know. Returns whether it must wait. */
   private asksBackends(session: Session, request: Request, retry: () => void): boolean {
     const lookup = session.needsAuth ? null : (this.executor.unlisted?.lookUp(request) ?? null);
     void lookup?.then(retry);
@@ -125,7 +125,8 @@ export class Dispatcher {
     const { pause, pool, shadow } = this.host;
     const { transaction } = session;
     const { isWrite, mayAddData } = transaction !== null && command.runsTransaction ? transaction : command;
-    // `WATCH`, `EXEC` and some reads move their keys, which a proxy that still has the old ring would not find.
+    // While the ring changes, `WATCH`, `EXEC` and some reads move their keys between backends. A proxy that still has
+    // the old ring would not find those keys, so a pause of writes also holds these commands.
     const mayMoveKeys = pool?.topology.isChanging === true && (command.hasKeys || command.runsTransaction);
     if (pause.holds(isWrite || mayMoveKeys)) {
       pause.add(session.id, retry);
@@ -150,7 +151,10 @@ export class Dispatcher {
     for (const index of command.keyIndexes(request)) this.host.readRates.add(request.argument(index));
   }
 
-  /** A read may have stored results, which take room as any write does. */
+  /**
+   * Cleans up for the declared tables after an attempt at a command. Even a read may have stored results, which take
+   * memory as a write does, so eviction runs if the keyspace has changed.
+   */
   private settleFeatures(session: Session, outcome: Outcome, isRefused: boolean): void {
     const { features, store } = this.host;
     features.settle();
@@ -176,7 +180,7 @@ export class Dispatcher {
     transaction.queue(command, request, origin);
   }
 
-  /** A command that is refused before it runs also dooms the transaction around it. */
+  /** Replies with the error. A command that is refused before it runs also makes its transaction fail at `EXEC`. */
   private reject(session: Session, command: Command | null, error: unknown, stage: ErrorStage): void {
     const text = errorText(this.host, error, command?.fullName ?? '', stage);
     if (session.isClosing) return;
@@ -199,7 +203,7 @@ export class Dispatcher {
         `ERR unknown subcommand '${echoedArgument(request, 1)}'. Try ${name.toUpperCase()} HELP.`,
       );
     }
-    // It starts as the usual error does, by which clients know to fall back.
+    // The text starts like Redis's usual error, because clients look for that to fall back on other commands.
     const family = absentFamilyOf(request);
     if (family !== undefined)
       return new ReplyError(`ERR unknown command '${name}': ${family.name} are out of scope for Warmfront`);

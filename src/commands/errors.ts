@@ -24,14 +24,14 @@ export function wrongArity(commandName: string): ReplyError {
   return new ReplyError(`ERR wrong number of arguments for '${commandName}' command`);
 }
 
-/** For a subcommand that has more arguments than it takes, where its arity gives only the least. */
+/** For a subcommand with too many arguments, when its `arity` gives only the minimum. */
 export function wrongSubcommandArity(request: Request): ReplyError {
   return new ReplyError(
     `ERR unknown subcommand or wrong number of arguments for '${request.text(1)}'. Try ${request.text(0).toUpperCase()} HELP.`,
   );
 }
 
-/** An argument as an error may repeat it: cut short, and ending at a NUL as it does in Redis. */
+/** An argument to quote in an error message. As in Redis, it is truncated and ends at the first NUL. */
 export function echoedArgument(request: Request, index: number, maxLength = MAX_ECHOED_BYTES): string {
   return request.text(index, maxLength).split('\0', 1)[0];
 }

@@ -1,3 +1,4 @@
+/* The two steps of running a command: `prepare` makes its data resident, and `execute` calls its handler. */
 import { ReplyError } from '../resp/reply-error.js';
 import { PAST_SOFT_LIMIT } from '../resp/reply-writer.js';
 import { NOT_RESIDENT } from '../store/claim.js';
@@ -8,7 +9,9 @@ import type { Host } from './host.js';
 import { unforeseenPart } from './part-needs.js';
 import type { ErrorStage } from './traffic-statistics.js';
 
-/** Requires what the call's command needs, and says whether it can run now. Throws a `ReplyError` if it never can. */
+/**
+ * Asks the claim for what the command needs, and returns whether it can run now. Throws a `ReplyError` if it never can.
+ */
 export function prepare(call: Call): boolean {
   const { command } = call;
   if (command.claimsOwnKeys) return command.needs?.(call) ?? true;
@@ -24,8 +27,8 @@ export function prepare(call: Call): boolean {
 }
 
 /**
- * Runs a prepared command. If it fails, its error takes the place of whatever it had replied so far. Returns false if
- * it has done nothing, and must be run again when the parts that it has asked for are resident.
+ * Runs a prepared command. If the command fails, its error replaces any partial reply. Returns false if the command
+ * found parts missing: it has then changed nothing, and must run again once they are resident.
  */
 export function execute(call: Call): boolean {
   const { command, reply } = call;
@@ -50,12 +53,12 @@ export function execute(call: Call): boolean {
   if (command.isWrite) call.session.reading.forget();
   if (tracking === null) return true;
   tracking.isWriting = false;
-  // After `EXEC` the call describes its last command, which has been noted.
+  // After `EXEC`, `call` describes the transaction's last command, whose reads have already been tracked.
   if (!command.runsTransaction) call.host.tracking.noteRead(call);
   return true;
 }
 
-/** A handler that uses parts may run several times, so its hits and misses are counted for it. */
+/** Counts a command's hits and misses. A handler that uses parts cannot count them, as it may run several times. */
 function countReads(call: Call): void {
   const { command, keyspace } = call;
   const lastKey = command.lastKeyOf(call.request);
@@ -63,7 +66,7 @@ function countReads(call: Call): void {
     if (!command.writes(index)) keyspace.read(call.key(index));
 }
 
-/** Replies once some work is done, by default with `OK`. The connection's later commands wait for that. */
+/** Replies once `work` is done, by default with `OK`. The connection's later commands wait for the reply. */
 export function replyAfter<Result>(
   { session, reply }: Call,
   work: Promise<Result>,
@@ -87,7 +90,7 @@ export function replyAfter<Result>(
   );
 }
 
-/** Counts an error, and gives what to tell the client of it. */
+/** Counts an error in the statistics, and returns the message for the client. */
 export function errorText(
   host: Host,
   error: unknown,

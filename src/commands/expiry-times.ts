@@ -3,7 +3,7 @@ import { ReplyError } from '../resp/reply-error.js';
 import { Kind, NO_EXPIRY } from '../store/record-header.js';
 import type { Call } from './call.js';
 
-/** How an argument gives a time, named after the option of `SET` that takes it so. */
+/** The format of a time argument. Each is named after the `SET` option that uses it. */
 export interface TimeFormat {
   readonly option: string;
   readonly unitMs: 1 | 1000;
@@ -34,14 +34,14 @@ export function timeArgument(call: Call, index: number, format: TimeFormat): num
   return toEpochMs(call, call.int64(index), format);
 }
 
-/** The same, for the commands that take only a positive number. */
+/** Like `timeArgument`, for commands that accept only a positive number. */
 export function positiveTimeArgument(call: Call, index: number, format: TimeFormat): number {
   const amount = call.int64(index);
   if (amount <= 0) throw invalidTime(call);
   return toEpochMs(call, amount, format);
 }
 
-/** The format of the lifetime that follows this argument, if it is `EX` or `PX`. */
+/** If this argument is `EX` or `PX`, returns the format of the lifetime that follows it. */
 export function lifetimeOption({ request }: Call, index: number): TimeFormat | null {
   return request.is(index, 'ex') ? EX : request.is(index, 'px') ? PX : null;
 }
@@ -60,7 +60,7 @@ export function expiryOf(call: Call, { unitMs, isRelative }: TimeFormat): Int64 
   if (storedUntil === NO_EXPIRY) return NO_LIFETIME;
   const expiresAt = Math.min(storedUntil, Math.max(call.host.features.validUntil(key), keyspace.now));
   const time = Math.round((isRelative ? expiresAt - keyspace.now : expiresAt) / unitMs);
-  // The largest times are rounded, perhaps past what 64 bits hold.
+  // The largest times are rounded as doubles, which may take them past the 64-bit range.
   return time > INT64_MAX ? INT64_MAX : Number.isSafeInteger(time) ? time : BigInt(time);
 }
 

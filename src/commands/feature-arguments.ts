@@ -1,4 +1,4 @@
-/* Arguments that several `FEATURE` commands take alike. */
+/* Parsers for arguments that several `FEATURE` commands share. */
 import { MAX_TIME_MS } from '../features/windows/event.js';
 import { ReplyError } from '../resp/reply-error.js';
 import type { Call } from './call.js';

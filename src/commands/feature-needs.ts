@@ -1,4 +1,8 @@
-/* What declared tables add to making a command's keys resident: their values, and their say in writes. */
+/*
+ * The extra preparation for keys of declared tables, once those keys are resident. A read needs each key's current
+ * value, which may have to be computed, loaded or merged from tiles. A write must be allowed by the table, and may have
+ * to be saved to the origin first.
+ */
 import { EMPTY_SPAN, type Span } from '../bytes/span.js';
 import type { DeclaredTable } from '../features/declared-table.js';
 import type { Rehearsal } from '../features/origins/saves.js';
@@ -13,18 +17,18 @@ import { hasWord } from './arguments.js';
 import type { Call } from './call.js';
 import { checkVectorWrite } from './vectors.js';
 
-/** Says whether the command, whose keys are resident, can run now. Throws a `ReplyError` if it never can. */
+/** Returns whether the command, whose keys are resident, can run now. Throws a `ReplyError` if it never can. */
 export function prepareFeatures(call: Call): boolean {
   const { command, request, session, host } = call;
   const { features } = host;
   const { reading, claim } = session;
   if (claim.isLookingAhead && (reading.isPastWrite ||= command.isWrite)) return true;
   const isBlind = command.isWrite && command.ignoresValues?.(call) === true;
-  // A condition is about what the origin has, and not about what happens to have been read.
+  // `NX` and `XX` ask whether the origin has the key, not whether it happens to be cached, so they load the old value.
   const readsOld = !isBlind || (host.pool === null && dependsOnExistence(call));
   reading.maxAgeMs = command.maxAge?.(call) ?? null;
   reading.takesStandIns = !command.isWrite;
-  // With no function left, the keyspace itself voids what one made.
+  // No table affects reads. The keyspace itself invalidates any results left by a function that is no longer declared.
   if (!command.isWrite && host.pool === null && !features.catalog.hasSayInReads) return true;
 
   let isReady = true;
@@ -43,7 +47,7 @@ export function prepareFeatures(call: Call): boolean {
     if (table?.spec.semantic && command.isWrite && awaitsIndex(call)) isReady = false;
     const needsValue = !isView && !command.inspectsKeys && (!isBlind || (readsOld && table?.isOrigin));
     if (needsValue && ((isBlind && !claim.require(key)) || !requireValue(call, key, table))) isReady = false;
-    // Only now, since loading an input counts as a change of it, which would end the following.
+    // Follow the inputs only after they are loaded. A load counts as a change, and the first change ends the following.
     if (
       (table?.isDerived || table?.windows) &&
       host.pool === null &&
@@ -54,7 +58,7 @@ export function prepareFeatures(call: Call): boolean {
   return isReady && (saved === null || requireSaves(call, saved, readsOld && host.pool === null));
 }
 
-/** Call when a prepared command is about to run. */
+/** Records the command's reads of declared tables. Call it just before a prepared command runs. */
 export function noteFeatureReads(call: Call): void {
   const { command, request, host } = call;
   if (!command.isReadOnly || command.inspectsKeys || !host.features.catalog.hasSayInReads) return;
@@ -65,7 +69,9 @@ export function noteFeatureReads(call: Call): void {
   }
 }
 
-/** Whether the command sees the windows of this key, and not its tiles. Throws if it would write them. */
+/**
+ * Whether the command sees this key's windows rather than its stored tiles. Throws if it would write to the windows.
+ */
 export function showsWindows(
   { command, session, request }: Call,
   index: number,
@@ -85,7 +91,8 @@ function requireValue(
   try {
     return host.features.require(session.reading, key, table);
   } catch (error) {
-    // A function's failure may name its inputs and quote their values, or be that of another entity.
+    // A function's error may name its inputs, quote their values, or come from another entity. So only a user who may
+    // read the whole table and all its inputs is shown the error.
     const isHidden = ({ spec }: DeclaredTable): boolean =>
       !session.user.mayReadTable(keyspace.tables, spec.name);
     if (!(error instanceof TableError) || table === undefined || ![table, ...table.upstream].some(isHidden))
@@ -95,7 +102,7 @@ function requireValue(
   }
 }
 
-/** Writers wait while the thread of the indexes is behind, which is what bounds its queue. */
+/** Makes a writer wait while the semantic index thread is behind, which bounds that thread's queue. */
 function awaitsIndex({ session, host }: Call): boolean {
   const { backlog } = host.features.semantics.indexes;
   return backlog !== null && !session.reading.cannotWait && session.claim.join(backlog, 0);
@@ -109,10 +116,11 @@ function requireWindows(call: Call, index: number, table: DeclaredTable): boolea
     table.windows as WindowTable,
     name,
     command.row.at?.(call) ?? null,
-    // Even a read changes what a later one needs, as it may replace the merged tiles.
+    // In a transaction, fetch all the tiles. Even a read may replace the merged tiles, and so change what a later read
+    // needs.
     call.isInTransaction && !session.reading.cannotWait,
   );
-  // It may have expired meanwhile.
+  // Locate the key again, since its record may have expired during `find`.
   call.keyspace.locate(call.key(index));
   if (found === WAITING) return false;
   if (found instanceof ReplyError) throw found;
@@ -124,7 +132,7 @@ export function derivedWriteError({ request }: Call, index: number, table: Decla
   return tableError(table.spec.name, request.text(index), 'a derived key', 'cannot be written');
 }
 
-/** A derived key takes one write: the deletion of a record from before its table had a function. */
+/** Refuses writes to a derived key, except for deleting a record that was stored before its table had a function. */
 function checkWrite(call: Call, index: number, table: DeclaredTable): void {
   if (!table.isDerived) return;
   const { command, keyspace, host } = call;
@@ -160,7 +168,7 @@ function requireSaves(call: Call, names: string[], readsOld: boolean): boolean {
     if (error === NOT_RESIDENT) return false;
     throw error;
   }
-  // What a queued command would change is known only in its turn.
+  // What a queued command would change is known only when its turn comes, so it is checked then.
   if (session.reading.cannotWait) saves.refuseInTransaction(rehearsal);
   return true;
 }

@@ -2,14 +2,17 @@ import { NOT_RESIDENT } from '../store/claim.js';
 import type { End } from '../store/collections/sequence.js';
 
 /**
- * What rehearsed commands would have used up, where the later ones cannot see it: a command that misses a part does
- * nothing, and those of a pipeline are rehearsed apart. Without this a run of pops would all ask for the first one's
- * parts, and be rehearsed again for each of them.
+ * The pending pops of a dry run: the members that earlier commands will remove, and the random seed that they will
+ * leave.
+ *
+ * Later commands of a dry run cannot always see these effects. A command that finds a part missing changes nothing, and
+ * each command of a pipeline has a dry run of its own. Without this record, consecutive pops would all ask for the
+ * parts that the first pop needs, and the dry run would have to be repeated for every pop.
  */
 export class Foresight {
-  /** Stands in for the session's. */
+  /** Replaces the session's seed during the dry run. */
   randomSeed = 0;
-  /** By end and key, how many members are as good as gone. */
+  /** For each key and end, how many members the earlier pops will remove. */
   private readonly popped = new Map<string, number>();
 
   begin(randomSeed: number): this {
@@ -19,8 +22,9 @@ export class Foresight {
   }
 
   /**
-   * Has `require` ask for the members that a pop would take, past those that are as good as gone. Throws `NOT_RESIDENT`
-   * unless the pop can be rehearsed. `isSeen` says whether the later commands then see what it does.
+   * Calls `require` to ask for the members that this pop would take, skipping the `gone` members of pending pops.
+   * Throws `NOT_RESIDENT` unless the dry run can perform this pop. `isSeen` says whether later commands of the dry run
+   * see its effect, as they do in a transaction.
    */
   pop(key: string, end: End, count: number, isSeen: boolean, require: (gone: number) => boolean): void {
     const name = `${end} ${key}`;

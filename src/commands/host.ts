@@ -15,10 +15,10 @@ import type { CommandTimes } from './timing/command-times.js';
 import type { Tracking } from './tracking/tracking.js';
 import type { TrafficStatistics } from './traffic-statistics.js';
 
-/** The server, as far as commands need it. */
+/** The parts of the server that commands use. */
 export interface Host {
   readonly config: Config;
-  /** In a proxy, the near cache. */
+  /** In a proxy, this store holds the near cache. */
   readonly store: Store;
   /** Null unless this server is a proxy. */
   readonly pool: Pool | null;
@@ -28,13 +28,16 @@ export interface Host {
   readonly hotSet: HotSet;
   readonly warmStart: WarmStart;
   readonly shadow: Shadow;
-  /** Whether it should be given traffic: it listens, is warm or has run out of time for that, and is not stopping. */
+  /**
+   * Whether the server should get traffic: it is listening, its warm start is over or timed out, and it is not
+   * stopping.
+   */
   readonly isReady: boolean;
   readonly backups: Backups;
   readonly sessions: ReadonlySet<Session>;
   /** How many clients the operating system's limit on open files allows. */
   readonly clientCapacity: number;
-  /** The lower of that and `maxclients`. */
+  /** The lower of `clientCapacity` and `maxclients`. */
   readonly maxClients: number;
   readonly users: Users;
   readonly traffic: TrafficStatistics;
@@ -46,8 +49,8 @@ export interface Host {
   readonly startedAt: number;
   /** Stops serving. Resolves once the store is closed; the connection that asked stays open until then. */
   shutDown(options: { checkpoint: boolean }, requester: Session): Promise<void>;
-  /** Throws what is wrong with the tables module, and the running one then stays. */
+  /** Rejects if the tables module has an error. The running tables then stay in use. */
   reloadTables(): Promise<void>;
-  /** Reports a fault of the server's own. */
+  /** Reports an internal error of the server. */
   reportBug(error: unknown, commandName: string): void;
 }

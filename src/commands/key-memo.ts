@@ -4,17 +4,20 @@ import type { Engine } from '../store/engine.js';
 import type { Key, RecordId } from '../store/key.js';
 import { MAX_WARMED_KEY_BYTES, WARMED_KEYS } from '../store/memory/cache-warmer.js';
 
-/** Commands with a key or two gain nothing here, and keys past the end are located afresh each time. */
+/** The argument positions that are cached. Short commands would gain nothing, and later keys are located every time. */
 const [FIRST_INDEX, END_INDEX] = [4, 16_384];
 const NEVER = -1;
 
 /**
- * Where the keys of a long request are. Each is asked for at several steps: to claim it, for its table to have a
- * say, and by the handler. Without this, those look-ups take a third of the time of an `MGET` of embeddings.
+ * Caches the hashes and records of a long request's keys. Each key is looked up at several steps: by the claim, for its
+ * declared table, and by the handler. Without this cache, those look-ups take a third of the time of an `MGET` of
+ * embeddings.
  */
 export class KeyMemo {
   private serial = 0;
-  /** By argument: the request that it was hashed for, and the state of the index in which it was found. */
+  /**
+   * For each argument: the serial of the request when it was hashed, and the index's change count when it was found.
+   */
   private readonly hashedFor = new Float64Array(END_INDEX).fill(NEVER);
   private readonly foundAt = new Float64Array(END_INDEX);
   private readonly hashes = new Int32Array(END_INDEX);
@@ -36,7 +39,7 @@ export class KeyMemo {
       keyspace.find(key);
       return;
     }
-    // In a rehearsal a key may lead to a draft.
+    // A dry run bypasses the cache, because a key may then resolve to a draft record.
     if (index < FIRST_INDEX || index >= END_INDEX || keyspace.isRehearsing) {
       keyspace.locate(key);
       return;
@@ -49,7 +52,7 @@ export class KeyMemo {
     key.record = this.records[index] as RecordId;
   }
 
-  /** Takes several at once, so that their misses of the processor's cache overlap. */
+  /** Hashes several keys at once, so that their CPU cache misses overlap. */
   private hashFrom(request: Request, first: number, step: number): void {
     const { cacheWarmer } = this.engine;
     const end = Math.min(first + WARMED_KEYS * step, request.count, END_INDEX);

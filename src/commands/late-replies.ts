@@ -4,20 +4,20 @@ import type { Span } from '../bytes/span.js';
 import { ReplyWriter } from '../resp/reply-writer.js';
 import { Signal } from '../store/signal.js';
 
-/** About how much one client may have on its way from the backends. */
+/** The window: roughly how many bytes of replies one client may have in flight from the backends. */
 const WINDOW_BYTES = 1024 * 1024;
 /** These make the window 4 requests at first, and 256 once replies have proved small. */
 const FIRST_EXPECTED_BYTES = 256 * 1024;
 const LEAST_EXPECTED_BYTES = 4 * 1024;
 const EXPECTATION_DECAY = 0.9;
 
-/** The place of one reply that is not there yet. */
+/** A placeholder for one reply that has not arrived yet. */
 export class Place {
-  /** Where its bytes are held. */
+  /** The range of the reply's bytes in the `held` buffer of `LateReplies`. */
   start = 0;
   end = 0;
 
-  /** `at` is its position among the replies that were written at once. */
+  /** `at` is the byte offset in the session's reply buffer at which this reply belongs. */
   constructor(
     readonly at: number,
     readonly isMuted: boolean,
@@ -25,14 +25,14 @@ export class Place {
 }
 
 /**
- * The replies that a client awaits from backends, which come in any order. Each keeps a place among the replies
- * that are written at once, and nothing is sent until every place is filled.
+ * The replies that a client awaits from backends, which may arrive in any order. Each has a placeholder among the
+ * replies that were written immediately. Nothing is sent until every placeholder is filled.
  *
- * A link is shared, so it cannot stop reading for one slow client. Memory is bounded instead by how many requests
- * a client may have out, which shrinks as its replies grow.
+ * Clients share a link to a backend, so the link cannot stop reading for one slow client. Memory is bounded instead by
+ * limiting the requests that a client may have in flight. The limit shrinks as the client's replies grow.
  */
 export class LateReplies {
-  /** Fires when no reply is awaited any longer. */
+  /** Fires when the last awaited reply has arrived. */
   readonly filled = new Signal();
   expectedBytes = FIRST_EXPECTED_BYTES;
   private readonly held = new ReplyWriter();
@@ -64,13 +64,13 @@ export class LateReplies {
     return place;
   }
 
-  /** Fills a place with an encoded reply. Never call it while a command runs, as the connection may go on at once. */
+  /** Fills a placeholder with an encoded reply. Never call it during a command: the connection may resume at once. */
   pass(place: Place, encoded: Span): void {
     this.hold(place, encoded.region, encoded.start, encoded.end);
     this.release();
   }
 
-  /** The same, with what `write` writes to the session's replies. */
+  /** Like `pass`, but the reply is whatever `write` appends to the session's reply buffer. */
   write(place: Place, write: () => void): void {
     const { reply } = this;
     const start = reply.length;
@@ -85,7 +85,7 @@ export class LateReplies {
     this.expectedBytes = Math.min(expected, WINDOW_BYTES);
   }
 
-  /** Puts the late replies in their places. None may be awaited. */
+  /** Inserts the late replies into the session's reply buffer. All of them must have arrived. */
   merge(): void {
     const { reply, held } = this;
     const { region, length } = reply;

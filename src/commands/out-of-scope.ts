@@ -2,7 +2,7 @@ import type { Request } from '../resp/request.js';
 
 /** Commands of Redis that this server does not run. */
 export interface AbsentFamily {
-  /** In the plural. */
+  /** The family's name, in the plural. */
   readonly name: string;
   readonly commands: readonly string[];
 }
@@ -11,7 +11,7 @@ function family(name: string, commands: string): AbsentFamily {
   return { name, commands: commands.split(/\s+/) };
 }
 
-/** Their errors and the list in the command reference both come from here. */
+/** The source of both the error messages for these commands and their list in the command reference. */
 export const OUT_OF_SCOPE: readonly AbsentFamily[] = [
   family('blocking commands', 'blmove blmpop blpop brpop brpoplpush bzmpop bzpopmax bzpopmin'),
   family('scripting and functions', 'eval eval_ro evalsha evalsha_ro fcall fcall_ro function script'),

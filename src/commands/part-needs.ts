@@ -1,7 +1,12 @@
 /*
- * Which parts of a large collection a command needs depends on what it finds in the others, and in a transaction on
- * what the earlier commands do. So no row says: a command alone is simply run, and asks for what it finds missing. Where
- * it cannot be run yet, in a transaction or further down a pipeline, it is rehearsed.
+ * Finds the parts of large collections that commands will need.
+ *
+ * Which parts a command needs depends on what it finds in other parts. In a transaction it also depends on what the
+ * earlier commands do. A command's row therefore cannot declare them. A command on its own simply runs, asks for the
+ * parts that it finds missing, and runs again when they have arrived.
+ *
+ * A command in a transaction, or further down a pipeline, cannot run yet. It gets a dry run instead: its handler runs
+ * on draft records, and the drafts and the reply are then discarded. Only the requests for missing parts remain.
  */
 import { ReplyError } from '../resp/reply-error.js';
 import type { Request } from '../resp/request.js';
@@ -17,7 +22,7 @@ type Rehearse = (command: Command, request: Request, position: number) => void;
 /** Whether a prepared command has a key with parts, or may otherwise need more than is resident. */
 export function mayNeedParts(call: Call): boolean {
   const { command, keyspace } = call;
-  // Not all its keys need be resident, and it uses no parts.
+  // Such a command uses no parts. Some of its keys may not be resident, so they must not be peeked at.
   if (command.claimsOwnKeys) return false;
   if (command.row.namesKeys) return true;
   const lastKey = command.lastKeyOf(call.request);
@@ -26,20 +31,23 @@ export function mayNeedParts(call: Call): boolean {
   return false;
 }
 
-/** Rehearses the prepared commands that `each` gives, and says whether all the parts that they use are resident. */
+/**
+ * Does a dry run of the prepared commands that `each` supplies. Returns whether all parts that they use are resident.
+ */
 export function requireParts(call: Call, foresight: Foresight, each: (rehearse: Rehearse) => void): boolean {
   const { session, command: outer, request: outerRequest, position: outerPosition, views, reply } = call;
   const replyStart = reply.length;
   let isResident = true as boolean;
   const rehearse: Rehearse = (command, request, position) => {
     if (!bearsOnParts(command)) return;
-    // The replies add up as they will in the end, so that a pop which `client-reply-limit` refuses is refused here too.
+    // Replies accumulate as in the real run, so a pop that would exceed `client-reply-limit` fails in the dry run too.
     const ownStart = reply.length;
     try {
       command.run?.(call.begin(session, command, request, position));
     } catch (error) {
       if (error instanceof ReadError) throw error;
-      // The later commands go on from a wrong state, but most of what they ask for is right, and comes in one batch.
+      // Later commands continue from a wrong state. Most parts that they ask for are still the right ones, and all are
+      // fetched in one batch.
       if (error === NOT_RESIDENT) isResident = false;
       reply.length = ownStart;
     }
@@ -57,14 +65,19 @@ export function requireParts(call: Call, foresight: Foresight, each: (rehearse: 
   return isResident;
 }
 
-/** A queued command lacks a part only if an earlier one has failed that went well in the rehearsal. */
+/**
+ * A queued command lacks a part only if an earlier command succeeded in the dry run but then failed in the real run.
+ */
 export function unforeseenPart(): ReplyError {
   return new ReplyError(
     'TRYAGAIN an earlier command of the transaction failed, so this one needs members that were not fetched from disk',
   );
 }
 
-/** Tiles are written with more than the keyspace, and in a transaction all their parts are fetched. */
+/**
+ * Whether a dry run must include this command. Tile writes are left out: they change state outside the keyspace, and a
+ * transaction fetches all of their parts anyway.
+ */
 function bearsOnParts({ usesParts, isWrite, firstKey, row }: Command): boolean {
   return usesParts || (isWrite && firstKey > 0 && !row.writesTiles);
 }

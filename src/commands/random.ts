@@ -1,4 +1,4 @@
-/** Numbers from 0 up to but not including 1, the same ones for the same seed. This is SplitMix32. */
+/** A SplitMix32 generator of numbers in [0, 1). The same seed gives the same sequence. */
 export function seededRandom(seed: number): () => number {
   let state = (seed * 2 ** 32) | 0;
   return () => {
@@ -9,12 +9,12 @@ export function seededRandom(seed: number): () => number {
   };
 }
 
-/** The seed after this one. A session's picks follow from its seed, so a rehearsal makes the same ones. */
+/** The next seed. A session's random picks depend only on its seed, so a dry run picks what the real run will. */
 export function nextSeed(seed: number): number {
   return (seed + Math.SQRT1_2) % 1;
 }
 
-/** Calls `pick` with `count` numbers below `size`: different ones, or any if `count` is negative. */
+/** Calls `pick` with `count` distinct numbers below `size`, or if `count` is negative with `-count` that may repeat. */
 export function sample(
   random: () => number,
   size: number,
@@ -22,7 +22,7 @@ export function sample(
   pick: (number: number) => void,
 ): void {
   for (let left = -count; left > 0; left--) pick(Math.floor(random() * size));
-  // A Fisher-Yates shuffle that stops early, and stores only the places that it has disturbed.
+  // A partial Fisher-Yates shuffle that stores only the positions that it has swapped.
   const moved = new Map<number, number>();
   for (let place = 0; place < count; place++) {
     const other = place + Math.floor(random() * (size - place));

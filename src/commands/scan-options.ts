@@ -5,7 +5,7 @@ import type { Call } from './call.js';
 import { syntaxError } from './errors.js';
 
 const DEFAULT_COUNT = 10;
-/** A larger `COUNT` is taken as this, which keeps one step's memory and pause bounded. */
+/** A larger `COUNT` is capped at this, which bounds the memory and the pause of one step. */
 const MAX_COUNT = 100_000;
 const MAX_CURSOR = 2n ** 64n - 1n;
 const MAX_CURSOR_LENGTH = 64;
@@ -29,7 +29,7 @@ export function globArgument(call: Call, index: number, ignoreCase = false): Mat
   return ({ region, start, end }) => matches(region.bytes, start, end);
 }
 
-/** A cursor of the store's. One that was never handed out lies past the end. */
+/** A cursor into the local store. A value too large to have been handed out lies past the end of the scan. */
 export function cursorArgument(call: Call, index: number): number {
   return Number(wideCursorArgument(call, index));
 }
@@ -52,7 +52,7 @@ export function scanOptions(call: Call, first: number, { takesType }: { takesTyp
       if (call.command.group !== 'hash')
         throw new ReplyError('ERR NOVALUES option can only be used in HSCAN');
       options.showsValues = false;
-      // It has no argument.
+      // `NOVALUES` takes no value, so advance by one argument rather than two.
       index--;
       continue;
     }

@@ -11,15 +11,17 @@ import type { Tracker } from './tracking/tracker.js';
 import type { Transaction } from './transaction.js';
 import type { Watch } from './watches.js';
 
-/** A client may always buffer this much. Only one that holds more counts towards `maxmemory-clients`. */
+/** A client may always buffer this much. Only clients that buffer more count towards `maxmemory-clients`. */
 export const SMALL_BUFFER_BYTES = 64 * 1024;
 
-/** The connection under a session. */
+/** A session's view of its client connection. */
 export interface Link {
   readonly address: string;
   readonly localAddress: string;
   readonly isUnixSocket: boolean;
-  /** Whether it takes no more replies. Its socket may linger, and it is among the host's sessions until then. */
+  /**
+   * Whether the connection accepts no more replies. The session stays in `host.sessions` until the socket has closed.
+   */
   readonly isOver: boolean;
   readonly bufferedInputBytes: number;
   readonly bufferedOutputBytes: number;
@@ -27,9 +29,11 @@ export interface Link {
   readonly roomBytes: number;
   /** Calls `retry` once there is room for more than `bytes`. */
   awaitMemory(bytes: number, retry: () => void): void;
-  /** Says that the session's replies now end with a push of this size, which must leave without a request. */
+  /**
+   * Reports that a push message of this size was appended to the replies, and must be sent without awaiting a request.
+   */
   pushed(bytes: number): void;
-  /** Closes the connection at once. It leaves the host's sessions a moment later. */
+  /** Closes the connection at once. The session leaves `host.sessions` a moment later. */
   kill(): void;
 }
 
@@ -54,19 +58,19 @@ export class Session {
   isWatchBroken = false;
   /** Null unless `CLIENT TRACKING` is on. */
   tracking: Tracker | null = null;
-  /** To the channel of invalidations, which is the only one. */
+  /** Whether the client is subscribed to the invalidation channel, which is the only channel. */
   isSubscribed = false;
-  /** Whether the keys of window tables show it their tiles, as plain hashes. */
+  /** Set by `CLIENT TILES ON`: the client sees the keys of window tables as plain hashes of tiles. */
   seesTiles = false;
   /** False after `CLIENT NO-EVICT ON`. */
   isEvictable = true;
-  /** How many replies `CLIENT REPLY` has left to swallow. */
+  /** How many further replies `CLIENT REPLY` suppresses. */
   mutedReplies = 0;
   /** Set when the connection is to close after the replies so far. */
   isClosing = false;
   /** Set by a command whose reply must wait. It resolves once the reply is written. */
   unfinished: Promise<void> | null = null;
-  /** Makes a command's random choices the same when it runs as when it named what it needs. */
+  /** Seeds random picks, so that a command picks the same members when it runs as when it asked for their parts. */
   randomSeed = Math.random();
 
   constructor(
@@ -93,12 +97,12 @@ export class Session {
     return this.isSubscribed && this.reply.protocol === 2;
   }
 
-  /** A client that connected while there was no password stays in, as in Redis. */
+  /** As in Redis, a client that connected while there was no password stays authenticated. */
   get needsAuth(): boolean {
     return !this.isAuthenticated && !this.defaultUser.isOpen;
   }
 
-  /** A client that closes itself still gets its replies. */
+  /** Closes the connection. A client that closes its own connection still gets its pending replies. */
   close(requester: Session): void {
     if (this === requester) this.isClosing = true;
     else this.link.kill();

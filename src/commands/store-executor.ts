@@ -10,7 +10,7 @@ import { SMALL_BUFFER_BYTES } from './session.js';
 /** Makes a command's records resident, and runs it. */
 export class StoreExecutor implements Executor {
   readonly unlisted = null;
-  /** From a request that has to wait, through the look at those behind it. */
+  /** Reset when a request has to wait, and then shared by the prefetches for the requests behind it in the pipeline. */
   private readonly foresight = new Foresight();
 
   constructor(private readonly store: Store) {}
@@ -41,7 +41,10 @@ export class StoreExecutor implements Executor {
     return Outcome.Wrote;
   }
 
-  /** A reply's size is known only as it is written. A read changes nothing, so it can stop there and run again later. */
+  /**
+   * Runs a read if its reply fits in the room that `maxmemory-clients` leaves. A reply's size is known only as it is
+   * written. A read changes nothing, so it can stop when the room runs out and run again later.
+   */
   private runIfItFits(call: Call, retry: () => void): Outcome {
     const { reply, session } = call;
     const { limit } = reply;
@@ -53,7 +56,7 @@ export class StoreExecutor implements Executor {
       return this.runNow(call, false);
     } catch (error) {
       if (error !== PAST_SOFT_LIMIT) throw error;
-      // Records that stayed pinned through the wait would take the memory that it is meant to save.
+      // Unpin the records. Keeping them would use up the memory that the wait is meant to save.
       session.claim.release();
       this.store.engine.settle();
       // Waiting for twice the room keeps the failed attempts few.
@@ -75,7 +78,9 @@ function requireAll(call: Call, foresight: Foresight): void {
   }
 }
 
-/** What is here already must stay while the rest is fetched, or a large command might never have it all. */
+/**
+ * Pins the resident records while the rest are fetched. Otherwise a large command might never have them all at once.
+ */
 function pinResident(call: Call, foresight: Foresight): void {
   const { session, command, request, position } = call;
   const mayNeedMore = command.needs !== null || command.usesParts || call.usesFeatures;

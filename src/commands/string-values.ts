@@ -6,11 +6,12 @@ import { Kind } from '../store/record-header.js';
 import type { Call } from './call.js';
 import { wrongType } from './errors.js';
 
+/** The JSON of a window table key's windows, if this command reads them instead of the key's record. */
 export function viewOf({ views }: Call, key: Key): Span | undefined {
   return views?.get(key.latin1());
 }
 
-/** The key's string, or null if it has none, given the `kind` that reading or peeking at it found. */
+/** The key's string, or null if the key is absent. `kind` is what `read` or `peek` returned for the key. */
 export function stringOf(call: Call, key: Key, kind: Kind): Span | null {
   const view = viewOf(call, key);
   if (view !== undefined) return view;
@@ -29,7 +30,7 @@ export function peekString(call: Call): Span | null {
   return stringOf(call, key, call.keyspace.peek(key));
 }
 
-/** Replaces part of the string that `peekString` gave, which keeps its lifetime, or creates the string. */
+/** Replaces part of `old`, the result of `peekString`, and keeps its lifetime. If `old` is null, creates the string. */
 export function spliceString(
   call: Call,
   old: Span | null,
@@ -41,7 +42,7 @@ export function spliceString(
   else call.keyspace.splice(call.key(1), at, removed, inserted);
 }
 
-/** Lays `patch` over that string, after zeros if it starts past the end. It must not lie in the call's scratch. */
+/** Writes `patch` over `old` at offset `at`, padding any gap with zeros. `patch` must not be in `call.scratch()`. */
 export function overwrite(call: Call, old: Span | null, at: number, patch: Span): void {
   const oldLength = old?.length ?? 0;
   if (at <= oldLength) {

@@ -2,7 +2,7 @@ const MAX_ERROR_CODES = 128;
 
 export type ErrorStage = 'rejected' | 'failed';
 
-/** What `INFO` counts of clients and their commands. */
+/** The counters that `INFO` shows for clients and their commands. */
 export class TrafficStatistics {
   connections = 0;
   rejectedConnections = 0;
@@ -12,7 +12,7 @@ export class TrafficStatistics {
   outputBytes = 0;
   commandsPerSecond = 0;
   readonly errorsByCode = new Map<string, number>();
-  /** By a command's full name: calls that its checks refused, and calls that passed them and got an error. */
+  /** By a command's full name: calls `rejected` by the dispatcher's checks, and calls that passed them but `failed`. */
   readonly errorsByCommand = new Map<string, Record<ErrorStage, number>>();
 
   countError(message: string): void {

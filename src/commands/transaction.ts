@@ -14,7 +14,7 @@ export class Transaction {
   argumentCount = 0;
   bytes = 0;
   readonly commands: Command[] = [];
-  /** By position, the commands that the client sent, where others were expanded from them. */
+  /** For each queued command that came from `expand`, by position: the command that the client actually sent. */
   readonly origins = new Map<number, Command>();
   private readonly firstPositions = new Map<Command, number>();
   private region = Region.allocate(FIRST_BYTES);

@@ -9,8 +9,8 @@ import { Trait } from '../store/record-header.js';
 import type { Call } from './call.js';
 
 /**
- * Throws unless the command may write the key at `index`. It is asked of every key before the command runs or is
- * forwarded, so one bad vector stops them all. The keyspace checks a record that is renamed or copied.
+ * Throws unless the command may write the key at `index`. Every key is checked before the command runs or is forwarded,
+ * so one bad vector stops the whole command. A record that is renamed or copied is checked by the keyspace instead.
  */
 export function checkVectorWrite(call: Call, index: number, { spec }: DeclaredTable): void {
   const { command, request } = call;
@@ -23,7 +23,7 @@ export function checkVectorWrite(call: Call, index: number, { spec }: DeclaredTa
     if (isOnKey || (!command.mayAddData && index === command.firstKey)) return;
     throw vectorError(name, call.argument(index), `is written whole, and not by '${command.fullName}'`);
   }
-  // The handler has its own error for a key with no value.
+  // If the value argument is missing, the handler reports the error.
   if (index + valueOffset >= request.count) return;
   const fault = faultOf(call.argument(index + valueOffset), space, projection?.(call) ?? null);
   if (fault !== null) throw vectorError(name, call.argument(index), fault);
@@ -35,14 +35,16 @@ function faultOf(value: Span, space: VectorSpace, projectionId: number | null): 
   return space.faultOf(value, space.readDimensions);
 }
 
-/** Throws unless the key's table has a `dim`. Elsewhere a client could not tell a packed vector from other bytes. */
+/**
+ * Throws unless the key's table has a `dim`. In other tables, a client could not tell a packed vector from other bytes.
+ */
 export function checkPackable(call: Call, index: number): void {
   if (call.table(index)?.spec.vector) return;
   const table = call.keyspace.tables.nameFor(call.argument(index));
   throw tableError(table, call.request.text(index), 'PACKED', "is for the keys of a vector table with 'dim'");
 }
 
-/** The packed form of a key's string. One from before the table had a `dim` is given as float32. */
+/** The key's vector in packed form. A value stored before the table had a `dim` is packed as float32. */
 export function packedOf(call: Call, index: number): Span {
   const { keyspace } = call;
   const key = call.key(index);

@@ -5,11 +5,14 @@ import type { Session } from './session.js';
 export interface Watch {
   readonly hash: number;
   readonly name: string;
-  /** When the key or one of its fields was to expire as of `WATCH`, or null if it did not exist. */
+  /** When the key or one of its fields was due to expire, as of the `WATCH`. Null if the key did not exist. */
   readonly dueAt: number | null;
 }
 
-/** The keys that clients watch, by hash, so that a write to any other costs one look-up and makes no string. */
+/**
+ * The keys that clients `WATCH`. They are indexed by hash, so a write to an unwatched key costs one look-up and
+ * allocates no string.
+ */
 export class Watches implements KeyObserver {
   private readonly byHash = new Map<number, Map<Session, Watch[]>>();
 

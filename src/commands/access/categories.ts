@@ -1,6 +1,6 @@
 import type { CommandGroup, CommandRow } from '../command.js';
 
-/** Redis's, in its order, and one for the `FEATURE` commands. */
+/** Redis's ACL categories in Redis's order, plus `feature` for the `FEATURE` commands. */
 export const CATEGORIES = [
   'keyspace',
   'read',

@@ -7,7 +7,7 @@ import { findCategory } from './categories.js';
 import { badSyntax, checkRoom, hasSpaces, RuleError } from './rule-error.js';
 
 const MAX_RULE_BYTES = 256;
-/** Those that Redis 7.0 has of the commands that are here. */
+/** Redis 7.0 subcommands that this server lacks, although it has their container commands. */
 const ABSENT_SUBCOMMANDS = [
   'client|unblock',
   'config|rewrite',
@@ -24,16 +24,17 @@ interface Rule {
   readonly subject: string;
 }
 
-/** What the rules come to for one command. */
+/** The combined effect of the rules on one command. */
 interface Verdict {
   allows: boolean;
-  /** For a command whose subcommands have no rows, and for `+select|0`. The latest comes first. */
+  /** Rules on the first argument, latest first: for subcommands that have no rows, and for rules like `+select|0`. */
   byFirstArgument: { readonly word: string; readonly allows: boolean }[];
 }
 
 /**
- * The commands of a selector, as the rules that were given: the last one about a command decides. So rules may name
- * commands of Redis that this server lacks or only forwards, and one file of users serves both. It never changes.
+ * The commands that a selector allows. Immutable. The rules are kept as they were given, and the last rule that matches
+ * a command decides. Rules may therefore name Redis commands that this server lacks or only forwards, so one ACL file
+ * can serve both Redis and this server.
  */
 export class CommandRules {
   static readonly ALL = new CommandRules(true, []);
@@ -98,7 +99,7 @@ function checkRule({ allows, subject }: Rule): void {
   if (rest.length > 1) throw new RuleError('Allowing first-arg of a subcommand is not supported');
   if (rest[0] === '') throw badSyntax();
   if (command === undefined) return;
-  // A misspelt subcommand would leave the real one allowed.
+  // Unknown subcommands are refused, because a misspelt denial would leave the real subcommand allowed.
   const isKnown = command.subcommands?.commands.some((each) => each.name === rest[0]) ?? allows;
   if (!isKnown && !ABSENT_SUBCOMMANDS.includes(subject)) throw unknown;
 }

@@ -13,15 +13,20 @@ const OPEN_PROFILE = withRules(NEW_PROFILE, ['on', 'nopass', '~*', '&*', '+@all'
 
 type UserLine = Pick<Directive, 'name' | 'values' | 'place'>;
 
-/** By name, with the default user among them. Throws a `SettingError` that names the place and the cause. */
+/**
+ * The users by name, including the default user. Throws a `SettingError` that says where a definition is bad and why.
+ */
 export function definedUsers({ user, aclfile, requirepass }: Readonly<Settings>): Map<string, Profile> {
   const profiles = profilesOf(aclfile === '' ? user : aclFileLines(readConfFile(aclfile), aclfile));
   const profile = profiles.get(DEFAULT_USER) ?? OPEN_PROFILE;
-  // Redis would forget `requirepass` here, and so could open the server to all.
+  // `requirepass` applies even if the default user is defined. Redis would ignore it, which could leave the server
+  // open.
   return profiles.set(DEFAULT_USER, requirepass === '' ? profile : withRules(profile, [`>${requirepass}`]));
 }
 
-/** As in Redis, and unlike a settings file, it knows no quotes. */
+/**
+ * Splits an ACL file into lines of words. As in Redis, and unlike in a settings file, quotes have no special meaning.
+ */
 export function aclFileLines(text: string, file: string): UserLine[] {
   return text.split('\n').flatMap((line, index) => {
     const [name = '#', ...values] = line.split(/[ \t\r]+/).filter(Boolean);
@@ -56,7 +61,7 @@ export function checkNewUser(name: string, userCount: number): void {
   checkRoom(userCount, 'users', MAX_USERS);
 }
 
-/** Any rule but one about commands may be a mistyped password, and is given only by its position. */
+/** Quotes only rules about commands. Any other rule may be a mistyped password, so only its position is given. */
 function faultOf({ rule, message }: RuleError): string {
   if (rule === null) return message;
   return `rule ${/^[+-][\w@|.-]{1,64}$/.test(rule.text) ? `'${rule.text}'` : rule.position}: ${message}`;

@@ -3,7 +3,7 @@ import { describeSession } from '../introspection/client-list.js';
 import type { Session } from '../session.js';
 import type { Denial } from './permission.js';
 
-/** A denial that repeats one of this many latest, within this time, is counted with it. */
+/** A denial is merged with an equal one if that is among this many latest entries, and at most `GROUPED_MS` old. */
 const GROUPED_ENTRIES = 10;
 const GROUPED_MS = 60_000;
 

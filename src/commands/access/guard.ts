@@ -1,4 +1,4 @@
-/* What the dispatcher asks about the requests of a restricted user. */
+/* The ACL checks that the dispatcher makes on the requests of a restricted user. */
 import { ReplyError } from '../../resp/reply-error.js';
 import type { Request } from '../../resp/request.js';
 import { Command } from '../command-table.js';
@@ -7,7 +7,7 @@ import type { Session } from '../session.js';
 import type { Transaction } from '../transaction.js';
 import { type Attempt, type Denial, denialOf } from './permission.js';
 
-/** Each takes the place of a queued command that is no longer allowed, and has no keys. */
+/** Replacements for queued commands that are no longer allowed. Each has no keys, and only replies with `NOPERM`. */
 const STAND_INS: Record<Denial['reason'], Command> = {
   command: standIn('no permission to execute the command or subcommand'),
   key: standIn('no permission to touch the specified keys'),
@@ -31,7 +31,10 @@ export function checkPermission(host: Host, session: Session, command: Command, 
     review(host, session, session.transaction);
 }
 
-/** The rules may have changed since the commands were queued. Nothing is then fetched or sent for those denied. */
+/**
+ * Checks the queued commands again at `EXEC`, since the rules may have changed. A denied command is replaced, so
+ * nothing is fetched or forwarded for it.
+ */
 function review(host: Host, session: Session, transaction: Transaction): void {
   const standIns = Object.values(STAND_INS);
   transaction.forEach((command, request, position) => {

@@ -4,12 +4,13 @@ import type { Command } from '../command-table.js';
 type Change = 'insert' | 'update' | 'delete';
 
 /**
- * What a command does with a key, in the flags of Redis's key specifications. `access` returns or copies its data, and
- * needs the right to read. A change needs the right to write. With neither, as for `EXISTS`, either right will do.
+ * What a command does with a key, in the flags of Redis's key specifications. `access` means that it returns or copies
+ * the key's data, which needs the read right. Any `Change` needs the write right. A use with neither, as in `EXISTS`,
+ * is allowed by either right.
  */
 export type KeyUse = 'RO' | 'RO access' | `RW access ${Change}` | `${'RW' | 'OW' | 'RM'} ${Change}`;
 
-/** A set of the two rights. */
+/** A bit mask of `READ` and `WRITE`. */
 export type Rights = number;
 export const READ = 1;
 export const WRITE = 2;
@@ -18,7 +19,10 @@ export function rightsFor(use: KeyUse): Rights {
   return (use.includes('access') ? READ : 0) | (use.startsWith('RO') ? 0 : WRITE);
 }
 
-/** The most that any call does with the key at this position. A row that does not say is taken to read all it writes. */
+/**
+ * The widest use that any call of the command makes of the key at this position. If the row declares neither `keyUse`
+ * nor `target`, the command is assumed to read every key that it writes.
+ */
 export function widestUseOf(command: Command, index: number): KeyUse {
   const { keyUse, target } = command.row;
   if (typeof keyUse === 'string') return keyUse;
@@ -32,7 +36,7 @@ export function widestUseOf(command: Command, index: number): KeyUse {
 export function keyUsesOf(command: Command, request: Request): [index: number, use: KeyUse][] {
   if (!command.hasKeys) return [];
   const { keyUseIn, findTarget } = command.row;
-  // A route may add what only places a command, such as the patterns of `SORT`.
+  // Prefer the row's keys. A route may add arguments that only choose a backend, such as the patterns of `SORT`.
   const indexes = command.firstKey > 0 ? command.listedKeyIndexes(request) : command.keyIndexes(request);
   const uses = indexes.map((index): [number, KeyUse] => [
     index,

@@ -10,11 +10,11 @@ interface Pattern {
   readonly text: string;
   readonly rights: Rights;
   readonly matches: GlobMatcher;
-  /** It ends with a star, so it also matches whatever starts with a match. */
+  /** Whether the pattern ends with `*`. If it matches a prefix, it then matches every name with that prefix. */
   readonly isOpen: boolean;
 }
 
-/** The keys or the channels of a selector. It never changes. */
+/** The key patterns or the channel patterns of a selector. Immutable. */
 export class Patterns {
   static readonly ALL = new Patterns(true, []);
   static readonly NONE = new Patterns(false, []);
@@ -38,12 +38,12 @@ export class Patterns {
     return new Patterns(false, at === -1 ? [...list, pattern] : list.with(at, pattern));
   }
 
-  /** As in Redis, one pattern must give all the rights. */
+  /** Whether `name` is allowed. As in Redis, a single pattern must grant all of `rights`. */
   allow(name: Span, rights: Rights): boolean {
     return this.isAll || this.list.some((pattern) => gives(pattern, name, rights));
   }
 
-  /** The same for every name that starts with `prefix`. */
+  /** Whether every name that starts with `prefix` is allowed. */
   cover(prefix: Span, rights: Rights): boolean {
     return this.isAll || this.list.some((pattern) => pattern.isOpen && gives(pattern, prefix, rights));
   }

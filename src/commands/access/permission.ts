@@ -12,9 +12,9 @@ const MAX_OBJECT_BYTES = 1024;
 
 export interface Denial {
   readonly reason: 'command' | 'key' | 'channel';
-  /** The name of what was denied. */
+  /** The name of the denied command, key or channel. */
   readonly object: string;
-  /** The position of that argument, or 0 for the command. */
+  /** The position of the denied argument, or 0 if the command itself was denied. */
   readonly index: number;
 }
 
@@ -25,7 +25,9 @@ export interface Attempt {
   readonly origin?: Command;
 }
 
-/** Null if it may. Otherwise, as in Redis, the denial by the selector that came nearest to allowing it. */
+/**
+ * Null if the user may run the request. Otherwise, as in Redis, the denial from the selector closest to allowing it.
+ */
 export function denialOf(user: User, attempt: Attempt, tables: Tables): Denial | null {
   let nearest: Denial | null = null;
   for (const selector of user.profile.selectors) {
@@ -36,7 +38,10 @@ export function denialOf(user: User, attempt: Attempt, tables: Tables): Denial |
   return nearest;
 }
 
-/** Whether a selector that allows the request also reads every key, as a command needs whose keys no one can foresee. */
+/**
+ * Whether one selector both allows the request and may read every key. A command whose keys cannot be known in advance
+ * needs this.
+ */
 export function mayReadAnyKeyIn(user: User, attempt: Attempt, tables: Tables): boolean {
   return user.profile.selectors.some(
     (selector) => selector.keys.cover(EMPTY_SPAN, READ) && denialBy(selector, attempt, tables) === null,
@@ -69,7 +74,9 @@ function denialBy(selector: Selector, attempt: Attempt, tables: Tables): Denial 
   return null;
 }
 
-/** A script runs on a backend as the proxy's own user, where it can use any command on any key. */
+/**
+ * A script needs full rights, because it runs on a backend as the proxy's own user and can use any command on any key.
+ */
 function allowsCommand({ commands, keys }: Selector, command: Command, request: Request): boolean {
   if (command.row.runsScript) return commands.isAll && keys.isAll;
   return command.isAllowedBeforeAuth || commands.allow(command, request);

@@ -5,15 +5,15 @@ import { Selector } from './selector.js';
 const MAX_PASSWORDS = 64;
 const MAX_SELECTORS = 64;
 
-/** All that rules say of a user. A change makes a new one, so that a list of rules applies whole or not at all. */
+/** Everything that ACL rules define for a user. Immutable, so that a list of rules applies entirely or not at all. */
 export interface Profile {
   readonly isEnabled: boolean;
   readonly takesAnyPassword: boolean;
   /** SHA-256, in hex. */
   readonly passwordHashes: readonly string[];
-  /** Kept only to be shown, as there is no `RESTORE` for it to bear on. */
+  /** The `sanitize-payload` flag. It is only displayed, since it affects `RESTORE`, which this server lacks. */
   readonly sanitizing: string;
-  /** The first is that of the rules outside parentheses. A command runs if any one of them allows it. */
+  /** The first selector holds the rules outside parentheses. A command may run if any one selector allows it. */
   readonly selectors: readonly Selector[];
 }
 
@@ -25,7 +25,9 @@ export const NEW_PROFILE: Profile = {
   selectors: [Selector.EMPTY],
 };
 
-/** Rules have one character for each byte. Throws a `RuleError`. */
+/**
+ * Returns the profile with these rules applied. Rules are Latin-1 strings, a character per byte. Throws a `RuleError`.
+ */
 export function withRules(profile: Profile, words: readonly string[]): Profile {
   return joinSelectors(words).reduce((result, text, index) => {
     try {
@@ -37,7 +39,7 @@ export function withRules(profile: Profile, words: readonly string[]): Profile {
   }, profile);
 }
 
-/** Compares digests, so that the time taken says nothing of a password, not even its length. */
+/** Whether the password signs the user in. Digests are compared, so timing reveals nothing, not even a length. */
 export function admits({ isEnabled, takesAnyPassword, passwordHashes }: Profile, password: Buffer): boolean {
   const given = Buffer.from(hashOf(password));
   const matches = passwordHashes.filter((hash) => timingSafeEqual(Buffer.from(hash), given));
@@ -69,7 +71,7 @@ function changeBy(rule: string, { passwordHashes, selectors }: Profile): Partial
   return { selectors: [...selectors, inner.reduce((selector, each) => selector.with(each), Selector.EMPTY)] };
 }
 
-/** The words from one that opens a parenthesis to one that closes it are one rule. */
+/** Joins the words from an opening parenthesis to the closing one into a single rule. */
 function joinSelectors(words: readonly string[]): string[] {
   const rules: string[] = [];
   let open: string[] = [];

@@ -6,7 +6,7 @@ import { badSyntax } from './rule-error.js';
 const KEY_RULE = /^(?:%(R|W|RW|WR))?~/i;
 const PREFIX_OF_RIGHTS: Record<Rights, string> = { [READ]: '%R~', [WRITE]: '%W~', [READ | WRITE]: '~' };
 
-/** Commands, and the keys and channels that they may use. It never changes. */
+/** An ACL selector: a set of commands, with the keys and channels that those commands may use. Immutable. */
 export class Selector {
   static readonly EMPTY = new Selector(CommandRules.NONE, Patterns.NONE, Patterns.NONE);
 

@@ -4,9 +4,11 @@ import { DEFAULT_TABLE, type Tables } from '../../store/tables.js';
 import { READ } from './key-use.js';
 import type { Profile } from './profile.js';
 
-/** One object for as long as the name exists, so that a change reaches every connection that has signed in with it. */
+/**
+ * An ACL user. The object lives as long as the name exists, so a change reaches every connection signed in as the user.
+ */
 export class User {
-  /** False if no command could be denied, which is all that the hot path asks. */
+  /** False if no command could be denied. The hot path checks only this flag. */
   isRestricted = true;
   readsAllKeys = false;
   private current!: Profile;
@@ -30,7 +32,7 @@ export class User {
     this.readsAllKeys = selectors.some(({ keys }) => keys.cover(EMPTY_SPAN, READ));
   }
 
-  /** Whether anyone may be this user, with no password. */
+  /** Whether anyone may sign in as this user without a password. */
   get isOpen(): boolean {
     return this.current.isEnabled && this.current.takesAnyPassword;
   }
@@ -40,7 +42,7 @@ export class User {
     return [isEnabled ? 'on' : 'off', takesAnyPassword ? 'nopass' : '', sanitizing].filter(Boolean);
   }
 
-  /** The line that defines it. */
+  /** The user's definition, as a line of an ACL file. */
   toString(): string {
     const [root, ...others] = this.current.selectors.map(String);
     const hashes = this.current.passwordHashes.map((hash) => `#${hash}`);
@@ -49,7 +51,7 @@ export class User {
     );
   }
 
-  /** Whatever lists keys leaves out the others. A string has one character for each byte. */
+  /** Commands that list keys must omit those that fail this test. A string key is Latin-1, a character per byte. */
   mayRead(key: Span | string): boolean {
     if (this.readsAllKeys) return true;
     const name = typeof key === 'string' ? Key.named(key) : key;
@@ -60,7 +62,7 @@ export class User {
     return this.current.selectors.some(({ channels }) => channels.allow(Key.named(channel), READ));
   }
 
-  /** Whether it may read every key that the table could have. Whatever lists tables leaves out the others. */
+  /** Whether the user may read every possible key of the table. Commands that list tables must omit those that fail. */
   mayReadTable(tables: Tables, name: string): boolean {
     if (this.readsAllKeys) return true;
     const prefix = prefixOfTable(tables, name);
@@ -68,7 +70,7 @@ export class User {
   }
 }
 
-/** What all the keys of a table start with, whether or not it exists. */
+/** The prefix of all keys of a table. The table need not exist. */
 export function prefixOfTable(tables: Tables, name: string): Span {
   return Key.named(tables.named(name)?.rules?.prefix ?? (name === DEFAULT_TABLE ? '' : `${name}:`));
 }

@@ -7,9 +7,9 @@ import { DenialLog } from './denial-log.js';
 import { admits, NEW_PROFILE, type Profile, withRules } from './profile.js';
 import { User } from './user.js';
 
-/** Who may sign in. Names have one character for each byte. */
+/** The server's ACL users. Names are Latin-1 strings, a character per byte. */
 export class Users {
-  /** Every connection starts as this one. */
+  /** Every connection starts as this user. */
   readonly default = new User(DEFAULT_USER, NEW_PROFILE);
   readonly denials: DenialLog;
   private readonly byName = new Map([[DEFAULT_USER, this.default]]);
@@ -43,20 +43,22 @@ export class Users {
     return admits(user?.profile ?? NEW_PROFILE, password) ? (user ?? null) : null;
   }
 
-  /** Creates the user if need be. Throws a `RuleError`, and has then changed nothing. */
+  /** Applies rules to a user, creating the user if necessary. If it throws a `RuleError`, nothing has changed. */
   set(name: string, rules: readonly string[]): void {
     const user = this.byName.get(name);
     if (user === undefined) checkNewUser(name, this.byName.size);
     this.put(name, withRules(user?.profile ?? NEW_PROFILE, rules));
   }
 
-  /** Its connections can do no more, and are the caller's to close. */
+  /** Removes a user and revokes all its rights. The caller must close the user's connections. */
   remove(user: User): void {
     user.profile = NEW_PROFILE;
     this.byName.delete(user.name);
   }
 
-  /** Replaces all users by those defined. Throws a `SettingError`, and has then changed nothing. */
+  /**
+   * Replaces all users with those from the settings or `aclfile`. If it throws a `SettingError`, nothing has changed.
+   */
   load(): void {
     const profiles = definedUsers(this.config.values);
     for (const user of this.byName.values()) if (!profiles.has(user.name)) this.remove(user);
@@ -68,7 +70,7 @@ export class Users {
     return this.all().map(String);
   }
 
-  /** Never writes a file that would keep the server from starting. */
+  /** Writes the `aclfile`. The text is parsed first, so the saved file never keeps the server from starting. */
   async save(): Promise<void> {
     const { aclfile } = this.config.values;
     const text = `${this.lines().join('\n')}\n`;

@@ -1,4 +1,4 @@
-/* The operations of `BITFIELD`: how they are written, and what each does to a bitmap. */
+/* Parses the operations of `BITFIELD`, and applies each to a bitmap. */
 import { parseInt64 } from '../../bytes/integer.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import type { Call } from '../call.js';
@@ -43,13 +43,13 @@ export function fieldOperations(call: Call): FieldOperation[] {
   return operations;
 }
 
-/** Returns the operation's reply, which is null if it overflows and is to fail. */
+/** Returns the operation's reply, which is null if it overflows under `OVERFLOW FAIL`. */
 export function applyOperation(operation: FieldOperation, overlay: Overlay): bigint | null {
   const { action, offset, bits, operand } = operation;
   const old = wrapped(operation, overlay.read(offset, bits));
   if (action === 'get') return old;
   const value = fitted(operation, action === 'set' ? operand : old + operand);
-  // Even one that fails lengthens the bitmap.
+  // Even a failed operation extends the bitmap.
   overlay.write(offset, bits, value ?? old);
   return value === null || action === 'incrby' ? value : old;
 }
@@ -64,7 +64,7 @@ function fitted(operation: FieldOperation, value: bigint): bigint | null {
   if (within === value || overflow === 'wrap') return within;
   if (overflow === 'fail') return null;
   const max = (1n << BigInt(isSigned ? bits - 1 : bits)) - 1n;
-  // Redis compares the value of a `SET` in 64 bits, so some that are too low count as too high.
+  // Redis checks the value of a `SET` in 64-bit arithmetic, so some values that are too low count as too high.
   const isTooHigh = action === 'set' ? !isSigned || BigInt.asIntN(64, max - value) < 0n : value > max;
   if (isTooHigh) return max;
   return isSigned ? -max - 1n : 0n;

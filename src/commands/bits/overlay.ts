@@ -1,7 +1,7 @@
 import { byteOf } from '../../bytes/bits.js';
 import { EMPTY_SPAN, Span } from '../../bytes/span.js';
 
-/** So many unchanged bytes take less of the journal than a further edit would. */
+/** Changes at most this far apart are merged: the bytes between take less journal space than a second edit would. */
 const MAX_GAP_BYTES = 32;
 
 /** A bitmap with changes that are not yet stored. Only the bytes that change are held. */
@@ -13,12 +13,12 @@ export class Overlay {
     this.stored = stored ?? EMPTY_SPAN;
   }
 
-  /** As an unsigned number. */
+  /** Reads a field as an unsigned number. */
   read(offset: number, bits: number): bigint {
     return BigInt.asUintN(bits, this.bytesAround(offset, bits) >> bitsAfter(offset, bits));
   }
 
-  /** Takes the lowest bits of `value`, and lengthens the bitmap to hold them. */
+  /** Writes the lowest `bits` bits of `value`, extending the bitmap if necessary. */
   write(offset: number, bits: number, value: bigint): void {
     const flipped = BigInt.asUintN(bits, value) ^ this.read(offset, bits);
     let bytes = this.bytesAround(offset, bits) ^ (flipped << bitsAfter(offset, bits));
@@ -28,7 +28,7 @@ export class Overlay {
     }
   }
 
-  /** The changes in order, in bytes of their own. Those that lie close are joined. */
+  /** The changed ranges in order, each copied to a new buffer. Nearby changes are merged. */
   patches(): { at: number; bytes: Span }[] {
     const ranges: { start: number; end: number }[] = [];
     for (const at of [...this.changed.keys()].sort((a, b) => a - b)) {
@@ -56,7 +56,7 @@ export class Overlay {
   }
 }
 
-/** How many bits of a field's last byte follow it. */
+/** The number of bits between the end of a field and the end of its last byte. */
 function bitsAfter(offset: number, bits: number): bigint {
   return BigInt(7 - ((offset + bits - 1) % 8));
 }

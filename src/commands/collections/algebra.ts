@@ -1,4 +1,4 @@
-/* Unions, intersections and differences. A set's members have the score 1. */
+/* Unions, intersections and differences of sets and sorted sets. A plain set's members have the score 1. */
 import type { Span } from '../../bytes/span.js';
 import { NOT_RESIDENT } from '../../store/claim.js';
 import { scoreOf } from '../../store/collections/point.js';
@@ -8,22 +8,22 @@ import { WorkingSet } from './working-set.js';
 
 export type Operation = 'union' | 'inter' | 'diff';
 export type Aggregate = (total: number, score: number) => number;
-/** Members, with one character for each byte, and their scores. */
+/** Scores by member. Members are Latin-1 strings, a character per byte. */
 export type Scored = Map<string, number>;
 
 export interface Source {
   readonly length: number;
   weight: number;
-  /** Only these, if not all. */
+  /** If given, only these parts are read. */
   readonly parts?: PartRange;
-  /** The call has one cursor of each type, so a source is opened again whenever it is used. */
+  /** Opens the source. A `Call` has only one reader for each collection type, so call this before every use. */
   readonly open: () => HashValue;
 }
 
 /** As in Redis, opposite infinities sum to zero. */
 export const SUM: Aggregate = (total, score) => zeroIfNaN(total + score);
 
-/** The keys from `first` through `last`. Throws if one has the wrong type. */
+/** The sources at the arguments from `first` through `last`. Throws if a key has the wrong type. */
 export function sourcesAt(
   call: Call,
   first: number,
@@ -37,7 +37,7 @@ export function sourcesAt(
 }
 
 export function combine(call: Call, operation: Operation, given: readonly Source[], aggregate = SUM): Scored {
-  // Besides saving work, this is the order in which Redis adds up scores, and so rounds them.
+  // Smallest first saves work. It is also the order in which Redis adds scores, so the sums are rounded the same way.
   const [first, ...others] = operation === 'diff' ? given : bySize(given);
   if (operation === 'union') return unite([first, ...others], aggregate);
   const members = unite([first], aggregate);
@@ -50,7 +50,9 @@ export function combine(call: Call, operation: Operation, given: readonly Source
   return members;
 }
 
-/** Counts an intersection up to a limit. It takes the smallest source in runs that double, so as to stop early. */
+/**
+ * Counts an intersection up to `limit`. The smallest source is read in doubling batches of parts, so it can stop early.
+ */
 export function countCommon(call: Call, sources: readonly Source[], limit: number): number {
   const [smallest, ...others] = bySize(sources);
   const partCount = smallest.open().allParts.to;
@@ -87,7 +89,7 @@ function unite(sources: readonly Source[], aggregate: Aggregate): Scored {
   return members;
 }
 
-/** Looks each member up in a source, of which it reads only the parts where they would be. */
+/** Looks each member up in `source`. With fewer members than parts, only the parts that could hold them are fetched. */
 function probe(
   call: Call,
   members: Scored,

@@ -1,4 +1,4 @@
-/* Arguments that commands of several collections take alike. */
+/* Parsers for arguments that the commands of several collection types share. */
 import { parseDouble } from '../../bytes/double.js';
 import { parseInt64 } from '../../bytes/integer.js';
 import { ReplyError } from '../../resp/reply-error.js';
@@ -7,7 +7,7 @@ import type { Call } from '../call.js';
 
 export const NO_RANKS: RankRange = { from: 0, to: 0 };
 
-/** An integer of at least `least`. Anything else is the same `problem`, as in Redis. */
+/** An integer of at least `least`. As in Redis, a non-integer and a smaller integer get the same error, `problem`. */
 export function integerFrom(call: Call, index: number, least: number, problem: string): number {
   const value = parseInt64(call.otherArgument(index));
   if (value === null || value < least) throw new ReplyError(`ERR ${problem}`);

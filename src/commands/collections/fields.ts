@@ -1,4 +1,4 @@
-/* What hashes, sets and sorted sets do alike with their fields: scans, random picks and deletion. */
+/* Operations on fields that hashes, sets and sorted sets share: scans, random picks and deletion. */
 import { INT64_MAX, INT64_MIN } from '../../bytes/integer.js';
 import type { Span } from '../../bytes/span.js';
 import { ReplyError } from '../../resp/reply-error.js';
@@ -41,7 +41,7 @@ export function replyScanOfFields(call: Call, open: Open, showValue: ShowValue |
   });
 }
 
-/** `key [count [keyword]]`, where the keyword, if the command has one, asks for the values too. */
+/** Handles `key [count [keyword]]`. The keyword, such as `WITHVALUES`, asks for the values too. */
 export function replyRandomFields(
   call: Call,
   open: Open,
@@ -66,7 +66,7 @@ export function replyRandomFields(
   });
 }
 
-/** Visits `count` different fields, or all if there are no more. With a negative count they may repeat. */
+/** Visits `count` distinct random fields, or all fields if there are no more. A negative count allows repeats. */
 export function pickFields(call: Call, hash: HashValue, count: number, visit: FieldVisitor): void {
   const { length } = hash;
   if (count >= length || length === 0) {
@@ -81,7 +81,8 @@ export function pickFields(call: Call, hash: HashValue, count: number, visit: Fi
   const seed = picker.randomSeed;
   if (hash.isSplit) sample(seededRandom(seed), length, count, (rank) => parts.add(ranks.partOf(rank)));
   const isResident = [...parts].map((part) => hash.requireParts({ from: part, to: part + 1 })).every(Boolean);
-  // A command that waits makes the same picks when it runs again, but a rehearsal goes on to the next command's.
+  // A command that must wait keeps its seed, so that it makes the same picks when it runs again. A dry run always
+  // advances the seed, because it goes on to the next command.
   if (isResident || call.foresight !== null) picker.randomSeed = nextSeed(seed);
   if (!isResident) throw NOT_RESIDENT;
   sample(seededRandom(seed), length, count, (rank) => {

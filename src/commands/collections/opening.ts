@@ -12,7 +12,9 @@ import type { Call } from '../call.js';
 import { wrongType } from '../errors.js';
 import { viewOf } from '../string-values.js';
 
-/** What the key holds, which must be nothing or a collection of this type. An absent key opens as an empty one. */
+/**
+ * The key's kind. Throws unless the key is absent or a collection of this type. An absent key opens as an empty one.
+ */
 function kindOf(call: Call, key: Key, type: CollectionType): Kind {
   const kind = call.keyspace.peek(key);
   if ((kind !== Kind.Absent && !isOfType(kind, type)) || viewOf(call, key) !== undefined) throw wrongType();
@@ -47,8 +49,9 @@ export function scoresAt(call: Call, index: number): HashValue {
 }
 
 /**
- * Asks at once for the parts with every `step`th argument from `first` on, and throws `NOT_RESIDENT` unless all are
- * there. One field alone needs no asking, since its part is read before anything is changed.
+ * Asks in one batch for the parts that hold the given fields, which are every `step`th argument from `first` on. Throws
+ * `NOT_RESIDENT` unless all those parts are resident. A single field needs no such check, because its part is read
+ * before anything is changed.
  */
 export function demandFields(call: Call, collection: HashValue | SortedSet, first: number, step = 1): void {
   const { count } = call.request;
@@ -59,7 +62,7 @@ export function demandFields(call: Call, collection: HashValue | SortedSet, firs
   if (!isResident) throw NOT_RESIDENT;
 }
 
-/** The size of the parts of what a key holds, or null unless that is a split collection. */
+/** The total size of a split collection's parts, or null if the key holds anything else. */
 export function partBytesAt(call: Call, index: number): number | null {
   const key = call.key(index);
   const kind = call.keyspace.peek(key);

@@ -15,7 +15,7 @@ export function rangeToPop(call: Call, keyIndex: number, from: Sequence, end: En
   return from.rangeAt(end, count);
 }
 
-/** `LMPOP` and `ZMPOP`: replies with the name of the first key that has members, and has `take` reply with those. */
+/** `LMPOP` and `ZMPOP`: replies with the name of the first non-empty key, then calls `take` to pop its members. */
 export function popFromFirst<Word extends string>(
   call: Call,
   ends: readonly Word[],

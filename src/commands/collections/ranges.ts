@@ -1,4 +1,4 @@
-/* The ways to name some members of a sorted set: by rank, by score or by their bytes. */
+/* Parses ranges of a sorted set: by rank, by score, or lexicographic. */
 import { parseLenientDouble } from '../../bytes/double.js';
 import type { Span } from '../../bytes/span.js';
 import { ReplyError } from '../../resp/reply-error.js';
@@ -9,10 +9,10 @@ import type { Call } from '../call.js';
 import { NO_RANKS, ranksBetween } from './arguments.js';
 
 export type RangeKind = 'rank' | 'score' | 'lex';
-/** Finds a range that has been parsed, in rising ranks. */
+/** A parsed range. Given a sorted set, it returns the matching ranks in ascending order. */
 export type Range = (set: SortedSet) => RankRange;
 
-/** Reads the two ends of a range, at `index` and after it. In reverse, the first is the higher. */
+/** Parses the two ends of a range, at `index` and `index + 1`. A reversed range gives its upper end first. */
 export function rangeArguments(call: Call, index: number, kind: RangeKind, isReversed = false): Range {
   if (kind === 'rank') {
     const [start, stop] = [call.integer(index), call.integer(index + 1)];
@@ -30,7 +30,7 @@ export function rangeArguments(call: Call, index: number, kind: RangeKind, isRev
   };
 }
 
-/** As `LIMIT offset count` narrows a range, from the end at which it is read. */
+/** Applies `LIMIT offset count` to a range. A reversed range is counted from its upper end. */
 export function limited(
   { from, to }: RankRange,
   offset: number,

@@ -6,7 +6,7 @@ import { parseInt64 } from '../../bytes/integer.js';
 import { Span } from '../../bytes/span.js';
 import type { ReplyWriter } from '../../resp/reply-writer.js';
 
-/** As far as Redis, by default, keeps a set of integers in rising order. */
+/** By default, Redis keeps a set of integers in ascending order up to this size. */
 export const MAX_ORDERED_INTEGERS = 512;
 
 export function replyScore(reply: ReplyWriter, score: number | null): void {
@@ -14,13 +14,13 @@ export function replyScore(reply: ReplyWriter, score: number | null): void {
   else reply.double(score, formatDouble);
 }
 
-/** Starts a list of members with their scores, and says whether each pair is an array of its own. */
+/** Starts an array of members with their scores. Returns whether each pair must be written as a nested array. */
 export function beginPairs(reply: ReplyWriter, count: number, areNested = reply.protocol === 3): boolean {
   reply.array(areNested ? count : count * 2);
   return areNested;
 }
 
-/** Redis promises no order, but a small set of integers has one there, and programs come to rely on it. */
+/** Sorts a small set of integers. Redis promises no order, but it does sort such sets, and programs rely on that. */
 export function inSetOrder(members: string[]): string[] {
   const isInteger = (member: string): boolean =>
     /^-?\d{1,19}$/.test(member) && parseInt64(Span.of(member)) !== null;
@@ -35,7 +35,7 @@ export function replyMembers(reply: ReplyWriter, members: string[]): void {
   for (const member of inSetOrder(members)) reply.text(member);
 }
 
-/** The members of these ranks, with their scores. */
+/** Replies with the members at these ranks, and their scores. */
 export function replyPairs(
   reply: ReplyWriter,
   set: SortedSet,

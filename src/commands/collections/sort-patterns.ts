@@ -1,4 +1,4 @@
-/* The keys that `SORT` names by patterns, and that no row can therefore have fetched for it. */
+/* Fetches the keys that `SORT` builds from its patterns. They depend on the data, so its row cannot declare them. */
 import type { Span } from '../../bytes/span.js';
 import { tableError } from '../../features/result.js';
 import { NOT_RESIDENT } from '../../store/claim.js';
@@ -9,7 +9,7 @@ import type { Call } from '../call.js';
 import { keyTooLarge } from '../errors.js';
 import type { WorkingSet } from './working-set.js';
 
-/** For each element, what each pattern gives: `#` the element, `a*b` a string, and `a*b->field` a field of a hash. */
+/** Evaluates each pattern for each element: `#` gives the element, `a*b` a string, and `a*b->field` a hash's field. */
 export function lookUpByPattern(
   call: Call,
   patterns: readonly string[],
@@ -24,7 +24,7 @@ export function lookUpByPattern(
         const text = workingSet.textOf(value ?? Key.named(''));
         return value === null ? null : text;
       } catch (error) {
-        // The others are asked for too, so that all come in one batch.
+        // Go on to the other keys, so that all missing ones are fetched in one batch.
         if (error !== NOT_RESIDENT) throw error;
         isResident = false;
         return null;
@@ -35,7 +35,10 @@ export function lookUpByPattern(
   return values;
 }
 
-/** A located, resident key that is no argument of the row's. Tables that would have a say in it are refused. */
+/**
+ * Locates and claims a key that the command's row does not declare. Throws `NOT_RESIDENT` if it must be fetched.
+ * Refuses keys of tables with a function or windows, and writes to vector tables.
+ */
 export function claimNamedKey(call: Call, name: string, isWritten = true): Key {
   if (name.length > MAX_KEY_BYTES) throw keyTooLarge();
   const key = call.keyspace.locate(Key.named(name));

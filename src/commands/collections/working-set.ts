@@ -3,12 +3,12 @@ import { EMPTY_SPAN, type Span } from '../../bytes/span.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import { appendEntry } from '../../store/hashes/field-cursor.js';
 
-/** This also keeps a `Map` of members below the most that it can hold. */
+/** This limit also keeps a `Map` of members below V8's maximum number of entries. */
 const MAX_BYTES = 2 ** 30;
-/** About what a member takes on the heap beside its own bytes. */
+/** The approximate heap overhead of one member, beyond its own bytes. */
 const BYTES_PER_MEMBER = 100;
 
-/** Bounds the members that one command has on the heap as strings, which have one character for each byte. */
+/** Limits the heap memory that one command uses to hold members as Latin-1 strings. */
 export class WorkingSet {
   private bytes = 0;
 
@@ -26,7 +26,7 @@ export class WorkingSet {
   }
 }
 
-/** Packs such strings as fields, with the value that `valueAt` gives for each rank, or none. */
+/** Packs Latin-1 strings as collection entries. `valueAt` gives the value for each rank, which is empty by default. */
 export function packTexts(
   members: Iterable<string>,
   valueAt: (rank: number) => Span = (): Span => EMPTY_SPAN,

@@ -30,7 +30,7 @@ function getbit(call: Call): void {
   call.reply.integer(bitAt(readString(call) ?? EMPTY_SPAN, offset));
 }
 
-/** The bits in the unit that this argument names, or in a byte if the request ends before it. */
+/** The size in bits of the unit that this argument names, `BYTE` or `BIT`. The default is a byte. */
 function unitArgument({ request }: Call, index: number): number {
   if (index >= request.count || request.is(index, 'byte')) return 8;
   if (request.is(index, 'bit')) return 1;
@@ -68,7 +68,7 @@ function firstPosition(call: Call): number {
   const hasEnd = count > 4;
   const [from, to] = bitRange(bitmap, first, hasEnd ? call.int64(4) : -1, unitBits);
   const position = findBit(bitmap, bit, from, to);
-  // With no end given, the string goes on in zeros.
+  // With no end given, the string counts as padded with zeros.
   return position === -1 && bit === 0 && !hasEnd && from < to ? to : position;
 }
 

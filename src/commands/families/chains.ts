@@ -1,6 +1,6 @@
 /*
- * A block is no use without its parent. So blocks are used and written from the last to the first, which leaves the
- * tail as the first to be evicted.
+ * A block is useless without its parent. Blocks are therefore touched and written from last to first, so that the tail
+ * of a chain is evicted first.
  */
 import { Kind, NO_EXPIRY, RecordHeader } from '../../store/record-header.js';
 import type { Call } from '../call.js';
@@ -41,7 +41,7 @@ function setChain(call: Call): void {
   call.reply.ok();
 }
 
-/** The prefix cache by its blocks' keys. */
+/** Prefix cache commands that take the keys of the blocks. */
 export const chains: CommandFamily = {
   group: 'prefix',
   rows: [

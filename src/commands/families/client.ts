@@ -17,7 +17,7 @@ function setinfo(call: Call): void {
 }
 
 function replyMode({ request, session, reply }: Call): void {
-  // This command's own reply is the first to be swallowed.
+  // The count includes this command's own reply, which is the first to be suppressed.
   if (request.is(2, 'on')) session.mutedReplies = 0;
   else if (request.is(2, 'off')) session.mutedReplies = Infinity;
   else if (request.is(2, 'skip')) session.mutedReplies = Math.max(session.mutedReplies, 2);

@@ -17,7 +17,7 @@ function keyFlagsOf(use: KeyUse): Set<Tree> {
   return statuses(use.split(' '));
 }
 
-/** The keys that lie at fixed places, as a range. */
+/** The range of keys at fixed positions, or null if the command has none. */
 function fixedKeysOf({ row: { keys } }: Command): KeyPositions | null {
   return keys === undefined || keys.last === 0 ? null : keys;
 }

@@ -9,7 +9,7 @@ import { syntaxError } from '../errors.js';
 import { globArgument } from '../scan-options.js';
 import { withHelp } from '../subcommand-help.js';
 
-/** Longer than any valid name or value, so that cutting one here cannot make it valid. */
+/** Longer than any valid name or value, so that truncating an argument to this length cannot make it valid. */
 const MAX_TEXT_BYTES = 64 * 1024;
 
 function get(call: Call): void {
@@ -34,7 +34,7 @@ function pairsArgument({ request }: Call): [string, string][] {
   return pairs;
 }
 
-/** The settings as the command would leave them, and whether it names the ring. */
+/** The settings as the command would leave them, and whether it sets `backends`, which defines the ring. */
 function preview(call: Call): { next: Settings; setsRing: boolean } {
   const pairs = pairsArgument(call);
   try {

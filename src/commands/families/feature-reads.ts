@@ -19,7 +19,7 @@ interface GetOptions {
 
 const NO_OPTIONS: Readonly<GetOptions> = { maxAgeMs: null, atMs: null, leaseMs: null, isPacked: false };
 
-/** Those of `FEATURE.GET`. None may repeat, and a lease goes with no other. */
+/** Parses the options of `FEATURE.GET`. No option may repeat, and `LEASE` cannot be combined with any other. */
 function parseOptions(call: Call): GetOptions {
   const { request } = call;
   const options = { ...NO_OPTIONS };
@@ -115,7 +115,7 @@ export const featureReads: CommandFamily = {
       arity: -2,
       flags: ['readonly', 'fast'],
       keys: ONE_KEY,
-      // A lease is a promise to write, for which other clients wait.
+      // A lease needs the write right: it is a promise to write, and other clients wait for it.
       keyUseIn: (request) =>
         request.count === 4 && request.is(2, 'lease') ? 'RW access update' : 'RO access',
       maxAge: (call) => optionsOf(call).maxAgeMs,

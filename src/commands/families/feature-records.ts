@@ -8,7 +8,7 @@ import { writeMeta } from '../introspection/meta.js';
 import { translateMeta, translateWarm } from '../routing/features.js';
 import { sumOfCounts } from '../routing/route.js';
 
-/** A vector names its projection in its body. */
+/** A vector's projection id is stored in its value, so the record's header alone is not enough. */
 function metaNeeds(call: Call): boolean {
   const { keyspace, session } = call;
   const key = call.key(1);
@@ -55,7 +55,7 @@ function warm(call: Call): void {
     keyspace.warm(call.key(index));
     for (const part of partsOf(keyspace, call.key(index))) keyspace.warm(part);
   }
-  // Making room may push some of them out again, and those must not be counted. A transaction cannot pause for it.
+  // Evict first, so that records that do not stay in memory are not counted. A transaction cannot pause for eviction.
   if (!call.isInTransaction) call.host.store.engine.reclaimer.evictAllDue();
   let inMemory = 0;
   for (let index = 1; index < request.count; index++)
@@ -63,7 +63,7 @@ function warm(call: Call): void {
   call.reply.integer(inMemory);
 }
 
-/** Where records are, and bringing them into memory. */
+/** Commands that show where a record is stored, and that load records into memory. */
 export const featureRecords: CommandFamily = {
   group: 'feature',
   rows: [

@@ -30,7 +30,9 @@ function projectionOption(call: Call): number | null {
   return null;
 }
 
-/** A backend of stock Redis could not keep the id, and the vector would then pass under any projection. */
+/**
+ * A proxy refuses `PROJECTION`: a stock Redis backend cannot store the id, so the vector would match any projection.
+ */
 function checkProjected(call: Call): void {
   if (call.host.pool !== null) throw new ReplyError('ERR a proxy takes no PROJECTION');
   if (!call.table(1)?.spec.vector?.projection)
@@ -55,7 +57,7 @@ function headerFromOptions(call: Call): RecordHeader {
   return header;
 }
 
-/** The place of the bytes of the first `VECTOR`, or 0 if there is none. */
+/** The position of the argument after the first `VECTOR`, or 0 if there is none. */
 function vectorIndex({ request }: Call): number {
   for (let index = 3; index < request.count; index += 2) if (request.is(index, 'vector')) return index + 1;
   return 0;
@@ -76,7 +78,7 @@ function embeddingOption(call: Call): Span | null {
   return index === 0 ? null : embeddingArgument(call, index);
 }
 
-/** Whether the write gives no `LEASE`, or the token of the key's present one. */
+/** Whether the write either has no `LEASE` option, or gives the token of the key's current lease. */
 function mayWrite({ request, host }: Call): boolean {
   for (let index = 3; index < request.count; index += 2) {
     const isVoid =

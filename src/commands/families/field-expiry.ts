@@ -24,7 +24,9 @@ const NOT_POSITIVE = 'ERR Number of fields must be a positive integer';
 
 const Answer = { NoField: -2, NoLifetime: -1, ConditionFailed: 0, Done: 1, Deleted: 2 } as const;
 
-/** Replies with a number for each field after the keyword at `keywordAt`, from its deadline if it exists. */
+/**
+ * Replies with a number for each field after `FIELDS`, which is at `keywordAt`. `answer` handles the fields that exist.
+ */
 function answerEach(
   call: Call,
   hash: HashValue,
@@ -120,7 +122,7 @@ function getter(name: string, { unitMs, isRelative }: TimeFormat, summary: strin
   };
 }
 
-/** The lifetimes of a hash's fields. */
+/** Commands on the lifetimes of hash fields. */
 export const fieldExpiry: CommandFamily = {
   group: 'hash',
   rows: [

@@ -15,7 +15,7 @@ function listFields(call: Call, shown: 'fields' | 'values' | 'both'): void {
   });
 }
 
-/** Hashes, without naming their fields. */
+/** Hash commands that take no field names: listings, scans and random picks. */
 export const hashListings: CommandFamily = {
   group: 'hash',
   rows: [

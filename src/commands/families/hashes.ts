@@ -12,7 +12,7 @@ import { wrongArity } from '../errors.js';
 import { READS_HASH, USES_COPY } from '../routing/route.js';
 import { replyBulkOrNil } from '../string-values.js';
 
-/** A field lies in one record with its value and a few neighbours, and a record has less than 1 GB. */
+/** A field shares one record with its value and a few neighbouring fields, and a record must be under 1 GB. */
 const MAX_PAIR_BYTES = 1023 * 2 ** 20;
 
 function hmget(call: Call): void {
@@ -42,7 +42,7 @@ function setPairs(call: Call): number {
   return added;
 }
 
-/** The field keeps its lifetime. */
+/** Sets the field that the request names to `text`, and keeps the field's lifetime. */
 function setText(call: Call, hash: HashValue, text: string): void {
   const field = call.argument(2);
   const deadline = hash.hasDeadlines ? hash.deadlineOf(field) : null;
@@ -74,7 +74,7 @@ function hincrbyfloat(call: Call): void {
   call.reply.text(sum);
 }
 
-/** Hashes, by named fields. */
+/** Hash commands on named fields. */
 export const hashes: CommandFamily = {
   group: 'hash',
   rows: [

@@ -9,7 +9,7 @@ import { cursorArgument, globArgument, type Matcher, scanOptions } from '../scan
 
 type ListingPlan = (call: Call) => { range: HashRange; filter: ListingFilter };
 
-/** The command's listing, which is opened the first time that it is asked for. */
+/** The command's listing of keys. The first call opens it, and later calls return the same one. */
 function listingOf(call: Call, plan: ListingPlan): Listing {
   const { claim } = call.session;
   const open = claim.listing(call.position);
@@ -27,7 +27,7 @@ const planKeys: ListingPlan = (call) => ({
   filter: { key: readable(call, globArgument(call, 1)) },
 });
 
-/** The cursor is a position among the keys' hashes, which no write and no change of tier can move. */
+/** The cursor is a position in the order of key hashes, so neither writes nor moves between tiers disturb it. */
 const planScan: ListingPlan = (call) => {
   const from = Math.min(cursorArgument(call, 1), CLIENT_KEYS.to);
   const { count, matches, type } = scanOptions(call, 2, { takesType: true });
@@ -51,7 +51,7 @@ function scan(call: Call): void {
   replyKeys(call, listing);
 }
 
-/** Keys of any type, without naming them. */
+/** Commands that list keys of any type. */
 export const keyListings: CommandFamily = {
   group: 'generic',
   rows: [

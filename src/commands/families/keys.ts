@@ -19,7 +19,7 @@ function countKeys(call: Call, test: (key: Key) => boolean): void {
 
 function del(call: Call): void {
   countKeys(call, (key) => {
-    // A load or a lease of the key ends even if it has no record.
+    // End any load or lease of the key, even if the key has no record.
     if (!call.keyspace.isRehearsing) call.host.features.written(key);
     return call.keyspace.remove(key);
   });
@@ -47,7 +47,7 @@ function copyReplaces(call: Call): boolean {
   return replaces;
 }
 
-/** A backend may have other databases, where the pool would not find the copy. */
+/** Checks and drops the `DB` option. A backend may have other databases, where the pool would not find the copy. */
 function translateCopy(call: Call, words: readonly Span[]): Translation {
   const options = copyReplaces(call) ? ['REPLACE'] : [];
   return { words: () => [...words.slice(0, 3), ...options] };
@@ -68,7 +68,7 @@ function copy(call: Call): void {
   call.reply.flag(copies);
 }
 
-/** Named keys of any type. */
+/** Commands on named keys of any type. */
 export const keys: CommandFamily = {
   group: 'generic',
   rows: [

@@ -56,7 +56,7 @@ function lmpop(call: Call): void {
   });
 }
 
-/** It pushes first, so that a list of one that is rotated keeps its lifetime. */
+/** Pushes before it pops, so that rotating a one-element list does not delete the key and lose its lifetime. */
 function move(call: Call, from: End, to: End): void {
   const source = listAt(call, 1);
   if (source.length === 0) {
@@ -73,7 +73,7 @@ function move(call: Call, from: End, to: End): void {
   list.remove(list.rangeAt(from, 1));
 }
 
-/** Lists, at their ends. */
+/** List commands that push and pop at the ends. */
 export const listEnds: CommandFamily = {
   group: 'list',
   rows: [

@@ -55,7 +55,7 @@ function ltrim(call: Call): void {
   const [start, stop] = [call.integer(2), call.integer(3)];
   const list = listAt(call, 1);
   list.trim(ranksBetween(start, stop, list.length));
-  // Redis breaks a watch even if nothing is cut.
+  // In Redis, `LTRIM` breaks a `WATCH` even if it removes nothing.
   if (list.length > 0 && !call.keyspace.isRehearsing) call.watches.changed(call.key(1));
   call.reply.ok();
 }
@@ -104,7 +104,7 @@ function lpos(call: Call): void {
   call.reply.tree(count === null ? (ranks.at(0) ?? null) : ranks);
 }
 
-/** Lists, by rank and by value. */
+/** List commands that find elements by index or by value. */
 export const lists: CommandFamily = {
   group: 'list',
   rows: [

@@ -18,7 +18,7 @@ const ENCODINGS = new Map<Kind, string>([
   [Kind.SplitSortedSet, 'skiplist'],
 ]);
 
-/** Redis's name for the form that is most like ours. */
+/** The name of the Redis encoding that is closest to how the value is stored here. */
 function encoding({ keyspace }: Call, key: Key, kind: Kind): string {
   if (kind === Kind.Hash && keyspace.fieldsDueAt(key) !== NO_DEADLINE) return 'listpackex';
   if (kind !== Kind.String) return ENCODINGS.get(kind) ?? 'hashtable';

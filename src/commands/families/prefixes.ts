@@ -66,7 +66,10 @@ function store(call: Call): Request {
 
 const LOOK_UP_SYNTAX = 'name [FROM offset] HASHES hash...';
 
-/** The prefix cache by the hashes of its blocks' tokens. A look-up runs as itself only if it has no block left to ask for. */
+/**
+ * Prefix cache commands that take the hashes of the blocks' tokens. Those that read or write blocks expand to a command
+ * of chains.ts. A look-up runs its own handler only if `FROM` skips every block.
+ */
 export const prefixes: CommandFamily = {
   group: 'prefix',
   rows: [

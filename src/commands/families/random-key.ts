@@ -1,15 +1,19 @@
+/* `RANDOMKEY`. Both tiers keep keys in hash order, so it lists the keys near a random hash and picks one of them. */
 import { CLIENT_KEYS, Key } from '../../store/key.js';
 import type { Listing, ListingFilter } from '../../store/listing.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { randomKeyInPool } from '../routing/listings.js';
 
-/** A key is picked among about this many neighbours, which evens out the gaps between hashes. */
+/** The key is picked from about this many neighbours, which evens out the bias from uneven gaps between hashes. */
 const CANDIDATES = 16;
-/** All the picks of a transaction share one listing. No command has this position. */
+/**
+ * The id of the listing that all picks of a transaction share. Other listings use a command's position, which is never
+ * -2.
+ */
 const SHARED_LISTING = -2;
 
-/** The keys of a listing that have not been found to be gone. */
+/** For each listing, the keys that are not yet known to have been deleted. */
 const candidatesOf = new WeakMap<Listing, string[]>();
 
 function filterOf({ session: { user } }: Call): ListingFilter {
@@ -62,7 +66,8 @@ function randomkey(call: Call): void {
   const { claim } = call.session;
   const listing = claim.listing(SHARED_LISTING);
   const name = listing === undefined ? null : pick(call, listing);
-  // A transaction can use the candidates up only by deleting every key, and what it wrote since is in memory.
+  // A transaction runs out of candidates only by deleting every key. Any key that it wrote afterwards is in memory, so
+  // a new listing finds it without waiting for the disk.
   call.reply.tree(
     name ??
       (call.isInTransaction ? pick(call, claim.list(SHARED_LISTING, CLIENT_KEYS, filterOf(call))) : null),

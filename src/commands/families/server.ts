@@ -13,7 +13,7 @@ import { type Answer, OK } from '../routing/route.js';
 import { epochMicroseconds } from '../timing/epoch-microseconds.js';
 
 const EVERY_SECTION = ['all', 'everything'];
-/** As in Redis, these are long and come only when asked for. */
+/** As in Redis, these long sections are shown only on request. */
 const EXTRA_SECTIONS = ['commandstats', 'latencystats'];
 const SHUTDOWN_OPTIONS = ['nosave', 'save', 'now', 'force', 'abort'];
 
@@ -37,7 +37,7 @@ function time({ reply }: Call): void {
   reply.tree([String(Math.floor(microseconds / 1e6)), String(microseconds % 1e6)]);
 }
 
-/** Both modes are the same: the keys are gone at once, and their space on disk comes back in the background. */
+/** `SYNC` and `ASYNC` behave alike: the keys are gone at once, and their disk space is reclaimed in the background. */
 function checkFlushMode({ request }: Call): void {
   if (request.count > 2 || (request.count === 2 && !request.is(1, 'sync') && !request.is(1, 'async')))
     throw syntaxError();

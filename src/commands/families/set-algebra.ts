@@ -32,7 +32,7 @@ function sintercard(call: Call): void {
   call.reply.integer(countCommon(call, sourcesAt(call, 2, lastKey, setAt), limit));
 }
 
-/** Sets, made of several. */
+/** Intersections, unions and differences of sets. */
 export const setAlgebra: CommandFamily = {
   group: 'set',
   rows: [

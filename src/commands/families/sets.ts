@@ -83,7 +83,7 @@ function spop(call: Call): void {
   set.commit();
 }
 
-/** Sets, one at a time. */
+/** Commands on the members of a set. */
 export const sets: CommandFamily = {
   group: 'set',
   rows: [

@@ -16,7 +16,7 @@ function countArgument(call: Call): number {
   return count === -1 ? Infinity : Number(count);
 }
 
-/** Entries hold keys and values, so a user who may not read them all sees only its own. */
+/** Entries contain keys and values, so a user who may not read every key sees only that user's own commands. */
 function visibleEntries({ host, session }: Call): SlowEntry[] {
   return host.commandTimes.slowLog
     .latest(Infinity)

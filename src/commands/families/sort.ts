@@ -20,7 +20,7 @@ interface SortOptions {
   offset: number;
   count: number;
   by: string | null;
-  /** Set by a `BY` that names no key for each element. */
+  /** Set by a `BY` pattern without `*`, which turns sorting off. */
   keepsOrder: boolean;
   gets: string[];
   target: string | null;
@@ -54,7 +54,7 @@ function sortOptions(call: Call): SortOptions {
   return options;
 }
 
-/** The elements within the limit, in order. Of a list or sorted set that keeps its order, it reads no others. */
+/** The sorted elements within `LIMIT`. If a list or sorted set keeps its own order, no other elements are read. */
 function elementsOf(call: Call, kind: Kind, options: SortOptions, workingSet: WorkingSet): string[] {
   const { by, keepsOrder, isDescending, count } = options;
   const offset = Math.max(options.offset, 0);
@@ -87,7 +87,7 @@ function numberOf(weight: string | null): number {
   return number;
 }
 
-/** Strings sort by their bytes, whatever the locale. No weight comes before any. */
+/** Strings sort by their bytes, whatever the locale. A missing weight sorts first. */
 function compare<Weight extends string | number>(a: Weight | null, b: Weight | null): number {
   if (a === b) return 0;
   return a === null || (b !== null && a < b) ? -1 : 1;
@@ -129,7 +129,7 @@ function sort(call: Call): void {
   call.reply.integer(values.length);
 }
 
-/** Sorting the members of any collection but a hash. */
+/** `SORT` and `SORT_RO`, for lists, sets and sorted sets. */
 export const sorting: CommandFamily = {
   group: 'generic',
   rows: [

@@ -101,7 +101,7 @@ function zintercard(call: Call): void {
   call.reply.integer(countCommon(call, sources, limit));
 }
 
-/** Sorted sets, made of several. */
+/** Intersections, unions and differences of sorted sets. */
 export const sortedSetAlgebra: CommandFamily = {
   group: 'sorted-set',
   rows: [

@@ -26,7 +26,7 @@ function zmpop(call: Call): void {
   });
 }
 
-/** Sorted sets, at their ends. */
+/** Commands that pop the lowest or highest members of a sorted set. */
 export const sortedSetPops: CommandFamily = {
   group: 'sorted-set',
   rows: [

@@ -11,7 +11,7 @@ import { type CommandFamily, ONE_KEY, TWO_KEYS } from '../command.js';
 import { syntaxError } from '../errors.js';
 import { USES_HOT_COPY } from '../routing/route.js';
 
-/** What a command's name says of its range. `ZRANGE` and `ZRANGESTORE` leave both to their options. */
+/** The kind and direction of range that a command's name implies. `ZRANGE` and `ZRANGESTORE` take both from options. */
 interface Form {
   readonly kind: RangeKind;
   readonly isReversed: boolean;
@@ -91,7 +91,7 @@ function removeRange(call: Call, kind: RangeKind): void {
   call.reply.integer(ranks.to - ranks.from);
 }
 
-/** Sorted sets, by runs of their order. */
+/** Commands on ranges of a sorted set. */
 export const sortedSetRanges: CommandFamily = {
   group: 'sorted-set',
   rows: [

@@ -25,7 +25,9 @@ const PLAIN_ADD: AddOptions = {
   firstPair: 2,
 };
 const PLAIN_INCREMENT: AddOptions = { ...PLAIN_ADD, incr: true };
-/** No option starts with a byte below this one, as nearly every score does. */
+/**
+ * Every option starts with a letter. Nearly every score starts with a lower byte, which ends the search for options.
+ */
 const FIRST_LETTER = 0x41;
 
 function addOptions({ request }: Call, plain: AddOptions): AddOptions {
@@ -58,7 +60,10 @@ function scoreAfter(old: number | null, given: number, { nx, xx, gt, lt, incr }:
   return (gt && score <= old) || (lt && score >= old) ? null : score;
 }
 
-/** `demandFields` for a write of several members, which also needs their places: the old, and in pairs the new. */
+/**
+ * Like `demandFields`, for a write of several members. It also asks for the ordered parts that hold each member's old
+ * score and, if the arguments are score and member pairs, its new score.
+ */
 function demandMembers(call: Call, set: SortedSet, first: number, step: number): void {
   const { count } = call.request;
   if (!set.isSplit || first + step >= count) return;
@@ -148,7 +153,7 @@ function zrandmember(call: Call): void {
   });
 }
 
-/** Sorted sets, by member. */
+/** Commands on individual members of a sorted set. */
 export const sortedSets: CommandFamily = {
   group: 'sorted-set',
   rows: [

@@ -20,7 +20,7 @@ function checkLength(call: Call, length: number): void {
   }
 }
 
-/** A coded value keeps its length in its body. */
+/** A packed or compressed record stores its decoded length in its value, so the header alone is not enough. */
 function strlenNeeds(call: Call): boolean {
   const { keyspace, session } = call;
   const key = call.key(1);
@@ -93,7 +93,7 @@ function incrbyfloat(call: Call): void {
   call.reply.text(sum);
 }
 
-/** Strings as byte ranges and as numbers. */
+/** Commands that treat strings as byte ranges or as numbers. */
 export const stringEdits: CommandFamily = {
   group: 'string',
   rows: [

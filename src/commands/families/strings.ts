@@ -15,7 +15,7 @@ const TIME_FORMATS = [EX, PX, EXAT, PXAT];
 interface StringOptions {
   condition: 'nx' | 'xx' | null;
   get: boolean;
-  /** `KEEPTTL` for `SET`, `PERSIST` for `GETEX`. */
+  /** Whether `KEEPTTL` was given to `SET`, or `PERSIST` to `GETEX`. */
   hasKeyword: boolean;
   time: TimeFormat | null;
   timeIndex: number;
@@ -44,7 +44,7 @@ function keyUseOfSet(request: Request): KeyUse {
   return hasWord(request, 3, 'get') ? 'RW access update' : 'OW update';
 }
 
-/** An option may repeat, as in Redis, but not stand with one that contradicts it. */
+/** As in Redis, an option may repeat, but contradictory options are a syntax error. */
 function stringOptions({ request }: Call, command: 'set' | 'getex'): StringOptions {
   const options: StringOptions = { condition: null, get: false, hasKeyword: false, time: null, timeIndex: 0 };
   const isSet = command === 'set';
@@ -118,7 +118,7 @@ function getex(call: Call): void {
   }
 }
 
-/** Sets every key of the request's pairs, or with `onlyIfAllAbsent` perhaps none. Returns whether it did. */
+/** Sets all of the request's pairs, or none if `onlyIfAllAbsent` and a key exists. Returns whether it set them. */
 function setPairs(call: Call, onlyIfAllAbsent: boolean): boolean {
   const { keyspace, request } = call;
   if (request.count % 2 === 0) throw wrongArity(call.command.fullName);

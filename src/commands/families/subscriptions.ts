@@ -5,7 +5,7 @@ import type { CommandFamily } from '../command.js';
 import { echoedArgument } from '../errors.js';
 import { INVALIDATION_CHANNEL } from '../tracking/pushes.js';
 
-/** Subscribes or unsubscribes, and confirms it for each time that the channel is named. */
+/** Subscribes or unsubscribes, and sends one confirmation for each time that the request names the channel. */
 function setSubscription(call: Call, isSubscribed: boolean): void {
   const { request, session, command, host } = call;
   for (let index = 1; index < request.count; index++) {
@@ -22,7 +22,7 @@ function setSubscription(call: Call, isSubscribed: boolean): void {
     reply.tree(channel);
     reply.flag(isSubscribed);
   };
-  // A confirmation is a push, which `CLIENT REPLY` does not swallow.
+  // A confirmation is a push message, which `CLIENT REPLY` does not suppress.
   const isMuted = session.mutedReplies > 0;
   if (isMuted) host.tracking.beginCommand(session);
   for (let left = Math.max(request.count - 1, 1); left > 0; left--) {

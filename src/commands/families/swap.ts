@@ -43,7 +43,7 @@ function run(call: Call): void {
   call.reply.flag(holds);
 }
 
-/** What a proxy needs of a backend that runs no scripts. */
+/** A compare-and-swap on a hash. A proxy uses it to write tiles to a backend that cannot run scripts. */
 export const swap: CommandFamily = {
   group: 'pool',
   rows: [

@@ -33,7 +33,7 @@ function stats(call: Call): void {
   call.reply.tree(countersOf(call, table));
 }
 
-/** The keys are the pool's, and the other counters the proxy's. */
+/** The key count comes from the pool's backends. The other counters are the proxy's own. */
 async function statsInPool(call: Call, pool: Pool): Promise<Answer> {
   const { tables } = call.keyspace;
   const name = tableNameArgument(call);
@@ -66,7 +66,7 @@ function describe(call: Call): void {
 function invalidate(call: Call): void {
   const name = tableNameArgument(call);
   const { tables } = call.keyspace;
-  // A table whose first value is still being made has a lease, and no key yet.
+  // A table may have a lease but no key yet, while a client computes its first value.
   const leases = call.host.features.leases.endAll((key) => tables.nameFor(Key.named(key)) === name);
   if (tables.named(name) === undefined && leases === 0) throw noSuchTable(name);
   const saved = call.host.features.invalidate(name);
@@ -88,7 +88,7 @@ function reload(call: Call): void {
   );
 }
 
-/** Tables as wholes. */
+/** Commands on whole tables. */
 export const tables: CommandFamily = {
   group: 'feature',
   rows: [

@@ -13,7 +13,7 @@ import type { Answer } from '../routing/route.js';
 import { watchInPool } from '../routing/transactions.js';
 import { endTransaction, Transaction } from '../transaction.js';
 
-/** A watch lives on the heap, and takes about this much beside its key. */
+/** A watch lives on the heap, and takes about this many bytes beyond its key. */
 const WATCH_BYTES = 256;
 const MAX_WATCHED_BYTES = 64 * 1024 * 1024;
 
@@ -23,7 +23,10 @@ function multi({ session, reply }: Call): void {
   reply.ok();
 }
 
-/** A watched derived key changes when an input expires, even one that nothing has removed yet. */
+/**
+ * Removes the expired inputs of watched derived keys, since an input's expiry must break the watch even if nothing has
+ * removed the input yet. Returns false if an input must be fetched first.
+ */
 function noticeExpiries({ session, host }: Call): boolean {
   if (!host.features.isActive) return true;
   try {
@@ -32,13 +35,15 @@ function noticeExpiries({ session, host }: Call): boolean {
       .every(Boolean);
   } catch (error) {
     if (error instanceof ReadError || !(error instanceof ReplyError)) throw error;
-    // Its inputs are no longer known, so they may have changed.
+    // The key's inputs can no longer be determined, so assume that they have changed.
     session.isWatchBroken = true;
     return true;
   }
 }
 
-/** Everything that any queued command needs is resident before the first one runs, so they run without a pause. */
+/**
+ * Makes everything that the queued commands need resident before the first one runs, so that they run without a pause.
+ */
 function execNeeds(call: Call): boolean {
   const { session, command, request, position } = call;
   if (session.transaction === null || session.transaction.isDoomed || session.isWatchBroken) return true;

@@ -65,7 +65,8 @@ function adder(
       const { keyspace, session, isInTransaction } = call;
       const table = call.table(1)?.windows;
       if (!table) return true;
-      // A packed hash has all its tiles at hand, so the event need not be folded twice.
+      // A small hash holds all its tiles in one record, so the event need not be folded first to find out which to
+      // fetch.
       if (keyspace.peek(call.key(1)) !== Kind.SplitHash)
         return session.claim.require(keyspace.locate(Key.named(batchKey(table.name))));
       return call.host.features.windows.require(session.claim, stepsOf(call), isInTransaction);
@@ -89,7 +90,7 @@ function adder(
   };
 }
 
-/** Makes the steps of `FEATURE.BATCH`, as often as they are needed. */
+/** Returns a factory for the steps of `FEATURE.BATCH`, since the steps may have to run more than once. */
 function batchSteps(call: Call): () => Steps<Change & { landing?: Landing }> {
   const { request } = call;
   const name = tableNameArgument(call);
@@ -120,7 +121,7 @@ async function batchInPool(call: Call, { gate }: Pool): Promise<Answer> {
   return answering(batchReply(change));
 }
 
-/** Events, and the batches that they come in. */
+/** Commands that add events to window tables, singly or in batches. */
 export const windows: CommandFamily = {
   group: 'feature',
   rows: [

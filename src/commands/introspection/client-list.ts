@@ -1,3 +1,4 @@
+/* `CLIENT LIST`, `CLIENT INFO` and `CLIENT KILL`. */
 import { performance } from 'node:perf_hooks';
 import { parseInt64 } from '../../bytes/integer.js';
 import { ReplyError } from '../../resp/reply-error.js';
@@ -43,7 +44,8 @@ export function describeSession(session: Session): string {
     ssub: 0,
     multi: transaction?.commands.length ?? -1,
     qbuf: link.bufferedInputBytes,
-    // redis-py fails without these four. Here requests are parsed in place, and replies have one buffer.
+    // redis-py fails without these four fields. They are 0 because requests are parsed in place and replies have one
+    // buffer.
     'qbuf-free': 0,
     'argv-mem': 0,
     obl: 0,

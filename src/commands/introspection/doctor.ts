@@ -1,3 +1,4 @@
+/* The checks of `MEMORY DOCTOR`. */
 import { totalmem } from 'node:os';
 import { getHeapStatistics } from 'node:v8';
 import { MB } from '../../config/number-types.js';
@@ -5,7 +6,7 @@ import { lentBytesOf } from '../../store/memory-budget.js';
 import type { Host } from '../host.js';
 import { clientBuffersOf, humanBytes, memoryUseOf } from './memory-use.js';
 
-/** What Node and RocksDB may take beside `maxmemory`. */
+/** The memory that Node and RocksDB may use on top of `maxmemory`. */
 const OVERHEAD_BYTES = 250 * MB;
 const HIGH_FRAGMENTATION = 1.5;
 const LEAST_HOLE_BYTES = 8 * MB;
@@ -14,7 +15,7 @@ const LEAST_HITS = 1000;
 const HIGH_BUFFER_BYTES = 32 * MB;
 const HIGH_HEAP_SHARE = 0.75;
 
-/** Says what is wrong and what to do about it, or gives null. */
+/** Returns what is wrong and what to do about it, or null if the check passes. */
 type Check = (host: Host) => string | null;
 
 const fitsMachine: Check = ({ config: { values } }) => {

@@ -235,7 +235,7 @@ function errorstats({ traffic }: Host): Fields {
 function keyspace({ store, pool }: Host): Fields {
   const { keyCount, expiringKeyCount } = store.engine.residency;
   const { keys, expires } = pool?.totals ?? { keys: keyCount, expires: expiringKeyCount };
-  // Redis's clients expect `avg_ttl`, which Redis too gives as 0 while it has no estimate.
+  // Redis clients expect `avg_ttl`. Redis also reports 0 while it has no estimate.
   return keys === 0 ? {} : { db0: `keys=${keys},expires=${expires},avg_ttl=0` };
 }
 

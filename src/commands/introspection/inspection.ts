@@ -1,4 +1,4 @@
-/* Subcommands that look at one record, and move nothing. */
+/* Helpers for subcommands that inspect one record without moving it between tiers, such as `OBJECT ENCODING`. */
 import type { Tree } from '../../resp/tree.js';
 import type { Key } from '../../store/key.js';
 import { Kind } from '../../store/record-header.js';
@@ -7,7 +7,7 @@ import { always, type KeyPositions } from '../command.js';
 
 const KEY_AFTER_SUBCOMMAND: KeyPositions = { first: 2, last: 2, step: 1 };
 
-/** The part of a row that such subcommands share. */
+/** The row fields that these subcommands share. */
 export const INSPECTS_KEY = {
   flags: ['readonly'],
   keys: KEY_AFTER_SUBCOMMAND,
@@ -16,7 +16,7 @@ export const INSPECTS_KEY = {
   inspectsKeys: true,
 } as const;
 
-/** Replies with something about the key's record, or nil if it has none. */
+/** Makes a handler that replies with the result of `what`, or with nil if the key does not exist. */
 export function inspecting(what: (call: Call, key: Key, kind: Kind) => Tree): (call: Call) => void {
   return (call) => {
     const key = call.key(2);

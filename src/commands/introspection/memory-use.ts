@@ -1,13 +1,13 @@
 import type { Host } from '../host.js';
 
 export interface MemoryUse {
-  /** The records, their index, the policy's state and what the declared tables hold. */
+  /** The records, their index, the eviction policy's state, and the memory that declared tables hold. */
   readonly usedBytes: number;
-  /** The same, with the holes between the records. */
+  /** `usedBytes` plus the free gaps between records. */
   readonly allocatedBytes: number;
-  /** Without the page that is being filled, which would be most of a nearly empty server. */
+  /** The free gaps, not counting the page that is being filled, which would dominate on a nearly empty server. */
   readonly holeBytes: number;
-  /** Redis divides the whole process's size, but here that would mostly measure Node and RocksDB. */
+  /** Counts only the gaps. Redis uses the whole process's size, but here that would mostly measure Node and RocksDB. */
   readonly fragmentationRatio: number;
 }
 
@@ -29,7 +29,7 @@ export function clientBuffersOf({ sessions }: Host): { inputBytes: number; outpu
   return { inputBytes, outputBytes };
 }
 
-/** As Redis writes a size for people. */
+/** Formats a size as Redis does in `used_memory_human`. */
 export function humanBytes(bytes: number): string {
   const power = Math.min(Math.floor(Math.log2(Math.max(bytes, 1)) / 10), 4);
   return power === 0 ? `${bytes}B` : `${(bytes / 1024 ** power).toFixed(2)}${'KMGT'[power - 1]}`;

@@ -11,7 +11,7 @@ export function countersOf({ host }: Call, table: Table): Record<string, Tree> {
   const { keys, keysInMemory, memoryBytes, activity } = table;
   const declared = host.features.catalog.named(table.name);
   return {
-    // A reload that changes prefixes leaves the keys on disk counted where they were.
+    // After a reload changes prefixes, keys on disk stay counted under their old table, so a count can go negative.
     keys: Math.max(keys, 0),
     keys_in_memory: keysInMemory,
     memory_bytes: memoryBytes,
@@ -50,7 +50,7 @@ function windowCountsOf({ counts }: WindowTable, cache: Table | undefined): Reco
   };
 }
 
-/** A proxy has no index. */
+/** `index` is undefined in a proxy, which keeps no semantic index. */
 function semanticCountsOf(
   { production, source, embedder }: DeclaredTable,
   index: TableIndex | undefined,

@@ -1,11 +1,11 @@
 /*
- * A block's key stands for all the tokens up to its end:
+ * The keys of the prefix cache. A block's key identifies all tokens from the start of the chain to the block's end:
  *
  *     digest  = SHA-256(the parent's digest, or 32 zero bytes; then the block's own hash)
  *     key     = name ":{" first 8 hex digits of the chain's first digest "}" digest in hex
  *
- * The parent's digest has a fixed size, so no two chains feed the same bytes to the function. The tag keeps a chain on
- * one backend of a pool, where one command can find its end.
+ * The parent's digest has a fixed size, so no two chains feed the same bytes to the function. The hash tag in braces
+ * keeps a whole chain on one backend of a pool, so that a single command can find the chain's end.
  */
 import { createHash } from 'node:crypto';
 import type { Span } from '../../bytes/span.js';
@@ -13,7 +13,7 @@ import type { Span } from '../../bytes/span.js';
 const NO_PARENT: Buffer = Buffer.alloc(32);
 const TAG_BYTES = 4;
 
-/** `name` and the keys have one character for each byte. */
+/** `name` and the returned keys are Latin-1 strings, a character per byte. */
 export function blockKeys(name: string, hashes: readonly Span[]): string[] {
   let digest = NO_PARENT;
   let tag: string | undefined;

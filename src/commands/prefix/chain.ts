@@ -1,4 +1,7 @@
-/* What the commands on a chain of keys check and fetch. The chain ends at the first key that holds no string. */
+/*
+ * Checks and fetches for the prefix cache's commands on a chain of keys. A chain ends at its first gap, which is a key
+ * that holds no string.
+ */
 import type { Span } from '../../bytes/span.js';
 import { tableError } from '../../features/result.js';
 import type { Key } from '../../store/key.js';
@@ -13,7 +16,7 @@ const [TTL, COST] = [1, 2];
 
 const writtenKeys = new WeakMap<Transaction, Set<string>>();
 
-/** The positions of the keys, which are checked. */
+/** Validates the request's keys, and returns their positions. */
 export function chainIndexes(call: Call): readonly number[] {
   const { command, request, host } = call;
   if ((request.count - command.firstKey) % command.keyStep !== 0) throw wrongArity(command.fullName);
@@ -22,7 +25,7 @@ export function chainIndexes(call: Call): readonly number[] {
   return indexes;
 }
 
-/** Throws unless the key's table keeps the bytes that it is given. */
+/** Throws unless the key's table stores plain bytes, with no function, windows or vectors. */
 export function checkTable({ host }: Call, key: Span): void {
   const table = host.features.tableOf(key);
   if (table !== undefined && (table.isSourced || table.windows !== null || table.spec.vector !== null)) {
@@ -31,7 +34,7 @@ export function checkTable({ host }: Call, key: Span): void {
   }
 }
 
-/** Of `FEATURE.SETCHAIN`. A lifetime of 0 is none. */
+/** The lifetime and cost arguments of `FEATURE.SETCHAIN`. A lifetime of 0 means no expiry. */
 export function blockAttributes(call: Call): { ttlMs: number; costMs: number } {
   return {
     ttlMs: call.integer(TTL) === 0 ? 0 : lifetimeArgument(call, TTL, PX),
@@ -40,8 +43,8 @@ export function blockAttributes(call: Call): { ttlMs: number; costMs: number } {
 }
 
 /**
- * Requires the blocks before the first gap. Most gaps are known with no read, but only its header shows that a record
- * on disk has lapsed, so no value is asked for until the headers are there.
+ * Claims the blocks before the first gap. Most gaps are known without a disk read, but only a record's header shows
+ * whether it has expired. So headers are fetched first, and values only once the chain's end is known.
  */
 export function requireChain(call: Call, needsValues: boolean): boolean {
   const { claim } = call.session;
@@ -64,7 +67,9 @@ export function chainLength(call: Call): number {
   return gap === -1 ? indexes.length : gap;
 }
 
-/** A transaction fetches all that it needs before it runs, and may itself close a gap. */
+/**
+ * Whether the transaction writes this key and so may fill the gap. Later blocks must then be fetched before it runs.
+ */
 function mayBeFilled({ session: { transaction }, isInTransaction }: Call, key: Key): boolean {
   if (!isInTransaction || transaction === null) return false;
   const names = writtenKeys.get(transaction) ?? keysWrittenBy(transaction);

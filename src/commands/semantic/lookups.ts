@@ -1,7 +1,8 @@
 /*
- * How `FEATURE.NEAR` waits. Alone, it replies with what its look-up found. In a transaction the look-up is made
- * before the first command runs, so in its turn the matches are read again, along with the keys that the
- * transaction has written by then.
+ * How `FEATURE.NEAR` waits for its asynchronous search. Outside a transaction, it simply replies with the matches.
+ *
+ * A transaction cannot wait, so the search runs before the transaction's first command. When the turn of `FEATURE.NEAR`
+ * comes, it scores the matches again, together with the keys that the transaction has written by then.
  */
 import { best, type Match, type SemanticTable } from '../../features/semantic/entries.js';
 import type { Finding } from '../../features/semantic/questions.js';
@@ -13,12 +14,12 @@ import { Key } from '../../store/key.js';
 import type { Call } from '../call.js';
 import { TransactionWrites } from './transaction-writes.js';
 
-/** How often a transaction's look-up is made, while others change its matches before the transaction can run. */
+/** The most searches for one queued look-up. It is repeated if other clients change its matches before `EXEC` runs. */
 const MAX_ATTEMPTS = 3;
 
 interface Found extends Finding {
   readonly query: Query;
-  /** The keys of the table that its transaction writes before it. */
+  /** The table's keys that the transaction writes before this look-up. */
   readonly written: readonly string[];
 }
 
@@ -41,7 +42,7 @@ class Lookup extends Flight {
   }
 }
 
-/** Says whether the call's look-up is over. An error is kept for `takeMatches`. */
+/** Starts the call's look-up if necessary, and returns whether it has finished. `takeMatches` throws any error. */
 export function requireLookup(call: Call, queryOf: (call: Call) => Query): boolean {
   const { claim, reading } = call.session;
   const start = (attempt: number, earlier?: Found): boolean =>
@@ -86,12 +87,12 @@ function namesOf({ matches, written }: Found): string[] {
   return [...new Set([...matches.map(({ name }) => name), ...written])];
 }
 
-/** It reads the call before its first `await`. */
+/** `call` is reused by later commands, so it must be read only before the first `await`. */
 async function find(call: Call, queryOf: (call: Call) => Query, earlier?: Found): Promise<Found> {
   const query = queryOf(call);
   const written =
     earlier?.written ?? (call.isInTransaction ? TransactionWrites.before(call, query.table) : []);
-  // Each of those may be a match that is gone in its turn.
+  // Ask for one extra match for each written key, since the write may remove a match before the look-up's turn.
   const finding = await call.host.features.semantics.find({ ...query, count: query.count + written.length });
   return { ...finding, query, written };
 }

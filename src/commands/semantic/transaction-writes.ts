@@ -4,13 +4,13 @@ import { ReplyError } from '../../resp/reply-error.js';
 import type { Call } from '../call.js';
 import type { Transaction } from '../transaction.js';
 
-/** Each is a cosine on the thread that serves every client, with no pause between them. */
+/** Each comparison computes a cosine on the main thread, and no other client is served in between. */
 const MAX_COMPARISONS = 100_000;
 
-/** The keys of semantic tables that a transaction writes, which no index will have heard of when it runs. */
+/** The keys of semantic tables that a transaction writes. Its look-ups cannot find these writes in any index. */
 export class TransactionWrites {
   private static readonly known = new WeakMap<Transaction, TransactionWrites>();
-  /** By table, each key with the position of its first write, in that order. */
+  /** For each table, the position of each key's first write, in order of position. */
   private readonly byTable = new Map<string, Map<string, number>>();
   private comparisons = 0;
 
@@ -28,7 +28,9 @@ export class TransactionWrites {
     });
   }
 
-  /** The table's keys that are written before this queued call. Throws if the transaction has asked for too many. */
+  /**
+   * The table's keys that are written before this queued call. Throws once the transaction exceeds `MAX_COMPARISONS`.
+   */
   static before(call: Call, { spec }: DeclaredTable): string[] {
     const transaction = call.session.transaction as Transaction;
     const writes = this.known.get(transaction) ?? new TransactionWrites(call, transaction);

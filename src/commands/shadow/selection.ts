@@ -1,4 +1,4 @@
-/* Which commands a shadow is given, and in what words. */
+/* Chooses the commands to mirror to the shadow server, and the arguments to send. */
 import { sipHash } from '../../bytes/sip-hash.js';
 import { Span } from '../../bytes/span.js';
 import type { Settings } from '../../config/settings.js';
@@ -10,7 +10,7 @@ import type { Command } from '../command-table.js';
 import type { CommandGroup } from '../command.js';
 import type { Transaction } from '../transaction.js';
 
-/** The same on every server and after every start, so that all who mirror to one shadow choose the same keys. */
+/** A fixed seed, so that all servers that mirror to one shadow sample the same keys, also after a restart. */
 const SEED = { low: 0, high: 0 };
 const NOT_DATA: readonly CommandGroup[] = ['connection', 'server', 'transactions', 'pubsub', 'pool'];
 /** Where the options of the commands that take `LEASE` begin. */
@@ -27,7 +27,7 @@ export class Selection {
     private readonly features: Features,
   ) {}
 
-  /** Null if it is not in the sample. One that treats each key alone is cut down to the keys that are. */
+  /** The words to mirror, or null if no key is sampled. A command that splits by key keeps only its sampled keys. */
   ofCommand(command: Command, request: Request): Words | null {
     if (!this.isMirrored(command)) return null;
     const indexes = this.sampledKeys(command, request);
@@ -37,7 +37,7 @@ export class Selection {
     return [words[0], ...indexes.flatMap((index) => words.slice(index, index + command.keyStep))];
   }
 
-  /** All of its commands on data if any is in the sample, and else none. */
+  /** Mirrors all of a transaction's data commands if any of them is sampled, and otherwise none. */
   ofTransaction(transaction: Transaction): Words[] {
     let isSampled = false as boolean;
     transaction.forEach((command, request) => {
@@ -59,17 +59,17 @@ export class Selection {
   }
 
   private sampledKeys(command: Command, request: Request): readonly number[] {
-    // A search has no key, and goes by what it looks for.
+    // `FEATURE.NEAR` has no key, so it is sampled by its query.
     if (!command.hasKeys) return this.isSampled(request.argument(3, this.key)) ? [3] : [];
     try {
       return command.keyIndexes(request).filter((index) => {
         const key = request.argument(index, this.key);
-        // By its entity, so that a derived key and its inputs are in the sample together.
+        // Sample by entity, without the table's prefix, so that a derived key and its inputs are sampled together.
         key.start += this.features.tableOf(key)?.spec.prefix.length ?? 0;
         return this.isSampled(key);
       });
     } catch (error) {
-      // A queued command whose keys cannot be found fails by itself.
+      // A queued command whose keys cannot be parsed reports its own error when it runs.
       if (error instanceof ReplyError) return [];
       throw error;
     }
@@ -80,7 +80,9 @@ export class Selection {
   }
 }
 
-/** A lease would hold up the shadow's one connection, and its token means nothing there. */
+/**
+ * Drops any `LEASE` option. A lease would block the one connection to the shadow, and its token means nothing there.
+ */
 function wordsOf({ name }: Command, request: Request): Span[] {
   const words = request.arguments();
   for (let index = LEASE_OPTIONS_AT.get(name) ?? Infinity; index < words.length; index += 2)

@@ -8,17 +8,17 @@ import type { Reply } from '../../resp/reply.js';
 import type { TlsClient } from '../../tls/client.js';
 
 const MAX_QUEUED_BYTES = 16 * 1024 * 1024;
-/** What a word counts for beside its bytes: its framing, and its share of the listener. */
+/** The overhead counted for each argument: its RESP framing, and its share of the reply listener. */
 const WORD_BYTES = 32;
 const SILENCE_TIMEOUT_MS = 10_000;
 const FIRST_DELAY_MS = 100;
 const MAX_DELAY_MS = 10_000;
 const MAX_REASON_LENGTH = 200;
 
-/** Commands, by what became of them. `MULTI` and `EXEC` count too. */
+/** Counts of mirrored commands by result. `MULTI` and `EXEC` count too. */
 export class ShadowStatistics {
   answered = 0;
-  /** Those of the answered that got an error. */
+  /** The answered commands whose reply was an error. */
   errors = 0;
   dropped = 0;
 }
@@ -28,13 +28,15 @@ export interface ShadowEnds {
   readonly tls: TlsClient | null;
   readonly statistics: ShadowStatistics;
   readonly log: Logger;
-  /** The name by which the link is known to the shadow. */
+  /** The name that the link sets on the shadow with `CLIENT SETNAME`. */
   readonly clientName: string;
-  /** Whether the link has turned up among this server's own clients. */
+  /** Whether the link appears among this server's own clients, which means that the shadow is this server. */
   readonly hasReturned: () => boolean;
 }
 
-/** Keeps a connection to the shadow. What it cannot send at once within its limit is dropped, so nothing waits for it. */
+/**
+ * Keeps a connection to the shadow. Commands are dropped if it is down or its queue is full, so no client ever waits.
+ */
 export class ShadowLink {
   queuedBytes = 0;
   private link: Link | null = null;
@@ -54,7 +56,7 @@ export class ShadowLink {
     return this.link?.isReady === true;
   }
 
-  /** Sends all of the commands, with nothing between them, or none. */
+  /** Sends all of the commands back to back, or drops them all. */
   send(commands: readonly Words[]): void {
     const { link } = this;
     const sizes = commands.map(sizeOf);

@@ -15,7 +15,7 @@ const STATUS = 0x2b;
 
 /** Mirrors a share of the commands that have run to a second server, whose replies are only counted. */
 export class Shadow {
-  /** Null while there is no shadow. Callers look here first, and that is all that it costs then. */
+  /** Null while there is no shadow. Callers check this first, so mirroring costs nothing else while it is off. */
   link: ShadowLink | null = null;
   readonly statistics = new ShadowStatistics();
   private readonly selection: Selection;
@@ -42,7 +42,7 @@ export class Shadow {
     if (!isOriginal(session)) return;
     if (reply.length > replyStart) {
       const type = reply.region.bytes[replyStart];
-      // A write whose lease is void gets nil, and would not be refused there.
+      // Skip refused commands. A `FEATURE.SET` with an invalid lease gets nil here, but the shadow would accept it.
       if (type === ERROR || (command.name === 'feature.set' && type !== STATUS)) return;
     }
     const words = this.selection.ofCommand(command, request);
@@ -82,7 +82,10 @@ export class Shadow {
   }
 }
 
-/** What another server mirrors, or a proxy sends, may have come from this one. It goes no further, so nothing loops. */
+/**
+ * False for traffic from another server's mirroring or from a proxy. That traffic may have started at this server, so
+ * mirroring it could cause a loop.
+ */
 function isOriginal({ name, seesTiles }: Session): boolean {
   return !seesTiles && !name.startsWith(CLIENT_NAME_PREFIX);
 }

@@ -6,7 +6,7 @@ import { SlowLog } from './slow-log.js';
 /** How long the server's commands have taken. Each session's `Stopwatch` reports here. */
 export class CommandTimes {
   readonly slowLog = new SlowLog();
-  // The settings, in the form that the hot path wants.
+  // Copies of the settings, in the form that the hot path needs.
   tracksLatency = false;
   /** Infinity while the slow log is off. */
   slowMs = Infinity;
@@ -37,7 +37,7 @@ export class CommandTimes {
     );
   }
 
-  /** All of them together, as a copy. */
+  /** A new histogram that combines those of all commands. */
   total(): Histogram {
     return [...this.histograms.values()].reduce((sum, each) => sum.add(each), new Histogram());
   }

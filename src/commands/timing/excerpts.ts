@@ -10,15 +10,16 @@ const RESTING_BYTES = 1024;
 const KEPT_BYTES = 16 * 1024;
 
 /**
- * As much of some requests as the slow log shows. A reply from a backend comes when its request's bytes are gone, and
- * only then is it known to be slow, so these are kept as plain bytes and seldom read.
+ * Copies of requests, truncated to what the slow log shows. A forwarded request is known to be slow only when the
+ * backend replies, and by then the request's buffer has been reused. Excerpts are seldom read, so they are kept as
+ * plain bytes:
  *
  *     [count: u32], and for each word that is shown: [its whole length: u32] [its first bytes]
  */
 export class Excerpts {
   private readonly builder = new ByteBuilder(RESTING_BYTES, KEPT_BYTES);
 
-  /** Returns the position to give to `words`. */
+  /** Stores an excerpt of the request, and returns the position to pass to `words`. */
   keep(request: Request): number {
     const { builder } = this;
     const position = builder.length;
@@ -57,7 +58,7 @@ export function wordsOf(request: Request): string[] {
   return scratch.words(scratch.clear().keep(request));
 }
 
-/** The first words of a request of `count`, and how many more it had. */
+/** Appends a note of how many arguments were left out, if `words` has fewer than the request's `count`. */
 export function withOmission(words: string[], count: number): string[] {
   return words.length === count ? words : [...words, `... (${count - words.length} more arguments)`];
 }

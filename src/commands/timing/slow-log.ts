@@ -23,9 +23,9 @@ const SECRETS = new Map<string, (words: readonly string[], index: number) => boo
     (words, index): boolean => [words[index - 1], words[index - 2]].some((word) => /^auth$/i.test(word)),
   ],
   ['acl|setuser', (_, index): boolean => index >= 2],
-  // A queued command that is no longer allowed runs under this name, and may be any of these.
+  // A queued command that the ACL no longer allows runs under the name `exec`, and may be any of the others here.
   ['exec', (_, index): boolean => index >= 1],
-  // A name that is not known may be a secret's, misspelled.
+  // An unknown setting may be the misspelt name of a secret one.
   [
     'config|set',
     (words, index): boolean =>
@@ -35,9 +35,9 @@ const SECRETS = new Map<string, (words: readonly string[], index: number) => boo
 
 /** The latest commands that took `slowlog-log-slower-than` or longer. */
 export class SlowLog {
-  /** How many it has ever been given. */
+  /** How many entries have ever been added. */
   total = 0;
-  /** Oldest first. It is cut only at twice its length, which makes that cheap. */
+  /** Oldest first. The array is trimmed only when it passes twice `maxLength`, which keeps trimming cheap. */
   private entries: SlowEntry[] = [];
   private maxLength = 0;
 

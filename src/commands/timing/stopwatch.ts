@@ -1,9 +1,15 @@
 /*
- * A reading of the clock costs 65 ns, which is 4% of a pipelined `GET`. So one reading ends a command and begins the
- * next, and a run of quick reads shares a single one. A read is quick if it is flagged `fast`, its request and reply
- * are small, and it neither waited nor had a function called: it has no way to be slow, and each of the run is given
- * their mean. Only a pause of the whole process makes a run long, and the slow log lists that under the last of them.
- * A small request that is left to a backend counts as quick too, since it is timed by its reply.
+ * Times commands with less than one clock reading each, because a reading costs 65 ns, or 4% of a pipelined `GET`.
+ *
+ * One reading, the mark, ends one command and begins the next. Consecutive quick reads of the same command form a run,
+ * which shares a single reading, and each read is charged the run's mean. A read is quick if all of these hold:
+ * - It is flagged `fast`.
+ * - Its request and its reply are small.
+ * - It did not wait, and called no table's function.
+ *
+ * A quick read has no way to be slow, so only a pause of the whole process makes a run long. The slow log lists such a
+ * pause under the run's last read. A small request that is forwarded to a backend also counts as quick, because it is
+ * timed separately when its reply arrives.
  */
 import { performance } from 'node:perf_hooks';
 import type { Histogram } from '../../bytes/histogram.js';
@@ -15,9 +21,9 @@ import type { CommandTimes } from './command-times.js';
 import { Excerpts, withOmission, wordsOf } from './excerpts.js';
 
 const MAX_RUN = 32;
-/** A run that takes this long was paused. With a threshold below it, each command has a reading of its own. */
+/** A run this long means that the process paused. If the slow log's threshold is lower, each command is timed alone. */
 const PAUSED_MS = 1;
-/** The most that a read of a run is charged if the run's time includes something else. */
+/** The most that each read of a run is charged when the measured time also covers something else. */
 const QUICK_MS = 0.002;
 const NOT_WAITING = -1;
 
@@ -29,19 +35,19 @@ export interface Deferred {
   readonly excerptAt: number;
 }
 
-/** Times one client's commands, from their turn in its pipeline until their replies may leave. */
+/** Times one client's commands, from their turn in the pipeline until their replies may be sent. */
 export class Stopwatch {
   /** The last reading of the monotonic clock. The pipeline also uses it, to learn cheaply that time has passed. */
   markAt = performance.now();
   /** When the first attempt began, for a command that has had to wait. */
   private waitingSince = NOT_WAITING;
-  /** The command that is running, or else the last one. A run is all of this command. */
+  /** The running command, or else the previous one. All reads of a run are calls of this command. */
   private command: Command | null = null;
   private histogram!: Histogram;
   /** Null unless a command that is to be timed is running. */
   private request: Request | null = null;
   private isDeferred = false;
-  /** The quick reads since the mark, those of them that were answered at once, and the last one's words. */
+  /** The current run: its quick reads, how many were answered at once, and the argument count of the last one. */
   private runLength = 0;
   private runAnswered = 0;
   private runWordCount = 0;
@@ -69,7 +75,7 @@ export class Stopwatch {
     if (spanMs >= PAUSED_MS && this.runAnswered > 0) {
       this.runAnswered--;
       this.record(this.histogram, spanMs);
-      // Its request is gone, and none of its arguments was to blame.
+      // Log only the command's name. The request is gone, and its arguments did not cause the pause.
       if (spanMs >= this.times.slowMs)
         this.logSlow(command, withOmission([command.name.toUpperCase()], this.runWordCount), spanMs);
     }
@@ -88,12 +94,12 @@ export class Stopwatch {
     this.isDeferred = false;
   }
 
-  /** The command was only queued. */
+  /** Call if the command was only queued in a transaction, so that it is not timed. */
   cancel(): void {
     this.request = null;
   }
 
-  /** Call after each dispatch. `wasLight` says that it moved few bytes and called no function. */
+  /** Call after each dispatch. `wasLight` says that the command moved few bytes and called no table's function. */
   stop(outcome: Outcome, wasLight: boolean, isLast: boolean): void {
     const { request } = this;
     this.request = null;
@@ -120,7 +126,7 @@ export class Stopwatch {
     return now;
   }
 
-  /** Leaves the running command to `finish`. */
+  /** Call if the running command will reply later. Pass the result to `finish` when the reply is ready. */
   defer(): Deferred | null {
     const { request, command, histogram, waitingSince } = this;
     if (request === null || command === null) return null;
@@ -140,7 +146,7 @@ export class Stopwatch {
       this.logSlow(deferred.command, (this.excerpts as Excerpts).words(deferred.excerptAt), ms);
   }
 
-  /** The journal has the writes so far. */
+  /** Call when the journal has written this client's writes so far. Records their latencies. */
   acknowledge(): void {
     const { writeHistograms, writeStarts } = this;
     if (writeStarts.length === 0) return;
@@ -168,10 +174,11 @@ export class Stopwatch {
       this.writeHistograms.push(this.histogram);
       this.writeStarts.push(startedAt);
     }
-    // The share of the run is a guess, which must not let a slow command go unlisted.
+    // The time charged to the preceding run is an estimate. Include it here, so that no slow command goes unlisted.
     const mostMs = now - Math.min(startedAt, markAt);
     const command = this.command as Command;
-    // As in Redis, a transaction's commands are listed in its place. But its wait is none of theirs.
+    // As in Redis, the slow log lists a transaction's commands rather than `EXEC`. An `EXEC` that had to wait is listed
+    // too, because none of its commands accounts for the wait.
     if (mostMs >= this.times.slowMs && (hasWaited || !command.runsTransaction))
       this.logSlow(command, wordsOf(request), mostMs);
   }

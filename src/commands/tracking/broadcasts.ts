@@ -8,7 +8,9 @@ interface Audience {
   readonly changes: NameMap<Tracker | null>;
 }
 
-/** The prefixes of clients in `BCAST` mode. Changes gather until `send`, which makes one message for each prefix. */
+/**
+ * The prefixes of clients in `BCAST` mode. Changes accumulate until `send`, which makes one message for each prefix.
+ */
 export class Broadcasts {
   private readonly byPrefix = new Map<string, Audience>();
   /** How many prefixes have each length. A change costs a look-up for each length, not for each prefix. */

@@ -2,19 +2,19 @@ import { NameMap } from './name-map.js';
 
 /** The table lives on the heap, outside `maxmemory`. */
 const MAX_TABLE_BYTES = 128 * 1024 * 1024;
-/** About what the heap spends on a key beside its name, on a set of readers, and on each reader in that. */
+/** Approximate heap overheads: of a key beyond its name, of a set of readers, and of each reader in such a set. */
 const KEY_BYTES = 80;
 const SET_BYTES = 160;
 const READER_BYTES = 32;
-/** A `Map` finds its first entry by stepping over all that were deleted, so one search must serve many evictions. */
+/** A `Map` steps over all deleted entries to find its first one, so each search collects keys for many evictions. */
 const OLDEST_PER_SEARCH = 1024;
 
 /** Most keys have one reader, which needs no set. */
 type Readers = number | Set<number>;
 
-/** Which clients may have cached each key. It holds their ids, so a client that leaves costs no search. */
+/** Which clients may have cached each key. It stores client ids, so nothing needs cleaning up when a client leaves. */
 export class KeyTable {
-  /** Pairs of a key and a reader. */
+  /** The number of (key, reader) pairs. */
   itemCount = 0;
   private bytes = 0;
   private readonly readersByName = new NameMap<Readers>();
@@ -60,7 +60,7 @@ export class KeyTable {
     return readers;
   }
 
-  /** One of the keys that have been here longest, or one that has just gone. The table must not be empty. */
+  /** One of the oldest keys, which may already have been removed. The table must not be empty. */
   nextVictim(): string {
     const candidate = this.candidates.pop();
     if (candidate !== undefined) return candidate;

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 
 /** V8 hashes a longer string by its length alone, so a `Map` of such names would be searched as a list. */
 const MAX_HASHED_LENGTH = 16_383;
-/** No name has this character, since names have one for each byte. */
+/** No key name contains this character, because names are Latin-1 strings. */
 const DIGEST_MARK = '\u0100';
 
 function slotOf(name: string): string {

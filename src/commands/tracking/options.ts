@@ -12,7 +12,7 @@ const ONLY_AFTER_OFF =
 
 type Switch = (typeof SWITCHES)[number];
 
-/** The options of `CLIENT TRACKING`, or null for `OFF`. Faults are found in the order in which Redis finds them. */
+/** The options of `CLIENT TRACKING`, or null for `OFF`. Errors are checked in the same order as in Redis. */
 export function trackingOptions(call: Call): TrackingOptions | null {
   const { request, session } = call;
   const switches = new Set<Switch>();
@@ -86,7 +86,7 @@ function checkPrefixes(added: readonly string[], existing: readonly string[]): v
 function checkOverlap(prefix: string, others: readonly string[], which: string): void {
   const clash = others.find((other) => other.startsWith(prefix) || prefix.startsWith(other));
   if (clash === undefined) return;
-  // Redis's text ends each at a NUL.
+  // Redis's message cuts each prefix at its first NUL.
   const [first, second] = [prefix, clash].map((text) => text.split('\0', 1)[0]);
   throw new ReplyError(
     `ERR Prefix '${first}' overlaps with ${which} prefix '${second}'. Prefixes for a single client must not overlap.`,

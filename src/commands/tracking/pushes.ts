@@ -7,15 +7,16 @@ export const INVALIDATION_CHANNEL = '__redis__:invalidate';
 type Encoder = (reply: ReplyWriter) => void;
 
 /**
- * Puts messages between a client's replies. Each is appended at once, and so comes before the reply to any later
- * command. Only the client whose command is running has to wait, since its reply may be half written.
+ * Inserts push messages between a client's replies. A message is appended at once, so it precedes the reply to any
+ * later command. Only messages for the client whose command is running are held back, because that client's reply may
+ * be half written.
  */
 export class Pushes {
-  /** The client whose command is running. It is kept up only while something may be pushed. */
+  /** The client whose command is running. It is maintained only while something may be pushed. */
   running: Session | null = null;
   private held: Encoder[] = [];
 
-  /** Null stands for every key. */
+  /** Sends an invalidation message. A null `names` invalidates every key. */
   invalidate(tracker: Tracker, names: readonly string[] | null): void {
     const { session, redirect } = tracker;
     if (redirect !== null && (redirect.isClosing || redirect.link.isOver)) {
@@ -26,7 +27,7 @@ export class Pushes {
       return;
     }
     this.send(redirect ?? session, (reply) => {
-      // RESP2 has no way to tell a message from a reply, except on a connection that expects nothing else.
+      // In RESP2 a client can tell a message from a reply only on a subscribed connection.
       if (reply.protocol === 3 || redirect?.isSubscribed) writeInvalidation(reply, names);
     });
   }
@@ -49,7 +50,7 @@ export class Pushes {
 function append({ reply, link, isClosing }: Session, encode: Encoder): void {
   if (isClosing) return;
   const { length, limit } = reply;
-  // That limit is for one reply. The link has its own for pushes.
+  // `reply.limit` applies to one command's reply. The connection has a separate limit for pushes.
   reply.limit = Infinity;
   encode(reply);
   const bytes = reply.length - length;

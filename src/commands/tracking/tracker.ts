@@ -1,7 +1,10 @@
 import type { Command } from '../command-table.js';
 import type { Session } from '../session.js';
 
-/** Which keys a client hears of: all it reads, those it opts in to or not out of, or all under some prefixes. */
+/**
+ * Which keys a client gets invalidations for: all that it reads (`default`), those it opts in to (`optin`), those it
+ * does not opt out of (`optout`), or all under some prefixes (`bcast`).
+ */
 export type TrackingMode = 'default' | 'optin' | 'optout' | 'bcast';
 
 export interface TrackingOptions {
@@ -14,34 +17,37 @@ export interface TrackingOptions {
 /** One client's tracking, from `CLIENT TRACKING ON` until it ends. */
 export class Tracker {
   mode: TrackingMode = 'default';
-  /** The client that gets the invalidations in this one's place. */
+  /** The client that receives the invalidations instead of this one. */
   redirect: Session | null = null;
-  /** An invalidation has found that client gone. */
+  /** Set when an invalidation finds that the `redirect` client has disconnected. */
   isRedirectBroken = false;
   skipsOwnWrites = false;
   readonly prefixes = new Set<string>();
-  /** `CLIENT CACHING` has made an exception of the next command or transaction. */
+  /** Set by `CLIENT CACHING`, which reverses the mode's default for the next command or transaction. */
   hasException = false;
-  /** True only inside the handler of a write, so that what is evicted to make room is not taken for its doing. */
+  /**
+   * True only inside a write's handler, so that evictions that follow the write are not counted as this client's
+   * writes.
+   */
   isWriting = false;
 
   constructor(readonly session: Session) {}
 
-  /** Whether the keys that it reads now are to be remembered. */
+  /** Whether the keys that the client reads now must be tracked. */
   get remembersReads(): boolean {
     if (this.mode === 'optin') return this.hasException;
     if (this.mode === 'optout') return !this.hasException;
     return this.mode === 'default';
   }
 
-  /** As in Redis, an exception outlasts any `CLIENT` command, and holds to the end of a transaction. */
+  /** As in Redis, `CLIENT CACHING` stays in effect across `CLIENT` commands, and until the end of a transaction. */
   finishCommand(command: Command | null): void {
     if (this.hasException && this.session.transaction === null && !command?.fullName.startsWith('client|'))
       this.hasException = false;
   }
 }
 
-/** As Redis shows it: 0 without a redirection, and -1 without tracking. */
+/** The id of the redirect target as Redis shows it: 0 without a redirection, and -1 without tracking. */
 export function redirectId(tracker: Tracker | null): number {
   return tracker === null ? -1 : (tracker.redirect?.id ?? 0);
 }

@@ -9,7 +9,9 @@ import { KeyTable } from './key-table.js';
 import { Pushes } from './pushes.js';
 import { Tracker, type TrackingOptions } from './tracker.js';
 
-/** A limit that was lowered by much is reached in steps, so that clients are served, and can read, meanwhile. */
+/**
+ * After a large cut of the key limit, the table shrinks in steps, so clients are served and can read the invalidations.
+ */
 const EVICTIONS_PER_READ = 16;
 const EVICTIONS_PER_TURN = 1024;
 
@@ -37,7 +39,7 @@ export class Tracking implements KeyObserver {
     return this.pushes.running !== null;
   }
 
-  /** From here to `endCommand`, this client's pushes are held back. It may be left out while no client tracks. */
+  /** Holds back this client's pushes until `endCommand`. The call may be skipped while no client uses tracking. */
   beginCommand(session: Session): void {
     this.pushes.running = session;
   }
@@ -49,7 +51,7 @@ export class Tracking implements KeyObserver {
 
   /** Turns tracking on, or changes its options, from a command of that client. */
   start(session: Session, { mode, redirect, skipsOwnWrites, prefixes }: TrackingOptions): void {
-    // The first client to track may be in a transaction that goes on to read and change a key.
+    // The caller skips `beginCommand` while no client tracks, but this transaction may go on to read and change a key.
     this.beginCommand(session);
     const isNew = session.tracking === null;
     const tracker = (session.tracking ??= new Tracker(session));
@@ -80,7 +82,10 @@ export class Tracking implements KeyObserver {
       this.add(request.text(index), session.id);
   }
 
-  /** The same for one key. Outside a command, write the reply first: a full table may invalidate the key at once. */
+  /**
+   * Like `noteRead`, for one key. Outside a command, write the reply first: a full table may invalidate the key at
+   * once.
+   */
   remember(session: Session, key: Span): void {
     if (session.tracking?.remembersReads) this.add(key.latin1(), session.id);
   }
@@ -122,7 +127,7 @@ export class Tracking implements KeyObserver {
     }
   }
 
-  /** A key that leaves the table is invalidated, since its readers would not hear of its next change. */
+  /** Shrinks the table to its limits. An evicted key is invalidated, since its readers would miss its next change. */
   private trim(maxEvictions: number): void {
     const { table } = this;
     const maxKeys = this.config.values['tracking-table-max-keys'] || Infinity;
