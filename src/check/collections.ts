@@ -1,3 +1,11 @@
+/*
+ * Checks that the heads and parts of large collections agree: every part that a head names exists and matches the head,
+ * no part has two heads, and no part is without a head.
+ *
+ * Records arrive in any order, and there may be too many to track in memory. So the check leaves marks in a scratch
+ * database: one for each part that exists, and one for each part that a head names. At the end, a part with the first
+ * mark but not the second is a stray.
+ */
 import type { HashSeed } from '../bytes/sip-hash.js';
 import { partBytesOf, partKeysOf } from '../store/collections/whole.js';
 import { keyOfStored, type StoredRecord, storedKeyOf } from '../store/disk/layout.js';
@@ -12,7 +20,10 @@ import type { ReplayedStore } from './replayed-store.js';
 
 const MAX_PARTS_PER_READ = 256;
 const BYTES_PER_READ = 4 * 1024 * 1024;
-/** In the scratch database, before a part's hash and key: the part has a record; a head names it. */
+/**
+ * The first byte of a mark's key in the scratch database, before the part's hash and key. `EXISTS` means that the part
+ * has a record, and `NAMED` that a head refers to it.
+ */
 const [EXISTS, NAMED] = [0x01, 0x03];
 const NOTHING = Buffer.alloc(0);
 
@@ -20,9 +31,9 @@ export function isOfCollection({ key, header }: StoredRecord): boolean {
   return isPart(key) || isSplit(header.kind);
 }
 
-/** Matches the heads of large collections with their parts, as both are after the journal's replay. */
+/** Matches the heads of large collections with their parts, as they stand after the journal is replayed. */
 export class CollectionCheck {
-  /** Then it is not known which parts have a head. */
+  /** If a head could not be read, its parts would look like strays, so no strays are reported. */
   private hasUnreadHead = false;
 
   constructor(
@@ -38,7 +49,7 @@ export class CollectionCheck {
     for (const head of records) if (isSplit(head.header.kind)) await this.verify(head);
   }
 
-  /** Call once all are added. */
+  /** Reports the parts that no head names. Call it after every record has been added. */
   async findStrays(): Promise<void> {
     if (this.hasUnreadHead) return;
     for await (const page of pagesOf(this.scratch, Buffer.of(EXISTS), Buffer.of(EXISTS + 1))) {
@@ -60,7 +71,7 @@ export class CollectionCheck {
     if ((await this.areNamed(parts)).includes(true))
       findings.faultOf(key, 'it shares a part with another collection');
     await this.mark(NAMED, parts);
-    // The parts of a deleted collection go one by one.
+    // The head is an orphan. A deleted collection's parts are removed gradually, so some may be gone already.
     if (isInternal(key.hash)) return;
 
     findings.collections++;

@@ -2,7 +2,7 @@ import { causeOf } from '../store/errors.js';
 import { isInternal, type Key } from '../store/key.js';
 import { shown } from '../text/shown.js';
 
-/** More faults than this are counted, and not named. */
+/** Faults past this limit are counted but not listed. */
 const MAX_NAMED_FAULTS = 1000;
 const MAX_SHOWN_INTERNAL_BYTES = 16;
 
@@ -10,7 +10,7 @@ const MAX_SHOWN_INTERNAL_BYTES = 16;
 export class Findings {
   readonly faults = new Set<string>();
   unnamedFaults = 0;
-  /** What is worth knowing, and is no damage. */
+  /** Observations that are worth reporting, but are not damage. */
   readonly notes: string[] = [];
   records = 0;
   collections = 0;
@@ -30,7 +30,7 @@ export class Findings {
     this.fault(`${name}: ${text}`);
   }
 
-  /** What `inspect` throws is a fault of the key, and the result is then null. */
+  /** Runs `inspect`. If it throws, records the error as a fault of the key, and returns null. */
   inspect<Result>(key: Key, inspect: () => Result): Result | null {
     try {
       return inspect();
@@ -45,7 +45,7 @@ export function hexOf(internalKey: Key): string {
   return internalKey.slice(0, MAX_SHOWN_INTERNAL_BYTES).subarray().toString('hex');
 }
 
-/** The store's own readers trust their input, and so run past the end of what is cut short. */
+/** The store's decoders trust their input, so a truncated record makes them read past its end: a `RangeError`. */
 export function wordingOf(error: unknown): string {
   return error instanceof RangeError ? 'it is shorter than its layout says' : causeOf(error);
 }

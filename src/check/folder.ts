@@ -14,7 +14,7 @@ import { withLockingScratch, withScratchFolder } from './scratch.js';
 import { checkStore } from './store.js';
 import { TableCensus } from './table-census.js';
 
-/** Changes nothing, and shows `census` the keys. Throws if the folder cannot be checked at all. */
+/** Checks a data folder without changing it, and adds its keys to `census`. Throws if it cannot be checked at all. */
 export async function checkFolder(dir: string, census = new TableCensus([])): Promise<Findings> {
   const names = await readdir(dir).catch((error: unknown) => {
     const cause = hasErrorCode(error, 'ENOENT') ? 'it does not exist' : causeOf(error);

@@ -10,15 +10,15 @@ import { Kind, NO_DEADLINE } from '../store/record-header.js';
 import { demand } from './findings.js';
 import { compareTo, type Member, membersOf, verifyMembers, verifyOrder } from './layouts.js';
 
-/** What the hashed parts, or the ordered ones, add up to. */
+/** Running totals over a collection's hashed parts, or over its ordered parts. */
 class Tally {
   members = 0;
   bytes = 0;
-  /** The same for the same members in any order. */
+  /** An XOR of the members' hashes, so that it does not depend on their order. */
   digest = 0;
 }
 
-/** A large collection's head, against which its parts are verified. Each method throws what is wrong. */
+/** Verifies a large collection's parts against its head. Each method throws an error that describes the fault. */
 export class HeadCheck {
   private readonly type: CollectionType;
   private readonly totals: Span;
@@ -49,7 +49,9 @@ export class HeadCheck {
     this.order = hasOrderedHead(header.kind) ? new OrderedHead(header.kind).open(value) : null;
   }
 
-  /** A check for the packed members of each part that has a record, in the order of `partKeysOf`. */
+  /**
+   * Yields one function for each non-empty part, in the order of `partKeysOf`. It verifies the part's packed members.
+   */
   *partChecks(): Generator<(entries: Span) => void, void> {
     const { totals, order } = this;
     for (let part = 0; part < layout.partCount(totals); part++) {
@@ -66,7 +68,7 @@ export class HeadCheck {
     }
   }
 
-  /** Call once all parts have passed. */
+  /** Call this after every part has passed its check. */
   verifyTotals(): void {
     const { type, totals, hashed, ordered } = this;
     const [members, bytes] = [layout.fieldCount(totals), layout.packedBytes(totals)];
@@ -121,7 +123,7 @@ export class HeadCheck {
     return members;
   }
 
-  /** When expiry will first look at the part. */
+  /** The earliest time at which field expiry will look at the part. */
   private dueAtOf(part: number): number {
     const { header, value } = this.head;
     if (header.kind !== Kind.SplitHash || part >= schedule.rowCount(value)) return NO_DEADLINE;

@@ -8,7 +8,7 @@ import { SegmentReader } from '../store/journal/segment-reader.js';
 import type { Findings } from './findings.js';
 import type { ReplayedStore } from './replayed-store.js';
 
-/** Verifies the journal's frames and that none is lost, and replays it for as long as it is sound. */
+/** Verifies the journal's frames, and that none is missing. Replays the journal up to the first fault. */
 export class JournalCheck {
   isSound = true;
   lastVersion = 0;
@@ -42,7 +42,8 @@ export class JournalCheck {
       const reader = new SegmentReader(file, (await file.stat()).size, this.seed);
       let isFirst = true;
       for await (const entries of readEntries(reader, path, isLast)) {
-        // A segment opens with the version at which the one before ended, so a cut between two frames shows too.
+        // A segment starts with the version at which the previous one ended. That reveals a truncation even if it falls
+        // exactly between two frames.
         if (isFirst && followsWhole && entries[0].version !== this.lastVersion)
           this.fault(`The journal is damaged: ${path} does not start where the file before it ends`);
         if (isFirst) this.lastVersion = entries[0].version;

@@ -1,4 +1,4 @@
-/* Whether one record is laid out as its header says. Each function throws what is wrong. */
+/* Checks that one record's bytes match its header. The checks throw an error that describes the fault. */
 import { compareBytes, type Span } from '../bytes/span.js';
 import { stampBytesOf } from '../features/shelf/stamp.js';
 import { decompress, plainBytesOf } from '../store/coding/lz4.js';
@@ -27,7 +27,7 @@ import {
 } from '../store/record-header.js';
 import { demand } from './findings.js';
 
-/** One byte of an LZ4 block stands for no more than this. */
+/** One byte of an LZ4 block expands to at most this many bytes. */
 const MAX_LZ4_RATIO = 255;
 
 export interface Member {
@@ -42,7 +42,7 @@ export function isPart(key: Key): boolean {
   );
 }
 
-/** A head is left to the check of its collection. */
+/** The value of a large collection's head is not checked here, but by `CollectionCheck`. */
 export function verifyLayout(record: StoredRecord): void {
   const { key, header } = record;
   const kind = plainKind(header.kind);
@@ -63,7 +63,7 @@ export function verifyLayout(record: StoredRecord): void {
   if (type === SORTED_SET) verifyOrder(members);
 }
 
-/** What a record holds before any trailer, decompressed. */
+/** Returns a record's value, decompressed and without its trailer. */
 export function bodyOf({ header: { kind, traits }, value }: StoredRecord): Span {
   const body = value.slice(0, bodyEnd(value, kind, traits) - value.start);
   if (hasTrailer(kind, traits)) {
@@ -90,7 +90,10 @@ export function membersOf(entries: Span): Member[] {
   return members;
 }
 
-/** For a packed collection, or one part of a large one. Nothing looks for expired fields before `dueAt`. */
+/**
+ * Verifies the members of a packed collection, or of one part of a large one. No field may expire before `dueAt`,
+ * because the server does not look for expired fields until then.
+ */
 export function verifyMembers(members: readonly Member[], type: CollectionType, dueAt: number): void {
   const valueBytes = type === SORTED_SET ? SCORE_BYTES : 0;
   for (const { value, deadline } of members) {
@@ -101,7 +104,7 @@ export function verifyMembers(members: readonly Member[], type: CollectionType, 
     demand(deadline >= dueAt, 'a field expires sooner than is recorded');
   }
   if (type === LIST) return;
-  // Long members make no strings, which have a limit.
+  // Duplicates are found by sorting bytes, because a member may be longer than a JavaScript string can be.
   const fields = members.map(({ field }) => field).sort(compareBytes);
   demand(
     !fields.some((field, index) => index > 0 && field.equals(fields[index - 1])),
@@ -116,7 +119,7 @@ export function verifyOrder(members: readonly Member[]): void {
   }
 }
 
-/** Positive if a member of a sorted set comes after this place, and NaN if either has no score. */
+/** Compares a sorted set's member with a score and name. Positive if it sorts after them, and NaN if a score is NaN. */
 export function compareTo({ field, value }: Member, score: number, member: Span): number {
   return scoreOf(value) === score ? compareBytes(field, member) : scoreOf(value) - score;
 }

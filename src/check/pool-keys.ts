@@ -7,7 +7,7 @@ import { Ring } from '../pool/ring/ring.js';
 import { firstRingState, layoutOf, loadRingState } from '../pool/ring/ring-state.js';
 import { Certificates } from '../tls/certificates.js';
 
-/** Asks a proxy's backends whether any key has this prefix. It changes neither them nor the proxy's folder. */
+/** Asks a proxy's backends whether any key has this prefix. It changes neither the backends nor the proxy's folder. */
 export async function poolHasKeys(settings: Settings, prefix: string): Promise<boolean> {
   const log = pino({ enabled: false });
   const registry = new Backends(settings, new Certificates(settings, log).backends, log);
@@ -22,7 +22,7 @@ export async function poolHasKeys(settings: Settings, prefix: string): Promise<b
   }
 }
 
-/** The keys lie where the last ring put them, even if the settings now give another. */
+/** Prefers the saved ring. The keys are where that ring put them, even if the settings now describe another. */
 async function ringOf(settings: Settings, registry: Backends): Promise<Ring> {
   const first = firstRingState(layoutOf(settings), settings['backend-db']);
   return new Ring(registry, (await loadRingState(settings.dir)) ?? first);

@@ -16,14 +16,14 @@ import { hashKey, isInternal, type Key } from '../store/key.js';
 import { demand, type Findings } from './findings.js';
 import { verifyLayout } from './layouts.js';
 
-/** After a block that cannot be read, this many hashes are passed over, and twice as many at each further failure. */
+/** How many hashes to skip after an unreadable block. The skip doubles with each further failure. */
 const FIRST_SKIP = 2 ** 16;
 const SIZE_BYTES = 4;
 const MAX_SHOWN_BYTES = 32;
 
-/** Reads all of RocksDB, which verifies the checksum of each block, and looks at each record by itself. */
+/** Reads all of RocksDB, which verifies every block's checksum, and checks each record in isolation. */
 export class RecordCheck {
-  /** False if some records were not seen. */
+  /** False if some records could not be read or decoded. */
   isComplete = true;
 
   constructor(
@@ -31,7 +31,7 @@ export class RecordCheck {
     private readonly findings: Findings,
   ) {}
 
-  /** The records that could be decoded, some at a time. */
+  /** Yields the records that could be decoded, in batches. */
   async *read(rocks: Rocks): AsyncGenerator<StoredRecord[]> {
     for (let from = 0, skip = FIRST_SKIP; from < HASH_SPACE; from += skip, skip *= 2) {
       try {
@@ -115,7 +115,7 @@ function idOf({ key }: StoredEntry): string {
   return key.toString('latin1', 1);
 }
 
-/** A catalog entry is its record's header, and the size of the value. */
+/** Whether a catalog entry matches its record. It must hold the record's header, and then the size of the value. */
 function describes(entry: Buffer, record: Buffer, valueBytes: number): boolean {
   const headerBytes = record.length - valueBytes;
   return (

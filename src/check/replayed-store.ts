@@ -19,19 +19,22 @@ import type { Findings } from './findings.js';
 
 const EDITS_PER_READ = 256;
 const MAX_HELD_BYTES = 64 * 1024 * 1024;
-/** About the heap that a held record takes beside its bytes. */
+/** An estimate of the heap that a record in `held` uses in addition to its bytes. */
 const HELD_OVERHEAD_BYTES = 512;
 
-/** A record that the journal has changed. A deleted one is of the kind `Absent`. */
+/** A record that the journal has changed. A deleted record has the kind `Absent`. */
 interface Changed {
   readonly key: Key;
   header: RecordHeader;
   value: Span;
-  /** Made at the first splice, so that each one does not copy the whole value. */
+  /** Created at the first splice, so that later splices do not each copy the whole value. */
   builder: ByteBuilder | null;
 }
 
-/** The records as a start would find them. What the journal changes goes to a scratch database, and not to the folder. */
+/**
+ * The records as a server would see them after replaying the journal. Changed records go to a scratch database that
+ * overlays the folder's RocksDB, so the folder is never written.
+ */
 export class ReplayedStore {
   private isFlushed = false;
   private readonly held = new Map<string, Changed>();
@@ -60,7 +63,7 @@ export class ReplayedStore {
       const found = new Map(unheld.map(([id], index) => [id, records[index]]));
       some.forEach(({ key, edit }, index) => {
         const old = this.held.get(ids[index]) ?? found.get(ids[index]);
-        // A record that cannot be read is reported with the rest of RocksDB.
+        // An unreadable record is treated as absent here. `RecordCheck` reports it.
         const exists = old && !(old instanceof Error) && old.header.kind !== Kind.Absent;
         if (isReplayed(edit, exists ? old.header.version : null))
           this.apply(ids[index], key, exists ? old : null, edit);
@@ -69,7 +72,9 @@ export class ReplayedStore {
     }
   }
 
-  /** The methods below see the edits up to the last call of this. */
+  /**
+   * Writes the buffered changes to the scratch database. `read`, `unchanged` and `changed` see only written changes.
+   */
   async settle(): Promise<void> {
     const batch = new Batch();
     for (const { key, header, value } of this.held.values()) batch.put(key.hash, key, header, value);
@@ -88,14 +93,14 @@ export class ReplayedStore {
     return storedKeys.map((key, index) => recordOf(key, changed[index] ?? stored.at(index) ?? null));
   }
 
-  /** Those of RocksDB's records that the journal leaves as they are. */
+  /** Filters records from the folder's RocksDB down to the ones that the journal does not change. */
   async unchanged(records: readonly StoredRecord[]): Promise<StoredRecord[]> {
     if (this.isFlushed) return [];
     const changed = await this.scratch.read(records.map(({ key }) => storedKeyOf(key.hash, key, true)));
     return records.filter((_, index) => changed[index] === null);
   }
 
-  /** The records that the journal has made or changed. */
+  /** Yields the records that the journal has created or changed. */
   async *changed(): AsyncGenerator<StoredRecord[]> {
     for await (const { records } of stretchesOf(this.scratch, ALL_HASHES))
       yield records.map(decodeRecord).filter(({ header }) => header.kind !== Kind.Absent);
@@ -107,7 +112,7 @@ export class ReplayedStore {
     old: StoredRecord | null,
     { header, at, removed, inserted }: Edit,
   ): void {
-    // A copy, or it would keep all that was read with it in memory.
+    // The key is copied, or it would keep alive the whole buffer that it was read from.
     const record = this.held.get(id) ?? { key: keptKey(key), header, value: inserted, builder: null };
     this.heldBytes += inserted.length + (this.held.has(id) ? 0 : HELD_OVERHEAD_BYTES + key.length * 2);
     if (old === null || removed === WHOLE_VALUE) {

@@ -8,7 +8,9 @@ import { isLockHeld } from '../store/errors.js';
 
 const LOCK_FILE = 'LOCK';
 
-/** A private temporary folder, which is removed afterwards, or if the process exits first. */
+/**
+ * Runs `use` with a private temporary folder, which is removed afterwards, or when the process exits if that is sooner.
+ */
 export async function withScratchFolder<Result>(use: (folder: string) => Promise<Result>): Promise<Result> {
   const folder = await mkdtemp(join(tmpdir(), 'warmfront-check-'));
   const remove = (): void => {
@@ -24,9 +26,11 @@ export async function withScratchFolder<Result>(use: (folder: string) => Promise
 }
 
 /**
- * An empty database, which meanwhile holds the lock of the data folder `dir`. To open the folder's own RocksDB for
- * reading takes no lock, to open it for writing changes it, and Node cannot lock a file. So this one is given the
- * folder's lock file as its own. On a disk that is read-only there is no lock to take.
+ * Runs `use` with an empty scratch database that also holds the lock of the data folder `dir`.
+ *
+ * There is no direct way to take that lock. Opening the folder's RocksDB read-only takes no lock, opening it for
+ * writing changes it, and Node cannot lock a file. So the scratch database's lock file is a symbolic link to the
+ * folder's. On a read-only disk there is no lock to take.
  */
 export function withLockingScratch<Result>(
   dir: string,

@@ -13,7 +13,7 @@ import { RecordCheck } from './records.js';
 import { ReplayedStore } from './replayed-store.js';
 import type { TableCensus } from './table-census.js';
 
-/** Checks the journal, then RocksDB's records, then the records as the journal leaves them. */
+/** Checks the journal, then the records in RocksDB, then the records as they stand after the journal is replayed. */
 export async function checkStore(
   dir: string,
   seed: HashSeed,
@@ -31,7 +31,7 @@ export async function checkStore(
       return instead;
     };
   const rocks = await Rocks.openToRead(join(dir, ROCKS_FOLDER)).catch(unreadable(null));
-  // Where RocksDB cannot say what it needs, the journal is taken to start in the right place.
+  // If RocksDB cannot say which segment it needs first, assume that the journal starts in the right place.
   const firstPresent = segments.at(0) ?? null;
   if (rocks === null) return new JournalCheck(journalPath, seed, null, findings).run(segments, firstPresent);
   try {

@@ -3,7 +3,7 @@ import type { TableSpec } from '../features/spec.js';
 import { isInternal, type Key } from '../store/key.js';
 import { Tables } from '../store/tables.js';
 
-/** Finds which of a module's tables have keys. It puts a key in a table as a start with that module would. */
+/** Finds which of a module's tables have keys. It assigns keys to tables as a server with that module would. */
 export class TableCensus {
   private readonly tables = new Tables();
   private readonly occupied = new Set<string>();
@@ -12,7 +12,7 @@ export class TableCensus {
     this.tables.declare(rulesOf(specs));
   }
 
-  /** Whether this would be the first key of a declared table. */
+  /** Whether the key belongs to a declared table in which no key has been seen yet. */
   isFirst(key: Key): boolean {
     const table = isInternal(key.hash) ? undefined : this.tables.existing(key);
     return Boolean(table?.rules) && !this.occupied.has(table?.name ?? '');

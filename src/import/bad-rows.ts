@@ -6,7 +6,7 @@ import { toByteText } from '../text/byte-text.js';
 
 const LABEL = 'the file of --bad-rows';
 
-/** The import stopped at a row, and could have gone on with `--bad-rows`. */
+/** The import stopped at a bad row. With `--bad-rows` it would have gone on. */
 export class BadRowError extends InputError {
   constructor(
     reason: string,
@@ -20,7 +20,9 @@ export class BadRowError extends InputError {
   }
 }
 
-/** The file of `--bad-rows`: each row under a line that says why. Once mended, it can be imported as it is. */
+/**
+ * The `--bad-rows` file. Each row follows a line that gives the reason. Once fixed, the file can be imported as it is.
+ */
 export class BadRowsFile {
   private readonly descriptor: number;
   private readonly isNew: boolean;
@@ -38,7 +40,7 @@ export class BadRowsFile {
     this.descriptor = writing(LABEL, () => openSync(path, 'w'));
   }
 
-  /** Writes at once, so that a kill loses none. */
+  /** Writes synchronously, so that no row is lost if the process is killed. */
   add(row: Row, reason: string): void {
     const text = `${this.isEmpty ? this.rows.preamble : ''}${REASON_MARK}${toByteText(reason)}\n${this.rows.textOf(row)}\n`;
     this.isEmpty = false;

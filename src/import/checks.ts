@@ -1,4 +1,4 @@
-/* What is checked before any row is sent. */
+/* Checks of the table, the flags and the file's columns, made before any row is sent. */
 import type { Table } from '../client/table.js';
 import { InputError } from '../input/input-error.js';
 import { Source, STANDARD_INPUT } from '../input/source.js';
@@ -36,7 +36,7 @@ export function checkTable(table: Table, options: ImportOptions, notes: Notes): 
   throw new Error(`--batch-end must lie on a tile boundary, such as ${earlier} or ${later}`);
 }
 
-/** Returns the column of the ids. */
+/** Returns the name of the column that holds the ids. */
 export function checkKey(rows: Rows, table: Table, options: ImportOptions, notes: Notes): string {
   const { key, idsPath } = options;
   if (rows.shape === undefined) {
@@ -63,7 +63,7 @@ export async function checkColumns(
   key: string,
   options: ImportOptions,
 ): Promise<void> {
-  // With no names at all, each row has a fault of its own to tell.
+  // No column names means that no sampled row has any. Each row will then report its own error.
   if (sample.names.length === 0) return;
   const lacks = (name: string): boolean => sample.spellingOf(name) === undefined;
   const has = `it has ${listed(sample.names)}`;
@@ -85,7 +85,7 @@ export async function checkColumns(
   );
 }
 
-/** A rare field of JSON may first appear far down. */
+/** Scans the whole file, and returns the fields that no row has. In JSON, a rare field may first appear very late. */
 async function neverNamed(fields: string[], options: ImportOptions): Promise<string[]> {
   const source = new Source(options.path);
   let absent = fields;

@@ -2,27 +2,30 @@ import type { Row } from '../rows/row.js';
 import { detached } from '../text/byte-text.js';
 
 const MAX_BUFFER_BYTES = 32 * 2 ** 20;
-/** About what the heap needs to find a key's events, and each of them. */
+/** Estimates of the heap that `offsetsByKey` uses for each key, and for each event. */
 const KEY_OVERHEAD_BYTES = 256;
 const EVENT_OVERHEAD_BYTES = 16;
-/** JSON has none of its own. */
+/** A safe terminator, because `JSON.stringify` never writes a raw newline. */
 const RECORD_END = '\n';
 
 type Packed = [words: string[], line: number, ordinal: number, text?: string, cells?: Row['cells']];
 
 /**
- * Gathers events, to give them back grouped by key. A server that is short of memory then reads an entity from disk
- * once for each filling, and not once for each event. They are kept as bytes, since rows take far more room.
+ * Buffers events and releases them grouped by key. A server that is short of memory then reads an entity from disk once
+ * per full buffer, rather than once per event. Events are stored as bytes, because row objects take far more room.
  */
 export class EventBuffer {
-  /** When the oldest event came, by `performance.now()`. */
+  /** When the oldest buffered event was added, by `performance.now()`. */
   startedAtMs = Infinity;
   private bytes = Buffer.alloc(0);
   private length = 0;
   private overheadBytes = 0;
   private readonly offsetsByKey = new Map<string, number[]>();
 
-  /** A row's content is kept only if `keepsContent`, for a file of bad rows. `header` names the cells of Parquet. */
+  /**
+   * `keepsContent` also stores each row's text or cells, which the `--bad-rows` file needs. `header` gives the column
+   * names for rows that have cells but no text, as in Parquet.
+   */
   constructor(
     private readonly header: readonly string[],
     private readonly keepsContent: boolean,
@@ -41,7 +44,7 @@ export class EventBuffer {
     if (this.length === 0) this.startedAtMs = performance.now();
     if (this.length + record.length > this.bytes.length) {
       const former = this.bytes;
-      // Pages that are never written take no memory.
+      // Allocating the full size is cheap, because pages that are never written take no memory.
       this.bytes = Buffer.allocUnsafe(this.maxBytes + record.length);
       former.copy(this.bytes, 0, 0, this.length);
     }
@@ -53,7 +56,10 @@ export class EventBuffer {
     this.length += this.bytes.write(record, this.length, 'latin1');
   }
 
-  /** Empties it. A key's events keep their order, which settles `first` and `last` among equal times. */
+  /**
+   * Yields every event and empties the buffer. A key's events keep their order, because that order decides `first` and
+   * `last` among events with equal times.
+   */
   *release(): Generator<[row: Row, words: string[]], void> {
     const { bytes, header: names } = this;
     try {

@@ -20,29 +20,32 @@ import { withIds } from './matrix-ids.js';
 import type { ImportOptions } from './options.js';
 import { Sender } from './sender.js';
 
-/** How long rows of a pipe wait for later ones: to find the header, to fill the sample, and to fill the buffer. */
+/**
+ * How long rows from a pipe may wait for more input. It applies to finding the header, filling the sample, and filling
+ * the event buffer.
+ */
 const MAX_PIPE_WAIT_MS = 1000;
 const SHOWN_COMMANDS = 3;
 const SHOWN_FAULTS = 5;
 
-/** One import. Its counts hold while it runs, and after it has ended in any way. */
+/** Runs one import. Its counters are valid while it runs and after it ends, even if it fails. */
 export class Importer {
   readonly notes = new Notes();
-  /** The first few of each. Commands are kept in a dry run only. */
+  /** The first few commands, in a dry run only. `faults` likewise keeps only the first few. */
   readonly commands: string[][] = [];
   readonly faults: string[] = [];
   form: 'hashes' | 'events' | 'vectors' = 'hashes';
   rowsRead = 0;
-  /** Rows with no value for a hash, or at or after the end of a batch. */
+  /** Rows that were left out: hashes with no values, and events at or after `--batch-end`. */
   skipped = 0;
   bad = 0;
-  /** How far the batch has come. */
+  /** The state of the `--batch-end` batch. */
   batch: 'none' | 'begun' | 'committing' | 'committed' = 'none';
   private readonly sender: Sender;
   private source: Source | null = null;
   private rows: Rows | null = null;
   private badRows: BadRowsFile | null = null;
-  /** Null for hashes and vectors, whose order matters. */
+  /** Groups events by key. Null for hashes and vectors, which must be sent in file order. */
   private buffer: EventBuffer | null = null;
   private maxWaitMs = Infinity;
   private stop: Error | null = null;
@@ -70,7 +73,7 @@ export class Importer {
     return this.rows?.shareRead() ?? null;
   }
 
-  /** Ends `run` once the rows that were read are answered, so that what went in is the start of the file. */
+  /** Ends `run` once the rows already read have their replies, so that the imported rows are a prefix of the file. */
   interrupt(): void {
     this.stop ??= new Error('interrupted');
     this.source?.close();
@@ -108,7 +111,7 @@ export class Importer {
     if (this.stop !== null) throw this.stop;
     checkTable(table, options, notes);
     const source = (this.source = new Source(options.path));
-    // Only readers of a stream gain by a row that goes in early.
+    // Sending rows early helps only with live events, which clients can read as soon as they arrive.
     const isStream = table.kind === 'window' && options.batchEndMs === undefined && !options.isDryRun;
     if (isStream && source.totalBytes === null) this.maxWaitMs = MAX_PIPE_WAIT_MS;
     const isForVectors = table.dimensions !== null;
@@ -147,7 +150,9 @@ export class Importer {
     }
   }
 
-  /** Goes on after a stop, since the rows ahead of a bad one must go in. */
+  /**
+   * Sends the buffered events. This runs even after a stop, because the rows before a bad row must still be imported.
+   */
   private async sendBuffered(): Promise<void> {
     const { sender } = this;
     for (const [row, words] of this.buffer?.release() ?? []) {
@@ -182,10 +187,10 @@ export class Importer {
       if (this.badRows === null) throw new BadRowError(reason, row);
       this.badRows.add(row, reason);
     } catch (error) {
-      // A refusal may come in after a later row was found bad.
+      // Stop at the earliest bad row. The server may refuse a row after a later one was already found to be bad.
       if (this.stop === null || (this.stop instanceof BadRowError && this.stop.isAfter(row)))
         this.stop = error as Error;
-      // A pipe may be slow to bring its next row.
+      // Close the input, rather than wait for a slow pipe's next row.
       this.source?.close();
     }
   }

@@ -1,4 +1,4 @@
-/* The file of `--ids`, which names the rows of a matrix. */
+/* The `--ids` file, which gives the id of each row of a .npy matrix. */
 import { faultOf, InputError } from '../input/input-error.js';
 import { Source } from '../input/source.js';
 import { openIds } from '../rows/formats/id-list.js';
@@ -9,7 +9,10 @@ import type { ReadOptions } from '../rows/options.js';
 import { placeOf, type Row, RowError, type Rows } from '../rows/row.js';
 import { harmless, shown } from '../text/shown.js';
 
-/** Reads the ids twice, and first only to count them: with one too many, such as a header, every key would be wrong. */
+/**
+ * Pairs the rows with their ids. The file is read twice, first only to count the ids, because one extra line such as a
+ * header would make every key wrong.
+ */
 export async function withIds(rows: Rows, path: string, options: ReadOptions, notes: Notes): Promise<Rows> {
   const { key, encoding, delimiter } = options;
   const read = (): AsyncGenerator<string[], void> => idsOf({ path, key, encoding, delimiter }, notes);

@@ -15,18 +15,18 @@ interface Sent {
   readonly bytes: number;
 }
 
-/** Pipelines the rows' commands, with a bound on how many await their replies. */
+/** Pipelines the rows' commands, with a limit on how many are waiting for replies. */
 export class Sender implements ReplyListener {
   accepted = 0;
-  /** Rows that were sent, and whose outcome a broken connection hides. */
+  /** Rows that were sent and may or may not have been written, as when the connection breaks. */
   unanswered = 0;
-  /** What ends the import whatever the flags say. */
+  /** A fatal error, which ends the import even with `--bad-rows`. */
   failure: Error | null = null;
   private sent: Sent[] = [];
   private answered = 0;
   private bytesInFlight = 0;
   private expiriesInFlight = 0;
-  /** Whether a row of the present run of one key went in. */
+  /** Whether the server accepted any of the current run of rows for one key. The run then ends with one `PEXPIRE`. */
   private owesExpiry = false;
   private waiter: { readonly isOver: () => boolean; readonly wake: () => void } | null = null;
   private readonly expiryListener: ReplyListener = {
@@ -58,7 +58,7 @@ export class Sender implements ReplyListener {
     this.bytesInFlight += bytes;
   }
 
-  /** Lets what was sent leave, and waits until there is room for as much again as is in flight. */
+  /** Yields to the event loop so that queued commands go out. If the pipeline is full, waits until it is half empty. */
   async pause(): Promise<void> {
     await nextTurn();
     if (!this.isFull) return;
@@ -79,7 +79,7 @@ export class Sender implements ReplyListener {
       this.refused(row, refusalOf(reply));
     } else {
       this.accepted++;
-      // Not until now, since a key that refuses the row holds something else, which must not expire.
+      // The TTL is set only once a row is accepted. A key that refuses the row holds other data, which must not expire.
       this.owesExpiry = true;
     }
     if (this.ttlMs !== undefined && this.owesExpiry && this.sent.at(this.answered)?.key !== key) {

@@ -1,6 +1,6 @@
 /*
- * The fields of CSV, in text that has one character for each byte. This is ten times as fast as csv-parse, and
- * can go on after a broken record.
+ * Splits CSV into fields. The text has one character for each byte. This is ten times as fast as csv-parse, and can
+ * continue after a broken record.
  */
 import { isSpace, lineEnd } from './whitespace.js';
 
@@ -11,14 +11,14 @@ const CR = 0x0d;
 const QUOTE = 0x22;
 
 export interface CsvRecord {
-  /** Without the spaces around them, unless those are in quotes. Null if a quote is out of place. */
+  /** The fields, with spaces outside quotes trimmed. Null if a quote is out of place. */
   readonly fields: string[] | null;
-  /** Where its line end is. A broken record ends with the line on which the bad field begins. */
+  /** The offset of the record's line end. A broken record ends with the line on which the bad field begins. */
   readonly end: number;
   readonly hasQuotes: boolean;
 }
 
-/** Reads the record at `start`. Returns null if it may go on in text that is yet to come. */
+/** Reads the record at `start`. Returns null if the record may continue in text that has not arrived yet. */
 export function readRecord(text: string, start: number, delimiter: string, isLast: true): CsvRecord;
 export function readRecord(text: string, start: number, delimiter: string, isLast: boolean): CsvRecord | null;
 export function readRecord(

@@ -1,15 +1,15 @@
 import { getSystemErrorMap } from 'node:util';
 
-/** A user's file cannot be read. The message is fit to show as it is. */
+/** A user's file cannot be read. The message can be shown to the user as it is. */
 export class InputError extends Error {}
 
-/** What is wrong with the file, if the error is its fault or the file system's. */
+/** Returns a message for an `InputError` or a system error, and undefined for any other error. */
 export function faultOf(error: unknown): string | undefined {
   if (error instanceof InputError) return error.message;
   return getSystemErrorMap().get((error as NodeJS.ErrnoException).errno ?? 0)?.[1];
 }
 
-/** Blames what goes wrong on a file that is written, and so not on the one that is read. */
+/** Runs `work`, and reports any error as a failure to write `label`, so that the input file is not blamed for it. */
 export function writing<Result>(label: string, work: () => Result): Result {
   let fault: string;
   try {

@@ -5,7 +5,7 @@ const LF = 0x0a;
 const CR = 0x0d;
 const FIRST_OF_UTF8_MARK = UTF8_MARK.charCodeAt(0);
 
-/** Lines that are not blank, with one character for each byte, and their numbers in the file. */
+/** Non-blank lines, with one character for each byte, and their line numbers. */
 export interface Lines {
   readonly texts: string[];
   readonly numbers: number[];
@@ -15,13 +15,13 @@ export type LineFault = 'too long' | 'binary';
 
 export interface LineRules {
   readonly maxBytes: number;
-  /** Throws, or else the line is left out. */
+  /** Called for a bad line. If it does not throw, the line is skipped. */
   refuse(lineNumber: number, fault: LineFault): void;
 }
 
 /**
- * Splits at LF, CRLF or CR. The first batch has at least `leastFirst` lines, unless there are no more.
- * With none asked for, each chunk gives a batch, which may be empty.
+ * Splits at LF, CRLF or CR. The first batch has at least `leastFirst` lines, unless the input is shorter. If
+ * `leastFirst` is 0, every chunk yields a batch, which may be empty.
  */
 export async function* splitLines(
   chunks: AsyncIterable<Buffer>,
@@ -43,7 +43,7 @@ export async function* splitLines(
 class LineSplitter {
   private lines: Lines = { texts: [], numbers: [] };
   private lineNumber = 1;
-  /** In pieces, since joining them at each chunk would make a long line quadratic. */
+  /** The current line's pieces. Joining them at each chunk would take quadratic time for a long line. */
   private unfinished: Buffer[] = [];
   private unfinishedBytes = 0;
   private previousByte = LF;
@@ -86,13 +86,14 @@ class LineSplitter {
 
   private endLine(bytes: Buffer, start: number, end: number): void {
     this.checkLength(end - start);
-    // Files that were joined have a mark each.
+    // Concatenated files may each start with a byte-order mark.
     if (bytes[start] === FIRST_OF_UTF8_MARK && bytes.toString('latin1', start, start + 3) === UTF8_MARK)
       start += UTF8_MARK.length;
     let content = start;
     while (content < end && isSpace(bytes[content])) content++;
     if (content < end && !this.isRefused) {
-      // A slice of one string for the whole chunk would keep all of it alive for as long as a key is kept.
+      // Each line gets its own string. A slice of a string of the whole chunk would keep the chunk alive for as long as
+      // the key.
       this.lines.texts.push(bytes.toString('latin1', start, end));
       this.lines.numbers.push(this.lineNumber);
     }

@@ -7,10 +7,10 @@ import { printable, shown } from '../text/shown.js';
 import { InputError } from './input-error.js';
 
 export const NPY_MARK = '\x93NUMPY';
-/** With the mark and the length. NumPy itself reads no more than 10,000 bytes unless it is told to. */
+/** Includes the magic string and the length. By default, NumPy itself reads no more than 10,000 bytes. */
 export const MAX_NPY_HEADER_BYTES = 64 * 1024;
 export const NPZ_FAULT = 'this is a zip archive, such as a .npz; unzip it and name one .npy file';
-/** An opcode, and a protocol's number where text would have a letter or a line end. */
+/** A pickle starts with the opcode 0x80 and a small protocol number, where text would have a letter or a line end. */
 export const PICKLE_START = /^\x80[^\t-\xff]/;
 export const PICKLE_FAULT = 'this is a pickle, which is never run; save the array with numpy.save';
 
@@ -37,17 +37,17 @@ const OTHER_FILES: [start: RegExp, fault: string][] = [
 export interface NpyHeader {
   /** The type of the items as NumPy names it, such as `<f4`. */
   readonly descr: string;
-  /** Its letter: `f` for floats, `i` and `u` for integers, `U` and `S` for strings. */
+  /** The type's letter: `f` for floats, `i` and `u` for integers, `U` and `S` for strings. */
   readonly kind: string;
   readonly itemBytes: number;
   readonly isLittleEndian: boolean;
-  /** Whether a matrix lies column by column. */
+  /** Whether a matrix is stored in column-major order. */
   readonly isFortranOrder: boolean;
   readonly shape: readonly number[];
   readonly itemsAt: number;
 }
 
-/** `start` is the file's first `MAX_NPY_HEADER_BYTES` or more, or all of it. Checks the file's size too. */
+/** `start` is the whole file, or at least its first `MAX_NPY_HEADER_BYTES`. Also checks the file's size. */
 export function parseNpyHeader(start: Buffer, fileBytes: number): NpyHeader {
   const [text, itemsAt] = dictionaryOf(start);
   const [type, order, sizes] = [DESCR, ORDER, SHAPE].map((pattern) => pattern.exec(text));
@@ -75,12 +75,12 @@ export function parseNpyHeader(start: Buffer, fileBytes: number): NpyHeader {
   return header;
 }
 
-/** As Python shows it. */
+/** Formats the shape as a Python tuple. */
 export function shapeText({ shape }: NpyHeader): string {
   return printable(`(${shape.join(', ')}${shape.length === 1 ? ',' : ''})`, MAX_SHOWN_SHAPE_BYTES);
 }
 
-/** Of version 1.0, for little-endian float32 that lie row by row. */
+/** Builds a version 1.0 header for a row-major matrix of little-endian float32. */
 export function float32Header(rows: number, columns: number): Buffer {
   const textAt = LENGTH_AT + 2;
   const text = `{'descr': '<f4', 'fortran_order': False, 'shape': (${rows}, ${columns}), }`;

@@ -1,4 +1,4 @@
-/* Matrices of floats in NumPy's .npy. Faults are `InputError`s that do not name the file. */
+/* Reads and writes matrices of floats in NumPy's .npy. Errors are `InputError`s, which do not name the file. */
 import { halfValues } from '../bytes/half.js';
 import { shown } from '../text/shown.js';
 import { InputError } from './input-error.js';
@@ -11,7 +11,7 @@ import {
 } from './npy-header.js';
 
 const FLOAT32_BYTES = 4;
-/** In Fortran order a block takes one read for each column, so it must not be small. */
+/** In Fortran order, each block takes one read per column, so blocks must be large. */
 const BLOCK_BYTES = 4 * 2 ** 20;
 
 type FloatReader = (view: DataView, at: number, isLittleEndian: boolean) => number;
@@ -25,24 +25,24 @@ const READERS_BY_BYTES = new Map<number, FloatReader>([
 export interface Matrix {
   readonly rows: number;
   readonly columns: number;
-  /** Row by row. NaN and infinities are kept, and a double past the range of float32 is an infinity. */
+  /** In row-major order. NaN and infinities are kept, and a double too large for float32 becomes an infinity. */
   readonly values: Float32Array;
 }
 
-/** A file that can be read at any place. */
+/** A file with random access. */
 export interface Slices {
   readonly byteLength: number;
   slice(start: number, end: number): Promise<ArrayBuffer>;
 }
 
-/** The matrix in a whole file's bytes. */
+/** Decodes a whole .npy file. */
 export function decodeNpy(file: Buffer): Matrix {
   const header = parseNpyHeader(file, file.length);
   const [rows] = matrixShape(header);
   return matrixOf(file.subarray(header.itemsAt), header, rows);
 }
 
-/** The bytes that `numpy.save` writes for it. */
+/** Encodes a matrix as the same bytes that `numpy.save` would write. */
 export function encodeNpy({ rows, columns, values }: Matrix): Buffer {
   const items = Buffer.alloc(values.length * FLOAT32_BYTES);
   values.forEach((value, index) => items.writeFloatLE(value, index * FLOAT32_BYTES));
@@ -65,7 +65,7 @@ export function matrixShape(header: NpyHeader): [rows: number, columns: number] 
   return [shape[0], shape[1]];
 }
 
-/** A matrix of any size, a few megabytes of rows at a time. */
+/** Reads a matrix of any size, a few megabytes of rows at a time. */
 export async function* npyBlocks(file: Slices, header: NpyHeader): AsyncGenerator<Matrix, void> {
   const [rows, columns] = matrixShape(header);
   const { itemsAt, itemBytes } = header;

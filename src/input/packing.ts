@@ -1,3 +1,4 @@
+/* Recognises compressed files by their first bytes, and decompresses gzip. */
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { InputError } from './input-error.js';
@@ -12,12 +13,15 @@ const PACKINGS = [
   ['PK\x03\x04', 'zip'],
 ];
 
-/** How a file that starts with these bytes is compressed, if it is. */
+/** Names the compression format of a file that starts with these bytes, or returns undefined if it has none. */
 export function packingOf(start: string): string | undefined {
   return PACKINGS.find(([mark]) => start.startsWith(mark))?.[1];
 }
 
-/** Unpacks every member. zlib ends without a word at a zero after one, so the rest is checked to be only padding. */
+/**
+ * Decompresses every member of a gzip file. zlib stops silently at a zero byte after a member, so this checks that the
+ * rest of the file is only zero padding.
+ */
 export async function* gunzip(chunks: AsyncIterator<Buffer, void>): AsyncGenerator<Buffer, void> {
   let [readBytes, unpaddedBytes] = [0, 0];
   async function read(): Promise<Buffer | null> {
@@ -33,7 +37,7 @@ export async function* gunzip(chunks: AsyncIterator<Buffer, void>): AsyncGenerat
   }
 
   const unpacker = createGunzip({ chunkSize: UNPACKED_CHUNK_BYTES });
-  // A fault on either side destroys the last stream, and so is thrown below.
+  // The callback can ignore errors: an error in either stream destroys `unpacker`, and so is thrown below.
   pipeline(Readable.from(packed(), { objectMode: false }), unpacker, () => undefined);
   try {
     yield* unpacker as AsyncIterable<Buffer>;

@@ -16,13 +16,13 @@ const UTF16_MARKS = new Map([
 
 export type Chunks = AsyncGenerator<Buffer, void>;
 
-/** The bytes of a file or of standard input: unpacked, and as UTF-8 if they are marked as UTF-16. */
+/** Reads a file or standard input. It decompresses gzip, and converts UTF-16 with a byte-order mark to UTF-8. */
 export class Source {
-  /** Of the file as it is stored. */
+  /** Counted in the file as stored, before decompression. */
   bytesRead = 0;
   /** Null for a pipe. */
   readonly totalBytes: number | null;
-  /** Known once the first chunk has been read. */
+  /** Whether the file is gzipped. It is known once the first chunk has been read. */
   isPacked = false;
   private readonly stream: Readable;
 
@@ -34,7 +34,7 @@ export class Source {
       path === STANDARD_INPUT ? process.stdin : createReadStream(path, { highWaterMark: CHUNK_BYTES });
   }
 
-  /** `encoding` is that of a file with no byte-order mark. */
+  /** `encoding` applies only if the file has no byte-order mark. */
   async *chunks(encoding?: string): Chunks {
     let [start, chunks] = await peek(this.stored());
     this.isPacked = packingOf(start) === 'gzip';
@@ -64,7 +64,7 @@ export class Source {
   }
 }
 
-/** Whether writing to a file would destroy the input at `path`. */
+/** Whether `file` is the input at `path`, so that writing to it would destroy the input. */
 export function isSameFile(file: Stats | undefined, path: string): boolean {
   const input = statsOf(path);
   return file !== undefined && file.isFile() && file.ino === input.ino && file.dev === input.dev;
@@ -74,7 +74,7 @@ function statsOf(path: string): Stats {
   return path === STANDARD_INPUT ? fstatSync(0) : statSync(path);
 }
 
-/** The first bytes, and all the chunks still. A pipe may bring a mark a byte at a time. */
+/** Returns the first bytes without consuming them. It loops because a pipe may deliver them one at a time. */
 async function peek(chunks: Chunks): Promise<[start: string, chunks: Chunks]> {
   let first = Buffer.alloc(0);
   while (first.length < LONGEST_MARK_BYTES) {

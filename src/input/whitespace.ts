@@ -1,4 +1,4 @@
-/* Spaces and line ends in byte text. A line ends with LF, CRLF or CR. */
+/* Spaces and line ends in text that has one character for each byte. A line ends with LF, CRLF or CR. */
 
 const TAB = 0x09;
 const LF = 0x0a;
@@ -9,7 +9,7 @@ export function isSpace(code: number): boolean {
   return code === SPACE || code === TAB;
 }
 
-/** Not `trim`, which takes the byte 0xa0 from the end of a letter. */
+/** `String.trim` will not do: it strips 0xa0, which can be the last byte of a UTF-8 character. */
 export function trimSpaces(text: string): string {
   let [start, end] = [0, text.length];
   while (start < end && isSpace(text.charCodeAt(start))) start++;
@@ -24,7 +24,7 @@ export function lineEnd(text: string, start: number): number {
   return at;
 }
 
-/** Where the next line begins, from the end of this one. */
+/** Returns the start of the next line, given the end of this one. */
 export function nextLine(text: string, end: number): number {
   return Math.min(text.length, end + (text.startsWith('\r\n', end) ? 2 : 1));
 }

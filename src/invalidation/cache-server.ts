@@ -18,7 +18,7 @@ const UNFIT_KINDS = new Map([
   ['window', 'whose events nothing could load again'],
 ]);
 
-/** One server whose keys are invalidated. A link that breaks is made anew for the next request. */
+/** One server whose keys are invalidated. If the connection breaks, the next request reconnects. */
 export class CacheServer {
   readonly address: string;
 
@@ -33,9 +33,9 @@ export class CacheServer {
     return (await readInfo(this.server.link, 'pool'))?.has('backend0') === true;
   }
 
-  /** Throws if the template's keys are not of a kind that can be invalidated. */
+  /** Throws if the template's keys belong to a kind of table that cannot be invalidated. */
   async check({ sample, text }: Template): Promise<void> {
-    // A user may be allowed to delete keys, and nothing else.
+    // Skip the check if it fails, because the user may be allowed only to delete keys.
     const kind = await this.kindOf(sample).catch(() => '');
     const fault = UNFIT_KINDS.get(kind);
     if (fault !== undefined) throw new Error(`the template ${shown(text)} names keys of a table ${fault}`);
@@ -53,13 +53,13 @@ export class CacheServer {
     }
   }
 
-  /** A `RowError` if the request is at fault, and otherwise a `TransientError`. */
+  /** Converts an error reply to a `RowError` if the request is at fault, and otherwise to a `TransientError`. */
   errorOf(reply: Reply): Error {
     const refusal = refusalOf(reply);
     return new (isAboutRequest(refusal) ? RowError : TransientError)(`${this.address}: ${refusal}`);
   }
 
-  /** Voids what no scan finds in the table of this key: loads under way, leases and known absences. */
+  /** Invalidates the state that a scan cannot find in this key's table: loads in progress, leases and cached misses. */
   async invalidateTableOf(key: string): Promise<void> {
     const table = await this.tableOf(key);
     if (table !== null) await this.call(['FEATURE.INVALIDATE', table], /^ERR no such table/);
@@ -79,7 +79,7 @@ export class CacheServer {
     return table === null ? '' : (await describeTable(this.server.link, table)).kind;
   }
 
-  /** Null for Redis, which has no tables. */
+  /** Returns null if the server is Redis, which has no tables. */
   private async tableOf(key: string): Promise<string | null> {
     const reply = await this.call(['FEATURE.META', key], /^ERR unknown command/);
     return reply.isError ? null : tableNameOf(reply);

@@ -1,12 +1,14 @@
 import { shownKey } from '../text/shown.js';
 import type { Template } from './template.js';
 
-/** The keys that some server has not acknowledged: with a `RowError` if it never will, else a `TransientError`. */
+/** The keys that some server did not acknowledge. A `RowError` is permanent, and a `TransientError` can be retried. */
 export type Failures = ReadonlyMap<string, Error>;
 
 export interface Truncation {
   readonly deleted: number;
-  /** One of the keys that look like the template's, and were left since they have more parts. */
+  /**
+   * An example of a key that matched the template's glob but was kept, because it has more colons than the template.
+   */
   readonly spared: string | null;
 }
 

@@ -3,10 +3,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 const FIRST_WAIT_MS = 50;
 const LONGEST_WAIT_MS = 2000;
 
-/** A server or the database cannot do its part now, and may later. */
+/** A failure of a server or of the database that may succeed on a retry. */
 export class TransientError extends Error {}
 
-/** Waits out transient errors, and tells when they begin and end. */
+/** Retries after transient errors with exponential backoff, and reports when the errors begin and end. */
 export class Retrier {
   constructor(
     private readonly limitMs: number,
@@ -14,7 +14,9 @@ export class Retrier {
     private readonly tell: (line: string) => void,
   ) {}
 
-  /** Repeats work until it meets no transient error. Throws the last one once the time is up, or if told to stop. */
+  /**
+   * Repeats `work` while it throws a `TransientError`. Rethrows the last one at the time limit, or on a stop signal.
+   */
   async retry<Result>(work: () => Promise<Result>): Promise<Result> {
     let deadline: number | undefined;
     let lastCause: string | undefined;
@@ -35,7 +37,7 @@ export class Retrier {
   }
 }
 
-/** Ends early, and quietly, if told to stop. */
+/** Sleeps, but returns early and without an error if `stop` is aborted. */
 export async function pause(durationMs: number, stop: AbortSignal): Promise<void> {
   await sleep(durationMs, undefined, { signal: stop }).catch(() => undefined);
 }

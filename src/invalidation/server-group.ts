@@ -1,6 +1,7 @@
 /*
- * To invalidate a key is to `DEL` it. That never reaches an origin, and beside the record it voids a load or a lease
- * under way, a known absence, and all that derives from the key. Proxies keep those to themselves, so each is told.
+ * Invalidates keys on several servers, with `DEL`. A `DEL` never reaches a table's origin. Besides the record, it
+ * invalidates any load or lease in progress, a cached miss, and everything derived from the key. Each proxy keeps that
+ * state to itself, so every server gets the command.
  */
 import { RowError } from '../rows/row.js';
 import { shown } from '../text/shown.js';

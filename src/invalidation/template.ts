@@ -1,27 +1,27 @@
-/* Keys, columns and their values have one character for each byte. */
+/* In this file, keys, column names and values are strings with one character for each byte. */
 import { escapeGlob } from '../bytes/glob.js';
 import { RowError } from '../rows/row.js';
 import { shown } from '../text/shown.js';
 
-/** A placeholder, an escaped character, or any other one. Only the innermost braces are a placeholder's. */
+/** Matches a placeholder, or one character, which may be escaped. Only the innermost braces form a placeholder. */
 const TOKEN = /\{([^{}\\]*)\}|\\?([^])/g;
 
 interface Slot {
   readonly column: string;
-  /** `{column?}`: a row may have null there, and then has no key. */
+  /** `{column?}`: the value may be null, and the row then has no key. */
   readonly isOptional: boolean;
-  /** `{column*}`: its values may hold colons. */
+  /** `{column*}`: the value may contain colons. */
   readonly takesColons: boolean;
 }
 
-/** How a row's key is spelled, such as `profile:{id}`. */
+/** A pattern that builds a key from a row's columns, such as `profile:{id}`. */
 export class Template {
   readonly columns: readonly string[];
-  /** The text around the slots, so one more than they are. */
+  /** The literal text around the slots. It has one more item than `slots`. */
   private readonly fixed: string[] = [''];
   private readonly slots: Slot[] = [];
 
-  /** Throws what is wrong with the text. */
+  /** Throws if the template is malformed. */
   constructor(readonly text: string) {
     const refuse = (fault: string): Error => new Error(`the template ${shown(text)} ${fault}`);
     let depth = 0;
@@ -44,18 +44,18 @@ export class Template {
     this.columns = this.slots.map(({ column }) => column);
   }
 
-  /** What all its keys begin with. */
+  /** The prefix that all of the template's keys share. */
   get start(): string {
     return this.fixed[0];
   }
 
-  /** A key that stands for them all, if they are sure to lie in one table. */
+  /** An example key, by which to look up the template's table. Null if the keys might belong to several tables. */
   get sample(): string | null {
     const isInOneTable = this.start.includes(':') || (this.start !== '' && !this.fixed.join().includes(':'));
     return isInOneTable ? this.fixed.join('0') : null;
   }
 
-  /** A row's key, or null if it has none. Throws a `RowError` if that cannot be known. */
+  /** Returns a row's key, or null if an optional column is null. Throws a `RowError` if the key cannot be built. */
   fill(valueOf: (column: string) => string | null): string | null {
     let key = this.start;
     for (const [index, { column, isOptional }] of this.slots.entries()) {
@@ -67,12 +67,12 @@ export class Template {
     return key;
   }
 
-  /** The `MATCH` of every key that it can make, and of some others. */
+  /** A `SCAN MATCH` pattern for every key that the template can make. It may match other keys too. */
   get glob(): string {
     return this.fixed.map(escapeGlob).join('*');
   }
 
-  /** Whether a key that passes `glob` is one of its own, unlike `user:1:cart` for `user:{id}`. */
+  /** Whether a key that matches `glob` has the right number of colons. For `user:{id}`, `user:1:cart` does not. */
   hasPartsOf(key: string): boolean {
     return this.slots.some(({ takesColons }) => takesColons) || partsOf(key) === partsOf(this.fixed.join());
   }

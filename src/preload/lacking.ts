@@ -3,13 +3,13 @@ import type { Server } from '../client/server.js';
 import { describeTable } from '../client/table.js';
 import { survey } from './presence.js';
 
-/** Pages of the keys that the server does not have, and that no function of its own would make. */
+/** Yields pages of the keys that the server lacks, except those that it can compute or load for itself. */
 export async function* lackingKeys({ link }: Server, keys: readonly string[]): AsyncGenerator<Span[]> {
   const isMadeThere = new Map<string, boolean>();
   for await (const page of survey(link, keys)) {
     const lacking: Span[] = [];
     for (const [key, presence] of page) {
-      // Warming will meet the same refusal, and report it.
+      // Null means that the server refused to describe the key. Warming will get the same refusal, and report it.
       if (presence === null || presence.exists) continue;
       const { table } = presence;
       if (!isMadeThere.has(table))

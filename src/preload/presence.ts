@@ -3,6 +3,7 @@ import { pairsOf, type Reply } from '../resp/reply.js';
 
 const KEYS_PER_PAGE = 500;
 
+/** Whether and where a server stores a key. */
 export interface Presence {
   readonly table: string;
   readonly exists: boolean;
@@ -10,7 +11,7 @@ export interface Presence {
   readonly valueBytes: number;
 }
 
-/** From the reply to `FEATURE.META`. */
+/** Parses the reply to `FEATURE.META`. */
 export function presenceOf(meta: Reply): Presence {
   const fields = new Map(pairsOf(meta.items()).map(([name, value]) => [name.text(), value.text()]));
   return {
@@ -21,7 +22,10 @@ export function presenceOf(meta: Reply): Presence {
   };
 }
 
-/** Pages of keys, each with where the server has it, or null if it does not say. Nothing is moved or computed. */
+/**
+ * Yields pages of keys, each with its `Presence`, or null if the server refused to say. Asking does not make the server
+ * move or compute anything.
+ */
 export async function* survey(
   link: Link,
   keys: readonly string[],

@@ -1,12 +1,12 @@
 export interface RankingLimits {
   readonly keys: number;
-  /** Of the keys' names. */
+  /** The total length of the keys. */
   readonly bytes: number;
 }
 
 const LIMITS: RankingLimits = { keys: 2_000_000, bytes: 128 * 1024 * 1024 };
 
-/** Sums a score for each key. Past its limits, those that have scored least so far are forgotten. */
+/** Sums a score for each key. When it outgrows its limits, it drops the keys with the lowest scores so far. */
 export class Ranking {
   hasLeftOut = false;
   private scores = new Map<string, number>();
@@ -18,11 +18,11 @@ export class Ranking {
     const before = this.scores.get(key);
     this.scores.set(key, (before ?? 0) + score);
     if (before === undefined) this.bytes += key.length;
-    // It is cut only at twice its limits, which makes that rare.
+    // Trimming needs a sort, so it waits for twice the limits in order to be rare.
     if (this.scores.size > 2 * this.limits.keys || this.bytes > 2 * this.limits.bytes) this.cut();
   }
 
-  /** Highest first, and among equals as they came. */
+  /** Returns the keys by descending score. Ties keep the order in which they were added. */
   keys(): string[] {
     this.cut();
     return [...this.scores.keys()];

@@ -1,4 +1,4 @@
-/* Where the keys to warm, and their order, come from. */
+/* Ranks the keys to warm, from a trace or from another server's hot keys. */
 import { refusalOf } from '../client/replies.js';
 import type { Server } from '../client/server.js';
 import { MAX_HEAT } from '../hot-set/hot-set.js';
@@ -19,7 +19,10 @@ export async function rankReads(trace: Trace, stop: AbortSignal): Promise<Rankin
   return ranking;
 }
 
-/** The most read keys, in memory or not, and then the rest of its memory by heat. */
+/**
+ * Ranks a server's most read keys first, whether or not they are in memory. The other keys in its memory follow,
+ * ordered by the heat that `FEATURE.HOTKEYS SCAN` reports.
+ */
 export async function rankHotKeys(server: Server, stop: AbortSignal): Promise<Ranking> {
   const ranking = new Ranking();
   const rated = new Set<string>();

@@ -4,22 +4,22 @@ import type { Reply } from '../resp/reply.js';
 import { RECORD_HEADER_BYTES } from '../store/memory/records.js';
 import { presenceOf, survey } from './presence.js';
 
-/** It is also the most that a table's origin is asked for at once. */
+/** This also limits how many keys a table's origin is asked for at once. */
 const MAX_BATCH_KEYS = 128;
-/** The rest is for the padding of records, and for what is read on the way to a derived one. */
+/** The share of memory to fill. The rest is for records' padding, and for the inputs that derived keys read. */
 const FILLED_SHARE = 0.9;
 const MAX_REPAIRS = 4;
 
-/** Brings keys into a server's memory, hottest first, and counts what became of each. */
+/** Brings keys into a server's memory, hottest first, and counts the outcomes. */
 export class Warmer {
   missing = 0;
   failed = 0;
-  /** Those of the found that were not in memory at the end. */
+  /** Keys that exist, but were not in memory at the end. */
   unkept = 0;
   private readonly found: string[] = [];
   private foundBytes = 0;
 
-  /** `overfills` goes on once the keys before have filled memory. */
+  /** With `overfills`, warming continues after memory is full. */
   constructor(
     private readonly server: Server,
     private readonly overfills: boolean,
@@ -45,7 +45,8 @@ export class Warmer {
 
   async warm(keys: readonly string[]): Promise<void> {
     await this.fill(keys);
-    // What memory held before may have a better standing with the policy, so that the first keys leave in its place.
+    // The eviction policy may favour records that were already in memory, and evict our first, hottest keys instead. So
+    // warm the evicted keys again, with the hottest last.
     let lost = await this.findLost();
     for (let repairs = 0; !this.overfills && lost.length > 0 && repairs < MAX_REPAIRS; repairs++) {
       await this.bringBack(lost.reverse());
@@ -59,11 +60,12 @@ export class Warmer {
       this.stop.throwIfAborted();
       const roomBytes = await this.roomBytes();
       if (roomBytes <= 0) return;
-      // A record's size is known only once it is made, so batches grow with what is known, and shrink with the room.
+      // A record's size is unknown until it is warmed. So batches start small, grow as the mean size becomes known, and
+      // shrink as memory fills.
       const fitting = this.foundBytes === 0 ? Infinity : roomBytes / (this.foundBytes / this.found.length);
       const count = Math.ceil(Math.min(this.tried + 1, fitting / 2, MAX_BATCH_KEYS));
       const batch = keys.slice(this.tried, this.tried + count);
-      // A command for each key, so that one's failure is its own. The server still fetches them together.
+      // One command for each key, so that a key's failure affects no other. The server still fetches them together.
       const replies = await this.server.link.exchange([
         ...batch.map((key) => ['FEATURE.WARM', key]),
         ...batch.map((key) => ['FEATURE.META', key]),
@@ -73,7 +75,9 @@ export class Warmer {
     }
   }
 
-  /** Asked anew each time, since the indexes grow with the records. */
+  /**
+   * The memory left to fill. The capacity is read again each time, because the server's indexes grow with its records.
+   */
   private async roomBytes(): Promise<number> {
     if (this.overfills) return Infinity;
     const { link, address } = this.server;
@@ -97,7 +101,7 @@ export class Warmer {
       return;
     }
     this.found.push(key);
-    // A record that is too large for memory takes none of it.
+    // A record that is too large to be kept in memory does not use any.
     if (isKept || valueBytes <= roomBytes) this.foundBytes += RECORD_HEADER_BYTES + key.length + valueBytes;
   }
 
@@ -110,7 +114,7 @@ export class Warmer {
     return lost;
   }
 
-  /** One that fails now is found lost again. */
+  /** Warms the keys again. Errors are ignored, because the next `findLost` lists any key that failed. */
   private async bringBack(keys: readonly string[]): Promise<void> {
     for (let start = 0; start < keys.length; start += MAX_BATCH_KEYS) {
       this.stop.throwIfAborted();

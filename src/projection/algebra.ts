@@ -1,7 +1,7 @@
 /** A matrix, as its rows. */
 export type Vectors = readonly Float64Array[];
 
-/** How many rows `addProducts` takes in one pass. */
+/** How many rows `addProducts` handles in one pass. */
 export const BLOCK_ROWS = 4;
 
 export function zeros(rows: number, columns: number): Float64Array[] {
@@ -14,7 +14,7 @@ export function dot(one: Float64Array, other: Float64Array): number {
   return sum;
 }
 
-/** The same direction at length 1. Zeros stay zeros. */
+/** Returns a copy scaled to length 1. A zero vector stays zero. */
 export function unit(numbers: ArrayLike<number>): Float64Array {
   const vector = Float64Array.from(numbers);
   const length = Math.sqrt(dot(vector, vector)) || 1;
@@ -30,14 +30,17 @@ export function transposed(rows: Vectors): Float64Array[] {
   return columns;
 }
 
-/** The dot product of each row with each of the others. */
+/** The dot product of each of `rows` with each of `others`. */
 export function products(rows: Vectors, others: Vectors): Float64Array[] {
   const sums = zeros(rows.length, others.length);
   addProducts(sums, rows, others);
   return sums;
 }
 
-/** Nearly all of a fit's time is spent here. Four sums at once share their loads, and do not wait for each other. */
+/**
+ * Adds those dot products to `sums`. Nearly all of a fit's time is spent here. Computing four rows at once loads each
+ * number of `others` only once, and gives the processor four independent sums.
+ */
 export function addProducts(sums: Vectors, rows: Vectors, others: Vectors): void {
   let row = 0;
   for (; row + BLOCK_ROWS <= rows.length; row += BLOCK_ROWS) {
@@ -65,7 +68,7 @@ export function addProducts(sums: Vectors, rows: Vectors, others: Vectors): void
     for (let index = 0; index < others.length; index++) sums[row][index] += dot(rows[row], others[index]);
 }
 
-/** Gram-Schmidt, in its stable form. The rows must be independent, and are overwritten. */
+/** Modified Gram-Schmidt, the numerically stable form. The rows must be independent, and are overwritten. */
 export function orthonormal(rows: Vectors): Float64Array[] {
   const done: Float64Array[] = [];
   for (const row of rows) {

@@ -9,7 +9,7 @@ import { VectorColumn } from '../rows/vector-column.js';
 import type { ProgressListener } from './pca.js';
 import type { Reservoir } from './reservoir.js';
 
-/** Reads all of the file, since its order is seldom random. */
+/** Reads the whole file, because files are seldom in random order, so the first rows would be a biased sample. */
 export async function sampleFile(
   options: ReadOptions,
   reservoir: Reservoir,

@@ -1,4 +1,4 @@
-/* What a change of vectors does to their cosines. All vectors here have length 1. */
+/* Measures how much a projection distorts cosine similarities. Vectors are compared at length 1. */
 import type { Matrix } from '../input/npy-matrix.js';
 import { Projection } from '../store/coding/projection.js';
 import { BLOCK_ROWS, dot, products, unit, type Vectors } from './algebra.js';
@@ -6,9 +6,9 @@ import { BLOCK_ROWS, dot, products, unit, type Vectors } from './algebra.js';
 export const NEIGHBOURS = 10;
 
 export interface Loss {
-  /** The mean share of a vector's squared length that is left. */
+  /** The mean share of a vector's squared length that the projection keeps. */
   readonly energyKept: number;
-  /** How far the cosine of a pair moves, either way. */
+  /** The mean absolute change in the cosine of a pair of vectors. */
   readonly meanCosineError: number;
   readonly worstCosineError: number;
   readonly neighboursKept: number;
@@ -39,7 +39,7 @@ export function lossOf({ values, rows, columns }: Matrix, vectors: readonly Floa
   };
 }
 
-/** Each vector's nearest others, by exact search. */
+/** Each vector's nearest neighbours, by exact search. */
 export function neighboursOf(vectors: Vectors): number[][] {
   return Array.from(cosinesOf(vectors), ([index, cosines]) => nearest(index, cosines));
 }
@@ -48,7 +48,7 @@ export function shareKept(before: readonly number[], after: readonly number[]): 
   return before.filter((index) => after.includes(index)).length / before.length;
 }
 
-/** Each vector's cosines with all. */
+/** Yields each vector's cosines with all of the vectors. */
 function* cosinesOf(vectors: Vectors): Generator<[index: number, cosines: Float64Array], void> {
   for (let first = 0; first < vectors.length; first += BLOCK_ROWS)
     for (const [offset, cosines] of products(vectors.slice(first, first + BLOCK_ROWS), vectors).entries())

@@ -1,29 +1,32 @@
 /*
- * Principal components by orthogonal iteration: a basis is multiplied by the sample's second moments and made
- * orthonormal again, until it stops gaining energy. That finds only the rows that are wanted. ml-matrix finds them
- * all, which took five seconds at 768 dimensions and grows with their cube.
+ * Finds principal components by orthogonal iteration. A random basis is repeatedly multiplied by the sample's
+ * second-moment matrix and made orthonormal again. That stops when the basis no longer gains energy, the share of the
+ * vectors' squared length that it captures.
  *
- * Vectors are scaled to length 1 first, as cosines see them. They are not centred: a table applies the matrix with
- * no mean, so a centred fit would drop what all vectors share, and shift every cosine.
+ * This computes only the components that are wanted. ml-matrix computes all of them, which took five seconds at 768
+ * dimensions, and its time grows with the cube of the dimensions.
+ *
+ * Vectors are first scaled to length 1, because cosines ignore length. They are not centred. A table applies the matrix
+ * without subtracting a mean, so a centred fit would drop the component that all vectors share, and shift every cosine.
  */
 import type { Matrix } from '../input/npy-matrix.js';
 import type { SeededRandom } from '../random/seeded-random.js';
 import { addProducts, BLOCK_ROWS, dot, orthonormal, products, transposed, unit, zeros } from './algebra.js';
 
-/** The second moments then take 128 MB. */
+/** At this size, the second-moment matrix takes 128 MB. */
 export const MAX_FIT_DIMENSIONS = 4096;
 
 const MAX_ROUNDS = 100;
-/** Of the whole energy, in one round. */
+/** The iteration stops when a round gains less than this share of the total energy. */
 const LEAST_GAIN = 1e-5;
-/** Added to the diagonal, where it moves no component, so that a sample of low rank still gives independent rows. */
+/** Added to the diagonal, so that a low-rank sample still gives independent rows. It does not change the components. */
 const RIDGE = 1e-7;
-/** So many vectors are summed at once, which keeps them in the processor's cache. */
+/** How many vectors are summed at once. A chunk of this size stays in the processor's cache. */
 const CHUNK_VECTORS = 128;
 
 export type ProgressListener = (step: string) => void;
 
-/** Its rows are orthonormal. No vector may be all zeros. */
+/** Returns a matrix with orthonormal rows. No input vector may be all zeros. */
 export function fitProjection(
   vectors: readonly Float32Array[],
   rows: number,

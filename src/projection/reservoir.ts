@@ -4,10 +4,10 @@ import { MAX_FIT_DIMENSIONS } from './pca.js';
 const MAX_SAMPLE_BYTES = 512 * 2 ** 20;
 const SHOWN_FAULTS = 5;
 
-/** A uniform sample of vectors of one length, however many are offered. */
+/** A uniform random sample of vectors, all of one length, from a stream of any size (reservoir sampling). */
 export class Reservoir {
   readonly vectors: Float32Array[] = [];
-  /** The first few. */
+  /** Why the first few bad vectors were rejected. */
   readonly faults: string[] = [];
   good = 0;
   bad = 0;
@@ -23,7 +23,10 @@ export class Reservoir {
     return this.vectors.length === this.capacity;
   }
 
-  /** Throws if vectors of this length cannot be fitted, so that no one waits for the rest of a file to hear it. */
+  /**
+   * Throws if vectors of this length cannot be fitted. It is called early, so that the user need not wait for the whole
+   * file to be read.
+   */
   expect(dimensions: number): void {
     if (dimensions > MAX_FIT_DIMENSIONS)
       throw new Error(

@@ -4,11 +4,11 @@ import { type Loss, lossOf, NEIGHBOURS } from './loss.js';
 import { fitProjection, type ProgressListener } from './pca.js';
 import type { Reservoir } from './reservoir.js';
 
-/** One vector in so many is held out. */
+/** One vector in this many is held out of the fit, to measure the loss. */
 const HELD_OUT_EVERY = 5;
-/** Their pairs are all compared. */
+/** Limited because every pair of held-out vectors is compared. */
 const MAX_HELD_OUT = 2000;
-/** With fewer, most would be everyone's neighbours. */
+/** With fewer, most vectors would be among every vector's nearest neighbours, whatever the projection did. */
 const MIN_HELD_OUT = 2 * NEIGHBOURS;
 
 export interface Study {

@@ -11,7 +11,7 @@ import type { Reservoir } from './reservoir.js';
 
 const SCAN_KEYS = 500;
 
-/** Stops once the sample is full: a scan goes by the hashes of the keys, so its first ones are as good as any. */
+/** Stops once the sample is full. `SCAN` returns keys in hash order, so the first keys are already a random sample. */
 export async function sampleTable(
   link: Link,
   name: string,
@@ -38,13 +38,13 @@ export async function sampleTable(
   }
 }
 
-/** A table with a longer prefix may own some. */
+/** Filters out keys that match the prefix but belong to a table with a longer prefix. */
 async function keysOfTable(link: Link, name: string, keys: Span[]): Promise<Span[]> {
   const metas = await link.exchange(keys.map((key) => ['FEATURE.META', key]));
   return keys.filter((_, index) => tableNameOf(accepted(metas[index])) === name);
 }
 
-/** Null for what was written before the table had its present type. */
+/** Returns null if the value is not a valid vector, as when it was written before the table had its current type. */
 function vectorIn(value: Reply, dimensions: number): Float32Array | null {
   if (value.isError && /^(?:WRONGTYPE|ERR table) /.test(value.text())) return null;
   const bytes = accepted(value).content().subarray();

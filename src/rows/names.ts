@@ -1,3 +1,4 @@
+/* Matching and listing of column names. */
 import { detached, fromByteText, toByteText } from '../text/byte-text.js';
 import { shown } from '../text/shown.js';
 import { RowError } from './row.js';
@@ -6,10 +7,13 @@ const MAX_LISTED_NAMES = 12;
 const MAX_REMEMBERED_NAMES = 4096;
 const MAX_REMEMBERED_NAME_BYTES = 256;
 
-/** Rows of JSON may each have other columns, and so be matched one by one. */
+/** A cache of normalised names. Each JSON row may have different columns, so names may be matched once per row. */
 const looseNames = new Map<string, string>();
 
-/** The column that a flag or a window means, or -1. Case and spaces count only if they tell two columns apart. */
+/**
+ * Returns the index of the column that a flag or a window's field names, or -1. An exact match wins. Otherwise
+ * differences of case and spacing are ignored.
+ */
 export function findName(names: readonly string[], wanted: string): number {
   const exact = names.indexOf(wanted);
   const matches = names.filter((name) => (exact === -1 ? isSameName(name, wanted) : name === wanted));

@@ -1,10 +1,10 @@
 const MAX_NOTES = 20;
 
-/** What had to be assumed, for the user to see. Each topic is told once. */
+/** Collects notes that tell the user what had to be assumed. Only the first note on each topic is kept. */
 export class Notes {
   private readonly byTopic = new Map<string, string>();
 
-  /** `onNote` is for work that has no end to wait for. */
+  /** `onNote` reports each note at once, for work that has no end at which to print them. */
   constructor(private readonly onNote?: (note: string) => void) {}
 
   add(topic: string, note: string): void {
@@ -13,7 +13,7 @@ export class Notes {
     this.onNote?.(note);
   }
 
-  /** Spares a hot path the wording. */
+  /** Whether `add` would keep a note on this topic. A hot path asks first, to avoid building the text. */
   isNew(topic: string): boolean {
     return this.byTopic.size < MAX_NOTES && !this.byTopic.has(topic);
   }

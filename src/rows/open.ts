@@ -13,7 +13,10 @@ import type { Notes } from './notes.js';
 import type { ReadOptions } from './options.js';
 import type { Rows } from './row.js';
 
-/** Tells the format by the content, and reads as far as the first row, which waits for others up to `maxWaitMs`. */
+/**
+ * Detects the file's format from its content, and opens it as rows. Once the first row has arrived, detection waits at
+ * most `maxWaitMs` for more.
+ */
 export async function openRows(
   source: Source,
   options: ReadOptions,
@@ -33,7 +36,7 @@ export async function openRows(
   const shareRead = (): number | null => (source.totalBytes ? source.bytesRead / source.totalBytes : null);
   if (format === 'json') {
     const batches = scanRows(head, chunks, new JsonScanner(/^\s*\[/.test(head), encoding));
-    // Only spaces are lost, since a string of JSON has no raw line end.
+    // Joining the lines loses only whitespace, because a JSON string cannot hold a raw line end.
     const textOf: Rows['textOf'] = ({ text }) => text.replace(/[\r\n]+[ \t]*/g, '');
     return { batches, names: null, delimiter: null, preamble: '', textOf, shareRead };
   }

@@ -6,7 +6,7 @@ export interface ReadOptions {
   readonly path: string;
   readonly key?: string;
   readonly vectorColumn?: string;
-  /** Only keys and vectors are wanted, so a binary format gives its lists as they are, and may skip other columns. */
+  /** Only keys and vectors are needed. A binary format then gives lists as numbers, and may skip other columns. */
   readonly isForVectors?: boolean;
   readonly format?: Format;
   readonly encoding?: string;

@@ -1,48 +1,48 @@
-/* All text that comes from a file has one character for each byte of its UTF-8. Messages are ordinary strings. */
+/* Text from a file is held as UTF-8, with one character for each byte. Error messages are ordinary strings. */
 import { shown } from '../text/shown.js';
 
 export const MAX_ROW_BYTES = 16 * 2 ** 20;
-/** Begins the line that says why a row is in a file of bad rows. Readers pass over it. */
+/** Starts the line that gives a row's reason in a `--bad-rows` file. The readers skip such lines. */
 export const REASON_MARK = '# warmfront: ';
 
 export type List = ArrayLike<number | bigint | null | undefined>;
 
 export interface Row {
-  /** Rows with the same columns mostly share one array. */
+  /** The column names. Rows with the same columns usually share one array. */
   readonly names: readonly string[];
   readonly cells: readonly (string | null)[];
-  /** By column, the lists of a binary format that is read for its vectors. Their cells are null. */
+  /** When a binary format is read for vectors, each list column's numbers, by column index. Its cell is then null. */
   readonly lists?: readonly (List | undefined)[];
-  /** 0 in a file that has no lines. */
+  /** The line number, or 0 in a format without lines. */
   readonly line: number;
-  /** Its place among the rows, from 1, where the line does not tell it; else 0. */
+  /** The row's number, from 1, if the line number does not identify the row. Otherwise 0. */
   readonly ordinal: number;
-  /** As the file has it, or empty if the file is not text. */
+  /** The row's original text, or empty in a binary format. */
   readonly text: string;
-  /** Why it could not be split into cells. */
+  /** Why the row could not be split into cells, or null. */
   readonly fault: string | null;
 }
 
 /** An open file of any format. */
 export interface Rows {
   readonly batches: AsyncGenerator<Row[], void>;
-  /** Null where each row names its own columns. */
+  /** The column names, or null if each row names its own, as in JSON. */
   readonly names: readonly string[] | null;
-  /** Null where numbers are told from text by the format itself. */
+  /** Null for a format that has its own number type, such as JSON or Parquet. */
   readonly delimiter: string | null;
-  /** Only of a bare matrix, whose rows are each a number from 0 and a list. */
+  /** Set only for a .npy matrix. Each of its rows has two columns: the row number, from 0, and the vector. */
   readonly shape?: readonly [rows: number, columns: number];
-  /** What a file of bad rows begins with. */
+  /** The text that a `--bad-rows` file must start with, such as the CSV header. */
   readonly preamble: string;
-  /** The row as a file of bad rows has it. */
+  /** The row's text for a `--bad-rows` file. */
   textOf(row: Row): string;
-  /** From 0 to 1, or null if the size is not known. */
+  /** The fraction of the file read so far, or null if its size is unknown. */
   shareRead(): number | null;
-  /** Lets go of what it holds beside its source. */
+  /** Releases any resources other than the `Source`. */
   close?(): Promise<void>;
 }
 
-/** One row is bad, and the next may be good. */
+/** An error in one row. Later rows can still be read. */
 export class RowError extends Error {}
 
 export function valueError(column: string, value: string, fault: string): RowError {
@@ -58,7 +58,7 @@ export function reasonOf(row: Row, fault: string): string {
   return `${placeOf(row)}${fault.startsWith('column ') ? ',' : ':'} ${fault}`;
 }
 
-/** How a row of a binary format stands in a file of bad rows. Lists have NaN and Infinity as Python writes them. */
+/** Formats a binary format's row as JSON, for a `--bad-rows` file. Lists write NaN and Infinity as Python does. */
 export function jsonOf({ names, cells, lists }: Row): string {
   const members = names.map((name, index) => {
     const list = lists?.[index];

@@ -3,17 +3,20 @@ import type { Notes } from './notes.js';
 import type { Row, Rows } from './row.js';
 import { TimedReader } from './timed-reader.js';
 
-/** What a column holds is judged by this many rows, or fewer if they are long. */
+/** The columns' types are inferred from this many rows, or fewer if the rows are long. */
 export const SAMPLE_ROWS = 1000;
 const MAX_SAMPLE_BYTES = 4 * 2 ** 20;
 
-/** The first rows of a file, which are looked at before any is sent. */
+/** The first rows of a file, which are inspected before any row is sent. */
 export class Sample {
-  /** The columns of the header, or of all these rows. */
+  /** The column names: the header's, or with no header, every name in the sampled rows. */
   readonly names: readonly string[];
   private readonly valuesByName = new Map<string, string[]>();
 
-  /** Also returns all the file's batches, these included. The first row waits for the others up to `maxWaitMs`. */
+  /**
+   * Reads the sample. Also returns all of the file's batches, including the sampled ones. After the first row arrives,
+   * it waits at most `maxWaitMs` for the others.
+   */
   static async take(
     rows: Rows,
     notes: Notes,
@@ -46,7 +49,7 @@ export class Sample {
       }
     } catch (error) {
       if (count === 0) throw error;
-      // A fault is told in its turn, after the rows ahead of it.
+      // Defer the error, so that it is thrown in file order, after the rows before it.
       failure = error as Error;
     }
     async function* batches(): AsyncGenerator<Row[], void> {
@@ -79,7 +82,7 @@ export class Sample {
     return this.valuesByName.get(name) ?? [];
   }
 
-  /** The name that the file has for a column. */
+  /** Returns a column's name as the file spells it, which may differ from `wanted` in case or spacing. */
   spellingOf(wanted: string): string | undefined {
     return this.names.find((name) => name === wanted) ?? this.names.find((name) => isSameName(name, wanted));
   }

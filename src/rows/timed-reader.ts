@@ -1,10 +1,10 @@
-/** Reads a generator, and can stop waiting for an item without losing it. */
+/** Reads a generator with a deadline. An item that arrives too late is kept for the next read. */
 export class TimedReader<Item> {
   private pending: Promise<IteratorResult<Item, void>> | null = null;
 
   constructor(private readonly items: AsyncGenerator<Item, void>) {}
 
-  /** Null once `performance.now()` has reached the deadline. */
+  /** Returns null if `performance.now()` reaches the deadline first. */
   async next(deadlineMs: number): Promise<IteratorResult<Item, void> | null> {
     const waitMs = deadlineMs - performance.now();
     if (waitMs <= 0) return null;

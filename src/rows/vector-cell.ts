@@ -11,7 +11,7 @@ const QUOTED = /^(["'])(.*)\1$/;
 const BRACKETS = ['[]', '{}', '()'];
 const NOT_FINITE = /^[+-]?(?:nan|inf|infinity)$/i;
 
-/** The list in a column, of any length. Throws a `RowError` unless it is all finite numbers. */
+/** Parses a cell as a vector of any length. Throws a `RowError` unless every item is a finite number. */
 export function vectorOf({ names, cells, lists }: Row, index: number): Float32Array {
   const fail = (fault: string): never => {
     throw new RowError(`column ${shown(names[index])}: ${fault}`);
@@ -27,7 +27,7 @@ export function vectorOf({ names, cells, lists }: Row, index: number): Float32Ar
   return vector;
 }
 
-/** Whether a column of the row is plainly a list, be it of numbers or not. */
+/** Whether a cell is clearly a list, whether or not its items are numbers. */
 export function isList({ cells, lists }: Row, index: number): boolean {
   const text = cells[index]?.trim() ?? '';
   return lists?.[index] !== undefined || text.startsWith('[') || PRINTED.test(text);

@@ -7,7 +7,7 @@ import { reasonOf, type Row, RowError } from './row.js';
 import type { Sample } from './sample.js';
 import { isList, vectorOf } from './vector-cell.js';
 
-/** Enough to see past a few gaps. */
+/** How many rows are inspected to find the vectors' column and length. It is enough to get past a few gaps. */
 const JUDGED_ROWS = 100;
 
 /** The column of a file that holds its vectors. */
@@ -16,7 +16,7 @@ export class VectorColumn {
   private names: readonly string[] = [];
   private index = -1;
 
-  /** With null for `dimensions`, all must have the length that is commonest in the first rows. */
+  /** If `dimensions` is null, every vector must have the length that is most common in the first rows. */
   constructor(
     sample: Sample,
     options: Pick<ReadOptions, 'key' | 'vectorColumn'>,
@@ -31,7 +31,7 @@ export class VectorColumn {
         throw new InputError(`there is no column ${shown(vectorColumn)} for --vector; ${has}`);
       this.name = vectorColumn;
     } else if (sample.names.length === 0 || sample.rows.length === 0) {
-      // There is nothing to judge by, and any row has a fault of its own to tell.
+      // There are no columns to choose from. Any rows will each report their own error.
       this.name = 'vector';
     } else {
       const found = others.length === 1 ? others : likeliest(others, sample.rows, dimensions);
@@ -63,7 +63,7 @@ export class VectorColumn {
   }
 }
 
-/** The columns with lists of the right length, or else those with any lists. */
+/** Returns the columns with lists of the right length, or failing that, the columns with any lists. */
 function likeliest(names: readonly string[], rows: readonly Row[], dimensions: number | null): string[] {
   const [fitting, any] = [new Set<string>(), new Set<string>()];
   for (const row of rows.slice(0, JUDGED_ROWS)) {
@@ -77,7 +77,10 @@ function likeliest(names: readonly string[], rows: readonly Row[], dimensions: n
   return best.length > 0 ? best : names.filter((name) => any.has(name));
 }
 
-/** Why the first of the rows that seems to have a list gave none. Of several lists, the longest is the likeliest. */
+/**
+ * Explains why no vectors were found: the first error in a row that is broken or seems to hold a list. A row's longest
+ * list is tried first, as the most likely to be the vector.
+ */
 function firstFault(rows: readonly Row[]): string | null {
   for (const row of rows.slice(0, JUDGED_ROWS)) {
     if (row.fault !== null) return reasonOf(row, row.fault);

@@ -8,7 +8,7 @@ import type { ValueColumn } from '../values/value-column.js';
 import type { Encoder } from './encoder.js';
 import type { Schema } from './schema.js';
 
-/** Longer whole numbers may be past the range of a double. */
+/** An integer with this many digits or more may overflow a double. */
 const MAX_SAFE_DIGITS = 300;
 const TRUTHS = new Map([
   ['true', '1'],
@@ -32,7 +32,7 @@ interface Shape {
 
 /** A row becomes `FEATURE.ADD key time field value...`, or `FEATURE.STAGE` in a batch. */
 export class EventEncoder implements Encoder {
-  /** Of the batch that has been begun. */
+  /** The token from `FEATURE.BATCH BEGIN`, or null if no batch has begun. */
   token: string | null = null;
   private shape: Shape | null = null;
   private readonly times: Times;
@@ -54,7 +54,7 @@ export class EventEncoder implements Encoder {
     if (header !== null) this.shape = this.shapeOf(header);
   }
 
-  /** Null for a row at or after the end of the batch. */
+  /** Returns null for a row whose time is at or after `--batch-end`. */
   commandOf(row: Row): string[] | null {
     if (row.names !== this.shape?.names) this.shape = this.shapeOf(row.names);
     const { keyIndex, timeIndex, fields } = this.shape;
@@ -101,7 +101,10 @@ export class EventEncoder implements Encoder {
   }
 }
 
-/** Checked here as well as by the server, so that a dry run finds it and no later row is sent. */
+/**
+ * Validates a numeric field. The server does too, but checking here lets a dry run find the error, and stops the import
+ * before any later row is sent.
+ */
 function plainDecimal(value: string, column: ValueColumn): string {
   if (isInteger(value) && value.length < MAX_SAFE_DIGITS) return value;
   if (isPlainNumber(value) && Number.isFinite(Number(value))) return String(Number(value));

@@ -24,7 +24,8 @@ export class HashEncoder implements Encoder {
     private readonly header: readonly string[] | null,
   ) {
     const { key, sample, notes } = schema;
-    // So that a header in capitals gives the same hashes as the clean one that the command was written for.
+    // If `--key` is the header's name in lower case, lower every name. A file with a header in capitals then gives the
+    // same hashes as the lower-case file that the command was written for.
     const spelling = sample.spellingOf(key) ?? key;
     this.lowersNames = header !== null && spelling !== key && lowerCase(spelling) === key;
     if (this.lowersNames)
@@ -62,7 +63,7 @@ export class HashEncoder implements Encoder {
   private shapeOf(names: readonly string[]): Shape {
     const { schema } = this;
     const keyIndex = schema.require(names, schema.key);
-    // R and pandas number their rows in a first column with no name.
+    // R and pandas write row numbers in an unnamed first column.
     const hasRowNumbers = this.header?.[0] === '';
     if (hasRowNumbers) schema.notes.add('unnamed', 'The first column has no name, and was left out.');
     const fields = names.flatMap((name, index) => {

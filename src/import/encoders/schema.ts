@@ -8,14 +8,17 @@ import { shown } from '../../text/shown.js';
 import type { ImportOptions } from '../options.js';
 import { type ColumnKind, type NumberStyle, ValueColumn } from '../values/value-column.js';
 
-/** Rows of JSON may bring new names without end. Past this many, a column is judged anew in each row. */
+/** JSON rows can introduce any number of names. Columns past this limit are not cached, but judged anew in each row. */
 const MAX_REMEMBERED_COLUMNS = 10_000;
-/** What a spreadsheet makes of a long id, such as 1.23457E+18. Many ids become the same. */
+/** A long id that a spreadsheet has rounded, such as 1.23457E+18. Many ids would become the same key. */
 const ROUNDED_ID = /^\d(?:[.,]\d+)?E\+\d\d$/i;
-/** How pandas writes 7 in a column with gaps, how 007 is shielded from a spreadsheet, and how R writes a list of ids. */
+/**
+ * An id that a tool has decorated. pandas writes 7.0 in a column with gaps, ="007" keeps a spreadsheet from dropping
+ * the zeros, and R puts a list of ids in quotes.
+ */
 const DRESSED_ID = /^(?:\d+\.0|=?".*")$/;
 
-/** A file's columns, as hashes, events and vectors all need them. */
+/** What the encoders of hashes, events and vectors share: finding columns, reading their values, and building keys. */
 export class Schema {
   private readonly byName = new Map<string, ValueColumn>();
   private readonly style: NumberStyle;
@@ -23,7 +26,7 @@ export class Schema {
 
   constructor(
     readonly options: ImportOptions,
-    /** The column of the ids. */
+    /** The name of the column that holds the ids. */
     readonly key: string,
     readonly sample: Sample,
     readonly notes: Notes,
@@ -48,14 +51,14 @@ export class Schema {
     return this.options.textColumns?.some((text) => isSameName(text, name)) ?? false;
   }
 
-  /** The place of a column that every row must have. */
+  /** Returns the index of a column that every row must have. Throws a `RowError` if it is missing. */
   require(names: readonly string[], wanted: string): number {
     const index = findName(names, wanted);
     if (index === -1) throw new RowError(`the row has no ${shown(wanted)}`);
     return index;
   }
 
-  /** An id is never read as a number, so 007 stays 007. */
+  /** Builds a row's key. The id is never parsed as a number, so 007 stays 007. */
   keyOf({ names, cells }: Row, index: number): string {
     const id = cells[index];
     if (id === null || id === '') throw new RowError(`column ${shown(names[index])}: the key is empty`);

@@ -12,7 +12,7 @@ export type TimeParts = Partial<
   Record<'year' | 'month' | 'day' | 'hour' | 'minute' | 'second' | 'fraction' | 'half' | 'zone', string>
 >;
 
-/** In UTC unless there is a zone. Null if the calendar has no such time. */
+/** Returns milliseconds since 1970, taking the parts as UTC unless they have a zone. Null if there is no such time. */
 export function timeOfParts(parts: TimeParts): number | null {
   const year = yearOf(parts.year ?? '');
   const month = monthOf(parts.month ?? '1');
@@ -30,7 +30,7 @@ export function timeOfParts(parts: TimeParts): number | null {
   return Number.isNaN(timeMs) ? null : timeMs;
 }
 
-/** Two digits are a year from 1969 to 2068, as in POSIX. */
+/** A two-digit year is from 1969 to 2068, as in POSIX. */
 function yearOf(text: string): number {
   const year = Number(text);
   return text.length === 2 ? year + (year < 69 ? 2000 : 1900) : year;

@@ -9,7 +9,7 @@ export type DateOrder = 'dmy' | 'mdy';
 /** Returns milliseconds since 1970, or null if the text does not fit. */
 type TimeParser = (text: string) => number | null;
 
-/** The meaning of `--time-format`. */
+/** A parsed `--time-format`. */
 export interface TimeFormat {
   readonly name: string;
   readonly rule: DateOrder | TimeParser;
@@ -28,7 +28,10 @@ const NAMED = new Map<string, TimeFormat['rule']>([
   ['excel', excelMs],
 ]);
 
-/** Each piece of a pattern, as strptime spells it and as spreadsheets and JavaScript's libraries do. */
+/**
+ * Maps each pattern token to a regular expression. Tokens are spelled as in strptime, and as in spreadsheets and
+ * JavaScript's date libraries.
+ */
 const PIECES: [spellings: string[], source: string][] = [
   [['%Y', 'YYYY', 'yyyy'], String.raw`(?<year>\d{4})`],
   [['%y', 'YY', 'yy'], String.raw`(?<year>\d\d)`],
@@ -51,13 +54,16 @@ const LETTER_PIECE = new RegExp(
   'gs',
 );
 
-/** Null if it is neither a known name nor a pattern with a year, a month and a day, each once. */
+/**
+ * Parses `--time-format`. Returns null unless it is a known name, or a pattern with a year, a month and a day and no
+ * repeated part.
+ */
 export function timeFormatOf(name: string): TimeFormat | null {
   const named = NAMED.get(name.toLowerCase());
   if (named !== undefined) return { name, rule: named };
   const pieces = name.match(name.includes('%') ? /%.?|./gs : LETTER_PIECE) ?? [];
   if (pieces.some((piece) => piece.startsWith('%') && !SOURCES.has(piece))) return null;
-  // Beside strptime's pieces, a letter stands for itself.
+  // In a strptime pattern, a letter without a % is a literal.
   const isLiteral = (piece: string): boolean => name.includes('%') && /^[a-z]/i.test(piece);
   const source = pieces
     .map((piece) =>
@@ -77,7 +83,10 @@ export function timeFormatOf(name: string): TimeFormat | null {
   };
 }
 
-/** Rounds down, and moves the decimal point in the text, since arithmetic could cross a millisecond. */
+/**
+ * Converts an epoch time to milliseconds, rounding down. It shifts the decimal point in the text, because
+ * floating-point multiplication could land in the wrong millisecond.
+ */
 export function epochMs(text: string, power: number): number | null {
   if (isInteger(text) && power >= 0) return inRange(Number(text) * 10 ** power);
   if (isInteger(text)) {

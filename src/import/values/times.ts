@@ -21,19 +21,19 @@ const YEAR_LAST = new RegExp(
   'i',
 );
 
-/** From 1973 to 2286, the size of a number tells its unit. */
+/** The range is the years 1973 to 2286. At most one unit puts a number in it, so the number's size gives its unit. */
 const [LEAST_EPOCH_MS, GREATEST_EPOCH_MS] = [1e11, 1e13];
 const POWERS = Object.values(EPOCH_UNITS);
 
 /** Reads the times of one column, as milliseconds since 1970. */
 export class Times {
   private order: DateOrder | null;
-  /** Hours such as 2024013112 are also epoch seconds, of 2034. */
+  /** Whether the column may hold hours such as 2024013112, which is also a valid time in 2034 as epoch seconds. */
   private readonly mayBeHours: boolean;
   private lastText: string | null = null;
   private lastResult: number | string = 0;
 
-  /** A date such as 31/01/2024 in the sample settles the order of day and month, unless another contradicts it. */
+  /** A date such as 31/01/2024 in `sample` decides the order of day and month, unless another date contradicts it. */
   constructor(
     private readonly format: TimeFormat | undefined,
     sample: readonly string[] = [],
@@ -44,12 +44,12 @@ export class Times {
     this.order = typeof format?.rule === 'string' ? format.rule : orders.size === 1 ? [...orders][0] : null;
   }
 
-  /** The order that was taken from the dates themselves. */
+  /** The order of day and month, if it was inferred from the sample rather than given by `--time-format`. */
   get inferredOrder(): DateOrder | null {
     return this.format === undefined ? this.order : null;
   }
 
-  /** The time, or else the end of a sentence on what is wrong with the text. */
+  /** Returns the time, or a phrase such as "is ambiguous" to follow the text in an error message. */
   read(text: string): number | string {
     if (text !== this.lastText) [this.lastText, this.lastResult] = [text, this.parse(text.trim())];
     return this.lastResult;

@@ -1,3 +1,11 @@
+/*
+ * Reads the numbers in a column of a file whose decimal mark may be unknown. "1,234" is 1234 if the mark is a point,
+ * and 1.234 if it is a comma.
+ *
+ * Each value is parsed both ways. A value that parses only one way, such as "1,234.5" or "1,5", is evidence of the
+ * mark, for its column and for the file. An ambiguous value is resolved by `--decimal`, by that evidence or by the
+ * delimiter. If doubt remains, the row is rejected.
+ */
 import type { Notes } from '../../rows/notes.js';
 import {
   type DecimalMark,
@@ -10,26 +18,28 @@ import {
 import { valueError } from '../../rows/row.js';
 import { shown } from '../../text/shown.js';
 
-/** Such as 1,2,3 or 10.0.0.1, beside which 1,2 is no number either. */
+/** Matches values such as 1,2,3 or 10.0.0.1. In a column that has them, 1,2 is not a number either. */
 const LIST_OF_NUMBERS = /^\d+(?:[.,]\d+){2,}$/;
 
-/** What the columns of one file have in common. */
+/** How one file writes numbers. All of its columns share this. */
 export interface NumberStyle {
   readonly decimal: DecimalMark | undefined;
-  /** Null if the format has numbers of its own, so that a string is never rewritten as one. */
+  /** Null if the format, like JSON, has a number type. Strings are then not rewritten as numbers. */
   readonly delimiter: string | null;
-  /** The decimal marks that some value has shown beyond doubt. */
+  /** The decimal marks for which some value in the file gave unambiguous evidence. */
   readonly seenMarks: Set<DecimalMark>;
   readonly notes: Notes;
 }
 
-/** `number` and `text` are declared. Any other column holds numbers if most of its first values are numbers. */
+/**
+ * `number` and `text` are declared. An `unknown` column is numeric if at least half of its first values are numbers.
+ */
 export type ColumnKind = 'number' | 'text' | 'unknown';
 
 /** Turns one column's cells into the values that are sent. */
 export class ValueColumn {
   private isNumeric: boolean | null;
-  /** What its commas are known to be: decimal marks, or with `point` marks between thousands. */
+  /** The decimal mark that this column's commas imply: `comma`, or `point` if the commas separate thousands. */
   private markByCommas: DecimalMark | null = null;
   private hasDecimalPoints = false;
 
@@ -43,7 +53,7 @@ export class ValueColumn {
     if (this.isNumeric) for (const value of sample) this.learn(value, readingsOf(value));
   }
 
-  /** Null if there is no value. */
+  /** Returns null if the cell stands for a missing value. */
   valueOf(cell: string): string | null {
     if (this.isNumeric === false) return cell;
     if (this.isNumeric && isInteger(cell)) return cell;
@@ -82,7 +92,7 @@ export class ValueColumn {
       return readings[decimal] ?? this.refuse(cell, `does not fit --decimal ${decimal}; mend it`);
     if (comma === null || point === comma) return point as string;
     if (point === null) {
-      // Between commas, a quoted 1,5 is as likely a list.
+      // In a comma-separated file, a quoted 1,5 is as likely to be a list as a number.
       if (delimiter !== ',' || this.kind === 'number' || cell.includes('.')) return comma;
       return this.refuse(cell, `may be ${comma} or a list; give --decimal comma`);
     }
@@ -94,7 +104,10 @@ export class ValueColumn {
     );
   }
 
-  /** 1.234 is in doubt only in a file that shows signs of the other convention. */
+  /**
+   * The decimal mark for a value such as 1.234, or null if in doubt. It is a point unless the file shows signs of
+   * decimal commas.
+   */
   private markOfLonePoint(): DecimalMark | null {
     const { delimiter, seenMarks } = this.style;
     if (this.markByCommas === 'comma') return this.hasDecimalPoints ? null : 'comma';

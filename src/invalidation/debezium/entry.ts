@@ -1,17 +1,17 @@
 import { shown } from '../../text/shown.js';
 import type { Template } from '../template.js';
 
-/** Each line counts under one of these. */
+/** Counts of lines by kind. Each line is counted under exactly one. */
 export type Tally = Record<'changes' | 'truncates' | 'tombstones' | 'notices' | 'unmapped' | 'bad', number>;
 
-/** One line of the stream: what is to be done for it, and said of it. */
+/** One line of the event stream: the keys and templates to invalidate for it, and the errors and warnings to report. */
 export class Entry {
   countsAs: keyof Tally = 'notices';
   inKafka: string | null = null;
   readonly keys = new Set<string>();
   readonly truncated: Template[] = [];
   readonly faults = new Set<string>();
-  /** What the event leaves open. Others will leave the same, so each is told once. */
+  /** Warnings that the keys may be wrong or incomplete. Other events will repeat them, so each is printed only once. */
   readonly doubts: string[] = [];
 
   constructor(

@@ -1,4 +1,4 @@
-/* What a message of Debezium's says. */
+/* Interprets a Debezium message as a row change, a tombstone or a notice. */
 import type { Json, JsonObject } from '../../rows/formats/json-reader.js';
 import { RowError } from '../../rows/row.js';
 import { shown } from '../../text/shown.js';
@@ -10,30 +10,30 @@ const ROW_OPERATIONS = ['c', 'r', 'u', 'd', 't'] as const;
 export interface Change {
   readonly kind: 'change';
   readonly op: (typeof ROW_OPERATIONS)[number];
-  /** Each way to name its table, from the usual one. */
+  /** The names that `--map` may use for the table, with the usual one first. */
   readonly names: readonly string[];
   readonly before: Image | null;
   readonly after: Image | null;
   readonly key: Image | null;
-  /** Unless its replica identity is full, PostgreSQL tells only the primary key of the old row. */
+  /** PostgreSQL sends only the primary key of the old row, unless the table's replica identity is full. */
   readonly isPostgres: boolean;
 }
 
 export interface Tombstone {
   readonly kind: 'tombstone';
-  /** None unless the line tells its topic, or the key has a schema. */
+  /** Empty unless the line gives its topic, or the key has a schema. */
   readonly names: readonly string[];
   readonly key: Image | null;
 }
 
-/** A heartbeat, a change of schema, the mark of a transaction or a logical message. None changes a row. */
+/** An event that changes no row: a heartbeat, a schema change, a transaction marker or a logical message. */
 interface Notice {
   readonly kind: 'notice';
 }
 
 export type Event = Change | Tombstone | Notice;
 
-/** `last` is the change before this message. Throws a `RowError` for what is not an event. */
+/** `last` is the latest change before this message. Throws a `RowError` if the message is not an event. */
 export function eventOf(message: Message, last: Change | null): Event {
   if (message.fault !== undefined) throw new RowError(message.fault);
   const [value, schema] = unwrapped(message.value);
@@ -72,7 +72,7 @@ function changeOf(value: JsonObject, schema: Json, key: Image | null): Event {
   return { kind: 'change', op, names: namesOf(path), before, after, key, isPostgres };
 }
 
-/** Topics and the schemas of keys are named `prefix.schema.table`, the latter with `.Key`. */
+/** Finds the table from the topic, `prefix.schema.table`, or from the key's schema name, which adds `.Key` to that. */
 function tombstoneOf(wrappedKey: Json, topic: string | null): Tombstone {
   const [key, schema] = unwrapped(wrappedKey);
   const path = topic ?? textOf(schema, 'name').replace(/\.Key$/, '');
@@ -94,7 +94,10 @@ function isNotice(value: JsonObject): boolean {
   return isHeartbeat || isSchemaChange || isTransaction;
 }
 
-/** A tombstone whose separator was trimmed is a key alone. So is a flattened row, which must not pass for one. */
+/**
+ * Whether a lone object is a tombstone's key. A tombstone looks like that if its trailing separator was trimmed. But so
+ * does a row whose envelope a transform has removed, and that must not be mistaken for a tombstone.
+ */
 function isKey(image: Image, schema: Json, last: Change | null): boolean {
   if (schema !== null) return textOf(schema, 'name').endsWith('.Key');
   if (last?.key) return last.key.columns.join() === image.columns.join();

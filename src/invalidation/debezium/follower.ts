@@ -17,17 +17,20 @@ const LINE_FAULTS: Record<LineFault, string> = {
   binary: 'it has a zero byte, as Avro, Protobuf and UTF-16 do; events must be JSON in UTF-8',
 };
 
-/** Invalidates what a stream of events outdates. The lines that have arrived make a batch, and none waits for more. */
+/**
+ * Reads a stream of Debezium events, and invalidates the keys of the changed rows. Each batch is whichever lines have
+ * arrived, so no line waits for later ones.
+ */
 export class Follower {
   readonly tally: Tally = { changes: 0, truncates: 0, tombstones: 0, notices: 0, unmapped: 0, bad: 0 };
   keys = 0;
-  /** Every line up to this one is acknowledged or reported. */
+  /** Every line up to this one has been acknowledged by the servers, or reported as bad. */
   lastLine = 0;
   private readonly batch: Entry[] = [];
   private lastChange: Change | null = null;
   private readonly doubts: Notes;
   private readonly unmapped: Notes;
-  /** Apart, so that the many other tables of a database do not crowd out a slip in a `--map`. */
+  /** Notes on likely typos in a `--map`. They are kept apart, so that notes on other tables cannot crowd them out. */
   private readonly nearMisses: Notes;
   private readonly byBareName: ReadonlyMap<string, string>;
 
@@ -121,7 +124,7 @@ export class Follower {
     }
   }
 
-  /** Returns the keys that are refused for good. */
+  /** Deletes the keys, retrying transient errors. Returns the keys that were refused permanently. */
   private async delete(keys: Set<string>): Promise<Map<string, Error>> {
     const refusals = new Map<string, Error>();
     await this.retrier.retry(async () => {
@@ -152,7 +155,7 @@ export class Follower {
   }
 }
 
-/** Without its schema, quotes and case. */
+/** A table's name in lower case, without its schema or quotes. */
 function bareName(table: string): string {
   return table.replace(/^.*\.|["`]/g, '').toLowerCase();
 }

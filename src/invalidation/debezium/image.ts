@@ -4,21 +4,21 @@ import { RowError, valueError } from '../../rows/row.js';
 import { formatDecimal, signedOf } from '../../text/decimal.js';
 import { shown } from '../../text/shown.js';
 
-/** What stands for a large value that an update left unchanged, in text and in bytes. */
+/** Debezium's placeholder for a large value that an update left unchanged. In a bytes column it comes in base64. */
 const UNAVAILABLE = '__debezium_unavailable_value';
 const PLACEHOLDERS = [UNAVAILABLE, Buffer.from(UNAVAILABLE).toString('base64')];
 const DECIMAL = 'org.apache.kafka.connect.data.Decimal';
 const DATES = ['io.debezium.time.Date', 'org.apache.kafka.connect.data.Date'];
-/** Two in three decimals end in padding, which is enough for a warning. */
+/** Matches only base64 that ends in padding. Two in three encoded decimals do, which is enough for a warning. */
 const SHORT_BASE64 = /^(?:[A-Za-z\d+/]{4}){0,3}(?:[A-Za-z\d+/]{2}==|[A-Za-z\d+/]{3}=)$/;
-/** What Debezium puts in a column that it was not told: null, or if it is `NOT NULL` the zero of its type. */
+/** What Debezium puts in a column that the database did not send: null, or the type's zero if it is `NOT NULL`. */
 const FILLER = /^(?:|0(?:\.0+)?|false|1970-01-01(?:T00:00:00[.0]*Z)?|0{8}(?:-0+){4})$/;
 const DAY_MS = 86_400_000;
 const MAX_DAYS = 2_932_896;
 const MAX_DECIMAL_BYTES = 1024;
 const MAX_SCALE = 1000;
 
-/** A row as it was or as it is, or a message's key. */
+/** A row image from an event: the row before the change, the row after it, or the message's key. */
 export class Image {
   constructor(
     private readonly cells: JsonObject,
@@ -41,7 +41,7 @@ export class Image {
     return PLACEHOLDERS.some((placeholder) => placeholder === this.cells.get(column));
   }
 
-  /** Whether the value is what an old row has in a column that was not sent. */
+  /** Whether the value could be a default that Debezium filled in for a column that was not sent. */
   mayBeFiller(column: string): boolean {
     try {
       return FILLER.test(this.text(column) ?? '');
@@ -50,7 +50,7 @@ export class Image {
     }
   }
 
-  /** Why a key made of this column may not be spelled as the application spells it. */
+  /** Returns a reason why this value may be spelled differently in the application's own keys, or null. */
   doubtOf(column: string): string | null {
     const cell = this.cells.get(column);
     if (cell instanceof Literal) return cell.text.endsWith('.0') ? "ends in '.0'" : null;
@@ -58,7 +58,10 @@ export class Image {
     return isUntyped && SHORT_BASE64.test(cell) ? 'looks like base64' : null;
   }
 
-  /** The value as the database would print it, as far as the event says how. Throws a `RowError` if there is none. */
+  /**
+   * The value as the database would print it, as far as the event's schema allows. Throws a `RowError` if the value is
+   * missing or unusable.
+   */
   text(column: string): string | null {
     const cell = this.cells.get(column);
     if (cell === undefined) throw new RowError(`column ${shown(column)} is missing`);
@@ -100,7 +103,7 @@ function stringText(column: string, text: string, type: Json): string {
   return text;
 }
 
-/** Kafka Connect writes the digits as a big-endian integer with a sign, in base64. */
+/** Kafka Connect writes a decimal's unscaled value as a signed big-endian integer, in base64. */
 function decimalText(column: string, base64: string, scaleText: string): string {
   const bytes = Buffer.from(base64, 'base64');
   const scale = Number(scaleText);

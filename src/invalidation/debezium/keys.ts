@@ -1,4 +1,4 @@
-/* The keys that an event outdates: those of the old row, and those of the new. */
+/* Finds the keys that an event makes stale: the keys of the old row and of the new row. */
 import { RowError } from '../../rows/row.js';
 import { shown } from '../../text/shown.js';
 import { BlankColumn, type Template } from '../template.js';
@@ -9,9 +9,9 @@ import type { Image } from './image.js';
 const FULL_ROWS = 'ALTER TABLE ... REPLICA IDENTITY FULL makes PostgreSQL send whole rows';
 const EXACT_DECIMALS = 'If it is a decimal, set decimal.handling.mode=string';
 
-/** Notes what it finds in the entry at once, so that a fault in one key of an event loses none of the others. */
+/** Adds each key or error to `entry` as it is found, so that an error in one key does not lose the event's others. */
 export function findKeys(event: Change | Tombstone, template: Template, entry: Entry): void {
-  /** False after a fault. */
+  /** Adds the key for one side of the event. Returns false if that fails. */
   const fill = (side: string, imageOf: (column: string) => Image): boolean => {
     try {
       const key = template.fill((column) => textOf(imageOf(column), column));
@@ -36,14 +36,14 @@ export function findKeys(event: Change | Tombstone, template: Template, entry: E
   const { key } = event;
   const isInKey = template.columns.every((column) => key?.has(column));
   if (event.kind === 'tombstone') {
-    // The delete before it has the other columns.
+    // If the key lacks some columns, there is nothing to do: the delete event before the tombstone had them.
     if (key !== null && isInKey) fill('key', () => key);
     return;
   }
 
   const { op, before, after } = event;
   if (op !== 'd') {
-    // Only a value that has not changed is unavailable.
+    // A value is unavailable only if it did not change, so the old row's value can stand in for it.
     if (after !== null)
       fill('after', (column) => (after.isUnavailable(column) && before?.has(column) ? before : after));
     else entry.faults.add("it has no 'after'");

@@ -1,4 +1,4 @@
-/* One Kafka message, out of the line that a consumer prints for it. */
+/* Parses one Kafka message from the line that a console consumer prints for it. */
 import { type Json, type JsonObject, JsonReader, Literal } from '../../rows/formats/json-reader.js';
 import { RowError } from '../../rows/row.js';
 import { printable, shown } from '../../text/shown.js';
@@ -6,21 +6,21 @@ import { printable, shown } from '../../text/shown.js';
 const MAX_PLACE_BYTES = 300;
 /** What kafka-console-consumer puts first with `print.timestamp`, `print.partition` and `print.offset`. */
 const LABELS = /^(?:(?:(?:CreateTime|LogAppendTime|Partition|Offset):\d+|NO_TIMESTAMP)[^\w{]+)+/;
-/** Consumers let the user choose what parts the key from the value. */
+/** Consumers let the user choose the separator between the key and the value. */
 const SEPARATOR = /[^\w{["]*/y;
-/** kcat writes it in capitals with `-Z`. */
+/** Case-insensitive, because `kcat -Z` writes NULL. */
 const NULL = /null\b/iy;
 const BLANK = /[ \t]*/y;
-/** All that rpk prints for a tombstone, whose value it leaves out. */
+/** The only members that rpk prints for a tombstone. It leaves out the value. */
 const RECORD_MEMBERS = ['topic', 'partition', 'offset', 'timestamp', 'headers', 'key'];
 
 export interface Message {
   readonly key: Json;
   readonly value: Json;
   readonly topic: string | null;
-  /** Its partition and offset, if the line tells them. */
+  /** The message's partition and offset, if the line gives them. */
   readonly place: string | null;
-  /** Why its value is not known, which must not pass for a tombstone. */
+  /** Why the value is unknown. Such a message must not be mistaken for a tombstone, whose value is null. */
   readonly fault?: string;
 }
 
@@ -29,7 +29,7 @@ export function messageOf(line: string): Message {
     throw new RowError('the JSON goes on in the next line; give one event a line, as jq -c does');
   const labels = LABELS.exec(line)?.[0] ?? '';
   const place = /Partition:(\d+)\W+Offset:(\d+)/.exec(labels);
-  // The line's end stops a bare word, which might otherwise go on.
+  // The newline tells the JSON reader that a final bare word is complete, and not cut short.
   const text = `${line.slice(labels.length)}\n`;
   const end = text.length - 1;
   const base = { topic: null, place: place && `partition ${place[1]}, offset ${place[2]}` };
@@ -49,7 +49,7 @@ export function messageOf(line: string): Message {
   return isKeyAlone ? { ...base, key: first, value: null } : { ...base, key: null, value: unquoted(first) };
 }
 
-/** As `kcat -J` and `rpk topic consume` wrap a message. */
+/** Whether the object is the wrapper that `kcat -J` and `rpk topic consume` put around a message. */
 function isConsumerRecord(record: JsonObject): boolean {
   return typeof record.get('topic') === 'string' && numberOf(record, 'offset') !== null;
 }
@@ -81,7 +81,7 @@ function recordFault(record: JsonObject): string | undefined {
   return other && `the record has ${shown(other)}, and no 'payload' or 'value' with the event`;
 }
 
-/** JSON that comes inside a string. */
+/** If the value is a string that holds JSON, parses it. */
 function unquoted(json: Json): Json {
   return typeof json === 'string' && /^\s*(?:\{|null$)/.test(json) ? read(`${json}\n`, 0)[0] : json;
 }

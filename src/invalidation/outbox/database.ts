@@ -5,21 +5,23 @@ import { TransientError } from '../retrier.js';
 const CONNECT_TIMEOUT_MS = 10_000;
 const QUERY_TIMEOUT_MS = 60_000;
 const KEEPALIVE_MS = 10_000;
-/** Classes of SQLSTATE that trying again cannot mend: bad data, constraints, and wrong names or rights. */
+/** SQLSTATE classes that a retry cannot fix: unsupported features, bad data, constraints, and wrong names or rights. */
 const LASTING = /^(?:0A|22|23|42)/;
 
-/** A connection to PostgreSQL, which is made anew after any fault. Its errors never hold the URL. */
+/** A connection to PostgreSQL that reconnects after any error. Error messages never include the URL. */
 export class Database {
   private client: pg.Client | null = null;
 
-  /** What the URL leaves out comes from `PGHOST`, `PGPASSWORD` and the like. */
+  /** Anything that the URL leaves out comes from `PGHOST`, `PGPASSWORD` and the like. */
   constructor(private readonly url: string) {}
 
-  /** Throws a `TransientError`, unless the fault will last. The open transaction is then rolled back. */
+  /**
+   * Throws a `TransientError`, or a plain `Error` if a retry cannot help. Any error rolls back the open transaction.
+   */
   async query<Row extends unknown[]>(text: string, values: unknown[] = []): Promise<Row[]> {
     try {
       if (this.client === null) {
-        // Kept before it connects, since pg leaves the socket of a failed sign-in open until it is ended.
+        // Stored before connecting, so that `close` can end it. pg leaves the socket open after a failed login.
         this.client = this.createClient();
         await this.client.connect();
       }
@@ -46,7 +48,7 @@ export class Database {
       keepAlive: true,
       keepAliveInitialDelayMillis: KEEPALIVE_MS,
     });
-    // The next query fails too, and so its transaction cannot go on in another session.
+    // Do not reconnect here. The next query must fail too, or its transaction would continue in a new session.
     client.on('error', () => undefined);
     return client;
   }

@@ -1,9 +1,10 @@
 /*
- * A row is locked, its keys are invalidated, and only once every server has acknowledged them is it deleted, in the
- * transaction that locked it. Whatever dies in between, the row is still there, and invalidating twice does no harm.
+ * Drains an outbox table with at-least-once delivery. A transaction locks a batch of rows and invalidates their keys.
+ * It deletes a row only after every server has acknowledged the row's keys. If anything crashes in between, the row is
+ * still there, and invalidating a key twice is harmless.
  *
- * Nothing is remembered from one pass to the next. Each starts at the lowest id, so it finds the rows that were
- * committed late, and ends at the highest that it saw at its start, so the next one comes however fast rows arrive.
+ * No position is kept between passes. Each pass starts at the lowest id, so it finds rows that were committed late. It
+ * ends at the highest id that existed when it began, so it finishes however fast new rows arrive.
  */
 import { RowError } from '../../rows/row.js';
 import { harmless } from '../../text/shown.js';
@@ -12,7 +13,7 @@ import { pause, type Retrier, TransientError } from '../retrier.js';
 import type { Template } from '../template.js';
 import { type Outbox, type OutboxRow, ROWS_PER_BATCH } from './outbox.js';
 
-/** Past this, a bad row is reported in every pass. */
+/** Bad rows are remembered so that each is reported once. Those past this limit are reported in every pass. */
 const MAX_REMEMBERED_FAULTS = 100_000;
 
 interface Plan {
@@ -24,7 +25,7 @@ interface Plan {
 export class Drainer {
   rows = 0;
   keys = 0;
-  /** Those that the last pass met, and left. */
+  /** The bad rows that the latest pass found, and left in the outbox. */
   badRows = 0;
   private reported = new Set<string>();
   private reportedEarlier = new Set<string>();
@@ -37,7 +38,7 @@ export class Drainer {
     private readonly tell: (line: string) => void,
   ) {}
 
-  /** With no `pollMs`, it makes one pass. */
+  /** If `pollMs` is null, makes a single pass. */
   async run(pollMs: number | null, stop: AbortSignal): Promise<void> {
     while (!stop.aborted) {
       const rowsBefore = this.rows;
@@ -48,7 +49,7 @@ export class Drainer {
     }
   }
 
-  /** Rows that meet a transient error, as when one backend is down, hold up no others. It is thrown at the end. */
+  /** A transient error, as when one backend is down, does not hold up the other rows. It is thrown after the pass. */
   private async pass(stop: AbortSignal): Promise<void> {
     const lastId = await this.outbox.lastId();
     let transient: TransientError | undefined;

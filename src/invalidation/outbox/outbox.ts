@@ -4,19 +4,22 @@ import { harmless } from '../../text/shown.js';
 import type { Database } from './database.js';
 
 export const ROWS_PER_BATCH = 500;
-/** A stricter level would fail on rows that another drainer has just deleted. One that hangs loses its locks. */
+/**
+ * A stricter isolation level would fail on rows that another drainer has just deleted. The timeout releases the locks
+ * of a drainer that hangs.
+ */
 const BEGIN = "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = '60s'";
 
-/** PostgreSQL itself reads the table's name, and gives it back quoted. */
+/** Lists a table's columns. PostgreSQL itself parses the table's name, and returns it safely quoted. */
 const DESCRIBE = `SELECT attrelid::regclass::text, attname::text, attnotnull, atttypid = 'bytea'::regtype
   FROM pg_attribute JOIN pg_class c ON c.oid = attrelid
   WHERE attrelid = $1::regclass AND relkind IN ('r', 'p') AND attnum > 0 AND NOT attisdropped ORDER BY attnum`;
 
 export interface OutboxRow {
   readonly id: string;
-  /** Names this very row while it is locked, even where ids repeat. */
+  /** The row's `tableoid` and `ctid`, which identify it while it is locked, even if ids are not unique. */
   readonly address: readonly [table: string, tuple: string];
-  /** Both have one character for each byte. */
+  /** Values by column name. Names and values have one character for each byte. */
   readonly cells: ReadonlyMap<string, string | null>;
 }
 
@@ -28,11 +31,11 @@ export class Outbox {
     private readonly database: Database,
     private readonly table: string,
     private readonly id: string,
-    /** The expression that reads each column. */
+    /** The SQL expression that reads each column. */
     private readonly columns: ReadonlyMap<string, string>,
   ) {}
 
-  /** `name` is as in SQL, and the columns' names are exact, with one character for each byte. */
+  /** `name` is written as in SQL. Column names must match exactly, and have one character for each byte. */
   static async open(
     database: Database,
     name: string,
@@ -61,7 +64,7 @@ export class Outbox {
     return new Outbox(database, all[0][0], id.sql, new Map(columns));
   }
 
-  /** Null if it is empty. */
+  /** Returns the highest id, or null if the outbox is empty. */
   async lastId(): Promise<string | null> {
     const { table, id } = this;
     const rows = await this.database.query<[string]>(
@@ -70,7 +73,7 @@ export class Outbox {
     return rows.at(0)?.[0] ?? null;
   }
 
-  /** Begins a transaction, and locks the next rows that no other drainer has. Their addresses order rows of one id. */
+  /** Begins a transaction, and locks the next rows that no other drainer holds. Equal ids are ordered by address. */
   async lock(after: OutboxRow | null, lastId: string): Promise<OutboxRow[]> {
     const { database, table, id, columns } = this;
     const order = `${id}, o.tableoid, o.ctid`;
@@ -88,7 +91,7 @@ export class Outbox {
     }));
   }
 
-  /** Deletes some of the locked rows, and lets go of the rest. */
+  /** Deletes the rows in `done` and commits, which unlocks the others. */
   async finish(done: readonly OutboxRow[]): Promise<void> {
     const { database, table } = this;
     if (done.length > 0) {

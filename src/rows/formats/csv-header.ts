@@ -8,7 +8,7 @@ import type { ReadOptions } from '../options.js';
 import { RowError } from '../row.js';
 import { Encoding, NOT_ASCII } from './encoding.js';
 
-/** The header must be among this many rows that are not empty. */
+/** The header must be within the first this many non-empty rows. */
 export const HEAD_ROWS = 100;
 
 export interface Header {
@@ -16,9 +16,9 @@ export interface Header {
   readonly line: number;
   readonly start: number;
   readonly end: number;
-  /** The first text above it, other than Excel's `sep=;`. */
+  /** The first line of text above the header, not counting Excel's `sep=;` line. */
   readonly title: string | null;
-  /** Whether it has two names or more, and is no narrower than the row below. */
+  /** Whether the row looks like a header: it has at least two names, and as many as the narrowest of the next rows. */
   readonly fits: boolean;
 }
 
@@ -26,7 +26,10 @@ interface Candidate extends Header {
   readonly names: string[];
 }
 
-/** The header is the row that names the key's column, or else the vectors'. Finding it settles the delimiter too. */
+/**
+ * Finds the header and the delimiter together, by trying each delimiter. The header is the row that names the `--key`
+ * column, or without that flag, the `--vector` column.
+ */
 export function findHeader(head: string, options: ReadOptions): Header {
   const delimiters = options.delimiter === undefined ? DELIMITERS : [options.delimiter];
   const all = delimiters.flatMap((delimiter) => candidatesOf(head, delimiter));
@@ -71,7 +74,7 @@ function candidatesOf(head: string, delimiter: string): Candidate[] {
   });
 }
 
-/** Good enough to match by. The header's own encoding is checked once it is known which row that is. */
+/** Decodes a field well enough to match it with a flag. The encoding is checked properly once the header is chosen. */
 function nameOf(field: string): string {
   if (!NOT_ASCII.test(field)) return field.trim();
   try {

@@ -35,7 +35,7 @@ export class CsvScanner implements Scanner {
       throw error instanceof RowError ? new InputError(`line ${line}: ${error.message}`) : error;
     }
     while (this.names.at(-1) === '') this.names.pop();
-    // A header of numbers, as pandas writes by default, cannot be told from a row.
+    // Do not look for repeats of an all-numeric header, which pandas writes by default. A data row could look the same.
     this.lowerNames = new Set(
       this.names.every(isInteger) ? [] : this.names.map((name) => name.toLowerCase()),
     );
@@ -50,7 +50,7 @@ export class CsvScanner implements Scanner {
     const isAscii = !NOT_ASCII.test(text);
     let start = 0;
     while (start < text.length) {
-      // Files that were joined have a mark each.
+      // Concatenated files may each start with a byte-order mark.
       if (!isAscii && text.startsWith(UTF8_MARK, start)) start += UTF8_MARK.length;
       const record = text.startsWith(REASON_MARK, start)
         ? { fields: [], end: lineEnd(text, start), hasQuotes: false }
@@ -81,7 +81,10 @@ export class CsvScanner implements Scanner {
     }
   }
 
-  /** Files that were joined have a header each. Under one in another order, every row would be misread. */
+  /**
+   * Detects a repeated header, as in concatenated files. Throws if its columns are in another order, because every row
+   * below it would be misread.
+   */
   private isHeader(cells: string[]): boolean {
     const { names, lowerNames, line } = this;
     if (!cells.every((cell) => cell === '' || lowerNames.has(cell.toLowerCase()))) return false;

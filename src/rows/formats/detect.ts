@@ -3,13 +3,13 @@ import { NPY_MARK, PICKLE_FAULT, PICKLE_START } from '../../input/npy-header.js'
 import type { Format } from '../options.js';
 import { REASON_MARK } from '../row.js';
 
-/** A header of CSV may begin with the same four letters, but has no control character next. */
+/** A CSV header could also start with PAR1, but no control character would follow. */
 const PARQUET_START = /^PAR1[^\t\n\r -\xff]/;
 const JSON_START = new RegExp(`^(?:${REASON_MARK}|\\s*(?:\\[\\s*[{\\]]|\\{\\s*["}]))`);
 const FENCE_OR_COMMENT = /^(?:```|\/\/).*[\r\n]+/;
 const OLD_EXCEL_MARK = '\xd0\xcf\x11\xe0';
 
-/** Throws for what is known, and is not read. */
+/** Detects the format from the file's first bytes. Throws for a format that is recognised but not supported. */
 export function formatOf(head: string): Format {
   if (PARQUET_START.test(head)) return 'parquet';
   if (head.startsWith(NPY_MARK)) return 'npy';

@@ -6,11 +6,11 @@ import { RowError } from '../row.js';
 
 export const NOT_ASCII = /[\x80-\xff]/;
 const UTF8_SEQUENCE = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}/g;
-/** Western words have few accents in a row, and words in other scripts have nothing else. */
+/** Four non-ASCII bytes in a row. Western words rarely have so many accents together, but other scripts do. */
 const OTHER_SCRIPT = /[\x80-\xff]{4}/;
 const FIX = 'name the encoding with --encoding, such as utf-8, windows-1252, windows-1251, gbk or shift_jis';
 
-/** Tells UTF-8 from Windows-1252 by the first row that is not ASCII, and holds the later rows to that. */
+/** Chooses UTF-8 or Windows-1252 from the first non-ASCII row, and rejects later rows in the other encoding. */
 export class Encoding {
   private found: { isUtf8: boolean; line: number } | null = null;
   private readonly windows1252 = new TextDecoder('windows-1252');
@@ -39,7 +39,7 @@ export class Encoding {
       'encoding',
       'The file is not UTF-8, and was read as Windows-1252; --encoding names another.',
     );
-    // Unless it is streaming, Node 20 decodes this as Latin-1, which has no euro sign.
+    // Without `stream`, Node 20 decodes Windows-1252 as Latin-1, which has no euro sign.
     return toByteText(this.windows1252.decode(bytes, { stream: true }));
   }
 }

@@ -6,10 +6,10 @@ import { TimedReader } from '../timed-reader.js';
 import { findHeader, HEAD_ROWS } from './csv-header.js';
 import { formatOf } from './detect.js';
 
-/** The format and the header are told from this much. */
+/** The format and the header are detected from at most about this much of the file. */
 const MAX_HEAD_BYTES = 2 ** 20;
 
-/** Enough of the file to tell its format, and the rest. */
+/** Reads enough of the file to detect its format and header. Returns that text, and the remaining chunks. */
 export async function openHead(
   source: Source,
   options: ReadOptions,
@@ -43,7 +43,7 @@ async function readHead(
   return head;
 }
 
-/** Whether its whole lines hold more than a title and a header. */
+/** Whether the complete lines of `head` include a data row, and not just a title and a header. */
 function reachesRow(head: string, options: ReadOptions): boolean {
   const lines = head.slice(0, Math.max(head.lastIndexOf('\n'), head.lastIndexOf('\r')) + 1);
   try {
@@ -56,6 +56,7 @@ function reachesRow(head: string, options: ReadOptions): boolean {
   }
 }
 
+/** Strips a UTF-8 byte-order mark. */
 export function unmarked(start: string): string {
   return start.startsWith(UTF8_MARK) ? start.slice(UTF8_MARK.length) : start;
 }

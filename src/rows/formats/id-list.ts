@@ -1,4 +1,4 @@
-/* A bare list of ids, as rows of one column: text with one on each line, or a .npy of integers or strings. */
+/* Reads a plain list of ids as rows of one column. It is text with one id a line, or a .npy of integers or strings. */
 import { InputError } from '../../input/input-error.js';
 import { NPY_MARK, type NpyHeader, shapeText } from '../../input/npy-header.js';
 import { readNpyHeader, type Slices } from '../../input/npy-matrix.js';
@@ -28,7 +28,7 @@ export async function openIds(source: Source, options: ReadOptions, notes: Notes
   return rowsOf(scanRows(head, chunks, new LineScanner(encoding)));
 }
 
-/** Passes over empty lines. */
+/** Reads one id from each line, and skips empty lines. */
 class LineScanner implements Scanner {
   readonly longRowFix = 'put one id on each line';
   line = 1;
@@ -78,7 +78,7 @@ async function npyIds(file: Slices): Promise<Rows> {
   return rowsOf(batches());
 }
 
-/** Strings are padded with zeros, and those of the kind U have four bytes for each character. */
+/** NumPy pads strings with zeros. Strings of kind U have four bytes for each character. */
 function itemText(item: Buffer, { kind, isLittleEndian }: NpyHeader): string {
   if (kind === 'S') return item.toString('latin1', 0, item.findLastIndex(Boolean) + 1);
   if (kind === 'U') {

@@ -21,14 +21,14 @@ export class Literal {
 export type Json = null | string | Literal | Json[] | JsonObject;
 export type JsonObject = Map<string, Json>;
 
-/** Reads JSON and leaves each number as it is written, which `JSON.parse` cannot do on Node 20. */
+/** A JSON parser that keeps each number's original text, which `JSON.parse` cannot do on Node 20. */
 export class JsonReader {
   constructor(
     private readonly text: string,
     public at: number,
   ) {}
 
-  /** The members of an object. A nested value is compact JSON. */
+  /** Reads an object, and appends its members to `names` and `cells`. A nested value becomes compact JSON text. */
   members(names: string[], cells: (string | null)[]): void {
     if (!this.opens(CLOSE_OBJECT)) return;
     do {
@@ -42,7 +42,7 @@ export class JsonReader {
     } while (this.goesOn(CLOSE_OBJECT));
   }
 
-  /** Any value, with no spaces and no needless escapes. */
+  /** Reads any value as JSON text, with no spaces and no needless escapes. */
   compact(depth: number): string {
     const first = this.peek();
     if (first === QUOTE) return JSON.stringify(this.string());
@@ -58,7 +58,7 @@ export class JsonReader {
     return isObject ? `{${parts.join()}}` : `[${parts.join()}]`;
   }
 
-  /** Any value, taken apart. */
+  /** Reads any value as a tree of maps, arrays and scalars. */
   tree(depth: number): Json {
     const first = this.peek();
     if (first === QUOTE) return this.string();
@@ -86,7 +86,7 @@ export class JsonReader {
     throw cutShort();
   }
 
-  /** Passes an opening bracket, and the closing one too if nothing is between them. */
+  /** Skips an opening bracket, and returns true if members follow. Otherwise skips the closing bracket too. */
   private opens(closer: number): boolean {
     this.at++;
     if (this.peek() !== closer) return true;

@@ -9,7 +9,7 @@ import type { Scanner } from './scanner.js';
 
 const GAP = new RegExp(`(?:[ \\t\\r\\n]|${UTF8_MARK})*`, 'y');
 
-/** Splits an array of objects, or objects one after another as in JSON Lines, into rows. */
+/** Splits JSON into rows. The input is an array of objects, or a sequence of objects as in JSON Lines. */
 export class JsonScanner implements Scanner {
   readonly longRowFix = 'the file must be an array of objects, or have one object a line';
   line = 1;
@@ -17,7 +17,7 @@ export class JsonScanner implements Scanner {
   private items = 0;
   private names: readonly string[] = [];
 
-  /** Only a file that begins with an array has its rows in arrays. */
+  /** `hasArrays` is true if the file starts with an array. Only then is a top-level array read as a list of rows. */
   constructor(
     private readonly hasArrays: boolean,
     private readonly encoding: Encoding,
@@ -42,7 +42,7 @@ export class JsonScanner implements Scanner {
     return at;
   }
 
-  /** Whether the character is part of the array around the rows. */
+  /** Consumes the character and returns true if it is a bracket or comma of the array around the rows. */
   private passes(character: string): boolean {
     const { expects } = this;
     if (
@@ -59,7 +59,7 @@ export class JsonScanner implements Scanner {
     return true;
   }
 
-  /** Returns the row's end, or null if that is yet to come. */
+  /** Reads one row and returns its end, or null if the row needs more input. */
   private takeRow(
     text: string,
     start: number,
@@ -79,7 +79,7 @@ export class JsonScanner implements Scanner {
       if (!(error instanceof RowError)) throw error;
       const end = lineEnd(text, start);
       if (!isLast && (error instanceof CutShort || (ordinal === 0 && end === text.length))) return null;
-      // In an array, nothing tells where the next row begins.
+      // Inside an array, a syntax error is fatal, because there is no way to find where the next row begins.
       if (ordinal > 0) throw new InputError(`${placeOf({ line, ordinal })}: ${error.message}`);
       if (!text.startsWith(REASON_MARK, start))
         rows.push(brokenRow(line, 0, text.slice(start, end), error.message));

@@ -1,7 +1,7 @@
 import { matrixShape, npyBlocks, readNpyHeader, type Slices } from '../../input/npy-matrix.js';
 import { jsonOf, type Row, type Rows } from '../row.js';
 
-/** The columns that a matrix is given. */
+/** The column names under which a matrix's rows are presented. */
 export const NPY_NAMES = ['id', 'vector'];
 
 const BATCH_ROWS = 1000;

@@ -1,6 +1,7 @@
 /*
- * Writers put up to a million rows in a group, and the library decodes a group's column whole. For embeddings that
- * is many gigabytes, so lists of numbers are read with its functions for single pages.
+ * Reads a Parquet column of number lists one page at a time. Writers put up to a million rows in a row group, and
+ * hyparquet decodes a group's whole column at once. For embeddings that is many gigabytes, so this file calls
+ * hyparquet's page-level functions instead.
  */
 import type {
   AsyncBuffer,
@@ -16,7 +17,7 @@ import { convert, DEFAULT_PARSERS } from 'hyparquet/src/convert.js';
 import { getMaxRepetitionLevel, getSchemaPath } from 'hyparquet/src/schema.js';
 import type { List } from '../row.js';
 
-/** Far more than the header of a page of numbers takes. */
+/** Far more than the header of a page of numbers needs. */
 const MAX_PAGE_HEADER_BYTES = 4096;
 const NUMBER_TYPES = ['FLOAT', 'DOUBLE', 'INT32', 'INT64'];
 
@@ -25,7 +26,7 @@ export class ListColumn {
   private readonly pages = this.readPages();
   private pending: List[] = [];
 
-  /** Null if the column holds anything else. */
+  /** Returns null unless the column holds lists of numbers. */
   static of(
     file: AsyncBuffer,
     metadata: FileMetaData,
@@ -35,7 +36,7 @@ export class ListColumn {
     const path = getSchemaPath(metadata.schema, [name]);
     let leaf = path[1];
     while (leaf.children.length === 1) path.push((leaf = leaf.children[0]));
-    // Two levels below the repeated one would be a list of structs.
+    // The leaf or its parent must be the repeated level. A leaf two levels below that means a list of structs.
     const isOfLeaves = path.slice(-2).some(({ element }) => element.repetition_type === 'REPEATED');
     if (!isNumber(leaf.element) || !isOfLeaves || getMaxRepetitionLevel(path) !== 1) return null;
     const chunks = metadata.row_groups
@@ -52,7 +53,7 @@ export class ListColumn {
     private readonly compressors: Compressors,
   ) {}
 
-  /** The next rows. */
+  /** Returns the lists of the next `count` rows. */
   async take(count: number): Promise<List[]> {
     while (this.pending.length < count) {
       const next = await this.pages.next();
@@ -69,7 +70,7 @@ export class ListColumn {
       const decoder = { ...chunk, element, pathInSchema, schemaPath, compressors, parsers: DEFAULT_PARSERS };
       let dictionary: DecodedArray | undefined;
       const rows: unknown[][] = [];
-      // Some writers put 0 for a dictionary that is not there.
+      // Some writers give the offset as 0 when there is no dictionary page.
       let at = Number(chunk.dictionary_page_offset ?? 0) || Number(chunk.data_page_offset);
       for (const end = at + Number(chunk.total_compressed_size); at < end;) {
         const head = await this.readerOf(at, Math.min(end, at + MAX_PAGE_HEADER_BYTES));
@@ -79,7 +80,7 @@ export class ListColumn {
         const page = await this.readerOf(start, at);
         const { data } = readPage(page, header, decoder, dictionary, rows, 0);
         if (header.type === 'DICTIONARY_PAGE') dictionary = data && convert(data, decoder);
-        // The last row may go on in the next page.
+        // Hold back the last row, which may continue in the next page.
         else yield rows.splice(0, rows.length - 1);
       }
       yield rows;
@@ -91,13 +92,13 @@ export class ListColumn {
   }
 }
 
-/** Dates and times are stored as integers too. */
+/** Excludes dates and times, which Parquet also stores as integers. */
 function isNumber({ type, logical_type: logical, converted_type: converted }: SchemaElement): boolean {
   if (logical?.type === 'FLOAT16') return true;
   return NUMBER_TYPES.includes(type ?? '') && !/^(?:DATE|TIME)/.test(logical?.type ?? converted ?? '');
 }
 
-/** The library wraps a row's items once more if the list may be null. */
+/** Unwraps a row's items. hyparquet adds one more level of array if the list is nullable. */
 function itemsOf(row: unknown[]): List {
   return Array.isArray(row[0]) ? itemsOf(row[0]) : (row as List);
 }

@@ -10,7 +10,7 @@ import { ListColumn } from './parquet-lists.js';
 import { PARSERS, prepareColumns } from './parquet-values.js';
 
 const BATCH_ROWS = 1000;
-/** Rows with vectors are long. */
+/** Batches are smaller when the rows hold vectors, because those rows are large. */
 const LIST_BATCH_ROWS = 100;
 const MAX_FAULT_BYTES = 200;
 const compressors: Compressors = {
@@ -20,7 +20,7 @@ const compressors: Compressors = {
   LZ4_RAW: (input, length) => (length === 0 ? new Uint8Array(0) : decompressLz4Raw(input, length)),
 };
 
-/** Reads one row group at a time, but vectors a page at a time. */
+/** Reads Parquet one row group at a time, except for vector columns, which are read one page at a time. */
 export async function parquetRows(file: AsyncBuffer, options: ReadOptions): Promise<Rows> {
   const metadata = await parquetMetadataAsync(file).catch(damaged);
   const all = prepareColumns(metadata).map((column) => ({
@@ -66,7 +66,10 @@ export async function parquetRows(file: AsyncBuffer, options: ReadOptions): Prom
   };
 }
 
-/** The texts beside embeddings are often larger than they are. If a column is missing, all stay, to be listed. */
+/**
+ * Keeps only the key and vector columns, because the text columns beside embeddings are often larger than the vectors.
+ * If either is missing, keeps all columns, so that the error message can list them.
+ */
 function neededForVectors<Column extends { name: string; list: ListColumn | null }>(
   all: Column[],
   { key, vectorColumn }: ReadOptions,

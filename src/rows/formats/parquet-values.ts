@@ -10,7 +10,7 @@ export interface ParquetColumn {
   readonly toCell: (value: unknown) => string | null;
 }
 
-/** Times become ISO 8601 with all their digits, and strings keep their bytes. The library passes a null through. */
+/** Times become ISO 8601 at full precision, and strings keep their bytes. hyparquet passes nulls through unparsed. */
 export const PARSERS: Partial<ParquetParsers> = {
   timestampFromMilliseconds: (count) => isoTime(count, 3),
   timestampFromMicroseconds: (count) => isoTime(count, 6),
@@ -20,7 +20,10 @@ export const PARSERS: Partial<ParquetParsers> = {
   jsonFromBytes: byteText,
 };
 
-/** Changes the metadata so that the library gives names as bytes, and does not round decimals to doubles. */
+/**
+ * Returns the columns. Also edits `metadata`, so that hyparquet gives names with one character for each byte, and does
+ * not round decimals to doubles.
+ */
 export function prepareColumns(metadata: FileMetaData): ParquetColumn[] {
   for (const element of metadata.schema) element.name = toByteText(element.name);
   for (const { meta_data: chunk } of metadata.row_groups.flatMap(({ columns }) => columns))
@@ -43,7 +46,7 @@ function writerOf(element: SchemaElement): (value: unknown) => string {
     return (value) => formatDecimal(unscaledOf(value), scale);
   }
   if (element.type === 'FLOAT') return (value) => floatText(value as number);
-  // The library decodes a variant's strings by itself.
+  // hyparquet decodes a variant's strings itself, so they must be converted back to bytes.
   if (logical?.type === 'VARIANT') return (value) => toByteText(plainText(value));
   return plainText;
 }
@@ -69,7 +72,7 @@ function byteText(bytes: Uint8Array): string {
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString('latin1');
 }
 
-/** The fewest digits that give the same 32 bits: 0.1, and not 0.10000000149011612. */
+/** Formats a float32 with the fewest digits that give back the same bits: 0.1 rather than 0.10000000149011612. */
 function floatText(value: number): string {
   for (let digits = 6; digits < FLOAT_DIGITS; digits++) {
     const short = Number(value.toPrecision(digits));
@@ -93,7 +96,7 @@ function isoTime(count: bigint, fractionDigits: number): string {
     : `${whole}.${String(fraction).padStart(fractionDigits, '0').replace(/0+$/, '')}Z`;
 }
 
-/** To the second. Null past the range of dates, where some writers put infinity. */
+/** Formats a time to the second. Returns null beyond the range of `Date`, which is how some writers store infinity. */
 function isoOf(timeMs: number): string | null {
   const date = new Date(timeMs);
   return Number.isNaN(date.getTime()) ? null : date.toISOString().slice(0, -'.000Z'.length);

@@ -1,15 +1,16 @@
 import { InputError } from '../../input/input-error.js';
 import { MAX_ROW_BYTES, type Row } from '../row.js';
 
-/** An unfinished row that is longer is tried again only when the text has doubled, or the work would be quadratic. */
+/** An unfinished row longer than this is rescanned only once the text has doubled. Otherwise the work is quadratic. */
 const LONG_ROW_BYTES = 64 * 1024;
 
+/** Splits one text format into rows, as the text arrives. */
 export interface Scanner {
-  /** Of the first text that has not been taken. */
+  /** The line number of the first text that has not been consumed. */
   readonly line: number;
-  /** What to do about a row that never ends. */
+  /** The advice in the error message for a row that is too long. */
   readonly longRowFix: string;
-  /** Adds the whole rows at the start of `text`, and returns where the rest begins. */
+  /** Appends the complete rows at the start of `text` to `rows`, and returns the offset of the unconsumed text. */
   scan(text: string, isLast: boolean, rows: Row[]): number;
 }
 
@@ -23,12 +24,12 @@ export async function* scanRows(
   let wantedBytes = 0;
   function* take(isLast: boolean): Generator<Row[], void> {
     const rows: Row[] = [];
-    // A CR may be half of a line end.
+    // Hold back a final CR, which may be the first half of a CRLF.
     const usable = !isLast && text.endsWith('\r') ? text.slice(0, -1) : text;
     try {
       text = text.slice(scanner.scan(usable, isLast, rows));
     } finally {
-      // The rows ahead of a fatal fault are good.
+      // Even after a fatal error, the rows before it are valid.
       if (rows.length > 0) yield rows;
     }
     if (text.length > MAX_ROW_BYTES)
@@ -39,7 +40,7 @@ export async function* scanRows(
   }
   yield* take(false);
   for await (const chunk of chunks) {
-    // Joining makes a flat string, which is quicker to read than what `+` makes.
+    // `join` makes a flat string, which is quicker to scan than the rope that `+` makes.
     text =
       text.length < LONG_ROW_BYTES
         ? [text, chunk.toString('latin1')].join('')

@@ -6,7 +6,10 @@ import type { Slices } from '../../input/npy-matrix.js';
 import { type Chunks, type Source, STANDARD_INPUT } from '../../input/source.js';
 import type { Rows } from '../row.js';
 
-/** Opens a format that is not read in order. `start` and `rest` are its bytes, in case it cannot be read in place. */
+/**
+ * Opens a format that needs random access. `start` and `rest` are the input's bytes, which are used if the file cannot
+ * be read in place.
+ */
 export async function openSeekable(
   source: Source,
   path: string,
@@ -24,10 +27,10 @@ export async function openSeekable(
   }
 }
 
-/** What comes through a pipe or gzip goes to a temporary file first. */
+/** Copies input from a pipe or from gzip into a temporary file. */
 async function spool(start: string, rest: Chunks): Promise<FileHandle> {
   const folder = await mkdtemp(join(tmpdir(), 'warmfront-import-'));
-  // With no name, the file is gone when the process is, however that ends.
+  // The file is unlinked at once, so it disappears with the process, however the process ends.
   const handle = await open(join(folder, 'input'), 'w+').finally(() => rm(folder, { recursive: true }));
   try {
     await handle.appendFile(start, 'latin1');
