@@ -2,13 +2,14 @@ const FIRST_DELAY_MS = 25;
 const MAX_DELAY_MS = 500;
 
 /**
- * A circuit breaker. While it is open, callers fail at once and only a probe goes to the source, at first at once
- * and then ever less often. No caller's request is ever the probe, so none waits on a source that is known to be down.
+ * A circuit breaker. While it is open, callers fail immediately and only probes go to the source. The first probe is
+ * immediate, and later ones back off exponentially. A caller's request is never used as the probe, so no caller waits
+ * on a source that is known to be down.
  */
 export class Breaker {
-  /** Why it is open, or null. */
+  /** Why the breaker is open, or null while it is closed. */
   reason: string | null = null;
-  /** How often it has opened. */
+  /** How many times the breaker has opened. */
   trips = 0;
   private timer: NodeJS.Timeout | undefined;
   private isStopped = false;
@@ -28,7 +29,7 @@ export class Breaker {
     this.probeAfter(0);
   }
 
-  /** Probes now, if open, and says whether it is closed afterwards. */
+  /** Probes now if the breaker is open. Returns whether the breaker is closed afterwards. */
   async retry(): Promise<boolean> {
     if (this.reason !== null && (await this.probe())) this.reset();
     return this.reason === null;

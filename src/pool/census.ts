@@ -1,4 +1,4 @@
-/* The keys of the whole pool, without naming them. */
+/* Operations over all keys of the pool: scanning, counting and picking a random key. */
 import { crc32 } from 'node:zlib';
 import { escapeGlob } from '../bytes/glob.js';
 import type { Span } from '../bytes/span.js';
@@ -13,7 +13,7 @@ import type { Topology } from './topology.js';
 const LAYOUT_MARKS = 1024n;
 const KEYS_PER_PAGE = 1000;
 const RANDOM_ATTEMPTS = 8;
-/** Kvrocks keeps no count, so its keys are counted by a scan, which stops about here. */
+/** Kvrocks keeps no count, so its keys are counted by a scan. The scan gives up after about this many keys. */
 const MAX_SCANNED_COUNT = 1_000_000;
 
 export interface Page<Cursor> {
@@ -43,7 +43,7 @@ async function scanRedis(
   return { cursor: next.text(), keys: page.items().map((key) => key.content()) };
 }
 
-/** Whether a backend has any key of a client's. A scan answers this, because a count may be out of date. */
+/** Whether a backend holds any client's key. This scans, because a backend's count may be out of date. */
 export async function holdsKeys(backend: Backend): Promise<boolean> {
   let cursor = '0';
   do {
@@ -55,11 +55,12 @@ export async function holdsKeys(backend: Backend): Promise<boolean> {
 }
 
 /**
- * One step of a scan of the pool. The cursor holds a backend's own cursor, that backend's place in the list, and a
- * mark of the list and the ring, so any proxy can take it up, and one from before a change starts again.
+ * One step of a scan of the whole pool. The cursor packs three things: a backend's own cursor, that backend's index in
+ * the list, and a checksum (`mark`) of the list and the ring. So any proxy can continue the scan, and a cursor from
+ * before a change of the ring restarts it.
  *
- * While the ring is changing, a key could move from a backend that is yet to be scanned to one that has been. So
- * there are two rounds: the first lists the keys that have yet to move, and the second all the others.
+ * While the ring is changing, a key could move from a backend that is not yet scanned to one that already was. So the
+ * scan makes two rounds: the first lists the keys that still have to move, and the second lists all the others.
  */
 export async function scanPool(
   topology: Topology,
@@ -88,7 +89,9 @@ export async function scanPool(
   return { cursor: 0n, keys };
 }
 
-/** Every key that passes the filters of `SCAN`, some perhaps twice. No backend is kept busy for long. */
+/**
+ * Yields every key that passes the `SCAN` filters, possibly twice. It works in pages, so no backend blocks for long.
+ */
 export async function* allKeys(topology: Topology, filters: Words): AsyncGenerator<Span[]> {
   await topology.refresh();
   let cursor = 0n;
@@ -99,7 +102,7 @@ export async function* allKeys(topology: Topology, filters: Words): AsyncGenerat
   } while (cursor !== 0n);
 }
 
-/** The clients' keys on one backend. If the count is not exact, there are more. */
+/** Counts the clients' keys on one backend. If the count is not exact, it is a lower bound. */
 export async function countKeysOn(
   topology: Topology,
   backend: Backend,
@@ -136,7 +139,7 @@ export async function randomKey(topology: Topology, isWanted: (key: Span) => boo
     if (picked.isNil || (backend.dialect === KVROCKS && picked.text() === '')) continue;
     if (!isOwnKey(picked.content()) && isWanted(picked.content())) return picked.content();
   }
-  // Too few of the keys are wanted to be met by chance.
+  // Random picks found no wanted key, so fall back to a scan.
   for await (const keys of allKeys(topology, [])) {
     const wanted = keys.filter(isWanted);
     if (wanted.length > 0) return wanted[Math.floor(Math.random() * wanted.length)];
@@ -150,7 +153,7 @@ async function weightOf(backend: Backend): Promise<number> {
   return backend.dialect === KVROCKS ? Math.max(size, 1) : size;
 }
 
-/** The backends' own counts for `INFO`, as far as they answer. */
+/** Sums the backends' own key counts for `INFO`, leaving out backends that do not answer. */
 export async function keyspaceTotals({ backends }: Topology): Promise<{ keys: number; expires: number }> {
   const totals = { keys: 0, expires: 0 };
   await Promise.allSettled(
@@ -164,7 +167,7 @@ export async function keyspaceTotals({ backends }: Topology): Promise<{ keys: nu
   return totals;
 }
 
-/** The `MATCH` of the keys that start with this. */
+/** The `MATCH` pattern for keys that start with `prefix`. */
 export function prefixPattern(prefix: string): string {
   return `${escapeGlob(prefix)}*`;
 }

@@ -3,9 +3,9 @@ import type { Settings } from '../config/settings.js';
 import { type FeedListener, Feeds } from './feed.js';
 import type { Topology } from './topology.js';
 
-/** Clients are told before the bound, by as much as a tick and the way to them may take. */
+/** Clients are told at this fraction of `max-staleness`, which leaves time for a tick and for the network. */
 const SHARE_OF_BOUND = 0.75;
-/** Heartbeats are not frequent enough to tell a shorter silence from none. */
+/** Heartbeats are too infrequent to detect a shorter silence. */
 const MIN_SILENCE_MS = 100;
 
 /** The proxy's own clients that cache what they read. */
@@ -16,8 +16,9 @@ export interface Audience {
 }
 
 /**
- * Passes every change in the pool on to the clients that track keys, whoever made it, for as long as there are
- * such clients. While a backend is not heard, they are told to forget everything as often as `max-staleness` needs.
+ * Implements `CLIENT TRACKING` for the proxy's clients, by passing on every change in the pool, whoever made it. The
+ * feeds run only while some client is tracking. While a backend's feed is silent, clients are told to drop their whole
+ * cache often enough to stay within `max-staleness`.
  */
 export class ChangeBroadcast implements FeedListener {
   private readonly feeds: Feeds;
@@ -35,11 +36,11 @@ export class ChangeBroadcast implements FeedListener {
     });
   }
 
-  /** Resolves once changes are heard, so that a client that starts to track then misses none. */
+  /** Resolves once the feeds are running, so that a client that starts tracking afterwards misses no change. */
   async start(): Promise<void> {
     this.starting++;
     await this.feeds.follow(this.topology.backends);
-    // The client that is waiting for this counts by then.
+    // By the next turn, the client that awaits this call is included in `clientCount`.
     setImmediate(() => this.starting--);
   }
 

@@ -1,3 +1,15 @@
+/*
+ * Feeds tell the proxy which keys have changed on a backend, and how recent that knowledge is.
+ *
+ * A cached copy may be used only if no change to it can have gone unnoticed for longer than `max-staleness`. Silence
+ * from a backend does not prove that, because the link may be dead. But on one connection, invalidation messages and
+ * replies arrive in order. So any reply proves that every change made before its request has been reported. (In
+ * broadcast mode Redis puts the messages after the reply, but in the same write.) A feed therefore sends regular
+ * heartbeats, and `confirmedAt` is the time at which the last answered heartbeat was sent.
+ *
+ * The proof covers all writes only while the backend is still the primary for its keys, so each heartbeat checks that
+ * too. If the link breaks or the backend loses its keys, `confirmedAt` simply stops advancing.
+ */
 import { performance } from 'node:perf_hooks';
 import type { Span } from '../bytes/span.js';
 import type { Reply } from '../resp/reply.js';
@@ -17,16 +29,13 @@ export function heartbeatIntervalMs(maxStalenessMs: number): number {
 
 export interface FeedListener {
   changed(key: Span): void;
-  /** Any of the backend's keys may have changed: it was flushed or gave up keys, or the feed has started anew. */
+  /** Any of the backend's keys may have changed: the backend was flushed or lost keys, or the feed has restarted. */
   reset(feed: Feed): void;
 }
 
 /**
- * A link on which a backend reports changes, by `CLIENT TRACKING`: to the keys that were read on it, or in
- * broadcast mode to all. Reports and replies come in order, so any reply proves that every change from before its
- * request has been reported; Redis puts a broadcast last, but in the same write. That covers all writes only while
- * the backend is in charge of its keys, so a heartbeat asks whether it is. A link that breaks, or a backend that is no
- * longer in charge, simply stops renewing the proof.
+ * A link on which one backend reports changes by `CLIENT TRACKING`. It covers the keys that were read on the link, or
+ * in broadcast mode all keys.
  */
 export class Feed {
   /** False if the backend does not offer tracking. */
@@ -45,7 +54,7 @@ export class Feed {
     private readonly listener: FeedListener,
   ) {}
 
-  /** The link, if it is ready for requests and what is read on it may be kept. */
+  /** The feed's link, or null unless the link is ready and values read on it may be cached. */
   get link(): Link | null {
     return this.isInCharge ? this.readyLink : null;
   }
@@ -54,7 +63,7 @@ export class Feed {
     return this.current?.isReady && this.current.failure === null ? this.current : null;
   }
 
-  /** Resolves once the feed is running or has failed to. */
+  /** Resolves once the feed is running or has failed to start. */
   async start(): Promise<void> {
     if (this.readyLink !== null || !this.backend.isUp) return;
     if (this.current?.failure !== null) this.current = this.open();
@@ -108,7 +117,7 @@ export class Feed {
   }
 }
 
-/** One feed for each backend of a changing list. */
+/** Keeps one feed for each backend, as the list of backends changes. */
 export class Feeds implements Iterable<Feed> {
   private readonly byBackend = new Map<Backend, Feed>();
 
@@ -122,7 +131,7 @@ export class Feeds implements Iterable<Feed> {
     return this.byBackend.get(backend);
   }
 
-  /** Resolves once each is running or has failed to. */
+  /** Opens and closes feeds to match the list. Resolves once each feed is running or has failed to start. */
   async follow(backends: readonly Backend[]): Promise<void> {
     for (const feed of this) {
       if (backends.includes(feed.backend)) continue;

@@ -1,4 +1,4 @@
-/* The lifetimes of a hash's fields on a backend, which tells them only for fields that are named. */
+/* Reads and writes the lifetimes of hash fields on a backend. A backend reports them only for fields asked by name. */
 import type { Span } from '../bytes/span.js';
 import type { Link } from './backend/link.js';
 import { inCommands, type Word, type Words } from './backend/words.js';
@@ -6,7 +6,7 @@ import { inCommands, type Word, type Words } from './backend/words.js';
 const NO_LIFETIME = -1;
 const NO_SUCH_FIELD = -2;
 
-/** The milliseconds until the first of these fields expires: Infinity if none will, and negative if one has gone. */
+/** Milliseconds until the first of the fields expires. Infinity if none will, and negative if one is already gone. */
 export async function readShortestLifetime(link: Link, key: Word, fields: readonly Span[]): Promise<number> {
   const lifetimes = (await ask(link, 'HPTTL', key, fields)).map(Number);
   return lifetimes.reduce(
@@ -16,9 +16,11 @@ export async function readShortestLifetime(link: Link, key: Word, fields: readon
 }
 
 export interface FieldDeadlines {
-  /** The fields that have a lifetime, by the millisecond at which it ends. It is text, since it may pass 2^53. */
+  /**
+   * The fields that have a lifetime, grouped by deadline in milliseconds. Deadlines are text, as they may pass 2^53.
+   */
   readonly expiring: ReadonlyMap<string, readonly Span[]>;
-  /** Those that have expired since their values were read. */
+  /** The fields that have expired since their values were read. */
   readonly gone: readonly Span[];
 }
 

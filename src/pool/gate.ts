@@ -1,6 +1,9 @@
 import { Signal } from '../store/signal.js';
 
-/** Lets a change of the ring, or a flush, run with no write or move under way on either side of it. */
+/**
+ * An asynchronous reader-writer lock. Writes and key moves share it, through `enter` or `during`. A change of the ring
+ * or a flush takes it exclusively, through `alone`, so that no write or move overlaps them.
+ */
 export class Gate {
   /** Fires when the gate opens again. */
   readonly opened = new Signal();
@@ -8,7 +11,7 @@ export class Gate {
   private inside = 0;
   private isTaken = false;
 
-  /** While it is, no operation may enter. */
+  /** While the gate is closed, no operation may enter. */
   get isClosed(): boolean {
     return this.isTaken;
   }
@@ -21,7 +24,7 @@ export class Gate {
     if (--this.inside === 0 && this.isTaken) this.emptied.fire();
   }
 
-  /** Enters before it returns, if the gate is open. */
+  /** Runs `work` inside the gate. If the gate is open, it is entered synchronously, before this call returns. */
   async during<Result>(work: () => Promise<Result>): Promise<Result> {
     while (this.isTaken) await this.opened.next();
     this.enter();

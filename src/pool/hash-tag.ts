@@ -1,11 +1,11 @@
 import type { Span } from '../bytes/span.js';
 
 /**
- * Finds the part of a key that decides its place. twemproxy and Redis Cluster share the rule: the bytes between the
- * first opening mark and the next closing mark, or the whole key if there are none.
+ * Finds the part of a key that is hashed to choose its backend. twemproxy and Redis Cluster use the same rule: the
+ * bytes between the first opening mark and the next closing mark, or the whole key if there are no such bytes.
  */
 export class HashTag {
-  /** Where the last `find` found that part, in the key's region. Offsets keep no request's buffer alive. */
+  /** The result of the last `find`, as offsets into the key's region. Unlike a span, offsets keep no buffer alive. */
   start = 0;
   end = 0;
   private readonly hasMarks: boolean;
@@ -34,7 +34,7 @@ export class HashTag {
   }
 }
 
-/** The byte's first position, or one at or past `end`. `Buffer.indexOf` would search on beyond the key. */
+/** The first position of `byte`, or a position at or past `end` if absent. `Buffer.indexOf` would not stop at `end`. */
 function findByte(view: DataView, start: number, end: number, byte: number): number {
   while (start < end && view.getUint8(start) !== byte) start++;
   return start;

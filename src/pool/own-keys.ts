@@ -1,13 +1,13 @@
 /*
- * What a proxy keeps on the backends, beside the clients' keys. No name has a colon, so none makes a table on a
+ * The keys that proxies keep on the backends for their own use. No name contains a colon, so none creates a table on a
  * backend that is a Warmfront.
  */
 import type { Span } from '../bytes/span.js';
 
 export const OWN_PREFIX = '__warmfront__/';
-/** A hash that holds what `FEATURE.SET` says of a key and Redis has no place for. */
+/** A hash with the costs and event times from `FEATURE.SET`, which a Redis string cannot hold. */
 export const NOTES_KEY = `${OWN_PREFIX}notes`;
-/** A hash whose fields name the copies of hot keys on this backend, so that they can be left out of its count. */
+/** A hash that lists the copies of hot keys on this backend, so that its key count can exclude them. */
 export const COPIES_KEY = `${OWN_PREFIX}copies`;
 /** A hash with copies of the window tables' batch keys. */
 export const STANDBY_KEY = `${OWN_PREFIX}standby`;

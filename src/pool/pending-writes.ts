@@ -1,8 +1,9 @@
 const BUCKETS = 1 << 16;
 
 /**
- * The keys that this proxy is writing, by hash. While a key is here no copy of it is made, so every copy is newer
- * than every write that was acknowledged. Keys that share a bucket only go without a copy for a moment.
+ * Counts the writes that this proxy has in flight, by bucket of key hashes. No copy of a key is made while it is being
+ * written, so every copy is newer than every acknowledged write. A collision only leaves another key uncached for a
+ * moment.
  */
 export class PendingWrites {
   private readonly counts = new Int32Array(BUCKETS);

@@ -28,12 +28,12 @@ export function hasPool(settings: Readonly<Settings>): boolean {
   return settings.backends.length > 0 || settings['backend-cluster'].length > 0;
 }
 
-/** The store's folder. A proxy keeps its copies apart from any data that `dir` has from serving alone. */
+/** The store's folder. A proxy uses a subfolder, so it leaves alone any data in `dir` from a standalone server. */
 export function storeDirOf(settings: Readonly<Settings>): string {
   return hasPool(settings) ? join(settings.dir, NEAR_CACHE_FOLDER) : settings.dir;
 }
 
-/** The backends behind a proxy, and the copies of their records: near ones, and those of hot keys. */
+/** The backends behind a proxy, and the copies of their records: the near cache and the copies of hot keys. */
 export class Pool {
   readonly nearCache: NearCache;
   readonly hotKeys: HotKeys;
@@ -76,7 +76,7 @@ export class Pool {
     });
   }
 
-  /** Resolves once each backend has answered or failed to. The engine's keyspace becomes the near cache. */
+  /** Resolves once each backend has answered or failed. The engine's keyspace becomes the near cache. */
   static async open(
     config: Config,
     engine: Engine,
@@ -95,14 +95,14 @@ export class Pool {
     const topology = keeper?.ring ?? (await Cluster.open(settings, registry, log));
     const replicas = keeper && new ReplicaMonitor(settings, topology, tls, log);
     const pool = new Pool(config, engine, audience, gate, topology, keeper, replicas);
-    // Nobody hears what changes while the proxy is away, so no copy outlives it.
+    // Changes go unnoticed while the proxy is down, so copies are neither journalled nor kept across a restart.
     engine.tiers.journal.keepsEdits = false;
     pool.nearCache.clear();
     await Promise.all([pool.nearCache.restart(), replicas?.checkAll()]);
     return pool;
   }
 
-  /** Call for each located key before a write to it is sent, and `endWrite` with its hash once that is over. */
+  /** Call for each located key before sending a write to it. Call `endWrite` with its hash when the write ends. */
   beginWrite(key: Key): void {
     const { hash } = key;
     this.writes.add(hash);

@@ -4,19 +4,19 @@ import type { Backend } from './backend/backend.js';
 import type { Link } from './backend/link.js';
 import type { Topology } from './topology.js';
 
-/** The watch can no longer tell whether its keys changed, which counts as a change. */
+/** The watch can no longer tell whether its keys changed, so it is treated as if they had. */
 export class WatchLost extends Error {}
 
-/** A client's `WATCH`, held on a link of its own to the keys' backend. */
+/** A client's `WATCH`, held on a dedicated link to the backend that owns the keys. */
 export class RemoteWatch {
   isLost = false;
   private held: { backend: Backend; link: Link } | null = null;
   private isWatching = false;
   private isSpent = false;
-  /** After a change of the ring, a watched key may be written on another backend. */
+  /** The placement when the watch began. After a change of the ring, a watched key may be written elsewhere. */
   private readonly placement: string;
 
-  /** `key` is one of the watched keys, in bytes that last. */
+  /** `key` is one of the watched keys. Its bytes must outlive the request. */
   constructor(
     readonly key: Span,
     private readonly protocol: Protocol,
@@ -40,7 +40,7 @@ export class RemoteWatch {
     this.isWatching = true;
   }
 
-  /** The link for the `EXEC`. A second attempt would find the keys no longer watched. */
+  /** The link for the `EXEC`. It can be taken only once, because `EXEC` ends the watch on the backend. */
   spend(backend: Backend, protocol: Protocol): Link {
     const { held } = this;
     const isIntact =

@@ -1,11 +1,12 @@
 /*
- * A backend of a ring may be made a replica, by a person or by Sentinel. Its keys are then written on another server,
- * and it goes on answering with what it last received. It cannot tell how old that is: a link that has fallen silent
- * counts as up for a minute.
+ * Keeps reads within `max-staleness` when a backend of a ring becomes a replica, by hand or through Sentinel. The
+ * backend's keys are then written on another server, while it keeps answering with what it last received. It cannot
+ * tell how old that data is, because a silent replication link counts as up for a minute.
  *
- * So each backend is asked for its role as often as a feed's heartbeat, with or without a near cache. For a replica,
- * the proxy also notes its primary's replication offset. Once the replica has reached that offset, it has every write
- * from before the note. `Backend` refuses requests while the latest such moment is more than `max-staleness` ago.
+ * So each backend is asked for its role at the interval of a feed's heartbeat, even without a near cache. For a
+ * replica, the proxy also samples the primary's replication offset. Once the replica reaches that offset, it has every
+ * write from before the sample, and the sample's time becomes its `currentAt`. `Backend` refuses requests while
+ * `currentAt` is more than `max-staleness` ago.
  */
 import { performance } from 'node:perf_hooks';
 import type { Logger } from 'pino';
@@ -19,7 +20,7 @@ import { heartbeatIntervalMs } from './feed.js';
 import { saysReplica } from './heartbeat.js';
 import type { Topology } from './topology.js';
 
-/** A place in a primary's history, and when it was asked for, on the monotonic clock. */
+/** A primary's replication id and offset, and when they were requested, on the monotonic clock. */
 interface Position {
   readonly historyId: string;
   readonly offset: number;
@@ -67,7 +68,7 @@ export class ReplicaMonitor {
 }
 
 class RoleCheck {
-  /** The server that the backend replicates, which is no part of the pool. */
+  /** The server that the backend replicates. It is not a member of the pool. */
   primary: Backend | null = null;
   private link: Link | null = null;
   private isAsking = false;
@@ -83,13 +84,15 @@ class RoleCheck {
     private readonly log: Logger,
   ) {}
 
-  /** A question that fails proves nothing, and leaves a replica to grow stale. */
+  /**
+   * Checks the role, and for a replica the lag. A failed check leaves `currentAt` as it is, so a replica goes stale.
+   */
   async run(): Promise<void> {
     if (this.isAsking) return;
     this.isAsking = true;
     const link = await this.askRole().catch(() => null);
     this.isAsking = false;
-    // A primary that does not answer must not delay the news that the backend is a primary again.
+    // The comparison has its own flag, so that a silent primary cannot hold up later checks of the backend's role.
     if (link === null || this.isComparing) return;
     this.isComparing = true;
     await this.compare(link).catch(() => undefined);
@@ -101,7 +104,7 @@ class RoleCheck {
     this.forgetPrimary();
   }
 
-  /** Gives the link to the backend if that is a replica. */
+  /** Returns the link to the backend if the backend is a replica, and otherwise null. */
   private async askRole(): Promise<Link | null> {
     const { backend } = this;
     const askedAt = performance.now();
@@ -132,7 +135,7 @@ class RoleCheck {
     this.goal = null;
   }
 
-  /** Null if that server is a replica too, and so may lag as well. */
+  /** Samples the primary's position. Returns null if the primary is itself a replica, since it may lag too. */
   private async readPrimary(replica: ReadonlyMap<string, string>): Promise<Position | null> {
     const address = { host: replica.get('master_host') ?? '', port: Number(replica.get('master_port')) };
     if (this.primary?.name !== formatAddress(address)) this.forgetPrimary();

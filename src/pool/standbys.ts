@@ -1,4 +1,7 @@
-/* A few hashes on different backends, for what every key of a table depends on and no one backend may hold alone. */
+/*
+ * Standbys are a few hashes on different backends. They hold copies of data that every key of a table depends on, so
+ * that no single backend is the only one to have it.
+ */
 import { Span } from '../bytes/span.js';
 import type { Reply } from '../resp/reply.js';
 import type { Backend } from './backend/backend.js';
@@ -9,7 +12,7 @@ import type { Topology } from './topology.js';
 
 const MAX_STANDBYS = 8;
 
-/** In a cluster they lie in fixed slots, evenly spaced, and move with those. */
+/** In a cluster, the standbys are in fixed, evenly spaced slots, and move with their slots. */
 export const STANDBY_SLOTS = Array.from(
   { length: MAX_STANDBYS },
   (_, index) => ((index + 0.5) * SLOT_COUNT) / MAX_STANDBYS,
@@ -17,7 +20,7 @@ export const STANDBY_SLOTS = Array.from(
 
 export interface Standby {
   readonly key: string;
-  /** Throws an error reply. */
+  /** Runs a command on the standby's backend. An error reply is thrown. */
   call(command: (backend: Backend) => Words): Promise<Reply>;
 }
 
@@ -25,7 +28,7 @@ export function standbyKeyOf(slot: number): string {
   return `${STANDBY_KEY}{${tagOfSlot(slot)}}`;
 }
 
-/** The same for all proxies that have the same `placement`. A lone backend needs none. */
+/** All proxies with the same `placement` get the same standbys. A ring of one backend needs none. */
 export function standbysOf(topology: Topology): Standby[] {
   if (topology.name === 'cluster') return STANDBY_SLOTS.map((slot) => inSlot(topology, slot));
   if (topology.backends.length === 1) return [];

@@ -1,4 +1,4 @@
-/* Whole records, read from one backend and written to another in commands that Redis and Warmfront both know. */
+/* Reads whole records from one backend and writes them to another, with commands that Redis and Warmfront share. */
 import type { Span } from '../bytes/span.js';
 import { ReplyError } from '../resp/reply-error.js';
 import type { Reply } from '../resp/reply.js';
@@ -9,14 +9,14 @@ import { inCommands, type Word, type Words } from './backend/words.js';
 export const MAX_ATOMIC_BYTES = 4 * 1024 * 1024;
 const PAGE_BYTES = 1024 * 1024;
 const MAX_PAGE_MEMBERS = 1000;
-/** Nothing is known yet of their size. */
+/** The first page is small, because the size of the members is not known yet. */
 const FIRST_PAGE_MEMBERS = 8;
-/** Each is an object on the heap while it is carried. */
+/** Limited because each member is an object on the JavaScript heap during the transfer. */
 export const MAX_MEMBERS = 10_000_000;
 
 /** How to read and write the members of one type of collection. */
 interface Form {
-  /** With no `scan` it also reads a page, from one rank through another. */
+  /** Reads the whole collection. For a type with no `scan`, it also reads a page, from rank `first` through `last`. */
   readonly read: (key: Word, first: number, last: number) => Words;
   readonly scan?: string;
   readonly write: string;
@@ -38,12 +38,12 @@ const COLLECTIONS = new Map<string, Form>([
   ],
 ]);
 
-/** In place of a type: the key is carried as its `DUMP`, which another make or an older release may refuse. */
+/** A pseudo-type: the key is transferred as its `DUMP`, which a different server or an older release may refuse. */
 export const DUMPED = 'dumped';
 
-/** What a key holds, as far as is needed to decide how to read it. */
+/** A key's type and size, which decide how to read it. */
 export interface Outline {
-  /** As `TYPE` says it. */
+  /** The reply of `TYPE`. */
   readonly type: string;
   /** An estimate, and 0 if the backend gives none. */
   readonly bytes: number;
@@ -52,20 +52,23 @@ export interface Outline {
 /** A value, or a page of one. */
 export interface Parts {
   readonly type: string;
-  /** A string; a collection's members, each before its value or score; or for any other type its `DUMP`. */
+  /**
+   * For a string, its value. For a collection, its members, each followed by its value or score if it has one. For any
+   * other type, its `DUMP`.
+   */
   readonly parts: readonly Span[];
 }
 
 export interface Lifetime {
-  /** Negative if it has no lifetime. */
+  /** Negative if the key has no lifetime. */
   readonly ttlMs: number;
-  /** The exact moment of expiry, where the backend tells it. */
+  /** The exact time of expiry, if the backend reports it. */
   readonly expiresAt: string | null;
 }
 
 export type Content = Parts & Lifetime;
 
-/** Whether any backend can take a key of this type. */
+/** Whether every kind of backend can store a key of this type. */
 export function isPortable(type: string): boolean {
   return type === 'string' || COLLECTIONS.has(type);
 }
@@ -105,7 +108,7 @@ export async function readLifetime(link: Link, key: Word): Promise<Lifetime | nu
   return { ttlMs, expiresAt: isExact ? deadline.text() : null };
 }
 
-/** A collection in pages of about a megabyte. A member of any but a list may come twice. */
+/** Reads a collection in pages of about a megabyte. Except in a list, a member may appear twice. */
 export async function* readPages(link: Link, key: Word, type: string): AsyncGenerator<Parts, void> {
   const { read, scan, partsPerMember } = COLLECTIONS.get(type) as Form;
   let [cursor, rank, count] = ['0', 0, FIRST_PAGE_MEMBERS];
@@ -129,7 +132,7 @@ export function fieldsOf({ type, parts }: Parts): Span[] {
   return type === 'hash' ? parts.filter((_, index) => index % 2 === 0) : [];
 }
 
-/** The commands that create a key that is absent, with no lifetimes. */
+/** The commands that create the key, without any lifetimes. The key must not exist yet. */
 export function writeContent(key: Word, { type, parts }: Parts): Words[] {
   const form = COLLECTIONS.get(type);
   if (form === undefined)

@@ -1,11 +1,14 @@
-/* Chains through the pool. One usually lies on one backend; if not, each is asked about its own keys. */
+/*
+ * Routes for the prefix cache's chains of blocks. A chain is usually on one backend. If it is not, each backend is
+ * asked about its own keys and the replies are merged.
+ */
 import type { Span } from '../../bytes/span.js';
 import type { Reply } from '../../resp/reply.js';
 import type { Call } from '../call.js';
 import { blockAttributes, checkTable } from '../prefix/chain.js';
 import { allOk, type PartReply, type Route, type Translation } from './route.js';
 
-/** The least rank that any part lacks, given how many of its own keys each has before a gap. */
+/** The position of the chain's first missing key. `lengths` has each part's number of keys before its own first gap. */
 function firstGap(parts: readonly PartReply[], lengths: readonly number[]): number {
   const keyCount = parts.reduce((count, { ranks }) => count + ranks.length, 0);
   return parts.reduce((gap, { ranks }, index) => Math.min(gap, ranks.at(lengths[index]) ?? gap), keyCount);

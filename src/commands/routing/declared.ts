@@ -28,7 +28,7 @@ export function isAnsweredHere(call: Call, indexes: readonly number[]): boolean 
   });
 }
 
-/** Throws if the pool cannot do as the command asks of a table. Returns whether it writes to an origin. */
+/** Throws if a proxy cannot run the command on a declared table. Returns whether the command writes to an origin. */
 export function checkDeclaredTables(call: Call, indexes: readonly number[]): boolean {
   const { command, request, host } = call;
   if (!host.features.isActive) return false;
@@ -67,7 +67,7 @@ export function checkDeclaredTables(call: Call, indexes: readonly number[]): boo
   return isOrigin;
 }
 
-/** What gives the keys that a command may have created their table's default lifetime. */
+/** The follow-up commands that give the table's default lifetime to any keys that the command may have created. */
 export function defaultLifetimes(
   { command, host }: Call,
   indexes: readonly number[],
@@ -83,7 +83,10 @@ export function defaultLifetimes(
   });
 }
 
-/** A backend may hold a vector as it was written, so only the proxy's own copy is sure to be rounded and projected. */
+/**
+ * Whether the command may read the proxy's own copy of a vector. Only that copy is sure to be rounded and projected,
+ * because a backend may hold the vector as it was written.
+ */
 function mayReadCopy({ command, isInTransaction, session }: Call): boolean {
   return !command.isWrite && !isInTransaction && session.routing.watch === null;
 }
@@ -93,7 +96,10 @@ function repliesWithValue(call: Call): boolean {
   return command.usesValues && !(command.isWrite && command.ignoresValues?.(call));
 }
 
-/** A write of a string that only the backend understands, such as `DELIFEQ`. The proxy could not tell what to save. */
+/**
+ * Whether this is a string write that only the backend understands, such as `DELIFEQ`. The proxy cannot tell what such
+ * a write should save to the origin.
+ */
 function isOpaqueWrite({ command, request }: Call): boolean {
   if (command.name === 'set') return COMPARISONS.some((word) => hasWord(request, 3, word));
   return command.run === null && command.categories.includes('string');

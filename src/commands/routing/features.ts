@@ -1,4 +1,4 @@
-/* The `FEATURE` commands that a backend may not know, or that are about the whole pool. */
+/* Routes for the `FEATURE` commands that a backend may not know, or that cover the whole pool. */
 import type { Span } from '../../bytes/span.js';
 import { allKeys, prefixPattern } from '../../pool/census.js';
 import type { Pool } from '../../pool/pool.js';
@@ -8,7 +8,7 @@ import type { Call } from '../call.js';
 import { writeMeta } from '../introspection/meta.js';
 import { type Answer, answering, type Translation } from './route.js';
 
-/** The owner says what the record is, and the near cache where its nearest copy lies. */
+/** `FEATURE.META`: the owner describes the record, and the near cache supplies the tier of any local copy. */
 export function translateMeta(call: Call, words: readonly Span[], { nearCache }: Pool): Translation {
   const table = call.keyspace.tables.nameFor(words[1]);
   const copy = call.isInTransaction ? null : nearCache.describe(call.key(1));
@@ -32,7 +32,7 @@ export function translateWarm(_: Call, words: readonly Span[]): Translation {
   return { words: ({ backend }) => [backend.dialect.touch, ...words.slice(1)] };
 }
 
-/** Redis knows no tables, so they are found by a scan. */
+/** Redis has no tables, so the names are collected by scanning every key. */
 export async function listPoolTables(
   { keyspace: { tables }, host, session: { user } }: Call,
   { topology }: Pool,

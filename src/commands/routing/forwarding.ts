@@ -1,4 +1,4 @@
-/* Sends one command with keys to the backends: whole if it can be, else in parts. */
+/* Forwards a command with keys to the backends: whole if possible, and otherwise split into parts. */
 import type { Span } from '../../bytes/span.js';
 import { BackendError } from '../../pool/backend/backend-error.js';
 import type { Backend } from '../../pool/backend/backend.js';
@@ -17,11 +17,11 @@ import type { Answer, Merge, Translation } from './route.js';
 
 /** Some of a command's keys, which go to a backend together. */
 interface Part {
-  /** Their ranks among the command's keys. */
+  /** The positions of this part's keys among the command's keys. */
   readonly ranks: number[];
-  /** Their owner, if they are sure to be there. */
+  /** The keys' owner, or null if some of them may still be on a former owner. */
   home: Backend | null;
-  /** For a single hot key. */
+  /** The copy to read instead, if the part is a single hot key. */
   readonly copy: CopyChoice | null;
 }
 
@@ -31,7 +31,7 @@ export function forward(call: Call, indexes: readonly number[], pool: Pool, mayU
   const { translate, as: name } = call.command.route;
   const isPlain = translate === null && !(call.command.isWrite && call.keyspace.tables.hasLifetimes);
   if (parts.length === 1 && home !== null && copy === null && isPlain && !pool.topology.redirects) {
-    // The usual case: the bytes go out and come back with no promise made and nothing decoded.
+    // The fast path: the request and the reply pass through with no promise created and nothing decoded.
     const link = home.link(call.reply.protocol);
     link.forward(call.request, name, new LateReply(call, pool, beginWrites(call, indexes, pool)));
   } else {
@@ -54,7 +54,7 @@ function partsOf(
     const key = call.key(indexes[rank]);
     const home = topology.homeOf(key);
     const copy = mayUseCopies && home !== null ? hotKeys.choose(key, home) : null;
-    // A key that may be elsewhere is read on its own, which spares it a move.
+    // A key that may be on a former owner is read by itself, because a read of several keys would have to move it.
     if (byShard === null || copy !== null || (home === null && canSplit && !call.command.isWrite)) {
       parts.push({ ranks: [rank], home, copy });
       continue;
@@ -92,8 +92,8 @@ function forwardInSteps(call: Call, indexes: readonly number[], parts: Part[], p
     ),
   );
   for (const [index, { ranks, home, copy }] of parts.entries()) {
-    // While its slot moves, a cluster has a command of several keys tried again, and the notes count as one.
-    // A script may need a second attempt on a node that is out of memory.
+    // While a slot migrates, a cluster answers `TRYAGAIN` to a command with several keys, and the notes hash counts as
+    // a key. A script may also need a second attempt on a node that is out of memory.
     const mayBeRetried =
       pool.topology.redirects && (ranks.length > 1 || route.translate !== null || runsScript);
     if (home === null || copy !== null || mayBeRetried || lifetimes[index].length > 0)
@@ -164,7 +164,7 @@ function mayHaveRun(error: unknown): boolean {
   return error instanceof BackendError ? error.mayHaveRun : causeOf(error).startsWith('UNCERTAIN');
 }
 
-/** Null if the owner must be asked after all. */
+/** Reads from a hot key's copy. Returns null if the owner must be asked after all. */
 async function readCopy(
   { backend, name }: CopyChoice,
   { keys: [key], protocol }: { keys: readonly Span[]; protocol: Operation['protocol'] },

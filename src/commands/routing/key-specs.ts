@@ -1,4 +1,4 @@
-/* Where a command's keys are and how it uses them, as a backend describes that in `COMMAND INFO`. */
+/* Parses the key specifications in a backend's `COMMAND INFO`: where a command's keys are, and how it uses them. */
 import { pairsOf, type Reply } from '../../resp/reply.js';
 import type { Request } from '../../resp/request.js';
 import type { KeyUse } from '../access/key-use.js';
@@ -6,15 +6,15 @@ import type { KeyUse } from '../access/key-use.js';
 /** Longer than any count of keys. */
 const MAX_COUNT_LENGTH = 24;
 
-/** One run of keys among a command's arguments. */
+/** One sequence of keys among a command's arguments. */
 export interface KeySpec {
   readonly flags: readonly string[];
-  /** Null if the command lacks the keyword that starts the run. */
+  /** Where the sequence starts, or null if the request lacks the keyword that introduces it. */
   begin(request: Request): number | null;
-  /** The positions of the first and last key, which a bad request may put anywhere. */
+  /** The positions of the first and last key. For a malformed request they may be out of range. */
   extent(request: Request, begin: number): [first: number, last: number];
   readonly step: number;
-  /** The run is the first argument and no more. */
+  /** Whether the sequence is just the first argument. */
   readonly isFirstArgument: boolean;
 }
 
@@ -43,7 +43,7 @@ export function parseKeySpec(reply: Reply): KeySpec | null {
   };
 }
 
-/** Before Redis 7, a description has only the first key, the last and the step. A negative `last` counts from the end. */
+/** Before Redis 7, `COMMAND INFO` has only the first key, last key and step. A negative `last` counts from the end. */
 export function plainKeySpec(first: number, last: number, step: number, isWrite: boolean): KeySpec {
   return {
     flags: isWrite ? ['RW', 'access', 'update'] : ['RO', 'access'],
@@ -54,7 +54,7 @@ export function plainKeySpec(first: number, last: number, step: number, isWrite:
   };
 }
 
-/** In rising order. Null if a key would lie beyond the arguments. */
+/** The positions of the keys, in ascending order. Null if a key would lie beyond the last argument. */
 export function findKeysBy(specs: readonly KeySpec[], request: Request): number[] | null {
   const indexes = new Set<number>();
   for (const spec of specs) {
@@ -67,7 +67,7 @@ export function findKeysBy(specs: readonly KeySpec[], request: Request): number[
   return [...indexes].sort((a, b) => a - b);
 }
 
-/** A use that needs every right that any of the specifications needs. */
+/** Combines the specifications into one `KeyUse`, which needs every right that any of them needs. */
 export function widestUse(specs: readonly KeySpec[]): KeyUse {
   const flags = specs.flatMap((spec) => spec.flags);
   const writes = specs.some((spec) => !spec.flags.includes('RO'));
@@ -90,7 +90,7 @@ function afterKeyword(keyword: string, startFrom: number): KeySpec['begin'] {
   };
 }
 
-/** With a `limit` of n, the keys are the first nth of the remaining arguments. */
+/** With a `limit` of n, the keys are the first 1/n of the remaining arguments. */
 function range(lastKey: number, limit: number): KeySpec['extent'] {
   return ({ count }, begin) => {
     if (lastKey >= 0) return [begin, begin + lastKey];

@@ -1,4 +1,4 @@
-/* The two ways in which a reply comes late: passed on as it is, or put together once some work is done. */
+/* Replies that arrive after dispatch. One is either passed on unchanged, or built once asynchronous work finishes. */
 import { BackendError } from '../../pool/backend/backend-error.js';
 import type { ReplyListener } from '../../pool/backend/link.js';
 import type { Pool } from '../../pool/pool.js';
@@ -12,13 +12,16 @@ import type { Session } from '../session.js';
 import type { Deferred } from '../timing/stopwatch.js';
 import type { Answer } from './route.js';
 
-/** So much is let through however much is held, so that a write's acknowledgement never turns into an error. */
+/**
+ * A reply up to this size is allowed even past `client-reply-limit`, so that a write's acknowledgement never turns into
+ * an error.
+ */
 const MIN_REPLY_BYTES = 1024;
 
 /** The hashes of the keys that a request writes, or null for a read. */
 export type Written = readonly number[] | null;
 
-/** One command's reply, for which the session has kept a place. */
+/** One command's pending reply, for which the session has reserved a place in its reply order. */
 export class LateReply implements ReplyListener {
   private readonly host: Host;
   private readonly session: Session;
@@ -26,7 +29,7 @@ export class LateReply implements ReplyListener {
   private readonly place: Place;
   private readonly timing: Deferred | null;
 
-  /** The pool has been told of the writes, and its gate stays open for them until the reply is there. */
+  /** The caller has already called `beginWrites`. A write stays inside the pool's gate until its reply arrives. */
   constructor(
     call: Call,
     private readonly pool: Pool,
@@ -57,7 +60,7 @@ export class LateReply implements ReplyListener {
     });
   }
 
-  /** Resolves once the reply is in its place. */
+  /** Replies with the result of `work`. Resolves once the reply is in its place. */
   async follow(work: Promise<Answer>): Promise<void> {
     await work.then(
       (answer) => {
@@ -86,7 +89,7 @@ export class LateReply implements ReplyListener {
         reply.error(errorText(this.host, this.written === null ? error : forWrite(error), this.commandName));
       }
       stopwatch.finish(this.timing);
-      // An answer may run a handler, and that may have pushes to follow its reply.
+      // The answer may have run a handler, whose push messages must follow the reply.
       if (this.host.tracking.isInCommand) this.host.tracking.endCommand();
     });
   }
@@ -98,14 +101,14 @@ export class LateReply implements ReplyListener {
   }
 }
 
-/** Gives the client a backend's reply as it is. */
+/** An answer that passes a backend's reply to the client unchanged. */
 export function passing(reply: Reply): Answer {
   return (writer) => {
     writer.pass(reply.orThrow());
   };
 }
 
-/** A write that got no answer must say whether it may have happened. */
+/** Rewords a backend's failure for a write, so that the error says whether the write may have happened. */
 export function forWrite(error: unknown): unknown {
   return error instanceof BackendError ? new ReplyError(error.textForWrite) : error;
 }

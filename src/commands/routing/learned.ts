@@ -20,18 +20,18 @@ const NAME = /^[\w.-]+$/;
 /** A backend may be upgraded or load a module, so a name that none knew is asked about again after this long. */
 const UNKNOWN_MEMORY_MS = 1000;
 const MAX_UNKNOWN_NAMES = 1024;
-/** Search commands give an index's name as their key, though an index covers the keys of every backend. */
+/** Search commands declare the index's name as their key, although an index covers the keys of every backend. */
 const SEARCH_PREFIX = 'ft.';
-/** Kvrocks moves a key to another namespace by this, where the pool cannot find it. */
+/** This Kvrocks command moves a key to another namespace, where the pool cannot find it. */
 const LEAVES_THE_POOL = 'movex';
 
-/** A command to forward, or the reason why it cannot be. */
+/** A command to forward, or the reason why the command cannot be forwarded. */
 type Entry = Command | string;
 
 export class LearnedCommands {
-  /** By full name. A container's own entry is for a call with no subcommand, or an unknown one. */
+  /** Keyed by full name. A container command's own entry is used when the subcommand is missing or unknown. */
   private readonly entries = new Map<string, Entry>();
-  /** The names that no backend described. `fault` says why, if none of them could be asked. */
+  /** The names that no backend described. If no backend could even be asked, `fault` says why. */
   private readonly unknown = new Map<string, { at: number; fault: string | null }>();
   private readonly lookups = new Map<string, Promise<void>>();
 
@@ -43,7 +43,7 @@ export class LearnedCommands {
     return subcommand ?? this.entries.get(name);
   }
 
-  /** Asks the backends about the request's command. Null if there is nothing to ask. */
+  /** Asks the backends about the request's command. Returns null if the name is invalid, known or recently asked. */
   lookUp(request: Request): Promise<void> | null {
     const name = wordOf(request, 0);
     const isRecent = performance.now() - (this.unknown.get(name)?.at ?? -Infinity) < UNKNOWN_MEMORY_MS;
@@ -58,7 +58,7 @@ export class LearnedCommands {
     return this.unknown.get(wordOf(request, 0))?.fault ?? null;
   }
 
-  /** The first backend that knows the command is believed, so one that is frozen holds up no real command. */
+  /** Uses the first description that arrives, so a frozen backend does not delay a command that the others know. */
   private async learn(name: string): Promise<void> {
     try {
       const found = await Promise.any(this.topology.backends.map((backend) => describe(backend, name)));
@@ -74,12 +74,12 @@ export class LearnedCommands {
   }
 }
 
-/** Such as `BUSY` or a lost link. A backend that lacks or forbids `COMMAND` has given its final answer. */
+/** Whether an error is temporary, such as `BUSY` or a lost link. Lacking or forbidding `COMMAND` is permanent. */
 function isPassingFault(error: unknown): boolean {
   return error instanceof ReplyError && !/^(?:ERR|NOPERM) /.test(error.message);
 }
 
-/** In lower case, or empty if it cannot be a command's name. */
+/** An argument in lower case, or '' if it cannot be a command's name. */
 function wordOf(request: Request, index: number): string {
   const word = request.length(index) > MAX_NAME_LENGTH ? '' : request.text(index);
   return NAME.test(word) ? word.toLowerCase() : '';

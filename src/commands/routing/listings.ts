@@ -1,4 +1,4 @@
-/* The keys of the whole pool, as one list with one cursor. */
+/* `SCAN`, `KEYS`, `DBSIZE` and `RANDOMKEY` over the whole pool, presented as a single keyspace. */
 import type { Words } from '../../pool/backend/words.js';
 import { allKeys, countKeys, randomKey, scanPool } from '../../pool/census.js';
 import type { Pool } from '../../pool/pool.js';

@@ -1,4 +1,4 @@
-/* What a command asks of the pool, worked out from its row. */
+/* Steps that all routed commands share: finding the keys, announcing writes and keeping requests in order. */
 import type { Span } from '../../bytes/span.js';
 import { isOwnKey, OWN_PREFIX } from '../../pool/own-keys.js';
 import type { Pool } from '../../pool/pool.js';
@@ -58,7 +58,7 @@ export function noteSent(call: Call, indexes: readonly number[]): void {
   for (const index of indexes) host.tracking.remember(session, call.argument(index));
 }
 
-/** Whether the connection's requests that are out must be answered before one on these keys is sent. */
+/** Whether the connection's outstanding requests must be answered before this command is sent. */
 export function mustDrain(call: Call, indexes: readonly number[], pool: Pool): boolean {
   const { routing, late } = call.session;
   if (routing.layoutVersion !== pool.layoutVersion) {
@@ -66,7 +66,8 @@ export function mustDrain(call: Call, indexes: readonly number[], pool: Pool): b
     routing.layoutVersion = pool.layoutVersion;
   }
   if (call.command.route.write !== null && !pool.topology.isChanging && !pool.topology.redirects) {
-    // Events may pass each other. They go by RESP2, and so could pass a plain write on the link for RESP3.
+    // Writes of events may overtake each other. But they use the RESP2 link, so they could also overtake the client's
+    // plain write on the RESP3 link, and must wait for that.
     const { hash } = call.key(indexes[0]);
     const followsEvent = routing.hasDetours && routing.wouldOvertake(hash, true);
     return call.reply.protocol === 3 && late.isAwaited && !followsEvent && pool.isWriting(hash);

@@ -9,19 +9,19 @@ import type { Request } from '../../resp/request.js';
 import { Status, type Tree } from '../../resp/tree.js';
 import type { Call } from '../call.js';
 
-/** Writes a reply that took a while to find. */
+/** Writes a reply that was worked out asynchronously. */
 export type Answer = (reply: ReplyWriter) => void;
 
-/** A command as a backend must be given it, and its reply as the client must. */
+/** How to rewrite a command for a backend, and the backend's reply for the client. */
 export interface Translation {
   words(site: Site): Words;
-  /** Without it, the reply passes as it is. It sees no errors. */
+  /** If omitted, the reply passes through unchanged. It is never called with an error reply. */
   answer?(reply: Reply, site: Site): Answer;
-  /** A write that is refused already, and so ends no lease. */
+  /** True for a write that has already been refused, and so must not end a lease. */
   readonly isVoid?: boolean;
 }
 
-/** The reply of one part of a split command, and the ranks of that part's keys among all. */
+/** The reply to one part of a split command, and the positions of that part's keys among all the command's keys. */
 export interface PartReply {
   readonly reply: Reply;
   readonly ranks: readonly number[];
@@ -30,40 +30,44 @@ export interface PartReply {
 export type Merge = (parts: readonly PartReply[], reply: ReplyWriter) => void;
 
 /**
- * How a proxy runs a command. With no route, one that has keys is sent as it is to their backend, which they must
- * share, and one that has none is run by the proxy itself.
+ * How a proxy runs a command. By default, a command with keys is forwarded unchanged to the backend that owns them all,
+ * and a command without keys runs in the proxy itself.
  */
 export interface Route {
   /**
-   * A copy can answer it. A miss fetches the record as this shape, or with `existing` only asks the owner. With `hot`,
-   * only a hot key's copy on another backend can.
+   * Set if a copy can answer the command. With a `Shape`, a miss in the near cache fetches the record as that type.
+   * With `existing`, a near copy is used if there is one, and a miss is forwarded. With `hot`, the near cache is
+   * skipped, and only a hot key's copy on another backend can answer.
    */
   readonly copy?: Shape | 'existing' | 'hot';
-  /** Whether this call has a form that only some backends accept, so that no copy may answer for the owner. */
+  /** Whether this call uses a form that only some backends accept. If so, the owner must answer, not a copy. */
   readonly needsOwner?: (call: Call) => boolean;
-  /** Its keys may lie on several backends. Each is sent its own, and this joins their replies. */
+  /** Set if the keys may be on several backends. Each backend is sent its own keys, and this merges the replies. */
   readonly merge?: Merge;
-  /** The name by which every backend knows it. */
+  /** The name to send instead, because every backend knows the command by that name. */
   readonly as?: string;
-  /** For a command that backends do not all know. `words` are its arguments, in bytes that last. */
+  /** Rewrites a command that not every backend knows. `words` is a copy of the request that stays valid. */
   readonly translate?: (call: Call, words: readonly Span[], pool: Pool) => Translation;
-  /** `translate` looks at the near copy, which must then be resident. */
+  /** Set if `translate` inspects the near copy, which must then be made resident first. */
   readonly describesCopy?: boolean;
   /** Whether this call is one that only the proxy's own handler can answer. */
   readonly isLocal?: (call: Call) => boolean;
-  /** Where the keys are, if no row can say. */
+  /** Finds the positions of the keys, for a command whose row cannot describe them. */
   readonly findKeys?: (request: Request) => number[];
-  /** Takes the handler's place. It runs alone on its connection, and must read the call before its first `await`. */
+  /**
+   * Runs instead of the handler, with no other command of the connection in progress. It must read what it needs from
+   * `call` before its first `await`, because the `Call` is reused.
+   */
   readonly run?: (call: Call, pool: Pool) => Promise<Answer>;
-  /** For a write that takes the proxy several round trips. It checks the call, and gives the work to be done. */
+  /** For a write that takes the proxy several round trips. Validates the call, and returns the work to run. */
   readonly write?: (call: Call) => () => Promise<Answer>;
-  /** Awaited in the same way before the handler, except in a transaction. */
+  /** Awaited before the handler, under the same rules as `run`. It is skipped in a transaction. */
   readonly before?: (call: Call, pool: Pool) => Promise<unknown>;
   /** The handler need not wait for the connection's earlier commands. */
   readonly isImmediate?: boolean;
 }
 
-/** A route with every field, which keeps the router's property reads quick. */
+/** A route with every field present. All routes then have one shape, which keeps the router's property reads fast. */
 export type CompleteRoute = { readonly [Field in keyof Route]-?: NonNullable<Route[Field]> | null };
 
 export function completeRoute(route: Route = {}): CompleteRoute {
@@ -103,7 +107,7 @@ export const OK: Answer = answering(new Status('OK'));
 
 export const READS_STRING: Route = { copy: 'string' };
 export const READS_HASH: Route = { copy: 'hash' };
-/** For a reply that may be far smaller than the record. */
+/** For a reply that may be far smaller than the record, so that a miss is not worth a fetch. */
 export const USES_COPY: Route = { copy: 'existing' };
 /** For the types that the near cache does not keep. The reply for an absent key must be nil, 0 or empty. */
 export const USES_HOT_COPY: Route = { copy: 'hot' };

@@ -14,7 +14,10 @@ import type { Answer } from './route.js';
 import { execInPool } from './transactions.js';
 import { UnlistedCommands } from './unlisted.js';
 
-/** Once for the local disk and once for the owner. A key that changes faster than it is fetched is then forwarded. */
+/**
+ * One wait for the local disk and one for the owner. After that the command is forwarded, as happens when a key changes
+ * faster than it can be fetched.
+ */
 const MAX_WAITS = 2;
 
 /** Runs each command as its route says: on a near copy, on the backends, or in the proxy itself. */
@@ -25,7 +28,7 @@ export class Router implements Executor {
     this.unlisted = UnlistedCommands.of(pool, COMMANDS);
   }
 
-  /** The local disk holds only copies, so its state is no reason to refuse. */
+  /** Never refuses a command. The local disk holds only copies, so its failure does not matter here. */
   refusal(): null {
     return null;
   }
@@ -66,7 +69,7 @@ export class Router implements Executor {
     const { session, command } = call;
     const indexes = keyIndexesOf(call);
     if (indexes.length === 0) {
-      // Its count of keys is bad, and the handler says how.
+      // The command's count of keys is invalid, and the handler gives the right error.
       execute(call);
       return Outcome.Replied;
     }
@@ -93,7 +96,7 @@ export class Router implements Executor {
     const { routing, reading } = call.session;
     for (const index of indexes) routing.noteDetour(call.key(index).hash, true);
     const late = new LateReply(call, this.pool, beginWrites(call, indexes, this.pool));
-    // A look down the pipeline may have read the key while this was under way.
+    // The pipeline's lookahead may have read the key during the write, so the read context is cleared afterwards.
     void late.follow(
       work().finally(() => {
         reading.forget();
@@ -105,7 +108,7 @@ export class Router implements Executor {
 
   private runHere(call: Call, indexes: readonly number[], retry: () => void): Outcome {
     const { session, host } = call;
-    // Its inputs are read on another link than the one that carries the connection's writes.
+    // The command's inputs are read on a different link from the connection's writes, so those must finish first.
     if (session.late.isAwaited) return drain(session, retry);
     try {
       if (!prepareHere(call)) return Outcome.Fetching;
@@ -113,7 +116,7 @@ export class Router implements Executor {
     } finally {
       host.features.settle();
     }
-    // No backend will report a change to what was made here, so a client must not keep it.
+    // No backend will report changes to a value that the proxy computed, so a tracking client must not cache it.
     if (session.tracking !== null)
       for (const index of indexes) host.tracking.invalidate(call.argument(index));
     return Outcome.Replied;
@@ -148,7 +151,10 @@ export class Router implements Executor {
     return lookup;
   }
 
-  /** These see the effects of the connection's earlier commands, and its later ones see theirs. */
+  /**
+   * Runs a command that has no keys or covers the whole pool. It sees the effects of the connection's earlier commands,
+   * and the later commands see its effects.
+   */
   private runAlone(call: Call, retry: () => void): Outcome {
     const { session, command } = call;
     const { run, before, isImmediate } = command.route;

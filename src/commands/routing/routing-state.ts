@@ -4,17 +4,20 @@ import type { Claim } from '../../store/claim.js';
 import type { LateReplies } from '../late-replies.js';
 
 /**
- * What a proxy remembers of one client. Its requests for one key reach a backend in order because they share a
- * link. A request that may take a second step could be overtaken there, so its keys are marked as on a detour.
+ * The proxy's routing state for one client.
+ *
+ * A client's requests for one key normally reach the backend in order, because they share a link. But some requests
+ * take a second step, such as a move, a redirection or a fallback from a copy. A later request could overtake them, so
+ * their keys are marked as being "on a detour" and later requests for those keys may have to wait.
  */
 export class RoutingState implements Reader {
   readonly isClient = true;
-  /** How often the request in hand has waited for a copy. */
+  /** How many times the current request has waited for a copy. */
   waits = 0;
   watch: RemoteWatch | null = null;
-  /** The pool's layout when the requests that are out were sent. */
+  /** The pool's `layoutVersion` when the outstanding requests were sent. */
   layoutVersion = 0;
-  /** By a key's hash: whether a request on a detour writes it. */
+  /** The hashes of the keys on a detour. The value is true if a request on the detour writes the key. */
   private detours: Map<number, boolean> | null = null;
 
   constructor(
@@ -40,7 +43,7 @@ export class RoutingState implements Reader {
     this.detours.set(hash, isWrite || this.detours.get(hash) === true);
   }
 
-  /** Reads may pass each other. */
+  /** Whether a new request for the key must wait for a detour. Only two reads may overtake each other. */
   wouldOvertake(hash: number, isWrite: boolean): boolean {
     const isWritten = this.detours?.get(hash);
     return isWritten !== undefined && (isWritten || isWrite);

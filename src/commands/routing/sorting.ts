@@ -1,4 +1,7 @@
-/* `SORT` through the pool. Its patterns name keys that only the backend works out, so their tag must place them. */
+/*
+ * `SORT` through the pool. Only the backend can expand a `BY` or `GET` pattern into keys, so the pattern's hash tag
+ * must guarantee that those keys are on the same backend.
+ */
 import { ReplyError } from '../../resp/reply-error.js';
 import type { Request } from '../../resp/request.js';
 import { Key } from '../../store/key.js';
@@ -9,7 +12,7 @@ import type { Route } from './route.js';
 interface Positions {
   /** The source, and the target if there is one. */
   readonly keys: number[];
-  /** Those with a `*`. Others, such as `#` and `nosort`, name no key. */
+  /** The patterns that contain a `*`. Others, such as `#` and `nosort`, name no key. */
   readonly patterns: number[];
   /** The first option that Redis would deny to a user who may not read every key. */
   lookUp: 'BY' | 'GET' | null;

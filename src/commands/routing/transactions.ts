@@ -14,15 +14,15 @@ import { LateReply, passing } from './late-reply.js';
 import { beginWrites, checkOneShard, keyIndexesOf, mustDrain, noteSent, translationOf } from './plan.js';
 import type { Answer, Translation } from './route.js';
 
-/** A queued command: for the backend, for the proxy itself (null), or refused. */
+/** A queued command: one to send to the backend, null for one that the proxy runs itself, or the error refusing it. */
 type Step = { readonly indexes: readonly number[]; readonly translation: Translation } | null | ReplyError;
 
 interface Plan {
   readonly steps: Step[];
   readonly keys: Span[];
-  /** Commands for the end of the transaction, whose replies the client does not get. */
+  /** Extra commands to append to the transaction. The client does not get their replies. */
   readonly afterwards: Translation['words'][];
-  /** It must wait for the connection's earlier requests. */
+  /** Whether the transaction must wait until the connection's earlier requests are answered. */
   readonly mustDrain: boolean;
 }
 
@@ -35,7 +35,7 @@ export async function watchInPool(call: Call, pool: Pool): Promise<Answer> {
   checkOneShard(pool.topology, routing.watch === null ? keys : [routing.watch.key, ...keys]);
   const watch = (routing.watch ??= new RemoteWatch(keys[0], protocol, pool.topology));
   try {
-    // As a write, so that the keys are brought to where the transaction will run.
+    // Marked as a write, so that the keys are first moved to the backend where the transaction will run.
     const operation: Operation = {
       keys,
       isWrite: true,
@@ -47,7 +47,7 @@ export async function watchInPool(call: Call, pool: Pool): Promise<Answer> {
     watch.began();
     return passing(reply.orThrow());
   } catch (error) {
-    // A client that goes on after a backend's failure must not run its transaction unguarded.
+    // If the client carries on after this failure, its `EXEC` must abort rather than run without the watch.
     watch.isLost = true;
     throw error instanceof WatchLost ? new ReplyError('ERR the connection is closing') : error;
   }
@@ -69,12 +69,12 @@ export function execInPool(call: Call, transaction: Transaction, pool: Pool): bo
   const isAlone = watch !== null || plan.steps.includes(null);
   if ((isAlone || plan.mustDrain) && session.late.isAwaited) return false;
 
-  // The watch goes with the transaction, and ends with it.
+  // The transaction takes over the watch, and `run` ends it.
   session.routing.watch = null;
   endTransaction(call);
   const written = announce(call, transaction, plan, pool);
   call.host.traffic.commands++;
-  // With a watch, only the backend can say whether it runs.
+  // With a watch, the transaction may abort, so it is mirrored to the shadow only after the backend has run it.
   if (watch === null) call.host.shadow.mirrorTransaction(session, transaction);
   const late = new LateReply(restore(), pool, written);
   const done = late.follow(pool.gate.during(() => run(call, transaction, plan, watch, pool)));

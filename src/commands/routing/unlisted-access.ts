@@ -1,10 +1,10 @@
-/* What ioredis's table does not say of the commands that a proxy only forwards: their categories and use of keys. */
+/* The ACL categories and key rights of the commands that a proxy only forwards. ioredis's table lacks both. */
 import { hasFlag } from '@ioredis/commands';
 import type { Category } from '../access/categories.js';
 import type { KeyUse } from '../access/key-use.js';
 import type { CommandRow } from '../command.js';
 
-/** The first that matches counts. A name says its type, so commands of later versions fall into place too. */
+/** The first match wins. A name's prefix shows its data type, so commands of future Redis versions are covered too. */
 const CATEGORIES_BY_NAME: [RegExp, Category[]][] = [
   [/^(eval|fcall|script)/, ['scripting']],
   [/^restore/, ['keyspace', 'dangerous']],
@@ -20,7 +20,10 @@ const CATEGORIES_BY_NAME: [RegExp, Category[]][] = [
   [/^b?[lr]/, ['list']],
 ];
 
-/** Where Redis asks for less than to read a key, or to both read and write it. Not the claims, which return entries. */
+/**
+ * The commands for which Redis requires fewer rights than the default: read access for a read, and both read and write
+ * access for a write. `XCLAIM` and `XAUTOCLAIM` are deliberately absent, because they return entries.
+ */
 const KEY_USES: Record<string, KeyUse | readonly [KeyUse, KeyUse] | undefined> = {
   xlen: 'RO',
   xadd: 'RW update',

@@ -1,4 +1,7 @@
-/* Commands that only the backends know, such as `XADD` or `EVAL`. Their keys are found by ioredis's table, or else learned from a backend. */
+/*
+ * Commands that only the backends know, such as `XADD` or `EVAL`. The positions of their keys come from ioredis's
+ * command table, or else from a backend; see learned.ts.
+ */
 import { getKeyIndexes, hasFlag, list } from '@ioredis/commands';
 import { WARMFRONT } from '../../pool/backend/dialect.js';
 import type { Pool } from '../../pool/pool.js';
@@ -14,9 +17,9 @@ import { LearnedCommands } from './learned.js';
 import type { Answer } from './route.js';
 import { accessOf } from './unlisted-access.js';
 
-/** Longer than any keyword or count that says where keys are. */
+/** Longer than any keyword or count that determines where a command's keys are. */
 const MAX_KEYWORD_LENGTH = 24;
-/** Enough arguments to show whether a command can have keys at all. */
+/** Sample arguments for ioredis's table, enough to show whether a command can have keys at all. */
 const SAMPLE = ['1', '1', '1', 'STREAMS', 'key', 'id'];
 /** These would put keys where the pool cannot find them. */
 const LEAVE_THE_POOL = ['migrate', 'move', 'restore-asking'];
@@ -36,21 +39,21 @@ export class UnlistedCommands {
     this.learned = new LearnedCommands(topology);
   }
 
-  /** `listed` has the commands with rows. */
+  /** `listed` is the table of Warmfront's own commands. */
   static of(pool: Pool, listed: CommandTable): UnlistedCommands {
     const commands = byPool.get(pool) ?? new UnlistedCommands(listed, pool);
     byPool.set(pool, commands);
     return commands;
   }
 
-  /** A command that has a row keeps its own error for a subcommand that it lacks. */
+  /** Returns null for Warmfront's own commands, so that an unknown subcommand of one gets Warmfront's own error. */
   find(request: Request): Command | null {
     if (this.listed.find(request, 0) !== null) return null;
     const found = (this.tabled ??= unlistedCommands()).find(request, 0) ?? this.learned.find(request);
     return found instanceof Command ? found : null;
   }
 
-  /** Asks the backends about a command that `find` lacks. Null if there is nothing to ask. */
+  /** Asks the backends about a command that `find` does not know. Returns null if there is nothing to ask. */
   lookUp(request: Request): Promise<void> | null {
     const isKnown = this.listed.find(request, 0) !== null || absentFamilyOf(request) !== undefined;
     return isKnown || this.find(request) !== null ? null : this.learned.lookUp(request);
@@ -101,7 +104,10 @@ function unlistedCommands(): CommandTable {
   ]);
 }
 
-/** Clients send `SCRIPT LOAD` when `EVALSHA` fails, and cannot say for which key. */
+/**
+ * Loads a script on every backend that runs scripts. Clients send `SCRIPT LOAD` after `EVALSHA` fails, and it names no
+ * key to route by.
+ */
 async function loadScript({ request }: Call, { topology }: Pool): Promise<Answer> {
   if (request.count !== 3 || !request.is(1, 'load'))
     throw new ReplyError('ERR a proxy offers only SCRIPT LOAD');
@@ -114,7 +120,7 @@ async function loadScript({ request }: Call, { topology }: Pool): Promise<Answer
 function findKeys(name: string, request: Request): number[] {
   const words = Array.from({ length: request.count - 1 }, (_, index) => {
     const word = request.text(index + 1, MAX_KEYWORD_LENGTH);
-    // The table would loop for as long as a count of keys says.
+    // Numbers are capped, because ioredis's table loops as many times as a count of keys says.
     return Number(word) > request.count ? String(request.count) : word;
   });
   if (mayBlock(name, words))
@@ -126,7 +132,11 @@ function findKeys(name: string, request: Request): number[] {
   return indexes;
 }
 
-/** The table takes the first keyword that it sees, so a backend could be made to use a key that was never checked. */
+/**
+ * The positions of the keys. `XREAD`, `XREADGROUP` and the `GEORADIUS` commands are parsed here, because ioredis's
+ * table takes the first keyword that it sees. A client could use that to make a backend access a key that the proxy
+ * never checked.
+ */
 function keysAmong(name: string, words: string[]): number[] {
   if (name.startsWith('xread')) {
     const first = readOptionsOf(words).end + 1;
@@ -141,7 +151,10 @@ function mayBlock(name: string, words: readonly string[]): boolean {
   return name.startsWith('xread') ? readOptionsOf(words).blocks : hasFlag(name, 'blocking');
 }
 
-/** Those of `XREAD` and `XREADGROUP`, which end at `STREAMS`. A group or a consumer may be named like a keyword. */
+/**
+ * Parses the options of `XREAD` and `XREADGROUP`, which end at `STREAMS`. The names of the group and the consumer are
+ * skipped, since they may look like keywords.
+ */
 function readOptionsOf(words: readonly string[]): { end: number; blocks: boolean } {
   const options = { end: 0, blocks: false };
   for (; options.end < words.length && !/^streams$/i.test(words[options.end]); options.end++) {

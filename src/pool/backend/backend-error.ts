@@ -1,17 +1,17 @@
 import { ReplyError } from '../../resp/reply-error.js';
 
-/** A backend gave no answer. Neither code is one that clients retry by themselves. */
+/** A backend did not answer. Clients do not automatically retry either error code, `UNAVAILABLE` or `UNCERTAIN`. */
 export class BackendError extends ReplyError {
   constructor(
     readonly address: string,
     readonly reason: string,
-    /** Whether the command had left for the backend. */
+    /** Whether the command had already been sent to the backend. */
     readonly mayHaveRun: boolean,
   ) {
     super(`UNAVAILABLE backend ${address}: ${reason}`);
   }
 
-  /** What to tell a client whose write met this error. */
+  /** The error to give a client whose write failed this way. It says whether the write may have run. */
   get textForWrite(): string {
     return this.mayHaveRun
       ? `UNCERTAIN backend ${this.address}: ${this.reason}; the outcome of the write is unknown`

@@ -14,7 +14,7 @@ import { type ConnectionId, type Greeting, shakeHands } from './handshake.js';
 import { Link } from './link.js';
 import type { Words } from './words.js';
 
-/** Links that are lent out at once, each to one `WATCH` or one move of keys. */
+/** The most dedicated links in use at once for one backend. Each serves one client's `WATCH` or one move of keys. */
 export const MAX_LENT_LINKS = 1024;
 const MAX_SPARE_LINKS = 16;
 const LOAD_MEMORY_MS = 1000;
@@ -27,30 +27,33 @@ const needsProtocol: Preparation = (link, { speaksProtocol }) => {
 };
 
 /**
- * One server of the pool: its links and its health. Replies pass through unchanged, so the clients of each protocol
- * share a link of their own.
+ * One server of the pool: its links (connections) and its health. Replies pass through unchanged, so there is one
+ * shared link for RESP2 clients and another for RESP3 clients.
  */
 export class Backend {
   readonly name: string;
   readonly breaker: Breaker;
   readonly roundTrips = new Histogram();
   dialect: Dialect = REDIS;
-  /** Whether the fields of its hashes may have lifetimes. Like the dialect, it is known once a link is ready. */
+  /** Whether the backend supports lifetimes on hash fields. Like `dialect`, this is known once a link is ready. */
   expiresFields = true;
-  /** As of the last handshake. It tells one server under two addresses from two servers. */
+  /** The server's `run_id` at the last handshake. It reveals when two addresses lead to the same server. */
   runId: string | null = null;
   /** Whether any handshake has succeeded. */
   wasGreeted = false;
-  /** The requests of about the last second. */
+  /** A decaying count of requests, covering about the last second. */
   load = 0;
-  /** For a replica, the moment up to which it is known to have its primary's writes, on the monotonic clock. */
+  /**
+   * For a replica, the time up to which it is known to have all of its primary's writes, on the monotonic clock.
+   * Infinity for a primary.
+   */
   currentAt = Infinity;
-  /** Each link, with a way to fence it again once its handshake has done so. */
+  /** Every open link, with a callback that runs `fence` on it again. The callback is null early in the handshake. */
   private readonly links = new Map<Link, (() => void) | null>();
   private readonly shared: Record<Protocol, Link | null> = { 2: null, 3: null };
   private readonly spare: Record<Protocol, Link[]> = { 2: [], 3: [] };
   private readonly lent = new Set<Link>();
-  /** Connections that were given up with requests unanswered. */
+  /** Connections that ended while they still had unanswered requests. See `fence`. */
   private readonly abandoned = new Set<ConnectionId>();
   private requestsOfClosedLinks = 0;
   private isClosed = false;
@@ -93,7 +96,7 @@ export class Backend {
     return [...this.links.keys()].reduce((sum, link) => sum + link.requests, this.requestsOfClosedLinks);
   }
 
-  /** Throws a `BackendError` while the breaker is open, as do `lend` and `open`. */
+  /** The shared link for a protocol. Like `lend` and `open`, throws a `BackendError` while the breaker is open. */
   link(protocol: Protocol): Link {
     this.assertUp();
     this.load++;
@@ -101,7 +104,7 @@ export class Backend {
     return link?.failure === null ? link : (this.shared[protocol] = this.open(protocol, needsProtocol));
   }
 
-  /** For the proxy's own commands. */
+  /** Sends the proxy's own commands, on the shared RESP2 link. */
   async exchange(commands: readonly Words[]): Promise<Reply[]> {
     return this.link(2).exchange(commands);
   }
@@ -110,13 +113,13 @@ export class Backend {
     return (await this.exchange([words]))[0].orThrow();
   }
 
-  /** The dialect, after a handshake if there has been none yet. */
+  /** Returns the dialect, first connecting to the backend if no handshake has succeeded yet. */
   async learnDialect(): Promise<Dialect> {
     if (!this.wasGreeted) await this.exchange([['PING']]);
     return this.dialect;
   }
 
-  /** Whether it answers now, whatever the breaker has seen so far. */
+  /** Checks now whether the backend answers, whatever state the breaker is in. */
   async isReachable(): Promise<boolean> {
     return this.isUp ? this.probe() : this.breaker.retry();
   }
@@ -125,7 +128,7 @@ export class Backend {
     return runId !== null && runId === this.runId;
   }
 
-  /** A link that no one else uses until `takeBack`, as `WATCH` needs. */
+  /** Returns a dedicated link, as `WATCH` needs. No one else uses it until `takeBack` is called. */
   lend(protocol: Protocol): Link {
     this.assertUp();
     if (this.lent.size >= MAX_LENT_LINKS)
@@ -232,8 +235,8 @@ export class Backend {
   }
 
   /**
-   * A write that timed out may still lie in a socket's buffer, and would undo a newer one if it ran later. So the
-   * connections that were given up are ended on the backend's side before any other carries a further request.
+   * Kills the abandoned connections on the backend, before any other link carries a further request. A write that timed
+   * out may still be in a socket's buffer, and would overwrite a newer write if it ran later.
    */
   private async fence(own: ConnectionId | null, send: (kills: Words[]) => Promise<unknown>): Promise<void> {
     const alive = [...this.abandoned].filter(({ runId }) => runId === own?.runId);

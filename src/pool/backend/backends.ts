@@ -6,10 +6,10 @@ import type { TlsClient } from '../../tls/client.js';
 import { Backend } from './backend.js';
 
 const TICK_MS = 20;
-/** A longer gap between ticks is the proxy's own stall, for which no backend is to blame. */
+/** A longer gap between ticks means that the proxy itself stalled. The excess does not count towards timeouts. */
 export const MAX_TICK_MS = 50;
 
-/** The backends in use, one for each address, so that links outlive a change of the ring or of the slots. */
+/** The registry of backends, one for each address. It lets links survive a change of the ring or of the slots. */
 export class Backends implements Iterable<Backend> {
   private readonly byName = new Map<string, Backend>();
   /** When each backend that is no longer wanted was retired. */
@@ -38,7 +38,7 @@ export class Backends implements Iterable<Backend> {
     return backend;
   }
 
-  /** Closes the others a timeout later, so that reads which are under way can end. */
+  /** Marks all other backends to be closed after `backend-timeout`, so that reads in progress can finish. */
   retireAllBut(kept: readonly Backend[]): void {
     for (const backend of this) {
       if (!kept.includes(backend) && !this.retiredAt.has(backend))

@@ -14,13 +14,13 @@ import {
 } from './redis-scripts.js';
 import type { Word, Words } from './words.js';
 
-/** What a feature has that a Redis string does not. */
+/** The metadata that a feature has and a plain Redis string lacks. */
 export interface Attributes {
   readonly costMs: number;
   readonly eventTimeMs: number;
-  /** Set for a vector that a backend has projected already. */
+  /** Set if the value is a vector that a backend has already projected. */
   readonly projectionId?: number | null;
-  /** Its embedding, as float32. Redis has no place for it. */
+  /** The feature's embedding, as float32. A Redis backend cannot store it. */
   readonly vector: Span | null;
 }
 
@@ -32,37 +32,40 @@ export interface Description {
   readonly projectionId: number | null;
 }
 
-/** What to do to a hash, if its `guard` field is still as it was read. */
+/** A compare-and-swap on a hash: the changes apply only if the `guard` field still has the `expected` value. */
 export interface Swap {
   readonly guard: string;
-  /** Never empty. Null if there was no such key. */
+  /** The guard's value when it was read, which is never empty. Null if the key did not exist. */
   readonly expected: Span | null;
-  /** The guard is among these. */
+  /** The fields to write, which include the guard. */
   readonly set: readonly (readonly [field: string, value: Span])[];
   readonly remove: readonly string[];
-  /** The key's new lifetime, or Infinity to leave it. */
+  /** The key's new lifetime, or Infinity to leave the lifetime unchanged. */
   readonly ttlMs: number;
 }
 
-/** How to say to one kind of backend what `FEATURE` commands and a flush mean. `notes` is the key of the shard's notes. */
+/**
+ * Translates the `FEATURE` commands and flushes into commands for one kind of backend. Each `notes` parameter is the
+ * key of the hash that holds costs and event times for the shard; see redis-scripts.ts.
+ */
 export interface Dialect {
   readonly name: string;
   /** Empties the selected database, and no other. */
   readonly flush: Words;
   /** The command that counts how many of some keys exist, and marks them as used if it can. */
   readonly touch: string;
-  /** Its reply is that of `FEATURE.SET`. `lifetime` is an option of `SET`, or nothing. */
+  /** Replies as `FEATURE.SET` does. `lifetime` is an expiry option of `SET`, or is empty. */
   set(key: Word, value: Word, lifetime: Words, attributes: Attributes, notes: string): Words;
   describe(key: Word, notes: string): Words;
-  /** Null for an absent key. */
+  /** Parses the reply to `describe`. Returns null if the key does not exist. */
   readDescription(reply: Reply): Description | null;
-  /** Its reply is the event time, or nil. */
+  /** Replies with the event time, or nil. */
   eventTime(key: Word, notes: string): Words;
   /** Gives a key this lifetime, unless it has one. */
   defaultLifetime(key: Word, ttlMs: number): Words;
-  /** Its reply is that of `FEATURE.SWAP`. */
+  /** Replies as `FEATURE.SWAP` does. */
   swap(key: Word, swap: Swap): Words;
-  /** Their replies are those of `FEATURE.SETCHAIN`, `FEATURE.GETCHAIN` and `FEATURE.CHAINLEN`. */
+  /** These three reply as `FEATURE.SETCHAIN`, `FEATURE.GETCHAIN` and `FEATURE.CHAINLEN` do. */
   setChain(keysAndBlocks: Words, ttlMs: number, costMs: number, notes: string): Words;
   getChain(keys: Words): Words;
   chainLength(keys: Words): Words;
@@ -142,7 +145,7 @@ export const KVROCKS: Dialect = {
   name: 'kvrocks',
   flush: ['FLUSHDB'],
   touch: 'EXISTS',
-  // Kvrocks counts every `EVAL` as a change to its keys, which would break the watch of a move.
+  // Kvrocks counts every `EVAL` as a change to its keys, which would break the `WATCH` that guards a key's move.
   describe: (key, notes) => ['EVAL_RO', DESCRIBE, 2, key, notes],
   eventTime: (key, notes) => ['EVAL_RO', EVENT_TIME, 2, key, notes],
 };

@@ -6,24 +6,28 @@ import type { Link } from './link.js';
 import { CLIENT_NAME } from './same-server.js';
 import type { Words } from './words.js';
 
-/** Names one connection for good. */
+/** Identifies one connection uniquely, so that it can be killed later. */
 export interface ConnectionId {
-  /** Client ids start again when the server does. Null for Kvrocks, where the filter is the client's address. */
+  /**
+   * Client ids are reused after a server restart, so an id is valid only with this `run_id`. Null for Kvrocks, where
+   * the filter is the client's address.
+   */
   readonly runId: string | null;
   /** The arguments of `CLIENT KILL` that pick this connection. */
   readonly filter: Words;
 }
 
+/** What the handshake learned about a backend. */
 export interface Greeting {
   readonly dialect: Dialect;
   readonly speaksProtocol: boolean;
-  /** False only if it says that it lacks the commands. */
+  /** Whether hash fields can have lifetimes. False only if the backend reports that it lacks `HPTTL`. */
   readonly expiresFields: boolean;
-  /** Null if the backend does not say. */
+  /** Null if the backend does not give enough information to identify the connection. */
   readonly connection: ConnectionId | null;
 }
 
-/** None if there is nothing to give. A user may have no password, and must still be named. */
+/** The `AUTH` command to send, if any. A user with no password still needs one, to give the user's name. */
 export function signInCommands(user: string, password: string): Words[] {
   if (user !== '') return [['AUTH', user, password]];
   return password === '' ? [] : [['AUTH', password]];
@@ -49,13 +53,14 @@ export async function shakeHands(
     ...(protocol === 3 ? [['HELLO', 3]] : []),
   ]);
   const [ping, info, id, hpttl, hello] = replies.slice(signIn.length);
-  // A backend with no password refuses `AUTH` and then serves, which lets a pool gain one backend by backend.
+  // The reply to `AUTH` is ignored. A backend with no password rejects `AUTH` but still serves, so a password can be
+  // added to a pool one backend at a time.
   if (ping.isError) throw new Error(refusalOf(ping.text(), password !== ''));
   if (ping.isCollection || ping.text() !== 'PONG') throw new Error('it does not answer PING as Redis does');
 
   const dialect = dialectOf(info.text());
   if (database !== 0) await selectDatabase(link, database, dialect);
-  // It may declare the same window tables, and a proxy needs their tiles.
+  // The backend may declare the same window tables. The proxy needs their stored tiles, not computed windows.
   if (dialect === WARMFRONT) await link.greet([['CLIENT', 'TILES', 'ON']]);
   return {
     dialect,
@@ -72,7 +77,7 @@ function dialectOf(info: string): Dialect {
 }
 
 async function selectDatabase(link: Link, database: number, dialect: Dialect): Promise<void> {
-  // Kvrocks answers OK and stays in its only database, which a flush of the pool would then wipe.
+  // Kvrocks answers `SELECT` with OK but stays in its only database, which a flush of the pool would then wipe.
   if (dialect === KVROCKS) throw new Error('it is a Kvrocks, which ignores SELECT, so backend-db must be 0');
   const [reply] = await link.greet([['SELECT', database]]);
   if (reply.isError) throw new Error(`it refuses backend-db ${database}: ${reply.text()}`);

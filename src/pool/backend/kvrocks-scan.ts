@@ -1,12 +1,12 @@
 /*
- * Scans and counts the keys of a Kvrocks, which differs from Redis in three ways.
+ * Scans and counts the keys of a Kvrocks server, which differs from Redis in three ways.
  *
- * - Its cursor stands for the last key of the page, here called the anchor. It resumes by seeking the anchor and
- *   stepping once, so if the anchor was deleted it skips a key. A caller that deletes what it scans, as a rebalance
- *   does, would miss a key on every page. So each anchor is held back until the next page has been read. If someone
- *   else deletes it, the scan goes back to an earlier anchor, or to the start.
- * - Its cursors fill 64 bits, which leaves no room for the pool's part. So the proxy keeps each position, and hands
- *   out a short number for it.
+ * - A Kvrocks cursor stands for the last key of the page, here called the anchor. Kvrocks resumes by seeking to the
+ *   anchor and stepping once, so it skips a key if the anchor was deleted. A caller that deletes what it scans, as a
+ *   rebalance does, would miss a key on every page. So each anchor is withheld from the caller until the next page has
+ *   been read. If someone else deletes the anchor, the scan goes back to an earlier one, or to the start.
+ * - Its cursors use all 64 bits, which leaves no room to encode the position within the pool. So the proxy stores each
+ *   scan position, and gives the client a short number that refers to it.
  * - Its `DBSIZE` is the result of the last `DBSIZE SCAN`, however old. So keys are counted by scanning.
  */
 import { randomInt } from 'node:crypto';
@@ -22,7 +22,7 @@ import type { Word, Words } from './words.js';
 const MAX_POSITIONS = 16_384;
 const MAX_ANCHORS = 8;
 const KEYS_PER_COUNTING_PAGE = 5000;
-/** Kvrocks seeks to such a prefix, and every key that it then visits matches. */
+/** Matches a glob of the form `prefix*`. Kvrocks seeks straight to the prefix, so every key that it visits matches. */
 const PLAIN_PREFIX = /^[^*?[\\]*\*$/;
 
 /** A backend, or a single link to a server. */
@@ -36,10 +36,10 @@ interface Anchor {
   readonly key: string;
 }
 
-/** The latest anchors, newest first. There are none at the start of a scan, and at its end. */
+/** The latest anchors, newest first. The list is empty at the start and at the end of a scan. */
 type Position = readonly Anchor[];
 
-/** For each backend, by the cursor that the proxy handed out, oldest first. */
+/** Each backend's stored scan positions, oldest first, keyed by the cursor that the proxy gave the client. */
 const positionsByBackend = new WeakMap<Backend, Map<string, Position>>();
 
 /** One step of a client's `SCAN`. */
@@ -65,7 +65,7 @@ export async function scanKvrocks(
   return { cursor: page.next.length === 0 ? '0' : remember(backend, page.next), keys };
 }
 
-/** The pages of one whole scan. A key may come twice. `glob` has one character for each byte. */
+/** Yields the pages of one full scan. A key may appear twice. `glob` has one character for each byte. */
 export async function* allKvrocksKeys(
   server: Scannable,
   glob: string,
@@ -79,11 +79,11 @@ export async function* allKvrocksKeys(
   } while (position.length > 0);
 }
 
-/** The clients' keys on a backend. The count stops once it has passed the limit. */
+/** Counts the clients' keys on a backend, and stops early once the count exceeds `limit`. */
 export async function countByScanning(backend: Backend, limit: number): Promise<number> {
   let [total, last]: [number, string | null] = [0, null];
   for await (const keys of allKvrocksKeys(backend, '*', KEYS_PER_COUNTING_PAGE)) {
-    // Keys come in order, so one that a step back repeats is not past the last one counted.
+    // Keys arrive sorted, so a key that does not sort after the last one counted is a repeat from a step back.
     for (const key of keys) {
       const name = key.latin1();
       if (last !== null && name <= last) continue;
@@ -95,7 +95,7 @@ export async function countByScanning(backend: Backend, limit: number): Promise<
   return total;
 }
 
-/** The pattern is applied here, because Kvrocks would hide an anchor that does not match it. */
+/** Reads a page and filters it by the glob. Kvrocks is not left to filter, as it would hide a non-matching anchor. */
 async function readMatches(
   server: Scannable,
   position: Position,
@@ -143,7 +143,7 @@ function remember(backend: Backend, position: Position): string {
   return cursor;
 }
 
-/** As in Redis, the last of a repeated option counts. */
+/** The value of a `SCAN` option. As in Redis, the last occurrence wins. */
 function optionIn(filters: Words, name: string): string | undefined {
   const textOf = (word: Word): string => (typeof word === 'object' ? word.latin1() : String(word));
   const index = filters.findLastIndex((word, at) => at % 2 === 0 && textOf(word).toLowerCase() === name);

@@ -11,51 +11,58 @@ import { BackendError } from './backend-error.js';
 import { Wire, type WireListener } from './wire.js';
 import { type Words, writeWords } from './words.js';
 
-/** A backend is given time to take in a large batch at this rate, beside its timeout. */
+/** The slowest rate at which a backend is expected to read a large batch. That time is added to its timeout. */
 const LEAST_BYTES_PER_MS = 20_000;
-/** Answered listeners are cleared away once there are this many. */
+/** The listeners of answered requests are removed from the list in batches, once there are this many. */
 const MAX_ANSWERED = 1024;
 
-/** Exactly one of these is called, and never before the request's `send` has returned. */
+/** Exactly one of the two methods is called for each request, and never before `send` has returned. */
 export interface ReplyListener {
-  /** The reply's bytes are the listener's only until it returns. */
+  /** The reply's bytes are valid only until this method returns. */
   replied(reply: Reply, receivedAt: number): void;
   failed(error: BackendError): void;
 }
 
 export interface LinkEnd {
   readonly reason: string;
-  /** It never got through its handshake, or fell silent. Either says more of the backend than a closed socket does. */
+  /**
+   * True if the handshake failed or the backend went silent. Both are better evidence of an unhealthy backend than a
+   * closed socket is.
+   */
   readonly isBackendFault: boolean;
-  /** Some requests were sent and not answered, so they may yet run. */
+  /** Some requests were sent but not answered, so they may still run. */
   readonly leftRequests: boolean;
 }
 
 const argument = new Span();
 
 /**
- * One pipelined connection to a backend. The requests of a turn of the event loop leave in one write. Until the
- * handshake is through they are held back, so that they are known not to have run if it fails. Nothing is ever sent
- * twice: a link that breaks fails its requests and stays closed.
+ * One pipelined connection to a backend. All requests from one turn of the event loop are sent in one write.
+ *
+ * Requests are held back until the handshake finishes, so if the handshake fails they are known not to have run.
+ * Nothing is ever sent twice: a link that breaks fails its requests and stays closed.
  */
 export class Link implements WireListener {
   isReady = false;
-  /** Why it is closed, or null. */
+  /** Why the link is closed, or null while it is open. */
   failure: string | null = null;
-  /** How many times the backend's timeout it may stay silent for. */
+  /** A multiplier on `backend-timeout` for this link. */
   patience = 1;
   requests = 0;
-  /** Is given the time from each request's sending to its reply. */
+  /** Records the time from sending each request to receiving its reply. */
   roundTrips: Histogram | null = null;
   onPush: (push: Reply) => void = () => undefined;
-  /** Called once, ahead of the next request, and may send its own first. */
+  /** Called once, just before the next request is queued. It may send requests of its own, which go first. */
   beforeNextRequest: (() => void) | null = null;
   private readonly wire: Wire;
   private readonly output = new ReplyWriter();
   private readonly greeters: ReplyListener[] = [];
-  /** In order: answered up to `answered`, sent up to `sent`, and the rest still in `output`. */
+  /**
+   * One listener for each request, in order. The first `answered` have their replies, and the first `sent` have been
+   * sent. The remaining requests are still in `output`.
+   */
   private listeners: ReplyListener[] = [];
-  /** For each listener up to `sent`. */
+  /** When each of the first `sent` requests was sent. */
   private sentAt: number[] = [];
   private answered = 0;
   private sent = 0;
@@ -84,7 +91,7 @@ export class Link implements WireListener {
     writeWords(this.output, words);
   }
 
-  /** Sends a client's request as it is, or under another command's name. */
+  /** Sends a client's request unchanged, except that a non-null `name` replaces the command's name. */
   forward(request: Request, name: string | null, listener: ReplyListener): void {
     const { output } = this;
     this.expect(listener);
@@ -95,7 +102,7 @@ export class Link implements WireListener {
     argument.point(EMPTY_REGION, 0, 0);
   }
 
-  /** Sends commands with nothing between them. An error reply is a reply like any other. */
+  /** Sends commands back to back, with no other request between them. Error replies are returned, not thrown. */
   exchange(commands: readonly Words[]): Promise<Reply[]> {
     return collect(commands, (words, listener) => {
       this.send(words, listener);
@@ -103,8 +110,8 @@ export class Link implements WireListener {
   }
 
   /**
-   * The same for the handshake, which goes ahead of all requests. It leaves in one write, because a second write to a
-   * server that has turned the connection away would fail before the server's reason is read.
+   * Like `exchange`, but for handshake commands, which go ahead of all requests. They are sent in one write. If the
+   * server has rejected the connection, a second write would fail before the server's reason could be read.
    */
   greet(commands: readonly Words[]): Promise<Reply[]> {
     const output = new ReplyWriter();
@@ -122,11 +129,11 @@ export class Link implements WireListener {
     this.flush();
   }
 
-  /** Ends the link if the backend has owed a reply, and said nothing at all, for the timeout. */
+  /** Closes the link if a reply is outstanding and the backend has sent no bytes for the whole timeout. */
   tick(elapsedMs: number, timeoutMs: number): void {
     const isOwed = !this.isReady || this.sent > this.answered;
     const wasHeard = this.wire.reads !== this.readsAtLastTick;
-    // The tick in which a wait begins does not count, since most of it may have passed before.
+    // The tick in which a wait begins is not counted, since most of that tick may have passed before the wait.
     this.readsAtLastTick = isOwed ? this.wire.reads : -1;
     this.silentMs = isOwed && !wasHeard ? this.silentMs + elapsedMs : 0;
     if (!isOwed) this.graceMs = 0;
@@ -145,7 +152,7 @@ export class Link implements WireListener {
     this.wire.close();
     this.onEnd({ reason, isBackendFault, leftRequests: sent > answered });
     const [unsent, unanswered] = [this.error(reason, false), this.error(reason, true)];
-    // Not at once, since a command may be running, and a listener may start another.
+    // Listeners are called later, because a command may be running now and a listener may start another.
     queueMicrotask(() => {
       for (const greeter of this.greeters.splice(0)) greeter.failed(unsent);
       for (let index = answered; index < listeners.length; index++)
@@ -169,7 +176,7 @@ export class Link implements WireListener {
   }
 
   ended(reason: string): void {
-    // A server that turns a connection away, as at `maxclients`, says why and then closes it.
+    // A server that rejects a connection, as at `maxclients`, sends an error first. That error is the better reason.
     if (this.isReady) this.close(reason);
     else this.close(this.refusal ?? reason, true);
   }

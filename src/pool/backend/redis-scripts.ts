@@ -1,10 +1,13 @@
 /*
- * On Redis a feature is a plain string, which any client can use. Its cost and event time are a note in one hash:
+ * Lua scripts that implement the `FEATURE` commands on a Redis backend.
+ *
+ * On Redis a feature is a plain string, which any client can use. Its cost and event time are stored as a "note": a
+ * field of a separate hash, named after the key, with this value:
  *
  *     SHA-1 of the value,cost,event time
  *
- * The digest voids the note when anyone else changes or deletes the value. The scripts are sent whole each time, so
- * no restart, failover or `SCRIPT FLUSH` can lose them.
+ * If anyone else changes or deletes the value, the digest no longer matches and the note is ignored. The scripts are
+ * sent in full each time, so no restart, failover or `SCRIPT FLUSH` can lose them.
  */
 const READ_NOTE = `local cost, time = '', ''
 local note = redis.call('HGET', KEYS[2], KEYS[1])
@@ -12,7 +15,10 @@ local old = note and redis.pcall('GET', KEYS[1])
 if type(old) == 'string' and redis.sha1hex(old) == note:sub(1, 40) then cost, time = note:match(',(.*),(.*)') end
 `;
 
-/** Each new note checks two others, which keeps those of deleted keys fewer than the rest. */
+/**
+ * Adding a note also checks two random notes, and removes them if their keys are gone. That keeps the notes of deleted
+ * keys in the minority.
+ */
 export const SET = `${READ_NOTE}if time ~= '' and ARGV[3] ~= '' and tonumber(ARGV[3]) < tonumber(time) then return false end
 local reply = redis.call('SET', KEYS[1], ARGV[1], unpack(ARGV, 4))
 if ARGV[2] .. ARGV[3] == '' then
@@ -41,7 +47,10 @@ for at = removed + 1, #ARGV do redis.call('HDEL', KEYS[1], ARGV[at]) end
 if ARGV[3] ~= '0' then redis.call('PEXPIRE', KEYS[1], ARGV[3]) end
 return 1`;
 
-/** The notes come after the blocks' keys, and the cost and the lifetime after the blocks. Kvrocks has no `TOUCH`. */
+/**
+ * `KEYS` is the blocks' keys and then the notes hash. `ARGV` is the blocks, the cost and then the lifetime option.
+ * `TOUCH` goes through `pcall` because Kvrocks lacks it.
+ */
 export const SET_CHAIN = `local function set(KEYS, ARGV)
 ${SET}
 end

@@ -20,16 +20,16 @@ const KEEPALIVE_MS = 30_000;
 const shared = Region.allocate(64 * 1024);
 
 export interface WireListener {
-  /** The reply's bytes are the listener's only until it returns. */
+  /** The reply's bytes are valid only until this method returns. */
   received(reply: Reply): void;
   ended(reason: string): void;
 }
 
-/** A socket to a backend, read as whole replies. */
+/** A socket to a backend, which splits the incoming bytes into whole replies. */
 export class Wire {
-  /** Grows whenever the backend is heard, even in the middle of a reply. */
+  /** Counts the reads from the socket, including those that bring only part of a reply. */
   reads = 0;
-  /** When it last was. */
+  /** The time of the last read. */
   readAt = 0;
   private readonly socket: Socket;
   private readonly tls: TlsClient | null;
@@ -68,7 +68,7 @@ export class Wire {
   /** Sends what the writer holds, and empties it. */
   write(writer: ReplyWriter): void {
     const { region, length } = writer;
-    // TLS never finishes a write at once, so it would never give a buffer back.
+    // A write over TLS never completes synchronously, so its buffer is recycled in the write's callback instead.
     const giveBack =
       this.tls === null
         ? undefined

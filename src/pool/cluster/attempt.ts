@@ -1,9 +1,9 @@
 /*
- * One attempt to run commands on a node of a cluster. Commands may be sent again only if the node refused them, so a
- * redirection must be told from an error that merely reads like one, which a script is free to return.
+ * One attempt to run commands on a node of a cluster. Commands may be sent again only if the node refused to run them.
+ * A script can return any error, including one that looks like a redirection, so real redirections must be told apart.
  *
- * A transaction tells the two apart. The node's refusal answers the queueing of a command or the `EXEC` itself, and
- * means that nothing ran. A command's own error is an item inside the reply to `EXEC`.
+ * Wrapping the script in a transaction does that. A real redirection is the reply to the queued command or to `EXEC`
+ * itself, and means that nothing ran. The script's own error is an item inside the reply to `EXEC`.
  */
 import type { Reply } from '../../resp/reply.js';
 import type { Link } from '../backend/link.js';
@@ -40,12 +40,12 @@ async function attemptScript(link: Link, script: Words, isAsking: boolean): Prom
 
   const refusal = queued.isError ? queued : exec;
   if (redirect !== null || !/\bOOM /.test(refusal.text())) return { replies: [refusal], redirect };
-  // Past `maxmemory`, Redis 7.0 queues nothing, though it runs a script that only reads or deletes. The node has just
-  // accepted the keys as its own, so the script goes alone, and whatever comes back is final.
+  // Over `maxmemory`, Redis 7.0 refuses to queue any command, but still runs a script that only reads or deletes. The
+  // node has just accepted the keys as its own, so the script is sent without `MULTI` and its reply is final.
   return { replies: (await attemptPlain(link, [script], isAsking)).replies, redirect: null };
 }
 
-/** `ASKING` holds for one command, or for one transaction. */
+/** Sends commands with `ASKING`, which applies only to the next command or transaction. */
 async function exchangeAsking(link: Link, commands: readonly Words[]): Promise<Reply[]> {
   if (commands[0][0] === 'MULTI') return (await link.exchange([['ASKING'], ...commands])).slice(1);
   const replies = await link.exchange(commands.flatMap((words) => [['ASKING'], words]));

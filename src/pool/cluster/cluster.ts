@@ -19,15 +19,15 @@ import { SlotsHeartbeat } from './slots-heartbeat.js';
 import { hasTag, SLOT_COUNT, slotOf, tagOfSlot } from './slots.js';
 
 const MAX_REDIRECTS = 16;
-/** Keys that are split between two nodes come together when their slot has moved. */
+/** `TRYAGAIN` means that a command's keys are split between two nodes. It stops once their slot has finished moving. */
 const TRY_AGAIN_DELAY_MS = 10;
 const MAX_TRIES_AGAIN = 500;
-/** Up to this many keys, a node goes through them all faster than it answers a question about each of its slots. */
+/** Up to this many keys, one `KEYS` on a node is faster than an `EXISTS` for each of its slots. */
 const MAX_LISTED_KEYS = 20_000;
 
 /**
- * A Redis or Valkey Cluster. Requests go over the pool's own links, since ioredis decodes replies into values from
- * which their exact bytes cannot be had again.
+ * The topology of a Redis or Valkey Cluster. ioredis only discovers the nodes. Requests go over the pool's own links,
+ * because ioredis decodes replies into values from which the exact bytes cannot be recovered.
  */
 export class Cluster implements Topology, DiscoveryListener {
   readonly name = 'cluster';
@@ -49,7 +49,7 @@ export class Cluster implements Topology, DiscoveryListener {
     this.discovery = new Discovery(ioredis, settings, registry.tls, this);
   }
 
-  /** It serves, with errors, even if no seed answers yet. */
+  /** Succeeds even if no seed node answers yet. Commands then get errors until one does. */
   static async open(settings: Readonly<Settings>, registry: Backends, log: Logger): Promise<Cluster> {
     const cluster = new Cluster(await import('ioredis'), settings, registry, log);
     await cluster.discovery.connect();
@@ -80,7 +80,7 @@ export class Cluster implements Topology, DiscoveryListener {
     return [];
   }
 
-  /** A command that was redirected has not run, so this is the one case in which a write is sent again. */
+  /** Follows redirections. A redirected command has not run, so this is the only case in which a write is resent. */
   async exchange(operation: Operation): Promise<Reply[]> {
     const slot = slotOf(operation.keys[0]);
     let asked: Backend | null = null;
@@ -104,16 +104,19 @@ export class Cluster implements Topology, DiscoveryListener {
       }
       if (++redirects > MAX_REDIRECTS)
         throw new ReplyError(`UNAVAILABLE the cluster keeps redirecting: ${text}`);
-      // An empty host stands for the one that answered.
+      // An empty host means the host of the node that answered.
       const target = this.registry.at({ host: host || backend.address.host, port: Number(port) });
       if (kind === 'ASK') asked = target;
       else this.reassign(slot, target);
-      // Just after a failover, two nodes may each name the other.
+      // Just after a failover, two nodes may each redirect to the other.
       if (redirects > 2) await sleep(TRY_AGAIN_DELAY_MS * redirects);
     }
   }
 
-  /** Each slot may have its notes, and a few a standby hash. A listing also finds those of a slot that is on its way to this node. */
+  /**
+   * `DBSIZE` minus the proxies' own keys: each slot may have a notes hash, and a few slots have a standby hash. The
+   * `KEYS` path also finds the own keys of a slot that is migrating to this node.
+   */
   async countKeys(backend: Backend): Promise<number> {
     if ((await backend.call('DBSIZE')).number() <= MAX_LISTED_KEYS) {
       const [size, notes] = await backend.exchange([['DBSIZE'], ['KEYS', `${OWN_PREFIX}*`]]);
@@ -157,7 +160,7 @@ export class Cluster implements Topology, DiscoveryListener {
     // A redirection may have given a slot to a new node already.
     isChanged ||= [...byName.values()].some((node) => !this.backends.includes(node));
     this.backends = [...byName.values()].sort((a, b) => (a.name < b.name ? -1 : 1));
-    // A node that has lost its slots may still owe replies, which say where to go.
+    // A node that has lost its slots is not closed at once. Its outstanding replies may carry redirections.
     this.registry.retireAllBut(this.backends);
     if (isChanged) this.changed.fire();
   }

@@ -18,7 +18,7 @@ export class Discovery {
   private client: Ioredis.Cluster;
   private readonly clock: NodeJS.Timeout;
 
-  /** It is idle until `connect`. */
+  /** Makes no connection until `connect` is called. */
   constructor(
     private readonly ioredis: Pick<typeof Ioredis, 'Cluster'>,
     private readonly settings: Readonly<Settings>,
@@ -31,7 +31,7 @@ export class Discovery {
     }, REFRESH_INTERVAL_MS);
   }
 
-  /** Resolves once a node has answered or all have failed to. ioredis then keeps trying by itself. */
+  /** Resolves once a node has answered or all nodes have failed. After a failure, ioredis keeps retrying by itself. */
   async connect(): Promise<void> {
     await this.client.connect().catch(() => undefined);
   }
@@ -53,8 +53,9 @@ export class Discovery {
   }
 
   /**
-   * No known node answers, and all may have new addresses. ioredis goes back to its seeds only once its connections to
-   * the nodes have ended, and with no requests to carry it never opens any.
+   * Replaces the ioredis client when no known node answers, since all nodes may have new addresses. ioredis would not
+   * recover by itself: it returns to its seeds only after its connections to the nodes close, and it opens none here
+   * because it carries no requests.
    */
   private startAgain(): void {
     const known = this.client.nodes().map(({ options }) => ({ host: options.host, port: options.port }));
@@ -73,10 +74,11 @@ export class Discovery {
         username: fromByteText(settings['backend-user']) || undefined,
         password: fromByteText(settings['backend-password']) || undefined,
         tls: this.tls?.options,
-        // It would wait two seconds for a socket that has already closed, and keep a stopped server's process alive.
+        // By default ioredis waits two seconds for an already closed socket, which delays the process's exit.
         disconnectTimeout: 0,
       },
-      // Its own look-up gives up on all seeds if one name is unknown, and dials addresses that a certificate may lack.
+      // Bypasses ioredis's DNS look-up, which gives up on all seeds if one name is unknown. It also connects by IP
+      // address, which a TLS certificate may not list.
       dnsLookup: (host, found): void => {
         found(null, host);
       },

@@ -2,9 +2,9 @@ import type { Reply } from '../../resp/reply.js';
 import type { Heartbeat, Ownership } from '../heartbeat.js';
 
 /**
- * Asks a node who serves the slots. An atomic slot migration or a failover takes keys away from a node with no report
- * to those who track them, or with a late one. The epochs in `CLUSTER INFO` would be cheaper to compare, but a node
- * that already has the highest epoch takes a slot without raising it.
+ * The heartbeat for a cluster node: asks which primary serves each slot. An atomic slot migration or a failover takes
+ * keys away from a node, and tracking clients are told late or never. The epochs in `CLUSTER INFO` would be cheaper to
+ * compare, but a node that already has the highest epoch can take a slot without increasing its epoch.
  */
 export class SlotsHeartbeat implements Heartbeat {
   readonly commands = [
@@ -28,7 +28,7 @@ export class SlotsHeartbeat implements Heartbeat {
   }
 }
 
-/** Each range of slots with its primary's id. Replicas come and go without any key changing hands. */
+/** Lists each range of slots with its primary's id. Replicas are left out, since they do not affect who owns a key. */
 function primariesIn(slots: Reply): string {
   const ranges = slots.items().map((range) => {
     const [first, last, primary] = range.items();

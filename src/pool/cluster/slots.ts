@@ -28,7 +28,7 @@ export function hasTag(key: Span): boolean {
   return braces.find(key);
 }
 
-/** Up to four digits and lower-case letters that hash to the slot, the same in every process. */
+/** A hash tag that maps to the slot: up to four digits and lower-case letters. Every process finds the same tag. */
 export function tagOfSlot(slot: number): string {
   slotTags ??= findSlotTags();
   return slotTags[slot];
@@ -41,7 +41,7 @@ function slotOfBytes({ view }: Region, start: number, end: number): number {
   return crc & (SLOT_COUNT - 1);
 }
 
-/** Counts upwards, and keeps the first number that lands in each slot. */
+/** Tries the numbers from 0 up in base 36, and keeps the first that hashes to each slot. */
 function findSlotTags(): string[] {
   const tags = new Array<string>(SLOT_COUNT).fill('');
   const scratch = Region.allocate(MAX_TAG_BYTES);

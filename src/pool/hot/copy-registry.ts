@@ -1,13 +1,16 @@
-/* Copies of hot keys are ordinary keys of their backend, and each is listed there so that counts can leave it out. */
+/*
+ * Writes and removes the copies of hot keys. A copy is an ordinary key on its backend. Each backend also has a hash
+ * that lists its copies, so that key counts can exclude them.
+ */
 import type { Backend } from '../backend/backend.js';
 import { COPIES_KEY, NOTES_KEY, STANDBY_KEY } from '../own-keys.js';
 import { type Content, transact, writeContent } from '../transfer.js';
 
-/** The list outlives its copies by the time that a backend may take to remove those that have expired. */
+/** The list expires this long after its copies, because a backend may be slow to remove expired keys. */
 const LIST_GRACE_MS = 2000;
 const MAX_COUNT_ATTEMPTS = 8;
 
-/** Says whether the backend took the copy. */
+/** Returns whether the backend accepted the copy. */
 export async function writeCopy(
   backend: Backend,
   name: string,
@@ -32,7 +35,7 @@ export async function removeCopies(backend: Backend, names: readonly string[]): 
   for (const reply of replies) reply.orThrow();
 }
 
-/** Strikes the copies that have expired from the list. A proxy that was killed leaves some there. */
+/** Removes expired copies from the list. A proxy that was killed leaves such entries behind. */
 export async function pruneCopies(backend: Backend): Promise<void> {
   const names = await listCopies(backend);
   const replies = await backend.exchange(names.map((name) => ['EXISTS', name]));
@@ -41,8 +44,8 @@ export async function pruneCopies(backend: Backend): Promise<void> {
 }
 
 /**
- * The clients' keys on a backend. Like `removeCopies` it uses no transaction, so the count is taken again if one of
- * the proxies' own keys came or went meanwhile.
+ * Counts the clients' keys on a backend. Like `removeCopies`, this cannot use a transaction. So it counts again if one
+ * of the proxies' own keys was added or removed during the count.
  */
 export async function countWithoutCopies(backend: Backend): Promise<number> {
   let names = await listCopies(backend);

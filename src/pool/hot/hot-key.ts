@@ -8,20 +8,20 @@ import { fieldsOf, isPortable, readContent, readOutline } from '../transfer.js';
 import { removeCopies, writeCopy } from './copy-registry.js';
 
 const MAX_COPY_BYTES = 1024 * 1024;
-/** A copy stays this much longer than it may be chosen, for reads that are on their way. */
+/** A copy stays on its backend this long after the proxy stops choosing it, for reads that are still in flight. */
 const GRACE_MS = 1000;
-/** A key that is being written would otherwise be copied after every write. */
+/** Without this pause, a key that is written often would be copied again after every write. */
 const PAUSE_AFTER_WRITE_MS = 20;
 const PAUSE_AFTER_FAILURE_MS = 1000;
 
 /**
- * One state of a key, on other backends. It has a name of its own and never changes, so no late write, returning
- * backend or other proxy can put an older value in its place.
+ * A snapshot of a hot key, stored on other backends. Each snapshot has a unique name and never changes. So a late
+ * write, a backend that comes back or another proxy cannot replace it with an older value.
  */
 export interface Copy {
   readonly name: string;
   readonly backends: readonly Backend[];
-  /** When the owner was asked for it, on the monotonic clock, and when the key or one of its fields expires. */
+  /** When the owner was read, and when the key or one of its fields expires. Both are on the monotonic clock. */
   readonly askedAt: number;
   readonly expiresAt: number;
 }
@@ -30,7 +30,7 @@ export interface Copy {
 export class HotKey {
   /** Null while only the owner may be read. */
   copy: Copy | null = null;
-  /** What is on the backends, usable or not. */
+  /** The copy that is now on the backends, even if it may no longer be read. */
   private written: Copy | null = null;
   private isCopying = false;
   private isDropped = false;
@@ -39,7 +39,10 @@ export class HotKey {
 
   constructor(readonly key: Span) {}
 
-  /** The least loaded of the owner, which is null, and the copies. Taking turns would leave the owners' own skew. */
+  /**
+   * Picks the least loaded of the owner and the backends with a copy, and returns null for the owner. Round-robin would
+   * not correct the uneven load that the backends have from their own keys.
+   */
   choose(owner: Backend, now: number, maxStalenessMs: number): Backend | null {
     const { copy } = this;
     if (copy === null || now >= Math.min(copy.askedAt + maxStalenessMs, copy.expiresAt)) return null;
@@ -49,13 +52,13 @@ export class HotKey {
     return chosen === owner ? null : chosen;
   }
 
-  /** Copies are renewed halfway through their time, and only for as long as the key is read from the backends. */
+  /** A copy is renewed halfway through `max-staleness`. Only a read that reaches the backends triggers the renewal. */
   needsCopying(now: number, maxStalenessMs: number): boolean {
     if (this.isCopying || now < this.pausedUntil) return false;
     return this.copy === null || now - this.copy.askedAt > maxStalenessMs / 2;
   }
 
-  /** No write to the key may be under way. */
+  /** Makes a new copy. Call only while no write to the key is in progress. */
   async renew(owner: Backend, successors: readonly Backend[], maxStalenessMs: number): Promise<void> {
     const { writes } = this;
     this.isCopying = true;
@@ -70,7 +73,7 @@ export class HotKey {
     else this.copy = writes === this.writes ? copy : null;
   }
 
-  /** Stops the use of the copies, and of any that are being made. */
+  /** Stops reads from the current copy, and from any copy that is being made. */
   invalidate(): void {
     this.copy = null;
     this.writes++;
@@ -89,13 +92,13 @@ export class HotKey {
     maxStalenessMs: number,
   ): Promise<Copy | null> {
     const askedAt = performance.now();
-    // What a replica gives is already as old as its lag.
+    // If the owner is a replica, its value is already as old as its replication lag.
     const currentAt = Math.min(askedAt, owner.currentAt);
     const outline = await readOutline(owner.link(2), this.key);
     if (outline.bytes > MAX_COPY_BYTES || !isPortable(outline.type)) return null;
     const content = await readContent(owner.link(2), this.key, outline);
     if (content === null) return null;
-    // The copy ends with its first field, so it needs no lifetimes of its own, and any backend can take it.
+    // The copy is not used after its first field expires. So it needs no field lifetimes, and any backend can store it.
     const fields = owner.expiresFields ? fieldsOf(content) : [];
     const fieldsTtlMs = await readShortestLifetime(owner.link(2), this.key, fields);
     const ttlMs = Math.min(content.ttlMs < 0 ? Infinity : content.ttlMs, fieldsTtlMs);
@@ -110,7 +113,7 @@ export class HotKey {
     return { name, backends, askedAt: currentAt, expiresAt: askedAt + ttlMs };
   }
 
-  /** A copy that cannot be removed expires. */
+  /** Removes the previous copy from the backends. A failure is harmless, because the copy expires anyway. */
   private replace(copy: Copy | null): void {
     const { name, backends } = this.written ?? { name: '', backends: [] };
     for (const backend of backends) removeCopies(backend, [name]).catch(() => undefined);

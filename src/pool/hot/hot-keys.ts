@@ -11,10 +11,10 @@ import { HotKey } from './hot-key.js';
 import { Sketch } from './sketch.js';
 
 const HALF_LIFE_MS = 1000;
-/** A key with less of the reads melts nothing, however many it has. */
+/** A key with a smaller share of all reads cannot overload one backend, however high its read rate is. */
 const MIN_SHARE = 0.01;
 const MAX_HOT_KEYS = 128;
-/** A hot key cools at this part of the count that made it hot, so that one at the edge does not come and go. */
+/** A key stops being hot below this fraction of the count that makes it hot, so that a borderline key does not flap. */
 const COOLING = 0.5;
 const PRUNE_INTERVAL_MS = 60_000;
 
@@ -24,13 +24,13 @@ export interface HotKeyReport {
   readonly copies: readonly Backend[];
 }
 
-/** Where to read a hot key in place of its owner. */
+/** A copy of a hot key to read instead of the original: its backend, and its key name there. */
 export interface CopyChoice {
   readonly backend: Backend;
   readonly name: string;
 }
 
-/** Finds the keys that take most of the reads, and spreads those reads along the ring. */
+/** Detects hot keys, and spreads their reads over copies on the next backends along the ring. */
 export class HotKeys {
   copyReads = 0;
   private readonly sketch = new Sketch();
@@ -48,7 +48,7 @@ export class HotKeys {
     return this.byHash.size;
   }
 
-  /** Counts a read of a hashed key. */
+  /** Counts a read. `key.hash` must be set. */
   count(key: Key): void {
     const count = this.sketch.add(key.hash);
     if (count < this.settings['hot-key-threshold'] || count < this.hotCount) return;
@@ -56,7 +56,7 @@ export class HotKeys {
       this.byHash.set(key.hash, new HotKey(Span.of(Buffer.from(key.subarray()))));
   }
 
-  /** A copy to read a hashed key from, or null if there is none or the owner is the better choice. */
+  /** The copy to read, or null if there is none or the owner is the better choice. `key.hash` must be set. */
   choose(key: Key, owner: Backend): CopyChoice | null {
     const hot = this.byHash.size === 0 ? undefined : this.byHash.get(key.hash);
     if (!hot?.key.equals(key) || this.writes.has(key.hash)) return null;
@@ -83,7 +83,7 @@ export class HotKeys {
   /** Hottest first. */
   report(): HotKeyReport[] {
     const now = performance.now();
-    // A steady rate has left one half-life's worth in the count, beside what came since it was last halved.
+    // At a steady rate, the count holds one half-life's worth of reads, plus the reads since the last halving.
     const seconds = (HALF_LIFE_MS + now - this.halvedAt) / 1000;
     return [...this.byHash]
       .map(([hash, { key, copy }]) => ({
@@ -116,8 +116,8 @@ export class HotKeys {
 }
 
 /**
- * Whether a copy's reply proves that the copy is there. One that has gone, with a restart or an eviction, answers
- * as an absent key does, and the owner must then be asked.
+ * Whether a reply from a copy proves that the copy still exists. A copy that was lost to a restart or an eviction
+ * answers like an absent key, and the owner must then be asked.
  */
 export function provesPresence(reply: Reply): boolean {
   if (reply.isError || reply.isNil) return false;

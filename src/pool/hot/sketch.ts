@@ -1,13 +1,13 @@
 const BUCKET_BITS = 11;
 const BUCKETS = 1 << BUCKET_BITS;
 const ROWS = 2;
-/** A stranger lowers a count of n with the chance DECAY^-n, so small counts give way and large ones stay. */
+/** A colliding key decrements a count of n with probability DECAY^-n. Small counts give way, and large ones stay. */
 const DECAY = 1.08;
 const CHANCES = Float64Array.from({ length: 256 }, (_, count) => DECAY ** -count);
 
 /**
- * Counts the most frequent keys of a stream in 32 KB, by their hashes: HeavyKeeper, after Gong and others (2018).
- * It never overstates a count. Halving the counts now and then makes it forget.
+ * A HeavyKeeper sketch (Gong and others, 2018): counts the most frequent keys of a stream in 32 KB, by their hashes. It
+ * never overstates a count. Halving the counts periodically makes it forget old traffic.
  */
 export class Sketch {
   total = 0;

@@ -9,7 +9,7 @@ import type { Link, ReplyListener } from '../backend/link.js';
 import type { Feed } from '../feed.js';
 import { readShortestLifetime } from '../field-lifetimes.js';
 
-/** What a command expects its key to hold, which decides how to read it in one round trip. */
+/** The type that a command expects its key to hold. It decides which commands can fetch the key in one round trip. */
 export type Shape = 'string' | 'hash' | 'either';
 
 const NO_SUCH_KEY = -2;
@@ -20,15 +20,15 @@ export function fetchName(key: string): string {
   return `fetch ${key}`;
 }
 
-/** One read of a whole record and its lifetime from its owner, which all who miss the key share. */
+/** A pending fetch of a whole record and its lifetime from the key's owner. All readers that miss the key share it. */
 export class Fetch extends Flight implements ReplyListener {
   override readonly isQuick = true;
   readonly askedAt = performance.now();
   readonly askedAtEpochMs = Date.now();
-  /** Null if there is no record to use: the read failed, or found another type or too much. */
+  /** Null if there is no usable record: the read failed, or the key has another type or is too large. */
   kind: Kind | null = null;
   value = EMPTY_SPAN;
-  /** Until the record, or the first of its fields, expires. */
+  /** The time until the record, or the first of its fields, expires. */
   ttlMs = Infinity;
   isTooLarge = false;
   private readsLeft = 0;
@@ -46,11 +46,14 @@ export class Fetch extends Flight implements ReplyListener {
     super(fetchName(key), onOver);
   }
 
-  /** One step of a scan returns a small hash whole and in its order, and gives up on a large one. */
+  /**
+   * Sends the reads. A hash is read with one `HSCAN` step, which returns a small hash whole and in order, but only a
+   * page of a large one.
+   */
   start(key: Span): void {
     const { link } = this;
     if (this.shape !== 'string' && this.feed.backend.expiresFields) {
-      // It goes first: asked afterwards, it would not show a field that was read and has expired since.
+      // This must precede the read. Asked afterwards, it would miss a field that was read and has expired since.
       link.send(['OBJECT', 'ENCODING', key], {
         replied: (reply) => (this.mayHaveLifetimes = reply.text() !== WITHOUT_LIFETIMES),
         failed: () => undefined,
@@ -86,7 +89,7 @@ export class Fetch extends Flight implements ReplyListener {
     this.land();
   }
 
-  /** A backend may report a field's expiry late or not at all, so the copy must end by itself. */
+  /** A backend may report a field's expiry late or never, so the copy needs its own expiry time. */
   private async readFieldLifetimes(): Promise<void> {
     const fields: Span[] = [];
     for (const cursor = new FieldCursor().open(this.value); cursor.next();)

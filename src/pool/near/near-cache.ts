@@ -1,9 +1,14 @@
 /*
- * Copies of the pool's records, kept in the local tiers as recomputable records that cost one round trip.
+ * The near cache: local copies of the pool's records. They are stored in the proxy's own tiers as recomputable records,
+ * whose cost is one round trip.
  *
- * A copy is used only while it is known to lag its owner by no more than `max-staleness`. Where the owner tracks
- * the key, that holds for as long as the feed is confirmed. Where it does not, the copy expires after that time.
- * Copies are distrusted wholesale by their versions, which rise with every local write, so that costs O(1).
+ * A copy is used only while it is known to lag its owner by no more than `max-staleness`. If the owner supports
+ * tracking, that holds as long as the owner's feed was confirmed within that time; see feed.ts. Otherwise the copy
+ * expires after `max-staleness`.
+ *
+ * Sometimes all copies from one backend must be invalidated, as after a reconnection. Every local write gives its
+ * record a higher version, so the cache only notes the current version and distrusts all copies up to it. That costs
+ * O(1).
  */
 import { performance } from 'node:perf_hooks';
 import type { Span } from '../../bytes/span.js';
@@ -18,38 +23,38 @@ import type { Topology } from '../topology.js';
 import { Fetch, type Shape } from './fetch.js';
 
 export const Lookup = {
-  /** The local keyspace has the key as its owner has, which may be not at all. */
+  /** The local keyspace matches the owner for this key. That includes a key that exists in neither. */
   Ready: 0,
-  /** The claim will call back. */
+  /** A fetch or a disk read is pending, and the reader's claim will call back. */
   Waiting: 1,
   /** Only the owner can answer. */
   Miss: 2,
 } as const;
 export type Lookup = (typeof Lookup)[keyof typeof Lookup];
 
-/** Whoever asks for copies: a claim to wait by, and a guess at how much one fetch brings. */
+/** A user of the near cache. It supplies a claim to wait on, and an estimate of the size of one fetch. */
 export interface Reader {
   readonly claim: Claim;
-  /** Whether it is a client's own read, and not that of a function's input. */
+  /** True for a client's own read, and false when reading an input of a table's function. */
   readonly isClient?: boolean;
   readonly expectedBytes: number;
   observe(bytes: number): void;
 }
 
-/** Copies that are no longer trusted, and never read again, leave the disk by this. */
+/** Caps a copy's lifetime, so that distrusted copies that are never read again eventually leave the disk. */
 const MAX_LIFETIME_MS = 3_600_000;
 const MAX_COPY_BYTES = 16 * 1024 * 1024;
 const STALE_BUCKETS = 1 << 18;
 const OVERSIZED_BUCKETS = 1 << 12;
 const OVERSIZED_MEMORY_MS = 10_000;
-/** A step back of the wall clock that is too small to matter. */
+/** The wall clock may step back by this much without invalidating the copies. */
 const CLOCK_SLACK_MS = 20;
 
 export class NearCacheStatistics {
   fetches = 0;
   sharedFetches = 0;
   invalidations = 0;
-  /** Clients' reads of a key that waited for its copy, and those that were sent on. */
+  /** Client reads that waited for a fetch, and client reads that were forwarded to a backend. */
   fetchedReads = 0;
   forwardedReads = 0;
 }
@@ -58,15 +63,18 @@ export class NearCache implements FeedListener {
   statistics = new NearCacheStatistics();
   readonly feeds: Feeds;
   private readonly fetches = new Map<number, Fetch>();
-  /** For each feed, the newest version that it does not vouch for. */
+  /** For each feed, the version up to which its copies are distrusted. */
   private readonly distrusted = new WeakMap<Feed, number>();
-  /** The same by a key's hash, for copies on disk, which could not be removed without a read. */
+  /** Like `distrusted`, but by bucket of key hashes. It invalidates copies on disk, whose removal would need a read. */
   private readonly staleVersions = new Float64Array(STALE_BUCKETS);
-  /** Hashes of keys that were found too large, so that each read of one does not try again. */
+  /** Hashes of keys that were too large to cache, so that every read of such a key does not fetch it again. */
   private readonly oversized = new Int32Array(OVERSIZED_BUCKETS).fill(-1);
   private oversizedClearedAt = 0;
   private clockOffsetMs = -Infinity;
-  /** A copy above this version, until this time, is fresh whoever owns it. That spares a hit the ring. */
+  /**
+   * The fast path for hits: until `allConfirmedUntil`, a copy with a version above `newestDoubtedVersion` is fresh
+   * whichever backend owns it. A hit then needs no look-up in the ring.
+   */
   private newestDoubtedVersion = Infinity;
   private allConfirmedUntil = -Infinity;
   private readonly header = new RecordHeader();
@@ -84,7 +92,7 @@ export class NearCache implements FeedListener {
     return this.feeds.size > 0;
   }
 
-  /** Follows the settings and the list of backends, and trusts no copy from before. */
+  /** Applies the current settings and list of backends, and distrusts all existing copies. */
   restart(): Promise<void> {
     const { settings } = this.engine.tiers;
     this.distrustAll();
@@ -93,7 +101,7 @@ export class NearCache implements FeedListener {
     );
   }
 
-  /** Looks for a usable copy of a located key, and with a `shape` fetches one if there is none. */
+  /** Looks for a usable copy of a located key. If there is none and `shape` is not null, fetches one. */
   require(reader: Reader, key: Key, shape: Shape | null): Lookup {
     if (this.isBeyondDoubt(key)) return Lookup.Ready;
     const feed = this.feedOf(key);
@@ -114,7 +122,7 @@ export class NearCache implements FeedListener {
     return Lookup.Ready;
   }
 
-  /** Where the copy of a located key is and what it cost, if there is a usable one at hand. */
+  /** The tier and the cost of a located key's copy, or null unless the copy is resident and fresh. */
   describe(key: Key): { tier: Tier; costMs: number } | null {
     const { keyspace } = this.engine;
     const feed = this.feedOf(key);
@@ -122,7 +130,7 @@ export class NearCache implements FeedListener {
     return { tier: keyspace.tier(key), costMs: keyspace.header(key).costMs };
   }
 
-  /** Forgets a located key, and whatever a fetch of it that is under way will bring. Call between commands. */
+  /** Drops the copy of a located key, and disregards any pending fetch of it. Call between commands. */
   invalidate(key: Key): void {
     const { keyspace } = this.engine;
     this.fetches.delete(key.hash);
@@ -158,7 +166,7 @@ export class NearCache implements FeedListener {
 
   tick(now: number): void {
     const clockOffsetMs = Date.now() - now;
-    // Expiry goes by the wall clock, so copies would outstay their bound if that were set back.
+    // Expiry uses the wall clock. If that clock is set back, copies would outlive `max-staleness`.
     if (clockOffsetMs < this.clockOffsetMs - CLOCK_SLACK_MS) this.distrustAll();
     this.clockOffsetMs = clockOffsetMs;
     let confirmedAt = now;
@@ -207,7 +215,7 @@ export class NearCache implements FeedListener {
     const { hash } = key;
     const { link } = feed;
     const bucket = hash & (OVERSIZED_BUCKETS - 1);
-    // A local disk that is behind or failing must not hold up reads that the owner can answer.
+    // If the local disk is behind or failing, skip caching. The owner can answer the read without that delay.
     const hasRoom = engine.hasRoom && engine.health.refusal === null;
     if (link === null || !feed.backend.isUp || !hasRoom || oversized[bucket] === hash) return null;
 
@@ -222,7 +230,7 @@ export class NearCache implements FeedListener {
     return fetch;
   }
 
-  /** Makes the local record what the fetch found, if that can be used. */
+  /** Applies a fetch's result to the local keyspace. Returns false if the result is unusable or too old. */
   private adopt(key: Key, { kind, value, ttlMs, feed, askedAt, askedAtEpochMs }: Fetch): boolean {
     const { keyspace } = this.engine;
     const knownAt = feed.isTracked ? Math.max(feed.confirmedAt, askedAt) : askedAt;
@@ -232,7 +240,7 @@ export class NearCache implements FeedListener {
       return true;
     }
     const header = this.header.reset(kind);
-    // The lifetime counts from the asking, so the copy never outlives the record or one of its fields.
+    // The lifetime counts from when the fetch was sent, so the copy never outlives the record or any of its fields.
     header.expiresAt =
       askedAtEpochMs + Math.min(ttlMs, feed.isTracked ? MAX_LIFETIME_MS : this.maxStalenessMs);
     if (header.expiresAt < keyspace.now) return false;

@@ -1,10 +1,11 @@
 /*
- * `DEL` of keys that cannot move, because their new owner is over `maxmemory`. Deleting is how such a backend gets
- * room again, so it must work. The keys are deleted on their former owners first, and then on the new one.
+ * `DEL` of keys that cannot move because their new owner is over `maxmemory`. Deleting is how such a backend frees
+ * memory, so it must keep working. The keys are deleted on their former owners first, and then on the new owner.
  *
- * Another proxy may have read a key before that, and would bring it back by finishing its move once there is room.
- * That proxy watches the key on the new owner, but deleting an absent key does not break a watch. So a script also
- * sets the key and deletes it again. Redis lets a script write past `maxmemory` if its first write is a deletion.
+ * Another proxy may already have read one of the keys for a move. It would bring the key back by finishing the move
+ * once there is room. That proxy watches the key on the new owner, but deleting an absent key does not break a watch.
+ * So a script also sets the key and deletes it again. Redis lets a script write past `maxmemory` if its first write is
+ * a deletion.
  */
 import type { Span } from '../../bytes/span.js';
 import { ReplyError } from '../../resp/reply-error.js';
@@ -13,7 +14,7 @@ import { BackendError } from '../backend/backend-error.js';
 import type { Backend } from '../backend/backend.js';
 import { NOTES_KEY, OWN_PREFIX } from '../own-keys.js';
 
-/** For each key, `ARGV` has 1 if a former owner had it, or else 0. The reply is that of `DEL`. */
+/** For each key, `ARGV` has 1 if a former owner had it, and otherwise 0. Replies as `DEL` does. */
 const DELETE_AND_BREAK_WATCHES = `local count = 0
 for at, key in ipairs(KEYS) do
   count = count + math.max(redis.call('UNLINK', key), tonumber(ARGV[at]))
@@ -22,7 +23,7 @@ for at, key in ipairs(KEYS) do
 end
 return count`;
 
-/** Whether a move failed because its target is full, and that target runs the script. */
+/** Whether the move failed because the new owner is out of memory, and a trial shows that it can run the script. */
 export async function mayDeleteUnmoved(failure: unknown, owner: Backend): Promise<boolean> {
   if (!(failure instanceof ReplyError) || !failure.message.startsWith('OOM command not allowed'))
     return false;
@@ -30,7 +31,7 @@ export async function mayDeleteUnmoved(failure: unknown, owner: Backend): Promis
   return !trial.isError;
 }
 
-/** Gives the reply of `DEL`. */
+/** Deletes the keys on all their owners, and returns the reply for `DEL`. */
 export async function deleteUnmoved(
   keys: readonly Span[],
   owner: Backend,

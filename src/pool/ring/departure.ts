@@ -1,7 +1,8 @@
 /*
- * What becomes of the keys of a backend that leaves the ring. Abandoning them cannot be undone, so it needs evidence
- * that they are gone or are served elsewhere. A backend that is busy, loading, frozen or refusing the password gives no
- * such evidence: its keys wait for it, until the operator abandons them.
+ * Decides what happens to the keys of a backend that leaves the ring, here called the leaver. Abandoning the keys
+ * cannot be undone, so it needs evidence that they are gone or are served elsewhere. A backend that is busy, loading,
+ * frozen or refusing the password gives no such evidence. Its keys wait for it to return, unless the operator abandons
+ * them.
  */
 import { type BackendSpec, formatAddress, ringName } from '../../config/backend-list.js';
 import type { Backend } from '../backend/backend.js';
@@ -9,13 +10,16 @@ import { CLOSED_BY_BACKEND } from '../backend/wire.js';
 import { holdsKeys } from '../census.js';
 import type { Layout } from './ring-state.js';
 
-/** `kept` keys are read on the leaver until they move. A `replaced` leaver has an heir that serves its keys. */
+/**
+ * What happens to a leaver's keys. `kept`: they are read on the leaver until they move. `replaced`: an heir, such as a
+ * promoted replica, already serves them. `lost`: they are abandoned.
+ */
 export type Fate = 'kept' | 'replaced' | 'lost';
 
-/** A `replica` follows its primary, and a `cut-off replica` has lost its link to it. */
+/** A `replica` is connected to its primary, and a `cut-off replica` has lost that connection. */
 type Condition = 'primary' | 'replica' | 'cut-off replica' | 'gone' | 'unknown';
 
-/** How a connection fails when no server is at the address. A port forwarder accepts it and then closes it. */
+/** Connection errors that mean no server is at the address. A port forwarder accepts the connection, then closes it. */
 const SIGNS_OF_NO_SERVER = [
   'ECONNREFUSED',
   'ENOENT',
@@ -26,7 +30,10 @@ const SIGNS_OF_NO_SERVER = [
   CLOSED_BY_BACKEND,
 ];
 
-/** The nodes of the new layout that take a leaver's place: by its name on the ring, or as the only backend. */
+/**
+ * A leaver's heirs: the nodes of the new layout that have the leaver's name on the ring. If the old and new layouts
+ * have one node each, the new node is the heir.
+ */
 export function heirsOf(leaver: string, former: readonly Layout[], { nodes }: Layout): BackendSpec[] {
   return former.flatMap((old) => {
     const place = old.nodes.find((node) => formatAddress(node) === leaver);
@@ -36,7 +43,7 @@ export function heirsOf(leaver: string, former: readonly Layout[], { nodes }: La
   });
 }
 
-/** `isNew` says that the leaver was added while this proxy ran. If it has never answered, it was never given a key. */
+/** `isNew` means that the leaver was added while this proxy ran. If such a leaver never answered, it holds no keys. */
 export async function fateOf(
   leaver: Backend,
   heirs: readonly Backend[],
@@ -60,13 +67,19 @@ async function conditionOf(backend: Backend): Promise<Condition> {
   return /^master_link_status:up/m.test(replication) ? 'replica' : 'cut-off replica';
 }
 
-/** While the leaver may still be a working primary, only an heir that was promoted from a replica counts. */
+/**
+ * An heir must be reachable and hold keys. If the leaver's condition is unknown, it may still be a working primary, so
+ * the heir must also show that it was promoted from a replica.
+ */
 async function hasTakenOver(heir: Backend, leaver: Condition): Promise<boolean> {
   if (!(await heir.isReachable()) || !(await holdsKeys(heir))) return false;
   return leaver !== 'unknown' || /^second_repl_offset:\d/m.test(await readReplication(heir));
 }
 
-/** Empty if the backend does not say. It has a link of its own, because a replica that lags gets no shared one. */
+/**
+ * `INFO replication`, or '' if the backend does not answer. Opens its own link, because a lagging replica's shared link
+ * is refused.
+ */
 async function readReplication(backend: Backend): Promise<string> {
   if (backend.breaker.reason !== null) return '';
   const link = backend.open(2, () => undefined);

@@ -19,11 +19,12 @@ export class Ketama {
   /** The points in ascending order, as parallel arrays. */
   private readonly positions: Uint32Array;
   private readonly owners: Uint16Array;
-  /** A node whose weight is a tiny share gets no point. */
+  /** May be fewer than the nodes, because a node with a tiny share of the weight gets no point. */
   private readonly nodesWithPoints: number;
   /**
-   * The first point at or after the start of each of the equal arcs that a hash's top bits name. With three nodes a
-   * lookup takes about 35 ns this way, and 120 ns by binary search.
+   * An index into the points. The top bits of a hash divide the circle into equal arcs, and this holds the first point
+   * at or after the start of each arc. With three nodes a lookup takes about 35 ns this way, against 120 ns by binary
+   * search.
    */
   private readonly firstPoints: Uint32Array;
   private readonly arcShift: number;
@@ -55,7 +56,7 @@ export class Ketama {
     return this.nodesWithPoints === 1 || this.tag.find(prefix);
   }
 
-  /** The next `count` distinct nodes clockwise from the key's owner, without it, or as many as there are. */
+  /** The next `count` distinct nodes clockwise after the key's owner, or fewer if the ring has fewer. */
   successors(key: Span, count: number): number[] {
     const wanted = Math.min(count + 1, this.nodesWithPoints);
     const met = new Set<number>();
@@ -85,8 +86,8 @@ function placePoints(nodes: readonly BackendSpec[]): { positions: Uint32Array; o
   const ranked = nodes
     .map((node, index) => ({ index, name: ringName(node), weight: node.weight }))
     .sort((a, b) => compareNames(a.name, b.name));
-  // A point is one number, its position and then its node's rank, because clients wait while a new ring is built
-  // and a typed array sorts several times faster than objects do.
+  // Each point is packed into one number: its position, then its node's rank. Clients wait while a new ring is built,
+  // and a typed array sorts several times faster than an array of objects.
   const points: number[] = [];
   for (const [rank, { name, weight }] of ranked.entries()) {
     const digests = digestCount(weight, totalWeight, nodes.length);
@@ -104,7 +105,7 @@ function placePoints(nodes: readonly BackendSpec[]): { positions: Uint32Array; o
   };
 }
 
-/** Rounds each step to float32 as twemproxy does, so that 25 equal nodes, for one, get 39 each rather than 40. */
+/** Rounds each step to float32, as twemproxy does. For example, 25 equal nodes get 39 digests each rather than 40. */
 function digestCount(weight: number, totalWeight: number, nodeCount: number): number {
   const { fround } = Math;
   const share = fround(fround(weight) / fround(totalWeight));
@@ -112,7 +113,7 @@ function digestCount(weight: number, totalWeight: number, nodeCount: number): nu
   return Math.floor(fround(fround(digestsPerNode * nodeCount) + 1e-10));
 }
 
-/** Decides between equal points. twemproxy orders its servers like this, and glibc's sort keeps that order. */
+/** Breaks ties between equal points. twemproxy orders its servers like this, and glibc's sort keeps that order. */
 function compareNames(a: string, b: string): number {
   return a.length - b.length || Number(a > b) - Number(a < b);
 }

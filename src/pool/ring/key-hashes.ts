@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import type { Region } from '../../bytes/region.js';
 import type { Settings } from '../../config/settings.js';
 
-/** Gives its 32 bits as a signed integer, which V8 returns without allocating. */
+/** Returns the 32-bit hash as a signed integer, which V8 can return without allocating. */
 export type KeyHash = (region: Region, start: number, end: number) => number;
 
 /** twemproxy's hashes under twemproxy's names, with the quirks that its placement depends on. */
@@ -55,7 +55,7 @@ const CRC32_TABLE = Int32Array.from({ length: 256 }, (_, byte) => {
   return crc;
 });
 
-/** The CRC-32 of zlib, whose own function would need a view made for each key. */
+/** The same CRC-32 as zlib's. Calling zlib would need a new buffer view for each key. */
 function crc32({ view }: Region, start: number, end: number): number {
   let crc = ~0;
   for (let at = start; at < end; at++) crc = CRC32_TABLE[(crc ^ view.getUint8(at)) & 0xff] ^ (crc >>> 8);

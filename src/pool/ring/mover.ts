@@ -1,15 +1,16 @@
 /*
- * Moves keys between two backends while any number of proxies use them, with no lock and nothing to clean up
- * after a crash. One rule makes that work: a key that is still on its former owner is read there, and nobody
- * writes it before it has left. So wherever a key has two copies they are equal, and a move is
+ * Moves keys between two backends while any number of proxies use them, with no lock and nothing to clean up after a
+ * crash. One rule makes that work: a key that is still on its former owner is read there, and must be moved before
+ * anyone writes it. So whenever a key is on both backends, the two values are equal. A move has four steps:
  *
  *     1. WATCH the key on the target, and then on the source
  *     2. read it from the source
  *     3. write it to the target, in a transaction
  *     4. delete it from the source, in a transaction
  *
- * The first watch stops a slow mover from overwriting what was written after a quicker one had finished. The second
- * stops it from deleting what was written straight to the source. removal.ts has step 4.
+ * Two proxies may move the same key at once. The watch on the target stops the slower one from overwriting a write made
+ * after the faster one finished. The watch on the source stops step 4 from deleting a value that someone wrote directly
+ * to the source. Step 4 is in removal.ts.
  */
 import type { Span } from '../../bytes/span.js';
 import { ReplyError } from '../../resp/reply-error.js';
@@ -25,7 +26,7 @@ const MAX_BATCH_KEYS = 128;
 const MAX_BATCH_BYTES = 8 * 1024 * 1024;
 const MAX_KEY_BYTES = 2 ** 30;
 const MAX_ATTEMPTS = 32;
-/** One transaction may write a very large key. */
+/** Multiplies the timeout when a transaction writes a very large key. */
 const PATIENCE = 20;
 
 type Outcome = 'moved' | 'absent' | 'contested';
@@ -35,7 +36,7 @@ interface Move {
   readonly outline: Outline;
   /** Whether the key is tried as a `DUMP`. If that fails, the move is run again with this off. */
   triesDump: boolean;
-  /** The most keys that its batch may have. */
+  /** The most keys that a batch with this move may contain. */
   readonly batchKeys: number;
   readonly outcome: Promise<Outcome>;
   settle(outcome: Outcome | Promise<Outcome>): void;
@@ -43,9 +44,9 @@ interface Move {
 
 /** Moves keys from one backend to another, in batches, one batch at a time. */
 export class Mover {
-  /** By key, in order of asking. The batch under way is at the front. */
+  /** The queued moves by key, oldest first. The batch in progress is at the front. */
   private readonly moves = new Map<string, Move>();
-  /** Whether the two backends are one server, for those that give no run id. Null until it is asked. */
+  /** Whether source and target are the same server, for servers with no `run_id`. Null until first checked. */
   private sharesClients: boolean | null = null;
 
   constructor(
@@ -53,15 +54,15 @@ export class Mover {
     private readonly target: Backend,
   ) {}
 
-  /** Resolves once the source does not have the key, with whether it was moved. */
+  /** Resolves once the source no longer has the key. The result is true if the key had to be moved. */
   async move(key: Span): Promise<boolean> {
     for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
       const outline = await readOutline(this.source.link(2), key);
       if (outline.type === 'none') return false;
       if (outline.bytes > MAX_KEY_BYTES) throw new ReplyError('ERR a key of more than 1 GB cannot be moved');
       const triesDump = prefersDump(outline, this.source, this.target);
-      // One changed key stops its whole batch, so batches shrink with each attempt.
-      // A dump goes alone, so that a refusal is known to be its own.
+      // One changed key aborts its whole batch, so batches shrink with each attempt. A dump gets a batch to itself, so
+      // that a refusal can be attributed to it.
       const batchKeys = triesDump ? 1 : Math.ceil(MAX_BATCH_KEYS / 4 ** attempt);
       const outcome = await this.enqueue({ key, outline, triesDump, batchKeys });
       if (outcome !== 'contested') return outcome === 'moved';
@@ -131,7 +132,7 @@ export class Mover {
     const keys = batch.map(({ key }) => key);
     const [usesTransaction] = await Promise.all([takesTransactions(from), watch(to, keys)]);
     await watch(from, keys);
-    // Only the address has changed, so the keys are where they belong.
+    // Source and target are one server under two addresses, so the keys are already in place.
     if (await this.isOneServer(from, to)) return keys.map(() => 'absent');
     if (batch[0].outline.bytes > MAX_BATCH_BYTES) from.patience = to.patience = PATIENCE;
     const writes = await Promise.all(

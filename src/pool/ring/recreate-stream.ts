@@ -1,4 +1,4 @@
-/* A stream as commands, for a target that cannot take its `DUMP`: its entries, its counters and its groups. */
+/* Rebuilds a stream with commands, for a target that refuses its `DUMP`. Covers entries, counters and groups. */
 import type { Span } from '../../bytes/span.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import { pairsOf, type Reply } from '../../resp/reply.js';
@@ -18,12 +18,13 @@ interface Group {
   readonly claims: [id: string, command: Words][];
 }
 
-/** None if the key is gone. The key must be watched, since it is read in several steps. */
+/** Returns no commands if the key is gone. The key must be watched, since it is read in several steps. */
 export async function writesToRecreateStream(key: Span, from: Link): Promise<Words[] | ReplyError> {
   try {
     return await readStream(key, from);
   } catch (error) {
-    // Most of these reads fail on a key that has gone. Any other refusal is this key's alone, not its batch's.
+    // Most of these reads fail if the key is gone. Any other error is returned, so that it fails only this key and not
+    // the batch.
     if (!(error instanceof ReplyError) || error instanceof BackendError) throw error;
     return (await readLifetime(from, key)) === null ? [] : error;
   }
@@ -58,8 +59,9 @@ async function readStream(key: Span, from: Link): Promise<Words[]> {
 }
 
 /**
- * An entry stays pending after it is deleted or trimmed, but `XCLAIM` needs the entry. So a placeholder stands in for
- * it until it is claimed. A placeholder is also the only way to create an empty stream.
+ * The commands that rebuild the stream. An entry stays pending after it is deleted or trimmed, but `XCLAIM` needs the
+ * entry to exist. So a placeholder entry is added, claimed and then removed. A placeholder is also the only way to
+ * create an empty stream.
  */
 function writeStream(
   key: Span,
@@ -125,9 +127,9 @@ async function readGroup(key: Span, from: Link, group: Fields): Promise<Group> {
   return { creation, claims };
 }
 
-/** The rows of a command that lists by id, page after page. Each row starts with its id. */
+/** Pages through a command that lists by id, such as `XRANGE`, and yields the rows. Each row starts with its id. */
 async function* readRange(from: Link, pageFrom: (start: string) => Words): AsyncGenerator<Reply[], void> {
-  // Each page starts with the last row of the one before, because not every server has exclusive ranges.
+  // Each page starts at the last row of the previous page, because not every server has exclusive ranges.
   for (let last: string | null = null; ;) {
     const [page] = await from.exchange([pageFrom(last ?? '-')]);
     const rows = page.items().map((row) => row.items());

@@ -21,8 +21,9 @@ import {
 import { writesToRecreateStream } from './recreate-stream.js';
 
 /**
- * The commands that make the key on the target as it is on the source, or none if it is not there. A key that the
- * target has no commands for is refused here, since one unknown command would abort its whole batch.
+ * Reads a key from the source, and returns the commands that recreate it on the target. Returns no commands if the key
+ * is gone. Returns an error if the target lacks the commands for this key, since one unknown command would abort the
+ * whole batch.
  */
 export async function writesToRecreate(
   key: Span,
@@ -39,7 +40,8 @@ export async function writesToRecreate(
   if (type === 'stream') return writesToRecreateStream(key, from);
   const content = await readContent(from, key, { ...outline, type });
   if (content === null) return [];
-  // A refused dump must leave the target as it was: another proxy may just have moved the key there member by member.
+  // No `UNLINK` goes before a dump, so a refused dump leaves the target unchanged. Another proxy may just have moved
+  // the key there member by member.
   if (!isPortable(type)) return [...writeContent(key, content), ...writeLifetime(key, content)];
   const deadlines = await readDeadlines(from, key, source.expiresFields ? fieldsOf(content) : []);
   if (deadlines.expiring.size > 0 && !target.expiresFields)
@@ -58,9 +60,8 @@ export async function writesToRecreate(
 }
 
 /**
- * Whether a key that could go member by member is first tried as a `DUMP`. A dump takes far less memory than the
- * members of a large collection, and keeps all of a stream's state. But servers of different makes or releases may
- * refuse each other's dumps.
+ * Whether to try a `DUMP` before copying a key member by member. A dump takes far less memory than the members of a
+ * large collection, and keeps all of a stream's state. But different servers or releases may refuse each other's dumps.
  */
 export function prefersDump({ type, bytes }: Outline, source: Backend, target: Backend): boolean {
   if (source.dialect.name !== REDIS.name || target.dialect.name !== REDIS.name) return false;
@@ -73,7 +74,7 @@ async function readAttributes(key: Span, from: Link, dialect: Dialect): Promise<
     dialect.eventTime(key, NOTES_KEY),
     ...(dialect === WARMFRONT ? [['OBJECT', 'VECTOR', key]] : []),
   ]);
-  // A backend that runs no scripts has no notes. A passing state, such as `BUSY`, says nothing about them.
+  // A backend that cannot run scripts has no notes. A temporary error such as `BUSY` proves nothing, so it is thrown.
   for (const reply of [description, time])
     if (!/^(?:ERR|NOPERM|WRONGTYPE) /.test(reply.text())) reply.orThrow();
   if (description.isError || time.isError) return null;

@@ -1,9 +1,10 @@
 /*
  * The deletions that end a move: of the original once it is copied, or of a copy that failed.
  *
- * The original may go only if it has not changed since it was watched, which a transaction ensures. But Redis 7.0
- * refuses every command inside `MULTI` while it is over `maxmemory`, just when its keys most need to leave. It
- * still runs an empty transaction, and scripts that only read and delete. So there the removal has three steps:
+ * The original may be deleted only if it has not changed since it was watched. A transaction normally ensures that. But
+ * Redis 7.0 refuses every command inside `MULTI` while it is over `maxmemory`, which is when its keys most need to
+ * move. It still runs an empty transaction, and scripts that only read and delete. So on such a server the removal has
+ * three steps:
  *
  *     1. a script takes a digest of the keys
  *     2. an empty transaction proves that they have not changed since the watch, so the digest is of what was copied
@@ -29,7 +30,7 @@ redis.call('UNLINK', unpack(KEYS, 2))
 redis.call('HDEL', KEYS[1], unpack(KEYS, 2))
 return 1`;
 
-/** Call this before `WATCH`, since it ends any watch on the link. */
+/** Whether the backend queues commands in `MULTI` now. Call before `WATCH`, since this ends any watch on the link. */
 export async function takesTransactions(link: Link): Promise<boolean> {
   const [, queued] = await link.exchange([['MULTI'], ['EXISTS', NOTES_KEY], ['DISCARD']]);
   return !isOutOfMemory(queued.text());
@@ -50,16 +51,16 @@ export async function removeFromSource(
     replies?.[0].orThrow();
     return replies !== null;
   } catch (error) {
-    // The source has filled up since it was asked.
+    // The source has gone over `maxmemory` since `takesTransactions` checked it.
     if (error instanceof ReplyError && isOutOfMemory(error.message)) return false;
     throw error;
   }
 }
 
 /**
- * A transaction goes on after a command that fails, so the target may hold a part of a key that it refused. That part
- * would be served once the original expires. It is deleted only while the source still has the key, because after
- * that the target's key may be another proxy's finished move.
+ * Removes half-written keys from the target. A transaction continues after a failed command, so the target may hold an
+ * incomplete key, which would be served once the original expires. The key is deleted only while the source still has
+ * the original. After that, the target's key may be the result of another proxy's finished move.
  */
 export async function removePartialCopies(keys: readonly Span[], from: Link, to: Link): Promise<void> {
   for (const key of keys) {

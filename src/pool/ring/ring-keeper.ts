@@ -24,6 +24,7 @@ import { Ring } from './ring.js';
 const MAX_FORMER_LAYOUTS = 8;
 const KEYS_PER_STEP = 512;
 
+/** The result of one step of a rebalance. */
 export interface Step {
   readonly cursor: string;
   readonly scanned: number;
@@ -33,10 +34,13 @@ export interface Step {
   readonly failures: [key: string, reason: string][];
 }
 
-/** Changes the ring, moves keys after a change, and keeps both on disk so that a restart loses track of no key. */
+/** Changes the ring and moves keys after a change. It saves the ring's state, so a restart loses track of no key. */
 export class RingKeeper {
   private lastChange: Promise<unknown> = Promise.resolve();
-  /** Returns to a former layout since the last rebalance. Keys may have gone back to where it had already looked. */
+  /**
+   * How often the ring has returned to a former layout since the last rebalance. Each time, keys may have moved back to
+   * where a running rebalance had already scanned.
+   */
   private reversals = 0;
   /** The backends that `change` has added, as opposed to those that the proxy started with. */
   private readonly added = new WeakSet<Backend>();
@@ -50,8 +54,9 @@ export class RingKeeper {
   ) {}
 
   /**
-   * A layout that was edited since the last start is a change like any other. One that was not gives way to any
-   * change made while serving, or a restart would take this proxy back to a ring that the others have left.
+   * If the configured layout was edited since the last start, the edit is applied as a change of the ring. If it was
+   * not, the saved layout wins, because `CONFIG SET` may have changed the ring. Otherwise a restart would take this
+   * proxy back to a ring that the other proxies have left.
    */
   static async open(
     dir: string,
@@ -75,7 +80,7 @@ export class RingKeeper {
         throw new Error(
           `a change of the ring is unfinished in database ${state.database}; rebalance it before changing backend-db`,
         );
-      // A backend that is down now may only be starting later than the proxy.
+      // No keys are abandoned at startup: a backend that is down may simply be starting later than the proxy.
       const planned = await keeper.plan(isOutdated ? state.current : layout, { abandons: false });
       await keeper.commit({ ...planned, database, configured });
     } catch (error) {
@@ -99,7 +104,7 @@ export class RingKeeper {
     });
   }
 
-  /** Gives up the keys of a backend that has left the ring, on the operator's word. */
+  /** Gives up the keys of a backend that has left the ring, at the operator's request. */
   abandon(name: string): Promise<void> {
     return this.inTurn(async () => {
       const { state, backends } = this.ring;
@@ -116,22 +121,22 @@ export class RingKeeper {
     });
   }
 
-  /** Equal on all proxies that place keys alike. */
+  /** Identifies the current layout and database. It is equal on all proxies that place keys the same way. */
   get ringName(): string {
     const { current, database } = this.ring.state;
     return nameOf([current]) + (database === 0 ? '' : `/${database}`);
   }
 
   /**
-   * Names the change under way, if any, so that a rebalance cannot finish one that it did not carry out, or one that
-   * has lost a backend since the rebalance began.
+   * Identifies the change in progress, if any. A rebalance passes this to `finish`. So it cannot finish a change that
+   * it did not carry out, or a change that has lost a backend since the rebalance began.
    */
   get changeName(): string | null {
     const { isChanging, placement, state } = this.ring;
     return isChanging ? `${placement}-${this.reversals}-${state.lost.length}` : null;
   }
 
-  /** Stops looking for keys where they were. */
+  /** Ends the change: the former layouts are forgotten, so keys are no longer looked for on their former owners. */
   finish(changeName: string): Promise<void> {
     return this.inTurn(async () => {
       if (!this.ring.isChanging) return;
@@ -139,7 +144,7 @@ export class RingKeeper {
         throw new ReplyError('ERR the ring has changed again; rebalance once more');
       const { current, abandoned } = this.ring.state;
       const members = current.nodes.map((node) => this.registry.at(node));
-      // They are empty now, but may yet load an older snapshot.
+      // The leavers are empty now, but could later load an older snapshot, so they are marked as abandoned.
       const leavers = this.ring.backends.filter(
         (backend) => !members.some((member) => member === backend || member.isSameServer(backend)),
       );
@@ -153,7 +158,7 @@ export class RingKeeper {
     });
   }
 
-  /** Moves the keys of one page of a backend's keyspace, as far as they belong elsewhere. */
+  /** Scans one page of a backend's keys, and moves those that belong on another backend. */
   step(backend: Backend, cursor: string, { isDryRun }: { isDryRun: boolean }): Promise<Step> {
     return this.gate.during(async () => {
       const page = await scanBackend(backend, cursor, KEYS_PER_STEP);
@@ -218,7 +223,10 @@ export class RingKeeper {
     };
   }
 
-  /** Meets a backend before it serves. One that was abandoned would bring back values that were since replaced. */
+  /**
+   * Connects to a backend before it serves. A backend that was abandoned must be up and empty, or it would bring back
+   * values that have since been replaced.
+   */
   private async admit(backend: Backend): Promise<void> {
     const isReachable = await backend.isReachable();
     if (!this.ring.state.abandoned.includes(backend.name)) return;
@@ -241,7 +249,7 @@ export class RingKeeper {
   }
 }
 
-/** As `Promise.all`, but nothing is still running when it fails. */
+/** Like `Promise.all`, but waits for every promise to finish before it rejects. */
 async function allSettled<Result>(work: Promise<Result>[]): Promise<Result[]> {
   await Promise.allSettled(work);
   return Promise.all(work);

@@ -9,7 +9,7 @@ import { writeFileDurably } from '../../store/files.js';
 export const RING_FILE = 'ring.json';
 const FORMAT = 1;
 
-/** All that decides where keys go. */
+/** Everything that determines which backend owns a key. */
 export interface Layout {
   readonly nodes: readonly BackendSpec[];
   readonly hash: Settings['backend-hash'];
@@ -19,15 +19,15 @@ export interface Layout {
 /** What a proxy must remember across a restart to find every key. */
 export interface RingState {
   readonly current: Layout;
-  /** The layouts since the last finished rebalance, newest first. Keys may still be where they put them. */
+  /** The earlier layouts since the last finished rebalance, newest first. Keys may still be placed by any of them. */
   readonly former: readonly Layout[];
-  /** Backends that have left for good or while down. Any key on one may since have been written elsewhere. */
+  /** Backends that have left for good, or left while down. Any key on them may since have been written elsewhere. */
   readonly abandoned: readonly string[];
   /** The abandoned backends whose keys were lost in the change under way, which a rebalance must report. */
   readonly lost: readonly string[];
   /** `backend-db` at the last start. The former layouts are about this database. */
   readonly database: number;
-  /** The name of the layout that the settings gave at the last start. */
+  /** The digest (`nameOf`) of the layout that the settings gave at the last start. */
   readonly configured: string;
 }
 
@@ -50,7 +50,7 @@ export function formatNodes({ nodes }: Layout): string {
   return backendList.format([...nodes]);
 }
 
-/** A digest of what places keys, which the order of the nodes does not. */
+/** A digest that identifies the layouts. It ignores the order of the nodes, which does not affect placement. */
 export function nameOf(layouts: readonly Layout[]): string {
   const parts = layouts.map((layout) => [formatNodes(layout).split(',').sort(), layout.hash, layout.tag]);
   return createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 16);

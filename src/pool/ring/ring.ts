@@ -19,7 +19,7 @@ interface Placement<Owner> {
   readonly owners: readonly Owner[];
 }
 
-/** Backends on a consistent hash ring, and while the ring is changing the places where keys may still be. */
+/** The topology of a consistent hash ring. During a change, it also finds keys that are still on a former owner. */
 export class Ring implements Topology {
   readonly name = 'ring';
   readonly redirects = false;
@@ -29,7 +29,7 @@ export class Ring implements Topology {
   // Set by `adopt`.
   state!: RingState;
   private current!: Placement<Backend>;
-  /** An abandoned backend is null. */
+  /** The former layouts. An abandoned backend appears as a null owner. */
   private former: Placement<Backend | null>[] = [];
   private readonly movers = new Map<string, Mover>();
 
@@ -44,7 +44,7 @@ export class Ring implements Topology {
     return this.former.length > 0;
   }
 
-  /** No operation may be under way. */
+  /** Switches to a new state. Call only while no operation is in progress. */
   adopt(state: RingState): void {
     const ketamaOf = ({ nodes, hash, tag }: Layout): Ketama => new Ketama(nodes, hash, tag);
     this.state = state;
@@ -106,7 +106,7 @@ export class Ring implements Topology {
     return linkFor(operation, backend).exchange(operation.commands({ backend, notes: NOTES_KEY }));
   }
 
-  /** Moves a key to its owner, and says whether it was anywhere else. */
+  /** Moves a key to its current owner. Returns whether the key was on a former owner. */
   async bringHome(key: Span): Promise<boolean> {
     const target = this.ownerOf(key);
     let wasMoved = false;
@@ -152,7 +152,10 @@ export class Ring implements Topology {
     return deleteUnmoved(keys, owner, (key) => this.formerOwnersOf(key));
   }
 
-  /** Keys only ever leave a former owner, so one that is there after the read was there during it. */
+  /**
+   * Reads a key on its former owners, and returns null if none has it. Keys only ever leave a former owner, so a key
+   * that exists there after the read also existed during the read.
+   */
   private async readAway(operation: Operation): Promise<Reply[] | null> {
     const [key] = operation.keys;
     for (const backend of this.formerOwnersOf(key)) {
@@ -164,7 +167,7 @@ export class Ring implements Topology {
   }
 }
 
-/** Whatever became of a move, the command behind it has not been sent. */
+/** Rethrows a move's error as "not run". The move itself may have run, but the client's command was never sent. */
 function asNotRun(error: unknown): never {
   throw error instanceof BackendError ? new BackendError(error.address, error.reason, false) : error;
 }
