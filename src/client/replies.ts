@@ -19,7 +19,7 @@ export function refusalOf(reply: Reply): string {
   return printable(reply.text(), MAX_REFUSAL_BYTES);
 }
 
-/** Any other refusal is about the server's state, such as a full disk or a lost backend. */
+/** Whether an error is about the request itself. Other errors, such as a full disk, are about the server's state. */
 export function isAboutRequest(refusal: string): boolean {
   return /^(?:ERR|WRONGTYPE|NOPERM) /.test(refusal);
 }

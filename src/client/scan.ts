@@ -2,7 +2,7 @@ import type { Span } from '../bytes/span.js';
 import type { Words } from '../pool/backend/words.js';
 import type { Reply } from '../resp/reply.js';
 
-/** The pages of one whole `SCAN`. A key may come twice. `call` throws if the server refuses. */
+/** Yields the pages of one full `SCAN`. A key may appear twice. `call` must throw if the server refuses. */
 export async function* scanKeys(
   call: (words: Words) => Promise<Reply>,
   glob: string,

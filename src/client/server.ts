@@ -6,7 +6,7 @@ export interface Server {
   readonly link: Link;
 }
 
-/** The fields of one section of `INFO`, or null if the server does not tell. */
+/** The fields of one section of `INFO`, or null if the server refuses the command. */
 export async function readInfo(link: Link, section: string): Promise<Map<string, string> | null> {
   const [reply] = await link.exchange([['INFO', section]]);
   if (reply.isError) return null;

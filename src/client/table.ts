@@ -2,11 +2,11 @@ import type { Link } from '../pool/backend/link.js';
 import { pairsOf, type Reply } from '../resp/reply.js';
 import { accepted, isUnknownCommand } from './replies.js';
 
-/** What the server says of a table. */
+/** A table as `FEATURE.DESCRIBE` reports it. */
 export interface Table {
   readonly kind: string;
   readonly prefix: string;
-  /** How many numbers a write gives, or null if it is no vector table. */
+  /** The number of components in a written vector, or null if this is not a vector table. */
   readonly dimensions: number | null;
   readonly isProjected: boolean;
   /** Whether a write goes through to an origin. */
@@ -18,7 +18,7 @@ export interface Table {
 
 export async function describeTable(link: Link, name: string): Promise<Table> {
   const [reply] = await link.exchange([['FEATURE.DESCRIBE', name]]);
-  // Redis has no tables, and takes hashes all the same.
+  // Redis has no tables but still accepts hashes, so it gets the defaults of a raw table.
   const isRedis = isUnknownCommand(reply);
   const facts = new Map(
     pairsOf(isRedis ? [] : accepted(reply).items()).map(([key, value]) => [key.text(), value]),
@@ -40,7 +40,7 @@ export async function describeTable(link: Link, name: string): Promise<Table> {
   };
 }
 
-/** From the reply to `FEATURE.META`. */
+/** Extracts the table's name from a reply to `FEATURE.META`. */
 export function tableNameOf(meta: Reply): string | null {
   return (
     pairsOf(meta.items())

@@ -1,4 +1,4 @@
-/* What is checked of the two sides before a key is written. */
+/* Checks on the source and the target, which run before any key is written. */
 import { readInfo, type Server } from '../client/server.js';
 import { hasClientNamed, listsAsClient } from '../pool/backend/same-server.js';
 
@@ -16,7 +16,7 @@ export async function checkApart(sources: readonly Server[], target: Server): Pr
     );
 }
 
-/** A lifetime is copied as the moment at which it ends, so a difference of clocks would change it. */
+/** Warns if the two clocks differ. A lifetime is copied as an absolute deadline, so clock skew would change it. */
 export async function clockNotes(source: Server, target: Server): Promise<string[]> {
   const [sourceMs, targetMs] = await Promise.all([source, target].map(timeOf));
   const aheadMs = targetMs - sourceMs;
@@ -27,7 +27,10 @@ export async function clockNotes(source: Server, target: Server): Promise<string
   ];
 }
 
-/** Kvrocks has no `run_id`. Its list of clients shows whether `other` is the same server, or a proxy over it. */
+/**
+ * Whether `server` is a Kvrocks, and `other` is the same server or a proxy over it. Kvrocks has no `run_id`, so this
+ * looks in its list of clients.
+ */
 async function isKvrocksBehind(server: Server, other: Server): Promise<boolean> {
   if ((await readInfo(server.link, 'server'))?.has('run_id') !== false) return false;
   const proxyName = (await readInfo(other.link, 'pool'))?.get('pool_client_name');
@@ -43,7 +46,7 @@ async function identitiesOf({ link, address }: Server): Promise<string[]> {
   return [address, ...(runId === undefined ? [] : [runId]), ...backends];
 }
 
-/** NaN if it does not tell. */
+/** The server's clock in milliseconds, or NaN if it refuses `TIME`. */
 async function timeOf({ link }: Server): Promise<number> {
   const [reply] = await link.exchange([['TIME']]);
   if (reply.isError) return NaN;

@@ -16,7 +16,7 @@ import type { SourceNode } from './redis-source.js';
 
 const KEYS_PER_SCAN = 500;
 const MAX_BATCH_BYTES = 8 * 2 ** 20;
-/** While the source answers for one batch, the target works on another. */
+/** Batches overlap, so the target writes one while the source reads another. */
 const BATCHES_IN_FLIGHT = 3;
 const MAX_ATTEMPTS = 3;
 const MAX_TYPE_BYTES = 64;
@@ -35,7 +35,7 @@ interface Found {
 export class Copier {
   scanned = 0;
   readonly copiedByType = new Map<string, number>();
-  /** Keys that expired or were deleted between the scan and their turn. */
+  /** Counts the keys that expired or were deleted between being scanned and being copied. */
   gone = 0;
   failed = 0;
   private readonly inFlight: Promise<void>[] = [];
@@ -88,7 +88,7 @@ export class Copier {
       [batch, bytes] = [[], 0];
     }
     await this.start(route, batch);
-    // Each goes alone, also because a scan may give a key twice.
+    // Large keys are copied one at a time. One reason is that a scan may return a key twice.
     for (const one of found.filter(({ outline }) => isLarge(outline))) {
       await Promise.all(this.inFlight.splice(0));
       await this.start(route, [one]);
@@ -130,7 +130,7 @@ export class Copier {
     this.gone++;
   }
 
-  /** Null if the work fails for a reason of this key's own. */
+  /** Runs `work`. If it fails in a way that affects only this key, reports the failure and returns null. */
   private async reporting<Result>(
     { from }: Route,
     key: Span,
@@ -161,7 +161,7 @@ function scan({ link, address, isKvrocks }: SourceNode, match: string): AsyncGen
   return scanKeys(async (words) => (await exchange([words]))[0], match, KEYS_PER_SCAN);
 }
 
-/** A source that forbids `MEMORY USAGE` may hold anything under a key. */
+/** A size of 0 means that the source forbids `MEMORY USAGE`. The key could then be any size, so it counts as large. */
 function isLarge({ type, bytes }: Outline): boolean {
   return isPortable(type) && (bytes > MAX_ATOMIC_BYTES || bytes === 0);
 }

@@ -11,10 +11,10 @@ import { isWrongType, ReplyError } from '../resp/reply-error.js';
 import type { Reply } from '../resp/reply.js';
 import { KeyError } from './key-error.js';
 
-/** Every server that has lifetimes for fields takes a deadline up to this. */
+/** The latest field deadline that is accepted by every server that supports field lifetimes. */
 const MAX_COMMON_DEADLINE_MS = 2n ** 46n - 1n;
 
-/** The server that keys are copied to. A `KeyError` is its refusal of one key, and any other error ends the copy. */
+/** The server that keys are copied to. A `KeyError` means that it refused one key. Any other error ends the copy. */
 export class CopyTarget {
   private readonly tables = new Map<string, Promise<Table>>();
 
@@ -37,7 +37,9 @@ export class CopyTarget {
     return new CopyTarget(server, !isRedis && module !== '', Number(maxValueBytes ?? Infinity));
   }
 
-  /** Asked first, since a replacement that is refused halfway has removed the old record already. */
+  /**
+   * Checks that the target can take the key. Call before writing: a write refused halfway has removed the old record.
+   */
   async checkKey(key: Span, type: string): Promise<void> {
     this.checkSizes([key]);
     if (!this.mayDeclareTables) return;
@@ -51,7 +53,7 @@ export class CopyTarget {
     if (fault !== null) throw new KeyError(`its table on the target ${fault}`);
   }
 
-  /** A larger argument would make the target close the connection. */
+  /** Rejects arguments above the target's `proto-max-bulk-len`, which would make the target close the connection. */
   checkSizes(parts: readonly Span[]): void {
     if (parts.some(({ length }) => length > this.maxValueBytes))
       throw new KeyError(
@@ -76,8 +78,8 @@ export class CopyTarget {
   }
 
   /**
-   * Runs the commands that write a key, as one. A transaction goes on after a command that fails, so a key that was
-   * written only in part is removed.
+   * Runs the commands that write one key, atomically. A transaction continues after a failed command, so a key that was
+   * only partly written is removed.
    */
   async write(key: Span, commands: readonly Words[]): Promise<void> {
     const { link } = this.server;

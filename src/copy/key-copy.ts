@@ -1,4 +1,4 @@
-/* The copy of one key, in place of whatever the target has under that name. Each returns false if the key is gone. */
+/* Copies one key, replacing whatever the target has under that name. Both ways return false if the key is gone. */
 import type { Span } from '../bytes/span.js';
 import type { Words } from '../pool/backend/words.js';
 import { readDeadlines, writeDeadlines } from '../pool/field-lifetimes.js';
@@ -23,7 +23,7 @@ export interface Route {
   readonly stop: AbortSignal;
 }
 
-/** The key changed in a way that spoils its copy, and another attempt may do better. */
+/** The key changed on the source during its copy. Another attempt may succeed. */
 export class Changed extends KeyError {}
 
 export async function copyWhole(route: Route, key: Span, outline: Outline): Promise<boolean> {
@@ -39,7 +39,7 @@ export async function copyWhole(route: Route, key: Span, outline: Outline): Prom
   return true;
 }
 
-/** One page is in memory at a time. A copy that cannot be finished is removed, so that it never passes for whole. */
+/** Copies a large collection one page at a time. An unfinished copy is removed, so it is never taken for complete. */
 export async function copyInPages(route: Route, key: Span, { type }: Outline): Promise<boolean> {
   const { from, to, stop } = route;
   const ends = type === 'list' ? await endsOf(from, key) : null;
@@ -54,7 +54,8 @@ export async function copyInPages(route: Route, key: Span, { type }: Outline): P
     }
     const lifetime = await readLifetime(from.link, key);
     if (lifetime === null) return false;
-    // A scan finds every member that stays, but a push or a pop shifts the ranks by which a list is read.
+    // A scan finds every member that stays in the collection. But a list is read by index, and a push or a pop shifts
+    // the indexes.
     if (ends !== null && ends !== (await endsOf(from, key)))
       throw new Changed('it is a large list that kept changing while it was read');
     if (lifetime.ttlMs >= 0) await to.write(key, writeLifetime(key, lifetime));
@@ -64,7 +65,7 @@ export async function copyInPages(route: Route, key: Span, { type }: Outline): P
   }
 }
 
-/** One command, so a refusal leaves the old record as it was. */
+/** A string is written with one command, so a refusal leaves the old record unchanged. */
 function setString(key: Span, { parts, ttlMs, expiresAt }: Content): Words {
   const lifetime = expiresAt === null ? ['PX', Math.max(ttlMs, 1)] : ['PXAT', expiresAt];
   return ['SET', key, parts[0], ...(ttlMs < 0 ? [] : lifetime)];

@@ -1,2 +1,2 @@
-/** One key cannot be copied, and the next may be. */
+/** One key cannot be copied. The copy continues with the next key. */
 export class KeyError extends Error {}

@@ -1,4 +1,4 @@
-/* The servers that hold a source's keys: itself, or the primaries of its cluster. */
+/* Finds the servers that hold a source's keys: the source itself, or the primaries of its cluster. */
 import { isUnknownCommand, refusalOf } from '../client/replies.js';
 import { readInfo, type Server } from '../client/server.js';
 import { formatAddress } from '../config/backend-list.js';
@@ -8,7 +8,7 @@ const VALUES_ONLY =
   "is a Warmfront, and only its values are copied: no window's events, semantic vectors, costs or event times. A backup keeps them.";
 
 export interface SourceNode extends Server {
-  /** Whether the fields of its hashes may have lifetimes. */
+  /** Whether the server supports lifetimes on hash fields. */
   readonly expiresFields: boolean;
   readonly isKvrocks: boolean;
   readonly keys: number;
@@ -18,7 +18,7 @@ export class RedisSource {
   private constructor(
     private readonly seed: Server,
     readonly nodes: readonly SourceNode[],
-    /** Which node has which slots, or null if it is no cluster. */
+    /** Which node has which slots, or null if the source is not a cluster. */
     private readonly layout: string | null,
     readonly notes: readonly string[],
   ) {}
@@ -34,7 +34,7 @@ export class RedisSource {
       throw new Error(
         `${seed.address} refuses INFO, without which a node of a cluster would pass for the whole; allow it`,
       );
-    // Valkey has a name of its own for this.
+    // Valkey calls this field `server_mode`.
     const mode = info.get('redis_mode') ?? info.get('server_mode');
     if (mode === 'sentinel')
       throw new Error(`${seed.address} is a Sentinel; name the primary that it watches`);
@@ -52,7 +52,7 @@ export class RedisSource {
     return source;
   }
 
-  /** Whether a key may have gone from a node that was yet to be scanned to one that had been. */
+  /** Whether slots have moved or are moving. If so, a key may have gone to a node that was already scanned. */
   async hasShifted(): Promise<boolean> {
     if (this.layout === null) return false;
     for (const { link } of this.nodes) {
@@ -72,7 +72,7 @@ async function readSlots({
   const ranges = reply.items().map((range) => {
     const [first, last, primary] = range.items();
     const [host, port] = primary.items();
-    // With no host, it is the one that was asked.
+    // An empty host means the host of the node that was asked.
     const address =
       host.isNil || host.text() === ''
         ? `${seed.replace(/:\d+$/, '')}:${port.text()}`

@@ -1,6 +1,6 @@
 import type { Host } from '../commands/host.js';
 
-/** What decides who gets in. It is there before the data is loaded. */
+/** The state that decides which clients are admitted. It is available before the data is loaded. */
 export type Gate = Pick<Host, 'config' | 'users'>;
 
 const LOCAL_ADDRESSES = ['127.0.0.1', '::1'];

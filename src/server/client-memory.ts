@@ -2,16 +2,16 @@
  * Bounds the buffers of all clients together by `maxmemory-clients`.
  *
  * Redis closes its largest clients as soon as that limit is reached. Here a burst of large requests or replies waits
- * instead, and a client is closed only if it stands in the way:
+ * instead, and a client is closed only if it blocks others:
  *
  * - While the limit is exceeded, a client with large buffers is not read from, and read commands with large replies
  *   wait. Small requests go on as usual.
  * - The client that holds the most never waits, so that one client can always finish and free its share. A request or
  *   reply that is larger than the whole limit gets through in the same way.
- * - The largest client may be slow or paused. So the others always have half of the limit to share, whatever it holds.
+ * - The largest client may be slow or paused. So the others always share half of the limit, however much it holds.
  * - A client that holds memory and makes no progress for a few seconds is closed, the largest first.
- * - The replies of writes, of transactions and of a proxy's backends cannot be made again later, so they cannot wait.
- *   If they take the total to four times the limit, clients are closed without that grace period.
+ * - The replies of writes, of transactions and of a proxy's backends cannot be produced again later, so they cannot
+ *   wait. If they take the total to four times the limit, clients are closed without the few seconds of grace.
  *
  * A client with `CLIENT NO-EVICT ON` is not counted. It cannot be closed, so others could wait for it for ever.
  */
@@ -24,14 +24,14 @@ const STALLED_MS = 3000;
 /** A gap this long between two ticks means that the server was stalled itself, so clients could not make progress. */
 const LATE_TICK_MS = 2000;
 const HARD_LIMIT_FACTOR = 4;
-/** Less than this is not worth the pause of a garbage collection. */
+/** Freeing less than this is not worth the pause of a garbage collection. */
 const COLLECT_AT_BYTES = 32 * 1024 * 1024;
 
 export interface BufferOwner {
   readonly address: string;
   /** For how long the server has been waiting for the client. */
   idleMs(now: number): number;
-  /** Says that the owner's buffers may grow again. */
+  /** Tells the owner that its buffers may grow again. */
   resumeGrowing(): void;
   kill(): void;
 }
@@ -46,7 +46,7 @@ export class ClientMemory {
   /** The room that each waiting owner asks for. */
   private readonly waiting = new Map<BufferOwner, number>();
   private isWakeScheduled = false;
-  /** What closed clients held, since the last garbage collection. */
+  /** The bytes held by the clients that were closed since the last garbage collection. */
   private evictedBytes = 0;
   private tickedAt = performance.now();
 
@@ -59,7 +59,7 @@ export class ClientMemory {
     });
   }
 
-  /** Records what an owner holds now. */
+  /** Records how many bytes an owner holds now. */
   record(owner: BufferOwner, bytes: number): void {
     this.totalBytes += bytes - (this.bytesByOwner.get(owner) ?? 0);
     if (bytes === 0) this.bytesByOwner.delete(owner);
@@ -97,7 +97,7 @@ export class ClientMemory {
   tick(now: number): void {
     const isLate = now - this.tickedAt > LATE_TICK_MS;
     this.tickedAt = now;
-    // A lone client that exceeds the limit is in nobody's way.
+    // A single client that exceeds the limit blocks no one, so it is left alone.
     const isContended = this.bytesByOwner.size > 1 || this.waiting.size > 0;
     if (isContended && !isLate) this.evict(this.limitBytes, (owner) => owner.idleMs(now) > STALLED_MS);
   }
@@ -139,7 +139,7 @@ export class ClientMemory {
     this.cachedLargest = null;
     if (this.isWakeScheduled || (this.waiting.size === 0 && this.evictedBytes < COLLECT_AT_BYTES)) return;
     this.isWakeScheduled = true;
-    // Not at once, since another client's command may be running. By the next timer, closed sockets are gone too.
+    // Deferred, because another client's command may be running. By the time the timer fires, closed sockets are gone.
     setTimeout(() => {
       this.isWakeScheduled = false;
       this.wake();
@@ -147,7 +147,7 @@ export class ClientMemory {
   }
 
   private wake(): void {
-    // Only a collection frees the closed clients' buffers. Without one, the waiting clients would add theirs on top.
+    // Only garbage collection frees the closed clients' buffers. Without it, the woken clients would allocate on top.
     if (this.evictedBytes >= COLLECT_AT_BYTES) {
       this.evictedBytes = 0;
       collectGarbage();

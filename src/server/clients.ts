@@ -14,14 +14,14 @@ import { requestLimits, type RequestLimits } from './limits.js';
 import type { Entrance } from './listeners.js';
 import { Lookahead } from './lookahead.js';
 
-/** A client that reads nothing for this long while it cannot send is taken to be waiting for the server. */
+/** A client that reads nothing for this long while its writes are blocked is assumed to be deadlocked. */
 const DEADLOCK_MS = 10_000;
 const REFUSAL_NOTE_MS = 60_000;
 const REFUSAL_LINGER_MS = 1000;
-/** How many clients past the limit may be in their TLS handshakes, and how many may be reading their refusals. */
+/** How many sockets beyond the client limit may be in a TLS handshake, and how many may be reading a refusal. */
 const MAX_SURPLUS_SOCKETS = 16;
 
-/** A server's connections: who gets in, what they share, and who is closed. */
+/** Manages a server's connections: admits or refuses clients, holds their shared state, and closes stuck ones. */
 export class Clients implements ConnectionServices {
   readonly endOfTurn = new EndOfTurn();
   readonly lookahead: Lookahead;
@@ -65,7 +65,7 @@ export class Clients implements ConnectionServices {
     if (entrance !== 'tls-port') {
       admit(socket);
     } else if (this.socketCount >= this.host.clientCapacity + MAX_SURPLUS_SOCKETS) {
-      // An error cannot be sent before the handshake, for which there is no room.
+      // There is no room for another handshake, and an error cannot be sent without one.
       this.host.traffic.rejectedConnections++;
       socket.destroy();
     } else if (!this.certificates.acceptor?.accept(socket, admit)) {
@@ -86,7 +86,7 @@ export class Clients implements ConnectionServices {
     const timeoutMs = this.host.config.values.timeout * 1000 || Infinity;
     const now = performance.now();
     for (const connection of this.connections) {
-      // A subscriber has nothing to say.
+      // Subscribers are expected to be silent, so the idle timeout does not apply to them.
       if (connection.idleMs(now) > timeoutMs && !connection.session.isSubscribed) connection.kill();
       // The shared backlog may have room again.
       else connection.update();
@@ -95,7 +95,7 @@ export class Clients implements ConnectionServices {
     this.memory.tick(now);
   }
 
-  /** Lets each client's commands end, for up to `shutdown-timeout`. One that has asked for the stop stays. */
+  /** Lets each client's commands finish, for up to `shutdown-timeout`. The client that asked to stop stays open. */
   async drain(requester?: Session): Promise<void> {
     const connections = [...this.connections].filter(({ session }) => session !== requester);
     const deadline = setTimeout(() => {
@@ -129,23 +129,29 @@ export class Clients implements ConnectionServices {
     this.log.debug({ client: connection.address }, 'Client connected');
   }
 
-  /** Reads on for a moment, since closing on an unread request would reset the connection and lose the error. */
+  /**
+   * Sends the error, then keeps reading briefly. Closing with unread input would reset the connection and lose the
+   * error.
+   */
   private turnAway(socket: Socket, refusal: string): void {
     socket.on('error', () => undefined);
     socket.resume().end(`-${refusal}\r\n`);
     setTimeout(() => socket.destroy(), REFUSAL_LINGER_MS).unref();
-    // A flood of refused clients must not use up the files either. The oldest has had the most time to read its error.
+    // A flood of refused clients must not use up file descriptors. The oldest has had the most time to read its error.
     if (this.refused.push(socket) > MAX_SURPLUS_SOCKETS) this.refused.shift()?.destroy();
   }
 
-  /** A client that is refused tends to try again at once, so most refusals are only counted. */
+  /** Logs at most one refusal a minute, because a refused client tends to retry at once. */
   private noteRefusal({ remoteAddress }: Socket, reason: string): void {
     if (performance.now() - this.refusalLoggedAt < REFUSAL_NOTE_MS) return;
     this.refusalLoggedAt = performance.now();
     this.log.warn({ client: remoteAddress, reason }, 'Refusing connections');
   }
 
-  /** A client that is stuck at the end of the shared backlog would wait for ever, and keep others waiting too. */
+  /**
+   * Once the shared backlog is full, a client that reads no replies until it has sent its whole pipeline would wait for
+   * ever, and keep others waiting too. This refuses the rest of the largest such pipeline.
+   */
   private breakDeadlock(now: number): void {
     if (this.backlogBytes < this.host.config.values['client-backlog-limit']) return;
     const stuck = [...this.connections].filter(

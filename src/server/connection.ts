@@ -12,17 +12,20 @@ import { readFrom } from './socket-handle.js';
 const WAITING_INPUT_BYTES = 128 * 1024;
 /** After the last reply, how long the client has to close before it is cut off. */
 const LINGER_MS = 1000;
-/** Pushes cannot be slowed as replies can, and none may be left out, so a client this far behind is closed. */
+/**
+ * A client with this many bytes of unsent pushes is closed. Unlike replies, pushes cannot be slowed down by
+ * backpressure, and none may be dropped.
+ */
 const MAX_UNSENT_PUSH_BYTES = 32 * 1024 * 1024;
 
 export interface ConnectionServices extends Services {
-  /** What the clients that do not read their replies have buffered between them. */
+  /** The total input buffered for clients that are not reading their replies. */
   backlogBytes: number;
   readonly memory: ClientMemory;
   closed(connection: Connection): void;
 }
 
-/** One client's socket: what is read from it and when, and how it ends. */
+/** One client's connection: reads its socket, applies backpressure, and closes it. */
 export class Connection implements Link, BufferOwner {
   readonly session: Session;
   readonly address: string;
@@ -44,7 +47,7 @@ export class Connection implements Link, BufferOwner {
   private isInputHeldUp = false;
   /** When the connection last stopped waiting for memory. */
   private resumedAt = 0;
-  /** No less than the pushes among the buffered output. A large reply alone must not close a client. */
+  /** An upper bound on the bytes of pushes in the buffered output. A large reply alone must not close a client. */
   private unsentPushBytes = 0;
   private isPushScheduled = false;
 
@@ -95,7 +98,7 @@ export class Connection implements Link, BufferOwner {
     return this.output.bufferedBytes;
   }
 
-  /** For how long the next move has been the client's. */
+  /** How long the server has been waiting for the client. It is 0 while the client is waiting for the server. */
   idleMs(now: number): number {
     const { wait } = this.pipeline;
     const isServersMove = wait === null ? this.isInputHeldUp : wait !== 'socket';
@@ -120,7 +123,7 @@ export class Connection implements Link, BufferOwner {
     else retry();
   }
 
-  /** Whether the client has sent all that it may before it reads. */
+  /** Whether the server has stopped reading from the client until the client reads some replies. */
   get isAtBacklogLimit(): boolean {
     return this.pipeline.wait === 'socket' && !this.isReading;
   }
@@ -160,7 +163,7 @@ export class Connection implements Link, BufferOwner {
     this.socket.destroy();
   }
 
-  /** Closes a connection that is done, and starts or stops reading one that is not. */
+  /** Closes the connection if it is finished. Otherwise pauses or resumes reading, as the buffer limits require. */
   update(): void {
     if (this.hasClientEnded && this.services.dispatcher.isBlocked(this.session)) this.dropBlockedCommand();
     const { wait } = this.pipeline;
@@ -189,8 +192,8 @@ export class Connection implements Link, BufferOwner {
   }
 
   /**
-   * As in Redis, a client that has closed its side is not kept waiting for other clients: its blocked command and those
-   * behind it never run. It still gets the replies to the earlier ones.
+   * As in Redis, a client that has closed its side of the connection does not stay blocked on other clients. Its
+   * blocked command and all later ones never run. It still gets the replies to its earlier commands.
    */
   private dropBlockedCommand(): void {
     this.session.isClosing = true;
@@ -243,7 +246,7 @@ export class Connection implements Link, BufferOwner {
     }
   }
 
-  /** Closing with unread input would reset the connection, and the client could lose the last replies. */
+  /** Half-closes first. A full close with unread input would reset the connection, and could lose the last replies. */
   private close(): void {
     if (this.isOver) return;
     this.isOver = true;

@@ -1,6 +1,6 @@
 import { Signal } from '../store/signal.js';
 
-/** Calls back once the event loop has served every socket that was ready, with one timer for all callers. */
+/** Calls back once the event loop has served every ready socket. All callers share one `setImmediate`. */
 export class EndOfTurn {
   private readonly signal = new Signal();
   private isScheduled = false;

@@ -13,14 +13,14 @@ const RESERVED_FILES = 128;
 export const MAX_ADMIN_CONNECTIONS = 128;
 /** RocksDB gets this many before clients get theirs, unless that is over a quarter of the limit. */
 const MIN_STORAGE_FILES = 512;
-/** A proxy's shared and spare connections to one backend, with some for its invalidations. */
+/** A proxy's shared and spare links to one backend, plus a few for its invalidation feeds. */
 const LINKS_PER_BACKEND = 40;
-/** What to go by where the system sets no limit. */
+/** The limit to assume if the system sets none. */
 const UNLIMITED_FILES = 2 ** 20;
 const LINUX_LIMITS = '/proc/self/limits';
 
 export class FileLimit {
-  /** The most files that RocksDB keeps open. With more data than that, it closes those that it used least recently. */
+  /** The most files that RocksDB keeps open. If it has more, it closes the least recently used. */
   readonly storageFiles: number;
   private readonly sockets: number;
 
@@ -31,7 +31,7 @@ export class FileLimit {
     const adminAddresses = settings['admin-port'] === 0 ? 0 : settings['admin-bind'].length;
     const wanted = RESERVED_FILES + adminAddresses * MAX_ADMIN_CONNECTIONS;
     const available = total - Math.min(wanted, Math.floor(total / 2));
-    // Half of what `maxclients` leaves over stays free, so that the setting can be raised later.
+    // RocksDB gets only half of the files that `maxclients` does not need, so that the setting can be raised later.
     const halfOfSurplus = (available - settings.maxclients) / 2;
     this.storageFiles = Math.floor(Math.max(halfOfSurplus, Math.min(MIN_STORAGE_FILES, total / 4)));
     this.sockets = available - this.storageFiles;
@@ -45,7 +45,7 @@ export class FileLimit {
   }
 }
 
-/** Node has already raised the soft limit as far as it may. */
+/** The process's soft limit on open files. Node has already raised it as far as it can. */
 function openFileLimit(): number {
   // Node's diagnostic report has the figure on other systems too, but takes tens of milliseconds to make.
   const limit = existsSync(LINUX_LIMITS)

@@ -12,7 +12,7 @@ import { Store } from '../store/store.js';
 import type { Certificates } from '../tls/certificates.js';
 import type { FileLimit } from './file-limit.js';
 
-/** What lies below the commands, and must be closed. */
+/** The components below the command layer, which are opened and closed together. */
 export interface Layers {
   /** The store's folder, which in a proxy is the near cache's. */
   readonly dir: string;
@@ -22,7 +22,7 @@ export interface Layers {
   readonly modules: ModuleKeeper;
 }
 
-/** Opens all of them, or leaves none open. */
+/** Opens all layers. If one fails, those already open are closed again. */
 export async function openLayers(
   config: Config,
   tracking: Tracking,
@@ -65,6 +65,6 @@ export async function closeLayers(
   await features.close();
   await modules.close();
   pool?.close();
-  // Copies do not outlive the proxy.
+  // A proxy discards its copies at the next start, so it needs no checkpoint.
   return store.close({ checkpoint: checkpoint && pool === null });
 }

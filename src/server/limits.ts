@@ -8,7 +8,7 @@ export interface RequestLimits {
   readonly afterAuth: ParserLimits;
 }
 
-/** Where Redis has the same limit, the refusal is in its words. */
+/** The parser's limits before and after `AUTH`. Where Redis has the same limit, the error text is Redis's. */
 export function requestLimits(settings: Readonly<Settings>): RequestLimits {
   const beforeAuthBytes = settings['client-preauth-buffer-limit'];
   const tooLarge = 'request exceeds maximum allowed size (client-query-buffer-limit)';

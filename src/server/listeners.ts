@@ -15,10 +15,10 @@ import { causeOf, hasErrorCode } from '../store/errors.js';
 
 export class ListenError extends Error {}
 
-/** The setting that names the listener by which a client came. */
+/** Which listener accepted a client, named after its setting. */
 export type Entrance = 'port' | 'tls-port' | 'unixsocket';
 
-/** The socket is paused. */
+/** Receives each accepted socket, which is still paused. */
 export type AcceptListener = (socket: Socket, entrance: Entrance) => void;
 
 const NO_LISTENER = 'the settings give no port or Unix socket';
@@ -31,7 +31,7 @@ export function checkListeners({ port, 'tls-port': tlsPort, unixsocket }: Readon
     throw new ListenError(`Cannot listen: ${NO_LISTENER}`);
 }
 
-/** Listens on every address of the settings, or on none if one fails. */
+/** Listens on every configured address. If one fails, closes the others and throws. */
 export async function listen(config: Config, log: Logger, accept: AcceptListener): Promise<Server[]> {
   const settings = config.values;
   const { unixsocket, unixsocketperm } = settings;
@@ -57,7 +57,7 @@ export async function listen(config: Config, log: Logger, accept: AcceptListener
     }
     for (const entrance of ['port', 'tls-port'] as const) {
       if (settings[entrance] === 0) continue;
-      // The port that the system chooses for the first address serves for the others.
+      // If the system chooses the port for the first address, the other addresses use the same port.
       await listenOnEach(settings.bind, (options) =>
         open({ ...options, port: settings[entrance] === ANY_PORT ? 0 : settings[entrance] }, entrance),
       );
@@ -70,7 +70,7 @@ export async function listen(config: Config, log: Logger, accept: AcceptListener
   }
 }
 
-/** Opens each address of a setting such as `bind`, and passes over an unavailable one that is marked with `-`. */
+/** Opens each address of a setting such as `bind`. An address with a leading `-` is skipped if it is unavailable. */
 export async function listenOnEach(
   addresses: readonly string[],
   open: (options: ListenOptions) => Promise<void>,
@@ -83,7 +83,7 @@ export async function listenOnEach(
   }
 }
 
-/** A killed server leaves its socket file behind. One that a server still answers on, or any other file, stays. */
+/** Removes the socket file that a killed server left behind. Keeps a socket that still answers, and any other file. */
 async function removeStaleSocket(path: string): Promise<void> {
   if (!(await lstat(path).catch(() => null))?.isSocket()) return;
   const probe = connect(path);

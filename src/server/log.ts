@@ -9,11 +9,11 @@ const LEVELS: Record<Settings['loglevel'], Level> = {
   notice: 'info',
   warning: 'warn',
 };
-/** Past this, lines that cannot be written are dropped. */
+/** Log lines are dropped once this many bytes are waiting to be written. */
 const MAX_UNWRITTEN_BYTES = 1024 * 1024;
 const STANDARD_OUTPUT = 1;
 
-/** One JSON object a line, so that no text from a client can pass for another line. */
+/** Logs one JSON object per line, so that text from a client cannot forge a log line. */
 export function openLog(config: Config): { log: Logger; close: () => Promise<void> } {
   const settings = config.values;
   const stream = destination({
@@ -41,7 +41,7 @@ export function openLog(config: Config): { log: Logger; close: () => Promise<voi
   });
   const close = async (): Promise<void> => {
     if (settings.logfile === '') return;
-    // A function that ends late may still log.
+    // A table's function that finishes late may still try to log.
     log.level = 'silent';
     stream.destroy();
     await once(stream, 'close').catch(() => undefined);

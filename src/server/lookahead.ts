@@ -7,18 +7,18 @@ import { INCOMPLETE, type ParserLimits, ProtocolError, RequestParser } from '../
 import type { Request } from '../resp/request.js';
 import { type CacheWarmer, MAX_WARMED_KEY_BYTES, WARMED_KEYS } from '../store/memory/cache-warmer.js';
 
-/** How much a miss asks of the disk for the requests behind it. That much may be in memory beyond its bound. */
+/** The most that one miss prefetches for later requests. Memory may exceed `maxmemory` by this much. */
 const MAX_FETCHED_BYTES = 1024 * 1024;
 const MAX_FETCHED_SHARE = 1 / 4;
-/** With the request that they follow, these make one batch for the warmer. */
+/** Together with the current request, these fill one batch of the cache warmer. */
 const PARSED_AHEAD = WARMED_KEYS - 1;
 
 /**
- * Looks at the requests further down a pipeline, so that their waits for memory and for disk overlap. One serves all
- * connections, since each runs its requests without a pause.
+ * Looks at later requests in a pipeline, so that their CPU cache misses and disk reads overlap. One instance serves all
+ * connections, because each connection runs its requests synchronously.
  */
 export class Lookahead {
-  /** Where the request that was taken last ends. */
+  /** The end offset of the request that `take` returned last. */
   takenEnd = 0;
   private readonly parsers: RequestParser[];
   private readonly ends = new Int32Array(PARSED_AHEAD);
@@ -37,7 +37,7 @@ export class Lookahead {
     this.fetchParser = new RequestParser(limits);
   }
 
-  /** Parses some requests that follow `first`, and warms the processor's cache for all their keys. Call `forget` first. */
+  /** Parses a few requests that follow `first`, and warms the CPU cache for all their keys. Call `forget` first. */
   parse(first: Request, region: Region, start: number, end: number, limits: ParserLimits): void {
     this.limits = limits;
     this.warmKeyOf(first);
@@ -51,14 +51,14 @@ export class Lookahead {
     this.cacheWarmer.warm();
   }
 
-  /** The next of those requests, or null. An earlier one may have changed the limits, as `AUTH` does. */
+  /** The next request that was parsed ahead. Null if none is left, or if the limits have changed, as after `AUTH`. */
   take(limits: ParserLimits): Request | null {
     if (this.taken === this.parsed || limits !== this.limits) return null;
     this.takenEnd = this.ends[this.taken];
     return this.parsers[this.taken++].request;
   }
 
-  /** Lets go of the parsed requests, and of their bytes. */
+  /** Drops the parsed requests, and the references to their buffer. */
   forget(): void {
     for (let index = 0; index < this.parsed; index++) this.parsers[index].detach();
     this.parsed = this.taken = 0;
@@ -80,13 +80,13 @@ export class Lookahead {
     return requests;
   }
 
-  /** Takes the first argument for a key, which is nearly always right and never does harm. */
+  /** Assumes that the first argument is a key. That is nearly always right, and harmless when it is wrong. */
   private warmKeyOf(request: Request): void {
     if (request.count > 1 && request.length(1) <= MAX_WARMED_KEY_BYTES)
       request.firstHash = this.cacheWarmer.add(request.argument(1, this.key));
   }
 
-  /** A request that breaks the protocol counts as incomplete here. It will meet its error in its turn. */
+  /** Treats a malformed request as incomplete. The pipeline reports the error when it reaches that request. */
   private next(parser: RequestParser, region: Region, start: number, end: number): number {
     parser.limits = this.limits;
     parser.reset();

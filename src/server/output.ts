@@ -9,26 +9,28 @@ import type { Journal } from '../store/journal/journal.js';
 import { Signal } from '../store/signal.js';
 import { writeAtOnce } from './socket-handle.js';
 
-/** A long reply goes in slices, which is how a slow reader is told from one that has stopped. */
+/**
+ * A long reply is written in slices. Each finished slice shows progress, which tells a slow reader from a stuck one.
+ */
 const SLICE_BYTES = 256 * 1024;
 
-/** What stands between the replies and the client after `send`. */
+/** What the replies are still waiting for after `send`, or null if all were sent. */
 export type Obstacle = 'journal' | 'backends' | 'socket' | null;
 
-/** Sends a connection's replies, in order, and never an acknowledgement before its write is in the journal. */
+/** Sends a connection's replies in order. A write is never acknowledged before it is in the journal. */
 export class Output {
   /** When a reply began to wait for the client, or the client last took part of it. */
   lastProgressAt = 0;
-  /** While the socket is full: the bytes that have yet to be given to it. */
+  /** While the socket is full, the bytes that have not been passed to it yet. Otherwise null. */
   private rest: Buffer | null = null;
-  /** The size of the replies that `rest` is the end of. All of them stay in memory until it has been sent. */
+  /** The full size of the replies that are being drained. They all stay in memory until `rest` has been sent. */
   private drainingBytes = 0;
   private readonly reply: ReplyWriter;
   private readonly late: LateReplies;
   private readonly stopwatch: Stopwatch;
   private readonly drained = new Signal();
   private isSendingMeanwhile = false;
-  /** For each write with an unsent reply: where that starts and ends, and the version that it waits for. */
+  /** Three numbers for each write with an unsent reply: the reply's start and end, and the journal version it needs. */
   private readonly writes: number[] = [];
 
   constructor(
@@ -62,14 +64,14 @@ export class Output {
   }
 
   /**
-   * Notes that the reply from `start` on acknowledges a write. Even one that changed nothing waits, since what it
-   * found may itself be a write that is not yet in the journal.
+   * Notes that the reply from `start` on acknowledges a write. Even a write that changed nothing waits for the journal,
+   * because its result may depend on another write that is not in the journal yet.
    */
   noteWrite(start: number): void {
     this.writes.push(start, this.reply.length, this.journal.appendedVersion);
   }
 
-  /** If it returns an obstacle, it calls `resume` when that may have cleared. */
+  /** Sends the replies if it can. If not, returns the obstacle, and calls `resume` when that may have cleared. */
   send(resume: () => void): Obstacle {
     const { reply, late, writes, journal } = this;
     if (late.isAwaited) {
@@ -94,7 +96,7 @@ export class Output {
     return 'socket';
   }
 
-  /** Sends the replies so far as soon as they may leave, while the connection waits for something else. */
+  /** Sends the replies so far as soon as they are ready, while the connection waits for something else. */
   sendMeanwhile(): void {
     if (this.isSendingMeanwhile) return;
     const obstacle = this.send(() => {
@@ -130,7 +132,7 @@ export class Output {
     });
   }
 
-  /** Puts an error in the place of each acknowledgement that the journal failed to back. */
+  /** Replaces with an error the acknowledgement of each write that the journal failed to store. */
   private retract(failure: Error): void {
     const { reply, writes } = this;
     const { region, length } = reply;

@@ -14,11 +14,11 @@ import type { Output } from './output.js';
 const SEND_AT_BYTES = 48 * 1024;
 /** After this many requests, other connections get a turn. */
 const REQUESTS_PER_TURN = 4096;
-/** How far a miss looks down the pipeline for more. */
+/** How many requests a miss looks ahead in the pipeline, to fetch their records too. */
 const LOOKAHEAD_REQUESTS = 1024;
-/** A request and its reply of fewer bytes than this take no time to speak of. */
+/** A command counts as light, for timing, if its request and reply together are smaller than this. */
 const LIGHT_BYTES = 8192;
-/** Commands see a wall clock that was read at most this long before them. A reading for each would slow `SET`. */
+/** The wall clock that commands see is at most this old. Reading the clock for every command would slow `SET`. */
 const WALL_CLOCK_REFRESH_MS = 0.1;
 
 /** What a connection may be waiting for. */
@@ -35,11 +35,11 @@ export interface Services {
 
 /** Runs one connection's requests in order, until they are used up or one has to wait. */
 export class Pipeline {
-  /** Set by `run`. Whatever is waited for will call `resume`, except records, which the session's claim reports. */
+  /** Set by `run`. Every wait ends with a call to `resume`, except `records`, whose end the session's claim reports. */
   wait: Wait | null = null;
   private readonly parser: RequestParser;
   private requestEnd = 0;
-  /** How many more requests the claim was made for. It is released after the last. */
+  /** How many more requests the current claim covers. The claim is released after the last of them. */
   private claimedRequests = 0;
 
   constructor(
@@ -51,12 +51,12 @@ export class Pipeline {
     this.parser = new RequestParser(services.limits.beforeAuth);
   }
 
-  /** The least size of the request that is half read. */
+  /** A lower bound on the size of the partly received request. */
   get expectedBytes(): number {
     return this.parser.expectedBytes;
   }
 
-  /** Returns how far it got. */
+  /** Runs the requests in `[start, end)`, and returns the offset of the first byte that was not consumed. */
   run(region: Region, start: number, end: number): number {
     const { session, output, resume } = this;
     let stop = start;
@@ -71,12 +71,12 @@ export class Pipeline {
     if (this.wait === null && output.isHeldBack) {
       this.wait = output.send(resume);
     } else if (this.wait === null && (session.reply.length > 0 || !session.late.isEmpty)) {
-      // Sending to all clients in one go wakes each less often, which is worth 15% of the throughput of `GET`.
+      // Sending to all clients at the end of the turn wakes each less often, which is worth 15% of `GET` throughput.
       this.yieldTurn();
     } else if (this.wait === 'command' || (this.wait === 'records' && session.claim.isSlow)) {
       output.sendMeanwhile();
     }
-    // What was fetched for later requests stays through a short wait, but not for a client that does not read.
+    // Records fetched for later requests stay pinned through a short wait, but not for a client that is not reading.
     const isNeeded = stop < end && this.claimedRequests > 0 && this.wait !== null && this.wait !== 'socket';
     if (!isNeeded) this.releaseClaim();
     return stop;
@@ -89,7 +89,10 @@ export class Pipeline {
     this.services.host.store.engine.settle();
   }
 
-  /** They go first, so that a client that never stops sending still gets them. Returns whether the way is clear. */
+  /**
+   * Sends pending replies before any new request runs, so that a client that never stops sending still gets them.
+   * Returns whether requests may run now.
+   */
   private sendWaitingReplies(): boolean {
     const wasSending = this.wait !== null && this.wait !== 'records' && this.wait !== 'command';
     this.wait = wasSending ? this.output.send(this.resume) : null;
@@ -128,7 +131,8 @@ export class Pipeline {
         else if (outcome === Outcome.Delayed) this.wait = 'command';
         else if (outcome === Outcome.Fetching)
           this.fetchAhead(region, next, end, session.claim.fetches > fetches);
-        // Only now, or pushes would count as part of an acknowledgement, and be retracted with it.
+        // Pushes are appended only after `noteWrite`. Otherwise they would count as part of the write's
+        // acknowledgement, and be retracted with it if the journal failed.
         if (tracking.isInCommand) tracking.endCommand();
         if (outcome >= Outcome.Fetching) break;
       }
@@ -143,7 +147,7 @@ export class Pipeline {
     return at;
   }
 
-  /** Null if there is no whole one. Otherwise it sets `requestEnd`. */
+  /** Returns the next request and sets `requestEnd`, or returns null if no complete request is left. */
   private nextRequest(region: Region, start: number, end: number): Request | null {
     const { session, parser } = this;
     const { lookahead } = this.services;
@@ -176,9 +180,9 @@ export class Pipeline {
     }
   }
 
-  /** One miss is about to cost a trip to the disk or to a backend, so the misses behind it go on the same trip. */
+  /** A miss is about to cost a trip to the disk or to a backend, so later misses in the pipeline join the same trip. */
   private fetchAhead(region: Region, start: number, end: number, isNewFetch: boolean): void {
-    // A request that only waits for what an earlier look started has no reason to look again.
+    // There is no need to look ahead again if this request only waits for a fetch that an earlier lookahead started.
     const limit =
       this.claimedRequests > 0 && !isNewFetch ? 0 : (this.claimedRequests || LOOKAHEAD_REQUESTS) - 1;
     const requests = 1 + this.services.lookahead.fetch(this.session, region, start, end, limit);
@@ -186,7 +190,7 @@ export class Pipeline {
     this.wait = 'records';
   }
 
-  /** The time that this takes is no command's. */
+  /** Sends replies in the middle of a pipeline. The stopwatch is paused, so no command is charged for the time. */
   private sendEarly(): void {
     this.session.stopwatch.pause();
     this.wait = this.output.send(this.resume);

@@ -33,7 +33,7 @@ import { VERSION } from './version.js';
 
 const TICK_MS = 1000;
 
-/** A running Warmfront: it joins its listeners and clients to the layers below, and stops them all in order. */
+/** A running Warmfront. It connects the listeners and clients to the layers below, and stops them all in order. */
 export class Server implements Host {
   readonly version = VERSION;
   readonly runId = randomBytes(20).toString('hex');
@@ -123,7 +123,7 @@ export class Server implements Host {
   }
 
   async shutDown(options: { checkpoint: boolean }, requester?: Session): Promise<void> {
-    // A later request must not wait for the stop, which is waiting for its connection.
+    // A second request must not wait for the shutdown, because the shutdown is waiting for that request's connection.
     if (this.stopping !== null) return;
     this.stopping = this.stop(options, requester);
     this.stopRequested.fire();
@@ -148,7 +148,7 @@ export class Server implements Host {
     config.onChange(() => {
       this.warnOfFileLimit();
     });
-    // A server that cannot listen must leave an earlier trace where it is.
+    // Recording starts only now, so that a server that fails to listen leaves an earlier trace untouched.
     this.recorder.start();
     this.warmStart.start();
     this.shadow.start();
@@ -190,7 +190,7 @@ export class Server implements Host {
     this.log.info('Shutting down');
     for (const listener of this.listeners) listener.close();
     this.certificates.acceptor?.close();
-    // The command that asked, if one did, must end first.
+    // If a command requested the shutdown, let that command finish first.
     await nextTurn();
     this.pause.end();
     await this.clients.drain(requester);

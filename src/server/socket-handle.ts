@@ -1,10 +1,10 @@
-/* All that the server does with a socket's private handle. Each use has a fallback on Node's public interface. */
+/* Every use of a socket's private handle is in this file. Each has a fallback that uses Node's public API. */
 import { writeSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { TLSSocket } from 'node:tls';
 import { Region } from '../bytes/region.js';
 
-/** The bytes are the listener's only until it returns. */
+/** The bytes are valid only until the listener returns. */
 export type DataListener = (region: Region, length: number) => void;
 
 /** Every socket reads into this one buffer. */
@@ -17,14 +17,14 @@ interface PrivateSocket {
 /**
  * Starts reading an accepted, paused socket, and returns the socket to use from then on.
  *
- * A `data` event allocates a buffer for each read, which costs a fifth of the throughput. Node can read into a
- * buffer of ours, but offers that only for a socket that the program constructs. So the accepted socket's handle,
- * which is private, is moved to a new one. Where that handle is not as expected, `data` events serve.
+ * A `data` event allocates a buffer for each read, which costs a fifth of the throughput. Node can read into a buffer
+ * that we supply, but only for a socket that the program constructs. So the accepted socket's private handle is moved
+ * to a new socket. If the handle does not look as expected, this falls back to `data` events.
  */
 export function readFrom(accepted: Socket, onData: DataListener): Socket {
   const owner = accepted as unknown as PrivateSocket;
   const handle = owner._handle;
-  // A secure socket's handle looks the same, but holds the state of its TLS and cannot be moved.
+  // A TLS socket's handle looks the same, but it holds the TLS state and cannot be moved.
   if (accepted instanceof TLSSocket || typeof handle?.useUserBuffer !== 'function')
     return readByEvents(accepted, onData);
 
@@ -34,7 +34,7 @@ export function readFrom(accepted: Socket, onData: DataListener): Socket {
   };
   const options = { handle, allowHalfOpen: true, onread: { buffer: shared.bytes, callback } };
   const socket = new Socket(options);
-  // With no handle left to close, this only takes the old socket off its server's count.
+  // With no handle left to close, `destroy` only removes the old socket from its server's count of connections.
   owner._handle = null;
   accepted.destroy();
   return socket;
@@ -48,13 +48,14 @@ export function readByEvents(socket: Socket, onData: DataListener): Socket {
 }
 
 /**
- * Gives the system as much of `bytes[0, length)` as it takes without waiting, and returns how much that was. The caller
- * sends the rest with `socket.write`, which also meets any error. The socket must have nothing queued.
+ * Writes as much of `bytes[0, length)` as the kernel accepts without blocking, and returns the number of bytes written.
+ * The caller sends the rest with `socket.write`, which also reports any error. The socket must have nothing queued.
  *
- * `socket.write` makes a slice, a request and a tick for each call, which is a tenth of the time of a lone `GET`.
+ * This avoids `socket.write`, which creates a slice, a request and a tick for each call. That overhead is a tenth of
+ * the time of an unpipelined `GET`.
  */
 export function writeAtOnce(socket: Socket, bytes: Buffer, length: number): number {
-  // A secure socket's descriptor lies under its TLS, and on Windows no socket has one.
+  // Writing to a TLS socket's descriptor would bypass the encryption. On Windows, sockets have no descriptor.
   const descriptor =
     socket instanceof TLSSocket ? -1 : ((socket as unknown as PrivateSocket)._handle?.fd ?? -1);
   if (descriptor < 0) return 0;

@@ -14,11 +14,11 @@ interface Handshake {
   readonly onSecure: (socket: Socket) => void;
 }
 
-/** Takes the connections of `tls-port` through their handshakes, which are bounded in number and in time. */
+/** Performs the TLS handshakes for `tls-port`, with limits on their number and duration. */
 export class TlsAcceptor {
-  /** It never listens: it is handed sockets, so that one set of listeners and of limits serves every address. */
+  /** This server never listens. It is handed accepted sockets, so all addresses share the same listeners and limits. */
   private readonly server: Server;
-  /** By the connection's two ends, which is all that a secure socket and the one under it show in common. */
+  /** Keyed by the connection's addresses, the only visible thing that a TLS socket shares with its TCP socket. */
   private readonly handshakes = new Map<string, Handshake>();
 
   /** Throws as `reload` does. */
@@ -30,7 +30,7 @@ export class TlsAcceptor {
       ...serverOptions(settings),
       requestCert: settings['tls-auth-clients'] !== 'no',
       rejectUnauthorized: false,
-      // Node's own limit is on silence, which a trickle of bytes would get around.
+      // Disables Node's timeout, which only limits silence and so is defeated by a trickle of bytes. See `accept`.
       handshakeTimeout: MAX_TIMER_MS,
     });
     this.server.on('secureConnection', (socket) => {
@@ -45,7 +45,7 @@ export class TlsAcceptor {
     return this.handshakes.size;
   }
 
-  /** For new connections. After an error, the files as they last were stay in use. */
+  /** Reads the files again, for new connections. If that throws, the previous certificates stay in use. */
   reload(): void {
     this.server.setSecureContext(serverOptions(this.settings));
   }
@@ -65,7 +65,7 @@ export class TlsAcceptor {
       clearTimeout(deadline);
       if (this.handshakes.get(ends)?.socket === socket) this.handshakes.delete(ends);
     });
-    // A probe that only connects and hangs up must not keep its place.
+    // A probe that only connects and hangs up must not keep one of the `tls-max-handshakes` places.
     socket.allowHalfOpen = false;
     this.server.emit('connection', socket);
     return true;
@@ -88,7 +88,7 @@ export class TlsAcceptor {
     handshake.onSecure(socket);
   }
 
-  /** As in Redis, a certificate that is optional must still be good if it is shown. */
+  /** As in Redis, an optional client certificate must still be valid if the client presents one. */
   private faultOfCertificate(socket: TLSSocket): string | null {
     const mode = this.settings['tls-auth-clients'];
     if (mode === 'no') return null;

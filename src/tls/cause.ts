@@ -1,4 +1,7 @@
-/** OpenSSL's messages end with a place in its source, and Node's codes say less than its messages. */
+/**
+ * A short reason for a TLS error. OpenSSL's full message ends with a location in its source code, and Node's error
+ * codes say less than the messages.
+ */
 export function tlsCauseOf(error: Error & { reason?: string }): string {
   return error.reason ?? /SSL routines:\w*:([^:]+)/.exec(error.message)?.[1] ?? error.message;
 }

@@ -4,13 +4,13 @@ import { TlsAcceptor } from './acceptor.js';
 import { tlsCauseOf } from './cause.js';
 import { TlsClient } from './client.js';
 
-/** The sides of a server's TLS. Each is null unless it is in use. */
+/** A server's TLS for its clients, its backends and its shadow. Each is null unless it is in use. */
 export class Certificates {
   readonly acceptor: TlsAcceptor | null;
   readonly backends: TlsClient | null;
   readonly shadow: TlsClient | null;
 
-  /** Throws what is wrong with a file. */
+  /** Throws if a certificate or key file is unusable, with an error that says why. */
   constructor(
     settings: Readonly<Settings>,
     private readonly log: Logger,

@@ -3,22 +3,25 @@ import { connect, type ConnectionOptions, createSecureContext } from 'node:tls';
 import type { Settings } from '../config/settings.js';
 import { type PemFiles, readPems } from './pem-files.js';
 
-/** Connects to servers, and always verifies their certificates and names. With no authority given, it trusts Node's. */
+/**
+ * Opens TLS connections, and always verifies the server's certificate and name. If no CA file is given, it trusts
+ * Node's built-in authorities.
+ */
 export class TlsClient {
-  /** One object, changed in place, so that a library which keeps it also sees a reload. */
+  /** Updated in place, so that a library that keeps a reference to this object also sees a reload. */
   readonly options: ConnectionOptions;
 
-  /** `serverName` is expected of every certificate, in place of the host that is dialled. Throws as `reload` does. */
+  /** If `serverName` is set, certificates must have that name rather than the host's. Throws as `reload` does. */
   constructor(
     private readonly files: PemFiles,
     serverName = '',
   ) {
-    // Said outright, since the environment can change the default.
+    // `rejectUnauthorized` is explicit, because an environment variable can change its default.
     this.options = { rejectUnauthorized: true, ...(serverName !== '' && { servername: serverName }) };
     this.reload();
   }
 
-  /** For backends and the shadow. */
+  /** The client for backends and for the shadow, from the `backend-tls-*` settings. */
   static of(settings: Readonly<Settings>): TlsClient {
     const files: PemFiles = {
       ca: ['backend-tls-ca-cert-file', settings['backend-tls-ca-cert-file']],
@@ -29,12 +32,12 @@ export class TlsClient {
     return new TlsClient(files, settings['backend-tls-server-name']);
   }
 
-  /** For new connections. After an error, the files as they last were stay in use. */
+  /** Reads the files again, for new connections. If that throws, the previous certificates stay in use. */
   reload(): void {
     this.options.secureContext = createSecureContext({ ...readPems(this.files), minVersion: 'TLSv1.2' });
   }
 
-  /** What is written, such as a password, is held until the server has proved who it is. */
+  /** Anything written, such as a password, is held back until the server's certificate is verified. */
   connect(target: TcpNetConnectOpts & { host: string }): Socket {
     const socket = connect({
       ...target,

@@ -7,10 +7,10 @@ export type NamedPath = readonly [name: string, path: string];
 
 export interface PemFiles {
   readonly ca: NamedPath;
-  /** A certificate, and then any between it and its authority. */
+  /** A certificate, followed by any intermediate certificates. */
   readonly cert: NamedPath;
   readonly key: NamedPath;
-  /** With one character for each byte. */
+  /** The key's passphrase, with one character for each byte. */
   readonly passphrase: string;
 }
 
@@ -22,7 +22,10 @@ export interface Pems {
 
 const CERTIFICATE = /-----BEGIN CERTIFICATE-----[^-]*(-----END CERTIFICATE-----)?/g;
 
-/** Node passes over a bad authority in silence, and names no file in its errors. Throws a `SettingError` that does. */
+/**
+ * Reads and validates the files, and throws a `SettingError` that names the faulty one. Node itself silently ignores a
+ * bad CA certificate, and names no file in its errors.
+ */
 export function readPems({ ca, cert, key, passphrase }: PemFiles): Pems {
   const authorities = ca[1] === '' ? undefined : read(ca, certificatesIn).map(String);
   if (cert[1] === '' && key[1] === '') return { ca: authorities };
