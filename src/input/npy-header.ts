@@ -1,7 +1,9 @@
 /*
  * NumPy's .npy: the header is a Python dictionary, padded with spaces so that the items begin at a multiple of 64.
  *
- *   \x93NUMPY | major | minor | length: u16, from version 2 u32 | {'descr': '<f4', 'fortran_order': False, 'shape': (2, 3), } | items
+ *   \x93NUMPY | major | minor | length: u16, from version 2 u32 | dictionary | items
+ *
+ * The dictionary looks like this: {'descr': '<f4', 'fortran_order': False, 'shape': (2, 3), }
  */
 import { printable, shown } from '../text/shown.js';
 import { InputError } from './input-error.js';
