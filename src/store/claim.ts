@@ -8,12 +8,13 @@ import { Kind } from './record-header.js';
 import type { Residency } from './residency.js';
 import type { Tiers } from './tiers.js';
 
-/** Size hints overstate by up to a factor of two, so at least 2 GB is always allowed. */
+/** Size hints overstate by up to a factor of two, so this limit always allows at least 2 GB of real data. */
 const MAX_REQUESTED_BYTES = 4 * 2 ** 30;
 
 /**
- * Thrown by work that finds a part of a collection missing, before it has changed anything. Its claim has asked for
- * the part by then, so the work can be done again once that settles. One error serves, as a stack takes long to make.
+ * Thrown by a command that needs a part of a collection that is not in memory. The command has changed nothing yet, and
+ * its claim has already requested the part, so it can run again when the claim calls `onSettled`. One shared error is
+ * used because capturing a stack trace is slow.
  */
 export const NOT_RESIDENT = new Error('A part of a large collection is not in memory');
 
@@ -25,20 +26,22 @@ export interface DueFields {
 }
 
 /**
- * The seam between commands and tiers: make resident, then run. Its owner names what a command needs, and runs the
- * command at once if all of it is there. If not, the claim fetches the rest, keeps it in memory and calls
- * `onSettled`; the owner then asks again, since a first fetch may reveal further needs or a flush may void it.
+ * Brings a command's keys into memory before the command runs, so that handlers need not know about tiers.
+ *
+ * The claim's owner calls `require` for each key. If all are resident, the owner runs the command at once. Otherwise
+ * the claim fetches the missing records, pins them and calls `onSettled`. The owner must then require the keys again,
+ * because a fetched record may reveal further needs, or a flush may have invalidated the fetch.
  */
 export class Claim implements LoadWaiter {
-  /** Whether `require` also pins what is resident already, as it must before a wait. */
+  /** Whether `require` also pins records that are already resident, so that they are not evicted during a wait. */
   pinsResident = false;
-  /** About how much was asked of the disk and of other sources. */
+  /** Roughly how many bytes were requested from the disk and other sources since the last release. */
   requestedBytes = 0;
-  /** How many fetches it has started or joined, ever. */
+  /** How many fetches this claim has started or joined. Never reset. */
   fetches = 0;
-  /** Set while it asks on behalf of later requests, whose slow flights must not hold up the present one. */
+  /** Set while requiring keys for later requests in the pipeline. Their slow fetches must not delay the current one. */
   isLookingAhead = false;
-  /** Whether it has waited, since its last release, for something slower than the disk. */
+  /** Whether the claim has waited for something slower than the disk since its last release. */
   isSlow = false;
   private pending = 0;
   private readonly holds: Hold[] = [];
@@ -62,15 +65,17 @@ export class Claim implements LoadWaiter {
   }
 
   /**
-   * Whether memory knows the state of a located key. Without `needsValue` its header may be all that memory has,
-   * and the key may then be inspected, replaced or removed, but not read. Throws a `ReadError` if the disk fails.
-   * A hash loses its expired fields first.
+   * Returns whether a located key is resident, and starts fetching it if not. A hash's expired fields are removed
+   * first. Throws a `ReadError` if the disk fails.
+   *
+   * Without `needsValue`, only the record's header may be loaded. The key can then be inspected, replaced or removed,
+   * but its value cannot be read.
    */
   require(key: Key, needsValue = true): boolean {
     return this.requireRecord(key, needsValue) && (!this.dueFields.isDue(key) || this.expireFields(key));
   }
 
-  /** The same, with nothing removed. */
+  /** Like `require`, but does not remove expired fields. */
   requireRecord(key: Key, needsValue: boolean): boolean {
     const { memory, disk } = this.tiers;
     const { record } = key;
@@ -92,7 +97,7 @@ export class Claim implements LoadWaiter {
     return false;
   }
 
-  /** Keeps what a flight brings at hand until the release. Returns whether it is still under way. */
+  /** Joins a pending fetch, and keeps its result available until `release`. Returns whether it is still under way. */
   join(flight: Flight, expectedBytes: number): boolean {
     if (this.flights.get(flight.name) !== flight) {
       this.leave(flight.name);
@@ -143,7 +148,7 @@ export class Claim implements LoadWaiter {
     return listing;
   }
 
-  /** Listings serve one command, where records may serve a whole pipeline. */
+  /** Separate from `release`, because a listing serves one command, while pinned records may serve a whole pipeline. */
   closeListings(): void {
     if (this.listings.size > 0) for (const number of this.listings.keys()) this.closeListing(number);
   }
@@ -166,7 +171,7 @@ export class Claim implements LoadWaiter {
     if (!dueFields.require(this, key) || this.isLookingAhead) return false;
     dueFields.step(key);
     if (!dueFields.isDue(key)) return true;
-    // Other clients have a turn between the steps.
+    // Yield to the event loop between steps, so that other clients are served.
     this.fetches++;
     this.pending++;
     setImmediate(() => {

@@ -11,7 +11,7 @@ export const FORMAT_FILE = 'warmfront.json';
 export const JOURNAL_FOLDER = 'journal';
 export const ROCKS_FOLDER = 'rocksdb';
 
-/** The folder under `dir`: its format, its hash seed, and where each part of the store lies in it. */
+/** The folder that the `dir` setting names: its format version, its hash seed, and the paths of its contents. */
 export class DataFolder {
   private constructor(
     readonly path: string,
@@ -23,10 +23,10 @@ export class DataFolder {
     return join(this.path, JOURNAL_FOLDER);
   }
 
-  /** Creates the folder if need be. RocksDB's lock, which dies with its process, guards the whole of it. */
+  /** Creates the folder if needed. RocksDB's lock guards the whole folder, and is released when the process dies. */
   static async open(path: string, options?: RocksOptions): Promise<DataFolder> {
     await mkdir(path, { recursive: true, mode: 0o700 });
-    // Before RocksDB opens, so that a folder of another format is left untouched.
+    // Check the format before RocksDB opens, so that a folder of another format is left untouched.
     await readSeed(path);
     const rocks = await openRocks(path, options);
     try {

@@ -8,7 +8,7 @@ const SHARE_OF_MAXMEMORY = 1 / 8;
  * Their effects pile up in memory and in the journal until RocksDB recovers, so only a limited amount is allowed.
  */
 export class DeleteAllowance {
-  /** What was piled up at the first such write of this outage. */
+  /** The size of the backlog when the first such write of this outage arrived. */
   private baselineBytes: number | null = null;
 
   constructor(private readonly engine: Engine) {

@@ -1,19 +1,19 @@
 import { EMPTY_SPAN, type Span } from '../bytes/span.js';
 import { RecordHeader } from './record-header.js';
 
-/** As the count of removed bytes: the old value, whatever it was, is gone. */
+/** A value for `Edit.removed` that means the whole old value is replaced, whatever its length. */
 export const WHOLE_VALUE = -1;
 
 /**
- * The one form in which any record changes: it gets a new header, and `removed` bytes of its value, from `at`,
- * give way to `inserted`. The journal holds edits, so replay knows nothing of commands or of types.
+ * Describes any change to a record. The record gets a new header, and `removed` bytes of its value, starting at `at`,
+ * are replaced by `inserted`. The journal stores edits, so replay needs no knowledge of commands or types.
  */
 export class Edit {
   readonly header = new RecordHeader();
   at = 0;
   removed = WHOLE_VALUE;
   inserted: Span = EMPTY_SPAN;
-  /** Its maker knows that it changes neither the record's length nor its header, but for the version. */
+  /** Enables a fast path. Set only if the edit keeps the record's length and, except for the version, its header. */
   isOverwrite = false;
 
   splice(at: number, removed: number, inserted: Span): this {
@@ -29,7 +29,7 @@ export class Edit {
   }
 }
 
-/** Whether a replay applies an edit to a record of this version, or with null to a key that has no record. */
+/** Whether journal replay should apply the edit to a record at `version`. Null means that the key has no record. */
 export function isReplayed(edit: Edit, version: number | null): boolean {
   // A splice finds no record only if the disk already has a later deletion.
   return version === null ? edit.removed === WHOLE_VALUE : version < edit.header.version;

@@ -16,7 +16,7 @@ import { WriteBack } from './write-back.js';
 const MAX_VISIT_KEYS = 512;
 const MAX_VISIT_BYTES = 4 * 1024 * 1024;
 
-/** The moving parts of the store, wired together: what connections and background work both run on. */
+/** Wires the store's components together. Both connections and background work use the store through this class. */
 export class Engine {
   readonly keyspace: Keyspace;
   readonly residency: Residency;
@@ -54,7 +54,7 @@ export class Engine {
     return !this.reclaimer.isBehind && !this.writeBack.isBehind && !this.tiers.journal.isBehind;
   }
 
-  /** Calls back, in order of asking, once there is room or the disk has failed. */
+  /** Calls `resume` once there is room or the disk has failed. Waiters are resumed in arrival order. */
   awaitRoom(resume: () => void): void {
     this.awaitingRoom.push(resume);
   }
@@ -63,14 +63,17 @@ export class Engine {
     return new Claim(this.tiers, this.residency, this.loader, this.fieldExpiry, onSettled);
   }
 
-  /** Call between commands, after any that wrote and after a claim is released. Records may move or leave. */
+  /**
+   * Ends the journal's atomic group and brings memory back within its budget, so records may move or be evicted. Call
+   * between commands: after any command that wrote, and after releasing a claim.
+   */
   settle(): void {
     this.tiers.journal.endGroup();
     this.residency.releaseOversized();
     this.reclaimer.reclaim();
   }
 
-  /** For background work that writes: resolves when it may go on. Throws while the disk is failing. */
+  /** For background work that writes: resolves when there is room. Throws while the disk is failing. */
   async room(): Promise<void> {
     await this.roomOrFailure();
     if (this.health.refusal !== null) throw new Error(this.health.refusal);
@@ -85,8 +88,10 @@ export class Engine {
   }
 
   /**
-   * For background work: calls `visit` with each hashed key in turn, while what it `needs` of that key is resident.
-   * A hash may still have expired fields, as it must while the journal is replayed. `pace` is awaited before each batch.
+   * For background work: calls `visit` for each key in turn, with its value or just its header resident, as `needs`
+   * says. The keys must already have their `hash`. `pace` is awaited before each batch.
+   *
+   * Expired hash fields are not removed first, because nothing may expire during journal replay.
    */
   async visit(
     keys: readonly Key[],
@@ -132,7 +137,10 @@ export class Engine {
     return names.map((name) => this.keyspace.locate(Key.named(name), range.from >= CLIENT_KEYS.to));
   }
 
-  /** For background work: asks until nothing that `ask` needs is missing, and then runs `use` before anything can change. */
+  /**
+   * For background work: repeats `ask` until everything that it requires is resident, then runs `use` synchronously,
+   * before anything can change.
+   */
   async withClaim<Result>(ask: (claim: Claim) => void, use: () => Result): Promise<Result> {
     const settled = new Signal();
     const claim = this.claim(() => {

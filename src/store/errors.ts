@@ -1,9 +1,9 @@
 import { ReplyError } from '../resp/reply-error.js';
 
-/** What a command needs cannot be brought into memory. */
+/** Data that a command needs could not be loaded into memory. */
 export class ReadError extends ReplyError {}
 
-/** Its text names a table, which need not be one that the client asked for or may read. */
+/** An error whose message names a table. The client may not have asked for that table, or be allowed to read it. */
 export class TableError extends ReplyError {}
 
 /** The data folder cannot be used. The message says why, and what to do where something can be done. */
@@ -19,7 +19,7 @@ export function hasErrorCode(error: unknown, code: string): boolean {
   return error instanceof Error && 'code' in error && error.code === code;
 }
 
-/** Whether RocksDB failed to open because another has its lock. */
+/** Whether RocksDB failed to open because another instance holds its lock. */
 export function isLockHeld(error: unknown): boolean {
   const cause = causeOf(error);
   return /\/LOCK\b/.test(cause) && /lock (file|hold)/i.test(cause);

@@ -2,7 +2,10 @@ import { open, readFile, rename, rm } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { causeOf, hasErrorCode, StoreOpenError } from './errors.js';
 
-/** Reads a JSON file of a map's entries. With no file, the map is empty. `fault` says what is wrong with an invalid value. */
+/**
+ * Reads a map from a JSON file of `[key, value]` pairs. A missing file gives an empty map. `fault` is the error message
+ * for a value that fails `isValid`.
+ */
 export async function readMapFile<Value>(
   path: string,
   isValid: (value: Value) => boolean,

@@ -1,16 +1,16 @@
 import type { LoadWaiter } from './memory/holds.js';
 
 /**
- * Something on its way from a source beyond the disk: a backend, a table's function or the holder of a lease. A
- * claim joins it to wait for it, and what it brought stays at hand until the last such claim is released.
+ * A pending fetch from a source other than the disk: a backend, a table's function or the holder of a lease. Claims
+ * join the fetch to wait for it. The result stays available until the last of those claims is released.
  */
 export class Flight {
-  /** Whether it takes about as long as a read from disk, and so is waited for together with those. */
+  /** Whether the fetch takes about as long as a disk read. If so, a claim waits for it along with its disk reads. */
   readonly isQuick: boolean = false;
   private waiters: LoadWaiter[] | null = [];
   private passengers = 0;
 
-  /** A claim holds one flight of each `name`. `onOver` is called once it has landed and no claim holds it. */
+  /** A claim joins at most one fetch per `name`. `onOver` is called once the fetch is done and all claims have left. */
   constructor(
     readonly name: string,
     private readonly onOver?: () => void,
@@ -24,7 +24,7 @@ export class Flight {
     this.passengers++;
   }
 
-  /** It must be under way. */
+  /** Registers a waiter. The fetch must still be under way. */
   notify(waiter: LoadWaiter): void {
     this.waiters?.push(waiter);
   }
@@ -33,7 +33,7 @@ export class Flight {
     if (--this.passengers === 0 && !this.isUnderWay) this.onOver?.();
   }
 
-  /** The waiters may run commands at once, so none may be running. */
+  /** Completes the fetch. Waiters may run commands synchronously, so never call this while a command is running. */
   land(): void {
     const { waiters } = this;
     if (waiters === null) return;

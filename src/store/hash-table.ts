@@ -15,13 +15,16 @@ const REST_BITS = 32 - SHARD_BITS;
 const TAG_MASK = SHARDS - 1;
 export const HASH_SPACE = 2 ** 32;
 
-/** The narrow band between these loads is what keeps an 8-byte entry to about 10 bytes of memory. */
+/** The narrow band between these two load factors is what keeps an 8-byte entry to about 10 bytes of memory. */
 const MAX_LOAD = 0.9;
 const LOAD_AFTER_RESIZE = 0.8;
 const MIN_LOAD = 0.35;
 /** Slots past the last home slot, so that probing never wraps around. The very last one stays empty. */
 const MIN_SPARE_SLOTS = 4;
-/** Keys that come in hash order, as at a start, crowd into one end of a shard. Walking such runs would take quadratic time. */
+/**
+ * Runs longer than this are binary-searched and moved in bulk. Keys inserted in hash order, as at startup, crowd into
+ * one end of a shard, and walking those runs would take quadratic time.
+ */
 const LONG_RUN_WORDS = 64;
 
 export const NO_SLOT = -1;
@@ -32,7 +35,7 @@ export type HashVisitor = (hash: number, tag: number, value: number) => boolean;
 export class HashTable {
   size = 0;
   bytes = 0;
-  /** While this stays the same, so does the value that any hash leads to. */
+  /** A change counter. While it stays the same, every hash still maps to the same value. */
   changes = 0;
   private readonly shards: Int32Array[];
   private readonly homeSlots = new Int32Array(SHARDS);
@@ -43,7 +46,7 @@ export class HashTable {
     this.shards = new Array<Int32Array>(SHARDS).fill(new Int32Array(width));
   }
 
-  /** The slot of the first entry with this hash. Slots hold until the next insertion or removal. */
+  /** The slot of the first entry with this hash. A slot is valid until the next insertion or removal. */
   find(hash: number): number {
     const shard = hash >>> REST_BITS;
     const words = this.shards[shard];
@@ -51,7 +54,7 @@ export class HashTable {
     return matches(words[slot], hash) ? slot : NO_SLOT;
   }
 
-  /** Reads the slot at which a search for this hash starts. Nothing depends on the word, so the processor runs on. */
+  /** Reads the hash's home slot, to prefetch it. No branch depends on the result, so the CPU does not stall. */
   homeWord(hash: number): number {
     const shard = hash >>> REST_BITS;
     return this.shards[shard][homeOf(restOf(hash), this.homeSlots[shard]) * this.width];
@@ -171,7 +174,8 @@ export class HashTable {
     for (let from = 0; from < old.length; from += width) {
       if (old[from] !== 0) slotsUsed = Math.max(slotsUsed, homeOf(old[from] >>> SHARD_BITS, homeSlots)) + 1;
     }
-    // Keys that leave in hash order, as under `SCAN` and `DEL`, leave the rest at one end, which a smaller shard would crowd.
+    // Deleting keys in hash order, as `SCAN` with `DEL` does, leaves the rest at one end of the shard. Shrinking now
+    // would pack them into one long run, so put it off.
     if (count < this.shrinkBelow[shard] && slotsUsed > homeSlots + LONG_RUN_WORDS) {
       this.shrinkBelow[shard] = count >> 1;
       return;
@@ -198,7 +202,10 @@ function isBefore(word: number, rest: number): boolean {
   return word !== 0 && word >>> SHARD_BITS < rest;
 }
 
-/** `low` is in the run that leads to `rest`. No entry past the end of that run can be before it. */
+/**
+ * Binary search for the first slot at or after `rest`. `low` must be in the probe run that leads to `rest`. The search
+ * is valid because no entry past the end of that run sorts before `rest`.
+ */
 function bisect(words: Int32Array, low: number, width: number, rest: number): number {
   let high = words.length - width;
   while (high - low > width) {
@@ -213,7 +220,10 @@ function matches(word: number, hash: number): boolean {
   return word !== 0 && word >>> SHARD_BITS === restOf(hash);
 }
 
-/** The fraction comes first, or V8 compiles a product of small integers, and must start over when the table grows. */
+/**
+ * Multiplies by the fraction first. Otherwise V8 compiles a small-integer product, and deoptimizes when the table
+ * grows.
+ */
 function homeOf(rest: number, homeSlots: number): number {
   return (rest * (1 / (1 << REST_BITS)) * homeSlots) | 0;
 }

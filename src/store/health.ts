@@ -2,19 +2,19 @@ import type { Logger } from 'pino';
 import { causeOf } from './errors.js';
 import { Signal } from './signal.js';
 
-/** Each recovers alone: a write that RocksDB takes into its buffer says nothing of whether it can flush. */
+/** Each source recovers separately. For example, RocksDB may accept a write into its buffer and still fail to flush. */
 export type FaultSource = 'journal' | 'journal sync' | 'RocksDB' | 'RocksDB flush';
 
 interface Fault {
   /** Later errors are often only effects of the first, so this one is reported until the source recovers. */
   readonly firstCause: string;
-  /** The causes that have been logged, without their numbers, since each retry names new files. */
+  /** The causes already logged, with digits removed, because each retry's message names new numbered files. */
   readonly logged: Set<string>;
 }
 
-/** Which of the store's writers the disk is failing. While any is, clients' writes are refused. */
+/** Tracks which kinds of disk write are failing. While any kind is failing, clients' writes are refused. */
 export class DiskHealth {
-  /** What a refused write is told, or null while all is well. */
+  /** The error reply for a refused write, or null while the disk is healthy. */
   refusal: string | null = null;
   /** The first error of the oldest fault, or null. */
   cause: string | null = null;
@@ -47,7 +47,7 @@ export class DiskHealth {
     this.update();
   }
 
-  /** Stops waiting for `work` once the disk fails, since the store's own writes then retry without end. */
+  /** Runs `work`, but throws as soon as the disk fails. The store retries writes forever, so `work` might never end. */
   async unlessFailing(work: () => Promise<void>): Promise<void> {
     let done: Promise<true> | undefined;
     while (this.refusal === null) {

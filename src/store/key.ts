@@ -3,7 +3,7 @@ import { Span } from '../bytes/span.js';
 import { type EntryId, NO_ENTRY } from '../policy/entries.js';
 import { HASH_SPACE } from './hash-table.js';
 
-/** A record in memory. It holds until that record changes, or until the store next settles. */
+/** The address of a record in memory. Valid until the record changes, or until the next `Engine.settle`. */
 export type RecordId = EntryId;
 export const NO_RECORD: RecordId = NO_ENTRY;
 
@@ -16,8 +16,9 @@ export interface HashRange {
 }
 
 /*
- * A client may use any bytes as a key, so the store's own keys are told apart by their hashes, which lie in
- * other ranges. Both tiers compare the hash first. The first byte of an internal key says which range is its.
+ * A client may use any bytes as a key, so no prefix can be reserved for the store's internal keys. Instead, internal
+ * keys hash into separate ranges, and both tiers compare the hash before the bytes. The first byte of an internal key
+ * selects its range.
  */
 export const CLIENT_KEYS: HashRange = { from: 0, to: 2 ** 31 };
 export const ORPHAN_KEYS: HashRange = { from: 2 ** 31 + 2 ** 30, to: HASH_SPACE };
@@ -37,14 +38,17 @@ export function isInternal(hash: number): boolean {
   return hash < 0;
 }
 
-/** A key's bytes, with what a look-up found. Writes through a key keep its `record` current. */
+/**
+ * A key's bytes, plus the result of looking it up. A key is "located" once `Keyspace.locate` has set `hash` and
+ * `record`. Writes made through this object keep `record` up to date.
+ */
 export class Key extends Span {
   hash = 0;
   record: RecordId = NO_RECORD;
-  /** For a part: its collection's table. A client's key names its table itself. */
+  /** For a part of a collection: the collection's table. A client key's table follows from its prefix. */
   ownerTableId = 0;
 
-  /** A key with bytes of its own, from a string with one character for each byte. It is not yet located. */
+  /** Makes a key that owns its bytes, from a Latin-1 string (one character per byte). It is not yet located. */
   static named(name: string): Key {
     const key = new Key().allocate(name.length);
     const { bytes } = key.region;

@@ -29,27 +29,27 @@ import { UndoLog } from './undo-log.js';
 
 export type Tier = 'memory' | 'disk' | 'none';
 
-/** Hears of an edit once its key shows it. */
+/** Called for each edit of a dry run, after the edit has been applied to the key. */
 export type EditListener = (key: Key, edit: Edit) => void;
 
 const ORPHAN_KEY_BYTES = 7;
-/** One use admits a record, and two more make it as hot as the policy can tell. */
+/** The first use admits a record to the eviction policy. Two more make it as hot as the policy can record. */
 const USES_TO_WARM = 3;
 
 /**
- * The store as commands see it: synchronous, and with no tiers. Every key that is passed in must have been located,
- * and a `Claim` must have found it resident. Spans and headers that come back hold until the next call.
+ * The store as commands see it: synchronous, with the tiers hidden. Every key passed in must be located, and a `Claim`
+ * must have found it resident. Returned spans and headers are reused, so they are valid only until the next call.
  */
 export class Keyspace extends RecordReader {
-  /** The time by which keys expire. It stands still while a command, or a transaction, runs. */
+  /** The current time, for expiry checks. It does not advance during a command or a transaction. */
   now = Date.now();
   /** The last version that was given out. */
   version = 0;
-  /** Stands for all that `trace` was given. */
+  /** Forwards to every tracer registered with `trace`. Null if there are none. */
   tracer: KeyspaceTracer | null = null;
   private readonly tracers = new Set<KeyspaceTracer>();
   private rehearsal: EditListener | null = null;
-  /** Set during a rehearsal or `atomically`, so that an ordinary edit checks for both at once. */
+  /** Set during a dry run or `atomically`, so that an ordinary edit can rule out both with one check. */
   private isIntercepting = false;
   private readonly undoLog: UndoLog;
   private readonly edit = new Edit();
@@ -81,8 +81,8 @@ export class Keyspace extends RecordReader {
   }
 
   /**
-   * Runs work for what it would do. It sees its own changes, but they are drafts: nothing else hears of them, and they
-   * are gone afterwards, so any key that it has located must be located again.
+   * Does a dry run of `work`. Its changes go to drafts, which only `work` and `listener` see, and which are discarded
+   * afterwards. Any key that `work` located must then be located again.
    */
   rehearse(work: () => void, listener: EditListener = (): void => undefined): void {
     const { isIntercepting } = this;
@@ -98,8 +98,9 @@ export class Keyspace extends RecordReader {
   }
 
   /**
-   * Runs work that edits several records. If it fails part way, as when memory cannot be allocated, its edits are undone.
-   * A `ReplyError` or `NOT_RESIDENT` undoes nothing: those come before any edit but the removal of expired keys.
+   * Runs work that edits several records. If it fails part way, for example in a memory allocation, its edits are
+   * undone. A `ReplyError` or `NOT_RESIDENT` needs no undo: both are thrown before any edit, except for the removal of
+   * expired keys.
    */
   atomically(work: () => void): void {
     if (this.isIntercepting) {
@@ -119,7 +120,7 @@ export class Keyspace extends RecordReader {
     }
   }
 
-  /** Gives out a version that no journalled edit will carry. It is never given again, even after a restart. */
+  /** Allocates a version for a change that is not journalled. The version is never reused, even after a restart. */
   takeVersion(): number {
     this.tiers.journal.noteVersion(++this.version);
     return this.version;
@@ -129,7 +130,7 @@ export class Keyspace extends RecordReader {
     this.residency.observers.push(observer);
   }
 
-  /** Returns a function that ends it. */
+  /** Registers a tracer. Returns a function that unregisters it. */
   trace(tracer: KeyspaceTracer): () => void {
     this.tracer = joinTracers([...this.tracers.add(tracer)]);
     return (): void => {
@@ -149,14 +150,17 @@ export class Keyspace extends RecordReader {
     return this.find(key);
   }
 
-  /** The same for a key that has its hash. */
+  /** Like `locate`, for a key whose `hash` is already set. */
   find(key: Key): Key {
     this.tiers.memory.find(key);
     if (this.rehearsal !== null) this.tiers.memory.drafts.find(key);
     return key;
   }
 
-  /** What the key holds, after removing it if it has expired or is void. The policy does not hear of it. */
+  /**
+   * Returns the kind of the key's value, first removing the record if it has expired or been invalidated. This does not
+   * count as a use for the eviction policy.
+   */
   peek(key: Key): Kind {
     const { record } = key;
     if (record === NO_RECORD) return Kind.Absent;
@@ -169,7 +173,7 @@ export class Keyspace extends RecordReader {
     return Kind.Absent;
   }
 
-  /** `peek` for a command that wants the value: the record and its table are raised, and a hit or miss is counted. */
+  /** Like `peek`, but counts a hit or a miss, and tells the eviction policy that the record and its table were used. */
   read(key: Key): Kind {
     const { statistics, tables, memory } = this.tiers;
     const kind = this.peek(key);
@@ -197,14 +201,14 @@ export class Keyspace extends RecordReader {
     return kind;
   }
 
-  /** Raises a record that exists, and counts no hit. */
+  /** Marks an existing record as recently used, without counting a hit. */
   touch(key: Key): void {
     if (this.rehearsal !== null) return;
     this.residency.use(key);
     this.tracer?.touched?.(key);
   }
 
-  /** The same, so that it stays although nothing has read it. */
+  /** Marks an existing record as hot, so that it stays in memory although no client has read it. */
   warm(key: Key): void {
     const { evictor } = this.tiers.memory;
     evictor.offRecord(() => {
@@ -213,13 +217,13 @@ export class Keyspace extends RecordReader {
     if (this.isKeptInMemory(key)) evictor.promote(key.record);
   }
 
-  /** Where the key lives when no command has it in hand. */
+  /** The tier that the key is in, ignoring any copy that was loaded only for the current command. */
   tier(key: Key): Tier {
     if (this.peek(key) === Kind.Absent) return 'none';
     return this.isKeptInMemory(key) || this.records.has(key.record, Flag.Dirty) ? 'memory' : 'disk';
   }
 
-  /** When a record of this key that is written now runs out, unless it says. */
+  /** The expiry time that the key's table gives to a record written now with no TTL of its own. */
   defaultExpiry(key: Key): number {
     const { tables } = this.tiers;
     if (!tables.hasLifetimes || isInternal(key.hash)) return NO_EXPIRY;
@@ -227,14 +231,14 @@ export class Keyspace extends RecordReader {
     return ttlMs === Infinity ? NO_EXPIRY : this.now + ttlMs;
   }
 
-  /** Replaces whatever the key held with a raw record. */
+  /** Replaces whatever the key held with a raw record, meaning one that cannot be recomputed. */
   set(key: Key, kind: Kind, value: Span, expiresAt = NO_EXPIRY): void {
     this.edit.replace(value).header.reset(kind).expiresAt = this.orDefault(key, expiresAt);
     this.encode(key);
     this.commitReplacement(key);
   }
 
-  /** The same, with the kind and attributes of `header`. Only a string can have an embedding. */
+  /** Like `set`, but takes the kind and attributes from `header`. Only a string can have an embedding. */
   put(key: Key, header: RecordHeader, value: Span, embedding: Span | null = null): void {
     this.edit.replace(value).header.copyFrom(header);
     this.edit.header.expiresAt = this.orDefault(key, header.expiresAt);
@@ -244,8 +248,8 @@ export class Keyspace extends RecordReader {
   }
 
   /**
-   * Replaces a recomputable record, or none, with another or with none, and leaves no trace in the journal. That is
-   * for records that say themselves whether they are current, since a crash may bring back the one before.
+   * Writes or deletes a recomputable record without journalling the change. The key must not hold a raw record. A crash
+   * may bring the previous record back, so use this only for records whose freshness can be checked on reading.
    */
   putUnjournalled(key: Key, header: RecordHeader, value: Span): void {
     this.edit.replace(value).header.copyFrom(header);
@@ -255,14 +259,14 @@ export class Keyspace extends RecordReader {
   }
 
   /**
-   * Replaces some bytes of a value, or gives it another kind, and keeps its attributes. A recomputable record
-   * becomes raw, since whoever made it could not make this.
+   * Replaces some bytes of a value, optionally changes its kind, and keeps its attributes. A recomputable record
+   * becomes raw, because recomputing it would not reproduce this change.
    */
   splice(key: Key, at: number, removed: number, inserted: Span, kind?: Kind): void {
     const { edit } = this;
     const header = this.records.readHeader(key.record, edit.header);
     const recompresses = this.coder.recompresses(key, inserted.length - removed);
-    // A splice applies to plain bytes, and only to those that the journal has.
+    // Replay can apply a splice only to an uncoded value that was itself journalled. Otherwise write the whole value.
     if (recompresses || header.costMs !== RAW || (header.traits & NOT_PLAIN) !== 0) {
       const { region, start, end } = this.value(key);
       const before = new Span().point(region, start, start + at);
@@ -277,13 +281,13 @@ export class Keyspace extends RecordReader {
     this.commit(key, edit);
   }
 
-  /** Gives a collection its other form, and keeps its attributes; or creates it in that form. */
+  /** Converts a collection between its packed and split forms, keeping its attributes. Creates it if it is absent. */
   reshape(key: Key, kind: Kind, value: Span): void {
     if (this.peek(key) === Kind.Absent) this.set(key, kind, value);
     else this.splice(key, 0, this.valueBytes(key), value, kind);
   }
 
-  /** Leaves the parts that a head names to be removed in the background. */
+  /** Stores `head` as an orphan, so that the parts it lists are removed in the background. */
   orphan(kind: Kind, head: Span): void {
     const { orphanKey, orphanEdit } = this;
     orphanKey.region.bytes[0] = ORPHAN_PREFIX;
@@ -305,21 +309,21 @@ export class Keyspace extends RecordReader {
 
   /** Returns whether the key existed. */
   remove(key: Key): boolean {
-    // With more memory, a key that was dropped would be here still.
+    // Trace the deletion even if the key is absent. It may have been dropped, and a larger cache would still hold it.
     this.tracer?.deleted(key);
     if (this.peek(key) === Kind.Absent) return false;
     this.discard(key);
     return true;
   }
 
-  /** Removes a record that exists, and that no client asked to be rid of. */
+  /** Removes an existing record on the store's own initiative, not at a client's request. */
   drop(key: Key): void {
     this.residency.lapse(() => {
       this.discard(key);
     });
   }
 
-  /** Makes changes to a key that no client asked for. A trace hears of them only if the key goes. */
+  /** Runs a change that no client asked for, such as field expiry. Tracers are told only if it deletes the key. */
   lapse(key: Key, change: () => void): void {
     const { tracer } = this;
     this.tracer = null;
@@ -331,7 +335,7 @@ export class Keyspace extends RecordReader {
     if (this.peek(key) === Kind.Absent) tracer?.deleted(key);
   }
 
-  /** Gives one key's record to another. The parts of a collection go with it, untouched. */
+  /** Moves a record to another key. A collection's parts are keyed by its id, so they need not move. */
   move(source: Key, target: Key): void {
     this.coder.checkCopy(source, target);
     this.atomically(() => {
@@ -347,12 +351,16 @@ export class Keyspace extends RecordReader {
     this.tiers.journal.appendFlush(++this.version);
   }
 
-  /** The start of `range`, as far as it takes to cover about `count` keys in one tier. */
+  /** The shortest prefix of `range` in which one of the tiers has about `count` keys, or else the whole range. */
   narrow({ from, to }: HashRange, count: number): HashRange {
     const { memory, disk } = this.tiers;
     return { from, to: disk.directory.hashes.advance(from, memory.index.advance(from, to, count), count) };
   }
 
+  /**
+   * Whether the record was invalidated: it is derived and its table has lost its function, or it is recomputable and no
+   * newer than the table's last invalidation.
+   */
   private isVoid(record: RecordId, kind: Kind): boolean {
     const { records } = this;
     const { invalidatedVersion, rules } = this.tiers.tables.get(records.tableId(record));
@@ -385,7 +393,7 @@ export class Keyspace extends RecordReader {
     return this.edit;
   }
 
-  /** A rehearsal is shown plain values. */
+  /** Codes the edit's value as its table asks. A dry run skips this, so that its listener sees plain values. */
   private encode(key: Key): void {
     if (this.tiers.tables.hasCodings && this.rehearsal === null) this.coder.encode(key, this.edit);
   }
@@ -408,7 +416,10 @@ export class Keyspace extends RecordReader {
     else this.commitOverParts(key);
   }
 
-  /** The parts of a collection may be on disk. Its head stays behind as an orphan, for them to be found by. */
+  /**
+   * Replaces or removes a split collection. Its parts may be on disk, so the head is kept as an orphan, through which
+   * background work finds and removes them.
+   */
   private commitOverParts(key: Key): void {
     const { records } = this;
     this.atomically(() => {
@@ -427,9 +438,10 @@ export class Keyspace extends RecordReader {
       }
       this.undoLog.note(key, edit);
     }
-    // A recomputable value need not outlive a crash, but the value that it replaced must not come back.
+    // A recomputable value is journalled as a deletion. It need not survive a crash, but the value that it replaced
+    // must not come back.
     const journalled = edit.header.costMs === RAW ? edit : deletion;
-    // Either allocation may fail, and memory must not then have an edit that the journal lacks.
+    // Reserve journal space first. Either allocation may fail, and memory must never hold an unjournalled edit.
     this.tiers.journal.makeRoom(key, journalled);
     this.apply(key, edit);
     this.tiers.journal.append(key, journalled);

@@ -13,7 +13,7 @@ export class OpenListings extends Set<Listing> {
   bytes = 0;
 }
 
-/** One listing's part of the memory that all share. */
+/** One listing's share of the memory limit that all open listings have in common. */
 export class ListingBudget {
   private bytes = 0;
 
@@ -42,9 +42,9 @@ export interface ListingFilter {
 /**
  * The keys of both tiers in a range of hashes, exactly as they are at the moment of asking.
  *
- * Reading the disk takes time, and keys change tiers meanwhile. But every change passes through memory. So a key
- * that is in memory is as memory has it; one that left memory since the listing opened is as it was when it left;
- * and any other has been the same on disk throughout.
+ * Reading the disk takes time, and keys move between tiers meanwhile. The result is still exact, because every change
+ * passes through memory. For a key in memory, memory's state is used. For a key that left memory after the listing
+ * opened, its state on leaving is used. Any other key cannot have changed on disk.
  */
 export class Listing {
   isComplete = false;
@@ -72,7 +72,7 @@ export class Listing {
     return this.isComplete ? null : this.readCatalog();
   }
 
-  /** Call as a record leaves memory, at which time the disk has its state. */
+  /** Call when a record leaves memory. At that moment the disk has the same state as the record. */
   noteDeparture(record: RecordId, hash: number): void {
     const { records } = this.tiers.memory;
     if (hash >>> 0 < this.range.from || hash >>> 0 >= this.range.to) return;
@@ -92,7 +92,7 @@ export class Listing {
     this.open.delete(this);
   }
 
-  /** Whether `keys` would still give a located key that it gave before. */
+  /** Whether a located key that `keys` returned earlier would still be returned now. */
   stillHas(key: Key, now: number): boolean {
     const { records } = this.tiers.memory;
     const kind = key.record === NO_RECORD ? Kind.Loading : records.kind(key.record);
@@ -101,7 +101,7 @@ export class Listing {
     return expiresAt !== null && !hasExpired(expiresAt, now);
   }
 
-  /** Each key has one character for each byte. */
+  /** Returns the keys as Latin-1 strings (one character per byte). */
   keys(now: number): string[] {
     const { index, records } = this.tiers.memory;
     const keys: string[] = [];

@@ -9,20 +9,26 @@ import { hasTrailer, isSplit, Kind } from './record-header.js';
 import type { Residency } from './residency.js';
 import type { Tiers } from './tiers.js';
 
-/** A batch is read one key after another, so a disk is kept busy by several small ones. Each takes a thread of Node's pool. */
+/**
+ * Bounds on concurrent batches. A batch reads its keys one after another, so it takes several small batches to keep a
+ * disk busy. Each batch occupies a thread of Node's pool.
+ */
 const [FEWEST_BATCHES, MOST_BATCHES] = [2, 12];
 const DEFAULT_POOL_THREADS = 4;
-/** Left to the journal, its sync, the write-back and scans, which would otherwise queue behind the reads. */
+/** Threads kept free for journal writes and syncs, write-back and scans, which would otherwise queue behind reads. */
 const SPARED_THREADS = 4;
-/** Enough to spread the cost of waking a thread. A full batch leaves at once, and is read while more requests run. */
+/** Enough keys to amortize waking a thread. A full batch is sent at once, and is read while more requests run. */
 const BATCH_KEYS = 32;
 /** When reads queue up, a batch takes up to this many. */
 const MAX_BATCH_KEYS = 256;
 const MAX_BATCH_BYTES = 4 * 1024 * 1024;
 const MAX_BYTES_IN_FLIGHT = 2 * MAX_BATCH_BYTES;
-/** A smaller record is copied before it is decoded, which is quicker than making a view of it. */
+/** A record up to this size is copied to a reused buffer for decoding, which is faster than making a view of it. */
 const COPIED_BYTES = 8192;
-/** Such a value comes in the same block as its header would, and may well be wanted next. */
+/**
+ * A value this small is loaded even if only its header is needed. It costs one block read either way, and the value may
+ * well be wanted next.
+ */
 const SMALL_VALUE_BYTES = 2048;
 
 interface Load {
@@ -35,9 +41,9 @@ interface Load {
 }
 
 /**
- * Reads records from RocksDB, in batches that gather the misses of all connections in one turn of the event loop.
- * A placeholder keeps each key's place in memory meanwhile, so all who want the key share one read and none can
- * write it first.
+ * Reads records from RocksDB. The misses of all connections in one turn of the event loop are batched together. While a
+ * key is being read, a placeholder record stands for it in memory. So all readers of the key share one disk read, and
+ * no write can overtake that read.
  */
 export class Loader {
   private readonly queue: Load[] = [];
@@ -125,7 +131,7 @@ export class Loader {
     this.bytesInFlight -= bytes;
     if (!this.isDispatchScheduled) this.dispatch();
 
-    // One at a time, so that a large record can be used and let go before the next takes its room.
+    // Install records one at a time, so that a large one can be used and released before the next needs its memory.
     for (let index = 0; index < loads.length; index++) {
       const { hold } = loads[index];
       const { waiters } = hold;
@@ -136,7 +142,7 @@ export class Loader {
     }
   }
 
-  /** Returns false if the load goes on. */
+  /** Puts a read's result into memory. Returns false if the header was not enough and a full read was queued. */
   private install({ hold, hash, ownerTableId, headerOnly }: Load, result: ReadResult): boolean {
     const { key, stored } = this;
     this.tiers.memory.records.key(hold.record, key);
@@ -145,7 +151,8 @@ export class Loader {
     key.ownerTableId = ownerTableId;
     try {
       const omittedBytes = this.decode(result, headerOnly);
-      // Even to remove a large collection takes its head, which names its parts. A trailer lies behind its value.
+      // The header is not enough for two kinds of record. Even deleting a split collection needs its head, which lists
+      // its parts. And a trailer is stored after the value.
       const { kind, traits } = stored.header;
       if (omittedBytes > 0 && (isSplit(kind) || hasTrailer(kind, traits))) {
         this.enqueue(hold, key, true);
@@ -175,7 +182,7 @@ export class Loader {
   }
 }
 
-/** The command line enlarges the pool, but a program that starts a server in its own process may not have. */
+/** The CLI enlarges Node's thread pool, but a program that embeds the server may have left it at the default size. */
 function batchesThatFitThePool(): number {
   const threads = Number(process.env.UV_THREADPOOL_SIZE) || DEFAULT_POOL_THREADS;
   return Math.min(Math.max(threads - SPARED_THREADS, FEWEST_BATCHES), MOST_BATCHES);

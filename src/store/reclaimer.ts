@@ -5,29 +5,31 @@ import type { Residency } from './residency.js';
 import type { Tiers } from './tiers.js';
 import type { WriteBack } from './write-back.js';
 
-/** With these, one step keeps the event loop for a few milliseconds at most. */
+/** With these limits, one step blocks the event loop for a few milliseconds at most. */
 const EVICTIONS_PER_STEP = 4096;
 const MIGRATIONS_PER_STEP = 8192;
-/** Slack that fragmentation called for halves in about a minute of ticks. */
+/** At this rate, `slackBytes` halves in about a minute. */
 const SLACK_DECAY_PER_TICK = 0.999;
 
 /**
- * Keeps memory within `maxmemory`, between commands. Eviction keeps the records small enough in sum; compaction
- * keeps the pages few enough when the holes between records are of the wrong sizes.
+ * Keeps memory within `maxmemory`, working between commands. Eviction limits the total size of the records. Compaction
+ * limits the number of pages, when the holes between records are the wrong sizes to be reused.
  */
 export class Reclaimer {
   /** Eviction has work left. Writers wait meanwhile. */
   isBehind = false;
-  /** Memory that is held above the store and counts toward `maxmemory`. */
+  /** Memory that the layers above the store use, and that counts toward `maxmemory`. */
   reservedBytes = 0;
-  /** Extra free space, which grows while compaction fails to gain a page and so makes it cheaper. */
+  /** Extra free space to keep. It grows whenever a compaction fails to free a page, which makes later ones cheaper. */
   private slackBytes = 0;
-  /** What the memory tier may allocate, and what its records may use of that. */
+  /**
+   * The memory tier may allocate `budgetBytes`, holes included. Eviction keeps the bytes in use under `targetBytes`.
+   */
   private budgetBytes = 0;
   private targetBytes = 0;
   private isStepScheduled = false;
 
-  /** `onStep` is called after each step that the reclaimer took by itself. */
+  /** `onStep` is called after each background step, meaning one that the reclaimer scheduled itself. */
   constructor(
     private readonly tiers: Tiers,
     private readonly residency: Residency,
@@ -37,7 +39,7 @@ export class Reclaimer {
     this.retarget();
   }
 
-  /** What may enter memory before anything must leave. */
+  /** How many more bytes fit in memory before something must be evicted. */
   get freeBytes(): number {
     const { memory } = this.tiers;
     return this.targetBytes - (memory.usedBytes - memory.holds.leavingBytes);
@@ -49,12 +51,12 @@ export class Reclaimer {
     if (this.tiers.memory.allocatedBytes > this.budgetBytes) this.compact();
   }
 
-  /** Chooses all the victims that memory needs, however far that puts the write-back behind. */
+  /** Evicts until memory is within its target, however large that makes the write-back's backlog. */
   evictAllDue(): void {
     while (this.isOverTarget && this.evictOne());
   }
 
-  /** Follows a change of `maxmemory`, `eviction`, `table-priority` or the tenants. */
+  /** Applies a change of `maxmemory`, `eviction`, `table-priority` or the tenants. */
   reconfigure(): void {
     const { memory, settings, tables } = this.tiers;
     memory.arena.setBudget(settings.maxmemory);
@@ -85,7 +87,10 @@ export class Reclaimer {
     this.tellCapacity();
   }
 
-  /** A shadow that is told late evicts a run of entries at once, which the real cache never did. */
+  /**
+   * Keeps the simulated caches' capacity current. One that learned of a change late would evict a burst of entries,
+   * which the real cache never did.
+   */
   private tellCapacity(): void {
     const { evictor, index } = this.tiers.memory;
     evictor.capacityBytes = Math.max(this.targetBytes - index.bytes - evictor.bytes, 0);
@@ -94,7 +99,7 @@ export class Reclaimer {
   private evict(): void {
     this.isBehind = true;
     for (let evictions = 0; this.isOverTarget || this.tiers.tables.overfull.size > 0; evictions++) {
-      // The write-back's progress brings us here again.
+      // Eviction resumes when the write-back makes progress.
       if (this.writeBack.isBehind) return;
       if (evictions === EVICTIONS_PER_STEP) {
         this.scheduleStep();
@@ -114,7 +119,8 @@ export class Reclaimer {
         this.dismiss(victim);
         return true;
       }
-      // Records that are on their way out, or have yet to pass to a new arrangement, may still count.
+      // The table may still be over its limit, because of records that are already being evicted or have not yet
+      // migrated to a reconfigured policy.
       if (table.memoryBytes <= (table.rules?.maxmemoryBytes ?? Infinity)) tables.overfull.delete(table);
     }
     return false;
@@ -137,7 +143,7 @@ export class Reclaimer {
     const pageBytes = arena.sharedPageBytes;
     const allocatedBytes = arena.pages.bytes;
     if (allocatedBytes - arena.usedBytes < pageBytes) return;
-    // Room that eviction has yet to gain says nothing of fragmentation. The write-back's progress calls again.
+    // While eviction is behind, excess memory is no sign of fragmentation. This runs again as the write-back proceeds.
     if (memory.usedBytes > this.targetBytes + this.writeBack.headroomBytes) return;
 
     memory.evacuate(arena.sparsestPage());

@@ -3,17 +3,20 @@ import type { Span } from '../bytes/span.js';
 
 /** What a record holds. The numbers are part of the storage format. */
 export const Kind = {
-  /** No value: in memory, a deletion on its way to disk, or a key that the disk turned out not to have. */
+  /** No value. In memory this is a tombstone waiting to be written, or a key that the disk turned out not to have. */
   Absent: 0,
   String: 1,
   /** Fields packed into the record's own value. */
   Hash: 2,
   /** The head of a hash whose fields lie in parts, each a record of its own. */
   SplitHash: 3,
-  /** A string, and packed fields, that a table's function made. A stamp follows the value: `value stamp size:u32`. */
+  /**
+   * A string or a packed hash that a table's function computed. A stamp, which shows whether the result is still fresh,
+   * follows the value: `value stamp size:u32`.
+   */
   StampedString: 4,
   StampedHash: 5,
-  /** Keeps the key's place in memory while its record is read. Never stored. */
+  /** A placeholder in memory while the key's record is read from disk. Never stored. */
   Loading: 7,
   /** Like hashes, the other collections are packed while they are small, and then a head with parts. */
   Set: 8,
@@ -27,7 +30,7 @@ export type Kind = (typeof Kind)[keyof typeof Kind];
 
 const STORED_KINDS = new Set<number>(Object.values(Kind).filter((kind) => kind !== Kind.Loading));
 
-/** What sets a record's bytes apart from a plain value of its kind. The bits are part of the storage format. */
+/** Flags for the ways a record's bytes can differ from a plain value. The bits are part of the storage format. */
 export const Trait = {
   Compressed: 1,
   Vector: 2,
@@ -48,8 +51,8 @@ export function isStamped(kind: Kind): boolean {
 }
 
 /**
- * Whether something follows the record's body: a stamp, or for a string with `Trait.Embedded` its embedding. No record
- * has both, and both lie as
+ * Whether a trailer follows the record's body. The trailer is a stamp or, for a string with `Trait.Embedded`, an
+ * embedding. No record has both. The layout is:
  *
  *     body  trailer  size of the trailer:u32
  */
@@ -59,12 +62,12 @@ export function hasTrailer(kind: Kind, traits: number): boolean {
 
 export const TRAILER_SIZE_BYTES = 4;
 
-/** Where the trailer starts, in all that a record with one holds. */
+/** Where the trailer starts, given the whole stored value of a record that has one. */
 export function trailerStart({ region, end }: Span): number {
   return end - TRAILER_SIZE_BYTES - region.view.getUint32(end - TRAILER_SIZE_BYTES, true);
 }
 
-/** Where the value's own bytes end, in all that a record holds. Only they are ever coded. */
+/** Where the body ends within a record's whole stored value. Only the body is ever coded, never the trailer. */
 export function bodyEnd(whole: Span, kind: Kind, traits: number): number {
   return hasTrailer(kind, traits) ? trailerStart(whole) : whole.end;
 }
@@ -76,11 +79,11 @@ export function plainKind(kind: Kind): Kind {
 }
 
 export const NO_EXPIRY = 0;
-/** Of a field with no lifetime, and of a record in which nothing expires. */
+/** The deadline of a field with no TTL, and the `dueAt` of a record in which nothing expires. */
 export const NO_DEADLINE = Infinity;
-/** The cost of a record that cannot be made again. */
+/** The `costMs` of a raw record: one that cannot be recomputed. */
 export const RAW = -1;
-/** The cost of a value that is never written: one that is lent for a command, or merged tiles. */
+/** The `costMs` of a value that is never written to disk: one stored temporarily for a command, or merged tiles. */
 export const TRANSIENT = -2;
 export const NO_EVENT_TIME = -Infinity;
 
@@ -107,7 +110,7 @@ export function writeVersion(region: Region, at: number, version: number): void 
 }
 
 /**
- * All that is known of a record but its key and value. In RocksDB and in the journal it is written as
+ * A record's metadata: everything except its key and value. In RocksDB and in the journal it is written as
  *
  *     kind:u8  (traits << 3 | mask):u8  version:u48  [expiresAt:f64]  [costMs:f64]  [time:f64]
  *
@@ -116,12 +119,12 @@ export function writeVersion(region: Region, at: number, version: number): void 
 export class RecordHeader {
   kind: Kind = Kind.Absent;
   traits = NO_TRAITS;
-  /** From one counter for the whole store, so it also orders the record's changes against the journal. */
+  /** Taken from one counter for the whole store, so it can be compared with the versions of journal entries. */
   version = 0;
   expiresAt = NO_EXPIRY;
   costMs = RAW;
   eventTimeMs = NO_EVENT_TIME;
-  /** The earliest deadline of a hash's fields. It is set with the trait, by `setFieldsDueAt`. */
+  /** The earliest deadline of a hash's fields. Set it with `setFieldsDueAt`, which also updates the trait. */
   fieldsDueAt = NO_DEADLINE;
 
   /** When the record, or the first of its fields, expires. */

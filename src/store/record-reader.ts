@@ -18,7 +18,7 @@ import type { Tiers } from './tiers.js';
 /** The traits of a record whose bytes are not just its value. */
 export const NOT_PLAIN = CODED | Trait.Embedded;
 
-/** The part of the keyspace that changes nothing and counts nothing: what a located key's record says. */
+/** The read-only half of `Keyspace`. It inspects a located key's record, without changing it or counting a use. */
 export class RecordReader {
   readonly coder: Coder;
   protected readonly records: Records;
@@ -31,18 +31,20 @@ export class RecordReader {
     this.coder = new Coder(this.records, tiers.tables);
   }
 
-  /** Whether memory knows the state of a located key, with no claim made. */
+  /** Whether a located key is resident: its record is in memory, or it is known to be absent. Starts no fetch. */
   isResident(key: Key): boolean {
     if (key.record === NO_RECORD) return !this.tiers.disk.directory.mayHold(key.hash);
     return this.records.kind(key.record) !== Kind.Loading;
   }
 
-  /** Whether the key is in memory and not on its way out. It need not be resident. */
+  /** Whether the key is in memory and not being evicted. Safe to call for a key that is not resident. */
   isKeptInMemory(key: Key): boolean {
     return key.record !== NO_RECORD && this.tiers.memory.evictor.holds(key.record);
   }
 
-  /** These need a key that exists. The value is the plain one, however it is stored. */
+  /**
+   * The decoded value, however it is stored. This method and those below need a key that exists, unless they say so.
+   */
   value(key: Key): Span {
     if (this.records.isPlain(key.record)) return this.records.value(key.record, this.valueRead);
     if (!this.isCoded(key)) return this.coder.body(key, this.valueRead);
@@ -54,7 +56,10 @@ export class RecordReader {
     return this.coder.has(key, CODED);
   }
 
-  /** A stamped or lent record has no cost of its own, so its header is that of a raw one, as any copy of it will be. */
+  /**
+   * The header as commands see it. A stamped or temporarily stored record has no cost of its own, so it is reported as
+   * raw, and any copy made from this header will be raw too.
+   */
   header(key: Key): RecordHeader {
     const header = this.records.readHeader(key.record, this.headerRead);
     if (isStamped(header.kind) || header.costMs === TRANSIENT) header.costMs = RAW;
@@ -63,23 +68,24 @@ export class RecordReader {
     return header;
   }
 
-  /** The stamp in place, or null if the record has none. A change to its bytes may be lost. */
+  /** A view of the record's stamp, or null if it has none. A change made through the view may be lost. */
   stamp(key: Key): Span | null {
     if (!isStamped(this.records.kind(key.record))) return null;
     return this.records.trailer(key.record, this.trailerRead);
   }
 
-  /** The embedding in place, or null if the record has none. It lasts until the value changes. */
+  /** A view of the record's embedding, or null if it has none. Valid until the value changes. */
   embedding(key: Key): Span | null {
     if ((this.records.traits(key.record) & Trait.Embedded) === 0) return null;
     return this.records.trailer(key.record, this.trailerRead);
   }
 
+  /** Whether the key holds a temporarily stored record, which is never written to disk. False for an absent key. */
   isLent(key: Key): boolean {
     return key.record !== NO_RECORD && this.records.costMs(key.record) === TRANSIENT;
   }
 
-  /** The earliest deadline of the fields of what a resident key holds, if anything. */
+  /** The earliest field deadline of a resident key. `NO_DEADLINE` if it has none, or if the key is absent. */
   fieldsDueAt(key: Key): number {
     return key.record === NO_RECORD ? NO_DEADLINE : this.records.fieldsDueAt(key.record);
   }
@@ -88,7 +94,7 @@ export class RecordReader {
     return this.records.tableId(key.record);
   }
 
-  /** The length of the value. Unless it is coded, the header alone need be resident. */
+  /** The length of the decoded value. Unless the value is coded, only the header needs to be resident. */
   valueBytes(key: Key): number {
     return this.isCoded(key) ? this.coder.decodedBytes(key) : this.storedBytes(key);
   }
@@ -98,13 +104,13 @@ export class RecordReader {
     return this.coder.body(key).length + (this.tiers.memory.holds.find(key.record)?.omittedBytes ?? 0);
   }
 
-  /** About the memory that the record takes when it is resident, with its place in the index. */
+  /** Roughly how much memory the record takes when fully resident, including its index entry. */
   footprintBytes(key: Key): number {
     const { arena, holds } = this.tiers.memory;
     return arena.footprint(key.record) + (holds.find(key.record)?.omittedBytes ?? 0) + INDEX_BYTES_PER_RECORD;
   }
 
-  /** How often the policy has seen the record used of late, from 0 to 3. */
+  /** The eviction policy's count of the record's recent uses, from 0 to 3. */
   frequency(key: Key): number {
     return this.tiers.memory.evictor.frequency(key.record);
   }

@@ -9,7 +9,7 @@ import { FIRST_SEGMENT } from './journal/segment-files.js';
 import { NO_RECORD } from './key.js';
 import { Kind } from './record-header.js';
 
-/** Brings a new engine to the state that the data folder holds, and opens the journal for writing. */
+/** Recovers at startup: reads RocksDB's catalog, replays the journal, and then opens the journal for writing. */
 export async function recover(engine: Engine, log: Logger): Promise<void> {
   const { journal, disk } = engine.tiers;
   const journalStart = await readJournalStart(disk.rocks);
@@ -46,7 +46,7 @@ async function readCatalog({ tiers: { disk }, residency }: Engine): Promise<numb
   return version;
 }
 
-/** Nothing expires during replay, since a later entry may give a record more time. */
+/** Nothing expires during replay, because a later entry may extend a record's TTL. */
 async function replay(engine: Engine, edits: readonly EditEntry[]): Promise<void> {
   const { records } = engine.tiers.memory;
   await engine.visit(
@@ -57,7 +57,7 @@ async function replay(engine: Engine, edits: readonly EditEntry[]): Promise<void
       const exists = key.record !== NO_RECORD && records.kind(key.record) !== Kind.Absent;
       if (isReplayed(edit, exists ? records.version(key.record) : null)) engine.residency.apply(key, edit);
     },
-    // What a failing disk cannot take stays in memory, as it did before the stop.
+    // Keep replaying if the disk fails. Records that cannot be written stay in memory, as they did before the restart.
     () => engine.roomOrFailure(),
   );
 }

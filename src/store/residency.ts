@@ -10,30 +10,31 @@ import type { Table } from './tables.js';
 import type { Tiers } from './tiers.js';
 import type { WriteBack } from './write-back.js';
 
-/** Hears of every change to the keyspace, whoever made it. */
+/** Notified of every change to a client's key, whatever caused it. */
 export interface KeyObserver {
-  /** A record that `isRemoved` is still there during the call. */
+  /** When `isRemoved` is true, the record can still be read during the call. */
   changed(key: Key, isRemoved?: boolean): void;
   flushed(): void;
 }
 
 /**
- * How records enter memory, change there and leave. Memory is a write-back cache over RocksDB, and a key changes
- * only while it is resident, so the counts here are exact and no change races a transfer.
+ * Manages how records enter memory, change there and leave. Memory is a write-back cache over RocksDB. A key changes
+ * only while it is resident, so the counts here are exact, and no change can race a disk read or write.
  *
- * A record with a value is in one of two states. Either the eviction policy holds it, or it is leaving: a `Hold`
- * keeps it for now, and `dismiss` disposes of it on release. Any use of a leaving record brings it back.
+ * A record with a value is in one of two states. Either the eviction policy tracks it, or it is "leaving". A leaving
+ * record stays in memory only because it is pinned, and `dismiss` disposes of it when the last pin is released. Using a
+ * leaving record returns it to the policy.
  */
 export class Residency {
-  /** Clients' keys in either tier, those that have expired but are not yet removed among them. */
+  /** The number of clients' keys in either tier, including expired keys that have not been removed yet. */
   keyCount = 0;
   expiringKeyCount = 0;
   keysInMemory = 0;
-  /** Set while the change that observers hear of is an expiry or a drop, and no client's doing. */
+  /** True while observers are being told of a change that no client asked for, such as an expiry or a drop. */
   isLapsing = false;
   readonly observers: KeyObserver[] = [];
   readonly listings = new OpenListings();
-  /** Records that are too large to stay, kept until the command that wrote them is over. */
+  /** Pins on records too large to stay in memory. They are released after the command that wrote them. */
   private readonly passingThrough: Hold[] = [];
   private readonly droppedKey = new Key();
   private readonly deletion = new Edit().replace(EMPTY_SPAN);
@@ -47,7 +48,7 @@ export class Residency {
     };
   }
 
-  /** Counts a key that is found on disk at the start. */
+  /** Counts a key found on disk at startup. */
   count(key: Key, expiresAt: number): void {
     if (!isInternal(key.hash)) this.countKey(this.tiers.tables.of(key), expiresAt, 1);
   }
@@ -57,7 +58,7 @@ export class Residency {
     const { memory, tables } = this.tiers;
     const { records, arena } = memory;
     const old = key.record;
-    // Most edits of a large collection are to the counts in its head, and need none of the accounting.
+    // Fast path. Most edits of a large collection only overwrite counts in its head, and need no accounting.
     if (edit.isOverwrite && memory.evictor.holds(old)) {
       records.overwrite(old, edit.at, edit.inserted, edit.header.version);
       records.mark(old, Flag.Dirty, true);
@@ -76,11 +77,12 @@ export class Residency {
     const oldBytes = existed ? arena.length(old) : 0;
     const table = existed ? tables.get(records.tableId(old)) : tables.of(key);
     if (costMs > 0) table.noteGivenCost(costMs);
-    // This may fail to allocate, so nothing about the record changes before it.
+    // The write may fail to allocate, so nothing about the record is changed before it.
     const record = memory.write(key, edit);
     if (existed) this.supersedeLoad(record);
     records.mark(record, Flag.Dirty, true);
-    // A reminder that comes too early is filed again then. One that comes too late is no use.
+    // An earlier deadline needs a new expiry index entry. A later one does not: the old entry is renewed when it is
+    // due.
     if (isDueSooner) records.mark(record, Flag.ExpiryFiled, false);
 
     if (existed) tables.countMemory(table, 0, arena.length(record) - oldBytes);
@@ -92,7 +94,10 @@ export class Residency {
     this.announce(key);
   }
 
-  /** Applies the inverse of an edit. With `omittedBytes`, memory had only the record's header, and the disk has the rest. */
+  /**
+   * Undoes an edit by applying its inverse. A non-zero `omittedBytes` means that only the record's header was in memory
+   * before the edit, and the value is still on disk.
+   */
   restore(key: Key, inverse: Edit, omittedBytes: number): void {
     const { records, evictor, holds, arena } = this.tiers.memory;
     this.apply(key, inverse);
@@ -104,7 +109,7 @@ export class Residency {
     holds.setLeaving(hold, arena.footprint(key.record));
   }
 
-  /** Puts what the disk had in the place that was kept for it. It leaves again unless a command uses it. */
+  /** Replaces a placeholder with the record read from disk. The record is evicted again unless a command uses it. */
   install(key: Key, stored: Edit, hold: Hold): void {
     const { memory, tables } = this.tiers;
     const table = stored.header.kind === Kind.Absent ? null : tables.of(key);
@@ -120,7 +125,7 @@ export class Residency {
     this.enter(record, table);
   }
 
-  /** Undoes `install`, for a record that must be read again because only its header was. */
+  /** Undoes `install`, for a record that was loaded without its value and must now be read in full. */
   uninstall(record: RecordId): void {
     const { memory, tables } = this.tiers;
     this.leave(record, tables.get(memory.records.tableId(record)));
@@ -128,7 +133,7 @@ export class Residency {
     this.supersedeLoad(record);
   }
 
-  /** Tells the policy that a record was used. Returns whether this is the use for which it was read from disk. */
+  /** Tells the eviction policy that a record was used. Returns true for the first use after a read from disk. */
   use({ record, hash }: Key): boolean {
     const { evictor, holds, records } = this.tiers.memory;
     if (evictor.holds(record)) {
@@ -136,7 +141,7 @@ export class Residency {
       return false;
     }
     const hold = holds.find(record);
-    // While the disk is behind, a record that it has already must not push out ones that it has yet to take.
+    // While the write-back is behind, do not admit a clean record. It could evict dirty ones and add to the backlog.
     const staysOut =
       this.isOversized(record) || (this.writeBack.isBehind && !records.has(record, Flag.Dirty));
     if (!staysOut) evictor.admit(record, hash);
@@ -147,7 +152,7 @@ export class Residency {
     return fromDisk;
   }
 
-  /** Keeps a record with the standing that the policy once gave it. Returns false if it is too large to stay. */
+  /** Admits a record to the policy with a previously saved `policyState`. Returns false if it is too large to stay. */
   reinstate(record: RecordId, policyState: number): boolean {
     const { evictor, holds } = this.tiers.memory;
     if (this.isOversized(record)) return false;
@@ -157,7 +162,10 @@ export class Residency {
     return true;
   }
 
-  /** Sends off a record that the policy does not hold: at once if it can be, else through the disk. */
+  /**
+   * Removes from memory a record that the policy no longer tracks. A clean record is evicted at once. A dirty one is
+   * queued for writing, or dropped if it is cheaper to recompute. A pinned one waits until it is released.
+   */
   dismiss(record: RecordId): void {
     const { memory, spillRule } = this.tiers;
     const { records, holds } = memory;
@@ -176,6 +184,7 @@ export class Residency {
     holds.setLeaving(hold, memory.arena.footprint(record));
   }
 
+  /** Runs `remove` with `isLapsing` set. */
   lapse(remove: () => void): void {
     this.isLapsing = true;
     try {
@@ -227,7 +236,7 @@ export class Residency {
     this.deletion.header.version = version;
     const record = memory.write(key, this.deletion);
     if (records.has(record, Flag.OnDisk | Flag.Held)) {
-      // The mark of deletion hides the older state on disk until that is gone too.
+      // Keep a tombstone, which hides the older record on disk until the write-back deletes that record.
       records.mark(record, Flag.Dirty, true);
       records.mark(record, Flag.ExpiryFiled, false);
       memory.holds.setLeaving(this.writeBack.enqueue(record), memory.arena.footprint(record));
@@ -237,7 +246,7 @@ export class Residency {
     }
   }
 
-  /** The journal needs no entry: it recorded this version as a deletion in the first place. */
+  /** Deletes a recomputable record. No journal entry is needed, because its write was journalled as a deletion. */
   private drop(record: RecordId): void {
     const { memory, statistics, tables } = this.tiers;
     const { records } = memory;

@@ -1,4 +1,4 @@
-/** Lets code wait for something that happens again and again. */
+/** A recurring event, which code can subscribe to or wait for. */
 export class Signal {
   private readonly subscribers: (() => void)[] = [];
   private waiters: (() => void)[] = [];
@@ -7,7 +7,7 @@ export class Signal {
     this.subscribers.push(subscriber);
   }
 
-  /** A waiter that waits again hears the next firing, not the present one. */
+  /** Calls `waiter` at the next firing. If it registers again from the callback, it waits for the firing after that. */
   once(waiter: () => void): void {
     this.waiters.push(waiter);
   }

@@ -5,9 +5,9 @@ import type { Records } from './memory/records.js';
 import { isStamped, RAW, TRANSIENT } from './record-header.js';
 import type { Table, Tables } from './tables.js';
 
-/** Decides whether a record is written to disk or, being cheaper to make again, dropped. */
+/** Decides whether an evicted record is written to disk ("spilled"), or dropped because recomputing it is cheaper. */
 export class SpillRule {
-  /** Set near `maxdisk`, where the room is kept for raw records. */
+  /** Set when disk use nears `maxdisk`. The remaining space is then reserved for raw records. */
   isDiskScarce = false;
 
   constructor(
@@ -22,12 +22,13 @@ export class SpillRule {
     return setting === 'auto' ? this.measured.measuredMs : setting;
   }
 
-  /** A `disk-cost` that is given counts as half for the write and half for the read. */
+  /** An explicit `disk-cost` is split evenly between the write and the read. */
   get readCostMs(): number {
     const setting = this.settings['disk-cost'];
     return setting === 'auto' ? this.measured.readCostMs : setting / 2;
   }
 
+  /** Whether the record should be written to disk. */
   keeps(record: RecordId): boolean {
     const { records } = this;
     const costMs = records.costMs(record);
@@ -36,7 +37,7 @@ export class SpillRule {
     return isStamped(records.kind(record)) ? this.keepsResultsOf(table) : this.isWorth(costMs);
   }
 
-  /** What the eviction policy knows of a record's cost. */
+  /** The record's cost, in the form that the eviction policy uses to choose victims. */
   worth(record: RecordId): number {
     const { records } = this;
     const costMs = records.costMs(record);
@@ -51,7 +52,7 @@ export class SpillRule {
     );
   }
 
-  /** Whether what the table's function makes is written. That goes by what the table costs now. */
+  /** Whether results of the table's function are written to disk. This uses the table's current cost estimate. */
   keepsResultsOf({ rules, costMs, reuses }: Table): boolean {
     const spill = rules?.spill ?? 'auto';
     return spill === 'auto' ? this.isWorth(costMs, reuses) : spill === 'always' && !this.isDiskScarce;

@@ -1,6 +1,6 @@
 import { Activity } from './tables.js';
 
-/** The store's running totals. They outlive a flush, unlike the tables' own. */
+/** The store's running totals. Unlike the per-table counters, they survive a flush. */
 export class Statistics extends Activity {
   evictions = 0;
   diskReads = 0;

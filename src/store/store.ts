@@ -19,7 +19,7 @@ import { Upkeep } from './upkeep/upkeep.js';
 
 const OVER_QUOTA = "OOM command not allowed when used disk > 'maxdisk'.";
 
-/** An open data folder: the engine that serves it, and the upkeep that runs behind. */
+/** An open data folder, with the engine that serves it and its background work. */
 export class Store {
   private readonly deleteAllowance: DeleteAllowance;
 
@@ -56,20 +56,23 @@ export class Store {
     }
   }
 
-  /** The error for a write that cannot be taken now, or null. Deletions are taken even past `maxdisk`. */
+  /** The error reply for a write that must be refused now, or null. Deletions are accepted even past `maxdisk`. */
   refusal(mayAddData: boolean): string | null {
     const { refusal } = this.engine.health;
     if (refusal !== null) return !mayAddData && this.deleteAllowance.allowsMore() ? null : refusal;
     return mayAddData && this.upkeep.quota.isFull ? OVER_QUOTA : null;
   }
 
-  /** Returns false if a write that is not refused may run now. Otherwise it calls back when to ask again. */
+  /**
+   * Applies backpressure to a write that was not refused. Returns false if the write may run now. Otherwise returns
+   * true, and calls `retry` when it is time to ask again.
+   */
   delaysWrite(retry: () => void): boolean {
     const { engine, upkeep } = this;
     const { isOverdrawn } = upkeep.quota;
     if (!isOverdrawn && engine.hasRoom) return false;
     if (engine.health.refusal !== null) {
-      // No room will come while RocksDB fails, so a delete waits for the journal alone.
+      // The write-back cannot free memory while RocksDB is failing, so a delete waits only for the journal.
       if (!engine.tiers.journal.isBehind) return false;
       engine.tiers.journal.progress.once(retry);
     } else if (isOverdrawn) {

@@ -11,7 +11,7 @@ export const DEFAULT_TABLE = 'default';
 const COSTS_REMEMBERED = 64;
 const COLON = 0x3a;
 
-/** What has happened to some records. The store keeps one of these for each table, and one for them all. */
+/** Counters of hits, misses and spills. The store keeps one set for each table, and one for the totals. */
 export class Activity {
   memoryHits = 0;
   diskHits = 0;
@@ -25,39 +25,40 @@ export interface TableRules {
   readonly name: string;
   /** Null for a table of the store's own records, which clients do not see. */
   readonly prefix: string | null;
-  /** The lifetime of a record that is written without one. Infinity for none, as for `maxmemoryBytes`. */
+  /** The default TTL. Infinity means no limit, here and in `maxmemoryBytes`. */
   readonly ttlMs: number;
   readonly maxmemoryBytes: number;
   readonly priority: number | null;
   readonly spill: 'auto' | 'always' | 'never';
-  /** Whether a function makes its records. */
+  /** Whether a function computes or loads the table's records. */
   readonly isSourced: boolean;
   readonly vector: VectorSpace | null;
   readonly compresses: boolean;
 }
 
+/** A group of keys that share a prefix, with its counters and, if it is declared, its rules. */
 export class Table {
   keys = 0;
   keysInMemory = 0;
-  /** With the parts of large hashes. */
+  /** Unlike `keysInMemory`, this also counts the parts of large collections. */
   recordsInMemory = 0;
   memoryBytes = 0;
   activity = new Activity();
   /** Whether it was ever declared with no prefix. */
   isInternal = false;
   rules: TableRules | null = null;
-  /** What it costs to make one of its stamped records again, as last learned. */
+  /** The latest estimate of the cost of recomputing one of the table's stamped records. */
   costMs = 0;
-  /** The mean of the costs that its latest other recomputable records came with. */
+  /** A moving average of the costs that were given with the table's recomputable records as they were written. */
   givenCostMs: number | null = null;
-  /** How many reads from disk would share the cost of writing one. */
+  /** The expected number of disk reads per spilled record. The cost of the write is spread over them. */
   reuses = 1;
-  /** How often one is found stale. */
+  /** How often a stamped record of this table turns out to be stale, as a fraction. */
   staleShare = 0;
-  /** Its recomputable records up to this version are void. */
+  /** The table's recomputable records with this version or an older one are invalid. */
   invalidatedVersion = 0;
 
-  /** `name` has one character for each byte. */
+  /** `name` is a Latin-1 string (one character per byte). */
   constructor(
     public id: number,
     readonly name: string,
@@ -69,15 +70,15 @@ export class Table {
   }
 }
 
-/** The tables that are declared, and those that key prefixes have named since the keyspace was last flushed. */
+/** All tables: the declared ones, and those created implicitly from key prefixes since the last flush. */
 export class Tables {
-  /** The tenants that may have more than their `maxmemory`. */
+  /** The tenants that may be over their own `maxmemory`. */
   readonly overfull = new Set<Table>();
-  /** Null if there are none. A new object after each change. */
+  /** The tables with their own `priority` or `maxmemory`, or null if there are none. A new object after each change. */
   tenants: Tenants | null = null;
   /** Whether any table has a default lifetime. */
   hasLifetimes = false;
-  /** Whether any table stores its values in another form. */
+  /** Whether any table compresses its values or packs them as vectors. */
   hasCodings = false;
   memoryBytes = 0;
   recordsInMemory = 0;
@@ -86,7 +87,9 @@ export class Tables {
   private declared = new PrefixMap<Table>([]);
   private invalidations: ReadonlyMap<string, number> = new Map();
   private fallback = this.add(new Table(0, DEFAULT_TABLE));
-  /** Loads arrive table by table, so most look-ups end here without making a string. */
+  /**
+   * The last table found by name. Bulk loads arrive table by table, so this saves most look-ups from making a string.
+   */
   private recent = this.fallback;
 
   get(id: number): Table {
@@ -113,7 +116,7 @@ export class Tables {
     this.findTenants();
   }
 
-  /** Sets each table's `invalidatedVersion` by its name, now and when it comes to exist. */
+  /** Sets `invalidatedVersion` by table name. A table that does not exist yet gets its version when it is created. */
   invalidate(versions: ReadonlyMap<string, number>): void {
     this.invalidations = versions;
     for (const [name, version] of versions) {
@@ -153,7 +156,7 @@ export class Tables {
     return this.existing(key) ?? this.add(new Table(0, undeclaredNameOf(key)));
   }
 
-  /** A client key's table, if it has come to exist. */
+  /** A client key's table, or undefined if that table has not been created yet. */
   existing(key: Span): Table | undefined {
     const declared = this.declaredFor(key);
     if (declared !== undefined) return declared;
@@ -179,7 +182,7 @@ export class Tables {
     if (table.rules !== null && table.memoryBytes > table.rules.maxmemoryBytes) this.overfull.add(table);
   }
 
-  /** A declared table stays, empty, under a new id. */
+  /** Forgets all undeclared tables. Each declared table stays, empty and with a new id. */
   clear(): void {
     const declared = this.byId.filter(({ rules }) => rules !== null);
     this.byId.length = this.memoryBytes = this.recordsInMemory = 0;

@@ -6,7 +6,7 @@ import type { SpillRule } from './spill-rule.js';
 import type { Statistics } from './statistics.js';
 import type { Tables } from './tables.js';
 
-/** The parts that hold state. The classes that move records between them each get this. */
+/** The store's stateful components, bundled for the classes that move records between them. */
 export interface Tiers {
   readonly settings: Readonly<Settings>;
   readonly memory: MemoryTier;

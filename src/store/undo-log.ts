@@ -1,10 +1,10 @@
 /*
- * Many commands change several records: a head and its parts, or several keys. Any of those edits can fail to allocate
- * memory, and the ones before it must not stay. So while such a command runs, the inverse of each edit is noted first.
- * After a failure the inverses are applied, last first, and the command's entries are taken out of the journal's
- * buffer. That buffer is written only between commands, so the disk never learns of them.
+ * Many commands change several records: a head and its parts, or several keys. If one of those edits fails to allocate
+ * memory, the earlier ones must be undone. So while such a command runs, the inverse of each edit is logged before the
+ * edit is applied. After a failure, the inverses are applied in reverse order, and the command's entries are removed
+ * from the journal's buffer. The buffer is written only between commands, so those entries never reach the disk.
  *
- * The inverses are encoded as the journal's entries are, in one reused buffer, so that a small command allocates nothing.
+ * The inverses use the journal's entry format, in one reused buffer, so that a small command allocates nothing.
  */
 import { Region } from '../bytes/region.js';
 import { EMPTY_SPAN, Span } from '../bytes/span.js';
@@ -77,7 +77,7 @@ export class UndoLog implements EntryBuffer {
       for (const chunk of [...this.fullChunks, this.region.bytes.subarray(0, this.length)].reverse())
         for (const entry of decodeEntries(chunk).reverse()) this.revert(entry as EditEntry);
     } catch (cause) {
-      // Memory now holds half a command, and the journal none of it. A crash keeps that half from the disk.
+      // Memory now holds half a command, and the journal none of it. Crash, so that the half never reaches the disk.
       process.nextTick(() => {
         throw new Error('A failed write could not be undone', { cause });
       });

@@ -9,11 +9,11 @@ import { Kind, NO_DEADLINE, RecordHeader } from './record-header.js';
 import { Signal } from './signal.js';
 import type { Tiers } from './tiers.js';
 
-/** Copying this many records keeps the event loop for about a millisecond. */
+/** Copying this many records blocks the event loop for about a millisecond. */
 const BATCH_RECORDS = 512;
-/** What a queued record counts for at least, as its hold and its operations take that much heap. */
+/** The least that a queued record adds to the backlog, because its pin and its operations take this much heap. */
 const MIN_BACKLOG_BYTES = 128;
-/** As a transfer's size: the key is deleted from disk. */
+/** A value for `Transfer.valueBytes` that means the key is deleted from disk. */
 const DELETION = -1;
 
 interface Transfer {
@@ -24,16 +24,16 @@ interface Transfer {
   /** The version that is on disk once the batch is written, if any. */
   version: number | null;
   isSpill: boolean;
-  /** The round before this one wrote the record's present state. */
+  /** The previous round already wrote the record's current state, so there is nothing to write. */
   isNeedless: boolean;
 }
 
 /**
- * Brings RocksDB up to date with dirty records, in rounds that never overlap. A record is copied when its round
- * starts, and is clean afterwards only if it has not changed since.
+ * Brings RocksDB up to date with dirty records, in rounds that never overlap. A record is copied when its round starts,
+ * and is clean afterwards only if it has not changed since.
  *
- * A round waits until the journal is synced as far as its records. RocksDB is so never ahead of the journal, and
- * even after a power cut the store comes back as it was between two commands.
+ * Before writing, a round waits until the journal is synced up to its records' versions. RocksDB is therefore never
+ * ahead of the journal, and even after a power cut the store recovers to a state between two commands.
  */
 export class WriteBack {
   /** The size of the records that are queued or being written. */
@@ -78,12 +78,12 @@ export class WriteBack {
       isNeedless: false,
     });
     this.backlogBytes += backlogBytes;
-    // A smaller backlog waits for the store's clock, so that a trickle of deletions does not cost a sync each.
+    // A smaller backlog waits for the next upkeep tick, so that a trickle of deletions does not cost a sync each.
     if (this.backlogBytes * 4 >= this.headroomBytes) this.start();
     return hold;
   }
 
-  /** Empties the disk, before anything that is queued later is written. The caller has voided all holds. */
+  /** Deletes everything on disk, ahead of any record queued later. The caller must have invalidated all pins. */
   deleteAll(): void {
     const { directory } = this.tiers.disk;
     this.mustDeleteAll ||= directory.hashes.size > 0 || this.isRunning;
@@ -138,7 +138,8 @@ export class WriteBack {
       slices.push({ transfers, batch });
     }
 
-    // A record's stamp can hold a later version than its header does, and a start must skip that one too.
+    // A stamp can hold a later version than its record's header. Sync the latest version mark too, so that a restart
+    // does not reuse that version.
     version = Math.max(version, journal.markedVersion);
     if (!(await this.succeeds(journal.awaitSync(version)))) return;
     if (mustDeleteAll && !(await this.succeeds(disk.deleteAll()))) return;
@@ -150,7 +151,7 @@ export class WriteBack {
     this.finishedRounds++;
   }
 
-  /** Disk work fails only once the store is closing; until then it keeps trying. */
+  /** Disk operations are retried until the store closes, so a failure here means that it is closing. */
   private succeeds(work: Promise<void>): Promise<boolean> {
     return work.then(
       () => true,

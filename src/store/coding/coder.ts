@@ -9,9 +9,9 @@ import { compress, decompress, MIN_COMPRESSED_BYTES, plainBytesOf } from './lz4.
 import { dimensionsOf, FLOAT_BYTES, NO_PROJECTION, projectionOf } from './packed-vector.js';
 import { unpacked } from './vector-space.js';
 
-/** The traits of a body that is not the value's own bytes. */
+/** The traits that mean a record's body must be decoded. */
 export const CODED = Trait.Compressed | Trait.Vector;
-/** A compressed value up to this size is compressed again at each splice. A larger one is left plain from then on. */
+/** A compressed value up to this size is recompressed at each splice. A splice leaves a larger one uncompressed. */
 const MAX_RECOMPRESSED_BYTES = 16 * 1024;
 const MAX_ECHOED_KEY_BYTES = 128;
 
@@ -21,8 +21,9 @@ export function vectorError(table: string, key: Span, fault: string): TableError
 }
 
 /**
- * Between values and the bodies that records store. The key's table says how to code a value, and the record alone
- * how to decode it, so a change of the table's options misreads nothing.
+ * Converts between values and their stored ("coded") form, which is compressed or a packed vector. The key's table
+ * decides how a value is encoded, but decoding depends only on the record. So changing a table's options never causes
+ * old records to be misread.
  */
 export class Coder {
   private readonly stored = new Span();
@@ -35,7 +36,7 @@ export class Coder {
     private readonly tables: Tables,
   ) {}
 
-  /** Codes the body of an edit that replaces a whole value, if the table asks for that and the value lends itself. */
+  /** Encodes the body of an edit that replaces a whole value, if the table asks for that and the value is suitable. */
   encode(key: Key, edit: Edit): void {
     const { header, inserted: whole } = edit;
     const rules = this.rulesOf(key);
@@ -54,14 +55,14 @@ export class Coder {
     return (this.records.traits(record) & traits) !== 0;
   }
 
-  /** The body as it is stored. It holds until the next call. */
+  /** The body as it is stored. Valid until the next call. */
   body({ record }: Key, span = this.stored): Span {
     const whole = this.records.value(record, span);
     whole.end = bodyEnd(whole, this.records.kind(record), this.records.traits(record));
     return whole;
   }
 
-  /** The value of a coded record, in bytes that last and must not be changed. */
+  /** Decodes a coded record. The result stays valid, but may be shared and so must not be modified. */
   decode(key: Key): Span {
     const packed = this.vector(key);
     if (packed !== null) return unpacked(packed);
@@ -79,7 +80,10 @@ export class Coder {
     return packed === null ? plainBytesOf(this.body(key)) : dimensionsOf(packed) * FLOAT_BYTES;
   }
 
-  /** The record's packed vector in its table's present space, or null if it has none. Throws if it lies in another. */
+  /**
+   * The record's packed vector, converted to its table's current vector space, or null if the record is not a vector.
+   * Throws if the vector cannot be converted, as when it was stored under another projection.
+   */
   vector(key: Key): Span | null {
     if (!this.has(key, Trait.Vector)) return null;
     const body = this.body(key);
@@ -90,7 +94,10 @@ export class Coder {
     throw vectorError(rules.name, key, 'was stored under another projection, and must be written again');
   }
 
-  /** The same for a record that has one, which may lie in another space: the packed form says so itself. */
+  /**
+   * Like `vector`, for a record known to be a vector. One that cannot be converted is returned as it is, since the
+   * packed form names its own projection.
+   */
   packed(key: Key): Span {
     const body = this.body(key);
     return this.rulesOf(key)?.vector?.adopt(body) ?? body;
@@ -102,7 +109,7 @@ export class Coder {
     return id === NO_PROJECTION ? null : id;
   }
 
-  /** Throws unless the target's table can take the record of the source, whose value must be resident. */
+  /** Throws unless the target's table can accept the source's record. The source's value must be resident. */
   checkCopy(source: Key, target: Key): void {
     const rules = this.rulesOf(target);
     if (!rules?.vector) return;
@@ -118,7 +125,7 @@ export class Coder {
     if (fault !== null) throw vectorError(name, target, fault);
   }
 
-  /** Whether a splice that adds so many bytes should store the value whole, to have it compressed. */
+  /** Whether a splice that adds `addedBytes` should rewrite the whole value, so that it can be compressed. */
   recompresses(key: Key, addedBytes: number): boolean {
     const { records } = this;
     if (!this.rulesOf(key)?.compresses || isSplit(records.kind(key.record))) return false;
@@ -126,7 +133,7 @@ export class Coder {
     const before = isCoded ? this.decodedBytes(key) : this.body(key).length;
     const after = before + addedBytes;
     if (after > MAX_RECOMPRESSED_BYTES || after < MIN_COMPRESSED_BYTES) return false;
-    // One that did not pay is tried again each time that it doubles.
+    // A value that did not compress well is tried again each time its size doubles.
     return isCoded || Math.clz32(after) < Math.clz32(before);
   }
 

@@ -13,12 +13,12 @@ const MIN_SAVED_SHARE = 1 / 8;
 
 let library: typeof Lz4 | null = null;
 
-/** Throws if this platform has no build of it. */
+/** Throws if lz4-napi has no build for this platform. */
 export function loadLz4(): typeof Lz4 {
   return (library ??= createRequire(import.meta.url)('lz4-napi') as typeof Lz4);
 }
 
-/** Null where it does not pay. */
+/** Returns null if the value is too small, or shrinks too little, to be worth compressing. */
 export function compress(value: Span): Span | null {
   if (value.length < MIN_COMPRESSED_BYTES) return null;
   const compressed = loadLz4().compressSync(value.subarray());

@@ -11,7 +11,7 @@ import { halfValues, toHalf } from '../../bytes/half.js';
 import { copyBytes, Region } from '../../bytes/region.js';
 import { Span } from '../../bytes/span.js';
 
-/** A packed vector gives its encoding by its place here. */
+/** A packed vector's `encoding` field is an index into this list. */
 export const ENCODINGS = ['float32', 'fp16', 'int8'] as const;
 export type Encoding = (typeof ENCODINGS)[number];
 
@@ -25,7 +25,7 @@ const [DIMENSIONS, PROJECTION, SCALE, CODES] = [2, 4, 8, 12];
 const CODE_BYTES = { float32: 4, fp16: 2, int8: 1 };
 const SMALLEST_FLOAT = 2 ** -149;
 const MAX_INT8_CODE = 127;
-/** With the seven bits of a code, these fill a float32. */
+/** The significant bits of an int8 scale. With a code's seven bits, they fill the 24 of a float32's significand. */
 const INT8_SCALE_BITS = 17;
 /** The largest number is scaled to this power of two, where it cannot round to infinity. */
 const FP16_TOP_EXPONENT = 14;
@@ -117,7 +117,7 @@ function scaleFor(numbers: Float32Array, encoding: Encoding): number {
   return scale * MAX_INT8_CODE > MAX_FLOAT ? scale - step : scale;
 }
 
-/** The power of two that lies so many bits below a number's highest, as far down as float32 goes. */
+/** The power of two `bits` places below the number's highest set bit, but at least the smallest float32. */
 function powerBelow(number: number, bits: number): number {
   return Math.max(2 ** (Math.floor(Math.log2(number)) - bits), SMALLEST_FLOAT);
 }

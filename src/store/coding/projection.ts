@@ -1,11 +1,11 @@
 import { createHash } from 'node:crypto';
 import { NO_PROJECTION } from './packed-vector.js';
 
-/** A matrix with a row for each number that comes out, and a column for each that goes in. */
+/** A linear projection: a matrix with a row for each output dimension and a column for each input dimension. */
 export class Projection {
-  /** Stored with each vector that it made: the first four bytes of the SHA-256 of its numbers. */
+  /** The first four bytes of the matrix's SHA-256. It is stored with each projected vector. */
   readonly id: number;
-  /** No number comes out larger than the largest that went in, times this. */
+  /** No output's magnitude exceeds the largest input's magnitude times this. */
   readonly maxGain: number = 0;
 
   constructor(

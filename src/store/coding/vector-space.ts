@@ -16,16 +16,16 @@ import type { Projection } from './projection.js';
 /** Reused, since a typed array takes longer to make than to fill. */
 let scratch: Float32Array | null = null;
 
-/** Float32 bytes as aligned numbers, which hold until the next call. */
+/** Copies float32 bytes into an aligned array, which is valid until the next call. */
 export function numbersOf({ region, start, end }: Span): Float32Array {
   scratch ??= new Float32Array(MAX_DIMENSIONS);
   new Uint8Array(scratch.buffer).set(region.slice(start, end));
   return scratch.subarray(0, (end - start) / FLOAT_BYTES);
 }
 
-/** What a vector table takes, and how it stores that. Values are float32 bytes. */
+/** The vectors that a table accepts, and how it stores them. Values are float32 bytes. */
 export class VectorSpace {
-  /** How many numbers a read gives. With a projection they are fewer than `dimensions`, which a write gives. */
+  /** The dimensions of a vector as it is read. With a projection, this is less than the `dimensions` written. */
   readonly readDimensions: number;
   readonly projectionId: number;
   private readonly maxMagnitude: number;
@@ -45,7 +45,7 @@ export class VectorSpace {
     return this.encoding !== 'float32' || this.projection !== null;
   }
 
-  /** Why this cannot be written, as the rest of a sentence about the vector, or null if it can. */
+  /** Why the value cannot be written, as text to follow "the vector", or null if it can be. */
   faultOf({ region: { view }, start, length }: Span, dimensions = this.dimensions): string | null {
     if (length !== dimensions * FLOAT_BYTES)
       return `has the wrong length: ${length} bytes, where ${dimensions} float32 numbers take ${dimensions * FLOAT_BYTES}`;
@@ -60,7 +60,7 @@ export class VectorSpace {
     return null;
   }
 
-  /** Takes a vector as it is written or as it is read. Null for anything else. */
+  /** Packs a valid vector that has either `dimensions` or `readDimensions` numbers. Returns null for anything else. */
   pack(value: Span): Span | null {
     const isProjected = value.length === this.readDimensions * FLOAT_BYTES;
     if (this.faultOf(value, isProjected ? this.readDimensions : this.dimensions) !== null) return null;
@@ -69,13 +69,13 @@ export class VectorSpace {
     return pack(kept, this.encoding, this.projectionId);
   }
 
-  /** What a read of this value would give, once it was stored. */
+  /** What a read would return if this value were stored. */
   asRead(value: Span): Span {
     const packed = this.isLossy ? this.pack(value) : null;
     return packed === null ? value : unpacked(packed);
   }
 
-  /** A stored vector in this space, or null if it lies in another for good. */
+  /** Converts a stored vector to this space. Null if it has another projection, or the wrong dimensions to project. */
   adopt(packed: Span): Span | null {
     const madeBy = projectionOf(packed);
     if (madeBy === this.projectionId) return packed;
@@ -84,7 +84,7 @@ export class VectorSpace {
   }
 }
 
-/** The float32 bytes of a packed vector, in bytes that last. */
+/** The float32 bytes of a packed vector, in a buffer that is not reused. */
 export function unpacked(packed: Span): Span {
   const value = new Span().allocate(dimensionsOf(packed) * FLOAT_BYTES);
   unpackInto(packed, value.region, value.start);

@@ -5,9 +5,9 @@ export interface PackingLimits {
   readonly bytes: number;
 }
 
-/** One of Redis's collections, and its two forms. */
+/** A Redis collection type and its two forms: packed in one record, or split into a head and parts. */
 export interface CollectionType {
-  /** As `TYPE` says it. */
+  /** The name that `TYPE` returns. */
   readonly name: string;
   readonly packed: Kind;
   readonly split: Kind;
@@ -17,7 +17,7 @@ export interface CollectionType {
 
 const SMALL: PackingLimits = { members: 128, bytes: 8 * 1024 };
 
-/** It is packed as far as Redis, by default, keeps a hash's fields in the order in which they were added. */
+/** A hash stays packed up to the size to which Redis, by default, keeps fields in insertion order. */
 export const HASH: CollectionType = {
   name: 'hash',
   packed: Kind.Hash,

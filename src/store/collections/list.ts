@@ -21,7 +21,7 @@ export class List extends Sequence {
   push(end: End, entries: Span, count: number): void {
     const part = end === 'left' ? 0 : this.partCount - 1;
     if (this.isSplit && !this.parts.hasRoom(part, count, entries.length)) {
-      // The full part is left as it is, and need not even be read.
+      // Start a new part. The full one is left as it is, and need not even be read.
       this.parts.insertParts(end === 'left' ? 0 : part + 1, entries);
       this.partsChanged(count, entries.length);
       this.become(LIST.split);
@@ -46,7 +46,7 @@ export class List extends Sequence {
     this.cut(range);
   }
 
-  /** Removes all but a range. The parts that go whole are not read. */
+  /** Removes everything outside a range. Parts that are removed entirely are not read. */
   trim({ from, to }: RankRange): void {
     const { length } = this;
     if (from >= to) {
@@ -60,7 +60,9 @@ export class List extends Sequence {
     this.cut({ from: 0, to: from });
   }
 
-  /** The ranks of up to `most` equal elements among the `within` nearest to one end, from that end. */
+  /**
+   * Searches the first `within` elements from one end, and returns the ranks of up to `most` matches, in that order.
+   */
   find(element: Span, end: End, most: number, within = Infinity): number[] {
     const { length, partCount } = this;
     const ranks: number[] = [];
@@ -117,7 +119,7 @@ export class List extends Sequence {
     return end === 'left' ? step : this.partCount - 1 - step;
   }
 
-  /** A search starts again after each wait, so it asks for as many parts more as it has passed. */
+  /** A search restarts after each wait for the disk, so prefetch as many parts again as it has already passed. */
   private readAhead(end: End, passed: number): never {
     const last = Math.min(passed * 2 + MIN_PARTS_READ_AHEAD, this.partCount - 1);
     for (let step = passed + 1; step <= last; step++) this.parts.requirePart(this.nthPart(end, step));

@@ -6,9 +6,11 @@
  *     a list's row          name:u48  members:u32  bytes:u32
  *     a sorted set's row    name:u48  members:u32  bytes:u32  score:f64  bound start:u32  bound length:u32
  *
- * The totals are the head of a split hash: for a list one with no parts, and for a sorted set that of the hash from
- * its members to their scores. A part of a sorted set holds the members from its score and bound up to the next
- * part's, and the first part also all below. A bound is as little of a member as tells it from the one before.
+ * The totals have the layout of a split hash's head. For a list, that head has no parts. For a sorted set, it is the
+ * head of the hash that maps members to scores.
+ *
+ * A sorted set's part holds the members from its own (score, bound) up to the next part's. The first part also holds
+ * everything below. A bound is the shortest prefix of a part's first member that separates it from the member before.
  */
 import { ByteBuilder } from '../../bytes/byte-builder.js';
 import { EMPTY_SPAN, Span } from '../../bytes/span.js';
@@ -34,7 +36,7 @@ export function hasOrderedHead(kind: Kind): boolean {
   return kind === Kind.SplitList || kind === Kind.SplitSortedSet;
 }
 
-/** Reads a head in place. It holds until the head changes its size. */
+/** Reads a head in place. It must be opened again after the head changes size. */
 export class OrderedHead {
   readonly rowBytes: number;
   rowCount = 0;
@@ -92,7 +94,7 @@ export class OrderedHead {
     );
   }
 
-  /** A row in bytes that last. */
+  /** A copy of a row, which stays valid when the head changes. */
   row(part: number): Row {
     const isSorted = this.kind === Kind.SplitSortedSet;
     return {
@@ -104,7 +106,7 @@ export class OrderedHead {
     };
   }
 
-  /** Appends rows whose bounds will lie one after another, from `boundStart` among the bounds. */
+  /** Appends rows. Their bounds will be stored consecutively, from offset `boundStart` in the head's bounds section. */
   writeRows(builder: ByteBuilder, rows: readonly Row[], boundStart: number): ByteBuilder {
     for (const { name, members, bytes, score, bound } of rows) {
       const at = builder.extend(this.rowBytes);
@@ -121,7 +123,7 @@ export class OrderedHead {
     return builder;
   }
 
-  /** A whole head, in bytes of its own. */
+  /** Encodes a whole head into a new buffer. */
   encode(rows: readonly Row[], totals: Span): Span {
     const builder = new ByteBuilder(this.rowOffset(rows.length) + boundBytesOf(rows) + totals.length);
     this.writeRows(builder.appendUint32(rows.length).appendUint32(boundBytesOf(rows)), rows, 0);
@@ -138,7 +140,7 @@ export function boundBytesOf(rows: readonly Row[]): number {
   return rows.reduce((sum, { bound }) => sum + bound.length, 0);
 }
 
-/** Where the totals start in the head of a collection of any type. Only a schedule may come before those of a hash. */
+/** Where the totals start in the head of any split collection. In a hash, only a schedule may come before them. */
 export function totalsOffsetOf(kind: Kind, head: Span): number {
   if (!hasOrderedHead(kind)) return kind === Kind.SplitHash ? scheduleBytes(head) : 0;
   const { view } = head.region;

@@ -10,19 +10,19 @@ import { scoreOf } from './point.js';
 import * as layout from '../hashes/head.js';
 
 const RESTING_BYTES = 16 * 1024;
-/** More parts than this, and any that are on disk, are removed in the background. */
+/** `dropParts` removes this many parts at once. The rest, and any that are on disk, are removed in the background. */
 const MAX_PARTS_REMOVED_AT_ONCE = 64;
-/** The bounds of parts that are gone stay in the head until they take this much more than the rest. */
+/** The bounds of removed parts stay in the head until they take this many bytes more than the live bounds. */
 const MAX_SPARE_BOUND_BYTES = 1024;
 
 type Start = Pick<Row, 'score' | 'bound'>;
 const NO_START: Start = { score: 0, bound: EMPTY_SPAN };
 
-/** The parts of a split list or sorted set, with their rows in its head. The totals are the caller's to keep. */
+/** Manages the parts of a split list or sorted set, and their rows in the head. The caller maintains the totals. */
 export class OrderedParts extends Parts {
   readonly head: OrderedHead;
   private readonly key = newPartKey();
-  /** The part that `key` is located at, so that reading a part and then changing it takes one look-up. */
+  /** The part that `key` currently names. Cached so that reading a part and then changing it takes one look-up. */
   private located = -1;
   private hasEmptyParts = false;
   private readonly patch = new ByteBuilder(256);
@@ -37,7 +37,7 @@ export class OrderedParts extends Parts {
     return partCapacity(layout.fieldCount(this.head.totals));
   }
 
-  /** Call once opened, and after any edit of the head that may have moved it. */
+  /** Call after `open`, and after any edit that may have moved the head in memory. */
   refresh(): void {
     this.head.open(this.keyspace.value(this.owner));
     this.located = -1;
@@ -64,7 +64,9 @@ export class OrderedParts extends Parts {
     this.replaceRows(0, 0, this.storeParts(entries, NO_START, partCapacity(members)));
   }
 
-  /** A part that this leaves empty keeps its row until `prune`, so that no other part has to take its place. */
+  /**
+   * A part that becomes empty keeps its row until `prune`, so that no other part has to take over its range meanwhile.
+   */
   splicePart(part: number, at: number, removed: number, inserted: Span, added: number): void {
     const { head, patch } = this;
     const growth = inserted.length - removed;
@@ -83,12 +85,12 @@ export class OrderedParts extends Parts {
     if (members === 0) this.hasEmptyParts = true;
   }
 
-  /** Puts a list's entries in new parts, before this one. */
+  /** Stores a list's entries as new parts, inserted before `part`. */
   insertParts(part: number, entries: Span): void {
     this.replaceRows(part, part, this.storeParts(entries, NO_START, this.capacity));
   }
 
-  /** Removes whole parts, which need not be resident. Returns what they held. */
+  /** Removes whole parts, which need not be resident. Returns how many members and bytes they held. */
   dropParts(from: number, to: number): Pick<Row, 'members' | 'bytes'> {
     const { keyspace, head } = this;
     const orphaned: Row[] = [];

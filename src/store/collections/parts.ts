@@ -1,11 +1,11 @@
 /*
- * A large collection is a head and many small parts. Each part is a record of packed fields under an internal key,
- * so parts are evicted, spilled, fetched and journalled one by one, and a collection may be larger than memory.
+ * A large collection is a head and many small parts. Each part is a record of packed fields under an internal key, so
+ * parts are evicted, spilled, fetched and journalled one by one, and a collection may be larger than memory.
  *
  *     'p' id:u48 start:u32      a part that holds members by their hashes
  *     'q' id:u48 name:u48       a part that holds a run of members in order
  *
- * The id is the collection's, and stays when it is renamed. A part has no record while it is empty.
+ * The id identifies the collection, and does not change when its key is renamed. An empty part has no record.
  */
 import { copyBytes, Region } from '../../bytes/region.js';
 import type { Span } from '../../bytes/span.js';
@@ -23,19 +23,19 @@ const MIN_PART_MEMBERS = 64;
 const PART_BYTES_PER_MEMBER = 128;
 
 /**
- * How many members a part may hold. Small parts keep an update, and a read from disk, cheap. But the head has a row
- * for each, so past 65,000 members parts grow with the square root, and then so does the head.
+ * How many members a part may hold. Small parts keep updates and disk reads cheap, but the head has a row for each
+ * part. So beyond 65,000 members, both the parts and the head grow with the square root of the member count.
  */
 export function partCapacity(members: number): number {
   return members <= 16 * MIN_PART_MEMBERS ** 2 ? MIN_PART_MEMBERS : Math.ceil(Math.sqrt(members) / 4);
 }
 
-/** Whether a part with this much has outgrown its capacity. One member alone never has. */
+/** Whether a part of this size has outgrown its capacity. A part with a single member never has. */
 export function isOverfull(members: number, bytes: number, capacity: number): boolean {
   return members > capacity || (members > 1 && bytes > capacity * PART_BYTES_PER_MEMBER);
 }
 
-/** Whether a new part should end before the next entry. It is left half full, with room to grow. */
+/** Whether a new part should end before the next entry. New parts are left half full, with room to grow. */
 export function isHalfFull(members: number, bytes: number, nextBytes: number, capacity: number): boolean {
   return members * 2 > capacity || (bytes + nextBytes) * 2 > capacity * PART_BYTES_PER_MEMBER;
 }
@@ -46,7 +46,7 @@ export function newPartKey(): Key {
   return key.point(Region.allocate(ORDERED_KEY_BYTES), 0, ORDERED_KEY_BYTES);
 }
 
-/** `id` is any span that starts with the collection's. */
+/** Sets `key` to the key of a hashed part. `id` is any span that starts with the collection's id. */
 export function nameHashedPart(key: Key, id: Span, start: number): Key {
   key.region.view.setUint32(key.start + NAME_START, start, true);
   return withId(key, HASHED_PART_PREFIX, id, HASHED_KEY_BYTES);
@@ -57,7 +57,7 @@ export function nameOrderedPart(key: Key, id: Span, name: number): Key {
   return withId(key, ORDERED_PART_PREFIX, id, ORDERED_KEY_BYTES);
 }
 
-/** A key with bytes of its own, for a caller that holds many. */
+/** A part key that owns its bytes, for a caller that needs many keys at once. */
 export function lastingPartKey(): Key {
   return new Key().allocate(ORDERED_KEY_BYTES);
 }
@@ -69,7 +69,7 @@ function withId(key: Key, prefix: number, id: Span, length: number): Key {
   return key;
 }
 
-/** Reaches the parts of the collection that was opened last. */
+/** Locates, reads and edits the parts of the most recently opened collection. */
 export class Parts {
   /** The collection's own key. */
   owner = new Key();
@@ -88,12 +88,12 @@ export class Parts {
     return this.keyspace.locate(part, true);
   }
 
-  /** Whether a located part that is not empty is resident. If not, it is on its way. */
+  /** Whether a located, non-empty part is resident. If not, a fetch has been started. */
   require(part: Key): boolean {
     return this.claim === null || this.claim.require(part);
   }
 
-  /** The packed fields of such a part. Throws `NOT_RESIDENT` if they are on their way. */
+  /** The packed fields of a located, non-empty part. Throws `NOT_RESIDENT` if the part must be fetched first. */
   read(part: Key): Span {
     const { keyspace } = this;
     if (!this.require(part)) throw NOT_RESIDENT;
@@ -102,7 +102,7 @@ export class Parts {
     return keyspace.value(part);
   }
 
-  /** Replaces some of the `length` bytes of a part, which may be empty before or after. */
+  /** Splices a part whose current size is `length`. Creates or removes its record if it starts or ends up empty. */
   splice(part: Key, length: number, at: number, removed: number, inserted: Span): void {
     if (length === 0) this.keyspace.set(part, Kind.Hash, inserted);
     else if (removed === length && inserted.length === 0) this.keyspace.remove(part);

@@ -7,13 +7,13 @@ export function scoreOf(value: Span): number {
   return value.region.view.getFloat64(value.start, true);
 }
 
-/** Adding zero makes -0 plain, as Redis does in a small set. */
+/** Adding zero turns -0 into 0, as Redis does in a small sorted set. */
 export function writeScore(value: Span, score: number): Span {
   value.region.view.setFloat64(value.start, score + 0, true);
   return value;
 }
 
-/** Where a point lies among the members that it does not tell apart. */
+/** Whether a point sorts before, at or after the members that compare equal to it. */
 export const Side = { Before: 1, At: 0, After: -1 } as const;
 export type Side = (typeof Side)[keyof typeof Side];
 
@@ -32,7 +32,7 @@ export class Point {
     return score < this.score ? -1 : 1;
   }
 
-  /** The same for a member whose score does not decide. */
+  /** Like `compareScore`, for a member whose score compared equal. */
   compareMember(member: Span): number {
     return (this.member === null ? 0 : compareBytes(member, this.member)) || this.side;
   }

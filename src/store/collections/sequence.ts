@@ -21,8 +21,8 @@ export interface RankRange {
 }
 
 /**
- * Members in order, found by rank: what lists and sorted sets share. A packed one counts as a single part. A method
- * that finds a part missing throws `NOT_RESIDENT` before it has changed anything.
+ * The base of lists and sorted sets: members in order, found by rank. A packed collection counts as a single part. A
+ * method that needs a part that is not in memory throws `NOT_RESIDENT` before it changes anything.
  */
 export abstract class Sequence {
   isSplit = false;
@@ -33,9 +33,9 @@ export abstract class Sequence {
   protected firstRank = 0;
   private readonly spliced = new ByteBuilder(RESTING_BYTES);
   private exists = false;
-  /** Of a packed one, or -1 until they are counted. */
+  /** The member count of a packed collection, or -1 until it has been counted. */
   protected packedMembers = -1;
-  /** The last place that was walked to, until the next change: a pop counts, reads and cuts with one walk. */
+  /** The last position walked to, cached until the next change. It lets a pop count, read and cut with one walk. */
   private readonly mark = { part: NO_PART, rank: 0, offset: 0 };
 
   constructor(
@@ -59,7 +59,7 @@ export abstract class Sequence {
     return this.isSplit ? this.parts.head.rowCount : 1;
   }
 
-  /** `kind` is what the key holds: a collection of this type, or nothing. */
+  /** `kind` must be a form of this type, or `Absent`. */
   open(key: Key, kind: Kind, claim: Claim | null): this {
     this.parts.open(key, claim);
     this.become(kind);
@@ -73,7 +73,7 @@ export abstract class Sequence {
     return end === 'left' ? { from: 0, to: taken } : { from: length - taken, to: length };
   }
 
-  /** Whether the members of a range are resident. If not, they are on their way. */
+  /** Whether the members of a range are resident. If not, fetches have been started. */
   requireRange({ from, to }: RankRange): boolean {
     if (!this.isSplit || from >= to) return true;
     let isResident = true;
@@ -103,7 +103,7 @@ export abstract class Sequence {
     }
   }
 
-  /** Replaces whatever the opened key held with these entries, which must be in order. With none, it is removed. */
+  /** Replaces whatever the opened key held with these entries, which must be in order. With none, removes the key. */
   replace(entries: Span): void {
     const members = countEntries(entries);
     this.keyspace.remove(this.key);
@@ -111,7 +111,7 @@ export abstract class Sequence {
     if (members > 0) this.splice(0, 0, 0, entries, members);
   }
 
-  /** Call when the key has come to hold this kind. */
+  /** Resets the cached state. Call when the key's kind may have changed. */
   protected become(kind: Kind): void {
     this.exists = kind !== Kind.Absent;
     this.isSplit = kind === this.type.split;
@@ -138,7 +138,7 @@ export abstract class Sequence {
     return this.exists ? this.keyspace.value(this.key) : EMPTY_SPAN;
   }
 
-  /** The part with the member of this rank. It counts from the nearer end. */
+  /** The part that holds the member of this rank. Counts from the nearer end, and sets `firstRank`. */
   protected partAt(rank: number): number {
     const { length } = this;
     let part = 0;
@@ -158,8 +158,8 @@ export abstract class Sequence {
   }
 
   /**
-   * Replaces `removed` bytes of a resident part, from `at`, with entries that make it `added` members longer. The
-   * part may be split, which gives the parts after it new numbers.
+   * Replaces `removed` bytes of a resident part, starting at `at`, with the `inserted` entries. `added` is the net
+   * change in members. The part may be split, which renumbers the parts after it.
    */
   protected splice(part: number, at: number, removed: number, inserted: Span, added: number): void {
     const members = this.length + added;
@@ -187,7 +187,7 @@ export abstract class Sequence {
     this.packedMembers = members;
   }
 
-  /** Takes members out of the order. Only a part that keeps some of its own need be resident. */
+  /** Removes a range of members from the order. Only parts that keep some of their members need to be resident. */
   protected cut({ from, to }: RankRange): void {
     if (from >= to) return;
     if (to - from === this.length) {
@@ -207,10 +207,10 @@ export abstract class Sequence {
     this.partsChanged(-members, -bytes);
   }
 
-  /** The totals of a split one are to change by this much. */
+  /** Called so that the subclass can change a split collection's totals by these amounts. */
   protected abstract partsChanged(members: number, bytes: number): void;
 
-  /** These entries have just been put in parts, under a head whose totals are still zero. */
+  /** Called after conversion to the split form. The entries are in parts, but the head's totals are still zero. */
   protected abstract converted(entries: Span, members: number): void;
 
   /** Returns how many members the part had. */

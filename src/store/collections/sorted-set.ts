@@ -11,15 +11,16 @@ import { Point, SCORE_BYTES, scoreOf, Side, writeScore } from './point.js';
 import { type RankRange, Sequence } from './sequence.js';
 
 /**
- * A sorted set. A packed one is its members in order, with their scores. A split one has each member twice: in the
- * order, and in a hash that gives its score, by which it is then found in the order. End a run of changes with `commit`.
+ * A sorted set. The packed form holds the members in order, with their scores. The split form holds each member twice:
+ * in ordered parts, and in a hash from member to score. The score is then used to find the member in the ordered parts.
+ * Call `commit` after a run of changes.
  */
 export class SortedSet extends Sequence {
   private readonly scores: SplitHash;
   private readonly point = new Point(0, null, Side.At);
   private readonly scoreValue = Span.of(Buffer.alloc(SCORE_BYTES));
   private readonly moved = new ByteBuilder(SORTED_SET.limits.bytes);
-  /** How many members of its part lie before the point that `seek` was given. */
+  /** How many members of the part come before the point that was last passed to `seek`. */
   private passed = 0;
 
   constructor(keyspace: Keyspace) {
@@ -37,7 +38,7 @@ export class SortedSet extends Sequence {
     return !this.isSplit || this.scores.requireField(member);
   }
 
-  /** Whether a member can be given this score, or be relieved of it, without a wait. */
+  /** Whether a member can be inserted at this score, or removed from it, without waiting for the disk. */
   requirePlace(score: number, member: Span): boolean {
     return !this.isSplit || this.parts.requirePart(this.partOf(this.pointAt(score, member)));
   }
@@ -57,7 +58,7 @@ export class SortedSet extends Sequence {
     return this.firstRankOf(part) + this.passed;
   }
 
-  /** Gives a member another score. `old` is what `score` has just said of it. */
+  /** Sets a member's score. `old` must be the result of the `score` call just made for this member. */
   set(member: Span, old: number | null, score: number): void {
     const { isSplit, scoreValue } = this;
     if (old !== null && !this.requirePlace(old, member)) {
@@ -106,7 +107,7 @@ export class SortedSet extends Sequence {
   }
 
   protected partsChanged(): void {
-    // The totals are those of the hash of scores, which keeps them.
+    // Nothing to do: the totals belong to the hash of scores, which updates them itself.
   }
 
   protected converted(entries: Span): void {
@@ -114,7 +115,7 @@ export class SortedSet extends Sequence {
     this.parts.refresh();
   }
 
-  /** Those that must leave the hash of scores one by one when a range is removed. */
+  /** The members to delete one by one from the hash of scores when a range is removed. */
   private membersToForget(range: RankRange): Span[] {
     const members: Span[] = [];
     if (this.isSplit && range.to - range.from < this.length)
@@ -126,13 +127,13 @@ export class SortedSet extends Sequence {
     return members.map((member) => this.requireField(member)).every(Boolean);
   }
 
-  /** Removes from the hash of scores the member that it found last. */
+  /** Removes from the hash of scores the member that `scores.find` last found. */
   private forget(): void {
     this.scores.remove();
     this.become(this.keyspace.peek(this.key));
   }
 
-  /** A search that fails has counted the members on its way. */
+  /** A failed search passes every member, so it also gives the member count. */
   private findPacked(member: Span): FieldCursor | null {
     const cursor = this.cursor.open(this.entriesOf(0)).found(member);
     if (cursor === null) this.packedMembers = this.cursor.passed;
@@ -145,7 +146,7 @@ export class SortedSet extends Sequence {
     this.splice(part, this.seek(part, point), entryBytes(member, this.scoreValue), EMPTY_SPAN, -1);
   }
 
-  /** One splice, so that the set is never empty or too large on the way. */
+  /** Moves a member with a single splice, so that the set is never briefly empty or too large to stay packed. */
   private movePacked(member: Span, entry: Span, at: number): void {
     const entries = this.entriesOf(0);
     this.cursor.open(entries).find(member);

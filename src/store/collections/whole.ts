@@ -1,4 +1,4 @@
-/* What is done to a split collection as a whole, whatever its type. */
+/* Operations on a whole split collection, of any type. */
 import type { Span } from '../../bytes/span.js';
 import { type Claim, NOT_RESIDENT } from '../claim.js';
 import * as layout from '../hashes/head.js';
@@ -12,7 +12,7 @@ function totalsOf(kind: Kind, head: Span): Span {
   return head.slice(totalsOffsetOf(kind, head));
 }
 
-/** The keys, not yet located, of the parts that have records. The head's bytes must last meanwhile. */
+/** Yields the keys, not yet located, of the non-empty parts. `head` must stay valid during the iteration. */
 export function* partKeysOf(kind: Kind, head: Span): Generator<Key> {
   const totals = totalsOf(kind, head);
   for (let part = 0; part < layout.partCount(totals); part++) {
@@ -25,12 +25,12 @@ export function* partKeysOf(kind: Kind, head: Span): Generator<Key> {
     if (order.members(part) > 0) yield nameOrderedPart(lastingPartKey(), totals, order.name(part));
 }
 
-/** The size of the parts, which the size of the head leaves out. A sorted set has each member twice. */
+/** The total size of the parts, not counting the head. A sorted set stores each member twice. */
 export function partBytesOf(kind: Kind, head: Span): number {
   return layout.packedBytes(totalsOf(kind, head)) * (kind === Kind.SplitSortedSet ? 2 : 1);
 }
 
-/** The located parts of what a resident key holds: none, unless that is a split collection. */
+/** The located keys of a resident key's parts. Empty unless the key holds a split collection. */
 export function partsOf(keyspace: Keyspace, key: Key): Key[] {
   const kind = keyspace.peek(key);
   if (!isSplit(kind)) return [];

@@ -2,13 +2,13 @@ import { readdir, readFile } from 'node:fs/promises';
 import { getPriority, setPriority } from 'node:os';
 
 const THREADS = '/proc/self/task';
-/** Against one busy thread, this leaves a tenth of a core. */
+/** When competing with one busy thread, a thread this much nicer gets a tenth of a core. */
 const NICENESS_STEP = 10;
 const MOST_NICE = 19;
 
 /**
- * Lets commands go before RocksDB's flushes and compactions when cores are short. The binding has no option for it, but
- * on Linux each thread has a priority of its own. Elsewhere, and where the system forbids it, nothing changes.
+ * Gives commands priority over RocksDB's flushes and compactions when cores are scarce. The binding has no option for
+ * this, but on Linux each thread has its own priority. Does nothing on other systems, or where it is not permitted.
  */
 export async function lowerRocksThreads(): Promise<void> {
   try {
@@ -18,6 +18,6 @@ export async function lowerRocksThreads(): Promise<void> {
       if (name.startsWith('rocksdb:')) setPriority(Number(id), niceness);
     }
   } catch {
-    // It is only a preference.
+    // This is only an optimization, so failures are ignored.
   }
 }

@@ -40,7 +40,7 @@ export async function openToReadLocked(path: string, options: Options): Promise<
   }
 }
 
-/** Node cannot lock a file. So an empty database in the temporary folder is given the lock file as its own. */
+/** Node has no file locking. So this opens an empty temporary database whose LOCK is a symlink to the real one. */
 async function takeLock(path: string): Promise<RocksDB> {
   const folder = await mkdtemp(join(tmpdir(), 'warmfront-lock-'));
   try {
@@ -49,7 +49,7 @@ async function takeLock(path: string): Promise<RocksDB> {
     await holder.ready();
     return holder;
   } finally {
-    // The lock belongs to the open file. With the folder gone already, a kill leaves nothing behind.
+    // The lock stays with the open file. Removing the folder now means that a killed process leaves nothing behind.
     await rm(folder, { recursive: true, force: true });
   }
 }

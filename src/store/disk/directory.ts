@@ -2,8 +2,9 @@ import { HashTable, NO_SLOT } from '../hash-table.js';
 import { type HashRange, isInternal } from '../key.js';
 
 /**
- * One four-byte entry for each key on disk: its hash and the rough size of its value. A key whose hash is not here
- * is absent, with no read. One whose hash is here is almost surely present, and only a read says for certain.
+ * An in-memory index of the keys on disk. Each four-byte entry has a key's hash and the rough size of its value. If a
+ * hash is not here, the key is absent and no read is needed. If it is here, the key is almost surely on disk, but only
+ * a read can confirm that.
  */
 export class Directory {
   readonly hashes = new HashTable(1);
@@ -23,7 +24,7 @@ export class Directory {
     return isFound;
   }
 
-  /** A bound on the size of the key's value, within a factor of two, unless another key shares the hash. */
+  /** An upper bound on the size of the key's value, within a factor of two. It may be wrong if keys share the hash. */
   sizeHint(hash: number): number {
     const slot = this.hashes.find(hash);
     return slot === NO_SLOT ? 0 : 1 << (this.hashes.tag(hash, slot) - 1);

@@ -22,16 +22,16 @@ import { pagesOf } from './walk.js';
 
 const FIRST_RETRY_MS = 100;
 const LAST_RETRY_MS = 2000;
-/** What RocksDB needs to open, beside the room for the records in its write-ahead log. */
+/** The free space that RocksDB needs in order to open, on top of the space to rewrite its write-ahead log. */
 const SPARE_ROOM_BYTES = 1024 * 1024;
 
-/** The records in RocksDB, what memory knows of them, and what they cost to move. */
+/** The disk tier: RocksDB, the in-memory directory of its keys, and the measured cost of reads and writes. */
 export class DiskTier {
   readonly directory = new Directory();
   readonly cost = new DiskCost();
-  /** No reminder on disk is due before this. Scans start here, past the tombstones of dismissed ones. */
+  /** No expiry index entry is due before this time. Scans start here, to skip the tombstones of deleted entries. */
   remindersFrom = 0;
-  /** The space of what was deleted comes back only with a compaction. */
+  /** Set by `deleteAll` to request a compaction, which is what frees the space. */
   hasDeletedAll = false;
   /** The memory that RocksDB's block indexes and filters took when last measured. */
   rocksIndexBytes = 0;
@@ -63,7 +63,7 @@ export class DiskTier {
     this.remindersFrom = Math.min(this.remindersFrom, batch.earliestReminder);
   }
 
-  /** If RocksDB could be opened for reading only, reports that as a fault, and reopens it once the disk allows. */
+  /** If RocksDB could only be opened read-only, reports a fault and reopens it for writing once the disk allows. */
   async regainWrites(): Promise<void> {
     if (this.rocks.openFailure === null) return;
     this.health.fail('RocksDB', this.rocks.openFailure);
@@ -82,7 +82,7 @@ export class DiskTier {
     await this.rocks.compact();
   }
 
-  /** Makes all that was written durable, and records that a start needs the journal only from this segment on. */
+  /** Makes all writes so far durable, and records that recovery needs the journal only from this segment on. */
   async checkpoint(journalStart: number): Promise<void> {
     const value = Buffer.alloc(6);
     value.writeUIntLE(journalStart, 0, value.length);
@@ -98,7 +98,7 @@ export class DiskTier {
       yield entries.map(decodeCatalogEntry);
   }
 
-  /** The first reminders from `time` on, whether due or not. */
+  /** The first `limit` expiry index entries from `time` on, whether or not they are due yet. */
   async reminders(time: number, limit: number): Promise<Reminder[]> {
     return (await this.rocks.scan(reminderBound(time), KEYSPACE_END, limit)).map(decodeReminder);
   }
@@ -108,6 +108,7 @@ export class DiskTier {
     await this.rocks.close();
   }
 
+  /** Retries a write with backoff, reopening RocksDB between attempts, until it succeeds or the store closes. */
   private async insist(source: FaultSource, write: () => Promise<void>): Promise<void> {
     for (let waitMs = FIRST_RETRY_MS; ; waitMs = Math.min(waitMs * 2, LAST_RETRY_MS)) {
       try {
@@ -124,7 +125,10 @@ export class DiskTier {
     }
   }
 
-  /** An attempt holds up reads, and one that fails fills the disk for a moment. So it needs a reason to hope. */
+  /**
+   * Reopens RocksDB, but only if the free space gives it a chance to succeed. An attempt blocks reads, and a failed one
+   * briefly fills the disk.
+   */
   private async reopen(source: FaultSource): Promise<void> {
     try {
       const { freeBytes, writeAheadBytes } = await measureRoom(this.rocks.path);

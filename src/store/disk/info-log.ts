@@ -79,8 +79,8 @@ export class InfoLog {
 }
 
 /**
- * Every attempt to open RocksDB sets its LOG aside, and RocksDB would keep a thousand of those. This keeps the last,
- * unless it is far past the limit, as one from an earlier release can be.
+ * Every attempt to open RocksDB renames the current LOG, and RocksDB would keep a thousand of these old logs. This
+ * keeps only the newest, and not even that if it is far over the size limit, as one from an earlier release can be.
  */
 export async function removeOldLogs(folder: string): Promise<void> {
   const names = (await readdir(folder)).filter((name) => name.startsWith(OLD_PREFIX)).sort();

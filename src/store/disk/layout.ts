@@ -4,9 +4,9 @@
  *     'j'                               ->  segment:u48       the first journal segment that a start needs
  *     'r' hash:u32 key                  ->  header value      the record
  *     'k' hash:u32 key                  ->  header size:u32   its catalog entry
- *     'x' dueAt:f64 hash:u32 key        ->  (nothing)         a reminder to look at the key at that time
+ *     'x' dueAt:f64 hash:u32 key        ->  (nothing)         an expiry index entry: check the key at that time
  *
- * The catalog lets a start, SCAN, DEL and the like learn what is on disk without reading the values.
+ * The catalog lets startup, SCAN, DEL and the like learn what is on disk without reading the values.
  */
 import { RegionPool } from '../../bytes/region-pool.js';
 import { EMPTY_REGION, Region } from '../../bytes/region.js';
@@ -24,7 +24,7 @@ const REMINDER_KEY_START = 13;
 const NOTHING = Buffer.alloc(0);
 
 export const JOURNAL_START_KEY = Buffer.from('j');
-/** Everything that a flush deletes lies between these two. */
+/** Everything that `FLUSHALL` deletes lies between these two keys. */
 export const KEYSPACE_START = Buffer.of(CATALOG);
 export const KEYSPACE_END = Buffer.of(0xff);
 
@@ -46,7 +46,7 @@ export interface Reminder {
   readonly key: Key;
 }
 
-/** Where the key's record lies, or with `headerOnly` its catalog entry. */
+/** The RocksDB key of a key's record or, with `headerOnly`, of its catalog entry. */
 export function storedKeyOf(hash: number, key: Span, headerOnly: boolean): Buffer {
   const bytes = Buffer.allocUnsafe(KEY_START + key.length);
   bytes[0] = headerOnly ? CATALOG : RECORD;
@@ -63,7 +63,7 @@ export function catalogBound(position: number): Buffer {
   return bytes;
 }
 
-/** Sorts before the reminders that are due at `time` or later. Positive doubles sort as their bytes do. */
+/** Sorts before the expiry index entries due at `time` or later. Positive doubles sort in the order of their bytes. */
 export function reminderBound(time: number): Buffer {
   const bytes = Buffer.alloc(9, REMINDER);
   bytes.writeDoubleBE(time, 1);
@@ -84,12 +84,12 @@ export function decodeRecord({ key, value }: StoredEntry): StoredRecord {
   return { key: decodeKey(key, KEY_START), header, value: new Span().point(region, start, value.length) };
 }
 
-/** The key of a record, or of a catalog entry. */
+/** Extracts the key from the RocksDB key of a record or a catalog entry. */
 export function keyOfStored(storedKey: Buffer): Key {
   return decodeKey(storedKey, KEY_START);
 }
 
-/** Null if RocksDB has never been told. */
+/** The first journal segment that recovery needs, or null if none has been recorded yet. */
 export async function readJournalStart(rocks: Pick<Rocks, 'read'>): Promise<number | null> {
   const [value] = await rocks.read([JOURNAL_START_KEY]);
   if (value instanceof Error) throw value;
@@ -107,7 +107,7 @@ function decodeKey(stored: Buffer, start: number): Key {
   return key;
 }
 
-/** For a few bytes, this takes a fraction of the time of a region on them. */
+/** Copying a few bytes takes a fraction of the time of wrapping them in a `Region`. */
 function copied<Target extends Span>(target: Target, bytes: Buffer): Target {
   target.allocate(bytes.length).region.bytes.set(bytes, target.start);
   return target;
@@ -115,7 +115,7 @@ function copied<Target extends Span>(target: Target, bytes: Buffer): Target {
 
 const CHUNKS = new RegionPool(64 * 1024, 64);
 
-/** Changes to make on disk, all or none. It copies what it is given, as records may move before it is written. */
+/** An atomic batch of RocksDB writes. It copies its inputs, because records may move before it is written. */
 export class Batch {
   readonly operations: WriteOperation[] = [];
   /** How many records it puts. */

@@ -2,7 +2,7 @@ import RocksDB, { type Options } from 'rocksdb-native';
 import { isLockHeld, isOutOfSpace } from '../errors.js';
 import { type OpenDatabase, openToRead, openToReadLocked, openToWrite } from './database.js';
 
-/** A put, or without a value a deletion. */
+/** A put, or a deletion if `value` is null. */
 export interface WriteOperation {
   readonly key: Uint8Array;
   readonly value: Uint8Array | null;
@@ -57,13 +57,13 @@ export class Rocks {
     readonly path: string,
     private readonly options: Options,
     opened: OpenDatabase,
-    /** Why the database could be opened for reading only, or null. Writes fail with it until `reopen` succeeds. */
+    /** Why the database is open read-only, or null. Writes fail with this error until `reopen` succeeds. */
     public openFailure: Error | null = null,
   ) {
     this.opened = Promise.resolve(opened);
   }
 
-  /** RocksDB writes as it opens. On a disk that has no room for that, it is opened for reading: see `openFailure`. */
+  /** RocksDB writes as it opens. If the disk is too full for that, it is opened read-only: see `openFailure`. */
   static async open(
     path: string,
     { directReads = false, maxOpenFiles = DEFAULT_OPEN_FILES }: RocksOptions = {},
@@ -87,7 +87,7 @@ export class Rocks {
 
   /** A key that cannot be read gets its error, and does not fail the others. */
   async read(keys: readonly Buffer[]): Promise<ReadResult[]> {
-    // The binding never lets go of an empty batch, and could then not close.
+    // The binding never releases an empty batch, which would stop the database from closing.
     if (keys.length === 0) return [];
     const { database } = await this.opened;
     const batch = database.read({ capacity: keys.length, autoDestroy: true, fillCache: false });
@@ -103,7 +103,7 @@ export class Rocks {
     return scan((await this.opened).database, from, to, limit);
   }
 
-  /** The database as it is now. It is lost if that is reopened, which it does not hold up. */
+  /** A snapshot does not delay `reopen`. If the database is reopened, the snapshot's scans fail. */
   async snapshot(): Promise<RocksSnapshot> {
     const session = (await this.opened).database.snapshot();
     return {
@@ -174,7 +174,7 @@ export class Rocks {
     await this.opened.then((opened) => opened.close()).catch(() => undefined);
   }
 
-  /** RocksDB's own error for a write to a database that is open for reading would hide the cause. */
+  /** Throws `openFailure` if the database is read-only, because RocksDB's own error would hide the cause. */
   private async writable(): Promise<RocksDB> {
     const { database } = await this.opened;
     if (this.openFailure !== null) throw this.openFailure;

@@ -3,11 +3,11 @@ import { join } from 'node:path';
 
 export interface Room {
   readonly freeBytes: number;
-  /** The size of RocksDB's write-ahead log. RocksDB rewrites that as tables when it opens, before it deletes it. */
+  /** The size of RocksDB's write-ahead log. On opening, RocksDB rewrites the log as tables before deleting it. */
   readonly writeAheadBytes: number;
 }
 
-/** `folder` is RocksDB's. */
+/** `folder` is RocksDB's own folder, not the data folder. */
 export async function measureRoom(folder: string): Promise<Room> {
   const { bavail, bsize } = await statfs(folder);
   let writeAheadBytes = 0;

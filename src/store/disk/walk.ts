@@ -1,4 +1,4 @@
-/* Reads much of RocksDB in order, with little of it in memory at a time. No iterator stays open between steps. */
+/* Scans large ranges of RocksDB in order, a page at a time, to bound memory. No iterator stays open between pages. */
 import { HASH_SPACE } from '../hash-table.js';
 import type { HashRange } from '../key.js';
 import { CATALOG, catalogBound, RECORD } from './layout.js';
@@ -6,13 +6,13 @@ import type { Scannable, StoredEntry } from './rocks.js';
 
 const PAGE_ENTRIES = 1024;
 const STRETCH_BYTES = 1024 * 1024;
-/** Records that the catalog has not announced are of unknown size. */
+/** The page size for records that have no catalog entry. It is small because their sizes are unknown. */
 const UNANNOUNCED_PAGE_ENTRIES = 16;
 const SIZE_BYTES = 4;
 
 export const ALL_HASHES: HashRange = { from: 0, to: HASH_SPACE };
 
-/** What the catalog and the records have of the same range of keys. In a sound store they pair up. */
+/** The catalog entries and the records for one range of keys. In an undamaged store they pair up. */
 export interface Stretch {
   readonly catalog: StoredEntry[];
   readonly records: StoredEntry[];
@@ -33,7 +33,7 @@ export async function* pagesOf(
   }
 }
 
-/** Records can be large, so the catalog is read ahead of them, and says how many to read at a time. */
+/** Records can be large, so the catalog is read first, and its sizes decide how many records to read at a time. */
 export async function* stretchesOf(rocks: Scannable, { from, to }: HashRange): AsyncGenerator<Stretch> {
   let start = amongRecords(catalogBound(from));
   for await (const page of pagesOf(rocks, catalogBound(from), catalogBound(to))) {
@@ -49,7 +49,7 @@ export async function* stretchesOf(rocks: Scannable, { from, to }: HashRange): A
     yield { catalog: [], records };
 }
 
-/** All that is neither a record nor a catalog entry. */
+/** Every entry that is neither a record nor a catalog entry. */
 export async function* otherPagesOf(rocks: Scannable): AsyncGenerator<StoredEntry[]> {
   yield* pagesOf(rocks, Buffer.of(0), Buffer.of(CATALOG));
   yield* pagesOf(rocks, Buffer.of(CATALOG + 1), Buffer.of(RECORD));
@@ -71,7 +71,7 @@ function keyAfter(key: Buffer): Buffer {
   return Buffer.concat([key, Buffer.of(0)]);
 }
 
-/** The place among the records that matches a place in the catalog. */
+/** Converts a key bound in the catalog to the matching bound among the records. */
 function amongRecords(bound: Buffer): Buffer {
   return Buffer.concat([Buffer.of(bound[0] - CATALOG + RECORD), bound.subarray(1)]);
 }

@@ -1,9 +1,9 @@
 /*
- * The entry of a hash's field that has a lifetime starts with its deadline, in milliseconds since the epoch:
+ * If a hash field has a TTL, its entry starts with its deadline, in milliseconds since the epoch:
  *
  *     0x80 0x00  deadline:u48  then the entry as usual
  *
- * The first two bytes are a varint of 0 that is longer than it need be, so no other entry starts with them.
+ * The first two bytes are an overlong varint encoding of 0, so no other entry starts with them.
  */
 import type { Region } from '../../bytes/region.js';
 import { NO_DEADLINE, readVersion, writeVersion } from '../record-header.js';
@@ -16,7 +16,7 @@ export function deadlineBytes(deadline: number): number {
   return deadline === NO_DEADLINE ? 0 : DEADLINE_BYTES;
 }
 
-/** Where the lengths are, of the entry that starts at `at`. */
+/** Returns the position after the deadline of the entry at `at`, or `at` itself if the entry has no deadline. */
 export function skipDeadline({ view }: Region, at: number): number {
   return view.getUint16(at, true) === MARKER ? at + DEADLINE_BYTES : at;
 }
@@ -25,7 +25,7 @@ export function readDeadline(region: Region, at: number): number {
   return skipDeadline(region, at) === at ? NO_DEADLINE : readVersion(region, at + MARKER_BYTES);
 }
 
-/** Starts an entry, and returns where the rest of it goes. */
+/** Writes the deadline, if there is one, and returns where the rest of the entry goes. */
 export function writeDeadline(region: Region, at: number, deadline: number): number {
   if (deadline === NO_DEADLINE) return at;
   region.view.setUint16(at, MARKER, true);

@@ -1,4 +1,4 @@
-/* What the deadlines among one record's packed fields come to. */
+/* Finds the earliest deadline, and the expired fields, among one record's packed fields. */
 import type { ByteBuilder } from '../../bytes/byte-builder.js';
 import { Span } from '../../bytes/span.js';
 import { NO_DEADLINE } from '../record-header.js';
@@ -21,7 +21,7 @@ export function earliestDeadline(fields: Span): number {
   return earliest;
 }
 
-/** The shortest cut that leaves no expired field, and the earliest deadline of those that stay. */
+/** The smallest splice that removes all expired fields, and the earliest deadline of the remaining fields. */
 export function cutExpired(fields: Span, now: number, scratch: ByteBuilder): Cut & { dueAt: number } {
   let [start, end] = [fields.start, fields.start];
   let fieldCount = 0;

@@ -12,8 +12,8 @@ export interface FieldEdits {
 }
 
 /**
- * The fields' parts must be resident. Each field is set by a splice of its own, since one for them all would put
- * every field between them in the journal.
+ * Sets and removes fields of a hash atomically. The fields' parts must be resident. Each field is set by its own
+ * splice, because a single splice would also journal all the unchanged fields in between.
  */
 export function editFields(
   keyspace: Keyspace,

@@ -3,7 +3,7 @@
  *
  *     field length:varint  value length:varint  field  value
  *
- * An entry of a hash may start with a deadline, which deadlines.ts draws.
+ * A hash's entry may start with a deadline: see deadlines.ts.
  */
 import type { ByteBuilder } from '../../bytes/byte-builder.js';
 import { EMPTY_REGION, equalBytes, type Region } from '../../bytes/region.js';
@@ -51,7 +51,7 @@ export function packFields(fields: readonly (readonly Span[])[]): Span {
 export class FieldCursor {
   readonly field = new Span();
   readonly value = new Span();
-  /** Where the current entry starts, or the last that was skipped. The current one ends where its value does. */
+  /** Where the current entry starts or, after `skip`, the last entry skipped. The current entry ends at `value.end`. */
   entryStart = 0;
   /** How many entries the last search or skip passed over. A search that fails passes them all. */
   passed = 0;
@@ -61,12 +61,12 @@ export class FieldCursor {
   private position = 0;
   private varintEnd = 0;
 
-  /** That of the current entry. */
+  /** The current entry's deadline. */
   get deadline(): number {
     return readDeadline(this.region, this.entryStart);
   }
 
-  /** `offset` is that of the entry to come first. */
+  /** `offset` is the byte offset of the first entry to read. */
   open({ region, start, end }: Span, offset = 0): this {
     this.region = region;
     this.start = start;
@@ -81,7 +81,7 @@ export class FieldCursor {
     return true;
   }
 
-  /** Passes over up to `count` entries, and returns the offset of the next among the fields. */
+  /** Skips up to `count` entries, and returns the byte offset of the next entry within the packed fields. */
   skip(count: number): number {
     const { end } = this;
     let at = this.position;
@@ -94,7 +94,7 @@ export class FieldCursor {
     return at - this.start;
   }
 
-  /** The same for entries whose values are f64 and rise: it passes over those below the bound. */
+  /** Like `skip`, for entries whose values are ascending f64s. Skips the entries whose value is below `bound`. */
   skipBelow(bound: number): number {
     const { end, region } = this;
     let at = this.position;
@@ -123,12 +123,12 @@ export class FieldCursor {
     }
   }
 
-  /** `find`, for a caller that hands the cursor on. */
+  /** Like `find`, but returns the cursor itself, or null if there is no such field. */
   found(field: Span): this | null {
     return this.find(field) ? this : null;
   }
 
-  /** Searches on from the last match and then from the start, as fields are often asked for in their order. */
+  /** Searches from the last match and wraps around, because fields are often requested in their stored order. */
   find(field: Span): boolean {
     const { position } = this;
     this.passed = 0;
@@ -139,7 +139,7 @@ export class FieldCursor {
     const { region } = this;
     const { bytes } = region;
     const { length } = field;
-    // Names tend to share a prefix, so the last byte rules out most.
+    // Field names tend to share a prefix, so comparing the last byte first rules out most of them.
     const lastByte = length === 0 ? 0 : field.region.bytes[field.end - 1];
     let passed = 0;
     for (let at = from; at < to; passed++) {

@@ -15,12 +15,12 @@ export class FieldEditor {
   private readonly copy = new ByteBuilder(RESTING_BYTES);
   private readonly cursor = new FieldCursor();
   private originalLength = 0;
-  /** How many bytes at each end are still as they were. */
+  /** How many bytes at each end are unchanged. Only the bytes between them go into the splice. */
   private keptPrefix = 0;
   private keptSuffix = 0;
   private isChanged = false;
   private mayHaveDeadlines = false;
-  /** Known only after an addition, which is the one time that it matters. */
+  /** Known only after a field is added, which is the only time that it can pass the limit. */
   private fieldCount = 0;
 
   constructor(
@@ -32,7 +32,7 @@ export class FieldEditor {
     return this.copy.span();
   }
 
-  /** The key holds packed fields, or nothing. */
+  /** The key must hold packed fields, or be absent. */
   open(key: Key): void {
     const original = this.keyspace.peek(key) === Kind.Absent ? EMPTY_SPAN : this.keyspace.value(key);
     this.copy.clear().append(original);
@@ -75,7 +75,7 @@ export class FieldEditor {
     return true;
   }
 
-  /** Whether the fields should be split. */
+  /** Whether the fields have outgrown the packed form, and should be split into parts. */
   get isOverfull(): boolean {
     const { limits } = this.type;
     return (

@@ -10,15 +10,17 @@ import { partsDueBefore } from './schedule-layout.js';
 import { Schedule } from './schedule.js';
 import { SplitHash } from './split-hash.js';
 
-/** One step keeps the event loop for a few milliseconds. */
+/** With this limit, one step blocks the event loop for a few milliseconds. */
 const PARTS_PER_STEP = 128;
-/** A wait for the disk also fetches the parts that fall due this soon, or a busy hash might never catch up. */
+/**
+ * When a step must wait for the disk, also fetch the parts due this soon. Otherwise a busy hash might never catch up.
+ */
 const LEAD_MS = 1000;
 const RESTING_BYTES = 16 * 1024;
 
 /**
- * Removes the expired fields of hashes. A claim has that done before it calls a key resident, so no command or function
- * meets one, and counts of fields are exact.
+ * Removes the expired fields of hashes. A claim does this before it reports a key as resident, so no command or
+ * function ever sees an expired field, and field counts are exact.
  */
 export class FieldExpiry {
   private readonly split: SplitHash;
@@ -39,7 +41,7 @@ export class FieldExpiry {
     return keyspace.fieldsDueAt(key) < keyspace.now && keyspace.peek(key) !== Kind.Absent;
   }
 
-  /** Requires what the next step needs of a key that is due, and says whether all of it is there. */
+  /** Requests the records that the next `step` needs for a due key. Returns whether all of them are resident. */
   require(claim: Claim, key: Key): boolean {
     const { keyspace, split } = this;
     if (!claim.requireRecord(key, true)) return false;
@@ -54,7 +56,7 @@ export class FieldExpiry {
     return false;
   }
 
-  /** Removes the expired fields of a packed hash, or of some parts of a split one, and with the last one the key. */
+  /** Removes expired fields from a packed hash, or from some parts of a split one. Deletes the key if none remain. */
   step(key: Key): void {
     const { keyspace } = this;
     const isSplit = keyspace.peek(key) === Kind.SplitHash;

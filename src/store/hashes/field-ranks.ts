@@ -4,7 +4,7 @@ import { FieldCursor, type FieldVisitor } from './field-cursor.js';
 /** Numbers the fields of a hash, part by part, for random picks. */
 export class FieldRanks {
   private readonly cursor = new FieldCursor();
-  /** For each part that was visited, where its entries start. Picks may repeat millions of times. */
+  /** The entry offsets of each part visited so far. Cached because a command may make millions of picks. */
   private readonly offsets = new Map<number, number[]>();
 
   /** `firstRanks` has the rank of each part's first field. */

@@ -19,13 +19,14 @@ export interface PartRange {
 }
 
 /**
- * A hash in either form; or a set, which is one with empty values; or, for reading, the scores of a sorted set. A packed
- * one counts as a single part. A method that finds a part missing throws `NOT_RESIDENT` before it has changed anything.
+ * Reads and edits a hash, packed or split. It also serves for a set, which is a hash with empty values, and for reading
+ * the scores of a sorted set. A packed collection counts as a single part. A method that needs a part that is not in
+ * memory throws `NOT_RESIDENT` before it changes anything.
  */
 export class HashValue {
   isSplit = false;
   private key = new Key();
-  /** Its fields, if they are not its key's own. */
+  /** The fields to read when they do not come from the key's record: see `view`. */
   private given: Span | null = null;
   private isEditing = false;
   private readonly cursor = new FieldCursor();
@@ -54,14 +55,14 @@ export class HashValue {
     return { from: 0, to: this.isSplit ? layout.partCount(this.split.head) : 1 };
   }
 
-  /** `kind` is what the key holds: a collection of this type, or nothing. With no claim, all must be resident. */
+  /** `kind` must be a form of this type, or `Absent`. Without a claim, every part that is used must be resident. */
   open(key: Key, kind: Kind, claim: Claim | null): this {
     this.split.open(key, claim);
     this.key = key;
     return this.become(kind);
   }
 
-  /** For reading packed fields that no record holds. */
+  /** Opens, for reading only, packed fields that belong to no record. */
   view(fields: Span): this {
     this.given = fields;
     this.isSplit = this.isEditing = false;
@@ -69,7 +70,7 @@ export class HashValue {
     return this;
   }
 
-  /** Whether the field's part is resident. If not, it is on its way. */
+  /** Whether the field's part is resident. If not, a fetch has been started. */
   requireField(field: Span): boolean {
     return !this.isSplit || this.split.requireField(field);
   }
@@ -137,7 +138,7 @@ export class HashValue {
     return true;
   }
 
-  /** Replaces whatever the opened key held with distinct fields. With none, it is removed. */
+  /** Replaces whatever the opened key held with these fields, which must be distinct. With none, removes the key. */
   replace(fields: Span): void {
     const { keyspace, key, type } = this;
     const count = countEntries(fields);
@@ -146,7 +147,7 @@ export class HashValue {
     else if (count > 0) keyspace.set(key, type.packed, fields);
   }
 
-  /** Ends a run of `set` or `delete`. */
+  /** Stores the pending edits. Call after a run of `set` or `delete`. */
   commit(): void {
     if (this.isEditing) this.editor.store(this.key);
   }
@@ -170,7 +171,7 @@ export class HashValue {
     return { from, to, nextCursor: to === partCount ? 0 : layout.partStart(head, to) };
   }
 
-  /** Finds fields by their rank, from 0 to `length`. It holds until the hash changes. */
+  /** Finds fields by their rank, from 0 to `length`. The result is valid until the hash changes. */
   ranks(): FieldRanks {
     const { to: partCount } = this.allParts;
     const head = this.isSplit ? this.split.head : null;
@@ -185,7 +186,7 @@ export class HashValue {
     return this.isEditing ? this.editor.found(field) : this.cursor.found(field);
   }
 
-  /** Sets the field that was last looked for. */
+  /** Sets the field that was last passed to `split.find`. */
   private putInPart(field: Span, value: Span, deadline: number): void {
     const { split } = this;
     if (deadline === NO_DEADLINE && !this.hasDeadlines) {

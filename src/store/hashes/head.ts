@@ -3,8 +3,8 @@
  *
  *     id:u48  fields:u32  bytes:f64  then for each part, in order:  start:u32  fields:u32
  *
- * A part holds the fields whose hash is at least its start and below the next part's. Starts are never
- * removed, so a field's part changes only when that very part is split, and the cursor of a scan stays good.
+ * A part holds the fields whose hash is at least its start and below the next part's start. Starts are never removed,
+ * so a field changes part only when its own part is split, and a scan's cursor stays valid.
  */
 import type { ByteBuilder } from '../../bytes/byte-builder.js';
 import { Span } from '../../bytes/span.js';
@@ -34,7 +34,7 @@ export function packedBytes(head: Span): number {
   return head.region.view.getFloat64(head.start + TOTALS_OFFSET + 4, true);
 }
 
-/** The bytes that give a head's totals this many more fields and bytes. */
+/** Builds the bytes to write over a head's totals, with `fields` and `bytes` added to them. */
 export function changedTotals(patch: ByteBuilder, head: Span, fields: number, bytes: number): Span {
   const at = patch
     .clear()
@@ -52,7 +52,7 @@ export function partFieldCount(head: Span, part: number): number {
   return head.region.view.getUint32(head.start + partRowOffset(part) + PART_FIELDS_OFFSET, true);
 }
 
-/** The part whose range holds this position. */
+/** The part whose range holds this position, which is a field's hash or a scan's cursor. */
 export function partAt(head: Span, position: number): number {
   let low = 0;
   for (let high = partCount(head) - 1; low < high;) {
@@ -63,7 +63,7 @@ export function partAt(head: Span, position: number): number {
   return low;
 }
 
-/** A head with no part, or with one that is empty. */
+/** A head with no parts, or with one empty part. */
 export function emptyHead(id: number, parts: 0 | 1): Span {
   const head = Span.of(Buffer.alloc(partRowOffset(parts)));
   writeVersion(head.region, 0, id);

@@ -1,9 +1,11 @@
 /*
- * Once a field of a split hash has had a lifetime, a schedule comes before its head. Numbers are little-endian.
+ * A schedule lists the earliest field deadline in each part of a split hash. It is put in front of the head when a
+ * field first gets a TTL. Numbers are little-endian.
  *
  *     ff ff ff ff ff ff  rows:u32  then for each part, in order:  earliest deadline:f64  and then the head
  *
- * No hash has those six bytes as its id. A part with no deadline has infinity, or at the end it may have no row.
+ * The first six bytes tell a schedule from a head, because no hash has them as its id. A part with no deadline has
+ * infinity in its row. Such parts at the end may have no row at all.
  */
 import type { Span } from '../../bytes/span.js';
 import { NO_DEADLINE, readVersion } from '../record-header.js';
@@ -13,7 +15,7 @@ export const ROW_COUNT_OFFSET = 6;
 export const ROWS_OFFSET = 10;
 export const ROW_BYTES = 8;
 
-/** `value` is all that the hash's key holds. */
+/** The size of the schedule, or 0 if there is none. `value` is the whole value of the hash's key. */
 export function scheduleBytes({ region, start }: Span): number {
   if (readVersion(region, start) !== SCHEDULE_MARKER) return 0;
   return ROWS_OFFSET + region.view.getUint32(start + ROW_COUNT_OFFSET, true) * ROW_BYTES;

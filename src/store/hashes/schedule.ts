@@ -7,8 +7,9 @@ import * as layout from './schedule-layout.js';
 import type { SplitHash } from './split-hash.js';
 
 /**
- * Keeps the earliest deadline of each part of a split hash, so that expiry reads only the parts that are due. Rows and
- * header are exact and not mere bounds, or a moment at which nothing expired would break a `WATCH`.
+ * Maintains the earliest deadline of each part of a split hash, so that expiry reads only the parts that are due. The
+ * rows and the header's `fieldsDueAt` are exact, not lower bounds. Otherwise expiry could edit a hash in which nothing
+ * had expired, and break a `WATCH`.
  */
 export class Schedule {
   private readonly patch = new ByteBuilder(256);
@@ -18,7 +19,7 @@ export class Schedule {
     private readonly split: SplitHash,
   ) {}
 
-  /** Call after a part has changed, and perhaps been split, with the number of parts from before. */
+  /** Call after a part has changed, and perhaps been split. `partsBefore` is the number of parts before the change. */
   update(part: number, partsBefore: number): void {
     const { keyspace, split } = this;
     const { owner } = split;
@@ -37,7 +38,7 @@ export class Schedule {
     else if (before === dueAt) this.updateHeader();
   }
 
-  /** For a run of changes to parts that have rows, which `updateHeader` must end. */
+  /** Sets the deadline of a part that already has a row. Call `updateHeader` after a run of these. */
   setRow(part: number, dueAt: number): void {
     this.replaceRows(part, 1, [dueAt]);
   }
@@ -47,7 +48,10 @@ export class Schedule {
     keyspace.setFieldsDueAt(split.owner, layout.earliestRow(keyspace.value(split.owner)));
   }
 
-  /** Nothing keeps the rows while no field has a lifetime, but then all are alike. */
+  /**
+   * Creates the schedule if needed, and pads it to `parts` rows. Rows are not maintained while no field has a TTL. That
+   * is safe, because every row is then `NO_DEADLINE`.
+   */
   private extendTo(parts: number): void {
     const { keyspace, split, patch } = this;
     if (layout.scheduleBytes(keyspace.value(split.owner)) === 0) {

@@ -20,13 +20,13 @@ import * as layout from './head.js';
 
 const RESTING_BYTES = 16 * 1024;
 
-/** Fields that lie in parts by their hashes: a large hash or set, or the scores of a large sorted set. */
+/** Fields divided among parts by hash: a large hash or set, or the scores of a large sorted set. */
 export class SplitHash extends Parts {
   private readonly key = newPartKey();
   private readonly cursor = new FieldCursor();
   private readonly headRead = new Span();
   private headOffset = 0;
-  /** What the last `find` found: a part, its fields, and whether the cursor is at the field. */
+  /** The result of the last `find`: the part, its fields, and whether the cursor is at the field. */
   part = 0;
   private readonly fields = new Span();
   private isFound = false;
@@ -41,7 +41,7 @@ export class SplitHash extends Parts {
     super(keyspace);
   }
 
-  /** It holds until the key next changes. */
+  /** Valid until the key next changes. */
   get head(): Span {
     const value = this.keyspace.value(this.owner);
     this.headOffset = totalsOffsetOf(this.kind, value);
@@ -79,13 +79,13 @@ export class SplitHash extends Parts {
     this.replaceFound(appendEntry(entry, field, value).span(), this.isFound ? 0 : 1);
   }
 
-  /** Removes the field that `find` has just found, and with the last one the key. */
+  /** Removes the field that `find` has just found. Removes the key if no fields remain. */
   remove(): void {
     this.replaceFound(EMPTY_SPAN, -1);
     if (layout.fieldCount(this.head) === 0) this.keyspace.remove(this.owner);
   }
 
-  /** Takes fields out of a part. The key stays, even with none. */
+  /** Removes fields from a part. The key stays even if no fields remain. */
   cut(part: number, { at, removed, inserted, fieldCount }: Cut): void {
     const { head } = this;
     const { length } = this.fieldsOf(part, head);
@@ -108,7 +108,7 @@ export class SplitHash extends Parts {
     const growth = entry.length - removed;
     const count = layout.partFieldCount(head, part) + added;
     const capacity = partCapacity(layout.fieldCount(head));
-    // Even if nothing is added: the head's version is the hash's, and `WATCH` sees only the head.
+    // Edit the head even if the totals are unchanged. Its version stands for the whole hash, and `WATCH` sees only it.
     this.addToTotals(head, added, growth);
     if (growth > 0 && isOverfull(count, fields.length + growth, capacity)) {
       this.distribute(part, this.spliced.clear().appendSpliced(fields, at, removed, entry).span());
@@ -124,7 +124,7 @@ export class SplitHash extends Parts {
     this.editHead(layout.partRowOffset(part) + layout.PART_FIELDS_OFFSET, patch.length, patch);
   }
 
-  /** Stores fields, all of one part's range, as that part and as many new ones as they need. */
+  /** Stores fields that all belong in one part's range, splitting that part into as many parts as they need. */
   private distribute(part: number, fields: Span): void {
     const entries: { position: number; bytes: Span }[] = [];
     for (const cursor = new FieldCursor().open(fields); cursor.next();) {

@@ -6,8 +6,8 @@
  *     3 flush     version:u48       everything before it is gone
  *     4 mark      version:u48       versions up to this one are used; no earlier entry has a higher one
  *
- * A deletion is a replacement whose kind is `Absent`. Replay skips an edit when the record's version shows that it
- * has had it, so any entry is safe to replay twice.
+ * A deletion is a replacement whose kind is `Absent`. Replay skips an edit if the record's version shows that it was
+ * already applied, so any entry is safe to replay twice.
  */
 import { Region } from '../../bytes/region.js';
 import { Span } from '../../bytes/span.js';
@@ -60,7 +60,7 @@ export function encodeMarker(frames: FrameBuffer, type: keyof typeof MARKERS, ve
   frames.length = start + MARKER_BYTES;
 }
 
-/** The entries refer to the payload's bytes. */
+/** The entries point into the payload and do not copy it. */
 export function decodeEntries(payload: Buffer): Entry[] {
   const region = new Region(payload);
   const { view } = region;

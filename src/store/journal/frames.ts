@@ -3,9 +3,11 @@
  *
  *     length:u31 continued:u1   payload CRC-32:u32   check:u32   payload
  *
- * `check` is the folder's keyed hash of the eight bytes before it. So a length is verified before it is trusted,
- * and no value that a client stores can pass for a frame. A continued frame counts only together with those after
- * it, up to the first that is not continued: that is what makes a command, or a transaction, atomic.
+ * `check` is a hash of the eight bytes before it, keyed with the data folder's seed. So a length is verified before it
+ * is trusted, and no value that a client stores can pass for a frame.
+ *
+ * A "group" is any number of continued frames followed by one that is not continued. Replay takes a whole group or none
+ * of it. Groups end only between commands, which makes each command or transaction atomic.
  */
 import { crc32 } from 'node:zlib';
 import { RegionPool } from '../../bytes/region-pool.js';
@@ -14,7 +16,10 @@ import { type HashSeed, sipHash } from '../../bytes/sip-hash.js';
 
 export const FRAME_HEADER_BYTES = 12;
 const CONTINUED = 1 << 31;
-/** Small frames tell damage from a torn tail within a kilobyte, and still share one checksum call. */
+/**
+ * Frames this small let recovery tell damage from a torn tail to within a kilobyte, yet many entries still share one
+ * checksum call.
+ */
 const FRAME_TARGET_BYTES = 1024;
 const CHUNKS = new RegionPool(256 * 1024, 20);
 
@@ -86,12 +91,12 @@ export class FrameBuffer {
     this.fullBytes = saved.fullBytes;
   }
 
-  /** Says that the entries so far make sense without those to come. */
+  /** Marks a boundary between commands. The frame is closed here if it has reached its target size. */
   endGroup(): void {
     if (this.length - this.frameStart >= FRAME_TARGET_BYTES) this.closeFrame(0);
   }
 
-  /** Must be called between groups. */
+  /** Hands over all buffered frames for writing. Must be called between groups. */
   take(): Chunk[] {
     this.closeFrame(0);
     this.startChunk(CHUNKS.take(0));

@@ -12,11 +12,11 @@ import type { OpenSegment, Segments } from './segments.js';
 /** Writers wait while more than this is yet to be written. */
 const MAX_BUFFERED_BYTES = 4 * 1024 * 1024;
 
-/** Versions that are given out with no entry are recorded by a mark, once for this many. */
+/** Versions that are allocated without a journal entry are recorded by a mark entry, once per this many versions. */
 const VERSIONS_PER_MARK = 2 ** 20;
 /**
- * A start skips this many versions after the highest that it finds, so that none is given out twice. That covers the
- * versions since the last mark, and far more entries than a crash can lose.
+ * Recovery skips this many versions past the highest that it finds, so that no version is used twice. The gap covers
+ * the versions since the last mark, and far more entries than a crash can lose.
  */
 export const VERSION_GAP = 16 * VERSIONS_PER_MARK;
 
@@ -26,8 +26,8 @@ export interface JournalEnd {
 }
 
 /**
- * Appends edits to the last segment, off the event loop, one batch for each turn of it. Progress is measured in
- * versions, which rise with each entry: `appended` ≥ `written` ≥ `synced`.
+ * The write-ahead log. Appends edits to the last segment file from the thread pool, one batch per turn of the event
+ * loop. Progress is measured in versions, which rise with each entry: `appended` ≥ `written` ≥ `synced`.
  */
 export class Journal {
   appendedVersion = 0;
@@ -39,18 +39,18 @@ export class Journal {
   failure: Error | null = null;
   /** Fires after each write, sync and failure. */
   readonly progress = new Signal();
-  /** Turned off for records that are thrown away at the next start. */
+  /** False in a proxy, whose records are thrown away at the next start. */
   keepsEdits = true;
   private writtenVersion = 0;
   private syncedVersion = 0;
-  /** When the oldest entry past each of those two was appended, or Infinity. */
+  /** When the oldest unwritten entry, and the oldest unsynced entry, were appended. Infinity if there is none. */
   private unwrittenSince = Infinity;
   private unsyncedSince = Infinity;
   private readonly frames: FrameBuffer;
   private readonly reserve: Reserve;
   private readonly unwritten: Chunk[] = [];
   private segment: OpenSegment | null = null;
-  /** Writes and changes of segment take turns through this chain. */
+  /** A promise chain that serializes writes and segment rotations. */
   private turns: Promise<unknown> = Promise.resolve();
   private isWriteScheduled = false;
   private isMarkPending = false;
@@ -69,7 +69,7 @@ export class Journal {
     this.reserve = new Reserve(segments.path);
   }
 
-  /** Replies to writes up to this version may leave. */
+  /** Replies to writes up to this version may be sent. */
   get acknowledgedVersion(): number {
     return this.settings.appendfsync === 'always' ? this.syncedVersion : this.writtenVersion;
   }
@@ -88,7 +88,7 @@ export class Journal {
   async open(version: number): Promise<void> {
     this.segment = await this.segments.openLast(version);
     this.bytes = await this.segments.measureBytes();
-    // Recorded at once, so that the next start goes on from a higher version whatever happens meanwhile.
+    // Write a mark at once, so that the next start continues from a higher version even after an immediate crash.
     this.appendedVersion = this.markedVersion = version;
     this.isMarkPending = true;
     // A failure is reported and retried like any other, and reads are served meanwhile.
@@ -122,7 +122,10 @@ export class Journal {
     this.appended(version);
   }
 
-  /** Call for a version that no entry will carry. It may be called in the middle of an edit, so it only plans the mark. */
+  /**
+   * Call for a version that no entry will carry. This can happen in the middle of an edit, so a mark is only scheduled
+   * here, and is appended with the next batch.
+   */
   noteVersion(version: number): void {
     if (version - this.markedVersion < VERSIONS_PER_MARK) return;
     this.markedVersion = version;
@@ -145,7 +148,7 @@ export class Journal {
     }
   }
 
-  /** The same, but it waits out a failure, and gives up only when the store is closing. */
+  /** Like `sync`, but keeps waiting through failures. It gives up only when the store is closing. */
   async awaitSync(version: number): Promise<void> {
     for (;;) {
       try {
@@ -160,7 +163,7 @@ export class Journal {
 
   /** Starts a new segment, and returns its number. The older ones are whole and synced by then. */
   async rotate(): Promise<number> {
-    // Most of the syncing is done here, where it holds up no write.
+    // Do most of the syncing before joining the write queue, so that it delays no write.
     await this.sync();
     return this.takeTurn(async () => {
       if (this.failure !== null) throw this.failure;
@@ -180,8 +183,8 @@ export class Journal {
   }
 
   /**
-   * Runs work while nothing is written, so it must be brief. It is told where the last whole command ends. All that has
-   * been acknowledged, and all that RocksDB has, lies before that.
+   * Runs `work` with journal writes paused, so it must be brief. `end` is where the last complete command ends. Every
+   * acknowledged write, and everything in RocksDB, comes before that position.
    */
   whileStill<Result>(work: (end: JournalEnd) => Promise<Result>): Promise<Result> {
     return this.takeTurn(() => {
@@ -190,7 +193,7 @@ export class Journal {
     });
   }
 
-  /** Sees whether the disk takes writes again, and if so lifts the refusal. */
+  /** Retries the failed writes. If the disk accepts them, clears the journal's fault. */
   async retry(): Promise<void> {
     await this.takeTurn(async () => {
       try {
@@ -244,7 +247,7 @@ export class Journal {
     this.progress.fire();
   }
 
-  /** A chunk that failed part way is written again at the same place, so no torn frame stays between whole ones. */
+  /** A chunk that failed part way is rewritten at the same offset, so no torn frame is left between complete ones. */
   private async writeFrames(): Promise<void> {
     const segment = this.openSegment();
     const version = this.appendedVersion;
@@ -286,8 +289,8 @@ export class Journal {
           this.unsyncedSince = this.writtenVersion > version ? laterSince : Infinity;
         },
         (error: unknown) => {
-          // The system may have dropped the pages that it could not write, and a later sync would not say so.
-          // Only a checkpoint makes the segment needless, so only that lifts the second fault.
+          // The OS may have dropped the pages that it could not write, and a later sync would not report that. So the
+          // 'journal sync' fault is cleared only by a checkpoint, which makes this segment unnecessary.
           this.failure = error as Error;
           this.health.fail('journal', error);
           this.health.fail('journal sync', error);

@@ -5,8 +5,9 @@ import { writeFileDurably } from '../files.js';
 const RESERVE_BYTES = 2 * 1024 * 1024;
 
 /**
- * A file that only keeps room. A full disk shows itself after the commands of a batch have run, and they cannot be
- * undone. Giving up this room lets that batch through, so that each write is either durable or refused whole.
+ * A file whose only purpose is to reserve disk space. A full disk is discovered only after a batch's commands have run,
+ * when they can no longer be undone. Deleting this file makes room for that batch, so that every write is either
+ * durable or refused outright.
  */
 export class Reserve {
   isKept = false;

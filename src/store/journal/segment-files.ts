@@ -1,4 +1,4 @@
-/* The journal's files as they lie. Nothing here changes them. */
+/* Lists, checks and reads the journal's segment files. Nothing here changes them. */
 import { readdir } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { causeOf, StoreOpenError } from '../errors.js';
@@ -16,15 +16,16 @@ export function isSegmentName(name: string): boolean {
   return NAME_PATTERN.test(name);
 }
 
-/** Their numbers, in order. */
+/** The numbers of the segments in the folder, in ascending order. */
 export async function listSegments(folder: string): Promise<number[]> {
   const names = (await readdir(folder)).filter(isSegmentName);
   return names.map((name) => parseInt(name, 10)).sort((a, b) => a - b);
 }
 
 /**
- * What the journal lacks: it must have no gap, and start no later than RocksDB needs it to. `firstNeeded` is what
- * RocksDB says, or null if it has never been told, in which case the journal must be whole.
+ * Returns an error message for each gap in the journal. The segments must be numbered consecutively and include
+ * `firstNeeded`, the journal start that RocksDB has recorded. If RocksDB has recorded none, `firstNeeded` is null, and
+ * the journal must begin with the first segment.
  */
 export function gapsIn(folder: string, numbers: readonly number[], firstNeeded: number | null): string[] {
   const missing = new Set(
@@ -39,7 +40,10 @@ export function gapsIn(folder: string, numbers: readonly number[], firstNeeded: 
   return gaps;
 }
 
-/** A segment's entries, some whole groups at a time. It stops at a torn tail, if one may be there, and throws at damage. */
+/**
+ * Yields a segment's entries, several whole groups at a time. Stops quietly at a torn tail if `mayBeTorn`, and throws
+ * on any other damage.
+ */
 export async function* readEntries(
   reader: SegmentReader,
   path: string,

@@ -6,7 +6,7 @@ import { FRAME_HEADER_BYTES, readFrameHeader } from './frames.js';
 
 const WINDOW_BYTES = 256 * 1024;
 
-/** Reads the sound frames at the start of a segment, and says what kind of trouble lies after them. */
+/** Reads a segment's frames up to the first invalid one, and can then tell a torn tail from other damage. */
 export class SegmentReader {
   /** The end of the last whole group that was read. */
   soundBytes = 0;
@@ -21,7 +21,7 @@ export class SegmentReader {
     private readonly seed: HashSeed,
   ) {}
 
-  /** The payloads of some whole groups, in order; none once there is no further sound one. */
+  /** The payloads of the next few whole groups, in order. Empty once no valid group is left. */
   async readGroups(): Promise<Buffer[]> {
     const payloads: Buffer[] = [];
     const stopAt = this.position + WINDOW_BYTES;
@@ -53,7 +53,7 @@ export class SegmentReader {
     for (let at = this.position + 1; ; at++) {
       if (!this.covers(at, FRAME_HEADER_BYTES) && !(await this.load(at, FRAME_HEADER_BYTES))) return false;
       const header = readFrameHeader(this.seed, this.window, at - this.windowStart);
-      // One place in four billion passes the check by chance, and then its length seldom fits.
+      // One offset in four billion passes the header check by chance, so also require that the frame fits the file.
       if (header !== null && at + FRAME_HEADER_BYTES + header.payloadBytes <= this.size) return true;
     }
   }
@@ -62,7 +62,7 @@ export class SegmentReader {
     return position >= this.windowStart && position + bytes <= this.windowStart + this.window.bytes.length;
   }
 
-  /** Returns false if the file ends first. The window is a new buffer, since payloads still refer to the old. */
+  /** Returns false if the file ends first. Allocates a new window, because earlier payloads point into the old one. */
   private async load(position: number, bytes: number): Promise<boolean> {
     if (position + bytes > this.size) return false;
     const window = Region.allocate(Math.min(Math.max(bytes, WINDOW_BYTES), this.size - position));

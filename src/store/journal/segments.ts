@@ -14,7 +14,7 @@ export interface OpenSegment {
   readonly number: number;
   readonly file: FileHandle;
   size: number;
-  /** Less than the size after a write that failed in the middle of a command. */
+  /** Where the last complete command ends. Less than `size` after a write that failed in the middle of a command. */
   wholeBytes: number;
 }
 
@@ -32,13 +32,13 @@ export class Segments {
     return new Segments(path, seed, await listSegments(path));
   }
 
-  /** Throws unless the journal has all that RocksDB needs of it. */
+  /** Throws if the journal has a gap, or lacks the first segment that RocksDB needs replayed. */
   checkStart(firstNeeded: number | null): void {
     const gap = gapsIn(this.path, this.numbers, firstNeeded).at(0);
     if (gap !== undefined) throw new StoreOpenError(gap);
   }
 
-  /** Every entry, some whole groups at a time. A torn tail is cut off; any other damage is an error. */
+  /** Yields every entry, several whole groups at a time. A torn tail is truncated. Any other damage is an error. */
   async *read(log: Logger): AsyncGenerator<Entry[]> {
     for (const number of this.numbers) {
       const path = this.pathOf(number);

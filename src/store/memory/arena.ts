@@ -1,10 +1,12 @@
 /*
  * A boundary-tag allocator over pages of bytes outside the JavaScript heap.
  *
- * Every block, and every hole, starts with a 32-bit tag: its exact length above two flag bits. A hole repeats its
- * length in its last word, so a freed block merges with both neighbours at once, and the space of small values
- * serves large ones later. What merging cannot join, `evacuate` does: it moves the blocks of a sparse page into
- * holes elsewhere and gives the page up. A block of more than half a page has a page to itself.
+ * Every block, and every hole (free space), starts with a 32-bit tag: its exact length, shifted above two flag bits. A
+ * hole repeats its length in its last word. A freed block can therefore merge with both neighbours at once, and space
+ * freed by small values can later hold large ones.
+ *
+ * `evacuate` deals with the fragmentation that remains: it moves the blocks of a sparse page into holes elsewhere, and
+ * frees the page. A block larger than half a page gets a page to itself. All other pages are "shared".
  */
 import { copyBytes, EMPTY_REGION } from '../../bytes/region.js';
 import { FreeLists } from './free-lists.js';
@@ -14,10 +16,10 @@ export const TAG_BYTES = 4;
 const IS_HOLE = 1;
 const FOLLOWS_HOLE = 2;
 const FLAG_BITS = 2;
-/** Stands in `liveBytes` for a page that is not shared. */
+/** The value of `liveBytes` for a page that is not shared. */
 const NOT_SHARED = -1;
 
-/** The length that the block at this place was asked for, its tag included. */
+/** The length that was requested for the block at `at`, including its tag but not any rounding. */
 export function blockLength(view: DataView, at: number): number {
   return view.getInt32(at, true) >>> FLAG_BITS;
 }
@@ -66,7 +68,7 @@ export class Arena {
     return block;
   }
 
-  /** Whether a block can take this length where it lies. */
+  /** Whether the block can be resized to this length in place. */
   canResize(block: Address, length: number): boolean {
     const oldBytes = this.round(this.length(block));
     const bytes = this.round(length);
@@ -126,7 +128,7 @@ export class Arena {
 
   /** The shared page with the most free space for its size, or 0 if there is none. */
   sparsestPage(): number {
-    // The newest page holds the blocks that fitted no hole, so moving them would only open another.
+    // Rank the newest page last. Its blocks fitted no hole, so moving them would only open another page.
     const rank = (page: number): number => (page === this.newestPage ? Infinity : this.occupancy(page));
     let sparsest = 0;
     for (let page = 1; page < this.liveBytes.length; page++) {
@@ -140,7 +142,7 @@ export class Arena {
     return this.liveBytes[page] / this.pages.regions[page].bytes.length;
   }
 
-  /** Gives up a shared page, after moving its blocks elsewhere. `moved` is called after each copy. */
+  /** Moves a shared page's blocks elsewhere, and frees the page. `moved` is called after each copy. */
   evacuate(page: number, moved: (from: Address, to: Address) => void): void {
     const { pages } = this;
     this.walk(page, (address, isHole) => {
@@ -186,12 +188,12 @@ export class Arena {
   private addPage(bytes: number, liveBytes: number): number {
     const page = this.pages.add(bytes);
     this.liveBytes[page] = liveBytes;
-    // Pages grow with an overshoot, so that one huge request cannot use up their numbers.
+    // Page size grows when memory overshoots the budget, so that one huge request cannot use up the page numbers.
     this.setBudget(this.budgetBytes);
     return page;
   }
 
-  /** Puts a block at the start of `available` unlisted bytes, and leaves the rest as a hole. */
+  /** Puts a block at the start of `available` free bytes, which must be on no free list. The rest becomes a hole. */
   private occupy(block: Address, available: number, length: number, flags: number): void {
     const page = pageOf(block);
     const start = this.pages.offset(block);
@@ -222,7 +224,7 @@ export class Arena {
     return offset < bytes.length && bytes[offset] & IS_HOLE ? view.getInt32(offset, true) >>> FLAG_BITS : 0;
   }
 
-  /** Unlists the hole at this place, if there is one, and returns its size. */
+  /** Removes the hole at this offset from its free list, and returns its size. Returns 0 if there is no hole. */
   private takeHoleAt(page: number, offset: number): number {
     const bytes = this.holeBytesAt(page, offset);
     this.holes.remove(this.pages.address(page, offset), bytes);

@@ -6,23 +6,23 @@ import { isStamped } from '../record-header.js';
 import { blockLength } from './arena.js';
 import type { MemoryTier } from './memory-tier.js';
 
-/** About as many misses as a processor can have outstanding. */
+/** About as many cache misses as a CPU can have outstanding. */
 export const WARMED_KEYS = 16;
 /** A longer argument is seldom a key, and not worth hashing on a guess. */
 export const MAX_WARMED_KEY_BYTES = 128;
 const CACHE_LINE_BYTES = 64;
 
-/** Takes the same steps for what the check of a stamp will read. */
+/** Prefetches, in the same way as `CacheWarmer`, the memory that a stamp's freshness check will read. */
 export interface StampWarmer {
   add(stamp: Span): void;
-  /** Returns some of what it read. */
+  /** Returns a value that depends on the reads, for `CacheWarmer.sink`. */
   warm(): number;
 }
 
 /**
- * Pulls the records of the next few requests into the processor's cache. A look-up misses that cache twice, in the
- * index and in the record, and waits for each in turn. Reading ahead lets the misses of a pipeline overlap, which
- * is worth a tenth of the throughput of `GET` over a million keys.
+ * Prefetches the records of the next few requests into the CPU cache. A look-up misses that cache twice, in the index
+ * and in the record, and waits for each miss in turn. Reading ahead lets the misses of a pipeline overlap, which is
+ * worth a tenth of the throughput of `GET` over a million keys.
  */
 export class CacheWarmer {
   /** JavaScript has no prefetch instruction. Keeping what was read stops the compiler from dropping the reads. */
@@ -45,8 +45,8 @@ export class CacheWarmer {
   }
 
   /**
-   * Warms the keys that were added, and forgets them. Each step has a loop of its own, short enough for the processor
-   * to run ahead in.
+   * Prefetches the keys that were added, and forgets them. Each step has its own loop, with a body short enough for the
+   * CPU to run several iterations at once.
    */
   warm(): void {
     const { hashes, count } = this;

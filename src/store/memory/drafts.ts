@@ -4,9 +4,9 @@ import { Key, NO_RECORD, type RecordId } from '../key.js';
 import type { MemoryTier } from './memory-tier.js';
 
 /**
- * The records that a rehearsal has changed. A draft is a copy that lies beside the real record, in the index under a
- * hash that differs in its lowest bit, where nothing else looks for that key. No policy, count or journal knows of it,
- * so all must be discarded before the store next settles.
+ * The records changed by a dry run. A draft is a private copy of the real record. It is in the same index, but under
+ * the key's hash with the lowest bit flipped, so ordinary look-ups never find it. The eviction policy, the counters and
+ * the journal know nothing of drafts, so all drafts must be discarded before the next `Engine.settle`.
  */
 export class Drafts {
   private readonly hashes = new Map<RecordId, number>();

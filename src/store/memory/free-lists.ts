@@ -1,6 +1,6 @@
 import type { Address, Pages } from './pages.js';
 
-/** A hole holds its tag, these two links and, in its last word, its size. A smaller one is on no list. */
+/** A listed hole holds its tag, these two links and, in its last word, its size. Very small holes are on no list. */
 const PREVIOUS = 4;
 const NEXT = 8;
 const MIN_LISTED_BYTES = 24;

@@ -6,13 +6,13 @@ export interface LoadWaiter {
 }
 
 /**
- * The only way to refer to a record across an `await`. While a hold is pinned its record stays in memory, if only
- * as a mark of deletion, and the hold follows it when it moves. A flush voids every hold, which is how each read
- * and write in flight learns that its result no longer applies.
+ * A pin on a record, and the only safe way to refer to a record across an `await`. A pinned record stays in memory, as
+ * a tombstone if it is deleted, and the pin is updated when the record moves. A flush invalidates every pin, which is
+ * how disk reads and writes in progress learn that their results no longer apply.
  */
 export class Hold {
   pins = 0;
-  /** What memory will regain on release, if the record is on its way out. */
+  /** If the record is being evicted, the bytes that will be freed when the pin is released. Otherwise 0. */
   leavingBytes = 0;
   /** The record came from disk and no command has used it yet. */
   fromDisk = false;
@@ -30,10 +30,11 @@ export class Hold {
   }
 }
 
+/** All current pins. A record has at most one `Hold`, which is reference-counted. */
 export class Holds {
-  /** The memory that will be regained without choosing any more victims. */
+  /** The bytes that will be freed as pins are released, without choosing any more victims. */
   leavingBytes = 0;
-  /** Decides what becomes of a record that nothing holds any longer. */
+  /** Called when a record's last pin is released, to decide whether the record stays in memory. */
   onReleased: (record: RecordId) => void = () => undefined;
   private readonly byRecord = new Map<RecordId, Hold>();
 

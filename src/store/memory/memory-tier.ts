@@ -12,12 +12,14 @@ import { Holds } from './holds.js';
 import { pageOf } from './pages.js';
 import { Flag, layoutOf, RECORD_HEADER_BYTES, Records, trailingBytes } from './records.js';
 
-/** What the 30 bits of a block's tag can say, less the room to round it up. */
+/** The largest length that fits in the 30 bits of a block's tag, less a margin for rounding up. */
 const MAX_RECORD_BYTES = 2 ** 30 - 1024;
 /** The index has no use for an entry's tag. */
 const UNUSED_TAG = 1;
 
-/** The records in memory, and everything that points at them and so must follow when one moves. */
+/**
+ * The records in memory, with the index, eviction policy and pins, all of which must be updated when a record moves.
+ */
 export class MemoryTier {
   readonly arena: Arena;
   readonly records: Records;
@@ -41,12 +43,12 @@ export class MemoryTier {
     this.holds = new Holds(this.records);
   }
 
-  /** The records, their index and the policy's state. */
+  /** The bytes used by the records, the index and the eviction policy's state. */
   get usedBytes(): number {
     return this.arena.usedBytes + this.index.bytes + this.evictor.bytes;
   }
 
-  /** The same, with the holes between the records. */
+  /** `usedBytes`, plus the holes between the records. */
   get allocatedBytes(): number {
     return this.arena.pages.bytes + this.index.bytes + this.evictor.bytes;
   }
@@ -82,7 +84,7 @@ export class MemoryTier {
     } else if (arena.canResize(old, length)) {
       const tailStart = arena.pages.offset(old) + valueOffset + at + edit.removed;
       const growth = tailBytes === 0 ? 0 : inserted.length - edit.removed;
-      // The arena writes in the bytes that a block gives up, and reads those that it takes.
+      // Grow before moving the tail, but shrink after it. The arena keeps hole metadata in the bytes that change hands.
       const shrinks = length < arena.length(old);
       if (!shrinks) arena.resize(old, length);
       if (growth !== 0)
@@ -107,20 +109,23 @@ export class MemoryTier {
     return (key.record = record);
   }
 
-  /** A record with a page of its own moves to a shared page to become a mark of deletion. This leaves a hole for that. */
+  /**
+   * Makes sure that a hole exists for the key's tombstone, so that the deletion cannot fail to allocate part way. A
+   * record with a page to itself has to move to a shared page to become a tombstone.
+   */
   makeRoomForDeletion(key: Key): void {
     const { arena } = this;
     const length = RECORD_HEADER_BYTES + key.length;
     if (!arena.canResize(key.record, length)) arena.free(arena.allocate(length));
   }
 
-  /** The policy must not hold the record, and neither must a `Hold`. */
+  /** The record must not be pinned, or tracked by the eviction policy. */
   remove(record: RecordId, hash: number): void {
     this.index.remove(hash, this.slotOf(record, hash));
     this.arena.free(record);
   }
 
-  /** Moves every record out of a shared page, and gives the page up. */
+  /** Moves every record out of a shared page, and frees the page. */
   evacuate(page: number): void {
     this.arena.evacuate(page, (from, to) => {
       const record = to as RecordId;

@@ -1,6 +1,6 @@
 import { EMPTY_REGION, Region } from '../../bytes/region.js';
 
-/** Where a block lies: a page number above the block's offset in that page, counted in units. Never 0. */
+/** A block's address: its page number in the high bits, and its offset in `unitBytes` in the low 18. Never 0. */
 export type Address = number;
 
 const OFFSET_BITS = 18;
@@ -10,7 +10,10 @@ const MIN_PAGE_BYTES = 16 * 1024;
 const MIN_UNIT_BYTES = 4;
 /** Memory is split into about this many pages, so that one page is a small part of it. */
 const PAGES_PER_BUDGET = 128;
-/** A block that has a page to itself may be as small as half a page, and memory may overshoot for a moment. */
+/**
+ * Address space per byte of budget. A block as small as half a page can use up a page number, and memory may briefly
+ * overshoot the budget.
+ */
 const ADDRESS_HEADROOM = 2.5;
 
 export function pageOf(address: Address): number {
@@ -19,7 +22,7 @@ export function pageOf(address: Address): number {
 
 /** The buffers behind the arena, and the arithmetic that turns a 32-bit address into a place in one of them. */
 export class Pages {
-  /** Blocks start at multiples of this. It is 4 up to 6.4 GB of memory, and doubles as that does. */
+  /** Blocks start at multiples of this. It is 4 for budgets up to 6.4 GB, and doubles each time the budget does. */
   readonly unitBytes: number;
   /** The most memory that these addresses can serve. */
   readonly maxBudgetBytes: number;

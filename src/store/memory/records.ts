@@ -4,12 +4,14 @@
  *     0     4         8     12        18     20          22      24
  *     tag   previous  next  version   table  key length  flags   key  value  [form]  attributes
  *
- * The tag is the arena's, and gives the block's length; the value takes what the rest leaves. The attributes come
- * last, so that giving a record a lifetime moves nothing. The flags are, from the lowest bit:
+ * The tag belongs to the arena and gives the block's length, from which the value's length follows. `previous` and
+ * `next` are the eviction policy's links. The attributes come last, so that adding a TTL does not move the value. The
+ * flags are, from the lowest bit:
  *
  *     kind:3  attribute mask:3  Flag:5  policy state:5
  *
- * A record with traits, or with a kind that three bits cannot say, has `IN_FORM` as its kind there, and a form byte:
+ * If a record has traits, or a kind that does not fit in three bits, its kind bits are `IN_FORM` and it has a form
+ * byte:
  *
  *     kind:4  traits:4
  */
@@ -60,20 +62,20 @@ export const Flag = {
   Dirty: 1 << 6,
   /** RocksDB has some state of this key, and the directory counts it. */
   OnDisk: 1 << 7,
-  /** There is a `Hold` on the record. */
+  /** The record is pinned: it has a `Hold`. */
   Held: 1 << 8,
   Internal: 1 << 9,
-  /** The expiry index on disk names this key, at or before the time when it is due. */
+  /** The expiry index on disk has an entry for this key, due no later than the record is. */
   ExpiryFiled: 1 << 10,
 } as const;
 
-/** By a record's kind and attribute mask in its flags, how many bytes follow its value. */
+/** How many bytes follow the value, indexed by the kind and attribute mask bits of the record's flags. */
 const TRAILING_BYTES = Uint8Array.from(
   { length: KIND_AND_ATTRIBUTES + 1 },
   (_, bits) => attributeBytes(bits >> ATTRIBUTES_SHIFT) + ((bits & KIND_MASK) === IN_FORM ? 1 : 0),
 );
 
-/** The lowest bits of the flags of a record with this header. */
+/** The kind and attribute mask bits (the low six of the flags) for a record with this header. */
 export function layoutOf({ kind, traits, mask }: RecordHeader): number {
   return (kind > Kind.Loading || traits !== NO_TRAITS ? IN_FORM : kind) | (mask << ATTRIBUTES_SHIFT);
 }
@@ -124,7 +126,7 @@ export class Records implements Entries {
     return this.form(record) >> FORM_KIND_BITS;
   }
 
-  /** Whether all that the record holds is its value, as commands see it. */
+  /** Whether the stored bytes are exactly the value that commands see: no traits and no stamp. */
   isPlain(record: RecordId): boolean {
     const form = this.form(record);
     return form <= FORM_KIND_MASK && !isStamped(form as Kind);
@@ -195,7 +197,7 @@ export class Records implements Entries {
     if (mask !== 0) header.writeAttributes(region, this.attributesStart(record, mask), mask);
   }
 
-  /** Puts bytes over as many of the value, from its offset `from`. */
+  /** Overwrites part of the value in place, starting at offset `from`, and sets the version. */
   overwrite(record: RecordId, from: number, bytes: Span, version: number): void {
     const region = this.pages.region(record);
     const at = this.pages.offset(record);
@@ -223,7 +225,7 @@ export class Records implements Entries {
     return span.point(region, valueStartAt(region.view, at), valueEndAt(region.view, at));
   }
 
-  /** The record must have one. */
+  /** The record must have a trailer. */
   trailer(record: RecordId, span: Span): Span {
     const whole = this.value(record, span);
     return whole.point(whole.region, trailerStart(whole), whole.end - TRAILER_SIZE_BYTES);

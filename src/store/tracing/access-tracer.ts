@@ -12,18 +12,21 @@ const MAX_UNREAD_RESULTS = 65_536;
 const COST_DIGITS = 4;
 
 /**
- * Turns what the keyspace does into the accesses of a trace. A key is sampled by its hash, so it is there with all
- * its accesses or with none.
+ * Records keyspace operations as the accesses of a trace. Keys are sampled by hash, so a trace has either all of a
+ * key's accesses or none.
  *
- * A function's result, or a proxy's copy, is stored before the read that asked for it runs. Replayed in that order,
- * every such read would hit. So the write is put after the first read, as a client of a cache would do it, and a
- * stale record that it replaces is deleted before.
+ * A function's result, or a proxy's copy, is stored before the read that asked for it runs. If the trace kept that
+ * order, every such read would be a hit on replay. So the write is traced after the first read, as the client of a
+ * cache would issue it. If the write replaces a stale record, a deletion is traced before the read.
  */
 export class AccessTracer implements KeyspaceTracer {
   private readonly hashesBelow: number;
-  /** By hash. One that is forgotten costs only its write, since a read has the size and the cost too. */
+  /**
+   * The hashes of results stored but not yet read. Forgetting one loses only its traced write, and the traced read has
+   * the size and cost too.
+   */
   private readonly unreadResults = new Set<number>();
-  /** The keyspace's own spans are in use when it calls. */
+  /** A separate span, because the keyspace's own are in use when it calls the tracer. */
   private readonly value = new Span();
   private lastSplitWrite: Access | null = null;
 
@@ -56,7 +59,7 @@ export class AccessTracer implements KeyspaceTracer {
     }
     this.unreadResults.delete(key.hash);
     const access = this.withRecord('set', key);
-    // The head of a large collection is edited several times for each member of a command.
+    // A command edits a large collection's head several times per member. Merge those edits into one access.
     const last = this.lastSplitWrite;
     if (last?.key === access.key && last.timeMs === access.timeMs) this.writer.amend(access);
     else this.writer.add(access);
@@ -67,7 +70,7 @@ export class AccessTracer implements KeyspaceTracer {
     if (this.samples(key)) this.add(this.bare('del', key));
   }
 
-  /** The store's own keys have hashes above those of clients. */
+  /** Internal keys are never sampled, because their hashes are above those of clients' keys. */
   private samples(key: Key): boolean {
     return key.hash >>> 0 < this.hashesBelow && !this.keyspace.isRehearsing;
   }
@@ -106,7 +109,7 @@ export class AccessTracer implements KeyspaceTracer {
     if (costMs === RAW) return null;
     const isTables = costMs === TRANSIENT || isStamped(memory.records.kind(record));
     if (!isTables && !this.holdsCopies) return costMs;
-    // A measured time has more digits than meaning.
+    // Round a measured time, whose later digits are noise.
     return Number(
       (isTables ? tables.get(memory.records.tableId(record)).costMs : costMs).toPrecision(COST_DIGITS),
     );

@@ -6,8 +6,9 @@ import { isStamped, TRANSIENT } from '../record-header.js';
 import type { KeyspaceTracer } from './keyspace-tracer.js';
 
 /**
- * Shows a `MissCurve` what the keyspace does. A function's result, or a proxy's copy, is stored before the read that
- * asked for it runs, and must not make that read a hit. So such a write is not shown, and the read admits the record.
+ * Feeds keyspace operations to a `MissCurve`. A function's result, or a proxy's copy, is stored before the read that
+ * asked for it runs, and must not turn that read into a hit. So such a write is skipped, and the read admits the
+ * record.
  */
 export class CurveTracer implements KeyspaceTracer {
   private readonly item: Item = { key: 0, hash: 0, tableId: 0, bytes: 0, worth: 0, expiresAt: 0 };
@@ -32,7 +33,7 @@ export class CurveTracer implements KeyspaceTracer {
     const { curve, records } = this;
     if (!curve.sample.has(key.hash) || this.isLent(key)) return;
     if (!this.holdsCopies && !isStamped(records.kind(key.record))) curve.use(this.itemOf(key));
-    // What it replaces was stale, at any size.
+    // The replaced record was stale, and would have been stale at any cache size.
     else if (existed) curve.remove(key.hash);
   }
 

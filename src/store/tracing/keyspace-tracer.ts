@@ -1,16 +1,16 @@
 import type { Key } from '../key.js';
 
-/** Hears what is asked of the keyspace, and not what the store does by itself: spills, drops and expiry. */
+/** Observes operations requested of the keyspace. It is not told of the store's own spills, drops and expiry. */
 export interface KeyspaceTracer {
   read(key: Key, exists: boolean): void;
-  /** A use that counts as no read, such as that of a function's input or a collection's part. */
+  /** A use that does not count as a read, such as the use of a function's input or a collection's part. */
   touched?(key: Key): void;
   wrote(key: Key, existed: boolean): void;
   deleted(key: Key): void;
   flushed?(): void;
 }
 
-/** One tracer that stands for all these. None or one, as is usual, costs a read no loop. */
+/** Combines tracers into one. In the usual cases, none or one, reads pay for no loop. */
 export function joinTracers(tracers: readonly KeyspaceTracer[]): KeyspaceTracer | null {
   if (tracers.length < 2) return tracers.at(0) ?? null;
   return {

@@ -6,10 +6,12 @@ import type { Engine } from '../engine.js';
 import { causeOf } from '../errors.js';
 import { AccessTracer } from './access-tracer.js';
 
-/** Each has a backlog, and waits for the one before it. */
+/** A limit is needed because each recording buffers a backlog while it waits for the previous one to close. */
 const MAX_OPEN_RECORDINGS = 4;
 
-/** Records traces as the settings say. A file has one share of the keys, so each new share begins a new file. */
+/**
+ * Records traces as the settings say. A file has a single sampling rate, so changing `trace-sample` starts a new file.
+ */
 export class Recorder {
   /** The recording under way, or else the last one. */
   latest: TraceWriter | null = null;

@@ -10,21 +10,22 @@ const MIB = 1024 * 1024;
 
 /** The size of journal at which a checkpoint starts. */
 export function checkpointBytes(settings: Readonly<Settings>): number {
-  // A checkpoint may write all of memory, so at twice that it costs at most half of what the journal did.
+  // A checkpoint may write all of memory. At twice `maxmemory`, it writes at most half as much as the journal did.
   const automatic = Math.min(Math.max(settings.maxmemory * 2, 16 * MIB), 1024 * MIB);
   return settings['checkpoint-size'] || automatic;
 }
 
 /**
- * Makes the journal so far needless, and removes it: starts a new segment, writes every record that is dirty then,
- * and flushes RocksDB. Clients are served throughout.
+ * Lets the journal so far be deleted: starts a new segment, writes every record that is dirty at that point, flushes
+ * RocksDB and removes the older segments. Clients are served throughout.
  */
 export async function checkpoint(engine: Engine): Promise<void> {
   const { journal, disk } = engine.tiers;
   const { writeBack } = engine;
   const segment = await journal.rotate();
 
-  // Records move and leave between steps. One that leaves is written on its way, and hash order misses no other.
+  // Records move and are evicted between steps, but none is missed. An evicted record is written as it leaves, and a
+  // record that moves keeps its place in hash order.
   for (let position = 0; position < HASH_SPACE;) {
     position = enqueueDirty(engine, position);
     await (writeBack.backlogBytes * 2 >= writeBack.headroomBytes ? writeBack.drain() : nextTurn());
@@ -34,7 +35,10 @@ export async function checkpoint(engine: Engine): Promise<void> {
   await journal.removeSegmentsBefore(segment);
 }
 
-/** Takes no more than half the write-back's headroom, so that clients' writes need not wait. Returns how far it got. */
+/**
+ * Queues the next dirty records in hash order, and returns the position to continue from. Uses at most half of the
+ * write-back's headroom, so that clients' writes need not wait.
+ */
 function enqueueDirty({ tiers, writeBack }: Engine, from: number): number {
   const { index, records } = tiers.memory;
   let end = HASH_SPACE;

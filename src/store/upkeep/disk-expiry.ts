@@ -5,18 +5,19 @@ import { Kind, NO_DEADLINE } from '../record-header.js';
 import { expireFields } from './expire-fields.js';
 
 const REMINDERS_PER_STEP = 512;
-/** A hash that loses fields all the time is looked at no more often than this, since each look costs a sync. */
+/** A hash whose fields expire constantly is visited at most this often, because each visit costs a sync. */
 const FIELDS_REST_MS = 100;
 
 /**
- * Removes expired records and fields from disk. Each record there that has a lifetime has a reminder, due no later
- * than the first. A longer lifetime costs no new reminder until the old one comes due, so refreshing a TTL leaves no litter.
+ * Removes expired records and fields from disk. Each record on disk that has a TTL has an expiry index entry, due no
+ * later than the record's earliest deadline. Extending a TTL adds no entry until the old one comes due, so refreshing a
+ * TTL leaves no garbage.
  */
 export async function expireOnDisk(engine: Engine, stopping: AbortSignal): Promise<void> {
   const { disk, journal } = engine.tiers;
   while (disk.remindersFrom < Date.now() && !stopping.aborted) {
     const from = disk.remindersFrom;
-    // Batches that are written meanwhile lower this again.
+    // Batches written during the scan lower this again, so their entries are not missed.
     disk.remindersFrom = Infinity;
     let nextFrom = from;
     try {
@@ -28,7 +29,7 @@ export async function expireOnDisk(engine: Engine, stopping: AbortSignal): Promi
       const keys = due.map(({ key }) => key);
       await renew(engine, keys, batch, stopping);
       if (due.length > 0) {
-        // A reminder may go only once the removal that it caused cannot be lost.
+        // An expiry index entry may be deleted only once the removal that it triggered is durable.
         await journal.sync();
         await disk.write(batch);
       }
@@ -40,7 +41,7 @@ export async function expireOnDisk(engine: Engine, stopping: AbortSignal): Promi
   }
 }
 
-/** Removes what has expired of these keys, and files the next reminder of each that needs one. */
+/** Removes expired keys and fields, and adds a new expiry index entry for each key that still has a deadline. */
 async function renew(
   engine: Engine,
   keys: readonly Key[],

@@ -11,18 +11,21 @@ const SCARCE_SHARE = 0.9;
 const TARGET_SHARE = 0.8;
 /** While room is being made, writes go on until this share. */
 const OVERDRAFT_SHARE = 1.1;
-/** A compaction rewrites the whole folder, so after one that did not help the disk rests for this many times as long. */
+/** A compaction rewrites the whole folder. After one that did not help, wait this many times its duration. */
 const REST_FACTOR = 10;
 const MIN_REST_MS = 2000;
 const KEYS_PER_STEP = 4096;
 const MEASURE_INTERVAL_MS = 1000;
 
-/** Measures the data folder, and keeps it within `maxdisk`: first by dropping what can be dropped, then by refusal. */
+/**
+ * Measures the data folder and keeps it within `maxdisk`, first by deleting recomputable records, then by refusing
+ * writes.
+ */
 export class DiskQuota {
   usedBytes = 0;
   /** Everything that could make room has been tried, and the folder is still too large. */
   private isExhausted = false;
-  /** Making room again is no use until the keyspace has changed. */
+  /** The keyspace's version at the last attempt to make room. Trying again is useless until it changes. */
   private relievedAtVersion = -1;
   private restsUntil = 0;
   private measuredAt = -Infinity;

@@ -5,8 +5,8 @@ import type { Key } from '../key.js';
 const KEYS_PER_STEP = 32;
 
 /**
- * Removes from these hashed keys the fields that have expired by now, in either tier. Each step lets go of what it
- * fetched, so a hash may be larger than memory.
+ * Removes the expired fields of these keys, in either tier. The keys must already have their `hash`. Each step releases
+ * the parts that it fetched, so a hash may be larger than memory.
  */
 export async function expireFields(
   engine: Engine,
@@ -28,7 +28,7 @@ export async function expireFields(
         }
       },
       () => {
-        // One large hash is enough work for a turn, so the keys behind it go back.
+        // One large hash is enough work for a turn of the event loop, so the keys after it go back in the queue.
         for (const [index, key] of batch.entries()) {
           tiers.memory.find(key);
           if (isDue(key)) fieldExpiry.step(key);

@@ -1,10 +1,10 @@
 import type { Logger } from 'pino';
 import { causeOf } from '../errors.js';
 
-/** After a failure, a job that the clock starts rests for this long. */
+/** After a failure, `start` does nothing for this long. */
 const REST_AFTER_FAILURE_MS = 1000;
 
-/** Background work of which only one run goes on at a time. */
+/** A background task that runs at most once at a time. */
 export class Job {
   private running: Promise<void> | null = null;
   private restsUntil = 0;
@@ -20,7 +20,7 @@ export class Job {
     return this.running !== null;
   }
 
-  /** Starts a run unless one is under way. A failure is logged, once while it repeats. */
+  /** Starts a run unless one is under way. A failure is logged, unless it repeats the previous one. */
   start(): void {
     if (this.running !== null || performance.now() < this.restsUntil) return;
     this.run().catch((error: unknown) => {

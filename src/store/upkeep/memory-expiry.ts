@@ -6,7 +6,7 @@ import { Key, MAX_KEY_BYTES, type RecordId } from '../key.js';
 import { hasExpired } from '../record-header.js';
 import { expireFields } from './expire-fields.js';
 
-/** A sweep goes on while it finds much to remove, and otherwise stops after this long. */
+/** A sweep stops after spending this long on pages where less than `WORTHWHILE_SHARE` of the records were due. */
 const MAX_IDLE_SEARCH_MS = 2;
 const WORTHWHILE_SHARE = 0.1;
 
@@ -39,7 +39,7 @@ export class MemoryExpiry {
     }
   }
 
-  /** Returns the share of the page's records that were due, and the hashes among them that have fields to lose. */
+  /** Returns the fraction of the page's records that were due, and the keys of the hashes that have expired fields. */
   private sweepPage(now: number): { share: number; hashes: Key[] } {
     const { keyspace, tiers } = this.engine;
     const { arena, records, earliestExpiry } = tiers.memory;
@@ -68,7 +68,7 @@ export class MemoryExpiry {
     return { share: (expired.length + hashes.length) / Math.max(count, 1), hashes };
   }
 
-  /** The record's own bytes are freed before its removal is journalled. */
+  /** The key must be copied, because the record's bytes are freed before its removal is journalled. */
   private copyKey(record: RecordId): Key {
     const key = this.engine.tiers.memory.records.key(record, this.key);
     return this.key.point(this.keyBytes, 0, key.copyTo(this.keyBytes, 0));

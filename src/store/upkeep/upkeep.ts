@@ -13,7 +13,7 @@ const TICK_MS = 100;
 const TICKS_PER_SECOND = 1000 / TICK_MS;
 const TICKS_PER_RETRY = 3;
 
-/** The store's clock, and all the background work that it starts. */
+/** Runs the store's background jobs from a periodic timer. */
 export class Upkeep {
   readonly quota: DiskQuota;
   readonly checkpoint: Job;
