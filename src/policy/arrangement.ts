@@ -23,12 +23,15 @@ export const POLICY_NAMES = Object.keys(POLICIES) as readonly PolicyName[];
 export interface EvictionOptions {
   readonly policy: PolicyName;
   readonly tablePriority: boolean;
-  /** For `tinylfu`, in place of its classic one. */
+  /** Admission rules for `tinylfu`. The default is `CLASSIC_ADMISSION`. */
   readonly admission?: Admission;
   readonly tenants?: Tenants | null;
 }
 
-/** The policy instances that one choice of options calls for. */
+/**
+ * The tree of policy instances for one set of options. The base policy is wrapped in table priority, and then in
+ * tenancy, if the options ask for them.
+ */
 export class Arrangement {
   readonly policy: Policy;
   readonly tenancy: Tenancy | undefined;

@@ -3,12 +3,12 @@ import type { PolicyContext } from './policy.js';
 
 const CHUNK_SHIFT = 10;
 const CHUNK_SLOTS = 1 << CHUNK_SHIFT;
-/** There may be a bag for each of many small tables, so a chunk starts small and doubles. */
+/** There may be thousands of small tables, each with a bag, so the first chunk starts small and doubles. */
 const FIRST_SLOTS = 4;
 
 /**
- * Entries in no order, from which one can be drawn at random. It takes four bytes an entry, in chunks, so that it
- * never copies much at once. An entry's `previous` link holds its place.
+ * An unordered set of entries that supports drawing one at random. It takes four bytes per entry, and is stored in
+ * chunks so that growing never copies much. Each entry's `previous` link holds the entry's index in the bag.
  */
 export class Bag {
   size = 0;
@@ -33,7 +33,7 @@ export class Bag {
   remove(entry: EntryId): void {
     this.put(this.context.entries.previous(entry), this.last);
     this.size--;
-    // Half a chunk of slack keeps a size that wavers at a chunk's edge from allocating each time.
+    // Keep half a chunk of slack, so that a size that hovers at a chunk boundary does not allocate over and over.
     while (this.chunks.length > 0 && (this.size === 0 || this.slots - this.size > CHUNK_SLOTS * 1.5))
       this.resized(-(this.chunks.pop() as Int32Array).length);
   }

@@ -1,7 +1,7 @@
 import type { EvictionOptions, PolicyName } from './arrangement.js';
 import type { Tenants } from './tenancy.js';
 
-/** What the user asks for. */
+/** The eviction settings as the user gives them, where `auto` is still unresolved. */
 export interface EvictionSettings {
   readonly eviction: PolicyName | 'auto';
   readonly tablePriority: 'yes' | 'no' | 'auto';
@@ -14,7 +14,10 @@ function weightedTinyLfu(windowShare: number): Strategy {
   return { policy: 'tinylfu', admission: { windowShare, isWeighted: true } };
 }
 
-/** The first resists scans and loops, where a wrong start costs most, and its reads change no links. */
+/**
+ * The strategies that `auto` chooses among. It starts with the first, because that one resists scans and loops (where a
+ * wrong start costs most) and changes no links on a read.
+ */
 const STRATEGIES: readonly Strategy[] = [
   weightedTinyLfu(0.01),
   weightedTinyLfu(0.15),
@@ -25,7 +28,7 @@ const STRATEGIES: readonly Strategy[] = [
   { policy: 'hyperbolic' },
 ];
 
-/** The options that the settings leave open. The first is the one to start with. */
+/** Every combination of options that the settings allow. The evictor starts with the first. */
 export function candidatesFor({ eviction, tablePriority, tenants }: EvictionSettings): EvictionOptions[] {
   const strategies = eviction === 'auto' ? STRATEGIES : [{ policy: eviction }];
   const priorities = tablePriority === 'auto' ? [false, true] : [tablePriority === 'yes'];

@@ -1,28 +1,46 @@
+/*
+ * The policy selector, which implements `auto`.
+ *
+ * No eviction policy is best for all traffic, so the selector tries every candidate at once. Each candidate runs in a
+ * simulated cache that holds no values. A simulated cache sees only a sample of the keys and gets the same share of the
+ * capacity, so its miss ratio is about that of a full-size cache (Waldspurger and others, ATC 2017).
+ *
+ * A candidate's score is the time that it loses on misses. The real cache runs one candidate, the leader. Switching
+ * throws away what the real policy has learned, so a challenger takes over only if it beats the leader by a margin, and
+ * by more than chance would explain.
+ *
+ * Time is measured in the leader's misses. A turnover is as many misses as the leader has entries. Each turnover is
+ * divided into rounds, and the candidates are compared at the end of each round.
+ */
+
 import { type EvictionOptions, Evictor } from './evictor.js';
 import type { KeySample } from './key-sample.js';
 import { type Item, ModelCache } from './model-cache.js';
 import type { Conditions } from './policy.js';
 
-/** A shadow holds at most about this many entries, and at least a third of that unless memory itself is smaller. */
+/** A simulated cache holds at most about this many entries, and at least a third as many if real memory does. */
 export const SHADOW_ENTRIES = 2048;
 
-/* Time passes by the leader's misses. A turnover is as many of those as it has entries. */
+/* The candidates are compared this many times per turnover. */
 const ROUNDS_PER_TURNOVER = 16;
-/** A large gain is followed soon, and a small one once it has lasted. */
+/** Losses have two horizons: a large gain causes a switch soon, and a small gain only once it has lasted. */
 const RECENT_TURNOVERS = 1.5;
 const RECENT_MARGIN = 0.03;
 const LASTING_TURNOVERS = 12;
 const LASTING_MARGIN = 0.01;
-/** Either must be this many standard deviations of what chance alone would give. */
+/** On either horizon, a gain must also exceed this many standard deviations of random noise. */
 const DEVIATIONS = 2.5;
 
-/** The time that one shadow has lost on misses, with less weight on older ones. */
+/** The time that one simulated cache has lost on misses, as an exponentially decaying sum. */
 class Loss {
   total = 0;
-  /** Of its difference from the leader's: the squares of what only one of the two lost. */
+  /**
+   * The variance of the difference between this loss and the leader's. It sums the squared cost of every access that
+   * missed in only one of the two caches.
+   */
   variance = 0;
   private readonly decay: number;
-  /** How much of the time that it looks back over has passed. */
+  /** How much of the horizon has been observed, from 0 to 1. The margin is wider while this is low. */
   private age = 0;
 
   constructor(
@@ -45,6 +63,7 @@ class Loss {
   }
 }
 
+/** One candidate's simulated cache, and its losses. */
 class Shadow {
   readonly cache: ModelCache;
   readonly recent = new Loss(RECENT_TURNOVERS, RECENT_MARGIN);
@@ -81,18 +100,13 @@ class Shadow {
   }
 }
 
-/**
- * Finds the best of some candidates by trying them all. Each runs a shadow: a cache with no values, which sees the uses
- * of a sample of the keys and has the same share of the capacity, and so misses as often as the whole would
- * (Waldspurger and others, ATC 2017). A switch costs the real cache what its policy has learned, so a challenger must
- * lose clearly less time than the leader.
- */
+/** Runs a simulated cache for each candidate, and decides which candidate leads. */
 export class Contest {
   private readonly shadows: readonly Shadow[];
   private leading: Shadow;
   private misses = 0;
 
-  /** The first candidate starts in the lead. */
+  /** The first candidate is the initial leader. */
   constructor(candidates: readonly EvictionOptions[], conditions: Conditions) {
     this.shadows = candidates.map((options) => new Shadow(options, conditions));
     this.leading = this.shadows[0];
@@ -102,7 +116,7 @@ export class Contest {
     return this.leading.options;
   }
 
-  /** Shows every shadow one use, and says whether that gave another the lead. */
+  /** Applies one access to every simulated cache. Returns true if the leader changed. */
   use(item: Item, capacityBytes: number): boolean {
     const { cache } = this.leading;
     const leaderHits = cache.has(item.key);
@@ -120,7 +134,7 @@ export class Contest {
     for (const { cache } of this.shadows) cache.remove(key);
   }
 
-  /** From now on the shadows see these keys. */
+  /** Switches to a new sample, and removes the keys outside it from every simulated cache. */
   resample(sample: KeySample): void {
     for (const { cache } of this.shadows) cache.restrictTo(sample);
   }
@@ -132,7 +146,8 @@ export class Contest {
     for (const shadow of shadows)
       if (shadow.recent.total < best.recent.total && shadow.beats(leading)) best = shadow;
     if (best === leading) return false;
-    // The two differ from each other alike. For the rest, the old leader stands in until their variances are renewed.
+    // Variances are relative to the leader. The variance of a difference is symmetric, so the old leader takes the new
+    // leader's value. The other candidates keep their variances against the old leader until new rounds replace them.
     leading.recent.variance = best.recent.variance;
     leading.lasting.variance = best.lasting.variance;
     this.leading = best;

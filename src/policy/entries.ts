@@ -1,14 +1,14 @@
-/** Names one record in memory. The owner may rename it, and then says so through `Evictor.moved`. */
+/** Identifies one record in memory. The id changes if the record moves, and the owner then calls `Evictor.moved`. */
 export type EntryId = number & { readonly brand: 'EntryId' };
 
 export const NO_ENTRY = 0 as EntryId;
 
-/** How many bits of each entry belong to the policy. They are zero while the policy does not hold the entry. */
+/** The number of bits in each entry that belong to the policy. They are zero while the entry is not in the policy. */
 export const POLICY_STATE_BITS = 5;
 
 /**
- * What a policy may know of the records that it orders. Its links and state live in the records' own headers,
- * so a policy allocates no object for an entry. One that keeps no list may put any 32-bit numbers in the links.
+ * A policy's view of the records that it orders. The links and state live in the records' own headers, so a policy
+ * allocates no object per entry. A policy that keeps no list may store any 32-bit numbers in the links.
  */
 export interface Entries {
   previous(entry: EntryId): EntryId;
@@ -21,10 +21,10 @@ export interface Entries {
   tableId(entry: EntryId): number;
   /** A hash of the entry's key, of which at least 30 bits are well mixed. It is computed on each call. */
   keyHash(entry: EntryId): number;
-  /** What it takes of the capacity, and so at least 1. */
+  /** How much of the capacity the entry takes. At least 1. */
   bytes(entry: EntryId): number;
-  /** The time that its next use is expected to save by finding it in memory, where a read from disk is 1. Above 0. */
+  /** The expected time saved if the next use finds the entry in memory, in units of one disk read. Always above 0. */
   worth(entry: EntryId): number;
-  /** By the clock of the policy's surroundings, or 0 for never. */
+  /** The expiry time on the `Surroundings.now` clock, or 0 for never. */
   expiresAt(entry: EntryId): number;
 }

@@ -8,25 +8,29 @@ import { CLASSIC_ADMISSION } from './tinylfu.js';
 
 export type { EvictionOptions } from './arrangement.js';
 
-/** So a change of options is over after some admissions, even if the owner never calls `migrate`. */
+/** Each admission migrates this many entries, so a change of options finishes even if `migrate` is never called. */
 const MIGRATIONS_PER_ADMISSION = 64;
 
 /**
- * Decides which record leaves memory next.
+ * Decides which record leaves memory next. An entry is "held" from its admission until it is evicted or removed.
  *
- * New options take effect without a pause. The arrangement in use retires, and an empty one of the other
- * generation takes all admissions. Entries cross over when they are touched or migrated, hottest first and each
- * behind the last, so they keep their order. What has not crossed is therefore the coldest, and is evicted first.
- * One bit tells only two generations apart, so options that arrive during a migration wait for its end.
+ * Options can change without a pause. The current arrangement of policies starts to retire, and a new, empty one takes
+ * all admissions. A generation bit in each entry's state says which of the two holds the entry. An entry moves to the
+ * new arrangement when it is touched, or when `migrate` reaches it.
+ *
+ * Migration takes the hottest entry first and adds each at the cold end, so entries keep their order. The entries left
+ * in the retiring arrangement are therefore the coldest, and are evicted first.
+ *
+ * One bit can distinguish only two generations, so options that arrive during a migration wait until it ends.
  */
 export class Evictor {
-  /** Typed-array memory held, which counts toward `maxmemory`. Only the evictor writes it. */
+  /** The bytes of typed arrays in use, which count toward `maxmemory`. Only the evictor writes this field. */
   bytes = 0;
   private readonly ghost = new Ghost();
   readonly sketch = new FrequencySketch();
   private wanted: EvictionOptions;
   private current: Arrangement;
-  /** Never empty: it is dropped with its last entry. */
+  /** The arrangement being migrated from. It is never empty, because it is dropped when its last entry leaves. */
   private retiring: Arrangement | undefined = undefined;
 
   constructor(
@@ -50,12 +54,12 @@ export class Evictor {
     return this.entries.policyState(entry) !== NOT_HELD;
   }
 
-  /** The entry's uses, up to three, that the policy has not yet spent on keeping it. */
+  /** The entry's use count, from 0 to 3. A policy may lower the count when it spares the entry from eviction. */
   frequency(entry: EntryId): number {
     return this.entries.policyState(entry) & USES_MASK;
   }
 
-  /** Takes in an entry that is not held, and raises its table. */
+  /** Adds an entry that is not held, and marks its table as most recently used. */
   admit(entry: EntryId): void {
     if (this.retiring !== undefined) this.migrate(MIGRATIONS_PER_ADMISSION);
     this.current.policy.admit(entry);
@@ -63,7 +67,7 @@ export class Evictor {
     this.count();
   }
 
-  /** Notes a use of a held entry, and raises its table. */
+  /** Records a use of a held entry, and marks its table as most recently used. */
   touch(entry: EntryId): void {
     const state = this.entries.policyState(entry);
     if ((state & USES_MASK) < MAX_USES) this.entries.setPolicyState(entry, state + 1);
@@ -71,13 +75,13 @@ export class Evictor {
     else this.touchWhileMigrating(entry, this.retiring);
   }
 
-  /** Asks that a held entry, which has just been touched, stay until it is read. */
+  /** Asks the policy to keep a held entry until it is next read. The caller must have just touched the entry. */
   promote(entry: EntryId): void {
     const state = this.entries.policyState(entry);
     this.holderOf(state).promote?.(entry, state);
   }
 
-  /** Gives an entry, held or not, a state that it once had. It counts as colder than all those that are held. */
+  /** Restores an entry's saved policy state, and ranks it colder than every held entry. It may already be held. */
   reinstate(entry: EntryId, formerState: number): void {
     const state = this.entries.policyState(entry);
     if (state !== NOT_HELD) this.holderOf(state).remove(entry, state);
@@ -90,13 +94,13 @@ export class Evictor {
     this.entries.setPolicyState(entry, this.entries.policyState(entry) & ~USES_MASK);
   }
 
-  /** Notes a use of a table without an entry, such as a miss. Does nothing if the table holds none. */
+  /** Marks a table as most recently used, for example on a miss. Does nothing if no entry of the table is held. */
   raiseTable(tableId: number): void {
     this.current.raiseTable(tableId);
     this.retiring?.raiseTable(tableId);
   }
 
-  /** Lets go of a held entry. */
+  /** Removes a held entry. */
   remove(entry: EntryId): void {
     const state = this.entries.policyState(entry);
     this.holderOf(state).remove(entry, state);
@@ -105,7 +109,7 @@ export class Evictor {
     this.settle();
   }
 
-  /** Chooses a victim and lets go of it. Gives `NO_ENTRY` if nothing is held. */
+  /** Chooses a victim, removes it and returns it. Returns `NO_ENTRY` if nothing is held. */
   evict(): EntryId {
     const { size } = this;
     if (size === 0) return NO_ENTRY;
@@ -116,7 +120,7 @@ export class Evictor {
     return victim;
   }
 
-  /** The same from a tenant that holds more than this. Gives `NO_ENTRY` if it does not. */
+  /** Evicts one of a tenant's entries if the tenant holds more than `maxBytes`. Otherwise returns `NO_ENTRY`. */
   evictBeyond(tableId: number, maxBytes: number): EntryId {
     this.fit(Math.max(this.size - 1, 0));
     const victim = this.current.tenancy?.evictBeyond(tableId, maxBytes) ?? NO_ENTRY;
@@ -125,19 +129,19 @@ export class Evictor {
     return victim;
   }
 
-  /** A held entry's header has been copied to this one. Its links say where it stood. */
+  /** Call after copying a held entry's header to the new id `entry`. The copied links give its position. */
   moved(entry: EntryId): void {
     const state = this.entries.policyState(entry);
     this.holderOf(state).moved(entry, state);
   }
 
-  /** Changes the options in constant time. Call `migrate` until it gives false to complete the change. */
+  /** Starts a change of options, in constant time. To complete the change, call `migrate` until it returns false. */
   reconfigure(options: EvictionOptions): void {
     this.wanted = { ...options };
     this.settle();
   }
 
-  /** Moves up to `maxEntries` entries to the current arrangement, and says whether more remain. */
+  /** Moves up to `maxEntries` entries to the current arrangement. Returns true if more remain. */
   migrate(maxEntries: number): boolean {
     for (let count = 0; count < maxEntries && this.retiring !== undefined; count++) {
       const entry = this.retiring.policy.hottest();
@@ -185,7 +189,7 @@ export class Evictor {
     this.current.policy.adopt(entry, state);
   }
 
-  /** Ends a migration that has nothing left, starts one that is due, and brings `bytes` up to date. */
+  /** Ends the migration if no entries are left to move, starts one if the options have changed, and updates `bytes`. */
   private settle(): void {
     if (this.retiring?.policy.size === 0) this.retiring = undefined;
     if (this.retiring === undefined && !this.current.follows(this.wanted)) {

@@ -2,42 +2,45 @@ import { remix, scale } from './remix.js';
 
 const ROWS = 4;
 const MAX_COUNT = 15;
-/** A key's counters all lie in one block of 64 bytes, and so in one or two lines of the processor's cache. */
+/** All of a key's counters lie in one 64-byte block, so they span at most two CPU cache lines. */
 const BLOCK_WORDS = 16;
 const BLOCK_BYTES = BLOCK_WORDS * Int32Array.BYTES_PER_ELEMENT;
-/** With the ghost's allowance, counts blur. So a sketch may take some spare memory too, until it has enough. */
+/**
+ * The sketch's budget within `maxmemory`, which is the same as the ghost's. With only this much, collisions blur the
+ * counts. So the sketch may also use spare memory outside `maxmemory`, up to `AMPLE_BYTES_PER_ENTRY` in total.
+ */
 const COUNTED_BYTES_PER_ENTRY = 1.94;
 const AMPLE_BYTES_PER_ENTRY = 16;
 const SMALL_SKETCH_BYTES = 16 * 1024;
 export const SPARE_SKETCH_BYTES = 2 * 1024 * 1024;
-/** Resizing forgets every count, so it waits until the size is this far from what is due. */
+/** Resizing loses every count, so it waits until the actual and target sizes differ by this ratio. */
 const RESIZE_SHARE = 0.8;
-/** All counts are halved after this many uses for each entry. */
+/** All counts are halved after this many uses per entry in memory. */
 const USES_PER_HALVING = 10;
-/** Halving takes a few steps, since a large sketch would take milliseconds. */
+/** Halving is spread over several calls, because halving a large sketch at once would take milliseconds. */
 const WORDS_PER_STEP = 16_384;
 const NO_WORDS = new Int32Array(0);
 
 /**
- * Estimates how often keys were used of late, those that have left memory too: a count-min sketch with four-bit
- * counters.
+ * A count-min sketch with four-bit counters. It estimates how often each key was used recently, including keys that
+ * have left memory.
  */
 export class FrequencySketch {
   /** Zero until a use is added. */
   bytes = 0;
-  /** What it may take beside two bytes for each entry. */
+  /** The memory that the sketch may use outside `maxmemory`, on top of its two bytes per entry. */
   spareBytes = SPARE_SKETCH_BYTES;
   private words = NO_WORDS;
   private entryCount = 0;
   private uses = 0;
   private wordsToHalve = 0;
 
-  /** What counts toward `maxmemory`. */
+  /** The part of `bytes` that counts toward `maxmemory`. */
   get countedBytes(): number {
     return Math.max(this.bytes - this.spareBytes, 0);
   }
 
-  /** Follows the number of entries in memory. Excess is freed at once; growth waits for the next `add`. */
+  /** Tells the sketch how many entries are in memory. An oversized sketch is freed at once; growth waits for `add`. */
   fit(entryCount: number): void {
     this.entryCount = entryCount;
     if (entryCount === 0 || this.bytes * RESIZE_SHARE > this.dueBytes) this.clear();
@@ -53,7 +56,7 @@ export class FrequencySketch {
     return least;
   }
 
-  /** Counts uses of a key, and gives its new estimate. Only the counters that were too low for that are raised. */
+  /** Adds uses of a key and returns its new estimate. Only counters below that estimate rise (conservative update). */
   add(keyHash: number, uses: number): number {
     if (this.bytes < this.dueBytes * RESIZE_SHARE) this.allocate(this.dueBytes);
     this.age(uses);
@@ -102,7 +105,7 @@ export class FrequencySketch {
   }
 }
 
-/** Each row has four words of the block, and five bits of the hash choose among their 32 counters. */
+/** Each row owns four words (32 counters) of the block. Five bits of the hash choose the counter. */
 function wordOf(keyHash: number, row: number): number {
   return row * 4 + ((keyHash >>> (row * 5)) & 3);
 }

@@ -5,17 +5,17 @@ const VACANT = 0;
 const NO_SLOTS = new Uint16Array(0);
 
 /**
- * S3-FIFO calls for 0.9 keys an entry, but buckets fill unevenly and the busy ones forget early. So the ghost
- * takes its whole allowance of one slot an entry, less some room for the entry count to waver.
+ * S3-FIFO calls for 0.9 ghost keys per entry, but buckets fill unevenly and the busy ones forget keys early. So the
+ * ghost uses its whole budget of one slot per entry, less some slack for changes in the entry count.
  */
 const SLOTS_PER_ENTRY = 0.97;
-/** Resizing forgets every key, so the ghost grows only once it has fallen to this share of its due size. */
+/** Resizing loses every key, so the ghost grows only when it is below this share of its target size. */
 const GROW_BELOW_SHARE = 0.8;
 
 /**
- * Remembers recently evicted keys by 16-bit fingerprints, in at most two bytes for each entry in memory.
- * Each bucket is a short queue, newest first with vacant slots last, so together they forget in nearly the
- * order of one long queue and need no links.
+ * S3-FIFO's ghost queue. It remembers recently evicted keys as 16-bit fingerprints, in at most two bytes per entry in
+ * memory. Each bucket is a short FIFO queue, with the newest key first and vacant slots last. Together the buckets
+ * forget keys in nearly the same order as one long queue would, and they need no links.
  */
 export class Ghost {
   /** Zero until a key is added. */
@@ -23,7 +23,7 @@ export class Ghost {
   private slots = NO_SLOTS;
   private entryCount = 0;
 
-  /** Follows the number of entries in memory. Excess is freed at once; growth waits for the next `add`. */
+  /** Tells the ghost how many entries are in memory. An oversized ghost is freed at once; growth waits for `add`. */
   fit(entryCount: number): void {
     this.entryCount = entryCount;
     if (this.slots.length > entryCount) this.clear();
@@ -40,7 +40,7 @@ export class Ghost {
     slots[first] = fingerprintOf(keyHash);
   }
 
-  /** Forgets a key, and says whether it was remembered. */
+  /** Removes a key, and returns whether it was present. */
   take(keyHash: number): boolean {
     const { slots } = this;
     if (slots.length === 0) return false;

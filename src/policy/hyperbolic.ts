@@ -8,16 +8,20 @@ const SAMPLES = 16;
 const USES_BITS = 8;
 const MAX_USES = (1 << USES_BITS) - 1;
 const TIME_MASK = 2 ** (32 - USES_BITS) - 1;
-/** Time passes by admissions. A turnover, as many of those as there are entries, is this long at any size. */
+/** Time is measured in admissions. A turnover (one admission per entry held) always takes this many ticks. */
 const TICKS_PER_TURNOVER = 4096;
-/** The length of a turnover in real time is measured over this part of one. */
+/** The real duration of a tick is measured over this many ticks. */
 const TICKS_PER_TIMING = TICKS_PER_TURNOVER / 8;
 
 /**
- * Hyperbolic caching (Blankstein, Sen and Freedman, ATC 2017). An entry's uses divided by its time in memory estimate
- * its rate of use: high at first, and then ever nearer the truth. That rate is weighted by what a hit saves for each
- * byte, which counts how often a result goes stale, and by the chance of a use before the entry expires. Such a
- * priority fits no queue, so the victim is the lowest of a few entries drawn at random.
+ * Hyperbolic caching (Blankstein, Sen and Freedman, ATC 2017).
+ *
+ * An entry's use rate is estimated as its uses divided by its time in memory. The estimate starts high and converges on
+ * the true rate. The entry's priority is this rate, times the time that a hit saves per byte, times the chance of a use
+ * before the entry expires. The time saved allows for how often a result goes stale.
+ *
+ * Priorities change as time passes, so no queue can keep them in order. Instead, the victim is the entry with the
+ * lowest priority in a small random sample.
  */
 export class Hyperbolic extends SampledPolicy {
   private ticks = 0;
@@ -35,11 +39,11 @@ export class Hyperbolic extends SampledPolicy {
   touch(entry: EntryId): void {
     const word = this.context.entries.next(entry);
     if ((word & MAX_USES) < MAX_USES) this.context.entries.setNext(entry, (word + 1) as EntryId);
-    // Halving both keeps the rate, and keeps the age of a hot entry from wrapping around.
+    // The count is full. Halving both count and age keeps the rate, and stops a hot entry's age from wrapping around.
     else this.write(entry, this.ageOf(word) / 2, (MAX_USES + 1) / 2);
   }
 
-  /** Its past is not known, so it counts as one turnover old, with the uses that the other policy counted. */
+  /** The entry's age is unknown, so it is treated as one turnover old, with the uses that the old policy counted. */
   override adopt(entry: EntryId, state: number): void {
     super.adopt(entry, state);
     this.write(entry, TICKS_PER_TURNOVER, 1 + (state & USES_MASK));

@@ -1,8 +1,8 @@
-/** A key is in the sample if this many bits of its hash are below the threshold. */
+/** A key is in the sample if a number made from this many bits of its hash is below the threshold. */
 const SAMPLE_BITS = 30;
 const SAMPLE_SPACE = 2 ** SAMPLE_BITS;
 
-/** A share of the keys, chosen by hash, so that a key is there with all its uses or with none. It starts empty. */
+/** A sample of the keys. It is chosen by hash, so it includes either all of a key's uses or none. It starts empty. */
 export class KeySample {
   private threshold = 0;
 
@@ -18,7 +18,10 @@ export class KeySample {
     this.threshold = 0;
   }
 
-  /** Halves or doubles until it has at most `most` of these keys, and a third of that if it can. Says if it did. */
+  /**
+   * Adjusts the share, in powers of two, so that at most `most` out of `keys` keys are sampled, and at least a third of
+   * `most` if possible. Returns true if the share changed.
+   */
   fit(keys: number, most: number): boolean {
     const before = this.threshold;
     const sampled = keys * this.share;

@@ -4,18 +4,21 @@ import { type Item, ModelCache } from './model-cache.js';
 import type { Conditions } from './policy.js';
 import { MAX_USES } from './state.js';
 
-/** The sizes that are tried, as multiples of the real one. */
+/** The memory sizes that are simulated, as multiples of the real size. */
 export const CURVE_FACTORS: readonly number[] = [0.25, 0.5, 1, 2, 4, 8];
 
-/* The shadow of the real size has one in so many of its entries, within these bounds. The share sets the cost. */
+/*
+ * The simulated cache for the real size holds one in `KEYS_PER_SAMPLED` of the real entries, within the two bounds
+ * below. The sampled share determines how much the simulation costs.
+ */
 const KEYS_PER_SAMPLED = 128;
 const LEAST_ENTRIES = 256;
 const MOST_ENTRIES = 2048;
 const USES_PER_CHECK = 64;
-/** Until there are entries to measure. */
+/** The assumed size of an entry until there are entries to measure. */
 const FIRST_MEAN_BYTES = 128;
 
-/** The cache that is modelled. */
+/** The real cache that the curve describes. */
 export interface Original {
   readonly running: EvictionOptions;
   readonly conditions: Conditions;
@@ -30,20 +33,22 @@ interface Shadow {
 }
 
 /**
- * Counts the misses that a cache would have at other sizes. For each size a shadow runs the same policy on a sample of
- * the keys, with the same share of the room (Waldspurger and others, ATC 2017). Reuse distances would give every size
- * at once, but only under LRU. Callers show it only the keys of its `sample`.
+ * Estimates how many misses the cache would have at other sizes. For each size, a simulated cache runs the real policy
+ * on a sample of the keys, with the same share of the capacity (Waldspurger and others, ATC 2017). Reuse distances
+ * would give every size at once, but they only work for LRU.
+ *
+ * Callers must pass only keys that are in `sample`.
  */
 export class MissCurve {
   readonly sample = new KeySample();
   private readonly shadows: readonly Shadow[];
   private options: EvictionOptions;
   private lastKey = 0;
-  /** How often in a row that key has been read. */
+  /** How many times in a row `lastKey` has been read again. */
   private repeats = 0;
   private uses = 0;
 
-  /** `meanBytes` gives that of the original's entries, or NaN if it has none. */
+  /** `meanBytes` returns the mean size of the real cache's entries, or NaN if it has none. */
   constructor(
     private readonly original: Original,
     private readonly meanBytes: () => number,
@@ -61,7 +66,10 @@ export class MissCurve {
     return this.shadows.reduce((sum, { cache }) => sum + cache.size, 0);
   }
 
-  /** Counts a read, and says if it can change nothing. A hot key in the sample would otherwise be dear. */
+  /**
+   * Notes a read, and returns true if the key has been read so often in a row that another read changes nothing. The
+   * caller can then skip the read. Otherwise a hot key in the sample would be expensive.
+   */
   isRepeat(key: number): boolean {
     this.repeats = key === this.lastKey ? this.repeats + 1 : 0;
     this.lastKey = key;
@@ -72,17 +80,17 @@ export class MissCurve {
     for (const shadow of this.shadows) if (!this.show(shadow, item)) shadow.misses += 1 / this.sample.share;
   }
 
-  /** The real cache lacks the key altogether. A larger one may not have dropped it. */
+  /** Records a read of a key that the real cache has in neither tier. A larger cache might still have had the key. */
   readAbsent(key: number, now: number): void {
     for (const shadow of this.shadows)
       if (!shadow.cache.touch(key, now)) shadow.misses += 1 / this.sample.share;
   }
 
-  /** A use that is no read. */
+  /** Records a use other than a read, such as a write. It never counts as a miss. */
   use(item: Item): void {
     this.repeats = 0;
     for (const shadow of this.shadows) this.show(shadow, item);
-    // A sample that grows has missed its new keys so far, so a load must not run far ahead of it.
+    // Resize the sample often during a bulk load. A sample that grows late has not seen the keys that it gains.
     if (this.uses++ % USES_PER_CHECK === 0) this.follow();
   }
 
@@ -100,14 +108,14 @@ export class MissCurve {
     for (const { cache } of this.shadows) cache.removeExpired(now);
   }
 
-  /** The misses since the last call, of all the keys, at each of `CURVE_FACTORS`. */
+  /** Returns and resets the miss count for each of `CURVE_FACTORS`, scaled up from the sample to all keys. */
   takeMisses(): number[] {
     const misses = this.shadows.map((shadow) => shadow.misses);
     for (const shadow of this.shadows) shadow.misses = 0;
     return misses;
   }
 
-  /** Takes up the original's policy and size. */
+  /** Catches up with changes in the real cache's policy and size. */
   follow(): void {
     const { original, sample, shadows } = this;
     if (this.options !== original.running) {
@@ -115,7 +123,7 @@ export class MissCurve {
       for (const { cache } of shadows) cache.evictor.reconfigure(this.options);
     }
     const entriesWhenFull = original.capacityBytes / (this.meanBytes() || FIRST_MEAN_BYTES);
-    // A sample loses nothing as it shrinks, so that of a large memory does so only as the memory fills.
+    // Shrinking a sample loses no information. So in a large memory it starts big, and shrinks as memory fills.
     const entries = Math.max(Math.min(entriesWhenFull, MOST_ENTRIES * KEYS_PER_SAMPLED), original.size, 1);
     const due = Math.min(Math.max(entries / KEYS_PER_SAMPLED, LEAST_ENTRIES), MOST_ENTRIES);
     if (!sample.fit(entries, due)) return;

@@ -6,7 +6,7 @@ import { type Item, ModelEntries } from './model-entries.js';
 
 export type { Item } from './model-entries.js';
 
-/** A memory that holds no values: which keys an evictor would keep. The shadows and the simulator are made of it. */
+/** A cache without values, which tracks only the keys that an evictor would keep. Every simulation is built on it. */
 export class ModelCache<Kind extends Evictor = Evictor> {
   readonly evictor: Kind;
   bytes = 0;
@@ -28,7 +28,7 @@ export class ModelCache<Kind extends Evictor = Evictor> {
     return this.entries.all().map((entry) => this.entries.key(entry));
   }
 
-  /** Reads or writes an item, and says whether it was here. It is afterwards, and no room has been made for it. */
+  /** Reads or writes an item, and returns true on a hit. A missing item is added; the caller must then evict to fit. */
   use(item: Item): boolean {
     const { entries, evictor } = this;
     const found = entries.find(item.key);
@@ -43,7 +43,7 @@ export class ModelCache<Kind extends Evictor = Evictor> {
     return false;
   }
 
-  /** Uses a key only if it is here and has not expired, and says whether it was. */
+  /** Records a use of a key if it is present and not expired. Returns true if so. */
   touch(key: number, now: number): boolean {
     const entry = this.entries.find(key);
     if (entry === NO_ENTRY || hasExpired(this.entries.expiresAt(entry), now)) return false;
@@ -67,7 +67,7 @@ export class ModelCache<Kind extends Evictor = Evictor> {
     }
   }
 
-  /** Becomes a shadow of these keys alone, with their share of the sketch's spare memory. */
+  /** Removes the keys outside the sample, and scales the sketch's spare memory by the sample's share. */
   restrictTo(sample: KeySample): void {
     this.evictor.sketch.spareBytes = SPARE_SKETCH_BYTES * sample.share;
     this.removeWhere((key) => !sample.has(key));
@@ -77,7 +77,7 @@ export class ModelCache<Kind extends Evictor = Evictor> {
     this.removeWhere((_, expiresAt) => hasExpired(expiresAt, now));
   }
 
-  /** Gives the victim's key. The cache must not be empty. */
+  /** Evicts one entry and returns its key. The cache must not be empty. */
   evict(): number {
     const victim = this.evictor.evict();
     if (victim === NO_ENTRY) throw new RangeError('There is nothing to evict');

@@ -1,9 +1,9 @@
 import { type Entries, type EntryId, NO_ENTRY } from './entries.js';
 import { remix } from './remix.js';
 
-/** A record, as far as eviction can tell. */
+/** The properties of a record that matter to eviction. */
 export interface Item {
-  /** Any signed 32-bit number that no other key has. */
+  /** A signed 32-bit number that uniquely identifies the key. */
   key: number;
   hash: number;
   tableId: number;
@@ -22,22 +22,23 @@ const HASH = 5;
 const BYTES = 6;
 const WORTH = 7;
 const EXPIRES_AT = 8;
-/** The next entry of the same bucket. */
+/** The next entry in the same hash bucket. */
 const CHAIN = 10;
 const ROW_WORDS = 12;
 const FIRST_ROWS = 16;
 const BUCKETS_PER_ROW = 2;
 
 /**
- * Entries with no records behind them, for a cache that is only modelled. They are found by key through chains in their
- * own rows. A `Map` would make garbage on the path of requests, and holds at most 16 million keys.
+ * Entries with no records behind them, for a simulated cache. They are indexed by key in a chained hash table, whose
+ * links are in the rows themselves. A `Map` would create garbage on the request path, and holds at most 16 million
+ * keys.
  */
 export class ModelEntries implements Entries {
   private words = new Int32Array(FIRST_ROWS * ROW_WORDS);
   private floats = new Float32Array(this.words.buffer);
   private doubles = new Float64Array(this.words.buffer);
   private buckets = new Int32Array(FIRST_ROWS * BUCKETS_PER_ROW);
-  /** An entry's id is the place of its row. Row 0 stands for no entry. */
+  /** The offset just past the last row. An entry's id is its row's offset in `words`. Row 0 stands for `NO_ENTRY`. */
   private end = ROW_WORDS;
   private readonly freed: EntryId[] = [];
 
@@ -71,7 +72,7 @@ export class ModelEntries implements Entries {
     return entry;
   }
 
-  /** Takes what may change from one use of a key to the next. */
+  /** Copies the properties that can change between uses of a key. */
   update(entry: EntryId, { bytes, worth, expiresAt }: Item): void {
     this.words[entry + BYTES] = bytes;
     this.floats[entry + WORTH] = worth;
@@ -149,7 +150,7 @@ export class ModelEntries implements Entries {
     this.buckets[bucket] = entry;
   }
 
-  /** No row is free, so all are chained anew if the rows double. */
+  /** Adds a row. It is called only when no row is free, so after doubling it can rehash every row. */
   private append(): EntryId {
     if (this.end === this.words.length) {
       const words = new Int32Array(this.end * 2);

@@ -4,13 +4,17 @@ import { Queue } from './queue.js';
 import { MAIN_QUEUE, PROBATION_QUEUE, QUEUE_MASK, USES_MASK } from './state.js';
 
 /**
- * Evicts the most recently used entry, which in a loop that is larger than memory is the one needed last. That is the
- * newest at the moment of each admission. It waits at the queue's old end, since room is made only after a whole batch.
+ * Evicts the most recently used entry. In a loop over more keys than fit in memory, that entry is needed last.
+ *
+ * The right victim is the entry that was newest just before each admission. But the owner evicts only after a whole
+ * batch of admissions. So each admission parks that entry at the old end of the queue, and `evict` takes parked entries
+ * first.
  */
 export class Mru extends Lru {
+  /** How many entries are parked at the old end of the queue. */
   private waiting = 0;
   private isEvicting = false;
-  /** They stand apart until their next use, or each would displace the one before it. */
+  /** Promoted entries stay in a separate queue until their next use. Otherwise each would displace the one before. */
   private readonly promoted = new Queue(this.context.entries);
 
   override get size(): number {
@@ -19,7 +23,7 @@ export class Mru extends Lru {
 
   override admit(entry: EntryId): void {
     const { queue } = this;
-    // Those that the last evictions left were not needed.
+    // Entries still parked after the last run of evictions did not need to be evicted.
     if (this.isEvicting) this.waiting = 0;
     this.isEvicting = false;
     if (queue.size > 0) {

@@ -2,10 +2,10 @@ import type { Entries, EntryId } from './entries.js';
 import type { FrequencySketch } from './frequency-sketch.js';
 import type { Ghost } from './ghost.js';
 
-/** How many entries one eviction may spare. Without a limit, it would walk them all when all are hot. */
+/** How many entries one eviction may skip over. Without a limit, it would visit every entry when all are hot. */
 export const MAX_REPRIEVES = 256;
 
-/** The clock and the dice, which the server and the simulator each supply. */
+/** The clock and random number source. The server and the simulator each supply their own. */
 export interface Surroundings {
   /** In milliseconds. */
   now(): number;
@@ -13,53 +13,53 @@ export interface Surroundings {
   random(): number;
 }
 
-/** What a policy is told of the traffic, beyond the uses of its entries. */
+/** What a policy knows about the traffic, apart from the uses of its entries. */
 export interface Conditions extends Surroundings {
-  /** Whether most newcomers of late were written without having been asked for, as in a bulk load. */
+  /** True if most recent admissions were writes that no miss had asked for, as in a bulk load. */
   isLoading: boolean;
 }
 
-/** How `tinylfu` divides memory and judges a newcomer. It can change without moving an entry. */
+/** How `tinylfu` sizes its window and decides whether to admit a new entry. Changing this moves no entries. */
 export interface Admission {
   readonly windowShare: number;
-  /** Whether uses count by the time that they save for each byte, and not all alike. */
+  /** Whether each use is weighted by the time that it saves per byte. If false, all uses count equally. */
   readonly isWeighted: boolean;
 }
 
-/** What the instances of a policy share. There may be one instance a table, so each keeps little of its own. */
+/** State shared by all instances of a policy. There may be one instance per table, so instances must stay small. */
 export interface PolicyContext {
   readonly entries: Entries;
   readonly conditions: Conditions;
   readonly ghost: Ghost;
   readonly sketch: FrequencySketch;
-  /** Zero or `GENERATION_BIT`: part of every state that these instances write. */
+  /** Zero or `GENERATION_BIT`. The instances include it in every policy state that they write. */
   readonly generation: number;
   admission: Admission;
-  /** The typed-array memory that the instances hold themselves. */
+  /** The bytes of typed arrays that the instances own, not counting the ghost and the sketch. */
   bytes: number;
 }
 
 /**
- * Orders a set of entries for eviction, in bounded time a call. A policy does not know the capacity: its owner
- * calls `evict` when room runs out.
+ * Orders a set of entries for eviction. Every call takes bounded time. A policy does not know the capacity: its owner
+ * calls `evict` when memory runs out.
  *
- * A `state` argument is the entry's policy state, which the caller has already read. A policy writes the state
- * of the entries that it holds; the caller resets it once they have left.
+ * A `state` argument is the entry's policy state, which the caller has already read. The policy writes the state of an
+ * entry while it holds the entry. The caller resets the state after the entry leaves.
  */
 export interface Policy {
   readonly size: number;
   admit(entry: EntryId): void;
   /** Runs on every read, so it must not allocate or hash the key. The caller has counted the use in the state. */
   touch(entry: EntryId): void;
-  /** Gives an entry the safest place, in a policy where uses alone do not. */
+  /** Moves an entry to the position safest from eviction. Only needed by policies where `touch` does not do so. */
   promote?(entry: EntryId, state: number): void;
   remove(entry: EntryId, state: number): void;
-  /** Chooses a victim and lets go of it. The policy must not be empty. */
+  /** Chooses a victim, removes it and returns it. The policy must not be empty. */
   evict(): EntryId;
-  /** A held entry is now named `entry`, with its links and state intact. */
+  /** Called when a held entry's id has changed to `entry`. Its links and state are intact. */
   moved(entry: EntryId, state: number): void;
-  /** The entry that the policy would keep longest, as far as it can cheaply tell. It must not be empty. */
+  /** A cheap guess at the entry that the policy would keep longest. The policy must not be empty. */
   hottest(): EntryId;
-  /** Takes in an entry that had `state` under another policy, as colder than those already here. */
+  /** Adds an entry that had `state` under another policy, and ranks it colder than all current entries. */
   adopt(entry: EntryId, state: number): void;
 }

@@ -31,13 +31,13 @@ export class Queue {
     this.addNewest(entry);
   }
 
-  /** Points a renamed entry's neighbours at its new name. */
+  /** Updates the neighbours' links after an entry's id has changed. */
   moved(entry: EntryId): void {
     this.join(this.entries.previous(entry), entry);
     this.join(entry, this.entries.next(entry));
   }
 
-  /** Makes two entries neighbours. `NO_ENTRY` stands for that end of the queue. */
+  /** Links two entries together. Pass `NO_ENTRY` for one to make the other the end of the queue. */
   private join(newer: EntryId, older: EntryId): void {
     if (newer === NO_ENTRY) this.newest = older;
     else this.entries.setNext(newer, older);

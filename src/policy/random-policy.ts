@@ -1,7 +1,7 @@
 import type { EntryId } from './entries.js';
 import { SampledPolicy } from './sampled-policy.js';
 
-/** Evicts any entry, each as likely as the next. */
+/** Evicts an entry chosen uniformly at random. */
 export class RandomPolicy extends SampledPolicy {
   touch(): void {
     // A use changes nothing.

@@ -7,10 +7,13 @@ const SMALL_QUEUE_SHARE = 0.1;
 const USES_TO_PROMOTE = 2;
 
 /**
- * S3-FIFO (Yang and others, SOSP 2023). Most keys are never asked for again, so a newcomer waits in a small
- * queue, and leaves from its end unless it was used meanwhile. The ghost remembers those that left, and one that
- * returns goes straight to the main queue. There, each counted use buys one more trip through the queue.
- * A read changes no links: it only counts.
+ * S3-FIFO (Yang and others, SOSP 2023).
+ *
+ * Most keys are never requested again, so a new entry starts in a small queue. When it reaches the end, it moves to the
+ * main queue if it was used at least twice, and is evicted otherwise. The ghost remembers the keys evicted this way,
+ * and a key that returns goes straight to the main queue. In the main queue, each counted use earns one more pass.
+ *
+ * A read only increments the use count. It changes no links.
  */
 export class S3Fifo implements Policy {
   private readonly small: Queue;
@@ -35,7 +38,7 @@ export class S3Fifo implements Policy {
   }
 
   touch(): void {
-    // The count of uses is all that a read changes.
+    // The caller has already counted the use, and a read changes nothing else.
   }
 
   remove(entry: EntryId, state: number): void {
@@ -68,7 +71,7 @@ export class S3Fifo implements Policy {
   }
 
   adopt(entry: EntryId, state: number): void {
-    // With unproven entries in the main queue, the small one would be too short to prove any other.
+    // Only proven entries join the main queue. Otherwise the small queue would be too short for new ones to earn uses.
     const queue = (state & QUEUE_MASK) === MAIN_QUEUE ? MAIN_QUEUE : SMALL_QUEUE;
     this.context.entries.setPolicyState(entry, this.context.generation | queue | (state & USES_MASK));
     this.queueOf(queue).addOldest(entry);

@@ -1,6 +1,6 @@
-/** Table ids from the most to the least recently raised, as a ring of links in two arrays. */
+/** Table ids in order of most recent use, as a circular doubly linked list stored in two arrays. */
 export class TableOrder {
-  // Node 0 closes the ring, and table `id` is node `id + 1`. A table that is not in the order links to itself.
+  // Node 0 is the sentinel, and table `id` is node `id + 1`. A table that is not in the list links to itself.
   private readonly older: number[] = [0];
   private readonly newer: number[] = [0];
 
@@ -14,7 +14,7 @@ export class TableOrder {
     return this.newer[0] - 1;
   }
 
-  /** Adds a table that is not in the order, behind all others. */
+  /** Adds a table as the least recently used. It must not be in the list already. */
   addOldest(tableId: number): void {
     for (let node = this.older.length; node <= tableId + 1; node++) {
       this.older.push(node);
@@ -24,7 +24,7 @@ export class TableOrder {
     this.join(tableId + 1, 0);
   }
 
-  /** Does nothing to a table that is not in the order. */
+  /** Marks a table as most recently used. Does nothing if the table is not in the list. */
   raise(tableId: number): void {
     const node = tableId + 1;
     if (node === this.older[0] || node >= this.older.length || this.older[node] === node) return;

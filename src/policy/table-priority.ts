@@ -3,12 +3,12 @@ import type { Policy } from './policy.js';
 import { TableOrder } from './table-order.js';
 
 /**
- * Gives each table a policy of its own, and takes victims from the least recently used table. Recency belongs
- * to the table, so raising one visits none of its entries.
+ * Gives each table its own policy, and evicts from the least recently used table. Recency is tracked per table, so
+ * marking a table as used visits none of its entries.
  */
 export class TablePriority implements Policy {
   size = 0;
-  /** By table id. A table that holds no entry has none, since a shadow sees far more tables than it holds. */
+  /** Indexed by table id. An empty table has no policy, as a simulated cache sees far more tables than it holds. */
   private readonly policies: (Policy | undefined)[] = [];
   /** Exactly the tables that hold entries. */
   private readonly order = new TableOrder();
@@ -63,9 +63,9 @@ export class TablePriority implements Policy {
     return this.policies[tableId] as Policy;
   }
 
-  /** Accounts for one more entry in a table, and gives the policy that must take it. */
+  /** Counts one more entry in a table, and returns the policy that the caller must add the entry to. */
   private willAdd(tableId: number): Policy {
-    // A write far past its end would turn the array into a slow dictionary.
+    // Fill the gap, because a write far past the end would make V8 turn the array into a slow dictionary.
     while (this.policies.length <= tableId) this.policies.push(undefined);
     const policy = (this.policies[tableId] ??= this.createPolicy());
     if (policy.size === 0) this.order.addOldest(tableId);
@@ -73,7 +73,7 @@ export class TablePriority implements Policy {
     return policy;
   }
 
-  /** Accounts for one entry fewer in a table, and gives the policy that must let go of it. */
+  /** Counts one entry fewer in a table, and returns the policy that the caller must remove the entry from. */
   private willRemove(tableId: number): Policy {
     const policy = this.policyOf(tableId);
     if (policy.size === 1) {

@@ -1,36 +1,40 @@
 import { type Entries, type EntryId, NO_ENTRY } from './entries.js';
 import type { Policy } from './policy.js';
 
-/** The tables that compete for memory on terms of their own. All the others together have the weight 1. */
+/** Tenants are tables that have their own weighted share of memory. All other tables together have weight 1. */
 export interface Tenants {
   /** By table id. */
   readonly weights: ReadonlyMap<number, number>;
-  /** The mean size of a tenant's entries, or with null of all the others'. */
+  /** The mean entry size of one tenant or, given null, of all the tables that are not tenants. */
   meanBytes(tableId: number | null): number;
 }
 
-/** Comparing the groups takes time in their number, and one victim hardly changes the outcome. */
+/**
+ * Ranking the groups is slow when there are many, and one eviction hardly changes the order. So a ranking is reused for
+ * one extra eviction per this many groups.
+ */
 const TENANTS_PER_EXTRA_VICTIM = 4;
 
+/** One tenant, or all the other tables together (`tableId` is null). */
 interface Group {
   readonly tableId: number | null;
   readonly weight: number;
   readonly policy: Policy;
-  /** Its memory for its weight, when the groups were last ranked. */
+  /** The group's bytes divided by its weight, as of the last ranking. */
   load: number;
 }
 
 /**
- * Gives each tenant a policy of its own, and takes victims from whichever has the most memory for its weight. So a
- * table that is within its share loses nothing to another's scan, and a share that is not used is free to all.
+ * Gives each tenant its own policy, and evicts from the one that uses the most memory relative to its weight. So a
+ * table within its share loses nothing to another table's scan, and any table may use a share that is idle.
  */
 export class Tenancy implements Policy {
   size = 0;
   private readonly shared: Group;
   private readonly byTable = new Map<number, Group>();
-  /** The fullest first. */
+  /** Sorted by load, highest first. */
   private readonly groups: Group[];
-  /** Places in that order, which move inward past empty groups. Off its ends, they call for a new ranking. */
+  /** Indexes into `groups`, which move inward to skip empty groups. Running off the end causes a new ranking. */
   private fullest = 0;
   private emptiest = -1;
   private victimsLeft = 0;
@@ -73,7 +77,7 @@ export class Tenancy implements Policy {
     return groups[this.fullest].policy.evict();
   }
 
-  /** A victim from a tenant that holds more than this, or `NO_ENTRY`. */
+  /** Evicts one of a tenant's entries if the tenant holds more than `maxBytes`. Otherwise returns `NO_ENTRY`. */
   evictBeyond(tableId: number, maxBytes: number): EntryId {
     const group = this.byTable.get(tableId);
     if (group === undefined || this.bytesOf(group) <= maxBytes) return NO_ENTRY;
@@ -85,7 +89,10 @@ export class Tenancy implements Policy {
     this.policyOf(entry).moved(entry, state);
   }
 
-  /** The emptiest group's, so that what a migration has yet to move, and evicts meanwhile, is the fullest's. */
+  /**
+   * Picks from the least loaded group. A migration then moves the most loaded group last, so evictions during the
+   * migration come from that group.
+   */
   hottest(): EntryId {
     const { groups } = this;
     while (this.emptiest < 0 || groups[this.emptiest].policy.size === 0) if (--this.emptiest < 0) this.rank();

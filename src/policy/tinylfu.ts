@@ -7,26 +7,32 @@ export const CLASSIC_ADMISSION: Admission = { windowShare: 0.01, isWeighted: fal
 
 const PROTECTED_SHARE = 0.8;
 const LEAST_WINDOW_FILL = 0.75;
-/** Keys of slightly different lengths must still tie. */
+/** A new entry must score this much higher to win, so that keys of slightly different lengths still tie. */
 const MARGIN = 1.05;
 const MOVES_PER_ADMISSION = 64;
 
 /**
- * W-TinyLFU (Einziger, Friedman and Manes, 2017). A newcomer waits in a window. At its end it takes the place of the
- * oldest entry on probation only if a sketch says that its key is used more often, so neither a scan nor a loop
- * displaces anything. An entry that is used while on probation becomes protected.
+ * W-TinyLFU (Einziger, Friedman and Manes, 2017).
  *
- * The paper moves an entry and counts it in the sketch at each use. Here a read only counts in the entry's header, and
- * both happen when the entry reaches the end of its queue, so that a read touches no other memory.
+ * There are three queues: window, probation and protected. A new entry starts in the window. When it reaches the end,
+ * this "newcomer" competes with the "defender", the oldest entry on probation. The newcomer wins only if the frequency
+ * sketch says that its key is used more often, so scans and loops displace nothing. The loser is evicted. An entry that
+ * is used while on probation becomes protected.
+ *
+ * In the paper, every use moves the entry and updates the sketch. Here a read only increments a count in the entry's
+ * header, so it touches no other memory. The move and the update happen when the entry reaches the end of its queue.
  */
 export class TinyLfu implements Policy {
   private readonly window: Queue;
   private readonly probation: Queue;
   private readonly protected: Queue;
   private hasEvicted = false;
-  /** Whether an eviction is due for the latest admissions, and none has come yet. */
+  /** True from an admission until the next eviction, once memory has filled for the first time. */
   private isOverfull = false;
-  /** Before the latest admissions. Were the window's size to grow with them, some would get in unjudged each time. */
+  /**
+   * The size before the latest batch of admissions. The window is sized from this. If the window grew with each batch,
+   * some newcomers would get in without competing.
+   */
   private settledSize = 0;
 
   constructor(private readonly context: PolicyContext) {
@@ -42,7 +48,7 @@ export class TinyLfu implements Policy {
   admit(entry: EntryId): void {
     const { entries, generation } = this.context;
     if (!this.isOverfull) this.settledSize = this.size;
-    // What overflows the window once the evictions are over has room, and needs to displace nothing.
+    // If the window is still too large after the evictions, memory has room. The excess moves on without competing.
     for (
       let moves = 0;
       !this.isOverfull && moves < MOVES_PER_ADMISSION && this.window.size > this.windowSize;
@@ -58,7 +64,7 @@ export class TinyLfu implements Policy {
   }
 
   touch(): void {
-    // The count of uses is all that a read changes.
+    // The caller has already counted the use, and a read changes nothing else.
   }
 
   promote(entry: EntryId, state: number): void {
@@ -73,7 +79,8 @@ export class TinyLfu implements Policy {
   evict(): EntryId {
     const { entries, sketch } = this.context;
     const hasMain = this.window.size < this.size;
-    // A large newcomer takes several victims, and must not take them all unjudged because the window has room by count.
+    // A large newcomer causes several evictions, but one is enough to bring the window down to size by count. So that
+    // the later victims are judged too, newcomers keep competing until the window is down to `LEAST_WINDOW_FILL`.
     const isWindowShort = this.window.size <= this.windowSize * (this.isOverfull ? 1 : LEAST_WINDOW_FILL);
     this.hasEvicted = true;
     this.isOverfull = false;
@@ -111,14 +118,14 @@ export class TinyLfu implements Policy {
     return Math.max(Math.min(this.size, this.settledSize) * this.context.admission.windowShare, 1);
   }
 
-  /** The oldest entry of the window that was not used during its latest trip through it. */
+  /** Finds the oldest entry in the window that was not used during its latest pass through the window. */
   private findNewcomer(): EntryId {
     for (let reprieves = 0; reprieves < MAX_REPRIEVES && this.isUsed(this.window.oldest); reprieves++)
       this.requeue(this.window, SMALL_QUEUE);
     return this.window.oldest;
   }
 
-  /** The same on probation, to which the protected entries are demoted when they are too many. */
+  /** Finds the oldest unused entry on probation. If too many entries are protected, some are first demoted. */
   private findDefender(): EntryId {
     const { probation } = this;
     const mostProtected = Math.floor((probation.size + this.protected.size) * PROTECTED_SHARE);
@@ -134,13 +141,13 @@ export class TinyLfu implements Policy {
 
   private displaces(newcomer: EntryId, uses: number, defender: EntryId): boolean {
     const { entries, sketch, admission, conditions } = this.context;
-    // One that found room was never counted.
+    // An entry admitted while memory had room was never added to the sketch, so count it as one use.
     const defenderUses = Math.max(sketch.estimate(entries.keyHash(defender)), 1);
-    // Ties go to the defender so that a loop displaces nothing, but a load should replace what was never read.
+    // The defender wins ties, so that a loop displaces nothing. But a bulk load should replace entries never read.
     if (conditions.isLoading && defenderUses === 1) return true;
     const advantage = admission.isWeighted ? this.worthPerByte(newcomer) / this.worthPerByte(defender) : 1;
     if (uses * advantage > defenderUses * MARGIN) return true;
-    // Such a defender must not shield the weaker ones behind it.
+    // Rotate a defender that survived a bulk load or is worth more per byte, so it does not shield weaker entries.
     if (conditions.isLoading || advantage * MARGIN < 1) this.requeue(this.probation, PROBATION_QUEUE);
     return false;
   }
@@ -153,7 +160,7 @@ export class TinyLfu implements Policy {
     return (this.context.entries.policyState(entry) & USES_MASK) > 0;
   }
 
-  /** Moves the oldest entry of a queue to the start of one, and its uses into the sketch. */
+  /** Moves the oldest entry of `from` to the newest end of queue `to`, and transfers its use count to the sketch. */
   private requeue(from: Queue, to: number): void {
     const { entries, sketch } = this.context;
     const entry = from.oldest;

@@ -9,25 +9,27 @@ import type { Surroundings } from './policy.js';
 export type { EvictionSettings } from './candidates.js';
 
 const ADMISSIONS_PER_CHECK = 64;
-/** It is a load once fewer than half of the newcomers were asked for. */
+/** Traffic counts as a bulk load when fewer than half of the admissions follow a miss. */
 const ADMISSIONS_PER_MISS = 2;
 const SIZES_REMEMBERED = 1024;
 
 /**
- * An evictor that takes the settings as the user gives them. Where they say `auto`, it shows a sample of the keys to a
- * `Contest` among the candidates, and runs the leader. A caller that has a key's hash at hand passes it.
+ * An evictor that is configured by the user's settings. If a setting is `auto`, it feeds a sample of the keys to the
+ * policy selector (`Contest`) and runs the leading candidate.
+ *
+ * A caller that already has a key's hash should pass it, to avoid hashing the key again.
  */
 export class TunedEvictor extends Evictor {
-  /** What the entries may take in all, in the unit of `Entries.bytes`. The owner keeps it current. */
+  /** The total size available to entries, in the unit of `Entries.bytes`. The owner keeps it up to date. */
   capacityBytes = Infinity;
-  /** What runs now, or will once the entries have moved. */
+  /** The options in effect, or the options being migrated to. */
   running: EvictionOptions;
   switches = 0;
   private contest: Contest | null = null;
-  /** Empty while there is no contest, or before the first admission. */
+  /** Empty while there is no policy selector, and before the first admission. */
   private readonly sample = new KeySample();
   private admissions = 0;
-  /** How many more admissions the latest misses account for. */
+  /** How many more admissions can be attributed to recent misses. At zero, traffic counts as a bulk load. */
   private demand = 0;
   private meanBytes = 0;
   private readonly item: Item = { key: 0, hash: 0, tableId: 0, bytes: 0, worth: 0, expiresAt: 0 };
@@ -43,7 +45,7 @@ export class TunedEvictor extends Evictor {
     this.restart();
   }
 
-  /** The share of the keys that the shadows see. */
+  /** The share of the keys that the simulated caches see. */
   get sampleShare(): number {
     return this.sample.share;
   }
@@ -60,7 +62,7 @@ export class TunedEvictor extends Evictor {
     this.restart();
   }
 
-  /** Keeps some uses from the shadows, since they are no part of the traffic. */
+  /** Runs `use` while hiding its accesses from the simulated caches, for accesses that are not client traffic. */
   offRecord(use: () => void): void {
     const { contest } = this;
     this.contest = null;
@@ -116,7 +118,7 @@ export class TunedEvictor extends Evictor {
     this.reconfigure((this.running = candidates[0]));
   }
 
-  /** Halves or doubles the sample until the shadows of a full memory are of their due size. */
+  /** Resizes the sample so that the simulated caches will have their target size when memory is full. */
   private resample(contest: Contest): void {
     const entriesWhenFull = Math.max(this.size, this.capacityBytes / this.meanBytes);
     if (this.sample.fit(entriesWhenFull, SHADOW_ENTRIES)) contest.resample(this.sample);

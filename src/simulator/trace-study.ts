@@ -1,3 +1,5 @@
+/* Runs `warmfront simulate --trace`: replays a trace at one memory size, or sweeps sizes to find how much is needed. */
+
 import { MAX_KEY_BYTES } from '../store/key.js';
 import { formatCount, formatPercent } from '../text/format.js';
 import { readTrace, type Trace, type TraceFormat } from '../trace/reader.js';
@@ -9,14 +11,14 @@ import { Replay, type ReplaySetup, type TraceResult } from './traces/replay.js';
 import { type Curve, Sweep } from './traces/sweep.js';
 
 export const DEFAULT_VALUE_BYTES = 1024;
-/** A sweep holds the trace, in 17 to 49 bytes an access. */
+/** A sweep holds the whole trace in memory, at 17 to 49 bytes per access. */
 export const MAX_SWEPT_ACCESSES = 20_000_000;
 const LEAST_RELIABLE_RECORDS = 200;
 
 export interface TraceQuestion {
   readonly path: string;
   readonly format: TraceFormat;
-  /** Null asks how much is needed. */
+  /** Null asks the simulator to find the capacity needed. */
   readonly capacity: Capacity | null;
   readonly wantsCurve: boolean;
   readonly targetHitRatio: number | null;
@@ -28,14 +30,17 @@ export interface TraceQuestion {
   readonly seed: number;
 }
 
-/** The result is that of the capacity asked about, or else of the one that is needed, or else of the largest. */
+/**
+ * The result is for the requested capacity. If none was requested, it is for the capacity needed to reach the target,
+ * or for the largest one tried if none reaches it.
+ */
 export interface TraceStudy extends TraceResult, Pick<TraceQuestion, 'choices' | 'latency' | 'seed'> {
   readonly trace: string;
   readonly capacity: Capacity;
   readonly keys: number;
-  /** Counts are those of the sample, and sizes those of the whole. */
+  /** Counts cover only the sample, while sizes are scaled up to all keys. */
   readonly sampleShare: number;
-  /** Null if the trace has sizes. */
+  /** The assumed size of a value, or null if the trace has sizes. */
   readonly valueBytes: number | null;
   readonly sweep?: Curve;
   readonly notes: readonly string[];

@@ -1,3 +1,5 @@
+/* Runs `warmfront simulate --workload`: compares the eviction policies on one of the built-in workloads. */
+
 import { MB } from '../config/number-types.js';
 import type { Capacity, Choices, Latency, Setup } from './model/setup.js';
 import { type Grid, runGrid } from './workloads/grid.js';
@@ -8,7 +10,7 @@ import type { Size } from './workloads/workload.js';
 export interface WorkloadQuestion {
   readonly workload: WorkloadName;
   readonly size: Size;
-  /** Null for the workload's own. */
+  /** Null uses the workload's default capacity. */
   readonly capacity: Capacity | null;
   readonly choices: Choices;
   readonly latency: Latency;

@@ -7,7 +7,10 @@ import { NO_EXPIRY, RAW, TRAILER_SIZE_BYTES } from '../../store/record-header.js
 import { State, STORED } from './model-records.js';
 import type { ModelTiers } from './model-tiers.js';
 
-/** Its keys have consecutive numbers. A record's inputs are the same entity in each `from` table. */
+/**
+ * A table in a workload. Its keys are numbered consecutively. A record's inputs are the records of the same entity in
+ * each `from` table.
+ */
 export interface TableShape {
   readonly name: string;
   readonly firstKey: number;
@@ -19,18 +22,21 @@ export interface TableShape {
 interface Derived {
   readonly table: DeclaredTable;
   readonly functionMs: number;
-  /** What to add to a key's number for those of its inputs, and of the raw keys behind it. */
+  /** Offsets from a key's number to its direct inputs, and to the raw keys that it ultimately depends on. */
   readonly inputSteps: readonly number[];
   readonly leafSteps: readonly number[];
 }
 
 const SILENT_LOG = pino({ enabled: false });
 
-/** Reads and writes of declared tables, in the steps of `Resolver`, with the server's own `Catalog` learning costs. */
+/**
+ * Models reads and writes of declared tables. It follows the same steps as the server's `Resolver`, and uses the
+ * server's own `Catalog` to learn costs.
+ */
 export class Derivation {
   readonly catalog: Catalog;
   private readonly byTableId: (Derived | undefined)[] = [];
-  /** By key, the command that last wrote it or made it, and the one that last used it as an input. */
+  /** For each key: the last command that wrote or computed it, and the last that used it as an input. */
   private readonly changedIn: Int32Array;
   private readonly gatheredIn: Int32Array;
   private command = 0;
@@ -93,7 +99,7 @@ export class Derivation {
     return this.byTableId[this.tiers.records.tableId(key)];
   }
 
-  /** Makes a fetched key's result unless that is fresh, which no input is read to see. Says whether it did. */
+  /** Recomputes a fetched key's result if stale or missing, and returns true if it did. The check reads no input. */
   private renew(key: number, { table, functionMs, inputSteps, leafSteps }: Derived): boolean {
     const { tiers, changedIn } = this;
     const { records } = tiers;
@@ -131,7 +137,7 @@ export class Derivation {
     records.mark(key, State.Watched, isWatched);
   }
 
-  /** At most once a millisecond, as in `Features.noteRead`. */
+  /** Marks a table's upstream tables as recently used, at most once per millisecond, as `Features.noteRead` does. */
   private raiseUpstream(table: DeclaredTable): void {
     const now = Math.floor(this.tiers.meter.now);
     if (table.raisedAt !== now)

@@ -5,7 +5,7 @@ import { hashKey, Key, MAX_KEY_BYTES } from '../../store/key.js';
 import { Tables } from '../../store/tables.js';
 import { withLength } from '../typed-arrays.js';
 
-/** A key takes about 50 bytes, and as much again while it is in the model's memory. */
+/** A key takes about 50 bytes here, and about 50 more while it is in the simulated memory. */
 export const MAX_KEYS = 8_000_000;
 export const NOT_SAMPLED = -1;
 
@@ -15,8 +15,8 @@ const FNV_BASIS = 0x811c9dc5;
 const FNV_PRIME = 0x01000193;
 
 /**
- * Numbers keys from 0 as they first come, and keeps what never changes of each. It keeps no names, so long keys take
- * no more memory than short ones: two hashes with 63 bits between them tell keys apart.
+ * Numbers keys from 0 in order of first appearance, and stores each key's fixed properties. It stores no names, so a
+ * long key takes no more memory than a short one. Keys are identified by two hashes with 63 bits in total.
  */
 export class KeyDirectory {
   size = 0;
@@ -37,7 +37,7 @@ export class KeyDirectory {
     this.seed = { low: seed, high: 0 };
   }
 
-  /** The key's number, or `NOT_SAMPLED`. `name` has one character for each byte, and is no longer than a key may be. */
+  /** Returns the key's number, or `NOT_SAMPLED`. `name` has one character per byte, and at most `MAX_KEY_BYTES`. */
   numberOf(name: string): number {
     const { key, index } = this;
     const { bytes } = key.region;
@@ -45,7 +45,7 @@ export class KeyDirectory {
     for (let at = 0; at < name.length; at++)
       check = Math.imul(check ^ (bytes[at] = name.charCodeAt(at)), FNV_PRIME);
     key.end = name.length;
-    // The hash that chooses a sample is not the one that policies see, which must use all its range.
+    // Sampling uses a separate hash, so that the hashes that policies see still cover their whole range.
     if (this.sampleShare < 1 && !this.isSampled()) return NOT_SAMPLED;
 
     const hash = (key.hash = hashKey(this.seed, key, false));

@@ -7,21 +7,21 @@ export class Counts {
   reads = 0;
   memoryHits = 0;
   diskHits = 0;
-  /** Reads that neither tier answered: the value was made again, or there was none. */
+  /** Reads that neither tier answered: the value was recomputed, or did not exist. */
   misses = 0;
-  /** With those for writes and for the inputs of functions. */
+  /** Includes the disk reads made for writes and for the inputs of functions. */
   diskReads = 0;
   ssdWrites = 0;
   ssdWriteBytes = 0;
   skippedWrites = 0;
-  /** Values made, by a table's function or at a record's cost. */
+  /** Values computed, either by a table's function or at the record's stated cost. */
   computes = 0;
   totalMs = 0;
 }
 
-/** The virtual clock, and the counts of what has moved it. */
+/** The virtual clock, and counts of the events that advanced it. */
 export class Meter {
-  /** The latest time that a trace has given. Without one, the clock runs by the time spent. */
+  /** The latest timestamp in the trace. If the trace has none, the clock is the total simulated time spent. */
   traceTime: number | null = null;
   counts = new Counts();
   private spentMs = 0;
@@ -64,7 +64,7 @@ export class Meter {
     this.counts.skippedWrites++;
   }
 
-  /** It goes in a batch as a record does, but is no spill. */
+  /** A deletion takes as long as a write, because it joins the same batches. It does not count as a spill. */
   deleteFromDisk(): void {
     this.spend(this.latency.diskWriteMs);
   }

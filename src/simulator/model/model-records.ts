@@ -7,32 +7,32 @@ export const State = {
   InMemory: 1,
   /** Memory has a newer state than the disk. */
   Dirty: 2,
-  /** The disk has some state of the key. */
+  /** The disk has some version of the key. */
   OnDisk: 4,
-  /** A table's function made it. */
+  /** A table's function computed the value. */
   Stamped: 8,
-  /** It had a value until an eviction dropped that. */
+  /** The key had a value, which was dropped on eviction. */
   Dropped: 16,
-  /** A result has been made of it since it last changed. */
+  /** A result has been derived from this key since the key last changed. */
   Watched: 32,
 } as const;
 export const STORED = State.InMemory | State.OnDisk;
 
-/** What one run knows of each key, by the directory's numbers. The spill rule reads it as it does real records. */
+/** The state of each key during one run, indexed by `KeyDirectory` number. `SpillRule` reads it like real records. */
 export class ModelRecords {
   readonly tables = new Tables();
   states = new Uint8Array(0);
   valueBytes = new Uint32Array(0);
   costsMs = new Float64Array(0);
   expiries = new Float64Array(0);
-  /** By the directory's table ids. Each run has tables of its own, as they hold its counts. */
+  /** Indexed by the directory's table ids. Each run needs its own `Table` objects, which hold its counts. */
   private readonly ownTables: (Table | undefined)[] = [];
 
   constructor(readonly keys: KeyDirectory) {
     this.catchUp();
   }
 
-  /** Makes room for the keys that the directory has gained. */
+  /** Grows the arrays to cover keys added to the directory since the last call. */
   catchUp(): void {
     const { size } = this.keys;
     this.states = withLength(this.states, size);

@@ -10,7 +10,7 @@ import { ModelRecords, State, STORED } from './model-records.js';
 import { Room } from './room.js';
 import type { Setup } from './setup.js';
 
-/** Memory as a write-back cache over a disk, as `Residency` and `Reclaimer` keep it, with no values. */
+/** Models memory as a write-back cache over a disk, as the server's `Residency` and `Reclaimer` do, without values. */
 export class ModelTiers {
   readonly records: ModelRecords;
   readonly cache: ModelCache<TunedEvictor>;
@@ -42,13 +42,13 @@ export class ModelTiers {
     this.settle();
   }
 
-  /** Gives a key that has no record one that was on disk from the start. */
+  /** Creates a record for a key that has none, as if the record had been on disk from the start. */
   place(key: number, valueBytes: number, costMs: number, expiresAt: number): void {
     this.describe(key, valueBytes, costMs, expiresAt);
     this.setOnDisk(key, true);
   }
 
-  /** Reads the key's record if only the disk has it, as any command must first. Says whether it did. */
+  /** Charges a disk read if the record is only on disk, and returns true if so. Every command starts with this. */
   fetch(key: number): boolean {
     if ((this.records.states[key] & STORED) !== State.OnDisk) return false;
     this.meter.readDisk();
@@ -90,7 +90,7 @@ export class ModelTiers {
     records.expiries[key] = NO_EXPIRY;
   }
 
-  /** Call between commands. */
+  /** Evicts records until the rest fit in memory. Call between commands. */
   settle(): void {
     const { cache, overheads, room } = this;
     for (;;) {
@@ -111,7 +111,7 @@ export class ModelTiers {
     records.expiries[key] = expiresAt;
   }
 
-  /** Sends off a record that the policy does not hold. */
+  /** Takes a record out of memory, and spills or drops it if it is dirty. The policy must no longer hold it. */
   private dismiss(key: number): void {
     const { records, meter } = this;
     if (records.has(key, State.Dirty)) {

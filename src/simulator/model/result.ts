@@ -3,11 +3,11 @@ import type { Counts } from './meter.js';
 import type { ModelTiers } from './model-tiers.js';
 
 export interface Result extends Readonly<Counts> {
-  /** Memory hits over reads. */
+  /** Memory hits divided by reads. */
   readonly hitRatio: number;
-  /** Over all requests. */
+  /** The mean over all requests, not only reads. */
   readonly meanLatencyMs: number;
-  /** The rest is as it stood at the end. */
+  /** This field and those below are the values at the end of the run. */
   readonly recordsInMemory: number;
   readonly running: { readonly policy: PolicyName; readonly tablePriority: boolean };
   readonly switches: number;

@@ -5,12 +5,12 @@ import { attributeBytes, HAS_COST, HAS_EXPIRY, NO_EXPIRY, RAW } from '../../stor
 import type { ModelRecords } from './model-records.js';
 import type { Capacity } from './setup.js';
 
-/** The directory's entry and RocksDB's index. docs/benchmarks.md has 5.5 to 9.4. */
+/** Memory per key on disk, for its directory entry and RocksDB's index. docs/benchmarks.md measures 5.5 to 9.4. */
 const DISK_KEY_BYTES = 8;
-/** A policy's state has a least size, which must not be scaled up from a small sample. */
+/** Caps a sample's policy state, whose fixed minimum size would be overstated by scaling up a small sample. */
 export const MAX_POLICY_BYTES_PER_RECORD = 4;
 
-/** What takes memory beside the records, in the sample. */
+/** What takes memory apart from the records' own bytes. All figures are for the sample. */
 export interface Overheads {
   readonly records: number;
   readonly policyBytes: number;
@@ -18,7 +18,10 @@ export interface Overheads {
   readonly watchedKeys: number;
 }
 
-/** How much of a capacity a record takes, and how much of it the records get. In entries, each takes 1. */
+/**
+ * Capacity accounting: how much each record takes, and how much is left for records after overheads. If the capacity is
+ * in entries, each record takes 1.
+ */
 export class Room {
   private readonly unitBytes: number;
   private readonly keptFreeBytes: number;
@@ -41,12 +44,12 @@ export class Room {
     return Math.ceil(length / this.unitBytes) * this.unitBytes;
   }
 
-  /** The server does not keep a record of more than half of its memory. */
+  /** The server does not keep a record in memory if it is larger than half of `maxmemory`. */
   isOversized(size: number): boolean {
     return this.capacity.unit === 'bytes' && size * 2 > this.capacity.amount;
   }
 
-  /** What the sizes of the sample's records may add up to. */
+  /** The total size available to the sample's records. */
   forRecords({ records, policyBytes, keysOnDisk, watchedKeys }: Overheads): number {
     const { sampleShare } = this;
     const { unit, amount } = this.capacity;
@@ -54,7 +57,7 @@ export class Room {
     const lentBytes = lentBytesOf(amount, (keysOnDisk * DISK_KEY_BYTES) / sampleShare);
     const stateBytes =
       sampleShare === 1 ? policyBytes : Math.min(policyBytes, records * MAX_POLICY_BYTES_PER_RECORD);
-    // The watch on inputs is a hash table like the index.
+    // The server tracks watched input keys in a hash table, which costs the same per key as the index.
     const indexBytes = (records + watchedKeys) * INDEX_BYTES_PER_RECORD;
     return Math.max((amount - lentBytes - this.keptFreeBytes) * sampleShare - indexBytes - stateBytes, 0);
   }

@@ -3,16 +3,16 @@ import { COMPUTE_OVERHEAD_MS } from '../../policy/disk-cost.js';
 
 /** The time that the server spends on each step. There is no network and no queue. */
 export interface Latency {
-  /** Any request, and so all that a hit in memory takes. */
+  /** The base time of every request, and so the whole time of a memory hit. */
   readonly hitMs: number;
   readonly diskReadMs: number;
   /** Charged to the request that evicts the record. */
   readonly diskWriteMs: number;
-  /** One call of a table's function, beside the function's own time. */
+  /** The overhead of one call of a table's function, not counting the function itself. */
   readonly computeOverheadMs: number;
 }
 
-/** Near what docs/benchmarks.md gives for each record of a batch, with values of 1 KB. */
+/** Close to the times per record in a batch that docs/benchmarks.md gives for 1 KB values. */
 export const DEFAULT_LATENCY: Latency = {
   hitMs: 0.003,
   diskReadMs: 0.025,
@@ -20,25 +20,25 @@ export const DEFAULT_LATENCY: Latency = {
   computeOverheadMs: COMPUTE_OVERHEAD_MS,
 };
 
-/** A number of records whatever their size, or a `maxmemory` in bytes. Either may be `Infinity`. */
+/** Either a number of records of any size, or a `maxmemory` in bytes. The amount may be `Infinity`. */
 export interface Capacity {
   readonly unit: 'entries' | 'bytes';
   readonly amount: number;
 }
 
-/** The settings of the server that is modelled. */
+/** The settings of the simulated server. */
 export interface Choices {
   readonly eviction: Settings['eviction'];
   readonly tablePriority: Settings['table-priority'];
   readonly costAware: boolean;
-  /** `auto` is one write and one read of the latency model. */
+  /** `auto` means one disk write plus one disk read, as timed by `Latency`. */
   readonly diskCost: Settings['disk-cost'];
 }
 
-/** All that one run depends on, beside its requests. */
+/** Everything that a run depends on, apart from its requests. */
 export interface Setup extends Choices {
   readonly capacity: Capacity;
-  /** The share of all keys that the requests have, and so of the capacity that they get. */
+  /** The share of all keys that appear in the requests. The run gets the same share of the capacity. */
   readonly sampleShare: number;
   readonly latency: Latency;
   readonly seed: number;

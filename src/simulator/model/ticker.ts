@@ -3,7 +3,7 @@ import type { ModelTiers } from './model-tiers.js';
 /** How often the server does its background work. */
 const TICK_MS = 100;
 
-/** Ends each command as the server does, and on the virtual clock does what it does in the background. */
+/** Does the server's work at the end of each command, and runs its periodic background work on the virtual clock. */
 export class Ticker {
   private tickedAt = -Infinity;
 

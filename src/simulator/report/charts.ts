@@ -1,11 +1,14 @@
-/* Positions are in percent and not in a scaled drawing, so that text keeps its size on any screen. */
+/*
+ * Draws charts as HTML and SVG. Positions are percentages rather than coordinates in a scaled drawing, so that text
+ * keeps its size on any screen.
+ */
 import { formatPercent } from '../../text/format.js';
 import { type Markup, markup } from './markup.js';
 import type { BarChart, LineChart } from './report.js';
 
 const Y_STEPS = [0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2];
 const MAX_Y_TICKS = 5;
-/** The least distance between the labels of the x axis, in percent, which a phone has room for. */
+/** The minimum distance between labels on the x axis, in percent. It is wide enough for a phone's screen. */
 const LABEL_SPACING = 19;
 const MAX_VISIBLE_DOTS = 24;
 
@@ -52,7 +55,7 @@ export function lineChart(chart: LineChart): Markup {
 </figure>`;
 }
 
-/** The marked point, and as many others as fit. */
+/** Chooses the points that get a label on the x axis: the marked point, and as many others as fit. */
 function labelled(lefts: readonly number[], markedIndex: number): number[] {
   const chosen = markedIndex === -1 ? [] : [markedIndex];
   for (const index of [lefts.length - 1, ...lefts.keys()])

@@ -6,7 +6,7 @@ export function formatMicroseconds(durationMs: number): string {
   return formatCount(durationMs * 1000, 1);
 }
 
-/** Exact, and as a setting takes it. */
+/** Formats a size exactly, in the syntax that settings accept. */
 export function formatSize(bytes: number): string {
   const units = [
     [GB, 'gb'],

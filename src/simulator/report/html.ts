@@ -3,7 +3,7 @@ import { Markup, markup } from './markup.js';
 import type { Report, Section, Table } from './report.js';
 import { STYLE } from './style.js';
 
-/** One page, with no script and nothing from outside. */
+/** Renders a report as one self-contained page, with no scripts or external resources. */
 export function toHtml({ title, subtitle, answer, figures, sections, method, notes }: Report): string {
   return markup`<!doctype html>
 <html lang="en">

@@ -5,7 +5,7 @@ export class Markup {
 
 type Content = Markup | string | number | false | undefined | readonly Content[];
 
-/** A template tag that escapes what is put in it, and leaves out false and undefined. */
+/** A template tag that escapes interpolated values, and omits `false` and `undefined`. */
 export function markup(parts: TemplateStringsArray, ...contents: Content[]): Markup {
   return new Markup(parts.map((part, index) => part + sourceOf(contents[index])).join(''));
 }

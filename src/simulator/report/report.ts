@@ -1,4 +1,4 @@
-/* What a study says, apart from how it is shown. All its strings are plain text. */
+/* The content of a report, independent of its rendering as text or HTML. All strings are plain text. */
 import type { Choices, Latency } from '../model/setup.js';
 
 export type Fact = readonly [label: string, value: string];
@@ -9,7 +9,7 @@ export interface Table {
   readonly markedRow?: number;
 }
 
-/** Shares from 0 to 1, over a growing number. */
+/** Plots shares from 0 to 1 against ascending x values. */
 export interface LineChart {
   readonly kind: 'lines';
   readonly xLabel: string;
@@ -23,7 +23,7 @@ export interface LineChart {
 
 export interface BarChart {
   readonly kind: 'bars';
-  /** The bars of each group, in order. */
+  /** The names of the bars in each group, in order. */
   readonly names: readonly string[];
   readonly groups: readonly { readonly name: string; readonly values: readonly number[] }[];
   readonly format: (value: number) => string;
@@ -39,7 +39,7 @@ export interface Section {
 export interface Report {
   readonly title: string;
   readonly subtitle: string;
-  /** Sentences, the chief one first. */
+  /** The conclusion as sentences, with the most important first. */
   readonly answer: readonly string[];
   readonly figures: readonly Fact[];
   readonly sections: readonly Section[];

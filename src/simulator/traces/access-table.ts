@@ -5,7 +5,7 @@ import { withLength } from '../typed-arrays.js';
 import { OP_CODES } from './belady.js';
 
 export const ROWS_PER_PROGRESS = 65_536;
-/** The largest record that the server can hold. A large hash may be recorded with more, and a web trace may have it. */
+/** The largest record that the server can hold. A trace may show more, for a large hash or a web object. */
 export const MAX_VALUE_BYTES = GB;
 
 /** A column that takes no memory until the trace gives it a value. */
@@ -30,10 +30,10 @@ class OptionalColumn {
   }
 }
 
-/** Accesses by key number: one batch of a trace that is streamed, or all of one that is swept. */
+/** Accesses stored by column, with keys as numbers. It holds one batch of a streamed trace, or all of a swept one. */
 export class AccessTable {
   length = 0;
-  /** Whether any size was cut down to the limit. */
+  /** Whether any size was capped at `MAX_VALUE_BYTES`. */
   hasCutSizes = false;
   keyNumbers = new Int32Array(0);
   ops = new Uint8Array(0);

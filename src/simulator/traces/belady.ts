@@ -7,27 +7,29 @@ export interface DenseTrace {
   /** From 0 up to but not including `keyCount`. */
   readonly keyIds: Int32Array | Uint32Array;
   readonly keyCount: number;
-  /** From `OP_CODES`. Without them, every access is a read. */
+  /** Values from `OP_CODES`. If absent, every access is a read. */
   readonly ops?: Uint8Array;
-  /** The room that the key takes from this access on. Without them it is 1, and a capacity counts entries. */
+  /** The key's size from this access on. If absent, every size is 1, and the capacity is a number of entries. */
   readonly sizes?: Int32Array | Uint32Array | Float64Array;
 }
 
 const NOT_HELD = -1;
-/** No read of a value can come at the first position, since the value must be brought in before. */
+/** Position 0 can stand for "never", because a next read always comes after some earlier access. */
 const NEVER = 0;
 
 /**
- * Belady's rule: evict the key whose next read is furthest off. A read that misses and a write both bring their key
- * in, even if it is the worst to keep, as they do in the server; only one that is larger than the whole capacity
- * stays out. A deletion takes its key out. Only reads are counted.
+ * Belady's rule: evict the key whose next read is furthest in the future.
  *
- * With equal sizes, no policy has more hits. With unequal ones the optimum is NP-hard, and this is only an estimate
- * of it, from below: a policy that prefers small records can do better.
+ * As in the server, a miss or a write always admits its key, even if that key is the worst one to keep. The only
+ * exception is a value larger than the whole capacity. A deletion removes its key. Only reads count toward the hit
+ * ratio.
+ *
+ * With equal sizes, no policy gets more hits. With unequal sizes, finding the optimum is NP-hard and this is a lower
+ * estimate: a policy that prefers small records can do better.
  */
 export class Belady {
   readonly reads: number;
-  /** For each access, the position of the read that would next use the value it leaves. */
+  /** For each access, the position of the key's next read, or `NEVER` if there is none before a write or deletion. */
   private readonly nextReads: Uint32Array;
 
   constructor(private readonly trace: DenseTrace) {
@@ -50,12 +52,12 @@ export class Belady {
     return this.reads === 0 ? 0 : this.hits(capacity) / this.reads;
   }
 
-  /** From a cold start, in O(n log m) for n accesses and at most m keys held. */
+  /** Counts hits from an empty cache. Takes O(n log m) for n accesses and at most m cached keys. */
   hits(capacity: number): number {
     const { nextReads } = this;
     const { keyIds, keyCount, ops, sizes } = this.trace;
     const heldSizes = new Float64Array(keyCount).fill(NOT_HELD);
-    // A held key is known by the position of its next read. Positions that have passed sink below all others.
+    // The heap holds the position of each cached key's next read. Past positions are the smallest, so are never popped.
     const awaited = new MaxHeap();
     let [hits, used, heldCount] = [0, 0, 0];
     const release = (key: number): void => {
@@ -66,7 +68,7 @@ export class Belady {
 
     for (let position = 0; position < keyIds.length; position++) {
       const key = keyIds[position];
-      // Only a value that will be read is held, so this is a read.
+      // Only values whose next access is a read are cached, so this access is a hit.
       if (heldSizes[key] !== NOT_HELD) {
         hits++;
         release(key);
@@ -74,7 +76,7 @@ export class Belady {
       const size = sizes === undefined ? 1 : sizes[position];
       if (ops?.[position] === OP_CODES.del || size > capacity) continue;
       while (heldCount > 0 && used + size > capacity) release(keyIds[awaited.pop()]);
-      // It would be the first to go, so its room is as good as free.
+      // A value that is never read again would be evicted first, so treat its space as free.
       if (nextReads[position] === NEVER) continue;
       if (awaited.size > 2 * heldCount) awaited.keepAbove(position);
       awaited.push(nextReads[position]);

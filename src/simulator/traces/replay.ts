@@ -11,18 +11,18 @@ import { OP_CODES } from './belady.js';
 import { type Stretch, Timeline } from './timeline.js';
 
 const MAX_LISTED_TABLES = 10;
-/** A search for expired records visits all of memory, and is made no more often than this allows. */
+/** Finding expired records scans all of memory. Scans are spaced to average at most this many records per request. */
 const VISITS_PER_REQUEST = 8;
 
 export interface ReplaySetup extends Setup {
   /** For a record whose size the trace never gives. */
   readonly valueBytes: number;
-  /** Whether a read with no size found no record, as in a trace that the server recorded. */
+  /** Whether a read without a size means that the key did not exist. True for traces that the server recorded. */
   readonly marksAbsence: boolean;
 }
 
 export interface TraceResult extends Result {
-  /** Those with the most reads. */
+  /** The tables with the most reads. */
   readonly tables: readonly { readonly name: string; readonly reads: number; readonly hitRatio: number }[];
   readonly timeline: readonly Stretch[];
 }
@@ -86,13 +86,14 @@ export class Replay {
     };
   }
 
-  /** A record that the model lacks is made again if it has a cost, and is otherwise taken to be on disk. */
+  /** Replays a read. A record that the model lacks is recomputed if it has a cost, or else assumed to be on disk. */
   private read(key: number, rows: AccessTable, row: number): 'memoryHits' | 'diskHits' | 'misses' {
     const { tiers } = this;
     const { records, meter } = tiers;
     const bytes = this.bytesOf(key, rows, row);
     const wasAbsent = this.setup.marksAbsence && rows.bytes.at(row) === null;
-    // With more memory a dropped record would still be here, but a raw one was flushed.
+    // The real server found no record. A raw record must have been flushed, so erase it here too. A recomputable record
+    // may only have been dropped, and a larger memory would still have it.
     if (wasAbsent && records.costsMs[key] === RAW) tiers.erase(key);
     if (!records.has(key, STORED)) {
       const isDropped = records.has(key, State.Dropped);

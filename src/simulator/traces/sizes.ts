@@ -7,11 +7,11 @@ type Unit = Capacity['unit'];
 
 export const LEAST: Readonly<Record<Unit, number>> = { entries: 1, bytes: MB };
 export const GREATEST: Readonly<Record<Unit, number>> = { entries: 1e12, bytes: 256 * GB };
-/** The curve spans this factor, up to the size that holds everything. */
+/** The ratio between the largest size on the curve, which holds everything, and the smallest. */
 const CURVE_SPAN = 256;
 const LADDERS = { entries: { base: 10, rungs: [1, 2, 3, 5, 7] }, bytes: { base: 2, rungs: [1, 1.5] } };
 
-/** To three digits in entries, and in bytes to a size that is short to write. */
+/** Rounds entries up to three significant digits, and bytes up to a size that is short to write. */
 export function roundUp(unit: Unit, amount: number): number {
   const digitStep = 10 ** Math.max(Math.floor(Math.log10(Math.max(amount, 1))) - 2, 0);
   const byteStep = amount > 16 * GB ? GB : amount > GB ? 16 * MB : amount > 8 * MB ? MB : 64 * KB;
@@ -19,7 +19,7 @@ export function roundUp(unit: Unit, amount: number): number {
   return Math.min(Math.max(Math.ceil(amount / step) * step, LEAST[unit]), GREATEST[unit]);
 }
 
-/** Ascending, and ending in `top`. */
+/** The sizes to plot, in ascending order and ending with `top`. */
 export function ladderUpTo(unit: Unit, top: number): number[] {
   const { base, rungs } = LADDERS[unit];
   const sizes: number[] = [];
@@ -27,7 +27,7 @@ export function ladderUpTo(unit: Unit, top: number): number[] {
   return [...sizes.filter((size) => size * CURVE_SPAN >= top && size * 1.1 < top), top];
 }
 
-/** The least `maxmemory` in which about this many records of the whole keyspace fit. */
+/** The smallest `maxmemory` that holds about this many records. The count is for all keys, not for a sample. */
 export function maxmemoryFor(records: number, meanRecordBytes: number): number {
   const policyBytes = records * MAX_POLICY_BYTES_PER_RECORD;
   const overheads = { records, policyBytes, keysOnDisk: 0, watchedKeys: 0 };

@@ -4,15 +4,15 @@ import { Replay, type ReplaySetup, type TraceResult } from './replay.js';
 import { GREATEST, ladderUpTo, LEAST, maxmemoryFor, roundUp } from './sizes.js';
 import { UpperBounds } from './upper-bounds.js';
 
-/** With no target, the answer is the size that gives this share of the hits that any size can. */
+/** If no target is given, the target is this share of the hits that unlimited memory gets. */
 export const DEFAULT_SHARE_OF_HITS = 0.95;
-/** A search ends when its bounds are this close. */
+/** The binary search ends when its bounds differ by at most this share. */
 const PRECISION = 0.01;
 
 export interface Point {
-  /** In a sweep by bytes, the records that were held at the end. */
+  /** In a sweep by bytes, this is the number of records in memory at the end of the run. */
   readonly entries: number;
-  /** In a sweep by entries, an estimate from the mean size of a record. */
+  /** In a sweep by entries, this is estimated from the mean record size. */
   readonly maxmemory: number;
   readonly hitRatio: number;
   readonly missRatio: number;
@@ -25,19 +25,19 @@ export interface Point {
 export interface Curve {
   readonly unit: Capacity['unit'];
   readonly points: readonly Point[];
-  /** With no limit on memory, where only a value's first read misses. */
+  /** The hit ratio with unlimited memory, where only a value's first read misses. */
   readonly maxHitRatio: number;
   readonly targetHitRatio: number;
-  /** The least size found to reach the target, or null if none does. Its `maxmemory` was run, and reaches it. */
+  /** The smallest size found to reach the target, or null if none does. A run has confirmed its `maxmemory`. */
   readonly needed: Point | null;
 }
 
-/** Runs a trace that is held in memory at as many sizes as a question takes. */
+/** Replays a trace at many memory sizes, to draw the miss-ratio curve and find the size that reaches a target. */
 export class Sweep {
   private readonly bounds: UpperBounds;
   private readonly results = new Map<string, TraceResult>();
 
-  /** Only the unit of the setup's capacity counts. */
+  /** Only the unit of `setup.capacity` is used. Its amount is ignored. */
   constructor(
     private readonly rows: AccessTable,
     private readonly setup: ReplaySetup,
@@ -49,7 +49,7 @@ export class Sweep {
     });
   }
 
-  /** `extraSizes` are on the curve too. */
+  /** `extraSizes` are added to the sizes on the curve. */
   curve(target: number | null, extraSizes: readonly number[]): Curve {
     const { unit } = this.setup.capacity;
     const { maxHitRatio, peakRecords, meanRecordBytes } = this.bounds;
@@ -83,7 +83,10 @@ export class Sweep {
     return result;
   }
 
-  /** Not every policy gains from every added byte, so a smaller size may happen to reach the target too. */
+  /**
+   * Binary search for the smallest size that reaches the target. Some policies can lose hits as memory grows, so an
+   * even smaller size may happen to reach it too.
+   */
   private search(ladder: readonly number[], target: number): number | null {
     const { unit } = this.setup.capacity;
     const reaches = (amount: number): boolean => this.run({ unit, amount }).hitRatio >= target;

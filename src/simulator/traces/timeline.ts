@@ -3,12 +3,12 @@ import type { Counts } from '../model/meter.js';
 const MAX_STRETCHES = 64;
 
 export interface Stretch {
-  /** How many reads had been made by its end. */
+  /** The total number of reads at the end of this stretch. */
   readonly reads: number;
   readonly hitRatio: number;
 }
 
-/** The hit ratio along a trace of unknown length, in equal stretches that double as it goes on. */
+/** Tracks the hit ratio along a trace of unknown length, in equal stretches whose length doubles as the trace grows. */
 export class Timeline {
   private stretchReads = 16;
   private hitsSoFar: number[] = [];

@@ -8,10 +8,10 @@ import { Replay, type ReplaySetup } from './replay.js';
 
 const NO_OVERHEADS = { records: 0, policyBytes: 0, keysOnDisk: 0, watchedKeys: 0 };
 
-/** What one run with no limit on memory shows: the most that any size can give, and the optimum at each. */
+/** Replays a trace once with unlimited memory, to find the best possible hit ratio and Belady's optimum at any size. */
 export class UpperBounds {
   readonly maxHitRatio: number;
-  /** The most that were held at once, scaled up to the whole keyspace. */
+  /** The most records in memory at once, scaled up from the sample to all keys. */
   readonly peakRecords: number;
   readonly meanRecordBytes: number;
   private readonly belady: Belady;
@@ -27,7 +27,7 @@ export class UpperBounds {
     const { cache, meter, records } = replay.tiers;
     const room = new Room(capacity, 1);
     const [keyIds, sizes] = [new Int32Array(rows.length), new Uint32Array(rows.length)];
-    // Belady's rule knows nothing of expiry or absence, so a key that misses even here counts as a new one.
+    // Belady's rule ignores expiry and absent keys. So a key that misses even with unlimited memory gets a new id.
     const lives = new Int32Array(rows.keys.size);
     let [keyCount, peakRecords, peakBytes] = [1, 0, 0];
     for (let row = 0; row < rows.length; row++) {

@@ -2,15 +2,15 @@ import { gaussianSampler } from '../../random/samplers.js';
 import { addKeys, CHEAP_MS, DEAR_MS, type Plan, type Workload } from './workload.js';
 
 const STEPS = ['source', 'slow', 'quick', 'output'] as const;
-/** The paper gives no deviation. With a sixth, the entities span three deviations on each side. */
+/** The paper gives no standard deviation. With one sixth, the entities span three deviations on each side. */
 export const CHAIN_DEVIATION = 1 / 6;
 export const CHAIN_WRITE_SHARE = 0.1;
 
 export type ChainTimes = Readonly<Record<Exclude<(typeof STEPS)[number], 'source'>, number>>;
 
 /**
- * The paper's validation chain, as the benchmarks run it. Before the measured requests, each output is read once,
- * and then the costs are learned from `learningShare` times as many requests as are measured.
+ * The paper's validation chain, as the benchmarks run it. The warm-up reads each output once, and then sends
+ * `learningShare` times the measured number of requests, so that costs are learned before measuring begins.
  */
 export function chain(
   functionsMs: ChainTimes = { slow: DEAR_MS, quick: CHEAP_MS, output: CHEAP_MS },

@@ -1,4 +1,4 @@
-/* The paper's three workloads over fourteen daily tables, of which the first is raw. */
+/* The paper's three workloads over fourteen daily tables. The first table is raw, and the rest are derived. */
 import { zipfSampler } from '../../random/samplers.js';
 import type { SeededRandom } from '../../random/seeded-random.js';
 import type { TableShape } from '../model/derivation.js';

@@ -15,12 +15,13 @@ type FixedClass = keyof typeof CLASSES;
 export type PolicyClass = FixedClass | 'memoryOnly';
 const FIXED_CLASSES = Object.keys(CLASSES) as FixedClass[];
 
+/** The results of one workload under every eviction strategy and policy class. */
 export interface Grid {
-  /** By strategy, the paper's four first. */
+  /** Keyed by strategy, with the paper's four strategies first. */
   readonly grid: Readonly<Record<string, Readonly<Record<PolicyClass, WorkloadResult>>>>;
-  /** Of the paper's sixteen fixed combinations, by mean latency. */
+  /** The one of the paper's sixteen fixed combinations that has the lowest mean latency. */
   readonly best: { readonly eviction: string; readonly class: FixedClass; readonly meanLatencyMs: number };
-  /** Under the setup's own choices. `overBest` is 0.02 for a mean latency 2% above the best. */
+  /** The result with the user's settings. `overBest` is 0.02 if its mean latency is 2% above the best. */
   readonly server: WorkloadResult & { readonly overBest: number };
 }
 
@@ -31,7 +32,7 @@ export function runGrid(scenario: Scenario, setup: Setup, onProgress: (text: str
     onProgress(`run ${++started} of ${total}`);
     return scenario.run({ ...setup, ...changes });
   };
-  // Nothing is ever evicted, so one run stands for every strategy.
+  // With unlimited memory nothing is evicted, so one run covers every strategy.
   const memoryOnly = run({
     ...CLASSES.naive,
     eviction: 'lru',

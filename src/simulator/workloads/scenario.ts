@@ -9,14 +9,14 @@ import { Ticker } from '../model/ticker.js';
 import type { Plan, Size, Workload } from './workload.js';
 
 export interface WorkloadResult extends Result {
-  /** The derived tables whose results were being written at the end, and not dropped. */
+  /** The derived tables whose evicted results were being spilled, not dropped, at the end of the run. */
   readonly spilledTables: readonly string[];
 }
 
 /** A workload at one size and seed, which can be run under any setup. */
 export class Scenario {
   readonly keys: KeyDirectory;
-  /** All keys and values, with no overhead. */
+  /** The total size of all keys and values, without overhead. */
   readonly dataBytes: number;
   private readonly plan: Plan;
 
