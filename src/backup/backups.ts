@@ -12,10 +12,10 @@ interface Transfer {
   stallTimer: NodeJS.Timeout | null;
 }
 
-/** The backups that clients are reading, by the clients' ids. A client makes one call at a time. */
+/** The backups that clients are currently reading, keyed by client id. Each client makes one call at a time. */
 export class Backups {
   private readonly transfers = new Map<number, Transfer>();
-  /** Clients that have lost theirs, until they are told or leave. */
+  /** Clients whose backup timed out. They are remembered so that a later read can report the reason. */
   private readonly stalled = new Set<number>();
 
   constructor(
@@ -43,7 +43,7 @@ export class Backups {
     return this.step(client, transfer, (image) => Promise.resolve(image.about));
   }
 
-  /** The next piece of the file, or null after the last. */
+  /** Returns the next piece of the backup file, or null after the last. */
   async read(client: number): Promise<Buffer | null> {
     const transfer = this.transfers.get(client);
     if (transfer === undefined) {
@@ -59,13 +59,13 @@ export class Backups {
     return null;
   }
 
-  /** Lets go of what the client's backup holds, if it has one. */
+  /** Cancels the client's backup, if it has one, and releases the snapshot and open files. */
   abandon(client: number, cause: string): void {
     this.stalled.delete(client);
     if (this.end(client)) this.log.warn({ client, cause }, 'A backup was abandoned');
   }
 
-  /** The time that the server itself takes does not count as a stall. */
+  /** Runs one step of a transfer with the stall timer stopped, so the server's own time never counts as a stall. */
   private async step<Result>(
     client: number,
     transfer: Transfer,
@@ -94,7 +94,7 @@ export class Backups {
     if (transfer === undefined) return false;
     this.transfers.delete(client);
     clearTimeout(transfer.stallTimer ?? undefined);
-    // An image that could not be taken holds nothing.
+    // If taking the image failed, there is nothing to release.
     transfer.image.then((image) => image.release()).catch(() => undefined);
     return true;
   }

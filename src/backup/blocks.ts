@@ -4,8 +4,8 @@
  *     0x89 "WARMFRONT" 0x0d 0x0a   version:u32
  *     then blocks:                 length:u32   payload   checksum:u32
  *
- * The payloads together are the items that items.ts draws. An empty block is the last thing in the file. A checksum is
- * the CRC-32 of all before it but the earlier checksums, so a block that is lost, repeated or moved shows too.
+ * The concatenated payloads form the items described in items.ts. An empty block ends the file. Each checksum is the
+ * CRC-32 of the whole file so far, excluding earlier checksums, so it also detects a lost, repeated or moved block.
  */
 import { crc32 } from 'node:zlib';
 import { packingOf } from '../input/packing.js';
@@ -13,11 +13,11 @@ import { ByteQueue } from './byte-queue.js';
 
 const BACKUP_VERSION = 1;
 export const MAGIC = Buffer.from('\x89WARMFRONT\r\n', 'latin1');
-/** A block is one reply, and so must fit the least `client-reply-limit`. */
+/** Each block is sent as one reply, so it must fit within the smallest allowed `client-reply-limit`. */
 export const MAX_PAYLOAD_BYTES = 60 * 1024;
 const NUMBER_BYTES = 4;
 
-/** The file's start, and then its blocks, one by one. */
+/** Yields the file's header, and then each block. */
 export async function* encodeBlocks(pieces: AsyncIterable<Buffer>): AsyncGenerator<Buffer, void> {
   const start = Buffer.concat([MAGIC, numberBytes(BACKUP_VERSION)]);
   let checksum = crc32(start);
@@ -42,7 +42,7 @@ export async function* encodeBlocks(pieces: AsyncIterable<Buffer>): AsyncGenerat
   yield blockOf(Buffer.alloc(0));
 }
 
-/** The payloads, each once it is verified. It ends without an error only if the whole file is sound. */
+/** Yields each payload after verifying its checksum. It finishes without an error only if the whole file is intact. */
 export async function* decodeBlocks(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer, void> {
   const input = new ByteQueue(chunks);
   const take = async (bytes: number): Promise<Buffer> => {
@@ -75,7 +75,7 @@ export async function* decodeBlocks(chunks: AsyncIterable<Buffer>): AsyncGenerat
   if (await input.has(1)) throw damaged(`it goes on past its end at byte ${input.received - input.length}`);
 }
 
-/** True too of a backup that is cut off before that is certain. */
+/** Whether the bytes start with the magic string. Also true if they are too short to tell, but match so far. */
 export function startsLikeBackup(start: Buffer): boolean {
   return start.subarray(0, MAGIC.length).equals(MAGIC.subarray(0, start.length));
 }
@@ -85,7 +85,7 @@ export function damaged(fault: string): Error {
 }
 
 function extended(checksum: number, ...pieces: Buffer[]): number {
-  // zlib may take an empty buffer for a request to start anew.
+  // Skip empty buffers, which zlib may treat as a request to reset the checksum.
   return pieces.reduce((sum, piece) => (piece.length === 0 ? sum : crc32(piece, sum)), checksum);
 }
 

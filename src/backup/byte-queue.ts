@@ -1,4 +1,4 @@
-/** Turns chunks of any size into pieces of the sizes that a parser asks for. It holds only bytes that have come. */
+/** Regroups chunks of any size into the sizes that a parser asks for. It allocates only for bytes that have arrived. */
 export class ByteQueue {
   /** How many bytes can be taken now. */
   length = 0;
@@ -10,7 +10,7 @@ export class ByteQueue {
     this.chunks = chunks[Symbol.asyncIterator]();
   }
 
-  /** Reads on until so many bytes can be taken. False if the input ends first. */
+  /** Reads until at least `bytes` bytes are available. Returns false if the input ends first. */
   async has(bytes: number): Promise<boolean> {
     if (this.length >= bytes) return true;
     const pieces = this.length > 0 ? [this.held] : [];

@@ -15,17 +15,19 @@ import { type About, encodeAbout, encodeEntries, encodeFileStart, MAX_FILES, SMA
 const READ_BYTES = 256 * 1024;
 
 interface PinnedFile {
-  /** In the data folder. */
+  /** Relative to the data folder. */
   readonly path: string;
   readonly handle: FileHandle;
   readonly bytes: number;
 }
 
 /**
- * The data folder as a crash at one moment would have left it: a snapshot of RocksDB, which is never ahead of the
- * journal, and the files as far as they were written. A start recovers from that to a moment between two commands.
+ * A point-in-time view of the data folder, the same as a crash at that moment would have left. It consists of a RocksDB
+ * snapshot, which is never ahead of the journal, and the files up to their lengths at that moment. A server that starts
+ * from it recovers to a point between two commands.
  *
- * Files are only ever appended to, replaced or removed, so to hold them open is enough, and checkpoints need not wait.
+ * Files are only appended to, replaced or removed, never edited in place. So keeping them open preserves their content,
+ * and checkpoints need not wait for a backup.
  */
 export class Image {
   private constructor(
@@ -41,7 +43,7 @@ export class Image {
       const files: PinnedFile[] = [];
       try {
         await pinFiles(settings.dir, end, files);
-        // After the files: a segment that has gone by now is one that RocksDB no longer needs.
+        // Snapshot after opening the files. If a segment was already deleted, the snapshot then contains its changes.
         return new Image(about, journal.segments.seed, files, await disk.rocks.snapshot());
       } catch (error) {
         await closeAll(files);
@@ -50,7 +52,7 @@ export class Image {
     });
   }
 
-  /** The backup file, in pieces that are read only as they are asked for. */
+  /** Yields the backup file in pieces. Each piece is read only when it is requested. */
   encode(): AsyncGenerator<Buffer, void> {
     return encodeBlocks(this.items());
   }
@@ -86,11 +88,11 @@ async function pinFiles(dir: string, end: JournalEnd, files: PinnedFile[]): Prom
 
   for (const path of SMALL_FILES) await pin(path);
   if (!(await pin(pathOf(end.segment), end.bytes))) throw new Error(`${pathOf(end.segment)} is missing`);
-  // Newest first, since a checkpoint may be removing them from the oldest on.
+  // Open the newest first, because a checkpoint may be deleting segments, starting with the oldest.
   for (let segment = end.segment - 1; await pin(pathOf(segment));) segment--;
 }
 
-/** RocksDB verifies what it reads. Without this, a damaged journal would get a sound checksum. */
+/** Without this check, a damaged journal would be backed up under a valid checksum. RocksDB checks its own data. */
 async function verifySegment({ path, handle, bytes }: PinnedFile, seed: HashSeed): Promise<void> {
   const reader = new SegmentReader(handle, bytes, seed);
   while (reader.soundBytes < bytes) {

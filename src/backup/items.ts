@@ -1,5 +1,5 @@
 /*
- * What a backup holds: a run of items, which may span blocks. Numbers are little-endian.
+ * The content of a backup is a sequence of items, which may span blocks. Numbers are little-endian.
  *
  *     type:u8   name length:u24   content length:u48   name   content
  *
@@ -17,7 +17,7 @@ import { shown } from '../text/shown.js';
 import { damaged } from './blocks.js';
 import { ByteQueue } from './byte-queue.js';
 
-/** The files that a backup has beside the journal's. */
+/** The files in a backup other than the journal's segments. */
 export const SMALL_FILES: readonly string[] = [FORMAT_FILE, INVALIDATIONS_FILE, LAYOUTS_FILE, HOT_SET_FILE];
 export const MAX_FILES = 10_000;
 
@@ -29,17 +29,17 @@ const MAX_NAME_BYTES = 128 * KIB;
 const MAX_ABOUT_BYTES = 4 * KIB;
 /** The largest record is a hash of one field, whose name and value may each take 512 MB. */
 const MAX_VALUE_BYTES = 1088 * MIB;
-/** A value above this is passed on as it is, and not copied in with its neighbours. */
+/** A larger value is yielded as it is, rather than copied into one buffer with its neighbours. */
 const MAX_JOINED_BYTES = 64 * KIB;
 
 export interface About {
-  /** The version of the server that made it. */
+  /** The version of the server that made the backup. */
   readonly release: string;
   readonly takenAt: number;
 }
 
 export interface ItemVisitor {
-  /** It must read the content to its end. */
+  /** The visitor must read `content` to its end. */
   file(path: string, content: AsyncIterable<Buffer>): Promise<void>;
   entry(entry: StoredEntry): Promise<void> | void;
 }
@@ -49,7 +49,7 @@ export function encodeAbout(about: About): Buffer {
   return Buffer.concat([headerOf(ABOUT, 0, content.length), content]);
 }
 
-/** The file's bytes must follow. */
+/** Encodes a file item's header and name. The caller must write the file's bytes next. */
 export function encodeFileStart(path: string, bytes: number): Buffer {
   const name = Buffer.from(path);
   return Buffer.concat([headerOf(FILE, name.length, bytes), name]);
@@ -65,7 +65,10 @@ export function* encodeEntries(entries: readonly StoredEntry[]): Generator<Buffe
   yield Buffer.concat(joined);
 }
 
-/** Every size is checked before its bytes are read, and a file can have only a path that a data folder has. */
+/**
+ * Passes each item to the visitor. Sizes are checked before any bytes are read, and a file's path must be one that a
+ * data folder can contain.
+ */
 export async function decodeItems(payloads: AsyncIterable<Buffer>, visitor: ItemVisitor): Promise<About> {
   const input = new ByteQueue(payloads);
   const paths = new Set<string>();
@@ -113,7 +116,7 @@ function decodeAbout(content: Buffer): About {
     if (typeof release === 'string' && typeof takenAt === 'number' && !isNaN(new Date(takenAt).getTime()))
       return { release, takenAt };
   } catch {
-    // Refused below, as JSON of another shape is.
+    // Fall through: invalid JSON gets the same error as JSON of the wrong shape.
   }
   throw damaged('its description cannot be read');
 }

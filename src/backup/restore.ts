@@ -13,14 +13,17 @@ import { type About, decodeItems, SMALL_FILES } from './items.js';
 
 const BATCH_ENTRIES = 4096;
 const BATCH_BYTES = 4 * 1024 * 1024;
-/** Where the format file waits until all else is in place. */
+/** The format file is kept in this folder until everything else is in place. */
 const WAITING_FOLDER = 'restoring';
-/** The root of a file system has this even when it is empty. */
+/** The root of a file system contains this folder even when it is otherwise empty. */
 const LOST_AND_FOUND = 'lost+found';
 
 /**
- * Makes a data folder of a backup, in `dir` itself, which may be a mount point. A server refuses a folder that has a
- * journal and no format file, so the one comes first and the other last. After a failure `dir` is as it was.
+ * Restores a backup as a data folder. It writes directly into `dir`, because `dir` may be a mount point. After a
+ * failure, `dir` is left as it was.
+ *
+ * A server refuses a folder that has a journal but no format file. So the journal folder is created first and the
+ * format file is moved in last, and no server can start from a half-finished restore.
  */
 export async function restore(chunks: AsyncIterable<Buffer>, dir: string): Promise<About> {
   const created = await mkdir(dir, { recursive: true, mode: 0o700 }).catch((error: unknown) => {
@@ -28,7 +31,7 @@ export async function restore(chunks: AsyncIterable<Buffer>, dir: string): Promi
   });
   await refuseContent(dir, []);
   const rocks = await openRocks(dir);
-  // A server may have come and gone before the lock was taken.
+  // Check again, because a server may have started and stopped here before we took RocksDB's lock.
   await refuseContent(dir, [ROCKS_FOLDER]).catch(async (error: unknown) => {
     await rocks.close();
     throw error;
@@ -45,7 +48,7 @@ export async function restore(chunks: AsyncIterable<Buffer>, dir: string): Promi
   }
 }
 
-/** From `dir` up to `first`, unless something else has come into one meanwhile. */
+/** Removes the folders that the restore created, from `dir` up to `first`, except any that are no longer empty. */
 async function removeMade(dir: string, first: string): Promise<void> {
   for (let folder = dir; folder.startsWith(first); folder = dirname(folder))
     await rmdir(folder).catch(() => undefined);
@@ -72,7 +75,7 @@ async function unpack(chunks: AsyncIterable<Buffer>, dir: string, rocks: Rocks):
   const about = await decodeItems(decodeBlocks(chunks), {
     async file(path, content) {
       await writeSynced(join(path === FORMAT_FILE ? waiting : dir, path), content);
-      // Refused at once, and not after the whole backup is read.
+      // Validate the format file now, rather than after reading the whole backup.
       if (path === FORMAT_FILE) await readSeed(waiting, 'The backup');
     },
     entry(entry) {

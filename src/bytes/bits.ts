@@ -1,4 +1,7 @@
-/* Bytes as bits, numbered from the highest bit of the first byte. Positions may pass 2^32, so they are never shifted. */
+/*
+ * Bitmap operations. Bit 0 is the highest bit of the first byte. Positions can exceed 2^32, so the code divides them
+ * rather than shifting them.
+ */
 import type { Span } from './span.js';
 
 const WORD_BITS = 32;
@@ -11,13 +14,13 @@ export function maskOf(position: number): number {
   return 0x80 >> (position % 8);
 }
 
-/** Past the end, every bit is zero. */
+/** Bits past the end read as zero. */
 export function bitAt({ region, start, length }: Span, position: number): number {
   const byte = byteOf(position);
   return byte < length && region.bytes[start + byte] & maskOf(position) ? 1 : 0;
 }
 
-/** The ones from bit `from` up to but not including `to`. */
+/** Counts the set bits in positions [from, to). */
 export function countOnes(bitmap: Span, from: number, to: number): number {
   const { view } = bitmap.region;
   let count = 0;
@@ -29,7 +32,7 @@ export function countOnes(bitmap: Span, from: number, to: number): number {
   return count;
 }
 
-/** The first place in that range that holds `bit`, or -1. */
+/** The first position in [from, to) that holds `bit`, or -1. */
 export function findBit(bitmap: Span, bit: number, from: number, to: number): number {
   const { view } = bitmap.region;
   for (; from < to && from % 8 !== 0; from++) if (bitAt(bitmap, from) === bit) return from;
@@ -42,7 +45,7 @@ export function findBit(bitmap: Span, bit: number, from: number, to: number): nu
   return -1;
 }
 
-/** Adds up neighbouring bits, then pairs, then nibbles, and the four bytes by one multiplication. */
+/** Population count: sums adjacent bits, then pairs, then nibbles, and then the four bytes with one multiplication. */
 function onesIn(word: number): number {
   const pairs = (word - ((word >>> 1) & 0x55555555)) | 0;
   const nibbles = (pairs & 0x33333333) + ((pairs >>> 2) & 0x33333333);
@@ -51,7 +54,7 @@ function onesIn(word: number): number {
 
 export type BitOperator = 'and' | 'or' | 'xor';
 
-/** Changes `target`, which must be no shorter than `source`. The source goes on in zeros. */
+/** Combines `source` into `target`, which must be at least as long. A shorter source is padded with zeros. */
 export function combineInto(target: Span, operator: BitOperator, source: Span): void {
   const [to, from] = [target.region.view, source.region.view];
   const shift = source.start - target.start;

@@ -1,14 +1,14 @@
 import { copyBytes, Region } from './region.js';
 import { Span } from './span.js';
 
-/** Scratch space in which a value is put together. It is reused, and lets go of the room that a large value took. */
+/** Reusable scratch space for building a value. After a large value, `clear` releases the extra memory. */
 export class ByteBuilder {
   region: Region;
   length = 0;
   private readonly resting: Region;
   private readonly window = new Span();
 
-  /** Room that has grown to at most `keptBytes` outlasts `clear`. */
+  /** `restingBytes` is the initial size. `clear` keeps a grown buffer only if it has at most `keptBytes`. */
   constructor(
     restingBytes: number,
     private readonly keptBytes = restingBytes,
@@ -22,7 +22,7 @@ export class ByteBuilder {
     return this;
   }
 
-  /** Adds `bytes` bytes for the caller to fill, and returns where they start. `region` may be a new one. */
+  /** Adds `bytes` bytes for the caller to fill, and returns their offset. This may replace `region`. */
   extend(bytes: number): number {
     this.reserve(bytes);
     return (this.length += bytes) - bytes;
@@ -34,7 +34,7 @@ export class ByteBuilder {
     return this;
   }
 
-  /** Appends `whole`, with `inserted` in place of the `removed` bytes at its offset `at`. */
+  /** Appends `whole`, with its `removed` bytes at offset `at` replaced by `inserted`. */
   appendSpliced(whole: Span, at: number, removed: number, inserted: Span): this {
     return this.append(whole.slice(0, at))
       .append(inserted)

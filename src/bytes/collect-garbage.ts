@@ -3,9 +3,9 @@ import { runInNewContext } from 'node:vm';
 
 let collect: unknown = globalThis.gc;
 
-/** Runs a full garbage collection of this thread, for memory that the collector would otherwise leave for long. */
+/** Forces a full garbage collection on this thread, to free memory that the collector would otherwise keep for long. */
 export function collectGarbage(): void {
-  // The flag is the whole process's, so it is put back. Another thread may do that just before it is used here.
+  // The flag is process-wide, so restore it afterwards. Retry, as another thread may restore it before we use it.
   while (collect === undefined) {
     setFlagsFromString('--expose-gc');
     collect = runInNewContext('globalThis.gc');

@@ -1,22 +1,22 @@
-/* Doubles as C reads and prints them, which is how Redis gives the scores of sorted sets. */
+/* Parses and prints doubles as C does, to match how Redis handles the scores of sorted sets. */
 import { parseLongDouble } from './long-double.js';
 import type { Span } from './span.js';
 
 const MINUS = 0x2d;
 const POINT = 0x2e;
 const ZERO = 0x30;
-/** So many digits make an exact integer, and dividing that by an exact power of ten rounds once. */
+/** An integer of up to this many digits is exact in a double, so dividing it by a power of ten rounds only once. */
 const MAX_EXACT_DIGITS = 15;
 const POWERS_OF_TEN = Array.from({ length: MAX_EXACT_DIGITS + 1 }, (_, power) => Number(`1e${power}`));
 const MAX_TEXT_BYTES = 5 * 1024;
 const PRINTED_DIGITS = 17;
-/** Enough to show whether a double lies exactly halfway between two printed ones. */
+/** Enough digits to tell whether a double lies exactly halfway between two 17-digit decimals. */
 const TIE_DIGITS = 60;
 
 const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 const INFINITE = /^[+-]?inf(inity)?$/i;
 
-/** Null for what is not a number, or overflows, or rounds to zero, or starts with a space. */
+/** Returns null if the text is not a number, overflows, underflows to zero, or starts with a space. */
 export function parseDouble(text: Span): number | null {
   const plain = parsePlainDecimal(text);
   if (plain !== null || text.length > MAX_TEXT_BYTES) return plain;
@@ -26,7 +26,7 @@ export function parseDouble(text: Span): number | null {
   return overflows || (value === 0 && parseLongDouble(characters)?.significand !== 0n) ? null : value;
 }
 
-/** As lenient as `strtod`: it skips leading space, ends at a NUL, reads nothing as zero, and may overflow. */
+/** As lenient as `strtod`: it skips leading space, stops at a NUL, reads empty text as zero, and allows overflow. */
 export function parseLenientDouble(text: Span): number | null {
   const plain = parsePlainDecimal(text);
   if (plain !== null || text.length > MAX_TEXT_BYTES) return plain;
@@ -34,7 +34,7 @@ export function parseLenientDouble(text: Span): number | null {
   return characters === '' ? 0 : parseNumber(characters.replace(/^[ \t-\r]+/, ''));
 }
 
-/** As `%.17g` does. */
+/** Formats like C's `%.17g`. */
 export function formatDouble(value: number): string {
   if (Number.isSafeInteger(value)) return Object.is(value, -0) ? '-0' : String(value);
   if (!Number.isFinite(value)) return value < 0 ? '-inf' : 'inf';
@@ -64,7 +64,7 @@ function parseNumber(text: string): number | null {
   const value = parseLongDouble(text);
   if (value === null) return null;
   if (value.significand === 0n) return text.startsWith('-') ? -0 : 0;
-  // In two steps, as the power alone may be out of range.
+  // Scale in two steps, because the power of two alone may be out of range.
   const half = value.exponent === Infinity ? 0 : Math.trunc(value.exponent / 2);
   return Number(value.significand) * 2 ** half * 2 ** (value.exponent - half);
 }

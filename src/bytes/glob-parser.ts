@@ -30,7 +30,7 @@ export function parseGlob(pattern: Uint8Array, ignoreCase: boolean): ParsedGlob 
   return { positions, stars };
 }
 
-/** Gives the offset of the closing bracket. A class without one runs to the end of the pattern. */
+/** Parses a `[...]` class and returns the offset of its `]`. An unclosed class runs to the end of the pattern. */
 function parseClass(pattern: Uint8Array, start: number, positions: Positions, ignoreCase: boolean): number {
   const isNegated = pattern[start] === NOT;
   let offset = isNegated ? start + 1 : start;
@@ -54,7 +54,10 @@ function acceptLiteral(positions: Positions, byte: number, ignoreCase: boolean):
   if (ignoreCase && isLetter(byte)) positions.accept(byte ^ CASE_BIT);
 }
 
-/** Redis compares C chars, which are signed: bytes from 0x80 come before 0. It orders the ends, then folds case. */
+/**
+ * Redis compares C chars, which are signed, so bytes from 0x80 up sort before 0. It puts the two ends of the range in
+ * order first, and folds their case afterwards.
+ */
 function acceptRange(positions: Positions, oneEnd: number, otherEnd: number, ignoreCase: boolean): void {
   const fold = (char: number): number => (ignoreCase ? toLower(char) : char);
   const low = fold(Math.min(signed(oneEnd), signed(otherEnd)));
@@ -64,7 +67,7 @@ function acceptRange(positions: Positions, oneEnd: number, otherEnd: number, ign
   }
 }
 
-/** As glibc's, which also gives every negative char but -1 its unsigned value. */
+/** Matches glibc's `tolower`, which also maps every negative char except -1 to its unsigned value. */
 function toLower(char: number): number {
   if (char < -1) return char & 0xff;
   return isLetter(char) ? char | CASE_BIT : char;

@@ -1,6 +1,9 @@
 const BYTE_VALUES = 256;
 
-/** The positions of a glob that each match one byte. Each byte value has a row of bits: those that accept it. */
+/**
+ * The Shift-And table for a glob. A position is a part of the pattern that matches one byte: a literal, `?` or a class.
+ * Each byte value has a row with one bit per position, which is set if the position accepts that byte.
+ */
 export class Positions {
   count = 0;
   private readonly rowWords: number;
@@ -19,7 +22,7 @@ export class Positions {
     this.rows[byte * this.rowWords + (this.count >> 5)] |= bitOf(this.count);
   }
 
-  /** Makes the position being built accept exactly the bytes that it did not. */
+  /** Inverts the set of bytes that the position being built accepts. */
   invert(): void {
     const bit = bitOf(this.count);
     for (let word = this.count >> 5; word < this.rows.length; word += this.rowWords) this.rows[word] ^= bit;

@@ -9,7 +9,7 @@
 
 import { parseGlob } from './glob-parser.js';
 
-/** A pattern takes 32 bytes of table a byte, and at worst (its length / 32) steps for each byte of text. */
+/** Each pattern byte takes 32 bytes of table. Matching takes up to (pattern length / 32) steps per byte of text. */
 export const MAX_GLOB_BYTES = 128 * 1024;
 
 export type GlobMatcher = (text: Uint8Array, start: number, end: number) => boolean;
@@ -27,7 +27,7 @@ export function compileGlob(pattern: Uint8Array, options: { ignoreCase?: boolean
     return (text, start, end) => end - start === count && positions.matchAt(0, count, text, start);
   }
 
-  // Redis lets no other pattern with a star match the empty text, not even `**`.
+  // In Redis, the only pattern with a star that matches empty text is a lone `*`. Even `**` does not.
   const shortestText = Math.max(count, 1);
   const lastStar = stars[stars.length - 1];
   return (text, start, end) => {

@@ -1,11 +1,11 @@
-/* IEEE 754 half precision, which Node 20 has no array for. */
+/* IEEE 754 half-precision floats. Node 20 has no `Float16Array`. */
 
 const SIGN = 0x8000;
 const FRACTION_BITS = 10;
 const NOT_FINITE_EXPONENT = 0x1f;
 const SMALLEST_NORMAL = 2 ** -14;
 const SUBNORMAL_STEP = 2 ** -24;
-/** Between the exponent biases of the two formats, in a float32's bits. */
+/** The difference between the exponent biases of float32 and float16, shifted to a float32's exponent field. */
 const REBIAS = (127 - 15) << 23;
 const DROPPED_BITS = 23 - FRACTION_BITS;
 
@@ -13,7 +13,7 @@ const single = new Float32Array(1);
 const singleBits = new Int32Array(single.buffer);
 let values: Float32Array | null = null;
 
-/** The bits of the nearest half, for a number within range. A tie goes to the even one, except among subnormals. */
+/** The bits of the nearest half-precision float. `value` must be in range. Ties round to even, except in subnormals. */
 export function toHalf(value: number): number {
   single[0] = value;
   const sign = (singleBits[0] >>> 16) & SIGN;
@@ -24,7 +24,7 @@ export function toHalf(value: number): number {
   return sign | ((bits + nearlyHalfStep + ((bits >> DROPPED_BITS) & 1)) >> DROPPED_BITS);
 }
 
-/** The value of every half, by its bits. */
+/** A lookup table from the 16 bits of each half-precision float to its value. */
 export function halfValues(): Float32Array {
   return (values ??= Float32Array.from({ length: 0x10000 }, (_, bits) => {
     const exponent = (bits & ~SIGN) >> FRACTION_BITS;

@@ -1,4 +1,4 @@
-/** The upper bounds of the buckets: from a microsecond to ten seconds, three to each power of ten. */
+/** The upper bounds of the buckets: from one microsecond to ten seconds, with three per power of ten. */
 export const LATENCY_BOUNDS_MS: readonly number[] = [
   0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 25, 50, 100, 250, 500, 1000, 2500,
   5000, 10_000,
@@ -6,9 +6,9 @@ export const LATENCY_BOUNDS_MS: readonly number[] = [
 
 const BOUNDS_MS = Float64Array.from([...LATENCY_BOUNDS_MS, Infinity]);
 
-/** Counts durations in fixed buckets, and allocates nothing to do so. */
+/** Counts durations in fixed buckets, without allocating. */
 export class Histogram {
-  /** For each bound, the durations above the one before and up to it; and last, those above them all. */
+  /** Bucket i counts durations above bound i - 1 and up to bound i. The last counts those above every bound. */
   readonly counts = new Float64Array(BOUNDS_MS.length);
   sumMs = 0;
 
@@ -17,7 +17,7 @@ export class Histogram {
   }
 
   record(ms: number, times = 1): void {
-    // Most durations are short, so this beats a binary search.
+    // Most durations are short, so a linear search beats a binary one.
     let bucket = 0;
     while (ms > BOUNDS_MS[bucket]) bucket++;
     this.counts[bucket] += times;

@@ -1,7 +1,7 @@
 import { SOCKET_BUFFERS } from './region-pool.js';
 import { copyBytes, EMPTY_REGION, type Region } from './region.js';
 
-/** The bytes of one connection that have been read and not yet run. */
+/** The bytes that have been read from one connection and not yet processed. */
 export class InputBuffer {
   region = EMPTY_REGION;
   start = 0;
@@ -11,7 +11,7 @@ export class InputBuffer {
     return this.end - this.start;
   }
 
-  /** `expectedBytes` is how much the buffer is known to need, which keeps it from growing far past that. */
+  /** `expectedBytes` is the size that the buffer is known to need. It keeps the buffer from growing far past that. */
   append(source: Region, from: number, to: number, expectedBytes: number): void {
     if (this.end + to - from > this.region.bytes.length)
       this.makeRoom(this.length + to - from, expectedBytes);
@@ -27,14 +27,14 @@ export class InputBuffer {
     this.start = this.end = 0;
   }
 
-  /** Room grows with the bytes that arrive, never with a length that a client merely announces. */
+  /** The buffer grows in proportion to the bytes received, never to a length that a client has only announced. */
   private makeRoom(needed: number, expectedBytes: number): void {
     const { region, start, end } = this;
     if (needed * 1.5 <= region.bytes.length) {
       region.bytes.copyWithin(0, start, end);
     } else {
       const isLargeValue = expectedBytes > needed * 1.25;
-      // Long strides toward a known size leave fewer buffers behind for the collector.
+      // Growing in large steps toward a known size leaves fewer discarded buffers for the garbage collector.
       const bytes = isLargeValue
         ? Math.min(needed * 16, expectedBytes + SOCKET_BUFFERS.regionBytes)
         : needed * 2;

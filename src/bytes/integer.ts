@@ -1,6 +1,6 @@
 import type { Span } from './span.js';
 
-/** A signed 64-bit integer: a `number` when that is exact, so that the usual case allocates nothing. */
+/** A signed 64-bit integer. It is a `number` when a `number` is exact, so that the usual case allocates nothing. */
 export type Int64 = number | bigint;
 
 export const INT64_MAX = 2n ** 63n - 1n;

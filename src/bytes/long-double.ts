@@ -1,6 +1,7 @@
 /*
- * The 80-bit floats in which Redis does INCRBYFLOAT on x86-64. Doubles would give other digits: 0.1 + 0.2 is 0.3
- * here. Each operation finds its exact result with big integers, then rounds once, to nearest with ties to even.
+ * Emulates the 80-bit floats that Redis uses for INCRBYFLOAT on x86-64. Doubles would print different digits: with 80
+ * bits, 0.1 + 0.2 prints as 0.3. Each operation computes its exact result with big integers, and then rounds once, to
+ * nearest with ties to even.
  */
 
 /** `significand` × 2^`exponent`. An infinity is ±1 × 2^Infinity. Zero has no sign, as Redis never prints one. */
@@ -18,7 +19,7 @@ const MIN_EXPONENT = -16445;
 const OVERFLOW_EXPONENT = 16384;
 
 const MAX_TEXT_LENGTH = 5119;
-/** Past these, no digits within the length limit bring a value back in range, so the power is never computed. */
+/** With a larger exponent, any text within the length limit is out of range, so the power need not be computed. */
 const MAX_POWER_OF_TEN = MAX_TEXT_LENGTH - MIN_EXPONENT * Math.log10(2);
 const MAX_POWER_OF_TWO = MAX_TEXT_LENGTH * 4 - MIN_EXPONENT;
 
@@ -29,7 +30,7 @@ const DECIMAL = /^[+-]?(?=\.?\d)(\d*)(?:\.(\d*))?(?:e([+-]?\d+))?$/i;
 const HEXADECIMAL = /^[+-]?0x(?=\.?[\da-f])([\da-f]*)(?:\.([\da-f]*))?(?:p([+-]?\d+))?$/i;
 const INFINITE = /^[+-]?inf(?:inity)?$/i;
 
-/** Gives null for what Redis calls "not a valid float", which includes a number that overflows or rounds to zero. */
+/** Returns null for what Redis calls "not a valid float", including a number that overflows or underflows to zero. */
 export function parseLongDouble(text: string): LongDouble | null {
   if (text.length > MAX_TEXT_LENGTH) return null;
   const magnitude = parseDecimal(text) ?? parseHexadecimal(text) ?? (INFINITE.test(text) ? INFINITY : null);
@@ -40,7 +41,7 @@ export function isInfinite(value: LongDouble): boolean {
   return value.exponent === Infinity;
 }
 
-/** Gives null if the sum is infinite or not a number. */
+/** Returns null if the sum is infinite or not a number. */
 export function addLongDoubles(a: LongDouble, b: LongDouble): LongDouble | null {
   if (isInfinite(a) || isInfinite(b)) return null;
   const exponent = Math.min(a.exponent, b.exponent);
@@ -85,7 +86,7 @@ function parseHexadecimal(text: string): LongDouble | null {
   return Math.abs(power) > MAX_POWER_OF_TWO ? null : nearest(digits, 1n, power);
 }
 
-/** Rounds the positive number `dividend` / `divisor` × 2^`power`. Gives null if it overflows or rounds to zero. */
+/** Rounds the positive number `dividend` / `divisor` × 2^`power`. Returns null if it overflows or rounds to zero. */
 function nearest(dividend: bigint, divisor: bigint, power: number): LongDouble | null {
   const lengthGap = bitLength(dividend) - bitLength(divisor);
   const reachesGap =

@@ -3,17 +3,17 @@ import type { Span } from './span.js';
 interface Entry<Value> {
   readonly prefix: string;
   readonly value: Value;
-  /** Whether no other prefix starts with this one, so that a match of it is the longest. */
+  /** True if no other prefix starts with this one, so a match on this prefix is always the longest match. */
   readonly isLeaf: boolean;
 }
 
-/** Finds the longest of a fixed set of prefixes that some bytes start with, without making a string. */
+/** Longest-prefix lookup over a fixed set of prefixes. It matches a key's bytes directly, without creating a string. */
 export class PrefixMap<Value> {
   readonly size: number;
   private readonly byHash = new Map<number, Entry<Value>[]>();
-  /** Whether any prefix has this length. */
+  /** Indexed by length: 1 if any prefix has that length. */
   private readonly lengths: Uint8Array;
-  /** The keys of a batch are mostly of one table. */
+  /** The last leaf that matched. It is tried first, because the keys in a batch mostly belong to one table. */
   private recentLeaf: Entry<Value> | undefined;
 
   /** Prefixes have one character for each byte, and none is empty. */

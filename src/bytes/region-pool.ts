@@ -1,8 +1,8 @@
 import { Region } from './region.js';
 
 /**
- * Spare regions of one size. A buffer's memory is freed only by a garbage collection, so buffers that are made and
- * dropped at the rate of requests hold tens of megabytes between collections.
+ * A pool of equal-sized regions. A buffer's memory is freed only by garbage collection, so allocating a buffer per
+ * request would hold tens of megabytes between collections.
  */
 export class RegionPool {
   private readonly spare: Region[] = [];
@@ -12,7 +12,7 @@ export class RegionPool {
     private readonly maxSpare: number,
   ) {}
 
-  /** A region of at least this size. One that is larger than the pool's is made afresh. */
+  /** Returns a region of at least this size. A size above `regionBytes` gets a newly allocated region. */
   take(bytes: number): Region {
     if (bytes > this.regionBytes) return Region.allocate(bytes);
     return this.spare.pop() ?? Region.allocate(this.regionBytes);
@@ -25,5 +25,5 @@ export class RegionPool {
   }
 }
 
-/** For requests and replies. A connection holds one only while it has bytes in it, so an idle one costs none. */
+/** Buffers for requests and replies. A connection holds one only while it has data, so idle connections hold none. */
 export const SOCKET_BUFFERS = new RegionPool(64 * 1024, 128);

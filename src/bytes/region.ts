@@ -1,8 +1,8 @@
-/** Bytes with a `DataView` over them, so that the hot path can move four at a time at any alignment. */
+/** A buffer with a `DataView` over it, so that the hot path can move four bytes at a time at any alignment. */
 export class Region {
   readonly bytes: Buffer;
   readonly view: DataView;
-  /** Kept here because a buffer's own getters for them are calls into the runtime. */
+  /** Cached, because the getters `buffer` and `byteOffset` are calls into the runtime. */
   private readonly memory: ArrayBufferLike;
   private readonly memoryOffset: number;
 
@@ -13,12 +13,12 @@ export class Region {
     this.view = new DataView(this.memory, this.memoryOffset, bytes.length);
   }
 
-  /** A region of unspecified content that shares no memory with other buffers. */
+  /** Allocates an uninitialised region that shares no memory with other buffers. */
   static allocate(size: number): Region {
     return new Region(Buffer.allocUnsafeSlow(size));
   }
 
-  /** The bytes themselves, not a copy. It is quicker to make than a `Buffer`. */
+  /** A view of the bytes, not a copy. A `Uint8Array` is faster to create than a `Buffer`. */
   slice(start: number, end: number): Uint8Array {
     return new Uint8Array(this.memory, this.memoryOffset + start, end - start);
   }
@@ -37,7 +37,7 @@ export function copyBytes(source: Region, start: number, end: number, target: Re
   }
   const from = source.view;
   const to = target.view;
-  // Four words a step take a third off the time of a copy of 100 bytes.
+  // Unrolling to four words per iteration makes a 100-byte copy take a third less time.
   for (; start + 16 <= end; start += 16, at += 16) {
     to.setInt32(at, from.getInt32(start, true), true);
     to.setInt32(at + 4, from.getInt32(start + 4, true), true);

@@ -9,8 +9,10 @@ export interface HashSeed {
 const FINAL_ROUNDS = 3;
 
 /**
- * HalfSipHash-1-3 of `region[start, end)`. It is keyed, so a client cannot craft keys that collide, and it needs
- * only 32-bit arithmetic, which JavaScript does without allocating. Stored keys are ordered by it: never change it.
+ * HalfSipHash-1-3 of `region[start, end)`. It is keyed, so a client cannot craft keys that collide. It needs only
+ * 32-bit arithmetic, which JavaScript does without allocating.
+ *
+ * Never change this function: keys on disk are ordered by it.
  */
 export function sipHash(seed: HashSeed, region: Region, start: number, end: number): number {
   const view = region.view;
@@ -20,7 +22,7 @@ export function sipHash(seed: HashSeed, region: Region, start: number, end: numb
   let v2 = v0 ^ 0x6c796765;
   let v3 = v1 ^ 0x74656462;
 
-  // One loop serves the whole words, the last word and the final rounds, so that the round is written once.
+  // One loop handles the whole words, the last word and the final rounds, so that the round's code appears once.
   for (let step = 0; step <= wholeWords + FINAL_ROUNDS; step++) {
     let word = 0;
     if (step < wholeWords) {

@@ -5,8 +5,8 @@ let slab = EMPTY_REGION;
 let slabUsed = 0;
 
 /**
- * A movable window on bytes that something else owns. The hot path reuses a few of these in place of making a
- * `Buffer` for each key and value, so a span that a method returns holds only until that method's next call.
+ * A reusable view of bytes that something else owns. The hot path re-points a few spans rather than creating a `Buffer`
+ * for each key and value. So a span returned by a method is valid only until the next call of that method.
  */
 export class Span {
   region: Region = EMPTY_REGION;
@@ -19,14 +19,14 @@ export class Span {
     return new Span().point(new Region(bytes), 0, bytes.length);
   }
 
-  /** Points at new bytes of unspecified content. Small spans share a slab, as a region takes long to make. */
+  /** Points at new, uninitialised bytes. Small spans share a slab, because creating a region is slow. */
   allocate(length: number): this {
     if (length > SLAB_BYTES / 4) return this.point(Region.allocate(length), 0, length);
     if (slabUsed + length > slab.bytes.length) [slab, slabUsed] = [Region.allocate(SLAB_BYTES), 0];
     return this.point(slab, slabUsed, (slabUsed += length));
   }
 
-  /** The same content, in bytes that last. */
+  /** A copy that stays valid after the original bytes are reused. */
   copy(): Span {
     const copy = new Span().allocate(this.length);
     this.copyTo(copy.region, copy.start);
@@ -44,7 +44,7 @@ export class Span {
     return this;
   }
 
-  /** A new span on some of the same bytes. Offsets count from this one's start, and are cut at its end. */
+  /** A new span over part of the same bytes. Offsets are relative to this span, and `to` is clamped to its end. */
   slice(from: number, to = Infinity): Span {
     return new Span().point(this.region, this.start + from, Math.min(this.start + to, this.end));
   }
@@ -69,12 +69,12 @@ export class Span {
     return at + this.length;
   }
 
-  /** The bytes themselves, not a copy. */
+  /** A view of the bytes, not a copy. */
   subarray(): Buffer {
     return this.region.bytes.subarray(this.start, this.end);
   }
 
-  /** One character for each byte, so that binary data survives the trip through a string. */
+  /** A string with one character per byte, which preserves binary data. */
   latin1(): string {
     return this.region.bytes.toString('latin1', this.start, this.end);
   }

@@ -1,8 +1,8 @@
 import { Region } from './region.js';
 
 /**
- * Large regions that have been used, for as long as the garbage collector leaves them. A fresh one costs a page
- * fault for every 4 KB, which takes longer than filling it.
+ * A pool of large regions, held weakly so that the garbage collector can still free them. Reuse pays because a new
+ * region costs a page fault per 4 KB, which takes longer than filling it.
  */
 export class SpareRegions {
   private readonly spare: WeakRef<Region>[] = [];
@@ -12,7 +12,7 @@ export class SpareRegions {
     private readonly maxSpare: number,
   ) {}
 
-  /** The region that came back last of those that are large enough, else a new one. */
+  /** Takes the most recently returned region that is large enough, or else allocates one. */
   take(bytes: number): Region {
     for (let index = this.spare.length - 1; index >= 0; index--) {
       const region = this.spare[index].deref();

@@ -24,7 +24,7 @@ export function splitWords(line: Buffer): Buffer[] | null {
 }
 
 class WordScanner {
-  /** All the words, end to end. Unquoting never lengthens text. */
+  /** All the words, end to end. It is as long as the line, because unquoting never makes text longer. */
   private readonly output: Buffer;
   private written = 0;
   private at = 0;
@@ -52,7 +52,7 @@ class WordScanner {
     return this.output.subarray(start, this.written);
   }
 
-  /** Copies up to the closing quote, and tells whether there is one and it ends the word. */
+  /** Copies up to the closing quote. Returns false if there is none, or if the word continues after it. */
   private copyQuoted(quote: number): boolean {
     while (this.at < this.line.length) {
       const byte = this.line[this.at++];
@@ -63,7 +63,7 @@ class WordScanner {
     return false;
   }
 
-  /** The byte that the backslash just read stands for. */
+  /** Consumes the escape after a backslash, and returns the byte that it stands for. */
   private takeEscape(quote: number): number {
     if (quote === SINGLE_QUOTE) return this.line[this.at] === quote ? this.line[this.at++] : BACKSLASH;
     const ahead = this.line.toString('latin1', this.at, this.at + 3);
@@ -80,7 +80,7 @@ function isSpace(byte: number): boolean {
   return byte === 0x20 || (byte >= 0x09 && byte <= 0x0d);
 }
 
-/** As in Redis, a vertical tab or form feed is space between words but part of a word that has begun. */
+/** As in Redis, a vertical tab or form feed is skipped between words, but does not end a word that has begun. */
 function endsBareWord(byte: number): boolean {
   return isSpace(byte) && byte !== 0x0b && byte !== 0x0c;
 }

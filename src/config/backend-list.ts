@@ -1,3 +1,5 @@
+/* Parses and formats the settings that hold server addresses, such as `backends`. */
+
 import { isIPv6 } from 'node:net';
 import { SettingError, withErrorPrefix } from './setting-error.js';
 import type { ValueType } from './value-type.js';
@@ -11,7 +13,7 @@ export interface Address {
 
 export interface BackendSpec extends Address {
   readonly weight: number;
-  /** Stands for the address on the ring, so that the backend can move and keep its keys. It is latin1. */
+  /** A latin1 name used on the ring in place of the address, so that the backend can move and keep its keys. */
   readonly alias: string | null;
 }
 
@@ -24,11 +26,11 @@ interface EntryParts {
 
 const MAX_ENTRIES = 1024;
 const MAX_PORT = 65535;
-/** Keeps the sum of all weights within the 32 bits that twemproxy has for it. */
+/** Keeps the sum of all weights within the 32 bits that twemproxy uses for it. */
 const MAX_WEIGHT = 1_000_000;
-/** The limit of DNS. twemproxy cuts a much longer name short, and would place keys differently. */
+/** The DNS limit. twemproxy truncates much longer names, and would then place keys differently from us. */
 const MAX_NAME_BYTES = 255;
-/** Linux's limit. Node cuts a longer path short, and would connect to another socket. */
+/** The Linux limit. Node truncates a longer path, and would connect to the wrong socket. */
 const MAX_SOCKET_PATH_BYTES = 107;
 const MEMCACHED_PORT = 11211;
 
@@ -48,8 +50,8 @@ export function formatAddress({ host, port }: Address): string {
 }
 
 /**
- * The text that decides a backend's points on the ring. Like twemproxy's, it omits brackets and memcached's port, and
- * has a colon after a socket's path.
+ * The text that is hashed to place a backend on the ring. To match twemproxy, it omits IPv6 brackets and memcached's
+ * default port, and puts a colon after a socket path.
  */
 export function ringName({ host, port, alias }: BackendSpec): string {
   if (isSocketPath(host)) return alias ?? `${host}:`;
@@ -101,7 +103,7 @@ function parseList<Entry extends Address>(text: string, parseEntry: (word: strin
   return entries;
 }
 
-/** Keeps the empty entry beside a stray comma, which may be a backend that a script failed to fill in. */
+/** A stray comma yields an empty entry, rejected later, since it may be a backend that a script left blank. */
 function splitList(text: string): string[] {
   const tidy = text.replace(/ +/g, ' ').replace(/^ | $/g, '');
   return tidy === '' ? [] : tidy.split(/ ?, ?| /, MAX_ENTRIES + 1);

@@ -8,10 +8,10 @@ import { SettingError } from './setting-error.js';
 
 export const MAX_FILE_MB = 1;
 
-/** A value that opens with ‘ or “ in UTF-8, which would silently become part of a path or password. */
+/** Matches a value that starts with ‘ or “ in UTF-8. The quote would silently become part of a path or password. */
 const CURLY_QUOTED_VALUE = /^\s*\S+\s+\xe2\x80[\x98\x9c]/;
 
-/** The file's bytes as latin1 text, without a byte-order mark, and with UTF-16 turned into UTF-8. */
+/** Returns the file's bytes as latin1 text. It strips byte-order marks, and converts UTF-16 to UTF-8. */
 export function readConfFile(file: string): string {
   const content = readUpTo(file, MAX_FILE_MB * MB + 1);
   if (content.length > MAX_FILE_MB * MB) throw new SettingError(`${file} is larger than ${MAX_FILE_MB}mb`);
@@ -22,7 +22,7 @@ export function readConfFile(file: string): string {
   return text;
 }
 
-/** Lazy, so that the first fault in the file is the one reported. */
+/** Parses lazily, so that the first error in the file is the one reported. */
 export function* parseConfFile(text: string, file: string): Generator<Directive> {
   for (const [index, line] of text.split(/\r\n|\r|\n/).entries()) {
     if (/^[ \t\v\f]*(#|$)/.test(line)) continue;
@@ -34,7 +34,7 @@ export function* parseConfFile(text: string, file: string): Generator<Directive>
   }
 }
 
-/** Reads rather than trusts the file's size, which a pipe does not have. */
+/** Reads until the end of input rather than relying on the file's size, because a pipe has no size. */
 function readUpTo(file: string, limitBytes: number): Buffer {
   const content = Buffer.allocUnsafe(limitBytes);
   let descriptor: number | undefined;
@@ -57,7 +57,7 @@ function decode(content: Buffer): string | null {
   const text = content.toString('latin1');
   if (text.startsWith('\xff\xfe')) return fromUtf16(content, 'utf-16le');
   if (text.startsWith('\xfe\xff')) return fromUtf16(content, 'utf-16be');
-  // Files joined with `cat` carry a mark at the start of each part.
+  // Files joined with `cat` can have a byte-order mark at the start of each part.
   return text.replace(/^(\xef\xbb\xbf)+/gm, '');
 }
 

@@ -2,14 +2,14 @@ import { findConflict, type Objection } from './conflicts.js';
 import { SettingError, withErrorPrefix } from './setting-error.js';
 import { ALL_SETTINGS, assignSetting, findSetting, type NamedSetting, type Settings } from './settings.js';
 
-/** Looks at the settings as they would be after a change, and returns an objection or null. */
+/** Checks the settings as they would be after a change, and returns an objection or null. */
 type SettingsCheck = (next: Readonly<Settings>) => Objection | null;
 
 const MAX_ECHOED_NAME_BYTES = 128;
 
 /** The settings of a running server. All text that goes in or out is latin1, one character for each byte. */
 export class Config {
-  /** One object for the server's life, changed in place, so that the hot path can keep it and read its fields. */
+  /** This object is updated in place and never replaced, so the hot path can keep a reference and read its fields. */
   readonly values: Readonly<Settings>;
   private readonly checks: SettingsCheck[] = [findConflict];
   private readonly listeners: (() => void)[] = [];
@@ -26,18 +26,18 @@ export class Config {
     ]);
   }
 
-  /** Applies every pair or none. Throws as `preview` does. */
+  /** Applies all the pairs, or none if any is invalid. Throws the same errors as `preview`. */
   set(pairs: [name: string, text: string][]): void {
     this.change(this.preview(pairs));
   }
 
-  /** For the server's own use: nothing is checked. */
+  /** Applies values without validating them. For the server's own use. */
   change(values: Partial<Settings>): void {
     Object.assign(this.values, values);
     for (const listener of this.listeners) listener();
   }
 
-  /** The settings as `set` would leave them. Throws a `SettingError` with Redis's text for the fault. */
+  /** Returns the settings as `set` would leave them. Throws a `SettingError` with the message that Redis would give. */
   preview(pairs: [name: string, text: string][]): Settings {
     const next = { ...this.values };
     for (const [setting, text] of findChanges(pairs)) {
@@ -57,13 +57,13 @@ export class Config {
     this.listeners.push(listener);
   }
 
-  /** Lets a layer refuse a change before any of it is applied. */
+  /** Lets another layer reject a change before any of it is applied. */
   addCheck(check: SettingsCheck): void {
     this.checks.push(check);
   }
 }
 
-/** Redis reports a fault in any name before it looks at a value. */
+/** Checks all the names first, because Redis reports a bad name before it looks at any value. */
 function findChanges(pairs: [name: string, text: string][]): Map<NamedSetting, string> {
   const changes = new Map<NamedSetting, string>();
   for (const [fullName, text] of pairs) {

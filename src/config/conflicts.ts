@@ -12,7 +12,7 @@ const BACKEND_DETAILS = [
   'backend-tls-server-name',
 ] as const;
 
-/** Objects to values that are each valid but cannot go together. */
+/** Finds settings that are valid separately but cannot be combined. */
 export function findConflict(settings: Readonly<Settings>): Objection | null {
   if (settings['trace-sample'] > 0 && settings['trace-file'] === '')
     return {

@@ -7,7 +7,7 @@ export interface Directive {
   readonly values: string[];
   /** Where the user wrote it, for errors. */
   readonly place: string;
-  /** What a relative path in it is relative to. */
+  /** The folder against which relative paths are resolved. */
   readonly folder: string;
 }
 
@@ -18,7 +18,10 @@ export function toWords(text: string, place: string): string[] {
   return words.map((word) => word.toString('latin1'));
 }
 
-/** The start of `text` that could be a setting's name. Errors show no more, as in `requirepass=secret`. */
+/**
+ * The leading part of `text` that could be a setting's name. Errors quote only this part, so that a mistake such as
+ * `requirepass=secret` does not reveal the secret.
+ */
 export function leadingName(text: string): string {
   return /^[\w-]{0,64}/.exec(text)?.[0] ?? '';
 }

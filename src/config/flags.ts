@@ -2,7 +2,7 @@ import { toByteText } from '../text/byte-text.js';
 import { type Directive, leadingName, toWords } from './directive.js';
 import { SettingError } from './setting-error.js';
 
-/** Reads `[--setting value...]...` as redis-server does, which also takes `"--setting value"` as one argument. */
+/** Parses `[--setting value...]...` as redis-server does. Like it, this accepts `"--setting value"` as one argument. */
 export function parseFlags(argv: string[]): Directive[] {
   const flags: Directive[] = [];
   for (const argument of argv) {
@@ -34,7 +34,7 @@ function isSave(flag: Directive): boolean {
   return flag.name.toLowerCase() === 'save';
 }
 
-/** Node has already replaced bytes that are not UTF-8, so going on would silently set a different value. */
+/** Rejects an argument that was not UTF-8. Node has already replaced its bad bytes, so the value would be wrong. */
 function argumentBytes(argument: string, place: string): string {
   if (!argument.includes('\ufffd')) return toByteText(argument);
   throw new SettingError(`${place}: a flag must be UTF-8 text; a file can give other bytes as "\\xHH"`);

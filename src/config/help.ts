@@ -1,7 +1,7 @@
 import { ALL_SETTINGS } from './settings.js';
 
 const INDENT = '      ';
-/** Up to 74 characters that end at a word's end, which with the indent fill an 80-column terminal. */
+/** Matches up to 74 characters, ending at the end of a word. With the indent, that fills an 80-column terminal. */
 const LINE = /\S.{0,73}(?= |$)/g;
 
 /** The part of `--help` that lists the settings. It has no final newline. */

@@ -10,7 +10,7 @@ import { path } from './text-types.js';
 export const MAX_INCLUDE_DEPTH = 8;
 export const MAX_INCLUDES = 100;
 
-/** Reads `[FILE.conf] [--setting value]...`. Throws a `SettingError` that names the place and the cause. */
+/** Reads `[FILE.conf] [--setting value]...`. Throws a `SettingError` that says where the error is and why. */
 export function loadSettings(argv: string[]): Settings {
   return applyDirectives(directivesOf(argv));
 }
@@ -24,7 +24,7 @@ function* directivesOf(argv: string[]): Generator<Directive> {
   yield* parseFlags(argv.slice(hasFile ? 1 : 0));
 }
 
-/** The defaults, as changed by each directive in turn. */
+/** Starts from the defaults, and applies each directive in turn. */
 export function applyDirectives(directives: Iterable<Directive>): Settings {
   const loader = new Loader();
   loader.apply(directives, 0);

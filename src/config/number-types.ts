@@ -22,7 +22,7 @@ export function integer(min: number, max: number): ValueType<number> {
   };
 }
 
-/** Up to the longest wait that a Node timer can hold. */
+/** A number of seconds, up to the longest delay that a Node timer supports. */
 export function seconds(min: number): ValueType<number> {
   return integer(min, Math.floor(MAX_INT32 / 1000));
 }
@@ -35,7 +35,7 @@ export function bytes(min: number, max = Number.MAX_SAFE_INTEGER): ValueType<num
   };
 }
 
-/** A size for which 0 has a meaning of its own. */
+/** A size of at least `min`, or 0, which has a special meaning for the setting. */
 export function zeroOrBytes(min: number): ValueType<number> {
   const size = bytes(min);
   return {

@@ -1,4 +1,4 @@
-/** A fault in the user's settings. Its message is fit to show as it is, and never holds a secret. */
+/** An error in the user's settings. Its message can be shown as it is, and never contains a secret. */
 export class SettingError extends Error {
   override readonly name = 'SettingError';
 }

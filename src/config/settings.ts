@@ -10,10 +10,10 @@ import type { Setting } from './rows/row.js';
 import { STORAGE } from './rows/storage.js';
 import { WARM_STARTS } from './rows/warm-starts.js';
 
-/** As `port`, asks for a free one. Only a program can, since in a file or a flag 0 means none. */
+/** A `port` value that asks for any free port. Only a program can pass it. In a file or flag, 0 means no port. */
 export const ANY_PORT = -1;
 
-/** Every setting, once. Files, flags, `CONFIG`, the help and the reference all read this table. */
+/** The one definition of every setting. Files, flags, `CONFIG`, the help and the reference all use this table. */
 export const SETTINGS = {
   ...NETWORK,
   ...STORAGE,

@@ -11,7 +11,7 @@ const MAX_ADDRESSES = 16;
 const MAX_HOST_NAMES = 64;
 const MAX_PASSWORD_BYTES = 4096;
 export const MAX_USER_NAME_BYTES = 256;
-/** What fits in `sun_path`. Node cuts a longer path short and listens there without a word. */
+/** The capacity of `sun_path`. Node silently truncates a longer path, and listens on the truncated one. */
 const MAX_SOCKET_PATH_BYTES = process.platform === 'linux' ? 107 : 103;
 
 export const yesNo: ValueType<boolean> = {
@@ -70,7 +70,10 @@ export const userName: ValueType<string> = {
   format: String,
 };
 
-/** Each line adds a user, so the loader gathers them, and they are read where the commands are known. */
+/**
+ * The type of `user` is a placeholder. Each line adds a user, so the loader collects the lines itself. They are parsed
+ * later, in a layer that knows the commands.
+ */
 export const userLines: ValueType<readonly Directive[]> = {
   syntax: 'a name and rules',
   parse: () => [],
@@ -113,7 +116,7 @@ export const hostNames: ValueType<string[]> = {
   format: (list) => list.join(' '),
 };
 
-/** Oldest first. As in Redis, none stands for the default. */
+/** Parses to a list with the oldest version first. As in Redis, an empty value means the default. */
 export const tlsProtocols: ValueType<(typeof TLS_PROTOCOLS)[number][]> = {
   syntax: `${TLS_PROTOCOLS.join(', ')} or both`,
   isList: true,

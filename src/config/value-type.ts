@@ -1,6 +1,6 @@
 /**
- * How one kind of value is read and written. Text here is a latin1 string, one character for each byte, as it
- * comes from a file or a socket, because a password may be any bytes.
+ * How one kind of setting value is parsed and formatted. Text is a latin1 string with one character per byte, as read
+ * from a file or socket, because a password may contain any bytes.
  */
 export interface ValueType<T> {
   /** What the user may write, for the help and the reference. */

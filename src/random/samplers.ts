@@ -1,13 +1,13 @@
 import type { SeededRandom } from './seeded-random.js';
 
-/** Gives indexes from 0 to one less than the size it was made for. */
+/** Returns a random index in [0, size), for the size that the sampler was created with. */
 export type Sampler = () => number;
 
 export function uniformSampler(size: number, random: SeededRandom): Sampler {
   return (): number => random.integer(0, size - 1);
 }
 
-/** Draws from a bell curve around the middle index. `deviation` is a share of the size. */
+/** Draws from a normal distribution around the middle index. `deviation` is a share of `size`. */
 export function gaussianSampler(size: number, deviation: number, random: SeededRandom): Sampler {
   return (): number => {
     for (;;) {
@@ -21,8 +21,8 @@ export function gaussianSampler(size: number, deviation: number, random: SeededR
 /**
  * Draws the item of rank r with probability proportional to r^-exponent.
  *
- * Ranks are dealt to indexes at random. Were the popular keys neighbours, they would share disk blocks and
- * be loaded together, which would flatter a tiered store.
+ * Ranks are assigned to indexes at random. If the popular keys were neighbours, they would share disk blocks and be
+ * loaded together, which would make a tiered store look faster than it is.
  */
 export function zipfSampler(size: number, exponent: number, random: SeededRandom): Sampler {
   const indexOfRank = Uint32Array.from(random.shuffle([...Array(size).keys()]));

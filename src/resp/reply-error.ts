@@ -1,7 +1,7 @@
 /** An error to send to the client. Its message starts with the error's code, such as `ERR` or `WRONGTYPE`. */
 export class ReplyError extends Error {
   constructor(message: string) {
-    // A stack trace costs more than the command did, and nobody reads this one.
+    // Capturing a stack trace would take longer than the command itself, and nobody reads it.
     const { stackTraceLimit } = Error;
     Error.stackTraceLimit = 0;
     super(message);

@@ -21,16 +21,16 @@ for (const [types, body] of [
 }
 
 /**
- * Finds where a RESP2 or RESP3 reply ends, and builds no value, so that a proxy can pass its bytes on. Nesting
- * needs no stack: a collection only adds to the count of what is missing.
+ * Finds where a RESP2 or RESP3 reply ends without decoding it, so that a proxy can forward its bytes. Nesting needs no
+ * stack: a collection just adds its length to the number of elements still to be read.
  */
 export class ReplyScanner {
-  /** The least size that the half-read reply will have. */
+  /** A lower bound on the size of the partly read reply. */
   expectedBytes = 0;
   private missing = 1;
   private scannedBytes = 0;
 
-  /** Returns the end of the reply at `start`. After `INCOMPLETE`, call again with more bytes behind the same reply. */
+  /** Returns the end of the reply at `start`. After `INCOMPLETE`, call again when more bytes have arrived. */
   scan({ bytes }: Region, start: number, end: number): number {
     let at = start + this.scannedBytes;
     let { missing } = this;

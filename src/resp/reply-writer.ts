@@ -20,15 +20,15 @@ const ZERO = 0x30;
 const MAX_INT32 = 2 ** 31 - 1;
 /** A type byte, ten digits and a line end. */
 const MAX_HEADER_BYTES = 13;
-/** Up to here a loop writes a string faster than the native call does. */
+/** Up to this length, a loop writes a string faster than the native call does. */
 const SHORT_TEXT_LENGTH = 24;
 
 const LONG_REPLIES = new SpareRegions(16 * 1024 * 1024, 8);
 
-/** Thrown past a soft limit. It is no `ReplyError`, so that no command turns it into a reply. */
+/** Thrown when a reply exceeds a soft limit. It is not a `ReplyError`, so that no command sends it to the client. */
 export const PAST_SOFT_LIMIT = new Error('The reply must wait for memory');
 
-/** Takes back a writer's region, once nothing reads it any more. */
+/** Returns a writer's region to its pool. Call only when nothing reads the region any more. */
 export function recycle(region: Region): void {
   (region.bytes.length > SOCKET_BUFFERS.regionBytes ? LONG_REPLIES : SOCKET_BUFFERS).giveBack(region);
 }
@@ -37,18 +37,18 @@ export function recycle(region: Region): void {
 export class ReplyWriter {
   protocol: Protocol = 2;
   region: Region = EMPTY_REGION;
-  /** Lowering it takes back what was written last. */
+  /** Lower this to discard the bytes written last. */
   length = 0;
-  /** A string that would end past this length is refused. */
+  /** Writing a string that would take `length` past this limit throws an error. */
   limit = Infinity;
-  /** Whether `limit` has been lowered for now, so that the command should be run again later rather than fail. */
+  /** True while `limit` is temporarily lowered. A command that exceeds it should then be retried later, not fail. */
   isLimitSoft = false;
 
   ok(): void {
     this.ascii('+OK\r\n');
   }
 
-  /** `text` must be the server's own: it is not escaped. */
+  /** `text` is not escaped, so it must not come from a client. */
   simple(text: string): void {
     this.ascii(`+${text}\r\n`);
   }
@@ -62,12 +62,12 @@ export class ReplyWriter {
     else this.ascii(`:${value}\r\n`);
   }
 
-  /** One or zero, which is how Redis says yes or no in both protocols. */
+  /** Writes 1 or 0, which is how Redis gives a boolean in both protocols. */
   flag(value: boolean): void {
     this.header(INTEGER, value ? 1 : 0);
   }
 
-  /** A bulk string in RESP2. */
+  /** Writes a RESP3 double, or a bulk string in RESP2. */
   double(value: number, format: (value: number) => string = String): void {
     if (this.protocol === 3) this.ascii(`,${format(value)}\r\n`);
     else this.text(format(value));
@@ -78,7 +78,7 @@ export class ReplyWriter {
     this.endString(span.copyTo(this.region, this.length));
   }
 
-  /** A bulk string for the caller to fill. Returns where that starts in `region`, which may be a new one. */
+  /** Reserves a bulk string for the caller to fill, and returns its offset in `region`. This may replace `region`. */
   blank(length: number): number {
     this.beginString(BULK, length);
     const start = this.length;
@@ -110,12 +110,12 @@ export class ReplyWriter {
     this.header(ARRAY, count);
   }
 
-  /** Starts a message that answers no request. An array in RESP2. */
+  /** Starts a push message, which is not a reply to any request. In RESP2 it is an array. */
   push(count: number): void {
     this.header(this.protocol === 3 ? PUSH : ARRAY, count);
   }
 
-  /** An array in RESP2. */
+  /** Starts a set. In RESP2 it is an array. */
   set(count: number): void {
     this.header(this.protocol === 3 ? SET : ARRAY, count);
   }
@@ -134,14 +134,14 @@ export class ReplyWriter {
     else this.fields(tree instanceof Map ? [...tree] : Object.entries(tree));
   }
 
-  /** Appends replies that are encoded already. */
+  /** Appends replies that are already encoded. They are not checked against `limit`. */
   encoded(region: Region, start: number, end: number): void {
     this.reserve(end - start);
     copyBytes(region, start, end, this.region, this.length);
     this.length += end - start;
   }
 
-  /** The same for one reply from another server, which counts toward the limit. */
+  /** Appends one encoded reply from another server, and checks it against `limit`. */
   pass(reply: Span): void {
     this.checkRoom(reply.length);
     this.encoded(reply.region, reply.start, reply.end);

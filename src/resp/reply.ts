@@ -9,7 +9,7 @@ const [ERROR, BULK_ERROR, NULL, BULK, VERBATIM, ARRAY, MAP, SET, PUSH, INTEGER] 
 
 const scanner = new ReplyScanner();
 
-/** One whole reply from another server, still encoded. Its parts are decoded only when they are asked for. */
+/** One complete reply from another server, still encoded. Its contents are decoded only on demand. */
 export class Reply extends Span {
   get isError(): boolean {
     return this.type === ERROR || this.type === BULK_ERROR;
@@ -47,12 +47,12 @@ export class Reply extends Span {
     return this.content().latin1();
   }
 
-  /** Throws the error that came in its place, if one did. */
+  /** Throws a `ReplyError` if the reply is an error. */
   number(): number {
     return Number(this.orThrow().text());
   }
 
-  /** The members of a collection, with a map's keys and values in turn. Throws as `number` does. */
+  /** The elements of a collection. A map's keys and values alternate. Throws if the reply is an error. */
   items(): Reply[] {
     const items: Reply[] = [];
     if (!this.orThrow().isCollection) return items;
@@ -67,7 +67,7 @@ export class Reply extends Span {
     return this;
   }
 
-  /** The same reply in bytes of its own. */
+  /** A copy of the reply that owns its bytes, and so outlives the read buffer. */
   kept(): Reply {
     const kept = new Reply().allocate(this.length);
     this.copyTo(kept.region, kept.start);

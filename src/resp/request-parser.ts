@@ -9,7 +9,7 @@ export interface ParserLimits {
   readonly maxArgumentBytes: number;
   readonly maxInlineBytes: number;
   readonly maxRequestBytes: number;
-  /** What to tell a client that passes each limit. */
+  /** The error message for a client that exceeds each limit. */
   readonly refusals: {
     readonly arguments: string;
     readonly argumentBytes: string;
@@ -17,7 +17,7 @@ export interface ParserLimits {
   };
 }
 
-/** The stream cannot be read any further. */
+/** The input is malformed or over a limit, so the rest of the stream cannot be parsed. */
 export class ProtocolError extends Error {}
 
 export const INCOMPLETE = -1;
@@ -29,10 +29,10 @@ const LF = 0x0a;
 const ZERO = 0x30;
 const CRLF_BYTES = 2;
 
-/** Reads requests in place, and picks a half-read one up where it stopped. */
+/** Parses requests in place, without copying. It resumes a partly read request where it stopped. */
 export class RequestParser {
   readonly request = new Request();
-  /** The least size that the half-read request will have, so that its buffer can be sized once. */
+  /** A lower bound on the size of the partly read request, so that its buffer can be sized once. */
   expectedBytes = 0;
   private missingArguments = 0;
   private parsedBytes = 0;
@@ -41,8 +41,8 @@ export class RequestParser {
   constructor(public limits: ParserLimits) {}
 
   /**
-   * Parses the request that begins at `start` and returns its end. After `INCOMPLETE`, call again with the same
-   * request and more bytes behind it. An empty line or array gives a request with no arguments.
+   * Parses the request that begins at `start` and returns its end. After `INCOMPLETE`, call again on the same request
+   * when more bytes have arrived. An empty line or array yields a request with no arguments.
    */
   parse(region: Region, start: number, end: number): number {
     if (start >= end) return INCOMPLETE;
@@ -51,7 +51,7 @@ export class RequestParser {
       : this.parseInline(region, start, end);
   }
 
-  /** Lets go of the bytes last parsed, which may be many. A half-read request stays half-read. */
+  /** Drops the reference to the last parsed buffer, which may be large. A partly read request can still be resumed. */
   detach(): void {
     this.request.region = EMPTY_REGION;
   }
@@ -122,7 +122,7 @@ export class RequestParser {
     return this.parseUnusualHeader(region, start, end);
   }
 
-  /** The same for a line that is unfinished, negative, very large or malformed. */
+  /** The slow path of `parseHeader`, for a line that is unfinished, negative, very large or malformed. */
   private parseUnusualHeader(region: Region, start: number, end: number): number {
     const isArray = region.bytes[start] === ASTERISK;
     const lineEnd = find(region, CR, start, end);
@@ -164,7 +164,7 @@ export class RequestParser {
   }
 }
 
-/** The position of the first such byte from `start`, or `end` if there is none before it. */
+/** The position of the first `byte` in [start, end), or `end` if there is none. */
 function find(region: Region, byte: number, start: number, end: number): number {
   const found = region.bytes.subarray(start, end).indexOf(byte);
   return found === -1 ? end : start + found;

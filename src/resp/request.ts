@@ -5,17 +5,17 @@ const RESTING_ARGUMENTS = 16;
 const RETAINED_ARGUMENTS = 1024;
 export const NO_HASH = -1;
 
-/** A parsed command: where its arguments lie in the bytes that were read. Argument 0 is the command's name. */
+/** A parsed command, stored as the offsets of its arguments in the read buffer. Argument 0 is the command's name. */
 export class Request {
   region: Region = EMPTY_REGION;
-  /** Bounds are relative to this position, so that a half-read request can move to another buffer. */
+  /** Argument offsets are relative to this position, so that a partly read request can move to another buffer. */
   base = 0;
   count = 0;
-  /** The hash of argument 1 as a key, if someone has had to work it out already. */
+  /** The key hash of argument 1 if it has been computed already, or else `NO_HASH`. */
   firstHash = NO_HASH;
   private bounds = new Int32Array(RESTING_ARGUMENTS * 2);
 
-  /** A request of these words, in bytes of its own. A string has one character for each byte. */
+  /** Builds a request from copies of these words. Strings have one character per byte. */
   static of(words: readonly (Span | string)[]): Request {
     const request = new Request();
     const region = (request.region = Region.allocate(words.reduce((bytes, { length }) => bytes + length, 0)));
@@ -40,18 +40,18 @@ export class Request {
     return this.bounds[index * 2 + 1] - this.bounds[index * 2];
   }
 
-  /** Points `span` at an argument. Without one it makes a new span, which is fine off the hot path. */
+  /** Points `span` at an argument. If no span is given it allocates one, which is fine off the hot path. */
   argument(index: number, span: Span = new Span()): Span {
     return span.point(this.region, this.start(index), this.end(index));
   }
 
-  /** An argument as one character for each byte, cut at `maxLength`. */
+  /** An argument as a string with one character per byte, truncated to `maxLength`. */
   text(index: number, maxLength = Infinity): string {
     const start = this.start(index);
     return this.region.bytes.toString('latin1', start, Math.min(this.end(index), start + maxLength));
   }
 
-  /** Whether an argument is the lower-case ASCII `word`, in any case. */
+  /** Whether an argument equals `word`, ignoring case. `word` must be lower-case ASCII. */
   is(index: number, word: string): boolean {
     if (this.length(index) !== word.length) return false;
     const { bytes } = this.region;
@@ -63,7 +63,7 @@ export class Request {
     return true;
   }
 
-  /** The same request in bytes of its own. */
+  /** A copy of the request that owns its bytes, and so outlives the read buffer. */
   kept(): Request {
     const kept = new Request();
     const [start, end] = [this.start(0), this.end(this.count - 1)];
@@ -74,7 +74,7 @@ export class Request {
     return kept;
   }
 
-  /** The request that the arguments from `first` on make, in the same bytes. */
+  /** A request made of the arguments from index `first` on. It shares this request's bytes. */
   from(first: number): Request {
     const inner = new Request();
     inner.region = this.region;
@@ -82,7 +82,7 @@ export class Request {
     return inner;
   }
 
-  /** Every argument, the command's name too. They last as long as the request's bytes do. */
+  /** Every argument, including the command's name. The spans are valid as long as the request's bytes are. */
   arguments(): Span[] {
     const spans: Span[] = [];
     for (let index = 0; index < this.count; index++) spans.push(this.argument(index));

@@ -1,16 +1,16 @@
-/* Byte text has one character for each byte, as keys and the contents of files do. It may hold any bytes. */
+/* "Byte text" is a Latin-1 string with one character per byte, so it can hold any key or file content. */
 
-/** The UTF-8 bytes of a string, one character for each. */
+/** Encodes a string as UTF-8, and returns the bytes as byte text. */
 export function toByteText(text: string): string {
   return Buffer.from(text).toString('latin1');
 }
 
-/** The string that these bytes spell in UTF-8. */
+/** Decodes byte text as UTF-8. */
 export function fromByteText(bytes: string): string {
   return Buffer.from(bytes, 'latin1').toString();
 }
 
-/** A slice of a chunk keeps all of the chunk alive, and its copy does not. */
+/** Copies byte text. In V8 a slice of a string keeps the whole original alive, and a copy does not. */
 export function detached(text: string): string {
   return Buffer.from(text, 'latin1').toString('latin1');
 }

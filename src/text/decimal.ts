@@ -1,6 +1,6 @@
-/* Decimals as Parquet and Kafka Connect store them: an integer, and how many of its digits follow the point. */
+/* Decimals as Parquet and Kafka Connect store them: an unscaled integer, and the number of digits after the point. */
 
-/** From big-endian two's complement. */
+/** Reads a big-endian two's complement integer. */
 export function signedOf(bytes: Buffer): bigint {
   return BigInt.asIntN(bytes.length * 8, BigInt(`0x0${bytes.toString('hex')}`));
 }

@@ -1,21 +1,23 @@
+/* Makes untrusted text and keys safe to print in a terminal or a log. */
+
 import { isUtf8 } from 'node:buffer';
 import { fromByteText } from './byte-text.js';
 
 const MAX_SHOWN_BYTES = 60;
 const MAX_SHOWN_KEY_BYTES = 1024;
 
-/** Quotes text that has one character for each byte, cut short and with nothing that a terminal would obey. */
+/** Quotes byte text (one character per byte) for a message. It is truncated, and control characters are escaped. */
 export function shown(bytes: string): string {
   return `'${printable(bytes, MAX_SHOWN_BYTES)}'`;
 }
 
-/** The same with no quotes. */
+/** Like `shown`, but without quotes and with a chosen length limit. */
 export function printable(bytes: string, maxBytes: number): string {
   const text = harmless(fromByteText(bytes.slice(0, maxBytes)));
   return bytes.length > maxBytes ? `${text}...` : text;
 }
 
-/** A key that may be any bytes, quoted so that redis-cli reads it back. */
+/** Quotes a key of arbitrary bytes in a form that redis-cli can read back. */
 export function shownKey(key: string): string {
   const bytes = key.slice(0, MAX_SHOWN_KEY_BYTES).replace(/["\\]/g, '\\$&');
   const utf8 = Buffer.from(bytes, 'latin1');
@@ -26,7 +28,7 @@ export function shownKey(key: string): string {
   return `"${text}"${key.length > MAX_SHOWN_KEY_BYTES ? '...' : ''}`;
 }
 
-/** An ordinary string, with nothing that a terminal would obey or that reorders what follows. */
+/** Escapes the characters of an ordinary string that could control a terminal or reorder the text after them. */
 export function harmless(text: string): string {
   return text.replace(/[\p{C}\p{Zl}\p{Zp}]/gu, (character) =>
     character === '\t' ? '\\t' : `\\u{${character.codePointAt(0)?.toString(16) ?? ''}}`,

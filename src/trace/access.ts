@@ -1,15 +1,15 @@
 export type Operation = 'get' | 'set' | 'del';
 
-/** One line of a trace. What the trace does not say is null. */
+/** One line of a trace. A field is null if the trace does not give it. */
 export interface Access {
   op: Operation;
   /** One character for each byte. */
   key: string;
   /** The size of the value. */
   bytes: number | null;
-  /** Null for a raw record. */
+  /** The time to recompute the value, or null for a raw record. */
   costMs: number | null;
   timeMs: number | null;
-  /** The lifetime that is left. */
+  /** The remaining lifetime. */
   ttlMs: number | null;
 }

@@ -43,7 +43,7 @@ export class CsvRows {
     }
     if (columns.key === undefined) throw new TraceError('the header names no key column');
     this.keyIndex = columns.key.index;
-    // People leave out empty fields at the end. The server does not, so there a short line was cut off.
+    // People often omit empty trailing fields. The server never does, so a short line in its trace was truncated.
     this.leastFields =
       layout.sampleShare === null
         ? Math.max(this.keyIndex, columns.op?.index ?? 0) + 1
@@ -71,7 +71,7 @@ export class CsvRows {
           `${shown(text)} begins a trace with another sample; read each by itself`,
         );
       }
-      // In the first column, a key may begin with the same sign.
+      // If the key is the first column, a leading # may be part of a key rather than a comment.
       if (text.startsWith('#') && this.keyIndex > 0) return;
       kept.texts.push(text);
       kept.numbers.push(numbers[index]);
@@ -79,7 +79,7 @@ export class CsvRows {
     return kept;
   }
 
-  /** Files that were joined have a header each. A single name could as well be a key. */
+  /** Detects a repeated header, as in concatenated files. A lone name does not count: it could be a key. */
   private isHeaderAgain(row: string[]): boolean {
     const { columnNames } = this.layout;
     return columnNames.length > 1 && columnNames.every((name, index) => row[index] === name);

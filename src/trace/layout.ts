@@ -1,3 +1,5 @@
+/* Detects a trace's format from its first lines: CSV with a header, CSV without one, or one key per line. */
+
 import { DELIMITERS } from '../input/csv.js';
 import type { Lines } from '../input/lines.js';
 import { trimSpaces } from '../input/whitespace.js';
@@ -10,7 +12,7 @@ import { isBlank, meaningOf, operationOf } from './vocabulary.js';
 export const TRACE_FORMATS = ['auto', 'keys', 'csv'] as const;
 export type TraceFormat = (typeof TRACE_FORMATS)[number];
 
-/** How many lines decide the format. A header must be among them. */
+/** The number of lines used to detect the format. A header must be among them. */
 export const HEAD_LINES = 32;
 
 const AS_KEYS = 'if each whole line is a key, give --format keys';
@@ -19,13 +21,13 @@ export interface CsvLayout {
   readonly delimiter: string;
   readonly columnNames: readonly string[];
   readonly hasHeader: boolean;
-  /** How many lines that are not blank come before the first access. */
+  /** The number of non-blank lines before the first access. */
   readonly skippedLines: number;
   /** Null unless the server recorded the trace. */
   readonly sampleShare: number | null;
 }
 
-/** Returns null for one key a line. What it has to assume goes into `notes`. */
+/** Returns null if the format is one key per line. Any assumptions made are added to `notes`. */
 export function findLayout(lines: Lines, format: TraceFormat, notes: string[]): CsvLayout | null {
   if (format === 'keys') return null;
   const head = { texts: lines.texts.slice(0, HEAD_LINES), numbers: lines.numbers.slice(0, HEAD_LINES) };
@@ -44,7 +46,8 @@ export function findLayout(lines: Lines, format: TraceFormat, notes: string[]): 
 
 function withHeader({ texts, numbers }: Lines, notes: string[]): CsvLayout | null {
   const top = texts.findIndex((text) => !isComment(text));
-  // One name alone makes a header only at the top. Further down it is a key, and in a comment a word.
+  // A single column name counts as a header only on the first line that is not a comment. Further down it could be a
+  // key, and in a comment it could be an ordinary word.
   const index = top !== -1 && isHeader(texts[top], 1) ? top : texts.findIndex((text) => isHeader(text, 2));
   if (index === -1) return null;
   const above = texts.slice(0, index);
@@ -66,7 +69,7 @@ function withHeader({ texts, numbers }: Lines, notes: string[]): CsvLayout | nul
 function isHeader(text: string, leastKnownNames: number): boolean {
   const names = roughFields(text);
   const roles = names.flatMap((name) => meaningOf(name)?.role ?? []);
-  // `get,key,100` reads a key of that name.
+  // `get,key,100` is not a header. It is a read of a key named "key".
   return roles.includes('key') && roles.length >= (isAccess(names) ? 2 : leastKnownNames);
 }
 
@@ -74,7 +77,7 @@ function isAccess(fields: string[]): boolean {
   return fields.length > 1 && fields.some((field) => operationOf(field) !== undefined);
 }
 
-/** Knows `get,user:1,100,0.5` and `user:1,get,100,0.5`, with or without their numbers. */
+/** Recognises lines like `get,user:1,100,0.5` and `user:1,get,100,0.5`. The size and cost are optional. */
 function withoutHeader({ texts }: Lines, notes: string[]): CsvLayout | null {
   const skippedLines = texts.findIndex((text) => !isComment(text));
   if (skippedLines === -1 || texts[0].startsWith(RECORDED_MARK)) return null;
@@ -83,14 +86,17 @@ function withoutHeader({ texts }: Lines, notes: string[]): CsvLayout | null {
   const opAt = fields.findIndex((field) => operationOf(field) !== undefined);
   if (fields.length < 2 || fields.slice(4).some(Boolean) || (opAt !== 0 && opAt !== 1)) return null;
   if (!fields.slice(2).every((field) => isBlank(field) || /^[\d.][\d.,e+-]*$/i.test(field))) return null;
-  // `1700000000,get,42` has a time in front, and not a key and a size.
+  // In `1700000000,get,42`, the first field is a time. Do not mistake the line for key, operation and size.
   if (opAt === 1 && fields.length > 2 && /^[\d.]+$|^\d{4}-\d\d-\d\d/.test(fields[0])) return null;
   const columnNames = [...(opAt === 0 ? ['op', 'key'] : ['key', 'op']), 'size', 'cost'];
   notes.push(`there is no header, so the columns are taken to be ${columnNames.join(',')}; ${AS_KEYS}`);
   return { delimiter, columnNames, hasHeader: false, skippedLines, sampleShare: null };
 }
 
-/** Nearly any text can be read as keys, with a hit ratio that means nothing. */
+/**
+ * Rejects or warns about files that do not look like lists of keys. Almost any text would parse as one key per line,
+ * and give a meaningless hit ratio.
+ */
 function checkKeys({ texts, numbers }: Lines, notes: string[]): void {
   const [first] = texts;
   const refuse = (index: number, fault: string): never => {
@@ -119,7 +125,7 @@ function checkKeys({ texts, numbers }: Lines, notes: string[]): void {
   );
 }
 
-/** `sep=;` is Excel's. */
+/** Also matches Excel's `sep=;` line, and lines that hold only separators. */
 function isComment(text: string): boolean {
   return /^(#|sep=.$|[,;\s]*$)/.test(text);
 }
@@ -131,7 +137,7 @@ function delimiterOf(text: string): string {
   );
 }
 
-/** Good enough to recognise a line by, and never fails, since the line may be a key and not CSV. */
+/** Splits a line well enough to detect the format. It never throws, because the line may be a key rather than CSV. */
 function roughFields(text: string): string[] {
   const delimiter = delimiterOf(text);
   const unquoted = text.replace(/"([^"]*)"/g, (_, inside: string) => inside.replaceAll(delimiter, ''));

@@ -1,12 +1,12 @@
 import { type FileHandle, lstat, open, rename } from 'node:fs/promises';
 import { RECORDED_MARK } from './recorded.js';
 
-/** Any client that may change settings can start a recording, so there is a limit to what they can leave behind. */
+/** Any client allowed to change settings can start a recording, so the number of files left behind must be limited. */
 export const MAX_EARLIER_TRACES = 9;
-/** Keys may say who a service's users are. */
+/** Traces contain real keys, which may identify a service's users. */
 const OWNER_ONLY = 0o600;
 
-/** Creates the file. An earlier trace there gets the first free name of `path.1`, `path.2` and so on. */
+/** Creates the file. An existing trace at `path` is renamed to the first free name of `path.1`, `path.2` and so on. */
 export async function createTraceFile(path: string): Promise<{ file: FileHandle; earlierPath?: string }> {
   const file = await createIfFree(path);
   if (file !== null) return { file };
@@ -24,7 +24,7 @@ async function createIfFree(path: string): Promise<FileHandle | null> {
   }
 }
 
-/** A recording that failed at once has left an empty file. */
+/** Whether the server recorded this file. An empty file counts, because a recording that fails at once leaves one. */
 async function isRecorded(path: string): Promise<boolean> {
   if (!(await lstat(path)).isFile()) return false;
   const file = await open(path);
@@ -39,7 +39,7 @@ async function isRecorded(path: string): Promise<boolean> {
 async function moveAside(path: string): Promise<string> {
   for (let number = 1; number <= MAX_EARLIER_TRACES; number++) {
     const target = `${path}.${number}`;
-    // A rename replaces its target without a word, so the name is taken first.
+    // A rename silently overwrites its target, so first reserve the name by creating the file exclusively.
     const placeholder = await createIfFree(target);
     if (placeholder === null) continue;
     await placeholder.close();

@@ -3,10 +3,10 @@ import { lineError } from './trace-error.js';
 import { isBlank, type Meaning } from './vocabulary.js';
 
 const DECIMAL = /^\+?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
-/** Such as 1,024, which is one number in London and another in Berlin. */
+/** Matches ambiguous numbers such as 1,024, where the separator marks thousands in London and decimals in Berlin. */
 const GROUPED = /^[1-9]\d{0,2}[.,]\d{3}$/;
 const ISO_TIME = /^\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(?<zone>Z|[+-]\d\d:?\d\d)?$/;
-/** The least value of a time since 1973 in each unit. */
+/** Infers a timestamp's unit from its size. `least` is the value of a date in 1973 in that unit. */
 const EPOCH_UNITS = [
   { least: 1e17, scale: 1e-6 },
   { least: 1e14, scale: 1e-3 },
@@ -14,7 +14,7 @@ const EPOCH_UNITS = [
   { least: 1e8, scale: 1000 },
 ];
 
-/** A column of numbers. Each method gives the value of a row in bytes or milliseconds, or null if it is blank. */
+/** Parses a column of numbers. Each method returns a field's value in bytes or milliseconds, or null if it is blank. */
 export class NumberColumn {
   private scale: number | null;
 
@@ -43,7 +43,7 @@ export class NumberColumn {
     return cost === null ? null : cost * (this.scale ?? 1);
   }
 
-  /** As in Redis, a bare TTL is in seconds and -1 is none. So is 0, as in memcached. */
+  /** As in Redis, a TTL with no unit is in seconds and -1 means no expiry. As in memcached, 0 also means no expiry. */
   ttlMs(field: string, lineNumber: number): number | null {
     if (field === '-1') return null;
     const ttl = this.number(field, lineNumber, 'write a number such as 60, or nothing for no limit');

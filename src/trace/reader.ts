@@ -14,26 +14,29 @@ export { TraceError } from './trace-error.js';
 const EMPTY = 'the trace has no accesses';
 
 export interface TraceOptions {
-  /** Messages call this `--format`. The default is `auto`. */
+  /** Error messages refer to this as `--format`. The default is `auto`. */
   readonly format?: TraceFormat;
-  /** A longer key makes a bad line. */
+  /** A line with a longer key is an error. */
   readonly maxKeyBytes?: number;
 }
 
-/** Batches of accesses, none empty, to be read once with `for await`. */
+/** An open trace. Iterate over it once with `for await` to get non-empty batches of accesses. */
 export interface Trace extends AsyncIterable<Access[]> {
-  /** The share of all keys that the trace holds: 1, unless it was recorded with less. */
+  /** The share of all keys that the trace covers. It is 1 unless the server recorded only a sample. */
   readonly sampleShare: number;
-  /** Whether the server recorded it, so that a read with no size found no record. */
+  /** Whether the server recorded the trace. If so, a read without a size means that the key did not exist. */
   readonly isRecorded: boolean;
-  /** What had to be assumed, for the caller to show once the trace is read. */
+  /** The assumptions made while parsing, for the caller to show after reading the trace. */
   readonly notes: readonly string[];
-  /** Both count the file as it is stored. A pipe has no total. */
+  /** Both sizes are of the file as stored, before decompression. `totalBytes` is null for a pipe. */
   readonly bytesRead: number;
   readonly totalBytes: number | null;
 }
 
-/** Opens a file, or standard input for `-`. This and the batches throw a `TraceError` that begins with its name. */
+/**
+ * Opens a trace file, or standard input for `-`. Opening and iterating both throw a `TraceError` whose message starts
+ * with the file's name.
+ */
 export async function readTrace(path: string, options: TraceOptions = {}): Promise<Trace> {
   let source: Source | undefined;
   try {

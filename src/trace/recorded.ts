@@ -9,12 +9,12 @@ import { lineError } from './trace-error.js';
  *     time_ms,op,key,size,cost_ms,ttl_ms
  *     1700000000000,set,caf%C3%A9:1,100,0.5,60000
  *
- * Only under that first line are keys escaped, since another program's keys may well hold a `%`.
+ * Keys are percent-encoded only in files with that first line. In another program's trace, a `%` may be literal.
  */
 export const RECORDED_MARK = '# warmfront-trace';
 const HEADER = 'time_ms,op,key,size,cost_ms,ttl_ms';
 
-/** All but printable ASCII, and what CSV readers take for syntax. */
+/** Matches bytes other than printable ASCII, and the characters that are special in CSV or in this format. */
 const ESCAPED = /[^!-~]|[%,"#]/g;
 
 export function preamble(sampleShare: number): string {
@@ -25,7 +25,7 @@ export function formatAccess({ op, key, bytes, costMs, timeMs, ttlMs }: Access):
   return `${timeMs ?? ''},${op},${escapeKey(key)},${bytes ?? ''},${costMs ?? ''},${ttlMs ?? ''}\n`;
 }
 
-/** The share of keys that a line with the mark declares. A spreadsheet may have padded it with empty fields. */
+/** Parses the sample share from a `RECORDED_MARK` line. A spreadsheet may have padded the line with empty fields. */
 export function parseShare(line: string, lineNumber: number): number {
   const share = Number(/^ sample=([\d.e-]+)[,;\s]*$/.exec(line.slice(RECORDED_MARK.length))?.[1]);
   if (share > 0 && share <= 1) return share;

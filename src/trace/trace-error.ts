@@ -1,6 +1,6 @@
 import { InputError } from '../input/input-error.js';
 
-/** A trace cannot be read. */
+/** Thrown when a trace cannot be read. */
 export class TraceError extends InputError {
   override readonly name = 'TraceError';
 }

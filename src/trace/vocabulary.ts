@@ -1,10 +1,12 @@
+/* The column names and operation names that a CSV trace may use. */
+
 import type { Operation } from './access.js';
 
 export type Role = 'op' | 'key' | 'size' | 'cost' | 'time' | 'ttl';
 
 export interface Meaning {
   readonly role: Role;
-  /** Bytes or milliseconds in the unit that the column's name gives, or null if it gives none. */
+  /** The unit in the column's name, expressed in bytes or milliseconds. Null if the name has no unit. */
   readonly scale: number | null;
 }
 
@@ -32,9 +34,9 @@ const OPERATIONS = new Map<string, Operation>([
 
 const BLANK = /^(|-|na|n\/a|#n\/a|nan|null|nil|none|\\n)$/i;
 
-/** Letter case and punctuation do not count, so `Cost (ms)` is `cost_ms`. */
+/** Ignores letter case and punctuation, so `Cost (ms)` is the same as `cost_ms`. */
 export function meaningOf(columnName: string): Meaning | undefined {
-  // The micro sign must not pass for punctuation, which would leave seconds.
+  // Convert the micro sign first. If it were stripped as punctuation, microseconds would be read as seconds.
   const spelled = columnName.replace(/\xc2?\xb5|\xce\xbc/g, 'u');
   return COLUMNS.get(spelled.toLowerCase().replace(/[^a-z0-9]/g, ''));
 }
@@ -43,7 +45,7 @@ export function operationOf(word: string): Operation | undefined {
   return OPERATIONS.get(word) ?? OPERATIONS.get(word.toLowerCase());
 }
 
-/** Whether a field is one of the ways in which programs write that there is no value. */
+/** Whether a field is empty, or is a common marker for a missing value such as `NA` or `null`. */
 export function isBlank(field: string): boolean {
   return BLANK.test(field);
 }

@@ -10,15 +10,15 @@ export type TraceOutput = Pick<FileHandle, 'writev' | 'truncate' | 'datasync' | 
 export type Ending = 'off' | 'full' | 'failed';
 
 /**
- * One recording. The file always holds an unbroken run of whole lines: rather than wait for the disk or leave
- * accesses out, the recording ends.
+ * Writes one trace recording. The file always holds complete lines with no gaps. If the disk falls too far behind, the
+ * recording ends, rather than blocking the server or skipping accesses.
  */
 export class TraceWriter {
-  /** Null while accesses are taken. */
+  /** Why the recording ended, or null while it still accepts accesses. */
   ending: Ending | null = null;
-  /** Why it failed. */
+  /** The cause, if the recording failed. */
   error: unknown;
-  /** Both count what is in the file. */
+  /** Both counts cover only what has reached the file. */
   writtenBytes = 0;
   writtenAccesses = 0;
   /** Resolves once the file is closed, and never rejects. */
@@ -27,7 +27,7 @@ export class TraceWriter {
   private readonly backlog: { bytes: Buffer; accesses: number }[] = [];
   private text: string;
   private textAccesses = 0;
-  /** Kept apart, so that it can be amended. */
+  /** The latest line is kept out of `text`, so that `amend` can replace it. */
   private lastLine = '';
   private wake = (): void => undefined;
 
@@ -57,14 +57,14 @@ export class TraceWriter {
     }
   }
 
-  /** Adds an access in place of the last one, unless that is on its way to the file. */
+  /** Replaces the last access. If that one has already been flushed, this adds a new line instead. */
   amend(access: Access): void {
     this.takenBytes -= this.lastLine.length;
     this.lastLine = '';
     this.add(access);
   }
 
-  /** What has been taken is still written. */
+  /** Stops accepting accesses. Those already accepted are still written. */
   end(ending: Ending = 'off'): void {
     if (this.ending !== null) return;
     this.ending = ending;
@@ -105,7 +105,7 @@ export class TraceWriter {
       await file.datasync();
     } catch (error) {
       this.fail(error);
-      // A full disk may have taken part of a line.
+      // If the disk filled up, part of a line may have been written.
       await file?.truncate(this.writtenBytes).catch(() => undefined);
     }
     clearInterval(clock);
@@ -121,7 +121,7 @@ export class TraceWriter {
         await new Promise<void>((resolve) => (this.wake = resolve));
         continue;
       }
-      // A busy server gives a write only one turn among many accesses, so each takes all that there is.
+      // On a busy server many accesses arrive between writes, so each write takes the whole backlog.
       const chunks = this.backlog.splice(0);
       let { bytesWritten: left } = await file.writev(chunks.map(({ bytes }) => bytes));
       for (const { bytes, accesses } of chunks) {

@@ -2,10 +2,10 @@ import type { ValueType } from '../value-type.js';
 
 export interface Setting {
   readonly type: ValueType<unknown>;
-  /** As a user would write it. */
+  /** The default, as text that a user would write. */
   readonly default: string;
   readonly doc: string;
-  /** Whether `CONFIG SET` may change it. Never true of a path, or a client could choose where files are written. */
+  /** Whether `CONFIG SET` may change it. Never set this on a path, or a client could choose where files are written. */
   readonly changeable?: boolean;
   /** Whether `CONFIG GET` leaves it out. */
   readonly secret?: boolean;
