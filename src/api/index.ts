@@ -1,4 +1,4 @@
-/* The package's entry. The server is loaded only when one is started, so that a tables module does not pay for it. */
+/* The package's entry point. Server code is imported lazily, so a tables module that imports this does not load it. */
 import type { ServerOptions } from './options.js';
 
 export * from '../features/define.js';
@@ -8,13 +8,13 @@ export interface RunningServer {
   /** The TCP port, or 0 if it listens only on a Unix socket or for TLS. */
   readonly port: number;
   /**
-   * Finishes the commands under way, writes a checkpoint and closes the data folder. It rejects if the disk failed
-   * meanwhile, though every acknowledged write is in the journal even then. It may be called more than once.
+   * Finishes the commands in progress, writes a checkpoint and closes the data folder. Rejects if the disk fails
+   * meanwhile, but even then every acknowledged write is in the journal. It is safe to call more than once.
    */
   readonly stop: () => Promise<void>;
 }
 
-/** Starts a server in this process, and resolves once it accepts connections. After a rejection, nothing is left open. */
+/** Starts a server in this process, and resolves once it accepts connections. If it rejects, nothing is left open. */
 export async function startServer(options: ServerOptions = {}): Promise<RunningServer> {
   const [{ settingsOf }, { Service }] = await Promise.all([import('./options.js'), import('./service.js')]);
   const server = await new Service(settingsOf(options)).start();

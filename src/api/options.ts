@@ -5,8 +5,8 @@ import { SettingError } from '../config/setting-error.js';
 import { ANY_PORT, type SettingName, type Settings } from '../config/settings.js';
 
 /**
- * Settings by their names and in their syntax, as in a `.conf` file, with `true` and `false` for `yes` and `no`. If
- * they give nothing to listen on, the server takes a free port.
+ * Settings, with the same names and syntax as in a `.conf` file. `true` and `false` stand for `yes` and `no`. If no
+ * port or socket is given, the server listens on a free port.
  */
 export type ServerOptions = Readonly<
   Partial<Record<Exclude<SettingName, 'user'>, string | number | boolean>> & {

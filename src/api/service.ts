@@ -11,14 +11,14 @@ const LOADING_NOTE_MS = 10_000;
 
 export interface Serving {
   readonly port: number;
-  /** Resolves once all is closed, by request or by `SHUTDOWN`, with whether the store closed cleanly. */
+  /** Resolves when the server has stopped, after `requestStop` or `SHUTDOWN`. True if the store closed cleanly. */
   readonly stopped: Promise<boolean>;
   readonly requestStop: () => void;
-  /** Reads the certificates and the tables module again. The log has the outcome. */
+  /** Reloads the certificates and the tables module. The outcome is only logged. */
   readonly reload: () => void;
 }
 
-/** A server with its log and its HTTP port. It changes nothing of the process, which may have others. */
+/** A server with its log and its HTTP port. It changes no process-wide state, so one process can run several. */
 export class Service {
   readonly log: Logger;
   readonly config: Config;
@@ -36,7 +36,7 @@ export class Service {
 
   async start(): Promise<Serving> {
     const server = await this.startServer().catch(async (error: unknown) => {
-      // The caller tells its user, which would say it twice in a terminal.
+      // The caller reports the error too. Log it only to a file, or a terminal would show it twice.
       if (this.config.values.logfile !== '') this.log.fatal({ cause: causeOf(error) }, 'Could not start');
       await this.close();
       throw error;

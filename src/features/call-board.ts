@@ -1,7 +1,7 @@
 /*
- * Shows other threads which of the tables' functions the main thread is in. A function that loops for ever leaves that
- * thread no chance to say so, so each call is marked beforehand, in shared memory. A process has one main thread, and
- * so one board.
+ * Lets other threads see which table function the main thread is running. A function that loops forever blocks the main
+ * thread, which then cannot report it. So each call is marked in shared memory before it starts. A process has one main
+ * thread, and so one board.
  */
 import { fromByteText } from '../text/byte-text.js';
 
@@ -10,19 +10,19 @@ export interface FunctionName {
   readonly function: string;
 }
 
-/** Functions past this many are not shown. */
+/** Functions beyond this limit are not tracked. */
 const MAX_FUNCTIONS = 2 ** 17;
 const NONE = -1;
 
 /** Any thread may make a view of the same `memory`. Only the main thread writes. */
 export class CallBoard {
-  /** By the id of the function. */
+  /** Indexed by function id. */
   readonly names: FunctionName[] = [];
-  /** Hears of each name that is added, in order. */
+  /** Called for each name that is added, in order of id. */
   onName: ((name: FunctionName) => void) | null = null;
   /** One cell: the id of the function that is on the stack, plus one. */
   private readonly onStack: Int32Array;
-  /** By id: how many of the function's promises have not settled. */
+  /** Indexed by function id: how many of the function's promises are still pending. */
   private readonly unsettled: Int32Array;
   private readonly ids = new Map<string, number>();
 
@@ -73,10 +73,10 @@ export class CallBoard {
 
 export const CALL_BOARD = new CallBoard();
 
-/** Makes a call, which is marked on the board as one of a certain function. */
+/** Runs `call`, marked on the board as a call of one particular table function. */
 export type MarkedCaller = <Value>(call: () => Value) => Value;
 
-/** `table` has one character for each byte. */
+/** `table` is byte text (one character per byte). */
 export function markedCaller(table: string, name: string): MarkedCaller {
   let id: number | undefined;
   return (call) =>

@@ -7,14 +7,14 @@ import type { Tiers } from '../store/tiers.js';
 import { DeclaredTable, rulesOf } from './declared-table.js';
 import type { TableSpec } from './spec.js';
 
-/** The tables of one loading of the module, each after its inputs. */
+/** The tables declared by one load of the tables module. Each table is listed after its inputs. */
 export class Catalog {
   readonly tables: readonly DeclaredTable[];
   readonly hasSayInReads: boolean;
   private readonly byName = new Map<string, DeclaredTable>();
   private readonly byPrefix: PrefixMap<DeclaredTable>;
 
-  /** Declares the tables to the store. Those that `previous` had keep their counters. */
+  /** Declares the tables to the store. A table that was also in `previous` keeps its statistics. */
   constructor(
     specs: readonly TableSpec[],
     private readonly tiers: Pick<Tiers, 'tables' | 'spillRule'>,
@@ -49,8 +49,10 @@ export class Catalog {
   }
 
   /**
-   * Brings up to date what each table's inputs would cost to get again. An input is taken to be dropped, on disk
-   * or in memory as often as its table's records have been. Its table's present decision says little of that.
+   * Updates each table's estimate of the cost of getting its inputs again.
+   *
+   * The chance that an input is dropped, on disk or in memory is estimated from what has happened to its table's
+   * records so far. The table's current decision to spill or drop says little about where existing records are.
    */
   relearn(): void {
     const readMs = this.tiers.spillRule.readCostMs;

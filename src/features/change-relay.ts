@@ -10,7 +10,7 @@ import type { Semantics } from './semantic/semantics.js';
 import type { Shelf } from './shelf/shelf.js';
 import type { Windows } from './windows/windows.js';
 
-/** Tells each change of the keyspace to all that has been built on the key. Every write comes through here. */
+/** Forwards each keyspace change to everything that depends on the changed key. Every write comes through here. */
 export class ChangeRelay implements KeyObserver {
   /** Null while no table is declared. */
   catalog: Catalog | null = null;
@@ -30,7 +30,7 @@ export class ChangeRelay implements KeyObserver {
     const { catalog, shelf, followers, engine } = this;
     if (catalog !== null) {
       this.semantics.indexes.changed(key, isRemoved);
-      // To store or drop a derived result changes nothing that a client can see.
+      // Storing or dropping a derived result changes nothing that a client can see.
       if ((shelf.isStoring || engine.keyspace.stamp(key) !== null) && catalog.of(key)?.isDerived) {
         followers.computed(key.hash);
         return;
@@ -38,13 +38,13 @@ export class ChangeRelay implements KeyObserver {
       shelf.watch.changed(key.hash, engine.keyspace.now);
       followers.changed(key.hash);
     }
-    // In a proxy the keyspace has only copies, and the router says what is written.
+    // A proxy's keyspace holds only copies, so the router reports clients' writes instead.
     if (this.isProxy) return;
     if (!shelf.isStoring && !engine.residency.isLapsing) this.written(key);
     for (const observer of followers.observers) observer.changed(key);
   }
 
-  /** A client has written or deleted the key, even one that did not exist. */
+  /** Call when a client has written or deleted the key, even if the key did not exist. */
   written(key: Key): void {
     const { catalog, shelf, leases } = this;
     if (!leases.isIdle) leases.end(key.latin1());

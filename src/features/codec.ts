@@ -1,4 +1,4 @@
-/* Between stored bytes and the values that a table's functions see. */
+/* Converts between stored bytes and the JavaScript values that a table's functions take and return. */
 import { isUtf8 } from 'node:buffer';
 import { Span } from '../bytes/span.js';
 import type { VectorSpace } from '../store/coding/vector-space.js';
@@ -9,7 +9,10 @@ import { Kind } from '../store/record-header.js';
 export const VALUE_TYPES = ['string', 'bytes', 'number', 'json', 'hash', 'vector'] as const;
 export type ValueType = (typeof VALUE_TYPES)[number];
 
-/** A value as the store holds it, in bytes of its own. A hash is packed fields. Other collections have no bytes. */
+/**
+ * A value in its stored form, in its own copy of the bytes. For a hash, the bytes are the packed fields. For other
+ * collections they are empty.
+ */
 export interface Encoded {
   readonly kind: Kind;
   readonly bytes: Span;
@@ -19,7 +22,7 @@ const MAX_VALUE_BYTES = 512 * 1024 * 1024;
 export const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 const MAX_NUMBER_BYTES = 400;
 
-/** Null for no value. Throws what is wrong with one that does not fit the type. */
+/** Returns null for no value. Throws if the value does not fit the type. */
 export function encode(type: ValueType, value: unknown): Encoded | null {
   if (value === null || value === undefined) return null;
   const bytes = type === 'hash' ? encodeHash(value) : Span.of(encodeString(type, value));
@@ -28,7 +31,10 @@ export function encode(type: ValueType, value: unknown): Encoded | null {
   return bytes.length === 0 ? null : { kind: Kind.Hash, bytes };
 }
 
-/** The same for what a table's function gives. A vector comes out as reads will give it, whether or not it is kept. */
+/**
+ * Like `encode`, for the return value of a table's function. A vector is converted to the form that a read of the
+ * stored vector would give, so readers get the same value whether or not the result is cached.
+ */
 export function encodeResult(
   { type, vector }: { readonly type: ValueType; readonly vector: VectorSpace | null },
   value: unknown,
@@ -40,7 +46,7 @@ export function encodeResult(
   return { kind: Kind.String, bytes: vector.asRead(encoded.bytes) };
 }
 
-/** Each call makes a new value, so a function may change what it is given. Throws as `encode` does. */
+/** Returns a new value on each call, so a function may mutate its inputs. Throws if the bytes do not fit the type. */
 export function decode(type: ValueType, encoded: Encoded | null): unknown {
   if (encoded === null) return null;
   const { kind, bytes } = encoded;
@@ -63,7 +69,7 @@ export function decode(type: ValueType, encoded: Encoded | null): unknown {
   }
 }
 
-/** Whether a function has given something for `for await`, other than a string. */
+/** Whether `for await` can iterate over the value. Strings do not count. */
 export function isIterable(value: unknown): value is Iterable<unknown> | AsyncIterable<unknown> {
   return (
     typeof value === 'object' && value !== null && (Symbol.iterator in value || Symbol.asyncIterator in value)
@@ -133,7 +139,7 @@ function decodeNumber(bytes: Span): number {
   return Number(text);
 }
 
-/** The parser's own message would repeat the value. */
+/** Replaces the error of `JSON.parse`, whose message would quote the stored value. */
 function decodeJson(bytes: Span): unknown {
   const text = textOf(bytes);
   try {

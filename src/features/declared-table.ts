@@ -16,7 +16,7 @@ import { WindowTable } from './windows/window-table.js';
 
 const NON_ASCII = /[\x80-\xff]/;
 
-/** What has come of a table's functions. The server keeps one of these for each table, and one for them all. */
+/** Table statistics: counters for a table's functions. The server keeps one set per table, and one for the totals. */
 export class Production {
   computes = 0;
   loads = 0;
@@ -38,7 +38,7 @@ export class Production {
   nearMisses = 0;
 }
 
-/** What the store must know of these tables. */
+/** The rules that the store needs for these tables, including each window table's cache of merged tiles. */
 export function rulesOf(specs: readonly TableSpec[]): TableRules[] {
   return specs.flatMap((spec) => [
     { ...spec, isSourced: spec.compute !== null || spec.load !== null || spec.loadMany !== null },
@@ -46,17 +46,26 @@ export function rulesOf(specs: readonly TableSpec[]): TableRules[] {
   ]);
 }
 
-/** One table of the running module. A reload makes new ones, while work that is under way ends on the old. */
+/**
+ * The runtime state of one table of the tables module. A reload creates new instances, and work that is already in
+ * progress finishes on the old ones.
+ */
 export class DeclaredTable {
   readonly isDerived: boolean;
   readonly isOrigin: boolean;
   /** Every table that it derives from, at any depth. */
   readonly upstream: readonly DeclaredTable[];
-  /** Whether a function of it or upstream of it must be called again when a lifetime ends. */
+  /** Whether results expire and must be made again: this table, or one upstream, has both a function and a `ttl`. */
   readonly isRenewed: boolean;
-  /** Whether a read always gives what its inputs of the moment make: nothing stale, renewed or standing in. */
+  /**
+   * Whether the value read depends only on the current inputs. False if this table or one upstream renews its results,
+   * or may serve a stale value or a fallback.
+   */
   readonly isSteady: boolean;
-  /** An early refresh comes no sooner than this, or a short lifetime would be renewed without pause. */
+  /**
+   * The longest time before expiry at which an early refresh may start. Without this limit, a result with a short
+   * lifetime would be refreshed continuously.
+   */
   readonly maxLeadMs: number;
   /** False if reading one of its keys is no different from reading an undeclared table's. */
   readonly hasSayInReads: boolean;
@@ -70,7 +79,7 @@ export class DeclaredTable {
   production = new Production();
   /** Changes with the table's definition and invalidations, and with those of the tables upstream. */
   epoch = 0;
-  /** When the tables upstream were last raised on its behalf. */
+  /** When a read of this table last promoted its upstream tables in the eviction order. */
   raisedAt = 0;
   prefetcher: Prefetcher | null = null;
 
@@ -99,11 +108,12 @@ export class DeclaredTable {
     this.renewEpoch();
   }
 
+  /** Whether the table's records come from a function: `compute`, `load` or `loadMany`. */
   get isSourced(): boolean {
     return this.isDerived || this.isOrigin;
   }
 
-  /** How long a reader waits for a result of which nothing is stored. */
+  /** Estimated wait for a result when neither it nor any upstream result is cached. */
   get latencyMs(): number {
     return this.upstream.reduce((sum, { source }) => sum + source.latencyMs, this.source.latencyMs);
   }
@@ -119,20 +129,20 @@ export class DeclaredTable {
     return expiresAt === Infinity ? NO_EXPIRY : expiresAt;
   }
 
-  /** `name` is a key of this table, with one character for each byte. */
+  /** The entity id: the key without the table's prefix. `name` is the key as byte text (one character per byte). */
   entityOf(name: string): string {
     const entity = name.slice(this.spec.prefix.length);
     return NON_ASCII.test(entity) ? fromByteText(entity) : entity;
   }
 
-  /** Throws unless the entity is text. As a string, it would otherwise be taken for another. */
+  /** Throws unless the entity is valid UTF-8. Invalid bytes could decode to the same string as another entity. */
   checkEntity(name: string): void {
     const entity = name.slice(this.spec.prefix.length);
     if (NON_ASCII.test(entity) && !isUtf8(Buffer.from(entity, 'latin1')))
       throw tableError(this.spec.name, name, 'the entity', 'is not UTF-8, so no function can be given it');
   }
 
-  /** Its inputs' epochs must be current. */
+  /** Recomputes `epoch`. The epochs of the input tables must already be up to date. */
   renewEpoch(): void {
     const { name, prefix, type, version, ttlMs, vector } = this.spec;
     const own = [

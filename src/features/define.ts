@@ -1,11 +1,11 @@
-/* The types of a tables module. It imports nothing, so its declarations stand alone. */
+/* The public types for writing a tables module. This file imports nothing, so its type declarations stand alone. */
 
 /** What functions see of a record, by its table's `type`. */
 export interface Values {
   string: string;
   bytes: Buffer;
   number: number;
-  // Nothing checks the shape of stored JSON, and `unknown` would refuse a function that states the one it expects.
+  // The shape of stored JSON is never checked. `unknown` would reject a function that declares the shape it expects.
   // eslint-disable-next-line @typescript-eslint/no-explicit-any
   json: any;
   hash: Record<string, string>;
@@ -33,7 +33,7 @@ export type Duration = number | `${number}${'ms' | 's' | 'm' | 'h' | 'd'}`;
 export type Size = number | `${number}${SizeUnit | Uppercase<SizeUnit>}`;
 type SizeUnit = '' | 'b' | 'k' | 'kb' | 'm' | 'mb' | 'g' | 'gb';
 
-/** One feature of a window table. All but `count` need the field that they are `of`. */
+/** One feature of a window table. `of` names the event field to aggregate, and is optional only for `count`. */
 export type WindowDefinition = { over: Duration } & (
   | { op: 'count'; of?: string }
   | { op: 'sum' | 'avg' | 'min' | 'max' | 'variance' | 'first' | 'last' | 'distinct'; of: string }
@@ -43,7 +43,7 @@ export type WindowDefinition = { over: Duration } & (
 export interface SemanticDefinition {
   /** How many numbers an embedding has. */
   dim: number;
-  /** The least cosine similarity that is a hit, from -1 to 1. The default is 0.95. */
+  /** The minimum cosine similarity for a hit, from -1 to 1. The default is 0.95. */
   threshold?: number;
   /** Makes the embedding of a text, for `FEATURE.NEAR ... TEXT`. */
   embed?: (text: string) => Awaitable<Results['vector']>;
@@ -51,7 +51,7 @@ export interface SemanticDefinition {
 
 type Entity = string | number;
 
-/** When to compute or load which entities, ahead of their reads. */
+/** Which entities to compute or load before they are read, and when. */
 export type ScheduleDefinition = (
   | {
       /** The time between runs. */
@@ -73,7 +73,10 @@ export type ScheduleDefinition = (
   concurrency?: number;
 };
 
-/** What a function sees of a window table. TypeScript infers the windows' names in time for that, but not their operations. */
+/**
+ * A window table's value as a function's input. The values are untyped because TypeScript infers the windows' names
+ * early enough to use here, but not their operations.
+ */
 type WindowValues<Windows> = Record<keyof Windows, Values['json']>;
 
 export interface TableDefinition<Type extends ValueType = ValueType, Inputs = never, Name = string> {
@@ -89,57 +92,63 @@ export interface TableDefinition<Type extends ValueType = ValueType, Inputs = ne
   priority?: number;
   /** The time to compute or load one record. It is measured when absent. */
   cost?: Duration;
-  /** Whether a record that leaves memory is written to disk. `never` needs a function to get it again. */
+  /** Whether a record evicted from memory is written to disk. `never` requires `compute`, `load` or `loadMany`. */
   spill?: 'auto' | 'always' | 'never';
   /** Changing it makes every stored result stale. */
   version?: number | string;
   /** How long a result may be served after it goes out of date. */
   maxAge?: Duration;
-  /** The same, while its source is failing. */
+  /** How long an out-of-date result may be served while the table's function is failing. */
   staleIfError?: Duration;
   /** How long to remember that an entity has no value. */
   negativeTtl?: Duration;
   /** The time limit of one call of a function. */
   timeout?: Duration;
-  /** The value when all else fails. */
+  /** The value to serve when the function fails and no stale result may be served. */
   fallback?: Results[Type] | null;
-  /** On a burst, bring its records and their inputs into memory ahead of the reads. */
+  /** When reads start to miss in a burst, bring the table's other records and their inputs into memory in advance. */
   prefetch?: boolean;
   /** Entities to compute or load at set times. */
   schedule?: ScheduleDefinition;
-  /** How many numbers each write to a `vector` table gives. Without it, nothing is checked or packed. */
+  /** The length of each vector written to a `vector` table. Without it, vectors are neither checked nor packed. */
   dim?: number;
   /** How a vector's numbers are stored. The default is `float32`. */
   quantize?: 'float32' | 'fp16' | 'int8';
-  /** The path, from this module, of a `.npy` matrix of k rows and `dim` columns. Reads then give k numbers. */
+  /**
+   * The path of a `.npy` projection matrix with k rows and `dim` columns, relative to the tables module. Reads then
+   * return k numbers.
+   */
   project?: string;
-  /** Stores large values compressed, where that pays. */
+  /** Compresses large values, if that saves enough space. */
   compress?: 'lz4';
-  /** The features that it makes of the events of `FEATURE.ADD`. */
+  /** The features to aggregate from the events that `FEATURE.ADD` sends. */
   windows?: Readonly<Record<string, WindowDefinition>>;
-  /** The stretch of time whose events are kept together. */
+  /** The width of a tile: the time bucket whose events are aggregated together. */
   tile?: Duration;
   /** How long after its end a tile is taken to be complete. */
   lateness?: Duration;
-  /** How much history stays, back from an entity's newest event. The default is the longest window. */
+  /** How much history is kept, counted back from an entity's newest event. The default is the longest window. */
   retain?: Duration;
   /** The most memory for its merged tiles, or false to merge them afresh at each read. */
   cache?: Size | boolean;
-  /** Lets `FEATURE.NEAR` find its entries by meaning. Its `load` is then given the text of each miss. */
+  /** Lets `FEATURE.NEAR` find entries by meaning. The table's `load` is then called with the text of each miss. */
   semantic?: SemanticDefinition;
   /** The tables that it derives from. */
   from?: readonly Name[];
-  /** Names the inputs, which lie in the `from` tables. Without it they are the same entity in each of those. */
+  /**
+   * Returns the input keys, which must belong to the `from` tables. By default, the inputs are the same entity in each
+   * `from` table.
+   */
   keys?: (entity: string) => readonly string[];
   /** Derives a value. An absent input is null. */
   compute?: (inputs: Inputs, entity: string) => Awaitable<Result<Type>>;
-  /** Reads through to an origin. Null means that it has no such entity. */
+  /** Reads through to an origin. Return null if the origin has no such entity. */
   load?: (entity: string) => Awaitable<Result<Type>>;
   /** The batch form of `load`: an array in the same order, or a `Map` by entity. */
   loadMany?: (entities: string[]) => Awaitable<readonly Result<Type>[] | ReadonlyMap<string, Result<Type>>>;
   /** Writes through to the origin. */
   save?: (entity: string, value: Values[Type]) => unknown;
-  /** Every entity that the origin has, so that others are never loaded. */
+  /** Lists every entity that the origin has, so that reads of other ids can skip the origin. */
   entities?: () => Awaitable<Iterable<string> | AsyncIterable<string>>;
 }
 
@@ -158,8 +167,9 @@ type InputsOf<Tables, Table> = Table extends { from: infer From extends readonly
   : [];
 
 /**
- * TypeScript infers nothing from an object whose functions still await their parameters' types, unless it is asked
- * one property at a time. This asks so for each table's `type`, `from` and `windows`, and the names of its other options.
+ * Drives type inference. TypeScript infers nothing from an object whose functions have parameters that are not yet
+ * typed, unless it infers one property at a time. This mapped type makes it do so for each table's `type`, `from` and
+ * `windows`, and for the names of the other options.
  */
 type Outline<Tables> = {
   [Name in keyof Tables]: {

@@ -34,12 +34,12 @@ import { WindowCounts } from './windows/window-table.js';
 import { Windows } from './windows/windows.js';
 
 const TICK_MS = 100;
-/** The part of `maxmemory` that watching inputs may take. */
+/** The share of `maxmemory` that the `InputWatch` may use. */
 const WATCH_SHARE = 1 / 8;
 
-/** The declared tables at work: it puts their parts together, and is what commands ask. */
+/** The entry point to declared tables for commands. It creates the components of this folder and connects them. */
 export class Features {
-  /** False while no table is declared, when commands need ask nothing. */
+  /** False while no table is declared. Commands can then skip this class. */
   isActive = false;
   catalog: Catalog;
   totals = new Production();
@@ -99,7 +99,7 @@ export class Features {
       followers,
     );
     tiers.tables.invalidate(invalidations.versions);
-    // A crash may have lost the journal's record of the latest version.
+    // Versions must never repeat, but a crash may have lost the latest one from the journal.
     for (const version of invalidations.versions.values())
       keyspace.version = Math.max(keyspace.version, version);
     this.catalog = new Catalog([], tiers, null, log);
@@ -110,7 +110,7 @@ export class Features {
     }, TICK_MS);
   }
 
-  /** The part of `maxmemory` that is held here: the watch on inputs, and the semantic indexes. */
+  /** The bytes of `maxmemory` used by the input watch and the semantic indexes. */
   get memoryBytes(): number {
     return this.shelf.watch.bytes + this.semantics.indexes.bytes;
   }
@@ -125,7 +125,7 @@ export class Features {
       throw new Error('the keyspace has too many tables to declare more');
   }
 
-  /** Puts these tables in the place of the running ones, all at once. Call between commands. */
+  /** Atomically replaces the running tables. Call between commands. */
   declare(specs: readonly TableSpec[]): void {
     const { engine, catalog: previous } = this;
     this.checkRoomFor(specs);
@@ -133,9 +133,9 @@ export class Features {
     this.isActive = specs.length > 0;
     this.changes.catalog = this.isActive ? catalog : null;
     engine.cacheWarmer.stampWarmer = this.isActive ? new WatchWarmer(this.shelf.watch) : null;
-    // No change is noted from here on.
+    // With no tables, changes are no longer tracked, so what the result cache knows would go out of date.
     if (!this.isActive) this.shelf.clear();
-    // A copy may have been rounded or projected in a way that its table no longer asks for.
+    // A near-cache copy of a vector may have been quantized or projected under options that no longer apply.
     if ([...previous.tables, ...catalog.tables].some(({ spec }) => spec.vector?.isLossy))
       this.pool?.nearCache.distrustAll();
     for (const table of previous.tables) table.close();
@@ -162,8 +162,8 @@ export class Features {
   }
 
   /**
-   * Makes a located, resident key hold its current value until `settle`, and says whether it does yet. `table` is
-   * the key's, if it is declared. Throws a `ReplyError` if the value cannot be had.
+   * Makes a located, resident key hold its current value until `settle` is called. Returns false if the reader must
+   * wait first. `table` is the key's declared table, if any. Throws a `ReplyError` if the value is unavailable.
    */
   require(reading: Reading, key: Key, table: DeclaredTable | undefined): boolean {
     const found = table?.isSourced ? this.resolver.find(reading, key, table) : this.findPlain(reading, key);
@@ -177,7 +177,7 @@ export class Features {
   /** Call for each key of a declared table that a command is about to read. */
   noteRead(reading: Reading, key: Key, table: DeclaredTable): void {
     const { evictor, holds } = this.engine.tiers.memory;
-    // Once a millisecond is often enough to order tables.
+    // Promote the upstream tables in the eviction order. Once a millisecond is often enough.
     if (table.raisedAt !== this.engine.keyspace.now)
       for (const { stored } of table.upstream) evictor.raiseTable(stored.id);
     table.raisedAt = this.engine.keyspace.now;
@@ -208,12 +208,12 @@ export class Features {
     return this.renewer.renew(name, manner);
   }
 
-  /** Call after each attempt to run a command. */
+  /** Removes the values that were stored temporarily for a command. Call after each attempt to run one. */
   settle(): void {
     this.shelf.takeBack();
   }
 
-  /** Drops what a function made for a resident key, if anything. */
+  /** Drops a resident key's record if it is a computed or loaded result. */
   dropResult(key: Key): void {
     if (this.holdsResult(key)) this.shelf.lend(key, null);
   }
@@ -223,13 +223,13 @@ export class Features {
     return Boolean(this.shelf.stampOf(key));
   }
 
-  /** When a resident key's result runs out, which may be before its record does. */
+  /** When a resident key's result goes out of date. The record may expire later, so that it can be served stale. */
   validUntil(key: Key): number {
     const table = this.tableOf(key);
     return table?.isOrigin || table?.graceMs ? (this.shelf.stampOf(key)?.validUntil ?? Infinity) : Infinity;
   }
 
-  /** Voids a table's recomputable records at once. Resolves when that would survive a crash. */
+  /** Invalidates a table's recomputable records immediately. Resolves once the invalidation is durable. */
   invalidate(name: string): Promise<void> {
     const { keyspace, tiers } = this.engine;
     this.invalidations.versions.set(name, keyspace.takeVersion());
@@ -266,7 +266,7 @@ export class Features {
 
   private findPlain(reading: Reading, key: Key): Found {
     if (this.pool !== null) return this.inputs.find(reading, key);
-    // Its table has lost its function, or its prefix.
+    // The key may hold an old result, if a reload removed its table's function or changed the table's prefix.
     this.dropResult(key);
     return STORED;
   }

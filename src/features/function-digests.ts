@@ -10,8 +10,8 @@ interface Entry {
 }
 
 /**
- * Each table's `version` and the digest of its functions' source, as last declared here. They only serve a warning, so
- * a file that is missing or damaged counts as empty.
+ * Each table's `version` and a digest of its functions' source, as last declared on this data folder. They are used
+ * only for a warning, so a missing or damaged file counts as empty.
  */
 export class FunctionDigests {
   private constructor(

@@ -3,7 +3,10 @@ import { readMapFile, writeFileDurably } from '../store/files.js';
 
 export const INVALIDATIONS_FILE = 'invalidations.json';
 
-/** For each table that was ever invalidated, the store's version at the last time. Versions never repeat. */
+/**
+ * Persists, for each table that was ever invalidated, the store's version at its latest invalidation. Versions never
+ * repeat.
+ */
 export class Invalidations {
   private lastWrite: Promise<unknown> = Promise.resolve();
 

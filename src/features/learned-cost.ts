@@ -1,27 +1,27 @@
-/** Each mean follows about this many recent samples. */
+/** Each moving average covers about this many recent samples. */
 const MEMORY = 64;
-/** One stall, or the compiling of a first call, counts as at most this many times the mean. */
+/** Caps a sample at this multiple of the mean, to limit the effect of a stall or of compiling on a first call. */
 const MAX_SLOWDOWN = 8;
 const SAMPLES_BEFORE_LIMIT = 4;
 /** The counts of misses are halved when they reach this. */
 const MISSES_REMEMBERED = 16_384;
 const MAX_REUSES = 8;
 
-/** What it takes to make one record of a table, learned while serving. */
+/** The cost of computing or loading one record of a table, measured while serving. */
 export class LearnedCost {
   /** The time of the function alone. */
   ownMs = 0;
   /** How many inputs a record has. */
   inputs = 0;
-  /** The time to get those again that will have left memory. */
+  /** The expected time to get back the inputs that will have left memory. */
   inputsMs = 0;
-  /** How often a stored result is found stale, and so was kept for nothing. */
+  /** The share of reads that find the cached result stale, so that caching it saved nothing. */
   staleShare = 0;
   private runs = 0;
   private firstMisses = 0;
   private repeatedMisses = 0;
 
-  /** `declaredMs` takes the place of all that is learned. */
+  /** `declaredMs` is the table's `cost` option. If set, it overrides the measurements. */
   constructor(private readonly declaredMs: number | null) {}
 
   get fullMs(): number {
@@ -33,13 +33,13 @@ export class LearnedCost {
     return this.declaredMs ?? this.fullMs * (1 - this.staleShare);
   }
 
-  /** How many reads from disk one write would serve, and at least one. */
+  /** How many disk reads a result is expected to serve if it is written to disk. At least 1. */
   get reuses(): number {
     if (this.declaredMs !== null) return 1;
     return Math.min(Math.max(this.repeatedMisses / (this.firstMisses + 1), 1), MAX_REUSES);
   }
 
-  /** Memory lacked a current result. The miss is repeated if the same result had been made before. */
+  /** Counts a read that found no current result in memory. `isRepeated` means the same result was made before. */
   noteMiss(isRepeated: boolean): void {
     if (isRepeated) this.repeatedMisses++;
     else this.firstMisses++;

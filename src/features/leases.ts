@@ -1,9 +1,9 @@
 /*
- * A lease is one caller's turn to make a key's value outside the server. Other callers wait for it in a queue.
+ * A lease gives one caller the turn to compute a key's value outside the server. Other callers wait in a queue.
  *
  * When a lease ends, only the first waiter is woken. If the key still has no value, that waiter takes the next lease
- * and the rest sleep on, so a queue costs time in proportion to its length. In any other case (the waiter finds a
- * value, gets an error, leaves or stalls) all the rest are woken.
+ * and the others keep waiting, so draining a queue takes linear time. In any other case (the woken waiter finds a
+ * value, gets an error, leaves or stalls), all the others are woken.
  */
 import { randomBytes } from 'node:crypto';
 import { ReplyError } from '../resp/reply-error.js';
@@ -16,7 +16,7 @@ const MAX_LEASES = 100_000;
 const MAX_LEASED_KEY_BYTES = 32 * 1024 * 1024;
 /** How long a woken waiter has to read the key again, from a backend or an origin, before the rest are woken too. */
 const SUCCESSOR_MS = 1000;
-/** A connection waits for one lease at a time, so one name serves for all. */
+/** A connection waits for one lease at a time, so all waiters can use the same name in their claims. */
 const WAITER = 'lease';
 
 /** The lease of one key, and the callers that wait for it. */
@@ -48,18 +48,18 @@ class Waiter extends Flight {
     super.leave();
   }
 
-  /** Not at once, since a command may be running. */
+  /** Wakes the waiter asynchronously, because a command may be running now. */
   wake(): void {
     this.queue.waiters.delete(this);
     setImmediate(() => {
-      // What was read before the wait says nothing of the holder's write.
+      // Anything read before the wait predates the lease holder's write, so it must be read again.
       this.reading.forget();
       this.land();
     });
   }
 }
 
-/** Keys have one character for each byte. */
+/** The leases of all keys. Keys are byte text (one character per byte). */
 export class Leases {
   /** How many leases are held. */
   size = 0;
@@ -83,7 +83,7 @@ export class Leases {
     return claim.joined(WAITER)?.isUnderWay === true;
   }
 
-  /** For a caller that found no value: says whether it may take the key's lease now. If not, its claim waits. */
+  /** Call when a caller found no value. Returns whether it may take the key's lease now. If not, its claim waits. */
   requireTurn(reading: Reading, key: string): boolean {
     const { claim } = reading;
     const queue = this.queues.get(key);

@@ -8,7 +8,7 @@ import { EDITED_WITHOUT_VERSION, type TableHistory } from './table-history.js';
 
 const CLOSE_TIMEOUT_MS = 2000;
 
-/** The running tables module, which a reload replaces whole or not at all. */
+/** Owns the running tables module. A reload replaces the module completely or not at all. */
 export class ModuleKeeper {
   private lastReload: Promise<unknown> = Promise.resolve();
   /** Replaced modules that are not yet closed. */
@@ -22,7 +22,10 @@ export class ModuleKeeper {
     private readonly log: Logger,
   ) {}
 
-  /** `path` is empty, and `module` null, if there is none. Throws if the stored tiles cannot answer its windows. */
+  /**
+   * With no tables module, `path` is empty and `module` is null. Throws if the stored tiles are incompatible with the
+   * module's windows.
+   */
   static async start(
     path: string,
     module: TablesModule | null,
@@ -35,7 +38,7 @@ export class ModuleKeeper {
     return keeper;
   }
 
-  /** Throws what is wrong with the module, and the running one then stays. */
+  /** Rejects if the new module is invalid. The running module then stays in place. */
   reload(): Promise<void> {
     const reload = this.lastReload.then(() => this.swap());
     this.lastReload = reload.catch((error: unknown) => {
@@ -52,7 +55,7 @@ export class ModuleKeeper {
 
   private async declare(specs: readonly TableSpec[]): Promise<void> {
     const { features, history, log } = this;
-    // Every refusal comes before the record, which must describe the tables that run.
+    // Run every check before recording the history, which must describe only tables that actually run.
     features.checkRoomFor(specs);
     const edited = await history.review(specs, (spec) => features.hasKeys(spec));
     await history.record(specs, log);
@@ -75,7 +78,7 @@ export class ModuleKeeper {
     this.log.info({ tables: next.tables.length }, 'Reloaded the tables module');
   }
 
-  /** Calls that are under way get their time to end first. */
+  /** Closes a module after its longest `timeout`, so that calls in progress can finish first. */
   private retire(module: TablesModule): void {
     const timeoutMs = module.tables.reduce((most, table) => Math.max(most, table.timeoutMs), 0);
     this.retired.add(module);

@@ -4,26 +4,26 @@ import { Flight } from '../store/flight.js';
 import type { DeclaredTable } from './declared-table.js';
 import { andThen, type Eventual, NEVER, type Outcome, WAITING } from './result.js';
 
-/** What a function's result counts for among the bytes that one pipeline may ask for ahead. */
+/** The assumed size of a function's result, charged against the bytes that a pipeline's lookahead may request. */
 const RESULT_BYTES = 256;
 
 interface WorkOptions {
-  /** A look down the pipeline waits for it too. */
+  /** Whether the work is about as fast as a disk read. If so, the pipeline's lookahead waits for it too. */
   readonly isQuick?: boolean;
-  /** Whether what it read may have been replaced since it began. */
+  /** Whether the data that the work read may have been overwritten since the work began. */
   readonly isOvertaken?: () => boolean;
 }
 
-/** Work that one reader waits for, and then keeps the outcome of. */
+/** A compute, load or pool read that one reader waits for. It keeps the outcome for when the command is retried. */
 class Attempt extends Flight {
   outcome: Outcome | typeof WAITING = WAITING;
   isCounted = false;
-  /** The last request that had it begun, or found it current, in its own turn. */
+  /** The number of the last request that started or reused this attempt. The lookahead does not count. */
   request = -1;
 
   constructor(
     name: string,
-    /** The reader's count of writes when this was last known to answer it. */
+    /** The reader's write count when this attempt was last known to be valid for it. */
     public writes: number,
     readonly signature: number,
     work: Eventual<Outcome>,
@@ -45,55 +45,64 @@ class Attempt extends Flight {
 }
 
 /**
- * One connection's, or one background task's, reads of declared tables. What a request has waited for answers it,
- * even if an input has changed again meanwhile, so no rate of writes can starve it. Only its own writes undo that.
+ * The read context: the state of one connection's, or one background task's, reads of declared tables.
+ *
+ * A request is answered with the outcome that it waited for, even if an input has changed again meanwhile. So other
+ * clients' writes cannot starve it, however frequent they are. Only the reader's own writes discard an outcome.
  */
 export class Reading implements Reader {
   readonly expectedBytes = RESULT_BYTES;
-  /** The request's `MAXAGE`, in place of the table's. */
+  /** The request's `MAXAGE`, which overrides the table's `maxAge`. */
   maxAgeMs: number | null = null;
   /** A result counts as fresh only if it stays valid for this much longer. */
   leadMs = 0;
-  /** The table whose origin is asked again, however fresh its record is. */
+  /** If set, this table's records are loaded from the origin again, even if they are fresh. */
   reloads: DeclaredTable | null = null;
-  /** False if the inputs are to leave memory again, unless something else wants them. */
+  /** Whether reading an input counts as a use for eviction. If not, the input leaves memory unless otherwise used. */
   usesInputs = true;
   /** False for a write, which must not build on a stale value or a fallback. */
   takesStandIns = true;
-  /** For a transaction that writes: the inputs are needed even if the result is fresh now. */
+  /** Set for a transaction that writes. It may change a fresh result's inputs, so they are needed anyway. */
   needsInputs = false;
   /** Set while a transaction runs. */
   cannotWait = false;
-  /** Set once a look down the pipeline has passed a write, which would outdate what is computed for later reads. */
+  /** Set once the lookahead has passed a write, which could outdate any result computed now for a later read. */
   isPastWrite = false;
-  /** How many requests are over. */
+  /** How many requests have finished. It also identifies the current request. */
   requests = 0;
   private writes = 0;
 
   constructor(readonly claim: Claim) {}
 
   observe(): void {
-    // A function's results give no guide to the next one's size.
+    // The size of one result does not predict the size of the next.
   }
 
-  /** The outcome of earlier work under this name, if it still answers. With a `signature`, work of the same does. */
+  /**
+   * Returns the outcome of earlier work with this name, or undefined if there is none or it is out of date. Work whose
+   * signature equals `signature` stays usable even after the reader's own writes.
+   */
   recall(name: string, signature?: number): Outcome | typeof WAITING | undefined {
     const attempt = this.claim.joined(name);
     if (!(attempt instanceof Attempt)) return undefined;
-    // Any other request than the one that waited may have been sent after the change was acknowledged.
+    // Only the request that waited may use an overwritten value. Another request may have been sent after the write was
+    // acknowledged.
     if (attempt.request !== this.requests && attempt.isOvertaken?.()) return undefined;
     if (attempt.signature === signature) attempt.writes = this.writes;
     if (attempt.writes !== this.writes) return undefined;
     return this.join(attempt, 0);
   }
 
-  /** Whether the present request has itself asked for this work, and not only an earlier one or a look ahead. */
+  /** Whether the current request itself asked for this work, as opposed to an earlier request or the lookahead. */
   hasAsked(name: string): boolean {
     const attempt = this.claim.joined(name);
     return attempt instanceof Attempt && attempt.request === this.requests;
   }
 
-  /** `recall` for work that may have been done for another request: it must be of this signature, and still valid. */
+  /**
+   * Like `recall`, for work that may have been done for another request. The work must have this signature and, if it
+   * was done for another request, must not have expired.
+   */
   adopt(name: string, signature: number, now: number): Outcome | typeof WAITING | undefined {
     const attempt = this.claim.joined(name);
     if (!(attempt instanceof Attempt) || attempt.signature !== signature) return undefined;
@@ -111,14 +120,14 @@ export class Reading implements Reader {
     return this.join(new Attempt(name, this.writes, signature, work, isQuick, isOvertaken), RESULT_BYTES);
   }
 
-  /** Whether this reader had work done under this name. Only the first to ask hears so. */
+  /** Whether work with this name was done for this reader. Returns true only once, so the work is counted once. */
   takeWork(name: string): boolean {
     const attempt = this.claim.joined(name);
     if (!(attempt instanceof Attempt) || attempt.isCounted) return false;
     return (attempt.isCounted = true);
   }
 
-  /** What was read before this cannot answer what is asked after it. */
+  /** Marks all earlier outcomes as out of date, as is needed after the reader's own write. */
   forget(): void {
     this.writes++;
   }

@@ -11,27 +11,27 @@ const MAX_REASON_LENGTH = 500;
 /** What a key holds, or was computed or loaded to hold. */
 export interface Result {
   readonly value: Encoded | null;
-  /** Differs whenever the value may: a raw record's version, or a digest of all that a result was made from. */
+  /** Changes whenever the value may have: a raw record's version, or a digest of everything a result was made from. */
   readonly signature: number;
-  /** When it, or anything that it was made from, runs out. */
+  /** The earliest expiry time of the value and of everything that it was made from. */
   readonly validUntil: number;
 }
 
 /** The signature of a key with no value. */
 export const ABSENT = 0;
-/** The signature of a value that stands in for one that could not be had. */
+/** The signature of a stand-in: a value, such as a fallback, that is used when the real one is unavailable. */
 export const STAND_IN = -1;
-/** As `validUntil`: good for the request in hand, and never kept. */
+/** A `validUntil` for a value that is valid only for the current request, and is never cached. */
 export const NEVER = -Infinity;
 
-/** A failure as a value, so that work can be shared and abandoned with no rejection left unheard. */
+/** A failure is returned as a value, so that work can be shared or abandoned without an unhandled rejection. */
 export type Outcome = Result | ReplyError;
-/** Work whose functions were all synchronous is done at once. The promise never rejects. */
+/** A plain value if all the functions involved were synchronous, and otherwise a promise that never rejects. */
 export type Eventual<Value> = Value | Promise<Value>;
 
 /** The record in the keyspace is the answer. */
 export const STORED = 'stored';
-/** The claim will call back. */
+/** The answer is not ready yet. The reader's claim calls back when it is time to try again. */
 export const WAITING = 'waiting';
 export type Found = Outcome | typeof STORED | typeof WAITING;
 
@@ -42,12 +42,15 @@ export function andThen<Value, Next>(
   return work instanceof Promise ? work.then(next) : next(work);
 }
 
-/** Makes the outcome of work that was rejected. */
+/** Converts a rejection into an outcome. */
 export function failureOf(error: unknown): ReplyError {
   return error instanceof ReplyError ? error : new ReplyError(`ERR ${causeOf(error)}`);
 }
 
-/** `table`, `key` and `subject` have one character for each byte. `predicate` may hold a user's own text. */
+/**
+ * `table`, `key` and `subject` are byte text (one character per byte). `predicate` is an ordinary string, and may
+ * contain a user's text.
+ */
 export function tableError(table: string, key: string, subject: string, predicate: string): TableError {
   const text = toByteText(predicate.slice(0, MAX_REASON_LENGTH));
   return new TableError(

@@ -12,32 +12,33 @@ const LATENCY_DECAY = 0.9;
 const SLOW_SYNCHRONOUS_MS = 100;
 const WARNING_INTERVAL_MS = 10_000;
 
-/** What came of one call. A failure's reason completes the sentence that starts with the function's name. */
+/** The outcome of one call. `failure` is worded to follow the function's name, as in "load timed out after 5 ms". */
 export type Return =
   | { readonly value: unknown; readonly elapsedMs: number; readonly failure?: undefined }
   | {
       readonly failure: string;
-      /** Set if the call timed out, since nothing can stop it. It resolves when the call ends, which may be never. */
+      /** Set if the call timed out. A call cannot be cancelled, so this resolves when it really ends, if ever. */
       readonly overdue?: Promise<void>;
     };
 
 /**
- * Calls one function of one table: within its time limit, only so many at once, and behind a circuit breaker.
+ * Calls one function of one table, with a timeout, a concurrency limit and a circuit breaker.
  *
- * The breaker opens after several failures in a row. If they were all of a few entities, it stops only those, since
- * one bad row must not cut off the table. Its probe is the next real call.
+ * The breaker opens after several consecutive failures. If the failures come from only a few entities, only those
+ * entities are blocked, because one bad row must not cut off the whole table. The breaker uses the next real call as
+ * its probe.
  */
 export class Source {
   readonly breaker: Breaker;
   errors = 0;
-  /** The time of the slower recent calls. */
+  /** A decaying maximum of the durations of recent calls. */
   latencyMs = 0;
   private readonly marked: MarkedCaller;
   private running = 0;
   private queue: (() => void)[] = [];
   private dequeued = 0;
   private failures = 0;
-  /** For each unrelated failure in a row, the entities that may be to blame. */
+  /** The entities that may have caused the current run of failures. Failures with an entity in common share a set. */
   private suspects: Set<string>[] = [];
   private endProbe: ((works: boolean) => void) | null = null;
   private warnedAt = -Infinity;
@@ -71,12 +72,12 @@ export class Source {
     });
   }
 
-  /** What to tell a reader of `key` whose call came to this `failure`. */
+  /** The error reply for a reader of `key` whose call ended in `failure`. */
   errorOf(key: string, failure: string): TableError {
     return tableError(this.table, key, this.name, failure);
   }
 
-  /** Counts a call whose value could not be encoded as a failure, and gives its error. */
+  /** Counts an error for a call whose return value could not be encoded, and returns the error reply. */
   refuseValue(key: string, thrown: unknown): TableError {
     this.errors++;
     return this.errorOf(key, `returned the wrong type: ${messageOf(thrown)}`);
@@ -93,7 +94,7 @@ export class Source {
 
     const end = (outcome: Return): Return => {
       const isTimeout = outcome.failure !== undefined && outcome.overdue !== undefined;
-      // A compute that throws is at odds with its inputs, which the next write may mend.
+      // Only a timeout of `compute` counts toward the breaker. A throw points to bad inputs, which a write may fix.
       this.judge(entities, this.name === 'compute' && !isTimeout ? undefined : outcome.failure);
       endProbe?.(this.failures === 0);
       if (outcome.failure !== undefined) this.errors++;
@@ -161,7 +162,7 @@ export class Source {
     }
     const { suspects } = this;
     const index = this.suspectAmong(entities);
-    // A batch fails whole, so the blame narrows to what the failed ones have in common.
+    // A batch fails as a whole, so narrow the suspects to the entities common to the failed batches.
     if (index !== -1) suspects[index] = new Set(entities.filter((entity) => suspects[index].has(entity)));
     else if (suspects.length < FAILURES_TO_OPEN) suspects.push(new Set(entities));
     if (++this.failures >= FAILURES_TO_OPEN) this.breaker.trip(failure);

@@ -3,28 +3,28 @@ import type { Encoded, ValueType } from './codec.js';
 import type { SemanticSpec } from './semantic/spec.js';
 import type { WindowsSpec } from './windows/spec.js';
 
-/** From a table with no inputs to the end of the longest chain that derives from it. */
+/** The most derivation steps in a chain of tables, counted from a table with no inputs. */
 export const MAX_DEPTH = 32;
-/** The inputs of one record, by `from` or by `keys`. */
+/** The most inputs that one record may have, whether named by `from` or by `keys`. */
 export const MAX_FAN_IN = 1024;
 export const DEFAULT_TIMEOUT_MS = 5000;
-/** In one run of a schedule. */
+/** The most entities in one run of a schedule. */
 export const MAX_SCHEDULED_ENTITIES = 1_000_000;
 
 export interface ScheduleSpec {
-  /** The first of its times after this one, or Infinity. */
+  /** The first scheduled time after `now`, or Infinity if there is none. */
   nextAfter(now: number): number;
-  /** With one character for each byte. */
+  /** The entities of the run at `now`, as byte text (one character per byte). */
   entities(now: Date): Promise<readonly string[]>;
   readonly concurrency: number;
 }
 
-/** One table of the module, checked and with its defaults. Names and prefixes have one character for each byte. */
+/** One table's validated definition, with defaults. Names and prefixes are byte text (one character per byte). */
 export interface TableSpec {
   readonly name: string;
   readonly prefix: string;
   readonly type: ValueType;
-  /** Infinity for none, as for `maxmemoryBytes`. */
+  /** This and `maxmemoryBytes` are Infinity if not set. */
   readonly ttlMs: number;
   readonly maxmemoryBytes: number;
   readonly priority: number | null;
@@ -34,12 +34,12 @@ export interface TableSpec {
   readonly version: string;
   /** A digest of the source of the functions that make its results, or null if it has none. */
   readonly sourceDigest: string | null;
-  /** Zero for none, as for the next two. */
+  /** This, `staleIfErrorMs` and `negativeTtlMs` are 0 if not set. */
   readonly maxAgeMs: number;
   readonly staleIfErrorMs: number;
   readonly negativeTtlMs: number;
   readonly timeoutMs: number;
-  /** Null stands for nil, and undefined for no fallback. */
+  /** Null means that the fallback is nil. Undefined means that there is no fallback. */
   readonly fallback: Encoded | null | undefined;
   readonly prefetch: boolean;
   /** Null unless it has `dim`. */

@@ -9,8 +9,8 @@ export const EDITED_WITHOUT_VERSION =
   "A table's function has changed but its version has not, so results of the old function are still served";
 
 /**
- * What a data folder remembers of the tables that were declared on it. A start, a reload and `warmfront check` all put
- * a module to `review`, so they agree on it.
+ * What a data folder remembers about the tables that were declared on it. Startup, a reload and `warmfront check` all
+ * call `review`, so they accept and reject the same modules.
  */
 export class TableHistory {
   private constructor(
@@ -23,8 +23,8 @@ export class TableHistory {
   }
 
   /**
-   * Throws if the stored data rules out these tables, and changes nothing. Returns the names of those to warn of with
-   * `EDITED_WITHOUT_VERSION`.
+   * Throws if these tables are incompatible with the stored data. Otherwise returns the names of the tables that need
+   * the `EDITED_WITHOUT_VERSION` warning. Changes nothing.
    */
   async review(specs: readonly TableSpec[], hasKeys: HasKeys): Promise<string[]> {
     await this.layouts.check(specs, hasKeys);

@@ -3,19 +3,20 @@ import type { Engine } from '../store/engine.js';
 import { HASH_SPACE, HashTable, NO_SLOT } from '../store/hash-table.js';
 import type { RecordId } from '../store/key.js';
 
-/** A step is cleared whole, so it is kept to a small part of memory. */
+/** A step evicts all its unwanted records at once, so it must cover only a small part of memory. */
 const MAX_RECORDS_PER_STEP = 1024;
 const MIN_STEPS_PER_LAP = 64;
-/** Each lap finds less, and costs as much as the first. */
+/** A lap is one pass over the index. Each lap frees less than the one before, but costs as much. */
 const MAX_LAPS = 64;
 
 /**
- * Makes room for the hot set at the cost of what merely happens to be in memory: records that the journal replayed, the
- * inputs of functions, and what clients have used only once. Left to itself, a policy would keep those for being newer.
+ * Makes room for the hot set by evicting records that only happen to be in memory: those replayed from the journal, the
+ * inputs of functions, and those that clients have used only once. The eviction policy alone would keep them, because
+ * they are newer.
  */
 export class Clearing {
   private readonly kept = new HashTable(1);
-  /** A hash, and `HASH_SPACE` more for each lap. */
+  /** The scan position: a hash, plus `HASH_SPACE` for each completed lap. */
   private position = 0;
 
   constructor(
@@ -23,7 +24,7 @@ export class Clearing {
     private readonly signal: AbortSignal,
   ) {}
 
-  /** Call first. That the journal has several edits of a record says nothing of its reads. */
+  /** Call first. Resets the use counts left by journal replay, since a record's edits say nothing about its reads. */
   async forgetReplayedUses(): Promise<void> {
     const { evictor } = this.engine.tiers.memory;
     while (this.position < HASH_SPACE) {
@@ -44,7 +45,7 @@ export class Clearing {
     this.kept.clear();
   }
 
-  /** Frees this much memory as far as one lap of the index allows, and returns how much is free. */
+  /** Evicts until `bytes` are free, for at most one lap of the index. Returns how many bytes are free. */
   async free(bytes: number): Promise<number> {
     const { engine } = this;
     const { reclaimer, residency } = engine;

@@ -1,12 +1,12 @@
 /*
- * The hot set in the data folder, hottest first. It names records and holds no values. Numbers are little-endian.
+ * The hot set file in the data folder. It lists keys, hottest first, and holds no values. Numbers are little-endian.
  *
  *     file     "WFH1"  entries:u32  block...
  *     block    length:u32  CRC-32:u32  entry...
  *     entry    (is a part << 7 | policy state):u8  bytes in memory:u32  key length:u16  table length:u16  key  table
  *
- * Only a part of a large collection has a table, since a client's key names its own. Each block has a checksum, so
- * what lies before any damage is still of use.
+ * Only a part of a large collection stores a table name, because a client's key determines its own table. Each block
+ * has a checksum, so the blocks before any damage are still usable.
  */
 import { open } from 'node:fs/promises';
 import { crc32 } from 'node:zlib';
@@ -29,7 +29,7 @@ export interface HotEntry {
   readonly key: Key;
   readonly policyState: number;
   readonly bytes: number;
-  /** Null for a client's key. */
+  /** For a part of a large collection, the name of its table. Null for a client's key. */
   readonly partTable: string | null;
 }
 
@@ -39,7 +39,7 @@ interface Level {
   readonly blocks: { bytes: Buffer; entries: number }[];
 }
 
-/** Sorts entries by heat as they come. Past its limit, the coldest are left out. */
+/** Builds the file, bucketing entries by heat as they are added. Beyond `maxBytes`, the coldest are dropped. */
 export class HotSetWriter {
   private readonly levels: (Level | undefined)[] = [];
   private bytes = HEADER_BYTES;
@@ -100,7 +100,7 @@ export class HotSetWriter {
 export class HotSetFile {
   /** How many entries it had when it was written. */
   readonly size: number;
-  /** Whether it ends in something other than a sound block. */
+  /** Whether the file has bytes after its last valid block. */
   readonly isDamaged: boolean;
   private readonly region: Region;
   private readonly blocks: [start: number, end: number][] = [];

@@ -6,7 +6,7 @@ import { TRANSIENT } from '../store/record-header.js';
 import type { ReadRates } from './read-rates.js';
 
 export const MAX_HEAT = 15;
-/** A policy spends an entry's uses to give it a place in the main queue. */
+/** The heat added for being in the main queue, because a policy spends an entry's use count to promote it there. */
 const MAIN_QUEUE_HEAT = 2;
 const MAX_POLICY_HEAT = USES_MASK + MAIN_QUEUE_HEAT;
 
@@ -17,8 +17,8 @@ export interface HotSetPage {
 }
 
 /**
- * The records that the eviction policy keeps in memory, each with a heat from 0 to `MAX_HEAT`. The policy counts only a
- * few uses, so the sample of reads tells the hottest apart.
+ * The records that the eviction policy keeps in memory, each with a heat from 0 to `MAX_HEAT`. The policy's use count
+ * stops at a small number, so sampled read rates rank the hottest records.
  */
 export class HotSet {
   private readonly key = new Span();
@@ -39,7 +39,7 @@ export class HotSet {
     });
   }
 
-  /** Keys that are read often and are not in memory just now: dropped, expired, or yet to earn a place. They are located. */
+  /** Yields, located, the keys that are read often but are not in memory now: dropped, expired or not yet admitted. */
   *absentees(): Generator<[key: Key, heat: number]> {
     const { keyspace } = this.engine;
     for (const { key: name } of this.rates.hottest()) {
@@ -49,7 +49,10 @@ export class HotSet {
     }
   }
 
-  /** Clients' keys, in no order of heat. As with `SCAN`, one that stays from the first page to the last is in one of them. */
+  /**
+   * One page of clients' keys, not sorted by heat. As with `SCAN`, a key that stays in memory for the whole scan
+   * appears in some page.
+   */
   page(cursor: number, count: number): HotSetPage {
     const { index, records } = this.engine.tiers.memory;
     const to = index.advance(cursor, CLIENT_KEYS.to, count);

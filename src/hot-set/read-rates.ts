@@ -6,20 +6,23 @@ import { hashKey } from '../store/key.js';
 
 export const MAX_RATED_KEYS = 1024;
 const HALF_LIFE_MS = 5000;
-/** The sample is thinned to stay under this, so its cost does not grow with the traffic. */
+/** The sampling rate is lowered to keep the sample under this size, so its cost does not grow with traffic. */
 const MAX_SAMPLES = 16_384;
-/** A sample that was thinned in a burst takes a half-life for each doubling to fill again. */
+/** Limits the stride because, after a burst, each doubling of the stride takes one half-life to undo. */
 const MAX_STRIDE = 4096;
 
 export interface ReadRate {
-  /** One character for each byte. */
+  /** Byte text (one character per byte). */
   readonly key: string;
   readonly readsPerSecond: number;
 }
 
 /**
- * Estimates the reads a second of the most read keys, from a sample of the reads. A key's recent reads are its count
- * in the sketch times the stride, so halving the counts pays for a stride twice as long, and halving either forgets.
+ * Estimates the reads per second of the most read keys, by counting about one read in every `stride` in a sketch.
+ *
+ * A key's recent reads are its count times the stride. When the sample is full, the counts are halved and the stride is
+ * doubled, which leaves the estimates unchanged. Once per half-life, either the counts or the stride is halved, which
+ * makes old reads decay.
  */
 export class ReadRates {
   private stride = 1;
@@ -29,15 +32,15 @@ export class ReadRates {
   /** A key needs a higher count than this to have its name kept. */
   private floor = 0;
   private halvedAt = performance.now();
-  /** The time before that, weighted as its reads are. */
+  /** The time before `halvedAt`, decayed by the same factor as the reads made during it. */
   private earlierMs = 0;
 
   constructor(private readonly seed: HashSeed) {}
 
-  /** Call for each command that reads, and `add` its keys if it is in the sample. */
+  /** Call for each command that reads. If this returns true, pass the command's keys to `add`. */
   samples(): boolean {
     if (--this.untilSample > 0) return false;
-    // Gaps of one length would fall in step with a loop over some keys.
+    // The gap is random, because a fixed gap could fall in step with a client that loops over some keys.
     this.untilSample = 1 + Math.floor(Math.random() * (2 * this.stride - 1));
     return true;
   }
@@ -51,7 +54,7 @@ export class ReadRates {
     this.stride *= 2;
   }
 
-  /** How often the key is in the sample: a measure of its reads beside those of other keys. */
+  /** How often the key is in the sample. Useful only for comparing it with other keys. */
   count(hash: number): number {
     return this.sketch.count(hash);
   }

@@ -1,8 +1,10 @@
 /*
- * Brings a hot set back, hottest first, in two passes: what the disk or the pool has, and then what a table's function
- * must make or check. So a slow origin holds up nothing else. Room is set aside in the first pass for the second.
+ * Restores a saved hot set to memory, hottest first, in two passes. The first fetches records from the disk or the
+ * pool. The second handles results that a table's function must make or check, so a slow origin delays no other
+ * records. The first pass reserves memory for the second.
  *
- * Each record goes behind those before it, with the standing that it had, and the set is cut off where memory is full.
+ * Each record gets its saved policy state back, and ranks as colder than the records restored before it. The restore
+ * stops when memory is full.
  */
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { concurrently } from '../features/background/concurrently.js';
@@ -20,7 +22,7 @@ import type { HotEntry, HotSetFile } from './hot-set-file.js';
 import { policyHeatOf } from './hot-set.js';
 
 const MAX_BATCH_KEYS = 256;
-/** Of `maxmemory`. A batch is pinned until all of it has come. */
+/** The largest batch, as a share of `maxmemory`. A batch stays pinned until all its records have arrived. */
 const BATCH_SHARE = 1 / 64;
 const MAX_RESTORING_CALLS = 32;
 
@@ -54,7 +56,7 @@ export class Restorer {
       let roomBytes = (await this.clearing.free(reservedBytes + bytesOf(batch))) - reservedBytes;
       const fitting = batch.filter((entry) => (roomBytes -= bytesOf([entry])) >= 0);
       await this.fetch(fitting).catch((error: unknown) => {
-        // Whoever reads that record will be told.
+        // Ignore an unreadable record. A client that reads it will get the error.
         if (!(error instanceof ReadError)) throw error;
       });
       reservedBytes += bytesOf(
@@ -70,12 +72,12 @@ export class Restorer {
     const { engine, features, clearing } = this;
     let lastGrowthBytes = 0;
     for await (const batch of batches) {
-      // What is made on the way to a result takes room too.
+      // Intermediate results take memory too, so free twice what the last batch used.
       const freeBytes = await clearing.free(2 * lastGrowthBytes);
       await concurrently(batch, MAX_RESTORING_CALLS, this.signal, async (entry) => {
         await features.renew(entry.key.latin1(), { usesInputs: false });
         if (clearing.keeps(engine.keyspace.locate(entry.key).hash) || !this.keep(entry)) return;
-        // It came late, but is no colder for that.
+        // Promote the record, so that being restored in the second pass does not make it rank as colder.
         if (policyHeatOf(entry.policyState) > 0) engine.keyspace.warm(entry.key);
       });
       lastGrowthBytes = freeBytes - engine.reclaimer.freeBytes;
@@ -103,7 +105,7 @@ export class Restorer {
           const key = this.locate(entry);
           if (key === null) continue;
           if (pool === null) claim.requireRecord(key, true);
-          // A key that changed while it was fetched is not fetched again, or the batch might never end.
+          // If a key changed during its fetch, do not retry the fetch: the batch might never finish.
           else if (pool.nearCache.isOn)
             pool.nearCache.require(
               (reading ??= new Reading(claim)),
@@ -118,7 +120,7 @@ export class Restorer {
     );
   }
 
-  /** Returns false if memory does not have it. */
+  /** Gives the entry's record its saved policy state. Returns false if the record is not in memory or cannot stay. */
   private keep(entry: HotEntry): boolean {
     const { keyspace, residency } = this.engine;
     const key = this.locate(entry);

@@ -12,7 +12,7 @@ import { scatteredSlices } from './slices.js';
 
 /** About a millisecond's work. */
 const RECORDS_PER_TURN = 2048;
-/** The file must not take the last room from the journal, even for a moment. */
+/** Disk space to leave free, so that the file never takes the space the journal needs, even briefly. */
 const SPARE_DISK_BYTES = 16 * 1024 * 1024;
 
 /** Writes the hot set while clients are served, and returns how many records it names. */

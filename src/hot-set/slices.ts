@@ -1,12 +1,16 @@
 import { type HashRange, ORPHAN_KEYS } from '../store/key.js';
 
 const RECORDS_PER_SLICE = 64;
-/** A step of this part of the way round lands far from the last few. An odd one meets every slice. */
+/**
+ * Stepping by this share of the slices lands far from the last few visited. The step is made odd so that it visits
+ * every slice.
+ */
 const GOLDEN_SECTION = 0.618;
 
 /**
- * Cuts the hashes of clients' keys and of parts into slices of a few records, in a scattered order. Keys that entered
- * an index in the order of their hashes would pile up at the start of each shard, and each would search the pile.
+ * Splits the hash range of clients' keys and of parts into slices of a few records, and yields them in scattered order.
+ * If keys were restored in hash order, they would cluster at the start of each index shard, and every insert would have
+ * to probe through the cluster.
  */
 export function* scatteredSlices(records: number): Generator<HashRange> {
   const count = 2 ** Math.ceil(Math.log2(Math.max(records / RECORDS_PER_SLICE, 1)));

@@ -11,14 +11,14 @@ import type { HotSet } from './hot-set.js';
 import { Restorer } from './restorer.js';
 import { saveHotSet } from './save.js';
 
-/** A large set is saved less often than the setting says, so that saving takes no more than this part of the time. */
+/** Saving may take at most this share of the time, so a large set is saved less often than `hot-set-interval`. */
 const MAX_SAVING_SHARE = 0.02;
 
-/** Remembers the hot set while the server runs, and brings it back at the next start. */
+/** Saves the hot set while the server runs, and restores it at the next start. */
 export class WarmStart {
   /** `none` if there was no hot set to bring back. */
   status: 'none' | 'restoring' | 'done' | 'failed' = 'none';
-  /** How many records the file named at the start, and how many the latest one does. */
+  /** How many records the file listed at startup. `savedRecords` is the same count for the latest save. */
   foundRecords = 0;
   savedRecords = 0;
   savedAt = 0;
@@ -48,13 +48,13 @@ export class WarmStart {
     return this.restorer.restored;
   }
 
-  /** Whether the hot set is back, or is no longer waited for. Once true, it stays so. */
+  /** False only while the restore is running and `warm-timeout` has not passed. Once true, it stays true. */
   get isWarm(): boolean {
     const limitMs = this.engine.tiers.settings['warm-timeout'] * 1000;
     return this.status !== 'restoring' || (this.isOverdue ||= performance.now() - this.startedAt >= limitMs);
   }
 
-  /** Call before the server listens. It never rejects, since the file holds nothing but warmth. */
+  /** Reads the file. Call before the server listens. It never rejects, because a bad file only means a cold start. */
   async read(): Promise<void> {
     const { path, log } = this;
     if (!this.engine.tiers.settings['warm-start']) return;
@@ -69,7 +69,7 @@ export class WarmStart {
     }
   }
 
-  /** Call once it listens. */
+  /** Starts the restore. Call once the server is listening. */
   start(): void {
     this.lastSave.endedAt = this.startedAt = performance.now();
     if (this.file !== null && this.status === 'restoring') void this.restore(this.file);
@@ -97,7 +97,7 @@ export class WarmStart {
     });
   }
 
-  /** Until all of the set is back, the file knows more than memory does. */
+  /** False during a restore, because the file then holds more of the hot set than memory does. */
   private get isWorthSaving(): boolean {
     const isOn = this.engine.tiers.settings['warm-start'];
     return isOn && this.status !== 'restoring' && this.activity !== this.lastSave.activity;

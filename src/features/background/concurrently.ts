@@ -1,8 +1,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 
 /**
- * For background work: starts `work` on each item in order, with no more than `limit` under way, until the signal says
- * to stop. Clients have a turn before a place is given to the next item. `work` must not reject.
+ * Runs background `work` on each item in order, at most `limit` at a time, until `signal` aborts. Yields to the event
+ * loop after each item, so that clients are still served. `work` must not reject.
  */
 export async function concurrently<Item>(
   items: Iterable<Item>,

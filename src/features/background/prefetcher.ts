@@ -1,20 +1,31 @@
+/*
+ * Prefetch. When reads of a table start to miss in a burst, the table's other records are likely to be read soon, so
+ * they are brought into memory in advance. Each prefetched record is called a guess.
+ *
+ * Guesses can be wrong, so they are paid for from a budget, `allowance`. The budget starts at `GRANT` guesses, and each
+ * guess that a client then reads adds `REWARD`. An empty budget is refilled only after a pause, which grows while few
+ * guesses are read.
+ */
 import type { Engine } from '../../store/engine.js';
 import { CLIENT_KEYS, Key } from '../../store/key.js';
 import type { Table } from '../../store/tables.js';
 import type { Catalog } from '../catalog.js';
 import type { DeclaredTable } from '../declared-table.js';
 
-/** A table is in a burst from this many misses, each of which counts for a fifth less with every tick. */
+/** A burst is at least this many recent misses. The count of misses decays by a fifth on every tick. */
 const BURST_MISSES = 8;
 const MISS_DECAY = 0.8;
 const KEYS_PER_STEP = 1024;
-/** One round looks at no more of the keyspace than this many steps. */
+/** The most steps through the keyspace in one round. */
 const STEPS_PER_ROUND = 64;
 const GUESSES_AT_ONCE = 64;
-/** It may make this many guesses on trust, and each that is then read earns it more. */
+/** The initial budget of guesses. Each guess that a client then reads adds `REWARD` to the budget. */
 const GRANT = 1024;
 const REWARD = 4;
-/** A look at a ready record costs this part of a guess, or misses that it cannot cure would keep it walking. */
+/**
+ * The budget charged for a record that was already in memory and current. If this were free, misses that prefetch
+ * cannot prevent would keep it scanning forever.
+ */
 const IDLE_LOOK_COST = 1 / 16;
 const MAX_OPEN_GUESSES = 65_536;
 const WELL_USED_SHARE = 0.25;
@@ -24,8 +35,8 @@ const MAX_PAUSE_MS = 300_000;
 const MEMORY_SHARE = 0.5;
 
 /**
- * When a table's reads start to miss, readies its other records. Their entities are found by walking the keys of the
- * table itself, or for a derived table those of its first raw input.
+ * Prefetches one table. It finds entities by scanning the table's own keys. For a derived table with no `keys`
+ * function, it scans the first input table instead, recursively.
  */
 export class Prefetcher {
   private readonly guesses = new Set<number>();
@@ -38,7 +49,7 @@ export class Prefetcher {
   private position = CLIENT_KEYS.from;
   private isRunning = false;
 
-  /** `ready` brings a key's current record into memory, says whether that took any work, and never rejects. */
+  /** `ready` brings a key's current record into memory, returns whether that took any work, and never rejects. */
   constructor(
     private readonly table: DeclaredTable,
     private readonly engine: Engine,
@@ -62,13 +73,13 @@ export class Prefetcher {
     if (this.allowance <= 0 && now >= this.nextGrantAt) this.grant(now);
     if (this.room === 0) return;
     this.isRunning = true;
-    // It fails only with the disk, which is reported where it is written to.
+    // A round fails only if the disk does, and the code that writes to the disk reports that.
     void this.round()
       .catch(() => undefined)
       .finally(() => (this.isRunning = false));
   }
 
-  /** How many guesses it may start now, by its allowance and by the memory that their records would take. */
+  /** How many guesses may start now, limited by the budget and by the memory that their records would take. */
   private get room(): number {
     const { table, engine } = this;
     const tables = [table, ...table.upstream].map(({ stored }) => stored);
@@ -116,7 +127,7 @@ export class Prefetcher {
   }
 }
 
-/** How many more records, one of each table and of its mean size, fit in this much memory. */
+/** How many more entities fit within `limitBytes`, if each adds one average-sized record to every table. */
 function countFitting(tables: readonly Table[], limitBytes: number): number {
   let freeBytes = limitBytes;
   let eachBytes = 1;

@@ -3,13 +3,16 @@ import type { Key } from '../../store/key.js';
 import type { DeclaredTable } from '../declared-table.js';
 
 const MAX_REFRESHES = 1024;
-/** Timers, collections and a busy event loop add about this much to any function's time. */
+/** Timers, garbage collection and a busy event loop add about this much to any function's time. */
 const MIN_COST_MS = 10;
-/** A read this many costs before the end always refreshes, and each further `SPREAD` makes that e times less likely. */
+/**
+ * In multiples of the result's cost (the time to make it). A read within `CERTAIN_LEAD` of expiry always starts a
+ * refresh. Each further `SPREAD` from expiry divides the probability by e.
+ */
 const CERTAIN_LEAD = 2;
 const SPREAD = 2;
 
-/** Makes results anew behind the reads that are answered with the old ones. */
+/** Refreshes results in the background, while reads are still answered with the old ones. */
 export class Refresher {
   private readonly underWay = new Set<string>();
 
@@ -20,8 +23,9 @@ export class Refresher {
   ) {}
 
   /**
-   * Call on each read of a fresh result that will run out. The nearer the end and the dearer the result, the likelier
-   * a refresh, so the popular ones never run out and do not all renew together: XFetch, after Vattani and others (2015).
+   * Call on each read of a fresh result that will expire. Starts an early refresh at random, with a probability that
+   * rises as expiry nears and with the result's cost. Popular results therefore never expire, and are not all refreshed
+   * at once. This is XFetch (Vattani and others, 2015).
    */
   consider(key: Key, table: DeclaredTable, validUntil: number): void {
     const leftMs = validUntil - this.now();

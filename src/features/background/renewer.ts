@@ -19,20 +19,20 @@ export class Renewer {
     private readonly catalog: () => Catalog,
   ) {}
 
-  /** Brings a key's current record into memory, and says whether that took any work. */
+  /** Brings a key's current record into memory. Returns whether that took any work, and never rejects. */
   renew(name: string, manner: Manner = {}): Promise<boolean> {
-    // The next read meets the same fault, and has someone to tell.
+    // The error can be ignored: the next client read will hit it too, and report it.
     return this.renewOrThrow(name, manner).catch(() => false);
   }
 
-  /** `renew` behind a read that was answered with the old result. */
+  /** Like `renew`, but counted as a refresh. Used after a read was answered with the old result. */
   async refresh(name: string, leadMs: number): Promise<void> {
     const table = this.catalog().of(Key.named(name));
     if (table !== undefined) table.production.refreshes++;
     await this.renew(name, { leadMs });
   }
 
-  /** Rejects with what a reader would be told. */
+  /** Like `renew`, but rejects with the error that a client's read would get. */
   async renewOrThrow(name: string, manner: Manner): Promise<boolean> {
     const { engine } = this;
     const { keyspace } = engine;

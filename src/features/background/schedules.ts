@@ -8,18 +8,18 @@ import { messageOf } from '../result.js';
 import type { ScheduleSpec } from '../spec.js';
 import { concurrently } from './concurrently.js';
 
-/** Timers follow neither a change of the clock nor a suspended machine, so a long wait is made of short ones. */
+/** Timers ignore clock changes and time spent suspended, so a long wait is split into short ones. */
 const MAX_SLEEP_MS = 10_000;
-/** A result must outlast the next run and not just its start. */
+/** A result must stay valid until the next run ends, not just until it starts, so look two runs ahead. */
 const RUNS_AHEAD = 2;
 
-/** Makes a key's result anew unless it will be good for `leadMs` more, and rejects with what went wrong. */
+/** Computes or loads a key again, unless its result stays valid for another `leadMs`. Rejects on failure. */
 export type Produce = (table: DeclaredTable, name: string, leadMs: number) => Promise<unknown>;
 
-/** Runs the tables' schedules: each once when it is declared, and then at its times. */
+/** Runs each table's schedule: once when the table is declared, and then at the scheduled times. */
 export class Schedules {
   private stopping = new AbortController();
-  /** By table. One that a reload has stopped stays until its calls have ended, and its successor waits for that. */
+  /** Each table's loop. A loop stopped by a reload stays here until its calls end, and the new loop waits for it. */
   private readonly loops = new Map<string, Promise<void>>();
 
   constructor(
@@ -48,7 +48,7 @@ export class Schedules {
     this.stopping.abort();
   }
 
-  /** A time that comes during a run is passed over. */
+  /** Runs one schedule until aborted. A scheduled time that falls during a run is skipped. */
   private async follow(table: DeclaredTable, schedule: ScheduleSpec, signal: AbortSignal): Promise<void> {
     for (let dueAt = Date.now(); !signal.aborted;) {
       const waitMs = dueAt - Date.now();
@@ -72,7 +72,7 @@ export class Schedules {
     const fail = (error: unknown, place = ''): void => {
       errors++;
       table.production.scheduleErrors++;
-      // The log holds no keys.
+      // Strip the start of the message, which names the key: keys must not appear in the log.
       cause ??= place + messageOf(error).replace(/^ERR table .*?': /s, '');
     };
     let entities: readonly string[] = [];

@@ -9,11 +9,11 @@ import type { Provenance } from '../shelf/stamp.js';
 import type { Node } from './graph.js';
 
 /**
- * Runs the functions of a graph whose inputs were all read at one instant, so a result never mixes two states of an
- * input. All who need the same key from the same inputs share one call.
+ * Runs the `compute` functions of a dependency graph. All the graph's inputs were read at one instant, so a result
+ * never mixes two states of an input. Readers that need the same key from the same inputs share one call.
  */
 export class Computer {
-  /** By signature and key. */
+  /** The computations in progress, by signature and key. */
   private readonly running = new Map<string, Promise<Outcome>>();
 
   constructor(

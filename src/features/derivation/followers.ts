@@ -9,15 +9,16 @@ import { batchKey } from '../windows/batches.js';
 import { Graph } from './graph.js';
 
 const MAX_ENTRIES = 250_000;
-/** Added to a derived key's hash, it stands for the next change of its stored result, as if that were an input. */
+/** A derived key's hash plus this offset is a pseudo-input, which changes whenever the key's cached result does. */
 const COMPUTE = 2 ** 32;
 
 /**
- * A derived key changes when an input does, though nothing is computed. Clients that track or watch it must hear
- * of that, so this remembers, by each input's hash, the derived keys that such clients have read.
+ * Notifies clients that track or `WATCH` a derived key. The key's value changes whenever an input does, even though
+ * nothing is computed or written then. So this class maps each input's hash to the derived keys that such clients have
+ * read.
  */
 export class Followers {
-  /** They hear of every change that a client can see. */
+  /** These observers are notified of every change that a client can see. */
   readonly observers: KeyObserver[] = [];
   private readonly byInput = new Map<number, Set<string>>();
   private entries = 0;
@@ -27,16 +28,19 @@ export class Followers {
     private readonly catalog: () => Catalog,
   ) {}
 
-  /** From now on, a change to an input of this located, derived key is told as a change to the key. */
+  /** From now on, reports a change to any input of this located, derived key as a change to the key itself. */
   follow(reading: Reading, key: Key, table: DeclaredTable): void {
     const name = key.latin1();
     const inputHashes = this.keysBelow(name, table).map(({ hash }) => hash);
     this.add(name, inputHashes);
-    // Its next result may differ from the one just read, though no input changes.
+    // The key's next result may differ from the one just read even if no input changes.
     if (!table.isSteady || reading.maxAgeMs) this.add(name, [key.hash + COMPUTE]);
   }
 
-  /** Removes the expired inputs of a key, so that its followers hear of them. Says whether all were at hand. */
+  /**
+   * Removes a key's expired inputs, so that their expiry is reported as a change to the key. Returns false if some
+   * inputs are not resident yet.
+   */
   noticeExpiries(claim: Claim, name: string): boolean {
     const { keyspace } = this;
     const table = this.catalog().of(Key.named(name));
@@ -69,7 +73,7 @@ export class Followers {
     for (const observer of this.observers) observer.flushed();
   }
 
-  /** Tells them that each derived key which they follow has. */
+  /** Tells the observers that every followed key has changed. */
   changeFollowed(): void {
     for (const hash of this.byInput.keys()) this.changed(hash);
   }
@@ -83,7 +87,10 @@ export class Followers {
     }
   }
 
-  /** Located. Derived keys are among them, since one may hold a record from before its table had a function. */
+  /**
+   * Every key that this key depends on, located. Intermediate derived keys are included, because one may hold a raw
+   * record from before its table had a function.
+   */
   private keysBelow(name: string, table: DeclaredTable): Key[] {
     const graph = new Graph(this.catalog(), name, table);
     return [graph.root, ...graph.expand()]

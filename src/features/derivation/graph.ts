@@ -5,25 +5,26 @@ import type { DeclaredTable } from '../declared-table.js';
 import { type Eventual, messageOf, type Outcome, type Result, tableError } from '../result.js';
 import { MAX_FAN_IN } from '../spec.js';
 
-/** The keys that one read may depend on, at any depth. */
+/** The most keys that one read may depend on, at any depth. */
 const MAX_NODES = 16_384;
 
-/** One key in the making of a result. */
+/** One key in the dependency graph of a result. */
 export class Node {
   readonly key: Key;
-  /** Null until it has been looked at, and false while something that it needs is on its way. */
+  /** Null until the resolver visits the node, and false while data that the node needs is being fetched. */
   isGathered: boolean | null = null;
   /** Null while it has yet to be computed. */
   outcome: Eventual<Outcome> | null = null;
   inputs: readonly Node[] = [];
   signature = 0;
+  /** The hashes of the raw and loaded keys that this key depends on, at any depth. */
   leaves: readonly number[] = [];
   /** Whether the same result has probably been made before, and was not kept. */
   wasDropped = false;
-  /** What its dependants use if it fails. */
+  /** The stale value or fallback that dependent nodes use if this node fails. */
   standIn: Result | null = null;
 
-  /** `name` is the key, with one character for each byte. */
+  /** `name` is the key as byte text (one character per byte). */
   constructor(
     readonly name: string,
     readonly table: DeclaredTable,
@@ -32,7 +33,7 @@ export class Node {
   }
 }
 
-/** The keys behind one read. Each is in it once, so the shared input of a diamond is computed once. */
+/** The dependency graph of one read. Each key has one node, so an input shared by several keys is computed once. */
 export class Graph {
   readonly root: Node;
   private readonly nodes = new Map<string, Node>();

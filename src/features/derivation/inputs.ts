@@ -1,4 +1,4 @@
-/* Where the records that clients write are read from: this server's store, or its pool. */
+/* Reads the records that clients write, which are the inputs of functions, from the local store or from the pool. */
 import type { Span } from '../../bytes/span.js';
 import { fetchName } from '../../pool/near/fetch.js';
 import { Lookup } from '../../pool/near/near-cache.js';
@@ -16,13 +16,13 @@ import { digestOf, failureOf, type Found, type Outcome, type Result, STORED, WAI
 import { NOTHING, type Shelf } from '../shelf/shelf.js';
 
 export interface Inputs {
-  /** What a located key holds. It is `STORED` also if the keyspace rightly has nothing. */
+  /** Finds a located key's value. Also returns `STORED` if the key does not exist and the keyspace reflects that. */
   find(reading: Reading, key: Key): Found;
-  /** The same for a resident key of an origin, or null unless a client has written it. */
+  /** Like `find`, for a resident key of an origin table. Returns null unless a client wrote the key's value. */
   findWritten(reading: Reading, key: Key): Found | null;
-  /** A copy of what `find` said is stored. */
+  /** Copies the value of a key for which `find` returned `STORED`. `isUse` counts the read as a use for eviction. */
   read(key: Key, isUse: boolean): Result;
-  /** Removes what clients have written to a key, if that is kept outside this server's keyspace. */
+  /** Deletes a client-written value that is stored outside this server's keyspace, that is, on a backend. */
   discard(key: Key): Promise<unknown>;
 }
 
@@ -51,7 +51,10 @@ export class StoreInputs implements Inputs {
   }
 }
 
-/** Backends keep no versions, so a value is its own signature, and one that is fetched again recomputes nothing. */
+/**
+ * Reads inputs from the pool. Backends keep no versions, so a value's signature is a digest of its bytes. Fetching an
+ * unchanged value again therefore causes no recomputation.
+ */
 export class PoolInputs implements Inputs {
   constructor(
     private readonly keyspace: Keyspace,
@@ -63,13 +66,13 @@ export class PoolInputs implements Inputs {
     const { nearCache } = this.pool;
     const asked = reading.recall(`read ${key.latin1()}`);
     if (asked !== undefined) return asked;
-    // A key that changed while it was fetched is not fetched again, or it might never be had.
+    // If the key changed during its fetch, do not retry the fetch: a busy key might never be read.
     const shape = reading.claim.joined(fetchName(key.latin1())) === undefined ? 'either' : null;
     const lookup = nearCache.isOn ? nearCache.require(reading, key, shape) : Lookup.Miss;
     return lookup === Lookup.Ready ? STORED : lookup === Lookup.Waiting ? WAITING : this.ask(reading, key);
   }
 
-  /** A near copy would take the place of the loaded record, so the owner is asked each time. */
+  /** Always asks the key's backend, because a near-cache copy would replace the loaded record. */
   findWritten(reading: Reading, key: Key): Found | null {
     const found = reading.recall(`read ${key.latin1()}`) ?? this.ask(reading, key);
     return found === NOTHING ? null : found;
@@ -101,14 +104,14 @@ export class PoolInputs implements Inputs {
         ),
       )
       .catch(failureOf);
-    // A pipeline waits for all its owners at once, so that what they lack is loaded in one batch.
+    // `isQuick` makes a pipeline wait for all its backend reads together, so the missing keys load in one batch.
     return reading.await(`read ${key.latin1()}`, NaN, work, {
       isQuick: true,
       isOvertaken: this.shelf.writes.watch(located.hash),
     });
   }
 
-  /** What a near copy of it would give. */
+  /** Converts a vector to the form that reading it from the near cache would give. */
   private asRead(key: Span, value: Encoded | null): Encoded | null {
     const space = this.keyspace.tables.declaredFor(key)?.rules?.vector;
     return space && value?.kind === Kind.String ? { ...value, bytes: space.asRead(value.bytes) } : value;

@@ -1,12 +1,16 @@
 /*
- * Finds the current value of a key of a table that has a function, in up to three steps:
+ * Finds the current value of a key whose table has a function, reading and computing as little as possible.
  *
- *  1. If the stored result's leaves have not changed, which is known without reading them, it is the answer.
- *  2. Otherwise its inputs are gathered, downward, as far as to results that pass the first step. That gives the
- *     signature that a result of them would have. If the stored one has it, it is the answer after all.
- *  3. Otherwise the functions run, upward, on the nodes whose signatures differ.
+ * A cached result carries a stamp (see stamp.ts). The stamp lists the result's leaves, which are the raw and loaded
+ * keys that it depends on. It also holds a signature, which is a digest of the signatures of the direct inputs. A
+ * derived key is resolved in up to three steps:
  *
- * Every step waits by the reader's claim, and is simply taken again afterwards.
+ *  1. If no leaf has changed, the cached result is the answer. The input watch can tell without reading the leaves.
+ *  2. Otherwise, gather the inputs recursively, stopping at cached results that pass step 1. This gives the signature
+ *     that a new result would have. If the cached result has the same signature, it is still the answer.
+ *  3. Otherwise, run the functions from the leaves up, only for the nodes whose signatures differ.
+ *
+ * A step that must wait does so through the reader's claim. When the claim calls back, the step is simply run again.
  */
 import { ByteBuilder } from '../../bytes/byte-builder.js';
 import { ReplyError } from '../../resp/reply-error.js';
@@ -59,7 +63,7 @@ export class Resolver {
     this.shelf = parts.shelf;
   }
 
-  /** The key is located and resident, and stays located. */
+  /** The key must be located and resident. It is still located when this returns. */
   find(reading: Reading, key: Key, table: DeclaredTable): Found {
     const found = table.isDerived
       ? this.findDerived(reading, key, table)
@@ -105,7 +109,7 @@ export class Resolver {
     return same ?? reading.await(work, root.signature, this.parts.computer.evaluate(root));
   }
 
-  /** Whether a stored result answers as it is, because it is fresh or because the reader takes a stale one. */
+  /** Whether the cached result can be served: it is fresh, or the reader accepts it stale. May start a refresh. */
   private serves(reading: Reading, key: Key, table: DeclaredTable, stamp: Stamp): boolean {
     const { refresher } = this.parts;
     if (this.shelf.isFresh(stamp, table, reading.leadMs)) {
@@ -119,7 +123,10 @@ export class Resolver {
     return true;
   }
 
-  /** Null while something is on its way. What is here already is then pinned, so that all of it comes together. */
+  /**
+   * Gathers the key's dependency graph and returns its root, or null while some input is being fetched. In that case a
+   * second pass pins the inputs that are already resident, so that they are still there when the rest arrive.
+   */
   private gatherAll(reading: Reading, name: string, table: DeclaredTable): Node | null {
     const { claim } = reading;
     const { pinsResident } = claim;
@@ -204,7 +211,7 @@ export class Resolver {
     if (stamp) table.cost.noteRead(!isCurrent);
     if (isCurrent) {
       stamp.renew(shelf.check(node.leaves));
-      // The root's use is its reader's, who counts whether it came from disk.
+      // The reading command records the use of the root itself, because it also counts whether it came from disk.
       settle(node, shelf.read(key, node !== graph.root && reading.usesInputs));
     } else if (horizon <= absentUntil) {
       settle(node, { value: null, signature: node.signature, validUntil: absentUntil });

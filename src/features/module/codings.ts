@@ -1,4 +1,4 @@
-/* The options that say in what form a table stores its values. */
+/* Parses the options that control how a table's values are stored: vector packing, projection and compression. */
 import { readFileSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { decodeNpy } from '../../input/npy-matrix.js';
@@ -10,7 +10,7 @@ import type { ValueType } from '../codec.js';
 import { at, expected } from './faults.js';
 import { countUpTo, oneOf } from './values.js';
 
-/** Each write multiplies by the whole matrix, on the thread that serves every client. */
+/** Limited because each write multiplies a vector by the whole matrix, on the main thread. */
 const MAX_PROJECTION_BYTES = 64 * 1024 * 1024;
 
 export const CODING_READERS = {
@@ -22,7 +22,7 @@ export const CODING_READERS = {
   },
   compress: (value: unknown): 'lz4' => {
     const method = oneOf(['lz4'])(value);
-    // A platform that lacks it is told so now, and not at the first large write.
+    // If this platform lacks LZ4, fail now rather than at the first large write.
     loadLz4();
     return method;
   },

@@ -1,7 +1,7 @@
 /*
- * Runs a module so that a second run sees every edit. Node never forgets an ES module, and jiti hands Node any
- * file that needs no compiling, so the user's own files are all forced through the compiler. Packages are left to
- * Node, and load once.
+ * Evaluates a tables module so that a reload sees every edit. Node caches ES modules forever, and jiti passes Node any
+ * file that needs no compiling. So all of the user's own files are forced through jiti's compiler. Packages are left to
+ * Node, and load only once.
  */
 import { existsSync, realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
@@ -26,7 +26,7 @@ const nodeCache = createRequire(import.meta.url).cache;
 export async function evaluate(path: string): Promise<Exports> {
   if (!SCRIPT.test(path)) throw new SourceError('a tables module is a .ts, .mjs or .js file');
   const source = readSource(path, 'the file');
-  // As in Node, imports are relative to where a link leads.
+  // As in Node, imports are resolved relative to the target of a symbolic link.
   const file = realpathSync(path);
   const { createJiti } = await import('jiti');
   const jiti = createJiti(file, {
@@ -41,7 +41,7 @@ export async function evaluate(path: string): Promise<Exports> {
   try {
     await run(jiti, source, file, modules);
   } finally {
-    // JSON, and what `require` brings in, went through Node's cache.
+    // JSON files and files loaded by `require` went into Node's cache. Remove them, so that a reload reads them again.
     for (const cached of Object.keys(nodeCache))
       if (!cachedBefore.has(cached) && !PACKAGE_FILE.test(cached)) Reflect.deleteProperty(nodeCache, cached);
   }
@@ -52,7 +52,10 @@ function run(jiti: Jiti, source: string, filename: string, cache: ModuleCache): 
   return jiti.evalModule(source, { filename, cache, async: true, forceTranspile: true });
 }
 
-/** jiti has no hook for imports, but it enters each module here, with that module's loader, before running it. */
+/**
+ * jiti has no hook for imports. But it adds each module to this cache before running it, so a `Proxy` on the cache can
+ * patch the module's loader in time.
+ */
 function newModuleCache(): ModuleCache {
   const modules: ModuleCache = new Proxy<ModuleCache>(
     {},
@@ -76,7 +79,10 @@ function compileOwnImports(jiti: Jiti, modules: ModuleCache): void {
   };
 }
 
-/** CommonJS has one object for both exports. No table is a function, so its `close` can be told from one. */
+/**
+ * In CommonJS, the tables and `close` share one exports object. A table is never a function, so a function named
+ * `close` cannot be mistaken for one.
+ */
 function exportsOf(exported: unknown): Exports {
   if (Object.prototype.toString.call(exported) !== '[object Object]')
     return { tables: exported, close: undefined };

@@ -1,19 +1,19 @@
-/* The words for what is wrong with a module. */
+/* Builds the error messages for an invalid tables module. */
 import { inspect } from 'node:util';
 
 const MAX_SHOWN_CHARACTERS = 64;
 
-/** A fault in a source file that was found before it ran. Its message needs nothing added. */
+/** A problem with a source file, found before the file ran. Its message is shown as it is. */
 export class SourceError extends Error {}
 
-/** For the module's author, so it shows more than the `messageOf` whose words reach clients. */
+/** Describes a thrown value to the module's author. It shows more than `messageOf`, whose text goes to clients. */
 export function detailOf(thrown: unknown): string {
   if (thrown instanceof AggregateError && thrown.message === '') return detailOf(thrown.errors[0]);
   if (thrown instanceof Error) return thrown.message;
   return typeof thrown === 'string' ? thrown : inspect(thrown, { depth: 0 });
 }
 
-/** Runs `work`, and says where in the module anything that it throws was found. */
+/** Runs `work`. If it throws, rethrows with `place`, a position in the module, in front of the message. */
 export function at<T>(place: string, work: () => T): T {
   let fault: string;
   try {
@@ -41,7 +41,7 @@ function describe(value: unknown): string {
   return Array.isArray(value) ? 'an array' : 'an object';
 }
 
-/** One line for whatever stopped `file` from running, with the place if that is known. */
+/** Describes in one line the error that stopped `file` from loading, with the line number if it is known. */
 export function describeThrown(thrown: unknown, file: string): string {
   if (thrown instanceof SourceError) return thrown.message;
   const message = detailOf(thrown).replace(/\nRequire stack:.*/s, '');

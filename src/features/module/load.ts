@@ -6,10 +6,10 @@ import { readTables } from './tables.js';
 import { within } from './within.js';
 
 const LOAD_TIMEOUT_MS = 30_000;
-/** How long the report of a fault waits for the `close` of the module that has it. */
+/** How long to wait for an invalid module's `close` before reporting the module's error. */
 const CLOSE_WAIT_MS = 2000;
 
-/** Runs the file afresh and checks its tables. Any fault is one error, whose message is fit to show as it is. */
+/** Evaluates the file again and validates its tables. On failure, throws one error whose message is ready to show. */
 export async function loadTablesModule(path: string, timeoutMs = LOAD_TIMEOUT_MS): Promise<TablesModule> {
   const file = resolve(path);
   const evaluation = evaluate(file).catch((error: unknown) => {
@@ -21,7 +21,7 @@ export async function loadTablesModule(path: string, timeoutMs = LOAD_TIMEOUT_MS
     return { tables: readTables(exports.tables, dirname(file)), close: closerOf(exports) };
   } catch (error) {
     fault = detailOf(error);
-    // Nobody else will hold this module, so what it opened is closed here, even if it ends its loading late.
+    // The caller never gets this module, so close it here, even if it finishes loading after the timeout.
     const closing = evaluation.then((exports) => closerOf(exports)());
     await within(Math.min(timeoutMs, CLOSE_WAIT_MS), closing, 'it did not close').catch(() => undefined);
   }

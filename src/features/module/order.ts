@@ -5,14 +5,17 @@ import { suggestion } from './suggest.js';
 
 const MAX_SHOWN_STEPS = 40;
 
-/** Keeps the declared order, but for moving inputs ahead. Throws if the graph is not one that can be served. */
+/**
+ * Sorts tables topologically: inputs come first, and the declared order is otherwise kept. Throws on a cycle, an
+ * unknown input or a chain that is too deep.
+ */
 export function inputsFirst(tables: readonly TableSpec[]): TableSpec[] {
   const byName = new Map(tables.map((table) => [table.name, table]));
   const depths = new Map<string, number>();
   const entered = new Set<TableSpec>();
   const ordered: TableSpec[] = [];
 
-  // The path is explicit, since a chain through every table would overflow the call stack.
+  // The search uses an explicit stack, because recursing along a chain of all the tables would overflow the call stack.
   const path: { table: TableSpec; nextInput: number }[] = [];
   const enter = (table: TableSpec): void => {
     if (depths.has(table.name)) return;

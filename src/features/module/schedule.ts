@@ -1,4 +1,4 @@
-/* From the option `schedule` to its spec. */
+/* Parses the `schedule` option into a `ScheduleSpec`. */
 import { createRequire } from 'node:module';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type * as Croner from 'croner';
@@ -38,7 +38,7 @@ function intervalTimes(value: unknown): ScheduleSpec['nextAfter'] {
 }
 
 function cronTimes(value: unknown, timezone: string): ScheduleSpec['nextAfter'] {
-  // The library would take text with a colon for one date.
+  // croner would treat a string with a colon as a single date.
   if (typeof value !== 'string' || value.includes(':'))
     throw expected("a cron expression such as '0 3 * * *'", value);
   const { Cron } = createRequire(import.meta.url)('croner') as typeof Croner;
@@ -57,7 +57,7 @@ function zoneName(value: unknown): string {
     if (typeof value === 'string')
       return new Intl.DateTimeFormat('en', { timeZone: value }).resolvedOptions().timeZone;
   } catch {
-    // Its message gives no example.
+    // Use the error below, which gives an example.
   }
   throw expected("a time zone such as 'Europe/Berlin'", value);
 }

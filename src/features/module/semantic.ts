@@ -1,4 +1,4 @@
-/* From the options of a semantic table to its spec. */
+/* Parses the options of a semantic table into a `SemanticSpec`. */
 import { crc32 } from 'node:zlib';
 import { DEFAULT_THRESHOLD, type SemanticSpec } from '../semantic/spec.js';
 import { CODING_READERS } from './codings.js';
@@ -6,7 +6,10 @@ import { at, expected } from './faults.js';
 import * as values from './values.js';
 
 const OWN_OPTIONS = ['dim', 'threshold', 'embed'];
-/** A semantic table's records are written by clients or for texts, and never made or renewed for an entity. */
+/**
+ * Options that a semantic table refuses. Its records are written by clients or loaded for a text, and are never
+ * computed or refreshed for an entity.
+ */
 const NOT_WITH_SEMANTIC = [
   'windows',
   'compute',

@@ -2,12 +2,15 @@ import { isUtf8 } from 'node:buffer';
 import { readFileSync, statSync } from 'node:fs';
 import { detailOf, SourceError } from './faults.js';
 
-/** The text of a script: UTF-8, or UTF-16 with its mark, as PowerShell writes it. `subject` names it in errors. */
+/**
+ * Reads a script in UTF-8, or in UTF-16 with a byte-order mark, as PowerShell writes it. `subject` names the file in
+ * errors.
+ */
 export function readSource(file: string, subject: string): string {
   const bytes = readBytes(file, subject);
   if (bytes[0] === 0xff && bytes[1] === 0xfe) return new TextDecoder('utf-16le').decode(bytes);
   if (bytes[0] === 0xfe && bytes[1] === 0xff) return new TextDecoder('utf-16be').decode(bytes);
-  // To guess a code page would silently change the names of tables.
+  // Guessing a code page could silently change the names of tables.
   if (!isUtf8(bytes) || bytes.subarray(0, 2).includes(0))
     throw new SourceError(`${subject} is not UTF-8 text; save it as UTF-8`);
   return new TextDecoder().decode(bytes);

@@ -1,6 +1,6 @@
 import { quote } from './faults.js';
 
-/** The end of a message about an unknown `word`: the known one that it is nearest to, or nothing. */
+/** A "did you mean" suffix for an error about an unknown `word`. Empty if no known word is close enough. */
 export function suggestion(word: string, known: Iterable<string>): string {
   let best = '';
   let limit = Math.min(3, Math.max(1, Math.floor(word.length / 3)));
@@ -14,7 +14,7 @@ export function suggestion(word: string, known: Iterable<string>): string {
   return best === '' ? '' : `; did you mean ${quote(best)}?`;
 }
 
-/** A swap of neighbours counts as one edit. */
+/** Swapping two adjacent characters counts as one edit. */
 function editDistance(a: string, b: string): number {
   let older: number[] = [];
   let previous = Array.from({ length: b.length + 1 }, (_, j) => j);

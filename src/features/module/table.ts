@@ -1,4 +1,4 @@
-/* From one definition to its spec. */
+/* Validates one table's definition and converts it to a `TableSpec`. */
 import { createHash } from 'node:crypto';
 import { encodeResult, VALUE_TYPES } from '../codec.js';
 import { DEFAULT_TIMEOUT_MS, type TableSpec } from '../spec.js';
@@ -95,7 +95,7 @@ export function readTable(title: string, definition: unknown, folder: string): T
   };
 }
 
-/** A function's text leaves out the helpers that it calls and the values that it closes over. */
+/** Digests only the functions' own text, so it misses changes to helpers that they call or values they close over. */
 function sourceDigestOf({ keys, compute, load, loadMany }: Options): string | null {
   const sources = [keys, compute, load, loadMany].map((each) =>
     each ? Function.prototype.toString.call(each) : '',

@@ -8,7 +8,7 @@ import { record } from './values.js';
 
 export const MAX_TABLES = 20_000;
 
-/** Checks a module's default export, and gives its tables with each after its inputs. */
+/** Validates a module's default export and returns its tables, each after its inputs. */
 export function readTables(exported: unknown, folder = '.'): TableSpec[] {
   if (exported === undefined)
     throw new Error('it has no default export; write `export default { name: { ...options } }`');

@@ -1,4 +1,4 @@
-/* Readers of one option's value. Each throws what it expected. */
+/* Parsers for single option values. Given a bad value, each throws an error that says what it expected. */
 import { bytes } from '../../config/number-types.js';
 import { toByteText } from '../../text/byte-text.js';
 import { MAX_FAN_IN } from '../spec.js';
@@ -6,9 +6,9 @@ import { expected, quote } from './faults.js';
 import { suggestion } from './suggest.js';
 
 export const MAX_NAME_BYTES = 256;
-/** Node fires a longer timer at once. */
+/** Node fires a timer immediately if its delay is longer than this. */
 const MAX_TIMER_MS = 2 ** 31 - 1;
-/** A century, which leaves a deadline exact in a double. */
+/** A century. The limit keeps every deadline exactly representable as a double. */
 const MAX_DURATION_MS = 36_500 * 86_400_000;
 const UNIT_MS = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
 
@@ -40,7 +40,7 @@ export function sizeBytes(value: unknown): number {
   try {
     if (typeof value === 'string' || typeof value === 'number') return bytes(1).parse(String(value), '');
   } catch {
-    // A setting's message gives no example.
+    // Use the error below, which gives an example.
   }
   throw expected("a whole number of bytes above 0, or a size such as '64mb'", value);
 }
@@ -74,7 +74,7 @@ export function oneOf<const Word extends string>(words: readonly Word[]): (value
   };
 }
 
-/** A name or a prefix, with one character for each byte. */
+/** Parses a name or a prefix into byte text (one character per byte). */
 export function nameBytes(value: unknown): string {
   if (typeof value === 'string' && value !== '' && Buffer.byteLength(value) <= MAX_NAME_BYTES)
     return toByteText(value);

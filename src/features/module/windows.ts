@@ -1,4 +1,4 @@
-/* From the options of a window table to its spec. */
+/* Parses the options of a window table into a `WindowsSpec`. */
 import { crc32 } from 'node:zlib';
 import { type Column, OPERATIONS, type WindowSpec, type WindowsSpec } from '../windows/spec.js';
 import { at, expected, quote } from './faults.js';
@@ -21,7 +21,7 @@ export const WINDOW_READERS = {
 
 type Options = { readonly [Name in keyof typeof WINDOW_READERS]?: ReturnType<(typeof WINDOW_READERS)[Name]> };
 
-/** Null for a table that has none. */
+/** Returns null for a table with no windows. */
 export function readWindows(options: Options): WindowsSpec | null {
   const { tile: tileMs, windows: definitions } = options;
   if (definitions === undefined) {
@@ -67,7 +67,7 @@ function readWindow(name: string, value: unknown, tileMs: number, columns: Colum
   if (op === 'count' && window.of === undefined) return { name, op, column: null, overTiles, rank };
 
   const field = at("option 'of'", () => values.nameBytes(window.of));
-  // Every field has a summary, so that any exact operation on it can be added later.
+  // Every field gets a summary column, so that a window with any exact operation on the field can be added later.
   const summary = columnFor(columns, 'summary', field);
   const column = op === 'distinct' || op === 'percentile' ? columnFor(columns, op, field) : summary;
   return { name, op, column, overTiles, rank };

@@ -4,13 +4,16 @@ import { markedCaller } from '../call-board.js';
 import { messageOf } from '../result.js';
 import { KnownEntities } from './known-entities.js';
 
-/** While the entities are listed, the written ones are noted. A listing that never ends must not fill memory. */
+/** Bounds the set of entities written during a listing, so that a listing that never ends cannot fill memory. */
 const MAX_WRITTEN_ENTITIES = 1_000_000;
 
-/** Follows a table's `entities`. Until they are listed, and if they cannot be, it rules out none. */
+/**
+ * Rules out ids that the origin does not have, using a Bloom filter built from the table's `entities` function. It
+ * rules out nothing until the listing is complete, or if the listing fails.
+ */
 export class EntityFilter {
   private known: KnownEntities | null = null;
-  /** Those that were written during the latest listing, or null if that is over. */
+  /** The entities written during the current listing. Null if no listing is in progress. */
   private written: Set<string> | null = null;
 
   constructor(

@@ -6,13 +6,13 @@ import { digestOf } from '../result.js';
 
 const MAX_ENTITIES = 50_000_000;
 const ENTITIES_PER_TURN = 4096;
-/** These let one made-up entity in a thousand through. */
+/** With `PROBES`, this gives a false positive rate of one in a thousand. */
 const BITS_PER_ENTITY = 15;
 const PROBES = 10;
 /** Room for entities that are written later. */
 const MIN_CAPACITY = 4096;
 
-/** A Bloom filter of the entities that an origin has. It never denies one that it was given. */
+/** A Bloom filter of the entities that an origin has. It has no false negatives. */
 export class KnownEntities {
   private readonly bits: Uint8Array;
 
@@ -23,7 +23,7 @@ export class KnownEntities {
     this.bits = new Uint8Array(Math.ceil((Math.max(capacity, MIN_CAPACITY) * BITS_PER_ENTITY) / 8));
   }
 
-  /** Throws what is wrong with the list. */
+  /** Builds the filter from what `entities` returned. Throws if the list is invalid. */
   static async read(seed: HashSeed, list: unknown): Promise<KnownEntities> {
     if (!isIterable(list)) throw new Error('it must give an iterable of strings');
     // The filter's size depends on the count, so digests are kept until that is known.

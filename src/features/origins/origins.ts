@@ -20,9 +20,12 @@ interface Batch {
   readonly returned: Promise<Return>;
 }
 
-/** Reads through to origins. All who miss a key share one load, and the misses of one turn share one batch. */
+/**
+ * Reads through to origins. Readers that miss the same key share one load. With `loadMany`, the misses of one turn of
+ * the event loop share one batch.
+ */
 export class Origins {
-  /** By key. A load that has left this has been overtaken by a write, and is not kept. */
+  /** The loads in progress, by key. A write to the key removes its entry, and the load's result is then not cached. */
   private readonly loads = new Map<string, Load>();
   private readonly batches = new Map<DeclaredTable, Batch>();
 
@@ -45,14 +48,15 @@ export class Origins {
       const unknownUntil = negativeTtlMs > 0 ? keyspace.now + negativeTtlMs : NEVER;
       return { value: null, signature: ABSENT, validUntil: isUnknown ? unknownUntil : absentUntil };
     }
-    // A transaction cannot wait again, and its other writes say nothing of this key.
+    // A running transaction cannot wait for a second load. Its writes to other keys do not affect this key, so it
+    // reuses the earlier load.
     const earlier = reading.recall(`load ${name}`, reading.cannotWait ? table.epoch : undefined);
     const outcome =
       earlier ??
       reading.await(`load ${name}`, table.epoch, this.share(table, name), {
         isOvertaken: this.shelf.writes.watch(key.hash),
       });
-    // Nothing would tell a result that is built on this of a later change.
+    // Results derived from this value must not be cached, because nothing would tell them of a later change to it.
     return outcome === WAITING || outcome instanceof ReplyError ? outcome : { ...outcome, validUntil: NEVER };
   }
 

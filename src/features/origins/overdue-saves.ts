@@ -3,8 +3,9 @@ import { tableError } from '../result.js';
 const MAX_KEYS_PER_TABLE = 10_000;
 
 /**
- * The keys with a save that has timed out and is still running. Such a save may reach the origin at any time, so no
- * later save of its key may start. Tables are known by name, since a call outlasts a reload of the module.
+ * The keys whose save has timed out but is still running. Such a save may reach the origin at any time and overwrite a
+ * later one, so no new save of the key may start. Tables are identified by name, because a call can outlive a reload of
+ * the module.
  */
 export class OverdueSaves {
   private readonly keys = new Set<string>();

@@ -18,9 +18,9 @@ import { OverdueSaves } from './overdue-saves.js';
 const SAVE = 'save';
 const NO_FIELDS: Encoded = { kind: Kind.Hash, bytes: packFields([]) };
 
-/** A command, to be run for what it would change. */
+/** A command to dry-run, to learn what it would change. */
 export interface Rehearsal {
-  /** Whether it removes a key only by leaving a hash with no fields, which is a value to save. */
+  /** True for a hash command. It removes a key only by deleting the last field, which is saved as an empty hash. */
   readonly editsFields: boolean;
   readonly run: () => void;
 }
@@ -30,26 +30,29 @@ interface Change {
   readonly value: Encoded;
 }
 
-/** What a key held when the command was rehearsed. */
+/** What a key held at the time of the dry run. */
 interface Base {
   readonly name: string;
   readonly version: number | null;
   readonly value: Encoded | null;
 }
 
-/** The saves of one command. Its keys are its own until it is over, so the origin and the store agree on the order. */
+/**
+ * The saves of one command. Other writers of its keys wait until it is over, so the origin and the store apply writes
+ * in the same order.
+ */
 class Save extends Flight {
   readonly released = new Flight('wait for a save');
   error: ReplyError | null = null;
-  /** The keys that the origin has, or may have, taken. */
+  /** The keys whose save succeeded, or timed out and so may have succeeded. */
   readonly sent: string[] = [];
   bases: readonly Base[] = [];
   isApplied = false;
 }
 
 /**
- * Writes through to origins. Any command may write a key, so the new value is found by rehearsing the command; the
- * origin is given that; and only if it takes it does the command run.
+ * Writes through to origins. Any command may write a key, so a dry run of the command finds the new value. That value
+ * is passed to the table's `save`. The command runs for real only if the save succeeds.
  */
 export class Saves {
   private readonly byKey = new Map<string, Save>();
@@ -64,7 +67,7 @@ export class Saves {
     private readonly written: (key: Key) => void,
   ) {}
 
-  /** Whether a command that writes these resident keys may run now. Throws if the origin did not take a value. */
+  /** Whether a command that writes these resident keys may run now. Throws if a save failed. */
   require(claim: Claim, names: readonly string[], readsOld: boolean, rehearsal: Rehearsal): boolean {
     const own = claim.joined(SAVE);
     if (own instanceof Save) {
@@ -95,7 +98,7 @@ export class Saves {
     return !claim.join(save, 0);
   }
 
-  /** Throws if the command would change what an origin keeps, since a transaction cannot wait for that. */
+  /** Throws if the command would need a save, because a running transaction cannot wait for the origin. */
   refuseInTransaction(rehearsal: Rehearsal): void {
     for (const [name, { table }] of this.changesOf(rehearsal))
       throw tableError(table.spec.name, name, 'save', 'cannot be part of a transaction');
@@ -118,7 +121,10 @@ export class Saves {
     });
   }
 
-  /** A load during the save brings the new value back, and the command must not be applied to that again. */
+  /**
+   * Puts back the values that the dry run saw. A load during the save may have fetched the new value from the origin,
+   * and running the command on that value would apply the command twice.
+   */
   private restore(bases: readonly Base[]): void {
     for (const { name, version, value } of bases) {
       const key = this.engine.keyspace.locate(Key.named(name));
@@ -156,7 +162,7 @@ export class Saves {
       });
     };
     keyspace.rehearse(rehearsal.run, note);
-    // The origin would keep such a field, and lose it at some later save.
+    // The origin knows nothing of field lifetimes. It would keep an expired field until some later save removed it.
     for (const [name, { table }] of changes)
       if (fieldsDueAt.get(name) !== NO_DEADLINE)
         throw tableError(table.spec.name, name, 'save', 'takes no hash whose fields have lifetimes');
@@ -186,11 +192,14 @@ export class Saves {
     });
   }
 
-  /** If the origin has a value that the command never stored, the old record goes, and the next read loads. */
+  /**
+   * Lets other writers of the keys proceed. If the origin took a value but the command never ran, the old record is
+   * removed first, so that the next read loads the new value.
+   */
   private release(save: Save, names: readonly string[]): void {
     const { engine } = this;
     const sent = save.sent.map((name) => engine.keyspace.locate(Key.named(name)));
-    // Even with no record to remove, the entity is no longer absent or unknown.
+    // The origin now has these entities, so they must stop counting as absent or unknown, even if no record exists.
     for (const key of sent) this.written(key);
     const outdated = save.isApplied ? [] : sent;
     void Promise.allSettled([

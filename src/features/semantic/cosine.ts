@@ -1,4 +1,4 @@
-/** The two have the same length, and neither is all zeros. */
+/** Cosine similarity. The vectors must have the same length, and neither may be all zeros. */
 export function cosine(first: Float32Array, second: Float32Array | Int8Array): number {
   let product = 0;
   let firstSquares = 0;

@@ -7,7 +7,10 @@ import { type RecordHeader, Trait } from '../../store/record-header.js';
 const KEYS_PER_LISTING = 4096;
 const KEYS_PER_STEP = 256;
 
-/** The keys of both tiers that have an embedding and are wanted, a few at a time. Other keys' values are not read. */
+/**
+ * Yields, in small batches, the keys in either tier that have an embedding and pass `isWanted`. The values of other
+ * keys are not read.
+ */
 export async function* embeddedKeys(engine: Engine, isWanted: (key: Span) => boolean): AsyncGenerator<Key[]> {
   const filter = {
     key: isWanted,

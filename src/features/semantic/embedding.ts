@@ -1,5 +1,5 @@
 /*
- * An entry's embedding, as its record holds it. Numbers are little-endian.
+ * The layout of an embedding in its record. Numbers are little-endian. `space` is explained in `SemanticSpec`.
  *
  *     space:u32  then for each dimension  value:f32
  */
@@ -11,7 +11,7 @@ import type { SemanticSpec } from './spec.js';
 
 const SPACE_BYTES = 4;
 
-/** What is wrong with these bytes as a vector of the table, to follow "the vector". Null if nothing is. */
+/** Returns null if the bytes are a valid vector for the table, and otherwise a reason to follow "the vector". */
 export function faultOf({ dim }: SemanticSpec, floats: Span): string | null {
   if (floats.length !== dim * FLOAT_BYTES)
     return `has ${floats.length} bytes, and must have ${dim * FLOAT_BYTES}: ${dim} float32 numbers`;
@@ -36,7 +36,10 @@ export function embeddingOf({ space }: SemanticSpec, floats: Span): Span {
   return embedding;
 }
 
-/** The vector of a key that exists, in place, or null unless it has one that was stored for this table as it is now. */
+/**
+ * The vector of an existing key, without copying it. Null if the key has none, or if it was stored under another table
+ * name, `version` or `dim`.
+ */
 export function storedFloats(keyspace: Keyspace, key: Key, { dim, space }: SemanticSpec): Span | null {
   const embedding = keyspace.embedding(key);
   if (embedding?.length !== SPACE_BYTES + dim * FLOAT_BYTES) return null;

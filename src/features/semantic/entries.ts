@@ -9,7 +9,7 @@ export function isSemantic(table: DeclaredTable | undefined): table is SemanticT
   return table !== undefined && table.spec.semantic !== null;
 }
 
-/** `name` is the key, with one character for each byte. */
+/** A key and its similarity to a query. `name` is the key as byte text (one character per byte). */
 export interface Near {
   readonly name: string;
   readonly similarity: number;
@@ -29,9 +29,9 @@ export interface Answer {
 
 /** Where the entries of semantic tables are: in this server's store, or in its pool. */
 export interface Entries {
-  /** The best first, with values in bytes that last. */
+  /** Returns the best match first. The values stay valid after the store changes. */
   nearest(table: SemanticTable, search: Search): Promise<Match[]>;
-  /** Stores it as a recomputable record, unless `isWanted` says no at the last moment. */
+  /** Stores the answer as a recomputable record, unless `isWanted` returns false just before the write. */
   keep(table: SemanticTable, answer: Answer, isWanted: () => boolean): Promise<void>;
 }
 

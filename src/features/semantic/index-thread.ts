@@ -4,11 +4,11 @@ import { messageOf } from '../result.js';
 import { startThread } from '../threads.js';
 import { type Batch, type Candidate, type Order, type Report, type Search, STOP } from './protocol.js';
 
-/** Past this, those who would add to the queue wait. */
+/** When more than this is queued for the index thread, writers and searches wait. */
 export const MAX_QUEUED_BYTES = 4 * 1024 * 1024;
 const BYTES_PER_ORDER = 256;
 
-/** Orders that travel together, and who awaits each search among them. */
+/** The orders that are sent in one message, and a callback for each search among them. */
 class Parcel {
   orders: Order[] = [];
   readonly searchers: ((found: readonly Candidate[] | null) => void)[] = [];
@@ -16,16 +16,16 @@ class Parcel {
 }
 
 export interface ThreadListener {
-  /** The bound of all indexes together. */
+  /** The memory limit for all indexes together. */
   maxBytes(): number;
   reported(report: Report): void;
   /** The thread is gone, and its indexes with it. */
   failed(cause: string): void;
 }
 
-/** The server's end of the thread of the indexes. The orders of one turn go as one batch. */
+/** The main thread's handle on the index thread. The orders of one turn of the event loop are sent as one batch. */
 export class IndexThread {
-  /** Set while the queue is full. It lands when there is room again. */
+  /** Set while the queue is full. This pending fetch completes when there is room again. */
   backlog: Flight | null = null;
   readonly worker: Worker = startThread('features/semantic/worker/main');
   private readonly exited: Promise<void>;
@@ -78,12 +78,12 @@ export class IndexThread {
     });
   }
 
-  /** Tells the thread of a new bound, even if nothing else is sent. */
+  /** Sends a batch even if there are no orders, so that the thread learns of a new memory limit. */
   nudge(): void {
     this.parcel();
   }
 
-  /** The thread is asked, since `terminate` in the middle of a native call can abort the process. */
+  /** Asks the thread to stop, because `terminate` in the middle of a native call can abort the process. */
   close(): Promise<void> {
     this.isOver = true;
     this.worker.postMessage(STOP);

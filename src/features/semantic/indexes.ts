@@ -16,22 +16,22 @@ import { indexError, TableIndex } from './table-index.js';
 
 /** The part of `maxmemory` that all indexes may take. */
 export const INDEX_SHARE = 1 / 2;
-/** They may always take this much, so that a small `maxmemory` sends records to disk and still finds them. */
+/** The minimum limit for the indexes. With a small `maxmemory`, records go to disk but must remain searchable. */
 const LEAST_INDEX_BYTES = 16 * 1024 * 1024;
 const RETRY_MS = 1000;
 
 /**
- * Keeps the tables' indexes in step with their records. The records are the truth: an index is never saved, and is
- * read from them again after a start, or the loss of its thread.
+ * Keeps the semantic tables' indexes in sync with their records. The records are the source of truth. An index is never
+ * saved: it is rebuilt from the records at startup, and if the index thread dies.
  */
 export class Indexes implements ThreadListener {
   thread: IndexThread | null = null;
   private byTable = new Map<string, TableIndex>();
-  /** Those that wait for a rebuild to be started, and when the next may be after a failure. */
+  /** The indexes whose rebuild has not started yet. After a failure, no rebuild starts before `retriesAt`. */
   private readonly due = new Set<TableIndex>();
   private retriesAt = 0;
   private toldMaxBytes = 0;
-  /** What a close must wait for. */
+  /** Background work that `close` must wait for. */
   private readonly work = new Set<Promise<void>>();
 
   constructor(
@@ -79,7 +79,7 @@ export class Indexes implements ThreadListener {
     this.tick();
   }
 
-  /** Tells the index of a resident key's table, if it has one, what the key holds now. */
+  /** Sends a resident key's current embedding, or its removal, to its table's index, if the table has one. */
   changed(key: Key, isRemoved: boolean): void {
     const index = this.thread === null ? undefined : this.indexOf(key);
     if (index === undefined) return;
@@ -148,7 +148,7 @@ export class Indexes implements ThreadListener {
       const index = this.named(table);
       if (index !== undefined) index.evictions++;
     }
-    // Nothing would find these again, and they would fill the disk.
+    // No search can find the evicted entries again. Drop the recomputable ones, or they would fill the disk.
     const keys = evicted.map(({ name }) => this.engine.keyspace.locate(Key.named(name)));
     const dropping = this.engine.visit(keys, 'headers', (key) => {
       this.dropIfRecomputable(key);
@@ -177,7 +177,7 @@ export class Indexes implements ThreadListener {
         await engine.visit(keys, 'values', (key) => {
           const index = this.indexOf(key);
           if (!isMine(index) || keyspace.peek(key) === Kind.Absent) return;
-          // An answer of another `version` is stale.
+          // An answer that was stored under another `version` of the table is stale.
           if (storedFloats(keyspace, key, index.table.spec.semantic) === null) this.dropIfRecomputable(key);
           else this.changed(key, false);
         });
@@ -226,7 +226,10 @@ export class Indexes implements ThreadListener {
   }
 }
 
-/** A table with a longer prefix takes keys away from this one. */
+/**
+ * An index is rebuilt when this signature changes. It includes other tables' prefixes because a table with a longer
+ * prefix takes keys away from this one.
+ */
 function signatureOf(
   { spec: { prefix, semantic } }: SemanticTable,
   tables: readonly DeclaredTable[],

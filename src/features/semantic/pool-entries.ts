@@ -8,7 +8,7 @@ import { floatsOf } from './embedding.js';
 import { type Answer, best, type Entries, type Match, type SemanticTable } from './entries.js';
 import type { Search } from './protocol.js';
 
-/** Each backend indexes the keys that it owns, so a proxy asks them all and keeps nothing. */
+/** Semantic entries in a pool. Each backend indexes its own keys, so a proxy asks every backend and caches nothing. */
 export class PoolEntries implements Entries {
   constructor(
     private readonly keyspace: Keyspace,
@@ -54,7 +54,7 @@ export class PoolEntries implements Entries {
     const reply = await backend.call('FEATURE.NEAR', table, 'VECTOR', floatsOf(vector), ...options);
     return reply.items().flatMap((match) => {
       const [key, similarity, value] = match.items();
-      // `GET` would not find a key on a backend that is not its owner.
+      // Skip a key that this backend does not own, because `GET` would not find it here.
       if ((this.pool.topology.homeOf(key.content()) ?? backend) !== backend) return [];
       return { name: key.text(), similarity: similarity.number(), value: value.content() };
     });

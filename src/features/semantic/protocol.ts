@@ -1,4 +1,4 @@
-/* What the server and the thread of the indexes say to each other. Names have one character for each byte. */
+/* The messages between the main thread and the index thread. Names are byte text (one character per byte). */
 
 export interface Search {
   readonly vector: Float32Array;
@@ -14,9 +14,9 @@ export interface IndexedEntry {
   readonly isRaw: boolean;
 }
 
-/** The thread carries these out in order, so a search sees every change that was sent before it. */
+/** A command for the index thread. Orders run in sequence, so a search sees every change that was sent before it. */
 export type Order =
-  /** Starts an empty index, in the place of any that the table has. */
+  /** Creates an empty index, replacing any that the table has. */
   | { readonly type: 'open'; readonly table: string; readonly dim: number }
   | { readonly type: 'close'; readonly table: string }
   | { readonly type: 'bound'; readonly table: string; readonly maxBytes: number }
@@ -27,7 +27,7 @@ export type Order =
 
 export interface Batch {
   readonly orders: readonly Order[];
-  /** For all indexes together. */
+  /** The memory limit for all indexes together. */
   readonly maxBytes: number;
 }
 
@@ -43,15 +43,15 @@ export interface Candidate {
 export interface IndexCounts {
   readonly entries: number;
   readonly bytes: number;
-  /** Rows that the graphs have yet to take, and that each search scans meanwhile. */
+  /** The rows not yet linked into a graph. Every search must scan them. */
   readonly backlog: number;
 }
 
-/** One answers each batch. Others come while the graphs catch up. */
+/** The index thread sends one report for each batch, and progress reports while it links rows into graphs. */
 export interface Report {
-  /** For each search of the batch. Null if there was no batch. */
+  /** The candidates for each search in the batch. Null in a progress report. */
   readonly found: readonly (readonly Candidate[])[] | null;
   readonly counts: ReadonlyMap<string, IndexCounts>;
-  /** The entries that have left to keep the indexes within their bounds. */
+  /** The entries evicted to keep the indexes within their memory limits. */
   readonly evicted: readonly { readonly table: string; readonly name: string }[];
 }

@@ -7,7 +7,7 @@ import { faultOf, vectorOf } from './embedding.js';
 import type { Entries, Match, SemanticTable } from './entries.js';
 import type { Search } from './protocol.js';
 
-/** What a look-up found, and the vector that it was for. */
+/** A look-up's matches, and the search that found them. */
 export interface Finding {
   readonly search: Search;
   readonly matches: readonly Match[];
@@ -20,7 +20,7 @@ interface Load {
   isOver: boolean;
 }
 
-/** One text, for as long as anyone is asking it. */
+/** The state shared by the concurrent look-ups of one text. */
 class Question {
   askers = 0;
   vector: Promise<Float32Array> | null = null;
@@ -33,9 +33,9 @@ class Question {
   ) {}
 }
 
-/** Look-ups by text. All who ask the same at once share one call of `embed`, and after a miss one of `load`. */
+/** Look-ups by text. Concurrent look-ups of the same text share one call of `embed` and, on a miss, one of `load`. */
 export class Questions {
-  /** By key. A question that has left this has been overtaken by a write, and its answer is not kept. */
+  /** The questions in progress, by key. A write to the key removes its entry, and the answer is then not stored. */
   private readonly open = new Map<string, Question>();
 
   constructor(
@@ -44,12 +44,13 @@ export class Questions {
   ) {}
 
   async ask(table: SemanticTable, text: string, options: Omit<Search, 'vector'>): Promise<Finding> {
-    // A text may be far longer than a key.
+    // The text is hashed because it may be far longer than a key can be.
     const name = table.spec.prefix + createHash('sha256').update(text).digest('hex');
     const question = this.open.get(name) ?? new Question(name, text);
     this.open.set(name, question);
     question.askers++;
-    // An answer from before this was asked may have expired since. A later one may be too late for its search.
+    // Do not reuse a load that finished before this look-up began, because its answer may have expired. Do reuse one
+    // that finishes later, because its answer may be stored too late for this search to find.
     const earlier = question.load?.isOver ? question.load : null;
     try {
       const search = { ...options, vector: await (question.vector ??= this.embed(table, question)) };
@@ -104,7 +105,7 @@ export class Questions {
     );
     if (value === undefined) return [];
     const answer = { name, value, vector, costMs: spec.costMs ?? elapsedMs };
-    // The answer has been paid for, so it is given even if it cannot be kept.
+    // The call has already been paid for, so return the answer even if it cannot be stored.
     await this.entries.keep(table, answer, () => this.open.get(name) === question).catch(() => undefined);
     return [{ name, similarity: 1, value }];
   }

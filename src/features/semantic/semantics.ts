@@ -11,7 +11,7 @@ import { StoreEntries } from './store-entries.js';
 
 const MAX_LOOKUPS = 65_536;
 
-/** A `FEATURE.NEAR`, checked and in bytes of its own. */
+/** The validated arguments of a `FEATURE.NEAR`, copied out of the request. */
 export interface Query {
   readonly table: SemanticTable;
   /** A vector, or a text. */
@@ -20,9 +20,9 @@ export interface Query {
   readonly count: number;
 }
 
-/** The semantic tables at work. */
+/** The entry point to semantic tables: it runs look-ups, and owns the indexes. */
 export class Semantics {
-  /** A proxy's has no tables. */
+  /** Empty in a proxy, where the backends hold the indexes. */
   readonly indexes: Indexes;
   readonly questions: Questions;
   private readonly entries: Entries;

@@ -4,7 +4,7 @@ export const MAX_SEMANTIC_TABLES = 256;
 export interface SemanticSpec {
   readonly dim: number;
   readonly threshold: number;
-  /** A checksum of the table's name and `version`. Embeddings that were stored under another are not comparable. */
+  /** A checksum of the table's name and `version`. Embeddings stored under different checksums are not comparable. */
   readonly space: number;
   readonly embed: ((text: string) => unknown) | null;
   /** The table's `load`, which is given texts and never a key's entity. */

@@ -8,12 +8,15 @@ import { type Answer, best, type Entries, type Match, type SemanticTable } from 
 import type { Indexes } from './indexes.js';
 import type { Candidate, Search } from './protocol.js';
 
-/** Each asks for twice as many. After the last, writes that never pause can hide a neighbour, but not add a wrong one. */
+/**
+ * A search is retried, with twice as many candidates, if a candidate changed meanwhile. After this many searches,
+ * constant writes can cause a neighbour to be missed, but never a wrong one to be returned.
+ */
 const MAX_SEARCHES = 6;
-/** About the precision of float32, so that a vector and its multiple have a similarity of 1. */
+/** Similarities are rounded to about float32 precision, so that a vector and its multiple score exactly 1. */
 const SIMILARITY_STEPS = 1e6;
 
-/** Of a located, resident key. Null unless it holds an entry of the table. */
+/** The similarity of a located, resident key's embedding to `vector`. Null unless the key is an entry of the table. */
 export function similarityOf(
   keyspace: Keyspace,
   { spec }: SemanticTable,
@@ -25,7 +28,10 @@ export function similarityOf(
   return floats && Math.round(cosine(vector, vectorOf(floats)) * SIMILARITY_STEPS) / SIMILARITY_STEPS;
 }
 
-/** The index only suggests. What is returned, and its similarity, is read from the records. */
+/**
+ * Semantic entries in the local store. The index only suggests candidates. The values and similarities that are
+ * returned come from the records.
+ */
 export class StoreEntries implements Entries {
   constructor(
     private readonly engine: Engine,
@@ -59,7 +65,10 @@ export class StoreEntries implements Entries {
     });
   }
 
-  /** Null if a candidate has changed since the search, and so may have kept a true neighbour out. */
+  /**
+   * Checks the candidates against their records. Returns null to ask for another search if a candidate has changed,
+   * because it may have displaced a true neighbour.
+   */
   private verify(
     table: SemanticTable,
     search: Search,

@@ -5,15 +5,15 @@ import type { IndexCounts } from './protocol.js';
 const MAX_REBUILD_WAIT_MS = 30_000;
 const EMPTY: IndexCounts = { entries: 0, bytes: 0, backlog: 0 };
 
-/** What the server knows of one table's index, which lies in the thread. */
+/** The main thread's state for one table's index. The index itself lives in the index thread. */
 export class TableIndex {
   counts = EMPTY;
   evictions = 0;
-  /** The reading of the records that it waits for, or null if it has all of them. */
+  /** Identifies the rebuild that the index is waiting for. Null once the index is complete. */
   rebuild: symbol | null = null;
   private readonly waiters = new Set<(fault: ReplyError | null) => void>();
 
-  /** While `signature` stays the same, so do the keys that belong in it. */
+  /** The same keys belong in the index for as long as `signature` stays the same. */
   constructor(
     public table: SemanticTable,
     readonly signature: string,
@@ -23,7 +23,7 @@ export class TableIndex {
     return this.table.spec.name;
   }
 
-  /** Throws if it takes too long, or cannot be rebuilt. */
+  /** Waits for any rebuild to finish. Throws if it takes too long or fails. */
   async ready(): Promise<void> {
     if (this.rebuild === null) return;
     const fault = await new Promise<ReplyError | null>((resolve) => {
@@ -40,7 +40,7 @@ export class TableIndex {
     if (fault !== null) throw fault;
   }
 
-  /** Call when the thread has lost it, or is told to start it again. */
+  /** Call when the index thread has lost this index, or is about to rebuild it. */
   empty(rebuild: symbol): void {
     this.counts = EMPTY;
     this.rebuild = rebuild;
@@ -51,7 +51,7 @@ export class TableIndex {
     for (const waiter of this.waiters) waiter(null);
   }
 
-  /** Those who wait are told `why`, which has one character for each byte. */
+  /** Fails the searches that are waiting for the rebuild. `why` is byte text (one character per byte). */
   turnAway(why: string): void {
     for (const waiter of this.waiters) waiter(indexError(this.name, why));
   }

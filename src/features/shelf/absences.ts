@@ -2,15 +2,18 @@ const SETS = 1 << 15;
 const WAYS = 8;
 
 /**
- * The keys that are known to have no value, in 4 MB of their own, so that no number of made-up ids evicts a record.
- * A key's hash chooses a set of entries, and a `mark` says which key is absent and on what grounds.
+ * A negative cache: the keys that are known to have no value. It has its own fixed 4 MB, so reads of made-up ids can
+ * never evict a record.
+ *
+ * The cache is set-associative. A key's hash selects the set. An entry's `mark` identifies both the key and the state
+ * (input signature or table epoch) in which it had no value.
  */
 export class Absences {
-  /** For each entry its mark, then when it ends. Made at first use. */
+  /** Two numbers per entry: the mark, then the expiry time. Allocated on first use. */
   private entries: Float64Array | null = null;
   private turn = 0;
 
-  /** When the absence ends, which may be in the past. */
+  /** The entry's expiry time, which may be in the past, or 0 if there is no entry. */
   until(hash: number, mark: number): number {
     const { entries } = this;
     if (entries === null) return 0;

@@ -1,3 +1,13 @@
+/*
+ * Proves that a cached result's inputs have not changed, without reading them (they may be on disk).
+ *
+ * When a result is made, each input's key hash is entered in a hash table, with the store version at which watching
+ * began. A change to the key removes the entry. So if an entry exists and is no newer than version V, the input has not
+ * changed since V.
+ *
+ * A missing entry proves nothing, and the caller then reads the input itself. Dropping entries is therefore always
+ * safe. The table stays within `maxBytes` by evicting entries that no recent check has used.
+ */
 import { HashTable, NO_SLOT } from '../../store/hash-table.js';
 import { CLIENT_KEYS } from '../../store/key.js';
 
@@ -6,29 +16,31 @@ const USED = 2;
 /** Versions are kept as 31-bit offsets. */
 const MAX_OFFSET = 2 ** 31 - 1;
 const MAX_CHANGES = 65_536;
-/** Of one input. Its dependants may have been read at different times, and each counts from its own change. */
+/**
+ * How many changes are kept per input. Results may have read the input at different times, and each result is stale
+ * from the first change after its own read.
+ */
 const KEPT_CHANGES = 4;
 const SWEEP_ENTRIES = 64;
-/** An entry takes about this at the hash table's usual load. */
+/** The approximate size of an entry at the hash table's usual load factor. */
 const ENTRY_BYTES = 10;
 
-/**
- * Says, with no read of an input, that it has not changed since a result was made from it. It holds the hash of
- * each such input and the version from which it has been watched; a change removes the entry. It may forget, which
- * costs only a look at the input itself, so its size is bounded by giving up entries that no check has used.
- */
+/** The inputs that cached results depend on, each with the version since which it is known to be unchanged. */
 export class InputWatch {
   maxBytes = Infinity;
-  /** No entry has gone since this version, as between two batches of writes, so a later check needs no look-up. */
+  /**
+   * No entry has been removed since this version. A result checked at or after it is fresh without any look-up, which
+   * is the usual case between two batches of writes.
+   */
   quietSince = 0;
   private readonly since = new HashTable(2);
   private baseVersion = 0;
   private hand = 0;
-  /** The latest changes, which say for how long a result has been out of date. Newest first. */
+  /** Each input's latest changes, newest first. They show how long a result has been out of date. */
   private readonly changes = new Map<number, { since: number; at: number }[]>();
   private changeCount = 0;
 
-  /** `nextVersion` gives out a version that is later than every check so far. */
+  /** `nextVersion` must return a version later than that of every check so far. */
   constructor(private readonly nextVersion: () => number) {}
 
   get bytes(): number {
@@ -89,7 +101,7 @@ export class InputWatch {
     this.changeCount = 0;
   }
 
-  /** The clock algorithm, over some entries. */
+  /** Runs CLOCK (second-chance) eviction over the next `SWEEP_ENTRIES` entries. */
   private sweep(): void {
     const { since } = this;
     const end = since.advance(this.hand, CLIENT_KEYS.to, SWEEP_ENTRIES);

@@ -15,14 +15,17 @@ import { WriteClock } from './write-clock.js';
 
 export const NOTHING: Result = { value: null, signature: ABSENT, validUntil: Infinity };
 
-/** Where the results of functions are kept, and how to tell whether one is current. Keys must be located. */
+/**
+ * The result cache. It stores computed and loaded results in the keyspace as stamped records, and checks whether they
+ * are still current. Keys passed to its methods must be located.
+ */
 export class Shelf {
   readonly watch = new InputWatch(() => this.keyspace.takeVersion());
   readonly absences = new Absences();
   readonly writes = new WriteClock();
-  /** Set while a change of the keyspace is the shelf's own, and no client's write. */
+  /** Set while the result cache itself changes the keyspace, so that the change is not taken for a client's write. */
   isStoring = false;
-  /** Functions may outlast the store. */
+  /** Set at shutdown. A function may still return after the store has closed. */
   isClosed = false;
   private readonly hash: HashValue;
   private readonly keyspace: Keyspace;
@@ -39,7 +42,7 @@ export class Shelf {
     this.hash = new HashValue(engine.keyspace);
   }
 
-  /** The stamp of a resident key: null if it holds a client's record, and undefined if it holds none. */
+  /** A resident key's stamp. Null if a client wrote the record, and undefined if there is no record. */
   stampOf(key: Key): Stamp | null | undefined {
     if (this.keyspace.peek(key) === Kind.Absent) return undefined;
     const bytes = this.keyspace.stamp(key);
@@ -47,8 +50,8 @@ export class Shelf {
   }
 
   /**
-   * The same for a derived key. A proxy may still have a near copy from before the table had a function. Nothing keeps
-   * that copy fresh, and other proxies do not serve it, so it is dropped.
+   * Like `stampOf`, for a derived key. A proxy may still have a near-cache copy from before the table had a function.
+   * Nothing keeps that copy fresh, and other proxies do not serve it, so this drops it.
    */
   derivedStampOf(key: Key): Stamp | null | undefined {
     const stamp = this.stampOf(key);
@@ -57,7 +60,7 @@ export class Shelf {
     return undefined;
   }
 
-  /** The check that reads no input. If it fails, the result may still be current. */
+  /** The fast freshness check, which reads no input. If it returns false, the result may still be current. */
   isFresh(stamp: Stamp, table: DeclaredTable, leadMs: number): boolean {
     if (stamp.epoch !== table.epoch || this.keyspace.now + leadMs > stamp.validUntil) return false;
     const { leafCount, checkedVersion } = stamp;
@@ -69,7 +72,10 @@ export class Shelf {
     return true;
   }
 
-  /** Whether a result has been out of date for no longer than this. Where that is not known, it errs toward no. */
+  /**
+   * Whether a result has been out of date for at most `ageMs`. If an input's time of change is unknown, this assumes
+   * the earliest possible time.
+   */
   isWithin(stamp: Stamp, table: DeclaredTable, ageMs: number): boolean {
     if (ageMs === 0 || stamp.epoch !== table.epoch) return false;
     let staleAt = stamp.validUntil;
@@ -80,7 +86,10 @@ export class Shelf {
     return this.keyspace.now - staleAt <= ageMs;
   }
 
-  /** Whether the table drops its results, and some result has been made of these leaves as they are now. */
+  /**
+   * Guesses whether a missing result was made before and then dropped. True if the table drops results on eviction and
+   * all these leaves are watched, which shows that some result was made from their current values.
+   */
   mayHaveDropped({ stored }: DeclaredTable, leaves: readonly number[]): boolean {
     if (leaves.length === 0 || this.engine.tiers.spillRule.keepsResultsOf(stored)) return false;
     return leaves.every((hash) => this.watch.isUnchanged(hash, Infinity));
@@ -93,7 +102,7 @@ export class Shelf {
     return { version, at: this.keyspace.now };
   }
 
-  /** A copy of what a resident key holds, with all its parts. Unless told otherwise, this counts as a use of it. */
+  /** Copies a resident key's value, including all its parts. With `isUse`, also marks the key as recently used. */
   read(key: Key, isUse = true): Result {
     const { keyspace } = this;
     const stamp = this.stampOf(key);
@@ -105,7 +114,7 @@ export class Shelf {
     return { value: this.copyValue(key, kind), signature, validUntil };
   }
 
-  /** What was read from a located key's record runs out when that does, and this counts as a use of it. */
+  /** Caps the result's lifetime at the located key's expiry, and marks the key as recently used. */
   withLifetimeOf(key: Key, outcome: Outcome): Outcome {
     const { keyspace } = this;
     if (outcome instanceof Error || !this.seesWrites || keyspace.peek(key) === Kind.Absent) return outcome;
@@ -114,12 +123,12 @@ export class Shelf {
     return dueAt < outcome.validUntil ? { ...outcome, validUntil: dueAt } : outcome;
   }
 
-  /** What tells one key's absence, on these grounds, from any other. */
+  /** The key's mark in `Absences`. `grounds` is the input signature or table epoch for which the key has no value. */
   markOf(key: Span, grounds: number): number {
     return (digestOf(this.keyspace.seed, key) / 2 + grounds / 2) % 2 ** 52;
   }
 
-  /** Stores a result, unless it is outdated or `isWanted` says no by the time that the key is resident. */
+  /** Caches a result, once its key is resident. Skips it if it is out of date by then, or if `isWanted` says no. */
   keep(
     table: DeclaredTable,
     key: Key,
@@ -130,12 +139,13 @@ export class Shelf {
     const { engine, keyspace } = this;
     const store = (): void => {
       const stamp = this.stampOf(key);
-      // The result that this one renews may have been checked since, and is no newer for that.
+      // A stored result with the same signature never supersedes this one, even if it was checked more recently: this
+      // result is its renewal.
       const isSuperseded =
         stamp && stamp.signature !== result.signature && stamp.checkedAt > provenance.check.at;
       if (stamp !== null && !isSuperseded && isWanted()) this.store(table, key, result, provenance);
     };
-    // While the disk is behind, memory has no room to give.
+    // Skip caching while disk writes are behind, because memory cannot be freed then.
     if (
       this.isClosed ||
       result.validUntil < keyspace.now ||
@@ -148,7 +158,10 @@ export class Shelf {
     store();
   }
 
-  /** Makes a resident key hold a value, or none, until `takeBack`, so that a handler can see it. */
+  /**
+   * Stores a value in a resident key temporarily, until `takeBack`, so that a command handler can read it. A null value
+   * removes the key's record.
+   */
   lend(key: Key, value: Encoded | null): void {
     const header = this.header.reset(value?.kind ?? Kind.Absent);
     header.costMs = value === null ? 0 : TRANSIENT;
@@ -159,7 +172,10 @@ export class Shelf {
     if (value !== null) this.lent.push(Key.named(key.latin1()));
   }
 
-  /** Call before the store next settles. A value that a command has changed is raw now, and stays. */
+  /**
+   * Removes the temporarily stored values. Call before the next `Engine.settle`. A value that a command has modified is
+   * now a raw record, and stays.
+   */
   takeBack(): void {
     const { keyspace } = this;
     for (let loan = this.lent.pop(); loan !== undefined; loan = this.lent.pop()) {
@@ -184,7 +200,8 @@ export class Shelf {
     header.expiresAt = table.expiryAt(provenance.check.at);
     const bytes = value === null ? EMPTY_SPAN : withStamp(value.bytes, result, provenance);
     this.asOwn(() => {
-      // A loaded record has no inputs to show that a newer one replaced it.
+      // A derived result needs no journal entry, because its stamp is checked against its inputs. A loaded record has
+      // no inputs, so without the journal nothing would show that a newer one replaced it.
       if (table.isDerived) keyspace.putUnjournalled(key, header, bytes);
       else if (value === null) keyspace.remove(key);
       else keyspace.put(key, header, bytes);

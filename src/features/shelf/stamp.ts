@@ -1,10 +1,11 @@
 /*
- * What a computed or loaded record remembers of its making. Numbers are little-endian.
+ * A stamp is the trailer of a computed or loaded record, and says what the record was made from. Numbers are
+ * little-endian.
  *
  *     signature:f64  validUntil:f64  checkedVersion:f64  checkedAt:f64  epoch:i32  then for each leaf  hash:i32
  *
- * The leaves are the raw and loaded keys that it derives from, at any depth. The record was current when the store
- * was at `checkedVersion`, at the time `checkedAt`.
+ * The leaves are the raw and loaded keys that the record derives from, at any depth. The record was known to be current
+ * at store version `checkedVersion`, at the time `checkedAt`.
  */
 import { EMPTY_REGION } from '../../bytes/region.js';
 import { Span } from '../../bytes/span.js';
@@ -29,7 +30,7 @@ export interface Provenance {
   readonly check: Check;
 }
 
-/** A window on a stamp where it lies. */
+/** A reusable view that reads and updates a stamp in place. */
 export class Stamp {
   leafCount = 0;
   private view = EMPTY_REGION.view;
@@ -86,7 +87,7 @@ export function stampBytesOf(leafCount: number): number {
   return LEAVES + leafCount * 4;
 }
 
-/** A value as a stamped record holds it. */
+/** Returns the bytes of a stamped record: the value, the stamp, and then the stamp's length. */
 export function withStamp(
   value: Span,
   { signature, validUntil }: Result,

@@ -5,7 +5,7 @@ import { Stamp } from './stamp.js';
 
 const MAX_LEAVES = 64;
 
-/** Pulls the watch's entries for the next few requests into the processor's cache. */
+/** Prefetches into the CPU cache the `InputWatch` entries that the next few requests will check. */
 export class WatchWarmer implements StampWarmer {
   private readonly stamp = new Stamp();
   private readonly hashes = new Int32Array(MAX_LEAVES);

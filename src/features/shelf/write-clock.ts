@@ -1,6 +1,9 @@
 const BUCKETS = 1 << 14;
 
-/** Tells whether a client has written or deleted a key since some moment. Keys share entries, so it errs toward yes. */
+/**
+ * Tells whether a client has written or deleted a key since a given moment. Keys share buckets, so false positives are
+ * possible.
+ */
 export class WriteClock {
   private readonly writtenAt = new Float64Array(BUCKETS);
   private now = 0;
@@ -13,7 +16,7 @@ export class WriteClock {
     this.writtenAt.fill(++this.now);
   }
 
-  /** Gives the test, which counts from this moment. */
+  /** Returns a function that tells whether the key has been written since this call. */
   watch(hash: number): () => boolean {
     const since = this.now;
     return () => this.writtenAt[hash & (BUCKETS - 1)] > since;

@@ -7,15 +7,15 @@ type Fold = (events: WindowEvent[]) => Promise<unknown>;
 
 interface Waiting {
   readonly event: WindowEvent;
-  /** The table as it was declared when the event came. A busy entity's queue outlasts a reload. */
+  /** The table's definition when the event arrived. A busy entity's queue can outlive a reload. */
   readonly table: WindowTable;
   readonly fold: Fold;
   readonly settle: (outcome: Promise<unknown>) => void;
 }
 
 /**
- * A proxy's events on their way to the pool. One entity has one fold under way, and the events that come meanwhile
- * share the next. A connection's limit on requests in flight is what bounds them.
+ * Queues a proxy's events on their way to the pool. Each entity has at most one fold in progress, and events that
+ * arrive meanwhile are combined into the next fold. Each connection's limit on requests in flight bounds the queues.
  */
 export class AddQueues {
   private readonly byKey = new Map<string, Waiting[]>();

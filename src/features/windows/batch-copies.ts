@@ -1,15 +1,15 @@
 /*
- * Every read and write of a window table needs the table's batch key, which lies on one backend. So that the other
- * backends' entities outlive that one, proxies keep copies of the key in the pool's standby hashes, a field for each
- * table. A copy is read only when the key itself cannot be.
+ * Every read and write of a window table needs the table's batch key, which lives on one backend. If that backend
+ * fails, entities on the other backends should still work. So proxies keep copies of the key in the pool's standby
+ * hashes, in one field per table. A copy is read only when the key itself cannot be.
  *
- * The invariant: a usable copy names the batch that the key names. A missing copy says nothing, since "no batch" is
- * written out too. Three rules keep the invariant:
+ * The invariant: a usable copy names the same batch as the key. A missing copy is not usable, and does not mean "no
+ * batch", which is written explicitly. Three rules keep the invariant:
  *
- * 1. Before a commit changes the key, it replaces every copy by the mark `committing GENERATION`, which is not usable.
- *    If it cannot reach them all, it fails.
- * 2. A refresh reads the standby hash, then the key, and writes only if the hash is unchanged. It leaves a mark alone
- *    while that commit may still happen.
+ * 1. Before a commit changes the key, it replaces every copy with the mark `committing GENERATION`, which is not
+ *    usable. If the commit cannot reach every copy, it fails.
+ * 2. A refresh reads the standby hash, then the key, and writes only if the hash is unchanged. It leaves a mark in
+ *    place while the marked commit may still happen.
  * 3. A copy starts with the name of the ring that it was made for, because another ring has other standbys.
  */
 import { randomUUID } from 'node:crypto';
@@ -23,15 +23,15 @@ import { causeOf } from '../../store/errors.js';
 import { BATCH_FIELD, mayYetCommit } from './batches.js';
 import type { Snapshot } from './steps.js';
 
-/** Changes with every write of a standby hash. No batch key has this name. */
+/** A field that changes with every write of a standby hash. It cannot collide with the name of a batch key. */
 const REVISION = 'revision';
 const MARK = /^committing (\d+)$/;
-/** Copies of a table in use are checked this often, as a backend may have come back without its own. */
+/** How often the copies of a table in use are checked, since a backend may have restarted without its copy. */
 const REFRESH_INTERVAL_MS = 5000;
 const MAX_TRIES = 50;
 
 export class BatchCopies {
-  /** By batch key: the copy that this proxy last set out to write, and when. */
+  /** By batch key: the copy that this proxy last tried to write, and when. */
   private readonly refreshed = new Map<string, { copy: string | null; at: number }>();
 
   /** `readKey` reads a batch key on its owner. */
@@ -47,7 +47,7 @@ export class BatchCopies {
     });
   }
 
-  /** Call with each reading of a batch key. It does not wait, so a slow standby holds up no entity. */
+  /** Call after each read of a batch key. Copies are refreshed in the background, so a slow standby delays nothing. */
   noteReading(key: string, snapshot: Snapshot): void {
     const last = this.refreshed.get(key);
     const copy = this.copyOf(snapshot);
@@ -55,7 +55,7 @@ export class BatchCopies {
     void this.pool.gate.during(() => this.refresh(key, copy));
   }
 
-  /** The batch key as the first usable copy has it, or null. */
+  /** Reads the batch key from the first usable copy. Null if there is none. */
   async read(key: string): Promise<Snapshot | null> {
     const { topology } = this.pool;
     const prefix = `${topology.placement}/`;
@@ -109,7 +109,7 @@ function markedIn(copy: string): number {
   return Number(MARK.exec(copy)?.[1] ?? 0);
 }
 
-/** Changes one field of a standby hash, if nothing in the hash changed while `next` was at work. */
+/** Updates one field of a standby hash by compare-and-swap. Retries if the hash changed while `next` was running. */
 async function update(
   standby: Standby,
   field: string,

@@ -1,6 +1,11 @@
 /*
- * A batch lands in three steps. `begin` gives it a generation; its events are staged beside each entity's other
- * tiles, where no read looks; and `commit` makes that generation the table's, by one write of one key:
+ * A batch replaces a window table's history up to some end time. It is loaded in three steps:
+ *
+ * 1. `begin` gives the batch a generation number.
+ * 2. Its events are staged beside each entity's other tiles, where reads do not look.
+ * 3. `commit` makes the generation current for all entities, with one write to the table's batch key.
+ *
+ * The batch key is a hash with one field, which holds three numbers:
  *
  *     generation end-ms latest-generation-begun
  */
@@ -23,7 +28,7 @@ export interface Batch {
 
 /** A batch that is being staged. */
 export interface Landing extends Batch {
-  /** The one that it will replace. */
+  /** The generation that this batch will replace. */
   readonly replaces: number;
 }
 
@@ -60,7 +65,7 @@ export function* readBatch(table: string, mayLag: boolean): Steps<Batches> {
 
 export function* begin(table: string, endMs: number, now: number): Steps<Change & { landing: Landing }> {
   const batches = yield* readBatch(table, false);
-  // By the clock, so that a generation is not used again after this key is lost.
+  // Based on the clock, so that no generation is reused if the batch key is lost.
   const generation = Math.max(batches.begun + 1, Math.floor(now / 1000));
   const landing = { generation, endMs, replaces: batches.generation };
   return { ...changeTo(table, batches, batches, generation), landing };
@@ -72,7 +77,10 @@ export function* commit(table: string, landing: Landing): Steps<Change> {
   return { ...changeTo(table, batches, landing, batches.begun), commits: landing.generation };
 }
 
-/** A batch outlives its entities' keys, and so may be from before the table had another tile. */
+/**
+ * Throws unless the batch ends on a tile boundary. The batch key can outlive the entities' keys, so it may date from
+ * before the table's `tile` option changed.
+ */
 export function checkBoundary({ name, spec }: WindowTable, key: string, { endMs }: Batch): void {
   if (endMs === -Infinity || endMs % spec.tileMs === 0) return;
   throw tableError(

@@ -3,19 +3,22 @@ import type { Landing } from './batches.js';
 import { MAX_MAGNITUDE, numberOf, type Value } from './states/state.js';
 import type { WindowTable } from './window-table.js';
 
-/** The end of the year 9999, which also catches a time in microseconds. */
+/** The end of the year 9999. The limit also rejects a time given in microseconds by mistake. */
 export const MAX_TIME_MS = 253_402_300_799_999;
 export const MAX_VALUE_BYTES = 1024;
 
 export interface WindowEvent {
   readonly timeMs: number;
-  /** By field. Those that the event lacks, or that no window uses, are left out. */
+  /** Values by field name. Fields that the event lacks, or that no window uses, are left out. */
   readonly values: ReadonlyMap<string, Value>;
   /** Null for an event of the stream. */
   readonly landing: Landing | null;
 }
 
-/** Text stays text unless a number would give it back as it is, so ids such as 007 are kept. */
+/**
+ * Parses one field of an event. Unless a window needs the field as a number, text becomes a number only if it would
+ * print back the same, so ids such as 007 are preserved.
+ */
 export function valueOf(table: WindowTable, key: string, field: string, text: string): Value {
   const refuse = (why: string): never => {
     throw tableError(table.name, key, `the field '${field}'`, why);

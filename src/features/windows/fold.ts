@@ -1,4 +1,7 @@
-/* Adds events to an entity's tiles. It reads and writes the head and those tiles, and only now and then the rest. */
+/*
+ * Folds events into an entity's tiles. A fold usually reads and writes only the head and the events' own tiles.
+ * Occasionally it reads all the tiles, to sweep out those that are no longer needed.
+ */
 import type { Span } from '../../bytes/span.js';
 import { type Landing, readBatch, superseded } from './batches.js';
 import type { WindowEvent } from './event.js';
@@ -7,7 +10,7 @@ import type { Change, Snapshot, Steps } from './steps.js';
 import { Tile } from './tile.js';
 import type { WindowTable } from './window-table.js';
 
-/** Finding the tiles that are past `retain` means listing them all, so it waits until they span this part of it. */
+/** A sweep must list every tile, so it waits until the expired tiles span this share of `retain`. */
 const SWEEP_SHARE = 1 / 8;
 
 /** The events must all be of the stream, or all of one batch. */
@@ -44,7 +47,7 @@ export function* fold(
   }
 }
 
-/** Forgets the batches that were replaced or given up, and says whether there were any. */
+/** Removes replaced and abandoned batches from the head. Returns whether there were any. */
 function purge(head: Head, current: number, landing: Landing | null): boolean {
   const { series } = head;
   const newest = landing?.generation ?? current;
@@ -57,7 +60,7 @@ function purge(head: Head, current: number, landing: Landing | null): boolean {
   return true;
 }
 
-/** Gives the events' series, with its bounds moved for them. */
+/** Returns the events' series, created if needed, with its bounds updated for these events. */
 function advance(table: WindowTable, head: Head, events: readonly WindowEvent[], now: number): Series {
   const { retainMs } = table.spec;
   const generation = events[0].landing?.generation ?? STREAM;
@@ -117,7 +120,7 @@ function foldInto(
   });
 }
 
-/** The names of the tiles that no read will want again. The snapshot must have them all. */
+/** Returns the names of the tiles that no read will need again. The snapshot must contain all the entity's tiles. */
 function sweep(head: Head, { fields }: Snapshot): string[] {
   for (const series of head.series) series.sweptTo = Math.max(series.sweptTo, series.keptFrom);
   return [...fields.keys()].filter((name) => {

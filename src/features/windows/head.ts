@@ -1,6 +1,7 @@
 /*
- * An entity's events are one ordinary hash. Its field `head` describes the rest, which are tiles, each named by its
- * series and its number from the Unix epoch: `0/480112`. Series 0 is the stream, and any other a batch. The head is
+ * An entity's events are stored in one ordinary hash. The field `head` describes the other fields, which are tiles. A
+ * tile is named by its series and its number counted from the Unix epoch, such as `0/480112`. Series 0 is the stream of
+ * live events, and every other series is a batch. The head's layout, where `count` is a varint:
  *
  *     format:u8  id:f64  revision:count  tileMs:count  purgedBelow:count
  *     columns:count  then for each  kind:u8 id:u32
@@ -13,18 +14,18 @@ import { COLUMN_KINDS, type ColumnKind, type WindowsSpec } from './spec.js';
 
 export const HEAD = 'head';
 export const STREAM = 0;
-/** The id of a column that has missed events, since the table did without it for a while. */
+/** The id given to a column that has missed events, because the table's definition left it out for a while. */
 export const RETIRED = 0;
 const FORMAT = 1;
 const MAX_WRITES = 6;
 
-/** The tiles of the stream, or of one batch. All but the time are tile numbers. */
+/** The tiles of the stream, or of one batch. `first`, `keptFrom` and `sweptTo` are tile numbers. */
 export interface Series {
   readonly generation: number;
   newestMs: number;
   /** The oldest tile that it ever had. */
   first: number;
-  /** Older tiles are past `retain`. Some may linger, but none before `sweptTo`. */
+  /** Tiles before this one are past `retain`. Some may still be stored, but none before `sweptTo`. */
   keptFrom: number;
   sweptTo: number;
   /** What `retain` was when `keptFrom` last moved. */
@@ -46,10 +47,13 @@ export class Head {
   /** Batches before this generation are gone. */
   purgedBelow = 0;
   series: Series[] = [];
-  /** The earliest tile written up to each revision since the one before, so both rise from one to the next. */
+  /**
+   * A short summary of past writes, for `unchangedBefore`. Each entry holds the earliest tile written after the
+   * previous entry's revision, up to its own. Both revisions and tiles increase along the list.
+   */
   private readonly writes: { revision: number; tile: number }[] = [];
 
-  /** `id` tells this history from that of the same key before a deletion. */
+  /** `id` is random. It distinguishes this head from an earlier one of the same key that was deleted. */
   constructor(
     readonly id: number,
     readonly tileMs: number,
@@ -122,7 +126,10 @@ export class Head {
       writes.splice(0, 2, { revision: writes[1].revision, tile: writes[0].tile });
   }
 
-  /** No tile before this one has been written since that revision. It needs no clock, so it holds across proxies. */
+  /**
+   * Returns a tile number such that no earlier tile has been written since `sinceRevision`. It uses no clock, so it is
+   * valid across proxies.
+   */
   unchangedBefore(sinceRevision: number): number {
     return this.writes.find(({ revision }) => revision > sinceRevision)?.tile ?? Infinity;
   }

@@ -10,8 +10,9 @@ export const LAYOUTS_FILE = 'windows.json';
 export type HasKeys = (spec: TableSpec) => Promise<boolean>;
 
 /**
- * What the tiles of each window table have, as last declared here, so that a definition that they cannot answer is
- * refused when it is loaded. Each entity's head says the same of its own tiles, which catches any that get past this.
+ * Persists each window table's tile layout (tile width and columns), as last declared on this data folder. A definition
+ * that the stored tiles cannot serve is then refused at load time. Each entity's head also records its own layout,
+ * which catches any mismatch that gets past this check.
  */
 export class Layouts {
   private constructor(
@@ -25,7 +26,7 @@ export class Layouts {
     return new Layouts(file, await readMapFile(file, hasColumns, 'it has no columns'));
   }
 
-  /** Throws if a table that has keys cannot become this. */
+  /** Throws if a table already has keys and its new definition is incompatible with their layout. */
   async check(specs: readonly TableSpec[], hasKeys: HasKeys): Promise<void> {
     for (const spec of specs) {
       const stored = this.byTable.get(spec.name);
@@ -36,7 +37,7 @@ export class Layouts {
     }
   }
 
-  /** Makes these the layouts from now on. */
+  /** Saves these tables' layouts for later checks. */
   async record(specs: readonly TableSpec[]): Promise<void> {
     const next = new Map(this.byTable);
     for (const spec of specs) {

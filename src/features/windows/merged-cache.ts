@@ -4,11 +4,14 @@ import { Kind, RecordHeader, TRANSIENT } from '../../store/record-header.js';
 import type { Table, TableRules } from '../../store/tables.js';
 import { type Merged, packMerged, unpackMerged } from './merged.js';
 
-/* The first byte of a record's key. Reads of the past have their own, so that they leave those of the present be. */
+/*
+ * The first byte of a cache record's key. Reads of a past time use a separate record, so that they do not overwrite the
+ * one used by reads of the present.
+ */
 const PRESENT = 'm';
 const PAST = 'n';
 
-/** A table's merged tiles count as a table of their own, which gives them a limit and a count of bytes. */
+/** A table's merged tiles form a separate store table, so that they have their own memory limit and byte count. */
 export function cacheRulesOf(table: string, maxmemoryBytes: number): TableRules {
   const name = cacheNameOf(table);
   return {
@@ -29,8 +32,8 @@ function cacheNameOf(table: string): string {
 }
 
 /**
- * Merged tiles, as records of the store's own that are evicted like any other and never written. Each says what it
- * was made from, so none needs to hear of a change.
+ * Caches merged tiles in internal records, which are evicted like any other but never written to disk. Each record
+ * names the revision that it was made from, so writes do not need to invalidate it.
  */
 export class MergedCache {
   private readonly header = new RecordHeader();
@@ -52,7 +55,7 @@ export class MergedCache {
   put(table: string, name: string, isPast: boolean, merged: Merged): void {
     const key = this.locate(name, isPast);
     const owner = this.tableOf(table);
-    // While the disk is behind, memory has no room to give.
+    // Skip caching while disk writes are behind, because memory cannot be freed then.
     if (key === null || owner === undefined || !this.engine.hasRoom) return;
     key.ownerTableId = owner.id;
     this.header.reset(Kind.String).costMs = TRANSIENT;

@@ -18,11 +18,11 @@ export interface Core extends Range {
 }
 
 export interface Merged {
-  /** Those of the entity's head, and of the table's batch, when the cores were last known to be right. */
+  /** The head's id and revision, and the batch's generation, when the cores were last known to be correct. */
   readonly id: number;
   readonly revision: number;
   readonly generation: number;
-  /** By the length of their windows. */
+  /** Keyed by window length, in tiles. */
   readonly cores: ReadonlyMap<number, Core>;
 }
 

@@ -1,4 +1,4 @@
-/* The numbers and texts of which tiles are made. A double is little-endian, and a count is a base-128 varint. */
+/* The binary encoding of tiles and heads. A double is little-endian, and a count is a base-128 varint. */
 import { ByteBuilder } from '../../bytes/byte-builder.js';
 import { EMPTY_REGION } from '../../bytes/region.js';
 import type { Span } from '../../bytes/span.js';
@@ -6,7 +6,7 @@ import type { Span } from '../../bytes/span.js';
 const MORE = 0x80;
 const scratch = new ByteBuilder(8192);
 
-/** There is one at a time. */
+/** All packers share one scratch buffer, so only one may be in use at a time. */
 export class Packer {
   private readonly bytes = scratch.clear();
 
@@ -33,7 +33,7 @@ export class Packer {
     return this;
   }
 
-  /** With one character for each byte. */
+  /** `text` is byte text (one character per byte). */
   text(text: string): this {
     const at = this.count(text.length).bytes.extend(text.length);
     this.bytes.region.bytes.write(text, at, 'latin1');
@@ -50,7 +50,7 @@ export class Packer {
   }
 }
 
-/** Stored bytes that are not what they should be. */
+/** Thrown when a stored head or tile cannot be decoded. */
 export class DamagedTiles extends Error {}
 
 export class Unpacker {

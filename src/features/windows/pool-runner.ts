@@ -16,11 +16,11 @@ const MAX_TRIES = 200;
 const MAX_BACKOFF_MS = 20;
 
 /**
- * Runs the steps of windows on the pool. A change is made only if the hash's guard is as it was read, and is otherwise
- * worked out again, so no proxy's write undoes another's. Callers must be inside the pool's gate.
+ * Runs window steps (see steps.ts) against the pool. A change is a compare-and-swap on the hash's guard field, and is
+ * recomputed if the guard has changed. So no proxy's write can undo another's. Callers must be inside the pool's gate.
  */
 export class PoolRunner {
-  /** The answers that may lag, by key. There is one for each window table. */
+  /** Cached reads of batch keys, for questions with `mayLag`. There is one entry per window table. */
   private readonly recent = new Map<string, { askedAt: number; snapshot: Promise<Snapshot> }>();
   private readonly copies: BatchCopies;
 
@@ -47,7 +47,7 @@ export class PoolRunner {
         if (change.commits !== undefined) await this.copies.refresh(change.key);
         return change;
       }
-      // Two proxies that keep in step would have the same one lose each time.
+      // Back off at random. If two proxies retried in lockstep, the same one would lose every time.
       if (tries > 0) await sleep(Math.random() * Math.min(tries, MAX_BACKOFF_MS));
     }
     throw new ReplyError('TRYAGAIN other writers keep changing the key, and nothing was written');
@@ -72,7 +72,7 @@ export class PoolRunner {
     const known = this.recent.get(key);
     if (mayLag && known !== undefined && performance.now() - known.askedAt < this.settings['max-staleness'])
       return known.snapshot;
-    // What a replica gives is already as old as its lag.
+    // An answer from a replica is already as old as the replica's lag.
     const currentAt = this.pool.topology.homeOf(Key.named(key))?.currentAt ?? Infinity;
     const entry = { askedAt: Math.min(performance.now(), currentAt), snapshot: this.fetchBatch(question) };
     this.recent.set(key, entry);
@@ -80,7 +80,10 @@ export class PoolRunner {
     return entry.snapshot;
   }
 
-  /** A copy names the right batch, but may not know of one that has begun, so it serves only answers that may lag. */
+  /**
+   * Reads a batch key. If that fails and the question has `mayLag`, falls back to a standby copy. A copy names the
+   * current batch but may not know that a newer one has begun, so other questions cannot use it.
+   */
   private async fetchBatch(question: Question): Promise<Snapshot> {
     try {
       const snapshot = await this.fetch(question);

@@ -1,11 +1,13 @@
 /*
- * Reads an entity's windows. Each is in three parts:
+ * Reads an entity's windows. Merging every tile on each read would be slow, so a window is split in three:
  *
  *     edge | core: complete tiles, merged once and cached | tail: tiles that may still get events
  *
- * The core starts a little inside the window, so it serves until the window's start has passed it, and it grows at
- * the other end as tiles become complete. A first guess fetches the head with the edges and tails that the cached
- * cores would leave. If the head then shows that this was not enough, a second fetches the rest.
+ * The edge is the window's oldest few tiles. The core starts after them, so it stays usable until the sliding window's
+ * start passes it. The core grows at its newer end as tiles become complete.
+ *
+ * The first fetch guesses that the cached cores are still valid, and asks only for the head, the edges and the tails.
+ * If the head shows that more tiles are needed, a second fetch gets them.
  */
 import type { Span } from '../../bytes/span.js';
 import { type Batch, checkBoundary, readBatch } from './batches.js';
@@ -30,14 +32,14 @@ export interface Query {
 export interface Readout {
   /** One for each of the table's windows. */
   readonly values: readonly (Value | null)[];
-  /** What to cache in place of what was, if anything. */
+  /** The new cache entry, or null if the old one needs no update. */
   readonly merged: Merged | null;
-  /** Whether the cached cores served. Null if there is nothing to merge. */
+  /** Whether the cached cores could be used. Null if there is nothing to merge. */
   readonly isHit: boolean | null;
   readonly tilesRead: number;
 }
 
-/** One length of window, and how it is put together. */
+/** How to assemble the windows of one length from a cached core and single tiles. */
 interface Plan extends Range {
   readonly length: number;
   /** Where its core would start if it were made now. */
@@ -55,7 +57,7 @@ export function* read(table: WindowTable, key: string, query: Query): Steps<Read
     const head = table.headOf(key, snapshot);
     if (head === null)
       return { values: answersOf(table, null, () => null), merged: null, isHit: null, tilesRead: 0 };
-    // Another proxy has landed a batch, and has already begun to clear away this one.
+    // Another proxy has committed a newer batch, and has already begun to remove this batch's tiles.
     const isOutdated = head.purgedBelow > batch.generation && round < 2;
     if (isOutdated) batch = yield* readBatch(table.name, false);
     const needed = plansFor(table, query, batch, head);
@@ -65,14 +67,14 @@ export function* read(table: WindowTable, key: string, query: Query): Steps<Read
   }
 }
 
-/** Without a head, this is the guess. */
+/** Plans each window length. With no `head`, the plans are a guess that assumes the cached cores are still valid. */
 function plansFor(table: WindowTable, { now, atMs, cached }: Query, batch: Batch, head: Head | null): Plan[] {
   const series = visibleSeries(table, head, batch);
   const present = table.tileOf(atMs ?? now);
   const to =
     atMs !== null ? present : Math.max(present, ...series.map(({ newestMs }) => table.tileOf(newestMs))) + 1;
   const keptFrom = Math.max(...series.map((each) => each.keptFrom));
-  // A key goes back to an earlier revision when a copy or a backup takes its place.
+  // The revision can go backwards, if a copy or a backup replaces the key.
   const isCurrent =
     cached?.generation === batch.generation &&
     (head === null || (head.id === cached.id && head.revision >= cached.revision));
@@ -84,7 +86,7 @@ function plansFor(table: WindowTable, { now, atMs, cached }: Query, batch: Batch
 
   return table.lengths.map((length) => {
     const from = Math.max(present - length, keptFrom);
-    // A longer edge makes each read dearer, and a shorter one has the core made again more often.
+    // A longer edge makes each read slower. A shorter one means that the core is rebuilt more often.
     const edge = Math.floor(Math.sqrt(length) / 2);
     const core = cores.get(length);
     const serves =
@@ -98,7 +100,7 @@ function visibleSeries(table: WindowTable, head: Head | null, batch: Batch): Ser
   return (head?.series ?? []).flatMap((series) => {
     if (series.generation !== STREAM) return series.generation === batch.generation ? series : [];
     if (series.retainMs >= retainMs || series.keptFrom > table.tileOf(batch.endMs)) return series;
-    // `retain` has grown, and the batch stands in for all that the stream dropped before it did.
+    // `retain` was increased, and the batch covers every tile that the stream dropped under the old value.
     return { ...series, retainMs, keptFrom: series.keptFrom + table.tileOf(series.retainMs - retainMs) };
   });
 }
@@ -132,7 +134,7 @@ function namesOf(table: WindowTable, plans: readonly Plan[], batch: Batch): stri
   return Array.from(tiles, (tile) => tileName(generationOf(table, batch, tile), tile));
 }
 
-/** The snapshot's tiles that this batch leaves visible, in order of time, so that sums are always rounded alike. */
+/** The snapshot's tiles that are visible under this batch, sorted by time so that sums always round the same way. */
 function tilesOf(table: WindowTable, batch: Batch, { fields }: Snapshot): { tile: number; bytes: Span }[] {
   const tiles: { tile: number; bytes: Span }[] = [];
   for (const [name, bytes] of fields) {
@@ -180,7 +182,7 @@ function merge(
   const series = visibleSeries(table, head, batch);
   const values = answersOf(table, head, (length) => {
     const from = table.tileOf(query.atMs ?? query.now) - length;
-    // The window has grown, and reaches back to tiles that were dropped before it did.
+    // A window that was lengthened may reach back to tiles dropped under the old `retain`. Its value is then unknown.
     const isCut = series.some(
       ({ first, keptFrom, retainMs }) =>
         Math.max(first, from) < keptFrom && length * table.spec.tileMs > retainMs,
@@ -197,7 +199,7 @@ function merge(
   };
 }
 
-/** `wholeOf` gives null for a window with no events, and undefined for one that is not known. */
+/** `wholeOf` returns a window's merged tile: null if there are no events, and undefined if the value is unknown. */
 function answersOf(
   { spec }: WindowTable,
   head: Head | null,

@@ -14,22 +14,25 @@ export const OPERATIONS = [
 ] as const;
 export type Operation = (typeof OPERATIONS)[number];
 
-/** What a tile keeps of one field. A summary answers every operation but the two that have a sketch. */
+/**
+ * The kinds of state that a tile keeps for a field. `distinct` and `percentile` each need their own sketch, and a
+ * summary answers every other operation.
+ */
 export const COLUMN_KINDS = ['summary', 'distinct', 'percentile'] as const;
 export type ColumnKind = (typeof COLUMN_KINDS)[number];
 
 export interface Column {
   readonly kind: ColumnKind;
-  /** With one character for each byte. */
+  /** Byte text (one character per byte). */
   readonly field: string;
-  /** Names the kind and the field in stored tiles. Never 0. */
+  /** Identifies the column in stored data: a checksum of the kind and the field. Never 0. */
   readonly id: number;
 }
 
 export interface WindowSpec {
   readonly name: string;
   readonly op: Operation;
-  /** Its place in the table's columns, or null for a count of events. */
+  /** An index into the table's columns, or null for a count of all events. */
   readonly column: number | null;
   readonly overTiles: number;
   /** For a percentile, from 0 to 1. */
@@ -45,17 +48,17 @@ export interface WindowsSpec {
   /** The fields whose values must be numbers. */
   readonly numericFields: readonly string[];
   readonly windows: readonly WindowSpec[];
-  /** The most memory for merged tiles: 0 for no cache, and Infinity for what eviction gives it. */
+  /** The memory limit for merged tiles. 0 turns the cache off, and Infinity leaves its size to eviction. */
   readonly cacheBytes: number;
 }
 
-/** What stored tiles have. */
+/** The tile width and the columns that stored tiles were written with. */
 export interface TileLayout {
   readonly tileMs: number;
   readonly columns: readonly { readonly id: number }[];
 }
 
-/** Null if the tiles can answer the windows, and otherwise the rest of a sentence that starts with "its tiles". */
+/** Returns null if the stored tiles can serve these windows, and otherwise a reason to follow "its tiles". */
 export function mismatchOf(stored: TileLayout, { tileMs, columns }: WindowsSpec): string | null {
   if (stored.tileMs !== tileMs) return `are of ${stored.tileMs} ms, and cannot become ${tileMs}`;
   const missing = columns.find((column) => !stored.columns.some(({ id }) => id === column.id));

@@ -1,20 +1,21 @@
 /*
- * The work on windows is written once, as generators that ask for fields of hashes and return what to change. A
- * runner takes them: at once on this server's records, or in round trips to the pool.
+ * Window logic is written once, as generators ("steps") that yield requests for hash fields and return a result or a
+ * change to make. A runner drives them: `StoreRunner` synchronously on local records, and `PoolRunner` with round trips
+ * to the pool.
  */
 import type { Span } from '../../bytes/span.js';
 import type { Swap } from '../../pool/backend/dialect.js';
 
-/** Keys and fields have one character for each byte. */
+/** A request for fields of one hash. Keys and fields are byte text (one character per byte). */
 export interface Question {
   readonly key: string;
-  /** Null for all of them. The answer may have more than was asked for. */
+  /** Null asks for every field. The answer may include more fields than were asked for. */
   readonly fields: readonly string[] | null;
-  /** Set for a key that describes a whole table: whether an answer from up to `max-staleness` ago will do. */
+  /** Set only for a table's batch key: whether an answer up to `max-staleness` old is acceptable. */
   readonly mayLag?: boolean;
 }
 
-/** Fields of a hash as they were at one instant. The spans hold until the store next changes. */
+/** Fields of a hash as they were at one instant. The spans are valid only until the store next changes. */
 export interface Snapshot {
   readonly exists: boolean;
   readonly fields: ReadonlyMap<string, Span>;
@@ -24,6 +25,6 @@ export type Steps<Result> = Generator<Question, Result, Snapshot>;
 
 export interface Change extends Swap {
   readonly key: string;
-  /** Set if it makes the batch of this generation its table's. */
+  /** The generation of the batch that this change commits, if any. */
   readonly commits?: number;
 }

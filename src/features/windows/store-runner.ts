@@ -11,12 +11,12 @@ import type { Change, Question, Snapshot, Steps } from './steps.js';
 
 const NOTHING: Snapshot = { exists: false, fields: new Map() };
 const NO_HASH: Snapshot = { exists: true, fields: new Map() };
-/** A search in a packed hash passes over its fields, so beyond this many it is quicker to list them all. */
+/** A look-up in a packed hash scans its fields, so for more look-ups than this it is faster to list every field. */
 const MAX_PACKED_SEARCHES = 24;
-/** In a split hash, a search takes about as long as listing this many. */
+/** In a split hash, one look-up takes about as long as listing this many fields. */
 const FIELDS_PER_SEARCH = 3;
 
-/** Runs the steps of windows on this server's own records. */
+/** Runs window steps (see steps.ts) against this server's own records. */
 export class StoreRunner {
   private readonly hash: HashValue;
 
@@ -25,8 +25,8 @@ export class StoreRunner {
   }
 
   /**
-   * If something is on its way, the steps are given up, to be taken again afterwards. A transaction `needsAll`,
-   * since its earlier commands may change what the steps will ask for.
+   * Returns `WAITING` if a record must be fetched first. The caller then runs the steps again from the start. A
+   * transaction sets `needsAll` to fetch every part, because its earlier commands may change which fields are needed.
    */
   run<Result>(claim: Claim, steps: Steps<Result>, needsAll: boolean): Result | typeof WAITING {
     for (let step = steps.next(); ;) {
@@ -37,7 +37,7 @@ export class StoreRunner {
     }
   }
 
-  /** Nothing can have come between the steps and this, so the guard holds. */
+  /** The guard needs no check here, because nothing else runs between the steps and this call. */
   apply({ key, set, remove, ttlMs }: Change): void {
     editFields(this.keyspace, this.hash, this.keyspace.locate(Key.named(key)), {
       set: set.map(([field, value]) => [Key.named(field), value]),

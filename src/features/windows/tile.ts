@@ -1,4 +1,6 @@
 /*
+ * A packed tile:
+ *
  *     events:count  then the state of each of the entity's columns
  */
 import type { Span } from '../../bytes/span.js';
@@ -16,7 +18,7 @@ const STATES: Record<ColumnKind, new () => State> = {
 };
 const unpacker = new Unpacker();
 
-/** The events of one stretch of time, or of several merged. */
+/** The aggregated events of one time bucket, or of several buckets merged. */
 export class Tile {
   events = 0;
   readonly states: readonly State[];

@@ -11,9 +11,9 @@ export class WindowCounts {
   mergedMisses = 0;
 }
 
-/** A table's windows, and what has come of them. */
+/** A window table's definition and its counters. */
 export class WindowTable {
-  /** The lengths that its windows have, in tiles, each once. */
+  /** The distinct lengths of the table's windows, in tiles. */
   readonly lengths: readonly number[];
   /** The fields of events that its windows use. */
   readonly fields: readonly string[];
@@ -43,7 +43,7 @@ export class WindowTable {
     return head;
   }
 
-  /** The same steps, with an error for the client if the key turns out to be damaged. */
+  /** Wraps `steps` to turn `DamagedTiles` into an error reply for the client. */
   *explaining<Result>(key: string, steps: Steps<Result>): Steps<Result> {
     try {
       return yield* steps;

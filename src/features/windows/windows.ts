@@ -17,7 +17,7 @@ import { StoreRunner } from './store-runner.js';
 import { jsonOf } from './view.js';
 import type { WindowTable } from './window-table.js';
 
-/** Window tables at work, on this server's records or on the pool's. Keys have one character for each byte. */
+/** The entry point to window tables, for local records or the pool. Keys are byte text (one character per byte). */
 export class Windows {
   reads = 0;
   readonly cache: MergedCache;
@@ -34,7 +34,7 @@ export class Windows {
     this.inPool = pool && new PoolRunner(pool, engine.tiers.settings);
   }
 
-  /** An entity's windows as a JSON object: as they are now, or were at a time. `needsAll` is for a transaction. */
+  /** An entity's windows as a JSON object, as of `atMs`, or of now if that is null. A transaction sets `needsAll`. */
   find(
     reading: Reading,
     table: WindowTable,
@@ -52,7 +52,7 @@ export class Windows {
     const steps = table.explaining(key, read(table, key, query));
     if (pool === null || inPool === null) {
       const readout = this.here.run(reading.claim, steps, needsAll);
-      // A look ahead is only there to fetch, and the read is made again in its turn.
+      // The lookahead only fetches records. The read runs again in its turn, so it is not counted or cached now.
       return readout === WAITING
         ? readout
         : this.resultOf(table, key, query, readout, !reading.claim.isLookingAhead);
@@ -70,12 +70,12 @@ export class Windows {
     return table.explaining(key, fold(table, key, [event], this.engine.keyspace.now));
   }
 
-  /** Requires what the steps read of this server's records, and says whether it is all there. */
+  /** Claims the local records that the steps read. Returns whether they are all resident. */
   require(claim: Claim, steps: Steps<Change>, needsAll: boolean): boolean {
     return this.here.run(claim, steps, needsAll) !== WAITING;
   }
 
-  /** Makes the change of steps that have been required. */
+  /** Runs the steps and applies their change. `require` must have returned true for them first. */
   change<Made extends Change>(claim: Claim, steps: Steps<Made>): Made {
     const change = this.here.run(claim, steps, false);
     if (change === WAITING) throw new Error('Tiles were used before they were resident');
@@ -83,7 +83,7 @@ export class Windows {
     return change;
   }
 
-  /** These two are for a proxy, from inside its gate. */
+  /** This and `addInPool` are only for a proxy. Call them from inside the pool's gate. */
   changeInPool<Made extends Change>(makeSteps: () => Steps<Made>): Promise<Made> {
     return (this.inPool as PoolRunner).change(makeSteps);
   }
@@ -111,7 +111,7 @@ export class Windows {
       if (isHit !== null) table.counts[isHit ? 'mergedHits' : 'mergedMisses']++;
     }
     const bytes = jsonOf(table.spec.windows, values);
-    // Windows move on at each tile boundary, with no write to tell of it.
+    // Windows slide at each tile boundary without any write, so the result is valid only until the next boundary.
     const validUntil = (table.tileOf(query.now) + 1) * table.spec.tileMs - 1;
     return {
       value: { kind: Kind.String, bytes },

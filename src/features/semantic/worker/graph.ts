@@ -1,9 +1,9 @@
 import { crc32 } from 'node:zlib';
 import { Index, MetricKind, ScalarKind } from 'usearch';
 
-/** With more, the binding starts threads for each call. */
+/** With more than one, the usearch binding starts new threads for each call. */
 export const THREADS = 1;
-/** A graph's links and tables, beside its copy of the row. */
+/** The graph's overhead per row for links and tables, not counting its copy of the vector. */
 export const GRAPH_BYTES_PER_ROW = 256;
 
 export type Neighbour = readonly [row: number, distance: number];
@@ -18,19 +18,19 @@ const SETTINGS = {
 };
 
 /**
- * usearch's graph over rows that are numbered from 0.
+ * A usearch HNSW graph over rows (int8 vectors) that are numbered from 0.
  *
- * Equal rows share one node. As nodes of their own they fill each other's links, and a search that meets them never
- * gets out: 3,000 of them took the recall of 7,750 other rows from 100% to 42%.
+ * Identical rows share one node. As separate nodes they would fill each other's neighbour lists, and a search that
+ * reached them would never get out: 3,000 duplicates cut the recall of 7,750 other rows from 100% to 42%.
  *
- * Nothing is ever removed. usearch's `remove` frees no memory, and loops for ever once deletions have marked every
- * slot of its key table.
+ * Nothing is ever removed. usearch's `remove` frees no memory, and loops forever once deletions have marked every slot
+ * of its key table.
  */
 export class Graph {
   size = 0;
   private readonly index: Index;
   private readonly nodeByChecksum = new Map<number, number>();
-  /** The later rows that equal a node's. */
+  /** For each node, the later rows that are identical to it. */
   private readonly twins = new Map<number, number[]>();
 
   constructor(
@@ -65,8 +65,9 @@ export class Graph {
 }
 
 /**
- * The binding takes int8, but its wrapper converts any array whose `constructor` is not `Float32Array`. The index
- * would then round it again, by its length, and that leaves a vector of 1,536 dimensions about three levels.
+ * Disguises an int8 array so that usearch receives it unconverted. The native binding accepts int8, but its JavaScript
+ * wrapper converts any array whose `constructor` is not `Float32Array`. The index would then quantize the vector again,
+ * scaled by its norm, which leaves only about three distinct levels at 1,536 dimensions.
  */
 function asInt8(codes: Int8Array): Int8Array {
   return Object.assign(codes.subarray(), { constructor: Float32Array });

@@ -1,12 +1,12 @@
 import type { Batch, Candidate, IndexCounts, Order, Report } from '../protocol.js';
 import { VectorIndex } from './vector-index.js';
 
-/** Evicting a little more than is due spares a walk to the oldest entry for each write. */
+/** Evict to a little under the limit, so that not every write needs a walk to the oldest entry. */
 const KEPT_SHARE = 0.99;
 
-/** The indexes of all tables, within their bounds. */
+/** Holds the indexes of all tables, and keeps them within their memory limits. */
 export class IndexSet {
-  /** Set when memory has been let go that only a garbage collection frees. */
+  /** Set when an index or a graph has been dropped. Only a garbage collection frees its native memory. */
   hasGarbage = false;
   private readonly indexes = new Map<string, VectorIndex>();
   /** The tables whose counts have changed since the last report. */
@@ -21,7 +21,7 @@ export class IndexSet {
     return this.report(found, this.evict(maxBytes));
   }
 
-  /** Links rows into graphs until that time. Returns whether more may be waiting. */
+  /** Links rows into graphs until the time `untilMs`. Returns whether more rows may be waiting. */
   link(untilMs: number): boolean {
     for (const [table, index] of this.indexes) {
       while (index.link()) {
@@ -32,7 +32,7 @@ export class IndexSet {
     return false;
   }
 
-  /** Null if there is no news. */
+  /** A progress report, or null if no counts have changed. */
   progress(): Report | null {
     return this.changed.size === 0 ? null : this.report(null, []);
   }
@@ -62,7 +62,7 @@ export class IndexSet {
     }
   }
 
-  /** The smaller indexes keep all that they have, and the larger ones share the rest equally. */
+  /** Shares `maxBytes` fairly: small indexes keep all their entries, and the larger ones split the rest equally. */
   private evict(maxBytes: number): Report['evicted'] {
     const bySize = [...this.indexes].sort(
       ([, first], [, second]) => first.chargedBytes - second.chargedBytes,

@@ -1,10 +1,10 @@
-/* The thread of the indexes. It answers each batch at once, and links rows into graphs in between. */
+/* The index thread. It answers each batch immediately, and links rows into graphs between batches. */
 import { type MessagePort, parentPort } from 'node:worker_threads';
 import { collectGarbage } from '../../../bytes/collect-garbage.js';
 import { type Batch, STOP } from '../protocol.js';
 import { IndexSet } from './index-set.js';
 
-/** How long a search may have to wait for linking. */
+/** Linking runs in slices of this length, which bounds how long it delays a search. */
 const SLICE_MS = 0.5;
 const PROGRESS_INTERVAL_MS = 100;
 
@@ -14,7 +14,8 @@ let nextSlice: NodeJS.Immediate | undefined;
 let reportedAt = 0;
 
 function workInBackground(): void {
-  // The binding cannot free a graph, and the collector does not know its size, so it would let them pile up.
+  // The usearch binding cannot free a graph explicitly. The garbage collector does not see a graph's native size, so it
+  // would let dropped graphs pile up.
   if (indexes.hasGarbage) collectGarbage();
   indexes.hasGarbage = false;
   const now = performance.now();

@@ -1,9 +1,9 @@
 /*
- * Some of an index's vectors, as rows of int8, and a graph over as many of them as there has been time to link. A
- * search scans the rest, so an entry can be found as soon as it is appended.
+ * A segment holds some of an index's vectors as rows of int8. Rows are linked into a graph in idle time. A search uses
+ * the graph for the linked rows and scans the rest, so an entry can be found as soon as it is appended.
  *
- * A row that is removed is only marked dead, and a segment with too many starts afresh. That needs the rows, which
- * a graph cannot give back.
+ * A removed row is only marked dead. When too many are dead, the segment is rebuilt from its live rows. The segment
+ * keeps its own copy of the rows for this purpose, because a graph cannot give them back.
  */
 import { exactSearch, MetricKind } from 'usearch';
 import { Graph, GRAPH_BYTES_PER_ROW, type Neighbour, THREADS } from './graph.js';
@@ -13,9 +13,9 @@ export const MAX_DEAD_SHARE = 1 / 3;
 export interface Shape {
   readonly dim: number;
   readonly blockRows: number;
-  /** With fewer, a scan is as quick as a graph. */
+  /** A segment with fewer rows gets no graph, because a scan is just as fast. */
   readonly leastGraphRows: number;
-  /** Bounds the work of starting afresh, and the scans meanwhile. */
+  /** The most rows in a segment. It bounds the work of a rebuild, and the scanning until the new graph is linked. */
   readonly maxRows: number;
 }
 
@@ -30,7 +30,7 @@ export interface Entry {
 export interface Probe {
   readonly codes: Int8Array;
   readonly wanted: number;
-  /** The least similarity that is of interest. */
+  /** Entries less similar than this are ignored. */
   readonly floor: number;
   readonly now: number;
 }
@@ -42,12 +42,12 @@ export interface Hit {
 
 export class Segment {
   private rows: (Entry | null)[] = [];
-  /** Each has a buffer of its own, since `exactSearch` ignores where in its buffer an array starts. */
+  /** Each block has its own buffer, because `exactSearch` ignores an array's `byteOffset`. */
   private blocks: Int8Array[] = [];
   private graph: Graph | null = null;
   private deadRows = 0;
 
-  /** `onGraphDropped` is told that there is native memory for a garbage collection to free. */
+  /** `onGraphDropped` is called when a graph is discarded, since only a garbage collection frees its native memory. */
   constructor(
     private readonly shape: Shape,
     private readonly onGraphDropped: () => void,
@@ -103,7 +103,7 @@ export class Segment {
     });
     if (graph === null || linkedBlocks === 0) return hits;
     const linked = this.gather(probe, graph.size, (count) => graph.nearest(probe.codes, count));
-    // A block that is partly linked has been scanned.
+    // Skip the graph's hits in a partly linked block, because the scan above has covered that block.
     return hits.concat(linked.filter(({ entry }) => entry.row < linkedBlocks * blockRows));
   }
 
@@ -111,7 +111,10 @@ export class Segment {
     return this.graph?.size ?? 0;
   }
 
-  /** Asks for more and more of these many rows, until no dead or expired one can be hiding a live one. */
+  /**
+   * Collects the nearest live entries among `rows` rows. Dead or expired rows may crowd out live ones, so it asks
+   * `nearest` for more and more rows until it has enough or none are left.
+   */
   private gather(probe: Probe, rows: number, nearest: (count: number) => Iterable<Neighbour>): Hit[] {
     for (let count = Math.min(probe.wanted * 2, rows); ; count = Math.min(count * 4, rows)) {
       const hits: Hit[] = [];

@@ -5,10 +5,10 @@ import { type Entry, MAX_DEAD_SHARE, Segment, type Shape } from './segment.js';
 
 /** Half of what a `Map` can hold, which leaves it room for its deleted entries. */
 const MAX_ENTRIES = 8_000_000;
-/** An entry's object and its place in the map, beside its name. */
+/** The size of an entry's object and its slot in the map, not counting its name. */
 const BYTES_PER_ENTRY = 176;
 const BLOCK_BYTES = 256 * 1024;
-/** How many more than were asked for may be too close to tell apart in int8. */
+/** Extra candidates per search, because int8 rounding can reorder entries with close similarities. */
 const SPARE_CANDIDATES = 16;
 /** usearch works out a cosine in float32, on some processors with an approximate square root. */
 const ARITHMETIC_ERROR = 1e-3;
@@ -18,14 +18,14 @@ function shapeOf(dim: number): Shape {
   return { dim, blockRows, leastGraphRows: 2048, maxRows: 32_768 };
 }
 
-/** One table's entries, by name and by nearness. */
+/** One table's index. It finds entries by name and by similarity. */
 export class VectorIndex {
   maxBytes = Infinity;
-  /** From the one that was written or matched longest ago. */
+  /** In LRU order: the entry that was written or matched longest ago comes first. */
   private readonly entries = new Map<string, Entry>();
   private segments: Segment[] = [];
   private nameBytes = 0;
-  /** The most by which any entry's codes have erred. */
+  /** The largest quantization error of any entry so far. */
   private error = 0;
 
   constructor(
@@ -34,13 +34,13 @@ export class VectorIndex {
     private readonly shape = shapeOf(dim),
   ) {}
 
-  /** The most that the present entries can come to take, with every row linked and as many dead as may be. */
+  /** The worst-case memory of the current entries: every row linked, and the largest allowed share of dead rows. */
   get chargedBytes(): number {
     const rowBytes = (this.shape.dim * 2 + GRAPH_BYTES_PER_ROW) / (1 - MAX_DEAD_SHARE);
     return this.nameBytes + this.entries.size * (BYTES_PER_ENTRY + rowBytes);
   }
 
-  /** The bound, as lowered by the limit on entries. */
+  /** `maxBytes`, lowered if needed to enforce `MAX_ENTRIES`. */
   get allowedBytes(): number {
     const { size } = this.entries;
     return Math.min(this.maxBytes, size > MAX_ENTRIES ? (this.chargedBytes / size) * MAX_ENTRIES : Infinity);
@@ -86,7 +86,7 @@ export class VectorIndex {
     for (const { name, isRaw } of this.entries.values()) if (!isRaw) this.remove(name);
   }
 
-  /** Removes the entries that were used longest ago until no more than this is charged, and gives their names. */
+  /** Evicts the least recently used entries until `chargedBytes` is at most `bytes`, and returns their names. */
   shrinkTo(bytes: number): string[] {
     const names: string[] = [];
     for (const name of this.entries.keys()) {
@@ -104,7 +104,10 @@ export class VectorIndex {
     return segment !== undefined;
   }
 
-  /** Those that may be among the `count` nearest and reach the threshold, the likeliest first. */
+  /**
+   * The entries that, allowing for quantization error, may reach the threshold and be among the `count` nearest. The
+   * most similar comes first.
+   */
   search({ vector, threshold, count }: Search, now: number): Candidate[] {
     const { codes, error } = quantize(vector);
     const margin = error + this.error + ARITHMETIC_ERROR;

@@ -1,4 +1,6 @@
 /*
+ * The packed state is either exact hashes or, after the marker 257, HyperLogLog registers:
+ *
  *     hashes:count  hash:u32...       or       257  register:u8 × 4,096
  */
 import { sipHash } from '../../../bytes/sip-hash.js';
@@ -11,10 +13,10 @@ const DENSE = MAX_EXACT + 1;
 const INDEX_BITS = 12;
 const REGISTERS = 1 << INDEX_BITS;
 const RANK_BITS = 32 - INDEX_BITS;
-/** Every server must hash a value alike. */
+/** The seed is fixed because every server must hash a value the same way. */
 const SEED = { low: 0x74696c65, high: 0x64697374 };
 
-/** A count of distinct values: their hashes while they are few, and then a HyperLogLog with a standard error of 1.6%. */
+/** Counts distinct values: by a set of hashes while they are few, then by a HyperLogLog with 1.6% standard error. */
 export class Distinct implements State {
   private readonly hashes = new Set<number>();
   private registers: Uint8Array | null = null;

@@ -1,4 +1,6 @@
 /*
+ * The packed state:
+ *
  *     buckets:count  then for each  bucket + OFFSET:count  values:count
  */
 import type { Packer, Unpacker } from '../packing.js';
@@ -7,7 +9,7 @@ import type { State, Value } from './state.js';
 
 const RELATIVE_ERROR = 0.01;
 const GROWTH = (1 + RELATIVE_ERROR) / (1 - RELATIVE_ERROR);
-/** A smaller magnitude counts as zero, and a larger one as the largest. That bounds the number of buckets. */
+/** Magnitudes up to `LEAST` count as zero, and those above `LARGEST` as `LARGEST`. This bounds the bucket count. */
 const LEAST = 1e-9;
 const LARGEST = 1e18;
 const OFFSET = 4096;
@@ -36,9 +38,9 @@ export class Percentile implements State {
     for (const [place, count] of this.counts) packer.count(place).count(count);
   }
 
-  /** The least value that this share of all are at or below. */
+  /** The smallest value such that the share `rank` of all values is at or below it. */
   answer({ rank }: WindowSpec): number | null {
-    // Without the allowance, 0.07 × 100 would round up to 8.
+    // The epsilon absorbs floating-point error. Without it, 0.07 × 100 would round up to 8.
     let left = Math.max(Math.ceil(rank * this.total * (1 - Number.EPSILON * 4)), 1);
     for (const place of Int32Array.from(this.counts.keys()).sort()) {
       left -= this.counts.get(place) ?? 0;

@@ -1,13 +1,16 @@
 /*
+ * The packed state:
+ *
  *     count  [firstMs:f64 first:value]  [lastMs:f64 last:value  numbers:count  [sum min max squares:f64]]
  *
- * The first part is there from one event on, and the second from two. A value is 0 and a double, or 1 and a text.
+ * The first bracket is present with at least one event, and the second with at least two. A value is the byte 0
+ * followed by a double, or the byte 1 followed by text.
  */
 import type { Packer, Unpacker } from '../packing.js';
 import type { WindowSpec } from '../spec.js';
 import { MAX_MAGNITUDE, numberOf, type State, type Value } from './state.js';
 
-/** All the exact operations on one field. Those on numbers pass over text that spells none. */
+/** The state for all the exact operations on one field. Numeric operations skip text that is not a number. */
 export class Summary implements State {
   private count = 0;
   private first: Value = 0;
@@ -18,14 +21,17 @@ export class Summary implements State {
   private sum = 0;
   private min = Infinity;
   private max = -Infinity;
-  /** Of the distances from the mean. A plain sum of squares would lose a small variance of large numbers. */
+  /**
+   * The sum of squared distances from the mean. A plain sum of squares would lose a small variance of large numbers.
+   */
   private squares = 0;
 
   add(value: Value, timeMs: number): void {
     this.count++;
     this.offerFirst(value, timeMs);
     this.offerLast(value, timeMs);
-    // 1.50 is kept as text until a window needs a number, and a window that is added later must count it.
+    // A value such as 1.50 arrives as text if no window needs the field as a number. Aggregate it as a number anyway,
+    // because a numeric window may be added later.
     const number = numberOf(value);
     if (Math.abs(number) <= MAX_MAGNITUDE) this.addNumbers(1, number, number, number, 0);
   }
@@ -75,7 +81,7 @@ export class Summary implements State {
     this.lastMs = timeMs;
   }
 
-  /** By the formula of Chan, Golub and LeVeque. */
+  /** Merges variances by the formula of Chan, Golub and LeVeque. */
   private addNumbers(numbers: number, sum: number, min: number, max: number, squares: number): void {
     const gap = this.numbers === 0 ? 0 : sum / numbers - this.sum / this.numbers;
     this.squares += squares + gap * gap * ((this.numbers * numbers) / (this.numbers + numbers));
@@ -86,7 +92,7 @@ export class Summary implements State {
   }
 }
 
-/** Settles which of two events at one time is the earlier, whatever their order of arrival. */
+/** Breaks the tie between two events with the same time, so that their order of arrival does not matter. */
 function isBelow(one: Value, other: Value): boolean {
   return typeof one === typeof other ? one < other : typeof one === 'number';
 }
