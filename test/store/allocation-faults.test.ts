@@ -91,6 +91,7 @@ const HASH: Command = ['HSET', 'target', ...fields(600)];
 const CASES: [setup: Command[], command: Command][] = [
   [[HASH], ['SET', 'target', BLOB]],
   [[HASH], ['DEL', 'target']],
+  [[['SET', 'target', 'short']], ['BITFIELD', 'target', 'SET', 'u8', 0, 1, 'SET', 'u8', 800_000, 2]],
   [
     [HASH, ['SET', 'blob', BLOB]],
     ['RENAME', 'blob', 'target'],

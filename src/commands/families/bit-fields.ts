@@ -20,7 +20,9 @@ function bitfield(call: Call): void {
     if (result === null) reply.nil();
     else reply.integer(result);
   }
-  for (const { at, bytes } of overlay.patches()) overwrite(call, peekString(call), at, bytes);
+  call.keyspace.atomically(() => {
+    for (const { at, bytes } of overlay.patches()) overwrite(call, peekString(call), at, bytes);
+  });
 }
 
 function keyUseOfBitfield(request: Request): KeyUse {
