@@ -135,7 +135,7 @@ export const featureWrites: CommandFamily = {
       syntax:
         'key value [EX seconds | PX milliseconds] [COST cost-ms] [TS event-time-ms] [LEASE token] [VECTOR bytes] [PROJECTION id]',
       summary:
-        'Stores a feature. With `COST` it is recomputable; with `TS`, a write older than the stored one gets nil, as does one with a void `LEASE`. `VECTOR` makes it an entry of a semantic table. `PROJECTION` says that a vector is projected already.',
+        'Stores a feature. With `COST` it is recomputable; with `TS`, a write older than the stored one gets nil, as does one with a `LEASE` that is no longer valid. `VECTOR` makes it an entry of a semantic table. `PROJECTION` says that a vector is projected already.',
       run: set,
       route: { translate: translateSet },
     },

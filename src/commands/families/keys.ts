@@ -117,7 +117,7 @@ export const keys: CommandFamily = {
       keys: ALL_KEYS,
       keyUse: 'RO',
       syntax: 'key...',
-      summary: 'Counts the keys that exist, and raises them as a read would.',
+      summary: 'Counts the keys that exist, and marks them as used, as a read would.',
       run: (call): void => {
         countKeys(call, (key) => call.keyspace.read(key) !== Kind.Absent);
       },

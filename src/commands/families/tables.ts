@@ -129,7 +129,7 @@ export const tables: CommandFamily = {
       tableUse: 'RM delete',
       syntax: 'table',
       summary:
-        "Makes a table's recomputable records, and those derived from them, stale at once, and voids its leases.",
+        "Makes a table's recomputable records, and those derived from them, stale at once, and cancels its leases.",
       run: invalidate,
     },
     {

@@ -27,7 +27,7 @@ export const RECORDS = {
     type: oneOf('auto', 'yes', 'no'),
     default: 'auto',
     changeable: true,
-    doc: 'Whether a touch of one record raises its whole table in the order of eviction. With `auto`, only while that pays.',
+    doc: 'Whether a use of one record makes its whole table the last to be evicted. With `auto`, only while that improves the hit ratio.',
   },
 
   tables: {
