@@ -1,6 +1,6 @@
 /* Checks that one record's bytes match its header. The checks throw an error that describes the fault. */
 import { compareBytes, type Span } from '../bytes/span.js';
-import { stampBytesOf } from '../features/shelf/stamp.js';
+import { stampBytesOf } from '../features/result-cache/stamp.js';
 import { decompress, plainBytesOf } from '../store/coding/lz4.js';
 import { dimensionsOf, ENCODINGS, FLOAT_BYTES, packedBytes } from '../store/coding/packed-vector.js';
 import { type CollectionType, collectionTypeOf, HASH, LIST, SORTED_SET } from '../store/collections/kinds.js';

@@ -1,7 +1,7 @@
 import type { HashSeed } from '../bytes/sip-hash.js';
 import {
   decodeRecord,
-  decodeReminder,
+  decodeExpiryEntry,
   JOURNAL_START_KEY,
   KEY_START,
   keyOfStored,
@@ -88,15 +88,15 @@ export class RecordCheck {
 
   private verifyOther(entry: StoredEntry): void {
     const { key } = entry;
-    if (key.equals(JOURNAL_START_KEY) || this.isReminder(entry)) return;
+    if (key.equals(JOURNAL_START_KEY) || this.isExpiryEntry(entry)) return;
     this.findings.fault(
       `RocksDB has a key that is none of the store's: ${key.toString('hex', 0, MAX_SHOWN_BYTES)}`,
     );
   }
 
-  private isReminder(entry: StoredEntry): boolean {
+  private isExpiryEntry(entry: StoredEntry): boolean {
     try {
-      return entry.key[0] === REMINDER && this.isHashed(decodeReminder(entry).key);
+      return entry.key[0] === REMINDER && this.isHashed(decodeExpiryEntry(entry).key);
     } catch {
       return false;
     }

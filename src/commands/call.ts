@@ -13,7 +13,7 @@ import { Key } from '../store/key.js';
 import type { Keyspace } from '../store/keyspace.js';
 import type { Command, CommandTable } from './command-table.js';
 import { notAnInteger } from './errors.js';
-import type { Foresight } from './foresight.js';
+import type { PendingPops } from './pending-pops.js';
 import type { Host } from './host.js';
 import { KeyMemo } from './key-memo.js';
 import type { Session } from './session.js';
@@ -42,7 +42,7 @@ export class Call {
    */
   views: Map<string, Span> | null = null;
   /** The pending pops. Set only during a dry run, which finds the collection parts that commands need. */
-  foresight: Foresight | null = null;
+  pendingPops: PendingPops | null = null;
 
   readonly keyspace: Keyspace;
   readonly hash: HashValue;

@@ -158,10 +158,10 @@ export class Dispatcher {
   private settleFeatures(session: Session, outcome: Outcome, isRefused: boolean): void {
     const { features, store } = this.host;
     features.settle();
-    session.reading.isPastWrite = false;
+    session.readContext.isPastWrite = false;
     if (outcome < Outcome.Fetching) {
       features.saves.finish(session.claim, !isRefused);
-      session.reading.finishRequest();
+      session.readContext.finishRequest();
     }
     if (store.engine.keyspace.version === this.settledVersion) return;
     this.settledVersion = store.engine.keyspace.version;

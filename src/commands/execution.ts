@@ -50,7 +50,7 @@ export function execute(call: Call): boolean {
   }
   call.host.traffic.commands++;
   if (command.usesParts) countReads(call);
-  if (command.isWrite) call.session.reading.forget();
+  if (command.isWrite) call.session.readContext.forget();
   if (tracking === null) return true;
   tracking.isWriting = false;
   // After `EXEC`, `call` describes the transaction's last command, whose reads have already been tracked.

@@ -5,7 +5,7 @@
  */
 import { EMPTY_SPAN, type Span } from '../bytes/span.js';
 import type { DeclaredTable } from '../features/declared-table.js';
-import type { Rehearsal } from '../features/origins/saves.js';
+import type { DryRun } from '../features/origins/saves.js';
 import { tableError, WAITING } from '../features/result.js';
 import type { WindowTable } from '../features/windows/window-table.js';
 import { ReplyError } from '../resp/reply-error.js';
@@ -21,13 +21,13 @@ import { checkVectorWrite } from './vectors.js';
 export function prepareFeatures(call: Call): boolean {
   const { command, request, session, host } = call;
   const { features } = host;
-  const { reading, claim } = session;
-  if (claim.isLookingAhead && (reading.isPastWrite ||= command.isWrite)) return true;
+  const { readContext, claim } = session;
+  if (claim.isLookingAhead && (readContext.isPastWrite ||= command.isWrite)) return true;
   const isBlind = command.isWrite && command.ignoresValues?.(call) === true;
   // `NX` and `XX` ask whether the origin has the key, not whether it happens to be cached, so they load the old value.
   const readsOld = !isBlind || (host.pool === null && dependsOnExistence(call));
-  reading.maxAgeMs = command.maxAge?.(call) ?? null;
-  reading.takesStandIns = !command.isWrite;
+  readContext.maxAgeMs = command.maxAge?.(call) ?? null;
+  readContext.takesStandIns = !command.isWrite;
   // No table affects reads. The keyspace itself invalidates any results left by a function that is no longer declared.
   if (!command.isWrite && host.pool === null && !features.catalog.hasSayInReads) return true;
 
@@ -53,7 +53,7 @@ export function prepareFeatures(call: Call): boolean {
       host.pool === null &&
       (session.tracking !== null || command.watchesKeys)
     )
-      features.follow(reading, key, table);
+      features.follow(readContext, key, table);
   }
   return isReady && (saved === null || requireSaves(call, saved, readsOld && host.pool === null));
 }
@@ -65,7 +65,7 @@ export function noteFeatureReads(call: Call): void {
   const lastKey = command.lastKeyOf(request);
   for (let index = command.firstKey; index <= lastKey; index = command.keyAfter(index)) {
     const table = call.table(index);
-    if (table?.hasSayInReads) host.features.noteRead(call.session.reading, call.key(index), table);
+    if (table?.hasSayInReads) host.features.noteRead(call.session.readContext, call.key(index), table);
   }
 }
 
@@ -89,7 +89,7 @@ function requireValue(
   table: DeclaredTable | undefined,
 ): boolean {
   try {
-    return host.features.require(session.reading, key, table);
+    return host.features.require(session.readContext, key, table);
   } catch (error) {
     // A function's error may name its inputs, quote their values, or come from another entity. So only a user who may
     // read the whole table and all its inputs is shown the error.
@@ -105,20 +105,20 @@ function requireValue(
 /** Makes a writer wait while the semantic index thread is behind, which bounds that thread's queue. */
 function awaitsIndex({ session, host }: Call): boolean {
   const { backlog } = host.features.semantics.indexes;
-  return backlog !== null && !session.reading.cannotWait && session.claim.join(backlog, 0);
+  return backlog !== null && !session.readContext.cannotWait && session.claim.join(backlog, 0);
 }
 
 function requireWindows(call: Call, index: number, table: DeclaredTable): boolean {
   const { command, session, host } = call;
   const name = call.key(index).latin1();
   const found = host.features.windows.find(
-    session.reading,
+    session.readContext,
     table.windows as WindowTable,
     name,
     command.row.at?.(call) ?? null,
     // In a transaction, fetch all the tiles. Even a read may replace the merged tiles, and so change what a later read
     // needs.
-    call.isInTransaction && !session.reading.cannotWait,
+    call.isInTransaction && !session.readContext.cannotWait,
   );
   // Locate the key again, since its record may have expired during `find`.
   call.keyspace.locate(call.key(index));
@@ -150,7 +150,7 @@ function dependsOnExistence({ command, request }: Call): boolean {
 function requireSaves(call: Call, names: string[], readsOld: boolean): boolean {
   const { session, command, request, position, reply } = call;
   const { saves } = call.host.features;
-  const rehearsal: Rehearsal = {
+  const dryRun: DryRun = {
     editsFields: command.group === 'hash',
     run: () => {
       const replyStart = reply.length;
@@ -163,26 +163,26 @@ function requireSaves(call: Call, names: string[], readsOld: boolean): boolean {
     },
   };
   try {
-    if (!call.isInTransaction) return saves.require(session.claim, names, readsOld, rehearsal);
+    if (!call.isInTransaction) return saves.require(session.claim, names, readsOld, dryRun);
   } catch (error) {
     if (error === NOT_RESIDENT) return false;
     throw error;
   }
   // What a queued command would change is known only when its turn comes, so it is checked then.
-  if (session.reading.cannotWait) saves.refuseInTransaction(rehearsal);
+  if (session.readContext.cannotWait) saves.refuseInTransaction(dryRun);
   return true;
 }
 
 /** Prepares a command of a running transaction, whose earlier commands may have changed its inputs. */
 export function refreshInTransaction(call: Call): void {
-  const { reading } = call.session;
-  reading.cannotWait = true;
+  const { readContext } = call.session;
+  readContext.cannotWait = true;
   try {
     if (!prepareFeatures(call))
       throw new ReplyError(
         'ERR a transaction cannot wait for an asynchronous function on what it has itself written',
       );
   } finally {
-    reading.cannotWait = false;
+    readContext.cannotWait = false;
   }
 }

@@ -40,7 +40,7 @@ export class KeyMemo {
       return;
     }
     // A dry run bypasses the cache, because a key may then resolve to a draft record.
-    if (index < FIRST_INDEX || index >= END_INDEX || keyspace.isRehearsing) {
+    if (index < FIRST_INDEX || index >= END_INDEX || keyspace.isInDryRun) {
       keyspace.locate(key);
       return;
     }

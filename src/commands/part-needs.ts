@@ -15,9 +15,9 @@ import { ReadError } from '../store/errors.js';
 import { isSplit } from '../store/record-header.js';
 import type { Call } from './call.js';
 import type { Command } from './command-table.js';
-import type { Foresight } from './foresight.js';
+import type { PendingPops } from './pending-pops.js';
 
-type Rehearse = (command: Command, request: Request, position: number) => void;
+type DryRunCommand = (command: Command, request: Request, position: number) => void;
 
 /** Whether a prepared command has a key with parts, or may otherwise need more than is resident. */
 export function mayNeedParts(call: Call): boolean {
@@ -34,11 +34,15 @@ export function mayNeedParts(call: Call): boolean {
 /**
  * Does a dry run of the prepared commands that `each` supplies. Returns whether all parts that they use are resident.
  */
-export function requireParts(call: Call, foresight: Foresight, each: (rehearse: Rehearse) => void): boolean {
+export function requireParts(
+  call: Call,
+  pendingPops: PendingPops,
+  each: (dryRun: DryRunCommand) => void,
+): boolean {
   const { session, command: outer, request: outerRequest, position: outerPosition, views, reply } = call;
   const replyStart = reply.length;
   let isResident = true as boolean;
-  const rehearse: Rehearse = (command, request, position) => {
+  const dryRun: DryRunCommand = (command, request, position) => {
     if (!bearsOnParts(command)) return;
     // Replies accumulate as in the real run, so a pop that would exceed `client-reply-limit` fails in the dry run too.
     const ownStart = reply.length;
@@ -52,14 +56,14 @@ export function requireParts(call: Call, foresight: Foresight, each: (rehearse: 
       reply.length = ownStart;
     }
   };
-  call.foresight = foresight;
+  call.pendingPops = pendingPops;
   try {
-    call.keyspace.rehearse(() => {
-      each(rehearse);
+    call.keyspace.dryRun(() => {
+      each(dryRun);
     });
   } finally {
     reply.length = replyStart;
-    call.foresight = null;
+    call.pendingPops = null;
     call.begin(session, outer, outerRequest, outerPosition).views = views;
   }
   return isResident;

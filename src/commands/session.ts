@@ -1,5 +1,5 @@
 import { performance } from 'node:perf_hooks';
-import { Reading } from '../features/reading.js';
+import { ReadContext } from '../features/read-context.js';
 import { ReplyWriter } from '../resp/reply-writer.js';
 import type { Claim } from '../store/claim.js';
 import type { User } from './access/user.js';
@@ -42,7 +42,7 @@ export class Session {
   readonly reply = new ReplyWriter();
   readonly late = new LateReplies(this.reply);
   readonly routing: RoutingState;
-  readonly reading: Reading;
+  readonly readContext: ReadContext;
   readonly stopwatch: Stopwatch;
   /** By the monotonic clock. */
   readonly createdAt = performance.now();
@@ -81,7 +81,7 @@ export class Session {
     private readonly defaultUser: User,
   ) {
     this.stopwatch = new Stopwatch(this, times);
-    this.reading = new Reading(claim);
+    this.readContext = new ReadContext(claim);
     this.routing = new RoutingState(claim, this.late);
     this.user = defaultUser;
     this.isAuthenticated = defaultUser.isOpen;

@@ -3,7 +3,7 @@ import type { Store } from '../store/store.js';
 import type { Call } from './call.js';
 import { execute, prepare } from './execution.js';
 import { type Executor, Outcome } from './executor.js';
-import { Foresight } from './foresight.js';
+import { PendingPops } from './pending-pops.js';
 import { mayNeedParts, requireParts } from './part-needs.js';
 import { SMALL_BUFFER_BYTES } from './session.js';
 
@@ -11,7 +11,7 @@ import { SMALL_BUFFER_BYTES } from './session.js';
 export class StoreExecutor implements Executor {
   readonly unlisted = null;
   /** Reset when a request has to wait, and then shared by the prefetches for the requests behind it in the pipeline. */
-  private readonly foresight = new Foresight();
+  private readonly pendingPops = new PendingPops();
 
   constructor(private readonly store: Store) {}
 
@@ -27,12 +27,12 @@ export class StoreExecutor implements Executor {
   }
 
   prefetch(call: Call): void {
-    requireAll(call, this.foresight);
+    requireAll(call, this.pendingPops);
   }
 
   private runNow(call: Call, isWrite: boolean): Outcome {
     if (!prepare(call) || !execute(call)) {
-      pinResident(call, this.foresight.begin(call.session.randomSeed));
+      pinResident(call, this.pendingPops.begin(call.session.randomSeed));
       return Outcome.Fetching;
     }
     if (!isWrite) return Outcome.Replied;
@@ -69,11 +69,11 @@ export class StoreExecutor implements Executor {
   }
 }
 
-function requireAll(call: Call, foresight: Foresight): void {
+function requireAll(call: Call, pendingPops: PendingPops): void {
   if (prepare(call) && call.command.usesParts && mayNeedParts(call)) {
     const { command, request, position } = call;
-    requireParts(call, foresight, (rehearse) => {
-      rehearse(command, request, position);
+    requireParts(call, pendingPops, (dryRun) => {
+      dryRun(command, request, position);
     });
   }
 }
@@ -81,13 +81,13 @@ function requireAll(call: Call, foresight: Foresight): void {
 /**
  * Pins the resident records while the rest are fetched. Otherwise a large command might never have them all at once.
  */
-function pinResident(call: Call, foresight: Foresight): void {
+function pinResident(call: Call, pendingPops: PendingPops): void {
   const { session, command, request, position } = call;
   const mayNeedMore = command.needs !== null || command.usesParts || call.usesFeatures;
   if (!mayNeedMore && command.lastKeyOf(request) === command.firstKey) return;
   session.claim.pinsResident = true;
   try {
-    requireAll(call.begin(session, command, request, position), foresight);
+    requireAll(call.begin(session, command, request, position), pendingPops);
   } finally {
     session.claim.pinsResident = false;
   }

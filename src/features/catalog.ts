@@ -25,7 +25,7 @@ export class Catalog {
     for (const spec of specs) {
       const inputs = spec.from.flatMap((name) => this.byName.get(name) ?? []);
       const table = new DeclaredTable(spec, tiers.tables.named(spec.name) as Table, inputs, log);
-      table.production = previous?.named(spec.name)?.production ?? table.production;
+      table.stats = previous?.named(spec.name)?.stats ?? table.stats;
       if (table.windows !== null)
         table.windows.counts = previous?.named(spec.name)?.windows?.counts ?? table.windows.counts;
       table.stored.costMs = spec.costMs ?? table.stored.costMs;
@@ -56,9 +56,9 @@ export class Catalog {
    */
   relearn(): void {
     const readMs = this.tiers.spillRule.readCostMs;
-    const missCostMs = ({ stored, isSourced, cost, production }: DeclaredTable): number => {
+    const missCostMs = ({ stored, isSourced, cost, stats }: DeclaredTable): number => {
       const diskShare = stored.keys === 0 ? 0 : Math.max(1 - stored.keysInMemory / stored.keys, 0);
-      const made = production.computes + production.loads;
+      const made = stats.computes + stats.loads;
       const droppedShare = isSourced ? Math.min(stored.activity.writeSkips / Math.max(made, 1), 1) : 0;
       return droppedShare * (cost.fullMs + COMPUTE_OVERHEAD_MS) + (1 - droppedShare) * diskShare * readMs;
     };

@@ -7,7 +7,7 @@ import type { Leases } from './leases.js';
 import type { Origins } from './origins/origins.js';
 import { isSemantic } from './semantic/entries.js';
 import type { Semantics } from './semantic/semantics.js';
-import type { Shelf } from './shelf/shelf.js';
+import type { ResultCache } from './result-cache/result-cache.js';
 import type { Windows } from './windows/windows.js';
 
 /** Forwards each keyspace change to everything that depends on the changed key. Every write comes through here. */
@@ -18,7 +18,7 @@ export class ChangeRelay implements KeyObserver {
   constructor(
     private readonly engine: Engine,
     private readonly isProxy: boolean,
-    private readonly shelf: Shelf,
+    private readonly resultCache: ResultCache,
     private readonly origins: Origins,
     private readonly windows: Windows,
     private readonly semantics: Semantics,
@@ -27,39 +27,39 @@ export class ChangeRelay implements KeyObserver {
   ) {}
 
   changed(key: Key, isRemoved = false): void {
-    const { catalog, shelf, followers, engine } = this;
+    const { catalog, resultCache, followers, engine } = this;
     if (catalog !== null) {
       this.semantics.indexes.changed(key, isRemoved);
       // Storing or dropping a derived result changes nothing that a client can see.
-      if ((shelf.isStoring || engine.keyspace.stamp(key) !== null) && catalog.of(key)?.isDerived) {
+      if ((resultCache.isStoring || engine.keyspace.stamp(key) !== null) && catalog.of(key)?.isDerived) {
         followers.computed(key.hash);
         return;
       }
-      shelf.watch.changed(key.hash, engine.keyspace.now);
+      resultCache.watch.changed(key.hash, engine.keyspace.now);
       followers.changed(key.hash);
     }
     // A proxy's keyspace holds only copies, so the router reports clients' writes instead.
     if (this.isProxy) return;
-    if (!shelf.isStoring && !engine.residency.isLapsing) this.written(key);
+    if (!resultCache.isStoring && !engine.residency.isLapsing) this.written(key);
     for (const observer of followers.observers) observer.changed(key);
   }
 
   /** Call when a client has written or deleted the key, even if the key did not exist. */
   written(key: Key): void {
-    const { catalog, shelf, leases } = this;
+    const { catalog, resultCache, leases } = this;
     if (!leases.isIdle) leases.end(key.latin1());
     if (catalog === null) return;
-    shelf.writes.note(key.hash);
+    resultCache.writes.note(key.hash);
     const table = catalog.of(key);
     if (isSemantic(table)) this.semantics.questions.forget(key);
     if (!table?.isOrigin) return;
     this.origins.forget(key, table);
-    shelf.watch.changed(key.hash, this.engine.keyspace.now);
+    resultCache.watch.changed(key.hash, this.engine.keyspace.now);
     table.entityFilter?.add(table.entityOf(key.latin1()));
   }
 
   flushed(): void {
-    this.shelf.clear();
+    this.resultCache.clear();
     this.origins.clear();
     this.windows.flushed();
     this.semantics.flushed();

@@ -17,7 +17,7 @@ import { WindowTable } from './windows/window-table.js';
 const NON_ASCII = /[\x80-\xff]/;
 
 /** Table statistics: counters for a table's functions. The server keeps one set per table, and one for the totals. */
-export class Production {
+export class TableStats {
   computes = 0;
   loads = 0;
   saves = 0;
@@ -76,11 +76,11 @@ export class DeclaredTable {
   readonly cost: LearnedCost;
   readonly windows: WindowTable | null;
   readonly entityFilter: EntityFilter | null;
-  production = new Production();
+  stats = new TableStats();
   /** Changes with the table's definition and invalidations, and with those of the tables upstream. */
   epoch = 0;
   /** When a read of this table last promoted its upstream tables in the eviction order. */
-  raisedAt = 0;
+  promotedAt = 0;
   prefetcher: Prefetcher | null = null;
 
   constructor(

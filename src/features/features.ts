@@ -13,7 +13,7 @@ import { type Manner, Renewer } from './background/renewer.js';
 import { Schedules } from './background/schedules.js';
 import { Catalog } from './catalog.js';
 import { ChangeRelay } from './change-relay.js';
-import { type DeclaredTable, Production, rulesOf } from './declared-table.js';
+import { type DeclaredTable, TableStats, rulesOf } from './declared-table.js';
 import { Computer } from './derivation/computer.js';
 import { Followers } from './derivation/followers.js';
 import { type Inputs, PoolInputs, StoreInputs } from './derivation/inputs.js';
@@ -22,13 +22,13 @@ import type { Invalidations } from './invalidations.js';
 import { Leases } from './leases.js';
 import { Origins } from './origins/origins.js';
 import { Saves } from './origins/saves.js';
-import type { Reading } from './reading.js';
+import type { ReadContext } from './read-context.js';
 import { type Found, STORED, WAITING } from './result.js';
 import { isSemantic } from './semantic/entries.js';
 import { INDEX_SHARE } from './semantic/indexes.js';
 import { Semantics } from './semantic/semantics.js';
-import { Shelf } from './shelf/shelf.js';
-import { WatchWarmer } from './shelf/watch-warmer.js';
+import { ResultCache } from './result-cache/result-cache.js';
+import { WatchWarmer } from './result-cache/watch-warmer.js';
 import type { TableSpec } from './spec.js';
 import { WindowCounts } from './windows/window-table.js';
 import { Windows } from './windows/windows.js';
@@ -42,13 +42,13 @@ export class Features {
   /** False while no table is declared. Commands can then skip this class. */
   isActive = false;
   catalog: Catalog;
-  totals = new Production();
+  totals = new TableStats();
   readonly leases = new Leases();
   readonly saves: Saves;
   readonly followers: Followers;
   readonly windows: Windows;
   readonly semantics: Semantics;
-  private readonly shelf: Shelf;
+  private readonly resultCache: ResultCache;
   private readonly inputs: Inputs;
   private readonly resolver: Resolver;
   private readonly renewer: Renewer;
@@ -63,21 +63,30 @@ export class Features {
     private readonly log: Logger,
   ) {
     const { keyspace, tiers } = engine;
-    const totals = (): Production => this.totals;
+    const totals = (): TableStats => this.totals;
     const catalog = (): Catalog => this.catalog;
-    const shelf = (this.shelf = new Shelf(engine, pool === null));
+    const resultCache = (this.resultCache = new ResultCache(engine, pool === null));
     const inputs = (this.inputs =
-      pool === null ? new StoreInputs(keyspace, shelf) : new PoolInputs(keyspace, shelf, pool));
-    const origins = new Origins(engine, shelf, totals);
-    const computer = new Computer(keyspace, shelf, totals);
+      pool === null ? new StoreInputs(keyspace, resultCache) : new PoolInputs(keyspace, resultCache, pool));
+    const origins = new Origins(engine, resultCache, totals);
+    const computer = new Computer(keyspace, resultCache, totals);
     const refresher = new Refresher(
       (name, leadMs) => this.renewer.refresh(name, leadMs),
       () => keyspace.now,
     );
     const windows = (this.windows = new Windows(engine, pool));
-    this.resolver = new Resolver({ engine, shelf, inputs, origins, windows, computer, refresher, catalog });
-    this.renewer = new Renewer(engine, shelf, this.resolver, catalog);
-    this.saves = new Saves(engine, shelf, inputs, catalog, totals, (key) => {
+    this.resolver = new Resolver({
+      engine,
+      resultCache,
+      inputs,
+      origins,
+      windows,
+      computer,
+      refresher,
+      catalog,
+    });
+    this.renewer = new Renewer(engine, resultCache, this.resolver, catalog);
+    this.saves = new Saves(engine, resultCache, inputs, catalog, totals, (key) => {
       this.written(key);
     });
     this.semantics = new Semantics(engine, pool, totals, log);
@@ -91,7 +100,7 @@ export class Features {
     this.changes = new ChangeRelay(
       engine,
       pool !== null,
-      shelf,
+      resultCache,
       origins,
       windows,
       semantics,
@@ -103,7 +112,7 @@ export class Features {
     for (const version of invalidations.versions.values())
       keyspace.version = Math.max(keyspace.version, version);
     this.catalog = new Catalog([], tiers, null, log);
-    shelf.clear();
+    resultCache.clear();
     keyspace.observe(this.changes);
     this.clock = setInterval(() => {
       this.tick();
@@ -112,7 +121,7 @@ export class Features {
 
   /** The bytes of `maxmemory` used by the input watch and the semantic indexes. */
   get memoryBytes(): number {
-    return this.shelf.watch.bytes + this.semantics.indexes.bytes;
+    return this.resultCache.watch.bytes + this.semantics.indexes.bytes;
   }
 
   /** Changes whenever a table's function is called for a read, or windows are folded. */
@@ -132,9 +141,9 @@ export class Features {
     const catalog = (this.catalog = new Catalog(specs, engine.tiers, previous, this.log));
     this.isActive = specs.length > 0;
     this.changes.catalog = this.isActive ? catalog : null;
-    engine.cacheWarmer.stampWarmer = this.isActive ? new WatchWarmer(this.shelf.watch) : null;
+    engine.cacheWarmer.stampWarmer = this.isActive ? new WatchWarmer(this.resultCache.watch) : null;
     // With no tables, changes are no longer tracked, so what the result cache knows would go out of date.
-    if (!this.isActive) this.shelf.clear();
+    if (!this.isActive) this.resultCache.clear();
     // A near-cache copy of a vector may have been quantized or projected under options that no longer apply.
     if ([...previous.tables, ...catalog.tables].some(({ spec }) => spec.vector?.isLossy))
       this.pool?.nearCache.distrustAll();
@@ -165,39 +174,41 @@ export class Features {
    * Makes a located, resident key hold its current value until `settle` is called. Returns false if the reader must
    * wait first. `table` is the key's declared table, if any. Throws a `ReplyError` if the value is unavailable.
    */
-  require(reading: Reading, key: Key, table: DeclaredTable | undefined): boolean {
-    const found = table?.isSourced ? this.resolver.find(reading, key, table) : this.findPlain(reading, key);
+  require(readContext: ReadContext, key: Key, table: DeclaredTable | undefined): boolean {
+    const found = table?.isSourced
+      ? this.resolver.find(readContext, key, table)
+      : this.findPlain(readContext, key);
     if (found === WAITING) return false;
-    if (reading.claim.isLookingAhead) return true;
+    if (readContext.claim.isLookingAhead) return true;
     if (found instanceof ReplyError) throw found;
-    if (found !== STORED) this.shelf.lend(this.engine.keyspace.locate(key), found.value);
+    if (found !== STORED) this.resultCache.storeTemporarily(this.engine.keyspace.locate(key), found.value);
     return true;
   }
 
   /** Call for each key of a declared table that a command is about to read. */
-  noteRead(reading: Reading, key: Key, table: DeclaredTable): void {
-    const { evictor, holds } = this.engine.tiers.memory;
+  noteRead(readContext: ReadContext, key: Key, table: DeclaredTable): void {
+    const { evictor, pins } = this.engine.tiers.memory;
     // Promote the upstream tables in the eviction order. Once a millisecond is often enough.
-    if (table.raisedAt !== this.engine.keyspace.now)
-      for (const { stored } of table.upstream) evictor.raiseTable(stored.id);
-    table.raisedAt = this.engine.keyspace.now;
+    if (table.promotedAt !== this.engine.keyspace.now)
+      for (const { stored } of table.upstream) evictor.promoteTable(stored.id);
+    table.promotedAt = this.engine.keyspace.now;
     const isStored = key.record !== NO_RECORD;
     const wasMade =
       table.isSourced &&
-      !reading.claim.isEmpty &&
-      reading.takeWork(`${table.isDerived ? 'compute' : 'load'} ${key.latin1()}`);
+      !readContext.claim.isEmpty &&
+      readContext.takeWork(`${table.isDerived ? 'compute' : 'load'} ${key.latin1()}`);
     if (wasMade) evictor.noteMiss();
     if (wasMade && this.engine.keyspace.peek(key) !== Kind.Absent) this.totals.madeReads++;
-    const isFromDisk = isStored && holds.find(key.record)?.fromDisk === true;
+    const isFromDisk = isStored && pins.find(key.record)?.fromDisk === true;
     table.prefetcher?.noteRead(key.hash, wasMade || isFromDisk);
     if (wasMade || !isStored || !table.isSourced) return;
     table.cost.noteRead(false);
     if (isFromDisk && table.isDerived) table.cost.noteMiss(true);
-    table.production.savedMs += table.cost.fullMs;
+    table.stats.savedMs += table.cost.fullMs;
   }
 
-  follow(reading: Reading, key: Key, table: DeclaredTable): void {
-    this.followers.follow(reading, key, table);
+  follow(readContext: ReadContext, key: Key, table: DeclaredTable): void {
+    this.followers.follow(readContext, key, table);
   }
 
   noticeExpiries(claim: Claim, name: string): boolean {
@@ -210,23 +221,25 @@ export class Features {
 
   /** Removes the values that were stored temporarily for a command. Call after each attempt to run one. */
   settle(): void {
-    this.shelf.takeBack();
+    this.resultCache.takeBack();
   }
 
   /** Drops a resident key's record if it is a computed or loaded result. */
   dropResult(key: Key): void {
-    if (this.holdsResult(key)) this.shelf.lend(key, null);
+    if (this.holdsResult(key)) this.resultCache.storeTemporarily(key, null);
   }
 
   /** Whether a resident key holds a record that a function made. */
   holdsResult(key: Key): boolean {
-    return Boolean(this.shelf.stampOf(key));
+    return Boolean(this.resultCache.stampOf(key));
   }
 
   /** When a resident key's result goes out of date. The record may expire later, so that it can be served stale. */
   validUntil(key: Key): number {
     const table = this.tableOf(key);
-    return table?.isOrigin || table?.graceMs ? (this.shelf.stampOf(key)?.validUntil ?? Infinity) : Infinity;
+    return table?.isOrigin || table?.graceMs
+      ? (this.resultCache.stampOf(key)?.validUntil ?? Infinity)
+      : Infinity;
   }
 
   /** Invalidates a table's recomputable records immediately. Resolves once the invalidation is durable. */
@@ -235,7 +248,7 @@ export class Features {
     this.invalidations.versions.set(name, keyspace.takeVersion());
     tiers.tables.invalidate(this.invalidations.versions);
     this.catalog.renewEpochs();
-    this.shelf.writes.noteAll();
+    this.resultCache.writes.noteAll();
     this.followers.changeAll();
     const table = this.catalog.named(name);
     void table?.entityFilter?.learn(keyspace.seed);
@@ -248,15 +261,15 @@ export class Features {
   }
 
   resetStatistics(): void {
-    this.totals = new Production();
+    this.totals = new TableStats();
     for (const table of this.catalog.tables) {
-      table.production = new Production();
+      table.stats = new TableStats();
       if (table.windows !== null) table.windows.counts = new WindowCounts();
     }
   }
 
   async close(): Promise<void> {
-    this.shelf.isClosed = true;
+    this.resultCache.isClosed = true;
     clearInterval(this.clock);
     this.schedules.close();
     this.leases.clear();
@@ -264,8 +277,8 @@ export class Features {
     await this.semantics.close();
   }
 
-  private findPlain(reading: Reading, key: Key): Found {
-    if (this.pool !== null) return this.inputs.find(reading, key);
+  private findPlain(readContext: ReadContext, key: Key): Found {
+    if (this.pool !== null) return this.inputs.find(readContext, key);
     // The key may hold an old result, if a reload removed its table's function or changed the table's prefix.
     this.dropResult(key);
     return STORED;
@@ -273,11 +286,11 @@ export class Features {
 
   private tick(): void {
     const { reclaimer, tiers } = this.engine;
-    this.shelf.watch.maxBytes = tiers.settings.maxmemory * WATCH_SHARE;
+    this.resultCache.watch.maxBytes = tiers.settings.maxmemory * WATCH_SHARE;
     const { indexes } = this.semantics;
     indexes.tick();
     reclaimer.reservedBytes =
-      Math.min(this.shelf.watch.bytes, tiers.settings.maxmemory * WATCH_SHARE * 2) +
+      Math.min(this.resultCache.watch.bytes, tiers.settings.maxmemory * WATCH_SHARE * 2) +
       Math.min(indexes.bytes, tiers.settings.maxmemory * INDEX_SHARE);
     this.catalog.relearn();
     const now = Date.now();

@@ -8,8 +8,8 @@
 import { randomBytes } from 'node:crypto';
 import { ReplyError } from '../resp/reply-error.js';
 import type { Claim } from '../store/claim.js';
-import { Flight } from '../store/flight.js';
-import type { Reading } from './reading.js';
+import { PendingFetch } from '../store/pending-fetch.js';
+import type { ReadContext } from './read-context.js';
 
 export const MAX_LEASE_MS = 3_600_000;
 const MAX_LEASES = 100_000;
@@ -33,10 +33,10 @@ class LeaseQueue {
 }
 
 /** One caller's place in a queue. The caller gives it up by releasing its claim. */
-class Waiter extends Flight {
+class Waiter extends PendingFetch {
   constructor(
     readonly queue: LeaseQueue,
-    private readonly reading: Reading,
+    private readonly readContext: ReadContext,
     onOver: () => void,
   ) {
     super(WAITER, onOver);
@@ -53,8 +53,8 @@ class Waiter extends Flight {
     this.queue.waiters.delete(this);
     setImmediate(() => {
       // Anything read before the wait predates the lease holder's write, so it must be read again.
-      this.reading.forget();
-      this.land();
+      this.readContext.forget();
+      this.complete();
     });
   }
 }
@@ -84,13 +84,13 @@ export class Leases {
   }
 
   /** Call when a caller found no value. Returns whether it may take the key's lease now. If not, its claim waits. */
-  requireTurn(reading: Reading, key: string): boolean {
-    const { claim } = reading;
+  requireTurn(readContext: ReadContext, key: string): boolean {
+    const { claim } = readContext;
     const queue = this.queues.get(key);
     const own = claim.joined(WAITER);
     if (own?.isUnderWay) return !claim.join(own, 0);
     if (queue === undefined || queue.successor === own) return true;
-    const waiter: Waiter = new Waiter(queue, reading, () => {
+    const waiter: Waiter = new Waiter(queue, readContext, () => {
       this.decline(waiter);
     });
     return !claim.join(waiter, 0);

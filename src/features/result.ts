@@ -25,7 +25,7 @@ export const STAND_IN = -1;
 export const NEVER = -Infinity;
 
 /** A failure is returned as a value, so that work can be shared or abandoned without an unhandled rejection. */
-export type Outcome = Result | ReplyError;
+export type ResultOrError = Result | ReplyError;
 /** A plain value if all the functions involved were synchronous, and otherwise a promise that never rejects. */
 export type Eventual<Value> = Value | Promise<Value>;
 
@@ -33,7 +33,7 @@ export type Eventual<Value> = Value | Promise<Value>;
 export const STORED = 'stored';
 /** The answer is not ready yet. The reader's claim calls back when it is time to try again. */
 export const WAITING = 'waiting';
-export type Found = Outcome | typeof STORED | typeof WAITING;
+export type Found = ResultOrError | typeof STORED | typeof WAITING;
 
 export function andThen<Value, Next>(
   work: Eventual<Value>,

@@ -9,7 +9,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { concurrently } from '../features/background/concurrently.js';
 import type { Features } from '../features/features.js';
-import { Reading } from '../features/reading.js';
+import { ReadContext } from '../features/read-context.js';
 import { fetchName } from '../pool/near/fetch.js';
 import type { Pool } from '../pool/pool.js';
 import type { Engine } from '../store/engine.js';
@@ -96,7 +96,7 @@ export class Restorer {
 
   private async fetch(batch: readonly HotEntry[]): Promise<void> {
     const { engine, pool } = this;
-    let reading: Reading | undefined;
+    let readContext: ReadContext | undefined;
     const entries = batch.filter((entry) => pool === null || !this.isResult(entry));
     if (pool === null) await engine.room();
     await engine.withClaim(
@@ -108,7 +108,7 @@ export class Restorer {
           // If a key changed during its fetch, do not retry the fetch: the batch might never finish.
           else if (pool.nearCache.isOn)
             pool.nearCache.require(
-              (reading ??= new Reading(claim)),
+              (readContext ??= new ReadContext(claim)),
               key,
               claim.joined(fetchName(key.latin1())) ? null : 'either',
             );

@@ -57,7 +57,7 @@ export class Arrangement {
     );
   }
 
-  raiseTable(tableId: number): void {
-    this.tables?.raise(tableId);
+  promoteTable(tableId: number): void {
+    this.tables?.promoteTable(tableId);
   }
 }

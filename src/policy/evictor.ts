@@ -63,7 +63,7 @@ export class Evictor {
   admit(entry: EntryId): void {
     if (this.retiring !== undefined) this.migrate(MIGRATIONS_PER_ADMISSION);
     this.current.policy.admit(entry);
-    this.retiring?.raiseTable(this.entries.tableId(entry));
+    this.retiring?.promoteTable(this.entries.tableId(entry));
     this.count();
   }
 
@@ -95,9 +95,9 @@ export class Evictor {
   }
 
   /** Marks a table as most recently used, for example on a miss. Does nothing if no entry of the table is held. */
-  raiseTable(tableId: number): void {
-    this.current.raiseTable(tableId);
-    this.retiring?.raiseTable(tableId);
+  promoteTable(tableId: number): void {
+    this.current.promoteTable(tableId);
+    this.retiring?.promoteTable(tableId);
   }
 
   /** Removes a held entry. */
@@ -180,7 +180,7 @@ export class Evictor {
     const state = this.entries.policyState(entry);
     if ((state & GENERATION_BIT) === retiring.context.generation) this.crossOver(entry, state, retiring);
     this.current.policy.touch(entry);
-    retiring.raiseTable(this.entries.tableId(entry));
+    retiring.promoteTable(this.entries.tableId(entry));
     this.settle();
   }
 

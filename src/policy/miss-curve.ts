@@ -26,7 +26,7 @@ export interface Original {
   readonly size: number;
 }
 
-interface Shadow {
+interface SizedCache {
   readonly factor: number;
   readonly cache: ModelCache;
   misses: number;
@@ -41,7 +41,7 @@ interface Shadow {
  */
 export class MissCurve {
   readonly sample = new KeySample();
-  private readonly shadows: readonly Shadow[];
+  private readonly sizedCaches: readonly SizedCache[];
   private options: EvictionOptions;
   private lastKey = 0;
   /** How many times in a row `lastKey` has been read again. */
@@ -54,7 +54,7 @@ export class MissCurve {
     private readonly meanBytes: () => number,
   ) {
     const options = (this.options = original.running);
-    this.shadows = CURVE_FACTORS.map((factor) => ({
+    this.sizedCaches = CURVE_FACTORS.map((factor) => ({
       factor,
       cache: new ModelCache((entries) => new Evictor(entries, options, original.conditions)),
       misses: 0,
@@ -63,7 +63,7 @@ export class MissCurve {
   }
 
   get entries(): number {
-    return this.shadows.reduce((sum, { cache }) => sum + cache.size, 0);
+    return this.sizedCaches.reduce((sum, { cache }) => sum + cache.size, 0);
   }
 
   /**
@@ -77,60 +77,60 @@ export class MissCurve {
   }
 
   read(item: Item): void {
-    for (const shadow of this.shadows) if (!this.show(shadow, item)) shadow.misses += 1 / this.sample.share;
+    for (const sized of this.sizedCaches) if (!this.show(sized, item)) sized.misses += 1 / this.sample.share;
   }
 
   /** Records a read of a key that the real cache has in neither tier. A larger cache might still have had the key. */
   readAbsent(key: number, now: number): void {
-    for (const shadow of this.shadows)
-      if (!shadow.cache.touch(key, now)) shadow.misses += 1 / this.sample.share;
+    for (const sized of this.sizedCaches)
+      if (!sized.cache.touch(key, now)) sized.misses += 1 / this.sample.share;
   }
 
   /** Records a use other than a read, such as a write. It never counts as a miss. */
   use(item: Item): void {
     this.repeats = 0;
-    for (const shadow of this.shadows) this.show(shadow, item);
+    for (const sized of this.sizedCaches) this.show(sized, item);
     // Resize the sample often during a bulk load. A sample that grows late has not seen the keys that it gains.
     if (this.uses++ % USES_PER_CHECK === 0) this.follow();
   }
 
   remove(key: number): void {
     if (key === this.lastKey) this.repeats = 0;
-    for (const { cache } of this.shadows) cache.remove(key);
+    for (const { cache } of this.sizedCaches) cache.remove(key);
   }
 
   clear(): void {
     this.repeats = 0;
-    for (const { cache } of this.shadows) cache.removeWhere(() => true);
+    for (const { cache } of this.sizedCaches) cache.removeWhere(() => true);
   }
 
   removeExpired(now: number): void {
-    for (const { cache } of this.shadows) cache.removeExpired(now);
+    for (const { cache } of this.sizedCaches) cache.removeExpired(now);
   }
 
   /** Returns and resets the miss count for each of `CURVE_FACTORS`, scaled up from the sample to all keys. */
   takeMisses(): number[] {
-    const misses = this.shadows.map((shadow) => shadow.misses);
-    for (const shadow of this.shadows) shadow.misses = 0;
+    const misses = this.sizedCaches.map((sized) => sized.misses);
+    for (const sized of this.sizedCaches) sized.misses = 0;
     return misses;
   }
 
   /** Catches up with changes in the real cache's policy and size. */
   follow(): void {
-    const { original, sample, shadows } = this;
+    const { original, sample, sizedCaches } = this;
     if (this.options !== original.running) {
       this.options = original.running;
-      for (const { cache } of shadows) cache.evictor.reconfigure(this.options);
+      for (const { cache } of sizedCaches) cache.evictor.reconfigure(this.options);
     }
     const entriesWhenFull = original.capacityBytes / (this.meanBytes() || FIRST_MEAN_BYTES);
     // Shrinking a sample loses no information. So in a large memory it starts big, and shrinks as memory fills.
     const entries = Math.max(Math.min(entriesWhenFull, MOST_ENTRIES * KEYS_PER_SAMPLED), original.size, 1);
     const due = Math.min(Math.max(entries / KEYS_PER_SAMPLED, LEAST_ENTRIES), MOST_ENTRIES);
     if (!sample.fit(entries, due)) return;
-    for (const { cache } of shadows) cache.restrictTo(sample);
+    for (const { cache } of sizedCaches) cache.restrictTo(sample);
   }
 
-  private show({ cache, factor }: Shadow, item: Item): boolean {
+  private show({ cache, factor }: SizedCache, item: Item): boolean {
     const hits = cache.use(item);
     const capacityBytes = this.original.capacityBytes * this.sample.share * factor;
     while (cache.bytes > capacityBytes || cache.size > MOST_ENTRIES * 2 * factor) cache.evict();

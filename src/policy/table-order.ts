@@ -25,7 +25,7 @@ export class TableOrder {
   }
 
   /** Marks a table as most recently used. Does nothing if the table is not in the list. */
-  raise(tableId: number): void {
+  promoteTable(tableId: number): void {
     const node = tableId + 1;
     if (node === this.older[0] || node >= this.older.length || this.older[node] === node) return;
     this.join(this.newer[node], this.older[node]);

@@ -18,20 +18,20 @@ export class TablePriority implements Policy {
     private readonly createPolicy: () => Policy,
   ) {}
 
-  raise(tableId: number): void {
-    this.order.raise(tableId);
+  promoteTable(tableId: number): void {
+    this.order.promoteTable(tableId);
   }
 
   admit(entry: EntryId): void {
     const tableId = this.entries.tableId(entry);
     this.willAdd(tableId).admit(entry);
-    this.order.raise(tableId);
+    this.order.promoteTable(tableId);
   }
 
   touch(entry: EntryId): void {
     const tableId = this.entries.tableId(entry);
     this.policyOf(tableId).touch(entry);
-    this.order.raise(tableId);
+    this.order.promoteTable(tableId);
   }
 
   promote(entry: EntryId, state: number): void {

@@ -1,5 +1,5 @@
 import { candidatesFor, type EvictionSettings } from './candidates.js';
-import { Contest, SHADOW_ENTRIES } from './contest.js';
+import { PolicySelector, SIMULATED_ENTRIES } from './policy-selector.js';
 import type { Entries, EntryId } from './entries.js';
 import { type EvictionOptions, Evictor } from './evictor.js';
 import { KeySample } from './key-sample.js';
@@ -15,7 +15,7 @@ const SIZES_REMEMBERED = 1024;
 
 /**
  * An evictor that is configured by the user's settings. If a setting is `auto`, it feeds a sample of the keys to the
- * policy selector (`Contest`) and runs the leading candidate.
+ * policy selector (`PolicySelector`) and runs the leading candidate.
  *
  * A caller that already has a key's hash should pass it, to avoid hashing the key again.
  */
@@ -25,7 +25,7 @@ export class TunedEvictor extends Evictor {
   /** The options in effect, or the options being migrated to. */
   running: EvictionOptions;
   switches = 0;
-  private contest: Contest | null = null;
+  private selector: PolicySelector | null = null;
   /** Empty while there is no policy selector, and before the first admission. */
   private readonly sample = new KeySample();
   private admissions = 0;
@@ -64,12 +64,12 @@ export class TunedEvictor extends Evictor {
 
   /** Runs `use` while hiding its accesses from the simulated caches, for accesses that are not client traffic. */
   offRecord(use: () => void): void {
-    const { contest } = this;
-    this.contest = null;
+    const { selector } = this;
+    this.selector = null;
     try {
       use();
     } finally {
-      this.contest = contest;
+      this.selector = selector;
     }
   }
 
@@ -82,10 +82,10 @@ export class TunedEvictor extends Evictor {
     this.conditions.isLoading = this.demand <= 0;
     if (this.demand > 0) this.demand--;
     super.admit(entry);
-    if (this.contest === null) return;
+    if (this.selector === null) return;
     const weight = 1 / Math.min(++this.admissions, SIZES_REMEMBERED);
     this.meanBytes += (this.entries.bytes(entry) - this.meanBytes) * weight;
-    if (this.admissions % ADMISSIONS_PER_CHECK === 1) this.resample(this.contest);
+    if (this.admissions % ADMISSIONS_PER_CHECK === 1) this.resample(this.selector);
     if (this.sample.has(keyHash)) this.show(entry, keyHash);
   }
 
@@ -94,15 +94,15 @@ export class TunedEvictor extends Evictor {
     if (this.sample.has(keyHash)) this.show(entry, keyHash);
   }
 
-  override raiseTable(tableId: number): void {
-    super.raiseTable(tableId);
-    if (this.contest !== null && this.conditions.random() < this.sampleShare)
-      this.contest.raiseTable(tableId);
+  override promoteTable(tableId: number): void {
+    super.promoteTable(tableId);
+    if (this.selector !== null && this.conditions.random() < this.sampleShare)
+      this.selector.promoteTable(tableId);
   }
 
   override remove(entry: EntryId, keyHash = this.entries.keyHash(entry)): void {
     super.remove(entry);
-    if (this.sample.has(keyHash)) this.contest?.remove(keyHash);
+    if (this.sample.has(keyHash)) this.selector?.remove(keyHash);
   }
 
   override clear(): void {
@@ -112,27 +112,27 @@ export class TunedEvictor extends Evictor {
 
   private restart(): void {
     const candidates = candidatesFor(this.settings);
-    this.contest = candidates.length > 1 ? new Contest(candidates, this.conditions) : null;
+    this.selector = candidates.length > 1 ? new PolicySelector(candidates, this.conditions) : null;
     this.sample.clear();
     this.admissions = 0;
     this.reconfigure((this.running = candidates[0]));
   }
 
   /** Resizes the sample so that the simulated caches will have their target size when memory is full. */
-  private resample(contest: Contest): void {
+  private resample(selector: PolicySelector): void {
     const entriesWhenFull = Math.max(this.size, this.capacityBytes / this.meanBytes);
-    if (this.sample.fit(entriesWhenFull, SHADOW_ENTRIES)) contest.resample(this.sample);
+    if (this.sample.fit(entriesWhenFull, SIMULATED_ENTRIES)) selector.resample(this.sample);
   }
 
   private show(entry: EntryId, keyHash: number): void {
-    const { entries, item, contest } = this;
+    const { entries, item, selector } = this;
     item.key = item.hash = keyHash;
     item.tableId = entries.tableId(entry);
     item.bytes = entries.bytes(entry);
     item.worth = entries.worth(entry);
     item.expiresAt = entries.expiresAt(entry);
-    if (!contest?.use(item, this.capacityBytes * this.sampleShare)) return;
+    if (!selector?.use(item, this.capacityBytes * this.sampleShare)) return;
     this.switches++;
-    this.reconfigure((this.running = contest.leader));
+    this.reconfigure((this.running = selector.leader));
   }
 }

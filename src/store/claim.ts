@@ -1,9 +1,9 @@
 import { causeOf, ReadError } from './errors.js';
-import type { Flight } from './flight.js';
+import type { PendingFetch } from './pending-fetch.js';
 import { type HashRange, type Key, NO_RECORD, type RecordId } from './key.js';
 import { Listing, type ListingFilter } from './listing.js';
 import type { Loader } from './loader.js';
-import type { Hold, LoadWaiter } from './memory/holds.js';
+import type { Pin, LoadWaiter } from './memory/pins.js';
 import { Kind } from './record-header.js';
 import type { Residency } from './residency.js';
 import type { Tiers } from './tiers.js';
@@ -44,8 +44,8 @@ export class Claim implements LoadWaiter {
   /** Whether the claim has waited for something slower than the disk since its last release. */
   isSlow = false;
   private pending = 0;
-  private readonly holds: Hold[] = [];
-  private readonly flights = new Map<string, Flight>();
+  private readonly pins: Pin[] = [];
+  private readonly pendingFetches = new Map<string, PendingFetch>();
   private readonly listings = new Map<number, Listing>();
 
   constructor(
@@ -61,7 +61,7 @@ export class Claim implements LoadWaiter {
   }
 
   get isEmpty(): boolean {
-    return this.holds.length === 0 && this.flights.size === 0 && this.listings.size === 0;
+    return this.pins.length === 0 && this.pendingFetches.size === 0 && this.listings.size === 0;
   }
 
   /**
@@ -82,7 +82,7 @@ export class Claim implements LoadWaiter {
     if (record === NO_RECORD) {
       if (!disk.directory.mayHold(key.hash)) return true;
       this.fetch(key, needsValue);
-    } else if (needsValue && (memory.holds.find(record)?.omittedBytes ?? 0) > 0) {
+    } else if (needsValue && (memory.pins.find(record)?.omittedBytes ?? 0) > 0) {
       this.fetch(key, true);
     } else if (memory.records.kind(record) !== Kind.Loading) {
       if (this.pinsResident && !memory.drafts.holds(record)) this.pin(record);
@@ -98,31 +98,31 @@ export class Claim implements LoadWaiter {
   }
 
   /** Joins a pending fetch, and keeps its result available until `release`. Returns whether it is still under way. */
-  join(flight: Flight, expectedBytes: number): boolean {
-    if (this.flights.get(flight.name) !== flight) {
-      this.leave(flight.name);
-      this.flights.set(flight.name, flight);
-      flight.board();
+  join(pendingFetch: PendingFetch, expectedBytes: number): boolean {
+    if (this.pendingFetches.get(pendingFetch.name) !== pendingFetch) {
+      this.leave(pendingFetch.name);
+      this.pendingFetches.set(pendingFetch.name, pendingFetch);
+      pendingFetch.retain();
       this.fetches++;
       this.requestedBytes += expectedBytes;
     }
-    if (!flight.isUnderWay) return false;
-    if (flight.isQuick || !this.isLookingAhead) {
-      this.isSlow ||= !flight.isQuick;
+    if (!pendingFetch.isUnderWay) return false;
+    if (pendingFetch.isQuick || !this.isLookingAhead) {
+      this.isSlow ||= !pendingFetch.isQuick;
       this.pending++;
-      flight.notify(this);
+      pendingFetch.notify(this);
     }
     return true;
   }
 
-  joined(name: string): Flight | undefined {
-    return this.flights.get(name);
+  joined(name: string): PendingFetch | undefined {
+    return this.pendingFetches.get(name);
   }
 
   leave(name: string): void {
-    const flight = this.flights.get(name);
-    this.flights.delete(name);
-    flight?.leave();
+    const pendingFetch = this.pendingFetches.get(name);
+    this.pendingFetches.delete(name);
+    pendingFetch?.leave();
   }
 
   /** The listing that `list` opened under this number, if any. */
@@ -155,9 +155,9 @@ export class Claim implements LoadWaiter {
 
   release(): void {
     this.closeListings();
-    for (const hold of this.holds) this.tiers.memory.holds.unpin(hold);
-    this.holds.length = 0;
-    for (const name of this.flights.keys()) this.leave(name);
+    for (const pin of this.pins) this.tiers.memory.pins.unpin(pin);
+    this.pins.length = 0;
+    for (const name of this.pendingFetches.keys()) this.leave(name);
     this.isSlow = false;
     this.requestedBytes = 0;
   }
@@ -187,10 +187,10 @@ export class Claim implements LoadWaiter {
     this.requestedBytes += this.loader.start(key, needsValue);
   }
 
-  private pin(record: RecordId): Hold {
-    const hold = this.tiers.memory.holds.pin(record);
-    this.holds.push(hold);
-    return hold;
+  private pin(record: RecordId): Pin {
+    const pin = this.tiers.memory.pins.pin(record);
+    this.pins.push(pin);
+    return pin;
   }
 
   private closeListing(number: number): void {

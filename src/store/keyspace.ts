@@ -48,7 +48,7 @@ export class Keyspace extends RecordReader {
   /** Forwards to every tracer registered with `trace`. Null if there are none. */
   tracer: KeyspaceTracer | null = null;
   private readonly tracers = new Set<KeyspaceTracer>();
-  private rehearsal: EditListener | null = null;
+  private dryRunListener: EditListener | null = null;
   /** Set during a dry run or `atomically`, so that an ordinary edit can rule out both with one check. */
   private isIntercepting = false;
   private readonly undoLog: UndoLog;
@@ -76,22 +76,22 @@ export class Keyspace extends RecordReader {
     return this.tiers.tables;
   }
 
-  get isRehearsing(): boolean {
-    return this.rehearsal !== null;
+  get isInDryRun(): boolean {
+    return this.dryRunListener !== null;
   }
 
   /**
    * Does a dry run of `work`. Its changes go to drafts, which only `work` and `listener` see, and which are discarded
    * afterwards. Any key that `work` located must then be located again.
    */
-  rehearse(work: () => void, listener: EditListener = (): void => undefined): void {
+  dryRun(work: () => void, listener: EditListener = (): void => undefined): void {
     const { isIntercepting } = this;
-    this.rehearsal = listener;
+    this.dryRunListener = listener;
     this.isIntercepting = true;
     try {
       work();
     } finally {
-      this.rehearsal = null;
+      this.dryRunListener = null;
       this.isIntercepting = isIntercepting;
       this.tiers.memory.drafts.discard();
     }
@@ -153,7 +153,7 @@ export class Keyspace extends RecordReader {
   /** Like `locate`, for a key whose `hash` is already set. */
   find(key: Key): Key {
     this.tiers.memory.find(key);
-    if (this.rehearsal !== null) this.tiers.memory.drafts.find(key);
+    if (this.dryRunListener !== null) this.tiers.memory.drafts.find(key);
     return key;
   }
 
@@ -168,7 +168,7 @@ export class Keyspace extends RecordReader {
     if (kind === Kind.Loading) throw new Error('A key was used before it was resident');
     if (!this.records.hasAttributes(record)) return kind;
     const isExpired = hasExpired(this.records.expiresAt(record), this.now);
-    if (!isExpired && !this.isVoid(record, kind)) return plainKind(kind);
+    if (!isExpired && !this.isInvalidated(record, kind)) return plainKind(kind);
     this.removeLapsed(key, isExpired);
     return Kind.Absent;
   }
@@ -177,7 +177,7 @@ export class Keyspace extends RecordReader {
   read(key: Key): Kind {
     const { statistics, tables, memory } = this.tiers;
     const kind = this.peek(key);
-    if (this.rehearsal !== null) return kind;
+    if (this.dryRunListener !== null) return kind;
     if (this.tracer !== null) this.tracer.read(key, kind !== Kind.Absent);
     if (kind === Kind.Absent) {
       statistics.misses++;
@@ -185,7 +185,7 @@ export class Keyspace extends RecordReader {
       const table = tables.existing(key);
       if (table !== undefined) {
         table.activity.misses++;
-        memory.evictor.raiseTable(table.id);
+        memory.evictor.promoteTable(table.id);
       }
       return kind;
     }
@@ -203,7 +203,7 @@ export class Keyspace extends RecordReader {
 
   /** Marks an existing record as recently used, without counting a hit. */
   touch(key: Key): void {
-    if (this.rehearsal !== null) return;
+    if (this.dryRunListener !== null) return;
     this.residency.use(key);
     this.tracer?.touched?.(key);
   }
@@ -243,7 +243,7 @@ export class Keyspace extends RecordReader {
     this.edit.replace(value).header.copyFrom(header);
     this.edit.header.expiresAt = this.orDefault(key, header.expiresAt);
     this.encode(key);
-    if (embedding !== null && this.rehearsal === null) this.embed(embedding);
+    if (embedding !== null && this.dryRunListener === null) this.embed(embedding);
     this.commitReplacement(key);
   }
 
@@ -361,7 +361,7 @@ export class Keyspace extends RecordReader {
    * Whether the record was invalidated: it is derived and its table has lost its function, or it is recomputable and no
    * newer than the table's last invalidation.
    */
-  private isVoid(record: RecordId, kind: Kind): boolean {
+  private isInvalidated(record: RecordId, kind: Kind): boolean {
     const { records } = this;
     const { invalidatedVersion, rules } = this.tiers.tables.get(records.tableId(record));
     if (isStamped(kind) && !rules?.isSourced) return true;
@@ -378,7 +378,7 @@ export class Keyspace extends RecordReader {
 
   private removeLapsed(key: Key, isExpired: boolean): void {
     this.drop(key);
-    if (this.rehearsal !== null) return;
+    if (this.dryRunListener !== null) return;
     if (isExpired) this.tiers.statistics.expiredKeys++;
     else this.tracer?.deleted(key);
   }
@@ -395,7 +395,7 @@ export class Keyspace extends RecordReader {
 
   /** Codes the edit's value as its table asks. A dry run skips this, so that its listener sees plain values. */
   private encode(key: Key): void {
-    if (this.tiers.tables.hasCodings && this.rehearsal === null) this.coder.encode(key, this.edit);
+    if (this.tiers.tables.hasCodings && this.dryRunListener === null) this.coder.encode(key, this.edit);
   }
 
   private embed(embedding: Span): void {
@@ -432,8 +432,8 @@ export class Keyspace extends RecordReader {
     const { deletion } = this;
     edit.header.version = deletion.header.version = ++this.version;
     if (this.isIntercepting) {
-      if (this.rehearsal !== null) {
-        this.draft(key, edit, this.rehearsal);
+      if (this.dryRunListener !== null) {
+        this.draft(key, edit, this.dryRunListener);
         return;
       }
       this.undoLog.note(key, edit);

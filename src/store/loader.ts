@@ -4,7 +4,7 @@ import { storedKeyOf } from './disk/layout.js';
 import type { ReadResult } from './disk/rocks.js';
 import { Edit } from './edit.js';
 import { Key, NO_RECORD } from './key.js';
-import type { Hold } from './memory/holds.js';
+import type { Pin } from './memory/pins.js';
 import { hasTrailer, isSplit, Kind } from './record-header.js';
 import type { Residency } from './residency.js';
 import type { Tiers } from './tiers.js';
@@ -32,7 +32,7 @@ const COPIED_BYTES = 8192;
 const SMALL_VALUE_BYTES = 2048;
 
 interface Load {
-  readonly hold: Hold;
+  readonly pin: Pin;
   readonly hash: number;
   readonly ownerTableId: number;
   readonly storedKey: Buffer;
@@ -71,18 +71,18 @@ export class Loader {
   start(key: Key, needsValue: boolean): number {
     const { memory } = this.tiers;
     if (key.record !== NO_RECORD) this.residency.uninstall(key.record);
-    const hold = memory.holds.pin(memory.write(key, this.placeholder));
-    hold.waiters = [];
-    return this.enqueue(hold, key, needsValue);
+    const pin = memory.pins.pin(memory.write(key, this.placeholder));
+    pin.waiters = [];
+    return this.enqueue(pin, key, needsValue);
   }
 
-  private enqueue(hold: Hold, key: Key, needsValue: boolean): number {
+  private enqueue(pin: Pin, key: Key, needsValue: boolean): number {
     const { hash, ownerTableId } = key;
     const valueBytes = this.tiers.disk.directory.sizeHint(hash);
     const headerOnly = !needsValue && valueBytes > SMALL_VALUE_BYTES;
     const sizeHint = headerOnly ? 0 : valueBytes;
     this.queue.push({
-      hold,
+      pin,
       hash,
       ownerTableId,
       storedKey: storedKeyOf(hash, key, headerOnly),
@@ -133,21 +133,21 @@ export class Loader {
 
     // Install records one at a time, so that a large one can be used and released before the next needs its memory.
     for (let index = 0; index < loads.length; index++) {
-      const { hold } = loads[index];
-      const { waiters } = hold;
-      if (!hold.isVoid && !this.install(loads[index], results[index])) continue;
-      hold.waiters = null;
-      memory.holds.unpin(hold);
+      const { pin } = loads[index];
+      const { waiters } = pin;
+      if (!pin.isInvalid && !this.install(loads[index], results[index])) continue;
+      pin.waiters = null;
+      memory.pins.unpin(pin);
       for (const waiter of waiters ?? []) waiter.loaded();
     }
   }
 
   /** Puts a read's result into memory. Returns false if the header was not enough and a full read was queued. */
-  private install({ hold, hash, ownerTableId, headerOnly }: Load, result: ReadResult): boolean {
+  private install({ pin, hash, ownerTableId, headerOnly }: Load, result: ReadResult): boolean {
     const { key, stored } = this;
-    this.tiers.memory.records.key(hold.record, key);
+    this.tiers.memory.records.key(pin.record, key);
     key.hash = hash;
-    key.record = hold.record;
+    key.record = pin.record;
     key.ownerTableId = ownerTableId;
     try {
       const omittedBytes = this.decode(result, headerOnly);
@@ -155,13 +155,13 @@ export class Loader {
       // its parts. And a trailer is stored after the value.
       const { kind, traits } = stored.header;
       if (omittedBytes > 0 && (isSplit(kind) || hasTrailer(kind, traits))) {
-        this.enqueue(hold, key, true);
+        this.enqueue(pin, key, true);
         return false;
       }
-      this.residency.install(key, stored, hold);
-      hold.omittedBytes = omittedBytes;
+      this.residency.install(key, stored, pin);
+      pin.omittedBytes = omittedBytes;
     } catch (error) {
-      hold.loadError = error as Error;
+      pin.loadError = error as Error;
     }
     this.value.point(EMPTY_REGION, 0, 0);
     return true;

@@ -42,7 +42,7 @@ export class Reclaimer {
   /** How many more bytes fit in memory before something must be evicted. */
   get freeBytes(): number {
     const { memory } = this.tiers;
-    return this.targetBytes - (memory.usedBytes - memory.holds.leavingBytes);
+    return this.targetBytes - (memory.usedBytes - memory.pins.leavingBytes);
   }
 
   reclaim(): void {

@@ -81,7 +81,7 @@ export class RecordReader {
   }
 
   /** Whether the key holds a temporarily stored record, which is never written to disk. False for an absent key. */
-  isLent(key: Key): boolean {
+  isTemporary(key: Key): boolean {
     return key.record !== NO_RECORD && this.records.costMs(key.record) === TRANSIENT;
   }
 
@@ -101,13 +101,13 @@ export class RecordReader {
 
   /** The size of the value as it is stored, also if only the header is resident. */
   storedBytes(key: Key): number {
-    return this.coder.body(key).length + (this.tiers.memory.holds.find(key.record)?.omittedBytes ?? 0);
+    return this.coder.body(key).length + (this.tiers.memory.pins.find(key.record)?.omittedBytes ?? 0);
   }
 
   /** Roughly how much memory the record takes when fully resident, including its index entry. */
   footprintBytes(key: Key): number {
-    const { arena, holds } = this.tiers.memory;
-    return arena.footprint(key.record) + (holds.find(key.record)?.omittedBytes ?? 0) + INDEX_BYTES_PER_RECORD;
+    const { arena, pins } = this.tiers.memory;
+    return arena.footprint(key.record) + (pins.find(key.record)?.omittedBytes ?? 0) + INDEX_BYTES_PER_RECORD;
   }
 
   /** The eviction policy's count of the record's recent uses, from 0 to 3. */

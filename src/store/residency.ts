@@ -3,7 +3,7 @@ import { Edit } from './edit.js';
 import { evictionSettings } from './eviction-settings.js';
 import { isInternal, Key, NO_RECORD, type RecordId } from './key.js';
 import { OpenListings } from './listing.js';
-import type { Hold } from './memory/holds.js';
+import type { Pin } from './memory/pins.js';
 import { Flag } from './memory/records.js';
 import { Kind, NO_DEADLINE, NO_EXPIRY } from './record-header.js';
 import type { Table } from './tables.js';
@@ -35,7 +35,7 @@ export class Residency {
   readonly observers: KeyObserver[] = [];
   readonly listings = new OpenListings();
   /** Pins on records too large to stay in memory. They are released after the command that wrote them. */
-  private readonly passingThrough: Hold[] = [];
+  private readonly passingThrough: Pin[] = [];
   private readonly droppedKey = new Key();
   private readonly deletion = new Edit().replace(EMPTY_SPAN);
 
@@ -43,7 +43,7 @@ export class Residency {
     private readonly tiers: Tiers,
     private readonly writeBack: WriteBack,
   ) {
-    tiers.memory.holds.onReleased = (record): void => {
+    tiers.memory.pins.onReleased = (record): void => {
       if (!tiers.memory.evictor.holds(record)) this.dismiss(record);
     };
   }
@@ -99,24 +99,24 @@ export class Residency {
    * before the edit, and the value is still on disk.
    */
   restore(key: Key, inverse: Edit, omittedBytes: number): void {
-    const { records, evictor, holds, arena } = this.tiers.memory;
+    const { records, evictor, pins, arena } = this.tiers.memory;
     this.apply(key, inverse);
-    const hold = omittedBytes > 0 ? holds.find(key.record) : undefined;
-    if (hold === undefined) return;
+    const pin = omittedBytes > 0 ? pins.find(key.record) : undefined;
+    if (pin === undefined) return;
     records.mark(key.record, Flag.Dirty, false);
     if (evictor.holds(key.record)) evictor.remove(key.record, key.hash);
-    hold.omittedBytes = omittedBytes;
-    holds.setLeaving(hold, arena.footprint(key.record));
+    pin.omittedBytes = omittedBytes;
+    pins.setLeaving(pin, arena.footprint(key.record));
   }
 
   /** Replaces a placeholder with the record read from disk. The record is evicted again unless a command uses it. */
-  install(key: Key, stored: Edit, hold: Hold): void {
+  install(key: Key, stored: Edit, pin: Pin): void {
     const { memory, tables } = this.tiers;
     const table = stored.header.kind === Kind.Absent ? null : tables.of(key);
     const record = memory.write(key, stored);
-    memory.holds.setLeaving(hold, memory.arena.footprint(record));
+    memory.pins.setLeaving(pin, memory.arena.footprint(record));
     if (table === null) return;
-    hold.fromDisk = true;
+    pin.fromDisk = true;
     memory.records.mark(
       record,
       stored.header.dueAt === NO_DEADLINE ? Flag.OnDisk : Flag.OnDisk | Flag.ExpiryFiled,
@@ -135,30 +135,30 @@ export class Residency {
 
   /** Tells the eviction policy that a record was used. Returns true for the first use after a read from disk. */
   use({ record, hash }: Key): boolean {
-    const { evictor, holds, records } = this.tiers.memory;
+    const { evictor, pins, records } = this.tiers.memory;
     if (evictor.holds(record)) {
       evictor.touch(record, hash);
       return false;
     }
-    const hold = holds.find(record);
+    const pin = pins.find(record);
     // While the write-back is behind, do not admit a clean record. It could evict dirty ones and add to the backlog.
     const staysOut =
       this.isOversized(record) || (this.writeBack.isBehind && !records.has(record, Flag.Dirty));
     if (!staysOut) evictor.admit(record, hash);
-    if (hold === undefined) return false;
-    if (!staysOut) holds.setLeaving(hold, 0);
-    const { fromDisk } = hold;
-    hold.fromDisk = false;
+    if (pin === undefined) return false;
+    if (!staysOut) pins.setLeaving(pin, 0);
+    const { fromDisk } = pin;
+    pin.fromDisk = false;
     return fromDisk;
   }
 
   /** Admits a record to the policy with a previously saved `policyState`. Returns false if it is too large to stay. */
   reinstate(record: RecordId, policyState: number): boolean {
-    const { evictor, holds } = this.tiers.memory;
+    const { evictor, pins } = this.tiers.memory;
     if (this.isOversized(record)) return false;
     evictor.reinstate(record, policyState);
-    const hold = holds.find(record);
-    if (hold !== undefined) holds.setLeaving(hold, 0);
+    const pin = pins.find(record);
+    if (pin !== undefined) pins.setLeaving(pin, 0);
     return true;
   }
 
@@ -168,9 +168,9 @@ export class Residency {
    */
   dismiss(record: RecordId): void {
     const { memory, spillRule } = this.tiers;
-    const { records, holds } = memory;
-    let hold = holds.find(record);
-    if (hold === undefined) {
+    const { records, pins } = memory;
+    let pin = pins.find(record);
+    if (pin === undefined) {
       if (!records.has(record, Flag.Dirty)) {
         this.evict(record);
         return;
@@ -179,9 +179,9 @@ export class Residency {
         this.drop(record);
         return;
       }
-      hold = this.writeBack.enqueue(record);
+      pin = this.writeBack.enqueue(record);
     }
-    holds.setLeaving(hold, memory.arena.footprint(record));
+    pins.setLeaving(pin, memory.arena.footprint(record));
   }
 
   /** Runs `remove` with `isLapsing` set. */
@@ -196,8 +196,8 @@ export class Residency {
 
   /** Call between commands. */
   releaseOversized(): void {
-    for (let hold = this.passingThrough.pop(); hold !== undefined; hold = this.passingThrough.pop()) {
-      this.tiers.memory.holds.unpin(hold);
+    for (let pin = this.passingThrough.pop(); pin !== undefined; pin = this.passingThrough.pop()) {
+      this.tiers.memory.pins.unpin(pin);
     }
   }
 
@@ -239,7 +239,7 @@ export class Residency {
       // Keep a tombstone, which hides the older record on disk until the write-back deletes that record.
       records.mark(record, Flag.Dirty, true);
       records.mark(record, Flag.ExpiryFiled, false);
-      memory.holds.setLeaving(this.writeBack.enqueue(record), memory.arena.footprint(record));
+      memory.pins.setLeaving(this.writeBack.enqueue(record), memory.arena.footprint(record));
     } else {
       this.remove(record, key.hash);
       key.record = NO_RECORD;
@@ -279,10 +279,10 @@ export class Residency {
   }
 
   private supersedeLoad(record: RecordId): void {
-    const hold = this.tiers.memory.holds.find(record);
-    if (hold === undefined) return;
-    hold.omittedBytes = 0;
-    hold.fromDisk = false;
+    const pin = this.tiers.memory.pins.find(record);
+    if (pin === undefined) return;
+    pin.omittedBytes = 0;
+    pin.fromDisk = false;
   }
 
   /** Keeping a record of more than half of memory would push out nearly all the others. */
@@ -291,9 +291,9 @@ export class Residency {
   }
 
   private passThrough({ record, hash }: Key): void {
-    const { evictor, holds } = this.tiers.memory;
+    const { evictor, pins } = this.tiers.memory;
     if (evictor.holds(record)) evictor.remove(record, hash);
-    this.passingThrough.push(holds.pin(record));
+    this.passingThrough.push(pins.pin(record));
     this.dismiss(record);
   }
 

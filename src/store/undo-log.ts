@@ -40,7 +40,7 @@ export class UndoLog implements EntryBuffer {
 
   /** Call before the edit is applied. */
   note(key: Key, edit: Edit): void {
-    const { records, holds } = this.tiers.memory;
+    const { records, pins } = this.tiers.memory;
     const { inverse, facts } = this;
     const { record } = key;
     if (record === NO_RECORD) {
@@ -57,7 +57,7 @@ export class UndoLog implements EntryBuffer {
     }
     encodeEdit(this, key, inverse);
     facts[this.factCount++] = record === NO_RECORD ? 0 : records.tableId(record);
-    facts[this.factCount++] = record === NO_RECORD ? 0 : (holds.find(record)?.omittedBytes ?? 0);
+    facts[this.factCount++] = record === NO_RECORD ? 0 : (pins.find(record)?.omittedBytes ?? 0);
   }
 
   reserve(bytes: number): number {

@@ -3,7 +3,7 @@ import { Span } from '../bytes/span.js';
 import { Batch } from './disk/layout.js';
 import type { RecordId } from './key.js';
 import { headroomBytesOf } from './memory-budget.js';
-import type { Hold } from './memory/holds.js';
+import type { Pin } from './memory/pins.js';
 import { Flag } from './memory/records.js';
 import { Kind, NO_DEADLINE, RecordHeader } from './record-header.js';
 import { Signal } from './signal.js';
@@ -17,7 +17,7 @@ const MIN_BACKLOG_BYTES = 128;
 const DELETION = -1;
 
 interface Transfer {
-  readonly hold: Hold;
+  readonly pin: Pin;
   readonly backlogBytes: number;
   hash: number;
   valueBytes: number;
@@ -61,15 +61,15 @@ export class WriteBack {
     return this.backlogBytes > this.headroomBytes;
   }
 
-  enqueue(record: RecordId): Hold {
-    const { holds, arena } = this.tiers.memory;
-    const queued = holds.find(record);
+  enqueue(record: RecordId): Pin {
+    const { pins, arena } = this.tiers.memory;
+    const queued = pins.find(record);
     if (queued?.queuedForWrite) return queued;
-    const hold = holds.pin(record);
-    hold.queuedForWrite = true;
+    const pin = pins.pin(record);
+    pin.queuedForWrite = true;
     const backlogBytes = Math.max(arena.length(record), MIN_BACKLOG_BYTES);
     this.queue.push({
-      hold,
+      pin,
       backlogBytes,
       hash: 0,
       valueBytes: DELETION,
@@ -80,7 +80,7 @@ export class WriteBack {
     this.backlogBytes += backlogBytes;
     // A smaller backlog waits for the next upkeep tick, so that a trickle of deletions does not cost a sync each.
     if (this.backlogBytes * 4 >= this.headroomBytes) this.start();
-    return hold;
+    return pin;
   }
 
   /** Deletes everything on disk, ahead of any record queued later. The caller must have invalidated all pins. */
@@ -164,11 +164,11 @@ export class WriteBack {
 
   /** Adds the record's present state to the batch, and returns the version that the journal must reach first. */
   private copy(transfer: Transfer, batch: Batch): number {
-    const { hold } = transfer;
-    hold.queuedForWrite = false;
-    if (hold.isVoid) return 0;
+    const { pin } = transfer;
+    pin.queuedForWrite = false;
+    if (pin.isInvalid) return 0;
     const { records } = this.tiers.memory;
-    const { record } = hold;
+    const { record } = pin;
     transfer.isNeedless = !records.has(record, Flag.Dirty);
     if (transfer.isNeedless) return 0;
     const header = records.readHeader(record, this.header);
@@ -179,12 +179,12 @@ export class WriteBack {
       const value = records.value(record, this.value);
       batch.put(hash, key, header, value);
       if (header.dueAt !== NO_DEADLINE && !records.has(record, Flag.ExpiryFiled)) {
-        batch.remind(header.dueAt, hash, key);
+        batch.indexExpiry(header.dueAt, hash, key);
         records.mark(record, Flag.ExpiryFiled, true);
       }
       transfer.valueBytes = value.length;
       transfer.version = header.version;
-      transfer.isSpill = hold.leavingBytes > 0;
+      transfer.isSpill = pin.leavingBytes > 0;
     } else {
       // A record that is not worth writing stays dirty, but its older state on disk must go.
       if (records.has(record, Flag.OnDisk)) batch.delete(hash, key);
@@ -193,14 +193,14 @@ export class WriteBack {
     return header.version;
   }
 
-  private complete({ hold, backlogBytes, hash, valueBytes, version, isSpill, isNeedless }: Transfer): void {
+  private complete({ pin, backlogBytes, hash, valueBytes, version, isSpill, isNeedless }: Transfer): void {
     const { memory, disk, statistics, tables } = this.tiers;
     const { records } = memory;
-    const { record } = hold;
+    const { record } = pin;
     this.backlogBytes -= backlogBytes;
-    if (hold.isVoid) return;
+    if (pin.isInvalid) return;
     if (isNeedless) {
-      memory.holds.unpin(hold);
+      memory.pins.unpin(pin);
       return;
     }
 
@@ -219,6 +219,6 @@ export class WriteBack {
     }
     records.mark(record, Flag.OnDisk, valueBytes !== DELETION);
     records.mark(record, Flag.Dirty, records.version(record) !== version);
-    memory.holds.unpin(hold);
+    memory.pins.unpin(pin);
   }
 }

@@ -1,6 +1,6 @@
 import t from 'tap';
 import { POLICY_NAMES } from '../../src/policy/arrangement.js';
-import { SHADOW_ENTRIES } from '../../src/policy/contest.js';
+import { SIMULATED_ENTRIES } from '../../src/policy/policy-selector.js';
 import { ModelCache } from '../../src/policy/model-cache.js';
 import { TunedEvictor } from '../../src/policy/tuned-evictor.js';
 import { Random } from '../support/random.js';
@@ -87,7 +87,7 @@ t.test('table priority is on while tables come in bursts, and off while they int
 });
 
 t.test('a large cache is followed by a sample, which fits its capacity', async (t) => {
-  const capacity = SHADOW_ENTRIES * 8;
+  const capacity = SIMULATED_ENTRIES * 8;
   const cache = cacheOf('auto', 'no', capacity);
   const twice = range(capacity * 8).map((at) => (at >> 1) - (at % 2) * (capacity / 4));
   lossOf(cache, twice.slice(0, 100));

@@ -108,7 +108,7 @@ function run(options, script, { checkVictims = false, others = [] }) {
       held.set(newKey, admit(newKey, tableId));
       model.admit(newKey, tableId);
     } else if (kind === 'raise') {
-      evictor.raiseTable(tableId);
+      evictor.promoteTable(tableId);
       model.raise(tableId);
     } else if (kind === 'reconfigure') {
       evictor.reconfigure(others[choice % others.length]);

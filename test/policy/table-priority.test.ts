@@ -9,7 +9,7 @@ for (const policy of ['lru', 's3fifo'] as const) {
   t.test(`${policy}: one touch or miss protects a whole table, among 10,000`, async (t) => {
     const { entries, evictor, held } = filled(options, 30_000, 10_000);
     evictor.touch(held[0]);
-    evictor.raiseTable(1);
+    evictor.promoteTable(1);
     t.same(
       entries.drain(evictor).map((key) => key % 10_000),
       [...range(9998, 2), 0, 1].flatMap((tableId) => [tableId, tableId, tableId]),
@@ -26,7 +26,7 @@ for (const policy of ['lru', 's3fifo'] as const) {
         () => evictor.remove(held[3]),
       ];
       t.equal(
-        entries.countCalls(() => evictor.raiseTable(4)),
+        entries.countCalls(() => evictor.promoteTable(4)),
         0,
       );
       return actions.map((action) => entries.countCalls(action));
@@ -39,9 +39,9 @@ for (const policy of ['lru', 's3fifo'] as const) {
   t.test(`${policy}: raising a table without entries changes nothing`, async (t) => {
     const { entries, evictor, admit, evict } = filled(options, 2, 2);
     t.equal(evict(), 0);
-    for (const tableId of [0, 7, 65_535]) evictor.raiseTable(tableId);
+    for (const tableId of [0, 7, 65_535]) evictor.promoteTable(tableId);
     admit(2, 65_535);
-    evictor.raiseTable(7);
+    evictor.promoteTable(7);
     t.same(entries.drain(evictor), [1, 2]);
   });
 }
@@ -50,7 +50,7 @@ t.test('a table is raised among the entries that have yet to migrate', async (t)
   const { evictor, admit, evict, held } = filled({ policy: 'lru', tablePriority: true }, 8, 4);
   evictor.reconfigure({ policy: 's3fifo', tablePriority: true });
   evictor.touch(held[0]);
-  evictor.raiseTable(1);
+  evictor.promoteTable(1);
   admit(8, 2);
   t.equal(evict(), 3);
 });

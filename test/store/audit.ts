@@ -77,9 +77,9 @@ export async function auditStore({ tiers: { memory, disk, tables }, residency, w
   const stored = new Map();
   for await (const entries of disk.catalog({ from: 0, to: HASH_SPACE }))
     for (const entry of entries) stored.set(idOf(entry.key.hash, entry.key), entry);
-  const reminders = new Map();
-  for (const { key, dueAt } of (await disk.reminders(0, 100_000)).reverse())
-    reminders.set(idOf(key.hash, key), dueAt);
+  const expiryEntries = new Map();
+  for (const { key, dueAt } of (await disk.expiryEntries(0, 100_000)).reverse())
+    expiryEntries.set(idOf(key.hash, key), dueAt);
   const values = await disk.rocks.scan(Buffer.from('r'), Buffer.from('s'), 100_000);
 
   assert.equal(values.length, stored.size, 'records and catalog entries come in pairs');
@@ -87,7 +87,7 @@ export async function auditStore({ tiers: { memory, disk, tables }, residency, w
   const expiries = new Map();
   for (const [id, { key, header }] of stored) {
     assert.ok(disk.directory.mayHold(key.hash));
-    if (header.expiresAt !== NO_EXPIRY) assert.ok(reminders.has(id), `${id} has a reminder`);
+    if (header.expiresAt !== NO_EXPIRY) assert.ok(expiryEntries.has(id), `${id} has a reminder`);
     if (key.hash >= CLIENT_KEYS.from) expiries.set(id, header.expiresAt);
   }
   assert.equal(disk.directory.clientKeys, expiries.size);
@@ -115,5 +115,5 @@ export async function auditStore({ tiers: { memory, disk, tables }, residency, w
     [...expiries.values()].filter((time) => time !== NO_EXPIRY).length,
   );
   assert.equal(sum('memoryBytes'), memoryBytes);
-  assert.deepEqual([memory.holds.leavingBytes, writeBack.backlogBytes], [0, 0]);
+  assert.deepEqual([memory.pins.leavingBytes, writeBack.backlogBytes], [0, 0]);
 }

@@ -75,9 +75,9 @@ await t.test('a record in memory', async (t) => {
 await t.test('a stored record, its catalog entry and its reminder', async (t) => {
   const batch = new disk.Batch();
   batch.put(KEY.hash, KEY, headerOf(EXPIRING), VALUE);
-  batch.remind(1.5, KEY.hash, KEY);
+  batch.indexExpiry(1.5, KEY.hash, KEY);
   batch.delete(KEY.hash, KEY);
-  const [record, entry, reminder, ...deletions] = batch.operations.map(({ key, value }) => ({
+  const [record, entry, expiryEntry, ...deletions] = batch.operations.map(({ key, value }) => ({
     key: Buffer.from(key),
     value: value && Buffer.from(value),
   }));
@@ -85,8 +85,8 @@ await t.test('a stored record, its catalog entry and its reminder', async (t) =>
   pin(t, record.value, `${HEADER} 78797a`, 'the record');
   pin(t, entry.key, '6b 11223344 6162', "the entry's key");
   pin(t, entry.value, `${HEADER} 03000000`, 'the entry');
-  pin(t, reminder.key, '78 3ff8000000000000 11223344 6162', "the reminder's key");
-  pin(t, reminder.value, '', 'the reminder');
+  pin(t, expiryEntry.key, '78 3ff8000000000000 11223344 6162', "the reminder's key");
+  pin(t, expiryEntry.value, '', 'the reminder');
   t.strictSame(deletions, [
     { key: record.key, value: null },
     { key: entry.key, value: null },
@@ -96,7 +96,7 @@ await t.test('a stored record, its catalog entry and its reminder', async (t) =>
 
   const { key, header, valueBytes } = disk.decodeCatalogEntry(entry);
   t.strictSame([key.latin1(), key.hash, header, valueBytes], ['ab', KEY.hash, headerOf(EXPIRING), 3]);
-  const decoded = disk.decodeReminder(reminder);
+  const decoded = disk.decodeExpiryEntry(expiryEntry);
   t.strictSame([decoded.key.latin1(), decoded.key.hash, decoded.dueAt], ['ab', KEY.hash, 1.5]);
 });
 
@@ -111,7 +111,7 @@ await t.test('stored keys sort by unsigned hash, and reminders by time', async (
     ]),
     disk.catalogBound(2 ** 32),
     disk.storedKeyOf(0, KEY, false),
-    ...[0, 1, 256, 1.7e12, 1.7e12 + 1, 2 ** 63].map(disk.reminderBound),
+    ...[0, 1, 256, 1.7e12, 1.7e12 + 1, 2 ** 63].map(disk.expiryEntryBound),
     disk.KEYSPACE_END,
   ];
   t.strictSame(keys.toSorted(Buffer.compare), keys);

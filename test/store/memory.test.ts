@@ -160,7 +160,7 @@ for (const [name, budget, isAtEnd] of BUDGETS) {
   await t.test(`the index, the policy and holds follow records that move, under ${name}`, async (t) => {
     const random = new Random(seedOf(budget / MB));
     const memory = new MemoryTier(budget, SEED, { eviction: 'lru', tablePriority: 'no' }, () => 1);
-    const { records, evictor, holds } = memory;
+    const { records, evictor, pins } = memory;
     const arena = shrink(memory.arena, isAtEnd);
     /** In order of arrival, which is the order of eviction since nothing is touched. */
     const model = new Map();
@@ -177,7 +177,7 @@ for (const [name, budget, isAtEnd] of BUDGETS) {
       const old = model.get(name);
       assert.equal(key.record === NO_RECORD, old === undefined);
       if (old !== undefined && random.chance(0.15)) {
-        if (old.hold) holds.unpin(old.hold);
+        if (old.pin) pins.unpin(old.pin);
         evictor.remove(key.record);
         memory.remove(key.record, key.hash);
         model.delete(name);
@@ -199,13 +199,13 @@ for (const [name, budget, isAtEnd] of BUDGETS) {
         }
         const record = memory.write(key, edit);
         if (old === undefined) evictor.admit(record);
-        const hold = old?.hold ?? (random.chance(0.1) && holds.pin(record));
-        model.set(name, { value, header: edit.header, hold });
+        const pin = old?.pin ?? (random.chance(0.1) && pins.pin(record));
+        model.set(name, { value, header: edit.header, pin });
       }
 
       if (step % 100 !== 0) continue;
       assert.equal(auditMemory(memory).length, model.size);
-      for (const [name, { value, header, hold }] of model) {
+      for (const [name, { value, header, pin }] of model) {
         const { record } = find(name);
         assert.ok(records.value(record, new Span()).subarray().equals(value));
         assert.deepEqual(records.readHeader(record, new RecordHeader()), header);
@@ -213,7 +213,7 @@ for (const [name, budget, isAtEnd] of BUDGETS) {
           [records.expiresAt(record), records.costMs(record)],
           [header.expiresAt, header.costMs],
         );
-        assert.equal(holds.find(record)?.record, hold ? record : undefined);
+        assert.equal(pins.find(record)?.record, pin ? record : undefined);
         if (header.expiresAt !== NO_EXPIRY)
           assert.ok(memory.earliestExpiry[pageOf(record)] <= header.expiresAt);
       }

@@ -211,11 +211,11 @@ await t.test(
     await until(() => !claim.isWaiting);
     // Expiry on disk would fetch the head, so it is made to come second.
     const { disk } = rig.engine.tiers;
-    const { remindersFrom } = disk;
-    disk.remindersFrom = Infinity;
+    const { expiryEntriesFrom } = disk;
+    disk.expiryEntriesFrom = Infinity;
     rig.skip(2 * MINUTE_MS);
     for (let ticks = 0; ticks < 3; ticks++) await rig.server.store.upkeep.ticked.next();
-    disk.remindersFrom = remindersFrom;
+    disk.expiryEntriesFrom = expiryEntriesFrom;
     claim.release();
 
     await until(() => rig.engine.residency.keyCount === 0);

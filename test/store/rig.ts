@@ -122,7 +122,7 @@ export class Rig {
     const { writeBack, tiers } = this.engine;
     await until(async () => {
       await writeBack.drain();
-      return tiers.memory.holds.size === 0;
+      return tiers.memory.pins.size === 0;
     });
   }
 

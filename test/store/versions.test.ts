@@ -12,10 +12,10 @@ await t.test(
     t.equal(await rig.call('GET', 'derived:1'), 'from old');
 
     // Every compute makes such a check. Millions of real ones would take a minute.
-    const { shelf } = rig.server.features;
-    for (let count = 0; count < 2 ** 24 + 1000; count++) shelf.check([]);
+    const { resultCache } = rig.server.features;
+    for (let count = 0; count < 2 ** 24 + 1000; count++) resultCache.check([]);
     // With its input no longer watched, the result is checked again, and its stamp gets the latest version.
-    shelf.clear();
+    resultCache.clear();
     t.equal(await rig.call('GET', 'derived:1'), 'from old');
     const usedVersion = rig.engine.keyspace.version;
 

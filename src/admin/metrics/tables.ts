@@ -26,7 +26,7 @@ export function tableMetrics({ store, features }: Host, choice: TableChoice): Fa
       declared.isSourced ? [[labels, valueOf(declared)]] : [],
     );
   const loads = withFunctions.flatMap(({ declared, labels }): Series[] =>
-    usesSource(declared) ? [[labels, declared.production.loads]] : [],
+    usesSource(declared) ? [[labels, declared.stats.loads]] : [],
   );
   const eachFunction = (valueOf: (source: Source) => number): Series[] =>
     withFunctions.flatMap(({ declared, labels }) =>
@@ -68,23 +68,23 @@ export function tableMetrics({ store, features }: Host, choice: TableChoice): Fa
     counter(
       'table_computes',
       'Calls of compute.',
-      eachSourced(({ production }) => production.computes),
+      eachSourced(({ stats }) => stats.computes),
     ),
     counter(
       'table_schedule_errors',
       "Failures in the runs of a table's schedule.",
-      eachSourced(({ production }) => production.scheduleErrors),
+      eachSourced(({ stats }) => stats.scheduleErrors),
     ),
     counter('table_loads', 'Entities asked of the origin.', loads),
     counter(
       'table_stale_hits',
       'Reads that were given a stale value.',
-      eachSourced(({ production }) => production.staleHits),
+      eachSourced(({ stats }) => stats.staleHits),
     ),
     counter(
       'table_fallbacks',
       'Reads that were given the fallback.',
-      eachSourced(({ production }) => production.fallbacks),
+      eachSourced(({ stats }) => stats.fallbacks),
     ),
     gauge(
       'table_cost_seconds',

@@ -11,7 +11,7 @@ export type Aggregate = (total: number, score: number) => number;
 /** Scores by member. Members are Latin-1 strings, a character per byte. */
 export type Scored = Map<string, number>;
 
-export interface Source {
+export interface Operand {
   readonly length: number;
   weight: number;
   /** If given, only these parts are read. */
@@ -29,14 +29,19 @@ export function sourcesAt(
   first: number,
   last: number,
   open: (call: Call, index: number) => HashValue,
-): Source[] {
+): Operand[] {
   return Array.from({ length: last - first + 1 }, (_, rank) => {
     const openSource = (): HashValue => open(call, first + rank);
     return { length: openSource().length, weight: 1, open: openSource };
   });
 }
 
-export function combine(call: Call, operation: Operation, given: readonly Source[], aggregate = SUM): Scored {
+export function combine(
+  call: Call,
+  operation: Operation,
+  given: readonly Operand[],
+  aggregate = SUM,
+): Scored {
   // Smallest first saves work. It is also the order in which Redis adds scores, so the sums are rounded the same way.
   const [first, ...others] = operation === 'diff' ? given : bySize(given);
   if (operation === 'union') return unite([first, ...others], aggregate);
@@ -53,7 +58,7 @@ export function combine(call: Call, operation: Operation, given: readonly Source
 /**
  * Counts an intersection up to `limit`. The smallest source is read in doubling batches of parts, so it can stop early.
  */
-export function countCommon(call: Call, sources: readonly Source[], limit: number): number {
+export function countCommon(call: Call, sources: readonly Operand[], limit: number): number {
   const [smallest, ...others] = bySize(sources);
   const partCount = smallest.open().allParts.to;
   let count = 0;
@@ -64,11 +69,11 @@ export function countCommon(call: Call, sources: readonly Source[], limit: numbe
   return Math.min(count, limit);
 }
 
-function bySize(sources: readonly Source[]): Source[] {
+function bySize(sources: readonly Operand[]): Operand[] {
   return sources.toSorted((a, b) => a.length - b.length);
 }
 
-function unite(sources: readonly Source[], aggregate: Aggregate): Scored {
+function unite(sources: readonly Operand[], aggregate: Aggregate): Scored {
   const areResident = sources.map(({ open, parts }) => {
     const source = open();
     return source.requireParts(parts ?? source.allParts);

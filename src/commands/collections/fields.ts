@@ -77,13 +77,13 @@ export function pickFields(call: Call, hash: HashValue, count: number, visit: Fi
     throw new ReplyError(`ERR count exceeds maximum allowed size (${MAX_RANDOM_PICKS} fields)`);
   const ranks = hash.ranks();
   const parts = new Set<number>();
-  const picker = call.foresight ?? call.session;
+  const picker = call.pendingPops ?? call.session;
   const seed = picker.randomSeed;
   if (hash.isSplit) sample(seededRandom(seed), length, count, (rank) => parts.add(ranks.partOf(rank)));
   const isResident = [...parts].map((part) => hash.requireParts({ from: part, to: part + 1 })).every(Boolean);
   // A command that must wait keeps its seed, so that it makes the same picks when it runs again. A dry run always
   // advances the seed, because it goes on to the next command.
-  if (isResident || call.foresight !== null) picker.randomSeed = nextSeed(seed);
+  if (isResident || call.pendingPops !== null) picker.randomSeed = nextSeed(seed);
   if (!isResident) throw NOT_RESIDENT;
   sample(seededRandom(seed), length, count, (rank) => {
     ranks.visit(rank, visit);

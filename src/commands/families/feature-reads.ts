@@ -65,7 +65,8 @@ function getNeeds(call: Call): boolean {
   if (optionsOf(call).leaseMs === null) return true;
   const { leases } = host.features;
   if (call.isInTransaction || session.claim.isLookingAhead) return true;
-  if (keyspace.peek(call.key(1)) === Kind.Absent) return leases.requireTurn(session.reading, request.text(1));
+  if (keyspace.peek(call.key(1)) === Kind.Absent)
+    return leases.requireTurn(session.readContext, request.text(1));
   leases.passTurn(session.claim);
   return true;
 }

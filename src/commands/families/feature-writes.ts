@@ -81,10 +81,10 @@ function embeddingOption(call: Call): Span | null {
 /** Whether the write either has no `LEASE` option, or gives the token of the key's current lease. */
 function mayWrite({ request, host }: Call): boolean {
   for (let index = 3; index < request.count; index += 2) {
-    const isVoid =
+    const isSkipped =
       request.is(index, 'lease') &&
       !host.features.leases.isHeld(request.text(1), request.text(index + 1, MAX_TOKEN_LENGTH));
-    if (isVoid) return false;
+    if (isSkipped) return false;
   }
   return true;
 }
@@ -109,7 +109,7 @@ function set(call: Call): void {
 function translateSet(call: Call, [, key, value, ...options]: readonly Span[]): Translation {
   const { costMs, eventTimeMs } = headerFromOptions(call);
   const vector = embeddingOption(call) === null ? null : options[vectorIndex(call) - 3];
-  if (!mayWrite(call)) return { words: () => ['PING'], answer: () => answering(null), isVoid: true };
+  if (!mayWrite(call)) return { words: () => ['PING'], answer: () => answering(null), isSkipped: true };
   const at = options.findIndex((option, index) => index % 2 === 0 && /^[ep]x$/i.test(option.latin1()));
   const lifetime = at === -1 ? [] : options.slice(at, at + 2);
   return {

@@ -56,7 +56,7 @@ function ltrim(call: Call): void {
   const list = listAt(call, 1);
   list.trim(ranksBetween(start, stop, list.length));
   // In Redis, `LTRIM` breaks a `WATCH` even if it removes nothing.
-  if (list.length > 0 && !call.keyspace.isRehearsing) call.watches.changed(call.key(1));
+  if (list.length > 0 && !call.keyspace.isInDryRun) call.watches.changed(call.key(1));
   call.reply.ok();
 }
 

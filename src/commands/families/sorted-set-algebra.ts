@@ -12,7 +12,7 @@ import {
   countCommon,
   type Operation,
   type Scored,
-  type Source,
+  type Operand,
   sourcesAt,
   SUM,
 } from '../collections/algebra.js';
@@ -30,7 +30,7 @@ const AGGREGATES: Record<'sum' | 'min' | 'max', Aggregate> = {
 };
 
 interface Operands {
-  readonly sources: Source[];
+  readonly sources: Operand[];
   readonly aggregate: Aggregate;
   readonly withScores: boolean;
   readonly limit: number;

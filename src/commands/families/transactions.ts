@@ -7,7 +7,7 @@ import type { Call } from '../call.js';
 import { ALL_KEYS, always, type CommandFamily } from '../command.js';
 import { errorText, execute, prepare } from '../execution.js';
 import { refreshInTransaction } from '../feature-needs.js';
-import { Foresight } from '../foresight.js';
+import { PendingPops } from '../pending-pops.js';
 import { mayNeedParts, requireParts } from '../part-needs.js';
 import type { Answer } from '../routing/route.js';
 import { watchInPool } from '../routing/transactions.js';
@@ -50,7 +50,7 @@ function execNeeds(call: Call): boolean {
   const { transaction } = session;
   let isResident = noticeExpiries(call);
   let hasParts = false as boolean;
-  session.reading.needsInputs = transaction.isWrite;
+  session.readContext.needsInputs = transaction.isWrite;
   transaction.forEach((queued, queuedRequest, queuedPosition) => {
     try {
       if (!prepare(call.begin(session, queued, queuedRequest, queuedPosition))) isResident = false;
@@ -62,11 +62,11 @@ function execNeeds(call: Call): boolean {
       call.host.features.settle();
     }
   });
-  session.reading.needsInputs = false;
+  session.readContext.needsInputs = false;
   call.begin(session, command, request, position);
   if (!isResident || !hasParts) return isResident;
-  return requireParts(call, new Foresight().begin(session.randomSeed), (rehearse) => {
-    transaction.forEach(rehearse);
+  return requireParts(call, new PendingPops().begin(session.randomSeed), (dryRun) => {
+    transaction.forEach(dryRun);
   });
 }
 

@@ -21,20 +21,19 @@ export function countersOf({ host }: Call, table: Table): Record<string, Tree> {
     spill_writes: activity.spillWrites,
     write_skips: activity.writeSkips,
     ...(declared?.spec.prefetch && {
-      prefetched: declared.production.prefetched,
-      prefetch_hits: declared.production.prefetchHits,
+      prefetched: declared.stats.prefetched,
+      prefetch_hits: declared.stats.prefetchHits,
     }),
     ...(declared?.spec.schedule && {
-      schedule_runs: declared.production.scheduleRuns,
-      scheduled: declared.production.scheduled,
-      schedule_errors: declared.production.scheduleErrors,
+      schedule_runs: declared.stats.scheduleRuns,
+      scheduled: declared.stats.scheduled,
+      schedule_errors: declared.stats.scheduleErrors,
     }),
     ...(declared?.windows &&
       windowCountsOf(declared.windows, host.features.windows.cache.tableOf(table.name))),
     ...(declared?.spec.semantic &&
       semanticCountsOf(declared, host.features.semantics.indexes.named(table.name))),
-    ...(declared?.isSourced &&
-      productionOf(declared, host.store.engine.tiers.spillRule.keepsResultsOf(table))),
+    ...(declared?.isSourced && statsOf(declared, host.store.engine.tiers.spillRule.keepsResultsOf(table))),
   };
 }
 
@@ -52,14 +51,14 @@ function windowCountsOf({ counts }: WindowTable, cache: Table | undefined): Reco
 
 /** `index` is undefined in a proxy, which keeps no semantic index. */
 function semanticCountsOf(
-  { production, source, embedder }: DeclaredTable,
+  { stats, source, embedder }: DeclaredTable,
   index: TableIndex | undefined,
 ): Record<string, Tree> {
   return {
-    near_hits: production.nearHits,
-    near_misses: production.nearMisses,
-    embeds: production.embeds,
-    loads: production.loads,
+    near_hits: stats.nearHits,
+    near_misses: stats.nearMisses,
+    embeds: stats.embeds,
+    loads: stats.loads,
     ...healthOf(source, embedder),
     ...(index && {
       index_state: index.rebuild === null ? 'ready' : 'rebuilding',
@@ -71,26 +70,23 @@ function semanticCountsOf(
   };
 }
 
-function productionOf(
-  { production, cost, source, saver }: DeclaredTable,
-  spills: boolean,
-): Record<string, Tree> {
+function statsOf({ stats, cost, source, saver }: DeclaredTable, spills: boolean): Record<string, Tree> {
   return {
-    computes: production.computes,
-    loads: production.loads,
-    saves: production.saves,
+    computes: stats.computes,
+    loads: stats.loads,
+    saves: stats.saves,
     ...healthOf(source, saver),
-    refreshes: production.refreshes,
-    stale_hits: production.staleHits,
-    absent_hits: production.absentHits,
-    fallbacks: production.fallbacks,
+    refreshes: stats.refreshes,
+    stale_hits: stats.staleHits,
+    absent_hits: stats.absentHits,
+    fallbacks: stats.fallbacks,
     function_ms: cost.ownMs.toFixed(4),
     inputs_ms: cost.inputsMs.toFixed(4),
     stale_share: cost.staleShare.toFixed(4),
     reuses: cost.reuses.toFixed(2),
     cost_ms: cost.worthMs.toFixed(4),
     decision: spills ? 'spill' : 'recompute',
-    time_saved_ms: Math.round(production.savedMs),
+    time_saved_ms: Math.round(stats.savedMs),
   };
 }
 

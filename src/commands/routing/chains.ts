@@ -14,7 +14,7 @@ function firstGap(parts: readonly PartReply[], lengths: readonly number[]): numb
   return parts.reduce((gap, { ranks }, index) => Math.min(gap, ranks.at(lengths[index]) ?? gap), keyCount);
 }
 
-function reading(question: 'getChain' | 'chainLength'): Route['translate'] {
+function readContext(question: 'getChain' | 'chainLength'): Route['translate'] {
   return (call, [, ...keys]) => {
     for (const key of keys) checkTable(call, key);
     return { words: ({ backend }) => backend.dialect[question](keys) };
@@ -28,7 +28,7 @@ function translateSet(call: Call, [, , , ...pairs]: readonly Span[]): Translatio
 }
 
 export const GETS_CHAIN: Route = {
-  translate: reading('getChain'),
+  translate: readContext('getChain'),
   merge(parts, reply) {
     const found = parts.map((part) => part.reply.items());
     const lengths = found.map(({ length }) => length);
@@ -43,7 +43,7 @@ export const GETS_CHAIN: Route = {
 };
 
 export const MEASURES_CHAIN: Route = {
-  translate: reading('chainLength'),
+  translate: readContext('chainLength'),
   merge(parts, reply) {
     const lengths = parts.map((part) => part.reply.number());
     reply.integer(firstGap(parts, lengths));

@@ -100,7 +100,7 @@ function forwardInSteps(call: Call, indexes: readonly number[], parts: Part[], p
       for (const rank of ranks) session.routing.noteDetour(call.key(indexes[rank]).hash, isWrite);
   }
 
-  const late = new LateReply(call, pool, translations[0].isVoid ? null : beginWrites(call, indexes, pool));
+  const late = new LateReply(call, pool, translations[0].isSkipped ? null : beginWrites(call, indexes, pool));
   const work = pool.gate.during(async () => {
     const sent = parts.map(({ ranks, copy }, index) => {
       const keys = ranks.map((rank) => words[indexes[rank]]);

@@ -40,7 +40,7 @@ export function translationOf(call: Call, words: readonly Span[], pool: Pool): T
 /** Tells the pool of the keys that the command is about to write. */
 export function beginWrites(call: Call, indexes: readonly number[], pool: Pool): Written {
   if (!call.command.isWrite) return null;
-  call.session.reading.forget();
+  call.session.readContext.forget();
   return indexes.map((index) => {
     const key = call.key(index);
     pool.beginWrite(key);

@@ -18,7 +18,7 @@ export interface Translation {
   /** If omitted, the reply passes through unchanged. It is never called with an error reply. */
   answer?(reply: Reply, site: Site): Answer;
   /** True for a write that has already been refused, and so must not end a lease. */
-  readonly isVoid?: boolean;
+  readonly isSkipped?: boolean;
 }
 
 /** The reply to one part of a split command, and the positions of that part's keys among all the command's keys. */

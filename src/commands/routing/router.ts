@@ -59,7 +59,7 @@ export class Router implements Executor {
 
   prefetch(call: Call): void {
     const indexes = keyIndexesOf(call);
-    call.session.reading.isPastWrite ||= call.command.isWrite;
+    call.session.readContext.isPastWrite ||= call.command.isWrite;
     if (isAnsweredHere(call, indexes)) prepareHere(call);
     else if (this.mayUseCopies(call)) this.requireCopies(call, indexes);
   }
@@ -93,13 +93,13 @@ export class Router implements Executor {
   }
 
   private write(call: Call, indexes: readonly number[], work: () => Promise<Answer>): Outcome {
-    const { routing, reading } = call.session;
+    const { routing, readContext } = call.session;
     for (const index of indexes) routing.noteDetour(call.key(index).hash, true);
     const late = new LateReply(call, this.pool, beginWrites(call, indexes, this.pool));
     // The pipeline's lookahead may have read the key during the write, so the read context is cleared afterwards.
     void late.follow(
       work().finally(() => {
-        reading.forget();
+        readContext.forget();
       }),
     );
     noteSent(call, indexes);
@@ -163,7 +163,7 @@ export class Router implements Executor {
       execute(call);
       return Outcome.Replied;
     }
-    if (command.isWrite) session.reading.forget();
+    if (command.isWrite) session.readContext.forget();
     const work = run === null ? this.runAfter(call) : run(call, this.pool);
     if (run !== null) call.host.traffic.commands++;
     session.unfinished = new LateReply(call, this.pool, null).follow(work);

@@ -9,7 +9,7 @@ import type { Finding } from '../../features/semantic/questions.js';
 import type { Query } from '../../features/semantic/semantics.js';
 import { similarityOf } from '../../features/semantic/store-entries.js';
 import { ReplyError } from '../../resp/reply-error.js';
-import { Flight } from '../../store/flight.js';
+import { PendingFetch } from '../../store/pending-fetch.js';
 import { Key } from '../../store/key.js';
 import type { Call } from '../call.js';
 import { TransactionWrites } from './transaction-writes.js';
@@ -23,7 +23,7 @@ interface Found extends Finding {
   readonly written: readonly string[];
 }
 
-class Lookup extends Flight {
+class Lookup extends PendingFetch {
   outcome: Found | Error | null = null;
 
   constructor(
@@ -37,18 +37,18 @@ class Lookup extends Flight {
       .catch((error: unknown) => error as Error)
       .then((outcome) => {
         this.outcome = outcome;
-        this.land();
+        this.complete();
       });
   }
 }
 
 /** Starts the call's look-up if necessary, and returns whether it has finished. `takeMatches` throws any error. */
 export function requireLookup(call: Call, queryOf: (call: Call) => Query): boolean {
-  const { claim, reading } = call.session;
+  const { claim, readContext } = call.session;
   const start = (attempt: number, earlier?: Found): boolean =>
-    !claim.join(new Lookup(nameOf(call), reading.requests, attempt, find(call, queryOf, earlier)), 0);
+    !claim.join(new Lookup(nameOf(call), readContext.requests, attempt, find(call, queryOf, earlier)), 0);
   const lookup = claim.joined(nameOf(call));
-  if (!(lookup instanceof Lookup) || lookup.request !== reading.requests) return start(1);
+  if (!(lookup instanceof Lookup) || lookup.request !== readContext.requests) return start(1);
   if (claim.join(lookup, 0)) return false;
   const { outcome } = lookup;
   if (!call.isInTransaction || outcome === null || outcome instanceof Error) return true;

@@ -63,7 +63,7 @@ export class Prefetcher {
     this.used++;
     this.misses++;
     this.allowance = Math.min(this.allowance + REWARD, MAX_OPEN_GUESSES);
-    this.table.production.prefetchHits++;
+    this.table.stats.prefetchHits++;
   }
 
   tick(now: number): void {
@@ -123,7 +123,7 @@ export class Prefetcher {
     this.guesses.add(this.engine.keyspace.locate(Key.named(name)).hash);
     this.allowance--;
     this.guessed++;
-    this.table.production.prefetched++;
+    this.table.stats.prefetched++;
   }
 }
 

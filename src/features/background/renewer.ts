@@ -4,17 +4,17 @@ import { Key } from '../../store/key.js';
 import { Kind } from '../../store/record-header.js';
 import type { Catalog } from '../catalog.js';
 import type { Resolver } from '../derivation/resolver.js';
-import { Reading } from '../reading.js';
+import { ReadContext } from '../read-context.js';
 import { type Found, STORED } from '../result.js';
-import type { Shelf } from '../shelf/shelf.js';
+import type { ResultCache } from '../result-cache/result-cache.js';
 
-export type Manner = Partial<Pick<Reading, 'leadMs' | 'reloads' | 'usesInputs'>>;
+export type Manner = Partial<Pick<ReadContext, 'leadMs' | 'reloads' | 'usesInputs'>>;
 
 /** Reads keys with no client waiting: for refreshes, schedules, prefetching and warm starts. */
 export class Renewer {
   constructor(
     private readonly engine: Engine,
-    private readonly shelf: Shelf,
+    private readonly resultCache: ResultCache,
     private readonly resolver: Resolver,
     private readonly catalog: () => Catalog,
   ) {}
@@ -28,7 +28,7 @@ export class Renewer {
   /** Like `renew`, but counted as a refresh. Used after a read was answered with the old result. */
   async refresh(name: string, leadMs: number): Promise<void> {
     const table = this.catalog().of(Key.named(name));
-    if (table !== undefined) table.production.refreshes++;
+    if (table !== undefined) table.stats.refreshes++;
     await this.renew(name, { leadMs });
   }
 
@@ -37,21 +37,21 @@ export class Renewer {
     const { engine } = this;
     const { keyspace } = engine;
     const key = Key.named(name);
-    let reading: Reading | undefined;
+    let readContext: ReadContext | undefined;
     let found: Found = STORED;
-    if (this.shelf.isClosed) return false;
+    if (this.resultCache.isClosed) return false;
     return engine.withClaim(
       (claim) => {
-        reading ??= Object.assign(new Reading(claim), manner, { takesStandIns: false });
+        readContext ??= Object.assign(new ReadContext(claim), manner, { takesStandIns: false });
         const table = this.catalog().of(key);
         if (claim.require(keyspace.locate(key)) && table?.isSourced)
-          found = this.resolver.find(reading, key, table);
+          found = this.resolver.find(readContext, key, table);
       },
       () => {
         if (keyspace.isResident(keyspace.locate(key)) && keyspace.peek(key) !== Kind.Absent)
           keyspace.touch(key);
         if (found instanceof ReplyError) throw found;
-        return reading?.claim.fetches !== 0;
+        return readContext?.claim.fetches !== 0;
       },
     );
   }

@@ -71,7 +71,7 @@ export class Schedules {
     let cause: string | undefined;
     const fail = (error: unknown, place = ''): void => {
       errors++;
-      table.production.scheduleErrors++;
+      table.stats.scheduleErrors++;
       // Strip the start of the message, which names the key: keys must not appear in the log.
       cause ??= place + messageOf(error).replace(/^ERR table .*?': /s, '');
     };
@@ -83,9 +83,9 @@ export class Schedules {
       fail(error, "'entities' failed: ");
     }
     await concurrently(entities, schedule.concurrency, signal, (entity) =>
-      this.produce(table, prefix + entity, validUntil - now).then(() => table.production.scheduled++, fail),
+      this.produce(table, prefix + entity, validUntil - now).then(() => table.stats.scheduled++, fail),
     );
-    if (!signal.aborted) table.production.scheduleRuns++;
+    if (!signal.aborted) table.stats.scheduleRuns++;
     if (errors > 0) this.log.warn({ table: name, errors, cause }, "A run of a table's schedule had errors");
   }
 }

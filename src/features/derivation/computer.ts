@@ -2,10 +2,10 @@ import { performance } from 'node:perf_hooks';
 import { ReplyError } from '../../resp/reply-error.js';
 import type { Keyspace } from '../../store/keyspace.js';
 import { decode, encodeResult } from '../codec.js';
-import type { Production } from '../declared-table.js';
-import { andThen, type Eventual, messageOf, type Outcome, type Result, tableError } from '../result.js';
-import type { Shelf } from '../shelf/shelf.js';
-import type { Provenance } from '../shelf/stamp.js';
+import type { TableStats } from '../declared-table.js';
+import { andThen, type Eventual, messageOf, type ResultOrError, type Result, tableError } from '../result.js';
+import type { ResultCache } from '../result-cache/result-cache.js';
+import type { Provenance } from '../result-cache/stamp.js';
 import type { Node } from './graph.js';
 
 /**
@@ -14,28 +14,32 @@ import type { Node } from './graph.js';
  */
 export class Computer {
   /** The computations in progress, by signature and key. */
-  private readonly running = new Map<string, Promise<Outcome>>();
+  private readonly running = new Map<string, Promise<ResultOrError>>();
 
   constructor(
     private readonly keyspace: Keyspace,
-    private readonly shelf: Shelf,
-    private readonly totals: () => Production,
+    private readonly resultCache: ResultCache,
+    private readonly totals: () => TableStats,
   ) {}
 
-  evaluate(node: Node): Eventual<Outcome> {
+  evaluate(node: Node): Eventual<ResultOrError> {
     if (node.outcome !== null) return node.outcome;
     const id = this.running.size === 0 ? null : idOf(node);
     node.outcome = (id === null ? undefined : this.running.get(id)) ?? this.start(node);
     return node.outcome;
   }
 
-  private start(node: Node): Eventual<Outcome> {
+  private start(node: Node): Eventual<ResultOrError> {
     node.table.cost.noteMiss(node.wasDropped);
-    const provenance = { epoch: node.table.epoch, leaves: node.leaves, check: this.shelf.check(node.leaves) };
+    const provenance = {
+      epoch: node.table.epoch,
+      leaves: node.leaves,
+      check: this.resultCache.check(node.leaves),
+    };
     const inputs = node.inputs.map((input) => this.evaluate(input));
     const all = inputs.some((input) => input instanceof Promise)
       ? Promise.all(inputs.map(async (input) => input))
-      : (inputs as Outcome[]);
+      : (inputs as ResultOrError[]);
     const work = andThen(all, (outcomes) => this.compute(node, outcomes, provenance));
     if (!(work instanceof Promise)) return work;
     const id = idOf(node);
@@ -44,7 +48,7 @@ export class Computer {
     return shared;
   }
 
-  private compute(node: Node, outcomes: Outcome[], provenance: Provenance): Eventual<Outcome> {
+  private compute(node: Node, outcomes: ResultOrError[], provenance: Provenance): Eventual<ResultOrError> {
     const { name, table } = node;
     const { spec } = table;
     const startedAt = performance.now();
@@ -65,11 +69,11 @@ export class Computer {
 
     const entity = table.entityOf(name);
     const decodingMs = performance.now() - startedAt;
-    table.production.computes++;
+    table.stats.computes++;
     this.totals().computes++;
     return andThen(
       table.source.call(entity, () => spec.compute?.(values, entity)),
-      (returned): Eventual<Outcome> => {
+      (returned): Eventual<ResultOrError> => {
         if (returned.failure !== undefined) return table.source.errorOf(name, returned.failure);
         const returnedAt = performance.now();
         let result: Result;
@@ -85,12 +89,12 @@ export class Computer {
   }
 
   private keep({ key, table }: Node, result: Result, provenance: Provenance): Eventual<void> {
-    const { shelf, keyspace } = this;
+    const { resultCache, keyspace } = this;
     if (result.value === null) {
       const until = Math.min(result.validUntil, keyspace.now + (table.spec.negativeTtlMs || Infinity));
-      shelf.absences.add(key.hash, shelf.markOf(key, result.signature), until, keyspace.now);
+      resultCache.absences.add(key.hash, resultCache.markOf(key, result.signature), until, keyspace.now);
     }
-    return shelf.keep(table, key, result, provenance);
+    return resultCache.keep(table, key, result, provenance);
   }
 }
 

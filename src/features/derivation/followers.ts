@@ -4,7 +4,7 @@ import type { Keyspace } from '../../store/keyspace.js';
 import type { KeyObserver } from '../../store/residency.js';
 import type { Catalog } from '../catalog.js';
 import type { DeclaredTable } from '../declared-table.js';
-import type { Reading } from '../reading.js';
+import type { ReadContext } from '../read-context.js';
 import { batchKey } from '../windows/batches.js';
 import { Graph } from './graph.js';
 
@@ -29,12 +29,12 @@ export class Followers {
   ) {}
 
   /** From now on, reports a change to any input of this located, derived key as a change to the key itself. */
-  follow(reading: Reading, key: Key, table: DeclaredTable): void {
+  follow(readContext: ReadContext, key: Key, table: DeclaredTable): void {
     const name = key.latin1();
     const inputHashes = this.keysBelow(name, table).map(({ hash }) => hash);
     this.add(name, inputHashes);
     // The key's next result may differ from the one just read even if no input changes.
-    if (!table.isSteady || reading.maxAgeMs) this.add(name, [key.hash + COMPUTE]);
+    if (!table.isSteady || readContext.maxAgeMs) this.add(name, [key.hash + COMPUTE]);
   }
 
   /**

@@ -2,7 +2,7 @@ import { Key, MAX_KEY_BYTES } from '../../store/key.js';
 import { toByteText } from '../../text/byte-text.js';
 import type { Catalog } from '../catalog.js';
 import type { DeclaredTable } from '../declared-table.js';
-import { type Eventual, messageOf, type Outcome, type Result, tableError } from '../result.js';
+import { type Eventual, messageOf, type ResultOrError, type Result, tableError } from '../result.js';
 import { MAX_FAN_IN } from '../spec.js';
 
 /** The most keys that one read may depend on, at any depth. */
@@ -14,7 +14,7 @@ export class Node {
   /** Null until the resolver visits the node, and false while data that the node needs is being fetched. */
   isGathered: boolean | null = null;
   /** Null while it has yet to be computed. */
-  outcome: Eventual<Outcome> | null = null;
+  outcome: Eventual<ResultOrError> | null = null;
   inputs: readonly Node[] = [];
   signature = 0;
   /** The hashes of the raw and loaded keys that this key depends on, at any depth. */

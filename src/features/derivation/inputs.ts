@@ -11,15 +11,23 @@ import type { Key } from '../../store/key.js';
 import type { Keyspace } from '../../store/keyspace.js';
 import { Kind } from '../../store/record-header.js';
 import type { Encoded } from '../codec.js';
-import type { Reading } from '../reading.js';
-import { digestOf, failureOf, type Found, type Outcome, type Result, STORED, WAITING } from '../result.js';
-import { NOTHING, type Shelf } from '../shelf/shelf.js';
+import type { ReadContext } from '../read-context.js';
+import {
+  digestOf,
+  failureOf,
+  type Found,
+  type ResultOrError,
+  type Result,
+  STORED,
+  WAITING,
+} from '../result.js';
+import { NOTHING, type ResultCache } from '../result-cache/result-cache.js';
 
 export interface Inputs {
   /** Finds a located key's value. Also returns `STORED` if the key does not exist and the keyspace reflects that. */
-  find(reading: Reading, key: Key): Found;
+  find(readContext: ReadContext, key: Key): Found;
   /** Like `find`, for a resident key of an origin table. Returns null unless a client wrote the key's value. */
-  findWritten(reading: Reading, key: Key): Found | null;
+  findWritten(readContext: ReadContext, key: Key): Found | null;
   /** Copies the value of a key for which `find` returned `STORED`. `isUse` counts the read as a use for eviction. */
   read(key: Key, isUse: boolean): Result;
   /** Deletes a client-written value that is stored outside this server's keyspace, that is, on a backend. */
@@ -29,21 +37,21 @@ export interface Inputs {
 export class StoreInputs implements Inputs {
   constructor(
     private readonly keyspace: Keyspace,
-    private readonly shelf: Shelf,
+    private readonly resultCache: ResultCache,
   ) {}
 
-  find({ claim }: Reading, key: Key): Found {
+  find({ claim }: ReadContext, key: Key): Found {
     if (!claim.require(key)) return WAITING;
     const isSplitHash = this.keyspace.peek(key) === Kind.SplitHash;
     return !isSplitHash || requireAllParts(this.keyspace, claim, key) ? STORED : WAITING;
   }
 
-  findWritten(_: Reading, key: Key): Found | null {
-    return this.shelf.stampOf(key) === null ? STORED : null;
+  findWritten(_: ReadContext, key: Key): Found | null {
+    return this.resultCache.stampOf(key) === null ? STORED : null;
   }
 
   read(key: Key, isUse: boolean): Result {
-    return this.shelf.read(key, isUse);
+    return this.resultCache.read(key, isUse);
   }
 
   discard(): Promise<void> {
@@ -58,28 +66,32 @@ export class StoreInputs implements Inputs {
 export class PoolInputs implements Inputs {
   constructor(
     private readonly keyspace: Keyspace,
-    private readonly shelf: Shelf,
+    private readonly resultCache: ResultCache,
     private readonly pool: Pool,
   ) {}
 
-  find(reading: Reading, key: Key): Found {
+  find(readContext: ReadContext, key: Key): Found {
     const { nearCache } = this.pool;
-    const asked = reading.recall(`read ${key.latin1()}`);
+    const asked = readContext.recall(`read ${key.latin1()}`);
     if (asked !== undefined) return asked;
     // If the key changed during its fetch, do not retry the fetch: a busy key might never be read.
-    const shape = reading.claim.joined(fetchName(key.latin1())) === undefined ? 'either' : null;
-    const lookup = nearCache.isOn ? nearCache.require(reading, key, shape) : Lookup.Miss;
-    return lookup === Lookup.Ready ? STORED : lookup === Lookup.Waiting ? WAITING : this.ask(reading, key);
+    const shape = readContext.claim.joined(fetchName(key.latin1())) === undefined ? 'either' : null;
+    const lookup = nearCache.isOn ? nearCache.require(readContext, key, shape) : Lookup.Miss;
+    return lookup === Lookup.Ready
+      ? STORED
+      : lookup === Lookup.Waiting
+        ? WAITING
+        : this.ask(readContext, key);
   }
 
   /** Always asks the key's backend, because a near-cache copy would replace the loaded record. */
-  findWritten(reading: Reading, key: Key): Found | null {
-    const found = reading.recall(`read ${key.latin1()}`) ?? this.ask(reading, key);
+  findWritten(readContext: ReadContext, key: Key): Found | null {
+    const found = readContext.recall(`read ${key.latin1()}`) ?? this.ask(readContext, key);
     return found === NOTHING ? null : found;
   }
 
   read(key: Key, isUse: boolean): Result {
-    const { value, validUntil } = this.shelf.read(key, isUse);
+    const { value, validUntil } = this.resultCache.read(key, isUse);
     return this.resultOf(value, validUntil);
   }
 
@@ -90,7 +102,7 @@ export class PoolInputs implements Inputs {
     );
   }
 
-  private ask(reading: Reading, located: Key): Outcome | typeof WAITING {
+  private ask(readContext: ReadContext, located: Key): ResultOrError | typeof WAITING {
     const { gate, topology } = this.pool;
     const key = located.copy();
     const askedAt = Date.now();
@@ -105,9 +117,9 @@ export class PoolInputs implements Inputs {
       )
       .catch(failureOf);
     // `isQuick` makes a pipeline wait for all its backend reads together, so the missing keys load in one batch.
-    return reading.await(`read ${key.latin1()}`, NaN, work, {
+    return readContext.await(`read ${key.latin1()}`, NaN, work, {
       isQuick: true,
-      isOvertaken: this.shelf.writes.watch(located.hash),
+      isOvertaken: this.resultCache.writes.watch(located.hash),
     });
   }
 

@@ -22,19 +22,19 @@ import type { Refresher } from '../background/refresher.js';
 import type { Catalog } from '../catalog.js';
 import type { DeclaredTable } from '../declared-table.js';
 import type { Origins } from '../origins/origins.js';
-import type { Reading } from '../reading.js';
+import type { ReadContext } from '../read-context.js';
 import {
   digestOf,
   type Found,
   NEVER,
-  type Outcome,
+  type ResultOrError,
   type Result,
   STAND_IN,
   STORED,
   WAITING,
 } from '../result.js';
-import type { Shelf } from '../shelf/shelf.js';
-import type { Stamp } from '../shelf/stamp.js';
+import type { ResultCache } from '../result-cache/result-cache.js';
+import type { Stamp } from '../result-cache/stamp.js';
 import { batchKey } from '../windows/batches.js';
 import type { WindowTable } from '../windows/window-table.js';
 import type { Windows } from '../windows/windows.js';
@@ -44,7 +44,7 @@ import type { Inputs } from './inputs.js';
 
 export interface ResolverParts {
   readonly engine: Engine;
-  readonly shelf: Shelf;
+  readonly resultCache: ResultCache;
   readonly inputs: Inputs;
   readonly origins: Origins;
   readonly windows: Windows;
@@ -55,70 +55,70 @@ export interface ResolverParts {
 
 export class Resolver {
   private readonly keyspace: Keyspace;
-  private readonly shelf: Shelf;
+  private readonly resultCache: ResultCache;
   private readonly scratch = new ByteBuilder(1024);
 
   constructor(private readonly parts: ResolverParts) {
     this.keyspace = parts.engine.keyspace;
-    this.shelf = parts.shelf;
+    this.resultCache = parts.resultCache;
   }
 
   /** The key must be located and resident. It is still located when this returns. */
-  find(reading: Reading, key: Key, table: DeclaredTable): Found {
+  find(readContext: ReadContext, key: Key, table: DeclaredTable): Found {
     const found = table.isDerived
-      ? this.findDerived(reading, key, table)
-      : this.findLoaded(reading, key, table);
+      ? this.findDerived(readContext, key, table)
+      : this.findLoaded(readContext, key, table);
     if (found === STORED || found === WAITING) return found;
-    const stamp = this.shelf.stampOf(this.keyspace.locate(key));
+    const stamp = this.resultCache.stampOf(this.keyspace.locate(key));
     if (!(found instanceof ReplyError)) {
       const isKept = stamp?.signature === found.signature && stamp.validUntil >= found.validUntil;
       return isKept ? STORED : found;
     }
-    if (!reading.takesStandIns) return found;
-    if (stamp && this.shelf.isWithin(stamp, table, table.spec.staleIfErrorMs)) {
-      table.production.staleHits++;
+    if (!readContext.takesStandIns) return found;
+    if (stamp && this.resultCache.isWithin(stamp, table, table.spec.staleIfErrorMs)) {
+      table.stats.staleHits++;
       return STORED;
     }
-    if (table.spec.fallback !== undefined) table.production.fallbacks++;
+    if (table.spec.fallback !== undefined) table.stats.fallbacks++;
     return fallbackOf(table) ?? found;
   }
 
-  private findLoaded(reading: Reading, key: Key, table: DeclaredTable): Found {
-    const written = this.parts.inputs.findWritten(reading, key);
+  private findLoaded(readContext: ReadContext, key: Key, table: DeclaredTable): Found {
+    const written = this.parts.inputs.findWritten(readContext, key);
     if (written !== null) return written;
-    const stamp = this.shelf.stampOf(key);
-    if (stamp && reading.reloads !== table && this.serves(reading, key, table, stamp)) return STORED;
-    return this.parts.origins.find(reading, key, table);
+    const stamp = this.resultCache.stampOf(key);
+    if (stamp && readContext.reloads !== table && this.serves(readContext, key, table, stamp)) return STORED;
+    return this.parts.origins.find(readContext, key, table);
   }
 
-  private findDerived(reading: Reading, key: Key, table: DeclaredTable): Found {
-    const stamp = this.shelf.derivedStampOf(key);
+  private findDerived(readContext: ReadContext, key: Key, table: DeclaredTable): Found {
+    const stamp = this.resultCache.derivedStampOf(key);
     // A record that was written before its table had a function is never dropped.
     if (stamp === null) return STORED;
-    if (stamp && !reading.needsInputs && this.serves(reading, key, table, stamp)) return STORED;
+    if (stamp && !readContext.needsInputs && this.serves(readContext, key, table, stamp)) return STORED;
     const name = key.latin1();
     const work = `compute ${name}`;
-    const earlier = reading.hasAsked(work) ? reading.recall(work) : undefined;
-    if (earlier !== undefined && !reading.needsInputs) return earlier;
+    const earlier = readContext.hasAsked(work) ? readContext.recall(work) : undefined;
+    if (earlier !== undefined && !readContext.needsInputs) return earlier;
 
-    const root = this.gatherAll(reading, name, table);
+    const root = this.gatherAll(readContext, name, table);
     this.keyspace.locate(key);
     if (root === null) return WAITING;
-    if (root.outcome !== null) return root.outcome as Outcome;
-    const same = reading.adopt(work, root.signature, this.keyspace.now);
-    return same ?? reading.await(work, root.signature, this.parts.computer.evaluate(root));
+    if (root.outcome !== null) return root.outcome as ResultOrError;
+    const same = readContext.adopt(work, root.signature, this.keyspace.now);
+    return same ?? readContext.await(work, root.signature, this.parts.computer.evaluate(root));
   }
 
   /** Whether the cached result can be served: it is fresh, or the reader accepts it stale. May start a refresh. */
-  private serves(reading: Reading, key: Key, table: DeclaredTable, stamp: Stamp): boolean {
+  private serves(readContext: ReadContext, key: Key, table: DeclaredTable, stamp: Stamp): boolean {
     const { refresher } = this.parts;
-    if (this.shelf.isFresh(stamp, table, reading.leadMs)) {
-      if (table.isRenewed && reading.leadMs === 0) refresher.consider(key, table, stamp.validUntil);
+    if (this.resultCache.isFresh(stamp, table, readContext.leadMs)) {
+      if (table.isRenewed && readContext.leadMs === 0) refresher.consider(key, table, stamp.validUntil);
       return true;
     }
-    const maxAgeMs = reading.takesStandIns ? (reading.maxAgeMs ?? table.spec.maxAgeMs) : 0;
-    if (!this.shelf.isWithin(stamp, table, maxAgeMs)) return false;
-    table.production.staleHits++;
+    const maxAgeMs = readContext.takesStandIns ? (readContext.maxAgeMs ?? table.spec.maxAgeMs) : 0;
+    if (!this.resultCache.isWithin(stamp, table, maxAgeMs)) return false;
+    table.stats.staleHits++;
     refresher.refresh(key.latin1(), 0);
     return true;
   }
@@ -127,13 +127,13 @@ export class Resolver {
    * Gathers the key's dependency graph and returns its root, or null while some input is being fetched. In that case a
    * second pass pins the inputs that are already resident, so that they are still there when the rest arrive.
    */
-  private gatherAll(reading: Reading, name: string, table: DeclaredTable): Node | null {
-    const { claim } = reading;
+  private gatherAll(readContext: ReadContext, name: string, table: DeclaredTable): Node | null {
+    const { claim } = readContext;
     const { pinsResident } = claim;
     try {
       for (;;) {
         const graph = new Graph(this.parts.catalog(), name, table);
-        if (this.gather(reading, graph, graph.root)) return graph.root;
+        if (this.gather(readContext, graph, graph.root)) return graph.root;
         if (claim.pinsResident || graph.size < 2) return null;
         claim.pinsResident = true;
       }
@@ -142,84 +142,86 @@ export class Resolver {
     }
   }
 
-  private gather(reading: Reading, graph: Graph, node: Node): boolean {
+  private gather(readContext: ReadContext, graph: Graph, node: Node): boolean {
     if (node.isGathered !== null) return node.isGathered;
     this.keyspace.locate(node.key);
     try {
       node.isGathered = node.table.isDerived
-        ? this.gatherDerived(reading, graph, node)
-        : this.gatherLeaf(reading, node);
+        ? this.gatherDerived(readContext, graph, node)
+        : this.gatherLeaf(readContext, node);
     } catch (error) {
       if (!(error instanceof ReplyError) || error instanceof ReadError) throw error;
       settle(node, error);
-      node.standIn = reading.takesStandIns ? fallbackOf(node.table) : null;
+      node.standIn = readContext.takesStandIns ? fallbackOf(node.table) : null;
       node.isGathered = true;
     }
     return node.isGathered;
   }
 
-  private gatherLeaf(reading: Reading, node: Node): boolean {
+  private gatherLeaf(readContext: ReadContext, node: Node): boolean {
     const { inputs } = this.parts;
     const { key, table } = node;
-    if (table.windows !== null) return this.gatherWindows(reading, node, table.windows);
-    if (table.isOrigin && !reading.claim.require(key)) return false;
-    let found = table.isOrigin ? this.find(reading, key, table) : inputs.find(reading, key);
+    if (table.windows !== null) return this.gatherWindows(readContext, node, table.windows);
+    if (table.isOrigin && !readContext.claim.require(key)) return false;
+    let found = table.isOrigin ? this.find(readContext, key, table) : inputs.find(readContext, key);
     if (found === STORED && table.isOrigin)
       found =
-        this.shelf.stampOf(key) === null
-          ? inputs.find(reading, key)
-          : this.shelf.read(key, reading.usesInputs);
+        this.resultCache.stampOf(key) === null
+          ? inputs.find(readContext, key)
+          : this.resultCache.read(key, readContext.usesInputs);
     if (found === WAITING) return false;
     node.leaves = [key.hash];
-    settle(node, found === STORED ? inputs.read(key, reading.usesInputs) : found);
+    settle(node, found === STORED ? inputs.read(key, readContext.usesInputs) : found);
     return true;
   }
 
-  private gatherWindows(reading: Reading, node: Node, table: WindowTable): boolean {
-    const found = this.parts.windows.find(reading, table, node.name, null, reading.needsInputs);
+  private gatherWindows(readContext: ReadContext, node: Node, table: WindowTable): boolean {
+    const found = this.parts.windows.find(readContext, table, node.name, null, readContext.needsInputs);
     if (found === WAITING) return false;
     const { keyspace } = this;
     const key = keyspace.locate(node.key);
     node.leaves = [key.hash, keyspace.locate(Key.named(batchKey(table.name))).hash];
-    settle(node, this.shelf.withLifetimeOf(key, found));
+    settle(node, this.resultCache.withLifetimeOf(key, found));
     return true;
   }
 
-  private gatherDerived(reading: Reading, graph: Graph, node: Node): boolean {
-    const { shelf, keyspace } = this;
+  private gatherDerived(readContext: ReadContext, graph: Graph, node: Node): boolean {
+    const { resultCache, keyspace } = this;
     const { key, table } = node;
-    const isOutOfReach = reading.cannotWait && !keyspace.isResident(key);
-    if (!isOutOfReach && !reading.claim.require(key)) return false;
-    const before = isOutOfReach ? undefined : shelf.derivedStampOf(key);
-    if (before === null) return this.gatherLeaf(reading, node);
-    if (before && !reading.needsInputs && shelf.isFresh(before, table, reading.leadMs)) {
+    const isOutOfReach = readContext.cannotWait && !keyspace.isResident(key);
+    if (!isOutOfReach && !readContext.claim.require(key)) return false;
+    const before = isOutOfReach ? undefined : resultCache.derivedStampOf(key);
+    if (before === null) return this.gatherLeaf(readContext, node);
+    if (before && !readContext.needsInputs && resultCache.isFresh(before, table, readContext.leadMs)) {
       node.leaves = before.leaves();
       table.cost.noteRead(false);
-      settle(node, shelf.read(key, reading.usesInputs));
+      settle(node, resultCache.read(key, readContext.usesInputs));
       return true;
     }
 
     node.inputs = graph.inputsOf(node);
-    if (!node.inputs.map((input) => this.gather(reading, graph, input)).every(Boolean)) return false;
+    if (!node.inputs.map((input) => this.gather(readContext, graph, input)).every(Boolean)) return false;
     node.signature = this.sign(node);
     node.leaves = leavesOf(node.inputs);
 
-    const stamp = isOutOfReach ? undefined : shelf.stampOf(keyspace.locate(key));
-    const horizon = keyspace.now + reading.leadMs;
+    const stamp = isOutOfReach ? undefined : resultCache.stampOf(keyspace.locate(key));
+    const horizon = keyspace.now + readContext.leadMs;
     const isCurrent = stamp?.signature === node.signature && horizon <= stamp.validUntil;
-    const absentUntil = stamp ? 0 : shelf.absences.until(key.hash, shelf.markOf(key, node.signature));
+    const absentUntil = stamp
+      ? 0
+      : resultCache.absences.until(key.hash, resultCache.markOf(key, node.signature));
     if (stamp) table.cost.noteRead(!isCurrent);
     if (isCurrent) {
-      stamp.renew(shelf.check(node.leaves));
+      stamp.renew(resultCache.check(node.leaves));
       // The reading command records the use of the root itself, because it also counts whether it came from disk.
-      settle(node, shelf.read(key, node !== graph.root && reading.usesInputs));
+      settle(node, resultCache.read(key, node !== graph.root && readContext.usesInputs));
     } else if (horizon <= absentUntil) {
       settle(node, { value: null, signature: node.signature, validUntil: absentUntil });
     } else {
-      node.wasDropped = !stamp && shelf.mayHaveDropped(table, node.leaves);
-      if (!reading.takesStandIns) return true;
-      const takesStale = stamp && shelf.isWithin(stamp, table, table.spec.staleIfErrorMs);
-      node.standIn = takesStale ? { ...shelf.read(key), validUntil: NEVER } : fallbackOf(table);
+      node.wasDropped = !stamp && resultCache.mayHaveDropped(table, node.leaves);
+      if (!readContext.takesStandIns) return true;
+      const takesStale = stamp && resultCache.isWithin(stamp, table, table.spec.staleIfErrorMs);
+      node.standIn = takesStale ? { ...resultCache.read(key), validUntil: NEVER } : fallbackOf(table);
     }
     return true;
   }
@@ -244,7 +246,7 @@ function leavesOf(inputs: readonly Node[]): readonly number[] {
   return [...all];
 }
 
-function settle(node: Node, outcome: Outcome): void {
+function settle(node: Node, outcome: ResultOrError): void {
   node.outcome = outcome;
   node.signature = outcome instanceof ReplyError ? STAND_IN : outcome.signature;
 }

@@ -2,17 +2,17 @@ import { ReplyError } from '../../resp/reply-error.js';
 import type { Engine } from '../../store/engine.js';
 import { Key } from '../../store/key.js';
 import { encodeResult } from '../codec.js';
-import type { DeclaredTable, Production } from '../declared-table.js';
-import type { Reading } from '../reading.js';
-import { ABSENT, andThen, type Eventual, NEVER, type Outcome, WAITING } from '../result.js';
-import type { Shelf } from '../shelf/shelf.js';
+import type { DeclaredTable, TableStats } from '../declared-table.js';
+import type { ReadContext } from '../read-context.js';
+import { ABSENT, andThen, type Eventual, NEVER, type ResultOrError, WAITING } from '../result.js';
+import type { ResultCache } from '../result-cache/result-cache.js';
 import type { Return } from '../source.js';
 
 const MAX_BATCH_ENTITIES = 10_000;
 
 interface Load {
   readonly epoch: number;
-  work: Eventual<Outcome> | null;
+  work: Eventual<ResultOrError> | null;
 }
 
 interface Batch {
@@ -31,30 +31,30 @@ export class Origins {
 
   constructor(
     private readonly engine: Engine,
-    private readonly shelf: Shelf,
-    private readonly totals: () => Production,
+    private readonly resultCache: ResultCache,
+    private readonly totals: () => TableStats,
   ) {}
 
   /** The value of a located key that has no usable record. */
-  find(reading: Reading, key: Key, table: DeclaredTable): Outcome | typeof WAITING {
+  find(readContext: ReadContext, key: Key, table: DeclaredTable): ResultOrError | typeof WAITING {
     const { keyspace } = this.engine;
     const name = key.latin1();
     table.checkEntity(name);
-    const absentUntil = this.shelf.absences.until(key.hash, this.shelf.markOf(key, table.epoch));
+    const absentUntil = this.resultCache.absences.until(key.hash, this.resultCache.markOf(key, table.epoch));
     const isUnknown = table.entityFilter?.rulesOut(table.entityOf(name)) ?? false;
-    if (isUnknown || keyspace.now + reading.leadMs <= absentUntil) {
-      table.production.absentHits++;
+    if (isUnknown || keyspace.now + readContext.leadMs <= absentUntil) {
+      table.stats.absentHits++;
       const { negativeTtlMs } = table.spec;
       const unknownUntil = negativeTtlMs > 0 ? keyspace.now + negativeTtlMs : NEVER;
       return { value: null, signature: ABSENT, validUntil: isUnknown ? unknownUntil : absentUntil };
     }
     // A running transaction cannot wait for a second load. Its writes to other keys do not affect this key, so it
     // reuses the earlier load.
-    const earlier = reading.recall(`load ${name}`, reading.cannotWait ? table.epoch : undefined);
+    const earlier = readContext.recall(`load ${name}`, readContext.cannotWait ? table.epoch : undefined);
     const outcome =
       earlier ??
-      reading.await(`load ${name}`, table.epoch, this.share(table, name), {
-        isOvertaken: this.shelf.writes.watch(key.hash),
+      readContext.await(`load ${name}`, table.epoch, this.share(table, name), {
+        isOvertaken: this.resultCache.writes.watch(key.hash),
       });
     // Results derived from this value must not be cached, because nothing would tell them of a later change to it.
     return outcome === WAITING || outcome instanceof ReplyError ? outcome : { ...outcome, validUntil: NEVER };
@@ -64,14 +64,14 @@ export class Origins {
   forget(key: Key, table: DeclaredTable): void {
     if (this.loads.size > 0) this.loads.delete(key.latin1());
     if (table.spec.negativeTtlMs > 0)
-      this.shelf.absences.remove(key.hash, this.shelf.markOf(key, table.epoch));
+      this.resultCache.absences.remove(key.hash, this.resultCache.markOf(key, table.epoch));
   }
 
   clear(): void {
     this.loads.clear();
   }
 
-  private share(table: DeclaredTable, name: string): Eventual<Outcome> {
+  private share(table: DeclaredTable, name: string): Eventual<ResultOrError> {
     const shared = this.loads.get(name);
     if (shared?.work && shared.epoch === table.epoch) return shared.work;
     const load: Load = { epoch: table.epoch, work: null };
@@ -82,20 +82,20 @@ export class Origins {
     }));
   }
 
-  private load(table: DeclaredTable, name: string, load: Load): Eventual<Outcome> {
-    const { shelf } = this;
+  private load(table: DeclaredTable, name: string, load: Load): Eventual<ResultOrError> {
+    const { resultCache } = this;
     const { keyspace } = this.engine;
     const { spec } = table;
     const entity = table.entityOf(name);
-    const { version } = shelf.check([]);
-    table.production.loads++;
+    const { version } = resultCache.check([]);
+    table.stats.loads++;
     this.totals().loads++;
     const call =
       spec.loadMany === null
         ? table.source.call(entity, () => spec.load?.(entity))
         : this.join(table, entity);
 
-    return andThen(call, (returned): Eventual<Outcome> => {
+    return andThen(call, (returned): Eventual<ResultOrError> => {
       if (returned.failure !== undefined) return table.source.errorOf(name, returned.failure);
       let value;
       try {
@@ -108,10 +108,10 @@ export class Origins {
       const key = keyspace.locate(Key.named(name));
       const isWanted = (): boolean => this.loads.get(name) === load && load.epoch === table.epoch;
       if (value === null && spec.negativeTtlMs > 0 && isWanted())
-        shelf.absences.add(key.hash, shelf.markOf(key, load.epoch), at + spec.negativeTtlMs, at);
+        resultCache.absences.add(key.hash, resultCache.markOf(key, load.epoch), at + spec.negativeTtlMs, at);
       const result = { value, signature: value === null ? ABSENT : version, validUntil: at + spec.ttlMs };
       const provenance = { epoch: load.epoch, leaves: [], check: { version, at } };
-      return andThen(shelf.keep(table, key, result, provenance, isWanted), () => result);
+      return andThen(resultCache.keep(table, key, result, provenance, isWanted), () => result);
     });
   }
 

@@ -3,23 +3,23 @@ import type { Claim } from '../../store/claim.js';
 import { typeName } from '../../store/collections/kinds.js';
 import type { Edit } from '../../store/edit.js';
 import type { Engine } from '../../store/engine.js';
-import { Flight } from '../../store/flight.js';
+import { PendingFetch } from '../../store/pending-fetch.js';
 import { packFields } from '../../store/hashes/field-cursor.js';
 import { isInternal, Key } from '../../store/key.js';
 import { Kind, NO_DEADLINE, plainKind } from '../../store/record-header.js';
 import type { Catalog } from '../catalog.js';
 import { decode, type Encoded } from '../codec.js';
-import type { DeclaredTable, Production } from '../declared-table.js';
+import type { DeclaredTable, TableStats } from '../declared-table.js';
 import type { Inputs } from '../derivation/inputs.js';
 import { messageOf, tableError } from '../result.js';
-import type { Shelf } from '../shelf/shelf.js';
+import type { ResultCache } from '../result-cache/result-cache.js';
 import { OverdueSaves } from './overdue-saves.js';
 
 const SAVE = 'save';
 const NO_FIELDS: Encoded = { kind: Kind.Hash, bytes: packFields([]) };
 
 /** A command to dry-run, to learn what it would change. */
-export interface Rehearsal {
+export interface DryRun {
   /** True for a hash command. It removes a key only by deleting the last field, which is saved as an empty hash. */
   readonly editsFields: boolean;
   readonly run: () => void;
@@ -41,8 +41,8 @@ interface Base {
  * The saves of one command. Other writers of its keys wait until it is over, so the origin and the store apply writes
  * in the same order.
  */
-class Save extends Flight {
-  readonly released = new Flight('wait for a save');
+class Save extends PendingFetch {
+  readonly released = new PendingFetch('wait for a save');
   error: ReplyError | null = null;
   /** The keys whose save succeeded, or timed out and so may have succeeded. */
   readonly sent: string[] = [];
@@ -60,15 +60,15 @@ export class Saves {
 
   constructor(
     private readonly engine: Engine,
-    private readonly shelf: Shelf,
+    private readonly resultCache: ResultCache,
     private readonly inputs: Inputs,
     private readonly catalog: () => Catalog,
-    private readonly totals: () => Production,
+    private readonly totals: () => TableStats,
     private readonly written: (key: Key) => void,
   ) {}
 
   /** Whether a command that writes these resident keys may run now. Throws if a save failed. */
-  require(claim: Claim, names: readonly string[], readsOld: boolean, rehearsal: Rehearsal): boolean {
+  require(claim: Claim, names: readonly string[], readsOld: boolean, dryRun: DryRun): boolean {
     const own = claim.joined(SAVE);
     if (own instanceof Save) {
       if (claim.join(own, 0)) return false;
@@ -79,7 +79,7 @@ export class Saves {
     const other = names.map((name) => this.byKey.get(name)).find((save) => save !== undefined);
     if (other !== undefined) return !claim.join(other.released, 0);
 
-    const changes = this.changesOf(rehearsal);
+    const changes = this.changesOf(dryRun);
     if (changes.size === 0) return true;
     for (const [name, { table }] of changes) this.overdue.check(table.spec.name, name);
     const values = [...changes].map(([name, change]) => ({
@@ -93,14 +93,14 @@ export class Saves {
     if (readsOld) save.bases = this.basesOf([...changes.keys()]);
     for (const name of names) this.byKey.set(name, save);
     void Promise.all(values.map(({ name, table, value }) => this.send(save, name, table, value))).then(() => {
-      save.land();
+      save.complete();
     });
     return !claim.join(save, 0);
   }
 
   /** Throws if the command would need a save, because a running transaction cannot wait for the origin. */
-  refuseInTransaction(rehearsal: Rehearsal): void {
-    for (const [name, { table }] of this.changesOf(rehearsal))
+  refuseInTransaction(dryRun: DryRun): void {
+    for (const [name, { table }] of this.changesOf(dryRun))
       throw tableError(table.spec.name, name, 'save', 'cannot be part of a transaction');
   }
 
@@ -117,7 +117,7 @@ export class Saves {
     return names.flatMap((name) => {
       const key = keyspace.locate(Key.named(name));
       if (!isSaveable(keyspace.peek(key))) return [];
-      return { name, version: this.versionOf(key), value: this.shelf.read(key).value };
+      return { name, version: this.versionOf(key), value: this.resultCache.read(key).value };
     });
   }
 
@@ -128,7 +128,7 @@ export class Saves {
   private restore(bases: readonly Base[]): void {
     for (const { name, version, value } of bases) {
       const key = this.engine.keyspace.locate(Key.named(name));
-      if (this.versionOf(key) !== version) this.shelf.lend(key, value);
+      if (this.versionOf(key) !== version) this.resultCache.storeTemporarily(key, value);
     }
   }
 
@@ -137,7 +137,7 @@ export class Saves {
     return keyspace.peek(key) === Kind.Absent ? null : keyspace.header(key).version;
   }
 
-  private changesOf(rehearsal: Rehearsal): Map<string, Change> {
+  private changesOf(dryRun: DryRun): Map<string, Change> {
     const { keyspace } = this.engine;
     const changes = new Map<string, Change>();
     const fieldsDueAt = new Map<string, number>();
@@ -149,7 +149,7 @@ export class Saves {
       fieldsDueAt.set(key.latin1(), edit.header.fieldsDueAt);
       if (isSameValue) return;
       if (kind === Kind.Absent) {
-        if (rehearsal.editsFields) changes.set(key.latin1(), { table, value: NO_FIELDS });
+        if (dryRun.editsFields) changes.set(key.latin1(), { table, value: NO_FIELDS });
         return;
       }
       if (!isSaveable(kind)) {
@@ -161,7 +161,7 @@ export class Saves {
         value: { kind: plainKind(kind), bytes: keyspace.value(key).copy() },
       });
     };
-    keyspace.rehearse(rehearsal.run, note);
+    keyspace.dryRun(dryRun.run, note);
     // The origin knows nothing of field lifetimes. It would keep an expired field until some later save removed it.
     for (const [name, { table }] of changes)
       if (fieldsDueAt.get(name) !== NO_DEADLINE)
@@ -171,7 +171,7 @@ export class Saves {
 
   private async send(save: Save, name: string, table: DeclaredTable, value: unknown): Promise<void> {
     const entity = table.entityOf(name);
-    table.production.saves++;
+    table.stats.saves++;
     this.totals().saves++;
     const returned = await table.saver.call(entity, () => table.spec.save?.(entity, value));
     if (returned.failure === undefined || returned.overdue !== undefined) save.sent.push(name);
@@ -183,12 +183,12 @@ export class Saves {
 
   /** A load that ran before an overdue save ended may have read the value that the save has now replaced. */
   private async dropLoaded(name: string): Promise<void> {
-    const { engine, shelf } = this;
-    if (shelf.isClosed) return;
+    const { engine, resultCache } = this;
+    if (resultCache.isClosed) return;
     const located = engine.keyspace.locate(Key.named(name));
     this.written(located);
     await engine.visit([located], 'values', (key) => {
-      if (shelf.stampOf(key)) engine.keyspace.remove(key);
+      if (resultCache.stampOf(key)) engine.keyspace.remove(key);
     });
   }
 
@@ -207,7 +207,7 @@ export class Saves {
       ...outdated.map((key) => this.inputs.discard(key)),
     ]).then(() => {
       for (const name of names) this.byKey.delete(name);
-      save.released.land();
+      save.released.complete();
     });
   }
 }

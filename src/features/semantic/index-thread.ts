@@ -1,5 +1,5 @@
 import type { Worker } from 'node:worker_threads';
-import { Flight } from '../../store/flight.js';
+import { PendingFetch } from '../../store/pending-fetch.js';
 import { messageOf } from '../result.js';
 import { startThread } from '../threads.js';
 import { type Batch, type Candidate, type Order, type Report, type Search, STOP } from './protocol.js';
@@ -26,7 +26,7 @@ export interface ThreadListener {
 /** The main thread's handle on the index thread. The orders of one turn of the event loop are sent as one batch. */
 export class IndexThread {
   /** Set while the queue is full. This pending fetch completes when there is room again. */
-  backlog: Flight | null = null;
+  backlog: PendingFetch | null = null;
   readonly worker: Worker = startThread('features/semantic/worker/main');
   private readonly exited: Promise<void>;
   private next: Parcel | null = null;
@@ -61,7 +61,8 @@ export class IndexThread {
       ('vector' in order ? order.vector.byteLength : 0);
     parcel.orders.push(order);
     parcel.bytes += bytes;
-    if ((this.queuedBytes += bytes) > MAX_QUEUED_BYTES) this.backlog ??= new Flight('room in the index');
+    if ((this.queuedBytes += bytes) > MAX_QUEUED_BYTES)
+      this.backlog ??= new PendingFetch('room in the index');
   }
 
   /** Null if the thread ends first. */
@@ -117,6 +118,6 @@ export class IndexThread {
   private makeRoom(): void {
     const { backlog } = this;
     this.backlog = null;
-    backlog?.land();
+    backlog?.complete();
   }
 }

@@ -1,7 +1,7 @@
 import type { Logger } from 'pino';
 import type { Span } from '../../bytes/span.js';
 import type { Engine } from '../../store/engine.js';
-import type { Flight } from '../../store/flight.js';
+import type { PendingFetch } from '../../store/pending-fetch.js';
 import { Key } from '../../store/key.js';
 import { Kind, NO_EXPIRY, RAW } from '../../store/record-header.js';
 import { toByteText } from '../../text/byte-text.js';
@@ -46,7 +46,7 @@ export class Indexes implements ThreadListener {
   }
 
   /** Set while writers must wait. */
-  get backlog(): Flight | null {
+  get backlog(): PendingFetch | null {
     return this.thread?.backlog ?? null;
   }
 

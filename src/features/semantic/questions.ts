@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Span } from '../../bytes/span.js';
 import { encode, encodeResult } from '../codec.js';
-import type { Production } from '../declared-table.js';
+import type { TableStats } from '../declared-table.js';
 import type { Source } from '../source.js';
 import { faultOf, vectorOf } from './embedding.js';
 import type { Entries, Match, SemanticTable } from './entries.js';
@@ -40,7 +40,7 @@ export class Questions {
 
   constructor(
     private readonly entries: Entries,
-    private readonly totals: () => Production,
+    private readonly totals: () => TableStats,
   ) {}
 
   async ask(table: SemanticTable, text: string, options: Omit<Search, 'vector'>): Promise<Finding> {
@@ -81,7 +81,7 @@ export class Questions {
 
   private async embed(table: SemanticTable, question: Question): Promise<Float32Array> {
     const { semantic } = table.spec;
-    table.production.embeds++;
+    table.stats.embeds++;
     const { value } = await call(table.embedder, question, semantic.embed, (returned) => {
       const floats = encode('vector', returned)?.bytes;
       if (floats === undefined) throw new Error('it gave no vector');
@@ -95,7 +95,7 @@ export class Questions {
   private async load(table: SemanticTable, question: Question, vector: Float32Array): Promise<Match[]> {
     const { spec } = table;
     const { name } = question;
-    table.production.loads++;
+    table.stats.loads++;
     this.totals().loads++;
     const { value, elapsedMs } = await call(
       table.source,

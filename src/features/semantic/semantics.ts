@@ -2,7 +2,7 @@ import type { Logger } from 'pino';
 import type { Pool } from '../../pool/pool.js';
 import { ReplyError } from '../../resp/reply-error.js';
 import type { Engine } from '../../store/engine.js';
-import type { DeclaredTable, Production } from '../declared-table.js';
+import type { DeclaredTable, TableStats } from '../declared-table.js';
 import type { Entries, SemanticTable } from './entries.js';
 import { Indexes } from './indexes.js';
 import { PoolEntries } from './pool-entries.js';
@@ -31,7 +31,7 @@ export class Semantics {
   constructor(
     engine: Engine,
     private readonly pool: Pool | null,
-    totals: () => Production,
+    totals: () => TableStats,
     log: Logger,
   ) {
     this.indexes = new Indexes(engine, log);
@@ -53,8 +53,8 @@ export class Semantics {
       const finding = await (typeof subject === 'string'
         ? this.questions.ask(table, subject, options)
         : this.findVector(table, { ...options, vector: subject }));
-      if (finding.matches.length === 0 || finding.isLoaded) table.production.nearMisses++;
-      else table.production.nearHits++;
+      if (finding.matches.length === 0 || finding.isLoaded) table.stats.nearMisses++;
+      else table.stats.nearHits++;
       return finding;
     } finally {
       this.lookups--;

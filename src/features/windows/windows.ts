@@ -3,8 +3,8 @@ import type { Claim } from '../../store/claim.js';
 import type { Engine } from '../../store/engine.js';
 import type { Key } from '../../store/key.js';
 import { Kind } from '../../store/record-header.js';
-import type { Reading } from '../reading.js';
-import { digestOf, failureOf, type Outcome, type Result, WAITING } from '../result.js';
+import type { ReadContext } from '../read-context.js';
+import { digestOf, failureOf, type ResultOrError, type Result, WAITING } from '../result.js';
 import { AddQueues } from './add-queues.js';
 import { isBatchKey } from './batches.js';
 import type { WindowEvent } from './event.js';
@@ -36,33 +36,33 @@ export class Windows {
 
   /** An entity's windows as a JSON object, as of `atMs`, or of now if that is null. A transaction sets `needsAll`. */
   find(
-    reading: Reading,
+    readContext: ReadContext,
     table: WindowTable,
     key: string,
     atMs: number | null,
     needsAll: boolean,
-  ): Outcome | typeof WAITING {
+  ): ResultOrError | typeof WAITING {
     const { pool, inPool, engine } = this;
     const name = `windows ${atMs ?? 'now'} ${key}`;
-    const earlier = pool === null ? undefined : reading.recall(name);
+    const earlier = pool === null ? undefined : readContext.recall(name);
     if (earlier !== undefined) return earlier;
     this.reads++;
     const cached = table.spec.cacheBytes === 0 ? null : this.cache.get(key, atMs !== null);
     const query = { now: engine.keyspace.now, atMs, cached };
     const steps = table.explaining(key, read(table, key, query));
     if (pool === null || inPool === null) {
-      const readout = this.here.run(reading.claim, steps, needsAll);
+      const readout = this.here.run(readContext.claim, steps, needsAll);
       // The lookahead only fetches records. The read runs again in its turn, so it is not counted or cached now.
       return readout === WAITING
         ? readout
-        : this.resultOf(table, key, query, readout, !reading.claim.isLookingAhead);
+        : this.resultOf(table, key, query, readout, !readContext.claim.isLookingAhead);
     }
     const work = pool.gate.during(async () => {
       const result = this.resultOf(table, key, query, await inPool.run(steps), true);
       engine.settle();
       return result;
     });
-    return reading.await(name, NaN, work.catch(failureOf), { isQuick: true });
+    return readContext.await(name, NaN, work.catch(failureOf), { isQuick: true });
   }
 
   /** The steps that add one event. */

@@ -2,7 +2,7 @@ import { performance } from 'node:perf_hooks';
 import { EMPTY_SPAN, type Span } from '../../bytes/span.js';
 import { pairsOf, type Reply } from '../../resp/reply.js';
 import { HASH } from '../../store/collections/kinds.js';
-import { Flight } from '../../store/flight.js';
+import { PendingFetch } from '../../store/pending-fetch.js';
 import { FieldCursor, packFields } from '../../store/hashes/field-cursor.js';
 import { Kind } from '../../store/record-header.js';
 import type { Link, ReplyListener } from '../backend/link.js';
@@ -21,7 +21,7 @@ export function fetchName(key: string): string {
 }
 
 /** A pending fetch of a whole record and its lifetime from the key's owner. All readers that miss the key share it. */
-export class Fetch extends Flight implements ReplyListener {
+export class Fetch extends PendingFetch implements ReplyListener {
   override readonly isQuick = true;
   readonly askedAt = performance.now();
   readonly askedAtEpochMs = Date.now();
@@ -81,12 +81,12 @@ export class Fetch extends Flight implements ReplyListener {
     if (ttlMs >= 0) this.ttlMs = ttlMs;
     if (ttlMs === NO_SUCH_KEY && this.kind !== null) this.kind = Kind.Absent;
     if (this.kind === Kind.Hash && this.mayHaveLifetimes) void this.readFieldLifetimes();
-    else this.land();
+    else this.complete();
   }
 
   failed(): void {
     this.kind = null;
-    this.land();
+    this.complete();
   }
 
   /** A backend may report a field's expiry late or never, so the copy needs its own expiry time. */
@@ -99,7 +99,7 @@ export class Fetch extends Flight implements ReplyListener {
     } catch {
       this.kind = null;
     }
-    this.land();
+    this.complete();
   }
 
   private readString(reply: Reply): void {

@@ -29,7 +29,7 @@ const MAX_ATTEMPTS = 32;
 /** Multiplies the timeout when a transaction writes a very large key. */
 const PATIENCE = 20;
 
-type Outcome = 'moved' | 'absent' | 'contested';
+type MoveOutcome = 'moved' | 'absent' | 'contested';
 
 interface Move {
   readonly key: Span;
@@ -38,8 +38,8 @@ interface Move {
   triesDump: boolean;
   /** The most keys that a batch with this move may contain. */
   readonly batchKeys: number;
-  readonly outcome: Promise<Outcome>;
-  settle(outcome: Outcome | Promise<Outcome>): void;
+  readonly outcome: Promise<MoveOutcome>;
+  settle(outcome: MoveOutcome | Promise<MoveOutcome>): void;
 }
 
 /** Moves keys from one backend to another, in batches, one batch at a time. */
@@ -70,12 +70,12 @@ export class Mover {
     throw new ReplyError(`ERR a key cannot be moved from ${this.source.name}, where it keeps changing`);
   }
 
-  private enqueue(request: Omit<Move, 'outcome' | 'settle'>): Promise<Outcome> {
+  private enqueue(request: Omit<Move, 'outcome' | 'settle'>): Promise<MoveOutcome> {
     const name = request.key.latin1();
     const queued = this.moves.get(name);
     if (queued !== undefined) return queued.outcome;
     let settle: Move['settle'] = () => undefined;
-    const outcome = new Promise<Outcome>((resolve) => (settle = resolve));
+    const outcome = new Promise<MoveOutcome>((resolve) => (settle = resolve));
     if (this.moves.size === 0) setImmediate(() => void this.run());
     this.moves.set(name, { ...request, outcome, settle });
     return outcome;
@@ -128,7 +128,7 @@ export class Mover {
     return (this.sharesClients ??= await listsAsClient(from, to));
   }
 
-  private async moveBatch(batch: Move[], from: Link, to: Link): Promise<(Outcome | ReplyError)[]> {
+  private async moveBatch(batch: Move[], from: Link, to: Link): Promise<(MoveOutcome | ReplyError)[]> {
     const keys = batch.map(({ key }) => key);
     const [usesTransaction] = await Promise.all([takesTransactions(from), watch(to, keys)]);
     await watch(from, keys);
@@ -172,7 +172,7 @@ async function watch(link: Link, keys: readonly Span[]): Promise<void> {
   reply.orThrow();
 }
 
-function rethrow(outcome: Outcome | ReplyError): Outcome {
+function rethrow(outcome: MoveOutcome | ReplyError): MoveOutcome {
   if (outcome instanceof ReplyError) throw outcome;
   return outcome;
 }

@@ -2,7 +2,7 @@ import { pino } from 'pino';
 import { Catalog } from '../../features/catalog.js';
 import type { DeclaredTable } from '../../features/declared-table.js';
 import { readTables } from '../../features/module/tables.js';
-import { stampBytesOf } from '../../features/shelf/stamp.js';
+import { stampBytesOf } from '../../features/result-cache/stamp.js';
 import { NO_EXPIRY, RAW, TRAILER_SIZE_BYTES } from '../../store/record-header.js';
 import { State, STORED } from './model-records.js';
 import type { ModelTiers } from './model-tiers.js';
@@ -80,7 +80,7 @@ export class Derivation {
     const isFromDisk = tiers.fetch(key);
     const isMade = derived !== undefined && this.renew(key, derived);
     if (derived !== undefined) {
-      this.raiseUpstream(derived.table);
+      this.promoteUpstream(derived.table);
       if (isFromDisk && !isMade) derived.table.cost.noteMiss(true);
     }
     if (tiers.records.has(key, STORED)) tiers.use(key);
@@ -115,7 +115,7 @@ export class Derivation {
     for (const step of leafSteps) this.watch(key + step, true);
 
     tiers.meter.callFunction(functionMs);
-    table.production.computes++;
+    table.stats.computes++;
     table.noteRun(functionMs, inputSteps.length);
     changedIn[key] = this.command;
     records.mark(key, State.Stamped, true);
@@ -138,10 +138,10 @@ export class Derivation {
   }
 
   /** Marks a table's upstream tables as recently used, at most once per millisecond, as `Features.noteRead` does. */
-  private raiseUpstream(table: DeclaredTable): void {
+  private promoteUpstream(table: DeclaredTable): void {
     const now = Math.floor(this.tiers.meter.now);
-    if (table.raisedAt !== now)
-      for (const { stored } of table.upstream) this.tiers.cache.evictor.raiseTable(stored.id);
-    table.raisedAt = now;
+    if (table.promotedAt !== now)
+      for (const { stored } of table.upstream) this.tiers.cache.evictor.promoteTable(stored.id);
+    table.promotedAt = now;
   }
 }

@@ -101,7 +101,7 @@ export class Replay {
       const expiresAt = isDropped ? records.expiries[key] : this.expiryOf(rows, row);
       if (costMs !== RAW) meter.remake(costMs);
       if (wasAbsent) {
-        tiers.cache.evictor.raiseTable(records.tableId(key));
+        tiers.cache.evictor.promoteTable(records.tableId(key));
         return 'misses';
       }
       if (costMs !== RAW) {

@@ -9,12 +9,12 @@ import {
   catalogBound,
   type CatalogEntry,
   decodeCatalogEntry,
-  decodeReminder,
+  decodeExpiryEntry,
   JOURNAL_START_KEY,
   KEYSPACE_END,
   KEYSPACE_START,
-  type Reminder,
-  reminderBound,
+  type ExpiryEntry,
+  expiryEntryBound,
 } from './layout.js';
 import type { ReadResult, Rocks } from './rocks.js';
 import { measureRoom } from './room.js';
@@ -30,7 +30,7 @@ export class DiskTier {
   readonly directory = new Directory();
   readonly cost = new DiskCost();
   /** No expiry index entry is due before this time. Scans start here, to skip the tombstones of deleted entries. */
-  remindersFrom = 0;
+  expiryEntriesFrom = 0;
   /** Set by `deleteAll` to request a compaction, which is what frees the space. */
   hasDeletedAll = false;
   /** The memory that RocksDB's block indexes and filters took when last measured. */
@@ -60,7 +60,7 @@ export class DiskTier {
       this.cost.recordWrite(batch.records, ...timingSince(start));
     });
     batch.release();
-    this.remindersFrom = Math.min(this.remindersFrom, batch.earliestReminder);
+    this.expiryEntriesFrom = Math.min(this.expiryEntriesFrom, batch.earliestExpiryEntry);
   }
 
   /** If RocksDB could only be opened read-only, reports a fault and reopens it for writing once the disk allows. */
@@ -99,8 +99,8 @@ export class DiskTier {
   }
 
   /** The first `limit` expiry index entries from `time` on, whether or not they are due yet. */
-  async reminders(time: number, limit: number): Promise<Reminder[]> {
-    return (await this.rocks.scan(reminderBound(time), KEYSPACE_END, limit)).map(decodeReminder);
+  async expiryEntries(time: number, limit: number): Promise<ExpiryEntry[]> {
+    return (await this.rocks.scan(expiryEntryBound(time), KEYSPACE_END, limit)).map(decodeExpiryEntry);
   }
 
   async close(): Promise<void> {

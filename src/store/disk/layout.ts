@@ -40,7 +40,7 @@ export interface StoredRecord {
   readonly value: Span;
 }
 
-export interface Reminder {
+export interface ExpiryEntry {
   readonly storedKey: Buffer;
   readonly dueAt: number;
   readonly key: Key;
@@ -64,7 +64,7 @@ export function catalogBound(position: number): Buffer {
 }
 
 /** Sorts before the expiry index entries due at `time` or later. Positive doubles sort in the order of their bytes. */
-export function reminderBound(time: number): Buffer {
+export function expiryEntryBound(time: number): Buffer {
   const bytes = Buffer.alloc(9, REMINDER);
   bytes.writeDoubleBE(time, 1);
   return bytes;
@@ -96,7 +96,7 @@ export async function readJournalStart(rocks: Pick<Rocks, 'read'>): Promise<numb
   return value?.readUIntLE(0, value.length) ?? null;
 }
 
-export function decodeReminder({ key }: StoredEntry): Reminder {
+export function decodeExpiryEntry({ key }: StoredEntry): ExpiryEntry {
   return { storedKey: key, dueAt: key.readDoubleBE(1), key: decodeKey(key, REMINDER_KEY_START) };
 }
 
@@ -120,7 +120,7 @@ export class Batch {
   readonly operations: WriteOperation[] = [];
   /** How many records it puts. */
   records = 0;
-  earliestReminder = Infinity;
+  earliestExpiryEntry = Infinity;
   private readonly chunks: Region[] = [];
   private chunk = EMPTY_REGION;
   private used = 0;
@@ -144,7 +144,7 @@ export class Batch {
     this.operations.push({ key: this.prefixedKey(CATALOG, hash, key), value: null });
   }
 
-  remind(dueAt: number, hash: number, key: Span): void {
+  indexExpiry(dueAt: number, hash: number, key: Span): void {
     const start = this.reserve(REMINDER_KEY_START + key.length);
     const { view } = this.chunk;
     view.setUint8(start, REMINDER);
@@ -152,11 +152,11 @@ export class Batch {
     view.setInt32(start + 9, hash);
     const storedKey = this.take(start, key.copyTo(this.chunk, start + REMINDER_KEY_START));
     this.operations.push({ key: storedKey, value: NOTHING });
-    this.earliestReminder = Math.min(this.earliestReminder, dueAt);
+    this.earliestExpiryEntry = Math.min(this.earliestExpiryEntry, dueAt);
   }
 
-  dismiss(reminder: Reminder): void {
-    this.operations.push({ key: reminder.storedKey, value: null });
+  dismiss(expiryEntry: ExpiryEntry): void {
+    this.operations.push({ key: expiryEntry.storedKey, value: null });
   }
 
   /** Call once the batch is written. */

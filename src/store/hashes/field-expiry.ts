@@ -63,7 +63,7 @@ export class FieldExpiry {
     keyspace.lapse(key, () => {
       keyspace.atomically(() => {
         const count = isSplit ? this.cutParts(key) : this.cutPacked(key);
-        if (!keyspace.isRehearsing) this.statistics.expiredFields += count;
+        if (!keyspace.isInDryRun) this.statistics.expiredFields += count;
       });
     });
     this.scratch.clear();

@@ -8,7 +8,7 @@ import { isInternal, type Key, NO_RECORD, type RecordId } from '../key.js';
 import { NO_DEADLINE } from '../record-header.js';
 import { Arena, TAG_BYTES } from './arena.js';
 import { Drafts } from './drafts.js';
-import { Holds } from './holds.js';
+import { Pins } from './pins.js';
 import { pageOf } from './pages.js';
 import { Flag, layoutOf, RECORD_HEADER_BYTES, Records, trailingBytes } from './records.js';
 
@@ -25,7 +25,7 @@ export class MemoryTier {
   readonly records: Records;
   readonly index = new HashTable(2);
   readonly evictor: TunedEvictor;
-  readonly holds: Holds;
+  readonly pins: Pins;
   readonly drafts = new Drafts(this);
   /** For each page, a time before which nothing in it expires. Most pages have no entry. */
   readonly earliestExpiry: (number | undefined)[] = [];
@@ -40,7 +40,7 @@ export class MemoryTier {
     this.arena = new Arena(budgetBytes);
     this.records = new Records(this.arena, seed, worth);
     this.evictor = new TunedEvictor(this.records, eviction, { now: Date.now, random: Math.random });
-    this.holds = new Holds(this.records);
+    this.pins = new Pins(this.records);
   }
 
   /** The bytes used by the records, the index and the eviction policy's state. */
@@ -135,7 +135,7 @@ export class MemoryTier {
   }
 
   clear(): void {
-    this.holds.voidAll();
+    this.pins.invalidateAll();
     this.evictor.clear();
     this.index.clear();
     this.arena.clear();
@@ -145,7 +145,7 @@ export class MemoryTier {
   private follow(from: RecordId, to: RecordId, hash: number): void {
     this.index.setValue(hash, this.slotOf(from, hash), to);
     if (this.evictor.holds(to)) this.evictor.moved(to);
-    if (this.records.has(to, Flag.Held)) this.holds.moved(from, to);
+    if (this.records.has(to, Flag.Held)) this.pins.moved(from, to);
   }
 
   private slotOf(record: RecordId, hash: number): number {

@@ -72,7 +72,7 @@ export class AccessTracer implements KeyspaceTracer {
 
   /** Internal keys are never sampled, because their hashes are above those of clients' keys. */
   private samples(key: Key): boolean {
-    return key.hash >>> 0 < this.hashesBelow && !this.keyspace.isRehearsing;
+    return key.hash >>> 0 < this.hashesBelow && !this.keyspace.isInDryRun;
   }
 
   private add(access: Access): void {
@@ -95,12 +95,12 @@ export class AccessTracer implements KeyspaceTracer {
   }
 
   private bytesOf(record: RecordId): number {
-    const { records, holds } = this.tiers.memory;
+    const { records, pins } = this.tiers.memory;
     const kind = records.kind(record);
     const value = records.value(record, this.value);
     if (isSplit(kind)) return partBytesOf(kind, value);
     if (isStamped(kind)) return trailerStart(value) - value.start;
-    return value.length + (holds.find(record)?.omittedBytes ?? 0);
+    return value.length + (pins.find(record)?.omittedBytes ?? 0);
   }
 
   private costOf(record: RecordId): number | null {

@@ -26,12 +26,12 @@ export class CurveTracer implements KeyspaceTracer {
   }
 
   touched(key: Key): void {
-    if (this.curve.sample.has(key.hash) && !this.isLent(key)) this.curve.use(this.itemOf(key));
+    if (this.curve.sample.has(key.hash) && !this.isTemporary(key)) this.curve.use(this.itemOf(key));
   }
 
   wrote(key: Key, existed: boolean): void {
     const { curve, records } = this;
-    if (!curve.sample.has(key.hash) || this.isLent(key)) return;
+    if (!curve.sample.has(key.hash) || this.isTemporary(key)) return;
     if (!this.holdsCopies && !isStamped(records.kind(key.record))) curve.use(this.itemOf(key));
     // The replaced record was stale, and would have been stale at any cache size.
     else if (existed) curve.remove(key.hash);
@@ -47,11 +47,11 @@ export class CurveTracer implements KeyspaceTracer {
 
   private readSampled(key: Key, exists: boolean): void {
     const { curve } = this;
-    if (!exists || this.isLent(key)) curve.readAbsent(key.hash, this.clock.now);
+    if (!exists || this.isTemporary(key)) curve.readAbsent(key.hash, this.clock.now);
     else if (!curve.isRepeat(key.hash)) curve.read(this.itemOf(key));
   }
 
-  private isLent({ record }: Key): boolean {
+  private isTemporary({ record }: Key): boolean {
     return this.records.costMs(record) === TRANSIENT;
   }
 

@@ -15,17 +15,17 @@ const FIELDS_REST_MS = 100;
  */
 export async function expireOnDisk(engine: Engine, stopping: AbortSignal): Promise<void> {
   const { disk, journal } = engine.tiers;
-  while (disk.remindersFrom < Date.now() && !stopping.aborted) {
-    const from = disk.remindersFrom;
+  while (disk.expiryEntriesFrom < Date.now() && !stopping.aborted) {
+    const from = disk.expiryEntriesFrom;
     // Batches written during the scan lower this again, so their entries are not missed.
-    disk.remindersFrom = Infinity;
+    disk.expiryEntriesFrom = Infinity;
     let nextFrom = from;
     try {
-      const reminders = await disk.reminders(from, REMINDERS_PER_STEP);
+      const expiryEntries = await disk.expiryEntries(from, REMINDERS_PER_STEP);
       const now = Date.now();
-      const due = reminders.filter(({ dueAt }) => dueAt < now);
+      const due = expiryEntries.filter(({ dueAt }) => dueAt < now);
       const batch = new Batch();
-      for (const reminder of due) batch.dismiss(reminder);
+      for (const expiryEntry of due) batch.dismiss(expiryEntry);
       const keys = due.map(({ key }) => key);
       await renew(engine, keys, batch, stopping);
       if (due.length > 0) {
@@ -33,10 +33,10 @@ export async function expireOnDisk(engine: Engine, stopping: AbortSignal): Promi
         await journal.sync();
         await disk.write(batch);
       }
-      const mayBeMore = reminders.length === REMINDERS_PER_STEP;
-      nextFrom = reminders.at(due.length)?.dueAt ?? (mayBeMore ? due[due.length - 1].dueAt : Infinity);
+      const mayBeMore = expiryEntries.length === REMINDERS_PER_STEP;
+      nextFrom = expiryEntries.at(due.length)?.dueAt ?? (mayBeMore ? due[due.length - 1].dueAt : Infinity);
     } finally {
-      disk.remindersFrom = Math.min(disk.remindersFrom, nextFrom);
+      disk.expiryEntriesFrom = Math.min(disk.expiryEntriesFrom, nextFrom);
     }
   }
 }
@@ -49,17 +49,17 @@ async function renew(
   stopping: AbortSignal,
 ): Promise<void> {
   const { keyspace, fieldExpiry } = engine;
-  const remind = (key: Key, notBefore: number): void => {
+  const indexExpiry = (key: Key, notBefore: number): void => {
     const dueAt = keyspace.peek(key) === Kind.Absent ? NO_DEADLINE : keyspace.header(key).dueAt;
-    if (dueAt !== NO_DEADLINE) batch.remind(Math.max(dueAt, notBefore), key.hash, key);
+    if (dueAt !== NO_DEADLINE) batch.indexExpiry(Math.max(dueAt, notBefore), key.hash, key);
   };
   const hashes: Key[] = [];
   await engine.visit(keys, 'headers', (key) => {
     if (fieldExpiry.isDue(key)) hashes.push(key);
-    else remind(key, 0);
+    else indexExpiry(key, 0);
   });
   await expireFields(engine, hashes, stopping);
   await engine.visit(hashes, 'headers', (key) => {
-    remind(key, keyspace.now + FIELDS_REST_MS);
+    indexExpiry(key, keyspace.now + FIELDS_REST_MS);
   });
 }

@@ -63,7 +63,7 @@ export class VectorIndex {
     this.error = Math.max(this.error, error);
     const old = this.entries.get(name);
     if (old !== undefined && equalCodes(codes, old.segment.codesAt(old.row))) {
-      this.raise(Object.assign(old, { expiresAt, isRaw }));
+      this.markUsed(Object.assign(old, { expiresAt, isRaw }));
       return;
     }
     this.remove(name);
@@ -116,14 +116,14 @@ export class VectorIndex {
       .flatMap((segment) => segment.search(probe))
       .sort((first, second) => second.similarity - first.similarity)
       .slice(0, probe.wanted);
-    for (const { entry } of hits.slice(0, count)) this.raise(entry);
+    for (const { entry } of hits.slice(0, count)) this.markUsed(entry);
     const floor = (hits.at(count - 1)?.similarity ?? -Infinity) - 2 * margin;
     return hits
       .filter(({ similarity }) => similarity >= floor)
       .map(({ entry, similarity }) => ({ name: entry.name, least: similarity - margin }));
   }
 
-  private raise(entry: Entry): void {
+  private markUsed(entry: Entry): void {
     this.entries.delete(entry.name);
     this.entries.set(entry.name, entry);
   }

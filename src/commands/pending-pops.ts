@@ -9,7 +9,7 @@ import type { End } from '../store/collections/sequence.js';
  * each command of a pipeline has a dry run of its own. Without this record, consecutive pops would all ask for the
  * parts that the first pop needs, and the dry run would have to be repeated for every pop.
  */
-export class Foresight {
+export class PendingPops {
   /** Replaces the session's seed during the dry run. */
   randomSeed = 0;
   /** For each key and end, how many members the earlier pops will remove. */

@@ -1,8 +1,8 @@
 import type { Reader } from '../pool/near/near-cache.js';
 import type { Claim } from '../store/claim.js';
-import { Flight } from '../store/flight.js';
+import { PendingFetch } from '../store/pending-fetch.js';
 import type { DeclaredTable } from './declared-table.js';
-import { andThen, type Eventual, NEVER, type Outcome, WAITING } from './result.js';
+import { andThen, type Eventual, NEVER, type ResultOrError, WAITING } from './result.js';
 
 /** The assumed size of a function's result, charged against the bytes that a pipeline's lookahead may request. */
 const RESULT_BYTES = 256;
@@ -15,8 +15,8 @@ interface WorkOptions {
 }
 
 /** A compute, load or pool read that one reader waits for. It keeps the outcome for when the command is retried. */
-class Attempt extends Flight {
-  outcome: Outcome | typeof WAITING = WAITING;
+class Attempt extends PendingFetch {
+  outcome: ResultOrError | typeof WAITING = WAITING;
   isCounted = false;
   /** The number of the last request that started or reused this attempt. The lookahead does not count. */
   request = -1;
@@ -26,14 +26,14 @@ class Attempt extends Flight {
     /** The reader's write count when this attempt was last known to be valid for it. */
     public writes: number,
     readonly signature: number,
-    work: Eventual<Outcome>,
+    work: Eventual<ResultOrError>,
     override readonly isQuick: boolean,
     readonly isOvertaken: (() => boolean) | undefined,
   ) {
     super(name);
     void andThen(work, (outcome) => {
       this.outcome = outcome;
-      this.land();
+      this.complete();
     });
   }
 
@@ -50,7 +50,7 @@ class Attempt extends Flight {
  * A request is answered with the outcome that it waited for, even if an input has changed again meanwhile. So other
  * clients' writes cannot starve it, however frequent they are. Only the reader's own writes discard an outcome.
  */
-export class Reading implements Reader {
+export class ReadContext implements Reader {
   readonly expectedBytes = RESULT_BYTES;
   /** The request's `MAXAGE`, which overrides the table's `maxAge`. */
   maxAgeMs: number | null = null;
@@ -82,7 +82,7 @@ export class Reading implements Reader {
    * Returns the outcome of earlier work with this name, or undefined if there is none or it is out of date. Work whose
    * signature equals `signature` stays usable even after the reader's own writes.
    */
-  recall(name: string, signature?: number): Outcome | typeof WAITING | undefined {
+  recall(name: string, signature?: number): ResultOrError | typeof WAITING | undefined {
     const attempt = this.claim.joined(name);
     if (!(attempt instanceof Attempt)) return undefined;
     // Only the request that waited may use an overwritten value. Another request may have been sent after the write was
@@ -103,7 +103,7 @@ export class Reading implements Reader {
    * Like `recall`, for work that may have been done for another request. The work must have this signature and, if it
    * was done for another request, must not have expired.
    */
-  adopt(name: string, signature: number, now: number): Outcome | typeof WAITING | undefined {
+  adopt(name: string, signature: number, now: number): ResultOrError | typeof WAITING | undefined {
     const attempt = this.claim.joined(name);
     if (!(attempt instanceof Attempt) || attempt.signature !== signature) return undefined;
     return attempt.request !== this.requests && attempt.hasRunOut(now)
@@ -114,9 +114,9 @@ export class Reading implements Reader {
   await(
     name: string,
     signature: number,
-    work: Eventual<Outcome>,
+    work: Eventual<ResultOrError>,
     { isQuick = false, isOvertaken }: WorkOptions = {},
-  ): Outcome | typeof WAITING {
+  ): ResultOrError | typeof WAITING {
     return this.join(new Attempt(name, this.writes, signature, work, isQuick, isOvertaken), RESULT_BYTES);
   }
 
@@ -136,7 +136,7 @@ export class Reading implements Reader {
     this.requests++;
   }
 
-  private join(attempt: Attempt, expectedBytes: number): Outcome | typeof WAITING {
+  private join(attempt: Attempt, expectedBytes: number): ResultOrError | typeof WAITING {
     if (!this.claim.isLookingAhead) attempt.request = this.requests;
     this.claim.join(attempt, expectedBytes);
     return attempt.outcome;

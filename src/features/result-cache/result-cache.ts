@@ -7,7 +7,7 @@ import type { Keyspace } from '../../store/keyspace.js';
 import { Kind, TRANSIENT, RecordHeader } from '../../store/record-header.js';
 import type { Encoded } from '../codec.js';
 import type { DeclaredTable } from '../declared-table.js';
-import { ABSENT, digestOf, type Eventual, type Outcome, type Result } from '../result.js';
+import { ABSENT, digestOf, type Eventual, type ResultOrError, type Result } from '../result.js';
 import { Absences } from './absences.js';
 import { InputWatch } from './input-watch.js';
 import { type Check, type Provenance, Stamp, withStamp } from './stamp.js';
@@ -19,7 +19,7 @@ export const NOTHING: Result = { value: null, signature: ABSENT, validUntil: Inf
  * The result cache. It stores computed and loaded results in the keyspace as stamped records, and checks whether they
  * are still current. Keys passed to its methods must be located.
  */
-export class Shelf {
+export class ResultCache {
   readonly watch = new InputWatch(() => this.keyspace.takeVersion());
   readonly absences = new Absences();
   readonly writes = new WriteClock();
@@ -31,7 +31,7 @@ export class Shelf {
   private readonly keyspace: Keyspace;
   private readonly stamp = new Stamp();
   private readonly header = new RecordHeader();
-  private readonly lent: Key[] = [];
+  private readonly temporaryKeys: Key[] = [];
 
   /** `seesWrites` is false in a proxy, whose inputs change elsewhere. */
   constructor(
@@ -56,7 +56,7 @@ export class Shelf {
   derivedStampOf(key: Key): Stamp | null | undefined {
     const stamp = this.stampOf(key);
     if (stamp !== null || this.seesWrites) return stamp;
-    this.lend(key, null);
+    this.storeTemporarily(key, null);
     return undefined;
   }
 
@@ -115,7 +115,7 @@ export class Shelf {
   }
 
   /** Caps the result's lifetime at the located key's expiry, and marks the key as recently used. */
-  withLifetimeOf(key: Key, outcome: Outcome): Outcome {
+  withLifetimeOf(key: Key, outcome: ResultOrError): ResultOrError {
     const { keyspace } = this;
     if (outcome instanceof Error || !this.seesWrites || keyspace.peek(key) === Kind.Absent) return outcome;
     keyspace.touch(key);
@@ -162,14 +162,14 @@ export class Shelf {
    * Stores a value in a resident key temporarily, until `takeBack`, so that a command handler can read it. A null value
    * removes the key's record.
    */
-  lend(key: Key, value: Encoded | null): void {
+  storeTemporarily(key: Key, value: Encoded | null): void {
     const header = this.header.reset(value?.kind ?? Kind.Absent);
     header.costMs = value === null ? 0 : TRANSIENT;
     if (value !== null) header.expiresAt = this.keyspace.defaultExpiry(key);
     this.asOwn(() => {
       this.keyspace.putUnjournalled(key, header, value?.bytes ?? EMPTY_SPAN);
     });
-    if (value !== null) this.lent.push(Key.named(key.latin1()));
+    if (value !== null) this.temporaryKeys.push(Key.named(key.latin1()));
   }
 
   /**
@@ -178,9 +178,13 @@ export class Shelf {
    */
   takeBack(): void {
     const { keyspace } = this;
-    for (let loan = this.lent.pop(); loan !== undefined; loan = this.lent.pop()) {
-      const key = keyspace.locate(loan);
-      if (keyspace.isLent(key)) this.lend(key, null);
+    for (
+      let temporaryKey = this.temporaryKeys.pop();
+      temporaryKey !== undefined;
+      temporaryKey = this.temporaryKeys.pop()
+    ) {
+      const key = keyspace.locate(temporaryKey);
+      if (keyspace.isTemporary(key)) this.storeTemporarily(key, null);
     }
   }
 

@@ -1,14 +1,14 @@
-import type { LoadWaiter } from './memory/holds.js';
+import type { LoadWaiter } from './memory/pins.js';
 
 /**
  * A pending fetch from a source other than the disk: a backend, a table's function or the holder of a lease. Claims
  * join the fetch to wait for it. The result stays available until the last of those claims is released.
  */
-export class Flight {
+export class PendingFetch {
   /** Whether the fetch takes about as long as a disk read. If so, a claim waits for it along with its disk reads. */
   readonly isQuick: boolean = false;
   private waiters: LoadWaiter[] | null = [];
-  private passengers = 0;
+  private claimCount = 0;
 
   /** A claim joins at most one fetch per `name`. `onOver` is called once the fetch is done and all claims have left. */
   constructor(
@@ -20,8 +20,8 @@ export class Flight {
     return this.waiters !== null;
   }
 
-  board(): void {
-    this.passengers++;
+  retain(): void {
+    this.claimCount++;
   }
 
   /** Registers a waiter. The fetch must still be under way. */
@@ -30,15 +30,15 @@ export class Flight {
   }
 
   leave(): void {
-    if (--this.passengers === 0 && !this.isUnderWay) this.onOver?.();
+    if (--this.claimCount === 0 && !this.isUnderWay) this.onOver?.();
   }
 
   /** Completes the fetch. Waiters may run commands synchronously, so never call this while a command is running. */
-  land(): void {
+  complete(): void {
     const { waiters } = this;
     if (waiters === null) return;
     this.waiters = null;
-    this.board();
+    this.retain();
     for (const waiter of waiters) waiter.loaded();
     this.leave();
   }

@@ -19,7 +19,7 @@ import { type Item, ModelCache } from './model-cache.js';
 import type { Conditions } from './policy.js';
 
 /** A simulated cache holds at most about this many entries, and at least a third as many if real memory does. */
-export const SHADOW_ENTRIES = 2048;
+export const SIMULATED_ENTRIES = 2048;
 
 /* The candidates are compared this many times per turnover. */
 const ROUNDS_PER_TURNOVER = 16;
@@ -64,7 +64,7 @@ class Loss {
 }
 
 /** One candidate's simulated cache, and its losses. */
-class Shadow {
+class SimulatedCache {
   readonly cache: ModelCache;
   readonly recent = new Loss(RECENT_TURNOVERS, RECENT_MARGIN);
   readonly lasting = new Loss(LASTING_TURNOVERS, LASTING_MARGIN);
@@ -83,7 +83,7 @@ class Shadow {
     const hits = cache.use(item);
     if (!hits) this.lost += item.worth;
     if (hits !== leaderHits) this.variance += item.worth * item.worth;
-    while (cache.bytes > capacityBytes || cache.size > SHADOW_ENTRIES * 2) cache.evict();
+    while (cache.bytes > capacityBytes || cache.size > SIMULATED_ENTRIES * 2) cache.evict();
   }
 
   endRound(): void {
@@ -92,7 +92,7 @@ class Shadow {
     this.lost = this.variance = 0;
   }
 
-  beats({ recent, lasting }: Shadow): boolean {
+  beats({ recent, lasting }: SimulatedCache): boolean {
     return (
       this.recent.isClearlyBelow(recent) ||
       (this.recent.total < recent.total && this.lasting.isClearlyBelow(lasting))
@@ -101,15 +101,15 @@ class Shadow {
 }
 
 /** Runs a simulated cache for each candidate, and decides which candidate leads. */
-export class Contest {
-  private readonly shadows: readonly Shadow[];
-  private leading: Shadow;
+export class PolicySelector {
+  private readonly simulatedCaches: readonly SimulatedCache[];
+  private leading: SimulatedCache;
   private misses = 0;
 
   /** The first candidate is the initial leader. */
   constructor(candidates: readonly EvictionOptions[], conditions: Conditions) {
-    this.shadows = candidates.map((options) => new Shadow(options, conditions));
-    this.leading = this.shadows[0];
+    this.simulatedCaches = candidates.map((options) => new SimulatedCache(options, conditions));
+    this.leading = this.simulatedCaches[0];
   }
 
   get leader(): EvictionOptions {
@@ -120,31 +120,31 @@ export class Contest {
   use(item: Item, capacityBytes: number): boolean {
     const { cache } = this.leading;
     const leaderHits = cache.has(item.key);
-    for (const shadow of this.shadows) shadow.use(item, capacityBytes, leaderHits);
+    for (const simulated of this.simulatedCaches) simulated.use(item, capacityBytes, leaderHits);
     if (leaderHits || ++this.misses * ROUNDS_PER_TURNOVER < cache.size) return false;
     this.misses = 0;
     return this.judge();
   }
 
-  raiseTable(tableId: number): void {
-    for (const { cache } of this.shadows) cache.evictor.raiseTable(tableId);
+  promoteTable(tableId: number): void {
+    for (const { cache } of this.simulatedCaches) cache.evictor.promoteTable(tableId);
   }
 
   remove(key: number): void {
-    for (const { cache } of this.shadows) cache.remove(key);
+    for (const { cache } of this.simulatedCaches) cache.remove(key);
   }
 
   /** Switches to a new sample, and removes the keys outside it from every simulated cache. */
   resample(sample: KeySample): void {
-    for (const { cache } of this.shadows) cache.restrictTo(sample);
+    for (const { cache } of this.simulatedCaches) cache.restrictTo(sample);
   }
 
   private judge(): boolean {
-    const { shadows, leading } = this;
-    for (const shadow of shadows) shadow.endRound();
+    const { simulatedCaches, leading } = this;
+    for (const simulated of simulatedCaches) simulated.endRound();
     let best = leading;
-    for (const shadow of shadows)
-      if (shadow.recent.total < best.recent.total && shadow.beats(leading)) best = shadow;
+    for (const simulated of simulatedCaches)
+      if (simulated.recent.total < best.recent.total && simulated.beats(leading)) best = simulated;
     if (best === leading) return false;
     // Variances are relative to the leader. The variance of a difference is symmetric, so the old leader takes the new
     // leader's value. The other candidates keep their variances against the old leader until new rounds replace them.

@@ -10,8 +10,8 @@ export interface LoadWaiter {
  * a tombstone if it is deleted, and the pin is updated when the record moves. A flush invalidates every pin, which is
  * how disk reads and writes in progress learn that their results no longer apply.
  */
-export class Hold {
-  pins = 0;
+export class Pin {
+  count = 0;
   /** If the record is being evicted, the bytes that will be freed when the pin is released. Otherwise 0. */
   leavingBytes = 0;
   /** The record came from disk and no command has used it yet. */
@@ -25,18 +25,18 @@ export class Hold {
 
   constructor(public record: RecordId) {}
 
-  get isVoid(): boolean {
+  get isInvalid(): boolean {
     return this.record === NO_RECORD;
   }
 }
 
-/** All current pins. A record has at most one `Hold`, which is reference-counted. */
-export class Holds {
+/** All current pins. A record has at most one `Pin`, which is reference-counted. */
+export class Pins {
   /** The bytes that will be freed as pins are released, without choosing any more victims. */
   leavingBytes = 0;
   /** Called when a record's last pin is released, to decide whether the record stays in memory. */
   onReleased: (record: RecordId) => void = () => undefined;
-  private readonly byRecord = new Map<RecordId, Hold>();
+  private readonly byRecord = new Map<RecordId, Pin>();
 
   constructor(private readonly records: Records) {}
 
@@ -44,45 +44,45 @@ export class Holds {
     return this.byRecord.size;
   }
 
-  find(record: RecordId): Hold | undefined {
+  find(record: RecordId): Pin | undefined {
     return this.records.has(record, Flag.Held) ? this.byRecord.get(record) : undefined;
   }
 
-  pin(record: RecordId): Hold {
-    let hold = this.find(record);
-    if (hold === undefined) {
-      hold = new Hold(record);
-      this.byRecord.set(record, hold);
+  pin(record: RecordId): Pin {
+    let pin = this.find(record);
+    if (pin === undefined) {
+      pin = new Pin(record);
+      this.byRecord.set(record, pin);
       this.records.mark(record, Flag.Held, true);
     }
-    hold.pins++;
-    return hold;
+    pin.count++;
+    return pin;
   }
 
-  unpin(hold: Hold): void {
-    if (--hold.pins > 0 || hold.isVoid) return;
-    const { record } = hold;
-    this.setLeaving(hold, 0);
+  unpin(pin: Pin): void {
+    if (--pin.count > 0 || pin.isInvalid) return;
+    const { record } = pin;
+    this.setLeaving(pin, 0);
     this.byRecord.delete(record);
     this.records.mark(record, Flag.Held, false);
     this.onReleased(record);
   }
 
-  setLeaving(hold: Hold, bytes: number): void {
-    this.leavingBytes += bytes - hold.leavingBytes;
-    hold.leavingBytes = bytes;
+  setLeaving(pin: Pin, bytes: number): void {
+    this.leavingBytes += bytes - pin.leavingBytes;
+    pin.leavingBytes = bytes;
   }
 
   moved(from: RecordId, to: RecordId): void {
-    const hold = this.byRecord.get(from);
-    if (hold === undefined) return;
+    const pin = this.byRecord.get(from);
+    if (pin === undefined) return;
     this.byRecord.delete(from);
-    this.byRecord.set(to, hold);
-    hold.record = to;
+    this.byRecord.set(to, pin);
+    pin.record = to;
   }
 
-  voidAll(): void {
-    for (const hold of this.byRecord.values()) hold.record = NO_RECORD;
+  invalidateAll(): void {
+    for (const pin of this.byRecord.values()) pin.record = NO_RECORD;
     this.byRecord.clear();
     this.leavingBytes = 0;
   }
