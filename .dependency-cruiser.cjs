@@ -1,46 +1,29 @@
-/** The folders of src/, top first. A folder may import only from the rows below its own. */
-const LAYERS = [
-  ['cli'],
-  ['projection', 'invalidation', 'preload'],
-  ['import', 'copy'],
-  ['rows', 'client'],
-  ['simulator'],
-  ['check'],
-  ['api'],
-  ['admin'],
-  ['server'],
-  ['commands'],
-  ['backup'],
-  ['hot-set'],
-  ['features'],
-  ['pool'],
-  ['tls'],
-  ['store'],
-  ['policy'],
-  ['resp', 'config', 'trace'],
-  ['input'],
-  ['bytes', 'text', 'random'],
-];
+/** The folders of src/, top first. A folder may import only from those after it. */
+const LAYERS = ['cli', 'tools', 'server', 'commands', 'tables', 'proxy', 'storage', 'base'];
 
 const inFolders = (folders) => `^src/(${folders.join('|')})/`;
 
-const layerRules = LAYERS.flatMap((row, index) =>
-  row.map((folder) => ({
-    name: `${folder}-imports-only-lower-layers`,
-    from: { path: inFolders([folder]) },
-    to: { path: '^src/', pathNot: inFolders([folder, ...LAYERS.slice(index + 1).flat()]) },
-  })),
-);
+const layerRules = LAYERS.map((folder, index) => ({
+  name: `${folder}-imports-only-lower-layers`,
+  from: { path: inFolders([folder]) },
+  to: { path: '^src/', pathNot: inFolders(LAYERS.slice(index)) },
+}));
 
 module.exports = {
   forbidden: [
     ...layerRules,
-    { name: 'every-folder-has-a-layer', from: { path: '^src/', pathNot: inFolders(LAYERS.flat()) }, to: {} },
+    { name: 'every-folder-has-a-layer', from: { path: '^src/', pathNot: inFolders(LAYERS) }, to: {} },
     // A command's handler and its call name each other's types, so only cycles that exist at run time count.
     { name: 'no-cycles', from: {}, to: { circular: true, viaOnly: { dependencyTypesNot: ['type-only'] } } },
+    // The simulator runs the policies with no store behind them.
     {
-      name: 'only-store-disk-imports-rocksdb',
-      from: { pathNot: '^src/store/disk/' },
+      name: 'policies-stand-alone',
+      from: { path: '^src/storage/policy/' },
+      to: { path: '^src/', pathNot: '^src/storage/policy/' },
+    },
+    {
+      name: 'only-storage-disk-imports-rocksdb',
+      from: { pathNot: '^src/storage/disk/' },
       to: { path: '(^|node_modules/)rocksdb-native(/|$)' },
     },
     { name: 'no-development-code', from: { path: '^src/' }, to: { path: '^(test|bench|demo|scripts)/' } },

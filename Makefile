@@ -2,7 +2,7 @@ BIN := node_modules/.bin
 # npm writes this file last, so it marks a finished install.
 INSTALLED := node_modules/.package-lock.json
 # The dashboard's browser code has other globals than the server, and so a project of its own.
-PAGE := admin/dashboard/page
+PAGE := server/admin/dashboard/page
 
 .PHONY: build run pool test test-peers fuzz soak limits test-install lint typecheck bench demo docs format clean tools peers
 

@@ -12,7 +12,7 @@ export default defineConfig(
     extends: [tseslint.configs.strictTypeChecked],
     languageOptions: {
       parserOptions: {
-        project: ['tsconfig.json', 'tsconfig.tools.json', 'src/admin/dashboard/page/tsconfig.json'],
+        project: ['tsconfig.json', 'tsconfig.tools.json', 'src/server/admin/dashboard/page/tsconfig.json'],
         tsconfigRootDir: import.meta.dirname,
       },
     },

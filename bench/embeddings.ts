@@ -1,7 +1,7 @@
 /* How long one client waits for a batch of embeddings, and the memory that they take. */
 import { once } from 'node:events';
 import { connect } from 'node:net';
-import { GB } from '../src/config/number-types.js';
+import { GB } from '../src/base/config/number-types.js';
 import { Client, encode, Random, ReplyError } from '../test/support/client.js';
 import { formatNumber, formatTable } from './format.js';
 import { ReplyCounter } from './generators/reply-counter.js';

@@ -1,4 +1,4 @@
-import { CHAIN_DEVIATION, CHAIN_WRITE_SHARE } from '../src/simulator/workloads/chain.js';
+import { CHAIN_DEVIATION, CHAIN_WRITE_SHARE } from '../src/tools/simulator/workloads/chain.js';
 import { collectionWorkloads } from './collection-workloads.js';
 import {
   ampleMemoryBytes,

@@ -1,6 +1,6 @@
 // Keeps a server and a proxy busy for a while, so that their dashboards have something to show.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { uniformSampler, zipfSampler } from '../src/random/samplers.js';
+import { uniformSampler, zipfSampler } from '../src/base/random/samplers.js';
 import { Random } from '../test/support/random.js';
 import { freePort, type Settings, startWarmfront } from '../test/support/servers.js';
 import type { Flight } from './flights.js';

@@ -1,7 +1,7 @@
 import { type Decision, readDecisions, tableStats } from '../bench/decisions.js';
 import { LatencyHistogram } from '../bench/histogram.js';
 import { Info } from '../bench/info.js';
-import { type Sampler, zipfSampler } from '../src/random/samplers.js';
+import { type Sampler, zipfSampler } from '../src/base/random/samplers.js';
 import { type Client, Random } from '../test/support/client.js';
 import { TableClient, writeAll } from './table-client.js';
 import type { Table } from './tables.js';

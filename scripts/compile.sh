@@ -1,7 +1,7 @@
 #!/bin/sh
 # Compiles src into dist, for `make build` and for npm, which runs it before a pack and in an install from git.
 set -eu
-PAGE=admin/dashboard/page
+PAGE=server/admin/dashboard/page
 
 node_modules/.bin/tsc
 node_modules/.bin/tsc --project src/$PAGE

@@ -10,8 +10,8 @@ import { connect } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
-import { loadSettings } from '../src/config/load.js';
-import type { Settings } from '../src/config/settings.js';
+import { loadSettings } from '../src/base/config/load.js';
+import type { Settings } from '../src/base/config/settings.js';
 import { freePort, toFlags } from '../test/support/servers.js';
 
 const MAIN = fileURLToPath(new URL('../dist/cli/main.cjs', import.meta.url));

@@ -1,6 +1,6 @@
-import { MAX_FILE_MB } from '../src/config/conf-file.js';
-import { MAX_INCLUDE_DEPTH, MAX_INCLUDES } from '../src/config/load.js';
-import { ALL_SETTINGS } from '../src/config/settings.js';
+import { MAX_FILE_MB } from '../src/base/config/conf-file.js';
+import { MAX_INCLUDE_DEPTH, MAX_INCLUDES } from '../src/base/config/load.js';
+import { ALL_SETTINGS } from '../src/base/config/settings.js';
 import { code, table } from './markdown.js';
 
 export function settingsPage(): string {

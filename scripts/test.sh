@@ -33,7 +33,7 @@ unset NODE_EXTRA_CA_CERTS
 
 # The slow folders come first, so that short files fill the gaps at the end.
 list_main_files() {
-  for folder in test/{durability,compat,pool,features,server,tables,semantic,vectors,windows} test; do
+  for folder in test/{storage/durability,commands/compat,proxy,commands/features,server,tables} test; do
     find "$folder" -name '*.test.ts' -not -path 'test/peers/*' | sort
   done | awk '!seen[$0]++'
 }

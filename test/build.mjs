@@ -61,7 +61,7 @@ async function buildServer() {
     join(folder, path),
   );
   // Faults are injected here.
-  writeFacade('dist/store/disk/rocks.js', `export const { Rocks } = ${loading(path)};`);
+  writeFacade('dist/storage/disk/rocks.js', `export const { Rocks } = ${loading(path)};`);
   const main = readFileSync('dist/cli/main.cjs', 'utf8');
   write(
     'dist/cli/main.cjs',

@@ -1,4 +1,9 @@
-import { gaussianSampler, type Sampler, uniformSampler, zipfSampler } from '../../src/random/samplers.js';
+import {
+  gaussianSampler,
+  type Sampler,
+  uniformSampler,
+  zipfSampler,
+} from '../../src/base/random/samplers.js';
 import { Random } from '../../test/support/random.js';
 import type { Generator, Measurement, Run, Traffic } from '../traffic.js';
 import { drive } from './drive.js';

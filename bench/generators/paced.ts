@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { connect, type Socket } from 'node:net';
-import { uniformSampler } from '../../src/random/samplers.js';
+import { uniformSampler } from '../../src/base/random/samplers.js';
 import { Random } from '../../test/support/random.js';
 import { until } from '../../test/support/until.js';
 import { LatencyHistogram } from '../histogram.js';

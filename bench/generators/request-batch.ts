@@ -1,4 +1,4 @@
-import type { Sampler } from '../../src/random/samplers.js';
+import type { Sampler } from '../../src/base/random/samplers.js';
 import { FIRST_ID, ID, ID_DIGITS } from '../traffic.js';
 
 const ZERO = '0'.charCodeAt(0);

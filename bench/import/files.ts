@@ -1,5 +1,5 @@
 import { appendFileSync } from 'node:fs';
-import { SeededRandom } from '../../src/random/seeded-random.js';
+import { SeededRandom } from '../../src/base/random/seeded-random.js';
 import { encode } from '../../test/support/client.js';
 
 export const TABLE = 'flight';

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { GB } from '../../src/config/number-types.js';
+import { GB } from '../../src/base/config/number-types.js';
 import { temporaryFolder } from '../../test/support/servers.js';
 import { formatMegabytes, formatNumber, formatTable } from '../format.js';
 import { type Output, runProgram } from '../generators/program.js';

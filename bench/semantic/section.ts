@@ -1,6 +1,6 @@
 /* The recall and latency of `FEATURE.NEAR`, and what its searches and inserts cost another client. */
 import { setTimeout as sleep } from 'node:timers/promises';
-import { GB } from '../../src/config/number-types.js';
+import { GB } from '../../src/base/config/number-types.js';
 import { Client, type Command, pairs, ReplyError, until, type Value } from '../../test/support/client.js';
 import { formatNumber, formatPercent, formatTable } from '../format.js';
 import { type Server, withServer } from '../server.js';

@@ -1,6 +1,6 @@
 /* Whether the simulator predicts what `cost-aware` gains on the chain. Nothing is fitted to that gain. */
-import { chain, CHAIN_WRITE_SHARE } from '../../src/simulator/workloads/chain.js';
-import { Scenario } from '../../src/simulator/workloads/scenario.js';
+import { chain, CHAIN_WRITE_SHARE } from '../../src/tools/simulator/workloads/chain.js';
+import { Scenario } from '../../src/tools/simulator/workloads/scenario.js';
 import type { Comparison, Summary } from '../compare.js';
 import { LEARNING_SECONDS } from '../contender.js';
 import type { Options } from '../options.js';

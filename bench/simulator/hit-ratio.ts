@@ -2,10 +2,14 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { questionOf } from '../../src/cli/simulate/question.js';
-import { zipfSampler } from '../../src/random/samplers.js';
-import type { Choices } from '../../src/simulator/model/setup.js';
-import { DEFAULT_VALUE_BYTES, studyTrace, type TraceQuestion } from '../../src/simulator/trace-study.js';
-import { type Access, readTrace } from '../../src/trace/reader.js';
+import { zipfSampler } from '../../src/base/random/samplers.js';
+import type { Choices } from '../../src/tools/simulator/model/setup.js';
+import {
+  DEFAULT_VALUE_BYTES,
+  studyTrace,
+  type TraceQuestion,
+} from '../../src/tools/simulator/trace-study.js';
+import { type Access, readTrace } from '../../src/base/trace/reader.js';
 import { type Client, type Command, Random } from '../../test/support/client.js';
 import { type Server, startWarmfront, temporaryFolder } from '../../test/support/servers.js';
 import { Info } from '../info.js';

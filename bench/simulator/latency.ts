@@ -3,7 +3,7 @@
  * one kind of step to those before it, and the time that it adds, over the count of those steps, is that step's.
  * Time is that of the thread that runs the commands, since busy clients wait for it and not for the disk's threads.
  */
-import type { Latency } from '../../src/simulator/model/setup.js';
+import type { Latency } from '../../src/tools/simulator/model/setup.js';
 import { ampleMemoryBytes, type DataSet } from '../data-sets.js';
 import { builtinGenerator, sendEach } from '../generators/builtin.js';
 import type { Options } from '../options.js';

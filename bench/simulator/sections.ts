@@ -1,4 +1,4 @@
-import { MB } from '../../src/config/number-types.js';
+import { MB } from '../../src/base/config/number-types.js';
 import { compare, type Comparison } from '../compare.js';
 import { builtinGenerator } from '../generators/builtin.js';
 import type { Options } from '../options.js';

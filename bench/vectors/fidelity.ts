@@ -1,9 +1,9 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { decodeNpy, encodeNpy, type Matrix } from '../../src/input/npy-matrix.js';
-import { dot, products, transposed, unit } from '../../src/projection/algebra.js';
-import { NEIGHBOURS, neighboursOf, shareKept } from '../../src/projection/loss.js';
+import { decodeNpy, encodeNpy, type Matrix } from '../../src/base/input/npy-matrix.js';
+import { dot, products, transposed, unit } from '../../src/tools/projection/algebra.js';
+import { NEIGHBOURS, neighboursOf, shareKept } from '../../src/tools/projection/loss.js';
 import type { Client } from '../../test/support/client.js';
 import { startWarmfront, temporaryFolder } from '../../test/support/servers.js';
 import { formatNumber, formatPercent, formatTable } from '../format.js';

@@ -1,6 +1,6 @@
 /* The file of `--vectors`: bare rows of little-endian float32. */
 import { readFileSync } from 'node:fs';
-import type { Matrix } from '../../src/input/npy-matrix.js';
+import type { Matrix } from '../../src/base/input/npy-matrix.js';
 
 export const DIM = 300;
 

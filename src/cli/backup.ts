@@ -1,8 +1,8 @@
 import { parseArgs } from 'node:util';
-import { decodeBlocks } from '../backup/blocks.js';
-import { BackendError } from '../pool/backend/backend-error.js';
-import { formatMegabytes } from '../text/format.js';
-import { harmless } from '../text/shown.js';
+import { decodeBlocks } from '../storage/backup/blocks.js';
+import { BackendError } from '../proxy/backend/backend-error.js';
+import { formatMegabytes } from '../base/text/format.js';
+import { harmless } from '../base/text/shown.js';
 import { onlyFile, STANDARD_STREAM } from './backup/input.js';
 import { type Destination, NewFile, standardOutput } from './backup/destination.js';
 import { interruption } from './interruption.js';

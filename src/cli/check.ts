@@ -1,8 +1,8 @@
 import { open, stat } from 'node:fs/promises';
-import { MAGIC, startsLikeBackup } from '../backup/blocks.js';
-import { parseFlags } from '../config/flags.js';
-import { loadSettings } from '../config/load.js';
-import { packingOf } from '../input/packing.js';
+import { MAGIC, startsLikeBackup } from '../storage/backup/blocks.js';
+import { parseFlags } from '../base/config/flags.js';
+import { loadSettings } from '../base/config/load.js';
+import { packingOf } from '../base/input/packing.js';
 import { checkSettings } from './check/settings.js';
 
 export const USAGE = `Usage: warmfront check [FILE.conf] [--setting value]...

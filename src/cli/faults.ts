@@ -1,10 +1,10 @@
 /* Error messages for a subcommand that has failed. */
-import { faultOf } from '../input/input-error.js';
-import { STANDARD_INPUT } from '../input/source.js';
-import { BackendError } from '../pool/backend/backend-error.js';
-import { RowError } from '../rows/row.js';
-import { causeOf } from '../store/errors.js';
-import { harmless } from '../text/shown.js';
+import { faultOf } from '../base/input/input-error.js';
+import { STANDARD_INPUT } from '../base/input/source.js';
+import { BackendError } from '../proxy/backend/backend-error.js';
+import { RowError } from '../tools/rows/row.js';
+import { causeOf } from '../storage/errors.js';
+import { harmless } from '../base/text/shown.js';
 
 /** Describes the error, prefixed with the file's path or the server's address if either one caused it. */
 export function causeText(error: unknown, path: string, address: string): string {

@@ -1,8 +1,8 @@
 /* Flag definitions and value parsers that the subcommands share. */
-import { lifetimeMs } from '../features/module/values.js';
-import { STANDARD_INPUT } from '../input/source.js';
-import { toByteText } from '../text/byte-text.js';
-import { harmless } from '../text/shown.js';
+import { lifetimeMs } from '../tables/module/values.js';
+import { STANDARD_INPUT } from '../base/input/source.js';
+import { toByteText } from '../base/text/byte-text.js';
+import { harmless } from '../base/text/shown.js';
 
 export const TEXT = { type: 'string' } as const;
 export const LIST = { type: 'string', multiple: true } as const;

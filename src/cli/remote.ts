@@ -1,12 +1,12 @@
-import type { Server } from '../client/server.js';
-import { BackendError } from '../pool/backend/backend-error.js';
-import { signInCommands } from '../pool/backend/handshake.js';
-import { Link } from '../pool/backend/link.js';
-import type { Words } from '../pool/backend/words.js';
-import type { Reply } from '../resp/reply.js';
-import { causeOf } from '../store/errors.js';
-import { toByteText } from '../text/byte-text.js';
-import type { TlsClient } from '../tls/client.js';
+import type { Server } from '../tools/client/server.js';
+import { BackendError } from '../proxy/backend/backend-error.js';
+import { signInCommands } from '../proxy/backend/handshake.js';
+import { Link } from '../proxy/backend/link.js';
+import type { Words } from '../proxy/backend/words.js';
+import type { Reply } from '../base/resp/reply.js';
+import { causeOf } from '../storage/errors.js';
+import { toByteText } from '../base/text/byte-text.js';
+import type { TlsClient } from '../base/tls/client.js';
 import { tlsOf } from './tls-flags.js';
 
 export const DEFAULT_URL = 'redis://127.0.0.1:6379';

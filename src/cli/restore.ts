@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { parseArgs } from 'node:util';
-import { restore } from '../backup/restore.js';
+import { restore } from '../storage/backup/restore.js';
 import { describeBackup, onlyFile, withBackup } from './backup/input.js';
 import { interruption } from './interruption.js';
 

@@ -1,6 +1,6 @@
-import { settingsHelp } from '../config/help.js';
+import { settingsHelp } from '../base/config/help.js';
 import { VERSION } from '../server/version.js';
-import { causeOf } from '../store/errors.js';
+import { causeOf } from '../storage/errors.js';
 
 interface Subcommand {
   readonly USAGE: string;

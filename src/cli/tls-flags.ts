@@ -1,5 +1,5 @@
 /* The TLS flags of the subcommands that connect to a `rediss://` URL. The names match redis-cli's. */
-import { TlsClient } from '../tls/client.js';
+import { TlsClient } from '../base/tls/client.js';
 import { TEXT } from './flags.js';
 
 /** For a subcommand whose `--key` already means something else. */

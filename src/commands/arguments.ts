@@ -1,8 +1,8 @@
 /* Parsers for arguments that several command families share. */
-import { MAX_USER_NAME_BYTES } from '../config/text-types.js';
-import { ReplyError } from '../resp/reply-error.js';
-import type { Request } from '../resp/request.js';
-import { MAX_TABLE_NAME_BYTES } from '../store/tables.js';
+import { MAX_USER_NAME_BYTES } from '../base/config/text-types.js';
+import { ReplyError } from '../base/resp/reply-error.js';
+import type { Request } from '../base/resp/request.js';
+import { MAX_TABLE_NAME_BYTES } from '../storage/tables.js';
 import type { Call } from './call.js';
 import { syntaxError } from './errors.js';
 

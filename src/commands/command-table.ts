@@ -1,5 +1,5 @@
-import { parseInt64 } from '../bytes/integer.js';
-import type { Request } from '../resp/request.js';
+import { parseInt64 } from '../base/bytes/integer.js';
+import type { Request } from '../base/resp/request.js';
 import { categoriesOf, type Category } from './access/categories.js';
 import type { Call } from './call.js';
 import type { CommandFamily, CommandGroup, CommandRow } from './command.js';

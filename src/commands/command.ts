@@ -1,4 +1,4 @@
-import type { Request } from '../resp/request.js';
+import type { Request } from '../base/resp/request.js';
 import type { Category } from './access/categories.js';
 import type { KeyUse } from './access/key-use.js';
 import type { Call } from './call.js';

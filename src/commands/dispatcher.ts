@@ -1,6 +1,6 @@
-import { ReplyError } from '../resp/reply-error.js';
-import type { Request } from '../resp/request.js';
-import { MAX_KEY_BYTES } from '../store/key.js';
+import { ReplyError } from '../base/resp/reply-error.js';
+import type { Request } from '../base/resp/request.js';
+import { MAX_KEY_BYTES } from '../storage/key.js';
 import { checkPermission, isPermitted } from './access/guard.js';
 import { ALONE, Call } from './call.js';
 import type { Command } from './command-table.js';

@@ -1,7 +1,7 @@
 /* The two steps of running a command: `prepare` makes its data resident, and `execute` calls its handler. */
-import { ReplyError } from '../resp/reply-error.js';
-import { PAST_SOFT_LIMIT } from '../resp/reply-writer.js';
-import { NOT_RESIDENT } from '../store/claim.js';
+import { ReplyError } from '../base/resp/reply-error.js';
+import { PAST_SOFT_LIMIT } from '../base/resp/reply-writer.js';
+import { NOT_RESIDENT } from '../storage/claim.js';
 import type { Call } from './call.js';
 import { wrongArity } from './errors.js';
 import { noteFeatureReads, prepareFeatures } from './feature-needs.js';

@@ -3,16 +3,16 @@
  * value, which may have to be computed, loaded or merged from tiles. A write must be allowed by the table, and may have
  * to be saved to the origin first.
  */
-import { EMPTY_SPAN, type Span } from '../bytes/span.js';
-import type { DeclaredTable } from '../features/declared-table.js';
-import type { DryRun } from '../features/origins/saves.js';
-import { tableError, WAITING } from '../features/result.js';
-import type { WindowTable } from '../features/windows/window-table.js';
-import { ReplyError } from '../resp/reply-error.js';
-import { NOT_RESIDENT } from '../store/claim.js';
-import { TableError } from '../store/errors.js';
-import type { Key } from '../store/key.js';
-import { Kind } from '../store/record-header.js';
+import { EMPTY_SPAN, type Span } from '../base/bytes/span.js';
+import type { DeclaredTable } from '../tables/declared-table.js';
+import type { DryRun } from '../tables/origins/saves.js';
+import { tableError, WAITING } from '../tables/result.js';
+import type { WindowTable } from '../tables/windows/window-table.js';
+import { ReplyError } from '../base/resp/reply-error.js';
+import { NOT_RESIDENT } from '../storage/claim.js';
+import { TableError } from '../storage/errors.js';
+import type { Key } from '../storage/key.js';
+import { Kind } from '../storage/record-header.js';
 import { hasWord } from './arguments.js';
 import type { Call } from './call.js';
 import { checkVectorWrite } from './vectors.js';

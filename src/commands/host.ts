@@ -1,12 +1,11 @@
-import type { Backups } from '../backup/backups.js';
-import type { Config } from '../config/config.js';
-import type { Features } from '../features/features.js';
-import type { HotSet } from '../hot-set/hot-set.js';
-import type { ReadRates } from '../hot-set/read-rates.js';
-import type { WarmStart } from '../hot-set/warm-start.js';
-import type { Pool } from '../pool/pool.js';
-import type { Store } from '../store/store.js';
-import type { Recorder } from '../store/tracing/recorder.js';
+import type { Backups } from '../storage/backup/backups.js';
+import type { Config } from '../base/config/config.js';
+import type { Features } from '../tables/features.js';
+import type { HotSet } from './hot-set/hot-set.js';
+import type { ReadRates } from './hot-set/read-rates.js';
+import type { Pool } from '../proxy/pool.js';
+import type { Store } from '../storage/store.js';
+import type { Recorder } from '../storage/tracing/recorder.js';
 import type { Users } from './access/users.js';
 import type { ClientPause } from './client-pause.js';
 import type { Session } from './session.js';
@@ -26,7 +25,7 @@ export interface Host {
   readonly recorder: Recorder;
   readonly readRates: ReadRates;
   readonly hotSet: HotSet;
-  readonly warmStart: WarmStart;
+  readonly warmStart: WarmStartProgress;
   readonly shadow: Shadow;
   /**
    * Whether the server should get traffic: it is listening, its warm start is over or timed out, and it is not
@@ -53,4 +52,13 @@ export interface Host {
   reloadTables(): Promise<void>;
   /** Reports an internal error of the server. */
   reportBug(error: unknown, commandName: string): void;
+}
+
+/** What `INFO` reports of saving the hot set and of restoring it after a start. */
+export interface WarmStartProgress {
+  readonly status: string;
+  readonly foundRecords: number;
+  readonly restoredRecords: number;
+  readonly savedRecords: number;
+  readonly savedAt: number;
 }

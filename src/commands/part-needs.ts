@@ -8,11 +8,11 @@
  * A command in a transaction, or further down a pipeline, cannot run yet. It gets a dry run instead: its handler runs
  * on draft records, and the drafts and the reply are then discarded. Only the requests for missing parts remain.
  */
-import { ReplyError } from '../resp/reply-error.js';
-import type { Request } from '../resp/request.js';
-import { NOT_RESIDENT } from '../store/claim.js';
-import { ReadError } from '../store/errors.js';
-import { isSplit } from '../store/record-header.js';
+import { ReplyError } from '../base/resp/reply-error.js';
+import type { Request } from '../base/resp/request.js';
+import { NOT_RESIDENT } from '../storage/claim.js';
+import { ReadError } from '../storage/errors.js';
+import { isSplit } from '../storage/record-header.js';
 import type { Call } from './call.js';
 import type { Command } from './command-table.js';
 import type { PendingPops } from './pending-pops.js';

@@ -1,5 +1,5 @@
-import { NOT_RESIDENT } from '../store/claim.js';
-import type { End } from '../store/collections/sequence.js';
+import { NOT_RESIDENT } from '../storage/claim.js';
+import type { End } from '../storage/collections/sequence.js';
 
 /**
  * The pending pops of a dry run: the members that earlier commands will remove, and the random seed that they will

@@ -1,6 +1,6 @@
-import { compileGlob, MAX_GLOB_BYTES } from '../bytes/glob.js';
-import type { Span } from '../bytes/span.js';
-import { ReplyError } from '../resp/reply-error.js';
+import { compileGlob, MAX_GLOB_BYTES } from '../base/bytes/glob.js';
+import type { Span } from '../base/bytes/span.js';
+import { ReplyError } from '../base/resp/reply-error.js';
 import type { Call } from './call.js';
 import { syntaxError } from './errors.js';
 

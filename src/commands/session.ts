@@ -1,7 +1,7 @@
 import { performance } from 'node:perf_hooks';
-import { ReadContext } from '../features/read-context.js';
-import { ReplyWriter } from '../resp/reply-writer.js';
-import type { Claim } from '../store/claim.js';
+import { ReadContext } from '../tables/read-context.js';
+import { ReplyWriter } from '../base/resp/reply-writer.js';
+import type { Claim } from '../storage/claim.js';
 import type { User } from './access/user.js';
 import { LateReplies } from './late-replies.js';
 import { RoutingState } from './routing/routing-state.js';

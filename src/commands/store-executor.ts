@@ -1,5 +1,5 @@
-import { PAST_SOFT_LIMIT } from '../resp/reply-writer.js';
-import type { Store } from '../store/store.js';
+import { PAST_SOFT_LIMIT } from '../base/resp/reply-writer.js';
+import type { Store } from '../storage/store.js';
 import type { Call } from './call.js';
 import { execute, prepare } from './execution.js';
 import { type Executor, Outcome } from './executor.js';

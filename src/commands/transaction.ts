@@ -1,5 +1,5 @@
-import { copyBytes, Region } from '../bytes/region.js';
-import { Request } from '../resp/request.js';
+import { copyBytes, Region } from '../base/bytes/region.js';
+import { Request } from '../base/resp/request.js';
 import type { Call } from './call.js';
 import type { Command } from './command-table.js';
 

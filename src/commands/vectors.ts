@@ -1,11 +1,11 @@
 /* What commands may write to a vector table, and how they reply with what it holds. */
-import type { Span } from '../bytes/span.js';
-import type { DeclaredTable } from '../features/declared-table.js';
-import { tableError } from '../features/result.js';
-import { vectorError } from '../store/coding/coder.js';
-import { FLOAT_BYTES, MAX_DIMENSIONS, pack } from '../store/coding/packed-vector.js';
-import { numbersOf, type VectorSpace } from '../store/coding/vector-space.js';
-import { Trait } from '../store/record-header.js';
+import type { Span } from '../base/bytes/span.js';
+import type { DeclaredTable } from '../tables/declared-table.js';
+import { tableError } from '../tables/result.js';
+import { vectorError } from '../storage/coding/coder.js';
+import { FLOAT_BYTES, MAX_DIMENSIONS, pack } from '../storage/coding/packed-vector.js';
+import { numbersOf, type VectorSpace } from '../storage/coding/vector-space.js';
+import { Trait } from '../storage/record-header.js';
 import type { Call } from './call.js';
 
 /**

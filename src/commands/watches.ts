@@ -1,5 +1,5 @@
-import type { Key } from '../store/key.js';
-import type { KeyObserver } from '../store/residency.js';
+import type { Key } from '../storage/key.js';
+import type { KeyObserver } from '../storage/residency.js';
 import type { Session } from './session.js';
 
 export interface Watch {

@@ -17,7 +17,7 @@
  */
 import { performance } from 'node:perf_hooks';
 import type { Logger } from 'pino';
-import { collectGarbage } from '../bytes/collect-garbage.js';
+import { collectGarbage } from '../base/bytes/collect-garbage.js';
 import type { Host } from '../commands/host.js';
 
 const STALLED_MS = 3000;

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
-import { InputBuffer } from '../bytes/input-buffer.js';
-import type { Region } from '../bytes/region.js';
+import { InputBuffer } from '../base/bytes/input-buffer.js';
+import type { Region } from '../base/bytes/region.js';
 import { type Link, Session, SMALL_BUFFER_BYTES } from '../commands/session.js';
 import type { BufferOwner, ClientMemory } from './client-memory.js';
 import { Output } from './output.js';

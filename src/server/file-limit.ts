@@ -4,8 +4,8 @@
  * itself, a share for RocksDB, and the rest for clients.
  */
 import { existsSync, readFileSync } from 'node:fs';
-import type { Settings } from '../config/settings.js';
-import { MAX_LENT_LINKS } from '../pool/backend/backend.js';
+import type { Settings } from '../base/config/settings.js';
+import { MAX_LENT_LINKS } from '../proxy/backend/backend.js';
 
 /** For Node, its threads, the journal, backups, a tables module's own connections, and clients that are turned away. */
 const RESERVED_FILES = 128;

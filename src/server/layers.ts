@@ -1,15 +1,15 @@
 import type { Logger } from 'pino';
 import type { Tracking } from '../commands/tracking/tracking.js';
-import type { Config } from '../config/config.js';
-import { rulesOf } from '../features/declared-table.js';
-import { Features } from '../features/features.js';
-import { Invalidations } from '../features/invalidations.js';
-import { closeModule, ModuleKeeper } from '../features/module-keeper.js';
-import { loadTablesModule } from '../features/module/load.js';
-import { TableHistory } from '../features/table-history.js';
-import { hasPool, Pool, storeDirOf } from '../pool/pool.js';
-import { Store } from '../store/store.js';
-import type { Certificates } from '../tls/certificates.js';
+import type { Config } from '../base/config/config.js';
+import { rulesOf } from '../tables/declared-table.js';
+import { Features } from '../tables/features.js';
+import { Invalidations } from '../tables/invalidations.js';
+import { closeModule, ModuleKeeper } from '../tables/module-keeper.js';
+import { loadTablesModule } from '../tables/module/load.js';
+import { TableHistory } from '../tables/table-history.js';
+import { hasPool, Pool, storeDirOf } from '../proxy/pool.js';
+import { Store } from '../storage/store.js';
+import type { Certificates } from '../base/tls/certificates.js';
 import type { FileLimit } from './file-limit.js';
 
 /** The components below the command layer, which are opened and closed together. */

@@ -1,5 +1,5 @@
-import type { Settings } from '../config/settings.js';
-import type { ParserLimits } from '../resp/request-parser.js';
+import type { Settings } from '../base/config/settings.js';
+import type { ParserLimits } from '../base/resp/request-parser.js';
 
 const MAX_ARGUMENTS_BEFORE_AUTH = 10;
 

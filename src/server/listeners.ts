@@ -9,9 +9,9 @@ import {
   type Socket,
 } from 'node:net';
 import type { Logger } from 'pino';
-import type { Config } from '../config/config.js';
-import { ANY_PORT, type Settings } from '../config/settings.js';
-import { causeOf, hasErrorCode } from '../store/errors.js';
+import type { Config } from '../base/config/config.js';
+import { ANY_PORT, type Settings } from '../base/config/settings.js';
+import { causeOf, hasErrorCode } from '../storage/errors.js';
 
 export class ListenError extends Error {}
 

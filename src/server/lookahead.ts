@@ -1,11 +1,11 @@
-import type { Region } from '../bytes/region.js';
-import { Span } from '../bytes/span.js';
+import type { Region } from '../base/bytes/region.js';
+import { Span } from '../base/bytes/span.js';
 import type { Dispatcher } from '../commands/dispatcher.js';
 import type { Session } from '../commands/session.js';
-import type { Settings } from '../config/settings.js';
-import { INCOMPLETE, type ParserLimits, ProtocolError, RequestParser } from '../resp/request-parser.js';
-import type { Request } from '../resp/request.js';
-import { type CacheWarmer, MAX_WARMED_KEY_BYTES, WARMED_KEYS } from '../store/memory/cache-warmer.js';
+import type { Settings } from '../base/config/settings.js';
+import { INCOMPLETE, type ParserLimits, ProtocolError, RequestParser } from '../base/resp/request-parser.js';
+import type { Request } from '../base/resp/request.js';
+import { type CacheWarmer, MAX_WARMED_KEY_BYTES, WARMED_KEYS } from '../storage/memory/cache-warmer.js';
 
 /** The most that one miss prefetches for later requests. Memory may exceed `maxmemory` by this much. */
 const MAX_FETCHED_BYTES = 1024 * 1024;

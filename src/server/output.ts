@@ -4,9 +4,9 @@ import type { LateReplies } from '../commands/late-replies.js';
 import type { Session } from '../commands/session.js';
 import type { Stopwatch } from '../commands/timing/stopwatch.js';
 import type { TrafficStatistics } from '../commands/traffic-statistics.js';
-import { recycle, type ReplyWriter } from '../resp/reply-writer.js';
-import type { Journal } from '../store/journal/journal.js';
-import { Signal } from '../store/signal.js';
+import { recycle, type ReplyWriter } from '../base/resp/reply-writer.js';
+import type { Journal } from '../storage/journal/journal.js';
+import { Signal } from '../storage/signal.js';
 import { writeAtOnce } from './socket-handle.js';
 
 /**

@@ -1,10 +1,10 @@
-import type { Region } from '../bytes/region.js';
+import type { Region } from '../base/bytes/region.js';
 import type { Dispatcher } from '../commands/dispatcher.js';
 import { Outcome } from '../commands/executor.js';
 import type { Host } from '../commands/host.js';
 import type { Session } from '../commands/session.js';
-import { INCOMPLETE, ProtocolError, RequestParser } from '../resp/request-parser.js';
-import type { Request } from '../resp/request.js';
+import { INCOMPLETE, ProtocolError, RequestParser } from '../base/resp/request-parser.js';
+import type { Request } from '../base/resp/request.js';
 import type { EndOfTurn } from './end-of-turn.js';
 import type { RequestLimits } from './limits.js';
 import type { Lookahead } from './lookahead.js';

@@ -1,6 +1,6 @@
 import { join, resolve } from 'node:path';
 import t from 'tap';
-import { loadSettings } from '../../src/config/load.js';
+import { loadSettings } from '../../src/base/config/load.js';
 
 const root = resolve(import.meta.dirname, '../..');
 const ports = (list) => list.map(({ port }) => port);

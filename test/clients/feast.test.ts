@@ -2,8 +2,8 @@
 
 import { fileURLToPath } from 'node:url';
 import t from 'tap';
-import { scanAll } from '../compat/harness/scan.js';
-import { flood, meta, run } from '../features/setup.js';
+import { scanAll } from '../commands/compat/harness/scan.js';
+import { flood, meta, run } from '../commands/features/setup.js';
 import { pairs, Random, type Reply } from '../support/client.js';
 import { StoppedClock } from '../support/stopped-clock.js';
 import { serve } from './fixture.js';

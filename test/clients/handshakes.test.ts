@@ -1,7 +1,7 @@
 // What clients in other languages send first, and what they need to hear.
 
 import t from 'tap';
-import { words } from '../compat/harness/scripts.js';
+import { words } from '../commands/compat/harness/scripts.js';
 import { pairs, ReplyError } from '../support/client.js';
 import { serve } from './fixture.js';
 

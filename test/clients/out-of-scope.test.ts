@@ -2,7 +2,7 @@ import { Redis } from 'ioredis';
 import { createClient } from 'redis';
 import t from 'tap';
 import { OUT_OF_SCOPE } from '../../src/commands/out-of-scope.js';
-import { NEEDS_REDIS_7_0, startPair } from '../compat/harness/pair.js';
+import { NEEDS_REDIS_7_0, startPair } from '../commands/compat/harness/pair.js';
 
 const { subject, reference } = await startPair(t);
 const client = await subject.connect();

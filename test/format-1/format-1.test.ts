@@ -1,12 +1,12 @@
 import { createReadStream } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
-import { restore } from '../../src/backup/restore.js';
-import { decodeRecord } from '../../src/store/disk/layout.js';
-import { Rocks } from '../../src/store/disk/rocks.js';
-import { decodeEntries } from '../../src/store/journal/entries.js';
-import { faultsOf, newPath } from '../backup/setup.js';
-import { eventually, start } from '../durability/harness/fixture.js';
+import { restore } from '../../src/storage/backup/restore.js';
+import { decodeRecord } from '../../src/storage/disk/layout.js';
+import { Rocks } from '../../src/storage/disk/rocks.js';
+import { decodeEntries } from '../../src/storage/journal/entries.js';
+import { faultsOf, newPath } from '../storage/backup/setup.js';
+import { eventually, start } from '../storage/durability/harness/fixture.js';
 import type { Client } from '../support/client.js';
 import type { Fixture } from './fixture.js';
 import { copyOfFolder, keptPayloads } from './kept.js';

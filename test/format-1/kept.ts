@@ -1,9 +1,9 @@
 import { cpSync, readFileSync } from 'node:fs';
-import { Region } from '../../src/bytes/region.js';
-import { readSeed } from '../../src/store/data-folder.js';
-import { FRAME_HEADER_BYTES, readFrameHeader } from '../../src/store/journal/frames.js';
-import { newPath } from '../backup/setup.js';
-import { segmentsOf } from '../durability/harness/folder.js';
+import { Region } from '../../src/base/bytes/region.js';
+import { readSeed } from '../../src/storage/data-folder.js';
+import { FRAME_HEADER_BYTES, readFrameHeader } from '../../src/storage/journal/frames.js';
+import { newPath } from '../storage/backup/setup.js';
+import { segmentsOf } from '../storage/durability/harness/folder.js';
 import { FOLDER } from './samples.js';
 
 export const KEPT_SEED = await readSeed(FOLDER);

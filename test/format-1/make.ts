@@ -2,8 +2,8 @@
 // They prove that later releases read what that one wrote, so it leaves alone any that exists.
 import { cpSync, existsSync, writeFileSync } from 'node:fs';
 import { basename } from 'node:path';
-import { readBackup } from '../backup/setup.js';
-import { run } from '../durability/harness/fixture.js';
+import { readBackup } from '../storage/backup/setup.js';
+import { run } from '../storage/durability/harness/fixture.js';
 import { startWarmfront } from '../support/servers.js';
 import type { Fixture } from './fixture.js';
 import { MAIN } from './samples.js';

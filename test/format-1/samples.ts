@@ -1,6 +1,6 @@
 // The made-up content of the kept folder and backup. Their files are never made again, so a write here must not change.
 import { fileURLToPath } from 'node:url';
-import { run } from '../durability/harness/fixture.js';
+import { run } from '../storage/durability/harness/fixture.js';
 import type { Command, Value } from '../support/client.js';
 import type { Fixture } from './fixture.js';
 

@@ -1,13 +1,13 @@
 // The store trusts what RocksDB's checksums have passed, and `warmfront check` is the reader that does not.
 import assert from 'node:assert/strict';
 import t from 'tap';
-import { Findings } from '../../src/check/findings.js';
-import { verifyLayout } from '../../src/check/layouts.js';
-import { DataFolder } from '../../src/store/data-folder.js';
-import { Batch, decodeRecord, type StoredRecord } from '../../src/store/disk/layout.js';
-import { faultsOf } from '../backup/setup.js';
-import { start } from '../durability/harness/fixture.js';
-import { Model } from '../durability/harness/model.js';
+import { Findings } from '../../src/tools/check/findings.js';
+import { verifyLayout } from '../../src/tools/check/layouts.js';
+import { DataFolder } from '../../src/storage/data-folder.js';
+import { Batch, decodeRecord, type StoredRecord } from '../../src/storage/disk/layout.js';
+import { faultsOf } from '../storage/backup/setup.js';
+import { start } from '../storage/durability/harness/fixture.js';
+import { Model } from '../storage/durability/harness/model.js';
 import { copyOfFolder } from '../format-1/kept.js';
 import { SAMPLES, TABLES } from '../format-1/samples.js';
 import { Random } from '../support/random.js';

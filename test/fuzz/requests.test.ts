@@ -1,7 +1,7 @@
-// The framing of requests is fuzzed in test/resp. This is about their arguments, which each command parses for itself.
+// The framing of requests is fuzzed in test/base/resp. This is about their arguments, which each command parses for itself.
 import t from 'tap';
-import { faultsOf } from '../backup/setup.js';
-import { start } from '../durability/harness/fixture.js';
+import { faultsOf } from '../storage/backup/setup.js';
+import { start } from '../storage/durability/harness/fixture.js';
 import { copyOfFolder } from '../format-1/kept.js';
 import { SAMPLES, TABLES } from '../format-1/samples.js';
 import { Random, ReplyError, type Command } from '../support/client.js';

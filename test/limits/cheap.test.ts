@@ -2,9 +2,9 @@
 import { truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
-import { loadTablesModule } from '../../src/features/module/load.js';
-import { readTables } from '../../src/features/module/tables.js';
-import { IndexThread } from '../../src/features/semantic/index-thread.js';
+import { loadTablesModule } from '../../src/tables/module/load.js';
+import { readTables } from '../../src/tables/module/tables.js';
+import { IndexThread } from '../../src/tables/semantic/index-thread.js';
 import type { Command } from '../support/client.js';
 import { startWarmfront, temporaryFolder } from '../support/servers.js';
 import { errorIn, MB, TABLES, times, tryEdge } from './edges.js';

@@ -52,7 +52,7 @@ t.test('its types import only types that it holds', async (t) => {
       ),
     ].map(([, name]) => join(dirname(path), `${name}.d.ts`)),
   );
-  t.ok(imported.includes('dist/config/settings.d.ts'));
+  t.ok(imported.includes('dist/base/config/settings.d.ts'));
   t.strictSame(
     imported.filter((path) => !types.includes(path)),
     [],

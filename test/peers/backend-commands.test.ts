@@ -9,10 +9,10 @@ import {
   serve,
   startProxy,
   untilReply,
-} from '../pool/serving/setup.js';
+} from '../proxy/serving/setup.js';
 import { type Client, type Command, until } from '../support/client.js';
 import { startPeer } from '../support/peers.js';
-import { moduleOf } from '../windows/setup.js';
+import { moduleOf } from '../tables/windows/setup.js';
 
 /** Sends commands whose words have no spaces, in one pipeline. */
 async function run(client: Client, ...lines: string[]): Promise<unknown[]> {

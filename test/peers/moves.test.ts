@@ -2,11 +2,11 @@
 import { isDeepStrictEqual } from 'node:util';
 import t from 'tap';
 import { copyRedis } from '../../src/cli/import/redis.js';
-import { keysOf, run } from '../features/setup.js';
-import { configure, serve, startProxy } from '../pool/serving/setup.js';
-import { urlOf } from '../pool/trial/command-line.js';
-import { describeStreams, fillStreams, moveKeys } from '../pool/trial/moves.js';
-import { ringOf } from '../pool/trial/rig.js';
+import { keysOf, run } from '../commands/features/setup.js';
+import { configure, serve, startProxy } from '../proxy/serving/setup.js';
+import { urlOf } from '../proxy/trial/command-line.js';
+import { describeStreams, fillStreams, moveKeys } from '../proxy/trial/moves.js';
+import { ringOf } from '../proxy/trial/rig.js';
 import { until } from '../support/client.js';
 import { startPeer } from '../support/peers.js';
 import { startRelay } from '../support/pool.js';

@@ -1,6 +1,6 @@
 // An atomic slot migration takes keys from a node that reports their loss late or never.
 import t from 'tap';
-import { serve, startProxy } from '../pool/serving/setup.js';
+import { serve, startProxy } from '../proxy/serving/setup.js';
 import { type Command, until } from '../support/client.js';
 import { type Peer, startPeer } from '../support/peers.js';
 import { freePort } from '../support/servers.js';

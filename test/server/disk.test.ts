@@ -13,8 +13,8 @@ import {
 import { getPriority } from 'node:os';
 import { join } from 'node:path';
 import t from 'tap';
-import { Rocks } from '../../src/store/disk/rocks.js';
-import { keysOf, load, valueOf } from '../features/setup.js';
+import { Rocks } from '../../src/storage/disk/rocks.js';
+import { keysOf, load, valueOf } from '../commands/features/setup.js';
 import { until } from '../support/until.js';
 import { startWarmfront, temporaryFolder } from '../support/servers.js';
 

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import t from 'tap';
-import { keysOf, KB, load, MB, valueOf } from '../features/setup.js';
-import { Rig } from '../store/rig.js';
+import { keysOf, KB, load, MB, valueOf } from '../commands/features/setup.js';
+import { Rig } from '../storage/rig.js';
 import { Client, encode, Random, toValue, until } from '../support/client.js';
 import { SCALE, seedOf } from '../support/scale.js';
 import { startWarmfront, temporaryFolder } from '../support/servers.js';

@@ -4,7 +4,7 @@ import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import t from 'tap';
-import { SETTINGS } from '../../src/config/settings.js';
+import { SETTINGS } from '../../src/base/config/settings.js';
 import { readByEvents, readFrom } from '../../src/server/socket-handle.js';
 import { startChild } from '../support/child.js';
 import { Random, until } from '../support/client.js';

@@ -1,6 +1,6 @@
 // Kinds of record whose whole content follows from a key and one number, so that the model of much data is small.
 import { crc32 } from 'node:zlib';
-import { CHEAP, valueOf } from '../durability/harness/records.js';
+import { CHEAP, valueOf } from '../storage/durability/harness/records.js';
 import { Random, type Command, type Value } from '../support/client.js';
 
 /** The state of a key that was never written. */

@@ -1,5 +1,5 @@
 import { inspect, isDeepStrictEqual } from 'node:util';
-import { outcomeOf } from '../durability/harness/outcome.js';
+import { outcomeOf } from '../storage/durability/harness/outcome.js';
 import { encode, toValue, type Client, type Random, type Value } from '../support/client.js';
 import { UNWRITTEN, type Family } from './families.js';
 

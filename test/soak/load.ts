@@ -1,8 +1,8 @@
 import { deepStrictEqual } from 'node:assert';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { run } from '../durability/harness/fixture.js';
-import { Workload } from '../durability/harness/workload.js';
-import { Writer } from '../durability/harness/writer.js';
+import { run } from '../storage/durability/harness/fixture.js';
+import { Workload } from '../storage/durability/harness/workload.js';
+import { Writer } from '../storage/durability/harness/writer.js';
 import { Random, type Client } from '../support/client.js';
 import type { Server } from '../support/servers.js';
 import { FAMILIES } from './families.js';

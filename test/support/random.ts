@@ -1,4 +1,4 @@
-import { SeededRandom } from '../../src/random/seeded-random.js';
+import { SeededRandom } from '../../src/base/random/seeded-random.js';
 
 /** Seeded, so that a failing run can be repeated. */
 export class Random extends SeededRandom {

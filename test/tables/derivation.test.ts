@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
-import { keysOf, meta, settled, stats } from '../features/setup.js';
+import { keysOf, meta, settled, stats } from '../commands/features/setup.js';
 import { encode, toValue, until } from '../support/client.js';
 import { StoppedClock } from '../support/stopped-clock.js';
 import { Rig } from './derivation/rig.js';

@@ -2,7 +2,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
-import { warmfront } from '../backup/setup.js';
+import { warmfront } from '../storage/backup/setup.js';
 import { until } from '../support/client.js';
 import { type Settings, startWarmfront, temporaryFolder, toFlags } from '../support/servers.js';
 import { bothWays } from './both-ways.js';

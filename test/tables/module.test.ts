@@ -1,10 +1,10 @@
 import { mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import t from 'tap';
-import { decode } from '../../src/features/codec.js';
-import { loadTablesModule } from '../../src/features/module/load.js';
-import { MAX_TABLES, readTables } from '../../src/features/module/tables.js';
-import { MAX_DEPTH, MAX_FAN_IN } from '../../src/features/spec.js';
+import { decode } from '../../src/tables/codec.js';
+import { loadTablesModule } from '../../src/tables/module/load.js';
+import { MAX_TABLES, readTables } from '../../src/tables/module/tables.js';
+import { MAX_DEPTH, MAX_FAN_IN } from '../../src/tables/spec.js';
 import { startChild } from '../support/child.js';
 import { temporaryFolder } from '../support/servers.js';
 import { until } from '../support/until.js';

@@ -1,5 +1,5 @@
 import t from 'tap';
-import { Absences } from '../../src/features/result-cache/absences.js';
+import { Absences } from '../../src/tables/result-cache/absences.js';
 import { Random } from '../support/random.js';
 import { startWarmfront } from '../support/servers.js';
 import { startOrigin } from './origin/mock.js';

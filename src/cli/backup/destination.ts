@@ -1,10 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import { type FileHandle, link, lstat, open, rename, rm } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { faultOf } from '../../input/input-error.js';
-import { causeOf, hasErrorCode } from '../../store/errors.js';
-import { syncFolder } from '../../store/files.js';
-import { harmless } from '../../text/shown.js';
+import { faultOf } from '../../base/input/input-error.js';
+import { causeOf, hasErrorCode } from '../../storage/errors.js';
+import { syncFolder } from '../../storage/files.js';
+import { harmless } from '../../base/text/shown.js';
 
 /** Where a backup goes. */
 export interface Destination {

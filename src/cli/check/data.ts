@@ -1,13 +1,13 @@
 /* The part of `warmfront check` that reads a data folder or a backup, and prints the findings. */
-import type { Findings } from '../../check/findings.js';
-import { checkBackup, checkFolder } from '../../check/folder.js';
-import { poolHasKeys } from '../../check/pool-keys.js';
-import { TableCensus } from '../../check/table-census.js';
-import type { Settings } from '../../config/settings.js';
-import type { TableSpec } from '../../features/spec.js';
-import { hasPool } from '../../pool/pool.js';
-import { formatCount, formatQuantity } from '../../text/format.js';
-import { harmless } from '../../text/shown.js';
+import type { Findings } from '../../tools/check/findings.js';
+import { checkBackup, checkFolder } from '../../tools/check/folder.js';
+import { poolHasKeys } from '../../tools/check/pool-keys.js';
+import { TableCensus } from '../../tools/check/table-census.js';
+import type { Settings } from '../../base/config/settings.js';
+import type { TableSpec } from '../../tables/spec.js';
+import { hasPool } from '../../proxy/pool.js';
+import { formatCount, formatQuantity } from '../../base/text/format.js';
+import { harmless } from '../../base/text/shown.js';
 import { describeBackup, withBackup } from '../backup/input.js';
 import { interruption } from '../interruption.js';
 import { reviewTables } from './history.js';

@@ -1,11 +1,11 @@
 /* The part of `warmfront check` that compares a tables module with the table history in a data folder. */
-import type { Settings } from '../../config/settings.js';
-import type { TableSpec } from '../../features/spec.js';
-import { EDITED_WITHOUT_VERSION, TableHistory } from '../../features/table-history.js';
-import type { HasKeys } from '../../features/windows/layouts.js';
-import { storeDirOf } from '../../pool/pool.js';
-import { causeOf } from '../../store/errors.js';
-import { harmless } from '../../text/shown.js';
+import type { Settings } from '../../base/config/settings.js';
+import type { TableSpec } from '../../tables/spec.js';
+import { EDITED_WITHOUT_VERSION, TableHistory } from '../../tables/table-history.js';
+import type { HasKeys } from '../../tables/windows/layouts.js';
+import { storeDirOf } from '../../proxy/pool.js';
+import { causeOf } from '../../storage/errors.js';
+import { harmless } from '../../base/text/shown.js';
 
 /**
  * Prints the warnings that a server would give if started with these tables. Throws if the server would refuse them.

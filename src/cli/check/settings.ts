@@ -2,15 +2,15 @@ import { existsSync } from 'node:fs';
 import { dirname, join, resolve, sep } from 'node:path';
 import { pino } from 'pino';
 import { definedUsers } from '../../commands/access/definitions.js';
-import type { Settings } from '../../config/settings.js';
-import { detailOf } from '../../features/module/faults.js';
-import { loadTablesModule } from '../../features/module/load.js';
-import { within } from '../../features/module/within.js';
-import { kindOf, type TableSpec } from '../../features/spec.js';
+import type { Settings } from '../../base/config/settings.js';
+import { detailOf } from '../../tables/module/faults.js';
+import { loadTablesModule } from '../../tables/module/load.js';
+import { within } from '../../tables/module/within.js';
+import { kindOf, type TableSpec } from '../../tables/spec.js';
 import { checkListeners } from '../../server/listeners.js';
-import { fromByteText } from '../../text/byte-text.js';
-import { harmless } from '../../text/shown.js';
-import { Certificates } from '../../tls/certificates.js';
+import { fromByteText } from '../../base/text/byte-text.js';
+import { harmless } from '../../base/text/shown.js';
+import { Certificates } from '../../base/tls/certificates.js';
 
 const CLOSE_WAIT_MS = 5000;
 

@@ -1,10 +1,10 @@
 import { parseArgs } from 'node:util';
-import type { ImportOptions } from '../../import/options.js';
-import { type TimeFormat, timeFormatOf } from '../../import/values/time-format.js';
-import { Times } from '../../import/values/times.js';
-import { DECIMAL_MARKS } from '../../rows/numbers.js';
-import { toByteText } from '../../text/byte-text.js';
-import type { TlsClient } from '../../tls/client.js';
+import type { ImportOptions } from '../../tools/import/options.js';
+import { type TimeFormat, timeFormatOf } from '../../tools/import/values/time-format.js';
+import { Times } from '../../tools/import/values/times.js';
+import { DECIMAL_MARKS } from '../../tools/rows/numbers.js';
+import { toByteText } from '../../base/text/byte-text.js';
+import type { TlsClient } from '../../base/tls/client.js';
 import { FILE_FLAGS, FILE_USAGE, readOptionsOf } from '../file-flags.js';
 import {
   columnOf,

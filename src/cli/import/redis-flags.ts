@@ -1,8 +1,8 @@
 /* The flags of `warmfront import` when the source is a live Redis. */
 import { parseArgs } from 'node:util';
-import type { CopyOptions } from '../../copy/copier.js';
-import { toByteText } from '../../text/byte-text.js';
-import type { TlsClient } from '../../tls/client.js';
+import type { CopyOptions } from '../../tools/copy/copier.js';
+import { toByteText } from '../../base/text/byte-text.js';
+import type { TlsClient } from '../../base/tls/client.js';
 import { flagReader, TEXT } from '../flags.js';
 import { TLS_FLAGS, tlsOf } from '../tls-flags.js';
 import { FLAGS as FILE_FLAGS } from './flags.js';

@@ -1,10 +1,10 @@
 /* `warmfront import redis://...`: copies the keys of a live Redis or Redis Cluster. */
-import { checkApart, clockNotes } from '../../copy/checks.js';
-import { Copier } from '../../copy/copier.js';
-import { CopyTarget } from '../../copy/copy-target.js';
-import { RedisSource } from '../../copy/redis-source.js';
-import { formatCount, formatQuantity } from '../../text/format.js';
-import { harmless, shownKey } from '../../text/shown.js';
+import { checkApart, clockNotes } from '../../tools/copy/checks.js';
+import { Copier } from '../../tools/copy/copier.js';
+import { CopyTarget } from '../../tools/copy/copy-target.js';
+import { RedisSource } from '../../tools/copy/redis-source.js';
+import { formatCount, formatQuantity } from '../../base/text/format.js';
+import { harmless, shownKey } from '../../base/text/shown.js';
 import { interruptibleCauseText } from '../faults.js';
 import { interruption } from '../interruption.js';
 import { CONSOLE, type Output } from '../output.js';

@@ -1,8 +1,8 @@
 /* The text that `warmfront import` prints: progress, dry-run commands, the summary and failures. */
-import { BadRowError } from '../../import/bad-rows.js';
-import type { Importer } from '../../import/importer.js';
-import { formatCount, formatPercent, formatQuantity } from '../../text/format.js';
-import { harmless, printable, shown } from '../../text/shown.js';
+import { BadRowError } from '../../tools/import/bad-rows.js';
+import type { Importer } from '../../tools/import/importer.js';
+import { formatCount, formatPercent, formatQuantity } from '../../base/text/format.js';
+import { harmless, printable, shown } from '../../base/text/shown.js';
 import { causeText } from '../faults.js';
 
 const BAR_WIDTH = 24;

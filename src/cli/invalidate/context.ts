@@ -1,6 +1,6 @@
-import { CacheServer } from '../../invalidation/cache-server.js';
-import { Retrier } from '../../invalidation/retrier.js';
-import { ServerGroup } from '../../invalidation/server-group.js';
+import { CacheServer } from '../../tools/invalidation/cache-server.js';
+import { Retrier } from '../../tools/invalidation/retrier.js';
+import { ServerGroup } from '../../tools/invalidation/server-group.js';
 import type { Output } from '../output.js';
 import { connectTo, type Remote } from '../remote.js';
 import type { EventOptions, OutboxOptions } from './flags.js';

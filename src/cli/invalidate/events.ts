@@ -1,7 +1,7 @@
-import type { Cache, Failures, Truncation } from '../../invalidation/cache.js';
-import { Follower } from '../../invalidation/debezium/follower.js';
-import { formatCount, formatQuantity } from '../../text/format.js';
-import { shownKey } from '../../text/shown.js';
+import type { Cache, Failures, Truncation } from '../../tools/invalidation/cache.js';
+import { Follower } from '../../tools/invalidation/debezium/follower.js';
+import { formatCount, formatQuantity } from '../../base/text/format.js';
+import { shownKey } from '../../base/text/shown.js';
 import { causeText } from '../faults.js';
 import { refuseTerminalInput } from '../flags.js';
 import type { Context } from './context.js';

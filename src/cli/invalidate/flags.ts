@@ -1,9 +1,9 @@
 import { parseArgs } from 'node:util';
-import { STANDARD_INPUT } from '../../input/source.js';
-import { Template } from '../../invalidation/template.js';
-import { toByteText } from '../../text/byte-text.js';
-import { shown } from '../../text/shown.js';
-import type { TlsClient } from '../../tls/client.js';
+import { STANDARD_INPUT } from '../../base/input/source.js';
+import { Template } from '../../tools/invalidation/template.js';
+import { toByteText } from '../../base/text/byte-text.js';
+import { shown } from '../../base/text/shown.js';
+import type { TlsClient } from '../../base/tls/client.js';
 import { columnOf, DURATION_SYNTAX, durationOf, flagReader, LIST, TEXT } from '../flags.js';
 import { DEFAULT_URL } from '../remote.js';
 import { TLS_FLAGS, tlsOf, tlsUsage } from '../tls-flags.js';

@@ -1,7 +1,7 @@
-import { Database } from '../../invalidation/outbox/database.js';
-import { Drainer } from '../../invalidation/outbox/drainer.js';
-import { Outbox } from '../../invalidation/outbox/outbox.js';
-import { formatQuantity } from '../../text/format.js';
+import { Database } from '../../tools/invalidation/outbox/database.js';
+import { Drainer } from '../../tools/invalidation/outbox/drainer.js';
+import { Outbox } from '../../tools/invalidation/outbox/outbox.js';
+import { formatQuantity } from '../../base/text/format.js';
 import type { Context } from './context.js';
 import type { OutboxOptions } from './flags.js';
 

@@ -1,7 +1,7 @@
 import { parseArgs } from 'node:util';
-import { MAX_FIT_DIMENSIONS } from '../../projection/pca.js';
-import type { ReadOptions } from '../../rows/options.js';
-import type { TlsClient } from '../../tls/client.js';
+import { MAX_FIT_DIMENSIONS } from '../../tools/projection/pca.js';
+import type { ReadOptions } from '../../tools/rows/options.js';
+import type { TlsClient } from '../../base/tls/client.js';
 import { FILE_FLAGS, FILE_USAGE, readOptionsOf } from '../file-flags.js';
 import { columnOf, fileNameOf, flagReader, SWITCH, TEXT } from '../flags.js';
 import { DEFAULT_URL } from '../remote.js';

@@ -1,9 +1,9 @@
 import { accessSync, constants, existsSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { writing } from '../../input/input-error.js';
-import { encodeNpy, type Matrix } from '../../input/npy-matrix.js';
-import { isSameFile, STANDARD_INPUT } from '../../input/source.js';
-import { harmless } from '../../text/shown.js';
+import { writing } from '../../base/input/input-error.js';
+import { encodeNpy, type Matrix } from '../../base/input/npy-matrix.js';
+import { isSameFile, STANDARD_INPUT } from '../../base/input/source.js';
+import { harmless } from '../../base/text/shown.js';
 import type { ProjectOptions } from './flags.js';
 
 /** Throws if `--out` cannot or must not be written. This runs before the fit, which may take minutes. */

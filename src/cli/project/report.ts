@@ -1,8 +1,8 @@
-import { NEIGHBOURS } from '../../projection/loss.js';
-import type { Reservoir } from '../../projection/reservoir.js';
-import type { Study } from '../../projection/study.js';
-import { formatCount, formatPercent, formatQuantity } from '../../text/format.js';
-import { harmless } from '../../text/shown.js';
+import { NEIGHBOURS } from '../../tools/projection/loss.js';
+import type { Reservoir } from '../../tools/projection/reservoir.js';
+import type { Study } from '../../tools/projection/study.js';
+import { formatCount, formatPercent, formatQuantity } from '../../base/text/format.js';
+import { harmless } from '../../base/text/shown.js';
 
 const COSINE_DECIMALS = 4;
 

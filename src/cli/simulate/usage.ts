@@ -1,11 +1,11 @@
-import { SETTINGS } from '../../config/settings.js';
-import { MAX_KEYS } from '../../simulator/model/key-directory.js';
-import { DEFAULT_LATENCY } from '../../simulator/model/setup.js';
-import { formatSize } from '../../simulator/report/format.js';
-import { DEFAULT_VALUE_BYTES, MAX_SWEPT_ACCESSES } from '../../simulator/trace-study.js';
-import { DEFAULT_SHARE_OF_HITS } from '../../simulator/traces/sweep.js';
-import { WORKLOADS } from '../../simulator/workloads/named.js';
-import { formatCount, formatPercent } from '../../text/format.js';
+import { SETTINGS } from '../../base/config/settings.js';
+import { MAX_KEYS } from '../../tools/simulator/model/key-directory.js';
+import { DEFAULT_LATENCY } from '../../tools/simulator/model/setup.js';
+import { formatSize } from '../../tools/simulator/report/format.js';
+import { DEFAULT_VALUE_BYTES, MAX_SWEPT_ACCESSES } from '../../tools/simulator/trace-study.js';
+import { DEFAULT_SHARE_OF_HITS } from '../../tools/simulator/traces/sweep.js';
+import { WORKLOADS } from '../../tools/simulator/workloads/named.js';
+import { formatCount, formatPercent } from '../../base/text/format.js';
 import { MAX_READS } from './flags.js';
 import { MAX_WORKLOAD_KEYS } from './question.js';
 

@@ -1,5 +1,5 @@
-import type { Warmer } from '../../preload/warmer.js';
-import { formatCount, formatQuantity } from '../../text/format.js';
+import type { Warmer } from '../../tools/preload/warmer.js';
+import { formatCount, formatQuantity } from '../../base/text/format.js';
 
 /** The final summary, which accounts for every key. */
 export function summaryOf({ warmed, missing, unkept, failed, tried }: Warmer, total: number): string {

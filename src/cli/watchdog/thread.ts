@@ -1,7 +1,7 @@
 /* The watchdog's own thread. watchdog.ts says what it is for. */
 import { appendFileSync, writeSync } from 'node:fs';
 import { type MessagePort, parentPort, receiveMessageOnPort, workerData } from 'node:worker_threads';
-import { CallBoard, type FunctionName } from '../../features/call-board.js';
+import { CallBoard, type FunctionName } from '../../tables/call-board.js';
 import {
   HEARTBEAT_MS,
   HEARTBEATS,

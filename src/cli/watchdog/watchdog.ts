@@ -8,10 +8,10 @@
  */
 import { once } from 'node:events';
 import type { Logger } from 'pino';
-import type { Settings } from '../../config/settings.js';
-import { CALL_BOARD } from '../../features/call-board.js';
-import { startThread } from '../../features/threads.js';
-import { causeOf } from '../../store/errors.js';
+import type { Settings } from '../../base/config/settings.js';
+import { CALL_BOARD } from '../../tables/call-board.js';
+import { startThread } from '../../tables/threads.js';
+import { causeOf } from '../../storage/errors.js';
 import {
   HEARTBEAT_MS,
   HEARTBEATS,

@@ -1,5 +1,5 @@
 import { list } from '@ioredis/commands';
-import type { Request } from '../../resp/request.js';
+import type { Request } from '../../base/resp/request.js';
 import type { Command } from '../command-table.js';
 import { COMMANDS } from '../families/index.js';
 import { OUT_OF_SCOPE } from '../out-of-scope.js';

@@ -1,9 +1,9 @@
 /* Users as the settings and the `aclfile` define them. */
-import { readConfFile } from '../../config/conf-file.js';
-import type { Directive } from '../../config/directive.js';
-import { SettingError } from '../../config/setting-error.js';
-import type { Settings } from '../../config/settings.js';
-import { MAX_USER_NAME_BYTES } from '../../config/text-types.js';
+import { readConfFile } from '../../base/config/conf-file.js';
+import type { Directive } from '../../base/config/directive.js';
+import { SettingError } from '../../base/config/setting-error.js';
+import type { Settings } from '../../base/config/settings.js';
+import { MAX_USER_NAME_BYTES } from '../../base/config/text-types.js';
 import { NEW_PROFILE, type Profile, withRules } from './profile.js';
 import { checkRoom, hasSpaces, RuleError } from './rule-error.js';
 

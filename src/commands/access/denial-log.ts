@@ -1,4 +1,4 @@
-import type { Settings } from '../../config/settings.js';
+import type { Settings } from '../../base/config/settings.js';
 import { describeSession } from '../introspection/client-list.js';
 import type { Session } from '../session.js';
 import type { Denial } from './permission.js';

@@ -1,4 +1,4 @@
-import type { Request } from '../../resp/request.js';
+import type { Request } from '../../base/resp/request.js';
 import type { Command } from '../command-table.js';
 
 type Change = 'insert' | 'update' | 'delete';

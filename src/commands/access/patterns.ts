@@ -1,6 +1,6 @@
-import { compileGlob, type GlobMatcher } from '../../bytes/glob.js';
-import { parseGlob } from '../../bytes/glob-parser.js';
-import type { Span } from '../../bytes/span.js';
+import { compileGlob, type GlobMatcher } from '../../base/bytes/glob.js';
+import { parseGlob } from '../../base/bytes/glob-parser.js';
+import type { Span } from '../../base/bytes/span.js';
 import type { Rights } from './key-use.js';
 import { badSyntax, checkRoom, hasSpaces, RuleError } from './rule-error.js';
 

@@ -1,6 +1,6 @@
-import { EMPTY_SPAN, type Span } from '../../bytes/span.js';
-import { Key } from '../../store/key.js';
-import { DEFAULT_TABLE, type Tables } from '../../store/tables.js';
+import { EMPTY_SPAN, type Span } from '../../base/bytes/span.js';
+import { Key } from '../../storage/key.js';
+import { DEFAULT_TABLE, type Tables } from '../../storage/tables.js';
 import { READ } from './key-use.js';
 import type { Profile } from './profile.js';
 

@@ -1,7 +1,7 @@
-import { MAX_FILE_MB } from '../../config/conf-file.js';
-import type { Config } from '../../config/config.js';
-import { MB } from '../../config/number-types.js';
-import { writeFileDurably } from '../../store/files.js';
+import { MAX_FILE_MB } from '../../base/config/conf-file.js';
+import type { Config } from '../../base/config/config.js';
+import { MB } from '../../base/config/number-types.js';
+import { writeFileDurably } from '../../storage/files.js';
 import { aclFileLines, checkNewUser, DEFAULT_USER, definedUsers, profilesOf } from './definitions.js';
 import { DenialLog } from './denial-log.js';
 import { admits, NEW_PROFILE, type Profile, withRules } from './profile.js';

@@ -1,6 +1,6 @@
-import { byteOf } from '../../bytes/bits.js';
-import { parseInt64 } from '../../bytes/integer.js';
-import { ReplyError } from '../../resp/reply-error.js';
+import { byteOf } from '../../base/bytes/bits.js';
+import { parseInt64 } from '../../base/bytes/integer.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Call } from '../call.js';
 
 /** The position of a bit. Where a field's width is given, `#3` means the fourth field of that width. */

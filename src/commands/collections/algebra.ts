@@ -1,8 +1,8 @@
 /* Unions, intersections and differences of sets and sorted sets. A plain set's members have the score 1. */
-import type { Span } from '../../bytes/span.js';
-import { NOT_RESIDENT } from '../../store/claim.js';
-import { scoreOf } from '../../store/collections/point.js';
-import type { HashValue, PartRange } from '../../store/hashes/hash-value.js';
+import type { Span } from '../../base/bytes/span.js';
+import { NOT_RESIDENT } from '../../storage/claim.js';
+import { scoreOf } from '../../storage/collections/point.js';
+import type { HashValue, PartRange } from '../../storage/hashes/hash-value.js';
 import type { Call } from '../call.js';
 import { WorkingSet } from './working-set.js';
 

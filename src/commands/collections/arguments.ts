@@ -1,8 +1,8 @@
 /* Parsers for arguments that the commands of several collection types share. */
-import { parseDouble } from '../../bytes/double.js';
-import { parseInt64 } from '../../bytes/integer.js';
-import { ReplyError } from '../../resp/reply-error.js';
-import type { RankRange } from '../../store/collections/sequence.js';
+import { parseDouble } from '../../base/bytes/double.js';
+import { parseInt64 } from '../../base/bytes/integer.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import type { RankRange } from '../../storage/collections/sequence.js';
 import type { Call } from '../call.js';
 
 export const NO_RANKS: RankRange = { from: 0, to: 0 };

@@ -1,10 +1,10 @@
 /* Operations on fields that hashes, sets and sorted sets share: scans, random picks and deletion. */
-import { INT64_MAX, INT64_MIN } from '../../bytes/integer.js';
-import type { Span } from '../../bytes/span.js';
-import { ReplyError } from '../../resp/reply-error.js';
-import { NOT_RESIDENT } from '../../store/claim.js';
-import type { FieldVisitor } from '../../store/hashes/field-cursor.js';
-import type { HashValue } from '../../store/hashes/hash-value.js';
+import { INT64_MAX, INT64_MIN } from '../../base/bytes/integer.js';
+import type { Span } from '../../base/bytes/span.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import { NOT_RESIDENT } from '../../storage/claim.js';
+import type { FieldVisitor } from '../../storage/hashes/field-cursor.js';
+import type { HashValue } from '../../storage/hashes/hash-value.js';
 import type { Call } from '../call.js';
 import { syntaxError } from '../errors.js';
 import { nextSeed, sample, seededRandom } from '../random.js';

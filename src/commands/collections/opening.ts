@@ -1,13 +1,20 @@
 /* How handlers open the collection of a key. */
-import { fieldsOf } from '../../features/windows/view.js';
-import { NOT_RESIDENT } from '../../store/claim.js';
-import { type CollectionType, HASH, isOfType, LIST, SET, SORTED_SET } from '../../store/collections/kinds.js';
-import type { List } from '../../store/collections/list.js';
-import type { SortedSet } from '../../store/collections/sorted-set.js';
-import { partBytesOf } from '../../store/collections/whole.js';
-import type { HashValue } from '../../store/hashes/hash-value.js';
-import type { Key } from '../../store/key.js';
-import { isSplit, Kind } from '../../store/record-header.js';
+import { fieldsOf } from '../../tables/windows/view.js';
+import { NOT_RESIDENT } from '../../storage/claim.js';
+import {
+  type CollectionType,
+  HASH,
+  isOfType,
+  LIST,
+  SET,
+  SORTED_SET,
+} from '../../storage/collections/kinds.js';
+import type { List } from '../../storage/collections/list.js';
+import type { SortedSet } from '../../storage/collections/sorted-set.js';
+import { partBytesOf } from '../../storage/collections/whole.js';
+import type { HashValue } from '../../storage/hashes/hash-value.js';
+import type { Key } from '../../storage/key.js';
+import { isSplit, Kind } from '../../storage/record-header.js';
 import type { Call } from '../call.js';
 import { wrongType } from '../errors.js';
 import { viewOf } from '../string-values.js';

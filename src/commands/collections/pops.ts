@@ -1,4 +1,4 @@
-import type { End, RankRange, Sequence } from '../../store/collections/sequence.js';
+import type { End, RankRange, Sequence } from '../../storage/collections/sequence.js';
 import { choiceArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import { syntaxError } from '../errors.js';

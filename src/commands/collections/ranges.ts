@@ -1,10 +1,10 @@
 /* Parses ranges of a sorted set: by rank, by score, or lexicographic. */
-import { parseLenientDouble } from '../../bytes/double.js';
-import type { Span } from '../../bytes/span.js';
-import { ReplyError } from '../../resp/reply-error.js';
-import { Point, Side } from '../../store/collections/point.js';
-import type { RankRange } from '../../store/collections/sequence.js';
-import type { SortedSet } from '../../store/collections/sorted-set.js';
+import { parseLenientDouble } from '../../base/bytes/double.js';
+import type { Span } from '../../base/bytes/span.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import { Point, Side } from '../../storage/collections/point.js';
+import type { RankRange } from '../../storage/collections/sequence.js';
+import type { SortedSet } from '../../storage/collections/sorted-set.js';
 import type { Call } from '../call.js';
 import { NO_RANKS, ranksBetween } from './arguments.js';
 

@@ -1,10 +1,10 @@
-import { scoreOf } from '../../store/collections/point.js';
-import type { RankRange } from '../../store/collections/sequence.js';
-import type { SortedSet } from '../../store/collections/sorted-set.js';
-import { formatDouble } from '../../bytes/double.js';
-import { parseInt64 } from '../../bytes/integer.js';
-import { Span } from '../../bytes/span.js';
-import type { ReplyWriter } from '../../resp/reply-writer.js';
+import { scoreOf } from '../../storage/collections/point.js';
+import type { RankRange } from '../../storage/collections/sequence.js';
+import type { SortedSet } from '../../storage/collections/sorted-set.js';
+import { formatDouble } from '../../base/bytes/double.js';
+import { parseInt64 } from '../../base/bytes/integer.js';
+import { Span } from '../../base/bytes/span.js';
+import type { ReplyWriter } from '../../base/resp/reply-writer.js';
 
 /** By default, Redis keeps a set of integers in ascending order up to this size. */
 export const MAX_ORDERED_INTEGERS = 512;

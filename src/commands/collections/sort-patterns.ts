@@ -1,10 +1,10 @@
 /* Fetches the keys that `SORT` builds from its patterns. They depend on the data, so its row cannot declare them. */
-import type { Span } from '../../bytes/span.js';
-import { tableError } from '../../features/result.js';
-import { NOT_RESIDENT } from '../../store/claim.js';
-import { HASH, isOfType } from '../../store/collections/kinds.js';
-import { Key, MAX_KEY_BYTES } from '../../store/key.js';
-import { Kind } from '../../store/record-header.js';
+import type { Span } from '../../base/bytes/span.js';
+import { tableError } from '../../tables/result.js';
+import { NOT_RESIDENT } from '../../storage/claim.js';
+import { HASH, isOfType } from '../../storage/collections/kinds.js';
+import { Key, MAX_KEY_BYTES } from '../../storage/key.js';
+import { Kind } from '../../storage/record-header.js';
 import type { Call } from '../call.js';
 import { keyTooLarge } from '../errors.js';
 import type { WorkingSet } from './working-set.js';

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { ReplyError } from '../../resp/reply-error.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
 import { CATEGORIES, findCategory } from '../access/categories.js';
 import { denialOf } from '../access/permission.js';
 import { userNameArgument } from '../arguments.js';

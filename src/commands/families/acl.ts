@@ -1,7 +1,7 @@
-import { SettingError } from '../../config/setting-error.js';
-import { ReplyError } from '../../resp/reply-error.js';
-import { causeOf } from '../../store/errors.js';
-import { toByteText } from '../../text/byte-text.js';
+import { SettingError } from '../../base/config/setting-error.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import { causeOf } from '../../storage/errors.js';
+import { toByteText } from '../../base/text/byte-text.js';
 import { RuleError } from '../access/rule-error.js';
 import type { User } from '../access/user.js';
 import { userNameArgument } from '../arguments.js';

@@ -1,7 +1,7 @@
-import { Span } from '../../bytes/span.js';
-import { ReplyError } from '../../resp/reply-error.js';
-import { causeOf } from '../../store/errors.js';
-import { toByteText } from '../../text/byte-text.js';
+import { Span } from '../../base/bytes/span.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import { causeOf } from '../../storage/errors.js';
+import { toByteText } from '../../base/text/byte-text.js';
 import { mayReadAnyKeyIn } from '../access/permission.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';

@@ -1,5 +1,5 @@
-import { ReplyError } from '../../resp/reply-error.js';
-import type { Request } from '../../resp/request.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import type { Request } from '../../base/resp/request.js';
 import type { KeyUse } from '../access/key-use.js';
 import { applyOperation, fieldOperations } from '../bits/field-operations.js';
 import { Overlay } from '../bits/overlay.js';

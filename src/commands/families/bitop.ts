@@ -1,7 +1,7 @@
-import { combineInto } from '../../bytes/bits.js';
-import { EMPTY_SPAN, type Span } from '../../bytes/span.js';
-import { ReplyError } from '../../resp/reply-error.js';
-import { Kind } from '../../store/record-header.js';
+import { combineInto } from '../../base/bytes/bits.js';
+import { EMPTY_SPAN, type Span } from '../../base/bytes/span.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import { Kind } from '../../storage/record-header.js';
 import { choiceArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';

@@ -1,7 +1,7 @@
-import { bitAt, byteOf, countOnes, findBit, maskOf } from '../../bytes/bits.js';
-import { type Int64, parseInt64 } from '../../bytes/integer.js';
-import { EMPTY_SPAN, Span } from '../../bytes/span.js';
-import { ReplyError } from '../../resp/reply-error.js';
+import { bitAt, byteOf, countOnes, findBit, maskOf } from '../../base/bytes/bits.js';
+import { type Int64, parseInt64 } from '../../base/bytes/integer.js';
+import { EMPTY_SPAN, Span } from '../../base/bytes/span.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
 import { offsetArgument } from '../bits/offset.js';
 import type { Call } from '../call.js';
 import { type CommandFamily, ONE_KEY } from '../command.js';

@@ -2,7 +2,7 @@
  * A block is useless without its parent. Blocks are therefore touched and written from last to first, so that the tail
  * of a chain is evicted first.
  */
-import { Kind, NO_EXPIRY, RecordHeader } from '../../store/record-header.js';
+import { Kind, NO_EXPIRY, RecordHeader } from '../../storage/record-header.js';
 import type { Call } from '../call.js';
 import { ALL_KEYS, type CommandFamily } from '../command.js';
 import { blockAttributes, chainIndexes, chainLength, requireChain } from '../prefix/chain.js';

@@ -1,5 +1,5 @@
-import type { Pool } from '../../pool/pool.js';
-import { ReplyError } from '../../resp/reply-error.js';
+import type { Pool } from '../../proxy/pool.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Call } from '../call.js';
 import type { CommandRow } from '../command.js';
 import { syntaxError } from '../errors.js';

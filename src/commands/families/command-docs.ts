@@ -1,5 +1,5 @@
-import { ReplyError } from '../../resp/reply-error.js';
-import { Status, type Tree } from '../../resp/tree.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import { Status, type Tree } from '../../base/resp/tree.js';
 import { type KeyUse, keyUsesOf, widestUseOf } from '../access/key-use.js';
 import type { Call } from '../call.js';
 import type { CommandFamily, KeyPositions } from '../command.js';

@@ -1,8 +1,8 @@
-import { SettingError } from '../../config/setting-error.js';
-import type { Settings } from '../../config/settings.js';
-import type { Pool } from '../../pool/pool.js';
-import { layoutOf } from '../../pool/ring/ring-state.js';
-import { ReplyError } from '../../resp/reply-error.js';
+import { SettingError } from '../../base/config/setting-error.js';
+import type { Settings } from '../../base/config/settings.js';
+import type { Pool } from '../../proxy/pool.js';
+import { layoutOf } from '../../proxy/ring/ring-state.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { syntaxError } from '../errors.js';

@@ -1,8 +1,8 @@
-import { parseInt64 } from '../../bytes/integer.js';
-import { isInfinite, LONG_DOUBLE_ZERO } from '../../bytes/long-double.js';
-import { ReplyError } from '../../resp/reply-error.js';
-import type { HashValue } from '../../store/hashes/hash-value.js';
-import { NO_DEADLINE } from '../../store/record-header.js';
+import { parseInt64 } from '../../base/bytes/integer.js';
+import { isInfinite, LONG_DOUBLE_ZERO } from '../../base/bytes/long-double.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import type { HashValue } from '../../storage/hashes/hash-value.js';
+import { NO_DEADLINE } from '../../storage/record-header.js';
 import { floatOf, floatSumText, integerSum } from '../arithmetic.js';
 import type { Call } from '../call.js';
 import { deleteFields } from '../collections/fields.js';

@@ -1,5 +1,5 @@
-import { CLIENT_KEYS } from '../../store/key.js';
-import { ReplyError } from '../../resp/reply-error.js';
+import { CLIENT_KEYS } from '../../storage/key.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { syntaxError } from '../errors.js';

@@ -1,7 +1,7 @@
-import { typeName } from '../../store/collections/kinds.js';
-import { CLIENT_KEYS, type HashRange } from '../../store/key.js';
-import type { Listing, ListingFilter } from '../../store/listing.js';
-import { plainKind } from '../../store/record-header.js';
+import { typeName } from '../../storage/collections/kinds.js';
+import { CLIENT_KEYS, type HashRange } from '../../storage/key.js';
+import type { Listing, ListingFilter } from '../../storage/listing.js';
+import { plainKind } from '../../storage/record-header.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { keysInPool, scanInPool } from '../routing/listings.js';

@@ -1,9 +1,9 @@
-import type { Span } from '../../bytes/span.js';
-import { ReplyError } from '../../resp/reply-error.js';
-import { typeName } from '../../store/collections/kinds.js';
-import { copyCollection } from '../../store/collections/whole.js';
-import type { Key } from '../../store/key.js';
-import { isSplit, Kind } from '../../store/record-header.js';
+import type { Span } from '../../base/bytes/span.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import { typeName } from '../../storage/collections/kinds.js';
+import { copyCollection } from '../../storage/collections/whole.js';
+import type { Key } from '../../storage/key.js';
+import { isSplit, Kind } from '../../storage/record-header.js';
 import { checkDatabaseArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import { ALL_KEYS, always, type CommandFamily, ONE_KEY, TWO_KEYS } from '../command.js';

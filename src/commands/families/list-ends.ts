@@ -1,7 +1,7 @@
-import { EMPTY_SPAN } from '../../bytes/span.js';
-import type { List } from '../../store/collections/list.js';
-import type { End } from '../../store/collections/sequence.js';
-import { appendEntry } from '../../store/hashes/field-cursor.js';
+import { EMPTY_SPAN } from '../../base/bytes/span.js';
+import type { List } from '../../storage/collections/list.js';
+import type { End } from '../../storage/collections/sequence.js';
+import { appendEntry } from '../../storage/hashes/field-cursor.js';
 import { choiceArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import { countArgument } from '../collections/arguments.js';

@@ -1,5 +1,5 @@
-import { ReplyError } from '../../resp/reply-error.js';
-import type { List } from '../../store/collections/list.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import type { List } from '../../storage/collections/list.js';
 import { choiceArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import { integerFrom, ranksBetween } from '../collections/arguments.js';

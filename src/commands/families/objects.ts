@@ -1,8 +1,8 @@
-import { parseInt64 } from '../../bytes/integer.js';
-import { storedFloats } from '../../features/semantic/embedding.js';
-import { ReplyError } from '../../resp/reply-error.js';
-import type { Key } from '../../store/key.js';
-import { Kind, NO_DEADLINE, NO_EVENT_TIME } from '../../store/record-header.js';
+import { parseInt64 } from '../../base/bytes/integer.js';
+import { storedFloats } from '../../tables/semantic/embedding.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import type { Key } from '../../storage/key.js';
+import { Kind, NO_DEADLINE, NO_EVENT_TIME } from '../../storage/record-header.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { inspecting, INSPECTS_KEY } from '../introspection/inspection.js';

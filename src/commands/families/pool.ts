@@ -1,10 +1,10 @@
-import { BackendError } from '../../pool/backend/backend-error.js';
-import { countKeysOn } from '../../pool/census.js';
-import type { Pool } from '../../pool/pool.js';
-import type { RingKeeper } from '../../pool/ring/ring-keeper.js';
-import { ReplyError } from '../../resp/reply-error.js';
-import type { Tree } from '../../resp/tree.js';
-import { causeOf } from '../../store/errors.js';
+import { BackendError } from '../../proxy/backend/backend-error.js';
+import { countKeysOn } from '../../proxy/census.js';
+import type { Pool } from '../../proxy/pool.js';
+import type { RingKeeper } from '../../proxy/ring/ring-keeper.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import type { Tree } from '../../base/resp/tree.js';
+import { causeOf } from '../../storage/errors.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { echoedArgument, syntaxError } from '../errors.js';

@@ -1,6 +1,6 @@
-import type { Span } from '../../bytes/span.js';
-import { ReplyError } from '../../resp/reply-error.js';
-import { Request } from '../../resp/request.js';
+import type { Span } from '../../base/bytes/span.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import { Request } from '../../base/resp/request.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { syntaxError } from '../errors.js';

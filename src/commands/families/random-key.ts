@@ -1,6 +1,6 @@
 /* `RANDOMKEY`. Both tiers keep keys in hash order, so it lists the keys near a random hash and picks one of them. */
-import { CLIENT_KEYS, Key } from '../../store/key.js';
-import type { Listing, ListingFilter } from '../../store/listing.js';
+import { CLIENT_KEYS, Key } from '../../storage/key.js';
+import type { Listing, ListingFilter } from '../../storage/listing.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { randomKeyInPool } from '../routing/listings.js';

@@ -1,10 +1,10 @@
 import { isUtf8 } from 'node:buffer';
-import { DECIMAL } from '../../features/codec.js';
-import { faultOf, vectorOf } from '../../features/semantic/embedding.js';
-import { isSemantic, type Match, type SemanticTable } from '../../features/semantic/entries.js';
-import type { Query } from '../../features/semantic/semantics.js';
-import { ReplyError } from '../../resp/reply-error.js';
-import type { ReplyWriter } from '../../resp/reply-writer.js';
+import { DECIMAL } from '../../tables/codec.js';
+import { faultOf, vectorOf } from '../../tables/semantic/embedding.js';
+import { isSemantic, type Match, type SemanticTable } from '../../tables/semantic/entries.js';
+import type { Query } from '../../tables/semantic/semantics.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import type { ReplyWriter } from '../../base/resp/reply-writer.js';
 import { tableNameArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';

@@ -1,7 +1,7 @@
-import { keyspaceTotals } from '../../pool/census.js';
-import type { Pool } from '../../pool/pool.js';
-import { ReplyError } from '../../resp/reply-error.js';
-import { causeOf } from '../../store/errors.js';
+import { keyspaceTotals } from '../../proxy/census.js';
+import type { Pool } from '../../proxy/pool.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import { causeOf } from '../../storage/errors.js';
 import { hasWord } from '../arguments.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';

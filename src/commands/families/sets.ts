@@ -1,7 +1,7 @@
-import { parseInt64 } from '../../bytes/integer.js';
-import type { Span } from '../../bytes/span.js';
-import { NOT_RESIDENT } from '../../store/claim.js';
-import { Kind } from '../../store/record-header.js';
+import { parseInt64 } from '../../base/bytes/integer.js';
+import type { Span } from '../../base/bytes/span.js';
+import { NOT_RESIDENT } from '../../storage/claim.js';
+import { Kind } from '../../storage/record-header.js';
 import type { Call } from '../call.js';
 import { countArgument } from '../collections/arguments.js';
 import { deleteFields, pickFields, replyRandomFields, replyScanOfFields } from '../collections/fields.js';

@@ -1,5 +1,5 @@
-import { parseInt64 } from '../../bytes/integer.js';
-import { ReplyError } from '../../resp/reply-error.js';
+import { parseInt64 } from '../../base/bytes/integer.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { wrongSubcommandArity } from '../errors.js';

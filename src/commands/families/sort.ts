@@ -1,9 +1,9 @@
-import { parseLenientDouble } from '../../bytes/double.js';
-import type { Span } from '../../bytes/span.js';
-import { ReplyError } from '../../resp/reply-error.js';
-import { isOfType, SET, SORTED_SET } from '../../store/collections/kinds.js';
-import { Key } from '../../store/key.js';
-import { Kind } from '../../store/record-header.js';
+import { parseLenientDouble } from '../../base/bytes/double.js';
+import type { Span } from '../../base/bytes/span.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import { isOfType, SET, SORTED_SET } from '../../storage/collections/kinds.js';
+import { Key } from '../../storage/key.js';
+import { Kind } from '../../storage/record-header.js';
 import type { Call } from '../call.js';
 import { claimNamedKey, lookUpByPattern } from '../collections/sort-patterns.js';
 import { limited } from '../collections/ranges.js';

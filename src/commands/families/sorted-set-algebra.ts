@@ -1,9 +1,9 @@
-import { Span } from '../../bytes/span.js';
-import { ReplyError } from '../../resp/reply-error.js';
-import { isOfType, SET } from '../../store/collections/kinds.js';
-import { SCORE_BYTES, writeScore } from '../../store/collections/point.js';
-import type { HashValue } from '../../store/hashes/hash-value.js';
-import { Kind } from '../../store/record-header.js';
+import { Span } from '../../base/bytes/span.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import { isOfType, SET } from '../../storage/collections/kinds.js';
+import { SCORE_BYTES, writeScore } from '../../storage/collections/point.js';
+import type { HashValue } from '../../storage/hashes/hash-value.js';
+import { Kind } from '../../storage/record-header.js';
 import { choiceArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import {

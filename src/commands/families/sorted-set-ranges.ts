@@ -1,8 +1,8 @@
-import { ByteBuilder } from '../../bytes/byte-builder.js';
-import { ReplyError } from '../../resp/reply-error.js';
-import type { RankRange } from '../../store/collections/sequence.js';
-import { appendEntry } from '../../store/hashes/field-cursor.js';
-import { Kind } from '../../store/record-header.js';
+import { ByteBuilder } from '../../base/bytes/byte-builder.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import type { RankRange } from '../../storage/collections/sequence.js';
+import { appendEntry } from '../../storage/hashes/field-cursor.js';
+import { Kind } from '../../storage/record-header.js';
 import type { Call } from '../call.js';
 import { sortedSetAt } from '../collections/opening.js';
 import { limited, type Range, rangeArguments, type RangeKind } from '../collections/ranges.js';

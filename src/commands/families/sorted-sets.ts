@@ -1,8 +1,8 @@
-import { formatDouble } from '../../bytes/double.js';
-import { ReplyError } from '../../resp/reply-error.js';
-import { NOT_RESIDENT } from '../../store/claim.js';
-import { scoreOf } from '../../store/collections/point.js';
-import type { SortedSet } from '../../store/collections/sorted-set.js';
+import { formatDouble } from '../../base/bytes/double.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import { NOT_RESIDENT } from '../../storage/claim.js';
+import { scoreOf } from '../../storage/collections/point.js';
+import type { SortedSet } from '../../storage/collections/sorted-set.js';
 import type { Call } from '../call.js';
 import { scoreArgument } from '../collections/arguments.js';
 import { replyRandomFields, replyScanOfFields } from '../collections/fields.js';

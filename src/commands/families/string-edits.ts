@@ -1,8 +1,8 @@
-import { type Int64, INT64_MIN, parseInt64 } from '../../bytes/integer.js';
-import { LONG_DOUBLE_ZERO } from '../../bytes/long-double.js';
-import { EMPTY_SPAN, type Span } from '../../bytes/span.js';
-import { ReplyError } from '../../resp/reply-error.js';
-import { Kind } from '../../store/record-header.js';
+import { type Int64, INT64_MIN, parseInt64 } from '../../base/bytes/integer.js';
+import { LONG_DOUBLE_ZERO } from '../../base/bytes/long-double.js';
+import { EMPTY_SPAN, type Span } from '../../base/bytes/span.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import { Kind } from '../../storage/record-header.js';
 import { floatOf, floatSumText, integerSum } from '../arithmetic.js';
 import type { Call } from '../call.js';
 import { always, type CommandFamily, ONE_KEY } from '../command.js';

@@ -1,5 +1,5 @@
-import type { Request } from '../../resp/request.js';
-import { Kind, NO_EXPIRY } from '../../store/record-header.js';
+import type { Request } from '../../base/resp/request.js';
+import { Kind, NO_EXPIRY } from '../../storage/record-header.js';
 import type { KeyUse } from '../access/key-use.js';
 import { hasWord } from '../arguments.js';
 import type { Call } from '../call.js';

@@ -1,5 +1,5 @@
-import { ReplyError } from '../../resp/reply-error.js';
-import type { ReplyWriter } from '../../resp/reply-writer.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import type { ReplyWriter } from '../../base/resp/reply-writer.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { echoedArgument } from '../errors.js';

@@ -1,10 +1,10 @@
-import { messageOf } from '../../features/result.js';
-import { kindOf } from '../../features/spec.js';
-import type { Pool } from '../../pool/pool.js';
-import { ReplyError } from '../../resp/reply-error.js';
-import { Key } from '../../store/key.js';
-import { MAX_TABLE_NAME_BYTES, Table } from '../../store/tables.js';
-import { toByteText } from '../../text/byte-text.js';
+import { messageOf } from '../../tables/result.js';
+import { kindOf } from '../../tables/spec.js';
+import type { Pool } from '../../proxy/pool.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import { Key } from '../../storage/key.js';
+import { MAX_TABLE_NAME_BYTES, Table } from '../../storage/tables.js';
+import { toByteText } from '../../base/text/byte-text.js';
 import { tableNameArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';

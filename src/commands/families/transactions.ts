@@ -1,8 +1,8 @@
 import { performance } from 'node:perf_hooks';
-import type { Pool } from '../../pool/pool.js';
-import { ReplyError } from '../../resp/reply-error.js';
-import { ReadError } from '../../store/errors.js';
-import { Kind } from '../../store/record-header.js';
+import type { Pool } from '../../proxy/pool.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import { ReadError } from '../../storage/errors.js';
+import { Kind } from '../../storage/record-header.js';
 import type { Call } from '../call.js';
 import { ALL_KEYS, always, type CommandFamily } from '../command.js';
 import { errorText, execute, prepare } from '../execution.js';

@@ -1,21 +1,14 @@
-import { tableError } from '../../features/result.js';
-import {
-  batchKey,
-  begin,
-  commit,
-  type Landing,
-  parseToken,
-  tokenOf,
-} from '../../features/windows/batches.js';
-import { MAX_VALUE_BYTES, valueOf, type WindowEvent } from '../../features/windows/event.js';
-import type { Value } from '../../features/windows/states/state.js';
-import type { Change, Steps } from '../../features/windows/steps.js';
-import type { WindowTable } from '../../features/windows/window-table.js';
-import type { Pool } from '../../pool/pool.js';
-import { ReplyError } from '../../resp/reply-error.js';
-import { Status, type Tree } from '../../resp/tree.js';
-import { Key } from '../../store/key.js';
-import { Kind } from '../../store/record-header.js';
+import { tableError } from '../../tables/result.js';
+import { batchKey, begin, commit, type Landing, parseToken, tokenOf } from '../../tables/windows/batches.js';
+import { MAX_VALUE_BYTES, valueOf, type WindowEvent } from '../../tables/windows/event.js';
+import type { Value } from '../../tables/windows/states/state.js';
+import type { Change, Steps } from '../../tables/windows/steps.js';
+import type { WindowTable } from '../../tables/windows/window-table.js';
+import type { Pool } from '../../proxy/pool.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import { Status, type Tree } from '../../base/resp/tree.js';
+import { Key } from '../../storage/key.js';
+import { Kind } from '../../storage/record-header.js';
 import { tableNameArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import { type CommandFamily, type CommandRow, ONE_KEY } from '../command.js';

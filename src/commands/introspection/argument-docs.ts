@@ -1,4 +1,4 @@
-import { Status, type Tree } from '../../resp/tree.js';
+import { Status, type Tree } from '../../base/resp/tree.js';
 
 /** One argument of a command, as `COMMAND DOCS` describes it. redis-cli builds its hints from these. */
 interface Argument {

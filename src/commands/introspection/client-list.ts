@@ -1,7 +1,7 @@
 /* `CLIENT LIST`, `CLIENT INFO` and `CLIENT KILL`. */
 import { performance } from 'node:perf_hooks';
-import { parseInt64 } from '../../bytes/integer.js';
-import { ReplyError } from '../../resp/reply-error.js';
+import { parseInt64 } from '../../base/bytes/integer.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
 import { userNameArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import { echoedArgument, syntaxError } from '../errors.js';

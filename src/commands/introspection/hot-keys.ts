@@ -1,4 +1,4 @@
-import type { ReadRate } from '../../hot-set/read-rates.js';
+import type { ReadRate } from '../hot-set/read-rates.js';
 import type { Host } from '../host.js';
 
 export interface HotKey extends ReadRate {

@@ -1,8 +1,8 @@
 import { arch, release, type } from 'node:os';
-import { CLASSIC_ADMISSION } from '../../policy/tinylfu.js';
-import type { TunedEvictor } from '../../policy/tuned-evictor.js';
-import { CLIENT_NAME } from '../../pool/backend/same-server.js';
-import { FORMAT_VERSION } from '../../store/data-folder.js';
+import { CLASSIC_ADMISSION } from '../../storage/policy/tinylfu.js';
+import type { TunedEvictor } from '../../storage/policy/tuned-evictor.js';
+import { CLIENT_NAME } from '../../proxy/backend/same-server.js';
+import { FORMAT_VERSION } from '../../storage/data-folder.js';
 import { REDIS_VERSION } from '../redis-version.js';
 import type { Host } from '../host.js';
 import { epochMicroseconds } from '../timing/epoch-microseconds.js';

@@ -1,7 +1,7 @@
 /* Helpers for subcommands that inspect one record without moving it between tiers, such as `OBJECT ENCODING`. */
-import type { Tree } from '../../resp/tree.js';
-import type { Key } from '../../store/key.js';
-import { Kind } from '../../store/record-header.js';
+import type { Tree } from '../../base/resp/tree.js';
+import type { Key } from '../../storage/key.js';
+import { Kind } from '../../storage/record-header.js';
 import type { Call } from '../call.js';
 import { always, type KeyPositions } from '../command.js';
 

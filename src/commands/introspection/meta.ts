@@ -1,6 +1,6 @@
-import type { Int64 } from '../../bytes/integer.js';
-import type { ReplyWriter } from '../../resp/reply-writer.js';
-import { RAW } from '../../store/record-header.js';
+import type { Int64 } from '../../base/bytes/integer.js';
+import type { ReplyWriter } from '../../base/resp/reply-writer.js';
+import { RAW } from '../../storage/record-header.js';
 
 export interface RecordMeta {
   readonly tier: string;

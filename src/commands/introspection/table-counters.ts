@@ -1,10 +1,10 @@
 /* The reply of `FEATURE.STATS`. */
-import type { DeclaredTable } from '../../features/declared-table.js';
-import type { TableIndex } from '../../features/semantic/table-index.js';
-import type { Source } from '../../features/source.js';
-import type { WindowTable } from '../../features/windows/window-table.js';
-import type { Tree } from '../../resp/tree.js';
-import type { Table } from '../../store/tables.js';
+import type { DeclaredTable } from '../../tables/declared-table.js';
+import type { TableIndex } from '../../tables/semantic/table-index.js';
+import type { Source } from '../../tables/source.js';
+import type { WindowTable } from '../../tables/windows/window-table.js';
+import type { Tree } from '../../base/resp/tree.js';
+import type { Table } from '../../storage/tables.js';
 import type { Call } from '../call.js';
 
 export function countersOf({ host }: Call, table: Table): Record<string, Tree> {

@@ -2,10 +2,10 @@
  * Checks and fetches for the prefix cache's commands on a chain of keys. A chain ends at its first gap, which is a key
  * that holds no string.
  */
-import type { Span } from '../../bytes/span.js';
-import { tableError } from '../../features/result.js';
-import type { Key } from '../../store/key.js';
-import { Kind, RAW } from '../../store/record-header.js';
+import type { Span } from '../../base/bytes/span.js';
+import { tableError } from '../../tables/result.js';
+import type { Key } from '../../storage/key.js';
+import { Kind, RAW } from '../../storage/record-header.js';
 import type { Call } from '../call.js';
 import { wrongArity } from '../errors.js';
 import { lifetimeArgument, PX } from '../expiry-times.js';

@@ -1,7 +1,7 @@
 /* Declared tables in a proxy. Their functions run in the proxy, on inputs from the pool. */
-import type { Span } from '../../bytes/span.js';
-import { tableError } from '../../features/result.js';
-import type { Words } from '../../pool/backend/words.js';
+import type { Span } from '../../base/bytes/span.js';
+import { tableError } from '../../tables/result.js';
+import type { Words } from '../../proxy/backend/words.js';
 import { hasWord } from '../arguments.js';
 import type { Call } from '../call.js';
 import { derivedWriteError, showsWindows } from '../feature-needs.js';

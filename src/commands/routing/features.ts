@@ -1,9 +1,9 @@
 /* Routes for the `FEATURE` commands that a backend may not know, or that cover the whole pool. */
-import type { Span } from '../../bytes/span.js';
-import { allKeys, prefixPattern } from '../../pool/census.js';
-import type { Pool } from '../../pool/pool.js';
-import { RAW } from '../../store/record-header.js';
-import { DEFAULT_TABLE, MAX_TABLES, type Tables } from '../../store/tables.js';
+import type { Span } from '../../base/bytes/span.js';
+import { allKeys, prefixPattern } from '../../proxy/census.js';
+import type { Pool } from '../../proxy/pool.js';
+import { RAW } from '../../storage/record-header.js';
+import { DEFAULT_TABLE, MAX_TABLES, type Tables } from '../../storage/tables.js';
 import type { Call } from '../call.js';
 import { writeMeta } from '../introspection/meta.js';
 import { type Answer, answering, type Translation } from './route.js';

@@ -1,14 +1,14 @@
 /* Forwards a command with keys to the backends: whole if possible, and otherwise split into parts. */
-import type { Span } from '../../bytes/span.js';
-import { BackendError } from '../../pool/backend/backend-error.js';
-import type { Backend } from '../../pool/backend/backend.js';
-import type { Words } from '../../pool/backend/words.js';
-import { type CopyChoice, provesPresence } from '../../pool/hot/hot-keys.js';
-import type { Pool } from '../../pool/pool.js';
-import type { Operation, Site } from '../../pool/topology.js';
-import { ReplyError } from '../../resp/reply-error.js';
-import type { Reply } from '../../resp/reply.js';
-import { causeOf } from '../../store/errors.js';
+import type { Span } from '../../base/bytes/span.js';
+import { BackendError } from '../../proxy/backend/backend-error.js';
+import type { Backend } from '../../proxy/backend/backend.js';
+import type { Words } from '../../proxy/backend/words.js';
+import { type CopyChoice, provesPresence } from '../../proxy/hot/hot-keys.js';
+import type { Pool } from '../../proxy/pool.js';
+import type { Operation, Site } from '../../proxy/topology.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import type { Reply } from '../../base/resp/reply.js';
+import { causeOf } from '../../storage/errors.js';
 import type { Call } from '../call.js';
 import { defaultLifetimes } from './declared.js';
 import { LateReply, passing } from './late-reply.js';

@@ -1,6 +1,6 @@
 /* Parses the key specifications in a backend's `COMMAND INFO`: where a command's keys are, and how it uses them. */
-import { pairsOf, type Reply } from '../../resp/reply.js';
-import type { Request } from '../../resp/request.js';
+import { pairsOf, type Reply } from '../../base/resp/reply.js';
+import type { Request } from '../../base/resp/request.js';
 import type { KeyUse } from '../access/key-use.js';
 
 /** Longer than any count of keys. */

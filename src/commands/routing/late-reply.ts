@@ -1,9 +1,9 @@
 /* Replies that arrive after dispatch. One is either passed on unchanged, or built once asynchronous work finishes. */
-import { BackendError } from '../../pool/backend/backend-error.js';
-import type { ReplyListener } from '../../pool/backend/link.js';
-import type { Pool } from '../../pool/pool.js';
-import { ReplyError } from '../../resp/reply-error.js';
-import type { Reply } from '../../resp/reply.js';
+import { BackendError } from '../../proxy/backend/backend-error.js';
+import type { ReplyListener } from '../../proxy/backend/link.js';
+import type { Pool } from '../../proxy/pool.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import type { Reply } from '../../base/resp/reply.js';
 import type { Call } from '../call.js';
 import { errorText } from '../execution.js';
 import type { Host } from '../host.js';

@@ -3,12 +3,12 @@
  * first request for one waits while the backends are asked for its description, which then serves as its row.
  */
 import { performance } from 'node:perf_hooks';
-import type { Backend } from '../../pool/backend/backend.js';
-import type { Topology } from '../../pool/topology.js';
-import { ReplyError } from '../../resp/reply-error.js';
-import type { Reply } from '../../resp/reply.js';
-import type { Request } from '../../resp/request.js';
-import { causeOf } from '../../store/errors.js';
+import type { Backend } from '../../proxy/backend/backend.js';
+import type { Topology } from '../../proxy/topology.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import type { Reply } from '../../base/resp/reply.js';
+import type { Request } from '../../base/resp/request.js';
+import { causeOf } from '../../storage/errors.js';
 import { findCategory } from '../access/categories.js';
 import type { CommandFlag, CommandRow } from '../command.js';
 import { Command } from '../command-table.js';

@@ -1,8 +1,8 @@
 /* `SCAN`, `KEYS`, `DBSIZE` and `RANDOMKEY` over the whole pool, presented as a single keyspace. */
-import type { Words } from '../../pool/backend/words.js';
-import { allKeys, countKeys, randomKey, scanPool } from '../../pool/census.js';
-import type { Pool } from '../../pool/pool.js';
-import { ListingBudget } from '../../store/listing.js';
+import type { Words } from '../../proxy/backend/words.js';
+import { allKeys, countKeys, randomKey, scanPool } from '../../proxy/census.js';
+import type { Pool } from '../../proxy/pool.js';
+import { ListingBudget } from '../../storage/listing.js';
 import type { Call } from '../call.js';
 import { globArgument, scanOptions, wideCursorArgument } from '../scan-options.js';
 import { type Answer, answering } from './route.js';

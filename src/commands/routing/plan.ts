@@ -1,9 +1,9 @@
 /* Steps that all routed commands share: finding the keys, announcing writes and keeping requests in order. */
-import type { Span } from '../../bytes/span.js';
-import { isOwnKey, OWN_PREFIX } from '../../pool/own-keys.js';
-import type { Pool } from '../../pool/pool.js';
-import type { Topology } from '../../pool/topology.js';
-import { ReplyError } from '../../resp/reply-error.js';
+import type { Span } from '../../base/bytes/span.js';
+import { isOwnKey, OWN_PREFIX } from '../../proxy/own-keys.js';
+import type { Pool } from '../../proxy/pool.js';
+import type { Topology } from '../../proxy/topology.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Call } from '../call.js';
 import { wrongArity } from '../errors.js';
 import type { Written } from './late-reply.js';

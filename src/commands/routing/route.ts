@@ -1,12 +1,12 @@
-import type { Span } from '../../bytes/span.js';
-import type { Words } from '../../pool/backend/words.js';
-import type { Shape } from '../../pool/near/fetch.js';
-import type { Pool } from '../../pool/pool.js';
-import type { Site } from '../../pool/topology.js';
-import type { ReplyWriter } from '../../resp/reply-writer.js';
-import type { Reply } from '../../resp/reply.js';
-import type { Request } from '../../resp/request.js';
-import { Status, type Tree } from '../../resp/tree.js';
+import type { Span } from '../../base/bytes/span.js';
+import type { Words } from '../../proxy/backend/words.js';
+import type { Shape } from '../../proxy/near/fetch.js';
+import type { Pool } from '../../proxy/pool.js';
+import type { Site } from '../../proxy/topology.js';
+import type { ReplyWriter } from '../../base/resp/reply-writer.js';
+import type { Reply } from '../../base/resp/reply.js';
+import type { Request } from '../../base/resp/request.js';
+import { Status, type Tree } from '../../base/resp/tree.js';
 import type { Call } from '../call.js';
 
 /** Writes a reply that was worked out asynchronously. */

@@ -1,6 +1,6 @@
-import { Lookup } from '../../pool/near/near-cache.js';
-import type { Pool } from '../../pool/pool.js';
-import { ReadError } from '../../store/errors.js';
+import { Lookup } from '../../proxy/near/near-cache.js';
+import type { Pool } from '../../proxy/pool.js';
+import { ReadError } from '../../storage/errors.js';
 import { ALONE, type Call } from '../call.js';
 import { execute, prepare } from '../execution.js';
 import { type Executor, Outcome } from '../executor.js';

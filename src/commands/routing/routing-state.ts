@@ -1,6 +1,6 @@
-import type { Reader } from '../../pool/near/near-cache.js';
-import type { RemoteWatch } from '../../pool/remote-watch.js';
-import type { Claim } from '../../store/claim.js';
+import type { Reader } from '../../proxy/near/near-cache.js';
+import type { RemoteWatch } from '../../proxy/remote-watch.js';
+import type { Claim } from '../../storage/claim.js';
 import type { LateReplies } from '../late-replies.js';
 
 /**

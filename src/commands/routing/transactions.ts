@@ -1,10 +1,10 @@
 /* `WATCH` and `EXEC` through the pool. The backend runs the transaction, so it is as atomic as the backend makes it. */
-import type { Span } from '../../bytes/span.js';
-import type { Pool } from '../../pool/pool.js';
-import { RemoteWatch, WatchLost } from '../../pool/remote-watch.js';
-import type { Operation, Site } from '../../pool/topology.js';
-import type { Reply } from '../../resp/reply.js';
-import { ReplyError } from '../../resp/reply-error.js';
+import type { Span } from '../../base/bytes/span.js';
+import type { Pool } from '../../proxy/pool.js';
+import { RemoteWatch, WatchLost } from '../../proxy/remote-watch.js';
+import type { Operation, Site } from '../../proxy/topology.js';
+import type { Reply } from '../../base/resp/reply.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
 import { ALONE, type Call } from '../call.js';
 import { errorText, execute } from '../execution.js';
 import { endTransaction, type Transaction } from '../transaction.js';

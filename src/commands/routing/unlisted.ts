@@ -3,10 +3,10 @@
  * command table, or else from a backend; see learned.ts.
  */
 import { getKeyIndexes, hasFlag, list } from '@ioredis/commands';
-import { WARMFRONT } from '../../pool/backend/dialect.js';
-import type { Pool } from '../../pool/pool.js';
-import { ReplyError } from '../../resp/reply-error.js';
-import type { Request } from '../../resp/request.js';
+import { WARMFRONT } from '../../proxy/backend/dialect.js';
+import type { Pool } from '../../proxy/pool.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import type { Request } from '../../base/resp/request.js';
 import type { Call } from '../call.js';
 import type { CommandFlag } from '../command.js';
 import { Command, CommandTable } from '../command-table.js';

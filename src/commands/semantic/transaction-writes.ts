@@ -1,6 +1,6 @@
-import { Span } from '../../bytes/span.js';
-import type { DeclaredTable } from '../../features/declared-table.js';
-import { ReplyError } from '../../resp/reply-error.js';
+import { Span } from '../../base/bytes/span.js';
+import type { DeclaredTable } from '../../tables/declared-table.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Call } from '../call.js';
 import type { Transaction } from '../transaction.js';
 

@@ -1,11 +1,11 @@
 /* Chooses the commands to mirror to the shadow server, and the arguments to send. */
-import { sipHash } from '../../bytes/sip-hash.js';
-import { Span } from '../../bytes/span.js';
-import type { Settings } from '../../config/settings.js';
-import type { Features } from '../../features/features.js';
-import type { Words } from '../../pool/backend/words.js';
-import { ReplyError } from '../../resp/reply-error.js';
-import type { Request } from '../../resp/request.js';
+import { sipHash } from '../../base/bytes/sip-hash.js';
+import { Span } from '../../base/bytes/span.js';
+import type { Settings } from '../../base/config/settings.js';
+import type { Features } from '../../tables/features.js';
+import type { Words } from '../../proxy/backend/words.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import type { Request } from '../../base/resp/request.js';
 import type { Command } from '../command-table.js';
 import type { CommandGroup } from '../command.js';
 import type { Transaction } from '../transaction.js';

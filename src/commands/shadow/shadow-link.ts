@@ -1,11 +1,11 @@
 import type { Logger } from 'pino';
-import { type Address, formatAddress } from '../../config/backend-list.js';
-import type { Settings } from '../../config/settings.js';
-import { signInCommands } from '../../pool/backend/handshake.js';
-import { Link } from '../../pool/backend/link.js';
-import type { Words } from '../../pool/backend/words.js';
-import type { Reply } from '../../resp/reply.js';
-import type { TlsClient } from '../../tls/client.js';
+import { type Address, formatAddress } from '../../base/config/backend-list.js';
+import type { Settings } from '../../base/config/settings.js';
+import { signInCommands } from '../../proxy/backend/handshake.js';
+import { Link } from '../../proxy/backend/link.js';
+import type { Words } from '../../proxy/backend/words.js';
+import type { Reply } from '../../base/resp/reply.js';
+import type { TlsClient } from '../../base/tls/client.js';
 
 const MAX_QUEUED_BYTES = 16 * 1024 * 1024;
 /** The overhead counted for each argument: its RESP framing, and its share of the reply listener. */

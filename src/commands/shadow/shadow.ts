@@ -1,7 +1,7 @@
 import type { Logger } from 'pino';
-import { formatAddress } from '../../config/backend-list.js';
-import type { Request } from '../../resp/request.js';
-import type { TlsClient } from '../../tls/client.js';
+import { formatAddress } from '../../base/config/backend-list.js';
+import type { Request } from '../../base/resp/request.js';
+import type { TlsClient } from '../../base/tls/client.js';
 import type { Command } from '../command-table.js';
 import type { Host } from '../host.js';
 import type { Session } from '../session.js';

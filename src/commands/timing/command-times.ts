@@ -1,5 +1,5 @@
-import { Histogram } from '../../bytes/histogram.js';
-import type { Config } from '../../config/config.js';
+import { Histogram } from '../../base/bytes/histogram.js';
+import type { Config } from '../../base/config/config.js';
 import type { Command } from '../command-table.js';
 import { SlowLog } from './slow-log.js';
 

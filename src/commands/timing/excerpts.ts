@@ -1,6 +1,6 @@
-import { ByteBuilder } from '../../bytes/byte-builder.js';
-import { copyBytes } from '../../bytes/region.js';
-import type { Request } from '../../resp/request.js';
+import { ByteBuilder } from '../../base/bytes/byte-builder.js';
+import { copyBytes } from '../../base/bytes/region.js';
+import type { Request } from '../../base/resp/request.js';
 
 /** As in Redis. */
 const MAX_WORDS = 32;

@@ -1,4 +1,4 @@
-import { findSetting } from '../../config/settings.js';
+import { findSetting } from '../../base/config/settings.js';
 import type { User } from '../access/user.js';
 import type { Command } from '../command-table.js';
 import type { Session } from '../session.js';

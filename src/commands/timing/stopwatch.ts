@@ -12,8 +12,8 @@
  * timed separately when its reply arrives.
  */
 import { performance } from 'node:perf_hooks';
-import type { Histogram } from '../../bytes/histogram.js';
-import type { Request } from '../../resp/request.js';
+import type { Histogram } from '../../base/bytes/histogram.js';
+import type { Request } from '../../base/resp/request.js';
 import type { Command } from '../command-table.js';
 import { Outcome } from '../executor.js';
 import type { Session } from '../session.js';

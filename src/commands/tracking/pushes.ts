@@ -1,4 +1,4 @@
-import type { ReplyWriter } from '../../resp/reply-writer.js';
+import type { ReplyWriter } from '../../base/resp/reply-writer.js';
 import type { Session } from '../session.js';
 import type { Tracker } from './tracker.js';
 

@@ -1,7 +1,7 @@
-import type { Span } from '../../bytes/span.js';
-import type { Config } from '../../config/config.js';
-import type { KeyObserver } from '../../store/residency.js';
-import { Signal } from '../../store/signal.js';
+import type { Span } from '../../base/bytes/span.js';
+import type { Config } from '../../base/config/config.js';
+import type { KeyObserver } from '../../storage/residency.js';
+import { Signal } from '../../storage/signal.js';
 import type { Call } from '../call.js';
 import type { Session } from '../session.js';
 import { Broadcasts } from './broadcasts.js';

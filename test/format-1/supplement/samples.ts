@@ -1,7 +1,7 @@
 // Projected vectors and window batches, which the main fixture lacks. The kept files are never made again, so a write
 // here must not change.
 import { fileURLToPath } from 'node:url';
-import { run } from '../../durability/harness/fixture.js';
+import { run } from '../../storage/durability/harness/fixture.js';
 import type { Client, Command, Value } from '../../support/client.js';
 import type { Fixture } from '../fixture.js';
 import { floats, hourAt, PLACES, times } from '../samples.js';

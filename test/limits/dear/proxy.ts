@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { run } from '../../durability/harness/fixture.js';
-import { startProxy } from '../../pool/serving/setup.js';
+import { run } from '../../storage/durability/harness/fixture.js';
+import { startProxy } from '../../proxy/serving/setup.js';
 import { Client, until, type Command } from '../../support/client.js';
 import { startRelay } from '../../support/relay.js';
-import { windowsOf } from '../../windows/setup.js';
+import { windowsOf } from '../../tables/windows/setup.js';
 import { errorIn, MB, TABLES, times, tryEdge } from '../edges.js';
 import { CAPPED, limit, plateauOf } from './rig.js';
 

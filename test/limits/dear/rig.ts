@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import t, { type Test } from 'tap';
-import { run } from '../../durability/harness/fixture.js';
+import { run } from '../../storage/durability/harness/fixture.js';
 import { until, type Client, type Command } from '../../support/client.js';
 import { startWarmfront, type Server, type Settings } from '../../support/servers.js';
 import { MB, TABLES, times } from '../edges.js';

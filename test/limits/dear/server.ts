@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
-import { run } from '../../durability/harness/fixture.js';
+import { run } from '../../storage/durability/harness/fixture.js';
 import { encode, toValue, until, type Command } from '../../support/client.js';
 import type { Server } from '../../support/servers.js';
 import { errorIn, MB, times, tryEdge } from '../edges.js';

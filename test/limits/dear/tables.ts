@@ -1,8 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { refusalOf, run } from '../../durability/harness/fixture.js';
-import { stats } from '../../features/setup.js';
-import { floats } from '../../semantic/setup.js';
+import { refusalOf, run } from '../../storage/durability/harness/fixture.js';
+import { stats } from '../../commands/features/setup.js';
+import { floats } from '../../tables/semantic/setup.js';
 import { encode, until, type Command } from '../../support/client.js';
 import { startWarmfront, temporaryFolder } from '../../support/servers.js';
 import { errorIn, MB, times, tryEdge } from '../edges.js';

@@ -1,6 +1,6 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { keysOf, run, settled, stats } from '../../features/setup.js';
+import { keysOf, run, settled, stats } from '../../commands/features/setup.js';
 import { until } from '../../support/client.js';
 import { startWarmfront, temporaryFolder } from '../../support/servers.js';
 

@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
-import { fieldsOf, keysOf, run, settled, stats } from '../../features/setup.js';
+import { fieldsOf, keysOf, run, settled, stats } from '../../commands/features/setup.js';
 
 const LIFETIME_MS = 40;
 const COUNTERS = ['computes', 'spill_writes', 'write_skips', 'disk_hits', 'memory_hits'];

@@ -1,0 +1,74 @@
+import { Span } from '../../base/bytes/span.js';
+import { MAIN_QUEUE, NOT_HELD, QUEUE_MASK, USES_MASK } from '../../storage/policy/state.js';
+import type { Engine } from '../../storage/engine.js';
+import { CLIENT_KEYS, type HashRange, Key, type RecordId } from '../../storage/key.js';
+import { TRANSIENT } from '../../storage/record-header.js';
+import type { ReadRates } from './read-rates.js';
+
+export const MAX_HEAT = 15;
+/** The heat added for being in the main queue, because a policy spends an entry's use count to promote it there. */
+const MAIN_QUEUE_HEAT = 2;
+const MAX_POLICY_HEAT = USES_MASK + MAIN_QUEUE_HEAT;
+
+export interface HotSetPage {
+  /** 0 after the last page. */
+  readonly cursor: number;
+  readonly keys: [key: string, heat: number][];
+}
+
+/**
+ * The records that the eviction policy keeps in memory, each with a heat from 0 to `MAX_HEAT`. The policy's use count
+ * stops at a small number, so sampled read rates rank the hottest records.
+ */
+export class HotSet {
+  private readonly key = new Span();
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly rates: ReadRates,
+  ) {}
+
+  /** The visitor must change nothing. */
+  forEach({ from, to }: HashRange, visit: (record: RecordId, heat: number) => void): void {
+    const { index, records, evictor } = this.engine.tiers.memory;
+    index.forEach(from, to, (hash, _, value) => {
+      const record = value as RecordId;
+      if (evictor.holds(record) && records.costMs(record) !== TRANSIENT)
+        visit(record, heatOf(records.policyState(record), this.rates.count(hash)));
+      return true;
+    });
+  }
+
+  /** Yields, located, the keys that are read often but are not in memory now: dropped, expired or not yet admitted. */
+  *absentees(): Generator<[key: Key, heat: number]> {
+    const { keyspace } = this.engine;
+    for (const { key: name } of this.rates.hottest()) {
+      const key = keyspace.locate(Key.named(name));
+      const samples = this.rates.count(key.hash);
+      if (samples > 1 && !keyspace.isKeptInMemory(key)) yield [key, heatOf(NOT_HELD, samples)];
+    }
+  }
+
+  /**
+   * One page of clients' keys, not sorted by heat. As with `SCAN`, a key that stays in memory for the whole scan
+   * appears in some page.
+   */
+  page(cursor: number, count: number): HotSetPage {
+    const { index, records } = this.engine.tiers.memory;
+    const to = index.advance(cursor, CLIENT_KEYS.to, count);
+    const keys: HotSetPage['keys'] = [];
+    this.forEach({ from: cursor, to }, (record, heat) => {
+      keys.push([records.key(record, this.key).latin1(), heat]);
+    });
+    return { cursor: to % CLIENT_KEYS.to, keys };
+  }
+}
+
+function heatOf(policyState: number, samples: number): number {
+  if (samples > 1) return Math.min(MAX_POLICY_HEAT + Math.floor(Math.log2(samples)), MAX_HEAT);
+  return policyHeatOf(policyState);
+}
+
+export function policyHeatOf(policyState: number): number {
+  return (policyState & USES_MASK) + ((policyState & QUEUE_MASK) === MAIN_QUEUE ? MAIN_QUEUE_HEAT : 0);
+}

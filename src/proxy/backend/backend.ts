@@ -1,0 +1,246 @@
+import { performance } from 'node:perf_hooks';
+import type { Logger } from 'pino';
+import { Histogram } from '../../base/bytes/histogram.js';
+import { type Address, formatAddress } from '../../base/config/backend-list.js';
+import type { Settings } from '../../base/config/settings.js';
+import type { Protocol } from '../../base/resp/reply-writer.js';
+import type { Reply } from '../../base/resp/reply.js';
+import { causeOf } from '../../storage/errors.js';
+import type { TlsClient } from '../../base/tls/client.js';
+import { Breaker } from '../breaker.js';
+import { BackendError } from './backend-error.js';
+import { type Dialect, REDIS } from './dialect.js';
+import { type ConnectionId, type Greeting, shakeHands } from './handshake.js';
+import { Link } from './link.js';
+import type { Words } from './words.js';
+
+/** The most dedicated links in use at once for one backend. Each serves one client's `WATCH` or one move of keys. */
+export const MAX_LENT_LINKS = 1024;
+const MAX_SPARE_LINKS = 16;
+const LOAD_MEMORY_MS = 1000;
+
+/** Finishes a link's handshake, or throws to close it. */
+export type Preparation = (link: Link, greeting: Greeting) => Promise<void> | void;
+
+const needsProtocol: Preparation = (link, { speaksProtocol }) => {
+  if (!speaksProtocol) link.close('it does not speak RESP3, which this client chose');
+};
+
+/**
+ * One server of the pool: its links (connections) and its health. Replies pass through unchanged, so there is one
+ * shared link for RESP2 clients and another for RESP3 clients.
+ */
+export class Backend {
+  readonly name: string;
+  readonly breaker: Breaker;
+  readonly roundTrips = new Histogram();
+  dialect: Dialect = REDIS;
+  /** Whether the backend supports lifetimes on hash fields. Like `dialect`, this is known once a link is ready. */
+  expiresFields = true;
+  /** The server's `run_id` at the last handshake. It reveals when two addresses lead to the same server. */
+  runId: string | null = null;
+  /** Whether any handshake has succeeded. */
+  wasGreeted = false;
+  /** A decaying count of requests, covering about the last second. */
+  load = 0;
+  /**
+   * For a replica, the time up to which it is known to have all of its primary's writes, on the monotonic clock.
+   * Infinity for a primary.
+   */
+  currentAt = Infinity;
+  /** Every open link, with a callback that runs `fence` on it again. The callback is null early in the handshake. */
+  private readonly links = new Map<Link, (() => void) | null>();
+  private readonly shared: Record<Protocol, Link | null> = { 2: null, 3: null };
+  private readonly spare: Record<Protocol, Link[]> = { 2: [], 3: [] };
+  private readonly lent = new Set<Link>();
+  /** Connections that ended while they still had unanswered requests. See `fence`. */
+  private readonly abandoned = new Set<ConnectionId>();
+  private requestsOfClosedLinks = 0;
+  private isClosed = false;
+
+  constructor(
+    readonly address: Address,
+    private readonly settings: Readonly<Settings>,
+    private readonly tls: TlsClient | null,
+    log: Logger,
+  ) {
+    const backend = (this.name = formatAddress(address));
+    this.breaker = new Breaker(
+      () => this.probe(),
+      () => {
+        const { reason } = this.breaker;
+        if (reason === null) log.info({ backend }, 'A backend answers again');
+        else log.warn({ backend, reason }, 'A backend does not answer');
+      },
+    );
+  }
+
+  get isUp(): boolean {
+    return this.breaker.reason === null && !this.isStale;
+  }
+
+  get isStale(): boolean {
+    return this.currentAt !== Infinity && performance.now() - this.currentAt > this.settings['max-staleness'];
+  }
+
+  /** The database that every link selects. */
+  get database(): number {
+    return this.settings['backend-db'];
+  }
+
+  get isBusy(): boolean {
+    return [...this.links.keys()].some((link) => link.unanswered > 0);
+  }
+
+  get requests(): number {
+    return [...this.links.keys()].reduce((sum, link) => sum + link.requests, this.requestsOfClosedLinks);
+  }
+
+  /** The shared link for a protocol. Like `lend` and `open`, throws a `BackendError` while the breaker is open. */
+  link(protocol: Protocol): Link {
+    this.assertUp();
+    this.load++;
+    const link = this.shared[protocol];
+    return link?.failure === null ? link : (this.shared[protocol] = this.open(protocol, needsProtocol));
+  }
+
+  /** Sends the proxy's own commands, on the shared RESP2 link. */
+  async exchange(commands: readonly Words[]): Promise<Reply[]> {
+    return this.link(2).exchange(commands);
+  }
+
+  async call(...words: Words): Promise<Reply> {
+    return (await this.exchange([words]))[0].orThrow();
+  }
+
+  /** Returns the dialect, first connecting to the backend if no handshake has succeeded yet. */
+  async learnDialect(): Promise<Dialect> {
+    if (!this.wasGreeted) await this.exchange([['PING']]);
+    return this.dialect;
+  }
+
+  /** Checks now whether the backend answers, whatever state the breaker is in. */
+  async isReachable(): Promise<boolean> {
+    return this.isUp ? this.probe() : this.breaker.retry();
+  }
+
+  isSameServer({ runId }: Backend): boolean {
+    return runId !== null && runId === this.runId;
+  }
+
+  /** Returns a dedicated link, as `WATCH` needs. No one else uses it until `takeBack` is called. */
+  lend(protocol: Protocol): Link {
+    this.assertUp();
+    if (this.lent.size >= MAX_LENT_LINKS)
+      throw new BackendError(this.name, `more than ${MAX_LENT_LINKS} clients watch its keys`, false);
+    let link = this.spare[protocol].pop();
+    while (link !== undefined && link.failure !== null) link = this.spare[protocol].pop();
+    link ??= this.open(protocol, needsProtocol);
+    this.lent.add(link);
+    return link;
+  }
+
+  takeBack(link: Link, protocol: Protocol): void {
+    if (!this.lent.delete(link)) return;
+    link.patience = 1;
+    const close = (): void => {
+      link.close('it was not needed');
+    };
+    link.exchange([['UNWATCH']]).then(([reply]) => {
+      if (reply.isError || this.spare[protocol].length >= MAX_SPARE_LINKS) close();
+      else this.spare[protocol].push(link);
+    }, close);
+  }
+
+  open(protocol: Protocol, prepare: Preparation): Link {
+    this.assertAnswers();
+    return this.connect(protocol, prepare);
+  }
+
+  assertUp(): void {
+    this.assertAnswers();
+    if (this.isStale)
+      throw new BackendError(this.name, 'it is a replica, and may lag by more than max-staleness', false);
+  }
+
+  private assertAnswers(): void {
+    if (this.breaker.reason !== null) throw new BackendError(this.name, this.breaker.reason, false);
+  }
+
+  tick(elapsedMs: number): void {
+    this.load *= 1 - elapsedMs / LOAD_MEMORY_MS;
+    for (const link of this.links.keys()) link.tick(elapsedMs, this.settings['backend-timeout']);
+  }
+
+  close(): void {
+    this.isClosed = true;
+    this.breaker.stop();
+    this.breaker.reason = 'it has left the pool';
+    for (const link of this.links.keys()) link.close(this.breaker.reason);
+  }
+
+  private async probe(): Promise<boolean> {
+    if (this.isClosed) return false;
+    const link = this.connect(2, needsProtocol);
+    const answers = await link.exchange([['PING']]).then(
+      () => true,
+      () => false,
+    );
+    if (this.shared[2]?.failure === null) link.close('it was not needed');
+    else this.shared[2] = link;
+    return answers;
+  }
+
+  private connect(protocol: Protocol, prepare: Preparation): Link {
+    let connection: ConnectionId | null = null;
+    const link = new Link(
+      this.address,
+      ({ reason, isBackendFault, leftRequests }) => {
+        this.links.delete(link);
+        this.lent.delete(link);
+        this.requestsOfClosedLinks += link.requests;
+        if (leftRequests && connection !== null) this.abandon(connection);
+        if (isBackendFault) this.breaker.trip(reason);
+      },
+      this.tls,
+    );
+    link.roundTrips = this.roundTrips;
+    this.links.set(link, null);
+
+    const greet = async (): Promise<void> => {
+      const greeting = await shakeHands(link, protocol, this.settings);
+      ({ connection } = greeting);
+      this.dialect = greeting.dialect;
+      this.wasGreeted = true;
+      this.expiresFields = greeting.expiresFields;
+      this.runId = connection?.runId ?? null;
+      for (const old of this.abandoned) if (old.runId !== this.runId) this.abandoned.delete(old);
+      if (link.failure !== null) return;
+      this.links.set(link, () => {
+        this.fence(connection, (kills) => link.exchange(kills)).catch(() => undefined);
+      });
+      await this.fence(connection, (kills) => link.greet(kills));
+      await prepare(link, greeting);
+      link.ready();
+    };
+    greet().catch((error: unknown) => {
+      link.close(causeOf(error), true);
+    });
+    return link;
+  }
+
+  private abandon(connection: ConnectionId): void {
+    this.abandoned.add(connection);
+    for (const [link, fence] of this.links) link.beforeNextRequest = fence;
+  }
+
+  /**
+   * Kills the abandoned connections on the backend, before any other link carries a further request. A write that timed
+   * out may still be in a socket's buffer, and would overwrite a newer write if it ran later.
+   */
+  private async fence(own: ConnectionId | null, send: (kills: Words[]) => Promise<unknown>): Promise<void> {
+    const alive = [...this.abandoned].filter(({ runId }) => runId === own?.runId);
+    await send(alive.map(({ filter }) => ['CLIENT', 'KILL', ...filter]));
+    for (const connection of alive) this.abandoned.delete(connection);
+  }
+}

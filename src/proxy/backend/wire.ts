@@ -1,0 +1,116 @@
+import { connect, type Socket } from 'node:net';
+import { performance } from 'node:perf_hooks';
+import { InputBuffer } from '../../base/bytes/input-buffer.js';
+import { EMPTY_REGION, Region } from '../../base/bytes/region.js';
+import { type Address, isSocketPath } from '../../base/config/backend-list.js';
+import { ReplyScanner } from '../../base/resp/reply-scanner.js';
+import { recycle, type ReplyWriter } from '../../base/resp/reply-writer.js';
+import { Reply } from '../../base/resp/reply.js';
+import { INCOMPLETE, ProtocolError } from '../../base/resp/request-parser.js';
+import { causeOf } from '../../storage/errors.js';
+import { tlsCauseOf } from '../../base/tls/cause.js';
+import type { TlsClient } from '../../base/tls/client.js';
+
+export const CLOSED_BY_BACKEND = 'it closed the connection';
+
+const MAX_REPLY_BYTES = 2 * 2 ** 30;
+const KEEPALIVE_MS = 30_000;
+
+/** Every wire reads into this one buffer. */
+const shared = Region.allocate(64 * 1024);
+
+export interface WireListener {
+  /** The reply's bytes are valid only until this method returns. */
+  received(reply: Reply): void;
+  ended(reason: string): void;
+}
+
+/** A socket to a backend, which splits the incoming bytes into whole replies. */
+export class Wire {
+  /** Counts the reads from the socket, including those that bring only part of a reply. */
+  reads = 0;
+  /** The time of the last read. */
+  readAt = 0;
+  private readonly socket: Socket;
+  private readonly tls: TlsClient | null;
+  private readonly input = new InputBuffer();
+  private readonly scanner = new ReplyScanner();
+  private readonly reply = new Reply();
+
+  constructor(
+    { host, port }: Address,
+    private readonly listener: WireListener,
+    tls: TlsClient | null,
+  ) {
+    const callback = (length: number): boolean => {
+      this.receive(length);
+      return true;
+    };
+    const onread = { buffer: shared.bytes, callback };
+    if (isSocketPath(host)) {
+      // Redis never speaks TLS on its Unix socket.
+      this.tls = null;
+      this.socket = connect({ path: Buffer.from(host, 'latin1').toString(), onread });
+    } else {
+      this.tls = tls;
+      const target = { host, port, onread };
+      this.socket = (tls?.connect(target) ?? connect(target)).setNoDelay().setKeepAlive(true, KEEPALIVE_MS);
+    }
+    this.socket.on('error', (error: NodeJS.ErrnoException) => {
+      const isOfTls = this.tls !== null && (error.syscall === undefined || error.code === 'EPROTO');
+      listener.ended(isOfTls ? `TLS: ${tlsCauseOf(error)}` : (error.code ?? causeOf(error)));
+    });
+    this.socket.on('end', () => {
+      listener.ended(CLOSED_BY_BACKEND);
+    });
+  }
+
+  /** Sends what the writer holds, and empties it. */
+  write(writer: ReplyWriter): void {
+    const { region, length } = writer;
+    // A write over TLS never completes synchronously, so its buffer is recycled in the write's callback instead.
+    const giveBack =
+      this.tls === null
+        ? undefined
+        : (): void => {
+            recycle(region);
+          };
+    this.socket.write(region.bytes.subarray(0, length), giveBack);
+    writer.clear(giveBack === undefined && this.socket.writableLength === 0);
+  }
+
+  close(): void {
+    this.socket.destroy();
+  }
+
+  private receive(length: number): void {
+    const { input, scanner } = this;
+    this.reads++;
+    this.readAt = performance.now();
+    try {
+      if (input.length === 0) {
+        const stop = this.deliver(shared, 0, length);
+        if (stop < length) input.append(shared, stop, length, scanner.expectedBytes);
+      } else {
+        input.append(shared, 0, length, scanner.expectedBytes);
+        input.consumeTo(this.deliver(input.region, input.start, input.end));
+      }
+      if (Math.max(input.length, scanner.expectedBytes) > MAX_REPLY_BYTES)
+        throw new ProtocolError('a reply is larger than 2 GB');
+    } catch (error) {
+      this.listener.ended(causeOf(error));
+    }
+    this.reply.point(EMPTY_REGION, 0, 0);
+  }
+
+  private deliver(region: Region, start: number, end: number): number {
+    let at = start;
+    while (at < end && !this.socket.destroyed) {
+      const next = this.scanner.scan(region, at, end);
+      if (next === INCOMPLETE) break;
+      this.listener.received(this.reply.point(region, at, next));
+      at = next;
+    }
+    return at;
+  }
+}

@@ -1,0 +1,69 @@
+import type { Span } from '../base/bytes/span.js';
+import type { Settings } from '../base/config/settings.js';
+import { type FeedListener, Feeds } from './feed.js';
+import type { Topology } from './topology.js';
+
+/** Clients are told at this fraction of `max-staleness`, which leaves time for a tick and for the network. */
+const SHARE_OF_BOUND = 0.75;
+/** Heartbeats are too infrequent to detect a shorter silence. */
+const MIN_SILENCE_MS = 100;
+
+/** The proxy's own clients that cache what they read. */
+export interface Audience {
+  readonly clientCount: number;
+  invalidate(key: Span): void;
+  invalidateAll(): void;
+}
+
+/**
+ * Implements `CLIENT TRACKING` for the proxy's clients, by passing on every change in the pool, whoever made it. The
+ * feeds run only while some client is tracking. While a backend's feed is silent, clients are told to drop their whole
+ * cache often enough to stay within `max-staleness`.
+ */
+export class ChangeBroadcast implements FeedListener {
+  private readonly feeds: Feeds;
+  private starting = 0;
+  private clearedAt = -Infinity;
+
+  constructor(
+    private readonly settings: Readonly<Settings>,
+    private readonly topology: Topology,
+    private readonly audience: Audience,
+  ) {
+    this.feeds = new Feeds(topology, 'broadcast', this);
+    topology.changed.always(() => {
+      if (this.feeds.size > 0) void this.start();
+    });
+  }
+
+  /** Resolves once the feeds are running, so that a client that starts tracking afterwards misses no change. */
+  async start(): Promise<void> {
+    this.starting++;
+    await this.feeds.follow(this.topology.backends);
+    // By the next turn, the client that awaits this call is included in `clientCount`.
+    setImmediate(() => this.starting--);
+  }
+
+  changed(key: Span): void {
+    this.audience.invalidate(key);
+  }
+
+  reset(): void {
+    this.audience.invalidateAll();
+  }
+
+  tick(now: number): void {
+    const isWanted = this.audience.clientCount > 0 || this.starting > 0;
+    if (isWanted !== this.feeds.size > 0) void this.feeds.follow(isWanted ? this.topology.backends : []);
+
+    const boundMs = this.settings['max-staleness'];
+    let heardAt = now;
+    for (const feed of this.feeds) {
+      feed.tick(now, boundMs);
+      heardAt = Math.min(heardAt, feed.isTracked ? feed.confirmedAt : -Infinity);
+    }
+    if (now - Math.max(heardAt, this.clearedAt) < Math.max(boundMs * SHARE_OF_BOUND, MIN_SILENCE_MS)) return;
+    this.clearedAt = now;
+    this.reset();
+  }
+}

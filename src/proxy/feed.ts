@@ -1,0 +1,157 @@
+/*
+ * Feeds tell the proxy which keys have changed on a backend, and how recent that knowledge is.
+ *
+ * A cached copy may be used only if no change to it can have gone unnoticed for longer than `max-staleness`. Silence
+ * from a backend does not prove that, because the link may be dead. But on one connection, invalidation messages and
+ * replies arrive in order. So any reply proves that every change made before its request has been reported. (In
+ * broadcast mode Redis puts the messages after the reply, but in the same write.) A feed therefore sends regular
+ * heartbeats, and `confirmedAt` is the time at which the last answered heartbeat was sent.
+ *
+ * The proof covers all writes only while the backend is still the primary for its keys, so each heartbeat checks that
+ * too. If the link breaks or the backend loses its keys, `confirmedAt` simply stops advancing.
+ */
+import { performance } from 'node:perf_hooks';
+import type { Span } from '../base/bytes/span.js';
+import type { Reply } from '../base/resp/reply.js';
+import type { Backend } from './backend/backend.js';
+import type { Link } from './backend/link.js';
+import type { Heartbeat } from './heartbeat.js';
+import type { Topology } from './topology.js';
+
+const MAX_HEARTBEAT_INTERVAL_MS = 250;
+const HEARTBEATS_PER_BOUND = 4;
+/** The weight of a new round trip in the running mean. */
+const ROUND_TRIP_WEIGHT = 0.2;
+
+export function heartbeatIntervalMs(maxStalenessMs: number): number {
+  return Math.min(maxStalenessMs / HEARTBEATS_PER_BOUND, MAX_HEARTBEAT_INTERVAL_MS);
+}
+
+export interface FeedListener {
+  changed(key: Span): void;
+  /** Any of the backend's keys may have changed: the backend was flushed or lost keys, or the feed has restarted. */
+  reset(feed: Feed): void;
+}
+
+/**
+ * A link on which one backend reports changes by `CLIENT TRACKING`. It covers the keys that were read on the link, or
+ * in broadcast mode all keys.
+ */
+export class Feed {
+  /** False if the backend does not offer tracking. */
+  isTracked = false;
+  /** Every change from before this moment, on the monotonic clock, has been reported. */
+  confirmedAt = -Infinity;
+  roundTripMs = 0;
+  private current: Link | null = null;
+  private lastHeartbeatAt = -Infinity;
+  private isInCharge = true;
+
+  constructor(
+    readonly backend: Backend,
+    private readonly heartbeat: Heartbeat,
+    private readonly mode: 'reads' | 'broadcast',
+    private readonly listener: FeedListener,
+  ) {}
+
+  /** The feed's link, or null unless the link is ready and values read on it may be cached. */
+  get link(): Link | null {
+    return this.isInCharge ? this.readyLink : null;
+  }
+
+  private get readyLink(): Link | null {
+    return this.current?.isReady && this.current.failure === null ? this.current : null;
+  }
+
+  /** Resolves once the feed is running or has failed to start. */
+  async start(): Promise<void> {
+    if (this.readyLink !== null || !this.backend.isUp) return;
+    if (this.current?.failure !== null) this.current = this.open();
+    await this.beat(this.current);
+  }
+
+  tick(now: number, maxStalenessMs: number): void {
+    if (now - this.lastHeartbeatAt < heartbeatIntervalMs(maxStalenessMs)) return;
+    this.lastHeartbeatAt = now;
+    const link = this.readyLink;
+    if (link !== null) void this.beat(link);
+    else if (this.current?.failure !== null) void this.start();
+  }
+
+  close(): void {
+    this.current?.close('it was not needed');
+  }
+
+  private open(): Link {
+    const link = this.backend.open(3, async (_, { speaksProtocol }) => {
+      const askedAt = performance.now();
+      const tracking = ['CLIENT', 'TRACKING', 'ON', ...(this.mode === 'broadcast' ? ['BCAST'] : [])];
+      const [reply] = await link.greet([speaksProtocol ? tracking : ['PING']]);
+      this.isTracked = speaksProtocol && !reply.isError;
+      this.roundTripMs = performance.now() - askedAt;
+      this.listener.reset(this);
+    });
+    link.onPush = (push): void => {
+      this.hear(push);
+    };
+    return link;
+  }
+
+  private async beat(link: Link): Promise<void> {
+    const askedAt = performance.now();
+    const wasReady = link.isReady;
+    const replies = await link.exchange([['PING'], ...this.heartbeat.commands]).catch(() => null);
+    if (replies === null || replies[0].isError) return;
+    const ownership = this.heartbeat.judge(replies.slice(1));
+    if (ownership === 'changed' || (ownership === 'lost') === this.isInCharge) this.listener.reset(this);
+    this.isInCharge = ownership !== 'lost';
+    if (this.isInCharge) this.confirmedAt = askedAt;
+    if (wasReady) this.roundTripMs += (performance.now() - askedAt - this.roundTripMs) * ROUND_TRIP_WEIGHT;
+  }
+
+  private hear(push: Reply): void {
+    const [kind, keys] = push.items();
+    if (kind.text() !== 'invalidate') return;
+    if (keys.isNil) this.listener.reset(this);
+    else for (const key of keys.items()) this.listener.changed(key.content());
+  }
+}
+
+/** Keeps one feed for each backend, as the list of backends changes. */
+export class Feeds implements Iterable<Feed> {
+  private readonly byBackend = new Map<Backend, Feed>();
+
+  constructor(
+    private readonly topology: Topology,
+    private readonly mode: 'reads' | 'broadcast',
+    private readonly listener: FeedListener,
+  ) {}
+
+  of(backend: Backend): Feed | undefined {
+    return this.byBackend.get(backend);
+  }
+
+  /** Opens and closes feeds to match the list. Resolves once each feed is running or has failed to start. */
+  async follow(backends: readonly Backend[]): Promise<void> {
+    for (const feed of this) {
+      if (backends.includes(feed.backend)) continue;
+      feed.close();
+      this.byBackend.delete(feed.backend);
+    }
+    for (const backend of backends)
+      if (!this.byBackend.has(backend))
+        this.byBackend.set(
+          backend,
+          new Feed(backend, this.topology.newHeartbeat(), this.mode, this.listener),
+        );
+    await Promise.all([...this].map((feed) => feed.start()));
+  }
+
+  get size(): number {
+    return this.byBackend.size;
+  }
+
+  [Symbol.iterator](): Iterator<Feed> {
+    return this.byBackend.values();
+  }
+}

@@ -1,0 +1,27 @@
+import { pairsOf, type Reply } from '../base/resp/reply.js';
+import type { Words } from './backend/words.js';
+
+/**
+ * Whether writes to a backend's keys still go to that backend. If ownership is `lost`, the writes go elsewhere, so the
+ * backend's silence about changes proves nothing. `changed` means that it owns different keys than at the last
+ * heartbeat.
+ */
+export type Ownership = 'kept' | 'changed' | 'lost';
+
+/** The commands that a feed sends with each `PING`, and how to interpret their replies. */
+export interface Heartbeat {
+  readonly commands: readonly Words[];
+  judge(replies: readonly Reply[]): Ownership;
+}
+
+/** The heartbeat for a ring, where a backend owns its keys unless it has become a replica. */
+export const ROLE_HEARTBEAT: Heartbeat = {
+  commands: [['HELLO', 3]],
+  judge: ([hello]) => (saysReplica(hello) ? 'lost' : 'kept'),
+};
+
+/** Reads the role from a reply to `HELLO`. Every user may send `HELLO`, unlike `ROLE` and `INFO`. */
+export function saysReplica(hello: Reply): boolean {
+  if (hello.isError) return false;
+  return pairsOf(hello.items()).some(([name, value]) => name.text() === 'role' && value.text() !== 'master');
+}

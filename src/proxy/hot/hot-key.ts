@@ -1,0 +1,122 @@
+import { randomBytes } from 'node:crypto';
+import { performance } from 'node:perf_hooks';
+import type { Span } from '../../base/bytes/span.js';
+import type { Backend } from '../backend/backend.js';
+import { readShortestLifetime } from '../field-lifetimes.js';
+import { COPY_PREFIX } from '../own-keys.js';
+import { fieldsOf, isPortable, readContent, readOutline } from '../transfer.js';
+import { removeCopies, writeCopy } from './copy-registry.js';
+
+const MAX_COPY_BYTES = 1024 * 1024;
+/** A copy stays on its backend this long after the proxy stops choosing it, for reads that are still in flight. */
+const GRACE_MS = 1000;
+/** Without this pause, a key that is written often would be copied again after every write. */
+const PAUSE_AFTER_WRITE_MS = 20;
+const PAUSE_AFTER_FAILURE_MS = 1000;
+
+/**
+ * A snapshot of a hot key, stored on other backends. Each snapshot has a unique name and never changes. So a late
+ * write, a backend that comes back or another proxy cannot replace it with an older value.
+ */
+export interface Copy {
+  readonly name: string;
+  readonly backends: readonly Backend[];
+  /** When the owner was read, and when the key or one of its fields expires. Both are on the monotonic clock. */
+  readonly askedAt: number;
+  readonly expiresAt: number;
+}
+
+/** A key that takes a large share of the reads, and its copies. */
+export class HotKey {
+  /** Null while only the owner may be read. */
+  copy: Copy | null = null;
+  /** The copy that is now on the backends, even if it may no longer be read. */
+  private written: Copy | null = null;
+  private isCopying = false;
+  private isDropped = false;
+  private writes = 0;
+  private pausedUntil = 0;
+
+  constructor(readonly key: Span) {}
+
+  /**
+   * Picks the least loaded of the owner and the backends with a copy, and returns null for the owner. Round-robin would
+   * not correct the uneven load that the backends have from their own keys.
+   */
+  choose(owner: Backend, now: number, maxStalenessMs: number): Backend | null {
+    const { copy } = this;
+    if (copy === null || now >= Math.min(copy.askedAt + maxStalenessMs, copy.expiresAt)) return null;
+    let chosen = owner;
+    for (const backend of copy.backends)
+      if (backend.isUp && (!chosen.isUp || backend.load < chosen.load)) chosen = backend;
+    return chosen === owner ? null : chosen;
+  }
+
+  /** A copy is renewed halfway through `max-staleness`. Only a read that reaches the backends triggers the renewal. */
+  needsCopying(now: number, maxStalenessMs: number): boolean {
+    if (this.isCopying || now < this.pausedUntil) return false;
+    return this.copy === null || now - this.copy.askedAt > maxStalenessMs / 2;
+  }
+
+  /** Makes a new copy. Call only while no write to the key is in progress. */
+  async renew(owner: Backend, successors: readonly Backend[], maxStalenessMs: number): Promise<void> {
+    const { writes } = this;
+    this.isCopying = true;
+    const copy = await this.makeCopy(owner, successors, maxStalenessMs).catch(() => null);
+    this.isCopying = false;
+    if (copy === null) {
+      this.pausedUntil = performance.now() + PAUSE_AFTER_FAILURE_MS;
+      return;
+    }
+    this.replace(copy);
+    if (this.isDropped) this.drop();
+    else this.copy = writes === this.writes ? copy : null;
+  }
+
+  /** Stops reads from the current copy, and from any copy that is being made. */
+  invalidate(): void {
+    this.copy = null;
+    this.writes++;
+    this.pausedUntil = performance.now() + PAUSE_AFTER_WRITE_MS;
+  }
+
+  drop(): void {
+    this.isDropped = true;
+    this.copy = null;
+    this.replace(null);
+  }
+
+  private async makeCopy(
+    owner: Backend,
+    successors: readonly Backend[],
+    maxStalenessMs: number,
+  ): Promise<Copy | null> {
+    const askedAt = performance.now();
+    // If the owner is a replica, its value is already as old as its replication lag.
+    const currentAt = Math.min(askedAt, owner.currentAt);
+    const outline = await readOutline(owner.link(2), this.key);
+    if (outline.bytes > MAX_COPY_BYTES || !isPortable(outline.type)) return null;
+    const content = await readContent(owner.link(2), this.key, outline);
+    if (content === null) return null;
+    // The copy is not used after its first field expires. So it needs no field lifetimes, and any backend can store it.
+    const fields = owner.expiresFields ? fieldsOf(content) : [];
+    const fieldsTtlMs = await readShortestLifetime(owner.link(2), this.key, fields);
+    const ttlMs = Math.min(content.ttlMs < 0 ? Infinity : content.ttlMs, fieldsTtlMs);
+
+    const name = COPY_PREFIX + randomBytes(12).toString('hex');
+    const taken = await Promise.all(
+      successors.map((backend) =>
+        writeCopy(backend, name, content, maxStalenessMs + GRACE_MS).catch(() => false),
+      ),
+    );
+    const backends = successors.filter((_, index) => taken[index]);
+    return { name, backends, askedAt: currentAt, expiresAt: askedAt + ttlMs };
+  }
+
+  /** Removes the previous copy from the backends. A failure is harmless, because the copy expires anyway. */
+  private replace(copy: Copy | null): void {
+    const { name, backends } = this.written ?? { name: '', backends: [] };
+    for (const backend of backends) removeCopies(backend, [name]).catch(() => undefined);
+    this.written = copy;
+  }
+}

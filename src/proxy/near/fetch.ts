@@ -1,0 +1,120 @@
+import { performance } from 'node:perf_hooks';
+import { EMPTY_SPAN, type Span } from '../../base/bytes/span.js';
+import { pairsOf, type Reply } from '../../base/resp/reply.js';
+import { HASH } from '../../storage/collections/kinds.js';
+import { PendingFetch } from '../../storage/pending-fetch.js';
+import { FieldCursor, packFields } from '../../storage/hashes/field-cursor.js';
+import { Kind } from '../../storage/record-header.js';
+import type { Link, ReplyListener } from '../backend/link.js';
+import type { Feed } from '../feed.js';
+import { readShortestLifetime } from '../field-lifetimes.js';
+
+/** The type that a command expects its key to hold. It decides which commands can fetch the key in one round trip. */
+export type Shape = 'string' | 'hash' | 'either';
+
+const NO_SUCH_KEY = -2;
+/** The one encoding that proves that no field of a hash has a lifetime. */
+const WITHOUT_LIFETIMES = 'listpack';
+
+export function fetchName(key: string): string {
+  return `fetch ${key}`;
+}
+
+/** A pending fetch of a whole record and its lifetime from the key's owner. All readers that miss the key share it. */
+export class Fetch extends PendingFetch implements ReplyListener {
+  override readonly isQuick = true;
+  readonly askedAt = performance.now();
+  readonly askedAtEpochMs = Date.now();
+  /** Null if there is no usable record: the read failed, or the key has another type or is too large. */
+  kind: Kind | null = null;
+  value = EMPTY_SPAN;
+  /** The time until the record, or the first of its fields, expires. */
+  ttlMs = Infinity;
+  isTooLarge = false;
+  private readsLeft = 0;
+  private mayHaveLifetimes = false;
+
+  /** `key` has one character for each byte. */
+  constructor(
+    readonly key: string,
+    readonly feed: Feed,
+    private readonly link: Link,
+    private readonly shape: Shape,
+    private readonly maxBytes: number,
+    onOver: () => void,
+  ) {
+    super(fetchName(key), onOver);
+  }
+
+  /**
+   * Sends the reads. A hash is read with one `HSCAN` step, which returns a small hash whole and in order, but only a
+   * page of a large one.
+   */
+  start(key: Span): void {
+    const { link } = this;
+    if (this.shape !== 'string' && this.feed.backend.expiresFields) {
+      // This must precede the read. Asked afterwards, it would miss a field that was read and has expired since.
+      link.send(['OBJECT', 'ENCODING', key], {
+        replied: (reply) => (this.mayHaveLifetimes = reply.text() !== WITHOUT_LIFETIMES),
+        failed: () => undefined,
+      });
+    }
+    if (this.shape !== 'hash') link.send(['GET', key], this);
+    if (this.shape !== 'string') link.send(['HSCAN', key, 0, 'COUNT', HASH.limits.members], this);
+    this.readsLeft = this.shape === 'either' ? 2 : 1;
+    link.send(['PTTL', key], this);
+  }
+
+  replied(reply: Reply): void {
+    if (this.readsLeft-- > 0) {
+      if (reply.isError) return;
+      if (reply.length > this.maxBytes) this.isTooLarge = true;
+      else if (reply.isCollection) this.readHash(reply);
+      else this.readString(reply);
+      return;
+    }
+    if (reply.isError) {
+      this.failed();
+      return;
+    }
+    const ttlMs = reply.number();
+    if (ttlMs >= 0) this.ttlMs = ttlMs;
+    if (ttlMs === NO_SUCH_KEY && this.kind !== null) this.kind = Kind.Absent;
+    if (this.kind === Kind.Hash && this.mayHaveLifetimes) void this.readFieldLifetimes();
+    else this.complete();
+  }
+
+  failed(): void {
+    this.kind = null;
+    this.complete();
+  }
+
+  /** A backend may report a field's expiry late or never, so the copy needs its own expiry time. */
+  private async readFieldLifetimes(): Promise<void> {
+    const fields: Span[] = [];
+    for (const cursor = new FieldCursor().open(this.value); cursor.next();)
+      fields.push(cursor.field.slice(0));
+    try {
+      this.ttlMs = Math.min(this.ttlMs, await readShortestLifetime(this.link, this.key, fields));
+    } catch {
+      this.kind = null;
+    }
+    this.complete();
+  }
+
+  private readString(reply: Reply): void {
+    this.kind = reply.isNil ? Kind.Absent : Kind.String;
+    if (!reply.isNil) this.value = reply.kept().content();
+  }
+
+  private readHash(reply: Reply): void {
+    const [cursor, page] = reply.items();
+    const fields = pairsOf(page.items()).map((pair) => pair.map((item) => item.content()));
+    const packed = packFields(fields);
+    this.isTooLarge =
+      cursor.text() !== '0' || fields.length > HASH.limits.members || packed.length > HASH.limits.bytes;
+    if (this.isTooLarge) return;
+    this.kind = fields.length === 0 ? Kind.Absent : Kind.Hash;
+    this.value = packed;
+  }
+}

@@ -1,0 +1,251 @@
+/*
+ * The near cache: local copies of the pool's records. They are stored in the proxy's own tiers as recomputable records,
+ * whose cost is one round trip.
+ *
+ * A copy is used only while it is known to lag its owner by no more than `max-staleness`. If the owner supports
+ * tracking, that holds as long as the owner's feed was confirmed within that time; see feed.ts. Otherwise the copy
+ * expires after `max-staleness`.
+ *
+ * Sometimes all copies from one backend must be invalidated, as after a reconnection. Every local write gives its
+ * record a higher version, so the cache only notes the current version and distrusts all copies up to it. That costs
+ * O(1).
+ */
+import { performance } from 'node:perf_hooks';
+import type { Span } from '../../base/bytes/span.js';
+import type { Claim } from '../../storage/claim.js';
+import type { Engine } from '../../storage/engine.js';
+import { Key, NO_RECORD } from '../../storage/key.js';
+import type { Tier } from '../../storage/keyspace.js';
+import { Kind, RecordHeader } from '../../storage/record-header.js';
+import { type Feed, type FeedListener, Feeds } from '../feed.js';
+import type { PendingWrites } from '../pending-writes.js';
+import type { Topology } from '../topology.js';
+import { Fetch, type Shape } from './fetch.js';
+
+export const Lookup = {
+  /** The local keyspace matches the owner for this key. That includes a key that exists in neither. */
+  Ready: 0,
+  /** A fetch or a disk read is pending, and the reader's claim will call back. */
+  Waiting: 1,
+  /** Only the owner can answer. */
+  Miss: 2,
+} as const;
+export type Lookup = (typeof Lookup)[keyof typeof Lookup];
+
+/** A user of the near cache. It supplies a claim to wait on, and an estimate of the size of one fetch. */
+export interface Reader {
+  readonly claim: Claim;
+  /** True for a client's own read, and false when reading an input of a table's function. */
+  readonly isClient?: boolean;
+  readonly expectedBytes: number;
+  observe(bytes: number): void;
+}
+
+/** Caps a copy's lifetime, so that distrusted copies that are never read again eventually leave the disk. */
+const MAX_LIFETIME_MS = 3_600_000;
+const MAX_COPY_BYTES = 16 * 1024 * 1024;
+const STALE_BUCKETS = 1 << 18;
+const OVERSIZED_BUCKETS = 1 << 12;
+const OVERSIZED_MEMORY_MS = 10_000;
+/** The wall clock may step back by this much without invalidating the copies. */
+const CLOCK_SLACK_MS = 20;
+
+export class NearCacheStatistics {
+  fetches = 0;
+  sharedFetches = 0;
+  invalidations = 0;
+  /** Client reads that waited for a fetch, and client reads that were forwarded to a backend. */
+  fetchedReads = 0;
+  forwardedReads = 0;
+}
+
+export class NearCache implements FeedListener {
+  statistics = new NearCacheStatistics();
+  readonly feeds: Feeds;
+  private readonly fetches = new Map<number, Fetch>();
+  /** For each feed, the version up to which its copies are distrusted. */
+  private readonly distrusted = new WeakMap<Feed, number>();
+  /** Like `distrusted`, but by bucket of key hashes. It invalidates copies on disk, whose removal would need a read. */
+  private readonly staleVersions = new Float64Array(STALE_BUCKETS);
+  /** Hashes of keys that were too large to cache, so that every read of such a key does not fetch it again. */
+  private readonly oversized = new Int32Array(OVERSIZED_BUCKETS).fill(-1);
+  private oversizedClearedAt = 0;
+  private clockOffsetMs = -Infinity;
+  /**
+   * The fast path for hits: until `allConfirmedUntil`, a copy with a version above `newestDoubtedVersion` is fresh
+   * whichever backend owns it. A hit then needs no look-up in the ring.
+   */
+  private newestDoubtedVersion = Infinity;
+  private allConfirmedUntil = -Infinity;
+  private readonly header = new RecordHeader();
+  private readonly changedKey = new Key();
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly topology: Topology,
+    private readonly writes: PendingWrites,
+  ) {
+    this.feeds = new Feeds(topology, 'reads', this);
+  }
+
+  get isOn(): boolean {
+    return this.feeds.size > 0;
+  }
+
+  /** Applies the current settings and list of backends, and distrusts all existing copies. */
+  restart(): Promise<void> {
+    const { settings } = this.engine.tiers;
+    this.distrustAll();
+    return this.feeds.follow(
+      settings['near-cache'] && settings['max-staleness'] > 0 ? this.topology.backends : [],
+    );
+  }
+
+  /** Looks for a usable copy of a located key. If there is none and `shape` is not null, fetches one. */
+  require(reader: Reader, key: Key, shape: Shape | null): Lookup {
+    if (this.isBeyondDoubt(key)) return Lookup.Ready;
+    const feed = this.feedOf(key);
+    if (feed === undefined || this.writes.has(key.hash)) return Lookup.Miss;
+    if (!reader.claim.require(key)) return Lookup.Waiting;
+    if (this.isFresh(key, feed)) return Lookup.Ready;
+
+    const shared = this.fetches.get(key.hash);
+    const fetch = shared ?? (shape === null ? null : this.fetch(key, feed, shape));
+    if (fetch === null || (shared !== undefined && shared.key !== key.latin1())) return Lookup.Miss;
+    if (reader.claim.join(fetch, reader.expectedBytes)) {
+      if (shared !== undefined) this.statistics.sharedFetches++;
+      return Lookup.Waiting;
+    }
+    reader.observe(fetch.isTooLarge ? Infinity : fetch.value.length);
+    if (!this.adopt(key, fetch)) return Lookup.Miss;
+    if (reader.isClient && fetch.kind !== Kind.Absent) this.statistics.fetchedReads++;
+    return Lookup.Ready;
+  }
+
+  /** The tier and the cost of a located key's copy, or null unless the copy is resident and fresh. */
+  describe(key: Key): { tier: Tier; costMs: number } | null {
+    const { keyspace } = this.engine;
+    const feed = this.feedOf(key);
+    if (feed === undefined || !keyspace.isResident(key) || !this.isFresh(key, feed)) return null;
+    return { tier: keyspace.tier(key), costMs: keyspace.header(key).costMs };
+  }
+
+  /** Drops the copy of a located key, and disregards any pending fetch of it. Call between commands. */
+  invalidate(key: Key): void {
+    const { keyspace } = this.engine;
+    this.fetches.delete(key.hash);
+    if (!keyspace.isResident(key)) {
+      this.newestDoubtedVersion = this.staleVersions[key.hash & (STALE_BUCKETS - 1)] = keyspace.version;
+    } else if (keyspace.remove(key)) {
+      this.statistics.invalidations++;
+      this.engine.settle();
+    }
+  }
+
+  changed(key: Span): void {
+    this.invalidate(this.engine.keyspace.locate(this.changedKey.point(key.region, key.start, key.end)));
+  }
+
+  reset(feed: Feed): void {
+    this.newestDoubtedVersion = this.engine.keyspace.version;
+    this.allConfirmedUntil = -Infinity;
+    this.distrusted.set(feed, this.newestDoubtedVersion);
+    for (const [hash, fetch] of this.fetches) if (fetch.feed === feed) this.fetches.delete(hash);
+  }
+
+  distrustAll(): void {
+    for (const feed of this.feeds) this.reset(feed);
+  }
+
+  /** Drops every copy. */
+  clear(): void {
+    this.fetches.clear();
+    this.engine.keyspace.flush();
+    this.engine.settle();
+  }
+
+  tick(now: number): void {
+    const clockOffsetMs = Date.now() - now;
+    // Expiry uses the wall clock. If that clock is set back, copies would outlive `max-staleness`.
+    if (clockOffsetMs < this.clockOffsetMs - CLOCK_SLACK_MS) this.distrustAll();
+    this.clockOffsetMs = clockOffsetMs;
+    let confirmedAt = now;
+    for (const feed of this.feeds) {
+      feed.tick(now, this.maxStalenessMs);
+      confirmedAt = Math.min(confirmedAt, feed.confirmedAt);
+    }
+    this.allConfirmedUntil = confirmedAt + clockOffsetMs + this.maxStalenessMs;
+    if (now - this.oversizedClearedAt < OVERSIZED_MEMORY_MS) return;
+    this.oversized.fill(-1);
+    this.oversizedClearedAt = now;
+  }
+
+  private get maxStalenessMs(): number {
+    return this.engine.tiers.settings['max-staleness'];
+  }
+
+  private feedOf(key: Key): Feed | undefined {
+    const home = this.topology.homeOf(key);
+    return home === null ? undefined : this.feeds.of(home);
+  }
+
+  private isBeyondDoubt(key: Key): boolean {
+    const { keyspace, tiers } = this.engine;
+    return (
+      keyspace.now < this.allConfirmedUntil &&
+      key.record !== NO_RECORD &&
+      tiers.memory.records.version(key.record) > this.newestDoubtedVersion &&
+      keyspace.peek(key) !== Kind.Absent
+    );
+  }
+
+  private isFresh(key: Key, feed: Feed): boolean {
+    const { keyspace, tiers } = this.engine;
+    if (keyspace.peek(key) === Kind.Absent) return false;
+    const version = tiers.memory.records.version(key.record);
+    return (
+      version > (this.distrusted.get(feed) ?? Infinity) &&
+      version > this.staleVersions[key.hash & (STALE_BUCKETS - 1)] &&
+      (!feed.isTracked || performance.now() - feed.confirmedAt <= this.maxStalenessMs)
+    );
+  }
+
+  private fetch(key: Key, feed: Feed, shape: Shape): Fetch | null {
+    const { engine, fetches, oversized } = this;
+    const { hash } = key;
+    const { link } = feed;
+    const bucket = hash & (OVERSIZED_BUCKETS - 1);
+    // If the local disk is behind or failing, skip caching. The owner can answer the read without that delay.
+    const hasRoom = engine.hasRoom && engine.health.refusal === null;
+    if (link === null || !feed.backend.isUp || !hasRoom || oversized[bucket] === hash) return null;
+
+    const maxBytes = Math.min(MAX_COPY_BYTES, engine.tiers.settings.maxmemory / 8);
+    const fetch = new Fetch(key.latin1(), feed, link, shape, maxBytes, () => {
+      if (fetches.get(hash) === fetch) fetches.delete(hash);
+      if (fetch.isTooLarge) oversized[bucket] = hash;
+    });
+    fetch.start(key);
+    fetches.set(hash, fetch);
+    this.statistics.fetches++;
+    return fetch;
+  }
+
+  /** Applies a fetch's result to the local keyspace. Returns false if the result is unusable or too old. */
+  private adopt(key: Key, { kind, value, ttlMs, feed, askedAt, askedAtEpochMs }: Fetch): boolean {
+    const { keyspace } = this.engine;
+    const knownAt = feed.isTracked ? Math.max(feed.confirmedAt, askedAt) : askedAt;
+    if (kind === null || performance.now() - knownAt > this.maxStalenessMs) return false;
+    if (kind === Kind.Absent) {
+      keyspace.remove(key);
+      return true;
+    }
+    const header = this.header.reset(kind);
+    // The lifetime counts from when the fetch was sent, so the copy never outlives the record or any of its fields.
+    header.expiresAt =
+      askedAtEpochMs + Math.min(ttlMs, feed.isTracked ? MAX_LIFETIME_MS : this.maxStalenessMs);
+    if (header.expiresAt < keyspace.now) return false;
+    header.costMs = feed.roundTripMs;
+    keyspace.put(key, header, value);
+    return true;
+  }
+}

@@ -1,0 +1,161 @@
+import { join } from 'node:path';
+import { performance } from 'node:perf_hooks';
+import type { Logger } from 'pino';
+import type { Config } from '../base/config/config.js';
+import type { Settings } from '../base/config/settings.js';
+import { ReplyError } from '../base/resp/reply-error.js';
+import type { Engine } from '../storage/engine.js';
+import { causeOf } from '../storage/errors.js';
+import type { Key } from '../storage/key.js';
+import type { TlsClient } from '../base/tls/client.js';
+import { Backends } from './backend/backends.js';
+import { type Audience, ChangeBroadcast } from './change-broadcast.js';
+import { Cluster } from './cluster/cluster.js';
+import { Gate } from './gate.js';
+import { HotKeys } from './hot/hot-keys.js';
+import { NearCache, NearCacheStatistics } from './near/near-cache.js';
+import { PendingWrites } from './pending-writes.js';
+import { ReplicaMonitor } from './replicas.js';
+import { RingKeeper } from './ring/ring-keeper.js';
+import { formatNodes, layoutOf } from './ring/ring-state.js';
+import type { Topology } from './topology.js';
+
+const TICK_MS = 20;
+
+export const NEAR_CACHE_FOLDER = 'near-cache';
+
+export function hasPool(settings: Readonly<Settings>): boolean {
+  return settings.backends.length > 0 || settings['backend-cluster'].length > 0;
+}
+
+/** The store's folder. A proxy uses a subfolder, so it leaves alone any data in `dir` from a standalone server. */
+export function storeDirOf(settings: Readonly<Settings>): string {
+  return hasPool(settings) ? join(settings.dir, NEAR_CACHE_FOLDER) : settings.dir;
+}
+
+/** The backends behind a proxy, and the copies of their records: the near cache and the copies of hot keys. */
+export class Pool {
+  readonly nearCache: NearCache;
+  readonly hotKeys: HotKeys;
+  readonly broadcast: ChangeBroadcast;
+  /** Rises whenever a key's owner may have changed. */
+  layoutVersion = 0;
+  /** What the backends held when `INFO` last asked. */
+  totals = { keys: 0, expires: 0 };
+  private readonly writes = new PendingWrites();
+  private readonly clock: NodeJS.Timeout;
+
+  private constructor(
+    config: Config,
+    engine: Engine,
+    audience: Audience,
+    readonly gate: Gate,
+    readonly topology: Topology,
+    /** Null over a cluster, which moves its own keys. */
+    readonly keeper: RingKeeper | null,
+    /** Null over a cluster, whose replicas redirect to their primaries. */
+    private readonly replicas: ReplicaMonitor | null,
+  ) {
+    const settings = config.values;
+    this.nearCache = new NearCache(engine, topology, this.writes);
+    this.hotKeys = new HotKeys(settings, topology, this.writes);
+    this.broadcast = new ChangeBroadcast(settings, topology, audience);
+    this.clock = setInterval(() => {
+      this.tick();
+    }, TICK_MS);
+
+    topology.changed.always(() => {
+      this.layoutVersion++;
+      this.distrustCopies();
+    });
+    const copyRules = (): string => [settings['near-cache'], settings['max-staleness']].join();
+    let rules = copyRules();
+    config.onChange(() => {
+      if (rules !== copyRules()) this.distrustCopies();
+      rules = copyRules();
+    });
+  }
+
+  /** Resolves once each backend has answered or failed. The engine's keyspace becomes the near cache. */
+  static async open(
+    config: Config,
+    engine: Engine,
+    audience: Audience,
+    tls: TlsClient | null,
+    log: Logger,
+  ): Promise<Pool> {
+    const settings = config.values;
+    const registry = new Backends(settings, tls, log);
+    const gate = new Gate();
+    const keeper =
+      settings.backends.length > 0
+        ? await RingKeeper.open(settings.dir, layoutOf(settings), settings['backend-db'], registry, gate, log)
+        : null;
+    if (keeper !== null) config.set([['backends', formatNodes(keeper.ring.state.current)]]);
+    const topology = keeper?.ring ?? (await Cluster.open(settings, registry, log));
+    const replicas = keeper && new ReplicaMonitor(settings, topology, tls, log);
+    const pool = new Pool(config, engine, audience, gate, topology, keeper, replicas);
+    // Changes go unnoticed while the proxy is down, so copies are neither journalled nor kept across a restart.
+    engine.tiers.journal.keepsEdits = false;
+    pool.nearCache.clear();
+    await Promise.all([pool.nearCache.restart(), replicas?.checkAll()]);
+    return pool;
+  }
+
+  /** Call for each located key before sending a write to it. Call `endWrite` with its hash when the write ends. */
+  beginWrite(key: Key): void {
+    const { hash } = key;
+    this.writes.add(hash);
+    this.hotKeys.invalidate(hash);
+    if (this.nearCache.isOn) this.nearCache.invalidate(key);
+  }
+
+  isWriting(hash: number): boolean {
+    return this.writes.has(hash);
+  }
+
+  endWrite(hash: number): void {
+    this.writes.remove(hash);
+  }
+
+  /** Empties the pool's database on every backend. */
+  async flush(): Promise<void> {
+    await this.topology.refresh();
+    await this.gate.alone(async () => {
+      const { backends } = this.topology;
+      for (const backend of backends) backend.assertUp();
+      const outcomes = await Promise.allSettled(
+        backends.map(async (backend) => backend.call(...(await backend.learnDialect()).flush)),
+      );
+      this.hotKeys.invalidateAll();
+      this.nearCache.clear();
+      const failure = outcomes.find((outcome) => outcome.status === 'rejected');
+      if (failure !== undefined)
+        throw new ReplyError(`UNCERTAIN some backends may not be flushed: ${causeOf(failure.reason)}`);
+    });
+  }
+
+  resetStatistics(): void {
+    this.nearCache.statistics = new NearCacheStatistics();
+    this.hotKeys.copyReads = 0;
+  }
+
+  close(): void {
+    clearInterval(this.clock);
+    this.replicas?.close();
+    this.topology.close();
+  }
+
+  private distrustCopies(): void {
+    this.hotKeys.invalidateAll();
+    void this.nearCache.restart();
+  }
+
+  private tick(): void {
+    const now = performance.now();
+    this.nearCache.tick(now);
+    this.hotKeys.tick(now);
+    this.broadcast.tick(now);
+    this.replicas?.tick(now);
+  }
+}

@@ -1,0 +1,65 @@
+import type { Span } from '../base/bytes/span.js';
+import type { Protocol } from '../base/resp/reply-writer.js';
+import type { Backend } from './backend/backend.js';
+import type { Link } from './backend/link.js';
+import type { Topology } from './topology.js';
+
+/** The watch can no longer tell whether its keys changed, so it is treated as if they had. */
+export class WatchLost extends Error {}
+
+/** A client's `WATCH`, held on a dedicated link to the backend that owns the keys. */
+export class RemoteWatch {
+  isLost = false;
+  private held: { backend: Backend; link: Link } | null = null;
+  private isWatching = false;
+  private isSpent = false;
+  /** The placement when the watch began. After a change of the ring, a watched key may be written elsewhere. */
+  private readonly placement: string;
+
+  /** `key` is one of the watched keys. Its bytes must outlive the request. */
+  constructor(
+    readonly key: Span,
+    private readonly protocol: Protocol,
+    private readonly topology: Topology,
+  ) {
+    this.placement = topology.placement;
+  }
+
+  /** The link for a `WATCH`. */
+  linkTo(backend: Backend): Link {
+    if (this.isSpent) throw new WatchLost();
+    if (this.held?.backend === backend && this.held.link.failure === null) return this.held.link;
+    this.isLost ||= this.isWatching;
+    this.release();
+    this.held = { backend, link: backend.lend(this.protocol) };
+    return this.held.link;
+  }
+
+  /** Call once a `WATCH` has been answered. */
+  began(): void {
+    this.isWatching = true;
+  }
+
+  /** The link for the `EXEC`. It can be taken only once, because `EXEC` ends the watch on the backend. */
+  spend(backend: Backend, protocol: Protocol): Link {
+    const { held } = this;
+    const isIntact =
+      !this.isLost &&
+      !this.isSpent &&
+      protocol === this.protocol &&
+      this.topology.placement === this.placement;
+    this.isSpent = true;
+    if (!isIntact || held?.backend !== backend || held.link.failure !== null) throw new WatchLost();
+    return held.link;
+  }
+
+  end(): void {
+    this.isSpent = true;
+    this.release();
+  }
+
+  private release(): void {
+    this.held?.backend.takeBack(this.held.link, this.protocol);
+    this.held = null;
+  }
+}

@@ -1,0 +1,178 @@
+/*
+ * Moves keys between two backends while any number of proxies use them, with no lock and nothing to clean up after a
+ * crash. One rule makes that work: a key that is still on its former owner is read there, and must be moved before
+ * anyone writes it. So whenever a key is on both backends, the two values are equal. A move has four steps:
+ *
+ *     1. WATCH the key on the target, and then on the source
+ *     2. read it from the source
+ *     3. write it to the target, in a transaction
+ *     4. delete it from the source, in a transaction
+ *
+ * Two proxies may move the same key at once. The watch on the target stops the slower one from overwriting a write made
+ * after the faster one finished. The watch on the source stops step 4 from deleting a value that someone wrote directly
+ * to the source. Step 4 is in removal.ts.
+ */
+import type { Span } from '../../base/bytes/span.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import { BackendError } from '../backend/backend-error.js';
+import type { Backend } from '../backend/backend.js';
+import type { Link } from '../backend/link.js';
+import { listsAsClient } from '../backend/same-server.js';
+import { type Outline, readOutline, transact } from '../transfer.js';
+import { prefersDump, writesToRecreate } from './recreate.js';
+import { removeFromSource, removePartialCopies, takesTransactions } from './removal.js';
+
+const MAX_BATCH_KEYS = 128;
+const MAX_BATCH_BYTES = 8 * 1024 * 1024;
+const MAX_KEY_BYTES = 2 ** 30;
+const MAX_ATTEMPTS = 32;
+/** Multiplies the timeout when a transaction writes a very large key. */
+const PATIENCE = 20;
+
+type MoveOutcome = 'moved' | 'absent' | 'contested';
+
+interface Move {
+  readonly key: Span;
+  readonly outline: Outline;
+  /** Whether the key is tried as a `DUMP`. If that fails, the move is run again with this off. */
+  triesDump: boolean;
+  /** The most keys that a batch with this move may contain. */
+  readonly batchKeys: number;
+  readonly outcome: Promise<MoveOutcome>;
+  settle(outcome: MoveOutcome | Promise<MoveOutcome>): void;
+}
+
+/** Moves keys from one backend to another, in batches, one batch at a time. */
+export class Mover {
+  /** The queued moves by key, oldest first. The batch in progress is at the front. */
+  private readonly moves = new Map<string, Move>();
+  /** Whether source and target are the same server, for servers with no `run_id`. Null until first checked. */
+  private sharesClients: boolean | null = null;
+
+  constructor(
+    private readonly source: Backend,
+    private readonly target: Backend,
+  ) {}
+
+  /** Resolves once the source no longer has the key. The result is true if the key had to be moved. */
+  async move(key: Span): Promise<boolean> {
+    for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
+      const outline = await readOutline(this.source.link(2), key);
+      if (outline.type === 'none') return false;
+      if (outline.bytes > MAX_KEY_BYTES) throw new ReplyError('ERR a key of more than 1 GB cannot be moved');
+      const triesDump = prefersDump(outline, this.source, this.target);
+      // One changed key aborts its whole batch, so batches shrink with each attempt. A dump gets a batch to itself, so
+      // that a refusal can be attributed to it.
+      const batchKeys = triesDump ? 1 : Math.ceil(MAX_BATCH_KEYS / 4 ** attempt);
+      const outcome = await this.enqueue({ key, outline, triesDump, batchKeys });
+      if (outcome !== 'contested') return outcome === 'moved';
+    }
+    throw new ReplyError(`ERR a key cannot be moved from ${this.source.name}, where it keeps changing`);
+  }
+
+  private enqueue(request: Omit<Move, 'outcome' | 'settle'>): Promise<MoveOutcome> {
+    const name = request.key.latin1();
+    const queued = this.moves.get(name);
+    if (queued !== undefined) return queued.outcome;
+    let settle: Move['settle'] = () => undefined;
+    const outcome = new Promise<MoveOutcome>((resolve) => (settle = resolve));
+    if (this.moves.size === 0) setImmediate(() => void this.run());
+    this.moves.set(name, { ...request, outcome, settle });
+    return outcome;
+  }
+
+  private async run(): Promise<void> {
+    while (this.moves.size > 0) {
+      const batch = this.nextBatch();
+      const outcomes = this.withLinks((from, to) => this.moveBatch(batch, from, to));
+      const [first] = await outcomes.catch((error: unknown) => [error]);
+      if (batch[0].triesDump && first instanceof Error && !(first instanceof BackendError)) {
+        batch[0].triesDump = false;
+        continue;
+      }
+      batch.forEach((move, index) => {
+        this.moves.delete(move.key.latin1());
+        move.settle(outcomes.then((all) => rethrow(all[index])));
+      });
+    }
+  }
+
+  private nextBatch(): Move[] {
+    const batch: Move[] = [];
+    let bytes = 0;
+    let maxKeys = MAX_BATCH_KEYS;
+    for (const move of this.moves.values()) {
+      bytes += move.outline.bytes;
+      maxKeys = Math.min(maxKeys, move.batchKeys);
+      if (batch.length >= maxKeys || (batch.length > 0 && bytes > MAX_BATCH_BYTES)) break;
+      batch.push(move);
+    }
+    return batch;
+  }
+
+  private async withLinks<Result>(use: (from: Link, to: Link) => Promise<Result>): Promise<Result> {
+    const from = this.source.lend(2);
+    let to: Link | undefined;
+    try {
+      to = this.target.lend(2);
+      return await use(from, to);
+    } finally {
+      this.source.takeBack(from, 2);
+      if (to !== undefined) this.target.takeBack(to, 2);
+    }
+  }
+
+  private async isOneServer(from: Link, to: Link): Promise<boolean> {
+    const { source, target } = this;
+    if (source.runId !== null || target.runId !== null) return source.isSameServer(target);
+    return (this.sharesClients ??= await listsAsClient(from, to));
+  }
+
+  private async moveBatch(batch: Move[], from: Link, to: Link): Promise<(MoveOutcome | ReplyError)[]> {
+    const keys = batch.map(({ key }) => key);
+    const [usesTransaction] = await Promise.all([takesTransactions(from), watch(to, keys)]);
+    await watch(from, keys);
+    // Source and target are one server under two addresses, so the keys are already in place.
+    if (await this.isOneServer(from, to)) return keys.map(() => 'absent');
+    if (batch[0].outline.bytes > MAX_BATCH_BYTES) from.patience = to.patience = PATIENCE;
+    const writes = await Promise.all(
+      batch.map(({ key, triesDump }) =>
+        writesToRecreate(key, from, this.source, this.target, { mayDump: triesDump }),
+      ),
+    );
+
+    const commands = writes.flatMap((own) => (own instanceof ReplyError ? [] : own));
+    const replies = await transact(to, commands).catch((error: unknown) => {
+      // One key's command may have aborted the transaction. Smaller batches will single that key out.
+      if (batch.length > 1 && error instanceof ReplyError && /^(?:ERR|NOPERM) /.test(error.message))
+        return null;
+      throw error;
+    });
+    if (replies === null) return keys.map(() => 'contested');
+    const refused: Span[] = [];
+    const outcomes = writes.map((own, index) => {
+      if (own instanceof ReplyError) return own;
+      const refusal = replies.splice(0, own.length).find((reply) => reply.isError);
+      if (refusal === undefined) return own.length === 0 ? 'absent' : 'moved';
+      // A refused `RESTORE` has written nothing.
+      if (own[0][0] !== 'RESTORE') refused.push(keys[index]);
+      return new ReplyError(`ERR a key cannot be moved to ${this.target.name}: ${refusal.text()}`);
+    });
+
+    const moved = keys.filter((_, index) => outcomes[index] === 'moved');
+    await removePartialCopies(refused, from, to);
+    if (moved.length === 0) return outcomes;
+    const isRemoved = await removeFromSource(moved, from, { usesTransaction });
+    return isRemoved ? outcomes : keys.map(() => 'contested');
+  }
+}
+
+async function watch(link: Link, keys: readonly Span[]): Promise<void> {
+  const [reply] = await link.exchange([['WATCH', ...keys]]);
+  reply.orThrow();
+}
+
+function rethrow(outcome: MoveOutcome | ReplyError): MoveOutcome {
+  if (outcome instanceof ReplyError) throw outcome;
+  return outcome;
+}

@@ -1,0 +1,156 @@
+/* Rebuilds a stream with commands, for a target that refuses its `DUMP`. Covers entries, counters and groups. */
+import type { Span } from '../../base/bytes/span.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import { pairsOf, type Reply } from '../../base/resp/reply.js';
+import { BackendError } from '../backend/backend-error.js';
+import type { Link } from '../backend/link.js';
+import type { Words } from '../backend/words.js';
+import { MAX_MEMBERS, readLifetime, writeLifetime } from '../transfer.js';
+
+const ENTRIES_PER_PAGE = 256;
+const PLACEHOLDER = ['', ''];
+
+type Fields = ReadonlyMap<string, Reply>;
+
+interface Group {
+  readonly creation: Words[];
+  /** The id of each pending entry, with the command that makes it pending again. */
+  readonly claims: [id: string, command: Words][];
+}
+
+/** Returns no commands if the key is gone. The key must be watched, since it is read in several steps. */
+export async function writesToRecreateStream(key: Span, from: Link): Promise<Words[] | ReplyError> {
+  try {
+    return await readStream(key, from);
+  } catch (error) {
+    // Most of these reads fail if the key is gone. Any other error is returned, so that it fails only this key and not
+    // the batch.
+    if (!(error instanceof ReplyError) || error instanceof BackendError) throw error;
+    return (await readLifetime(from, key)) === null ? [] : error;
+  }
+}
+
+async function readStream(key: Span, from: Link): Promise<Words[]> {
+  const [summary, groupList] = await from.exchange([
+    ['XINFO', 'STREAM', key],
+    ['XINFO', 'GROUPS', key],
+  ]);
+  const stream = fieldsIn(summary);
+  if (Number(textOf(stream, 'length')) > MAX_MEMBERS)
+    throw new ReplyError(`ERR a stream of more than ${MAX_MEMBERS} entries can move only as a DUMP`);
+
+  const entries = new Map<string, Words>();
+  for await (const [id, fields] of readRange(from, (start) => [
+    'XRANGE',
+    key,
+    start,
+    '+',
+    'COUNT',
+    ENTRIES_PER_PAGE,
+  ]))
+    entries.set(
+      id.text(),
+      fields.items().map((word) => word.content()),
+    );
+  const groups = await Promise.all(groupList.items().map((group) => readGroup(key, from, fieldsIn(group))));
+  const lifetime = await readLifetime(from, key);
+  if (lifetime === null) return [];
+  return [['UNLINK', key], ...writeStream(key, stream, entries, groups), ...writeLifetime(key, lifetime)];
+}
+
+/**
+ * The commands that rebuild the stream. An entry stays pending after it is deleted or trimmed, but `XCLAIM` needs the
+ * entry to exist. So a placeholder entry is added, claimed and then removed. A placeholder is also the only way to
+ * create an empty stream.
+ */
+function writeStream(
+  key: Span,
+  stream: Fields,
+  entries: ReadonlyMap<string, Words>,
+  groups: readonly Group[],
+): Words[] {
+  const claims = groups.flatMap((group) => group.claims);
+  const ids = [...new Set([...entries.keys(), ...claims.map(([id]) => id)])].sort(compareIds);
+  const first = ids.findIndex((id) => entries.has(id));
+  const deleted = first === -1 ? [] : ids.slice(first).filter((id) => !entries.has(id));
+  return [
+    ...ids.map((id) => ['XADD', key, id, ...(entries.get(id) ?? PLACEHOLDER)]),
+    ...(ids.length === 0 ? [['XADD', key, 'MAXLEN', 0, '0-1', ...PLACEHOLDER]] : []),
+    // The counters come first, because a group cannot have read more entries than were added.
+    writeCounters(key, stream),
+    ...groups.flatMap((group) => group.creation),
+    ...claims.map(([, command]) => command),
+    ...deleted.map((id) => ['XDEL', key, id]),
+    // Unlike `XDEL`, a trim does not raise the stream's highest deleted id.
+    ['XTRIM', key, 'MAXLEN', entries.size],
+  ];
+}
+
+function writeCounters(key: Span, stream: Fields): Words {
+  const sinceRedis7 = stream.has('entries-added')
+    ? [
+        'ENTRIESADDED',
+        textOf(stream, 'entries-added'),
+        'MAXDELETEDID',
+        textOf(stream, 'max-deleted-entry-id'),
+      ]
+    : [];
+  return ['XSETID', key, textOf(stream, 'last-generated-id'), ...sinceRedis7];
+}
+
+async function readGroup(key: Span, from: Link, group: Fields): Promise<Group> {
+  const name = textOf(group, 'name');
+  const entriesRead =
+    group.get('entries-read')?.isNil === false ? ['ENTRIESREAD', textOf(group, 'entries-read')] : [];
+  const [consumers] = await from.exchange([['XINFO', 'CONSUMERS', key, name]]);
+  const creation = [
+    ['XGROUP', 'CREATE', key, name, textOf(group, 'last-delivered-id'), ...entriesRead],
+    ...consumers
+      .items()
+      .map((consumer) => ['XGROUP', 'CREATECONSUMER', key, name, textOf(fieldsIn(consumer), 'name')]),
+  ];
+  const claims: Group['claims'] = [];
+  for await (const pending of readRange(from, (start) => [
+    'XPENDING',
+    key,
+    name,
+    start,
+    '+',
+    ENTRIES_PER_PAGE,
+  ])) {
+    const [id, consumer, idleMs, deliveries] = pending.map((item) => item.text());
+    claims.push([
+      id,
+      ['XCLAIM', key, name, consumer, 0, id, 'IDLE', idleMs, 'RETRYCOUNT', deliveries, 'FORCE', 'JUSTID'],
+    ]);
+  }
+  return { creation, claims };
+}
+
+/** Pages through a command that lists by id, such as `XRANGE`, and yields the rows. Each row starts with its id. */
+async function* readRange(from: Link, pageFrom: (start: string) => Words): AsyncGenerator<Reply[], void> {
+  // Each page starts at the last row of the previous page, because not every server has exclusive ranges.
+  for (let last: string | null = null; ;) {
+    const [page] = await from.exchange([pageFrom(last ?? '-')]);
+    const rows = page.items().map((row) => row.items());
+    for (const row of rows) if (row[0].text() !== last) yield row;
+    if (rows.length < ENTRIES_PER_PAGE) return;
+    last = rows[rows.length - 1][0].text();
+  }
+}
+
+function compareIds(a: string, b: string): number {
+  const [[aMs, aSequence], [bMs, bSequence]] = [a, b].map((id) => id.split('-').map(BigInt));
+  return Number(aMs === bMs ? aSequence - bSequence : aMs - bMs);
+}
+
+function fieldsIn(reply: Reply): Fields {
+  return new Map(pairsOf(reply.items()).map(([name, value]) => [name.text(), value]));
+}
+
+function textOf(fields: Fields, name: string): string {
+  const value = fields.get(name);
+  if (value === undefined)
+    throw new ReplyError(`ERR a stream cannot be moved, because XINFO gives no ${name}`);
+  return value.text();
+}

@@ -1,0 +1,256 @@
+import type { Logger } from 'pino';
+import type { Span } from '../../base/bytes/span.js';
+import { formatAddress } from '../../base/config/backend-list.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import { causeOf, StoreOpenError } from '../../storage/errors.js';
+import { BackendError } from '../backend/backend-error.js';
+import type { Backend } from '../backend/backend.js';
+import type { Backends } from '../backend/backends.js';
+import { holdsKeys, scanBackend } from '../census.js';
+import type { Gate } from '../gate.js';
+import { type Fate, fateOf, heirsOf } from './departure.js';
+import {
+  firstRingState,
+  formatNodes,
+  isSameLayout,
+  type Layout,
+  loadRingState,
+  nameOf,
+  type RingState,
+  saveRingState,
+} from './ring-state.js';
+import { Ring } from './ring.js';
+
+const MAX_FORMER_LAYOUTS = 8;
+const KEYS_PER_STEP = 512;
+
+/** The result of one step of a rebalance. */
+export interface Step {
+  readonly cursor: string;
+  readonly scanned: number;
+  /** In a dry run, the keys that would move. */
+  readonly moved: number;
+  /** Each key that could not be moved, with the reason. */
+  readonly failures: [key: string, reason: string][];
+}
+
+/** Changes the ring and moves keys after a change. It saves the ring's state, so a restart loses track of no key. */
+export class RingKeeper {
+  private lastChange: Promise<unknown> = Promise.resolve();
+  /**
+   * How often the ring has returned to a former layout since the last rebalance. Each time, keys may have moved back to
+   * where a running rebalance had already scanned.
+   */
+  private reversals = 0;
+  /** The backends that `change` has added, as opposed to those that the proxy started with. */
+  private readonly added = new WeakSet<Backend>();
+
+  private constructor(
+    readonly ring: Ring,
+    private readonly dir: string,
+    private readonly registry: Backends,
+    private readonly gate: Gate,
+    private readonly log: Logger,
+  ) {}
+
+  /**
+   * If the configured layout was edited since the last start, the edit is applied as a change of the ring. If it was
+   * not, the saved layout wins, because `CONFIG SET` may have changed the ring. Otherwise a restart would take this
+   * proxy back to a ring that the other proxies have left.
+   */
+  static async open(
+    dir: string,
+    layout: Layout,
+    database: number,
+    registry: Backends,
+    gate: Gate,
+    log: Logger,
+  ): Promise<RingKeeper> {
+    const configured = nameOf([layout]);
+    const state = (await loadRingState(dir)) ?? firstRingState(layout, database);
+    const isOutdated = state.configured === configured && !isSameLayout(layout, state.current);
+    if (isOutdated)
+      log.warn(
+        { backends: formatNodes(state.current) },
+        'Keeping the ring of CONFIG SET, which the settings lack',
+      );
+    const keeper = new RingKeeper(new Ring(registry, state), dir, registry, gate, log);
+    try {
+      if (state.former.length > 0 && state.database !== database)
+        throw new Error(
+          `a change of the ring is unfinished in database ${state.database}; rebalance it before changing backend-db`,
+        );
+      // No keys are abandoned at startup: a backend that is down may simply be starting later than the proxy.
+      const planned = await keeper.plan(isOutdated ? state.current : layout, { abandons: false });
+      await keeper.commit({ ...planned, database, configured });
+    } catch (error) {
+      keeper.ring.close();
+      throw new StoreOpenError(`Cannot use these backends: ${causeOf(error).replace(/^ERR /, '')}`);
+    }
+    return keeper;
+  }
+
+  change(layout: Layout): Promise<void> {
+    return this.inTurn(async () => {
+      const { former, abandoned } = this.ring.state;
+      const known = this.ring.backends;
+      const state = await this.plan(layout, { abandons: true });
+      await this.commit(state);
+      for (const backend of this.ring.backends) if (!known.includes(backend)) this.added.add(backend);
+      if (former.some((other) => isSameLayout(other, layout))) this.reversals++;
+      const backends = state.abandoned.filter((name) => !abandoned.includes(name));
+      if (backends.length > 0)
+        this.log.warn({ backends }, 'Backends left while down or demoted, so their keys cannot be moved');
+    });
+  }
+
+  /** Gives up the keys of a backend that has left the ring, at the operator's request. */
+  abandon(name: string): Promise<void> {
+    return this.inTurn(async () => {
+      const { state, backends } = this.ring;
+      if (state.current.nodes.some((node) => formatAddress(node) === name))
+        throw new ReplyError(`ERR ${name} is in the ring; CONFIG SET backends without it first`);
+      if (!state.abandoned.includes(name) && !backends.some((backend) => backend.name === name))
+        throw new ReplyError('ERR no such backend has left the ring');
+      await this.commit({
+        ...state,
+        abandoned: [...new Set([...state.abandoned, name])],
+        lost: state.lost.filter((other) => other !== name),
+      });
+      this.log.warn({ backend: name }, 'The keys of a backend were abandoned on request');
+    });
+  }
+
+  /** Identifies the current layout and database. It is equal on all proxies that place keys the same way. */
+  get ringName(): string {
+    const { current, database } = this.ring.state;
+    return nameOf([current]) + (database === 0 ? '' : `/${database}`);
+  }
+
+  /**
+   * Identifies the change in progress, if any. A rebalance passes this to `finish`. So it cannot finish a change that
+   * it did not carry out, or a change that has lost a backend since the rebalance began.
+   */
+  get changeName(): string | null {
+    const { isChanging, placement, state } = this.ring;
+    return isChanging ? `${placement}-${this.reversals}-${state.lost.length}` : null;
+  }
+
+  /** Ends the change: the former layouts are forgotten, so keys are no longer looked for on their former owners. */
+  finish(changeName: string): Promise<void> {
+    return this.inTurn(async () => {
+      if (!this.ring.isChanging) return;
+      if (changeName !== this.changeName)
+        throw new ReplyError('ERR the ring has changed again; rebalance once more');
+      const { current, abandoned } = this.ring.state;
+      const members = current.nodes.map((node) => this.registry.at(node));
+      // The leavers are empty now, but could later load an older snapshot, so they are marked as abandoned.
+      const leavers = this.ring.backends.filter(
+        (backend) => !members.some((member) => member === backend || member.isSameServer(backend)),
+      );
+      await this.commit({
+        ...this.ring.state,
+        former: [],
+        lost: [],
+        abandoned: [...abandoned, ...leavers.map(({ name }) => name)],
+      });
+      this.reversals = 0;
+    });
+  }
+
+  /** Scans one page of a backend's keys, and moves those that belong on another backend. */
+  step(backend: Backend, cursor: string, { isDryRun }: { isDryRun: boolean }): Promise<Step> {
+    return this.gate.during(async () => {
+      const page = await scanBackend(backend, cursor, KEYS_PER_STEP);
+      const away = page.keys.filter((key) => this.ring.isAway(key, backend));
+      const failures: Step['failures'] = [];
+      const move = (key: Span): Promise<boolean> =>
+        this.ring.bringHome(key).catch((error: unknown) => {
+          if (error instanceof BackendError) throw error;
+          failures.push([key.latin1(), causeOf(error)]);
+          return false;
+        });
+      const moved = isDryRun ? away : (await allSettled(away.map(move))).filter(Boolean);
+      return { cursor: page.cursor, scanned: page.keys.length, moved: moved.length, failures };
+    });
+  }
+
+  private inTurn(change: () => Promise<void>): Promise<void> {
+    const done = this.lastChange.then(change).finally(() => {
+      this.registry.retireAllBut(this.ring.backends);
+    });
+    this.lastChange = done.catch(() => undefined);
+    return done;
+  }
+
+  private async plan(layout: Layout, { abandons }: { abandons: boolean }): Promise<RingState> {
+    const { state, backends } = this.ring;
+    const former = [state.current, ...state.former].filter((other) => !isSameLayout(other, layout));
+    if (former.length > MAX_FORMER_LAYOUTS)
+      throw new ReplyError(
+        `ERR the ring has changed ${MAX_FORMER_LAYOUTS} times; run warmfront rebalance first`,
+      );
+
+    const members = layout.nodes.map((node) => this.registry.at(node));
+    const leavers = abandons ? backends.filter((backend) => !members.includes(backend)) : [];
+    const newcomers = members.filter((backend) => !backends.includes(backend));
+    const [fates] = await Promise.all([
+      Promise.all(
+        leavers.map((leaver) => {
+          const heirs = heirsOf(leaver.name, former, layout).map((node) => this.registry.at(node));
+          return fateOf(
+            leaver,
+            heirs.filter((heir) => newcomers.includes(heir)),
+            { isNew: this.added.has(leaver) },
+          );
+        }),
+      ),
+      ...members.map((backend) => this.admit(backend)),
+    ]);
+    const names = layout.nodes.map(formatAddress);
+    const leaversThatAre = (fate: Fate): string[] =>
+      leavers.filter((_, index) => fates[index] === fate).map(({ name }) => name);
+    return {
+      ...state,
+      current: layout,
+      former,
+      abandoned: [
+        ...state.abandoned.filter((name) => !names.includes(name)),
+        ...leaversThatAre('replaced'),
+        ...leaversThatAre('lost'),
+      ],
+      lost: [...new Set([...state.lost, ...leaversThatAre('lost')])],
+    };
+  }
+
+  /**
+   * Connects to a backend before it serves. A backend that was abandoned must be up and empty, or it would bring back
+   * values that have since been replaced.
+   */
+  private async admit(backend: Backend): Promise<void> {
+    const isReachable = await backend.isReachable();
+    if (!this.ring.state.abandoned.includes(backend.name)) return;
+    if (isReachable && !(await holdsKeys(backend))) return;
+    throw new ReplyError(
+      `ERR ${backend.name} has left the ring, so any keys on it are out of date; it must be up and empty to return`,
+    );
+  }
+
+  private async commit(state: RingState): Promise<void> {
+    await saveRingState(this.dir, state).catch((error: unknown) => {
+      throw new ReplyError(`ERR the ring cannot be saved: ${causeOf(error)}`);
+    });
+    await this.gate.alone(() => {
+      this.ring.adopt(state);
+    });
+    const backends = formatNodes(state.current);
+    if (this.ring.isChanging)
+      this.log.info({ backends }, 'The ring has changed; warmfront rebalance moves its keys');
+  }
+}
+
+/** Like `Promise.all`, but waits for every promise to finish before it rejects. */
+async function allSettled<Result>(work: Promise<Result>[]): Promise<Result[]> {
+  await Promise.allSettled(work);
+  return Promise.all(work);
+}

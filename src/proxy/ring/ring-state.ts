@@ -1,0 +1,117 @@
+import { createHash } from 'node:crypto';
+import { readFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { backendList, type BackendSpec } from '../../base/config/backend-list.js';
+import { SETTINGS, type Settings } from '../../base/config/settings.js';
+import { causeOf, hasErrorCode, StoreOpenError } from '../../storage/errors.js';
+import { writeFileDurably } from '../../storage/files.js';
+
+export const RING_FILE = 'ring.json';
+const FORMAT = 1;
+
+/** Everything that determines which backend owns a key. */
+export interface Layout {
+  readonly nodes: readonly BackendSpec[];
+  readonly hash: Settings['backend-hash'];
+  readonly tag: string;
+}
+
+/** What a proxy must remember across a restart to find every key. */
+export interface RingState {
+  readonly current: Layout;
+  /** The earlier layouts since the last finished rebalance, newest first. Keys may still be placed by any of them. */
+  readonly former: readonly Layout[];
+  /** Backends that have left for good, or left while down. Any key on them may since have been written elsewhere. */
+  readonly abandoned: readonly string[];
+  /** The abandoned backends whose keys were lost in the change under way, which a rebalance must report. */
+  readonly lost: readonly string[];
+  /** `backend-db` at the last start. The former layouts are about this database. */
+  readonly database: number;
+  /** The digest (`nameOf`) of the layout that the settings gave at the last start. */
+  readonly configured: string;
+}
+
+interface StoredLayout {
+  backends: string;
+  hash: string;
+  tag: string;
+}
+
+export function layoutOf(settings: Readonly<Settings>): Layout {
+  return { nodes: settings.backends, hash: settings['backend-hash'], tag: settings['backend-hash-tag'] };
+}
+
+/** The state of a proxy that has never served a ring. */
+export function firstRingState(current: Layout, database: number): RingState {
+  return { current, former: [], abandoned: [], lost: [], database, configured: nameOf([current]) };
+}
+
+export function formatNodes({ nodes }: Layout): string {
+  return backendList.format([...nodes]);
+}
+
+/** A digest that identifies the layouts. It ignores the order of the nodes, which does not affect placement. */
+export function nameOf(layouts: readonly Layout[]): string {
+  const parts = layouts.map((layout) => [formatNodes(layout).split(',').sort(), layout.hash, layout.tag]);
+  return createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 16);
+}
+
+export function isSameLayout(a: Layout, b: Layout): boolean {
+  return nameOf([a]) === nameOf([b]);
+}
+
+export async function saveRingState(dir: string, { current, former, ...rest }: RingState): Promise<void> {
+  const stored = (layout: Layout): StoredLayout => ({
+    backends: formatNodes(layout),
+    hash: layout.hash,
+    tag: layout.tag,
+  });
+  const content = { format: FORMAT, current: stored(current), former: former.map(stored), ...rest };
+  await writeFileDurably(join(dir, RING_FILE), Buffer.from(`${JSON.stringify(content, null, 2)}\n`));
+}
+
+/** Null if the folder has never served a ring. */
+export async function loadRingState(dir: string): Promise<RingState | null> {
+  const file = join(dir, RING_FILE);
+  const parsed = ({ backends, hash, tag }: StoredLayout): Layout => {
+    const nodes = backendList.parse(backends, dir);
+    if (nodes.length === 0) throw new Error('it has a ring with no backends');
+    return {
+      nodes,
+      hash: SETTINGS['backend-hash'].type.parse(hash, dir),
+      tag: SETTINGS['backend-hash-tag'].type.parse(tag, dir),
+    };
+  };
+  try {
+    const {
+      format,
+      current,
+      former,
+      abandoned,
+      lost = [],
+      database = 0,
+      configured,
+    } = JSON.parse(await readFile(file, 'utf8')) as {
+      format: unknown;
+      current: StoredLayout;
+      former: StoredLayout[];
+      abandoned: unknown[];
+      lost?: unknown[];
+      database?: unknown;
+      configured: unknown;
+    };
+    if (format !== FORMAT)
+      throw new Error(`it has format ${JSON.stringify(format)}, and this release reads format ${FORMAT}`);
+    return {
+      current: parsed(current),
+      former: former.map(parsed),
+      abandoned: abandoned.map(String),
+      lost: lost.map(String),
+      database: Number(database),
+      configured: String(configured),
+    };
+  } catch (error) {
+    if (hasErrorCode(error, 'ENOENT')) return null;
+    throw new StoreOpenError(`Cannot read ${file}: ${causeOf(error)}`);
+  }
+}

@@ -1,0 +1,173 @@
+import type { Span } from '../../base/bytes/span.js';
+import { formatAddress } from '../../base/config/backend-list.js';
+import type { Reply } from '../../base/resp/reply.js';
+import { Signal } from '../../storage/signal.js';
+import { BackendError } from '../backend/backend-error.js';
+import type { Backend } from '../backend/backend.js';
+import type { Backends } from '../backend/backends.js';
+import { type Heartbeat, ROLE_HEARTBEAT } from '../heartbeat.js';
+import { countWithoutCopies } from '../hot/copy-registry.js';
+import { NOTES_KEY } from '../own-keys.js';
+import { linkFor, type Operation, type Topology } from '../topology.js';
+import { deleteUnmoved, mayDeleteUnmoved } from './delete-unmoved.js';
+import { Ketama } from './ketama.js';
+import { Mover } from './mover.js';
+import { type Layout, nameOf, type RingState } from './ring-state.js';
+
+interface Placement<Owner> {
+  readonly ketama: Ketama;
+  readonly owners: readonly Owner[];
+}
+
+/** The topology of a consistent hash ring. During a change, it also finds keys that are still on a former owner. */
+export class Ring implements Topology {
+  readonly name = 'ring';
+  readonly redirects = false;
+  readonly changed = new Signal();
+  backends: readonly Backend[] = [];
+  placement = '';
+  // Set by `adopt`.
+  state!: RingState;
+  private current!: Placement<Backend>;
+  /** The former layouts. An abandoned backend appears as a null owner. */
+  private former: Placement<Backend | null>[] = [];
+  private readonly movers = new Map<string, Mover>();
+
+  constructor(
+    private readonly registry: Backends,
+    state: RingState,
+  ) {
+    this.adopt(state);
+  }
+
+  get isChanging(): boolean {
+    return this.former.length > 0;
+  }
+
+  /** Switches to a new state. Call only while no operation is in progress. */
+  adopt(state: RingState): void {
+    const ketamaOf = ({ nodes, hash, tag }: Layout): Ketama => new Ketama(nodes, hash, tag);
+    this.state = state;
+    this.placement = nameOf([state.current, ...state.former]);
+    this.current = {
+      ketama: ketamaOf(state.current),
+      owners: state.current.nodes.map((node) => this.registry.at(node)),
+    };
+    this.former = state.former.map((layout) => ({
+      ketama: ketamaOf(layout),
+      owners: layout.nodes.map((node) =>
+        state.abandoned.includes(formatAddress(node)) ? null : this.registry.at(node),
+      ),
+    }));
+    const all = new Set([this.current, ...this.former].flatMap(({ owners }) => owners));
+    this.backends = [...all].filter((backend) => backend !== null).sort((a, b) => (a.name < b.name ? -1 : 1));
+    this.registry.retireAllBut(this.backends);
+    this.movers.clear();
+    this.changed.fire();
+  }
+
+  shardOf(key: Span): number {
+    return this.current.ketama.nodeOf(key);
+  }
+
+  placesAlike(prefix: Span): boolean {
+    return this.current.ketama.placesAlike(prefix);
+  }
+
+  homeOf(key: Span): Backend | null {
+    return this.isChanging && this.formerOwnersOf(key).length > 0 ? null : this.ownerOf(key);
+  }
+
+  ownerAt(point: number): Backend {
+    return this.current.owners[this.current.ketama.nodeAt(Math.floor(point * 2 ** 32))];
+  }
+
+  isAway(key: Span, backend: Backend): boolean {
+    return this.isChanging && this.formerOwnersOf(key).includes(backend);
+  }
+
+  successorsOf(key: Span, count: number): Backend[] {
+    const { ketama, owners } = this.current;
+    return ketama.successors(key, count).map((node) => owners[node]);
+  }
+
+  async exchange(operation: Operation): Promise<Reply[]> {
+    const { keys } = operation;
+    const isAtHome = keys.every((key) => this.homeOf(key) !== null);
+    if (!isAtHome && (operation.isWrite || keys.length > 1)) {
+      const moves = await Promise.allSettled(keys.map((key) => this.bringHome(key)));
+      const failure = moves.find((move) => move.status === 'rejected');
+      if (failure !== undefined) return [await this.runUnmoved(operation, failure.reason)];
+    } else if (!isAtHome) {
+      const replies = await this.readAway(operation);
+      if (replies !== null) return replies;
+    }
+    const backend = this.ownerOf(keys[0]);
+    return linkFor(operation, backend).exchange(operation.commands({ backend, notes: NOTES_KEY }));
+  }
+
+  /** Moves a key to its current owner. Returns whether the key was on a former owner. */
+  async bringHome(key: Span): Promise<boolean> {
+    const target = this.ownerOf(key);
+    let wasMoved = false;
+    for (const source of this.formerOwnersOf(key)) {
+      const lane = `${source.name} ${target.name}`;
+      const mover = this.movers.get(lane) ?? new Mover(source, target);
+      this.movers.set(lane, mover);
+      if (await mover.move(key)) wasMoved = true;
+    }
+    return wasMoved;
+  }
+
+  countKeys(backend: Backend): Promise<number> {
+    return countWithoutCopies(backend);
+  }
+
+  newHeartbeat(): Heartbeat {
+    return ROLE_HEARTBEAT;
+  }
+
+  refresh(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  close(): void {
+    this.registry.close();
+  }
+
+  private ownerOf(key: Span): Backend {
+    return this.current.owners[this.shardOf(key)];
+  }
+
+  private formerOwnersOf(key: Span): Backend[] {
+    const owner = this.ownerOf(key);
+    const owners = new Set(this.former.map(({ ketama, owners }) => owners[ketama.nodeOf(key)]));
+    return [...owners].filter((backend): backend is Backend => backend !== null && backend !== owner);
+  }
+
+  /** After a move has failed, only a deletion may still run. Any other command gets the move's error. */
+  private async runUnmoved({ keys, onlyDeletes }: Operation, failure: unknown): Promise<Reply> {
+    const owner = this.ownerOf(keys[0]);
+    if (onlyDeletes !== true || !(await mayDeleteUnmoved(failure, owner).catch(asNotRun))) asNotRun(failure);
+    return deleteUnmoved(keys, owner, (key) => this.formerOwnersOf(key));
+  }
+
+  /**
+   * Reads a key on its former owners, and returns null if none has it. Keys only ever leave a former owner, so a key
+   * that exists there after the read also existed during the read.
+   */
+  private async readAway(operation: Operation): Promise<Reply[] | null> {
+    const [key] = operation.keys;
+    for (const backend of this.formerOwnersOf(key)) {
+      const commands = operation.commands({ backend, notes: NOTES_KEY });
+      const replies = await backend.link(operation.protocol).exchange([...commands, ['EXISTS', key]]);
+      if (replies.pop()?.number() === 1) return replies;
+    }
+    return null;
+  }
+}
+
+/** Rethrows a move's error as "not run". The move itself may have run, but the client's command was never sent. */
+function asNotRun(error: unknown): never {
+  throw error instanceof BackendError ? new BackendError(error.address, error.reason, false) : error;
+}

@@ -1,0 +1,72 @@
+import type { Span } from '../base/bytes/span.js';
+import type { Protocol } from '../base/resp/reply-writer.js';
+import type { Reply } from '../base/resp/reply.js';
+import type { Signal } from '../storage/signal.js';
+import type { Backend } from './backend/backend.js';
+import type { Link } from './backend/link.js';
+import type { Words } from './backend/words.js';
+import type { Heartbeat } from './heartbeat.js';
+
+/** Where an operation is about to run. */
+export interface Site {
+  readonly backend: Backend;
+  /** The key of the hash that holds the notes (costs and event times) for the operation's keys. */
+  readonly notes: string;
+}
+
+/** Commands for one shard, which must run together wherever their keys are. */
+export interface Operation {
+  /** At least one key. The bytes must stay valid until the operation ends. */
+  readonly keys: readonly Span[];
+  readonly isWrite: boolean;
+  readonly protocol: Protocol;
+  /** The one command runs a client's script, which may change data and then return any error, even a redirection. */
+  readonly runsScript?: boolean;
+  /** The one command is `DEL` or `UNLINK` of `keys`. */
+  readonly onlyDeletes?: boolean;
+  /** Called for each backend that is tried. Several commands outside a transaction must be safe to run twice. */
+  commands(site: Site): readonly Words[];
+  /** The link to use, if not the shared one. */
+  link?(backend: Backend): Link;
+}
+
+/** Maps keys to backends: either a ring that the proxy computes, or a cluster that reports its own slots. */
+export interface Topology {
+  readonly name: 'ring' | 'cluster';
+  /** Every backend that may hold keys, in an order that all proxies agree on. */
+  readonly backends: readonly Backend[];
+  /** Fires when any key's owner may have changed. */
+  readonly changed: Signal;
+  /** Whether a backend may redirect a request. If so, every request for a key must go through `exchange`. */
+  readonly redirects: boolean;
+  /** Whether some keys are waiting to be moved to their owner. */
+  readonly isChanging: boolean;
+  /** A digest of everything that `isAway` depends on. Proxies with the same layouts have the same digest. */
+  readonly placement: string;
+
+  /** The key's shard: a node of the ring or a slot of the cluster. Keys of one shard can be used in one command. */
+  shardOf(key: Span): number;
+  /** Whether all keys that start with this prefix belong to the same shard. */
+  placesAlike(prefix: Span): boolean;
+  /** The key's owner, or null while the key may be somewhere else. */
+  homeOf(key: Span): Backend | null;
+  /** The owner of a position on the ring or among the slots. `point` is a fraction in [0, 1). */
+  ownerAt(point: number): Backend | null;
+  /** Whether a key that is found on this backend is waiting to be moved. */
+  isAway(key: Span, backend: Backend): boolean;
+  /** The backends that may hold copies of a hot key, in order of preference. */
+  successorsOf(key: Span, count: number): Backend[];
+  /** Runs an operation where its keys are. If they are on their owner, the commands are sent before this returns. */
+  exchange(operation: Operation): Promise<Reply[]>;
+  /** Counts the clients' keys on one backend, excluding the proxies' own keys. */
+  countKeys(backend: Backend): Promise<number>;
+  /** Creates the heartbeat for one feed. */
+  newHeartbeat(): Heartbeat;
+  /** Brings `backends` up to date. */
+  refresh(): Promise<void>;
+  close(): void;
+}
+
+export function linkFor(operation: Operation, backend: Backend): Link {
+  return operation.link?.(backend) ?? backend.link(operation.protocol);
+}

@@ -1,0 +1,56 @@
+import type { Host } from '../../../commands/host.js';
+import type { DeclaredTable } from '../../../tables/declared-table.js';
+import { kindOf } from '../../../tables/spec.js';
+import type { SpillRule } from '../../../storage/spill-rule.js';
+import type { Table } from '../../../storage/tables.js';
+import { nameOf } from './name.js';
+import type { Report, TableReport } from './report.js';
+
+export const MAX_SHOWN_TABLES = 24;
+
+/** Lists the declared tables, each after its inputs, and then the undeclared tables with the most keys. */
+export function reportTables({ store, features, pool }: Host): Pick<Report, 'tables' | 'tableCount'> {
+  const { tables, spillRule } = store.engine.tiers;
+  const inUse = tables.inUse();
+  const declared = features.catalog.tables.slice(0, MAX_SHOWN_TABLES);
+  const others = largest(
+    inUse.filter(({ rules }) => rules === null),
+    MAX_SHOWN_TABLES - declared.length,
+  );
+  const report = (table: Table, own?: DeclaredTable): TableReport => {
+    const kind = own === undefined ? 'raw' : kindOf(own.spec);
+    const plainKind = pool !== null ? 'copies' : table.givenCostMs === null ? 'raw' : 'recomputable';
+    return {
+      name: nameOf(table.name),
+      kind: kind === 'raw' ? plainKind : kind,
+      inputs: own?.inputs.map((input) => declared.indexOf(input)) ?? [],
+      keys: Math.max(table.keys, table.keysInMemory),
+      keysInMemory: table.keysInMemory,
+      memoryBytes: table.memoryBytes,
+      costMs: own?.isSourced ? own.cost.worthMs || null : table.givenCostMs,
+      decision: decisionOf(table, spillRule),
+    };
+  };
+  return {
+    tables: [...declared.map((own) => report(own.stored, own)), ...others.map((table) => report(table))],
+    tableCount: inUse.length,
+  };
+}
+
+function decisionOf(table: Table, spillRule: SpillRule): TableReport['decision'] {
+  if (table.rules?.isSourced) return spillRule.keepsResultsOf(table) ? 'spill' : 'recompute';
+  const { spillWrites, writeSkips } = table.activity;
+  if (table.givenCostMs === null || spillRule.isWorth(table.givenCostMs))
+    return writeSkips > 0 ? 'mixed' : 'spill';
+  return spillWrites > 0 ? 'mixed' : 'recompute';
+}
+
+/** The `count` tables with the most keys. This avoids a full sort, which for 65,000 tables would stall the clients. */
+function largest(tables: readonly Table[], count: number): Table[] {
+  const kept: Table[] = [];
+  for (const table of tables) {
+    kept.splice(kept.findLastIndex(({ keys }) => keys >= table.keys) + 1, 0, table);
+    if (kept.length > count) kept.pop();
+  }
+  return kept;
+}

@@ -1,0 +1,25 @@
+import type { Host } from '../../../commands/host.js';
+import type { Totals } from './history.js';
+
+export function totalsOf({ store, features, pool, traffic, commandTimes }: Host): Totals {
+  const { statistics, memory } = store.engine.tiers;
+  const { madeReads } = features.totals;
+  const { fetchedReads = 0, forwardedReads = 0 } = pool?.nearCache.statistics ?? {};
+  const indexBytes = features.semantics.indexes.bytes;
+  return {
+    at: Date.now(),
+    commands: traffic.commands,
+    reads: {
+      // A record that is computed or fetched for a read is in memory when the read runs, so it also counted as a hit.
+      memory: statistics.memoryHits - madeReads - fetchedReads,
+      disk: statistics.diskHits,
+      function: madeReads,
+      pool: fetchedReads + forwardedReads,
+      none: statistics.misses,
+    },
+    latencies: [...commandTimes.total().counts],
+    usedBytes: memory.usedBytes + indexBytes,
+    allocatedBytes: memory.allocatedBytes + indexBytes,
+    rssBytes: process.memoryUsage.rss(),
+  };
+}

@@ -1,0 +1,55 @@
+import type { Backend } from '../../../proxy/backend/backend.js';
+import type { Pool } from '../../../proxy/pool.js';
+import { counter, type Family, gauge, histogram, type Series } from './family.js';
+
+/** The most backends that a ring may have. Only a cluster could exceed it. */
+const MAX_LABELLED_BACKENDS = 1024;
+
+export function poolMetrics({ topology, nearCache, hotKeys }: Pool): Family[] {
+  const backends = topology.backends.slice(0, MAX_LABELLED_BACKENDS);
+  const each = <Value>(valueOf: (backend: Backend) => Value): Series<Value>[] =>
+    backends.map((backend) => [{ backend: backend.name }, valueOf(backend)]);
+  const hot = hotKeys.report();
+  const owners = hot.map(({ key }) => topology.homeOf(key));
+  const { fetches, invalidations } = nearCache.statistics;
+  return [
+    counter(
+      'backend_requests',
+      'Requests for a backend.',
+      each(({ requests }) => requests),
+    ),
+    histogram(
+      'backend_duration',
+      "From a request's sending to the backend's reply.",
+      each(({ roundTrips }) => roundTrips),
+    ),
+    gauge(
+      'backend_breaker_open',
+      'Whether a backend is taken to be down.',
+      each(({ isUp }) => Number(!isUp)),
+    ),
+    counter(
+      'backend_breaker_trips',
+      "Times that a backend's breaker opened.",
+      each(({ breaker }) => breaker.trips),
+    ),
+    gauge(
+      'backend_hot_keys',
+      'Hot keys that a backend owns.',
+      each((backend) => owners.filter((owner) => owner === backend).length),
+    ),
+    gauge(
+      'backend_hot_key_copies',
+      "Copies of other backends' hot keys that a backend holds.",
+      each((backend) => hot.filter(({ copies }) => copies.includes(backend)).length),
+    ),
+    counter('hot_key_copy_reads', "Reads sent to a hot key's copy in place of its owner.", hotKeys.copyReads),
+    counter('near_cache_fetches', 'Records fetched from the pool for the near cache.', fetches),
+    counter('near_cache_invalidations', 'Copies that a change made void.', invalidations),
+    gauge(
+      'pool_needs_rebalance',
+      'Whether the ring has changed and keys have yet to move.',
+      topology.isChanging,
+    ),
+  ];
+}

@@ -1,0 +1,70 @@
+import type { Host } from '../../../commands/host.js';
+import { clientBuffersOf } from '../../../commands/introspection/memory-use.js';
+import { hottestKeys } from '../../../commands/introspection/hot-keys.js';
+import { by, counter, type Family, gauge, histogram } from './family.js';
+import { labelOf } from './label.js';
+
+const MAX_HOT_KEYS = 10;
+
+/** Clients and their commands. */
+export function trafficMetrics(host: Host): Family[] {
+  const { traffic, commandTimes, sessions, version, pool } = host;
+  const { inputBytes, outputBytes } = clientBuffersOf(host);
+  const { answered, errors, dropped } = host.shadow.statistics;
+  const hotKeys = hottestKeys(host).slice(0, MAX_HOT_KEYS);
+  return [
+    gauge('build_info', "Always 1; the labels give the server's version and role.", [
+      [{ version, role: pool === null ? 'server' : 'proxy' }, 1],
+    ]),
+    gauge('ready', 'Whether /readyz answers 200.', host.isReady),
+    gauge('clients', 'Connected clients.', sessions.size),
+    gauge(
+      'clients_limit',
+      'The setting maxclients, or fewer if the limit on open files allows no more.',
+      host.maxClients,
+    ),
+    gauge(
+      'client_buffer_bytes',
+      'Requests that wait to run, and replies that wait to leave.',
+      by('direction', { input: inputBytes, output: outputBytes }),
+    ),
+    counter('connections', 'Connections that were accepted.', traffic.connections),
+    counter(
+      'rejected_connections',
+      'Connections refused by maxclients or protected mode.',
+      traffic.rejectedConnections,
+    ),
+    counter(
+      'evicted_clients',
+      'Clients that were closed to stay within maxmemory-clients.',
+      traffic.evictedClients,
+    ),
+    counter(
+      'network_bytes',
+      'Bytes read from clients and sent to them.',
+      by('direction', { input: traffic.inputBytes, output: traffic.outputBytes }),
+    ),
+    counter('commands', 'Commands that were run.', traffic.commands),
+    counter(
+      'shadow_commands',
+      'Commands for the shadow, by what became of them.',
+      by('outcome', { ok: answered - errors, error: errors, dropped }),
+    ),
+    histogram(
+      'command_duration',
+      "From a command's turn until its reply may leave, with its waits for the disk, functions and backends.",
+      commandTimes.byName().map(([command, times]) => [{ command }, times]),
+    ),
+    counter('slow_commands', 'Commands that entered SLOWLOG.', commandTimes.slowLog.total),
+    counter(
+      'errors',
+      'Error replies, by their first word.',
+      [...traffic.errorsByCode].map(([code, count]) => [{ code: labelOf(code) }, count]),
+    ),
+    gauge(
+      'hot_key_read_rate',
+      `Estimated reads a second of the ${MAX_HOT_KEYS} most read keys.`,
+      hotKeys.map(({ key, readsPerSecond }) => [{ key: labelOf(key) }, readsPerSecond]),
+    ),
+  ];
+}

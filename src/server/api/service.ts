@@ -1,0 +1,80 @@
+import type { Logger } from 'pino';
+import type { AdminServer } from '../admin/admin-server.js';
+import { Users } from '../../commands/access/users.js';
+import { Config } from '../../base/config/config.js';
+import type { Settings } from '../../base/config/settings.js';
+import { openLog } from '../log.js';
+import { Server } from '../server.js';
+import { causeOf } from '../../storage/errors.js';
+
+const LOADING_NOTE_MS = 10_000;
+
+export interface Serving {
+  readonly port: number;
+  /** Resolves when the server has stopped, after `requestStop` or `SHUTDOWN`. True if the store closed cleanly. */
+  readonly stopped: Promise<boolean>;
+  readonly requestStop: () => void;
+  /** Reloads the certificates and the tables module. The outcome is only logged. */
+  readonly reload: () => void;
+}
+
+/** A server with its log and its HTTP port. It changes no process-wide state, so one process can run several. */
+export class Service {
+  readonly log: Logger;
+  readonly config: Config;
+  private readonly users: Users;
+  private readonly closeLog: () => Promise<void>;
+  private admin: AdminServer | null = null;
+
+  constructor(settings: Settings) {
+    this.config = new Config(settings);
+    this.users = new Users(this.config);
+    const { log, close } = openLog(this.config);
+    this.log = log;
+    this.closeLog = close;
+  }
+
+  async start(): Promise<Serving> {
+    const server = await this.startServer().catch(async (error: unknown) => {
+      // The caller reports the error too. Log it only to a file, or a terminal would show it twice.
+      if (this.config.values.logfile !== '') this.log.fatal({ cause: causeOf(error) }, 'Could not start');
+      await this.close();
+      throw error;
+    });
+    return {
+      port: this.config.values.port,
+      stopped: server.stopped.finally(() => this.close()),
+      // A failure shows in `stopped`.
+      requestStop: () => void server.shutDown({ checkpoint: true }).catch(() => undefined),
+      reload(): void {
+        server.certificates.reload();
+        server.reloadTables().catch(() => undefined);
+      },
+    };
+  }
+
+  /** The HTTP port comes first, so that probes are answered while the data loads. */
+  private async startServer(): Promise<Server> {
+    const { config, users, log } = this;
+    if (config.values['admin-port'] !== 0) {
+      const { AdminServer } = await import('../admin/admin-server.js');
+      this.admin = await AdminServer.start({ config, users }, log);
+    }
+    const startedAt = performance.now();
+    const note = setInterval(() => {
+      log.info({ seconds: Math.round((performance.now() - startedAt) / 1000) }, 'Still loading');
+    }, LOADING_NOTE_MS);
+    try {
+      const server = await Server.start(config, log, users);
+      this.admin?.show(server);
+      return server;
+    } finally {
+      clearInterval(note);
+    }
+  }
+
+  private async close(): Promise<void> {
+    this.admin?.close();
+    await this.closeLog();
+  }
+}

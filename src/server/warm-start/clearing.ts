@@ -1,0 +1,84 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Engine } from '../../storage/engine.js';
+import { HASH_SPACE, HashTable, NO_SLOT } from '../../storage/hash-table.js';
+import type { RecordId } from '../../storage/key.js';
+
+/** A step evicts all its unwanted records at once, so it must cover only a small part of memory. */
+const MAX_RECORDS_PER_STEP = 1024;
+const MIN_STEPS_PER_LAP = 64;
+/** A lap is one pass over the index. Each lap frees less than the one before, but costs as much. */
+const MAX_LAPS = 64;
+
+/**
+ * Makes room for the hot set by evicting records that only happen to be in memory: those replayed from the journal, the
+ * inputs of functions, and those that clients have used only once. The eviction policy alone would keep them, because
+ * they are newer.
+ */
+export class Clearing {
+  private readonly kept = new HashTable(1);
+  /** The scan position: a hash, plus `HASH_SPACE` for each completed lap. */
+  private position = 0;
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly signal: AbortSignal,
+  ) {}
+
+  /** Call first. Resets the use counts left by journal replay, since a record's edits say nothing about its reads. */
+  async forgetReplayedUses(): Promise<void> {
+    const { evictor } = this.engine.tiers.memory;
+    while (this.position < HASH_SPACE) {
+      for (const [record] of this.step()) evictor.forgetUses(record);
+      await nextTurn(undefined, { signal: this.signal });
+    }
+  }
+
+  keep(hash: number): void {
+    if (!this.keeps(hash)) this.kept.insert(hash, 1, 0);
+  }
+
+  keeps(hash: number): boolean {
+    return this.kept.find(hash) !== NO_SLOT;
+  }
+
+  close(): void {
+    this.kept.clear();
+  }
+
+  /** Evicts until `bytes` are free, for at most one lap of the index. Returns how many bytes are free. */
+  async free(bytes: number): Promise<number> {
+    const { engine } = this;
+    const { reclaimer, residency } = engine;
+    const { evictor } = engine.tiers.memory;
+    const end = Math.min(this.position + HASH_SPACE, MAX_LAPS * HASH_SPACE);
+    while (reclaimer.freeBytes < bytes && this.position < end) {
+      for (const [record, hash] of this.step()) {
+        if (evictor.frequency(record) > 0 || this.keeps(hash)) continue;
+        evictor.remove(record, hash);
+        residency.dismiss(record);
+      }
+      engine.settle();
+      await engine.room();
+      await nextTurn(undefined, { signal: this.signal });
+    }
+    return reclaimer.freeBytes;
+  }
+
+  /** The next few records that the policy holds, with their hashes. */
+  private step(): [RecordId, number][] {
+    const { index, evictor } = this.engine.tiers.memory;
+    const from = this.position % HASH_SPACE;
+    const to = index.advance(
+      from,
+      HASH_SPACE,
+      Math.min(index.size / MIN_STEPS_PER_LAP, MAX_RECORDS_PER_STEP),
+    );
+    const held: [RecordId, number][] = [];
+    index.forEach(from, to, (hash, _, record) => {
+      if (evictor.holds(record as RecordId)) held.push([record as RecordId, hash]);
+      return true;
+    });
+    this.position += to - from;
+    return held;
+  }
+}

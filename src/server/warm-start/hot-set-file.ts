@@ -1,0 +1,162 @@
+/*
+ * The hot set file in the data folder. It lists keys, hottest first, and holds no values. Numbers are little-endian.
+ *
+ *     file     "WFH1"  entries:u32  block...
+ *     block    length:u32  CRC-32:u32  entry...
+ *     entry    (is a part << 7 | policy state):u8  bytes in memory:u32  key length:u16  table length:u16  key  table
+ *
+ * Only a part of a large collection stores a table name, because a client's key determines its own table. Each block
+ * has a checksum, so the blocks before any damage are still usable.
+ */
+import { open } from 'node:fs/promises';
+import { crc32 } from 'node:zlib';
+import { ByteBuilder } from '../../base/bytes/byte-builder.js';
+import { Region } from '../../base/bytes/region.js';
+import type { Span } from '../../base/bytes/span.js';
+import { MAX_SMALL_FILE_BYTES } from '../../storage/data-folder.js';
+import { Key } from '../../storage/key.js';
+import { MAX_HEAT } from '../../commands/hot-set/hot-set.js';
+
+const MAGIC = 'WFH1';
+const HEADER_BYTES = 8;
+const ENTRY_HEADER_BYTES = 9;
+const BLOCK_BYTES = 32 * 1024;
+const IS_PART = 0x80;
+
+export interface HotEntry {
+  /** Not yet located. */
+  readonly key: Key;
+  readonly policyState: number;
+  readonly bytes: number;
+  /** For a part of a large collection, the name of its table. Null for a client's key. */
+  readonly partTable: string | null;
+}
+
+interface Level {
+  readonly open: ByteBuilder;
+  openEntries: number;
+  readonly blocks: { bytes: Buffer; entries: number }[];
+}
+
+/** Builds the file, bucketing entries by heat as they are added. Beyond `maxBytes`, the coldest are dropped. */
+export class HotSetWriter {
+  private readonly levels: (Level | undefined)[] = [];
+  private bytes = HEADER_BYTES;
+  private entries = 0;
+
+  constructor(private readonly maxBytes = MAX_SMALL_FILE_BYTES) {}
+
+  add(heat: number, key: Span, policyState: number, bytes: number, partTable: string | null): void {
+    const level = (this.levels[heat] ??= {
+      open: new ByteBuilder(2 * BLOCK_BYTES),
+      openEntries: 0,
+      blocks: [],
+    });
+    const { open } = level;
+    const at = open.extend(ENTRY_HEADER_BYTES);
+    const { view } = open.region;
+    view.setUint8(at, partTable === null ? policyState : policyState | IS_PART);
+    view.setUint32(at + 1, bytes, true);
+    view.setUint16(at + 5, key.length, true);
+    view.setUint16(at + 7, partTable?.length ?? 0, true);
+    open.append(key);
+    if (partTable !== null) open.appendLatin1(partTable);
+    level.openEntries++;
+    if (open.length >= BLOCK_BYTES) this.seal(level);
+  }
+
+  /** The file, in pieces. */
+  finish(): { pieces: Buffer[]; entries: number; bytes: number } {
+    const levels = this.levels.filter((level) => level !== undefined).reverse();
+    for (const level of levels) if (level.openEntries > 0) this.seal(level);
+    const header = Buffer.alloc(HEADER_BYTES, MAGIC);
+    header.writeUInt32LE(this.entries, MAGIC.length);
+    const blocks = levels.flatMap(({ blocks }) => blocks.map(({ bytes }) => bytes));
+    return { pieces: [header, ...blocks], entries: this.entries, bytes: this.bytes };
+  }
+
+  private seal(level: Level): void {
+    const payload = level.open.span().subarray();
+    const bytes = Buffer.allocUnsafe(HEADER_BYTES + payload.length);
+    bytes.writeUInt32LE(payload.length, 0);
+    bytes.writeUInt32LE(crc32(payload), 4);
+    payload.copy(bytes, HEADER_BYTES);
+    level.blocks.push({ bytes, entries: level.openEntries });
+    this.bytes += bytes.length;
+    this.entries += level.openEntries;
+    level.open.clear();
+    level.openEntries = 0;
+    for (let heat = 0; heat <= MAX_HEAT && this.bytes > this.maxBytes;) {
+      const dropped = this.levels[heat]?.blocks.pop();
+      if (dropped === undefined) heat++;
+      this.bytes -= dropped?.bytes.length ?? 0;
+      this.entries -= dropped?.entries ?? 0;
+    }
+  }
+}
+
+/** A file that has been read and checked. */
+export class HotSetFile {
+  /** How many entries it had when it was written. */
+  readonly size: number;
+  /** Whether the file has bytes after its last valid block. */
+  readonly isDamaged: boolean;
+  private readonly region: Region;
+  private readonly blocks: [start: number, end: number][] = [];
+
+  constructor(bytes: Buffer) {
+    if (bytes.length < HEADER_BYTES || bytes.toString('latin1', 0, MAGIC.length) !== MAGIC)
+      throw new Error('it does not start as a hot set does');
+    this.size = bytes.readUInt32LE(MAGIC.length);
+    this.region = new Region(bytes);
+    let at = HEADER_BYTES;
+    while (at + HEADER_BYTES < bytes.length) {
+      const start = at + HEADER_BYTES;
+      const end = start + bytes.readUInt32LE(at);
+      const isSound =
+        end > start &&
+        end <= bytes.length &&
+        crc32(bytes.subarray(start, end)) === bytes.readUInt32LE(at + 4) &&
+        hasWholeEntries(bytes, start, end);
+      if (!isSound) break;
+      this.blocks.push([start, (at = end)]);
+    }
+    this.isDamaged = at !== bytes.length;
+  }
+
+  static async read(path: string): Promise<HotSetFile> {
+    const file = await open(path);
+    try {
+      if ((await file.stat()).size > MAX_SMALL_FILE_BYTES)
+        throw new Error('it is larger than a hot set can be');
+      return new HotSetFile(await file.readFile());
+    } finally {
+      await file.close();
+    }
+  }
+
+  *entries(): Generator<HotEntry> {
+    const { view, bytes } = this.region;
+    for (const [start, end] of this.blocks) {
+      for (let at = start; at < end;) {
+        const state = view.getUint8(at);
+        const keyEnd = at + ENTRY_HEADER_BYTES + view.getUint16(at + 5, true);
+        const entryEnd = keyEnd + view.getUint16(at + 7, true);
+        yield {
+          key: new Key().point(this.region, at + ENTRY_HEADER_BYTES, keyEnd),
+          policyState: state & ~IS_PART,
+          bytes: view.getUint32(at + 1, true),
+          partTable: state & IS_PART ? bytes.toString('latin1', keyEnd, entryEnd) : null,
+        };
+        at = entryEnd;
+      }
+    }
+  }
+}
+
+function hasWholeEntries(bytes: Buffer, start: number, end: number): boolean {
+  let at = start;
+  while (at + ENTRY_HEADER_BYTES <= end)
+    at += ENTRY_HEADER_BYTES + bytes.readUInt16LE(at + 5) + bytes.readUInt16LE(at + 7);
+  return at === end;
+}

@@ -1,0 +1,166 @@
+/*
+ * Restores a saved hot set to memory, hottest first, in two passes. The first fetches records from the disk or the
+ * pool. The second handles results that a table's function must make or check, so a slow origin delays no other
+ * records. The first pass reserves memory for the second.
+ *
+ * Each record gets its saved policy state back, and ranks as colder than the records restored before it. The restore
+ * stops when memory is full.
+ */
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { concurrently } from '../../tables/background/concurrently.js';
+import type { Features } from '../../tables/features.js';
+import { ReadContext } from '../../tables/read-context.js';
+import { fetchName } from '../../proxy/near/fetch.js';
+import type { Pool } from '../../proxy/pool.js';
+import type { Engine } from '../../storage/engine.js';
+import { ReadError } from '../../storage/errors.js';
+import type { Key } from '../../storage/key.js';
+import { INDEX_BYTES_PER_RECORD } from '../../storage/memory-budget.js';
+import { Kind } from '../../storage/record-header.js';
+import { Clearing } from './clearing.js';
+import type { HotEntry, HotSetFile } from './hot-set-file.js';
+import { policyHeatOf } from '../../commands/hot-set/hot-set.js';
+
+const MAX_BATCH_KEYS = 256;
+/** The largest batch, as a share of `maxmemory`. A batch stays pinned until all its records have arrived. */
+const BATCH_SHARE = 1 / 64;
+const MAX_RESTORING_CALLS = 32;
+
+export class Restorer {
+  restored = 0;
+  private readonly clearing: Clearing;
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly pool: Pool | null,
+    private readonly features: Features,
+    private readonly signal: AbortSignal,
+  ) {
+    this.clearing = new Clearing(engine, signal);
+  }
+
+  /** Rejects if it is aborted, or the disk is failing. */
+  async run(file: HotSetFile): Promise<void> {
+    await this.clearing.forgetReplayedUses();
+    const fitting = await this.fetchStored(file);
+    if (this.features.isActive) await this.makeResults(this.resultsAmong(file, fitting));
+    this.clearing.close();
+    this.signal.throwIfAborted();
+  }
+
+  /** Returns how many entries memory has room for. */
+  private async fetchStored(file: HotSetFile): Promise<number> {
+    let count = 0;
+    let reservedBytes = 0;
+    for await (const batch of this.inBatches(file)) {
+      let roomBytes = (await this.clearing.free(reservedBytes + bytesOf(batch))) - reservedBytes;
+      const fitting = batch.filter((entry) => (roomBytes -= bytesOf([entry])) >= 0);
+      await this.fetch(fitting).catch((error: unknown) => {
+        // Ignore an unreadable record. A client that reads it will get the error.
+        if (!(error instanceof ReadError)) throw error;
+      });
+      reservedBytes += bytesOf(
+        fitting.filter((entry) => this.isResult(entry) && !this.clearing.keeps(entry.key.hash)),
+      );
+      count += fitting.length;
+      if (fitting.length < batch.length) break;
+    }
+    return count;
+  }
+
+  private async makeResults(batches: AsyncIterable<HotEntry[]>): Promise<void> {
+    const { engine, features, clearing } = this;
+    let lastGrowthBytes = 0;
+    for await (const batch of batches) {
+      // Intermediate results take memory too, so free twice what the last batch used.
+      const freeBytes = await clearing.free(2 * lastGrowthBytes);
+      await concurrently(batch, MAX_RESTORING_CALLS, this.signal, async (entry) => {
+        await features.renew(entry.key.latin1(), { usesInputs: false });
+        if (clearing.keeps(engine.keyspace.locate(entry.key).hash) || !this.keep(entry)) return;
+        // Promote the record, so that being restored in the second pass does not make it rank as colder.
+        if (policyHeatOf(entry.policyState) > 0) engine.keyspace.warm(entry.key);
+      });
+      lastGrowthBytes = freeBytes - engine.reclaimer.freeBytes;
+    }
+  }
+
+  private async *resultsAmong(file: HotSetFile, count: number): AsyncGenerator<HotEntry[]> {
+    const results: HotEntry[] = [];
+    for await (const batch of this.inBatches(file)) {
+      if (results.push(...batch.slice(0, count).filter((entry) => this.isResult(entry))) >= MAX_BATCH_KEYS)
+        yield results.splice(0);
+      if ((count -= batch.length) <= 0) break;
+    }
+    yield results;
+  }
+
+  private async fetch(batch: readonly HotEntry[]): Promise<void> {
+    const { engine, pool } = this;
+    let readContext: ReadContext | undefined;
+    const entries = batch.filter((entry) => pool === null || !this.isResult(entry));
+    if (pool === null) await engine.room();
+    await engine.withClaim(
+      (claim) => {
+        for (const entry of entries) {
+          const key = this.locate(entry);
+          if (key === null) continue;
+          if (pool === null) claim.requireRecord(key, true);
+          // If a key changed during its fetch, do not retry the fetch: the batch might never finish.
+          else if (pool.nearCache.isOn)
+            pool.nearCache.require(
+              (readContext ??= new ReadContext(claim)),
+              key,
+              claim.joined(fetchName(key.latin1())) ? null : 'either',
+            );
+        }
+      },
+      () => {
+        for (const entry of entries) this.keep(entry);
+      },
+    );
+  }
+
+  /** Gives the entry's record its saved policy state. Returns false if the record is not in memory or cannot stay. */
+  private keep(entry: HotEntry): boolean {
+    const { keyspace, residency } = this.engine;
+    const key = this.locate(entry);
+    if (key === null || this.signal.aborted || !keyspace.isResident(key)) return false;
+    if (keyspace.peek(key) === Kind.Absent || !residency.reinstate(key.record, entry.policyState))
+      return false;
+    this.restored++;
+    this.clearing.keep(key.hash);
+    return true;
+  }
+
+  /** Null for a part whose table is gone. */
+  private locate({ key, partTable }: HotEntry): Key | null {
+    const { keyspace } = this.engine;
+    if (partTable === null) return keyspace.locate(key);
+    const table = keyspace.tables.named(partTable);
+    if (table === undefined) return null;
+    key.ownerTableId = table.id;
+    return keyspace.locate(key, true);
+  }
+
+  private isResult({ key, partTable }: HotEntry): boolean {
+    return partTable === null && this.features.tableOf(key)?.isSourced === true;
+  }
+
+  private async *inBatches(file: HotSetFile): AsyncGenerator<HotEntry[]> {
+    let batch: HotEntry[] = [];
+    let bytes = 0;
+    for (const entry of file.entries()) {
+      bytes += entry.bytes;
+      if (batch.push(entry) < MAX_BATCH_KEYS && bytes < this.engine.tiers.settings.maxmemory * BATCH_SHARE)
+        continue;
+      yield batch;
+      [batch, bytes] = [[], 0];
+      await nextTurn(undefined, { signal: this.signal });
+    }
+    yield batch;
+  }
+}
+
+function bytesOf(entries: readonly HotEntry[]): number {
+  return entries.reduce((sum, { bytes }) => sum + bytes + INDEX_BYTES_PER_RECORD, 0);
+}

@@ -1,0 +1,45 @@
+import { statfs } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { Span } from '../../base/bytes/span.js';
+import { MAIN_QUEUE, MAX_USES } from '../../storage/policy/state.js';
+import type { Engine } from '../../storage/engine.js';
+import { writeFileDurably } from '../../storage/files.js';
+import { Flag, RECORD_HEADER_BYTES } from '../../storage/memory/records.js';
+import { HotSetWriter } from './hot-set-file.js';
+import type { HotSet } from '../../commands/hot-set/hot-set.js';
+import { scatteredSlices } from './slices.js';
+
+/** About a millisecond's work. */
+const RECORDS_PER_TURN = 2048;
+/** Disk space to leave free, so that the file never takes the space the journal needs, even briefly. */
+const SPARE_DISK_BYTES = 16 * 1024 * 1024;
+
+/** Writes the hot set while clients are served, and returns how many records it names. */
+export async function saveHotSet(path: string, hotSet: HotSet, { tiers }: Engine): Promise<number> {
+  const { records, index } = tiers.memory;
+  const writer = new HotSetWriter();
+  const key = new Span();
+  for (const [absent, heat] of hotSet.absentees()) {
+    const bytes = RECORD_HEADER_BYTES + absent.length + tiers.disk.directory.sizeHint(absent.hash);
+    writer.add(heat, absent, MAIN_QUEUE | MAX_USES, bytes, null);
+  }
+  let visited = 0;
+  for (const slice of scatteredSlices(index.size)) {
+    hotSet.forEach(slice, (record, heat) => {
+      const table = records.has(record, Flag.Internal)
+        ? tiers.tables.get(records.tableId(record)).name
+        : null;
+      writer.add(heat, records.key(record, key), records.policyState(record), records.bytes(record), table);
+      visited++;
+    });
+    if (visited < RECORDS_PER_TURN) continue;
+    visited = 0;
+    await nextTurn();
+  }
+  const { pieces, entries, bytes } = writer.finish();
+  const { bavail, bsize } = await statfs(dirname(path));
+  if (bavail * bsize < bytes + SPARE_DISK_BYTES) throw new Error('the disk is nearly full');
+  await writeFileDurably(path, pieces);
+  return entries;
+}

@@ -1,0 +1,101 @@
+import type { Logger } from 'pino';
+import { causeOf } from '../errors.js';
+import type { Tiers } from '../tiers.js';
+import { Image } from './image.js';
+import type { About } from './items.js';
+
+const MAX_BACKUPS = 4;
+
+interface Transfer {
+  readonly image: Promise<Image>;
+  blocks: AsyncGenerator<Buffer, void> | null;
+  stallTimer: NodeJS.Timeout | null;
+}
+
+/** The backups that clients are currently reading, keyed by client id. Each client makes one call at a time. */
+export class Backups {
+  private readonly transfers = new Map<number, Transfer>();
+  /** Clients whose backup timed out. They are remembered so that a later read can report the reason. */
+  private readonly stalled = new Set<number>();
+
+  constructor(
+    private readonly tiers: Tiers,
+    private readonly release: string,
+    private readonly log: Logger,
+  ) {}
+
+  get count(): number {
+    return this.transfers.size;
+  }
+
+  async begin(client: number): Promise<About> {
+    if (this.transfers.has(client)) throw new Error('this connection has begun one already');
+    if (this.count === MAX_BACKUPS)
+      throw new Error(`${MAX_BACKUPS} others are under way, which is the limit`);
+    const transfer: Transfer = {
+      image: Image.take(this.tiers, this.release),
+      blocks: null,
+      stallTimer: null,
+    };
+    this.stalled.delete(client);
+    this.transfers.set(client, transfer);
+    this.log.info({ client }, 'A backup has begun');
+    return this.step(client, transfer, (image) => Promise.resolve(image.about));
+  }
+
+  /** Returns the next piece of the backup file, or null after the last. */
+  async read(client: number): Promise<Buffer | null> {
+    const transfer = this.transfers.get(client);
+    if (transfer === undefined) {
+      throw new Error(
+        this.stalled.has(client)
+          ? 'it was not read for longer than backup-timeout'
+          : 'none is under way on this connection',
+      );
+    }
+    const next = await this.step(client, transfer, (image) => (transfer.blocks ??= image.encode()).next());
+    if (!next.done) return next.value;
+    if (this.end(client)) this.log.info({ client }, 'A backup is complete');
+    return null;
+  }
+
+  /** Cancels the client's backup, if it has one, and releases the snapshot and open files. */
+  abandon(client: number, cause: string): void {
+    this.stalled.delete(client);
+    if (this.end(client)) this.log.warn({ client, cause }, 'A backup was abandoned');
+  }
+
+  /** Runs one step of a transfer with the stall timer stopped, so the server's own time never counts as a stall. */
+  private async step<Result>(
+    client: number,
+    transfer: Transfer,
+    work: (image: Image) => Promise<Result>,
+  ): Promise<Result> {
+    clearTimeout(transfer.stallTimer ?? undefined);
+    try {
+      const result = await work(await transfer.image);
+      if (this.transfers.has(client)) transfer.stallTimer = this.watch(client);
+      return result;
+    } catch (error) {
+      this.abandon(client, causeOf(error));
+      throw error;
+    }
+  }
+
+  private watch(client: number): NodeJS.Timeout {
+    return setTimeout(() => {
+      this.abandon(client, 'its client read nothing for backup-timeout');
+      this.stalled.add(client);
+    }, this.tiers.settings['backup-timeout'] * 1000).unref();
+  }
+
+  private end(client: number): boolean {
+    const transfer = this.transfers.get(client);
+    if (transfer === undefined) return false;
+    this.transfers.delete(client);
+    clearTimeout(transfer.stallTimer ?? undefined);
+    // If taking the image failed, there is nothing to release.
+    transfer.image.then((image) => image.release()).catch(() => undefined);
+    return true;
+  }
+}

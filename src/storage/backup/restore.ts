@@ -1,0 +1,110 @@
+import { mkdir, open, readdir, rename, rm, rmdir, writeFile } from 'node:fs/promises';
+import { dirname, join, resolve } from 'node:path';
+import { faultOf } from '../../base/input/input-error.js';
+import { FORMAT_FILE, JOURNAL_FOLDER, openRocks, readSeed, ROCKS_FOLDER } from '../data-folder.js';
+import { readJournalStart } from '../disk/layout.js';
+import type { Rocks, StoredEntry } from '../disk/rocks.js';
+import { causeOf } from '../errors.js';
+import { syncFolder } from '../files.js';
+import { gapsIn, listSegments } from '../journal/segment-files.js';
+import { harmless } from '../../base/text/shown.js';
+import { decodeBlocks } from './blocks.js';
+import { type About, decodeItems, SMALL_FILES } from './items.js';
+
+const BATCH_ENTRIES = 4096;
+const BATCH_BYTES = 4 * 1024 * 1024;
+/** The format file is kept in this folder until everything else is in place. */
+const WAITING_FOLDER = 'restoring';
+/** The root of a file system contains this folder even when it is otherwise empty. */
+const LOST_AND_FOUND = 'lost+found';
+
+/**
+ * Restores a backup as a data folder. It writes directly into `dir`, because `dir` may be a mount point. After a
+ * failure, `dir` is left as it was.
+ *
+ * A server refuses a folder that has a journal but no format file. So the journal folder is created first and the
+ * format file is moved in last, and no server can start from a half-finished restore.
+ */
+export async function restore(chunks: AsyncIterable<Buffer>, dir: string): Promise<About> {
+  const created = await mkdir(dir, { recursive: true, mode: 0o700 }).catch((error: unknown) => {
+    throw new Error(`The folder ${dir} cannot be made: ${faultOf(error) ?? causeOf(error)}`);
+  });
+  await refuseContent(dir, []);
+  const rocks = await openRocks(dir);
+  // Check again, because a server may have started and stopped here before we took RocksDB's lock.
+  await refuseContent(dir, [ROCKS_FOLDER]).catch(async (error: unknown) => {
+    await rocks.close();
+    throw error;
+  });
+  try {
+    const about = await unpack(chunks, dir, rocks).finally(() => rocks.close());
+    await publish(dir);
+    return about;
+  } catch (error) {
+    for (const name of [...SMALL_FILES, WAITING_FOLDER, ROCKS_FOLDER, JOURNAL_FOLDER])
+      await rm(join(dir, name), { recursive: true, force: true });
+    if (created !== undefined) await removeMade(resolve(dir), resolve(created));
+    throw error;
+  }
+}
+
+/** Removes the folders that the restore created, from `dir` up to `first`, except any that are no longer empty. */
+async function removeMade(dir: string, first: string): Promise<void> {
+  for (let folder = dir; folder.startsWith(first); folder = dirname(folder))
+    await rmdir(folder).catch(() => undefined);
+}
+
+async function refuseContent(dir: string, expected: readonly string[]): Promise<void> {
+  const names = (await readdir(dir)).filter((name) => name !== LOST_AND_FOUND && !expected.includes(name));
+  if (names.length === 0) return;
+  const content = names.includes(FORMAT_FILE)
+    ? 'holds data, which a server may be using'
+    : `holds ${harmless(names[0])}`;
+  throw new Error(`${dir} ${content}. Restore into a folder that is new or empty.`);
+}
+
+async function unpack(chunks: AsyncIterable<Buffer>, dir: string, rocks: Rocks): Promise<About> {
+  const journal = join(dir, JOURNAL_FOLDER);
+  const waiting = join(dir, WAITING_FOLDER);
+  await mkdir(journal);
+  await mkdir(waiting);
+  await syncFolder(dir);
+
+  const batch: StoredEntry[] = [];
+  let batchBytes = 0;
+  const about = await decodeItems(decodeBlocks(chunks), {
+    async file(path, content) {
+      await writeSynced(join(path === FORMAT_FILE ? waiting : dir, path), content);
+      // Validate the format file now, rather than after reading the whole backup.
+      if (path === FORMAT_FILE) await readSeed(waiting, 'The backup');
+    },
+    entry(entry) {
+      batchBytes += entry.key.length + entry.value.length;
+      if (batch.push(entry) < BATCH_ENTRIES && batchBytes < BATCH_BYTES) return;
+      batchBytes = 0;
+      return rocks.write(batch.splice(0));
+    },
+  });
+  await rocks.write(batch);
+  await rocks.flush();
+  const gap = gapsIn(JOURNAL_FOLDER, await listSegments(journal), await readJournalStart(rocks)).at(0);
+  if (gap !== undefined) throw new Error(gap);
+  return about;
+}
+
+async function publish(dir: string): Promise<void> {
+  for (const folder of [join(dir, JOURNAL_FOLDER), dir]) await syncFolder(folder);
+  await rename(join(dir, WAITING_FOLDER, FORMAT_FILE), join(dir, FORMAT_FILE));
+  await rmdir(join(dir, WAITING_FOLDER));
+  for (const folder of [dir, dirname(dir)]) await syncFolder(folder);
+}
+
+async function writeSynced(path: string, content: AsyncIterable<Buffer>): Promise<void> {
+  const file = await open(path, 'wx', 0o600);
+  try {
+    await writeFile(file, content);
+    await file.datasync();
+  } finally {
+    await file.close();
+  }
+}

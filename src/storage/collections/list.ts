@@ -1,0 +1,128 @@
+import { ByteBuilder } from '../../base/bytes/byte-builder.js';
+import { EMPTY_SPAN, type Span } from '../../base/bytes/span.js';
+import { NOT_RESIDENT } from '../claim.js';
+import { appendEntry } from '../hashes/field-cursor.js';
+import * as layout from '../hashes/head.js';
+import type { Keyspace } from '../keyspace.js';
+import { LIST } from './kinds.js';
+import { type End, type RankRange, Sequence } from './sequence.js';
+
+const MIN_PARTS_READ_AHEAD = 8;
+
+/** A list. Its elements are packed as fields with empty values. */
+export class List extends Sequence {
+  private readonly totalsPatch = new ByteBuilder(layout.TOTALS_BYTES);
+
+  constructor(keyspace: Keyspace) {
+    super(keyspace, LIST);
+  }
+
+  /** Adds packed elements at one end, in the order in which they are packed. */
+  push(end: End, entries: Span, count: number): void {
+    const part = end === 'left' ? 0 : this.partCount - 1;
+    if (this.isSplit && !this.parts.hasRoom(part, count, entries.length)) {
+      // Start a new part. The full one is left as it is, and need not even be read.
+      this.parts.insertParts(end === 'left' ? 0 : part + 1, entries);
+      this.partsChanged(count, entries.length);
+      this.become(LIST.split);
+      return;
+    }
+    const { length } = this.entriesOf(part);
+    this.splice(part, end === 'left' ? 0 : length, 0, entries, count);
+  }
+
+  /** Puts an element before, after or in place of the one of this rank. */
+  put(rank: number, where: 'before' | 'after' | 'instead', element: Span): void {
+    const part = this.partAt(rank);
+    const start = this.walkTo(part, rank - this.firstRank);
+    const end = this.cursor.skip(1);
+    const entry = appendEntry(this.scratch.clear(), element, EMPTY_SPAN).span();
+    if (where === 'instead') this.splice(part, start, end - start, entry, 0);
+    else this.splice(part, where === 'before' ? start : end, 0, entry, 1);
+  }
+
+  /** Removes elements that have just been read. */
+  remove(range: RankRange): void {
+    this.cut(range);
+  }
+
+  /** Removes everything outside a range. Parts that are removed entirely are not read. */
+  trim({ from, to }: RankRange): void {
+    const { length } = this;
+    if (from >= to) {
+      this.cut({ from: 0, to: length });
+      return;
+    }
+    const hasFirst = from === 0 || this.requireRange({ from, to: from + 1 });
+    const hasLast = to === length || this.requireRange({ from: to - 1, to });
+    if (!hasFirst || !hasLast) throw NOT_RESIDENT;
+    this.cut({ from: to, to: length });
+    this.cut({ from: 0, to: from });
+  }
+
+  /**
+   * Searches the first `within` elements from one end, and returns the ranks of up to `most` matches, in that order.
+   */
+  find(element: Span, end: End, most: number, within = Infinity): number[] {
+    const { length, partCount } = this;
+    const ranks: number[] = [];
+    let passed = 0;
+    const visit = (field: Span): void => {
+      if (passed < within && ranks.length < most && field.equals(element))
+        ranks.push(end === 'left' ? passed : length - 1 - passed);
+      passed++;
+    };
+    for (let step = 0; step < partCount && passed < within && ranks.length < most; step++) {
+      const part = this.nthPart(end, step);
+      if (this.isSplit && !this.parts.requirePart(part)) this.readAhead(end, step);
+      this.cursor.open(this.entriesOf(part)).visit(this.membersOf(part), end === 'right', visit);
+    }
+    return ranks;
+  }
+
+  /** Removes the elements of these ranks, which `find` has just given. */
+  removeFound(ranks: readonly number[]): void {
+    if (ranks.length === this.length) {
+      this.cut({ from: 0, to: ranks.length });
+      return;
+    }
+    const rising = ranks.toSorted((a, b) => a - b);
+    for (let part = 0, rank = 0, next = 0; next < rising.length; part++) {
+      const members = this.membersOf(part);
+      if (rising[next] >= rank + members) {
+        rank += members;
+        continue;
+      }
+      const entries = this.entriesOf(part);
+      const kept = this.scratch.clear();
+      const firstRemoved = next;
+      for (const cursor = this.cursor.open(entries); cursor.next(); rank++) {
+        if (rank === rising[next]) next++;
+        else appendEntry(kept, cursor.field, EMPTY_SPAN);
+      }
+      this.splice(part, 0, entries.length, kept.span(), firstRemoved - next);
+    }
+    if (this.isSplit) this.parts.prune();
+  }
+
+  protected partsChanged(members: number, bytes: number): void {
+    const { head } = this.parts;
+    const patch = layout.changedTotals(this.totalsPatch, head.totals, members, bytes);
+    this.parts.editHead(head.totalsOffset + layout.TOTALS_OFFSET, patch.length, patch);
+  }
+
+  protected converted(entries: Span, members: number): void {
+    this.partsChanged(members, entries.length);
+  }
+
+  private nthPart(end: End, step: number): number {
+    return end === 'left' ? step : this.partCount - 1 - step;
+  }
+
+  /** A search restarts after each wait for the disk, so prefetch as many parts again as it has already passed. */
+  private readAhead(end: End, passed: number): never {
+    const last = Math.min(passed * 2 + MIN_PARTS_READ_AHEAD, this.partCount - 1);
+    for (let step = passed + 1; step <= last; step++) this.parts.requirePart(this.nthPart(end, step));
+    throw NOT_RESIDENT;
+  }
+}

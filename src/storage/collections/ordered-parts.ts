@@ -1,0 +1,200 @@
+import { ByteBuilder } from '../../base/bytes/byte-builder.js';
+import { commonPrefixBytes, EMPTY_SPAN, Span } from '../../base/bytes/span.js';
+import { FieldCursor } from '../hashes/field-cursor.js';
+import type { Key } from '../key.js';
+import type { Keyspace } from '../keyspace.js';
+import { Kind } from '../record-header.js';
+import { boundBytesOf, OrderedHead, type Row, ROW_COUNTS_OFFSET, SIZES_BYTES } from './ordered-head.js';
+import { isHalfFull, isOverfull, nameOrderedPart, newPartKey, partCapacity, Parts } from './parts.js';
+import { scoreOf } from './point.js';
+import * as layout from '../hashes/head.js';
+
+const RESTING_BYTES = 16 * 1024;
+/** `dropParts` removes this many parts at once. The rest, and any that are on disk, are removed in the background. */
+const MAX_PARTS_REMOVED_AT_ONCE = 64;
+/** The bounds of removed parts stay in the head until they take this many bytes more than the live bounds. */
+const MAX_SPARE_BOUND_BYTES = 1024;
+
+type Start = Pick<Row, 'score' | 'bound'>;
+const NO_START: Start = { score: 0, bound: EMPTY_SPAN };
+
+/** Manages the parts of a split list or sorted set, and their rows in the head. The caller maintains the totals. */
+export class OrderedParts extends Parts {
+  readonly head: OrderedHead;
+  private readonly key = newPartKey();
+  /** The part that `key` currently names. Cached so that reading a part and then changing it takes one look-up. */
+  private located = -1;
+  private hasEmptyParts = false;
+  private readonly patch = new ByteBuilder(256);
+  private readonly spliced = new ByteBuilder(RESTING_BYTES);
+
+  constructor(keyspace: Keyspace, kind: Kind) {
+    super(keyspace);
+    this.head = new OrderedHead(kind);
+  }
+
+  private get capacity(): number {
+    return partCapacity(layout.fieldCount(this.head.totals));
+  }
+
+  /** Call after `open`, and after any edit that may have moved the head in memory. */
+  refresh(): void {
+    this.head.open(this.keyspace.value(this.owner));
+    this.located = -1;
+  }
+
+  requirePart(part: number): boolean {
+    return this.head.members(part) === 0 || this.require(this.keyOf(part));
+  }
+
+  entriesOf(part: number): Span {
+    return this.head.members(part) === 0 ? EMPTY_SPAN : this.read(this.keyOf(part));
+  }
+
+  hasRoom(part: number, members: number, bytes: number): boolean {
+    return !isOverfull(this.head.members(part) + members, this.head.bytes(part) + bytes, this.capacity);
+  }
+
+  /** Turns the opened key, which is packed or absent, into a head whose parts hold these entries. */
+  convert(entries: Span, members: number): void {
+    const { keyspace, head } = this;
+    const totals = layout.emptyHead(keyspace.version, head.kind === Kind.SplitSortedSet ? 1 : 0);
+    keyspace.reshape(this.owner, head.kind, head.encode([], totals));
+    this.refresh();
+    this.replaceRows(0, 0, this.storeParts(entries, NO_START, partCapacity(members)));
+  }
+
+  /**
+   * A part that becomes empty keeps its row until `prune`, so that no other part has to take over its range meanwhile.
+   */
+  splicePart(part: number, at: number, removed: number, inserted: Span, added: number): void {
+    const { head, patch } = this;
+    const growth = inserted.length - removed;
+    if (growth > 0 && !this.hasRoom(part, added, growth)) {
+      const entries = this.spliced.clear().appendSpliced(this.entriesOf(part), at, removed, inserted).span();
+      if (head.members(part) > 0) this.keyspace.remove(this.keyOf(part));
+      this.replaceRows(part, part + 1, this.storeParts(entries, head.row(part), this.capacity));
+      this.spliced.clear();
+      return;
+    }
+    const members = head.members(part) + added;
+    const bytes = head.bytes(part);
+    this.splice(this.keyOf(part), bytes, at, removed, inserted);
+    patch.clear().appendUint32(members);
+    this.editHead(head.rowOffset(part) + ROW_COUNTS_OFFSET, 8, patch.appendUint32(bytes + growth).span());
+    if (members === 0) this.hasEmptyParts = true;
+  }
+
+  /** Stores a list's entries as new parts, inserted before `part`. */
+  insertParts(part: number, entries: Span): void {
+    this.replaceRows(part, part, this.storeParts(entries, NO_START, this.capacity));
+  }
+
+  /** Removes whole parts, which need not be resident. Returns how many members and bytes they held. */
+  dropParts(from: number, to: number): Pick<Row, 'members' | 'bytes'> {
+    const { keyspace, head } = this;
+    const orphaned: Row[] = [];
+    let [members, bytes] = [0, 0];
+    for (let part = from; part < to; part++) {
+      if (head.members(part) === 0) continue;
+      members += head.members(part);
+      bytes += head.bytes(part);
+      const key = this.keyOf(part);
+      if (part - from < MAX_PARTS_REMOVED_AT_ONCE && keyspace.isResident(key)) keyspace.remove(key);
+      else orphaned.push({ ...head.row(part), ...NO_START });
+    }
+    if (orphaned.length > 0) {
+      const totals = head.totals.slice(0, layout.partRowOffset(0));
+      keyspace.orphan(Kind.SplitList, new OrderedHead(Kind.SplitList).encode(orphaned, totals));
+    }
+    this.replaceRows(from, to, []);
+    return { members, bytes };
+  }
+
+  /** Removes the rows of the parts that `splicePart` has emptied. */
+  prune(): void {
+    if (!this.hasEmptyParts) return;
+    this.hasEmptyParts = false;
+    for (let to = this.head.rowCount; to > 0; to--) {
+      let from = to;
+      while (from > 0 && this.head.members(from - 1) === 0) from--;
+      if (from < to) this.replaceRows(from, to, []);
+      to = from;
+    }
+  }
+
+  editHead(at: number, removed: number, inserted: Span): void {
+    const { record } = this.owner;
+    this.keyspace.splice(this.owner, at, removed, inserted);
+    if (this.owner.record !== record) this.head.open(this.keyspace.value(this.owner));
+  }
+
+  private keyOf(part: number): Key {
+    if (part !== this.located) this.locateNamed(this.head.name(part));
+    this.located = part;
+    return this.key;
+  }
+
+  private locateNamed(name: number): Key {
+    this.located = -1;
+    return this.locate(nameOrderedPart(this.key, this.head.totals, name));
+  }
+
+  /** Stores entries as new parts, each named by the version at which it is made, and returns their rows. */
+  private storeParts(entries: Span, firstStart: Start, capacity: number): Row[] {
+    const { keyspace } = this;
+    const rows: Row[] = [];
+    const piece = entries.slice(0, 0);
+    const last = { member: new Span(), value: new Span() };
+    let { score, bound } = firstStart;
+    let members = 0;
+    const store = (): void => {
+      const name = keyspace.version;
+      keyspace.set(this.locateNamed(name), Kind.Hash, piece);
+      rows.push({ name, members, bytes: piece.length, score, bound });
+    };
+    for (const cursor = new FieldCursor().open(entries); cursor.next(); members++) {
+      const { field, value } = cursor;
+      if (members > 0 && isHalfFull(members, piece.length, value.end - cursor.entryStart, capacity)) {
+        store();
+        [piece.start, members] = [piece.end, 0];
+        if (this.head.kind === Kind.SplitSortedSet) {
+          score = scoreOf(value);
+          bound = field.slice(
+            0,
+            score === scoreOf(last.value) ? commonPrefixBytes(last.member, field) + 1 : 0,
+          );
+        }
+      }
+      piece.end = value.end;
+      last.member.point(field.region, field.start, field.end);
+      last.value.point(value.region, value.start, value.end);
+    }
+    store();
+    return rows;
+  }
+
+  private replaceRows(from: number, to: number, rows: readonly Row[]): void {
+    const { keyspace, owner, head, patch } = this;
+    const { rowCount, boundBytes, totalsOffset } = head;
+    patch.clear();
+    for (const { bound } of rows) patch.append(bound);
+    if (patch.length > 0) keyspace.splice(owner, totalsOffset, 0, patch.span());
+    head.writeRows(patch.clear(), rows, boundBytes);
+    keyspace.splice(owner, head.rowOffset(from), (to - from) * head.rowBytes, patch.span());
+    patch.clear().appendUint32(rowCount + rows.length - (to - from));
+    keyspace.splice(owner, 0, SIZES_BYTES, patch.appendUint32(boundBytes + boundBytesOf(rows)).span());
+    this.refresh();
+    if (head.boundBytes > MAX_SPARE_BOUND_BYTES) this.compactBounds();
+  }
+
+  private compactBounds(): void {
+    const { head } = this;
+    let liveBytes = 0;
+    for (let part = 0; part < head.rowCount; part++) liveBytes += head.bound(part).length;
+    if (head.boundBytes <= liveBytes * 2 + MAX_SPARE_BOUND_BYTES) return;
+    const rows = Array.from({ length: head.rowCount }, (_, part) => head.row(part));
+    this.keyspace.splice(this.owner, 0, head.totalsOffset, head.encode(rows, EMPTY_SPAN));
+    this.refresh();
+  }
+}

@@ -1,0 +1,111 @@
+/*
+ * A large collection is a head and many small parts. Each part is a record of packed fields under an internal key, so
+ * parts are evicted, spilled, fetched and journalled one by one, and a collection may be larger than memory.
+ *
+ *     'p' id:u48 start:u32      a part that holds members by their hashes
+ *     'q' id:u48 name:u48       a part that holds a run of members in order
+ *
+ * The id identifies the collection, and does not change when its key is renamed. An empty part has no record.
+ */
+import { copyBytes, Region } from '../../base/bytes/region.js';
+import type { Span } from '../../base/bytes/span.js';
+import { type Claim, NOT_RESIDENT } from '../claim.js';
+import { HASHED_PART_PREFIX, Key, ORDERED_PART_PREFIX } from '../key.js';
+import type { Keyspace } from '../keyspace.js';
+import { Kind, writeVersion } from '../record-header.js';
+
+export const ID_BYTES = 6;
+const NAME_START = 1 + ID_BYTES;
+const HASHED_KEY_BYTES = NAME_START + 4;
+const ORDERED_KEY_BYTES = NAME_START + 6;
+
+const MIN_PART_MEMBERS = 64;
+const PART_BYTES_PER_MEMBER = 128;
+
+/**
+ * How many members a part may hold. Small parts keep updates and disk reads cheap, but the head has a row for each
+ * part. So beyond 65,000 members, both the parts and the head grow with the square root of the member count.
+ */
+export function partCapacity(members: number): number {
+  return members <= 16 * MIN_PART_MEMBERS ** 2 ? MIN_PART_MEMBERS : Math.ceil(Math.sqrt(members) / 4);
+}
+
+/** Whether a part of this size has outgrown its capacity. A part with a single member never has. */
+export function isOverfull(members: number, bytes: number, capacity: number): boolean {
+  return members > capacity || (members > 1 && bytes > capacity * PART_BYTES_PER_MEMBER);
+}
+
+/** Whether a new part should end before the next entry. New parts are left half full, with room to grow. */
+export function isHalfFull(members: number, bytes: number, nextBytes: number, capacity: number): boolean {
+  return members * 2 > capacity || (bytes + nextBytes) * 2 > capacity * PART_BYTES_PER_MEMBER;
+}
+
+/** A key with room for the name of any part. */
+export function newPartKey(): Key {
+  const key = new Key();
+  return key.point(Region.allocate(ORDERED_KEY_BYTES), 0, ORDERED_KEY_BYTES);
+}
+
+/** Sets `key` to the key of a hashed part. `id` is any span that starts with the collection's id. */
+export function nameHashedPart(key: Key, id: Span, start: number): Key {
+  key.region.view.setUint32(key.start + NAME_START, start, true);
+  return withId(key, HASHED_PART_PREFIX, id, HASHED_KEY_BYTES);
+}
+
+export function nameOrderedPart(key: Key, id: Span, name: number): Key {
+  writeVersion(key.region, key.start + NAME_START, name);
+  return withId(key, ORDERED_PART_PREFIX, id, ORDERED_KEY_BYTES);
+}
+
+/** A part key that owns its bytes, for a caller that needs many keys at once. */
+export function lastingPartKey(): Key {
+  return new Key().allocate(ORDERED_KEY_BYTES);
+}
+
+function withId(key: Key, prefix: number, id: Span, length: number): Key {
+  key.region.bytes[key.start] = prefix;
+  copyBytes(id.region, id.start, id.start + ID_BYTES, key.region, key.start + 1);
+  key.end = key.start + length;
+  return key;
+}
+
+/** Locates, reads and edits the parts of the most recently opened collection. */
+export class Parts {
+  /** The collection's own key. */
+  owner = new Key();
+  private claim: Claim | null = null;
+
+  constructor(protected readonly keyspace: Keyspace) {}
+
+  /** With no claim, every part that is used must be resident already. */
+  open(owner: Key, claim: Claim | null): void {
+    this.owner = owner;
+    this.claim = claim;
+  }
+
+  locate(part: Key): Key {
+    part.ownerTableId = this.keyspace.tableId(this.owner);
+    return this.keyspace.locate(part, true);
+  }
+
+  /** Whether a located, non-empty part is resident. If not, a fetch has been started. */
+  require(part: Key): boolean {
+    return this.claim === null || this.claim.require(part);
+  }
+
+  /** The packed fields of a located, non-empty part. Throws `NOT_RESIDENT` if the part must be fetched first. */
+  read(part: Key): Span {
+    const { keyspace } = this;
+    if (!this.require(part)) throw NOT_RESIDENT;
+    if (keyspace.peek(part) === Kind.Absent) throw new Error('A part of a large collection is missing');
+    keyspace.touch(part);
+    return keyspace.value(part);
+  }
+
+  /** Splices a part whose current size is `length`. Creates or removes its record if it starts or ends up empty. */
+  splice(part: Key, length: number, at: number, removed: number, inserted: Span): void {
+    if (length === 0) this.keyspace.set(part, Kind.Hash, inserted);
+    else if (removed === length && inserted.length === 0) this.keyspace.remove(part);
+    else this.keyspace.splice(part, at, removed, inserted);
+  }
+}

@@ -1,0 +1,58 @@
+/* Operations on a whole split collection, of any type. */
+import type { Span } from '../../base/bytes/span.js';
+import { type Claim, NOT_RESIDENT } from '../claim.js';
+import * as layout from '../hashes/head.js';
+import type { Key } from '../key.js';
+import type { Keyspace } from '../keyspace.js';
+import { isSplit, Kind, writeVersion } from '../record-header.js';
+import { hasOrderedHead, OrderedHead, totalsOffsetOf } from './ordered-head.js';
+import { lastingPartKey, nameHashedPart, nameOrderedPart } from './parts.js';
+
+function totalsOf(kind: Kind, head: Span): Span {
+  return head.slice(totalsOffsetOf(kind, head));
+}
+
+/** Yields the keys, not yet located, of the non-empty parts. `head` must stay valid during the iteration. */
+export function* partKeysOf(kind: Kind, head: Span): Generator<Key> {
+  const totals = totalsOf(kind, head);
+  for (let part = 0; part < layout.partCount(totals); part++) {
+    if (layout.partFieldCount(totals, part) > 0)
+      yield nameHashedPart(lastingPartKey(), totals, layout.partStart(totals, part));
+  }
+  if (!hasOrderedHead(kind)) return;
+  const order = new OrderedHead(kind).open(head);
+  for (let part = 0; part < order.rowCount; part++)
+    if (order.members(part) > 0) yield nameOrderedPart(lastingPartKey(), totals, order.name(part));
+}
+
+/** The total size of the parts, not counting the head. A sorted set stores each member twice. */
+export function partBytesOf(kind: Kind, head: Span): number {
+  return layout.packedBytes(totalsOf(kind, head)) * (kind === Kind.SplitSortedSet ? 2 : 1);
+}
+
+/** The located keys of a resident key's parts. Empty unless the key holds a split collection. */
+export function partsOf(keyspace: Keyspace, key: Key): Key[] {
+  const kind = keyspace.peek(key);
+  if (!isSplit(kind)) return [];
+  return Array.from(partKeysOf(kind, keyspace.value(key).slice(0)), (part) => {
+    part.ownerTableId = keyspace.tableId(key);
+    return keyspace.locate(part, true);
+  });
+}
+
+export function requireAllParts(keyspace: Keyspace, claim: Claim, key: Key): boolean {
+  return partsOf(keyspace, key).reduce((isResident, part) => claim.require(part) && isResident, true);
+}
+
+/** Copies a split collection under a new id. Throws `NOT_RESIDENT` unless all its parts are there. */
+export function copyCollection(keyspace: Keyspace, claim: Claim, source: Key, target: Key): void {
+  if (!requireAllParts(keyspace, claim, source)) throw NOT_RESIDENT;
+  const kind = keyspace.peek(source);
+  const originals = partsOf(keyspace, source);
+  const head = keyspace.value(source).copy();
+  writeVersion(head.region, totalsOf(kind, head).start, keyspace.version);
+  keyspace.put(target, keyspace.header(source), head);
+  partsOf(keyspace, target).forEach((part, index) => {
+    keyspace.set(part, Kind.Hash, keyspace.value(originals[index]));
+  });
+}

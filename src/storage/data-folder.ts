@@ -1,0 +1,120 @@
+import { randomBytes } from 'node:crypto';
+import { mkdir, readdir, readFile, stat } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { HashSeed } from '../base/bytes/sip-hash.js';
+import { Rocks, type RocksOptions } from './disk/rocks.js';
+import { causeOf, hasErrorCode, isLockHeld, StoreOpenError } from './errors.js';
+import { writeFileDurably } from './files.js';
+
+export const FORMAT_VERSION = 1;
+export const FORMAT_FILE = 'warmfront.json';
+export const JOURNAL_FOLDER = 'journal';
+export const ROCKS_FOLDER = 'rocksdb';
+/* The layers above storage keep these small files in the folder. They are named here because a backup includes them. */
+export const INVALIDATIONS_FILE = 'invalidations.json';
+export const LAYOUTS_FILE = 'windows.json';
+export const HOT_SET_FILE = 'hot-set.bin';
+export const MAX_SMALL_FILE_BYTES = 64 * 1024 * 1024;
+
+/** The folder that the `dir` setting names: its format version, its hash seed, and the paths of its contents. */
+export class DataFolder {
+  private constructor(
+    readonly path: string,
+    readonly seed: HashSeed,
+    readonly rocks: Rocks,
+  ) {}
+
+  get journalPath(): string {
+    return join(this.path, JOURNAL_FOLDER);
+  }
+
+  /** Creates the folder if needed. RocksDB's lock guards the whole folder, and is released when the process dies. */
+  static async open(path: string, options?: RocksOptions): Promise<DataFolder> {
+    await mkdir(path, { recursive: true, mode: 0o700 });
+    // Check the format before RocksDB opens, so that a folder of another format is left untouched.
+    await readSeed(path);
+    const rocks = await openRocks(path, options);
+    try {
+      return new DataFolder(path, (await readSeed(path)) ?? (await createFormatFile(path, rocks)), rocks);
+    } catch (error) {
+      await rocks.close();
+      throw error;
+    }
+  }
+
+  /** The size of the store's own files. */
+  async measureBytes(): Promise<number> {
+    let bytes = 0;
+    for (const folder of [rocksPath(this.path), this.journalPath]) {
+      // One at a time, to leave the thread pool to the reads. A file may vanish meanwhile.
+      for (const name of await readdir(folder)) {
+        bytes += await stat(join(folder, name)).then(
+          ({ size }) => size,
+          () => 0,
+        );
+      }
+    }
+    return bytes;
+  }
+}
+
+function rocksPath(path: string): string {
+  return join(path, ROCKS_FOLDER);
+}
+
+/** Takes the folder's lock. */
+export async function openRocks(path: string, options?: RocksOptions): Promise<Rocks> {
+  try {
+    return await Rocks.open(rocksPath(path), options);
+  } catch (error) {
+    const cause = causeOf(error);
+    throw new StoreOpenError(
+      isLockHeld(error)
+        ? `The data folder ${path} is in use by another server (${cause})`
+        : `RocksDB cannot open the data folder ${path}: ${cause}`,
+    );
+  }
+}
+
+/** Null if the folder has no format file. Throws if this release cannot read the folder. */
+export async function readSeed(path: string, subject = `The data folder ${path}`): Promise<HashSeed | null> {
+  const file = join(path, FORMAT_FILE);
+  let content: { format?: unknown; seed?: unknown } | null;
+  try {
+    content = JSON.parse(await readFile(file, 'utf8')) as typeof content;
+  } catch (error) {
+    if (hasErrorCode(error, 'ENOENT')) return null;
+    throw new StoreOpenError(`Cannot read ${file}: ${causeOf(error)}`);
+  }
+  if (content?.format !== FORMAT_VERSION) {
+    throw new StoreOpenError(
+      `${subject} has format ${JSON.stringify(content?.format)}, and this release reads format ${FORMAT_VERSION}`,
+    );
+  }
+  if (typeof content.seed !== 'string' || !/^[0-9a-f]{16}$/.test(content.seed)) {
+    throw new StoreOpenError(`${file} is damaged: it has no valid seed`);
+  }
+  return decodeSeed(Buffer.from(content.seed, 'hex'));
+}
+
+async function createFormatFile(path: string, rocks: Rocks): Promise<HashSeed> {
+  const hasRecords = (await rocks.scan(Buffer.of(0), Buffer.of(0xff), 1)).length > 0;
+  if (hasRecords || (await readdir(path)).includes(JOURNAL_FOLDER)) {
+    throw new StoreOpenError(lacksFormatFile(path));
+  }
+  const seed = randomBytes(8);
+  const content = JSON.stringify({ format: FORMAT_VERSION, seed: seed.toString('hex') });
+  await writeFileDurably(join(path, FORMAT_FILE), Buffer.from(`${content}\n`));
+  return decodeSeed(seed);
+}
+
+export function lacksFormatFile(path: string): string {
+  return (
+    `The data folder ${path} holds data but no ${FORMAT_FILE}, which is needed to read it. ` +
+    'If a restore was cut short there, empty the folder and restore again.'
+  );
+}
+
+function decodeSeed(bytes: Buffer): HashSeed {
+  return { low: bytes.readInt32LE(0), high: bytes.readInt32LE(4) };
+}

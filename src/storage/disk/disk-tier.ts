@@ -1,0 +1,150 @@
+import { type EventLoopUtilization, performance } from 'node:perf_hooks';
+import { setTimeout as delay } from 'node:timers/promises';
+import { DiskCost } from '../policy/disk-cost.js';
+import type { DiskHealth, FaultSource } from '../health.js';
+import type { HashRange } from '../key.js';
+import { Directory } from './directory.js';
+import {
+  type Batch,
+  catalogBound,
+  type CatalogEntry,
+  decodeCatalogEntry,
+  decodeExpiryEntry,
+  JOURNAL_START_KEY,
+  KEYSPACE_END,
+  KEYSPACE_START,
+  type ExpiryEntry,
+  expiryEntryBound,
+} from './layout.js';
+import type { ReadResult, Rocks } from './rocks.js';
+import { measureRoom } from './room.js';
+import { pagesOf } from './walk.js';
+
+const FIRST_RETRY_MS = 100;
+const LAST_RETRY_MS = 2000;
+/** The free space that RocksDB needs in order to open, on top of the space to rewrite its write-ahead log. */
+const SPARE_ROOM_BYTES = 1024 * 1024;
+
+/** The disk tier: RocksDB, the in-memory directory of its keys, and the measured cost of reads and writes. */
+export class DiskTier {
+  readonly directory = new Directory();
+  readonly cost = new DiskCost();
+  /** No expiry index entry is due before this time. Scans start here, to skip the tombstones of deleted entries. */
+  expiryEntriesFrom = 0;
+  /** Set by `deleteAll` to request a compaction, which is what frees the space. */
+  hasDeletedAll = false;
+  /** The memory that RocksDB's block indexes and filters took when last measured. */
+  rocksIndexBytes = 0;
+  private reopening: Promise<void> | null = null;
+  /** The free space at the last attempt to reopen RocksDB, or 0 if that succeeded. */
+  private insufficientBytes = 0;
+
+  /** Writes that fail are tried again until `closing` is aborted. */
+  constructor(
+    readonly rocks: Rocks,
+    private readonly health: DiskHealth,
+    private readonly closing: AbortSignal,
+  ) {}
+
+  async read(storedKeys: readonly Buffer[]): Promise<ReadResult[]> {
+    const start = performance.eventLoopUtilization();
+    const records = await this.rocks.read(storedKeys);
+    this.cost.recordRead(storedKeys.length, ...timingSince(start));
+    return records;
+  }
+
+  async write(batch: Batch): Promise<void> {
+    await this.insist('RocksDB', async () => {
+      const start = performance.eventLoopUtilization();
+      await this.rocks.write(batch.operations);
+      this.cost.recordWrite(batch.records, ...timingSince(start));
+    });
+    batch.release();
+    this.expiryEntriesFrom = Math.min(this.expiryEntriesFrom, batch.earliestExpiryEntry);
+  }
+
+  /** If RocksDB could only be opened read-only, reports a fault and reopens it for writing once the disk allows. */
+  async regainWrites(): Promise<void> {
+    if (this.rocks.openFailure === null) return;
+    this.health.fail('RocksDB', this.rocks.openFailure);
+    this.insufficientBytes = (await measureRoom(this.rocks.path)).freeBytes;
+    // It fails only when the store closes.
+    this.insist('RocksDB', () => this.rocks.write([])).catch(() => undefined);
+  }
+
+  async deleteAll(): Promise<void> {
+    await this.insist('RocksDB', () => this.rocks.deleteRange(KEYSPACE_START, KEYSPACE_END));
+    this.hasDeletedAll = true;
+  }
+
+  async compact(): Promise<void> {
+    this.hasDeletedAll = false;
+    await this.rocks.compact();
+  }
+
+  /** Makes all writes so far durable, and records that recovery needs the journal only from this segment on. */
+  async checkpoint(journalStart: number): Promise<void> {
+    const value = Buffer.alloc(6);
+    value.writeUIntLE(journalStart, 0, value.length);
+    await this.insist('RocksDB flush', async () => {
+      await this.rocks.write([{ key: JOURNAL_START_KEY, value }]);
+      await this.rocks.flush();
+    });
+  }
+
+  /** The catalog in hash order, a page at a time. Each page sees the disk as it is then. */
+  async *catalog({ from, to }: HashRange): AsyncGenerator<CatalogEntry[]> {
+    for await (const entries of pagesOf(this.rocks, catalogBound(from), catalogBound(to)))
+      yield entries.map(decodeCatalogEntry);
+  }
+
+  /** The first `limit` expiry index entries from `time` on, whether or not they are due yet. */
+  async expiryEntries(time: number, limit: number): Promise<ExpiryEntry[]> {
+    return (await this.rocks.scan(expiryEntryBound(time), KEYSPACE_END, limit)).map(decodeExpiryEntry);
+  }
+
+  async close(): Promise<void> {
+    await this.reopening;
+    await this.rocks.close();
+  }
+
+  /** Retries a write with backoff, reopening RocksDB between attempts, until it succeeds or the store closes. */
+  private async insist(source: FaultSource, write: () => Promise<void>): Promise<void> {
+    for (let waitMs = FIRST_RETRY_MS; ; waitMs = Math.min(waitMs * 2, LAST_RETRY_MS)) {
+      try {
+        await write();
+        this.health.recover(source);
+        return;
+      } catch (error) {
+        this.health.fail(source, error);
+        await delay(waitMs, undefined, { signal: this.closing }).catch(() => {
+          throw error;
+        });
+        await (this.reopening ??= this.reopen(source));
+      }
+    }
+  }
+
+  /**
+   * Reopens RocksDB, but only if the free space gives it a chance to succeed. An attempt blocks reads, and a failed one
+   * briefly fills the disk.
+   */
+  private async reopen(source: FaultSource): Promise<void> {
+    try {
+      const { freeBytes, writeAheadBytes } = await measureRoom(this.rocks.path);
+      if (freeBytes < Math.min(writeAheadBytes, this.insufficientBytes) + SPARE_ROOM_BYTES) return;
+      this.insufficientBytes = freeBytes;
+      await this.rocks.reopen();
+      this.insufficientBytes = 0;
+    } catch (error) {
+      this.health.fail(source, error);
+    } finally {
+      this.reopening = null;
+    }
+  }
+}
+
+function timingSince(start: EventLoopUtilization): [elapsedMs: number, busyMs: number] {
+  const { idle, active } = performance.eventLoopUtilization(start);
+  return [idle + active, active];
+}

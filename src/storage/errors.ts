@@ -1,0 +1,31 @@
+import { ReplyError } from '../base/resp/reply-error.js';
+
+/** Data that a command needs could not be loaded into memory. */
+export class ReadError extends ReplyError {}
+
+/** An error whose message names a table. The client may not have asked for that table, or be allowed to read it. */
+export class TableError extends ReplyError {}
+
+/** The data folder cannot be used. The message says why, and what to do where something can be done. */
+export class StoreOpenError extends Error {}
+
+/** The message of the innermost cause. The RocksDB binding wraps what the disk said. */
+export function causeOf(error: unknown): string {
+  if (!(error instanceof Error)) return String(error);
+  return error.cause === undefined ? error.message : causeOf(error.cause);
+}
+
+export function hasErrorCode(error: unknown, code: string): boolean {
+  return error instanceof Error && 'code' in error && error.code === code;
+}
+
+/** Whether RocksDB failed to open because another instance holds its lock. */
+export function isLockHeld(error: unknown): boolean {
+  const cause = causeOf(error);
+  return /\/LOCK\b/.test(cause) && /lock (file|hold)/i.test(cause);
+}
+
+/** Whether the disk, or the user's quota on it, is full. RocksDB gives the system's error only as text. */
+export function isOutOfSpace(error: unknown): boolean {
+  return /no space left|quota exceeded/i.test(causeOf(error));
+}

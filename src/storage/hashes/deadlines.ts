@@ -1,0 +1,34 @@
+/*
+ * If a hash field has a TTL, its entry starts with its deadline, in milliseconds since the epoch:
+ *
+ *     0x80 0x00  deadline:u48  then the entry as usual
+ *
+ * The first two bytes are an overlong varint encoding of 0, so no other entry starts with them.
+ */
+import type { Region } from '../../base/bytes/region.js';
+import { NO_DEADLINE, readVersion, writeVersion } from '../record-header.js';
+
+const MARKER = 0x0080;
+const MARKER_BYTES = 2;
+const DEADLINE_BYTES = MARKER_BYTES + 6;
+
+export function deadlineBytes(deadline: number): number {
+  return deadline === NO_DEADLINE ? 0 : DEADLINE_BYTES;
+}
+
+/** Returns the position after the deadline of the entry at `at`, or `at` itself if the entry has no deadline. */
+export function skipDeadline({ view }: Region, at: number): number {
+  return view.getUint16(at, true) === MARKER ? at + DEADLINE_BYTES : at;
+}
+
+export function readDeadline(region: Region, at: number): number {
+  return skipDeadline(region, at) === at ? NO_DEADLINE : readVersion(region, at + MARKER_BYTES);
+}
+
+/** Writes the deadline, if there is one, and returns where the rest of the entry goes. */
+export function writeDeadline(region: Region, at: number, deadline: number): number {
+  if (deadline === NO_DEADLINE) return at;
+  region.view.setUint16(at, MARKER, true);
+  writeVersion(region, at + MARKER_BYTES, deadline);
+  return at + DEADLINE_BYTES;
+}

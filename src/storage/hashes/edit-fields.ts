@@ -1,0 +1,35 @@
+import type { Span } from '../../base/bytes/span.js';
+import type { Key } from '../key.js';
+import type { Keyspace } from '../keyspace.js';
+import { Kind } from '../record-header.js';
+import type { HashValue } from './hash-value.js';
+
+export interface FieldEdits {
+  readonly set: readonly (readonly [field: Span, value: Span])[];
+  readonly remove: readonly Span[];
+  /** Infinity to leave the lifetime as it is. */
+  readonly ttlMs: number;
+}
+
+/**
+ * Sets and removes fields of a hash atomically. The fields' parts must be resident. Each field is set by its own
+ * splice, because a single splice would also journal all the unchanged fields in between.
+ */
+export function editFields(
+  keyspace: Keyspace,
+  hash: HashValue,
+  key: Key,
+  { set, remove, ttlMs }: FieldEdits,
+): void {
+  keyspace.atomically(() => {
+    for (const [field, value] of set) {
+      hash.open(key, keyspace.peek(key), null).set(field, value);
+      hash.commit();
+    }
+    hash.open(key, keyspace.peek(key), null);
+    for (const field of remove) hash.delete(field);
+    hash.commit();
+    if (ttlMs !== Infinity && keyspace.peek(key) !== Kind.Absent)
+      keyspace.setExpiry(key, keyspace.now + ttlMs);
+  });
+}

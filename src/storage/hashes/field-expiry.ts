@@ -1,0 +1,99 @@
+import { ByteBuilder } from '../../base/bytes/byte-builder.js';
+import type { Claim } from '../claim.js';
+import type { Key } from '../key.js';
+import type { Keyspace } from '../keyspace.js';
+import { Kind } from '../record-header.js';
+import type { Statistics } from '../statistics.js';
+import { cutExpired } from './due-fields.js';
+import { fieldCount } from './head.js';
+import { partsDueBefore } from './schedule-layout.js';
+import { Schedule } from './schedule.js';
+import { SplitHash } from './split-hash.js';
+
+/** With this limit, one step blocks the event loop for a few milliseconds. */
+const PARTS_PER_STEP = 128;
+/**
+ * When a step must wait for the disk, also fetch the parts due this soon. Otherwise a busy hash might never catch up.
+ */
+const LEAD_MS = 1000;
+const RESTING_BYTES = 16 * 1024;
+
+/**
+ * Removes the expired fields of hashes. A claim does this before it reports a key as resident, so no command or
+ * function ever sees an expired field, and field counts are exact.
+ */
+export class FieldExpiry {
+  private readonly split: SplitHash;
+  private readonly schedule: Schedule;
+  private readonly scratch = new ByteBuilder(RESTING_BYTES);
+
+  constructor(
+    private readonly keyspace: Keyspace,
+    private readonly statistics: Statistics,
+  ) {
+    this.split = new SplitHash(keyspace, Kind.SplitHash);
+    this.schedule = new Schedule(keyspace, this.split);
+  }
+
+  /** The key's header must be resident. */
+  isDue(key: Key): boolean {
+    const { keyspace } = this;
+    return keyspace.fieldsDueAt(key) < keyspace.now && keyspace.peek(key) !== Kind.Absent;
+  }
+
+  /** Requests the records that the next `step` needs for a due key. Returns whether all of them are resident. */
+  require(claim: Claim, key: Key): boolean {
+    const { keyspace, split } = this;
+    if (!claim.requireRecord(key, true)) return false;
+    if (keyspace.peek(key) !== Kind.SplitHash) return true;
+    const parts = (time: number): boolean =>
+      partsDueBefore(keyspace.value(key), time, PARTS_PER_STEP)
+        .map((part) => split.requirePart(part))
+        .every(Boolean);
+    split.open(key, claim);
+    if (parts(keyspace.now)) return true;
+    parts(keyspace.now + LEAD_MS);
+    return false;
+  }
+
+  /** Removes expired fields from a packed hash, or from some parts of a split one. Deletes the key if none remain. */
+  step(key: Key): void {
+    const { keyspace } = this;
+    const isSplit = keyspace.peek(key) === Kind.SplitHash;
+    keyspace.lapse(key, () => {
+      keyspace.atomically(() => {
+        const count = isSplit ? this.cutParts(key) : this.cutPacked(key);
+        if (!keyspace.isInDryRun) this.statistics.expiredFields += count;
+      });
+    });
+    this.scratch.clear();
+  }
+
+  private cutPacked(key: Key): number {
+    const { keyspace } = this;
+    const fields = keyspace.value(key);
+    const { at, removed, inserted, fieldCount, dueAt } = cutExpired(fields, keyspace.now, this.scratch);
+    if (removed - inserted.length === fields.length) {
+      keyspace.remove(key);
+    } else {
+      keyspace.splice(key, at, removed, inserted);
+      keyspace.setFieldsDueAt(key, dueAt);
+    }
+    return fieldCount;
+  }
+
+  private cutParts(key: Key): number {
+    const { keyspace, split, schedule } = this;
+    split.open(key, null);
+    const fieldsBefore = fieldCount(split.head);
+    for (const part of partsDueBefore(keyspace.value(key), keyspace.now, PARTS_PER_STEP)) {
+      const cut = cutExpired(split.fieldsOf(part), keyspace.now, this.scratch);
+      split.cut(part, cut);
+      schedule.setRow(part, cut.dueAt);
+    }
+    const fieldsLeft = fieldCount(split.head);
+    if (fieldsLeft === 0) keyspace.remove(key);
+    else schedule.updateHeader();
+    return fieldsBefore - fieldsLeft;
+  }
+}

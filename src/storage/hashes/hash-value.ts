@@ -1,0 +1,228 @@
+import { EMPTY_SPAN, type Span } from '../../base/bytes/span.js';
+import { type Claim, NOT_RESIDENT } from '../claim.js';
+import { type CollectionType, HASH, outgrowsPacking } from '../collections/kinds.js';
+import { Key } from '../key.js';
+import type { Keyspace } from '../keyspace.js';
+import { Kind, NO_DEADLINE } from '../record-header.js';
+import { earliestDeadline } from './due-fields.js';
+import { countEntries, FieldCursor, type FieldVisitor } from './field-cursor.js';
+import { FieldEditor } from './field-editor.js';
+import { FieldRanks } from './field-ranks.js';
+import { Schedule } from './schedule.js';
+import { SplitHash } from './split-hash.js';
+import * as layout from './head.js';
+
+/** The parts from `from` up to but not including `to`. */
+export interface PartRange {
+  readonly from: number;
+  readonly to: number;
+}
+
+/**
+ * Reads and edits a hash, packed or split. It also serves for a set, which is a hash with empty values, and for reading
+ * the scores of a sorted set. A packed collection counts as a single part. A method that needs a part that is not in
+ * memory throws `NOT_RESIDENT` before it changes anything.
+ */
+export class HashValue {
+  isSplit = false;
+  private key = new Key();
+  /** The fields to read when they do not come from the key's record: see `view`. */
+  private given: Span | null = null;
+  private isEditing = false;
+  private readonly cursor = new FieldCursor();
+  private readonly editor: FieldEditor;
+  private readonly split: SplitHash;
+  private readonly schedule: Schedule;
+
+  constructor(
+    private readonly keyspace: Keyspace,
+    private readonly type: CollectionType = HASH,
+  ) {
+    this.editor = new FieldEditor(keyspace, type);
+    this.split = new SplitHash(keyspace, type.split);
+    this.schedule = new Schedule(keyspace, this.split);
+  }
+
+  get length(): number {
+    return this.isSplit ? layout.fieldCount(this.split.head) : countEntries(this.fieldsOf(0));
+  }
+
+  get hasDeadlines(): boolean {
+    return this.keyspace.fieldsDueAt(this.key) !== NO_DEADLINE;
+  }
+
+  get allParts(): PartRange {
+    return { from: 0, to: this.isSplit ? layout.partCount(this.split.head) : 1 };
+  }
+
+  /** `kind` must be a form of this type, or `Absent`. Without a claim, every part that is used must be resident. */
+  open(key: Key, kind: Kind, claim: Claim | null): this {
+    this.split.open(key, claim);
+    this.key = key;
+    return this.become(kind);
+  }
+
+  /** Opens, for reading only, packed fields that belong to no record. */
+  view(fields: Span): this {
+    this.given = fields;
+    this.isSplit = this.isEditing = false;
+    this.cursor.open(fields);
+    return this;
+  }
+
+  /** Whether the field's part is resident. If not, a fetch has been started. */
+  requireField(field: Span): boolean {
+    return !this.isSplit || this.split.requireField(field);
+  }
+
+  requireParts({ from, to }: PartRange): boolean {
+    let isResident = true;
+    for (let part = from; this.isSplit && part < to; part++)
+      if (!this.split.requirePart(part)) isResident = false;
+    return isResident;
+  }
+
+  /** Does not see edits that are not yet committed. */
+  get(field: Span): Span | null {
+    return (this.isSplit ? this.split.find(field) : this.cursor.found(field))?.value ?? null;
+  }
+
+  /** Null if there is no such field. */
+  deadlineOf(field: Span): number | null {
+    if (this.isSplit) return this.split.find(field)?.deadline ?? null;
+    return this.findPacked(field)?.deadline ?? null;
+  }
+
+  setDeadline(field: Span, deadline: number): void {
+    if (!this.isSplit) {
+      this.edit().setDeadline(field, deadline);
+      return;
+    }
+    const found = this.split.find(field);
+    if (found !== null) this.putInPart(field, found.value, deadline);
+  }
+
+  /** Returns whether the field is new. Any lifetime that it had is replaced. */
+  set(field: Span, value: Span, deadline = NO_DEADLINE): boolean {
+    if (this.isSplit) {
+      const isNew = this.split.find(field) === null;
+      this.putInPart(field, value, deadline);
+      return isNew;
+    }
+    const editor = this.edit();
+    const isNew = editor.set(field, value, deadline);
+    if (editor.isOverfull) this.convert(editor.fields);
+    return isNew;
+  }
+
+  /** Adds a set's member, and changes nothing if it is there already. Returns whether it is new. */
+  add(member: Span): boolean {
+    if (this.isSplit) {
+      if (this.split.find(member) !== null) return false;
+      this.split.put(member, EMPTY_SPAN);
+      return true;
+    }
+    const editor = this.edit();
+    if (editor.found(member) !== null) return false;
+    editor.append(member, EMPTY_SPAN, NO_DEADLINE);
+    if (editor.isOverfull) this.convert(editor.fields);
+    return true;
+  }
+
+  delete(field: Span): boolean {
+    if (!this.isSplit) return this.edit().delete(field);
+    if (this.split.find(field) === null) return false;
+    this.split.remove();
+    this.become(this.keyspace.peek(this.key));
+    if (this.hasDeadlines) this.schedule.update(this.split.part, layout.partCount(this.split.head));
+    return true;
+  }
+
+  /** Replaces whatever the opened key held with these fields, which must be distinct. With none, removes the key. */
+  replace(fields: Span): void {
+    const { keyspace, key, type } = this;
+    const count = countEntries(fields);
+    keyspace.remove(key);
+    if (outgrowsPacking(type, count, fields.length)) this.convert(fields);
+    else if (count > 0) keyspace.set(key, type.packed, fields);
+  }
+
+  /** Stores the pending edits. Call after a run of `set` or `delete`. */
+  commit(): void {
+    if (this.isEditing) this.editor.store(this.key);
+  }
+
+  forEach(parts: PartRange, visit: FieldVisitor): void {
+    const { cursor } = this;
+    if (!this.requireParts(parts)) throw NOT_RESIDENT;
+    for (let part = parts.from; part < parts.to; part++) {
+      for (cursor.open(this.fieldsOf(part)); cursor.next();) visit(cursor.field, cursor.value);
+    }
+  }
+
+  /** The parts that one step of a scan covers, and the cursor of the next step: 0 after the last. */
+  scanStep(cursor: number, count: number): PartRange & { nextCursor: number } {
+    if (!this.isSplit) return { ...this.allParts, nextCursor: 0 };
+    const { head } = this.split;
+    const partCount = layout.partCount(head);
+    const from = layout.partAt(head, cursor);
+    let to = from;
+    for (let fields = 0; to < partCount && fields < count; to++) fields += layout.partFieldCount(head, to);
+    return { from, to, nextCursor: to === partCount ? 0 : layout.partStart(head, to) };
+  }
+
+  /** Finds fields by their rank, from 0 to `length`. The result is valid until the hash changes. */
+  ranks(): FieldRanks {
+    const { to: partCount } = this.allParts;
+    const head = this.isSplit ? this.split.head : null;
+    const firstRanks = new Uint32Array(partCount);
+    for (let part = 1; head !== null && part < partCount; part++)
+      firstRanks[part] = firstRanks[part - 1] + layout.partFieldCount(head, part - 1);
+    return new FieldRanks(firstRanks, (part) => this.fieldsOf(part));
+  }
+
+  /** Sees the edits that are not yet committed. */
+  private findPacked(field: Span): FieldCursor | null {
+    return this.isEditing ? this.editor.found(field) : this.cursor.found(field);
+  }
+
+  /** Sets the field that was last passed to `split.find`. */
+  private putInPart(field: Span, value: Span, deadline: number): void {
+    const { split } = this;
+    if (deadline === NO_DEADLINE && !this.hasDeadlines) {
+      split.put(field, value);
+      return;
+    }
+    const partsBefore = layout.partCount(split.head);
+    split.put(field, value, deadline);
+    this.schedule.update(split.part, partsBefore);
+  }
+
+  private become(kind: Kind): this {
+    this.given = kind === Kind.Absent ? EMPTY_SPAN : null;
+    this.isSplit = kind === this.type.split;
+    this.isEditing = false;
+    if (!this.isSplit) this.cursor.open(this.fieldsOf(0));
+    return this;
+  }
+
+  private convert(fields: Span): void {
+    const { keyspace, type } = this;
+    keyspace.reshape(this.key, type.split, layout.emptyHead(keyspace.version, 1));
+    keyspace.setFieldsDueAt(this.key, NO_DEADLINE);
+    this.split.fill(fields);
+    if (earliestDeadline(fields) !== NO_DEADLINE) this.schedule.update(0, 1);
+    this.become(type.split);
+  }
+
+  private fieldsOf(part: number): Span {
+    if (this.isSplit) return this.split.fieldsOf(part);
+    return this.given ?? this.keyspace.value(this.key);
+  }
+
+  private edit(): FieldEditor {
+    if (!this.isEditing) this.editor.open(this.key);
+    this.isEditing = true;
+    return this.editor;
+  }
+}

@@ -1,0 +1,46 @@
+/*
+ * A schedule lists the earliest field deadline in each part of a split hash. It is put in front of the head when a
+ * field first gets a TTL. Numbers are little-endian.
+ *
+ *     ff ff ff ff ff ff  rows:u32  then for each part, in order:  earliest deadline:f64  and then the head
+ *
+ * The first six bytes tell a schedule from a head, because no hash has them as its id. A part with no deadline has
+ * infinity in its row. Such parts at the end may have no row at all.
+ */
+import type { Span } from '../../base/bytes/span.js';
+import { NO_DEADLINE, readVersion } from '../record-header.js';
+
+export const SCHEDULE_MARKER = 2 ** 48 - 1;
+export const ROW_COUNT_OFFSET = 6;
+export const ROWS_OFFSET = 10;
+export const ROW_BYTES = 8;
+
+/** The size of the schedule, or 0 if there is none. `value` is the whole value of the hash's key. */
+export function scheduleBytes({ region, start }: Span): number {
+  if (readVersion(region, start) !== SCHEDULE_MARKER) return 0;
+  return ROWS_OFFSET + region.view.getUint32(start + ROW_COUNT_OFFSET, true) * ROW_BYTES;
+}
+
+export function rowCount(value: Span): number {
+  return Math.max(scheduleBytes(value) - ROWS_OFFSET, 0) / ROW_BYTES;
+}
+
+/** The part must have a row. */
+export function partDueAt({ region, start }: Span, part: number): number {
+  return region.view.getFloat64(start + ROWS_OFFSET + part * ROW_BYTES, true);
+}
+
+export function earliestRow(value: Span): number {
+  let earliest = NO_DEADLINE;
+  for (let part = rowCount(value) - 1; part >= 0; part--)
+    earliest = Math.min(earliest, partDueAt(value, part));
+  return earliest;
+}
+
+/** The first `limit` parts that have a field whose deadline is before `time`. */
+export function partsDueBefore(value: Span, time: number, limit: number): number[] {
+  const parts: number[] = [];
+  for (let part = 0, rows = rowCount(value); part < rows && parts.length < limit; part++)
+    if (partDueAt(value, part) < time) parts.push(part);
+  return parts;
+}

@@ -1,0 +1,83 @@
+import { ByteBuilder } from '../../base/bytes/byte-builder.js';
+import type { Keyspace } from '../keyspace.js';
+import { NO_DEADLINE, writeVersion } from '../record-header.js';
+import { earliestDeadline } from './due-fields.js';
+import { partCount } from './head.js';
+import * as layout from './schedule-layout.js';
+import type { SplitHash } from './split-hash.js';
+
+/**
+ * Maintains the earliest deadline of each part of a split hash, so that expiry reads only the parts that are due. The
+ * rows and the header's `fieldsDueAt` are exact, not lower bounds. Otherwise expiry could edit a hash in which nothing
+ * had expired, and break a `WATCH`.
+ */
+export class Schedule {
+  private readonly patch = new ByteBuilder(256);
+
+  constructor(
+    private readonly keyspace: Keyspace,
+    private readonly split: SplitHash,
+  ) {}
+
+  /** Call after a part has changed, and perhaps been split. `partsBefore` is the number of parts before the change. */
+  update(part: number, partsBefore: number): void {
+    const { keyspace, split } = this;
+    const { owner } = split;
+    this.extendTo(partsBefore);
+    const before = layout.partDueAt(keyspace.value(owner), part);
+    const pieces = partCount(split.head) - partsBefore + 1;
+    const deadlines = Array.from({ length: pieces }, (_, piece) =>
+      earliestDeadline(split.fieldsOf(part + piece)),
+    );
+    if (pieces === 1 && deadlines[0] === before) return;
+    this.replaceRows(part, 1, deadlines);
+
+    const dueAt = keyspace.fieldsDueAt(owner);
+    const after = deadlines.reduce((a, b) => Math.min(a, b));
+    if (after <= dueAt) keyspace.setFieldsDueAt(owner, after);
+    else if (before === dueAt) this.updateHeader();
+  }
+
+  /** Sets the deadline of a part that already has a row. Call `updateHeader` after a run of these. */
+  setRow(part: number, dueAt: number): void {
+    this.replaceRows(part, 1, [dueAt]);
+  }
+
+  updateHeader(): void {
+    const { keyspace, split } = this;
+    keyspace.setFieldsDueAt(split.owner, layout.earliestRow(keyspace.value(split.owner)));
+  }
+
+  /**
+   * Creates the schedule if needed, and pads it to `parts` rows. Rows are not maintained while no field has a TTL. That
+   * is safe, because every row is then `NO_DEADLINE`.
+   */
+  private extendTo(parts: number): void {
+    const { keyspace, split, patch } = this;
+    if (layout.scheduleBytes(keyspace.value(split.owner)) === 0) {
+      writeVersion(patch.clear().appendZeros(layout.ROWS_OFFSET).region, 0, layout.SCHEDULE_MARKER);
+      keyspace.splice(split.owner, 0, 0, patch.span());
+    }
+    const rows = layout.rowCount(keyspace.value(split.owner));
+    if (rows < parts) this.replaceRows(rows, 0, new Array<number>(parts - rows).fill(NO_DEADLINE));
+  }
+
+  private replaceRows(first: number, removed: number, deadlines: readonly number[]): void {
+    const { keyspace, patch } = this;
+    const { owner } = this.split;
+    const rows = layout.rowCount(keyspace.value(owner)) - removed + deadlines.length;
+    patch.clear().extend(deadlines.length * layout.ROW_BYTES);
+    deadlines.forEach((deadline, row) => {
+      patch.region.view.setFloat64(row * layout.ROW_BYTES, deadline, true);
+    });
+    keyspace.splice(
+      owner,
+      layout.ROWS_OFFSET + first * layout.ROW_BYTES,
+      removed * layout.ROW_BYTES,
+      patch.span(),
+    );
+    if (removed === deadlines.length) return;
+    const count = patch.clear().appendUint32(rows).span();
+    keyspace.splice(owner, layout.ROW_COUNT_OFFSET, count.length, count);
+  }
+}

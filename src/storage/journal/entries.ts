@@ -1,0 +1,92 @@
+/*
+ * The entries that fill a frame's payload. Numbers are little-endian; `header` is a `RecordHeader`.
+ *
+ *     1 replace   hash:u32  key length:u16  key  header                       length:u32  value
+ *     2 splice    hash:u32  key length:u16  key  header  at:u32  removed:u32  length:u32  inserted bytes
+ *     3 flush     version:u48       everything before it is gone
+ *     4 mark      version:u48       versions up to this one are used; no earlier entry has a higher one
+ *
+ * A deletion is a replacement whose kind is `Absent`. Replay skips an edit if the record's version shows that it was
+ * already applied, so any entry is safe to replay twice.
+ */
+import { Region } from '../../base/bytes/region.js';
+import { Span } from '../../base/bytes/span.js';
+import { Edit, WHOLE_VALUE } from '../edit.js';
+import { Key } from '../key.js';
+import { MAX_HEADER_BYTES, readVersion, writeVersion } from '../record-header.js';
+import type { FrameBuffer } from './frames.js';
+
+const REPLACE = 1;
+const SPLICE = 2;
+const MARKERS = { flush: 3, mark: 4 } as const;
+const MARKER_BYTES = 7;
+const KEY_START = 7;
+const MAX_EDIT_OVERHEAD = KEY_START + MAX_HEADER_BYTES + 12;
+
+export type Entry =
+  | { readonly type: 'edit'; readonly version: number; readonly key: Key; readonly edit: Edit }
+  | { readonly type: keyof typeof MARKERS; readonly version: number };
+
+export type EditEntry = Extract<Entry, { type: 'edit' }>;
+
+export type EntryBuffer = Pick<FrameBuffer, 'region' | 'length' | 'reserve'>;
+
+export function maxEditBytes(key: Key, edit: Edit): number {
+  return MAX_EDIT_OVERHEAD + key.length + edit.inserted.length;
+}
+
+export function encodeEdit(frames: EntryBuffer, key: Key, edit: Edit): void {
+  const { inserted } = edit;
+  const start = frames.reserve(maxEditBytes(key, edit));
+  const { region } = frames;
+  const { view } = region;
+  view.setUint8(start, edit.removed === WHOLE_VALUE ? REPLACE : SPLICE);
+  view.setInt32(start + 1, key.hash, true);
+  view.setUint16(start + 5, key.length, true);
+  let at = edit.header.encode(region, key.copyTo(region, start + KEY_START));
+  if (edit.removed !== WHOLE_VALUE) {
+    view.setUint32(at, edit.at, true);
+    view.setUint32(at + 4, edit.removed, true);
+    at += 8;
+  }
+  view.setUint32(at, inserted.length, true);
+  frames.length = inserted.copyTo(region, at + 4);
+}
+
+export function encodeMarker(frames: FrameBuffer, type: keyof typeof MARKERS, version: number): void {
+  const start = frames.reserve(MARKER_BYTES);
+  frames.region.bytes[start] = MARKERS[type];
+  writeVersion(frames.region, start + 1, version);
+  frames.length = start + MARKER_BYTES;
+}
+
+/** The entries point into the payload and do not copy it. */
+export function decodeEntries(payload: Buffer): Entry[] {
+  const region = new Region(payload);
+  const { view } = region;
+  const entries: Entry[] = [];
+  for (let at = 0; at < payload.length;) {
+    const type = payload[at];
+    if (type === MARKERS.flush || type === MARKERS.mark) {
+      entries.push({ type: type === MARKERS.flush ? 'flush' : 'mark', version: readVersion(region, at + 1) });
+      at += MARKER_BYTES;
+      continue;
+    }
+    if (type !== REPLACE && type !== SPLICE) throw new Error(`an entry has the unknown type ${type}`);
+
+    const key = new Key().point(region, at + KEY_START, at + KEY_START + view.getUint16(at + 5, true));
+    key.hash = view.getInt32(at + 1, true);
+    const edit = new Edit();
+    at = edit.header.decode(region, key.end);
+    if (type === SPLICE) {
+      edit.at = view.getUint32(at, true);
+      edit.removed = view.getUint32(at + 4, true);
+      at += 8;
+    }
+    edit.inserted = new Span().point(region, at + 4, at + 4 + view.getUint32(at, true));
+    at = edit.inserted.end;
+    if (at > payload.length) throw new Error('an entry is longer than its frame');
+    entries.push({ type: 'edit', version: edit.header.version, key, edit });
+  }
+  return entries;
+}

@@ -1,0 +1,316 @@
+import { performance } from 'node:perf_hooks';
+import type { Settings } from '../../base/config/settings.js';
+import type { Edit } from '../edit.js';
+import type { DiskHealth } from '../health.js';
+import type { Key } from '../key.js';
+import { Signal } from '../signal.js';
+import { encodeEdit, encodeMarker, maxEditBytes } from './entries.js';
+import { type Chunk, FrameBuffer } from './frames.js';
+import { Reserve } from './reserve.js';
+import type { OpenSegment, Segments } from './segments.js';
+
+/** Writers wait while more than this is yet to be written. */
+const MAX_BUFFERED_BYTES = 4 * 1024 * 1024;
+
+/** Versions that are allocated without a journal entry are recorded by a mark entry, once per this many versions. */
+const VERSIONS_PER_MARK = 2 ** 20;
+/**
+ * Recovery skips this many versions past the highest that it finds, so that no version is used twice. The gap covers
+ * the versions since the last mark, and far more entries than a crash can lose.
+ */
+export const VERSION_GAP = 16 * VERSIONS_PER_MARK;
+
+export interface JournalEnd {
+  readonly segment: number;
+  readonly bytes: number;
+}
+
+/**
+ * The write-ahead log. Appends edits to the last segment file from the thread pool, one batch per turn of the event
+ * loop. Progress is measured in versions, which rise with each entry: `appended` ≥ `written` ≥ `synced`.
+ */
+export class Journal {
+  appendedVersion = 0;
+  /** The version of the latest mark. It may not be written yet. */
+  markedVersion = 0;
+  /** The size of all segments. */
+  bytes = 0;
+  /** Why entries cannot be made durable now. They are kept, and `retry` tries them again. */
+  failure: Error | null = null;
+  /** Fires after each write, sync and failure. */
+  readonly progress = new Signal();
+  /** False in a proxy, whose records are thrown away at the next start. */
+  keepsEdits = true;
+  private writtenVersion = 0;
+  private syncedVersion = 0;
+  /** When the oldest unwritten entry, and the oldest unsynced entry, were appended. Infinity if there is none. */
+  private unwrittenSince = Infinity;
+  private unsyncedSince = Infinity;
+  private readonly frames: FrameBuffer;
+  private readonly reserve: Reserve;
+  private readonly unwritten: Chunk[] = [];
+  private segment: OpenSegment | null = null;
+  /** A promise chain that serializes writes and segment rotations. */
+  private turns: Promise<unknown> = Promise.resolve();
+  private isWriteScheduled = false;
+  private isMarkPending = false;
+  private syncing: Promise<void> | null = null;
+
+  constructor(
+    readonly segments: Segments,
+    private readonly settings: Readonly<Settings>,
+    private readonly health: DiskHealth,
+    private readonly closing: AbortSignal,
+  ) {
+    closing.addEventListener('abort', () => {
+      this.progress.fire();
+    });
+    this.frames = new FrameBuffer(segments.seed);
+    this.reserve = new Reserve(segments.path);
+  }
+
+  /** Replies to writes up to this version may be sent. */
+  get acknowledgedVersion(): number {
+    return this.settings.appendfsync === 'always' ? this.syncedVersion : this.writtenVersion;
+  }
+
+  /** The age of the oldest entry that is not yet as durable as `appendfsync` will make it. */
+  get lagMs(): number {
+    const unsyncedSince = this.settings.appendfsync === 'no' ? Infinity : this.unsyncedSince;
+    return Math.max(performance.now() - Math.min(this.unwrittenSince, unsyncedSince), 0);
+  }
+
+  get isBehind(): boolean {
+    return this.frames.bytes > MAX_BUFFERED_BYTES;
+  }
+
+  /** Call once the segments are replayed, with a version above all those in them. */
+  async open(version: number): Promise<void> {
+    this.segment = await this.segments.openLast(version);
+    this.bytes = await this.segments.measureBytes();
+    // Write a mark at once, so that the next start continues from a higher version even after an immediate crash.
+    this.appendedVersion = this.markedVersion = version;
+    this.isMarkPending = true;
+    // A failure is reported and retried like any other, and reads are served meanwhile.
+    await this.takeTurn(() => this.writeBatch());
+    await this.sync().catch(() => undefined);
+    await this.retry();
+  }
+
+  /** After this, `append` of the same edit cannot fail. */
+  makeRoom(key: Key, edit: Edit): void {
+    if (this.keepsEdits) this.frames.reserve(maxEditBytes(key, edit));
+  }
+
+  append(key: Key, edit: Edit): void {
+    if (!this.keepsEdits) return;
+    encodeEdit(this.frames, key, edit);
+    this.appended(edit.header.version);
+  }
+
+  savePosition(): void {
+    this.frames.savePosition();
+  }
+
+  /** Takes back the entries since `savePosition`, which must have been called during the same command. */
+  rewind(): void {
+    this.frames.rewind();
+  }
+
+  appendFlush(version: number): void {
+    encodeMarker(this.frames, 'flush', version);
+    this.appended(version);
+  }
+
+  /**
+   * Call for a version that no entry will carry. This can happen in the middle of an edit, so a mark is only scheduled
+   * here, and is appended with the next batch.
+   */
+  noteVersion(version: number): void {
+    if (version - this.markedVersion < VERSIONS_PER_MARK) return;
+    this.markedVersion = version;
+    this.isMarkPending = true;
+    this.appended(version);
+  }
+
+  /** Marks the end of a command. Replay takes all of a command's entries or none. */
+  endGroup(): void {
+    this.frames.endGroup();
+  }
+
+  /** Resolves once the entries up to this version would survive a power cut. */
+  async sync(wanted = this.appendedVersion): Promise<void> {
+    const version = Math.min(wanted, this.appendedVersion);
+    // During replay there is nothing to wait for: the segments were synced before they were read.
+    while (this.segment !== null && this.syncedVersion < version) {
+      if (this.failure !== null) throw this.failure;
+      await (this.writtenVersion < version ? this.progress.next() : this.syncFile());
+    }
+  }
+
+  /** Like `sync`, but keeps waiting through failures. It gives up only when the store is closing. */
+  async awaitSync(version: number): Promise<void> {
+    for (;;) {
+      try {
+        await this.sync(version);
+        return;
+      } catch (error) {
+        if (this.closing.aborted) throw error;
+        await this.progress.next();
+      }
+    }
+  }
+
+  /** Starts a new segment, and returns its number. The older ones are whole and synced by then. */
+  async rotate(): Promise<number> {
+    // Do most of the syncing before joining the write queue, so that it delays no write.
+    await this.sync();
+    return this.takeTurn(async () => {
+      if (this.failure !== null) throw this.failure;
+      await this.sync(this.writtenVersion);
+      const old = this.openSegment();
+      const segment = await this.segments.create(this.writtenVersion);
+      this.segment = segment;
+      this.bytes += segment.size;
+      await old.file.close();
+      return segment.number;
+    });
+  }
+
+  async removeSegmentsBefore(number: number): Promise<void> {
+    const removedBytes = await this.segments.removeBefore(number);
+    this.bytes -= removedBytes;
+  }
+
+  /**
+   * Runs `work` with journal writes paused, so it must be brief. `end` is where the last complete command ends. Every
+   * acknowledged write, and everything in RocksDB, comes before that position.
+   */
+  whileStill<Result>(work: (end: JournalEnd) => Promise<Result>): Promise<Result> {
+    return this.takeTurn(() => {
+      const { number, wholeBytes } = this.openSegment();
+      return work({ segment: number, bytes: wholeBytes });
+    });
+  }
+
+  /** Retries the failed writes. If the disk accepts them, clears the journal's fault. */
+  async retry(): Promise<void> {
+    await this.takeTurn(async () => {
+      try {
+        await this.writeFrames();
+        if (this.failure !== null) await this.syncFile();
+        this.failure = null;
+        this.progress.fire();
+        await this.reserve.keep();
+        this.health.recover('journal');
+        if (this.appendedVersion > this.writtenVersion) this.scheduleWrite();
+      } catch (error) {
+        this.health.fail('journal', error);
+      }
+    });
+  }
+
+  async close(): Promise<void> {
+    await this.takeTurn(async () => this.segment?.file.close());
+  }
+
+  private appended(version: number): void {
+    this.appendedVersion = version;
+    if (!this.isWriteScheduled) this.scheduleWrite();
+  }
+
+  private scheduleWrite(): void {
+    this.isWriteScheduled = true;
+    this.unwrittenSince = Math.min(this.unwrittenSince, performance.now());
+    setImmediate(() => void this.takeTurn(() => this.writeBatch()));
+  }
+
+  private async writeBatch(): Promise<void> {
+    this.isWriteScheduled = false;
+    if (this.failure !== null) return;
+    try {
+      await this.writeFrames().catch(async (error: unknown) => {
+        const hadReserve = this.reserve.isKept;
+        this.health.fail('journal', error);
+        if (!hadReserve) throw error;
+        await this.reserve
+          .giveUp()
+          .then(() => this.writeFrames())
+          .catch(() => {
+            throw error;
+          });
+      });
+      if (this.settings.appendfsync === 'always') await this.sync(this.writtenVersion);
+    } catch (error) {
+      this.failure = error as Error;
+    }
+    this.progress.fire();
+  }
+
+  /** A chunk that failed part way is rewritten at the same offset, so no torn frame is left between complete ones. */
+  private async writeFrames(): Promise<void> {
+    const segment = this.openSegment();
+    const version = this.appendedVersion;
+    const startedAt = performance.now();
+    if (this.isMarkPending) encodeMarker(this.frames, 'mark', Math.max(version, this.markedVersion));
+    this.isMarkPending = false;
+    for (const chunk of this.frames.take()) this.unwritten.push(chunk);
+    while (this.unwritten.length > 0) {
+      const [chunk] = this.unwritten;
+      for (let done = 0; done < chunk.length;) {
+        const result = await segment.file.write(
+          chunk.region.bytes,
+          done,
+          chunk.length - done,
+          segment.size + done,
+        );
+        done += result.bytesWritten;
+      }
+      segment.size += chunk.length;
+      this.bytes += chunk.length;
+      this.frames.recycle(chunk);
+      this.unwritten.shift();
+    }
+    segment.wholeBytes = segment.size;
+    this.writtenVersion = version;
+    this.unsyncedSince = Math.min(this.unsyncedSince, this.unwrittenSince);
+    this.unwrittenSince = this.appendedVersion > version ? startedAt : Infinity;
+  }
+
+  /** Callers share a sync that is under way, which may not cover the latest write. */
+  private syncFile(): Promise<void> {
+    const version = this.writtenVersion;
+    const laterSince = Math.min(this.unwrittenSince, performance.now());
+    return (this.syncing ??= this.openSegment()
+      .file.datasync()
+      .then(
+        () => {
+          this.syncedVersion = version;
+          this.unsyncedSince = this.writtenVersion > version ? laterSince : Infinity;
+        },
+        (error: unknown) => {
+          // The OS may have dropped the pages that it could not write, and a later sync would not report that. So the
+          // 'journal sync' fault is cleared only by a checkpoint, which makes this segment unnecessary.
+          this.failure = error as Error;
+          this.health.fail('journal', error);
+          this.health.fail('journal sync', error);
+          throw error;
+        },
+      )
+      .finally(() => {
+        this.syncing = null;
+        this.progress.fire();
+      }));
+  }
+
+  private takeTurn<Result>(work: () => Promise<Result>): Promise<Result> {
+    const result = this.turns.then(work);
+    this.turns = result.catch(() => undefined);
+    return result;
+  }
+
+  private openSegment(): OpenSegment {
+    if (this.segment === null) throw new Error('The journal is not open');
+    return this.segment;
+  }
+}

@@ -1,0 +1,83 @@
+import type { FileHandle } from 'node:fs/promises';
+import { crc32 } from 'node:zlib';
+import { Region } from '../../base/bytes/region.js';
+import type { HashSeed } from '../../base/bytes/sip-hash.js';
+import { FRAME_HEADER_BYTES, readFrameHeader } from './frames.js';
+
+const WINDOW_BYTES = 256 * 1024;
+
+/** Reads a segment's frames up to the first invalid one, and can then tell a torn tail from other damage. */
+export class SegmentReader {
+  /** The end of the last whole group that was read. */
+  soundBytes = 0;
+  /** Where reading stopped. */
+  position = 0;
+  private window = Region.allocate(0);
+  private windowStart = 0;
+
+  constructor(
+    private readonly file: FileHandle,
+    readonly size: number,
+    private readonly seed: HashSeed,
+  ) {}
+
+  /** The payloads of the next few whole groups, in order. Empty once no valid group is left. */
+  async readGroups(): Promise<Buffer[]> {
+    const payloads: Buffer[] = [];
+    const stopAt = this.position + WINDOW_BYTES;
+    let whole = 0;
+    while (this.position < stopAt || whole < payloads.length) {
+      const { position } = this;
+      if (!this.covers(position, FRAME_HEADER_BYTES) && !(await this.load(position, FRAME_HEADER_BYTES)))
+        break;
+      const header = readFrameHeader(this.seed, this.window, position - this.windowStart);
+      if (header === null) break;
+      const frameBytes = FRAME_HEADER_BYTES + header.payloadBytes;
+      if (!this.covers(position, frameBytes) && !(await this.load(position, frameBytes))) break;
+      const start = position - this.windowStart;
+      const payload = this.window.bytes.subarray(start + FRAME_HEADER_BYTES, start + frameBytes);
+      if (crc32(payload) !== header.checksum) break;
+
+      payloads.push(payload);
+      this.position += frameBytes;
+      if (!header.continued) {
+        whole = payloads.length;
+        this.soundBytes = this.position;
+      }
+    }
+    return payloads.slice(0, whole);
+  }
+
+  /** Whether any frame starts after the one at which reading stopped. If none does, that one is a torn tail. */
+  async hasLaterFrame(): Promise<boolean> {
+    for (let at = this.position + 1; ; at++) {
+      if (!this.covers(at, FRAME_HEADER_BYTES) && !(await this.load(at, FRAME_HEADER_BYTES))) return false;
+      const header = readFrameHeader(this.seed, this.window, at - this.windowStart);
+      // One offset in four billion passes the header check by chance, so also require that the frame fits the file.
+      if (header !== null && at + FRAME_HEADER_BYTES + header.payloadBytes <= this.size) return true;
+    }
+  }
+
+  private covers(position: number, bytes: number): boolean {
+    return position >= this.windowStart && position + bytes <= this.windowStart + this.window.bytes.length;
+  }
+
+  /** Returns false if the file ends first. Allocates a new window, because earlier payloads point into the old one. */
+  private async load(position: number, bytes: number): Promise<boolean> {
+    if (position + bytes > this.size) return false;
+    const window = Region.allocate(Math.min(Math.max(bytes, WINDOW_BYTES), this.size - position));
+    for (let filled = 0; filled < window.bytes.length;) {
+      const { bytesRead } = await this.file.read(
+        window.bytes,
+        filled,
+        window.bytes.length - filled,
+        position + filled,
+      );
+      if (bytesRead === 0) throw new Error('the file shrank while it was read');
+      filled += bytesRead;
+    }
+    this.window = window;
+    this.windowStart = position;
+    return true;
+  }
+}

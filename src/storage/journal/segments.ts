@@ -1,0 +1,115 @@
+import { type FileHandle, mkdir, open, rm, stat } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import type { Logger } from 'pino';
+import type { HashSeed } from '../../base/bytes/sip-hash.js';
+import { StoreOpenError } from '../errors.js';
+import { syncFolder, writeFileDurably } from '../files.js';
+import { encodeMarker, type Entry } from './entries.js';
+import { FrameBuffer } from './frames.js';
+import { FIRST_SEGMENT, gapsIn, listSegments, readEntries, segmentName } from './segment-files.js';
+import { SegmentReader } from './segment-reader.js';
+
+/** The segment that is being appended to. */
+export interface OpenSegment {
+  readonly number: number;
+  readonly file: FileHandle;
+  size: number;
+  /** Where the last complete command ends. Less than `size` after a write that failed in the middle of a command. */
+  wholeBytes: number;
+}
+
+/** The journal's files, numbered without gaps. Only the last may have a torn tail. */
+export class Segments {
+  private constructor(
+    readonly path: string,
+    readonly seed: HashSeed,
+    private readonly numbers: number[],
+  ) {}
+
+  /** Creates the folder if need be. */
+  static async inFolder(path: string, seed: HashSeed): Promise<Segments> {
+    if ((await mkdir(path, { recursive: true })) !== undefined) await syncFolder(dirname(path));
+    return new Segments(path, seed, await listSegments(path));
+  }
+
+  /** Throws if the journal has a gap, or lacks the first segment that RocksDB needs replayed. */
+  checkStart(firstNeeded: number | null): void {
+    const gap = gapsIn(this.path, this.numbers, firstNeeded).at(0);
+    if (gap !== undefined) throw new StoreOpenError(gap);
+  }
+
+  /** Yields every entry, several whole groups at a time. A torn tail is truncated. Any other damage is an error. */
+  async *read(log: Logger): AsyncGenerator<Entry[]> {
+    for (const number of this.numbers) {
+      const path = this.pathOf(number);
+      const file = await open(path, 'r+');
+      try {
+        // What is replayed may reach RocksDB, which must never be ahead of the durable journal.
+        await file.datasync();
+        const reader = new SegmentReader(file, (await file.stat()).size, this.seed);
+        yield* readEntries(reader, path, number === this.numbers.at(-1));
+        if (reader.soundBytes === reader.size) continue;
+        log.warn(
+          { file: path, bytes: reader.size - reader.soundBytes },
+          'Dropped the torn tail of the journal',
+        );
+        await file.truncate(reader.soundBytes);
+        await file.datasync();
+      } finally {
+        await file.close();
+      }
+    }
+  }
+
+  /** Opens the last segment to append to it, or creates the first. */
+  async openLast(version: number): Promise<OpenSegment> {
+    const number = this.numbers.at(-1);
+    return number === undefined ? this.create(version) : this.open(number);
+  }
+
+  async create(version: number): Promise<OpenSegment> {
+    const number = (this.numbers.at(-1) ?? FIRST_SEGMENT - 1) + 1;
+    const frames = new FrameBuffer(this.seed);
+    encodeMarker(frames, 'mark', version);
+    const [{ region, length }] = frames.take();
+    try {
+      await writeFileDurably(this.pathOf(number), region.bytes.subarray(0, length));
+      const segment = await this.open(number);
+      this.numbers.push(number);
+      return segment;
+    } catch (error) {
+      // Appends go on in the old segment, so it must stay the last.
+      await rm(this.pathOf(number), { force: true });
+      throw error;
+    }
+  }
+
+  /** Oldest first, so that a crash leaves no gap. Returns the bytes removed. */
+  async removeBefore(number: number): Promise<number> {
+    let bytes = 0;
+    while (this.numbers[0] < number) {
+      const path = this.pathOf(this.numbers[0]);
+      bytes += (await stat(path)).size;
+      await rm(path);
+      this.numbers.shift();
+      await syncFolder(this.path);
+    }
+    return bytes;
+  }
+
+  async measureBytes(): Promise<number> {
+    let bytes = 0;
+    for (const number of this.numbers) bytes += (await stat(this.pathOf(number))).size;
+    return bytes;
+  }
+
+  private async open(number: number): Promise<OpenSegment> {
+    const file = await open(this.pathOf(number), 'r+');
+    const { size } = await file.stat();
+    return { number, file, size, wholeBytes: size };
+  }
+
+  private pathOf(number: number): string {
+    return join(this.path, segmentName(number));
+  }
+}

@@ -1,0 +1,58 @@
+import { type HashSeed, sipHash } from '../base/bytes/sip-hash.js';
+import { Span } from '../base/bytes/span.js';
+import { type EntryId, NO_ENTRY } from './policy/entries.js';
+import { HASH_SPACE } from './hash-table.js';
+
+/** The address of a record in memory. Valid until the record changes, or until the next `Engine.settle`. */
+export type RecordId = EntryId;
+export const NO_RECORD: RecordId = NO_ENTRY;
+
+export const MAX_KEY_BYTES = 0xffff;
+
+/** Hashes from `from` up to but not including `to`, read as unsigned numbers. */
+export interface HashRange {
+  readonly from: number;
+  readonly to: number;
+}
+
+/*
+ * A client may use any bytes as a key, so no prefix can be reserved for the store's internal keys. Instead, internal
+ * keys hash into separate ranges, and both tiers compare the hash before the bytes. The first byte of an internal key
+ * selects its range.
+ */
+export const CLIENT_KEYS: HashRange = { from: 0, to: 2 ** 31 };
+export const ORPHAN_KEYS: HashRange = { from: 2 ** 31 + 2 ** 30, to: HASH_SPACE };
+/** The parts of large collections. */
+export const HASHED_PART_PREFIX = 0x70;
+export const ORDERED_PART_PREFIX = 0x71;
+/** The head of a deleted collection, kept until its parts are gone. */
+export const ORPHAN_PREFIX = 0x6f;
+
+export function hashKey(seed: HashSeed, key: Span, internal: boolean): number {
+  const hash = sipHash(seed, key.region, key.start, key.end);
+  if (!internal) return hash >>> 1;
+  return (hash >>> 2) | (key.region.bytes[key.start] === ORPHAN_PREFIX ? ORPHAN_KEYS.from : CLIENT_KEYS.to);
+}
+
+export function isInternal(hash: number): boolean {
+  return hash < 0;
+}
+
+/**
+ * A key's bytes, plus the result of looking it up. A key is "located" once `Keyspace.locate` has set `hash` and
+ * `record`. Writes made through this object keep `record` up to date.
+ */
+export class Key extends Span {
+  hash = 0;
+  record: RecordId = NO_RECORD;
+  /** For a part of a collection: the collection's table. A client key's table follows from its prefix. */
+  ownerTableId = 0;
+
+  /** Makes a key that owns its bytes, from a Latin-1 string (one character per byte). It is not yet located. */
+  static named(name: string): Key {
+    const key = new Key().allocate(name.length);
+    const { bytes } = key.region;
+    for (let at = 0; at < name.length; at++) bytes[key.start + at] = name.charCodeAt(at);
+    return key;
+  }
+}

@@ -1,0 +1,464 @@
+import { Region } from '../base/bytes/region.js';
+import type { HashSeed } from '../base/bytes/sip-hash.js';
+import { EMPTY_SPAN, Span } from '../base/bytes/span.js';
+import { ReplyError } from '../base/resp/reply-error.js';
+import { NOT_RESIDENT } from './claim.js';
+import { joined } from './coding/coder.js';
+import { Edit } from './edit.js';
+import { type HashRange, hashKey, isInternal, Key, NO_RECORD, ORPHAN_PREFIX, type RecordId } from './key.js';
+import { Flag } from './memory/records.js';
+import {
+  hasExpired,
+  isSplit,
+  isStamped,
+  Kind,
+  NO_EXPIRY,
+  plainKind,
+  RAW,
+  type RecordHeader,
+  TRAILER_SIZE_BYTES,
+  Trait,
+  writeVersion,
+} from './record-header.js';
+import { NOT_PLAIN, RecordReader } from './record-reader.js';
+import type { KeyObserver, Residency } from './residency.js';
+import type { Tables } from './tables.js';
+import type { Tiers } from './tiers.js';
+import { joinTracers, type KeyspaceTracer } from './tracing/keyspace-tracer.js';
+import { UndoLog } from './undo-log.js';
+
+export type Tier = 'memory' | 'disk' | 'none';
+
+/** Called for each edit of a dry run, after the edit has been applied to the key. */
+export type EditListener = (key: Key, edit: Edit) => void;
+
+const ORPHAN_KEY_BYTES = 7;
+/** The first use admits a record to the eviction policy. Two more make it as hot as the policy can record. */
+const USES_TO_WARM = 3;
+
+/**
+ * The store as commands see it: synchronous, with the tiers hidden. Every key passed in must be located, and a `Claim`
+ * must have found it resident. Returned spans and headers are reused, so they are valid only until the next call.
+ */
+export class Keyspace extends RecordReader {
+  /** The current time, for expiry checks. It does not advance during a command or a transaction. */
+  now = Date.now();
+  /** The last version that was given out. */
+  version = 0;
+  /** Forwards to every tracer registered with `trace`. Null if there are none. */
+  tracer: KeyspaceTracer | null = null;
+  private readonly tracers = new Set<KeyspaceTracer>();
+  private dryRunListener: EditListener | null = null;
+  /** Set during a dry run or `atomically`, so that an ordinary edit can rule out both with one check. */
+  private isIntercepting = false;
+  private readonly undoLog: UndoLog;
+  private readonly edit = new Edit();
+  private readonly orphanEdit = new Edit();
+  private readonly deletion = new Edit();
+  private readonly ownValue = new Span();
+  private readonly orphanKey = new Key().point(Region.allocate(ORPHAN_KEY_BYTES), 0, ORPHAN_KEY_BYTES);
+
+  constructor(
+    tiers: Tiers,
+    private readonly residency: Residency,
+    readonly seed: HashSeed,
+  ) {
+    super(tiers);
+    this.undoLog = new UndoLog(tiers, residency);
+  }
+
+  /** Clients' keys in both tiers. */
+  get keyCount(): number {
+    return this.residency.keyCount;
+  }
+
+  get tables(): Tables {
+    return this.tiers.tables;
+  }
+
+  get isInDryRun(): boolean {
+    return this.dryRunListener !== null;
+  }
+
+  /**
+   * Does a dry run of `work`. Its changes go to drafts, which only `work` and `listener` see, and which are discarded
+   * afterwards. Any key that `work` located must then be located again.
+   */
+  dryRun(work: () => void, listener: EditListener = (): void => undefined): void {
+    const { isIntercepting } = this;
+    this.dryRunListener = listener;
+    this.isIntercepting = true;
+    try {
+      work();
+    } finally {
+      this.dryRunListener = null;
+      this.isIntercepting = isIntercepting;
+      this.tiers.memory.drafts.discard();
+    }
+  }
+
+  /**
+   * Runs work that edits several records. If it fails part way, for example in a memory allocation, its edits are
+   * undone. A `ReplyError` or `NOT_RESIDENT` needs no undo: both are thrown before any edit, except for the removal of
+   * expired keys.
+   */
+  atomically(work: () => void): void {
+    if (this.isIntercepting) {
+      work();
+      return;
+    }
+    this.undoLog.begin();
+    this.isIntercepting = true;
+    try {
+      work();
+    } catch (error) {
+      if (error !== NOT_RESIDENT && !(error instanceof ReplyError)) this.undoLog.rollBack();
+      throw error;
+    } finally {
+      this.isIntercepting = false;
+      this.undoLog.end();
+    }
+  }
+
+  /** Allocates a version for a change that is not journalled. The version is never reused, even after a restart. */
+  takeVersion(): number {
+    this.tiers.journal.noteVersion(++this.version);
+    return this.version;
+  }
+
+  observe(observer: KeyObserver): void {
+    this.residency.observers.push(observer);
+  }
+
+  /** Registers a tracer. Returns a function that unregisters it. */
+  trace(tracer: KeyspaceTracer): () => void {
+    this.tracer = joinTracers([...this.tracers.add(tracer)]);
+    return (): void => {
+      this.tracers.delete(tracer);
+      this.tracer = joinTracers([...this.tracers]);
+    };
+  }
+
+  resetStatistics(): void {
+    this.tiers.statistics.reset();
+    this.tiers.tables.resetActivity();
+  }
+
+  /** Hashes a key and looks for it in memory. */
+  locate(key: Key, internal = false): Key {
+    key.hash = hashKey(this.seed, key, internal);
+    return this.find(key);
+  }
+
+  /** Like `locate`, for a key whose `hash` is already set. */
+  find(key: Key): Key {
+    this.tiers.memory.find(key);
+    if (this.dryRunListener !== null) this.tiers.memory.drafts.find(key);
+    return key;
+  }
+
+  /**
+   * Returns the kind of the key's value, first removing the record if it has expired or been invalidated. This does not
+   * count as a use for the eviction policy.
+   */
+  peek(key: Key): Kind {
+    const { record } = key;
+    if (record === NO_RECORD) return Kind.Absent;
+    const kind = this.records.kind(record);
+    if (kind === Kind.Loading) throw new Error('A key was used before it was resident');
+    if (!this.records.hasAttributes(record)) return kind;
+    const isExpired = hasExpired(this.records.expiresAt(record), this.now);
+    if (!isExpired && !this.isInvalidated(record, kind)) return plainKind(kind);
+    this.removeLapsed(key, isExpired);
+    return Kind.Absent;
+  }
+
+  /** Like `peek`, but counts a hit or a miss, and tells the eviction policy that the record and its table were used. */
+  read(key: Key): Kind {
+    const { statistics, tables, memory } = this.tiers;
+    const kind = this.peek(key);
+    if (this.dryRunListener !== null) return kind;
+    if (this.tracer !== null) this.tracer.read(key, kind !== Kind.Absent);
+    if (kind === Kind.Absent) {
+      statistics.misses++;
+      memory.evictor.noteMiss();
+      const table = tables.existing(key);
+      if (table !== undefined) {
+        table.activity.misses++;
+        memory.evictor.promoteTable(table.id);
+      }
+      return kind;
+    }
+    const { activity } = tables.get(this.records.tableId(key.record));
+    if (this.residency.use(key)) {
+      statistics.diskHits++;
+      memory.evictor.noteMiss();
+      activity.diskHits++;
+    } else {
+      statistics.memoryHits++;
+      activity.memoryHits++;
+    }
+    return kind;
+  }
+
+  /** Marks an existing record as recently used, without counting a hit. */
+  touch(key: Key): void {
+    if (this.dryRunListener !== null) return;
+    this.residency.use(key);
+    this.tracer?.touched?.(key);
+  }
+
+  /** Marks an existing record as hot, so that it stays in memory although no client has read it. */
+  warm(key: Key): void {
+    const { evictor } = this.tiers.memory;
+    evictor.offRecord(() => {
+      for (let use = 0; use < USES_TO_WARM; use++) this.touch(key);
+    });
+    if (this.isKeptInMemory(key)) evictor.promote(key.record);
+  }
+
+  /** The tier that the key is in, ignoring any copy that was loaded only for the current command. */
+  tier(key: Key): Tier {
+    if (this.peek(key) === Kind.Absent) return 'none';
+    return this.isKeptInMemory(key) || this.records.has(key.record, Flag.Dirty) ? 'memory' : 'disk';
+  }
+
+  /** The expiry time that the key's table gives to a record written now with no TTL of its own. */
+  defaultExpiry(key: Key): number {
+    const { tables } = this.tiers;
+    if (!tables.hasLifetimes || isInternal(key.hash)) return NO_EXPIRY;
+    const ttlMs = tables.declaredFor(key)?.rules?.ttlMs ?? Infinity;
+    return ttlMs === Infinity ? NO_EXPIRY : this.now + ttlMs;
+  }
+
+  /** Replaces whatever the key held with a raw record, meaning one that cannot be recomputed. */
+  set(key: Key, kind: Kind, value: Span, expiresAt = NO_EXPIRY): void {
+    this.edit.replace(value).header.reset(kind).expiresAt = this.orDefault(key, expiresAt);
+    this.encode(key);
+    this.commitReplacement(key);
+  }
+
+  /** Like `set`, but takes the kind and attributes from `header`. Only a string can have an embedding. */
+  put(key: Key, header: RecordHeader, value: Span, embedding: Span | null = null): void {
+    this.edit.replace(value).header.copyFrom(header);
+    this.edit.header.expiresAt = this.orDefault(key, header.expiresAt);
+    this.encode(key);
+    if (embedding !== null && this.dryRunListener === null) this.embed(embedding);
+    this.commitReplacement(key);
+  }
+
+  /**
+   * Writes or deletes a recomputable record without journalling the change. The key must not hold a raw record. A crash
+   * may bring the previous record back, so use this only for records whose freshness can be checked on reading.
+   */
+  putUnjournalled(key: Key, header: RecordHeader, value: Span): void {
+    this.edit.replace(value).header.copyFrom(header);
+    this.edit.header.version = this.takeVersion();
+    this.encode(key);
+    this.apply(key, this.edit);
+  }
+
+  /**
+   * Replaces some bytes of a value, optionally changes its kind, and keeps its attributes. A recomputable record
+   * becomes raw, because recomputing it would not reproduce this change.
+   */
+  splice(key: Key, at: number, removed: number, inserted: Span, kind?: Kind): void {
+    const { edit } = this;
+    const header = this.records.readHeader(key.record, edit.header);
+    const recompresses = this.coder.recompresses(key, inserted.length - removed);
+    // Replay can apply a splice only to an uncoded value that was itself journalled. Otherwise write the whole value.
+    if (recompresses || header.costMs !== RAW || (header.traits & NOT_PLAIN) !== 0) {
+      const { region, start, end } = this.value(key);
+      const before = new Span().point(region, start, start + at);
+      edit.replace(joined(before, inserted, new Span().point(region, before.end + removed, end)));
+      header.costMs = RAW;
+      header.traits &= ~NOT_PLAIN;
+    } else {
+      edit.splice(at, removed, inserted).isOverwrite = removed === inserted.length && kind === undefined;
+    }
+    header.kind = kind ?? plainKind(header.kind);
+    if (recompresses) this.encode(key);
+    this.commit(key, edit);
+  }
+
+  /** Converts a collection between its packed and split forms, keeping its attributes. Creates it if it is absent. */
+  reshape(key: Key, kind: Kind, value: Span): void {
+    if (this.peek(key) === Kind.Absent) this.set(key, kind, value);
+    else this.splice(key, 0, this.valueBytes(key), value, kind);
+  }
+
+  /** Stores `head` as an orphan, so that the parts it lists are removed in the background. */
+  orphan(kind: Kind, head: Span): void {
+    const { orphanKey, orphanEdit } = this;
+    orphanKey.region.bytes[0] = ORPHAN_PREFIX;
+    writeVersion(orphanKey.region, 1, this.version);
+    orphanEdit.replace(head).header.reset(kind);
+    this.commit(this.locate(orphanKey, true), orphanEdit);
+  }
+
+  setExpiry(key: Key, expiresAt: number): void {
+    this.records.readHeader(key.record, this.edit.header).expiresAt = expiresAt;
+    this.commitHeader(key);
+  }
+
+  setFieldsDueAt(key: Key, dueAt: number): void {
+    if (dueAt === this.fieldsDueAt(key)) return;
+    this.records.readHeader(key.record, this.edit.header).setFieldsDueAt(dueAt);
+    this.commitHeader(key);
+  }
+
+  /** Returns whether the key existed. */
+  remove(key: Key): boolean {
+    // Trace the deletion even if the key is absent. It may have been dropped, and a larger cache would still hold it.
+    this.tracer?.deleted(key);
+    if (this.peek(key) === Kind.Absent) return false;
+    this.discard(key);
+    return true;
+  }
+
+  /** Removes an existing record on the store's own initiative, not at a client's request. */
+  drop(key: Key): void {
+    this.residency.lapse(() => {
+      this.discard(key);
+    });
+  }
+
+  /** Runs a change that no client asked for, such as field expiry. Tracers are told only if it deletes the key. */
+  lapse(key: Key, change: () => void): void {
+    const { tracer } = this;
+    this.tracer = null;
+    try {
+      this.residency.lapse(change);
+    } finally {
+      this.tracer = tracer;
+    }
+    if (this.peek(key) === Kind.Absent) tracer?.deleted(key);
+  }
+
+  /** Moves a record to another key. A collection's parts are keyed by its id, so they need not move. */
+  move(source: Key, target: Key): void {
+    this.coder.checkCopy(source, target);
+    this.atomically(() => {
+      this.put(target, this.header(source), this.value(source), this.embedding(source));
+      this.commit(source, this.asDeletion());
+    });
+    this.tracer?.deleted(source);
+  }
+
+  flush(): void {
+    this.residency.clear();
+    this.tracer?.flushed?.();
+    this.tiers.journal.appendFlush(++this.version);
+  }
+
+  /** The shortest prefix of `range` in which one of the tiers has about `count` keys, or else the whole range. */
+  narrow({ from, to }: HashRange, count: number): HashRange {
+    const { memory, disk } = this.tiers;
+    return { from, to: disk.directory.hashes.advance(from, memory.index.advance(from, to, count), count) };
+  }
+
+  /**
+   * Whether the record was invalidated: it is derived and its table has lost its function, or it is recomputable and no
+   * newer than the table's last invalidation.
+   */
+  private isInvalidated(record: RecordId, kind: Kind): boolean {
+    const { records } = this;
+    const { invalidatedVersion, rules } = this.tiers.tables.get(records.tableId(record));
+    if (isStamped(kind) && !rules?.isSourced) return true;
+    return (
+      invalidatedVersion > 0 &&
+      records.version(record) <= invalidatedVersion &&
+      records.costMs(record) !== RAW
+    );
+  }
+
+  private orDefault(key: Key, expiresAt: number): number {
+    return expiresAt === NO_EXPIRY ? this.defaultExpiry(key) : expiresAt;
+  }
+
+  private removeLapsed(key: Key, isExpired: boolean): void {
+    this.drop(key);
+    if (this.dryRunListener !== null) return;
+    if (isExpired) this.tiers.statistics.expiredKeys++;
+    else this.tracer?.deleted(key);
+  }
+
+  private discard(key: Key): void {
+    this.asDeletion();
+    this.commitReplacement(key);
+  }
+
+  private asDeletion(): Edit {
+    this.edit.replace(EMPTY_SPAN).header.reset(Kind.Absent);
+    return this.edit;
+  }
+
+  /** Codes the edit's value as its table asks. A dry run skips this, so that its listener sees plain values. */
+  private encode(key: Key): void {
+    if (this.tiers.tables.hasCodings && this.dryRunListener === null) this.coder.encode(key, this.edit);
+  }
+
+  private embed(embedding: Span): void {
+    const size = new Span().allocate(TRAILER_SIZE_BYTES);
+    size.region.view.setUint32(size.start, embedding.length, true);
+    this.edit.replace(joined(this.edit.inserted, embedding, size)).header.traits |= Trait.Embedded;
+  }
+
+  private commitHeader(key: Key): void {
+    this.edit.splice(this.records.value(key.record, this.ownValue).length, 0, EMPTY_SPAN);
+    this.commit(key, this.edit);
+  }
+
+  /** Commits an edit that replaces or removes a key's whole value. */
+  private commitReplacement(key: Key): void {
+    if (key.record === NO_RECORD || isInternal(key.hash) || !isSplit(this.records.kind(key.record)))
+      this.commit(key, this.edit);
+    else this.commitOverParts(key);
+  }
+
+  /**
+   * Replaces or removes a split collection. Its parts may be on disk, so the head is kept as an orphan, through which
+   * background work finds and removes them.
+   */
+  private commitOverParts(key: Key): void {
+    const { records } = this;
+    this.atomically(() => {
+      this.orphan(records.kind(key.record), records.value(key.record, this.ownValue));
+      this.commit(key, this.edit);
+    });
+  }
+
+  private commit(key: Key, edit: Edit): void {
+    const { deletion } = this;
+    edit.header.version = deletion.header.version = ++this.version;
+    if (this.isIntercepting) {
+      if (this.dryRunListener !== null) {
+        this.draft(key, edit, this.dryRunListener);
+        return;
+      }
+      this.undoLog.note(key, edit);
+    }
+    // A recomputable value is journalled as a deletion. It need not survive a crash, but the value that it replaced
+    // must not come back.
+    const journalled = edit.header.costMs === RAW ? edit : deletion;
+    // Reserve journal space first. Either allocation may fail, and memory must never hold an unjournalled edit.
+    this.tiers.journal.makeRoom(key, journalled);
+    this.apply(key, edit);
+    this.tiers.journal.append(key, journalled);
+  }
+
+  private draft(key: Key, edit: Edit, listener: EditListener): void {
+    const { memory, tables } = this.tiers;
+    const tableId = isInternal(key.hash) ? key.ownerTableId : (tables.existing(key)?.id ?? 0);
+    memory.drafts.write(key, edit, tableId);
+    listener(key, edit);
+  }
+
+  private apply(key: Key, edit: Edit): void {
+    const { tracer } = this;
+    const existed =
+      tracer !== null && key.record !== NO_RECORD && this.records.kind(key.record) !== Kind.Absent;
+    this.residency.apply(key, edit);
+    if (tracer !== null && edit.header.kind !== Kind.Absent) tracer.wrote(key, existed);
+  }
+}

@@ -1,0 +1,189 @@
+import { EMPTY_REGION, Region } from '../base/bytes/region.js';
+import { EMPTY_SPAN, Span } from '../base/bytes/span.js';
+import { storedKeyOf } from './disk/layout.js';
+import type { ReadResult } from './disk/rocks.js';
+import { Edit } from './edit.js';
+import { Key, NO_RECORD } from './key.js';
+import type { Pin } from './memory/pins.js';
+import { hasTrailer, isSplit, Kind } from './record-header.js';
+import type { Residency } from './residency.js';
+import type { Tiers } from './tiers.js';
+
+/**
+ * Bounds on concurrent batches. A batch reads its keys one after another, so it takes several small batches to keep a
+ * disk busy. Each batch occupies a thread of Node's pool.
+ */
+const [FEWEST_BATCHES, MOST_BATCHES] = [2, 12];
+const DEFAULT_POOL_THREADS = 4;
+/** Threads kept free for journal writes and syncs, write-back and scans, which would otherwise queue behind reads. */
+const SPARED_THREADS = 4;
+/** Enough keys to amortize waking a thread. A full batch is sent at once, and is read while more requests run. */
+const BATCH_KEYS = 32;
+/** When reads queue up, a batch takes up to this many. */
+const MAX_BATCH_KEYS = 256;
+const MAX_BATCH_BYTES = 4 * 1024 * 1024;
+const MAX_BYTES_IN_FLIGHT = 2 * MAX_BATCH_BYTES;
+/** A record up to this size is copied to a reused buffer for decoding, which is faster than making a view of it. */
+const COPIED_BYTES = 8192;
+/**
+ * A value this small is loaded even if only its header is needed. It costs one block read either way, and the value may
+ * well be wanted next.
+ */
+const SMALL_VALUE_BYTES = 2048;
+
+interface Load {
+  readonly pin: Pin;
+  readonly hash: number;
+  readonly ownerTableId: number;
+  readonly storedKey: Buffer;
+  readonly headerOnly: boolean;
+  readonly sizeHint: number;
+}
+
+/**
+ * Reads records from RocksDB. The misses of all connections in one turn of the event loop are batched together. While a
+ * key is being read, a placeholder record stands for it in memory. So all readers of the key share one disk read, and
+ * no write can overtake that read.
+ */
+export class Loader {
+  private readonly queue: Load[] = [];
+  private readonly maxBatchesInFlight = batchesThatFitThePool();
+  private batchesInFlight = 0;
+  private bytesInFlight = 0;
+  private isDispatchScheduled = false;
+  private readonly placeholder = new Edit();
+  private readonly stored = new Edit();
+  private readonly value = new Span();
+  private readonly key = new Key();
+  private readonly copied = Region.allocate(COPIED_BYTES);
+
+  constructor(
+    private readonly tiers: Tiers,
+    private readonly residency: Residency,
+  ) {
+    this.placeholder.header.kind = Kind.Loading;
+  }
+
+  /**
+   * Starts to read a key that is absent from memory, or of which memory has only the header. Returns about how
+   * many bytes that takes. Without `needsValue`, a large value stays on disk.
+   */
+  start(key: Key, needsValue: boolean): number {
+    const { memory } = this.tiers;
+    if (key.record !== NO_RECORD) this.residency.uninstall(key.record);
+    const pin = memory.pins.pin(memory.write(key, this.placeholder));
+    pin.waiters = [];
+    return this.enqueue(pin, key, needsValue);
+  }
+
+  private enqueue(pin: Pin, key: Key, needsValue: boolean): number {
+    const { hash, ownerTableId } = key;
+    const valueBytes = this.tiers.disk.directory.sizeHint(hash);
+    const headerOnly = !needsValue && valueBytes > SMALL_VALUE_BYTES;
+    const sizeHint = headerOnly ? 0 : valueBytes;
+    this.queue.push({
+      pin,
+      hash,
+      ownerTableId,
+      storedKey: storedKeyOf(hash, key, headerOnly),
+      headerOnly,
+      sizeHint,
+    });
+    if (this.queue.length >= BATCH_KEYS) this.dispatch();
+    else this.scheduleDispatch();
+    return sizeHint;
+  }
+
+  private scheduleDispatch(): void {
+    if (this.isDispatchScheduled) return;
+    this.isDispatchScheduled = true;
+    setImmediate(() => {
+      this.isDispatchScheduled = false;
+      this.dispatch();
+    });
+  }
+
+  private dispatch(): void {
+    const { queue } = this;
+    while (
+      queue.length > 0 &&
+      this.batchesInFlight < this.maxBatchesInFlight &&
+      this.bytesInFlight < MAX_BYTES_IN_FLIGHT
+    ) {
+      let count = 0;
+      let bytes = 0;
+      while (count < Math.min(queue.length, MAX_BATCH_KEYS) && bytes < MAX_BATCH_BYTES)
+        bytes += queue[count++].sizeHint;
+      void this.read(queue.splice(0, count), bytes);
+    }
+  }
+
+  private async read(loads: Load[], bytes: number): Promise<void> {
+    const { disk, memory, statistics } = this.tiers;
+    this.batchesInFlight++;
+    this.bytesInFlight += bytes;
+    statistics.diskReads += loads.length;
+    statistics.diskReadBatches++;
+    const results = await disk
+      .read(loads.map((load) => load.storedKey))
+      .catch((error: unknown) => loads.map(() => error as Error));
+    this.batchesInFlight--;
+    this.bytesInFlight -= bytes;
+    if (!this.isDispatchScheduled) this.dispatch();
+
+    // Install records one at a time, so that a large one can be used and released before the next needs its memory.
+    for (let index = 0; index < loads.length; index++) {
+      const { pin } = loads[index];
+      const { waiters } = pin;
+      if (!pin.isInvalid && !this.install(loads[index], results[index])) continue;
+      pin.waiters = null;
+      memory.pins.unpin(pin);
+      for (const waiter of waiters ?? []) waiter.loaded();
+    }
+  }
+
+  /** Puts a read's result into memory. Returns false if the header was not enough and a full read was queued. */
+  private install({ pin, hash, ownerTableId, headerOnly }: Load, result: ReadResult): boolean {
+    const { key, stored } = this;
+    this.tiers.memory.records.key(pin.record, key);
+    key.hash = hash;
+    key.record = pin.record;
+    key.ownerTableId = ownerTableId;
+    try {
+      const omittedBytes = this.decode(result, headerOnly);
+      // The header is not enough for two kinds of record. Even deleting a split collection needs its head, which lists
+      // its parts. And a trailer is stored after the value.
+      const { kind, traits } = stored.header;
+      if (omittedBytes > 0 && (isSplit(kind) || hasTrailer(kind, traits))) {
+        this.enqueue(pin, key, true);
+        return false;
+      }
+      this.residency.install(key, stored, pin);
+      pin.omittedBytes = omittedBytes;
+    } catch (error) {
+      pin.loadError = error as Error;
+    }
+    this.value.point(EMPTY_REGION, 0, 0);
+    return true;
+  }
+
+  /** Fills `stored`, and returns the size of the value if that was left on disk. */
+  private decode(result: ReadResult, headerOnly: boolean): number {
+    if (result instanceof Error) throw result;
+    const { header } = this.stored.replace(EMPTY_SPAN);
+    header.reset(Kind.Absent);
+    if (result === null) return 0;
+    const region = result.length > COPIED_BYTES ? new Region(result) : this.copied;
+    if (region === this.copied) region.bytes.set(result);
+    const headerEnd = header.decode(region, 0);
+    if (headerOnly) return result.readUInt32LE(headerEnd);
+    this.stored.replace(this.value.point(region, headerEnd, result.length));
+    return 0;
+  }
+}
+
+/** The CLI enlarges Node's thread pool, but a program that embeds the server may have left it at the default size. */
+function batchesThatFitThePool(): number {
+  const threads = Number(process.env.UV_THREADPOOL_SIZE) || DEFAULT_POOL_THREADS;
+  return Math.min(Math.max(threads - SPARED_THREADS, FEWEST_BATCHES), MOST_BATCHES);
+}

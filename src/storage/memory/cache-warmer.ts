@@ -1,0 +1,90 @@
+import type { HashSeed } from '../../base/bytes/sip-hash.js';
+import { Span } from '../../base/bytes/span.js';
+import { NO_SLOT } from '../hash-table.js';
+import { hashKey, type RecordId } from '../key.js';
+import { isStamped } from '../record-header.js';
+import { blockLength } from './arena.js';
+import type { MemoryTier } from './memory-tier.js';
+
+/** About as many cache misses as a CPU can have outstanding. */
+export const WARMED_KEYS = 16;
+/** A longer argument is seldom a key, and not worth hashing on a guess. */
+export const MAX_WARMED_KEY_BYTES = 128;
+const CACHE_LINE_BYTES = 64;
+
+/** Prefetches, in the same way as `CacheWarmer`, the memory that a stamp's freshness check will read. */
+export interface StampWarmer {
+  add(stamp: Span): void;
+  /** Returns a value that depends on the reads, for `CacheWarmer.sink`. */
+  warm(): number;
+}
+
+/**
+ * Prefetches the records of the next few requests into the CPU cache. A look-up misses that cache twice, in the index
+ * and in the record, and waits for each miss in turn. Reading ahead lets the misses of a pipeline overlap, which is
+ * worth a tenth of the throughput of `GET` over a million keys.
+ */
+export class CacheWarmer {
+  /** JavaScript has no prefetch instruction. Keeping what was read stops the compiler from dropping the reads. */
+  sink = 0;
+  /** Set while some tables have functions. */
+  stampWarmer: StampWarmer | null = null;
+  private readonly found = new Int32Array(WARMED_KEYS);
+  private readonly stamp = new Span();
+  private readonly hashes = new Int32Array(WARMED_KEYS);
+  private count = 0;
+
+  constructor(
+    private readonly memory: MemoryTier,
+    private readonly seed: HashSeed,
+  ) {}
+
+  /** Returns the key's hash. */
+  add(key: Span): number {
+    return (this.hashes[this.count++] = hashKey(this.seed, key, false));
+  }
+
+  /**
+   * Prefetches the keys that were added, and forgets them. Each step has its own loop, with a body short enough for the
+   * CPU to run several iterations at once.
+   */
+  warm(): void {
+    const { hashes, count } = this;
+    const { index } = this.memory;
+    let sink = 0;
+    let found = 0;
+    for (let key = 0; key < count; key++) sink ^= index.homeWord(hashes[key]);
+    for (let key = 0; key < count; key++) {
+      const slot = index.find(hashes[key]);
+      if (slot !== NO_SLOT) this.found[found++] = index.value(hashes[key], slot);
+    }
+    this.sink = sink ^ this.warmRecords(found) ^ this.warmStamps(found);
+    this.count = 0;
+  }
+
+  /** A look-up reads a record's start, for its key, and its end, for its form and attributes. */
+  private warmRecords(count: number): number {
+    const { found } = this;
+    const { pages } = this.memory.arena;
+    let sink = 0;
+    for (let at = 0; at < count; at++) sink ^= pages.region(found[at]).bytes[pages.offset(found[at])];
+    for (let at = 0; at < count; at++) {
+      const { bytes, view } = pages.region(found[at]);
+      const start = pages.offset(found[at]);
+      const last = start + blockLength(view, start) - 1;
+      sink ^= bytes[Math.min(start + CACHE_LINE_BYTES, last)] ^ bytes[last];
+    }
+    return sink;
+  }
+
+  private warmStamps(count: number): number {
+    const { stampWarmer, found } = this;
+    if (stampWarmer === null) return 0;
+    const { records } = this.memory;
+    for (let at = 0; at < count; at++) {
+      const record = found[at] as RecordId;
+      if (isStamped(records.kind(record))) stampWarmer.add(records.trailer(record, this.stamp));
+    }
+    return stampWarmer.warm();
+  }
+}

@@ -1,0 +1,58 @@
+import { Span } from '../../base/bytes/span.js';
+import { Edit, WHOLE_VALUE } from '../edit.js';
+import { Key, NO_RECORD, type RecordId } from '../key.js';
+import type { MemoryTier } from './memory-tier.js';
+
+/**
+ * The records changed by a dry run. A draft is a private copy of the real record. It is in the same index, but under
+ * the key's hash with the lowest bit flipped, so ordinary look-ups never find it. The eviction policy, the counters and
+ * the journal know nothing of drafts, so all drafts must be discarded before the next `Engine.settle`.
+ */
+export class Drafts {
+  private readonly hashes = new Map<RecordId, number>();
+  private readonly draft = new Key();
+  private readonly copy = new Edit();
+  private readonly original = new Span();
+
+  constructor(private readonly memory: MemoryTier) {}
+
+  holds(record: RecordId): boolean {
+    return this.hashes.has(record);
+  }
+
+  /** Points a located key at its draft, if it has one. */
+  find(key: Key): void {
+    if (this.memory.find(this.draftOf(key)) !== NO_RECORD) key.record = this.draft.record;
+  }
+
+  write(key: Key, edit: Edit, tableId: number): void {
+    const { memory, copy } = this;
+    const draft = this.draftOf(key);
+    draft.record = this.hashes.has(key.record) ? key.record : NO_RECORD;
+    if (draft.record === NO_RECORD && edit.removed !== WHOLE_VALUE) {
+      memory.records.readHeader(key.record, copy.header);
+      this.writeDraft(copy.replace(memory.records.value(key.record, this.original)));
+    }
+    this.writeDraft(edit);
+    memory.records.setTableId(draft.record, tableId);
+    key.record = draft.record;
+  }
+
+  discard(): void {
+    for (const [record, hash] of this.hashes) this.memory.remove(record, hash);
+    this.hashes.clear();
+  }
+
+  private writeDraft(edit: Edit): void {
+    const { draft, hashes } = this;
+    const old = draft.record;
+    this.memory.write(draft, edit);
+    hashes.delete(old);
+    hashes.set(draft.record, draft.hash);
+  }
+
+  private draftOf({ region, start, end, hash }: Key): Key {
+    this.draft.hash = hash ^ 1;
+    return this.draft.point(region, start, end);
+  }
+}

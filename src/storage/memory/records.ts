@@ -1,0 +1,306 @@
+/*
+ * A record is one block of the arena:
+ *
+ *     0     4         8     12        18     20          22      24
+ *     tag   previous  next  version   table  key length  flags   key  value  [form]  attributes
+ *
+ * The tag belongs to the arena and gives the block's length, from which the value's length follows. `previous` and
+ * `next` are the eviction policy's links. The attributes come last, so that adding a TTL does not move the value. The
+ * flags are, from the lowest bit:
+ *
+ *     kind:3  attribute mask:3  Flag:5  policy state:5
+ *
+ * If a record has traits, or a kind that does not fit in three bits, its kind bits are `IN_FORM` and it has a form
+ * byte:
+ *
+ *     kind:4  traits:4
+ */
+import { equalBytes } from '../../base/bytes/region.js';
+import type { HashSeed } from '../../base/bytes/sip-hash.js';
+import { Span } from '../../base/bytes/span.js';
+import { type Entries, POLICY_STATE_BITS } from '../policy/entries.js';
+import { hashKey, type RecordId } from '../key.js';
+import {
+  attributeBytes,
+  HAS_COST,
+  HAS_EXPIRY,
+  HAS_TIME,
+  isStamped,
+  Kind,
+  NO_DEADLINE,
+  NO_EXPIRY,
+  NO_TRAITS,
+  RAW,
+  readVersion,
+  type RecordHeader,
+  TRAILER_SIZE_BYTES,
+  trailerStart,
+  Trait,
+  writeVersion,
+} from '../record-header.js';
+import { type Arena, blockLength } from './arena.js';
+import type { Pages } from './pages.js';
+
+const PREVIOUS = 4;
+const NEXT = 8;
+const VERSION = 12;
+const TABLE = 18;
+const KEY_LENGTH = 20;
+const FLAGS = 22;
+export const RECORD_HEADER_BYTES = 24;
+
+const KIND_MASK = 7;
+const IN_FORM = 6;
+const FORM_KIND_BITS = 4;
+const FORM_KIND_MASK = (1 << FORM_KIND_BITS) - 1;
+const ATTRIBUTES_SHIFT = 3;
+const KIND_AND_ATTRIBUTES = 63;
+const POLICY_SHIFT = 16 - POLICY_STATE_BITS;
+
+export const Flag = {
+  /** Memory has a newer state than RocksDB. */
+  Dirty: 1 << 6,
+  /** RocksDB has some state of this key, and the directory counts it. */
+  OnDisk: 1 << 7,
+  /** The record is pinned: it has a `Pin`. */
+  Held: 1 << 8,
+  Internal: 1 << 9,
+  /** The expiry index on disk has an entry for this key, due no later than the record is. */
+  ExpiryFiled: 1 << 10,
+} as const;
+
+/** How many bytes follow the value, indexed by the kind and attribute mask bits of the record's flags. */
+const TRAILING_BYTES = Uint8Array.from(
+  { length: KIND_AND_ATTRIBUTES + 1 },
+  (_, bits) => attributeBytes(bits >> ATTRIBUTES_SHIFT) + ((bits & KIND_MASK) === IN_FORM ? 1 : 0),
+);
+
+/** The kind and attribute mask bits (the low six of the flags) for a record with this header. */
+export function layoutOf({ kind, traits, mask }: RecordHeader): number {
+  return (kind > Kind.Loading || traits !== NO_TRAITS ? IN_FORM : kind) | (mask << ATTRIBUTES_SHIFT);
+}
+
+export function trailingBytes(layout: number): number {
+  return TRAILING_BYTES[layout];
+}
+
+function valueStartAt(view: DataView, at: number): number {
+  return at + RECORD_HEADER_BYTES + view.getUint16(at + KEY_LENGTH, true);
+}
+
+function valueEndAt(view: DataView, at: number): number {
+  return at + blockLength(view, at) - TRAILING_BYTES[view.getUint8(at + FLAGS) & KIND_AND_ATTRIBUTES];
+}
+
+/** The form byte, or what it would be if the record had one. */
+function formAt(view: DataView, at: number): number {
+  const kind = view.getUint8(at + FLAGS) & KIND_MASK;
+  return kind === IN_FORM ? view.getUint8(valueEndAt(view, at)) : kind;
+}
+
+/** Reads and writes the fields of records in place. */
+export class Records implements Entries {
+  private readonly pages: Pages;
+  private readonly hashed = new Span();
+
+  constructor(
+    private readonly arena: Arena,
+    private readonly seed: HashSeed,
+    readonly worth: (record: RecordId) => number,
+  ) {
+    this.pages = arena.pages;
+  }
+
+  /** Gives a fresh block its key, and clears its flags. */
+  initialize(record: RecordId, key: Span, internal: boolean): void {
+    this.setUint16(record, FLAGS, internal ? Flag.Internal : 0);
+    this.setUint16(record, KEY_LENGTH, key.length);
+    key.copyTo(this.pages.region(record), this.pages.offset(record) + RECORD_HEADER_BYTES);
+  }
+
+  kind(record: RecordId): Kind {
+    return (this.form(record) & FORM_KIND_MASK) as Kind;
+  }
+
+  traits(record: RecordId): number {
+    return this.form(record) >> FORM_KIND_BITS;
+  }
+
+  /** Whether the stored bytes are exactly the value that commands see: no traits and no stamp. */
+  isPlain(record: RecordId): boolean {
+    const form = this.form(record);
+    return form <= FORM_KIND_MASK && !isStamped(form as Kind);
+  }
+
+  has(record: RecordId, flag: number): boolean {
+    return (this.uint16(record, FLAGS) & flag) !== 0;
+  }
+
+  mark(record: RecordId, flag: number, on: boolean): void {
+    const flags = this.uint16(record, FLAGS);
+    this.setUint16(record, FLAGS, on ? flags | flag : flags & ~flag);
+  }
+
+  version(record: RecordId): number {
+    return readVersion(this.pages.region(record), this.pages.offset(record) + VERSION);
+  }
+
+  hasAttributes(record: RecordId): boolean {
+    return this.attributeMask(record) !== 0;
+  }
+
+  expiresAt(record: RecordId): number {
+    const mask = this.attributeMask(record);
+    return mask & HAS_EXPIRY ? this.attribute(record, mask, 0) : NO_EXPIRY;
+  }
+
+  fieldsDueAt(record: RecordId): number {
+    const mask = this.attributeMask(record);
+    return mask & HAS_TIME && this.traits(record) & Trait.FieldLifetimes
+      ? this.attribute(record, mask, attributeBytes(mask & (HAS_TIME - 1)))
+      : NO_DEADLINE;
+  }
+
+  /** When the record, or the first of its fields, expires. */
+  dueAt(record: RecordId): number {
+    if (!this.hasAttributes(record)) return NO_DEADLINE;
+    const expiresAt = this.expiresAt(record);
+    return Math.min(expiresAt === NO_EXPIRY ? NO_DEADLINE : expiresAt, this.fieldsDueAt(record));
+  }
+
+  costMs(record: RecordId): number {
+    const mask = this.attributeMask(record);
+    return mask & HAS_COST ? this.attribute(record, mask, attributeBytes(mask & HAS_EXPIRY)) : RAW;
+  }
+
+  readHeader(record: RecordId, header: RecordHeader): RecordHeader {
+    const region = this.pages.region(record);
+    const at = this.pages.offset(record);
+    const form = formAt(region.view, at);
+    const mask = this.attributeMask(record);
+    header.reset((form & FORM_KIND_MASK) as Kind).traits = form >> FORM_KIND_BITS;
+    header.version = readVersion(region, at + VERSION);
+    if (mask !== 0) header.readAttributes(region, this.attributesStart(record, mask), mask);
+    return header;
+  }
+
+  /** The block must already have the length that the header's layout needs. */
+  writeHeader(record: RecordId, header: RecordHeader, layout: number): void {
+    const region = this.pages.region(record);
+    const at = this.pages.offset(record);
+    const { view } = region;
+    const mask = layout >> ATTRIBUTES_SHIFT;
+    view.setUint8(at + FLAGS, (view.getUint8(at + FLAGS) & ~KIND_AND_ATTRIBUTES) | layout);
+    writeVersion(region, at + VERSION, header.version);
+    if ((layout & KIND_MASK) === IN_FORM)
+      view.setUint8(valueEndAt(view, at), header.kind | (header.traits << FORM_KIND_BITS));
+    if (mask !== 0) header.writeAttributes(region, this.attributesStart(record, mask), mask);
+  }
+
+  /** Overwrites part of the value in place, starting at offset `from`, and sets the version. */
+  overwrite(record: RecordId, from: number, bytes: Span, version: number): void {
+    const region = this.pages.region(record);
+    const at = this.pages.offset(record);
+    bytes.copyTo(region, valueStartAt(region.view, at) + from);
+    writeVersion(region, at + VERSION, version);
+  }
+
+  key(record: RecordId, span: Span): Span {
+    const start = this.pages.offset(record) + RECORD_HEADER_BYTES;
+    return span.point(this.pages.region(record), start, start + this.uint16(record, KEY_LENGTH));
+  }
+
+  hasKey(record: RecordId, key: Span): boolean {
+    const { length } = key;
+    const start = this.pages.offset(record) + RECORD_HEADER_BYTES;
+    return (
+      this.uint16(record, KEY_LENGTH) === length &&
+      equalBytes(this.pages.region(record), start, key.region, key.start, length)
+    );
+  }
+
+  value(record: RecordId, span: Span): Span {
+    const region = this.pages.region(record);
+    const at = this.pages.offset(record);
+    return span.point(region, valueStartAt(region.view, at), valueEndAt(region.view, at));
+  }
+
+  /** The record must have a trailer. */
+  trailer(record: RecordId, span: Span): Span {
+    const whole = this.value(record, span);
+    return whole.point(whole.region, trailerStart(whole), whole.end - TRAILER_SIZE_BYTES);
+  }
+
+  keyHash(record: RecordId): number {
+    return hashKey(this.seed, this.key(record, this.hashed), this.has(record, Flag.Internal));
+  }
+
+  bytes(record: RecordId): number {
+    return this.arena.footprint(record);
+  }
+
+  tableId(record: RecordId): number {
+    return this.uint16(record, TABLE);
+  }
+
+  setTableId(record: RecordId, id: number): void {
+    this.setUint16(record, TABLE, id);
+  }
+
+  previous(record: RecordId): RecordId {
+    return this.link(record, PREVIOUS);
+  }
+
+  setPrevious(record: RecordId, previous: RecordId): void {
+    this.setLink(record, PREVIOUS, previous);
+  }
+
+  next(record: RecordId): RecordId {
+    return this.link(record, NEXT);
+  }
+
+  setNext(record: RecordId, next: RecordId): void {
+    this.setLink(record, NEXT, next);
+  }
+
+  policyState(record: RecordId): number {
+    return this.uint16(record, FLAGS) >> POLICY_SHIFT;
+  }
+
+  setPolicyState(record: RecordId, state: number): void {
+    const others = this.uint16(record, FLAGS) & ((1 << POLICY_SHIFT) - 1);
+    this.setUint16(record, FLAGS, others | (state << POLICY_SHIFT));
+  }
+
+  private form(record: RecordId): number {
+    return formAt(this.pages.region(record).view, this.pages.offset(record));
+  }
+
+  private attributeMask(record: RecordId): number {
+    return (this.uint16(record, FLAGS) & KIND_AND_ATTRIBUTES) >> ATTRIBUTES_SHIFT;
+  }
+
+  private attributesStart(record: RecordId, mask: number): number {
+    return this.pages.offset(record) + this.arena.length(record) - attributeBytes(mask);
+  }
+
+  private attribute(record: RecordId, mask: number, offset: number): number {
+    return this.pages.region(record).view.getFloat64(this.attributesStart(record, mask) + offset, true);
+  }
+
+  private uint16(record: RecordId, field: number): number {
+    return this.pages.region(record).view.getUint16(this.pages.offset(record) + field, true);
+  }
+
+  private setUint16(record: RecordId, field: number, value: number): void {
+    this.pages.region(record).view.setUint16(this.pages.offset(record) + field, value, true);
+  }
+
+  private link(record: RecordId, field: number): RecordId {
+    return this.pages.region(record).view.getInt32(this.pages.offset(record) + field, true) as RecordId;
+  }
+
+  private setLink(record: RecordId, field: number, target: RecordId): void {
+    this.pages.region(record).view.setInt32(this.pages.offset(record) + field, target, true);
+  }
+}

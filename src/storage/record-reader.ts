@@ -1,0 +1,117 @@
+import { Span } from '../base/bytes/span.js';
+import { CODED, Coder } from './coding/coder.js';
+import { type Key, NO_RECORD } from './key.js';
+import type { Records } from './memory/records.js';
+import { INDEX_BYTES_PER_RECORD } from './memory-budget.js';
+import {
+  isStamped,
+  Kind,
+  NO_DEADLINE,
+  plainKind,
+  RAW,
+  RecordHeader,
+  Trait,
+  TRANSIENT,
+} from './record-header.js';
+import type { Tiers } from './tiers.js';
+
+/** The traits of a record whose bytes are not just its value. */
+export const NOT_PLAIN = CODED | Trait.Embedded;
+
+/** The read-only half of `Keyspace`. It inspects a located key's record, without changing it or counting a use. */
+export class RecordReader {
+  readonly coder: Coder;
+  protected readonly records: Records;
+  private readonly headerRead = new RecordHeader();
+  private readonly valueRead = new Span();
+  private readonly trailerRead = new Span();
+
+  constructor(protected readonly tiers: Tiers) {
+    this.records = tiers.memory.records;
+    this.coder = new Coder(this.records, tiers.tables);
+  }
+
+  /** Whether a located key is resident: its record is in memory, or it is known to be absent. Starts no fetch. */
+  isResident(key: Key): boolean {
+    if (key.record === NO_RECORD) return !this.tiers.disk.directory.mayHold(key.hash);
+    return this.records.kind(key.record) !== Kind.Loading;
+  }
+
+  /** Whether the key is in memory and not being evicted. Safe to call for a key that is not resident. */
+  isKeptInMemory(key: Key): boolean {
+    return key.record !== NO_RECORD && this.tiers.memory.evictor.holds(key.record);
+  }
+
+  /**
+   * The decoded value, however it is stored. This method and those below need a key that exists, unless they say so.
+   */
+  value(key: Key): Span {
+    if (this.records.isPlain(key.record)) return this.records.value(key.record, this.valueRead);
+    if (!this.isCoded(key)) return this.coder.body(key, this.valueRead);
+    const { region, start, end } = this.coder.decode(key);
+    return this.valueRead.point(region, start, end);
+  }
+
+  isCoded(key: Key): boolean {
+    return this.coder.has(key, CODED);
+  }
+
+  /**
+   * The header as commands see it. A stamped or temporarily stored record has no cost of its own, so it is reported as
+   * raw, and any copy made from this header will be raw too.
+   */
+  header(key: Key): RecordHeader {
+    const header = this.records.readHeader(key.record, this.headerRead);
+    if (isStamped(header.kind) || header.costMs === TRANSIENT) header.costMs = RAW;
+    header.kind = plainKind(header.kind);
+    header.traits &= ~NOT_PLAIN;
+    return header;
+  }
+
+  /** A view of the record's stamp, or null if it has none. A change made through the view may be lost. */
+  stamp(key: Key): Span | null {
+    if (!isStamped(this.records.kind(key.record))) return null;
+    return this.records.trailer(key.record, this.trailerRead);
+  }
+
+  /** A view of the record's embedding, or null if it has none. Valid until the value changes. */
+  embedding(key: Key): Span | null {
+    if ((this.records.traits(key.record) & Trait.Embedded) === 0) return null;
+    return this.records.trailer(key.record, this.trailerRead);
+  }
+
+  /** Whether the key holds a temporarily stored record, which is never written to disk. False for an absent key. */
+  isTemporary(key: Key): boolean {
+    return key.record !== NO_RECORD && this.records.costMs(key.record) === TRANSIENT;
+  }
+
+  /** The earliest field deadline of a resident key. `NO_DEADLINE` if it has none, or if the key is absent. */
+  fieldsDueAt(key: Key): number {
+    return key.record === NO_RECORD ? NO_DEADLINE : this.records.fieldsDueAt(key.record);
+  }
+
+  tableId(key: Key): number {
+    return this.records.tableId(key.record);
+  }
+
+  /** The length of the decoded value. Unless the value is coded, only the header needs to be resident. */
+  valueBytes(key: Key): number {
+    return this.isCoded(key) ? this.coder.decodedBytes(key) : this.storedBytes(key);
+  }
+
+  /** The size of the value as it is stored, also if only the header is resident. */
+  storedBytes(key: Key): number {
+    return this.coder.body(key).length + (this.tiers.memory.pins.find(key.record)?.omittedBytes ?? 0);
+  }
+
+  /** Roughly how much memory the record takes when fully resident, including its index entry. */
+  footprintBytes(key: Key): number {
+    const { arena, pins } = this.tiers.memory;
+    return arena.footprint(key.record) + (pins.find(key.record)?.omittedBytes ?? 0) + INDEX_BYTES_PER_RECORD;
+  }
+
+  /** The eviction policy's count of the record's recent uses, from 0 to 3. */
+  frequency(key: Key): number {
+    return this.tiers.memory.evictor.frequency(key.record);
+  }
+}

@@ -1,0 +1,322 @@
+import { EMPTY_SPAN } from '../base/bytes/span.js';
+import { Edit } from './edit.js';
+import { evictionSettings } from './eviction-settings.js';
+import { isInternal, Key, NO_RECORD, type RecordId } from './key.js';
+import { OpenListings } from './listing.js';
+import type { Pin } from './memory/pins.js';
+import { Flag } from './memory/records.js';
+import { Kind, NO_DEADLINE, NO_EXPIRY } from './record-header.js';
+import type { Table } from './tables.js';
+import type { Tiers } from './tiers.js';
+import type { WriteBack } from './write-back.js';
+
+/** Notified of every change to a client's key, whatever caused it. */
+export interface KeyObserver {
+  /** When `isRemoved` is true, the record can still be read during the call. */
+  changed(key: Key, isRemoved?: boolean): void;
+  flushed(): void;
+}
+
+/**
+ * Manages how records enter memory, change there and leave. Memory is a write-back cache over RocksDB. A key changes
+ * only while it is resident, so the counts here are exact, and no change can race a disk read or write.
+ *
+ * A record with a value is in one of two states. Either the eviction policy tracks it, or it is "leaving". A leaving
+ * record stays in memory only because it is pinned, and `dismiss` disposes of it when the last pin is released. Using a
+ * leaving record returns it to the policy.
+ */
+export class Residency {
+  /** The number of clients' keys in either tier, including expired keys that have not been removed yet. */
+  keyCount = 0;
+  expiringKeyCount = 0;
+  keysInMemory = 0;
+  /** True while observers are being told of a change that no client asked for, such as an expiry or a drop. */
+  isLapsing = false;
+  readonly observers: KeyObserver[] = [];
+  readonly listings = new OpenListings();
+  /** Pins on records too large to stay in memory. They are released after the command that wrote them. */
+  private readonly passingThrough: Pin[] = [];
+  private readonly droppedKey = new Key();
+  private readonly deletion = new Edit().replace(EMPTY_SPAN);
+
+  constructor(
+    private readonly tiers: Tiers,
+    private readonly writeBack: WriteBack,
+  ) {
+    tiers.memory.pins.onReleased = (record): void => {
+      if (!tiers.memory.evictor.holds(record)) this.dismiss(record);
+    };
+  }
+
+  /** Counts a key found on disk at startup. */
+  count(key: Key, expiresAt: number): void {
+    if (!isInternal(key.hash)) this.countKey(this.tiers.tables.of(key), expiresAt, 1);
+  }
+
+  /** Changes a resident key, or creates one that is known to be absent. */
+  apply(key: Key, edit: Edit): void {
+    const { memory, tables } = this.tiers;
+    const { records, arena } = memory;
+    const old = key.record;
+    // Fast path. Most edits of a large collection only overwrite counts in its head, and need no accounting.
+    if (edit.isOverwrite && memory.evictor.holds(old)) {
+      records.overwrite(old, edit.at, edit.inserted, edit.header.version);
+      records.mark(old, Flag.Dirty, true);
+      this.announce(key);
+      return;
+    }
+    const existed = old !== NO_RECORD && records.kind(old) !== Kind.Absent;
+    if (edit.header.kind === Kind.Absent) {
+      if (existed) this.erase(key, edit.header.version);
+      return;
+    }
+
+    const { expiresAt, dueAt, costMs } = edit.header;
+    const isDueSooner = dueAt !== NO_DEADLINE && existed && dueAt < records.dueAt(old);
+    const oldExpiresAt = existed ? records.expiresAt(old) : NO_EXPIRY;
+    const oldBytes = existed ? arena.length(old) : 0;
+    const table = existed ? tables.get(records.tableId(old)) : tables.of(key);
+    if (costMs > 0) table.noteGivenCost(costMs);
+    // The write may fail to allocate, so nothing about the record is changed before it.
+    const record = memory.write(key, edit);
+    if (existed) this.supersedeLoad(record);
+    records.mark(record, Flag.Dirty, true);
+    // An earlier deadline needs a new expiry index entry. A later one does not: the old entry is renewed when it is
+    // due.
+    if (isDueSooner) records.mark(record, Flag.ExpiryFiled, false);
+
+    if (existed) tables.countMemory(table, 0, arena.length(record) - oldBytes);
+    else this.enter(record, table);
+    if (!isInternal(key.hash) && (!existed || expiresAt !== oldExpiresAt)) {
+      if (existed) this.countKey(table, oldExpiresAt, -1);
+      this.countKey(table, expiresAt, 1);
+    }
+    this.announce(key);
+  }
+
+  /**
+   * Undoes an edit by applying its inverse. A non-zero `omittedBytes` means that only the record's header was in memory
+   * before the edit, and the value is still on disk.
+   */
+  restore(key: Key, inverse: Edit, omittedBytes: number): void {
+    const { records, evictor, pins, arena } = this.tiers.memory;
+    this.apply(key, inverse);
+    const pin = omittedBytes > 0 ? pins.find(key.record) : undefined;
+    if (pin === undefined) return;
+    records.mark(key.record, Flag.Dirty, false);
+    if (evictor.holds(key.record)) evictor.remove(key.record, key.hash);
+    pin.omittedBytes = omittedBytes;
+    pins.setLeaving(pin, arena.footprint(key.record));
+  }
+
+  /** Replaces a placeholder with the record read from disk. The record is evicted again unless a command uses it. */
+  install(key: Key, stored: Edit, pin: Pin): void {
+    const { memory, tables } = this.tiers;
+    const table = stored.header.kind === Kind.Absent ? null : tables.of(key);
+    const record = memory.write(key, stored);
+    memory.pins.setLeaving(pin, memory.arena.footprint(record));
+    if (table === null) return;
+    pin.fromDisk = true;
+    memory.records.mark(
+      record,
+      stored.header.dueAt === NO_DEADLINE ? Flag.OnDisk : Flag.OnDisk | Flag.ExpiryFiled,
+      true,
+    );
+    this.enter(record, table);
+  }
+
+  /** Undoes `install`, for a record that was loaded without its value and must now be read in full. */
+  uninstall(record: RecordId): void {
+    const { memory, tables } = this.tiers;
+    this.leave(record, tables.get(memory.records.tableId(record)));
+    memory.records.mark(record, Flag.OnDisk | Flag.ExpiryFiled, false);
+    this.supersedeLoad(record);
+  }
+
+  /** Tells the eviction policy that a record was used. Returns true for the first use after a read from disk. */
+  use({ record, hash }: Key): boolean {
+    const { evictor, pins, records } = this.tiers.memory;
+    if (evictor.holds(record)) {
+      evictor.touch(record, hash);
+      return false;
+    }
+    const pin = pins.find(record);
+    // While the write-back is behind, do not admit a clean record. It could evict dirty ones and add to the backlog.
+    const staysOut =
+      this.isOversized(record) || (this.writeBack.isBehind && !records.has(record, Flag.Dirty));
+    if (!staysOut) evictor.admit(record, hash);
+    if (pin === undefined) return false;
+    if (!staysOut) pins.setLeaving(pin, 0);
+    const { fromDisk } = pin;
+    pin.fromDisk = false;
+    return fromDisk;
+  }
+
+  /** Admits a record to the policy with a previously saved `policyState`. Returns false if it is too large to stay. */
+  reinstate(record: RecordId, policyState: number): boolean {
+    const { evictor, pins } = this.tiers.memory;
+    if (this.isOversized(record)) return false;
+    evictor.reinstate(record, policyState);
+    const pin = pins.find(record);
+    if (pin !== undefined) pins.setLeaving(pin, 0);
+    return true;
+  }
+
+  /**
+   * Removes from memory a record that the policy no longer tracks. A clean record is evicted at once. A dirty one is
+   * queued for writing, or dropped if it is cheaper to recompute. A pinned one waits until it is released.
+   */
+  dismiss(record: RecordId): void {
+    const { memory, spillRule } = this.tiers;
+    const { records, pins } = memory;
+    let pin = pins.find(record);
+    if (pin === undefined) {
+      if (!records.has(record, Flag.Dirty)) {
+        this.evict(record);
+        return;
+      }
+      if (!spillRule.keeps(record)) {
+        this.drop(record);
+        return;
+      }
+      pin = this.writeBack.enqueue(record);
+    }
+    pins.setLeaving(pin, memory.arena.footprint(record));
+  }
+
+  /** Runs `remove` with `isLapsing` set. */
+  lapse(remove: () => void): void {
+    this.isLapsing = true;
+    try {
+      remove();
+    } finally {
+      this.isLapsing = false;
+    }
+  }
+
+  /** Call between commands. */
+  releaseOversized(): void {
+    for (let pin = this.passingThrough.pop(); pin !== undefined; pin = this.passingThrough.pop()) {
+      this.tiers.memory.pins.unpin(pin);
+    }
+  }
+
+  /** Removes every key from both tiers. */
+  clear(): void {
+    for (const observer of this.observers) observer.flushed();
+    const { memory, tables, settings } = this.tiers;
+    memory.clear();
+    tables.clear();
+    memory.evictor.follow(evictionSettings(settings, tables));
+    this.writeBack.deleteAll();
+    for (const listing of this.listings) listing.forgetDisk();
+    this.keyCount = this.expiringKeyCount = this.keysInMemory = 0;
+  }
+
+  /** Tells the observers and the policy of a write. */
+  private announce(key: Key): void {
+    if (!isInternal(key.hash)) for (const observer of this.observers) observer.changed(key);
+    if (this.isOversized(key.record)) this.passThrough(key);
+    else this.use(key);
+  }
+
+  private erase(key: Key, version: number): void {
+    const { memory, tables } = this.tiers;
+    const { records, evictor } = memory;
+    const table = tables.get(records.tableId(key.record));
+    memory.makeRoomForDeletion(key);
+    this.supersedeLoad(key.record);
+    if (evictor.holds(key.record)) evictor.remove(key.record, key.hash);
+    this.leave(key.record, table);
+    if (!isInternal(key.hash)) {
+      this.countKey(table, records.expiresAt(key.record), -1);
+      for (const observer of this.observers) observer.changed(key, true);
+    }
+
+    this.deletion.header.version = version;
+    const record = memory.write(key, this.deletion);
+    if (records.has(record, Flag.OnDisk | Flag.Held)) {
+      // Keep a tombstone, which hides the older record on disk until the write-back deletes that record.
+      records.mark(record, Flag.Dirty, true);
+      records.mark(record, Flag.ExpiryFiled, false);
+      memory.pins.setLeaving(this.writeBack.enqueue(record), memory.arena.footprint(record));
+    } else {
+      this.remove(record, key.hash);
+      key.record = NO_RECORD;
+    }
+  }
+
+  /** Deletes a recomputable record. No journal entry is needed, because its write was journalled as a deletion. */
+  private drop(record: RecordId): void {
+    const { memory, statistics, tables } = this.tiers;
+    const { records } = memory;
+    const key = this.droppedKey;
+    statistics.writeSkips++;
+    tables.get(records.tableId(record)).activity.writeSkips++;
+    records.key(record, key);
+    key.hash = records.keyHash(record);
+    key.record = record;
+    this.lapse(() => {
+      this.erase(key, records.version(record));
+    });
+  }
+
+  private evict(record: RecordId): void {
+    const { memory, tables } = this.tiers;
+    const { records } = memory;
+    const kind = records.kind(record);
+    if (kind !== Kind.Absent && kind !== Kind.Loading)
+      this.leave(record, tables.get(records.tableId(record)));
+    this.remove(record, records.keyHash(record));
+  }
+
+  private remove(record: RecordId, hash: number): void {
+    const { memory } = this.tiers;
+    if (this.listings.size > 0 && memory.records.kind(record) !== Kind.Loading) {
+      for (const listing of this.listings) listing.noteDeparture(record, hash);
+    }
+    memory.remove(record, hash);
+  }
+
+  private supersedeLoad(record: RecordId): void {
+    const pin = this.tiers.memory.pins.find(record);
+    if (pin === undefined) return;
+    pin.omittedBytes = 0;
+    pin.fromDisk = false;
+  }
+
+  /** Keeping a record of more than half of memory would push out nearly all the others. */
+  private isOversized(record: RecordId): boolean {
+    return this.tiers.memory.arena.length(record) * 2 > this.tiers.settings.maxmemory;
+  }
+
+  private passThrough({ record, hash }: Key): void {
+    const { evictor, pins } = this.tiers.memory;
+    if (evictor.holds(record)) evictor.remove(record, hash);
+    this.passingThrough.push(pins.pin(record));
+    this.dismiss(record);
+  }
+
+  private enter(record: RecordId, table: Table): void {
+    this.tiers.memory.records.setTableId(record, table.id);
+    this.countResident(record, table, 1);
+  }
+
+  private leave(record: RecordId, table: Table): void {
+    this.countResident(record, table, -1);
+  }
+
+  private countResident(record: RecordId, table: Table, change: 1 | -1): void {
+    const { records, arena } = this.tiers.memory;
+    this.tiers.tables.countMemory(table, change, change * arena.length(record));
+    if (records.has(record, Flag.Internal)) return;
+    table.keysInMemory += change;
+    this.keysInMemory += change;
+  }
+
+  private countKey(table: Table, expiresAt: number, change: 1 | -1): void {
+    table.keys += change;
+    this.keyCount += change;
+    if (expiresAt !== NO_EXPIRY) this.expiringKeyCount += change;
+  }
+}

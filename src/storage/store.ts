@@ -1,0 +1,162 @@
+import type { Logger } from 'pino';
+import type { Config } from '../base/config/config.js';
+import { DataFolder } from './data-folder.js';
+import { DeleteAllowance } from './delete-allowance.js';
+import { lowerRocksThreads } from './disk/background-threads.js';
+import { DiskTier } from './disk/disk-tier.js';
+import { Engine } from './engine.js';
+import { causeOf, StoreOpenError } from './errors.js';
+import { evictionSettings } from './eviction-settings.js';
+import { DiskHealth } from './health.js';
+import { Journal } from './journal/journal.js';
+import { Segments } from './journal/segments.js';
+import { MemoryTier } from './memory/memory-tier.js';
+import { recover } from './recovery.js';
+import { SpillRule } from './spill-rule.js';
+import { Statistics } from './statistics.js';
+import { type TableRules, Tables } from './tables.js';
+import { Upkeep } from './upkeep/upkeep.js';
+
+const OVER_QUOTA = "OOM command not allowed when used disk > 'maxdisk'.";
+
+/** An open data folder, with the engine that serves it and its background work. */
+export class Store {
+  private readonly deleteAllowance: DeleteAllowance;
+
+  private constructor(
+    readonly engine: Engine,
+    readonly upkeep: Upkeep,
+    private readonly closing: AbortController,
+    private readonly log: Logger,
+  ) {
+    this.deleteAllowance = new DeleteAllowance(engine);
+  }
+
+  /** Throws a `StoreOpenError` that says why, if the folder cannot be used. */
+  static async open(
+    dir: string,
+    config: Config,
+    declarations: readonly TableRules[],
+    maxOpenFiles: number,
+    log: Logger,
+  ): Promise<Store> {
+    const closing = new AbortController();
+    let folder: DataFolder | undefined;
+    try {
+      folder = await DataFolder.open(dir, { directReads: config.values['direct-reads'], maxOpenFiles });
+      const engine = await createEngine(config, folder, declarations, log, closing.signal);
+      await recover(engine, log);
+      await lowerRocksThreads();
+      return new Store(engine, new Upkeep(engine, folder, log), closing, log);
+    } catch (error) {
+      closing.abort();
+      await folder?.rocks.close();
+      if (error instanceof StoreOpenError) throw error;
+      throw new StoreOpenError(`Cannot open the data folder ${dir}: ${causeOf(error)}`);
+    }
+  }
+
+  /** The error reply for a write that must be refused now, or null. Deletions are accepted even past `maxdisk`. */
+  refusal(mayAddData: boolean): string | null {
+    const { refusal } = this.engine.health;
+    if (refusal !== null) return !mayAddData && this.deleteAllowance.allowsMore() ? null : refusal;
+    return mayAddData && this.upkeep.quota.isFull ? OVER_QUOTA : null;
+  }
+
+  /**
+   * Applies backpressure to a write that was not refused. Returns false if the write may run now. Otherwise returns
+   * true, and calls `retry` when it is time to ask again.
+   */
+  delaysWrite(retry: () => void): boolean {
+    const { engine, upkeep } = this;
+    const { isOverdrawn } = upkeep.quota;
+    if (!isOverdrawn && engine.hasRoom) return false;
+    if (engine.health.refusal !== null) {
+      // The write-back cannot free memory while RocksDB is failing, so a delete waits only for the journal.
+      if (!engine.tiers.journal.isBehind) return false;
+      engine.tiers.journal.progress.once(retry);
+    } else if (isOverdrawn) {
+      upkeep.ticked.once(retry);
+    } else {
+      engine.awaitRoom(retry);
+    }
+    return true;
+  }
+
+  /** Brings RocksDB up to date and empties the journal. Fails as soon as the disk does. */
+  async save(): Promise<void> {
+    await this.engine.health.unlessFailing(() => this.upkeep.checkpoint.runAfresh());
+  }
+
+  /**
+   * Without a checkpoint the next start replays the journal, and recomputable records in memory are lost.
+   * Returns false if the disk failed. Every acknowledged write is in the journal even then.
+   */
+  async close({ checkpoint }: { checkpoint: boolean }): Promise<boolean> {
+    const { journal, disk } = this.engine.tiers;
+    this.upkeep.stop();
+    let isClean = true;
+    try {
+      await journal.sync();
+      if (checkpoint) await this.save();
+    } catch (error) {
+      this.log.error({ cause: causeOf(error) }, 'The disk failed while closing');
+      isClean = false;
+    }
+    this.closing.abort();
+    await this.upkeep.idle();
+    // What is still queued is in the journal, so failing to write it loses nothing.
+    await this.engine.writeBack.drain().catch(() => undefined);
+    await journal.close();
+    await disk.close();
+    return isClean;
+  }
+}
+
+async function createEngine(
+  config: Config,
+  folder: DataFolder,
+  declarations: readonly TableRules[],
+  log: Logger,
+  closing: AbortSignal,
+): Promise<Engine> {
+  const settings = config.values;
+  const health = new DiskHealth(log);
+  const disk = new DiskTier(folder.rocks, health, closing);
+  const tables = new Tables();
+  tables.declare(declarations);
+  const memory = new MemoryTier(
+    settings.maxmemory,
+    folder.seed,
+    evictionSettings(settings, tables),
+    (record) => spillRule.worth(record),
+  );
+  const journal = new Journal(
+    await Segments.inFolder(folder.journalPath, folder.seed),
+    settings,
+    health,
+    closing,
+  );
+  const spillRule: SpillRule = new SpillRule(settings, disk.cost, memory.records, tables);
+  const tiers = {
+    settings,
+    memory,
+    disk,
+    journal,
+    spillRule,
+    tables,
+    statistics: new Statistics(),
+  };
+  const engine = new Engine(tiers, health);
+
+  const { maxBudgetBytes } = memory.arena.pages;
+  config.addCheck(({ maxmemory }) =>
+    maxmemory > maxBudgetBytes
+      ? { name: 'maxmemory', reason: `more than ${maxBudgetBytes} bytes needs a restart` }
+      : null,
+  );
+  config.onChange(() => {
+    engine.reclaimer.reconfigure();
+  });
+  return engine;
+}

@@ -1,0 +1,238 @@
+import { PrefixMap } from '../base/bytes/prefix-map.js';
+import type { Span } from '../base/bytes/span.js';
+import type { Tenants } from './policy/tenancy.js';
+import type { VectorSpace } from './coding/vector-space.js';
+import { isInternal, type Key } from './key.js';
+
+/** Table ids take 16 bits of each record. */
+export const MAX_TABLES = 0x10000;
+export const MAX_TABLE_NAME_BYTES = 256;
+export const DEFAULT_TABLE = 'default';
+const COSTS_REMEMBERED = 64;
+const COLON = 0x3a;
+
+/** Counters of hits, misses and spills. The store keeps one set for each table, and one for the totals. */
+export class Activity {
+  memoryHits = 0;
+  diskHits = 0;
+  misses = 0;
+  spillWrites = 0;
+  writeSkips = 0;
+}
+
+/** What the store must know of a declared table. */
+export interface TableRules {
+  readonly name: string;
+  /** Null for a table of the store's own records, which clients do not see. */
+  readonly prefix: string | null;
+  /** The default TTL. Infinity means no limit, here and in `maxmemoryBytes`. */
+  readonly ttlMs: number;
+  readonly maxmemoryBytes: number;
+  readonly priority: number | null;
+  readonly spill: 'auto' | 'always' | 'never';
+  /** Whether a function computes or loads the table's records. */
+  readonly isSourced: boolean;
+  readonly vector: VectorSpace | null;
+  readonly compresses: boolean;
+}
+
+/** A group of keys that share a prefix, with its counters and, if it is declared, its rules. */
+export class Table {
+  keys = 0;
+  keysInMemory = 0;
+  /** Unlike `keysInMemory`, this also counts the parts of large collections. */
+  recordsInMemory = 0;
+  memoryBytes = 0;
+  activity = new Activity();
+  /** Whether it was ever declared with no prefix. */
+  isInternal = false;
+  rules: TableRules | null = null;
+  /** The latest estimate of the cost of recomputing one of the table's stamped records. */
+  costMs = 0;
+  /** A moving average of the costs that were given with the table's recomputable records as they were written. */
+  givenCostMs: number | null = null;
+  /** The expected number of disk reads per spilled record. The cost of the write is spread over them. */
+  reuses = 1;
+  /** How often a stamped record of this table turns out to be stale, as a fraction. */
+  staleShare = 0;
+  /** The table's recomputable records with this version or an older one are invalid. */
+  invalidatedVersion = 0;
+
+  /** `name` is a Latin-1 string (one character per byte). */
+  constructor(
+    public id: number,
+    readonly name: string,
+  ) {}
+
+  noteGivenCost(costMs: number): void {
+    const meanMs = this.givenCostMs ?? costMs;
+    this.givenCostMs = meanMs + (costMs - meanMs) / COSTS_REMEMBERED;
+  }
+}
+
+/** All tables: the declared ones, and those created implicitly from key prefixes since the last flush. */
+export class Tables {
+  /** The tenants that may be over their own `maxmemory`. */
+  readonly overfull = new Set<Table>();
+  /** The tables with their own `priority` or `maxmemory`, or null if there are none. A new object after each change. */
+  tenants: Tenants | null = null;
+  /** Whether any table has a default lifetime. */
+  hasLifetimes = false;
+  /** Whether any table compresses its values or packs them as vectors. */
+  hasCodings = false;
+  memoryBytes = 0;
+  recordsInMemory = 0;
+  private readonly byId: Table[] = [];
+  private readonly byName = new Map<string, Table>();
+  private declared = new PrefixMap<Table>([]);
+  private invalidations: ReadonlyMap<string, number> = new Map();
+  private fallback = this.add(new Table(0, DEFAULT_TABLE));
+  /**
+   * The last table found by name. Bulk loads arrive table by table, so this saves most look-ups from making a string.
+   */
+  private recent = this.fallback;
+
+  get(id: number): Table {
+    return this.byId[id];
+  }
+
+  /** Whether there are ids left for these tables. */
+  canDeclare(names: readonly string[]): boolean {
+    return this.byId.length + names.filter((name) => !this.byName.has(name)).length <= MAX_TABLES;
+  }
+
+  /** Replaces all declarations. */
+  declare(declarations: readonly TableRules[]): void {
+    for (const table of this.byId) table.rules = null;
+    const entries = declarations.flatMap((rules): [string, Table][] => {
+      const table = this.ensure(rules.name);
+      table.rules = rules;
+      table.isInternal = rules.prefix === null;
+      return rules.prefix === null ? [] : [[rules.prefix, table]];
+    });
+    this.declared = new PrefixMap(entries);
+    this.hasLifetimes = declarations.some(({ ttlMs }) => ttlMs !== Infinity);
+    this.hasCodings = declarations.some(({ vector, compresses }) => vector !== null || compresses);
+    this.findTenants();
+  }
+
+  /** Sets `invalidatedVersion` by table name. A table that does not exist yet gets its version when it is created. */
+  invalidate(versions: ReadonlyMap<string, number>): void {
+    this.invalidations = versions;
+    for (const [name, version] of versions) {
+      const table = this.byName.get(name);
+      if (table !== undefined) table.invalidatedVersion = version;
+    }
+  }
+
+  resetActivity(): void {
+    for (const table of this.byId) table.activity = new Activity();
+  }
+
+  /** `default` always exists, but counts only once it has had a key. */
+  inUse(): Table[] {
+    return this.byId.filter((table) =>
+      table === this.fallback ? table.keys + table.activity.writeSkips > 0 : !table.isInternal,
+    );
+  }
+
+  named(name: string): Table | undefined {
+    return this.byName.get(name);
+  }
+
+  /** The table of this name, which is created if need be. There must be an id left for it. */
+  ensure(name: string): Table {
+    return this.byName.get(name) ?? this.add(new Table(0, name));
+  }
+
+  /** The declared table with the longest prefix of a client's key. */
+  declaredFor(key: Span): Table | undefined {
+    return this.declared.size === 0 ? undefined : this.declared.find(key);
+  }
+
+  /** The key's table, which is created if the key is the first with its prefix. */
+  of(key: Key): Table {
+    if (isInternal(key.hash)) return this.byId[key.ownerTableId];
+    return this.existing(key) ?? this.add(new Table(0, undeclaredNameOf(key)));
+  }
+
+  /** A client key's table, or undefined if that table has not been created yet. */
+  existing(key: Span): Table | undefined {
+    const declared = this.declaredFor(key);
+    if (declared !== undefined) return declared;
+    const length = prefixLength(key);
+    if (length === -1) return this.fallback;
+    if (length === this.recent.name.length && key.startsWith(this.recent.name)) return this.recent;
+    const table = this.byName.get(undeclaredNameOf(key));
+    if (table !== undefined) return (this.recent = table);
+    return this.byId.length === MAX_TABLES ? this.fallback : undefined;
+  }
+
+  /** The name of the key's table, whether or not that exists yet. */
+  nameFor(key: Span): string {
+    return this.existing(key)?.name ?? undeclaredNameOf(key);
+  }
+
+  /** Counts a change in what a table has in memory. */
+  countMemory(table: Table, records: number, bytes: number): void {
+    table.recordsInMemory += records;
+    this.recordsInMemory += records;
+    table.memoryBytes += bytes;
+    this.memoryBytes += bytes;
+    if (table.rules !== null && table.memoryBytes > table.rules.maxmemoryBytes) this.overfull.add(table);
+  }
+
+  /** Forgets all undeclared tables. Each declared table stays, empty and with a new id. */
+  clear(): void {
+    const declared = this.byId.filter(({ rules }) => rules !== null);
+    this.byId.length = this.memoryBytes = this.recordsInMemory = 0;
+    this.byName.clear();
+    this.recent = this.fallback = this.add(new Table(0, DEFAULT_TABLE));
+    for (const table of declared) {
+      table.keys = table.keysInMemory = table.recordsInMemory = table.memoryBytes = 0;
+      this.add(table);
+    }
+    this.findTenants();
+  }
+
+  private add(table: Table): Table {
+    table.id = this.byId.length;
+    table.invalidatedVersion = this.invalidations.get(table.name) ?? 0;
+    this.byId.push(table);
+    this.byName.set(table.name, table);
+    return table;
+  }
+
+  private findTenants(): void {
+    const tenants = this.byId.filter(
+      ({ rules }) => rules && (rules.priority !== null || rules.maxmemoryBytes < Infinity),
+    );
+    const meanBytes = (tableId: number | null): number => {
+      const own = tableId === null ? this : this.byId[tableId];
+      const others = tableId === null ? tenants : [];
+      const bytes = others.reduce((sum, table) => sum - table.memoryBytes, own.memoryBytes);
+      return (
+        bytes /
+        Math.max(
+          others.reduce((sum, table) => sum - table.recordsInMemory, own.recordsInMemory),
+          1,
+        )
+      );
+    };
+    const weights = new Map(tenants.map(({ id, rules }) => [id, rules?.priority ?? 1]));
+    this.tenants = tenants.length === 0 ? null : { weights, meanBytes };
+    this.overfull.clear();
+    for (const table of tenants) this.countMemory(table, 0, 0);
+  }
+}
+
+function undeclaredNameOf(key: Span): string {
+  const length = prefixLength(key);
+  return length === -1 ? DEFAULT_TABLE : key.region.bytes.toString('latin1', key.start, key.start + length);
+}
+
+function prefixLength({ region: { bytes }, start, end }: Span): number {
+  const searchEnd = Math.min(end, start + MAX_TABLE_NAME_BYTES + 1);
+  for (let at = start; at < searchEnd; at++) if (bytes[at] === COLON) return at - start;
+  return -1;
+}

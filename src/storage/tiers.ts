@@ -1,0 +1,18 @@
+import type { Settings } from '../base/config/settings.js';
+import type { DiskTier } from './disk/disk-tier.js';
+import type { Journal } from './journal/journal.js';
+import type { MemoryTier } from './memory/memory-tier.js';
+import type { SpillRule } from './spill-rule.js';
+import type { Statistics } from './statistics.js';
+import type { Tables } from './tables.js';
+
+/** The store's stateful components, bundled for the classes that move records between them. */
+export interface Tiers {
+  readonly settings: Readonly<Settings>;
+  readonly memory: MemoryTier;
+  readonly disk: DiskTier;
+  readonly journal: Journal;
+  readonly tables: Tables;
+  readonly spillRule: SpillRule;
+  readonly statistics: Statistics;
+}

@@ -1,0 +1,93 @@
+import type { Logger } from 'pino';
+import type { Config } from '../../base/config/config.js';
+import { createTraceFile } from '../../base/trace/new-file.js';
+import { type Ending, type TraceOutput, TraceWriter } from '../../base/trace/writer.js';
+import type { Engine } from '../engine.js';
+import { causeOf } from '../errors.js';
+import { AccessTracer } from './access-tracer.js';
+
+/** A limit is needed because each recording buffers a backlog while it waits for the previous one to close. */
+const MAX_OPEN_RECORDINGS = 4;
+
+/**
+ * Records traces as the settings say. A file has a single sampling rate, so changing `trace-sample` starts a new file.
+ */
+export class Recorder {
+  /** The recording under way, or else the last one. */
+  latest: TraceWriter | null = null;
+  private sampleShare = 0;
+  private openCount = 0;
+  private allClosed = Promise.resolve();
+
+  /** `holdsCopies` is true in a proxy. */
+  constructor(
+    private readonly engine: Engine,
+    private readonly config: Config,
+    private readonly holdsCopies: boolean,
+    private readonly log: Logger,
+  ) {}
+
+  get status(): Ending | 'recording' | 'closing' {
+    if (this.latest?.ending === null) return 'recording';
+    return this.openCount > 0 ? 'closing' : (this.latest?.ending ?? 'off');
+  }
+
+  start(): void {
+    const { config } = this;
+    config.addCheck(({ 'trace-sample': share }) =>
+      share > 0 && share !== this.sampleShare && this.openCount >= MAX_OPEN_RECORDINGS
+        ? { name: 'trace-sample', reason: 'earlier traces are still being written' }
+        : null,
+    );
+    config.onChange(() => {
+      this.followSettings();
+    });
+    this.followSettings();
+    const path = config.values['trace-file'];
+    if (path !== '' && this.latest === null)
+      this.log.info({ path }, 'No trace is recorded until trace-sample is above 0');
+  }
+
+  /** Resolves once the file is complete. */
+  close(): Promise<void> {
+    this.latest?.end();
+    return this.allClosed;
+  }
+
+  private followSettings(): void {
+    const { 'trace-sample': share, 'trace-max-size': maxBytes } = this.config.values;
+    if (this.latest !== null) this.latest.maxBytes = maxBytes;
+    if (share === this.sampleShare) return;
+    this.sampleShare = share;
+    this.latest?.end();
+    if (share === 0) return;
+
+    const { keyspace, tiers } = this.engine;
+    const output = this.allClosed.then(() => this.create(share));
+    const writer = new TraceWriter(output, share, maxBytes, () => {
+      endTracing();
+    });
+    const endTracing = keyspace.trace(new AccessTracer(keyspace, tiers, writer, this.holdsCopies));
+    this.latest = writer;
+    this.openCount++;
+    this.allClosed = writer.closed.then(() => {
+      this.openCount--;
+      this.report(writer);
+    });
+  }
+
+  private async create(sample: number): Promise<TraceOutput> {
+    const path = this.config.values['trace-file'];
+    const { file, earlierPath } = await createTraceFile(path);
+    if (earlierPath !== undefined) this.log.info({ path: earlierPath }, 'Renamed the earlier trace');
+    this.log.info({ path, sample }, 'Recording a trace');
+    return file;
+  }
+
+  private report({ ending, error, writtenAccesses: accesses, writtenBytes: bytes }: TraceWriter): void {
+    const facts = { path: this.config.values['trace-file'], accesses, bytes };
+    if (ending === 'failed') this.log.warn({ ...facts, cause: causeOf(error) }, 'Recording the trace failed');
+    else if (ending === 'full') this.log.info(facts, 'The trace has reached trace-max-size, and is complete');
+    else this.log.info(facts, 'The trace is complete');
+  }
+}

@@ -1,0 +1,102 @@
+/*
+ * Many commands change several records: a head and its parts, or several keys. If one of those edits fails to allocate
+ * memory, the earlier ones must be undone. So while such a command runs, the inverse of each edit is logged before the
+ * edit is applied. After a failure, the inverses are applied in reverse order, and the command's entries are removed
+ * from the journal's buffer. The buffer is written only between commands, so those entries never reach the disk.
+ *
+ * The inverses use the journal's entry format, in one reused buffer, so that a small command allocates nothing.
+ */
+import { Region } from '../base/bytes/region.js';
+import { EMPTY_SPAN, Span } from '../base/bytes/span.js';
+import { Edit, WHOLE_VALUE } from './edit.js';
+import { decodeEntries, type EditEntry, encodeEdit, type EntryBuffer } from './journal/entries.js';
+import { type Key, NO_RECORD } from './key.js';
+import { Kind } from './record-header.js';
+import type { Residency } from './residency.js';
+import type { Tiers } from './tiers.js';
+
+const CHUNK_BYTES = 64 * 1024;
+const FACTS_PER_ENTRY = 2;
+
+export class UndoLog implements EntryBuffer {
+  private readonly resting = Region.allocate(CHUNK_BYTES);
+  region = this.resting;
+  length = 0;
+  private readonly fullChunks: Buffer[] = [];
+  /** For each entry: the record's table, and the size of its value if only its header was in memory. */
+  private readonly facts: number[] = [];
+  private factCount = 0;
+  private readonly inverse = new Edit();
+  private readonly oldValue = new Span();
+
+  constructor(
+    private readonly tiers: Tiers,
+    private readonly residency: Residency,
+  ) {}
+
+  begin(): void {
+    this.tiers.journal.savePosition();
+  }
+
+  /** Call before the edit is applied. */
+  note(key: Key, edit: Edit): void {
+    const { records, pins } = this.tiers.memory;
+    const { inverse, facts } = this;
+    const { record } = key;
+    if (record === NO_RECORD) {
+      inverse.replace(EMPTY_SPAN).header.reset(Kind.Absent).version = 0;
+    } else {
+      records.readHeader(record, inverse.header);
+      const old = records.value(record, this.oldValue);
+      if (edit.removed === WHOLE_VALUE) {
+        inverse.replace(old);
+      } else {
+        const start = old.start + edit.at;
+        inverse.splice(edit.at, edit.inserted.length, old.point(old.region, start, start + edit.removed));
+      }
+    }
+    encodeEdit(this, key, inverse);
+    facts[this.factCount++] = record === NO_RECORD ? 0 : records.tableId(record);
+    facts[this.factCount++] = record === NO_RECORD ? 0 : (pins.find(record)?.omittedBytes ?? 0);
+  }
+
+  reserve(bytes: number): number {
+    if (this.length + bytes > this.region.bytes.length) {
+      const region = Region.allocate(Math.max(bytes, CHUNK_BYTES));
+      this.fullChunks.push(this.region.bytes.subarray(0, this.length));
+      this.region = region;
+      this.length = 0;
+    }
+    return this.length;
+  }
+
+  /** Puts every record back as it was at `begin`, with its version. Keys must be located again afterwards. */
+  rollBack(): void {
+    this.tiers.journal.rewind();
+    try {
+      for (const chunk of [...this.fullChunks, this.region.bytes.subarray(0, this.length)].reverse())
+        for (const entry of decodeEntries(chunk).reverse()) this.revert(entry as EditEntry);
+    } catch (cause) {
+      // Memory now holds half a command, and the journal none of it. Crash, so that the half never reaches the disk.
+      process.nextTick(() => {
+        throw new Error('A failed write could not be undone', { cause });
+      });
+    }
+  }
+
+  end(): void {
+    if (this.fullChunks.length > 0) this.fullChunks.length = this.facts.length = 0;
+    this.region = this.resting;
+    this.length = this.factCount = 0;
+  }
+
+  private revert({ key, edit, version }: EditEntry): void {
+    const { memory } = this.tiers;
+    this.factCount -= FACTS_PER_ENTRY;
+    key.ownerTableId = this.facts[this.factCount];
+    const record = memory.find(key);
+    // The edit that failed has left its record as it was.
+    if (record !== NO_RECORD && memory.records.version(record) === version) return;
+    this.residency.restore(key, edit, this.facts[this.factCount + 1]);
+  }
+}

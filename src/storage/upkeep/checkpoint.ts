@@ -1,0 +1,59 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Settings } from '../../base/config/settings.js';
+import type { Engine } from '../engine.js';
+import { HASH_SPACE } from '../hash-table.js';
+import type { RecordId } from '../key.js';
+import { Flag } from '../memory/records.js';
+
+const RECORDS_PER_STEP = 4096;
+const MIB = 1024 * 1024;
+
+/** The size of journal at which a checkpoint starts. */
+export function checkpointBytes(settings: Readonly<Settings>): number {
+  // A checkpoint may write all of memory. At twice `maxmemory`, it writes at most half as much as the journal did.
+  const automatic = Math.min(Math.max(settings.maxmemory * 2, 16 * MIB), 1024 * MIB);
+  return settings['checkpoint-size'] || automatic;
+}
+
+/**
+ * Lets the journal so far be deleted: starts a new segment, writes every record that is dirty at that point, flushes
+ * RocksDB and removes the older segments. Clients are served throughout.
+ */
+export async function checkpoint(engine: Engine): Promise<void> {
+  const { journal, disk } = engine.tiers;
+  const { writeBack } = engine;
+  const segment = await journal.rotate();
+
+  // Records move and are evicted between steps, but none is missed. An evicted record is written as it leaves, and a
+  // record that moves keeps its place in hash order.
+  for (let position = 0; position < HASH_SPACE;) {
+    position = enqueueDirty(engine, position);
+    await (writeBack.backlogBytes * 2 >= writeBack.headroomBytes ? writeBack.drain() : nextTurn());
+  }
+  await writeBack.drain();
+  await disk.checkpoint(segment);
+  await journal.removeSegmentsBefore(segment);
+}
+
+/**
+ * Queues the next dirty records in hash order, and returns the position to continue from. Uses at most half of the
+ * write-back's headroom, so that clients' writes need not wait.
+ */
+function enqueueDirty({ tiers, writeBack }: Engine, from: number): number {
+  const { index, records } = tiers.memory;
+  let end = HASH_SPACE;
+  let seen = 0;
+  index.forEach(from, HASH_SPACE, (hash, _tag, value) => {
+    // Records that share a hash go in one step, since the position cannot tell them apart.
+    if (hash >>> 0 >= end) return false;
+    const record = value as RecordId;
+    const needsWrite =
+      records.has(record, Flag.Dirty) &&
+      (records.has(record, Flag.OnDisk | Flag.Held) || tiers.spillRule.keeps(record));
+    if (needsWrite) writeBack.enqueue(record);
+    if (++seen >= RECORDS_PER_STEP || writeBack.backlogBytes * 2 >= writeBack.headroomBytes)
+      end = (hash >>> 0) + 1;
+    return true;
+  });
+  return end;
+}

@@ -1,0 +1,76 @@
+import { performance } from 'node:perf_hooks';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { Region } from '../../base/bytes/region.js';
+import type { Engine } from '../engine.js';
+import { Key, MAX_KEY_BYTES, type RecordId } from '../key.js';
+import { hasExpired } from '../record-header.js';
+import { expireFields } from './expire-fields.js';
+
+/** A sweep stops after spending this long on pages where less than `WORTHWHILE_SHARE` of the records were due. */
+const MAX_IDLE_SEARCH_MS = 2;
+const WORTHWHILE_SHARE = 0.1;
+
+/** Removes expired records and fields from memory, a page at a time. It reads only pages in which something is due. */
+export class MemoryExpiry {
+  private page = 0;
+  private readonly key = new Key();
+  private readonly keyBytes = Region.allocate(MAX_KEY_BYTES);
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly stopping: AbortSignal,
+  ) {}
+
+  async sweep(): Promise<void> {
+    const { earliestExpiry } = this.engine.tiers.memory;
+    let idleSearchMs = 0;
+    let now = Date.now();
+    for (let left = earliestExpiry.length; left > 0 && idleSearchMs < MAX_IDLE_SEARCH_MS; left--) {
+      this.page = this.page + 1 < earliestExpiry.length ? this.page + 1 : 0;
+      if (now <= (earliestExpiry[this.page] ?? Infinity)) continue;
+      await this.engine.room();
+      if (this.stopping.aborted || this.page >= earliestExpiry.length) return;
+      const startedAt = performance.now();
+      now = Date.now();
+      const { share, hashes } = this.sweepPage(now);
+      if (share < WORTHWHILE_SHARE) idleSearchMs += performance.now() - startedAt;
+      if (hashes.length > 0) await expireFields(this.engine, hashes, this.stopping);
+      await nextTurn();
+    }
+  }
+
+  /** Returns the fraction of the page's records that were due, and the keys of the hashes that have expired fields. */
+  private sweepPage(now: number): { share: number; hashes: Key[] } {
+    const { keyspace, tiers } = this.engine;
+    const { arena, records, earliestExpiry } = tiers.memory;
+    const expired: RecordId[] = [];
+    const hashes: Key[] = [];
+    let earliest = Infinity;
+    let count = 0;
+    if (this.page < arena.pages.regions.length) {
+      arena.forEachBlock(this.page, (block) => {
+        const record = block as RecordId;
+        count++;
+        if (hasExpired(records.expiresAt(record), now)) {
+          expired.push(record);
+          return;
+        }
+        const dueAt = records.dueAt(record);
+        earliest = Math.min(earliest, dueAt);
+        if (dueAt < now) hashes.push(keyspace.locate(Key.named(records.key(record, this.key).latin1())));
+      });
+    }
+    earliestExpiry[this.page] = earliest;
+
+    keyspace.now = now;
+    for (const record of expired) keyspace.peek(keyspace.locate(this.copyKey(record)));
+    this.engine.settle();
+    return { share: (expired.length + hashes.length) / Math.max(count, 1), hashes };
+  }
+
+  /** The key must be copied, because the record's bytes are freed before its removal is journalled. */
+  private copyKey(record: RecordId): Key {
+    const key = this.engine.tiers.memory.records.key(record, this.key);
+    return this.key.point(this.keyBytes, 0, key.copyTo(this.keyBytes, 0));
+  }
+}

@@ -1,0 +1,58 @@
+import { ReplyError } from '../../base/resp/reply-error.js';
+import type { Engine } from '../../storage/engine.js';
+import { Key } from '../../storage/key.js';
+import { Kind } from '../../storage/record-header.js';
+import type { Catalog } from '../catalog.js';
+import type { Resolver } from '../derivation/resolver.js';
+import { ReadContext } from '../read-context.js';
+import { type Found, STORED } from '../result.js';
+import type { ResultCache } from '../result-cache/result-cache.js';
+
+export type Manner = Partial<Pick<ReadContext, 'leadMs' | 'reloads' | 'usesInputs'>>;
+
+/** Reads keys with no client waiting: for refreshes, schedules, prefetching and warm starts. */
+export class Renewer {
+  constructor(
+    private readonly engine: Engine,
+    private readonly resultCache: ResultCache,
+    private readonly resolver: Resolver,
+    private readonly catalog: () => Catalog,
+  ) {}
+
+  /** Brings a key's current record into memory. Returns whether that took any work, and never rejects. */
+  renew(name: string, manner: Manner = {}): Promise<boolean> {
+    // The error can be ignored: the next client read will hit it too, and report it.
+    return this.renewOrThrow(name, manner).catch(() => false);
+  }
+
+  /** Like `renew`, but counted as a refresh. Used after a read was answered with the old result. */
+  async refresh(name: string, leadMs: number): Promise<void> {
+    const table = this.catalog().of(Key.named(name));
+    if (table !== undefined) table.stats.refreshes++;
+    await this.renew(name, { leadMs });
+  }
+
+  /** Like `renew`, but rejects with the error that a client's read would get. */
+  async renewOrThrow(name: string, manner: Manner): Promise<boolean> {
+    const { engine } = this;
+    const { keyspace } = engine;
+    const key = Key.named(name);
+    let readContext: ReadContext | undefined;
+    let found: Found = STORED;
+    if (this.resultCache.isClosed) return false;
+    return engine.withClaim(
+      (claim) => {
+        readContext ??= Object.assign(new ReadContext(claim), manner, { takesStandIns: false });
+        const table = this.catalog().of(key);
+        if (claim.require(keyspace.locate(key)) && table?.isSourced)
+          found = this.resolver.find(readContext, key, table);
+      },
+      () => {
+        if (keyspace.isResident(keyspace.locate(key)) && keyspace.peek(key) !== Kind.Absent)
+          keyspace.touch(key);
+        if (found instanceof ReplyError) throw found;
+        return readContext?.claim.fetches !== 0;
+      },
+    );
+  }
+}

@@ -1,0 +1,74 @@
+import type { Logger } from 'pino';
+import { PrefixMap } from '../base/bytes/prefix-map.js';
+import type { Span } from '../base/bytes/span.js';
+import { COMPUTE_OVERHEAD_MS } from '../storage/policy/disk-cost.js';
+import type { Table } from '../storage/tables.js';
+import type { Tiers } from '../storage/tiers.js';
+import { DeclaredTable, rulesOf } from './declared-table.js';
+import type { TableSpec } from './spec.js';
+
+/** The tables declared by one load of the tables module. Each table is listed after its inputs. */
+export class Catalog {
+  readonly tables: readonly DeclaredTable[];
+  readonly hasSayInReads: boolean;
+  private readonly byName = new Map<string, DeclaredTable>();
+  private readonly byPrefix: PrefixMap<DeclaredTable>;
+
+  /** Declares the tables to the store. A table that was also in `previous` keeps its statistics. */
+  constructor(
+    specs: readonly TableSpec[],
+    private readonly tiers: Pick<Tiers, 'tables' | 'spillRule'>,
+    previous: Catalog | null,
+    log: Logger,
+  ) {
+    tiers.tables.declare(rulesOf(specs));
+    for (const spec of specs) {
+      const inputs = spec.from.flatMap((name) => this.byName.get(name) ?? []);
+      const table = new DeclaredTable(spec, tiers.tables.named(spec.name) as Table, inputs, log);
+      table.stats = previous?.named(spec.name)?.stats ?? table.stats;
+      if (table.windows !== null)
+        table.windows.counts = previous?.named(spec.name)?.windows?.counts ?? table.windows.counts;
+      table.stored.costMs = spec.costMs ?? table.stored.costMs;
+      this.byName.set(spec.name, table);
+    }
+    this.tables = [...this.byName.values()];
+    this.hasSayInReads = this.tables.some(({ hasSayInReads }) => hasSayInReads);
+    this.byPrefix = new PrefixMap(this.tables.map((table) => [table.spec.prefix, table]));
+  }
+
+  of(key: Span): DeclaredTable | undefined {
+    return this.byPrefix.find(key);
+  }
+
+  named(name: string): DeclaredTable | undefined {
+    return this.byName.get(name);
+  }
+
+  renewEpochs(): void {
+    for (const table of this.tables) table.renewEpoch();
+  }
+
+  /**
+   * Updates each table's estimate of the cost of getting its inputs again.
+   *
+   * The chance that an input is dropped, on disk or in memory is estimated from what has happened to its table's
+   * records so far. The table's current decision to spill or drop says little about where existing records are.
+   */
+  relearn(): void {
+    const readMs = this.tiers.spillRule.readCostMs;
+    const missCostMs = ({ stored, isSourced, cost, stats }: DeclaredTable): number => {
+      const diskShare = stored.keys === 0 ? 0 : Math.max(1 - stored.keysInMemory / stored.keys, 0);
+      const made = stats.computes + stats.loads;
+      const droppedShare = isSourced ? Math.min(stored.activity.writeSkips / Math.max(made, 1), 1) : 0;
+      return droppedShare * (cost.fullMs + COMPUTE_OVERHEAD_MS) + (1 - droppedShare) * diskShare * readMs;
+    };
+    for (const { inputs, cost, stored, isSourced } of this.tables) {
+      if (!isSourced) continue;
+      const meanMs = inputs.reduce((sum, input) => sum + missCostMs(input), 0) / Math.max(inputs.length, 1);
+      cost.inputsMs = meanMs * cost.inputs;
+      stored.staleShare = cost.staleShare;
+      stored.reuses = cost.reuses;
+      if (cost.fullMs > 0) stored.costMs = cost.worthMs;
+    }
+  }
+}

@@ -1,0 +1,172 @@
+import { isUtf8 } from 'node:buffer';
+import { crc32 } from 'node:zlib';
+import type { Logger } from 'pino';
+import { NO_EXPIRY } from '../storage/record-header.js';
+import type { Table, TableRules } from '../storage/tables.js';
+import { fromByteText } from '../base/text/byte-text.js';
+import type { Prefetcher } from './background/prefetcher.js';
+import { type MarkedCaller, markedCaller } from './call-board.js';
+import { LearnedCost } from './learned-cost.js';
+import { EntityFilter } from './origins/entity-filter.js';
+import { tableError } from './result.js';
+import { Source } from './source.js';
+import type { TableSpec } from './spec.js';
+import { cacheRulesOf } from './windows/merged-cache.js';
+import { WindowTable } from './windows/window-table.js';
+
+const NON_ASCII = /[\x80-\xff]/;
+
+/** Table statistics: counters for a table's functions. The server keeps one set per table, and one for the totals. */
+export class TableStats {
+  computes = 0;
+  loads = 0;
+  saves = 0;
+  /** Clients' reads that waited for a function's value. */
+  madeReads = 0;
+  staleHits = 0;
+  fallbacks = 0;
+  refreshes = 0;
+  absentHits = 0;
+  prefetched = 0;
+  prefetchHits = 0;
+  scheduleRuns = 0;
+  scheduled = 0;
+  scheduleErrors = 0;
+  savedMs = 0;
+  embeds = 0;
+  nearHits = 0;
+  nearMisses = 0;
+}
+
+/** The rules that the store needs for these tables, including each window table's cache of merged tiles. */
+export function rulesOf(specs: readonly TableSpec[]): TableRules[] {
+  return specs.flatMap((spec) => [
+    { ...spec, isSourced: spec.compute !== null || spec.load !== null || spec.loadMany !== null },
+    ...(spec.windows === null ? [] : [cacheRulesOf(spec.name, spec.windows.cacheBytes || Infinity)]),
+  ]);
+}
+
+/**
+ * The runtime state of one table of the tables module. A reload creates new instances, and work that is already in
+ * progress finishes on the old ones.
+ */
+export class DeclaredTable {
+  readonly isDerived: boolean;
+  readonly isOrigin: boolean;
+  /** Every table that it derives from, at any depth. */
+  readonly upstream: readonly DeclaredTable[];
+  /** Whether results expire and must be made again: this table, or one upstream, has both a function and a `ttl`. */
+  readonly isRenewed: boolean;
+  /**
+   * Whether the value read depends only on the current inputs. False if this table or one upstream renews its results,
+   * or may serve a stale value or a fallback.
+   */
+  readonly isSteady: boolean;
+  /**
+   * The longest time before expiry at which an early refresh may start. Without this limit, a result with a short
+   * lifetime would be refreshed continuously.
+   */
+  readonly maxLeadMs: number;
+  /** False if reading one of its keys is no different from reading an undeclared table's. */
+  readonly hasSayInReads: boolean;
+  readonly source: Source;
+  readonly saver: Source;
+  readonly embedder: Source;
+  readonly callKeys: MarkedCaller;
+  readonly cost: LearnedCost;
+  readonly windows: WindowTable | null;
+  readonly entityFilter: EntityFilter | null;
+  stats = new TableStats();
+  /** Changes with the table's definition and invalidations, and with those of the tables upstream. */
+  epoch = 0;
+  /** When a read of this table last promoted its upstream tables in the eviction order. */
+  promotedAt = 0;
+  prefetcher: Prefetcher | null = null;
+
+  constructor(
+    readonly spec: TableSpec,
+    readonly stored: Table,
+    readonly inputs: readonly DeclaredTable[],
+    log: Logger,
+  ) {
+    this.isDerived = spec.compute !== null;
+    this.isOrigin = spec.load !== null || spec.loadMany !== null;
+    this.upstream = [...new Set(inputs.flatMap((input) => [...input.upstream, input]))];
+    this.isRenewed = (this.isSourced && spec.ttlMs < Infinity) || inputs.some(({ isRenewed }) => isRenewed);
+    const hasStandIns = this.graceMs > 0 || spec.fallback !== undefined;
+    this.isSteady = !this.isRenewed && !hasStandIns && inputs.every(({ isSteady }) => isSteady);
+    const sourced = [...this.upstream, this].filter(({ isSourced }) => isSourced);
+    this.maxLeadMs = sourced.reduce((least, table) => Math.min(least, table.spec.ttlMs / 2), Infinity);
+    this.hasSayInReads = this.isSourced || spec.windows !== null || spec.prefetch;
+    this.source = new Source(spec.name, this.isDerived ? 'compute' : 'load', spec.timeoutMs, log);
+    this.saver = new Source(spec.name, 'save', spec.timeoutMs, log);
+    this.embedder = new Source(spec.name, 'embed', spec.timeoutMs, log);
+    this.callKeys = markedCaller(spec.name, 'keys');
+    this.cost = new LearnedCost(spec.costMs);
+    this.windows = spec.windows && new WindowTable(spec.name, spec.windows, spec.ttlMs);
+    this.entityFilter = spec.entities && new EntityFilter(spec.name, spec.entities, log);
+    this.renewEpoch();
+  }
+
+  /** Whether the table's records come from a function: `compute`, `load` or `loadMany`. */
+  get isSourced(): boolean {
+    return this.isDerived || this.isOrigin;
+  }
+
+  /** Estimated wait for a result when neither it nor any upstream result is cached. */
+  get latencyMs(): number {
+    return this.upstream.reduce((sum, { source }) => sum + source.latencyMs, this.source.latencyMs);
+  }
+
+  /** For how long past its lifetime a result may still be served. */
+  get graceMs(): number {
+    return Math.max(this.spec.maxAgeMs, this.spec.staleIfErrorMs);
+  }
+
+  /** When the store may remove a result that is made now. */
+  expiryAt(now: number): number {
+    const expiresAt = now + this.spec.ttlMs + this.graceMs;
+    return expiresAt === Infinity ? NO_EXPIRY : expiresAt;
+  }
+
+  /** The entity id: the key without the table's prefix. `name` is the key as byte text (one character per byte). */
+  entityOf(name: string): string {
+    const entity = name.slice(this.spec.prefix.length);
+    return NON_ASCII.test(entity) ? fromByteText(entity) : entity;
+  }
+
+  /** Throws unless the entity is valid UTF-8. Invalid bytes could decode to the same string as another entity. */
+  checkEntity(name: string): void {
+    const entity = name.slice(this.spec.prefix.length);
+    if (NON_ASCII.test(entity) && !isUtf8(Buffer.from(entity, 'latin1')))
+      throw tableError(this.spec.name, name, 'the entity', 'is not UTF-8, so no function can be given it');
+  }
+
+  /** Recomputes `epoch`. The epochs of the input tables must already be up to date. */
+  renewEpoch(): void {
+    const { name, prefix, type, version, ttlMs, vector } = this.spec;
+    const own = [
+      name,
+      prefix,
+      type,
+      version,
+      this.isDerived,
+      this.isSourced && String(ttlMs),
+      this.stored.invalidatedVersion,
+      ...(this.spec.windows === null ? [] : [this.spec.windows]),
+      ...(vector === null ? [] : [vector.dimensions, vector.encoding, vector.projectionId]),
+    ];
+    this.epoch = crc32(JSON.stringify([own, this.inputs.map(({ epoch }) => epoch)])) | 0;
+  }
+
+  noteRun(elapsedMs: number, inputs: number): void {
+    this.cost.noteRun(elapsedMs, inputs);
+    this.stored.costMs = this.cost.worthMs;
+  }
+
+  close(): void {
+    this.source.breaker.stop();
+    this.saver.breaker.stop();
+    this.embedder.breaker.stop();
+  }
+}

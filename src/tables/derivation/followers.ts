@@ -1,0 +1,103 @@
+import type { Claim } from '../../storage/claim.js';
+import { Key } from '../../storage/key.js';
+import type { Keyspace } from '../../storage/keyspace.js';
+import type { KeyObserver } from '../../storage/residency.js';
+import type { Catalog } from '../catalog.js';
+import type { DeclaredTable } from '../declared-table.js';
+import type { ReadContext } from '../read-context.js';
+import { batchKey } from '../windows/batches.js';
+import { Graph } from './graph.js';
+
+const MAX_ENTRIES = 250_000;
+/** A derived key's hash plus this offset is a pseudo-input, which changes whenever the key's cached result does. */
+const COMPUTE = 2 ** 32;
+
+/**
+ * Notifies clients that track or `WATCH` a derived key. The key's value changes whenever an input does, even though
+ * nothing is computed or written then. So this class maps each input's hash to the derived keys that such clients have
+ * read.
+ */
+export class Followers {
+  /** These observers are notified of every change that a client can see. */
+  readonly observers: KeyObserver[] = [];
+  private readonly byInput = new Map<number, Set<string>>();
+  private entries = 0;
+
+  constructor(
+    private readonly keyspace: Keyspace,
+    private readonly catalog: () => Catalog,
+  ) {}
+
+  /** From now on, reports a change to any input of this located, derived key as a change to the key itself. */
+  follow(readContext: ReadContext, key: Key, table: DeclaredTable): void {
+    const name = key.latin1();
+    const inputHashes = this.keysBelow(name, table).map(({ hash }) => hash);
+    this.add(name, inputHashes);
+    // The key's next result may differ from the one just read even if no input changes.
+    if (!table.isSteady || readContext.maxAgeMs) this.add(name, [key.hash + COMPUTE]);
+  }
+
+  /**
+   * Removes a key's expired inputs, so that their expiry is reported as a change to the key. Returns false if some
+   * inputs are not resident yet.
+   */
+  noticeExpiries(claim: Claim, name: string): boolean {
+    const { keyspace } = this;
+    const table = this.catalog().of(Key.named(name));
+    let isDone = true;
+    for (const key of table?.isDerived ? this.keysBelow(name, table) : []) {
+      if (claim.require(keyspace.locate(key), false)) keyspace.peek(key);
+      else isDone = false;
+    }
+    return isDone;
+  }
+
+  computed(hash: number): void {
+    this.changed(hash + COMPUTE);
+  }
+
+  changed(hash: number): void {
+    const names = this.byInput.size === 0 ? undefined : this.byInput.get(hash);
+    if (names === undefined) return;
+    this.byInput.delete(hash);
+    this.entries -= names.size;
+    for (const name of names) {
+      const key = this.keyspace.locate(Key.named(name));
+      for (const observer of this.observers) observer.changed(key);
+    }
+  }
+
+  /** Tells the observers that any key may have changed. */
+  changeAll(): void {
+    this.changeFollowed();
+    for (const observer of this.observers) observer.flushed();
+  }
+
+  /** Tells the observers that every followed key has changed. */
+  changeFollowed(): void {
+    for (const hash of this.byInput.keys()) this.changed(hash);
+  }
+
+  private add(name: string, inputHashes: readonly number[]): void {
+    if (this.entries + inputHashes.length > MAX_ENTRIES) this.changeAll();
+    for (const hash of inputHashes) {
+      const names = this.byInput.get(hash) ?? new Set();
+      if (!names.has(name)) this.entries++;
+      this.byInput.set(hash, names.add(name));
+    }
+  }
+
+  /**
+   * Every key that this key depends on, located. Intermediate derived keys are included, because one may hold a raw
+   * record from before its table had a function.
+   */
+  private keysBelow(name: string, table: DeclaredTable): Key[] {
+    const graph = new Graph(this.catalog(), name, table);
+    return [graph.root, ...graph.expand()]
+      .flatMap((node) => [
+        ...(node === graph.root ? [] : [node.key]),
+        ...(node.table.windows === null ? [] : [Key.named(batchKey(node.table.spec.name))]),
+      ])
+      .map((key) => this.keyspace.locate(key));
+  }
+}

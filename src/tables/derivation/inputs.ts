@@ -1,0 +1,144 @@
+/* Reads the records that clients write, which are the inputs of functions, from the local store or from the pool. */
+import type { Span } from '../../base/bytes/span.js';
+import { fetchName } from '../../proxy/near/fetch.js';
+import { Lookup } from '../../proxy/near/near-cache.js';
+import type { Pool } from '../../proxy/pool.js';
+import { isWrongType } from '../../base/resp/reply-error.js';
+import { pairsOf, type Reply } from '../../base/resp/reply.js';
+import { requireAllParts } from '../../storage/collections/whole.js';
+import { packFields } from '../../storage/hashes/field-cursor.js';
+import type { Key } from '../../storage/key.js';
+import type { Keyspace } from '../../storage/keyspace.js';
+import { Kind } from '../../storage/record-header.js';
+import type { Encoded } from '../codec.js';
+import type { ReadContext } from '../read-context.js';
+import {
+  digestOf,
+  failureOf,
+  type Found,
+  type ResultOrError,
+  type Result,
+  STORED,
+  WAITING,
+} from '../result.js';
+import { NOTHING, type ResultCache } from '../result-cache/result-cache.js';
+
+export interface Inputs {
+  /** Finds a located key's value. Also returns `STORED` if the key does not exist and the keyspace reflects that. */
+  find(readContext: ReadContext, key: Key): Found;
+  /** Like `find`, for a resident key of an origin table. Returns null unless a client wrote the key's value. */
+  findWritten(readContext: ReadContext, key: Key): Found | null;
+  /** Copies the value of a key for which `find` returned `STORED`. `isUse` counts the read as a use for eviction. */
+  read(key: Key, isUse: boolean): Result;
+  /** Deletes a client-written value that is stored outside this server's keyspace, that is, on a backend. */
+  discard(key: Key): Promise<unknown>;
+}
+
+export class StoreInputs implements Inputs {
+  constructor(
+    private readonly keyspace: Keyspace,
+    private readonly resultCache: ResultCache,
+  ) {}
+
+  find({ claim }: ReadContext, key: Key): Found {
+    if (!claim.require(key)) return WAITING;
+    const isSplitHash = this.keyspace.peek(key) === Kind.SplitHash;
+    return !isSplitHash || requireAllParts(this.keyspace, claim, key) ? STORED : WAITING;
+  }
+
+  findWritten(_: ReadContext, key: Key): Found | null {
+    return this.resultCache.stampOf(key) === null ? STORED : null;
+  }
+
+  read(key: Key, isUse: boolean): Result {
+    return this.resultCache.read(key, isUse);
+  }
+
+  discard(): Promise<void> {
+    return Promise.resolve();
+  }
+}
+
+/**
+ * Reads inputs from the pool. Backends keep no versions, so a value's signature is a digest of its bytes. Fetching an
+ * unchanged value again therefore causes no recomputation.
+ */
+export class PoolInputs implements Inputs {
+  constructor(
+    private readonly keyspace: Keyspace,
+    private readonly resultCache: ResultCache,
+    private readonly pool: Pool,
+  ) {}
+
+  find(readContext: ReadContext, key: Key): Found {
+    const { nearCache } = this.pool;
+    const asked = readContext.recall(`read ${key.latin1()}`);
+    if (asked !== undefined) return asked;
+    // If the key changed during its fetch, do not retry the fetch: a busy key might never be read.
+    const shape = readContext.claim.joined(fetchName(key.latin1())) === undefined ? 'either' : null;
+    const lookup = nearCache.isOn ? nearCache.require(readContext, key, shape) : Lookup.Miss;
+    return lookup === Lookup.Ready
+      ? STORED
+      : lookup === Lookup.Waiting
+        ? WAITING
+        : this.ask(readContext, key);
+  }
+
+  /** Always asks the key's backend, because a near-cache copy would replace the loaded record. */
+  findWritten(readContext: ReadContext, key: Key): Found | null {
+    const found = readContext.recall(`read ${key.latin1()}`) ?? this.ask(readContext, key);
+    return found === NOTHING ? null : found;
+  }
+
+  read(key: Key, isUse: boolean): Result {
+    const { value, validUntil } = this.resultCache.read(key, isUse);
+    return this.resultOf(value, validUntil);
+  }
+
+  discard(key: Key): Promise<unknown> {
+    const { gate, topology } = this.pool;
+    return gate.during(() =>
+      topology.exchange({ keys: [key], isWrite: true, protocol: 2, commands: () => [['DEL', key]] }),
+    );
+  }
+
+  private ask(readContext: ReadContext, located: Key): ResultOrError | typeof WAITING {
+    const { gate, topology } = this.pool;
+    const key = located.copy();
+    const askedAt = Date.now();
+    const commands = ['GET', 'HGETALL', 'PTTL'].map((name) => [name, key]);
+    const work = gate
+      .during(() => topology.exchange({ keys: [key], isWrite: false, protocol: 2, commands: () => commands }))
+      .then(([string, hash, ttl]) =>
+        this.resultOf(
+          this.asRead(key, valueOf(string, hash)),
+          ttl.number() < 0 ? Infinity : askedAt + ttl.number(),
+        ),
+      )
+      .catch(failureOf);
+    // `isQuick` makes a pipeline wait for all its backend reads together, so the missing keys load in one batch.
+    return readContext.await(`read ${key.latin1()}`, NaN, work, {
+      isQuick: true,
+      isOvertaken: this.resultCache.writes.watch(located.hash),
+    });
+  }
+
+  /** Converts a vector to the form that reading it from the near cache would give. */
+  private asRead(key: Span, value: Encoded | null): Encoded | null {
+    const space = this.keyspace.tables.declaredFor(key)?.rules?.vector;
+    return space && value?.kind === Kind.String ? { ...value, bytes: space.asRead(value.bytes) } : value;
+  }
+
+  private resultOf(value: Encoded | null, validUntil: number): Result {
+    return value === null
+      ? NOTHING
+      : { value, signature: digestOf(this.keyspace.seed, value.bytes) + 1, validUntil };
+  }
+}
+
+function valueOf(string: Reply, hash: Reply): Encoded | null {
+  if (!string.isError) return string.isNil ? null : { kind: Kind.String, bytes: string.content() };
+  if (!isWrongType(string.text())) string.orThrow();
+  const fields = pairsOf(hash.items()).map((pair) => pair.map((item) => item.content()));
+  return fields.length === 0 ? null : { kind: Kind.Hash, bytes: packFields(fields) };
+}

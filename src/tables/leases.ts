@@ -1,0 +1,168 @@
+/*
+ * A lease gives one caller the turn to compute a key's value outside the server. Other callers wait in a queue.
+ *
+ * When a lease ends, only the first waiter is woken. If the key still has no value, that waiter takes the next lease
+ * and the others keep waiting, so draining a queue takes linear time. In any other case (the woken waiter finds a
+ * value, gets an error, leaves or stalls), all the others are woken.
+ */
+import { randomBytes } from 'node:crypto';
+import { ReplyError } from '../base/resp/reply-error.js';
+import type { Claim } from '../storage/claim.js';
+import { PendingFetch } from '../storage/pending-fetch.js';
+import type { ReadContext } from './read-context.js';
+
+export const MAX_LEASE_MS = 3_600_000;
+const MAX_LEASES = 100_000;
+const MAX_LEASED_KEY_BYTES = 32 * 1024 * 1024;
+/** How long a woken waiter has to read the key again, from a backend or an origin, before the rest are woken too. */
+const SUCCESSOR_MS = 1000;
+/** A connection waits for one lease at a time, so all waiters can use the same name in their claims. */
+const WAITER = 'lease';
+
+/** The lease of one key, and the callers that wait for it. */
+class LeaseQueue {
+  /** Null between two leases. */
+  token: string | null = null;
+  /** Between two leases: the waiter that was woken to take the next one. */
+  successor: Waiter | null = null;
+  /** Ends the lease, or the successor's time to take one. */
+  timer: NodeJS.Timeout | undefined;
+  readonly waiters = new Set<Waiter>();
+
+  constructor(readonly key: string) {}
+}
+
+/** One caller's place in a queue. The caller gives it up by releasing its claim. */
+class Waiter extends PendingFetch {
+  constructor(
+    readonly queue: LeaseQueue,
+    private readonly readContext: ReadContext,
+    onOver: () => void,
+  ) {
+    super(WAITER, onOver);
+    queue.waiters.add(this);
+  }
+
+  override leave(): void {
+    this.queue.waiters.delete(this);
+    super.leave();
+  }
+
+  /** Wakes the waiter asynchronously, because a command may be running now. */
+  wake(): void {
+    this.queue.waiters.delete(this);
+    setImmediate(() => {
+      // Anything read before the wait predates the lease holder's write, so it must be read again.
+      this.readContext.forget();
+      this.complete();
+    });
+  }
+}
+
+/** The leases of all keys. Keys are byte text (one character per byte). */
+export class Leases {
+  /** How many leases are held. */
+  size = 0;
+  private readonly queues = new Map<string, LeaseQueue>();
+  private keyBytes = 0;
+
+  /** Whether no key has a lease or a waiter. */
+  get isIdle(): boolean {
+    return this.queues.size === 0;
+  }
+
+  isLeased(key: string): boolean {
+    return (this.queues.get(key)?.token ?? null) !== null;
+  }
+
+  isHeld(key: string, token: string): boolean {
+    return this.queues.get(key)?.token === token;
+  }
+
+  isAwaitedBy(claim: Claim): boolean {
+    return claim.joined(WAITER)?.isUnderWay === true;
+  }
+
+  /** Call when a caller found no value. Returns whether it may take the key's lease now. If not, its claim waits. */
+  requireTurn(readContext: ReadContext, key: string): boolean {
+    const { claim } = readContext;
+    const queue = this.queues.get(key);
+    const own = claim.joined(WAITER);
+    if (own?.isUnderWay) return !claim.join(own, 0);
+    if (queue === undefined || queue.successor === own) return true;
+    const waiter: Waiter = new Waiter(queue, readContext, () => {
+      this.decline(waiter);
+    });
+    return !claim.join(waiter, 0);
+  }
+
+  /** For a caller that found a value, and so needs no lease. */
+  passTurn(claim: Claim): void {
+    const own = claim.joined(WAITER);
+    if (own instanceof Waiter) this.decline(own);
+  }
+
+  /** The key must have no lease. Returns the token. */
+  grant(key: string, durationMs: number): string {
+    if (this.size >= MAX_LEASES || this.keyBytes + key.length > MAX_LEASED_KEY_BYTES)
+      throw new ReplyError(`ERR leases exceed maximum allowed size (${MAX_LEASES}, or 32 MB of keys)`);
+    const queue = this.queues.get(key) ?? new LeaseQueue(key);
+    this.queues.set(key, queue);
+    this.size++;
+    this.keyBytes += key.length;
+    queue.successor = null;
+    this.endAfter(queue, durationMs);
+    return (queue.token = randomBytes(12).toString('hex'));
+  }
+
+  /** Call when the key's lease runs out, and when the key is written or deleted. */
+  end(key: string): void {
+    const queue = this.queues.get(key);
+    if (queue === undefined) return;
+    if (queue.token === null) {
+      this.disband(queue);
+      return;
+    }
+    queue.token = null;
+    this.size--;
+    this.keyBytes -= key.length;
+    const [first] = queue.waiters;
+    if (queue.waiters.size === 0) {
+      this.disband(queue);
+      return;
+    }
+    queue.successor = first;
+    this.endAfter(queue, SUCCESSOR_MS);
+    first.wake();
+  }
+
+  /** Returns how many leases there were. */
+  endAll(isChosen: (key: string) => boolean): number {
+    const { size } = this;
+    for (const key of [...this.queues.keys()].filter(isChosen)) this.end(key);
+    return size - this.size;
+  }
+
+  clear(): void {
+    this.endAll(() => true);
+  }
+
+  private endAfter(queue: LeaseQueue, ms: number): void {
+    clearTimeout(queue.timer);
+    queue.timer = setTimeout(() => {
+      this.end(queue.key);
+    }, ms).unref();
+  }
+
+  private decline(waiter: Waiter): void {
+    if (waiter.queue.successor === waiter) this.disband(waiter.queue);
+  }
+
+  /** Wakes all the waiters of a key that has no lease. */
+  private disband(queue: LeaseQueue): void {
+    clearTimeout(queue.timer);
+    queue.successor = null;
+    this.queues.delete(queue.key);
+    for (const waiter of queue.waiters) waiter.wake();
+  }
+}

@@ -1,0 +1,62 @@
+/* Parses the options that control how a table's values are stored: vector packing, projection and compression. */
+import { readFileSync, statSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { decodeNpy } from '../../base/input/npy-matrix.js';
+import { loadLz4 } from '../../storage/coding/lz4.js';
+import { type Encoding, ENCODINGS, MAX_DIMENSIONS } from '../../storage/coding/packed-vector.js';
+import { Projection } from '../../storage/coding/projection.js';
+import { VectorSpace } from '../../storage/coding/vector-space.js';
+import type { ValueType } from '../codec.js';
+import { at, expected } from './faults.js';
+import { countUpTo, oneOf } from './values.js';
+
+/** Limited because each write multiplies a vector by the whole matrix, on the main thread. */
+const MAX_PROJECTION_BYTES = 64 * 1024 * 1024;
+
+export const CODING_READERS = {
+  dim: countUpTo(MAX_DIMENSIONS),
+  quantize: oneOf(ENCODINGS),
+  project: (value: unknown): string => {
+    if (typeof value === 'string' && value !== '') return value;
+    throw expected('the path of a .npy file', value);
+  },
+  compress: (value: unknown): 'lz4' => {
+    const method = oneOf(['lz4'])(value);
+    // If this platform lacks LZ4, fail now rather than at the first large write.
+    loadLz4();
+    return method;
+  },
+};
+
+interface VectorOptions {
+  readonly type?: ValueType;
+  readonly dim?: number;
+  readonly quantize?: Encoding;
+  readonly project?: string;
+}
+
+export function readVectorSpace(options: VectorOptions, folder: string): VectorSpace | null {
+  const { type, dim, quantize = 'float32', project } = options;
+  const given = (['dim', 'quantize', 'project'] as const).find((name) => name in options);
+  if (given === undefined) return null;
+  if (type !== 'vector') throw new Error(`option '${given}' needs type 'vector'`);
+  if (dim === undefined) throw new Error(`option '${given}' needs 'dim'`);
+  const projection =
+    project === undefined
+      ? null
+      : at("option 'project'", () => readProjection(resolve(folder, project), dim));
+  return new VectorSpace(dim, quantize, projection);
+}
+
+function readProjection(path: string, dimensions: number): Projection {
+  const status = statSync(path);
+  if (!status.isFile()) throw new Error(`${path} is not a file`);
+  if (status.size > MAX_PROJECTION_BYTES) throw new Error(`${path} is past the limit of 64 MB`);
+  const { rows, columns, values } = at(path, () => decodeNpy(readFileSync(path)));
+  if (columns !== dimensions || rows < 1 || rows >= dimensions)
+    throw new Error(
+      `the matrix is ${rows} x ${columns}, and must have 'dim' (${dimensions}) columns and fewer rows than that`,
+    );
+  if (!values.every(Number.isFinite)) throw new Error('the matrix has NaN or an infinity');
+  return new Projection(values, rows, columns);
+}

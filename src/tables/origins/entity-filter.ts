@@ -1,0 +1,58 @@
+import type { Logger } from 'pino';
+import type { HashSeed } from '../../base/bytes/sip-hash.js';
+import { markedCaller } from '../call-board.js';
+import { messageOf } from '../result.js';
+import { KnownEntities } from './known-entities.js';
+
+/** Bounds the set of entities written during a listing, so that a listing that never ends cannot fill memory. */
+const MAX_WRITTEN_ENTITIES = 1_000_000;
+
+/**
+ * Rules out ids that the origin does not have, using a Bloom filter built from the table's `entities` function. It
+ * rules out nothing until the listing is complete, or if the listing fails.
+ */
+export class EntityFilter {
+  private known: KnownEntities | null = null;
+  /** The entities written during the current listing. Null if no listing is in progress. */
+  private written: Set<string> | null = null;
+
+  constructor(
+    private readonly table: string,
+    private readonly list: () => unknown,
+    private readonly log: Logger,
+  ) {}
+
+  rulesOut(entity: string): boolean {
+    return this.known !== null && !this.known.mayHave(entity);
+  }
+
+  add(entity: string): void {
+    this.known?.add(entity);
+    if ((this.written?.add(entity).size ?? 0) <= MAX_WRITTEN_ENTITIES) return;
+    this.written?.clear();
+    this.written = null;
+    this.warn(`more than ${MAX_WRITTEN_ENTITIES} were written meanwhile`);
+  }
+
+  /** Lists the entities afresh. It never rejects. */
+  async learn(seed: HashSeed): Promise<void> {
+    const { list } = this;
+    const written = (this.written = new Set<string>());
+    this.known = null;
+    try {
+      const known = await markedCaller(
+        this.table,
+        'entities',
+      )(async () => KnownEntities.read(seed, await list()));
+      for (const entity of written) known.add(entity);
+      if (this.written === written) this.known = known;
+    } catch (error) {
+      this.warn(messageOf(error));
+    }
+    if (this.written === written) this.written = null;
+  }
+
+  private warn(cause: string): void {
+    this.log.warn({ table: this.table, cause }, "A table's entities cannot be listed");
+  }
+}

@@ -1,0 +1,227 @@
+import { ReplyError } from '../../base/resp/reply-error.js';
+import type { Claim } from '../../storage/claim.js';
+import { typeName } from '../../storage/collections/kinds.js';
+import type { Edit } from '../../storage/edit.js';
+import type { Engine } from '../../storage/engine.js';
+import { PendingFetch } from '../../storage/pending-fetch.js';
+import { packFields } from '../../storage/hashes/field-cursor.js';
+import { isInternal, Key } from '../../storage/key.js';
+import { Kind, NO_DEADLINE, plainKind } from '../../storage/record-header.js';
+import type { Catalog } from '../catalog.js';
+import { decode, type Encoded } from '../codec.js';
+import type { DeclaredTable, TableStats } from '../declared-table.js';
+import type { Inputs } from '../derivation/inputs.js';
+import { messageOf, tableError } from '../result.js';
+import type { ResultCache } from '../result-cache/result-cache.js';
+import { OverdueSaves } from './overdue-saves.js';
+
+const SAVE = 'save';
+const NO_FIELDS: Encoded = { kind: Kind.Hash, bytes: packFields([]) };
+
+/** A command to dry-run, to learn what it would change. */
+export interface DryRun {
+  /** True for a hash command. It removes a key only by deleting the last field, which is saved as an empty hash. */
+  readonly editsFields: boolean;
+  readonly run: () => void;
+}
+
+interface Change {
+  readonly table: DeclaredTable;
+  readonly value: Encoded;
+}
+
+/** What a key held at the time of the dry run. */
+interface Base {
+  readonly name: string;
+  readonly version: number | null;
+  readonly value: Encoded | null;
+}
+
+/**
+ * The saves of one command. Other writers of its keys wait until it is over, so the origin and the store apply writes
+ * in the same order.
+ */
+class Save extends PendingFetch {
+  readonly released = new PendingFetch('wait for a save');
+  error: ReplyError | null = null;
+  /** The keys whose save succeeded, or timed out and so may have succeeded. */
+  readonly sent: string[] = [];
+  bases: readonly Base[] = [];
+  isApplied = false;
+}
+
+/**
+ * Writes through to origins. Any command may write a key, so a dry run of the command finds the new value. That value
+ * is passed to the table's `save`. The command runs for real only if the save succeeds.
+ */
+export class Saves {
+  private readonly byKey = new Map<string, Save>();
+  private readonly overdue = new OverdueSaves();
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly resultCache: ResultCache,
+    private readonly inputs: Inputs,
+    private readonly catalog: () => Catalog,
+    private readonly totals: () => TableStats,
+    private readonly written: (key: Key) => void,
+  ) {}
+
+  /** Whether a command that writes these resident keys may run now. Throws if a save failed. */
+  require(claim: Claim, names: readonly string[], readsOld: boolean, dryRun: DryRun): boolean {
+    const own = claim.joined(SAVE);
+    if (own instanceof Save) {
+      if (claim.join(own, 0)) return false;
+      if (own.error !== null) throw own.error;
+      this.restore(own.bases);
+      return true;
+    }
+    const other = names.map((name) => this.byKey.get(name)).find((save) => save !== undefined);
+    if (other !== undefined) return !claim.join(other.released, 0);
+
+    const changes = this.changesOf(dryRun);
+    if (changes.size === 0) return true;
+    for (const [name, { table }] of changes) this.overdue.check(table.spec.name, name);
+    const values = [...changes].map(([name, change]) => ({
+      name,
+      table: change.table,
+      value: decoded(name, change),
+    }));
+    const save: Save = new Save(SAVE, () => {
+      this.release(save, names);
+    });
+    if (readsOld) save.bases = this.basesOf([...changes.keys()]);
+    for (const name of names) this.byKey.set(name, save);
+    void Promise.all(values.map(({ name, table, value }) => this.send(save, name, table, value))).then(() => {
+      save.complete();
+    });
+    return !claim.join(save, 0);
+  }
+
+  /** Throws if the command would need a save, because a running transaction cannot wait for the origin. */
+  refuseInTransaction(dryRun: DryRun): void {
+    for (const [name, { table }] of this.changesOf(dryRun))
+      throw tableError(table.spec.name, name, 'save', 'cannot be part of a transaction');
+  }
+
+  /** Call when a command is over, with whether it ran. */
+  finish(claim: Claim, hasRun: boolean): void {
+    const own = this.byKey.size === 0 ? undefined : claim.joined(SAVE);
+    if (!(own instanceof Save)) return;
+    own.isApplied = hasRun;
+    claim.leave(SAVE);
+  }
+
+  private basesOf(names: readonly string[]): Base[] {
+    const { keyspace } = this.engine;
+    return names.flatMap((name) => {
+      const key = keyspace.locate(Key.named(name));
+      if (!isSaveable(keyspace.peek(key))) return [];
+      return { name, version: this.versionOf(key), value: this.resultCache.read(key).value };
+    });
+  }
+
+  /**
+   * Puts back the values that the dry run saw. A load during the save may have fetched the new value from the origin,
+   * and running the command on that value would apply the command twice.
+   */
+  private restore(bases: readonly Base[]): void {
+    for (const { name, version, value } of bases) {
+      const key = this.engine.keyspace.locate(Key.named(name));
+      if (this.versionOf(key) !== version) this.resultCache.storeTemporarily(key, value);
+    }
+  }
+
+  private versionOf(key: Key): number | null {
+    const { keyspace } = this.engine;
+    return keyspace.peek(key) === Kind.Absent ? null : keyspace.header(key).version;
+  }
+
+  private changesOf(dryRun: DryRun): Map<string, Change> {
+    const { keyspace } = this.engine;
+    const changes = new Map<string, Change>();
+    const fieldsDueAt = new Map<string, number>();
+    const note = (key: Key, edit: Edit): void => {
+      const table = isInternal(key.hash) ? undefined : this.catalog().of(key);
+      const { kind } = edit.header;
+      const isSameValue = edit.removed === 0 && edit.inserted.length === 0;
+      if (!table?.spec.save) return;
+      fieldsDueAt.set(key.latin1(), edit.header.fieldsDueAt);
+      if (isSameValue) return;
+      if (kind === Kind.Absent) {
+        if (dryRun.editsFields) changes.set(key.latin1(), { table, value: NO_FIELDS });
+        return;
+      }
+      if (!isSaveable(kind)) {
+        const what = kind === Kind.SplitHash ? 'hash of more than 512 fields or 64 KB' : typeName(kind);
+        throw tableError(table.spec.name, key.latin1(), 'save', `takes no ${what}`);
+      }
+      changes.set(key.latin1(), {
+        table,
+        value: { kind: plainKind(kind), bytes: keyspace.value(key).copy() },
+      });
+    };
+    keyspace.dryRun(dryRun.run, note);
+    // The origin knows nothing of field lifetimes. It would keep an expired field until some later save removed it.
+    for (const [name, { table }] of changes)
+      if (fieldsDueAt.get(name) !== NO_DEADLINE)
+        throw tableError(table.spec.name, name, 'save', 'takes no hash whose fields have lifetimes');
+    return changes;
+  }
+
+  private async send(save: Save, name: string, table: DeclaredTable, value: unknown): Promise<void> {
+    const entity = table.entityOf(name);
+    table.stats.saves++;
+    this.totals().saves++;
+    const returned = await table.saver.call(entity, () => table.spec.save?.(entity, value));
+    if (returned.failure === undefined || returned.overdue !== undefined) save.sent.push(name);
+    if (returned.failure === undefined) return;
+    save.error ??= table.saver.errorOf(name, returned.failure);
+    const ended = returned.overdue?.then(() => this.dropLoaded(name));
+    if (ended !== undefined) this.overdue.add(table.spec.name, name, ended);
+  }
+
+  /** A load that ran before an overdue save ended may have read the value that the save has now replaced. */
+  private async dropLoaded(name: string): Promise<void> {
+    const { engine, resultCache } = this;
+    if (resultCache.isClosed) return;
+    const located = engine.keyspace.locate(Key.named(name));
+    this.written(located);
+    await engine.visit([located], 'values', (key) => {
+      if (resultCache.stampOf(key)) engine.keyspace.remove(key);
+    });
+  }
+
+  /**
+   * Lets other writers of the keys proceed. If the origin took a value but the command never ran, the old record is
+   * removed first, so that the next read loads the new value.
+   */
+  private release(save: Save, names: readonly string[]): void {
+    const { engine } = this;
+    const sent = save.sent.map((name) => engine.keyspace.locate(Key.named(name)));
+    // The origin now has these entities, so they must stop counting as absent or unknown, even if no record exists.
+    for (const key of sent) this.written(key);
+    const outdated = save.isApplied ? [] : sent;
+    void Promise.allSettled([
+      engine.visit(outdated, 'headers', (key) => engine.keyspace.remove(key)),
+      ...outdated.map((key) => this.inputs.discard(key)),
+    ]).then(() => {
+      for (const name of names) this.byKey.delete(name);
+      save.released.complete();
+    });
+  }
+}
+
+function isSaveable(kind: Kind): boolean {
+  return [Kind.Absent, Kind.String, Kind.Hash].some((saveable) => saveable === plainKind(kind));
+}
+
+function decoded(name: string, { table, value }: Change): unknown {
+  const { spec } = table;
+  table.checkEntity(name);
+  try {
+    return decode(spec.type, value);
+  } catch (error) {
+    throw tableError(spec.name, name, 'the value', `cannot be saved: ${messageOf(error)}`);
+  }
+}

@@ -1,0 +1,144 @@
+import type { Reader } from '../proxy/near/near-cache.js';
+import type { Claim } from '../storage/claim.js';
+import { PendingFetch } from '../storage/pending-fetch.js';
+import type { DeclaredTable } from './declared-table.js';
+import { andThen, type Eventual, NEVER, type ResultOrError, WAITING } from './result.js';
+
+/** The assumed size of a function's result, charged against the bytes that a pipeline's lookahead may request. */
+const RESULT_BYTES = 256;
+
+interface WorkOptions {
+  /** Whether the work is about as fast as a disk read. If so, the pipeline's lookahead waits for it too. */
+  readonly isQuick?: boolean;
+  /** Whether the data that the work read may have been overwritten since the work began. */
+  readonly isOvertaken?: () => boolean;
+}
+
+/** A compute, load or pool read that one reader waits for. It keeps the outcome for when the command is retried. */
+class Attempt extends PendingFetch {
+  outcome: ResultOrError | typeof WAITING = WAITING;
+  isCounted = false;
+  /** The number of the last request that started or reused this attempt. The lookahead does not count. */
+  request = -1;
+
+  constructor(
+    name: string,
+    /** The reader's write count when this attempt was last known to be valid for it. */
+    public writes: number,
+    readonly signature: number,
+    work: Eventual<ResultOrError>,
+    override readonly isQuick: boolean,
+    readonly isOvertaken: (() => boolean) | undefined,
+  ) {
+    super(name);
+    void andThen(work, (outcome) => {
+      this.outcome = outcome;
+      this.complete();
+    });
+  }
+
+  hasRunOut(now: number): boolean {
+    const { outcome } = this;
+    if (outcome === WAITING || outcome instanceof Error) return false;
+    return outcome.validUntil !== NEVER && outcome.validUntil < now;
+  }
+}
+
+/**
+ * The read context: the state of one connection's, or one background task's, reads of declared tables.
+ *
+ * A request is answered with the outcome that it waited for, even if an input has changed again meanwhile. So other
+ * clients' writes cannot starve it, however frequent they are. Only the reader's own writes discard an outcome.
+ */
+export class ReadContext implements Reader {
+  readonly expectedBytes = RESULT_BYTES;
+  /** The request's `MAXAGE`, which overrides the table's `maxAge`. */
+  maxAgeMs: number | null = null;
+  /** A result counts as fresh only if it stays valid for this much longer. */
+  leadMs = 0;
+  /** If set, this table's records are loaded from the origin again, even if they are fresh. */
+  reloads: DeclaredTable | null = null;
+  /** Whether reading an input counts as a use for eviction. If not, the input leaves memory unless otherwise used. */
+  usesInputs = true;
+  /** False for a write, which must not build on a stale value or a fallback. */
+  takesStandIns = true;
+  /** Set for a transaction that writes. It may change a fresh result's inputs, so they are needed anyway. */
+  needsInputs = false;
+  /** Set while a transaction runs. */
+  cannotWait = false;
+  /** Set once the lookahead has passed a write, which could outdate any result computed now for a later read. */
+  isPastWrite = false;
+  /** How many requests have finished. It also identifies the current request. */
+  requests = 0;
+  private writes = 0;
+
+  constructor(readonly claim: Claim) {}
+
+  observe(): void {
+    // The size of one result does not predict the size of the next.
+  }
+
+  /**
+   * Returns the outcome of earlier work with this name, or undefined if there is none or it is out of date. Work whose
+   * signature equals `signature` stays usable even after the reader's own writes.
+   */
+  recall(name: string, signature?: number): ResultOrError | typeof WAITING | undefined {
+    const attempt = this.claim.joined(name);
+    if (!(attempt instanceof Attempt)) return undefined;
+    // Only the request that waited may use an overwritten value. Another request may have been sent after the write was
+    // acknowledged.
+    if (attempt.request !== this.requests && attempt.isOvertaken?.()) return undefined;
+    if (attempt.signature === signature) attempt.writes = this.writes;
+    if (attempt.writes !== this.writes) return undefined;
+    return this.join(attempt, 0);
+  }
+
+  /** Whether the current request itself asked for this work, as opposed to an earlier request or the lookahead. */
+  hasAsked(name: string): boolean {
+    const attempt = this.claim.joined(name);
+    return attempt instanceof Attempt && attempt.request === this.requests;
+  }
+
+  /**
+   * Like `recall`, for work that may have been done for another request. The work must have this signature and, if it
+   * was done for another request, must not have expired.
+   */
+  adopt(name: string, signature: number, now: number): ResultOrError | typeof WAITING | undefined {
+    const attempt = this.claim.joined(name);
+    if (!(attempt instanceof Attempt) || attempt.signature !== signature) return undefined;
+    return attempt.request !== this.requests && attempt.hasRunOut(now)
+      ? undefined
+      : this.recall(name, signature);
+  }
+
+  await(
+    name: string,
+    signature: number,
+    work: Eventual<ResultOrError>,
+    { isQuick = false, isOvertaken }: WorkOptions = {},
+  ): ResultOrError | typeof WAITING {
+    return this.join(new Attempt(name, this.writes, signature, work, isQuick, isOvertaken), RESULT_BYTES);
+  }
+
+  /** Whether work with this name was done for this reader. Returns true only once, so the work is counted once. */
+  takeWork(name: string): boolean {
+    const attempt = this.claim.joined(name);
+    if (!(attempt instanceof Attempt) || attempt.isCounted) return false;
+    return (attempt.isCounted = true);
+  }
+
+  /** Marks all earlier outcomes as out of date, as is needed after the reader's own write. */
+  forget(): void {
+    this.writes++;
+  }
+
+  finishRequest(): void {
+    this.requests++;
+  }
+
+  private join(attempt: Attempt, expectedBytes: number): ResultOrError | typeof WAITING {
+    if (!this.claim.isLookingAhead) attempt.request = this.requests;
+    this.claim.join(attempt, expectedBytes);
+    return attempt.outcome;
+  }
+}

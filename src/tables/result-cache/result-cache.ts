@@ -1,0 +1,232 @@
+import { EMPTY_SPAN, type Span } from '../../base/bytes/span.js';
+import type { Engine } from '../../storage/engine.js';
+import { packFields } from '../../storage/hashes/field-cursor.js';
+import { HashValue } from '../../storage/hashes/hash-value.js';
+import { Key } from '../../storage/key.js';
+import type { Keyspace } from '../../storage/keyspace.js';
+import { Kind, TRANSIENT, RecordHeader } from '../../storage/record-header.js';
+import type { Encoded } from '../codec.js';
+import type { DeclaredTable } from '../declared-table.js';
+import { ABSENT, digestOf, type Eventual, type ResultOrError, type Result } from '../result.js';
+import { Absences } from './absences.js';
+import { InputWatch } from './input-watch.js';
+import { type Check, type Provenance, Stamp, withStamp } from './stamp.js';
+import { WriteClock } from './write-clock.js';
+
+export const NOTHING: Result = { value: null, signature: ABSENT, validUntil: Infinity };
+
+/**
+ * The result cache. It stores computed and loaded results in the keyspace as stamped records, and checks whether they
+ * are still current. Keys passed to its methods must be located.
+ */
+export class ResultCache {
+  readonly watch = new InputWatch(() => this.keyspace.takeVersion());
+  readonly absences = new Absences();
+  readonly writes = new WriteClock();
+  /** Set while the result cache itself changes the keyspace, so that the change is not taken for a client's write. */
+  isStoring = false;
+  /** Set at shutdown. A function may still return after the store has closed. */
+  isClosed = false;
+  private readonly hash: HashValue;
+  private readonly keyspace: Keyspace;
+  private readonly stamp = new Stamp();
+  private readonly header = new RecordHeader();
+  private readonly temporaryKeys: Key[] = [];
+
+  /** `seesWrites` is false in a proxy, whose inputs change elsewhere. */
+  constructor(
+    private readonly engine: Engine,
+    private readonly seesWrites: boolean,
+  ) {
+    this.keyspace = engine.keyspace;
+    this.hash = new HashValue(engine.keyspace);
+  }
+
+  /** A resident key's stamp. Null if a client wrote the record, and undefined if there is no record. */
+  stampOf(key: Key): Stamp | null | undefined {
+    if (this.keyspace.peek(key) === Kind.Absent) return undefined;
+    const bytes = this.keyspace.stamp(key);
+    return bytes === null ? null : this.stamp.open(bytes);
+  }
+
+  /**
+   * Like `stampOf`, for a derived key. A proxy may still have a near-cache copy from before the table had a function.
+   * Nothing keeps that copy fresh, and other proxies do not serve it, so this drops it.
+   */
+  derivedStampOf(key: Key): Stamp | null | undefined {
+    const stamp = this.stampOf(key);
+    if (stamp !== null || this.seesWrites) return stamp;
+    this.storeTemporarily(key, null);
+    return undefined;
+  }
+
+  /** The fast freshness check, which reads no input. If it returns false, the result may still be current. */
+  isFresh(stamp: Stamp, table: DeclaredTable, leadMs: number): boolean {
+    if (stamp.epoch !== table.epoch || this.keyspace.now + leadMs > stamp.validUntil) return false;
+    const { leafCount, checkedVersion } = stamp;
+    if (leafCount > 0 && !this.seesWrites) return false;
+    if (checkedVersion >= this.watch.quietSince) return true;
+    for (let index = 0; index < leafCount; index++)
+      if (!this.watch.isUnchanged(stamp.leaf(index), checkedVersion)) return false;
+    stamp.renewVersion(this.watch.quietSince);
+    return true;
+  }
+
+  /**
+   * Whether a result has been out of date for at most `ageMs`. If an input's time of change is unknown, this assumes
+   * the earliest possible time.
+   */
+  isWithin(stamp: Stamp, table: DeclaredTable, ageMs: number): boolean {
+    if (ageMs === 0 || stamp.epoch !== table.epoch) return false;
+    let staleAt = stamp.validUntil;
+    for (const hash of stamp.leaves()) {
+      const changedAt = this.seesWrites ? this.watch.changedAt(hash, stamp.checkedVersion) : null;
+      staleAt = Math.min(staleAt, changedAt ?? stamp.checkedAt);
+    }
+    return this.keyspace.now - staleAt <= ageMs;
+  }
+
+  /**
+   * Guesses whether a missing result was made before and then dropped. True if the table drops results on eviction and
+   * all these leaves are watched, which shows that some result was made from their current values.
+   */
+  mayHaveDropped({ stored }: DeclaredTable, leaves: readonly number[]): boolean {
+    if (leaves.length === 0 || this.engine.tiers.spillRule.keepsResultsOf(stored)) return false;
+    return leaves.every((hash) => this.watch.isUnchanged(hash, Infinity));
+  }
+
+  /** Starts to watch inputs that have just been read. */
+  check(leaves: readonly number[]): Check {
+    const version = this.keyspace.takeVersion();
+    if (this.seesWrites) for (const hash of leaves) this.watch.add(hash, version);
+    return { version, at: this.keyspace.now };
+  }
+
+  /** Copies a resident key's value, including all its parts. With `isUse`, also marks the key as recently used. */
+  read(key: Key, isUse = true): Result {
+    const { keyspace } = this;
+    const stamp = this.stampOf(key);
+    if (stamp === undefined) return NOTHING;
+    const { kind, version, dueAt } = keyspace.header(key);
+    const validUntil = Math.min(stamp?.validUntil ?? Infinity, dueAt);
+    const signature = stamp?.signature ?? version;
+    if (isUse) keyspace.touch(key);
+    return { value: this.copyValue(key, kind), signature, validUntil };
+  }
+
+  /** Caps the result's lifetime at the located key's expiry, and marks the key as recently used. */
+  withLifetimeOf(key: Key, outcome: ResultOrError): ResultOrError {
+    const { keyspace } = this;
+    if (outcome instanceof Error || !this.seesWrites || keyspace.peek(key) === Kind.Absent) return outcome;
+    keyspace.touch(key);
+    const { dueAt } = keyspace.header(key);
+    return dueAt < outcome.validUntil ? { ...outcome, validUntil: dueAt } : outcome;
+  }
+
+  /** The key's mark in `Absences`. `grounds` is the input signature or table epoch for which the key has no value. */
+  markOf(key: Span, grounds: number): number {
+    return (digestOf(this.keyspace.seed, key) / 2 + grounds / 2) % 2 ** 52;
+  }
+
+  /** Caches a result, once its key is resident. Skips it if it is out of date by then, or if `isWanted` says no. */
+  keep(
+    table: DeclaredTable,
+    key: Key,
+    result: Result,
+    provenance: Provenance,
+    isWanted = (): boolean => true,
+  ): Eventual<void> {
+    const { engine, keyspace } = this;
+    const store = (): void => {
+      const stamp = this.stampOf(key);
+      // A stored result with the same signature never supersedes this one, even if it was checked more recently: this
+      // result is its renewal.
+      const isSuperseded =
+        stamp && stamp.signature !== result.signature && stamp.checkedAt > provenance.check.at;
+      if (stamp !== null && !isSuperseded && isWanted()) this.store(table, key, result, provenance);
+    };
+    // Skip caching while disk writes are behind, because memory cannot be freed then.
+    if (
+      this.isClosed ||
+      result.validUntil < keyspace.now ||
+      !engine.hasRoom ||
+      engine.health.refusal !== null
+    )
+      return;
+    if (!keyspace.isResident(keyspace.locate(key)))
+      return engine.visit([key], 'headers', store).catch(() => undefined);
+    store();
+  }
+
+  /**
+   * Stores a value in a resident key temporarily, until `takeBack`, so that a command handler can read it. A null value
+   * removes the key's record.
+   */
+  storeTemporarily(key: Key, value: Encoded | null): void {
+    const header = this.header.reset(value?.kind ?? Kind.Absent);
+    header.costMs = value === null ? 0 : TRANSIENT;
+    if (value !== null) header.expiresAt = this.keyspace.defaultExpiry(key);
+    this.asOwn(() => {
+      this.keyspace.putUnjournalled(key, header, value?.bytes ?? EMPTY_SPAN);
+    });
+    if (value !== null) this.temporaryKeys.push(Key.named(key.latin1()));
+  }
+
+  /**
+   * Removes the temporarily stored values. Call before the next `Engine.settle`. A value that a command has modified is
+   * now a raw record, and stays.
+   */
+  takeBack(): void {
+    const { keyspace } = this;
+    for (
+      let temporaryKey = this.temporaryKeys.pop();
+      temporaryKey !== undefined;
+      temporaryKey = this.temporaryKeys.pop()
+    ) {
+      const key = keyspace.locate(temporaryKey);
+      if (keyspace.isTemporary(key)) this.storeTemporarily(key, null);
+    }
+  }
+
+  clear(): void {
+    this.watch.clear(this.keyspace.version);
+    this.absences.clear();
+    this.writes.noteAll();
+  }
+
+  private store(table: DeclaredTable, key: Key, result: Result, provenance: Provenance): void {
+    const { keyspace } = this;
+    const { value } = result;
+    const header = this.header.reset(
+      value === null ? Kind.Absent : value.kind === Kind.Hash ? Kind.StampedHash : Kind.StampedString,
+    );
+    header.costMs = 0;
+    header.expiresAt = table.expiryAt(provenance.check.at);
+    const bytes = value === null ? EMPTY_SPAN : withStamp(value.bytes, result, provenance);
+    this.asOwn(() => {
+      // A derived result needs no journal entry, because its stamp is checked against its inputs. A loaded record has
+      // no inputs, so without the journal nothing would show that a newer one replaced it.
+      if (table.isDerived) keyspace.putUnjournalled(key, header, bytes);
+      else if (value === null) keyspace.remove(key);
+      else keyspace.put(key, header, bytes);
+    });
+  }
+
+  private asOwn(change: () => void): void {
+    this.isStoring = true;
+    try {
+      change();
+    } finally {
+      this.isStoring = false;
+    }
+  }
+
+  private copyValue(key: Key, kind: Kind): Encoded {
+    if (kind === Kind.String || kind === Kind.Hash) return { kind, bytes: this.keyspace.value(key).copy() };
+    if (kind !== Kind.SplitHash) return { kind, bytes: EMPTY_SPAN };
+    const fields: Span[][] = [];
+    const hash = this.hash.open(key, kind, null);
+    hash.forEach(hash.allParts, (field, value) => fields.push([field.copy(), value.copy()]));
+    return { kind: Kind.Hash, bytes: packFields(fields) };
+  }
+}

@@ -1,0 +1,30 @@
+import type { Span } from '../../base/bytes/span.js';
+import type { StampWarmer } from '../../storage/memory/cache-warmer.js';
+import type { InputWatch } from './input-watch.js';
+import { Stamp } from './stamp.js';
+
+const MAX_LEAVES = 64;
+
+/** Prefetches into the CPU cache the `InputWatch` entries that the next few requests will check. */
+export class WatchWarmer implements StampWarmer {
+  private readonly stamp = new Stamp();
+  private readonly hashes = new Int32Array(MAX_LEAVES);
+  private count = 0;
+
+  constructor(private readonly watch: InputWatch) {}
+
+  add(bytes: Span): void {
+    const stamp = this.stamp.open(bytes);
+    if (stamp.checkedVersion >= this.watch.quietSince) return;
+    for (let index = 0; index < stamp.leafCount && this.count < MAX_LEAVES; index++)
+      this.hashes[this.count++] = stamp.leaf(index);
+  }
+
+  warm(): number {
+    const { hashes, count, watch } = this;
+    let sink = 0;
+    for (let index = 0; index < count; index++) sink ^= watch.homeWord(hashes[index]);
+    this.count = 0;
+    return sink;
+  }
+}

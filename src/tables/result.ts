@@ -1,0 +1,75 @@
+import { type HashSeed, sipHash } from '../base/bytes/sip-hash.js';
+import type { Span } from '../base/bytes/span.js';
+import { ReplyError } from '../base/resp/reply-error.js';
+import { causeOf, TableError } from '../storage/errors.js';
+import { toByteText } from '../base/text/byte-text.js';
+import type { Encoded } from './codec.js';
+
+const MAX_ECHOED_KEY_BYTES = 128;
+const MAX_REASON_LENGTH = 500;
+
+/** What a key holds, or was computed or loaded to hold. */
+export interface Result {
+  readonly value: Encoded | null;
+  /** Changes whenever the value may have: a raw record's version, or a digest of everything a result was made from. */
+  readonly signature: number;
+  /** The earliest expiry time of the value and of everything that it was made from. */
+  readonly validUntil: number;
+}
+
+/** The signature of a key with no value. */
+export const ABSENT = 0;
+/** The signature of a stand-in: a value, such as a fallback, that is used when the real one is unavailable. */
+export const STAND_IN = -1;
+/** A `validUntil` for a value that is valid only for the current request, and is never cached. */
+export const NEVER = -Infinity;
+
+/** A failure is returned as a value, so that work can be shared or abandoned without an unhandled rejection. */
+export type ResultOrError = Result | ReplyError;
+/** A plain value if all the functions involved were synchronous, and otherwise a promise that never rejects. */
+export type Eventual<Value> = Value | Promise<Value>;
+
+/** The record in the keyspace is the answer. */
+export const STORED = 'stored';
+/** The answer is not ready yet. The reader's claim calls back when it is time to try again. */
+export const WAITING = 'waiting';
+export type Found = ResultOrError | typeof STORED | typeof WAITING;
+
+export function andThen<Value, Next>(
+  work: Eventual<Value>,
+  next: (value: Value) => Eventual<Next>,
+): Eventual<Next> {
+  return work instanceof Promise ? work.then(next) : next(work);
+}
+
+/** Converts a rejection into an outcome. */
+export function failureOf(error: unknown): ReplyError {
+  return error instanceof ReplyError ? error : new ReplyError(`ERR ${causeOf(error)}`);
+}
+
+/**
+ * `table`, `key` and `subject` are byte text (one character per byte). `predicate` is an ordinary string, and may
+ * contain a user's text.
+ */
+export function tableError(table: string, key: string, subject: string, predicate: string): TableError {
+  const text = toByteText(predicate.slice(0, MAX_REASON_LENGTH));
+  return new TableError(
+    `ERR table '${table}', key '${key.slice(0, MAX_ECHOED_KEY_BYTES)}': ${subject} ${text}`,
+  );
+}
+
+/** A function may throw anything, even something that cannot be made a string. */
+export function messageOf(thrown: unknown): string {
+  try {
+    if (!(thrown instanceof Error)) return String(thrown);
+    return thrown.message || ('code' in thrown ? String(thrown.code) : thrown.name);
+  } catch {
+    return 'an unprintable value was thrown';
+  }
+}
+
+/** 53 bits of a keyed hash, and never negative. */
+export function digestOf(seed: HashSeed, { region, start, end }: Span): number {
+  const high = sipHash(seed, region, start, end) >>> 0;
+  return high * 2 ** 21 + (sipHash({ low: seed.high, high: ~seed.low }, region, start, end) >>> 11);
+}

@@ -1,0 +1,28 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Span } from '../../base/bytes/span.js';
+import type { Engine } from '../../storage/engine.js';
+import { CLIENT_KEYS, type Key } from '../../storage/key.js';
+import { type RecordHeader, Trait } from '../../storage/record-header.js';
+
+const KEYS_PER_LISTING = 4096;
+const KEYS_PER_STEP = 256;
+
+/**
+ * Yields, in small batches, the keys in either tier that have an embedding and pass `isWanted`. The values of other
+ * keys are not read.
+ */
+export async function* embeddedKeys(engine: Engine, isWanted: (key: Span) => boolean): AsyncGenerator<Key[]> {
+  const filter = {
+    key: isWanted,
+    header: ({ traits }: RecordHeader): boolean => (traits & Trait.Embedded) !== 0,
+  };
+  for (let from = CLIENT_KEYS.from; from < CLIENT_KEYS.to;) {
+    const range = engine.keyspace.narrow({ from, to: CLIENT_KEYS.to }, KEYS_PER_LISTING);
+    const keys = await engine.list(range, filter);
+    do {
+      yield keys.splice(0, KEYS_PER_STEP);
+      await nextTurn();
+    } while (keys.length > 0);
+    from = range.to;
+  }
+}

@@ -1,0 +1,50 @@
+/*
+ * The layout of an embedding in its record. Numbers are little-endian. `space` is explained in `SemanticSpec`.
+ *
+ *     space:u32  then for each dimension  value:f32
+ */
+import { Span } from '../../base/bytes/span.js';
+import { FLOAT_BYTES } from '../../storage/coding/packed-vector.js';
+import type { Key } from '../../storage/key.js';
+import type { Keyspace } from '../../storage/keyspace.js';
+import type { SemanticSpec } from './spec.js';
+
+const SPACE_BYTES = 4;
+
+/** Returns null if the bytes are a valid vector for the table, and otherwise a reason to follow "the vector". */
+export function faultOf({ dim }: SemanticSpec, floats: Span): string | null {
+  if (floats.length !== dim * FLOAT_BYTES)
+    return `has ${floats.length} bytes, and must have ${dim * FLOAT_BYTES}: ${dim} float32 numbers`;
+  const vector = vectorOf(floats);
+  const index = vector.findIndex((value) => !Number.isFinite(value));
+  if (index !== -1) return `has ${vector[index]} at index ${index}`;
+  return vector.some((value) => value !== 0) ? null : 'is all zeros, and so has no direction';
+}
+
+export function vectorOf(floats: Span): Float32Array {
+  return new Float32Array(new Uint8Array(floats.subarray()).buffer);
+}
+
+export function floatsOf({ buffer, byteOffset, byteLength }: Float32Array): Span {
+  return Span.of(Buffer.from(buffer, byteOffset, byteLength));
+}
+
+export function embeddingOf({ space }: SemanticSpec, floats: Span): Span {
+  const embedding = new Span().allocate(SPACE_BYTES + floats.length);
+  embedding.region.view.setUint32(embedding.start, space, true);
+  floats.copyTo(embedding.region, embedding.start + SPACE_BYTES);
+  return embedding;
+}
+
+/**
+ * The vector of an existing key, without copying it. Null if the key has none, or if it was stored under another table
+ * name, `version` or `dim`.
+ */
+export function storedFloats(keyspace: Keyspace, key: Key, { dim, space }: SemanticSpec): Span | null {
+  const embedding = keyspace.embedding(key);
+  if (embedding?.length !== SPACE_BYTES + dim * FLOAT_BYTES) return null;
+  const { region, start, end } = embedding;
+  return region.view.getUint32(start, true) === space
+    ? new Span().point(region, start + SPACE_BYTES, end)
+    : null;
+}

@@ -1,0 +1,43 @@
+import type { Span } from '../../base/bytes/span.js';
+import type { DeclaredTable } from '../declared-table.js';
+import type { Search } from './protocol.js';
+import type { SemanticSpec } from './spec.js';
+
+export type SemanticTable = DeclaredTable & { readonly spec: { readonly semantic: SemanticSpec } };
+
+export function isSemantic(table: DeclaredTable | undefined): table is SemanticTable {
+  return table !== undefined && table.spec.semantic !== null;
+}
+
+/** A key and its similarity to a query. `name` is the key as byte text (one character per byte). */
+export interface Near {
+  readonly name: string;
+  readonly similarity: number;
+}
+
+export interface Match extends Near {
+  readonly value: Span;
+}
+
+/** What a table's `load` gave for a text. */
+export interface Answer {
+  readonly name: string;
+  readonly value: Span;
+  readonly vector: Float32Array;
+  readonly costMs: number;
+}
+
+/** Where the entries of semantic tables are: in this server's store, or in its pool. */
+export interface Entries {
+  /** Returns the best match first. The values stay valid after the store changes. */
+  nearest(table: SemanticTable, search: Search): Promise<Match[]>;
+  /** Stores the answer as a recomputable record, unless `isWanted` returns false just before the write. */
+  keep(table: SemanticTable, answer: Answer, isWanted: () => boolean): Promise<void>;
+}
+
+export function best<Found extends Near>(all: readonly Found[], { threshold, count }: Search): Found[] {
+  return all
+    .filter(({ similarity }) => similarity >= threshold)
+    .sort((first, second) => second.similarity - first.similarity || (first.name < second.name ? -1 : 1))
+    .slice(0, count);
+}

@@ -1,0 +1,239 @@
+import type { Logger } from 'pino';
+import type { Span } from '../../base/bytes/span.js';
+import type { Engine } from '../../storage/engine.js';
+import type { PendingFetch } from '../../storage/pending-fetch.js';
+import { Key } from '../../storage/key.js';
+import { Kind, NO_EXPIRY, RAW } from '../../storage/record-header.js';
+import { toByteText } from '../../base/text/byte-text.js';
+import type { DeclaredTable } from '../declared-table.js';
+import { messageOf } from '../result.js';
+import { embeddedKeys } from './embedded-keys.js';
+import { storedFloats, vectorOf } from './embedding.js';
+import { isSemantic, type SemanticTable } from './entries.js';
+import { IndexThread, type ThreadListener } from './index-thread.js';
+import type { Candidate, Report, Search } from './protocol.js';
+import { indexError, TableIndex } from './table-index.js';
+
+/** The part of `maxmemory` that all indexes may take. */
+export const INDEX_SHARE = 1 / 2;
+/** The minimum limit for the indexes. With a small `maxmemory`, records go to disk but must remain searchable. */
+const LEAST_INDEX_BYTES = 16 * 1024 * 1024;
+const RETRY_MS = 1000;
+
+/**
+ * Keeps the semantic tables' indexes in sync with their records. The records are the source of truth. An index is never
+ * saved: it is rebuilt from the records at startup, and if the index thread dies.
+ */
+export class Indexes implements ThreadListener {
+  thread: IndexThread | null = null;
+  private byTable = new Map<string, TableIndex>();
+  /** The indexes whose rebuild has not started yet. After a failure, no rebuild starts before `retriesAt`. */
+  private readonly due = new Set<TableIndex>();
+  private retriesAt = 0;
+  private toldMaxBytes = 0;
+  /** Background work that `close` must wait for. */
+  private readonly work = new Set<Promise<void>>();
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly log: Logger,
+  ) {}
+
+  get bytes(): number {
+    let bytes = 0;
+    for (const { counts } of this.byTable.values()) bytes += counts.bytes;
+    return bytes;
+  }
+
+  /** Set while writers must wait. */
+  get backlog(): PendingFetch | null {
+    return this.thread?.backlog ?? null;
+  }
+
+  named(table: string): TableIndex | undefined {
+    return this.byTable.get(table);
+  }
+
+  declare(tables: readonly DeclaredTable[]): void {
+    const previous = this.byTable;
+    this.byTable = new Map();
+    for (const table of tables.filter(isSemantic)) {
+      const signature = signatureOf(table, tables);
+      const kept = previous.get(table.spec.name);
+      const index =
+        kept?.signature === signature ? Object.assign(kept, { table }) : new TableIndex(table, signature);
+      this.byTable.set(index.name, index);
+      if (index === kept) this.sendBound(index);
+      else this.lose(index);
+    }
+    for (const index of previous.values()) {
+      if (this.named(index.name) === index) continue;
+      this.due.delete(index);
+      index.turnAway('was replaced by a reload');
+      this.thread?.send({ type: 'close', table: index.name });
+    }
+    if (this.byTable.size === 0 && this.thread !== null) {
+      this.track(this.thread.close());
+      this.thread = null;
+    }
+    this.tick();
+  }
+
+  /** Sends a resident key's current embedding, or its removal, to its table's index, if the table has one. */
+  changed(key: Key, isRemoved: boolean): void {
+    const index = this.thread === null ? undefined : this.indexOf(key);
+    if (index === undefined) return;
+    const { keyspace } = this.engine;
+    const { name: table, semantic } = index.table.spec;
+    const name = key.latin1();
+    const floats = isRemoved ? null : storedFloats(keyspace, key, semantic);
+    if (floats === null) {
+      this.thread?.send({ type: 'remove', table, name });
+      return;
+    }
+    const { expiresAt, costMs } = keyspace.header(key);
+    const entry = { name, vector: vectorOf(floats), isRaw: costMs === RAW };
+    this.thread?.send({
+      type: 'put',
+      table,
+      ...entry,
+      expiresAt: expiresAt === NO_EXPIRY ? Infinity : expiresAt,
+    });
+  }
+
+  invalidate(table: string): void {
+    if (this.byTable.has(table)) this.thread?.send({ type: 'invalidate', table });
+  }
+
+  flushed(): void {
+    for (const index of this.byTable.values()) this.open(index);
+  }
+
+  /** Sees every change that was made before the call. */
+  async search(table: SemanticTable, search: Search): Promise<readonly Candidate[]> {
+    const { name, semantic } = table.spec;
+    const index = this.named(name);
+    await index?.ready();
+    while (this.backlog !== null) await this.thread?.room();
+    const { dim, space } = index?.table.spec.semantic ?? {};
+    if (this.named(name) !== index || dim !== semantic.dim || space !== semantic.space)
+      throw indexError(name, 'was replaced by a reload');
+    const found = index?.rebuild === null ? await this.thread?.search(name, search) : null;
+    if (!found) throw indexError(name, 'was lost, and is being rebuilt');
+    return found;
+  }
+
+  tick(): void {
+    if (this.toldMaxBytes !== this.maxBytes()) this.thread?.nudge();
+    this.toldMaxBytes = this.maxBytes();
+    if (this.due.size === 0 || performance.now() < this.retriesAt) return;
+    const indexes = [...this.due];
+    this.due.clear();
+    this.track(this.rebuild(indexes));
+  }
+
+  async close(): Promise<void> {
+    this.declare([]);
+    await Promise.all(this.work);
+  }
+
+  maxBytes(): number {
+    return Math.max(this.engine.tiers.settings.maxmemory * INDEX_SHARE, LEAST_INDEX_BYTES);
+  }
+
+  reported({ counts, evicted }: Report): void {
+    for (const [table, count] of counts) Object.assign(this.named(table) ?? {}, { counts: count });
+    if (evicted.length === 0) return;
+    for (const { table } of evicted) {
+      const index = this.named(table);
+      if (index !== undefined) index.evictions++;
+    }
+    // No search can find the evicted entries again. Drop the recomputable ones, or they would fill the disk.
+    const keys = evicted.map(({ name }) => this.engine.keyspace.locate(Key.named(name)));
+    const dropping = this.engine.visit(keys, 'headers', (key) => {
+      this.dropIfRecomputable(key);
+    });
+    this.track(dropping.catch(() => undefined));
+  }
+
+  failed(cause: string): void {
+    this.thread = null;
+    this.retry([...this.byTable.values()], cause);
+  }
+
+  private async rebuild(indexes: readonly TableIndex[]): Promise<void> {
+    const { engine } = this;
+    const { keyspace } = engine;
+    const rebuild = Symbol();
+    const isMine = (index?: TableIndex): index is TableIndex =>
+      index?.rebuild === rebuild && this.named(index.name) === index;
+    for (const index of indexes) index.empty(rebuild);
+    try {
+      const thread = (this.thread ??= new IndexThread(this));
+      for (const index of indexes) this.open(index);
+      for await (const keys of embeddedKeys(engine, (key) => isMine(this.indexOf(key)))) {
+        await thread.room();
+        if (!indexes.some(isMine)) return;
+        await engine.visit(keys, 'values', (key) => {
+          const index = this.indexOf(key);
+          if (!isMine(index) || keyspace.peek(key) === Kind.Absent) return;
+          // An answer that was stored under another `version` of the table is stale.
+          if (storedFloats(keyspace, key, index.table.spec.semantic) === null) this.dropIfRecomputable(key);
+          else this.changed(key, false);
+        });
+      }
+      for (const index of indexes.filter(isMine)) index.complete();
+    } catch (error) {
+      this.retry(indexes.filter(isMine), messageOf(error));
+    }
+  }
+
+  private indexOf(key: Span): TableIndex | undefined {
+    return this.named(this.engine.keyspace.tables.declaredFor(key)?.name ?? '');
+  }
+
+  private retry(indexes: readonly TableIndex[], cause: string): void {
+    if (indexes.length > 0) this.log.error({ cause }, 'A semantic index failed, and will be rebuilt');
+    this.retriesAt = performance.now() + RETRY_MS;
+    for (const index of indexes) {
+      this.lose(index);
+      index.turnAway(`failed, and will be rebuilt: ${toByteText(cause)}`);
+    }
+  }
+
+  private lose(index: TableIndex): void {
+    index.empty(Symbol());
+    this.due.add(index);
+  }
+
+  private open(index: TableIndex): void {
+    this.thread?.send({ type: 'open', table: index.name, dim: index.table.spec.semantic.dim });
+    this.sendBound(index);
+  }
+
+  private sendBound({ name, table }: TableIndex): void {
+    this.thread?.send({ type: 'bound', table: name, maxBytes: table.spec.maxmemoryBytes });
+  }
+
+  private dropIfRecomputable(key: Key): void {
+    const { keyspace } = this.engine;
+    if (keyspace.peek(key) !== Kind.Absent && keyspace.header(key).costMs !== RAW) keyspace.drop(key);
+  }
+
+  private track(work: Promise<void>): void {
+    this.work.add(work);
+    void work.then(() => this.work.delete(work));
+  }
+}
+
+/**
+ * An index is rebuilt when this signature changes. It includes other tables' prefixes because a table with a longer
+ * prefix takes keys away from this one.
+ */
+function signatureOf(
+  { spec: { prefix, semantic } }: SemanticTable,
+  tables: readonly DeclaredTable[],
+): string {
+  const within = tables.map(({ spec }) => spec.prefix).filter((other) => other.startsWith(prefix));
+  return JSON.stringify([semantic.space, semantic.dim, within.sort()]);
+}

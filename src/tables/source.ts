@@ -1,0 +1,182 @@
+import { performance } from 'node:perf_hooks';
+import type { Logger } from 'pino';
+import { Breaker } from '../proxy/breaker.js';
+import type { TableError } from '../storage/errors.js';
+import { type MarkedCaller, markedCaller } from './call-board.js';
+import { type Eventual, messageOf, tableError } from './result.js';
+
+export const MAX_RUNNING = 1024;
+const MAX_QUEUED = 100_000;
+const FAILURES_TO_OPEN = 5;
+const LATENCY_DECAY = 0.9;
+const SLOW_SYNCHRONOUS_MS = 100;
+const WARNING_INTERVAL_MS = 10_000;
+
+/** The outcome of one call. `failure` is worded to follow the function's name, as in "load timed out after 5 ms". */
+export type Return =
+  | { readonly value: unknown; readonly elapsedMs: number; readonly failure?: undefined }
+  | {
+      readonly failure: string;
+      /** Set if the call timed out. A call cannot be cancelled, so this resolves when it really ends, if ever. */
+      readonly overdue?: Promise<void>;
+    };
+
+/**
+ * Calls one function of one table, with a timeout, a concurrency limit and a circuit breaker.
+ *
+ * The breaker opens after several consecutive failures. If the failures come from only a few entities, only those
+ * entities are blocked, because one bad row must not cut off the whole table. The breaker uses the next real call as
+ * its probe.
+ */
+export class Source {
+  readonly breaker: Breaker;
+  errors = 0;
+  /** A decaying maximum of the durations of recent calls. */
+  latencyMs = 0;
+  private readonly marked: MarkedCaller;
+  private running = 0;
+  private queue: (() => void)[] = [];
+  private dequeued = 0;
+  private failures = 0;
+  /** The entities that may have caused the current run of failures. Failures with an entity in common share a set. */
+  private suspects: Set<string>[] = [];
+  private endProbe: ((works: boolean) => void) | null = null;
+  private warnedAt = -Infinity;
+
+  constructor(
+    private readonly table: string,
+    readonly name: 'compute' | 'load' | 'save' | 'embed',
+    private readonly timeoutMs: number,
+    private readonly log: Logger,
+  ) {
+    this.marked = markedCaller(table, name);
+    this.breaker = new Breaker(
+      () => new Promise((resolve) => (this.endProbe = resolve)),
+      () => {
+        if (this.breaker.reason === null)
+          log.info({ table, function: name }, "A table's function works again");
+        else log.warn({ table, function: name }, "A table's function keeps failing");
+      },
+    );
+  }
+
+  call(subject: string | readonly string[], run: () => unknown): Eventual<Return> {
+    const entities = typeof subject === 'string' ? [subject] : subject;
+    if (this.running < MAX_RUNNING) return this.attempt(entities, run);
+    if (this.queue.length - this.dequeued >= MAX_QUEUED)
+      return { failure: `has more than ${MAX_QUEUED} calls waiting` };
+    return new Promise((resolve) => {
+      this.queue.push(() => {
+        resolve(this.attempt(entities, run));
+      });
+    });
+  }
+
+  /** The error reply for a reader of `key` whose call ended in `failure`. */
+  errorOf(key: string, failure: string): TableError {
+    return tableError(this.table, key, this.name, failure);
+  }
+
+  /** Counts an error for a call whose return value could not be encoded, and returns the error reply. */
+  refuseValue(key: string, thrown: unknown): TableError {
+    this.errors++;
+    return this.errorOf(key, `returned the wrong type: ${messageOf(thrown)}`);
+  }
+
+  private attempt(entities: readonly string[], run: () => unknown): Eventual<Return> {
+    const { endProbe } = this;
+    const { reason } = this.breaker;
+    const isStopped =
+      reason !== null && (this.suspects.length >= FAILURES_TO_OPEN || this.suspectAmong(entities) !== -1);
+    if (isStopped && endProbe === null)
+      return { failure: `is not called while its circuit is open; it last ${reason}` };
+    this.endProbe = null;
+
+    const end = (outcome: Return): Return => {
+      const isTimeout = outcome.failure !== undefined && outcome.overdue !== undefined;
+      // Only a timeout of `compute` counts toward the breaker. A throw points to bad inputs, which a write may fix.
+      this.judge(entities, this.name === 'compute' && !isTimeout ? undefined : outcome.failure);
+      endProbe?.(this.failures === 0);
+      if (outcome.failure !== undefined) this.errors++;
+      else this.latencyMs = Math.max(outcome.elapsedMs, this.latencyMs * LATENCY_DECAY);
+      return outcome;
+    };
+    const startedAt = performance.now();
+    try {
+      const value = this.marked(run);
+      const elapsedMs = performance.now() - startedAt;
+      if (elapsedMs > SLOW_SYNCHRONOUS_MS) this.warnOfBlocking(elapsedMs);
+      return isThenable(value) ? this.await(value, startedAt, end) : end({ value, elapsedMs });
+    } catch (error) {
+      return end({ failure: `failed: ${messageOf(error)}` });
+    }
+  }
+
+  private await(
+    work: PromiseLike<unknown>,
+    startedAt: number,
+    end: (outcome: Return) => Return,
+  ): Promise<Return> {
+    this.running++;
+    return new Promise((resolve) => {
+      let isOver = false;
+      const finish = (outcome: Return): void => {
+        if (isOver) return;
+        isOver = true;
+        clearTimeout(timer);
+        this.running--;
+        resolve(end(outcome));
+        this.runQueued();
+      };
+      const ended = Promise.resolve(work).then(
+        (value) => {
+          finish({ value, elapsedMs: performance.now() - startedAt });
+        },
+        (error: unknown) => {
+          finish({ failure: `failed: ${messageOf(error)}` });
+        },
+      );
+      // A call that never ends must not keep a stopped server's process alive.
+      const timer = setTimeout(() => {
+        finish({ failure: `timed out after ${this.timeoutMs} ms`, overdue: ended });
+      }, this.timeoutMs).unref();
+    });
+  }
+
+  private runQueued(): void {
+    while (this.running < MAX_RUNNING && this.dequeued < this.queue.length) this.queue[this.dequeued++]();
+    if (this.dequeued === 0 || this.dequeued * 2 < this.queue.length) return;
+    this.queue = this.queue.slice(this.dequeued);
+    this.dequeued = 0;
+  }
+
+  private suspectAmong(entities: readonly string[]): number {
+    return this.suspects.findIndex((suspect) => entities.some((entity) => suspect.has(entity)));
+  }
+
+  private judge(entities: readonly string[], failure: string | undefined): void {
+    if (failure === undefined) {
+      if (this.failures > 0) this.suspects = [];
+      this.failures = 0;
+      return;
+    }
+    const { suspects } = this;
+    const index = this.suspectAmong(entities);
+    // A batch fails as a whole, so narrow the suspects to the entities common to the failed batches.
+    if (index !== -1) suspects[index] = new Set(entities.filter((entity) => suspects[index].has(entity)));
+    else if (suspects.length < FAILURES_TO_OPEN) suspects.push(new Set(entities));
+    if (++this.failures >= FAILURES_TO_OPEN) this.breaker.trip(failure);
+  }
+
+  private warnOfBlocking(elapsedMs: number): void {
+    const now = performance.now();
+    if (now - this.warnedAt < WARNING_INTERVAL_MS) return;
+    this.warnedAt = now;
+    const facts = { table: this.table, function: this.name, ms: Math.round(elapsedMs) };
+    this.log.warn(facts, 'A slow synchronous function blocked the server');
+  }
+}
+
+function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as PromiseLike<unknown> | null | undefined)?.then === 'function';
+}

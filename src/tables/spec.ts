@@ -1,0 +1,82 @@
+import type { VectorSpace } from '../storage/coding/vector-space.js';
+import type { Encoded, ValueType } from './codec.js';
+import type { SemanticSpec } from './semantic/spec.js';
+import type { WindowsSpec } from './windows/spec.js';
+
+/** The most derivation steps in a chain of tables, counted from a table with no inputs. */
+export const MAX_DEPTH = 32;
+/** The most inputs that one record may have, whether named by `from` or by `keys`. */
+export const MAX_FAN_IN = 1024;
+export const DEFAULT_TIMEOUT_MS = 5000;
+/** The most entities in one run of a schedule. */
+export const MAX_SCHEDULED_ENTITIES = 1_000_000;
+
+export interface ScheduleSpec {
+  /** The first scheduled time after `now`, or Infinity if there is none. */
+  nextAfter(now: number): number;
+  /** The entities of the run at `now`, as byte text (one character per byte). */
+  entities(now: Date): Promise<readonly string[]>;
+  readonly concurrency: number;
+}
+
+/** One table's validated definition, with defaults. Names and prefixes are byte text (one character per byte). */
+export interface TableSpec {
+  readonly name: string;
+  readonly prefix: string;
+  readonly type: ValueType;
+  /** This and `maxmemoryBytes` are Infinity if not set. */
+  readonly ttlMs: number;
+  readonly maxmemoryBytes: number;
+  readonly priority: number | null;
+  /** Null if it is to be measured. */
+  readonly costMs: number | null;
+  readonly spill: 'auto' | 'always' | 'never';
+  readonly version: string;
+  /** A digest of the source of the functions that make its results, or null if it has none. */
+  readonly sourceDigest: string | null;
+  /** This, `staleIfErrorMs` and `negativeTtlMs` are 0 if not set. */
+  readonly maxAgeMs: number;
+  readonly staleIfErrorMs: number;
+  readonly negativeTtlMs: number;
+  readonly timeoutMs: number;
+  /** Null means that the fallback is nil. Undefined means that there is no fallback. */
+  readonly fallback: Encoded | null | undefined;
+  readonly prefetch: boolean;
+  /** Null unless it has `dim`. */
+  readonly vector: VectorSpace | null;
+  readonly compresses: boolean;
+  readonly windows: WindowsSpec | null;
+  readonly semantic: SemanticSpec | null;
+  readonly schedule: ScheduleSpec | null;
+
+  /** The names of its input tables. Empty unless it has `compute`. */
+  readonly from: readonly string[];
+  readonly keys: ((entity: string) => unknown) | null;
+  readonly compute: ((inputs: unknown[], entity: string) => unknown) | null;
+  readonly load: ((entity: string) => unknown) | null;
+  /** Gives an array in the same order, or a `Map` by entity. */
+  readonly loadMany: ((entities: string[]) => unknown) | null;
+  readonly save: ((entity: string, value: unknown) => unknown) | null;
+  /** Gives an iterable, or an async one, of every entity that the origin has. */
+  readonly entities: (() => unknown) | null;
+}
+
+export interface TablesModule {
+  /** Each table comes after its inputs. */
+  readonly tables: readonly TableSpec[];
+  /** Calls the module's own `close`, if it exports one. */
+  close(): Promise<void>;
+}
+
+export function kindOf({
+  compute,
+  load,
+  loadMany,
+  windows,
+  semantic,
+}: TableSpec): 'raw' | 'derived' | 'origin' | 'window' | 'semantic' {
+  if (semantic !== null) return 'semantic';
+  if (windows !== null) return 'window';
+  if (compute !== null) return 'derived';
+  return load === null && loadMany === null ? 'raw' : 'origin';
+}

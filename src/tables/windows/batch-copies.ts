@@ -1,0 +1,137 @@
+/*
+ * Every read and write of a window table needs the table's batch key, which lives on one backend. If that backend
+ * fails, entities on the other backends should still work. So proxies keep copies of the key in the pool's standby
+ * hashes, in one field per table. A copy is read only when the key itself cannot be.
+ *
+ * The invariant: a usable copy names the same batch as the key. A missing copy is not usable, and does not mean "no
+ * batch", which is written explicitly. Three rules keep the invariant:
+ *
+ * 1. Before a commit changes the key, it replaces every copy with the mark `committing GENERATION`, which is not
+ *    usable. If the commit cannot reach every copy, it fails.
+ * 2. A refresh reads the standby hash, then the key, and writes only if the hash is unchanged. It leaves a mark in
+ *    place while the marked commit may still happen.
+ * 3. A copy starts with the name of the ring that it was made for, because another ring has other standbys.
+ */
+import { randomUUID } from 'node:crypto';
+import { performance } from 'node:perf_hooks';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Span } from '../../base/bytes/span.js';
+import type { Pool } from '../../proxy/pool.js';
+import { type Standby, standbysOf } from '../../proxy/standbys.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import { causeOf } from '../../storage/errors.js';
+import { BATCH_FIELD, mayYetCommit } from './batches.js';
+import type { Snapshot } from './steps.js';
+
+/** A field that changes with every write of a standby hash. It cannot collide with the name of a batch key. */
+const REVISION = 'revision';
+const MARK = /^committing (\d+)$/;
+/** How often the copies of a table in use are checked, since a backend may have restarted without its copy. */
+const REFRESH_INTERVAL_MS = 5000;
+const MAX_TRIES = 50;
+
+export class BatchCopies {
+  /** By batch key: the copy that this proxy last tried to write, and when. */
+  private readonly refreshed = new Map<string, { copy: string | null; at: number }>();
+
+  /** `readKey` reads a batch key on its owner. */
+  constructor(
+    private readonly pool: Pool,
+    private readonly readKey: (key: string) => Promise<Snapshot>,
+  ) {
+    let { placement } = pool.topology;
+    pool.topology.changed.always(() => {
+      if (placement === pool.topology.placement) return;
+      ({ placement } = pool.topology);
+      for (const key of this.refreshed.keys()) void pool.gate.during(() => this.refresh(key));
+    });
+  }
+
+  /** Call after each read of a batch key. Copies are refreshed in the background, so a slow standby delays nothing. */
+  noteReading(key: string, snapshot: Snapshot): void {
+    const last = this.refreshed.get(key);
+    const copy = this.copyOf(snapshot);
+    if (last?.copy === copy && performance.now() - last.at < REFRESH_INTERVAL_MS) return;
+    void this.pool.gate.during(() => this.refresh(key, copy));
+  }
+
+  /** Reads the batch key from the first usable copy. Null if there is none. */
+  async read(key: string): Promise<Snapshot | null> {
+    const { topology } = this.pool;
+    const prefix = `${topology.placement}/`;
+    const readings = standbysOf(topology).map(async (standby) => {
+      const copy = await standby.call(() => ['HGET', standby.key, key]);
+      if (copy.isNil || !copy.text().startsWith(prefix)) throw new Error('The copy is not usable');
+      const stored = copy.text().slice(prefix.length);
+      return {
+        exists: stored !== '',
+        fields: new Map(stored === '' ? [] : [[BATCH_FIELD, Span.of(stored)]]),
+      };
+    });
+    return Promise.any(readings).catch(() => null);
+  }
+
+  /** Call before the key is changed to name this generation, from inside the pool's gate. */
+  async markCommitting(key: string, generation: number): Promise<void> {
+    const mark = (copy: string): string => `committing ${Math.max(markedIn(copy), generation)}`;
+    try {
+      await Promise.all(standbysOf(this.pool.topology).map((standby) => update(standby, key, mark)));
+    } catch (error) {
+      const cause = causeOf(error).replace(/^[A-Z]+ /, '');
+      throw new ReplyError(
+        `UNAVAILABLE the batch was not committed, as its key's copies must change too: ${cause}`,
+      );
+    }
+  }
+
+  /** Brings the copies that can be reached up to date. Call from inside the pool's gate. */
+  async refresh(key: string, expected: string | null = null): Promise<void> {
+    this.refreshed.set(key, { copy: expected, at: performance.now() });
+    const renew = async (copy: string): Promise<string> => {
+      const snapshot = await this.readKey(key);
+      return mayYetCommit(snapshot, markedIn(copy)) ? copy : this.copyOf(snapshot);
+    };
+    await Promise.allSettled(standbysOf(this.pool.topology).map((standby) => update(standby, key, renew)));
+  }
+
+  /** Call when the pool has been flushed, and the copies with it. */
+  forget(): void {
+    this.refreshed.clear();
+  }
+
+  private copyOf({ fields }: Snapshot): string {
+    return `${this.pool.topology.placement}/${fields.get(BATCH_FIELD)?.latin1() ?? ''}`;
+  }
+}
+
+/** The generation in a mark, or 0 for anything else. */
+function markedIn(copy: string): number {
+  return Number(MARK.exec(copy)?.[1] ?? 0);
+}
+
+/** Updates one field of a standby hash by compare-and-swap. Retries if the hash changed while `next` was running. */
+async function update(
+  standby: Standby,
+  field: string,
+  next: (copy: string) => string | Promise<string>,
+): Promise<void> {
+  for (let tries = 0; tries < MAX_TRIES; tries++) {
+    const [revision, stored] = (await standby.call(() => ['HMGET', standby.key, REVISION, field])).items();
+    const old = stored.isNil ? '' : stored.text();
+    const copy = await next(old);
+    if (copy === old) return;
+    const swap = {
+      guard: REVISION,
+      expected: revision.isNil ? null : revision.content(),
+      set: [
+        [REVISION, Span.of(randomUUID())],
+        [field, Span.of(copy)],
+      ] as const,
+      remove: [],
+      ttlMs: Infinity,
+    };
+    if ((await standby.call(({ dialect }) => dialect.swap(standby.key, swap))).number() === 1) return;
+    await sleep(Math.random() * tries);
+  }
+  throw new Error('other writers keep changing them');
+}

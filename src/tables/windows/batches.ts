@@ -1,0 +1,111 @@
+/*
+ * A batch replaces a window table's history up to some end time. It is loaded in three steps:
+ *
+ * 1. `begin` gives the batch a generation number.
+ * 2. Its events are staged beside each entity's other tiles, where reads do not look.
+ * 3. `commit` makes the generation current for all entities, with one write to the table's batch key.
+ *
+ * The batch key is a hash with one field, which holds three numbers:
+ *
+ *     generation end-ms latest-generation-begun
+ */
+import { Span } from '../../base/bytes/span.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import { TableError } from '../../storage/errors.js';
+import { tableError } from '../result.js';
+import type { Change, Question, Snapshot, Steps } from './steps.js';
+import type { WindowTable } from './window-table.js';
+
+export const BATCH_FIELD = 'batch';
+const KEY_PREFIX = '__warmfront__batch/';
+const FIELDS = [BATCH_FIELD];
+
+/** History before `endMs` comes from this generation, and the rest from the stream. */
+export interface Batch {
+  readonly generation: number;
+  readonly endMs: number;
+}
+
+/** A batch that is being staged. */
+export interface Landing extends Batch {
+  /** The generation that this batch will replace. */
+  readonly replaces: number;
+}
+
+interface Batches extends Batch {
+  readonly begun: number;
+  readonly stored: Span | null;
+}
+
+export function batchKey(table: string): string {
+  return KEY_PREFIX + table;
+}
+
+export function isBatchKey(key: Span): boolean {
+  return key.startsWith(KEY_PREFIX);
+}
+
+export function batchQuestion(key: string, mayLag: boolean): Question {
+  return { key, fields: FIELDS, mayLag };
+}
+
+/** Whether a batch key shows this generation as the latest to have begun, and not as committed. */
+export function mayYetCommit({ fields }: Snapshot, generation: number): boolean {
+  const [committed, , begun] = fields.get(BATCH_FIELD)?.latin1().split(' ').map(Number) ?? [];
+  return begun === generation && committed !== generation;
+}
+
+export function* readBatch(table: string, mayLag: boolean): Steps<Batches> {
+  const stored = (yield batchQuestion(batchKey(table), mayLag)).fields.get(BATCH_FIELD) ?? null;
+  if (stored === null) return { generation: 0, endMs: -Infinity, begun: 0, stored };
+  const [generation, endMs, begun] = stored.latin1().split(' ').map(Number);
+  if (!Number.isSafeInteger(begun)) throw new TableError(`ERR the key '${batchKey(table)}' is damaged`);
+  return { generation, endMs, begun, stored: stored.copy() };
+}
+
+export function* begin(table: string, endMs: number, now: number): Steps<Change & { landing: Landing }> {
+  const batches = yield* readBatch(table, false);
+  // Based on the clock, so that no generation is reused if the batch key is lost.
+  const generation = Math.max(batches.begun + 1, Math.floor(now / 1000));
+  const landing = { generation, endMs, replaces: batches.generation };
+  return { ...changeTo(table, batches, batches, generation), landing };
+}
+
+export function* commit(table: string, landing: Landing): Steps<Change> {
+  const batches = yield* readBatch(table, false);
+  if (batches.begun !== landing.generation) throw superseded();
+  return { ...changeTo(table, batches, landing, batches.begun), commits: landing.generation };
+}
+
+/**
+ * Throws unless the batch ends on a tile boundary. The batch key can outlive the entities' keys, so it may date from
+ * before the table's `tile` option changed.
+ */
+export function checkBoundary({ name, spec }: WindowTable, key: string, { endMs }: Batch): void {
+  if (endMs === -Infinity || endMs % spec.tileMs === 0) return;
+  throw tableError(
+    name,
+    key,
+    'the batch',
+    `ends inside a tile; land another, or delete the key '${batchKey(name)}'`,
+  );
+}
+
+export function superseded(): ReplyError {
+  return new ReplyError('ERR this batch is void, as another has begun since or the keys were flushed');
+}
+
+export function tokenOf({ generation, replaces, endMs }: Landing): string {
+  return `${generation}:${replaces}:${endMs}`;
+}
+
+export function parseToken(token: string): Landing {
+  const match = /^([1-9]\d{0,14}):(\d{1,15}):(-?\d{1,15})$/.exec(token);
+  if (match === null) throw new ReplyError('ERR that is no token of FEATURE.BATCH BEGIN');
+  return { generation: Number(match[1]), replaces: Number(match[2]), endMs: Number(match[3]) };
+}
+
+function changeTo(table: string, { stored }: Batches, { generation, endMs }: Batch, begun: number): Change {
+  const set = [[BATCH_FIELD, Span.of(`${generation} ${endMs} ${begun}`)] as const];
+  return { key: batchKey(table), guard: BATCH_FIELD, expected: stored, set, remove: [], ttlMs: Infinity };
+}

@@ -1,0 +1,131 @@
+/*
+ * Folds events into an entity's tiles. A fold usually reads and writes only the head and the events' own tiles.
+ * Occasionally it reads all the tiles, to sweep out those that are no longer needed.
+ */
+import type { Span } from '../../base/bytes/span.js';
+import { type Landing, readBatch, superseded } from './batches.js';
+import type { WindowEvent } from './event.js';
+import { HEAD, Head, parseTileName, RETIRED, type Series, STREAM, tileName } from './head.js';
+import type { Change, Snapshot, Steps } from './steps.js';
+import { Tile } from './tile.js';
+import type { WindowTable } from './window-table.js';
+
+/** A sweep must list every tile, so it waits until the expired tiles span this share of `retain`. */
+const SWEEP_SHARE = 1 / 8;
+
+/** The events must all be of the stream, or all of one batch. */
+export function* fold(
+  table: WindowTable,
+  key: string,
+  events: readonly WindowEvent[],
+  now: number,
+): Steps<Change> {
+  const [{ landing }] = events;
+  const generation = landing?.generation ?? STREAM;
+  const names = events.map(({ timeMs }) => tileName(generation, table.tileOf(timeMs)));
+  const current = landing?.replaces ?? (yield* readBatch(table.name, true)).generation;
+
+  for (let fields: string[] | null = [HEAD, ...new Set(names)]; ; fields = null) {
+    const snapshot: Snapshot = yield { key, fields };
+    const head = table.headOf(key, snapshot) ?? Head.create(table.spec);
+    const hasPurged = purge(head, current, landing);
+    const series = advance(table, head, events, now);
+    const isSweepDue = series.keptFrom - series.sweptTo > table.tileOf(table.spec.retainMs) * SWEEP_SHARE;
+    if (fields !== null && snapshot.exists && (hasPurged || isSweepDue)) continue;
+
+    const set = foldInto(table, head, series, events, snapshot);
+    const remove = fields === null ? sweep(head, snapshot) : [];
+    set.push([HEAD, head.pack()]);
+    return {
+      key,
+      guard: HEAD,
+      expected: snapshot.fields.get(HEAD)?.copy() ?? null,
+      set,
+      remove,
+      ttlMs: table.ttlMs,
+    };
+  }
+}
+
+/** Removes replaced and abandoned batches from the head. Returns whether there were any. */
+function purge(head: Head, current: number, landing: Landing | null): boolean {
+  const { series } = head;
+  const newest = landing?.generation ?? current;
+  if (landing !== null && series.some(({ generation }) => generation > newest)) throw superseded();
+  head.series = series.filter(
+    ({ generation }) => generation === STREAM || generation === current || generation >= newest,
+  );
+  if (head.series.length === series.length) return false;
+  head.purgedBelow = Math.max(head.purgedBelow, current);
+  return true;
+}
+
+/** Returns the events' series, created if needed, with its bounds updated for these events. */
+function advance(table: WindowTable, head: Head, events: readonly WindowEvent[], now: number): Series {
+  const { retainMs } = table.spec;
+  const generation = events[0].landing?.generation ?? STREAM;
+  let series = head.series.find((each) => each.generation === generation);
+  if (series === undefined) {
+    series = {
+      generation,
+      retainMs,
+      newestMs: -Infinity,
+      first: Infinity,
+      keptFrom: -Infinity,
+      sweptTo: Infinity,
+    };
+    head.series.push(series);
+  }
+  const hasLost = series.first < series.keptFrom;
+  for (const { timeMs } of events) {
+    series.newestMs = Math.max(series.newestMs, timeMs);
+    series.first = Math.min(series.first, table.tileOf(timeMs));
+  }
+  // One event with a wrong time in the future must not wipe out the history.
+  const horizon = table.tileOf(Math.min(series.newestMs, now) - retainMs);
+  if (!hasLost || horizon > series.keptFrom) {
+    series.keptFrom = horizon;
+    series.retainMs = retainMs;
+  }
+  return series;
+}
+
+function foldInto(
+  table: WindowTable,
+  head: Head,
+  series: Series,
+  events: readonly WindowEvent[],
+  { fields }: Snapshot,
+): [string, Span][] {
+  const columns = head.columns.map((stored) => table.spec.columns.find(({ id }) => id === stored.id));
+  for (const [index, column] of columns.entries()) head.columns[index].id = column?.id ?? RETIRED;
+  const tiles = new Map<string, Tile>();
+  for (const { timeMs, values } of events) {
+    const number = table.tileOf(timeMs);
+    head.noteWrite(number);
+    if (number < series.keptFrom) continue;
+    series.sweptTo = Math.min(series.sweptTo, number);
+    const name = tileName(series.generation, number);
+    const tile = tiles.get(name) ?? new Tile(head.columns);
+    tiles.set(name, tile);
+    tile.events++;
+    for (const [index, column] of columns.entries()) {
+      const value = column && values.get(column.field);
+      if (value !== undefined) tile.states[index].add(value, timeMs);
+    }
+  }
+  return Array.from(tiles, ([name, tile]) => {
+    const stored = fields.get(name);
+    return [name, (stored === undefined ? tile : tile.merge(stored)).pack()];
+  });
+}
+
+/** Returns the names of the tiles that no read will need again. The snapshot must contain all the entity's tiles. */
+function sweep(head: Head, { fields }: Snapshot): string[] {
+  for (const series of head.series) series.sweptTo = Math.max(series.sweptTo, series.keptFrom);
+  return [...fields.keys()].filter((name) => {
+    if (name === HEAD) return false;
+    const { generation, tile } = parseTileName(name);
+    return tile < (head.series.find((series) => series.generation === generation)?.keptFrom ?? Infinity);
+  });
+}

@@ -1,0 +1,106 @@
+/* The binary encoding of tiles and heads. A double is little-endian, and a count is a base-128 varint. */
+import { ByteBuilder } from '../../base/bytes/byte-builder.js';
+import { EMPTY_REGION } from '../../base/bytes/region.js';
+import type { Span } from '../../base/bytes/span.js';
+
+const MORE = 0x80;
+const scratch = new ByteBuilder(8192);
+
+/** All packers share one scratch buffer, so only one may be in use at a time. */
+export class Packer {
+  private readonly bytes = scratch.clear();
+
+  count(count: number): this {
+    for (; count >= MORE; count = Math.floor(count / MORE)) this.byte((count % MORE) | MORE);
+    return this.byte(count);
+  }
+
+  byte(byte: number): this {
+    const at = this.bytes.extend(1);
+    this.bytes.region.bytes[at] = byte;
+    return this;
+  }
+
+  word(word: number): this {
+    const at = this.bytes.extend(4);
+    this.bytes.region.view.setUint32(at, word, true);
+    return this;
+  }
+
+  double(number: number): this {
+    const at = this.bytes.extend(8);
+    this.bytes.region.view.setFloat64(at, number, true);
+    return this;
+  }
+
+  /** `text` is byte text (one character per byte). */
+  text(text: string): this {
+    const at = this.count(text.length).bytes.extend(text.length);
+    this.bytes.region.bytes.write(text, at, 'latin1');
+    return this;
+  }
+
+  span(span: Span): this {
+    this.count(span.length).bytes.append(span);
+    return this;
+  }
+
+  finish(): Span {
+    return this.bytes.span().copy();
+  }
+}
+
+/** Thrown when a stored head or tile cannot be decoded. */
+export class DamagedTiles extends Error {}
+
+export class Unpacker {
+  private region = EMPTY_REGION;
+  private at = 0;
+  private end = 0;
+
+  get isAtEnd(): boolean {
+    return this.at === this.end;
+  }
+
+  open({ region, start, end }: Span): this {
+    this.region = region;
+    this.at = start;
+    this.end = end;
+    return this;
+  }
+
+  count(): number {
+    let count = 0;
+    for (let weight = 1, byte = MORE; byte >= MORE; weight *= MORE)
+      count += ((byte = this.byte()) % MORE) * weight;
+    return count;
+  }
+
+  byte(): number {
+    return this.region.bytes[this.take(1)];
+  }
+
+  word(): number {
+    return this.region.view.getUint32(this.take(4), true);
+  }
+
+  double(): number {
+    return this.region.view.getFloat64(this.take(8), true);
+  }
+
+  text(): string {
+    const start = this.take(this.count());
+    return this.region.bytes.toString('latin1', start, this.at);
+  }
+
+  span(into: Span): Span {
+    const start = this.take(this.count());
+    return into.point(this.region, start, this.at);
+  }
+
+  private take(bytes: number): number {
+    if (!(this.at + bytes <= this.end)) throw new DamagedTiles();
+    this.at += bytes;
+    return this.at - bytes;
+  }
+}

@@ -1,0 +1,216 @@
+/*
+ * Reads an entity's windows. Merging every tile on each read would be slow, so a window is split in three:
+ *
+ *     edge | core: complete tiles, merged once and cached | tail: tiles that may still get events
+ *
+ * The edge is the window's oldest few tiles. The core starts after them, so it stays usable until the sliding window's
+ * start passes it. The core grows at its newer end as tiles become complete.
+ *
+ * The first fetch guesses that the cached cores are still valid, and asks only for the head, the edges and the tails.
+ * If the head shows that more tiles are needed, a second fetch gets them.
+ */
+import type { Span } from '../../base/bytes/span.js';
+import { type Batch, checkBoundary, readBatch } from './batches.js';
+import { HEAD, type Head, parseTileName, type Series, STREAM, tileName } from './head.js';
+import type { Core, Merged, Range } from './merged.js';
+import type { Value } from './states/state.js';
+import type { Snapshot, Steps } from './steps.js';
+import { Tile } from './tile.js';
+import type { WindowTable } from './window-table.js';
+
+/** With more tiles than this, the whole entity is fetched. */
+const MAX_NAMED_TILES = 1024;
+const NO_CORES: ReadonlyMap<number, Core> = new Map();
+
+export interface Query {
+  readonly now: number;
+  /** Null for the windows as they are now. */
+  readonly atMs: number | null;
+  readonly cached: Merged | null;
+}
+
+export interface Readout {
+  /** One for each of the table's windows. */
+  readonly values: readonly (Value | null)[];
+  /** The new cache entry, or null if the old one needs no update. */
+  readonly merged: Merged | null;
+  /** Whether the cached cores could be used. Null if there is nothing to merge. */
+  readonly isHit: boolean | null;
+  readonly tilesRead: number;
+}
+
+/** How to assemble the windows of one length from a cached core and single tiles. */
+interface Plan extends Range {
+  readonly length: number;
+  /** Where its core would start if it were made now. */
+  readonly coreFrom: number;
+  readonly core: Core | undefined;
+}
+
+export function* read(table: WindowTable, key: string, query: Query): Steps<Readout> {
+  let batch: Batch = yield* readBatch(table.name, true);
+  checkBoundary(table, key, batch);
+  let plans = plansFor(table, query, batch, null);
+  for (let round = 0; ; round++) {
+    const names = round < 2 ? namesOf(table, plans, batch) : null;
+    const snapshot = yield { key, fields: names && [HEAD, ...names] };
+    const head = table.headOf(key, snapshot);
+    if (head === null)
+      return { values: answersOf(table, null, () => null), merged: null, isHit: null, tilesRead: 0 };
+    // Another proxy has committed a newer batch, and has already begun to remove this batch's tiles.
+    const isOutdated = head.purgedBelow > batch.generation && round < 2;
+    if (isOutdated) batch = yield* readBatch(table.name, false);
+    const needed = plansFor(table, query, batch, head);
+    if (!isOutdated && (names === null || needed.every((plan, index) => covers(plans[index], plan))))
+      return merge(table, query, batch, head, needed, snapshot);
+    plans = needed;
+  }
+}
+
+/** Plans each window length. With no `head`, the plans are a guess that assumes the cached cores are still valid. */
+function plansFor(table: WindowTable, { now, atMs, cached }: Query, batch: Batch, head: Head | null): Plan[] {
+  const series = visibleSeries(table, head, batch);
+  const present = table.tileOf(atMs ?? now);
+  const to =
+    atMs !== null ? present : Math.max(present, ...series.map(({ newestMs }) => table.tileOf(newestMs))) + 1;
+  const keptFrom = Math.max(...series.map((each) => each.keptFrom));
+  // The revision can go backwards, if a copy or a backup replaces the key.
+  const isCurrent =
+    cached?.generation === batch.generation &&
+    (head === null || (head.id === cached.id && head.revision >= cached.revision));
+  const cores = isCurrent ? cached.cores : NO_CORES;
+  const unchangedTo = Math.min(
+    isCurrent && head !== null ? head.unchangedBefore(cached.revision) : Infinity,
+    to,
+  );
+
+  return table.lengths.map((length) => {
+    const from = Math.max(present - length, keptFrom);
+    // A longer edge makes each read slower. A shorter one means that the core is rebuilt more often.
+    const edge = Math.floor(Math.sqrt(length) / 2);
+    const core = cores.get(length);
+    const serves =
+      core !== undefined && core.from >= from && core.from <= from + edge && core.to <= unchangedTo;
+    return { length, from, to, coreFrom: from + edge, core: serves ? core : undefined };
+  });
+}
+
+function visibleSeries(table: WindowTable, head: Head | null, batch: Batch): Series[] {
+  const { retainMs } = table.spec;
+  return (head?.series ?? []).flatMap((series) => {
+    if (series.generation !== STREAM) return series.generation === batch.generation ? series : [];
+    if (series.retainMs >= retainMs || series.keptFrom > table.tileOf(batch.endMs)) return series;
+    // `retain` was increased, and the batch covers every tile that the stream dropped under the old value.
+    return { ...series, retainMs, keptFrom: series.keptFrom + table.tileOf(series.retainMs - retainMs) };
+  });
+}
+
+function covers(fetched: Plan, needed: Plan): boolean {
+  return (
+    fetched.to >= needed.to && fetched.from <= needed.from && (!fetched.core || fetched.core === needed.core)
+  );
+}
+
+function gapsOf({ from, to, core }: Plan): Range[] {
+  return core === undefined
+    ? [{ from, to }]
+    : [
+        { from, to: core.from },
+        { from: core.to, to },
+      ];
+}
+
+/** The series that a tile is read from. */
+function generationOf(table: WindowTable, batch: Batch, tile: number): number {
+  return tile * table.spec.tileMs < batch.endMs ? batch.generation : STREAM;
+}
+
+function namesOf(table: WindowTable, plans: readonly Plan[], batch: Batch): string[] | null {
+  const tiles = new Set<number>();
+  for (const { from, to } of plans.flatMap(gapsOf)) {
+    if (to - from > MAX_NAMED_TILES) return null;
+    for (let tile = from; tile < to; tile++) tiles.add(tile);
+  }
+  return Array.from(tiles, (tile) => tileName(generationOf(table, batch, tile), tile));
+}
+
+/** The snapshot's tiles that are visible under this batch, sorted by time so that sums always round the same way. */
+function tilesOf(table: WindowTable, batch: Batch, { fields }: Snapshot): { tile: number; bytes: Span }[] {
+  const tiles: { tile: number; bytes: Span }[] = [];
+  for (const [name, bytes] of fields) {
+    if (name === HEAD) continue;
+    const { generation, tile } = parseTileName(name);
+    if (generation === generationOf(table, batch, tile)) tiles.push({ tile, bytes });
+  }
+  return tiles.sort((one, other) => one.tile - other.tile);
+}
+
+function merge(
+  table: WindowTable,
+  query: Query,
+  batch: Batch,
+  head: Head,
+  plans: Plan[],
+  snapshot: Snapshot,
+): Readout {
+  const tiles = tilesOf(table, batch, snapshot);
+  const completeTo = table.spec.cacheBytes > 0 ? table.tileOf(query.now - table.spec.latenessMs) : -Infinity;
+  const cores = new Map<number, Core>();
+  let tilesRead = 0;
+  const take = (whole: Tile, from: number, to: number): void => {
+    for (const { tile, bytes } of tiles) {
+      if (tile < from || tile >= to) continue;
+      whole.merge(bytes);
+      tilesRead++;
+    }
+  };
+
+  const wholes = plans.map(({ length, from, to, coreFrom, core }) => {
+    const whole = new Tile(head.columns);
+    const start = core?.from ?? Math.min(coreFrom, to);
+    const mergedTo = core?.to ?? start;
+    const coreTo = Math.max(Math.min(completeTo, to), mergedTo);
+    if (core !== undefined) whole.merge(core.tile);
+    take(whole, mergedTo, coreTo);
+    if (coreTo > start)
+      cores.set(length, coreTo === core?.to ? core : { from: start, to: coreTo, tile: whole.pack() });
+    take(whole, from, start);
+    take(whole, coreTo, to);
+    return whole;
+  });
+
+  const series = visibleSeries(table, head, batch);
+  const values = answersOf(table, head, (length) => {
+    const from = table.tileOf(query.atMs ?? query.now) - length;
+    // A window that was lengthened may reach back to tiles dropped under the old `retain`. Its value is then unknown.
+    const isCut = series.some(
+      ({ first, keptFrom, retainMs }) =>
+        Math.max(first, from) < keptFrom && length * table.spec.tileMs > retainMs,
+    );
+    return isCut ? undefined : wholes[table.lengths.indexOf(length)];
+  });
+  const hasChanged = plans.some(({ length, core }) => cores.get(length) !== core);
+  return {
+    values,
+    merged: hasChanged ? { id: head.id, revision: head.revision, generation: batch.generation, cores } : null,
+    isHit:
+      cores.size === 0 ? null : plans.every(({ length, core }) => core !== undefined || !cores.has(length)),
+    tilesRead,
+  };
+}
+
+/** `wholeOf` returns a window's merged tile: null if there are no events, and undefined if the value is unknown. */
+function answersOf(
+  { spec }: WindowTable,
+  head: Head | null,
+  wholeOf: (length: number) => Tile | null | undefined,
+): (Value | null)[] {
+  return spec.windows.map((window) => {
+    const whole = wholeOf(window.overTiles);
+    if (whole === undefined) return null;
+    if (whole === null || head === null) return window.op === 'count' ? 0 : null;
+    if (window.column === null) return whole.events;
+    const { id } = spec.columns[window.column];
+    return whole.states[head.columns.findIndex((column) => column.id === id)].answer(window);
+  });
+}

@@ -1,0 +1,78 @@
+import { Span } from '../../base/bytes/span.js';
+import type { Claim } from '../../storage/claim.js';
+import { HASH, isOfType } from '../../storage/collections/kinds.js';
+import { editFields } from '../../storage/hashes/edit-fields.js';
+import { HashValue } from '../../storage/hashes/hash-value.js';
+import { Key } from '../../storage/key.js';
+import type { Keyspace } from '../../storage/keyspace.js';
+import { Kind } from '../../storage/record-header.js';
+import { WAITING } from '../result.js';
+import type { Change, Question, Snapshot, Steps } from './steps.js';
+
+const NOTHING: Snapshot = { exists: false, fields: new Map() };
+const NO_HASH: Snapshot = { exists: true, fields: new Map() };
+/** A look-up in a packed hash scans its fields, so for more look-ups than this it is faster to list every field. */
+const MAX_PACKED_SEARCHES = 24;
+/** In a split hash, one look-up takes about as long as listing this many fields. */
+const FIELDS_PER_SEARCH = 3;
+
+/** Runs window steps (see steps.ts) against this server's own records. */
+export class StoreRunner {
+  private readonly hash: HashValue;
+
+  constructor(private readonly keyspace: Keyspace) {
+    this.hash = new HashValue(keyspace);
+  }
+
+  /**
+   * Returns `WAITING` if a record must be fetched first. The caller then runs the steps again from the start. A
+   * transaction sets `needsAll` to fetch every part, because its earlier commands may change which fields are needed.
+   */
+  run<Result>(claim: Claim, steps: Steps<Result>, needsAll: boolean): Result | typeof WAITING {
+    for (let step = steps.next(); ;) {
+      if (step.done) return step.value;
+      const snapshot = this.answer(claim, step.value, needsAll);
+      if (snapshot === null) return WAITING;
+      step = steps.next(snapshot);
+    }
+  }
+
+  /** The guard needs no check here, because nothing else runs between the steps and this call. */
+  apply({ key, set, remove, ttlMs }: Change): void {
+    editFields(this.keyspace, this.hash, this.keyspace.locate(Key.named(key)), {
+      set: set.map(([field, value]) => [Key.named(field), value]),
+      remove: remove.map((field) => Key.named(field)),
+      ttlMs,
+    });
+  }
+
+  private answer(claim: Claim, question: Question, needsAll: boolean): Snapshot | null {
+    const key = this.keyspace.locate(Key.named(question.key));
+    if (!claim.require(key)) return null;
+    const kind = this.keyspace.peek(key);
+    if (!isOfType(kind, HASH)) return kind === Kind.Absent ? NOTHING : NO_HASH;
+    if (question.mayLag && !claim.isLookingAhead) this.keyspace.touch(key);
+    const hash = this.hash.open(key, kind, claim);
+    const most = hash.isSplit ? hash.length / FIELDS_PER_SEARCH : MAX_PACKED_SEARCHES;
+    const names = question.fields !== null && question.fields.length <= most ? question.fields : null;
+    if ((names === null || needsAll) && !hash.requireParts(hash.allParts)) return null;
+
+    const fields = new Map<string, Span>();
+    const keep = (name: string, { region, start, end }: Span): void => {
+      fields.set(name, new Span().point(region, start, end));
+    };
+    if (names === null) {
+      hash.forEach(hash.allParts, (field, value) => {
+        keep(field.latin1(), value);
+      });
+    }
+    let isResident = true;
+    for (const name of names ?? []) {
+      const field = Key.named(name);
+      isResident = hash.requireField(field) && isResident;
+      const value = isResident ? hash.get(field) : null;
+      if (value !== null) keep(name, value);
+    }
+    return isResident ? { exists: true, fields } : null;
+  }
+}

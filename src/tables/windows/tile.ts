@@ -1,0 +1,42 @@
+/*
+ * A packed tile:
+ *
+ *     events:count  then the state of each of the entity's columns
+ */
+import type { Span } from '../../base/bytes/span.js';
+import { DamagedTiles, Packer, Unpacker } from './packing.js';
+import type { ColumnKind } from './spec.js';
+import { Distinct } from './states/distinct.js';
+import { Percentile } from './states/percentile.js';
+import type { State } from './states/state.js';
+import { Summary } from './states/summary.js';
+
+const STATES: Record<ColumnKind, new () => State> = {
+  summary: Summary,
+  distinct: Distinct,
+  percentile: Percentile,
+};
+const unpacker = new Unpacker();
+
+/** The aggregated events of one time bucket, or of several buckets merged. */
+export class Tile {
+  events = 0;
+  readonly states: readonly State[];
+
+  constructor(columns: readonly { readonly kind: ColumnKind }[]) {
+    this.states = columns.map(({ kind }) => new STATES[kind]());
+  }
+
+  merge(packed: Span): this {
+    this.events += unpacker.open(packed).count();
+    for (const state of this.states) state.merge(unpacker);
+    if (!unpacker.isAtEnd) throw new DamagedTiles();
+    return this;
+  }
+
+  pack(): Span {
+    const packer = new Packer().count(this.events);
+    for (const state of this.states) state.pack(packer);
+    return packer.finish();
+  }
+}

@@ -1,0 +1,55 @@
+import { causeOf } from '../../storage/errors.js';
+import { isInternal, type Key } from '../../storage/key.js';
+import { shown } from '../../base/text/shown.js';
+
+/** Faults past this limit are counted but not listed. */
+const MAX_NAMED_FAULTS = 1000;
+const MAX_SHOWN_INTERNAL_BYTES = 16;
+
+/** What a check has found so far. */
+export class Findings {
+  readonly faults = new Set<string>();
+  unnamedFaults = 0;
+  /** Observations that are worth reporting, but are not damage. */
+  readonly notes: string[] = [];
+  records = 0;
+  collections = 0;
+  journalEntries = 0;
+
+  get faultCount(): number {
+    return this.faults.size + this.unnamedFaults;
+  }
+
+  fault(text: string): void {
+    if (this.faults.size < MAX_NAMED_FAULTS) this.faults.add(text);
+    else this.unnamedFaults++;
+  }
+
+  faultOf(key: Key, text: string): void {
+    const name = isInternal(key.hash) ? `Internal key ${hexOf(key)}` : `Key ${shown(key.latin1())}`;
+    this.fault(`${name}: ${text}`);
+  }
+
+  /** Runs `inspect`. If it throws, records the error as a fault of the key, and returns null. */
+  inspect<Result>(key: Key, inspect: () => Result): Result | null {
+    try {
+      return inspect();
+    } catch (error) {
+      this.faultOf(key, wordingOf(error));
+      return null;
+    }
+  }
+}
+
+export function hexOf(internalKey: Key): string {
+  return internalKey.slice(0, MAX_SHOWN_INTERNAL_BYTES).subarray().toString('hex');
+}
+
+/** The store's decoders trust their input, so a truncated record makes them read past its end: a `RangeError`. */
+export function wordingOf(error: unknown): string {
+  return error instanceof RangeError ? 'it is shorter than its layout says' : causeOf(error);
+}
+
+export function demand(condition: boolean, fault: string): asserts condition {
+  if (!condition) throw new Error(fault);
+}

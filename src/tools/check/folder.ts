@@ -1,0 +1,68 @@
+import { readdir } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { About } from '../../storage/backup/items.js';
+import { restore } from '../../storage/backup/restore.js';
+import { Invalidations } from '../../tables/invalidations.js';
+import { TableHistory } from '../../tables/table-history.js';
+import { NEAR_CACHE_FOLDER } from '../../proxy/pool.js';
+import { loadRingState, RING_FILE } from '../../proxy/ring/ring-state.js';
+import {
+  FORMAT_FILE,
+  HOT_SET_FILE,
+  JOURNAL_FOLDER,
+  lacksFormatFile,
+  readSeed,
+} from '../../storage/data-folder.js';
+import { causeOf, hasErrorCode } from '../../storage/errors.js';
+import { HotSetFile } from '../../server/warm-start/hot-set-file.js';
+import { Findings } from './findings.js';
+import { withLockingScratch, withScratchFolder } from './scratch.js';
+import { checkStore } from './store.js';
+import { TableCensus } from './table-census.js';
+
+/** Checks a data folder without changing it, and adds its keys to `census`. Throws if it cannot be checked at all. */
+export async function checkFolder(dir: string, census = new TableCensus([])): Promise<Findings> {
+  const names = await readdir(dir).catch((error: unknown) => {
+    const cause = hasErrorCode(error, 'ENOENT') ? 'it does not exist' : causeOf(error);
+    throw new Error(`${dir} is no data folder: ${cause}`);
+  });
+  const findings = new Findings();
+  const seed = await readSeed(dir);
+  if (seed !== null)
+    await withLockingScratch(dir, (scratch) => checkStore(dir, seed, scratch, findings, census));
+  else if (names.includes(JOURNAL_FOLDER)) findings.fault(lacksFormatFile(dir));
+  else if (names.includes(NEAR_CACHE_FOLDER) || names.includes(RING_FILE))
+    findings.notes.push(
+      "This is a proxy's folder. Its copies are emptied at each start, so they are not checked.",
+    );
+  else throw new Error(`${dir} is no data folder: it has no ${FORMAT_FILE}`);
+
+  for (const read of await Promise.allSettled([
+    ...[dir, join(dir, NEAR_CACHE_FOLDER)].flatMap((each) => [
+      Invalidations.open(each),
+      TableHistory.open(each),
+    ]),
+    loadRingState(dir),
+  ]))
+    if (read.status === 'rejected') findings.fault(causeOf(read.reason));
+  if (names.includes(HOT_SET_FILE) && !(await isSoundHotSet(join(dir, HOT_SET_FILE))))
+    findings.notes.push(
+      `${HOT_SET_FILE} is damaged. It holds no data, and only the next start will be colder.`,
+    );
+  return findings;
+}
+
+/** Restores the backup into a temporary folder, and checks that. Throws if it cannot be restored. */
+export function checkBackup(chunks: AsyncIterable<Buffer>): Promise<{ about: About; findings: Findings }> {
+  return withScratchFolder(async (dir) => ({
+    about: await restore(chunks, dir),
+    findings: await checkFolder(dir),
+  }));
+}
+
+function isSoundHotSet(path: string): Promise<boolean> {
+  return HotSetFile.read(path).then(
+    ({ isDamaged }) => !isDamaged,
+    () => false,
+  );
+}

@@ -1,0 +1,138 @@
+import { type HashSeed, sipHash } from '../../base/bytes/sip-hash.js';
+import type { Span } from '../../base/bytes/span.js';
+import {
+  type CollectionType,
+  collectionTypeOf,
+  HASH,
+  LIST,
+  SORTED_SET,
+} from '../../storage/collections/kinds.js';
+import { hasOrderedHead, OrderedHead, totalsOffsetOf } from '../../storage/collections/ordered-head.js';
+import type { StoredRecord } from '../../storage/disk/layout.js';
+import { HASH_SPACE } from '../../storage/hash-table.js';
+import * as layout from '../../storage/hashes/head.js';
+import * as schedule from '../../storage/hashes/schedule-layout.js';
+import { Kind, NO_DEADLINE } from '../../storage/record-header.js';
+import { demand } from './findings.js';
+import { compareTo, type Member, membersOf, verifyMembers, verifyOrder } from './layouts.js';
+
+/** Running totals over a collection's hashed parts, or over its ordered parts. */
+class Tally {
+  members = 0;
+  bytes = 0;
+  /** An XOR of the members' hashes, so that it does not depend on their order. */
+  digest = 0;
+}
+
+/** Verifies a large collection's parts against its head. Each method throws an error that describes the fault. */
+export class HeadCheck {
+  private readonly type: CollectionType;
+  private readonly totals: Span;
+  private readonly order: OrderedHead | null;
+  private readonly hashed = new Tally();
+  private readonly ordered = new Tally();
+  private last: Member | null = null;
+
+  constructor(
+    private readonly head: StoredRecord,
+    private readonly seed: HashSeed,
+  ) {
+    const { header, value } = head;
+    this.type = collectionTypeOf(header.kind) ?? HASH;
+    const totals = (this.totals = value.slice(totalsOffsetOf(header.kind, value)));
+    const parts = layout.partCount(totals);
+    demand(
+      Number.isInteger(parts) && (this.type === LIST ? parts === 0 : parts > 0),
+      'its head has an impossible size',
+    );
+    for (let part = 0; part < parts; part++) {
+      const start = layout.partStart(totals, part);
+      demand(
+        part === 0 ? start === 0 : start > layout.partStart(totals, part - 1),
+        'its head has parts out of order',
+      );
+    }
+    this.order = hasOrderedHead(header.kind) ? new OrderedHead(header.kind).open(value) : null;
+  }
+
+  /**
+   * Yields one function for each non-empty part, in the order of `partKeysOf`. It verifies the part's packed members.
+   */
+  *partChecks(): Generator<(entries: Span) => void, void> {
+    const { totals, order } = this;
+    for (let part = 0; part < layout.partCount(totals); part++) {
+      if (layout.partFieldCount(totals, part) === 0) continue;
+      yield (entries): void => {
+        this.verifyHashed(part, entries);
+      };
+    }
+    for (let part = 0; order !== null && part < order.rowCount; part++) {
+      if (order.members(part) === 0) continue;
+      yield (entries): void => {
+        this.verifyOrdered(order, part, entries);
+      };
+    }
+  }
+
+  /** Call this after every part has passed its check. */
+  verifyTotals(): void {
+    const { type, totals, hashed, ordered } = this;
+    const [members, bytes] = [layout.fieldCount(totals), layout.packedBytes(totals)];
+    demand(members > 0, 'it has no members');
+    for (const tally of [...(type === LIST ? [] : [hashed]), ...(this.order === null ? [] : [ordered])]) {
+      demand(
+        tally.members === members && tally.bytes === bytes,
+        `its head counts ${members} members in ${bytes} bytes, and its parts have ${tally.members} in ${tally.bytes}`,
+      );
+    }
+    demand(type !== SORTED_SET || hashed.digest === ordered.digest, 'its order and its scores disagree');
+  }
+
+  private verifyHashed(part: number, entries: Span): void {
+    const { totals } = this;
+    const members = this.count(this.hashed, entries, layout.partFieldCount(totals, part), this.dueAtOf(part));
+    const start = layout.partStart(totals, part);
+    const end = part + 1 < layout.partCount(totals) ? layout.partStart(totals, part + 1) : HASH_SPACE;
+    for (const { field } of members) {
+      const position = sipHash(this.seed, field.region, field.start, field.end) >>> 0;
+      demand(position >= start && position < end, 'it has a member that belongs in another part');
+    }
+  }
+
+  private verifyOrdered(order: OrderedHead, part: number, entries: Span): void {
+    const members = this.count(this.ordered, entries, order.members(part), NO_DEADLINE);
+    demand(
+      entries.length === order.bytes(part),
+      `it has ${entries.length} bytes, and the head says ${order.bytes(part)}`,
+    );
+    if (this.type !== SORTED_SET) return;
+    verifyOrder(members);
+    const { last } = this;
+    this.last = members[members.length - 1];
+    if (last === null) return;
+    const [score, bound] = [order.score(part), order.bound(part)];
+    demand(
+      compareTo(last, score, bound) < 0 && compareTo(members[0], score, bound) >= 0,
+      'it does not start where the head says',
+    );
+  }
+
+  private count(tally: Tally, entries: Span, expected: number, dueAt: number): Member[] {
+    const members = membersOf(entries);
+    demand(members.length === expected, `it has ${members.length} members, and the head says ${expected}`);
+    verifyMembers(members, this.type, dueAt);
+    tally.members += members.length;
+    tally.bytes += entries.length;
+    if (this.type === SORTED_SET)
+      for (const { field, value } of members)
+        tally.digest ^= sipHash(this.seed, field.region, field.start, value.end);
+    return members;
+  }
+
+  /** The earliest time at which field expiry will look at the part. */
+  private dueAtOf(part: number): number {
+    const { header, value } = this.head;
+    if (header.kind !== Kind.SplitHash || part >= schedule.rowCount(value)) return NO_DEADLINE;
+    return Math.max(header.fieldsDueAt, schedule.partDueAt(value, part));
+  }
+}

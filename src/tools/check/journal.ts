@@ -1,0 +1,83 @@
+import { open } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { HashSeed } from '../../base/bytes/sip-hash.js';
+import { causeOf } from '../../storage/errors.js';
+import type { EditEntry, Entry } from '../../storage/journal/entries.js';
+import { gapsIn, readEntries, segmentName } from '../../storage/journal/segment-files.js';
+import { SegmentReader } from '../../storage/journal/segment-reader.js';
+import type { Findings } from './findings.js';
+import type { ReplayedStore } from './replayed-store.js';
+
+/** Verifies the journal's frames, and that none is missing. Replays the journal up to the first fault. */
+export class JournalCheck {
+  isSound = true;
+  lastVersion = 0;
+
+  /** `store` is null if RocksDB cannot be opened. */
+  constructor(
+    private readonly folder: string,
+    private readonly seed: HashSeed,
+    private readonly store: ReplayedStore | null,
+    private readonly findings: Findings,
+  ) {}
+
+  async run(numbers: readonly number[], firstNeeded: number | null): Promise<void> {
+    for (const gap of gapsIn(this.folder, numbers, firstNeeded)) this.fault(gap);
+    let wholeBefore: number | null = null;
+    for (const number of numbers) {
+      try {
+        await this.read(number, wholeBefore === number - 1, number === numbers.at(-1));
+        wholeBefore = number;
+      } catch (error) {
+        this.fault(causeOf(error));
+      }
+    }
+    await this.store?.settle();
+  }
+
+  private async read(number: number, followsWhole: boolean, isLast: boolean): Promise<void> {
+    const path = join(this.folder, segmentName(number));
+    const file = await open(path);
+    try {
+      const reader = new SegmentReader(file, (await file.stat()).size, this.seed);
+      let isFirst = true;
+      for await (const entries of readEntries(reader, path, isLast)) {
+        // A segment starts with the version at which the previous one ended. That reveals a truncation even if it falls
+        // exactly between two frames.
+        if (isFirst && followsWhole && entries[0].version !== this.lastVersion)
+          this.fault(`The journal is damaged: ${path} does not start where the file before it ends`);
+        if (isFirst) this.lastVersion = entries[0].version;
+        isFirst = false;
+        await this.follow(entries, path);
+      }
+      const tornBytes = reader.size - reader.soundBytes;
+      if (tornBytes > 0)
+        this.findings.notes.push(
+          `${path} has a torn tail of ${tornBytes} bytes, as a crash may leave. A start cuts it off.`,
+        );
+    } finally {
+      await file.close();
+    }
+  }
+
+  private async follow(entries: readonly Entry[], path: string): Promise<void> {
+    let edits: EditEntry[] = [];
+    for (const entry of entries) {
+      if (entry.version < this.lastVersion)
+        this.fault(`The journal is damaged: ${path} has entries out of order`);
+      this.lastVersion = entry.version;
+      if (entry.type !== 'mark') this.findings.journalEntries++;
+      if (entry.type === 'edit') edits.push(entry);
+      if (entry.type === 'flush' && this.isSound) {
+        edits = [];
+        await this.store?.flush();
+      }
+    }
+    if (this.isSound) await this.store?.replay(edits);
+  }
+
+  private fault(text: string): void {
+    this.isSound = false;
+    this.findings.fault(text);
+  }
+}

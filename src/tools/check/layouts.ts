@@ -1,0 +1,154 @@
+/* Checks that one record's bytes match its header. The checks throw an error that describes the fault. */
+import { compareBytes, type Span } from '../../base/bytes/span.js';
+import { stampBytesOf } from '../../tables/result-cache/stamp.js';
+import { decompress, plainBytesOf } from '../../storage/coding/lz4.js';
+import { dimensionsOf, ENCODINGS, FLOAT_BYTES, packedBytes } from '../../storage/coding/packed-vector.js';
+import {
+  type CollectionType,
+  collectionTypeOf,
+  HASH,
+  LIST,
+  SORTED_SET,
+} from '../../storage/collections/kinds.js';
+import { SCORE_BYTES, scoreOf } from '../../storage/collections/point.js';
+import type { StoredRecord } from '../../storage/disk/layout.js';
+import { FieldCursor } from '../../storage/hashes/field-cursor.js';
+import {
+  HASHED_PART_PREFIX,
+  isInternal,
+  type Key,
+  ORDERED_PART_PREFIX,
+  ORPHAN_PREFIX,
+} from '../../storage/key.js';
+import {
+  bodyEnd,
+  hasTrailer,
+  isSplit,
+  isStamped,
+  Kind,
+  NO_DEADLINE,
+  plainKind,
+  TRAILER_SIZE_BYTES,
+  Trait,
+} from '../../storage/record-header.js';
+import { demand } from './findings.js';
+
+/** One byte of an LZ4 block expands to at most this many bytes. */
+const MAX_LZ4_RATIO = 255;
+
+export interface Member {
+  readonly field: Span;
+  readonly value: Span;
+  readonly deadline: number;
+}
+
+export function isPart(key: Key): boolean {
+  return (
+    isInternal(key.hash) && [HASHED_PART_PREFIX, ORDERED_PART_PREFIX].includes(key.region.bytes[key.start])
+  );
+}
+
+/** The value of a large collection's head is not checked here, but by `CollectionCheck`. */
+export function verifyLayout(record: StoredRecord): void {
+  const { key, header } = record;
+  const kind = plainKind(header.kind);
+  demand(kind !== Kind.Absent, 'it is stored, and of no kind');
+  demand((header.traits & ~traitsOf(header.kind)) === 0, 'it has a trait that its kind cannot have');
+  if (isPart(key)) demand(header.kind === Kind.Hash, 'it is a part, and of another kind');
+  else if (isInternal(key.hash))
+    demand(key.region.bytes[key.start] === ORPHAN_PREFIX && isSplit(kind), 'it is no part, and no orphan');
+  if (isSplit(kind)) return;
+
+  const body = bodyOf(record);
+  const type = collectionTypeOf(kind);
+  if (header.traits & Trait.Vector) verifyVector(body);
+  if (type === undefined) return;
+  const members = membersOf(body);
+  demand(members.length > 0 || isStamped(header.kind), 'it has no members');
+  if (!isPart(key)) verifyMembers(members, type, header.fieldsDueAt);
+  if (type === SORTED_SET) verifyOrder(members);
+}
+
+/** Returns a record's value, decompressed and without its trailer. */
+export function bodyOf({ header: { kind, traits }, value }: StoredRecord): Span {
+  const body = value.slice(0, bodyEnd(value, kind, traits) - value.start);
+  if (hasTrailer(kind, traits)) {
+    const trailerBytes = value.length - body.length - TRAILER_SIZE_BYTES;
+    const leastBytes = isStamped(kind) ? stampBytesOf(0) : FLOAT_BYTES;
+    demand(
+      body.length >= 0 && trailerBytes >= leastBytes && trailerBytes % FLOAT_BYTES === 0,
+      `its ${isStamped(kind) ? 'stamp' : 'embedding'} has an impossible size`,
+    );
+  }
+  if ((traits & Trait.Compressed) === 0) return body;
+  const plain = plainBytesOf(body) <= body.length * MAX_LZ4_RATIO ? decompressed(body) : null;
+  demand(plain?.length === plainBytesOf(body), 'it cannot be decompressed');
+  return plain;
+}
+
+export function membersOf(entries: Span): Member[] {
+  const members: Member[] = [];
+  for (const cursor = new FieldCursor().open(entries); cursor.next();) {
+    const { field, value, deadline } = cursor;
+    demand(field.length >= 0 && value.length >= 0 && value.end <= entries.end, 'a member runs past its end');
+    members.push({ field: field.slice(0), value: value.slice(0), deadline });
+  }
+  return members;
+}
+
+/**
+ * Verifies the members of a packed collection, or of one part of a large one. No field may expire before `dueAt`,
+ * because the server does not look for expired fields until then.
+ */
+export function verifyMembers(members: readonly Member[], type: CollectionType, dueAt: number): void {
+  const valueBytes = type === SORTED_SET ? SCORE_BYTES : 0;
+  for (const { value, deadline } of members) {
+    demand(
+      type === HASH || (value.length === valueBytes && deadline === NO_DEADLINE),
+      `a member is not one of a ${type.name}`,
+    );
+    demand(deadline >= dueAt, 'a field expires sooner than is recorded');
+  }
+  if (type === LIST) return;
+  // Duplicates are found by sorting bytes, because a member may be longer than a JavaScript string can be.
+  const fields = members.map(({ field }) => field).sort(compareBytes);
+  demand(
+    !fields.some((field, index) => index > 0 && field.equals(fields[index - 1])),
+    'it has a member twice',
+  );
+}
+
+export function verifyOrder(members: readonly Member[]): void {
+  for (let index = 1; index < members.length; index++) {
+    const { field, value } = members[index - 1];
+    demand(compareTo(members[index], scoreOf(value), field) > 0, 'its members are out of order');
+  }
+}
+
+/** Compares a sorted set's member with a score and name. Positive if it sorts after them, and NaN if a score is NaN. */
+export function compareTo({ field, value }: Member, score: number, member: Span): number {
+  return scoreOf(value) === score ? compareBytes(field, member) : scoreOf(value) - score;
+}
+
+function traitsOf(kind: Kind): number {
+  if (isSplit(kind)) return kind === Kind.SplitHash ? Trait.FieldLifetimes : 0;
+  if (kind === Kind.String) return Trait.Compressed | Trait.Vector | Trait.Embedded;
+  if (kind === Kind.StampedString) return Trait.Compressed | Trait.Vector;
+  return Trait.Compressed | (plainKind(kind) === Kind.Hash ? Trait.FieldLifetimes : 0);
+}
+
+function verifyVector(body: Span): void {
+  const encoding = ENCODINGS.at(body.region.view.getUint16(body.start, true));
+  demand(
+    encoding !== undefined && body.length === packedBytes(encoding, dimensionsOf(body)),
+    'its vector is not of the size that it says',
+  );
+}
+
+function decompressed(body: Span): Span | null {
+  try {
+    return decompress(body);
+  } catch {
+    return null;
+  }
+}

@@ -1,0 +1,126 @@
+import type { HashSeed } from '../../base/bytes/sip-hash.js';
+import {
+  decodeRecord,
+  decodeExpiryEntry,
+  JOURNAL_START_KEY,
+  KEY_START,
+  keyOfStored,
+  REMINDER,
+  type StoredRecord,
+} from '../../storage/disk/layout.js';
+import type { Rocks, StoredEntry } from '../../storage/disk/rocks.js';
+import { otherPagesOf, type Stretch, stretchesOf } from '../../storage/disk/walk.js';
+import { causeOf } from '../../storage/errors.js';
+import { HASH_SPACE } from '../../storage/hash-table.js';
+import { hashKey, isInternal, type Key } from '../../storage/key.js';
+import { demand, type Findings } from './findings.js';
+import { verifyLayout } from './layouts.js';
+
+/** How many hashes to skip after an unreadable block. The skip doubles with each further failure. */
+const FIRST_SKIP = 2 ** 16;
+const SIZE_BYTES = 4;
+const MAX_SHOWN_BYTES = 32;
+
+/** Reads all of RocksDB, which verifies every block's checksum, and checks each record in isolation. */
+export class RecordCheck {
+  /** False if some records could not be read or decoded. */
+  isComplete = true;
+
+  constructor(
+    private readonly seed: HashSeed,
+    private readonly findings: Findings,
+  ) {}
+
+  /** Yields the records that could be decoded, in batches. */
+  async *read(rocks: Rocks): AsyncGenerator<StoredRecord[]> {
+    for (let from = 0, skip = FIRST_SKIP; from < HASH_SPACE; from += skip, skip *= 2) {
+      try {
+        for await (const stretch of stretchesOf(rocks, { from, to: HASH_SPACE })) {
+          const records = this.pair(stretch);
+          if (records.length > 0) [from, skip] = [records[records.length - 1].key.hash >>> 0, FIRST_SKIP];
+          yield records;
+        }
+        break;
+      } catch (error) {
+        this.unreadable(error);
+      }
+    }
+    try {
+      for await (const entries of otherPagesOf(rocks)) for (const entry of entries) this.verifyOther(entry);
+    } catch (error) {
+      this.unreadable(error);
+    }
+  }
+
+  verify(record: StoredRecord): void {
+    this.findings.inspect(record.key, () => {
+      demand(this.isHashed(record.key), 'it lies under the wrong hash');
+      verifyLayout(record);
+    });
+  }
+
+  unreadable(error: unknown): void {
+    this.isComplete = false;
+    this.findings.fault(`RocksDB is damaged: ${causeOf(error)}`);
+  }
+
+  private pair({ catalog, records }: Stretch): StoredRecord[] {
+    const { findings } = this;
+    for (const entry of [...catalog, ...records]) if (!hasHash(entry)) this.verifyOther(entry);
+    const unpaired = new Map(catalog.filter(hasHash).map((entry) => [idOf(entry), entry]));
+    const decoded = records.filter(hasHash).flatMap((stored) => {
+      const entry = unpaired.get(idOf(stored));
+      unpaired.delete(idOf(stored));
+      findings.records++;
+      const record = findings.inspect(keyOfStored(stored.key), () => decodeRecord(stored));
+      this.isComplete &&= record !== null;
+      if (record === null) return [];
+      if (entry === undefined) findings.faultOf(record.key, 'it has no catalog entry');
+      else if (!describes(entry.value, stored.value, record.value.length))
+        findings.faultOf(record.key, 'it differs from its catalog entry');
+      this.verify(record);
+      return record;
+    });
+    for (const { key } of unpaired.values())
+      findings.faultOf(keyOfStored(key), 'it has a catalog entry and no record');
+    return decoded;
+  }
+
+  private verifyOther(entry: StoredEntry): void {
+    const { key } = entry;
+    if (key.equals(JOURNAL_START_KEY) || this.isExpiryEntry(entry)) return;
+    this.findings.fault(
+      `RocksDB has a key that is none of the store's: ${key.toString('hex', 0, MAX_SHOWN_BYTES)}`,
+    );
+  }
+
+  private isExpiryEntry(entry: StoredEntry): boolean {
+    try {
+      return entry.key[0] === REMINDER && this.isHashed(decodeExpiryEntry(entry).key);
+    } catch {
+      return false;
+    }
+  }
+
+  private isHashed(key: Key): boolean {
+    return hashKey(this.seed, key, isInternal(key.hash)) === key.hash;
+  }
+}
+
+function hasHash({ key }: StoredEntry): boolean {
+  return key.length >= KEY_START;
+}
+
+function idOf({ key }: StoredEntry): string {
+  return key.toString('latin1', 1);
+}
+
+/** Whether a catalog entry matches its record. It must hold the record's header, and then the size of the value. */
+function describes(entry: Buffer, record: Buffer, valueBytes: number): boolean {
+  const headerBytes = record.length - valueBytes;
+  return (
+    entry.length === headerBytes + SIZE_BYTES &&
+    entry.compare(record, 0, headerBytes, 0, headerBytes) === 0 &&
+    entry.readUInt32LE(headerBytes) === valueBytes
+  );
+}

@@ -1,0 +1,151 @@
+import { ByteBuilder } from '../../base/bytes/byte-builder.js';
+import type { Span } from '../../base/bytes/span.js';
+import {
+  Batch,
+  decodeRecord,
+  keyOfStored,
+  KEYSPACE_END,
+  KEYSPACE_START,
+  type StoredRecord,
+  storedKeyOf,
+} from '../../storage/disk/layout.js';
+import type { ReadResult, Rocks } from '../../storage/disk/rocks.js';
+import { ALL_HASHES, stretchesOf } from '../../storage/disk/walk.js';
+import { type Edit, isReplayed, WHOLE_VALUE } from '../../storage/edit.js';
+import type { EditEntry } from '../../storage/journal/entries.js';
+import type { Key } from '../../storage/key.js';
+import { Kind, type RecordHeader } from '../../storage/record-header.js';
+import type { Findings } from './findings.js';
+
+const EDITS_PER_READ = 256;
+const MAX_HELD_BYTES = 64 * 1024 * 1024;
+/** An estimate of the heap that a record in `held` uses in addition to its bytes. */
+const HELD_OVERHEAD_BYTES = 512;
+
+/** A record that the journal has changed. A deleted record has the kind `Absent`. */
+interface Changed {
+  readonly key: Key;
+  header: RecordHeader;
+  value: Span;
+  /** Created at the first splice, so that later splices do not each copy the whole value. */
+  builder: ByteBuilder | null;
+}
+
+/**
+ * The records as a server would see them after replaying the journal. Changed records go to a scratch database that
+ * overlays the folder's RocksDB, so the folder is never written.
+ */
+export class ReplayedStore {
+  private isFlushed = false;
+  private readonly held = new Map<string, Changed>();
+  private heldBytes = 0;
+
+  constructor(
+    private readonly stored: Rocks,
+    private readonly scratch: Rocks,
+    private readonly findings: Findings,
+  ) {}
+
+  async flush(): Promise<void> {
+    this.isFlushed = true;
+    this.held.clear();
+    await this.scratch.deleteRange(KEYSPACE_START, KEYSPACE_END);
+  }
+
+  async replay(edits: readonly EditEntry[]): Promise<void> {
+    for (let start = 0; start < edits.length; start += EDITS_PER_READ) {
+      const some = edits.slice(start, start + EDITS_PER_READ);
+      const ids = some.map(({ key }) => idOf(key));
+      const unheld = [
+        ...new Map(some.flatMap(({ key }, index) => (this.held.has(ids[index]) ? [] : [[ids[index], key]]))),
+      ];
+      const records = await this.read(unheld.map(([, key]) => key));
+      const found = new Map(unheld.map(([id], index) => [id, records[index]]));
+      some.forEach(({ key, edit }, index) => {
+        const old = this.held.get(ids[index]) ?? found.get(ids[index]);
+        // An unreadable record is treated as absent here. `RecordCheck` reports it.
+        const exists = old && !(old instanceof Error) && old.header.kind !== Kind.Absent;
+        if (isReplayed(edit, exists ? old.header.version : null))
+          this.apply(ids[index], key, exists ? old : null, edit);
+      });
+      if (this.heldBytes > MAX_HELD_BYTES) await this.settle();
+    }
+  }
+
+  /**
+   * Writes the buffered changes to the scratch database. `read`, `unchanged` and `changed` see only written changes.
+   */
+  async settle(): Promise<void> {
+    const batch = new Batch();
+    for (const { key, header, value } of this.held.values()) batch.put(key.hash, key, header, value);
+    await this.scratch.write(batch.operations);
+    batch.release();
+    this.held.clear();
+    this.heldBytes = 0;
+  }
+
+  async read(keys: readonly Key[]): Promise<(StoredRecord | null | Error)[]> {
+    const storedKeys = keys.map((key) => storedKeyOf(key.hash, key, false));
+    const [changed, stored] = await Promise.all([
+      this.scratch.read(storedKeys),
+      this.isFlushed ? [] : this.stored.read(storedKeys),
+    ]);
+    return storedKeys.map((key, index) => recordOf(key, changed[index] ?? stored.at(index) ?? null));
+  }
+
+  /** Filters records from the folder's RocksDB down to the ones that the journal does not change. */
+  async unchanged(records: readonly StoredRecord[]): Promise<StoredRecord[]> {
+    if (this.isFlushed) return [];
+    const changed = await this.scratch.read(records.map(({ key }) => storedKeyOf(key.hash, key, true)));
+    return records.filter((_, index) => changed[index] === null);
+  }
+
+  /** Yields the records that the journal has created or changed. */
+  async *changed(): AsyncGenerator<StoredRecord[]> {
+    for await (const { records } of stretchesOf(this.scratch, ALL_HASHES))
+      yield records.map(decodeRecord).filter(({ header }) => header.kind !== Kind.Absent);
+  }
+
+  private apply(
+    id: string,
+    key: Key,
+    old: StoredRecord | null,
+    { header, at, removed, inserted }: Edit,
+  ): void {
+    // The key is copied, or it would keep alive the whole buffer that it was read from.
+    const record = this.held.get(id) ?? { key: keptKey(key), header, value: inserted, builder: null };
+    this.heldBytes += inserted.length + (this.held.has(id) ? 0 : HELD_OVERHEAD_BYTES + key.length * 2);
+    if (old === null || removed === WHOLE_VALUE) {
+      [record.value, record.builder] = [inserted.copy(), null];
+    } else if (at + removed > old.value.length) {
+      this.findings.faultOf(key, 'the journal changes bytes that it does not have');
+      return;
+    } else {
+      if (record.builder === null) this.heldBytes += old.value.length;
+      const builder = (record.builder ??= new ByteBuilder(old.value.length).append(old.value));
+      builder.resizeRange(at, removed, inserted.length);
+      inserted.copyTo(builder.region, at);
+      record.value = builder.span();
+    }
+    record.header = header;
+    this.held.set(id, record);
+  }
+}
+
+function idOf(key: Key): string {
+  return `${key.hash} ${key.latin1()}`;
+}
+
+function keptKey(key: Key): Key {
+  return keyOfStored(storedKeyOf(key.hash, key, false));
+}
+
+function recordOf(key: Buffer, value: ReadResult): StoredRecord | null | Error {
+  if (value === null || value instanceof Error) return value;
+  try {
+    const record = decodeRecord({ key, value });
+    return record.header.kind === Kind.Absent ? null : record;
+  } catch (error) {
+    return error as Error;
+  }
+}

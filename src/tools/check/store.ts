@@ -1,0 +1,63 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import type { HashSeed } from '../../base/bytes/sip-hash.js';
+import { JOURNAL_FOLDER, ROCKS_FOLDER } from '../../storage/data-folder.js';
+import { readJournalStart } from '../../storage/disk/layout.js';
+import { Rocks } from '../../storage/disk/rocks.js';
+import { listSegments } from '../../storage/journal/segment-files.js';
+import { RAW } from '../../storage/record-header.js';
+import { CollectionCheck, isOfCollection } from './collections.js';
+import type { Findings } from './findings.js';
+import { JournalCheck } from './journal.js';
+import { RecordCheck } from './records.js';
+import { ReplayedStore } from './replayed-store.js';
+import type { TableCensus } from './table-census.js';
+
+/** Checks the journal, then the records in RocksDB, then the records as they stand after the journal is replayed. */
+export async function checkStore(
+  dir: string,
+  seed: HashSeed,
+  scratch: Rocks,
+  findings: Findings,
+  census: TableCensus,
+): Promise<void> {
+  const journalPath = join(dir, JOURNAL_FOLDER);
+  const segments = existsSync(journalPath) ? await listSegments(journalPath) : [];
+  const records = new RecordCheck(seed, findings);
+  const unreadable =
+    <Instead>(instead: Instead) =>
+    (error: unknown): Instead => {
+      records.unreadable(error);
+      return instead;
+    };
+  const rocks = await Rocks.openToRead(join(dir, ROCKS_FOLDER)).catch(unreadable(null));
+  // If RocksDB cannot say which segment it needs first, assume that the journal starts in the right place.
+  const firstPresent = segments.at(0) ?? null;
+  if (rocks === null) return new JournalCheck(journalPath, seed, null, findings).run(segments, firstPresent);
+  try {
+    const store = new ReplayedStore(rocks, scratch, findings);
+    const journal = new JournalCheck(journalPath, seed, store, findings);
+    await journal.run(segments, await readJournalStart(rocks).catch(unreadable(firstPresent)));
+    if (!journal.isSound)
+      findings.notes.push('Without a sound journal, large collections are not checked against their parts.');
+
+    const collections = new CollectionCheck(store, scratch, seed, findings);
+    for await (const stored of records.read(rocks)) {
+      if (!journal.isSound) continue;
+      if (stored.some(({ header }) => header.costMs === RAW && header.version > journal.lastVersion))
+        findings.fault('The journal is damaged: its end is lost, for RocksDB has later writes');
+      await collections.add(await store.unchanged(stored.filter(isOfCollection)));
+      for (const { key } of await store.unchanged(stored.filter(({ key }) => census.isFirst(key))))
+        census.add(key);
+    }
+    if (!journal.isSound) return;
+    for await (const changed of store.changed()) {
+      for (const record of changed) records.verify(record);
+      for (const { key } of changed) census.add(key);
+      await collections.add(changed.filter(isOfCollection));
+    }
+    if (records.isComplete) await collections.findStrays();
+  } finally {
+    await rocks.close();
+  }
+}

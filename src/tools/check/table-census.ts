@@ -1,0 +1,28 @@
+import { rulesOf } from '../../tables/declared-table.js';
+import type { TableSpec } from '../../tables/spec.js';
+import { isInternal, type Key } from '../../storage/key.js';
+import { Tables } from '../../storage/tables.js';
+
+/** Finds which of a module's tables have keys. It assigns keys to tables as a server with that module would. */
+export class TableCensus {
+  private readonly tables = new Tables();
+  private readonly occupied = new Set<string>();
+
+  constructor(specs: readonly TableSpec[]) {
+    this.tables.declare(rulesOf(specs));
+  }
+
+  /** Whether the key belongs to a declared table in which no key has been seen yet. */
+  isFirst(key: Key): boolean {
+    const table = isInternal(key.hash) ? undefined : this.tables.existing(key);
+    return Boolean(table?.rules) && !this.occupied.has(table?.name ?? '');
+  }
+
+  add(key: Key): void {
+    if (this.isFirst(key)) this.occupied.add(this.tables.nameFor(key));
+  }
+
+  hasKeys({ name }: TableSpec): boolean {
+    return this.occupied.has(name);
+  }
+}

@@ -1,0 +1,30 @@
+import type { Link } from '../../proxy/backend/link.js';
+import type { Words } from '../../proxy/backend/words.js';
+import type { Reply } from '../../base/resp/reply.js';
+import { printable } from '../../base/text/shown.js';
+
+const MAX_REFUSAL_BYTES = 300;
+
+/** Sends one command, and throws if it is refused. */
+export async function ask(link: Link, words: Words): Promise<Reply> {
+  const [reply] = await link.exchange([words]);
+  return accepted(reply);
+}
+
+export function isUnknownCommand(reply: Reply): boolean {
+  return reply.isError && /^ERR unknown command/i.test(reply.text());
+}
+
+export function refusalOf(reply: Reply): string {
+  return printable(reply.text(), MAX_REFUSAL_BYTES);
+}
+
+/** Whether an error is about the request itself. Other errors, such as a full disk, are about the server's state. */
+export function isAboutRequest(refusal: string): boolean {
+  return /^(?:ERR|WRONGTYPE|NOPERM) /.test(refusal);
+}
+
+export function accepted(reply: Reply): Reply {
+  if (reply.isError) throw new Error(`the server refused: ${refusalOf(reply)}`);
+  return reply;
+}

@@ -1,0 +1,55 @@
+/* Checks on the source and the target, which run before any key is written. */
+import { readInfo, type Server } from '../client/server.js';
+import { hasClientNamed, listsAsClient } from '../../proxy/backend/same-server.js';
+
+const MAX_SKEW_MS = 2000;
+
+/** Throws if a write to the target could reach the source, also through a proxy. */
+export async function checkApart(sources: readonly Server[], target: Server): Promise<void> {
+  const own = new Set((await Promise.all(sources.map(identitiesOf))).flat());
+  let isSame = (await identitiesOf(target)).some((identity) => own.has(identity));
+  for (const source of sources)
+    isSame ||= (await isKvrocksBehind(source, target)) || (await isKvrocksBehind(target, source));
+  if (isSame)
+    throw new Error(
+      `the target ${target.address} is the source, or one is a proxy over the other; give another with --url`,
+    );
+}
+
+/** Warns if the two clocks differ. A lifetime is copied as an absolute deadline, so clock skew would change it. */
+export async function clockNotes(source: Server, target: Server): Promise<string[]> {
+  const [sourceMs, targetMs] = await Promise.all([source, target].map(timeOf));
+  const aheadMs = targetMs - sourceMs;
+  if (!(Math.abs(aheadMs) > MAX_SKEW_MS)) return [];
+  const [where, when] = aheadMs > 0 ? ['ahead of', 'sooner'] : ['behind', 'later'];
+  return [
+    `The target's clock is ${Math.round(Math.abs(aheadMs) / 1000)} s ${where} the source's, so keys will expire that much ${when}.`,
+  ];
+}
+
+/**
+ * Whether `server` is a Kvrocks, and `other` is the same server or a proxy over it. Kvrocks has no `run_id`, so this
+ * looks in its list of clients.
+ */
+async function isKvrocksBehind(server: Server, other: Server): Promise<boolean> {
+  if ((await readInfo(server.link, 'server'))?.has('run_id') !== false) return false;
+  const proxyName = (await readInfo(other.link, 'pool'))?.get('pool_client_name');
+  return proxyName === undefined
+    ? listsAsClient(other.link, server.link)
+    : hasClientNamed(server.link, proxyName);
+}
+
+async function identitiesOf({ link, address }: Server): Promise<string[]> {
+  const runId = (await readInfo(link, 'server'))?.get('run_id');
+  const pool = [...((await readInfo(link, 'pool'))?.values() ?? [])].join();
+  const backends = [...pool.matchAll(/\b(?:address|run_id)=([^,]+)/g)].map(([, identity]) => identity);
+  return [address, ...(runId === undefined ? [] : [runId]), ...backends];
+}
+
+/** The server's clock in milliseconds, or NaN if it refuses `TIME`. */
+async function timeOf({ link }: Server): Promise<number> {
+  const [reply] = await link.exchange([['TIME']]);
+  if (reply.isError) return NaN;
+  const [seconds, microseconds] = reply.items();
+  return seconds.number() * 1000 + microseconds.number() / 1000;
+}

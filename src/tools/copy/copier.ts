@@ -1,0 +1,167 @@
+import type { Span } from '../../base/bytes/span.js';
+import { isAboutRequest, refusalOf } from '../client/replies.js';
+import { scanKeys } from '../client/scan.js';
+import { BackendError } from '../../proxy/backend/backend-error.js';
+import { allKvrocksKeys } from '../../proxy/backend/kvrocks-scan.js';
+import type { Words } from '../../proxy/backend/words.js';
+import { isOwnKey } from '../../proxy/own-keys.js';
+import { isPortable, MAX_ATOMIC_BYTES, type Outline, readOutline } from '../../proxy/transfer.js';
+import { isWrongType, ReplyError } from '../../base/resp/reply-error.js';
+import type { Reply } from '../../base/resp/reply.js';
+import { printable } from '../../base/text/shown.js';
+import type { CopyTarget } from './copy-target.js';
+import { Changed, copyInPages, copyWhole, type Route } from './key-copy.js';
+import { KeyError } from './key-error.js';
+import type { SourceNode } from './redis-source.js';
+
+const KEYS_PER_SCAN = 500;
+const MAX_BATCH_BYTES = 8 * 2 ** 20;
+/** Batches overlap, so the target writes one while the source reads another. */
+const BATCHES_IN_FLIGHT = 3;
+const MAX_ATTEMPTS = 3;
+const MAX_TYPE_BYTES = 64;
+
+export interface CopyOptions {
+  readonly match: string;
+  readonly isDryRun: boolean;
+}
+
+interface Found {
+  readonly key: Span;
+  readonly outline: Outline;
+}
+
+/** Scans a source and copies its keys, in pipelined batches of a bounded size. */
+export class Copier {
+  scanned = 0;
+  readonly copiedByType = new Map<string, number>();
+  /** Counts the keys that expired or were deleted between being scanned and being copied. */
+  gone = 0;
+  failed = 0;
+  private readonly inFlight: Promise<void>[] = [];
+  private failure: { error: unknown } | null = null;
+
+  constructor(
+    private readonly target: CopyTarget,
+    private readonly options: CopyOptions,
+    private readonly stop: AbortSignal,
+    private readonly onFailure: (key: string, reason: string) => void,
+  ) {}
+
+  get copied(): number {
+    return [...this.copiedByType.values()].reduce((sum, count) => sum + count, 0);
+  }
+
+  copyFrom(from: SourceNode): Promise<void> {
+    return this.copyKeys(from, scan(from, this.options.match));
+  }
+
+  async copyKeys(from: SourceNode, pages: AsyncIterable<readonly Span[]>): Promise<void> {
+    const route = { from, to: this.target, stop: this.stop };
+    try {
+      for await (const keys of pages)
+        await this.copyPage(
+          route,
+          keys.filter((key) => !isOwnKey(key)),
+        );
+    } catch (error) {
+      this.failure ??= { error };
+    }
+    await Promise.all(this.inFlight.splice(0));
+    if (this.failure !== null) throw this.failure.error;
+  }
+
+  private async copyPage(route: Route, keys: readonly Span[]): Promise<void> {
+    this.scanned += keys.length;
+    const outlines = await Promise.all(
+      keys.map((key) => this.reporting(route, key, () => readOutline(route.from.link, key))),
+    );
+    const found = keys.flatMap((key, index) =>
+      outlines[index] === null ? [] : { key, outline: outlines[index] },
+    );
+    let batch: Found[] = [];
+    let bytes = 0;
+    for (const one of found.filter(({ outline }) => !isLarge(outline))) {
+      batch.push(one);
+      if ((bytes += one.outline.bytes) < MAX_BATCH_BYTES) continue;
+      await this.start(route, batch);
+      [batch, bytes] = [[], 0];
+    }
+    await this.start(route, batch);
+    // Large keys are copied one at a time. One reason is that a scan may return a key twice.
+    for (const one of found.filter(({ outline }) => isLarge(outline))) {
+      await Promise.all(this.inFlight.splice(0));
+      await this.start(route, [one]);
+      await this.inFlight.pop();
+    }
+  }
+
+  private async start(route: Route, batch: readonly Found[]): Promise<void> {
+    if (this.inFlight.length >= BATCHES_IN_FLIGHT) await this.inFlight.shift();
+    this.stop.throwIfAborted();
+    if (this.failure !== null) throw this.failure.error;
+    const copies = batch.map((one) =>
+      this.reporting(route, one.key, () => this.copy(route, one)).catch(
+        (error: unknown) => (this.failure ??= { error }),
+      ),
+    );
+    this.inFlight.push(Promise.all(copies).then(() => undefined));
+  }
+
+  private async copy(route: Route, { key, outline: first }: Found): Promise<void> {
+    for (let outline = first, attempt = 1; outline.type !== 'none'; attempt++) {
+      const { type } = outline;
+      if (!isPortable(type))
+        throw new KeyError(
+          `it is ${type === 'stream' ? 'a stream' : `of the type ${printable(type, MAX_TYPE_BYTES)}`}, which Warmfront does not store`,
+        );
+      await this.target.checkKey(key, type);
+      try {
+        const copy = isLarge(outline) && type !== 'string' ? copyInPages : copyWhole;
+        if (!this.options.isDryRun && !(await copy(route, key, outline))) break;
+        this.copiedByType.set(type, (this.copiedByType.get(type) ?? 0) + 1);
+        return;
+      } catch (error) {
+        const isReplaced = error instanceof ReplyError && isWrongType(error.message);
+        if (attempt === MAX_ATTEMPTS || !(isReplaced || error instanceof Changed)) throw error;
+      }
+      outline = await readOutline(route.from.link, key);
+    }
+    this.gone++;
+  }
+
+  /** Runs `work`. If it fails in a way that affects only this key, reports the failure and returns null. */
+  private async reporting<Result>(
+    { from }: Route,
+    key: Span,
+    work: () => Promise<Result>,
+  ): Promise<Result | null> {
+    try {
+      return await work();
+    } catch (error) {
+      const isSources = error instanceof ReplyError && !(error instanceof BackendError);
+      if (isSources && !isAboutRequest(error.message))
+        throw new BackendError(from.address, error.message, false);
+      if (!isSources && !(error instanceof KeyError)) throw error;
+      this.failed++;
+      this.onFailure(key.latin1(), isSources ? `the source refused it: ${error.message}` : error.message);
+      return null;
+    }
+  }
+}
+
+function scan({ link, address, isKvrocks }: SourceNode, match: string): AsyncGenerator<Span[], void> {
+  const exchange = async (commands: readonly Words[]): Promise<Reply[]> => {
+    const replies = await link.exchange(commands);
+    const refusal = replies.find((reply) => reply.isError);
+    if (refusal !== undefined) throw new Error(`${address}: ${refusalOf(refusal)}`);
+    return replies;
+  };
+  if (isKvrocks) return allKvrocksKeys({ exchange }, match, KEYS_PER_SCAN);
+  return scanKeys(async (words) => (await exchange([words]))[0], match, KEYS_PER_SCAN);
+}
+
+/** A size of 0 means that the source forbids `MEMORY USAGE`. The key could then be any size, so it counts as large. */
+function isLarge({ type, bytes }: Outline): boolean {
+  return isPortable(type) && (bytes > MAX_ATOMIC_BYTES || bytes === 0);
+}

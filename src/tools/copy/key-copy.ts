@@ -1,0 +1,87 @@
+/* Copies one key, replacing whatever the target has under that name. Both ways return false if the key is gone. */
+import type { Span } from '../../base/bytes/span.js';
+import type { Words } from '../../proxy/backend/words.js';
+import { readDeadlines, writeDeadlines } from '../../proxy/field-lifetimes.js';
+import {
+  type Content,
+  fieldsOf,
+  type Outline,
+  type Parts,
+  readContent,
+  readLifetime,
+  readPages,
+  writeContent,
+  writeLifetime,
+} from '../../proxy/transfer.js';
+import type { CopyTarget } from './copy-target.js';
+import { KeyError } from './key-error.js';
+import type { SourceNode } from './redis-source.js';
+
+export interface Route {
+  readonly from: SourceNode;
+  readonly to: CopyTarget;
+  readonly stop: AbortSignal;
+}
+
+/** The key changed on the source during its copy. Another attempt may succeed. */
+export class Changed extends KeyError {}
+
+export async function copyWhole(route: Route, key: Span, outline: Outline): Promise<boolean> {
+  const content = await readContent(route.from.link, key, outline);
+  if (content === null) return false;
+  route.to.checkSizes(content.parts);
+  await route.to.write(
+    key,
+    content.type === 'string'
+      ? [setString(key, content)]
+      : [['UNLINK', key], ...(await writesOf(route, key, content)), ...writeLifetime(key, content)],
+  );
+  return true;
+}
+
+/** Copies a large collection one page at a time. An unfinished copy is removed, so it is never taken for complete. */
+export async function copyInPages(route: Route, key: Span, { type }: Outline): Promise<boolean> {
+  const { from, to, stop } = route;
+  const ends = type === 'list' ? await endsOf(from, key) : null;
+  let [isBegun, isWhole] = [false, false];
+  try {
+    for await (const page of readPages(from.link, key, type)) {
+      stop.throwIfAborted();
+      to.checkSizes(page.parts);
+      const writes = await writesOf(route, key, page);
+      await to.write(key, isBegun ? writes : [['UNLINK', key], ...writes]);
+      isBegun = true;
+    }
+    const lifetime = await readLifetime(from.link, key);
+    if (lifetime === null) return false;
+    // A scan finds every member that stays in the collection. But a list is read by index, and a push or a pop shifts
+    // the indexes.
+    if (ends !== null && ends !== (await endsOf(from, key)))
+      throw new Changed('it is a large list that kept changing while it was read');
+    if (lifetime.ttlMs >= 0) await to.write(key, writeLifetime(key, lifetime));
+    return (isWhole = isBegun);
+  } finally {
+    if (isBegun && !isWhole) await to.write(key, [['UNLINK', key]]);
+  }
+}
+
+/** A string is written with one command, so a refusal leaves the old record unchanged. */
+function setString(key: Span, { parts, ttlMs, expiresAt }: Content): Words {
+  const lifetime = expiresAt === null ? ['PX', Math.max(ttlMs, 1)] : ['PXAT', expiresAt];
+  return ['SET', key, parts[0], ...(ttlMs < 0 ? [] : lifetime)];
+}
+
+async function writesOf({ from, to }: Route, key: Span, parts: Parts): Promise<Words[]> {
+  const deadlines = await readDeadlines(from.link, key, from.expiresFields ? fieldsOf(parts) : []);
+  await to.checkDeadlines(key, deadlines);
+  return [...writeContent(key, parts), ...writeDeadlines(key, deadlines)];
+}
+
+async function endsOf({ link }: SourceNode, key: Span): Promise<string> {
+  const replies = await link.exchange([
+    ['LLEN', key],
+    ['LINDEX', key, 0],
+    ['LINDEX', key, -1],
+  ]);
+  return replies.map((reply) => reply.orThrow().latin1()).join();
+}

@@ -1,0 +1,109 @@
+/* Finds the servers that hold a source's keys: the source itself, or the primaries of its cluster. */
+import { isUnknownCommand, refusalOf } from '../client/replies.js';
+import { readInfo, type Server } from '../client/server.js';
+import { formatAddress } from '../../base/config/backend-list.js';
+import { SLOT_COUNT } from '../../proxy/cluster/slots.js';
+
+const VALUES_ONLY =
+  "is a Warmfront, and only its values are copied: no window's events, semantic vectors, costs or event times. A backup keeps them.";
+
+export interface SourceNode extends Server {
+  /** Whether the server supports lifetimes on hash fields. */
+  readonly expiresFields: boolean;
+  readonly isKvrocks: boolean;
+  readonly keys: number;
+}
+
+export class RedisSource {
+  private constructor(
+    private readonly seed: Server,
+    readonly nodes: readonly SourceNode[],
+    /** Which node has which slots, or null if the source is not a cluster. */
+    private readonly layout: string | null,
+    readonly notes: readonly string[],
+  ) {}
+
+  /** `connect` signs in to another node of the cluster. */
+  static async open(
+    seed: Server,
+    database: number,
+    connect: (address: string) => Promise<Server>,
+  ): Promise<RedisSource> {
+    const info = await readInfo(seed.link, 'server');
+    if (info === null)
+      throw new Error(
+        `${seed.address} refuses INFO, without which a node of a cluster would pass for the whole; allow it`,
+      );
+    // Valkey calls this field `server_mode`.
+    const mode = info.get('redis_mode') ?? info.get('server_mode');
+    if (mode === 'sentinel')
+      throw new Error(`${seed.address} is a Sentinel; name the primary that it watches`);
+
+    const slots = mode === 'cluster' ? await readSlots(seed) : null;
+    const servers = [];
+    for (const address of new Set(slots?.map((range) => range.address))) servers.push(await connect(address));
+    const notes = info.has('warmfront_version') ? [`${seed.address} ${VALUES_ONLY}`] : [];
+    const nodes = await Promise.all(
+      (slots === null ? [seed] : servers).map((server) => inspect(server, database, notes)),
+    );
+    const source = new RedisSource(seed, nodes, slots && JSON.stringify(slots), notes);
+    if (await source.hasShifted())
+      throw new Error('the cluster is moving slots, so keys would be missed; wait until it is done');
+    return source;
+  }
+
+  /** Whether slots have moved or are moving. If so, a key may have gone to a node that was already scanned. */
+  async hasShifted(): Promise<boolean> {
+    if (this.layout === null) return false;
+    for (const { link } of this.nodes) {
+      const [members] = await link.exchange([['CLUSTER', 'NODES']]);
+      if (/\[\d+-[<>]-/.test(members.orThrow().text())) return true;
+    }
+    return JSON.stringify(await readSlots(this.seed)) !== this.layout;
+  }
+}
+
+async function readSlots({
+  link,
+  address: seed,
+}: Server): Promise<{ first: number; last: number; address: string }[]> {
+  const [reply] = await link.exchange([['CLUSTER', 'SLOTS']]);
+  if (reply.isError) throw new Error(`${seed} does not list its cluster: ${refusalOf(reply)}`);
+  const ranges = reply.items().map((range) => {
+    const [first, last, primary] = range.items();
+    const [host, port] = primary.items();
+    // An empty host means the host of the node that was asked.
+    const address =
+      host.isNil || host.text() === ''
+        ? `${seed.replace(/:\d+$/, '')}:${port.text()}`
+        : formatAddress({ host: host.text(), port: port.number() });
+    return { first: first.number(), last: last.number(), address };
+  });
+  const covered = ranges.reduce((sum, { first, last }) => sum + last - first + 1, 0);
+  if (covered < SLOT_COUNT)
+    throw new Error(`the cluster serves only ${covered} of its ${SLOT_COUNT} slots, so keys would be missed`);
+  return ranges.sort((one, other) => one.first - other.first);
+}
+
+async function inspect(server: Server, database: number, notes: string[]): Promise<SourceNode> {
+  const { link, address } = server;
+  let keys = 0;
+  for (const [name, counts] of (await readInfo(link, 'keyspace')) ?? []) {
+    const [number, count] = [Number(name.slice('db'.length)), Number(/keys=(\d+)/.exec(counts)?.[1])];
+    if (number === database) keys = count;
+    else if (count > 0)
+      notes.push(
+        `Database ${number} has ${count} ${count === 1 ? 'key' : 'keys'} too, which only a source URL that ends in /${number} copies.`,
+      );
+  }
+  if ((await readInfo(link, 'replication'))?.get('master_link_status') === 'down')
+    notes.push(`${address} is a replica that has lost its primary, so its data may be old or incomplete.`);
+  const [probe] = await link.exchange([['HPEXPIRETIME', '', 'FIELDS', 1, '']]);
+  return {
+    address,
+    link,
+    keys,
+    expiresFields: !isUnknownCommand(probe),
+    isKvrocks: (await readInfo(link, 'server'))?.has('kvrocks_version') === true,
+  };
+}

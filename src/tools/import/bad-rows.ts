@@ -1,0 +1,56 @@
+import { appendFileSync, closeSync, openSync, rmSync, statSync } from 'node:fs';
+import { InputError, writing } from '../../base/input/input-error.js';
+import { isSameFile } from '../../base/input/source.js';
+import { REASON_MARK, type Row, type Rows } from '../rows/row.js';
+import { toByteText } from '../../base/text/byte-text.js';
+
+const LABEL = 'the file of --bad-rows';
+
+/** The import stopped at a bad row. With `--bad-rows` it would have gone on. */
+export class BadRowError extends InputError {
+  constructor(
+    reason: string,
+    private readonly row: Row,
+  ) {
+    super(reason);
+  }
+
+  isAfter(other: Row): boolean {
+    return (this.row.line - other.line || this.row.ordinal - other.ordinal) > 0;
+  }
+}
+
+/**
+ * The `--bad-rows` file. Each row follows a line that gives the reason. Once fixed, the file can be imported as it is.
+ */
+export class BadRowsFile {
+  private readonly descriptor: number;
+  private readonly isNew: boolean;
+  private isEmpty = true;
+
+  constructor(
+    private readonly path: string,
+    inputPaths: readonly (string | undefined)[],
+    private readonly rows: Rows,
+  ) {
+    const existing = writing(LABEL, () => statSync(path, { throwIfNoEntry: false }));
+    if (inputPaths.some((input) => input !== undefined && isSameFile(existing, input)))
+      throw new Error('--bad-rows names the file that is imported; name another');
+    this.isNew = existing === undefined;
+    this.descriptor = writing(LABEL, () => openSync(path, 'w'));
+  }
+
+  /** Writes synchronously, so that no row is lost if the process is killed. */
+  add(row: Row, reason: string): void {
+    const text = `${this.isEmpty ? this.rows.preamble : ''}${REASON_MARK}${toByteText(reason)}\n${this.rows.textOf(row)}\n`;
+    this.isEmpty = false;
+    writing(LABEL, () => {
+      appendFileSync(this.descriptor, text, 'latin1');
+    });
+  }
+
+  close(): void {
+    closeSync(this.descriptor);
+    if (this.isEmpty && this.isNew) rmSync(this.path, { force: true });
+  }
+}

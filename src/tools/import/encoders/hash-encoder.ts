@@ -1,0 +1,75 @@
+import { InputError } from '../../../base/input/input-error.js';
+import { lowerCase } from '../../rows/names.js';
+import { placeOf, type Row, RowError } from '../../rows/row.js';
+import { shown } from '../../../base/text/shown.js';
+import type { ValueColumn } from '../values/value-column.js';
+import type { Encoder } from './encoder.js';
+import type { Schema } from './schema.js';
+
+const TOTAL = /^(?:grand |sub)?totals?:?$/i;
+
+interface Shape {
+  readonly names: readonly string[];
+  readonly keyIndex: number;
+  readonly fields: { readonly index: number; readonly name: string; readonly column: ValueColumn }[];
+}
+
+/** A row becomes `HSET key column value...`. */
+export class HashEncoder implements Encoder {
+  private shape: Shape | null = null;
+  private readonly lowersNames: boolean;
+
+  constructor(
+    private readonly schema: Schema,
+    private readonly header: readonly string[] | null,
+  ) {
+    const { key, sample, notes } = schema;
+    // If `--key` is the header's name in lower case, lower every name. A file with a header in capitals then gives the
+    // same hashes as the lower-case file that the command was written for.
+    const spelling = sample.spellingOf(key) ?? key;
+    this.lowersNames = header !== null && spelling !== key && lowerCase(spelling) === key;
+    if (this.lowersNames)
+      notes.add(
+        'case',
+        `The fields are in lower case, as --key is; --key ${shown(spelling)} keeps the header's case.`,
+      );
+    if (header === null) return;
+    const fields = (this.shape = this.shapeOf(header)).fields.map(({ name }) => name);
+    if (fields.length === 0) throw new InputError('there is no column but the key, and a hash needs a field');
+    const twice = fields.toSorted().find((name, index, sorted) => name !== '' && name === sorted[index + 1]);
+    if (twice !== undefined) throw new InputError(`two columns have the name ${shown(twice)}; rename one`);
+  }
+
+  commandOf(row: Row): string[] | null {
+    if (row.names !== this.shape?.names) this.shape = this.shapeOf(row.names);
+    const words = ['HSET', this.schema.keyOf(row, this.shape.keyIndex)];
+    const id = row.cells[this.shape.keyIndex] ?? '';
+    if (TOTAL.test(id))
+      this.schema.notes.add(
+        'total',
+        `The key ${shown(id)} on ${placeOf(row)} looks like a row of totals, and was taken as any other.`,
+      );
+    for (const { index, name, column } of this.shape.fields) {
+      const cell = row.cells[index];
+      const value = cell === null ? null : column.valueOf(cell);
+      if (value === null) continue;
+      if (name !== '' || this.header === null) words.push(name, value);
+      else if (value !== '')
+        throw new RowError(`column ${index + 1} holds ${shown(value)}, but has no name in the header`);
+    }
+    return words.length > 2 ? words : null;
+  }
+
+  private shapeOf(names: readonly string[]): Shape {
+    const { schema } = this;
+    const keyIndex = schema.require(names, schema.key);
+    // R and pandas write row numbers in an unnamed first column.
+    const hasRowNumbers = this.header?.[0] === '';
+    if (hasRowNumbers) schema.notes.add('unnamed', 'The first column has no name, and was left out.');
+    const fields = names.flatMap((name, index) => {
+      if (index === keyIndex || (index === 0 && hasRowNumbers)) return [];
+      return { index, name: this.lowersNames ? lowerCase(name) : name, column: schema.get(name) };
+    });
+    return { names, keyIndex, fields };
+  }
+}

@@ -1,0 +1,130 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { isAboutRequest, refusalOf } from '../client/replies.js';
+import type { BackendError } from '../../proxy/backend/backend-error.js';
+import type { Link, ReplyListener } from '../../proxy/backend/link.js';
+import type { Reply } from '../../base/resp/reply.js';
+import { placeOf, type Row } from '../rows/row.js';
+
+/** Enough to keep a server busy while the next rows are read. */
+export const MAX_ROWS_IN_FLIGHT = 4096;
+const MAX_BYTES_IN_FLIGHT = 4 * 2 ** 20;
+
+interface Sent {
+  readonly row: Row;
+  readonly key: string;
+  readonly bytes: number;
+}
+
+/** Pipelines the rows' commands, with a limit on how many are waiting for replies. */
+export class Sender implements ReplyListener {
+  accepted = 0;
+  /** Rows that were sent and may or may not have been written, as when the connection breaks. */
+  unanswered = 0;
+  /** A fatal error, which ends the import even with `--bad-rows`. */
+  failure: Error | null = null;
+  private sent: Sent[] = [];
+  private answered = 0;
+  private bytesInFlight = 0;
+  private expiriesInFlight = 0;
+  /** Whether the server accepted any of the current run of rows for one key. The run then ends with one `PEXPIRE`. */
+  private owesExpiry = false;
+  private waiter: { readonly isOver: () => boolean; readonly wake: () => void } | null = null;
+  private readonly expiryListener: ReplyListener = {
+    replied: (reply) => {
+      this.expired(reply.isError ? new Error(`the server refused --ttl: ${refusalOf(reply)}`) : null);
+    },
+    failed: (error) => {
+      this.expired(error);
+    },
+  };
+
+  constructor(
+    private readonly link: Link,
+    private readonly ttlMs: number | undefined,
+    private readonly onRefusal: (row: Row, fault: string) => void,
+  ) {}
+
+  get isFull(): boolean {
+    return (
+      this.sent.length - this.answered >= MAX_ROWS_IN_FLIGHT || this.bytesInFlight >= MAX_BYTES_IN_FLIGHT
+    );
+  }
+
+  send(row: Row, words: readonly string[]): void {
+    let bytes = 0;
+    for (const word of words) bytes += word.length;
+    this.link.send(words, this);
+    this.sent.push({ row, key: words[1], bytes });
+    this.bytesInFlight += bytes;
+  }
+
+  /** Yields to the event loop so that queued commands go out. If the pipeline is full, waits until it is half empty. */
+  async pause(): Promise<void> {
+    await nextTurn();
+    if (!this.isFull) return;
+    await this.until(
+      () =>
+        this.sent.length - this.answered <= MAX_ROWS_IN_FLIGHT / 2 &&
+        this.bytesInFlight <= MAX_BYTES_IN_FLIGHT / 2,
+    );
+  }
+
+  drain(): Promise<void> {
+    return this.until(() => this.answered === this.sent.length && this.expiriesInFlight === 0);
+  }
+
+  replied(reply: Reply): void {
+    const { row, key } = this.next();
+    if (reply.isError) {
+      this.refused(row, refusalOf(reply));
+    } else {
+      this.accepted++;
+      // The TTL is set only once a row is accepted. A key that refuses the row holds other data, which must not expire.
+      this.owesExpiry = true;
+    }
+    if (this.ttlMs !== undefined && this.owesExpiry && this.sent.at(this.answered)?.key !== key) {
+      this.link.send(['PEXPIRE', key, this.ttlMs], this.expiryListener);
+      this.expiriesInFlight++;
+      this.owesExpiry = false;
+    }
+    this.notify();
+  }
+
+  failed(error: BackendError): void {
+    this.next();
+    this.owesExpiry = false;
+    if (error.mayHaveRun) this.unanswered++;
+    this.failure ??= error;
+    this.notify();
+  }
+
+  private refused(row: Row, refusal: string): void {
+    if (refusal.startsWith('UNCERTAIN ')) this.unanswered++;
+    if (isAboutRequest(refusal)) this.onRefusal(row, `the server refused it: ${refusal}`);
+    else this.failure ??= new Error(`the server failed at ${placeOf(row)}: ${refusal}`);
+  }
+
+  private expired(error: Error | null): void {
+    this.expiriesInFlight--;
+    this.failure ??= error;
+    this.notify();
+  }
+
+  private next(): Sent {
+    const sent = this.sent[this.answered++];
+    this.bytesInFlight -= sent.bytes;
+    if (this.answered * 2 >= this.sent.length)
+      [this.sent, this.answered] = [this.sent.slice(this.answered), 0];
+    return sent;
+  }
+
+  private async until(isOver: () => boolean): Promise<void> {
+    if (!isOver()) await new Promise<void>((wake) => (this.waiter = { isOver, wake }));
+  }
+
+  private notify(): void {
+    if (!this.waiter?.isOver()) return;
+    this.waiter.wake();
+    this.waiter = null;
+  }
+}

@@ -1,0 +1,93 @@
+import { isAboutRequest, refusalOf } from '../client/replies.js';
+import { scanKeys } from '../client/scan.js';
+import { readInfo, type Server } from '../client/server.js';
+import { describeTable, tableNameOf } from '../client/table.js';
+import { BackendError } from '../../proxy/backend/backend-error.js';
+import type { Words } from '../../proxy/backend/words.js';
+import type { Reply } from '../../base/resp/reply.js';
+import { RowError } from '../rows/row.js';
+import { causeOf } from '../../storage/errors.js';
+import { shown } from '../../base/text/shown.js';
+import { TransientError } from './retrier.js';
+import type { Template } from './template.js';
+
+const KEYS_PER_PAGE = 1000;
+
+const UNFIT_KINDS = new Map([
+  ['derived', 'which is derived and follows its inputs by itself; name their keys instead'],
+  ['window', 'whose events nothing could load again'],
+]);
+
+/** One server whose keys are invalidated. If the connection breaks, the next request reconnects. */
+export class CacheServer {
+  readonly address: string;
+
+  constructor(
+    private server: Server,
+    private readonly reconnect: () => Promise<Server>,
+  ) {
+    this.address = server.address;
+  }
+
+  async isProxy(): Promise<boolean> {
+    return (await readInfo(this.server.link, 'pool'))?.has('backend0') === true;
+  }
+
+  /** Throws if the template's keys belong to a kind of table that cannot be invalidated. */
+  async check({ sample, text }: Template): Promise<void> {
+    // Skip the check if it fails, because the user may be allowed only to delete keys.
+    const kind = await this.kindOf(sample).catch(() => '');
+    const fault = UNFIT_KINDS.get(kind);
+    if (fault !== undefined) throw new Error(`the template ${shown(text)} names keys of a table ${fault}`);
+  }
+
+  /** Throws a `TransientError` if the server does not answer. */
+  async exchange(commands: readonly Words[]): Promise<Reply[]> {
+    try {
+      if (this.server.link.failure !== null) this.server = await this.reconnect();
+      return await this.server.link.exchange(commands);
+    } catch (error) {
+      throw new TransientError(
+        error instanceof BackendError ? `${this.address}: ${error.reason}` : causeOf(error),
+      );
+    }
+  }
+
+  /** Converts an error reply to a `RowError` if the request is at fault, and otherwise to a `TransientError`. */
+  errorOf(reply: Reply): Error {
+    const refusal = refusalOf(reply);
+    return new (isAboutRequest(refusal) ? RowError : TransientError)(`${this.address}: ${refusal}`);
+  }
+
+  /** Invalidates the state that a scan cannot find in this key's table: loads in progress, leases and cached misses. */
+  async invalidateTableOf(key: string): Promise<void> {
+    const table = await this.tableOf(key);
+    if (table !== null) await this.call(['FEATURE.INVALIDATE', table], /^ERR no such table/);
+  }
+
+  async *scan(glob: string): AsyncGenerator<string[], void> {
+    for await (const keys of scanKeys((words) => this.call(words), glob, KEYS_PER_PAGE))
+      yield keys.map((key) => key.latin1());
+  }
+
+  close(): void {
+    this.server.link.close('it was not needed');
+  }
+
+  private async kindOf(key: string | null): Promise<string> {
+    const table = key === null ? null : await this.tableOf(key);
+    return table === null ? '' : (await describeTable(this.server.link, table)).kind;
+  }
+
+  /** Returns null if the server is Redis, which has no tables. */
+  private async tableOf(key: string): Promise<string | null> {
+    const reply = await this.call(['FEATURE.META', key], /^ERR unknown command/);
+    return reply.isError ? null : tableNameOf(reply);
+  }
+
+  private async call(words: Words, harmlessError?: RegExp): Promise<Reply> {
+    const [reply] = await this.exchange([words]);
+    if (reply.isError && !harmlessError?.test(reply.text())) throw this.errorOf(reply);
+    return reply;
+  }
+}

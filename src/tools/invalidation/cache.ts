@@ -1,0 +1,24 @@
+import { shownKey } from '../../base/text/shown.js';
+import type { Template } from './template.js';
+
+/** The keys that some server did not acknowledge. A `RowError` is permanent, and a `TransientError` can be retried. */
+export type Failures = ReadonlyMap<string, Error>;
+
+export interface Truncation {
+  readonly deleted: number;
+  /**
+   * An example of a key that matched the template's glob but was kept, because it has more colons than the template.
+   */
+  readonly spared: string | null;
+}
+
+/** Where invalidations go. */
+export interface Cache {
+  delete(keys: readonly string[]): Promise<Failures>;
+  /** Invalidates every key that a template can make. Throws a `RowError` or a `TransientError`. */
+  truncate(template: Template): Promise<Truncation>;
+}
+
+export function refusalText(key: string, { message }: Error): string {
+  return `the key ${shownKey(key)} is refused by ${message}`;
+}

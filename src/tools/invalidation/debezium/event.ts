@@ -1,0 +1,113 @@
+/* Interprets a Debezium message as a row change, a tombstone or a notice. */
+import type { Json, JsonObject } from '../../rows/formats/json-reader.js';
+import { RowError } from '../../rows/row.js';
+import { shown } from '../../../base/text/shown.js';
+import { fieldOf, Image, memberOf } from './image.js';
+import type { Message } from './message.js';
+
+const ROW_OPERATIONS = ['c', 'r', 'u', 'd', 't'] as const;
+
+export interface Change {
+  readonly kind: 'change';
+  readonly op: (typeof ROW_OPERATIONS)[number];
+  /** The names that `--map` may use for the table, with the usual one first. */
+  readonly names: readonly string[];
+  readonly before: Image | null;
+  readonly after: Image | null;
+  readonly key: Image | null;
+  /** PostgreSQL sends only the primary key of the old row, unless the table's replica identity is full. */
+  readonly isPostgres: boolean;
+}
+
+export interface Tombstone {
+  readonly kind: 'tombstone';
+  /** Empty unless the line gives its topic, or the key has a schema. */
+  readonly names: readonly string[];
+  readonly key: Image | null;
+}
+
+/** An event that changes no row: a heartbeat, a schema change, a transaction marker or a logical message. */
+interface Notice {
+  readonly kind: 'notice';
+}
+
+export type Event = Change | Tombstone | Notice;
+
+/** `last` is the latest change before this message. Throws a `RowError` if the message is not an event. */
+export function eventOf(message: Message, last: Change | null): Event {
+  if (message.fault !== undefined) throw new RowError(message.fault);
+  const [value, schema] = unwrapped(message.value);
+  if (value === null) return tombstoneOf(message.key, message.topic);
+  if (Array.isArray(value))
+    throw new RowError("this is an array; give one event a line, as jq -c '.[]' does");
+  if (!(value instanceof Map)) throw new RowError('this is not a JSON object, as an event must be');
+  if (value.has('op')) return changeOf(value, schema, Image.of(...unwrapped(message.key)));
+  if (isNotice(value)) return { kind: 'notice' };
+  if (message.key === null && isKey(new Image(value, schema), schema, last))
+    return tombstoneOf(message.value, message.topic);
+  throw new RowError(
+    "it has no 'op', so it is not a Debezium event, or a transform has removed its envelope",
+  );
+}
+
+function unwrapped(json: Json): [payload: Json, schema: Json] {
+  const isWrapped = json instanceof Map && json.has('payload') && (json.has('schema') || json.size === 1);
+  return isWrapped ? [memberOf(json, 'payload'), memberOf(json, 'schema')] : [json, null];
+}
+
+function changeOf(value: JsonObject, schema: Json, key: Image | null): Event {
+  const letter = textOf(value, 'op');
+  if (letter === 'm') return { kind: 'notice' };
+  const op = ROW_OPERATIONS.find((known) => known === letter);
+  if (op === undefined)
+    throw new RowError(`its 'op' is ${shown(letter)}, and not one of c, r, u, d, t and m`);
+
+  const source = memberOf(value, 'source');
+  const [db, namespace, table] = ['db', 'schema', 'table'].map((name) => textOf(source, name));
+  if (textOf(source, 'connector') === 'mongodb') throw new RowError("MongoDB's events are not read");
+  if (table === '') throw new RowError("its 'source' names no table");
+  const path = [db, namespace, table].filter((part) => part !== '');
+  const [before, after] = ['before', 'after'].map((name) => Image.of(value.get(name), fieldOf(schema, name)));
+  const isPostgres = textOf(source, 'connector') === 'postgresql';
+  return { kind: 'change', op, names: namesOf(path), before, after, key, isPostgres };
+}
+
+/** Finds the table from the topic, `prefix.schema.table`, or from the key's schema name, which adds `.Key` to that. */
+function tombstoneOf(wrappedKey: Json, topic: string | null): Tombstone {
+  const [key, schema] = unwrapped(wrappedKey);
+  const path = topic ?? textOf(schema, 'name').replace(/\.Key$/, '');
+  return {
+    kind: 'tombstone',
+    names: path === '' ? [] : namesOf(path.split('.')),
+    key: Image.of(key, schema),
+  };
+}
+
+function namesOf(path: readonly string[]): string[] {
+  return [...new Set([2, 1, 3].map((parts) => path.slice(-parts).join('.')))];
+}
+
+function isNotice(value: JsonObject): boolean {
+  const isHeartbeat = value.size > 0 && [...value.keys()].every((name) => /^ts_[mun]s$/.test(name));
+  const isSchemaChange = value.has('source') && (value.has('ddl') || value.has('tableChanges'));
+  const isTransaction = /^(?:BEGIN|END)$/.test(textOf(value, 'status')) && value.has('id');
+  return isHeartbeat || isSchemaChange || isTransaction;
+}
+
+/**
+ * Whether a lone object is a tombstone's key. A tombstone looks like that if its trailing separator was trimmed. But so
+ * does a row whose envelope a transform has removed, and that must not be mistaken for a tombstone.
+ */
+function isKey(image: Image, schema: Json, last: Change | null): boolean {
+  if (schema !== null) return textOf(schema, 'name').endsWith('.Key');
+  if (last?.key) return last.key.columns.join() === image.columns.join();
+  const before = last?.op === 'd' ? last.before : null;
+  const isSame = (column: string): boolean =>
+    before?.has(column) === true && before.text(column) === image.text(column);
+  return image.columns.length > 0 && image.columns.every(isSame);
+}
+
+function textOf(json: Json, name: string): string {
+  const member = memberOf(json, name);
+  return typeof member === 'string' ? member : '';
+}

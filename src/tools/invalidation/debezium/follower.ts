@@ -1,0 +1,161 @@
+import { addAbortListener } from 'node:events';
+import { type LineFault, type Lines, splitLines } from '../../../base/input/lines.js';
+import { Source } from '../../../base/input/source.js';
+import { Notes } from '../../rows/notes.js';
+import { MAX_ROW_BYTES, RowError } from '../../rows/row.js';
+import { shown, shownKey } from '../../../base/text/shown.js';
+import { type Cache, refusalText } from '../cache.js';
+import { type Retrier, TransientError } from '../retrier.js';
+import type { Template } from '../template.js';
+import { Entry, type Tally } from './entry.js';
+import { type Change, type Event, eventOf } from './event.js';
+import { findKeys } from './keys.js';
+import { messageOf } from './message.js';
+
+const LINE_FAULTS: Record<LineFault, string> = {
+  'too long': `it is longer than ${MAX_ROW_BYTES / 2 ** 20} MB`,
+  binary: 'it has a zero byte, as Avro, Protobuf and UTF-16 do; events must be JSON in UTF-8',
+};
+
+/**
+ * Reads a stream of Debezium events, and invalidates the keys of the changed rows. Each batch is whichever lines have
+ * arrived, so no line waits for later ones.
+ */
+export class Follower {
+  readonly tally: Tally = { changes: 0, truncates: 0, tombstones: 0, notices: 0, unmapped: 0, bad: 0 };
+  keys = 0;
+  /** Every line up to this one has been acknowledged by the servers, or reported as bad. */
+  lastLine = 0;
+  private readonly batch: Entry[] = [];
+  private lastChange: Change | null = null;
+  private readonly doubts: Notes;
+  private readonly unmapped: Notes;
+  /** Notes on likely typos in a `--map`. They are kept apart, so that notes on other tables cannot crowd them out. */
+  private readonly nearMisses: Notes;
+  private readonly byBareName: ReadonlyMap<string, string>;
+
+  constructor(
+    private readonly templates: ReadonlyMap<string, readonly Template[]>,
+    private readonly cache: Cache,
+    private readonly retrier: Retrier,
+    private readonly tell: (line: string) => void,
+  ) {
+    this.doubts = new Notes(tell);
+    this.unmapped = new Notes(tell);
+    this.nearMisses = new Notes(tell);
+    this.byBareName = new Map([...templates.keys()].map((name) => [bareName(name), name]));
+  }
+
+  async run(path: string, stop: AbortSignal): Promise<void> {
+    const source = new Source(path);
+    const refuse = (line: number, fault: LineFault): void => {
+      this.batch.push(new Entry(line, LINE_FAULTS[fault]));
+    };
+    addAbortListener(stop, () => {
+      source.close();
+    });
+    try {
+      for await (const lines of splitLines(source.chunks(), { maxBytes: MAX_ROW_BYTES, refuse }))
+        await this.take(lines);
+    } catch (error) {
+      if (!stop.aborted || error instanceof TransientError) throw error;
+    }
+    await this.finishBatch();
+  }
+
+  private async take({ texts, numbers }: Lines): Promise<void> {
+    texts.forEach((text, index) => {
+      const entry = new Entry(numbers[index]);
+      this.batch.push(entry);
+      try {
+        const message = messageOf(text);
+        entry.inKafka = message.place;
+        this.plan(eventOf(message, this.lastChange), entry);
+      } catch (error) {
+        if (!(error instanceof RowError)) throw error;
+        entry.faults.add(error.message);
+      }
+    });
+    await this.finishBatch();
+  }
+
+  private plan(event: Event, entry: Entry): void {
+    if (event.kind === 'notice') return;
+    const templates = event.names.flatMap((name) => this.templates.get(name) ?? []);
+    if (event.kind === 'tombstone') {
+      entry.countsAs = 'tombstones';
+    } else {
+      this.lastChange = event;
+      entry.countsAs = templates.length === 0 ? 'unmapped' : event.op === 't' ? 'truncates' : 'changes';
+      if (templates.length === 0) this.passOver(event.names, entry);
+    }
+    for (const template of templates) {
+      if (entry.countsAs === 'truncates') entry.truncated.push(template);
+      else findKeys(event, template, entry);
+    }
+  }
+
+  private passOver(names: readonly string[], entry: Entry): void {
+    const [name] = names;
+    const similar = this.byBareName.get(bareName(name));
+    const note = `no --map names ${shown(name)}, so its events are passed over`;
+    if (similar === undefined) this.unmapped.add(name, `${entry.place}: ${note}`);
+    else
+      this.nearMisses.add(
+        name,
+        `${entry.place}: ${note}; ${shown(similar)} is none of its names, ${names.map((one) => shown(one)).join(', ')}`,
+      );
+  }
+
+  private async finishBatch(): Promise<void> {
+    const entries = this.batch.splice(0).sort((one, other) => one.line - other.line);
+    const refusals = await this.delete(new Set(entries.flatMap(({ keys }) => [...keys])));
+    for (const entry of entries) {
+      for (const key of entry.keys) {
+        const refusal = refusals.get(key);
+        if (refusal === undefined) this.keys++;
+        else entry.faults.add(refusalText(key, refusal));
+      }
+      for (const template of entry.truncated) await this.truncate(entry, template);
+      for (const doubt of entry.doubts) this.doubts.add(doubt, `${entry.place}: ${doubt}`);
+      for (const fault of entry.faults) this.tell(`${entry.place}: ${fault}`);
+      this.tally[entry.faults.size > 0 ? 'bad' : entry.countsAs]++;
+      this.lastLine = entry.line;
+    }
+  }
+
+  /** Deletes the keys, retrying transient errors. Returns the keys that were refused permanently. */
+  private async delete(keys: Set<string>): Promise<Map<string, Error>> {
+    const refusals = new Map<string, Error>();
+    await this.retrier.retry(async () => {
+      const failures = await this.cache.delete([...keys]);
+      keys.clear();
+      for (const [key, error] of failures) {
+        if (error instanceof TransientError) keys.add(key);
+        else refusals.set(key, error);
+      }
+      for (const error of failures.values()) if (error instanceof TransientError) throw error;
+    });
+    return refusals;
+  }
+
+  private async truncate(entry: Entry, template: Template): Promise<void> {
+    try {
+      const { deleted, spared } = await this.retrier.retry(() => this.cache.truncate(template));
+      this.keys += deleted;
+      if (spared !== null)
+        entry.doubt(
+          template,
+          `keys such as ${shownKey(spared)} were left, as they have more colons; if a column holds colons, write it as {column*}`,
+        );
+    } catch (error) {
+      if (!(error instanceof RowError)) throw error;
+      entry.faults.add(error.message);
+    }
+  }
+}
+
+/** A table's name in lower case, without its schema or quotes. */
+function bareName(table: string): string {
+  return table.replace(/^.*\.|["`]/g, '').toLowerCase();
+}

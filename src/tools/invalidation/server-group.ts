@@ -1,0 +1,56 @@
+/*
+ * Invalidates keys on several servers, with `DEL`. A `DEL` never reaches a table's origin. Besides the record, it
+ * invalidates any load or lease in progress, a cached miss, and everything derived from the key. Each proxy keeps that
+ * state to itself, so every server gets the command.
+ */
+import { RowError } from '../rows/row.js';
+import { shown } from '../../base/text/shown.js';
+import type { CacheServer } from './cache-server.js';
+import { type Cache, type Failures, refusalText, type Truncation } from './cache.js';
+import { TransientError } from './retrier.js';
+import type { Template } from './template.js';
+
+export class ServerGroup implements Cache {
+  constructor(private readonly servers: readonly CacheServer[]) {}
+
+  /** Throws a `TransientError` if no server answers at all. */
+  async delete(keys: readonly string[]): Promise<Failures> {
+    const commands = keys.map((key) => ['DEL', key]);
+    const outcomes = await Promise.allSettled(this.servers.map((server) => server.exchange(commands)));
+    if (outcomes.every((outcome) => outcome.status === 'rejected')) throw outcomes[0].reason;
+
+    const failures = new Map<string, Error>();
+    const fail = (key: string, error: Error): void => {
+      if (!(failures.get(key) instanceof TransientError)) failures.set(key, error);
+    };
+    outcomes.forEach((outcome, place) => {
+      keys.forEach((key, index) => {
+        if (outcome.status === 'rejected') fail(key, outcome.reason as TransientError);
+        else if (outcome.value[index].isError) fail(key, this.servers[place].errorOf(outcome.value[index]));
+      });
+    });
+    return failures;
+  }
+
+  async truncate(template: Template): Promise<Truncation> {
+    const { sample, glob, text } = template;
+    if (sample === null)
+      throw new RowError(
+        `the keys of ${shown(text)} cannot be told from others, as it begins with no table's prefix`,
+      );
+    for (const server of this.servers) await server.invalidateTableOf(sample);
+
+    let deleted = 0;
+    let spared: string | null = null;
+    for (const server of this.servers) {
+      for await (const keys of server.scan(glob)) {
+        const own = keys.filter((key) => template.hasPartsOf(key));
+        spared ??= keys.find((key) => !template.hasPartsOf(key)) ?? null;
+        for (const [key, error] of await this.delete(own))
+          throw error instanceof TransientError ? error : new RowError(refusalText(key, error));
+        deleted += own.length;
+      }
+    }
+    return { deleted, spared };
+  }
+}

@@ -1,0 +1,89 @@
+/* In this file, keys, column names and values are strings with one character for each byte. */
+import { escapeGlob } from '../../base/bytes/glob.js';
+import { RowError } from '../rows/row.js';
+import { shown } from '../../base/text/shown.js';
+
+/** Matches a placeholder, or one character, which may be escaped. Only the innermost braces form a placeholder. */
+const TOKEN = /\{([^{}\\]*)\}|\\?([^])/g;
+
+interface Slot {
+  readonly column: string;
+  /** `{column?}`: the value may be null, and the row then has no key. */
+  readonly isOptional: boolean;
+  /** `{column*}`: the value may contain colons. */
+  readonly takesColons: boolean;
+}
+
+/** A pattern that builds a key from a row's columns, such as `profile:{id}`. */
+export class Template {
+  readonly columns: readonly string[];
+  /** The literal text around the slots. It has one more item than `slots`. */
+  private readonly fixed: string[] = [''];
+  private readonly slots: Slot[] = [];
+
+  /** Throws if the template is malformed. */
+  constructor(readonly text: string) {
+    const refuse = (fault: string): Error => new Error(`the template ${shown(text)} ${fault}`);
+    let depth = 0;
+    for (const [token, placeholder, character] of text.matchAll(TOKEN)) {
+      if (token.length > 1 && token.startsWith('{')) {
+        const column = placeholder.replace(/[?*]+$/, '');
+        if (column === '') throw refuse('has braces that name no column');
+        const marks = placeholder.slice(column.length);
+        this.slots.push({ column, isOptional: marks.includes('?'), takesColons: marks.includes('*') });
+        this.fixed.push('');
+      } else {
+        if (token === '{') depth++;
+        if (token === '}' && --depth < 0) break;
+        this.fixed[this.slots.length] += character;
+      }
+    }
+    if (depth !== 0)
+      throw refuse('has a brace without its partner; write \\{ or \\} for the character itself');
+    if (text === '') throw refuse('is empty');
+    this.columns = this.slots.map(({ column }) => column);
+  }
+
+  /** The prefix that all of the template's keys share. */
+  get start(): string {
+    return this.fixed[0];
+  }
+
+  /** An example key, by which to look up the template's table. Null if the keys might belong to several tables. */
+  get sample(): string | null {
+    const isInOneTable = this.start.includes(':') || (this.start !== '' && !this.fixed.join().includes(':'));
+    return isInOneTable ? this.fixed.join('0') : null;
+  }
+
+  /** Returns a row's key, or null if an optional column is null. Throws a `RowError` if the key cannot be built. */
+  fill(valueOf: (column: string) => string | null): string | null {
+    let key = this.start;
+    for (const [index, { column, isOptional }] of this.slots.entries()) {
+      const value = valueOf(column);
+      if (!value && !isOptional) throw new BlankColumn(column, value === null ? 'null' : 'empty');
+      if (value === null) return null;
+      key += value + this.fixed[index + 1];
+    }
+    return key;
+  }
+
+  /** A `SCAN MATCH` pattern for every key that the template can make. It may match other keys too. */
+  get glob(): string {
+    return this.fixed.map(escapeGlob).join('*');
+  }
+
+  /** Whether a key that matches `glob` has the right number of colons. For `user:{id}`, `user:1:cart` does not. */
+  hasPartsOf(key: string): boolean {
+    return this.slots.some(({ takesColons }) => takesColons) || partsOf(key) === partsOf(this.fixed.join());
+  }
+}
+
+export class BlankColumn extends RowError {
+  constructor(column: string, state: string) {
+    super(`column ${shown(column)} is ${state}; if the row may have that, write ${shown(`{${column}?}`)}`);
+  }
+}
+
+function partsOf(key: string): number {
+  return key.split(':').length;
+}

@@ -1,0 +1,53 @@
+/* Ranks the keys to warm, from a trace or from another server's hot keys. */
+import { refusalOf } from '../client/replies.js';
+import type { Server } from '../client/server.js';
+import { MAX_HEAT } from '../../commands/hot-set/hot-set.js';
+import { MAX_RATED_KEYS } from '../../commands/hot-set/read-rates.js';
+import type { Words } from '../../proxy/backend/words.js';
+import type { Reply } from '../../base/resp/reply.js';
+import type { Trace } from '../../base/trace/reader.js';
+import { Ranking } from './ranking.js';
+
+const KEYS_PER_PAGE = 2000;
+
+export async function rankReads(trace: Trace, stop: AbortSignal): Promise<Ranking> {
+  const ranking = new Ranking();
+  for await (const accesses of trace) {
+    stop.throwIfAborted();
+    for (const { op, key } of accesses) if (op === 'get') ranking.add(key, 1);
+  }
+  return ranking;
+}
+
+/**
+ * Ranks a server's most read keys first, whether or not they are in memory. The other keys in its memory follow,
+ * ordered by the heat that `FEATURE.HOTKEYS SCAN` reports.
+ */
+export async function rankHotKeys(server: Server, stop: AbortSignal): Promise<Ranking> {
+  const ranking = new Ranking();
+  const rated = new Set<string>();
+  for (const entry of await listHotKeys(server, ['COUNT', MAX_RATED_KEYS])) {
+    const [key, readsPerSecond] = entry.items();
+    rated.add(key.text());
+    ranking.add(key.text(), MAX_HEAT + readsPerSecond.number());
+  }
+  let cursor = '0';
+  do {
+    stop.throwIfAborted();
+    const [next, page] = await listHotKeys(server, ['SCAN', cursor, 'COUNT', KEYS_PER_PAGE]);
+    cursor = next.text();
+    for (const [key, heat] of page.items().map((entry) => entry.items()))
+      if (!rated.has(key.text())) ranking.add(key.text(), heat.number());
+  } while (cursor !== '0');
+  return ranking;
+}
+
+async function listHotKeys({ link, address }: Server, options: Words): Promise<Reply[]> {
+  const [reply] = await link.exchange([['FEATURE.HOTKEYS', ...options]]);
+  if (!reply.isError) return reply.items();
+  throw new Error(
+    reply.text().startsWith('ERR unknown command')
+      ? `${address} is not a Warmfront, and lists no hot keys; name the keys in a FILE`
+      : `${address}: ${refusalOf(reply)}`,
+  );
+}

@@ -1,0 +1,126 @@
+import { refusalOf } from '../client/replies.js';
+import { readInfo, type Server } from '../client/server.js';
+import type { Reply } from '../../base/resp/reply.js';
+import { RECORD_HEADER_BYTES } from '../../storage/memory/records.js';
+import { presenceOf, survey } from './presence.js';
+
+/** This also limits how many keys a table's origin is asked for at once. */
+const MAX_BATCH_KEYS = 128;
+/** The share of memory to fill. The rest is for records' padding, and for the inputs that derived keys read. */
+const FILLED_SHARE = 0.9;
+const MAX_REPAIRS = 4;
+
+/** Brings keys into a server's memory, hottest first, and counts the outcomes. */
+export class Warmer {
+  missing = 0;
+  failed = 0;
+  /** Keys that exist, but were not in memory at the end. */
+  unkept = 0;
+  private readonly found: string[] = [];
+  private foundBytes = 0;
+
+  /** With `overfills`, warming continues after memory is full. */
+  constructor(
+    private readonly server: Server,
+    private readonly overfills: boolean,
+    private readonly stop: AbortSignal,
+    private readonly onFailure: (key: string, reason: string) => void,
+  ) {}
+
+  get tried(): number {
+    return this.found.length + this.missing + this.failed;
+  }
+
+  get warmed(): number {
+    return this.found.length - this.unkept;
+  }
+
+  /** Throws if the server cannot be warmed. */
+  async check(): Promise<void> {
+    const [meta] = await this.server.link.exchange([['FEATURE.META', '']]);
+    if (meta.isError && meta.text().startsWith('ERR unknown command'))
+      throw new Error(`${this.server.address}: not a Warmfront`);
+    await this.roomBytes();
+  }
+
+  async warm(keys: readonly string[]): Promise<void> {
+    await this.fill(keys);
+    // The eviction policy may favour records that were already in memory, and evict our first, hottest keys instead. So
+    // warm the evicted keys again, with the hottest last.
+    let lost = await this.findLost();
+    for (let repairs = 0; !this.overfills && lost.length > 0 && repairs < MAX_REPAIRS; repairs++) {
+      await this.bringBack(lost.reverse());
+      lost = await this.findLost();
+    }
+    this.unkept = lost.length;
+  }
+
+  private async fill(keys: readonly string[]): Promise<void> {
+    while (this.tried < keys.length) {
+      this.stop.throwIfAborted();
+      const roomBytes = await this.roomBytes();
+      if (roomBytes <= 0) return;
+      // A record's size is unknown until it is warmed. So batches start small, grow as the mean size becomes known, and
+      // shrink as memory fills.
+      const fitting = this.foundBytes === 0 ? Infinity : roomBytes / (this.foundBytes / this.found.length);
+      const count = Math.ceil(Math.min(this.tried + 1, fitting / 2, MAX_BATCH_KEYS));
+      const batch = keys.slice(this.tried, this.tried + count);
+      // One command for each key, so that a key's failure affects no other. The server still fetches them together.
+      const replies = await this.server.link.exchange([
+        ...batch.map((key) => ['FEATURE.WARM', key]),
+        ...batch.map((key) => ['FEATURE.META', key]),
+      ]);
+      for (const [index, key] of batch.entries())
+        this.count(key, replies[index], replies[batch.length + index], roomBytes);
+    }
+  }
+
+  /**
+   * The memory left to fill. The capacity is read again each time, because the server's indexes grow with its records.
+   */
+  private async roomBytes(): Promise<number> {
+    if (this.overfills) return Infinity;
+    const { link, address } = this.server;
+    const capacityBytes = (await readInfo(link, 'tiers'))?.get('memory_capacity_bytes');
+    if (capacityBytes === undefined)
+      throw new Error(`${address} does not say how much memory it has; allow INFO, or give --all`);
+    return Number(capacityBytes) * FILLED_SHARE - this.foundBytes;
+  }
+
+  private count(key: string, inMemory: Reply, meta: Reply, roomBytes: number): void {
+    const refusal = [inMemory, meta].find(({ isError }) => isError);
+    if (refusal !== undefined) {
+      this.failed++;
+      this.onFailure(key, refusalOf(refusal));
+      return;
+    }
+    const { exists, valueBytes } = presenceOf(meta);
+    const isKept = inMemory.number() > 0;
+    if (!exists && !isKept) {
+      this.missing++;
+      return;
+    }
+    this.found.push(key);
+    // A record that is too large to be kept in memory does not use any.
+    if (isKept || valueBytes <= roomBytes) this.foundBytes += RECORD_HEADER_BYTES + key.length + valueBytes;
+  }
+
+  private async findLost(): Promise<string[]> {
+    const lost: string[] = [];
+    for await (const page of survey(this.server.link, this.found)) {
+      this.stop.throwIfAborted();
+      for (const [key, presence] of page) if (presence?.isInMemory !== true) lost.push(key);
+    }
+    return lost;
+  }
+
+  /** Warms the keys again. Errors are ignored, because the next `findLost` lists any key that failed. */
+  private async bringBack(keys: readonly string[]): Promise<void> {
+    for (let start = 0; start < keys.length; start += MAX_BATCH_KEYS) {
+      this.stop.throwIfAborted();
+      await this.server.link.exchange(
+        keys.slice(start, start + MAX_BATCH_KEYS).map((key) => ['FEATURE.WARM', key]),
+      );
+    }
+  }
+}

@@ -1,0 +1,43 @@
+import type { Matrix } from '../../base/input/npy-matrix.js';
+import type { SeededRandom } from '../../base/random/seeded-random.js';
+import { type Loss, lossOf, NEIGHBOURS } from './loss.js';
+import { fitProjection, type ProgressListener } from './pca.js';
+import type { Reservoir } from './reservoir.js';
+
+/** One vector in this many is held out of the fit, to measure the loss. */
+const HELD_OUT_EVERY = 5;
+/** Limited because every pair of held-out vectors is compared. */
+const MAX_HELD_OUT = 2000;
+/** With fewer, most vectors would be among every vector's nearest neighbours, whatever the projection did. */
+const MIN_HELD_OUT = 2 * NEIGHBOURS;
+
+export interface Study {
+  readonly matrix: Matrix;
+  readonly fitted: number;
+  readonly heldOut: number;
+  readonly loss: Loss;
+}
+
+/** Fits a projection to `rows` dimensions on part of a sample, and measures it on the rest. */
+export function study(
+  sample: Reservoir,
+  rows: number,
+  random: SeededRandom,
+  onProgress: ProgressListener,
+): Study {
+  if (sample.bad > sample.good)
+    throw new Error(`${sample.bad} of ${sample.bad + sample.good} vectors are bad`);
+  const vectors = random.shuffle(sample.vectors);
+  const least = Math.max(
+    MIN_HELD_OUT * HELD_OUT_EVERY,
+    Math.ceil((rows * HELD_OUT_EVERY) / (HELD_OUT_EVERY - 1)),
+  );
+  if (vectors.length < least)
+    throw new Error(
+      `a fit to ${rows} dimensions needs ${least} vectors, and the sample has ${vectors.length}`,
+    );
+  const heldOut = vectors.splice(0, Math.min(MAX_HELD_OUT, Math.floor(vectors.length / HELD_OUT_EVERY)));
+  const matrix = fitProjection(vectors, rows, random, onProgress);
+  onProgress('measuring');
+  return { matrix, fitted: vectors.length, heldOut: heldOut.length, loss: lossOf(matrix, heldOut) };
+}

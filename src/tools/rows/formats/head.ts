@@ -1,0 +1,62 @@
+import { InputError } from '../../../base/input/input-error.js';
+import { type Chunks, type Source, UTF8_MARK } from '../../../base/input/source.js';
+import { countLineEnds } from '../../../base/input/whitespace.js';
+import type { ReadOptions } from '../options.js';
+import { TimedReader } from '../timed-reader.js';
+import { findHeader, HEAD_ROWS } from './csv-header.js';
+import { formatOf } from './detect.js';
+
+/** The format and the header are detected from at most about this much of the file. */
+const MAX_HEAD_BYTES = 2 ** 20;
+
+/** Reads enough of the file to detect its format and header. Returns that text, and the remaining chunks. */
+export async function openHead(
+  source: Source,
+  options: ReadOptions,
+  maxWaitMs = Infinity,
+): Promise<[start: string, rest: Chunks]> {
+  const isNamedUtf8 = options.encoding === 'utf-8';
+  const input = new TimedReader(source.chunks(isNamedUtf8 ? undefined : options.encoding));
+  return [await readHead(input, options, maxWaitMs), input.rest()];
+}
+
+async function readHead(
+  input: TimedReader<Buffer>,
+  options: ReadOptions,
+  maxWaitMs: number,
+): Promise<string> {
+  let head = '';
+  let deadlineMs = Infinity;
+  for (let lines = 0; lines <= HEAD_ROWS && head.length < MAX_HEAD_BYTES;) {
+    const next = await input.next(deadlineMs);
+    if (next === null) {
+      if (reachesRow(unmarked(head), options)) break;
+      deadlineMs = Infinity;
+      continue;
+    }
+    if (next.done) break;
+    deadlineMs = Math.min(deadlineMs, performance.now() + maxWaitMs);
+    const text = next.value.toString('latin1');
+    lines += countLineEnds(text, 0, text.length);
+    head += text;
+  }
+  return head;
+}
+
+/** Whether the complete lines of `head` include a data row, and not just a title and a header. */
+function reachesRow(head: string, options: ReadOptions): boolean {
+  const lines = head.slice(0, Math.max(head.lastIndexOf('\n'), head.lastIndexOf('\r')) + 1);
+  try {
+    if ((options.format ?? formatOf(lines)) !== 'csv') return lines !== '';
+    const header = findHeader(lines, options);
+    return header.fits && lines.slice(header.end).trim() !== '';
+  } catch (error) {
+    if (error instanceof InputError) return false;
+    throw error;
+  }
+}
+
+/** Strips a UTF-8 byte-order mark. */
+export function unmarked(start: string): string {
+  return start.startsWith(UTF8_MARK) ? start.slice(UTF8_MARK.length) : start;
+}

@@ -1,0 +1,59 @@
+import { type FileHandle, mkdtemp, open, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { faultOf, InputError } from '../../../base/input/input-error.js';
+import type { Slices } from '../../../base/input/npy-matrix.js';
+import { type Chunks, type Source, STANDARD_INPUT } from '../../../base/input/source.js';
+import type { Rows } from '../row.js';
+
+/**
+ * Opens a format that needs random access. `start` and `rest` are the input's bytes, which are used if the file cannot
+ * be read in place.
+ */
+export async function openSeekable(
+  source: Source,
+  path: string,
+  start: string,
+  rest: Chunks,
+  rowsOf: (file: Slices) => Promise<Rows>,
+): Promise<Rows> {
+  const isInPlace = path !== STANDARD_INPUT && source.totalBytes !== null && !source.isPacked;
+  const handle = isInPlace ? await open(path) : await spool(start, rest);
+  try {
+    return { ...(await rowsOf(await slicesOf(handle))), close: () => handle.close() };
+  } catch (error) {
+    await handle.close();
+    throw error;
+  }
+}
+
+/** Copies input from a pipe or from gzip into a temporary file. */
+async function spool(start: string, rest: Chunks): Promise<FileHandle> {
+  const folder = await mkdtemp(join(tmpdir(), 'warmfront-import-'));
+  // The file is unlinked at once, so it disappears with the process, however the process ends.
+  const handle = await open(join(folder, 'input'), 'w+').finally(() => rm(folder, { recursive: true }));
+  try {
+    await handle.appendFile(start, 'latin1');
+    for await (const chunk of rest) await handle.appendFile(chunk);
+    return handle;
+  } catch (error) {
+    await handle.close();
+    throw new InputError(`while copying it to the temporary folder: ${faultOf(error) ?? String(error)}`);
+  }
+}
+
+async function slicesOf(handle: FileHandle): Promise<Slices> {
+  const { size } = await handle.stat();
+  return {
+    byteLength: size,
+    async slice(start, end = size): Promise<ArrayBuffer> {
+      const bytes = new Uint8Array(Math.min(end, size) - start);
+      for (let at = 0; at < bytes.length;) {
+        const { bytesRead } = await handle.read(bytes, at, bytes.length - at, start + at);
+        if (bytesRead === 0) throw new InputError('it is cut short');
+        at += bytesRead;
+      }
+      return bytes.buffer;
+    },
+  };
+}

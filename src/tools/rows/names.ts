@@ -1,0 +1,53 @@
+/* Matching and listing of column names. */
+import { detached, fromByteText, toByteText } from '../../base/text/byte-text.js';
+import { shown } from '../../base/text/shown.js';
+import { RowError } from './row.js';
+
+const MAX_LISTED_NAMES = 12;
+const MAX_REMEMBERED_NAMES = 4096;
+const MAX_REMEMBERED_NAME_BYTES = 256;
+
+/** A cache of normalised names. Each JSON row may have different columns, so names may be matched once per row. */
+const looseNames = new Map<string, string>();
+
+/**
+ * Returns the index of the column that a flag or a window's field names, or -1. An exact match wins. Otherwise
+ * differences of case and spacing are ignored.
+ */
+export function findName(names: readonly string[], wanted: string): number {
+  const exact = names.indexOf(wanted);
+  const matches = names.filter((name) => (exact === -1 ? isSameName(name, wanted) : name === wanted));
+  if (matches.length > 1)
+    throw new RowError(`the columns ${listed(matches)} could each be ${shown(wanted)}; rename one`);
+  return matches.length === 0 ? -1 : names.indexOf(matches[0]);
+}
+
+export function isSameName(one: string, other: string): boolean {
+  return loose(one) === loose(other);
+}
+
+export function lowerCase(name: string): string {
+  return toByteText(fromByteText(name).toLowerCase());
+}
+
+export function trimmed(name: string): string {
+  return toByteText(fromByteText(name).trim());
+}
+
+export function listed(names: readonly string[]): string {
+  const more = names.length - MAX_LISTED_NAMES;
+  return names.slice(0, MAX_LISTED_NAMES).map(shown).join(', ') + (more > 0 ? ` and ${more} more` : '');
+}
+
+function loose(name: string): string {
+  let result = looseNames.get(name);
+  if (result !== undefined) return result;
+  result = fromByteText(name)
+    .normalize()
+    .trim()
+    .toLowerCase()
+    .replace(/[\s_-]+/g, '_');
+  if (looseNames.size < MAX_REMEMBERED_NAMES && name.length <= MAX_REMEMBERED_NAME_BYTES)
+    looseNames.set(detached(name), result);
+  return result;
+}

@@ -1,0 +1,147 @@
+import { pino } from 'pino';
+import { Catalog } from '../../../tables/catalog.js';
+import type { DeclaredTable } from '../../../tables/declared-table.js';
+import { readTables } from '../../../tables/module/tables.js';
+import { stampBytesOf } from '../../../tables/result-cache/stamp.js';
+import { NO_EXPIRY, RAW, TRAILER_SIZE_BYTES } from '../../../storage/record-header.js';
+import { State, STORED } from './model-records.js';
+import type { ModelTiers } from './model-tiers.js';
+
+/**
+ * A table in a workload. Its keys are numbered consecutively. A record's inputs are the records of the same entity in
+ * each `from` table.
+ */
+export interface TableShape {
+  readonly name: string;
+  readonly firstKey: number;
+  /** Empty for a raw table. */
+  readonly from: readonly string[];
+  readonly functionMs: number;
+}
+
+interface Derived {
+  readonly table: DeclaredTable;
+  readonly functionMs: number;
+  /** Offsets from a key's number to its direct inputs, and to the raw keys that it ultimately depends on. */
+  readonly inputSteps: readonly number[];
+  readonly leafSteps: readonly number[];
+}
+
+const SILENT_LOG = pino({ enabled: false });
+
+/**
+ * Models reads and writes of declared tables. It follows the same steps as the server's `Resolver`, and uses the
+ * server's own `Catalog` to learn costs.
+ */
+export class Derivation {
+  readonly catalog: Catalog;
+  private readonly byTableId: (Derived | undefined)[] = [];
+  /** For each key: the last command that wrote or computed it, and the last that used it as an input. */
+  private readonly changedIn: Int32Array;
+  private readonly gatheredIn: Int32Array;
+  private command = 0;
+
+  constructor(
+    private readonly tiers: ModelTiers,
+    shapes: readonly TableShape[],
+    private readonly valueBytes: number,
+  ) {
+    const { tables, keys } = tiers.records;
+    // The functions are never called: only their times are modelled.
+    const definitions = shapes.map(({ name, from }) => [
+      name,
+      from.length > 0 ? { from, compute: String } : {},
+    ]);
+    const specs = readTables(Object.fromEntries(definitions));
+    this.catalog = new Catalog(specs, { tables, spillRule: tiers.spillRule }, null, SILENT_LOG);
+    const byName = new Map(shapes.map((shape) => [shape.name, shape]));
+    const shapeOf = ({ spec }: DeclaredTable): TableShape => byName.get(spec.name) as TableShape;
+    for (const table of this.catalog.tables.filter(({ isDerived }) => isDerived)) {
+      const { firstKey, functionMs } = shapeOf(table);
+      const stepTo = (other: DeclaredTable): number => shapeOf(other).firstKey - firstKey;
+      const leafSteps = table.upstream.filter(({ isDerived }) => !isDerived).map(stepTo);
+      this.byTableId[table.stored.id] = {
+        table,
+        functionMs,
+        inputSteps: table.inputs.map(stepTo),
+        leafSteps,
+      };
+    }
+    this.changedIn = new Int32Array(keys.size);
+    this.gatheredIn = new Int32Array(keys.size);
+    for (let key = 0; key < keys.size; key++)
+      if (this.derivedOf(key) === undefined) tiers.place(key, valueBytes, RAW, NO_EXPIRY);
+  }
+
+  read(key: number): void {
+    const { tiers } = this;
+    const derived = this.derivedOf(key);
+    this.command++;
+    const isFromDisk = tiers.fetch(key);
+    const isMade = derived !== undefined && this.renew(key, derived);
+    if (derived !== undefined) {
+      this.promoteUpstream(derived.table);
+      if (isFromDisk && !isMade) derived.table.cost.noteMiss(true);
+    }
+    if (tiers.records.has(key, STORED)) tiers.use(key);
+    tiers.meter.answer(tiers.records.table(key), isMade ? 'misses' : isFromDisk ? 'diskHits' : 'memoryHits');
+  }
+
+  /** The key must be raw. */
+  write(key: number): void {
+    this.tiers.fetch(key);
+    this.tiers.write(key, this.valueBytes, RAW, NO_EXPIRY);
+    this.changedIn[key] = ++this.command;
+    this.watch(key, false);
+  }
+
+  private derivedOf(key: number): Derived | undefined {
+    return this.byTableId[this.tiers.records.tableId(key)];
+  }
+
+  /** Recomputes a fetched key's result if stale or missing, and returns true if it did. The check reads no input. */
+  private renew(key: number, { table, functionMs, inputSteps, leafSteps }: Derived): boolean {
+    const { tiers, changedIn } = this;
+    const { records } = tiers;
+    const isStored = records.has(key, STORED);
+    if (isStored) {
+      const isStale = leafSteps.some((step) => changedIn[key + step] > changedIn[key]);
+      table.cost.noteRead(isStale);
+      if (!isStale) return false;
+    }
+    const mayBeDropped = !isStored && !tiers.spillRule.keepsResultsOf(table.stored);
+    table.cost.noteMiss(mayBeDropped && leafSteps.every((step) => records.has(key + step, State.Watched)));
+    for (const step of inputSteps) this.gather(key + step);
+    for (const step of leafSteps) this.watch(key + step, true);
+
+    tiers.meter.callFunction(functionMs);
+    table.stats.computes++;
+    table.noteRun(functionMs, inputSteps.length);
+    changedIn[key] = this.command;
+    records.mark(key, State.Stamped, true);
+    tiers.write(key, this.valueBytes + stampBytesOf(leafSteps.length) + TRAILER_SIZE_BYTES, 0, NO_EXPIRY);
+    return true;
+  }
+
+  private gather(key: number): void {
+    if (this.gatheredIn[key] === this.command) return;
+    this.gatheredIn[key] = this.command;
+    const derived = this.derivedOf(key);
+    this.tiers.fetch(key);
+    if (derived === undefined || !this.renew(key, derived)) this.tiers.use(key);
+  }
+
+  private watch(key: number, isWatched: boolean): void {
+    const { records, overheads } = this.tiers;
+    if (records.has(key, State.Watched) !== isWatched) overheads.watchedKeys += isWatched ? 1 : -1;
+    records.mark(key, State.Watched, isWatched);
+  }
+
+  /** Marks a table's upstream tables as recently used, at most once per millisecond, as `Features.noteRead` does. */
+  private promoteUpstream(table: DeclaredTable): void {
+    const now = Math.floor(this.tiers.meter.now);
+    if (table.promotedAt !== now)
+      for (const { stored } of table.upstream) this.tiers.cache.evictor.promoteTable(stored.id);
+    table.promotedAt = now;
+  }
+}

@@ -1,0 +1,85 @@
+import type { Table } from '../../../storage/tables.js';
+import type { Latency } from './setup.js';
+
+export class Counts {
+  /** Reads, writes and deletions. */
+  requests = 0;
+  reads = 0;
+  memoryHits = 0;
+  diskHits = 0;
+  /** Reads that neither tier answered: the value was recomputed, or did not exist. */
+  misses = 0;
+  /** Includes the disk reads made for writes and for the inputs of functions. */
+  diskReads = 0;
+  ssdWrites = 0;
+  ssdWriteBytes = 0;
+  skippedWrites = 0;
+  /** Values computed, either by a table's function or at the record's stated cost. */
+  computes = 0;
+  totalMs = 0;
+}
+
+/** The virtual clock, and counts of the events that advanced it. */
+export class Meter {
+  /** The latest timestamp in the trace. If the trace has none, the clock is the total simulated time spent. */
+  traceTime: number | null = null;
+  counts = new Counts();
+  private spentMs = 0;
+
+  constructor(
+    private readonly latency: Latency,
+    private readonly onMiss: () => void,
+  ) {}
+
+  get now(): number {
+    return this.traceTime ?? this.spentMs;
+  }
+
+  request(): void {
+    this.counts.requests++;
+    this.spend(this.latency.hitMs);
+  }
+
+  answer({ activity }: Table, outcome: 'memoryHits' | 'diskHits' | 'misses'): void {
+    this.counts.reads++;
+    this.counts[outcome]++;
+    activity[outcome]++;
+    if (outcome !== 'memoryHits') this.onMiss();
+  }
+
+  readDisk(): void {
+    this.counts.diskReads++;
+    this.spend(this.latency.diskReadMs);
+  }
+
+  spill({ activity }: Table, bytes: number): void {
+    activity.spillWrites++;
+    this.counts.ssdWrites++;
+    this.counts.ssdWriteBytes += bytes;
+    this.spend(this.latency.diskWriteMs);
+  }
+
+  skipWrite({ activity }: Table): void {
+    activity.writeSkips++;
+    this.counts.skippedWrites++;
+  }
+
+  /** A deletion takes as long as a write, because it joins the same batches. It does not count as a spill. */
+  deleteFromDisk(): void {
+    this.spend(this.latency.diskWriteMs);
+  }
+
+  callFunction(functionMs: number): void {
+    this.remake(functionMs + this.latency.computeOverheadMs);
+  }
+
+  remake(costMs: number): void {
+    this.counts.computes++;
+    this.spend(costMs);
+  }
+
+  private spend(durationMs: number): void {
+    this.counts.totalMs += durationMs;
+    this.spentMs += durationMs;
+  }
+}

@@ -1,0 +1,73 @@
+import { Kind } from '../../../storage/record-header.js';
+import { type Table, Tables } from '../../../storage/tables.js';
+import { withLength } from '../typed-arrays.js';
+import type { KeyDirectory } from './key-directory.js';
+
+export const State = {
+  InMemory: 1,
+  /** Memory has a newer state than the disk. */
+  Dirty: 2,
+  /** The disk has some version of the key. */
+  OnDisk: 4,
+  /** A table's function computed the value. */
+  Stamped: 8,
+  /** The key had a value, which was dropped on eviction. */
+  Dropped: 16,
+  /** A result has been derived from this key since the key last changed. */
+  Watched: 32,
+} as const;
+export const STORED = State.InMemory | State.OnDisk;
+
+/** The state of each key during one run, indexed by `KeyDirectory` number. `SpillRule` reads it like real records. */
+export class ModelRecords {
+  readonly tables = new Tables();
+  states = new Uint8Array(0);
+  valueBytes = new Uint32Array(0);
+  costsMs = new Float64Array(0);
+  expiries = new Float64Array(0);
+  /** Indexed by the directory's table ids. Each run needs its own `Table` objects, which hold its counts. */
+  private readonly ownTables: (Table | undefined)[] = [];
+
+  constructor(readonly keys: KeyDirectory) {
+    this.catchUp();
+  }
+
+  /** Grows the arrays to cover keys added to the directory since the last call. */
+  catchUp(): void {
+    const { size } = this.keys;
+    this.states = withLength(this.states, size);
+    this.valueBytes = withLength(this.valueBytes, size);
+    this.costsMs = withLength(this.costsMs, size);
+    this.expiries = withLength(this.expiries, size);
+  }
+
+  /** Whether the key is in any of these states. */
+  has(key: number, states: number): boolean {
+    return (this.states[key] & states) !== 0;
+  }
+
+  mark(key: number, states: number, isOn: boolean): void {
+    this.states[key] = isOn ? this.states[key] | states : this.states[key] & ~states;
+  }
+
+  contentBytes(key: number): number {
+    return this.keys.keyBytes[key] + this.valueBytes[key];
+  }
+
+  table(key: number): Table {
+    const id = this.keys.tableIds[key];
+    return (this.ownTables[id] ??= this.tables.ensure(this.keys.tables.get(id).name));
+  }
+
+  tableId(key: number): number {
+    return this.table(key).id;
+  }
+
+  kind(key: number): Kind {
+    return this.has(key, State.Stamped) ? Kind.StampedString : Kind.String;
+  }
+
+  costMs(key: number): number {
+    return this.costsMs[key];
+  }
+}

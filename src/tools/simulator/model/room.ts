@@ -1,0 +1,64 @@
+import { headroomBytesOf, INDEX_BYTES_PER_RECORD, lentBytesOf } from '../../../storage/memory-budget.js';
+import { Pages } from '../../../storage/memory/pages.js';
+import { RECORD_HEADER_BYTES } from '../../../storage/memory/records.js';
+import { attributeBytes, HAS_COST, HAS_EXPIRY, NO_EXPIRY, RAW } from '../../../storage/record-header.js';
+import type { ModelRecords } from './model-records.js';
+import type { Capacity } from './setup.js';
+
+/** Memory per key on disk, for its directory entry and RocksDB's index. docs/benchmarks.md measures 5.5 to 9.4. */
+const DISK_KEY_BYTES = 8;
+/** Caps a sample's policy state, whose fixed minimum size would be overstated by scaling up a small sample. */
+export const MAX_POLICY_BYTES_PER_RECORD = 4;
+
+/** What takes memory apart from the records' own bytes. All figures are for the sample. */
+export interface Overheads {
+  readonly records: number;
+  readonly policyBytes: number;
+  readonly keysOnDisk: number;
+  readonly watchedKeys: number;
+}
+
+/**
+ * Capacity accounting: how much each record takes, and how much is left for records after overheads. If the capacity is
+ * in entries, each record takes 1.
+ */
+export class Room {
+  private readonly unitBytes: number;
+  private readonly keptFreeBytes: number;
+
+  constructor(
+    private readonly capacity: Capacity,
+    private readonly sampleShare: number,
+  ) {
+    const maxmemory = capacity.amount < Infinity ? capacity.amount : 0;
+    const pages = new Pages(maxmemory);
+    this.unitBytes = pages.unitBytes;
+    this.keptFreeBytes = headroomBytesOf(maxmemory) + pages.sharedPageBytes(maxmemory);
+  }
+
+  sizeOf(records: ModelRecords, key: number): number {
+    if (this.capacity.unit === 'entries') return 1;
+    const mask =
+      (records.costsMs[key] === RAW ? 0 : HAS_COST) | (records.expiries[key] === NO_EXPIRY ? 0 : HAS_EXPIRY);
+    const length = RECORD_HEADER_BYTES + records.contentBytes(key) + attributeBytes(mask);
+    return Math.ceil(length / this.unitBytes) * this.unitBytes;
+  }
+
+  /** The server does not keep a record in memory if it is larger than half of `maxmemory`. */
+  isOversized(size: number): boolean {
+    return this.capacity.unit === 'bytes' && size * 2 > this.capacity.amount;
+  }
+
+  /** The total size available to the sample's records. */
+  forRecords({ records, policyBytes, keysOnDisk, watchedKeys }: Overheads): number {
+    const { sampleShare } = this;
+    const { unit, amount } = this.capacity;
+    if (unit === 'entries' || amount === Infinity) return Math.round(amount * sampleShare);
+    const lentBytes = lentBytesOf(amount, (keysOnDisk * DISK_KEY_BYTES) / sampleShare);
+    const stateBytes =
+      sampleShare === 1 ? policyBytes : Math.min(policyBytes, records * MAX_POLICY_BYTES_PER_RECORD);
+    // The server tracks watched input keys in a hash table, which costs the same per key as the index.
+    const indexBytes = (records + watchedKeys) * INDEX_BYTES_PER_RECORD;
+    return Math.max((amount - lentBytes - this.keptFreeBytes) * sampleShare - indexBytes - stateBytes, 0);
+  }
+}

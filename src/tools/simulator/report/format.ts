@@ -1,0 +1,24 @@
+import { GB, KB, MB } from '../../../base/config/number-types.js';
+import { formatCount, formatQuantity } from '../../../base/text/format.js';
+import type { Capacity } from '../model/setup.js';
+
+export function formatMicroseconds(durationMs: number): string {
+  return formatCount(durationMs * 1000, 1);
+}
+
+/** Formats a size exactly, in the syntax that settings accept. */
+export function formatSize(bytes: number): string {
+  const units = [
+    [GB, 'gb'],
+    [MB, 'mb'],
+    [KB, 'kb'],
+  ] as const;
+  const [unitBytes, unit] = units.find(([size]) => bytes >= size && bytes % size === 0) ?? [1, 'b'];
+  return `${bytes / unitBytes}${unit}`;
+}
+
+export function formatCapacity({ unit, amount }: Capacity): string {
+  if (amount === Infinity) return 'no limit';
+  if (unit === 'bytes') return `maxmemory ${formatSize(amount)}`;
+  return formatQuantity(amount, 'entry', 'entries');
+}

@@ -1,0 +1,156 @@
+import { basename } from 'node:path';
+import { STANDARD_INPUT } from '../../../base/input/source.js';
+import { formatCount, formatPercent, formatQuantity } from '../../../base/text/format.js';
+import { harmless } from '../../../base/text/shown.js';
+import type { TraceStudy } from '../trace-study.js';
+import { GREATEST, LEAST } from '../traces/sizes.js';
+import { type Curve, DEFAULT_SHARE_OF_HITS } from '../traces/sweep.js';
+import { formatCapacity, formatMicroseconds, formatSize } from './format.js';
+import { type Fact, latencyFact, type Report, type Section, settingsText } from './report.js';
+
+const COMPACT = new Intl.NumberFormat('en-US', { notation: 'compact' });
+
+export function traceReport(study: TraceStudy): Report {
+  const { sweep, capacity, sampleShare, running } = study;
+  const at = formatCapacity(capacity);
+  const result = `At ${at}, ${formatPercent(study.hitRatio)} of reads hit memory.`;
+  const isAboutNeeded =
+    sweep?.needed && amountsOf(sweep)[sweep.points.indexOf(sweep.needed)] === capacity.amount;
+  const method: (Fact | false)[] = [
+    ['Settings', settingsText(study.choices)],
+    [
+      'At the end',
+      `${running.policy}, table priority ${running.tablePriority ? 'on' : 'off'}, ${formatQuantity(study.recordsInMemory, 'record')} in memory`,
+    ],
+    study.valueBytes !== null && [
+      'Values',
+      `${formatCount(study.valueBytes)} bytes each, as the trace has no sizes (--value-size)`,
+    ],
+    sampleShare < 1 && [
+      'Sample',
+      `${Number((sampleShare * 100).toPrecision(4))}% of the keys; counts are the sample's, and sizes are for all keys`,
+    ],
+    latencyFact(study.latency),
+  ];
+  return {
+    title: `Trace ${study.trace === STANDARD_INPUT ? 'from standard input' : harmless(basename(study.trace))}`,
+    subtitle: `${formatQuantity(study.requests, 'access', 'accesses')} to ${formatQuantity(study.keys, 'key')}, from an empty memory`,
+    answer: sweep === undefined ? [result] : [...adviceOf(sweep, study), ...(isAboutNeeded ? [] : [result])],
+    figures: [
+      ['Hit ratio', formatPercent(study.hitRatio)],
+      ['Mean latency', `${formatMicroseconds(study.meanLatencyMs)} µs`],
+      ['SSD writes', formatCount(study.ssdWrites)],
+      ['Skipped writes', formatCount(study.skippedWrites)],
+    ],
+    sections: [...(sweep === undefined ? [] : [curveSection(sweep, study)]), ...detailSections(study, at)],
+    method: method.filter((fact) => fact !== false),
+    notes: study.notes,
+  };
+}
+
+function amountsOf({ unit, points }: Curve): number[] {
+  return points.map(({ entries, maxmemory }) => (unit === 'entries' ? entries : maxmemory));
+}
+
+function adviceOf(
+  { needed, targetHitRatio, maxHitRatio, unit }: Curve,
+  { valueBytes }: TraceStudy,
+): string[] {
+  const target = formatPercent(targetHitRatio);
+  const ceiling = `The most that any size gives is ${formatPercent(maxHitRatio)}; the other reads are of keys that are new or have no value.`;
+  if (maxHitRatio === 0) return ['No size gives any hit, as no value is read after its first use.'];
+  if (needed === null) {
+    const bound = targetHitRatio > maxHitRatio ? '' : ` up to ${formatSize(GREATEST.bytes)}`;
+    return [`No size${bound} reaches a hit ratio of ${target}.`, ceiling];
+  }
+  const entries = unit === 'entries' ? `${formatCapacity({ unit, amount: needed.entries })}, or ` : '';
+  const least = needed.maxmemory === LEAST.bytes ? ' (the least that can be set)' : '';
+  const values = valueBytes === null ? '' : ` with values of ${formatCount(valueBytes)} bytes`;
+  const isDefault = targetHitRatio === maxHitRatio * DEFAULT_SHARE_OF_HITS;
+  const why = `That is ${formatPercent(DEFAULT_SHARE_OF_HITS, 0)} of the hits that any size can give; --target-hit-ratio sets another aim.`;
+  return [
+    `A hit ratio of ${target} needs ${entries}maxmemory ${formatSize(needed.maxmemory)}${least}${values}.`,
+    ...(isDefault ? [why] : []),
+    ceiling,
+  ];
+}
+
+function curveSection(curve: Curve, { capacity, choices }: TraceStudy): Section {
+  const { unit, points } = curve;
+  const xs = amountsOf(curve);
+  const marked = xs.indexOf(capacity.amount);
+  const estimate = unit === 'bytes' ? ' With unequal sizes it is an estimate, which a policy may beat.' : '';
+  return {
+    title: 'Miss-ratio curve',
+    caption: `The optimum is Belady's rule, which knows the future.${estimate}`,
+    chart: {
+      kind: 'lines',
+      xLabel: unit === 'entries' ? 'entries' : 'maxmemory',
+      yLabel: 'miss ratio',
+      isLogarithmic: true,
+      xs,
+      formatX: unit === 'entries' ? formatCount : formatSize,
+      series: [
+        { name: choices.eviction, shares: points.map(({ missRatio }) => missRatio) },
+        { name: 'optimum', shares: points.map(({ optimalHitRatio }) => 1 - optimalHitRatio) },
+      ],
+      markedIndex: marked,
+    },
+    table: {
+      header: ['maxmemory', 'entries', 'hits', 'misses', 'optimum misses', 'mean µs', 'SSD writes'],
+      rows: points.map((point) => [
+        `${unit === 'entries' && point.maxmemory === LEAST.bytes ? '≤ ' : ''}${formatSize(point.maxmemory)}`,
+        formatCount(point.entries),
+        ...[point.hitRatio, point.missRatio, 1 - point.optimalHitRatio].map((share) => formatPercent(share)),
+        formatMicroseconds(point.meanLatencyMs),
+        formatCount(point.ssdWrites),
+      ]),
+      markedRow: marked,
+    },
+  };
+}
+
+function detailSections(
+  { timeline, tables, reads, memoryHits, diskHits, misses }: TraceStudy,
+  at: string,
+): Section[] {
+  const sources = { memory: memoryHits, disk: diskHits, 'made again, or absent': misses };
+  const sections: (Section | false)[] = [
+    timeline.length > 1 && {
+      title: `Hit ratio along the trace, at ${at}`,
+      caption: 'If it still climbs at the end, the trace is too short to show what a warm server does.',
+      chart: {
+        kind: 'lines',
+        xLabel: 'reads',
+        yLabel: 'hit ratio',
+        isLogarithmic: false,
+        xs: timeline.map((stretch) => stretch.reads),
+        formatX: (x) => COMPACT.format(x),
+        series: [{ name: 'hit ratio', shares: timeline.map(({ hitRatio }) => hitRatio) }],
+      },
+    },
+    reads > 0 && {
+      title: `Reads at ${at}`,
+      table: {
+        header: ['answered from', 'reads', 'share'],
+        rows: Object.entries(sources).map(([name, count]) => [
+          name,
+          formatCount(count),
+          formatPercent(count / reads),
+        ]),
+      },
+    },
+    tables.length > 1 && {
+      title: 'The tables with the most reads',
+      table: {
+        header: ['table', 'reads', 'hit ratio'],
+        rows: tables.map((table) => [
+          harmless(table.name),
+          formatCount(table.reads),
+          formatPercent(table.hitRatio),
+        ]),
+      },
+    },
+  ];
+  return sections.filter((section) => section !== false);
+}

@@ -1,0 +1,140 @@
+import { hasExpired, NO_EXPIRY, RAW } from '../../../storage/record-header.js';
+import { fromByteText } from '../../../base/text/byte-text.js';
+import type { KeyDirectory } from '../model/key-directory.js';
+import { State, STORED } from '../model/model-records.js';
+import { ModelTiers } from '../model/model-tiers.js';
+import { type Result, resultOf } from '../model/result.js';
+import type { Setup } from '../model/setup.js';
+import { Ticker } from '../model/ticker.js';
+import type { AccessTable } from './access-table.js';
+import { OP_CODES } from './belady.js';
+import { type Stretch, Timeline } from './timeline.js';
+
+const MAX_LISTED_TABLES = 10;
+/** Finding expired records scans all of memory. Scans are spaced to average at most this many records per request. */
+const VISITS_PER_REQUEST = 8;
+
+export interface ReplaySetup extends Setup {
+  /** For a record whose size the trace never gives. */
+  readonly valueBytes: number;
+  /** Whether a read without a size means that the key did not exist. True for traces that the server recorded. */
+  readonly marksAbsence: boolean;
+}
+
+export interface TraceResult extends Result {
+  /** The tables with the most reads. */
+  readonly tables: readonly { readonly name: string; readonly reads: number; readonly hitRatio: number }[];
+  readonly timeline: readonly Stretch[];
+}
+
+/** One run of a trace, from an empty memory. */
+export class Replay {
+  readonly tiers: ModelTiers;
+  private readonly ticker: Ticker;
+  private readonly timeline = new Timeline();
+  private hasLifetimes = false;
+  private expiredAtRequest = 0;
+
+  constructor(
+    keys: KeyDirectory,
+    private readonly setup: ReplaySetup,
+  ) {
+    this.tiers = new ModelTiers(keys, setup);
+    this.ticker = new Ticker(this.tiers, () => {
+      this.removeExpired();
+    });
+  }
+
+  play(rows: AccessTable, from = 0, to = rows.length): void {
+    const { tiers } = this;
+    const { records, meter } = tiers;
+    records.catchUp();
+    for (let row = from; row < to; row++) {
+      const key = rows.keyNumbers[row];
+      meter.traceTime = rows.timesMs.at(row) ?? meter.traceTime;
+      if (hasExpired(records.expiries[key], meter.now)) tiers.erase(key);
+      if (rows.ops[row] === OP_CODES.get) {
+        meter.answer(records.table(key), this.read(key, rows, row));
+        this.timeline.note(meter.counts);
+      } else {
+        tiers.fetch(key);
+        if (rows.ops[row] === OP_CODES.del) tiers.erase(key);
+        else
+          tiers.write(
+            key,
+            this.bytesOf(key, rows, row),
+            rows.costsMs.at(row) ?? RAW,
+            this.expiryOf(rows, row),
+          );
+      }
+      this.ticker.endCommand();
+    }
+  }
+
+  result(): TraceResult {
+    const tables = this.tiers.records.tables.inUse().map(({ name, activity }) => {
+      const reads = activity.memoryHits + activity.diskHits + activity.misses;
+      return { name: fromByteText(name), reads, hitRatio: activity.memoryHits / reads };
+    });
+    return {
+      ...resultOf(this.tiers),
+      tables: tables
+        .filter(({ reads }) => reads > 0)
+        .sort((one, other) => other.reads - one.reads)
+        .slice(0, MAX_LISTED_TABLES),
+      timeline: this.timeline.stretches(),
+    };
+  }
+
+  /** Replays a read. A record that the model lacks is recomputed if it has a cost, or else assumed to be on disk. */
+  private read(key: number, rows: AccessTable, row: number): 'memoryHits' | 'diskHits' | 'misses' {
+    const { tiers } = this;
+    const { records, meter } = tiers;
+    const bytes = this.bytesOf(key, rows, row);
+    const wasAbsent = this.setup.marksAbsence && rows.bytes.at(row) === null;
+    // The real server found no record. A raw record must have been flushed, so erase it here too. A recomputable record
+    // may only have been dropped, and a larger memory would still have it.
+    if (wasAbsent && records.costsMs[key] === RAW) tiers.erase(key);
+    if (!records.has(key, STORED)) {
+      const isDropped = records.has(key, State.Dropped);
+      const costMs = rows.costsMs.at(row) ?? (isDropped ? records.costsMs[key] : RAW);
+      const expiresAt = isDropped ? records.expiries[key] : this.expiryOf(rows, row);
+      if (costMs !== RAW) meter.remake(costMs);
+      if (wasAbsent) {
+        tiers.cache.evictor.promoteTable(records.tableId(key));
+        return 'misses';
+      }
+      if (costMs !== RAW) {
+        tiers.write(key, bytes, costMs, expiresAt);
+        return 'misses';
+      }
+      tiers.place(key, bytes, RAW, expiresAt);
+    }
+    records.valueBytes[key] = bytes;
+    const isFromDisk = tiers.fetch(key);
+    tiers.use(key);
+    return isFromDisk ? 'diskHits' : 'memoryHits';
+  }
+
+  private bytesOf(key: number, rows: AccessTable, row: number): number {
+    const { records } = this.tiers;
+    const isKnown = records.has(key, STORED | State.Dropped);
+    return rows.bytes.at(row) ?? (isKnown ? records.valueBytes[key] : this.setup.valueBytes);
+  }
+
+  private expiryOf(rows: AccessTable, row: number): number {
+    const ttlMs = rows.ttlsMs.at(row);
+    const { traceTime } = this.tiers.meter;
+    if (ttlMs === null || traceTime === null) return NO_EXPIRY;
+    this.hasLifetimes = true;
+    return traceTime + ttlMs;
+  }
+
+  private removeExpired(): void {
+    const { cache, records, meter } = this.tiers;
+    const requestsSince = meter.counts.requests - this.expiredAtRequest;
+    if (!this.hasLifetimes || requestsSince * VISITS_PER_REQUEST < cache.size) return;
+    this.expiredAtRequest = meter.counts.requests;
+    for (const key of cache.keys()) if (hasExpired(records.expiries[key], meter.now)) this.tiers.erase(key);
+  }
+}

@@ -1,0 +1,42 @@
+/* The round sizes that a sweep tries. Each is one that a user can set. */
+import { GB, KB, MB } from '../../../base/config/number-types.js';
+import { MAX_POLICY_BYTES_PER_RECORD, Room } from '../model/room.js';
+import type { Capacity } from '../model/setup.js';
+
+type Unit = Capacity['unit'];
+
+export const LEAST: Readonly<Record<Unit, number>> = { entries: 1, bytes: MB };
+export const GREATEST: Readonly<Record<Unit, number>> = { entries: 1e12, bytes: 256 * GB };
+/** The ratio between the largest size on the curve, which holds everything, and the smallest. */
+const CURVE_SPAN = 256;
+const LADDERS = { entries: { base: 10, rungs: [1, 2, 3, 5, 7] }, bytes: { base: 2, rungs: [1, 1.5] } };
+
+/** Rounds entries up to three significant digits, and bytes up to a size that is short to write. */
+export function roundUp(unit: Unit, amount: number): number {
+  const digitStep = 10 ** Math.max(Math.floor(Math.log10(Math.max(amount, 1))) - 2, 0);
+  const byteStep = amount > 16 * GB ? GB : amount > GB ? 16 * MB : amount > 8 * MB ? MB : 64 * KB;
+  const step = unit === 'entries' ? digitStep : byteStep;
+  return Math.min(Math.max(Math.ceil(amount / step) * step, LEAST[unit]), GREATEST[unit]);
+}
+
+/** The sizes to plot, in ascending order and ending with `top`. */
+export function ladderUpTo(unit: Unit, top: number): number[] {
+  const { base, rungs } = LADDERS[unit];
+  const sizes: number[] = [];
+  for (let power = LEAST[unit]; power < top; power *= base) sizes.push(...rungs.map((rung) => rung * power));
+  return [...sizes.filter((size) => size * CURVE_SPAN >= top && size * 1.1 < top), top];
+}
+
+/** The smallest `maxmemory` that holds about this many records. The count is for all keys, not for a sample. */
+export function maxmemoryFor(records: number, meanRecordBytes: number): number {
+  const policyBytes = records * MAX_POLICY_BYTES_PER_RECORD;
+  const overheads = { records, policyBytes, keysOnDisk: 0, watchedKeys: 0 };
+  const neededBytes = records * meanRecordBytes;
+  let amount = roundUp('bytes', neededBytes);
+  while (
+    amount < GREATEST.bytes &&
+    new Room({ unit: 'bytes', amount }, 1).forRecords(overheads) < neededBytes
+  )
+    amount = roundUp('bytes', amount + 1);
+  return amount;
+}

@@ -1,0 +1,56 @@
+import { INDEX_BYTES_PER_RECORD } from '../../../storage/memory-budget.js';
+import { State } from '../model/model-records.js';
+import { Room } from '../model/room.js';
+import type { Capacity } from '../model/setup.js';
+import { type AccessTable, ROWS_PER_PROGRESS } from './access-table.js';
+import { Belady, OP_CODES } from './belady.js';
+import { Replay, type ReplaySetup } from './replay.js';
+
+const NO_OVERHEADS = { records: 0, policyBytes: 0, keysOnDisk: 0, watchedKeys: 0 };
+
+/** Replays a trace once with unlimited memory, to find the best possible hit ratio and Belady's optimum at any size. */
+export class UpperBounds {
+  readonly maxHitRatio: number;
+  /** The most records in memory at once, scaled up from the sample to all keys. */
+  readonly peakRecords: number;
+  readonly meanRecordBytes: number;
+  private readonly belady: Belady;
+
+  constructor(
+    rows: AccessTable,
+    private readonly setup: ReplaySetup,
+    private readonly unit: Capacity['unit'],
+    onProgress: (share: number) => void,
+  ) {
+    const capacity: Capacity = { unit: 'bytes', amount: Infinity };
+    const replay = new Replay(rows.keys, { ...setup, capacity, eviction: 'lru', tablePriority: 'no' });
+    const { cache, meter, records } = replay.tiers;
+    const room = new Room(capacity, 1);
+    const [keyIds, sizes] = [new Int32Array(rows.length), new Uint32Array(rows.length)];
+    // Belady's rule ignores expiry and absent keys. So a key that misses even with unlimited memory gets a new id.
+    const lives = new Int32Array(rows.keys.size);
+    let [keyCount, peakRecords, peakBytes] = [1, 0, 0];
+    for (let row = 0; row < rows.length; row++) {
+      if (row % ROWS_PER_PROGRESS === 0) onProgress(row / rows.length);
+      const key = rows.keyNumbers[row];
+      const hits = meter.counts.memoryHits;
+      replay.play(rows, row, row + 1);
+      const isMiss = rows.ops[row] === OP_CODES.get && meter.counts.memoryHits === hits;
+      if (isMiss || lives[key] === 0) lives[key] = keyCount++;
+      keyIds[row] = lives[key];
+      if (records.has(key, State.InMemory))
+        sizes[row] = unit === 'entries' ? 1 : room.sizeOf(records, key) + INDEX_BYTES_PER_RECORD;
+      peakRecords = Math.max(peakRecords, cache.size);
+      peakBytes = Math.max(peakBytes, cache.bytes);
+    }
+    this.maxHitRatio = replay.result().hitRatio;
+    this.peakRecords = peakRecords / setup.sampleShare;
+    this.meanRecordBytes = peakBytes / Math.max(peakRecords, 1);
+    this.belady = new Belady({ keyIds, keyCount, ops: rows.ops.subarray(0, rows.length), sizes });
+  }
+
+  optimalHitRatio(amount: number): number {
+    const room = new Room({ unit: this.unit, amount }, this.setup.sampleShare);
+    return this.belady.hitRatio(room.forRecords(NO_OVERHEADS));
+  }
+}

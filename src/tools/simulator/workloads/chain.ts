@@ -1,0 +1,43 @@
+import { gaussianSampler } from '../../../base/random/samplers.js';
+import { addKeys, CHEAP_MS, DEAR_MS, type Plan, type Workload } from './workload.js';
+
+const STEPS = ['source', 'slow', 'quick', 'output'] as const;
+/** The paper gives no standard deviation. With one sixth, the entities span three deviations on each side. */
+export const CHAIN_DEVIATION = 1 / 6;
+export const CHAIN_WRITE_SHARE = 0.1;
+
+export type ChainTimes = Readonly<Record<Exclude<(typeof STEPS)[number], 'source'>, number>>;
+
+/**
+ * The paper's validation chain, as the benchmarks run it. The warm-up reads each output once, and then sends
+ * `learningShare` times the measured number of requests, so that costs are learned before measuring begins.
+ */
+export function chain(
+  functionsMs: ChainTimes = { slow: DEAR_MS, quick: CHEAP_MS, output: CHEAP_MS },
+  learningShare = 0.5,
+): Workload {
+  return {
+    description: 'source, slow step, quick step and output; one request in ten writes a source',
+    tables: STEPS.length,
+    defaults: { records: 20_000, reads: 120_000 },
+    memoryShare: 1 / 10,
+    plan(keys, { records, reads }, random): Plan {
+      const shapes = STEPS.map((name, step) => ({
+        name,
+        firstKey: addKeys(keys, name, records),
+        from: STEPS.slice(Math.max(step - 1, 0), step),
+        functionMs: name === 'source' ? 0 : functionsMs[name],
+      }));
+      const [source, , , output] = shapes;
+      const nextEntity = gaussianSampler(records, CHAIN_DEVIATION, random);
+      const measured = Math.round(reads / (1 - CHAIN_WRITE_SHARE));
+      const warmUp = records + Math.ceil(measured * learningShare);
+      const requests = new Int32Array(warmUp + measured).map((_, at) => {
+        if (at < records) return output.firstKey + at;
+        const isWrite = random.chance(CHAIN_WRITE_SHARE);
+        return isWrite ? ~(source.firstKey + random.integer(0, records - 1)) : output.firstKey + nextEntity();
+      });
+      return { shapes, requests, warmUp };
+    },
+  };
+}

@@ -1,0 +1,55 @@
+import { POLICY_NAMES } from '../../../storage/policy/arrangement.js';
+import type { Choices, Setup } from '../model/setup.js';
+import type { Scenario, WorkloadResult } from './scenario.js';
+
+const PAPER_STRATEGIES: readonly Choices['eviction'][] = ['lru', 'mru', 'hyperbolic', 'random'];
+const STRATEGIES = [...new Set([...PAPER_STRATEGIES, ...POLICY_NAMES, 'auto'] as const)];
+
+const CLASSES = {
+  naive: { costAware: false, tablePriority: 'no' },
+  costAware: { costAware: true, tablePriority: 'no' },
+  tableLevel: { costAware: false, tablePriority: 'yes' },
+  both: { costAware: true, tablePriority: 'yes' },
+} as const satisfies Record<string, Partial<Choices>>;
+type FixedClass = keyof typeof CLASSES;
+export type PolicyClass = FixedClass | 'memoryOnly';
+const FIXED_CLASSES = Object.keys(CLASSES) as FixedClass[];
+
+/** The results of one workload under every eviction strategy and policy class. */
+export interface Grid {
+  /** Keyed by strategy, with the paper's four strategies first. */
+  readonly grid: Readonly<Record<string, Readonly<Record<PolicyClass, WorkloadResult>>>>;
+  /** The one of the paper's sixteen fixed combinations that has the lowest mean latency. */
+  readonly best: { readonly eviction: string; readonly class: FixedClass; readonly meanLatencyMs: number };
+  /** The result with the user's settings. `overBest` is 0.02 if its mean latency is 2% above the best. */
+  readonly server: WorkloadResult & { readonly overBest: number };
+}
+
+export function runGrid(scenario: Scenario, setup: Setup, onProgress: (text: string) => void): Grid {
+  const total = STRATEGIES.length * FIXED_CLASSES.length + 2;
+  let started = 0;
+  const run = (changes: Partial<Setup>): WorkloadResult => {
+    onProgress(`run ${++started} of ${total}`);
+    return scenario.run({ ...setup, ...changes });
+  };
+  // With unlimited memory nothing is evicted, so one run covers every strategy.
+  const memoryOnly = run({
+    ...CLASSES.naive,
+    eviction: 'lru',
+    capacity: { unit: 'entries', amount: Infinity },
+  });
+  const rowOf = (eviction: Choices['eviction']): Record<PolicyClass, WorkloadResult> => {
+    const cells = FIXED_CLASSES.map((name) => [name, run({ eviction, ...CLASSES[name] })]);
+    return { ...(Object.fromEntries(cells) as Record<FixedClass, WorkloadResult>), memoryOnly };
+  };
+  const grid = Object.fromEntries(STRATEGIES.map((eviction) => [eviction, rowOf(eviction)]));
+  const best = PAPER_STRATEGIES.flatMap((eviction) =>
+    FIXED_CLASSES.map((name) => ({
+      eviction,
+      class: name,
+      meanLatencyMs: grid[eviction][name].meanLatencyMs,
+    })),
+  ).reduce((least, cell) => (cell.meanLatencyMs < least.meanLatencyMs ? cell : least));
+  const server = run({});
+  return { grid, best, server: { ...server, overBest: server.meanLatencyMs / best.meanLatencyMs - 1 } };
+}

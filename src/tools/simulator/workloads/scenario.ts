@@ -1,0 +1,52 @@
+import { SeededRandom } from '../../../base/random/seeded-random.js';
+import { Derivation } from '../model/derivation.js';
+import { KeyDirectory } from '../model/key-directory.js';
+import { Counts } from '../model/meter.js';
+import { ModelTiers } from '../model/model-tiers.js';
+import { type Result, resultOf } from '../model/result.js';
+import type { Setup } from '../model/setup.js';
+import { Ticker } from '../model/ticker.js';
+import type { Plan, Size, Workload } from './workload.js';
+
+export interface WorkloadResult extends Result {
+  /** The derived tables whose evicted results were being spilled, not dropped, at the end of the run. */
+  readonly spilledTables: readonly string[];
+}
+
+/** A workload at one size and seed, which can be run under any setup. */
+export class Scenario {
+  readonly keys: KeyDirectory;
+  /** The total size of all keys and values, without overhead. */
+  readonly dataBytes: number;
+  private readonly plan: Plan;
+
+  constructor(
+    workload: Workload,
+    private readonly size: Size,
+    seed: number,
+  ) {
+    const keys = (this.keys = new KeyDirectory(seed));
+    this.plan = workload.plan(keys, size, new SeededRandom(seed));
+    this.dataBytes = keys.keyBytes.reduce((sum, bytes) => sum + bytes, keys.size * size.valueBytes);
+  }
+
+  run(setup: Setup): WorkloadResult {
+    const { shapes, requests, warmUp } = this.plan;
+    const tiers = new ModelTiers(this.keys, setup);
+    const derivation = new Derivation(tiers, shapes, this.size.valueBytes);
+    const { catalog } = derivation;
+    const ticker = new Ticker(tiers, () => {
+      catalog.relearn();
+    });
+    for (let at = 0; at < requests.length; at++) {
+      if (at === warmUp) tiers.meter.counts = new Counts();
+      if (requests[at] >= 0) derivation.read(requests[at]);
+      else derivation.write(~requests[at]);
+      ticker.endCommand();
+    }
+    const spilled = catalog.tables.filter(
+      ({ isDerived, stored }) => isDerived && tiers.spillRule.keepsResultsOf(stored),
+    );
+    return { ...resultOf(tiers), spilledTables: spilled.map(({ spec }) => spec.name) };
+  }
+}

@@ -1,0 +1,163 @@
+import type { Command, Random } from '../../../support/client.js';
+import { addition, collectionWrites, MANY_MEMBERS, type CollectionType } from './collection-writes.js';
+import { CHEAP, DEAR } from './records.js';
+
+/** One command, or one transaction: what a crash must keep whole or lose whole. */
+export type Step = Command[];
+
+const FAR_FUTURE_MS = Date.UTC(2200, 0);
+const LARGER_THAN_MEMORY_BYTES = 1_100_000;
+/** More fields than a packed hash holds. */
+const SPLIT_FIELDS = 600;
+const KEY_COUNTS = {
+  text: 400,
+  count: 40,
+  hash: 40,
+  split: 3,
+  feature: 100,
+  huge: 1,
+  bits: 6,
+  list: 8,
+  set: 8,
+  zset: 8,
+};
+const COLLECTIONS: CollectionType[] = ['list', 'set', 'zset'];
+/** Of each type of collection, the first keys are filled until they lie in parts. */
+const LARGE_KEYS = 2;
+
+type Family = keyof typeof KEY_COUNTS;
+
+/** Random writes of every kind to the keys that start with `prefix`. None of them can get an error. */
+export class Workload {
+  readonly #choices: (() => Step)[];
+  readonly #unfilled = [...COLLECTIONS];
+  #serial = 0;
+
+  constructor(
+    readonly prefix: string,
+    readonly random: Random,
+  ) {
+    const weighted: [number, () => Command][] = [
+      [170, () => ['SET', this.#key('text'), this.#text(5000)]],
+      [15, () => ['SET', this.#key('text'), this.#text(200), 'PXAT', this.#time()]],
+      [60, () => ['INCR', this.#key('count')]],
+      [40, () => ['APPEND', this.#key('text'), this.#text(100)]],
+      [30, () => ['SETRANGE', this.#key('text'), random.integer(0, 3000), this.#text(100)]],
+      [50, () => ['HSET', this.#hashKey(), this.#field(), this.#text(200)]],
+      [40, () => ['HINCRBY', this.#hashKey(), `count${random.integer(0, 9)}`, random.integer(1, 9)]],
+      [30, () => ['HDEL', this.#hashKey(), this.#field(), this.#field()]],
+      [2, () => ['HSET', this.#key('split'), ...this.#manyFields()]],
+      [15, () => ['SET', this.#key('feature'), this.#text(3000)]],
+      [30, () => ['FEATURE.SET', this.#key('feature'), this.#text(3000), ...random.pick([CHEAP, DEAR])]],
+      [20, () => ['DEL', this.#key(this.#rawFamily())]],
+      [15, () => ['COPY', ...this.#twoKeys(this.#rawFamily()), 'REPLACE']],
+      [20, () => ['PEXPIREAT', this.#key(this.#rawFamily()), this.#time()]],
+      [10, () => ['PERSIST', this.#key(this.#rawFamily())]],
+      [1, () => this.#hugeWrite()],
+      [
+        20,
+        () => [
+          'SETBIT',
+          this.#key('bits'),
+          random.integer(0, random.pick([100, 600_000])),
+          random.integer(0, 1),
+        ],
+      ],
+      [
+        8,
+        () => [
+          'BITFIELD',
+          this.#key('bits'),
+          'SET',
+          'u8',
+          `#${random.integer(0, 3000)}`,
+          random.integer(0, 255),
+        ],
+      ],
+      [5, () => ['BITOP', 'XOR', this.#key('bits'), ...this.#twoKeys('bits')]],
+      [9, () => this.#fill(random.pick(COLLECTIONS))],
+      ...collectionWrites(random, (type) => this.#key(type, random.chance(0.4) ? LARGE_KEYS : undefined)),
+    ];
+    const singles = weighted.flatMap(([weight, make]) => Array<() => Step>(weight).fill(() => [make()]));
+    const transaction = (): Step => [
+      ['MULTI'],
+      ...Array.from({ length: random.integer(2, 6) }, () => random.pick(singles)()[0]),
+      ['EXEC'],
+    ];
+    this.#choices = [...singles, ...Array(30).fill(transaction), ...Array(15).fill(() => this.#rename())];
+  }
+
+  next(): Step {
+    const type = this.#unfilled.pop();
+    return type ? [this.#fill(type)] : this.random.pick(this.#choices)();
+  }
+
+  #fill(type: CollectionType): Command {
+    return addition(this.random, type, this.#key(type, LARGE_KEYS), MANY_MEMBERS);
+  }
+
+  /** The write before it sees to it that the source exists. */
+  #rename(): Step {
+    const family = this.#rawFamily();
+    const [source, target] = this.#twoKeys(family);
+    return [['MULTI'], this.#smallWrite(family, source), ['RENAME', source, target], ['EXEC']];
+  }
+
+  #smallWrite(family: Family, key: string): Command {
+    if (family === 'count') return ['INCR', key];
+    if (family === 'text') return ['APPEND', key, '+'];
+    if (family === 'hash' || family === 'split') return ['HSET', key, 'moved', 1];
+    return addition(this.random, family as CollectionType, key, 1);
+  }
+
+  #hugeWrite(): Command {
+    const key = this.#key('huge');
+    if (this.random.chance(0.5)) return ['APPEND', key, this.#text(100)];
+    return ['SET', key, this.#text(100).padEnd(LARGER_THAN_MEMORY_BYTES, '.')];
+  }
+
+  #rawFamily(): Family {
+    return this.random.pick([
+      'text',
+      'text',
+      'text',
+      'text',
+      'count',
+      'hash',
+      'hash',
+      'split',
+      ...COLLECTIONS,
+    ]);
+  }
+
+  #key(family: Family, among = KEY_COUNTS[family]): string {
+    return `${this.prefix}${family}:${this.random.integer(1, among)}`;
+  }
+
+  #twoKeys(family: Family): [string, string] {
+    const [source, target] = [this.#key(family), this.#key(family)];
+    return source === target ? this.#twoKeys(family) : [source, target];
+  }
+
+  #hashKey(): string {
+    return this.#key(this.random.pick(['hash', 'split']));
+  }
+
+  #field(): string {
+    return `field${this.random.integer(0, this.random.pick([5, SPLIT_FIELDS]))}`;
+  }
+
+  #manyFields(): string[] {
+    return Array.from({ length: SPLIT_FIELDS }, (_, index) => [`field${index}`, this.#text(40)]).flat();
+  }
+
+  /** No two are alike, so an older value cannot pass for a newer one. */
+  #text(maxBytes: number): string {
+    const stamp = `<${this.#serial++}>`;
+    return stamp.padEnd(this.random.integer(1, maxBytes), stamp);
+  }
+
+  #time(): number {
+    return FAR_FUTURE_MS + this.#serial++;
+  }
+}

@@ -1,0 +1,126 @@
+import assert from 'node:assert/strict';
+import fc from 'fast-check';
+import t from 'tap';
+import { Span } from '../../../src/base/bytes/span.js';
+import { readTables } from '../../../src/tables/module/tables.js';
+import { AddQueues } from '../../../src/tables/windows/add-queues.js';
+import { Head } from '../../../src/tables/windows/head.js';
+import { DamagedTiles } from '../../../src/tables/windows/packing.js';
+import { OPERATIONS } from '../../../src/tables/windows/spec.js';
+import { Tile } from '../../../src/tables/windows/tile.js';
+import type { WindowTable } from '../../../src/tables/windows/window-table.js';
+import { range } from '../../storage/policy/setup.js';
+import { propertyRuns } from '../../support/scale.js';
+import { assertClose, bruteForce } from './setup.js';
+
+/** Spreads the values over tiles, and merges those as they are stored. */
+function merged(kind, values, tiles = 7) {
+  const parts = range(tiles).map(() => new Tile([{ kind }]));
+  values.forEach((value, at) => parts[at % tiles].states[0].add(value, at));
+  return parts.reduce((whole, part) => whole.merge(part.pack()), new Tile([{ kind }])).states[0];
+}
+
+t.test('merged states answer as one would', async (t) => {
+  const values = fc.array(
+    fc.integer({ min: -1e6, max: 1e6 }).map((n) => n / 16),
+    { maxLength: 60 },
+  );
+  const property = fc.property(values, fc.integer({ min: 0, max: 16 }), (list, sixteenths) => {
+    const events = list.map((x, ts) => ({ x, ts }));
+    for (const op of OPERATIONS) {
+      const state = merged(op === 'distinct' || op === 'percentile' ? op : 'summary', list);
+      const window = { op, of: 'x', p: sixteenths / 16, rank: sixteenths / 16 };
+      assertClose(state.answer(window), bruteForce(window, events), window, op);
+    }
+  });
+  t.doesNotThrow(() => fc.assert(property, propertyRuns(1, 100)));
+});
+
+t.test('a number that was kept as text counts in a sum', async (t) => {
+  const state = merged('summary', ['1.50', 2, '007', 'none', '1e200'], 3);
+  t.same([state.answer({ op: 'sum' }), state.answer({ op: 'first' })], [10.5, '1.50']);
+});
+
+t.test('events that queue across a reload are folded by their own table', async (t) => {
+  const queues = new AddQueues();
+  const [before, after] = [{ name: 'before' }, { name: 'after' }];
+  const folds: string[] = [];
+  const event = { timeMs: 0, values: new Map(), landing: null };
+  await Promise.all(
+    [before, before, after, after].map((table) =>
+      queues.add(table as WindowTable, 'key', event, async ({ length }) =>
+        folds.push(`${table.name} ${length}`),
+      ),
+    ),
+  );
+  t.same(folds, ['before 1', 'before 1', 'after 2']);
+});
+
+t.test('a small variance of large numbers survives', async (t) => {
+  const variance = merged(
+    'summary',
+    range(700).map((n) => 1e9 + (n % 2)),
+  ).answer({ op: 'variance' });
+  t.ok(Math.abs(variance - 0.25) < 1e-6, String(variance));
+});
+
+t.test('a distinct count is exact to 256, and within 5% beyond', async (t) => {
+  for (const count of [256, 257, 3000, 12_000, 100_000]) {
+    const estimate = merged(
+      'distinct',
+      range(count * 2).map((n) => `user${n % count}`),
+    ).answer();
+    t.ok(Math.abs(estimate - count) <= (count > 256 ? count * 0.05 : 0), `${estimate} for ${count}`);
+  }
+});
+
+t.test('the layouts are pinned, and damage is noticed', async (t) => {
+  const columns = ['summary', 'distinct', 'percentile'].map((kind, id) => ({ kind, id }));
+  const tile = new Tile(columns);
+  tile.events = 2;
+  for (const state of tile.states) ['a', 2].forEach((value, at) => state.add(value, at));
+  const head = new Head(0.5, 1000, columns);
+  head.series.push({ generation: 0, retainMs: 5000, newestMs: 1, first: 0, keptFrom: -5, sweptTo: 0 });
+  head.noteWrite(3);
+  t.equal(
+    tile.pack().subarray().toString('hex'),
+    '02020000000000000000010161000000000000f03f00000000000000004001000000000000004000000000000000400000000000000040000000000000000002207f56961a37123d01af2801',
+  );
+  t.equal(
+    head.pack().subarray().toString('hex'),
+    '01000000000000e03f01e807000300000000000101000000020200000001008827000000000000f03f000000000000000000000000000014c0000000000000000001010000000000000840',
+  );
+  t.same(Head.unpack(head.pack()), head);
+  assert.throws(() => new Tile(columns).merge(Span.of(tile.pack().subarray().subarray(0, -1))), DamagedTiles);
+  assert.throws(() => Head.unpack(Span.of(head.pack().subarray().subarray(0, -1))), DamagedTiles);
+});
+
+t.test('a head never overlooks a write', async (t) => {
+  const property = fc.property(fc.array(fc.nat(30), { maxLength: 40, size: 'max' }), (tiles) => {
+    const head = new Head(0, 1, []);
+    for (const tile of tiles) head.noteWrite(tile);
+    const exact = (since) => Math.min(...tiles.slice(since));
+    const isSafe = range(tiles.length + 1).every((since) => head.unchangedBefore(since) <= exact(since));
+    return isSafe && head.unchangedBefore(Math.max(tiles.length - 1, 0)) === exact(-1);
+  });
+  t.doesNotThrow(() => fc.assert(property, propertyRuns(2, 200)));
+});
+
+t.test('a bad definition is named', async (t) => {
+  const n = { op: 'count', over: '2h' };
+  for (const [table, reason] of [
+    [{ windows: { n } }, /needs 'tile'/],
+    [{ tile: '1h' }, /'tile' needs 'windows'/],
+    [{ tile: '1h', windows: {} }, /from 1 to 1024/],
+    [{ tile: '1h', windows: { n }, retain: '1h' }, /shorter than the longest/],
+    [{ tile: '1h', windows: { n }, compute: () => 1 }, /'compute' cannot go with/],
+    [{ tile: '1h', windows: { n }, type: 'hash' }, /type is 'json'/],
+    [{ tile: '1h', windows: { n: { ...n, over: '90m' } } }, /window 'n'.*whole number of tiles/],
+    [{ tile: 1, windows: { n } }, /at most 1000000/],
+    [{ tile: '1h', windows: { n: { ...n, op: 'median' } } }, /'op'.*one of/],
+    [{ tile: '1h', windows: { n: { ...n, op: 'sum' } } }, /'of'/],
+    [{ tile: '1h', windows: { n: { ...n, op: 'percentile', of: 'x', p: 95 } } }, /from 0 to 1/],
+    [{ tile: '1h', windows: { n: { ...n, ovr: 1 } } }, /unknown option 'ovr'/],
+  ])
+    t.throws(() => readTables({ table }), reason);
+});

@@ -1,0 +1,23 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { readFlags } from '../../../src/cli/simulate/flags.js';
+import { questionOf } from '../../../src/cli/simulate/question.js';
+import { studyTrace } from '../../../src/tools/simulator/trace-study.js';
+import { temporaryFolder } from '../../support/servers.js';
+
+export const folder = temporaryFolder();
+let count = 0;
+
+export function traceFile(lines, name = `trace-${count++}.txt`) {
+  writeFileSync(join(folder, name), lines.join('\n'));
+  return join(folder, name);
+}
+
+/** `flags` as they would be typed. */
+export function ask(flags) {
+  return questionOf(readFlags(flags.split(' ').filter(Boolean)));
+}
+
+export function study(lines, flags, maxSweptAccesses = undefined) {
+  return studyTrace(ask(`--trace ${traceFile(lines)} ${flags}`), () => {}, maxSweptAccesses);
+}
