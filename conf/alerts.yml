@@ -1,5 +1,5 @@
 # Alerts for Prometheus. They expect the servers and proxies to be scraped as the job "warmfront".
-# docs/monitoring.md has the scrape configuration. The thresholds are starting points.
+# docs/guides/monitoring.md has the scrape configuration. The thresholds are starting points.
 groups:
   - name: warmfront
     rules:
@@ -146,7 +146,7 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: '{{ $labels.instance }} cannot reach the backend {{ $labels.backend }}.'
-          action: Commands on its keys fail. Bring it back, or remove it as docs/rebalance.md describes.
+          action: Commands on its keys fail. Bring it back, or remove it as docs/guides/rebalance.md describes.
 
       - alert: WarmfrontBackendSlow
         expr: histogram_quantile(0.99, rate(warmfront_backend_duration_seconds_bucket[5m])) > 0.05

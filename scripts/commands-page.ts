@@ -40,7 +40,7 @@ export function commandsPage(): string {
   return `# Commands
 
 Redis's commands have the options, replies and error texts of Redis 7.0, apart from the
-[listed differences](compatibility.md). [Records and tiers](records.md) and [declared tables](tables.md)
+[listed differences](compatibility.md). [Records and tiers](../guides/records.md) and [declared tables](../guides/tables.md)
 explain the \`FEATURE\` commands.
 A command with subcommands also has \`HELP\`. Any command that is not listed gets an error, and the connection stays.
 
@@ -49,7 +49,7 @@ ${sections.join('\n\n')}
 ## Out of scope
 
 These get an error that names their family. It starts as that of any unknown command does, so clients fall back in the
-same way: the connection stays, and a transaction is doomed. A [proxy](pool.md#commands) forwards most of those that name
+same way: the connection stays, and a transaction is doomed. A [proxy](../guides/pool.md#commands) forwards most of those that name
 a key and do not block.
 
     ERR unknown command 'XADD': streams are out of scope for Warmfront

@@ -7,8 +7,8 @@ import { commandsPage } from './commands-page.js';
 import { settingsPage } from './settings-page.js';
 
 const PAGES: Record<string, () => string> = {
-  'docs/commands.md': commandsPage,
-  'docs/settings.md': settingsPage,
+  'docs/reference/commands.md': commandsPage,
+  'docs/reference/settings.md': settingsPage,
 };
 
 const NOTICE = '<!-- Written by `make docs`. Edit the source, not this page. -->';

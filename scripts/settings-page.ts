@@ -29,7 +29,7 @@ likewise \`m\`, \`mb\`, \`g\` and \`gb\`. Names, units and keywords may be in an
 
 ## Files
 
-A file has redis.conf's syntax. [conf/warmfront.conf](../conf/warmfront.conf) is a commented one to start from.
+A file has redis.conf's syntax. [conf/warmfront.conf](../../conf/warmfront.conf) is a commented one to start from.
 
 - Each line holds a name and its value. A line that starts with \`#\` is a comment; a comment cannot follow a value.
 - Double quotes allow spaces and the escapes \`\\n\`, \`\\r\`, \`\\t\`, \`\\b\`, \`\\a\`, \`\\"\`, \`\\\\\` and \`\\xHH\`. Single

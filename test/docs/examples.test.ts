@@ -62,7 +62,7 @@ t.test("the README's windows", async (t) => {
 });
 
 t.test('getting started', async (t) => {
-  const page = 'docs/getting-started.md';
+  const page = 'docs/guides/getting-started.md';
   const folder = temporaryFolder();
   const tables = join(folder, 'tables.ts');
   writeFileSync(tables, blockOf(page, 'ts'));

@@ -4,7 +4,7 @@ import t from 'tap';
 
 const PAGES = [
   'README.md',
-  ...readdirSync('docs')
+  ...readdirSync('docs', { recursive: true, encoding: 'utf8' })
     .filter((name) => name.endsWith('.md'))
     .map((name) => join('docs', name)),
 ];
@@ -52,7 +52,7 @@ t.test('the README lists every page', async (t) => {
 
 t.test('the example files name pages that exist', async (t) => {
   const named = readdirSync('conf').flatMap(
-    (name) => readFileSync(join('conf', name), 'utf8').match(/docs\/[\w-]+\.md/g) ?? [],
+    (name) => readFileSync(join('conf', name), 'utf8').match(/docs\/[\w/-]+\.md/g) ?? [],
   );
   t.ok(named.length > 0);
   t.strictSame(

@@ -74,7 +74,7 @@ t.test('a typed program starts and stops servers, and then ends', (t) =>
 t.test("the manual's example of the API", async (t) => {
   const example = join(folder, 'example');
   mkdirSync(example);
-  writeFileSync(join(example, 'tables.ts'), blockOf('docs/getting-started.md', 'ts'));
-  writeFileSync(join(example, 'main.js'), blockOf('docs/api.md', 'js'));
+  writeFileSync(join(example, 'tables.ts'), blockOf('docs/guides/getting-started.md', 'ts'));
+  writeFileSync(join(example, 'main.js'), blockOf('docs/guides/api.md', 'js'));
   t.equal(await runIn(example, process.execPath, 'main.js'), '0.05\n');
 });

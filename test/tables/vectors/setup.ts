@@ -41,7 +41,7 @@ export function moduleOf(source) {
   return { folder, path, write };
 }
 
-/** Decodes the packed form as docs/vectors.md describes it, with none of the server's code. */
+/** Decodes the packed form as docs/guides/vectors.md describes it, with none of the server's code. */
 export function decodePacked(bytes) {
   const half = (bits) => {
     const [exponent, fraction] = [(bits >> 10) & 31, bits & 1023];

@@ -14,7 +14,7 @@ export const ACCESS = {
     type: userLines,
     default: '',
     secret: true,
-    doc: 'A [user](access.md#users), in the syntax of `ACL SETUSER`. It is given once for each.',
+    doc: 'A [user](../guides/access.md#users), in the syntax of `ACL SETUSER`. It is given once for each.',
   },
   aclfile: {
     type: optionalPath,
@@ -37,7 +37,7 @@ export const ACCESS = {
   'tls-port': {
     type: integer(0, 65535),
     default: '0',
-    doc: 'The port for clients that use [TLS](access.md#tls), or 0 for none. It is opened on the addresses of `bind`.',
+    doc: 'The port for clients that use [TLS](../guides/access.md#tls), or 0 for none. It is opened on the addresses of `bind`.',
   },
   'tls-cert-file': {
     type: optionalPath,

@@ -6,7 +6,7 @@ export const MONITORING = {
   'admin-port': {
     type: integer(0, 65535),
     default: '0',
-    doc: 'The HTTP port for [monitoring](monitoring.md), or 0 for none.',
+    doc: 'The HTTP port for [monitoring](../guides/monitoring.md), or 0 for none.',
   },
   'admin-bind': {
     type: addresses,

@@ -44,7 +44,7 @@ export const POOL = {
   'backend-tls': {
     type: yesNo,
     default: 'no',
-    doc: 'Whether backends are reached by [TLS](access.md#backends), with their certificates and names verified.',
+    doc: 'Whether backends are reached by [TLS](../guides/access.md#backends), with their certificates and names verified.',
   },
   'backend-tls-ca-cert-file': {
     type: optionalPath,

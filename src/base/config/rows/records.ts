@@ -33,6 +33,6 @@ export const RECORDS = {
   tables: {
     type: optionalPath,
     default: '',
-    doc: 'The [tables module](tables.md): a `.ts`, `.mjs` or `.js` file.',
+    doc: 'The [tables module](../guides/tables.md): a `.ts`, `.mjs` or `.js` file.',
   },
 } as const satisfies Rows;

@@ -8,7 +8,7 @@ export const WARM_STARTS = {
     type: yesNo,
     default: 'yes',
     changeable: true,
-    doc: 'Whether the [hot set](warm-starts.md) is remembered in `dir`, and brought back into memory at the next start.',
+    doc: 'Whether the [hot set](../guides/warm-starts.md) is remembered in `dir`, and brought back into memory at the next start.',
   },
   'warm-timeout': {
     type: seconds(0),
@@ -26,7 +26,7 @@ export const WARM_STARTS = {
     type: optionalAddress,
     default: '',
     changeable: true,
-    doc: 'A second server to [mirror](warm-starts.md#a-shadow) commands to.',
+    doc: 'A second server to [mirror](../guides/warm-starts.md#a-shadow) commands to.',
   },
   'shadow-share': {
     type: share,

@@ -5,7 +5,7 @@ import { attributeBytes, HAS_COST, HAS_EXPIRY, NO_EXPIRY, RAW } from '../../../s
 import type { ModelRecords } from './model-records.js';
 import type { Capacity } from './setup.js';
 
-/** Memory per key on disk, for its directory entry and RocksDB's index. docs/benchmarks.md measures 5.5 to 9.4. */
+/** Memory per key on disk, for its directory entry and RocksDB's index. docs/reference/benchmarks.md measures 5.5 to 9.4. */
 const DISK_KEY_BYTES = 8;
 /** Caps a sample's policy state, whose fixed minimum size would be overstated by scaling up a small sample. */
 export const MAX_POLICY_BYTES_PER_RECORD = 4;

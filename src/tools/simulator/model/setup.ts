@@ -12,7 +12,7 @@ export interface Latency {
   readonly computeOverheadMs: number;
 }
 
-/** Close to the times per record in a batch that docs/benchmarks.md gives for 1 KB values. */
+/** Close to the times per record in a batch that docs/reference/benchmarks.md gives for 1 KB values. */
 export const DEFAULT_LATENCY: Latency = {
   hitMs: 0.003,
   diskReadMs: 0.025,
