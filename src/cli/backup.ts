@@ -2,7 +2,7 @@ import { parseArgs } from 'node:util';
 import { decodeBlocks } from '../storage/backup/blocks.js';
 import { BackendError } from '../proxy/backend/backend-error.js';
 import { formatMegabytes } from '../base/text/format.js';
-import { harmless } from '../base/text/shown.js';
+import { escapeControls } from '../base/text/shown.js';
 import { onlyFile, STANDARD_STREAM } from './backup/input.js';
 import { type Destination, NewFile, standardOutput } from './backup/destination.js';
 import { interruption } from './interruption.js';
@@ -53,7 +53,7 @@ export async function main(argv: string[]): Promise<number> {
     progress.clear();
     const summary = `Wrote ${formatMegabytes(bytes)}: the data of ${remote.address} as of ${takenAt.toISOString()}`;
     if (path === STANDARD_STREAM) console.error(`${summary}.`);
-    else console.log(`${summary}, in ${harmless(path)}.`);
+    else console.log(`${summary}, in ${escapeControls(path)}.`);
     return 0;
   } catch (error) {
     progress.clear();
@@ -87,7 +87,7 @@ async function* piecesOf(remote: Remote): AsyncGenerator<Buffer> {
     for (const reply of await remote.link.exchange(reads)) {
       if (reply.isNil) return;
       if (reply.isError)
-        throw new Error(`${remote.address}: ${harmless(reply.content().subarray().toString())}`);
+        throw new Error(`${remote.address}: ${escapeControls(reply.content().subarray().toString())}`);
       yield reply.content().subarray();
     }
   }

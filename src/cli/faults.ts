@@ -1,20 +1,21 @@
 /* Error messages for a subcommand that has failed. */
 import { faultOf } from '../base/input/input-error.js';
-import { STANDARD_INPUT } from '../base/input/source.js';
+import { STANDARD_INPUT } from '../base/input/input-file.js';
 import { BackendError } from '../proxy/backend/backend-error.js';
 import { RowError } from '../tools/rows/row.js';
 import { causeOf } from '../storage/errors.js';
-import { harmless } from '../base/text/shown.js';
+import { escapeControls } from '../base/text/shown.js';
 
 /** Describes the error, prefixed with the file's path or the server's address if either one caused it. */
 export function causeText(error: unknown, path: string, address: string): string {
   const fault = error instanceof RowError ? error.message : faultOf(error);
-  if (fault !== undefined) return `${path === STANDARD_INPUT ? 'standard input' : harmless(path)}: ${fault}`;
+  if (fault !== undefined)
+    return `${path === STANDARD_INPUT ? 'standard input' : escapeControls(path)}: ${fault}`;
   return error instanceof BackendError ? `${address}: ${error.reason}` : causeOf(error);
 }
 
 /** Like `causeText`, for a subcommand that talks to several servers and can be interrupted by a signal. */
 export function interruptibleCauseText(error: unknown, stop: AbortSignal): string {
   if (stop.aborted) return 'interrupted';
-  return harmless(error instanceof BackendError ? `${error.address}: ${error.reason}` : causeOf(error));
+  return escapeControls(error instanceof BackendError ? `${error.address}: ${error.reason}` : causeOf(error));
 }

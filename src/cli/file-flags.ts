@@ -1,5 +1,5 @@
 /* The flags that say how to read a file of rows. */
-import { STANDARD_INPUT } from '../base/input/source.js';
+import { STANDARD_INPUT } from '../base/input/input-file.js';
 import { FORMATS, type ReadOptions } from '../tools/rows/options.js';
 import { columnOf, flagReader, TEXT } from './flags.js';
 

@@ -1,8 +1,8 @@
 /* Flag definitions and value parsers that the subcommands share. */
 import { lifetimeMs } from '../tables/module/values.js';
-import { STANDARD_INPUT } from '../base/input/source.js';
+import { STANDARD_INPUT } from '../base/input/input-file.js';
 import { toByteText } from '../base/text/byte-text.js';
-import { harmless } from '../base/text/shown.js';
+import { escapeControls } from '../base/text/shown.js';
 
 export const TEXT = { type: 'string' } as const;
 export const LIST = { type: 'string', multiple: true } as const;
@@ -27,7 +27,7 @@ export function flagReader<Values>(values: Values): FlagReader<Values> {
     const text = values[flag] as string | undefined;
     const value = text === undefined ? undefined : parse(text);
     if (text !== undefined && (value ?? null) === null)
-      throw new Error(`--${flag} takes ${syntax}; not '${harmless(text)}'`);
+      throw new Error(`--${flag} takes ${syntax}; not '${escapeControls(text)}'`);
     return value ?? undefined;
   };
 }

@@ -1,4 +1,4 @@
-import { STANDARD_INPUT } from '../base/input/source.js';
+import { STANDARD_INPUT } from '../base/input/input-file.js';
 import { sampleFile } from '../tools/projection/file-sample.js';
 import type { ProgressListener } from '../tools/projection/pca.js';
 import { Reservoir } from '../tools/projection/reservoir.js';

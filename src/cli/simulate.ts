@@ -8,7 +8,7 @@ import { workloadReport } from '../tools/simulator/report/workload-report.js';
 import { studyTrace } from '../tools/simulator/trace-study.js';
 import { studyWorkload } from '../tools/simulator/workload-study.js';
 import { causeOf } from '../storage/errors.js';
-import { harmless } from '../base/text/shown.js';
+import { escapeControls } from '../base/text/shown.js';
 import { Progress } from './progress.js';
 import { readFlags } from './simulate/flags.js';
 import { questionOf } from './simulate/question.js';
@@ -64,5 +64,5 @@ function onReport(path: string, work: () => void): void {
   } catch (error) {
     fault = getSystemErrorMap().get((error as NodeJS.ErrnoException).errno ?? 0)?.[1] ?? causeOf(error);
   }
-  throw new Error(`--html ${harmless(path)}: ${fault}`);
+  throw new Error(`--html ${escapeControls(path)}: ${fault}`);
 }

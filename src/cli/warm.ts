@@ -9,7 +9,7 @@ import { rankHotKeys, rankReads } from '../tools/preload/sources.js';
 import { Warmer } from '../tools/preload/warmer.js';
 import { MAX_KEY_BYTES } from '../storage/key.js';
 import { formatCount, formatPercent, formatQuantity } from '../base/text/format.js';
-import { harmless, shownKey } from '../base/text/shown.js';
+import { escapeControls, shownKey } from '../base/text/shown.js';
 import { readTrace } from '../base/trace/reader.js';
 import { interruptibleCauseText } from './faults.js';
 import { interruption } from './interruption.js';
@@ -115,7 +115,7 @@ class Run {
     return (key, reason) => {
       if (++this.failures > MAX_LISTED_FAILURES) return;
       this.progress.clear();
-      this.output.tell(`${verdict}: ${shownKey(key)}: ${harmless(reason)}`);
+      this.output.tell(`${verdict}: ${shownKey(key)}: ${escapeControls(reason)}`);
     };
   }
 }

@@ -47,7 +47,7 @@ export class Dispatcher {
       isRefused = true;
       this.reject(session, command, error, stage);
     }
-    if (this.host.features.isActive) this.settleFeatures(session, outcome, isRefused);
+    if (this.host.features.isActive) this.finishFeatureAttempt(session, outcome, isRefused);
     if (outcome >= Outcome.Fetching) return outcome;
     if (!isRefused && command?.readsKeys && this.host.readRates.samples()) this.sampleRead(command, request);
     session.claim.closeListings();
@@ -155,9 +155,9 @@ export class Dispatcher {
    * Cleans up for the declared tables after an attempt at a command. Even a read may have stored results, which take
    * memory as a write does, so eviction runs if the keyspace has changed.
    */
-  private settleFeatures(session: Session, outcome: Outcome, isRefused: boolean): void {
+  private finishFeatureAttempt(session: Session, outcome: Outcome, isRefused: boolean): void {
     const { features, store } = this.host;
-    features.settle();
+    features.removeTemporaryValues();
     session.readContext.isPastWrite = false;
     if (outcome < Outcome.Fetching) {
       features.saves.finish(session.claim, !isRefused);
@@ -165,7 +165,7 @@ export class Dispatcher {
     }
     if (store.engine.keyspace.version === this.settledVersion) return;
     this.settledVersion = store.engine.keyspace.version;
-    store.engine.settle();
+    store.engine.finishCommand();
   }
 
   private queue(transaction: Transaction, command: Command, request: Request, origin: Command): void {

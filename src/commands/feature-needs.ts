@@ -29,7 +29,7 @@ export function prepareFeatures(call: Call): boolean {
   readContext.maxAgeMs = command.maxAge?.(call) ?? null;
   readContext.takesStandIns = !command.isWrite;
   // No table affects reads. The keyspace itself invalidates any results left by a function that is no longer declared.
-  if (!command.isWrite && host.pool === null && !features.catalog.hasSayInReads) return true;
+  if (!command.isWrite && host.pool === null && !features.catalog.affectsReads) return true;
 
   let isReady = true;
   let saved: string[] | null = null;
@@ -40,7 +40,7 @@ export function prepareFeatures(call: Call): boolean {
     if (table !== undefined && command.isWrite) checkVectorWrite(call, index, table);
     const isView = table !== undefined && showsWindows(call, index, table);
     if (isView && !requireWindows(call, index, table)) isReady = false;
-    if (table?.isSourced && command.writes(index)) {
+    if (table?.hasFunction && command.writes(index)) {
       checkWrite(call, index, table);
       if (table.spec.save !== null) (saved ??= []).push(key.latin1());
     }
@@ -61,11 +61,11 @@ export function prepareFeatures(call: Call): boolean {
 /** Records the command's reads of declared tables. Call it just before a prepared command runs. */
 export function noteFeatureReads(call: Call): void {
   const { command, request, host } = call;
-  if (!command.isReadOnly || command.inspectsKeys || !host.features.catalog.hasSayInReads) return;
+  if (!command.isReadOnly || command.inspectsKeys || !host.features.catalog.affectsReads) return;
   const lastKey = command.lastKeyOf(request);
   for (let index = command.firstKey; index <= lastKey; index = command.keyAfter(index)) {
     const table = call.table(index);
-    if (table?.hasSayInReads) host.features.noteRead(call.session.readContext, call.key(index), table);
+    if (table?.affectsReads) host.features.noteRead(call.session.readContext, call.key(index), table);
   }
 }
 

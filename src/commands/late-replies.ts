@@ -12,7 +12,7 @@ const LEAST_EXPECTED_BYTES = 4 * 1024;
 const EXPECTATION_DECAY = 0.9;
 
 /** A placeholder for one reply that has not arrived yet. */
-export class Place {
+export class ReplyPlaceholder {
   /** The range of the reply's bytes in the `held` buffer of `LateReplies`. */
   start = 0;
   end = 0;
@@ -36,7 +36,7 @@ export class LateReplies {
   readonly filled = new Signal();
   expectedBytes = FIRST_EXPECTED_BYTES;
   private readonly held = new ReplyWriter();
-  private places: Place[] = [];
+  private places: ReplyPlaceholder[] = [];
   private awaited = 0;
 
   constructor(private readonly reply: ReplyWriter) {}
@@ -57,21 +57,21 @@ export class LateReplies {
     return this.held.length;
   }
 
-  keepPlace(isMuted: boolean): Place {
-    const place = new Place(this.reply.length, isMuted);
+  keepPlace(isMuted: boolean): ReplyPlaceholder {
+    const place = new ReplyPlaceholder(this.reply.length, isMuted);
     this.places.push(place);
     this.awaited++;
     return place;
   }
 
   /** Fills a placeholder with an encoded reply. Never call it during a command: the connection may resume at once. */
-  pass(place: Place, encoded: Span): void {
+  pass(place: ReplyPlaceholder, encoded: Span): void {
     this.hold(place, encoded.region, encoded.start, encoded.end);
     this.release();
   }
 
   /** Like `pass`, but the reply is whatever `write` appends to the session's reply buffer. */
-  write(place: Place, write: () => void): void {
+  write(place: ReplyPlaceholder, write: () => void): void {
     const { reply } = this;
     const start = reply.length;
     write();
@@ -102,7 +102,7 @@ export class LateReplies {
     this.places = [];
   }
 
-  private hold(place: Place, region: Region, start: number, end: number): void {
+  private hold(place: ReplyPlaceholder, region: Region, start: number, end: number): void {
     this.observe(end - start);
     if (place.isMuted) return;
     place.start = this.held.length;

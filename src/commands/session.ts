@@ -15,7 +15,7 @@ import type { Watch } from './watches.js';
 export const SMALL_BUFFER_BYTES = 64 * 1024;
 
 /** A session's view of its client connection. */
-export interface Link {
+export interface ClientConnection {
   readonly address: string;
   readonly localAddress: string;
   readonly isUnixSocket: boolean;
@@ -75,7 +75,7 @@ export class Session {
 
   constructor(
     readonly id: number,
-    readonly link: Link,
+    readonly link: ClientConnection,
     readonly claim: Claim,
     times: CommandTimes,
     private readonly defaultUser: User,

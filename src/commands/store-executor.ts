@@ -36,8 +36,8 @@ export class StoreExecutor implements Executor {
       return Outcome.Fetching;
     }
     if (!isWrite) return Outcome.Replied;
-    call.host.features.settle();
-    this.store.engine.settle();
+    call.host.features.removeTemporaryValues();
+    this.store.engine.finishCommand();
     return Outcome.Wrote;
   }
 
@@ -58,7 +58,7 @@ export class StoreExecutor implements Executor {
       if (error !== PAST_SOFT_LIMIT) throw error;
       // Unpin the records. Keeping them would use up the memory that the wait is meant to save.
       session.claim.release();
-      this.store.engine.settle();
+      this.store.engine.finishCommand();
       // Waiting for twice the room keeps the failed attempts few.
       session.link.awaitMemory(2 * roomBytes, retry);
       return Outcome.Delayed;

@@ -80,7 +80,7 @@ export async function scanPool(
     const wantsAway = isChanging && stop < backends.length;
     const page = await scanBackend(backend, String(inner), count, filters);
     if (topology.placement !== placement) return scanPool(topology, 0n, count, filters);
-    keys = keys.concat(page.keys.filter((key) => topology.isAway(key, backend) === wantsAway));
+    keys = keys.concat(page.keys.filter((key) => topology.isMisplaced(key, backend) === wantsAway));
     inner = BigInt(page.cursor);
     if (inner === 0n) stop++;
     if (stop < stops && (inner !== 0n || keys.length >= count))

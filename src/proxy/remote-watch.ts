@@ -31,7 +31,7 @@ export class RemoteWatch {
     if (this.held?.backend === backend && this.held.link.failure === null) return this.held.link;
     this.isLost ||= this.isWatching;
     this.release();
-    this.held = { backend, link: backend.lend(this.protocol) };
+    this.held = { backend, link: backend.acquireLink(this.protocol) };
     return this.held.link;
   }
 
@@ -59,7 +59,7 @@ export class RemoteWatch {
   }
 
   private release(): void {
-    this.held?.backend.takeBack(this.held.link, this.protocol);
+    this.held?.backend.releaseLink(this.held.link, this.protocol);
     this.held = null;
   }
 }

@@ -41,7 +41,7 @@ export interface Topology {
   readonly redirects: boolean;
   /** Whether some keys are waiting to be moved to their owner. */
   readonly isChanging: boolean;
-  /** A digest of everything that `isAway` depends on. Proxies with the same layouts have the same digest. */
+  /** A digest of everything that `isMisplaced` depends on. Proxies with the same layouts have the same digest. */
   readonly placement: string;
 
   /** The key's shard: a node of the ring or a slot of the cluster. Keys of one shard can be used in one command. */
@@ -53,7 +53,7 @@ export interface Topology {
   /** The owner of a position on the ring or among the slots. `point` is a fraction in [0, 1). */
   ownerAt(point: number): Backend | null;
   /** Whether a key that is found on this backend is waiting to be moved. */
-  isAway(key: Span, backend: Backend): boolean;
+  isMisplaced(key: Span, backend: Backend): boolean;
   /** The backends that may hold copies of a hot key, in order of preference. */
   successorsOf(key: Span, count: number): Backend[];
   /** Runs an operation where its keys are. If they are on their owner, the commands are sent before this returns. */

@@ -1,7 +1,7 @@
 import type { Host } from '../commands/host.js';
 
 /** The state that decides which clients are admitted. It is available before the data is loaded. */
-export type Gate = Pick<Host, 'config' | 'users'>;
+export type AdmissionState = Pick<Host, 'config' | 'users'>;
 
 const LOCAL_ADDRESSES = ['127.0.0.1', '::1'];
 
@@ -15,7 +15,10 @@ export function refusalOf(host: Host, isFull: boolean, remoteAddress: string | n
   return isFull ? 'ERR max number of clients reached' : protectedModeRefusal(host, remoteAddress);
 }
 
-export function protectedModeRefusal({ config, users }: Gate, remoteAddress: string | null): string | null {
+export function protectedModeRefusal(
+  { config, users }: AdmissionState,
+  remoteAddress: string | null,
+): string | null {
   const isLocal = remoteAddress === null || LOCAL_ADDRESSES.includes(remoteAddress);
   return config.values['protected-mode'] && users.default.profile.takesAnyPassword && !isLocal
     ? PROTECTED

@@ -2,7 +2,7 @@ import type { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
 import { InputBuffer } from '../base/bytes/input-buffer.js';
 import type { Region } from '../base/bytes/region.js';
-import { type Link, Session, SMALL_BUFFER_BYTES } from '../commands/session.js';
+import { type ClientConnection, Session, SMALL_BUFFER_BYTES } from '../commands/session.js';
 import type { BufferOwner, ClientMemory } from './client-memory.js';
 import { Output } from './output.js';
 import { Pipeline, type Services } from './pipeline.js';
@@ -26,7 +26,7 @@ export interface ConnectionServices extends Services {
 }
 
 /** One client's connection: reads its socket, applies backpressure, and closes it. */
-export class Connection implements Link, BufferOwner {
+export class Connection implements ClientConnection, BufferOwner {
   readonly session: Session;
   readonly address: string;
   readonly localAddress: string;

@@ -5,7 +5,7 @@
  */
 import { existsSync, readFileSync } from 'node:fs';
 import type { Settings } from '../base/config/settings.js';
-import { MAX_LENT_LINKS } from '../proxy/backend/backend.js';
+import { MAX_DEDICATED_LINKS } from '../proxy/backend/backend.js';
 
 /** For Node, its threads, the journal, backups, a tables module's own connections, and clients that are turned away. */
 const RESERVED_FILES = 128;
@@ -41,7 +41,7 @@ export class FileLimit {
   clientCapacity(backendCount: number): number {
     const sockets = Math.max(this.sockets - backendCount * LINKS_PER_BACKEND, this.sockets / 2);
     // A client that watches keys through a proxy takes a connection to a backend too.
-    return Math.floor(Math.max(sockets - backendCount * MAX_LENT_LINKS, sockets / 2));
+    return Math.floor(Math.max(sockets - backendCount * MAX_DEDICATED_LINKS, sockets / 2));
   }
 }
 

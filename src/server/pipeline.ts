@@ -86,7 +86,7 @@ export class Pipeline {
     this.claimedRequests = 0;
     if (this.session.claim.isEmpty) return;
     this.session.claim.release();
-    this.services.host.store.engine.settle();
+    this.services.host.store.engine.finishCommand();
   }
 
   /**

@@ -44,7 +44,7 @@ export class Engine {
     health.changed.always(() => setImmediate(offerRoom));
     tiers.journal.progress.always(offerRoom);
     this.writeBack.progress.always(() => {
-      this.settle();
+      this.finishCommand();
       this.offerRoom();
     });
   }
@@ -67,7 +67,7 @@ export class Engine {
    * Ends the journal's atomic group and brings memory back within its budget, so records may move or be evicted. Call
    * between commands: after any command that wrote, and after releasing a claim.
    */
-  settle(): void {
+  finishCommand(): void {
     this.tiers.journal.endGroup();
     this.residency.releaseOversized();
     this.reclaimer.reclaim();
@@ -157,7 +157,7 @@ export class Engine {
       return use();
     } finally {
       claim.release();
-      this.settle();
+      this.finishCommand();
     }
   }
 

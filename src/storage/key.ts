@@ -3,7 +3,7 @@ import { Span } from '../base/bytes/span.js';
 import { type EntryId, NO_ENTRY } from './policy/entries.js';
 import { HASH_SPACE } from './hash-table.js';
 
-/** The address of a record in memory. Valid until the record changes, or until the next `Engine.settle`. */
+/** The address of a record in memory. Valid until the record changes, or until the next `Engine.finishCommand`. */
 export type RecordId = EntryId;
 export const NO_RECORD: RecordId = NO_ENTRY;
 

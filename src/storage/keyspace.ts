@@ -211,7 +211,7 @@ export class Keyspace extends RecordReader {
   /** Marks an existing record as hot, so that it stays in memory although no client has read it. */
   warm(key: Key): void {
     const { evictor } = this.tiers.memory;
-    evictor.offRecord(() => {
+    evictor.withoutSampling(() => {
       for (let use = 0; use < USES_TO_WARM; use++) this.touch(key);
     });
     if (this.isKeptInMemory(key)) evictor.promote(key.record);
@@ -364,7 +364,7 @@ export class Keyspace extends RecordReader {
   private isInvalidated(record: RecordId, kind: Kind): boolean {
     const { records } = this;
     const { invalidatedVersion, rules } = this.tiers.tables.get(records.tableId(record));
-    if (isStamped(kind) && !rules?.isSourced) return true;
+    if (isStamped(kind) && !rules?.hasFunction) return true;
     return (
       invalidatedVersion > 0 &&
       records.version(record) <= invalidatedVersion &&

@@ -16,6 +16,6 @@ export function headroomBytesOf(maxmemory: number): number {
  * How much of `maxmemory` goes to the in-memory indexes of the keys on disk. The first `FREE_DISK_INDEX_BYTES` are not
  * charged, and the charge is capped at half of `maxmemory`.
  */
-export function lentBytesOf(maxmemory: number, diskIndexBytes: number): number {
+export function diskIndexChargeOf(maxmemory: number, diskIndexBytes: number): number {
   return Math.min(Math.max(diskIndexBytes - FREE_DISK_INDEX_BYTES, 0), maxmemory / 2);
 }

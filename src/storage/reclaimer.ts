@@ -1,6 +1,6 @@
 import { evictionSettings } from './eviction-settings.js';
 import { NO_RECORD, type RecordId } from './key.js';
-import { lentBytesOf } from './memory-budget.js';
+import { diskIndexChargeOf } from './memory-budget.js';
 import type { Residency } from './residency.js';
 import type { Tiers } from './tiers.js';
 import type { WriteBack } from './write-back.js';
@@ -79,7 +79,7 @@ export class Reclaimer {
   private retarget(): void {
     const { settings, memory, disk } = this.tiers;
     const diskIndexBytes = disk.directory.hashes.bytes + disk.rocksIndexBytes;
-    const lentBytes = lentBytesOf(settings.maxmemory, diskIndexBytes);
+    const lentBytes = diskIndexChargeOf(settings.maxmemory, diskIndexBytes);
     const budgetBytes = (this.budgetBytes = settings.maxmemory - lentBytes - this.reservedBytes);
     this.slackBytes = Math.min(this.slackBytes, budgetBytes / 2);
     const keptFree = this.writeBack.headroomBytes + memory.arena.sharedPageBytes + this.slackBytes;

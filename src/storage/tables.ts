@@ -31,7 +31,7 @@ export interface TableRules {
   readonly priority: number | null;
   readonly spill: 'auto' | 'always' | 'never';
   /** Whether a function computes or loads the table's records. */
-  readonly isSourced: boolean;
+  readonly hasFunction: boolean;
   readonly vector: VectorSpace | null;
   readonly compresses: boolean;
 }

@@ -179,7 +179,7 @@ export class WriteBack {
       const value = records.value(record, this.value);
       batch.put(hash, key, header, value);
       if (header.dueAt !== NO_DEADLINE && !records.has(record, Flag.ExpiryFiled)) {
-        batch.indexExpiry(header.dueAt, hash, key);
+        batch.addExpiryEntry(header.dueAt, hash, key);
         records.mark(record, Flag.ExpiryFiled, true);
       }
       transfer.valueBytes = value.length;

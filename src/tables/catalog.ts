@@ -10,7 +10,7 @@ import type { TableSpec } from './spec.js';
 /** The tables declared by one load of the tables module. Each table is listed after its inputs. */
 export class Catalog {
   readonly tables: readonly DeclaredTable[];
-  readonly hasSayInReads: boolean;
+  readonly affectsReads: boolean;
   private readonly byName = new Map<string, DeclaredTable>();
   private readonly byPrefix: PrefixMap<DeclaredTable>;
 
@@ -32,7 +32,7 @@ export class Catalog {
       this.byName.set(spec.name, table);
     }
     this.tables = [...this.byName.values()];
-    this.hasSayInReads = this.tables.some(({ hasSayInReads }) => hasSayInReads);
+    this.affectsReads = this.tables.some(({ affectsReads }) => affectsReads);
     this.byPrefix = new PrefixMap(this.tables.map((table) => [table.spec.prefix, table]));
   }
 
@@ -56,14 +56,14 @@ export class Catalog {
    */
   relearn(): void {
     const readMs = this.tiers.spillRule.readCostMs;
-    const missCostMs = ({ stored, isSourced, cost, stats }: DeclaredTable): number => {
+    const missCostMs = ({ stored, hasFunction, cost, stats }: DeclaredTable): number => {
       const diskShare = stored.keys === 0 ? 0 : Math.max(1 - stored.keysInMemory / stored.keys, 0);
       const made = stats.computes + stats.loads;
-      const droppedShare = isSourced ? Math.min(stored.activity.writeSkips / Math.max(made, 1), 1) : 0;
+      const droppedShare = hasFunction ? Math.min(stored.activity.writeSkips / Math.max(made, 1), 1) : 0;
       return droppedShare * (cost.fullMs + COMPUTE_OVERHEAD_MS) + (1 - droppedShare) * diskShare * readMs;
     };
-    for (const { inputs, cost, stored, isSourced } of this.tables) {
-      if (!isSourced) continue;
+    for (const { inputs, cost, stored, hasFunction } of this.tables) {
+      if (!hasFunction) continue;
       const meanMs = inputs.reduce((sum, input) => sum + missCostMs(input), 0) / Math.max(inputs.length, 1);
       cost.inputsMs = meanMs * cost.inputs;
       stored.staleShare = cost.staleShare;

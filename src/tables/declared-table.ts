@@ -9,7 +9,7 @@ import { type MarkedCaller, markedCaller } from './call-board.js';
 import { LearnedCost } from './learned-cost.js';
 import { EntityFilter } from './origins/entity-filter.js';
 import { tableError } from './result.js';
-import { Source } from './source.js';
+import { FunctionRunner } from './function-runner.js';
 import type { TableSpec } from './spec.js';
 import { cacheRulesOf } from './windows/merged-cache.js';
 import { WindowTable } from './windows/window-table.js';
@@ -41,7 +41,7 @@ export class TableStats {
 /** The rules that the store needs for these tables, including each window table's cache of merged tiles. */
 export function rulesOf(specs: readonly TableSpec[]): TableRules[] {
   return specs.flatMap((spec) => [
-    { ...spec, isSourced: spec.compute !== null || spec.load !== null || spec.loadMany !== null },
+    { ...spec, hasFunction: spec.compute !== null || spec.load !== null || spec.loadMany !== null },
     ...(spec.windows === null ? [] : [cacheRulesOf(spec.name, spec.windows.cacheBytes || Infinity)]),
   ]);
 }
@@ -68,10 +68,10 @@ export class DeclaredTable {
    */
   readonly maxLeadMs: number;
   /** False if reading one of its keys is no different from reading an undeclared table's. */
-  readonly hasSayInReads: boolean;
-  readonly source: Source;
-  readonly saver: Source;
-  readonly embedder: Source;
+  readonly affectsReads: boolean;
+  readonly source: FunctionRunner;
+  readonly saver: FunctionRunner;
+  readonly embedder: FunctionRunner;
   readonly callKeys: MarkedCaller;
   readonly cost: LearnedCost;
   readonly windows: WindowTable | null;
@@ -92,15 +92,15 @@ export class DeclaredTable {
     this.isDerived = spec.compute !== null;
     this.isOrigin = spec.load !== null || spec.loadMany !== null;
     this.upstream = [...new Set(inputs.flatMap((input) => [...input.upstream, input]))];
-    this.isRenewed = (this.isSourced && spec.ttlMs < Infinity) || inputs.some(({ isRenewed }) => isRenewed);
+    this.isRenewed = (this.hasFunction && spec.ttlMs < Infinity) || inputs.some(({ isRenewed }) => isRenewed);
     const hasStandIns = this.graceMs > 0 || spec.fallback !== undefined;
     this.isSteady = !this.isRenewed && !hasStandIns && inputs.every(({ isSteady }) => isSteady);
-    const sourced = [...this.upstream, this].filter(({ isSourced }) => isSourced);
+    const sourced = [...this.upstream, this].filter(({ hasFunction }) => hasFunction);
     this.maxLeadMs = sourced.reduce((least, table) => Math.min(least, table.spec.ttlMs / 2), Infinity);
-    this.hasSayInReads = this.isSourced || spec.windows !== null || spec.prefetch;
-    this.source = new Source(spec.name, this.isDerived ? 'compute' : 'load', spec.timeoutMs, log);
-    this.saver = new Source(spec.name, 'save', spec.timeoutMs, log);
-    this.embedder = new Source(spec.name, 'embed', spec.timeoutMs, log);
+    this.affectsReads = this.hasFunction || spec.windows !== null || spec.prefetch;
+    this.source = new FunctionRunner(spec.name, this.isDerived ? 'compute' : 'load', spec.timeoutMs, log);
+    this.saver = new FunctionRunner(spec.name, 'save', spec.timeoutMs, log);
+    this.embedder = new FunctionRunner(spec.name, 'embed', spec.timeoutMs, log);
     this.callKeys = markedCaller(spec.name, 'keys');
     this.cost = new LearnedCost(spec.costMs);
     this.windows = spec.windows && new WindowTable(spec.name, spec.windows, spec.ttlMs);
@@ -109,7 +109,7 @@ export class DeclaredTable {
   }
 
   /** Whether the table's records come from a function: `compute`, `load` or `loadMany`. */
-  get isSourced(): boolean {
+  get hasFunction(): boolean {
     return this.isDerived || this.isOrigin;
   }
 
@@ -151,7 +151,7 @@ export class DeclaredTable {
       type,
       version,
       this.isDerived,
-      this.isSourced && String(ttlMs),
+      this.hasFunction && String(ttlMs),
       this.stored.invalidatedVersion,
       ...(this.spec.windows === null ? [] : [this.spec.windows]),
       ...(vector === null ? [] : [vector.dimensions, vector.encoding, vector.projectionId]),

@@ -171,11 +171,11 @@ export class Features {
   }
 
   /**
-   * Makes a located, resident key hold its current value until `settle` is called. Returns false if the reader must
+   * Makes a located, resident key hold its current value until `removeTemporaryValues` is called. Returns false if the reader must
    * wait first. `table` is the key's declared table, if any. Throws a `ReplyError` if the value is unavailable.
    */
   require(readContext: ReadContext, key: Key, table: DeclaredTable | undefined): boolean {
-    const found = table?.isSourced
+    const found = table?.hasFunction
       ? this.resolver.find(readContext, key, table)
       : this.findPlain(readContext, key);
     if (found === WAITING) return false;
@@ -194,14 +194,14 @@ export class Features {
     table.promotedAt = this.engine.keyspace.now;
     const isStored = key.record !== NO_RECORD;
     const wasMade =
-      table.isSourced &&
+      table.hasFunction &&
       !readContext.claim.isEmpty &&
       readContext.takeWork(`${table.isDerived ? 'compute' : 'load'} ${key.latin1()}`);
     if (wasMade) evictor.noteMiss();
     if (wasMade && this.engine.keyspace.peek(key) !== Kind.Absent) this.totals.madeReads++;
     const isFromDisk = isStored && pins.find(key.record)?.fromDisk === true;
     table.prefetcher?.noteRead(key.hash, wasMade || isFromDisk);
-    if (wasMade || !isStored || !table.isSourced) return;
+    if (wasMade || !isStored || !table.hasFunction) return;
     table.cost.noteRead(false);
     if (isFromDisk && table.isDerived) table.cost.noteMiss(true);
     table.stats.savedMs += table.cost.fullMs;
@@ -220,8 +220,8 @@ export class Features {
   }
 
   /** Removes the values that were stored temporarily for a command. Call after each attempt to run one. */
-  settle(): void {
-    this.resultCache.takeBack();
+  removeTemporaryValues(): void {
+    this.resultCache.removeTemporaryValues();
   }
 
   /** Drops a resident key's record if it is a computed or loaded result. */

@@ -75,7 +75,7 @@ await t.test('a record in memory', async (t) => {
 await t.test('a stored record, its catalog entry and its reminder', async (t) => {
   const batch = new disk.Batch();
   batch.put(KEY.hash, KEY, headerOf(EXPIRING), VALUE);
-  batch.indexExpiry(1.5, KEY.hash, KEY);
+  batch.addExpiryEntry(1.5, KEY.hash, KEY);
   batch.delete(KEY.hash, KEY);
   const [record, entry, expiryEntry, ...deletions] = batch.operations.map(({ key, value }) => ({
     key: Buffer.from(key),

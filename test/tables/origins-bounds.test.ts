@@ -1,5 +1,5 @@
 import t from 'tap';
-import { Absences } from '../../src/tables/result-cache/absences.js';
+import { NegativeCache } from '../../src/tables/result-cache/negative-cache.js';
 import { Random } from '../support/random.js';
 import { startWarmfront } from '../support/servers.js';
 import { startOrigin } from './origin/mock.js';
@@ -32,7 +32,7 @@ await t.test('made-up ids evict no record and take no memory', async (t) => {
 });
 
 await t.test('past their room, new absences replace older ones', async (t) => {
-  const absences = new Absences();
+  const absences = new NegativeCache();
   const random = new Random(1);
   const hashes = range(400_000).map(() => random.integer(0, 2 ** 31 - 1));
   hashes.forEach((hash, index) => absences.add(hash, index + 1, 5000, 0));

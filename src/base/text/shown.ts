@@ -13,7 +13,7 @@ export function shown(bytes: string): string {
 
 /** Like `shown`, but without quotes and with a chosen length limit. */
 export function printable(bytes: string, maxBytes: number): string {
-  const text = harmless(fromByteText(bytes.slice(0, maxBytes)));
+  const text = escapeControls(fromByteText(bytes.slice(0, maxBytes)));
   return bytes.length > maxBytes ? `${text}...` : text;
 }
 
@@ -22,14 +22,14 @@ export function shownKey(key: string): string {
   const bytes = key.slice(0, MAX_SHOWN_KEY_BYTES).replace(/["\\]/g, '\\$&');
   const utf8 = Buffer.from(bytes, 'latin1');
   const text =
-    isUtf8(utf8) && harmless(utf8.toString()) === utf8.toString()
+    isUtf8(utf8) && escapeControls(utf8.toString()) === utf8.toString()
       ? utf8.toString()
       : bytes.replace(/[^ -~]/g, hexEscape);
   return `"${text}"${key.length > MAX_SHOWN_KEY_BYTES ? '...' : ''}`;
 }
 
 /** Escapes the characters of an ordinary string that could control a terminal or reorder the text after them. */
-export function harmless(text: string): string {
+export function escapeControls(text: string): string {
   return text.replace(/[\p{C}\p{Zl}\p{Zp}]/gu, (character) =>
     character === '\t' ? '\\t' : `\\u{${character.codePointAt(0)?.toString(16) ?? ''}}`,
   );

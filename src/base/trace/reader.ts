@@ -1,6 +1,6 @@
 import { faultOf } from '../input/input-error.js';
 import { type Lines, splitLines } from '../input/lines.js';
-import { Source, STANDARD_INPUT } from '../input/source.js';
+import { InputFile, STANDARD_INPUT } from '../input/input-file.js';
 import type { Access } from './access.js';
 import { CsvRows } from './csv-rows.js';
 import { findLayout, HEAD_LINES, type TraceFormat } from './layout.js';
@@ -38,9 +38,9 @@ export interface Trace extends AsyncIterable<Access[]> {
  * with the file's name.
  */
 export async function readTrace(path: string, options: TraceOptions = {}): Promise<Trace> {
-  let source: Source | undefined;
+  let source: InputFile | undefined;
   try {
-    source = new Source(path);
+    source = new InputFile(path);
     return await open(path, source, options);
   } catch (error) {
     source?.close();
@@ -48,7 +48,7 @@ export async function readTrace(path: string, options: TraceOptions = {}): Promi
   }
 }
 
-async function open(path: string, source: Source, options: TraceOptions): Promise<Trace> {
+async function open(path: string, source: InputFile, options: TraceOptions): Promise<Trace> {
   const { format = 'auto', maxKeyBytes = Infinity } = options;
   const rest = splitLines(source.chunks(), TRACE_LINES, HEAD_LINES);
   const first = await rest.next();

@@ -4,7 +4,7 @@ import { dirname } from 'node:path';
 import { faultOf } from '../../base/input/input-error.js';
 import { causeOf, hasErrorCode } from '../../storage/errors.js';
 import { syncFolder } from '../../storage/files.js';
-import { harmless } from '../../base/text/shown.js';
+import { escapeControls } from '../../base/text/shown.js';
 
 /** Where a backup goes. */
 export interface Destination {
@@ -77,7 +77,7 @@ export class NewFile implements Destination {
 
 /** The message names the path. Otherwise the user could not tell whether a full disk is this one or the server's. */
 function unwritable(path: string, error: unknown): Error {
-  return new Error(`${harmless(path)} cannot be written: ${faultOf(error) ?? causeOf(error)}`);
+  return new Error(`${escapeControls(path)} cannot be written: ${faultOf(error) ?? causeOf(error)}`);
 }
 
 async function refuseExisting(path: string, replaces: boolean): Promise<void> {
@@ -86,6 +86,6 @@ async function refuseExisting(path: string, replaces: boolean): Promise<void> {
     throw unwritable(path, error);
   });
   if (existing === null) return;
-  if (!existing.isFile()) throw new Error(`${harmless(path)} exists, and is not a plain file`);
-  if (!replaces) throw new Error(`${harmless(path)} exists; --force replaces it`);
+  if (!existing.isFile()) throw new Error(`${escapeControls(path)} exists, and is not a plain file`);
+  if (!replaces) throw new Error(`${escapeControls(path)} exists; --force replaces it`);
 }

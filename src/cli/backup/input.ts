@@ -4,7 +4,7 @@ import { addAbortSignal, type Readable } from 'node:stream';
 import type { About } from '../../storage/backup/items.js';
 import { faultOf } from '../../base/input/input-error.js';
 import { causeOf } from '../../storage/errors.js';
-import { harmless } from '../../base/text/shown.js';
+import { escapeControls } from '../../base/text/shown.js';
 import { refuseTerminalInput } from '../flags.js';
 
 export const STANDARD_STREAM = '-';
@@ -31,13 +31,13 @@ export async function withBackup<Result>(
 
 async function openFile(path: string): Promise<Readable> {
   const file = await open(path).catch((error: unknown) => {
-    throw new Error(`${harmless(path)} cannot be read: ${faultOf(error) ?? causeOf(error)}`);
+    throw new Error(`${escapeControls(path)} cannot be read: ${faultOf(error) ?? causeOf(error)}`);
   });
   if (!(await file.stat()).isDirectory()) return file.createReadStream({ highWaterMark: READ_BYTES });
   await file.close();
-  throw new Error(`${harmless(path)} is a folder, and a backup is a file`);
+  throw new Error(`${escapeControls(path)} is a folder, and a backup is a file`);
 }
 
 export function describeBackup({ release, takenAt }: About): string {
-  return `the data as of ${new Date(takenAt).toISOString()}, from release ${harmless(release)}`;
+  return `the data as of ${new Date(takenAt).toISOString()}, from release ${escapeControls(release)}`;
 }

@@ -7,7 +7,7 @@ import type { Settings } from '../../base/config/settings.js';
 import type { TableSpec } from '../../tables/spec.js';
 import { hasPool } from '../../proxy/pool.js';
 import { formatCount, formatQuantity } from '../../base/text/format.js';
-import { harmless } from '../../base/text/shown.js';
+import { escapeControls } from '../../base/text/shown.js';
 import { describeBackup, withBackup } from '../backup/input.js';
 import { interruption } from '../interruption.js';
 import { reviewTables } from './history.js';
@@ -16,7 +16,10 @@ import { reviewTables } from './history.js';
 export async function reportFolder(settings: Settings, tables: readonly TableSpec[]): Promise<number> {
   exitOnSignal();
   const census = new TableCensus(tables);
-  const code = report(`The data folder ${harmless(settings.dir)}`, await checkFolder(settings.dir, census));
+  const code = report(
+    `The data folder ${escapeControls(settings.dir)}`,
+    await checkFolder(settings.dir, census),
+  );
   if (code !== 0) return code;
   await reviewTables(settings, tables, async (table) =>
     hasPool(settings) ? poolHasKeys(settings, table.prefix) : census.hasKeys(table),
@@ -47,7 +50,7 @@ function report(subject: string, findings: Findings): number {
     ...(unnamedFaults > 0 ? [`And ${formatCount(unnamedFaults)} more.`] : []),
     ...notes,
   ];
-  for (const line of lines) console.log(harmless(line));
+  for (const line of lines) console.log(escapeControls(line));
   const read = [
     `${formatQuantity(records, 'record')} in RocksDB`,
     formatQuantity(journalEntries, 'journal entry', 'journal entries'),

@@ -5,7 +5,7 @@ import { EDITED_WITHOUT_VERSION, TableHistory } from '../../tables/table-history
 import type { HasKeys } from '../../tables/windows/layouts.js';
 import { storeDirOf } from '../../proxy/pool.js';
 import { causeOf } from '../../storage/errors.js';
-import { harmless } from '../../base/text/shown.js';
+import { escapeControls } from '../../base/text/shown.js';
 
 /**
  * Prints the warnings that a server would give if started with these tables. Throws if the server would refuse them.
@@ -17,7 +17,7 @@ export async function reviewTables(
 ): Promise<void> {
   const history = await TableHistory.open(storeDirOf(settings));
   for (const name of await history.review(tables, hasKeys))
-    console.log(harmless(`Warning for table '${name}': ${EDITED_WITHOUT_VERSION}.`));
+    console.log(escapeControls(`Warning for table '${name}': ${EDITED_WITHOUT_VERSION}.`));
 }
 
 /**
@@ -27,7 +27,7 @@ export async function reviewTables(
 export async function previewTables(settings: Settings, tables: readonly TableSpec[]): Promise<void> {
   await reviewTables(settings, tables, () => Promise.resolve(true)).catch((error: unknown) => {
     console.log(
-      harmless(`Warning: a start or reload may be refused, which --dir would show: ${causeOf(error)}`),
+      escapeControls(`Warning: a start or reload may be refused, which --dir would show: ${causeOf(error)}`),
     );
   });
 }

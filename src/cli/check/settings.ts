@@ -9,7 +9,7 @@ import { within } from '../../tables/module/within.js';
 import { kindOf, type TableSpec } from '../../tables/spec.js';
 import { checkListeners } from '../../server/listeners.js';
 import { fromByteText } from '../../base/text/byte-text.js';
-import { harmless } from '../../base/text/shown.js';
+import { escapeControls } from '../../base/text/shown.js';
 import { Certificates } from '../../base/tls/certificates.js';
 
 const CLOSE_WAIT_MS = 5000;
@@ -49,7 +49,9 @@ function warnOfMissingFolders(settings: Settings): void {
     const isCreated =
       name === 'unixsocket' && join(resolve(settings.dir), sep).startsWith(join(resolve(folder), sep));
     if (!isCreated && !existsSync(folder))
-      console.log(harmless(`Warning: a start needs the folder of ${name}, ${folder}, which does not exist.`));
+      console.log(
+        escapeControls(`Warning: a start needs the folder of ${name}, ${folder}, which does not exist.`),
+      );
   }
 }
 

@@ -4,7 +4,7 @@ import { Copier } from '../../tools/copy/copier.js';
 import { CopyTarget } from '../../tools/copy/copy-target.js';
 import { RedisSource } from '../../tools/copy/redis-source.js';
 import { formatCount, formatQuantity } from '../../base/text/format.js';
-import { harmless, shownKey } from '../../base/text/shown.js';
+import { escapeControls, shownKey } from '../../base/text/shown.js';
 import { interruptibleCauseText } from '../faults.js';
 import { interruption } from '../interruption.js';
 import { CONSOLE, type Output } from '../output.js';
@@ -40,7 +40,7 @@ export async function copyRedis(argv: string[], output = CONSOLE, stop = interru
     const { source, target } = await openSides(options, remotes, output);
     copier = new Copier(target, options, stop, (key, reason) => {
       progress.clear();
-      output.tell(`Not copied: ${shownKey(key)}: ${harmless(reason)}`);
+      output.tell(`Not copied: ${shownKey(key)}: ${escapeControls(reason)}`);
     });
     const startedAt = performance.now();
     await copyAll(source, copier, progress, options.match === '*');

@@ -2,7 +2,7 @@
 import { BadRowError } from '../../tools/import/bad-rows.js';
 import type { Importer } from '../../tools/import/importer.js';
 import { formatCount, formatPercent, formatQuantity } from '../../base/text/format.js';
-import { harmless, printable, shown } from '../../base/text/shown.js';
+import { escapeControls, printable, shown } from '../../base/text/shown.js';
 import { causeText } from '../faults.js';
 
 const BAR_WIDTH = 24;
@@ -75,7 +75,7 @@ function aftermath({ batch, imported, unanswered, form }: Importer): string {
 
 function badRowsSentence({ bad, options }: Importer): string[] {
   if (bad === 0 || options.badRowsPath === undefined) return [];
-  return [`Wrote ${formatQuantity(bad, 'bad row')} to ${harmless(options.badRowsPath)}.`];
+  return [`Wrote ${formatQuantity(bad, 'bad row')} to ${escapeControls(options.badRowsPath)}.`];
 }
 
 function rows(count: number): string {

@@ -1,5 +1,5 @@
 import { parseArgs } from 'node:util';
-import { STANDARD_INPUT } from '../../base/input/source.js';
+import { STANDARD_INPUT } from '../../base/input/input-file.js';
 import { Template } from '../../tools/invalidation/template.js';
 import { toByteText } from '../../base/text/byte-text.js';
 import { shown } from '../../base/text/shown.js';

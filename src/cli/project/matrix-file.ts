@@ -2,30 +2,30 @@ import { accessSync, constants, existsSync, renameSync, rmSync, statSync, writeF
 import { dirname } from 'node:path';
 import { writing } from '../../base/input/input-error.js';
 import { encodeNpy, type Matrix } from '../../base/input/npy-matrix.js';
-import { isSameFile, STANDARD_INPUT } from '../../base/input/source.js';
-import { harmless } from '../../base/text/shown.js';
+import { isSameFile, STANDARD_INPUT } from '../../base/input/input-file.js';
+import { escapeControls } from '../../base/text/shown.js';
 import type { ProjectOptions } from './flags.js';
 
 /** Throws if `--out` cannot or must not be written. This runs before the fit, which may take minutes. */
 export function checkMatrixFile({ outPath, mayReplace, table, path }: ProjectOptions): void {
-  const existing = writing(harmless(outPath), () => {
+  const existing = writing(escapeControls(outPath), () => {
     accessSync(dirname(outPath), constants.W_OK);
     return statSync(outPath, { throwIfNoEntry: false });
   });
   if (existing === undefined) return;
-  if (!existing.isFile()) throw new Error(`${harmless(outPath)} is not a file; name one with --out`);
+  if (!existing.isFile()) throw new Error(`${escapeControls(outPath)} is not a file; name one with --out`);
   if (table === undefined && (path === STANDARD_INPUT || existsSync(path)) && isSameFile(existing, path))
     throw new Error('--out names the file that is sampled; name another');
   if (!mayReplace)
     throw new Error(
-      `${harmless(outPath)} exists, and vectors that were stored under it cannot be read under another matrix; name another file, or give --force`,
+      `${escapeControls(outPath)} exists, and vectors that were stored under it cannot be read under another matrix; name another file, or give --force`,
     );
 }
 
 /** Replaces an existing file atomically, because a server may load it at any time. */
 export function writeMatrixFile({ outPath, mayReplace }: ProjectOptions, matrix: Matrix): void {
   const path = mayReplace ? `${outPath}.${process.pid}.tmp` : outPath;
-  writing(harmless(outPath), () => {
+  writing(escapeControls(outPath), () => {
     try {
       writeFileSync(path, encodeNpy(matrix), { flag: 'wx', flush: true });
       if (mayReplace) renameSync(path, outPath);

@@ -2,7 +2,7 @@ import { NEIGHBOURS } from '../../tools/projection/loss.js';
 import type { Reservoir } from '../../tools/projection/reservoir.js';
 import type { Study } from '../../tools/projection/study.js';
 import { formatCount, formatPercent, formatQuantity } from '../../base/text/format.js';
-import { harmless } from '../../base/text/shown.js';
+import { escapeControls } from '../../base/text/shown.js';
 
 const COSINE_DECIMALS = 4;
 
@@ -15,7 +15,7 @@ export function reportText(
     error.toFixed(COSINE_DECIMALS),
   );
   const leftOut = bad > 0 ? ` Left out ${formatQuantity(bad, 'bad vector')}.` : '';
-  return `Wrote ${harmless(path)}, which projects ${matrix.columns} dimensions to ${matrix.rows}.
+  return `Wrote ${escapeControls(path)}, which projects ${matrix.columns} dimensions to ${matrix.rows}.
 It was fitted on ${formatCount(fitted)} of the ${formatCount(good)} vectors that were read.${leftOut}
 
 Among ${formatCount(heldOut)} others, which were held out:

@@ -7,7 +7,7 @@ import type { ValueType } from '../../base/config/value-type.js';
 import { MAX_KEYS } from '../../tools/simulator/model/key-directory.js';
 import { GREATEST } from '../../tools/simulator/traces/sizes.js';
 import { type WorkloadName, WORKLOADS } from '../../tools/simulator/workloads/named.js';
-import { harmless } from '../../base/text/shown.js';
+import { escapeControls } from '../../base/text/shown.js';
 import { TRACE_FORMATS } from '../../base/trace/reader.js';
 
 export const MAX_READS = 20_000_000;
@@ -82,7 +82,7 @@ export function readFlags(args: string[]): Flags {
   const flags: Record<string, unknown> = {};
   for (const token of parseArgs({ args, options, strict: false, tokens: true }).tokens) {
     if (token.kind !== 'option' || !FLAG_NAMES.includes(token.name))
-      throw new Error(`'${harmless(args[token.index])}' is not a flag; --help lists them`);
+      throw new Error(`'${escapeControls(args[token.index])}' is not a flag; --help lists them`);
     const { name, value } = token;
     if (name in flags) throw new Error(`--${name} is given twice`);
     if (!(name in READERS)) {
@@ -95,7 +95,7 @@ export function readFlags(args: string[]): Flags {
     try {
       flags[name] = type.parse(value, '');
     } catch {
-      throw new Error(`--${name} takes ${type.syntax}; not '${harmless(value)}'`);
+      throw new Error(`--${name} takes ${type.syntax}; not '${escapeControls(value)}'`);
     }
   }
   return flags;

@@ -43,7 +43,7 @@ export function claimNamedKey(call: Call, name: string, isWritten = true): Key {
   if (name.length > MAX_KEY_BYTES) throw keyTooLarge();
   const key = call.keyspace.locate(Key.named(name));
   const table = call.host.features.tableOf(key);
-  if (table && (table.isSourced || table.windows || (isWritten && table.spec.vector)))
+  if (table && (table.hasFunction || table.windows || (isWritten && table.spec.vector)))
     throw tableError(
       table.spec.name,
       name,

@@ -31,16 +31,16 @@ function caching({ session: { tracking: tracker }, request, reply }: Call): void
       `ERR CLIENT CACHING ${isYes ? 'YES' : 'NO'} is only valid when tracking is enabled in ${mode.toUpperCase()} mode.`,
     );
   }
-  tracker.hasException = true;
+  tracker.hasCachingOverride = true;
   reply.ok();
 }
 
-function flagsOf({ mode, hasException, skipsOwnWrites, isRedirectBroken }: Tracker): string[] {
+function flagsOf({ mode, hasCachingOverride, skipsOwnWrites, isRedirectBroken }: Tracker): string[] {
   return [
     'on',
     ...(mode === 'default' ? [] : [mode]),
-    ...(hasException && mode === 'optin' ? ['caching-yes'] : []),
-    ...(hasException && mode === 'optout' ? ['caching-no'] : []),
+    ...(hasCachingOverride && mode === 'optin' ? ['caching-yes'] : []),
+    ...(hasCachingOverride && mode === 'optout' ? ['caching-no'] : []),
     ...(skipsOwnWrites ? ['noloop'] : []),
     ...(isRedirectBroken ? ['broken_redirect'] : []),
   ];

@@ -59,7 +59,7 @@ function execNeeds(call: Call): boolean {
       // A bad argument fails only its own command, when that runs. A failing disk aborts them all.
       if (error instanceof ReadError || !(error instanceof ReplyError)) throw error;
     } finally {
-      call.host.features.settle();
+      call.host.features.removeTemporaryValues();
     }
   });
   session.readContext.needsInputs = false;
@@ -92,7 +92,7 @@ function exec(call: Call): void {
     } catch (error) {
       reply.error(errorText(call.host, error, command.fullName));
     }
-    call.host.features.settle();
+    call.host.features.removeTemporaryValues();
     startedAt = session.stopwatch.lap(command, request, startedAt);
   });
 }

@@ -1,5 +1,12 @@
 import { tableError } from '../../tables/result.js';
-import { batchKey, begin, commit, type Landing, parseToken, tokenOf } from '../../tables/windows/batches.js';
+import {
+  batchKey,
+  begin,
+  commit,
+  type StagedBatch,
+  parseToken,
+  tokenOf,
+} from '../../tables/windows/batches.js';
 import { MAX_VALUE_BYTES, valueOf, type WindowEvent } from '../../tables/windows/event.js';
 import type { Value } from '../../tables/windows/states/state.js';
 import type { Change, Steps } from '../../tables/windows/steps.js';
@@ -84,7 +91,7 @@ function adder(
 }
 
 /** Returns a factory for the steps of `FEATURE.BATCH`, since the steps may have to run more than once. */
-function batchSteps(call: Call): () => Steps<Change & { landing?: Landing }> {
+function batchSteps(call: Call): () => Steps<Change & { landing?: StagedBatch }> {
   const { request } = call;
   const name = tableNameArgument(call);
   const table = call.host.features.catalog.named(name)?.windows;
@@ -103,7 +110,7 @@ function batchSteps(call: Call): () => Steps<Change & { landing?: Landing }> {
   return () => begin(table.name, endMs, Date.now());
 }
 
-function batchReply({ landing }: { landing?: Landing }): Tree {
+function batchReply({ landing }: { landing?: StagedBatch }): Tree {
   return landing === undefined ? new Status('OK') : tokenOf(landing);
 }
 

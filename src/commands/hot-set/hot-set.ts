@@ -40,7 +40,7 @@ export class HotSet {
   }
 
   /** Yields, located, the keys that are read often but are not in memory now: dropped, expired or not yet admitted. */
-  *absentees(): Generator<[key: Key, heat: number]> {
+  *hotKeysNotInMemory(): Generator<[key: Key, heat: number]> {
     const { keyspace } = this.engine;
     for (const { key: name } of this.rates.hottest()) {
       const key = keyspace.locate(Key.named(name));

@@ -2,7 +2,7 @@
 import { totalmem } from 'node:os';
 import { getHeapStatistics } from 'node:v8';
 import { MB } from '../../base/config/number-types.js';
-import { lentBytesOf } from '../../storage/memory-budget.js';
+import { diskIndexChargeOf } from '../../storage/memory-budget.js';
 import type { Host } from '../host.js';
 import { clientBuffersOf, humanBytes, memoryUseOf } from './memory-use.js';
 
@@ -48,7 +48,10 @@ const isCompact: Check = (host) => {
 
 const keepsItsBudget: Check = ({ store, config }) => {
   const { disk } = store.engine.tiers;
-  const lentBytes = lentBytesOf(config.values.maxmemory, disk.directory.hashes.bytes + disk.rocksIndexBytes);
+  const lentBytes = diskIndexChargeOf(
+    config.values.maxmemory,
+    disk.directory.hashes.bytes + disk.rocksIndexBytes,
+  );
   if (lentBytes < config.values.maxmemory / 4) return null;
   return (
     `Many keys on disk: their indexes take ${humanBytes(lentBytes)} of maxmemory away from records. ` +

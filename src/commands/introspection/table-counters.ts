@@ -1,7 +1,7 @@
 /* The reply of `FEATURE.STATS`. */
 import type { DeclaredTable } from '../../tables/declared-table.js';
 import type { TableIndex } from '../../tables/semantic/table-index.js';
-import type { Source } from '../../tables/source.js';
+import type { FunctionRunner } from '../../tables/function-runner.js';
 import type { WindowTable } from '../../tables/windows/window-table.js';
 import type { Tree } from '../../base/resp/tree.js';
 import type { Table } from '../../storage/tables.js';
@@ -33,7 +33,7 @@ export function countersOf({ host }: Call, table: Table): Record<string, Tree> {
       windowCountsOf(declared.windows, host.features.windows.cache.tableOf(table.name))),
     ...(declared?.spec.semantic &&
       semanticCountsOf(declared, host.features.semantics.indexes.named(table.name))),
-    ...(declared?.isSourced && statsOf(declared, host.store.engine.tiers.spillRule.keepsResultsOf(table))),
+    ...(declared?.hasFunction && statsOf(declared, host.store.engine.tiers.spillRule.keepsResultsOf(table))),
   };
 }
 
@@ -90,7 +90,7 @@ function statsOf({ stats, cost, source, saver }: DeclaredTable, spills: boolean)
   };
 }
 
-function healthOf(...sources: readonly Source[]): Record<string, Tree> {
+function healthOf(...sources: readonly FunctionRunner[]): Record<string, Tree> {
   return {
     errors: sources.reduce((sum, { errors }) => sum + errors, 0),
     circuit: sources.every(({ breaker }) => breaker.reason === null) ? 'closed' : 'open',

@@ -24,7 +24,7 @@ export function isAnsweredHere(call: Call, indexes: readonly number[]): boolean 
     const table = call.table(index);
     if (table?.windows) return showsWindows(call, index, table);
     if (table?.spec.vector?.isLossy && repliesWithValue(call) && mayReadCopy(call)) return true;
-    return command.inspectsKeys ? table?.isDerived : table?.isSourced;
+    return command.inspectsKeys ? table?.isDerived : table?.hasFunction;
   });
 }
 
@@ -53,7 +53,7 @@ export function checkDeclaredTables(call: Call, indexes: readonly number[]): boo
       if (table.spec.vector.projection !== null && repliesWithValue(call) && !mayReadCopy(call))
         refuse('cannot return a projected vector from a write, a transaction or a WATCH');
     }
-    if (!table.isSourced) continue;
+    if (!table.hasFunction) continue;
     if (table.isDerived && command.writes(index)) throw derivedWriteError(call, index, table);
     if (call.isInTransaction) refuse('cannot use a table with a function in a transaction');
     if (!command.isWrite) continue;

@@ -7,7 +7,7 @@ import type { Reply } from '../../base/resp/reply.js';
 import type { Call } from '../call.js';
 import { errorText } from '../execution.js';
 import type { Host } from '../host.js';
-import type { Place } from '../late-replies.js';
+import type { ReplyPlaceholder } from '../late-replies.js';
 import type { Session } from '../session.js';
 import type { Deferred } from '../timing/stopwatch.js';
 import type { Answer } from './route.js';
@@ -26,7 +26,7 @@ export class LateReply implements ReplyListener {
   private readonly host: Host;
   private readonly session: Session;
   private readonly commandName: string;
-  private readonly place: Place;
+  private readonly place: ReplyPlaceholder;
   private readonly timing: Deferred | null;
 
   /** The caller has already called `beginWrites`. A write stays inside the pool's gate until its reply arrives. */

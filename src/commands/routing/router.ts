@@ -114,7 +114,7 @@ export class Router implements Executor {
       if (!prepareHere(call)) return Outcome.Fetching;
       execute(call);
     } finally {
-      host.features.settle();
+      host.features.removeTemporaryValues();
     }
     // No backend will report changes to a value that the proxy computed, so a tracking client must not cache it.
     if (session.tracking !== null)

@@ -24,7 +24,7 @@ export class Tracker {
   skipsOwnWrites = false;
   readonly prefixes = new Set<string>();
   /** Set by `CLIENT CACHING`, which reverses the mode's default for the next command or transaction. */
-  hasException = false;
+  hasCachingOverride = false;
   /**
    * True only inside a write's handler, so that evictions that follow the write are not counted as this client's
    * writes.
@@ -35,15 +35,19 @@ export class Tracker {
 
   /** Whether the keys that the client reads now must be tracked. */
   get remembersReads(): boolean {
-    if (this.mode === 'optin') return this.hasException;
-    if (this.mode === 'optout') return !this.hasException;
+    if (this.mode === 'optin') return this.hasCachingOverride;
+    if (this.mode === 'optout') return !this.hasCachingOverride;
     return this.mode === 'default';
   }
 
   /** As in Redis, `CLIENT CACHING` stays in effect across `CLIENT` commands, and until the end of a transaction. */
   finishCommand(command: Command | null): void {
-    if (this.hasException && this.session.transaction === null && !command?.fullName.startsWith('client|'))
-      this.hasException = false;
+    if (
+      this.hasCachingOverride &&
+      this.session.transaction === null &&
+      !command?.fullName.startsWith('client|')
+    )
+      this.hasCachingOverride = false;
   }
 }
 

@@ -15,7 +15,7 @@ import { Link } from './link.js';
 import type { Words } from './words.js';
 
 /** The most dedicated links in use at once for one backend. Each serves one client's `WATCH` or one move of keys. */
-export const MAX_LENT_LINKS = 1024;
+export const MAX_DEDICATED_LINKS = 1024;
 const MAX_SPARE_LINKS = 16;
 const LOAD_MEMORY_MS = 1000;
 
@@ -52,7 +52,7 @@ export class Backend {
   private readonly links = new Map<Link, (() => void) | null>();
   private readonly shared: Record<Protocol, Link | null> = { 2: null, 3: null };
   private readonly spare: Record<Protocol, Link[]> = { 2: [], 3: [] };
-  private readonly lent = new Set<Link>();
+  private readonly dedicated = new Set<Link>();
   /** Connections that ended while they still had unanswered requests. See `fence`. */
   private readonly abandoned = new Set<ConnectionId>();
   private requestsOfClosedLinks = 0;
@@ -96,7 +96,7 @@ export class Backend {
     return [...this.links.keys()].reduce((sum, link) => sum + link.requests, this.requestsOfClosedLinks);
   }
 
-  /** The shared link for a protocol. Like `lend` and `open`, throws a `BackendError` while the breaker is open. */
+  /** The shared link for a protocol. Like `acquireLink` and `open`, throws a `BackendError` while the breaker is open. */
   link(protocol: Protocol): Link {
     this.assertUp();
     this.load++;
@@ -128,21 +128,21 @@ export class Backend {
     return runId !== null && runId === this.runId;
   }
 
-  /** Returns a dedicated link, as `WATCH` needs. No one else uses it until `takeBack` is called. */
-  lend(protocol: Protocol): Link {
+  /** Returns a dedicated link, as `WATCH` needs. No one else uses it until `releaseLink` is called. */
+  acquireLink(protocol: Protocol): Link {
     this.assertUp();
-    if (this.lent.size >= MAX_LENT_LINKS)
-      throw new BackendError(this.name, `more than ${MAX_LENT_LINKS} clients watch its keys`, false);
+    if (this.dedicated.size >= MAX_DEDICATED_LINKS)
+      throw new BackendError(this.name, `more than ${MAX_DEDICATED_LINKS} clients watch its keys`, false);
     let link = this.spare[protocol].pop();
     while (link !== undefined && link.failure !== null) link = this.spare[protocol].pop();
     link ??= this.open(protocol, needsProtocol);
-    this.lent.add(link);
+    this.dedicated.add(link);
     return link;
   }
 
-  takeBack(link: Link, protocol: Protocol): void {
-    if (!this.lent.delete(link)) return;
-    link.patience = 1;
+  releaseLink(link: Link, protocol: Protocol): void {
+    if (!this.dedicated.delete(link)) return;
+    link.timeoutFactor = 1;
     const close = (): void => {
       link.close('it was not needed');
     };
@@ -197,7 +197,7 @@ export class Backend {
       this.address,
       ({ reason, isBackendFault, leftRequests }) => {
         this.links.delete(link);
-        this.lent.delete(link);
+        this.dedicated.delete(link);
         this.requestsOfClosedLinks += link.requests;
         if (leftRequests && connection !== null) this.abandon(connection);
         if (isBackendFault) this.breaker.trip(reason);

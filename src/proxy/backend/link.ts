@@ -47,7 +47,7 @@ export class Link implements WireListener {
   /** Why the link is closed, or null while it is open. */
   failure: string | null = null;
   /** A multiplier on `backend-timeout` for this link. */
-  patience = 1;
+  timeoutFactor = 1;
   requests = 0;
   /** Records the time from sending each request to receiving its reply. */
   roundTrips: Histogram | null = null;
@@ -137,7 +137,7 @@ export class Link implements WireListener {
     this.readsAtLastTick = isOwed ? this.wire.reads : -1;
     this.silentMs = isOwed && !wasHeard ? this.silentMs + elapsedMs : 0;
     if (!isOwed) this.graceMs = 0;
-    const limitMs = timeoutMs * this.patience;
+    const limitMs = timeoutMs * this.timeoutFactor;
     if (this.silentMs >= limitMs + this.graceMs) this.close(`no reply in ${limitMs} ms`, true);
   }
 

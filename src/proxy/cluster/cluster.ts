@@ -72,7 +72,7 @@ export class Cluster implements Topology, DiscoveryListener {
     return this.owners[Math.floor(point * SLOT_COUNT)];
   }
 
-  isAway(): boolean {
+  isMisplaced(): boolean {
     return false;
   }
 

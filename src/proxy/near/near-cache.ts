@@ -138,7 +138,7 @@ export class NearCache implements FeedListener {
       this.newestDoubtedVersion = this.staleVersions[key.hash & (STALE_BUCKETS - 1)] = keyspace.version;
     } else if (keyspace.remove(key)) {
       this.statistics.invalidations++;
-      this.engine.settle();
+      this.engine.finishCommand();
     }
   }
 
@@ -161,7 +161,7 @@ export class NearCache implements FeedListener {
   clear(): void {
     this.fetches.clear();
     this.engine.keyspace.flush();
-    this.engine.settle();
+    this.engine.finishCommand();
   }
 
   tick(now: number): void {

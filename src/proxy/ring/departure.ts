@@ -34,7 +34,7 @@ const SIGNS_OF_NO_SERVER = [
  * A leaver's heirs: the nodes of the new layout that have the leaver's name on the ring. If the old and new layouts
  * have one node each, the new node is the heir.
  */
-export function heirsOf(leaver: string, former: readonly Layout[], { nodes }: Layout): BackendSpec[] {
+export function replacementsOf(leaver: string, former: readonly Layout[], { nodes }: Layout): BackendSpec[] {
   return former.flatMap((old) => {
     const place = old.nodes.find((node) => formatAddress(node) === leaver);
     if (place === undefined) return [];

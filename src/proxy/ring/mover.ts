@@ -111,14 +111,14 @@ export class Mover {
   }
 
   private async withLinks<Result>(use: (from: Link, to: Link) => Promise<Result>): Promise<Result> {
-    const from = this.source.lend(2);
+    const from = this.source.acquireLink(2);
     let to: Link | undefined;
     try {
-      to = this.target.lend(2);
+      to = this.target.acquireLink(2);
       return await use(from, to);
     } finally {
-      this.source.takeBack(from, 2);
-      if (to !== undefined) this.target.takeBack(to, 2);
+      this.source.releaseLink(from, 2);
+      if (to !== undefined) this.target.releaseLink(to, 2);
     }
   }
 
@@ -134,7 +134,7 @@ export class Mover {
     await watch(from, keys);
     // Source and target are one server under two addresses, so the keys are already in place.
     if (await this.isOneServer(from, to)) return keys.map(() => 'absent');
-    if (batch[0].outline.bytes > MAX_BATCH_BYTES) from.patience = to.patience = PATIENCE;
+    if (batch[0].outline.bytes > MAX_BATCH_BYTES) from.timeoutFactor = to.timeoutFactor = PATIENCE;
     const writes = await Promise.all(
       batch.map(({ key, triesDump }) =>
         writesToRecreate(key, from, this.source, this.target, { mayDump: triesDump }),

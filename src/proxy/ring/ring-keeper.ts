@@ -8,7 +8,7 @@ import type { Backend } from '../backend/backend.js';
 import type { Backends } from '../backend/backends.js';
 import { holdsKeys, scanBackend } from '../census.js';
 import type { Gate } from '../gate.js';
-import { type Fate, fateOf, heirsOf } from './departure.js';
+import { type Fate, fateOf, replacementsOf } from './departure.js';
 import {
   firstRingState,
   formatNodes,
@@ -162,10 +162,10 @@ export class RingKeeper {
   step(backend: Backend, cursor: string, { isDryRun }: { isDryRun: boolean }): Promise<Step> {
     return this.gate.during(async () => {
       const page = await scanBackend(backend, cursor, KEYS_PER_STEP);
-      const away = page.keys.filter((key) => this.ring.isAway(key, backend));
+      const away = page.keys.filter((key) => this.ring.isMisplaced(key, backend));
       const failures: Step['failures'] = [];
       const move = (key: Span): Promise<boolean> =>
-        this.ring.bringHome(key).catch((error: unknown) => {
+        this.ring.moveToOwner(key).catch((error: unknown) => {
           if (error instanceof BackendError) throw error;
           failures.push([key.latin1(), causeOf(error)]);
           return false;
@@ -197,7 +197,7 @@ export class RingKeeper {
     const [fates] = await Promise.all([
       Promise.all(
         leavers.map((leaver) => {
-          const heirs = heirsOf(leaver.name, former, layout).map((node) => this.registry.at(node));
+          const heirs = replacementsOf(leaver.name, former, layout).map((node) => this.registry.at(node));
           return fateOf(
             leaver,
             heirs.filter((heir) => newcomers.includes(heir)),

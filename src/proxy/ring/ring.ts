@@ -82,7 +82,7 @@ export class Ring implements Topology {
     return this.current.owners[this.current.ketama.nodeAt(Math.floor(point * 2 ** 32))];
   }
 
-  isAway(key: Span, backend: Backend): boolean {
+  isMisplaced(key: Span, backend: Backend): boolean {
     return this.isChanging && this.formerOwnersOf(key).includes(backend);
   }
 
@@ -95,7 +95,7 @@ export class Ring implements Topology {
     const { keys } = operation;
     const isAtHome = keys.every((key) => this.homeOf(key) !== null);
     if (!isAtHome && (operation.isWrite || keys.length > 1)) {
-      const moves = await Promise.allSettled(keys.map((key) => this.bringHome(key)));
+      const moves = await Promise.allSettled(keys.map((key) => this.moveToOwner(key)));
       const failure = moves.find((move) => move.status === 'rejected');
       if (failure !== undefined) return [await this.runUnmoved(operation, failure.reason)];
     } else if (!isAtHome) {
@@ -107,7 +107,7 @@ export class Ring implements Topology {
   }
 
   /** Moves a key to its current owner. Returns whether the key was on a former owner. */
-  async bringHome(key: Span): Promise<boolean> {
+  async moveToOwner(key: Span): Promise<boolean> {
     const target = this.ownerOf(key);
     let wasMoved = false;
     for (const source of this.formerOwnersOf(key)) {

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerOptions } from 'node:http';
 import type { ListenOptions } from 'node:net';
 import type { Logger } from 'pino';
-import type { Gate } from '../admission.js';
+import type { AdmissionState } from '../admission.js';
 import { MAX_ADMIN_CONNECTIONS } from '../file-limit.js';
 import { ListenError, listenOnEach } from '../listeners.js';
 import type { Server } from '../server.js';
@@ -28,11 +28,11 @@ export class AdminServer {
   private readonly closing = new AbortController();
 
   private constructor(
-    private readonly gate: Gate,
+    private readonly gate: AdmissionState,
     private readonly log: Logger,
   ) {}
 
-  static async start(gate: Gate, log: Logger): Promise<AdminServer> {
+  static async start(gate: AdmissionState, log: Logger): Promise<AdminServer> {
     const admin = new AdminServer(gate, log);
     const { 'admin-bind': bind, 'admin-port': port } = gate.config.values;
     try {

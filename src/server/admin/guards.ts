@@ -7,14 +7,14 @@ import type { Command } from '../../commands/command-table.js';
 import { COMMANDS } from '../../commands/families/index.js';
 import type { Settings } from '../../base/config/settings.js';
 import { Request } from '../../base/resp/request.js';
-import { type Gate, protectedModeRefusal } from '../admission.js';
+import { type AdmissionState, protectedModeRefusal } from '../admission.js';
 import { type Answer, text } from './answer.js';
 
 const INFO = COMMANDS.resolve(Request.of(['info'])) as Command;
 const CHALLENGE = { 'WWW-Authenticate': 'Basic realm="Warmfront", charset="UTF-8"' };
 
 /** Returns the error response if the request may not see this server's data, and otherwise null. */
-export function refusalOf(request: IncomingMessage, gate: Gate): Answer | null {
+export function refusalOf(request: IncomingMessage, gate: AdmissionState): Answer | null {
   const denial = protectedModeRefusal(gate, request.socket.remoteAddress ?? '');
   if (denial !== null) return text(403, denial);
   if (!isOwnHost(request.headers.host ?? '', gate.config.values))

@@ -17,7 +17,7 @@ import { ReadError } from '../../storage/errors.js';
 import type { Key } from '../../storage/key.js';
 import { INDEX_BYTES_PER_RECORD } from '../../storage/memory-budget.js';
 import { Kind } from '../../storage/record-header.js';
-import { Clearing } from './clearing.js';
+import { ColdRecordEvictor } from './cold-record-evictor.js';
 import type { HotEntry, HotSetFile } from './hot-set-file.js';
 import { policyHeatOf } from '../../commands/hot-set/hot-set.js';
 
@@ -28,7 +28,7 @@ const MAX_RESTORING_CALLS = 32;
 
 export class Restorer {
   restored = 0;
-  private readonly clearing: Clearing;
+  private readonly clearing: ColdRecordEvictor;
 
   constructor(
     private readonly engine: Engine,
@@ -36,7 +36,7 @@ export class Restorer {
     private readonly features: Features,
     private readonly signal: AbortSignal,
   ) {
-    this.clearing = new Clearing(engine, signal);
+    this.clearing = new ColdRecordEvictor(engine, signal);
   }
 
   /** Rejects if it is aborted, or the disk is failing. */
@@ -143,7 +143,7 @@ export class Restorer {
   }
 
   private isResult({ key, partTable }: HotEntry): boolean {
-    return partTable === null && this.features.tableOf(key)?.isSourced === true;
+    return partTable === null && this.features.tableOf(key)?.hasFunction === true;
   }
 
   private async *inBatches(file: HotSetFile): AsyncGenerator<HotEntry[]> {

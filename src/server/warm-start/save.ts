@@ -20,7 +20,7 @@ export async function saveHotSet(path: string, hotSet: HotSet, { tiers }: Engine
   const { records, index } = tiers.memory;
   const writer = new HotSetWriter();
   const key = new Span();
-  for (const [absent, heat] of hotSet.absentees()) {
+  for (const [absent, heat] of hotSet.hotKeysNotInMemory()) {
     const bytes = RECORD_HEADER_BYTES + absent.length + tiers.disk.directory.sizeHint(absent.hash);
     writer.add(heat, absent, MAIN_QUEUE | MAX_USES, bytes, null);
   }

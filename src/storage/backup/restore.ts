@@ -7,7 +7,7 @@ import type { Rocks, StoredEntry } from '../disk/rocks.js';
 import { causeOf } from '../errors.js';
 import { syncFolder } from '../files.js';
 import { gapsIn, listSegments } from '../journal/segment-files.js';
-import { harmless } from '../../base/text/shown.js';
+import { escapeControls } from '../../base/text/shown.js';
 import { decodeBlocks } from './blocks.js';
 import { type About, decodeItems, SMALL_FILES } from './items.js';
 
@@ -59,7 +59,7 @@ async function refuseContent(dir: string, expected: readonly string[]): Promise<
   if (names.length === 0) return;
   const content = names.includes(FORMAT_FILE)
     ? 'holds data, which a server may be using'
-    : `holds ${harmless(names[0])}`;
+    : `holds ${escapeControls(names[0])}`;
   throw new Error(`${dir} ${content}. Restore into a folder that is new or empty.`);
 }
 

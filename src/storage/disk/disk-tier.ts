@@ -54,7 +54,7 @@ export class DiskTier {
   }
 
   async write(batch: Batch): Promise<void> {
-    await this.insist('RocksDB', async () => {
+    await this.retryUntilClosed('RocksDB', async () => {
       const start = performance.eventLoopUtilization();
       await this.rocks.write(batch.operations);
       this.cost.recordWrite(batch.records, ...timingSince(start));
@@ -69,11 +69,11 @@ export class DiskTier {
     this.health.fail('RocksDB', this.rocks.openFailure);
     this.insufficientBytes = (await measureRoom(this.rocks.path)).freeBytes;
     // It fails only when the store closes.
-    this.insist('RocksDB', () => this.rocks.write([])).catch(() => undefined);
+    this.retryUntilClosed('RocksDB', () => this.rocks.write([])).catch(() => undefined);
   }
 
   async deleteAll(): Promise<void> {
-    await this.insist('RocksDB', () => this.rocks.deleteRange(KEYSPACE_START, KEYSPACE_END));
+    await this.retryUntilClosed('RocksDB', () => this.rocks.deleteRange(KEYSPACE_START, KEYSPACE_END));
     this.hasDeletedAll = true;
   }
 
@@ -86,7 +86,7 @@ export class DiskTier {
   async checkpoint(journalStart: number): Promise<void> {
     const value = Buffer.alloc(6);
     value.writeUIntLE(journalStart, 0, value.length);
-    await this.insist('RocksDB flush', async () => {
+    await this.retryUntilClosed('RocksDB flush', async () => {
       await this.rocks.write([{ key: JOURNAL_START_KEY, value }]);
       await this.rocks.flush();
     });
@@ -109,7 +109,7 @@ export class DiskTier {
   }
 
   /** Retries a write with backoff, reopening RocksDB between attempts, until it succeeds or the store closes. */
-  private async insist(source: FaultSource, write: () => Promise<void>): Promise<void> {
+  private async retryUntilClosed(source: FaultSource, write: () => Promise<void>): Promise<void> {
     for (let waitMs = FIRST_RETRY_MS; ; waitMs = Math.min(waitMs * 2, LAST_RETRY_MS)) {
       try {
         await write();

@@ -18,7 +18,7 @@ import type { Rocks, StoredEntry, WriteOperation } from './rocks.js';
 
 export const RECORD = 0x72;
 export const CATALOG = 0x6b;
-export const REMINDER = 0x78;
+export const EXPIRY_ENTRY = 0x78;
 export const KEY_START = 5;
 const REMINDER_KEY_START = 13;
 const NOTHING = Buffer.alloc(0);
@@ -65,7 +65,7 @@ export function catalogBound(position: number): Buffer {
 
 /** Sorts before the expiry index entries due at `time` or later. Positive doubles sort in the order of their bytes. */
 export function expiryEntryBound(time: number): Buffer {
-  const bytes = Buffer.alloc(9, REMINDER);
+  const bytes = Buffer.alloc(9, EXPIRY_ENTRY);
   bytes.writeDoubleBE(time, 1);
   return bytes;
 }
@@ -144,10 +144,10 @@ export class Batch {
     this.operations.push({ key: this.prefixedKey(CATALOG, hash, key), value: null });
   }
 
-  indexExpiry(dueAt: number, hash: number, key: Span): void {
+  addExpiryEntry(dueAt: number, hash: number, key: Span): void {
     const start = this.reserve(REMINDER_KEY_START + key.length);
     const { view } = this.chunk;
-    view.setUint8(start, REMINDER);
+    view.setUint8(start, EXPIRY_ENTRY);
     view.setFloat64(start + 1, dueAt);
     view.setInt32(start + 9, hash);
     const storedKey = this.take(start, key.copyTo(this.chunk, start + REMINDER_KEY_START));
@@ -155,7 +155,7 @@ export class Batch {
     this.earliestExpiryEntry = Math.min(this.earliestExpiryEntry, dueAt);
   }
 
-  dismiss(expiryEntry: ExpiryEntry): void {
+  deleteExpiryEntry(expiryEntry: ExpiryEntry): void {
     this.operations.push({ key: expiryEntry.storedKey, value: null });
   }
 

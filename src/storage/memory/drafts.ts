@@ -6,7 +6,7 @@ import type { MemoryTier } from './memory-tier.js';
 /**
  * The records changed by a dry run. A draft is a private copy of the real record. It is in the same index, but under
  * the key's hash with the lowest bit flipped, so ordinary look-ups never find it. The eviction policy, the counters and
- * the journal know nothing of drafts, so all drafts must be discarded before the next `Engine.settle`.
+ * the journal know nothing of drafts, so all drafts must be discarded before the next `Engine.finishCommand`.
  */
 export class Drafts {
   private readonly hashes = new Map<RecordId, number>();

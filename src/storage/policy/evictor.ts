@@ -87,7 +87,7 @@ export class Evictor {
     if (state !== NOT_HELD) this.holderOf(state).remove(entry, state);
     const uses = Math.max(state & USES_MASK, formerState & USES_MASK);
     this.current.policy.adopt(entry, (formerState & QUEUE_MASK || PROBATION_QUEUE) | uses);
-    this.settle();
+    this.updateMigration();
   }
 
   forgetUses(entry: EntryId): void {
@@ -106,7 +106,7 @@ export class Evictor {
     this.holderOf(state).remove(entry, state);
     this.entries.setPolicyState(entry, NOT_HELD);
     this.fit(this.size);
-    this.settle();
+    this.updateMigration();
   }
 
   /** Chooses a victim, removes it and returns it. Returns `NO_ENTRY` if nothing is held. */
@@ -116,7 +116,7 @@ export class Evictor {
     this.fit(size - 1);
     const victim = (this.retiring ?? this.current).policy.evict();
     this.entries.setPolicyState(victim, NOT_HELD);
-    this.settle();
+    this.updateMigration();
     return victim;
   }
 
@@ -125,7 +125,7 @@ export class Evictor {
     this.fit(Math.max(this.size - 1, 0));
     const victim = this.current.tenancy?.evictBeyond(tableId, maxBytes) ?? NO_ENTRY;
     if (victim !== NO_ENTRY) this.entries.setPolicyState(victim, NOT_HELD);
-    this.settle();
+    this.updateMigration();
     return victim;
   }
 
@@ -138,7 +138,7 @@ export class Evictor {
   /** Starts a change of options, in constant time. To complete the change, call `migrate` until it returns false. */
   reconfigure(options: EvictionOptions): void {
     this.wanted = { ...options };
-    this.settle();
+    this.updateMigration();
   }
 
   /** Moves up to `maxEntries` entries to the current arrangement. Returns true if more remain. */
@@ -146,7 +146,7 @@ export class Evictor {
     for (let count = 0; count < maxEntries && this.retiring !== undefined; count++) {
       const entry = this.retiring.policy.hottest();
       this.crossOver(entry, this.entries.policyState(entry), this.retiring);
-      this.settle();
+      this.updateMigration();
     }
     return this.retiring !== undefined;
   }
@@ -157,7 +157,7 @@ export class Evictor {
     this.retiring = undefined;
     this.ghost.clear();
     this.sketch.clear();
-    this.settle();
+    this.updateMigration();
   }
 
   private arrange(generation: number): Arrangement {
@@ -181,7 +181,7 @@ export class Evictor {
     if ((state & GENERATION_BIT) === retiring.context.generation) this.crossOver(entry, state, retiring);
     this.current.policy.touch(entry);
     retiring.promoteTable(this.entries.tableId(entry));
-    this.settle();
+    this.updateMigration();
   }
 
   private crossOver(entry: EntryId, state: number, retiring: Arrangement): void {
@@ -190,7 +190,7 @@ export class Evictor {
   }
 
   /** Ends the migration if no entries are left to move, starts one if the options have changed, and updates `bytes`. */
-  private settle(): void {
+  private updateMigration(): void {
     if (this.retiring?.policy.size === 0) this.retiring = undefined;
     if (this.retiring === undefined && !this.current.follows(this.wanted)) {
       if (this.current.policy.size > 0) this.retiring = this.current;

@@ -63,7 +63,7 @@ export class TunedEvictor extends Evictor {
   }
 
   /** Runs `use` while hiding its accesses from the simulated caches, for accesses that are not client traffic. */
-  offRecord(use: () => void): void {
+  withoutSampling(use: () => void): void {
     const { selector } = this;
     this.selector = null;
     try {

@@ -25,7 +25,7 @@ export async function expireOnDisk(engine: Engine, stopping: AbortSignal): Promi
       const now = Date.now();
       const due = expiryEntries.filter(({ dueAt }) => dueAt < now);
       const batch = new Batch();
-      for (const expiryEntry of due) batch.dismiss(expiryEntry);
+      for (const expiryEntry of due) batch.deleteExpiryEntry(expiryEntry);
       const keys = due.map(({ key }) => key);
       await renew(engine, keys, batch, stopping);
       if (due.length > 0) {
@@ -49,17 +49,17 @@ async function renew(
   stopping: AbortSignal,
 ): Promise<void> {
   const { keyspace, fieldExpiry } = engine;
-  const indexExpiry = (key: Key, notBefore: number): void => {
+  const addExpiryEntry = (key: Key, notBefore: number): void => {
     const dueAt = keyspace.peek(key) === Kind.Absent ? NO_DEADLINE : keyspace.header(key).dueAt;
-    if (dueAt !== NO_DEADLINE) batch.indexExpiry(Math.max(dueAt, notBefore), key.hash, key);
+    if (dueAt !== NO_DEADLINE) batch.addExpiryEntry(Math.max(dueAt, notBefore), key.hash, key);
   };
   const hashes: Key[] = [];
   await engine.visit(keys, 'headers', (key) => {
     if (fieldExpiry.isDue(key)) hashes.push(key);
-    else indexExpiry(key, 0);
+    else addExpiryEntry(key, 0);
   });
   await expireFields(engine, hashes, stopping);
   await engine.visit(hashes, 'headers', (key) => {
-    indexExpiry(key, keyspace.now + FIELDS_REST_MS);
+    addExpiryEntry(key, keyspace.now + FIELDS_REST_MS);
   });
 }

@@ -67,7 +67,7 @@ export class DiskQuota {
     if (!this.exceeds(1)) this.isExhausted = false;
   }
 
-  async relieve(): Promise<void> {
+  async freeSpace(): Promise<void> {
     const startedAt = performance.now();
     try {
       // The cheapest remedy first: the journal may be all that is too large.

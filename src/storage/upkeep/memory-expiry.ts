@@ -64,7 +64,7 @@ export class MemoryExpiry {
 
     keyspace.now = now;
     for (const record of expired) keyspace.peek(keyspace.locate(this.copyKey(record)));
-    this.engine.settle();
+    this.engine.finishCommand();
     return { share: (expired.length + hashes.length) / Math.max(count, 1), hashes };
   }
 

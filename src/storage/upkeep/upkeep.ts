@@ -79,7 +79,7 @@ export class Upkeep {
     this.add(
       'disk quota',
       () => isHealthy() && quota.needsRelief,
-      () => quota.relieve(),
+      () => quota.freeSpace(),
     );
 
     this.clock = setInterval(() => {

@@ -44,7 +44,7 @@ export class Renewer {
       (claim) => {
         readContext ??= Object.assign(new ReadContext(claim), manner, { takesStandIns: false });
         const table = this.catalog().of(key);
-        if (claim.require(keyspace.locate(key)) && table?.isSourced)
+        if (claim.require(keyspace.locate(key)) && table?.hasFunction)
           found = this.resolver.find(readContext, key, table);
       },
       () => {

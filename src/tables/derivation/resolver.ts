@@ -151,7 +151,7 @@ export class Resolver {
         : this.gatherLeaf(readContext, node);
     } catch (error) {
       if (!(error instanceof ReplyError) || error instanceof ReadError) throw error;
-      settle(node, error);
+      resolveNode(node, error);
       node.standIn = readContext.takesStandIns ? fallbackOf(node.table) : null;
       node.isGathered = true;
     }
@@ -171,7 +171,7 @@ export class Resolver {
           : this.resultCache.read(key, readContext.usesInputs);
     if (found === WAITING) return false;
     node.leaves = [key.hash];
-    settle(node, found === STORED ? inputs.read(key, readContext.usesInputs) : found);
+    resolveNode(node, found === STORED ? inputs.read(key, readContext.usesInputs) : found);
     return true;
   }
 
@@ -181,7 +181,7 @@ export class Resolver {
     const { keyspace } = this;
     const key = keyspace.locate(node.key);
     node.leaves = [key.hash, keyspace.locate(Key.named(batchKey(table.name))).hash];
-    settle(node, this.resultCache.withLifetimeOf(key, found));
+    resolveNode(node, this.resultCache.withLifetimeOf(key, found));
     return true;
   }
 
@@ -195,7 +195,7 @@ export class Resolver {
     if (before && !readContext.needsInputs && resultCache.isFresh(before, table, readContext.leadMs)) {
       node.leaves = before.leaves();
       table.cost.noteRead(false);
-      settle(node, resultCache.read(key, readContext.usesInputs));
+      resolveNode(node, resultCache.read(key, readContext.usesInputs));
       return true;
     }
 
@@ -214,9 +214,9 @@ export class Resolver {
     if (isCurrent) {
       stamp.renew(resultCache.check(node.leaves));
       // The reading command records the use of the root itself, because it also counts whether it came from disk.
-      settle(node, resultCache.read(key, node !== graph.root && readContext.usesInputs));
+      resolveNode(node, resultCache.read(key, node !== graph.root && readContext.usesInputs));
     } else if (horizon <= absentUntil) {
-      settle(node, { value: null, signature: node.signature, validUntil: absentUntil });
+      resolveNode(node, { value: null, signature: node.signature, validUntil: absentUntil });
     } else {
       node.wasDropped = !stamp && resultCache.mayHaveDropped(table, node.leaves);
       if (!readContext.takesStandIns) return true;
@@ -246,7 +246,7 @@ function leavesOf(inputs: readonly Node[]): readonly number[] {
   return [...all];
 }
 
-function settle(node: Node, outcome: ResultOrError): void {
+function resolveNode(node: Node, outcome: ResultOrError): void {
   node.outcome = outcome;
   node.signature = outcome instanceof ReplyError ? STAND_IN : outcome.signature;
 }

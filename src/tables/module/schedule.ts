@@ -5,7 +5,7 @@ import type * as Croner from 'croner';
 import { MAX_KEY_BYTES } from '../../storage/key.js';
 import { toByteText } from '../../base/text/byte-text.js';
 import { isIterable } from '../codec.js';
-import { MAX_RUNNING } from '../source.js';
+import { MAX_RUNNING } from '../function-runner.js';
 import { MAX_SCHEDULED_ENTITIES, type ScheduleSpec } from '../spec.js';
 import { at, detailOf, expected, quote } from './faults.js';
 import * as values from './values.js';

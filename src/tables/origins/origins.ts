@@ -6,7 +6,7 @@ import type { DeclaredTable, TableStats } from '../declared-table.js';
 import type { ReadContext } from '../read-context.js';
 import { ABSENT, andThen, type Eventual, NEVER, type ResultOrError, WAITING } from '../result.js';
 import type { ResultCache } from '../result-cache/result-cache.js';
-import type { Return } from '../source.js';
+import type { Return } from '../function-runner.js';
 
 const MAX_BATCH_ENTITIES = 10_000;
 

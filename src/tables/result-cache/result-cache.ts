@@ -8,7 +8,7 @@ import { Kind, TRANSIENT, RecordHeader } from '../../storage/record-header.js';
 import type { Encoded } from '../codec.js';
 import type { DeclaredTable } from '../declared-table.js';
 import { ABSENT, digestOf, type Eventual, type ResultOrError, type Result } from '../result.js';
-import { Absences } from './absences.js';
+import { NegativeCache } from './negative-cache.js';
 import { InputWatch } from './input-watch.js';
 import { type Check, type Provenance, Stamp, withStamp } from './stamp.js';
 import { WriteClock } from './write-clock.js';
@@ -21,7 +21,7 @@ export const NOTHING: Result = { value: null, signature: ABSENT, validUntil: Inf
  */
 export class ResultCache {
   readonly watch = new InputWatch(() => this.keyspace.takeVersion());
-  readonly absences = new Absences();
+  readonly absences = new NegativeCache();
   readonly writes = new WriteClock();
   /** Set while the result cache itself changes the keyspace, so that the change is not taken for a client's write. */
   isStoring = false;
@@ -123,7 +123,7 @@ export class ResultCache {
     return dueAt < outcome.validUntil ? { ...outcome, validUntil: dueAt } : outcome;
   }
 
-  /** The key's mark in `Absences`. `grounds` is the input signature or table epoch for which the key has no value. */
+  /** The key's mark in `NegativeCache`. `grounds` is the input signature or table epoch for which the key has no value. */
   markOf(key: Span, grounds: number): number {
     return (digestOf(this.keyspace.seed, key) / 2 + grounds / 2) % 2 ** 52;
   }
@@ -159,7 +159,7 @@ export class ResultCache {
   }
 
   /**
-   * Stores a value in a resident key temporarily, until `takeBack`, so that a command handler can read it. A null value
+   * Stores a value in a resident key temporarily, until `removeTemporaryValues`, so that a command handler can read it. A null value
    * removes the key's record.
    */
   storeTemporarily(key: Key, value: Encoded | null): void {
@@ -173,10 +173,10 @@ export class ResultCache {
   }
 
   /**
-   * Removes the temporarily stored values. Call before the next `Engine.settle`. A value that a command has modified is
+   * Removes the temporarily stored values. Call before the next `Engine.finishCommand`. A value that a command has modified is
    * now a raw record, and stays.
    */
-  takeBack(): void {
+  removeTemporaryValues(): void {
     const { keyspace } = this;
     for (
       let temporaryKey = this.temporaryKeys.pop();

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import type { Span } from '../../base/bytes/span.js';
 import { encode, encodeResult } from '../codec.js';
 import type { TableStats } from '../declared-table.js';
-import type { Source } from '../source.js';
+import type { FunctionRunner } from '../function-runner.js';
 import { faultOf, vectorOf } from './embedding.js';
 import type { Entries, Match, SemanticTable } from './entries.js';
 import type { Search } from './protocol.js';
@@ -113,7 +113,7 @@ export class Questions {
 
 /** Throws a `ReplyError` if the function fails, or if `read` throws at what it returned. */
 async function call<Value>(
-  source: Source,
+  source: FunctionRunner,
   { name, text }: Question,
   run: ((text: string) => unknown) | null,
   read: (returned: unknown) => Value,

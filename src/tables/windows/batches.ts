@@ -13,7 +13,7 @@ import { Span } from '../../base/bytes/span.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import { TableError } from '../../storage/errors.js';
 import { tableError } from '../result.js';
-import type { Change, Question, Snapshot, Steps } from './steps.js';
+import type { Change, FieldRequest, Snapshot, Steps } from './steps.js';
 import type { WindowTable } from './window-table.js';
 
 export const BATCH_FIELD = 'batch';
@@ -27,7 +27,7 @@ export interface Batch {
 }
 
 /** A batch that is being staged. */
-export interface Landing extends Batch {
+export interface StagedBatch extends Batch {
   /** The generation that this batch will replace. */
   readonly replaces: number;
 }
@@ -45,7 +45,7 @@ export function isBatchKey(key: Span): boolean {
   return key.startsWith(KEY_PREFIX);
 }
 
-export function batchQuestion(key: string, mayLag: boolean): Question {
+export function batchQuestion(key: string, mayLag: boolean): FieldRequest {
   return { key, fields: FIELDS, mayLag };
 }
 
@@ -63,7 +63,7 @@ export function* readBatch(table: string, mayLag: boolean): Steps<Batches> {
   return { generation, endMs, begun, stored: stored.copy() };
 }
 
-export function* begin(table: string, endMs: number, now: number): Steps<Change & { landing: Landing }> {
+export function* begin(table: string, endMs: number, now: number): Steps<Change & { landing: StagedBatch }> {
   const batches = yield* readBatch(table, false);
   // Based on the clock, so that no generation is reused if the batch key is lost.
   const generation = Math.max(batches.begun + 1, Math.floor(now / 1000));
@@ -71,7 +71,7 @@ export function* begin(table: string, endMs: number, now: number): Steps<Change 
   return { ...changeTo(table, batches, batches, generation), landing };
 }
 
-export function* commit(table: string, landing: Landing): Steps<Change> {
+export function* commit(table: string, landing: StagedBatch): Steps<Change> {
   const batches = yield* readBatch(table, false);
   if (batches.begun !== landing.generation) throw superseded();
   return { ...changeTo(table, batches, landing, batches.begun), commits: landing.generation };
@@ -95,11 +95,11 @@ export function superseded(): ReplyError {
   return new ReplyError('ERR this batch is void, as another has begun since or the keys were flushed');
 }
 
-export function tokenOf({ generation, replaces, endMs }: Landing): string {
+export function tokenOf({ generation, replaces, endMs }: StagedBatch): string {
   return `${generation}:${replaces}:${endMs}`;
 }
 
-export function parseToken(token: string): Landing {
+export function parseToken(token: string): StagedBatch {
   const match = /^([1-9]\d{0,14}):(\d{1,15}):(-?\d{1,15})$/.exec(token);
   if (match === null) throw new ReplyError('ERR that is no token of FEATURE.BATCH BEGIN');
   return { generation: Number(match[1]), replaces: Number(match[2]), endMs: Number(match[3]) };

@@ -1,5 +1,5 @@
 import { tableError } from '../result.js';
-import type { Landing } from './batches.js';
+import type { StagedBatch } from './batches.js';
 import { MAX_MAGNITUDE, numberOf, type Value } from './states/state.js';
 import type { WindowTable } from './window-table.js';
 
@@ -12,7 +12,7 @@ export interface WindowEvent {
   /** Values by field name. Fields that the event lacks, or that no window uses, are left out. */
   readonly values: ReadonlyMap<string, Value>;
   /** Null for an event of the stream. */
-  readonly landing: Landing | null;
+  readonly landing: StagedBatch | null;
 }
 
 /**

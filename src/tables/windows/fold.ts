@@ -3,7 +3,7 @@
  * Occasionally it reads all the tiles, to sweep out those that are no longer needed.
  */
 import type { Span } from '../../base/bytes/span.js';
-import { type Landing, readBatch, superseded } from './batches.js';
+import { type StagedBatch, readBatch, superseded } from './batches.js';
 import type { WindowEvent } from './event.js';
 import { HEAD, Head, parseTileName, RETIRED, type Series, STREAM, tileName } from './head.js';
 import type { Change, Snapshot, Steps } from './steps.js';
@@ -48,7 +48,7 @@ export function* fold(
 }
 
 /** Removes replaced and abandoned batches from the head. Returns whether there were any. */
-function purge(head: Head, current: number, landing: Landing | null): boolean {
+function purge(head: Head, current: number, landing: StagedBatch | null): boolean {
   const { series } = head;
   const newest = landing?.generation ?? current;
   if (landing !== null && series.some(({ generation }) => generation > newest)) throw superseded();

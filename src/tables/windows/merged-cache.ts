@@ -21,7 +21,7 @@ export function cacheRulesOf(table: string, maxmemoryBytes: number): TableRules 
     maxmemoryBytes,
     priority: null,
     spill: 'never',
-    isSourced: false,
+    hasFunction: false,
     vector: null,
     compresses: false,
   };

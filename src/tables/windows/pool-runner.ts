@@ -10,7 +10,7 @@ import { isWrongType, ReplyError } from '../../base/resp/reply-error.js';
 import { Key } from '../../storage/key.js';
 import { BatchCopies } from './batch-copies.js';
 import { batchQuestion } from './batches.js';
-import type { Change, Question, Snapshot, Steps } from './steps.js';
+import type { Change, FieldRequest, Snapshot, Steps } from './steps.js';
 
 const MAX_TRIES = 200;
 const MAX_BACKOFF_MS = 20;
@@ -66,7 +66,7 @@ export class PoolRunner {
     await this.pool.gate.during(() => this.copies.refresh(key));
   }
 
-  private answer(question: Question): Promise<Snapshot> {
+  private answer(question: FieldRequest): Promise<Snapshot> {
     const { key, mayLag } = question;
     if (mayLag === undefined) return this.fetch(question);
     const known = this.recent.get(key);
@@ -84,7 +84,7 @@ export class PoolRunner {
    * Reads a batch key. If that fails and the question has `mayLag`, falls back to a standby copy. A copy names the
    * current batch but may not know that a newer one has begun, so other questions cannot use it.
    */
-  private async fetchBatch(question: Question): Promise<Snapshot> {
+  private async fetchBatch(question: FieldRequest): Promise<Snapshot> {
     try {
       const snapshot = await this.fetch(question);
       this.copies.noteReading(question.key, snapshot);
@@ -96,7 +96,7 @@ export class PoolRunner {
     }
   }
 
-  private async fetch({ key: name, fields: names }: Question): Promise<Snapshot> {
+  private async fetch({ key: name, fields: names }: FieldRequest): Promise<Snapshot> {
     const key = Key.named(name);
     const [reply] = await this.exchange(key, false, () => [
       names ? ['HMGET', key, ...names] : ['HGETALL', key],

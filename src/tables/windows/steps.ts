@@ -7,7 +7,7 @@ import type { Span } from '../../base/bytes/span.js';
 import type { Swap } from '../../proxy/backend/dialect.js';
 
 /** A request for fields of one hash. Keys and fields are byte text (one character per byte). */
-export interface Question {
+export interface FieldRequest {
   readonly key: string;
   /** Null asks for every field. The answer may include more fields than were asked for. */
   readonly fields: readonly string[] | null;
@@ -21,7 +21,7 @@ export interface Snapshot {
   readonly fields: ReadonlyMap<string, Span>;
 }
 
-export type Steps<Result> = Generator<Question, Result, Snapshot>;
+export type Steps<Result> = Generator<FieldRequest, Result, Snapshot>;
 
 export interface Change extends Swap {
   readonly key: string;

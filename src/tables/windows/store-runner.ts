@@ -7,7 +7,7 @@ import { Key } from '../../storage/key.js';
 import type { Keyspace } from '../../storage/keyspace.js';
 import { Kind } from '../../storage/record-header.js';
 import { WAITING } from '../result.js';
-import type { Change, Question, Snapshot, Steps } from './steps.js';
+import type { Change, FieldRequest, Snapshot, Steps } from './steps.js';
 
 const NOTHING: Snapshot = { exists: false, fields: new Map() };
 const NO_HASH: Snapshot = { exists: true, fields: new Map() };
@@ -46,7 +46,7 @@ export class StoreRunner {
     });
   }
 
-  private answer(claim: Claim, question: Question, needsAll: boolean): Snapshot | null {
+  private answer(claim: Claim, question: FieldRequest, needsAll: boolean): Snapshot | null {
     const key = this.keyspace.locate(Key.named(question.key));
     if (!claim.require(key)) return null;
     const kind = this.keyspace.peek(key);

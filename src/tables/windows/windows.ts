@@ -59,7 +59,7 @@ export class Windows {
     }
     const work = pool.gate.during(async () => {
       const result = this.resultOf(table, key, query, await inPool.run(steps), true);
-      engine.settle();
+      engine.finishCommand();
       return result;
     });
     return readContext.await(name, NaN, work.catch(failureOf), { isQuick: true });

@@ -32,7 +32,7 @@ export class JournalCheck {
         this.fault(causeOf(error));
       }
     }
-    await this.store?.settle();
+    await this.store?.writeChanges();
   }
 
   private async read(number: number, followsWhole: boolean, isLast: boolean): Promise<void> {
@@ -70,7 +70,7 @@ export class JournalCheck {
       if (entry.type === 'edit') edits.push(entry);
       if (entry.type === 'flush' && this.isSound) {
         edits = [];
-        await this.store?.flush();
+        await this.store?.applyFlush();
       }
     }
     if (this.isSound) await this.store?.replay(edits);

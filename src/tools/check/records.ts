@@ -5,7 +5,7 @@ import {
   JOURNAL_START_KEY,
   KEY_START,
   keyOfStored,
-  REMINDER,
+  EXPIRY_ENTRY,
   type StoredRecord,
 } from '../../storage/disk/layout.js';
 import type { Rocks, StoredEntry } from '../../storage/disk/rocks.js';
@@ -96,7 +96,7 @@ export class RecordCheck {
 
   private isExpiryEntry(entry: StoredEntry): boolean {
     try {
-      return entry.key[0] === REMINDER && this.isHashed(decodeExpiryEntry(entry).key);
+      return entry.key[0] === EXPIRY_ENTRY && this.isHashed(decodeExpiryEntry(entry).key);
     } catch {
       return false;
     }

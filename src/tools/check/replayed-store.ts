@@ -46,7 +46,7 @@ export class ReplayedStore {
     private readonly findings: Findings,
   ) {}
 
-  async flush(): Promise<void> {
+  async applyFlush(): Promise<void> {
     this.isFlushed = true;
     this.held.clear();
     await this.scratch.deleteRange(KEYSPACE_START, KEYSPACE_END);
@@ -68,14 +68,14 @@ export class ReplayedStore {
         if (isReplayed(edit, exists ? old.header.version : null))
           this.apply(ids[index], key, exists ? old : null, edit);
       });
-      if (this.heldBytes > MAX_HELD_BYTES) await this.settle();
+      if (this.heldBytes > MAX_HELD_BYTES) await this.writeChanges();
     }
   }
 
   /**
    * Writes the buffered changes to the scratch database. `read`, `unchanged` and `changed` see only written changes.
    */
-  async settle(): Promise<void> {
+  async writeChanges(): Promise<void> {
     const batch = new Batch();
     for (const { key, header, value } of this.held.values()) batch.put(key.hash, key, header, value);
     await this.scratch.write(batch.operations);

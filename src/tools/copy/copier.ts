@@ -10,7 +10,7 @@ import { isWrongType, ReplyError } from '../../base/resp/reply-error.js';
 import type { Reply } from '../../base/resp/reply.js';
 import { printable } from '../../base/text/shown.js';
 import type { CopyTarget } from './copy-target.js';
-import { Changed, copyInPages, copyWhole, type Route } from './key-copy.js';
+import { Changed, copyInPages, copyWhole, type CopyContext } from './key-copy.js';
 import { KeyError } from './key-error.js';
 import type { SourceNode } from './redis-source.js';
 
@@ -71,7 +71,7 @@ export class Copier {
     if (this.failure !== null) throw this.failure.error;
   }
 
-  private async copyPage(route: Route, keys: readonly Span[]): Promise<void> {
+  private async copyPage(route: CopyContext, keys: readonly Span[]): Promise<void> {
     this.scanned += keys.length;
     const outlines = await Promise.all(
       keys.map((key) => this.reporting(route, key, () => readOutline(route.from.link, key))),
@@ -96,7 +96,7 @@ export class Copier {
     }
   }
 
-  private async start(route: Route, batch: readonly Found[]): Promise<void> {
+  private async start(route: CopyContext, batch: readonly Found[]): Promise<void> {
     if (this.inFlight.length >= BATCHES_IN_FLIGHT) await this.inFlight.shift();
     this.stop.throwIfAborted();
     if (this.failure !== null) throw this.failure.error;
@@ -108,7 +108,7 @@ export class Copier {
     this.inFlight.push(Promise.all(copies).then(() => undefined));
   }
 
-  private async copy(route: Route, { key, outline: first }: Found): Promise<void> {
+  private async copy(route: CopyContext, { key, outline: first }: Found): Promise<void> {
     for (let outline = first, attempt = 1; outline.type !== 'none'; attempt++) {
       const { type } = outline;
       if (!isPortable(type))
@@ -132,7 +132,7 @@ export class Copier {
 
   /** Runs `work`. If it fails in a way that affects only this key, reports the failure and returns null. */
   private async reporting<Result>(
-    { from }: Route,
+    { from }: CopyContext,
     key: Span,
     work: () => Promise<Result>,
   ): Promise<Result | null> {

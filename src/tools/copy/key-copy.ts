@@ -17,7 +17,7 @@ import type { CopyTarget } from './copy-target.js';
 import { KeyError } from './key-error.js';
 import type { SourceNode } from './redis-source.js';
 
-export interface Route {
+export interface CopyContext {
   readonly from: SourceNode;
   readonly to: CopyTarget;
   readonly stop: AbortSignal;
@@ -26,7 +26,7 @@ export interface Route {
 /** The key changed on the source during its copy. Another attempt may succeed. */
 export class Changed extends KeyError {}
 
-export async function copyWhole(route: Route, key: Span, outline: Outline): Promise<boolean> {
+export async function copyWhole(route: CopyContext, key: Span, outline: Outline): Promise<boolean> {
   const content = await readContent(route.from.link, key, outline);
   if (content === null) return false;
   route.to.checkSizes(content.parts);
@@ -40,7 +40,7 @@ export async function copyWhole(route: Route, key: Span, outline: Outline): Prom
 }
 
 /** Copies a large collection one page at a time. An unfinished copy is removed, so it is never taken for complete. */
-export async function copyInPages(route: Route, key: Span, { type }: Outline): Promise<boolean> {
+export async function copyInPages(route: CopyContext, key: Span, { type }: Outline): Promise<boolean> {
   const { from, to, stop } = route;
   const ends = type === 'list' ? await endsOf(from, key) : null;
   let [isBegun, isWhole] = [false, false];
@@ -71,7 +71,7 @@ function setString(key: Span, { parts, ttlMs, expiresAt }: Content): Words {
   return ['SET', key, parts[0], ...(ttlMs < 0 ? [] : lifetime)];
 }
 
-async function writesOf({ from, to }: Route, key: Span, parts: Parts): Promise<Words[]> {
+async function writesOf({ from, to }: CopyContext, key: Span, parts: Parts): Promise<Words[]> {
   const deadlines = await readDeadlines(from.link, key, from.expiresFields ? fieldsOf(parts) : []);
   await to.checkDeadlines(key, deadlines);
   return [...writeContent(key, parts), ...writeDeadlines(key, deadlines)];

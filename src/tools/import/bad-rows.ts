@@ -1,6 +1,6 @@
 import { appendFileSync, closeSync, openSync, rmSync, statSync } from 'node:fs';
 import { InputError, writing } from '../../base/input/input-error.js';
-import { isSameFile } from '../../base/input/source.js';
+import { isSameFile } from '../../base/input/input-file.js';
 import { REASON_MARK, type Row, type Rows } from '../rows/row.js';
 import { toByteText } from '../../base/text/byte-text.js';
 

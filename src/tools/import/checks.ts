@@ -1,7 +1,7 @@
 /* Checks of the table, the flags and the file's columns, made before any row is sent. */
 import type { Table } from '../client/table.js';
 import { InputError } from '../../base/input/input-error.js';
-import { Source, STANDARD_INPUT } from '../../base/input/source.js';
+import { InputFile, STANDARD_INPUT } from '../../base/input/input-file.js';
 import { NPY_NAMES } from '../rows/formats/npy-rows.js';
 import { isSameName, listed } from '../rows/names.js';
 import { Notes } from '../rows/notes.js';
@@ -56,7 +56,7 @@ export function checkKey(rows: Rows, table: Table, options: ImportOptions, notes
 }
 
 export async function checkColumns(
-  source: Source,
+  source: InputFile,
   rows: Rows,
   sample: Sample,
   table: Table,
@@ -87,7 +87,7 @@ export async function checkColumns(
 
 /** Scans the whole file, and returns the fields that no row has. In JSON, a rare field may first appear very late. */
 async function neverNamed(fields: string[], options: ImportOptions): Promise<string[]> {
-  const source = new Source(options.path);
+  const source = new InputFile(options.path);
   let absent = fields;
   try {
     for await (const batch of (await openRows(source, options, new Notes())).batches) {

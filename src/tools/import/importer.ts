@@ -1,7 +1,7 @@
 import { ask } from '../client/replies.js';
 import { describeTable, type Table } from '../client/table.js';
 import { InputError } from '../../base/input/input-error.js';
-import { Source } from '../../base/input/source.js';
+import { InputFile } from '../../base/input/input-file.js';
 import type { Link } from '../../proxy/backend/link.js';
 import { Notes } from '../rows/notes.js';
 import { openRows } from '../rows/open.js';
@@ -42,7 +42,7 @@ export class Importer {
   /** The state of the `--batch-end` batch. */
   batch: 'none' | 'begun' | 'committing' | 'committed' = 'none';
   private readonly sender: Sender;
-  private source: Source | null = null;
+  private source: InputFile | null = null;
   private rows: Rows | null = null;
   private badRows: BadRowsFile | null = null;
   /** Groups events by key. Null for hashes and vectors, which must be sent in file order. */
@@ -110,7 +110,7 @@ export class Importer {
     const table = await describeTable(link, options.table);
     if (this.stop !== null) throw this.stop;
     checkTable(table, options, notes);
-    const source = (this.source = new Source(options.path));
+    const source = (this.source = new InputFile(options.path));
     // Sending rows early helps only with live events, which clients can read as soon as they arrive.
     const isStream = table.kind === 'window' && options.batchEndMs === undefined && !options.isDryRun;
     if (isStream && source.totalBytes === null) this.maxWaitMs = MAX_PIPE_WAIT_MS;

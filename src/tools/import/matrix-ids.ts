@@ -1,13 +1,13 @@
 /* The `--ids` file, which gives the id of each row of a .npy matrix. */
 import { faultOf, InputError } from '../../base/input/input-error.js';
-import { Source } from '../../base/input/source.js';
+import { InputFile } from '../../base/input/input-file.js';
 import { openIds } from '../rows/formats/id-list.js';
 import { findName, listed } from '../rows/names.js';
 import type { Notes } from '../rows/notes.js';
 import { openRows } from '../rows/open.js';
 import type { ReadOptions } from '../rows/options.js';
 import { placeOf, type Row, RowError, type Rows } from '../rows/row.js';
-import { harmless, shown } from '../../base/text/shown.js';
+import { escapeControls, shown } from '../../base/text/shown.js';
 
 /**
  * Pairs the rows with their ids. The file is read twice, first only to count the ids, because one extra line such as a
@@ -22,7 +22,7 @@ export async function withIds(rows: Rows, path: string, options: ReadOptions, no
   if (count !== wanted) {
     const fix =
       key === undefined && count === wanted + 1 ? '; if it has a header, name the column with --key' : '';
-    throw new InputError(`it has ${wanted} rows, and ${harmless(path)} has ${count} ids${fix}`);
+    throw new InputError(`it has ${wanted} rows, and ${escapeControls(path)} has ${count} ids${fix}`);
   }
 
   async function* batches(): AsyncGenerator<Row[], void> {
@@ -32,7 +32,7 @@ export async function withIds(rows: Rows, path: string, options: ReadOptions, no
       for await (const batch of rows.batches) {
         while (pending.length < batch.length) {
           const next = await source.next();
-          if (next.done) throw new Error(`${harmless(path)} changed while it was read`);
+          if (next.done) throw new Error(`${escapeControls(path)} changed while it was read`);
           pending = pending.concat(next.value);
         }
         const ids = pending.splice(0, batch.length);
@@ -47,16 +47,16 @@ export async function withIds(rows: Rows, path: string, options: ReadOptions, no
 
 async function* idsOf(options: ReadOptions, notes: Notes): AsyncGenerator<string[], void> {
   const { path, key } = options;
-  let source: Source | undefined;
+  let source: InputFile | undefined;
   let rows: Rows | undefined;
   try {
-    source = new Source(path);
+    source = new InputFile(path);
     if (source.totalBytes === null) throw new InputError('--ids is read twice, so it must be a file');
     rows = await (key === undefined ? openIds : openRows)(source, options, notes);
     for await (const batch of rows.batches) yield batch.map((row) => idOf(row, key));
   } catch (error) {
     const fault = error instanceof RowError ? error.message : faultOf(error);
-    throw fault === undefined ? error : new Error(`${harmless(path)}: ${fault}`);
+    throw fault === undefined ? error : new Error(`${escapeControls(path)}: ${fault}`);
   } finally {
     source?.close();
     await rows?.close?.();

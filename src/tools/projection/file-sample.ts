@@ -1,4 +1,4 @@
-import { Source } from '../../base/input/source.js';
+import { InputFile } from '../../base/input/input-file.js';
 import { NPY_NAMES } from '../rows/formats/npy-rows.js';
 import type { Notes } from '../rows/notes.js';
 import { openRows } from '../rows/open.js';
@@ -16,7 +16,7 @@ export async function sampleFile(
   notes: Notes,
   onProgress: ProgressListener,
 ): Promise<void> {
-  const source = new Source(options.path);
+  const source = new InputFile(options.path);
   let rows: Rows | undefined;
   try {
     rows = await openRows(source, { ...options, isForVectors: true }, notes);

@@ -2,7 +2,7 @@ export const DECIMAL_MARKS = ['point', 'comma'] as const;
 export type DecimalMark = (typeof DECIMAL_MARKS)[number];
 
 /** A value as a plain decimal under each decimal mark, or null where it is not a number with that mark. */
-export type Readings = Readonly<Record<DecimalMark, string | null>>;
+export type Interpretations = Readonly<Record<DecimalMark, string | null>>;
 
 const PLAIN = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
 const GROUPED_BY_COMMAS = /^[+-]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?$/;
@@ -16,7 +16,7 @@ const MISSING = /^(?:|na|n\/a|#n\/a|<na>|nan|null|none|\\n)$/i;
 const [MINUS, ZERO, NINE] = Buffer.from('-09');
 
 /** Parses a value with each decimal mark. Returns null if it is not a number with either. */
-export function readingsOf(value: string): Readings | null {
+export function interpretationsOf(value: string): Interpretations | null {
   const text = value.replace(MINUS_SIGN, '-').replace(GROUPING_MARK, '');
   const point = PLAIN.test(text) ? text : GROUPED_BY_COMMAS.test(text) ? text.replaceAll(',', '') : null;
   const comma =

@@ -1,4 +1,4 @@
-import { type Source, UTF8_MARK } from '../../base/input/source.js';
+import { type InputFile, UTF8_MARK } from '../../base/input/input-file.js';
 import { nextLine } from '../../base/input/whitespace.js';
 import { findHeader } from './formats/csv-header.js';
 import { CsvScanner } from './formats/csv-scanner.js';
@@ -18,7 +18,7 @@ import type { Rows } from './row.js';
  * most `maxWaitMs` for more.
  */
 export async function openRows(
-  source: Source,
+  source: InputFile,
   options: ReadOptions,
   notes: Notes,
   maxWaitMs = Infinity,

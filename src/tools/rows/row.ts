@@ -38,7 +38,7 @@ export interface Rows {
   textOf(row: Row): string;
   /** The fraction of the file read so far, or null if its size is unknown. */
   shareRead(): number | null;
-  /** Releases any resources other than the `Source`. */
+  /** Releases any resources other than the `InputFile`. */
   close?(): Promise<void>;
 }
 

@@ -6,7 +6,7 @@ import { readFlags } from '../../../src/cli/import/flags.js';
 import { progressLine } from '../../../src/cli/import/wording.js';
 import { EventBuffer } from '../../../src/tools/import/event-buffer.js';
 import { MAX_ROWS_IN_FLIGHT } from '../../../src/tools/import/sender.js';
-import type { Source } from '../../../src/base/input/source.js';
+import type { InputFile } from '../../../src/base/input/input-file.js';
 import { Notes } from '../../../src/tools/rows/notes.js';
 import { openRows } from '../../../src/tools/rows/open.js';
 import { brokenRow } from '../../../src/tools/rows/row.js';
@@ -209,7 +209,7 @@ t.test('the first rows of a slow pipe do not wait for a full sample', async (t) 
     });
     yield Buffer.from('2\n');
   }
-  const rows = await openRows({ chunks } as Source, readFlags(EVENTS), notes, 2);
+  const rows = await openRows({ chunks } as InputFile, readFlags(EVENTS), notes, 2);
   const [sample, batches] = await Sample.take(rows, notes, 2);
   t.same(sample.valuesOf('at'), ['1']);
   t.match(notes.all().join(), /judged by the first 1 /);

@@ -27,7 +27,7 @@ export const RECORDS = {
     type: oneOf('auto', 'yes', 'no'),
     default: 'auto',
     changeable: true,
-    doc: 'Whether a use of one record makes its whole table the last to be evicted. With `auto`, only while that improves the hit ratio.',
+    doc: 'Whether a use of one record makes its whole table the last to be evicted. With `auto`, only while that lowers the cost of misses.',
   },
 
   tables: {

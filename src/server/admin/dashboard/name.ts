@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { harmless, hexEscape } from '../../../base/text/shown.js';
+import { escapeControls, hexEscape } from '../../../base/text/shown.js';
 
 const MAX_CHARACTERS = 256;
 
@@ -11,5 +11,7 @@ export function nameOf(bytes: string): string {
   const buffer = Buffer.from(bytes, 'latin1');
   const text = isUtf8(buffer) ? buffer.toString() : bytes;
   const kept = text.slice(0, MAX_CHARACTERS);
-  return (isUtf8(buffer) ? harmless(kept) : kept.replace(/[^ -~]/g, hexEscape)) + (kept === text ? '' : '…');
+  return (
+    (isUtf8(buffer) ? escapeControls(kept) : kept.replace(/[^ -~]/g, hexEscape)) + (kept === text ? '' : '…')
+  );
 }

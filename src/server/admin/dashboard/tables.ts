@@ -27,7 +27,7 @@ export function reportTables({ store, features, pool }: Host): Pick<Report, 'tab
       keys: Math.max(table.keys, table.keysInMemory),
       keysInMemory: table.keysInMemory,
       memoryBytes: table.memoryBytes,
-      costMs: own?.isSourced ? own.cost.worthMs || null : table.givenCostMs,
+      costMs: own?.hasFunction ? own.cost.worthMs || null : table.givenCostMs,
       decision: decisionOf(table, spillRule),
     };
   };
@@ -38,7 +38,7 @@ export function reportTables({ store, features, pool }: Host): Pick<Report, 'tab
 }
 
 function decisionOf(table: Table, spillRule: SpillRule): TableReport['decision'] {
-  if (table.rules?.isSourced) return spillRule.keepsResultsOf(table) ? 'spill' : 'recompute';
+  if (table.rules?.hasFunction) return spillRule.keepsResultsOf(table) ? 'spill' : 'recompute';
   const { spillWrites, writeSkips } = table.activity;
   if (table.givenCostMs === null || spillRule.isWorth(table.givenCostMs))
     return writeSkips > 0 ? 'mixed' : 'spill';

@@ -1,6 +1,6 @@
 import type { Host } from '../../../commands/host.js';
 import type { DeclaredTable } from '../../../tables/declared-table.js';
-import type { Source } from '../../../tables/source.js';
+import type { FunctionRunner } from '../../../tables/function-runner.js';
 import type { Table } from '../../../storage/tables.js';
 import { by, counter, type Family, gauge, type Series } from './family.js';
 import { labelOf } from './label.js';
@@ -23,12 +23,12 @@ export function tableMetrics({ store, features }: Host, choice: TableChoice): Fa
     chosen.map(({ stored, labels }) => [labels, valueOf(stored)]);
   const eachSourced = (valueOf: (table: DeclaredTable) => number): Series[] =>
     withFunctions.flatMap(({ declared, labels }) =>
-      declared.isSourced ? [[labels, valueOf(declared)]] : [],
+      declared.hasFunction ? [[labels, valueOf(declared)]] : [],
     );
   const loads = withFunctions.flatMap(({ declared, labels }): Series[] =>
     usesSource(declared) ? [[labels, declared.stats.loads]] : [],
   );
-  const eachFunction = (valueOf: (source: Source) => number): Series[] =>
+  const eachFunction = (valueOf: (source: FunctionRunner) => number): Series[] =>
     withFunctions.flatMap(({ declared, labels }) =>
       sourcesOf(declared).map((source): Series => [{ ...labels, function: source.name }, valueOf(source)]),
     );
@@ -110,14 +110,14 @@ export function tableMetrics({ store, features }: Host, choice: TableChoice): Fa
 }
 
 /**
- * Whether the table calls `compute` or `load`. A semantic table's `load` answers texts rather than keys, so `isSourced`
+ * Whether the table calls `compute` or `load`. A semantic table's `load` answers texts rather than keys, so `hasFunction`
  * is false for it.
  */
-function usesSource({ isSourced, spec }: DeclaredTable): boolean {
-  return isSourced || Boolean(spec.semantic?.answer);
+function usesSource({ hasFunction, spec }: DeclaredTable): boolean {
+  return hasFunction || Boolean(spec.semantic?.answer);
 }
 
-function sourcesOf(table: DeclaredTable): Source[] {
+function sourcesOf(table: DeclaredTable): FunctionRunner[] {
   const { spec, source, saver, embedder } = table;
   return [
     ...(usesSource(table) ? [source] : []),

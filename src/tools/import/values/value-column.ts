@@ -12,8 +12,8 @@ import {
   isInteger,
   isMissing,
   isPlainNumber,
-  type Readings,
-  readingsOf,
+  type Interpretations,
+  interpretationsOf,
 } from '../../rows/numbers.js';
 import { valueError } from '../../rows/row.js';
 import { shown } from '../../../base/text/shown.js';
@@ -50,7 +50,7 @@ export class ValueColumn {
     sample: readonly string[],
   ) {
     this.isNumeric = kind === 'unknown' ? this.judge(sample) : kind === 'number';
-    if (this.isNumeric) for (const value of sample) this.learn(value, readingsOf(value));
+    if (this.isNumeric) for (const value of sample) this.learn(value, interpretationsOf(value));
   }
 
   /** Returns null if the cell stands for a missing value. */
@@ -61,7 +61,7 @@ export class ValueColumn {
     this.isNumeric ??= this.judge([cell]);
     if (!this.isNumeric || (this.style.delimiter === null && (this.kind !== 'number' || isPlainNumber(cell))))
       return cell;
-    const readings = readingsOf(cell);
+    const readings = interpretationsOf(cell);
     if (readings === null) return this.stray(cell);
     this.learn(cell, readings);
     const number = this.choose(cell, readings);
@@ -73,11 +73,11 @@ export class ValueColumn {
   private judge(sample: readonly string[]): boolean | null {
     const values = sample.filter((value) => !isMissing(value));
     if (values.length === 0) return null;
-    const others = values.filter((value) => readingsOf(value) === null);
+    const others = values.filter((value) => interpretationsOf(value) === null);
     return others.length * 2 <= values.length && !others.some((value) => LIST_OF_NUMBERS.test(value));
   }
 
-  private learn(value: string, readings: Readings | null): void {
+  private learn(value: string, readings: Interpretations | null): void {
     if (readings === null || (readings.point === null) === (readings.comma === null)) return;
     const mark = readings.point === null ? 'comma' : 'point';
     this.style.seenMarks.add(mark);
@@ -85,7 +85,7 @@ export class ValueColumn {
     if (mark === 'comma' || value.includes(',')) this.markByCommas ??= mark;
   }
 
-  private choose(cell: string, readings: Readings): string {
+  private choose(cell: string, readings: Interpretations): string {
     const { point, comma } = readings;
     const { decimal, delimiter } = this.style;
     if (decimal !== undefined)

@@ -2,7 +2,7 @@
 import type { Json, JsonObject } from '../../rows/formats/json-reader.js';
 import { RowError } from '../../rows/row.js';
 import { shown } from '../../../base/text/shown.js';
-import { fieldOf, Image, memberOf } from './image.js';
+import { fieldOf, RowImage, memberOf } from './image.js';
 import type { Message } from './message.js';
 
 const ROW_OPERATIONS = ['c', 'r', 'u', 'd', 't'] as const;
@@ -12,9 +12,9 @@ export interface Change {
   readonly op: (typeof ROW_OPERATIONS)[number];
   /** The names that `--map` may use for the table, with the usual one first. */
   readonly names: readonly string[];
-  readonly before: Image | null;
-  readonly after: Image | null;
-  readonly key: Image | null;
+  readonly before: RowImage | null;
+  readonly after: RowImage | null;
+  readonly key: RowImage | null;
   /** PostgreSQL sends only the primary key of the old row, unless the table's replica identity is full. */
   readonly isPostgres: boolean;
 }
@@ -23,7 +23,7 @@ export interface Tombstone {
   readonly kind: 'tombstone';
   /** Empty unless the line gives its topic, or the key has a schema. */
   readonly names: readonly string[];
-  readonly key: Image | null;
+  readonly key: RowImage | null;
 }
 
 /** An event that changes no row: a heartbeat, a schema change, a transaction marker or a logical message. */
@@ -41,9 +41,9 @@ export function eventOf(message: Message, last: Change | null): Event {
   if (Array.isArray(value))
     throw new RowError("this is an array; give one event a line, as jq -c '.[]' does");
   if (!(value instanceof Map)) throw new RowError('this is not a JSON object, as an event must be');
-  if (value.has('op')) return changeOf(value, schema, Image.of(...unwrapped(message.key)));
+  if (value.has('op')) return changeOf(value, schema, RowImage.of(...unwrapped(message.key)));
   if (isNotice(value)) return { kind: 'notice' };
-  if (message.key === null && isKey(new Image(value, schema), schema, last))
+  if (message.key === null && isKey(new RowImage(value, schema), schema, last))
     return tombstoneOf(message.value, message.topic);
   throw new RowError(
     "it has no 'op', so it is not a Debezium event, or a transform has removed its envelope",
@@ -55,7 +55,7 @@ function unwrapped(json: Json): [payload: Json, schema: Json] {
   return isWrapped ? [memberOf(json, 'payload'), memberOf(json, 'schema')] : [json, null];
 }
 
-function changeOf(value: JsonObject, schema: Json, key: Image | null): Event {
+function changeOf(value: JsonObject, schema: Json, key: RowImage | null): Event {
   const letter = textOf(value, 'op');
   if (letter === 'm') return { kind: 'notice' };
   const op = ROW_OPERATIONS.find((known) => known === letter);
@@ -67,7 +67,9 @@ function changeOf(value: JsonObject, schema: Json, key: Image | null): Event {
   if (textOf(source, 'connector') === 'mongodb') throw new RowError("MongoDB's events are not read");
   if (table === '') throw new RowError("its 'source' names no table");
   const path = [db, namespace, table].filter((part) => part !== '');
-  const [before, after] = ['before', 'after'].map((name) => Image.of(value.get(name), fieldOf(schema, name)));
+  const [before, after] = ['before', 'after'].map((name) =>
+    RowImage.of(value.get(name), fieldOf(schema, name)),
+  );
   const isPostgres = textOf(source, 'connector') === 'postgresql';
   return { kind: 'change', op, names: namesOf(path), before, after, key, isPostgres };
 }
@@ -79,7 +81,7 @@ function tombstoneOf(wrappedKey: Json, topic: string | null): Tombstone {
   return {
     kind: 'tombstone',
     names: path === '' ? [] : namesOf(path.split('.')),
-    key: Image.of(key, schema),
+    key: RowImage.of(key, schema),
   };
 }
 
@@ -98,7 +100,7 @@ function isNotice(value: JsonObject): boolean {
  * Whether a lone object is a tombstone's key. A tombstone looks like that if its trailing separator was trimmed. But so
  * does a row whose envelope a transform has removed, and that must not be mistaken for a tombstone.
  */
-function isKey(image: Image, schema: Json, last: Change | null): boolean {
+function isKey(image: RowImage, schema: Json, last: Change | null): boolean {
   if (schema !== null) return textOf(schema, 'name').endsWith('.Key');
   if (last?.key) return last.key.columns.join() === image.columns.join();
   const before = last?.op === 'd' ? last.before : null;

@@ -1,6 +1,6 @@
 import { addAbortListener } from 'node:events';
 import { type LineFault, type Lines, splitLines } from '../../../base/input/lines.js';
-import { Source } from '../../../base/input/source.js';
+import { InputFile } from '../../../base/input/input-file.js';
 import { Notes } from '../../rows/notes.js';
 import { MAX_ROW_BYTES, RowError } from '../../rows/row.js';
 import { shown, shownKey } from '../../../base/text/shown.js';
@@ -47,7 +47,7 @@ export class Follower {
   }
 
   async run(path: string, stop: AbortSignal): Promise<void> {
-    const source = new Source(path);
+    const source = new InputFile(path);
     const refuse = (line: number, fault: LineFault): void => {
       this.batch.push(new Entry(line, LINE_FAULTS[fault]));
     };

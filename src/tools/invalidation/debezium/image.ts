@@ -19,14 +19,14 @@ const MAX_DECIMAL_BYTES = 1024;
 const MAX_SCALE = 1000;
 
 /** A row image from an event: the row before the change, the row after it, or the message's key. */
-export class Image {
+export class RowImage {
   constructor(
     private readonly cells: JsonObject,
     private readonly schema: Json,
   ) {}
 
-  static of(cells: Json | undefined, schema: Json): Image | null {
-    return cells instanceof Map ? new Image(cells, schema) : null;
+  static of(cells: Json | undefined, schema: Json): RowImage | null {
+    return cells instanceof Map ? new RowImage(cells, schema) : null;
   }
 
   get columns(): string[] {

@@ -4,7 +4,7 @@ import { shown } from '../../../base/text/shown.js';
 import { BlankColumn, type Template } from '../template.js';
 import type { Entry } from './entry.js';
 import type { Change, Tombstone } from './event.js';
-import type { Image } from './image.js';
+import type { RowImage } from './image.js';
 
 const FULL_ROWS = 'ALTER TABLE ... REPLICA IDENTITY FULL makes PostgreSQL send whole rows';
 const EXACT_DECIMALS = 'If it is a decimal, set decimal.handling.mode=string';
@@ -12,7 +12,7 @@ const EXACT_DECIMALS = 'If it is a decimal, set decimal.handling.mode=string';
 /** Adds each key or error to `entry` as it is found, so that an error in one key does not lose the event's others. */
 export function findKeys(event: Change | Tombstone, template: Template, entry: Entry): void {
   /** Adds the key for one side of the event. Returns false if that fails. */
-  const fill = (side: string, imageOf: (column: string) => Image): boolean => {
+  const fill = (side: string, imageOf: (column: string) => RowImage): boolean => {
     try {
       const key = template.fill((column) => textOf(imageOf(column), column));
       if (key !== null) entry.keys.add(key);
@@ -27,7 +27,7 @@ export function findKeys(event: Change | Tombstone, template: Template, entry: E
       return false;
     }
   };
-  const textOf = (image: Image, column: string): string | null => {
+  const textOf = (image: RowImage, column: string): string | null => {
     const doubt = image.doubtOf(column);
     if (doubt !== null)
       entry.doubt(template, `column ${shown(column)} ${doubt}, and goes into the key so. ${EXACT_DECIMALS}`);
@@ -58,7 +58,7 @@ export function findKeys(event: Change | Tombstone, template: Template, entry: E
         `the old row has 0, null or the like, which may stand for a value that was not sent. ${FULL_ROWS}`,
       );
   } else if (isInKey) {
-    if (op === 'd') fill('key', () => key as Image);
+    if (op === 'd') fill('key', () => key as RowImage);
   } else if (op === 'd' || key !== null) {
     entry.faults.add(`for ${shown(template.text)}, it has no 'before'. ${FULL_ROWS}`);
   } else {

@@ -1,5 +1,5 @@
 import pg from 'pg';
-import { harmless } from '../../../base/text/shown.js';
+import { escapeControls } from '../../../base/text/shown.js';
 import { TransientError } from '../retrier.js';
 
 const CONNECT_TIMEOUT_MS = 10_000;
@@ -30,7 +30,7 @@ export class Database {
       this.close();
       const { message, code = '' } = error as NodeJS.ErrnoException;
       const isLasting = error instanceof pg.DatabaseError && LASTING.test(code);
-      throw new (isLasting ? Error : TransientError)(`PostgreSQL: ${harmless(message || code)}`);
+      throw new (isLasting ? Error : TransientError)(`PostgreSQL: ${escapeControls(message || code)}`);
     }
   }
 

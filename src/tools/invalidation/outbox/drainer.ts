@@ -7,7 +7,7 @@
  * ends at the highest id that existed when it began, so it finishes however fast new rows arrive.
  */
 import { RowError } from '../../rows/row.js';
-import { harmless } from '../../../base/text/shown.js';
+import { escapeControls } from '../../../base/text/shown.js';
 import { type Cache, type Failures, refusalText } from '../cache.js';
 import { pause, type Retrier, TransientError } from '../retrier.js';
 import type { Template } from '../template.js';
@@ -99,7 +99,7 @@ export class Drainer {
   }
 
   private report({ id }: OutboxRow, fault: string): void {
-    const line = `row ${harmless(id)} stays: ${fault}`;
+    const line = `row ${escapeControls(id)} stays: ${fault}`;
     this.badRows++;
     if (!this.reported.has(line) && !this.reportedEarlier.has(line)) this.tell(line);
     if (this.reported.size < MAX_REMEMBERED_FAULTS) this.reported.add(line);

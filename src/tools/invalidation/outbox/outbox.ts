@@ -1,6 +1,6 @@
 import pg from 'pg';
 import { fromByteText, toByteText } from '../../../base/text/byte-text.js';
-import { harmless } from '../../../base/text/shown.js';
+import { escapeControls } from '../../../base/text/shown.js';
 import type { Database } from './database.js';
 
 export const ROWS_PER_BATCH = 500;
@@ -43,14 +43,15 @@ export class Outbox {
     wanted: readonly string[],
   ): Promise<Outbox> {
     const all = await database.query<[string, string, boolean, boolean]>(DESCRIBE, [name]);
-    if (all.length === 0) throw new Error(`${harmless(name)} is a view or the like; give --outbox a table`);
+    if (all.length === 0)
+      throw new Error(`${escapeControls(name)} is a view or the like; give --outbox a table`);
     const find = (column: string, flag: string): { sql: string; isNotNull: boolean; isBytes: boolean } => {
       const found = all.find(([, own]) => toByteText(own) === column);
       if (found !== undefined)
         return { sql: `o.${pg.escapeIdentifier(found[1])}`, isNotNull: found[2], isBytes: found[3] };
       const missing = fromByteText(column);
       throw new Error(
-        harmless(
+        escapeControls(
           `${name} has no column '${missing}'; give ${flag} one of ${all.map(([, own]) => own).join(', ')}`,
         ),
       );
@@ -101,7 +102,7 @@ export class Outbox {
         [0, 1].map((part) => done.map(({ address }) => address[part])),
       );
       if (deleted.length < done.length)
-        throw new Error(`a trigger or a policy keeps rows of ${harmless(table)} from being deleted`);
+        throw new Error(`a trigger or a policy keeps rows of ${escapeControls(table)} from being deleted`);
     }
     await database.query('COMMIT');
   }

@@ -1,5 +1,5 @@
 import { InputError } from '../../../base/input/input-error.js';
-import { type Chunks, type Source, UTF8_MARK } from '../../../base/input/source.js';
+import { type Chunks, type InputFile, UTF8_MARK } from '../../../base/input/input-file.js';
 import { countLineEnds } from '../../../base/input/whitespace.js';
 import type { ReadOptions } from '../options.js';
 import { TimedReader } from '../timed-reader.js';
@@ -11,7 +11,7 @@ const MAX_HEAD_BYTES = 2 ** 20;
 
 /** Reads enough of the file to detect its format and header. Returns that text, and the remaining chunks. */
 export async function openHead(
-  source: Source,
+  source: InputFile,
   options: ReadOptions,
   maxWaitMs = Infinity,
 ): Promise<[start: string, rest: Chunks]> {

@@ -2,7 +2,7 @@
 import { InputError } from '../../../base/input/input-error.js';
 import { NPY_MARK, type NpyHeader, shapeText } from '../../../base/input/npy-header.js';
 import { readNpyHeader, type Slices } from '../../../base/input/npy-matrix.js';
-import type { Source } from '../../../base/input/source.js';
+import type { InputFile } from '../../../base/input/input-file.js';
 import { lineEnd, nextLine, trimSpaces } from '../../../base/input/whitespace.js';
 import { toByteText } from '../../../base/text/byte-text.js';
 import { shown } from '../../../base/text/shown.js';
@@ -18,7 +18,7 @@ const NAMES = ['id'];
 const BLOCK_BYTES = 64 * 1024;
 const MAX_CODE_POINT = 0x10ffff;
 
-export async function openIds(source: Source, options: ReadOptions, notes: Notes): Promise<Rows> {
+export async function openIds(source: InputFile, options: ReadOptions, notes: Notes): Promise<Rows> {
   const [start, chunks] = await openHead(source, options);
   if (start.startsWith(NPY_MARK)) return openSeekable(source, options.path, start, chunks, npyIds);
   if (start.includes('\0'))

@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { faultOf, InputError } from '../../../base/input/input-error.js';
 import type { Slices } from '../../../base/input/npy-matrix.js';
-import { type Chunks, type Source, STANDARD_INPUT } from '../../../base/input/source.js';
+import { type Chunks, type InputFile, STANDARD_INPUT } from '../../../base/input/input-file.js';
 import type { Rows } from '../row.js';
 
 /**
@@ -11,7 +11,7 @@ import type { Rows } from '../row.js';
  * be read in place.
  */
 export async function openSeekable(
-  source: Source,
+  source: InputFile,
   path: string,
   start: string,
   rest: Chunks,

@@ -39,7 +39,7 @@ export class ModelTiers {
       records.tables,
     );
     this.room = new Room(setup.capacity, setup.sampleShare);
-    this.settle();
+    this.evictToFit();
   }
 
   /** Creates a record for a key that has none, as if the record had been on disk from the start. */
@@ -91,7 +91,7 @@ export class ModelTiers {
   }
 
   /** Evicts records until the rest fit in memory. Call between commands. */
-  settle(): void {
+  evictToFit(): void {
     const { cache, overheads, room } = this;
     for (;;) {
       overheads.records = cache.size;

@@ -1,4 +1,8 @@
-import { headroomBytesOf, INDEX_BYTES_PER_RECORD, lentBytesOf } from '../../../storage/memory-budget.js';
+import {
+  headroomBytesOf,
+  INDEX_BYTES_PER_RECORD,
+  diskIndexChargeOf,
+} from '../../../storage/memory-budget.js';
 import { Pages } from '../../../storage/memory/pages.js';
 import { RECORD_HEADER_BYTES } from '../../../storage/memory/records.js';
 import { attributeBytes, HAS_COST, HAS_EXPIRY, NO_EXPIRY, RAW } from '../../../storage/record-header.js';
@@ -54,7 +58,7 @@ export class Room {
     const { sampleShare } = this;
     const { unit, amount } = this.capacity;
     if (unit === 'entries' || amount === Infinity) return Math.round(amount * sampleShare);
-    const lentBytes = lentBytesOf(amount, (keysOnDisk * DISK_KEY_BYTES) / sampleShare);
+    const lentBytes = diskIndexChargeOf(amount, (keysOnDisk * DISK_KEY_BYTES) / sampleShare);
     const stateBytes =
       sampleShare === 1 ? policyBytes : Math.min(policyBytes, records * MAX_POLICY_BYTES_PER_RECORD);
     // The server tracks watched input keys in a hash table, which costs the same per key as the index.

@@ -15,7 +15,7 @@ export class Ticker {
   endCommand(): void {
     const { tiers } = this;
     tiers.meter.request();
-    tiers.settle();
+    tiers.evictToFit();
     // A trace's times may run backward.
     if (Math.abs(tiers.meter.now - this.tickedAt) < TICK_MS) return;
     this.tickedAt = tiers.meter.now;

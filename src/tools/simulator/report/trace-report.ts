@@ -1,7 +1,7 @@
 import { basename } from 'node:path';
-import { STANDARD_INPUT } from '../../../base/input/source.js';
+import { STANDARD_INPUT } from '../../../base/input/input-file.js';
 import { formatCount, formatPercent, formatQuantity } from '../../../base/text/format.js';
-import { harmless } from '../../../base/text/shown.js';
+import { escapeControls } from '../../../base/text/shown.js';
 import type { TraceStudy } from '../trace-study.js';
 import { GREATEST, LEAST } from '../traces/sizes.js';
 import { type Curve, DEFAULT_SHARE_OF_HITS } from '../traces/sweep.js';
@@ -33,7 +33,7 @@ export function traceReport(study: TraceStudy): Report {
     latencyFact(study.latency),
   ];
   return {
-    title: `Trace ${study.trace === STANDARD_INPUT ? 'from standard input' : harmless(basename(study.trace))}`,
+    title: `Trace ${study.trace === STANDARD_INPUT ? 'from standard input' : escapeControls(basename(study.trace))}`,
     subtitle: `${formatQuantity(study.requests, 'access', 'accesses')} to ${formatQuantity(study.keys, 'key')}, from an empty memory`,
     answer: sweep === undefined ? [result] : [...adviceOf(sweep, study), ...(isAboutNeeded ? [] : [result])],
     figures: [
@@ -145,7 +145,7 @@ function detailSections(
       table: {
         header: ['table', 'reads', 'hit ratio'],
         rows: tables.map((table) => [
-          harmless(table.name),
+          escapeControls(table.name),
           formatCount(table.reads),
           formatPercent(table.hitRatio),
         ]),

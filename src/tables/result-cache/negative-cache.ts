@@ -8,7 +8,7 @@ const WAYS = 8;
  * The cache is set-associative. A key's hash selects the set. An entry's `mark` identifies both the key and the state
  * (input signature or table epoch) in which it had no value.
  */
-export class Absences {
+export class NegativeCache {
   /** Two numbers per entry: the mark, then the expiry time. Allocated on first use. */
   private entries: Float64Array | null = null;
   private turn = 0;

@@ -14,7 +14,7 @@ const MAX_LAPS = 64;
  * inputs of functions, and those that clients have used only once. The eviction policy alone would keep them, because
  * they are newer.
  */
-export class Clearing {
+export class ColdRecordEvictor {
   private readonly kept = new HashTable(1);
   /** The scan position: a hash, plus `HASH_SPACE` for each completed lap. */
   private position = 0;
@@ -57,7 +57,7 @@ export class Clearing {
         evictor.remove(record, hash);
         residency.dismiss(record);
       }
-      engine.settle();
+      engine.finishCommand();
       await engine.room();
       await nextTurn(undefined, { signal: this.signal });
     }

@@ -28,7 +28,7 @@ export type Return =
  * entities are blocked, because one bad row must not cut off the whole table. The breaker uses the next real call as
  * its probe.
  */
-export class Source {
+export class FunctionRunner {
   readonly breaker: Breaker;
   errors = 0;
   /** A decaying maximum of the durations of recent calls. */

@@ -17,7 +17,7 @@ const UTF16_MARKS = new Map([
 export type Chunks = AsyncGenerator<Buffer, void>;
 
 /** Reads a file or standard input. It decompresses gzip, and converts UTF-16 with a byte-order mark to UTF-8. */
-export class Source {
+export class InputFile {
   /** Counted in the file as stored, before decompression. */
   bytesRead = 0;
   /** Null for a pipe. */
