@@ -158,7 +158,8 @@ for (const { kind, tag, owner } of OWNERS) {
   for (const mode of [[], ['BCAST', 'PREFIX', 'text:']]) {
     await t.test(
       `the proxy's clients hear of writes on ${kind}, ${mode[0] ?? 'by default'}`,
-      needsTracking,
+      // While any backend of the pool lacks tracking, clients are also told now and then to drop their whole cache.
+      NEEDS_TRACKING,
       async (t) => {
         await fill();
         const tracker = await proxy.connect();

@@ -124,6 +124,8 @@ await t.test('labels are bounded, and any name stays valid and apart', async (t)
   const keys = names.map((name) => Buffer.from(`${name}:1`, 'latin1'));
   await client.pipeline(times(300, (index) => ['SET', `many${index}:1`, 'x']));
   await client.pipeline(keys.flatMap((key) => [['SET', key, 'x'], ...times(50, () => ['GET', key])]));
+  // The rates of earlier tests' keys fade with time, so this test makes more than ten keys hot by itself.
+  await client.pipeline(times(200, (index) => ['GET', `many${index % 4}:1`]));
   const metrics = await scrape();
   const series = Object.keys(metrics).filter((name) => name.startsWith('table_keys{'));
   t.equal(series.length, 100);

@@ -15,12 +15,14 @@ writeFileSync(
    };`,
 );
 const [server, redis] = await Promise.all([startWarmfront({ tables }), startRedis()]);
+// A proxy sends commands of its own, so its backend is not the server whose commands are counted.
+const backend = await startWarmfront({ tables });
 const proxy = await startWarmfront({
-  backends: server.address,
+  backends: backend.address,
   'near-cache': 'no',
   'backend-timeout': 30_000,
 });
-t.teardown(() => Promise.all([server, redis, proxy].map((each) => each.dispose())));
+t.teardown(() => Promise.all([server, redis, backend, proxy].map((each) => each.dispose())));
 const [client, peer, front] = await Promise.all([server, redis, proxy].map((each) => each.connect()));
 
 const begin = async (connection, microseconds) => {
@@ -118,6 +120,7 @@ await t.test('calls that are rejected or fail are counted as in Redis', async (t
     }),
   );
   t.strictSame(ours, theirs);
+  await front.call('SET', 'long', 'text');
   await begin(front, -1);
   await front.call('INCR', 'long');
   t.match((await front.info('commandstats')).cmdstat_incr, /^calls=1,.*,rejected_calls=0,failed_calls=1$/);
