@@ -1,4 +1,4 @@
-/* How handlers open the collection of a key. */
+/* Opens the collection at a command's key argument. An absent key opens as an empty collection. */
 import { fieldsOf } from '../../tables/windows/view.js';
 import { NOT_RESIDENT } from '../../storage/claim.js';
 import {
@@ -19,15 +19,14 @@ import type { Call } from '../call.js';
 import { wrongType } from '../errors.js';
 import { viewOf } from '../string-values.js';
 
-/**
- * The key's kind. Throws unless the key is absent or a collection of this type. An absent key opens as an empty one.
- */
+/** The key's kind. Throws `WRONGTYPE` unless the key is absent or holds a collection of this type. */
 function kindOf(call: Call, key: Key, type: CollectionType): Kind {
   const kind = call.keyspace.peek(key);
   if ((kind !== Kind.Absent && !isOfType(kind, type)) || viewOf(call, key) !== undefined) throw wrongType();
   return kind;
 }
 
+/** A window table's key opens as a hash of its computed windows, not of its stored tiles. */
 export function hashAt(call: Call, index: number): HashValue {
   const key = call.key(index);
   const view = viewOf(call, key);

@@ -86,6 +86,7 @@ function stats({ traffic, store, tracking }: Host): Fields {
     rejected_connections: traffic.rejectedConnections,
     expired_subkeys: statistics.expiredFields,
     expired_keys: statistics.expiredKeys,
+    // Only dropped records count as evicted here. A record that moved to disk still exists.
     evicted_keys: statistics.writeSkips,
     evicted_clients: traffic.evictedClients,
     keyspace_hits: statistics.memoryHits + statistics.diskHits,

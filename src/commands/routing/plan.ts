@@ -37,7 +37,7 @@ export function translationOf(call: Call, words: readonly Span[], pool: Pool): T
   );
 }
 
-/** Tells the pool of the keys that the command is about to write. */
+/** Tells the pool and the tables which keys the command will write. Returns their hashes, or null for a read. */
 export function beginWrites(call: Call, indexes: readonly number[], pool: Pool): Written {
   if (!call.command.isWrite) return null;
   call.session.readContext.forget();
@@ -66,12 +66,13 @@ export function mustDrain(call: Call, indexes: readonly number[], pool: Pool): b
     routing.layoutVersion = pool.layoutVersion;
   }
   if (call.command.route.write !== null && !pool.topology.isChanging && !pool.topology.redirects) {
-    // Writes of events may overtake each other. But they use the RESP2 link, so they could also overtake the client's
-    // plain write on the RESP3 link, and must wait for that.
+    // This command writes a window table's event, and such writes may run in any order. But they use the RESP2 link, so
+    // one could overtake a RESP3 client's earlier plain write of the same key. It must wait for that write.
     const { hash } = call.key(indexes[0]);
     const followsEvent = routing.hasDetours && routing.wouldOvertake(hash, true);
     return call.reply.protocol === 3 && late.isAwaited && !followsEvent && pool.isWriting(hash);
   }
+  // A detour is a request's second step, such as a redirection, which a later request could overtake.
   if (!routing.hasDetours) return false;
   return indexes.some((index) => routing.wouldOvertake(call.key(index).hash, call.command.isWrite));
 }

@@ -56,6 +56,7 @@ export class Link implements WireListener {
   beforeNextRequest: (() => void) | null = null;
   private readonly wire: Wire;
   private readonly output = new ReplyWriter();
+  /** The listeners of the handshake's commands. See `greet`. */
   private readonly greeters: ReplyListener[] = [];
   /**
    * One listener for each request, in order. The first `answered` have their replies, and the first `sent` have been

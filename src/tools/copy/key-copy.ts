@@ -1,4 +1,7 @@
-/* Copies one key, replacing whatever the target has under that name. Both ways return false if the key is gone. */
+/*
+ * Copies one key, replacing whatever the target has under that name. `copyWhole` and `copyInPages` return false if the
+ * key no longer exists on the source.
+ */
 import type { Span } from '../../base/bytes/span.js';
 import type { Words } from '../../proxy/backend/words.js';
 import { readDeadlines, writeDeadlines } from '../../proxy/field-lifetimes.js';

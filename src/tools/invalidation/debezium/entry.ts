@@ -7,6 +7,7 @@ export type Tally = Record<'changes' | 'truncates' | 'tombstones' | 'notices' | 
 /** One line of the event stream: the keys and templates to invalidate for it, and the errors and warnings to report. */
 export class Entry {
   countsAs: keyof Tally = 'notices';
+  /** Where the message is in Kafka, such as "partition 0, offset 7". Null if the line does not say. */
   inKafka: string | null = null;
   readonly keys = new Set<string>();
   readonly truncated: Template[] = [];
