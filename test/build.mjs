@@ -57,7 +57,7 @@ async function buildServer() {
   // At this depth, the server finds package.json and the code of its threads.
   const path = 'dist/cli/server.bundle.cjs';
   await bundle(
-    "export { run } from './dist/cli/run.js'; export { Rocks } from './dist/store/disk/rocks.js';",
+    "export { run } from './dist/cli/run.js'; export { Rocks } from './dist/storage/disk/rocks.js';",
     join(folder, path),
   );
   // Faults are injected here.
