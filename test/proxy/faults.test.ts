@@ -150,11 +150,8 @@ for (const [name, kind] of [
     const modern = await proxy.connect();
     await modern.call('HELLO', 3);
     await modern.call('SET', key, 'first');
-    relay.stall();
-    const late = failure('SET', key, 'late');
-    await until(() => relay.isHolding);
-    relay.strand();
-    t.match(await late, UNKNOWN);
+    relay.strandNext(key);
+    t.match(await failure('SET', key, 'late'), UNKNOWN);
     t.equal(await modern.call('SET', key, 'last'), 'OK');
     t.equal(await deliverLate(), 'last');
     await modern.close();

@@ -23,6 +23,7 @@ export class Relay {
   #held: Delivery[] | null = null;
   /** The same for single senders, after `strand`. */
   readonly #stranded = new Map<Socket, Delivery[]>();
+  #textToStrand: string | null = null;
   #port = 0;
 
   static async start(target: Target): Promise<Relay> {
@@ -36,7 +37,13 @@ export class Relay {
     this.#listener.on('connection', (client) => {
       const port = typeof target === 'number' ? target : target.port;
       const server = connect({ host: '127.0.0.1', port, allowHalfOpen: true, noDelay: true });
-      client.on('data', (chunk: Buffer) => this.onRequest(chunk));
+      client.on('data', (chunk: Buffer) => {
+        this.onRequest(chunk);
+        if (this.#textToStrand === null || !chunk.includes(this.#textToStrand)) return;
+        this.#textToStrand = null;
+        this.#stranded.set(client, []);
+        client.destroy();
+      });
       this.#forward(client, server);
       this.#forward(server, client);
     });
@@ -72,6 +79,14 @@ export class Relay {
       delivery.from.destroy();
     }
     this.#held = null;
+  }
+
+  /**
+   * Strands the next request that contains this text, and leaves other connections alone. A stall would also catch a
+   * proxy's periodic checks, and a check that fails marks its backend as down.
+   */
+  strandNext(text: string): void {
+    this.#textToStrand = text;
   }
 
   /** Delivers what was held, even where its sender has gone: a request may arrive after its client gave up. */
