@@ -28,6 +28,9 @@ const MIGRATE_TIMEOUT_MS = 10_000;
 const NODE_SETTINGS: Settings = {
   ...REDIS_DEFAULTS,
   'cluster-enabled': 'yes',
+  // In a failover, a node may hear that the old primary has stepped down before it hears of the new one. With full
+  // coverage required, it would answer CLUSTERDOWN for its own slots too until then.
+  'cluster-require-full-coverage': 'no',
   // A node that stalls for longer than this is declared failed, and the cluster answers CLUSTERDOWN. So no test waits
   // for the timeout, and it is longer than any stall of a busy machine.
   'cluster-node-timeout': 120_000,
