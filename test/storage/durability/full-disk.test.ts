@@ -17,7 +17,9 @@ async function stoppedOnFullDisk(t: Test) {
   const spare = join(disk.path, 'spare');
   writeFileSync(spare, Buffer.alloc(2 * MIB));
   const server = await start(t, {}, { dir });
-  t.teardown(() => {
+  t.teardown(async () => {
+    // A running server could create files in the folder while it is being removed.
+    await server.kill();
     disk.makeRoom();
     for (const path of [dir, spare]) rmSync(path, { recursive: true, force: true });
   });
