@@ -136,9 +136,9 @@ await t.test('a write that timed out cannot land on top of a later one', async (
   await run(client, [['SET', 'key', 'first']]);
   const listClients = async () => String(await kvrocks.client.call('CLIENT', 'LIST'));
   const [writer] = /addr=\S+ (?=.*cmd=set)/.exec(await listClients());
-  relay.stall();
+  const stalled = relay.stallAt('late');
   const uncertain = client.call('SET', 'key', 'late');
-  await until(() => relay.isHolding);
+  await stalled;
   relay.strand();
   t.match(errorOf(await uncertain), /^UNCERTAIN/);
   await untilDown(client, 0);

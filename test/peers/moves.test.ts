@@ -7,7 +7,6 @@ import { configure, serve, startProxy } from '../proxy/serving/setup.js';
 import { urlOf } from '../proxy/trial/command-line.js';
 import { describeStreams, fillStreams, moveKeys } from '../proxy/trial/moves.js';
 import { ringOf } from '../proxy/trial/rig.js';
-import { until } from '../support/client.js';
 import { startPeer } from '../support/peers.js';
 import { startRelay } from '../support/pool.js';
 import { startWarmfront } from '../support/servers.js';
@@ -78,15 +77,11 @@ await t.test("a refused dump does not destroy the copy of another proxy's move",
   // The first proxy stops before it removes the original, and the second once its dump has been refused.
   const replies: Promise<unknown>[] = [];
   for (const [index, command] of ['UNLINK', 'XINFO'].entries()) {
-    const relay = relays[index];
-    relay.onRequest = (chunk) => {
-      if (chunk.includes(command)) relay.stall();
-    };
+    const stalled = relays[index].stallAt(command);
     replies.push(proxies[index].client.call('XADD', 'stream', `${index + 2}-0`, 'field', 1));
-    await until(() => relay.isHolding);
+    await stalled;
   }
   for (const [index, relay] of relays.entries()) {
-    relay.onRequest = () => undefined;
     relay.resume();
     await replies[index];
   }

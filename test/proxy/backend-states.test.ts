@@ -170,12 +170,9 @@ await t.test('keys leave a backend that is over maxmemory', async (t) => {
     await moveKeys(client);
     const key = keys.find((key) => ownerOf(key) === 'old');
     await configure(client, { backends: ringOf({ next }) });
-    relay.onRequest = (chunk) => {
-      if (chunk.includes('digest ~= ARGV')) relay.stall();
-    };
+    const stalled = relay.stallAt('digest ~= ARGV');
     const touched = client.call('APPEND', key, '');
-    await until(() => relay.isHolding);
-    relay.onRequest = () => undefined;
+    await stalled;
     await run(old.client, [['PEXPIREAT', key, 4_000_000_000_000]]);
     relay.resume();
     await touched;
@@ -229,12 +226,9 @@ await t.test('a write that joins a move whose dump is refused still runs', async
   await configure(client, { backends: ringOf({ next: target }) });
   const add = async () => (await proxy.connect()).call('XADD', 'stream', '*', 'field', 1);
 
-  target.onRequest = (chunk) => {
-    if (chunk.includes('RESTORE')) target.stall();
-  };
+  const stalled = target.stallAt('RESTORE');
   const first = add();
-  await until(() => target.isHolding);
-  target.onRequest = () => undefined;
+  await stalled;
   // The second write learns the key's type only after the first one's dump has been refused.
   let held = '';
   source.stall();

@@ -113,9 +113,9 @@ await t.test('a write that got no answer is uncertain, and is not sent again', a
 await t.test('a split write is uncertain if any part is, and otherwise not written', async (t) => {
   const [first, second] = [keyOn('a', 'split'), keyOn('b', 'split')];
   await client.call('MSET', first, 0, second, 0);
-  relays.a.stall();
+  void relays.a.stallAt(first);
   t.match(await timeOut('GET', first), /^UNAVAILABLE /);
-  relays.b.stall();
+  void relays.b.stallAt(second);
   t.match(await timeOut('MSET', first, 1, second, 1), UNKNOWN);
   t.match(await failure('MSET', first, 2, second, 2), NOT_WRITTEN);
   relays.a.resume();
@@ -138,7 +138,7 @@ for (const [name, kind] of [
 
   await t.test(`a write that timed out cannot undo a later one on ${kind}`, async (t) => {
     await client.call('SET', key, 'first');
-    relay.stall();
+    void relay.stallAt(key);
     t.match(await timeOut('SET', key, 'late'), UNKNOWN);
     relay.strand();
     await untilDown(client, 0);
@@ -170,9 +170,9 @@ await t.test('a watch does not outlive its link', async (t) => {
   t.strictSame(await increment(), [1], 'the next one holds');
 
   await client.call('WATCH', key);
-  relays.b.stall();
+  const stalled = relays.b.stallAt('EXEC');
   const outcome = increment();
-  await until(() => relays.b.isHolding);
+  await stalled;
   relays.b.cut();
   relays.b.resume();
   t.match(errorOf(await outcome), UNKNOWN, 'an EXEC that was on its way is not reported as aborted');
@@ -242,14 +242,13 @@ await t.test('a backend that does not speak RESP is down', async (t) => {
 await t.test('SIGTERM lets the requests that are out be answered', async (t) => {
   const [slow, stuck] = [keyOn('a', 'stop'), keyOn('b', 'stop')];
   await client.call('MSET', slow, 0, stuck, 0);
-  relays.a.stall();
-  relays.b.stall();
+  const stalled = Promise.all([relays.a.stallAt(slow), relays.b.stallAt(stuck)]);
   const replies = client.pipeline([
     ['INCR', slow],
     ['INCR', stuck],
     ['GET', slow],
   ]);
-  await until(() => relays.a.isHolding && relays.b.isHolding);
+  await stalled;
   const exited = proxy.stop();
   await until(() => proxy.output().includes('Shutting down'));
   relays.a.resume();

@@ -304,9 +304,9 @@ await t.test('a read that is out when its backend leaves is answered', async (t)
   await drain(relay.address);
   const { change: name } = await status();
   const reader = await proxy.connect();
-  relay.stall();
+  const stalled = relay.stallAt('DBSIZE');
   const size = reader.call('DBSIZE');
-  await until(() => relay.isHolding);
+  await stalled;
   t.equal(await client.call('POOL', 'FINISH', name), 'OK');
   relay.resume();
   t.equal(await size, 1);

@@ -29,9 +29,9 @@ await limit('requests that a client of a proxy has out', {}, async (t, client, s
   t.teardown(() => relay.close());
   const proxy = await startProxy(t, { backends: relay.address }, CAPPED);
   const requestsOut = async (counter: string): Promise<number> => {
-    relay.stall();
+    const stalled = relay.stallAt(counter);
     const replies = proxy.client.pipeline(times(257, () => ['INCR', counter]));
-    await until(() => relay.isHolding);
+    await stalled;
     await sleep(200);
     // The requests pass, and their replies do not.
     relay.resume();
