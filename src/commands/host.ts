@@ -35,9 +35,9 @@ export interface Host {
   readonly backups: Backups;
   readonly sessions: ReadonlySet<Session>;
   /** How many clients the operating system's limit on open files allows. */
-  readonly clientCapacity: number;
-  /** The lower of `clientCapacity` and `maxclients`. */
-  readonly maxClients: number;
+  readonly clientsWithinFileLimit: number;
+  /** The lower of `clientsWithinFileLimit` and `maxclients`. */
+  readonly effectiveMaxclients: number;
   readonly users: Users;
   readonly traffic: TrafficStatistics;
   readonly commandTimes: CommandTimes;

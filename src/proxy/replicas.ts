@@ -15,6 +15,7 @@ import type { Settings } from '../base/config/settings.js';
 import type { TlsClient } from '../base/tls/client.js';
 import { Backend } from './backend/backend.js';
 import { MAX_TICK_MS } from './backend/backends.js';
+import { readInfo } from './backend/info.js';
 import type { Link } from './backend/link.js';
 import { heartbeatIntervalMs } from './feed.js';
 import { saysReplica } from './heartbeat.js';
@@ -161,11 +162,7 @@ class RoleCheck {
   }
 }
 
+/** A server that refuses `INFO` gives no fields, so a replica never counts as caught up. */
 async function readReplication(link: Link): Promise<Map<string, string>> {
-  const [info] = await link.exchange([['INFO', 'replication']]);
-  const lines = info
-    .orThrow()
-    .text()
-    .matchAll(/^(\w+):(.*)$/gm);
-  return new Map(Array.from(lines, ([, name, value]) => [name, value]));
+  return (await readInfo(link, 'replication')) ?? new Map();
 }

@@ -10,11 +10,7 @@ const PROTECTED =
   "address. Set 'requirepass', or, if the network is trusted, 'protected-mode no'. Either can be given as a flag, " +
   'in the settings file, or with CONFIG SET from this machine.';
 
-/** The error with which a new client is turned away, or null. `remoteAddress` is null on the Unix socket. */
-export function refusalOf(host: Host, isFull: boolean, remoteAddress: string | null): string | null {
-  return isFull ? 'ERR max number of clients reached' : protectedModeRefusal(host, remoteAddress);
-}
-
+/** The error for a client that protected mode turns away, or null. `remoteAddress` is null on the Unix socket. */
 export function protectedModeRefusal(
   { config, users }: AdmissionState,
   remoteAddress: string | null,

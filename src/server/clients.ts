@@ -6,7 +6,7 @@ import type { Host } from '../commands/host.js';
 import type { Session } from '../commands/session.js';
 import { Signal } from '../storage/signal.js';
 import type { Certificates } from '../base/tls/certificates.js';
-import { refusalOf } from './admission.js';
+import { protectedModeRefusal } from './admission.js';
 import { ClientMemory } from './client-memory.js';
 import { Connection, type ConnectionServices } from './connection.js';
 import { EndOfTurn } from './end-of-turn.js';
@@ -64,7 +64,7 @@ export class Clients implements ConnectionServices {
     };
     if (entrance !== 'tls-port') {
       admit(socket);
-    } else if (this.socketCount >= this.host.clientCapacity + MAX_SURPLUS_SOCKETS) {
+    } else if (this.socketCount >= this.host.clientsWithinFileLimit + MAX_SURPLUS_SOCKETS) {
       // There is no room for another handshake, and an error cannot be sent without one.
       this.host.traffic.rejectedConnections++;
       socket.destroy();
@@ -114,8 +114,10 @@ export class Clients implements ConnectionServices {
 
   private admit(socket: Socket, unixPath: string | null): void {
     const { host } = this;
-    const isFull = this.connections.size >= host.maxClients || this.socketCount >= host.clientCapacity;
-    const refusal = refusalOf(host, isFull, unixPath === null ? (socket.remoteAddress ?? '') : null);
+    const isFull =
+      this.connections.size >= host.effectiveMaxclients || this.socketCount >= host.clientsWithinFileLimit;
+    const remoteAddress = unixPath === null ? (socket.remoteAddress ?? '') : null;
+    const refusal = isFull ? 'ERR max number of clients reached' : protectedModeRefusal(host, remoteAddress);
     if (refusal !== null) {
       this.host.traffic.rejectedConnections++;
       this.noteRefusal(socket, refusal);

@@ -40,7 +40,7 @@ export class Connection implements ClientConnection, BufferOwner {
   private hasClientEnded = false;
   private isReading = true;
   private backlogBytes = 0;
-  /** What was last recorded against `maxmemory-clients`. */
+  /** A copy of what `ClientMemory` has recorded for this connection, which saves a map lookup on each read. */
   private recordedBytes = 0;
   /** Set while a command waits for memory for its reply. */
   private retryCommand: (() => void) | null = null;
@@ -101,8 +101,8 @@ export class Connection implements ClientConnection, BufferOwner {
   /** How long the server has been waiting for the client. It is 0 while the client is waiting for the server. */
   idleMs(now: number): number {
     const { wait } = this.pipeline;
-    const isServersMove = wait === null ? this.isInputHeldUp : wait !== 'socket';
-    if (isServersMove) return 0;
+    const isWaitingOnServer = wait === null ? this.isInputHeldUp : wait !== 'socket';
+    if (isWaitingOnServer) return 0;
     return now - Math.max(this.session.lastActiveAt, this.output.lastProgressAt, this.resumedAt);
   }
 

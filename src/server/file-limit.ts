@@ -29,16 +29,16 @@ export class FileLimit {
     readonly total = openFileLimit(),
   ) {
     const adminAddresses = settings['admin-port'] === 0 ? 0 : settings['admin-bind'].length;
-    const wanted = RESERVED_FILES + adminAddresses * MAX_ADMIN_CONNECTIONS;
-    const available = total - Math.min(wanted, Math.floor(total / 2));
+    const reservedFiles = RESERVED_FILES + adminAddresses * MAX_ADMIN_CONNECTIONS;
+    const filesToShare = total - Math.min(reservedFiles, Math.floor(total / 2));
     // RocksDB gets only half of the files that `maxclients` does not need, so that the setting can be raised later.
-    const halfOfSurplus = (available - settings.maxclients) / 2;
+    const halfOfSurplus = (filesToShare - settings.maxclients) / 2;
     this.storageFiles = Math.floor(Math.max(halfOfSurplus, Math.min(MIN_STORAGE_FILES, total / 4)));
-    this.sockets = available - this.storageFiles;
+    this.sockets = filesToShare - this.storageFiles;
   }
 
   /** How many clients fit. `backendCount` is 0 unless the server is a proxy. */
-  clientCapacity(backendCount: number): number {
+  clientsWithinFileLimit(backendCount: number): number {
     const sockets = Math.max(this.sockets - backendCount * LINKS_PER_BACKEND, this.sockets / 2);
     // A client that watches keys through a proxy takes a connection to a backend too.
     return Math.floor(Math.max(sockets - backendCount * MAX_DEDICATED_LINKS, sockets / 2));

@@ -106,12 +106,12 @@ export class Server implements Host {
     }
   }
 
-  get clientCapacity(): number {
-    return this.fileLimit.clientCapacity(this.pool?.topology.backends.length ?? 0);
+  get clientsWithinFileLimit(): number {
+    return this.fileLimit.clientsWithinFileLimit(this.pool?.topology.backends.length ?? 0);
   }
 
-  get maxClients(): number {
-    return Math.min(this.config.values.maxclients, this.clientCapacity);
+  get effectiveMaxclients(): number {
+    return Math.min(this.config.values.maxclients, this.clientsWithinFileLimit);
   }
 
   get isStopping(): boolean {
@@ -169,9 +169,9 @@ export class Server implements Host {
     const { maxclients } = this.config.values;
     if (maxclients === this.checkedMaxclients) return;
     this.checkedMaxclients = maxclients;
-    if (maxclients <= this.clientCapacity) return;
+    if (maxclients <= this.clientsWithinFileLimit) return;
     this.log.warn(
-      { maxclients, clients: this.clientCapacity, openFiles: this.fileLimit.total },
+      { maxclients, clients: this.clientsWithinFileLimit, openFiles: this.fileLimit.total },
       'The limit on open files allows fewer clients than maxclients. Raise it with ulimit -n or LimitNOFILE',
     );
   }

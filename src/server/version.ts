@@ -1,3 +1,6 @@
-import { createRequire } from 'node:module';
+import { readFileSync } from 'node:fs';
+import { SOURCE_ROOT } from '../base/source-root.js';
 
-export const VERSION = (createRequire(import.meta.url)('../../package.json') as { version: string }).version;
+const manifest = readFileSync(new URL('../package.json', SOURCE_ROOT), 'utf8');
+
+export const VERSION = (JSON.parse(manifest) as { version: string }).version;

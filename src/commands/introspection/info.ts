@@ -34,7 +34,7 @@ function clients(host: Host): Fields {
   const { inputBytes, outputBytes } = clientBuffersOf(host);
   return {
     connected_clients: sessions.size,
-    maxclients: host.maxClients,
+    maxclients: host.effectiveMaxclients,
     blocked_clients: 0,
     tracking_clients: tracking.clientCount,
     client_input_buffer_bytes: inputBytes,

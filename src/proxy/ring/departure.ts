@@ -6,6 +6,7 @@
  */
 import { type BackendSpec, formatAddress, ringName } from '../../base/config/backend-list.js';
 import type { Backend } from '../backend/backend.js';
+import { readInfo } from '../backend/info.js';
 import { CLOSED_BY_BACKEND } from '../backend/wire.js';
 import { holdsKeys } from '../census.js';
 import type { Layout } from './ring-state.js';
@@ -63,8 +64,8 @@ async function conditionOf(backend: Backend): Promise<Condition> {
     return SIGNS_OF_NO_SERVER.includes(reason) ? 'gone' : 'unknown';
   }
   const replication = await readReplication(backend);
-  if (!/^role:slave/m.test(replication)) return 'primary';
-  return /^master_link_status:up/m.test(replication) ? 'replica' : 'cut-off replica';
+  if (replication?.get('role') !== 'slave') return 'primary';
+  return replication.get('master_link_status') === 'up' ? 'replica' : 'cut-off replica';
 }
 
 /**
@@ -73,17 +74,17 @@ async function conditionOf(backend: Backend): Promise<Condition> {
  */
 async function hasTakenOver(heir: Backend, leaver: Condition): Promise<boolean> {
   if (!(await heir.isReachable()) || !(await holdsKeys(heir))) return false;
-  return leaver !== 'unknown' || /^second_repl_offset:\d/m.test(await readReplication(heir));
+  return leaver !== 'unknown' || Number((await readReplication(heir))?.get('second_repl_offset')) >= 0;
 }
 
 /**
- * `INFO replication`, or '' if the backend does not answer. Opens its own link, because a lagging replica's shared link
+ * `INFO replication`, or null if the backend does not answer. Opens its own link, because a lagging replica's shared link
  * is refused.
  */
-async function readReplication(backend: Backend): Promise<string> {
-  if (backend.breaker.reason !== null) return '';
+async function readReplication(backend: Backend): Promise<Map<string, string> | null> {
+  if (backend.breaker.reason !== null) return null;
   const link = backend.open(2, () => undefined);
-  const replies = await link.exchange([['INFO', 'replication']]).catch(() => null);
+  const replication = await readInfo(link, 'replication').catch(() => null);
   link.close('it was not needed');
-  return replies?.[0].text() ?? '';
+  return replication;
 }

@@ -1,5 +1,6 @@
 /* Checks on the source and the target, which run before any key is written. */
-import { readInfo, type Server } from '../client/server.js';
+import { readInfo } from '../../proxy/backend/info.js';
+import type { Server } from '../client/server.js';
 import { hasClientNamed, listsAsClient } from '../../proxy/backend/same-server.js';
 
 const MAX_SKEW_MS = 2000;

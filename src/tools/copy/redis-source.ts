@@ -1,6 +1,7 @@
 /* Finds the servers that hold a source's keys: the source itself, or the primaries of its cluster. */
 import { isUnknownCommand, refusalOf } from '../client/replies.js';
-import { readInfo, type Server } from '../client/server.js';
+import { readInfo } from '../../proxy/backend/info.js';
+import type { Server } from '../client/server.js';
 import { formatAddress } from '../../base/config/backend-list.js';
 import { SLOT_COUNT } from '../../proxy/cluster/slots.js';
 

@@ -1,6 +1,7 @@
 import { isAboutRequest, refusalOf } from '../client/replies.js';
 import { scanKeys } from '../client/scan.js';
-import { readInfo, type Server } from '../client/server.js';
+import { readInfo } from '../../proxy/backend/info.js';
+import type { Server } from '../client/server.js';
 import { describeTable, tableNameOf } from '../client/table.js';
 import { BackendError } from '../../proxy/backend/backend-error.js';
 import type { Words } from '../../proxy/backend/words.js';

@@ -1,5 +1,6 @@
 import { refusalOf } from '../client/replies.js';
-import { readInfo, type Server } from '../client/server.js';
+import { readInfo } from '../../proxy/backend/info.js';
+import type { Server } from '../client/server.js';
 import type { Reply } from '../../base/resp/reply.js';
 import { RECORD_HEADER_BYTES } from '../../storage/memory/records.js';
 import { presenceOf, survey } from './presence.js';

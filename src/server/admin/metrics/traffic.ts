@@ -21,7 +21,7 @@ export function trafficMetrics(host: Host): Family[] {
     gauge(
       'clients_limit',
       'The setting maxclients, or fewer if the limit on open files allows no more.',
-      host.maxClients,
+      host.effectiveMaxclients,
     ),
     gauge(
       'client_buffer_bytes',
