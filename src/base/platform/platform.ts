@@ -1,0 +1,32 @@
+import { createServer as createHttpServer } from 'node:http';
+import { connect, createServer } from 'node:net';
+import { connect as connectTls } from 'node:tls';
+import { type Random, SystemRandom } from '../random/random.js';
+import { type Clock, SystemClock } from './clock.js';
+import { type Files, SYSTEM_FILES } from './files.js';
+
+/** The functions of Node that open a socket or a listener. */
+export interface Network {
+  readonly connect: typeof connect;
+  readonly connectTls: typeof connectTls;
+  readonly createServer: typeof createServer;
+  readonly createHttpServer: typeof createHttpServer;
+}
+
+/**
+ * Everything that a server takes from the machine that it runs on. It is passed in at the start, so a test can run
+ * servers on a clock that the test advances, with random numbers from a seed.
+ */
+export interface Platform {
+  readonly clock: Clock;
+  readonly random: Random;
+  readonly files: Files;
+  readonly network: Network;
+}
+
+export const SYSTEM: Platform = {
+  clock: new SystemClock(),
+  random: new SystemRandom(),
+  files: SYSTEM_FILES,
+  network: { connect, connectTls, createServer, createHttpServer },
+};
