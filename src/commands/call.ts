@@ -4,6 +4,7 @@ import { Span } from '../base/bytes/span.js';
 import type { DeclaredTable } from '../tables/declared-table.js';
 import type { ReplyWriter } from '../base/resp/reply-writer.js';
 import type { Request } from '../base/resp/request.js';
+import type { Claim } from '../storage/claim.js';
 import { SET, SORTED_SET } from '../storage/collections/kinds.js';
 import { List } from '../storage/collections/list.js';
 import { SortedSet } from '../storage/collections/sorted-set.js';
@@ -30,6 +31,8 @@ export const ALONE = -1;
 export class Call {
   // Set by `begin` before any handler sees them.
   session!: Session;
+  /** The session's claim, or its variant for pinning or for looking ahead. */
+  claim!: Claim;
   reply!: ReplyWriter;
   command!: Command;
   request!: Request;
@@ -85,9 +88,15 @@ export class Call {
     return this.position !== ALONE;
   }
 
-  begin(session: Session, command: Command, request: Request, position: number): this {
+  begin(session: Session, command: Command, request: Request, claim = session.claim): this {
     this.session = session;
+    this.claim = claim;
     this.reply = session.reply;
+    return this.turnTo(command, request, ALONE);
+  }
+
+  /** Makes this the call of another command of the same session, such as a queued one, with the same claim. */
+  turnTo(command: Command, request: Request, position: number): this {
     this.command = command;
     this.request = request;
     this.position = position;

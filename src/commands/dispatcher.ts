@@ -19,14 +19,14 @@ const SUBSCRIBER_COMMANDS = new Set(['subscribe', 'unsubscribe', 'ping', 'quit',
 /** Checks each request, then queues it in the session's transaction or hands it to the executor. */
 export class Dispatcher {
   private readonly call: Call;
-  private settledVersion = 0;
+  private finishedEditCount = 0;
 
   constructor(
     private readonly host: Host,
     private readonly executor: Executor,
   ) {
     this.call = new Call(host, COMMANDS);
-    host.features.followers.observers.push(this.call.watches);
+    host.store.engine.changes.subscribe(this.call.watches);
   }
 
   dispatch(session: Session, request: Request, retry: () => void): Outcome {
@@ -59,19 +59,23 @@ export class Dispatcher {
     return outcome;
   }
 
-  /** Starts to fetch the records of a request that is further down the pipeline. */
-  prefetch(session: Session, request: Request): void {
-    const command = COMMANDS.resolve(request);
-    if (command === null || command.firstKey === 0 || !command.accepts(request.count)) return;
-    session.claim.isLookingAhead = true;
-    try {
-      checkKeySizes(command, request);
-      if (!session.user.isRestricted || isPermitted(this.host, session, command, request))
-        this.executor.prefetch(this.call.begin(session, command, request, ALONE));
-    } catch {
-      // The request will hit the same error when its turn comes.
-    }
-    session.claim.isLookingAhead = false;
+  /** Returns a function that starts to fetch the records of each request further down the session's pipeline, in turn. */
+  prefetcher(session: Session): (request: Request) => void {
+    const claim = session.claim.lookingAhead();
+    let isPastWrite = false;
+    return (request) => {
+      const command = COMMANDS.resolve(request);
+      if (command === null || command.firstKey === 0 || !command.accepts(request.count)) return;
+      try {
+        checkKeySizes(command, request);
+        if (session.user.isRestricted && !isPermitted(this.host, session, command, request)) return;
+        isPastWrite ||= command.isWrite;
+        this.executor.prefetch(this.call.begin(session, command, request, claim), isPastWrite);
+      } catch (error) {
+        // The request will meet the same `ReplyError` when its turn comes.
+        if (!(error instanceof ReplyError)) this.host.reportBug(error, command.fullName);
+      }
+    };
   }
 
   /** Whether the session's command waits for another client: for a lease, or for the end of `CLIENT PAUSE`. */
@@ -118,7 +122,7 @@ export class Dispatcher {
     origin = command,
   ): Outcome {
     if (command.expand !== null) {
-      const expanded = command.expand(this.call.begin(session, command, request, ALONE));
+      const expanded = command.expand(this.call.begin(session, command, request));
       if (expanded !== null)
         return this.admit(session, COMMANDS.resolve(expanded) as Command, expanded, retry, command);
     }
@@ -141,7 +145,7 @@ export class Dispatcher {
       return Outcome.Replied;
     }
     const replyStart = session.reply.length;
-    const outcome = this.executor.run(this.call.begin(session, command, request, ALONE), isWrite, retry);
+    const outcome = this.executor.run(this.call.begin(session, command, request), isWrite, retry);
     if (shadow.link !== null && outcome < Outcome.Fetching)
       shadow.mirror(session, command, request, replyStart);
     return outcome;
@@ -158,13 +162,12 @@ export class Dispatcher {
   private finishFeatureAttempt(session: Session, outcome: Outcome, isRefused: boolean): void {
     const { features, store } = this.host;
     features.removeTemporaryValues();
-    session.readContext.isPastWrite = false;
     if (outcome < Outcome.Fetching) {
       features.saves.finish(session.claim, !isRefused);
-      session.readContext.finishRequest();
+      session.progress.finishRequest();
     }
-    if (store.engine.keyspace.version === this.settledVersion) return;
-    this.settledVersion = store.engine.keyspace.version;
+    if (store.engine.keyspace.editCount === this.finishedEditCount) return;
+    this.finishedEditCount = store.engine.keyspace.editCount;
     store.engine.finishCommand();
   }
 

@@ -2,6 +2,7 @@
 import { ReplyError } from '../base/resp/reply-error.js';
 import { PAST_SOFT_LIMIT } from '../base/resp/reply-writer.js';
 import { NOT_RESIDENT } from '../storage/claim.js';
+import type { ReadOptions } from '../tables/read-context.js';
 import type { Call } from './call.js';
 import { wrongArity } from './errors.js';
 import { noteFeatureReads, prepareFeatures } from './feature-needs.js';
@@ -12,17 +13,17 @@ import type { ErrorStage } from './traffic-statistics.js';
 /**
  * Asks the claim for what the command needs, and returns whether it can run now. Throws a `ReplyError` if it never can.
  */
-export function prepare(call: Call): boolean {
+export function prepare(call: Call, options?: ReadOptions): boolean {
   const { command } = call;
   if (command.claimsOwnKeys) return command.needs?.(call) ?? true;
-  const { claim } = call.session;
+  const { claim } = call;
   const lastKey = command.lastKeyOf(call.request);
   const needsValues = command.ignoresValues === null || !command.ignoresValues(call);
   let isResident = true;
   for (let index = command.firstKey; index <= lastKey; index = command.keyAfter(index)) {
     if (!claim.require(call.key(index), needsValues)) isResident = false;
   }
-  if (!isResident || (call.usesFeatures && !prepareFeatures(call))) return false;
+  if (!isResident || (call.usesFeatures && !prepareFeatures(call, options))) return false;
   return command.needs === null || command.needs(call);
 }
 
@@ -50,7 +51,7 @@ export function execute(call: Call): boolean {
   }
   call.host.traffic.commands++;
   if (command.usesParts) countReads(call);
-  if (command.isWrite) call.session.readContext.forget();
+  if (command.isWrite) call.session.progress.noteWrite();
   if (tracking === null) return true;
   tracking.isWriting = false;
   // After `EXEC`, `call` describes the transaction's last command, whose reads have already been tracked.

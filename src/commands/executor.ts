@@ -24,6 +24,9 @@ export interface Executor {
    * `isWrite` says whether the command writes, or for `EXEC` whether its transaction does. May throw a `ReplyError`.
    */
   run(call: Call, isWrite: boolean, retry: () => void): Outcome;
-  /** Starts to fetch what a request further down the pipeline will need. */
-  prefetch(call: Call): void;
+  /**
+   * Starts to fetch what a request further down the pipeline will need. `isPastWrite` says that a write comes first, so
+   * that nothing is computed or loaded that the write could outdate.
+   */
+  prefetch(call: Call, isPastWrite: boolean): void;
 }

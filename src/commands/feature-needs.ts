@@ -6,6 +6,7 @@
 import { EMPTY_SPAN, type Span } from '../base/bytes/span.js';
 import type { DeclaredTable } from '../tables/declared-table.js';
 import type { DryRun } from '../tables/origins/saves.js';
+import { PLAIN_READ, ReadContext } from '../tables/read-context.js';
 import { tableError, WAITING } from '../tables/result.js';
 import type { WindowTable } from '../tables/windows/window-table.js';
 import { ReplyError } from '../base/resp/reply-error.js';
@@ -17,20 +18,22 @@ import { hasWord } from './arguments.js';
 import type { Call } from './call.js';
 import { checkVectorWrite } from './vectors.js';
 
+const IN_RUNNING_TRANSACTION = { ...PLAIN_READ, cannotWait: true };
+
 /** Returns whether the command, whose keys are resident, can run now. Throws a `ReplyError` if it never can. */
-export function prepareFeatures(call: Call): boolean {
-  const { command, request, session, host } = call;
+export function prepareFeatures(call: Call, options = PLAIN_READ): boolean {
+  const { command, request, session, claim, host } = call;
   const { features } = host;
-  const { readContext, claim } = session;
-  if (claim.isLookingAhead && (readContext.isPastWrite ||= command.isWrite)) return true;
   const isBlind = command.isWrite && command.ignoresValues?.(call) === true;
   // `NX` and `XX` ask whether the origin has the key, not whether it happens to be cached, so they load the old value.
   const readsOld = !isBlind || (host.pool === null && dependsOnExistence(call));
-  readContext.maxAgeMs = command.maxAge?.(call) ?? null;
-  readContext.takesStandIns = !command.isWrite;
+  const maxAgeMs = command.maxAge?.(call) ?? null;
   // No table affects reads. The keyspace itself invalidates any results left by a function that is no longer declared.
   if (!command.isWrite && host.pool === null && !features.catalog.affectsReads) return true;
 
+  const isPlain = maxAgeMs === null && !command.isWrite;
+  const ownOptions = isPlain ? options : { ...options, maxAgeMs, takesStandIns: !command.isWrite };
+  const readContext = new ReadContext(claim, ownOptions, session.progress);
   let isReady = true;
   let saved: string[] | null = null;
   const lastKey = command.lastKeyOf(request);
@@ -39,14 +42,15 @@ export function prepareFeatures(call: Call): boolean {
     const table = call.table(index);
     if (table !== undefined && command.isWrite) checkVectorWrite(call, index, table);
     const isView = table !== undefined && showsWindows(call, index, table);
-    if (isView && !requireWindows(call, index, table)) isReady = false;
+    if (isView && !requireWindows(call, readContext, index, table)) isReady = false;
     if (table?.hasFunction && command.writes(index)) {
       checkWrite(call, index, table);
       if (table.spec.save !== null) (saved ??= []).push(key.latin1());
     }
-    if (table?.spec.semantic && command.isWrite && awaitsIndex(call)) isReady = false;
+    if (table?.spec.semantic && command.isWrite && !options.cannotWait && awaitsIndex(call)) isReady = false;
     const needsValue = !isView && !command.inspectsKeys && (!isBlind || (readsOld && table?.isOrigin));
-    if (needsValue && ((isBlind && !claim.require(key)) || !requireValue(call, key, table))) isReady = false;
+    if (needsValue && ((isBlind && !claim.require(key)) || !requireValue(call, readContext, key, table)))
+      isReady = false;
     // Follow the inputs only after they are loaded. A load counts as a change, and the first change ends the following.
     if (
       (table?.isDerived || table?.windows) &&
@@ -55,7 +59,10 @@ export function prepareFeatures(call: Call): boolean {
     )
       features.follow(readContext, key, table);
   }
-  return isReady && (saved === null || requireSaves(call, saved, readsOld && host.pool === null));
+  return (
+    isReady &&
+    (saved === null || requireSaves(call, saved, readsOld && host.pool === null, options.cannotWait))
+  );
 }
 
 /** Records the command's reads of declared tables. Call it just before a prepared command runs. */
@@ -65,7 +72,7 @@ export function noteFeatureReads(call: Call): void {
   const lastKey = command.lastKeyOf(request);
   for (let index = command.firstKey; index <= lastKey; index = command.keyAfter(index)) {
     const table = call.table(index);
-    if (table?.affectsReads) host.features.noteRead(call.session.readContext, call.key(index), table);
+    if (table?.affectsReads) host.features.noteRead(call.claim, call.key(index), table);
   }
 }
 
@@ -85,11 +92,12 @@ export function showsWindows(
 
 function requireValue(
   { host, session, keyspace }: Call,
+  readContext: ReadContext,
   key: Key,
   table: DeclaredTable | undefined,
 ): boolean {
   try {
-    return host.features.require(session.readContext, key, table);
+    return host.features.require(readContext, key, table);
   } catch (error) {
     // A function's error may name its inputs, quote their values, or come from another entity. So only a user who may
     // read the whole table and all its inputs is shown the error.
@@ -103,22 +111,22 @@ function requireValue(
 }
 
 /** Makes a writer wait while the semantic index thread is behind, which bounds that thread's queue. */
-function awaitsIndex({ session, host }: Call): boolean {
+function awaitsIndex({ claim, host }: Call): boolean {
   const { backlog } = host.features.semantics.indexes;
-  return backlog !== null && !session.readContext.cannotWait && session.claim.join(backlog, 0);
+  return backlog !== null && claim.join(backlog, 0);
 }
 
-function requireWindows(call: Call, index: number, table: DeclaredTable): boolean {
-  const { command, session, host } = call;
+function requireWindows(call: Call, readContext: ReadContext, index: number, table: DeclaredTable): boolean {
+  const { command, host } = call;
   const name = call.key(index).latin1();
   const found = host.features.windows.find(
-    session.readContext,
+    readContext,
     table.windows as WindowTable,
     name,
     command.row.at?.(call) ?? null,
     // In a transaction, fetch all the tiles. Even a read may replace the merged tiles, and so change what a later read
     // needs.
-    call.isInTransaction && !session.readContext.cannotWait,
+    call.isInTransaction && !readContext.options.cannotWait,
   );
   // Locate the key again, since its record may have expired during `find`.
   call.keyspace.locate(call.key(index));
@@ -147,8 +155,8 @@ function dependsOnExistence({ command, request }: Call): boolean {
   return hasWord(request, 3, 'nx') || hasWord(request, 3, 'xx');
 }
 
-function requireSaves(call: Call, names: string[], readsOld: boolean): boolean {
-  const { session, command, request, position, reply } = call;
+function requireSaves(call: Call, names: string[], readsOld: boolean, cannotWait: boolean): boolean {
+  const { command, request, position, reply } = call;
   const { saves } = call.host.features;
   const dryRun: DryRun = {
     editsFields: command.group === 'hash',
@@ -158,31 +166,25 @@ function requireSaves(call: Call, names: string[], readsOld: boolean): boolean {
         command.run?.(call);
       } finally {
         reply.length = replyStart;
-        call.begin(session, command, request, position);
+        call.turnTo(command, request, position);
       }
     },
   };
   try {
-    if (!call.isInTransaction) return saves.require(session.claim, names, readsOld, dryRun);
+    if (!call.isInTransaction) return saves.require(call.claim, names, readsOld, dryRun);
   } catch (error) {
     if (error === NOT_RESIDENT) return false;
     throw error;
   }
   // What a queued command would change is known only when its turn comes, so it is checked then.
-  if (session.readContext.cannotWait) saves.refuseInTransaction(dryRun);
+  if (cannotWait) saves.refuseInTransaction(dryRun);
   return true;
 }
 
 /** Prepares a command of a running transaction, whose earlier commands may have changed its inputs. */
 export function refreshInTransaction(call: Call): void {
-  const { readContext } = call.session;
-  readContext.cannotWait = true;
-  try {
-    if (!prepareFeatures(call))
-      throw new ReplyError(
-        'ERR a transaction cannot wait for an asynchronous function on what it has itself written',
-      );
-  } finally {
-    readContext.cannotWait = false;
-  }
+  if (!prepareFeatures(call, IN_RUNNING_TRANSACTION))
+    throw new ReplyError(
+      'ERR a transaction cannot wait for an asynchronous function on what it has itself written',
+    );
 }

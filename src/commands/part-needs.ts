@@ -47,7 +47,7 @@ export function requireParts(
     // Replies accumulate as in the real run, so a pop that would exceed `client-reply-limit` fails in the dry run too.
     const ownStart = reply.length;
     try {
-      command.run?.(call.begin(session, command, request, position));
+      command.run?.(call.turnTo(command, request, position));
     } catch (error) {
       if (error instanceof ReadError) throw error;
       // Later commands continue from a wrong state. Most parts that they ask for are still the right ones, and all are
@@ -64,7 +64,7 @@ export function requireParts(
   } finally {
     reply.length = replyStart;
     call.pendingPops = null;
-    call.begin(session, outer, outerRequest, outerPosition).views = views;
+    call.turnTo(outer, outerRequest, outerPosition).views = views;
   }
   return isResident;
 }

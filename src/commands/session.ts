@@ -1,5 +1,5 @@
 import { performance } from 'node:perf_hooks';
-import { ReadContext } from '../tables/read-context.js';
+import { ReaderProgress } from '../tables/read-context.js';
 import { ReplyWriter } from '../base/resp/reply-writer.js';
 import type { Claim } from '../storage/claim.js';
 import type { User } from './access/user.js';
@@ -42,7 +42,7 @@ export class Session {
   readonly reply = new ReplyWriter();
   readonly late = new LateReplies(this.reply);
   readonly routing: RoutingState;
-  readonly readContext: ReadContext;
+  readonly progress = new ReaderProgress();
   readonly stopwatch: Stopwatch;
   /** By the monotonic clock. */
   readonly createdAt = performance.now();
@@ -81,8 +81,7 @@ export class Session {
     private readonly defaultUser: User,
   ) {
     this.stopwatch = new Stopwatch(this, times);
-    this.readContext = new ReadContext(claim);
-    this.routing = new RoutingState(claim, this.late);
+    this.routing = new RoutingState(this.late);
     this.user = defaultUser;
     this.isAuthenticated = defaultUser.isOpen;
   }

@@ -26,7 +26,8 @@ export class StoreExecutor implements Executor {
     return this.runNow(call, isWrite);
   }
 
-  prefetch(call: Call): void {
+  prefetch(call: Call, isPastWrite: boolean): void {
+    if (isPastWrite) call.usesFeatures = false;
     requireAll(call, this.pendingPops);
   }
 
@@ -82,13 +83,8 @@ function requireAll(call: Call, pendingPops: PendingPops): void {
  * Pins the resident records while the rest are fetched. Otherwise a large command might never have them all at once.
  */
 function pinResident(call: Call, pendingPops: PendingPops): void {
-  const { session, command, request, position } = call;
+  const { session, command, request } = call;
   const mayNeedMore = command.needs !== null || command.usesParts || call.usesFeatures;
   if (!mayNeedMore && command.lastKeyOf(request) === command.firstKey) return;
-  session.claim.pinsResident = true;
-  try {
-    requireAll(call.begin(session, command, request, position), pendingPops);
-  } finally {
-    session.claim.pinsResident = false;
-  }
+  requireAll(call.begin(session, command, request, session.claim.pinning()), pendingPops);
 }

@@ -1,5 +1,5 @@
 import type { Key } from '../storage/key.js';
-import type { KeyObserver } from '../storage/residency.js';
+import type { ChangeListener } from '../storage/keyspace-changes.js';
 import type { Session } from './session.js';
 
 export interface Watch {
@@ -13,8 +13,12 @@ export interface Watch {
  * The keys that clients `WATCH`. They are indexed by hash, so a write to an unwatched key costs one look-up and
  * allocates no string.
  */
-export class Watches implements KeyObserver {
+export class Watches implements ChangeListener {
   private readonly byHash = new Map<number, Map<Session, Watch[]>>();
+
+  get wantsChanges(): boolean {
+    return this.byHash.size > 0;
+  }
 
   add(session: Session, key: Key, dueAt: number | null): void {
     const { hash } = key;
@@ -51,7 +55,7 @@ export class Watches implements KeyObserver {
       session.isWatchBroken ||= watches.some((watch) => watch.name === name);
   }
 
-  flushed(): void {
+  changedAll(): void {
     for (const bySession of this.byHash.values()) {
       for (const [session, watches] of bySession)
         session.isWatchBroken ||= watches.some((watch) => watch.dueAt !== null);

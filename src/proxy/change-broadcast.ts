@@ -1,5 +1,7 @@
 import type { Span } from '../base/bytes/span.js';
 import type { Settings } from '../base/config/settings.js';
+import type { Engine } from '../storage/engine.js';
+import { Key } from '../storage/key.js';
 import { type FeedListener, Feeds } from './feed.js';
 import type { Topology } from './topology.js';
 
@@ -8,13 +10,6 @@ const SHARE_OF_BOUND = 0.75;
 /** Heartbeats are too infrequent to detect a shorter silence. */
 const MIN_SILENCE_MS = 100;
 
-/** The proxy's own clients that cache what they read. */
-export interface Audience {
-  readonly clientCount: number;
-  invalidate(key: Span): void;
-  invalidateAll(): void;
-}
-
 /**
  * Implements `CLIENT TRACKING` for the proxy's clients, by passing on every change in the pool, whoever made it. The
  * feeds run only while some client is tracking. While a backend's feed is silent, clients are told to drop their whole
@@ -22,13 +17,14 @@ export interface Audience {
  */
 export class ChangeBroadcast implements FeedListener {
   private readonly feeds: Feeds;
+  private readonly key = new Key();
   private starting = 0;
   private clearedAt = -Infinity;
 
   constructor(
     private readonly settings: Readonly<Settings>,
     private readonly topology: Topology,
-    private readonly audience: Audience,
+    private readonly engine: Pick<Engine, 'keyspace' | 'changes'>,
   ) {
     this.feeds = new Feeds(topology, 'broadcast', this);
     topology.changed.always(() => {
@@ -40,20 +36,21 @@ export class ChangeBroadcast implements FeedListener {
   async start(): Promise<void> {
     this.starting++;
     await this.feeds.follow(this.topology.backends);
-    // By the next turn, the client that awaits this call is included in `clientCount`.
+    // By the next turn, the client that awaits this call has started to track.
     setImmediate(() => this.starting--);
   }
 
-  changed(key: Span): void {
-    this.audience.invalidate(key);
+  changed({ region, start, end }: Span): void {
+    const { keyspace, changes } = this.engine;
+    changes.publish(keyspace.locate(this.key.point(region, start, end)));
   }
 
   reset(): void {
-    this.audience.invalidateAll();
+    this.engine.changes.publishAll();
   }
 
   tick(now: number): void {
-    const isWanted = this.audience.clientCount > 0 || this.starting > 0;
+    const isWanted = this.engine.changes.isWanted || this.starting > 0;
     if (isWanted !== this.feeds.size > 0) void this.feeds.follow(isWanted ? this.topology.backends : []);
 
     const boundMs = this.settings['max-staleness'];

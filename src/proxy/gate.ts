@@ -1,4 +1,4 @@
-import { Signal } from '../storage/signal.js';
+import { Signal } from '../base/signal.js';
 
 /**
  * An asynchronous reader-writer lock. Writes and key moves share it, through `enter` or `during`. A change of the ring

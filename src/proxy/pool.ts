@@ -9,7 +9,7 @@ import { causeOf } from '../storage/errors.js';
 import type { Key } from '../storage/key.js';
 import type { TlsClient } from '../base/tls/client.js';
 import { Backends } from './backend/backends.js';
-import { type Audience, ChangeBroadcast } from './change-broadcast.js';
+import { ChangeBroadcast } from './change-broadcast.js';
 import { Cluster } from './cluster/cluster.js';
 import { Gate } from './gate.js';
 import { HotKeys } from './hot/hot-keys.js';
@@ -48,7 +48,6 @@ export class Pool {
   private constructor(
     config: Config,
     engine: Engine,
-    audience: Audience,
     readonly gate: Gate,
     readonly topology: Topology,
     /** Null over a cluster, which moves its own keys. */
@@ -59,7 +58,7 @@ export class Pool {
     const settings = config.values;
     this.nearCache = new NearCache(engine, topology, this.writes);
     this.hotKeys = new HotKeys(settings, topology, this.writes);
-    this.broadcast = new ChangeBroadcast(settings, topology, audience);
+    this.broadcast = new ChangeBroadcast(settings, topology, engine);
     this.clock = setInterval(() => {
       this.tick();
     }, TICK_MS);
@@ -77,13 +76,7 @@ export class Pool {
   }
 
   /** Resolves once each backend has answered or failed. The engine's keyspace becomes the near cache. */
-  static async open(
-    config: Config,
-    engine: Engine,
-    audience: Audience,
-    tls: TlsClient | null,
-    log: Logger,
-  ): Promise<Pool> {
+  static async open(config: Config, engine: Engine, tls: TlsClient | null, log: Logger): Promise<Pool> {
     const settings = config.values;
     const registry = new Backends(settings, tls, log);
     const gate = new Gate();
@@ -94,7 +87,7 @@ export class Pool {
     if (keeper !== null) config.set([['backends', formatNodes(keeper.ring.state.current)]]);
     const topology = keeper?.ring ?? (await Cluster.open(settings, registry, log));
     const replicas = keeper && new ReplicaMonitor(settings, topology, tls, log);
-    const pool = new Pool(config, engine, audience, gate, topology, keeper, replicas);
+    const pool = new Pool(config, engine, gate, topology, keeper, replicas);
     // Changes go unnoticed while the proxy is down, so copies are neither journalled nor kept across a restart.
     engine.tiers.journal.keepsEdits = false;
     pool.nearCache.clear();

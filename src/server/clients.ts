@@ -4,7 +4,7 @@ import type { Logger } from 'pino';
 import type { Dispatcher } from '../commands/dispatcher.js';
 import type { Host } from '../commands/host.js';
 import type { Session } from '../commands/session.js';
-import { Signal } from '../storage/signal.js';
+import { Signal } from '../base/signal.js';
 import type { Certificates } from '../base/tls/certificates.js';
 import { protectedModeRefusal } from './admission.js';
 import { ClientMemory } from './client-memory.js';

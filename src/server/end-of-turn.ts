@@ -1,4 +1,4 @@
-import { Signal } from '../storage/signal.js';
+import { Signal } from '../base/signal.js';
 
 /** Calls back once the event loop has served every ready socket. All callers share one `setImmediate`. */
 export class EndOfTurn {

@@ -1,5 +1,4 @@
 import type { Logger } from 'pino';
-import type { Tracking } from '../commands/tracking/tracking.js';
 import type { Config } from '../base/config/config.js';
 import { rulesOf } from '../tables/declared-table.js';
 import { Features } from '../tables/features.js';
@@ -25,7 +24,6 @@ export interface Layers {
 /** Opens all layers. If one fails, those already open are closed again. */
 export async function openLayers(
   config: Config,
-  tracking: Tracking,
   certificates: Certificates,
   fileLimit: FileLimit,
   log: Logger,
@@ -38,7 +36,7 @@ export async function openLayers(
   let features: Features | undefined;
   try {
     store = await Store.open(dir, config, rulesOf(module?.tables ?? []), fileLimit.storageFiles, log);
-    if (hasPool(settings)) pool = await Pool.open(config, store.engine, tracking, certificates.backends, log);
+    if (hasPool(settings)) pool = await Pool.open(config, store.engine, certificates.backends, log);
     features = new Features(store.engine, pool, await Invalidations.open(dir), log);
     const modules = await ModuleKeeper.start(
       settings.tables,

@@ -68,13 +68,14 @@ export class Lookahead {
   fetch(session: Session, region: Region, start: number, end: number, limit: number): number {
     const { fetchParser } = this;
     const maxBytes = Math.min(MAX_FETCHED_BYTES, this.settings.maxmemory * MAX_FETCHED_SHARE);
+    const prefetch = this.dispatcher.prefetcher(session);
     let requests = 0;
     for (let at = start; requests < limit && session.claim.requestedBytes < maxBytes; requests++) {
       let request = this.take(this.limits);
       at = request === null ? this.next(fetchParser, region, at, end) : this.takenEnd;
       if (at === INCOMPLETE) break;
       request ??= fetchParser.request;
-      if (request.count > 0) this.dispatcher.prefetch(session, request);
+      if (request.count > 0) prefetch(request);
     }
     fetchParser.detach();
     return requests;

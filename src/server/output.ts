@@ -6,7 +6,7 @@ import type { Stopwatch } from '../commands/timing/stopwatch.js';
 import type { TrafficStatistics } from '../commands/traffic-statistics.js';
 import { recycle, type ReplyWriter } from '../base/resp/reply-writer.js';
 import type { Journal } from '../storage/journal/journal.js';
-import { Signal } from '../storage/signal.js';
+import { Signal } from '../base/signal.js';
 import { writeAtOnce } from './socket-handle.js';
 
 /**

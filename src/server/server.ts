@@ -18,7 +18,7 @@ import { Tracking } from '../commands/tracking/tracking.js';
 import type { Config } from '../base/config/config.js';
 import type { Features } from '../tables/features.js';
 import { hasPool, type Pool } from '../proxy/pool.js';
-import { Signal } from '../storage/signal.js';
+import { Signal } from '../base/signal.js';
 import type { Store } from '../storage/store.js';
 import { Recorder } from '../storage/tracing/recorder.js';
 import { Certificates } from '../base/tls/certificates.js';
@@ -45,6 +45,7 @@ export class Server implements Host {
   readonly pool: Pool | null;
   readonly features: Features;
   readonly commandTimes: CommandTimes;
+  readonly tracking: Tracking;
   readonly recorder: Recorder;
   readonly readRates: ReadRates;
   readonly hotSet: HotSet;
@@ -67,14 +68,14 @@ export class Server implements Host {
     readonly certificates: Certificates,
     private readonly fileLimit: FileLimit,
     private readonly layers: Layers,
-    readonly tracking: Tracking,
     private readonly log: Logger,
   ) {
     const { dir, store, pool, features } = layers;
     this.store = store;
     this.pool = pool;
     this.features = features;
-    features.followers.observers.push(tracking);
+    this.tracking = new Tracking(config);
+    store.engine.changes.subscribe(this.tracking);
     this.readRates = new ReadRates(store.engine.keyspace.seed);
     this.hotSet = new HotSet(store.engine, this.readRates);
     this.commandTimes = new CommandTimes(config);
@@ -95,11 +96,10 @@ export class Server implements Host {
   /** Listens only once the data is loaded, so a client that connects can be served. */
   static async start(config: Config, log: Logger, users = new Users(config)): Promise<Server> {
     const certificates = new Certificates(config.values, log);
-    const tracking = new Tracking(config);
     const fileLimit = new FileLimit(config.values);
-    const layers = await openLayers(config, tracking, certificates, fileLimit, log);
+    const layers = await openLayers(config, certificates, fileLimit, log);
     try {
-      return await new Server(config, users, certificates, fileLimit, layers, tracking, log).listen();
+      return await new Server(config, users, certificates, fileLimit, layers, log).listen();
     } catch (error) {
       await closeLayers(layers, { checkpoint: false });
       throw error;

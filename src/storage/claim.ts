@@ -25,6 +25,38 @@ export interface DueFields {
   step(key: Key): void;
 }
 
+/** The parts of the store that a claim uses. */
+interface ClaimServices {
+  readonly tiers: Tiers;
+  readonly residency: Residency;
+  readonly loader: Loader;
+  readonly dueFields: DueFields;
+}
+
+/** What one claim holds and waits for. The claim's `pinning` and `lookingAhead` variants share it. */
+export class Holdings implements LoadWaiter {
+  requestedBytes = 0;
+  fetches = 0;
+  isSlow = false;
+  /** How many fetches are still awaited. */
+  pending = 0;
+  readonly pins: Pin[] = [];
+  readonly pendingFetches = new Map<string, PendingFetch>();
+  readonly listings = new Map<number, Listing>();
+
+  constructor(private readonly onSettled: () => void) {}
+
+  /** Counts a fetch whose end must be reported with `loaded`. */
+  expectFetch(): void {
+    this.fetches++;
+    this.pending++;
+  }
+
+  loaded(): void {
+    if (--this.pending === 0) this.onSettled();
+  }
+}
+
 /**
  * Brings a command's keys into memory before the command runs, so that handlers need not know about tiers.
  *
@@ -32,36 +64,47 @@ export interface DueFields {
  * the claim fetches the missing records, pins them and calls `onSettled`. The owner must then require the keys again,
  * because a fetched record may reveal further needs, or a flush may have invalidated the fetch.
  */
-export class Claim implements LoadWaiter {
-  /** Whether `require` also pins records that are already resident, so that they are not evicted during a wait. */
-  pinsResident = false;
-  /** Roughly how many bytes were requested from the disk and other sources since the last release. */
-  requestedBytes = 0;
-  /** How many fetches this claim has started or joined. Never reset. */
-  fetches = 0;
-  /** Set while requiring keys for later requests in the pipeline. Their slow fetches must not delay the current one. */
-  isLookingAhead = false;
-  /** Whether the claim has waited for something slower than the disk since its last release. */
-  isSlow = false;
-  private pending = 0;
-  private readonly pins: Pin[] = [];
-  private readonly pendingFetches = new Map<string, PendingFetch>();
-  private readonly listings = new Map<number, Listing>();
-
+export class Claim {
   constructor(
-    private readonly tiers: Tiers,
-    private readonly residency: Residency,
-    private readonly loader: Loader,
-    private readonly dueFields: DueFields,
-    private readonly onSettled: () => void,
+    private readonly services: ClaimServices,
+    private readonly held: Holdings,
+    readonly pinsResident = false,
+    readonly isLookingAhead = false,
   ) {}
 
+  /** The same claim, except that `require` also pins resident records, so that they are not evicted during a wait. */
+  pinning(): Claim {
+    return new Claim(this.services, this.held, true, this.isLookingAhead);
+  }
+
+  /** The same claim, for later requests in the pipeline. Their slow fetches do not delay the current request. */
+  lookingAhead(): Claim {
+    return new Claim(this.services, this.held, this.pinsResident, true);
+  }
+
+  /** Roughly how many bytes were requested from the disk and other sources since the last release. */
+  get requestedBytes(): number {
+    return this.held.requestedBytes;
+  }
+
+  /** How many fetches this claim has started or joined. Never reset. */
+  get fetches(): number {
+    return this.held.fetches;
+  }
+
+  /** Whether the claim has waited for something slower than the disk since its last release. */
+  get isSlow(): boolean {
+    return this.held.isSlow;
+  }
+
   get isWaiting(): boolean {
-    return this.pending > 0;
+    return this.held.pending > 0;
   }
 
   get isEmpty(): boolean {
-    return this.pins.length === 0 && this.pendingFetches.size === 0 && this.listings.size === 0;
+    return (
+      this.held.pins.length === 0 && this.held.pendingFetches.size === 0 && this.held.listings.size === 0
+    );
   }
 
   /**
@@ -72,12 +115,14 @@ export class Claim implements LoadWaiter {
    * but its value cannot be read.
    */
   require(key: Key, needsValue = true): boolean {
-    return this.requireRecord(key, needsValue) && (!this.dueFields.isDue(key) || this.expireFields(key));
+    return (
+      this.requireRecord(key, needsValue) && (!this.services.dueFields.isDue(key) || this.expireFields(key))
+    );
   }
 
   /** Like `require`, but does not remove expired fields. */
   requireRecord(key: Key, needsValue: boolean): boolean {
-    const { memory, disk } = this.tiers;
+    const { memory, disk } = this.services.tiers;
     const { record } = key;
     if (record === NO_RECORD) {
       if (!disk.directory.mayHold(key.hash)) return true;
@@ -91,43 +136,42 @@ export class Claim implements LoadWaiter {
 
     const { waiters, loadError } = this.pin(key.record);
     if (loadError !== null) throw readError(loadError);
-    waiters?.push(this);
-    this.fetches++;
-    this.pending++;
+    waiters?.push(this.held);
+    this.held.expectFetch();
     return false;
   }
 
   /** Joins a pending fetch, and keeps its result available until `release`. Returns whether it is still under way. */
   join(pendingFetch: PendingFetch, expectedBytes: number): boolean {
-    if (this.pendingFetches.get(pendingFetch.name) !== pendingFetch) {
+    if (this.held.pendingFetches.get(pendingFetch.name) !== pendingFetch) {
       this.leave(pendingFetch.name);
-      this.pendingFetches.set(pendingFetch.name, pendingFetch);
+      this.held.pendingFetches.set(pendingFetch.name, pendingFetch);
       pendingFetch.retain();
-      this.fetches++;
-      this.requestedBytes += expectedBytes;
+      this.held.fetches++;
+      this.held.requestedBytes += expectedBytes;
     }
     if (!pendingFetch.isUnderWay) return false;
     if (pendingFetch.isQuick || !this.isLookingAhead) {
-      this.isSlow ||= !pendingFetch.isQuick;
-      this.pending++;
-      pendingFetch.notify(this);
+      this.held.isSlow ||= !pendingFetch.isQuick;
+      this.held.pending++;
+      pendingFetch.notify(this.held);
     }
     return true;
   }
 
   joined(name: string): PendingFetch | undefined {
-    return this.pendingFetches.get(name);
+    return this.held.pendingFetches.get(name);
   }
 
   leave(name: string): void {
-    const pendingFetch = this.pendingFetches.get(name);
-    this.pendingFetches.delete(name);
+    const pendingFetch = this.held.pendingFetches.get(name);
+    this.held.pendingFetches.delete(name);
     pendingFetch?.leave();
   }
 
   /** The listing that `list` opened under this number, if any. */
   listing(number: number): Listing | undefined {
-    const listing = this.listings.get(number);
+    const listing = this.held.listings.get(number);
     if (listing?.error) throw readError(listing.error);
     return listing;
   }
@@ -135,14 +179,13 @@ export class Claim implements LoadWaiter {
   /** Opens a listing, in place of any other under this number. */
   list(number: number, range: HashRange, filter: ListingFilter): Listing {
     this.closeListing(number);
-    const listing = new Listing(this.tiers, this.residency.listings, range, filter);
-    this.listings.set(number, listing);
+    const listing = new Listing(this.services.tiers, this.services.residency.listings, range, filter);
+    this.held.listings.set(number, listing);
     const reading = listing.readDisk();
     if (reading !== null) {
-      this.fetches++;
-      this.pending++;
+      this.held.expectFetch();
       void reading.then(() => {
-        this.loaded();
+        this.held.loaded();
       });
     }
     return listing;
@@ -150,52 +193,48 @@ export class Claim implements LoadWaiter {
 
   /** Separate from `release`, because a listing serves one command, while pinned records may serve a whole pipeline. */
   closeListings(): void {
-    if (this.listings.size > 0) for (const number of this.listings.keys()) this.closeListing(number);
+    if (this.held.listings.size > 0)
+      for (const number of this.held.listings.keys()) this.closeListing(number);
   }
 
   release(): void {
     this.closeListings();
-    for (const pin of this.pins) this.tiers.memory.pins.unpin(pin);
-    this.pins.length = 0;
-    for (const name of this.pendingFetches.keys()) this.leave(name);
-    this.isSlow = false;
-    this.requestedBytes = 0;
-  }
-
-  loaded(): void {
-    if (--this.pending === 0) this.onSettled();
+    for (const pin of this.held.pins) this.services.tiers.memory.pins.unpin(pin);
+    this.held.pins.length = 0;
+    for (const name of this.held.pendingFetches.keys()) this.leave(name);
+    this.held.isSlow = false;
+    this.held.requestedBytes = 0;
   }
 
   private expireFields(key: Key): boolean {
-    const { dueFields } = this;
+    const { dueFields } = this.services;
     if (!dueFields.require(this, key) || this.isLookingAhead) return false;
     dueFields.step(key);
     if (!dueFields.isDue(key)) return true;
     // Yield to the event loop between steps, so that other clients are served.
-    this.fetches++;
-    this.pending++;
+    this.held.expectFetch();
     setImmediate(() => {
-      this.loaded();
+      this.held.loaded();
     });
     return false;
   }
 
   private fetch(key: Key, needsValue: boolean): void {
-    if (this.requestedBytes > MAX_REQUESTED_BYTES) {
+    if (this.held.requestedBytes > MAX_REQUESTED_BYTES) {
       throw new ReadError('ERR the command needs more than 2 GB from disk at once; ask for less at a time');
     }
-    this.requestedBytes += this.loader.start(key, needsValue);
+    this.held.requestedBytes += this.services.loader.start(key, needsValue);
   }
 
   private pin(record: RecordId): Pin {
-    const pin = this.tiers.memory.pins.pin(record);
-    this.pins.push(pin);
+    const pin = this.services.tiers.memory.pins.pin(record);
+    this.held.pins.push(pin);
     return pin;
   }
 
   private closeListing(number: number): void {
-    this.listings.get(number)?.close();
-    this.listings.delete(number);
+    this.held.listings.get(number)?.close();
+    this.held.listings.delete(number);
   }
 }
 

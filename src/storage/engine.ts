@@ -1,14 +1,15 @@
-import { Claim } from './claim.js';
+import { Claim, Holdings } from './claim.js';
 import { FieldExpiry } from './hashes/field-expiry.js';
 import type { DiskHealth } from './health.js';
 import { CLIENT_KEYS, type HashRange, Key } from './key.js';
+import { KeyspaceChanges } from './keyspace-changes.js';
 import { Keyspace } from './keyspace.js';
 import type { Listing, ListingFilter } from './listing.js';
 import { Loader } from './loader.js';
 import { CacheWarmer } from './memory/cache-warmer.js';
 import { Reclaimer } from './reclaimer.js';
 import { Residency } from './residency.js';
-import { Signal } from './signal.js';
+import { Signal } from '../base/signal.js';
 import type { Tiers } from './tiers.js';
 import { WriteBack } from './write-back.js';
 
@@ -19,6 +20,7 @@ const MAX_VISIT_BYTES = 4 * 1024 * 1024;
 /** Wires the store's components together. Both connections and background work use the store through this class. */
 export class Engine {
   readonly keyspace: Keyspace;
+  readonly changes = new KeyspaceChanges();
   readonly residency: Residency;
   readonly writeBack: WriteBack;
   readonly reclaimer: Reclaimer;
@@ -60,7 +62,8 @@ export class Engine {
   }
 
   claim(onSettled: () => void): Claim {
-    return new Claim(this.tiers, this.residency, this.loader, this.fieldExpiry, onSettled);
+    const { tiers, residency, loader, fieldExpiry } = this;
+    return new Claim({ tiers, residency, loader, dueFields: fieldExpiry }, new Holdings(onSettled));
   }
 
   /**
@@ -143,7 +146,7 @@ export class Engine {
    */
   async withClaim<Result>(ask: (claim: Claim) => void, use: () => Result): Promise<Result> {
     const settled = new Signal();
-    const claim = this.claim(() => {
+    let claim = this.claim(() => {
       settled.fire();
     });
     try {
@@ -151,7 +154,7 @@ export class Engine {
         this.keyspace.now = Date.now();
         ask(claim);
         if (!claim.isWaiting) break;
-        claim.pinsResident = true;
+        claim = claim.pinning();
         await settled.next();
       }
       return use();

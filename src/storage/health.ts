@@ -1,6 +1,6 @@
 import type { Logger } from 'pino';
 import { causeOf } from './errors.js';
-import { Signal } from './signal.js';
+import { Signal } from '../base/signal.js';
 
 /** Each source recovers separately. For example, RocksDB may accept a write into its buffer and still fail to flush. */
 export type FaultSource = 'journal' | 'journal sync' | 'RocksDB' | 'RocksDB flush';

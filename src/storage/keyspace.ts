@@ -45,6 +45,8 @@ export class Keyspace extends RecordReader {
   now = Date.now();
   /** The last version that was given out. */
   version = 0;
+  /** How many edits have been applied since the start, journalled or not. */
+  editCount = 0;
   /** Forwards to every tracer registered with `trace`. Null if there are none. */
   tracer: KeyspaceTracer | null = null;
   private readonly tracers = new Set<KeyspaceTracer>();
@@ -346,6 +348,7 @@ export class Keyspace extends RecordReader {
   }
 
   flush(): void {
+    this.editCount++;
     this.residency.clear();
     this.tracer?.flushed?.();
     this.tiers.journal.appendFlush(++this.version);
@@ -458,6 +461,7 @@ export class Keyspace extends RecordReader {
     const { tracer } = this;
     const existed =
       tracer !== null && key.record !== NO_RECORD && this.records.kind(key.record) !== Kind.Absent;
+    this.editCount++;
     this.residency.apply(key, edit);
     if (tracer !== null && edit.header.kind !== Kind.Absent) tracer.wrote(key, existed);
   }

@@ -6,7 +6,7 @@ import { headroomBytesOf } from './memory-budget.js';
 import type { Pin } from './memory/pins.js';
 import { Flag } from './memory/records.js';
 import { Kind, NO_DEADLINE, RecordHeader } from './record-header.js';
-import { Signal } from './signal.js';
+import { Signal } from '../base/signal.js';
 import type { Tiers } from './tiers.js';
 
 /** Copying this many records blocks the event loop for about a millisecond. */

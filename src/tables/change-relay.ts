@@ -41,7 +41,7 @@ export class ChangeRelay implements KeyObserver {
     // A proxy's keyspace holds only copies, so the router reports clients' writes instead.
     if (this.isProxy) return;
     if (!resultCache.isStoring && !engine.residency.isLapsing) this.written(key);
-    for (const observer of followers.observers) observer.changed(key);
+    engine.changes.publish(key);
   }
 
   /** Call when a client has written or deleted the key, even if the key did not exist. */
@@ -65,6 +65,6 @@ export class ChangeRelay implements KeyObserver {
     this.semantics.flushed();
     this.leases.clear();
     this.followers.changeFollowed();
-    if (!this.isProxy) for (const observer of this.followers.observers) observer.flushed();
+    if (!this.isProxy) this.engine.changes.publishAll();
   }
 }

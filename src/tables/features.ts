@@ -22,7 +22,7 @@ import type { Invalidations } from './invalidations.js';
 import { Leases } from './leases.js';
 import { Origins } from './origins/origins.js';
 import { Saves } from './origins/saves.js';
-import type { ReadContext } from './read-context.js';
+import { type ReadContext, takeWork } from './read-context.js';
 import { type Found, STORED, WAITING } from './result.js';
 import { isSemantic } from './semantic/entries.js';
 import { INDEX_SHARE } from './semantic/indexes.js';
@@ -95,7 +95,7 @@ export class Features {
       await engine.room();
       await this.renewer.renewOrThrow(name, { leadMs, reloads: table });
     }, log);
-    this.followers = new Followers(keyspace, catalog);
+    this.followers = new Followers(keyspace, engine.changes, catalog);
     const { semantics, leases, followers } = this;
     this.changes = new ChangeRelay(
       engine,
@@ -186,7 +186,7 @@ export class Features {
   }
 
   /** Call for each key of a declared table that a command is about to read. */
-  noteRead(readContext: ReadContext, key: Key, table: DeclaredTable): void {
+  noteRead(claim: Claim, key: Key, table: DeclaredTable): void {
     const { evictor, pins } = this.engine.tiers.memory;
     // Promote the upstream tables in the eviction order. Once a millisecond is often enough.
     if (table.promotedAt !== this.engine.keyspace.now)
@@ -195,8 +195,8 @@ export class Features {
     const isStored = key.record !== NO_RECORD;
     const wasMade =
       table.hasFunction &&
-      !readContext.claim.isEmpty &&
-      readContext.takeWork(`${table.isDerived ? 'compute' : 'load'} ${key.latin1()}`);
+      !claim.isEmpty &&
+      takeWork(claim, `${table.isDerived ? 'compute' : 'load'} ${key.latin1()}`);
     if (wasMade) evictor.noteMiss();
     if (wasMade && this.engine.keyspace.peek(key) !== Kind.Absent) this.totals.madeReads++;
     const isFromDisk = isStored && pins.find(key.record)?.fromDisk === true;

@@ -9,7 +9,7 @@ import { randomBytes } from 'node:crypto';
 import { ReplyError } from '../base/resp/reply-error.js';
 import type { Claim } from '../storage/claim.js';
 import { PendingFetch } from '../storage/pending-fetch.js';
-import type { ReadContext } from './read-context.js';
+import type { ReaderProgress } from './read-context.js';
 
 export const MAX_LEASE_MS = 3_600_000;
 const MAX_LEASES = 100_000;
@@ -36,7 +36,7 @@ class LeaseQueue {
 class Waiter extends PendingFetch {
   constructor(
     readonly queue: LeaseQueue,
-    private readonly readContext: ReadContext,
+    private readonly progress: ReaderProgress,
     onOver: () => void,
   ) {
     super(WAITER, onOver);
@@ -53,7 +53,7 @@ class Waiter extends PendingFetch {
     this.queue.waiters.delete(this);
     setImmediate(() => {
       // Anything read before the wait predates the lease holder's write, so it must be read again.
-      this.readContext.forget();
+      this.progress.noteWrite();
       this.complete();
     });
   }
@@ -84,13 +84,12 @@ export class Leases {
   }
 
   /** Call when a caller found no value. Returns whether it may take the key's lease now. If not, its claim waits. */
-  requireTurn(readContext: ReadContext, key: string): boolean {
-    const { claim } = readContext;
+  requireTurn(claim: Claim, progress: ReaderProgress, key: string): boolean {
     const queue = this.queues.get(key);
     const own = claim.joined(WAITER);
     if (own?.isUnderWay) return !claim.join(own, 0);
     if (queue === undefined || queue.successor === own) return true;
-    const waiter: Waiter = new Waiter(queue, readContext, () => {
+    const waiter: Waiter = new Waiter(queue, progress, () => {
       this.decline(waiter);
     });
     return !claim.join(waiter, 0);

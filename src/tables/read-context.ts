@@ -44,35 +44,69 @@ class Attempt extends PendingFetch {
   }
 }
 
+/** How keys of declared tables are to be read. */
+export interface ReadOptions {
+  /** The request's `MAXAGE`, which overrides the table's `maxAge`. */
+  readonly maxAgeMs: number | null;
+  /** A result counts as fresh only if it stays valid for this much longer. */
+  readonly leadMs: number;
+  /** If set, this table's records are loaded from the origin again, even if they are fresh. */
+  readonly reloads: DeclaredTable | null;
+  /** Whether reading an input counts as a use for eviction. If not, the input leaves memory unless otherwise used. */
+  readonly usesInputs: boolean;
+  /** False for a write, which must not build on a stale value or a fallback. */
+  readonly takesStandIns: boolean;
+  /** Set for a transaction that writes. It may change a fresh result's inputs, so they are needed anyway. */
+  readonly needsInputs: boolean;
+  /** Set for a command of a running transaction. */
+  readonly cannotWait: boolean;
+}
+
+export const PLAIN_READ: ReadOptions = {
+  maxAgeMs: null,
+  leadMs: 0,
+  reloads: null,
+  usesInputs: true,
+  takesStandIns: true,
+  needsInputs: false,
+  cannotWait: false,
+};
+
+/** Counts one connection's requests and writes, which decide whether its earlier results are still usable. */
+export class ReaderProgress {
+  /** How many requests have finished. It also identifies the current request. */
+  requests = 0;
+  writes = 0;
+
+  /** Marks all earlier results as out of date, as is needed after the reader's own write. */
+  noteWrite(): void {
+    this.writes++;
+  }
+
+  finishRequest(): void {
+    this.requests++;
+  }
+}
+
 /**
- * The read context: the state of one connection's, or one background task's, reads of declared tables.
+ * One attempt by a connection, or by a background task, to read keys of declared tables.
  *
  * A request is answered with the outcome that it waited for, even if an input has changed again meanwhile. So other
  * clients' writes cannot starve it, however frequent they are. Only the reader's own writes discard an outcome.
  */
 export class ReadContext implements Reader {
   readonly expectedBytes = RESULT_BYTES;
-  /** The request's `MAXAGE`, which overrides the table's `maxAge`. */
-  maxAgeMs: number | null = null;
-  /** A result counts as fresh only if it stays valid for this much longer. */
-  leadMs = 0;
-  /** If set, this table's records are loaded from the origin again, even if they are fresh. */
-  reloads: DeclaredTable | null = null;
-  /** Whether reading an input counts as a use for eviction. If not, the input leaves memory unless otherwise used. */
-  usesInputs = true;
-  /** False for a write, which must not build on a stale value or a fallback. */
-  takesStandIns = true;
-  /** Set for a transaction that writes. It may change a fresh result's inputs, so they are needed anyway. */
-  needsInputs = false;
-  /** Set while a transaction runs. */
-  cannotWait = false;
-  /** Set once the lookahead has passed a write, which could outdate any result computed now for a later read. */
-  isPastWrite = false;
-  /** How many requests have finished. It also identifies the current request. */
-  requests = 0;
-  private writes = 0;
 
-  constructor(readonly claim: Claim) {}
+  constructor(
+    readonly claim: Claim,
+    readonly options: ReadOptions = PLAIN_READ,
+    readonly progress = new ReaderProgress(),
+  ) {}
+
+  /** The same read, with a claim that also pins resident records. */
+  pinning(): ReadContext {
+    return new ReadContext(this.claim.pinning(), this.options, this.progress);
+  }
 
   observe(): void {
     // The size of one result does not predict the size of the next.
@@ -87,16 +121,16 @@ export class ReadContext implements Reader {
     if (!(attempt instanceof Attempt)) return undefined;
     // Only the request that waited may use an overwritten value. Another request may have been sent after the write was
     // acknowledged.
-    if (attempt.request !== this.requests && attempt.isOvertaken?.()) return undefined;
-    if (attempt.signature === signature) attempt.writes = this.writes;
-    if (attempt.writes !== this.writes) return undefined;
+    if (attempt.request !== this.progress.requests && attempt.isOvertaken?.()) return undefined;
+    if (attempt.signature === signature) attempt.writes = this.progress.writes;
+    if (attempt.writes !== this.progress.writes) return undefined;
     return this.join(attempt, 0);
   }
 
   /** Whether the current request itself asked for this work, as opposed to an earlier request or the lookahead. */
   hasAsked(name: string): boolean {
     const attempt = this.claim.joined(name);
-    return attempt instanceof Attempt && attempt.request === this.requests;
+    return attempt instanceof Attempt && attempt.request === this.progress.requests;
   }
 
   /**
@@ -106,7 +140,7 @@ export class ReadContext implements Reader {
   adopt(name: string, signature: number, now: number): ResultOrError | typeof WAITING | undefined {
     const attempt = this.claim.joined(name);
     if (!(attempt instanceof Attempt) || attempt.signature !== signature) return undefined;
-    return attempt.request !== this.requests && attempt.hasRunOut(now)
+    return attempt.request !== this.progress.requests && attempt.hasRunOut(now)
       ? undefined
       : this.recall(name, signature);
   }
@@ -117,28 +151,22 @@ export class ReadContext implements Reader {
     work: Eventual<ResultOrError>,
     { isQuick = false, isOvertaken }: WorkOptions = {},
   ): ResultOrError | typeof WAITING {
-    return this.join(new Attempt(name, this.writes, signature, work, isQuick, isOvertaken), RESULT_BYTES);
-  }
-
-  /** Whether work with this name was done for this reader. Returns true only once, so the work is counted once. */
-  takeWork(name: string): boolean {
-    const attempt = this.claim.joined(name);
-    if (!(attempt instanceof Attempt) || attempt.isCounted) return false;
-    return (attempt.isCounted = true);
-  }
-
-  /** Marks all earlier outcomes as out of date, as is needed after the reader's own write. */
-  forget(): void {
-    this.writes++;
-  }
-
-  finishRequest(): void {
-    this.requests++;
+    return this.join(
+      new Attempt(name, this.progress.writes, signature, work, isQuick, isOvertaken),
+      RESULT_BYTES,
+    );
   }
 
   private join(attempt: Attempt, expectedBytes: number): ResultOrError | typeof WAITING {
-    if (!this.claim.isLookingAhead) attempt.request = this.requests;
+    if (!this.claim.isLookingAhead) attempt.request = this.progress.requests;
     this.claim.join(attempt, expectedBytes);
     return attempt.outcome;
   }
+}
+
+/** Whether work with this name was done for the claim. Returns true only once, so that the work is counted once. */
+export function takeWork(claim: Claim, name: string): boolean {
+  const attempt = claim.joined(name);
+  if (!(attempt instanceof Attempt) || attempt.isCounted) return false;
+  return (attempt.isCounted = true);
 }

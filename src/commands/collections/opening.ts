@@ -31,27 +31,27 @@ export function hashAt(call: Call, index: number): HashValue {
   const key = call.key(index);
   const view = viewOf(call, key);
   if (view !== undefined) return call.hash.view(fieldsOf(view));
-  return call.hash.open(key, kindOf(call, key, HASH), call.session.claim);
+  return call.hash.open(key, kindOf(call, key, HASH), call.claim);
 }
 
 export function setAt(call: Call, index: number): HashValue {
   const key = call.key(index);
-  return call.set.open(key, kindOf(call, key, SET), call.session.claim);
+  return call.set.open(key, kindOf(call, key, SET), call.claim);
 }
 
 export function listAt(call: Call, index: number): List {
   const key = call.key(index);
-  return call.list.open(key, kindOf(call, key, LIST), call.session.claim);
+  return call.list.open(key, kindOf(call, key, LIST), call.claim);
 }
 
 export function sortedSetAt(call: Call, index: number): SortedSet {
   const key = call.key(index);
-  return call.sortedSet.open(key, kindOf(call, key, SORTED_SET), call.session.claim);
+  return call.sortedSet.open(key, kindOf(call, key, SORTED_SET), call.claim);
 }
 
 export function scoresAt(call: Call, index: number): HashValue {
   const key = call.key(index);
-  return call.scores.open(key, kindOf(call, key, SORTED_SET), call.session.claim);
+  return call.scores.open(key, kindOf(call, key, SORTED_SET), call.claim);
 }
 
 /**

@@ -50,7 +50,7 @@ export function claimNamedKey(call: Call, name: string, isWritten = true): Key {
       `'${call.command.fullName}'`,
       'cannot use a key of this table in a pattern or as its target',
     );
-  if (!call.session.claim.require(key)) throw NOT_RESIDENT;
+  if (!call.claim.require(key)) throw NOT_RESIDENT;
   return key;
 }
 
@@ -67,5 +67,5 @@ function lookUp(call: Call, pattern: string, element: string): Span | null {
   if (kind !== Kind.Absent) keyspace.touch(key);
   if (!hasField) return kind === Kind.String ? keyspace.value(key) : null;
   if (!isOfType(kind, HASH)) return null;
-  return call.hash.open(key, kind, call.session.claim).get(Key.named(pattern.slice(arrow + 2)));
+  return call.hash.open(key, kind, call.claim).get(Key.named(pattern.slice(arrow + 2)));
 }

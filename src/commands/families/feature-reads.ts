@@ -64,10 +64,10 @@ function getNeeds(call: Call): boolean {
   const { request, session, host, keyspace } = call;
   if (optionsOf(call).leaseMs === null) return true;
   const { leases } = host.features;
-  if (call.isInTransaction || session.claim.isLookingAhead) return true;
+  if (call.isInTransaction || call.claim.isLookingAhead) return true;
   if (keyspace.peek(call.key(1)) === Kind.Absent)
-    return leases.requireTurn(session.readContext, request.text(1));
-  leases.passTurn(session.claim);
+    return leases.requireTurn(call.claim, session.progress, request.text(1));
+  leases.passTurn(call.claim);
   return true;
 }
 

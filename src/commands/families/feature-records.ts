@@ -13,7 +13,7 @@ function metaNeeds(call: Call): boolean {
   const { keyspace, session } = call;
   const key = call.key(1);
   return (
-    keyspace.peek(key) !== Kind.String || !keyspace.coder.has(key, Trait.Vector) || session.claim.require(key)
+    keyspace.peek(key) !== Kind.String || !keyspace.coder.has(key, Trait.Vector) || call.claim.require(key)
   );
 }
 
@@ -44,7 +44,7 @@ function meta(call: Call): void {
 function warmNeeds(call: Call): boolean {
   let isResident = true;
   for (let index = 1; index < call.request.count; index++)
-    if (!requireAllParts(call.keyspace, call.session.claim, call.key(index))) isResident = false;
+    if (!requireAllParts(call.keyspace, call.claim, call.key(index))) isResident = false;
   return isResident;
 }
 

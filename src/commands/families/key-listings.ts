@@ -11,7 +11,7 @@ type ListingPlan = (call: Call) => { range: HashRange; filter: ListingFilter };
 
 /** The command's listing of keys. The first call opens it, and later calls return the same one. */
 function listingOf(call: Call, plan: ListingPlan): Listing {
-  const { claim } = call.session;
+  const { claim } = call;
   const open = claim.listing(call.position);
   if (open !== undefined) return open;
   const { range, filter } = plan(call);

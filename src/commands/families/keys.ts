@@ -62,7 +62,7 @@ function copy(call: Call): void {
   const kind = keyspace.peek(source);
   const copies = kind !== Kind.Absent && (keyspace.peek(target) === Kind.Absent || replaces);
   if (copies) keyspace.coder.checkCopy(source, target);
-  if (copies && isSplit(kind)) copyCollection(keyspace, call.session.claim, source, target);
+  if (copies && isSplit(kind)) copyCollection(keyspace, call.claim, source, target);
   else if (copies)
     keyspace.put(target, keyspace.header(source), keyspace.value(source), keyspace.embedding(source));
   call.reply.flag(copies);

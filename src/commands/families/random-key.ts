@@ -63,7 +63,7 @@ function pick({ keyspace }: Call, listing: Listing): string | null {
 }
 
 function randomkey(call: Call): void {
-  const { claim } = call.session;
+  const { claim } = call;
   const listing = claim.listing(SHARED_LISTING);
   const name = listing === undefined ? null : pick(call, listing);
   // A transaction runs out of candidates only by deleting every key. Any key that it wrote afterwards is in memory, so

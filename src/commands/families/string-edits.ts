@@ -24,7 +24,7 @@ function checkLength(call: Call, length: number): void {
 function strlenNeeds(call: Call): boolean {
   const { keyspace, session } = call;
   const key = call.key(1);
-  return keyspace.peek(key) !== Kind.String || !keyspace.isCoded(key) || session.claim.require(key);
+  return keyspace.peek(key) !== Kind.String || !keyspace.isCoded(key) || call.claim.require(key);
 }
 
 function strlen(call: Call): void {

@@ -70,7 +70,7 @@ function invalidate(call: Call): void {
   const leases = call.host.features.leases.endAll((key) => tables.nameFor(Key.named(key)) === name);
   if (tables.named(name) === undefined && leases === 0) throw noSuchTable(name);
   const saved = call.host.features.invalidate(name);
-  call.session.readContext.forget();
+  call.session.progress.noteWrite();
   replyAfter(
     call,
     saved,
@@ -79,7 +79,7 @@ function invalidate(call: Call): void {
 }
 
 function reload(call: Call): void {
-  call.session.readContext.forget();
+  call.session.progress.noteWrite();
   const { user } = call.session;
   replyAfter(call, call.host.reloadTables(), (error) =>
     user.readsAllKeys

@@ -3,6 +3,7 @@ import type { Pool } from '../../proxy/pool.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import { ReadError } from '../../storage/errors.js';
 import { Kind } from '../../storage/record-header.js';
+import { PLAIN_READ } from '../../tables/read-context.js';
 import type { Call } from '../call.js';
 import { ALL_KEYS, always, type CommandFamily } from '../command.js';
 import { errorText, execute, prepare } from '../execution.js';
@@ -27,12 +28,10 @@ function multi({ session, reply }: Call): void {
  * Removes the expired inputs of watched derived keys, since an input's expiry must break the watch even if nothing has
  * removed the input yet. Returns false if an input must be fetched first.
  */
-function noticeExpiries({ session, host }: Call): boolean {
+function noticeExpiries({ session, claim, host }: Call): boolean {
   if (!host.features.isActive) return true;
   try {
-    return session.watches
-      .map(({ name }) => host.features.noticeExpiries(session.claim, name))
-      .every(Boolean);
+    return session.watches.map(({ name }) => host.features.noticeExpiries(claim, name)).every(Boolean);
   } catch (error) {
     if (error instanceof ReadError || !(error instanceof ReplyError)) throw error;
     // The key's inputs can no longer be determined, so assume that they have changed.
@@ -50,10 +49,10 @@ function execNeeds(call: Call): boolean {
   const { transaction } = session;
   let isResident = noticeExpiries(call);
   let hasParts = false as boolean;
-  session.readContext.needsInputs = transaction.isWrite;
+  const options = { ...PLAIN_READ, needsInputs: transaction.isWrite };
   transaction.forEach((queued, queuedRequest, queuedPosition) => {
     try {
-      if (!prepare(call.begin(session, queued, queuedRequest, queuedPosition))) isResident = false;
+      if (!prepare(call.turnTo(queued, queuedRequest, queuedPosition), options)) isResident = false;
       else hasParts ||= mayNeedParts(call);
     } catch (error) {
       // A bad argument fails only its own command, when that runs. A failing disk aborts them all.
@@ -62,8 +61,7 @@ function execNeeds(call: Call): boolean {
       call.host.features.removeTemporaryValues();
     }
   });
-  session.readContext.needsInputs = false;
-  call.begin(session, command, request, position);
+  call.turnTo(command, request, position);
   if (!isResident || !hasParts) return isResident;
   return requireParts(call, new PendingPops().begin(session.randomSeed), (dryRun) => {
     transaction.forEach(dryRun);
@@ -87,7 +85,7 @@ function exec(call: Call): void {
   let startedAt = performance.now();
   transaction.forEach((command, request, position) => {
     try {
-      if (call.begin(session, command, request, position).usesFeatures) refreshInTransaction(call);
+      if (call.turnTo(command, request, position).usesFeatures) refreshInTransaction(call);
       execute(call);
     } catch (error) {
       reply.error(errorText(call.host, error, command.fullName));

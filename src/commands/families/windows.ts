@@ -68,11 +68,11 @@ function adder(
       // A small hash holds all its tiles in one record, so the event need not be folded first to find out which to
       // fetch.
       if (keyspace.peek(call.key(1)) !== Kind.SplitHash)
-        return session.claim.require(keyspace.locate(Key.named(batchKey(table.name))));
-      return call.host.features.windows.require(session.claim, stepsOf(call), isInTransaction);
+        return call.claim.require(keyspace.locate(Key.named(batchKey(table.name))));
+      return call.host.features.windows.require(call.claim, stepsOf(call), isInTransaction);
     },
     run: (call): void => {
-      call.host.features.windows.change(call.session.claim, stepsOf(call));
+      call.host.features.windows.change(call.claim, stepsOf(call));
       (call.table(1)?.windows as WindowTable).counts.events++;
       call.reply.ok();
     },
@@ -145,11 +145,9 @@ export const windows: CommandFamily = {
       syntax: 'table (BEGIN end-ms | COMMIT token)',
       summary:
         "Begins a batch of a window table's history and returns its token, or puts it in the place of the last.",
-      needs: (call) => call.host.features.windows.require(call.session.claim, batchSteps(call)(), false),
+      needs: (call) => call.host.features.windows.require(call.claim, batchSteps(call)(), false),
       run: (call): void => {
-        call.reply.tree(
-          batchReply(call.host.features.windows.change(call.session.claim, batchSteps(call)())),
-        );
+        call.reply.tree(batchReply(call.host.features.windows.change(call.claim, batchSteps(call)())));
       },
       route: { run: batchInPool },
     },

@@ -63,7 +63,7 @@ function persistence({ store: { engine, upkeep } }: Host): Fields {
   return {
     loading: 0,
     format_version: FORMAT_VERSION,
-    rdb_changes_since_last_save: engine.keyspace.version - upkeep.checkpointedVersion,
+    rdb_changes_since_last_save: engine.keyspace.editCount - upkeep.checkpointedEditCount,
     rdb_bgsave_in_progress: 0,
     rdb_last_save_time: Math.floor(upkeep.lastCheckpointAt / 1000),
     aof_enabled: 1,

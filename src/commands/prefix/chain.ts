@@ -47,7 +47,7 @@ export function blockAttributes(call: Call): { ttlMs: number; costMs: number } {
  * whether it has expired. So headers are fetched first, and values only once the chain's end is known.
  */
 export function requireChain(call: Call, needsValues: boolean): boolean {
-  const { claim } = call.session;
+  const { claim } = call;
   const stored: number[] = [];
   let hasHeaders = true;
   for (const index of chainIndexes(call)) {

@@ -40,7 +40,7 @@ export function translationOf(call: Call, words: readonly Span[], pool: Pool): T
 /** Tells the pool and the tables which keys the command will write. Returns their hashes, or null for a read. */
 export function beginWrites(call: Call, indexes: readonly number[], pool: Pool): Written {
   if (!call.command.isWrite) return null;
-  call.session.readContext.forget();
+  call.session.progress.noteWrite();
   return indexes.map((index) => {
     const key = call.key(index);
     pool.beginWrite(key);

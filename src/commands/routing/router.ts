@@ -57,10 +57,10 @@ export class Router implements Executor {
     }
   }
 
-  prefetch(call: Call): void {
+  prefetch(call: Call, isPastWrite: boolean): void {
     const indexes = keyIndexesOf(call);
-    call.session.readContext.isPastWrite ||= call.command.isWrite;
-    if (isAnsweredHere(call, indexes)) prepareHere(call);
+    call.usesFeatures = !isPastWrite;
+    if (isAnsweredHere(call, indexes)) prepare(call);
     else if (this.mayUseCopies(call)) this.requireCopies(call, indexes);
   }
 
@@ -93,13 +93,13 @@ export class Router implements Executor {
   }
 
   private write(call: Call, indexes: readonly number[], work: () => Promise<Answer>): Outcome {
-    const { routing, readContext } = call.session;
+    const { routing, progress } = call.session;
     for (const index of indexes) routing.noteDetour(call.key(index).hash, true);
     const late = new LateReply(call, this.pool, beginWrites(call, indexes, this.pool));
-    // The pipeline's lookahead may have read the key during the write, so the read context is cleared afterwards.
+    // The pipeline's lookahead may have read the key during the write, so its results are discarded afterwards.
     void late.follow(
       work().finally(() => {
-        readContext.forget();
+        progress.noteWrite();
       }),
     );
     noteSent(call, indexes);
@@ -117,8 +117,7 @@ export class Router implements Executor {
       host.features.removeTemporaryValues();
     }
     // No backend will report changes to a value that the proxy computed, so a tracking client must not cache it.
-    if (session.tracking !== null)
-      for (const index of indexes) host.tracking.invalidate(call.argument(index));
+    if (session.tracking !== null) for (const index of indexes) host.tracking.changed(call.argument(index));
     return Outcome.Replied;
   }
 
@@ -137,6 +136,7 @@ export class Router implements Executor {
     try {
       for (const index of indexes) {
         const found = nearCache.require(
+          call.claim,
           call.session.routing,
           call.key(index),
           copy === 'existing' ? null : copy,
@@ -163,7 +163,7 @@ export class Router implements Executor {
       execute(call);
       return Outcome.Replied;
     }
-    if (command.isWrite) session.readContext.forget();
+    if (command.isWrite) session.progress.noteWrite();
     const work = run === null ? this.runAfter(call) : run(call, this.pool);
     if (run !== null) call.host.traffic.commands++;
     session.unfinished = new LateReply(call, this.pool, null).follow(work);
@@ -175,7 +175,7 @@ export class Router implements Executor {
     const request = call.request.kept();
     await command.route.before?.(call, this.pool);
     return () => {
-      execute(call.begin(session, command, request, ALONE));
+      execute(call.begin(session, command, request));
     };
   }
 }

@@ -1,6 +1,5 @@
 import type { Reader } from '../../proxy/near/near-cache.js';
 import type { RemoteWatch } from '../../proxy/remote-watch.js';
-import type { Claim } from '../../storage/claim.js';
 import type { LateReplies } from '../late-replies.js';
 
 /**
@@ -20,10 +19,7 @@ export class RoutingState implements Reader {
   /** The hashes of the keys on a detour. The value is true if a request on the detour writes the key. */
   private detours: Map<number, boolean> | null = null;
 
-  constructor(
-    readonly claim: Claim,
-    private readonly late: LateReplies,
-  ) {}
+  constructor(private readonly late: LateReplies) {}
 
   get expectedBytes(): number {
     return this.late.expectedBytes;

@@ -57,7 +57,7 @@ export async function watchInPool(call: Call, pool: Pool): Promise<Answer> {
 export function execInPool(call: Call, transaction: Transaction, pool: Pool): boolean {
   const { session, command, request } = call;
   const { watch } = session.routing;
-  const restore = (): Call => call.begin(session, command, request, ALONE);
+  const restore = (): Call => call.begin(session, command, request);
   let plan: Plan;
   try {
     plan = planOf(call, transaction, pool);
@@ -97,7 +97,7 @@ function planOf(call: Call, transaction: Transaction, pool: Pool): Plan {
         `CROSSSLOT '${command.fullName}' covers the whole pool, so no transaction can hold it`,
       );
     try {
-      const indexes = command.hasKeys ? keyIndexesOf(call.begin(session, command, request, position)) : [];
+      const indexes = command.hasKeys ? keyIndexesOf(call.turnTo(command, request, position)) : [];
       if (indexes.length === 0) {
         plan.steps.push(null);
         return;
@@ -128,7 +128,7 @@ function announce(call: Call, transaction: Transaction, { steps, keys }: Plan, p
   transaction.forEach((command, request, position) => {
     const step = steps[position];
     if (step === null || step instanceof ReplyError) return;
-    call.begin(session, command, request, position);
+    call.turnTo(command, request, position);
     for (const hash of beginWrites(call, step.indexes, pool) ?? []) written.push(hash);
     if (isDetour)
       for (const index of step.indexes) session.routing.noteDetour(call.key(index).hash, command.isWrite);
@@ -188,7 +188,7 @@ async function run(
       const start = writer.length;
       try {
         if (step instanceof ReplyError) throw step;
-        if (step === null) execute(call.begin(session, command, request, position));
+        if (step === null) execute(call.begin(session, command, request).turnTo(command, request, position));
         else answerOf(step.translation, { reply: replies.next().value as Reply, site: sites[0] })(writer);
       } catch (error) {
         writer.length = start;

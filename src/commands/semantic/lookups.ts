@@ -44,11 +44,12 @@ class Lookup extends PendingFetch {
 
 /** Starts the call's look-up if necessary, and returns whether it has finished. `takeMatches` throws any error. */
 export function requireLookup(call: Call, queryOf: (call: Call) => Query): boolean {
-  const { claim, readContext } = call.session;
+  const { claim } = call;
+  const { requests } = call.session.progress;
   const start = (attempt: number, earlier?: Found): boolean =>
-    !claim.join(new Lookup(nameOf(call), readContext.requests, attempt, find(call, queryOf, earlier)), 0);
+    !claim.join(new Lookup(nameOf(call), requests, attempt, find(call, queryOf, earlier)), 0);
   const lookup = claim.joined(nameOf(call));
-  if (!(lookup instanceof Lookup) || lookup.request !== readContext.requests) return start(1);
+  if (!(lookup instanceof Lookup) || lookup.request !== requests) return start(1);
   if (claim.join(lookup, 0)) return false;
   const { outcome } = lookup;
   if (!call.isInTransaction || outcome === null || outcome instanceof Error) return true;
@@ -69,7 +70,7 @@ export function requireLookup(call: Call, queryOf: (call: Call) => Query): boole
 }
 
 export function takeMatches(call: Call): readonly Match[] {
-  const { claim } = call.session;
+  const { claim } = call;
   const { outcome } = claim.joined(nameOf(call)) as Lookup;
   claim.leave(nameOf(call));
   if (outcome === null || outcome instanceof Error)

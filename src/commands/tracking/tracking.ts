@@ -1,7 +1,7 @@
 import type { Span } from '../../base/bytes/span.js';
 import type { Config } from '../../base/config/config.js';
-import type { KeyObserver } from '../../storage/residency.js';
-import { Signal } from '../../storage/signal.js';
+import type { ChangeListener } from '../../storage/keyspace-changes.js';
+import { Signal } from '../../base/signal.js';
 import type { Call } from '../call.js';
 import type { Session } from '../session.js';
 import { Broadcasts } from './broadcasts.js';
@@ -16,7 +16,7 @@ const EVICTIONS_PER_READ = 16;
 const EVICTIONS_PER_TURN = 1024;
 
 /** Client-side caching: remembers what clients have read, and tells them when it changes. */
-export class Tracking implements KeyObserver {
+export class Tracking implements ChangeListener {
   /** Fires when `clientCount` has changed, which may be in the middle of a command. */
   readonly clientsChanged = new Signal();
   readonly table = new KeyTable();
@@ -33,6 +33,10 @@ export class Tracking implements KeyObserver {
 
   get clientCount(): number {
     return this.trackersById.size;
+  }
+
+  get wantsChanges(): boolean {
+    return this.clientCount > 0;
   }
 
   get isInCommand(): boolean {
@@ -90,7 +94,7 @@ export class Tracking implements KeyObserver {
     if (session.tracking?.remembersReads) this.add(key.latin1(), session.id);
   }
 
-  invalidate(key: Span): void {
+  changed(key: Span): void {
     if (this.clientCount === 0) return;
     const name = key.latin1();
     const running = this.pushes.running?.tracking;
@@ -100,17 +104,9 @@ export class Tracking implements KeyObserver {
     if (!this.isInCommand) this.broadcasts.send();
   }
 
-  invalidateAll(): void {
+  changedAll(): void {
     for (const tracker of this.trackersById.values()) this.pushes.invalidate(tracker, null);
     this.table.clear();
-  }
-
-  changed(key: Span): void {
-    this.invalidate(key);
-  }
-
-  flushed(): void {
-    this.invalidateAll();
   }
 
   private add(name: string, id: number): void {

@@ -6,7 +6,7 @@ import type { Address } from '../../base/config/backend-list.js';
 import type { Settings } from '../../base/config/settings.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Reply } from '../../base/resp/reply.js';
-import { Signal } from '../../storage/signal.js';
+import { Signal } from '../../base/signal.js';
 import type { Backend } from '../backend/backend.js';
 import type { Backends } from '../backend/backends.js';
 import type { Heartbeat } from '../heartbeat.js';

@@ -32,9 +32,8 @@ export const Lookup = {
 } as const;
 export type Lookup = (typeof Lookup)[keyof typeof Lookup];
 
-/** A user of the near cache. It supplies a claim to wait on, and an estimate of the size of one fetch. */
+/** A user of the near cache. It estimates the size of its next fetch from the sizes that it has observed. */
 export interface Reader {
-  readonly claim: Claim;
   /** True for a client's own read, and false when reading an input of a table's function. */
   readonly isClient?: boolean;
   readonly expectedBytes: number;
@@ -102,17 +101,17 @@ export class NearCache implements FeedListener {
   }
 
   /** Looks for a usable copy of a located key. If there is none and `shape` is not null, fetches one. */
-  require(reader: Reader, key: Key, shape: Shape | null): Lookup {
+  require(claim: Claim, reader: Reader, key: Key, shape: Shape | null): Lookup {
     if (this.isBeyondDoubt(key)) return Lookup.Ready;
     const feed = this.feedOf(key);
     if (feed === undefined || this.writes.has(key.hash)) return Lookup.Miss;
-    if (!reader.claim.require(key)) return Lookup.Waiting;
+    if (!claim.require(key)) return Lookup.Waiting;
     if (this.isFresh(key, feed)) return Lookup.Ready;
 
     const shared = this.fetches.get(key.hash);
     const fetch = shared ?? (shape === null ? null : this.fetch(key, feed, shape));
     if (fetch === null || (shared !== undefined && shared.key !== key.latin1())) return Lookup.Miss;
-    if (reader.claim.join(fetch, reader.expectedBytes)) {
+    if (claim.join(fetch, reader.expectedBytes)) {
       if (shared !== undefined) this.statistics.sharedFetches++;
       return Lookup.Waiting;
     }

@@ -96,7 +96,6 @@ export class Restorer {
 
   private async fetch(batch: readonly HotEntry[]): Promise<void> {
     const { engine, pool } = this;
-    let readContext: ReadContext | undefined;
     const entries = batch.filter((entry) => pool === null || !this.isResult(entry));
     if (pool === null) await engine.room();
     await engine.withClaim(
@@ -108,7 +107,8 @@ export class Restorer {
           // If a key changed during its fetch, do not retry the fetch: the batch might never finish.
           else if (pool.nearCache.isOn)
             pool.nearCache.require(
-              (readContext ??= new ReadContext(claim)),
+              claim,
+              new ReadContext(claim),
               key,
               claim.joined(fetchName(key.latin1())) ? null : 'either',
             );

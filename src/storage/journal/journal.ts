@@ -3,7 +3,7 @@ import type { Settings } from '../../base/config/settings.js';
 import type { Edit } from '../edit.js';
 import type { DiskHealth } from '../health.js';
 import type { Key } from '../key.js';
-import { Signal } from '../signal.js';
+import { Signal } from '../../base/signal.js';
 import { encodeEdit, encodeMarker, maxEditBytes } from './entries.js';
 import { type Chunk, FrameBuffer } from './frames.js';
 import { Reserve } from './reserve.js';

@@ -1,7 +1,7 @@
 import type { Logger } from 'pino';
 import type { DataFolder } from '../data-folder.js';
 import type { Engine } from '../engine.js';
-import { Signal } from '../signal.js';
+import { Signal } from '../../base/signal.js';
 import { checkpoint, checkpointBytes } from './checkpoint.js';
 import { expireOnDisk } from './disk-expiry.js';
 import { DiskQuota } from './disk-quota.js';
@@ -19,8 +19,8 @@ export class Upkeep {
   readonly checkpoint: Job;
   readonly ticked = new Signal();
   lastCheckpointAt = Date.now();
-  /** The keyspace's version when the last finished checkpoint began, or at the start. */
-  checkpointedVersion: number;
+  /** The keyspace's `editCount` when the last finished checkpoint began, or at the start. */
+  checkpointedEditCount: number;
   private readonly jobs: { job: Job; isDue: () => boolean }[] = [];
   private readonly stopping = new AbortController();
   private readonly clock: NodeJS.Timeout;
@@ -35,7 +35,7 @@ export class Upkeep {
     const { health, writeBack } = engine;
     const { journal, disk, settings } = engine.tiers;
     const { signal } = this.stopping;
-    this.checkpointedVersion = engine.keyspace.version;
+    this.checkpointedEditCount = engine.keyspace.editCount;
     const memoryExpiry = new MemoryExpiry(engine, signal);
     const isHealthy = (): boolean => health.refusal === null;
     const quota = (this.quota = new DiskQuota(engine, folder, () => this.checkpoint.runAfresh(), signal));
@@ -46,9 +46,9 @@ export class Upkeep {
         !health.isFailing('journal') &&
         (journal.bytes >= checkpointBytes(settings) || health.isFailing('journal sync')),
       async () => {
-        const { version } = engine.keyspace;
+        const { editCount } = engine.keyspace;
         await checkpoint(engine);
-        this.checkpointedVersion = version;
+        this.checkpointedEditCount = editCount;
         this.lastCheckpointAt = Date.now();
         if (!health.isFailing('journal')) health.recover('journal sync');
       },

@@ -4,11 +4,11 @@ import { Key } from '../../storage/key.js';
 import { Kind } from '../../storage/record-header.js';
 import type { Catalog } from '../catalog.js';
 import type { Resolver } from '../derivation/resolver.js';
-import { ReadContext } from '../read-context.js';
+import { PLAIN_READ, ReadContext, ReaderProgress, type ReadOptions } from '../read-context.js';
 import { type Found, STORED } from '../result.js';
 import type { ResultCache } from '../result-cache/result-cache.js';
 
-export type Manner = Partial<Pick<ReadContext, 'leadMs' | 'reloads' | 'usesInputs'>>;
+export type Manner = Partial<Pick<ReadOptions, 'leadMs' | 'reloads' | 'usesInputs'>>;
 
 /** Reads keys with no client waiting: for refreshes, schedules, prefetching and warm starts. */
 export class Renewer {
@@ -37,21 +37,23 @@ export class Renewer {
     const { engine } = this;
     const { keyspace } = engine;
     const key = Key.named(name);
-    let readContext: ReadContext | undefined;
+    const options = { ...PLAIN_READ, ...manner, takesStandIns: false };
+    const progress = new ReaderProgress();
+    let fetches = 0;
     let found: Found = STORED;
     if (this.resultCache.isClosed) return false;
     return engine.withClaim(
       (claim) => {
-        readContext ??= Object.assign(new ReadContext(claim), manner, { takesStandIns: false });
         const table = this.catalog().of(key);
         if (claim.require(keyspace.locate(key)) && table?.hasFunction)
-          found = this.resolver.find(readContext, key, table);
+          found = this.resolver.find(new ReadContext(claim, options, progress), key, table);
+        ({ fetches } = claim);
       },
       () => {
         if (keyspace.isResident(keyspace.locate(key)) && keyspace.peek(key) !== Kind.Absent)
           keyspace.touch(key);
         if (found instanceof ReplyError) throw found;
-        return readContext?.claim.fetches !== 0;
+        return fetches !== 0;
       },
     );
   }

@@ -1,7 +1,7 @@
 import type { Claim } from '../../storage/claim.js';
 import { Key } from '../../storage/key.js';
 import type { Keyspace } from '../../storage/keyspace.js';
-import type { KeyObserver } from '../../storage/residency.js';
+import type { KeyspaceChanges } from '../../storage/keyspace-changes.js';
 import type { Catalog } from '../catalog.js';
 import type { DeclaredTable } from '../declared-table.js';
 import type { ReadContext } from '../read-context.js';
@@ -18,13 +18,12 @@ const COMPUTE = 2 ** 32;
  * read.
  */
 export class Followers {
-  /** These observers are notified of every change that a client can see. */
-  readonly observers: KeyObserver[] = [];
   private readonly byInput = new Map<number, Set<string>>();
   private entries = 0;
 
   constructor(
     private readonly keyspace: Keyspace,
+    private readonly changes: KeyspaceChanges,
     private readonly catalog: () => Catalog,
   ) {}
 
@@ -34,7 +33,7 @@ export class Followers {
     const inputHashes = this.keysBelow(name, table).map(({ hash }) => hash);
     this.add(name, inputHashes);
     // The key's next result may differ from the one just read even if no input changes.
-    if (!table.isSteady || readContext.maxAgeMs) this.add(name, [key.hash + COMPUTE]);
+    if (!table.isSteady || readContext.options.maxAgeMs) this.add(name, [key.hash + COMPUTE]);
   }
 
   /**
@@ -61,19 +60,16 @@ export class Followers {
     if (names === undefined) return;
     this.byInput.delete(hash);
     this.entries -= names.size;
-    for (const name of names) {
-      const key = this.keyspace.locate(Key.named(name));
-      for (const observer of this.observers) observer.changed(key);
-    }
+    for (const name of names) this.changes.publish(this.keyspace.locate(Key.named(name)));
   }
 
-  /** Tells the observers that any key may have changed. */
+  /** Publishes that any key may have changed. */
   changeAll(): void {
     this.changeFollowed();
-    for (const observer of this.observers) observer.flushed();
+    this.changes.publishAll();
   }
 
-  /** Tells the observers that every followed key has changed. */
+  /** Publishes that every followed key has changed. */
   changeFollowed(): void {
     for (const hash of this.byInput.keys()) this.changed(hash);
   }

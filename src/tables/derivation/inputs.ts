@@ -76,7 +76,9 @@ export class PoolInputs implements Inputs {
     if (asked !== undefined) return asked;
     // If the key changed during its fetch, do not retry the fetch: a busy key might never be read.
     const shape = readContext.claim.joined(fetchName(key.latin1())) === undefined ? 'either' : null;
-    const lookup = nearCache.isOn ? nearCache.require(readContext, key, shape) : Lookup.Miss;
+    const lookup = nearCache.isOn
+      ? nearCache.require(readContext.claim, readContext, key, shape)
+      : Lookup.Miss;
     return lookup === Lookup.Ready
       ? STORED
       : lookup === Lookup.Waiting

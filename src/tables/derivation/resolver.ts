@@ -74,7 +74,7 @@ export class Resolver {
       const isKept = stamp?.signature === found.signature && stamp.validUntil >= found.validUntil;
       return isKept ? STORED : found;
     }
-    if (!readContext.takesStandIns) return found;
+    if (!readContext.options.takesStandIns) return found;
     if (stamp && this.resultCache.isWithin(stamp, table, table.spec.staleIfErrorMs)) {
       table.stats.staleHits++;
       return STORED;
@@ -87,7 +87,8 @@ export class Resolver {
     const written = this.parts.inputs.findWritten(readContext, key);
     if (written !== null) return written;
     const stamp = this.resultCache.stampOf(key);
-    if (stamp && readContext.reloads !== table && this.serves(readContext, key, table, stamp)) return STORED;
+    if (stamp && readContext.options.reloads !== table && this.serves(readContext, key, table, stamp))
+      return STORED;
     return this.parts.origins.find(readContext, key, table);
   }
 
@@ -95,11 +96,12 @@ export class Resolver {
     const stamp = this.resultCache.derivedStampOf(key);
     // A record that was written before its table had a function is never dropped.
     if (stamp === null) return STORED;
-    if (stamp && !readContext.needsInputs && this.serves(readContext, key, table, stamp)) return STORED;
+    if (stamp && !readContext.options.needsInputs && this.serves(readContext, key, table, stamp))
+      return STORED;
     const name = key.latin1();
     const work = `compute ${name}`;
     const earlier = readContext.hasAsked(work) ? readContext.recall(work) : undefined;
-    if (earlier !== undefined && !readContext.needsInputs) return earlier;
+    if (earlier !== undefined && !readContext.options.needsInputs) return earlier;
 
     const root = this.gatherAll(readContext, name, table);
     this.keyspace.locate(key);
@@ -112,11 +114,14 @@ export class Resolver {
   /** Whether the cached result can be served: it is fresh, or the reader accepts it stale. May start a refresh. */
   private serves(readContext: ReadContext, key: Key, table: DeclaredTable, stamp: Stamp): boolean {
     const { refresher } = this.parts;
-    if (this.resultCache.isFresh(stamp, table, readContext.leadMs)) {
-      if (table.isRenewed && readContext.leadMs === 0) refresher.consider(key, table, stamp.validUntil);
+    if (this.resultCache.isFresh(stamp, table, readContext.options.leadMs)) {
+      if (table.isRenewed && readContext.options.leadMs === 0)
+        refresher.consider(key, table, stamp.validUntil);
       return true;
     }
-    const maxAgeMs = readContext.takesStandIns ? (readContext.maxAgeMs ?? table.spec.maxAgeMs) : 0;
+    const maxAgeMs = readContext.options.takesStandIns
+      ? (readContext.options.maxAgeMs ?? table.spec.maxAgeMs)
+      : 0;
     if (!this.resultCache.isWithin(stamp, table, maxAgeMs)) return false;
     table.stats.staleHits++;
     refresher.refresh(key.latin1(), 0);
@@ -128,18 +133,10 @@ export class Resolver {
    * second pass pins the inputs that are already resident, so that they are still there when the rest arrive.
    */
   private gatherAll(readContext: ReadContext, name: string, table: DeclaredTable): Node | null {
-    const { claim } = readContext;
-    const { pinsResident } = claim;
-    try {
-      for (;;) {
-        const graph = new Graph(this.parts.catalog(), name, table);
-        if (this.gather(readContext, graph, graph.root)) return graph.root;
-        if (claim.pinsResident || graph.size < 2) return null;
-        claim.pinsResident = true;
-      }
-    } finally {
-      claim.pinsResident = pinsResident;
-    }
+    const graph = new Graph(this.parts.catalog(), name, table);
+    if (this.gather(readContext, graph, graph.root)) return graph.root;
+    if (readContext.claim.pinsResident || graph.size < 2) return null;
+    return this.gatherAll(readContext.pinning(), name, table);
   }
 
   private gather(readContext: ReadContext, graph: Graph, node: Node): boolean {
@@ -152,7 +149,7 @@ export class Resolver {
     } catch (error) {
       if (!(error instanceof ReplyError) || error instanceof ReadError) throw error;
       resolveNode(node, error);
-      node.standIn = readContext.takesStandIns ? fallbackOf(node.table) : null;
+      node.standIn = readContext.options.takesStandIns ? fallbackOf(node.table) : null;
       node.isGathered = true;
     }
     return node.isGathered;
@@ -168,15 +165,21 @@ export class Resolver {
       found =
         this.resultCache.stampOf(key) === null
           ? inputs.find(readContext, key)
-          : this.resultCache.read(key, readContext.usesInputs);
+          : this.resultCache.read(key, readContext.options.usesInputs);
     if (found === WAITING) return false;
     node.leaves = [key.hash];
-    resolveNode(node, found === STORED ? inputs.read(key, readContext.usesInputs) : found);
+    resolveNode(node, found === STORED ? inputs.read(key, readContext.options.usesInputs) : found);
     return true;
   }
 
   private gatherWindows(readContext: ReadContext, node: Node, table: WindowTable): boolean {
-    const found = this.parts.windows.find(readContext, table, node.name, null, readContext.needsInputs);
+    const found = this.parts.windows.find(
+      readContext,
+      table,
+      node.name,
+      null,
+      readContext.options.needsInputs,
+    );
     if (found === WAITING) return false;
     const { keyspace } = this;
     const key = keyspace.locate(node.key);
@@ -188,14 +191,18 @@ export class Resolver {
   private gatherDerived(readContext: ReadContext, graph: Graph, node: Node): boolean {
     const { resultCache, keyspace } = this;
     const { key, table } = node;
-    const isOutOfReach = readContext.cannotWait && !keyspace.isResident(key);
+    const isOutOfReach = readContext.options.cannotWait && !keyspace.isResident(key);
     if (!isOutOfReach && !readContext.claim.require(key)) return false;
     const before = isOutOfReach ? undefined : resultCache.derivedStampOf(key);
     if (before === null) return this.gatherLeaf(readContext, node);
-    if (before && !readContext.needsInputs && resultCache.isFresh(before, table, readContext.leadMs)) {
+    if (
+      before &&
+      !readContext.options.needsInputs &&
+      resultCache.isFresh(before, table, readContext.options.leadMs)
+    ) {
       node.leaves = before.leaves();
       table.cost.noteRead(false);
-      resolveNode(node, resultCache.read(key, readContext.usesInputs));
+      resolveNode(node, resultCache.read(key, readContext.options.usesInputs));
       return true;
     }
 
@@ -205,7 +212,7 @@ export class Resolver {
     node.leaves = leavesOf(node.inputs);
 
     const stamp = isOutOfReach ? undefined : resultCache.stampOf(keyspace.locate(key));
-    const horizon = keyspace.now + readContext.leadMs;
+    const horizon = keyspace.now + readContext.options.leadMs;
     const isCurrent = stamp?.signature === node.signature && horizon <= stamp.validUntil;
     const absentUntil = stamp
       ? 0
@@ -214,12 +221,12 @@ export class Resolver {
     if (isCurrent) {
       stamp.renew(resultCache.check(node.leaves));
       // The reading command records the use of the root itself, because it also counts whether it came from disk.
-      resolveNode(node, resultCache.read(key, node !== graph.root && readContext.usesInputs));
+      resolveNode(node, resultCache.read(key, node !== graph.root && readContext.options.usesInputs));
     } else if (horizon <= absentUntil) {
       resolveNode(node, { value: null, signature: node.signature, validUntil: absentUntil });
     } else {
       node.wasDropped = !stamp && resultCache.mayHaveDropped(table, node.leaves);
-      if (!readContext.takesStandIns) return true;
+      if (!readContext.options.takesStandIns) return true;
       const takesStale = stamp && resultCache.isWithin(stamp, table, table.spec.staleIfErrorMs);
       node.standIn = takesStale ? { ...resultCache.read(key), validUntil: NEVER } : fallbackOf(table);
     }

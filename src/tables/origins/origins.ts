@@ -42,7 +42,7 @@ export class Origins {
     table.checkEntity(name);
     const absentUntil = this.resultCache.absences.until(key.hash, this.resultCache.markOf(key, table.epoch));
     const isUnknown = table.entityFilter?.rulesOut(table.entityOf(name)) ?? false;
-    if (isUnknown || keyspace.now + readContext.leadMs <= absentUntil) {
+    if (isUnknown || keyspace.now + readContext.options.leadMs <= absentUntil) {
       table.stats.absentHits++;
       const { negativeTtlMs } = table.spec;
       const unknownUntil = negativeTtlMs > 0 ? keyspace.now + negativeTtlMs : NEVER;
@@ -50,7 +50,10 @@ export class Origins {
     }
     // A running transaction cannot wait for a second load. Its writes to other keys do not affect this key, so it
     // reuses the earlier load.
-    const earlier = readContext.recall(`load ${name}`, readContext.cannotWait ? table.epoch : undefined);
+    const earlier = readContext.recall(
+      `load ${name}`,
+      readContext.options.cannotWait ? table.epoch : undefined,
+    );
     const outcome =
       earlier ??
       readContext.await(`load ${name}`, table.epoch, this.share(table, name), {

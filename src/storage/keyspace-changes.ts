@@ -1,0 +1,37 @@
+import type { Key } from './key.js';
+
+export interface ChangeListener {
+  /** False while the listener has no use for changes. */
+  readonly wantsChanges: boolean;
+  /** `key` is located, and is valid only during the call. */
+  changed(key: Key): void;
+  /** Any key may have changed. */
+  changedAll(): void;
+}
+
+/**
+ * The stream of changes that a client can see: writes, deletions, expiries and flushes, and changes to a derived key's
+ * inputs. In a proxy they are the pool's changes. A record that only moves between tiers has not changed.
+ *
+ * Listeners are called synchronously, often in the middle of a command, so they must not run commands themselves.
+ */
+export class KeyspaceChanges {
+  private readonly listeners: ChangeListener[] = [];
+
+  /** A proxy asks its backends for their changes only while this is true. */
+  get isWanted(): boolean {
+    return this.listeners.some((listener) => listener.wantsChanges);
+  }
+
+  subscribe(listener: ChangeListener): void {
+    this.listeners.push(listener);
+  }
+
+  publish(key: Key): void {
+    for (const listener of this.listeners) listener.changed(key);
+  }
+
+  publishAll(): void {
+    for (const listener of this.listeners) listener.changedAll();
+  }
+}
