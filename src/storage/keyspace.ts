@@ -6,6 +6,7 @@ import { NOT_RESIDENT } from './claim.js';
 import { joined } from './coding/coder.js';
 import { Edit } from './edit.js';
 import { type HashRange, hashKey, isInternal, Key, NO_RECORD, ORPHAN_PREFIX, type RecordId } from './key.js';
+import { ChangeCause, type KeyObserver } from './key-observer.js';
 import { Flag } from './memory/records.js';
 import {
   hasExpired,
@@ -21,7 +22,7 @@ import {
   writeVersion,
 } from './record-header.js';
 import { NOT_PLAIN, RecordReader } from './record-reader.js';
-import type { KeyObserver, Residency } from './residency.js';
+import type { Residency } from './residency.js';
 import type { Tables } from './tables.js';
 import type { Tiers } from './tiers.js';
 import { joinTracers, type KeyspaceTracer } from './tracing/keyspace-tracer.js';
@@ -171,7 +172,7 @@ export class Keyspace extends RecordReader {
     if (!this.records.hasAttributes(record)) return kind;
     const isExpired = hasExpired(this.records.expiresAt(record), this.now);
     if (!isExpired && !this.isInvalidated(record, kind)) return plainKind(kind);
-    this.removeLapsed(key, isExpired);
+    this.dropOutdated(key, isExpired);
     return Kind.Absent;
   }
 
@@ -204,10 +205,10 @@ export class Keyspace extends RecordReader {
   }
 
   /** Marks an existing record as recently used, without counting a hit. */
-  touch(key: Key): void {
+  touch(key: Key, cause: ChangeCause = ChangeCause.Client): void {
     if (this.dryRunListener !== null) return;
     this.residency.use(key);
-    this.tracer?.touched?.(key);
+    if (cause !== ChangeCause.Housekeeping) this.tracer?.touched?.(key);
   }
 
   /** Marks an existing record as hot, so that it stays in memory although no client has read it. */
@@ -237,16 +238,22 @@ export class Keyspace extends RecordReader {
   set(key: Key, kind: Kind, value: Span, expiresAt = NO_EXPIRY): void {
     this.edit.replace(value).header.reset(kind).expiresAt = this.orDefault(key, expiresAt);
     this.encode(key);
-    this.commitReplacement(key);
+    this.commitReplacement(key, ChangeCause.Client);
   }
 
   /** Like `set`, but takes the kind and attributes from `header`. Only a string can have an embedding. */
-  put(key: Key, header: RecordHeader, value: Span, embedding: Span | null = null): void {
+  put(
+    key: Key,
+    header: RecordHeader,
+    value: Span,
+    embedding: Span | null = null,
+    cause: ChangeCause = ChangeCause.Client,
+  ): void {
     this.edit.replace(value).header.copyFrom(header);
     this.edit.header.expiresAt = this.orDefault(key, header.expiresAt);
     this.encode(key);
     if (embedding !== null && this.dryRunListener === null) this.embed(embedding);
-    this.commitReplacement(key);
+    this.commitReplacement(key, cause);
   }
 
   /**
@@ -257,14 +264,21 @@ export class Keyspace extends RecordReader {
     this.edit.replace(value).header.copyFrom(header);
     this.edit.header.version = this.takeVersion();
     this.encode(key);
-    this.apply(key, this.edit);
+    this.apply(key, this.edit, ChangeCause.CachedResult);
   }
 
   /**
    * Replaces some bytes of a value, optionally changes its kind, and keeps its attributes. A recomputable record
    * becomes raw, because recomputing it would not reproduce this change.
    */
-  splice(key: Key, at: number, removed: number, inserted: Span, kind?: Kind): void {
+  splice(
+    key: Key,
+    at: number,
+    removed: number,
+    inserted: Span,
+    kind?: Kind,
+    cause: ChangeCause = ChangeCause.Client,
+  ): void {
     const { edit } = this;
     const header = this.records.readHeader(key.record, edit.header);
     const recompresses = this.coder.recompresses(key, inserted.length - removed);
@@ -280,7 +294,7 @@ export class Keyspace extends RecordReader {
     }
     header.kind = kind ?? plainKind(header.kind);
     if (recompresses) this.encode(key);
-    this.commit(key, edit);
+    this.commit(key, edit, cause);
   }
 
   /** Converts a collection between its packed and split forms, keeping its attributes. Creates it if it is absent. */
@@ -290,51 +304,37 @@ export class Keyspace extends RecordReader {
   }
 
   /** Stores `head` as an orphan, so that the parts it lists are removed in the background. */
-  orphan(kind: Kind, head: Span): void {
+  orphan(kind: Kind, head: Span, cause: ChangeCause = ChangeCause.Client): void {
     const { orphanKey, orphanEdit } = this;
     orphanKey.region.bytes[0] = ORPHAN_PREFIX;
     writeVersion(orphanKey.region, 1, this.version);
     orphanEdit.replace(head).header.reset(kind);
-    this.commit(this.locate(orphanKey, true), orphanEdit);
+    this.commit(this.locate(orphanKey, true), orphanEdit, cause);
   }
 
   setExpiry(key: Key, expiresAt: number): void {
     this.records.readHeader(key.record, this.edit.header).expiresAt = expiresAt;
-    this.commitHeader(key);
+    this.commitHeader(key, ChangeCause.Client);
   }
 
-  setFieldsDueAt(key: Key, dueAt: number): void {
+  setFieldsDueAt(key: Key, dueAt: number, cause: ChangeCause = ChangeCause.Client): void {
     if (dueAt === this.fieldsDueAt(key)) return;
     this.records.readHeader(key.record, this.edit.header).setFieldsDueAt(dueAt);
-    this.commitHeader(key);
+    this.commitHeader(key, cause);
   }
 
   /** Returns whether the key existed. */
-  remove(key: Key): boolean {
+  remove(key: Key, cause: ChangeCause = ChangeCause.Client): boolean {
     // Trace the deletion even if the key is absent. It may have been dropped, and a larger cache would still hold it.
     this.tracer?.deleted(key);
     if (this.peek(key) === Kind.Absent) return false;
-    this.discard(key);
+    this.discard(key, cause);
     return true;
   }
 
   /** Removes an existing record on the store's own initiative, not at a client's request. */
   drop(key: Key): void {
-    this.residency.lapse(() => {
-      this.discard(key);
-    });
-  }
-
-  /** Runs a change that no client asked for, such as field expiry. Tracers are told only if it deletes the key. */
-  lapse(key: Key, change: () => void): void {
-    const { tracer } = this;
-    this.tracer = null;
-    try {
-      this.residency.lapse(change);
-    } finally {
-      this.tracer = tracer;
-    }
-    if (this.peek(key) === Kind.Absent) tracer?.deleted(key);
+    this.discard(key, ChangeCause.Housekeeping);
   }
 
   /** Moves a record to another key. A collection's parts are keyed by its id, so they need not move. */
@@ -342,7 +342,7 @@ export class Keyspace extends RecordReader {
     this.coder.checkCopy(source, target);
     this.atomically(() => {
       this.put(target, this.header(source), this.value(source), this.embedding(source));
-      this.commit(source, this.asDeletion());
+      this.commit(source, this.asDeletion(), ChangeCause.Client);
     });
     this.tracer?.deleted(source);
   }
@@ -379,16 +379,16 @@ export class Keyspace extends RecordReader {
     return expiresAt === NO_EXPIRY ? this.defaultExpiry(key) : expiresAt;
   }
 
-  private removeLapsed(key: Key, isExpired: boolean): void {
+  private dropOutdated(key: Key, isExpired: boolean): void {
     this.drop(key);
     if (this.dryRunListener !== null) return;
     if (isExpired) this.tiers.statistics.expiredKeys++;
     else this.tracer?.deleted(key);
   }
 
-  private discard(key: Key): void {
+  private discard(key: Key, cause: ChangeCause): void {
     this.asDeletion();
-    this.commitReplacement(key);
+    this.commitReplacement(key, cause);
   }
 
   private asDeletion(): Edit {
@@ -407,31 +407,31 @@ export class Keyspace extends RecordReader {
     this.edit.replace(joined(this.edit.inserted, embedding, size)).header.traits |= Trait.Embedded;
   }
 
-  private commitHeader(key: Key): void {
+  private commitHeader(key: Key, cause: ChangeCause): void {
     this.edit.splice(this.records.value(key.record, this.ownValue).length, 0, EMPTY_SPAN);
-    this.commit(key, this.edit);
+    this.commit(key, this.edit, cause);
   }
 
   /** Commits an edit that replaces or removes a key's whole value. */
-  private commitReplacement(key: Key): void {
+  private commitReplacement(key: Key, cause: ChangeCause): void {
     if (key.record === NO_RECORD || isInternal(key.hash) || !isSplit(this.records.kind(key.record)))
-      this.commit(key, this.edit);
-    else this.commitOverParts(key);
+      this.commit(key, this.edit, cause);
+    else this.commitOverParts(key, cause);
   }
 
   /**
    * Replaces or removes a split collection. Its parts may be on disk, so the head is kept as an orphan, through which
    * background work finds and removes them.
    */
-  private commitOverParts(key: Key): void {
+  private commitOverParts(key: Key, cause: ChangeCause): void {
     const { records } = this;
     this.atomically(() => {
-      this.orphan(records.kind(key.record), records.value(key.record, this.ownValue));
-      this.commit(key, this.edit);
+      this.orphan(records.kind(key.record), records.value(key.record, this.ownValue), cause);
+      this.commit(key, this.edit, cause);
     });
   }
 
-  private commit(key: Key, edit: Edit): void {
+  private commit(key: Key, edit: Edit, cause: ChangeCause): void {
     const { deletion } = this;
     edit.header.version = deletion.header.version = ++this.version;
     if (this.isIntercepting) {
@@ -439,14 +439,14 @@ export class Keyspace extends RecordReader {
         this.draft(key, edit, this.dryRunListener);
         return;
       }
-      this.undoLog.note(key, edit);
+      this.undoLog.note(key, edit, cause);
     }
     // A recomputable value is journalled as a deletion. It need not survive a crash, but the value that it replaced
     // must not come back.
     const journalled = edit.header.costMs === RAW ? edit : deletion;
     // Reserve journal space first. Either allocation may fail, and memory must never hold an unjournalled edit.
     this.tiers.journal.makeRoom(key, journalled);
-    this.apply(key, edit);
+    this.apply(key, edit, cause);
     this.tiers.journal.append(key, journalled);
   }
 
@@ -457,12 +457,12 @@ export class Keyspace extends RecordReader {
     listener(key, edit);
   }
 
-  private apply(key: Key, edit: Edit): void {
-    const { tracer } = this;
+  private apply(key: Key, edit: Edit, cause: ChangeCause): void {
+    const tracer = cause === ChangeCause.Housekeeping ? null : this.tracer;
     const existed =
       tracer !== null && key.record !== NO_RECORD && this.records.kind(key.record) !== Kind.Absent;
     this.editCount++;
-    this.residency.apply(key, edit);
+    this.residency.apply(key, edit, cause);
     if (tracer !== null && edit.header.kind !== Kind.Absent) tracer.wrote(key, existed);
   }
 }

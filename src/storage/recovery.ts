@@ -7,6 +7,7 @@ import type { EditEntry } from './journal/entries.js';
 import { VERSION_GAP } from './journal/journal.js';
 import { FIRST_SEGMENT } from './journal/segment-files.js';
 import { NO_RECORD } from './key.js';
+import { ChangeCause } from './key-observer.js';
 import { Kind } from './record-header.js';
 
 /** Recovers at startup: reads RocksDB's catalog, replays the journal, and then opens the journal for writing. */
@@ -55,7 +56,8 @@ async function replay(engine: Engine, edits: readonly EditEntry[]): Promise<void
     (key, index) => {
       const { edit } = edits[index];
       const exists = key.record !== NO_RECORD && records.kind(key.record) !== Kind.Absent;
-      if (isReplayed(edit, exists ? records.version(key.record) : null)) engine.residency.apply(key, edit);
+      if (isReplayed(edit, exists ? records.version(key.record) : null))
+        engine.residency.apply(key, edit, ChangeCause.Client);
     },
     // Keep replaying if the disk fails. Records that cannot be written stay in memory, as they did before the restart.
     () => engine.roomOrFailure(),

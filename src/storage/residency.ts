@@ -2,6 +2,7 @@ import { EMPTY_SPAN } from '../base/bytes/span.js';
 import { Edit } from './edit.js';
 import { evictionSettings } from './eviction-settings.js';
 import { isInternal, Key, NO_RECORD, type RecordId } from './key.js';
+import { ChangeCause, type KeyObserver } from './key-observer.js';
 import { OpenListings } from './listing.js';
 import type { Pin } from './memory/pins.js';
 import { Flag } from './memory/records.js';
@@ -9,13 +10,6 @@ import { Kind, NO_DEADLINE, NO_EXPIRY } from './record-header.js';
 import type { Table } from './tables.js';
 import type { Tiers } from './tiers.js';
 import type { WriteBack } from './write-back.js';
-
-/** Notified of every change to a client's key, whatever caused it. */
-export interface KeyObserver {
-  /** When `isRemoved` is true, the record can still be read during the call. */
-  changed(key: Key, isRemoved?: boolean): void;
-  flushed(): void;
-}
 
 /**
  * Manages how records enter memory, change there and leave. Memory is a write-back cache over RocksDB. A key changes
@@ -30,8 +24,6 @@ export class Residency {
   keyCount = 0;
   expiringKeyCount = 0;
   keysInMemory = 0;
-  /** True while observers are being told of a change that no client asked for, such as an expiry or a drop. */
-  isLapsing = false;
   readonly observers: KeyObserver[] = [];
   readonly listings = new OpenListings();
   /** Pins on records too large to stay in memory. They are released after the command that wrote them. */
@@ -54,7 +46,7 @@ export class Residency {
   }
 
   /** Changes a resident key, or creates one that is known to be absent. */
-  apply(key: Key, edit: Edit): void {
+  apply(key: Key, edit: Edit, cause: ChangeCause): void {
     const { memory, tables } = this.tiers;
     const { records, arena } = memory;
     const old = key.record;
@@ -62,12 +54,12 @@ export class Residency {
     if (edit.isOverwrite && memory.evictor.holds(old)) {
       records.overwrite(old, edit.at, edit.inserted, edit.header.version);
       records.mark(old, Flag.Dirty, true);
-      this.announce(key);
+      this.announce(key, cause);
       return;
     }
     const existed = old !== NO_RECORD && records.kind(old) !== Kind.Absent;
     if (edit.header.kind === Kind.Absent) {
-      if (existed) this.erase(key, edit.header.version);
+      if (existed) this.erase(key, edit.header.version, cause);
       return;
     }
 
@@ -91,16 +83,16 @@ export class Residency {
       if (existed) this.countKey(table, oldExpiresAt, -1);
       this.countKey(table, expiresAt, 1);
     }
-    this.announce(key);
+    this.announce(key, cause);
   }
 
   /**
    * Undoes an edit by applying its inverse. A non-zero `omittedBytes` means that only the record's header was in memory
    * before the edit, and the value is still on disk.
    */
-  restore(key: Key, inverse: Edit, omittedBytes: number): void {
+  restore(key: Key, inverse: Edit, cause: ChangeCause, omittedBytes: number): void {
     const { records, evictor, pins, arena } = this.tiers.memory;
-    this.apply(key, inverse);
+    this.apply(key, inverse, cause);
     const pin = omittedBytes > 0 ? pins.find(key.record) : undefined;
     if (pin === undefined) return;
     records.mark(key.record, Flag.Dirty, false);
@@ -184,16 +176,6 @@ export class Residency {
     pins.setLeaving(pin, memory.arena.footprint(record));
   }
 
-  /** Runs `remove` with `isLapsing` set. */
-  lapse(remove: () => void): void {
-    this.isLapsing = true;
-    try {
-      remove();
-    } finally {
-      this.isLapsing = false;
-    }
-  }
-
   /** Call between commands. */
   releaseOversized(): void {
     for (let pin = this.passingThrough.pop(); pin !== undefined; pin = this.passingThrough.pop()) {
@@ -214,13 +196,13 @@ export class Residency {
   }
 
   /** Tells the observers and the policy of a write. */
-  private announce(key: Key): void {
-    if (!isInternal(key.hash)) for (const observer of this.observers) observer.changed(key);
+  private announce(key: Key, cause: ChangeCause): void {
+    if (!isInternal(key.hash)) for (const observer of this.observers) observer.changed(key, cause, false);
     if (this.isOversized(key.record)) this.passThrough(key);
     else this.use(key);
   }
 
-  private erase(key: Key, version: number): void {
+  private erase(key: Key, version: number, cause: ChangeCause): void {
     const { memory, tables } = this.tiers;
     const { records, evictor } = memory;
     const table = tables.get(records.tableId(key.record));
@@ -230,7 +212,7 @@ export class Residency {
     this.leave(key.record, table);
     if (!isInternal(key.hash)) {
       this.countKey(table, records.expiresAt(key.record), -1);
-      for (const observer of this.observers) observer.changed(key, true);
+      for (const observer of this.observers) observer.changed(key, cause, true);
     }
 
     this.deletion.header.version = version;
@@ -256,9 +238,7 @@ export class Residency {
     records.key(record, key);
     key.hash = records.keyHash(record);
     key.record = record;
-    this.lapse(() => {
-      this.erase(key, records.version(record));
-    });
+    this.erase(key, records.version(record), ChangeCause.Housekeeping);
   }
 
   private evict(record: RecordId): void {

@@ -11,19 +11,20 @@ import { EMPTY_SPAN, Span } from '../base/bytes/span.js';
 import { Edit, WHOLE_VALUE } from './edit.js';
 import { decodeEntries, type EditEntry, encodeEdit, type EntryBuffer } from './journal/entries.js';
 import { type Key, NO_RECORD } from './key.js';
+import type { ChangeCause } from './key-observer.js';
 import { Kind } from './record-header.js';
 import type { Residency } from './residency.js';
 import type { Tiers } from './tiers.js';
 
 const CHUNK_BYTES = 64 * 1024;
-const FACTS_PER_ENTRY = 2;
+const FACTS_PER_ENTRY = 3;
 
 export class UndoLog implements EntryBuffer {
   private readonly resting = Region.allocate(CHUNK_BYTES);
   region = this.resting;
   length = 0;
   private readonly fullChunks: Buffer[] = [];
-  /** For each entry: the record's table, and the size of its value if only its header was in memory. */
+  /** For each entry: the record's table, the edit's cause, and the size of its value if only its header was in memory. */
   private readonly facts: number[] = [];
   private factCount = 0;
   private readonly inverse = new Edit();
@@ -39,7 +40,7 @@ export class UndoLog implements EntryBuffer {
   }
 
   /** Call before the edit is applied. */
-  note(key: Key, edit: Edit): void {
+  note(key: Key, edit: Edit, cause: ChangeCause): void {
     const { records, pins } = this.tiers.memory;
     const { inverse, facts } = this;
     const { record } = key;
@@ -57,6 +58,7 @@ export class UndoLog implements EntryBuffer {
     }
     encodeEdit(this, key, inverse);
     facts[this.factCount++] = record === NO_RECORD ? 0 : records.tableId(record);
+    facts[this.factCount++] = cause;
     facts[this.factCount++] = record === NO_RECORD ? 0 : (pins.find(record)?.omittedBytes ?? 0);
   }
 
@@ -97,6 +99,11 @@ export class UndoLog implements EntryBuffer {
     const record = memory.find(key);
     // The edit that failed has left its record as it was.
     if (record !== NO_RECORD && memory.records.version(record) === version) return;
-    this.residency.restore(key, edit, this.facts[this.factCount + 1]);
+    this.residency.restore(
+      key,
+      edit,
+      this.facts[this.factCount + 1] as ChangeCause,
+      this.facts[this.factCount + 2],
+    );
   }
 }

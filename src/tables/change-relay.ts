@@ -1,6 +1,6 @@
 import type { Engine } from '../storage/engine.js';
 import type { Key } from '../storage/key.js';
-import type { KeyObserver } from '../storage/residency.js';
+import { ChangeCause, type KeyObserver } from '../storage/key-observer.js';
 import type { Catalog } from './catalog.js';
 import type { Followers } from './derivation/followers.js';
 import type { Leases } from './leases.js';
@@ -26,12 +26,13 @@ export class ChangeRelay implements KeyObserver {
     private readonly followers: Followers,
   ) {}
 
-  changed(key: Key, isRemoved = false): void {
+  changed(key: Key, cause: ChangeCause, isRemoved: boolean): void {
     const { catalog, resultCache, followers, engine } = this;
     if (catalog !== null) {
       this.semantics.indexes.changed(key, isRemoved);
       // Storing or dropping a derived result changes nothing that a client can see.
-      if ((resultCache.isStoring || engine.keyspace.stamp(key) !== null) && catalog.of(key)?.isDerived) {
+      const isResult = cause === ChangeCause.CachedResult || engine.keyspace.stamp(key) !== null;
+      if (isResult && catalog.of(key)?.isDerived) {
         followers.computed(key.hash);
         return;
       }
@@ -40,7 +41,7 @@ export class ChangeRelay implements KeyObserver {
     }
     // A proxy's keyspace holds only copies, so the router reports clients' writes instead.
     if (this.isProxy) return;
-    if (!resultCache.isStoring && !engine.residency.isLapsing) this.written(key);
+    if (cause === ChangeCause.Client) this.written(key);
     engine.changes.publish(key);
   }
 

@@ -11,6 +11,7 @@ import { copyBytes, Region } from '../../base/bytes/region.js';
 import type { Span } from '../../base/bytes/span.js';
 import { type Claim, NOT_RESIDENT } from '../claim.js';
 import { HASHED_PART_PREFIX, Key, ORDERED_PART_PREFIX } from '../key.js';
+import { ChangeCause } from '../key-observer.js';
 import type { Keyspace } from '../keyspace.js';
 import { Kind, writeVersion } from '../record-header.js';
 
@@ -75,7 +76,11 @@ export class Parts {
   owner = new Key();
   private claim: Claim | null = null;
 
-  constructor(protected readonly keyspace: Keyspace) {}
+  constructor(
+    protected readonly keyspace: Keyspace,
+    /** The cause that observers and tracers are given for every edit made through this object. */
+    readonly cause: ChangeCause = ChangeCause.Client,
+  ) {}
 
   /** With no claim, every part that is used must be resident already. */
   open(owner: Key, claim: Claim | null): void {
@@ -98,14 +103,14 @@ export class Parts {
     const { keyspace } = this;
     if (!this.require(part)) throw NOT_RESIDENT;
     if (keyspace.peek(part) === Kind.Absent) throw new Error('A part of a large collection is missing');
-    keyspace.touch(part);
+    keyspace.touch(part, this.cause);
     return keyspace.value(part);
   }
 
   /** Splices a part whose current size is `length`. Creates or removes its record if it starts or ends up empty. */
   splice(part: Key, length: number, at: number, removed: number, inserted: Span): void {
     if (length === 0) this.keyspace.set(part, Kind.Hash, inserted);
-    else if (removed === length && inserted.length === 0) this.keyspace.remove(part);
-    else this.keyspace.splice(part, at, removed, inserted);
+    else if (removed === length && inserted.length === 0) this.keyspace.remove(part, this.cause);
+    else this.keyspace.splice(part, at, removed, inserted, undefined, this.cause);
   }
 }

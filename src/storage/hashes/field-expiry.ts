@@ -1,6 +1,7 @@
 import { ByteBuilder } from '../../base/bytes/byte-builder.js';
 import type { Claim } from '../claim.js';
 import type { Key } from '../key.js';
+import { ChangeCause } from '../key-observer.js';
 import type { Keyspace } from '../keyspace.js';
 import { Kind } from '../record-header.js';
 import type { Statistics } from '../statistics.js';
@@ -31,7 +32,7 @@ export class FieldExpiry {
     private readonly keyspace: Keyspace,
     private readonly statistics: Statistics,
   ) {
-    this.split = new SplitHash(keyspace, Kind.SplitHash);
+    this.split = new SplitHash(keyspace, Kind.SplitHash, ChangeCause.Housekeeping);
     this.schedule = new Schedule(keyspace, this.split);
   }
 
@@ -60,11 +61,9 @@ export class FieldExpiry {
   step(key: Key): void {
     const { keyspace } = this;
     const isSplit = keyspace.peek(key) === Kind.SplitHash;
-    keyspace.lapse(key, () => {
-      keyspace.atomically(() => {
-        const count = isSplit ? this.cutParts(key) : this.cutPacked(key);
-        if (!keyspace.isInDryRun) this.statistics.expiredFields += count;
-      });
+    keyspace.atomically(() => {
+      const count = isSplit ? this.cutParts(key) : this.cutPacked(key);
+      if (!keyspace.isInDryRun) this.statistics.expiredFields += count;
     });
     this.scratch.clear();
   }
@@ -74,10 +73,10 @@ export class FieldExpiry {
     const fields = keyspace.value(key);
     const { at, removed, inserted, fieldCount, dueAt } = cutExpired(fields, keyspace.now, this.scratch);
     if (removed - inserted.length === fields.length) {
-      keyspace.remove(key);
+      keyspace.remove(key, ChangeCause.Housekeeping);
     } else {
-      keyspace.splice(key, at, removed, inserted);
-      keyspace.setFieldsDueAt(key, dueAt);
+      keyspace.splice(key, at, removed, inserted, undefined, ChangeCause.Housekeeping);
+      keyspace.setFieldsDueAt(key, dueAt, ChangeCause.Housekeeping);
     }
     return fieldCount;
   }
@@ -92,7 +91,7 @@ export class FieldExpiry {
       schedule.setRow(part, cut.dueAt);
     }
     const fieldsLeft = fieldCount(split.head);
-    if (fieldsLeft === 0) keyspace.remove(key);
+    if (fieldsLeft === 0) keyspace.remove(key, ChangeCause.Housekeeping);
     else schedule.updateHeader();
     return fieldsBefore - fieldsLeft;
   }

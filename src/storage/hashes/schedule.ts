@@ -1,4 +1,5 @@
 import { ByteBuilder } from '../../base/bytes/byte-builder.js';
+import type { Span } from '../../base/bytes/span.js';
 import type { Keyspace } from '../keyspace.js';
 import { NO_DEADLINE, writeVersion } from '../record-header.js';
 import { earliestDeadline } from './due-fields.js';
@@ -34,7 +35,7 @@ export class Schedule {
 
     const dueAt = keyspace.fieldsDueAt(owner);
     const after = deadlines.reduce((a, b) => Math.min(a, b));
-    if (after <= dueAt) keyspace.setFieldsDueAt(owner, after);
+    if (after <= dueAt) keyspace.setFieldsDueAt(owner, after, split.cause);
     else if (before === dueAt) this.updateHeader();
   }
 
@@ -45,7 +46,7 @@ export class Schedule {
 
   updateHeader(): void {
     const { keyspace, split } = this;
-    keyspace.setFieldsDueAt(split.owner, layout.earliestRow(keyspace.value(split.owner)));
+    keyspace.setFieldsDueAt(split.owner, layout.earliestRow(keyspace.value(split.owner)), split.cause);
   }
 
   /**
@@ -56,7 +57,7 @@ export class Schedule {
     const { keyspace, split, patch } = this;
     if (layout.scheduleBytes(keyspace.value(split.owner)) === 0) {
       writeVersion(patch.clear().appendZeros(layout.ROWS_OFFSET).region, 0, layout.SCHEDULE_MARKER);
-      keyspace.splice(split.owner, 0, 0, patch.span());
+      this.splice(0, 0, patch.span());
     }
     const rows = layout.rowCount(keyspace.value(split.owner));
     if (rows < parts) this.replaceRows(rows, 0, new Array<number>(parts - rows).fill(NO_DEADLINE));
@@ -70,14 +71,13 @@ export class Schedule {
     deadlines.forEach((deadline, row) => {
       patch.region.view.setFloat64(row * layout.ROW_BYTES, deadline, true);
     });
-    keyspace.splice(
-      owner,
-      layout.ROWS_OFFSET + first * layout.ROW_BYTES,
-      removed * layout.ROW_BYTES,
-      patch.span(),
-    );
+    this.splice(layout.ROWS_OFFSET + first * layout.ROW_BYTES, removed * layout.ROW_BYTES, patch.span());
     if (removed === deadlines.length) return;
     const count = patch.clear().appendUint32(rows).span();
-    keyspace.splice(owner, layout.ROW_COUNT_OFFSET, count.length, count);
+    this.splice(layout.ROW_COUNT_OFFSET, count.length, count);
+  }
+
+  private splice(at: number, removed: number, inserted: Span): void {
+    this.keyspace.splice(this.split.owner, at, removed, inserted, undefined, this.split.cause);
   }
 }

@@ -11,6 +11,7 @@ import {
   Parts,
 } from '../collections/parts.js';
 import type { Key } from '../key.js';
+import { ChangeCause } from '../key-observer.js';
 import type { Keyspace } from '../keyspace.js';
 import { Kind, NO_DEADLINE } from '../record-header.js';
 import { deadlineBytes, writeDeadline } from './deadlines.js';
@@ -37,8 +38,9 @@ export class SplitHash extends Parts {
   constructor(
     keyspace: Keyspace,
     private readonly kind: Kind,
+    cause: ChangeCause = ChangeCause.Client,
   ) {
-    super(keyspace);
+    super(keyspace, cause);
   }
 
   /** Valid until the key next changes. */
@@ -82,7 +84,7 @@ export class SplitHash extends Parts {
   /** Removes the field that `find` has just found. Removes the key if no fields remain. */
   remove(): void {
     this.replaceFound(EMPTY_SPAN, -1);
-    if (layout.fieldCount(this.head) === 0) this.keyspace.remove(this.owner);
+    if (layout.fieldCount(this.head) === 0) this.keyspace.remove(this.owner, this.cause);
   }
 
   /** Removes fields from a part. The key stays even if no fields remain. */
@@ -163,7 +165,7 @@ export class SplitHash extends Parts {
   }
 
   private editHead(at: number, removed: number, inserted: Span): void {
-    this.keyspace.splice(this.owner, this.headOffset + at, removed, inserted);
+    this.keyspace.splice(this.owner, this.headOffset + at, removed, inserted, undefined, this.cause);
   }
 
   private positionOf(field: Span): number {

@@ -3,6 +3,7 @@ import type { Engine } from '../../storage/engine.js';
 import { packFields } from '../../storage/hashes/field-cursor.js';
 import { HashValue } from '../../storage/hashes/hash-value.js';
 import { Key } from '../../storage/key.js';
+import { ChangeCause } from '../../storage/key-observer.js';
 import type { Keyspace } from '../../storage/keyspace.js';
 import { Kind, TRANSIENT, RecordHeader } from '../../storage/record-header.js';
 import type { Encoded } from '../codec.js';
@@ -23,8 +24,6 @@ export class ResultCache {
   readonly watch = new InputWatch(() => this.keyspace.takeVersion());
   readonly absences = new NegativeCache();
   readonly writes = new WriteClock();
-  /** Set while the result cache itself changes the keyspace, so that the change is not taken for a client's write. */
-  isStoring = false;
   /** Set at shutdown. A function may still return after the store has closed. */
   isClosed = false;
   private readonly hash: HashValue;
@@ -166,9 +165,7 @@ export class ResultCache {
     const header = this.header.reset(value?.kind ?? Kind.Absent);
     header.costMs = value === null ? 0 : TRANSIENT;
     if (value !== null) header.expiresAt = this.keyspace.defaultExpiry(key);
-    this.asOwn(() => {
-      this.keyspace.putUnjournalled(key, header, value?.bytes ?? EMPTY_SPAN);
-    });
+    this.keyspace.putUnjournalled(key, header, value?.bytes ?? EMPTY_SPAN);
     if (value !== null) this.temporaryKeys.push(Key.named(key.latin1()));
   }
 
@@ -203,22 +200,11 @@ export class ResultCache {
     header.costMs = 0;
     header.expiresAt = table.expiryAt(provenance.check.at);
     const bytes = value === null ? EMPTY_SPAN : withStamp(value.bytes, result, provenance);
-    this.asOwn(() => {
-      // A derived result needs no journal entry, because its stamp is checked against its inputs. A loaded record has
-      // no inputs, so without the journal nothing would show that a newer one replaced it.
-      if (table.isDerived) keyspace.putUnjournalled(key, header, bytes);
-      else if (value === null) keyspace.remove(key);
-      else keyspace.put(key, header, bytes);
-    });
-  }
-
-  private asOwn(change: () => void): void {
-    this.isStoring = true;
-    try {
-      change();
-    } finally {
-      this.isStoring = false;
-    }
+    // A derived result needs no journal entry, because its stamp is checked against its inputs. A loaded record has
+    // no inputs, so without the journal nothing would show that a newer one replaced it.
+    if (table.isDerived) keyspace.putUnjournalled(key, header, bytes);
+    else if (value === null) keyspace.remove(key, ChangeCause.CachedResult);
+    else keyspace.put(key, header, bytes, null, ChangeCause.CachedResult);
   }
 
   private copyValue(key: Key, kind: Kind): Encoded {
