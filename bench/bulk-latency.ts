@@ -76,7 +76,7 @@ export function measureBulkLatency({ keys, rounds, seconds }: Options): Promise<
   );
 }
 
-/** From a process of its own, so that its work does not delay the readers' clock. Returns its rate. */
+/** Loads keys from a separate process, so that loading does not delay the readers' timing. Returns writes a second. */
 async function load({ port }: Server, prefix: string, keys: number): Promise<number> {
   const flags = { h: HOST, p: port, c: 1, P: LOADER_PIPELINE, n: keys, r: 2 ** 31 - 1 };
   const { stdout } = await runProgram(

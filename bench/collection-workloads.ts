@@ -1,12 +1,11 @@
 import { PIPELINE, type DataSet } from './data-sets.js';
 import { formatNumber } from './format.js';
-import { redis, warmfront } from './sides.js';
+import { redis, type Side, warmfront, type Workload } from './sides.js';
 import { ID, ID_DIGITS, type Traffic } from './traffic.js';
-import type { Side, Workload } from './workloads.js';
 
 const SMALL = 100;
 const LARGE = 100_000;
-/** Not a number, of which Redis would keep a set in a form of its own. */
+/** Not a plain number, because Redis stores a set of integers in a special, faster encoding. */
 const MEMBER = `item:${ID}`;
 const MEMBER_BYTES = MEMBER.length - ID.length + ID_DIGITS;
 

@@ -7,9 +7,9 @@ import { cacheOf, type Cache } from './reads.js';
 import { withServer } from './server.js';
 import { median, spread, sum } from './statistics.js';
 import type { Generator } from './traffic.js';
-import type { Measure, Workload } from './workloads.js';
+import type { Measure, Workload } from './sides.js';
 
-/** Medians over the rounds, but for CPU and storage: background work comes in bursts, so those use totals. */
+/** Medians over the rounds. The CPU and storage figures use totals instead, because background work comes in bursts. */
 export interface Summary {
   readonly label: string;
   readonly requestsPerSecond: number;
@@ -20,7 +20,7 @@ export interface Summary {
   readonly requestsPerCpuSecond: number;
   readonly hitRatio?: number;
   readonly storedBytesPerRequest?: number;
-  /** As they stood after the last round. */
+  /** What the server had learned of each derived table after the last round. */
   readonly decisions: readonly Decision[];
   readonly rounds: readonly Round[];
 }
@@ -30,7 +30,7 @@ export interface Comparison extends Pick<Workload, 'name' | 'description' | 'tar
   readonly generator: string;
   readonly subject: Summary;
   readonly baseline: Summary;
-  /** What the subject's hit ratio is of. */
+  /** The cache to which the subject's hit ratio refers. */
   readonly cache?: Cache;
   readonly measure: Measure;
   /** The subject's figure over the baseline's, by `measure`; for a latency, the inverse. */

@@ -4,7 +4,7 @@ import { waitUntilQuiet } from './quiet.js';
 import { assertAllHit, assertAllResident, cacheOf, hitRatio, takeSnapshot, type Cache } from './reads.js';
 import type { Server } from './server.js';
 import type { Generator, Measurement, Run } from './traffic.js';
-import type { Side, Workload } from './workloads.js';
+import type { Side, Workload } from './sides.js';
 
 const WARM_UP_SECONDS = 1;
 /** Long enough for memory to turn over, and for the learned costs to follow the traffic. */
@@ -15,7 +15,7 @@ const WARM_UP_WINDOW_LIMIT = 30;
 export interface Round extends Measurement {
   /** Includes the background work that the round left behind, but not a proxy's backends. */
   readonly cpuSeconds: number;
-  /** Only under mixed traffic. The journal's and compaction's are included. */
+  /** Only under mixed traffic. It includes the writes of the journal and of compaction. */
   readonly storedBytes?: number;
   /** Only for a side with a cache. */
   readonly hitRatio?: number;

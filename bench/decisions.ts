@@ -2,11 +2,11 @@ import { inspect } from 'node:util';
 import { pairs, type Client } from '../test/support/client.js';
 import { Info } from './info.js';
 
-/** What a server has learned of a table with a function. */
+/** What a server has learned of a derived table, and whether it now writes evicted results to disk or drops them. */
 export interface Decision {
   readonly table: string;
   readonly functionMs: number;
-  /** With the inputs that must be got again, less the results that go stale unread. */
+  /** The learned cost of dropping a result. It includes fetching the inputs, and discounts results that go stale unread. */
   readonly costMs: number;
   readonly decision: string;
 }

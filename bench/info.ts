@@ -1,6 +1,6 @@
 type Fields = Readonly<Record<string, string | number>>;
 
-/** A server's counters at one moment. One that it lacks is an error, never a NaN in a report. */
+/** A server's counters at one moment. Reading a missing counter throws, so that no report shows a NaN. */
 export class Info {
   constructor(readonly fields: Fields) {}
 

@@ -10,7 +10,7 @@ export interface ProcessStat {
   readonly cpuSeconds: number;
 }
 
-/** Those after the name, which is in parentheses and may itself hold spaces and parentheses. */
+/** The fields of a /proc stat line after the process's name. The name is in parentheses and may itself hold spaces and parentheses. */
 function fieldsOf(line: string): number[] {
   return line
     .slice(line.lastIndexOf(')') + 2)

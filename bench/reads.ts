@@ -1,7 +1,7 @@
 import type { Info } from './info.js';
 import { hasTables, type Server } from './server.js';
 import { sum } from './statistics.js';
-import type { Side } from './workloads.js';
+import type { Side } from './sides.js';
 
 /** The counters of a server and of its backends, at one moment. */
 export interface Snapshot {
@@ -9,7 +9,7 @@ export interface Snapshot {
   readonly backends: readonly Info[];
 }
 
-/** What can answer some of a side's reads sooner than the rest. */
+/** A cache that answers only some of a side's reads: memory in front of the disk, or a proxy's own copies. */
 export type Cache = 'memory' | 'near cache';
 
 export async function takeSnapshot(server: Server): Promise<Snapshot> {

@@ -2,7 +2,7 @@ import type { Comparison, Summary } from './compare.js';
 import { formatMegabytes, formatNumber, formatPercent, formatTable } from './format.js';
 import type { MemoryReport, Overflow, Overhead } from './memory.js';
 import type { Setup } from './setup.js';
-import type { Measure } from './workloads.js';
+import type { Measure } from './sides.js';
 
 const UNITS: Record<Measure, string> = {
   requestsPerSecond: 'requests/s',

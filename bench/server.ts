@@ -45,7 +45,7 @@ export function hasTables(spec: ServerSpec): boolean {
   return spec.program === 'warmfront' && spec.tables !== undefined;
 }
 
-/** Lends a new, empty server to `use`, then removes it with its folder and its backends. */
+/** Runs `use` on a new, empty server, then removes the server with its folder and its backends. */
 export function withServer<Result>(
   spec: ServerSpec,
   use: (server: Server) => Promise<Result>,

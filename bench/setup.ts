@@ -3,7 +3,7 @@ import { availableParallelism, cpus, machine, release, totalmem, type } from 'no
 import { identify } from './generators/program.js';
 import type { Options } from './options.js';
 import { CONNECTIONS } from './traffic.js';
-import type { Workload } from './workloads.js';
+import type { Workload } from './sides.js';
 
 /** What a reader needs to repeat a run. */
 export interface Setup {

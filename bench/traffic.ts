@@ -18,10 +18,10 @@ export interface Traffic {
   readonly pipeline: number;
   /** Ids are drawn uniformly without it. */
   readonly skew?: { readonly zipfExponent: number } | { readonly gaussianDeviation: number };
-  /** Takes the place of this share of the pipelines, on uniform ids. Its latency is not recorded. */
+  /** A second command, sent with uniform ids in this share of the pipelines. Its latency is not recorded. */
   readonly updates?: { readonly command: readonly string[]; readonly share: number };
   /**
-   * Makes the ids the members of a collection: each `command` adds a new one, and this follows to remove the oldest.
+   * For collections: each `command` adds a new member, and this command follows it to remove the oldest member.
    * Then `ids` is the collection's size, and a multiple of `CONNECTIONS`.
    */
   readonly removal?: readonly string[];
@@ -36,7 +36,7 @@ export interface Measurement {
   readonly p99Ms: number;
 }
 
-/** Whether it is one command on uniform ids, as any generator can send. */
+/** Whether the traffic is one command on uniform ids, which every load generator can send. */
 export function isPlain({ skew, updates, removal }: Traffic): boolean {
   return skew === undefined && updates === undefined && removal === undefined;
 }

@@ -1,6 +1,6 @@
 import { PIPELINE } from './data-sets.js';
 import { ID, type Traffic } from './traffic.js';
-import type { Side, Workload } from './workloads.js';
+import type { Side, Workload } from './sides.js';
 
 const HOUR_MS = 3_600_000;
 const TILES = 30 * 24;

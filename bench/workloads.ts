@@ -11,35 +11,10 @@ import {
   type DataSet,
 } from './data-sets.js';
 import { formatNumber } from './format.js';
-import { BACKENDS, type ServerSpec } from './server.js';
-import { redis, warmfront } from './sides.js';
+import { BACKENDS } from './server.js';
+import { redis, type Side, warmfront, type Workload } from './sides.js';
 import { ID, type Traffic } from './traffic.js';
 import { windowWorkloads } from './window-workloads.js';
-
-/** One of the two things that a workload compares. Each gets a server of its own. */
-export interface Side {
-  readonly label: string;
-  readonly server: ServerSpec;
-  readonly data: DataSet;
-  /** Each is sent once for every id, after the data. */
-  readonly preparation?: readonly Traffic[];
-  readonly traffic: Traffic;
-}
-
-export type Measure = 'requestsPerSecond' | 'requestsPerCpuSecond' | 'meanMs';
-
-export interface Workload {
-  readonly name: string;
-  readonly description: string;
-  /** Every `read` must hit, and a `resident read` must also need no function and no disk. */
-  readonly access: 'read' | 'resident read' | 'write' | 'mixed';
-  readonly subject: Side;
-  readonly baseline: Side;
-  /** The figure that is compared. By default `requestsPerSecond`. */
-  readonly measure?: Measure;
-  /** The least ratio of the subject's speed to the baseline's that the project aims for. */
-  readonly target: number;
-}
 
 const ZIPF = { zipfExponent: 0.99 };
 /** With fewer, the chain's server would be given less than the least `maxmemory`. */

@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { parse } from 'csv-parse/sync';
 import { dataPath } from './data-path.js';
 
 /** A make and model, not one airframe: nothing in vega-datasets has tail numbers. */
@@ -10,17 +11,13 @@ export interface Aircraft {
 
 /** Wildlife strikes by model, the most struck first. Source: the FAA's reports, as sampled in vega-datasets. */
 export function readAircraft(): Aircraft[] {
-  // No field of this file is quoted.
-  const [header, ...reports] = readFileSync(dataPath('birdstrikes.csv'), 'utf8')
-    .trim()
-    .split(/\r?\n/)
-    .map((line) => line.split(','));
+  const reports = parse<Record<string, string>>(readFileSync(dataPath('birdstrikes.csv')), { columns: true });
   const byModel = new Map<string, Aircraft>();
   for (const report of reports) {
-    const model = report[header.indexOf('Aircraft Make Model')];
+    const model = report['Aircraft Make Model'];
     const aircraft = byModel.get(model) ?? { model, strikes: 0, costDollars: 0 };
     aircraft.strikes++;
-    aircraft.costDollars += Number(report[header.indexOf('Cost Total $')]);
+    aircraft.costDollars += Number(report['Cost Total $']);
     byModel.set(model, aircraft);
   }
   return [...byModel.values()].sort((a, b) => b.strikes - a.strikes);

@@ -14,7 +14,7 @@ export function flightFeatures({ date, delayMinutes, distanceMiles }: Flight): o
   };
 }
 
-/** Dear: a pass over the whole history, and a bootstrap of the mean delay of the flights that match. */
+/** Expensive: a pass over the whole history, and a bootstrap of the mean delay of the flights that match. */
 export function delayProfile(history: readonly Flight[], matches: (flight: Flight) => boolean): object {
   const delays = history.filter(matches).map((flight) => flight.delayMinutes);
   const random = new Random(delays.length);

@@ -21,7 +21,7 @@ export interface Pool {
 /** A stall of a busy machine should not end the demo. */
 const BACKEND_TIMEOUT_MS = 10_000;
 
-/** Lends a new proxy over three backends to `use`. Two of them are Redis, if that is installed. */
+/** Runs `use` on a new proxy over three backends. Two of them are Redis, if that is installed. */
 export async function withPool(use: (pool: Pool) => Promise<void>, settings: Settings = {}): Promise<void> {
   const other = identify('redis-server') === undefined ? 'Warmfront' : 'Redis';
   const servers: Server[] = [];

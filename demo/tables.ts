@@ -11,9 +11,9 @@ export interface Table<Row> {
   readonly name: string;
   /** Only a recomputable record is written with a cost, and only it may read as nil. A derived one is never written. */
   readonly kind: 'raw' | 'recomputable' | 'derived';
-  /** The entity whose record bears on this row. Rows may share one. */
+  /** The id in the key of this row's record, such as the flight's airport. Rows may share an id. */
   entityOf(row: Row, index: number): string;
-  /** The same for all the rows of an entity, and each time. */
+  /** The record's value. It must be deterministic, and the same for all rows that share an id. */
   compute(row: Row): object;
 }
 

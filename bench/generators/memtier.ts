@@ -17,7 +17,7 @@ export function findMemtier(): Generator | undefined {
   if (name === undefined) return undefined;
   return {
     name,
-    // Its Zipf, in the releases that have one, makes the first keys the popular ones.
+    // memtier's Zipf makes neighbouring keys popular, which would flatter a disk, so it gets only uniform traffic.
     canSend: isPlain,
     prepare: (traffic) => async (port, seconds) =>
       parseMemtier(await runProgram(PROGRAM, flagsFor(traffic, port, seconds), seconds)),
@@ -48,7 +48,7 @@ function flagsFor({ command, ids, pipeline }: Traffic, port: number, seconds: nu
 
 /** Reads the totals from the results table, and the request count from the last progress line. */
 export function parseMemtier({ stdout, stderr }: Output): Measurement {
-  // It logs an error reply, counts it as a request and exits with 0.
+  // memtier logs an error reply, counts it as a request and exits with 0.
   const errorReply = /error response: -?(.*)/.exec(stderr);
   if (errorReply) throw new Error(`the server replied with an error: ${errorReply[1].trim()}`);
 

@@ -13,7 +13,7 @@ const SILENCE_LIMIT_MS = 60_000;
 const readBuffer = Buffer.allocUnsafe(64 * 1024);
 
 /** A connection that sends when it is told to, however many replies it is owed. */
-class Line {
+class PacedConnection {
   readonly socket: Socket;
   failure: Error | null = null;
   /** When each pipeline that is not fully answered was sent. */
@@ -61,25 +61,31 @@ export async function sendDuring<Result>(
   work: () => Promise<Result>,
 ): Promise<[LatencyHistogram, Result]> {
   const latencies = new LatencyHistogram();
-  const lines = Array.from({ length: CONNECTIONS }, () => new Line(port, pipeline, latencies));
+  const connections = Array.from(
+    { length: CONNECTIONS },
+    () => new PacedConnection(port, pipeline, latencies),
+  );
   const batch = new RequestBatch([command], pipeline);
   const nextIndex = uniformSampler(ids, new Random(SEED));
   let clock: NodeJS.Timeout | undefined;
   try {
-    await Promise.all(lines.map(({ socket }) => once(socket, 'connect')));
+    await Promise.all(connections.map(({ socket }) => once(socket, 'connect')));
     const startMs = performance.now();
     let sent = 0;
     clock = setInterval(() => {
       const due = ((performance.now() - startMs) * requestsPerSecond) / 1000 / pipeline;
-      for (; sent < due; sent++) lines[sent % CONNECTIONS].send(batch.fill(pipeline, nextIndex));
+      for (; sent < due; sent++) connections[sent % CONNECTIONS].send(batch.fill(pipeline, nextIndex));
     }, 1);
     const result = await work();
     clearInterval(clock);
-    await until(() => lines.every((line) => line.failure ?? line.sentAtMs.length === 0), SILENCE_LIMIT_MS);
-    for (const { failure } of lines) if (failure !== null) throw failure;
+    await until(
+      () => connections.every((connection) => connection.failure ?? connection.sentAtMs.length === 0),
+      SILENCE_LIMIT_MS,
+    );
+    for (const { failure } of connections) if (failure !== null) throw failure;
     return [latencies, result];
   } finally {
     clearInterval(clock);
-    for (const { socket } of lines) socket.destroy();
+    for (const { socket } of connections) socket.destroy();
   }
 }

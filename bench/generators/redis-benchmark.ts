@@ -1,3 +1,4 @@
+import { parse } from 'csv-parse/sync';
 import {
   CONNECTIONS,
   HOST,
@@ -45,11 +46,8 @@ function flagsFor({ command, ids, pipeline }: Traffic, port: number, requests: n
 }
 
 export function parseRedisBenchmark(csv: string): Omit<Measurement, 'requests'> {
-  const [header, row = []] = csv
-    .trim()
-    .split('\n')
-    .map((line) => line.slice(1, -1).split('","'));
-  const cell = (column: string): number => Number(row[header.indexOf(column)]);
+  const row = parse<Record<string, string>>(csv, { columns: true, skip_empty_lines: true }).at(0);
+  const cell = (column: string): number => Number(row?.[column]);
   const figures = {
     requestsPerSecond: cell('rps'),
     p50Ms: cell('p50_latency_ms'),

@@ -1,6 +1,6 @@
 const [ARRAY, BULK, ERROR, MINUS, ZERO, CR, LF] = Buffer.from('*$--0\r\n');
 
-/** Counts RESP2 replies without decoding them. It throws at an error or a nil: neither is work done. */
+/** Counts RESP2 replies without decoding them. It throws at an error or a nil, which must not count as a success. */
 export class ReplyCounter {
   /** The first byte of the line being read; 0 between lines. */
   private type = 0;

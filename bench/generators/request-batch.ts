@@ -1,3 +1,4 @@
+import Resp from 'respjs';
 import type { Sampler } from '../../src/base/random/samplers.js';
 import { FIRST_ID, ID, ID_DIGITS } from '../traffic.js';
 
@@ -41,6 +42,5 @@ export class RequestBatch {
 }
 
 function encode(command: readonly string[]): string {
-  const words = command.map((word) => word.replace(ID, BLANK));
-  return `*${words.length}\r\n${words.map((word) => `$${word.length}\r\n${word}\r\n`).join('')}`;
+  return Resp.encodeRequest(command.map((word) => word.replace(ID, BLANK))).toString('latin1');
 }

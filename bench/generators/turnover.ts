@@ -10,8 +10,8 @@ export function memberIndex(serial: number): number {
 }
 
 /**
- * In turn a new member and the oldest one, of a collection that starts with the first `size`. A connection keeps to
- * its own serial numbers, so no removal can overtake the request that added its member.
+ * Alternates between a new member to add and the oldest member to remove. The collection starts with `size` members.
+ * Each connection has its own serial numbers, so no removal can overtake the request that added its member.
  */
 export function turnover(size: number): IndexSource {
   const sent = Array<number>(CONNECTIONS).fill(0);

@@ -1,18 +1,19 @@
-/* Whether the simulator predicts what `cost-aware` gains on the chain. Nothing is fitted to that gain. */
+/* Whether the simulator predicts what `cost-aware` gains on the chain. No parameter is tuned to match. */
 import { chain, CHAIN_WRITE_SHARE } from '../../src/tools/simulator/workloads/chain.js';
 import { Scenario } from '../../src/tools/simulator/workloads/scenario.js';
 import type { Comparison, Summary } from '../compare.js';
 import { LEARNING_SECONDS } from '../contender.js';
 import type { Options } from '../options.js';
 import { median, sum } from '../statistics.js';
-import { CHAIN_VALUE_BYTES, type Workload } from '../workloads.js';
+import type { Workload } from '../sides.js';
+import { CHAIN_VALUE_BYTES } from '../workloads.js';
 import { calibrate, type Calibration } from './latency.js';
 
 export const MAX_SPEED_UP_ERROR = 0.07;
-/** `auto` takes other turns with each, as it does on each real server. */
+/** `eviction auto` switches policies at different times under each seed, as it does on each real server. */
 const SEEDS = [1, 2, 3];
 
-interface Outcome {
+interface ChainResult {
   readonly speedUp: number;
   /** With `cost-aware yes`. */
   readonly spilledTables: readonly string[];
@@ -20,9 +21,9 @@ interface Outcome {
 
 export interface SpeedUps extends Calibration {
   readonly functionsMs: Readonly<Record<string, number>>;
-  readonly real: Outcome;
+  readonly real: ChainResult;
   /** The median of the seeds. */
-  readonly simulated: Outcome;
+  readonly simulated: ChainResult;
 }
 
 /** `real` is the comparison of the same workload. */
@@ -44,7 +45,7 @@ export async function compareSpeedUps(
   const requests = sum([...real.subject.rounds, ...real.baseline.rounds].map((round) => round.requests)) / 2;
   const reads = Math.round(requests * (1 - CHAIN_WRITE_SHARE));
   const modelled = chain(functionsMs, LEARNING_SECONDS / (options.rounds * options.seconds));
-  const runs = SEEDS.map((seed): Outcome => {
+  const runs = SEEDS.map((seed): ChainResult => {
     const scenario = new Scenario(
       modelled,
       { records: data.ids, reads, valueBytes: CHAIN_VALUE_BYTES },

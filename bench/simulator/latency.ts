@@ -1,7 +1,7 @@
 /*
- * Measures the simulator's latency model on real servers, with traffic other than the chain's. Each of five loads adds
- * one kind of step to those before it, and the time that it adds, over the count of those steps, is that step's.
- * Time is that of the thread that runs the commands, since busy clients wait for it and not for the disk's threads.
+ * Measures the simulator's latency model on real servers, with traffic other than the chain's. It runs five loads.
+ * Each adds one kind of step, such as a disk read, to an earlier load. The step's time is the extra time divided by the
+ * number of steps. Only the main thread's CPU time counts, because that thread is what busy clients wait for.
  */
 import type { Latency } from '../../src/tools/simulator/model/setup.js';
 import { ampleMemoryBytes, type DataSet } from '../data-sets.js';
@@ -21,7 +21,7 @@ export interface Calibration {
   readonly diskCostMs: number;
 }
 
-/** For each request. */
+/** Each figure is a mean per request. */
 interface Round {
   readonly ms: number;
   readonly diskReads: number;

@@ -96,9 +96,10 @@ function parseBytes(text: string): number {
   return Number(match[1]) * UNIT_BYTES[unit];
 }
 
-function withUnit(size: number): string {
+/** Formats a size exactly, in the largest unit that divides it. `byteSuffix` is written if no unit does. */
+export function withUnit(size: number, byteSuffix = ''): string {
   const unit = (['gb', 'mb', 'kb'] as const).find((name) => size > 0 && size % UNIT_BYTES[name] === 0);
-  return unit === undefined ? String(size) : `${size / UNIT_BYTES[unit]}${unit}`;
+  return unit === undefined ? `${size}${byteSuffix}` : `${size / UNIT_BYTES[unit]}${unit}`;
 }
 
 function within(value: number, min: number, max: number, radix = 10): number {

@@ -1,4 +1,4 @@
-import { GB, KB, MB } from '../../../base/config/number-types.js';
+import { withUnit } from '../../../base/config/number-types.js';
 import { formatCount, formatQuantity } from '../../../base/text/format.js';
 import type { Capacity } from '../model/setup.js';
 
@@ -8,13 +8,7 @@ export function formatMicroseconds(durationMs: number): string {
 
 /** Formats a size exactly, in the syntax that settings accept. */
 export function formatSize(bytes: number): string {
-  const units = [
-    [GB, 'gb'],
-    [MB, 'mb'],
-    [KB, 'kb'],
-  ] as const;
-  const [unitBytes, unit] = units.find(([size]) => bytes >= size && bytes % size === 0) ?? [1, 'b'];
-  return `${bytes / unitBytes}${unit}`;
+  return withUnit(bytes, 'b');
 }
 
 export function formatCapacity({ unit, amount }: Capacity): string {

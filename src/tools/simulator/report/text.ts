@@ -1,3 +1,4 @@
+import { formatTable } from '../../../base/text/format.js';
 import type { Fact, Report, Table } from './report.js';
 
 export function toText({ title, subtitle, answer, figures, sections, method, notes }: Report): string {
@@ -16,14 +17,8 @@ export function toText({ title, subtitle, answer, figures, sections, method, not
 }
 
 function linesOf({ header, rows, markedRow }: Table): string[] {
-  const all = [header, ...rows];
-  const widths = header.map((_, column) => Math.max(...all.map((row) => row[column].length)));
-  return all.map((row, index) => {
-    const cells = row.map((cell, column) =>
-      column === 0 ? cell.padEnd(widths[0]) : cell.padStart(widths[column]),
-    );
-    return `${index - 1 === markedRow ? '>' : ' '} ${cells.join('   ')}`;
-  });
+  const [head, ...body] = formatTable([header, ...rows]).split('\n');
+  return [head, ...body.map((line, index) => (index === markedRow ? `>${line.slice(1)}` : line))];
 }
 
 function factLines(facts: readonly Fact[]): string[] {
