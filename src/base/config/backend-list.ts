@@ -1,4 +1,7 @@
-/* Parses and formats the settings that hold server addresses, such as `backends`. */
+/*
+ * Parses and formats the settings that hold server addresses, such as `backends`. A backend is a server that holds
+ * records for a proxy. The proxy places keys on its backends by consistent hashing (the "ring"), as twemproxy does.
+ */
 
 import { isIPv6 } from 'node:net';
 import { SettingError, withErrorPrefix } from './setting-error.js';
@@ -17,12 +20,7 @@ export interface BackendSpec extends Address {
   readonly alias: string | null;
 }
 
-interface EntryParts {
-  readonly host: string;
-  readonly port: string;
-  readonly weight?: string;
-  readonly alias?: string;
-}
+type EntryParts = [host: string, port: string, weight?: string, alias?: string];
 
 const MAX_ENTRIES = 1024;
 const MAX_PORT = 65535;
@@ -38,7 +36,8 @@ const BACKEND_FORM = 'host:port[:weight][=name]';
 const SOCKET_FORM = '/socket/path[:weight][=name]';
 const ADDRESS_FORM = 'host:port';
 const ENTRY = /^(\[[^\]]*\]|[^:=]*):([^:=]*)(?::([^:=]*))?(?:=(.*))?$/;
-const SOCKET_ENTRY = /^([^:=]*)(?::([^:=]*))?(?:=(.*))?$/;
+/** The empty group stands for the port, so that both patterns have the same groups. */
+const SOCKET_ENTRY = /^([^:=]*)()(?::([^:=]*))?(?:=(.*))?$/;
 
 export function isSocketPath(host: string): boolean {
   return host.startsWith('/');
@@ -110,19 +109,16 @@ function splitList(text: string): string[] {
 }
 
 function parseAddress(word: string): Address {
-  const { host, port, weight, alias } = splitEntry(word, ADDRESS_FORM);
+  const [host, port, weight, alias] = splitEntry(word, ADDRESS_FORM);
   if (weight !== undefined || alias !== undefined) throw new SettingError('must have no weight or name');
   return { host: parseHost(host), port: parsePositive(port, 'port', MAX_PORT) };
 }
 
 function parseBackend(word: string): BackendSpec {
   const isSocket = isSocketPath(word);
-  const {
-    host,
-    port,
-    weight = '1',
-    alias,
-  } = isSocket ? splitSocketEntry(word) : splitEntry(word, BACKEND_FORM);
+  const [host, port, weight = '1', alias] = isSocket
+    ? splitSocketEntry(word)
+    : splitEntry(word, BACKEND_FORM);
   if (alias !== undefined && (alias === '' || alias.length > MAX_NAME_BYTES)) {
     throw new SettingError(`must have a name of 1 to ${MAX_NAME_BYTES} bytes after its =`);
   }
@@ -137,10 +133,9 @@ function parseBackend(word: string): BackendSpec {
 function splitSocketEntry(word: string): EntryParts {
   const match = SOCKET_ENTRY.exec(word);
   if (match === null) throw new SettingError(`must be ${SOCKET_FORM}`);
-  const [, host, weight, alias] = match;
-  if (host.length > MAX_SOCKET_PATH_BYTES)
+  if (match[1].length > MAX_SOCKET_PATH_BYTES)
     throw new SettingError(`must have a socket path of at most ${MAX_SOCKET_PATH_BYTES} bytes`);
-  return { host, port: '', weight, alias };
+  return match.slice(1) as EntryParts;
 }
 
 function splitEntry(word: string, form: string): EntryParts {
@@ -148,8 +143,7 @@ function splitEntry(word: string, form: string): EntryParts {
   if (/^[a-z]+:\/\//i.test(word)) throw new SettingError(`must be ${form}, not a URL`);
   const match = ENTRY.exec(word);
   if (match === null) throw new SettingError(`must be ${form}, with an IPv6 address in brackets`);
-  const [, host, port, weight, alias] = match;
-  return { host, port, weight, alias };
+  return match.slice(1) as EntryParts;
 }
 
 function parseHost(text: string): string {

@@ -1,7 +1,8 @@
-import { closeSync, openSync, readSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { getSystemErrorMap } from 'node:util';
-import { toByteText } from '../text/byte-text.js';
+import { faultOf } from '../input/input-error.js';
+import { utf8Converter, UTF16_MARKS } from '../input/unicode.js';
+import type { Files } from '../platform/files.js';
+import { SYSTEM } from '../platform/platform.js';
 import { type Directive, toWords } from './directive.js';
 import { MB } from './number-types.js';
 import { SettingError } from './setting-error.js';
@@ -12,8 +13,8 @@ export const MAX_FILE_MB = 1;
 const CURLY_QUOTED_VALUE = /^\s*\S+\s+\xe2\x80[\x98\x9c]/;
 
 /** Returns the file's bytes as latin1 text. It strips byte-order marks, and converts UTF-16 to UTF-8. */
-export function readConfFile(file: string): string {
-  const content = readUpTo(file, MAX_FILE_MB * MB + 1);
+export function readConfFile(file: string, files: Files = SYSTEM.files): string {
+  const content = readUpTo(file, MAX_FILE_MB * MB + 1, files);
   if (content.length > MAX_FILE_MB * MB) throw new SettingError(`${file} is larger than ${MAX_FILE_MB}mb`);
   const text = decode(content);
   if (text === null || text.includes('\0')) {
@@ -35,36 +36,26 @@ export function* parseConfFile(text: string, file: string): Generator<Directive>
 }
 
 /** Reads until the end of input rather than relying on the file's size, because a pipe has no size. */
-function readUpTo(file: string, limitBytes: number): Buffer {
+function readUpTo(file: string, limitBytes: number, files: Files): Buffer {
   const content = Buffer.allocUnsafe(limitBytes);
   let descriptor: number | undefined;
   try {
-    descriptor = openSync(file, 'r');
+    descriptor = files.openSync(file, 'r');
     for (let length = 0; ;) {
-      const count = readSync(descriptor, content, length, limitBytes - length, null);
+      const count = files.readSync(descriptor, content, length, limitBytes - length, null);
       if (count === 0) return content.subarray(0, length);
       length += count;
     }
   } catch (error) {
-    const { errno = 0, message } = error as NodeJS.ErrnoException;
-    throw new SettingError(`cannot read ${file}: ${getSystemErrorMap().get(errno)?.[1] ?? message}`);
+    throw new SettingError(`cannot read ${file}: ${faultOf(error) ?? (error as Error).message}`);
   } finally {
-    if (descriptor !== undefined) closeSync(descriptor);
+    if (descriptor !== undefined) files.closeSync(descriptor);
   }
 }
 
 function decode(content: Buffer): string | null {
-  const text = content.toString('latin1');
-  if (text.startsWith('\xff\xfe')) return fromUtf16(content, 'utf-16le');
-  if (text.startsWith('\xfe\xff')) return fromUtf16(content, 'utf-16be');
+  const utf16 = UTF16_MARKS.get(content.toString('latin1', 0, 2));
+  if (utf16 !== undefined) return utf8Converter(utf16)(content, true)?.toString('latin1') ?? null;
   // Files joined with `cat` can have a byte-order mark at the start of each part.
-  return text.replace(/^(\xef\xbb\xbf)+/gm, '');
-}
-
-function fromUtf16(content: Buffer, encoding: string): string | null {
-  try {
-    return toByteText(new TextDecoder(encoding, { fatal: true }).decode(content));
-  } catch {
-    return null;
-  }
+  return content.toString('latin1').replace(/^(\xef\xbb\xbf)+/gm, '');
 }

@@ -52,7 +52,7 @@ export class Config {
     return next;
   }
 
-  /** Calls `listener` after each `set` that succeeds. */
+  /** Calls `listener` after each change. */
   onChange(listener: () => void): void {
     this.listeners.push(listener);
   }

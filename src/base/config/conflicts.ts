@@ -1,11 +1,12 @@
 import type { SettingName, Settings } from './settings.js';
 
+/** Why a combination of settings is refused, and the setting to blame. */
 export interface Objection {
   readonly name: SettingName;
   readonly reason: string;
 }
 
-const BACKEND_DETAILS = [
+const BACKEND_TLS_DETAILS = [
   'backend-tls-ca-cert-file',
   'backend-tls-cert-file',
   'backend-tls-key-file',
@@ -14,35 +15,23 @@ const BACKEND_DETAILS = [
 
 /** Finds settings that are valid separately but cannot be combined. */
 export function findConflict(settings: Readonly<Settings>): Objection | null {
-  if (settings['trace-sample'] > 0 && settings['trace-file'] === '')
-    return {
-      name: 'trace-sample',
-      reason: 'trace-sample needs a trace-file, which can be set only at the start',
-    };
-  const tlsConflict = findTlsConflict(settings);
-  if (tlsConflict !== null) return tlsConflict;
-  if (settings.user.length > 0 && settings.aclfile !== '')
+  const isSet = (name: SettingName): boolean => settings[name] !== '';
+  const needs = (name: SettingName, what: string): Objection => ({ name, reason: `${name} needs ${what}` });
+
+  if (settings['trace-sample'] > 0 && !isSet('trace-file'))
+    return needs('trace-sample', 'a trace-file, which can be set only at the start');
+  const backendTlsDetail = BACKEND_TLS_DETAILS.find(isSet);
+  if (backendTlsDetail !== undefined && !settings['backend-tls'] && !settings['shadow-tls'])
+    return needs(backendTlsDetail, 'backend-tls yes, or nothing would be encrypted');
+  if (settings['tls-port'] !== 0 && !isSet('tls-cert-file'))
+    return needs('tls-port', 'tls-cert-file and tls-key-file');
+  if (settings['tls-port'] !== 0 && settings['tls-auth-clients'] !== 'no' && !isSet('tls-ca-cert-file'))
+    return needs('tls-port', "tls-ca-cert-file to verify clients' certificates, or else tls-auth-clients no");
+  if (settings.user.length > 0 && isSet('aclfile'))
     return { name: 'aclfile', reason: 'user and aclfile cannot both be set: define all users in one place' };
   if (settings.backends.length === 0 || settings['backend-cluster'].length === 0) return null;
   return {
     name: 'backends',
     reason: 'backends and backend-cluster cannot both be set: a proxy serves either a ring or a cluster',
-  };
-}
-
-function findTlsConflict(settings: Readonly<Settings>): Objection | null {
-  const idle =
-    settings['backend-tls'] || settings['shadow-tls']
-      ? undefined
-      : BACKEND_DETAILS.find((name) => settings[name] !== '');
-  if (idle !== undefined)
-    return { name: idle, reason: `${idle} needs backend-tls yes, or nothing would be encrypted` };
-  if (settings['tls-port'] === 0) return null;
-  if (settings['tls-cert-file'] === '')
-    return { name: 'tls-port', reason: 'tls-port needs tls-cert-file and tls-key-file' };
-  if (settings['tls-auth-clients'] === 'no' || settings['tls-ca-cert-file'] !== '') return null;
-  return {
-    name: 'tls-port',
-    reason: "tls-port needs tls-ca-cert-file to verify clients' certificates, or else tls-auth-clients no",
   };
 }

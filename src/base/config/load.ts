@@ -1,4 +1,6 @@
 import { resolve } from 'node:path';
+import type { Files } from '../platform/files.js';
+import { SYSTEM } from '../platform/platform.js';
 import { parseConfFile, readConfFile } from './conf-file.js';
 import { findConflict } from './conflicts.js';
 import { type Directive, leadingName } from './directive.js';
@@ -11,68 +13,67 @@ export const MAX_INCLUDE_DEPTH = 8;
 export const MAX_INCLUDES = 100;
 
 /** Reads `[FILE.conf] [--setting value]...`. Throws a `SettingError` that says where the error is and why. */
-export function loadSettings(argv: string[]): Settings {
-  return applyDirectives(directivesOf(argv));
+export function loadSettings(argv: string[], files: Files = SYSTEM.files): Settings {
+  return applyDirectives(directivesOf(argv, files), files);
 }
 
-function* directivesOf(argv: string[]): Generator<Directive> {
+function* directivesOf(argv: string[], files: Files): Generator<Directive> {
   const hasFile = argv.length > 0 && !argv[0].startsWith('-');
-  if (hasFile) {
-    const file = resolve(argv[0]);
-    yield* parseConfFile(readConfFile(file), file);
-  }
+  if (hasFile) yield* directivesIn(resolve(argv[0]), files);
   yield* parseFlags(argv.slice(hasFile ? 1 : 0));
 }
 
-/** Starts from the defaults, and applies each directive in turn. */
-export function applyDirectives(directives: Iterable<Directive>): Settings {
-  const loader = new Loader();
-  loader.apply(directives, 0);
-  const conflict = findConflict(loader.settings);
-  if (conflict !== null) throw new SettingError(conflict.reason);
-  return loader.settings;
+function directivesIn(file: string, files: Files): Iterable<Directive> {
+  return parseConfFile(readConfFile(file, files), file);
 }
 
-class Loader {
-  readonly settings = defaultSettings();
-  private includes = 0;
-
-  apply(directives: Iterable<Directive>, depth: number): void {
-    for (const directive of directives) {
-      const prefix = `${directive.place}: `;
-      if (directive.name.toLowerCase() === 'include') {
-        const included = withErrorPrefix(prefix, () => this.include(directive, depth));
-        this.apply(included, depth + 1);
-      } else if (directive.name.toLowerCase() === 'user') {
-        this.settings.user = [...this.settings.user, directive];
-      } else {
-        withErrorPrefix(prefix, () => {
-          this.assign(directive);
-        });
-      }
-    }
-  }
-
-  private include(directive: Directive, depth: number): Iterable<Directive> {
-    if (depth === MAX_INCLUDE_DEPTH) {
-      throw new SettingError(
-        `includes nest more than ${MAX_INCLUDE_DEPTH} deep; does a file include itself?`,
-      );
-    }
-    if (++this.includes > MAX_INCLUDES)
-      throw new SettingError(`more than ${MAX_INCLUDES} files are included`);
-    const file = path.parse(valueText(directive, false), directive.folder);
-    return parseConfFile(readConfFile(file), file);
-  }
-
-  private assign(directive: Directive): void {
-    const setting = findSetting(directive.name);
-    if (setting === undefined) throw new SettingError(whyUnknown(directive.name));
-    const text = valueText(directive, setting.type.isList ?? false);
-    withErrorPrefix(`bad value for ${setting.name} (${setting.type.syntax}): `, () => {
-      assignSetting(this.settings, setting, text, directive.folder);
+/** Starts from the defaults, and applies each directive in turn. `files` reads the files that `include` names. */
+export function applyDirectives(directives: Iterable<Directive>, files: Files = SYSTEM.files): Settings {
+  const settings = defaultSettings();
+  for (const directive of withIncludes(directives, files)) {
+    withErrorPrefix(`${directive.place}: `, () => {
+      apply(settings, directive);
     });
   }
+  const conflict = findConflict(settings);
+  if (conflict !== null) throw new SettingError(conflict.reason);
+  return settings;
+}
+
+/** Replaces each `include` with the directives of its file. `total` counts the files included at every depth. */
+function* withIncludes(
+  directives: Iterable<Directive>,
+  files: Files,
+  depth = 0,
+  total = { files: 0 },
+): Generator<Directive> {
+  for (const directive of directives) {
+    if (directive.name.toLowerCase() !== 'include') {
+      yield directive;
+      continue;
+    }
+    const included = withErrorPrefix(`${directive.place}: `, () => {
+      if (depth === MAX_INCLUDE_DEPTH)
+        throw new SettingError(`includes nest more than ${depth} deep; does a file include itself?`);
+      if (++total.files > MAX_INCLUDES)
+        throw new SettingError(`more than ${MAX_INCLUDES} files are included`);
+      return directivesIn(path.parse(valueText(directive, false), directive.folder), files);
+    });
+    yield* withIncludes(included, files, depth + 1, total);
+  }
+}
+
+function apply(settings: Settings, directive: Directive): void {
+  const setting = findSetting(directive.name);
+  if (setting === undefined) throw new SettingError(whyUnknown(directive.name));
+  if (setting.name === 'user') {
+    settings.user = [...settings.user, directive];
+    return;
+  }
+  const text = valueText(directive, setting.type.isList ?? false);
+  withErrorPrefix(`bad value for ${setting.name} (${setting.type.syntax}): `, () => {
+    assignSetting(settings, setting, text, directive.folder);
+  });
 }
 
 function valueText({ name, values }: Directive, isList: boolean): string {

@@ -1,19 +1,19 @@
-import { ACCESS } from './rows/access.js';
-import { CLIENTS } from './rows/clients.js';
-import { FIXED } from './rows/fixed.js';
-import { MONITORING } from './rows/monitoring.js';
-import { NETWORK } from './rows/network.js';
-import { POOL } from './rows/pool.js';
-import { PROCESS } from './rows/process.js';
-import { RECORDS } from './rows/records.js';
-import type { Setting } from './rows/row.js';
-import { STORAGE } from './rows/storage.js';
-import { WARM_STARTS } from './rows/warm-starts.js';
+import type { SettingDeclaration } from './declaration.js';
+import { ACCESS } from './topics/access.js';
+import { CLIENTS } from './topics/clients.js';
+import { FIXED } from './topics/fixed.js';
+import { MONITORING } from './topics/monitoring.js';
+import { NETWORK } from './topics/network.js';
+import { POOL } from './topics/pool.js';
+import { PROCESS } from './topics/process.js';
+import { RECORDS } from './topics/records.js';
+import { STORAGE } from './topics/storage.js';
+import { WARM_STARTS } from './topics/warm-starts.js';
 
 /** A `port` value that asks for any free port. Only a program can pass it. In a file or flag, 0 means no port. */
 export const ANY_PORT = -1;
 
-/** The one definition of every setting. Files, flags, `CONFIG`, the help and the reference all use this table. */
+/** Every setting's declaration, by name. To add a setting, declare it in the file of its topic. */
 export const SETTINGS = {
   ...NETWORK,
   ...STORAGE,
@@ -32,9 +32,9 @@ export type SettingName = keyof typeof SETTINGS;
 /** Parsed values. Sizes are bytes, paths are absolute, passwords and names are latin1, and '' stands for none. */
 export type Settings = { [Name in SettingName]: ReturnType<(typeof SETTINGS)[Name]['type']['parse']> };
 
-export type NamedSetting = Setting & { readonly name: SettingName };
+export type NamedSetting = SettingDeclaration & { readonly name: SettingName };
 
-/** The table's rows in order, for code that treats them all alike. */
+/** The declarations as a list, for code that treats all settings alike. */
 export const ALL_SETTINGS: readonly NamedSetting[] = Object.entries(SETTINGS).map(([name, setting]) => ({
   ...setting,
   name: name as SettingName,
@@ -51,6 +51,9 @@ export function assignSetting(settings: Settings, setting: NamedSetting, text: s
 }
 
 export function defaultSettings(): Settings {
-  const entries = ALL_SETTINGS.map((row) => [row.name, row.type.parse(row.default, process.cwd())]);
+  const entries = ALL_SETTINGS.map(({ name, type, default: text }) => [
+    name,
+    type.parse(text, process.cwd()),
+  ]);
   return Object.fromEntries(entries) as Settings;
 }

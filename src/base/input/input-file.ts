@@ -3,16 +3,12 @@ import type { Readable } from 'node:stream';
 import { InputError } from './input-error.js';
 import { NPZ_FAULT } from './npy-header.js';
 import { gunzip, packingOf } from './packing.js';
+import { UTF16_MARKS, UTF8_MARK, utf8Converter } from './unicode.js';
 
 export const STANDARD_INPUT = '-';
 
 const CHUNK_BYTES = 64 * 1024;
 const LONGEST_MARK_BYTES = 10;
-export const UTF8_MARK = '\xef\xbb\xbf';
-const UTF16_MARKS = new Map([
-  ['\xff\xfe', 'utf-16le'],
-  ['\xfe\xff', 'utf-16be'],
-]);
 
 export type Chunks = AsyncGenerator<Buffer, void>;
 
@@ -22,8 +18,8 @@ export class InputFile {
   bytesRead = 0;
   /** Null for a pipe. */
   readonly totalBytes: number | null;
-  /** Whether the file is gzipped. It is known once the first chunk has been read. */
-  isPacked = false;
+  /** Known only once the first chunk has been read. */
+  isGzipped = false;
   private readonly stream: Readable;
 
   constructor(private readonly path: string) {
@@ -37,8 +33,8 @@ export class InputFile {
   /** `encoding` applies only if the file has no byte-order mark. */
   async *chunks(encoding?: string): Chunks {
     let [start, chunks] = await peek(this.stored());
-    this.isPacked = packingOf(start) === 'gzip';
-    if (this.isPacked) [start, chunks] = await peek(gunzip(chunks));
+    this.isGzipped = packingOf(start) === 'gzip';
+    if (this.isGzipped) [start, chunks] = await peek(gunzip(chunks));
     const packing = packingOf(start);
     if (packing !== undefined && packing !== 'gzip') {
       if (/\.npz$/i.test(this.path)) throw new InputError(NPZ_FAULT);
@@ -90,14 +86,10 @@ async function peek(chunks: Chunks): Promise<[start: string, chunks: Chunks]> {
 }
 
 async function* toUtf8(chunks: Chunks, encoding: string, claim: string): Chunks {
-  const decoder = new TextDecoder(encoding, { fatal: true });
-  const decode = (chunk?: Buffer): Buffer => {
-    try {
-      return Buffer.from(decoder.decode(chunk, { stream: chunk !== undefined }));
-    } catch {
-      throw new InputError(`the file ${claim}, but is cut short or is not that; save it as UTF-8`);
-    }
+  const convert = utf8Converter(encoding);
+  const refuse = (): never => {
+    throw new InputError(`the file ${claim}, but is cut short or is not that; save it as UTF-8`);
   };
-  for await (const chunk of chunks) yield decode(chunk);
-  yield decode();
+  for await (const chunk of chunks) yield convert(chunk, false) ?? refuse();
+  yield convert(Buffer.alloc(0), true) ?? refuse();
 }

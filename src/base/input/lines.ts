@@ -1,4 +1,4 @@
-import { UTF8_MARK } from './input-file.js';
+import { UTF8_MARK } from './unicode.js';
 import { isSpace } from './whitespace.js';
 
 const LF = 0x0a;

@@ -1,4 +1,6 @@
-import { type FileHandle, lstat, open, rename } from 'node:fs/promises';
+import type { FileHandle } from 'node:fs/promises';
+import type { Files } from '../platform/files.js';
+import { SYSTEM } from '../platform/platform.js';
 import { RECORDED_MARK } from './recorded.js';
 
 /** Any client allowed to change settings can start a recording, so the number of files left behind must be limited. */
@@ -7,17 +9,21 @@ export const MAX_EARLIER_TRACES = 9;
 const OWNER_ONLY = 0o600;
 
 /** Creates the file. An existing trace at `path` is renamed to the first free name of `path.1`, `path.2` and so on. */
-export async function createTraceFile(path: string): Promise<{ file: FileHandle; earlierPath?: string }> {
-  const file = await createIfFree(path);
+export async function createTraceFile(
+  path: string,
+  files: Files = SYSTEM.files,
+): Promise<{ file: FileHandle; earlierPath?: string }> {
+  const file = await createIfFree(path, files);
   if (file !== null) return { file };
-  if (!(await isRecorded(path))) throw new Error('something other than a recorded trace is at that path');
-  const earlierPath = await moveAside(path);
-  return { file: await open(path, 'wx', OWNER_ONLY), earlierPath };
+  if (!(await isRecorded(path, files)))
+    throw new Error('something other than a recorded trace is at that path');
+  const earlierPath = await moveAside(path, files);
+  return { file: await files.open(path, 'wx', OWNER_ONLY), earlierPath };
 }
 
-async function createIfFree(path: string): Promise<FileHandle | null> {
+async function createIfFree(path: string, files: Files): Promise<FileHandle | null> {
   try {
-    return await open(path, 'wx', OWNER_ONLY);
+    return await files.open(path, 'wx', OWNER_ONLY);
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code === 'EEXIST') return null;
     throw error;
@@ -25,9 +31,9 @@ async function createIfFree(path: string): Promise<FileHandle | null> {
 }
 
 /** Whether the server recorded this file. An empty file counts, because a recording that fails at once leaves one. */
-async function isRecorded(path: string): Promise<boolean> {
-  if (!(await lstat(path)).isFile()) return false;
-  const file = await open(path);
+async function isRecorded(path: string, files: Files): Promise<boolean> {
+  if (!(await files.lstat(path)).isFile()) return false;
+  const file = await files.open(path);
   try {
     const { buffer, bytesRead } = await file.read(Buffer.alloc(RECORDED_MARK.length));
     return bytesRead === 0 || buffer.toString('latin1') === RECORDED_MARK;
@@ -36,14 +42,14 @@ async function isRecorded(path: string): Promise<boolean> {
   }
 }
 
-async function moveAside(path: string): Promise<string> {
+async function moveAside(path: string, files: Files): Promise<string> {
   for (let number = 1; number <= MAX_EARLIER_TRACES; number++) {
     const target = `${path}.${number}`;
     // A rename silently overwrites its target, so first reserve the name by creating the file exclusively.
-    const placeholder = await createIfFree(target);
+    const placeholder = await createIfFree(target, files);
     if (placeholder === null) continue;
     await placeholder.close();
-    await rename(path, target);
+    await files.rename(path, target);
     return target;
   }
   throw new Error(`${MAX_EARLIER_TRACES} earlier traces lie beside it; move or delete some`);

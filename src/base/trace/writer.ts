@@ -1,4 +1,7 @@
 import type { FileHandle } from 'node:fs/promises';
+import type { Clock } from '../platform/clock.js';
+import { SYSTEM } from '../platform/platform.js';
+import { Signal } from '../signal.js';
 import type { Access } from './access.js';
 import { formatAccess, preamble } from './recorded.js';
 
@@ -7,6 +10,7 @@ const FLUSH_INTERVAL_MS = 1000;
 export const MAX_BACKLOG_BYTES = 32 * 1024 * 1024;
 
 export type TraceOutput = Pick<FileHandle, 'writev' | 'truncate' | 'datasync' | 'close'>;
+/** Why a recording ended: it was turned off, it reached `trace-max-size`, or a write failed. */
 export type Ending = 'off' | 'full' | 'failed';
 
 /**
@@ -23,43 +27,45 @@ export class TraceWriter {
   writtenAccesses = 0;
   /** Resolves once the file is closed, and never rejects. */
   readonly closed: Promise<void>;
-  private takenBytes: number;
+  private acceptedBytes: number;
+  /** Chunks of lines that wait to be written. `text` collects the lines of the next chunk. */
   private readonly backlog: { bytes: Buffer; accesses: number }[] = [];
   private text: string;
   private textAccesses = 0;
   /** The latest line is kept out of `text`, so that `amend` can replace it. */
   private lastLine = '';
-  private wake = (): void => undefined;
+  private readonly flushed = new Signal();
 
   constructor(
     output: Promise<TraceOutput>,
     readonly sampleShare: number,
     public maxBytes: number,
     private readonly onEnding: () => void,
+    clock: Clock = SYSTEM.clock,
   ) {
     this.text = preamble(sampleShare);
-    this.takenBytes = this.text.length;
-    this.closed = this.run(output);
+    this.acceptedBytes = this.text.length;
+    this.closed = this.run(output, clock);
   }
 
   add(access: Access): void {
     if (this.ending !== null) return;
-    this.settleLastLine();
+    this.commitLastLine();
     if (this.text.length >= CHUNK_BYTES) this.flush();
     const line = formatAccess(access);
-    if (this.takenBytes + line.length > this.maxBytes) {
+    if (this.acceptedBytes + line.length > this.maxBytes) {
       this.end('full');
-    } else if (this.takenBytes + line.length - this.writtenBytes > MAX_BACKLOG_BYTES) {
+    } else if (this.acceptedBytes + line.length - this.writtenBytes > MAX_BACKLOG_BYTES) {
       this.fail(new Error(`the disk is more than ${MAX_BACKLOG_BYTES} bytes behind`));
     } else {
-      this.takenBytes += line.length;
+      this.acceptedBytes += line.length;
       this.lastLine = line;
     }
   }
 
   /** Replaces the last access. If that one has already been flushed, this adds a new line instead. */
   amend(access: Access): void {
-    this.takenBytes -= this.lastLine.length;
+    this.acceptedBytes -= this.lastLine.length;
     this.lastLine = '';
     this.add(access);
   }
@@ -78,7 +84,7 @@ export class TraceWriter {
     this.ending = 'failed';
   }
 
-  private settleLastLine(): void {
+  private commitLastLine(): void {
     if (this.lastLine === '') return;
     this.text += this.lastLine;
     this.textAccesses++;
@@ -86,18 +92,18 @@ export class TraceWriter {
   }
 
   private flush(): void {
-    this.settleLastLine();
+    this.commitLastLine();
     if (this.text !== '')
       this.backlog.push({ bytes: Buffer.from(this.text, 'latin1'), accesses: this.textAccesses });
     this.text = '';
     this.textAccesses = 0;
-    this.wake();
+    this.flushed.fire();
   }
 
-  private async run(output: Promise<TraceOutput>): Promise<void> {
-    const clock = setInterval(() => {
+  private async run(output: Promise<TraceOutput>, clock: Clock): Promise<void> {
+    const timer = clock.every(FLUSH_INTERVAL_MS, () => {
       this.flush();
-    }, FLUSH_INTERVAL_MS);
+    });
     let file: TraceOutput | undefined;
     try {
       file = await output;
@@ -105,10 +111,10 @@ export class TraceWriter {
       await file.datasync();
     } catch (error) {
       this.fail(error);
-      // If the disk filled up, part of a line may have been written.
+      // If the disk filled up, part of a line may have been written. The first error is the one to report.
       await file?.truncate(this.writtenBytes).catch(() => undefined);
     }
-    clearInterval(clock);
+    timer.cancel();
     this.backlog.length = 0;
     await file?.close().catch((error: unknown) => {
       this.fail(error);
@@ -118,7 +124,7 @@ export class TraceWriter {
   private async writeAll(file: TraceOutput): Promise<void> {
     while (this.ending === null || this.backlog.length > 0) {
       if (this.backlog.length === 0) {
-        await new Promise<void>((resolve) => (this.wake = resolve));
+        await this.flushed.next();
         continue;
       }
       // On a busy server many accesses arrive between writes, so each write takes the whole backlog.

@@ -1,4 +1,4 @@
-import { type InputFile, UTF8_MARK } from '../../base/input/input-file.js';
+import type { InputFile } from '../../base/input/input-file.js';
 import { nextLine } from '../../base/input/whitespace.js';
 import { findHeader } from './formats/csv-header.js';
 import { CsvScanner } from './formats/csv-scanner.js';
@@ -24,7 +24,6 @@ export async function openRows(
   maxWaitMs = Infinity,
 ): Promise<Rows> {
   const [start, chunks] = await openHead(source, options, maxWaitMs);
-  const isMarked = start.startsWith(UTF8_MARK);
   const head = unmarked(start);
   const format = options.format ?? formatOf(head);
   if (format === 'parquet' || format === 'npy') {
@@ -32,7 +31,7 @@ export async function openRows(
     return openSeekable(source, options.path, start, chunks, (file) => rowsOf(file, options));
   }
 
-  const encoding = new Encoding(isMarked || options.encoding !== undefined, notes);
+  const encoding = new Encoding(head !== start || options.encoding !== undefined, notes);
   const shareRead = (): number | null => (source.totalBytes ? source.bytesRead / source.totalBytes : null);
   if (format === 'json') {
     const batches = scanRows(head, chunks, new JsonScanner(/^\s*\[/.test(head), encoding));

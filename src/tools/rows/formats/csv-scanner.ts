@@ -1,6 +1,6 @@
 import { readRecord } from '../../../base/input/csv.js';
 import { InputError } from '../../../base/input/input-error.js';
-import { UTF8_MARK } from '../../../base/input/input-file.js';
+import { UTF8_MARK } from '../../../base/input/unicode.js';
 import { countLineEnds, lineEnd, nextLine } from '../../../base/input/whitespace.js';
 import { shown } from '../../../base/text/shown.js';
 import { isSameName, trimmed } from '../names.js';

@@ -1,5 +1,6 @@
 import { InputError } from '../../../base/input/input-error.js';
-import { type Chunks, type InputFile, UTF8_MARK } from '../../../base/input/input-file.js';
+import type { Chunks, InputFile } from '../../../base/input/input-file.js';
+import { UTF8_MARK } from '../../../base/input/unicode.js';
 import { countLineEnds } from '../../../base/input/whitespace.js';
 import type { ReadOptions } from '../options.js';
 import { TimedReader } from '../timed-reader.js';

@@ -1,5 +1,5 @@
 import { InputError } from '../../../base/input/input-error.js';
-import { UTF8_MARK } from '../../../base/input/input-file.js';
+import { UTF8_MARK } from '../../../base/input/unicode.js';
 import { countLineEnds, lineEnd } from '../../../base/input/whitespace.js';
 import { shown } from '../../../base/text/shown.js';
 import { brokenRow, placeOf, REASON_MARK, type Row, RowError } from '../row.js';

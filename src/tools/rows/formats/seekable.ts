@@ -17,7 +17,7 @@ export async function openSeekable(
   rest: Chunks,
   rowsOf: (file: Slices) => Promise<Rows>,
 ): Promise<Rows> {
-  const isInPlace = path !== STANDARD_INPUT && source.totalBytes !== null && !source.isPacked;
+  const isInPlace = path !== STANDARD_INPUT && source.totalBytes !== null && !source.isGzipped;
   const handle = isInPlace ? await open(path) : await spool(start, rest);
   try {
     return { ...(await rowsOf(await slicesOf(handle))), close: () => handle.close() };

@@ -1,6 +1,6 @@
+import type { Topic } from '../declaration.js';
 import { seconds } from '../number-types.js';
 import { oneOf, optionalPath } from '../text-types.js';
-import type { Rows } from './row.js';
 
 export const PROCESS = {
   'shutdown-timeout': {
@@ -20,4 +20,4 @@ export const PROCESS = {
     default: '',
     doc: 'The file to log to, in place of standard output.',
   },
-} as const satisfies Rows;
+} as const satisfies Topic;

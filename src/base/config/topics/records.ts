@@ -1,6 +1,6 @@
+import type { Topic } from '../declaration.js';
 import { autoOrDecimal } from '../number-types.js';
 import { oneOf, optionalPath, yesNo } from '../text-types.js';
-import type { Rows } from './row.js';
 
 const DAY_MS = 86_400_000;
 
@@ -35,4 +35,4 @@ export const RECORDS = {
     default: '',
     doc: 'The [tables module](../guides/tables.md): a `.ts`, `.mjs` or `.js` file.',
   },
-} as const satisfies Rows;
+} as const satisfies Topic;

@@ -1,7 +1,7 @@
+import type { Topic } from '../declaration.js';
 import { optionalAddress } from '../backend-list.js';
 import { seconds, share } from '../number-types.js';
 import { password, userName, yesNo } from '../text-types.js';
-import type { Rows } from './row.js';
 
 export const WARM_STARTS = {
   'warm-start': {
@@ -58,4 +58,4 @@ export const WARM_STARTS = {
     default: 'no',
     doc: 'Whether the shadow is reached by TLS, with the files and the name of the `backend-tls-` settings.',
   },
-} as const satisfies Rows;
+} as const satisfies Topic;

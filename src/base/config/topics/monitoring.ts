@@ -1,6 +1,6 @@
+import type { Topic } from '../declaration.js';
 import { bytes, integer, KB, MAX_INT32, share } from '../number-types.js';
 import { addresses, hostNames, optionalPath, yesNo } from '../text-types.js';
-import type { Rows } from './row.js';
 
 export const MONITORING = {
   'admin-port': {
@@ -55,4 +55,4 @@ export const MONITORING = {
     changeable: true,
     doc: 'The size of a trace at which its recording stops.',
   },
-} as const satisfies Rows;
+} as const satisfies Topic;

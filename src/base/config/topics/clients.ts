@@ -1,5 +1,5 @@
+import type { Topic } from '../declaration.js';
 import { bytes, bytesOrPercent, GB, integer, KB, MAX_INT32, MB } from '../number-types.js';
-import type { Rows } from './row.js';
 
 export const CLIENTS = {
   maxclients: {
@@ -62,4 +62,4 @@ export const CLIENTS = {
     changeable: true,
     doc: 'The most keys remembered for client-side caches, past which the oldest are invalidated, or 0 for as many as fit in 128mb.',
   },
-} as const satisfies Rows;
+} as const satisfies Topic;

@@ -1,6 +1,6 @@
+import type { Topic } from '../declaration.js';
 import { integer, MAX_INT32 } from '../number-types.js';
 import { oneOf, optionalPath, password, tlsProtocols, userLines, yesNo } from '../text-types.js';
-import type { Rows } from './row.js';
 
 export const ACCESS = {
   requirepass: {
@@ -82,4 +82,4 @@ export const ACCESS = {
     changeable: true,
     doc: 'The most handshakes under way at once, past which new connections are closed.',
   },
-} as const satisfies Rows;
+} as const satisfies Topic;

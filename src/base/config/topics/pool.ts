@@ -1,7 +1,7 @@
+import type { Topic } from '../declaration.js';
 import { addressList, backendList } from '../backend-list.js';
 import { integer, MAX_INT32 } from '../number-types.js';
 import { hashTag, oneOf, optionalHostName, optionalPath, password, userName, yesNo } from '../text-types.js';
-import type { Rows } from './row.js';
 
 export const POOL = {
   backends: {
@@ -102,4 +102,4 @@ export const POOL = {
     changeable: true,
     doc: 'The reads a second through this proxy from which a key is hot, if it also takes 1% of all reads.',
   },
-} as const satisfies Rows;
+} as const satisfies Topic;

@@ -1,6 +1,6 @@
+import type { Topic } from '../declaration.js';
 import { integer, MAX_INT32, permissions, seconds } from '../number-types.js';
 import { addresses, socketPath } from '../text-types.js';
-import type { Rows } from './row.js';
 
 /** Linux refuses a longer `TCP_KEEPIDLE`. */
 const MAX_KEEPALIVE_SECONDS = 32767;
@@ -43,4 +43,4 @@ export const NETWORK = {
     changeable: true,
     doc: 'Seconds after which an idle client is closed, or 0 for never.',
   },
-} as const satisfies Rows;
+} as const satisfies Topic;

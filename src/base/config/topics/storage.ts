@@ -1,6 +1,6 @@
+import type { Topic } from '../declaration.js';
 import { bytes, GB, KB, MB, seconds, zeroOrBytes } from '../number-types.js';
 import { oneOf, path, yesNo } from '../text-types.js';
-import type { Rows } from './row.js';
 
 export const STORAGE = {
   dir: {
@@ -43,4 +43,4 @@ export const STORAGE = {
     changeable: true,
     doc: 'Seconds after which a backup whose client has stopped reading is given up.',
   },
-} as const satisfies Rows;
+} as const satisfies Topic;

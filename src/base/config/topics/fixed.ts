@@ -1,5 +1,5 @@
+import type { Topic } from '../declaration.js';
 import { only } from '../text-types.js';
-import type { Rows } from './row.js';
 
 export const FIXED = {
   databases: {
@@ -25,4 +25,4 @@ export const FIXED = {
     changeable: true,
     doc: 'Fixed, for Redis tools: raw records move to disk and are never dropped.',
   },
-} as const satisfies Rows;
+} as const satisfies Topic;
