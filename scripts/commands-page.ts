@@ -1,4 +1,4 @@
-import type { CommandGroup } from '../src/commands/command.js';
+import type { CommandGroup } from '../src/commands/row.js';
 import { COMMANDS } from '../src/commands/families/index.js';
 import { OUT_OF_SCOPE } from '../src/commands/out-of-scope.js';
 import { code, table } from './markdown.js';

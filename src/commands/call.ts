@@ -1,7 +1,9 @@
 import { ByteBuilder } from '../base/bytes/byte-builder.js';
 import { type Int64, parseInt64 } from '../base/bytes/integer.js';
 import { Span } from '../base/bytes/span.js';
-import type { DeclaredTable } from '../tables/declared-table.js';
+import type { Settings } from '../base/config/settings.js';
+import type { Clock } from '../base/platform/clock.js';
+import type { Random } from '../base/random/random.js';
 import type { ReplyWriter } from '../base/resp/reply-writer.js';
 import type { Request } from '../base/resp/request.js';
 import type { Claim } from '../storage/claim.js';
@@ -12,29 +14,38 @@ import type { HashTable } from '../storage/hash-table.js';
 import { HashValue } from '../storage/hashes/hash-value.js';
 import { Key } from '../storage/key.js';
 import type { Keyspace } from '../storage/keyspace.js';
-import type { Command, CommandTable } from './command-table.js';
+import type { DeclaredTable } from '../tables/declared-table.js';
+import type { Features } from '../tables/features.js';
+import type { Command } from './command-table.js';
+import type { ErrorReporter } from './error-reporter.js';
 import { notAnInteger } from './errors.js';
-import type { PendingPops } from './pending-pops.js';
 import type { Host } from './host.js';
 import { KeyMemo } from './key-memo.js';
+import type { PendingPops } from './pending-pops.js';
 import type { Session } from './session.js';
+import type { Tracking } from './tracking/tracking.js';
+import type { TrafficStatistics } from './traffic-statistics.js';
 import { Watches } from './watches.js';
 
 const SCRATCH_BYTES = 16 * 1024;
 /** The `position` of a command that is not in a transaction. */
 export const ALONE = -1;
 
+/** A command together with the types that its row's functions receive. */
+export type Runnable = Command<Call, Host>;
+
 /**
- * The running command, and everything that its handler may use. Commands never overlap, so the server has a single
- * `Call` and reuses its `Key` and `Span` objects. A command therefore allocates nothing unless it has to.
+ * The running command, and what a handler needs in order to work on data. A handler that manages the server gets the
+ * rest from its second argument. Commands never overlap, so the server has a single `Call` and reuses its `Key` and
+ * `Span` objects. A command therefore allocates nothing unless it has to.
  */
 export class Call {
   // Set by `begin` before any handler sees them.
-  session!: Session;
+  session!: Session<Runnable>;
   /** The session's claim, or its variant for pinning or for looking ahead. */
   claim!: Claim;
   reply!: ReplyWriter;
-  command!: Command;
+  command!: Runnable;
   request!: Request;
   /** The command's index in its transaction, or `ALONE`. */
   position = ALONE;
@@ -48,6 +59,14 @@ export class Call {
   pendingPops: PendingPops | null = null;
 
   readonly keyspace: Keyspace;
+  /** See `Role.ownsKeys`. */
+  readonly ownsKeys: boolean;
+  readonly settings: Readonly<Settings>;
+  readonly features: Features;
+  readonly tracking: Tracking;
+  readonly traffic: TrafficStatistics;
+  readonly clock: Clock;
+  readonly random: Random;
   readonly hash: HashValue;
   readonly set: HashValue;
   readonly list: List;
@@ -70,9 +89,14 @@ export class Call {
   private readonly spareSpan = new Span();
 
   constructor(
-    readonly host: Host,
-    readonly commands: CommandTable,
+    private readonly host: Host,
+    readonly errors: ErrorReporter,
   ) {
+    ({ features: this.features, tracking: this.tracking, traffic: this.traffic } = host);
+    ({ clock: this.clock, random: this.random } = host.platform);
+    this.ownsKeys = host.role.ownsKeys;
+    this.settings = host.config.values;
+    host.store.engine.changes.subscribe(this.watches);
     this.keyspace = host.store.engine.keyspace;
     this.memoryIndex = host.store.engine.tiers.memory.index;
     this.keyMemo = new KeyMemo(host.store.engine);
@@ -88,7 +112,7 @@ export class Call {
     return this.position !== ALONE;
   }
 
-  begin(session: Session, command: Command, request: Request, claim = session.claim): this {
+  begin(session: Session<Runnable>, command: Runnable, request: Request, claim = session.claim): this {
     this.session = session;
     this.claim = claim;
     this.reply = session.reply;
@@ -96,15 +120,26 @@ export class Call {
   }
 
   /** Makes this the call of another command of the same session, such as a queued one, with the same claim. */
-  turnTo(command: Command, request: Request, position: number): this {
+  turnTo(command: Runnable, request: Request, position: number): this {
     this.command = command;
     this.request = request;
     this.position = position;
     this.mainKeyIndex = this.mainTableIndex = -1;
     this.keyMemo.forget();
     this.views = this.lastParser = null;
-    this.usesFeatures = this.host.features.isActive && this.host.pool === null && !command.claimsOwnKeys;
+    this.usesFeatures = this.features.isActive && this.ownsKeys && !command.claimsOwnKeys;
     return this;
+  }
+
+  /** Calls the command's handler, if it has one. */
+  run(): void {
+    const { run, needsUndo } = this.command;
+    if (run === null) return;
+    if (needsUndo)
+      this.keyspace.atomically(() => {
+        run(this, this.host);
+      });
+    else run(this, this.host);
   }
 
   /**
@@ -126,7 +161,7 @@ export class Call {
   /** The declared table of the key at `index`. Asking for the same argument again is free. */
   table(index: number): DeclaredTable | undefined {
     if (index !== this.mainTableIndex) {
-      this.mainTable = this.host.features.tableOf(this.otherArgument(index));
+      this.mainTable = this.features.tableOf(this.otherArgument(index));
       this.mainTableIndex = index;
     }
     return this.mainTable;

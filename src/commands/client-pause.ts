@@ -1,4 +1,4 @@
-import { performance } from 'node:perf_hooks';
+import type { Clock, Timer } from '../base/platform/clock.js';
 
 /** A Node timer cannot wait longer; a longer pause takes several. */
 const MAX_TIMER_MS = 2 ** 31 - 1;
@@ -9,10 +9,16 @@ export class ClientPause {
   private readonly paused = new Map<number, () => void>();
   private scope: 'none' | 'write' | 'all' = 'none';
   private endsAt = 0;
-  private timer: NodeJS.Timeout | undefined;
+  private timer: Timer | undefined;
+
+  constructor(private readonly clock: Clock) {}
+
+  get isOn(): boolean {
+    return this.scope !== 'none';
+  }
 
   holds(isWrite: boolean): boolean {
-    return this.scope !== 'none' && (isWrite || this.scope === 'all');
+    return this.isOn && (isWrite || this.scope === 'all');
   }
 
   /** Calls `retry` when the pause ends, unless the client is forgotten first. */
@@ -21,7 +27,7 @@ export class ClientPause {
   }
 
   has(clientId: number): boolean {
-    return this.scope !== 'none' && this.paused.has(clientId);
+    return this.isOn && this.paused.has(clientId);
   }
 
   forget(clientId: number): void {
@@ -31,32 +37,29 @@ export class ClientPause {
   /** As in Redis, a new pause never shortens the current one, or narrows it from `all` to `write`. */
   begin(scope: 'write' | 'all', durationMs: number): void {
     if (this.scope !== 'all') this.scope = scope;
-    this.endsAt = Math.max(this.endsAt, performance.now() + durationMs);
+    this.endsAt = Math.max(this.endsAt, this.clock.monotonicMs() + durationMs);
     this.awaitEnd();
   }
 
   end(): void {
-    clearTimeout(this.timer);
+    this.timer?.cancel();
     this.scope = 'none';
     this.endsAt = 0;
     // Retry later: a command may be running now, and a command must never resume another connection.
-    setImmediate(() => {
+    this.clock.onNextTurn(() => {
       for (const [clientId, retry] of [...this.paused]) if (this.paused.delete(clientId)) retry();
     });
   }
 
   private awaitEnd(): void {
-    clearTimeout(this.timer);
-    const leftMs = this.endsAt - performance.now();
+    this.timer?.cancel();
+    const leftMs = this.endsAt - this.clock.monotonicMs();
     if (leftMs <= 0) {
       this.end();
       return;
     }
-    this.timer = setTimeout(
-      () => {
-        this.awaitEnd();
-      },
-      Math.min(leftMs, MAX_TIMER_MS),
-    );
+    this.timer = this.clock.after(Math.min(leftMs, MAX_TIMER_MS), () => {
+      this.awaitEnd();
+    });
   }
 }

@@ -1,14 +1,17 @@
 import { parseInt64 } from '../base/bytes/integer.js';
 import type { Request } from '../base/resp/request.js';
-import { categoriesOf, type Category } from './access/categories.js';
-import type { Call } from './call.js';
-import type { CommandFamily, CommandGroup, CommandRow } from './command.js';
+import type { Category } from './access/categories.js';
+import { categoriesOf } from './access/command-categories.js';
 import { completeRoute, type CompleteRoute } from './routing/route.js';
+import type { CommandGroup, Row } from './row.js';
 
 const COLLECTION_GROUPS: readonly CommandGroup[] = ['hash', 'list', 'set', 'sorted-set'];
 
-/** A `CommandRow` prepared for dispatch. All commands have the same object shape, with their flags as plain fields. */
-export class Command {
+/**
+ * A row prepared for dispatch. All commands have the same object shape, with their flags as plain fields. Without its
+ * type arguments, a `Command` can be examined but not run.
+ */
+export class Command<Call = never, Host = never> {
   /** `client|list` for a subcommand. */
   readonly fullName: string;
   readonly categories: readonly Category[];
@@ -36,13 +39,15 @@ export class Command {
   readonly usesParts: boolean;
   readonly maxAge: ((call: Call) => number | null) | null;
   readonly needs: ((call: Call) => boolean) | null;
-  readonly run: ((call: Call) => void) | null;
+  readonly run: ((call: Call, host: Host) => void) | null;
+  /** Whether the handler edits several records, so that a failure part way must undo its edits. */
+  readonly needsUndo: boolean;
   readonly expand: ((call: Call) => Request | null) | null;
-  readonly route: CompleteRoute;
+  readonly route: CompleteRoute<Call, Host>;
   readonly hasKeys: boolean;
   /** Whether the command counts as a read of the keys that its row declares. */
   readonly readsKeys: boolean;
-  readonly subcommands: CommandTable | null;
+  readonly subcommands: CommandTable<Command<Call, Host>> | null;
   readonly name: string;
   private readonly arity: number;
   private readonly lastKey: number;
@@ -51,7 +56,7 @@ export class Command {
   private readonly soleKey: readonly number[];
 
   constructor(
-    readonly row: CommandRow,
+    readonly row: Row<Call, Host>,
     readonly group: CommandGroup,
     parent?: Command,
   ) {
@@ -83,8 +88,8 @@ export class Command {
     this.usesParts = row.usesParts ?? COLLECTION_GROUPS.includes(group);
     this.maxAge = row.maxAge ?? null;
     this.needs = row.needs ?? null;
-    const editsSeveralRecords = this.usesParts || (this.mayAddData && this.lastKey !== this.firstKey);
-    this.run = row.run && this.isWrite && editsSeveralRecords ? atomic(row.run) : (row.run ?? null);
+    this.needsUndo = this.isWrite && (this.usesParts || (this.mayAddData && this.lastKey !== this.firstKey));
+    this.run = row.run ?? null;
     this.expand = row.expand ?? null;
     this.route = completeRoute(row.route);
     this.hasKeys = this.firstKey > 0 || this.route.findKeys !== null;
@@ -141,37 +146,31 @@ export class Command {
 const BUCKETS = 512;
 
 /** Finds commands by the bytes of their names, ignoring case, without allocating a string. */
-export class CommandTable {
-  private readonly buckets: Command[][] = Array.from({ length: BUCKETS }, () => []);
+export class CommandTable<Entry extends Command = Command> {
+  private readonly buckets: Entry[][] = Array.from({ length: BUCKETS }, () => []);
 
-  constructor(readonly commands: readonly Command[]) {
+  constructor(readonly commands: readonly Entry[]) {
     for (const command of commands) {
       this.buckets[bucketOf(Buffer.from(command.name), 0, command.name.length)].push(command);
     }
   }
 
-  static of(families: readonly CommandFamily[]): CommandTable {
-    return new CommandTable(
-      families.flatMap(({ group, rows }) => rows.map((row) => new Command(row, group))),
-    );
-  }
-
   /** The command, or its subcommand, that the request names. */
-  resolve(request: Request): Command | null {
+  resolve(request: Request): Entry | null {
     const command = this.find(request, 0);
     if (!command?.subcommands || request.count === 1) return command;
-    return command.subcommands.find(request, 1);
+    return command.subcommands.find(request, 1) as Entry | null;
   }
 
-  find(request: Request, index: number): Command | null {
+  find(request: Request, index: number): Entry | null {
     const bucket = this.buckets[bucketOf(request.region.bytes, request.start(index), request.end(index))];
     for (const command of bucket) if (request.is(index, command.name)) return command;
     return null;
   }
 
   /** Every command, each followed by its subcommands. */
-  withSubcommands(): Command[] {
-    return this.commands.flatMap((command) => [command, ...(command.subcommands?.commands ?? [])]);
+  withSubcommands(): Entry[] {
+    return this.commands.flatMap((command) => [command, ...(command.subcommands?.commands ?? [])] as Entry[]);
   }
 }
 
@@ -184,13 +183,4 @@ function bucketOf(bytes: Buffer, start: number, end: number): number {
       (end - start) * 53) %
     BUCKETS
   );
-}
-
-/** Makes a handler change all of its records or none. */
-function atomic(run: (call: Call) => void): (call: Call) => void {
-  return (call): void => {
-    call.keyspace.atomically(() => {
-      run(call);
-    });
-  };
 }

@@ -1,50 +1,13 @@
-import type { Request } from '../base/resp/request.js';
-import type { Category } from './access/categories.js';
-import type { KeyUse } from './access/key-use.js';
+/* What a family of commands needs in order to declare its rows. row.ts explains their fields. */
 import type { Call } from './call.js';
-import type { Route } from './routing/route.js';
+import type { Host } from './host.js';
+import type { CommandGroup, KeyPositions, Row } from './row.js';
 
-/** A command's flags, as `COMMAND` shows them. */
-export type CommandFlag =
-  /** May change data: refused while the disk fails, and acknowledged only once it is in the journal. */
-  | 'write'
-  | 'readonly'
-  /** May add data: also refused past `maxdisk`. */
-  | 'denyoom'
-  | 'admin'
-  | 'pubsub'
-  | 'fast'
-  /** Allowed before `AUTH`. */
-  | 'no_auth'
-  /** Not allowed in a transaction. */
-  | 'no_multi';
+export type CommandRow = Row<Call, Host>;
 
-export type CommandGroup =
-  | 'string'
-  | 'bitmap'
-  | 'hash'
-  | 'list'
-  | 'set'
-  | 'sorted-set'
-  | 'generic'
-  | 'transactions'
-  | 'pubsub'
-  | 'connection'
-  | 'server'
-  | 'feature'
-  | 'prefix'
-  | 'pool';
-
-/** Which arguments are keys. A negative `last` counts from the end. */
-export interface KeyPositions {
-  readonly first: number;
-  readonly last: number;
-  readonly step: number;
-  /**
-   * The position of a `numkeys` argument, which says how many keys follow it and so overrides `last`. Any arguments
-   * from `first` up to this position are keys too.
-   */
-  readonly countAt?: number;
+export interface CommandFamily {
+  readonly group: CommandGroup;
+  readonly rows: readonly CommandRow[];
 }
 
 export const ONE_KEY: KeyPositions = { first: 1, last: 1, step: 1 };
@@ -52,95 +15,5 @@ export const TWO_KEYS: KeyPositions = { first: 1, last: 2, step: 1 };
 export const ALL_KEYS: KeyPositions = { first: 1, last: -1, step: 1 };
 export const COUNTED_KEYS: KeyPositions = { first: 2, last: 0, step: 1, countAt: 1 };
 export const TARGET_AND_COUNTED_KEYS: KeyPositions = { first: 1, last: 1, step: 1, countAt: 2 };
-
-/** One command, declared once. Dispatch, `COMMAND` and the command reference all read these rows. */
-export interface CommandRow {
-  /** In lower case. */
-  readonly name: string;
-  /** The number of arguments, including the name. A negative arity gives the minimum number. */
-  readonly arity: number;
-  readonly flags: readonly CommandFlag[];
-  /** ACL categories, which replace those of the group or container command. The flags may imply further ones. */
-  readonly categories?: readonly Category[];
-  /** These keys are resident when `run` is called. */
-  readonly keys?: KeyPositions;
-  /**
-   * What the command does with its keys, if `flags` and `target` do not imply it. A pair gives the use of the first
-   * key, then the use of all other keys.
-   */
-  readonly keyUse?: KeyUse | readonly [KeyUse, KeyUse];
-  /** Like `keyUse`, for a command whose use of its keys depends on its arguments. */
-  readonly keyUseIn?: (request: Request) => KeyUse;
-  /** The first argument names a table, and the command may use any key of that table in this way. */
-  readonly tableUse?: KeyUse;
-  /** The first argument is a name, and the command may use any key that starts with `name:` in this way. */
-  readonly nameUse?: KeyUse;
-  /** The arguments are channels to subscribe to. */
-  readonly namesChannels?: boolean;
-  readonly runsScript?: boolean;
-  /** Whether this call works without its keys' values, so that they need not be read from disk. */
-  readonly ignoresValues?: (call: Call) => boolean;
-  /** For a command that stores whole strings: the distance from each key argument to its value argument. */
-  readonly valueOffset?: number;
-  /** The id of the projection that the client says it has already applied to this call's vector, or null. */
-  readonly projection?: (call: Call) => number | null;
-  /** The command looks at records as they are stored, and triggers no table's function. */
-  readonly inspectsKeys?: boolean;
-  /**
-   * The command's `needs` claims the keys that it uses, so they are not all claimed first. No table's function runs.
-   */
-  readonly claimsOwnKeys?: boolean;
-  /** The client must be told of any later change to the keys' values, as for `WATCH`. */
-  readonly watchesKeys?: boolean;
-  /** For a write that changes only one of its keys, and reads the others: that key's position, or 0 for none. */
-  readonly target?: number;
-  /** The position of a key to write that an option names, as in `SORT ... STORE`. Undefined if there is none. */
-  readonly findTarget?: (request: Request) => number | undefined;
-  /** The command may use the parts of a large collection. This is the default in the four collection groups. */
-  readonly usesParts?: boolean;
-  /** The handler works out further keys as it runs, as `SORT` does. Missing ones are fetched like missing parts. */
-  readonly namesKeys?: boolean;
-  /** The command loads records into memory without reading their contents. */
-  readonly warmsKeys?: boolean;
-  /** The command writes the tiles of window tables. */
-  readonly writesTiles?: boolean;
-  /** The time as of which this call reads windows, or null for now. */
-  readonly at?: (call: Call) => number | null;
-  /** The staleness that this call accepts, in milliseconds, or null to use the table's limit. */
-  readonly maxAge?: (call: Call) => number | null;
-  /** Runs at once in a transaction, where other commands are queued. */
-  readonly skipsQueue?: boolean;
-  /**
-   * The command runs the queued transaction. It is a write if any queued command is. Refusing it discards the queue.
-   */
-  readonly runsTransaction?: boolean;
-  /** The arguments: `[optional]`, `A | B`, `(a group)`, `repeated...` and upper-case keywords. */
-  readonly syntax: string;
-  readonly summary: string;
-  /**
-   * Called once the keys are resident. Asks the claim for anything else that the command needs, and returns whether all
-   * of it is available. It may throw the same error that `run` would.
-   */
-  readonly needs?: (call: Call) => boolean;
-  /**
-   * The handler. It either writes one reply, or throws a `ReplyError` before it has changed anything. A handler that
-   * uses parts may instead throw `NOT_RESIDENT`, and is run again once the parts have been fetched. A command that is
-   * only a container for subcommands has no handler.
-   */
-  readonly run?: (call: Call) => void;
-  /**
-   * For a command whose keys must be computed: returns a request that names those keys, which is queued or run instead.
-   * If it returns null, the original command runs.
-   */
-  readonly expand?: (call: Call) => Request | null;
-  /** How a proxy runs it. */
-  readonly route?: Route;
-  readonly subcommands?: readonly CommandRow[];
-}
-
-export interface CommandFamily {
-  readonly group: CommandGroup;
-  readonly rows: readonly CommandRow[];
-}
 
 export const always = (): boolean => true;

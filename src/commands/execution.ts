@@ -1,14 +1,11 @@
 /* The two steps of running a command: `prepare` makes its data resident, and `execute` calls its handler. */
-import { ReplyError } from '../base/resp/reply-error.js';
 import { PAST_SOFT_LIMIT } from '../base/resp/reply-writer.js';
 import { NOT_RESIDENT } from '../storage/claim.js';
 import type { ReadOptions } from '../tables/read-context.js';
 import type { Call } from './call.js';
 import { wrongArity } from './errors.js';
 import { noteFeatureReads, prepareFeatures } from './feature-needs.js';
-import type { Host } from './host.js';
 import { unforeseenPart } from './part-needs.js';
-import type { ErrorStage } from './traffic-statistics.js';
 
 /**
  * Asks the claim for what the command needs, and returns whether it can run now. Throws a `ReplyError` if it never can.
@@ -39,7 +36,7 @@ export function execute(call: Call): boolean {
   try {
     if (command.run === null) throw wrongArity(command.fullName);
     if (call.usesFeatures) noteFeatureReads(call);
-    command.run(call);
+    call.run();
   } catch (error) {
     reply.length = replyStart;
     if (error === PAST_SOFT_LIMIT) throw error;
@@ -47,15 +44,15 @@ export function execute(call: Call): boolean {
       if (tracking !== null) tracking.isWriting = false;
       return false;
     }
-    reply.error(errorText(call.host, error === NOT_RESIDENT ? unforeseenPart() : error, command.fullName));
+    reply.error(call.errors.report(error === NOT_RESIDENT ? unforeseenPart() : error, command.fullName));
   }
-  call.host.traffic.commands++;
+  call.traffic.commands++;
   if (command.usesParts) countReads(call);
   if (command.isWrite) call.session.progress.noteWrite();
   if (tracking === null) return true;
   tracking.isWriting = false;
   // After `EXEC`, `call` describes the transaction's last command, whose reads have already been tracked.
-  if (!command.runsTransaction) call.host.tracking.noteRead(call);
+  if (!command.runsTransaction) call.tracking.noteRead(call.session, call.command, call.request);
   return true;
 }
 
@@ -89,18 +86,4 @@ export function replyAfter<Result>(
       if (!isMuted) reply.error(textOf(error));
     },
   );
-}
-
-/** Counts an error in the statistics, and returns the message for the client. */
-export function errorText(
-  host: Host,
-  error: unknown,
-  commandName: string,
-  stage: ErrorStage = 'failed',
-): string {
-  if (!(error instanceof ReplyError)) host.reportBug(error, commandName);
-  const text = error instanceof ReplyError ? error.message : `ERR internal error: ${String(error)}`;
-  host.traffic.countError(text);
-  if (commandName !== '') host.traffic.countCommandError(commandName, stage);
-  return text;
 }

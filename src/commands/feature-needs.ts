@@ -4,17 +4,16 @@
  * to be saved to the origin first.
  */
 import { EMPTY_SPAN, type Span } from '../base/bytes/span.js';
-import type { DeclaredTable } from '../tables/declared-table.js';
-import type { DryRun } from '../tables/origins/saves.js';
-import { PLAIN_READ, ReadContext } from '../tables/read-context.js';
-import { tableError, WAITING } from '../tables/result.js';
-import type { WindowTable } from '../tables/windows/window-table.js';
 import { ReplyError } from '../base/resp/reply-error.js';
 import { NOT_RESIDENT } from '../storage/claim.js';
 import { TableError } from '../storage/errors.js';
 import type { Key } from '../storage/key.js';
 import { Kind } from '../storage/record-header.js';
-import { hasWord } from './arguments.js';
+import type { DeclaredTable } from '../tables/declared-table.js';
+import type { DryRun } from '../tables/origins/saves.js';
+import { PLAIN_READ, ReadContext } from '../tables/read-context.js';
+import { tableError, WAITING } from '../tables/result.js';
+import type { WindowTable } from '../tables/windows/window-table.js';
 import type { Call } from './call.js';
 import { checkVectorWrite } from './vectors.js';
 
@@ -22,14 +21,13 @@ const IN_RUNNING_TRANSACTION = { ...PLAIN_READ, cannotWait: true };
 
 /** Returns whether the command, whose keys are resident, can run now. Throws a `ReplyError` if it never can. */
 export function prepareFeatures(call: Call, options = PLAIN_READ): boolean {
-  const { command, request, session, claim, host } = call;
-  const { features } = host;
+  const { command, request, session, claim, features } = call;
   const isBlind = command.isWrite && command.ignoresValues?.(call) === true;
   // `NX` and `XX` ask whether the origin has the key, not whether it happens to be cached, so they load the old value.
-  const readsOld = !isBlind || (host.pool === null && dependsOnExistence(call));
+  const readsOld = !isBlind || (call.ownsKeys && command.row.dependsOnExistence?.(request) === true);
   const maxAgeMs = command.maxAge?.(call) ?? null;
   // No table affects reads. The keyspace itself invalidates any results left by a function that is no longer declared.
-  if (!command.isWrite && host.pool === null && !features.catalog.affectsReads) return true;
+  if (!command.isWrite && call.ownsKeys && !features.catalog.affectsReads) return true;
 
   const isPlain = maxAgeMs === null && !command.isWrite;
   const ownOptions = isPlain ? options : { ...options, maxAgeMs, takesStandIns: !command.isWrite };
@@ -54,25 +52,24 @@ export function prepareFeatures(call: Call, options = PLAIN_READ): boolean {
     // Follow the inputs only after they are loaded. A load counts as a change, and the first change ends the following.
     if (
       (table?.isDerived || table?.windows) &&
-      host.pool === null &&
+      call.ownsKeys &&
       (session.tracking !== null || command.watchesKeys)
     )
       features.follow(readContext, key, table);
   }
   return (
-    isReady &&
-    (saved === null || requireSaves(call, saved, readsOld && host.pool === null, options.cannotWait))
+    isReady && (saved === null || requireSaves(call, saved, readsOld && call.ownsKeys, options.cannotWait))
   );
 }
 
 /** Records the command's reads of declared tables. Call it just before a prepared command runs. */
 export function noteFeatureReads(call: Call): void {
-  const { command, request, host } = call;
-  if (!command.isReadOnly || command.inspectsKeys || !host.features.catalog.affectsReads) return;
+  const { command, request, features } = call;
+  if (!command.isReadOnly || command.inspectsKeys || !features.catalog.affectsReads) return;
   const lastKey = command.lastKeyOf(request);
   for (let index = command.firstKey; index <= lastKey; index = command.keyAfter(index)) {
     const table = call.table(index);
-    if (table?.affectsReads) host.features.noteRead(call.claim, call.key(index), table);
+    if (table?.affectsReads) features.noteRead(call.claim, call.key(index), table);
   }
 }
 
@@ -91,13 +88,13 @@ export function showsWindows(
 }
 
 function requireValue(
-  { host, session, keyspace }: Call,
+  { features, session, keyspace }: Call,
   readContext: ReadContext,
   key: Key,
   table: DeclaredTable | undefined,
 ): boolean {
   try {
-    return host.features.require(readContext, key, table);
+    return features.require(readContext, key, table);
   } catch (error) {
     // A function's error may name its inputs, quote their values, or come from another entity. So only a user who may
     // read the whole table and all its inputs is shown the error.
@@ -111,15 +108,15 @@ function requireValue(
 }
 
 /** Makes a writer wait while the semantic index thread is behind, which bounds that thread's queue. */
-function awaitsIndex({ claim, host }: Call): boolean {
-  const { backlog } = host.features.semantics.indexes;
+function awaitsIndex({ claim, features }: Call): boolean {
+  const { backlog } = features.semantics.indexes;
   return backlog !== null && claim.join(backlog, 0);
 }
 
 function requireWindows(call: Call, readContext: ReadContext, index: number, table: DeclaredTable): boolean {
-  const { command, host } = call;
+  const { command, features } = call;
   const name = call.key(index).latin1();
-  const found = host.features.windows.find(
+  const found = features.windows.find(
     readContext,
     table.windows as WindowTable,
     name,
@@ -143,27 +140,21 @@ export function derivedWriteError({ request }: Call, index: number, table: Decla
 /** Refuses writes to a derived key, except for deleting a record that was stored before its table had a function. */
 function checkWrite(call: Call, index: number, table: DeclaredTable): void {
   if (!table.isDerived) return;
-  const { command, keyspace, host } = call;
+  const { command, keyspace, features } = call;
   const key = call.key(index);
-  const isDeletion = command.name === 'del' || command.name === 'unlink';
-  if (!isDeletion || keyspace.peek(key) === Kind.Absent || host.features.holdsResult(key))
+  if (!command.row.onlyDeletes || keyspace.peek(key) === Kind.Absent || features.holdsResult(key))
     throw derivedWriteError(call, index, table);
-}
-
-function dependsOnExistence({ command, request }: Call): boolean {
-  if (command.name !== 'set') return command.name.endsWith('setnx');
-  return hasWord(request, 3, 'nx') || hasWord(request, 3, 'xx');
 }
 
 function requireSaves(call: Call, names: string[], readsOld: boolean, cannotWait: boolean): boolean {
   const { command, request, position, reply } = call;
-  const { saves } = call.host.features;
+  const { saves } = call.features;
   const dryRun: DryRun = {
     editsFields: command.group === 'hash',
     run: () => {
       const replyStart = reply.length;
       try {
-        command.run?.(call);
+        call.run();
       } finally {
         reply.length = replyStart;
         call.turnTo(command, request, position);

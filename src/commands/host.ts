@@ -1,26 +1,34 @@
-import type { Backups } from '../storage/backup/backups.js';
 import type { Config } from '../base/config/config.js';
-import type { Features } from '../tables/features.js';
-import type { HotSet } from './hot-set/hot-set.js';
-import type { ReadRates } from './hot-set/read-rates.js';
-import type { Pool } from '../proxy/pool.js';
+import type { Platform } from '../base/platform/platform.js';
+import type { Backups } from '../storage/backup/backups.js';
 import type { Store } from '../storage/store.js';
 import type { Recorder } from '../storage/tracing/recorder.js';
+import type { Features } from '../tables/features.js';
 import type { Users } from './access/users.js';
 import type { ClientPause } from './client-pause.js';
+import type { CommandTable } from './command-table.js';
+import type { HotSet } from './hot-set/hot-set.js';
+import type { ReadRates } from './hot-set/read-rates.js';
+import type { Role } from './role.js';
 import type { Session } from './session.js';
 import type { Shadow } from './shadow/shadow.js';
 import type { CommandTimes } from './timing/command-times.js';
+import type { MicrosecondClock } from './timing/microsecond-clock.js';
 import type { Tracking } from './tracking/tracking.js';
 import type { TrafficStatistics } from './traffic-statistics.js';
 
-/** The parts of the server that commands use. */
+/**
+ * The parts of the server that commands manage or report on. No code takes all of them: a handler or a report names the
+ * few that it uses, with `Pick`.
+ */
 export interface Host {
   readonly config: Config;
   /** In a proxy, this store holds the near cache. */
   readonly store: Store;
-  /** Null unless this server is a proxy. */
-  readonly pool: Pool | null;
+  readonly role: Role;
+  readonly commands: CommandTable;
+  readonly platform: Platform;
+  readonly microseconds: MicrosecondClock;
   readonly features: Features;
   readonly recorder: Recorder;
   readonly readRates: ReadRates;
@@ -34,9 +42,7 @@ export interface Host {
   readonly isReady: boolean;
   readonly backups: Backups;
   readonly sessions: ReadonlySet<Session>;
-  /** How many clients the operating system's limit on open files allows. */
-  readonly clientsWithinFileLimit: number;
-  /** The lower of `clientsWithinFileLimit` and `maxclients`. */
+  /** The setting `maxclients`, or fewer if the limit on open files does not allow that many. */
   readonly effectiveMaxclients: number;
   readonly users: Users;
   readonly traffic: TrafficStatistics;
@@ -50,8 +56,6 @@ export interface Host {
   shutDown(options: { checkpoint: boolean }, requester: Session): Promise<void>;
   /** Rejects if the tables module has an error. The running tables then stay in use. */
   reloadTables(): Promise<void>;
-  /** Reports an internal error of the server. */
-  reportBug(error: unknown, commandName: string): void;
 }
 
 /** What `INFO` reports of saving the hot set and of restoring it after a start. */

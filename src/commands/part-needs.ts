@@ -13,11 +13,11 @@ import type { Request } from '../base/resp/request.js';
 import { NOT_RESIDENT } from '../storage/claim.js';
 import { ReadError } from '../storage/errors.js';
 import { isSplit } from '../storage/record-header.js';
-import type { Call } from './call.js';
+import type { Call, Runnable } from './call.js';
 import type { Command } from './command-table.js';
 import type { PendingPops } from './pending-pops.js';
 
-type DryRunCommand = (command: Command, request: Request, position: number) => void;
+type DryRunCommand = (command: Runnable, request: Request, position: number) => void;
 
 /** Whether a prepared command has a key with parts, or may otherwise need more than is resident. */
 export function mayNeedParts(call: Call): boolean {
@@ -39,7 +39,7 @@ export function requireParts(
   pendingPops: PendingPops,
   each: (dryRun: DryRunCommand) => void,
 ): boolean {
-  const { session, command: outer, request: outerRequest, position: outerPosition, views, reply } = call;
+  const { command: outer, request: outerRequest, position: outerPosition, views, reply } = call;
   const replyStart = reply.length;
   let isResident = true as boolean;
   const dryRun: DryRunCommand = (command, request, position) => {
@@ -47,12 +47,13 @@ export function requireParts(
     // Replies accumulate as in the real run, so a pop that would exceed `client-reply-limit` fails in the dry run too.
     const ownStart = reply.length;
     try {
-      command.run?.(call.turnTo(command, request, position));
+      call.turnTo(command, request, position).run();
     } catch (error) {
       if (error instanceof ReadError) throw error;
       // Later commands continue from a wrong state. Most parts that they ask for are still the right ones, and all are
       // fetched in one batch.
       if (error === NOT_RESIDENT) isResident = false;
+      else call.errors.logIfBug(error, command.fullName);
       reply.length = ownStart;
     }
   };

@@ -1,58 +1,41 @@
-import { performance } from 'node:perf_hooks';
-import { ReaderProgress } from '../tables/read-context.js';
+import type { Platform } from '../base/platform/platform.js';
 import { ReplyWriter } from '../base/resp/reply-writer.js';
 import type { Claim } from '../storage/claim.js';
+import { ReaderProgress } from '../tables/read-context.js';
 import type { User } from './access/user.js';
+import type { ClientConnection } from './client-connection.js';
+import type { Command } from './command-table.js';
 import { LateReplies } from './late-replies.js';
 import { RoutingState } from './routing/routing-state.js';
 import type { CommandTimes } from './timing/command-times.js';
 import { Stopwatch } from './timing/stopwatch.js';
 import type { Tracker } from './tracking/tracker.js';
 import type { Transaction } from './transaction.js';
-import type { Watch } from './watches.js';
 
-/** A client may always buffer this much. Only clients that buffer more count towards `maxmemory-clients`. */
-export const SMALL_BUFFER_BYTES = 64 * 1024;
-
-/** A session's view of its client connection. */
-export interface ClientConnection {
-  readonly address: string;
-  readonly localAddress: string;
-  readonly isUnixSocket: boolean;
-  /**
-   * Whether the connection accepts no more replies. The session stays in `host.sessions` until the socket has closed.
-   */
-  readonly isOver: boolean;
-  readonly bufferedInputBytes: number;
-  readonly bufferedOutputBytes: number;
-  /** The room that `maxmemory-clients` leaves for a reply. It is `Infinity` unless that limit is exceeded. */
-  readonly roomBytes: number;
-  /** Calls `retry` once there is room for more than `bytes`. */
-  awaitMemory(bytes: number, retry: () => void): void;
-  /**
-   * Reports that a push message of this size was appended to the replies, and must be sent without awaiting a request.
-   */
-  pushed(bytes: number): void;
-  /** Closes the connection at once. The session leaves `host.sessions` a moment later. */
-  kill(): void;
+/** A key that a client watches. */
+export interface Watch {
+  readonly hash: number;
+  readonly name: string;
+  /** When the key or one of its fields was due to expire, as of the `WATCH`. Null if the key did not exist. */
+  readonly dueAt: number | null;
 }
 
-/** What the server remembers of one client between its commands. */
-export class Session {
+/** What the server remembers of one client between its commands. `Queued` is the type of its queued commands. */
+export class Session<Queued extends Command = Command> {
   readonly reply = new ReplyWriter();
   readonly late = new LateReplies(this.reply);
   readonly routing: RoutingState;
   readonly progress = new ReaderProgress();
   readonly stopwatch: Stopwatch;
   /** By the monotonic clock. */
-  readonly createdAt = performance.now();
+  readonly createdAt: number;
   lastCommand = 'NULL';
   user: User;
   isAuthenticated: boolean;
   name = '';
   libraryName = '';
   libraryVersion = '';
-  transaction: Transaction | null = null;
+  transaction: Transaction<Queued> | null = null;
   readonly watches: Watch[] = [];
   watchedBytes = 0;
   isWatchBroken = false;
@@ -71,7 +54,7 @@ export class Session {
   /** Set by a command whose reply must wait. It resolves once the reply is written. */
   unfinished: Promise<void> | null = null;
   /** Seeds random picks, so that a command picks the same members when it runs as when it asked for their parts. */
-  randomSeed = Math.random();
+  randomSeed: number;
 
   constructor(
     readonly id: number,
@@ -79,8 +62,11 @@ export class Session {
     readonly claim: Claim,
     times: CommandTimes,
     private readonly defaultUser: User,
+    { clock, random }: Pick<Platform, 'clock' | 'random'>,
   ) {
-    this.stopwatch = new Stopwatch(this, times);
+    this.createdAt = clock.monotonicMs();
+    this.randomSeed = random.integer(0, 2 ** 31);
+    this.stopwatch = new Stopwatch(this, times, clock);
     this.routing = new RoutingState(this.late);
     this.user = defaultUser;
     this.isAuthenticated = defaultUser.isOpen;
@@ -99,6 +85,15 @@ export class Session {
   /** As in Redis, a client that connected while there was no password stays authenticated. */
   get needsAuth(): boolean {
     return !this.isAuthenticated && !this.defaultUser.isOpen;
+  }
+
+  /** Call when a request is over. `command` is null if it was unknown. Its reply began at `replyStart`. */
+  finishCommand(command: Command | null, replyStart: number): void {
+    this.claim.closeListings();
+    if (this.transaction === null) this.tracking?.finishCommand(command);
+    if (this.mutedReplies === 0) return;
+    this.mutedReplies--;
+    this.reply.length = replyStart;
   }
 
   /** Closes the connection. A client that closes its own connection still gets its pending replies. */

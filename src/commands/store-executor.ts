@@ -1,19 +1,26 @@
 import { PAST_SOFT_LIMIT } from '../base/resp/reply-writer.js';
 import type { Store } from '../storage/store.js';
 import type { Call } from './call.js';
+import { SMALL_BUFFER_BYTES } from './client-connection.js';
 import { execute, prepare } from './execution.js';
-import { type Executor, Outcome } from './executor.js';
-import { PendingPops } from './pending-pops.js';
+import type { Executor } from './executor.js';
+import { Outcome } from './outcome.js';
 import { mayNeedParts, requireParts } from './part-needs.js';
-import { SMALL_BUFFER_BYTES } from './session.js';
+import { PendingPops } from './pending-pops.js';
+
+const none = (): null => null;
 
 /** Makes a command's records resident, and runs it. */
 export class StoreExecutor implements Executor {
-  readonly unlisted = null;
+  readonly unlisted = { find: none, lookUp: none, errorFor: none };
   /** Reset when a request has to wait, and then shared by the prefetches for the requests behind it in the pipeline. */
   private readonly pendingPops = new PendingPops();
 
   constructor(private readonly store: Store) {}
+
+  mayMoveKeys(): boolean {
+    return false;
+  }
 
   refusal(mayAddData: boolean): string | null {
     return this.store.refusal(mayAddData);
@@ -37,7 +44,7 @@ export class StoreExecutor implements Executor {
       return Outcome.Fetching;
     }
     if (!isWrite) return Outcome.Replied;
-    call.host.features.removeTemporaryValues();
+    call.features.removeTemporaryValues();
     this.store.engine.finishCommand();
     return Outcome.Wrote;
   }

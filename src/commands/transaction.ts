@@ -1,21 +1,22 @@
 import { copyBytes, Region } from '../base/bytes/region.js';
+import type { Settings } from '../base/config/settings.js';
+import { ReplyError } from '../base/resp/reply-error.js';
 import { Request } from '../base/resp/request.js';
-import type { Call } from './call.js';
 import type { Command } from './command-table.js';
 
 const FIRST_BYTES = 1024;
 
 /** The commands between `MULTI` and `EXEC`. Each argument is kept as its length and its bytes. */
-export class Transaction {
+export class Transaction<Queued extends Command = Command> {
   /** A command was refused while being queued, so `EXEC` must refuse them all. */
   isDoomed = false;
   isWrite = false;
   mayAddData = false;
   argumentCount = 0;
   bytes = 0;
-  readonly commands: Command[] = [];
+  readonly commands: Queued[] = [];
   /** For each queued command that came from `expand`, by position: the command that the client actually sent. */
-  readonly origins = new Map<number, Command>();
+  readonly sentCommands = new Map<number, Command>();
   private readonly firstPositions = new Map<Command, number>();
   private region = Region.allocate(FIRST_BYTES);
 
@@ -26,8 +27,14 @@ export class Transaction {
     return bytes;
   }
 
-  queue(command: Command, request: Request, origin = command): void {
+  /** `sent` is the command that the client sent. Throws if the transaction would exceed the settings' limits. */
+  queue(command: Queued, request: Request, sent: Command, settings: Readonly<Settings>): void {
+    if (this.isDoomed) return;
     const needed = this.bytes + Transaction.sizeOf(request);
+    if (needed > settings['client-query-buffer-limit'])
+      throw new ReplyError('ERR transaction exceeds maximum allowed size (client-query-buffer-limit)');
+    if (this.commands.length >= settings['proto-max-args'])
+      throw new ReplyError('ERR transaction exceeds maximum allowed number of commands (proto-max-args)');
     if (needed > this.region.bytes.length) {
       const grown = Region.allocate(Math.max(needed, this.bytes * 2));
       copyBytes(this.region, 0, this.bytes, grown, 0);
@@ -40,7 +47,7 @@ export class Transaction {
       this.bytes += request.length(index);
     }
     if (!this.firstPositions.has(command)) this.firstPositions.set(command, this.commands.length);
-    if (origin !== command) this.origins.set(this.commands.length, origin);
+    if (sent !== command) this.sentCommands.set(this.commands.length, sent);
     this.commands.push(command);
     this.argumentCount += request.count;
     this.isWrite ||= command.isWrite;
@@ -51,7 +58,7 @@ export class Transaction {
     return this.firstPositions.get(command);
   }
 
-  forEach(visit: (command: Command, request: Request, position: number) => void): void {
+  forEach(visit: (command: Queued, request: Request, position: number) => void): void {
     const { view } = this.region;
     const request = new Request();
     request.region = this.region;
@@ -72,10 +79,4 @@ export class Transaction {
     this.region.view.setUint32(this.bytes, number, true);
     this.bytes += 4;
   }
-}
-
-/** Takes the session out of its transaction, if it is in one, and ends its watches. */
-export function endTransaction({ session, watches }: Call): void {
-  session.transaction = null;
-  watches.clear(session);
 }

@@ -1,13 +1,6 @@
 import type { Key } from '../storage/key.js';
 import type { ChangeListener } from '../storage/keyspace-changes.js';
-import type { Session } from './session.js';
-
-export interface Watch {
-  readonly hash: number;
-  readonly name: string;
-  /** When the key or one of its fields was due to expire, as of the `WATCH`. Null if the key did not exist. */
-  readonly dueAt: number | null;
-}
+import type { Session, Watch } from './session.js';
 
 /**
  * The keys that clients `WATCH`. They are indexed by hash, so a write to an unwatched key costs one look-up and
@@ -34,6 +27,12 @@ export class Watches implements ChangeListener {
   /** Whether a watched key has changed, or has expired without being removed yet. */
   isBroken(session: Session, now: number): boolean {
     return session.isWatchBroken || session.watches.some(({ dueAt }) => dueAt !== null && now > dueAt);
+  }
+
+  /** Takes the session out of its transaction, if it is in one, and ends its watches. */
+  endTransaction(session: Session): void {
+    session.transaction = null;
+    this.clear(session);
   }
 
   clear(session: Session): void {

@@ -15,9 +15,9 @@
  *
  * A client with `CLIENT NO-EVICT ON` is not counted. It cannot be closed, so others could wait for it for ever.
  */
-import { performance } from 'node:perf_hooks';
 import type { Logger } from 'pino';
 import { collectGarbage } from '../base/bytes/collect-garbage.js';
+import type { Clock } from '../base/platform/clock.js';
 import type { Host } from '../commands/host.js';
 
 const STALLED_MS = 3000;
@@ -48,12 +48,14 @@ export class ClientMemory {
   private isWakeScheduled = false;
   /** The bytes held by the clients that were closed since the last garbage collection. */
   private evictedBytes = 0;
-  private tickedAt = performance.now();
+  private tickedAt: number;
 
   constructor(
-    private readonly host: Host,
+    private readonly host: Pick<Host, 'config' | 'traffic'>,
+    private readonly clock: Clock,
     private readonly log: Logger,
   ) {
+    this.tickedAt = clock.monotonicMs();
     host.config.onChange(() => {
       this.noteChange();
     });
@@ -89,7 +91,7 @@ export class ClientMemory {
     if (!this.isFull) return;
     const { largest } = this;
     const allowedBytes = this.limitBytes * HARD_LIMIT_FACTOR + this.bytesOf(largest);
-    const now = performance.now();
+    const now = this.clock.monotonicMs();
     this.evict(allowedBytes, (owner) => owner !== largest && owner.idleMs(now) > 0);
   }
 
@@ -140,7 +142,7 @@ export class ClientMemory {
     if (this.isWakeScheduled || (this.waiting.size === 0 && this.evictedBytes < COLLECT_AT_BYTES)) return;
     this.isWakeScheduled = true;
     // Deferred, because another client's command may be running. By the time the timer fires, closed sockets are gone.
-    setTimeout(() => {
+    this.clock.after(1, () => {
       this.isWakeScheduled = false;
       this.wake();
     });

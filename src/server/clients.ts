@@ -1,14 +1,15 @@
 import type { Socket } from 'node:net';
-import { performance } from 'node:perf_hooks';
 import type { Logger } from 'pino';
-import type { Dispatcher } from '../commands/dispatcher.js';
-import type { Host } from '../commands/host.js';
-import type { Session } from '../commands/session.js';
+import type { Clock } from '../base/platform/clock.js';
 import { Signal } from '../base/signal.js';
 import type { Certificates } from '../base/tls/certificates.js';
+import type { Dispatcher } from '../commands/dispatch/dispatcher.js';
+import type { ErrorReporter } from '../commands/error-reporter.js';
+import type { Host } from '../commands/host.js';
+import type { Session } from '../commands/session.js';
 import { protectedModeRefusal } from './admission.js';
 import { ClientMemory } from './client-memory.js';
-import { Connection, type ConnectionServices } from './connection.js';
+import { Connection, type ConnectionParts, type ConnectionServices } from './connection.js';
 import { EndOfTurn } from './end-of-turn.js';
 import { requestLimits, type RequestLimits } from './limits.js';
 import type { Entrance } from './listeners.js';
@@ -21,9 +22,15 @@ const REFUSAL_LINGER_MS = 1000;
 /** How many sockets beyond the client limit may be in a TLS handshake, and how many may be reading a refusal. */
 const MAX_SURPLUS_SOCKETS = 16;
 
+interface ClientsParts extends ConnectionParts, Pick<Host, 'backups' | 'effectiveMaxclients'> {
+  readonly sessions: Set<Session>;
+  readonly clientsWithinFileLimit: number;
+}
+
 /** Manages a server's connections: admits or refuses clients, holds their shared state, and closes stuck ones. */
 export class Clients implements ConnectionServices {
-  readonly endOfTurn = new EndOfTurn();
+  readonly clock: Clock;
+  readonly endOfTurn: EndOfTurn;
   readonly lookahead: Lookahead;
   readonly memory: ClientMemory;
   limits: RequestLimits;
@@ -36,14 +43,16 @@ export class Clients implements ConnectionServices {
   private lastClientId = 0;
 
   constructor(
-    readonly host: Host,
+    readonly host: ClientsParts,
     readonly dispatcher: Dispatcher,
-    private readonly sessions: Set<Session>,
+    readonly errors: ErrorReporter,
     private readonly certificates: Certificates,
     private readonly log: Logger,
   ) {
     const { config, store } = host;
-    this.memory = new ClientMemory(host, log);
+    this.clock = host.platform.clock;
+    this.endOfTurn = new EndOfTurn(this.clock);
+    this.memory = new ClientMemory(host, this.clock, log);
     this.limits = requestLimits(config.values);
     this.lookahead = new Lookahead(
       this.limits.afterAuth,
@@ -75,16 +84,15 @@ export class Clients implements ConnectionServices {
 
   closed(connection: Connection): void {
     this.connections.delete(connection);
-    this.sessions.delete(connection.session);
+    this.host.sessions.delete(connection.session);
     this.host.backups.abandon(connection.session.id, 'its client left');
     this.log.debug({ client: connection.address }, 'Client left');
     this.connectionClosed.fire();
   }
 
   /** Call about once a second. */
-  tick(): void {
+  tick(now: number): void {
     const timeoutMs = this.host.config.values.timeout * 1000 || Infinity;
-    const now = performance.now();
     for (const connection of this.connections) {
       // Subscribers are expected to be silent, so the idle timeout does not apply to them.
       if (connection.idleMs(now) > timeoutMs && !connection.session.isSubscribed) connection.kill();
@@ -98,14 +106,14 @@ export class Clients implements ConnectionServices {
   /** Lets each client's commands finish, for up to `shutdown-timeout`. The client that asked to stop stays open. */
   async drain(requester?: Session): Promise<void> {
     const connections = [...this.connections].filter(({ session }) => session !== requester);
-    const deadline = setTimeout(() => {
+    const deadline = this.clock.after(this.host.config.values['shutdown-timeout'] * 1000, () => {
       for (const connection of connections) connection.kill();
-    }, this.host.config.values['shutdown-timeout'] * 1000);
+    });
     for (const connection of connections) connection.finish();
     for (const connection of connections) {
       while (this.connections.has(connection)) await this.connectionClosed.next();
     }
-    clearTimeout(deadline);
+    deadline.cancel();
   }
 
   private get socketCount(): number {
@@ -126,7 +134,7 @@ export class Clients implements ConnectionServices {
     }
     const connection = new Connection(this, ++this.lastClientId, socket, unixPath);
     this.connections.add(connection);
-    this.sessions.add(connection.session);
+    this.host.sessions.add(connection.session);
     this.host.traffic.connections++;
     this.log.debug({ client: connection.address }, 'Client connected');
   }
@@ -138,15 +146,15 @@ export class Clients implements ConnectionServices {
   private turnAway(socket: Socket, refusal: string): void {
     socket.on('error', () => undefined);
     socket.resume().end(`-${refusal}\r\n`);
-    setTimeout(() => socket.destroy(), REFUSAL_LINGER_MS).unref();
+    this.clock.after(REFUSAL_LINGER_MS, () => socket.destroy()).unref();
     // A flood of refused clients must not use up file descriptors. The oldest has had the most time to read its error.
     if (this.refused.push(socket) > MAX_SURPLUS_SOCKETS) this.refused.shift()?.destroy();
   }
 
   /** Logs at most one refusal a minute, because a refused client tends to retry at once. */
   private noteRefusal({ remoteAddress }: Socket, reason: string): void {
-    if (performance.now() - this.refusalLoggedAt < REFUSAL_NOTE_MS) return;
-    this.refusalLoggedAt = performance.now();
+    if (this.clock.monotonicMs() - this.refusalLoggedAt < REFUSAL_NOTE_MS) return;
+    this.refusalLoggedAt = this.clock.monotonicMs();
     this.log.warn({ client: remoteAddress, reason }, 'Refusing connections');
   }
 

@@ -1,8 +1,11 @@
 import type { Socket } from 'node:net';
-import { performance } from 'node:perf_hooks';
 import { InputBuffer } from '../base/bytes/input-buffer.js';
 import type { Region } from '../base/bytes/region.js';
-import { type ClientConnection, Session, SMALL_BUFFER_BYTES } from '../commands/session.js';
+import type { Runnable } from '../commands/call.js';
+import { type ClientConnection, SMALL_BUFFER_BYTES } from '../commands/client-connection.js';
+import type { ErrorReporter } from '../commands/error-reporter.js';
+import type { Host } from '../commands/host.js';
+import { Session } from '../commands/session.js';
 import type { BufferOwner, ClientMemory } from './client-memory.js';
 import { Output } from './output.js';
 import { Pipeline, type Services } from './pipeline.js';
@@ -18,7 +21,11 @@ const LINGER_MS = 1000;
  */
 const MAX_UNSENT_PUSH_BYTES = 32 * 1024 * 1024;
 
+export type ConnectionParts = Services['host'] & Pick<Host, 'config' | 'users' | 'commandTimes' | 'platform'>;
+
 export interface ConnectionServices extends Services {
+  readonly host: ConnectionParts;
+  readonly errors: ErrorReporter;
   /** The total input buffered for clients that are not reading their replies. */
   backlogBytes: number;
   readonly memory: ClientMemory;
@@ -27,7 +34,7 @@ export interface ConnectionServices extends Services {
 
 /** One client's connection: reads its socket, applies backpressure, and closes it. */
 export class Connection implements ClientConnection, BufferOwner {
-  readonly session: Session;
+  readonly session: Session<Runnable>;
   readonly address: string;
   readonly localAddress: string;
   isOver = false;
@@ -58,7 +65,7 @@ export class Connection implements ClientConnection, BufferOwner {
     accepted: Socket,
     private readonly unixPath: string | null,
   ) {
-    const { store, users, traffic } = services.host;
+    const { store, users, traffic, commandTimes, platform } = services.host;
     this.address = this.formatAddress(accepted.remoteAddress, accepted.remotePort);
     this.localAddress = this.formatAddress(accepted.localAddress, accepted.localPort);
     this.socket = readFrom(accepted, (region, length) => {
@@ -71,8 +78,8 @@ export class Connection implements ClientConnection, BufferOwner {
     const claim = store.engine.claim(() => {
       if (this.pipeline.wait === 'records') resume();
     });
-    this.session = new Session(id, this, claim, services.host.commandTimes, users.default);
-    this.output = new Output(this.socket, this.session, store.engine.tiers.journal, traffic);
+    this.session = new Session(id, this, claim, commandTimes, users.default, platform);
+    this.output = new Output(this.socket, this.session, store.engine.tiers.journal, traffic, services.clock);
     this.pipeline = new Pipeline(services, this.session, this.output, resume);
 
     this.socket.on('end', () => {
@@ -118,7 +125,7 @@ export class Connection implements ClientConnection, BufferOwner {
   resumeGrowing(): void {
     const retry = this.retryCommand;
     this.retryCommand = null;
-    if (this.pipeline.wait === null) this.resumedAt = performance.now();
+    if (this.pipeline.wait === null) this.resumedAt = this.services.clock.monotonicMs();
     if (retry === null) this.update();
     else retry();
   }
@@ -239,7 +246,7 @@ export class Connection implements ClientConnection, BufferOwner {
     try {
       return this.pipeline.run(region, start, end);
     } catch (error) {
-      this.services.host.reportBug(error, this.session.lastCommand);
+      this.services.errors.logIfBug(error, this.session.lastCommand);
       this.kill();
       this.services.host.tracking.endCommand();
       return end;
@@ -251,7 +258,7 @@ export class Connection implements ClientConnection, BufferOwner {
     if (this.isOver) return;
     this.isOver = true;
     this.socket.end();
-    setTimeout(() => this.socket.destroy(), LINGER_MS).unref();
+    this.services.clock.after(LINGER_MS, () => this.socket.destroy()).unref();
   }
 
   private cleanUp(): void {

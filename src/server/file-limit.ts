@@ -3,8 +3,8 @@
  * file, so clients must never take them all. The limit is therefore divided at the start: a reserve for the process
  * itself, a share for RocksDB, and the rest for clients.
  */
-import { existsSync, readFileSync } from 'node:fs';
 import type { Settings } from '../base/config/settings.js';
+import type { Files } from '../base/platform/files.js';
 import { MAX_DEDICATED_LINKS } from '../proxy/backend/backend.js';
 
 /** For Node, its threads, the journal, backups, a tables module's own connections, and clients that are turned away. */
@@ -26,7 +26,7 @@ export class FileLimit {
 
   constructor(
     settings: Readonly<Settings>,
-    readonly total = openFileLimit(),
+    readonly total: number,
   ) {
     const adminAddresses = settings['admin-port'] === 0 ? 0 : settings['admin-bind'].length;
     const reservedFiles = RESERVED_FILES + adminAddresses * MAX_ADMIN_CONNECTIONS;
@@ -46,7 +46,7 @@ export class FileLimit {
 }
 
 /** The process's soft limit on open files. Node has already raised it as far as it can. */
-function openFileLimit(): number {
+export function openFileLimit({ existsSync, readFileSync }: Files): number {
   // Node's diagnostic report has the figure on other systems too, but takes tens of milliseconds to make.
   const limit = existsSync(LINUX_LIMITS)
     ? /^Max open files +(\d+)/m.exec(readFileSync(LINUX_LIMITS, 'latin1'))?.[1]

@@ -1,22 +1,26 @@
 import type { Logger } from 'pino';
 import type { Config } from '../base/config/config.js';
+import type { Platform } from '../base/platform/platform.js';
+import type { Certificates } from '../base/tls/certificates.js';
+import { hasPool, Pool, storeDirOf } from '../proxy/pool.js';
+import { Store } from '../storage/store.js';
 import { rulesOf } from '../tables/declared-table.js';
 import { Features } from '../tables/features.js';
 import { Invalidations } from '../tables/invalidations.js';
 import { closeModule, ModuleKeeper } from '../tables/module-keeper.js';
 import { loadTablesModule } from '../tables/module/load.js';
 import { TableHistory } from '../tables/table-history.js';
-import { hasPool, Pool, storeDirOf } from '../proxy/pool.js';
-import { Store } from '../storage/store.js';
-import type { Certificates } from '../base/tls/certificates.js';
 import type { FileLimit } from './file-limit.js';
+import { proxyRole } from './roles/proxy.js';
+import type { ServerRole } from './roles/server-role.js';
+import { standaloneRole } from './roles/standalone.js';
 
 /** The components below the command layer, which are opened and closed together. */
 export interface Layers {
   /** The store's folder, which in a proxy is the near cache's. */
   readonly dir: string;
   readonly store: Store;
-  readonly pool: Pool | null;
+  readonly role: ServerRole;
   readonly features: Features;
   readonly modules: ModuleKeeper;
 }
@@ -26,17 +30,20 @@ export async function openLayers(
   config: Config,
   certificates: Certificates,
   fileLimit: FileLimit,
+  platform: Platform,
   log: Logger,
 ): Promise<Layers> {
   const settings = config.values;
   const dir = storeDirOf(settings);
   const module = settings.tables === '' ? null : await loadTablesModule(settings.tables);
   let store: Store | undefined;
-  let pool: Pool | null = null;
+  let role: ServerRole | undefined;
   let features: Features | undefined;
   try {
     store = await Store.open(dir, config, rulesOf(module?.tables ?? []), fileLimit.storageFiles, log);
-    if (hasPool(settings)) pool = await Pool.open(config, store.engine, certificates.backends, log);
+    // This is the only place that chooses between storing and proxying.
+    const pool = hasPool(settings) ? await Pool.open(config, store.engine, certificates.backends, log) : null;
+    role = pool === null ? standaloneRole(store) : proxyRole(pool, platform.clock);
     features = new Features(store.engine, pool, await Invalidations.open(dir), log);
     const modules = await ModuleKeeper.start(
       settings.tables,
@@ -45,11 +52,11 @@ export async function openLayers(
       await TableHistory.open(dir),
       log,
     );
-    return { dir, store, pool, features, modules };
+    return { dir, store, role, features, modules };
   } catch (error) {
     await features?.close();
     if (module !== null) await closeModule(module, log);
-    pool?.close();
+    role?.close();
     await store?.close({ checkpoint: false });
     throw error;
   }
@@ -57,12 +64,12 @@ export async function openLayers(
 
 /** Returns whether the store closed cleanly. */
 export async function closeLayers(
-  { store, pool, features, modules }: Layers,
+  { store, role, features, modules }: Layers,
   { checkpoint }: { checkpoint: boolean },
 ): Promise<boolean> {
   await features.close();
   await modules.close();
-  pool?.close();
+  role.close();
   // A proxy discards its copies at the next start, so it needs no checkpoint.
-  return store.close({ checkpoint: checkpoint && pool === null });
+  return store.close({ checkpoint: checkpoint && role.ownsKeys });
 }

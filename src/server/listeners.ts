@@ -1,16 +1,9 @@
 import { once } from 'node:events';
-import { chmod, lstat, rm } from 'node:fs/promises';
-import {
-  type AddressInfo,
-  connect,
-  createServer,
-  type ListenOptions,
-  type Server,
-  type Socket,
-} from 'node:net';
+import type { AddressInfo, ListenOptions, Server, Socket } from 'node:net';
 import type { Logger } from 'pino';
 import type { Config } from '../base/config/config.js';
 import { ANY_PORT, type Settings } from '../base/config/settings.js';
+import type { Platform } from '../base/platform/platform.js';
 import { causeOf, hasErrorCode } from '../storage/errors.js';
 
 export class ListenError extends Error {}
@@ -32,13 +25,18 @@ export function checkListeners({ port, 'tls-port': tlsPort, unixsocket }: Readon
 }
 
 /** Listens on every configured address. If one fails, closes the others and throws. */
-export async function listen(config: Config, log: Logger, accept: AcceptListener): Promise<Server[]> {
+export async function listen(
+  config: Config,
+  platform: Platform,
+  log: Logger,
+  accept: AcceptListener,
+): Promise<Server[]> {
   const settings = config.values;
   const { unixsocket, unixsocketperm } = settings;
   const servers: Server[] = [];
   checkListeners(settings);
   const open = async (options: ListenOptions, entrance: Entrance): Promise<void> => {
-    const server = createServer({ pauseOnConnect: true, allowHalfOpen: true }, (socket) => {
+    const server = platform.network.createServer({ pauseOnConnect: true, allowHalfOpen: true }, (socket) => {
       accept(socket, entrance);
     });
     await once(server.listen({ ...options, backlog: settings['tcp-backlog'] }), 'listening');
@@ -51,9 +49,9 @@ export async function listen(config: Config, log: Logger, accept: AcceptListener
 
   try {
     if (unixsocket !== '') {
-      await removeStaleSocket(unixsocket);
+      await removeStaleSocket(unixsocket, platform);
       await open({ path: unixsocket }, 'unixsocket');
-      if (unixsocketperm !== 0) await chmod(unixsocket, unixsocketperm);
+      if (unixsocketperm !== 0) await platform.files.chmod(unixsocket, unixsocketperm);
     }
     for (const entrance of ['port', 'tls-port'] as const) {
       if (settings[entrance] === 0) continue;
@@ -84,13 +82,13 @@ export async function listenOnEach(
 }
 
 /** Removes the socket file that a killed server left behind. Keeps a socket that still answers, and any other file. */
-async function removeStaleSocket(path: string): Promise<void> {
-  if (!(await lstat(path).catch(() => null))?.isSocket()) return;
-  const probe = connect(path);
+async function removeStaleSocket(path: string, { files, network }: Platform): Promise<void> {
+  if (!files.existsSync(path) || !(await files.lstat(path)).isSocket()) return;
+  const probe = network.connect(path);
   try {
     await once(probe, 'connect');
   } catch (error) {
-    if (hasErrorCode(error, 'ECONNREFUSED')) await rm(path);
+    if (hasErrorCode(error, 'ECONNREFUSED')) await files.rm(path);
   } finally {
     probe.destroy();
   }

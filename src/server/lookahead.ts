@@ -1,10 +1,11 @@
 import type { Region } from '../base/bytes/region.js';
 import { Span } from '../base/bytes/span.js';
-import type { Dispatcher } from '../commands/dispatcher.js';
-import type { Session } from '../commands/session.js';
 import type { Settings } from '../base/config/settings.js';
 import { INCOMPLETE, type ParserLimits, ProtocolError, RequestParser } from '../base/resp/request-parser.js';
 import type { Request } from '../base/resp/request.js';
+import type { Runnable } from '../commands/call.js';
+import type { Dispatcher } from '../commands/dispatch/dispatcher.js';
+import type { Session } from '../commands/session.js';
 import { type CacheWarmer, MAX_WARMED_KEY_BYTES, WARMED_KEYS } from '../storage/memory/cache-warmer.js';
 
 /** The most that one miss prefetches for later requests. Memory may exceed `maxmemory` by this much. */
@@ -65,7 +66,7 @@ export class Lookahead {
   }
 
   /** Adds the records of up to `limit` requests to the session's claim, and returns how many it looked at. */
-  fetch(session: Session, region: Region, start: number, end: number, limit: number): number {
+  fetch(session: Session<Runnable>, region: Region, start: number, end: number, limit: number): number {
     const { fetchParser } = this;
     const maxBytes = Math.min(MAX_FETCHED_BYTES, this.settings.maxmemory * MAX_FETCHED_SHARE);
     const prefetch = this.dispatcher.prefetcher(session);

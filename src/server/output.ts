@@ -1,12 +1,12 @@
 import type { Socket } from 'node:net';
-import { performance } from 'node:perf_hooks';
+import type { Clock } from '../base/platform/clock.js';
+import { recycle, type ReplyWriter } from '../base/resp/reply-writer.js';
+import { Signal } from '../base/signal.js';
 import type { LateReplies } from '../commands/late-replies.js';
 import type { Session } from '../commands/session.js';
 import type { Stopwatch } from '../commands/timing/stopwatch.js';
 import type { TrafficStatistics } from '../commands/traffic-statistics.js';
-import { recycle, type ReplyWriter } from '../base/resp/reply-writer.js';
 import type { Journal } from '../storage/journal/journal.js';
-import { Signal } from '../base/signal.js';
 import { writeAtOnce } from './socket-handle.js';
 
 /**
@@ -38,6 +38,7 @@ export class Output {
     { reply, late, stopwatch }: Session,
     private readonly journal: Journal,
     private readonly traffic: TrafficStatistics,
+    private readonly clock: Clock,
   ) {
     this.reply = reply;
     this.late = late;
@@ -117,7 +118,7 @@ export class Output {
       recycle(region);
     });
     this.drainingBytes = length;
-    this.lastProgressAt = performance.now();
+    this.lastProgressAt = this.clock.monotonicMs();
     this.writeSlices(region.bytes.subarray(sent, length));
   }
 
@@ -125,7 +126,7 @@ export class Output {
     const rest = (this.rest = bytes.subarray(SLICE_BYTES));
     this.socket.write(bytes.subarray(0, SLICE_BYTES), (error) => {
       if (error) return;
-      this.lastProgressAt = performance.now();
+      this.lastProgressAt = this.clock.monotonicMs();
       this.rest = null;
       if (rest.length > 0) this.writeSlices(rest);
       else this.drained.fire();

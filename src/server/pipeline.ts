@@ -1,10 +1,12 @@
 import type { Region } from '../base/bytes/region.js';
-import type { Dispatcher } from '../commands/dispatcher.js';
-import { Outcome } from '../commands/executor.js';
-import type { Host } from '../commands/host.js';
-import type { Session } from '../commands/session.js';
+import type { Clock } from '../base/platform/clock.js';
 import { INCOMPLETE, ProtocolError, RequestParser } from '../base/resp/request-parser.js';
 import type { Request } from '../base/resp/request.js';
+import type { Runnable } from '../commands/call.js';
+import type { Dispatcher } from '../commands/dispatch/dispatcher.js';
+import type { Host } from '../commands/host.js';
+import { Outcome } from '../commands/outcome.js';
+import type { Session } from '../commands/session.js';
 import type { EndOfTurn } from './end-of-turn.js';
 import type { RequestLimits } from './limits.js';
 import type { Lookahead } from './lookahead.js';
@@ -26,7 +28,8 @@ export type Wait = 'records' | 'journal' | 'backends' | 'socket' | 'turn' | 'com
 
 /** What all connections share. */
 export interface Services {
-  readonly host: Host;
+  readonly host: Pick<Host, 'store' | 'features' | 'tracking' | 'traffic'>;
+  readonly clock: Clock;
   readonly dispatcher: Dispatcher;
   readonly limits: RequestLimits;
   readonly endOfTurn: EndOfTurn;
@@ -44,7 +47,7 @@ export class Pipeline {
 
   constructor(
     private readonly services: Services,
-    private readonly session: Session,
+    private readonly session: Session<Runnable>,
     private readonly output: Output,
     private readonly resume: () => void,
   ) {
@@ -101,13 +104,13 @@ export class Pipeline {
 
   private runRequests(region: Region, start: number, end: number): number {
     const { session } = this;
-    const { dispatcher, host } = this.services;
+    const { dispatcher, host, clock } = this.services;
     const { reply, late, stopwatch } = session;
     const { tracking, features } = host;
     const { keyspace } = host.store.engine;
     stopwatch.resume();
     let wallClockReadAt = stopwatch.markAt;
-    keyspace.now = Date.now();
+    keyspace.now = clock.epochMs();
 
     let at = start;
     for (let requests = 1; this.wait === null && !session.isClosing; requests++) {
@@ -117,7 +120,7 @@ export class Pipeline {
       if (request.count > 0) {
         if (stopwatch.markAt - wallClockReadAt >= WALL_CLOCK_REFRESH_MS) {
           wallClockReadAt = stopwatch.markAt;
-          keyspace.now = Date.now();
+          keyspace.now = clock.epochMs();
         }
         const replyStart = reply.length;
         const { fetches } = session.claim;

@@ -1,48 +1,52 @@
-import { randomBytes } from 'node:crypto';
 import type { Server as Listener } from 'node:net';
-import { performance } from 'node:perf_hooks';
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import { Backups } from '../storage/backup/backups.js';
-import { Users } from '../commands/access/users.js';
-import { ClientPause } from '../commands/client-pause.js';
-import { Dispatcher } from '../commands/dispatcher.js';
-import type { Host } from '../commands/host.js';
-import { TrafficStatistics } from '../commands/traffic-statistics.js';
-import { Router } from '../commands/routing/router.js';
-import type { Session } from '../commands/session.js';
-import { Shadow } from '../commands/shadow/shadow.js';
-import { StoreExecutor } from '../commands/store-executor.js';
-import { CommandTimes } from '../commands/timing/command-times.js';
-import { Tracking } from '../commands/tracking/tracking.js';
 import type { Config } from '../base/config/config.js';
-import type { Features } from '../tables/features.js';
-import { hasPool, type Pool } from '../proxy/pool.js';
+import type { Timer } from '../base/platform/clock.js';
+import { type Platform, SYSTEM } from '../base/platform/platform.js';
 import { Signal } from '../base/signal.js';
-import type { Store } from '../storage/store.js';
-import { Recorder } from '../storage/tracing/recorder.js';
 import { Certificates } from '../base/tls/certificates.js';
+import { Users } from '../commands/access/users.js';
+import { Call } from '../commands/call.js';
+import { ClientPause } from '../commands/client-pause.js';
+import { Dispatcher } from '../commands/dispatch/dispatcher.js';
+import { ErrorReporter } from '../commands/error-reporter.js';
+import { COMMANDS } from '../commands/families/index.js';
+import type { Host } from '../commands/host.js';
 import { HotSet } from '../commands/hot-set/hot-set.js';
 import { ReadRates } from '../commands/hot-set/read-rates.js';
-import { WarmStart } from './warm-start/warm-start.js';
+import type { Session } from '../commands/session.js';
+import { Shadow } from '../commands/shadow/shadow.js';
+import { CommandTimes } from '../commands/timing/command-times.js';
+import { MicrosecondClock } from '../commands/timing/microsecond-clock.js';
+import { Tracking } from '../commands/tracking/tracking.js';
+import { TrafficStatistics } from '../commands/traffic-statistics.js';
+import { hasPool } from '../proxy/pool.js';
+import { Backups } from '../storage/backup/backups.js';
+import type { Store } from '../storage/store.js';
+import { Recorder } from '../storage/tracing/recorder.js';
+import type { Features } from '../tables/features.js';
 import { Clients } from './clients.js';
-import { FileLimit } from './file-limit.js';
-import { listen } from './listeners.js';
+import { FileLimit, openFileLimit } from './file-limit.js';
 import { closeLayers, type Layers, openLayers } from './layers.js';
+import { listen } from './listeners.js';
+import type { ServerRole } from './roles/server-role.js';
 import { VERSION } from './version.js';
+import { WarmStart } from './warm-start/warm-start.js';
 
 const TICK_MS = 1000;
 
 /** A running Warmfront. It connects the listeners and clients to the layers below, and stops them all in order. */
 export class Server implements Host {
   readonly version = VERSION;
-  readonly runId = randomBytes(20).toString('hex');
-  readonly startedAt = Date.now();
+  readonly commands = COMMANDS;
+  readonly runId: string;
+  readonly startedAt: number;
+  readonly microseconds: MicrosecondClock;
   readonly sessions = new Set<Session>();
   readonly traffic = new TrafficStatistics();
-  readonly pause = new ClientPause();
+  readonly pause: ClientPause;
   readonly store: Store;
-  readonly pool: Pool | null;
+  readonly role: ServerRole;
   readonly features: Features;
   readonly commandTimes: CommandTimes;
   readonly tracking: Tracking;
@@ -58,7 +62,7 @@ export class Server implements Host {
   private readonly stopRequested = new Signal();
   private listeners: Listener[] = [];
   private stopping: Promise<boolean> | null = null;
-  private clock: NodeJS.Timeout | undefined;
+  private ticker: Timer | undefined;
   private commandsAtLastTick = 0;
   private checkedMaxclients = 0;
 
@@ -68,38 +72,51 @@ export class Server implements Host {
     readonly certificates: Certificates,
     private readonly fileLimit: FileLimit,
     private readonly layers: Layers,
+    readonly platform: Platform,
     private readonly log: Logger,
   ) {
-    const { dir, store, pool, features } = layers;
+    const { dir, store, role, features } = layers;
+    const { clock, random } = platform;
+    this.runId = random.bytes(20).toString('hex');
+    this.startedAt = clock.epochMs();
+    this.microseconds = new MicrosecondClock(clock);
+    this.pause = new ClientPause(clock);
     this.store = store;
-    this.pool = pool;
+    this.role = role;
     this.features = features;
-    this.tracking = new Tracking(config);
+    this.tracking = new Tracking(config, clock);
     store.engine.changes.subscribe(this.tracking);
-    this.readRates = new ReadRates(store.engine.keyspace.seed);
+    this.readRates = new ReadRates(store.engine.keyspace.seed, platform);
     this.hotSet = new HotSet(store.engine, this.readRates);
     this.commandTimes = new CommandTimes(config);
-    this.warmStart = new WarmStart(dir, store.engine, pool, features, this.hotSet, log);
+    this.warmStart = new WarmStart(dir, store.engine, role.hotRecords, features, this.hotSet, platform, log);
     this.shadow = new Shadow(this, certificates.shadow, log);
-    const dispatcher = new Dispatcher(this, pool === null ? new StoreExecutor(store) : new Router(pool));
-    this.clients = new Clients(this, dispatcher, this.sessions, certificates, log);
+    const errors = new ErrorReporter(this.traffic, log);
+    const observers = [this.shadow, this.readRates];
+    const dispatcher = new Dispatcher(this, new Call(this, errors), role.createExecutor(this), observers);
+    this.clients = new Clients(this, dispatcher, errors, certificates, log);
     config.addCheck((next) =>
-      hasPool(next) === (pool !== null)
+      hasPool(next) !== role.ownsKeys
         ? null
         : { name: 'backends', reason: 'a change between serving alone and being a proxy needs a restart' },
     );
-    this.recorder = new Recorder(store.engine, config, pool !== null, log);
+    this.recorder = new Recorder(store.engine, config, !role.ownsKeys, log);
     this.backups = new Backups(store.engine.tiers, VERSION, log);
     this.stopped = this.stopRequested.next().then(() => this.stopping ?? false);
   }
 
   /** Listens only once the data is loaded, so a client that connects can be served. */
-  static async start(config: Config, log: Logger, users = new Users(config)): Promise<Server> {
+  static async start(
+    config: Config,
+    log: Logger,
+    platform = SYSTEM,
+    users = new Users(config, COMMANDS, platform),
+  ): Promise<Server> {
     const certificates = new Certificates(config.values, log);
-    const fileLimit = new FileLimit(config.values);
-    const layers = await openLayers(config, certificates, fileLimit, log);
+    const fileLimit = new FileLimit(config.values, openFileLimit(platform.files));
+    const layers = await openLayers(config, certificates, fileLimit, platform, log);
     try {
-      return await new Server(config, users, certificates, fileLimit, layers, log).listen();
+      return await new Server(config, users, certificates, fileLimit, layers, platform, log).listen();
     } catch (error) {
       await closeLayers(layers, { checkpoint: false });
       throw error;
@@ -107,7 +124,7 @@ export class Server implements Host {
   }
 
   get clientsWithinFileLimit(): number {
-    return this.fileLimit.clientsWithinFileLimit(this.pool?.topology.backends.length ?? 0);
+    return this.fileLimit.clientsWithinFileLimit(this.role.backendNames.length);
   }
 
   get effectiveMaxclients(): number {
@@ -134,14 +151,10 @@ export class Server implements Host {
     return this.layers.modules.reload();
   }
 
-  reportBug(error: unknown, commandName: string): void {
-    this.log.error({ err: error, command: commandName }, 'A command failed in a way that it should not');
-  }
-
   private async listen(): Promise<this> {
     const { config, log } = this;
     await this.warmStart.read();
-    this.listeners = await listen(config, log, (socket, entrance) => {
+    this.listeners = await listen(config, this.platform, log, (socket, entrance) => {
       this.clients.accept(socket, entrance);
     });
     this.warnOfFileLimit();
@@ -152,11 +165,11 @@ export class Server implements Host {
     this.recorder.start();
     this.warmStart.start();
     this.shadow.start();
-    this.clock = setInterval(() => {
+    this.ticker = this.platform.clock.every(TICK_MS, () => {
       this.tick();
-    }, TICK_MS);
+    });
     const { port, 'tls-port': tlsPort, bind, unixsocket, dir } = config.values;
-    const backends = this.pool?.topology.backends.map(({ name }) => name);
+    const backends = this.role.ownsKeys ? undefined : this.role.backendNames;
     const { keyCount: keys } = this.store.engine.residency;
     log.info(
       { version: VERSION, port, tlsPort, bind, unixsocket, dir, keys, backends },
@@ -180,10 +193,11 @@ export class Server implements Host {
     const { traffic } = this;
     traffic.commandsPerSecond = Math.max(traffic.commands - this.commandsAtLastTick, 0);
     this.commandsAtLastTick = traffic.commands;
-    this.readRates.tick(performance.now());
-    this.warmStart.tick(performance.now());
+    const now = this.platform.clock.monotonicMs();
+    this.readRates.tick(now);
+    this.warmStart.tick(now);
     this.shadow.link?.tick(TICK_MS);
-    this.clients.tick();
+    this.clients.tick(now);
   }
 
   private async stop(options: { checkpoint: boolean }, requester?: Session): Promise<boolean> {
@@ -191,10 +205,10 @@ export class Server implements Host {
     for (const listener of this.listeners) listener.close();
     this.certificates.acceptor?.close();
     // If a command requested the shutdown, let that command finish first.
-    await nextTurn();
+    await this.platform.clock.nextTurn();
     this.pause.end();
     await this.clients.drain(requester);
-    clearInterval(this.clock);
+    this.ticker?.cancel();
     this.shadow.close();
     await this.warmStart.close();
     await this.recorder.close();

@@ -61,7 +61,9 @@ export function writeAtOnce(socket: Socket, bytes: Buffer, length: number): numb
   if (descriptor < 0) return 0;
   try {
     return writeSync(descriptor, bytes, 0, length);
-  } catch {
+  } catch (error) {
+    // The buffer is full, or the client has gone. `socket.write` waits for the first, and reports the second.
+    if (!(error instanceof Error && 'syscall' in error)) throw error;
     return 0;
   }
 }

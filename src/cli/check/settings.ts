@@ -1,16 +1,17 @@
 import { existsSync } from 'node:fs';
 import { dirname, join, resolve, sep } from 'node:path';
 import { pino } from 'pino';
-import { definedUsers } from '../../commands/access/definitions.js';
 import type { Settings } from '../../base/config/settings.js';
+import { fromByteText } from '../../base/text/byte-text.js';
+import { escapeControls } from '../../base/text/shown.js';
+import { Certificates } from '../../base/tls/certificates.js';
+import { definedUsers } from '../../commands/access/definitions.js';
+import { COMMANDS } from '../../commands/families/index.js';
+import { checkListeners } from '../../server/listeners.js';
 import { detailOf } from '../../tables/module/faults.js';
 import { loadTablesModule } from '../../tables/module/load.js';
 import { within } from '../../tables/module/within.js';
 import { kindOf, type TableSpec } from '../../tables/spec.js';
-import { checkListeners } from '../../server/listeners.js';
-import { fromByteText } from '../../base/text/byte-text.js';
-import { escapeControls } from '../../base/text/shown.js';
-import { Certificates } from '../../base/tls/certificates.js';
 
 const CLOSE_WAIT_MS = 5000;
 
@@ -19,7 +20,7 @@ const CLOSE_WAIT_MS = 5000;
  * anything is invalid.
  */
 export async function checkSettings(settings: Settings): Promise<readonly TableSpec[]> {
-  definedUsers(settings);
+  definedUsers(settings, COMMANDS);
   new Certificates(settings, pino({ enabled: false }));
   checkListeners(settings);
   warnOfMissingFolders(settings);

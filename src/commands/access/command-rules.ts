@@ -1,7 +1,6 @@
 import { list } from '@ioredis/commands';
 import type { Request } from '../../base/resp/request.js';
-import type { Command } from '../command-table.js';
-import { COMMANDS } from '../families/index.js';
+import type { Command, CommandTable } from '../command-table.js';
 import { OUT_OF_SCOPE } from '../out-of-scope.js';
 import { findCategory } from './categories.js';
 import { badSyntax, checkRoom, hasSpaces, RuleError } from './rule-error.js';
@@ -50,10 +49,10 @@ export class CommandRules {
     return this.startsWithAll && this.rules.every(({ allows }) => allows);
   }
 
-  /** `text` starts with `+` or `-`. */
-  with(text: string): CommandRules {
+  /** `text` starts with `+` or `-`. Throws if it names a command that neither `known` nor Redis has. */
+  with(text: string, known: CommandTable): CommandRules {
     const rule = { allows: text.startsWith('+'), subject: text.slice(1).toLowerCase() };
-    checkRule(rule);
+    checkRule(rule, known);
     const kept = this.rules.filter(({ subject }) => !`${subject}|`.startsWith(`${rule.subject}|`));
     checkRoom(kept.length, 'rules about commands');
     return new CommandRules(this.startsWithAll, [...kept, rule]);
@@ -85,7 +84,7 @@ export class CommandRules {
   }
 }
 
-function checkRule({ allows, subject }: Rule): void {
+function checkRule({ allows, subject }: Rule, known: CommandTable): void {
   const unknown = new RuleError('Unknown command or category name in ACL');
   if (hasSpaces(subject) || subject.length > MAX_RULE_BYTES) throw unknown;
   if (subject.startsWith('@')) {
@@ -93,7 +92,7 @@ function checkRule({ allows, subject }: Rule): void {
     return;
   }
   const [name, ...rest] = subject.split('|');
-  const command = COMMANDS.commands.find((each) => each.name === name);
+  const command = known.commands.find((each) => each.name === name);
   if (command === undefined && !isOfRedis(name)) throw unknown;
   if (rest.length === 0) return;
   if (rest.length > 1) throw new RuleError('Allowing first-arg of a subcommand is not supported');

@@ -4,24 +4,31 @@ import type { Directive } from '../../base/config/directive.js';
 import { SettingError } from '../../base/config/setting-error.js';
 import type { Settings } from '../../base/config/settings.js';
 import { MAX_USER_NAME_BYTES } from '../../base/config/text-types.js';
+import type { CommandTable } from '../command-table.js';
 import { NEW_PROFILE, type Profile, withRules } from './profile.js';
 import { checkRoom, hasSpaces, RuleError } from './rule-error.js';
 
 export const DEFAULT_USER = 'default';
 const MAX_USERS = 10_000;
-const OPEN_PROFILE = withRules(NEW_PROFILE, ['on', 'nopass', '~*', '&*', '+@all']);
+const OPEN_RULES = ['on', 'nopass', '~*', '&*', '+@all'];
 
 type UserLine = Pick<Directive, 'name' | 'values' | 'place'>;
 
 /**
  * The users by name, including the default user. Throws a `SettingError` that says where a definition is bad and why.
  */
-export function definedUsers({ user, aclfile, requirepass }: Readonly<Settings>): Map<string, Profile> {
-  const profiles = profilesOf(aclfile === '' ? user : aclFileLines(readConfFile(aclfile), aclfile));
-  const profile = profiles.get(DEFAULT_USER) ?? OPEN_PROFILE;
+export function definedUsers(
+  { user, aclfile, requirepass }: Readonly<Settings>,
+  known: CommandTable,
+): Map<string, Profile> {
+  const profiles = profilesOf(aclfile === '' ? user : aclFileLines(readConfFile(aclfile), aclfile), known);
+  const profile = profiles.get(DEFAULT_USER) ?? withRules(NEW_PROFILE, OPEN_RULES, known);
   // `requirepass` applies even if the default user is defined. Redis would ignore it, which could leave the server
   // open.
-  return profiles.set(DEFAULT_USER, requirepass === '' ? profile : withRules(profile, [`>${requirepass}`]));
+  return profiles.set(
+    DEFAULT_USER,
+    requirepass === '' ? profile : withRules(profile, [`>${requirepass}`], known),
+  );
 }
 
 /**
@@ -34,7 +41,7 @@ export function aclFileLines(text: string, file: string): UserLine[] {
   });
 }
 
-export function profilesOf(lines: readonly UserLine[]): Map<string, Profile> {
+export function profilesOf(lines: readonly UserLine[], known: CommandTable): Map<string, Profile> {
   const profiles = new Map<string, Profile>();
   for (const {
     name: keyword,
@@ -46,7 +53,7 @@ export function profilesOf(lines: readonly UserLine[]): Map<string, Profile> {
         throw new RuleError('expected the word user, and then a name');
       if (profiles.has(name)) throw new RuleError('Duplicate user found. A user can only be defined once');
       checkNewUser(name, profiles.size);
-      profiles.set(name, withRules(NEW_PROFILE, rules));
+      profiles.set(name, withRules(NEW_PROFILE, rules, known));
     } catch (error) {
       throw error instanceof RuleError ? new SettingError(`${place}: ${faultOf(error)}`) : error;
     }

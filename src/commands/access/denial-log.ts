@@ -1,5 +1,6 @@
 import type { Settings } from '../../base/config/settings.js';
-import { describeSession } from '../introspection/client-list.js';
+import type { Clock } from '../../base/platform/clock.js';
+import { describeSession } from '../introspection/describe-session.js';
 import type { Session } from '../session.js';
 import type { Denial } from './permission.js';
 
@@ -22,7 +23,10 @@ export class DenialLog {
   /** The latest comes first. */
   readonly entries: DenialEntry[] = [];
 
-  constructor(private readonly settings: Readonly<Settings>) {}
+  constructor(
+    private readonly settings: Readonly<Settings>,
+    private readonly clock: Clock,
+  ) {}
 
   add(
     session: Session,
@@ -30,7 +34,7 @@ export class DenialLog {
     username = session.user.name,
   ): void {
     const { entries } = this;
-    const at = Date.now();
+    const at = this.clock.epochMs();
     const context = session.transaction === null ? 'toplevel' : 'multi';
     const index = entries
       .slice(0, GROUPED_ENTRIES)
@@ -50,7 +54,7 @@ export class DenialLog {
       object,
       username,
       at,
-      client: describeSession(session).trimEnd(),
+      client: describeSession(session, this.clock.monotonicMs()).trimEnd(),
     });
     entries.splice(this.settings['acllog-max-len']);
   }

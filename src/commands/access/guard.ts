@@ -7,20 +7,32 @@ import type { Session } from '../session.js';
 import type { Transaction } from '../transaction.js';
 import { type Attempt, type Denial, denialOf } from './permission.js';
 
+export type GuardParts = Pick<Host, 'store' | 'users'>;
+
 /** Replacements for queued commands that are no longer allowed. Each has no keys, and only replies with `NOPERM`. */
-const STAND_INS: Record<Denial['reason'], Command> = {
-  command: standIn('no permission to execute the command or subcommand'),
-  key: standIn('no permission to touch the specified keys'),
-  channel: standIn('no permission to access one of the channels used as arguments'),
+const REFUSALS: Record<Denial['reason'], Command> = {
+  command: refusal('no permission to execute the command or subcommand'),
+  key: refusal('no permission to touch the specified keys'),
+  channel: refusal('no permission to access one of the channels used as arguments'),
 };
 
-export function isPermitted({ store }: Host, { user }: Session, command: Command, request: Request): boolean {
+export function isPermitted(
+  { store }: GuardParts,
+  { user }: Session,
+  command: Command,
+  request: Request,
+): boolean {
   return denialOf(user, { command, request }, store.engine.keyspace.tables) === null;
 }
 
 /** Throws `NOPERM` unless the session's user may run this. */
-export function checkPermission(host: Host, session: Session, command: Command, request: Request): void {
-  const denial = logged(host, session, { command, request });
+export function checkPermission(
+  parts: GuardParts,
+  session: Session,
+  command: Command,
+  request: Request,
+): void {
+  const denial = logged(parts, session, { command, request });
   if (denial !== null) {
     const { reason, object } = denial;
     const what =
@@ -28,34 +40,39 @@ export function checkPermission(host: Host, session: Session, command: Command, 
     throw new ReplyError(`NOPERM this user has no permissions to ${what}`);
   }
   if (command.runsTransaction && session.transaction?.isDoomed === false)
-    review(host, session, session.transaction);
+    review(parts, session, session.transaction);
 }
 
 /**
  * Checks the queued commands again at `EXEC`, since the rules may have changed. A denied command is replaced, so
  * nothing is fetched or forwarded for it.
  */
-function review(host: Host, session: Session, transaction: Transaction): void {
-  const standIns = Object.values(STAND_INS);
+function review(parts: GuardParts, session: Session, transaction: Transaction): void {
+  const refusals = Object.values(REFUSALS);
   transaction.forEach((command, request, position) => {
-    if (standIns.includes(command)) return;
-    const denial = logged(host, session, { command, request, origin: transaction.origins.get(position) });
-    if (denial !== null) transaction.commands[position] = STAND_INS[denial.reason];
+    if (refusals.includes(command)) return;
+    const denial = logged(parts, session, { command, request, sent: transaction.sentCommands.get(position) });
+    if (denial !== null) transaction.commands[position] = REFUSALS[denial.reason];
   });
 }
 
-function logged({ store, users }: Host, session: Session, attempt: Attempt): Denial | null {
+function logged({ store, users }: GuardParts, session: Session, attempt: Attempt): Denial | null {
   const denial = denialOf(session.user, attempt, store.engine.keyspace.tables);
   if (denial !== null) users.denials.add(session, denial);
   return denial;
 }
 
-function standIn(reason: string): Command {
+function refusal(reason: string): Command {
   const run = (): never => {
     throw new ReplyError(
       'NOPERM ACLs rules changed between the moment the transaction was accumulated and the EXEC call. ' +
         `This command is no longer allowed for the following reason: ${reason}`,
     );
   };
-  return new Command({ name: 'exec', arity: -1, flags: [], syntax: '', summary: '', run }, 'transactions');
+  // The command that was replaced may have held a password.
+  const isSecret = (_: unknown, index: number): boolean => index >= 1;
+  return new Command(
+    { name: 'exec', arity: -1, flags: [], syntax: '', summary: '', isSecret, run },
+    'transactions',
+  );
 }

@@ -1,14 +1,6 @@
 import type { Request } from '../../base/resp/request.js';
 import type { Command } from '../command-table.js';
-
-type Change = 'insert' | 'update' | 'delete';
-
-/**
- * What a command does with a key, in the flags of Redis's key specifications. `access` means that it returns or copies
- * the key's data, which needs the read right. Any `Change` needs the write right. A use with neither, as in `EXISTS`,
- * is allowed by either right.
- */
-export type KeyUse = 'RO' | 'RO access' | `RW access ${Change}` | `${'RW' | 'OW' | 'RM'} ${Change}`;
+import type { KeyUse } from '../row.js';
 
 /** A bit mask of `READ` and `WRITE`. */
 export type Rights = number;

@@ -22,7 +22,7 @@ export interface Attempt {
   readonly command: Command;
   readonly request: Request;
   /** The command that the client sent, if this one was expanded from it. */
-  readonly origin?: Command;
+  readonly sent?: Command;
 }
 
 /**
@@ -49,9 +49,8 @@ export function mayReadAnyKeyIn(user: User, attempt: Attempt, tables: Tables): b
 }
 
 function denialBy(selector: Selector, attempt: Attempt, tables: Tables): Denial | null {
-  const { command, request, origin = command } = attempt;
-  if (!allowsCommand(selector, origin, request))
-    return { reason: 'command', object: origin.fullName, index: 0 };
+  const { command, request, sent = command } = attempt;
+  if (!allowsCommand(selector, sent, request)) return { reason: 'command', object: sent.fullName, index: 0 };
   const denied = (reason: Denial['reason'], index: number): Denial => ({
     reason,
     object: request.text(index, MAX_OBJECT_BYTES),

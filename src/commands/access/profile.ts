@@ -1,4 +1,5 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
+import type { CommandTable } from '../command-table.js';
 import { checkRoom, RuleError } from './rule-error.js';
 import { Selector } from './selector.js';
 
@@ -28,10 +29,10 @@ export const NEW_PROFILE: Profile = {
 /**
  * Returns the profile with these rules applied. Rules are Latin-1 strings, a character per byte. Throws a `RuleError`.
  */
-export function withRules(profile: Profile, words: readonly string[]): Profile {
+export function withRules(profile: Profile, words: readonly string[], known: CommandTable): Profile {
   return joinSelectors(words).reduce((result, text, index) => {
     try {
-      return { ...result, ...changeBy(text, result) };
+      return { ...result, ...changeBy(text, result, known) };
     } catch (error) {
       if (error instanceof RuleError) error.rule = { text, position: index + 1 };
       throw error;
@@ -46,7 +47,11 @@ export function admits({ isEnabled, takesAnyPassword, passwordHashes }: Profile,
   return isEnabled && (takesAnyPassword || matches.length > 0);
 }
 
-function changeBy(rule: string, { passwordHashes, selectors }: Profile): Partial<Profile> {
+function changeBy(
+  rule: string,
+  { passwordHashes, selectors }: Profile,
+  known: CommandTable,
+): Partial<Profile> {
   const word = rule.toLowerCase();
   if (word === '') return {};
   if (word === 'on' || word === 'off') return { isEnabled: word === 'on' };
@@ -65,10 +70,12 @@ function changeBy(rule: string, { passwordHashes, selectors }: Profile): Partial
     if (hashes.delete(hashIn(rule))) return { passwordHashes: [...hashes] };
     throw new RuleError('The password you are trying to remove from the user does not exist');
   }
-  if (!rule.startsWith('(')) return { selectors: selectors.with(0, selectors[0].with(rule)) };
+  if (!rule.startsWith('(')) return { selectors: selectors.with(0, selectors[0].with(rule, known)) };
   checkRoom(selectors.length - 1, 'selectors', MAX_SELECTORS);
   const inner = rule.slice(1, -1).split(' ').filter(Boolean);
-  return { selectors: [...selectors, inner.reduce((selector, each) => selector.with(each), Selector.EMPTY)] };
+  return {
+    selectors: [...selectors, inner.reduce((selector, each) => selector.with(each, known), Selector.EMPTY)],
+  };
 }
 
 /** Joins the words from an opening parenthesis to the closing one into a single rule. */

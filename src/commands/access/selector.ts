@@ -1,3 +1,4 @@
+import type { CommandTable } from '../command-table.js';
 import { CommandRules } from './command-rules.js';
 import { READ, type Rights, WRITE } from './key-use.js';
 import { Patterns } from './patterns.js';
@@ -17,9 +18,8 @@ export class Selector {
   ) {}
 
   /** Throws a `RuleError`. */
-  with(rule: string): Selector {
-    const { commands, keys, channels } = this;
-    return new Selector(...changed(rule, commands, keys, channels));
+  with(rule: string, known: CommandTable): Selector {
+    return new Selector(...changed(this, rule, known));
   }
 
   /** As `ACL GETUSER` shows it. */
@@ -41,15 +41,14 @@ export class Selector {
 }
 
 function changed(
+  { commands, keys, channels }: Selector,
   rule: string,
-  commands: CommandRules,
-  keys: Patterns,
-  channels: Patterns,
+  known: CommandTable,
 ): [CommandRules, Patterns, Patterns] {
   const word = rule.toLowerCase();
   if (word === 'allcommands' || word === '+@all') return [CommandRules.ALL, keys, channels];
   if (word === 'nocommands' || word === '-@all') return [CommandRules.NONE, keys, channels];
-  if (/^[+-]/.test(rule)) return [commands.with(rule), keys, channels];
+  if (/^[+-]/.test(rule)) return [commands.with(rule, known), keys, channels];
 
   if (word === 'allchannels' || word === '&*') return [commands, keys, Patterns.ALL];
   if (word === 'resetchannels') return [commands, keys, Patterns.NONE];

@@ -1,7 +1,9 @@
 import { MAX_FILE_MB } from '../../base/config/conf-file.js';
 import type { Config } from '../../base/config/config.js';
 import { MB } from '../../base/config/number-types.js';
+import type { Platform } from '../../base/platform/platform.js';
 import { writeFileDurably } from '../../storage/files.js';
+import type { CommandTable } from '../command-table.js';
 import { aclFileLines, checkNewUser, DEFAULT_USER, definedUsers, profilesOf } from './definitions.js';
 import { DenialLog } from './denial-log.js';
 import { admits, NEW_PROFILE, type Profile, withRules } from './profile.js';
@@ -16,9 +18,13 @@ export class Users {
   private saved: Promise<unknown> = Promise.resolve();
 
   /** Throws a `SettingError` if a definition is bad. */
-  constructor(private readonly config: Config) {
+  constructor(
+    private readonly config: Config,
+    private readonly commands: CommandTable,
+    private readonly platform: Pick<Platform, 'clock' | 'files'>,
+  ) {
     const settings = config.values;
-    this.denials = new DenialLog(settings);
+    this.denials = new DenialLog(settings, platform.clock);
     this.load();
     let { requirepass } = settings;
     config.onChange(() => {
@@ -47,7 +53,7 @@ export class Users {
   set(name: string, rules: readonly string[]): void {
     const user = this.byName.get(name);
     if (user === undefined) checkNewUser(name, this.byName.size);
-    this.put(name, withRules(user?.profile ?? NEW_PROFILE, rules));
+    this.put(name, withRules(user?.profile ?? NEW_PROFILE, rules, this.commands));
   }
 
   /** Removes a user and revokes all its rights. The caller must close the user's connections. */
@@ -60,7 +66,7 @@ export class Users {
    * Replaces all users with those from the settings or `aclfile`. If it throws a `SettingError`, nothing has changed.
    */
   load(): void {
-    const profiles = definedUsers(this.config.values);
+    const profiles = definedUsers(this.config.values, this.commands);
     for (const user of this.byName.values()) if (!profiles.has(user.name)) this.remove(user);
     for (const [name, profile] of profiles) this.put(name, profile);
   }
@@ -75,7 +81,7 @@ export class Users {
     const { aclfile } = this.config.values;
     const text = `${this.lines().join('\n')}\n`;
     if (text.length > MAX_FILE_MB * MB) throw new Error(`they take more than ${MAX_FILE_MB}mb`);
-    profilesOf(aclFileLines(text, 'ACL LIST'));
+    profilesOf(aclFileLines(text, 'ACL LIST'), this.commands);
     const write = (): Promise<void> => writeFileDurably(aclfile, Buffer.from(text, 'latin1'));
     await (this.saved = this.saved.then(write, write));
   }

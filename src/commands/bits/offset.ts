@@ -9,7 +9,7 @@ export function offsetArgument(call: Call, index: number, fieldBits = 0): number
   const countsFields = fieldBits > 0 && digits.startsWith('#');
   if (countsFields) digits.start++;
   const offset = Number(parseInt64(digits) ?? -1) * (countsFields ? fieldBits : 1);
-  if (offset < 0 || byteOf(offset) >= call.host.config.values['proto-max-bulk-len'])
+  if (offset < 0 || byteOf(offset) >= call.settings['proto-max-bulk-len'])
     throw new ReplyError('ERR bit offset is not an integer or out of range');
   return offset;
 }

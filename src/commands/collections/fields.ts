@@ -7,7 +7,7 @@ import type { FieldVisitor } from '../../storage/hashes/field-cursor.js';
 import type { HashValue } from '../../storage/hashes/hash-value.js';
 import type { Call } from '../call.js';
 import { syntaxError } from '../errors.js';
-import { nextSeed, sample, seededRandom } from '../random.js';
+import { nextSeed, sample } from '../random.js';
 import { cursorArgument, scanOptions } from '../scan-options.js';
 import { demandFields } from './opening.js';
 
@@ -79,13 +79,13 @@ export function pickFields(call: Call, hash: HashValue, count: number, visit: Fi
   const parts = new Set<number>();
   const picker = call.pendingPops ?? call.session;
   const seed = picker.randomSeed;
-  if (hash.isSplit) sample(seededRandom(seed), length, count, (rank) => parts.add(ranks.partOf(rank)));
+  if (hash.isSplit) sample(seed, length, count, (rank) => parts.add(ranks.partOf(rank)));
   const isResident = [...parts].map((part) => hash.requireParts({ from: part, to: part + 1 })).every(Boolean);
   // A command that must wait keeps its seed, so that it makes the same picks when it runs again. A dry run always
   // advances the seed, because it goes on to the next command.
   if (isResident || call.pendingPops !== null) picker.randomSeed = nextSeed(seed);
   if (!isResident) throw NOT_RESIDENT;
-  sample(seededRandom(seed), length, count, (rank) => {
+  sample(seed, length, count, (rank) => {
     ranks.visit(rank, visit);
   });
 }

@@ -1,10 +1,10 @@
 /* Fetches the keys that `SORT` builds from its patterns. They depend on the data, so its row cannot declare them. */
 import type { Span } from '../../base/bytes/span.js';
-import { tableError } from '../../tables/result.js';
 import { NOT_RESIDENT } from '../../storage/claim.js';
 import { HASH, isOfType } from '../../storage/collections/kinds.js';
 import { Key, MAX_KEY_BYTES } from '../../storage/key.js';
 import { Kind } from '../../storage/record-header.js';
+import { tableError } from '../../tables/result.js';
 import type { Call } from '../call.js';
 import { keyTooLarge } from '../errors.js';
 import type { WorkingSet } from './working-set.js';
@@ -42,7 +42,7 @@ export function lookUpByPattern(
 export function claimNamedKey(call: Call, name: string, isWritten = true): Key {
   if (name.length > MAX_KEY_BYTES) throw keyTooLarge();
   const key = call.keyspace.locate(Key.named(name));
-  const table = call.host.features.tableOf(key);
+  const table = call.features.tableOf(key);
   if (table && (table.hasFunction || table.windows || (isWritten && table.spec.vector)))
     throw tableError(
       table.spec.name,

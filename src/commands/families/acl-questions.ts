@@ -1,4 +1,3 @@
-import { randomBytes } from 'node:crypto';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import { CATEGORIES, findCategory } from '../access/categories.js';
 import { denialOf } from '../access/permission.js';
@@ -6,7 +5,7 @@ import { userNameArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import type { CommandRow } from '../command.js';
 import { echoedArgument, wrongArity, wrongSubcommandArity } from '../errors.js';
-import { UnlistedCommands } from '../routing/unlisted.js';
+import type { Host } from '../host.js';
 
 const DEFAULT_PASSWORD_BITS = 256;
 const MAX_PASSWORD_BITS = 4096;
@@ -17,7 +16,7 @@ function hasOption({ request }: Call): boolean {
   throw wrongSubcommandArity(request);
 }
 
-function categories(call: Call): void {
+function categories(call: Call, host: Pick<Host, 'commands'>): void {
   if (!hasOption(call)) {
     call.reply.tree([...CATEGORIES]);
     return;
@@ -25,7 +24,7 @@ function categories(call: Call): void {
   const name = echoedArgument(call.request, 2);
   const category = findCategory(name);
   if (category === undefined) throw new ReplyError(`ERR Unknown category '${name}'`);
-  const commands = call.commands.withSubcommands().filter(({ categories }) => categories.includes(category));
+  const commands = host.commands.withSubcommands().filter(({ categories }) => categories.includes(category));
   call.reply.tree(commands.map(({ fullName }) => fullName));
 }
 
@@ -37,20 +36,19 @@ function generatePassword(call: Call): void {
     );
   }
   call.reply.text(
-    randomBytes(Math.ceil(bits / 8))
+    call.random
+      .bytes(Math.ceil(bits / 8))
       .toString('hex')
       .slice(0, Math.ceil(bits / 4)),
   );
 }
 
-function dryRun(call: Call): void {
-  const { request: outer, host, commands, keyspace, reply } = call;
-  const user = host.users.named(userNameArgument(call, 2));
+function dryRun(call: Call, { users, commands, role }: Pick<Host, 'users' | 'commands' | 'role'>): void {
+  const { request: outer, keyspace, reply } = call;
+  const user = users.named(userNameArgument(call, 2));
   if (user === undefined) throw new ReplyError(`ERR User '${echoedArgument(outer, 2)}' not found`);
   const request = outer.from(3);
-  const command =
-    commands.resolve(request) ??
-    (host.pool === null ? null : UnlistedCommands.of(host.pool, commands).find(request));
+  const command = commands.resolve(request) ?? role.unlisted.find(request);
   if (command === null) throw new ReplyError(`ERR Command '${echoedArgument(request, 0)}' not found`);
   if (!command.accepts(request.count)) throw wrongArity(command.fullName);
   const denial = denialOf(user, { command, request }, keyspace.tables);
@@ -64,13 +62,13 @@ function dryRun(call: Call): void {
   );
 }
 
-function log(call: Call): void {
+function log(call: Call, { users }: Pick<Host, 'users'>): void {
   const {
     request,
     reply,
     session: { user },
   } = call;
-  const { entries } = call.host.users.denials;
+  const { entries } = users.denials;
   if (hasOption(call) && request.is(2, 'reset')) {
     entries.length = 0;
     reply.ok();
@@ -85,7 +83,7 @@ function log(call: Call): void {
   for (const { at, client, ...fields } of shown) {
     reply.map(Object.keys(fields).length + 2);
     for (const part of [...Object.entries(fields).flat(), 'age-seconds']) reply.tree(part);
-    reply.double((Date.now() - at) / 1000);
+    reply.double((call.clock.epochMs() - at) / 1000);
     reply.text('client-info');
     reply.text(client);
   }
@@ -127,8 +125,7 @@ export const ACL_QUESTIONS: readonly CommandRow[] = [
     summary: 'Says whether a user may run a command, and does not run it.',
     run: dryRun,
     route: {
-      before: async ({ request, commands }, pool) =>
-        UnlistedCommands.of(pool, commands).lookUp(request.from(3)),
+      before: async ({ request }, _, { role }) => role.unlisted.lookUp(request.from(3)),
     },
   },
   {

@@ -1,7 +1,7 @@
 import { SettingError } from '../../base/config/setting-error.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
-import { causeOf } from '../../storage/errors.js';
 import { toByteText } from '../../base/text/byte-text.js';
+import { causeOf } from '../../storage/errors.js';
 import { RuleError } from '../access/rule-error.js';
 import type { User } from '../access/user.js';
 import { userNameArgument } from '../arguments.js';
@@ -9,6 +9,7 @@ import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { MAX_ECHOED_BYTES } from '../errors.js';
 import { replyAfter } from '../execution.js';
+import type { Host } from '../host.js';
 import { withHelp } from '../subcommand-help.js';
 import { INVALIDATION_CHANNEL } from '../tracking/pushes.js';
 import { ACL_QUESTIONS } from './acl-questions.js';
@@ -16,12 +17,14 @@ import { ACL_QUESTIONS } from './acl-questions.js';
 const MAX_RULES = 4096;
 const MAX_RULE_BYTES = 64 * 1024;
 
-function userAt(call: Call, index: number): User | undefined {
-  return call.host.users.named(userNameArgument(call, index));
+type Parts = Pick<Host, 'users' | 'sessions'>;
+
+function userAt(call: Call, index: number, host: Parts): User | undefined {
+  return host.users.named(userNameArgument(call, index));
 }
 
-function setUser(call: Call): void {
-  const { host, request, reply } = call;
+function setUser(call: Call, host: Parts): void {
+  const { request, reply } = call;
   const rules = request.count - 3 > MAX_RULES ? null : request.arguments().slice(3);
   if (rules === null || rules.some(({ length }) => length > MAX_RULE_BYTES))
     throw new ReplyError(`ERR ACL SETUSER takes at most ${MAX_RULES} rules, of ${MAX_RULE_BYTES} bytes each`);
@@ -37,12 +40,12 @@ function setUser(call: Call): void {
       `ERR ${rule === undefined ? '' : `Error in ACL SETUSER modifier '${rule}': `}${error.message}`,
     );
   }
-  closeRevoked(call);
+  closeRevoked(call, host);
   reply.ok();
 }
 
-function getUser(call: Call): void {
-  const user = userAt(call, 2);
+function getUser(call: Call, host: Parts): void {
+  const user = userAt(call, 2, host);
   if (user === undefined) {
     call.reply.nil();
     return;
@@ -57,7 +60,7 @@ function getUser(call: Call): void {
 }
 
 /** Closes the connections of users that are gone, and subscribers that may no longer listen. */
-function closeRevoked({ host, session: self }: Call): void {
+function closeRevoked({ session: self }: Call, host: Parts): void {
   for (const session of host.sessions) {
     const { user, isSubscribed } = session;
     const exists = host.users.named(user.name) === user;
@@ -65,40 +68,40 @@ function closeRevoked({ host, session: self }: Call): void {
   }
 }
 
-function deleteUsers(call: Call): void {
-  const { users } = call.host;
-  const named = Array.from({ length: call.request.count - 2 }, (_, rank) => userAt(call, rank + 2));
+function deleteUsers(call: Call, host: Parts): void {
+  const { users } = host;
+  const named = Array.from({ length: call.request.count - 2 }, (_, rank) => userAt(call, rank + 2, host));
   const doomed = new Set(named.filter((user) => user !== undefined));
   if (doomed.has(users.default)) throw new ReplyError("ERR The 'default' user cannot be removed");
   for (const user of doomed) users.remove(user);
-  closeRevoked(call);
+  closeRevoked(call, host);
   call.reply.integer(doomed.size);
 }
 
-function checkHasFile({ host }: Call): void {
-  if (host.config.values.aclfile !== '') return;
+function checkHasFile({ settings }: Call): void {
+  if (settings.aclfile !== '') return;
   throw new ReplyError(
     'ERR This Redis instance is not configured to use an ACL file. Set aclfile, and start it again.',
   );
 }
 
-function load(call: Call): void {
+function load(call: Call, host: Parts): void {
   checkHasFile(call);
   try {
-    call.host.users.load();
+    host.users.load();
   } catch (error) {
     if (!(error instanceof SettingError)) throw error;
     throw new ReplyError(`ERR ${toByteText(error.message)}. The users stay as they were`);
   }
-  closeRevoked(call);
+  closeRevoked(call, host);
   call.reply.ok();
 }
 
-function save(call: Call): void {
+function save(call: Call, host: Parts): void {
   checkHasFile(call);
   replyAfter(
     call,
-    call.host.users.save(),
+    host.users.save(),
     (error) => `ERR the users cannot be saved: ${toByteText(causeOf(error))}`,
   );
 }
@@ -117,6 +120,7 @@ export const acl: CommandFamily = {
           name: 'setuser',
           arity: -3,
           flags: ['admin'],
+          isSecret: (_, index) => index >= 2,
           syntax: 'username [rule...]',
           summary: 'Creates or changes a user, by all of the rules or none.',
           run: setUser,
@@ -143,7 +147,7 @@ export const acl: CommandFamily = {
           flags: ['admin'],
           syntax: '',
           summary: 'Returns the names of the users.',
-          run: ({ host, reply }): void => {
+          run: ({ reply }, host): void => {
             reply.tree(host.users.all().map(({ name }) => name));
           },
         },
@@ -153,7 +157,7 @@ export const acl: CommandFamily = {
           flags: ['admin'],
           syntax: '',
           summary: 'Returns each user as a line of rules.',
-          run: ({ host, reply }): void => {
+          run: ({ reply }, host): void => {
             reply.tree(host.users.lines());
           },
         },

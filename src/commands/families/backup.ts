@@ -1,11 +1,12 @@
 import { Span } from '../../base/bytes/span.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
-import { causeOf } from '../../storage/errors.js';
 import { toByteText } from '../../base/text/byte-text.js';
+import { causeOf } from '../../storage/errors.js';
 import { mayReadAnyKeyIn } from '../access/permission.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { replyAfter } from '../execution.js';
+import type { Host } from '../host.js';
 import { withHelp } from '../subcommand-help.js';
 
 function failureText(error: unknown): string {
@@ -17,31 +18,33 @@ function checkMayReadAll({ session: { user }, command, request, keyspace }: Call
     throw new ReplyError('NOPERM a backup holds every key, and this user may not read them all');
 }
 
-function begin(call: Call): void {
-  const { host, session, reply } = call;
+function begin(call: Call, { backups }: Pick<Host, 'backups'>): void {
+  const { session, reply } = call;
   checkMayReadAll(call);
-  if (host.pool !== null) {
-    throw new ReplyError(
-      'ERR this server is a proxy, and holds only copies. Back up each of its backends, and keep a copy of ' +
-        'its settings and of any ring.json in its data folder',
-    );
-  }
-  replyAfter(call, host.backups.begin(session.id), failureText, ({ takenAt }) => {
+  replyAfter(call, backups.begin(session.id), failureText, ({ takenAt }) => {
     reply.integer(takenAt);
   });
 }
 
-function read(call: Call): void {
-  const { host, session, reply } = call;
+function refuseInProxy(call: Call): never {
   checkMayReadAll(call);
-  replyAfter(call, host.backups.read(session.id), failureText, (piece) => {
+  throw new ReplyError(
+    'ERR this server is a proxy, and holds only copies. Back up each of its backends, and keep a copy of ' +
+      'its settings and of any ring.json in its data folder',
+  );
+}
+
+function read(call: Call, { backups }: Pick<Host, 'backups'>): void {
+  const { session, reply } = call;
+  checkMayReadAll(call);
+  replyAfter(call, backups.read(session.id), failureText, (piece) => {
     if (piece === null) reply.nil();
     else reply.bulk(Span.of(piece));
   });
 }
 
-function abort({ host, session, reply }: Call): void {
-  host.backups.abandon(session.id, 'its client aborted it');
+function abort({ session, reply }: Call, { backups }: Pick<Host, 'backups'>): void {
+  backups.abandon(session.id, 'its client aborted it');
   reply.ok();
 }
 
@@ -63,6 +66,7 @@ export const backup: CommandFamily = {
           summary:
             'Fixes the data as it is now, for this connection to read. Returns that time in milliseconds.',
           run: begin,
+          route: { run: refuseInProxy },
         },
         {
           name: 'read',

@@ -1,11 +1,11 @@
 import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Request } from '../../base/resp/request.js';
-import type { KeyUse } from '../access/key-use.js';
 import { applyOperation, fieldOperations } from '../bits/field-operations.js';
 import { Overlay } from '../bits/overlay.js';
 import type { Call } from '../call.js';
 import { type CommandFamily, ONE_KEY } from '../command.js';
 import { USES_COPY } from '../routing/route.js';
+import type { KeyUse } from '../row.js';
 import { overwrite, peekString, readString } from '../string-values.js';
 
 function bitfield(call: Call): void {

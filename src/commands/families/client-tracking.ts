@@ -1,15 +1,16 @@
-import type { Pool } from '../../proxy/pool.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
+import type { Pool } from '../../proxy/pool.js';
 import type { Call } from '../call.js';
 import type { CommandRow } from '../command.js';
 import { syntaxError } from '../errors.js';
+import type { Host } from '../host.js';
 import { trackingOptions } from '../tracking/options.js';
 import { redirectId, type Tracker } from '../tracking/tracker.js';
 
-function tracking(call: Call): void {
-  const options = trackingOptions(call);
-  if (options === null) call.host.tracking.stop(call.session);
-  else call.host.tracking.start(call.session, options);
+function tracking(call: Call, { sessions }: Pick<Host, 'sessions'>): void {
+  const options = trackingOptions(call, sessions);
+  if (options === null) call.tracking.stop(call.session);
+  else call.tracking.start(call.session, options);
   call.reply.ok();
 }
 

@@ -4,7 +4,9 @@ import { labelArgument, switchArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { echoedArgument, syntaxError, wrongSubcommandArity } from '../errors.js';
-import { describeSession, killClients, listClients } from '../introspection/client-list.js';
+import type { Host } from '../host.js';
+import { killClients, listClients } from '../introspection/client-list.js';
+import { describeSession } from '../introspection/describe-session.js';
 import { withHelp } from '../subcommand-help.js';
 import { TRACKING_ROWS } from './client-tracking.js';
 
@@ -25,7 +27,7 @@ function replyMode({ request, session, reply }: Call): void {
   reply.ok();
 }
 
-function pause(call: Call): void {
+function pause(call: Call, host: Pick<Host, 'pause'>): void {
   const { request } = call;
   if (request.count > 4) throw wrongSubcommandArity(request);
   const scope = request.count === 3 || request.is(3, 'all') ? 'all' : request.is(3, 'write') ? 'write' : null;
@@ -33,7 +35,7 @@ function pause(call: Call): void {
   const durationMs = parseInt64(call.argument(2));
   if (durationMs === null) throw new ReplyError('ERR timeout is not an integer or out of range');
   if (durationMs < 0) throw new ReplyError('ERR timeout is negative');
-  call.host.pause.begin(scope, Number(durationMs));
+  host.pause.begin(scope, Number(durationMs));
   call.reply.ok();
 }
 
@@ -63,8 +65,8 @@ export const client: CommandFamily = {
           flags: [],
           syntax: '',
           summary: 'Describes the connection.',
-          run: ({ reply, session }): void => {
-            reply.verbatim(describeSession(session));
+          run: ({ reply, session, clock }): void => {
+            reply.verbatim(describeSession(session, clock.monotonicMs()));
           },
         },
         {
@@ -135,7 +137,7 @@ export const client: CommandFamily = {
           flags: ['admin'],
           syntax: '',
           summary: 'Ends a pause.',
-          run: ({ host, reply }): void => {
+          run: ({ reply }, host): void => {
             host.pause.end();
             reply.ok();
           },

@@ -1,11 +1,13 @@
 import { ReplyError } from '../../base/resp/reply-error.js';
 import { Status, type Tree } from '../../base/resp/tree.js';
-import { type KeyUse, keyUsesOf, widestUseOf } from '../access/key-use.js';
+import { keyUsesOf, widestUseOf } from '../access/key-use.js';
 import type { Call } from '../call.js';
-import type { CommandFamily, KeyPositions } from '../command.js';
 import type { Command } from '../command-table.js';
+import type { CommandFamily } from '../command.js';
 import { echoedArgument, syntaxError } from '../errors.js';
+import type { Host } from '../host.js';
 import { documentArguments } from '../introspection/argument-docs.js';
+import type { KeyPositions, KeyUse } from '../row.js';
 import { globArgument } from '../scan-options.js';
 import { withHelp } from '../subcommand-help.js';
 
@@ -81,8 +83,10 @@ function docsOf(commands: readonly Command[]): Tree {
   );
 }
 
+type Listed = Pick<Host, 'commands'>;
+
 /** The commands that the request names, or all if it names none. */
-function namedCommands({ request, commands }: Call): readonly (Command | undefined)[] {
+function namedCommands({ request }: Call, { commands }: Listed): readonly (Command | undefined)[] {
   if (request.count <= 2) return commands.commands;
   const byName = new Map(commands.withSubcommands().map((command) => [command.fullName, command]));
   return Array.from({ length: request.count - 2 }, (_, index) =>
@@ -90,14 +94,14 @@ function namedCommands({ request, commands }: Call): readonly (Command | undefin
   );
 }
 
-function info(call: Call): void {
-  const commands = namedCommands(call);
+function info(call: Call, host: Listed): void {
+  const commands = namedCommands(call, host);
   call.reply.array(commands.length);
   for (const command of commands) call.reply.tree(command === undefined ? null : infoOf(command));
 }
 
-function docs(call: Call): void {
-  call.reply.tree(docsOf([...new Set(namedCommands(call))].filter((command) => command !== undefined)));
+function docs(call: Call, host: Listed): void {
+  call.reply.tree(docsOf([...new Set(namedCommands(call, host))].filter((command) => command !== undefined)));
 }
 
 function listFilter(call: Call): (command: Command) => boolean {
@@ -112,7 +116,7 @@ function listFilter(call: Call): (command: Command) => boolean {
   return ({ fullName }) => matches(call.scratch().appendLatin1(fullName).span());
 }
 
-function getKeys({ request: outer, commands, reply }: Call, withFlags: boolean): void {
+function getKeys({ request: outer, reply }: Call, { commands }: Listed, withFlags: boolean): void {
   const request = outer.from(2);
   const command = commands.resolve(request);
   if (command === null) throw new ReplyError('ERR Invalid command specified');
@@ -144,7 +148,7 @@ export const commandDocs: CommandFamily = {
           flags: [],
           syntax: '',
           summary: 'Returns the number of commands.',
-          run: ({ reply, commands }): void => {
+          run: ({ reply }, { commands }): void => {
             reply.integer(commands.commands.length);
           },
         },
@@ -170,9 +174,9 @@ export const commandDocs: CommandFamily = {
           flags: [],
           syntax: '[FILTERBY (MODULE module-name | ACLCAT category | PATTERN pattern)]',
           summary: 'Returns the names of commands.',
-          run: (call): void => {
+          run: (call, host): void => {
             call.reply.tree(
-              call.commands
+              host.commands
                 .withSubcommands()
                 .filter(listFilter(call))
                 .map(({ fullName }) => fullName),
@@ -185,8 +189,8 @@ export const commandDocs: CommandFamily = {
           flags: [],
           syntax: 'command argument...',
           summary: 'Returns the keys of a whole command.',
-          run: (call): void => {
-            getKeys(call, false);
+          run: (call, host): void => {
+            getKeys(call, host, false);
           },
         },
         {
@@ -195,8 +199,8 @@ export const commandDocs: CommandFamily = {
           flags: [],
           syntax: 'command argument...',
           summary: 'The same, with whether each is read or written.',
-          run: (call): void => {
-            getKeys(call, true);
+          run: (call, host): void => {
+            getKeys(call, host, true);
           },
         },
       ]),

@@ -1,20 +1,23 @@
 import { SettingError } from '../../base/config/setting-error.js';
-import type { Settings } from '../../base/config/settings.js';
+import { findSetting, type Settings } from '../../base/config/settings.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Pool } from '../../proxy/pool.js';
 import { layoutOf } from '../../proxy/ring/ring-state.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { syntaxError } from '../errors.js';
+import type { Host } from '../host.js';
 import { globArgument } from '../scan-options.js';
 import { withHelp } from '../subcommand-help.js';
 
 /** Longer than any valid name or value, so that truncating an argument to this length cannot make it valid. */
 const MAX_TEXT_BYTES = 64 * 1024;
 
-function get(call: Call): void {
-  const { request, host } = call;
-  const settings = host.config.entries();
+type Configured = Pick<Host, 'config'>;
+
+function get(call: Call, { config }: Configured): void {
+  const { request } = call;
+  const settings = config.entries();
   const found = new Map<string, string>();
   for (let index = 2; index < request.count; index++) {
     const matches = globArgument(call, index, true);
@@ -35,11 +38,11 @@ function pairsArgument({ request }: Call): [string, string][] {
 }
 
 /** The settings as the command would leave them, and whether it sets `backends`, which defines the ring. */
-function preview(call: Call): { next: Settings; setsRing: boolean } {
+function preview(call: Call, { config }: Configured): { next: Settings; setsRing: boolean } {
   const pairs = pairsArgument(call);
   try {
     return {
-      next: call.host.config.preview(pairs),
+      next: config.preview(pairs),
       setsRing: pairs.some(([name]) => /^backends$/i.test(name)),
     };
   } catch (error) {
@@ -47,23 +50,31 @@ function preview(call: Call): { next: Settings; setsRing: boolean } {
   }
 }
 
-async function changeRing(call: Call, { keeper }: Pool): Promise<void> {
-  const { next, setsRing } = preview(call);
+async function changeRing(call: Call, { keeper }: Pool, host: Configured): Promise<void> {
+  const { next, setsRing } = preview(call, host);
   if (setsRing) await keeper?.change(layoutOf(next));
 }
 
-function set(call: Call): void {
-  if (preview(call).setsRing && call.isInTransaction)
+/** An unknown setting counts as secret, since it may be the misspelt name of a secret one. */
+function isSecretValue(words: readonly string[], index: number): boolean {
+  return index >= 3 && index % 2 === 1 && (findSetting(words[index - 1]) ?? { secret: true }).secret === true;
+}
+
+function set(call: Call, host: Configured): void {
+  if (preview(call, host).setsRing && call.isInTransaction)
     throw new ReplyError('ERR backends cannot be set inside a transaction');
-  call.host.config.set(pairsArgument(call));
+  host.config.set(pairsArgument(call));
   call.reply.ok();
 }
 
-function resetstat({ host, keyspace, reply }: Call): void {
-  host.traffic.reset();
+function resetstat(
+  { keyspace, traffic, features, reply }: Call,
+  host: Pick<Host, 'commandTimes' | 'role' | 'shadow'>,
+): void {
+  traffic.reset();
   host.commandTimes.reset();
-  host.pool?.resetStatistics();
-  host.features.resetStatistics();
+  host.role.resetStatistics();
+  features.resetStatistics();
   host.shadow.resetStatistics();
   keyspace.resetStatistics();
   reply.ok();
@@ -91,6 +102,7 @@ export const config: CommandFamily = {
           name: 'set',
           arity: -4,
           flags: ['admin'],
+          isSecret: isSecretValue,
           syntax: '(parameter value)...',
           summary: 'Changes settings, all or none, until the server stops.',
           run: set,

@@ -4,11 +4,14 @@ import { checkDatabaseArgument, labelArgument, userNameArgument } from '../argum
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { echoedArgument, syntaxError, wrongArity } from '../errors.js';
+import type { Host } from '../host.js';
 import { REDIS_VERSION } from '../redis-version.js';
-import { endTransaction } from '../transaction.js';
+
+type Accounts = Pick<Host, 'users'>;
 
 function authenticate(
-  { host: { users }, session, request }: Call,
+  { session, request }: Call,
+  { users }: Accounts,
   name: string,
   passwordIndex: number,
 ): void {
@@ -21,20 +24,20 @@ function authenticate(
   session.isAuthenticated = true;
 }
 
-function auth(call: Call): void {
+function auth(call: Call, host: Accounts): void {
   const { count } = call.request;
   if (count > 3) throw syntaxError();
-  const { name, profile } = call.host.users.default;
+  const { name, profile } = host.users.default;
   if (count === 2 && profile.takesAnyPassword) {
     throw new ReplyError(
       'ERR AUTH <password> called without any password configured for the default user. Are you sure your configuration is correct?',
     );
   }
-  authenticate(call, count === 2 ? name : userNameArgument(call, 1), count - 1);
+  authenticate(call, host, count === 2 ? name : userNameArgument(call, 1), count - 1);
   call.reply.ok();
 }
 
-function hello(call: Call): void {
+function hello(call: Call, host: Accounts): void {
   const { request, reply, session } = call;
   const protocol = request.count === 1 ? reply.protocol : parseInt64(call.argument(1));
   if (protocol === null) throw new ReplyError('ERR Protocol version is not an integer or out of range');
@@ -43,7 +46,7 @@ function hello(call: Call): void {
   let { name } = session;
   for (let index = 2; index < request.count; index++) {
     if (request.is(index, 'auth') && index + 2 < request.count)
-      authenticate(call, userNameArgument(call, ++index), ++index);
+      authenticate(call, host, userNameArgument(call, ++index), ++index);
     else if (request.is(index, 'setname') && index + 1 < request.count)
       name = labelArgument(call, ++index, 'Client names');
     else throw new ReplyError(`ERR Syntax error in HELLO option '${echoedArgument(request, index)}'`);
@@ -76,14 +79,14 @@ function ping(call: Call): void {
   else call.reply.simple('PONG');
 }
 
-function reset(call: Call): void {
+function reset(call: Call, host: Accounts): void {
   const { session, reply } = call;
-  endTransaction(call);
-  call.host.tracking.stop(session);
+  call.watches.endTransaction(call.session);
+  call.tracking.stop(session);
   session.isSubscribed = session.seesTiles = false;
   session.name = '';
   session.mutedReplies = 0;
-  session.user = call.host.users.default;
+  session.user = host.users.default;
   session.isAuthenticated = session.user.isOpen;
   reply.protocol = 2;
   reply.simple('RESET');
@@ -96,6 +99,7 @@ export const connection: CommandFamily = {
       name: 'hello',
       arity: -1,
       flags: ['fast', 'no_auth'],
+      isSecret: (words, index) => [words[index - 1], words[index - 2]].some((word) => /^auth$/i.test(word)),
       syntax: '[protover [AUTH (username password)] [SETNAME clientname]]',
       summary: 'Chooses RESP2 or RESP3, and describes the server.',
       run: hello,
@@ -104,6 +108,7 @@ export const connection: CommandFamily = {
       name: 'auth',
       arity: -2,
       flags: ['fast', 'no_auth'],
+      isSecret: (_, index) => index >= 1,
       syntax: '[username] password',
       summary: 'Signs in as a user, or with no name as `default`.',
       run: auth,
@@ -112,6 +117,7 @@ export const connection: CommandFamily = {
       name: 'ping',
       arity: -1,
       flags: ['fast'],
+      allowsSubscribers: true,
       syntax: '[message]',
       summary: 'Returns `PONG`, or the message.',
       run: ping,
@@ -142,6 +148,7 @@ export const connection: CommandFamily = {
       arity: -1,
       flags: ['fast', 'no_auth'],
       skipsQueue: true,
+      allowsSubscribers: true,
       syntax: '',
       summary: 'Closes the connection.',
       run: ({ session, reply }): void => {
@@ -154,6 +161,7 @@ export const connection: CommandFamily = {
       arity: 1,
       flags: ['fast', 'no_auth'],
       skipsQueue: true,
+      allowsSubscribers: true,
       syntax: '',
       summary: 'Makes the connection as it was when it opened.',
       run: reset,

@@ -1,6 +1,6 @@
-import { MAX_LEASE_MS } from '../../tables/leases.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import { Kind } from '../../storage/record-header.js';
+import { MAX_LEASE_MS } from '../../tables/leases.js';
 import type { Call } from '../call.js';
 import { ALL_KEYS, always, type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError, wrongType } from '../errors.js';
@@ -61,9 +61,9 @@ function leaseArgument(call: Call, index: number): number {
 }
 
 function getNeeds(call: Call): boolean {
-  const { request, session, host, keyspace } = call;
+  const { request, session, features, keyspace } = call;
   if (optionsOf(call).leaseMs === null) return true;
-  const { leases } = host.features;
+  const { leases } = features;
   if (call.isInTransaction || call.claim.isLookingAhead) return true;
   if (keyspace.peek(call.key(1)) === Kind.Absent)
     return leases.requireTurn(call.claim, session.progress, request.text(1));
@@ -79,15 +79,14 @@ function featureGet(call: Call): void {
 }
 
 function getOrLease(call: Call, leaseMs: number): void {
-  const { reply, host } = call;
+  const { reply, features } = call;
   const key = call.key(1);
   const value = stringOf(call, key, call.keyspace.read(key));
   reply.array(2);
   reply.text(value === null ? 'lease' : 'hit');
   if (value !== null) reply.bulk(value);
-  else if (host.features.tableOf(key)?.isDerived) throw new ReplyError('ERR a derived key cannot be leased');
-  else if (!host.features.leases.isLeased(key.latin1()))
-    reply.text(host.features.leases.grant(key.latin1(), leaseMs));
+  else if (features.tableOf(key)?.isDerived) throw new ReplyError('ERR a derived key cannot be leased');
+  else if (!features.leases.isLeased(key.latin1())) reply.text(features.leases.grant(key.latin1(), leaseMs));
   else throw new ReplyError('ERR the key is leased, and a transaction cannot wait');
 }
 
@@ -121,6 +120,7 @@ export const featureReads: CommandFamily = {
         request.count === 4 && request.is(2, 'lease') ? 'RW access update' : 'RO access',
       maxAge: (call) => optionsOf(call).maxAgeMs,
       at: (call) => optionsOf(call).atMs,
+      mirroring: { leaseOptionsAt: 2 },
       syntax: 'key [MAXAGE max-age-ms] [AT time-ms] [PACKED] [LEASE lease-ms]',
       summary:
         "Returns a feature's value, or nil. `AT` reads windows as they were, and `PACKED` a vector as it is stored. With `LEASE`, one caller that misses gets a token, and the rest wait.",

@@ -4,6 +4,7 @@ import type { Call } from '../call.js';
 import { partBytesAt } from '../collections/opening.js';
 import { ALL_KEYS, always, type CommandFamily, ONE_KEY } from '../command.js';
 import { expiryOf, PX } from '../expiry-times.js';
+import type { Host } from '../host.js';
 import { writeMeta } from '../introspection/meta.js';
 import { translateMeta, translateWarm } from '../routing/features.js';
 import { sumOfCounts } from '../routing/route.js';
@@ -26,7 +27,7 @@ function meta(call: Call): void {
     writeMeta(reply, table, null);
     return;
   }
-  const { features } = call.host;
+  const { features } = call;
   const { version, costMs: ownCostMs } = keyspace.header(key);
   const costMs = features.holdsResult(key) ? (features.tableOf(key)?.cost.fullMs ?? 0) : ownCostMs;
   const bytes = partBytesAt(call, 1) ?? keyspace.storedBytes(key);
@@ -48,7 +49,7 @@ function warmNeeds(call: Call): boolean {
   return isResident;
 }
 
-function warm(call: Call): void {
+function warm(call: Call, { store }: Pick<Host, 'store'>): void {
   const { keyspace, request } = call;
   for (let index = 1; index < request.count; index++) {
     if (keyspace.peek(call.key(index)) === Kind.Absent) continue;
@@ -56,7 +57,7 @@ function warm(call: Call): void {
     for (const part of partsOf(keyspace, call.key(index))) keyspace.warm(part);
   }
   // Evict first, so that records that do not stay in memory are not counted. A transaction cannot pause for eviction.
-  if (!call.isInTransaction) call.host.store.engine.reclaimer.evictAllDue();
+  if (!call.isInTransaction) store.engine.reclaimer.evictAllDue();
   let inMemory = 0;
   for (let index = 1; index < request.count; index++)
     if (keyspace.isKeptInMemory(call.otherKey(index))) inMemory++;

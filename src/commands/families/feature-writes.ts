@@ -1,11 +1,11 @@
 import type { Span } from '../../base/bytes/span.js';
-import { embeddingOf, faultOf } from '../../tables/semantic/embedding.js';
-import { isSemantic } from '../../tables/semantic/entries.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
 import { checkKeepsEmbeddings } from '../../proxy/backend/dialect.js';
 import type { Words } from '../../proxy/backend/words.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
 import { vectorError } from '../../storage/coding/coder.js';
 import { Kind, NO_EVENT_TIME, NO_EXPIRY, RAW, RecordHeader } from '../../storage/record-header.js';
+import { embeddingOf, faultOf } from '../../tables/semantic/embedding.js';
+import { isSemantic } from '../../tables/semantic/entries.js';
 import type { Call } from '../call.js';
 import { always, type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError } from '../errors.js';
@@ -30,11 +30,7 @@ function projectionOption(call: Call): number | null {
   return null;
 }
 
-/**
- * A proxy refuses `PROJECTION`: a stock Redis backend cannot store the id, so the vector would match any projection.
- */
 function checkProjected(call: Call): void {
-  if (call.host.pool !== null) throw new ReplyError('ERR a proxy takes no PROJECTION');
   if (!call.table(1)?.spec.vector?.projection)
     throw new ReplyError("ERR PROJECTION is for the keys of a vector table with 'project'");
 }
@@ -79,11 +75,11 @@ function embeddingOption(call: Call): Span | null {
 }
 
 /** Whether the write either has no `LEASE` option, or gives the token of the key's current lease. */
-function mayWrite({ request, host }: Call): boolean {
+function mayWrite({ request, features }: Call): boolean {
   for (let index = 3; index < request.count; index += 2) {
     const isSkipped =
       request.is(index, 'lease') &&
-      !host.features.leases.isHeld(request.text(1), request.text(index + 1, MAX_TOKEN_LENGTH));
+      !features.leases.isHeld(request.text(1), request.text(index + 1, MAX_TOKEN_LENGTH));
     if (isSkipped) return false;
   }
   return true;
@@ -107,6 +103,8 @@ function set(call: Call): void {
 }
 
 function translateSet(call: Call, [, key, value, ...options]: readonly Span[]): Translation {
+  // A stock Redis backend cannot store the projection's id, so the vector would match any projection.
+  if (projectionOption(call) !== null) throw new ReplyError('ERR a proxy takes no PROJECTION');
   const { costMs, eventTimeMs } = headerFromOptions(call);
   const vector = embeddingOption(call) === null ? null : options[vectorIndex(call) - 3];
   if (!mayWrite(call)) return { words: () => ['PING'], answer: () => answering(null), isSkipped: true };
@@ -132,6 +130,7 @@ export const featureWrites: CommandFamily = {
       valueOffset: 1,
       projection: projectionOption,
       ignoresValues: always,
+      mirroring: { leaseOptionsAt: 3, refusesWithNil: true },
       syntax:
         'key value [EX seconds | PX milliseconds] [COST cost-ms] [TS event-time-ms] [LEASE token] [VECTOR bytes] [PROJECTION id]',
       summary:

@@ -7,7 +7,7 @@ import { floatOf, floatSumText, integerSum } from '../arithmetic.js';
 import type { Call } from '../call.js';
 import { deleteFields } from '../collections/fields.js';
 import { demandFields, hashAt } from '../collections/opening.js';
-import { type CommandFamily, ONE_KEY } from '../command.js';
+import { always, type CommandFamily, ONE_KEY } from '../command.js';
 import { wrongArity } from '../errors.js';
 import { READS_HASH, USES_COPY } from '../routing/route.js';
 import { replyBulkOrNil } from '../string-values.js';
@@ -170,6 +170,7 @@ export const hashes: CommandFamily = {
       flags: ['write', 'denyoom', 'fast'],
       keys: ONE_KEY,
       keyUse: 'RW insert',
+      dependsOnExistence: always,
       syntax: 'key field value',
       summary: 'Sets a field if it does not exist.',
       run: (call): void => {

@@ -1,9 +1,10 @@
-import { CLIENT_KEYS } from '../../storage/key.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
+import { CLIENT_KEYS } from '../../storage/key.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { syntaxError } from '../errors.js';
-import { hottestKeys, spreadKeys } from '../introspection/hot-keys.js';
+import type { Host } from '../host.js';
+import { hottestKeys } from '../introspection/hot-keys.js';
 import { wideCursorArgument } from '../scan-options.js';
 
 const DEFAULT_COUNT = 128;
@@ -28,9 +29,8 @@ function optionsOf(call: Call): Options {
   return options;
 }
 
-function list(call: Call): void {
+function list(call: Call, host: Pick<Host, 'hotSet' | 'readRates' | 'role'>): void {
   const {
-    host,
     reply,
     session: { user },
   } = call;
@@ -40,7 +40,7 @@ function list(call: Call): void {
     reply.tree([String(page.cursor), page.keys.filter(([key]) => user.mayRead(key))]);
     return;
   }
-  const keys = count === null && host.pool !== null ? spreadKeys(host) : hottestKeys(host);
+  const keys = count === null && !host.role.ownsKeys ? host.role.spreadKeys() : hottestKeys(host);
   reply.tree(
     keys
       .filter(({ key }) => user.mayRead(key))

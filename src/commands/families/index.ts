@@ -1,4 +1,5 @@
-import { CommandTable } from '../command-table.js';
+import type { Runnable } from '../call.js';
+import { Command, CommandTable } from '../command-table.js';
 import { acl } from './acl.js';
 import { backup } from './backup.js';
 import { bitFields } from './bit-fields.js';
@@ -44,8 +45,8 @@ import { tables } from './tables.js';
 import { transactions } from './transactions.js';
 import { windows } from './windows.js';
 
-/** Every command, in the order of the reference. */
-export const COMMANDS: CommandTable = CommandTable.of([
+/** In the order of the command reference. */
+const FAMILIES = [
   featureWrites,
   featureReads,
   featureRecords,
@@ -90,4 +91,8 @@ export const COMMANDS: CommandTable = CommandTable.of([
   commandDocs,
   memory,
   slowLog,
-]);
+];
+
+export const COMMANDS = new CommandTable<Runnable>(
+  FAMILIES.flatMap(({ group, rows }) => rows.map((row) => new Command(row, group))),
+);

@@ -20,7 +20,7 @@ function countKeys(call: Call, test: (key: Key) => boolean): void {
 function del(call: Call): void {
   countKeys(call, (key) => {
     // End any load or lease of the key, even if the key has no record.
-    if (!call.keyspace.isInDryRun) call.host.features.written(key);
+    if (!call.keyspace.isInDryRun) call.features.written(key);
     return call.keyspace.remove(key);
   });
 }
@@ -79,6 +79,7 @@ export const keys: CommandFamily = {
       keys: ALL_KEYS,
       keyUse: 'RM delete',
       ignoresValues: always,
+      onlyDeletes: true,
       syntax: 'key...',
       summary: 'Deletes keys.',
       run: del,
@@ -91,6 +92,7 @@ export const keys: CommandFamily = {
       keys: ALL_KEYS,
       keyUse: 'RM delete',
       ignoresValues: always,
+      onlyDeletes: true,
       syntax: 'key...',
       summary: 'The same as `DEL`, which also frees a large collection in the background.',
       run: del,
@@ -155,6 +157,7 @@ export const keys: CommandFamily = {
       flags: ['write', 'fast'],
       keys: TWO_KEYS,
       keyUse: ['RW access delete', 'OW insert'],
+      dependsOnExistence: always,
       syntax: 'key newkey',
       summary: 'Renames a key if the new name is free.',
       run: (call): void => {

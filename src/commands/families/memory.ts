@@ -41,7 +41,7 @@ export const memory: CommandFamily = {
           flags: [],
           syntax: '',
           summary: "Says what is amiss with this server's memory, and what to do about it.",
-          run: ({ host, reply }): void => {
+          run: ({ reply }, host): void => {
             reply.verbatim(diagnosisOf(host));
           },
         },

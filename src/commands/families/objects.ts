@@ -1,8 +1,8 @@
 import { parseInt64 } from '../../base/bytes/integer.js';
-import { storedFloats } from '../../tables/semantic/embedding.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Key } from '../../storage/key.js';
 import { Kind, NO_DEADLINE, NO_EVENT_TIME } from '../../storage/record-header.js';
+import { storedFloats } from '../../tables/semantic/embedding.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { inspecting, INSPECTS_KEY } from '../introspection/inspection.js';
@@ -31,8 +31,8 @@ function eventTime({ keyspace }: Call, key: Key): string | null {
   return eventTimeMs === NO_EVENT_TIME ? null : String(eventTimeMs);
 }
 
-function vector({ keyspace, host }: Call, key: Key): string | null {
-  const semantic = host.features.tableOf(key)?.spec.semantic;
+function vector({ keyspace, features }: Call, key: Key): string | null {
+  const semantic = features.tableOf(key)?.spec.semantic;
   return semantic ? (storedFloats(keyspace, key, semantic)?.latin1() ?? null) : null;
 }
 

@@ -23,7 +23,7 @@ function filterOf({ session: { user } }: Call): ListingFilter {
 /** Lists a range around a random hash, and widens it until it has more keys than a transaction could delete. */
 function needs(call: Call): boolean {
   const { keyspace, session } = call;
-  const { claim } = session;
+  const { claim } = call;
   const transaction = call.isInTransaction ? session.transaction : null;
   if (transaction !== null && transaction.firstPositionOf(call.command) !== call.position) return true;
 
@@ -40,7 +40,7 @@ function needs(call: Call): boolean {
   const gap = CLIENT_KEYS.to / Math.max(keyspace.keyCount, 1);
   let listing =
     claim.listing(SHARED_LISTING) ??
-    around(Math.random() * CLIENT_KEYS.to, (gap * (CANDIDATES + enough)) / 2);
+    around(call.random.float() * CLIENT_KEYS.to, (gap * (CANDIDATES + enough)) / 2);
   while (listing.isComplete) {
     const { from, to } = listing.range;
     if (to - from === CLIENT_KEYS.to || listing.keys(keyspace.now).length >= enough) return true;
@@ -49,11 +49,11 @@ function needs(call: Call): boolean {
   return false;
 }
 
-function pick({ keyspace }: Call, listing: Listing): string | null {
+function pick({ keyspace, random }: Call, listing: Listing): string | null {
   const candidates = candidatesOf.get(listing) ?? listing.keys(keyspace.now);
   candidatesOf.set(listing, candidates);
   while (candidates.length > 0) {
-    const index = Math.floor(Math.random() * candidates.length);
+    const index = random.integer(0, candidates.length - 1);
     const name = candidates[index];
     if (listing.stillHas(keyspace.locate(Key.named(name)), keyspace.now)) return name;
     candidates[index] = candidates[candidates.length - 1];

@@ -1,10 +1,10 @@
 import { isUtf8 } from 'node:buffer';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import type { ReplyWriter } from '../../base/resp/reply-writer.js';
 import { DECIMAL } from '../../tables/codec.js';
 import { faultOf, vectorOf } from '../../tables/semantic/embedding.js';
 import { isSemantic, type Match, type SemanticTable } from '../../tables/semantic/entries.js';
 import type { Query } from '../../tables/semantic/semantics.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { ReplyWriter } from '../../base/resp/reply-writer.js';
 import { tableNameArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
@@ -45,9 +45,9 @@ function countArgument(call: Call, index: number): number {
 }
 
 function queryOf(call: Call): Query {
-  const { request, host } = call;
+  const { request, features } = call;
   const name = tableNameArgument(call);
-  const table = host.features.catalog.named(name);
+  const table = features.catalog.named(name);
   if (!isSemantic(table)) throw new ReplyError(`ERR no such semantic table '${name}'`);
   let threshold: number | undefined;
   let count: number | undefined;
@@ -73,7 +73,7 @@ function writeMatches(reply: ReplyWriter, matches: readonly Match[]): void {
 }
 
 async function nearInPool(call: Call): Promise<Answer> {
-  const { matches } = await call.host.features.semantics.find(queryOf(call));
+  const { matches } = await call.features.semantics.find(queryOf(call));
   return (reply) => {
     writeMatches(reply, matches);
   };
@@ -87,6 +87,7 @@ export const semantic: CommandFamily = {
       arity: -4,
       flags: ['readonly'],
       tableUse: 'RO access',
+      mirroring: { sampledAt: 3 },
       syntax: 'table (VECTOR bytes | TEXT text) [THRESHOLD similarity] [COUNT count]',
       summary:
         "Returns the key, cosine similarity and value of a semantic table's nearest entries, best first. None is below the threshold.",

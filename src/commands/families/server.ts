@@ -1,16 +1,16 @@
+import { ReplyError } from '../../base/resp/reply-error.js';
 import { keyspaceTotals } from '../../proxy/census.js';
 import type { Pool } from '../../proxy/pool.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
 import { causeOf } from '../../storage/errors.js';
 import { hasWord } from '../arguments.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { syntaxError } from '../errors.js';
 import { replyAfter } from '../execution.js';
-import { infoText } from '../introspection/info.js';
+import type { Host } from '../host.js';
+import { type InfoSources, infoText } from '../introspection/info.js';
 import { sizeOfPool } from '../routing/listings.js';
 import { type Answer, OK } from '../routing/route.js';
-import { epochMicroseconds } from '../timing/epoch-microseconds.js';
 
 const EVERY_SECTION = ['all', 'everything'];
 /** As in Redis, these long sections are shown only on request. */
@@ -24,16 +24,16 @@ function wantsSection(call: Call, section: string): boolean {
   );
 }
 
-function info(call: Call): void {
-  call.reply.verbatim(infoText(call.host, (section) => wantsSection(call, section)));
+function info(call: Call, host: InfoSources): void {
+  call.reply.verbatim(infoText(host, (section) => wantsSection(call, section)));
 }
 
 async function countPoolKeys(call: Call, pool: Pool): Promise<void> {
   if (wantsSection(call, 'keyspace')) pool.totals = await keyspaceTotals(pool.topology);
 }
 
-function time({ reply }: Call): void {
-  const microseconds = epochMicroseconds();
+function time({ reply }: Call, host: Pick<Host, 'microseconds'>): void {
+  const microseconds = host.microseconds.now();
   reply.tree([String(Math.floor(microseconds / 1e6)), String(microseconds % 1e6)]);
 }
 
@@ -55,11 +55,11 @@ async function flushPool(call: Call, pool: Pool): Promise<Answer> {
   return OK;
 }
 
-function save(call: Call): void {
-  replyAfter(call, call.host.store.save(), (error) => `ERR the checkpoint failed: ${causeOf(error)}`);
+function save(call: Call, host: Pick<Host, 'store'>): void {
+  replyAfter(call, host.store.save(), (error) => `ERR the checkpoint failed: ${causeOf(error)}`);
 }
 
-function shutdown(call: Call): void {
+function shutdown(call: Call, host: Pick<Host, 'shutDown'>): void {
   const { request } = call;
   for (let index = 1; index < request.count; index++) {
     if (!SHUTDOWN_OPTIONS.some((word) => request.is(index, word))) throw syntaxError();
@@ -69,7 +69,7 @@ function shutdown(call: Call): void {
     throw options.length > 1 ? syntaxError() : new ReplyError('ERR No shutdown in progress.');
   if (options.includes('save') && options.includes('nosave')) throw syntaxError();
   // As in Redis there is no reply, and the connection closes last, so that its client knows when all is done.
-  call.session.unfinished = call.host.shutDown({ checkpoint: !options.includes('nosave') }, call.session);
+  call.session.unfinished = host.shutDown({ checkpoint: !options.includes('nosave') }, call.session);
   call.session.isClosing = true;
 }
 

@@ -3,6 +3,7 @@ import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { wrongSubcommandArity } from '../errors.js';
+import type { Host } from '../host.js';
 import { withHelp } from '../subcommand-help.js';
 import type { SlowEntry } from '../timing/slow-log.js';
 
@@ -17,15 +18,15 @@ function countArgument(call: Call): number {
 }
 
 /** Entries contain keys and values, so a user who may not read every key sees only that user's own commands. */
-function visibleEntries({ host, session }: Call): SlowEntry[] {
+function visibleEntries({ session }: Call, host: Pick<Host, 'commandTimes'>): SlowEntry[] {
   return host.commandTimes.slowLog
     .latest(Infinity)
     .filter(({ user }) => session.user.readsAllKeys || user === session.user);
 }
 
-function get(call: Call): void {
+function get(call: Call, host: Pick<Host, 'commandTimes'>): void {
   call.reply.tree(
-    visibleEntries(call)
+    visibleEntries(call, host)
       .slice(0, countArgument(call))
       .map(({ id, atSeconds, microseconds, words, clientAddress, clientName }) => [
         id,
@@ -63,8 +64,8 @@ export const slowLog: CommandFamily = {
           flags: ['admin'],
           syntax: '',
           summary: 'Returns the number of entries.',
-          run: (call): void => {
-            call.reply.integer(visibleEntries(call).length);
+          run: (call, host): void => {
+            call.reply.integer(visibleEntries(call, host).length);
           },
         },
         {
@@ -73,7 +74,7 @@ export const slowLog: CommandFamily = {
           flags: ['admin'],
           syntax: '',
           summary: 'Removes all entries.',
-          run: ({ host, reply }): void => {
+          run: ({ reply }, host): void => {
             host.commandTimes.slowLog.clear();
             reply.ok();
           },

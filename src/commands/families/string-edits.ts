@@ -15,7 +15,7 @@ function rewrite(call: Call, old: Span | null, text: string): void {
 }
 
 function checkLength(call: Call, length: number): void {
-  if (length > call.host.config.values['proto-max-bulk-len']) {
+  if (length > call.settings['proto-max-bulk-len']) {
     throw new ReplyError('ERR string exceeds maximum allowed size (proto-max-bulk-len)');
   }
 }

@@ -1,13 +1,16 @@
 import type { Request } from '../../base/resp/request.js';
 import { Kind, NO_EXPIRY } from '../../storage/record-header.js';
-import type { KeyUse } from '../access/key-use.js';
 import { hasWord } from '../arguments.js';
 import type { Call } from '../call.js';
-import { ALL_KEYS, always, type CommandFamily, type KeyPositions, ONE_KEY } from '../command.js';
+import { ALL_KEYS, always, type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError, wrongArity } from '../errors.js';
 import { EX, EXAT, positiveTimeArgument, PX, PXAT, type TimeFormat } from '../expiry-times.js';
 import { allOk, inKeyOrder, READS_STRING } from '../routing/route.js';
+import type { KeyPositions, KeyUse } from '../row.js';
 import { replyBulkOrNil, replyString, stringOf, viewOf } from '../string-values.js';
+
+/** The options by which Valkey and Redis 8 make `SET` depend on the old value. */
+const COMPARISONS = ['ifeq', 'ifne', 'ifdeq', 'ifdne'];
 
 const KEY_VALUE_PAIRS: KeyPositions = { first: 1, last: -1, step: 2 };
 const TIME_FORMATS = [EX, PX, EXAT, PXAT];
@@ -163,10 +166,12 @@ export const strings: CommandFamily = {
       keyUseIn: keyUseOfSet,
       valueOffset: 1,
       ignoresValues: ({ request }) => !hasWord(request, 3, 'get'),
+      dependsOnExistence: (request) => hasWord(request, 3, 'nx') || hasWord(request, 3, 'xx'),
       syntax:
         'key value [NX | XX] [GET] [EX seconds | PX milliseconds | EXAT unix-time-seconds | PXAT unix-time-milliseconds | KEEPTTL]',
       summary: 'Stores a string as a raw record.',
       run: set,
+      route: { isOpaque: (request) => COMPARISONS.some((word) => hasWord(request, 3, word)) },
     },
     {
       name: 'setnx',
@@ -176,6 +181,7 @@ export const strings: CommandFamily = {
       keyUse: 'OW insert',
       valueOffset: 1,
       ignoresValues: always,
+      dependsOnExistence: always,
       syntax: 'key value',
       summary: 'Stores a string if the key does not exist.',
       run: (call): void => {
@@ -234,6 +240,7 @@ export const strings: CommandFamily = {
       keyUse: 'OW insert',
       valueOffset: 1,
       ignoresValues: always,
+      dependsOnExistence: always,
       syntax: '(key value)...',
       summary: 'Stores several strings if none of the keys exists.',
       run: (call): void => {

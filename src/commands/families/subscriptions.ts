@@ -7,7 +7,7 @@ import { INVALIDATION_CHANNEL } from '../tracking/pushes.js';
 
 /** Subscribes or unsubscribes, and sends one confirmation for each time that the request names the channel. */
 function setSubscription(call: Call, isSubscribed: boolean): void {
-  const { request, session, command, host } = call;
+  const { request, session, command, tracking } = call;
   for (let index = 1; index < request.count; index++) {
     if (request.text(index, INVALIDATION_CHANNEL.length + 1) === INVALIDATION_CHANNEL) continue;
     throw new ReplyError(
@@ -24,9 +24,9 @@ function setSubscription(call: Call, isSubscribed: boolean): void {
   };
   // A confirmation is a push message, which `CLIENT REPLY` does not suppress.
   const isMuted = session.mutedReplies > 0;
-  if (isMuted) host.tracking.beginCommand(session);
+  if (isMuted) tracking.beginCommand(session);
   for (let left = Math.max(request.count - 1, 1); left > 0; left--) {
-    if (isMuted) host.tracking.pushes.send(session, confirm);
+    if (isMuted) tracking.pushes.send(session, confirm);
     else confirm(call.reply);
   }
 }
@@ -39,6 +39,7 @@ export const subscriptions: CommandFamily = {
       arity: -2,
       flags: ['pubsub'],
       namesChannels: true,
+      allowsSubscribers: true,
       syntax: 'channel...',
       summary: 'Listens for redirected invalidations on `__redis__:invalidate`, the only channel.',
       run: (call): void => {
@@ -49,6 +50,7 @@ export const subscriptions: CommandFamily = {
       name: 'unsubscribe',
       arity: -1,
       flags: ['pubsub'],
+      allowsSubscribers: true,
       syntax: '[channel...]',
       summary: 'Stops listening.',
       run: (call): void => {

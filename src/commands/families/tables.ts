@@ -1,14 +1,15 @@
-import { messageOf } from '../../tables/result.js';
-import { kindOf } from '../../tables/spec.js';
-import type { Pool } from '../../proxy/pool.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
+import { toByteText } from '../../base/text/byte-text.js';
+import type { Pool } from '../../proxy/pool.js';
 import { Key } from '../../storage/key.js';
 import { MAX_TABLE_NAME_BYTES, Table } from '../../storage/tables.js';
-import { toByteText } from '../../base/text/byte-text.js';
+import { messageOf } from '../../tables/result.js';
+import { kindOf } from '../../tables/spec.js';
 import { tableNameArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { replyAfter } from '../execution.js';
+import type { Host } from '../host.js';
 import { countersOf } from '../introspection/table-counters.js';
 import { countTableKeys, listPoolTables } from '../routing/features.js';
 import { type Answer, answering } from '../routing/route.js';
@@ -27,26 +28,24 @@ function listTables({ keyspace, session, reply }: Call): void {
   );
 }
 
-function stats(call: Call): void {
+function stats(call: Call, host: Pick<Host, 'features' | 'store'>): void {
   const table = call.keyspace.tables.named(tableNameArgument(call));
   if (table === undefined) throw noSuchTable(tableNameArgument(call));
-  call.reply.tree(countersOf(call, table));
+  call.reply.tree(countersOf(host, table));
 }
 
 /** The key count comes from the pool's backends. The other counters are the proxy's own. */
-async function statsInPool(call: Call, pool: Pool): Promise<Answer> {
+async function statsInPool(call: Call, pool: Pool, host: Pick<Host, 'features' | 'store'>): Promise<Answer> {
   const { tables } = call.keyspace;
   const name = tableNameArgument(call);
-  const keys = call.host.features.catalog.named(name)?.isDerived
-    ? null
-    : await countTableKeys(pool, tables, name);
+  const keys = call.features.catalog.named(name)?.isDerived ? null : await countTableKeys(pool, tables, name);
   const table = tables.named(name);
   if (keys === 0 && table === undefined) throw noSuchTable(name);
-  return answering({ ...countersOf(call, table ?? new Table(0, name)), ...(keys !== null && { keys }) });
+  return answering({ ...countersOf(host, table ?? new Table(0, name)), ...(keys !== null && { keys }) });
 }
 
 function describe(call: Call): void {
-  const table = call.host.features.catalog.named(tableNameArgument(call));
+  const table = call.features.catalog.named(tableNameArgument(call));
   const windows = table?.windows;
   const space = table?.spec.vector;
   call.reply.tree({
@@ -67,9 +66,9 @@ function invalidate(call: Call): void {
   const name = tableNameArgument(call);
   const { tables } = call.keyspace;
   // A table may have a lease but no key yet, while a client computes its first value.
-  const leases = call.host.features.leases.endAll((key) => tables.nameFor(Key.named(key)) === name);
+  const leases = call.features.leases.endAll((key) => tables.nameFor(Key.named(key)) === name);
   if (tables.named(name) === undefined && leases === 0) throw noSuchTable(name);
-  const saved = call.host.features.invalidate(name);
+  const saved = call.features.invalidate(name);
   call.session.progress.noteWrite();
   replyAfter(
     call,
@@ -78,10 +77,10 @@ function invalidate(call: Call): void {
   );
 }
 
-function reload(call: Call): void {
+function reload(call: Call, host: Pick<Host, 'reloadTables'>): void {
   call.session.progress.noteWrite();
   const { user } = call.session;
-  replyAfter(call, call.host.reloadTables(), (error) =>
+  replyAfter(call, host.reloadTables(), (error) =>
     user.readsAllKeys
       ? `ERR ${toByteText(messageOf(error))}`
       : 'ERR the tables stay as they were; the log has the cause',

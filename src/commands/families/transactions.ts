@@ -1,18 +1,18 @@
-import { performance } from 'node:perf_hooks';
-import type { Pool } from '../../proxy/pool.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
+import type { Pool } from '../../proxy/pool.js';
 import { ReadError } from '../../storage/errors.js';
 import { Kind } from '../../storage/record-header.js';
 import { PLAIN_READ } from '../../tables/read-context.js';
 import type { Call } from '../call.js';
 import { ALL_KEYS, always, type CommandFamily } from '../command.js';
-import { errorText, execute, prepare } from '../execution.js';
+import { execute, prepare } from '../execution.js';
 import { refreshInTransaction } from '../feature-needs.js';
-import { PendingPops } from '../pending-pops.js';
+import type { Host } from '../host.js';
 import { mayNeedParts, requireParts } from '../part-needs.js';
+import { PendingPops } from '../pending-pops.js';
 import type { Answer } from '../routing/route.js';
 import { watchInPool } from '../routing/transactions.js';
-import { endTransaction, Transaction } from '../transaction.js';
+import { Transaction } from '../transaction.js';
 
 /** A watch lives on the heap, and takes about this many bytes beyond its key. */
 const WATCH_BYTES = 256;
@@ -28,10 +28,10 @@ function multi({ session, reply }: Call): void {
  * Removes the expired inputs of watched derived keys, since an input's expiry must break the watch even if nothing has
  * removed the input yet. Returns false if an input must be fetched first.
  */
-function noticeExpiries({ session, claim, host }: Call): boolean {
-  if (!host.features.isActive) return true;
+function noticeExpiries({ session, claim, features }: Call): boolean {
+  if (!features.isActive) return true;
   try {
-    return session.watches.map(({ name }) => host.features.noticeExpiries(claim, name)).every(Boolean);
+    return session.watches.map(({ name }) => features.noticeExpiries(claim, name)).every(Boolean);
   } catch (error) {
     if (error instanceof ReadError || !(error instanceof ReplyError)) throw error;
     // The key's inputs can no longer be determined, so assume that they have changed.
@@ -58,7 +58,7 @@ function execNeeds(call: Call): boolean {
       // A bad argument fails only its own command, when that runs. A failing disk aborts them all.
       if (error instanceof ReadError || !(error instanceof ReplyError)) throw error;
     } finally {
-      call.host.features.removeTemporaryValues();
+      call.features.removeTemporaryValues();
     }
   });
   call.turnTo(command, request, position);
@@ -68,36 +68,36 @@ function execNeeds(call: Call): boolean {
   });
 }
 
-function exec(call: Call): void {
+function exec(call: Call, { shadow }: Pick<Host, 'shadow'>): void {
   const { session, reply } = call;
   const { transaction } = session;
   if (transaction === null) throw new ReplyError('ERR EXEC without MULTI');
   const isBroken = call.watches.isBroken(session, call.keyspace.now);
-  endTransaction(call);
+  call.watches.endTransaction(call.session);
   if (transaction.isDoomed)
     throw new ReplyError('EXECABORT Transaction discarded because of previous errors.');
   if (isBroken) {
     reply.nilArray();
     return;
   }
-  call.host.shadow.mirrorTransaction(session, transaction);
+  shadow.mirrorTransaction(session, transaction);
   reply.array(transaction.commands.length);
-  let startedAt = performance.now();
+  let startedAt = call.clock.monotonicMs();
   transaction.forEach((command, request, position) => {
     try {
       if (call.turnTo(command, request, position).usesFeatures) refreshInTransaction(call);
       execute(call);
     } catch (error) {
-      reply.error(errorText(call.host, error, command.fullName));
+      reply.error(call.errors.report(error, command.fullName));
     }
-    call.host.features.removeTemporaryValues();
+    call.features.removeTemporaryValues();
     startedAt = session.stopwatch.lap(command, request, startedAt);
   });
 }
 
 function discard(call: Call): void {
   if (call.session.transaction === null) throw new ReplyError('ERR DISCARD without MULTI');
-  endTransaction(call);
+  call.watches.endTransaction(call.session);
   call.reply.ok();
 }
 

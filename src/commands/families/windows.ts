@@ -1,21 +1,21 @@
+import { ReplyError } from '../../base/resp/reply-error.js';
+import { Status, type Tree } from '../../base/resp/tree.js';
+import type { Pool } from '../../proxy/pool.js';
+import { Key } from '../../storage/key.js';
+import { Kind } from '../../storage/record-header.js';
 import { tableError } from '../../tables/result.js';
 import {
   batchKey,
   begin,
   commit,
-  type StagedBatch,
   parseToken,
+  type StagedBatch,
   tokenOf,
 } from '../../tables/windows/batches.js';
 import { MAX_VALUE_BYTES, valueOf, type WindowEvent } from '../../tables/windows/event.js';
 import type { Value } from '../../tables/windows/states/state.js';
 import type { Change, Steps } from '../../tables/windows/steps.js';
 import type { WindowTable } from '../../tables/windows/window-table.js';
-import type { Pool } from '../../proxy/pool.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { Status, type Tree } from '../../base/resp/tree.js';
-import { Key } from '../../storage/key.js';
-import { Kind } from '../../storage/record-header.js';
 import { tableNameArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import { type CommandFamily, type CommandRow, ONE_KEY } from '../command.js';
@@ -53,7 +53,7 @@ function adder(
 ): Pick<CommandRow, 'arity' | 'flags' | 'keys' | 'keyUse' | 'writesTiles' | 'needs' | 'run' | 'route'> {
   const stepsOf = (call: Call): Steps<Change> => {
     const { table, key, event } = eventOf(call, timeIndex);
-    return call.host.features.windows.adding(table, key, event);
+    return call.features.windows.adding(table, key, event);
   };
   return {
     arity: -1 - timeIndex,
@@ -69,17 +69,17 @@ function adder(
       // fetch.
       if (keyspace.peek(call.key(1)) !== Kind.SplitHash)
         return call.claim.require(keyspace.locate(Key.named(batchKey(table.name))));
-      return call.host.features.windows.require(call.claim, stepsOf(call), isInTransaction);
+      return call.features.windows.require(call.claim, stepsOf(call), isInTransaction);
     },
     run: (call): void => {
-      call.host.features.windows.change(call.claim, stepsOf(call));
+      call.features.windows.change(call.claim, stepsOf(call));
       (call.table(1)?.windows as WindowTable).counts.events++;
       call.reply.ok();
     },
     route: {
       write: (call): (() => Promise<Answer>) => {
         const { table, key, event } = eventOf(call, timeIndex);
-        const { windows } = call.host.features;
+        const { windows } = call.features;
         return async () => {
           await windows.addInPool(table, key, event);
           table.counts.events++;
@@ -94,7 +94,7 @@ function adder(
 function batchSteps(call: Call): () => Steps<Change & { landing?: StagedBatch }> {
   const { request } = call;
   const name = tableNameArgument(call);
-  const table = call.host.features.catalog.named(name)?.windows;
+  const table = call.features.catalog.named(name)?.windows;
   if (!table) throw new ReplyError(`ERR no window table '${name}'`);
   if (request.is(2, 'commit')) {
     const landing = parseToken(request.text(3, MAX_TOKEN_LENGTH));
@@ -107,7 +107,7 @@ function batchSteps(call: Call): () => Steps<Change & { landing?: StagedBatch }>
     throw new ReplyError(
       `ERR a batch must end on a tile boundary, such as ${new Date(boundaryMs).toISOString()}`,
     );
-  return () => begin(table.name, endMs, Date.now());
+  return () => begin(table.name, endMs, call.clock.epochMs());
 }
 
 function batchReply({ landing }: { landing?: StagedBatch }): Tree {
@@ -115,7 +115,7 @@ function batchReply({ landing }: { landing?: StagedBatch }): Tree {
 }
 
 async function batchInPool(call: Call, { gate }: Pool): Promise<Answer> {
-  const { windows } = call.host.features;
+  const { windows } = call.features;
   const steps = batchSteps(call);
   const change = await gate.during(() => windows.changeInPool(steps));
   return answering(batchReply(change));
@@ -145,9 +145,9 @@ export const windows: CommandFamily = {
       syntax: 'table (BEGIN end-ms | COMMIT token)',
       summary:
         "Begins a batch of a window table's history and returns its token, or puts it in the place of the last.",
-      needs: (call) => call.host.features.windows.require(call.claim, batchSteps(call)(), false),
+      needs: (call) => call.features.windows.require(call.claim, batchSteps(call)(), false),
       run: (call): void => {
-        call.reply.tree(batchReply(call.host.features.windows.change(call.claim, batchSteps(call)())));
+        call.reply.tree(batchReply(call.features.windows.change(call.claim, batchSteps(call)())));
       },
       route: { run: batchInPool },
     },

@@ -1,8 +1,11 @@
-import { performance } from 'node:perf_hooks';
 import type { HashSeed } from '../../base/bytes/sip-hash.js';
 import type { Span } from '../../base/bytes/span.js';
+import type { Platform } from '../../base/platform/platform.js';
+import type { Request } from '../../base/resp/request.js';
 import { Sketch } from '../../proxy/hot/sketch.js';
 import { hashKey } from '../../storage/key.js';
+import type { CommandObserver } from '../command-observer.js';
+import type { Command } from '../command-table.js';
 
 export const MAX_RATED_KEYS = 1024;
 const HALF_LIFE_MS = 5000;
@@ -24,24 +27,34 @@ export interface ReadRate {
  * doubled, which leaves the estimates unchanged. Once per half-life, either the counts or the stride is halved, which
  * makes old reads decay.
  */
-export class ReadRates {
+export class ReadRates implements CommandObserver {
   private stride = 1;
   private untilSample = 1;
   private readonly sketch = new Sketch();
   private names = new Map<number, string>();
   /** A key needs a higher count than this to have its name kept. */
   private floor = 0;
-  private halvedAt = performance.now();
+  private halvedAt: number;
   /** The time before `halvedAt`, decayed by the same factor as the reads made during it. */
   private earlierMs = 0;
 
-  constructor(private readonly seed: HashSeed) {}
+  constructor(
+    private readonly seed: HashSeed,
+    private readonly platform: Pick<Platform, 'clock' | 'random'>,
+  ) {
+    this.halvedAt = platform.clock.monotonicMs();
+  }
+
+  accepted(command: Command, request: Request): void {
+    if (command.readsKeys && this.samples())
+      for (const index of command.keyIndexes(request)) this.add(request.argument(index));
+  }
 
   /** Call for each command that reads. If this returns true, pass the command's keys to `add`. */
   samples(): boolean {
     if (--this.untilSample > 0) return false;
     // The gap is random, because a fixed gap could fall in step with a client that loops over some keys.
-    this.untilSample = 1 + Math.floor(Math.random() * (2 * this.stride - 1));
+    this.untilSample = 1 + Math.floor(this.platform.random.float() * (2 * this.stride - 1));
     return true;
   }
 
@@ -61,7 +74,7 @@ export class ReadRates {
 
   /** Hottest first, and at most `MAX_RATED_KEYS`. */
   hottest(): ReadRate[] {
-    const seconds = Math.max(this.earlierMs + performance.now() - this.halvedAt, 1000) / 1000;
+    const seconds = Math.max(this.earlierMs + this.platform.clock.monotonicMs() - this.halvedAt, 1000) / 1000;
     return this.ranked().map(([hash, key]) => ({
       key,
       readsPerSecond: (this.count(hash) * this.stride) / seconds,

@@ -15,8 +15,10 @@ const LEAST_HITS = 1000;
 const HIGH_BUFFER_BYTES = 32 * MB;
 const HIGH_HEAP_SHARE = 0.75;
 
+type Examined = Pick<Host, 'config' | 'store' | 'features' | 'sessions'>;
+
 /** Returns what is wrong and what to do about it, or null if the check passes. */
-type Check = (host: Host) => string | null;
+type Check = (host: Examined) => string | null;
 
 const fitsMachine: Check = ({ config: { values } }) => {
   const availableBytes = Math.min(totalmem(), process.constrainedMemory() || Infinity);
@@ -105,7 +107,7 @@ const CHECKS = [
 ];
 
 /** The text of `MEMORY DOCTOR`. */
-export function diagnosisOf(host: Host): string {
+export function diagnosisOf(host: Examined): string {
   const findings = CHECKS.flatMap((check) => check(host) ?? []).map((finding) => ` * ${finding}\n`);
   const used = `${humanBytes(memoryUseOf(host).usedBytes)} of ${humanBytes(host.config.values.maxmemory)}`;
   const verdict = findings.length === 0 ? 'No problems found.' : 'Findings:';

@@ -1,19 +1,19 @@
 import { arch, release, type } from 'node:os';
+import { FORMAT_VERSION } from '../../storage/data-folder.js';
 import { CLASSIC_ADMISSION } from '../../storage/policy/tinylfu.js';
 import type { TunedEvictor } from '../../storage/policy/tuned-evictor.js';
-import { CLIENT_NAME } from '../../proxy/backend/same-server.js';
-import { FORMAT_VERSION } from '../../storage/data-folder.js';
-import { REDIS_VERSION } from '../redis-version.js';
 import type { Host } from '../host.js';
-import { epochMicroseconds } from '../timing/epoch-microseconds.js';
+import { REDIS_VERSION } from '../redis-version.js';
+import type { InfoFields as Fields } from '../role.js';
 import { clientBuffersOf, humanBytes, memoryUseOf } from './memory-use.js';
 
-type Fields = Record<string, string | number>;
+/** `INFO` reports on nearly every part of the server, but controls none. */
+export type InfoSources = Omit<Host, 'shutDown' | 'reloadTables' | 'pause' | 'users' | 'backups'>;
 
 const PERCENTILES = [50, 99, 99.9];
 
-function server({ config, version, runId, startedAt }: Host): Fields {
-  const uptimeSeconds = Math.floor((Date.now() - startedAt) / 1000);
+function server({ config, version, runId, startedAt, platform, microseconds }: InfoSources): Fields {
+  const uptimeSeconds = Math.floor((platform.clock.epochMs() - startedAt) / 1000);
   return {
     redis_version: REDIS_VERSION,
     warmfront_version: version,
@@ -23,13 +23,13 @@ function server({ config, version, runId, startedAt }: Host): Fields {
     process_id: process.pid,
     run_id: runId,
     tcp_port: config.values.port,
-    server_time_usec: epochMicroseconds(),
+    server_time_usec: microseconds.now(),
     uptime_in_seconds: uptimeSeconds,
     uptime_in_days: Math.floor(uptimeSeconds / 86_400),
   };
 }
 
-function clients(host: Host): Fields {
+function clients(host: InfoSources): Fields {
   const { sessions, tracking } = host;
   const { inputBytes, outputBytes } = clientBuffersOf(host);
   return {
@@ -42,7 +42,7 @@ function clients(host: Host): Fields {
   };
 }
 
-function memory(host: Host): Fields {
+function memory(host: InfoSources): Fields {
   const { store, config, features } = host;
   const { usedBytes, holeBytes, fragmentationRatio } = memoryUseOf(host);
   const { rss, heapUsed } = process.memoryUsage();
@@ -59,7 +59,7 @@ function memory(host: Host): Fields {
   };
 }
 
-function persistence({ store: { engine, upkeep } }: Host): Fields {
+function persistence({ store: { engine, upkeep } }: InfoSources): Fields {
   return {
     loading: 0,
     format_version: FORMAT_VERSION,
@@ -75,7 +75,7 @@ function persistence({ store: { engine, upkeep } }: Host): Fields {
   };
 }
 
-function stats({ traffic, store, tracking }: Host): Fields {
+function stats({ traffic, store, tracking }: InfoSources): Fields {
   const { statistics } = store.engine.tiers;
   return {
     total_connections_received: traffic.connections,
@@ -103,7 +103,7 @@ function cpu(): Fields {
   return { used_cpu_sys: (system / 1e6).toFixed(6), used_cpu_user: (user / 1e6).toFixed(6) };
 }
 
-function tiers({ store: { engine, upkeep }, config, features }: Host): Fields {
+function tiers({ store: { engine, upkeep }, config, features }: InfoSources): Fields {
   const { statistics, disk, spillRule, tables } = engine.tiers;
   return {
     keys_in_memory: engine.residency.keysInMemory,
@@ -145,36 +145,7 @@ function evictionNow({ running, switches, isMigrating }: TunedEvictor): Fields {
   };
 }
 
-function pool({ pool }: Host): Fields {
-  if (pool === null) return { pool_mode: 'none' };
-  const { topology, nearCache, hotKeys } = pool;
-  const backends = topology.backends.map((backend, index): [string, string] => {
-    const feed = nearCache.feeds.of(backend);
-    const fields = {
-      address: backend.name,
-      kind: backend.dialect.name,
-      state: backend.isUp ? 'up' : 'down',
-      tracking: feed?.isTracked && feed.link !== null ? 'yes' : 'no',
-      requests: backend.requests,
-      run_id: backend.runId ?? '',
-    };
-    const pairs = Object.entries(fields).map(([name, value]) => `${name}=${value}`);
-    return [`backend${index}`, pairs.join(',')];
-  });
-  return {
-    pool_mode: topology.name,
-    pool_client_name: CLIENT_NAME,
-    pool_needs_rebalance: Number(topology.isChanging),
-    near_cache_fetches: nearCache.statistics.fetches,
-    near_cache_shared_fetches: nearCache.statistics.sharedFetches,
-    near_cache_invalidations: nearCache.statistics.invalidations,
-    hot_keys: hotKeys.size,
-    hot_key_copy_reads: hotKeys.copyReads,
-    ...Object.fromEntries(backends),
-  };
-}
-
-function warmth({ isReady, warmStart }: Host): Fields {
+function warmth({ isReady, warmStart }: InfoSources): Fields {
   return {
     ready: Number(isReady),
     warm_status: warmStart.status,
@@ -185,7 +156,7 @@ function warmth({ isReady, warmStart }: Host): Fields {
   };
 }
 
-function shadow({ shadow: { link, statistics } }: Host): Fields {
+function shadow({ shadow: { link, statistics } }: InfoSources): Fields {
   return {
     shadow_status: link === null ? 'off' : link.isUp ? 'up' : 'down',
     shadow_answered: statistics.answered,
@@ -195,7 +166,7 @@ function shadow({ shadow: { link, statistics } }: Host): Fields {
   };
 }
 
-function trace({ recorder: { status, latest } }: Host): Fields {
+function trace({ recorder: { status, latest } }: InfoSources): Fields {
   return {
     trace_status: status,
     trace_accesses: latest?.writtenAccesses ?? 0,
@@ -203,7 +174,7 @@ function trace({ recorder: { status, latest } }: Host): Fields {
   };
 }
 
-function commandstats({ commandTimes, traffic: { errorsByCommand } }: Host): Fields {
+function commandstats({ commandTimes, traffic: { errorsByCommand } }: InfoSources): Fields {
   const times = new Map(commandTimes.byName());
   const names = commandTimes.tracksLatency ? [...times.keys(), ...errorsByCommand.keys()] : times.keys();
   return Object.fromEntries(
@@ -216,7 +187,7 @@ function commandstats({ commandTimes, traffic: { errorsByCommand } }: Host): Fie
   );
 }
 
-function latencystats({ commandTimes }: Host): Fields {
+function latencystats({ commandTimes }: InfoSources): Fields {
   return Object.fromEntries(
     commandTimes
       .byName()
@@ -227,20 +198,19 @@ function latencystats({ commandTimes }: Host): Fields {
   );
 }
 
-function errorstats({ traffic }: Host): Fields {
+function errorstats({ traffic }: InfoSources): Fields {
   return Object.fromEntries(
     [...traffic.errorsByCode].map(([code, count]) => [`errorstat_${code}`, `count=${count}`]),
   );
 }
 
-function keyspace({ store, pool }: Host): Fields {
-  const { keyCount, expiringKeyCount } = store.engine.residency;
-  const { keys, expires } = pool?.totals ?? { keys: keyCount, expires: expiringKeyCount };
+function keyspace({ role }: InfoSources): Fields {
+  const { keys, expires } = role.keyTotals();
   // Redis clients expect `avg_ttl`. Redis also reports 0 while it has no estimate.
   return keys === 0 ? {} : { db0: `keys=${keys},expires=${expires},avg_ttl=0` };
 }
 
-const SECTIONS: Record<string, (host: Host) => Fields> = {
+const SECTIONS: Record<string, (host: InfoSources) => Fields> = {
   Server: server,
   Clients: clients,
   Memory: memory,
@@ -254,7 +224,7 @@ const SECTIONS: Record<string, (host: Host) => Fields> = {
   Latencystats: latencystats,
   Cluster: () => ({ cluster_enabled: 0 }),
   Tiers: tiers,
-  Pool: pool,
+  Pool: ({ role }) => role.poolInfo(),
   Trace: trace,
   Warm: warmth,
   Shadow: shadow,
@@ -262,7 +232,7 @@ const SECTIONS: Record<string, (host: Host) => Fields> = {
 };
 
 /** The text of `INFO`, for the sections whose lower-case name is wanted. */
-export function infoText(host: Host, isWanted: (section: string) => boolean): string {
+export function infoText(host: InfoSources, isWanted: (section: string) => boolean): string {
   return Object.entries(SECTIONS)
     .filter(([title]) => isWanted(title.toLowerCase()))
     .map(([title, fieldsOf]) => {

@@ -3,7 +3,8 @@ import type { Tree } from '../../base/resp/tree.js';
 import type { Key } from '../../storage/key.js';
 import { Kind } from '../../storage/record-header.js';
 import type { Call } from '../call.js';
-import { always, type KeyPositions } from '../command.js';
+import { always } from '../command.js';
+import type { KeyPositions } from '../row.js';
 
 const KEY_AFTER_SUBCOMMAND: KeyPositions = { first: 2, last: 2, step: 1 };
 

@@ -11,7 +11,7 @@ export interface MemoryUse {
   readonly fragmentationRatio: number;
 }
 
-export function memoryUseOf({ store, features }: Host): MemoryUse {
+export function memoryUseOf({ store, features }: Pick<Host, 'store' | 'features'>): MemoryUse {
   const { memory } = store.engine.tiers;
   const usedBytes = memory.usedBytes + features.memoryBytes;
   const allocatedBytes = memory.allocatedBytes + features.memoryBytes;
@@ -19,7 +19,10 @@ export function memoryUseOf({ store, features }: Host): MemoryUse {
   return { usedBytes, allocatedBytes, holeBytes, fragmentationRatio: 1 + holeBytes / usedBytes };
 }
 
-export function clientBuffersOf({ sessions }: Host): { inputBytes: number; outputBytes: number } {
+export function clientBuffersOf({ sessions }: Pick<Host, 'sessions'>): {
+  inputBytes: number;
+  outputBytes: number;
+} {
   let inputBytes = 0;
   let outputBytes = 0;
   for (const { link } of sessions) {

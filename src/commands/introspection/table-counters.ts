@@ -1,15 +1,18 @@
 /* The reply of `FEATURE.STATS`. */
-import type { DeclaredTable } from '../../tables/declared-table.js';
-import type { TableIndex } from '../../tables/semantic/table-index.js';
-import type { FunctionRunner } from '../../tables/function-runner.js';
-import type { WindowTable } from '../../tables/windows/window-table.js';
 import type { Tree } from '../../base/resp/tree.js';
 import type { Table } from '../../storage/tables.js';
-import type { Call } from '../call.js';
+import type { DeclaredTable } from '../../tables/declared-table.js';
+import type { FunctionRunner } from '../../tables/function-runner.js';
+import type { TableIndex } from '../../tables/semantic/table-index.js';
+import type { WindowTable } from '../../tables/windows/window-table.js';
+import type { Host } from '../host.js';
 
-export function countersOf({ host }: Call, table: Table): Record<string, Tree> {
+export function countersOf(
+  { features, store }: Pick<Host, 'features' | 'store'>,
+  table: Table,
+): Record<string, Tree> {
   const { keys, keysInMemory, memoryBytes, activity } = table;
-  const declared = host.features.catalog.named(table.name);
+  const declared = features.catalog.named(table.name);
   return {
     // After a reload changes prefixes, keys on disk stay counted under their old table, so a count can go negative.
     keys: Math.max(keys, 0),
@@ -29,11 +32,9 @@ export function countersOf({ host }: Call, table: Table): Record<string, Tree> {
       scheduled: declared.stats.scheduled,
       schedule_errors: declared.stats.scheduleErrors,
     }),
-    ...(declared?.windows &&
-      windowCountsOf(declared.windows, host.features.windows.cache.tableOf(table.name))),
-    ...(declared?.spec.semantic &&
-      semanticCountsOf(declared, host.features.semantics.indexes.named(table.name))),
-    ...(declared?.hasFunction && statsOf(declared, host.store.engine.tiers.spillRule.keepsResultsOf(table))),
+    ...(declared?.windows && windowCountsOf(declared.windows, features.windows.cache.tableOf(table.name))),
+    ...(declared?.spec.semantic && semanticCountsOf(declared, features.semantics.indexes.named(table.name))),
+    ...(declared?.hasFunction && statsOf(declared, store.engine.tiers.spillRule.keepsResultsOf(table))),
   };
 }
 

@@ -3,9 +3,9 @@
  * that holds no string.
  */
 import type { Span } from '../../base/bytes/span.js';
-import { tableError } from '../../tables/result.js';
 import type { Key } from '../../storage/key.js';
 import { Kind, RAW } from '../../storage/record-header.js';
+import { tableError } from '../../tables/result.js';
 import type { Call } from '../call.js';
 import { wrongArity } from '../errors.js';
 import { lifetimeArgument, PX } from '../expiry-times.js';
@@ -18,16 +18,16 @@ const writtenKeys = new WeakMap<Transaction, Set<string>>();
 
 /** Validates the request's keys, and returns their positions. */
 export function chainIndexes(call: Call): readonly number[] {
-  const { command, request, host } = call;
+  const { command, request, features } = call;
   if ((request.count - command.firstKey) % command.keyStep !== 0) throw wrongArity(command.fullName);
   const indexes = command.keyIndexes(request);
-  if (host.features.isActive) for (const index of indexes) checkTable(call, call.argument(index));
+  if (features.isActive) for (const index of indexes) checkTable(call, call.argument(index));
   return indexes;
 }
 
 /** Throws unless the key's table stores plain bytes, with no function, windows or vectors. */
-export function checkTable({ host }: Call, key: Span): void {
-  const table = host.features.tableOf(key);
+export function checkTable({ features }: Call, key: Span): void {
+  const table = features.tableOf(key);
   if (table !== undefined && (table.hasFunction || table.windows !== null || table.spec.vector !== null)) {
     const what = 'a table with a function, windows or vectors';
     throw tableError(table.spec.name, key.latin1(), what, 'cannot hold blocks');

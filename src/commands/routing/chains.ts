@@ -14,7 +14,7 @@ function firstGap(parts: readonly PartReply[], lengths: readonly number[]): numb
   return parts.reduce((gap, { ranks }, index) => Math.min(gap, ranks.at(lengths[index]) ?? gap), keyCount);
 }
 
-function readContext(question: 'getChain' | 'chainLength'): Route['translate'] {
+function readContext(question: 'getChain' | 'chainLength'): Route<Call>['translate'] {
   return (call, [, ...keys]) => {
     for (const key of keys) checkTable(call, key);
     return { words: ({ backend }) => backend.dialect[question](keys) };
@@ -27,7 +27,7 @@ function translateSet(call: Call, [, , , ...pairs]: readonly Span[]): Translatio
   return { words: ({ backend, notes }) => backend.dialect.setChain(pairs, ttlMs, costMs, notes) };
 }
 
-export const GETS_CHAIN: Route = {
+export const GETS_CHAIN: Route<Call> = {
   translate: readContext('getChain'),
   merge(parts, reply) {
     const found = parts.map((part) => part.reply.items());
@@ -42,7 +42,7 @@ export const GETS_CHAIN: Route = {
   },
 };
 
-export const MEASURES_CHAIN: Route = {
+export const MEASURES_CHAIN: Route<Call> = {
   translate: readContext('chainLength'),
   merge(parts, reply) {
     const lengths = parts.map((part) => part.reply.number());
@@ -50,4 +50,4 @@ export const MEASURES_CHAIN: Route = {
   },
 };
 
-export const SETS_CHAIN: Route = { translate: translateSet, merge: allOk };
+export const SETS_CHAIN: Route<Call> = { translate: translateSet, merge: allOk };

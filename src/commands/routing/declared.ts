@@ -1,7 +1,7 @@
 /* Declared tables in a proxy. Their functions run in the proxy, on inputs from the pool. */
 import type { Span } from '../../base/bytes/span.js';
-import { tableError } from '../../tables/result.js';
 import type { Words } from '../../proxy/backend/words.js';
+import { tableError } from '../../tables/result.js';
 import { hasWord } from '../arguments.js';
 import type { Call } from '../call.js';
 import { derivedWriteError, showsWindows } from '../feature-needs.js';
@@ -9,16 +9,14 @@ import { checkVectorWrite } from '../vectors.js';
 import type { Translation } from './route.js';
 
 const CONDITIONS = ['nx', 'xx', 'ts', 'lease'];
-/** The options by which Valkey and Redis 8 make `SET` depend on the old value. */
-const COMPARISONS = ['ifeq', 'ifne', 'ifdeq', 'ifdne'];
 
 /** Whether the proxy's own handler must answer, since no backend could. */
 export function isAnsweredHere(call: Call, indexes: readonly number[]): boolean {
-  const { command, host } = call;
+  const { command, features } = call;
   if (command.isWrite) return false;
   if (command.route.isLocal?.(call)) return true;
   // A function makes only strings and hashes.
-  if (!host.features.isActive || command.run === null || (command.usesParts && command.group !== 'hash'))
+  if (!features.isActive || command.run === null || (command.usesParts && command.group !== 'hash'))
     return false;
   return indexes.some((index) => {
     const table = call.table(index);
@@ -30,8 +28,8 @@ export function isAnsweredHere(call: Call, indexes: readonly number[]): boolean 
 
 /** Throws if a proxy cannot run the command on a declared table. Returns whether the command writes to an origin. */
 export function checkDeclaredTables(call: Call, indexes: readonly number[]): boolean {
-  const { command, request, host } = call;
-  if (!host.features.isActive) return false;
+  const { command, request, features } = call;
+  if (!features.isActive) return false;
   let isOrigin = false;
   for (const index of indexes) {
     const table = call.table(index);
@@ -69,14 +67,14 @@ export function checkDeclaredTables(call: Call, indexes: readonly number[]): boo
 
 /** The follow-up commands that give the table's default lifetime to any keys that the command may have created. */
 export function defaultLifetimes(
-  { command, host }: Call,
+  { command, features }: Call,
   indexes: readonly number[],
   words: readonly Span[],
 ): Translation['words'][] {
-  if (!command.isWrite || !host.features.isActive || !command.mayAddData) return [];
+  if (!command.isWrite || !features.isActive || !command.mayAddData) return [];
   const written = indexes.filter((index) => command.writes(index)).map((index) => words[index]);
   return written.flatMap((key): Translation['words'][] => {
-    const ttlMs = host.features.tableOf(key)?.spec.ttlMs ?? Infinity;
+    const ttlMs = features.tableOf(key)?.spec.ttlMs ?? Infinity;
     return ttlMs === Infinity
       ? []
       : [({ backend }): Words => backend.dialect.defaultLifetime(key, Math.ceil(ttlMs))];
@@ -101,12 +99,11 @@ function repliesWithValue(call: Call): boolean {
  * a write should save to the origin.
  */
 function isOpaqueWrite({ command, request }: Call): boolean {
-  if (command.name === 'set') return COMPARISONS.some((word) => hasWord(request, 3, word));
-  return command.run === null && command.categories.includes('string');
+  return command.route.isOpaque?.(request) ?? (command.run === null && command.categories.includes('string'));
 }
 
 function isConditional({ command, request }: Call): boolean {
-  if (command.name.endsWith('nx')) return true;
+  if (command.row.dependsOnExistence?.(request)) return true;
   if (command.lastKeyOf(request) !== command.firstKey) return false;
   return CONDITIONS.some((word) => hasWord(request, 3, word));
 }

@@ -34,10 +34,10 @@ export function translateWarm(_: Call, words: readonly Span[]): Translation {
 
 /** Redis has no tables, so the names are collected by scanning every key. */
 export async function listPoolTables(
-  { keyspace: { tables }, host, session: { user } }: Call,
+  { keyspace: { tables }, features, session: { user } }: Call,
   { topology }: Pool,
 ): Promise<Answer> {
-  const names = new Set(host.features.catalog.tables.map(({ spec }) => spec.name));
+  const names = new Set(features.catalog.tables.map(({ spec }) => spec.name));
   for await (const keys of allKeys(topology, [])) {
     for (const key of keys) {
       const name = tables.nameFor(key);

@@ -1,13 +1,13 @@
 /* Forwards a command with keys to the backends: whole if possible, and otherwise split into parts. */
 import type { Span } from '../../base/bytes/span.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import type { Reply } from '../../base/resp/reply.js';
 import { BackendError } from '../../proxy/backend/backend-error.js';
 import type { Backend } from '../../proxy/backend/backend.js';
 import type { Words } from '../../proxy/backend/words.js';
 import { type CopyChoice, provesPresence } from '../../proxy/hot/hot-keys.js';
 import type { Pool } from '../../proxy/pool.js';
 import type { Operation, Site } from '../../proxy/topology.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { Reply } from '../../base/resp/reply.js';
 import { causeOf } from '../../storage/errors.js';
 import type { Call } from '../call.js';
 import { defaultLifetimes } from './declared.js';
@@ -76,8 +76,7 @@ function forwardInSteps(call: Call, indexes: readonly number[], parts: Part[], p
   const { command, session, reply } = call;
   const { isWrite, keyStep, route } = command;
   const { protocol } = reply;
-  const { runsScript = false } = command.row;
-  const onlyDeletes = command.name === 'del' || command.name === 'unlink';
+  const { runsScript = false, onlyDeletes = false } = command.row;
   const words = call.request.kept().arguments();
   const translations = parts.map(({ ranks }) => {
     if (parts.length === 1) return translationOf(call, words, pool);

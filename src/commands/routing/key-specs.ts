@@ -1,7 +1,7 @@
 /* Parses the key specifications in a backend's `COMMAND INFO`: where a command's keys are, and how it uses them. */
 import { pairsOf, type Reply } from '../../base/resp/reply.js';
 import type { Request } from '../../base/resp/request.js';
-import type { KeyUse } from '../access/key-use.js';
+import type { KeyUse } from '../row.js';
 
 /** Longer than any count of keys. */
 const MAX_COUNT_LENGTH = 24;

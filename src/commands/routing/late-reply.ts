@@ -1,12 +1,10 @@
 /* Replies that arrive after dispatch. One is either passed on unchanged, or built once asynchronous work finishes. */
+import { ReplyError } from '../../base/resp/reply-error.js';
+import type { Reply } from '../../base/resp/reply.js';
 import { BackendError } from '../../proxy/backend/backend-error.js';
 import type { ReplyListener } from '../../proxy/backend/link.js';
 import type { Pool } from '../../proxy/pool.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { Reply } from '../../base/resp/reply.js';
 import type { Call } from '../call.js';
-import { errorText } from '../execution.js';
-import type { Host } from '../host.js';
 import type { ReplyPlaceholder } from '../late-replies.js';
 import type { Session } from '../session.js';
 import type { Deferred } from '../timing/stopwatch.js';
@@ -23,7 +21,7 @@ export type Written = readonly number[] | null;
 
 /** One command's pending reply, for which the session has reserved a place in its reply order. */
 export class LateReply implements ReplyListener {
-  private readonly host: Host;
+  private readonly call: Pick<Call, 'settings' | 'errors' | 'tracking'>;
   private readonly session: Session;
   private readonly commandName: string;
   private readonly place: ReplyPlaceholder;
@@ -35,7 +33,7 @@ export class LateReply implements ReplyListener {
     private readonly pool: Pool,
     private readonly written: Written,
   ) {
-    this.host = call.host;
+    this.call = call;
     this.session = call.session;
     this.commandName = call.command.fullName;
     this.place = this.session.late.keepPlace(this.session.mutedReplies > 0);
@@ -73,7 +71,7 @@ export class LateReply implements ReplyListener {
   }
 
   private get limitBytes(): number {
-    return this.host.config.values['client-reply-limit'];
+    return this.call.settings['client-reply-limit'];
   }
 
   private finish(answer: Answer): void {
@@ -86,11 +84,13 @@ export class LateReply implements ReplyListener {
         answer(reply);
       } catch (error) {
         reply.length = start;
-        reply.error(errorText(this.host, this.written === null ? error : forWrite(error), this.commandName));
+        reply.error(
+          this.call.errors.report(this.written === null ? error : forWrite(error), this.commandName),
+        );
       }
       stopwatch.finish(this.timing);
       // The answer may have run a handler, whose push messages must follow the reply.
-      if (this.host.tracking.isInCommand) this.host.tracking.endCommand();
+      if (this.call.tracking.isInCommand) this.call.tracking.endCommand();
     });
   }
 

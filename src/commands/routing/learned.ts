@@ -2,17 +2,19 @@
  * Commands that neither this server nor ioredis's table knows, such as Valkey's `DELIFEQ` or those of a module. The
  * first request for one waits while the backends are asked for its description, which then serves as its row.
  */
-import { performance } from 'node:perf_hooks';
-import type { Backend } from '../../proxy/backend/backend.js';
-import type { Topology } from '../../proxy/topology.js';
+import type { Clock } from '../../base/platform/clock.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Reply } from '../../base/resp/reply.js';
 import type { Request } from '../../base/resp/request.js';
+import type { Backend } from '../../proxy/backend/backend.js';
+import type { Topology } from '../../proxy/topology.js';
 import { causeOf } from '../../storage/errors.js';
 import { findCategory } from '../access/categories.js';
-import type { CommandFlag, CommandRow } from '../command.js';
+import type { Runnable } from '../call.js';
 import { Command } from '../command-table.js';
+import type { CommandRow } from '../command.js';
 import { wrongArity } from '../errors.js';
+import type { CommandFlag } from '../row.js';
 import { findKeysBy, type KeySpec, parseKeySpec, plainKeySpec, widestUse } from './key-specs.js';
 
 const MAX_NAME_LENGTH = 64;
@@ -26,7 +28,7 @@ const SEARCH_PREFIX = 'ft.';
 const LEAVES_THE_POOL = 'movex';
 
 /** A command to forward, or the reason why the command cannot be forwarded. */
-type Entry = Command | string;
+type Entry = Runnable | string;
 
 export class LearnedCommands {
   /** Keyed by full name. A container command's own entry is used when the subcommand is missing or unknown. */
@@ -35,7 +37,10 @@ export class LearnedCommands {
   private readonly unknown = new Map<string, { at: number; fault: string | null }>();
   private readonly lookups = new Map<string, Promise<void>>();
 
-  constructor(private readonly topology: Topology) {}
+  constructor(
+    private readonly topology: Topology,
+    private readonly clock: Clock,
+  ) {}
 
   find(request: Request): Entry | undefined {
     const name = wordOf(request, 0);
@@ -46,7 +51,7 @@ export class LearnedCommands {
   /** Asks the backends about the request's command. Returns null if the name is invalid, known or recently asked. */
   lookUp(request: Request): Promise<void> | null {
     const name = wordOf(request, 0);
-    const isRecent = performance.now() - (this.unknown.get(name)?.at ?? -Infinity) < UNKNOWN_MEMORY_MS;
+    const isRecent = this.clock.monotonicMs() - (this.unknown.get(name)?.at ?? -Infinity) < UNKNOWN_MEMORY_MS;
     if (name === '' || isRecent || this.entries.has(name)) return null;
     const lookup = this.lookups.get(name) ?? this.learn(name).finally(() => this.lookups.delete(name));
     this.lookups.set(name, lookup);
@@ -69,7 +74,7 @@ export class LearnedCommands {
       const isUnanswered = failures.length > 0 && failures.every(isPassingFault);
       const fault = isUnanswered ? causeOf(failures[0]).replace(/^UNAVAILABLE /, '') : null;
       if (this.unknown.size >= MAX_UNKNOWN_NAMES) this.unknown.clear();
-      this.unknown.set(name, { at: performance.now(), fault });
+      this.unknown.set(name, { at: this.clock.monotonicMs(), fault });
     }
   }
 }

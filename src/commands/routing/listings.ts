@@ -4,6 +4,7 @@ import { allKeys, countKeys, randomKey, scanPool } from '../../proxy/census.js';
 import type { Pool } from '../../proxy/pool.js';
 import { ListingBudget } from '../../storage/listing.js';
 import type { Call } from '../call.js';
+import type { Host } from '../host.js';
 import { globArgument, scanOptions, wideCursorArgument } from '../scan-options.js';
 import { type Answer, answering } from './route.js';
 
@@ -22,11 +23,15 @@ export async function scanInPool(call: Call, { topology }: Pool): Promise<Answer
   ]);
 }
 
-export async function keysInPool(call: Call, { topology }: Pool): Promise<Answer> {
+export async function keysInPool(
+  call: Call,
+  { topology }: Pool,
+  { store }: Pick<Host, 'store'>,
+): Promise<Answer> {
   const { user } = call.session;
   globArgument(call, 1);
   const names = new Set<string>();
-  const budget = new ListingBudget(call.host.store.engine.residency.listings);
+  const budget = new ListingBudget(store.engine.residency.listings);
   try {
     for await (const keys of allKeys(topology, ['MATCH', call.request.text(1)])) {
       for (const key of keys) {

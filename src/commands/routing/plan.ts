@@ -1,9 +1,9 @@
 /* Steps that all routed commands share: finding the keys, announcing writes and keeping requests in order. */
 import type { Span } from '../../base/bytes/span.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
 import { isOwnKey, OWN_PREFIX } from '../../proxy/own-keys.js';
 import type { Pool } from '../../proxy/pool.js';
 import type { Topology } from '../../proxy/topology.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Call } from '../call.js';
 import { wrongArity } from '../errors.js';
 import type { Written } from './late-reply.js';
@@ -44,18 +44,18 @@ export function beginWrites(call: Call, indexes: readonly number[], pool: Pool):
   return indexes.map((index) => {
     const key = call.key(index);
     pool.beginWrite(key);
-    call.host.features.written(key);
-    if (call.host.features.isActive) call.host.features.windows.written(key);
+    call.features.written(key);
+    if (call.features.isActive) call.features.windows.written(key);
     return key.hash;
   });
 }
 
 /** Counts a command that is on its way to a backend, and remembers its keys for a client that tracks them. */
 export function noteSent(call: Call, indexes: readonly number[]): void {
-  const { host, session, command } = call;
-  host.traffic.commands++;
+  const { session, command } = call;
+  call.traffic.commands++;
   if (session.tracking === null || !command.isReadOnly) return;
-  for (const index of indexes) host.tracking.remember(session, call.argument(index));
+  for (const index of indexes) call.tracking.remember(session, call.argument(index));
 }
 
 /** Whether the connection's outstanding requests must be answered before this command is sent. */

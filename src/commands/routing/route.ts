@@ -1,13 +1,12 @@
 import type { Span } from '../../base/bytes/span.js';
-import type { Words } from '../../proxy/backend/words.js';
-import type { Shape } from '../../proxy/near/fetch.js';
-import type { Pool } from '../../proxy/pool.js';
-import type { Site } from '../../proxy/topology.js';
 import type { ReplyWriter } from '../../base/resp/reply-writer.js';
 import type { Reply } from '../../base/resp/reply.js';
 import type { Request } from '../../base/resp/request.js';
 import { Status, type Tree } from '../../base/resp/tree.js';
-import type { Call } from '../call.js';
+import type { Words } from '../../proxy/backend/words.js';
+import type { Shape } from '../../proxy/near/fetch.js';
+import type { Pool } from '../../proxy/pool.js';
+import type { Site } from '../../proxy/topology.js';
 
 /** Writes a reply that was worked out asynchronously. */
 export type Answer = (reply: ReplyWriter) => void;
@@ -33,7 +32,7 @@ export type Merge = (parts: readonly PartReply[], reply: ReplyWriter) => void;
  * How a proxy runs a command. By default, a command with keys is forwarded unchanged to the backend that owns them all,
  * and a command without keys runs in the proxy itself.
  */
-export interface Route {
+export interface Route<Call = unknown, Host = unknown> {
   /**
    * Set if a copy can answer the command. With a `Shape`, a miss in the near cache fetches the record as that type.
    * With `existing`, a near copy is used if there is one, and a miss is forwarded. With `hot`, the near cache is
@@ -52,49 +51,46 @@ export interface Route {
   readonly describesCopy?: boolean;
   /** Whether this call is one that only the proxy's own handler can answer. */
   readonly isLocal?: (call: Call) => boolean;
+  /** Whether this request is a form of the write that only some backends understand, and the proxy does not. */
+  readonly isOpaque?: (request: Request) => boolean;
   /** Finds the positions of the keys, for a command whose row cannot describe them. */
   readonly findKeys?: (request: Request) => number[];
   /**
    * Runs instead of the handler, with no other command of the connection in progress. It must read what it needs from
    * `call` before its first `await`, because the `Call` is reused.
    */
-  readonly run?: (call: Call, pool: Pool) => Promise<Answer>;
+  readonly run?: (call: Call, pool: Pool, host: Host) => Promise<Answer>;
   /** For a write that takes the proxy several round trips. Validates the call, and returns the work to run. */
   readonly write?: (call: Call) => () => Promise<Answer>;
   /** Awaited before the handler, under the same rules as `run`. It is skipped in a transaction. */
-  readonly before?: (call: Call, pool: Pool) => Promise<unknown>;
+  readonly before?: (call: Call, pool: Pool, host: Host) => Promise<unknown>;
   /** The handler need not wait for the connection's earlier commands. */
   readonly isImmediate?: boolean;
 }
 
 /** A route with every field present. All routes then have one shape, which keeps the router's property reads fast. */
-export type CompleteRoute = { readonly [Field in keyof Route]-?: NonNullable<Route[Field]> | null };
+export type CompleteRoute<Call, Host> = {
+  readonly [Field in keyof Route]-?: NonNullable<Route<Call, Host>[Field]> | null;
+};
 
-export function completeRoute(route: Route = {}): CompleteRoute {
-  const { copy = null, merge = null, as = null, translate = null, describesCopy = null } = route;
-  const {
-    findKeys = null,
-    run = null,
-    before = null,
-    isImmediate = null,
-    isLocal = null,
-    write = null,
-    needsOwner = null,
-  } = route;
-  return {
-    copy,
-    merge,
-    as,
-    translate,
-    describesCopy,
-    findKeys,
-    run,
-    before,
-    isImmediate,
-    isLocal,
-    write,
-    needsOwner,
-  };
+const DEFAULT_ROUTE: CompleteRoute<unknown, unknown> = {
+  copy: null,
+  needsOwner: null,
+  merge: null,
+  as: null,
+  translate: null,
+  describesCopy: null,
+  isLocal: null,
+  isOpaque: null,
+  findKeys: null,
+  run: null,
+  write: null,
+  before: null,
+  isImmediate: null,
+};
+
+export function completeRoute<Call, Host>(route?: Route<Call, Host>): CompleteRoute<Call, Host> {
+  return { ...DEFAULT_ROUTE, ...route };
 }
 
 export function answering(tree: Tree): Answer {

@@ -1,18 +1,19 @@
 import { Lookup } from '../../proxy/near/near-cache.js';
 import type { Pool } from '../../proxy/pool.js';
 import { ReadError } from '../../storage/errors.js';
-import { ALONE, type Call } from '../call.js';
+import type { Call, Runnable } from '../call.js';
 import { execute, prepare } from '../execution.js';
-import { type Executor, Outcome } from '../executor.js';
-import { COMMANDS } from '../families/index.js';
+import type { Executor } from '../executor.js';
+import type { Host } from '../host.js';
+import { Outcome } from '../outcome.js';
+import type { UnlistedCommands } from '../role.js';
 import type { Session } from '../session.js';
-import { isAnsweredHere, checkDeclaredTables } from './declared.js';
+import { checkDeclaredTables, isAnsweredHere } from './declared.js';
 import { forward } from './forwarding.js';
 import { forWrite, LateReply } from './late-reply.js';
 import { beginWrites, keyIndexesOf, mustDrain, noteSent } from './plan.js';
 import type { Answer } from './route.js';
 import { execInPool } from './transactions.js';
-import { UnlistedCommands } from './unlisted.js';
 
 /**
  * One wait for the local disk and one for the owner. After that the command is forwarded, as happens when a key changes
@@ -22,10 +23,18 @@ const MAX_WAITS = 2;
 
 /** Runs each command as its route says: on a near copy, on the backends, or in the proxy itself. */
 export class Router implements Executor {
-  readonly unlisted: UnlistedCommands;
+  constructor(
+    private readonly pool: Pool,
+    readonly unlisted: UnlistedCommands<Runnable>,
+    private readonly host: Host,
+  ) {}
 
-  constructor(private readonly pool: Pool) {
-    this.unlisted = UnlistedCommands.of(pool, COMMANDS);
+  /**
+   * While the ring changes, `WATCH`, `EXEC` and some reads move their keys. A proxy that still has the old ring would
+   * not find those keys.
+   */
+  mayMoveKeys({ hasKeys, runsTransaction }: Runnable): boolean {
+    return this.pool.topology.isChanging && (hasKeys || runsTransaction);
   }
 
   /** Never refuses a command. The local disk holds only copies, so its failure does not matter here. */
@@ -45,7 +54,9 @@ export class Router implements Executor {
       return Outcome.Delayed;
     }
     if (transaction !== null)
-      return execInPool(call, transaction, this.pool) ? Outcome.Replied : drain(session, retry);
+      return execInPool(call, transaction, this.pool, this.host.shadow)
+        ? Outcome.Replied
+        : drain(session, retry);
 
     let outcome: Outcome = Outcome.Replied;
     try {
@@ -79,7 +90,7 @@ export class Router implements Executor {
     const writesOrigin = checkDeclaredTables(call, indexes);
     if (writesOrigin) {
       if (!prepareHere(call)) return Outcome.Fetching;
-      for (const index of indexes) call.host.features.dropResult(call.key(index));
+      for (const index of indexes) call.features.dropResult(call.key(index));
     }
 
     const mayUseCopies = this.mayUseCopies(call);
@@ -107,17 +118,17 @@ export class Router implements Executor {
   }
 
   private runHere(call: Call, indexes: readonly number[], retry: () => void): Outcome {
-    const { session, host } = call;
+    const { session } = call;
     // The command's inputs are read on a different link from the connection's writes, so those must finish first.
     if (session.late.isAwaited) return drain(session, retry);
     try {
       if (!prepareHere(call)) return Outcome.Fetching;
       execute(call);
     } finally {
-      host.features.removeTemporaryValues();
+      call.features.removeTemporaryValues();
     }
     // No backend will report changes to a value that the proxy computed, so a tracking client must not cache it.
-    if (session.tracking !== null) for (const index of indexes) host.tracking.changed(call.argument(index));
+    if (session.tracking !== null) for (const index of indexes) call.tracking.changed(call.argument(index));
     return Outcome.Replied;
   }
 
@@ -164,8 +175,8 @@ export class Router implements Executor {
       return Outcome.Replied;
     }
     if (command.isWrite) session.progress.noteWrite();
-    const work = run === null ? this.runAfter(call) : run(call, this.pool);
-    if (run !== null) call.host.traffic.commands++;
+    const work = run === null ? this.runAfter(call) : run(call, this.pool, this.host);
+    if (run !== null) call.traffic.commands++;
     session.unfinished = new LateReply(call, this.pool, null).follow(work);
     return Outcome.Replied;
   }
@@ -173,7 +184,7 @@ export class Router implements Executor {
   private async runAfter(call: Call): Promise<Answer> {
     const { session, command } = call;
     const request = call.request.kept();
-    await command.route.before?.(call, this.pool);
+    await command.route.before?.(call, this.pool, this.host);
     return () => {
       execute(call.begin(session, command, request));
     };

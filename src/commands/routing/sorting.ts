@@ -42,7 +42,7 @@ export function checkMayLookUp({ session: { user }, command, request, keyspace }
     throw new ReplyError(`ERR ${lookUp} option of SORT denied due to insufficient ACL permissions.`);
 }
 
-export const SORTS: Route = {
+export const SORTS: Route<Call> = {
   findKeys(request) {
     const { keys, patterns } = positionsIn(request);
     return [...keys, ...patterns];

@@ -1,13 +1,14 @@
 /* `WATCH` and `EXEC` through the pool. The backend runs the transaction, so it is as atomic as the backend makes it. */
 import type { Span } from '../../base/bytes/span.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import type { Reply } from '../../base/resp/reply.js';
 import type { Pool } from '../../proxy/pool.js';
 import { RemoteWatch, WatchLost } from '../../proxy/remote-watch.js';
 import type { Operation, Site } from '../../proxy/topology.js';
-import type { Reply } from '../../base/resp/reply.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { ALONE, type Call } from '../call.js';
-import { errorText, execute } from '../execution.js';
-import { endTransaction, type Transaction } from '../transaction.js';
+import type { Call, Runnable } from '../call.js';
+import { execute } from '../execution.js';
+import type { Shadow } from '../shadow/shadow.js';
+import type { Transaction } from '../transaction.js';
 import { checkDeclaredTables, defaultLifetimes } from './declared.js';
 import { answerOf } from './forwarding.js';
 import { LateReply, passing } from './late-reply.js';
@@ -54,7 +55,12 @@ export async function watchInPool(call: Call, pool: Pool): Promise<Answer> {
 }
 
 /** Returns false if it must be called again once the connection's earlier requests are answered. */
-export function execInPool(call: Call, transaction: Transaction, pool: Pool): boolean {
+export function execInPool(
+  call: Call,
+  transaction: Transaction<Runnable>,
+  pool: Pool,
+  shadow: Shadow,
+): boolean {
   const { session, command, request } = call;
   const { watch } = session.routing;
   const restore = (): Call => call.begin(session, command, request);
@@ -62,8 +68,8 @@ export function execInPool(call: Call, transaction: Transaction, pool: Pool): bo
   try {
     plan = planOf(call, transaction, pool);
   } catch (error) {
-    endTransaction(call);
-    call.reply.error(errorText(call.host, error, command.fullName));
+    call.watches.endTransaction(call.session);
+    call.reply.error(call.errors.report(error, command.fullName));
     return true;
   }
   const isAlone = watch !== null || plan.steps.includes(null);
@@ -71,18 +77,18 @@ export function execInPool(call: Call, transaction: Transaction, pool: Pool): bo
 
   // The transaction takes over the watch, and `run` ends it.
   session.routing.watch = null;
-  endTransaction(call);
+  call.watches.endTransaction(call.session);
   const written = announce(call, transaction, plan, pool);
-  call.host.traffic.commands++;
+  call.traffic.commands++;
   // With a watch, the transaction may abort, so it is mirrored to the shadow only after the backend has run it.
-  if (watch === null) call.host.shadow.mirrorTransaction(session, transaction);
+  if (watch === null) shadow.mirrorTransaction(session, transaction);
   const late = new LateReply(restore(), pool, written);
-  const done = late.follow(pool.gate.during(() => run(call, transaction, plan, watch, pool)));
+  const done = late.follow(pool.gate.during(() => run(call, transaction, plan, watch, pool, shadow)));
   if (isAlone) session.unfinished = done;
   return true;
 }
 
-function planOf(call: Call, transaction: Transaction, pool: Pool): Plan {
+function planOf(call: Call, transaction: Transaction<Runnable>, pool: Pool): Plan {
   const { session } = call;
   const { watch } = session.routing;
   const plan = {
@@ -120,7 +126,12 @@ function planOf(call: Call, transaction: Transaction, pool: Pool): Plan {
 }
 
 /** Tells the pool and the session of each command that is about to be sent. Returns the hashes of the written keys. */
-function announce(call: Call, transaction: Transaction, { steps, keys }: Plan, pool: Pool): number[] | null {
+function announce(
+  call: Call,
+  transaction: Transaction<Runnable>,
+  { steps, keys }: Plan,
+  pool: Pool,
+): number[] | null {
   const { session } = call;
   const { topology } = pool;
   const isDetour = topology.redirects || keys.some((key) => topology.homeOf(key) === null);
@@ -139,12 +150,13 @@ function announce(call: Call, transaction: Transaction, { steps, keys }: Plan, p
 
 async function run(
   call: Call,
-  transaction: Transaction,
+  transaction: Transaction<Runnable>,
   { steps, keys, afterwards }: Plan,
   watch: RemoteWatch | null,
   { topology }: Pool,
+  shadow: Shadow,
 ): Promise<Answer> {
-  const { session, host } = call;
+  const { session } = call;
   const { protocol } = call.reply;
   const translations = steps.flatMap((step) =>
     step === null || step instanceof ReplyError ? [] : [step.translation],
@@ -180,7 +192,7 @@ async function run(
     watch?.end();
   }
 
-  if (watch !== null) host.shadow.mirrorTransaction(session, transaction);
+  if (watch !== null) shadow.mirrorTransaction(session, transaction);
   return (writer) => {
     writer.array(steps.length);
     transaction.forEach((command, request, position) => {
@@ -192,7 +204,7 @@ async function run(
         else answerOf(step.translation, { reply: replies.next().value as Reply, site: sites[0] })(writer);
       } catch (error) {
         writer.length = start;
-        writer.error(errorText(host, error, command.fullName));
+        writer.error(call.errors.report(error, command.fullName));
       }
     });
   };

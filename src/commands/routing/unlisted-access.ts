@@ -1,8 +1,8 @@
 /* The ACL categories and key rights of the commands that a proxy only forwards. ioredis's table lacks both. */
 import { hasFlag } from '@ioredis/commands';
 import type { Category } from '../access/categories.js';
-import type { KeyUse } from '../access/key-use.js';
 import type { CommandRow } from '../command.js';
+import type { KeyUse } from '../row.js';
 
 /** The first match wins. A name's prefix shows its data type, so commands of future Redis versions are covered too. */
 const CATEGORIES_BY_NAME: [RegExp, Category[]][] = [

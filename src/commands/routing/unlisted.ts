@@ -3,15 +3,18 @@
  * command table, or else from a backend; see learned.ts.
  */
 import { getKeyIndexes, hasFlag, list } from '@ioredis/commands';
-import { WARMFRONT } from '../../proxy/backend/dialect.js';
-import type { Pool } from '../../proxy/pool.js';
+import type { Clock } from '../../base/platform/clock.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Request } from '../../base/resp/request.js';
-import type { Call } from '../call.js';
-import type { CommandFlag } from '../command.js';
+import { WARMFRONT } from '../../proxy/backend/dialect.js';
+import type { Pool } from '../../proxy/pool.js';
+import type { Call, Runnable } from '../call.js';
 import { Command, CommandTable } from '../command-table.js';
-import { wrongArity } from '../errors.js';
+import { echoedArgument, wrongArity } from '../errors.js';
+import type { Host } from '../host.js';
 import { absentFamilyOf } from '../out-of-scope.js';
+import type { UnlistedCommands } from '../role.js';
+import type { CommandFlag } from '../row.js';
 import { passing } from './late-reply.js';
 import { LearnedCommands } from './learned.js';
 import type { Answer } from './route.js';
@@ -26,59 +29,51 @@ const LEAVE_THE_POOL = ['migrate', 'move', 'restore-asking'];
 /** These have keys only under a subcommand. */
 const CONTAINERS = ['xgroup', 'xinfo'];
 
-const byPool = new WeakMap<Pool, UnlistedCommands>();
-
-export class UnlistedCommands {
-  private tabled: CommandTable | undefined;
+export class BackendCommands implements UnlistedCommands<Runnable> {
+  private tabled: CommandTable<Runnable> | undefined;
   private readonly learned: LearnedCommands;
 
-  private constructor(
+  /** `listed` is the table of Warmfront's own commands. */
+  constructor(
     private readonly listed: CommandTable,
     { topology }: Pool,
+    clock: Clock,
   ) {
-    this.learned = new LearnedCommands(topology);
-  }
-
-  /** `listed` is the table of Warmfront's own commands. */
-  static of(pool: Pool, listed: CommandTable): UnlistedCommands {
-    const commands = byPool.get(pool) ?? new UnlistedCommands(listed, pool);
-    byPool.set(pool, commands);
-    return commands;
+    this.learned = new LearnedCommands(topology, clock);
   }
 
   /** Returns null for Warmfront's own commands, so that an unknown subcommand of one gets Warmfront's own error. */
-  find(request: Request): Command | null {
+  find(request: Request): Runnable | null {
     if (this.listed.find(request, 0) !== null) return null;
     const found = (this.tabled ??= unlistedCommands()).find(request, 0) ?? this.learned.find(request);
     return found instanceof Command ? found : null;
   }
 
-  /** Asks the backends about a command that `find` does not know. Returns null if there is nothing to ask. */
   lookUp(request: Request): Promise<void> | null {
     const isKnown = this.listed.find(request, 0) !== null || absentFamilyOf(request) !== undefined;
     return isKnown || this.find(request) !== null ? null : this.learned.lookUp(request);
   }
 
-  /** Why no backend could be asked about a command. */
-  faultOf(request: Request): string | null {
-    return this.learned.faultOf(request);
-  }
-
-  /** Why a command that a backend knows cannot be forwarded. */
-  refusalOf(request: Request): string | null {
+  errorFor(request: Request, isAuthenticated: boolean): ReplyError | null {
+    const name = echoedArgument(request, 0);
     const found = this.learned.find(request);
-    return typeof found === 'string' ? found : null;
+    if (typeof found === 'string')
+      return new ReplyError(`ERR unknown command '${name}' for a proxy: ${found}`);
+    const fault = isAuthenticated ? this.learned.faultOf(request) : null;
+    return fault === null
+      ? null
+      : new ReplyError(`UNAVAILABLE no backend can say whether it knows '${name}': ${fault}`);
   }
 }
 
-function unlistedCommands(): CommandTable {
+function unlistedCommands(): CommandTable<Runnable> {
   const names = list.filter(
     (name) =>
       (CONTAINERS.includes(name) || getKeyIndexes(name, SAMPLE).length > 0) &&
       !LEAVE_THE_POOL.includes(name) &&
       !['pubsub', 'admin'].some((flag) => hasFlag(name, flag)),
   );
-  const script = new Command(
+  const script = new Command<Call, Host>(
     {
       name: 'script',
       arity: -2,
@@ -90,13 +85,13 @@ function unlistedCommands(): CommandTable {
     },
     'generic',
   );
-  return new CommandTable([
+  return new CommandTable<Runnable>([
     script,
     ...names.map((name) => {
       const flags: CommandFlag[] = [hasFlag(name, 'readonly') || name === 'xinfo' ? 'readonly' : 'write'];
       if (hasFlag(name, 'fast')) flags.push('fast');
       const route = { findKeys: (request: Request): number[] => findKeys(name, request) };
-      return new Command(
+      return new Command<Call, Host>(
         { name, arity: -2, flags, syntax: '', summary: '', route, ...accessOf(name) },
         'generic',
       );

@@ -4,13 +4,13 @@
  * A transaction cannot wait, so the search runs before the transaction's first command. When the turn of `FEATURE.NEAR`
  * comes, it scores the matches again, together with the keys that the transaction has written by then.
  */
+import { ReplyError } from '../../base/resp/reply-error.js';
+import { Key } from '../../storage/key.js';
+import { PendingFetch } from '../../storage/pending-fetch.js';
 import { best, type Match, type SemanticTable } from '../../tables/semantic/entries.js';
 import type { Finding } from '../../tables/semantic/questions.js';
 import type { Query } from '../../tables/semantic/semantics.js';
 import { similarityOf } from '../../tables/semantic/store-entries.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { PendingFetch } from '../../storage/pending-fetch.js';
-import { Key } from '../../storage/key.js';
 import type { Call } from '../call.js';
 import { TransactionWrites } from './transaction-writes.js';
 
@@ -94,7 +94,7 @@ async function find(call: Call, queryOf: (call: Call) => Query, earlier?: Found)
   const written =
     earlier?.written ?? (call.isInTransaction ? TransactionWrites.before(call, query.table) : []);
   // Ask for one extra match for each written key, since the write may remove a match before the look-up's turn.
-  const finding = await call.host.features.semantics.find({ ...query, count: query.count + written.length });
+  const finding = await call.features.semantics.find({ ...query, count: query.count + written.length });
   return { ...finding, query, written };
 }
 

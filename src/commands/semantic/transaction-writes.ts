@@ -1,6 +1,6 @@
 import { Span } from '../../base/bytes/span.js';
-import type { DeclaredTable } from '../../tables/declared-table.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
+import type { DeclaredTable } from '../../tables/declared-table.js';
 import type { Call } from '../call.js';
 import type { Transaction } from '../transaction.js';
 
@@ -14,12 +14,12 @@ export class TransactionWrites {
   private readonly byTable = new Map<string, Map<string, number>>();
   private comparisons = 0;
 
-  private constructor({ host }: Call, transaction: Transaction) {
+  private constructor({ features }: Call, transaction: Transaction) {
     const key = new Span();
     transaction.forEach((command, request, position) => {
       if (!command.isWrite || !command.hasKeys) return;
       for (const index of command.keyIndexes(request)) {
-        const spec = host.features.tableOf(request.argument(index, key))?.spec;
+        const spec = features.tableOf(request.argument(index, key))?.spec;
         if (!spec?.semantic) continue;
         const positions = this.byTable.get(spec.name) ?? new Map<string, number>();
         this.byTable.set(spec.name, positions);

@@ -2,29 +2,24 @@
 import { sipHash } from '../../base/bytes/sip-hash.js';
 import { Span } from '../../base/bytes/span.js';
 import type { Settings } from '../../base/config/settings.js';
-import type { Features } from '../../tables/features.js';
-import type { Words } from '../../proxy/backend/words.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Request } from '../../base/resp/request.js';
+import type { Words } from '../../proxy/backend/words.js';
+import type { Features } from '../../tables/features.js';
 import type { Command } from '../command-table.js';
-import type { CommandGroup } from '../command.js';
+import type { CommandGroup } from '../row.js';
 import type { Transaction } from '../transaction.js';
 
 /** A fixed seed, so that all servers that mirror to one shadow sample the same keys, also after a restart. */
 const SEED = { low: 0, high: 0 };
 const NOT_DATA: readonly CommandGroup[] = ['connection', 'server', 'transactions', 'pubsub', 'pool'];
-/** Where the options of the commands that take `LEASE` begin. */
-const LEASE_OPTIONS_AT = new Map([
-  ['feature.get', 2],
-  ['feature.set', 3],
-]);
 
 export class Selection {
   private readonly key = new Span();
 
   constructor(
     private readonly settings: Readonly<Settings>,
-    private readonly features: Features,
+    private readonly features: Pick<Features, 'tableOf'>,
   ) {}
 
   /** The words to mirror, or null if no key is sampled. A command that splits by key keeps only its sampled keys. */
@@ -52,15 +47,17 @@ export class Selection {
     return commands;
   }
 
-  private isMirrored({ hasKeys, name, group, row, isReadOnly }: Command): boolean {
+  private isMirrored({ hasKeys, group, row, isReadOnly }: Command): boolean {
     const isOnData =
-      (hasKeys || name === 'feature.near') && !NOT_DATA.includes(group) && !row.flags.includes('admin');
+      (hasKeys || row.mirroring?.sampledAt !== undefined) &&
+      !NOT_DATA.includes(group) &&
+      !row.flags.includes('admin');
     return isOnData && (isReadOnly || this.settings['shadow-writes']);
   }
 
   private sampledKeys(command: Command, request: Request): readonly number[] {
-    // `FEATURE.NEAR` has no key, so it is sampled by its query.
-    if (!command.hasKeys) return this.isSampled(request.argument(3, this.key)) ? [3] : [];
+    const at = command.row.mirroring?.sampledAt;
+    if (at !== undefined) return this.isSampled(request.argument(at, this.key)) ? [at] : [];
     try {
       return command.keyIndexes(request).filter((index) => {
         const key = request.argument(index, this.key);
@@ -83,9 +80,9 @@ export class Selection {
 /**
  * Drops any `LEASE` option. A lease would block the one connection to the shadow, and its token means nothing there.
  */
-function wordsOf({ name }: Command, request: Request): Span[] {
+function wordsOf({ row }: Command, request: Request): Span[] {
   const words = request.arguments();
-  for (let index = LEASE_OPTIONS_AT.get(name) ?? Infinity; index < words.length; index += 2)
+  for (let index = row.mirroring?.leaseOptionsAt ?? Infinity; index < words.length; index += 2)
     if (request.is(index, 'lease')) return [...words.slice(0, index), ...words.slice(index + 2)];
   return words;
 }

@@ -1,11 +1,13 @@
 import type { Logger } from 'pino';
 import { type Address, formatAddress } from '../../base/config/backend-list.js';
 import type { Settings } from '../../base/config/settings.js';
+import type { Timer } from '../../base/platform/clock.js';
+import type { Platform } from '../../base/platform/platform.js';
+import type { Reply } from '../../base/resp/reply.js';
+import type { TlsClient } from '../../base/tls/client.js';
 import { signInCommands } from '../../proxy/backend/handshake.js';
 import { Link } from '../../proxy/backend/link.js';
 import type { Words } from '../../proxy/backend/words.js';
-import type { Reply } from '../../base/resp/reply.js';
-import type { TlsClient } from '../../base/tls/client.js';
 
 const MAX_QUEUED_BYTES = 16 * 1024 * 1024;
 /** The overhead counted for each argument: its RESP framing, and its share of the reply listener. */
@@ -23,11 +25,12 @@ export class ShadowStatistics {
   dropped = 0;
 }
 
-export interface ShadowEnds {
+export interface ShadowLinkParts {
   readonly settings: Readonly<Settings>;
   readonly tls: TlsClient | null;
   readonly statistics: ShadowStatistics;
   readonly log: Logger;
+  readonly platform: Platform;
   /** The name that the link sets on the shadow with `CLIENT SETNAME`. */
   readonly clientName: string;
   /** Whether the link appears among this server's own clients, which means that the shadow is this server. */
@@ -41,13 +44,13 @@ export class ShadowLink {
   queuedBytes = 0;
   private link: Link | null = null;
   private delayMs = FIRST_DELAY_MS;
-  private timer: NodeJS.Timeout | undefined;
+  private timer: Timer | undefined;
   private lastFault = '';
   private isClosed = false;
 
   constructor(
     private readonly address: Address,
-    private readonly ends: ShadowEnds,
+    private readonly parts: ShadowLinkParts,
   ) {
     this.connect();
   }
@@ -62,11 +65,11 @@ export class ShadowLink {
     const sizes = commands.map(sizeOf);
     const bytes = sizes.reduce((sum, size) => sum + size, 0);
     if (link === null || this.queuedBytes + bytes > MAX_QUEUED_BYTES) {
-      this.ends.statistics.dropped += commands.length;
+      this.parts.statistics.dropped += commands.length;
       return;
     }
     this.queuedBytes += bytes;
-    const { statistics } = this.ends;
+    const { statistics } = this.parts;
     commands.forEach((words, index) => {
       link.send(words, {
         replied: (reply) => {
@@ -88,12 +91,12 @@ export class ShadowLink {
 
   close(): void {
     this.isClosed = true;
-    clearTimeout(this.timer);
+    this.timer?.cancel();
     this.link?.close('it is no longer the shadow');
   }
 
   private connect(): void {
-    const { settings, tls, clientName, log } = this.ends;
+    const { settings, tls, clientName, log } = this.parts;
     const { 'shadow-user': user, 'shadow-password': password } = settings;
     const link = (this.link = new Link(
       this.address,
@@ -118,11 +121,11 @@ export class ShadowLink {
   }
 
   private faultOf(naming: Reply): string | null {
-    if (this.ends.hasReturned()) return 'it is this very server';
+    if (this.parts.hasReturned()) return 'it is this very server';
     if (!naming.isError) return null;
     if (!naming.text().startsWith('NOAUTH'))
       return `it refuses CLIENT SETNAME, by which loops are prevented: ${naming.text().slice(0, MAX_REASON_LENGTH)}`;
-    return this.ends.settings['shadow-password'] === ''
+    return this.parts.settings['shadow-password'] === ''
       ? 'it needs a password; set shadow-password'
       : 'it refuses shadow-password';
   }
@@ -131,11 +134,14 @@ export class ShadowLink {
     this.link = null;
     if (this.isClosed) return;
     if (cause !== this.lastFault)
-      this.ends.log.warn({ shadow: formatAddress(this.address), cause }, 'Nothing is mirrored to the shadow');
+      this.parts.log.warn(
+        { shadow: formatAddress(this.address), cause },
+        'Nothing is mirrored to the shadow',
+      );
     this.lastFault = cause;
-    this.timer = setTimeout(() => {
+    this.timer = this.parts.platform.clock.after(this.delayMs, () => {
       this.connect();
-    }, this.delayMs);
+    });
     this.delayMs = Math.min(this.delayMs * 2, MAX_DELAY_MS);
   }
 }

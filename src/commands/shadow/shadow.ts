@@ -1,9 +1,12 @@
 import type { Logger } from 'pino';
 import { formatAddress } from '../../base/config/backend-list.js';
+import type { Config } from '../../base/config/config.js';
+import type { Platform } from '../../base/platform/platform.js';
 import type { Request } from '../../base/resp/request.js';
 import type { TlsClient } from '../../base/tls/client.js';
+import type { Features } from '../../tables/features.js';
+import type { CommandObserver } from '../command-observer.js';
 import type { Command } from '../command-table.js';
-import type { Host } from '../host.js';
 import type { Session } from '../session.js';
 import type { Transaction } from '../transaction.js';
 import { Selection } from './selection.js';
@@ -13,40 +16,48 @@ const CLIENT_NAME_PREFIX = 'warmfront-shadow-';
 const ERROR = 0x2d;
 const STATUS = 0x2b;
 
+interface ShadowParts {
+  readonly config: Config;
+  readonly features: Pick<Features, 'tableOf'>;
+  readonly sessions: ReadonlySet<Session>;
+  readonly runId: string;
+  readonly platform: Platform;
+}
+
 /** Mirrors a share of the commands that have run to a second server, whose replies are only counted. */
-export class Shadow {
-  /** Null while there is no shadow. Callers check this first, so mirroring costs nothing else while it is off. */
+export class Shadow implements CommandObserver {
+  /** Null while there is no shadow. */
   link: ShadowLink | null = null;
   readonly statistics = new ShadowStatistics();
   private readonly selection: Selection;
   private target = '';
 
   constructor(
-    private readonly host: Pick<Host, 'config' | 'features' | 'sessions' | 'runId'>,
+    private readonly parts: ShadowParts,
     private readonly tls: TlsClient | null,
     private readonly log: Logger,
   ) {
-    this.selection = new Selection(host.config.values, host.features);
+    this.selection = new Selection(parts.config.values, parts.features);
   }
 
   start(): void {
-    this.host.config.onChange(() => {
+    this.parts.config.onChange(() => {
       this.followSettings();
     });
     this.followSettings();
   }
 
-  /** Call once a command has run or been forwarded. Its reply, if it has one yet, begins at `replyStart`. */
-  mirror(session: Session, command: Command, request: Request, replyStart: number): void {
+  accepted(command: Command, request: Request, session: Session, replyStart: number): void {
+    // A queued command is mirrored later, with its transaction.
+    if (this.link === null || session.transaction !== null || !isOriginal(session)) return;
     const { reply } = session;
-    if (!isOriginal(session)) return;
     if (reply.length > replyStart) {
       const type = reply.region.bytes[replyStart];
-      // Skip refused commands. A `FEATURE.SET` with an invalid lease gets nil here, but the shadow would accept it.
-      if (type === ERROR || (command.name === 'feature.set' && type !== STATUS)) return;
+      // Skip refused commands, which the shadow might accept.
+      if (type === ERROR || (command.row.mirroring?.refusesWithNil && type !== STATUS)) return;
     }
     const words = this.selection.ofCommand(command, request);
-    if (words !== null) this.link?.send([words]);
+    if (words !== null) this.link.send([words]);
   }
 
   /** Call once it is certain that the transaction runs. */
@@ -64,7 +75,7 @@ export class Shadow {
   }
 
   private followSettings(): void {
-    const { config, runId, sessions } = this.host;
+    const { config, runId, sessions, platform } = this.parts;
     const settings = config.values;
     const address = settings['shadow-share'] > 0 ? settings.shadow : null;
     const target =
@@ -78,7 +89,15 @@ export class Shadow {
     const { tls, statistics, log } = this;
     const clientName = CLIENT_NAME_PREFIX + runId;
     const hasReturned = (): boolean => [...sessions].some(({ name }) => name === clientName);
-    this.link = new ShadowLink(address, { settings, tls, statistics, log, clientName, hasReturned });
+    this.link = new ShadowLink(address, {
+      settings,
+      tls,
+      statistics,
+      log,
+      clientName,
+      hasReturned,
+      platform,
+    });
   }
 }
 

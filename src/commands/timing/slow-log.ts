@@ -1,9 +1,14 @@
-import { findSetting } from '../../base/config/settings.js';
 import type { User } from '../access/user.js';
 import type { Command } from '../command-table.js';
-import type { Session } from '../session.js';
 
 const REDACTED = '(redacted)';
+
+/** What the slow log records of a client. */
+export interface SlowClient {
+  readonly link: { readonly address: string };
+  readonly name: string;
+  readonly user: User;
+}
 
 export interface SlowEntry {
   readonly id: number;
@@ -14,24 +19,6 @@ export interface SlowEntry {
   readonly clientName: string;
   readonly user: User;
 }
-
-/** By command, whether the word at an index may be a secret. */
-const SECRETS = new Map<string, (words: readonly string[], index: number) => boolean>([
-  ['auth', (_, index): boolean => index >= 1],
-  [
-    'hello',
-    (words, index): boolean => [words[index - 1], words[index - 2]].some((word) => /^auth$/i.test(word)),
-  ],
-  ['acl|setuser', (_, index): boolean => index >= 2],
-  // A queued command that the ACL no longer allows runs under the name `exec`, and may be any of the others here.
-  ['exec', (_, index): boolean => index >= 1],
-  // An unknown setting may be the misspelt name of a secret one.
-  [
-    'config|set',
-    (words, index): boolean =>
-      index >= 3 && index % 2 === 1 && (findSetting(words[index - 1]) ?? { secret: true }).secret === true,
-  ],
-]);
 
 /** The latest commands that took `slowlog-log-slower-than` or longer. */
 export class SlowLog {
@@ -45,11 +32,11 @@ export class SlowLog {
     return Math.min(this.entries.length, this.maxLength);
   }
 
-  add({ link, name, user }: Session, { fullName }: Command, words: string[], ms: number): void {
-    const isSecret = SECRETS.get(fullName);
+  add({ link, name, user }: SlowClient, { row }: Command, words: string[], ms: number, atMs: number): void {
+    const { isSecret } = row;
     this.entries.push({
       id: this.total++,
-      atSeconds: Math.floor(Date.now() / 1000),
+      atSeconds: Math.floor(atMs / 1000),
       microseconds: Math.floor(ms * 1000),
       words: isSecret ? words.map((word, index) => (isSecret(words, index) ? REDACTED : word)) : words,
       clientAddress: link.address,

@@ -11,14 +11,14 @@
  * pause under the run's last read. A small request that is forwarded to a backend also counts as quick, because it is
  * timed separately when its reply arrives.
  */
-import { performance } from 'node:perf_hooks';
 import type { Histogram } from '../../base/bytes/histogram.js';
+import type { Clock } from '../../base/platform/clock.js';
 import type { Request } from '../../base/resp/request.js';
 import type { Command } from '../command-table.js';
-import { Outcome } from '../executor.js';
-import type { Session } from '../session.js';
+import { Outcome } from '../outcome.js';
 import type { CommandTimes } from './command-times.js';
 import { Excerpts, withOmission, wordsOf } from './excerpts.js';
+import type { SlowClient } from './slow-log.js';
 
 const MAX_RUN = 32;
 /** A run this long means that the process paused. If the slow log's threshold is lower, each command is timed alone. */
@@ -38,7 +38,7 @@ export interface Deferred {
 /** Times one client's commands, from their turn in the pipeline until their replies may be sent. */
 export class Stopwatch {
   /** The last reading of the monotonic clock. The pipeline also uses it, to learn cheaply that time has passed. */
-  markAt = performance.now();
+  markAt: number;
   /** When the first attempt began, for a command that has had to wait. */
   private waitingSince = NOT_WAITING;
   /** The running command, or else the previous one. All reads of a run are calls of this command. */
@@ -58,18 +58,21 @@ export class Stopwatch {
   private readonly writeStarts: number[] = [];
 
   constructor(
-    private readonly session: Session,
+    private readonly client: SlowClient,
     private readonly times: CommandTimes,
-  ) {}
+    private readonly clock: Clock,
+  ) {
+    this.markAt = clock.monotonicMs();
+  }
 
   /** Call before some requests are run, and `pause` after them. */
   resume(): void {
-    this.markAt = performance.now();
+    this.markAt = this.clock.monotonicMs();
   }
 
   pause(): void {
     if (this.runLength === 0) return;
-    const now = performance.now();
+    const now = this.clock.monotonicMs();
     const spanMs = now - this.markAt;
     const command = this.command as Command;
     if (spanMs >= PAUSED_MS && this.runAnswered > 0) {
@@ -120,7 +123,7 @@ export class Stopwatch {
 
   /** Times a command inside `EXEC`, which began at `startedAt`. Returns when the next one begins. */
   lap(command: Command, request: Request, startedAt: number): number {
-    const now = performance.now();
+    const now = this.clock.monotonicMs();
     this.record(this.times.of(command), now - startedAt);
     if (now - startedAt >= this.times.slowMs) this.logSlow(command, wordsOf(request), now - startedAt);
     return now;
@@ -137,7 +140,7 @@ export class Stopwatch {
     return { command, histogram, startedAt, excerptAt: this.excerpts.keep(request) };
   }
 
-  finish(deferred: Deferred | null, now = performance.now()): void {
+  finish(deferred: Deferred | null, now = this.clock.monotonicMs()): void {
     if (deferred === null) return;
     const ms = now - deferred.startedAt;
     this.deferredCount--;
@@ -150,7 +153,7 @@ export class Stopwatch {
   acknowledge(): void {
     const { writeHistograms, writeStarts } = this;
     if (writeStarts.length === 0) return;
-    const now = performance.now();
+    const now = this.clock.monotonicMs();
     for (let index = 0; index < writeStarts.length; index++)
       writeHistograms[index].record(now - writeStarts[index]);
     writeHistograms.length = writeStarts.length = 0;
@@ -158,7 +161,7 @@ export class Stopwatch {
 
   private readClock(request: Request | null, outcome: Outcome, isQuick: boolean): void {
     const { markAt, runLength } = this;
-    const now = (this.markAt = performance.now());
+    const now = (this.markAt = this.clock.monotonicMs());
     const meanMs = (now - markAt) / (runLength + 1);
     const eachMs = isQuick && now - markAt < PAUSED_MS ? meanMs : Math.min(meanMs, QUICK_MS);
     this.endRun(eachMs);
@@ -193,6 +196,6 @@ export class Stopwatch {
   }
 
   private logSlow(command: Command, words: string[], ms: number): void {
-    this.times.slowLog.add(this.session, command, words, ms);
+    this.times.slowLog.add(this.client, command, words, ms, this.clock.epochMs());
   }
 }

@@ -13,7 +13,7 @@ const ONLY_AFTER_OFF =
 type Switch = (typeof SWITCHES)[number];
 
 /** The options of `CLIENT TRACKING`, or null for `OFF`. Errors are checked in the same order as in Redis. */
-export function trackingOptions(call: Call): TrackingOptions | null {
+export function trackingOptions(call: Call, sessions: Iterable<Session>): TrackingOptions | null {
   const { request, session } = call;
   const switches = new Set<Switch>();
   const prefixes: string[] = [];
@@ -28,7 +28,7 @@ export function trackingOptions(call: Call): TrackingOptions | null {
       checkPrefixCount(prefixes.length);
     } else if (hasValue && request.is(index, 'redirect')) {
       if (redirect !== null) throw new ReplyError('ERR A client can only redirect to a single other client');
-      redirect = clientArgument(call, ++index);
+      redirect = clientArgument(call, ++index, sessions);
     } else {
       throw syntaxError();
     }
@@ -49,9 +49,9 @@ function prefixArgument({ request }: Call, index: number): string {
   return request.text(index);
 }
 
-function clientArgument(call: Call, index: number): Session {
+function clientArgument(call: Call, index: number, sessions: Iterable<Session>): Session {
   const id = call.int64(index);
-  for (const session of call.host.sessions) if (session.id === id) return session;
+  for (const session of sessions) if (session.id === id) return session;
   throw new ReplyError('ERR The client ID you want redirect to does not exist');
 }
 

@@ -1,6 +1,6 @@
 import type { ReplyWriter } from '../../base/resp/reply-writer.js';
 import type { Session } from '../session.js';
-import type { Tracker } from './tracker.js';
+import type { Recipient, Tracker } from './tracker.js';
 
 export const INVALIDATION_CHANNEL = '__redis__:invalidate';
 
@@ -32,7 +32,7 @@ export class Pushes {
     });
   }
 
-  send(target: Session, encode: Encoder): void {
+  send(target: Recipient, encode: Encoder): void {
     if (target === this.running) this.held.push(encode);
     else append(target, encode);
   }
@@ -47,7 +47,7 @@ export class Pushes {
   }
 }
 
-function append({ reply, link, isClosing }: Session, encode: Encoder): void {
+function append({ reply, link, isClosing }: Recipient, encode: Encoder): void {
   if (isClosing) return;
   const { length, limit } = reply;
   // `reply.limit` applies to one command's reply. The connection has a separate limit for pushes.

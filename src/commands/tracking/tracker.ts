@@ -1,5 +1,17 @@
+import type { ReplyWriter } from '../../base/resp/reply-writer.js';
+import type { User } from '../access/user.js';
+import type { ClientConnection } from '../client-connection.js';
 import type { Command } from '../command-table.js';
-import type { Session } from '../session.js';
+
+/** The part of a session that push messages are sent to. */
+export interface Recipient {
+  readonly id: number;
+  readonly user: User;
+  readonly reply: ReplyWriter;
+  readonly link: ClientConnection;
+  readonly isClosing: boolean;
+  readonly isSubscribed: boolean;
+}
 
 /**
  * Which keys a client gets invalidations for: all that it reads (`default`), those it opts in to (`optin`), those it
@@ -9,7 +21,7 @@ export type TrackingMode = 'default' | 'optin' | 'optout' | 'bcast';
 
 export interface TrackingOptions {
   readonly mode: TrackingMode;
-  readonly redirect: Session | null;
+  readonly redirect: Recipient | null;
   readonly skipsOwnWrites: boolean;
   readonly prefixes: readonly string[];
 }
@@ -18,7 +30,7 @@ export interface TrackingOptions {
 export class Tracker {
   mode: TrackingMode = 'default';
   /** The client that receives the invalidations instead of this one. */
-  redirect: Session | null = null;
+  redirect: Recipient | null = null;
   /** Set when an invalidation finds that the `redirect` client has disconnected. */
   isRedirectBroken = false;
   skipsOwnWrites = false;
@@ -31,7 +43,7 @@ export class Tracker {
    */
   isWriting = false;
 
-  constructor(readonly session: Session) {}
+  constructor(readonly session: Recipient) {}
 
   /** Whether the keys that the client reads now must be tracked. */
   get remembersReads(): boolean {
@@ -40,14 +52,9 @@ export class Tracker {
     return this.mode === 'default';
   }
 
-  /** As in Redis, `CLIENT CACHING` stays in effect across `CLIENT` commands, and until the end of a transaction. */
+  /** Call after each command outside a transaction. As in Redis, `CLIENT CACHING` outlasts other `CLIENT` commands. */
   finishCommand(command: Command | null): void {
-    if (
-      this.hasCachingOverride &&
-      this.session.transaction === null &&
-      !command?.fullName.startsWith('client|')
-    )
-      this.hasCachingOverride = false;
+    this.hasCachingOverride &&= command?.fullName.startsWith('client|') === true;
   }
 }
 

@@ -1,8 +1,10 @@
 import type { Span } from '../../base/bytes/span.js';
 import type { Config } from '../../base/config/config.js';
-import type { ChangeListener } from '../../storage/keyspace-changes.js';
+import type { Clock } from '../../base/platform/clock.js';
+import type { Request } from '../../base/resp/request.js';
 import { Signal } from '../../base/signal.js';
-import type { Call } from '../call.js';
+import type { ChangeListener } from '../../storage/keyspace-changes.js';
+import type { Command } from '../command-table.js';
 import type { Session } from '../session.js';
 import { Broadcasts } from './broadcasts.js';
 import { KeyTable } from './key-table.js';
@@ -25,7 +27,10 @@ export class Tracking implements ChangeListener {
   private readonly trackersById = new Map<number, Tracker>();
   private isTrimScheduled = false;
 
-  constructor(private readonly config: Config) {
+  constructor(
+    private readonly config: Config,
+    private readonly clock: Clock,
+  ) {
     config.onChange(() => {
       this.trim(EVICTIONS_PER_TURN);
     });
@@ -79,7 +84,7 @@ export class Tracking implements ChangeListener {
   }
 
   /** Remembers the keys of a read-only command, if its client's mode says so. */
-  noteRead({ session, command, request }: Call): void {
+  noteRead(session: Session, command: Command, request: Request): void {
     if (!command.isReadOnly || !session.tracking?.remembersReads) return;
     const lastKey = command.lastKeyOf(request);
     for (let index = command.firstKey; index <= lastKey; index = command.keyAfter(index))
@@ -131,7 +136,7 @@ export class Tracking implements ChangeListener {
     while (table.isTooLarge || table.size > wantedKeys) this.tellReaders(table.nextVictim(), null);
     if (table.size <= maxKeys || this.isTrimScheduled) return;
     this.isTrimScheduled = true;
-    setImmediate(() => {
+    this.clock.onNextTurn(() => {
       this.isTrimScheduled = false;
       this.trim(EVICTIONS_PER_TURN);
     });

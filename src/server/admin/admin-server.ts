@@ -1,15 +1,16 @@
 import { once } from 'node:events';
-import { createServer, type IncomingMessage, type ServerOptions } from 'node:http';
+import type { IncomingMessage, ServerOptions } from 'node:http';
 import type { ListenOptions } from 'node:net';
 import type { Logger } from 'pino';
+import type { Network } from '../../base/platform/platform.js';
+import { causeOf } from '../../storage/errors.js';
 import type { AdmissionState } from '../admission.js';
 import { MAX_ADMIN_CONNECTIONS } from '../file-limit.js';
 import { ListenError, listenOnEach } from '../listeners.js';
 import type { Server } from '../server.js';
-import { causeOf } from '../../storage/errors.js';
-import { type Answer, headersOf, text } from './answer.js';
+import { type Answer, headersOf, type Route, text } from './answer.js';
 import { refusalOf } from './guards.js';
-import { createRoutes, type Route } from './routes.js';
+import { createRoutes } from './routes.js';
 
 const MAX_SILENCE_MS = 15_000;
 const OPTIONS: ServerOptions = {
@@ -28,13 +29,14 @@ export class AdminServer {
   private readonly closing = new AbortController();
 
   private constructor(
-    private readonly gate: AdmissionState,
+    private readonly admission: AdmissionState,
+    private readonly network: Network,
     private readonly log: Logger,
   ) {}
 
-  static async start(gate: AdmissionState, log: Logger): Promise<AdminServer> {
-    const admin = new AdminServer(gate, log);
-    const { 'admin-bind': bind, 'admin-port': port } = gate.config.values;
+  static async start(admission: AdmissionState, network: Network, log: Logger): Promise<AdminServer> {
+    const admin = new AdminServer(admission, network, log);
+    const { 'admin-bind': bind, 'admin-port': port } = admission.config.values;
     try {
       await listenOnEach(bind, (options) => admin.listen({ ...options, port }));
     } catch (error) {
@@ -56,7 +58,7 @@ export class AdminServer {
   }
 
   private async listen(options: ListenOptions): Promise<void> {
-    const listener = createServer(OPTIONS, (request, response) => {
+    const listener = this.network.createHttpServer(OPTIONS, (request, response) => {
       void this.answer(request)
         .catch((error: unknown) => {
           this.log.error({ err: error }, 'An HTTP request failed in a way that it should not');
@@ -82,7 +84,7 @@ export class AdminServer {
     if (path === '/healthz') return text(200, 'ok');
     if (path === '/readyz') return this.readiness();
 
-    const refusal = refusalOf(request, this.gate);
+    const refusal = refusalOf(request, this.admission);
     if (refusal !== null) return refusal;
     if (this.server === null) return this.readiness();
     return this.routes.get(path)?.(new URLSearchParams(query.join('?'))) ?? text(404, 'Not found.');

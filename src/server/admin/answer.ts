@@ -28,3 +28,6 @@ const SECURITY_HEADERS: OutgoingHttpHeaders = {
 export function headersOf({ type, body, headers }: Answer): OutgoingHttpHeaders {
   return { ...SECURITY_HEADERS, 'Content-Type': type, 'Content-Length': Buffer.byteLength(body), ...headers };
 }
+
+/** Answers a `GET` that has passed the guards. */
+export type Route = (query: URLSearchParams) => Answer | Promise<Answer>;

@@ -1,12 +1,12 @@
 /* Access control for the admin port: protected mode, the Host header, and HTTP Basic authentication. */
 import type { IncomingMessage } from 'node:http';
 import { isIPv4, isIPv6 } from 'node:net';
+import type { Settings } from '../../base/config/settings.js';
+import { Request } from '../../base/resp/request.js';
 import type { User } from '../../commands/access/user.js';
 import type { Users } from '../../commands/access/users.js';
 import type { Command } from '../../commands/command-table.js';
 import { COMMANDS } from '../../commands/families/index.js';
-import type { Settings } from '../../base/config/settings.js';
-import { Request } from '../../base/resp/request.js';
 import { type AdmissionState, protectedModeRefusal } from '../admission.js';
 import { type Answer, text } from './answer.js';
 
@@ -14,12 +14,12 @@ const INFO = COMMANDS.resolve(Request.of(['info'])) as Command;
 const CHALLENGE = { 'WWW-Authenticate': 'Basic realm="Warmfront", charset="UTF-8"' };
 
 /** Returns the error response if the request may not see this server's data, and otherwise null. */
-export function refusalOf(request: IncomingMessage, gate: AdmissionState): Answer | null {
-  const denial = protectedModeRefusal(gate, request.socket.remoteAddress ?? '');
+export function refusalOf(request: IncomingMessage, admission: AdmissionState): Answer | null {
+  const denial = protectedModeRefusal(admission, request.socket.remoteAddress ?? '');
   if (denial !== null) return text(403, denial);
-  if (!isOwnHost(request.headers.host ?? '', gate.config.values))
+  if (!isOwnHost(request.headers.host ?? '', admission.config.values))
     return text(403, "The Host header is not an IP address, localhost, or a name in 'admin-hosts'.");
-  const user = userOf(request.headers.authorization, gate.users);
+  const user = userOf(request.headers.authorization, admission.users);
   // A user without the rights also gets 401, because only that makes a browser ask for other credentials.
   if (user === null || !maySeeAll(user))
     return text(401, 'Give the name and password of a user who may read every key and run INFO.', CHALLENGE);

@@ -1,14 +1,11 @@
-import type { Host } from '../../commands/host.js';
-import type { Answer } from './answer.js';
+import type { Answer, Route } from './answer.js';
 import { assetRoutes } from './assets.js';
 import { Dashboard } from './dashboard/dashboard.js';
 import { metricsRoute } from './metrics/route.js';
-
-/** Answers a `GET` that has passed the guards. */
-export type Route = (query: URLSearchParams) => Answer | Promise<Answer>;
+import type { Sources } from './sources.js';
 
 /** The routes that exist once the data is loaded, by path. The health probes are not here, as they answer earlier. */
-export function createRoutes(host: Host, closing: AbortSignal): ReadonlyMap<string, Route> {
+export function createRoutes(host: Sources, closing: AbortSignal): ReadonlyMap<string, Route> {
   const dashboard = new Dashboard(host, closing);
   return new Map<string, Route>([
     ...assetRoutes(),

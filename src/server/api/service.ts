@@ -1,11 +1,13 @@
 import type { Logger } from 'pino';
-import type { AdminServer } from '../admin/admin-server.js';
-import { Users } from '../../commands/access/users.js';
 import { Config } from '../../base/config/config.js';
 import type { Settings } from '../../base/config/settings.js';
+import { SYSTEM } from '../../base/platform/platform.js';
+import { Users } from '../../commands/access/users.js';
+import { COMMANDS } from '../../commands/families/index.js';
+import { causeOf } from '../../storage/errors.js';
+import type { AdminServer } from '../admin/admin-server.js';
 import { openLog } from '../log.js';
 import { Server } from '../server.js';
-import { causeOf } from '../../storage/errors.js';
 
 const LOADING_NOTE_MS = 10_000;
 
@@ -26,9 +28,12 @@ export class Service {
   private readonly closeLog: () => Promise<void>;
   private admin: AdminServer | null = null;
 
-  constructor(settings: Settings) {
+  constructor(
+    settings: Settings,
+    private readonly platform = SYSTEM,
+  ) {
     this.config = new Config(settings);
-    this.users = new Users(this.config);
+    this.users = new Users(this.config, COMMANDS, platform);
     const { log, close } = openLog(this.config);
     this.log = log;
     this.closeLog = close;
@@ -55,21 +60,22 @@ export class Service {
 
   /** The HTTP port comes first, so that probes are answered while the data loads. */
   private async startServer(): Promise<Server> {
-    const { config, users, log } = this;
+    const { config, users, platform, log } = this;
+    const { clock } = platform;
     if (config.values['admin-port'] !== 0) {
       const { AdminServer } = await import('../admin/admin-server.js');
-      this.admin = await AdminServer.start({ config, users }, log);
+      this.admin = await AdminServer.start({ config, users }, platform.network, log);
     }
-    const startedAt = performance.now();
-    const note = setInterval(() => {
-      log.info({ seconds: Math.round((performance.now() - startedAt) / 1000) }, 'Still loading');
-    }, LOADING_NOTE_MS);
+    const startedAt = clock.monotonicMs();
+    const note = clock.every(LOADING_NOTE_MS, () => {
+      log.info({ seconds: Math.round((clock.monotonicMs() - startedAt) / 1000) }, 'Still loading');
+    });
     try {
-      const server = await Server.start(config, log, users);
+      const server = await Server.start(config, log, platform, users);
       this.admin?.show(server);
       return server;
     } finally {
-      clearInterval(note);
+      note.cancel();
     }
   }
 

@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Clock } from '../../base/platform/clock.js';
 import type { Engine } from '../../storage/engine.js';
 import { HASH_SPACE, HashTable, NO_SLOT } from '../../storage/hash-table.js';
 import type { RecordId } from '../../storage/key.js';
@@ -21,6 +21,7 @@ export class ColdRecordEvictor {
 
   constructor(
     private readonly engine: Engine,
+    private readonly clock: Clock,
     private readonly signal: AbortSignal,
   ) {}
 
@@ -29,7 +30,8 @@ export class ColdRecordEvictor {
     const { evictor } = this.engine.tiers.memory;
     while (this.position < HASH_SPACE) {
       for (const [record] of this.step()) evictor.forgetUses(record);
-      await nextTurn(undefined, { signal: this.signal });
+      await this.clock.nextTurn();
+      this.signal.throwIfAborted();
     }
   }
 
@@ -59,7 +61,8 @@ export class ColdRecordEvictor {
       }
       engine.finishCommand();
       await engine.room();
-      await nextTurn(undefined, { signal: this.signal });
+      await this.clock.nextTurn();
+      this.signal.throwIfAborted();
     }
     return reclaimer.freeBytes;
   }

@@ -8,14 +8,14 @@
  * Only a part of a large collection stores a table name, because a client's key determines its own table. Each block
  * has a checksum, so the blocks before any damage are still usable.
  */
-import { open } from 'node:fs/promises';
 import { crc32 } from 'node:zlib';
 import { ByteBuilder } from '../../base/bytes/byte-builder.js';
 import { Region } from '../../base/bytes/region.js';
 import type { Span } from '../../base/bytes/span.js';
+import { SYSTEM_FILES } from '../../base/platform/files.js';
+import { MAX_HEAT } from '../../commands/hot-set/hot-set.js';
 import { MAX_SMALL_FILE_BYTES } from '../../storage/data-folder.js';
 import { Key } from '../../storage/key.js';
-import { MAX_HEAT } from '../../commands/hot-set/hot-set.js';
 
 const MAGIC = 'WFH1';
 const HEADER_BYTES = 8;
@@ -124,8 +124,8 @@ export class HotSetFile {
     this.isDamaged = at !== bytes.length;
   }
 
-  static async read(path: string): Promise<HotSetFile> {
-    const file = await open(path);
+  static async read(path: string, files = SYSTEM_FILES): Promise<HotSetFile> {
+    const file = await files.open(path);
     try {
       if ((await file.stat()).size > MAX_SMALL_FILE_BYTES)
         throw new Error('it is larger than a hot set can be');

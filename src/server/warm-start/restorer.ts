@@ -6,20 +6,18 @@
  * Each record gets its saved policy state back, and ranks as colder than the records restored before it. The restore
  * stops when memory is full.
  */
-import { setImmediate as nextTurn } from 'node:timers/promises';
-import { concurrently } from '../../tables/background/concurrently.js';
-import type { Features } from '../../tables/features.js';
-import { ReadContext } from '../../tables/read-context.js';
-import { fetchName } from '../../proxy/near/fetch.js';
-import type { Pool } from '../../proxy/pool.js';
+import type { Clock } from '../../base/platform/clock.js';
+import { policyHeatOf } from '../../commands/hot-set/hot-set.js';
 import type { Engine } from '../../storage/engine.js';
 import { ReadError } from '../../storage/errors.js';
 import type { Key } from '../../storage/key.js';
 import { INDEX_BYTES_PER_RECORD } from '../../storage/memory-budget.js';
 import { Kind } from '../../storage/record-header.js';
+import { concurrently } from '../../tables/background/concurrently.js';
+import type { Features } from '../../tables/features.js';
+import type { HotRecordSource } from '../roles/server-role.js';
 import { ColdRecordEvictor } from './cold-record-evictor.js';
 import type { HotEntry, HotSetFile } from './hot-set-file.js';
-import { policyHeatOf } from '../../commands/hot-set/hot-set.js';
 
 const MAX_BATCH_KEYS = 256;
 /** The largest batch, as a share of `maxmemory`. A batch stays pinned until all its records have arrived. */
@@ -28,23 +26,24 @@ const MAX_RESTORING_CALLS = 32;
 
 export class Restorer {
   restored = 0;
-  private readonly clearing: ColdRecordEvictor;
+  private readonly coldRecords: ColdRecordEvictor;
 
   constructor(
     private readonly engine: Engine,
-    private readonly pool: Pool | null,
+    private readonly source: HotRecordSource,
     private readonly features: Features,
+    private readonly clock: Clock,
     private readonly signal: AbortSignal,
   ) {
-    this.clearing = new ColdRecordEvictor(engine, signal);
+    this.coldRecords = new ColdRecordEvictor(engine, clock, signal);
   }
 
   /** Rejects if it is aborted, or the disk is failing. */
   async run(file: HotSetFile): Promise<void> {
-    await this.clearing.forgetReplayedUses();
+    await this.coldRecords.forgetReplayedUses();
     const fitting = await this.fetchStored(file);
     if (this.features.isActive) await this.makeResults(this.resultsAmong(file, fitting));
-    this.clearing.close();
+    this.coldRecords.close();
     this.signal.throwIfAborted();
   }
 
@@ -53,14 +52,14 @@ export class Restorer {
     let count = 0;
     let reservedBytes = 0;
     for await (const batch of this.inBatches(file)) {
-      let roomBytes = (await this.clearing.free(reservedBytes + bytesOf(batch))) - reservedBytes;
+      let roomBytes = (await this.coldRecords.free(reservedBytes + bytesOf(batch))) - reservedBytes;
       const fitting = batch.filter((entry) => (roomBytes -= bytesOf([entry])) >= 0);
       await this.fetch(fitting).catch((error: unknown) => {
         // Ignore an unreadable record. A client that reads it will get the error.
         if (!(error instanceof ReadError)) throw error;
       });
       reservedBytes += bytesOf(
-        fitting.filter((entry) => this.isResult(entry) && !this.clearing.keeps(entry.key.hash)),
+        fitting.filter((entry) => this.isResult(entry) && !this.coldRecords.keeps(entry.key.hash)),
       );
       count += fitting.length;
       if (fitting.length < batch.length) break;
@@ -69,14 +68,14 @@ export class Restorer {
   }
 
   private async makeResults(batches: AsyncIterable<HotEntry[]>): Promise<void> {
-    const { engine, features, clearing } = this;
+    const { engine, features, coldRecords } = this;
     let lastGrowthBytes = 0;
     for await (const batch of batches) {
       // Intermediate results take memory too, so free twice what the last batch used.
-      const freeBytes = await clearing.free(2 * lastGrowthBytes);
+      const freeBytes = await coldRecords.free(2 * lastGrowthBytes);
       await concurrently(batch, MAX_RESTORING_CALLS, this.signal, async (entry) => {
         await features.renew(entry.key.latin1(), { usesInputs: false });
-        if (clearing.keeps(engine.keyspace.locate(entry.key).hash) || !this.keep(entry)) return;
+        if (coldRecords.keeps(engine.keyspace.locate(entry.key).hash) || !this.keep(entry)) return;
         // Promote the record, so that being restored in the second pass does not make it rank as colder.
         if (policyHeatOf(entry.policyState) > 0) engine.keyspace.warm(entry.key);
       });
@@ -95,23 +94,14 @@ export class Restorer {
   }
 
   private async fetch(batch: readonly HotEntry[]): Promise<void> {
-    const { engine, pool } = this;
-    const entries = batch.filter((entry) => pool === null || !this.isResult(entry));
-    if (pool === null) await engine.room();
+    const { engine, source } = this;
+    const entries = batch.filter((entry) => source.hasResults || !this.isResult(entry));
+    await source.ready();
     await engine.withClaim(
       (claim) => {
         for (const entry of entries) {
           const key = this.locate(entry);
-          if (key === null) continue;
-          if (pool === null) claim.requireRecord(key, true);
-          // If a key changed during its fetch, do not retry the fetch: the batch might never finish.
-          else if (pool.nearCache.isOn)
-            pool.nearCache.require(
-              claim,
-              new ReadContext(claim),
-              key,
-              claim.joined(fetchName(key.latin1())) ? null : 'either',
-            );
+          if (key !== null) source.require(claim, key);
         }
       },
       () => {
@@ -128,7 +118,7 @@ export class Restorer {
     if (keyspace.peek(key) === Kind.Absent || !residency.reinstate(key.record, entry.policyState))
       return false;
     this.restored++;
-    this.clearing.keep(key.hash);
+    this.coldRecords.keep(key.hash);
     return true;
   }
 
@@ -155,7 +145,8 @@ export class Restorer {
         continue;
       yield batch;
       [batch, bytes] = [[], 0];
-      await nextTurn(undefined, { signal: this.signal });
+      await this.clock.nextTurn();
+      this.signal.throwIfAborted();
     }
     yield batch;
   }

@@ -1,13 +1,12 @@
-import { statfs } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Span } from '../../base/bytes/span.js';
-import { MAIN_QUEUE, MAX_USES } from '../../storage/policy/state.js';
+import type { Platform } from '../../base/platform/platform.js';
+import type { HotSet } from '../../commands/hot-set/hot-set.js';
 import type { Engine } from '../../storage/engine.js';
 import { writeFileDurably } from '../../storage/files.js';
 import { Flag, RECORD_HEADER_BYTES } from '../../storage/memory/records.js';
+import { MAIN_QUEUE, MAX_USES } from '../../storage/policy/state.js';
 import { HotSetWriter } from './hot-set-file.js';
-import type { HotSet } from '../../commands/hot-set/hot-set.js';
 import { scatteredSlices } from './slices.js';
 
 /** About a millisecond's work. */
@@ -16,7 +15,12 @@ const RECORDS_PER_TURN = 2048;
 const SPARE_DISK_BYTES = 16 * 1024 * 1024;
 
 /** Writes the hot set while clients are served, and returns how many records it names. */
-export async function saveHotSet(path: string, hotSet: HotSet, { tiers }: Engine): Promise<number> {
+export async function saveHotSet(
+  path: string,
+  hotSet: HotSet,
+  { tiers }: Engine,
+  { clock, files }: Platform,
+): Promise<number> {
   const { records, index } = tiers.memory;
   const writer = new HotSetWriter();
   const key = new Span();
@@ -35,10 +39,10 @@ export async function saveHotSet(path: string, hotSet: HotSet, { tiers }: Engine
     });
     if (visited < RECORDS_PER_TURN) continue;
     visited = 0;
-    await nextTurn();
+    await clock.nextTurn();
   }
   const { pieces, entries, bytes } = writer.finish();
-  const { bavail, bsize } = await statfs(dirname(path));
+  const { bavail, bsize } = await files.statfs(dirname(path));
   if (bavail * bsize < bytes + SPARE_DISK_BYTES) throw new Error('the disk is nearly full');
   await writeFileDurably(path, pieces);
   return entries;

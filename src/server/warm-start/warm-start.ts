@@ -1,14 +1,14 @@
 import { join } from 'node:path';
-import { performance } from 'node:perf_hooks';
 import type { Logger } from 'pino';
-import type { Features } from '../../tables/features.js';
-import type { Pool } from '../../proxy/pool.js';
+import type { Platform } from '../../base/platform/platform.js';
+import type { HotSet } from '../../commands/hot-set/hot-set.js';
 import { HOT_SET_FILE } from '../../storage/data-folder.js';
 import type { Engine } from '../../storage/engine.js';
 import { causeOf, hasErrorCode } from '../../storage/errors.js';
 import { Job } from '../../storage/upkeep/job.js';
+import type { Features } from '../../tables/features.js';
+import type { HotRecordSource } from '../roles/server-role.js';
 import { HotSetFile } from './hot-set-file.js';
-import type { HotSet } from '../../commands/hot-set/hot-set.js';
 import { Restorer } from './restorer.js';
 import { saveHotSet } from './save.js';
 
@@ -35,13 +35,14 @@ export class WarmStart {
   constructor(
     dir: string,
     private readonly engine: Engine,
-    pool: Pool | null,
+    source: HotRecordSource,
     features: Features,
     private readonly hotSet: HotSet,
+    private readonly platform: Platform,
     private readonly log: Logger,
   ) {
     this.path = join(dir, HOT_SET_FILE);
-    this.restorer = new Restorer(engine, pool, features, this.stopping.signal);
+    this.restorer = new Restorer(engine, source, features, platform.clock, this.stopping.signal);
     this.saving = new Job('saving the hot set', log, () => this.save());
   }
 
@@ -52,7 +53,7 @@ export class WarmStart {
   /** False only while the restore is running and `warm-timeout` has not passed. Once true, it stays true. */
   get isWarm(): boolean {
     const limitMs = this.engine.tiers.settings['warm-timeout'] * 1000;
-    return this.status !== 'restoring' || (this.isOverdue ||= performance.now() - this.startedAt >= limitMs);
+    return this.status !== 'restoring' || (this.isOverdue ||= this.now - this.startedAt >= limitMs);
   }
 
   /** Reads the file. Call before the server listens. It never rejects, because a bad file only means a cold start. */
@@ -60,7 +61,7 @@ export class WarmStart {
     const { path, log } = this;
     if (!this.engine.tiers.settings['warm-start']) return;
     try {
-      this.file = await HotSetFile.read(path);
+      this.file = await HotSetFile.read(path, this.platform.files);
       if (this.file.isDamaged) log.warn({ path }, 'The hot set is damaged, so only its start is used');
       this.foundRecords = this.file.size;
       if (this.foundRecords > 0) this.status = 'restoring';
@@ -72,7 +73,7 @@ export class WarmStart {
 
   /** Starts the restore. Call once the server is listening. */
   start(): void {
-    this.lastSave.endedAt = this.startedAt = performance.now();
+    this.lastSave.endedAt = this.startedAt = this.now;
     if (this.file !== null && this.status === 'restoring') void this.restore(this.file);
     this.file = null;
   }
@@ -98,6 +99,10 @@ export class WarmStart {
     });
   }
 
+  private get now(): number {
+    return this.platform.clock.monotonicMs();
+  }
+
   /** False during a restore, because the file then holds more of the hot set than memory does. */
   private get isWorthSaving(): boolean {
     const isOn = this.engine.tiers.settings['warm-start'];
@@ -114,25 +119,25 @@ export class WarmStart {
     try {
       await this.restorer.run(file);
       this.status = 'done';
-      const ms = Math.round(performance.now() - this.startedAt);
+      const ms = Math.round(this.now - this.startedAt);
       this.log.info({ records: this.restoredRecords, of: this.foundRecords, ms }, 'The hot set is back');
     } catch (error) {
       if (this.stopping.signal.aborted) return;
       this.status = 'failed';
       this.log.warn({ cause: causeOf(error) }, 'The hot set could not be brought back');
     }
-    this.lastSave = { endedAt: performance.now(), tookMs: 0, activity: this.activity };
+    this.lastSave = { endedAt: this.now, tookMs: 0, activity: this.activity };
   }
 
   private async save(): Promise<void> {
     const { activity, lastSave } = this;
-    const startedAt = performance.now();
+    const startedAt = this.now;
     try {
-      this.savedRecords = await saveHotSet(this.path, this.hotSet, this.engine);
-      this.savedAt = Date.now();
+      this.savedRecords = await saveHotSet(this.path, this.hotSet, this.engine, this.platform);
+      this.savedAt = this.platform.clock.epochMs();
       lastSave.activity = activity;
     } finally {
-      lastSave.endedAt = performance.now();
+      lastSave.endedAt = this.now;
       lastSave.tookMs = lastSave.endedAt - startedAt;
     }
   }

@@ -9,6 +9,7 @@ import { Twin } from '../../commands/compat/harness/twin.js';
 import { pairs } from '../../support/client.js';
 import { httpGet } from '../../support/http.js';
 import { freePort, startRedis, startWarmfront, temporaryFolder } from '../../support/servers.js';
+import { COMMANDS } from '../../../src/commands/families/index.js';
 
 const folder = temporaryFolder();
 const aclfile = join(folder, 'users.acl');
@@ -51,7 +52,7 @@ await t.test('user lines of the settings', async (t) => {
   const file = join(folder, 'users.conf');
   const usersOf = (text, ...flags) => {
     writeFileSync(file, text);
-    return definedUsers(loadSettings([file, ...flags]));
+    return definedUsers(loadSettings([file, ...flags]), COMMANDS);
   };
   const hash = '0'.repeat(64);
   const users = usersOf(`user a on ">two words" #${hash}\nUSER b\n`, '--user', 'c', 'on', '-get');

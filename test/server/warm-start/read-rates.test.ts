@@ -1,6 +1,7 @@
 import t from 'tap';
 import { Span } from '../../../src/base/bytes/span.js';
 import { MAX_RATED_KEYS, ReadRates } from '../../../src/commands/hot-set/read-rates.js';
+import { SYSTEM } from '../../../src/base/platform/platform.js';
 
 const span = (name) => Span.of(Buffer.from(name));
 
@@ -9,7 +10,7 @@ await t.test(
   async (t) => {
     let nowMs = 0;
     t.intercept(performance, 'now', { value: () => nowMs });
-    const rates = new ReadRates({ low: 1, high: 2 });
+    const rates = new ReadRates({ low: 1, high: 2 }, SYSTEM);
     let samples = 0;
     for (let read = 0; read < 2_000_000; read++) {
       if (!rates.samples()) continue;

@@ -1,11 +1,10 @@
-import { performance } from 'node:perf_hooks';
 import { LATENCY_BOUNDS_MS } from '../../../base/bytes/histogram.js';
-import type { Host } from '../../../commands/host.js';
 import { hottestKeys } from '../../../commands/introspection/hot-keys.js';
+import type { PoolMonitor } from '../../roles/server-role.js';
 import { type Answer, text } from '../answer.js';
+import type { Sources } from '../sources.js';
 import { History } from './history.js';
 import { nameOf } from './name.js';
-import { PoolWatch } from './pool.js';
 import type { Report } from './report.js';
 import { Sizing } from './sizing.js';
 import { reportTables } from './tables.js';
@@ -20,21 +19,22 @@ type State = Omit<Report, 'samples'>;
 export class Dashboard {
   private readonly history: History;
   private readonly sizing: Sizing;
-  private readonly pool: PoolWatch | null;
-  private sampledAt = performance.now();
+  private readonly pool: PoolMonitor;
+  private sampledAt: number;
   /** Cached until the next sample, however many pages ask for it. */
   private state: State | null = null;
 
   constructor(
-    private readonly host: Host,
+    private readonly host: Sources,
     closing: AbortSignal,
   ) {
     this.history = new History(totalsOf(host));
-    this.sizing = new Sizing(host.store.engine, host.pool !== null);
-    this.pool = host.pool && new PoolWatch(host.pool.topology);
-    const clock = setInterval(this.sample.bind(this), SAMPLE_MS).unref();
+    this.sizing = new Sizing(host.store.engine, !host.role.ownsKeys);
+    this.pool = host.role.monitorPool();
+    this.sampledAt = host.platform.clock.monotonicMs();
+    const timer = host.platform.clock.every(SAMPLE_MS, this.sample.bind(this)).unref();
     closing.addEventListener('abort', () => {
-      clearInterval(clock);
+      timer.cancel();
     });
   }
 
@@ -49,11 +49,11 @@ export class Dashboard {
   }
 
   private sample(): void {
-    const now = performance.now();
+    const now = this.host.platform.clock.monotonicMs();
     const seconds = Math.round(now - this.sampledAt) / 1000;
     this.sampledAt = now;
     this.sizing.add(this.history.add(totalsOf(this.host), seconds));
-    this.pool?.tick(seconds);
+    this.pool.tick(seconds);
     this.state = null;
   }
 
@@ -64,10 +64,10 @@ export class Dashboard {
       runId: host.runId,
       version: host.version,
       port: host.config.values.port,
-      uptimeSeconds: Math.floor((Date.now() - host.startedAt) / 1000),
+      uptimeSeconds: Math.floor((host.platform.clock.epochMs() - host.startedAt) / 1000),
       clients: host.sessions.size,
       eviction: tiers.memory.evictor.running.policy,
-      refusal: host.pool === null ? host.store.refusal(true) : null,
+      refusal: host.role.writeRefusal(),
       keys: residency.keyCount,
       keysInMemory: residency.keysInMemory,
       maxmemoryBytes: tiers.settings.maxmemory,
@@ -83,7 +83,7 @@ export class Dashboard {
           readsPerSecond,
           copies: copies.length,
         })),
-      pool: this.pool?.report() ?? null,
+      pool: this.pool.report(),
     };
   }
 }

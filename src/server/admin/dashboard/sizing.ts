@@ -1,5 +1,5 @@
-import { CURVE_FACTORS, MissCurve } from '../../../storage/policy/miss-curve.js';
 import type { Engine } from '../../../storage/engine.js';
+import { CURVE_FACTORS, MissCurve } from '../../../storage/policy/miss-curve.js';
 import { CurveTracer } from '../../../storage/tracing/curve-tracer.js';
 import type { Sample, Size } from './report.js';
 
@@ -49,7 +49,7 @@ export class Sizing {
     }));
   }
 
-  add({ id, seconds, reads }: Pick<Sample, 'id' | 'seconds' | 'reads'>): void {
+  add({ id, at, seconds, reads }: Pick<Sample, 'id' | 'at' | 'seconds' | 'reads'>): void {
     const { curve } = this;
     const allReads = Object.values(reads).reduce((sum, count) => sum + count);
     const dueSeconds = (seconds * HALF_LIFE_READS) / (allReads * curve.sample.share);
@@ -60,6 +60,6 @@ export class Sizing {
     this.misses = curve.takeMisses().map((misses, index) => this.misses[index] * decay + misses);
 
     curve.follow();
-    if (id % SAMPLES_PER_SWEEP === 0) curve.removeExpired(Date.now());
+    if (id % SAMPLES_PER_SWEEP === 0) curve.removeExpired(at);
   }
 }

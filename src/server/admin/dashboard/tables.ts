@@ -1,15 +1,15 @@
-import type { Host } from '../../../commands/host.js';
-import type { DeclaredTable } from '../../../tables/declared-table.js';
-import { kindOf } from '../../../tables/spec.js';
 import type { SpillRule } from '../../../storage/spill-rule.js';
 import type { Table } from '../../../storage/tables.js';
+import type { DeclaredTable } from '../../../tables/declared-table.js';
+import { kindOf } from '../../../tables/spec.js';
+import type { Sources } from '../sources.js';
 import { nameOf } from './name.js';
 import type { Report, TableReport } from './report.js';
 
 export const MAX_SHOWN_TABLES = 24;
 
 /** Lists the declared tables, each after its inputs, and then the undeclared tables with the most keys. */
-export function reportTables({ store, features, pool }: Host): Pick<Report, 'tables' | 'tableCount'> {
+export function reportTables({ store, features, role }: Sources): Pick<Report, 'tables' | 'tableCount'> {
   const { tables, spillRule } = store.engine.tiers;
   const inUse = tables.inUse();
   const declared = features.catalog.tables.slice(0, MAX_SHOWN_TABLES);
@@ -19,7 +19,7 @@ export function reportTables({ store, features, pool }: Host): Pick<Report, 'tab
   );
   const report = (table: Table, own?: DeclaredTable): TableReport => {
     const kind = own === undefined ? 'raw' : kindOf(own.spec);
-    const plainKind = pool !== null ? 'copies' : table.givenCostMs === null ? 'raw' : 'recomputable';
+    const plainKind = !role.ownsKeys ? 'copies' : table.givenCostMs === null ? 'raw' : 'recomputable';
     return {
       name: nameOf(table.name),
       kind: kind === 'raw' ? plainKind : kind,
@@ -47,10 +47,10 @@ function decisionOf(table: Table, spillRule: SpillRule): TableReport['decision']
 
 /** The `count` tables with the most keys. This avoids a full sort, which for 65,000 tables would stall the clients. */
 function largest(tables: readonly Table[], count: number): Table[] {
-  const kept: Table[] = [];
+  const top: Table[] = [];
   for (const table of tables) {
-    kept.splice(kept.findLastIndex(({ keys }) => keys >= table.keys) + 1, 0, table);
-    if (kept.length > count) kept.pop();
+    top.splice(top.findLastIndex(({ keys }) => keys >= table.keys) + 1, 0, table);
+    if (top.length > count) top.pop();
   }
-  return kept;
+  return top;
 }

@@ -1,13 +1,13 @@
-import type { Host } from '../../../commands/host.js';
+import type { Sources } from '../sources.js';
 import type { Totals } from './history.js';
 
-export function totalsOf({ store, features, pool, traffic, commandTimes }: Host): Totals {
+export function totalsOf({ store, features, role, traffic, commandTimes, platform }: Sources): Totals {
   const { statistics, memory } = store.engine.tiers;
   const { madeReads } = features.totals;
-  const { fetchedReads = 0, forwardedReads = 0 } = pool?.nearCache.statistics ?? {};
+  const { fetchedReads, forwardedReads } = role.poolReads;
   const indexBytes = features.semantics.indexes.bytes;
   return {
-    at: Date.now(),
+    at: platform.clock.epochMs(),
     commands: traffic.commands,
     reads: {
       // A record that is computed or fetched for a read is in memory when the read runs, so it also counted as a hit.

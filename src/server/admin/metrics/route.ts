@@ -1,10 +1,9 @@
 import { collectDefaultMetrics, type Metric, Registry } from 'prom-client';
 import type { Histogram } from '../../../base/bytes/histogram.js';
-import type { Host } from '../../../commands/host.js';
 import type { Answer } from '../answer.js';
+import type { Sources } from '../sources.js';
 import { watchEventLoop } from './event-loop.js';
 import { type Family, histogram } from './family.js';
-import { poolMetrics } from './pool.js';
 import { diskMetrics, memoryMetrics, recordMetrics } from './store.js';
 import { TableChoice } from './table-choice.js';
 import { tableMetrics } from './tables.js';
@@ -21,7 +20,7 @@ const HOUR_MS = 3_600_000;
 let monitors: { ofProcess: Registry; delays: Histogram } | undefined;
 
 /** Serves `/metrics`. Nothing is counted just for metrics: a scrape reads the server's own counters, all at once. */
-export function metricsRoute(host: Host): () => Promise<Answer> {
+export function metricsRoute(host: Sources): () => Promise<Answer> {
   const { ofProcess, delays } = (monitors ??= { ofProcess: processRegistry(), delays: watchEventLoop() });
   const tables = new TableChoice();
 
@@ -33,7 +32,7 @@ export function metricsRoute(host: Host): () => Promise<Answer> {
       ...memoryMetrics(host),
       ...diskMetrics(host),
       ...tableMetrics(host, tables),
-      ...(host.pool === null ? [] : poolMetrics(host.pool)),
+      ...host.role.poolMetrics(),
       histogram('event_loop_delay', 'How long the thread that runs commands was kept from new work.', [
         [{}, delays],
       ]),

@@ -1,20 +1,20 @@
-import type { Host } from '../../../commands/host.js';
-import { clientBuffersOf } from '../../../commands/introspection/memory-use.js';
 import { hottestKeys } from '../../../commands/introspection/hot-keys.js';
+import { clientBuffersOf } from '../../../commands/introspection/memory-use.js';
+import type { Sources } from '../sources.js';
 import { by, counter, type Family, gauge, histogram } from './family.js';
 import { labelOf } from './label.js';
 
 const MAX_HOT_KEYS = 10;
 
 /** Clients and their commands. */
-export function trafficMetrics(host: Host): Family[] {
-  const { traffic, commandTimes, sessions, version, pool } = host;
+export function trafficMetrics(host: Sources): Family[] {
+  const { traffic, commandTimes, sessions, version, role } = host;
   const { inputBytes, outputBytes } = clientBuffersOf(host);
   const { answered, errors, dropped } = host.shadow.statistics;
   const hotKeys = hottestKeys(host).slice(0, MAX_HOT_KEYS);
   return [
     gauge('build_info', "Always 1; the labels give the server's version and role.", [
-      [{ version, role: pool === null ? 'server' : 'proxy' }, 1],
+      [{ version, role: role.name }, 1],
     ]),
     gauge('ready', 'Whether /readyz answers 200.', host.isReady),
     gauge('clients', 'Connected clients.', sessions.size),

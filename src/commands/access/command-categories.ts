@@ -1,0 +1,39 @@
+import type { CommandGroup, Row } from '../row.js';
+import { CATEGORIES, type Category } from './categories.js';
+
+const OF_GROUP: Record<CommandGroup, readonly Category[]> = {
+  string: ['string'],
+  bitmap: ['bitmap'],
+  hash: ['hash'],
+  list: ['list'],
+  set: ['set'],
+  'sorted-set': ['sortedset'],
+  generic: ['keyspace'],
+  transactions: ['transaction'],
+  pubsub: ['pubsub'],
+  connection: ['connection'],
+  server: [],
+  feature: ['feature'],
+  prefix: ['feature'],
+  pool: [],
+};
+
+/** A command's ACL categories. `parent` is the row of a subcommand's container. */
+export function categoriesOf(
+  row: Row<never, never>,
+  group: CommandGroup,
+  parent?: Row<never, never>,
+): Category[] {
+  const { flags } = row;
+  const isContainer = row.subcommands !== undefined && row.run === undefined;
+  const own = isContainer ? [] : (row.categories ?? parent?.categories ?? OF_GROUP[group]);
+  const implied: Partial<Record<Category, boolean>> = {
+    read: flags.includes('readonly') && !own.includes('scripting'),
+    write: flags.includes('write') && !own.includes('scripting'),
+    admin: flags.includes('admin'),
+    dangerous: flags.includes('admin'),
+    fast: flags.includes('fast'),
+    slow: !flags.includes('fast'),
+  };
+  return CATEGORIES.filter((category) => own.includes(category) || implied[category]);
+}

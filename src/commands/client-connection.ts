@@ -1,0 +1,25 @@
+/** A client may always buffer this much. Only clients that buffer more count towards `maxmemory-clients`. */
+export const SMALL_BUFFER_BYTES = 64 * 1024;
+
+/** A session's view of its client connection. */
+export interface ClientConnection {
+  readonly address: string;
+  readonly localAddress: string;
+  readonly isUnixSocket: boolean;
+  /**
+   * Whether the connection accepts no more replies. The session stays in the server's `sessions` until the socket has closed.
+   */
+  readonly isOver: boolean;
+  readonly bufferedInputBytes: number;
+  readonly bufferedOutputBytes: number;
+  /** The room that `maxmemory-clients` leaves for a reply. It is `Infinity` unless that limit is exceeded. */
+  readonly roomBytes: number;
+  /** Calls `retry` once there is room for more than `bytes`. */
+  awaitMemory(bytes: number, retry: () => void): void;
+  /**
+   * Reports that a push message of this size was appended to the replies, and must be sent without awaiting a request.
+   */
+  pushed(bytes: number): void;
+  /** Closes the connection at once. The session leaves the server's `sessions` a moment later. */
+  kill(): void;
+}

@@ -1,0 +1,9 @@
+import type { Request } from '../base/resp/request.js';
+import type { Command } from './command-table.js';
+import type { Session } from './session.js';
+
+/** Watches the commands that the dispatcher accepts, without affecting them. */
+export interface CommandObserver {
+  /** The command has been run, forwarded or queued. Its reply, if it has one yet, begins at `replyStart`. */
+  accepted(command: Command, request: Request, session: Session, replyStart: number): void;
+}

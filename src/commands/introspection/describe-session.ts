@@ -1,0 +1,54 @@
+import type { Session } from '../session.js';
+import { redirectId } from '../tracking/tracker.js';
+
+function flagsOf({ isSubscribed, transaction, tracking, isWatchBroken, link, isEvictable }: Session): string {
+  const flags = [
+    isSubscribed && 'P',
+    transaction !== null && 'x',
+    tracking !== null && 't',
+    tracking?.isRedirectBroken && 'R',
+    tracking?.mode === 'bcast' && 'B',
+    isWatchBroken && 'd',
+    link.isUnixSocket && 'U',
+    !isEvictable && 'e',
+  ];
+  return flags.filter(Boolean).join('') || 'N';
+}
+
+/** One line of `CLIENT LIST`. `now` is by the monotonic clock. */
+export function describeSession(session: Session, now: number): string {
+  const { link, transaction } = session;
+  const fields = {
+    id: session.id,
+    addr: link.address,
+    laddr: link.localAddress,
+    name: session.name,
+    age: Math.floor((now - session.createdAt) / 1000),
+    idle: Math.floor((now - session.lastActiveAt) / 1000),
+    flags: flagsOf(session),
+    db: 0,
+    sub: Number(session.isSubscribed),
+    psub: 0,
+    ssub: 0,
+    multi: transaction?.commands.length ?? -1,
+    qbuf: link.bufferedInputBytes,
+    // redis-py fails without these four fields. They are 0 because requests are parsed in place and replies have one
+    // buffer.
+    'qbuf-free': 0,
+    'argv-mem': 0,
+    obl: 0,
+    oll: 0,
+    'multi-mem': transaction?.bytes ?? 0,
+    omem: link.bufferedOutputBytes,
+    'tot-mem': link.bufferedInputBytes + (transaction?.bytes ?? 0) + link.bufferedOutputBytes,
+    cmd: session.lastCommand,
+    user: session.user.name,
+    redir: redirectId(session.tracking),
+    resp: session.reply.protocol,
+    'lib-name': session.libraryName,
+    'lib-ver': session.libraryVersion,
+  };
+  return `${Object.entries(fields)
+    .map(([name, value]) => `${name}=${value}`)
+    .join(' ')}\n`;
+}

@@ -1,0 +1,35 @@
+import type { ReplyError } from '../base/resp/reply-error.js';
+import type { Request } from '../base/resp/request.js';
+import type { Command } from './command-table.js';
+import type { ReadRate } from './hot-set/read-rates.js';
+
+export type InfoFields = Record<string, string | number>;
+
+export interface HotKey extends ReadRate {
+  /** The backends that hold copies of the key, if a proxy spreads its reads. */
+  readonly copies: readonly string[];
+}
+
+/** The commands that have no row here, but that a proxy can forward to its backends. */
+export interface UnlistedCommands<Found = Command> {
+  find(request: Request): Found | null;
+  /** Asks the backends about a command that `find` does not know. Returns null if there is nothing to ask. */
+  lookUp(request: Request): Promise<void> | null;
+  /** The error for a command that `find` still does not know, if the backends' answers explain why. */
+  errorFor(request: Request, isAuthenticated: boolean): ReplyError | null;
+}
+
+/** What commands ask that a server answers differently from a proxy. A process takes one role when it starts. */
+export interface Role {
+  readonly name: 'server' | 'proxy';
+  /** False in a proxy, whose keyspace holds only copies of its backends' records. */
+  readonly ownsKeys: boolean;
+  readonly unlisted: UnlistedCommands;
+  /** How many keys clients can read, and how many of them have an expiry time. */
+  keyTotals(): { keys: number; expires: number };
+  /** The `Pool` section of `INFO`. */
+  poolInfo(): InfoFields;
+  /** The keys that are so hot that a proxy spreads their reads over several backends, hottest first. */
+  spreadKeys(): HotKey[];
+  resetStatistics(): void;
+}

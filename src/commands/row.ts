@@ -1,0 +1,184 @@
+/*
+ * The fields of a row, which is the one place where a command is declared. Dispatch, access control, the proxy,
+ * `COMMAND` and the command reference all read the rows. Each of them reads only one or two of the groups below.
+ *
+ * A row's functions receive the running call and the server's parts. Those are type parameters here, so that code which
+ * only describes commands does not depend on them. command.ts fills them in.
+ */
+import type { Request } from '../base/resp/request.js';
+import type { Category } from './access/categories.js';
+import type { Route } from './routing/route.js';
+
+/** A command's flags, as `COMMAND` shows them. */
+export type CommandFlag =
+  /** May change data: refused while the disk fails, and acknowledged only once it is in the journal. */
+  | 'write'
+  | 'readonly'
+  /** May add data: also refused past `maxdisk`. */
+  | 'denyoom'
+  | 'admin'
+  | 'pubsub'
+  | 'fast'
+  /** Allowed before `AUTH`. */
+  | 'no_auth'
+  /** Not allowed in a transaction. */
+  | 'no_multi';
+
+export type CommandGroup =
+  | 'string'
+  | 'bitmap'
+  | 'hash'
+  | 'list'
+  | 'set'
+  | 'sorted-set'
+  | 'generic'
+  | 'transactions'
+  | 'pubsub'
+  | 'connection'
+  | 'server'
+  | 'feature'
+  | 'prefix'
+  | 'pool';
+
+/** Which arguments are keys. A negative `last` counts from the end. */
+export interface KeyPositions {
+  readonly first: number;
+  readonly last: number;
+  readonly step: number;
+  /**
+   * The position of a `numkeys` argument, which says how many keys follow it and so overrides `last`. Any arguments
+   * from `first` up to this position are keys too.
+   */
+  readonly countAt?: number;
+}
+
+type Change = 'insert' | 'update' | 'delete';
+
+/**
+ * What a command does with a key, in the flags of Redis's key specifications. `access` means that it returns or copies
+ * the key's data, which needs the read right. Any `Change` needs the write right. A use with neither, as in `EXISTS`,
+ * is allowed by either right.
+ */
+export type KeyUse = 'RO' | 'RO access' | `RW access ${Change}` | `${'RW' | 'OW' | 'RM'} ${Change}`;
+
+/** What a command is called, and which arguments it takes. */
+export interface Signature {
+  /** In lower case. */
+  readonly name: string;
+  /** The number of arguments, including the name. A negative arity gives the minimum number. */
+  readonly arity: number;
+  readonly flags: readonly CommandFlag[];
+  /** The arguments: `[optional]`, `A | B`, `(a group)`, `repeated...` and upper-case keywords. */
+  readonly syntax: string;
+  readonly summary: string;
+  /** These keys are resident when `run` is called. */
+  readonly keys?: KeyPositions;
+  /** For a write that changes only one of its keys, and reads the others: that key's position, or 0 for none. */
+  readonly target?: number;
+}
+
+/** What access control and the logs need to know. */
+export interface AccessRules {
+  /** ACL categories, which replace those of the group or container command. The flags may imply further ones. */
+  readonly categories?: readonly Category[];
+  /**
+   * What the command does with its keys, if `flags` and `target` do not imply it. A pair gives the use of the first
+   * key, then the use of all other keys.
+   */
+  readonly keyUse?: KeyUse | readonly [KeyUse, KeyUse];
+  /** Like `keyUse`, for a command whose use of its keys depends on its arguments. */
+  readonly keyUseIn?: (request: Request) => KeyUse;
+  /** The position of a key to write that an option names, as in `SORT ... STORE`. Undefined if there is none. */
+  readonly findTarget?: (request: Request) => number | undefined;
+  /** The first argument names a table, and the command may use any key of that table in this way. */
+  readonly tableUse?: KeyUse;
+  /** The first argument is a name, and the command may use any key that starts with `name:` in this way. */
+  readonly nameUse?: KeyUse;
+  /** The arguments are channels to subscribe to. */
+  readonly namesChannels?: boolean;
+  readonly runsScript?: boolean;
+  /** Whether the word at this position may be a password, which the slow log must not show. */
+  readonly isSecret?: (words: readonly string[], index: number) => boolean;
+}
+
+/** How the dispatcher treats the command. */
+interface DispatchRules<Call> {
+  /** Runs at once in a transaction, where other commands are queued. */
+  readonly skipsQueue?: boolean;
+  /**
+   * The command runs the queued transaction. It is a write if any queued command is. Refusing it discards the queue.
+   */
+  readonly runsTransaction?: boolean;
+  /** Allowed on a RESP2 connection that has subscribed to a channel. */
+  readonly allowsSubscribers?: boolean;
+  /**
+   * For a command whose keys must be computed: returns a request that names those keys, which is queued or run instead.
+   * If it returns null, the original command runs.
+   */
+  readonly expand?: (call: Call) => Request | null;
+}
+
+/** What must be in memory before the handler runs. By default that is the value of each key in `keys`. */
+interface DataNeeds<Call> {
+  /** Whether this call works without its keys' values, so that they need not be read from disk. */
+  readonly ignoresValues?: (call: Call) => boolean;
+  /**
+   * Called once the keys are resident. Asks the claim for anything else that the command needs, and returns whether all
+   * of it is available. It may throw the same error that `run` would.
+   */
+  readonly needs?: (call: Call) => boolean;
+  /** `needs` claims the keys that the command uses, so they are not all claimed first. No table's function runs. */
+  readonly claimsOwnKeys?: boolean;
+  /** The command may use the parts of a large collection. This is the default in the four collection groups. */
+  readonly usesParts?: boolean;
+  /** The handler works out further keys as it runs, as `SORT` does. Missing ones are fetched like missing parts. */
+  readonly namesKeys?: boolean;
+}
+
+/** How the command treats the keys of declared tables. */
+export interface TableUse<Call> {
+  /** The command looks at records as they are stored, and triggers no table's function. */
+  readonly inspectsKeys?: boolean;
+  /** The command loads records into memory without reading their contents. */
+  readonly warmsKeys?: boolean;
+  /** The client must be told of any later change to the keys' values, as for `WATCH`. */
+  readonly watchesKeys?: boolean;
+  /** The command writes the tiles of window tables. */
+  readonly writesTiles?: boolean;
+  /** The command does nothing but delete its keys. */
+  readonly onlyDeletes?: boolean;
+  /** Whether this request writes only if its key exists, or only if its key does not exist. */
+  readonly dependsOnExistence?: (request: Request) => boolean;
+  /** For a command that stores whole strings: the distance from each key argument to its value argument. */
+  readonly valueOffset?: number;
+  /** The id of the projection that the client says it has already applied to this call's vector, or null. */
+  readonly projection?: (call: Call) => number | null;
+  /** The time as of which this call reads windows, or null for now. */
+  readonly at?: (call: Call) => number | null;
+  /** The staleness that this call accepts, in milliseconds, or null to use the table's limit. */
+  readonly maxAge?: (call: Call) => number | null;
+}
+
+/** How the command is mirrored to a shadow server. By default it is sampled by its keys, and sent unchanged. */
+export interface Mirroring {
+  /** For a command with no key: the position of the argument to sample by. */
+  readonly sampledAt?: number;
+  /** For a command that takes a `LEASE` option, which is not mirrored: where its options begin. */
+  readonly leaseOptionsAt?: number;
+  /** A nil reply means that the write was refused, so it must not be mirrored. */
+  readonly refusesWithNil?: boolean;
+}
+
+export interface Row<Call, Host>
+  extends Signature, AccessRules, DispatchRules<Call>, DataNeeds<Call>, TableUse<Call> {
+  /**
+   * The handler. It either writes one reply, or throws a `ReplyError` before it has changed anything. A handler that
+   * uses parts may instead throw `NOT_RESIDENT`, and is run again once the parts have been fetched. A command that is
+   * only a container for subcommands has no handler.
+   */
+  readonly run?: (call: Call, host: Host) => void;
+  /** How a proxy runs the command. */
+  readonly route?: Route<Call, Host>;
+  readonly mirroring?: Mirroring;
+  readonly subcommands?: readonly Row<Call, Host>[];
+}

@@ -1,0 +1,79 @@
+import type { Clock } from '../../base/platform/clock.js';
+import { COMMANDS } from '../../commands/families/index.js';
+import type { InfoFields } from '../../commands/role.js';
+import { Router } from '../../commands/routing/router.js';
+import { BackendCommands } from '../../commands/routing/unlisted.js';
+import { CLIENT_NAME } from '../../proxy/backend/same-server.js';
+import { fetchName } from '../../proxy/near/fetch.js';
+import type { Pool } from '../../proxy/pool.js';
+import { ReadContext } from '../../tables/read-context.js';
+import { PoolWatch } from '../admin/dashboard/pool.js';
+import { poolMetrics } from '../admin/metrics/pool.js';
+import type { ServerRole } from './server-role.js';
+
+/** The role of a proxy, whose keys are in a pool of backends. */
+export function proxyRole(pool: Pool, clock: Clock): ServerRole {
+  const { topology, nearCache, hotKeys } = pool;
+  const unlisted = new BackendCommands(COMMANDS, pool, clock);
+  return {
+    name: 'proxy',
+    ownsKeys: false,
+    unlisted,
+    get backendNames(): string[] {
+      return topology.backends.map(({ name }) => name);
+    },
+    get poolReads(): ServerRole['poolReads'] {
+      return nearCache.statistics;
+    },
+    hotRecords: {
+      hasResults: false,
+      ready: () => Promise.resolve(),
+      require(claim, key): void {
+        // If a key changed during its fetch, do not retry the fetch: the batch might never finish.
+        const shape = claim.joined(fetchName(key.latin1())) ? null : 'either';
+        if (nearCache.isOn) nearCache.require(claim, new ReadContext(claim), key, shape);
+      },
+    },
+    createExecutor: (host) => new Router(pool, unlisted, host),
+    writeRefusal: () => null,
+    keyTotals: () => pool.totals,
+    poolInfo: () => poolInfo(pool),
+    spreadKeys: () =>
+      hotKeys.report().map(({ key, readsPerSecond, copies }) => ({
+        key: key.latin1(),
+        readsPerSecond,
+        copies: copies.map(({ name }) => name),
+      })),
+    poolMetrics: () => poolMetrics(pool),
+    monitorPool: () => new PoolWatch(topology),
+    resetStatistics: pool.resetStatistics.bind(pool),
+    close: pool.close.bind(pool),
+  };
+}
+
+function poolInfo({ topology, nearCache, hotKeys }: Pool): InfoFields {
+  const backends = topology.backends.map((backend, index): [string, string] => {
+    const feed = nearCache.feeds.of(backend);
+    const fields = {
+      address: backend.name,
+      kind: backend.dialect.name,
+      state: backend.isUp ? 'up' : 'down',
+      tracking: feed?.isTracked && feed.link !== null ? 'yes' : 'no',
+      requests: backend.requests,
+      run_id: backend.runId ?? '',
+    };
+    const pairs = Object.entries(fields).map(([name, value]) => `${name}=${value}`);
+    return [`backend${index}`, pairs.join(',')];
+  });
+  return {
+    pool_mode: topology.name,
+    pool_client_name: CLIENT_NAME,
+    pool_needs_rebalance: Number(topology.isChanging),
+    near_cache_fetches: nearCache.statistics.fetches,
+    near_cache_shared_fetches: nearCache.statistics.sharedFetches,
+    near_cache_invalidations: nearCache.statistics.invalidations,
+    hot_keys: hotKeys.size,
+    hot_key_copy_reads: hotKeys.copyReads,
+    ...Object.fromEntries(backends),
+  };
+}

@@ -1,0 +1,39 @@
+import type { Executor } from '../../commands/executor.js';
+import type { Host } from '../../commands/host.js';
+import type { Role } from '../../commands/role.js';
+import type { Claim } from '../../storage/claim.js';
+import type { Key } from '../../storage/key.js';
+import type { PoolReport } from '../admin/dashboard/report.js';
+import type { Family } from '../admin/metrics/family.js';
+
+/** Follows the pool for the dashboard. */
+export interface PoolMonitor {
+  tick(seconds: number): void;
+  /** Null if there is no pool. */
+  report(): PoolReport | null;
+}
+
+/** Where a warm start gets the records of the saved hot set. */
+export interface HotRecordSource {
+  /** Whether the source also has the results of tables' functions. */
+  readonly hasResults: boolean;
+  /** Resolves when another batch may be fetched. Rejects if none can be. */
+  ready(): Promise<void>;
+  /** Starts to fetch the record of a located key. */
+  require(claim: Claim, key: Key): void;
+}
+
+/** Everything that a process does differently when it stores its keys itself and when it is a proxy. */
+export interface ServerRole extends Role {
+  /** The addresses of the backends, if any. */
+  readonly backendNames: readonly string[];
+  /** How many reads the backends have answered. A fetched read also counts as a hit in memory. */
+  readonly poolReads: { readonly fetchedReads: number; readonly forwardedReads: number };
+  readonly hotRecords: HotRecordSource;
+  createExecutor(host: Host): Executor;
+  /** The error with which a write that adds data would be refused now, or null. */
+  writeRefusal(): string | null;
+  poolMetrics(): Family[];
+  monitorPool(): PoolMonitor;
+  close(): void;
+}

@@ -1,0 +1,31 @@
+import type { InfoFields } from '../../commands/role.js';
+import { StoreExecutor } from '../../commands/store-executor.js';
+import type { Store } from '../../storage/store.js';
+import type { ServerRole } from './server-role.js';
+
+/** The role of a server that stores its keys itself. */
+export function standaloneRole(store: Store): ServerRole {
+  const { engine } = store;
+  const executor = new StoreExecutor(store);
+  return {
+    name: 'server',
+    ownsKeys: true,
+    unlisted: executor.unlisted,
+    backendNames: [],
+    poolReads: { fetchedReads: 0, forwardedReads: 0 },
+    hotRecords: {
+      hasResults: true,
+      ready: () => engine.room(),
+      require: (claim, key) => void claim.requireRecord(key, true),
+    },
+    createExecutor: () => executor,
+    writeRefusal: () => store.refusal(true),
+    keyTotals: () => ({ keys: engine.residency.keyCount, expires: engine.residency.expiringKeyCount }),
+    poolInfo: (): InfoFields => ({ pool_mode: 'none' }),
+    spreadKeys: () => [],
+    poolMetrics: () => [],
+    monitorPool: () => ({ tick: () => undefined, report: () => null }),
+    resetStatistics: () => undefined,
+    close: () => undefined,
+  };
+}
