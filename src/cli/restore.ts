@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
 import { parseArgs } from 'node:util';
+import { SYSTEM } from '../base/platform/platform.js';
 import { restore } from '../storage/backup/restore.js';
 import { describeBackup, onlyFile, withBackup } from './backup/input.js';
 import { interruption } from './interruption.js';
@@ -21,7 +22,7 @@ export async function main(argv: string[]): Promise<number> {
   const path = onlyFile(positionals, 'input');
   if (!values.dir) throw new Error('--dir must name the folder to restore into');
   const dir = resolve(values.dir);
-  const about = await withBackup(path, interruption(), (chunks) => restore(chunks, dir));
+  const about = await withBackup(path, interruption(), (chunks) => restore(chunks, dir, SYSTEM));
   console.log(`Restored ${describeBackup(about)}, into ${dir}.`);
   return 0;
 }

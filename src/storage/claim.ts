@@ -1,3 +1,4 @@
+import { assert } from '../base/assert.js';
 import { causeOf, ReadError } from './errors.js';
 import type { PendingFetch } from './pending-fetch.js';
 import { type HashRange, type Key, NO_RECORD, type RecordId } from './key.js';
@@ -13,7 +14,7 @@ const MAX_REQUESTED_BYTES = 4 * 2 ** 30;
 
 /**
  * Thrown by a command that needs a part of a collection that is not in memory. The command has changed nothing yet, and
- * its claim has already requested the part, so it can run again when the claim calls `onSettled`. One shared error is
+ * its claim has already requested the part, so it can run again when the claim calls `onFetched`. One shared error is
  * used because capturing a stack trace is slow.
  */
 export const NOT_RESIDENT = new Error('A part of a large collection is not in memory');
@@ -34,7 +35,7 @@ interface ClaimServices {
 }
 
 /** What one claim holds and waits for. The claim's `pinning` and `lookingAhead` variants share it. */
-export class Holdings implements LoadWaiter {
+export class ClaimState implements LoadWaiter {
   requestedBytes = 0;
   fetches = 0;
   isSlow = false;
@@ -44,7 +45,7 @@ export class Holdings implements LoadWaiter {
   readonly pendingFetches = new Map<string, PendingFetch>();
   readonly listings = new Map<number, Listing>();
 
-  constructor(private readonly onSettled: () => void) {}
+  constructor(private readonly onFetched: () => void) {}
 
   /** Counts a fetch whose end must be reported with `loaded`. */
   expectFetch(): void {
@@ -53,7 +54,8 @@ export class Holdings implements LoadWaiter {
   }
 
   loaded(): void {
-    if (--this.pending === 0) this.onSettled();
+    assert(this.pending > 0, 'a fetch ends only once for each claim that awaits it');
+    if (--this.pending === 0) this.onFetched();
   }
 }
 
@@ -61,49 +63,49 @@ export class Holdings implements LoadWaiter {
  * Brings a command's keys into memory before the command runs, so that handlers need not know about tiers.
  *
  * The claim's owner calls `require` for each key. If all are resident, the owner runs the command at once. Otherwise
- * the claim fetches the missing records, pins them and calls `onSettled`. The owner must then require the keys again,
+ * the claim fetches the missing records, pins them and calls `onFetched`. The owner must then require the keys again,
  * because a fetched record may reveal further needs, or a flush may have invalidated the fetch.
  */
 export class Claim {
   constructor(
     private readonly services: ClaimServices,
-    private readonly held: Holdings,
+    private readonly state: ClaimState,
     readonly pinsResident = false,
     readonly isLookingAhead = false,
   ) {}
 
   /** The same claim, except that `require` also pins resident records, so that they are not evicted during a wait. */
   pinning(): Claim {
-    return new Claim(this.services, this.held, true, this.isLookingAhead);
+    return new Claim(this.services, this.state, true, this.isLookingAhead);
   }
 
   /** The same claim, for later requests in the pipeline. Their slow fetches do not delay the current request. */
   lookingAhead(): Claim {
-    return new Claim(this.services, this.held, this.pinsResident, true);
+    return new Claim(this.services, this.state, this.pinsResident, true);
   }
 
   /** Roughly how many bytes were requested from the disk and other sources since the last release. */
   get requestedBytes(): number {
-    return this.held.requestedBytes;
+    return this.state.requestedBytes;
   }
 
   /** How many fetches this claim has started or joined. Never reset. */
   get fetches(): number {
-    return this.held.fetches;
+    return this.state.fetches;
   }
 
   /** Whether the claim has waited for something slower than the disk since its last release. */
   get isSlow(): boolean {
-    return this.held.isSlow;
+    return this.state.isSlow;
   }
 
   get isWaiting(): boolean {
-    return this.held.pending > 0;
+    return this.state.pending > 0;
   }
 
   get isEmpty(): boolean {
     return (
-      this.held.pins.length === 0 && this.held.pendingFetches.size === 0 && this.held.listings.size === 0
+      this.state.pins.length === 0 && this.state.pendingFetches.size === 0 && this.state.listings.size === 0
     );
   }
 
@@ -130,48 +132,48 @@ export class Claim {
     } else if (needsValue && (memory.pins.find(record)?.omittedBytes ?? 0) > 0) {
       this.fetch(key, true);
     } else if (memory.records.kind(record) !== Kind.Loading) {
-      if (this.pinsResident && !memory.drafts.holds(record)) this.pin(record);
+      if (this.pinsResident && !memory.drafts.isDraft(record)) this.pin(record);
       return true;
     }
 
     const { waiters, loadError } = this.pin(key.record);
     if (loadError !== null) throw readError(loadError);
-    waiters?.push(this.held);
-    this.held.expectFetch();
+    waiters?.push(this.state);
+    this.state.expectFetch();
     return false;
   }
 
   /** Joins a pending fetch, and keeps its result available until `release`. Returns whether it is still under way. */
   join(pendingFetch: PendingFetch, expectedBytes: number): boolean {
-    if (this.held.pendingFetches.get(pendingFetch.name) !== pendingFetch) {
+    if (this.state.pendingFetches.get(pendingFetch.name) !== pendingFetch) {
       this.leave(pendingFetch.name);
-      this.held.pendingFetches.set(pendingFetch.name, pendingFetch);
+      this.state.pendingFetches.set(pendingFetch.name, pendingFetch);
       pendingFetch.retain();
-      this.held.fetches++;
-      this.held.requestedBytes += expectedBytes;
+      this.state.fetches++;
+      this.state.requestedBytes += expectedBytes;
     }
     if (!pendingFetch.isUnderWay) return false;
     if (pendingFetch.isQuick || !this.isLookingAhead) {
-      this.held.isSlow ||= !pendingFetch.isQuick;
-      this.held.pending++;
-      pendingFetch.notify(this.held);
+      this.state.isSlow ||= !pendingFetch.isQuick;
+      this.state.pending++;
+      pendingFetch.notify(this.state);
     }
     return true;
   }
 
   joined(name: string): PendingFetch | undefined {
-    return this.held.pendingFetches.get(name);
+    return this.state.pendingFetches.get(name);
   }
 
   leave(name: string): void {
-    const pendingFetch = this.held.pendingFetches.get(name);
-    this.held.pendingFetches.delete(name);
+    const pendingFetch = this.state.pendingFetches.get(name);
+    this.state.pendingFetches.delete(name);
     pendingFetch?.leave();
   }
 
   /** The listing that `list` opened under this number, if any. */
   listing(number: number): Listing | undefined {
-    const listing = this.held.listings.get(number);
+    const listing = this.state.listings.get(number);
     if (listing?.error) throw readError(listing.error);
     return listing;
   }
@@ -180,12 +182,12 @@ export class Claim {
   list(number: number, range: HashRange, filter: ListingFilter): Listing {
     this.closeListing(number);
     const listing = new Listing(this.services.tiers, this.services.residency.listings, range, filter);
-    this.held.listings.set(number, listing);
+    this.state.listings.set(number, listing);
     const reading = listing.readDisk();
     if (reading !== null) {
-      this.held.expectFetch();
+      this.state.expectFetch();
       void reading.then(() => {
-        this.held.loaded();
+        this.state.loaded();
       });
     }
     return listing;
@@ -193,17 +195,17 @@ export class Claim {
 
   /** Separate from `release`, because a listing serves one command, while pinned records may serve a whole pipeline. */
   closeListings(): void {
-    if (this.held.listings.size > 0)
-      for (const number of this.held.listings.keys()) this.closeListing(number);
+    if (this.state.listings.size > 0)
+      for (const number of this.state.listings.keys()) this.closeListing(number);
   }
 
   release(): void {
     this.closeListings();
-    for (const pin of this.held.pins) this.services.tiers.memory.pins.unpin(pin);
-    this.held.pins.length = 0;
-    for (const name of this.held.pendingFetches.keys()) this.leave(name);
-    this.held.isSlow = false;
-    this.held.requestedBytes = 0;
+    for (const pin of this.state.pins) this.services.tiers.memory.pins.unpin(pin);
+    this.state.pins.length = 0;
+    for (const name of this.state.pendingFetches.keys()) this.leave(name);
+    this.state.isSlow = false;
+    this.state.requestedBytes = 0;
   }
 
   private expireFields(key: Key): boolean {
@@ -212,29 +214,29 @@ export class Claim {
     dueFields.step(key);
     if (!dueFields.isDue(key)) return true;
     // Yield to the event loop between steps, so that other clients are served.
-    this.held.expectFetch();
-    setImmediate(() => {
-      this.held.loaded();
+    this.state.expectFetch();
+    this.services.tiers.clock.onNextTurn(() => {
+      this.state.loaded();
     });
     return false;
   }
 
   private fetch(key: Key, needsValue: boolean): void {
-    if (this.held.requestedBytes > MAX_REQUESTED_BYTES) {
+    if (this.state.requestedBytes > MAX_REQUESTED_BYTES) {
       throw new ReadError('ERR the command needs more than 2 GB from disk at once; ask for less at a time');
     }
-    this.held.requestedBytes += this.services.loader.start(key, needsValue);
+    this.state.requestedBytes += this.services.loader.start(key, needsValue);
   }
 
   private pin(record: RecordId): Pin {
     const pin = this.services.tiers.memory.pins.pin(record);
-    this.held.pins.push(pin);
+    this.state.pins.push(pin);
     return pin;
   }
 
   private closeListing(number: number): void {
-    this.held.listings.get(number)?.close();
-    this.held.listings.delete(number);
+    this.state.listings.get(number)?.close();
+    this.state.listings.delete(number);
   }
 }
 

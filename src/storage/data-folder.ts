@@ -1,6 +1,5 @@
-import { randomBytes } from 'node:crypto';
-import { mkdir, readdir, readFile, stat } from 'node:fs/promises';
 import { join } from 'node:path';
+import { type Platform, SYSTEM } from '../base/platform/platform.js';
 import type { HashSeed } from '../base/bytes/sip-hash.js';
 import { Rocks, type RocksOptions } from './disk/rocks.js';
 import { causeOf, hasErrorCode, isLockHeld, StoreOpenError } from './errors.js';
@@ -29,43 +28,26 @@ export class DataFolder {
   }
 
   /** Creates the folder if needed. RocksDB's lock guards the whole folder, and is released when the process dies. */
-  static async open(path: string, options?: RocksOptions): Promise<DataFolder> {
-    await mkdir(path, { recursive: true, mode: 0o700 });
+  static async open(path: string, options?: RocksOptions, platform = SYSTEM): Promise<DataFolder> {
+    const { files } = platform;
+    await files.mkdir(path, { recursive: true, mode: 0o700 });
     // Check the format before RocksDB opens, so that a folder of another format is left untouched.
-    await readSeed(path);
-    const rocks = await openRocks(path, options);
+    await readSeed(path, files);
+    const rocks = await openRocks(path, platform, options);
     try {
-      return new DataFolder(path, (await readSeed(path)) ?? (await createFormatFile(path, rocks)), rocks);
+      const seed = (await readSeed(path, files)) ?? (await createFormatFile(path, rocks, platform));
+      return new DataFolder(path, seed, rocks);
     } catch (error) {
       await rocks.close();
       throw error;
     }
   }
-
-  /** The size of the store's own files. */
-  async measureBytes(): Promise<number> {
-    let bytes = 0;
-    for (const folder of [rocksPath(this.path), this.journalPath]) {
-      // One at a time, to leave the thread pool to the reads. A file may vanish meanwhile.
-      for (const name of await readdir(folder)) {
-        bytes += await stat(join(folder, name)).then(
-          ({ size }) => size,
-          () => 0,
-        );
-      }
-    }
-    return bytes;
-  }
-}
-
-function rocksPath(path: string): string {
-  return join(path, ROCKS_FOLDER);
 }
 
 /** Takes the folder's lock. */
-export async function openRocks(path: string, options?: RocksOptions): Promise<Rocks> {
+export async function openRocks(path: string, platform: Platform, options?: RocksOptions): Promise<Rocks> {
   try {
-    return await Rocks.open(rocksPath(path), options);
+    return await Rocks.open(join(path, ROCKS_FOLDER), options, platform);
   } catch (error) {
     const cause = causeOf(error);
     throw new StoreOpenError(
@@ -77,11 +59,15 @@ export async function openRocks(path: string, options?: RocksOptions): Promise<R
 }
 
 /** Null if the folder has no format file. Throws if this release cannot read the folder. */
-export async function readSeed(path: string, subject = `The data folder ${path}`): Promise<HashSeed | null> {
+export async function readSeed(
+  path: string,
+  files = SYSTEM.files,
+  subject = `The data folder ${path}`,
+): Promise<HashSeed | null> {
   const file = join(path, FORMAT_FILE);
   let content: { format?: unknown; seed?: unknown } | null;
   try {
-    content = JSON.parse(await readFile(file, 'utf8')) as typeof content;
+    content = JSON.parse(await files.readFile(file, 'utf8')) as typeof content;
   } catch (error) {
     if (hasErrorCode(error, 'ENOENT')) return null;
     throw new StoreOpenError(`Cannot read ${file}: ${causeOf(error)}`);
@@ -97,14 +83,14 @@ export async function readSeed(path: string, subject = `The data folder ${path}`
   return decodeSeed(Buffer.from(content.seed, 'hex'));
 }
 
-async function createFormatFile(path: string, rocks: Rocks): Promise<HashSeed> {
+async function createFormatFile(path: string, rocks: Rocks, { files, random }: Platform): Promise<HashSeed> {
   const hasRecords = (await rocks.scan(Buffer.of(0), Buffer.of(0xff), 1)).length > 0;
-  if (hasRecords || (await readdir(path)).includes(JOURNAL_FOLDER)) {
+  if (hasRecords || (await files.readdir(path)).includes(JOURNAL_FOLDER)) {
     throw new StoreOpenError(lacksFormatFile(path));
   }
-  const seed = randomBytes(8);
+  const seed = random.bytes(8);
   const content = JSON.stringify({ format: FORMAT_VERSION, seed: seed.toString('hex') });
-  await writeFileDurably(join(path, FORMAT_FILE), Buffer.from(`${content}\n`));
+  await writeFileDurably(join(path, FORMAT_FILE), Buffer.from(`${content}\n`), files);
   return decodeSeed(seed);
 }
 

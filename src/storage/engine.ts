@@ -1,4 +1,4 @@
-import { Claim, Holdings } from './claim.js';
+import { Claim, ClaimState } from './claim.js';
 import { FieldExpiry } from './hashes/field-expiry.js';
 import type { DiskHealth } from './health.js';
 import { CLIENT_KEYS, type HashRange, Key } from './key.js';
@@ -43,7 +43,9 @@ export class Engine {
       this.offerRoom();
     };
     this.reclaimer = new Reclaimer(tiers, this.residency, this.writeBack, offerRoom);
-    health.changed.always(() => setImmediate(offerRoom));
+    health.changed.always(() => {
+      tiers.clock.onNextTurn(offerRoom);
+    });
     tiers.journal.progress.always(offerRoom);
     this.writeBack.progress.always(() => {
       this.finishCommand();
@@ -61,9 +63,9 @@ export class Engine {
     this.awaitingRoom.push(resume);
   }
 
-  claim(onSettled: () => void): Claim {
+  claim(onFetched: () => void): Claim {
     const { tiers, residency, loader, fieldExpiry } = this;
-    return new Claim({ tiers, residency, loader, dueFields: fieldExpiry }, new Holdings(onSettled));
+    return new Claim({ tiers, residency, loader, dueFields: fieldExpiry }, new ClaimState(onFetched));
   }
 
   /**
@@ -145,17 +147,17 @@ export class Engine {
    * before anything can change.
    */
   async withClaim<Result>(ask: (claim: Claim) => void, use: () => Result): Promise<Result> {
-    const settled = new Signal();
+    const fetched = new Signal();
     let claim = this.claim(() => {
-      settled.fire();
+      fetched.fire();
     });
     try {
       for (;;) {
-        this.keyspace.now = Date.now();
+        this.keyspace.now = this.tiers.clock.epochMs();
         ask(claim);
         if (!claim.isWaiting) break;
         claim = claim.pinning();
-        await settled.next();
+        await fetched.next();
       }
       return use();
     } finally {

@@ -19,6 +19,17 @@ export function hasErrorCode(error: unknown, code: string): boolean {
   return error instanceof Error && 'code' in error && error.code === code;
 }
 
+/** For a `catch` around work that may fail harmlessly. Ignores the operating system's errors, and rethrows bugs. */
+export function ignoreSystemError(error: unknown): undefined {
+  if (!(error instanceof Error && 'syscall' in error)) throw error;
+}
+
+/** For a `catch` around a file operation. Gives null if the file does not exist, and rethrows any other error. */
+export function nullIfMissing(error: unknown): null {
+  if (hasErrorCode(error, 'ENOENT')) return null;
+  throw error;
+}
+
 /** Whether RocksDB failed to open because another instance holds its lock. */
 export function isLockHeld(error: unknown): boolean {
   const cause = causeOf(error);

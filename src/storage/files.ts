@@ -1,6 +1,7 @@
-import { open, readFile, rename, rm } from 'node:fs/promises';
-import { dirname } from 'node:path';
-import { causeOf, hasErrorCode, StoreOpenError } from './errors.js';
+import { dirname, join } from 'node:path';
+import type { Files } from '../base/platform/files.js';
+import { SYSTEM } from '../base/platform/platform.js';
+import { causeOf, hasErrorCode, nullIfMissing, StoreOpenError } from './errors.js';
 
 /**
  * Reads a map from a JSON file of `[key, value]` pairs. A missing file gives an empty map. `fault` is the error message
@@ -10,9 +11,10 @@ export async function readMapFile<Value>(
   path: string,
   isValid: (value: Value) => boolean,
   fault: string,
+  files = SYSTEM.files,
 ): Promise<Map<string, Value>> {
   try {
-    const map = new Map(JSON.parse(await readFile(path, 'utf8')) as [string, Value][]);
+    const map = new Map(JSON.parse(await files.readFile(path, 'utf8')) as [string, Value][]);
     if (![...map.values()].every(isValid)) throw new Error(fault);
     return map;
   } catch (error) {
@@ -22,30 +24,52 @@ export async function readMapFile<Value>(
 }
 
 /** Writes a file so that after any crash it is either whole or not there. */
-export async function writeFileDurably(path: string, content: Buffer | readonly Buffer[]): Promise<void> {
+export async function writeFileDurably(
+  path: string,
+  content: Buffer | readonly Buffer[],
+  files = SYSTEM.files,
+): Promise<void> {
   const temporary = `${path}.tmp`;
   try {
-    const file = await open(temporary, 'w', 0o600);
+    const file = await files.open(temporary, 'w', 0o600);
     try {
       for (const piece of [content].flat()) await file.writeFile(piece);
       await file.datasync();
     } finally {
       await file.close();
     }
-    await rename(temporary, path);
+    await files.rename(temporary, path);
   } catch (error) {
-    await rm(temporary, { force: true });
+    await files.rm(temporary, { force: true });
     throw error;
   }
-  await syncFolder(dirname(path));
+  await syncFolder(dirname(path), files);
 }
 
 /** Makes the creation and removal of a folder's files durable. */
-export async function syncFolder(path: string): Promise<void> {
-  const folder = await open(path, 'r');
+export async function syncFolder(path: string, files = SYSTEM.files): Promise<void> {
+  const folder = await files.open(path, 'r');
   try {
     await folder.sync();
   } finally {
     await folder.close();
   }
+}
+
+/** The size of a file, or 0 if it does not exist. */
+export async function fileBytes(path: string, files: Files): Promise<number> {
+  return (await files.stat(path).catch(nullIfMissing))?.size ?? 0;
+}
+
+/** The total size of the files in a folder whose names pass `isCounted`. Files may be deleted meanwhile. */
+export async function folderBytes(
+  path: string,
+  files: Files,
+  isCounted: (name: string) => boolean = () => true,
+): Promise<number> {
+  let bytes = 0;
+  // One file at a time, to leave the thread pool to clients' reads.
+  for (const name of await files.readdir(path))
+    if (isCounted(name)) bytes += await fileBytes(join(path, name), files);
+  return bytes;
 }

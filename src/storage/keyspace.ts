@@ -1,3 +1,4 @@
+import { assert } from '../base/assert.js';
 import { Region } from '../base/bytes/region.js';
 import type { HashSeed } from '../base/bytes/sip-hash.js';
 import { EMPTY_SPAN, Span } from '../base/bytes/span.js';
@@ -43,17 +44,14 @@ const USES_TO_WARM = 3;
  */
 export class Keyspace extends RecordReader {
   /** The current time, for expiry checks. It does not advance during a command or a transaction. */
-  now = Date.now();
-  /** The last version that was given out. */
-  version = 0;
+  now = this.tiers.clock.epochMs();
   /** How many edits have been applied since the start, journalled or not. */
   editCount = 0;
   /** Forwards to every tracer registered with `trace`. Null if there are none. */
   tracer: KeyspaceTracer | null = null;
   private readonly tracers = new Set<KeyspaceTracer>();
   private dryRunListener: EditListener | null = null;
-  /** Set during a dry run or `atomically`, so that an ordinary edit can rule out both with one check. */
-  private isIntercepting = false;
+  private lastVersion = 0;
   private readonly undoLog: UndoLog;
   private readonly edit = new Edit();
   private readonly orphanEdit = new Edit();
@@ -75,6 +73,16 @@ export class Keyspace extends RecordReader {
     return this.residency.keyCount;
   }
 
+  /** The last version that was given out. Every later change gets a higher one. */
+  get version(): number {
+    return this.lastVersion;
+  }
+
+  /** The former form of `skipVersionsThrough`. */
+  set version(version: number) {
+    this.skipVersionsThrough(version);
+  }
+
   get tables(): Tables {
     return this.tiers.tables;
   }
@@ -88,14 +96,11 @@ export class Keyspace extends RecordReader {
    * afterwards. Any key that `work` located must then be located again.
    */
   dryRun(work: () => void, listener: EditListener = (): void => undefined): void {
-    const { isIntercepting } = this;
     this.dryRunListener = listener;
-    this.isIntercepting = true;
     try {
       work();
     } finally {
       this.dryRunListener = null;
-      this.isIntercepting = isIntercepting;
       this.tiers.memory.drafts.discard();
     }
   }
@@ -106,27 +111,38 @@ export class Keyspace extends RecordReader {
    * expired keys.
    */
   atomically(work: () => void): void {
-    if (this.isIntercepting) {
+    if (this.isInDryRun || this.undoLog.isOpen) {
       work();
       return;
     }
     this.undoLog.begin();
-    this.isIntercepting = true;
     try {
       work();
     } catch (error) {
       if (error !== NOT_RESIDENT && !(error instanceof ReplyError)) this.undoLog.rollBack();
       throw error;
     } finally {
-      this.isIntercepting = false;
       this.undoLog.end();
     }
   }
 
   /** Allocates a version for a change that is not journalled. The version is never reused, even after a restart. */
   takeVersion(): number {
-    this.tiers.journal.noteVersion(++this.version);
-    return this.version;
+    this.tiers.journal.noteVersion(this.nextVersion());
+    return this.lastVersion;
+  }
+
+  /** Makes every later version higher than `version`. Call at startup, for a version that an earlier run gave out. */
+  skipVersionsThrough(version: number): void {
+    this.lastVersion = Math.max(this.lastVersion, version);
+  }
+
+  /**
+   * An id for a new collection, part or orphan. Ids are drawn from the versions, so they never repeat, even after a
+   * restart. The id is used up by the next edit, so make that edit before asking for another id.
+   */
+  unusedId(): number {
+    return this.lastVersion;
   }
 
   observe(observer: KeyObserver): void {
@@ -168,7 +184,7 @@ export class Keyspace extends RecordReader {
     const { record } = key;
     if (record === NO_RECORD) return Kind.Absent;
     const kind = this.records.kind(record);
-    if (kind === Kind.Loading) throw new Error('A key was used before it was resident');
+    assert(kind !== Kind.Loading, 'a key is resident when it is used');
     if (!this.records.hasAttributes(record)) return kind;
     const isExpired = hasExpired(this.records.expiresAt(record), this.now);
     if (!isExpired && !this.isInvalidated(record, kind)) return plainKind(kind);
@@ -307,7 +323,7 @@ export class Keyspace extends RecordReader {
   orphan(kind: Kind, head: Span, cause: ChangeCause = ChangeCause.Client): void {
     const { orphanKey, orphanEdit } = this;
     orphanKey.region.bytes[0] = ORPHAN_PREFIX;
-    writeVersion(orphanKey.region, 1, this.version);
+    writeVersion(orphanKey.region, 1, this.unusedId());
     orphanEdit.replace(head).header.reset(kind);
     this.commit(this.locate(orphanKey, true), orphanEdit, cause);
   }
@@ -351,7 +367,7 @@ export class Keyspace extends RecordReader {
     this.editCount++;
     this.residency.clear();
     this.tracer?.flushed?.();
-    this.tiers.journal.appendFlush(++this.version);
+    this.tiers.journal.appendFlush(this.nextVersion());
   }
 
   /** The shortest prefix of `range` in which one of the tiers has about `count` keys, or else the whole range. */
@@ -373,6 +389,11 @@ export class Keyspace extends RecordReader {
       records.version(record) <= invalidatedVersion &&
       records.costMs(record) !== RAW
     );
+  }
+
+  /** Every version is allocated here. The caller must tell the journal, so that a restart does not reuse it. */
+  private nextVersion(): number {
+    return ++this.lastVersion;
   }
 
   private orDefault(key: Key, expiresAt: number): number {
@@ -433,14 +454,12 @@ export class Keyspace extends RecordReader {
 
   private commit(key: Key, edit: Edit, cause: ChangeCause): void {
     const { deletion } = this;
-    edit.header.version = deletion.header.version = ++this.version;
-    if (this.isIntercepting) {
-      if (this.dryRunListener !== null) {
-        this.draft(key, edit, this.dryRunListener);
-        return;
-      }
-      this.undoLog.note(key, edit, cause);
+    edit.header.version = deletion.header.version = this.nextVersion();
+    if (this.dryRunListener !== null) {
+      this.draft(key, edit, this.dryRunListener);
+      return;
     }
+    if (this.undoLog.isOpen) this.undoLog.note(key, edit, cause);
     // A recomputable value is journalled as a deletion. It need not survive a crash, but the value that it replaced
     // must not come back.
     const journalled = edit.header.costMs === RAW ? edit : deletion;

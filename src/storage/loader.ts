@@ -97,7 +97,7 @@ export class Loader {
   private scheduleDispatch(): void {
     if (this.isDispatchScheduled) return;
     this.isDispatchScheduled = true;
-    setImmediate(() => {
+    this.tiers.clock.onNextTurn(() => {
       this.isDispatchScheduled = false;
       this.dispatch();
     });

@@ -1,3 +1,4 @@
+import { assert } from '../base/assert.js';
 import type { LoadWaiter } from './memory/pins.js';
 
 /**
@@ -30,6 +31,7 @@ export class PendingFetch {
   }
 
   leave(): void {
+    assert(this.claimCount > 0, 'a claim leaves only a fetch that it has joined');
     if (--this.claimCount === 0 && !this.isUnderWay) this.onOver?.();
   }
 

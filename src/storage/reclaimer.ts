@@ -79,8 +79,8 @@ export class Reclaimer {
   private retarget(): void {
     const { settings, memory, disk } = this.tiers;
     const diskIndexBytes = disk.directory.hashes.bytes + disk.rocksIndexBytes;
-    const lentBytes = diskIndexChargeOf(settings.maxmemory, diskIndexBytes);
-    const budgetBytes = (this.budgetBytes = settings.maxmemory - lentBytes - this.reservedBytes);
+    const chargedBytes = diskIndexChargeOf(settings.maxmemory, diskIndexBytes);
+    const budgetBytes = (this.budgetBytes = settings.maxmemory - chargedBytes - this.reservedBytes);
     this.slackBytes = Math.min(this.slackBytes, budgetBytes / 2);
     const keptFree = this.writeBack.headroomBytes + memory.arena.sharedPageBytes + this.slackBytes;
     this.targetBytes = Math.max(budgetBytes - keptFree, budgetBytes / 4);
@@ -156,7 +156,7 @@ export class Reclaimer {
   private scheduleStep(): void {
     if (this.isStepScheduled) return;
     this.isStepScheduled = true;
-    setImmediate(() => {
+    this.tiers.clock.onNextTurn(() => {
       this.isStepScheduled = false;
       if (this.tiers.memory.evictor.migrate(MIGRATIONS_PER_STEP)) this.scheduleStep();
       this.reclaim();

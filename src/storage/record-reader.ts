@@ -39,7 +39,7 @@ export class RecordReader {
 
   /** Whether the key is in memory and not being evicted. Safe to call for a key that is not resident. */
   isKeptInMemory(key: Key): boolean {
-    return key.record !== NO_RECORD && this.tiers.memory.evictor.holds(key.record);
+    return key.record !== NO_RECORD && this.tiers.memory.evictor.tracks(key.record);
   }
 
   /**

@@ -29,7 +29,7 @@ export async function recover(engine: Engine, log: Logger): Promise<void> {
     }
     await replay(engine, edits);
   }
-  engine.keyspace.version = version + VERSION_GAP;
+  engine.keyspace.skipVersionsThrough(version + VERSION_GAP);
   await journal.open(engine.keyspace.version);
   if (journalStart === null) await engine.health.unlessFailing(() => disk.checkpoint(FIRST_SEGMENT));
 }

@@ -1,3 +1,4 @@
+import { assert } from '../base/assert.js';
 import { EMPTY_SPAN } from '../base/bytes/span.js';
 import { Edit } from './edit.js';
 import { evictionSettings } from './eviction-settings.js';
@@ -36,7 +37,7 @@ export class Residency {
     private readonly writeBack: WriteBack,
   ) {
     tiers.memory.pins.onReleased = (record): void => {
-      if (!tiers.memory.evictor.holds(record)) this.dismiss(record);
+      if (!tiers.memory.evictor.tracks(record)) this.dismiss(record);
     };
   }
 
@@ -51,7 +52,7 @@ export class Residency {
     const { records, arena } = memory;
     const old = key.record;
     // Fast path. Most edits of a large collection only overwrite counts in its head, and need no accounting.
-    if (edit.isOverwrite && memory.evictor.holds(old)) {
+    if (edit.isOverwrite && memory.evictor.tracks(old)) {
       records.overwrite(old, edit.at, edit.inserted, edit.header.version);
       records.mark(old, Flag.Dirty, true);
       this.announce(key, cause);
@@ -96,7 +97,7 @@ export class Residency {
     const pin = omittedBytes > 0 ? pins.find(key.record) : undefined;
     if (pin === undefined) return;
     records.mark(key.record, Flag.Dirty, false);
-    if (evictor.holds(key.record)) evictor.remove(key.record, key.hash);
+    if (evictor.tracks(key.record)) evictor.remove(key.record, key.hash);
     pin.omittedBytes = omittedBytes;
     pins.setLeaving(pin, arena.footprint(key.record));
   }
@@ -128,7 +129,7 @@ export class Residency {
   /** Tells the eviction policy that a record was used. Returns true for the first use after a read from disk. */
   use({ record, hash }: Key): boolean {
     const { evictor, pins, records } = this.tiers.memory;
-    if (evictor.holds(record)) {
+    if (evictor.tracks(record)) {
       evictor.touch(record, hash);
       return false;
     }
@@ -208,7 +209,7 @@ export class Residency {
     const table = tables.get(records.tableId(key.record));
     memory.makeRoomForDeletion(key);
     this.supersedeLoad(key.record);
-    if (evictor.holds(key.record)) evictor.remove(key.record, key.hash);
+    if (evictor.tracks(key.record)) evictor.remove(key.record, key.hash);
     this.leave(key.record, table);
     if (!isInternal(key.hash)) {
       this.countKey(table, records.expiresAt(key.record), -1);
@@ -217,7 +218,7 @@ export class Residency {
 
     this.deletion.header.version = version;
     const record = memory.write(key, this.deletion);
-    if (records.has(record, Flag.OnDisk | Flag.Held)) {
+    if (records.has(record, Flag.OnDisk | Flag.Pinned)) {
       // Keep a tombstone, which hides the older record on disk until the write-back deletes that record.
       records.mark(record, Flag.Dirty, true);
       records.mark(record, Flag.ExpiryFiled, false);
@@ -272,7 +273,7 @@ export class Residency {
 
   private passThrough({ record, hash }: Key): void {
     const { evictor, pins } = this.tiers.memory;
-    if (evictor.holds(record)) evictor.remove(record, hash);
+    if (evictor.tracks(record)) evictor.remove(record, hash);
     this.passingThrough.push(pins.pin(record));
     this.dismiss(record);
   }
@@ -297,6 +298,7 @@ export class Residency {
   private countKey(table: Table, expiresAt: number, change: 1 | -1): void {
     table.keys += change;
     this.keyCount += change;
+    assert(this.keyCount >= 0, 'the count of keys is never negative');
     if (expiresAt !== NO_EXPIRY) this.expiringKeyCount += change;
   }
 }

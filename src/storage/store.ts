@@ -1,4 +1,5 @@
 import type { Logger } from 'pino';
+import { type Platform, SYSTEM } from '../base/platform/platform.js';
 import type { Config } from '../base/config/config.js';
 import { DataFolder } from './data-folder.js';
 import { DeleteAllowance } from './delete-allowance.js';
@@ -39,15 +40,20 @@ export class Store {
     declarations: readonly TableRules[],
     maxOpenFiles: number,
     log: Logger,
+    platform = SYSTEM,
   ): Promise<Store> {
     const closing = new AbortController();
     let folder: DataFolder | undefined;
     try {
-      folder = await DataFolder.open(dir, { directReads: config.values['direct-reads'], maxOpenFiles });
-      const engine = await createEngine(config, folder, declarations, log, closing.signal);
+      folder = await DataFolder.open(
+        dir,
+        { directReads: config.values['direct-reads'], maxOpenFiles },
+        platform,
+      );
+      const engine = await createEngine(config, folder, declarations, log, closing.signal, platform);
       await recover(engine, log);
-      await lowerRocksThreads();
-      return new Store(engine, new Upkeep(engine, folder, log), closing, log);
+      await lowerRocksThreads(platform.files);
+      return new Store(engine, new Upkeep(engine, log), closing, log);
     } catch (error) {
       closing.abort();
       await folder?.rocks.close();
@@ -119,10 +125,12 @@ async function createEngine(
   declarations: readonly TableRules[],
   log: Logger,
   closing: AbortSignal,
+  platform: Platform,
 ): Promise<Engine> {
   const settings = config.values;
+  const { clock, files } = platform;
   const health = new DiskHealth(log);
-  const disk = new DiskTier(folder.rocks, health, closing);
+  const disk = new DiskTier(folder.rocks, health, closing, platform);
   const tables = new Tables();
   tables.declare(declarations);
   const memory = new MemoryTier(
@@ -130,23 +138,13 @@ async function createEngine(
     folder.seed,
     evictionSettings(settings, tables),
     (record) => spillRule.worth(record),
+    platform,
   );
-  const journal = new Journal(
-    await Segments.inFolder(folder.journalPath, folder.seed),
-    settings,
-    health,
-    closing,
-  );
+  const segments = await Segments.inFolder(folder.journalPath, folder.seed, files);
+  const journal = new Journal(segments, settings, health, closing, clock);
   const spillRule: SpillRule = new SpillRule(settings, disk.cost, memory.records, tables);
-  const tiers = {
-    settings,
-    memory,
-    disk,
-    journal,
-    spillRule,
-    tables,
-    statistics: new Statistics(),
-  };
+  const statistics = new Statistics();
+  const tiers = { settings, memory, disk, journal, spillRule, tables, statistics, clock, files, closing };
   const engine = new Engine(tiers, health);
 
   const { maxBudgetBytes } = memory.arena.pages;

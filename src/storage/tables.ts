@@ -1,3 +1,4 @@
+import { assert } from '../base/assert.js';
 import { PrefixMap } from '../base/bytes/prefix-map.js';
 import type { Span } from '../base/bytes/span.js';
 import type { Tenants } from './policy/tenancy.js';
@@ -179,6 +180,7 @@ export class Tables {
     this.recordsInMemory += records;
     table.memoryBytes += bytes;
     this.memoryBytes += bytes;
+    assert(table.recordsInMemory >= 0 && table.memoryBytes >= 0, "a table's memory is never negative");
     if (table.rules !== null && table.memoryBytes > table.rules.maxmemoryBytes) this.overfull.add(table);
   }
 

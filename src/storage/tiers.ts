@@ -1,3 +1,5 @@
+import type { Clock } from '../base/platform/clock.js';
+import type { Files } from '../base/platform/files.js';
 import type { Settings } from '../base/config/settings.js';
 import type { DiskTier } from './disk/disk-tier.js';
 import type { Journal } from './journal/journal.js';
@@ -15,4 +17,8 @@ export interface Tiers {
   readonly tables: Tables;
   readonly spillRule: SpillRule;
   readonly statistics: Statistics;
+  readonly clock: Clock;
+  readonly files: Files;
+  /** Aborted when the store closes. Until then, a failed disk write is retried. */
+  readonly closing: AbortSignal;
 }

@@ -23,6 +23,8 @@ export class UndoLog implements EntryBuffer {
   private readonly resting = Region.allocate(CHUNK_BYTES);
   region = this.resting;
   length = 0;
+  /** True from `begin` until `end`. */
+  isOpen = false;
   private readonly fullChunks: Buffer[] = [];
   /** For each entry: the record's table, the edit's cause, and the size of its value if only its header was in memory. */
   private readonly facts: number[] = [];
@@ -36,6 +38,7 @@ export class UndoLog implements EntryBuffer {
   ) {}
 
   begin(): void {
+    this.isOpen = true;
     this.tiers.journal.savePosition();
   }
 
@@ -87,6 +90,7 @@ export class UndoLog implements EntryBuffer {
   }
 
   end(): void {
+    this.isOpen = false;
     if (this.fullChunks.length > 0) this.fullChunks.length = this.facts.length = 0;
     this.region = this.resting;
     this.length = this.factCount = 0;

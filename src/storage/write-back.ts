@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { assert } from '../base/assert.js';
 import { Span } from '../base/bytes/span.js';
 import { Batch } from './disk/layout.js';
 import type { RecordId } from './key.js';
@@ -113,10 +113,14 @@ export class WriteBack {
 
   private async run(): Promise<void> {
     // Records are copied between commands, never in the middle of one.
-    await nextTurn();
+    await this.tiers.clock.nextTurn();
     while (this.hasWork && this.abandoned === null) {
       this.startedRounds++;
-      await this.round();
+      await this.round().catch((error: unknown) => {
+        // Disk operations are retried until the store closes, so any earlier error is a bug.
+        if (!this.tiers.closing.aborted) throw error;
+        this.abandoned = error as Error;
+      });
       this.progress.fire();
     }
     this.isRunning = false;
@@ -131,7 +135,7 @@ export class WriteBack {
     const slices: { transfers: Transfer[]; batch: Batch }[] = [];
     let version = mustDeleteAll ? journal.appendedVersion : 0;
     for (let start = 0; start < queue.length; start += BATCH_RECORDS) {
-      if (start > 0) await nextTurn();
+      if (start > 0) await this.tiers.clock.nextTurn();
       const transfers = queue.slice(start, start + BATCH_RECORDS);
       const batch = new Batch();
       for (const transfer of transfers) version = Math.max(version, this.copy(transfer, batch));
@@ -141,25 +145,14 @@ export class WriteBack {
     // A stamp can hold a later version than its record's header. Sync the latest version mark too, so that a restart
     // does not reuse that version.
     version = Math.max(version, journal.markedVersion);
-    if (!(await this.succeeds(journal.awaitSync(version)))) return;
-    if (mustDeleteAll && !(await this.succeeds(disk.deleteAll()))) return;
+    await journal.awaitSync(version);
+    if (mustDeleteAll) await disk.deleteAll();
     for (const { transfers, batch } of slices) {
-      if (!(await this.succeeds(disk.write(batch)))) return;
+      await disk.write(batch);
       for (const transfer of transfers) this.complete(transfer);
       this.progress.fire();
     }
     this.finishedRounds++;
-  }
-
-  /** Disk operations are retried until the store closes, so a failure here means that it is closing. */
-  private succeeds(work: Promise<void>): Promise<boolean> {
-    return work.then(
-      () => true,
-      (error: unknown) => {
-        this.abandoned = error as Error;
-        return false;
-      },
-    );
   }
 
   /** Adds the record's present state to the batch, and returns the version that the journal must reach first. */
@@ -198,6 +191,7 @@ export class WriteBack {
     const { records } = memory;
     const { record } = pin;
     this.backlogBytes -= backlogBytes;
+    assert(this.backlogBytes >= 0, 'the write-back backlog is never negative');
     if (pin.isInvalid) return;
     if (isNeedless) {
       memory.pins.unpin(pin);

@@ -97,7 +97,7 @@ export async function auditStore({ tiers: { memory, disk, tables }, residency, w
   for (const record of auditMemory(memory)) {
     const id = idOf(records.keyHash(record), records.key(record, new Key()));
     assert.ok(![Kind.Absent, Kind.Loading].includes(records.kind(record)), `${id} is no leftover mark`);
-    assert.ok(memory.evictor.holds(record), `${id} can be evicted`);
+    assert.ok(memory.evictor.tracks(record), `${id} can be evicted`);
     assert.equal(records.has(record, Flag.OnDisk), stored.has(id), `${id} knows whether it is on disk`);
     if (!records.has(record, Flag.Dirty))
       assert.equal(stored.get(id)?.header.version, records.version(record));

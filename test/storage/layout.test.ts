@@ -1,6 +1,7 @@
 // Data folders hold these bytes. A change that fails a test here needs a new format version.
 import { crc32 } from 'node:zlib';
 import t from 'tap';
+import { SYSTEM } from '../../src/base/platform/platform.js';
 import { ByteBuilder } from '../../src/base/bytes/byte-builder.js';
 import { Region } from '../../src/base/bytes/region.js';
 import { sipHash } from '../../src/base/bytes/sip-hash.js';
@@ -62,7 +63,7 @@ await t.test('a record header, with every choice of attributes', async (t) => {
 });
 
 await t.test('a record in memory', async (t) => {
-  const memory = new MemoryTier(2 ** 20, SEED, { eviction: 'lru', tablePriority: 'no' }, () => 1);
+  const memory = new MemoryTier(2 ** 20, SEED, { eviction: 'lru', tablePriority: 'no' }, () => 1, SYSTEM);
   const key = Object.assign(Key.named('ab'), { hash: 1 });
   const record = memory.write(key, editOf(EXPIRING).replace(VALUE));
   memory.records.setPrevious(record, 0x0a);

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import t from 'tap';
+import { SYSTEM } from '../../src/base/platform/platform.js';
 import { Span } from '../../src/base/bytes/span.js';
 import { Edit } from '../../src/storage/edit.js';
 import { hashKey, Key, NO_RECORD } from '../../src/storage/key.js';
@@ -159,7 +160,7 @@ for (const [name, budget, isAtEnd] of BUDGETS) {
 
   await t.test(`the index, the policy and holds follow records that move, under ${name}`, async (t) => {
     const random = new Random(seedOf(budget / MB));
-    const memory = new MemoryTier(budget, SEED, { eviction: 'lru', tablePriority: 'no' }, () => 1);
+    const memory = new MemoryTier(budget, SEED, { eviction: 'lru', tablePriority: 'no' }, () => 1, SYSTEM);
     const { records, evictor, pins } = memory;
     const arena = shrink(memory.arena, isAtEnd);
     /** In order of arrival, which is the order of eviction since nothing is touched. */
@@ -227,7 +228,13 @@ for (const [name, budget, isAtEnd] of BUDGETS) {
 
 await t.test('a resident record costs at most 40 bytes beyond its key and value', async (t) => {
   const random = new Random(1);
-  const memory = new MemoryTier(256 * MB, SEED, { eviction: 's3fifo', tablePriority: 'yes' }, () => 1);
+  const memory = new MemoryTier(
+    256 * MB,
+    SEED,
+    { eviction: 's3fifo', tablePriority: 'yes' },
+    () => 1,
+    SYSTEM,
+  );
   const count = 100_000;
   let payloadBytes = 0;
   for (let index = 0; index < count; index++) {

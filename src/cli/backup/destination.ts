@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { type FileHandle, link, lstat, open, rename, rm } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { faultOf } from '../../base/input/input-error.js';
+import { SYSTEM } from '../../base/platform/platform.js';
 import { causeOf, hasErrorCode } from '../../storage/errors.js';
 import { syncFolder } from '../../storage/files.js';
 import { escapeControls } from '../../base/text/shown.js';
@@ -66,7 +67,7 @@ export class NewFile implements Destination {
     );
     if (isLinked) await rm(partial);
     else await refuseExisting(path, replaces).then(() => rename(partial, path));
-    await syncFolder(dirname(path));
+    await syncFolder(dirname(path), SYSTEM.files);
   }
 
   async discard(): Promise<void> {

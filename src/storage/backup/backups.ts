@@ -1,4 +1,5 @@
 import type { Logger } from 'pino';
+import type { Timer } from '../../base/platform/clock.js';
 import { causeOf } from '../errors.js';
 import type { Tiers } from '../tiers.js';
 import { Image } from './image.js';
@@ -8,8 +9,8 @@ const MAX_BACKUPS = 4;
 
 interface Transfer {
   readonly image: Promise<Image>;
-  blocks: AsyncGenerator<Buffer, void> | null;
-  stallTimer: NodeJS.Timeout | null;
+  blocks?: AsyncGenerator<Buffer, void>;
+  stallTimer?: Timer;
 }
 
 /** The backups that clients are currently reading, keyed by client id. Each client makes one call at a time. */
@@ -32,11 +33,7 @@ export class Backups {
     if (this.transfers.has(client)) throw new Error('this connection has begun one already');
     if (this.count === MAX_BACKUPS)
       throw new Error(`${MAX_BACKUPS} others are under way, which is the limit`);
-    const transfer: Transfer = {
-      image: Image.take(this.tiers, this.release),
-      blocks: null,
-      stallTimer: null,
-    };
+    const transfer: Transfer = { image: Image.take(this.tiers, this.release) };
     this.stalled.delete(client);
     this.transfers.set(client, transfer);
     this.log.info({ client }, 'A backup has begun');
@@ -71,10 +68,10 @@ export class Backups {
     transfer: Transfer,
     work: (image: Image) => Promise<Result>,
   ): Promise<Result> {
-    clearTimeout(transfer.stallTimer ?? undefined);
+    transfer.stallTimer?.cancel();
     try {
       const result = await work(await transfer.image);
-      if (this.transfers.has(client)) transfer.stallTimer = this.watch(client);
+      if (this.transfers.has(client)) transfer.stallTimer = this.startStallTimer(client);
       return result;
     } catch (error) {
       this.abandon(client, causeOf(error));
@@ -82,18 +79,20 @@ export class Backups {
     }
   }
 
-  private watch(client: number): NodeJS.Timeout {
-    return setTimeout(() => {
-      this.abandon(client, 'its client read nothing for backup-timeout');
-      this.stalled.add(client);
-    }, this.tiers.settings['backup-timeout'] * 1000).unref();
+  private startStallTimer(client: number): Timer {
+    return this.tiers.clock
+      .after(this.tiers.settings['backup-timeout'] * 1000, () => {
+        this.abandon(client, 'its client read nothing for backup-timeout');
+        this.stalled.add(client);
+      })
+      .unref();
   }
 
   private end(client: number): boolean {
     const transfer = this.transfers.get(client);
     if (transfer === undefined) return false;
     this.transfers.delete(client);
-    clearTimeout(transfer.stallTimer ?? undefined);
+    transfer.stallTimer?.cancel();
     // If taking the image failed, there is nothing to release.
     transfer.image.then((image) => image.release()).catch(() => undefined);
     return true;

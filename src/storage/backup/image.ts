@@ -1,10 +1,11 @@
-import { type FileHandle, open } from 'node:fs/promises';
+import type { FileHandle } from 'node:fs/promises';
 import { join } from 'node:path';
+import type { Files } from '../../base/platform/files.js';
 import type { HashSeed } from '../../base/bytes/sip-hash.js';
 import { JOURNAL_FOLDER } from '../data-folder.js';
 import type { RocksSnapshot } from '../disk/rocks.js';
 import { ALL_HASHES, otherPagesOf, stretchesOf } from '../disk/walk.js';
-import { hasErrorCode } from '../errors.js';
+import { nullIfMissing } from '../errors.js';
 import type { JournalEnd } from '../journal/journal.js';
 import { segmentName } from '../journal/segment-files.js';
 import { SegmentReader } from '../journal/segment-reader.js';
@@ -37,16 +38,16 @@ export class Image {
     private readonly snapshot: RocksSnapshot,
   ) {}
 
-  static take({ journal, disk, settings }: Tiers, release: string): Promise<Image> {
-    return journal.whileStill(async (end) => {
-      const about = { release, takenAt: Date.now() };
-      const files: PinnedFile[] = [];
+  static take({ journal, disk, settings, clock, files }: Tiers, release: string): Promise<Image> {
+    return journal.whilePaused(async (end) => {
+      const about = { release, takenAt: clock.epochMs() };
+      const pinned: PinnedFile[] = [];
       try {
-        await pinFiles(settings.dir, end, files);
+        await pinFiles(settings.dir, end, pinned, files);
         // Snapshot after opening the files. If a segment was already deleted, the snapshot then contains its changes.
-        return new Image(about, journal.segments.seed, files, await disk.rocks.snapshot());
+        return new Image(about, journal.segments.seed, pinned, await disk.rocks.snapshot());
       } catch (error) {
-        await closeAll(files);
+        await closeAll(pinned);
         throw error;
       }
     });
@@ -74,14 +75,11 @@ export class Image {
   }
 }
 
-async function pinFiles(dir: string, end: JournalEnd, files: PinnedFile[]): Promise<void> {
+async function pinFiles(dir: string, end: JournalEnd, pinned: PinnedFile[], files: Files): Promise<void> {
   const pin = async (path: string, bytes?: number): Promise<boolean> => {
-    if (files.length === MAX_FILES) throw new Error(`the data folder has more than ${MAX_FILES} files`);
-    const handle = await open(join(dir, path)).catch((error: unknown) => {
-      if (hasErrorCode(error, 'ENOENT')) return null;
-      throw error;
-    });
-    if (handle !== null) files.push({ path, handle, bytes: bytes ?? (await handle.stat()).size });
+    if (pinned.length === MAX_FILES) throw new Error(`the data folder has more than ${MAX_FILES} files`);
+    const handle = await files.open(join(dir, path)).catch(nullIfMissing);
+    if (handle !== null) pinned.push({ path, handle, bytes: bytes ?? (await handle.stat()).size });
     return handle !== null;
   };
   const pathOf = (segment: number): string => `${JOURNAL_FOLDER}/${segmentName(segment)}`;

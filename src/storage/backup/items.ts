@@ -116,11 +116,12 @@ function isSegmentPath(path: string): boolean {
 
 function decodeAbout(content: Buffer): About {
   try {
-    const { release, takenAt } = JSON.parse(content.toString()) as Partial<About>;
+    const { release, takenAt } = (JSON.parse(content.toString()) ?? {}) as Partial<About>;
     if (typeof release === 'string' && typeof takenAt === 'number' && !isNaN(new Date(takenAt).getTime()))
       return { release, takenAt };
-  } catch {
-    // Fall through: invalid JSON gets the same error as JSON of the wrong shape.
+  } catch (error) {
+    // Invalid JSON gets the same error as JSON of the wrong shape.
+    if (!(error instanceof SyntaxError)) throw error;
   }
   throw damaged('its description cannot be read');
 }

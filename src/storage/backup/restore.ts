@@ -1,10 +1,11 @@
-import { mkdir, open, readdir, rename, rm, rmdir, writeFile } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
+import type { Files } from '../../base/platform/files.js';
+import { SYSTEM } from '../../base/platform/platform.js';
 import { faultOf } from '../../base/input/input-error.js';
 import { FORMAT_FILE, JOURNAL_FOLDER, openRocks, readSeed, ROCKS_FOLDER } from '../data-folder.js';
 import { readJournalStart } from '../disk/layout.js';
 import type { Rocks, StoredEntry } from '../disk/rocks.js';
-import { causeOf } from '../errors.js';
+import { causeOf, ignoreSystemError } from '../errors.js';
 import { syncFolder } from '../files.js';
 import { gapsIn, listSegments } from '../journal/segment-files.js';
 import { escapeControls } from '../../base/text/shown.js';
@@ -25,37 +26,40 @@ const LOST_AND_FOUND = 'lost+found';
  * A server refuses a folder that has a journal but no format file. So the journal folder is created first and the
  * format file is moved in last, and no server can start from a half-finished restore.
  */
-export async function restore(chunks: AsyncIterable<Buffer>, dir: string): Promise<About> {
-  const created = await mkdir(dir, { recursive: true, mode: 0o700 }).catch((error: unknown) => {
+export async function restore(chunks: AsyncIterable<Buffer>, dir: string, platform = SYSTEM): Promise<About> {
+  const { files } = platform;
+  const created = await files.mkdir(dir, { recursive: true, mode: 0o700 }).catch((error: unknown) => {
     throw new Error(`The folder ${dir} cannot be made: ${faultOf(error) ?? causeOf(error)}`);
   });
-  await refuseContent(dir, []);
-  const rocks = await openRocks(dir);
+  await refuseContent(dir, [], files);
+  const rocks = await openRocks(dir, platform);
   // Check again, because a server may have started and stopped here before we took RocksDB's lock.
-  await refuseContent(dir, [ROCKS_FOLDER]).catch(async (error: unknown) => {
+  await refuseContent(dir, [ROCKS_FOLDER], files).catch(async (error: unknown) => {
     await rocks.close();
     throw error;
   });
   try {
-    const about = await unpack(chunks, dir, rocks).finally(() => rocks.close());
-    await publish(dir);
+    const about = await unpack(chunks, dir, rocks, files).finally(() => rocks.close());
+    await publish(dir, files);
     return about;
   } catch (error) {
     for (const name of [...SMALL_FILES, WAITING_FOLDER, ROCKS_FOLDER, JOURNAL_FOLDER])
-      await rm(join(dir, name), { recursive: true, force: true });
-    if (created !== undefined) await removeMade(resolve(dir), resolve(created));
+      await files.rm(join(dir, name), { recursive: true, force: true });
+    if (created !== undefined) await removeMade(resolve(dir), resolve(created), files);
     throw error;
   }
 }
 
 /** Removes the folders that the restore created, from `dir` up to `first`, except any that are no longer empty. */
-async function removeMade(dir: string, first: string): Promise<void> {
+async function removeMade(dir: string, first: string, files: Files): Promise<void> {
   for (let folder = dir; folder.startsWith(first); folder = dirname(folder))
-    await rmdir(folder).catch(() => undefined);
+    await files.rmdir(folder).catch(ignoreSystemError);
 }
 
-async function refuseContent(dir: string, expected: readonly string[]): Promise<void> {
-  const names = (await readdir(dir)).filter((name) => name !== LOST_AND_FOUND && !expected.includes(name));
+async function refuseContent(dir: string, expected: readonly string[], files: Files): Promise<void> {
+  const names = (await files.readdir(dir)).filter(
+    (name) => name !== LOST_AND_FOUND && !expected.includes(name),
+  );
   if (names.length === 0) return;
   const content = names.includes(FORMAT_FILE)
     ? 'holds data, which a server may be using'
@@ -63,20 +67,25 @@ async function refuseContent(dir: string, expected: readonly string[]): Promise<
   throw new Error(`${dir} ${content}. Restore into a folder that is new or empty.`);
 }
 
-async function unpack(chunks: AsyncIterable<Buffer>, dir: string, rocks: Rocks): Promise<About> {
+async function unpack(
+  chunks: AsyncIterable<Buffer>,
+  dir: string,
+  rocks: Rocks,
+  files: Files,
+): Promise<About> {
   const journal = join(dir, JOURNAL_FOLDER);
   const waiting = join(dir, WAITING_FOLDER);
-  await mkdir(journal);
-  await mkdir(waiting);
-  await syncFolder(dir);
+  await files.mkdir(journal);
+  await files.mkdir(waiting);
+  await syncFolder(dir, files);
 
   const batch: StoredEntry[] = [];
   let batchBytes = 0;
   const about = await decodeItems(decodeBlocks(chunks), {
     async file(path, content) {
-      await writeSynced(join(path === FORMAT_FILE ? waiting : dir, path), content);
+      await writeSynced(join(path === FORMAT_FILE ? waiting : dir, path), content, files);
       // Validate the format file now, rather than after reading the whole backup.
-      if (path === FORMAT_FILE) await readSeed(waiting, 'The backup');
+      if (path === FORMAT_FILE) await readSeed(waiting, files, 'The backup');
     },
     entry(entry) {
       batchBytes += entry.key.length + entry.value.length;
@@ -87,22 +96,22 @@ async function unpack(chunks: AsyncIterable<Buffer>, dir: string, rocks: Rocks):
   });
   await rocks.write(batch);
   await rocks.flush();
-  const gap = gapsIn(JOURNAL_FOLDER, await listSegments(journal), await readJournalStart(rocks)).at(0);
+  const gap = gapsIn(JOURNAL_FOLDER, await listSegments(journal, files), await readJournalStart(rocks)).at(0);
   if (gap !== undefined) throw new Error(gap);
   return about;
 }
 
-async function publish(dir: string): Promise<void> {
-  for (const folder of [join(dir, JOURNAL_FOLDER), dir]) await syncFolder(folder);
-  await rename(join(dir, WAITING_FOLDER, FORMAT_FILE), join(dir, FORMAT_FILE));
-  await rmdir(join(dir, WAITING_FOLDER));
-  for (const folder of [dir, dirname(dir)]) await syncFolder(folder);
+async function publish(dir: string, files: Files): Promise<void> {
+  for (const folder of [join(dir, JOURNAL_FOLDER), dir]) await syncFolder(folder, files);
+  await files.rename(join(dir, WAITING_FOLDER, FORMAT_FILE), join(dir, FORMAT_FILE));
+  await files.rmdir(join(dir, WAITING_FOLDER));
+  for (const folder of [dir, dirname(dir)]) await syncFolder(folder, files);
 }
 
-async function writeSynced(path: string, content: AsyncIterable<Buffer>): Promise<void> {
-  const file = await open(path, 'wx', 0o600);
+async function writeSynced(path: string, content: AsyncIterable<Buffer>, files: Files): Promise<void> {
+  const file = await files.open(path, 'wx', 0o600);
   try {
-    await writeFile(file, content);
+    await files.writeFile(file, content);
     await file.datasync();
   } finally {
     await file.close();

@@ -58,7 +58,7 @@ export class OrderedParts extends Parts {
   /** Turns the opened key, which is packed or absent, into a head whose parts hold these entries. */
   convert(entries: Span, members: number): void {
     const { keyspace, head } = this;
-    const totals = layout.emptyHead(keyspace.version, head.kind === Kind.SplitSortedSet ? 1 : 0);
+    const totals = layout.emptyHead(keyspace.unusedId(), head.kind === Kind.SplitSortedSet ? 1 : 0);
     keyspace.reshape(this.owner, head.kind, head.encode([], totals));
     this.refresh();
     this.replaceRows(0, 0, this.storeParts(entries, NO_START, partCapacity(members)));
@@ -140,7 +140,7 @@ export class OrderedParts extends Parts {
     return this.locate(nameOrderedPart(this.key, this.head.totals, name));
   }
 
-  /** Stores entries as new parts, each named by the version at which it is made, and returns their rows. */
+  /** Stores entries as new parts, each named by a new id, and returns their rows. */
   private storeParts(entries: Span, firstStart: Start, capacity: number): Row[] {
     const { keyspace } = this;
     const rows: Row[] = [];
@@ -149,7 +149,7 @@ export class OrderedParts extends Parts {
     let { score, bound } = firstStart;
     let members = 0;
     const store = (): void => {
-      const name = keyspace.version;
+      const name = keyspace.unusedId();
       keyspace.set(this.locateNamed(name), Kind.Hash, piece);
       rows.push({ name, members, bytes: piece.length, score, bound });
     };

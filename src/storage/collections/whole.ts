@@ -50,7 +50,7 @@ export function copyCollection(keyspace: Keyspace, claim: Claim, source: Key, ta
   const kind = keyspace.peek(source);
   const originals = partsOf(keyspace, source);
   const head = keyspace.value(source).copy();
-  writeVersion(head.region, totalsOf(kind, head).start, keyspace.version);
+  writeVersion(head.region, totalsOf(kind, head).start, keyspace.unusedId());
   keyspace.put(target, keyspace.header(source), head);
   partsOf(keyspace, target).forEach((part, index) => {
     keyspace.set(part, Kind.Hash, keyspace.value(originals[index]));

@@ -1,5 +1,6 @@
-import { readdir, readFile } from 'node:fs/promises';
 import { getPriority, setPriority } from 'node:os';
+import type { Files } from '../../base/platform/files.js';
+import { ignoreSystemError } from '../errors.js';
 
 const THREADS = '/proc/self/task';
 /** When competing with one busy thread, a thread this much nicer gets a tenth of a core. */
@@ -10,14 +11,14 @@ const MOST_NICE = 19;
  * Gives commands priority over RocksDB's flushes and compactions when cores are scarce. The binding has no option for
  * this, but on Linux each thread has its own priority. Does nothing on other systems, or where it is not permitted.
  */
-export async function lowerRocksThreads(): Promise<void> {
+export async function lowerRocksThreads(files: Files): Promise<void> {
   try {
     const niceness = Math.min(getPriority() + NICENESS_STEP, MOST_NICE);
-    for (const id of await readdir(THREADS)) {
-      const name = await readFile(`${THREADS}/${id}/comm`, 'latin1').catch(() => '');
-      if (name.startsWith('rocksdb:')) setPriority(Number(id), niceness);
+    for (const id of await files.readdir(THREADS)) {
+      const name = await files.readFile(`${THREADS}/${id}/comm`, 'latin1').catch(ignoreSystemError);
+      if (name?.startsWith('rocksdb:')) setPriority(Number(id), niceness);
     }
-  } catch {
-    // This is only an optimization, so failures are ignored.
+  } catch (error) {
+    ignoreSystemError(error);
   }
 }

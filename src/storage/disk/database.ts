@@ -1,8 +1,10 @@
 /* The ways to open RocksDB. */
-import { mkdtemp, rm, symlink } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import RocksDB, { type Options } from 'rocksdb-native';
+import type { Files } from '../../base/platform/files.js';
+import type { Platform } from '../../base/platform/platform.js';
+import { ignoreSystemError } from '../errors.js';
 import { InfoLog, removeOldLogs } from './info-log.js';
 
 const LOCK_FILE = 'LOCK';
@@ -14,10 +16,10 @@ export interface OpenDatabase {
 }
 
 /** Takes the folder's lock, and creates the database if need be. */
-export async function openToWrite(path: string, options: Options): Promise<OpenDatabase> {
+export async function openToWrite(path: string, options: Options, platform: Platform): Promise<OpenDatabase> {
   const database = new RocksDB(path, { ...options, createIfMissing: true });
-  await database.ready().finally(() => removeOldLogs(path).catch(() => undefined));
-  const log = new InfoLog(path);
+  await database.ready().finally(() => removeOldLogs(path, platform.files).catch(ignoreSystemError));
+  const log = new InfoLog(path, platform);
   return { database, close: () => database.close().finally(() => log.close()) };
 }
 
@@ -29,8 +31,8 @@ export async function openToRead(path: string, options: Options): Promise<OpenDa
 }
 
 /** Changes no file, but takes the lock, so that no other server can use the folder meanwhile. */
-export async function openToReadLocked(path: string, options: Options): Promise<OpenDatabase> {
-  const lock = await takeLock(path);
+export async function openToReadLocked(path: string, options: Options, files: Files): Promise<OpenDatabase> {
+  const lock = await takeLock(path, files);
   try {
     const { database } = await openToRead(path, options);
     return { database, close: () => database.close().finally(() => lock.close()) };
@@ -41,15 +43,15 @@ export async function openToReadLocked(path: string, options: Options): Promise<
 }
 
 /** Node has no file locking. So this opens an empty temporary database whose LOCK is a symlink to the real one. */
-async function takeLock(path: string): Promise<RocksDB> {
-  const folder = await mkdtemp(join(tmpdir(), 'warmfront-lock-'));
+async function takeLock(path: string, files: Files): Promise<RocksDB> {
+  const folder = await files.mkdtemp(join(tmpdir(), 'warmfront-lock-'));
   try {
-    await symlink(resolve(path, LOCK_FILE), join(folder, LOCK_FILE));
+    await files.symlink(resolve(path, LOCK_FILE), join(folder, LOCK_FILE));
     const holder = new RocksDB(folder, { createIfMissing: true });
     await holder.ready();
     return holder;
   } finally {
     // The lock stays with the open file. Removing the folder now means that a killed process leaves nothing behind.
-    await rm(folder, { recursive: true, force: true });
+    await files.rm(folder, { recursive: true, force: true });
   }
 }

@@ -1,3 +1,4 @@
+import { assert } from '../../base/assert.js';
 import { HashTable, NO_SLOT } from '../hash-table.js';
 import { type HashRange, isInternal } from '../key.js';
 
@@ -51,7 +52,7 @@ export class Directory {
 
   private slotOf(hash: number): number {
     const slot = this.hashes.find(hash);
-    if (slot === NO_SLOT) throw new Error('A record on disk is missing from the directory');
+    assert(slot !== NO_SLOT, 'every record on disk is in the directory');
     return slot;
   }
 }

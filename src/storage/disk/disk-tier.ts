@@ -1,6 +1,7 @@
 import { type EventLoopUtilization, performance } from 'node:perf_hooks';
-import { setTimeout as delay } from 'node:timers/promises';
+import type { Platform } from '../../base/platform/platform.js';
 import { DiskCost } from '../policy/disk-cost.js';
+import { folderBytes } from '../files.js';
 import type { DiskHealth, FaultSource } from '../health.js';
 import type { HashRange } from '../key.js';
 import { Directory } from './directory.js';
@@ -17,7 +18,6 @@ import {
   expiryEntryBound,
 } from './layout.js';
 import type { ReadResult, Rocks } from './rocks.js';
-import { measureRoom } from './room.js';
 import { pagesOf } from './walk.js';
 
 const FIRST_RETRY_MS = 100;
@@ -44,6 +44,7 @@ export class DiskTier {
     readonly rocks: Rocks,
     private readonly health: DiskHealth,
     private readonly closing: AbortSignal,
+    private readonly platform: Pick<Platform, 'clock' | 'files'>,
   ) {}
 
   async read(storedKeys: readonly Buffer[]): Promise<ReadResult[]> {
@@ -67,7 +68,7 @@ export class DiskTier {
   async regainWrites(): Promise<void> {
     if (this.rocks.openFailure === null) return;
     this.health.fail('RocksDB', this.rocks.openFailure);
-    this.insufficientBytes = (await measureRoom(this.rocks.path)).freeBytes;
+    this.insufficientBytes = await this.measureFreeBytes();
     // It fails only when the store closes.
     this.retryUntilClosed('RocksDB', () => this.rocks.write([])).catch(() => undefined);
   }
@@ -117,7 +118,7 @@ export class DiskTier {
         return;
       } catch (error) {
         this.health.fail(source, error);
-        await delay(waitMs, undefined, { signal: this.closing }).catch(() => {
+        await this.platform.clock.sleep(waitMs, this.closing).catch(() => {
           throw error;
         });
         await (this.reopening ??= this.reopen(source));
@@ -131,7 +132,9 @@ export class DiskTier {
    */
   private async reopen(source: FaultSource): Promise<void> {
     try {
-      const { freeBytes, writeAheadBytes } = await measureRoom(this.rocks.path);
+      const freeBytes = await this.measureFreeBytes();
+      // On opening, RocksDB rewrites its write-ahead log as tables before it deletes the log.
+      const writeAheadBytes = await folderBytes(this.rocks.path, this.platform.files, isWriteAheadLog);
       if (freeBytes < Math.min(writeAheadBytes, this.insufficientBytes) + SPARE_ROOM_BYTES) return;
       this.insufficientBytes = freeBytes;
       await this.rocks.reopen();
@@ -142,6 +145,15 @@ export class DiskTier {
       this.reopening = null;
     }
   }
+
+  private async measureFreeBytes(): Promise<number> {
+    const { bavail, bsize } = await this.platform.files.statfs(this.rocks.path);
+    return bavail * bsize;
+  }
+}
+
+function isWriteAheadLog(name: string): boolean {
+  return name.endsWith('.log');
 }
 
 function timingSince(start: EventLoopUtilization): [elapsedMs: number, busyMs: number] {

@@ -7,8 +7,13 @@
  * From then on, what RocksDB writes to it is copied to a new LOG, which can be rotated, and the unlinked file is
  * truncated from time to time to free its blocks.
  */
-import { appendFile, type FileHandle, open, readdir, rename, rm, stat } from 'node:fs/promises';
+import type { FileHandle } from 'node:fs/promises';
 import { join } from 'node:path';
+import type { Timer } from '../../base/platform/clock.js';
+import type { Files } from '../../base/platform/files.js';
+import type { Platform } from '../../base/platform/platform.js';
+import { ignoreSystemError } from '../errors.js';
+import { fileBytes } from '../files.js';
 
 const MAX_LOG_BYTES = 1024 * 1024;
 const CHECK_INTERVAL_MS = 1000;
@@ -22,45 +27,48 @@ export class InfoLog {
   private copiedTo = 0;
   private truncatedAt = 0;
   private checking: Promise<void> | null = null;
-  private readonly timer: NodeJS.Timeout;
+  private readonly timer: Timer;
   private readonly path: string;
 
-  constructor(private readonly folder: string) {
+  constructor(
+    private readonly folder: string,
+    private readonly platform: Platform,
+  ) {
     this.path = join(folder, 'LOG');
-    this.timer = setInterval(() => void this.check(), CHECK_INTERVAL_MS).unref();
+    this.timer = platform.clock.every(CHECK_INTERVAL_MS, () => void this.check()).unref();
   }
 
   /** Call after the database has closed. */
   async close(): Promise<void> {
-    clearInterval(this.timer);
+    this.timer.cancel();
     await this.checking;
     await this.check();
-    await this.unlinked?.close().catch(() => undefined);
+    await this.unlinked?.close().catch(ignoreSystemError);
   }
 
   private check(): Promise<void> {
     return (this.checking ??= this.trim()
-      .catch(() => undefined)
+      .catch(ignoreSystemError)
       .finally(() => {
         this.checking = null;
       }));
   }
 
   private async trim(): Promise<void> {
+    const { files, clock } = this.platform;
     if (this.unlinked === null) {
-      if ((await stat(this.path)).size <= MAX_LOG_BYTES) return;
-      this.unlinked = await open(this.path, 'r+');
-      await rm(this.path);
+      if ((await files.stat(this.path)).size <= MAX_LOG_BYTES) return;
+      this.unlinked = await files.open(this.path, 'r+');
+      await files.rm(this.path);
     }
     const text = await this.takeNewText(this.unlinked);
     if (text.length === 0) return;
-    const size = (await stat(this.path).catch(() => null))?.size ?? 0;
-    if (size + text.length > MAX_LOG_BYTES) {
+    if ((await fileBytes(this.path, files)) + text.length > MAX_LOG_BYTES) {
       // RocksDB names its old logs by the time in microseconds.
-      await rename(this.path, join(this.folder, `${OLD_PREFIX}${Date.now() * 1000}`));
-      await removeOldLogs(this.folder);
+      await files.rename(this.path, join(this.folder, `${OLD_PREFIX}${clock.epochMs() * 1000}`));
+      await removeOldLogs(this.folder, files);
     }
-    await appendFile(this.path, text);
+    await files.appendFile(this.path, text);
   }
 
   private async takeNewText(file: FileHandle): Promise<Buffer> {
@@ -82,10 +90,10 @@ export class InfoLog {
  * Every attempt to open RocksDB renames the current LOG, and RocksDB would keep a thousand of these old logs. This
  * keeps only the newest, and not even that if it is far over the size limit, as one from an earlier release can be.
  */
-export async function removeOldLogs(folder: string): Promise<void> {
-  const names = (await readdir(folder)).filter((name) => name.startsWith(OLD_PREFIX)).sort();
+export async function removeOldLogs(folder: string, files: Files): Promise<void> {
+  const names = (await files.readdir(folder)).filter((name) => name.startsWith(OLD_PREFIX)).sort();
   for (const name of names) {
     const path = join(folder, name);
-    if (name !== names.at(-1) || (await stat(path)).size > 2 * MAX_LOG_BYTES) await rm(path);
+    if (name !== names.at(-1) || (await files.stat(path)).size > 2 * MAX_LOG_BYTES) await files.rm(path);
   }
 }

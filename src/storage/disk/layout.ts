@@ -20,7 +20,7 @@ export const RECORD = 0x72;
 export const CATALOG = 0x6b;
 export const EXPIRY_ENTRY = 0x78;
 export const KEY_START = 5;
-const REMINDER_KEY_START = 13;
+export const EXPIRY_KEY_START = 13;
 const NOTHING = Buffer.alloc(0);
 
 export const JOURNAL_START_KEY = Buffer.from('j');
@@ -97,7 +97,7 @@ export async function readJournalStart(rocks: Pick<Rocks, 'read'>): Promise<numb
 }
 
 export function decodeExpiryEntry({ key }: StoredEntry): ExpiryEntry {
-  return { storedKey: key, dueAt: key.readDoubleBE(1), key: decodeKey(key, REMINDER_KEY_START) };
+  return { storedKey: key, dueAt: key.readDoubleBE(1), key: decodeKey(key, EXPIRY_KEY_START) };
 }
 
 function decodeKey(stored: Buffer, start: number): Key {
@@ -145,12 +145,12 @@ export class Batch {
   }
 
   addExpiryEntry(dueAt: number, hash: number, key: Span): void {
-    const start = this.reserve(REMINDER_KEY_START + key.length);
+    const start = this.reserve(EXPIRY_KEY_START + key.length);
     const { view } = this.chunk;
     view.setUint8(start, EXPIRY_ENTRY);
     view.setFloat64(start + 1, dueAt);
     view.setInt32(start + 9, hash);
-    const storedKey = this.take(start, key.copyTo(this.chunk, start + REMINDER_KEY_START));
+    const storedKey = this.take(start, key.copyTo(this.chunk, start + EXPIRY_KEY_START));
     this.operations.push({ key: storedKey, value: NOTHING });
     this.earliestExpiryEntry = Math.min(this.earliestExpiryEntry, dueAt);
   }

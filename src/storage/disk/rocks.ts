@@ -1,4 +1,5 @@
 import RocksDB, { type Options } from 'rocksdb-native';
+import { type Platform, SYSTEM } from '../../base/platform/platform.js';
 import { isLockHeld, isOutOfSpace } from '../errors.js';
 import { type OpenDatabase, openToRead, openToReadLocked, openToWrite } from './database.js';
 
@@ -56,6 +57,7 @@ export class Rocks {
   private constructor(
     readonly path: string,
     private readonly options: Options,
+    private readonly platform: Platform,
     opened: OpenDatabase,
     /** Why the database is open read-only, or null. Writes fail with this error until `reopen` succeeds. */
     public openFailure: Error | null = null,
@@ -67,22 +69,23 @@ export class Rocks {
   static async open(
     path: string,
     { directReads = false, maxOpenFiles = DEFAULT_OPEN_FILES }: RocksOptions = {},
+    platform = SYSTEM,
   ): Promise<Rocks> {
     const options = { ...OPTIONS, useDirectReads: directReads, maxOpenFiles };
     try {
-      return new Rocks(path, options, await openToWrite(path, options));
+      return new Rocks(path, options, platform, await openToWrite(path, options, platform));
     } catch (error) {
       if (!isOutOfSpace(error)) throw error;
-      const opened = await openToReadLocked(path, options).catch((later: unknown) => {
+      const opened = await openToReadLocked(path, options, platform.files).catch((later: unknown) => {
         throw isLockHeld(later) ? later : error;
       });
-      return new Rocks(path, options, opened, error as Error);
+      return new Rocks(path, options, platform, opened, error as Error);
     }
   }
 
   /** Changes no file, and takes no lock. */
-  static async openToRead(path: string): Promise<Rocks> {
-    return new Rocks(path, OPTIONS, await openToRead(path, OPTIONS));
+  static async openToRead(path: string, platform = SYSTEM): Promise<Rocks> {
+    return new Rocks(path, OPTIONS, platform, await openToRead(path, OPTIONS));
   }
 
   /** A key that cannot be read gets its error, and does not fail the others. */
@@ -156,14 +159,14 @@ export class Rocks {
    * reading only, so that reads go on.
    */
   async reopen(): Promise<void> {
-    const { path, options } = this;
+    const { path, options, platform } = this;
     this.opened = this.close().then(async () => {
       try {
         this.openFailure = null;
-        return await openToWrite(path, options);
+        return await openToWrite(path, options, platform);
       } catch (error) {
         this.openFailure = error as Error;
-        return openToReadLocked(path, options).catch(() => openToRead(path, options));
+        return openToReadLocked(path, options, platform.files).catch(() => openToRead(path, options));
       }
     });
     await this.writable();

@@ -208,7 +208,7 @@ export class HashValue {
 
   private convert(fields: Span): void {
     const { keyspace, type } = this;
-    keyspace.reshape(this.key, type.split, layout.emptyHead(keyspace.version, 1));
+    keyspace.reshape(this.key, type.split, layout.emptyHead(keyspace.unusedId(), 1));
     keyspace.setFieldsDueAt(this.key, NO_DEADLINE);
     this.split.fill(fields);
     if (earliestDeadline(fields) !== NO_DEADLINE) this.schedule.update(0, 1);

@@ -1,12 +1,15 @@
-import { performance } from 'node:perf_hooks';
+import { assert } from '../../base/assert.js';
+import type { Clock } from '../../base/platform/clock.js';
 import type { Settings } from '../../base/config/settings.js';
 import type { Edit } from '../edit.js';
+import { folderBytes } from '../files.js';
 import type { DiskHealth } from '../health.js';
 import type { Key } from '../key.js';
 import { Signal } from '../../base/signal.js';
 import { encodeEdit, encodeMarker, maxEditBytes } from './entries.js';
 import { type Chunk, FrameBuffer } from './frames.js';
 import { Reserve } from './reserve.js';
+import { isSegmentName } from './segment-files.js';
 import type { OpenSegment, Segments } from './segments.js';
 
 /** Writers wait while more than this is yet to be written. */
@@ -51,7 +54,7 @@ export class Journal {
   private readonly unwritten: Chunk[] = [];
   private segment: OpenSegment | null = null;
   /** A promise chain that serializes writes and segment rotations. */
-  private turns: Promise<unknown> = Promise.resolve();
+  private lastSerialized: Promise<unknown> = Promise.resolve();
   private isWriteScheduled = false;
   private isMarkPending = false;
   private syncing: Promise<void> | null = null;
@@ -61,12 +64,13 @@ export class Journal {
     private readonly settings: Readonly<Settings>,
     private readonly health: DiskHealth,
     private readonly closing: AbortSignal,
+    private readonly clock: Clock,
   ) {
     closing.addEventListener('abort', () => {
       this.progress.fire();
     });
     this.frames = new FrameBuffer(segments.seed);
-    this.reserve = new Reserve(segments.path);
+    this.reserve = new Reserve(segments.path, segments.files);
   }
 
   /** Replies to writes up to this version may be sent. */
@@ -77,7 +81,7 @@ export class Journal {
   /** The age of the oldest entry that is not yet as durable as `appendfsync` will make it. */
   get lagMs(): number {
     const unsyncedSince = this.settings.appendfsync === 'no' ? Infinity : this.unsyncedSince;
-    return Math.max(performance.now() - Math.min(this.unwrittenSince, unsyncedSince), 0);
+    return Math.max(this.clock.monotonicMs() - Math.min(this.unwrittenSince, unsyncedSince), 0);
   }
 
   get isBehind(): boolean {
@@ -87,13 +91,15 @@ export class Journal {
   /** Call once the segments are replayed, with a version above all those in them. */
   async open(version: number): Promise<void> {
     this.segment = await this.segments.openLast(version);
-    this.bytes = await this.segments.measureBytes();
+    this.bytes = await folderBytes(this.segments.path, this.segments.files, isSegmentName);
     // Write a mark at once, so that the next start continues from a higher version even after an immediate crash.
     this.appendedVersion = this.markedVersion = version;
     this.isMarkPending = true;
     // A failure is reported and retried like any other, and reads are served meanwhile.
-    await this.takeTurn(() => this.writeBatch());
-    await this.sync().catch(() => undefined);
+    await this.serialize(() => this.writeBatch());
+    await this.sync().catch((error: unknown) => {
+      if (error !== this.failure) throw error;
+    });
     await this.retry();
   }
 
@@ -165,7 +171,7 @@ export class Journal {
   async rotate(): Promise<number> {
     // Do most of the syncing before joining the write queue, so that it delays no write.
     await this.sync();
-    return this.takeTurn(async () => {
+    return this.serialize(async () => {
       if (this.failure !== null) throw this.failure;
       await this.sync(this.writtenVersion);
       const old = this.openSegment();
@@ -186,8 +192,8 @@ export class Journal {
    * Runs `work` with journal writes paused, so it must be brief. `end` is where the last complete command ends. Every
    * acknowledged write, and everything in RocksDB, comes before that position.
    */
-  whileStill<Result>(work: (end: JournalEnd) => Promise<Result>): Promise<Result> {
-    return this.takeTurn(() => {
+  whilePaused<Result>(work: (end: JournalEnd) => Promise<Result>): Promise<Result> {
+    return this.serialize(() => {
       const { number, wholeBytes } = this.openSegment();
       return work({ segment: number, bytes: wholeBytes });
     });
@@ -195,7 +201,7 @@ export class Journal {
 
   /** Retries the failed writes. If the disk accepts them, clears the journal's fault. */
   async retry(): Promise<void> {
-    await this.takeTurn(async () => {
+    await this.serialize(async () => {
       try {
         await this.writeFrames();
         if (this.failure !== null) await this.syncFile();
@@ -211,7 +217,7 @@ export class Journal {
   }
 
   async close(): Promise<void> {
-    await this.takeTurn(async () => this.segment?.file.close());
+    await this.serialize(async () => this.segment?.file.close());
   }
 
   private appended(version: number): void {
@@ -221,8 +227,8 @@ export class Journal {
 
   private scheduleWrite(): void {
     this.isWriteScheduled = true;
-    this.unwrittenSince = Math.min(this.unwrittenSince, performance.now());
-    setImmediate(() => void this.takeTurn(() => this.writeBatch()));
+    this.unwrittenSince = Math.min(this.unwrittenSince, this.clock.monotonicMs());
+    this.clock.onNextTurn(() => void this.serialize(() => this.writeBatch()));
   }
 
   private async writeBatch(): Promise<void> {
@@ -230,9 +236,8 @@ export class Journal {
     if (this.failure !== null) return;
     try {
       await this.writeFrames().catch(async (error: unknown) => {
-        const hadReserve = this.reserve.isKept;
         this.health.fail('journal', error);
-        if (!hadReserve) throw error;
+        if (!this.reserve.isKept) throw error;
         await this.reserve
           .giveUp()
           .then(() => this.writeFrames())
@@ -251,7 +256,7 @@ export class Journal {
   private async writeFrames(): Promise<void> {
     const segment = this.openSegment();
     const version = this.appendedVersion;
-    const startedAt = performance.now();
+    const startedAt = this.clock.monotonicMs();
     if (this.isMarkPending) encodeMarker(this.frames, 'mark', Math.max(version, this.markedVersion));
     this.isMarkPending = false;
     for (const chunk of this.frames.take()) this.unwritten.push(chunk);
@@ -280,7 +285,7 @@ export class Journal {
   /** Callers share a sync that is under way, which may not cover the latest write. */
   private syncFile(): Promise<void> {
     const version = this.writtenVersion;
-    const laterSince = Math.min(this.unwrittenSince, performance.now());
+    const laterSince = Math.min(this.unwrittenSince, this.clock.monotonicMs());
     return (this.syncing ??= this.openSegment()
       .file.datasync()
       .then(
@@ -303,14 +308,14 @@ export class Journal {
       }));
   }
 
-  private takeTurn<Result>(work: () => Promise<Result>): Promise<Result> {
-    const result = this.turns.then(work);
-    this.turns = result.catch(() => undefined);
+  private serialize<Result>(work: () => Promise<Result>): Promise<Result> {
+    const result = this.lastSerialized.then(work);
+    this.lastSerialized = result.catch(() => undefined);
     return result;
   }
 
   private openSegment(): OpenSegment {
-    if (this.segment === null) throw new Error('The journal is not open');
+    assert(this.segment !== null, 'the journal is open before it is written');
     return this.segment;
   }
 }

@@ -1,6 +1,6 @@
-import { rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import { writeFileDurably } from '../files.js';
+import type { Files } from '../../base/platform/files.js';
+import { fileBytes, writeFileDurably } from '../files.js';
 
 const RESERVE_BYTES = 2 * 1024 * 1024;
 
@@ -13,18 +13,21 @@ export class Reserve {
   isKept = false;
   private readonly path: string;
 
-  constructor(folder: string) {
+  constructor(
+    folder: string,
+    private readonly files: Files,
+  ) {
     this.path = join(folder, 'reserve');
   }
 
   async keep(): Promise<void> {
-    const existing = await stat(this.path).catch(() => null);
-    if (existing?.size !== RESERVE_BYTES) await writeFileDurably(this.path, Buffer.alloc(RESERVE_BYTES));
+    if ((await fileBytes(this.path, this.files)) !== RESERVE_BYTES)
+      await writeFileDurably(this.path, Buffer.alloc(RESERVE_BYTES), this.files);
     this.isKept = true;
   }
 
   async giveUp(): Promise<void> {
     this.isKept = false;
-    await rm(this.path, { force: true });
+    await this.files.rm(this.path, { force: true });
   }
 }

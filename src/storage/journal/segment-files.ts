@@ -1,6 +1,6 @@
 /* Lists, checks and reads the journal's segment files. Nothing here changes them. */
-import { readdir } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import type { Files } from '../../base/platform/files.js';
 import { causeOf, StoreOpenError } from '../errors.js';
 import { decodeEntries, type Entry } from './entries.js';
 import type { SegmentReader } from './segment-reader.js';
@@ -17,8 +17,8 @@ export function isSegmentName(name: string): boolean {
 }
 
 /** The numbers of the segments in the folder, in ascending order. */
-export async function listSegments(folder: string): Promise<number[]> {
-  const names = (await readdir(folder)).filter(isSegmentName);
+export async function listSegments(folder: string, files: Files): Promise<number[]> {
+  const names = (await files.readdir(folder)).filter(isSegmentName);
   return names.map((name) => parseInt(name, 10)).sort((a, b) => a - b);
 }
 

@@ -1,6 +1,7 @@
-import { type FileHandle, mkdir, open, rm, stat } from 'node:fs/promises';
+import type { FileHandle } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { Logger } from 'pino';
+import type { Files } from '../../base/platform/files.js';
 import type { HashSeed } from '../../base/bytes/sip-hash.js';
 import { StoreOpenError } from '../errors.js';
 import { syncFolder, writeFileDurably } from '../files.js';
@@ -24,12 +25,13 @@ export class Segments {
     readonly path: string,
     readonly seed: HashSeed,
     private readonly numbers: number[],
+    readonly files: Files,
   ) {}
 
   /** Creates the folder if need be. */
-  static async inFolder(path: string, seed: HashSeed): Promise<Segments> {
-    if ((await mkdir(path, { recursive: true })) !== undefined) await syncFolder(dirname(path));
-    return new Segments(path, seed, await listSegments(path));
+  static async inFolder(path: string, seed: HashSeed, files: Files): Promise<Segments> {
+    if ((await files.mkdir(path, { recursive: true })) !== undefined) await syncFolder(dirname(path), files);
+    return new Segments(path, seed, await listSegments(path, files), files);
   }
 
   /** Throws if the journal has a gap, or lacks the first segment that RocksDB needs replayed. */
@@ -42,7 +44,7 @@ export class Segments {
   async *read(log: Logger): AsyncGenerator<Entry[]> {
     for (const number of this.numbers) {
       const path = this.pathOf(number);
-      const file = await open(path, 'r+');
+      const file = await this.files.open(path, 'r+');
       try {
         // What is replayed may reach RocksDB, which must never be ahead of the durable journal.
         await file.datasync();
@@ -73,13 +75,13 @@ export class Segments {
     encodeMarker(frames, 'mark', version);
     const [{ region, length }] = frames.take();
     try {
-      await writeFileDurably(this.pathOf(number), region.bytes.subarray(0, length));
+      await writeFileDurably(this.pathOf(number), region.bytes.subarray(0, length), this.files);
       const segment = await this.open(number);
       this.numbers.push(number);
       return segment;
     } catch (error) {
       // Appends go on in the old segment, so it must stay the last.
-      await rm(this.pathOf(number), { force: true });
+      await this.files.rm(this.pathOf(number), { force: true });
       throw error;
     }
   }
@@ -89,22 +91,16 @@ export class Segments {
     let bytes = 0;
     while (this.numbers[0] < number) {
       const path = this.pathOf(this.numbers[0]);
-      bytes += (await stat(path)).size;
-      await rm(path);
+      bytes += (await this.files.stat(path)).size;
+      await this.files.rm(path);
       this.numbers.shift();
-      await syncFolder(this.path);
+      await syncFolder(this.path, this.files);
     }
     return bytes;
   }
 
-  async measureBytes(): Promise<number> {
-    let bytes = 0;
-    for (const number of this.numbers) bytes += (await stat(this.pathOf(number))).size;
-    return bytes;
-  }
-
   private async open(number: number): Promise<OpenSegment> {
-    const file = await open(this.pathOf(number), 'r+');
+    const file = await this.files.open(this.pathOf(number), 'r+');
     const { size } = await file.stat();
     return { number, file, size, wholeBytes: size };
   }

@@ -1,7 +1,15 @@
 import { Span } from '../../base/bytes/span.js';
 import { Edit, WHOLE_VALUE } from '../edit.js';
 import { Key, NO_RECORD, type RecordId } from '../key.js';
-import type { MemoryTier } from './memory-tier.js';
+import type { Records } from './records.js';
+
+/** What drafts need of `MemoryTier`. */
+interface DraftMemory {
+  readonly records: Records;
+  find(key: Key): RecordId;
+  write(key: Key, edit: Edit): RecordId;
+  remove(record: RecordId, hash: number): void;
+}
 
 /**
  * The records changed by a dry run. A draft is a private copy of the real record. It is in the same index, but under
@@ -14,9 +22,9 @@ export class Drafts {
   private readonly copy = new Edit();
   private readonly original = new Span();
 
-  constructor(private readonly memory: MemoryTier) {}
+  constructor(private readonly memory: DraftMemory) {}
 
-  holds(record: RecordId): boolean {
+  isDraft(record: RecordId): boolean {
     return this.hashes.has(record);
   }
 

@@ -1,3 +1,5 @@
+import { assert } from '../../base/assert.js';
+import type { Platform } from '../../base/platform/platform.js';
 import { copyBytes } from '../../base/bytes/region.js';
 import type { HashSeed } from '../../base/bytes/sip-hash.js';
 import { Span } from '../../base/bytes/span.js';
@@ -26,7 +28,7 @@ export class MemoryTier {
   readonly index = new HashTable(2);
   readonly evictor: TunedEvictor;
   readonly pins: Pins;
-  readonly drafts = new Drafts(this);
+  readonly drafts: Drafts = new Drafts(this);
   /** For each page, a time before which nothing in it expires. Most pages have no entry. */
   readonly earliestExpiry: (number | undefined)[] = [];
   private readonly oldValue = new Span();
@@ -36,10 +38,14 @@ export class MemoryTier {
     seed: HashSeed,
     eviction: EvictionSettings,
     worth: (record: RecordId) => number,
+    { clock, random }: Pick<Platform, 'clock' | 'random'>,
   ) {
     this.arena = new Arena(budgetBytes);
     this.records = new Records(this.arena, seed, worth);
-    this.evictor = new TunedEvictor(this.records, eviction, { now: Date.now, random: Math.random });
+    this.evictor = new TunedEvictor(this.records, eviction, {
+      now: (): number => clock.epochMs(),
+      random: (): number => random.float(),
+    });
     this.pins = new Pins(this.records);
   }
 
@@ -119,8 +125,8 @@ export class MemoryTier {
     if (!arena.canResize(key.record, length)) arena.free(arena.allocate(length));
   }
 
-  /** The record must not be pinned, or tracked by the eviction policy. */
   remove(record: RecordId, hash: number): void {
+    assert(!this.records.has(record, Flag.Pinned), 'a pinned record stays in memory');
     this.index.remove(hash, this.slotOf(record, hash));
     this.arena.free(record);
   }
@@ -144,15 +150,15 @@ export class MemoryTier {
 
   private follow(from: RecordId, to: RecordId, hash: number): void {
     this.index.setValue(hash, this.slotOf(from, hash), to);
-    if (this.evictor.holds(to)) this.evictor.moved(to);
-    if (this.records.has(to, Flag.Held)) this.pins.moved(from, to);
+    if (this.evictor.tracks(to)) this.evictor.moved(to);
+    if (this.records.has(to, Flag.Pinned)) this.pins.moved(from, to);
   }
 
   private slotOf(record: RecordId, hash: number): number {
-    for (let slot = this.index.find(hash); slot !== NO_SLOT; slot = this.index.findNext(hash, slot)) {
+    for (let slot = this.index.find(hash); ; slot = this.index.findNext(hash, slot)) {
+      assert(slot !== NO_SLOT, 'every record in memory is in the index');
       if (this.index.value(hash, slot) === record) return slot;
     }
-    throw new Error('A record in memory is missing from the index');
   }
 
   private noteExpiry(record: RecordId, dueAt: number): void {

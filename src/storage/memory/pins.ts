@@ -1,3 +1,4 @@
+import { assert } from '../../base/assert.js';
 import { NO_RECORD, type RecordId } from '../key.js';
 import { Flag, type Records } from './records.js';
 
@@ -45,7 +46,7 @@ export class Pins {
   }
 
   find(record: RecordId): Pin | undefined {
-    return this.records.has(record, Flag.Held) ? this.byRecord.get(record) : undefined;
+    return this.records.has(record, Flag.Pinned) ? this.byRecord.get(record) : undefined;
   }
 
   pin(record: RecordId): Pin {
@@ -53,24 +54,26 @@ export class Pins {
     if (pin === undefined) {
       pin = new Pin(record);
       this.byRecord.set(record, pin);
-      this.records.mark(record, Flag.Held, true);
+      this.records.mark(record, Flag.Pinned, true);
     }
     pin.count++;
     return pin;
   }
 
   unpin(pin: Pin): void {
+    assert(pin.count > 0, 'a pin is released no more often than it was taken');
     if (--pin.count > 0 || pin.isInvalid) return;
     const { record } = pin;
     this.setLeaving(pin, 0);
     this.byRecord.delete(record);
-    this.records.mark(record, Flag.Held, false);
+    this.records.mark(record, Flag.Pinned, false);
     this.onReleased(record);
   }
 
   setLeaving(pin: Pin, bytes: number): void {
     this.leavingBytes += bytes - pin.leavingBytes;
     pin.leavingBytes = bytes;
+    assert(this.leavingBytes >= 0, 'the bytes leaving memory are never negative');
   }
 
   moved(from: RecordId, to: RecordId): void {

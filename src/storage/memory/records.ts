@@ -63,7 +63,7 @@ export const Flag = {
   /** RocksDB has some state of this key, and the directory counts it. */
   OnDisk: 1 << 7,
   /** The record is pinned: it has a `Pin`. */
-  Held: 1 << 8,
+  Pinned: 1 << 8,
   Internal: 1 << 9,
   /** The expiry index on disk has an entry for this key, due no later than the record is. */
   ExpiryFiled: 1 << 10,

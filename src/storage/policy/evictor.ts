@@ -1,3 +1,4 @@
+import { assert } from '../../base/assert.js';
 import { Arrangement, type EvictionOptions, type PolicyName } from './arrangement.js';
 import { type Entries, type EntryId, NO_ENTRY } from './entries.js';
 import { FrequencySketch } from './frequency-sketch.js';
@@ -50,8 +51,13 @@ export class Evictor {
     return this.retiring !== undefined;
   }
 
-  holds(entry: EntryId): boolean {
+  tracks(entry: EntryId): boolean {
     return this.entries.policyState(entry) !== NOT_HELD;
+  }
+
+  /** The former name of `tracks`. */
+  holds(entry: EntryId): boolean {
+    return this.tracks(entry);
   }
 
   /** The entry's use count, from 0 to 3. A policy may lower the count when it spares the entry from eviction. */
@@ -70,6 +76,7 @@ export class Evictor {
   /** Records a use of a held entry, and marks its table as most recently used. */
   touch(entry: EntryId): void {
     const state = this.entries.policyState(entry);
+    assert(state !== NOT_HELD, 'only a tracked entry is touched');
     if ((state & USES_MASK) < MAX_USES) this.entries.setPolicyState(entry, state + 1);
     if (this.retiring === undefined) this.current.policy.touch(entry);
     else this.touchWhileMigrating(entry, this.retiring);
@@ -103,6 +110,7 @@ export class Evictor {
   /** Removes a held entry. */
   remove(entry: EntryId): void {
     const state = this.entries.policyState(entry);
+    assert(state !== NOT_HELD, 'only a tracked entry is removed');
     this.holderOf(state).remove(entry, state);
     this.entries.setPolicyState(entry, NOT_HELD);
     this.fit(this.size);

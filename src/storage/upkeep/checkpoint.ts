@@ -1,4 +1,3 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Settings } from '../../base/config/settings.js';
 import type { Engine } from '../engine.js';
 import { HASH_SPACE } from '../hash-table.js';
@@ -20,7 +19,7 @@ export function checkpointBytes(settings: Readonly<Settings>): number {
  * RocksDB and removes the older segments. Clients are served throughout.
  */
 export async function checkpoint(engine: Engine): Promise<void> {
-  const { journal, disk } = engine.tiers;
+  const { journal, disk, clock } = engine.tiers;
   const { writeBack } = engine;
   const segment = await journal.rotate();
 
@@ -28,7 +27,7 @@ export async function checkpoint(engine: Engine): Promise<void> {
   // record that moves keeps its place in hash order.
   for (let position = 0; position < HASH_SPACE;) {
     position = enqueueDirty(engine, position);
-    await (writeBack.backlogBytes * 2 >= writeBack.headroomBytes ? writeBack.drain() : nextTurn());
+    await (writeBack.backlogBytes * 2 >= writeBack.headroomBytes ? writeBack.drain() : clock.nextTurn());
   }
   await writeBack.drain();
   await disk.checkpoint(segment);
@@ -49,7 +48,7 @@ function enqueueDirty({ tiers, writeBack }: Engine, from: number): number {
     const record = value as RecordId;
     const needsWrite =
       records.has(record, Flag.Dirty) &&
-      (records.has(record, Flag.OnDisk | Flag.Held) || tiers.spillRule.keeps(record));
+      (records.has(record, Flag.OnDisk | Flag.Pinned) || tiers.spillRule.keeps(record));
     if (needsWrite) writeBack.enqueue(record);
     if (++seen >= RECORDS_PER_STEP || writeBack.backlogBytes * 2 >= writeBack.headroomBytes)
       end = (hash >>> 0) + 1;

@@ -4,7 +4,7 @@ import type { Key } from '../key.js';
 import { Kind, NO_DEADLINE } from '../record-header.js';
 import { expireFields } from './expire-fields.js';
 
-const REMINDERS_PER_STEP = 512;
+const ENTRIES_PER_STEP = 512;
 /** A hash whose fields expire constantly is visited at most this often, because each visit costs a sync. */
 const FIELDS_REST_MS = 100;
 
@@ -14,15 +14,15 @@ const FIELDS_REST_MS = 100;
  * TTL leaves no garbage.
  */
 export async function expireOnDisk(engine: Engine, stopping: AbortSignal): Promise<void> {
-  const { disk, journal } = engine.tiers;
-  while (disk.expiryEntriesFrom < Date.now() && !stopping.aborted) {
+  const { disk, journal, clock } = engine.tiers;
+  while (disk.expiryEntriesFrom < clock.epochMs() && !stopping.aborted) {
     const from = disk.expiryEntriesFrom;
     // Batches written during the scan lower this again, so their entries are not missed.
     disk.expiryEntriesFrom = Infinity;
     let nextFrom = from;
     try {
-      const expiryEntries = await disk.expiryEntries(from, REMINDERS_PER_STEP);
-      const now = Date.now();
+      const expiryEntries = await disk.expiryEntries(from, ENTRIES_PER_STEP);
+      const now = clock.epochMs();
       const due = expiryEntries.filter(({ dueAt }) => dueAt < now);
       const batch = new Batch();
       for (const expiryEntry of due) batch.deleteExpiryEntry(expiryEntry);
@@ -33,7 +33,7 @@ export async function expireOnDisk(engine: Engine, stopping: AbortSignal): Promi
         await journal.sync();
         await disk.write(batch);
       }
-      const mayBeMore = expiryEntries.length === REMINDERS_PER_STEP;
+      const mayBeMore = expiryEntries.length === ENTRIES_PER_STEP;
       nextFrom = expiryEntries.at(due.length)?.dueAt ?? (mayBeMore ? due[due.length - 1].dueAt : Infinity);
     } finally {
       disk.expiryEntriesFrom = Math.min(disk.expiryEntriesFrom, nextFrom);

@@ -1,6 +1,5 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { DataFolder } from '../data-folder.js';
 import type { Engine } from '../engine.js';
+import { folderBytes } from '../files.js';
 import { CLIENT_KEYS } from '../key.js';
 import { Flag } from '../memory/records.js';
 import { Kind, RAW, type RecordHeader } from '../record-header.js';
@@ -25,14 +24,13 @@ export class DiskQuota {
   usedBytes = 0;
   /** Everything that could make room has been tried, and the folder is still too large. */
   private isExhausted = false;
-  /** The keyspace's version at the last attempt to make room. Trying again is useless until it changes. */
-  private relievedAtVersion = -1;
+  /** The keyspace's `editCount` at the last attempt to make room. Trying again is useless until it changes. */
+  private editCountAtLastTry = -1;
   private restsUntil = 0;
   private measuredAt = -Infinity;
 
   constructor(
     private readonly engine: Engine,
-    private readonly folder: DataFolder,
     private readonly checkpoint: () => Promise<void>,
     private readonly stopping: AbortSignal,
   ) {}
@@ -48,27 +46,26 @@ export class DiskQuota {
   }
 
   get needsMeasuring(): boolean {
-    return (
-      this.engine.tiers.settings.maxdisk > 0 || performance.now() - this.measuredAt >= MEASURE_INTERVAL_MS
-    );
+    return this.engine.tiers.settings.maxdisk > 0 || this.nowMs - this.measuredAt >= MEASURE_INTERVAL_MS;
   }
 
-  get needsRelief(): boolean {
+  get needsFreeing(): boolean {
     if (!this.isExhausted) return this.exceeds(1);
-    return this.relievedAtVersion !== this.engine.keyspace.version && performance.now() >= this.restsUntil;
+    return this.editCountAtLastTry !== this.engine.keyspace.editCount && this.nowMs >= this.restsUntil;
   }
 
   async measure(): Promise<void> {
-    const { disk, spillRule } = this.engine.tiers;
-    this.measuredAt = performance.now();
-    this.usedBytes = await this.folder.measureBytes();
+    const { disk, journal, spillRule, files } = this.engine.tiers;
+    this.measuredAt = this.nowMs;
+    const rocksBytes = await folderBytes(disk.rocks.path, files);
+    this.usedBytes = rocksBytes + (await folderBytes(journal.segments.path, files));
     disk.rocksIndexBytes = await disk.rocks.indexBytes();
     spillRule.isDiskScarce = this.exceeds(SCARCE_SHARE);
     if (!this.exceeds(1)) this.isExhausted = false;
   }
 
   async freeSpace(): Promise<void> {
-    const startedAt = performance.now();
+    const startedAt = this.nowMs;
     try {
       // The cheapest remedy first: the journal may be all that is too large.
       await this.checkpoint();
@@ -77,16 +74,19 @@ export class DiskQuota {
         mayDropMore = await this.dropRecomputable(
           this.usedBytes - this.engine.tiers.settings.maxdisk * TARGET_SHARE,
         );
-        this.relievedAtVersion = this.engine.keyspace.version;
+        this.editCountAtLastTry = this.engine.keyspace.editCount;
         await this.checkpoint();
         await this.engine.tiers.disk.compact();
         await this.measure();
       }
     } finally {
       this.isExhausted = this.exceeds(1);
-      this.restsUntil =
-        performance.now() + Math.max((performance.now() - startedAt) * REST_FACTOR, MIN_REST_MS);
+      this.restsUntil = this.nowMs + Math.max((this.nowMs - startedAt) * REST_FACTOR, MIN_REST_MS);
     }
+  }
+
+  private get nowMs(): number {
+    return this.engine.tiers.clock.monotonicMs();
   }
 
   private exceeds(share: number): boolean {
@@ -109,7 +109,7 @@ export class DiskQuota {
         keyspace.drop(key);
       });
       from = range.to;
-      await nextTurn();
+      await engine.tiers.clock.nextTurn();
     }
     return bytes <= 0;
   }

@@ -1,4 +1,3 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Engine } from '../engine.js';
 import type { Key } from '../key.js';
 
@@ -14,7 +13,7 @@ export async function expireFields(
   stopping: AbortSignal,
 ): Promise<void> {
   const { keyspace, fieldExpiry, tiers } = engine;
-  const startedAt = Date.now();
+  const startedAt = tiers.clock.epochMs();
   const queue = [...keys];
   const isDue = (key: Key): boolean => fieldExpiry.isDue(key) && keyspace.fieldsDueAt(key) < startedAt;
   while (queue.length > 0 && !stopping.aborted) {
@@ -38,6 +37,6 @@ export async function expireFields(
         }
       },
     );
-    await nextTurn();
+    await tiers.clock.nextTurn();
   }
 }

@@ -1,4 +1,5 @@
 import type { Logger } from 'pino';
+import { SYSTEM } from '../../base/platform/platform.js';
 import { causeOf } from '../errors.js';
 
 /** After a failure, `start` does nothing for this long. */
@@ -14,6 +15,7 @@ export class Job {
     private readonly name: string,
     private readonly log: Logger,
     private readonly work: () => Promise<void>,
+    private readonly clock = SYSTEM.clock,
   ) {}
 
   get isRunning(): boolean {
@@ -22,13 +24,13 @@ export class Job {
 
   /** Starts a run unless one is under way. A failure is logged, unless it repeats the previous one. */
   start(): void {
-    if (this.running !== null || performance.now() < this.restsUntil) return;
+    if (this.running !== null || this.clock.monotonicMs() < this.restsUntil) return;
     this.run().catch((error: unknown) => {
       const cause = causeOf(error);
       if (cause !== this.lastFailure)
         this.log.warn({ job: this.name, cause }, 'Background work failed, and will be tried again');
       this.lastFailure = cause;
-      this.restsUntil = performance.now() + REST_AFTER_FAILURE_MS;
+      this.restsUntil = this.clock.monotonicMs() + REST_AFTER_FAILURE_MS;
     });
   }
 

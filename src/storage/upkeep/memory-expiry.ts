@@ -1,5 +1,3 @@
-import { performance } from 'node:perf_hooks';
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Region } from '../../base/bytes/region.js';
 import type { Engine } from '../engine.js';
 import { Key, MAX_KEY_BYTES, type RecordId } from '../key.js';
@@ -22,20 +20,21 @@ export class MemoryExpiry {
   ) {}
 
   async sweep(): Promise<void> {
+    const { clock } = this.engine.tiers;
     const { earliestExpiry } = this.engine.tiers.memory;
     let idleSearchMs = 0;
-    let now = Date.now();
+    let now = clock.epochMs();
     for (let left = earliestExpiry.length; left > 0 && idleSearchMs < MAX_IDLE_SEARCH_MS; left--) {
       this.page = this.page + 1 < earliestExpiry.length ? this.page + 1 : 0;
       if (now <= (earliestExpiry[this.page] ?? Infinity)) continue;
       await this.engine.room();
       if (this.stopping.aborted || this.page >= earliestExpiry.length) return;
-      const startedAt = performance.now();
-      now = Date.now();
+      const startedAt = clock.monotonicMs();
+      now = clock.epochMs();
       const { share, hashes } = this.sweepPage(now);
-      if (share < WORTHWHILE_SHARE) idleSearchMs += performance.now() - startedAt;
+      if (share < WORTHWHILE_SHARE) idleSearchMs += clock.monotonicMs() - startedAt;
       if (hashes.length > 0) await expireFields(this.engine, hashes, this.stopping);
-      await nextTurn();
+      await clock.nextTurn();
     }
   }
 

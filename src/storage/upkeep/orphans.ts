@@ -1,4 +1,3 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { partKeysOf } from '../collections/whole.js';
 import type { Engine } from '../engine.js';
 import { type Key, ORPHAN_KEYS } from '../key.js';
@@ -13,7 +12,7 @@ const PARTS_PER_STEP = 512;
  * removed last, so the work resumes after a crash.
  */
 export async function removeOrphans(engine: Engine, stopping: AbortSignal): Promise<void> {
-  const { keyspace } = engine;
+  const { keyspace, tiers } = engine;
   const remove = (key: Key): boolean => keyspace.remove(key);
 
   for (const orphan of await engine.list(keyspace.narrow(ORPHAN_KEYS, ORPHANS_PER_RUN), {})) {
@@ -22,7 +21,7 @@ export async function removeOrphans(engine: Engine, stopping: AbortSignal): Prom
       if (parts.push(keyspace.locate(part, true)) < PARTS_PER_STEP) continue;
       await engine.visit(parts, 'headers', remove);
       parts = [];
-      await nextTurn();
+      await tiers.clock.nextTurn();
       if (stopping.aborted) return;
     }
     await engine.visit([...parts, orphan], 'headers', remove);

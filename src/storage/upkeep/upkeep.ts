@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import type { DataFolder } from '../data-folder.js';
+import type { Timer } from '../../base/platform/clock.js';
 import type { Engine } from '../engine.js';
 import { Signal } from '../../base/signal.js';
 import { checkpoint, checkpointBytes } from './checkpoint.js';
@@ -18,27 +18,27 @@ export class Upkeep {
   readonly quota: DiskQuota;
   readonly checkpoint: Job;
   readonly ticked = new Signal();
-  lastCheckpointAt = Date.now();
+  lastCheckpointAt: number;
   /** The keyspace's `editCount` when the last finished checkpoint began, or at the start. */
   checkpointedEditCount: number;
   private readonly jobs: { job: Job; isDue: () => boolean }[] = [];
   private readonly stopping = new AbortController();
-  private readonly clock: NodeJS.Timeout;
+  private readonly timer: Timer;
   private ticks = 0;
   private wasFull = false;
 
   constructor(
-    engine: Engine,
-    folder: DataFolder,
+    private readonly engine: Engine,
     private readonly log: Logger,
   ) {
     const { health, writeBack } = engine;
-    const { journal, disk, settings } = engine.tiers;
+    const { journal, disk, settings, clock } = engine.tiers;
     const { signal } = this.stopping;
     this.checkpointedEditCount = engine.keyspace.editCount;
+    this.lastCheckpointAt = clock.epochMs();
     const memoryExpiry = new MemoryExpiry(engine, signal);
     const isHealthy = (): boolean => health.refusal === null;
-    const quota = (this.quota = new DiskQuota(engine, folder, () => this.checkpoint.runAfresh(), signal));
+    const quota = (this.quota = new DiskQuota(engine, () => this.checkpoint.runAfresh(), signal));
 
     this.checkpoint = this.add(
       'checkpoint',
@@ -49,7 +49,7 @@ export class Upkeep {
         const { editCount } = engine.keyspace;
         await checkpoint(engine);
         this.checkpointedEditCount = editCount;
-        this.lastCheckpointAt = Date.now();
+        this.lastCheckpointAt = clock.epochMs();
         if (!health.isFailing('journal')) health.recover('journal sync');
       },
     );
@@ -78,23 +78,23 @@ export class Upkeep {
     );
     this.add(
       'disk quota',
-      () => isHealthy() && quota.needsRelief,
+      () => isHealthy() && quota.needsFreeing,
       () => quota.freeSpace(),
     );
 
-    this.clock = setInterval(() => {
+    this.timer = clock.every(TICK_MS, () => {
       this.ticks++;
       writeBack.start();
       engine.reclaimer.tick();
       this.ticked.fire();
       if (quota.isFull !== this.wasFull) this.noteQuota(settings.maxdisk);
       for (const { job, isDue } of this.jobs) if (isDue()) job.start();
-    }, TICK_MS);
+    });
   }
 
   /** Starts no more work, and asks long jobs to end early. */
   stop(): void {
-    clearInterval(this.clock);
+    this.timer.cancel();
     this.stopping.abort();
   }
 
@@ -110,7 +110,7 @@ export class Upkeep {
   }
 
   private add(name: string, isDue: () => boolean, work: () => Promise<void>): Job {
-    const job = new Job(name, this.log, work);
+    const job = new Job(name, this.log, work, this.engine.tiers.clock);
     this.jobs.push({ job, isDue });
     return job;
   }

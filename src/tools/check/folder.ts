@@ -1,5 +1,6 @@
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
+import { SYSTEM } from '../../base/platform/platform.js';
 import type { About } from '../../storage/backup/items.js';
 import { restore } from '../../storage/backup/restore.js';
 import { Invalidations } from '../../tables/invalidations.js';
@@ -27,7 +28,7 @@ export async function checkFolder(dir: string, census = new TableCensus([])): Pr
     throw new Error(`${dir} is no data folder: ${cause}`);
   });
   const findings = new Findings();
-  const seed = await readSeed(dir);
+  const seed = await readSeed(dir, SYSTEM.files);
   if (seed !== null)
     await withLockingScratch(dir, (scratch) => checkStore(dir, seed, scratch, findings, census));
   else if (names.includes(JOURNAL_FOLDER)) findings.fault(lacksFormatFile(dir));
@@ -55,7 +56,7 @@ export async function checkFolder(dir: string, census = new TableCensus([])): Pr
 /** Restores the backup into a temporary folder, and checks that. Throws if it cannot be restored. */
 export function checkBackup(chunks: AsyncIterable<Buffer>): Promise<{ about: About; findings: Findings }> {
   return withScratchFolder(async (dir) => ({
-    about: await restore(chunks, dir),
+    about: await restore(chunks, dir, SYSTEM),
     findings: await checkFolder(dir),
   }));
 }

@@ -2,6 +2,7 @@ import { constants, rmSync } from 'node:fs';
 import { access, mkdtemp, symlink } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
+import { SYSTEM } from '../../base/platform/platform.js';
 import { ROCKS_FOLDER } from '../../storage/data-folder.js';
 import { Rocks } from '../../storage/disk/rocks.js';
 import { isLockHeld } from '../../storage/errors.js';
@@ -43,7 +44,7 @@ export function withLockingScratch<Result>(
       () => false,
     );
     if (isLockable) await symlink(lock, join(folder, LOCK_FILE));
-    const scratch = await Rocks.open(folder).catch((error: unknown) => {
+    const scratch = await Rocks.open(folder, {}, SYSTEM).catch((error: unknown) => {
       if (!isLockHeld(error)) throw error;
       throw new Error(
         `The data folder ${dir} is in use by a running server. Stop it, or check a backup of it.`,

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { HashSeed } from '../../base/bytes/sip-hash.js';
+import { SYSTEM } from '../../base/platform/platform.js';
 import { JOURNAL_FOLDER, ROCKS_FOLDER } from '../../storage/data-folder.js';
 import { readJournalStart } from '../../storage/disk/layout.js';
 import { Rocks } from '../../storage/disk/rocks.js';
@@ -22,7 +23,7 @@ export async function checkStore(
   census: TableCensus,
 ): Promise<void> {
   const journalPath = join(dir, JOURNAL_FOLDER);
-  const segments = existsSync(journalPath) ? await listSegments(journalPath) : [];
+  const segments = existsSync(journalPath) ? await listSegments(journalPath, SYSTEM.files) : [];
   const records = new RecordCheck(seed, findings);
   const unreadable =
     <Instead>(instead: Instead) =>
@@ -30,7 +31,7 @@ export async function checkStore(
       records.unreadable(error);
       return instead;
     };
-  const rocks = await Rocks.openToRead(join(dir, ROCKS_FOLDER)).catch(unreadable(null));
+  const rocks = await Rocks.openToRead(join(dir, ROCKS_FOLDER), SYSTEM).catch(unreadable(null));
   // If RocksDB cannot say which segment it needs first, assume that the journal starts in the right place.
   const firstPresent = segments.at(0) ?? null;
   if (rocks === null) return new JournalCheck(journalPath, seed, null, findings).run(segments, firstPresent);

@@ -2,6 +2,7 @@ import { appendFileSync, readFileSync, rmSync, statSync, writeFileSync } from 'n
 import { basename, join } from 'node:path';
 import { pino } from 'pino';
 import t, { type Test } from 'tap';
+import { SYSTEM } from '../../../src/base/platform/platform.js';
 import { DataFolder } from '../../../src/storage/data-folder.js';
 import { Segments } from '../../../src/storage/journal/segments.js';
 import { Random, type Command } from '../../support/client.js';
@@ -38,7 +39,9 @@ await t.test('every cut, and every damaged byte, of a small segment', async (t) 
   const replay = async (bytes: Buffer) => {
     writeFileSync(path, bytes);
     let edits = 0;
-    for await (const entries of (await Segments.inFolder(folder.journalPath, folder.seed)).read(log))
+    for await (const entries of (await Segments.inFolder(folder.journalPath, folder.seed, SYSTEM.files)).read(
+      log,
+    ))
       edits += entries.filter(({ type }) => type === 'edit').length;
     return `${edits} edits in ${statSync(path).size} bytes`;
   };

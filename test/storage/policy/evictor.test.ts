@@ -9,7 +9,7 @@ t.test('a touch never hashes the key', async (t) => {
     const { entries, evictor, held } = filled(options, 100, 3);
     evictor.evict();
     entries.hashCalls = 0;
-    held.filter((entry) => evictor.holds(entry)).forEach((entry) => evictor.touch(entry));
+    held.filter((entry) => evictor.tracks(entry)).forEach((entry) => evictor.touch(entry));
     t.equal(entries.hashCalls, 0);
   }
 });

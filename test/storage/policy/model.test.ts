@@ -131,14 +131,14 @@ function run(options, script, { checkVictims = false, others = [] }) {
       evictor.moved(held.get(key));
     } else if (kind === 'remove') {
       evictor.remove(entry);
-      assert.equal(evictor.holds(entry), false);
+      assert.equal(evictor.tracks(entry), false);
       held.delete(entries.free(entry));
       model.remove(key);
     } else {
       evictOne();
     }
     if (isLinked) entries.audit();
-    assert.ok([...held.values()].every((other) => evictor.holds(other)));
+    assert.ok([...held.values()].every((other) => evictor.tracks(other)));
     assert.ok(evictor.bytes <= (isLinked ? 2 * held.size : held.size && 8 * 1024));
   });
 

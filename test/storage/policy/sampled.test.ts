@@ -65,5 +65,5 @@ t.test('hyperbolic keeps a hot entry past the limit of its count', async (t) => 
     evictor.touch(held[0]);
     if (scan([key])[0] === 0) return t.fail(`evicted at ${key}`);
   }
-  t.ok(evictor.holds(held[0]));
+  t.ok(evictor.tracks(held[0]));
 });
