@@ -2,15 +2,12 @@ import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
 import { join } from 'node:path';
-import { Region } from '../../../src/base/bytes/region.js';
+import Resp from 'respjs';
 import { readFlags } from '../../../src/cli/import/flags.js';
 import { closingLine, failureText } from '../../../src/cli/import/wording.js';
 import { connectTo } from '../../../src/cli/remote.js';
 import { Importer } from '../../../src/tools/import/importer.js';
-import { ReplyScanner } from '../../../src/base/resp/reply-scanner.js';
 import { ReplyWriter } from '../../../src/base/resp/reply-writer.js';
-import { Reply } from '../../../src/base/resp/reply.js';
-import { INCOMPLETE } from '../../../src/base/resp/request-parser.js';
 import { temporaryFolder } from '../../support/servers.js';
 
 export const folder = temporaryFolder();
@@ -63,24 +60,24 @@ export async function record(
 ) {
   const commands: string[][] = [];
   const server = createServer((socket) => {
-    let pending = Buffer.alloc(0);
+    let output = '';
+    const decoder = new Resp({ bufBulk: true });
     socket.on('error', () => undefined);
-    socket.on('data', (chunk) => {
-      const region = new Region((pending = Buffer.concat([pending, chunk])));
-      const scanner = new ReplyScanner();
-      let [at, output] = [0, ''];
-      for (let end; (end = scanner.scan(region, at, region.bytes.length)) !== INCOMPLETE; at = end) {
-        const items = new Reply().point(region, at, end).items();
-        const words = items.map((item) => item.content().subarray().toString());
-        // A vector is recorded as its numbers.
-        if (words[0] === 'SET') words[2] = floatsOf(items[2].content().subarray()).join();
-        if (!['PING', 'FEATURE.DESCRIBE'].includes(words[0])) commands.push(words);
-        const reply = answer?.(words);
-        if (reply === null) return void socket.end(output).removeAllListeners('data');
-        output += reply === undefined ? usualReply(words) : `${reply}\r\n`;
-      }
-      pending = pending.subarray(at);
-      socket.write(output);
+    socket.on('data', (chunk) => decoder.write(chunk));
+    decoder.on('data', (items: Buffer[]) => {
+      if (socket.writableEnded) return;
+      const words = items.map(String);
+      // A vector is recorded as its numbers.
+      if (words[0] === 'SET') words[2] = floatsOf(items[2]).join();
+      if (!['PING', 'FEATURE.DESCRIBE'].includes(words[0])) commands.push(words);
+      const reply = answer?.(words);
+      if (reply === null) socket.end(output);
+      else output += reply === undefined ? usualReply(words) : `${reply}\r\n`;
+    });
+    // The decoder drains once for each chunk.
+    decoder.on('drain', () => {
+      if (!socket.writableEnded) socket.write(output);
+      output = '';
     });
   }).listen(0, '127.0.0.1');
   await once(server, 'listening');
