@@ -1,4 +1,7 @@
-/* Runs `warmfront simulate --trace`: replays a trace at one memory size, or sweeps sizes to find how much is needed. */
+/*
+ * Runs `warmfront simulate --trace`. It replays a trace at one memory size, or does a sweep: it replays the trace at
+ * many sizes, to find how much memory is needed. A "question" holds the user's options, and a "study" the results.
+ */
 
 import { MAX_KEY_BYTES } from '../../storage/key.js';
 import { formatCount, formatPercent } from '../../base/text/format.js';

@@ -14,7 +14,7 @@ import type { ModelTiers } from './model-tiers.js';
 export interface TableShape {
   readonly name: string;
   readonly firstKey: number;
-  /** Empty for a raw table. */
+  /** The tables that this one is computed from. Empty for a raw table, whose values clients write. */
   readonly from: readonly string[];
   readonly functionMs: number;
 }
@@ -30,15 +30,15 @@ interface Derived {
 const SILENT_LOG = pino({ enabled: false });
 
 /**
- * Models reads and writes of declared tables. It follows the same steps as the server's `Resolver`, and uses the
- * server's own `Catalog` to learn costs.
+ * Models reads and writes of tables, including derived tables, whose values a function computes from other tables.
+ * It follows the same steps as the server's `Resolver`, and uses the server's own `Catalog` to learn costs.
  */
 export class Derivation {
   readonly catalog: Catalog;
   private readonly byTableId: (Derived | undefined)[] = [];
   /** For each key: the last command that wrote or computed it, and the last that used it as an input. */
   private readonly changedIn: Int32Array;
-  private readonly gatheredIn: Int32Array;
+  private readonly readAsInputIn: Int32Array;
   private command = 0;
 
   constructor(
@@ -68,7 +68,7 @@ export class Derivation {
       };
     }
     this.changedIn = new Int32Array(keys.size);
-    this.gatheredIn = new Int32Array(keys.size);
+    this.readAsInputIn = new Int32Array(keys.size);
     for (let key = 0; key < keys.size; key++)
       if (this.derivedOf(key) === undefined) tiers.place(key, valueBytes, RAW, NO_EXPIRY);
   }
@@ -78,7 +78,7 @@ export class Derivation {
     const derived = this.derivedOf(key);
     this.command++;
     const isFromDisk = tiers.fetch(key);
-    const isMade = derived !== undefined && this.renew(key, derived);
+    const isMade = derived !== undefined && this.refresh(key, derived);
     if (derived !== undefined) {
       this.promoteUpstream(derived.table);
       if (isFromDisk && !isMade) derived.table.cost.noteMiss(true);
@@ -100,7 +100,7 @@ export class Derivation {
   }
 
   /** Recomputes a fetched key's result if stale or missing, and returns true if it did. The check reads no input. */
-  private renew(key: number, { table, functionMs, inputSteps, leafSteps }: Derived): boolean {
+  private refresh(key: number, { table, functionMs, inputSteps, leafSteps }: Derived): boolean {
     const { tiers, changedIn } = this;
     const { records } = tiers;
     const isStored = records.has(key, STORED);
@@ -111,7 +111,7 @@ export class Derivation {
     }
     const mayBeDropped = !isStored && !tiers.spillRule.keepsResultsOf(table.stored);
     table.cost.noteMiss(mayBeDropped && leafSteps.every((step) => records.has(key + step, State.Watched)));
-    for (const step of inputSteps) this.gather(key + step);
+    for (const step of inputSteps) this.readInput(key + step);
     for (const step of leafSteps) this.watch(key + step, true);
 
     tiers.meter.callFunction(functionMs);
@@ -123,12 +123,12 @@ export class Derivation {
     return true;
   }
 
-  private gather(key: number): void {
-    if (this.gatheredIn[key] === this.command) return;
-    this.gatheredIn[key] = this.command;
+  private readInput(key: number): void {
+    if (this.readAsInputIn[key] === this.command) return;
+    this.readAsInputIn[key] = this.command;
     const derived = this.derivedOf(key);
     this.tiers.fetch(key);
-    if (derived === undefined || !this.renew(key, derived)) this.tiers.use(key);
+    if (derived === undefined || !this.refresh(key, derived)) this.tiers.use(key);
   }
 
   private watch(key: number, isWatched: boolean): void {

@@ -1,5 +1,6 @@
 import { Region } from '../../../base/bytes/region.js';
 import type { HashSeed } from '../../../base/bytes/sip-hash.js';
+import { formatCount } from '../../../base/text/format.js';
 import { HashTable, NO_SLOT } from '../../../storage/hash-table.js';
 import { hashKey, Key, MAX_KEY_BYTES } from '../../../storage/key.js';
 import { Tables } from '../../../storage/tables.js';
@@ -24,6 +25,7 @@ export class KeyDirectory {
   tableIds = new Uint16Array(0);
   keyBytes = new Uint16Array(0);
   readonly tables = new Tables();
+  /** Each key's second hash (FNV-1a), which tells apart keys whose first hashes are equal. */
   private checks = new Int32Array(0);
   private readonly index = new HashTable(2);
   private readonly key = new Key().point(Region.allocate(MAX_KEY_BYTES), 0, 0);
@@ -62,7 +64,7 @@ export class KeyDirectory {
     const { key } = this;
     if (this.size === this.maxKeys)
       throw new Error(
-        `the trace has more than ${this.maxKeys.toLocaleString('en-US')} distinct keys; ` +
+        `the trace has more than ${formatCount(this.maxKeys)} distinct keys; ` +
           'use a share of them, as with --sample 0.1',
       );
     const number = this.size++;

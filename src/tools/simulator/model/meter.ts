@@ -13,11 +13,15 @@ export class Counts {
   diskReads = 0;
   ssdWrites = 0;
   ssdWriteBytes = 0;
+  /** Evicted records that were dropped, because recomputing them costs less than using the disk. */
   skippedWrites = 0;
   /** Values computed, either by a table's function or at the record's stated cost. */
   computes = 0;
   totalMs = 0;
 }
+
+/** The counter that a read adds to, which depends on where its value was found. */
+export type ReadCounter = 'memoryHits' | 'diskHits' | 'misses';
 
 /** The virtual clock, and counts of the events that advanced it. */
 export class Meter {
@@ -40,11 +44,11 @@ export class Meter {
     this.spend(this.latency.hitMs);
   }
 
-  answer({ activity }: Table, outcome: 'memoryHits' | 'diskHits' | 'misses'): void {
+  answer({ activity }: Table, counter: ReadCounter): void {
     this.counts.reads++;
-    this.counts[outcome]++;
-    activity[outcome]++;
-    if (outcome !== 'memoryHits') this.onMiss();
+    this.counts[counter]++;
+    activity[counter]++;
+    if (counter !== 'memoryHits') this.onMiss();
   }
 
   readDisk(): void {
@@ -70,10 +74,10 @@ export class Meter {
   }
 
   callFunction(functionMs: number): void {
-    this.remake(functionMs + this.latency.computeOverheadMs);
+    this.recompute(functionMs + this.latency.computeOverheadMs);
   }
 
-  remake(costMs: number): void {
+  recompute(costMs: number): void {
     this.counts.computes++;
     this.spend(costMs);
   }

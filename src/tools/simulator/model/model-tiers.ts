@@ -1,3 +1,4 @@
+import type { PolicyName } from '../../../storage/policy/arrangement.js';
 import { type Item, ModelCache } from '../../../storage/policy/model-cache.js';
 import { TunedEvictor } from '../../../storage/policy/tuned-evictor.js';
 import { SeededRandom } from '../../../base/random/seeded-random.js';
@@ -5,19 +6,39 @@ import type { RecordId } from '../../../storage/key.js';
 import { NO_EXPIRY } from '../../../storage/record-header.js';
 import { SpillRule } from '../../../storage/spill-rule.js';
 import type { KeyDirectory } from './key-directory.js';
-import { Meter } from './meter.js';
+import { type Counts, Meter } from './meter.js';
 import { ModelRecords, State, STORED } from './model-records.js';
-import { Room } from './room.js';
+import { MemoryModel } from './memory-model.js';
 import type { Setup } from './setup.js';
 
-/** Models memory as a write-back cache over a disk, as the server's `Residency` and `Reclaimer` do, without values. */
+/** How often the server does its background work. */
+const TICK_MS = 100;
+
+export interface Result extends Readonly<Counts> {
+  /** Memory hits divided by reads. */
+  readonly hitRatio: number;
+  /** The mean over all requests, not only reads. */
+  readonly meanLatencyMs: number;
+  /** This field and those below are the values at the end of the run. */
+  readonly recordsInMemory: number;
+  readonly running: { readonly policy: PolicyName; readonly tablePriority: boolean };
+  /** How often `eviction auto` changed the policy. */
+  readonly switches: number;
+}
+
+/**
+ * Models the server's two tiers: memory as a write-back cache over a disk. Records have sizes but no values, and a key
+ * is its number in the `KeyDirectory`. The server's own code chooses which record to evict, and whether to spill it
+ * (write it to disk) or drop it.
+ */
 export class ModelTiers {
   readonly records: ModelRecords;
   readonly cache: ModelCache<TunedEvictor>;
   readonly spillRule: SpillRule;
   readonly meter: Meter;
   readonly overheads = { records: 0, policyBytes: 0, keysOnDisk: 0, watchedKeys: 0 };
-  private readonly room: Room;
+  private readonly memory: MemoryModel;
+  private tickedAt = -Infinity;
   private readonly item: Item = { key: 0, hash: 0, tableId: 0, bytes: 0, worth: 0, expiresAt: 0 };
 
   constructor(keys: KeyDirectory, setup: Setup) {
@@ -38,13 +59,13 @@ export class ModelTiers {
       records,
       records.tables,
     );
-    this.room = new Room(setup.capacity, setup.sampleShare);
+    this.memory = new MemoryModel(setup.capacity, setup.sampleShare);
     this.evictToFit();
   }
 
   /** Creates a record for a key that has none, as if the record had been on disk from the start. */
   place(key: number, valueBytes: number, costMs: number, expiresAt: number): void {
-    this.describe(key, valueBytes, costMs, expiresAt);
+    this.setAttributes(key, valueBytes, costMs, expiresAt);
     this.setOnDisk(key, true);
   }
 
@@ -63,11 +84,11 @@ export class ModelTiers {
     item.hash = records.keys.hashes[key];
     item.tableId = table.id;
     item.expiresAt = records.expiries[key];
-    item.bytes = this.room.sizeOf(records, key);
+    item.bytes = this.memory.sizeOf(records, key);
     item.worth = this.spillRule.worth(key as RecordId);
-    if (this.room.isOversized(item.bytes)) {
+    if (this.memory.isOversized(item.bytes)) {
       this.cache.remove(key);
-      this.dismiss(key);
+      this.spillOrDrop(key);
     } else if (!this.cache.use(item)) {
       records.mark(key, State.InMemory, true);
       table.keysInMemory++;
@@ -75,7 +96,7 @@ export class ModelTiers {
   }
 
   write(key: number, valueBytes: number, costMs: number, expiresAt: number): void {
-    this.describe(key, valueBytes, costMs, expiresAt);
+    this.setAttributes(key, valueBytes, costMs, expiresAt);
     this.records.mark(key, State.Dirty, true);
     this.use(key);
   }
@@ -84,25 +105,49 @@ export class ModelTiers {
     const { records } = this;
     if (records.has(key, STORED)) {
       this.cache.remove(key);
-      this.forget(key);
+      this.removeFromBothTiers(key);
     }
     records.mark(key, State.Dropped, false);
     records.expiries[key] = NO_EXPIRY;
   }
 
-  /** Evicts records until the rest fit in memory. Call between commands. */
-  evictToFit(): void {
-    const { cache, overheads, room } = this;
+  /** Does the server's work at the end of a command. Returns true if its periodic background work is due too. */
+  endCommand(): boolean {
+    const { meter } = this;
+    meter.request();
+    this.evictToFit();
+    // A trace's times may run backward.
+    if (Math.abs(meter.now - this.tickedAt) < TICK_MS) return false;
+    this.tickedAt = meter.now;
+    this.cache.evictor.migrate(Infinity);
+    return true;
+  }
+
+  result(): Result {
+    const { counts } = this.meter;
+    const { running, switches } = this.cache.evictor;
+    return {
+      hitRatio: counts.memoryHits / Math.max(counts.reads, 1),
+      meanLatencyMs: counts.totalMs / Math.max(counts.requests, 1),
+      ...(counts as Readonly<Counts>),
+      recordsInMemory: this.cache.size,
+      running: { policy: running.policy, tablePriority: running.tablePriority },
+      switches,
+    };
+  }
+
+  private evictToFit(): void {
+    const { cache, overheads, memory } = this;
     for (;;) {
       overheads.records = cache.size;
       overheads.policyBytes = cache.evictor.bytes;
-      cache.evictor.capacityBytes = room.forRecords(overheads);
+      cache.evictor.capacityBytes = memory.forRecords(overheads);
       if (cache.bytes <= cache.evictor.capacityBytes) return;
-      this.dismiss(cache.evict());
+      this.spillOrDrop(cache.evict());
     }
   }
 
-  private describe(key: number, valueBytes: number, costMs: number, expiresAt: number): void {
+  private setAttributes(key: number, valueBytes: number, costMs: number, expiresAt: number): void {
     const { records } = this;
     if (!records.has(key, STORED)) records.table(key).keys++;
     records.mark(key, State.Dropped, false);
@@ -112,29 +157,29 @@ export class ModelTiers {
   }
 
   /** Takes a record out of memory, and spills or drops it if it is dirty. The policy must no longer hold it. */
-  private dismiss(key: number): void {
+  private spillOrDrop(key: number): void {
     const { records, meter } = this;
     if (records.has(key, State.Dirty)) {
       if (!this.spillRule.keeps(key as RecordId)) {
         meter.skipWrite(records.table(key));
-        this.forget(key);
+        this.removeFromBothTiers(key);
         records.mark(key, State.Dropped, true);
         return;
       }
       meter.spill(records.table(key), records.contentBytes(key));
       this.setOnDisk(key, true);
     }
-    this.leave(key);
+    this.removeFromMemory(key);
   }
 
-  private forget(key: number): void {
+  private removeFromBothTiers(key: number): void {
     if (this.records.has(key, State.OnDisk)) this.meter.deleteFromDisk();
     this.records.table(key).keys--;
     this.setOnDisk(key, false);
-    this.leave(key);
+    this.removeFromMemory(key);
   }
 
-  private leave(key: number): void {
+  private removeFromMemory(key: number): void {
     if (this.records.has(key, State.InMemory)) this.records.table(key).keysInMemory--;
     this.records.mark(key, State.InMemory | State.Dirty, false);
   }

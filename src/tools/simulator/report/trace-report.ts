@@ -124,7 +124,7 @@ function detailSections(
         xLabel: 'reads',
         yLabel: 'hit ratio',
         isLogarithmic: false,
-        xs: timeline.map((stretch) => stretch.reads),
+        xs: timeline.map((interval) => interval.reads),
         formatX: (x) => COMPACT.format(x),
         series: [{ name: 'hit ratio', shares: timeline.map(({ hitRatio }) => hitRatio) }],
       },

@@ -1,4 +1,4 @@
-import { MaxHeap } from './max-heap.js';
+import FlatQueue from 'flatqueue';
 
 export const OP_CODES = { get: 0, set: 1, del: 2 } as const;
 
@@ -57,8 +57,8 @@ export class Belady {
     const { nextReads } = this;
     const { keyIds, keyCount, ops, sizes } = this.trace;
     const heldSizes = new Float64Array(keyCount).fill(NOT_HELD);
-    // The heap holds the position of each cached key's next read. Past positions are the smallest, so are never popped.
-    const awaited = new MaxHeap();
+    // Each cached key's next read, with the furthest first. Reads that have passed sort last, so are never popped.
+    const awaited = new FlatQueue();
     let [hits, used, heldCount] = [0, 0, 0];
     const release = (key: number): void => {
       used -= heldSizes[key];
@@ -75,15 +75,22 @@ export class Belady {
       }
       const size = sizes === undefined ? 1 : sizes[position];
       if (ops?.[position] === OP_CODES.del || size > capacity) continue;
-      while (heldCount > 0 && used + size > capacity) release(keyIds[awaited.pop()]);
+      while (heldCount > 0 && used + size > capacity) release(keyIds[awaited.pop() as number]);
       // A value that is never read again would be evicted first, so treat its space as free.
       if (nextReads[position] === NEVER) continue;
-      if (awaited.size > 2 * heldCount) awaited.keepAbove(position);
-      awaited.push(nextReads[position]);
+      if (awaited.length > 2 * heldCount) dropPassed(awaited, position);
+      awaited.push(nextReads[position], -nextReads[position]);
       heldSizes[key] = size;
       used += size;
       heldCount++;
     }
     return hits;
   }
+}
+
+/** Keeps the queue from growing with the length of the trace. */
+function dropPassed(awaited: FlatQueue, now: number): void {
+  const future = awaited.ids.slice(0, awaited.length).filter((position) => position > now);
+  awaited.clear();
+  for (const position of future) awaited.push(position, -position);
 }

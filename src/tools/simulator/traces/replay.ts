@@ -1,14 +1,13 @@
 import { hasExpired, NO_EXPIRY, RAW } from '../../../storage/record-header.js';
 import { fromByteText } from '../../../base/text/byte-text.js';
 import type { KeyDirectory } from '../model/key-directory.js';
+import type { ReadCounter } from '../model/meter.js';
 import { State, STORED } from '../model/model-records.js';
-import { ModelTiers } from '../model/model-tiers.js';
-import { type Result, resultOf } from '../model/result.js';
+import { ModelTiers, type Result } from '../model/model-tiers.js';
 import type { Setup } from '../model/setup.js';
-import { Ticker } from '../model/ticker.js';
 import type { AccessTable } from './access-table.js';
 import { OP_CODES } from './belady.js';
-import { type Stretch, Timeline } from './timeline.js';
+import { type Interval, Timeline } from './timeline.js';
 
 const MAX_LISTED_TABLES = 10;
 /** Finding expired records scans all of memory. Scans are spaced to average at most this many records per request. */
@@ -24,13 +23,12 @@ export interface ReplaySetup extends Setup {
 export interface TraceResult extends Result {
   /** The tables with the most reads. */
   readonly tables: readonly { readonly name: string; readonly reads: number; readonly hitRatio: number }[];
-  readonly timeline: readonly Stretch[];
+  readonly timeline: readonly Interval[];
 }
 
 /** One run of a trace, from an empty memory. */
 export class Replay {
   readonly tiers: ModelTiers;
-  private readonly ticker: Ticker;
   private readonly timeline = new Timeline();
   private hasLifetimes = false;
   private expiredAtRequest = 0;
@@ -40,9 +38,6 @@ export class Replay {
     private readonly setup: ReplaySetup,
   ) {
     this.tiers = new ModelTiers(keys, setup);
-    this.ticker = new Ticker(this.tiers, () => {
-      this.removeExpired();
-    });
   }
 
   play(rows: AccessTable, from = 0, to = rows.length): void {
@@ -58,16 +53,11 @@ export class Replay {
         this.timeline.note(meter.counts);
       } else {
         tiers.fetch(key);
+        const costMs = rows.costsMs.at(row) ?? RAW;
         if (rows.ops[row] === OP_CODES.del) tiers.erase(key);
-        else
-          tiers.write(
-            key,
-            this.bytesOf(key, rows, row),
-            rows.costsMs.at(row) ?? RAW,
-            this.expiryOf(rows, row),
-          );
+        else tiers.write(key, this.bytesOf(key, rows, row), costMs, this.expiryOf(rows, row));
       }
-      this.ticker.endCommand();
+      if (tiers.endCommand()) this.removeExpired();
     }
   }
 
@@ -77,17 +67,17 @@ export class Replay {
       return { name: fromByteText(name), reads, hitRatio: activity.memoryHits / reads };
     });
     return {
-      ...resultOf(this.tiers),
+      ...this.tiers.result(),
       tables: tables
         .filter(({ reads }) => reads > 0)
         .sort((one, other) => other.reads - one.reads)
         .slice(0, MAX_LISTED_TABLES),
-      timeline: this.timeline.stretches(),
+      timeline: this.timeline.intervals(),
     };
   }
 
   /** Replays a read. A record that the model lacks is recomputed if it has a cost, or else assumed to be on disk. */
-  private read(key: number, rows: AccessTable, row: number): 'memoryHits' | 'diskHits' | 'misses' {
+  private read(key: number, rows: AccessTable, row: number): ReadCounter {
     const { tiers } = this;
     const { records, meter } = tiers;
     const bytes = this.bytesOf(key, rows, row);
@@ -99,7 +89,7 @@ export class Replay {
       const isDropped = records.has(key, State.Dropped);
       const costMs = rows.costsMs.at(row) ?? (isDropped ? records.costsMs[key] : RAW);
       const expiresAt = isDropped ? records.expiries[key] : this.expiryOf(rows, row);
-      if (costMs !== RAW) meter.remake(costMs);
+      if (costMs !== RAW) meter.recompute(costMs);
       if (wasAbsent) {
         tiers.cache.evictor.promoteTable(records.tableId(key));
         return 'misses';

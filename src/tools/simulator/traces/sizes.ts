@@ -1,6 +1,6 @@
 /* The round sizes that a sweep tries. Each is one that a user can set. */
 import { GB, KB, MB } from '../../../base/config/number-types.js';
-import { MAX_POLICY_BYTES_PER_RECORD, Room } from '../model/room.js';
+import { MAX_POLICY_BYTES_PER_RECORD, MemoryModel } from '../model/memory-model.js';
 import type { Capacity } from '../model/setup.js';
 
 type Unit = Capacity['unit'];
@@ -9,7 +9,10 @@ export const LEAST: Readonly<Record<Unit, number>> = { entries: 1, bytes: MB };
 export const GREATEST: Readonly<Record<Unit, number>> = { entries: 1e12, bytes: 256 * GB };
 /** The ratio between the largest size on the curve, which holds everything, and the smallest. */
 const CURVE_SPAN = 256;
-const LADDERS = { entries: { base: 10, rungs: [1, 2, 3, 5, 7] }, bytes: { base: 2, rungs: [1, 1.5] } };
+const SIZE_STEPS = {
+  entries: { base: 10, multiples: [1, 2, 3, 5, 7] },
+  bytes: { base: 2, multiples: [1, 1.5] },
+};
 
 /** Rounds entries up to three significant digits, and bytes up to a size that is short to write. */
 export function roundUp(unit: Unit, amount: number): number {
@@ -20,10 +23,11 @@ export function roundUp(unit: Unit, amount: number): number {
 }
 
 /** The sizes to plot, in ascending order and ending with `top`. */
-export function ladderUpTo(unit: Unit, top: number): number[] {
-  const { base, rungs } = LADDERS[unit];
+export function sizesUpTo(unit: Unit, top: number): number[] {
+  const { base, multiples } = SIZE_STEPS[unit];
   const sizes: number[] = [];
-  for (let power = LEAST[unit]; power < top; power *= base) sizes.push(...rungs.map((rung) => rung * power));
+  for (let power = LEAST[unit]; power < top; power *= base)
+    sizes.push(...multiples.map((multiple) => multiple * power));
   return [...sizes.filter((size) => size * CURVE_SPAN >= top && size * 1.1 < top), top];
 }
 
@@ -35,7 +39,7 @@ export function maxmemoryFor(records: number, meanRecordBytes: number): number {
   let amount = roundUp('bytes', neededBytes);
   while (
     amount < GREATEST.bytes &&
-    new Room({ unit: 'bytes', amount }, 1).forRecords(overheads) < neededBytes
+    new MemoryModel({ unit: 'bytes', amount }, 1).forRecords(overheads) < neededBytes
   )
     amount = roundUp('bytes', amount + 1);
   return amount;

@@ -1,7 +1,7 @@
 import type { Capacity } from '../model/setup.js';
 import { type AccessTable, ROWS_PER_PROGRESS } from './access-table.js';
 import { Replay, type ReplaySetup, type TraceResult } from './replay.js';
-import { GREATEST, ladderUpTo, LEAST, maxmemoryFor, roundUp } from './sizes.js';
+import { GREATEST, sizesUpTo, LEAST, maxmemoryFor, roundUp } from './sizes.js';
 import { UpperBounds } from './upper-bounds.js';
 
 /** If no target is given, the target is this share of the hits that unlimited memory gets. */
@@ -54,10 +54,10 @@ export class Sweep {
     const { unit } = this.setup.capacity;
     const { maxHitRatio, peakRecords, meanRecordBytes } = this.bounds;
     const fitting = unit === 'entries' ? peakRecords : maxmemoryFor(peakRecords, meanRecordBytes);
-    const ladder = ladderUpTo(unit, this.growUntil(unit, roundUp(unit, fitting), maxHitRatio));
+    const plottedSizes = sizesUpTo(unit, this.growUntil(unit, roundUp(unit, fitting), maxHitRatio));
     const targetHitRatio = target ?? maxHitRatio * DEFAULT_SHARE_OF_HITS;
-    const least = this.search(ladder, targetHitRatio);
-    const sizes = new Set([...ladder, ...extraSizes, ...(least === null ? [] : [least])]);
+    const least = this.search(plottedSizes, targetHitRatio);
+    const sizes = new Set([...plottedSizes, ...extraSizes, ...(least === null ? [] : [least])]);
     const points = [...sizes].sort((one, other) => one - other).map((size) => this.pointAt(size));
     let needed =
       points.find((point) => (unit === 'entries' ? point.entries : point.maxmemory) === least) ?? null;
@@ -87,13 +87,13 @@ export class Sweep {
    * Binary search for the smallest size that reaches the target. Some policies can lose hits as memory grows, so an
    * even smaller size may happen to reach it too.
    */
-  private search(ladder: readonly number[], target: number): number | null {
+  private search(plottedSizes: readonly number[], target: number): number | null {
     const { unit } = this.setup.capacity;
     const reaches = (amount: number): boolean => this.run({ unit, amount }).hitRatio >= target;
-    const first = ladder.findIndex(reaches);
+    const first = plottedSizes.findIndex(reaches);
     if (first === -1) return null;
     if (first === 0 && reaches(LEAST[unit])) return LEAST[unit];
-    let [low, high] = [first === 0 ? LEAST[unit] : ladder[first - 1], ladder[first]];
+    let [low, high] = [first === 0 ? LEAST[unit] : plottedSizes[first - 1], plottedSizes[first]];
     while (high > low * (1 + PRECISION)) {
       const middle = Math.sqrt(low * high);
       const size = roundUp(unit, middle);

@@ -1,29 +1,29 @@
 import type { Counts } from '../model/meter.js';
 
-const MAX_STRETCHES = 64;
+const MAX_INTERVALS = 64;
 
-export interface Stretch {
-  /** The total number of reads at the end of this stretch. */
+export interface Interval {
+  /** The total number of reads at the end of this interval. */
   readonly reads: number;
   readonly hitRatio: number;
 }
 
-/** Tracks the hit ratio along a trace of unknown length, in equal stretches whose length doubles as the trace grows. */
+/** Tracks the hit ratio along a trace of unknown length, in equal intervals whose length doubles as the trace grows. */
 export class Timeline {
-  private stretchReads = 16;
+  private intervalReads = 16;
   private hitsSoFar: number[] = [];
 
   /** Call after each read. */
   note({ reads, memoryHits }: Counts): void {
-    if (reads % this.stretchReads !== 0 || this.hitsSoFar.push(memoryHits) < MAX_STRETCHES) return;
+    if (reads % this.intervalReads !== 0 || this.hitsSoFar.push(memoryHits) < MAX_INTERVALS) return;
     this.hitsSoFar = this.hitsSoFar.filter((_, index) => index % 2 === 1);
-    this.stretchReads *= 2;
+    this.intervalReads *= 2;
   }
 
-  stretches(): Stretch[] {
+  intervals(): Interval[] {
     return this.hitsSoFar.map((hits, index) => ({
-      reads: (index + 1) * this.stretchReads,
-      hitRatio: (hits - (index === 0 ? 0 : this.hitsSoFar[index - 1])) / this.stretchReads,
+      reads: (index + 1) * this.intervalReads,
+      hitRatio: (hits - (index === 0 ? 0 : this.hitsSoFar[index - 1])) / this.intervalReads,
     }));
   }
 }

@@ -1,6 +1,6 @@
 import { INDEX_BYTES_PER_RECORD } from '../../../storage/memory-budget.js';
 import { State } from '../model/model-records.js';
-import { Room } from '../model/room.js';
+import { MemoryModel } from '../model/memory-model.js';
 import type { Capacity } from '../model/setup.js';
 import { type AccessTable, ROWS_PER_PROGRESS } from './access-table.js';
 import { Belady, OP_CODES } from './belady.js';
@@ -25,10 +25,10 @@ export class UpperBounds {
     const capacity: Capacity = { unit: 'bytes', amount: Infinity };
     const replay = new Replay(rows.keys, { ...setup, capacity, eviction: 'lru', tablePriority: 'no' });
     const { cache, meter, records } = replay.tiers;
-    const room = new Room(capacity, 1);
+    const memory = new MemoryModel(capacity, 1);
     const [keyIds, sizes] = [new Int32Array(rows.length), new Uint32Array(rows.length)];
     // Belady's rule ignores expiry and absent keys. So a key that misses even with unlimited memory gets a new id.
-    const lives = new Int32Array(rows.keys.size);
+    const currentIds = new Int32Array(rows.keys.size);
     let [keyCount, peakRecords, peakBytes] = [1, 0, 0];
     for (let row = 0; row < rows.length; row++) {
       if (row % ROWS_PER_PROGRESS === 0) onProgress(row / rows.length);
@@ -36,10 +36,10 @@ export class UpperBounds {
       const hits = meter.counts.memoryHits;
       replay.play(rows, row, row + 1);
       const isMiss = rows.ops[row] === OP_CODES.get && meter.counts.memoryHits === hits;
-      if (isMiss || lives[key] === 0) lives[key] = keyCount++;
-      keyIds[row] = lives[key];
+      if (isMiss || currentIds[key] === 0) currentIds[key] = keyCount++;
+      keyIds[row] = currentIds[key];
       if (records.has(key, State.InMemory))
-        sizes[row] = unit === 'entries' ? 1 : room.sizeOf(records, key) + INDEX_BYTES_PER_RECORD;
+        sizes[row] = unit === 'entries' ? 1 : memory.sizeOf(records, key) + INDEX_BYTES_PER_RECORD;
       peakRecords = Math.max(peakRecords, cache.size);
       peakBytes = Math.max(peakBytes, cache.bytes);
     }
@@ -50,7 +50,7 @@ export class UpperBounds {
   }
 
   optimalHitRatio(amount: number): number {
-    const room = new Room({ unit: this.unit, amount }, this.setup.sampleShare);
-    return this.belady.hitRatio(room.forRecords(NO_OVERHEADS));
+    const memory = new MemoryModel({ unit: this.unit, amount }, this.setup.sampleShare);
+    return this.belady.hitRatio(memory.forRecords(NO_OVERHEADS));
   }
 }

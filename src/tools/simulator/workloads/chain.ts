@@ -1,5 +1,5 @@
 import { gaussianSampler } from '../../../base/random/samplers.js';
-import { addKeys, CHEAP_MS, DEAR_MS, type Plan, type Workload } from './workload.js';
+import { addKeys, CHEAP_MS, EXPENSIVE_MS, type Plan, type Workload } from './workload.js';
 
 const STEPS = ['source', 'slow', 'quick', 'output'] as const;
 /** The paper gives no standard deviation. With one sixth, the entities span three deviations on each side. */
@@ -9,11 +9,12 @@ export const CHAIN_WRITE_SHARE = 0.1;
 export type ChainTimes = Readonly<Record<Exclude<(typeof STEPS)[number], 'source'>, number>>;
 
 /**
- * The paper's validation chain, as the benchmarks run it. The warm-up reads each output once, and then sends
- * `learningShare` times the measured number of requests, so that costs are learned before measuring begins.
+ * A chain of four tables, each derived from the one before, with which the paper (see workload.ts) validates its
+ * simulator. The warm-up reads each output once, and then sends `learningShare` times the measured number of
+ * requests, so that costs are learned before measuring begins.
  */
 export function chain(
-  functionsMs: ChainTimes = { slow: DEAR_MS, quick: CHEAP_MS, output: CHEAP_MS },
+  functionsMs: ChainTimes = { slow: EXPENSIVE_MS, quick: CHEAP_MS, output: CHEAP_MS },
   learningShare = 0.5,
 ): Workload {
   return {

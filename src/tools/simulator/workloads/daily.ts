@@ -1,8 +1,8 @@
-/* The paper's three workloads over fourteen daily tables. The first table is raw, and the rest are derived. */
+/* Three workloads from the paper (see workload.ts). Of 14 daily tables, the first is raw and the rest are derived. */
 import { zipfSampler } from '../../../base/random/samplers.js';
 import type { SeededRandom } from '../../../base/random/seeded-random.js';
 import type { TableShape } from '../model/derivation.js';
-import { addKeys, CHEAP_MS, DEAR_MS, type Plan, type Workload } from './workload.js';
+import { addKeys, CHEAP_MS, EXPENSIVE_MS, type Plan, type Workload } from './workload.js';
 
 const DAYS = 14;
 const MAX_UPSTREAM = 5;
@@ -26,7 +26,7 @@ function daily(
         name,
         firstKey: addKeys(keys, name, records),
         from: names.slice(Math.max(day - upstreamCount(random), 0), day),
-        functionMs: day % 2 === 0 ? DEAR_MS : CHEAP_MS,
+        functionMs: day % 2 === 0 ? EXPENSIVE_MS : CHEAP_MS,
       }));
       const nextEntity = zipfSampler(records, ZIPF_EXPONENT, random);
       const requests = new Int32Array(reads);

@@ -2,9 +2,11 @@ import { POLICY_NAMES } from '../../../storage/policy/arrangement.js';
 import type { Choices, Setup } from '../model/setup.js';
 import type { Scenario, WorkloadResult } from './scenario.js';
 
+/** "The paper" is named in workload.ts. Its "strategy" is our eviction policy. */
 const PAPER_STRATEGIES: readonly Choices['eviction'][] = ['lru', 'mru', 'hyperbolic', 'random'];
 const STRATEGIES = [...new Set([...PAPER_STRATEGIES, ...POLICY_NAMES, 'auto'] as const)];
 
+/** The paper's "policy classes": the four combinations of the settings `cost-aware` and `table-priority`. */
 const CLASSES = {
   naive: { costAware: false, tablePriority: 'no' },
   costAware: { costAware: true, tablePriority: 'no' },

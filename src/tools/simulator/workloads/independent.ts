@@ -3,8 +3,8 @@ import { addKeys, type Plan, type Workload } from './workload.js';
 const TABLES = 10_000;
 
 /**
- * The paper's sanity check for its simulator. No record is read twice, so no policy can help. `records` is the mean
- * number of records per table.
+ * The sanity check of the paper (see workload.ts). No record is read twice, so no policy can help.
+ * `records` is the mean number of records per table.
  */
 export const independent: Workload = {
   description: '10,000 unconnected tables, each read once',

@@ -2,10 +2,8 @@ import { SeededRandom } from '../../../base/random/seeded-random.js';
 import { Derivation } from '../model/derivation.js';
 import { KeyDirectory } from '../model/key-directory.js';
 import { Counts } from '../model/meter.js';
-import { ModelTiers } from '../model/model-tiers.js';
-import { type Result, resultOf } from '../model/result.js';
+import { ModelTiers, type Result } from '../model/model-tiers.js';
 import type { Setup } from '../model/setup.js';
-import { Ticker } from '../model/ticker.js';
 import type { Plan, Size, Workload } from './workload.js';
 
 export interface WorkloadResult extends Result {
@@ -35,18 +33,15 @@ export class Scenario {
     const tiers = new ModelTiers(this.keys, setup);
     const derivation = new Derivation(tiers, shapes, this.size.valueBytes);
     const { catalog } = derivation;
-    const ticker = new Ticker(tiers, () => {
-      catalog.relearn();
-    });
     for (let at = 0; at < requests.length; at++) {
       if (at === warmUp) tiers.meter.counts = new Counts();
       if (requests[at] >= 0) derivation.read(requests[at]);
       else derivation.write(~requests[at]);
-      ticker.endCommand();
+      if (tiers.endCommand()) catalog.relearn();
     }
     const spilled = catalog.tables.filter(
       ({ isDerived, stored }) => isDerived && tiers.spillRule.keepsResultsOf(stored),
     );
-    return { ...resultOf(tiers), spilledTables: spilled.map(({ spec }) => spec.name) };
+    return { ...tiers.result(), spilledTables: spilled.map(({ spec }) => spec.name) };
   }
 }

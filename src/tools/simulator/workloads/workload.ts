@@ -39,7 +39,7 @@ export interface Workload {
  * the chain benchmark take about this long.
  */
 export const CHEAP_MS = 0.005;
-export const DEAR_MS = 0.4;
+export const EXPENSIVE_MS = 0.4;
 
 /** Entity ids start here, as in the benchmarks, so that they all have the same number of digits. */
 const FIRST_ENTITY = 1e12;

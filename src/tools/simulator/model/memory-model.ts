@@ -26,7 +26,7 @@ export interface Overheads {
  * Capacity accounting: how much each record takes, and how much is left for records after overheads. If the capacity is
  * in entries, each record takes 1.
  */
-export class Room {
+export class MemoryModel {
   private readonly unitBytes: number;
   private readonly keptFreeBytes: number;
 
@@ -58,11 +58,14 @@ export class Room {
     const { sampleShare } = this;
     const { unit, amount } = this.capacity;
     if (unit === 'entries' || amount === Infinity) return Math.round(amount * sampleShare);
-    const lentBytes = diskIndexChargeOf(amount, (keysOnDisk * DISK_KEY_BYTES) / sampleShare);
+    const diskIndexBytes = diskIndexChargeOf(amount, (keysOnDisk * DISK_KEY_BYTES) / sampleShare);
     const stateBytes =
       sampleShare === 1 ? policyBytes : Math.min(policyBytes, records * MAX_POLICY_BYTES_PER_RECORD);
     // The server tracks watched input keys in a hash table, which costs the same per key as the index.
     const indexBytes = (records + watchedKeys) * INDEX_BYTES_PER_RECORD;
-    return Math.max((amount - lentBytes - this.keptFreeBytes) * sampleShare - indexBytes - stateBytes, 0);
+    return Math.max(
+      (amount - diskIndexBytes - this.keptFreeBytes) * sampleShare - indexBytes - stateBytes,
+      0,
+    );
   }
 }
