@@ -1,6 +1,6 @@
 /* Error messages for a subcommand that has failed. */
 import { faultOf } from '../base/input/input-error.js';
-import { STANDARD_INPUT } from '../base/input/input-file.js';
+import { inputName } from '../base/input/input-file.js';
 import { BackendError } from '../proxy/backend/backend-error.js';
 import { RowError } from '../tools/rows/row.js';
 import { causeOf } from '../storage/errors.js';
@@ -9,8 +9,7 @@ import { escapeControls } from '../base/text/shown.js';
 /** Describes the error, prefixed with the file's path or the server's address if either one caused it. */
 export function causeText(error: unknown, path: string, address: string): string {
   const fault = error instanceof RowError ? error.message : faultOf(error);
-  if (fault !== undefined)
-    return `${path === STANDARD_INPUT ? 'standard input' : escapeControls(path)}: ${fault}`;
+  if (fault !== undefined) return `${escapeControls(inputName(path))}: ${fault}`;
   return error instanceof BackendError ? `${address}: ${error.reason}` : causeOf(error);
 }
 

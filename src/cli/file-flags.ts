@@ -27,8 +27,9 @@ export function readOptionsOf(
 function encodingOf(label: string): string | null {
   try {
     return new TextDecoder(label).encoding;
-  } catch {
-    return null;
+  } catch (error) {
+    if (error instanceof RangeError) return null;
+    throw error;
   }
 }
 

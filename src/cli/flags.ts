@@ -32,6 +32,7 @@ export function flagReader<Values>(values: Values): FlagReader<Values> {
   };
 }
 
+/** A name, with one character for each byte. Null if it is empty. */
 export function columnOf(text: string): string | null {
   return toByteText(text) || null;
 }
@@ -46,7 +47,9 @@ export const DURATION_SYNTAX = 'seconds, or a duration such as 500ms, 5m, 12h or
 export function durationOf(text: string): number | null {
   try {
     return lifetimeMs(/^[\d.]+$/.test(text) ? `${text}s` : text);
-  } catch {
+  } catch (error) {
+    // A bad duration throws a plain `Error`. A `TypeError` would be a bug.
+    if (error instanceof TypeError) throw error;
     return null;
   }
 }

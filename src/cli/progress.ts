@@ -13,13 +13,14 @@ export class Progress {
   /** Work that ends within `quietMs` shows no progress. */
   constructor(private readonly quietMs = QUIET_MS) {}
 
-  show(line: string): void {
+  /** An arrow function, so that it can be passed as a listener. */
+  readonly show = (line: string): void => {
     const now = performance.now();
     if (now - this.startedAt < this.quietMs) return;
     if (now - this.shownAt < (this.isTerminal ? TERMINAL_INTERVAL_MS : LOG_INTERVAL_MS)) return;
     this.shownAt = now;
     process.stderr.write(this.isTerminal ? CLEAR_LINE + line : `${line}\n`);
-  }
+  };
 
   /** Runs `work`, and polls `lineAt` for the progress line until it ends. `lineAt` returns null to show nothing yet. */
   async during<Result>(

@@ -24,9 +24,7 @@ export async function main(argv: string[]): Promise<number> {
     throw new Error('name a FILE or a --table, or pipe a file in');
   const progress = new Progress(QUIET_MS);
   const notes = new Notes();
-  const report = await project(options, notes, (step) => {
-    progress.show(step);
-  }).finally(() => {
+  const report = await project(options, notes, progress.show).finally(() => {
     progress.clear();
     for (const line of notes.all()) console.error(line);
   });
@@ -43,17 +41,17 @@ export async function project(
   const random = new SeededRandom(options.seed);
   const sample = new Reservoir(options.sampleSize, options.rows, random);
   checkMatrixFile(options);
-  const blame =
+  const rethrowWithSource =
     (address: string) =>
     (error: unknown): never => {
       throw new Error(causeText(error, options.path, address));
     };
   if (options.table === undefined) {
-    await sampleFile(options, sample, notes, onProgress).catch(blame(''));
+    await sampleFile(options, sample, notes, onProgress).catch(rethrowWithSource(''));
   } else {
     const { link, address } = await connectTo(options.url, options.tls);
     await sampleTable(link, options.table, sample, onProgress)
-      .catch(blame(address))
+      .catch(rethrowWithSource(address))
       .finally(() => {
         link.close('done');
       });

@@ -1,13 +1,12 @@
 import { accessSync, constants, statSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { getSystemErrorMap } from 'node:util';
+import { withErrorContext } from '../base/input/input-error.js';
 import { toHtml } from '../tools/simulator/report/html.js';
 import { toText } from '../tools/simulator/report/text.js';
 import { traceReport } from '../tools/simulator/report/trace-report.js';
 import { workloadReport } from '../tools/simulator/report/workload-report.js';
 import { studyTrace } from '../tools/simulator/trace-study.js';
 import { studyWorkload } from '../tools/simulator/workload-study.js';
-import { causeOf } from '../storage/errors.js';
 import { escapeControls } from '../base/text/shown.js';
 import { Progress } from './progress.js';
 import { readFlags } from './simulate/flags.js';
@@ -22,21 +21,20 @@ export async function main(argv: string[]): Promise<number> {
   const flags = readFlags(argv);
   const question = questionOf(flags);
   const { html, trace } = flags;
+  const context = `--html ${escapeControls(html ?? '')}`;
   if (html !== undefined)
-    onReport(html, () => {
+    withErrorContext(context, () => {
       checkWritable(html, trace);
     });
 
   const progress = new Progress(QUIET_MS);
-  const show = (text: string): void => {
-    progress.show(text);
-  };
+  const { show } = progress;
   try {
     const study = 'path' in question ? await studyTrace(question, show) : studyWorkload(question, show);
     const report = 'trace' in study ? traceReport(study) : workloadReport(study);
     progress.keep(flags.json ? JSON.stringify(study, null, 2) : toText(report));
     if (html !== undefined)
-      onReport(html, () => {
+      withErrorContext(context, () => {
         writeFileSync(html, toHtml(report));
       });
   } finally {
@@ -54,15 +52,4 @@ function checkWritable(path: string, tracePath: string | undefined): void {
   if (trace && trace.ino === existing?.ino && trace.dev === existing.dev)
     throw new Error('this is the trace');
   accessSync(existing ? path : dirname(path), constants.W_OK);
-}
-
-function onReport(path: string, work: () => void): void {
-  let fault: string;
-  try {
-    work();
-    return;
-  } catch (error) {
-    fault = getSystemErrorMap().get((error as NodeJS.ErrnoException).errno ?? 0)?.[1] ?? causeOf(error);
-  }
-  throw new Error(`--html ${escapeControls(path)}: ${fault}`);
 }

@@ -5,19 +5,19 @@ import { Span } from './span.js';
 export class ByteBuilder {
   region: Region;
   length = 0;
-  private readonly resting: Region;
-  private readonly window = new Span();
+  private readonly initialRegion: Region;
+  private readonly reusedSpan = new Span();
 
-  /** `restingBytes` is the initial size. `clear` keeps a grown buffer only if it has at most `keptBytes`. */
+  /** `clear` keeps a grown buffer only if it has at most `keptBytes`. */
   constructor(
-    restingBytes: number,
-    private readonly keptBytes = restingBytes,
+    initialBytes: number,
+    private readonly keptBytes = initialBytes,
   ) {
-    this.region = this.resting = Region.allocate(restingBytes);
+    this.region = this.initialRegion = Region.allocate(initialBytes);
   }
 
   clear(): this {
-    if (this.region.bytes.length > this.keptBytes) this.region = this.resting;
+    if (this.region.bytes.length > this.keptBytes) this.region = this.initialRegion;
     this.length = 0;
     return this;
   }
@@ -69,7 +69,7 @@ export class ByteBuilder {
   }
 
   span(start = 0, end = this.length): Span {
-    return this.window.point(this.region, start, end);
+    return this.reusedSpan.point(this.region, start, end);
   }
 
   private reserve(extra: number): void {

@@ -5,8 +5,10 @@ let slab = EMPTY_REGION;
 let slabUsed = 0;
 
 /**
- * A reusable view of bytes that something else owns. The hot path re-points a few spans rather than creating a `Buffer`
- * for each key and value. So a span returned by a method is valid only until the next call of that method.
+ * A reusable view of a range of a `Region`, which is a buffer that something else owns.
+ *
+ * The hot path re-points a few spans rather than creating a `Buffer` for each key and value. So a
+ * span returned by a method is valid only until the next call of that method.
  */
 export class Span {
   region: Region = EMPTY_REGION;

@@ -23,6 +23,7 @@ export function splitWords(line: Buffer): Buffer[] | null {
   return words;
 }
 
+/** Works on bytes, because every inline command passes through here. Regular expressions took twice the CPU time. */
 class WordScanner {
   /** All the words, end to end. It is as long as the line, because unquoting never makes text longer. */
   private readonly output: Buffer;

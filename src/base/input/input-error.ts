@@ -11,11 +11,17 @@ export function faultOf(error: unknown): string | undefined {
 
 /** Runs `work`, and reports any error as a failure to write `label`, so that the input file is not blamed for it. */
 export function writing<Result>(label: string, work: () => Result): Result {
+  return withErrorContext(`${label} cannot be written`, work);
+}
+
+/** Runs `work`, and rethrows any error with `context` before its reason. */
+export function withErrorContext<Result>(context: string, work: () => Result): Result {
   let fault: string;
   try {
     return work();
   } catch (error) {
-    fault = faultOf(error) ?? String(error);
+    fault = faultOf(error) ?? (error as Error).message;
   }
-  throw new Error(`${label} cannot be written: ${fault}`);
+  // The error gets no `cause`, because the command line prints only the innermost cause.
+  throw new Error(`${context}: ${fault}`);
 }

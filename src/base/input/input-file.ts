@@ -66,6 +66,17 @@ export function isSameFile(file: Stats | undefined, path: string): boolean {
   return file !== undefined && file.isFile() && file.ino === input.ino && file.dev === input.dev;
 }
 
+/** What an error message calls the input. */
+export function inputName(path: string): string {
+  return path === STANDARD_INPUT ? 'standard input' : path;
+}
+
+/** Puts an item that was read ahead back in front of the others. */
+export async function* prepended<Item>(first: Item, rest: AsyncIterable<Item>): AsyncGenerator<Item, void> {
+  yield first;
+  yield* rest;
+}
+
 function statsOf(path: string): Stats {
   return path === STANDARD_INPUT ? fstatSync(0) : statSync(path);
 }
@@ -78,11 +89,7 @@ async function peek(chunks: Chunks): Promise<[start: string, chunks: Chunks]> {
     if (next.done) break;
     first = Buffer.concat([first, next.value]);
   }
-  async function* all(): Chunks {
-    yield first;
-    yield* chunks;
-  }
-  return [first.toString('latin1', 0, LONGEST_MARK_BYTES), all()];
+  return [first.toString('latin1', 0, LONGEST_MARK_BYTES), prepended(first, chunks)];
 }
 
 async function* toUtf8(chunks: Chunks, encoding: string, claim: string): Chunks {

@@ -20,26 +20,27 @@ export interface LineRules {
 }
 
 /**
- * Splits at LF, CRLF or CR. The first batch has at least `leastFirst` lines, unless the input is shorter. If
- * `leastFirst` is 0, every chunk yields a batch, which may be empty.
+ * Splits at LF, CRLF or CR. The first batch has at least `firstBatchLines` lines, unless the input is shorter. If
+ * `firstBatchLines` is 0, every chunk yields a batch, which may be empty.
  */
 export async function* splitLines(
   chunks: AsyncIterable<Buffer>,
   rules: LineRules,
-  leastFirst = 0,
+  firstBatchLines = 0,
 ): AsyncGenerator<Lines, void> {
   const splitter = new LineSplitter(rules);
-  let least = leastFirst;
+  let wantedLines = firstBatchLines;
   for await (const chunk of chunks) {
     splitter.add(chunk);
-    if (splitter.count < least) continue;
-    least = Math.min(least, 1);
+    if (splitter.count < wantedLines) continue;
+    wantedLines = Math.min(wantedLines, 1);
     yield splitter.take();
   }
   splitter.add(Buffer.of(LF));
   if (splitter.count > 0) yield splitter.take();
 }
 
+/** Works on bytes. Splitting each chunk as a string is simpler, but took twice the CPU time. */
 class LineSplitter {
   private lines: Lines = { texts: [], numbers: [] };
   private lineNumber = 1;
@@ -47,6 +48,7 @@ class LineSplitter {
   private unfinished: Buffer[] = [];
   private unfinishedBytes = 0;
   private previousByte = LF;
+  /** Whether the current line was reported as bad, and so will be skipped. */
   private isRefused = false;
 
   constructor(private readonly rules: LineRules) {}

@@ -29,8 +29,7 @@ export interface Matrix {
   readonly values: Float32Array;
 }
 
-/** A file with random access. */
-export interface Slices {
+export interface RandomAccessFile {
   readonly byteLength: number;
   slice(start: number, end: number): Promise<ArrayBuffer>;
 }
@@ -49,7 +48,7 @@ export function encodeNpy({ rows, columns, values }: Matrix): Buffer {
   return Buffer.concat([float32Header(rows, columns), items]);
 }
 
-export async function readNpyHeader(file: Slices): Promise<NpyHeader> {
+export async function readNpyHeader(file: RandomAccessFile): Promise<NpyHeader> {
   const start = await file.slice(0, Math.min(file.byteLength, MAX_NPY_HEADER_BYTES));
   return parseNpyHeader(Buffer.from(start), file.byteLength);
 }
@@ -66,7 +65,7 @@ export function matrixShape(header: NpyHeader): [rows: number, columns: number] 
 }
 
 /** Reads a matrix of any size, a few megabytes of rows at a time. */
-export async function* npyBlocks(file: Slices, header: NpyHeader): AsyncGenerator<Matrix, void> {
+export async function* npyBlocks(file: RandomAccessFile, header: NpyHeader): AsyncGenerator<Matrix, void> {
   const [rows, columns] = matrixShape(header);
   const { itemsAt, itemBytes } = header;
   const items = async (first: number, count: number): Promise<Buffer> =>

@@ -4,8 +4,8 @@ import { createGunzip } from 'node:zlib';
 import { InputError } from './input-error.js';
 
 const UNPACKED_CHUNK_BYTES = 64 * 1024;
-const GOES_ON = 'has a gap of zeros, and goes on after it';
-const PACKINGS = [
+const DATA_AFTER_ZEROS = 'has a gap of zeros, and goes on after it';
+const MAGIC_BYTES = [
   ['\x1f\x8b', 'gzip'],
   ['\x28\xb5\x2f\xfd', 'zstd'],
   ['\xfd7zXZ', 'xz'],
@@ -15,7 +15,7 @@ const PACKINGS = [
 
 /** Names the compression format of a file that starts with these bytes, or returns undefined if it has none. */
 export function packingOf(start: string): string | undefined {
-  return PACKINGS.find(([mark]) => start.startsWith(mark))?.[1];
+  return MAGIC_BYTES.find(([mark]) => start.startsWith(mark))?.[1];
 }
 
 /**
@@ -36,19 +36,19 @@ export async function* gunzip(chunks: AsyncIterator<Buffer, void>): AsyncGenerat
     for (let chunk = await read(); chunk !== null; chunk = await read()) yield chunk;
   }
 
-  const unpacker = createGunzip({ chunkSize: UNPACKED_CHUNK_BYTES });
-  // The callback can ignore errors: an error in either stream destroys `unpacker`, and so is thrown below.
-  pipeline(Readable.from(packed(), { objectMode: false }), unpacker, () => undefined);
+  const inflater = createGunzip({ chunkSize: UNPACKED_CHUNK_BYTES });
+  // The callback can ignore errors: an error in either stream destroys `inflater`, and so is thrown below.
+  pipeline(Readable.from(packed(), { objectMode: false }), inflater, () => undefined);
   try {
-    yield* unpacker as AsyncIterable<Buffer>;
+    yield* inflater as AsyncIterable<Buffer>;
   } catch (error) {
     const { code, message } = error as NodeJS.ErrnoException;
-    if (code === 'ERR_STREAM_PUSH_AFTER_EOF') throw gzipError(GOES_ON);
+    if (code === 'ERR_STREAM_PUSH_AFTER_EOF') throw gzipError(DATA_AFTER_ZEROS);
     if (!code?.startsWith('Z_')) throw error;
     throw gzipError(code === 'Z_BUF_ERROR' ? 'is cut short' : `is damaged (${message})`);
   }
   while ((await read()) !== null);
-  if (unpaddedBytes > unpacker.bytesWritten) throw gzipError(GOES_ON);
+  if (unpaddedBytes > inflater.bytesWritten) throw gzipError(DATA_AFTER_ZEROS);
 }
 
 function gzipError(fault: string): InputError {

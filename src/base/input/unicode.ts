@@ -6,6 +6,10 @@ export const UTF16_MARKS = new Map([
   ['\xfe\xff', 'utf-16be'],
 ]);
 
+export function withoutUtf8Mark(text: string): string {
+  return text.startsWith(UTF8_MARK) ? text.slice(UTF8_MARK.length) : text;
+}
+
 /** Returns a function that converts each chunk of a text to UTF-8, or gives null if the chunk is not in `encoding`. */
 export function utf8Converter(encoding: string): (chunk: Buffer, isLast: boolean) => Buffer | null {
   const decoder = new TextDecoder(encoding, { fatal: true });

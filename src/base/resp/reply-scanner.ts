@@ -27,6 +27,7 @@ for (const [types, body] of [
 export class ReplyScanner {
   /** A lower bound on the size of the partly read reply. */
   expectedBytes = 0;
+  /** How many elements of the reply, at any depth, have not been scanned yet. */
   private missing = 1;
   private scannedBytes = 0;
 

@@ -41,7 +41,10 @@ export class ReplyWriter {
   length = 0;
   /** Writing a string that would take `length` past this limit throws an error. */
   limit = Infinity;
-  /** True while `limit` is temporarily lowered. A command that exceeds it should then be retried later, not fail. */
+  /**
+   * True while `limit` is lowered because the clients' buffers are short of memory. A command that exceeds such a
+   * "soft" limit is retried later, and does not fail.
+   */
   isLimitSoft = false;
 
   ok(): void {
@@ -125,6 +128,7 @@ export class ReplyWriter {
     else this.header(ARRAY, pairs * 2);
   }
 
+  /** Writes a whole reply that is given as plain data. */
   tree(tree: Tree): void {
     if (tree === null) this.nil();
     else if (typeof tree === 'number') this.integer(tree);

@@ -20,6 +20,7 @@ export interface ParserLimits {
 /** The input is malformed or over a limit, so the rest of the stream cannot be parsed. */
 export class ProtocolError extends Error {}
 
+/** Returned in place of an offset when more bytes must arrive first. */
 export const INCOMPLETE = -1;
 
 const ASTERISK = 0x2a;

@@ -1,7 +1,8 @@
 import { copyBytes, EMPTY_REGION, Region } from '../bytes/region.js';
 import { Span } from '../bytes/span.js';
 
-const RESTING_ARGUMENTS = 16;
+const INITIAL_ARGUMENTS = 16;
+/** After a request with more arguments than this, `clear` frees the grown array of offsets. */
 const RETAINED_ARGUMENTS = 1024;
 export const NO_HASH = -1;
 
@@ -13,7 +14,8 @@ export class Request {
   count = 0;
   /** The key hash of argument 1 if it has been computed already, or else `NO_HASH`. */
   firstHash = NO_HASH;
-  private bounds = new Int32Array(RESTING_ARGUMENTS * 2);
+  /** The start and the end of each argument, in turn. */
+  private bounds = new Int32Array(INITIAL_ARGUMENTS * 2);
 
   /** Builds a request from copies of these words. Strings have one character per byte. */
   static of(words: readonly (Span | string)[]): Request {
@@ -90,7 +92,7 @@ export class Request {
   }
 
   clear(): void {
-    if (this.count > RETAINED_ARGUMENTS) this.bounds = new Int32Array(RESTING_ARGUMENTS * 2);
+    if (this.count > RETAINED_ARGUMENTS) this.bounds = new Int32Array(INITIAL_ARGUMENTS * 2);
     this.count = 0;
     this.firstHash = NO_HASH;
   }

@@ -7,7 +7,7 @@ export interface Access {
   key: string;
   /** The size of the value. */
   bytes: number | null;
-  /** The time to recompute the value, or null for a raw record. */
+  /** The time to recompute the value, or null for a raw record: one that cannot be recomputed. */
   costMs: number | null;
   timeMs: number | null;
   /** The remaining lifetime. */

@@ -1,8 +1,7 @@
 import type { Lines } from '../input/lines.js';
 import { shown } from '../text/shown.js';
 import type { Access, Operation } from './access.js';
-import { splitFields } from './fields.js';
-import type { CsvLayout } from './layout.js';
+import { type CsvLayout, splitStrictly } from './layout.js';
 import { NumberColumn } from './number-column.js';
 import { parseShare, RECORDED_MARK, unescapeKey } from './recorded.js';
 import { checkedKey, lineError, TraceError } from './trace-error.js';
@@ -29,10 +28,10 @@ export class CsvRows {
         if (name !== '') ignored.push(shown(name));
         continue;
       }
-      const rival = columns[meaning.role];
-      if (rival !== undefined) {
+      const earlier = columns[meaning.role];
+      if (earlier !== undefined) {
         throw new TraceError(
-          `the columns ${shown(rival.name)} and ${shown(name)} both give the ${meaning.role}; rename one`,
+          `the columns ${shown(earlier.name)} and ${shown(name)} both give the ${meaning.role}; rename one`,
         );
       }
       columns[meaning.role] = new NumberColumn(index, name, meaning, notes);
@@ -50,33 +49,24 @@ export class CsvRows {
         : layout.columnNames.length;
   }
 
-  parse(lines: Lines): Access[] {
-    const kept = this.withoutComments(lines);
+  parse({ texts, numbers }: Lines): Access[] {
     const accesses: Access[] = [];
-    splitFields(kept, this.layout.delimiter).forEach((row, index) => {
+    texts.forEach((text, index) => {
+      const lineNumber = numbers[index];
+      if (this.isComment(text, lineNumber)) return;
+      const row = splitStrictly(text, this.layout.delimiter, lineNumber);
       if (row.every((field) => field === '') || this.isHeaderAgain(row)) return;
-      this.checkFieldCount(row, kept.texts[index], kept.numbers[index]);
-      accesses.push(this.accessOf(row, kept.numbers[index]));
+      this.checkFieldCount(row, text, lineNumber);
+      accesses.push(this.accessOf(row, lineNumber));
     });
     return accesses;
   }
 
-  private withoutComments({ texts, numbers }: Lines): Lines {
-    const kept: Lines = { texts: [], numbers: [] };
-    texts.forEach((text, index) => {
-      if (text.startsWith(RECORDED_MARK)) {
-        if (parseShare(text, numbers[index]) === this.layout.sampleShare) return;
-        throw lineError(
-          numbers[index],
-          `${shown(text)} begins a trace with another sample; read each by itself`,
-        );
-      }
-      // If the key is the first column, a leading # may be part of a key rather than a comment.
-      if (text.startsWith('#') && this.keyIndex > 0) return;
-      kept.texts.push(text);
-      kept.numbers.push(numbers[index]);
-    });
-    return kept;
+  private isComment(text: string, lineNumber: number): boolean {
+    // If the key is the first column, a leading # may be part of a key rather than a comment.
+    if (!text.startsWith(RECORDED_MARK)) return text.startsWith('#') && this.keyIndex > 0;
+    if (parseShare(text, lineNumber) === this.layout.sampleShare) return true;
+    throw lineError(lineNumber, `${shown(text)} begins a trace with another sample; read each by itself`);
   }
 
   /** Detects a repeated header, as in concatenated files. A lone name does not count: it could be a key. */

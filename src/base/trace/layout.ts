@@ -1,10 +1,13 @@
-/* Detects a trace's format from its first lines: CSV with a header, CSV without one, or one key per line. */
+/*
+ * A trace is a file that lists accesses to keys. This detects its format from its first lines: CSV with a header, CSV
+ * without one, or one key per line.
+ */
 
-import { DELIMITERS } from '../input/csv.js';
+import { commonestDelimiter, EXCEL_DELIMITER_LINE, headerCandidates } from '../input/csv-header.js';
+import { DELIMITERS, readRecord } from '../input/csv.js';
 import type { Lines } from '../input/lines.js';
 import { trimSpaces } from '../input/whitespace.js';
 import { shown } from '../text/shown.js';
-import { splitFields } from './fields.js';
 import { parseShare, RECORDED_MARK } from './recorded.js';
 import { lineError } from './trace-error.js';
 import { isBlank, meaningOf, operationOf } from './vocabulary.js';
@@ -23,7 +26,7 @@ export interface CsvLayout {
   readonly hasHeader: boolean;
   /** The number of non-blank lines before the first access. */
   readonly skippedLines: number;
-  /** Null unless the server recorded the trace. */
+  /** The share of all keys that the server recorded. Null if another program wrote the trace. */
   readonly sampleShare: number | null;
 }
 
@@ -58,8 +61,8 @@ function withHeader({ texts, numbers }: Lines, notes: string[]): CsvLayout | nul
       `${shown(texts[title])} stands above the header on line ${numbers[index]}; remove it or begin it with #, or ${AS_KEYS}`,
     );
   }
-  const delimiter = delimiterOf(texts[index]);
-  const [columnNames] = splitFields({ texts: [texts[index]], numbers: [numbers[index]] }, delimiter);
+  const { delimiter } = splitLoosely(texts[index]);
+  const columnNames = splitStrictly(texts[index], delimiter, numbers[index]);
   if (columnNames.length === 1) notes.push(`${shown(texts[index])} is taken as a header; ${AS_KEYS}`);
   const mark = above.findIndex((text) => text.startsWith(RECORDED_MARK));
   const sampleShare = mark === -1 ? null : parseShare(texts[mark], numbers[mark]);
@@ -67,7 +70,7 @@ function withHeader({ texts, numbers }: Lines, notes: string[]): CsvLayout | nul
 }
 
 function isHeader(text: string, leastKnownNames: number): boolean {
-  const names = roughFields(text);
+  const names = splitLoosely(text).fields;
   const roles = names.flatMap((name) => meaningOf(name)?.role ?? []);
   // `get,key,100` is not a header. It is a read of a key named "key".
   return roles.includes('key') && roles.length >= (isAccess(names) ? 2 : leastKnownNames);
@@ -81,8 +84,7 @@ function isAccess(fields: string[]): boolean {
 function withoutHeader({ texts }: Lines, notes: string[]): CsvLayout | null {
   const skippedLines = texts.findIndex((text) => !isComment(text));
   if (skippedLines === -1 || texts[0].startsWith(RECORDED_MARK)) return null;
-  const delimiter = delimiterOf(texts[skippedLines]);
-  const fields = roughFields(texts[skippedLines]);
+  const { delimiter, fields } = splitLoosely(texts[skippedLines]);
   const opAt = fields.findIndex((field) => operationOf(field) !== undefined);
   if (fields.length < 2 || fields.slice(4).some(Boolean) || (opAt !== 0 && opAt !== 1)) return null;
   if (!fields.slice(2).every((field) => isBlank(field) || /^[\d.][\d.,e+-]*$/i.test(field))) return null;
@@ -106,7 +108,7 @@ function checkKeys({ texts, numbers }: Lines, notes: string[]): void {
   if (binary !== -1) refuse(binary, 'has control characters, as a binary file does; use a text file');
   if (/^\s*(\[\s*$|\[?\s*\{\s*("|$))/.test(first)) refuse(0, 'looks like JSON; convert it to CSV');
 
-  const rows = texts.map(roughFields);
+  const rows = texts.map((text) => splitLoosely(text).fields);
   const namesColumns = rows[0].length > 1 && rows[0].some((name) => meaningOf(name) !== undefined);
   if (namesColumns || rows.filter(isAccess).length > rows.length / 2)
     refuse(
@@ -127,19 +129,25 @@ function checkKeys({ texts, numbers }: Lines, notes: string[]): void {
 
 /** Also matches Excel's `sep=;` line, and lines that hold only separators. */
 function isComment(text: string): boolean {
-  return /^(#|sep=.$|[,;\s]*$)/.test(text);
+  return /^(#|[,;\s]*$)/.test(text) || EXCEL_DELIMITER_LINE.test(text);
 }
 
-function delimiterOf(text: string): string {
-  const unquoted = text.replace(/"[^"]*"/g, '');
-  return DELIMITERS.reduce((best, mark) =>
-    unquoted.split(mark).length > unquoted.split(best).length ? mark : best,
-  );
-}
-
-/** Splits a line well enough to detect the format. It never throws, because the line may be a key rather than CSV. */
-function roughFields(text: string): string[] {
-  const delimiter = delimiterOf(text);
+/** Splits a line as a possible header. It never throws, because the line may be a key and not CSV. */
+function splitLoosely(text: string): { delimiter: string; fields: string[] } {
+  const delimiter = commonestDelimiter(text);
+  const fields = headerCandidates(text, [delimiter]).at(0)?.fields;
+  if (fields) return { delimiter, fields };
+  // A quote is out of place. The line may still be meant as CSV, and then the error should be about the quote.
   const unquoted = text.replace(/"([^"]*)"/g, (_, inside: string) => inside.replaceAll(delimiter, ''));
-  return unquoted.split(delimiter).map(trimSpaces);
+  return { delimiter, fields: unquoted.split(delimiter).map(trimSpaces) };
+}
+
+/** The fields of a line of CSV, without the spaces around them. Throws if a quote is out of place. */
+export function splitStrictly(text: string, delimiter: string, lineNumber: number): string[] {
+  const { fields } = readRecord(text, 0, delimiter, true);
+  if (fields !== null) return fields;
+  throw lineError(
+    lineNumber,
+    `a quote is out of place in ${shown(text)}; put a field that has one in quotes, double those inside it, and keep it on one line`,
+  );
 }

@@ -1,15 +1,14 @@
 import { faultOf } from '../input/input-error.js';
 import { type Lines, splitLines } from '../input/lines.js';
-import { InputFile, STANDARD_INPUT } from '../input/input-file.js';
+import { InputFile, inputName, prepended } from '../input/input-file.js';
 import type { Access } from './access.js';
 import { CsvRows } from './csv-rows.js';
 import { findLayout, HEAD_LINES, type TraceFormat } from './layout.js';
 import { TRACE_LINES } from './line-rules.js';
 import { checkedKey, TraceError } from './trace-error.js';
 
-export type { Access, Operation } from './access.js';
+export type { Access } from './access.js';
 export { TRACE_FORMATS, type TraceFormat } from './layout.js';
-export { TraceError } from './trace-error.js';
 
 const EMPTY = 'the trace has no accesses';
 
@@ -59,14 +58,10 @@ async function open(path: string, source: InputFile, options: TraceOptions): Pro
   const head = first.value;
   for (const list of [head.texts, head.numbers]) list.splice(0, layout?.skippedLines ?? 0);
 
-  async function* allLines(): AsyncGenerator<Lines> {
-    yield head;
-    yield* rest;
-  }
   async function* batches(): AsyncGenerator<Access[]> {
     try {
       let count = 0;
-      for await (const lines of allLines()) {
+      for await (const lines of prepended(head, rest)) {
         const accesses = rows === null ? readsOf(lines, maxKeyBytes) : rows.parse(lines);
         count += accesses.length;
         if (accesses.length > 0) yield accesses;
@@ -101,5 +96,5 @@ function readsOf({ texts, numbers }: Lines, maxKeyBytes: number): Access[] {
 function withName(path: string, error: unknown): unknown {
   const fault = faultOf(error);
   if (fault === undefined) return error;
-  return new TraceError(`${path === STANDARD_INPUT ? 'standard input' : path}: ${fault}`);
+  return new TraceError(`${inputName(path)}: ${fault}`);
 }

@@ -2,6 +2,7 @@
 
 import type { Operation } from './access.js';
 
+/** What a column holds. */
 export type Role = 'op' | 'key' | 'size' | 'cost' | 'time' | 'ttl';
 
 export interface Meaning {

@@ -47,7 +47,7 @@ export function closingLine(importer: Importer, elapsedMs: number): string {
 export function failureText(error: unknown, importer: Importer, address: string): string {
   const { path, isDryRun } = importer.options;
   const lines = [causeText(error, path, address)];
-  if (!isDryRun && importer.rowsRead > 0) lines.push(aftermath(importer));
+  if (!isDryRun && importer.rowsRead > 0) lines.push(writtenSoFar(importer));
   if (error instanceof BadRowError) lines.push('--bad-rows FILE sets such rows aside and goes on.');
   return [...lines, ...badRowsSentence(importer)].join('\n');
 }
@@ -61,7 +61,7 @@ function vectorText(bytes: string): string {
   return `<${numbers.length} float32: ${first.join(' ')}${numbers.length > first.length ? ' ...' : ''}>`;
 }
 
-function aftermath({ batch, imported, unanswered, form }: Importer): string {
+function writtenSoFar({ batch, imported, unanswered, form }: Importer): string {
   if (batch === 'committing')
     return 'The batch was sent whole, but its commit was not confirmed. It is safe to run the import again.';
   if (batch === 'begun')

@@ -1,13 +1,13 @@
 import { NEIGHBOURS } from '../../tools/projection/loss.js';
 import type { Reservoir } from '../../tools/projection/reservoir.js';
-import type { Study } from '../../tools/projection/study.js';
+import type { Fit } from '../../tools/projection/study.js';
 import { formatCount, formatPercent, formatQuantity } from '../../base/text/format.js';
 import { escapeControls } from '../../base/text/shown.js';
 
 const COSINE_DECIMALS = 4;
 
 export function reportText(
-  { matrix, fitted, heldOut, loss }: Study,
+  { matrix, fitted, heldOut, loss }: Fit,
   { good, bad }: Reservoir,
   path: string,
 ): string {
@@ -24,6 +24,6 @@ Among ${formatCount(heldOut)} others, which were held out:
   top-${NEIGHBOURS} neighbours kept   ${formatPercent(loss.neighboursKept)}`;
 }
 
-export function reportJson({ matrix, fitted, heldOut, loss }: Study, { good, bad }: Reservoir): string {
+export function reportJson({ matrix, fitted, heldOut, loss }: Fit, { good, bad }: Reservoir): string {
   return JSON.stringify({ from: matrix.columns, to: matrix.rows, read: good, bad, fitted, heldOut, ...loss });
 }

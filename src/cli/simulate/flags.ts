@@ -13,41 +13,36 @@ import { TRACE_FORMATS } from '../../base/trace/reader.js';
 export const MAX_READS = 20_000_000;
 const MAX_STEP_MS = 60_000;
 
-type Reader<Value> = Pick<ValueType<Value>, 'syntax' | 'parse'>;
+/** A setting's type will do. `parse` refuses a value by returning null, or by throwing a `SettingError`. */
+type FlagType<Value> = Pick<ValueType<Value | null>, 'syntax' | 'parse'>;
 
-function reader<Value>(syntax: string, read: (text: string) => Value | null): Reader<Value> {
+const file: FlagType<string> = { syntax: 'a file name', parse: (text) => text || null };
+const share: FlagType<number> = {
+  syntax: 'a share above 0 and up to 1, such as 0.9 or 90%',
+  parse(text) {
+    const digits = text.replace(/%$/, '');
+    const value = Number(digits) / (digits === text ? 1 : 100);
+    return DECIMAL.test(digits) && value > 0 && value <= 1 ? value : null;
+  },
+};
+
+function milliseconds(least: number): FlagType<number> {
   return {
-    syntax,
-    parse(text): Value {
-      const value = read(text);
-      if (value === null) throw new SettingError(syntax);
-      return value;
-    },
+    syntax: `milliseconds from ${least} to ${MAX_STEP_MS}`,
+    parse: (text) =>
+      DECIMAL.test(text) && Number(text) >= least && Number(text) <= MAX_STEP_MS ? Number(text) : null,
   };
 }
 
-const file = reader('a file name', (text) => (text === '' ? null : text));
-const share = reader('a share above 0 and up to 1, such as 0.9 or 90%', (text) => {
-  const digits = text.replace(/%$/, '');
-  const value = Number(digits) / (digits === text ? 1 : 100);
-  return DECIMAL.test(digits) && value > 0 && value <= 1 ? value : null;
-});
-
-function milliseconds(least: number): Reader<number> {
-  return reader(`milliseconds from ${least} to ${MAX_STEP_MS}`, (text) =>
-    DECIMAL.test(text) && Number(text) >= least && Number(text) <= MAX_STEP_MS ? Number(text) : null,
-  );
-}
-
-function whole(least: number, greatest: number): Reader<number> {
+function whole(least: number, greatest: number): FlagType<number> {
   return { ...integer(least, greatest), syntax: `a whole number from ${least} to ${greatest}` };
 }
 
-function size(type: ValueType<number>): Reader<number> {
+function size(type: ValueType<number>): FlagType<number> {
   return { ...type, syntax: `a whole number and a unit, from ${type.syntax}` };
 }
 
-const READERS = {
+const TYPES = {
   trace: file,
   workload: oneOf(...(Object.keys(WORKLOADS) as WorkloadName[])),
   entries: whole(1, GREATEST.entries),
@@ -71,32 +66,41 @@ const READERS = {
   html: file,
 };
 const SWITCHES = ['sweep', 'json'] as const;
-export const FLAG_NAMES = [...Object.keys(READERS), ...SWITCHES];
+export const FLAG_NAMES = [...Object.keys(TYPES), ...SWITCHES];
 
-export type Flags = { [Name in keyof typeof READERS]?: ReturnType<(typeof READERS)[Name]['parse']> } & {
+export type Flags = {
+  [Name in keyof typeof TYPES]?: NonNullable<ReturnType<(typeof TYPES)[Name]['parse']>>;
+} & {
   [Name in (typeof SWITCHES)[number]]?: true;
 };
 
 export function readFlags(args: string[]): Flags {
-  const options = Object.fromEntries(Object.keys(READERS).map((name) => [name, { type: 'string' } as const]));
+  const options = Object.fromEntries(Object.keys(TYPES).map((name) => [name, { type: 'string' } as const]));
   const flags: Record<string, unknown> = {};
   for (const token of parseArgs({ args, options, strict: false, tokens: true }).tokens) {
     if (token.kind !== 'option' || !FLAG_NAMES.includes(token.name))
       throw new Error(`'${escapeControls(args[token.index])}' is not a flag; --help lists them`);
     const { name, value } = token;
     if (name in flags) throw new Error(`--${name} is given twice`);
-    if (!(name in READERS)) {
+    if (!(name in TYPES)) {
       if (value !== undefined) throw new Error(`--${name} takes no value`);
       flags[name] = true;
       continue;
     }
-    const type = READERS[name as keyof typeof READERS];
+    const type = TYPES[name as keyof typeof TYPES];
     if (value === undefined || value.startsWith('--')) throw new Error(`--${name} needs ${type.syntax}`);
-    try {
-      flags[name] = type.parse(value, '');
-    } catch {
+    flags[name] = parsed(type, value);
+    if (flags[name] === null)
       throw new Error(`--${name} takes ${type.syntax}; not '${escapeControls(value)}'`);
-    }
   }
   return flags;
+}
+
+function parsed(type: FlagType<unknown>, text: string): unknown {
+  try {
+    return type.parse(text, '');
+  } catch (error) {
+    if (error instanceof SettingError) return null;
+    throw error;
+  }
 }

@@ -66,27 +66,27 @@ export async function checkColumns(
   // No column names means that no sampled row has any. Each row will then report its own error.
   if (sample.names.length === 0) return;
   const lacks = (name: string): boolean => sample.spellingOf(name) === undefined;
-  const has = `it has ${listed(sample.names)}`;
+  const columnList = `it has ${listed(sample.names)}`;
   const flags = [['--key', key], ...(options.time === undefined ? [] : [['--time', options.time]])];
   if (rows.names !== null) flags.push(...(options.textColumns ?? []).map((name) => ['--text', name]));
   for (const [flag, name] of flags)
-    if (lacks(name)) throw new InputError(`there is no column ${shown(name)} for ${flag}; ${has}`);
+    if (lacks(name)) throw new InputError(`there is no column ${shown(name)} for ${flag}; ${columnList}`);
 
   const isOptional = (field: string): boolean =>
     options.optionalFields?.some((name) => isSameName(name, field)) ?? false;
   let absent = table.fields.filter((field) => lacks(field) && !isOptional(field));
   const mayComeLater = absent.length > 0 && rows.names === null && !sample.isWholeFile;
   const canReadTwice = options.path !== STANDARD_INPUT && source.totalBytes !== null;
-  if (mayComeLater && canReadTwice) absent = await neverNamed(absent, options);
+  if (mayComeLater && canReadTwice) absent = await fieldsInNoRow(absent, options);
   if (absent.length === 0) return;
   const where = mayComeLater && !canReadTwice ? ' in the first rows' : '';
   throw new InputError(
-    `there is no column ${listed(absent)}${where}, which the table's windows use; ${has}. --optional ${shown(absent[0])} imports without it`,
+    `there is no column ${listed(absent)}${where}, which the table's windows use; ${columnList}. --optional ${shown(absent[0])} imports without it`,
   );
 }
 
 /** Scans the whole file, and returns the fields that no row has. In JSON, a rare field may first appear very late. */
-async function neverNamed(fields: string[], options: ImportOptions): Promise<string[]> {
+async function fieldsInNoRow(fields: string[], options: ImportOptions): Promise<string[]> {
   const source = new InputFile(options.path);
   let absent = fields;
   try {

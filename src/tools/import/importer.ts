@@ -1,3 +1,7 @@
+/*
+ * An import is a pipeline: file -> rows -> encoder -> sender -> server. The first rows are sampled before anything is
+ * sent, to learn the columns' types. The table's kind chooses the encoder, which turns each row into one command.
+ */
 import { ask } from '../client/replies.js';
 import { describeTable, type Table } from '../client/table.js';
 import { InputError } from '../../base/input/input-error.js';
@@ -10,10 +14,9 @@ import { Sample } from '../rows/sample.js';
 import { TimedReader } from '../rows/timed-reader.js';
 import { BadRowError, BadRowsFile } from './bad-rows.js';
 import { checkColumns, checkKey, checkTable } from './checks.js';
-import type { Encoder } from './encoders/encoder.js';
+import { type Encoder, Schema } from './encoders/encoder.js';
 import { EventEncoder } from './encoders/event-encoder.js';
 import { HashEncoder } from './encoders/hash-encoder.js';
-import { Schema } from './encoders/schema.js';
 import { VectorEncoder } from './encoders/vector-encoder.js';
 import { EventBuffer } from './event-buffer.js';
 import { withIds } from './matrix-ids.js';
@@ -34,6 +37,7 @@ export class Importer {
   /** The first few commands, in a dry run only. `faults` likewise keeps only the first few. */
   readonly commands: string[][] = [];
   readonly faults: string[] = [];
+  /** What the rows become. */
   form: 'hashes' | 'events' | 'vectors' = 'hashes';
   rowsRead = 0;
   /** Rows that were left out: hashes with no values, and events at or after `--batch-end`. */
@@ -48,8 +52,9 @@ export class Importer {
   /** Groups events by key. Null for hashes and vectors, which must be sent in file order. */
   private buffer: EventBuffer | null = null;
   private maxWaitMs = Infinity;
-  private stop: Error | null = null;
-  private checked = 0;
+  /** Why no more rows may be read: an interruption, or a bad row. */
+  private stopReason: Error | null = null;
+  private dryRunRows = 0;
 
   constructor(
     private readonly link: Link,
@@ -62,7 +67,7 @@ export class Importer {
 
   /** Rows that the server has acknowledged, or that a dry run would have sent. */
   get imported(): number {
-    return this.sender.accepted + this.checked;
+    return this.sender.accepted + this.dryRunRows;
   }
 
   get unanswered(): number {
@@ -75,7 +80,7 @@ export class Importer {
 
   /** Ends `run` once the rows already read have their replies, so that the imported rows are a prefix of the file. */
   interrupt(): void {
-    this.stop ??= new Error('interrupted');
+    this.stopReason ??= new Error('interrupted');
     this.source?.close();
   }
 
@@ -95,7 +100,7 @@ export class Importer {
     this.source?.close();
     await this.rows?.close?.();
     this.badRows?.close();
-    failure = this.sender.failure ?? this.stop ?? failure;
+    failure = this.sender.failure ?? this.stopReason ?? failure;
     if (failure !== null) throw failure;
     if (this.bad > 0 && this.bad === this.rowsRead) throw new InputError('every row is bad');
     if (!(encoder instanceof EventEncoder) || encoder.token === null) return;
@@ -108,7 +113,7 @@ export class Importer {
   private async prepare(): Promise<[Encoder, AsyncGenerator<Row[], void>]> {
     const { link, options, notes } = this;
     const table = await describeTable(link, options.table);
-    if (this.stop !== null) throw this.stop;
+    if (this.stopReason !== null) throw this.stopReason;
     checkTable(table, options, notes);
     const source = (this.source = new InputFile(options.path));
     // Sending rows early helps only with live events, which clients can read as soon as they arrive.
@@ -135,7 +140,7 @@ export class Importer {
 
   private async sendAll(encoder: Encoder, batches: TimedReader<Row[]>): Promise<void> {
     const { sender, buffer } = this;
-    const isStopped = (): boolean => this.stop !== null || sender.failure !== null;
+    const isStopped = (): boolean => this.stopReason !== null || sender.failure !== null;
     while (!isStopped()) {
       const next = await batches.next((buffer?.startedAtMs ?? Infinity) + this.maxWaitMs);
       if (next === null) await this.sendBuffered();
@@ -158,7 +163,7 @@ export class Importer {
     for (const [row, words] of this.buffer?.release() ?? []) {
       if (sender.isFull) await sender.pause();
       if (sender.failure !== null) return;
-      if (!(this.stop instanceof BadRowError) || this.stop.isAfter(row)) sender.send(row, words);
+      if (!(this.stopReason instanceof BadRowError) || this.stopReason.isAfter(row)) sender.send(row, words);
     }
   }
 
@@ -175,7 +180,7 @@ export class Importer {
     }
     if (words === null) this.skipped++;
     else if (this.options.isDryRun) {
-      if (this.checked++ < SHOWN_COMMANDS) this.commands.push(words);
+      if (this.dryRunRows++ < SHOWN_COMMANDS) this.commands.push(words);
     } else if (this.buffer === null) this.sender.send(row, words);
     else this.buffer.add(row, words);
   }
@@ -188,8 +193,11 @@ export class Importer {
       this.badRows.add(row, reason);
     } catch (error) {
       // Stop at the earliest bad row. The server may refuse a row after a later one was already found to be bad.
-      if (this.stop === null || (this.stop instanceof BadRowError && this.stop.isAfter(row)))
-        this.stop = error as Error;
+      if (
+        this.stopReason === null ||
+        (this.stopReason instanceof BadRowError && this.stopReason.isAfter(row))
+      )
+        this.stopReason = error as Error;
       // Close the input, rather than wait for a slow pipe's next row.
       this.source?.close();
     }

@@ -2,6 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { isAboutRequest, refusalOf } from '../client/replies.js';
 import type { BackendError } from '../../proxy/backend/backend-error.js';
 import type { Link, ReplyListener } from '../../proxy/backend/link.js';
+import { Signal } from '../../base/signal.js';
 import type { Reply } from '../../base/resp/reply.js';
 import { placeOf, type Row } from '../rows/row.js';
 
@@ -28,13 +29,14 @@ export class Sender implements ReplyListener {
   private expiriesInFlight = 0;
   /** Whether the server accepted any of the current run of rows for one key. The run then ends with one `PEXPIRE`. */
   private owesExpiry = false;
-  private waiter: { readonly isOver: () => boolean; readonly wake: () => void } | null = null;
+  /** Fires at each reply or failure. */
+  private readonly progress = new Signal();
   private readonly expiryListener: ReplyListener = {
     replied: (reply) => {
-      this.expired(reply.isError ? new Error(`the server refused --ttl: ${refusalOf(reply)}`) : null);
+      this.expiryAnswered(reply.isError ? new Error(`the server refused --ttl: ${refusalOf(reply)}`) : null);
     },
     failed: (error) => {
-      this.expired(error);
+      this.expiryAnswered(error);
     },
   };
 
@@ -74,7 +76,7 @@ export class Sender implements ReplyListener {
   }
 
   replied(reply: Reply): void {
-    const { row, key } = this.next();
+    const { row, key } = this.takeOldest();
     if (reply.isError) {
       this.refused(row, refusalOf(reply));
     } else {
@@ -87,15 +89,15 @@ export class Sender implements ReplyListener {
       this.expiriesInFlight++;
       this.owesExpiry = false;
     }
-    this.notify();
+    this.progress.fire();
   }
 
   failed(error: BackendError): void {
-    this.next();
+    this.takeOldest();
     this.owesExpiry = false;
     if (error.mayHaveRun) this.unanswered++;
     this.failure ??= error;
-    this.notify();
+    this.progress.fire();
   }
 
   private refused(row: Row, refusal: string): void {
@@ -104,13 +106,13 @@ export class Sender implements ReplyListener {
     else this.failure ??= new Error(`the server failed at ${placeOf(row)}: ${refusal}`);
   }
 
-  private expired(error: Error | null): void {
+  private expiryAnswered(error: Error | null): void {
     this.expiriesInFlight--;
     this.failure ??= error;
-    this.notify();
+    this.progress.fire();
   }
 
-  private next(): Sent {
+  private takeOldest(): Sent {
     const sent = this.sent[this.answered++];
     this.bytesInFlight -= sent.bytes;
     if (this.answered * 2 >= this.sent.length)
@@ -119,12 +121,6 @@ export class Sender implements ReplyListener {
   }
 
   private async until(isOver: () => boolean): Promise<void> {
-    if (!isOver()) await new Promise<void>((wake) => (this.waiter = { isOver, wake }));
-  }
-
-  private notify(): void {
-    if (!this.waiter?.isOver()) return;
-    this.waiter.wake();
-    this.waiter = null;
+    while (!isOver()) await this.progress.next();
   }
 }

@@ -20,7 +20,7 @@ export async function sampleFile(
   let rows: Rows | undefined;
   try {
     rows = await openRows(source, { ...options, isForVectors: true }, notes);
-    if (rows.shape !== undefined) reservoir.expect(rows.shape[1]);
+    if (rows.shape !== undefined) reservoir.checkDimensions(rows.shape[1]);
     const [sample, batches] = await Sample.take(rows, notes, Infinity);
     const column = new VectorColumn(sample, rows.shape ? { key: NPY_NAMES[0] } : options, null, notes);
     for await (const batch of batches) {

@@ -11,6 +11,7 @@ export interface Loss {
   /** The mean absolute change in the cosine of a pair of vectors. */
   readonly meanCosineError: number;
   readonly worstCosineError: number;
+  /** The mean share of a vector's `NEIGHBOURS` nearest neighbours that are still its nearest afterwards. */
   readonly neighboursKept: number;
 }
 

@@ -27,7 +27,7 @@ export class Reservoir {
    * Throws if vectors of this length cannot be fitted. It is called early, so that the user need not wait for the whole
    * file to be read.
    */
-  expect(dimensions: number): void {
+  checkDimensions(dimensions: number): void {
     if (dimensions > MAX_FIT_DIMENSIONS)
       throw new Error(
         `the vectors have ${dimensions} dimensions, and a fit takes up to ${MAX_FIT_DIMENSIONS}`,
@@ -43,7 +43,7 @@ export class Reservoir {
       this.reject(`${place()}: the vector is all zeros, and has no direction`);
       return;
     }
-    if (this.good === 0) this.expect(vector.length);
+    if (this.good === 0) this.checkDimensions(vector.length);
     const index = this.isFull ? this.random.integer(0, this.good) : this.good;
     if (index < this.capacity) this.vectors[index] = vector;
     this.good++;

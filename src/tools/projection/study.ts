@@ -11,7 +11,7 @@ const MAX_HELD_OUT = 2000;
 /** With fewer, most vectors would be among every vector's nearest neighbours, whatever the projection did. */
 const MIN_HELD_OUT = 2 * NEIGHBOURS;
 
-export interface Study {
+export interface Fit {
   readonly matrix: Matrix;
   readonly fitted: number;
   readonly heldOut: number;
@@ -24,7 +24,7 @@ export function study(
   rows: number,
   random: SeededRandom,
   onProgress: ProgressListener,
-): Study {
+): Fit {
   if (sample.bad > sample.good)
     throw new Error(`${sample.bad} of ${sample.bad + sample.good} vectors are bad`);
   const vectors = random.shuffle(sample.vectors);

@@ -22,7 +22,7 @@ export async function sampleTable(
   if (dimensions === null) throw new Error(`the server has no vector table named ${shown(name)}`);
   if (isProjected)
     throw new Error(`the table ${shown(name)} is projected already; fit from a file of the original vectors`);
-  reservoir.expect(dimensions);
+  reservoir.checkDimensions(dimensions);
   for await (const page of scanKeys((words) => ask(link, words), `${escapeGlob(prefix)}*`, SCAN_KEYS)) {
     const keys = await keysOfTable(link, name, page);
     const values = await link.exchange(keys.map((key) => ['GET', key]));

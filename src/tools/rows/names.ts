@@ -8,7 +8,7 @@ const MAX_REMEMBERED_NAMES = 4096;
 const MAX_REMEMBERED_NAME_BYTES = 256;
 
 /** A cache of normalised names. Each JSON row may have different columns, so names may be matched once per row. */
-const looseNames = new Map<string, string>();
+const normalizedNames = new Map<string, string>();
 
 /**
  * Returns the index of the column that a flag or a window's field names, or -1. An exact match wins. Otherwise
@@ -23,7 +23,7 @@ export function findName(names: readonly string[], wanted: string): number {
 }
 
 export function isSameName(one: string, other: string): boolean {
-  return loose(one) === loose(other);
+  return normalized(one) === normalized(other);
 }
 
 export function lowerCase(name: string): string {
@@ -39,15 +39,15 @@ export function listed(names: readonly string[]): string {
   return names.slice(0, MAX_LISTED_NAMES).map(shown).join(', ') + (more > 0 ? ` and ${more} more` : '');
 }
 
-function loose(name: string): string {
-  let result = looseNames.get(name);
+function normalized(name: string): string {
+  let result = normalizedNames.get(name);
   if (result !== undefined) return result;
   result = fromByteText(name)
     .normalize()
     .trim()
     .toLowerCase()
     .replace(/[\s_-]+/g, '_');
-  if (looseNames.size < MAX_REMEMBERED_NAMES && name.length <= MAX_REMEMBERED_NAME_BYTES)
-    looseNames.set(detached(name), result);
+  if (normalizedNames.size < MAX_REMEMBERED_NAMES && name.length <= MAX_REMEMBERED_NAME_BYTES)
+    normalizedNames.set(detached(name), result);
   return result;
 }

@@ -1,10 +1,10 @@
 import type { InputFile } from '../../base/input/input-file.js';
+import { withoutUtf8Mark } from '../../base/input/unicode.js';
 import { nextLine } from '../../base/input/whitespace.js';
-import { findHeader } from './formats/csv-header.js';
 import { CsvScanner } from './formats/csv-scanner.js';
-import { formatOf } from './formats/detect.js';
+import { findHeader, formatOf } from './formats/detect.js';
 import { Encoding } from './formats/encoding.js';
-import { openHead, unmarked } from './formats/head.js';
+import { openHead } from './formats/head.js';
 import { JsonScanner } from './formats/json-scanner.js';
 import { npyRows } from './formats/npy-rows.js';
 import { scanRows } from './formats/scanner.js';
@@ -24,7 +24,7 @@ export async function openRows(
   maxWaitMs = Infinity,
 ): Promise<Rows> {
   const [start, chunks] = await openHead(source, options, maxWaitMs);
-  const head = unmarked(start);
+  const head = withoutUtf8Mark(start);
   const format = options.format ?? formatOf(head);
   if (format === 'parquet' || format === 'npy') {
     const rowsOf = format === 'npy' ? npyRows : (await import('./formats/parquet-rows.js')).parquetRows;

@@ -1,10 +1,16 @@
-/* Text from a file is held as UTF-8, with one character for each byte. Error messages are ordinary strings. */
+/*
+ * A row is one record of a file that is imported: a line of CSV, an object of JSON, or a row of Parquet or .npy.
+ * A "fault" is the part of an error message that says what is wrong, without the place.
+ *
+ * Text from a file is held as UTF-8, with one character for each byte. Error messages are ordinary strings.
+ */
 import { shown } from '../../base/text/shown.js';
 
 export const MAX_ROW_BYTES = 16 * 2 ** 20;
 /** Starts the line that gives a row's reason in a `--bad-rows` file. The readers skip such lines. */
 export const REASON_MARK = '# warmfront: ';
 
+/** The numbers in one cell of a binary format. */
 export type List = ArrayLike<number | bigint | null | undefined>;
 
 export interface Row {
@@ -45,6 +51,16 @@ export interface Rows {
 /** An error in one row. Later rows can still be read. */
 export class RowError extends Error {}
 
+/** Returns the result of `work`, or if that throws a `RowError`, the result of `onFault`. */
+export function orRowError<Result>(work: () => Result, onFault: (fault: string) => Result): Result {
+  try {
+    return work();
+  } catch (error) {
+    if (error instanceof RowError) return onFault(error.message);
+    throw error;
+  }
+}
+
 export function valueError(column: string, value: string, fault: string): RowError {
   return new RowError(`column ${shown(column)}: ${shown(value)} ${fault}`);
 }
@@ -59,7 +75,7 @@ export function reasonOf(row: Row, fault: string): string {
 }
 
 /** Formats a binary format's row as JSON, for a `--bad-rows` file. Lists write NaN and Infinity as Python does. */
-export function jsonOf({ names, cells, lists }: Row): string {
+function jsonOf({ names, cells, lists }: Row): string {
   const members = names.map((name, index) => {
     const list = lists?.[index];
     const value = list
@@ -68,6 +84,15 @@ export function jsonOf({ names, cells, lists }: Row): string {
     return `${JSON.stringify(name)}:${value}`;
   });
   return `{${members.join()}}`;
+}
+
+/** Opens rows that have no text of their own, as in a binary format. */
+export function textlessRows(
+  names: readonly string[],
+  batches: Rows['batches'],
+  shareRead: Rows['shareRead'] = () => null,
+): Rows {
+  return { batches, names, delimiter: null, preamble: '', textOf: jsonOf, shareRead };
 }
 
 export function brokenRow(line: number, ordinal: number, text: string, fault: string): Row {

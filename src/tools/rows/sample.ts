@@ -78,6 +78,7 @@ export class Sample {
     this.names = header ?? [...this.valuesByName.keys()];
   }
 
+  /** The values in a column, which `name` must spell exactly as the file does. */
   valuesOf(name: string): readonly string[] {
     return this.valuesByName.get(name) ?? [];
   }

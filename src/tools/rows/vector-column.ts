@@ -3,12 +3,12 @@ import { shown } from '../../base/text/shown.js';
 import { findName, isSameName, listed } from './names.js';
 import type { Notes } from './notes.js';
 import type { ReadOptions } from './options.js';
-import { reasonOf, type Row, RowError } from './row.js';
+import { orRowError, reasonOf, type Row, RowError } from './row.js';
 import type { Sample } from './sample.js';
 import { isList, vectorOf } from './vector-cell.js';
 
 /** How many rows are inspected to find the vectors' column and length. It is enough to get past a few gaps. */
-const JUDGED_ROWS = 100;
+const INSPECTED_ROWS = 100;
 
 /** The column of a file that holds its vectors. */
 export class VectorColumn {
@@ -25,18 +25,19 @@ export class VectorColumn {
   ) {
     const { key, vectorColumn } = options;
     const others = sample.names.filter((name) => key === undefined || !isSameName(name, key));
-    const has = `it has ${listed(sample.names)}`;
+    const rows = sample.rows.slice(0, INSPECTED_ROWS);
+    const columnList = `it has ${listed(sample.names)}`;
     if (vectorColumn !== undefined) {
       if (sample.names.length > 0 && sample.spellingOf(vectorColumn) === undefined)
-        throw new InputError(`there is no column ${shown(vectorColumn)} for --vector; ${has}`);
+        throw new InputError(`there is no column ${shown(vectorColumn)} for --vector; ${columnList}`);
       this.name = vectorColumn;
-    } else if (sample.names.length === 0 || sample.rows.length === 0) {
+    } else if (sample.names.length === 0 || rows.length === 0) {
       // There are no columns to choose from. Any rows will each report their own error.
       this.name = 'vector';
     } else {
-      const found = others.length === 1 ? others : likeliest(others, sample.rows, dimensions);
+      const found = others.length === 1 ? others : likeliest(others, rows, dimensions);
       if (found.length === 0) {
-        const cause = firstFault(sample.rows) ?? `${has}. --vector names one`;
+        const cause = firstFault(rows) ?? `${columnList}. --vector names one`;
         throw new InputError(`no column holds lists of numbers in the first rows; ${cause}`);
       }
       if (found.length > 1)
@@ -47,7 +48,7 @@ export class VectorColumn {
       if (others.length > 1)
         notes.add('vector', `The vectors were taken from the column ${shown(this.name)}.`);
     }
-    this.dimensions ??= commonestLength(this.name, sample.rows);
+    this.dimensions ??= commonestLength(this.name, rows);
   }
 
   /** Throws a `RowError`. */
@@ -66,7 +67,7 @@ export class VectorColumn {
 /** Returns the columns with lists of the right length, or failing that, the columns with any lists. */
 function likeliest(names: readonly string[], rows: readonly Row[], dimensions: number | null): string[] {
   const [fitting, any] = [new Set<string>(), new Set<string>()];
-  for (const row of rows.slice(0, JUDGED_ROWS)) {
+  for (const row of rows) {
     row.names.forEach((name, index) => {
       const length = lengthOf(row, index);
       if (length === dimensions) fitting.add(name);
@@ -82,7 +83,7 @@ function likeliest(names: readonly string[], rows: readonly Row[], dimensions: n
  * list is tried first, as the most likely to be the vector.
  */
 function firstFault(rows: readonly Row[]): string | null {
-  for (const row of rows.slice(0, JUDGED_ROWS)) {
+  for (const row of rows) {
     if (row.fault !== null) return reasonOf(row, row.fault);
     const sizeOf = (index: number): number => row.cells[index]?.length ?? 0;
     const lists = [...row.names.keys()].filter((index) => isList(row, index));
@@ -99,7 +100,7 @@ function firstFault(rows: readonly Row[]): string | null {
 /** Null if none of the first rows has a vector. */
 function commonestLength(name: string, rows: readonly Row[]): number | null {
   const counts = new Map<number, number>();
-  for (const row of rows.slice(0, JUDGED_ROWS)) {
+  for (const row of rows) {
     const index = findName(row.names, name);
     const length = index === -1 ? 0 : lengthOf(row, index);
     if (length > 0) counts.set(length, (counts.get(length) ?? 0) + 1);
@@ -108,10 +109,6 @@ function commonestLength(name: string, rows: readonly Row[]): number | null {
 }
 
 function lengthOf(row: Row, index: number): number {
-  try {
-    return row.lists?.[index]?.length ?? vectorOf(row, index).length;
-  } catch (error) {
-    if (error instanceof RowError) return 0;
-    throw error;
-  }
+  const measure = (): number => row.lists?.[index]?.length ?? vectorOf(row, index).length;
+  return orRowError(measure, () => 0);
 }

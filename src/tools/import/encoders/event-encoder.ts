@@ -5,12 +5,11 @@ import { type Row, RowError, valueError } from '../../rows/row.js';
 import { shown } from '../../../base/text/shown.js';
 import { Times } from '../values/times.js';
 import type { ValueColumn } from '../values/value-column.js';
-import type { Encoder } from './encoder.js';
-import type { Schema } from './schema.js';
+import type { Encoder, Schema } from './encoder.js';
 
 /** An integer with this many digits or more may overflow a double. */
 const MAX_SAFE_DIGITS = 300;
-const TRUTHS = new Map([
+const BOOLEANS = new Map([
   ['true', '1'],
   ['false', '0'],
 ]);
@@ -20,21 +19,26 @@ interface Field {
   readonly name: string;
   readonly column: ValueColumn;
   readonly isNumeric: boolean;
+  /** Whether `NA` is a value, as `--text` asks, and not a missing one. */
   readonly keepsNa: boolean;
 }
 
-interface Shape {
+/** Where the needed values lie in rows that have these column names. In JSON, the names may change from row to row. */
+interface Columns {
   readonly names: readonly string[];
   readonly keyIndex: number;
   readonly timeIndex: number;
   readonly fields: Field[];
 }
 
-/** A row becomes `FEATURE.ADD key time field value...`, or `FEATURE.STAGE` in a batch. */
+/**
+ * Encodes rows for a window table, which aggregates events over time. A row becomes `FEATURE.ADD key time field
+ * value...`. It becomes `FEATURE.STAGE` in a batch: an import that replaces all of the table's events before a time.
+ */
 export class EventEncoder implements Encoder {
   /** The token from `FEATURE.BATCH BEGIN`, or null if no batch has begun. */
   token: string | null = null;
-  private shape: Shape | null = null;
+  private columns: Columns | null = null;
   private readonly times: Times;
 
   constructor(
@@ -51,13 +55,13 @@ export class EventEncoder implements Encoder {
         'order',
         `Dates were read with the ${order === 'dmy' ? 'day' : 'month'} first, as some of them must be; --time-format ${order} confirms that.`,
       );
-    if (header !== null) this.shape = this.shapeOf(header);
+    if (header !== null) this.columns = this.columnsOf(header);
   }
 
   /** Returns null for a row whose time is at or after `--batch-end`. */
   commandOf(row: Row): string[] | null {
-    if (row.names !== this.shape?.names) this.shape = this.shapeOf(row.names);
-    const { keyIndex, timeIndex, fields } = this.shape;
+    if (row.names !== this.columns?.names) this.columns = this.columnsOf(row.names);
+    const { keyIndex, timeIndex, fields } = this.columns;
     const timeMs = this.timeOf(row, timeIndex);
     if (timeMs >= (this.schema.options.batchEndMs ?? Infinity)) return null;
     const key = this.schema.keyOf(row, keyIndex);
@@ -82,19 +86,14 @@ export class EventEncoder implements Encoder {
     return time;
   }
 
-  private shapeOf(names: readonly string[]): Shape {
+  private columnsOf(names: readonly string[]): Columns {
     const { schema, table } = this;
     const fields = table.fields.flatMap((name) => {
       const index = findName(names, name);
       if (index === -1) return [];
       const isNumeric = table.numericFields.includes(name);
-      return {
-        index,
-        name,
-        column: schema.get(names[index], isNumeric),
-        isNumeric,
-        keepsNa: schema.isText(name),
-      };
+      const column = schema.get(names[index], isNumeric);
+      return { index, name, column, isNumeric, keepsNa: schema.isText(name) };
     });
     const keyIndex = schema.require(names, schema.key);
     return { names, keyIndex, timeIndex: schema.require(names, this.timeColumn), fields };
@@ -108,7 +107,7 @@ export class EventEncoder implements Encoder {
 function plainDecimal(value: string, column: ValueColumn): string {
   if (isInteger(value) && value.length < MAX_SAFE_DIGITS) return value;
   if (isPlainNumber(value) && Number.isFinite(Number(value))) return String(Number(value));
-  const truth = TRUTHS.get(value.toLowerCase());
+  const truth = BOOLEANS.get(value.toLowerCase());
   if (truth !== undefined) return truth;
   throw valueError(
     column.name,

@@ -3,12 +3,12 @@ import { lowerCase } from '../../rows/names.js';
 import { placeOf, type Row, RowError } from '../../rows/row.js';
 import { shown } from '../../../base/text/shown.js';
 import type { ValueColumn } from '../values/value-column.js';
-import type { Encoder } from './encoder.js';
-import type { Schema } from './schema.js';
+import type { Encoder, Schema } from './encoder.js';
 
 const TOTAL = /^(?:grand |sub)?totals?:?$/i;
 
-interface Shape {
+/** Where the needed values lie in rows that have these column names. In JSON, the names may change from row to row. */
+interface Columns {
   readonly names: readonly string[];
   readonly keyIndex: number;
   readonly fields: { readonly index: number; readonly name: string; readonly column: ValueColumn }[];
@@ -16,7 +16,7 @@ interface Shape {
 
 /** A row becomes `HSET key column value...`. */
 export class HashEncoder implements Encoder {
-  private shape: Shape | null = null;
+  private columns: Columns | null = null;
   private readonly lowersNames: boolean;
 
   constructor(
@@ -34,22 +34,22 @@ export class HashEncoder implements Encoder {
         `The fields are in lower case, as --key is; --key ${shown(spelling)} keeps the header's case.`,
       );
     if (header === null) return;
-    const fields = (this.shape = this.shapeOf(header)).fields.map(({ name }) => name);
+    const fields = (this.columns = this.columnsOf(header)).fields.map(({ name }) => name);
     if (fields.length === 0) throw new InputError('there is no column but the key, and a hash needs a field');
     const twice = fields.toSorted().find((name, index, sorted) => name !== '' && name === sorted[index + 1]);
     if (twice !== undefined) throw new InputError(`two columns have the name ${shown(twice)}; rename one`);
   }
 
   commandOf(row: Row): string[] | null {
-    if (row.names !== this.shape?.names) this.shape = this.shapeOf(row.names);
-    const words = ['HSET', this.schema.keyOf(row, this.shape.keyIndex)];
-    const id = row.cells[this.shape.keyIndex] ?? '';
+    if (row.names !== this.columns?.names) this.columns = this.columnsOf(row.names);
+    const words = ['HSET', this.schema.keyOf(row, this.columns.keyIndex)];
+    const id = row.cells[this.columns.keyIndex] ?? '';
     if (TOTAL.test(id))
       this.schema.notes.add(
         'total',
         `The key ${shown(id)} on ${placeOf(row)} looks like a row of totals, and was taken as any other.`,
       );
-    for (const { index, name, column } of this.shape.fields) {
+    for (const { index, name, column } of this.columns.fields) {
       const cell = row.cells[index];
       const value = cell === null ? null : column.valueOf(cell);
       if (value === null) continue;
@@ -60,7 +60,7 @@ export class HashEncoder implements Encoder {
     return words.length > 2 ? words : null;
   }
 
-  private shapeOf(names: readonly string[]): Shape {
+  private columnsOf(names: readonly string[]): Columns {
     const { schema } = this;
     const keyIndex = schema.require(names, schema.key);
     // R and pandas write row numbers in an unnamed first column.

@@ -1,7 +1,6 @@
 import type { Row } from '../../rows/row.js';
 import { VectorColumn } from '../../rows/vector-column.js';
-import type { Encoder } from './encoder.js';
-import type { Schema } from './schema.js';
+import type { Encoder, Schema } from './encoder.js';
 
 /** A row becomes `SET key vector`, in float32. */
 export class VectorEncoder implements Encoder {

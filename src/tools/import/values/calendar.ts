@@ -7,7 +7,7 @@ const MINUTE_MS = 60_000;
 export const MAX_TIME_MS = 253_402_300_799_999;
 export const ZONE = String.raw`(?:Z|UTC?|GMT|(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?)`;
 
-/** A time's parts as they are written. A month is a number or a name. */
+/** A time's parts as they are written. A month is a number or a name, and `half` is AM or PM. */
 export type TimeParts = Partial<
   Record<'year' | 'month' | 'day' | 'hour' | 'minute' | 'second' | 'fraction' | 'half' | 'zone', string>
 >;

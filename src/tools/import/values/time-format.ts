@@ -1,3 +1,9 @@
+/*
+ * Parses the values of `--time-format`: a unit, an order of day and month, or a pattern.
+ *
+ * Patterns are compiled to regular expressions here. date-fns, Luxon and Day.js each took at least six times the CPU
+ * time for a date. They also refuse or misread times that exports contain, such as a leap second or microseconds.
+ */
 import { isInteger, isPlainNumber } from '../../rows/numbers.js';
 import { MAX_TIME_MS, timeOfParts, ZONE } from './calendar.js';
 

@@ -49,7 +49,7 @@ export class ValueColumn {
     private readonly style: NumberStyle,
     sample: readonly string[],
   ) {
-    this.isNumeric = kind === 'unknown' ? this.judge(sample) : kind === 'number';
+    this.isNumeric = kind === 'unknown' ? this.looksNumeric(sample) : kind === 'number';
     if (this.isNumeric) for (const value of sample) this.learn(value, interpretationsOf(value));
   }
 
@@ -58,38 +58,39 @@ export class ValueColumn {
     if (this.isNumeric === false) return cell;
     if (this.isNumeric && isInteger(cell)) return cell;
     if (isMissing(cell)) return this.missing(cell);
-    this.isNumeric ??= this.judge([cell]);
+    this.isNumeric ??= this.looksNumeric([cell]);
     if (!this.isNumeric || (this.style.delimiter === null && (this.kind !== 'number' || isPlainNumber(cell))))
       return cell;
-    const readings = interpretationsOf(cell);
-    if (readings === null) return this.stray(cell);
-    this.learn(cell, readings);
-    const number = this.choose(cell, readings);
+    const interpretations = interpretationsOf(cell);
+    if (interpretations === null) return this.keepAsText(cell);
+    this.learn(cell, interpretations);
+    const number = this.choose(cell, interpretations);
     if (number !== cell)
       this.note('rewritten', () => `numbers such as ${shown(cell)} were read as ${shown(number)}`);
     return number;
   }
 
-  private judge(sample: readonly string[]): boolean | null {
+  private looksNumeric(sample: readonly string[]): boolean | null {
     const values = sample.filter((value) => !isMissing(value));
     if (values.length === 0) return null;
     const others = values.filter((value) => interpretationsOf(value) === null);
     return others.length * 2 <= values.length && !others.some((value) => LIST_OF_NUMBERS.test(value));
   }
 
-  private learn(value: string, readings: Interpretations | null): void {
-    if (readings === null || (readings.point === null) === (readings.comma === null)) return;
-    const mark = readings.point === null ? 'comma' : 'point';
+  private learn(value: string, interpretations: Interpretations | null): void {
+    if (interpretations === null || (interpretations.point === null) === (interpretations.comma === null))
+      return;
+    const mark = interpretations.point === null ? 'comma' : 'point';
     this.style.seenMarks.add(mark);
     if (mark === 'point') this.hasDecimalPoints = true;
     if (mark === 'comma' || value.includes(',')) this.markByCommas ??= mark;
   }
 
-  private choose(cell: string, readings: Interpretations): string {
-    const { point, comma } = readings;
+  private choose(cell: string, interpretations: Interpretations): string {
+    const { point, comma } = interpretations;
     const { decimal, delimiter } = this.style;
     if (decimal !== undefined)
-      return readings[decimal] ?? this.refuse(cell, `does not fit --decimal ${decimal}; mend it`);
+      return interpretations[decimal] ?? this.refuse(cell, `does not fit --decimal ${decimal}; mend it`);
     if (comma === null || point === comma) return point as string;
     if (point === null) {
       // In a comma-separated file, a quoted 1,5 is as likely to be a list as a number.
@@ -97,7 +98,7 @@ export class ValueColumn {
       return this.refuse(cell, `may be ${comma} or a list; give --decimal comma`);
     }
     const mark = cell.includes(',') ? this.markByCommas : this.markOfLonePoint();
-    if (mark !== null) return readings[mark] as string;
+    if (mark !== null) return interpretations[mark] as string;
     return this.refuse(
       cell,
       `is ambiguous; give --decimal point for ${point} or --decimal comma for ${comma}`,
@@ -115,7 +116,7 @@ export class ValueColumn {
     return seenMarks.has('comma') || (delimiter === ';' && !seenMarks.has('point')) ? null : 'point';
   }
 
-  private stray(cell: string): string {
+  private keepAsText(cell: string): string {
     this.note('stray', () => `${shown(cell)} is no number, unlike the rest, and was kept as text`);
     return cell;
   }

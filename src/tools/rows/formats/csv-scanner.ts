@@ -1,3 +1,4 @@
+import type { Header } from '../../../base/input/csv-header.js';
 import { readRecord } from '../../../base/input/csv.js';
 import { InputError } from '../../../base/input/input-error.js';
 import { UTF8_MARK } from '../../../base/input/unicode.js';
@@ -7,7 +8,6 @@ import { isSameName, trimmed } from '../names.js';
 import type { Notes } from '../notes.js';
 import { isInteger } from '../numbers.js';
 import { brokenRow, REASON_MARK, type Row, RowError } from '../row.js';
-import type { Header } from './csv-header.js';
 import { type Encoding, NOT_ASCII } from './encoding.js';
 import type { Scanner } from './scanner.js';
 

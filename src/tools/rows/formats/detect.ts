@@ -1,7 +1,13 @@
+/* Detects a file's format, and a CSV file's header, from the start of the file. */
+import { type Header, headerCandidates } from '../../../base/input/csv-header.js';
 import { InputError } from '../../../base/input/input-error.js';
 import { NPY_MARK, PICKLE_FAULT, PICKLE_START } from '../../../base/input/npy-header.js';
-import type { Format } from '../options.js';
-import { REASON_MARK } from '../row.js';
+import { shown } from '../../../base/text/shown.js';
+import { isSameName, listed, trimmed } from '../names.js';
+import { Notes } from '../notes.js';
+import type { Format, ReadOptions } from '../options.js';
+import { orRowError, REASON_MARK } from '../row.js';
+import { Encoding, NOT_ASCII } from './encoding.js';
 
 /** A CSV header could also start with PAR1, but no control character would follow. */
 const PARQUET_START = /^PAR1[^\t\n\r -\xff]/;
@@ -22,4 +28,39 @@ export function formatOf(head: string): Format {
   if (JSON_START.test(head)) return 'json';
   if (!JSON_START.test(head.replace(FENCE_OR_COMMENT, ''))) return 'csv';
   throw new InputError('line 1: JSON has no comments or code fences; remove the line');
+}
+
+/**
+ * Picks a CSV file's header, and with it the delimiter. The header is the likeliest row that names the `--key` column,
+ * or without that flag, the `--vector` column.
+ */
+export function findHeader(head: string, options: ReadOptions): Header {
+  const all = headerCandidates(
+    head,
+    options.delimiter === undefined ? undefined : [options.delimiter],
+    nameOf,
+  );
+  all.sort((a, b) => Number(b.fits) - Number(a.fits) || a.start - b.start || b.names.length - a.names.length);
+  const [flag, wanted] =
+    options.key === undefined ? ['--vector', options.vectorColumn] : ['--key', options.key];
+  const header = all.find(
+    ({ names }) => wanted !== undefined && names.some((name) => isSameName(name, wanted)),
+  );
+  if (header !== undefined) return header;
+  if (head.includes('\0')) throw new InputError('this is a binary file, and not CSV, JSON, Parquet or .npy');
+  const likeliest = all.at(0);
+  if (likeliest === undefined) throw new InputError('there is no header, and there are no rows');
+  if (wanted === undefined) return likeliest;
+  const fix =
+    likeliest.names.length === 1 ? '; --delimiter names another separator, and --format another format' : '';
+  throw new InputError(
+    `no header has the column ${shown(wanted)} of ${flag}; line ${likeliest.line} has ${listed(likeliest.names)}${fix}`,
+  );
+}
+
+/** Decodes a field well enough to match it with a flag. The encoding is checked properly once the header is chosen. */
+function nameOf(field: string): string {
+  if (!NOT_ASCII.test(field)) return field.trim();
+  const decode = (): string => trimmed(new Encoding(false, new Notes()).toUtf8(field, 0));
+  return orRowError(decode, () => field);
 }

@@ -1,16 +1,19 @@
+import { HEAD_ROWS } from '../../../base/input/csv-header.js';
 import { InputError } from '../../../base/input/input-error.js';
 import type { Chunks, InputFile } from '../../../base/input/input-file.js';
-import { UTF8_MARK } from '../../../base/input/unicode.js';
+import { withoutUtf8Mark } from '../../../base/input/unicode.js';
 import { countLineEnds } from '../../../base/input/whitespace.js';
 import type { ReadOptions } from '../options.js';
 import { TimedReader } from '../timed-reader.js';
-import { findHeader, HEAD_ROWS } from './csv-header.js';
-import { formatOf } from './detect.js';
+import { findHeader, formatOf } from './detect.js';
 
 /** The format and the header are detected from at most about this much of the file. */
 const MAX_HEAD_BYTES = 2 ** 20;
 
-/** Reads enough of the file to detect its format and header. Returns that text, and the remaining chunks. */
+/**
+ * Reads enough of the file to detect its format and header. Returns that text (the "head"), and the
+ * remaining chunks. Once a data row has arrived, it waits at most `maxWaitMs` for a slow pipe.
+ */
 export async function openHead(
   source: InputFile,
   options: ReadOptions,
@@ -18,20 +21,12 @@ export async function openHead(
 ): Promise<[start: string, rest: Chunks]> {
   const isNamedUtf8 = options.encoding === 'utf-8';
   const input = new TimedReader(source.chunks(isNamedUtf8 ? undefined : options.encoding));
-  return [await readHead(input, options, maxWaitMs), input.rest()];
-}
-
-async function readHead(
-  input: TimedReader<Buffer>,
-  options: ReadOptions,
-  maxWaitMs: number,
-): Promise<string> {
   let head = '';
   let deadlineMs = Infinity;
   for (let lines = 0; lines <= HEAD_ROWS && head.length < MAX_HEAD_BYTES;) {
     const next = await input.next(deadlineMs);
     if (next === null) {
-      if (reachesRow(unmarked(head), options)) break;
+      if (reachesRow(withoutUtf8Mark(head), options)) break;
       deadlineMs = Infinity;
       continue;
     }
@@ -41,7 +36,7 @@ async function readHead(
     lines += countLineEnds(text, 0, text.length);
     head += text;
   }
-  return head;
+  return [head, input.rest()];
 }
 
 /** Whether the complete lines of `head` include a data row, and not just a title and a header. */
@@ -55,9 +50,4 @@ function reachesRow(head: string, options: ReadOptions): boolean {
     if (error instanceof InputError) return false;
     throw error;
   }
-}
-
-/** Strips a UTF-8 byte-order mark. */
-export function unmarked(start: string): string {
-  return start.startsWith(UTF8_MARK) ? start.slice(UTF8_MARK.length) : start;
 }

@@ -1,16 +1,17 @@
 /* Reads a plain list of ids as rows of one column. It is text with one id a line, or a .npy of integers or strings. */
 import { InputError } from '../../../base/input/input-error.js';
 import { NPY_MARK, type NpyHeader, shapeText } from '../../../base/input/npy-header.js';
-import { readNpyHeader, type Slices } from '../../../base/input/npy-matrix.js';
+import { readNpyHeader, type RandomAccessFile } from '../../../base/input/npy-matrix.js';
 import type { InputFile } from '../../../base/input/input-file.js';
+import { withoutUtf8Mark } from '../../../base/input/unicode.js';
 import { lineEnd, nextLine, trimSpaces } from '../../../base/input/whitespace.js';
 import { toByteText } from '../../../base/text/byte-text.js';
 import { shown } from '../../../base/text/shown.js';
 import type { Notes } from '../notes.js';
 import type { ReadOptions } from '../options.js';
-import { brokenRow, jsonOf, MAX_ROW_BYTES, type Row, RowError, type Rows } from '../row.js';
+import { brokenRow, MAX_ROW_BYTES, orRowError, type Row, type Rows, textlessRows } from '../row.js';
 import { Encoding } from './encoding.js';
-import { openHead, unmarked } from './head.js';
+import { openHead } from './head.js';
 import { type Scanner, scanRows } from './scanner.js';
 import { openSeekable } from './seekable.js';
 
@@ -23,9 +24,9 @@ export async function openIds(source: InputFile, options: ReadOptions, notes: No
   if (start.startsWith(NPY_MARK)) return openSeekable(source, options.path, start, chunks, npyIds);
   if (start.includes('\0'))
     throw new InputError('this is neither text nor .npy; --key names the column of another format');
-  const head = unmarked(start);
+  const head = withoutUtf8Mark(start);
   const encoding = new Encoding(head !== start || options.encoding !== undefined, notes);
-  return rowsOf(scanRows(head, chunks, new LineScanner(encoding)));
+  return textlessRows(NAMES, scanRows(head, chunks, new LineScanner(encoding)));
 }
 
 /** Reads one id from each line, and skips empty lines. */
@@ -48,16 +49,14 @@ class LineScanner implements Scanner {
   }
 
   private rowOf(id: string): Row {
-    try {
-      return idRow(this.encoding.toUtf8(id, this.line), this.line, 0);
-    } catch (error) {
-      if (error instanceof RowError) return brokenRow(this.line, 0, id, error.message);
-      throw error;
-    }
+    return orRowError(
+      () => idRow(this.encoding.toUtf8(id, this.line), this.line, 0),
+      (fault) => brokenRow(this.line, 0, id, fault),
+    );
   }
 }
 
-async function npyIds(file: Slices): Promise<Rows> {
+async function npyIds(file: RandomAccessFile): Promise<Rows> {
   const header = await readNpyHeader(file);
   const { shape, itemBytes, itemsAt } = header;
   if (shape.length !== 1)
@@ -75,7 +74,7 @@ async function npyIds(file: Slices): Promise<Rows> {
       );
     }
   }
-  return rowsOf(batches());
+  return textlessRows(NAMES, batches());
 }
 
 /** NumPy pads strings with zeros. Strings of kind U have four bytes for each character. */
@@ -93,8 +92,4 @@ function itemText(item: Buffer, { kind, isLittleEndian }: NpyHeader): string {
 
 function idRow(id: string, line: number, ordinal: number): Row {
   return { names: NAMES, cells: [id], line, ordinal, text: '', fault: null };
-}
-
-function rowsOf(batches: Rows['batches']): Rows {
-  return { batches, names: NAMES, delimiter: null, preamble: '', textOf: jsonOf, shareRead: () => null };
 }

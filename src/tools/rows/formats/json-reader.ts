@@ -39,7 +39,7 @@ export class JsonReader {
         const value = this.compact(1);
         cells.push(value === 'null' || value === 'NaN' ? null : value);
       }
-    } while (this.goesOn(CLOSE_OBJECT));
+    } while (this.hasMoreMembers(CLOSE_OBJECT));
   }
 
   /** Reads any value as JSON text, with no spaces and no needless escapes. */
@@ -53,7 +53,7 @@ export class JsonReader {
     const parts: string[] = [];
     if (this.opens(closer)) {
       do parts.push((isObject ? `${JSON.stringify(this.name())}:` : '') + this.compact(depth + 1));
-      while (this.goesOn(closer));
+      while (this.hasMoreMembers(closer));
     }
     return isObject ? `{${parts.join()}}` : `[${parts.join()}]`;
   }
@@ -73,7 +73,7 @@ export class JsonReader {
     do {
       if (parts instanceof Map) parts.set(this.name(), this.tree(depth + 1));
       else parts.push(this.tree(depth + 1));
-    } while (this.goesOn(closer));
+    } while (this.hasMoreMembers(closer));
     return parts;
   }
 
@@ -94,7 +94,8 @@ export class JsonReader {
     return false;
   }
 
-  private goesOn(closer: number): boolean {
+  /** Skips the comma or the closing bracket after a member. */
+  private hasMoreMembers(closer: number): boolean {
     const code = this.peek();
     if (code !== COMMA && code !== closer) throw this.unexpected(`a comma or ${String.fromCharCode(closer)}`);
     this.at++;
@@ -153,7 +154,8 @@ function cutShort(): CutShort {
 function unescaped(quoted: string): string {
   try {
     return toByteText(JSON.parse(fromByteText(quoted)) as string);
-  } catch {
+  } catch (error) {
+    if (!(error instanceof SyntaxError)) throw error;
     throw new RowError(
       `the string ${shown(quoted)} has an escape or a control character that JSON does not allow`,
     );

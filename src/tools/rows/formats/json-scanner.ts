@@ -7,12 +7,13 @@ import { type Encoding, NOT_ASCII } from './encoding.js';
 import { CutShort, JsonReader, OPEN_OBJECT } from './json-reader.js';
 import type { Scanner } from './scanner.js';
 
-const GAP = new RegExp(`(?:[ \\t\\r\\n]|${UTF8_MARK})*`, 'y');
+const WHITESPACE = new RegExp(`(?:[ \\t\\r\\n]|${UTF8_MARK})*`, 'y');
 
 /** Splits JSON into rows. The input is an array of objects, or a sequence of objects as in JSON Lines. */
 export class JsonScanner implements Scanner {
   readonly longRowFix = 'the file must be an array of objects, or have one object a line';
   line = 1;
+  /** What comes next: a row outside any array, a row in an array, or the comma after a row in an array. */
   private expects: 'lines' | 'item' | 'comma' = 'lines';
   private items = 0;
   private names: readonly string[] = [];
@@ -27,12 +28,12 @@ export class JsonScanner implements Scanner {
     const isAscii = !NOT_ASCII.test(text);
     let at = 0;
     for (;;) {
-      GAP.lastIndex = at;
-      GAP.test(text);
-      this.line += countLineEnds(text, at, GAP.lastIndex);
-      at = GAP.lastIndex;
+      WHITESPACE.lastIndex = at;
+      WHITESPACE.test(text);
+      this.line += countLineEnds(text, at, WHITESPACE.lastIndex);
+      at = WHITESPACE.lastIndex;
       if (at === text.length) break;
-      const end = this.passes(text[at]) ? at + 1 : this.takeRow(text, at, isLast, isAscii, rows);
+      const end = this.skipsPunctuation(text[at]) ? at + 1 : this.takeRow(text, at, isLast, isAscii, rows);
       if (end === null) return at;
       this.line += countLineEnds(text, at, end);
       at = end;
@@ -43,7 +44,7 @@ export class JsonScanner implements Scanner {
   }
 
   /** Consumes the character and returns true if it is a bracket or comma of the array around the rows. */
-  private passes(character: string): boolean {
+  private skipsPunctuation(character: string): boolean {
     const { expects } = this;
     if (
       expects === 'lines' ? character === '[' && this.hasArrays : expects === 'comma' && character === ','

@@ -5,7 +5,7 @@ import { InputError } from '../../../base/input/input-error.js';
 import { printable } from '../../../base/text/shown.js';
 import { isSameName } from '../names.js';
 import type { ReadOptions } from '../options.js';
-import { jsonOf, type List, type Row, type Rows } from '../row.js';
+import { type List, type Row, type Rows, textlessRows } from '../row.js';
 import { ListColumn } from './parquet-lists.js';
 import { PARSERS, prepareColumns } from './parquet-values.js';
 
@@ -56,14 +56,7 @@ export async function parquetRows(file: AsyncBuffer, options: ReadOptions): Prom
       }
     }
   }
-  return {
-    batches: batches(),
-    names,
-    delimiter: null,
-    preamble: '',
-    textOf: jsonOf,
-    shareRead: () => rowsRead / Math.max(1, Number(metadata.num_rows)),
-  };
+  return textlessRows(names, batches(), () => rowsRead / Math.max(1, Number(metadata.num_rows)));
 }
 
 /**

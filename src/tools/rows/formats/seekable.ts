@@ -2,7 +2,7 @@ import { type FileHandle, mkdtemp, open, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { faultOf, InputError } from '../../../base/input/input-error.js';
-import type { Slices } from '../../../base/input/npy-matrix.js';
+import type { RandomAccessFile } from '../../../base/input/npy-matrix.js';
 import { type Chunks, type InputFile, STANDARD_INPUT } from '../../../base/input/input-file.js';
 import type { Rows } from '../row.js';
 
@@ -15,12 +15,12 @@ export async function openSeekable(
   path: string,
   start: string,
   rest: Chunks,
-  rowsOf: (file: Slices) => Promise<Rows>,
+  rowsOf: (file: RandomAccessFile) => Promise<Rows>,
 ): Promise<Rows> {
   const isInPlace = path !== STANDARD_INPUT && source.totalBytes !== null && !source.isGzipped;
   const handle = isInPlace ? await open(path) : await spool(start, rest);
   try {
-    return { ...(await rowsOf(await slicesOf(handle))), close: () => handle.close() };
+    return { ...(await rowsOf(await randomAccessTo(handle))), close: () => handle.close() };
   } catch (error) {
     await handle.close();
     throw error;
@@ -42,7 +42,7 @@ async function spool(start: string, rest: Chunks): Promise<FileHandle> {
   }
 }
 
-async function slicesOf(handle: FileHandle): Promise<Slices> {
+async function randomAccessTo(handle: FileHandle): Promise<RandomAccessFile> {
   const { size } = await handle.stat();
   return {
     byteLength: size,
