@@ -1,3 +1,6 @@
+import type { Timer } from '../base/platform/clock.js';
+import { SYSTEM } from '../base/platform/platform.js';
+
 const FIRST_DELAY_MS = 25;
 const MAX_DELAY_MS = 500;
 
@@ -11,13 +14,14 @@ export class Breaker {
   reason: string | null = null;
   /** How many times the breaker has opened. */
   trips = 0;
-  private timer: NodeJS.Timeout | undefined;
+  private timer: Timer | undefined;
   private isStopped = false;
 
   /** `probe` says whether the source works. */
   constructor(
     private readonly probe: () => Promise<boolean>,
     private readonly onChange: () => void,
+    private readonly clock = SYSTEM.clock,
   ) {}
 
   trip(reason: string): void {
@@ -37,23 +41,23 @@ export class Breaker {
 
   stop(): void {
     this.isStopped = true;
-    clearTimeout(this.timer);
+    this.timer?.cancel();
   }
 
   private reset(): void {
     if (this.reason === null) return;
     this.reason = null;
-    clearTimeout(this.timer);
+    this.timer?.cancel();
     this.onChange();
   }
 
   private probeAfter(delayMs: number): void {
-    clearTimeout(this.timer);
+    this.timer?.cancel();
     if (this.isStopped) return;
-    this.timer = setTimeout(() => {
+    this.timer = this.clock.after(delayMs, () => {
       void this.retry().then((isClosed) => {
         if (!isClosed) this.probeAfter(Math.min(Math.max(delayMs * 2, FIRST_DELAY_MS), MAX_DELAY_MS));
       });
-    }, delayMs);
+    });
   }
 }

@@ -2,6 +2,7 @@
 import { crc32 } from 'node:zlib';
 import { escapeGlob } from '../base/bytes/glob.js';
 import type { Span } from '../base/bytes/span.js';
+import { SYSTEM } from '../base/platform/platform.js';
 import { ReplyError } from '../base/resp/reply-error.js';
 import type { Backend } from './backend/backend.js';
 import { KVROCKS } from './backend/dialect.js';
@@ -28,20 +29,15 @@ export async function scanBackend(
   count: number,
   filters: Words = [],
 ): Promise<Page<string>> {
-  const scan = (await backend.learnDialect()) === KVROCKS ? scanKvrocks : scanRedis;
-  const page = await scan(backend, cursor, count, filters);
+  const isKvrocks = (await backend.learnDialect()) === KVROCKS;
+  const page = await (isKvrocks ? scanKvrocks : scanRedis)(backend, cursor, count, filters);
   return { cursor: page.cursor, keys: page.keys.filter((key) => !isOwnKey(key)) };
 }
 
-async function scanRedis(
-  backend: Backend,
-  cursor: string,
-  count: number,
-  filters: Words,
-): Promise<Page<string>> {
+const scanRedis: typeof scanKvrocks = async (backend, cursor, count, filters) => {
   const [next, page] = (await backend.call('SCAN', cursor, 'COUNT', count, ...filters)).items();
   return { cursor: next.text(), keys: page.items().map((key) => key.content()) };
-}
+};
 
 /** Whether a backend holds any client's key. This scans, because a backend's count may be out of date. */
 export async function holdsKeys(backend: Backend): Promise<boolean> {
@@ -127,12 +123,16 @@ export async function countKeys(topology: Topology): Promise<number> {
   return counts.reduce((sum, count) => sum + count, 0);
 }
 
-export async function randomKey(topology: Topology, isWanted: (key: Span) => boolean): Promise<Span | null> {
+export async function randomKey(
+  topology: Topology,
+  isWanted: (key: Span) => boolean,
+  random = SYSTEM.random,
+): Promise<Span | null> {
   const { backends } = topology;
   const sizes = await Promise.all(backends.map(weightOf));
   const total = sizes.reduce((sum, size) => sum + size, 0);
   for (let attempt = 0; attempt < RANDOM_ATTEMPTS && total > 0; attempt++) {
-    let rank = Math.floor(Math.random() * total);
+    let rank = random.integer(0, total - 1);
     const backend = backends[sizes.findIndex((size) => (rank -= size) < 0)];
     const picked = await backend.call('RANDOMKEY');
     // An empty Kvrocks answers with an empty string.
@@ -142,7 +142,7 @@ export async function randomKey(topology: Topology, isWanted: (key: Span) => boo
   // Random picks found no wanted key, so fall back to a scan.
   for await (const keys of allKeys(topology, [])) {
     const wanted = keys.filter(isWanted);
-    if (wanted.length > 0) return wanted[Math.floor(Math.random() * wanted.length)];
+    if (wanted.length > 0) return wanted[random.integer(0, wanted.length - 1)];
   }
   return null;
 }

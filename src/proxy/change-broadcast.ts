@@ -1,5 +1,6 @@
 import type { Span } from '../base/bytes/span.js';
 import type { Settings } from '../base/config/settings.js';
+import type { Clock } from '../base/platform/clock.js';
 import type { Engine } from '../storage/engine.js';
 import { Key } from '../storage/key.js';
 import { type FeedListener, Feeds } from './feed.js';
@@ -25,6 +26,7 @@ export class ChangeBroadcast implements FeedListener {
     private readonly settings: Readonly<Settings>,
     private readonly topology: Topology,
     private readonly engine: Pick<Engine, 'keyspace' | 'changes'>,
+    private readonly clock: Clock,
   ) {
     this.feeds = new Feeds(topology, 'broadcast', this);
     topology.changed.always(() => {
@@ -37,7 +39,7 @@ export class ChangeBroadcast implements FeedListener {
     this.starting++;
     await this.feeds.follow(this.topology.backends);
     // By the next turn, the client that awaits this call has started to track.
-    setImmediate(() => this.starting--);
+    this.clock.onNextTurn(() => this.starting--);
   }
 
   changed({ region, start, end }: Span): void {
@@ -55,7 +57,7 @@ export class ChangeBroadcast implements FeedListener {
 
     const boundMs = this.settings['max-staleness'];
     let heardAt = now;
-    for (const feed of this.feeds) {
+    for (const feed of this.feeds.values()) {
       feed.tick(now, boundMs);
       heardAt = Math.min(heardAt, feed.isTracked ? feed.confirmedAt : -Infinity);
     }

@@ -10,11 +10,11 @@
  * The proof covers all writes only while the backend is still the primary for its keys, so each heartbeat checks that
  * too. If the link breaks or the backend loses its keys, `confirmedAt` simply stops advancing.
  */
-import { performance } from 'node:perf_hooks';
 import type { Span } from '../base/bytes/span.js';
-import type { Reply } from '../base/resp/reply.js';
 import type { Backend } from './backend/backend.js';
 import type { Link } from './backend/link.js';
+import { PerBackend } from './backend/per-backend.js';
+import { fallBackTo } from './backend/replies.js';
 import type { Heartbeat } from './heartbeat.js';
 import type { Topology } from './topology.js';
 
@@ -79,79 +79,54 @@ export class Feed {
   }
 
   close(): void {
-    this.current?.close('it was not needed');
+    this.current?.close();
   }
 
   private open(): Link {
+    const { clock } = this.backend.context;
     const link = this.backend.open(3, async (_, { speaksProtocol }) => {
-      const askedAt = performance.now();
+      const askedAt = clock.monotonicMs();
       const tracking = ['CLIENT', 'TRACKING', 'ON', ...(this.mode === 'broadcast' ? ['BCAST'] : [])];
       const [reply] = await link.greet([speaksProtocol ? tracking : ['PING']]);
       this.isTracked = speaksProtocol && !reply.isError;
-      this.roundTripMs = performance.now() - askedAt;
+      this.roundTripMs = clock.monotonicMs() - askedAt;
       this.listener.reset(this);
     });
     link.onPush = (push): void => {
-      this.hear(push);
+      const [kind, keys] = push.items();
+      if (kind.text() !== 'invalidate') return;
+      if (keys.isNil) this.listener.reset(this);
+      else for (const key of keys.items()) this.listener.changed(key.content());
     };
     return link;
   }
 
   private async beat(link: Link): Promise<void> {
-    const askedAt = performance.now();
+    const { clock } = this.backend.context;
+    const askedAt = clock.monotonicMs();
     const wasReady = link.isReady;
-    const replies = await link.exchange([['PING'], ...this.heartbeat.commands]).catch(() => null);
+    const replies = await link.exchange([['PING'], ...this.heartbeat.commands]).catch(fallBackTo(null));
     if (replies === null || replies[0].isError) return;
     const ownership = this.heartbeat.judge(replies.slice(1));
     if (ownership === 'changed' || (ownership === 'lost') === this.isInCharge) this.listener.reset(this);
     this.isInCharge = ownership !== 'lost';
     if (this.isInCharge) this.confirmedAt = askedAt;
-    if (wasReady) this.roundTripMs += (performance.now() - askedAt - this.roundTripMs) * ROUND_TRIP_WEIGHT;
-  }
-
-  private hear(push: Reply): void {
-    const [kind, keys] = push.items();
-    if (kind.text() !== 'invalidate') return;
-    if (keys.isNil) this.listener.reset(this);
-    else for (const key of keys.items()) this.listener.changed(key.content());
+    if (wasReady) this.roundTripMs += (clock.monotonicMs() - askedAt - this.roundTripMs) * ROUND_TRIP_WEIGHT;
   }
 }
 
 /** Keeps one feed for each backend, as the list of backends changes. */
-export class Feeds implements Iterable<Feed> {
-  private readonly byBackend = new Map<Backend, Feed>();
-
-  constructor(
-    private readonly topology: Topology,
-    private readonly mode: 'reads' | 'broadcast',
-    private readonly listener: FeedListener,
-  ) {}
+export class Feeds extends PerBackend<Feed> {
+  constructor(topology: Topology, mode: 'reads' | 'broadcast', listener: FeedListener) {
+    super((backend) => new Feed(backend, topology.newHeartbeat(), mode, listener));
+  }
 
   of(backend: Backend): Feed | undefined {
-    return this.byBackend.get(backend);
+    return this.get(backend);
   }
 
   /** Opens and closes feeds to match the list. Resolves once each feed is running or has failed to start. */
   async follow(backends: readonly Backend[]): Promise<void> {
-    for (const feed of this) {
-      if (backends.includes(feed.backend)) continue;
-      feed.close();
-      this.byBackend.delete(feed.backend);
-    }
-    for (const backend of backends)
-      if (!this.byBackend.has(backend))
-        this.byBackend.set(
-          backend,
-          new Feed(backend, this.topology.newHeartbeat(), this.mode, this.listener),
-        );
-    await Promise.all([...this].map((feed) => feed.start()));
-  }
-
-  get size(): number {
-    return this.byBackend.size;
-  }
-
-  [Symbol.iterator](): Iterator<Feed> {
-    return this.byBackend.values();
+    await Promise.all(this.match(backends).map((feed) => feed.start()));
   }
 }

@@ -1,6 +1,7 @@
 /* Reads and writes the lifetimes of hash fields on a backend. A backend reports them only for fields asked by name. */
 import type { Span } from '../base/bytes/span.js';
 import type { Link } from './backend/link.js';
+import { isUnknownCommand } from './backend/replies.js';
 import { inCommands, type Word, type Words } from './backend/words.js';
 
 const NO_LIFETIME = -1;
@@ -8,11 +9,8 @@ const NO_SUCH_FIELD = -2;
 
 /** Milliseconds until the first of the fields expires. Infinity if none will, and negative if one is already gone. */
 export async function readShortestLifetime(link: Link, key: Word, fields: readonly Span[]): Promise<number> {
-  const lifetimes = (await ask(link, 'HPTTL', key, fields)).map(Number);
-  return lifetimes.reduce(
-    (shortest, ms) => (ms === NO_LIFETIME ? shortest : Math.min(shortest, ms)),
-    Infinity,
-  );
+  const lifetimes = (await ask(link, 'HPTTL', key, fields)).map(Number).filter((ms) => ms !== NO_LIFETIME);
+  return lifetimes.reduce((shortest, ms) => Math.min(shortest, ms), Infinity);
 }
 
 export interface FieldDeadlines {
@@ -51,6 +49,6 @@ async function ask(link: Link, name: string, key: Word, fields: readonly Span[])
     inCommands(fields, (some) => [name, key, 'FIELDS', some.length, ...some]),
   );
   // The backend may be a proxy, whose own backends lack the command.
-  if (replies.some((reply) => reply.isError && reply.text().startsWith('ERR unknown command'))) return [];
+  if (replies.some(isUnknownCommand)) return [];
   return replies.flatMap((reply) => reply.items().map((item) => item.orThrow().text()));
 }

@@ -1,4 +1,5 @@
-import { pairsOf, type Reply } from '../base/resp/reply.js';
+import type { Reply } from '../base/resp/reply.js';
+import { mapOf } from './backend/replies.js';
 import type { Words } from './backend/words.js';
 
 /**
@@ -22,6 +23,5 @@ export const ROLE_HEARTBEAT: Heartbeat = {
 
 /** Reads the role from a reply to `HELLO`. Every user may send `HELLO`, unlike `ROLE` and `INFO`. */
 export function saysReplica(hello: Reply): boolean {
-  if (hello.isError) return false;
-  return pairsOf(hello.items()).some(([name, value]) => name.text() === 'role' && value.text() !== 'master');
+  return !hello.isError && (mapOf(hello).get('role')?.text() ?? 'master') !== 'master';
 }

@@ -1,26 +1,26 @@
 import { join } from 'node:path';
-import { performance } from 'node:perf_hooks';
 import type { Logger } from 'pino';
 import type { Config } from '../base/config/config.js';
 import type { Settings } from '../base/config/settings.js';
+import type { Timer } from '../base/platform/clock.js';
+import { SYSTEM } from '../base/platform/platform.js';
 import { ReplyError } from '../base/resp/reply-error.js';
 import type { Engine } from '../storage/engine.js';
 import { causeOf } from '../storage/errors.js';
 import type { Key } from '../storage/key.js';
 import type { TlsClient } from '../base/tls/client.js';
 import { Backends } from './backend/backends.js';
+import type { PoolContext } from './backend/context.js';
 import { ChangeBroadcast } from './change-broadcast.js';
 import { Cluster } from './cluster/cluster.js';
 import { Gate } from './gate.js';
 import { HotKeys } from './hot/hot-keys.js';
 import { NearCache, NearCacheStatistics } from './near/near-cache.js';
 import { PendingWrites } from './pending-writes.js';
-import { ReplicaMonitor } from './replicas.js';
 import { RingKeeper } from './ring/ring-keeper.js';
-import { formatNodes, layoutOf } from './ring/ring-state.js';
+import { formatNodes } from './ring/ring-state.js';
+import { everyTick } from './ticks.js';
 import type { Topology } from './topology.js';
-
-const TICK_MS = 20;
 
 export const NEAR_CACHE_FOLDER = 'near-cache';
 
@@ -43,25 +43,26 @@ export class Pool {
   /** What the backends held when `INFO` last asked. */
   totals = { keys: 0, expires: 0 };
   private readonly writes = new PendingWrites();
-  private readonly clock: NodeJS.Timeout;
+  private readonly ticker: Timer;
 
   private constructor(
     config: Config,
     engine: Engine,
+    readonly context: PoolContext,
     readonly gate: Gate,
     readonly topology: Topology,
     /** Null over a cluster, which moves its own keys. */
     readonly keeper: RingKeeper | null,
-    /** Null over a cluster, whose replicas redirect to their primaries. */
-    private readonly replicas: ReplicaMonitor | null,
   ) {
-    const settings = config.values;
-    this.nearCache = new NearCache(engine, topology, this.writes);
-    this.hotKeys = new HotKeys(settings, topology, this.writes);
-    this.broadcast = new ChangeBroadcast(settings, topology, engine);
-    this.clock = setInterval(() => {
-      this.tick();
-    }, TICK_MS);
+    const { settings, clock } = context;
+    this.nearCache = new NearCache(engine, topology, this.writes, clock);
+    this.hotKeys = new HotKeys(context, topology, this.writes);
+    this.broadcast = new ChangeBroadcast(settings, topology, engine, clock);
+    this.ticker = everyTick(clock, (now) => {
+      this.nearCache.tick(now);
+      this.hotKeys.tick(now);
+      this.broadcast.tick(now);
+    });
 
     topology.changed.always(() => {
       this.layoutVersion++;
@@ -76,22 +77,24 @@ export class Pool {
   }
 
   /** Resolves once each backend has answered or failed. The engine's keyspace becomes the near cache. */
-  static async open(config: Config, engine: Engine, tls: TlsClient | null, log: Logger): Promise<Pool> {
-    const settings = config.values;
-    const registry = new Backends(settings, tls, log);
+  static async open(
+    config: Config,
+    engine: Engine,
+    tls: TlsClient | null,
+    log: Logger,
+    platform = SYSTEM,
+  ): Promise<Pool> {
+    const registry = new Backends(config.values, tls, log, platform);
     const gate = new Gate();
-    const keeper =
-      settings.backends.length > 0
-        ? await RingKeeper.open(settings.dir, layoutOf(settings), settings['backend-db'], registry, gate, log)
-        : null;
+    const keeper = config.values.backends.length > 0 ? await RingKeeper.open(registry, gate) : null;
+    // The ring that was saved at the last run may differ from the one in the settings.
     if (keeper !== null) config.set([['backends', formatNodes(keeper.ring.state.current)]]);
-    const topology = keeper?.ring ?? (await Cluster.open(settings, registry, log));
-    const replicas = keeper && new ReplicaMonitor(settings, topology, tls, log);
-    const pool = new Pool(config, engine, gate, topology, keeper, replicas);
+    const topology = keeper?.ring ?? (await Cluster.open(config.values, registry, log));
+    const pool = new Pool(config, engine, registry.context, gate, topology, keeper);
     // Changes go unnoticed while the proxy is down, so copies are neither journalled nor kept across a restart.
     engine.tiers.journal.keepsEdits = false;
     pool.nearCache.clear();
-    await Promise.all([pool.nearCache.restart(), replicas?.checkAll()]);
+    await pool.nearCache.restart();
     return pool;
   }
 
@@ -134,21 +137,12 @@ export class Pool {
   }
 
   close(): void {
-    clearInterval(this.clock);
-    this.replicas?.close();
+    this.ticker.cancel();
     this.topology.close();
   }
 
   private distrustCopies(): void {
     this.hotKeys.invalidateAll();
     void this.nearCache.restart();
-  }
-
-  private tick(): void {
-    const now = performance.now();
-    this.nearCache.tick(now);
-    this.hotKeys.tick(now);
-    this.broadcast.tick(now);
-    this.replicas?.tick(now);
   }
 }

@@ -23,19 +23,13 @@ interface Form {
   readonly partsPerMember: number;
 }
 
+const rangeWithScores: Form['read'] = (...range) => ['ZRANGE', ...range, 'WITHSCORES'];
+
 const COLLECTIONS = new Map<string, Form>([
   ['hash', { read: (key): Words => ['HGETALL', key], scan: 'HSCAN', write: 'HSET', partsPerMember: 2 }],
   ['set', { read: (key): Words => ['SMEMBERS', key], scan: 'SSCAN', write: 'SADD', partsPerMember: 1 }],
   ['list', { read: (...range): Words => ['LRANGE', ...range], write: 'RPUSH', partsPerMember: 1 }],
-  [
-    'zset',
-    {
-      read: (...range): Words => ['ZRANGE', ...range, 'WITHSCORES'],
-      scan: 'ZSCAN',
-      write: 'ZADD',
-      partsPerMember: 2,
-    },
-  ],
+  ['zset', { read: rangeWithScores, scan: 'ZSCAN', write: 'ZADD', partsPerMember: 2 }],
 ]);
 
 /** A pseudo-type: the key is transferred as its `DUMP`, which a different server or an older release may refuse. */
@@ -113,9 +107,9 @@ export async function* readPages(link: Link, key: Word, type: string): AsyncGene
   const { read, scan, partsPerMember } = COLLECTIONS.get(type) as Form;
   let [cursor, rank, count] = ['0', 0, FIRST_PAGE_MEMBERS];
   for (let isLast = false; !isLast;) {
-    const [reply] = await link.exchange([
-      scan === undefined ? read(key, rank, rank + count - 1) : [scan, key, cursor, 'COUNT', count],
-    ]);
+    const command =
+      scan === undefined ? read(key, rank, rank + count - 1) : [scan, key, cursor, 'COUNT', count];
+    const reply = await link.request(...command);
     const parts = contentsOf(scan === undefined ? reply : reply.items()[1]);
     if (scan !== undefined) cursor = reply.items()[0].text();
     isLast = scan === undefined ? parts.length < count : cursor === '0';
@@ -150,8 +144,7 @@ export function writeLifetime(key: Word, { ttlMs, expiresAt }: Lifetime): Words[
 /** Runs commands as a transaction, and returns their replies, or null if a watched key stopped it. */
 export async function transact(link: Link, commands: readonly Words[]): Promise<Reply[] | null> {
   const replies = await link.exchange([['MULTI'], ...commands, ['EXEC']]);
-  const refusal = replies.find((reply) => reply.isError);
-  if (refusal !== undefined) throw new ReplyError(refusal.text());
+  for (const reply of replies) reply.orThrow();
   const outcome = replies[replies.length - 1];
   return outcome.isNil ? null : outcome.items();
 }
@@ -167,6 +160,6 @@ async function readAllPages(link: Link, key: Word, type: string): Promise<Span[]
   return parts;
 }
 
-function contentsOf(collection: Reply): Span[] {
+export function contentsOf(collection: Reply): Span[] {
   return collection.items().map((item) => item.content());
 }

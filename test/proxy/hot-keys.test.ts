@@ -124,7 +124,7 @@ await t.test('copies expire after their proxy is killed', async (t) => {
 
 await t.test('the sketch finds the top keys of a Zipf stream, and forgets them', async (t) => {
   const random = new Random(2);
-  const sketch = new Sketch(() => random.float());
+  const sketch = new Sketch(random);
   const hashes = Array.from({ length: 100_000 }, () => random.integer(0, 2 ** 30 - 1));
   const counts = hashes.map(() => 0);
   for (let read = 0; read < 200_000; read++) {

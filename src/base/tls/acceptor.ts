@@ -3,13 +3,14 @@ import type { Socket } from 'node:net';
 import { createServer, type SecureContextOptions, type Server, type TLSSocket } from 'node:tls';
 import type { Logger } from 'pino';
 import type { Settings } from '../config/settings.js';
+import type { Clock, Timer } from '../platform/clock.js';
 import { tlsCauseOf } from './cause.js';
-import { readPems } from './pem-files.js';
+import { pemFilesOf, readPems } from './pem-files.js';
 
 const MAX_TIMER_MS = 2 ** 31 - 1;
 
 interface Handshake {
-  readonly deadline: NodeJS.Timeout;
+  readonly deadline: Timer;
   readonly socket: Socket;
   readonly onSecure: (socket: Socket) => void;
 }
@@ -25,6 +26,7 @@ export class TlsAcceptor {
   constructor(
     private readonly settings: Readonly<Settings>,
     private readonly log: Logger,
+    private readonly clock: Clock,
   ) {
     this.server = createServer({
       ...serverOptions(settings),
@@ -56,14 +58,14 @@ export class TlsAcceptor {
       this.refuse(socket, 'tls-max-handshakes are under way');
       return false;
     }
-    const ends = endsOf(socket);
-    const deadline = setTimeout(() => {
+    const addresses = addressesOf(socket);
+    const deadline = this.clock.after(this.settings['tls-handshake-timeout'], () => {
       this.refuse(socket, 'it took longer than tls-handshake-timeout');
-    }, this.settings['tls-handshake-timeout']);
-    this.handshakes.set(ends, { deadline, socket, onSecure });
+    });
+    this.handshakes.set(addresses, { deadline, socket, onSecure });
     socket.once('close', () => {
-      clearTimeout(deadline);
-      if (this.handshakes.get(ends)?.socket === socket) this.handshakes.delete(ends);
+      deadline.cancel();
+      if (this.handshakes.get(addresses)?.socket === socket) this.handshakes.delete(addresses);
     });
     // A probe that only connects and hangs up must not keep one of the `tls-max-handshakes` places.
     socket.allowHalfOpen = false;
@@ -76,14 +78,14 @@ export class TlsAcceptor {
   }
 
   private finish(socket: TLSSocket): void {
-    const handshake = this.handshakes.get(endsOf(socket));
+    const handshake = this.handshakes.get(addressesOf(socket));
     const fault = this.faultOfCertificate(socket);
     if (handshake === undefined || fault !== null) {
       this.refuse(socket, fault ?? 'the client left');
       return;
     }
-    clearTimeout(handshake.deadline);
-    this.handshakes.delete(endsOf(socket));
+    handshake.deadline.cancel();
+    this.handshakes.delete(addressesOf(socket));
     socket.allowHalfOpen = true;
     handshake.onSecure(socket);
   }
@@ -106,21 +108,16 @@ export class TlsAcceptor {
 }
 
 /** Throws a `SettingError` that names the file and its fault. */
-export function serverOptions(settings: Readonly<Settings>): SecureContextOptions {
+function serverOptions(settings: Readonly<Settings>): SecureContextOptions {
   const protocols = settings['tls-protocols'];
   return {
-    ...readPems({
-      ca: ['tls-ca-cert-file', settings['tls-ca-cert-file']],
-      cert: ['tls-cert-file', settings['tls-cert-file']],
-      key: ['tls-key-file', settings['tls-key-file']],
-      passphrase: settings['tls-key-file-pass'],
-    }),
+    ...readPems(pemFilesOf(settings, 'tls')),
     minVersion: protocols.at(0),
     maxVersion: protocols.at(-1),
     secureOptions: constants.SSL_OP_NO_RENEGOTIATION,
   };
 }
 
-function endsOf({ remoteAddress, remotePort, localAddress }: Socket): string {
+function addressesOf({ remoteAddress, remotePort, localAddress }: Socket): string {
   return [remoteAddress, remotePort, localAddress].join(' ');
 }

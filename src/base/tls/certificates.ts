@@ -1,5 +1,6 @@
 import type { Logger } from 'pino';
 import type { Settings } from '../config/settings.js';
+import { SYSTEM } from '../platform/platform.js';
 import { TlsAcceptor } from './acceptor.js';
 import { tlsCauseOf } from './cause.js';
 import { TlsClient } from './client.js';
@@ -14,19 +15,17 @@ export class Certificates {
   constructor(
     settings: Readonly<Settings>,
     private readonly log: Logger,
+    clock = SYSTEM.clock,
   ) {
-    this.acceptor = settings['tls-port'] === 0 ? null : new TlsAcceptor(settings, log);
+    this.acceptor = settings['tls-port'] === 0 ? null : new TlsAcceptor(settings, log, clock);
     this.backends = settings['backend-tls'] ? TlsClient.of(settings) : null;
     this.shadow = settings['shadow-tls'] ? TlsClient.of(settings) : null;
   }
 
   /** Reads the files again, for new connections, and logs the outcome. */
   reload(): void {
-    for (const [side, holder] of [
-      ['clients', this.acceptor],
-      ['backends', this.backends],
-      ['shadow', this.shadow],
-    ] as const) {
+    const { acceptor: clients, backends, shadow } = this;
+    for (const [side, holder] of Object.entries({ clients, backends, shadow })) {
       if (holder === null) continue;
       try {
         holder.reload();

@@ -1,7 +1,8 @@
 import { isIP, type Socket, type TcpNetConnectOpts } from 'node:net';
-import { connect, type ConnectionOptions, createSecureContext } from 'node:tls';
+import { type ConnectionOptions, createSecureContext } from 'node:tls';
 import type { Settings } from '../config/settings.js';
-import { type PemFiles, readPems } from './pem-files.js';
+import type { Network } from '../platform/platform.js';
+import { type PemFiles, pemFilesOf, readPems } from './pem-files.js';
 
 /**
  * Opens TLS connections, and always verifies the server's certificate and name. If no CA file is given, it trusts
@@ -23,13 +24,7 @@ export class TlsClient {
 
   /** The client for backends and for the shadow, from the `backend-tls-*` settings. */
   static of(settings: Readonly<Settings>): TlsClient {
-    const files: PemFiles = {
-      ca: ['backend-tls-ca-cert-file', settings['backend-tls-ca-cert-file']],
-      cert: ['backend-tls-cert-file', settings['backend-tls-cert-file']],
-      key: ['backend-tls-key-file', settings['backend-tls-key-file']],
-      passphrase: settings['backend-tls-key-file-pass'],
-    };
-    return new TlsClient(files, settings['backend-tls-server-name']);
+    return new TlsClient(pemFilesOf(settings, 'backend-tls'), settings['backend-tls-server-name']);
   }
 
   /** Reads the files again, for new connections. If that throws, the previous certificates stay in use. */
@@ -38,8 +33,8 @@ export class TlsClient {
   }
 
   /** Anything written, such as a password, is held back until the server's certificate is verified. */
-  connect(target: TcpNetConnectOpts & { host: string }): Socket {
-    const socket = connect({
+  connect(target: TcpNetConnectOpts & { host: string }, network: Network): Socket {
+    const socket = network.connectTls({
       ...target,
       ...(isIP(target.host) === 0 && { servername: target.host }),
       ...this.options,

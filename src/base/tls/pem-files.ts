@@ -1,6 +1,8 @@
 import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto';
+import type { SecureContextOptions } from 'node:tls';
 import { readConfFile } from '../config/conf-file.js';
 import { SettingError, withErrorPrefix } from '../config/setting-error.js';
+import type { Settings } from '../config/settings.js';
 
 /** A path, or '' for none, and the setting or flag that gave it. */
 export type NamedPath = readonly [name: string, path: string];
@@ -14,13 +16,18 @@ export interface PemFiles {
   readonly passphrase: string;
 }
 
-export interface Pems {
-  readonly ca?: string[];
-  readonly cert?: string;
-  readonly key?: string | Buffer;
-}
+type Pems = Pick<SecureContextOptions, 'ca' | 'cert' | 'key'>;
 
 const CERTIFICATE = /-----BEGIN CERTIFICATE-----[^-]*(-----END CERTIFICATE-----)?/g;
+
+/** The files that the `tls-*` or the `backend-tls-*` settings name. */
+export function pemFilesOf(settings: Readonly<Settings>, prefix: 'tls' | 'backend-tls'): PemFiles {
+  const [ca, cert, key] = (['ca-cert-file', 'cert-file', 'key-file'] as const).map((name): NamedPath => [
+    `${prefix}-${name}`,
+    settings[`${prefix}-${name}`],
+  ]);
+  return { ca, cert, key, passphrase: settings[`${prefix}-key-file-pass`] };
+}
 
 /**
  * Reads and validates the files, and throws a `SettingError` that names the faulty one. Node itself silently ignores a

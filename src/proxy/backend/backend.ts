@@ -1,17 +1,15 @@
-import { performance } from 'node:perf_hooks';
-import type { Logger } from 'pino';
 import { Histogram } from '../../base/bytes/histogram.js';
 import { type Address, formatAddress } from '../../base/config/backend-list.js';
-import type { Settings } from '../../base/config/settings.js';
 import type { Protocol } from '../../base/resp/reply-writer.js';
 import type { Reply } from '../../base/resp/reply.js';
 import { causeOf } from '../../storage/errors.js';
-import type { TlsClient } from '../../base/tls/client.js';
 import { Breaker } from '../breaker.js';
 import { BackendError } from './backend-error.js';
+import type { PoolContext } from './context.js';
 import { type Dialect, REDIS } from './dialect.js';
 import { type ConnectionId, type Greeting, shakeHands } from './handshake.js';
 import { Link } from './link.js';
+import { fallBackTo } from './replies.js';
 import type { Words } from './words.js';
 
 /** The most dedicated links in use at once for one backend. Each serves one client's `WATCH` or one move of keys. */
@@ -60,18 +58,17 @@ export class Backend {
 
   constructor(
     readonly address: Address,
-    private readonly settings: Readonly<Settings>,
-    private readonly tls: TlsClient | null,
-    log: Logger,
+    readonly context: PoolContext,
   ) {
     const backend = (this.name = formatAddress(address));
     this.breaker = new Breaker(
       () => this.probe(),
       () => {
         const { reason } = this.breaker;
-        if (reason === null) log.info({ backend }, 'A backend answers again');
-        else log.warn({ backend, reason }, 'A backend does not answer');
+        if (reason === null) context.log.info({ backend }, 'A backend answers again');
+        else context.log.warn({ backend, reason }, 'A backend does not answer');
       },
+      context.clock,
     );
   }
 
@@ -80,12 +77,13 @@ export class Backend {
   }
 
   get isStale(): boolean {
-    return this.currentAt !== Infinity && performance.now() - this.currentAt > this.settings['max-staleness'];
+    const { clock, settings } = this.context;
+    return this.currentAt !== Infinity && clock.monotonicMs() - this.currentAt > settings['max-staleness'];
   }
 
   /** The database that every link selects. */
   get database(): number {
-    return this.settings['backend-db'];
+    return this.context.settings['backend-db'];
   }
 
   get isBusy(): boolean {
@@ -143,16 +141,17 @@ export class Backend {
   releaseLink(link: Link, protocol: Protocol): void {
     if (!this.dedicated.delete(link)) return;
     link.timeoutFactor = 1;
-    const close = (): void => {
-      link.close('it was not needed');
-    };
-    link.exchange([['UNWATCH']]).then(([reply]) => {
-      if (reply.isError || this.spare[protocol].length >= MAX_SPARE_LINKS) close();
-      else this.spare[protocol].push(link);
-    }, close);
+    void link
+      .request('UNWATCH')
+      .catch(fallBackTo(null))
+      .then((reply) => {
+        if (reply?.isError === false && this.spare[protocol].length < MAX_SPARE_LINKS)
+          this.spare[protocol].push(link);
+        else link.close();
+      });
   }
 
-  open(protocol: Protocol, prepare: Preparation): Link {
+  open(protocol: Protocol, prepare?: Preparation): Link {
     this.assertAnswers();
     return this.connect(protocol, prepare);
   }
@@ -169,7 +168,7 @@ export class Backend {
 
   tick(elapsedMs: number): void {
     this.load *= 1 - elapsedMs / LOAD_MEMORY_MS;
-    for (const link of this.links.keys()) link.tick(elapsedMs, this.settings['backend-timeout']);
+    for (const link of this.links.keys()) link.tick(elapsedMs, this.context.settings['backend-timeout']);
   }
 
   close(): void {
@@ -182,16 +181,13 @@ export class Backend {
   private async probe(): Promise<boolean> {
     if (this.isClosed) return false;
     const link = this.connect(2, needsProtocol);
-    const answers = await link.exchange([['PING']]).then(
-      () => true,
-      () => false,
-    );
-    if (this.shared[2]?.failure === null) link.close('it was not needed');
+    const reply = await link.request('PING').catch(fallBackTo(null));
+    if (this.shared[2]?.failure === null) link.close();
     else this.shared[2] = link;
-    return answers;
+    return reply !== null;
   }
 
-  private connect(protocol: Protocol, prepare: Preparation): Link {
+  private connect(protocol: Protocol, prepare?: Preparation): Link {
     let connection: ConnectionId | null = null;
     const link = new Link(
       this.address,
@@ -202,13 +198,14 @@ export class Backend {
         if (leftRequests && connection !== null) this.abandon(connection);
         if (isBackendFault) this.breaker.trip(reason);
       },
-      this.tls,
+      this.context.tls,
+      this.context,
     );
     link.roundTrips = this.roundTrips;
     this.links.set(link, null);
 
     const greet = async (): Promise<void> => {
-      const greeting = await shakeHands(link, protocol, this.settings);
+      const greeting = await shakeHands(link, protocol, this.context);
       ({ connection } = greeting);
       this.dialect = greeting.dialect;
       this.wasGreeted = true;
@@ -217,10 +214,10 @@ export class Backend {
       for (const old of this.abandoned) if (old.runId !== this.runId) this.abandoned.delete(old);
       if (link.failure !== null) return;
       this.links.set(link, () => {
-        this.fence(connection, (kills) => link.exchange(kills)).catch(() => undefined);
+        this.fence(connection, (kills) => link.exchange(kills)).catch(fallBackTo(null));
       });
       await this.fence(connection, (kills) => link.greet(kills));
-      await prepare(link, greeting);
+      await prepare?.(link, greeting);
       link.ready();
     };
     greet().catch((error: unknown) => {

@@ -1,17 +1,9 @@
 import type { Span } from '../../base/bytes/span.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
-import { pairsOf, type Reply } from '../../base/resp/reply.js';
+import type { Reply } from '../../base/resp/reply.js';
 import { NO_EVENT_TIME, RAW } from '../../storage/record-header.js';
-import {
-  CHAIN_LENGTH,
-  DEFAULT_LIFETIME,
-  DESCRIBE,
-  EVENT_TIME,
-  GET_CHAIN,
-  SET,
-  SET_CHAIN,
-  SWAP,
-} from './redis-scripts.js';
+import * as scripts from './redis-scripts.js';
+import { mapOf } from './replies.js';
 import type { Word, Words } from './words.js';
 
 /** The metadata that a feature has and a plain Redis string lacks. */
@@ -87,7 +79,7 @@ export const WARMFRONT: Dialect = {
   ],
   describe: (key) => ['FEATURE.META', key],
   readDescription(reply) {
-    const fields = new Map(pairsOf(reply.items()).map(([name, value]) => [name.text(), value]));
+    const fields = mapOf(reply);
     const items = ['version', 'ttl-ms', 'cost-ms', 'bytes'].flatMap((name) => fields.get(name) ?? []);
     return descriptionOf(items, fields.get('projection')?.number() ?? null);
   },
@@ -105,7 +97,7 @@ export const REDIS: Dialect = {
   touch: 'TOUCH',
   set: (key, value, lifetime, { costMs, eventTimeMs }, notes) => [
     'EVAL',
-    SET,
+    scripts.SET,
     2,
     key,
     notes,
@@ -114,14 +106,14 @@ export const REDIS: Dialect = {
     eventTimeMs === NO_EVENT_TIME ? '' : eventTimeMs,
     ...lifetime,
   ],
-  describe: (key, notes) => ['EVAL', DESCRIBE, 2, key, notes],
+  describe: (key, notes) => ['EVAL', scripts.DESCRIBE, 2, key, notes],
   readDescription: (reply) => descriptionOf(reply.items(), null),
-  eventTime: (key, notes) => ['EVAL', EVENT_TIME, 2, key, notes],
+  eventTime: (key, notes) => ['EVAL', scripts.EVENT_TIME, 2, key, notes],
   defaultLifetime: (key, ttlMs) => ['PEXPIRE', key, ttlMs, 'NX'],
-  swap: (key, swap) => ['EVAL', SWAP, 1, key, ...argumentsOf(swap)],
+  swap: (key, swap) => ['EVAL', scripts.SWAP, 1, key, ...argumentsOf(swap)],
   setChain: (pairs, ttlMs, costMs, notes) => [
     'EVAL',
-    SET_CHAIN,
+    scripts.SET_CHAIN,
     pairs.length / 2 + 1,
     ...pairs.filter((_, index) => index % 2 === 0),
     notes,
@@ -129,14 +121,14 @@ export const REDIS: Dialect = {
     costMs === RAW ? '' : costMs,
     ...(ttlMs === 0 ? [] : ['PX', ttlMs]),
   ],
-  getChain: (keys) => ['EVAL', GET_CHAIN, keys.length, ...keys],
-  chainLength: (keys) => ['EVAL', CHAIN_LENGTH, keys.length, ...keys],
+  getChain: (keys) => ['EVAL', scripts.GET_CHAIN, keys.length, ...keys],
+  chainLength: (keys) => ['EVAL', scripts.CHAIN_LENGTH, keys.length, ...keys],
 };
 
 /** Before release 7, `PEXPIRE` takes no `NX`. */
 export const REDIS_6: Dialect = {
   ...REDIS,
-  defaultLifetime: (key, ttlMs) => ['EVAL', DEFAULT_LIFETIME, 1, key, ttlMs],
+  defaultLifetime: (key, ttlMs) => ['EVAL', scripts.DEFAULT_LIFETIME, 1, key, ttlMs],
 };
 
 /** Kvrocks runs the scripts of Redis 6, but scans and counts its keys differently; see kvrocks-scan.ts. */
@@ -146,8 +138,8 @@ export const KVROCKS: Dialect = {
   flush: ['FLUSHDB'],
   touch: 'EXISTS',
   // Kvrocks counts every `EVAL` as a change to its keys, which would break the `WATCH` that guards a key's move.
-  describe: (key, notes) => ['EVAL_RO', DESCRIBE, 2, key, notes],
-  eventTime: (key, notes) => ['EVAL_RO', EVENT_TIME, 2, key, notes],
+  describe: (key, notes) => ['EVAL_RO', scripts.DESCRIBE, 2, key, notes],
+  eventTime: (key, notes) => ['EVAL_RO', scripts.EVENT_TIME, 2, key, notes],
 };
 
 export function checkKeepsEmbeddings({ name, dialect }: { name: string; dialect: Dialect }): void {

@@ -1,9 +1,8 @@
-import type { Settings } from '../../base/config/settings.js';
 import type { Protocol } from '../../base/resp/reply-writer.js';
 import type { Reply } from '../../base/resp/reply.js';
+import type { PoolContext } from './context.js';
 import { type Dialect, KVROCKS, REDIS, REDIS_6, WARMFRONT } from './dialect.js';
 import type { Link } from './link.js';
-import { CLIENT_NAME } from './same-server.js';
 import type { Words } from './words.js';
 
 /** Identifies one connection uniquely, so that it can be killed later. */
@@ -40,7 +39,7 @@ export function signInCommands(user: string, password: string): Words[] {
 export async function shakeHands(
   link: Link,
   protocol: Protocol,
-  settings: Readonly<Settings>,
+  { settings, clientName }: PoolContext,
 ): Promise<Greeting> {
   const { 'backend-user': user, 'backend-password': password, 'backend-db': database } = settings;
   const signIn = signInCommands(user, password);
@@ -66,7 +65,7 @@ export async function shakeHands(
     dialect,
     speaksProtocol: protocol === 2 || !hello.isError,
     expiresFields: hpttl.isError || hpttl.items().some((description) => !description.isNil),
-    connection: dialect === KVROCKS ? await connectionByAddress(link) : connectionById(info, id),
+    connection: dialect === KVROCKS ? await connectionByAddress(link, clientName) : connectionById(info, id),
   };
 }
 
@@ -88,9 +87,9 @@ function connectionById(info: Reply, id: Reply): ConnectionId | null {
   return runId === undefined || id.isError ? null : { runId, filter: ['ID', id.text()] };
 }
 
-async function connectionByAddress(link: Link): Promise<ConnectionId | null> {
+async function connectionByAddress(link: Link, clientName: string): Promise<ConnectionId | null> {
   const [, client] = await link.greet([
-    ['CLIENT', 'SETNAME', CLIENT_NAME],
+    ['CLIENT', 'SETNAME', clientName],
     ['CLIENT', 'INFO'],
   ]);
   const address = /\baddr=(\S+:[1-9]\d*) /.exec(client.text())?.[1];

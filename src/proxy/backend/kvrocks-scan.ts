@@ -9,11 +9,9 @@
  *   scan position, and gives the client a short number that refers to it.
  * - Its `DBSIZE` is the result of the last `DBSIZE SCAN`, however old. So keys are counted by scanning.
  */
-import { randomInt } from 'node:crypto';
 import { compileGlob } from '../../base/bytes/glob.js';
 import { Span } from '../../base/bytes/span.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
-import type { Reply } from '../../base/resp/reply.js';
 import { isOwnKey } from '../own-keys.js';
 import type { Backend } from './backend.js';
 import type { Word, Words } from './words.js';
@@ -26,9 +24,7 @@ const KEYS_PER_COUNTING_PAGE = 5000;
 const PLAIN_PREFIX = /^[^*?[\\]*\*$/;
 
 /** A backend, or a single link to a server. */
-interface Scannable {
-  exchange(commands: readonly Words[]): Promise<Reply[]>;
-}
+type Scannable = Pick<Backend, 'exchange'>;
 
 interface Anchor {
   readonly cursor: string;
@@ -38,6 +34,11 @@ interface Anchor {
 
 /** The latest anchors, newest first. The list is empty at the start and at the end of a scan. */
 type Position = readonly Anchor[];
+
+interface Page {
+  readonly keys: Span[];
+  readonly next: Position;
+}
 
 /** Each backend's stored scan positions, oldest first, keyed by the cursor that the proxy gave the client. */
 const positionsByBackend = new WeakMap<Backend, Map<string, Position>>();
@@ -101,7 +102,7 @@ async function readMatches(
   position: Position,
   count: number,
   glob: string,
-): Promise<{ keys: Span[]; next: Position }> {
+): Promise<Page> {
   const { keys, next } = await readPage(server, position, count, PLAIN_PREFIX.test(glob) ? glob : '*');
   const matches = compileGlob(Buffer.from(glob, 'latin1'), { ignoreCase: false });
   return { keys: keys.filter(({ region, start, end }) => matches(region.bytes, start, end)), next };
@@ -112,7 +113,7 @@ async function readPage(
   position: Position,
   count: number,
   prefixGlob: string,
-): Promise<{ keys: Span[]; next: Position }> {
+): Promise<Page> {
   const anchor = position.at(0);
   const scan = ['SCAN', anchor?.cursor ?? '0', 'MATCH', prefixGlob, 'COUNT', count];
   const check = anchor === undefined ? [] : [['EXISTS', anchor.key]];
@@ -133,13 +134,11 @@ function remember(backend: Backend, position: Position): string {
   const positions = positionsByBackend.get(backend) ?? new Map<string, Position>();
   positionsByBackend.set(backend, positions);
   let cursor: string;
-  do cursor = String(randomInt(1, 2 ** 32));
+  do cursor = String(backend.context.random.integer(1, 2 ** 32 - 1));
   while (positions.has(cursor));
   positions.set(cursor, position);
-  for (const oldest of positions.keys()) {
-    if (positions.size <= MAX_POSITIONS) break;
-    positions.delete(oldest);
-  }
+  const [oldest] = positions.keys();
+  if (positions.size > MAX_POSITIONS) positions.delete(oldest);
   return cursor;
 }
 

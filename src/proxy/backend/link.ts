@@ -1,8 +1,8 @@
-import { performance } from 'node:perf_hooks';
 import type { Histogram } from '../../base/bytes/histogram.js';
 import { EMPTY_REGION } from '../../base/bytes/region.js';
 import { Span } from '../../base/bytes/span.js';
 import { type Address, formatAddress } from '../../base/config/backend-list.js';
+import { type Platform, SYSTEM } from '../../base/platform/platform.js';
 import { ReplyWriter } from '../../base/resp/reply-writer.js';
 import type { Reply } from '../../base/resp/reply.js';
 import type { Request } from '../../base/resp/request.js';
@@ -78,8 +78,9 @@ export class Link implements WireListener {
     private readonly address: Address,
     private readonly onEnd: (end: LinkEnd) => void,
     tls: TlsClient | null = null,
+    private readonly platform: Pick<Platform, 'clock' | 'network'> = SYSTEM,
   ) {
-    this.wire = new Wire(address, this, tls);
+    this.wire = new Wire(address, this, tls, platform);
   }
 
   get unanswered(): number {
@@ -108,6 +109,11 @@ export class Link implements WireListener {
     return collect(commands, (words, listener) => {
       this.send(words, listener);
     });
+  }
+
+  /** Like `exchange`, for one command. */
+  async request(...words: Words): Promise<Reply> {
+    return (await this.exchange([words]))[0];
   }
 
   /**
@@ -142,7 +148,7 @@ export class Link implements WireListener {
     if (this.silentMs >= limitMs + this.graceMs) this.close(`no reply in ${limitMs} ms`, true);
   }
 
-  close(reason: string, isBackendFault = false): void {
+  close(reason = 'it was not needed', isBackendFault = false): void {
     if (this.failure !== null) return;
     const { listeners, answered, sent } = this;
     this.failure = reason;
@@ -193,7 +199,7 @@ export class Link implements WireListener {
     this.requests++;
     if (this.isFlushScheduled) return;
     this.isFlushScheduled = true;
-    setImmediate(() => {
+    this.platform.clock.onNextTurn(() => {
       this.isFlushScheduled = false;
       this.flush();
     });
@@ -202,7 +208,7 @@ export class Link implements WireListener {
   private flush(): void {
     if (!this.isReady || this.output.length === 0) return;
     this.graceMs = Math.max(this.graceMs, this.output.length / LEAST_BYTES_PER_MS);
-    const now = performance.now();
+    const now = this.platform.clock.monotonicMs();
     for (; this.sent < this.listeners.length; this.sent++) this.sentAt.push(now);
     this.wire.write(this.output);
   }

@@ -1,19 +1,27 @@
-/* Detects that two addresses lead to the same server, for servers that have no `run_id`. */
-import { randomUUID } from 'node:crypto';
+/*
+ * Detects that two addresses lead to the same server, for servers that have no `run_id`, such as Kvrocks. One
+ * connection is given a unique name, and the other connection looks for that name in `CLIENT LIST`.
+ */
+import { SYSTEM } from '../../base/platform/platform.js';
+import type { Random } from '../../base/random/random.js';
 import type { Link } from './link.js';
 
-/** The client name of this process's connections to such servers. A proxy shows it in `INFO pool`. */
-export const CLIENT_NAME = `warmfront-${randomUUID()}`;
+/** The default for `PoolContext.clientName`. */
+export const CLIENT_NAME = uniqueName('warmfront', SYSTEM.random);
+
+/** Adds a random suffix, in the form of a UUID, to the prefix. */
+export function uniqueName(prefix: string, random: Random): string {
+  const digits = random.bytes(16).toString('hex');
+  return `${prefix}-${digits.replace(/(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-')}`;
+}
 
 /** Whether `name` appears in the `CLIENT LIST` of the server behind the link. A prefix of a name also matches. */
 export async function hasClientNamed(link: Link, name: string): Promise<boolean> {
-  const [clients] = await link.exchange([['CLIENT', 'LIST']]);
-  return clients.text().includes(name);
+  return (await link.request('CLIENT', 'LIST')).text().includes(name);
 }
 
-/** Whether both links go to the same server: gives `other` a unique name, and looks for that name through `asked`. */
-export async function listsAsClient(asked: Link, other: Link): Promise<boolean> {
-  const name = `${CLIENT_NAME}-${randomUUID()}`;
-  await other.exchange([['CLIENT', 'SETNAME', name]]);
+/** Whether both links go to the same server. `name` must be unique, and becomes the name of the link `named`. */
+export async function reachSameServer(asked: Link, named: Link, name: string): Promise<boolean> {
+  await named.request('CLIENT', 'SETNAME', name);
   return hasClientNamed(asked, name);
 }

@@ -1,8 +1,8 @@
-import { connect, type Socket } from 'node:net';
-import { performance } from 'node:perf_hooks';
+import type { Socket } from 'node:net';
 import { InputBuffer } from '../../base/bytes/input-buffer.js';
 import { EMPTY_REGION, Region } from '../../base/bytes/region.js';
 import { type Address, isSocketPath } from '../../base/config/backend-list.js';
+import type { Platform } from '../../base/platform/platform.js';
 import { ReplyScanner } from '../../base/resp/reply-scanner.js';
 import { recycle, type ReplyWriter } from '../../base/resp/reply-writer.js';
 import { Reply } from '../../base/resp/reply.js';
@@ -16,7 +16,7 @@ export const CLOSED_BY_BACKEND = 'it closed the connection';
 const MAX_REPLY_BYTES = 2 * 2 ** 30;
 const KEEPALIVE_MS = 30_000;
 
-/** Every wire reads into this one buffer. */
+/** Every wire in the process reads into this one buffer. Each read is consumed or copied before the next begins. */
 const shared = Region.allocate(64 * 1024);
 
 export interface WireListener {
@@ -41,7 +41,9 @@ export class Wire {
     { host, port }: Address,
     private readonly listener: WireListener,
     tls: TlsClient | null,
+    private readonly platform: Pick<Platform, 'clock' | 'network'>,
   ) {
+    const { network } = platform;
     const callback = (length: number): boolean => {
       this.receive(length);
       return true;
@@ -50,11 +52,13 @@ export class Wire {
     if (isSocketPath(host)) {
       // Redis never speaks TLS on its Unix socket.
       this.tls = null;
-      this.socket = connect({ path: Buffer.from(host, 'latin1').toString(), onread });
+      this.socket = network.connect({ path: Buffer.from(host, 'latin1').toString(), onread });
     } else {
       this.tls = tls;
       const target = { host, port, onread };
-      this.socket = (tls?.connect(target) ?? connect(target)).setNoDelay().setKeepAlive(true, KEEPALIVE_MS);
+      this.socket = (tls?.connect(target, network) ?? network.connect(target))
+        .setNoDelay()
+        .setKeepAlive(true, KEEPALIVE_MS);
     }
     this.socket.on('error', (error: NodeJS.ErrnoException) => {
       const isOfTls = this.tls !== null && (error.syscall === undefined || error.code === 'EPROTO');
@@ -68,15 +72,11 @@ export class Wire {
   /** Sends what the writer holds, and empties it. */
   write(writer: ReplyWriter): void {
     const { region, length } = writer;
+    const bytes = region.bytes.subarray(0, length);
     // A write over TLS never completes synchronously, so its buffer is recycled in the write's callback instead.
-    const giveBack =
-      this.tls === null
-        ? undefined
-        : (): void => {
-            recycle(region);
-          };
-    this.socket.write(region.bytes.subarray(0, length), giveBack);
-    writer.clear(giveBack === undefined && this.socket.writableLength === 0);
+    if (this.tls === null) this.socket.write(bytes);
+    else this.socket.write(bytes, recycle.bind(null, region));
+    writer.clear(this.tls === null && this.socket.writableLength === 0);
   }
 
   close(): void {
@@ -86,7 +86,7 @@ export class Wire {
   private receive(length: number): void {
     const { input, scanner } = this;
     this.reads++;
-    this.readAt = performance.now();
+    this.readAt = this.platform.clock.monotonicMs();
     try {
       if (input.length === 0) {
         const stop = this.deliver(shared, 0, length);

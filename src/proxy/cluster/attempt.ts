@@ -17,22 +17,19 @@ export interface Attempt {
   readonly redirect: RegExpExecArray | null;
 }
 
-export function attempt(
+/** `isAsking` is true after an `ASK` redirection. */
+export async function attemptPlain(
   link: Link,
   commands: readonly Words[],
-  { isAsking, runsScript }: { isAsking: boolean; runsScript: boolean },
+  isAsking: boolean,
 ): Promise<Attempt> {
-  return runsScript ? attemptScript(link, commands[0], isAsking) : attemptPlain(link, commands, isAsking);
-}
-
-async function attemptPlain(link: Link, commands: readonly Words[], isAsking: boolean): Promise<Attempt> {
   const replies = await (isAsking ? exchangeAsking(link, commands) : link.exchange(commands));
   // After a refused `MULTI`, the node runs the commands one by one.
   const ranSingly = commands[0][0] === 'MULTI' && replies[0].isError;
   return { replies, redirect: ranSingly ? null : redirectIn(replies) };
 }
 
-async function attemptScript(link: Link, script: Words, isAsking: boolean): Promise<Attempt> {
+export async function attemptScript(link: Link, script: Words, isAsking: boolean): Promise<Attempt> {
   const { replies, redirect } = await attemptPlain(link, [['MULTI'], script, ['EXEC']], isAsking);
   const [multi, queued, exec] = replies;
   if (multi.isError) return { replies: [queued], redirect };

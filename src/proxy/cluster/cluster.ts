@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type * as Ioredis from 'ioredis';
 import type { Logger } from 'pino';
 import type { Span } from '../../base/bytes/span.js';
@@ -9,11 +8,12 @@ import type { Reply } from '../../base/resp/reply.js';
 import { Signal } from '../../base/signal.js';
 import type { Backend } from '../backend/backend.js';
 import type { Backends } from '../backend/backends.js';
+import type { PoolContext } from '../backend/context.js';
 import type { Heartbeat } from '../heartbeat.js';
 import { NOTES_KEY, OWN_PREFIX } from '../own-keys.js';
 import { STANDBY_SLOTS, standbyKeyOf } from '../standbys.js';
 import { linkFor, type Operation, type Topology } from '../topology.js';
-import { attempt } from './attempt.js';
+import { attemptPlain, attemptScript } from './attempt.js';
 import { Discovery, type DiscoveryListener } from './discovery.js';
 import { SlotsHeartbeat } from './slots-heartbeat.js';
 import { hasTag, SLOT_COUNT, slotOf, tagOfSlot } from './slots.js';
@@ -42,16 +42,15 @@ export class Cluster implements Topology, DiscoveryListener {
 
   private constructor(
     ioredis: Pick<typeof Ioredis, 'Cluster'>,
-    settings: Readonly<Settings>,
     private readonly registry: Backends,
-    private readonly log: Logger,
+    private readonly context: PoolContext,
   ) {
-    this.discovery = new Discovery(ioredis, settings, registry.tls, this);
+    this.discovery = new Discovery(ioredis, context, this);
   }
 
   /** Succeeds even if no seed node answers yet. Commands then get errors until one does. */
   static async open(settings: Readonly<Settings>, registry: Backends, log: Logger): Promise<Cluster> {
-    const cluster = new Cluster(await import('ioredis'), settings, registry, log);
+    const cluster = new Cluster(await import('ioredis'), registry, { ...registry.context, settings, log });
     await cluster.discovery.connect();
     return cluster;
   }
@@ -82,16 +81,16 @@ export class Cluster implements Topology, DiscoveryListener {
 
   /** Follows redirections. A redirected command has not run, so this is the only case in which a write is resent. */
   async exchange(operation: Operation): Promise<Reply[]> {
+    const { clock } = this.context;
     const slot = slotOf(operation.keys[0]);
     let asked: Backend | null = null;
     for (let redirects = 0, tries = 0; ;) {
       const backend: Backend = asked ?? this.ownerOf(slot);
       const commands = operation.commands({ backend, notes: notesOf(slot) });
       const link = linkFor(operation, backend);
-      const { replies, redirect } = await attempt(link, commands, {
-        isAsking: asked !== null,
-        runsScript: operation.runsScript ?? false,
-      });
+      const { replies, redirect } = operation.runsScript
+        ? await attemptScript(link, commands[0], asked !== null)
+        : await attemptPlain(link, commands, asked !== null);
       if (redirect === null) return replies;
 
       const [text, kind, host, port] = redirect;
@@ -99,7 +98,7 @@ export class Cluster implements Topology, DiscoveryListener {
       if (kind === 'TRYAGAIN') {
         if (++tries > MAX_TRIES_AGAIN) return replies;
         redirects = 0;
-        await sleep(TRY_AGAIN_DELAY_MS);
+        await clock.sleep(TRY_AGAIN_DELAY_MS);
         continue;
       }
       if (++redirects > MAX_REDIRECTS)
@@ -109,7 +108,7 @@ export class Cluster implements Topology, DiscoveryListener {
       if (kind === 'ASK') asked = target;
       else this.reassign(slot, target);
       // Just after a failover, two nodes may each redirect to the other.
-      if (redirects > 2) await sleep(TRY_AGAIN_DELAY_MS * redirects);
+      if (redirects > 2) await clock.sleep(TRY_AGAIN_DELAY_MS * redirects);
     }
   }
 
@@ -166,7 +165,7 @@ export class Cluster implements Topology, DiscoveryListener {
   }
 
   slotsUnreadable(reason: string): void {
-    if (reason !== this.problem) this.log.warn({ reason }, "The cluster's slots cannot be read");
+    if (reason !== this.problem) this.context.log.warn({ reason }, "The cluster's slots cannot be read");
     this.problem = reason;
   }
 

@@ -1,9 +1,9 @@
 import type * as Ioredis from 'ioredis';
 import type { Address } from '../../base/config/backend-list.js';
-import type { Settings } from '../../base/config/settings.js';
+import type { Timer } from '../../base/platform/clock.js';
 import { causeOf } from '../../storage/errors.js';
 import { fromByteText } from '../../base/text/byte-text.js';
-import type { TlsClient } from '../../base/tls/client.js';
+import type { PoolContext } from '../backend/context.js';
 
 const REFRESH_INTERVAL_MS = 1000;
 
@@ -16,23 +16,23 @@ export interface DiscoveryListener {
 /** Finds a cluster's nodes with ioredis, and follows their slots through failovers. */
 export class Discovery {
   private client: Ioredis.Cluster;
-  private readonly clock: NodeJS.Timeout;
+  private readonly refresher: Timer;
 
   /** Makes no connection until `connect` is called. */
   constructor(
     private readonly ioredis: Pick<typeof Ioredis, 'Cluster'>,
-    private readonly settings: Readonly<Settings>,
-    private readonly tls: TlsClient | null,
+    private readonly context: PoolContext,
     private readonly listener: DiscoveryListener,
   ) {
     this.client = this.newClient([]);
-    this.clock = setInterval(() => {
+    this.refresher = context.clock.every(REFRESH_INTERVAL_MS, () => {
       if (this.client.status === 'ready') void this.refresh();
-    }, REFRESH_INTERVAL_MS);
+    });
   }
 
   /** Resolves once a node has answered or all nodes have failed. After a failure, ioredis keeps retrying by itself. */
   async connect(): Promise<void> {
+    // The reason for a failure also comes as an `error` event, which is passed to the listener.
     await this.client.connect().catch(() => undefined);
   }
 
@@ -48,7 +48,7 @@ export class Discovery {
   }
 
   close(): void {
-    clearInterval(this.clock);
+    this.refresher.cancel();
     this.client.disconnect();
   }
 
@@ -65,7 +65,7 @@ export class Discovery {
   }
 
   private newClient(known: readonly Partial<Address>[]): Ioredis.Cluster {
-    const { settings, listener } = this;
+    const { settings, tls } = this.context;
     const client = new this.ioredis.Cluster([...settings['backend-cluster'], ...known], {
       lazyConnect: true,
       enableReadyCheck: false,
@@ -73,7 +73,7 @@ export class Discovery {
       redisOptions: {
         username: fromByteText(settings['backend-user']) || undefined,
         password: fromByteText(settings['backend-password']) || undefined,
-        tls: this.tls?.options,
+        tls: tls?.options,
         // By default ioredis waits two seconds for an already closed socket, which delays the process's exit.
         disconnectTimeout: 0,
       },
@@ -84,10 +84,10 @@ export class Discovery {
       },
     });
     client.on('refresh', () => {
-      listener.slotsRead((slot) => client.slots.at(slot)?.at(0));
+      this.listener.slotsRead((slot) => client.slots.at(slot)?.at(0));
     });
     client.on('error', (error: Error & { lastNodeError?: Error }) => {
-      listener.slotsUnreadable(causeOf(error.lastNodeError ?? error));
+      this.listener.slotsUnreadable(causeOf(error.lastNodeError ?? error));
     });
     return client;
   }

@@ -1,7 +1,7 @@
-import { randomBytes } from 'node:crypto';
-import { performance } from 'node:perf_hooks';
 import type { Span } from '../../base/bytes/span.js';
+import type { Platform } from '../../base/platform/platform.js';
 import type { Backend } from '../backend/backend.js';
+import { fallBackTo } from '../backend/replies.js';
 import { readShortestLifetime } from '../field-lifetimes.js';
 import { COPY_PREFIX } from '../own-keys.js';
 import { fieldsOf, isPortable, readContent, readOutline } from '../transfer.js';
@@ -37,7 +37,10 @@ export class HotKey {
   private writes = 0;
   private pausedUntil = 0;
 
-  constructor(readonly key: Span) {}
+  constructor(
+    readonly key: Span,
+    private readonly platform: Pick<Platform, 'clock' | 'random'>,
+  ) {}
 
   /**
    * Picks the least loaded of the owner and the backends with a copy, and returns null for the owner. Round-robin would
@@ -62,10 +65,10 @@ export class HotKey {
   async renew(owner: Backend, successors: readonly Backend[], maxStalenessMs: number): Promise<void> {
     const { writes } = this;
     this.isCopying = true;
-    const copy = await this.makeCopy(owner, successors, maxStalenessMs).catch(() => null);
+    const copy = await this.makeCopy(owner, successors, maxStalenessMs).catch(fallBackTo(null));
     this.isCopying = false;
     if (copy === null) {
-      this.pausedUntil = performance.now() + PAUSE_AFTER_FAILURE_MS;
+      this.pausedUntil = this.platform.clock.monotonicMs() + PAUSE_AFTER_FAILURE_MS;
       return;
     }
     this.replace(copy);
@@ -77,7 +80,7 @@ export class HotKey {
   invalidate(): void {
     this.copy = null;
     this.writes++;
-    this.pausedUntil = performance.now() + PAUSE_AFTER_WRITE_MS;
+    this.pausedUntil = this.platform.clock.monotonicMs() + PAUSE_AFTER_WRITE_MS;
   }
 
   drop(): void {
@@ -91,7 +94,7 @@ export class HotKey {
     successors: readonly Backend[],
     maxStalenessMs: number,
   ): Promise<Copy | null> {
-    const askedAt = performance.now();
+    const askedAt = this.platform.clock.monotonicMs();
     // If the owner is a replica, its value is already as old as its replication lag.
     const currentAt = Math.min(askedAt, owner.currentAt);
     const outline = await readOutline(owner.link(2), this.key);
@@ -103,10 +106,10 @@ export class HotKey {
     const fieldsTtlMs = await readShortestLifetime(owner.link(2), this.key, fields);
     const ttlMs = Math.min(content.ttlMs < 0 ? Infinity : content.ttlMs, fieldsTtlMs);
 
-    const name = COPY_PREFIX + randomBytes(12).toString('hex');
+    const name = COPY_PREFIX + this.platform.random.bytes(12).toString('hex');
     const taken = await Promise.all(
       successors.map((backend) =>
-        writeCopy(backend, name, content, maxStalenessMs + GRACE_MS).catch(() => false),
+        writeCopy(backend, name, content, maxStalenessMs + GRACE_MS).catch(fallBackTo(false)),
       ),
     );
     const backends = successors.filter((_, index) => taken[index]);
@@ -116,7 +119,7 @@ export class HotKey {
   /** Removes the previous copy from the backends. A failure is harmless, because the copy expires anyway. */
   private replace(copy: Copy | null): void {
     const { name, backends } = this.written ?? { name: '', backends: [] };
-    for (const backend of backends) removeCopies(backend, [name]).catch(() => undefined);
+    for (const backend of backends) removeCopies(backend, [name]).catch(fallBackTo(null));
     this.written = copy;
   }
 }

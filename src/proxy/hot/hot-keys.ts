@@ -1,9 +1,10 @@
-import { performance } from 'node:perf_hooks';
 import { Span } from '../../base/bytes/span.js';
 import type { Settings } from '../../base/config/settings.js';
 import type { Reply } from '../../base/resp/reply.js';
 import type { Key } from '../../storage/key.js';
 import type { Backend } from '../backend/backend.js';
+import type { PoolContext } from '../backend/context.js';
+import { fallBackTo } from '../backend/replies.js';
 import type { PendingWrites } from '../pending-writes.js';
 import type { Topology } from '../topology.js';
 import { pruneCopies } from './copy-registry.js';
@@ -33,16 +34,21 @@ export interface CopyChoice {
 /** Detects hot keys, and spreads their reads over copies on the next backends along the ring. */
 export class HotKeys {
   copyReads = 0;
-  private readonly sketch = new Sketch();
+  private readonly settings: Readonly<Settings>;
+  private readonly sketch: Sketch;
   private readonly byHash = new Map<number, HotKey>();
-  private halvedAt = performance.now();
+  private halvedAt: number;
   private prunedAt = -Infinity;
 
   constructor(
-    private readonly settings: Readonly<Settings>,
+    private readonly context: Pick<PoolContext, 'settings' | 'clock' | 'random'>,
     private readonly topology: Topology,
     private readonly writes: PendingWrites,
-  ) {}
+  ) {
+    this.settings = context.settings;
+    this.sketch = new Sketch(context.random);
+    this.halvedAt = context.clock.monotonicMs();
+  }
 
   get size(): number {
     return this.byHash.size;
@@ -53,7 +59,7 @@ export class HotKeys {
     const count = this.sketch.add(key.hash);
     if (count < this.settings['hot-key-threshold'] || count < this.hotCount) return;
     if (this.byHash.size < MAX_HOT_KEYS && !this.byHash.has(key.hash))
-      this.byHash.set(key.hash, new HotKey(Span.of(Buffer.from(key.subarray()))));
+      this.byHash.set(key.hash, new HotKey(Span.of(Buffer.from(key.subarray())), this.context));
   }
 
   /** The copy to read, or null if there is none or the owner is the better choice. `key.hash` must be set. */
@@ -63,7 +69,7 @@ export class HotKeys {
     const { 'max-staleness': maxStalenessMs, 'hot-key-replicas': replicas } = this.settings;
     if (replicas === 0 || maxStalenessMs === 0 || this.topology.redirects) return null;
 
-    const now = performance.now();
+    const now = this.context.clock.monotonicMs();
     if (hot.needsCopying(now, maxStalenessMs))
       void hot.renew(owner, this.topology.successorsOf(key, replicas), maxStalenessMs);
     const backend = hot.choose(owner, now, maxStalenessMs);
@@ -82,7 +88,7 @@ export class HotKeys {
 
   /** Hottest first. */
   report(): HotKeyReport[] {
-    const now = performance.now();
+    const now = this.context.clock.monotonicMs();
     // At a steady rate, the count holds one half-life's worth of reads, plus the reads since the last halving.
     const seconds = (HALF_LIFE_MS + now - this.halvedAt) / 1000;
     return [...this.byHash]
@@ -107,7 +113,7 @@ export class HotKeys {
     if (now - this.prunedAt < PRUNE_INTERVAL_MS || this.report().every(({ copies }) => copies.length === 0))
       return;
     this.prunedAt = now;
-    for (const backend of this.topology.backends) pruneCopies(backend).catch(() => undefined);
+    for (const backend of this.topology.backends) pruneCopies(backend).catch(fallBackTo(null));
   }
 
   private get hotCount(): number {

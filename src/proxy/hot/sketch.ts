@@ -1,3 +1,5 @@
+import { SYSTEM } from '../../base/platform/platform.js';
+
 const BUCKET_BITS = 11;
 const BUCKETS = 1 << BUCKET_BITS;
 const ROWS = 2;
@@ -14,7 +16,7 @@ export class Sketch {
   private readonly hashes = new Int32Array(ROWS * BUCKETS);
   private readonly counts = new Int32Array(ROWS * BUCKETS);
 
-  constructor(private readonly random: () => number = Math.random) {}
+  constructor(private readonly random = SYSTEM.random) {}
 
   /** Counts one use, and returns the key's count. */
   add(hash: number): number {
@@ -36,7 +38,7 @@ export class Sketch {
     const { hashes, counts } = this;
     if (hashes[bucket] === hash) return ++counts[bucket];
     const count = counts[bucket];
-    if (count >= CHANCES.length || (count > 0 && this.random() >= CHANCES[count])) return 0;
+    if (count >= CHANCES.length || (count > 0 && !this.random.chance(CHANCES[count]))) return 0;
     if (count > 1) {
       counts[bucket]--;
       return 0;

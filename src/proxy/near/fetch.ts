@@ -1,5 +1,5 @@
-import { performance } from 'node:perf_hooks';
 import { EMPTY_SPAN, type Span } from '../../base/bytes/span.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
 import { pairsOf, type Reply } from '../../base/resp/reply.js';
 import { HASH } from '../../storage/collections/kinds.js';
 import { PendingFetch } from '../../storage/pending-fetch.js';
@@ -23,8 +23,8 @@ export function fetchName(key: string): string {
 /** A pending fetch of a whole record and its lifetime from the key's owner. All readers that miss the key share it. */
 export class Fetch extends PendingFetch implements ReplyListener {
   override readonly isQuick = true;
-  readonly askedAt = performance.now();
-  readonly askedAtEpochMs = Date.now();
+  readonly askedAt: number;
+  readonly askedAtEpochMs: number;
   /** Null if there is no usable record: the read failed, or the key has another type or is too large. */
   kind: Kind | null = null;
   value = EMPTY_SPAN;
@@ -44,6 +44,9 @@ export class Fetch extends PendingFetch implements ReplyListener {
     onOver: () => void,
   ) {
     super(fetchName(key), onOver);
+    const { clock } = feed.backend.context;
+    this.askedAt = clock.monotonicMs();
+    this.askedAtEpochMs = clock.epochMs();
   }
 
   /**
@@ -96,10 +99,12 @@ export class Fetch extends PendingFetch implements ReplyListener {
       fields.push(cursor.field.slice(0));
     try {
       this.ttlMs = Math.min(this.ttlMs, await readShortestLifetime(this.link, this.key, fields));
-    } catch {
+    } catch (error) {
       this.kind = null;
+      if (!(error instanceof ReplyError)) throw error;
+    } finally {
+      this.complete();
     }
-    this.complete();
   }
 
   private readString(reply: Reply): void {

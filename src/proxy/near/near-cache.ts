@@ -10,8 +10,8 @@
  * record a higher version, so the cache only notes the current version and distrusts all copies up to it. That costs
  * O(1).
  */
-import { performance } from 'node:perf_hooks';
 import type { Span } from '../../base/bytes/span.js';
+import type { Clock } from '../../base/platform/clock.js';
 import type { Claim } from '../../storage/claim.js';
 import type { Engine } from '../../storage/engine.js';
 import { Key, NO_RECORD } from '../../storage/key.js';
@@ -83,6 +83,7 @@ export class NearCache implements FeedListener {
     private readonly engine: Engine,
     private readonly topology: Topology,
     private readonly writes: PendingWrites,
+    private readonly clock: Clock,
   ) {
     this.feeds = new Feeds(topology, 'reads', this);
   }
@@ -153,7 +154,7 @@ export class NearCache implements FeedListener {
   }
 
   distrustAll(): void {
-    for (const feed of this.feeds) this.reset(feed);
+    for (const feed of this.feeds.values()) this.reset(feed);
   }
 
   /** Drops every copy. */
@@ -164,12 +165,12 @@ export class NearCache implements FeedListener {
   }
 
   tick(now: number): void {
-    const clockOffsetMs = Date.now() - now;
+    const clockOffsetMs = this.clock.epochMs() - now;
     // Expiry uses the wall clock. If that clock is set back, copies would outlive `max-staleness`.
     if (clockOffsetMs < this.clockOffsetMs - CLOCK_SLACK_MS) this.distrustAll();
     this.clockOffsetMs = clockOffsetMs;
     let confirmedAt = now;
-    for (const feed of this.feeds) {
+    for (const feed of this.feeds.values()) {
       feed.tick(now, this.maxStalenessMs);
       confirmedAt = Math.min(confirmedAt, feed.confirmedAt);
     }
@@ -185,7 +186,7 @@ export class NearCache implements FeedListener {
 
   private feedOf(key: Key): Feed | undefined {
     const home = this.topology.homeOf(key);
-    return home === null ? undefined : this.feeds.of(home);
+    return home === null ? undefined : this.feeds.get(home);
   }
 
   private isBeyondDoubt(key: Key): boolean {
@@ -205,7 +206,7 @@ export class NearCache implements FeedListener {
     return (
       version > (this.distrusted.get(feed) ?? Infinity) &&
       version > this.staleVersions[key.hash & (STALE_BUCKETS - 1)] &&
-      (!feed.isTracked || performance.now() - feed.confirmedAt <= this.maxStalenessMs)
+      (!feed.isTracked || this.clock.monotonicMs() - feed.confirmedAt <= this.maxStalenessMs)
     );
   }
 
@@ -233,7 +234,7 @@ export class NearCache implements FeedListener {
   private adopt(key: Key, { kind, value, ttlMs, feed, askedAt, askedAtEpochMs }: Fetch): boolean {
     const { keyspace } = this.engine;
     const knownAt = feed.isTracked ? Math.max(feed.confirmedAt, askedAt) : askedAt;
-    if (kind === null || performance.now() - knownAt > this.maxStalenessMs) return false;
+    if (kind === null || this.clock.monotonicMs() - knownAt > this.maxStalenessMs) return false;
     if (kind === Kind.Absent) {
       keyspace.remove(key);
       return true;

@@ -7,6 +7,7 @@
 import { type BackendSpec, formatAddress, ringName } from '../../base/config/backend-list.js';
 import type { Backend } from '../backend/backend.js';
 import { readInfo } from '../backend/info.js';
+import { fallBackTo } from '../backend/replies.js';
 import { CLOSED_BY_BACKEND } from '../backend/wire.js';
 import { holdsKeys } from '../census.js';
 import type { Layout } from './ring-state.js';
@@ -52,7 +53,8 @@ export async function fateOf(
 ): Promise<Fate> {
   const condition = await conditionOf(leaver);
   if (condition === 'primary') return 'kept';
-  for (const heir of heirs) if (await hasTakenOver(heir, condition).catch(() => false)) return 'replaced';
+  for (const heir of heirs)
+    if (await hasTakenOver(heir, condition).catch(fallBackTo(false))) return 'replaced';
   if (isNew && !leaver.wasGreeted) return 'lost';
   return condition === 'gone' || condition === 'replica' ? 'lost' : 'kept';
 }
@@ -83,8 +85,8 @@ async function hasTakenOver(heir: Backend, leaver: Condition): Promise<boolean> 
  */
 async function readReplication(backend: Backend): Promise<Map<string, string> | null> {
   if (backend.breaker.reason !== null) return null;
-  const link = backend.open(2, () => undefined);
-  const replication = await readInfo(link, 'replication').catch(() => null);
-  link.close('it was not needed');
+  const link = backend.open(2);
+  const replication = await readInfo(link, 'replication').catch(fallBackTo(null));
+  link.close();
   return replication;
 }

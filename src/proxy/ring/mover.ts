@@ -17,7 +17,7 @@ import { ReplyError } from '../../base/resp/reply-error.js';
 import { BackendError } from '../backend/backend-error.js';
 import type { Backend } from '../backend/backend.js';
 import type { Link } from '../backend/link.js';
-import { listsAsClient } from '../backend/same-server.js';
+import { reachSameServer, uniqueName } from '../backend/same-server.js';
 import { type Outline, readOutline, transact } from '../transfer.js';
 import { prefersDump, writesToRecreate } from './recreate.js';
 import { removeFromSource, removePartialCopies, takesTransactions } from './removal.js';
@@ -76,7 +76,7 @@ export class Mover {
     if (queued !== undefined) return queued.outcome;
     let settle: Move['settle'] = () => undefined;
     const outcome = new Promise<MoveOutcome>((resolve) => (settle = resolve));
-    if (this.moves.size === 0) setImmediate(() => void this.run());
+    if (this.moves.size === 0) this.source.context.clock.onNextTurn(() => void this.run());
     this.moves.set(name, { ...request, outcome, settle });
     return outcome;
   }
@@ -125,7 +125,8 @@ export class Mover {
   private async isOneServer(from: Link, to: Link): Promise<boolean> {
     const { source, target } = this;
     if (source.runId !== null || target.runId !== null) return source.isSameServer(target);
-    return (this.sharesClients ??= await listsAsClient(from, to));
+    const { clientName, random } = source.context;
+    return (this.sharesClients ??= await reachSameServer(from, to, uniqueName(clientName, random)));
   }
 
   private async moveBatch(batch: Move[], from: Link, to: Link): Promise<(MoveOutcome | ReplyError)[]> {
@@ -168,8 +169,7 @@ export class Mover {
 }
 
 async function watch(link: Link, keys: readonly Span[]): Promise<void> {
-  const [reply] = await link.exchange([['WATCH', ...keys]]);
-  reply.orThrow();
+  (await link.request('WATCH', ...keys)).orThrow();
 }
 
 function rethrow(outcome: MoveOutcome | ReplyError): MoveOutcome {

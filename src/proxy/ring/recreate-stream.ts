@@ -1,11 +1,12 @@
 /* Rebuilds a stream with commands, for a target that refuses its `DUMP`. Covers entries, counters and groups. */
 import type { Span } from '../../base/bytes/span.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
-import { pairsOf, type Reply } from '../../base/resp/reply.js';
+import type { Reply } from '../../base/resp/reply.js';
 import { BackendError } from '../backend/backend-error.js';
 import type { Link } from '../backend/link.js';
+import { mapOf } from '../backend/replies.js';
 import type { Words } from '../backend/words.js';
-import { MAX_MEMBERS, readLifetime, writeLifetime } from '../transfer.js';
+import { contentsOf, MAX_MEMBERS, readLifetime, writeLifetime } from '../transfer.js';
 
 const ENTRIES_PER_PAGE = 256;
 const PLACEHOLDER = ['', ''];
@@ -35,24 +36,14 @@ async function readStream(key: Span, from: Link): Promise<Words[]> {
     ['XINFO', 'STREAM', key],
     ['XINFO', 'GROUPS', key],
   ]);
-  const stream = fieldsIn(summary);
+  const stream = mapOf(summary);
   if (Number(textOf(stream, 'length')) > MAX_MEMBERS)
     throw new ReplyError(`ERR a stream of more than ${MAX_MEMBERS} entries can move only as a DUMP`);
 
   const entries = new Map<string, Words>();
-  for await (const [id, fields] of readRange(from, (start) => [
-    'XRANGE',
-    key,
-    start,
-    '+',
-    'COUNT',
-    ENTRIES_PER_PAGE,
-  ]))
-    entries.set(
-      id.text(),
-      fields.items().map((word) => word.content()),
-    );
-  const groups = await Promise.all(groupList.items().map((group) => readGroup(key, from, fieldsIn(group))));
+  const pageFrom = (start: string): Words => ['XRANGE', key, start, '+', 'COUNT', ENTRIES_PER_PAGE];
+  for await (const [id, fields] of readRange(from, pageFrom)) entries.set(id.text(), contentsOf(fields));
+  const groups = await Promise.all(groupList.items().map((group) => readGroup(key, from, mapOf(group))));
   const lifetime = await readLifetime(from, key);
   if (lifetime === null) return [];
   return [['UNLINK', key], ...writeStream(key, stream, entries, groups), ...writeLifetime(key, lifetime)];
@@ -87,37 +78,27 @@ function writeStream(
 }
 
 function writeCounters(key: Span, stream: Fields): Words {
-  const sinceRedis7 = stream.has('entries-added')
-    ? [
-        'ENTRIESADDED',
-        textOf(stream, 'entries-added'),
-        'MAXDELETEDID',
-        textOf(stream, 'max-deleted-entry-id'),
-      ]
-    : [];
-  return ['XSETID', key, textOf(stream, 'last-generated-id'), ...sinceRedis7];
+  const command = ['XSETID', key, textOf(stream, 'last-generated-id')];
+  // Servers before Redis 7 lack the other two counters.
+  if (!stream.has('entries-added')) return command;
+  const [added, maxDeleted] = ['entries-added', 'max-deleted-entry-id'].map((name) => textOf(stream, name));
+  return [...command, 'ENTRIESADDED', added, 'MAXDELETEDID', maxDeleted];
 }
 
 async function readGroup(key: Span, from: Link, group: Fields): Promise<Group> {
   const name = textOf(group, 'name');
   const entriesRead =
     group.get('entries-read')?.isNil === false ? ['ENTRIESREAD', textOf(group, 'entries-read')] : [];
-  const [consumers] = await from.exchange([['XINFO', 'CONSUMERS', key, name]]);
+  const consumers = await from.request('XINFO', 'CONSUMERS', key, name);
   const creation = [
     ['XGROUP', 'CREATE', key, name, textOf(group, 'last-delivered-id'), ...entriesRead],
     ...consumers
       .items()
-      .map((consumer) => ['XGROUP', 'CREATECONSUMER', key, name, textOf(fieldsIn(consumer), 'name')]),
+      .map((consumer) => ['XGROUP', 'CREATECONSUMER', key, name, textOf(mapOf(consumer), 'name')]),
   ];
   const claims: Group['claims'] = [];
-  for await (const pending of readRange(from, (start) => [
-    'XPENDING',
-    key,
-    name,
-    start,
-    '+',
-    ENTRIES_PER_PAGE,
-  ])) {
+  const pageFrom = (start: string): Words => ['XPENDING', key, name, start, '+', ENTRIES_PER_PAGE];
+  for await (const pending of readRange(from, pageFrom)) {
     const [id, consumer, idleMs, deliveries] = pending.map((item) => item.text());
     claims.push([
       id,
@@ -131,7 +112,7 @@ async function readGroup(key: Span, from: Link, group: Fields): Promise<Group> {
 async function* readRange(from: Link, pageFrom: (start: string) => Words): AsyncGenerator<Reply[], void> {
   // Each page starts at the last row of the previous page, because not every server has exclusive ranges.
   for (let last: string | null = null; ;) {
-    const [page] = await from.exchange([pageFrom(last ?? '-')]);
+    const page = await from.request(...pageFrom(last ?? '-'));
     const rows = page.items().map((row) => row.items());
     for (const row of rows) if (row[0].text() !== last) yield row;
     if (rows.length < ENTRIES_PER_PAGE) return;
@@ -142,10 +123,6 @@ async function* readRange(from: Link, pageFrom: (start: string) => Words): Async
 function compareIds(a: string, b: string): number {
   const [[aMs, aSequence], [bMs, bSequence]] = [a, b].map((id) => id.split('-').map(BigInt));
   return Number(aMs === bMs ? aSequence - bSequence : aMs - bMs);
-}
-
-function fieldsIn(reply: Reply): Fields {
-  return new Map(pairsOf(reply.items()).map(([name, value]) => [name.text(), value]));
 }
 
 function textOf(fields: Fields, name: string): string {

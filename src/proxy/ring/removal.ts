@@ -64,21 +64,21 @@ export async function removeFromSource(
  */
 export async function removePartialCopies(keys: readonly Span[], from: Link, to: Link): Promise<void> {
   for (const key of keys) {
-    await to.exchange([['WATCH', key]]);
-    const [exists] = await from.exchange([['EXISTS', key]]);
+    await to.request('WATCH', key);
+    const exists = await from.request('EXISTS', key);
     await transact(to, exists.number() === 1 ? [['UNLINK', key]] : []);
   }
 }
 
 async function removeByScript(keys: readonly Span[], from: Link): Promise<boolean> {
   const scriptKeys = [keys.length + 1, NOTES_KEY, ...keys];
-  const [digest] = await from.exchange([['EVAL', DIGEST, ...scriptKeys]]);
+  const digest = await from.request('EVAL', DIGEST, ...scriptKeys);
   if (digest.isError)
     throw new ReplyError(
       `OOM a key can leave a backend that is over maxmemory only by a script: ${digest.text()}`,
     );
   if ((await transact(from, [])) === null) return false;
-  const [removed] = await from.exchange([['EVAL', REMOVE_IF_SAME, ...scriptKeys, digest.content()]]);
+  const removed = await from.request('EVAL', REMOVE_IF_SAME, ...scriptKeys, digest.content());
   return removed.number() === 1;
 }
 

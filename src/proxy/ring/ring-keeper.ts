@@ -1,4 +1,3 @@
-import type { Logger } from 'pino';
 import type { Span } from '../../base/bytes/span.js';
 import { formatAddress } from '../../base/config/backend-list.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
@@ -14,6 +13,7 @@ import {
   formatNodes,
   isSameLayout,
   type Layout,
+  layoutOf,
   loadRingState,
   nameOf,
   type RingState,
@@ -47,10 +47,8 @@ export class RingKeeper {
 
   private constructor(
     readonly ring: Ring,
-    private readonly dir: string,
     private readonly registry: Backends,
     private readonly gate: Gate,
-    private readonly log: Logger,
   ) {}
 
   /**
@@ -58,23 +56,18 @@ export class RingKeeper {
    * not, the saved layout wins, because `CONFIG SET` may have changed the ring. Otherwise a restart would take this
    * proxy back to a ring that the other proxies have left.
    */
-  static async open(
-    dir: string,
-    layout: Layout,
-    database: number,
-    registry: Backends,
-    gate: Gate,
-    log: Logger,
-  ): Promise<RingKeeper> {
+  static async open(registry: Backends, gate: Gate): Promise<RingKeeper> {
+    const { settings, files, log } = registry.context;
+    const [layout, database] = [layoutOf(settings), settings['backend-db']];
     const configured = nameOf([layout]);
-    const state = (await loadRingState(dir)) ?? firstRingState(layout, database);
+    const state = (await loadRingState(settings.dir, files)) ?? firstRingState(layout, database);
     const isOutdated = state.configured === configured && !isSameLayout(layout, state.current);
     if (isOutdated)
       log.warn(
         { backends: formatNodes(state.current) },
         'Keeping the ring of CONFIG SET, which the settings lack',
       );
-    const keeper = new RingKeeper(new Ring(registry, state), dir, registry, gate, log);
+    const keeper = new RingKeeper(new Ring(registry, state), registry, gate);
     try {
       if (state.former.length > 0 && state.database !== database)
         throw new Error(
@@ -87,6 +80,7 @@ export class RingKeeper {
       keeper.ring.close();
       throw new StoreOpenError(`Cannot use these backends: ${causeOf(error).replace(/^ERR /, '')}`);
     }
+    await keeper.ring.replicas.start(registry.context);
     return keeper;
   }
 
@@ -100,7 +94,10 @@ export class RingKeeper {
       if (former.some((other) => isSameLayout(other, layout))) this.reversals++;
       const backends = state.abandoned.filter((name) => !abandoned.includes(name));
       if (backends.length > 0)
-        this.log.warn({ backends }, 'Backends left while down or demoted, so their keys cannot be moved');
+        this.registry.context.log.warn(
+          { backends },
+          'Backends left while down or demoted, so their keys cannot be moved',
+        );
     });
   }
 
@@ -117,7 +114,7 @@ export class RingKeeper {
         abandoned: [...new Set([...state.abandoned, name])],
         lost: state.lost.filter((other) => other !== name),
       });
-      this.log.warn({ backend: name }, 'The keys of a backend were abandoned on request');
+      this.registry.context.log.warn({ backend: name }, 'The keys of a backend were abandoned on request');
     });
   }
 
@@ -237,7 +234,8 @@ export class RingKeeper {
   }
 
   private async commit(state: RingState): Promise<void> {
-    await saveRingState(this.dir, state).catch((error: unknown) => {
+    const { settings, log } = this.registry.context;
+    await saveRingState(settings.dir, state).catch((error: unknown) => {
       throw new ReplyError(`ERR the ring cannot be saved: ${causeOf(error)}`);
     });
     await this.gate.alone(() => {
@@ -245,7 +243,7 @@ export class RingKeeper {
     });
     const backends = formatNodes(state.current);
     if (this.ring.isChanging)
-      this.log.info({ backends }, 'The ring has changed; warmfront rebalance moves its keys');
+      log.info({ backends }, 'The ring has changed; warmfront rebalance moves its keys');
   }
 }
 

@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
-import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { backendList, type BackendSpec } from '../../base/config/backend-list.js';
 import { SETTINGS, type Settings } from '../../base/config/settings.js';
+import { SYSTEM } from '../../base/platform/platform.js';
 import { causeOf, hasErrorCode, StoreOpenError } from '../../storage/errors.js';
 import { writeFileDurably } from '../../storage/files.js';
 
@@ -35,6 +35,17 @@ interface StoredLayout {
   backends: string;
   hash: string;
   tag: string;
+}
+
+/** The content of `RING_FILE`, before it is checked. */
+interface StoredState {
+  format: unknown;
+  current: StoredLayout;
+  former: StoredLayout[];
+  abandoned: unknown[];
+  lost?: unknown[];
+  database?: unknown;
+  configured: unknown;
 }
 
 export function layoutOf(settings: Readonly<Settings>): Layout {
@@ -71,7 +82,7 @@ export async function saveRingState(dir: string, { current, former, ...rest }: R
 }
 
 /** Null if the folder has never served a ring. */
-export async function loadRingState(dir: string): Promise<RingState | null> {
+export async function loadRingState(dir: string, files = SYSTEM.files): Promise<RingState | null> {
   const file = join(dir, RING_FILE);
   const parsed = ({ backends, hash, tag }: StoredLayout): Layout => {
     const nodes = backendList.parse(backends, dir);
@@ -83,23 +94,8 @@ export async function loadRingState(dir: string): Promise<RingState | null> {
     };
   };
   try {
-    const {
-      format,
-      current,
-      former,
-      abandoned,
-      lost = [],
-      database = 0,
-      configured,
-    } = JSON.parse(await readFile(file, 'utf8')) as {
-      format: unknown;
-      current: StoredLayout;
-      former: StoredLayout[];
-      abandoned: unknown[];
-      lost?: unknown[];
-      database?: unknown;
-      configured: unknown;
-    };
+    const stored = JSON.parse(await files.readFile(file, 'utf8')) as StoredState;
+    const { format, current, former, abandoned, lost = [], database = 0, configured } = stored;
     if (format !== FORMAT)
       throw new Error(`it has format ${JSON.stringify(format)}, and this release reads format ${FORMAT}`);
     return {

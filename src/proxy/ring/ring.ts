@@ -12,6 +12,7 @@ import { linkFor, type Operation, type Topology } from '../topology.js';
 import { deleteUnmoved, mayDeleteUnmoved } from './delete-unmoved.js';
 import { Ketama } from './ketama.js';
 import { Mover } from './mover.js';
+import { ReplicaMonitor } from './replicas.js';
 import { type Layout, nameOf, type RingState } from './ring-state.js';
 
 interface Placement<Owner> {
@@ -24,6 +25,8 @@ export class Ring implements Topology {
   readonly name = 'ring';
   readonly redirects = false;
   readonly changed = new Signal();
+  /** A cluster needs no such monitor, because its replicas redirect to their primaries. */
+  readonly replicas: ReplicaMonitor = new ReplicaMonitor(this);
   backends: readonly Backend[] = [];
   placement = '';
   // Set by `adopt`.
@@ -132,6 +135,7 @@ export class Ring implements Topology {
   }
 
   close(): void {
+    this.replicas.close();
     this.registry.close();
   }
 

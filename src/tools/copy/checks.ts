@@ -1,7 +1,8 @@
 /* Checks on the source and the target, which run before any key is written. */
+import { SYSTEM } from '../../base/platform/platform.js';
 import { readInfo } from '../../proxy/backend/info.js';
 import type { Server } from '../client/server.js';
-import { hasClientNamed, listsAsClient } from '../../proxy/backend/same-server.js';
+import { hasClientNamed, reachSameServer, uniqueName } from '../../proxy/backend/same-server.js';
 
 const MAX_SKEW_MS = 2000;
 
@@ -36,7 +37,7 @@ async function isKvrocksBehind(server: Server, other: Server): Promise<boolean> 
   if ((await readInfo(server.link, 'server'))?.has('run_id') !== false) return false;
   const proxyName = (await readInfo(other.link, 'pool'))?.get('pool_client_name');
   return proxyName === undefined
-    ? listsAsClient(other.link, server.link)
+    ? reachSameServer(other.link, server.link, uniqueName('warmfront', SYSTEM.random))
     : hasClientNamed(server.link, proxyName);
 }
 

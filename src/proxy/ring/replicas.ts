@@ -8,18 +8,20 @@
  * write from before the sample, and the sample's time becomes its `currentAt`. `Backend` refuses requests while
  * `currentAt` is more than `max-staleness` ago.
  */
-import { performance } from 'node:perf_hooks';
-import type { Logger } from 'pino';
-import { formatAddress } from '../base/config/backend-list.js';
-import type { Settings } from '../base/config/settings.js';
-import type { TlsClient } from '../base/tls/client.js';
-import { Backend } from './backend/backend.js';
-import { MAX_TICK_MS } from './backend/backends.js';
-import { readInfo } from './backend/info.js';
-import type { Link } from './backend/link.js';
-import { heartbeatIntervalMs } from './feed.js';
-import { saysReplica } from './heartbeat.js';
-import type { Topology } from './topology.js';
+import { formatAddress } from '../../base/config/backend-list.js';
+import type { Timer } from '../../base/platform/clock.js';
+import { Backend } from '../backend/backend.js';
+import type { PoolContext } from '../backend/context.js';
+import { readInfo } from '../backend/info.js';
+import type { Link } from '../backend/link.js';
+import { PerBackend } from '../backend/per-backend.js';
+import { fallBackTo } from '../backend/replies.js';
+import { heartbeatIntervalMs } from '../feed.js';
+import { saysReplica } from '../heartbeat.js';
+import { everyTick } from '../ticks.js';
+import type { Topology } from '../topology.js';
+
+const MAX_PORT = 65_535;
 
 /** A primary's replication id and offset, and when they were requested, on the monotonic clock. */
 interface Position {
@@ -30,41 +32,31 @@ interface Position {
 
 /** Keeps `currentAt` up to date for each backend of a ring. */
 export class ReplicaMonitor {
-  private readonly checks = new Map<Backend, RoleCheck>();
-  private tickedAt = performance.now();
-  private checkedAt = -Infinity;
+  private readonly checks = new PerBackend((backend) => new RoleCheck(backend));
+  private ticker: Timer | undefined;
 
-  constructor(
-    private readonly settings: Readonly<Settings>,
-    private readonly topology: Topology,
-    private readonly tls: TlsClient | null,
-    private readonly log: Logger,
-  ) {}
+  constructor(private readonly ring: Pick<Topology, 'backends'>) {}
 
-  /** Resolves once each backend has been checked or has failed to answer. */
-  async checkAll(): Promise<void> {
-    const backends = new Set(this.topology.backends);
-    for (const [backend, check] of this.checks) {
-      if (backends.has(backend)) continue;
-      check.close();
-      this.checks.delete(backend);
-    }
-    for (const backend of backends)
-      if (!this.checks.has(backend))
-        this.checks.set(backend, new RoleCheck(backend, this.settings, this.tls, this.log));
-    await Promise.all([...this.checks.values()].map((check) => check.run()));
-  }
-
-  tick(now: number): void {
-    for (const check of this.checks.values()) check.primary?.tick(Math.min(now - this.tickedAt, MAX_TICK_MS));
-    this.tickedAt = now;
-    if (now - this.checkedAt < heartbeatIntervalMs(this.settings['max-staleness'])) return;
-    this.checkedAt = now;
-    void this.checkAll();
+  /** Starts the regular checks. Resolves once each backend has been checked or has failed to answer. */
+  async start({ clock, settings }: PoolContext): Promise<void> {
+    let checkedAt = -Infinity;
+    this.ticker = everyTick(clock, (now, elapsedMs) => {
+      for (const check of this.checks.values()) check.primary?.tick(elapsedMs);
+      if (now - checkedAt < heartbeatIntervalMs(settings['max-staleness'])) return;
+      checkedAt = now;
+      void this.checkAll();
+    });
+    await this.checkAll();
   }
 
   close(): void {
-    for (const check of this.checks.values()) check.close();
+    this.ticker?.cancel();
+    this.checks.match([]);
+  }
+
+  private async checkAll(): Promise<void> {
+    const checks = this.checks.match(this.ring.backends);
+    await Promise.all(checks.map((check) => check.run().catch(fallBackTo(null))));
   }
 }
 
@@ -78,12 +70,7 @@ class RoleCheck {
   /** The position that the replica has yet to reach. */
   private goal: Position | null = null;
 
-  constructor(
-    private readonly backend: Backend,
-    private readonly settings: Readonly<Settings>,
-    private readonly tls: TlsClient | null,
-    private readonly log: Logger,
-  ) {}
+  constructor(private readonly backend: Backend) {}
 
   /**
    * Checks the role, and for a replica the lag. A failed check leaves `currentAt` as it is, so a replica goes stale.
@@ -91,29 +78,27 @@ class RoleCheck {
   async run(): Promise<void> {
     if (this.isAsking) return;
     this.isAsking = true;
-    const link = await this.askRole().catch(() => null);
-    this.isAsking = false;
+    const link = await this.askRole().finally(() => (this.isAsking = false));
     // The comparison has its own flag, so that a silent primary cannot hold up later checks of the backend's role.
     if (link === null || this.isComparing) return;
     this.isComparing = true;
-    await this.compare(link).catch(() => undefined);
-    this.isComparing = false;
+    await this.compare(link).finally(() => (this.isComparing = false));
   }
 
   close(): void {
-    this.link?.close('it was not needed');
+    this.link?.close();
     this.forgetPrimary();
   }
 
   /** Returns the link to the backend if the backend is a replica, and otherwise null. */
   private async askRole(): Promise<Link | null> {
     const { backend } = this;
-    const askedAt = performance.now();
-    const link = this.link?.failure === null ? this.link : (this.link = backend.open(2, () => undefined));
-    const [hello] = await link.exchange([['HELLO', 2]]);
-    const isReplica = saysReplica(hello);
+    const { clock, log } = backend.context;
+    const askedAt = clock.monotonicMs();
+    const link = this.link?.failure === null ? this.link : (this.link = backend.open(2));
+    const isReplica = saysReplica(await link.request('HELLO', 2));
     if (isReplica !== (backend.currentAt !== Infinity)) {
-      this.log.warn({ backend: backend.name }, `A backend is a ${isReplica ? 'replica' : 'primary again'}`);
+      log.warn({ backend: backend.name }, `A backend is a ${isReplica ? 'replica' : 'primary again'}`);
       backend.currentAt = isReplica ? this.wasPrimaryAt : Infinity;
       this.forgetPrimary();
     }
@@ -139,14 +124,11 @@ class RoleCheck {
   /** Samples the primary's position. Returns null if the primary is itself a replica, since it may lag too. */
   private async readPrimary(replica: ReadonlyMap<string, string>): Promise<Position | null> {
     const address = { host: replica.get('master_host') ?? '', port: Number(replica.get('master_port')) };
+    if (!(address.port > 0 && address.port <= MAX_PORT)) return null;
     if (this.primary?.name !== formatAddress(address)) this.forgetPrimary();
-    this.primary ??= new Backend(
-      address,
-      this.settings,
-      this.tls,
-      this.log.child({ primaryOf: this.backend.name }),
-    );
-    const askedAt = performance.now();
+    const { context, name } = this.backend;
+    this.primary ??= new Backend(address, { ...context, log: context.log.child({ primaryOf: name }) });
+    const askedAt = context.clock.monotonicMs();
     const primary = await readReplication(this.primary.link(2));
     if (primary.get('role') !== 'master') return null;
     return {
