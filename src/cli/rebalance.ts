@@ -1,4 +1,6 @@
 import { parseArgs } from 'node:util';
+import type { Step } from '../proxy/ring/ring-keeper.js';
+import { LIST, SWITCH } from './flags.js';
 import { Progress } from './progress.js';
 import { connectTo, DEFAULT_URL, type Remote } from './remote.js';
 import { TLS_FLAGS_WITH_KEY, tlsOf, tlsUsage } from './tls-flags.js';
@@ -16,8 +18,17 @@ ${tlsUsage(17)}
 
 const MAX_LISTED_FAILURES = 20;
 
+const FLAGS = {
+  url: { ...LIST, default: [DEFAULT_URL] },
+  ...TLS_FLAGS_WITH_KEY,
+  abandon: { ...LIST, default: [] as string[] },
+  'dry-run': SWITCH,
+};
+
+/** A proxy, and its reply to `POOL STATUS`. */
 interface Proxy {
   readonly remote: Remote;
+  /** Ids of the proxy's ring, and of its unfinished change if there is one. */
   readonly ring: string;
   readonly change: string | null;
   readonly backends: [name: string, keys: number | null][];
@@ -27,23 +38,8 @@ interface Proxy {
   readonly lost?: string[];
 }
 
-interface Step {
-  readonly cursor: string;
-  readonly scanned: number;
-  readonly moved: number;
-  readonly failures: [key: string, reason: string][];
-}
-
 export async function main(argv: string[]): Promise<number> {
-  const { values } = parseArgs({
-    args: argv,
-    options: {
-      url: { type: 'string', multiple: true, default: [DEFAULT_URL] },
-      ...TLS_FLAGS_WITH_KEY,
-      abandon: { type: 'string', multiple: true, default: [] },
-      'dry-run': { type: 'boolean', default: false },
-    },
-  });
+  const { values } = parseArgs({ args: argv, options: FLAGS });
   if (values['dry-run'] && values.abandon.length > 0)
     throw new Error('--abandon cannot be part of a dry run');
   const tls = tlsOf(values.url, values, values.key);
@@ -96,19 +92,14 @@ async function moveKeys({ remote, backends, faults }: Proxy, isDryRun: boolean):
   const total = backends.reduce((sum, [, keys]) => sum + (keys ?? 0), 0);
   const progress = new Progress(0);
   const verb = isDryRun ? 'would move' : 'moved';
+  const options = isDryRun ? ['DRYRUN'] : [];
   const failures: string[] = [];
   let [moved, failed] = [0, 0];
 
   for (const [backend, keys] of backends) {
     let [cursor, scanned, movedHere] = ['0', 0, 0];
     do {
-      const step = await remote.fields<Step>(
-        'POOL',
-        'MOVE',
-        backend,
-        cursor,
-        ...(isDryRun ? ['DRYRUN'] : []),
-      );
+      const step = await remote.fields<Step>('POOL', 'MOVE', backend, cursor, ...options);
       ({ cursor } = step);
       scanned += step.scanned;
       movedHere += step.moved;

@@ -19,6 +19,7 @@ const SILENCE_TIMEOUT_MS = 300_000;
 
 /** A server that a subcommand talks to. Error messages give its address, and never its password. */
 export interface Remote extends Server {
+  /** Sends a command and decodes its reply. On an error reply, closes the connection and throws. */
   call(name: string, ...words: string[]): Promise<unknown>;
   /** Like `call`, for a command that replies with a map. */
   fields<Fields>(name: string, ...words: string[]): Promise<Fields>;
@@ -72,7 +73,12 @@ export async function connectTo(url: string, tls: TlsClient | null = null): Prom
   };
 }
 
-/** The servers of one run, which are closed together. */
+/** Whether a command-line argument is a URL. No error message may quote a URL, because it may hold a password. */
+export function isUrl(argument: string): boolean {
+  return /^[a-z]+:\/\//i.test(argument);
+}
+
+/** The servers of one run of a subcommand, which are closed together. */
 export class Remotes {
   readonly all: Remote[] = [];
 
@@ -85,7 +91,7 @@ export class Remotes {
   }
 
   close(): void {
-    for (const { link } of this.all) link.close('it was not needed');
+    for (const { link } of this.all) link.close();
   }
 }
 

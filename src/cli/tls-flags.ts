@@ -6,7 +6,7 @@ import { TEXT } from './flags.js';
 export const TLS_FLAGS = { cacert: TEXT, cert: TEXT, 'tls-key': TEXT } as const;
 export const TLS_FLAGS_WITH_KEY = { ...TLS_FLAGS, key: TEXT } as const;
 
-export type TlsFlags = Partial<Record<keyof typeof TLS_FLAGS, string>>;
+type TlsFlags = Partial<Record<keyof typeof TLS_FLAGS, string>>;
 
 /** The help lines for these flags. `column` is where the descriptions start in the subcommand's help. */
 export function tlsUsage(column: number, keyFlag: '--key' | '--tls-key' = '--key'): string {
@@ -31,7 +31,7 @@ export function tlsOf(urls: readonly string[], flags: TlsFlags, key?: string): T
       passphrase: '',
     });
   }
-  // The user expects TLS, and going on would send the password in the clear.
+  // A user who gives a certificate expects TLS. Without it, connecting would send the password in the clear.
   if (cacert + cert + keyPath !== '')
     throw new Error('certificates are for a URL that starts with rediss://');
   return null;

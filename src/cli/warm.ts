@@ -1,5 +1,4 @@
 import type { Server } from '../tools/client/server.js';
-import { checkApart, clockNotes } from '../tools/copy/checks.js';
 import { Copier } from '../tools/copy/copier.js';
 import { CopyTarget } from '../tools/copy/copy-target.js';
 import { RedisSource } from '../tools/copy/redis-source.js';
@@ -27,7 +26,7 @@ export async function main(argv: string[], output = CONSOLE, stop = interruption
   const options = readFlags(argv);
   const remotes = new Remotes(options.tls);
   try {
-    return await new Run(options, remotes, output, stop).warm();
+    return await new WarmRun(options, remotes, output, stop).warm();
   } catch (error) {
     throw new Error(interruptibleCauseText(error, stop), { cause: error });
   } finally {
@@ -35,7 +34,7 @@ export async function main(argv: string[], output = CONSOLE, stop = interruption
   }
 }
 
-class Run {
+class WarmRun {
   private readonly progress = new Progress();
   private failures = 0;
 
@@ -52,10 +51,10 @@ class Run {
     const server = await remotes.connect(options.url);
     const warmer = new Warmer(server, options.overfills, this.stop, this.reporter('Not warmed'));
     await warmer.check();
-    const old = options.from === undefined ? null : await remotes.connect(options.from);
-    const keys = await this.keysToWarm(old);
+    const from = options.from === undefined ? null : await remotes.connect(options.from);
+    const keys = await this.keysToWarm(from);
     // Copy everything before warming anything, or a derived key could be computed before its inputs had arrived.
-    if (old !== null && options.copies) await this.copy(keys, old, server);
+    if (from !== null && options.copies) await this.copy(keys, from, server);
     await this.progress.during(
       () => `${formatCount(warmer.tried)} of ${formatQuantity(keys.length, 'key')} tried`,
       () => warmer.warm(keys),
@@ -69,9 +68,9 @@ class Run {
     return hasNone || this.failures > 0 ? 1 : 0;
   }
 
-  private async keysToWarm(old: Server | null): Promise<string[]> {
+  private async keysToWarm(from: Server | null): Promise<string[]> {
     const { path } = this.options;
-    const ranking = await (path === undefined ? rankHotKeys(old as Server, this.stop) : this.rankFile(path));
+    const ranking = await (path === undefined ? rankHotKeys(from as Server, this.stop) : this.rankFile(path));
     const keys = ranking.keys();
     if (keys.length === 0)
       throw new Error(path === undefined ? '--from has no hot keys' : 'the trace has no reads');
@@ -92,13 +91,11 @@ class Run {
     return ranking;
   }
 
-  private async copy(keys: readonly string[], old: Server, server: Server): Promise<void> {
-    const { nodes } = await RedisSource.open(old, 0, () => {
-      throw new Error(`${old.address} is in a cluster, which warmfront import copies`);
+  private async copy(keys: readonly string[], from: Server, server: Server): Promise<void> {
+    const source = await RedisSource.open(from, 0, () => {
+      throw new Error(`${from.address} is in a cluster, which warmfront import copies`);
     });
-    await checkApart([old], server);
-    for (const note of await clockNotes(old, server)) this.output.tell(note);
-    const target = await CopyTarget.open(server);
+    const target = await CopyTarget.open(server, source, this.output.tell);
     const copier = new Copier(
       target,
       { match: '*', isDryRun: false },
@@ -106,16 +103,16 @@ class Run {
       this.reporter('Not copied'),
     );
     const line = (): string => `Copied ${formatQuantity(copier.copied, 'key')}`;
-    await this.progress.during(line, () => copier.copyKeys(nodes[0], lackingKeys(server, keys)));
+    await this.progress.during(line, () => copier.copyKeys(source.nodes[0], lackingKeys(server, keys)));
     this.output.print(`${line()}${copier.failed > 0 ? `; ${formatCount(copier.failed)} failed` : ''}.`);
   }
 
   /** Lists only the first few failures, because every key fails when an origin is down. */
-  private reporter(verdict: string): (key: string, reason: string) => void {
+  private reporter(label: string): (key: string, reason: string) => void {
     return (key, reason) => {
       if (++this.failures > MAX_LISTED_FAILURES) return;
       this.progress.clear();
-      this.output.tell(`${verdict}: ${shownKey(key)}: ${escapeControls(reason)}`);
+      this.output.tell(`${label}: ${shownKey(key)}: ${escapeControls(reason)}`);
     };
   }
 }

@@ -4,6 +4,7 @@ import type { CopyOptions } from '../../tools/copy/copier.js';
 import { toByteText } from '../../base/text/byte-text.js';
 import type { TlsClient } from '../../base/tls/client.js';
 import { flagReader, TEXT } from '../flags.js';
+import { isUrl } from '../remote.js';
 import { TLS_FLAGS, tlsOf } from '../tls-flags.js';
 import { FLAGS as FILE_FLAGS } from './flags.js';
 
@@ -21,9 +22,9 @@ export interface RedisOptions extends CopyOptions {
   readonly tls: TlsClient | null;
 }
 
-/** Whether the source is a URL. If so, no error message may quote it, because it may hold a password. */
+/** Whether the source is a URL, as opposed to a file. */
 export function namesServer(args: string[]): boolean {
-  return parseArgs({ args, ...SYNTAX }).positionals.some((source) => /^[a-z]+:\/\//i.test(source));
+  return parseArgs({ args, ...SYNTAX }).positionals.some(isUrl);
 }
 
 export function readRedisFlags(args: string[]): RedisOptions {

@@ -1,5 +1,5 @@
 /* `warmfront import redis://...`: copies the keys of a live Redis or Redis Cluster. */
-import { checkApart, clockNotes } from '../../tools/copy/checks.js';
+import { fallBackTo } from '../../proxy/backend/replies.js';
 import { Copier } from '../../tools/copy/copier.js';
 import { CopyTarget } from '../../tools/copy/copy-target.js';
 import { RedisSource } from '../../tools/copy/redis-source.js';
@@ -7,10 +7,10 @@ import { formatCount, formatQuantity } from '../../base/text/format.js';
 import { escapeControls, shownKey } from '../../base/text/shown.js';
 import { interruptibleCauseText } from '../faults.js';
 import { interruption } from '../interruption.js';
-import { CONSOLE, type Output } from '../output.js';
+import { CONSOLE } from '../output.js';
 import { Progress } from '../progress.js';
 import { Remotes } from '../remote.js';
-import { readRedisFlags, type RedisOptions } from './redis-flags.js';
+import { readRedisFlags } from './redis-flags.js';
 
 const TYPE_NAMES = [
   ['string', 'string', 'strings'],
@@ -21,8 +21,8 @@ const TYPE_NAMES = [
 ] as const;
 
 /**
- * Keeps idle connections open: a node that is waiting to be copied would otherwise close ours after its `timeout`. This
- * uses `INFO` because the source's user is allowed to run that, but perhaps not `PING`.
+ * Keeps idle connections open. A node that is waiting for its turn would otherwise close the connection after its
+ * `timeout`. The source's user must be allowed to run `INFO`, but may be forbidden to run `PING`.
  */
 const KEEPALIVE = ['INFO', 'cluster'];
 const KEEPALIVE_MS = 1000;
@@ -31,13 +31,21 @@ export async function copyRedis(argv: string[], output = CONSOLE, stop = interru
   const options = readRedisFlags(argv);
   const remotes = new Remotes(options.tls);
   const keepalive = setInterval(() => {
-    for (const { link } of remotes.all) link.exchange([KEEPALIVE]).catch(() => undefined);
+    for (const { link } of remotes.all) link.request(...KEEPALIVE).catch(fallBackTo(null));
   }, KEEPALIVE_MS);
   const progress = new Progress();
   let copier: Copier | undefined;
 
   const copy = async (): Promise<number> => {
-    const { source, target } = await openSides(options, remotes, output);
+    const seed = await remotes.connect(options.source);
+    const server = await remotes.connect(options.url);
+    const database = Number(new URL(options.source).pathname.slice(1));
+    const source = await RedisSource.open(seed, database, (host) =>
+      remotes.connect(Object.assign(new URL(options.source), { host }).href),
+    );
+    const warnings = [...source.notes];
+    const target = await CopyTarget.open(server, source, (line) => warnings.push(line));
+    for (const warning of warnings) output.tell(warning);
     copier = new Copier(target, options, stop, (key, reason) => {
       progress.clear();
       output.tell(`Not copied: ${shownKey(key)}: ${escapeControls(reason)}`);
@@ -49,29 +57,13 @@ export async function copyRedis(argv: string[], output = CONSOLE, stop = interru
   };
   return copy()
     .catch((error: unknown) => {
-      const aftermath = copier === undefined || options.isDryRun ? '' : `\n${unfinishedLine(copier)}`;
-      throw new Error(interruptibleCauseText(error, stop) + aftermath);
+      const advice = copier === undefined || options.isDryRun ? '' : `\n${unfinishedLine(copier)}`;
+      throw new Error(interruptibleCauseText(error, stop) + advice);
     })
     .finally(() => {
       clearInterval(keepalive);
       remotes.close();
     });
-}
-
-async function openSides(
-  options: RedisOptions,
-  remotes: Remotes,
-  output: Output,
-): Promise<{ source: RedisSource; target: CopyTarget }> {
-  const seed = await remotes.connect(options.source);
-  const server = await remotes.connect(options.url);
-  const database = Number(new URL(options.source).pathname.slice(1));
-  const source = await RedisSource.open(seed, database, (host) =>
-    remotes.connect(Object.assign(new URL(options.source), { host }).href),
-  );
-  await checkApart([seed, ...source.nodes], server);
-  for (const note of [...source.notes, ...(await clockNotes(seed, server))]) output.tell(note);
-  return { source, target: await CopyTarget.open(server) };
 }
 
 async function copyAll(
@@ -87,7 +79,7 @@ async function copyAll(
       for (const node of source.nodes) await copier.copyFrom(node);
     },
   );
-  if (await source.hasShifted())
+  if (await source.haveSlotsMoved())
     throw new Error('slots of the cluster have moved during the copy, so keys may be missing');
 }
 

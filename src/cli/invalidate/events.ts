@@ -13,20 +13,20 @@ export async function followEvents(options: EventOptions, context: Context): Pro
   refuseTerminalInput(path);
   const follower = new Follower(
     byTable,
-    isDryRun ? listing(output.print) : await context.connect(),
+    isDryRun ? printingCache(output.print) : await context.connect(),
     retrier,
     output.tell,
   );
   await follower.run(path, stop).catch((error: unknown) => {
-    throw new Error(`${causeText(error, path, '')}\n${reached(follower)}`);
+    throw new Error(`${causeText(error, path, '')}\n${progressText(follower)}`);
   });
   output.print(closingLine(follower, isDryRun));
-  if (stop.aborted) throw new Error(`interrupted. ${reached(follower)}`);
+  if (stop.aborted) throw new Error(`interrupted. ${progressText(follower)}`);
   return follower.tally.bad > 0 ? 1 : 0;
 }
 
 /** A stand-in for the servers in a dry run. It prints the keys instead of deleting them. */
-function listing(print: (line: string) => void): Cache {
+function printingCache(print: (line: string) => void): Cache {
   return {
     delete(keys): Promise<Failures> {
       for (const key of keys) print(shownKey(key));
@@ -34,12 +34,12 @@ function listing(print: (line: string) => void): Cache {
     },
     truncate({ glob }): Promise<Truncation> {
       print(`all of ${shownKey(glob)}`);
-      return Promise.resolve({ deleted: 0, spared: null });
+      return Promise.resolve({ deleted: 0, skippedKey: null });
     },
   };
 }
 
-function reached({ lastLine }: Follower): string {
+function progressText({ lastLine }: Follower): string {
   const done =
     lastLine === 0 ? 'No line is done.' : `The lines up to ${lastLine} are done, and no later one.`;
   return `${done} It is safe to give any of them again.`;

@@ -85,15 +85,8 @@ export function readFlags(args: string[]): EventOptions | OutboxOptions {
       throw new Error('the source must be a FILE, or a URL that starts with postgres://');
     const byTable = mapsOf(values.map ?? []);
     const templates = [...byTable.values()].flat();
-    return {
-      urls,
-      tls,
-      retryMs: retryMs ?? RETRY_MS,
-      templates,
-      path: source,
-      byTable,
-      isDryRun: values['dry-run'] ?? false,
-    };
+    const isDryRun = values['dry-run'] ?? false;
+    return { urls, tls, retryMs: retryMs ?? RETRY_MS, templates, path: source, byTable, isDryRun };
   }
   if (!DATABASE_URL.test(source) || values.outbox?.includes('://'))
     throw new Error(

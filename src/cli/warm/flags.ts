@@ -2,7 +2,7 @@ import { parseArgs } from 'node:util';
 import type { TlsClient } from '../../base/tls/client.js';
 import { TRACE_FORMATS, type TraceFormat } from '../../base/trace/reader.js';
 import { flagReader, SWITCH, TEXT } from '../flags.js';
-import { DEFAULT_URL } from '../remote.js';
+import { DEFAULT_URL, isUrl } from '../remote.js';
 import { TLS_FLAGS_WITH_KEY, tlsOf, tlsUsage } from '../tls-flags.js';
 
 export const USAGE = `Usage: warmfront warm FILE [--url URL] [--from URL --copy] [--all]
@@ -43,8 +43,7 @@ export function readFlags(args: string[]): WarmOptions {
   const { values, positionals } = parseArgs({ args, options: FLAGS, allowPositionals: true });
   const { url, from, copy } = values;
   const path = positionals.at(0);
-  // No error quotes a URL, as it may hold a password.
-  if (positionals.some((word) => /^[a-z]+:\/\//i.test(word)))
+  if (positionals.some(isUrl))
     throw new Error('name the server to warm with --url, and the one with the hot keys with --from');
   if (positionals.length > 1) throw new Error('give one FILE');
   if (from !== undefined && !(/^rediss?:\/\/[^/?#]+(\/\d*)?$/i.test(from) && URL.canParse(from)))

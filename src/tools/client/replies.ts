@@ -5,16 +5,15 @@ import { printable } from '../../base/text/shown.js';
 
 const MAX_REFUSAL_BYTES = 300;
 
+/** The server replied with an error. */
+export class Refusal extends Error {}
+
 /** Sends one command, and throws if it is refused. */
 export async function ask(link: Link, words: Words): Promise<Reply> {
-  const [reply] = await link.exchange([words]);
-  return accepted(reply);
+  return accepted((await link.exchange([words]))[0]);
 }
 
-export function isUnknownCommand(reply: Reply): boolean {
-  return reply.isError && /^ERR unknown command/i.test(reply.text());
-}
-
+/** The text of an error reply, cut short and made safe to print. */
 export function refusalOf(reply: Reply): string {
   return printable(reply.text(), MAX_REFUSAL_BYTES);
 }
@@ -24,7 +23,8 @@ export function isAboutRequest(refusal: string): boolean {
   return /^(?:ERR|WRONGTYPE|NOPERM) /.test(refusal);
 }
 
+/** Returns the reply, or throws if it is an error. */
 export function accepted(reply: Reply): Reply {
-  if (reply.isError) throw new Error(`the server refused: ${refusalOf(reply)}`);
+  if (reply.isError) throw new Refusal(`the server refused: ${refusalOf(reply)}`);
   return reply;
 }

@@ -1,6 +1,7 @@
 import type { Link } from '../../proxy/backend/link.js';
-import { pairsOf, type Reply } from '../../base/resp/reply.js';
-import { accepted, isUnknownCommand } from './replies.js';
+import type { Reply } from '../../base/resp/reply.js';
+import { isUnknownCommand, mapOf } from '../../proxy/backend/replies.js';
+import { accepted } from './replies.js';
 
 /** A table as `FEATURE.DESCRIBE` reports it. */
 export interface Table {
@@ -11,23 +12,17 @@ export interface Table {
   readonly isProjected: boolean;
   /** Whether a write goes through to an origin. */
   readonly saves: boolean;
+  /** For a window table: the length of a tile's period, and the fields of an event. */
   readonly tileMs: number;
   readonly fields: readonly string[];
   readonly numericFields: readonly string[];
 }
 
 export async function describeTable(link: Link, name: string): Promise<Table> {
-  const [reply] = await link.exchange([['FEATURE.DESCRIBE', name]]);
+  const reply = await link.request('FEATURE.DESCRIBE', name);
   // Redis has no tables but still accepts hashes, so it gets the defaults of a raw table.
-  const isRedis = isUnknownCommand(reply);
-  const facts = new Map(
-    pairsOf(isRedis ? [] : accepted(reply).items()).map(([key, value]) => [key.text(), value]),
-  );
-  const list = (key: string): string[] =>
-    facts
-      .get(key)
-      ?.items()
-      .map((item) => item.text()) ?? [];
+  const facts = isUnknownCommand(reply) ? new Map<string, Reply>() : mapOf(accepted(reply));
+  const list = (key: string): string[] => (facts.get(key)?.items() ?? []).map((item) => item.text());
   return {
     kind: facts.get('kind')?.text() ?? 'raw',
     prefix: facts.get('prefix')?.text() ?? `${name}:`,
@@ -40,11 +35,17 @@ export async function describeTable(link: Link, name: string): Promise<Table> {
   };
 }
 
+/** Like `describeTable`, but the returned function asks the server only once for each table. */
+export function tableDescriber(link: Link): (name: string) => Promise<Table> {
+  const tables = new Map<string, Promise<Table>>();
+  return (name) => {
+    const table = tables.get(name) ?? describeTable(link, name);
+    tables.set(name, table);
+    return table;
+  };
+}
+
 /** Extracts the table's name from a reply to `FEATURE.META`. */
 export function tableNameOf(meta: Reply): string | null {
-  return (
-    pairsOf(meta.items())
-      .find(([name]) => name.text() === 'table')?.[1]
-      .text() ?? null
-  );
+  return mapOf(meta).get('table')?.text() ?? null;
 }

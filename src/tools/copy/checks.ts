@@ -6,10 +6,10 @@ import { hasClientNamed, reachSameServer, uniqueName } from '../../proxy/backend
 
 const MAX_SKEW_MS = 2000;
 
-/** Throws if a write to the target could reach the source, also through a proxy. */
-export async function checkApart(sources: readonly Server[], target: Server): Promise<void> {
-  const own = new Set((await Promise.all(sources.map(identitiesOf))).flat());
-  let isSame = (await identitiesOf(target)).some((identity) => own.has(identity));
+/** Throws if a write to the target could reach the source, directly or through a proxy. */
+export async function checkDistinct(sources: readonly Server[], target: Server): Promise<void> {
+  const ofSources = new Set((await Promise.all(sources.map(identitiesOf))).flat());
+  let isSame = (await identitiesOf(target)).some((identity) => ofSources.has(identity));
   for (const source of sources)
     isSame ||= (await isKvrocksBehind(source, target)) || (await isKvrocksBehind(target, source));
   if (isSame)
@@ -19,7 +19,7 @@ export async function checkApart(sources: readonly Server[], target: Server): Pr
 }
 
 /** Warns if the two clocks differ. A lifetime is copied as an absolute deadline, so clock skew would change it. */
-export async function clockNotes(source: Server, target: Server): Promise<string[]> {
+export async function clockWarnings(source: Server, target: Server): Promise<string[]> {
   const [sourceMs, targetMs] = await Promise.all([source, target].map(timeOf));
   const aheadMs = targetMs - sourceMs;
   if (!(Math.abs(aheadMs) > MAX_SKEW_MS)) return [];
@@ -41,6 +41,7 @@ async function isKvrocksBehind(server: Server, other: Server): Promise<boolean> 
     : hasClientNamed(server.link, proxyName);
 }
 
+/** The addresses and run ids of a server and, if it is a proxy, of its backends. */
 async function identitiesOf({ link, address }: Server): Promise<string[]> {
   const runId = (await readInfo(link, 'server'))?.get('run_id');
   const pool = [...((await readInfo(link, 'pool'))?.values() ?? [])].join();
@@ -50,7 +51,7 @@ async function identitiesOf({ link, address }: Server): Promise<string[]> {
 
 /** The server's clock in milliseconds, or NaN if it refuses `TIME`. */
 async function timeOf({ link }: Server): Promise<number> {
-  const [reply] = await link.exchange([['TIME']]);
+  const reply = await link.request('TIME');
   if (reply.isError) return NaN;
   const [seconds, microseconds] = reply.items();
   return seconds.number() * 1000 + microseconds.number() / 1000;

@@ -10,7 +10,7 @@ import { isWrongType, ReplyError } from '../../base/resp/reply-error.js';
 import type { Reply } from '../../base/resp/reply.js';
 import { printable } from '../../base/text/shown.js';
 import type { CopyTarget } from './copy-target.js';
-import { Changed, copyInPages, copyWhole, type CopyContext } from './key-copy.js';
+import { KeyChanged, copyInPages, copyWhole, type CopyContext } from './key-copy.js';
 import { KeyError } from './key-error.js';
 import type { SourceNode } from './redis-source.js';
 
@@ -26,7 +26,7 @@ export interface CopyOptions {
   readonly isDryRun: boolean;
 }
 
-interface Found {
+interface FoundKey {
   readonly key: Span;
   readonly outline: Outline;
 }
@@ -38,7 +38,8 @@ export class Copier {
   /** Counts the keys that expired or were deleted between being scanned and being copied. */
   gone = 0;
   failed = 0;
-  private readonly inFlight: Promise<void>[] = [];
+  private readonly inFlight: Promise<unknown>[] = [];
+  /** The first error that ends the whole copy. It is thrown once the batches in flight have finished. */
   private failure: { error: unknown } | null = null;
 
   constructor(
@@ -57,13 +58,9 @@ export class Copier {
   }
 
   async copyKeys(from: SourceNode, pages: AsyncIterable<readonly Span[]>): Promise<void> {
-    const route = { from, to: this.target, stop: this.stop };
+    const context = { from, to: this.target, stop: this.stop };
     try {
-      for await (const keys of pages)
-        await this.copyPage(
-          route,
-          keys.filter((key) => !isOwnKey(key)),
-        );
+      for await (const keys of pages) await this.copyPage(context, keys);
     } catch (error) {
       this.failure ??= { error };
     }
@@ -71,44 +68,45 @@ export class Copier {
     if (this.failure !== null) throw this.failure.error;
   }
 
-  private async copyPage(route: CopyContext, keys: readonly Span[]): Promise<void> {
+  private async copyPage(context: CopyContext, page: readonly Span[]): Promise<void> {
+    const keys = page.filter((key) => !isOwnKey(key));
     this.scanned += keys.length;
     const outlines = await Promise.all(
-      keys.map((key) => this.reporting(route, key, () => readOutline(route.from.link, key))),
+      keys.map((key) => this.reportingKeyErrors(context, key, () => readOutline(context.from.link, key))),
     );
     const found = keys.flatMap((key, index) =>
       outlines[index] === null ? [] : { key, outline: outlines[index] },
     );
-    let batch: Found[] = [];
+    let batch: FoundKey[] = [];
     let bytes = 0;
-    for (const one of found.filter(({ outline }) => !isLarge(outline))) {
-      batch.push(one);
-      if ((bytes += one.outline.bytes) < MAX_BATCH_BYTES) continue;
-      await this.start(route, batch);
+    for (const each of found.filter(({ outline }) => !isLarge(outline))) {
+      batch.push(each);
+      if ((bytes += each.outline.bytes) < MAX_BATCH_BYTES) continue;
+      await this.startBatch(context, batch);
       [batch, bytes] = [[], 0];
     }
-    await this.start(route, batch);
-    // Large keys are copied one at a time. One reason is that a scan may return a key twice.
-    for (const one of found.filter(({ outline }) => isLarge(outline))) {
+    await this.startBatch(context, batch);
+    // Large keys are copied one at a time. A scan may return a key twice, and two paged copies of a key would mix.
+    for (const each of found.filter(({ outline }) => isLarge(outline))) {
       await Promise.all(this.inFlight.splice(0));
-      await this.start(route, [one]);
+      await this.startBatch(context, [each]);
       await this.inFlight.pop();
     }
   }
 
-  private async start(route: CopyContext, batch: readonly Found[]): Promise<void> {
+  private async startBatch(context: CopyContext, batch: readonly FoundKey[]): Promise<void> {
     if (this.inFlight.length >= BATCHES_IN_FLIGHT) await this.inFlight.shift();
     this.stop.throwIfAborted();
     if (this.failure !== null) throw this.failure.error;
-    const copies = batch.map((one) =>
-      this.reporting(route, one.key, () => this.copy(route, one)).catch(
+    const copies = batch.map((each) =>
+      this.reportingKeyErrors(context, each.key, () => this.copy(context, each)).catch(
         (error: unknown) => (this.failure ??= { error }),
       ),
     );
-    this.inFlight.push(Promise.all(copies).then(() => undefined));
+    this.inFlight.push(Promise.all(copies));
   }
 
-  private async copy(route: CopyContext, { key, outline: first }: Found): Promise<void> {
+  private async copy(context: CopyContext, { key, outline: first }: FoundKey): Promise<void> {
     for (let outline = first, attempt = 1; outline.type !== 'none'; attempt++) {
       const { type } = outline;
       if (!isPortable(type))
@@ -118,20 +116,20 @@ export class Copier {
       await this.target.checkKey(key, type);
       try {
         const copy = isLarge(outline) && type !== 'string' ? copyInPages : copyWhole;
-        if (!this.options.isDryRun && !(await copy(route, key, outline))) break;
+        if (!this.options.isDryRun && !(await copy(context, key, outline))) break;
         this.copiedByType.set(type, (this.copiedByType.get(type) ?? 0) + 1);
         return;
       } catch (error) {
         const isReplaced = error instanceof ReplyError && isWrongType(error.message);
-        if (attempt === MAX_ATTEMPTS || !(isReplaced || error instanceof Changed)) throw error;
+        if (attempt === MAX_ATTEMPTS || !(isReplaced || error instanceof KeyChanged)) throw error;
       }
-      outline = await readOutline(route.from.link, key);
+      outline = await readOutline(context.from.link, key);
     }
     this.gone++;
   }
 
   /** Runs `work`. If it fails in a way that affects only this key, reports the failure and returns null. */
-  private async reporting<Result>(
+  private async reportingKeyErrors<Result>(
     { from }: CopyContext,
     key: Span,
     work: () => Promise<Result>,
@@ -139,12 +137,15 @@ export class Copier {
     try {
       return await work();
     } catch (error) {
-      const isSources = error instanceof ReplyError && !(error instanceof BackendError);
-      if (isSources && !isAboutRequest(error.message))
+      const isSourceRefusal = error instanceof ReplyError && !(error instanceof BackendError);
+      if (isSourceRefusal && !isAboutRequest(error.message))
         throw new BackendError(from.address, error.message, false);
-      if (!isSources && !(error instanceof KeyError)) throw error;
+      if (!isSourceRefusal && !(error instanceof KeyError)) throw error;
       this.failed++;
-      this.onFailure(key.latin1(), isSources ? `the source refused it: ${error.message}` : error.message);
+      this.onFailure(
+        key.latin1(),
+        isSourceRefusal ? `the source refused it: ${error.message}` : error.message,
+      );
       return null;
     }
   }

@@ -1,30 +1,35 @@
 import { randomUUID } from 'node:crypto';
 import type { Span } from '../../base/bytes/span.js';
-import { isAboutRequest, isUnknownCommand, refusalOf } from '../client/replies.js';
+import { isUnknownCommand } from '../../proxy/backend/replies.js';
+import { isAboutRequest, refusalOf } from '../client/replies.js';
 import type { Server } from '../client/server.js';
-import { describeTable, type Table, tableNameOf } from '../client/table.js';
+import { type Table, tableDescriber, tableNameOf } from '../client/table.js';
 import { BackendError } from '../../proxy/backend/backend-error.js';
 import type { Words } from '../../proxy/backend/words.js';
 import type { FieldDeadlines } from '../../proxy/field-lifetimes.js';
 import { transact } from '../../proxy/transfer.js';
 import { isWrongType, ReplyError } from '../../base/resp/reply-error.js';
 import type { Reply } from '../../base/resp/reply.js';
+import { checkDistinct, clockWarnings } from './checks.js';
 import { KeyError } from './key-error.js';
+import type { RedisSource } from './redis-source.js';
 
 /** The latest field deadline that is accepted by every server that supports field lifetimes. */
 const MAX_COMMON_DEADLINE_MS = 2n ** 46n - 1n;
 
 /** The server that keys are copied to. A `KeyError` means that it refused one key. Any other error ends the copy. */
 export class CopyTarget {
-  private readonly tables = new Map<string, Promise<Table>>();
-
   private constructor(
     private readonly server: Server,
-    private readonly mayDeclareTables: boolean,
+    /** Null if the target declares no tables, so that any key can be written. */
+    private readonly describe: ((table: string) => Promise<Table>) | null,
     private readonly maxValueBytes: number,
   ) {}
 
-  static async open(server: Server): Promise<CopyTarget> {
+  /** Throws if the target is the source. Calls `warn` if the clocks of the two differ. */
+  static async open(server: Server, source: RedisSource, warn: (line: string) => void): Promise<CopyTarget> {
+    await checkDistinct([source.seed, ...source.nodes], server);
+    for (const warning of await clockWarnings(source.seed, server)) warn(warning);
     const [tables, maxValue, meta] = await server.link.exchange([
       ['CONFIG', 'GET', 'tables'],
       ['CONFIG', 'GET', 'proto-max-bulk-len'],
@@ -33,23 +38,20 @@ export class CopyTarget {
     const [module, maxValueBytes] = [tables, maxValue].map((reply) =>
       reply.isError ? undefined : reply.items().at(1)?.text(),
     );
-    const isRedis = isUnknownCommand(meta);
-    return new CopyTarget(server, !isRedis && module !== '', Number(maxValueBytes ?? Infinity));
+    const describe = isUnknownCommand(meta) || module === '' ? null : tableDescriber(server.link);
+    return new CopyTarget(server, describe, Number(maxValueBytes ?? Infinity));
   }
 
   /**
-   * Checks that the target can take the key. Call before writing: a write refused halfway has removed the old record.
+   * Checks that the target can take the key. Call this first, because a write that is refused halfway has already
+   * removed the old record.
    */
   async checkKey(key: Span, type: string): Promise<void> {
     this.checkSizes([key]);
-    if (!this.mayDeclareTables) return;
-    const { link } = this.server;
-    const [meta] = await link.exchange([['FEATURE.META', key]]);
+    if (this.describe === null) return;
+    const meta = await this.server.link.request('FEATURE.META', key);
     if (meta.isError) throw this.errorOf(refusalOf(meta));
-    const name = tableNameOf(meta) ?? '';
-    const table = this.tables.get(name) ?? describeTable(link, name);
-    this.tables.set(name, table);
-    const fault = faultOf(await table, type);
+    const fault = faultOf(await this.describe(tableNameOf(meta) ?? ''), type);
     if (fault !== null) throw new KeyError(`its table on the target ${fault}`);
   }
 
@@ -66,14 +68,16 @@ export class CopyTarget {
    * does not exist, so that a refusal leaves the target's old hash as it was.
    */
   async checkDeadlines(key: Span, { expiring }: FieldDeadlines): Promise<void> {
-    const latest = [...expiring.keys()].reduce(
-      (most, text) => (BigInt(text) > most ? BigInt(text) : most),
-      0n,
-    );
+    const latest = [...expiring.keys()].map(BigInt).reduce((most, ms) => (ms > most ? ms : most), 0n);
     if (latest <= MAX_COMMON_DEADLINE_MS) return;
-    const [reply] = await this.server.link.exchange([
-      ['HPEXPIREAT', key, String(latest), 'FIELDS', 1, randomUUID()],
-    ]);
+    const reply = await this.server.link.request(
+      'HPEXPIREAT',
+      key,
+      String(latest),
+      'FIELDS',
+      1,
+      randomUUID(),
+    );
     if (reply.isError && !isWrongType(reply.text())) throw this.errorOf(refusalOf(reply));
   }
 
@@ -93,9 +97,9 @@ export class CopyTarget {
     const refusal = replies.find((reply) => reply.isError)?.text();
     if (refusal === undefined) return;
     if (replies.every((reply) => reply.isError)) throw this.errorOf(refusal);
-    const [removal] = await link.exchange([['UNLINK', key]]);
-    const outcome = removal.isError ? 'a part of the key stays there' : 'the key is now absent there';
-    throw this.errorOf(`${refusal}; ${outcome}`);
+    const removal = await link.request('UNLINK', key);
+    const state = removal.isError ? 'a part of the key stays there' : 'the key is now absent there';
+    throw this.errorOf(`${refusal}; ${state}`);
   }
 
   private errorOf(refusal: string): Error {
@@ -105,6 +109,7 @@ export class CopyTarget {
   }
 }
 
+/** Why a key of this type cannot be copied into the table, or null if it can. */
 function faultOf({ kind, saves, dimensions }: Table, type: string): string | null {
   if (kind === 'derived') return 'is derived, and takes no writes';
   if (kind === 'window') return 'is made of events';

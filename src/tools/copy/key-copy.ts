@@ -27,44 +27,43 @@ export interface CopyContext {
 }
 
 /** The key changed on the source during its copy. Another attempt may succeed. */
-export class Changed extends KeyError {}
+export class KeyChanged extends KeyError {}
 
-export async function copyWhole(route: CopyContext, key: Span, outline: Outline): Promise<boolean> {
-  const content = await readContent(route.from.link, key, outline);
+export async function copyWhole(context: CopyContext, key: Span, outline: Outline): Promise<boolean> {
+  const content = await readContent(context.from.link, key, outline);
   if (content === null) return false;
-  route.to.checkSizes(content.parts);
-  await route.to.write(
-    key,
+  context.to.checkSizes(content.parts);
+  const commands =
     content.type === 'string'
       ? [setString(key, content)]
-      : [['UNLINK', key], ...(await writesOf(route, key, content)), ...writeLifetime(key, content)],
-  );
+      : [['UNLINK', key], ...(await writesOf(context, key, content)), ...writeLifetime(key, content)];
+  await context.to.write(key, commands);
   return true;
 }
 
 /** Copies a large collection one page at a time. An unfinished copy is removed, so it is never taken for complete. */
-export async function copyInPages(route: CopyContext, key: Span, { type }: Outline): Promise<boolean> {
-  const { from, to, stop } = route;
+export async function copyInPages(context: CopyContext, key: Span, { type }: Outline): Promise<boolean> {
+  const { from, to, stop } = context;
   const ends = type === 'list' ? await endsOf(from, key) : null;
-  let [isBegun, isWhole] = [false, false];
+  let [hasWritten, isComplete] = [false, false];
   try {
     for await (const page of readPages(from.link, key, type)) {
       stop.throwIfAborted();
       to.checkSizes(page.parts);
-      const writes = await writesOf(route, key, page);
-      await to.write(key, isBegun ? writes : [['UNLINK', key], ...writes]);
-      isBegun = true;
+      const writes = await writesOf(context, key, page);
+      await to.write(key, hasWritten ? writes : [['UNLINK', key], ...writes]);
+      hasWritten = true;
     }
     const lifetime = await readLifetime(from.link, key);
     if (lifetime === null) return false;
     // A scan finds every member that stays in the collection. But a list is read by index, and a push or a pop shifts
     // the indexes.
     if (ends !== null && ends !== (await endsOf(from, key)))
-      throw new Changed('it is a large list that kept changing while it was read');
+      throw new KeyChanged('it is a large list that kept changing while it was read');
     if (lifetime.ttlMs >= 0) await to.write(key, writeLifetime(key, lifetime));
-    return (isWhole = isBegun);
+    return (isComplete = hasWritten);
   } finally {
-    if (isBegun && !isWhole) await to.write(key, [['UNLINK', key]]);
+    if (hasWritten && !isComplete) await to.write(key, [['UNLINK', key]]);
   }
 }
 
@@ -80,6 +79,7 @@ async function writesOf({ from, to }: CopyContext, key: Span, parts: Parts): Pro
   return [...writeContent(key, parts), ...writeDeadlines(key, deadlines)];
 }
 
+/** A list's length, first member and last member. A push or a pop nearly always changes one of them. */
 async function endsOf({ link }: SourceNode, key: Span): Promise<string> {
   const replies = await link.exchange([
     ['LLEN', key],

@@ -1,5 +1,6 @@
 /* Finds the servers that hold a source's keys: the source itself, or the primaries of its cluster. */
-import { isUnknownCommand, refusalOf } from '../client/replies.js';
+import { isUnknownCommand } from '../../proxy/backend/replies.js';
+import { refusalOf } from '../client/replies.js';
 import { readInfo } from '../../proxy/backend/info.js';
 import type { Server } from '../client/server.js';
 import { formatAddress } from '../../base/config/backend-list.js';
@@ -15,12 +16,16 @@ export interface SourceNode extends Server {
   readonly keys: number;
 }
 
+type SlotRange = Readonly<{ first: number; last: number; address: string }>;
+
 export class RedisSource {
   private constructor(
-    private readonly seed: Server,
+    /** The server that the user named. */
+    readonly seed: Server,
     readonly nodes: readonly SourceNode[],
     /** Which node has which slots, or null if the source is not a cluster. */
     private readonly layout: string | null,
+    /** Warnings for the user about what the copy will leave out. */
     readonly notes: readonly string[],
   ) {}
 
@@ -48,27 +53,24 @@ export class RedisSource {
       (slots === null ? [seed] : servers).map((server) => inspect(server, database, notes)),
     );
     const source = new RedisSource(seed, nodes, slots && JSON.stringify(slots), notes);
-    if (await source.hasShifted())
+    if (await source.haveSlotsMoved())
       throw new Error('the cluster is moving slots, so keys would be missed; wait until it is done');
     return source;
   }
 
   /** Whether slots have moved or are moving. If so, a key may have gone to a node that was already scanned. */
-  async hasShifted(): Promise<boolean> {
+  async haveSlotsMoved(): Promise<boolean> {
     if (this.layout === null) return false;
     for (const { link } of this.nodes) {
-      const [members] = await link.exchange([['CLUSTER', 'NODES']]);
+      const members = await link.request('CLUSTER', 'NODES');
       if (/\[\d+-[<>]-/.test(members.orThrow().text())) return true;
     }
     return JSON.stringify(await readSlots(this.seed)) !== this.layout;
   }
 }
 
-async function readSlots({
-  link,
-  address: seed,
-}: Server): Promise<{ first: number; last: number; address: string }[]> {
-  const [reply] = await link.exchange([['CLUSTER', 'SLOTS']]);
+async function readSlots({ link, address: seed }: Server): Promise<SlotRange[]> {
+  const reply = await link.request('CLUSTER', 'SLOTS');
   if (reply.isError) throw new Error(`${seed} does not list its cluster: ${refusalOf(reply)}`);
   const ranges = reply.items().map((range) => {
     const [first, last, primary] = range.items();
@@ -99,12 +101,7 @@ async function inspect(server: Server, database: number, notes: string[]): Promi
   }
   if ((await readInfo(link, 'replication'))?.get('master_link_status') === 'down')
     notes.push(`${address} is a replica that has lost its primary, so its data may be old or incomplete.`);
-  const [probe] = await link.exchange([['HPEXPIRETIME', '', 'FIELDS', 1, '']]);
-  return {
-    address,
-    link,
-    keys,
-    expiresFields: !isUnknownCommand(probe),
-    isKvrocks: (await readInfo(link, 'server'))?.has('kvrocks_version') === true,
-  };
+  const probe = await link.request('HPEXPIRETIME', '', 'FIELDS', 1, '');
+  const isKvrocks = (await readInfo(link, 'server'))?.has('kvrocks_version') === true;
+  return { address, link, keys, expiresFields: !isUnknownCommand(probe), isKvrocks };
 }

@@ -1,4 +1,4 @@
-import { isAboutRequest, refusalOf } from '../client/replies.js';
+import { isAboutRequest, Refusal, refusalOf } from '../client/replies.js';
 import { scanKeys } from '../client/scan.js';
 import { readInfo } from '../../proxy/backend/info.js';
 import type { Server } from '../client/server.js';
@@ -14,21 +14,18 @@ import type { Template } from './template.js';
 
 const KEYS_PER_PAGE = 1000;
 
-const UNFIT_KINDS = new Map([
+const UNSUITABLE_KINDS = new Map([
   ['derived', 'which is derived and follows its inputs by itself; name their keys instead'],
   ['window', 'whose events nothing could load again'],
 ]);
 
 /** One server whose keys are invalidated. If the connection breaks, the next request reconnects. */
 export class CacheServer {
-  readonly address: string;
-
   constructor(
     private server: Server,
     private readonly reconnect: () => Promise<Server>,
-  ) {
-    this.address = server.address;
-  }
+    readonly address = server.address,
+  ) {}
 
   async isProxy(): Promise<boolean> {
     return (await readInfo(this.server.link, 'pool'))?.has('backend0') === true;
@@ -36,9 +33,12 @@ export class CacheServer {
 
   /** Throws if the template's keys belong to a kind of table that cannot be invalidated. */
   async check({ sample, text }: Template): Promise<void> {
-    // Skip the check if it fails, because the user may be allowed only to delete keys.
-    const kind = await this.kindOf(sample).catch(() => '');
-    const fault = UNFIT_KINDS.get(kind);
+    const kind = await this.kindOf(sample).catch((error: unknown) => {
+      // The check is skipped if the server refuses it, because the user may be allowed only to delete keys.
+      if ([RowError, TransientError, BackendError, Refusal].some((type) => error instanceof type)) return '';
+      throw error;
+    });
+    const fault = UNSUITABLE_KINDS.get(kind);
     if (fault !== undefined) throw new Error(`the template ${shown(text)} names keys of a table ${fault}`);
   }
 
@@ -72,7 +72,7 @@ export class CacheServer {
   }
 
   close(): void {
-    this.server.link.close('it was not needed');
+    this.server.link.close();
   }
 
   private async kindOf(key: string | null): Promise<string> {

@@ -4,15 +4,16 @@ import type { Template } from './template.js';
 /** The keys that some server did not acknowledge. A `RowError` is permanent, and a `TransientError` can be retried. */
 export type Failures = ReadonlyMap<string, Error>;
 
+/** The result of invalidating all of a template's keys, after SQL's `TRUNCATE`. */
 export interface Truncation {
   readonly deleted: number;
   /**
    * An example of a key that matched the template's glob but was kept, because it has more colons than the template.
    */
-  readonly spared: string | null;
+  readonly skippedKey: string | null;
 }
 
-/** Where invalidations go. */
+/** Where invalidations go: a group of servers, or in a dry run the terminal. */
 export interface Cache {
   delete(keys: readonly string[]): Promise<Failures>;
   /** Invalidates every key that a template can make. Throws a `RowError` or a `TransientError`. */

@@ -39,5 +39,6 @@ export class Retrier {
 
 /** Sleeps, but returns early and without an error if `stop` is aborted. */
 export async function pause(durationMs: number, stop: AbortSignal): Promise<void> {
+  // An abort is the only way in which `sleep` can fail.
   await sleep(durationMs, undefined, { signal: stop }).catch(() => undefined);
 }

@@ -16,17 +16,19 @@ export class ServerGroup implements Cache {
   /** Throws a `TransientError` if no server answers at all. */
   async delete(keys: readonly string[]): Promise<Failures> {
     const commands = keys.map((key) => ['DEL', key]);
-    const outcomes = await Promise.allSettled(this.servers.map((server) => server.exchange(commands)));
-    if (outcomes.every((outcome) => outcome.status === 'rejected')) throw outcomes[0].reason;
+    const results = await Promise.allSettled(this.servers.map((server) => server.exchange(commands)));
+    if (results.every((result) => result.status === 'rejected')) throw results[0].reason;
 
     const failures = new Map<string, Error>();
+    // If servers fail differently, the transient error wins, so that the key is tried again.
     const fail = (key: string, error: Error): void => {
       if (!(failures.get(key) instanceof TransientError)) failures.set(key, error);
     };
-    outcomes.forEach((outcome, place) => {
+    results.forEach((result, serverIndex) => {
       keys.forEach((key, index) => {
-        if (outcome.status === 'rejected') fail(key, outcome.reason as TransientError);
-        else if (outcome.value[index].isError) fail(key, this.servers[place].errorOf(outcome.value[index]));
+        if (result.status === 'rejected') fail(key, result.reason as TransientError);
+        else if (result.value[index].isError)
+          fail(key, this.servers[serverIndex].errorOf(result.value[index]));
       });
     });
     return failures;
@@ -41,16 +43,16 @@ export class ServerGroup implements Cache {
     for (const server of this.servers) await server.invalidateTableOf(sample);
 
     let deleted = 0;
-    let spared: string | null = null;
+    let skippedKey: string | null = null;
     for (const server of this.servers) {
       for await (const keys of server.scan(glob)) {
-        const own = keys.filter((key) => template.hasPartsOf(key));
-        spared ??= keys.find((key) => !template.hasPartsOf(key)) ?? null;
-        for (const [key, error] of await this.delete(own))
+        const matching = keys.filter((key) => template.hasSameColons(key));
+        skippedKey ??= keys.find((key) => !template.hasSameColons(key)) ?? null;
+        for (const [key, error] of await this.delete(matching))
           throw error instanceof TransientError ? error : new RowError(refusalText(key, error));
-        deleted += own.length;
+        deleted += matching.length;
       }
     }
-    return { deleted, spared };
+    return { deleted, skippedKey };
   }
 }

@@ -6,7 +6,7 @@ import { shown } from '../../base/text/shown.js';
 /** Matches a placeholder, or one character, which may be escaped. Only the innermost braces form a placeholder. */
 const TOKEN = /\{([^{}\\]*)\}|\\?([^])/g;
 
-interface Slot {
+interface Placeholder {
   readonly column: string;
   /** `{column?}`: the value may be null, and the row then has no key. */
   readonly isOptional: boolean;
@@ -17,9 +17,9 @@ interface Slot {
 /** A pattern that builds a key from a row's columns, such as `profile:{id}`. */
 export class Template {
   readonly columns: readonly string[];
-  /** The literal text around the slots. It has one more item than `slots`. */
-  private readonly fixed: string[] = [''];
-  private readonly slots: Slot[] = [];
+  /** The literal text around the placeholders. It has one more item than `placeholders`. */
+  private readonly literals: string[] = [''];
+  private readonly placeholders: Placeholder[] = [];
 
   /** Throws if the template is malformed. */
   constructor(readonly text: string) {
@@ -30,51 +30,55 @@ export class Template {
         const column = placeholder.replace(/[?*]+$/, '');
         if (column === '') throw refuse('has braces that name no column');
         const marks = placeholder.slice(column.length);
-        this.slots.push({ column, isOptional: marks.includes('?'), takesColons: marks.includes('*') });
-        this.fixed.push('');
+        this.placeholders.push({ column, isOptional: marks.includes('?'), takesColons: marks.includes('*') });
+        this.literals.push('');
       } else {
         if (token === '{') depth++;
         if (token === '}' && --depth < 0) break;
-        this.fixed[this.slots.length] += character;
+        this.literals[this.placeholders.length] += character;
       }
     }
     if (depth !== 0)
       throw refuse('has a brace without its partner; write \\{ or \\} for the character itself');
     if (text === '') throw refuse('is empty');
-    this.columns = this.slots.map(({ column }) => column);
+    this.columns = this.placeholders.map(({ column }) => column);
   }
 
   /** The prefix that all of the template's keys share. */
   get start(): string {
-    return this.fixed[0];
+    return this.literals[0];
   }
 
   /** An example key, by which to look up the template's table. Null if the keys might belong to several tables. */
   get sample(): string | null {
-    const isInOneTable = this.start.includes(':') || (this.start !== '' && !this.fixed.join().includes(':'));
-    return isInOneTable ? this.fixed.join('0') : null;
+    const isInOneTable =
+      this.start.includes(':') || (this.start !== '' && !this.literals.join().includes(':'));
+    return isInOneTable ? this.literals.join('0') : null;
   }
 
   /** Returns a row's key, or null if an optional column is null. Throws a `RowError` if the key cannot be built. */
   fill(valueOf: (column: string) => string | null): string | null {
     let key = this.start;
-    for (const [index, { column, isOptional }] of this.slots.entries()) {
+    for (const [index, { column, isOptional }] of this.placeholders.entries()) {
       const value = valueOf(column);
       if (!value && !isOptional) throw new BlankColumn(column, value === null ? 'null' : 'empty');
       if (value === null) return null;
-      key += value + this.fixed[index + 1];
+      key += value + this.literals[index + 1];
     }
     return key;
   }
 
   /** A `SCAN MATCH` pattern for every key that the template can make. It may match other keys too. */
   get glob(): string {
-    return this.fixed.map(escapeGlob).join('*');
+    return this.literals.map(escapeGlob).join('*');
   }
 
   /** Whether a key that matches `glob` has the right number of colons. For `user:{id}`, `user:1:cart` does not. */
-  hasPartsOf(key: string): boolean {
-    return this.slots.some(({ takesColons }) => takesColons) || partsOf(key) === partsOf(this.fixed.join());
+  hasSameColons(key: string): boolean {
+    return (
+      this.placeholders.some(({ takesColons }) => takesColons) ||
+      segmentCount(key) === segmentCount(this.literals.join())
+    );
   }
 }
 
@@ -84,6 +88,6 @@ export class BlankColumn extends RowError {
   }
 }
 
-function partsOf(key: string): number {
+function segmentCount(key: string): number {
   return key.split(':').length;
 }

@@ -1,5 +1,6 @@
 import type { Link } from '../../proxy/backend/link.js';
-import { pairsOf, type Reply } from '../../base/resp/reply.js';
+import type { Reply } from '../../base/resp/reply.js';
+import { mapOf } from '../../proxy/backend/replies.js';
 
 const KEYS_PER_PAGE = 500;
 
@@ -13,20 +14,16 @@ export interface Presence {
 
 /** Parses the reply to `FEATURE.META`. */
 export function presenceOf(meta: Reply): Presence {
-  const fields = new Map(pairsOf(meta.items()).map(([name, value]) => [name.text(), value.text()]));
-  return {
-    table: fields.get('table') ?? '',
-    exists: fields.get('tier') !== 'none',
-    isInMemory: fields.get('tier') === 'memory',
-    valueBytes: Number(fields.get('bytes')),
-  };
+  const fields = mapOf(meta);
+  const [table = '', tier, bytes] = ['table', 'tier', 'bytes'].map((name) => fields.get(name)?.text());
+  return { table, exists: tier !== 'none', isInMemory: tier === 'memory', valueBytes: Number(bytes) };
 }
 
 /**
  * Yields pages of keys, each with its `Presence`, or null if the server refused to say. Asking does not make the server
  * move or compute anything.
  */
-export async function* survey(
+export async function* readPresence(
   link: Link,
   keys: readonly string[],
 ): AsyncGenerator<[key: string, presence: Presence | null][]> {

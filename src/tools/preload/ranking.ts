@@ -1,4 +1,4 @@
-export interface RankingLimits {
+interface RankingLimits {
   readonly keys: number;
   /** The total length of the keys. */
   readonly bytes: number;
@@ -8,6 +8,7 @@ const LIMITS: RankingLimits = { keys: 2_000_000, bytes: 128 * 1024 * 1024 };
 
 /** Sums a score for each key. When it outgrows its limits, it drops the keys with the lowest scores so far. */
 export class Ranking {
+  /** Whether any key has been dropped. */
   hasLeftOut = false;
   private scores = new Map<string, number>();
   private bytes = 0;
@@ -18,17 +19,17 @@ export class Ranking {
     const before = this.scores.get(key);
     this.scores.set(key, (before ?? 0) + score);
     if (before === undefined) this.bytes += key.length;
-    // Trimming needs a sort, so it waits for twice the limits in order to be rare.
-    if (this.scores.size > 2 * this.limits.keys || this.bytes > 2 * this.limits.bytes) this.cut();
+    // Trimming needs a sort, so it is put off until the ranking is twice as large as its limits.
+    if (this.scores.size > 2 * this.limits.keys || this.bytes > 2 * this.limits.bytes) this.trim();
   }
 
   /** Returns the keys by descending score. Ties keep the order in which they were added. */
   keys(): string[] {
-    this.cut();
+    this.trim();
     return [...this.scores.keys()];
   }
 
-  private cut(): void {
+  private trim(): void {
     const ranked = [...this.scores].sort(([, one], [, other]) => other - one);
     this.scores = new Map();
     this.bytes = 0;

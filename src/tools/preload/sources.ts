@@ -1,5 +1,7 @@
 /* Ranks the keys to warm, from a trace or from another server's hot keys. */
+import { isUnknownCommand } from '../../proxy/backend/replies.js';
 import { refusalOf } from '../client/replies.js';
+import { scanPages } from '../client/scan.js';
 import type { Server } from '../client/server.js';
 import { MAX_HEAT } from '../../commands/hot-set/hot-set.js';
 import { MAX_RATED_KEYS } from '../../commands/hot-set/read-rates.js';
@@ -10,6 +12,7 @@ import { Ranking } from './ranking.js';
 
 const KEYS_PER_PAGE = 2000;
 
+/** Ranks the keys of a trace by how often they are read. */
 export async function rankReads(trace: Trace, stop: AbortSignal): Promise<Ranking> {
   const ranking = new Ranking();
   for await (const accesses of trace) {
@@ -21,32 +24,29 @@ export async function rankReads(trace: Trace, stop: AbortSignal): Promise<Rankin
 
 /**
  * Ranks a server's most read keys first, whether or not they are in memory. The other keys in its memory follow,
- * ordered by the heat that `FEATURE.HOTKEYS SCAN` reports.
+ * ordered by their heat: the eviction policy's measure of use, which `FEATURE.HOTKEYS SCAN` reports.
  */
 export async function rankHotKeys(server: Server, stop: AbortSignal): Promise<Ranking> {
   const ranking = new Ranking();
   const rated = new Set<string>();
-  for (const entry of await listHotKeys(server, ['COUNT', MAX_RATED_KEYS])) {
+  for (const entry of (await listHotKeys(server, ['COUNT', MAX_RATED_KEYS])).items()) {
     const [key, readsPerSecond] = entry.items();
     rated.add(key.text());
     ranking.add(key.text(), MAX_HEAT + readsPerSecond.number());
   }
-  let cursor = '0';
-  do {
+  for await (const page of scanPages((at) => listHotKeys(server, ['SCAN', at, 'COUNT', KEYS_PER_PAGE]))) {
     stop.throwIfAborted();
-    const [next, page] = await listHotKeys(server, ['SCAN', cursor, 'COUNT', KEYS_PER_PAGE]);
-    cursor = next.text();
-    for (const [key, heat] of page.items().map((entry) => entry.items()))
+    for (const [key, heat] of page.map((entry) => entry.items()))
       if (!rated.has(key.text())) ranking.add(key.text(), heat.number());
-  } while (cursor !== '0');
+  }
   return ranking;
 }
 
-async function listHotKeys({ link, address }: Server, options: Words): Promise<Reply[]> {
-  const [reply] = await link.exchange([['FEATURE.HOTKEYS', ...options]]);
-  if (!reply.isError) return reply.items();
+async function listHotKeys({ link, address }: Server, options: Words): Promise<Reply> {
+  const reply = await link.request('FEATURE.HOTKEYS', ...options);
+  if (!reply.isError) return reply;
   throw new Error(
-    reply.text().startsWith('ERR unknown command')
+    isUnknownCommand(reply)
       ? `${address} is not a Warmfront, and lists no hot keys; name the keys in a FILE`
       : `${address}: ${refusalOf(reply)}`,
   );

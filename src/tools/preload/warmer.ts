@@ -1,22 +1,24 @@
+import { isUnknownCommand } from '../../proxy/backend/replies.js';
 import { refusalOf } from '../client/replies.js';
 import { readInfo } from '../../proxy/backend/info.js';
 import type { Server } from '../client/server.js';
 import type { Reply } from '../../base/resp/reply.js';
 import { RECORD_HEADER_BYTES } from '../../storage/memory/records.js';
-import { presenceOf, survey } from './presence.js';
+import { presenceOf, readPresence } from './presence.js';
 
 /** This also limits how many keys a table's origin is asked for at once. */
 const MAX_BATCH_KEYS = 128;
 /** The share of memory to fill. The rest is for records' padding, and for the inputs that derived keys read. */
 const FILLED_SHARE = 0.9;
-const MAX_REPAIRS = 4;
+const MAX_EXTRA_ROUNDS = 4;
 
-/** Brings keys into a server's memory, hottest first, and counts the outcomes. */
+/** Brings keys into a server's memory, hottest first, and counts the results. */
 export class Warmer {
   missing = 0;
   failed = 0;
   /** Keys that exist, but were not in memory at the end. */
-  unkept = 0;
+  notInMemory = 0;
+  /** The keys tried so far that exist, and the memory that they need. */
   private readonly found: string[] = [];
   private foundBytes = 0;
 
@@ -33,13 +35,12 @@ export class Warmer {
   }
 
   get warmed(): number {
-    return this.found.length - this.unkept;
+    return this.found.length - this.notInMemory;
   }
 
   /** Throws if the server cannot be warmed. */
   async check(): Promise<void> {
-    const [meta] = await this.server.link.exchange([['FEATURE.META', '']]);
-    if (meta.isError && meta.text().startsWith('ERR unknown command'))
+    if (isUnknownCommand(await this.server.link.request('FEATURE.META', '')))
       throw new Error(`${this.server.address}: not a Warmfront`);
     await this.roomBytes();
   }
@@ -48,12 +49,12 @@ export class Warmer {
     await this.fill(keys);
     // The eviction policy may favour records that were already in memory, and evict our first, hottest keys instead. So
     // warm the evicted keys again, with the hottest last.
-    let lost = await this.findLost();
-    for (let repairs = 0; !this.overfills && lost.length > 0 && repairs < MAX_REPAIRS; repairs++) {
-      await this.bringBack(lost.reverse());
-      lost = await this.findLost();
+    let evicted = await this.findEvicted();
+    for (let round = 0; !this.overfills && evicted.length > 0 && round < MAX_EXTRA_ROUNDS; round++) {
+      await this.warmAgain(evicted.reverse());
+      evicted = await this.findEvicted();
     }
-    this.unkept = lost.length;
+    this.notInMemory = evicted.length;
   }
 
   private async fill(keys: readonly string[]): Promise<void> {
@@ -96,27 +97,28 @@ export class Warmer {
       return;
     }
     const { exists, valueBytes } = presenceOf(meta);
-    const isKept = inMemory.number() > 0;
-    if (!exists && !isKept) {
+    const wasLoaded = inMemory.number() > 0;
+    if (!exists && !wasLoaded) {
       this.missing++;
       return;
     }
     this.found.push(key);
     // A record that is too large to be kept in memory does not use any.
-    if (isKept || valueBytes <= roomBytes) this.foundBytes += RECORD_HEADER_BYTES + key.length + valueBytes;
+    if (wasLoaded || valueBytes <= roomBytes)
+      this.foundBytes += RECORD_HEADER_BYTES + key.length + valueBytes;
   }
 
-  private async findLost(): Promise<string[]> {
-    const lost: string[] = [];
-    for await (const page of survey(this.server.link, this.found)) {
+  private async findEvicted(): Promise<string[]> {
+    const evicted: string[] = [];
+    for await (const page of readPresence(this.server.link, this.found)) {
       this.stop.throwIfAborted();
-      for (const [key, presence] of page) if (presence?.isInMemory !== true) lost.push(key);
+      for (const [key, presence] of page) if (presence?.isInMemory !== true) evicted.push(key);
     }
-    return lost;
+    return evicted;
   }
 
-  /** Warms the keys again. Errors are ignored, because the next `findLost` lists any key that failed. */
-  private async bringBack(keys: readonly string[]): Promise<void> {
+  /** Warms the keys again. Errors are ignored, because the next `findEvicted` lists any key that failed. */
+  private async warmAgain(keys: readonly string[]): Promise<void> {
     for (let start = 0; start < keys.length; start += MAX_BATCH_KEYS) {
       this.stop.throwIfAborted();
       await this.server.link.exchange(

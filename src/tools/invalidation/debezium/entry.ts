@@ -5,28 +5,28 @@ import type { Template } from '../template.js';
 export type Tally = Record<'changes' | 'truncates' | 'tombstones' | 'notices' | 'unmapped' | 'bad', number>;
 
 /** One line of the event stream: the keys and templates to invalidate for it, and the errors and warnings to report. */
-export class Entry {
+export class EventLine {
   countsAs: keyof Tally = 'notices';
   /** Where the message is in Kafka, such as "partition 0, offset 7". Null if the line does not say. */
-  inKafka: string | null = null;
+  kafkaPosition: string | null = null;
   readonly keys = new Set<string>();
   readonly truncated: Template[] = [];
-  readonly faults = new Set<string>();
-  /** Warnings that the keys may be wrong or incomplete. Other events will repeat them, so each is printed only once. */
-  readonly doubts: string[] = [];
+  readonly errors = new Set<string>();
+  /** Reasons why the keys may be wrong or incomplete. Other events will repeat them, so each is printed only once. */
+  readonly warnings: string[] = [];
 
   constructor(
     readonly line: number,
-    fault?: string,
+    error?: string,
   ) {
-    if (fault !== undefined) this.faults.add(fault);
+    if (error !== undefined) this.errors.add(error);
   }
 
   get place(): string {
-    return `line ${this.line}${this.inKafka === null ? '' : ` (${this.inKafka})`}`;
+    return `line ${this.line}${this.kafkaPosition === null ? '' : ` (${this.kafkaPosition})`}`;
   }
 
-  doubt({ text }: Template, doubt: string): void {
-    this.doubts.push(`for ${shown(text)}, ${doubt}`);
+  warn({ text }: Template, warning: string): void {
+    this.warnings.push(`for ${shown(text)}, ${warning}`);
   }
 }

@@ -5,6 +5,7 @@ import { shown } from '../../../base/text/shown.js';
 import { fieldOf, RowImage, memberOf } from './image.js';
 import type { Message } from './message.js';
 
+/** Create, read (during a snapshot), update, delete and truncate. */
 const ROW_OPERATIONS = ['c', 'r', 'u', 'd', 't'] as const;
 
 export interface Change {
@@ -19,6 +20,7 @@ export interface Change {
   readonly isPostgres: boolean;
 }
 
+/** A message with a key and no value. Debezium sends one after each deletion. */
 export interface Tombstone {
   readonly kind: 'tombstone';
   /** Empty unless the line gives its topic, or the key has a schema. */
@@ -50,6 +52,7 @@ export function eventOf(message: Message, last: Change | null): Event {
   );
 }
 
+/** Kafka Connect may wrap a key or a value as `{ schema, payload }`. */
 function unwrapped(json: Json): [payload: Json, schema: Json] {
   const isWrapped = json instanceof Map && json.has('payload') && (json.has('schema') || json.size === 1);
   return isWrapped ? [memberOf(json, 'payload'), memberOf(json, 'schema')] : [json, null];
@@ -85,6 +88,7 @@ function tombstoneOf(wrappedKey: Json, topic: string | null): Tombstone {
   };
 }
 
+/** For `db.schema.table`: `schema.table`, `table` and `db.schema.table`. */
 function namesOf(path: readonly string[]): string[] {
   return [...new Set([2, 1, 3].map((parts) => path.slice(-parts).join('.')))];
 }
@@ -97,8 +101,8 @@ function isNotice(value: JsonObject): boolean {
 }
 
 /**
- * Whether a lone object is a tombstone's key. A tombstone looks like that if its trailing separator was trimmed. But so
- * does a row whose envelope a transform has removed, and that must not be mistaken for a tombstone.
+ * Whether a lone object is a tombstone's key. A tombstone's line is a lone object if its trailing separator was
+ * trimmed. A row whose envelope a transform has removed is a lone object too, and must not pass for a tombstone.
  */
 function isKey(image: RowImage, schema: Json, last: Change | null): boolean {
   if (schema !== null) return textOf(schema, 'name').endsWith('.Key');

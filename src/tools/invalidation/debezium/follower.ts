@@ -7,7 +7,7 @@ import { shown, shownKey } from '../../../base/text/shown.js';
 import { type Cache, refusalText } from '../cache.js';
 import { type Retrier, TransientError } from '../retrier.js';
 import type { Template } from '../template.js';
-import { Entry, type Tally } from './entry.js';
+import { EventLine, type Tally } from './entry.js';
 import { type Change, type Event, eventOf } from './event.js';
 import { findKeys } from './keys.js';
 import { messageOf } from './message.js';
@@ -26,12 +26,14 @@ export class Follower {
   keys = 0;
   /** Every line up to this one has been acknowledged by the servers, or reported as bad. */
   lastLine = 0;
-  private readonly batch: Entry[] = [];
+  private readonly batch: EventLine[] = [];
+  /** The latest row change. It helps to recognize the tombstone that follows a deletion. */
   private lastChange: Change | null = null;
-  private readonly doubts: Notes;
+  private readonly warnings: Notes;
   private readonly unmapped: Notes;
   /** Notes on likely typos in a `--map`. They are kept apart, so that notes on other tables cannot crowd them out. */
   private readonly nearMisses: Notes;
+  /** The mapped tables by their `bareName`, for finding those typos. */
   private readonly byBareName: ReadonlyMap<string, string>;
 
   constructor(
@@ -40,7 +42,7 @@ export class Follower {
     private readonly retrier: Retrier,
     private readonly tell: (line: string) => void,
   ) {
-    this.doubts = new Notes(tell);
+    this.warnings = new Notes(tell);
     this.unmapped = new Notes(tell);
     this.nearMisses = new Notes(tell);
     this.byBareName = new Map([...templates.keys()].map((name) => [bareName(name), name]));
@@ -49,37 +51,37 @@ export class Follower {
   async run(path: string, stop: AbortSignal): Promise<void> {
     const source = new InputFile(path);
     const refuse = (line: number, fault: LineFault): void => {
-      this.batch.push(new Entry(line, LINE_FAULTS[fault]));
+      this.batch.push(new EventLine(line, LINE_FAULTS[fault]));
     };
     addAbortListener(stop, () => {
       source.close();
     });
     try {
       for await (const lines of splitLines(source.chunks(), { maxBytes: MAX_ROW_BYTES, refuse }))
-        await this.take(lines);
+        await this.processLines(lines);
     } catch (error) {
       if (!stop.aborted || error instanceof TransientError) throw error;
     }
     await this.finishBatch();
   }
 
-  private async take({ texts, numbers }: Lines): Promise<void> {
+  private async processLines({ texts, numbers }: Lines): Promise<void> {
     texts.forEach((text, index) => {
-      const entry = new Entry(numbers[index]);
+      const entry = new EventLine(numbers[index]);
       this.batch.push(entry);
       try {
         const message = messageOf(text);
-        entry.inKafka = message.place;
+        entry.kafkaPosition = message.place;
         this.plan(eventOf(message, this.lastChange), entry);
       } catch (error) {
         if (!(error instanceof RowError)) throw error;
-        entry.faults.add(error.message);
+        entry.errors.add(error.message);
       }
     });
     await this.finishBatch();
   }
 
-  private plan(event: Event, entry: Entry): void {
+  private plan(event: Event, entry: EventLine): void {
     if (event.kind === 'notice') return;
     const templates = event.names.flatMap((name) => this.templates.get(name) ?? []);
     if (event.kind === 'tombstone') {
@@ -87,7 +89,7 @@ export class Follower {
     } else {
       this.lastChange = event;
       entry.countsAs = templates.length === 0 ? 'unmapped' : event.op === 't' ? 'truncates' : 'changes';
-      if (templates.length === 0) this.passOver(event.names, entry);
+      if (templates.length === 0) this.noteUnmapped(event.names, entry);
     }
     for (const template of templates) {
       if (entry.countsAs === 'truncates') entry.truncated.push(template);
@@ -95,16 +97,13 @@ export class Follower {
     }
   }
 
-  private passOver(names: readonly string[], entry: Entry): void {
+  private noteUnmapped(names: readonly string[], entry: EventLine): void {
     const [name] = names;
     const similar = this.byBareName.get(bareName(name));
-    const note = `no --map names ${shown(name)}, so its events are passed over`;
-    if (similar === undefined) this.unmapped.add(name, `${entry.place}: ${note}`);
-    else
-      this.nearMisses.add(
-        name,
-        `${entry.place}: ${note}; ${shown(similar)} is none of its names, ${names.map((one) => shown(one)).join(', ')}`,
-      );
+    const allNames = names.map((one) => shown(one)).join(', ');
+    const note = `${entry.place}: no --map names ${shown(name)}, so its events are passed over`;
+    if (similar === undefined) this.unmapped.add(name, note);
+    else this.nearMisses.add(name, `${note}; ${shown(similar)} is none of its names, ${allNames}`);
   }
 
   private async finishBatch(): Promise<void> {
@@ -114,12 +113,12 @@ export class Follower {
       for (const key of entry.keys) {
         const refusal = refusals.get(key);
         if (refusal === undefined) this.keys++;
-        else entry.faults.add(refusalText(key, refusal));
+        else entry.errors.add(refusalText(key, refusal));
       }
       for (const template of entry.truncated) await this.truncate(entry, template);
-      for (const doubt of entry.doubts) this.doubts.add(doubt, `${entry.place}: ${doubt}`);
-      for (const fault of entry.faults) this.tell(`${entry.place}: ${fault}`);
-      this.tally[entry.faults.size > 0 ? 'bad' : entry.countsAs]++;
+      for (const warning of entry.warnings) this.warnings.add(warning, `${entry.place}: ${warning}`);
+      for (const fault of entry.errors) this.tell(`${entry.place}: ${fault}`);
+      this.tally[entry.errors.size > 0 ? 'bad' : entry.countsAs]++;
       this.lastLine = entry.line;
     }
   }
@@ -139,18 +138,18 @@ export class Follower {
     return refusals;
   }
 
-  private async truncate(entry: Entry, template: Template): Promise<void> {
+  private async truncate(entry: EventLine, template: Template): Promise<void> {
     try {
-      const { deleted, spared } = await this.retrier.retry(() => this.cache.truncate(template));
+      const { deleted, skippedKey } = await this.retrier.retry(() => this.cache.truncate(template));
       this.keys += deleted;
-      if (spared !== null)
-        entry.doubt(
+      if (skippedKey !== null)
+        entry.warn(
           template,
-          `keys such as ${shownKey(spared)} were left, as they have more colons; if a column holds colons, write it as {column*}`,
+          `keys such as ${shownKey(skippedKey)} were left, as they have more colons; if a column holds colons, write it as {column*}`,
         );
     } catch (error) {
       if (!(error instanceof RowError)) throw error;
-      entry.faults.add(error.message);
+      entry.errors.add(error.message);
     }
   }
 }

@@ -45,13 +45,14 @@ export class RowImage {
   mayBeFiller(column: string): boolean {
     try {
       return FILLER.test(this.text(column) ?? '');
-    } catch {
-      return false;
+    } catch (error) {
+      if (error instanceof RowError) return false;
+      throw error;
     }
   }
 
   /** Returns a reason why this value may be spelled differently in the application's own keys, or null. */
-  doubtOf(column: string): string | null {
+  spellingWarning(column: string): string | null {
     const cell = this.cells.get(column);
     if (cell instanceof Literal) return cell.text.endsWith('.0') ? "ends in '.0'" : null;
     const isUntyped = typeof cell === 'string' && fieldOf(this.schema, column) === null;

@@ -6,7 +6,7 @@ const CONNECT_TIMEOUT_MS = 10_000;
 const QUERY_TIMEOUT_MS = 60_000;
 const KEEPALIVE_MS = 10_000;
 /** SQLSTATE classes that a retry cannot fix: unsupported features, bad data, constraints, and wrong names or rights. */
-const LASTING = /^(?:0A|22|23|42)/;
+const PERMANENT_ERRORS = /^(?:0A|22|23|42)/;
 
 /** A connection to PostgreSQL that reconnects after any error. Error messages never include the URL. */
 export class Database {
@@ -29,8 +29,8 @@ export class Database {
     } catch (error) {
       this.close();
       const { message, code = '' } = error as NodeJS.ErrnoException;
-      const isLasting = error instanceof pg.DatabaseError && LASTING.test(code);
-      throw new (isLasting ? Error : TransientError)(`PostgreSQL: ${escapeControls(message || code)}`);
+      const isPermanent = error instanceof pg.DatabaseError && PERMANENT_ERRORS.test(code);
+      throw new (isPermanent ? Error : TransientError)(`PostgreSQL: ${escapeControls(message || code)}`);
     }
   }
 

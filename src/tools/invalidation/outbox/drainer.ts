@@ -1,5 +1,6 @@
 /*
- * Drains an outbox table with at-least-once delivery. A transaction locks a batch of rows and invalidates their keys.
+ * An outbox is a PostgreSQL table to which the application adds a row for each change, in the same transaction as the
+ * change. This file drains it with at-least-once delivery: it locks a batch of rows and invalidates their keys.
  * It deletes a row only after every server has acknowledged the row's keys. If anything crashes in between, the row is
  * still there, and invalidating a key twice is harmless.
  *
@@ -8,7 +9,7 @@
  */
 import { RowError } from '../../rows/row.js';
 import { escapeControls } from '../../../base/text/shown.js';
-import { type Cache, type Failures, refusalText } from '../cache.js';
+import { type Cache, refusalText } from '../cache.js';
 import { pause, type Retrier, TransientError } from '../retrier.js';
 import type { Template } from '../template.js';
 import { type Outbox, type OutboxRow, ROWS_PER_BATCH } from './outbox.js';
@@ -16,6 +17,7 @@ import { type Outbox, type OutboxRow, ROWS_PER_BATCH } from './outbox.js';
 /** Bad rows are remembered so that each is reported once. Those past this limit are reported in every pass. */
 const MAX_REMEMBERED_FAULTS = 100_000;
 
+/** The keys to invalidate for one row. A row with a `fault` is bad: it is reported and left in the outbox. */
 interface Plan {
   readonly row: OutboxRow;
   readonly keys: string[];
@@ -27,6 +29,7 @@ export class Drainer {
   keys = 0;
   /** The bad rows that the latest pass found, and left in the outbox. */
   badRows = 0;
+  /** The bad rows' messages from this pass, and from the pass before it. */
   private reported = new Set<string>();
   private reportedEarlier = new Set<string>();
 
@@ -66,7 +69,7 @@ export class Drainer {
   private async drain(rows: readonly OutboxRow[]): Promise<TransientError | undefined> {
     const plans = rows.map((row) => this.plan(row));
     const keys = new Set(plans.flatMap((plan) => plan.keys));
-    const failures: Failures = await this.cache.delete([...keys]).catch(async (error: unknown) => {
+    const failures = await this.cache.delete([...keys]).catch(async (error: unknown) => {
       await this.outbox.finish([]);
       throw error;
     });

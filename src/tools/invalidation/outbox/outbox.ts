@@ -46,15 +46,12 @@ export class Outbox {
     if (all.length === 0)
       throw new Error(`${escapeControls(name)} is a view or the like; give --outbox a table`);
     const find = (column: string, flag: string): { sql: string; isNotNull: boolean; isBytes: boolean } => {
-      const found = all.find(([, own]) => toByteText(own) === column);
+      const found = all.find(([, actual]) => toByteText(actual) === column);
       if (found !== undefined)
         return { sql: `o.${pg.escapeIdentifier(found[1])}`, isNotNull: found[2], isBytes: found[3] };
       const missing = fromByteText(column);
-      throw new Error(
-        escapeControls(
-          `${name} has no column '${missing}'; give ${flag} one of ${all.map(([, own]) => own).join(', ')}`,
-        ),
-      );
+      const known = all.map(([, actual]) => actual).join(', ');
+      throw new Error(escapeControls(`${name} has no column '${missing}'; give ${flag} one of ${known}`));
     };
     const id = find(idColumn, '--id');
     if (!id.isNotNull) throw new Error('the column of --id must be NOT NULL, or rows could be missed');
