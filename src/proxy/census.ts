@@ -11,7 +11,7 @@ import type { Words } from './backend/words.js';
 import { isOwnKey } from './own-keys.js';
 import type { Topology } from './topology.js';
 
-const LAYOUT_MARKS = 1024n;
+const CHECKSUM_RANGE = 1024n;
 const KEYS_PER_PAGE = 1000;
 const RANDOM_ATTEMPTS = 8;
 /** Kvrocks keeps no count, so its keys are counted by a scan. The scan gives up after about this many keys. */
@@ -51,12 +51,15 @@ export async function holdsKeys(backend: Backend): Promise<boolean> {
 }
 
 /**
- * One step of a scan of the whole pool. The cursor packs three things: a backend's own cursor, that backend's index in
- * the list, and a checksum (`mark`) of the list and the ring. So any proxy can continue the scan, and a cursor from
- * before a change of the ring restarts it.
+ * One step of a scan of the whole pool. The scan goes through stages, one for each backend. Its cursor is
+ *
+ *     (the backend's own cursor * the number of stages + the current stage) * CHECKSUM_RANGE + checksum
+ *
+ * The checksum covers the ring and the list of backends. So any proxy can continue the scan, and a cursor from before a
+ * change of the ring restarts it.
  *
  * While the ring is changing, a key could move from a backend that is not yet scanned to one that already was. So the
- * scan makes two rounds: the first lists the keys that still have to move, and the second lists all the others.
+ * scan has two stages for each backend. The first round lists the keys that have yet to move, and the second the rest.
  */
 export async function scanPool(
   topology: Topology,
@@ -65,22 +68,22 @@ export async function scanPool(
   filters: Words,
 ): Promise<Page<bigint>> {
   const { backends, isChanging, placement } = topology;
-  const stops = BigInt(backends.length * (isChanging ? 2 : 1));
-  const mark = BigInt(crc32(`${placement} ${backends.map(({ name }) => name).join()}`)) % LAYOUT_MARKS;
-  const position = cursor % LAYOUT_MARKS === mark && stops > 0 ? cursor / LAYOUT_MARKS : 0n;
+  const stages = BigInt(backends.length * (isChanging ? 2 : 1));
+  const checksum = BigInt(crc32(`${placement} ${backends.map(({ name }) => name).join()}`)) % CHECKSUM_RANGE;
+  const position = cursor % CHECKSUM_RANGE === checksum && stages > 0 ? cursor / CHECKSUM_RANGE : 0n;
 
   let keys: Span[] = [];
-  let inner = position === 0n ? 0n : position / stops;
-  for (let stop = position - inner * stops; stop < stops;) {
-    const backend = backends[Number(stop) % backends.length];
-    const wantsAway = isChanging && stop < backends.length;
-    const page = await scanBackend(backend, String(inner), count, filters);
+  let backendCursor = position === 0n ? 0n : position / stages;
+  for (let stage = position - backendCursor * stages; stage < stages;) {
+    const backend = backends[Number(stage) % backends.length];
+    const wantsMisplaced = isChanging && stage < backends.length;
+    const page = await scanBackend(backend, String(backendCursor), count, filters);
     if (topology.placement !== placement) return scanPool(topology, 0n, count, filters);
-    keys = keys.concat(page.keys.filter((key) => topology.isMisplaced(key, backend) === wantsAway));
-    inner = BigInt(page.cursor);
-    if (inner === 0n) stop++;
-    if (stop < stops && (inner !== 0n || keys.length >= count))
-      return { cursor: (inner * stops + stop) * LAYOUT_MARKS + mark, keys };
+    keys = keys.concat(page.keys.filter((key) => topology.isMisplaced(key, backend) === wantsMisplaced));
+    backendCursor = BigInt(page.cursor);
+    if (backendCursor === 0n) stage++;
+    if (stage < stages && (backendCursor !== 0n || keys.length >= count))
+      return { cursor: (backendCursor * stages + stage) * CHECKSUM_RANGE + checksum, keys };
   }
   return { cursor: 0n, keys };
 }
@@ -123,6 +126,7 @@ export async function countKeys(topology: Topology): Promise<number> {
   return counts.reduce((sum, count) => sum + count, 0);
 }
 
+/** Picks a backend in proportion to its size, and asks it for a random key. Null if no key passes `isWanted`. */
 export async function randomKey(
   topology: Topology,
   isWanted: (key: Span) => boolean,

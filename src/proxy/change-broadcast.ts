@@ -6,20 +6,25 @@ import { Key } from '../storage/key.js';
 import { type FeedListener, Feeds } from './feed.js';
 import type { Topology } from './topology.js';
 
-/** Clients are told at this fraction of `max-staleness`, which leaves time for a tick and for the network. */
-const SHARE_OF_BOUND = 0.75;
+/**
+ * Clients are told to drop their caches once a feed has been silent for this share of `max-staleness`. The rest of the
+ * time is left for a tick and for the network.
+ */
+const SILENCE_SHARE = 0.75;
 /** Heartbeats are too infrequent to detect a shorter silence. */
 const MIN_SILENCE_MS = 100;
 
 /**
- * Implements `CLIENT TRACKING` for the proxy's clients, by passing on every change in the pool, whoever made it. The
- * feeds run only while some client is tracking. While a backend's feed is silent, clients are told to drop their whole
- * cache often enough to stay within `max-staleness`.
+ * Implements `CLIENT TRACKING` for the proxy's clients, by passing on every change in the pool, whoever made it. It
+ * hears of the changes through one feed for each backend (see feed.ts), and runs the feeds only while some client is
+ * tracking. While a feed is silent, clients are told to drop their whole cache often enough to stay within
+ * `max-staleness`.
  */
 export class ChangeBroadcast implements FeedListener {
   private readonly feeds: Feeds;
   private readonly key = new Key();
-  private starting = 0;
+  /** Calls of `start` whose client is not tracking yet. The feeds must keep running for those clients. */
+  private pendingStarts = 0;
   private clearedAt = -Infinity;
 
   constructor(
@@ -36,10 +41,10 @@ export class ChangeBroadcast implements FeedListener {
 
   /** Resolves once the feeds are running, so that a client that starts tracking afterwards misses no change. */
   async start(): Promise<void> {
-    this.starting++;
+    this.pendingStarts++;
     await this.feeds.follow(this.topology.backends);
     // By the next turn, the client that awaits this call has started to track.
-    this.clock.onNextTurn(() => this.starting--);
+    this.clock.onNextTurn(() => this.pendingStarts--);
   }
 
   changed({ region, start, end }: Span): void {
@@ -52,16 +57,17 @@ export class ChangeBroadcast implements FeedListener {
   }
 
   tick(now: number): void {
-    const isWanted = this.engine.changes.isWanted || this.starting > 0;
+    const isWanted = this.engine.changes.isWanted || this.pendingStarts > 0;
     if (isWanted !== this.feeds.size > 0) void this.feeds.follow(isWanted ? this.topology.backends : []);
 
-    const boundMs = this.settings['max-staleness'];
+    const maxStalenessMs = this.settings['max-staleness'];
     let heardAt = now;
     for (const feed of this.feeds.values()) {
-      feed.tick(now, boundMs);
+      feed.tick(now, maxStalenessMs);
       heardAt = Math.min(heardAt, feed.isTracked ? feed.confirmedAt : -Infinity);
     }
-    if (now - Math.max(heardAt, this.clearedAt) < Math.max(boundMs * SHARE_OF_BOUND, MIN_SILENCE_MS)) return;
+    if (now - Math.max(heardAt, this.clearedAt) < Math.max(maxStalenessMs * SILENCE_SHARE, MIN_SILENCE_MS))
+      return;
     this.clearedAt = now;
     this.reset();
   }

@@ -1,11 +1,11 @@
 /*
  * Feeds tell the proxy which keys have changed on a backend, and how recent that knowledge is.
  *
- * A cached copy may be used only if no change to it can have gone unnoticed for longer than `max-staleness`. Silence
- * from a backend does not prove that, because the link may be dead. But on one connection, invalidation messages and
- * replies arrive in order. So any reply proves that every change made before its request has been reported. (In
- * broadcast mode Redis puts the messages after the reply, but in the same write.) A feed therefore sends regular
- * heartbeats, and `confirmedAt` is the time at which the last answered heartbeat was sent.
+ * A cached copy may be used only if no change to its key can have gone unnoticed for longer than `max-staleness`.
+ * Silence from a backend does not prove that nothing has changed, because the link may be dead. But on one connection,
+ * invalidation messages and replies arrive in order. So any reply proves that every change made before its request has
+ * been reported. (In broadcast mode Redis puts the messages after the reply, but in the same write.) A feed therefore
+ * sends regular heartbeats, and `confirmedAt` is the time at which the last answered heartbeat was sent.
  *
  * The proof covers all writes only while the backend is still the primary for its keys, so each heartbeat checks that
  * too. If the link breaks or the backend loses its keys, `confirmedAt` simply stops advancing.
@@ -19,12 +19,12 @@ import type { Heartbeat } from './heartbeat.js';
 import type { Topology } from './topology.js';
 
 const MAX_HEARTBEAT_INTERVAL_MS = 250;
-const HEARTBEATS_PER_BOUND = 4;
+const HEARTBEATS_PER_MAX_STALENESS = 4;
 /** The weight of a new round trip in the running mean. */
 const ROUND_TRIP_WEIGHT = 0.2;
 
 export function heartbeatIntervalMs(maxStalenessMs: number): number {
-  return Math.min(maxStalenessMs / HEARTBEATS_PER_BOUND, MAX_HEARTBEAT_INTERVAL_MS);
+  return Math.min(maxStalenessMs / HEARTBEATS_PER_MAX_STALENESS, MAX_HEARTBEAT_INTERVAL_MS);
 }
 
 export interface FeedListener {
@@ -45,7 +45,8 @@ export class Feed {
   roundTripMs = 0;
   private current: Link | null = null;
   private lastHeartbeatAt = -Infinity;
-  private isInCharge = true;
+  /** False while the backend's keys are written elsewhere, as after a failover. */
+  private ownsItsKeys = true;
 
   constructor(
     readonly backend: Backend,
@@ -56,7 +57,7 @@ export class Feed {
 
   /** The feed's link, or null unless the link is ready and values read on it may be cached. */
   get link(): Link | null {
-    return this.isInCharge ? this.readyLink : null;
+    return this.ownsItsKeys ? this.readyLink : null;
   }
 
   private get readyLink(): Link | null {
@@ -67,14 +68,14 @@ export class Feed {
   async start(): Promise<void> {
     if (this.readyLink !== null || !this.backend.isUp) return;
     if (this.current?.failure !== null) this.current = this.open();
-    await this.beat(this.current);
+    await this.sendHeartbeat(this.current);
   }
 
   tick(now: number, maxStalenessMs: number): void {
     if (now - this.lastHeartbeatAt < heartbeatIntervalMs(maxStalenessMs)) return;
     this.lastHeartbeatAt = now;
     const link = this.readyLink;
-    if (link !== null) void this.beat(link);
+    if (link !== null) void this.sendHeartbeat(link);
     else if (this.current?.failure !== null) void this.start();
   }
 
@@ -101,16 +102,17 @@ export class Feed {
     return link;
   }
 
-  private async beat(link: Link): Promise<void> {
+  private async sendHeartbeat(link: Link): Promise<void> {
     const { clock } = this.backend.context;
     const askedAt = clock.monotonicMs();
     const wasReady = link.isReady;
     const replies = await link.exchange([['PING'], ...this.heartbeat.commands]).catch(fallBackTo(null));
     if (replies === null || replies[0].isError) return;
-    const ownership = this.heartbeat.judge(replies.slice(1));
-    if (ownership === 'changed' || (ownership === 'lost') === this.isInCharge) this.listener.reset(this);
-    this.isInCharge = ownership !== 'lost';
-    if (this.isInCharge) this.confirmedAt = askedAt;
+    const ownership = this.heartbeat.ownershipFrom(replies.slice(1));
+    const ownsItsKeys = ownership !== 'lost';
+    if (ownership === 'changed' || ownsItsKeys !== this.ownsItsKeys) this.listener.reset(this);
+    this.ownsItsKeys = ownsItsKeys;
+    if (ownsItsKeys) this.confirmedAt = askedAt;
     if (wasReady) this.roundTripMs += (clock.monotonicMs() - askedAt - this.roundTripMs) * ROUND_TRIP_WEIGHT;
   }
 }

@@ -1,32 +1,32 @@
 import { Signal } from '../base/signal.js';
 
 /**
- * An asynchronous reader-writer lock. Writes and key moves share it, through `enter` or `during`. A change of the ring
- * or a flush takes it exclusively, through `alone`, so that no write or move overlaps them.
+ * An asynchronous reader-writer lock. Writes and key moves hold it in shared mode, through `enter` or `during`. A
+ * change of the ring or a flush holds it through `exclusively`, so that no write or move overlaps them.
  */
 export class Gate {
   /** Fires when the gate opens again. */
   readonly opened = new Signal();
   private readonly emptied = new Signal();
-  private inside = 0;
-  private isTaken = false;
+  private sharedHolders = 0;
+  private isExclusive = false;
 
   /** While the gate is closed, no operation may enter. */
   get isClosed(): boolean {
-    return this.isTaken;
+    return this.isExclusive;
   }
 
   enter(): void {
-    this.inside++;
+    this.sharedHolders++;
   }
 
   leave(): void {
-    if (--this.inside === 0 && this.isTaken) this.emptied.fire();
+    if (--this.sharedHolders === 0 && this.isExclusive) this.emptied.fire();
   }
 
-  /** Runs `work` inside the gate. If the gate is open, it is entered synchronously, before this call returns. */
+  /** Runs `work` in shared mode. If the gate is open, `work` starts synchronously, before this call returns. */
   async during<Result>(work: () => Promise<Result>): Promise<Result> {
-    while (this.isTaken) await this.opened.next();
+    while (this.isExclusive) await this.opened.next();
     this.enter();
     try {
       return await work();
@@ -35,14 +35,15 @@ export class Gate {
     }
   }
 
-  async alone<Result>(work: () => Promise<Result> | Result): Promise<Result> {
-    while (this.isTaken) await this.opened.next();
-    this.isTaken = true;
+  /** Closes the gate, waits for the shared holders to leave, and then runs `work`. */
+  async exclusively<Result>(work: () => Promise<Result> | Result): Promise<Result> {
+    while (this.isExclusive) await this.opened.next();
+    this.isExclusive = true;
     try {
-      while (this.inside > 0) await this.emptied.next();
+      while (this.sharedHolders > 0) await this.emptied.next();
       return await work();
     } finally {
-      this.isTaken = false;
+      this.isExclusive = false;
       this.opened.fire();
     }
   }

@@ -7,18 +7,18 @@ import type { Words } from './backend/words.js';
  * backend's silence about changes proves nothing. `changed` means that it owns different keys than at the last
  * heartbeat.
  */
-export type Ownership = 'kept' | 'changed' | 'lost';
+export type Ownership = 'unchanged' | 'changed' | 'lost';
 
 /** The commands that a feed sends with each `PING`, and how to interpret their replies. */
 export interface Heartbeat {
   readonly commands: readonly Words[];
-  judge(replies: readonly Reply[]): Ownership;
+  ownershipFrom(replies: readonly Reply[]): Ownership;
 }
 
 /** The heartbeat for a ring, where a backend owns its keys unless it has become a replica. */
 export const ROLE_HEARTBEAT: Heartbeat = {
   commands: [['HELLO', 3]],
-  judge: ([hello]) => (saysReplica(hello) ? 'lost' : 'kept'),
+  ownershipFrom: ([hello]) => (saysReplica(hello) ? 'lost' : 'unchanged'),
 };
 
 /** Reads the role from a reply to `HELLO`. Every user may send `HELLO`, unlike `ROLE` and `INFO`. */

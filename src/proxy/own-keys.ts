@@ -5,12 +5,13 @@
 import type { Span } from '../base/bytes/span.js';
 
 export const OWN_PREFIX = '__warmfront__/';
-/** A hash with the costs and event times from `FEATURE.SET`, which a Redis string cannot hold. */
+/** A hash of notes: the costs and event times from `FEATURE.SET`, which a Redis string cannot hold. */
 export const NOTES_KEY = `${OWN_PREFIX}notes`;
 /** A hash that lists the copies of hot keys on this backend, so that its key count can exclude them. */
 export const COPIES_KEY = `${OWN_PREFIX}copies`;
-/** A hash with copies of the window tables' batch keys. */
+/** A hash with spare copies of the keys that record each window table's imported batch. See standbys.ts. */
 export const STANDBY_KEY = `${OWN_PREFIX}standby`;
+/** The start of the name of each copy of a hot key. */
 export const COPY_PREFIX = `${OWN_PREFIX}copy/`;
 
 export function isOwnKey(key: Span): boolean {

@@ -51,7 +51,7 @@ export class Pool {
     readonly context: PoolContext,
     readonly gate: Gate,
     readonly topology: Topology,
-    /** Null over a cluster, which moves its own keys. */
+    /** Changes the ring. Null for a cluster, which moves its own keys. */
     readonly keeper: RingKeeper | null,
   ) {
     const { settings, clock } = context;
@@ -66,13 +66,13 @@ export class Pool {
 
     topology.changed.always(() => {
       this.layoutVersion++;
-      this.distrustCopies();
+      this.invalidateCopies();
     });
-    const copyRules = (): string => [settings['near-cache'], settings['max-staleness']].join();
-    let rules = copyRules();
+    const copySettings = (): string => [settings['near-cache'], settings['max-staleness']].join();
+    let applied = copySettings();
     config.onChange(() => {
-      if (rules !== copyRules()) this.distrustCopies();
-      rules = copyRules();
+      if (applied !== copySettings()) this.invalidateCopies();
+      applied = copySettings();
     });
   }
 
@@ -98,7 +98,7 @@ export class Pool {
     return pool;
   }
 
-  /** Call for each located key before sending a write to it. Call `endWrite` with its hash when the write ends. */
+  /** Call before sending a write to a key, which must have been through `Keyspace.locate`. Pair it with `endWrite`. */
   beginWrite(key: Key): void {
     const { hash } = key;
     this.writes.add(hash);
@@ -117,15 +117,15 @@ export class Pool {
   /** Empties the pool's database on every backend. */
   async flush(): Promise<void> {
     await this.topology.refresh();
-    await this.gate.alone(async () => {
+    await this.gate.exclusively(async () => {
       const { backends } = this.topology;
       for (const backend of backends) backend.assertUp();
-      const outcomes = await Promise.allSettled(
+      const results = await Promise.allSettled(
         backends.map(async (backend) => backend.call(...(await backend.learnDialect()).flush)),
       );
       this.hotKeys.invalidateAll();
       this.nearCache.clear();
-      const failure = outcomes.find((outcome) => outcome.status === 'rejected');
+      const failure = results.find((result) => result.status === 'rejected');
       if (failure !== undefined)
         throw new ReplyError(`UNCERTAIN some backends may not be flushed: ${causeOf(failure.reason)}`);
     });
@@ -141,7 +141,7 @@ export class Pool {
     this.topology.close();
   }
 
-  private distrustCopies(): void {
+  private invalidateCopies(): void {
     this.hotKeys.invalidateAll();
     void this.nearCache.restart();
   }

@@ -9,11 +9,12 @@ export class WatchLost extends Error {}
 
 /** A client's `WATCH`, held on a dedicated link to the backend that owns the keys. */
 export class RemoteWatch {
+  /** Whether the link was replaced after a `WATCH`, so that a change may have gone unseen. */
   isLost = false;
-  private held: { backend: Backend; link: Link } | null = null;
+  private dedicated: { backend: Backend; link: Link } | null = null;
   private isWatching = false;
-  private isSpent = false;
-  /** The placement when the watch began. After a change of the ring, a watched key may be written elsewhere. */
+  private isOver = false;
+  /** `Topology.placement` when the watch began. After a change of the ring, a watched key may be written elsewhere. */
   private readonly placement: string;
 
   /** `key` is one of the watched keys. Its bytes must outlive the request. */
@@ -27,12 +28,13 @@ export class RemoteWatch {
 
   /** The link for a `WATCH`. */
   linkTo(backend: Backend): Link {
-    if (this.isSpent) throw new WatchLost();
-    if (this.held?.backend === backend && this.held.link.failure === null) return this.held.link;
+    if (this.isOver) throw new WatchLost();
+    if (this.dedicated?.backend === backend && this.dedicated.link.failure === null)
+      return this.dedicated.link;
     this.isLost ||= this.isWatching;
     this.release();
-    this.held = { backend, link: backend.acquireLink(this.protocol) };
-    return this.held.link;
+    this.dedicated = { backend, link: backend.acquireLink(this.protocol) };
+    return this.dedicated.link;
   }
 
   /** Call once a `WATCH` has been answered. */
@@ -42,24 +44,24 @@ export class RemoteWatch {
 
   /** The link for the `EXEC`. It can be taken only once, because `EXEC` ends the watch on the backend. */
   spend(backend: Backend, protocol: Protocol): Link {
-    const { held } = this;
+    const { dedicated } = this;
     const isIntact =
       !this.isLost &&
-      !this.isSpent &&
+      !this.isOver &&
       protocol === this.protocol &&
       this.topology.placement === this.placement;
-    this.isSpent = true;
-    if (!isIntact || held?.backend !== backend || held.link.failure !== null) throw new WatchLost();
-    return held.link;
+    this.isOver = true;
+    if (!isIntact || dedicated?.backend !== backend || dedicated.link.failure !== null) throw new WatchLost();
+    return dedicated.link;
   }
 
   end(): void {
-    this.isSpent = true;
+    this.isOver = true;
     this.release();
   }
 
   private release(): void {
-    this.held?.backend.releaseLink(this.held.link, this.protocol);
-    this.held = null;
+    this.dedicated?.backend.releaseLink(this.dedicated.link, this.protocol);
+    this.dedicated = null;
   }
 }

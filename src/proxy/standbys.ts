@@ -1,6 +1,7 @@
 /*
- * Standbys are a few hashes on different backends. They hold copies of data that every key of a table depends on, so
- * that no single backend is the only one to have it.
+ * Some data is needed by every key of a table, such as the record of a window table's imported batch. If only one
+ * backend had that data, losing the backend would affect all of those keys. So the proxies keep spare copies in a few
+ * hashes on different backends. Each such hash is a standby.
  */
 import { Span } from '../base/bytes/span.js';
 import type { Reply } from '../base/resp/reply.js';

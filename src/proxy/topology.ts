@@ -7,24 +7,27 @@ import type { Link } from './backend/link.js';
 import type { Words } from './backend/words.js';
 import type { Heartbeat } from './heartbeat.js';
 
-/** Where an operation is about to run. */
+/** The backend on which an operation is about to run. The commands to send may depend on its dialect. */
 export interface Site {
   readonly backend: Backend;
   /** The key of the hash that holds the notes (costs and event times) for the operation's keys. */
   readonly notes: string;
 }
 
-/** Commands for one shard, which must run together wherever their keys are. */
+/** Commands whose keys all belong to one shard. They are sent together to whichever backend has the keys. */
 export interface Operation {
   /** At least one key. The bytes must stay valid until the operation ends. */
   readonly keys: readonly Span[];
   readonly isWrite: boolean;
   readonly protocol: Protocol;
-  /** The one command runs a client's script, which may change data and then return any error, even a redirection. */
+  /** Set if the only command is a client's script, which may change data and then return what looks like `MOVED`. */
   readonly runsScript?: boolean;
-  /** The one command is `DEL` or `UNLINK` of `keys`. */
+  /** Set if the only command is `DEL` or `UNLINK` of `keys`. */
   readonly onlyDeletes?: boolean;
-  /** Called for each backend that is tried. Several commands outside a transaction must be safe to run twice. */
+  /**
+   * Called for each backend that is tried. If there are several commands and they are not a transaction, each must be
+   * safe to run twice: a redirection of one makes all of them run again.
+   */
   commands(site: Site): readonly Words[];
   /** The link to use, if not the shared one. */
   link?(backend: Backend): Link;
@@ -41,14 +44,14 @@ export interface Topology {
   readonly redirects: boolean;
   /** Whether some keys are waiting to be moved to their owner. */
   readonly isChanging: boolean;
-  /** A digest of everything that `isMisplaced` depends on. Proxies with the same layouts have the same digest. */
+  /** A digest of the ring's current and former layouts, so equal on proxies that place keys alike. '' for a cluster. */
   readonly placement: string;
 
   /** The key's shard: a node of the ring or a slot of the cluster. Keys of one shard can be used in one command. */
   shardOf(key: Span): number;
   /** Whether all keys that start with this prefix belong to the same shard. */
   placesAlike(prefix: Span): boolean;
-  /** The key's owner, or null while the key may be somewhere else. */
+  /** The key's owner. Null if the key may still be on a former owner, or if its slot has no known owner. */
   homeOf(key: Span): Backend | null;
   /** The owner of a position on the ring or among the slots. `point` is a fraction in [0, 1). */
   ownerAt(point: number): Backend | null;

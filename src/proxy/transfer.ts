@@ -5,7 +5,7 @@ import type { Reply } from '../base/resp/reply.js';
 import type { Link } from './backend/link.js';
 import { inCommands, type Word, type Words } from './backend/words.js';
 
-/** A larger collection is read in pages, which keeps its backend responsive but is safe only under `WATCH`. */
+/** A collection above this size is read in pages. Its backend stays responsive, but only `WATCH` detects a change. */
 export const MAX_ATOMIC_BYTES = 4 * 1024 * 1024;
 const PAGE_BYTES = 1024 * 1024;
 const MAX_PAGE_MEMBERS = 1000;
@@ -15,21 +15,21 @@ const FIRST_PAGE_MEMBERS = 8;
 export const MAX_MEMBERS = 10_000_000;
 
 /** How to read and write the members of one type of collection. */
-interface Form {
+interface CollectionCommands {
   /** Reads the whole collection. For a type with no `scan`, it also reads a page, from rank `first` through `last`. */
   readonly read: (key: Word, first: number, last: number) => Words;
   readonly scan?: string;
   readonly write: string;
-  readonly partsPerMember: number;
+  readonly elementsPerMember: number;
 }
 
-const rangeWithScores: Form['read'] = (...range) => ['ZRANGE', ...range, 'WITHSCORES'];
+const rangeWithScores: CollectionCommands['read'] = (...range) => ['ZRANGE', ...range, 'WITHSCORES'];
 
-const COLLECTIONS = new Map<string, Form>([
-  ['hash', { read: (key): Words => ['HGETALL', key], scan: 'HSCAN', write: 'HSET', partsPerMember: 2 }],
-  ['set', { read: (key): Words => ['SMEMBERS', key], scan: 'SSCAN', write: 'SADD', partsPerMember: 1 }],
-  ['list', { read: (...range): Words => ['LRANGE', ...range], write: 'RPUSH', partsPerMember: 1 }],
-  ['zset', { read: rangeWithScores, scan: 'ZSCAN', write: 'ZADD', partsPerMember: 2 }],
+const COLLECTIONS = new Map<string, CollectionCommands>([
+  ['hash', { read: (key): Words => ['HGETALL', key], scan: 'HSCAN', write: 'HSET', elementsPerMember: 2 }],
+  ['set', { read: (key): Words => ['SMEMBERS', key], scan: 'SSCAN', write: 'SADD', elementsPerMember: 1 }],
+  ['list', { read: (...range): Words => ['LRANGE', ...range], write: 'RPUSH', elementsPerMember: 1 }],
+  ['zset', { read: rangeWithScores, scan: 'ZSCAN', write: 'ZADD', elementsPerMember: 2 }],
 ]);
 
 /** A pseudo-type: the key is transferred as its `DUMP`, which a different server or an older release may refuse. */
@@ -44,13 +44,13 @@ export interface Outline {
 }
 
 /** A value, or a page of one. */
-export interface Parts {
+export interface Elements {
   readonly type: string;
   /**
    * For a string, its value. For a collection, its members, each followed by its value or score if it has one. For any
    * other type, its `DUMP`.
    */
-  readonly parts: readonly Span[];
+  readonly elements: readonly Span[];
 }
 
 export interface Lifetime {
@@ -60,7 +60,8 @@ export interface Lifetime {
   readonly expiresAt: string | null;
 }
 
-export type Content = Parts & Lifetime;
+/** A whole key: its value and its lifetime. */
+export type Content = Elements & Lifetime;
 
 /** Whether every kind of backend can store a key of this type. */
 export function isPortable(type: string): boolean {
@@ -75,19 +76,20 @@ export async function readOutline(link: Link, key: Word): Promise<Outline> {
   return { type: type.orThrow().text(), bytes: usage.isError || usage.isNil ? 0 : usage.number() };
 }
 
-/** Null if the key is gone. */
+/** Reads a key's value and lifetime. Null if the key is gone. */
 export async function readContent(link: Link, key: Word, { type, bytes }: Outline): Promise<Content | null> {
   if (type === 'none') return null;
-  const form = COLLECTIONS.get(type);
-  const pages = form !== undefined && bytes > MAX_ATOMIC_BYTES ? await readAllPages(link, key, type) : null;
-  const read = form?.read(key, 0, -1) ?? [type === 'string' ? 'GET' : 'DUMP', key];
+  const commands = COLLECTIONS.get(type);
+  const pages =
+    commands !== undefined && bytes > MAX_ATOMIC_BYTES ? await readAllPages(link, key, type) : null;
+  const read = commands?.read(key, 0, -1) ?? [type === 'string' ? 'GET' : 'DUMP', key];
   const [[value], lifetime] = await Promise.all([
     link.exchange([pages === null ? read : ['EXISTS', key]]),
     readLifetime(link, key),
   ]);
   if (value.orThrow().isNil) return null;
-  const parts = pages ?? (form === undefined ? [value.content()] : contentsOf(value));
-  return parts.length === 0 || lifetime === null ? null : { type, parts, ...lifetime };
+  const elements = pages ?? (commands === undefined ? [value.content()] : contentsOf(value));
+  return elements.length === 0 || lifetime === null ? null : { type, elements, ...lifetime };
 }
 
 /** Null if the key is gone. */
@@ -103,37 +105,37 @@ export async function readLifetime(link: Link, key: Word): Promise<Lifetime | nu
 }
 
 /** Reads a collection in pages of about a megabyte. Except in a list, a member may appear twice. */
-export async function* readPages(link: Link, key: Word, type: string): AsyncGenerator<Parts, void> {
-  const { read, scan, partsPerMember } = COLLECTIONS.get(type) as Form;
+export async function* readPages(link: Link, key: Word, type: string): AsyncGenerator<Elements, void> {
+  const { read, scan, elementsPerMember } = COLLECTIONS.get(type) as CollectionCommands;
   let [cursor, rank, count] = ['0', 0, FIRST_PAGE_MEMBERS];
   for (let isLast = false; !isLast;) {
     const command =
       scan === undefined ? read(key, rank, rank + count - 1) : [scan, key, cursor, 'COUNT', count];
     const reply = await link.request(...command);
-    const parts = contentsOf(scan === undefined ? reply : reply.items()[1]);
+    const elements = contentsOf(scan === undefined ? reply : reply.items()[1]);
     if (scan !== undefined) cursor = reply.items()[0].text();
-    isLast = scan === undefined ? parts.length < count : cursor === '0';
-    if (parts.length === 0) continue;
-    rank += parts.length;
-    const fitting = Math.ceil((PAGE_BYTES * parts.length) / partsPerMember / reply.length);
+    isLast = scan === undefined ? elements.length < count : cursor === '0';
+    if (elements.length === 0) continue;
+    rank += elements.length;
+    const fitting = Math.ceil((PAGE_BYTES * elements.length) / elementsPerMember / reply.length);
     count = Math.min(fitting, count * 4, MAX_PAGE_MEMBERS);
-    yield { type, parts };
+    yield { type, elements };
   }
 }
 
 /** The names of a hash's fields, and none for another type. */
-export function fieldsOf({ type, parts }: Parts): Span[] {
-  return type === 'hash' ? parts.filter((_, index) => index % 2 === 0) : [];
+export function fieldsOf({ type, elements }: Elements): Span[] {
+  return type === 'hash' ? elements.filter((_, index) => index % 2 === 0) : [];
 }
 
 /** The commands that create the key, without any lifetimes. The key must not exist yet. */
-export function writeContent(key: Word, { type, parts }: Parts): Words[] {
-  const form = COLLECTIONS.get(type);
-  if (form === undefined)
-    return [type === 'string' ? ['SET', key, parts[0]] : ['RESTORE', key, 0, parts[0], 'REPLACE']];
+export function writeContent(key: Word, { type, elements }: Elements): Words[] {
+  const commands = COLLECTIONS.get(type);
+  if (commands === undefined)
+    return [type === 'string' ? ['SET', key, elements[0]] : ['RESTORE', key, 0, elements[0], 'REPLACE']];
   // `ZADD` takes each score before its member.
-  const words = type === 'zset' ? parts.map((_, index) => parts[index ^ 1]) : parts;
-  return inCommands(words, (some) => [form.write, key, ...some]);
+  const words = type === 'zset' ? elements.map((_, index) => elements[index ^ 1]) : elements;
+  return inCommands(words, (some) => [commands.write, key, ...some]);
 }
 
 export function writeLifetime(key: Word, { ttlMs, expiresAt }: Lifetime): Words[] {
@@ -145,19 +147,19 @@ export function writeLifetime(key: Word, { ttlMs, expiresAt }: Lifetime): Words[
 export async function transact(link: Link, commands: readonly Words[]): Promise<Reply[] | null> {
   const replies = await link.exchange([['MULTI'], ...commands, ['EXEC']]);
   for (const reply of replies) reply.orThrow();
-  const outcome = replies[replies.length - 1];
-  return outcome.isNil ? null : outcome.items();
+  const exec = replies[replies.length - 1];
+  return exec.isNil ? null : exec.items();
 }
 
 async function readAllPages(link: Link, key: Word, type: string): Promise<Span[]> {
-  const { partsPerMember } = COLLECTIONS.get(type) as Form;
-  const parts: Span[] = [];
+  const { elementsPerMember } = COLLECTIONS.get(type) as CollectionCommands;
+  const elements: Span[] = [];
   for await (const page of readPages(link, key, type)) {
-    for (const part of page.parts) parts.push(part);
-    if (parts.length > MAX_MEMBERS * partsPerMember)
+    for (const element of page.elements) elements.push(element);
+    if (elements.length > MAX_MEMBERS * elementsPerMember)
       throw new ReplyError(`ERR a collection of more than ${MAX_MEMBERS} members cannot be moved`);
   }
-  return parts;
+  return elements;
 }
 
 export function contentsOf(collection: Reply): Span[] {

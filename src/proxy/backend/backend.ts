@@ -7,7 +7,7 @@ import { Breaker } from '../breaker.js';
 import { BackendError } from './backend-error.js';
 import type { PoolContext } from './context.js';
 import { type Dialect, REDIS } from './dialect.js';
-import { type ConnectionId, type Greeting, shakeHands } from './handshake.js';
+import { type ConnectionId, type HandshakeResult, shakeHands } from './handshake.js';
 import { Link } from './link.js';
 import { fallBackTo } from './replies.js';
 import type { Words } from './words.js';
@@ -15,12 +15,12 @@ import type { Words } from './words.js';
 /** The most dedicated links in use at once for one backend. Each serves one client's `WATCH` or one move of keys. */
 export const MAX_DEDICATED_LINKS = 1024;
 const MAX_SPARE_LINKS = 16;
-const LOAD_MEMORY_MS = 1000;
+const LOAD_DECAY_MS = 1000;
 
 /** Finishes a link's handshake, or throws to close it. */
-export type Preparation = (link: Link, greeting: Greeting) => Promise<void> | void;
+export type Preparation = (link: Link, handshake: HandshakeResult) => Promise<void> | void;
 
-const needsProtocol: Preparation = (link, { speaksProtocol }) => {
+const requireProtocol: Preparation = (link, { speaksProtocol }) => {
   if (!speaksProtocol) link.close('it does not speak RESP3, which this client chose');
 };
 
@@ -38,7 +38,7 @@ export class Backend {
   /** The server's `run_id` at the last handshake. It reveals when two addresses lead to the same server. */
   runId: string | null = null;
   /** Whether any handshake has succeeded. */
-  wasGreeted = false;
+  hasEverConnected = false;
   /** A decaying count of requests, covering about the last second. */
   load = 0;
   /**
@@ -76,6 +76,7 @@ export class Backend {
     return this.breaker.reason === null && !this.isStale;
   }
 
+  /** Whether the backend is a replica that may lag by more than `max-staleness`. See ring/replicas.ts. */
   get isStale(): boolean {
     const { clock, settings } = this.context;
     return this.currentAt !== Infinity && clock.monotonicMs() - this.currentAt > settings['max-staleness'];
@@ -99,7 +100,7 @@ export class Backend {
     this.assertUp();
     this.load++;
     const link = this.shared[protocol];
-    return link?.failure === null ? link : (this.shared[protocol] = this.open(protocol, needsProtocol));
+    return link?.failure === null ? link : (this.shared[protocol] = this.open(protocol, requireProtocol));
   }
 
   /** Sends the proxy's own commands, on the shared RESP2 link. */
@@ -113,7 +114,7 @@ export class Backend {
 
   /** Returns the dialect, first connecting to the backend if no handshake has succeeded yet. */
   async learnDialect(): Promise<Dialect> {
-    if (!this.wasGreeted) await this.exchange([['PING']]);
+    if (!this.hasEverConnected) await this.exchange([['PING']]);
     return this.dialect;
   }
 
@@ -133,7 +134,7 @@ export class Backend {
       throw new BackendError(this.name, `more than ${MAX_DEDICATED_LINKS} clients watch its keys`, false);
     let link = this.spare[protocol].pop();
     while (link !== undefined && link.failure !== null) link = this.spare[protocol].pop();
-    link ??= this.open(protocol, needsProtocol);
+    link ??= this.open(protocol, requireProtocol);
     this.dedicated.add(link);
     return link;
   }
@@ -151,23 +152,24 @@ export class Backend {
       });
   }
 
+  /** Opens a link that the caller owns. Unlike `link`, this also works for a stale replica. */
   open(protocol: Protocol, prepare?: Preparation): Link {
-    this.assertAnswers();
+    this.assertBreakerClosed();
     return this.connect(protocol, prepare);
   }
 
   assertUp(): void {
-    this.assertAnswers();
+    this.assertBreakerClosed();
     if (this.isStale)
       throw new BackendError(this.name, 'it is a replica, and may lag by more than max-staleness', false);
   }
 
-  private assertAnswers(): void {
+  private assertBreakerClosed(): void {
     if (this.breaker.reason !== null) throw new BackendError(this.name, this.breaker.reason, false);
   }
 
   tick(elapsedMs: number): void {
-    this.load *= 1 - elapsedMs / LOAD_MEMORY_MS;
+    this.load *= 1 - elapsedMs / LOAD_DECAY_MS;
     for (const link of this.links.keys()) link.tick(elapsedMs, this.context.settings['backend-timeout']);
   }
 
@@ -180,7 +182,7 @@ export class Backend {
 
   private async probe(): Promise<boolean> {
     if (this.isClosed) return false;
-    const link = this.connect(2, needsProtocol);
+    const link = this.connect(2, requireProtocol);
     const reply = await link.request('PING').catch(fallBackTo(null));
     if (this.shared[2]?.failure === null) link.close();
     else this.shared[2] = link;
@@ -204,12 +206,12 @@ export class Backend {
     link.roundTrips = this.roundTrips;
     this.links.set(link, null);
 
-    const greet = async (): Promise<void> => {
-      const greeting = await shakeHands(link, protocol, this.context);
-      ({ connection } = greeting);
-      this.dialect = greeting.dialect;
-      this.wasGreeted = true;
-      this.expiresFields = greeting.expiresFields;
+    const setUp = async (): Promise<void> => {
+      const handshake = await shakeHands(link, protocol, this.context);
+      ({ connection } = handshake);
+      this.dialect = handshake.dialect;
+      this.hasEverConnected = true;
+      this.expiresFields = handshake.expiresFields;
       this.runId = connection?.runId ?? null;
       for (const old of this.abandoned) if (old.runId !== this.runId) this.abandoned.delete(old);
       if (link.failure !== null) return;
@@ -217,15 +219,16 @@ export class Backend {
         this.fence(connection, (kills) => link.exchange(kills)).catch(fallBackTo(null));
       });
       await this.fence(connection, (kills) => link.greet(kills));
-      await prepare?.(link, greeting);
+      await prepare?.(link, handshake);
       link.ready();
     };
-    greet().catch((error: unknown) => {
+    setUp().catch((error: unknown) => {
       link.close(causeOf(error), true);
     });
     return link;
   }
 
+  /** Makes every open link kill this connection before it sends its next request. */
   private abandon(connection: ConnectionId): void {
     this.abandoned.add(connection);
     for (const [link, fence] of this.links) link.beforeNextRequest = fence;
@@ -236,8 +239,8 @@ export class Backend {
    * out may still be in a socket's buffer, and would overwrite a newer write if it ran later.
    */
   private async fence(own: ConnectionId | null, send: (kills: Words[]) => Promise<unknown>): Promise<void> {
-    const alive = [...this.abandoned].filter(({ runId }) => runId === own?.runId);
-    await send(alive.map(({ filter }) => ['CLIENT', 'KILL', ...filter]));
-    for (const connection of alive) this.abandoned.delete(connection);
+    const onThisServer = [...this.abandoned].filter(({ runId }) => runId === own?.runId);
+    await send(onThisServer.map(({ filter }) => ['CLIENT', 'KILL', ...filter]));
+    for (const connection of onThisServer) this.abandoned.delete(connection);
   }
 }

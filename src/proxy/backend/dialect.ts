@@ -16,6 +16,7 @@ export interface Attributes {
   readonly vector: Span | null;
 }
 
+/** What `FEATURE.META` reports about a key that exists. */
 export interface Description {
   readonly version: string;
   readonly ttlMs: bigint;
@@ -142,6 +143,7 @@ export const KVROCKS: Dialect = {
   eventTime: (key, notes) => ['EVAL_RO', scripts.EVENT_TIME, 2, key, notes],
 };
 
+/** Throws unless the backend can store embeddings. */
 export function checkKeepsEmbeddings({ name, dialect }: { name: string; dialect: Dialect }): void {
   if (dialect !== WARMFRONT)
     throw new ReplyError(`ERR a semantic table needs backends that are Warmfront, and ${name} is not`);

@@ -17,7 +17,7 @@ export interface ConnectionId {
 }
 
 /** What the handshake learned about a backend. */
-export interface Greeting {
+export interface HandshakeResult {
   readonly dialect: Dialect;
   readonly speaksProtocol: boolean;
   /** Whether hash fields can have lifetimes. False only if the backend reports that it lacks `HPTTL`. */
@@ -40,7 +40,7 @@ export async function shakeHands(
   link: Link,
   protocol: Protocol,
   { settings, clientName }: PoolContext,
-): Promise<Greeting> {
+): Promise<HandshakeResult> {
   const { 'backend-user': user, 'backend-password': password, 'backend-db': database } = settings;
   const signIn = signInCommands(user, password);
   const replies = await link.greet([

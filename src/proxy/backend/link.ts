@@ -11,8 +11,8 @@ import { BackendError } from './backend-error.js';
 import { Wire, type WireListener } from './wire.js';
 import { type Words, writeWords } from './words.js';
 
-/** The slowest rate at which a backend is expected to read a large batch. That time is added to its timeout. */
-const LEAST_BYTES_PER_MS = 20_000;
+/** The slowest rate at which a backend is expected to read a large batch. The time to read it extends the timeout. */
+const MIN_BYTES_PER_MS = 20_000;
 /** The listeners of answered requests are removed from the list in batches, once there are this many. */
 const MAX_ANSWERED = 1024;
 
@@ -34,6 +34,7 @@ export interface LinkEnd {
   readonly leftRequests: boolean;
 }
 
+/** Scratch space for `forward`, which never pauses, so all links can share it. */
 const argument = new Span();
 
 /**
@@ -57,7 +58,7 @@ export class Link implements WireListener {
   private readonly wire: Wire;
   private readonly output = new ReplyWriter();
   /** The listeners of the handshake's commands. See `greet`. */
-  private readonly greeters: ReplyListener[] = [];
+  private readonly handshakeListeners: ReplyListener[] = [];
   /**
    * One listener for each request, in order. The first `answered` have their replies, and the first `sent` have been
    * sent. The remaining requests are still in `output`.
@@ -68,9 +69,10 @@ export class Link implements WireListener {
   private answered = 0;
   private sent = 0;
   /** The latest reply of the handshake, if that was an error. */
-  private refusal: string | null = null;
+  private handshakeError: string | null = null;
   private isFlushScheduled = false;
   private silentMs = 0;
+  /** Time added to the timeout, for the backend to read a large batch. */
   private graceMs = 0;
   private readsAtLastTick = -1;
 
@@ -89,14 +91,14 @@ export class Link implements WireListener {
 
   /** Throws a `BackendError` if the link is closed. */
   send(words: Words, listener: ReplyListener): void {
-    this.expect(listener);
+    this.enqueue(listener);
     writeWords(this.output, words);
   }
 
   /** Sends a client's request unchanged, except that a non-null `name` replaces the command's name. */
   forward(request: Request, name: string | null, listener: ReplyListener): void {
     const { output } = this;
-    this.expect(listener);
+    this.enqueue(listener);
     output.array(request.count);
     if (name !== null) output.text(name);
     for (let index = name === null ? 0 : 1; index < request.count; index++)
@@ -125,12 +127,13 @@ export class Link implements WireListener {
     const replies = collect(commands, (words, listener) => {
       if (this.failure !== null) throw this.error(this.failure, false);
       writeWords(output, words);
-      this.greeters.push(listener);
+      this.handshakeListeners.push(listener);
     });
     if (output.length > 0) this.wire.write(output);
     return replies;
   }
 
+  /** Ends the handshake, and sends the requests that were held back. */
   ready(): void {
     this.isReady = true;
     this.flush();
@@ -138,12 +141,12 @@ export class Link implements WireListener {
 
   /** Closes the link if a reply is outstanding and the backend has sent no bytes for the whole timeout. */
   tick(elapsedMs: number, timeoutMs: number): void {
-    const isOwed = !this.isReady || this.sent > this.answered;
-    const wasHeard = this.wire.reads !== this.readsAtLastTick;
+    const isAwaitingReply = !this.isReady || this.sent > this.answered;
+    const hasReadBytes = this.wire.reads !== this.readsAtLastTick;
     // The tick in which a wait begins is not counted, since most of that tick may have passed before the wait.
-    this.readsAtLastTick = isOwed ? this.wire.reads : -1;
-    this.silentMs = isOwed && !wasHeard ? this.silentMs + elapsedMs : 0;
-    if (!isOwed) this.graceMs = 0;
+    this.readsAtLastTick = isAwaitingReply ? this.wire.reads : -1;
+    this.silentMs = isAwaitingReply && !hasReadBytes ? this.silentMs + elapsedMs : 0;
+    if (!isAwaitingReply) this.graceMs = 0;
     const limitMs = timeoutMs * this.timeoutFactor;
     if (this.silentMs >= limitMs + this.graceMs) this.close(`no reply in ${limitMs} ms`, true);
   }
@@ -161,7 +164,7 @@ export class Link implements WireListener {
     const [unsent, unanswered] = [this.error(reason, false), this.error(reason, true)];
     // Listeners are called later, because a command may be running now and a listener may start another.
     queueMicrotask(() => {
-      for (const greeter of this.greeters.splice(0)) greeter.failed(unsent);
+      for (const listener of this.handshakeListeners.splice(0)) listener.failed(unsent);
       for (let index = answered; index < listeners.length; index++)
         listeners[index].failed(index < sent ? unanswered : unsent);
     });
@@ -175,20 +178,20 @@ export class Link implements WireListener {
       this.roundTrips?.record(readAt - this.sentAt[this.answered]);
       this.nextListener().replied(reply, readAt);
     } else {
-      const greeter = this.greeters.shift();
-      this.refusal = reply.isError ? reply.text() : null;
-      if (greeter === undefined) this.close('it sent a reply that was not asked for', true);
-      else greeter.replied(reply, readAt);
+      const listener = this.handshakeListeners.shift();
+      this.handshakeError = reply.isError ? reply.text() : null;
+      if (listener === undefined) this.close('it sent a reply that was not asked for', true);
+      else listener.replied(reply, readAt);
     }
   }
 
   ended(reason: string): void {
     // A server that rejects a connection, as at `maxclients`, sends an error first. That error is the better reason.
     if (this.isReady) this.close(reason);
-    else this.close(this.refusal ?? reason, true);
+    else this.close(this.handshakeError ?? reason, true);
   }
 
-  private expect(listener: ReplyListener): void {
+  private enqueue(listener: ReplyListener): void {
     if (this.failure !== null) throw this.error(this.failure, false);
     const { beforeNextRequest } = this;
     if (beforeNextRequest !== null) {
@@ -207,7 +210,7 @@ export class Link implements WireListener {
 
   private flush(): void {
     if (!this.isReady || this.output.length === 0) return;
-    this.graceMs = Math.max(this.graceMs, this.output.length / LEAST_BYTES_PER_MS);
+    this.graceMs = Math.max(this.graceMs, this.output.length / MIN_BYTES_PER_MS);
     const now = this.platform.clock.monotonicMs();
     for (; this.sent < this.listeners.length; this.sent++) this.sentAt.push(now);
     this.wire.write(this.output);

@@ -16,6 +16,8 @@ if type(old) == 'string' and redis.sha1hex(old) == note:sub(1, 40) then cost, ti
 `;
 
 /**
+ * `KEYS` is the key and the notes hash. `ARGV` is the value, the cost, the event time and then the lifetime option.
+ *
  * Adding a note also checks two random notes, and removes them if their keys are gone. That keeps the notes of deleted
  * keys in the minority.
  */
@@ -37,6 +39,7 @@ return {redis.sha1hex(value):sub(1, 16), redis.call('PTTL', KEYS[1]), cost ~= ''
 
 export const EVENT_TIME = `${READ_NOTE}return time ~= '' and time`;
 
+/** `ARGV` is the guard, its expected value, the lifetime, a count of fields to set, those pairs, and fields to remove. */
 export const SWAP = `if (redis.call('HGET', KEYS[1], ARGV[1]) or '') ~= ARGV[2] then return 0 end
 if ARGV[2] == '' and redis.call('EXISTS', KEYS[1]) == 1 then
   return redis.error_reply('ERR the key holds a hash that lacks the guard')

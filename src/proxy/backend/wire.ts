@@ -103,6 +103,7 @@ export class Wire {
     this.reply.point(EMPTY_REGION, 0, 0);
   }
 
+  /** Passes on each whole reply in the range. Returns where the first incomplete reply starts. */
   private deliver(region: Region, start: number, end: number): number {
     let at = start;
     while (at < end && !this.socket.destroyed) {

@@ -37,7 +37,7 @@ export class Cluster implements Topology, DiscoveryListener {
   readonly changed = new Signal();
   backends: readonly Backend[] = [];
   private readonly owners = new Array<Backend | null>(SLOT_COUNT).fill(null);
-  private problem = 'its slots are not known yet';
+  private whyUnavailable = 'its slots are not known yet';
   private readonly discovery: Discovery;
 
   private constructor(
@@ -83,18 +83,18 @@ export class Cluster implements Topology, DiscoveryListener {
   async exchange(operation: Operation): Promise<Reply[]> {
     const { clock } = this.context;
     const slot = slotOf(operation.keys[0]);
-    let asked: Backend | null = null;
+    let askTarget: Backend | null = null;
     for (let redirects = 0, tries = 0; ;) {
-      const backend: Backend = asked ?? this.ownerOf(slot);
+      const backend: Backend = askTarget ?? this.ownerOf(slot);
       const commands = operation.commands({ backend, notes: notesOf(slot) });
       const link = linkFor(operation, backend);
       const { replies, redirect } = operation.runsScript
-        ? await attemptScript(link, commands[0], asked !== null)
-        : await attemptPlain(link, commands, asked !== null);
+        ? await attemptScript(link, commands[0], askTarget !== null)
+        : await attemptPlain(link, commands, askTarget !== null);
       if (redirect === null) return replies;
 
       const [text, kind, host, port] = redirect;
-      asked = null;
+      askTarget = null;
       if (kind === 'TRYAGAIN') {
         if (++tries > MAX_TRIES_AGAIN) return replies;
         redirects = 0;
@@ -105,7 +105,7 @@ export class Cluster implements Topology, DiscoveryListener {
         throw new ReplyError(`UNAVAILABLE the cluster keeps redirecting: ${text}`);
       // An empty host means the host of the node that answered.
       const target = this.registry.at({ host: host || backend.address.host, port: Number(port) });
-      if (kind === 'ASK') asked = target;
+      if (kind === 'ASK') askTarget = target;
       else this.reassign(slot, target);
       // Just after a failover, two nodes may each redirect to the other.
       if (redirects > 2) await clock.sleep(TRY_AGAIN_DELAY_MS * redirects);
@@ -155,7 +155,7 @@ export class Cluster implements Topology, DiscoveryListener {
       isChanged ||= owner !== this.owners[slot];
       this.owners[slot] = owner;
     }
-    this.problem = 'its slot is not assigned';
+    this.whyUnavailable = 'its slot is not assigned';
     // A redirection may have given a slot to a new node already.
     isChanged ||= [...byName.values()].some((node) => !this.backends.includes(node));
     this.backends = [...byName.values()].sort((a, b) => (a.name < b.name ? -1 : 1));
@@ -165,8 +165,9 @@ export class Cluster implements Topology, DiscoveryListener {
   }
 
   slotsUnreadable(reason: string): void {
-    if (reason !== this.problem) this.context.log.warn({ reason }, "The cluster's slots cannot be read");
-    this.problem = reason;
+    if (reason !== this.whyUnavailable)
+      this.context.log.warn({ reason }, "The cluster's slots cannot be read");
+    this.whyUnavailable = reason;
   }
 
   private ownerOf(slot: number): Backend {
@@ -176,7 +177,9 @@ export class Cluster implements Topology, DiscoveryListener {
   }
 
   private unavailable(): ReplyError {
-    return new ReplyError(`UNAVAILABLE no node of the cluster is known to serve this: ${this.problem}`);
+    return new ReplyError(
+      `UNAVAILABLE no node of the cluster is known to serve this: ${this.whyUnavailable}`,
+    );
   }
 
   private reassign(slot: number, owner: Backend): void {

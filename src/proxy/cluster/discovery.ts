@@ -41,7 +41,7 @@ export class Discovery {
     const { client } = this;
     return new Promise((resolve) => {
       client.refreshSlotsCache((error) => {
-        if (error && client.status === 'ready') this.startAgain();
+        if (error && client.status === 'ready') this.replaceClient();
         resolve();
       });
     });
@@ -57,7 +57,7 @@ export class Discovery {
    * recover by itself: it returns to its seeds only after its connections to the nodes close, and it opens none here
    * because it carries no requests.
    */
-  private startAgain(): void {
+  private replaceClient(): void {
     const known = this.client.nodes().map(({ options }) => ({ host: options.host, port: options.port }));
     this.client.disconnect();
     this.client = this.newClient(known);

@@ -15,14 +15,14 @@ export class SlotsHeartbeat implements Heartbeat {
 
   constructor(private readonly onChange: () => void) {}
 
-  judge([info, slots]: readonly Reply[]): Ownership {
+  ownershipFrom([info, slots]: readonly Reply[]): Ownership {
     // A node that is cut off from the majority may have been replaced without knowing it.
     if (slots.isError || info.text().includes('cluster_state:fail')) return 'lost';
     const { last } = this;
     const reply = slots.latin1();
-    if (reply === last?.reply) return 'kept';
+    if (reply === last?.reply) return 'unchanged';
     this.last = { reply, primaries: primariesIn(slots) };
-    if (last === null || last.primaries === this.last.primaries) return 'kept';
+    if (last === null || last.primaries === this.last.primaries) return 'unchanged';
     this.onChange();
     return 'changed';
   }

@@ -59,9 +59,9 @@ export async function countWithoutCopies(backend: Backend): Promise<number> {
     ]);
     const known = new Set(names);
     names = listed.items().map((name) => name.text());
-    const newcomers = names.filter((name) => !known.has(name)).length;
-    const isSteady = newcomers === 0 && own.number() === ownAfter.number();
-    if (isSteady || attempt === MAX_COUNT_ATTEMPTS) return size.number() - own.number() - newcomers;
+    const added = names.filter((name) => !known.has(name)).length;
+    const isSteady = added === 0 && own.number() === ownAfter.number();
+    if (isSteady || attempt === MAX_COUNT_ATTEMPTS) return size.number() - own.number() - added;
   }
 }
 

@@ -31,10 +31,11 @@ export class HotKey {
   /** Null while only the owner may be read. */
   copy: Copy | null = null;
   /** The copy that is now on the backends, even if it may no longer be read. */
-  private written: Copy | null = null;
+  private stored: Copy | null = null;
   private isCopying = false;
   private isDropped = false;
-  private writes = 0;
+  /** Counted so that `renew` can tell whether the key was written while it was being copied. */
+  private invalidations = 0;
   private pausedUntil = 0;
 
   constructor(
@@ -61,9 +62,9 @@ export class HotKey {
     return this.copy === null || now - this.copy.askedAt > maxStalenessMs / 2;
   }
 
-  /** Makes a new copy. Call only while no write to the key is in progress. */
+  /** Makes a new copy on the `successors`, the next backends along the ring. Call only while no write to the key is in progress. */
   async renew(owner: Backend, successors: readonly Backend[], maxStalenessMs: number): Promise<void> {
-    const { writes } = this;
+    const { invalidations } = this;
     this.isCopying = true;
     const copy = await this.makeCopy(owner, successors, maxStalenessMs).catch(fallBackTo(null));
     this.isCopying = false;
@@ -71,22 +72,23 @@ export class HotKey {
       this.pausedUntil = this.platform.clock.monotonicMs() + PAUSE_AFTER_FAILURE_MS;
       return;
     }
-    this.replace(copy);
+    this.replaceStored(copy);
     if (this.isDropped) this.drop();
-    else this.copy = writes === this.writes ? copy : null;
+    else this.copy = invalidations === this.invalidations ? copy : null;
   }
 
   /** Stops reads from the current copy, and from any copy that is being made. */
   invalidate(): void {
     this.copy = null;
-    this.writes++;
+    this.invalidations++;
     this.pausedUntil = this.platform.clock.monotonicMs() + PAUSE_AFTER_WRITE_MS;
   }
 
+  /** Removes the copies for good, once the key is no longer hot. */
   drop(): void {
     this.isDropped = true;
     this.copy = null;
-    this.replace(null);
+    this.replaceStored(null);
   }
 
   private async makeCopy(
@@ -107,19 +109,19 @@ export class HotKey {
     const ttlMs = Math.min(content.ttlMs < 0 ? Infinity : content.ttlMs, fieldsTtlMs);
 
     const name = COPY_PREFIX + this.platform.random.bytes(12).toString('hex');
-    const taken = await Promise.all(
+    const isAccepted = await Promise.all(
       successors.map((backend) =>
         writeCopy(backend, name, content, maxStalenessMs + GRACE_MS).catch(fallBackTo(false)),
       ),
     );
-    const backends = successors.filter((_, index) => taken[index]);
+    const backends = successors.filter((_, index) => isAccepted[index]);
     return { name, backends, askedAt: currentAt, expiresAt: askedAt + ttlMs };
   }
 
   /** Removes the previous copy from the backends. A failure is harmless, because the copy expires anyway. */
-  private replace(copy: Copy | null): void {
-    const { name, backends } = this.written ?? { name: '', backends: [] };
+  private replaceStored(copy: Copy | null): void {
+    const { name, backends } = this.stored ?? { name: '', backends: [] };
     for (const backend of backends) removeCopies(backend, [name]).catch(fallBackTo(null));
-    this.written = copy;
+    this.stored = copy;
   }
 }

@@ -11,12 +11,13 @@ import { pruneCopies } from './copy-registry.js';
 import { HotKey } from './hot-key.js';
 import { Sketch } from './sketch.js';
 
+/** The counts of reads are halved this often. */
 const HALF_LIFE_MS = 1000;
 /** A key with a smaller share of all reads cannot overload one backend, however high its read rate is. */
 const MIN_SHARE = 0.01;
 const MAX_HOT_KEYS = 128;
 /** A key stops being hot below this fraction of the count that makes it hot, so that a borderline key does not flap. */
-const COOLING = 0.5;
+const COOL_FRACTION = 0.5;
 const PRUNE_INTERVAL_MS = 60_000;
 
 export interface HotKeyReport {
@@ -104,7 +105,7 @@ export class HotKeys {
     if (now - this.halvedAt < HALF_LIFE_MS) return;
     this.halvedAt = now;
     for (const [hash, hot] of this.byHash) {
-      if (this.sketch.count(hash) >= this.hotCount * COOLING) continue;
+      if (this.sketch.count(hash) >= this.hotCount * COOL_FRACTION) continue;
       hot.drop();
       this.byHash.delete(hash);
     }
@@ -116,6 +117,7 @@ export class HotKeys {
     for (const backend of this.topology.backends) pruneCopies(backend).catch(fallBackTo(null));
   }
 
+  /** The count in the sketch at which a key becomes hot. */
   private get hotCount(): number {
     return Math.max(this.settings['hot-key-threshold'], this.sketch.total * MIN_SHARE);
   }

@@ -3,7 +3,7 @@ import { SYSTEM } from '../../base/platform/platform.js';
 const BUCKET_BITS = 11;
 const BUCKETS = 1 << BUCKET_BITS;
 const ROWS = 2;
-/** A colliding key decrements a count of n with probability DECAY^-n. Small counts give way, and large ones stay. */
+/** A colliding key decrements a count of n with probability DECAY^-n. So only rare keys lose their buckets. */
 const DECAY = 1.08;
 const CHANCES = Float64Array.from({ length: 256 }, (_, count) => DECAY ** -count);
 

@@ -13,7 +13,7 @@ import { readShortestLifetime } from '../field-lifetimes.js';
 export type Shape = 'string' | 'hash' | 'either';
 
 const NO_SUCH_KEY = -2;
-/** The one encoding that proves that no field of a hash has a lifetime. */
+/** A hash with this `OBJECT ENCODING` has no field with a lifetime. Any other encoding leaves the question open. */
 const WITHOUT_LIFETIMES = 'listpack';
 
 export function fetchName(key: string): string {
@@ -31,7 +31,7 @@ export class Fetch extends PendingFetch implements ReplyListener {
   /** The time until the record, or the first of its fields, expires. */
   ttlMs = Infinity;
   isTooLarge = false;
-  private readsLeft = 0;
+  private valueRepliesLeft = 0;
   private mayHaveLifetimes = false;
 
   /** `key` has one character for each byte. */
@@ -41,9 +41,9 @@ export class Fetch extends PendingFetch implements ReplyListener {
     private readonly link: Link,
     private readonly shape: Shape,
     private readonly maxBytes: number,
-    onOver: () => void,
+    onComplete: () => void,
   ) {
-    super(fetchName(key), onOver);
+    super(fetchName(key), onComplete);
     const { clock } = feed.backend.context;
     this.askedAt = clock.monotonicMs();
     this.askedAtEpochMs = clock.epochMs();
@@ -64,12 +64,13 @@ export class Fetch extends PendingFetch implements ReplyListener {
     }
     if (this.shape !== 'hash') link.send(['GET', key], this);
     if (this.shape !== 'string') link.send(['HSCAN', key, 0, 'COUNT', HASH.limits.members], this);
-    this.readsLeft = this.shape === 'either' ? 2 : 1;
+    this.valueRepliesLeft = this.shape === 'either' ? 2 : 1;
     link.send(['PTTL', key], this);
   }
 
+  /** The replies arrive in order: first the value, from `GET` or `HSCAN` or both, and last the `PTTL`. */
   replied(reply: Reply): void {
-    if (this.readsLeft-- > 0) {
+    if (this.valueRepliesLeft-- > 0) {
       if (reply.isError) return;
       if (reply.length > this.maxBytes) this.isTooLarge = true;
       else if (reply.isCollection) this.readHash(reply);

@@ -6,9 +6,11 @@
  * tracking, that holds as long as the owner's feed was confirmed within that time; see feed.ts. Otherwise the copy
  * expires after `max-staleness`.
  *
- * Sometimes all copies from one backend must be invalidated, as after a reconnection. Every local write gives its
- * record a higher version, so the cache only notes the current version and distrusts all copies up to it. That costs
- * O(1).
+ * Sometimes all copies from one backend must be invalidated, as after a reconnection. They are not removed one by one.
+ * Every local write gives its record a higher version, so the cache only notes the current version, and treats each
+ * copy at or below it as invalid. That costs O(1).
+ *
+ * Every `Key` that is passed in must be located: `Keyspace.locate` has set its hash and found its record in memory.
  */
 import type { Span } from '../../base/bytes/span.js';
 import type { Clock } from '../../base/platform/clock.js';
@@ -40,12 +42,12 @@ export interface Reader {
   observe(bytes: number): void;
 }
 
-/** Caps a copy's lifetime, so that distrusted copies that are never read again eventually leave the disk. */
+/** Caps a copy's lifetime, so that invalid copies that are never read again eventually leave the disk. */
 const MAX_LIFETIME_MS = 3_600_000;
 const MAX_COPY_BYTES = 16 * 1024 * 1024;
-const STALE_BUCKETS = 1 << 18;
+const VERSION_BUCKETS = 1 << 18;
 const OVERSIZED_BUCKETS = 1 << 12;
-const OVERSIZED_MEMORY_MS = 10_000;
+const FORGET_OVERSIZED_MS = 10_000;
 /** The wall clock may step back by this much without invalidating the copies. */
 const CLOCK_SLACK_MS = 20;
 
@@ -62,19 +64,20 @@ export class NearCache implements FeedListener {
   statistics = new NearCacheStatistics();
   readonly feeds: Feeds;
   private readonly fetches = new Map<number, Fetch>();
-  /** For each feed, the version up to which its copies are distrusted. */
-  private readonly distrusted = new WeakMap<Feed, number>();
-  /** Like `distrusted`, but by bucket of key hashes. It invalidates copies on disk, whose removal would need a read. */
-  private readonly staleVersions = new Float64Array(STALE_BUCKETS);
+  /** For each feed, the version up to which its copies are invalid. */
+  private readonly invalidUpToByFeed = new WeakMap<Feed, number>();
+  /** The same by bucket of key hashes. It invalidates copies on disk, whose removal would need a read. */
+  private readonly invalidUpToByHash = new Float64Array(VERSION_BUCKETS);
   /** Hashes of keys that were too large to cache, so that every read of such a key does not fetch it again. */
   private readonly oversized = new Int32Array(OVERSIZED_BUCKETS).fill(-1);
   private oversizedClearedAt = 0;
+  /** The wall clock minus the monotonic clock, at the last tick. */
   private clockOffsetMs = -Infinity;
   /**
-   * The fast path for hits: until `allConfirmedUntil`, a copy with a version above `newestDoubtedVersion` is fresh
+   * The fast path for hits: until `allConfirmedUntil`, a copy with a version above `highestInvalidVersion` is fresh
    * whichever backend owns it. A hit then needs no look-up in the ring.
    */
-  private newestDoubtedVersion = Infinity;
+  private highestInvalidVersion = Infinity;
   private allConfirmedUntil = -Infinity;
   private readonly header = new RecordHeader();
   private readonly changedKey = new Key();
@@ -92,7 +95,7 @@ export class NearCache implements FeedListener {
     return this.feeds.size > 0;
   }
 
-  /** Applies the current settings and list of backends, and distrusts all existing copies. */
+  /** Applies the current settings and list of backends, and invalidates all existing copies. */
   restart(): Promise<void> {
     const { settings } = this.engine.tiers;
     this.distrustAll();
@@ -103,7 +106,7 @@ export class NearCache implements FeedListener {
 
   /** Looks for a usable copy of a located key. If there is none and `shape` is not null, fetches one. */
   require(claim: Claim, reader: Reader, key: Key, shape: Shape | null): Lookup {
-    if (this.isBeyondDoubt(key)) return Lookup.Ready;
+    if (this.isFreshForAnyOwner(key)) return Lookup.Ready;
     const feed = this.feedOf(key);
     if (feed === undefined || this.writes.has(key.hash)) return Lookup.Miss;
     if (!claim.require(key)) return Lookup.Waiting;
@@ -117,7 +120,7 @@ export class NearCache implements FeedListener {
       return Lookup.Waiting;
     }
     reader.observe(fetch.isTooLarge ? Infinity : fetch.value.length);
-    if (!this.adopt(key, fetch)) return Lookup.Miss;
+    if (!this.store(key, fetch)) return Lookup.Miss;
     if (reader.isClient && fetch.kind !== Kind.Absent) this.statistics.fetchedReads++;
     return Lookup.Ready;
   }
@@ -135,7 +138,8 @@ export class NearCache implements FeedListener {
     const { keyspace } = this.engine;
     this.fetches.delete(key.hash);
     if (!keyspace.isResident(key)) {
-      this.newestDoubtedVersion = this.staleVersions[key.hash & (STALE_BUCKETS - 1)] = keyspace.version;
+      this.highestInvalidVersion = this.invalidUpToByHash[key.hash & (VERSION_BUCKETS - 1)] =
+        keyspace.version;
     } else if (keyspace.remove(key)) {
       this.statistics.invalidations++;
       this.engine.finishCommand();
@@ -147,12 +151,13 @@ export class NearCache implements FeedListener {
   }
 
   reset(feed: Feed): void {
-    this.newestDoubtedVersion = this.engine.keyspace.version;
+    this.highestInvalidVersion = this.engine.keyspace.version;
     this.allConfirmedUntil = -Infinity;
-    this.distrusted.set(feed, this.newestDoubtedVersion);
+    this.invalidUpToByFeed.set(feed, this.highestInvalidVersion);
     for (const [hash, fetch] of this.fetches) if (fetch.feed === feed) this.fetches.delete(hash);
   }
 
+  /** Marks every existing copy as invalid, without removing any. */
   distrustAll(): void {
     for (const feed of this.feeds.values()) this.reset(feed);
   }
@@ -175,7 +180,7 @@ export class NearCache implements FeedListener {
       confirmedAt = Math.min(confirmedAt, feed.confirmedAt);
     }
     this.allConfirmedUntil = confirmedAt + clockOffsetMs + this.maxStalenessMs;
-    if (now - this.oversizedClearedAt < OVERSIZED_MEMORY_MS) return;
+    if (now - this.oversizedClearedAt < FORGET_OVERSIZED_MS) return;
     this.oversized.fill(-1);
     this.oversizedClearedAt = now;
   }
@@ -189,12 +194,12 @@ export class NearCache implements FeedListener {
     return home === null ? undefined : this.feeds.get(home);
   }
 
-  private isBeyondDoubt(key: Key): boolean {
+  private isFreshForAnyOwner(key: Key): boolean {
     const { keyspace, tiers } = this.engine;
     return (
       keyspace.now < this.allConfirmedUntil &&
       key.record !== NO_RECORD &&
-      tiers.memory.records.version(key.record) > this.newestDoubtedVersion &&
+      tiers.memory.records.version(key.record) > this.highestInvalidVersion &&
       keyspace.peek(key) !== Kind.Absent
     );
   }
@@ -204,8 +209,8 @@ export class NearCache implements FeedListener {
     if (keyspace.peek(key) === Kind.Absent) return false;
     const version = tiers.memory.records.version(key.record);
     return (
-      version > (this.distrusted.get(feed) ?? Infinity) &&
-      version > this.staleVersions[key.hash & (STALE_BUCKETS - 1)] &&
+      version > (this.invalidUpToByFeed.get(feed) ?? Infinity) &&
+      version > this.invalidUpToByHash[key.hash & (VERSION_BUCKETS - 1)] &&
       (!feed.isTracked || this.clock.monotonicMs() - feed.confirmedAt <= this.maxStalenessMs)
     );
   }
@@ -231,7 +236,7 @@ export class NearCache implements FeedListener {
   }
 
   /** Applies a fetch's result to the local keyspace. Returns false if the result is unusable or too old. */
-  private adopt(key: Key, { kind, value, ttlMs, feed, askedAt, askedAtEpochMs }: Fetch): boolean {
+  private store(key: Key, { kind, value, ttlMs, feed, askedAt, askedAtEpochMs }: Fetch): boolean {
     const { keyspace } = this.engine;
     const knownAt = feed.isTracked ? Math.max(feed.confirmedAt, askedAt) : askedAt;
     if (kind === null || this.clock.monotonicMs() - knownAt > this.maxStalenessMs) return false;

@@ -1,8 +1,7 @@
 /*
- * Decides what happens to the keys of a backend that leaves the ring, here called the leaver. Abandoning the keys
- * cannot be undone, so it needs evidence that they are gone or are served elsewhere. A backend that is busy, loading,
- * frozen or refusing the password gives no such evidence. Its keys wait for it to return, unless the operator abandons
- * them.
+ * Decides what happens to the keys of a backend that is removed from the ring. Abandoning the keys cannot be undone, so
+ * it needs evidence that they are gone or are served elsewhere. A backend that is busy, loading, frozen or refusing the
+ * password gives no such evidence. Its keys wait for it to return, unless the operator abandons them.
  */
 import { type BackendSpec, formatAddress, ringName } from '../../base/config/backend-list.js';
 import type { Backend } from '../backend/backend.js';
@@ -13,10 +12,13 @@ import { holdsKeys } from '../census.js';
 import type { Layout } from './ring-state.js';
 
 /**
- * What happens to a leaver's keys. `kept`: they are read on the leaver until they move. `replaced`: an heir, such as a
- * promoted replica, already serves them. `lost`: they are abandoned.
+ * What happens to a removed backend's keys:
+ *
+ * - `to move`: they are read on that backend until a rebalance moves them.
+ * - `replaced`: a new backend, such as a promoted replica, already serves them.
+ * - `lost`: they are abandoned.
  */
-export type Fate = 'kept' | 'replaced' | 'lost';
+export type Fate = 'to move' | 'replaced' | 'lost';
 
 /** A `replica` is connected to its primary, and a `cut-off replica` has lost that connection. */
 type Condition = 'primary' | 'replica' | 'cut-off replica' | 'gone' | 'unknown';
@@ -33,30 +35,30 @@ const SIGNS_OF_NO_SERVER = [
 ];
 
 /**
- * A leaver's heirs: the nodes of the new layout that have the leaver's name on the ring. If the old and new layouts
- * have one node each, the new node is the heir.
+ * The nodes of the new layout that take a removed backend's place, because they have its name on the ring. If the old
+ * and new layouts have one node each, the new node takes the place whatever its name.
  */
-export function replacementsOf(leaver: string, former: readonly Layout[], { nodes }: Layout): BackendSpec[] {
+export function replacementsOf(removed: string, former: readonly Layout[], { nodes }: Layout): BackendSpec[] {
   return former.flatMap((old) => {
-    const place = old.nodes.find((node) => formatAddress(node) === leaver);
+    const place = old.nodes.find((node) => formatAddress(node) === removed);
     if (place === undefined) return [];
     const isOnlyBackend = old.nodes.length === 1 && nodes.length === 1;
     return nodes.filter((node) => isOnlyBackend || ringName(node) === ringName(place));
   });
 }
 
-/** `isNew` means that the leaver was added while this proxy ran. If such a leaver never answered, it holds no keys. */
+/** `isNew` means that the backend was added while this proxy ran. If such a backend never answered, it holds no keys. */
 export async function fateOf(
-  leaver: Backend,
-  heirs: readonly Backend[],
+  removed: Backend,
+  replacements: readonly Backend[],
   { isNew }: { isNew: boolean },
 ): Promise<Fate> {
-  const condition = await conditionOf(leaver);
-  if (condition === 'primary') return 'kept';
-  for (const heir of heirs)
-    if (await hasTakenOver(heir, condition).catch(fallBackTo(false))) return 'replaced';
-  if (isNew && !leaver.wasGreeted) return 'lost';
-  return condition === 'gone' || condition === 'replica' ? 'lost' : 'kept';
+  const condition = await conditionOf(removed);
+  if (condition === 'primary') return 'to move';
+  for (const replacement of replacements)
+    if (await hasTakenOver(replacement, condition).catch(fallBackTo(false))) return 'replaced';
+  if (isNew && !removed.hasEverConnected) return 'lost';
+  return condition === 'gone' || condition === 'replica' ? 'lost' : 'to move';
 }
 
 async function conditionOf(backend: Backend): Promise<Condition> {
@@ -71,17 +73,20 @@ async function conditionOf(backend: Backend): Promise<Condition> {
 }
 
 /**
- * An heir must be reachable and hold keys. If the leaver's condition is unknown, it may still be a working primary, so
- * the heir must also show that it was promoted from a replica.
+ * A replacement must be reachable and hold keys. If the removed backend's condition is unknown, that backend may still
+ * be a working primary. The replacement must then also show that it was promoted from a replica.
  */
-async function hasTakenOver(heir: Backend, leaver: Condition): Promise<boolean> {
-  if (!(await heir.isReachable()) || !(await holdsKeys(heir))) return false;
-  return leaver !== 'unknown' || Number((await readReplication(heir))?.get('second_repl_offset')) >= 0;
+async function hasTakenOver(replacement: Backend, removedCondition: Condition): Promise<boolean> {
+  if (!(await replacement.isReachable()) || !(await holdsKeys(replacement))) return false;
+  return (
+    removedCondition !== 'unknown' ||
+    Number((await readReplication(replacement))?.get('second_repl_offset')) >= 0
+  );
 }
 
 /**
- * `INFO replication`, or null if the backend does not answer. Opens its own link, because a lagging replica's shared link
- * is refused.
+ * `INFO replication`, or null if the backend does not answer. Opens its own link, because `Backend.link` throws
+ * for a stale replica.
  */
 async function readReplication(backend: Backend): Promise<Map<string, string> | null> {
   if (backend.breaker.reason !== null) return null;

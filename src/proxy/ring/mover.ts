@@ -27,9 +27,10 @@ const MAX_BATCH_BYTES = 8 * 1024 * 1024;
 const MAX_KEY_BYTES = 2 ** 30;
 const MAX_ATTEMPTS = 32;
 /** Multiplies the timeout when a transaction writes a very large key. */
-const PATIENCE = 20;
+const LARGE_KEY_TIMEOUT_FACTOR = 20;
 
-type MoveOutcome = 'moved' | 'absent' | 'contested';
+/** `conflict` means that the batch's transaction did not run, usually because a key changed. The move is retried. */
+type MoveResult = 'moved' | 'absent' | 'conflict';
 
 interface Move {
   readonly key: Span;
@@ -38,8 +39,8 @@ interface Move {
   triesDump: boolean;
   /** The most keys that a batch with this move may contain. */
   readonly batchKeys: number;
-  readonly outcome: Promise<MoveOutcome>;
-  settle(outcome: MoveOutcome | Promise<MoveOutcome>): void;
+  readonly result: Promise<MoveResult>;
+  resolve(result: MoveResult | Promise<MoveResult>): void;
 }
 
 /** Moves keys from one backend to another, in batches, one batch at a time. */
@@ -47,7 +48,7 @@ export class Mover {
   /** The queued moves by key, oldest first. The batch in progress is at the front. */
   private readonly moves = new Map<string, Move>();
   /** Whether source and target are the same server, for servers with no `run_id`. Null until first checked. */
-  private sharesClients: boolean | null = null;
+  private hasSameClients: boolean | null = null;
 
   constructor(
     private readonly source: Backend,
@@ -64,35 +65,36 @@ export class Mover {
       // One changed key aborts its whole batch, so batches shrink with each attempt. A dump gets a batch to itself, so
       // that a refusal can be attributed to it.
       const batchKeys = triesDump ? 1 : Math.ceil(MAX_BATCH_KEYS / 4 ** attempt);
-      const outcome = await this.enqueue({ key, outline, triesDump, batchKeys });
-      if (outcome !== 'contested') return outcome === 'moved';
+      const result = await this.enqueue({ key, outline, triesDump, batchKeys });
+      if (result !== 'conflict') return result === 'moved';
     }
     throw new ReplyError(`ERR a key cannot be moved from ${this.source.name}, where it keeps changing`);
   }
 
-  private enqueue(request: Omit<Move, 'outcome' | 'settle'>): Promise<MoveOutcome> {
+  private enqueue(request: Omit<Move, 'result' | 'resolve'>): Promise<MoveResult> {
     const name = request.key.latin1();
     const queued = this.moves.get(name);
-    if (queued !== undefined) return queued.outcome;
-    let settle: Move['settle'] = () => undefined;
-    const outcome = new Promise<MoveOutcome>((resolve) => (settle = resolve));
+    if (queued !== undefined) return queued.result;
+    let resolve: Move['resolve'] = () => undefined;
+    const result = new Promise<MoveResult>((resolveResult) => (resolve = resolveResult));
     if (this.moves.size === 0) this.source.context.clock.onNextTurn(() => void this.run());
-    this.moves.set(name, { ...request, outcome, settle });
-    return outcome;
+    this.moves.set(name, { ...request, result, resolve });
+    return result;
   }
 
   private async run(): Promise<void> {
     while (this.moves.size > 0) {
       const batch = this.nextBatch();
-      const outcomes = this.withLinks((from, to) => this.moveBatch(batch, from, to));
-      const [first] = await outcomes.catch((error: unknown) => [error]);
+      const results = this.withLinks((from, to) => this.moveBatch(batch, from, to));
+      const [first] = await results.catch((error: unknown) => [error]);
+      // A refused `DUMP` stays at the front of the queue, to be copied member by member.
       if (batch[0].triesDump && first instanceof Error && !(first instanceof BackendError)) {
         batch[0].triesDump = false;
         continue;
       }
       batch.forEach((move, index) => {
         this.moves.delete(move.key.latin1());
-        move.settle(outcomes.then((all) => rethrow(all[index])));
+        move.resolve(results.then((all) => rethrow(all[index])));
       });
     }
   }
@@ -126,45 +128,46 @@ export class Mover {
     const { source, target } = this;
     if (source.runId !== null || target.runId !== null) return source.isSameServer(target);
     const { clientName, random } = source.context;
-    return (this.sharesClients ??= await reachSameServer(from, to, uniqueName(clientName, random)));
+    return (this.hasSameClients ??= await reachSameServer(from, to, uniqueName(clientName, random)));
   }
 
-  private async moveBatch(batch: Move[], from: Link, to: Link): Promise<(MoveOutcome | ReplyError)[]> {
+  private async moveBatch(batch: Move[], from: Link, to: Link): Promise<(MoveResult | ReplyError)[]> {
     const keys = batch.map(({ key }) => key);
     const [usesTransaction] = await Promise.all([takesTransactions(from), watch(to, keys)]);
     await watch(from, keys);
     // Source and target are one server under two addresses, so the keys are already in place.
     if (await this.isOneServer(from, to)) return keys.map(() => 'absent');
-    if (batch[0].outline.bytes > MAX_BATCH_BYTES) from.timeoutFactor = to.timeoutFactor = PATIENCE;
+    if (batch[0].outline.bytes > MAX_BATCH_BYTES)
+      from.timeoutFactor = to.timeoutFactor = LARGE_KEY_TIMEOUT_FACTOR;
     const writes = await Promise.all(
       batch.map(({ key, triesDump }) =>
         writesToRecreate(key, from, this.source, this.target, { mayDump: triesDump }),
       ),
     );
 
-    const commands = writes.flatMap((own) => (own instanceof ReplyError ? [] : own));
+    const commands = writes.flatMap((keyWrites) => (keyWrites instanceof ReplyError ? [] : keyWrites));
     const replies = await transact(to, commands).catch((error: unknown) => {
       // One key's command may have aborted the transaction. Smaller batches will single that key out.
       if (batch.length > 1 && error instanceof ReplyError && /^(?:ERR|NOPERM) /.test(error.message))
         return null;
       throw error;
     });
-    if (replies === null) return keys.map(() => 'contested');
+    if (replies === null) return keys.map(() => 'conflict');
     const refused: Span[] = [];
-    const outcomes = writes.map((own, index) => {
-      if (own instanceof ReplyError) return own;
-      const refusal = replies.splice(0, own.length).find((reply) => reply.isError);
-      if (refusal === undefined) return own.length === 0 ? 'absent' : 'moved';
+    const results = writes.map((keyWrites, index) => {
+      if (keyWrites instanceof ReplyError) return keyWrites;
+      const refusal = replies.splice(0, keyWrites.length).find((reply) => reply.isError);
+      if (refusal === undefined) return keyWrites.length === 0 ? 'absent' : 'moved';
       // A refused `RESTORE` has written nothing.
-      if (own[0][0] !== 'RESTORE') refused.push(keys[index]);
+      if (keyWrites[0][0] !== 'RESTORE') refused.push(keys[index]);
       return new ReplyError(`ERR a key cannot be moved to ${this.target.name}: ${refusal.text()}`);
     });
 
-    const moved = keys.filter((_, index) => outcomes[index] === 'moved');
+    const moved = keys.filter((_, index) => results[index] === 'moved');
     await removePartialCopies(refused, from, to);
-    if (moved.length === 0) return outcomes;
+    if (moved.length === 0) return results;
     const isRemoved = await removeFromSource(moved, from, { usesTransaction });
-    return isRemoved ? outcomes : keys.map(() => 'contested');
+    return isRemoved ? results : keys.map(() => 'conflict');
   }
 }
 
@@ -172,7 +175,7 @@ async function watch(link: Link, keys: readonly Span[]): Promise<void> {
   (await link.request('WATCH', ...keys)).orThrow();
 }
 
-function rethrow(outcome: MoveOutcome | ReplyError): MoveOutcome {
-  if (outcome instanceof ReplyError) throw outcome;
-  return outcome;
+function rethrow(result: MoveResult | ReplyError): MoveResult {
+  if (result instanceof ReplyError) throw result;
+  return result;
 }

@@ -53,7 +53,7 @@ export async function writesToRecreate(
     ['UNLINK', key],
     ...(attributes === null
       ? writeContent(key, content)
-      : [target.dialect.set(key, content.parts[0], [], attributes, NOTES_KEY)]),
+      : [target.dialect.set(key, content.elements[0], [], attributes, NOTES_KEY)]),
     ...writeDeadlines(key, deadlines),
     ...writeLifetime(key, content),
   ];

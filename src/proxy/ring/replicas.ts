@@ -24,7 +24,7 @@ import type { Topology } from '../topology.js';
 const MAX_PORT = 65_535;
 
 /** A primary's replication id and offset, and when they were requested, on the monotonic clock. */
-interface Position {
+interface ReplicationPosition {
   readonly historyId: string;
   readonly offset: number;
   readonly askedAt: number;
@@ -60,15 +60,16 @@ export class ReplicaMonitor {
   }
 }
 
+/** Follows one backend's role and, while it is a replica, its lag. */
 class RoleCheck {
   /** The server that the backend replicates. It is not a member of the pool. */
   primary: Backend | null = null;
   private link: Link | null = null;
-  private isAsking = false;
-  private isComparing = false;
+  private isAskingRole = false;
+  private isCheckingLag = false;
   private wasPrimaryAt = -Infinity;
   /** The position that the replica has yet to reach. */
-  private goal: Position | null = null;
+  private goal: ReplicationPosition | null = null;
 
   constructor(private readonly backend: Backend) {}
 
@@ -76,13 +77,13 @@ class RoleCheck {
    * Checks the role, and for a replica the lag. A failed check leaves `currentAt` as it is, so a replica goes stale.
    */
   async run(): Promise<void> {
-    if (this.isAsking) return;
-    this.isAsking = true;
-    const link = await this.askRole().finally(() => (this.isAsking = false));
-    // The comparison has its own flag, so that a silent primary cannot hold up later checks of the backend's role.
-    if (link === null || this.isComparing) return;
-    this.isComparing = true;
-    await this.compare(link).finally(() => (this.isComparing = false));
+    if (this.isAskingRole) return;
+    this.isAskingRole = true;
+    const link = await this.askRole().finally(() => (this.isAskingRole = false));
+    // The check of the lag has its own flag, so that a silent primary cannot hold up later checks of the backend's role.
+    if (link === null || this.isCheckingLag) return;
+    this.isCheckingLag = true;
+    await this.checkLag(link).finally(() => (this.isCheckingLag = false));
   }
 
   close(): void {
@@ -106,7 +107,7 @@ class RoleCheck {
     return isReplica ? link : null;
   }
 
-  private async compare(link: Link): Promise<void> {
+  private async checkLag(link: Link): Promise<void> {
     const { backend } = this;
     let replica = await readReplication(link);
     if (replica.get('master_link_status') !== 'up') return;
@@ -122,7 +123,7 @@ class RoleCheck {
   }
 
   /** Samples the primary's position. Returns null if the primary is itself a replica, since it may lag too. */
-  private async readPrimary(replica: ReadonlyMap<string, string>): Promise<Position | null> {
+  private async readPrimary(replica: ReadonlyMap<string, string>): Promise<ReplicationPosition | null> {
     const address = { host: replica.get('master_host') ?? '', port: Number(replica.get('master_port')) };
     if (!(address.port > 0 && address.port <= MAX_PORT)) return null;
     if (this.primary?.name !== formatAddress(address)) this.forgetPrimary();

@@ -15,7 +15,7 @@ import {
   type Layout,
   layoutOf,
   loadRingState,
-  nameOf,
+  digestOf,
   type RingState,
   saveRingState,
 } from './ring-state.js';
@@ -59,7 +59,7 @@ export class RingKeeper {
   static async open(registry: Backends, gate: Gate): Promise<RingKeeper> {
     const { settings, files, log } = registry.context;
     const [layout, database] = [layoutOf(settings), settings['backend-db']];
-    const configured = nameOf([layout]);
+    const configured = digestOf([layout]);
     const state = (await loadRingState(settings.dir, files)) ?? firstRingState(layout, database);
     const isOutdated = state.configured === configured && !isSameLayout(layout, state.current);
     if (isOutdated)
@@ -74,7 +74,7 @@ export class RingKeeper {
           `a change of the ring is unfinished in database ${state.database}; rebalance it before changing backend-db`,
         );
       // No keys are abandoned at startup: a backend that is down may simply be starting later than the proxy.
-      const planned = await keeper.plan(isOutdated ? state.current : layout, { abandons: false });
+      const planned = await keeper.plan(isOutdated ? state.current : layout, { mayAbandon: false });
       await keeper.commit({ ...planned, database, configured });
     } catch (error) {
       keeper.ring.close();
@@ -84,11 +84,12 @@ export class RingKeeper {
     return keeper;
   }
 
+  /** Switches to a new layout. Keys stay on their former owners until they are written or a rebalance moves them. */
   change(layout: Layout): Promise<void> {
-    return this.inTurn(async () => {
+    return this.serially(async () => {
       const { former, abandoned } = this.ring.state;
       const known = this.ring.backends;
-      const state = await this.plan(layout, { abandons: true });
+      const state = await this.plan(layout, { mayAbandon: true });
       await this.commit(state);
       for (const backend of this.ring.backends) if (!known.includes(backend)) this.added.add(backend);
       if (former.some((other) => isSameLayout(other, layout))) this.reversals++;
@@ -103,7 +104,7 @@ export class RingKeeper {
 
   /** Gives up the keys of a backend that has left the ring, at the operator's request. */
   abandon(name: string): Promise<void> {
-    return this.inTurn(async () => {
+    return this.serially(async () => {
       const { state, backends } = this.ring;
       if (state.current.nodes.some((node) => formatAddress(node) === name))
         throw new ReplyError(`ERR ${name} is in the ring; CONFIG SET backends without it first`);
@@ -121,7 +122,7 @@ export class RingKeeper {
   /** Identifies the current layout and database. It is equal on all proxies that place keys the same way. */
   get ringName(): string {
     const { current, database } = this.ring.state;
-    return nameOf([current]) + (database === 0 ? '' : `/${database}`);
+    return digestOf([current]) + (database === 0 ? '' : `/${database}`);
   }
 
   /**
@@ -135,21 +136,21 @@ export class RingKeeper {
 
   /** Ends the change: the former layouts are forgotten, so keys are no longer looked for on their former owners. */
   finish(changeName: string): Promise<void> {
-    return this.inTurn(async () => {
+    return this.serially(async () => {
       if (!this.ring.isChanging) return;
       if (changeName !== this.changeName)
         throw new ReplyError('ERR the ring has changed again; rebalance once more');
       const { current, abandoned } = this.ring.state;
       const members = current.nodes.map((node) => this.registry.at(node));
-      // The leavers are empty now, but could later load an older snapshot, so they are marked as abandoned.
-      const leavers = this.ring.backends.filter(
+      // The removed backends are empty now, but could later load an older snapshot, so they are marked as abandoned.
+      const removed = this.ring.backends.filter(
         (backend) => !members.some((member) => member === backend || member.isSameServer(backend)),
       );
       await this.commit({
         ...this.ring.state,
         former: [],
         lost: [],
-        abandoned: [...abandoned, ...leavers.map(({ name }) => name)],
+        abandoned: [...abandoned, ...removed.map(({ name }) => name)],
       });
       this.reversals = 0;
     });
@@ -159,7 +160,7 @@ export class RingKeeper {
   step(backend: Backend, cursor: string, { isDryRun }: { isDryRun: boolean }): Promise<Step> {
     return this.gate.during(async () => {
       const page = await scanBackend(backend, cursor, KEYS_PER_STEP);
-      const away = page.keys.filter((key) => this.ring.isMisplaced(key, backend));
+      const misplaced = page.keys.filter((key) => this.ring.isMisplaced(key, backend));
       const failures: Step['failures'] = [];
       const move = (key: Span): Promise<boolean> =>
         this.ring.moveToOwner(key).catch((error: unknown) => {
@@ -167,12 +168,13 @@ export class RingKeeper {
           failures.push([key.latin1(), causeOf(error)]);
           return false;
         });
-      const moved = isDryRun ? away : (await allSettled(away.map(move))).filter(Boolean);
+      const moved = isDryRun ? misplaced : (await allSettled(misplaced.map(move))).filter(Boolean);
       return { cursor: page.cursor, scanned: page.keys.length, moved: moved.length, failures };
     });
   }
 
-  private inTurn(change: () => Promise<void>): Promise<void> {
+  /** Runs changes one at a time. A change's error goes to its own caller, and does not stop the next change. */
+  private serially(change: () => Promise<void>): Promise<void> {
     const done = this.lastChange.then(change).finally(() => {
       this.registry.retireAllBut(this.ring.backends);
     });
@@ -180,7 +182,8 @@ export class RingKeeper {
     return done;
   }
 
-  private async plan(layout: Layout, { abandons }: { abandons: boolean }): Promise<RingState> {
+  /** Works out the ring's state after a change to `layout`, without applying it. */
+  private async plan(layout: Layout, { mayAbandon }: { mayAbandon: boolean }): Promise<RingState> {
     const { state, backends } = this.ring;
     const former = [state.current, ...state.former].filter((other) => !isSameLayout(other, layout));
     if (former.length > MAX_FORMER_LAYOUTS)
@@ -189,40 +192,37 @@ export class RingKeeper {
       );
 
     const members = layout.nodes.map((node) => this.registry.at(node));
-    const leavers = abandons ? backends.filter((backend) => !members.includes(backend)) : [];
-    const newcomers = members.filter((backend) => !backends.includes(backend));
+    const removed = mayAbandon ? backends.filter((backend) => !members.includes(backend)) : [];
+    const joining = members.filter((backend) => !backends.includes(backend));
+    const decideFate = (backend: Backend): Promise<Fate> => {
+      const replacements = replacementsOf(backend.name, former, layout)
+        .map((node) => this.registry.at(node))
+        .filter((replacement) => joining.includes(replacement));
+      return fateOf(backend, replacements, { isNew: this.added.has(backend) });
+    };
     const [fates] = await Promise.all([
-      Promise.all(
-        leavers.map((leaver) => {
-          const heirs = replacementsOf(leaver.name, former, layout).map((node) => this.registry.at(node));
-          return fateOf(
-            leaver,
-            heirs.filter((heir) => newcomers.includes(heir)),
-            { isNew: this.added.has(leaver) },
-          );
-        }),
-      ),
+      Promise.all(removed.map(decideFate)),
       ...members.map((backend) => this.admit(backend)),
     ]);
     const names = layout.nodes.map(formatAddress);
-    const leaversThatAre = (fate: Fate): string[] =>
-      leavers.filter((_, index) => fates[index] === fate).map(({ name }) => name);
+    const removedWithFate = (fate: Fate): string[] =>
+      removed.filter((_, index) => fates[index] === fate).map(({ name }) => name);
     return {
       ...state,
       current: layout,
       former,
       abandoned: [
         ...state.abandoned.filter((name) => !names.includes(name)),
-        ...leaversThatAre('replaced'),
-        ...leaversThatAre('lost'),
+        ...removedWithFate('replaced'),
+        ...removedWithFate('lost'),
       ],
-      lost: [...new Set([...state.lost, ...leaversThatAre('lost')])],
+      lost: [...new Set([...state.lost, ...removedWithFate('lost')])],
     };
   }
 
   /**
-   * Connects to a backend before it serves. A backend that was abandoned must be up and empty, or it would bring back
-   * values that have since been replaced.
+   * Connects to a backend before it serves. A backend whose keys were abandoned must be up and empty, or it would
+   * bring back values that have since been replaced.
    */
   private async admit(backend: Backend): Promise<void> {
     const isReachable = await backend.isReachable();
@@ -238,7 +238,7 @@ export class RingKeeper {
     await saveRingState(settings.dir, state).catch((error: unknown) => {
       throw new ReplyError(`ERR the ring cannot be saved: ${causeOf(error)}`);
     });
-    await this.gate.alone(() => {
+    await this.gate.exclusively(() => {
       this.ring.adopt(state);
     });
     const backends = formatNodes(state.current);

@@ -21,13 +21,13 @@ export interface RingState {
   readonly current: Layout;
   /** The earlier layouts since the last finished rebalance, newest first. Keys may still be placed by any of them. */
   readonly former: readonly Layout[];
-  /** Backends that have left for good, or left while down. Any key on them may since have been written elsewhere. */
+  /** Removed backends that are never read again, because any key on them may since have been written elsewhere. */
   readonly abandoned: readonly string[];
   /** The abandoned backends whose keys were lost in the change under way, which a rebalance must report. */
   readonly lost: readonly string[];
-  /** `backend-db` at the last start. The former layouts are about this database. */
+  /** `backend-db` at the last start. Keys that have yet to move are in this database. */
   readonly database: number;
-  /** The digest (`nameOf`) of the layout that the settings gave at the last start. */
+  /** The digest (`digestOf`) of the layout that the settings gave at the last start. */
   readonly configured: string;
 }
 
@@ -54,7 +54,7 @@ export function layoutOf(settings: Readonly<Settings>): Layout {
 
 /** The state of a proxy that has never served a ring. */
 export function firstRingState(current: Layout, database: number): RingState {
-  return { current, former: [], abandoned: [], lost: [], database, configured: nameOf([current]) };
+  return { current, former: [], abandoned: [], lost: [], database, configured: digestOf([current]) };
 }
 
 export function formatNodes({ nodes }: Layout): string {
@@ -62,13 +62,13 @@ export function formatNodes({ nodes }: Layout): string {
 }
 
 /** A digest that identifies the layouts. It ignores the order of the nodes, which does not affect placement. */
-export function nameOf(layouts: readonly Layout[]): string {
+export function digestOf(layouts: readonly Layout[]): string {
   const parts = layouts.map((layout) => [formatNodes(layout).split(',').sort(), layout.hash, layout.tag]);
   return createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 16);
 }
 
 export function isSameLayout(a: Layout, b: Layout): boolean {
-  return nameOf([a]) === nameOf([b]);
+  return digestOf([a]) === digestOf([b]);
 }
 
 export async function saveRingState(dir: string, { current, former, ...rest }: RingState): Promise<void> {

@@ -13,9 +13,10 @@ import { deleteUnmoved, mayDeleteUnmoved } from './delete-unmoved.js';
 import { Ketama } from './ketama.js';
 import { Mover } from './mover.js';
 import { ReplicaMonitor } from './replicas.js';
-import { type Layout, nameOf, type RingState } from './ring-state.js';
+import { type Layout, digestOf, type RingState } from './ring-state.js';
 
-interface Placement<Owner> {
+/** A layout that is ready for look-ups: `ketama` gives a key's node, as an index into `owners`. */
+interface LayoutIndex<Owner> {
   readonly ketama: Ketama;
   readonly owners: readonly Owner[];
 }
@@ -31,9 +32,9 @@ export class Ring implements Topology {
   placement = '';
   // Set by `adopt`.
   state!: RingState;
-  private current!: Placement<Backend>;
+  private current!: LayoutIndex<Backend>;
   /** The former layouts. An abandoned backend appears as a null owner. */
-  private former: Placement<Backend | null>[] = [];
+  private former: LayoutIndex<Backend | null>[] = [];
   private readonly movers = new Map<string, Mover>();
 
   constructor(
@@ -51,7 +52,7 @@ export class Ring implements Topology {
   adopt(state: RingState): void {
     const ketamaOf = ({ nodes, hash, tag }: Layout): Ketama => new Ketama(nodes, hash, tag);
     this.state = state;
-    this.placement = nameOf([state.current, ...state.former]);
+    this.placement = digestOf([state.current, ...state.former]);
     this.current = {
       ketama: ketamaOf(state.current),
       owners: state.current.nodes.map((node) => this.registry.at(node)),
@@ -94,15 +95,16 @@ export class Ring implements Topology {
     return ketama.successors(key, count).map((node) => owners[node]);
   }
 
+  /** During a change, a read of one key goes to wherever the key is. Any other operation first moves its keys. */
   async exchange(operation: Operation): Promise<Reply[]> {
     const { keys } = operation;
-    const isAtHome = keys.every((key) => this.homeOf(key) !== null);
-    if (!isAtHome && (operation.isWrite || keys.length > 1)) {
+    const areOnOwner = keys.every((key) => this.homeOf(key) !== null);
+    if (!areOnOwner && (operation.isWrite || keys.length > 1)) {
       const moves = await Promise.allSettled(keys.map((key) => this.moveToOwner(key)));
       const failure = moves.find((move) => move.status === 'rejected');
-      if (failure !== undefined) return [await this.runUnmoved(operation, failure.reason)];
-    } else if (!isAtHome) {
-      const replies = await this.readAway(operation);
+      if (failure !== undefined) return [await this.runAfterFailedMove(operation, failure.reason)];
+    } else if (!areOnOwner) {
+      const replies = await this.readOnFormerOwners(operation);
       if (replies !== null) return replies;
     }
     const backend = this.ownerOf(keys[0]);
@@ -114,9 +116,9 @@ export class Ring implements Topology {
     const target = this.ownerOf(key);
     let wasMoved = false;
     for (const source of this.formerOwnersOf(key)) {
-      const lane = `${source.name} ${target.name}`;
-      const mover = this.movers.get(lane) ?? new Mover(source, target);
-      this.movers.set(lane, mover);
+      const pair = `${source.name} ${target.name}`;
+      const mover = this.movers.get(pair) ?? new Mover(source, target);
+      this.movers.set(pair, mover);
       if (await mover.move(key)) wasMoved = true;
     }
     return wasMoved;
@@ -150,7 +152,7 @@ export class Ring implements Topology {
   }
 
   /** After a move has failed, only a deletion may still run. Any other command gets the move's error. */
-  private async runUnmoved({ keys, onlyDeletes }: Operation, failure: unknown): Promise<Reply> {
+  private async runAfterFailedMove({ keys, onlyDeletes }: Operation, failure: unknown): Promise<Reply> {
     const owner = this.ownerOf(keys[0]);
     if (onlyDeletes !== true || !(await mayDeleteUnmoved(failure, owner).catch(asNotRun))) asNotRun(failure);
     return deleteUnmoved(keys, owner, (key) => this.formerOwnersOf(key));
@@ -160,7 +162,7 @@ export class Ring implements Topology {
    * Reads a key on its former owners, and returns null if none has it. Keys only ever leave a former owner, so a key
    * that exists there after the read also existed during the read.
    */
-  private async readAway(operation: Operation): Promise<Reply[] | null> {
+  private async readOnFormerOwners(operation: Operation): Promise<Reply[] | null> {
     const [key] = operation.keys;
     for (const backend of this.formerOwnersOf(key)) {
       const commands = operation.commands({ backend, notes: NOTES_KEY });

@@ -9,7 +9,7 @@ import {
   type Content,
   fieldsOf,
   type Outline,
-  type Parts,
+  type Elements,
   readContent,
   readLifetime,
   readPages,
@@ -32,7 +32,7 @@ export class KeyChanged extends KeyError {}
 export async function copyWhole(context: CopyContext, key: Span, outline: Outline): Promise<boolean> {
   const content = await readContent(context.from.link, key, outline);
   if (content === null) return false;
-  context.to.checkSizes(content.parts);
+  context.to.checkSizes(content.elements);
   const commands =
     content.type === 'string'
       ? [setString(key, content)]
@@ -49,7 +49,7 @@ export async function copyInPages(context: CopyContext, key: Span, { type }: Out
   try {
     for await (const page of readPages(from.link, key, type)) {
       stop.throwIfAborted();
-      to.checkSizes(page.parts);
+      to.checkSizes(page.elements);
       const writes = await writesOf(context, key, page);
       await to.write(key, hasWritten ? writes : [['UNLINK', key], ...writes]);
       hasWritten = true;
@@ -68,15 +68,15 @@ export async function copyInPages(context: CopyContext, key: Span, { type }: Out
 }
 
 /** A string is written with one command, so a refusal leaves the old record unchanged. */
-function setString(key: Span, { parts, ttlMs, expiresAt }: Content): Words {
+function setString(key: Span, { elements, ttlMs, expiresAt }: Content): Words {
   const lifetime = expiresAt === null ? ['PX', Math.max(ttlMs, 1)] : ['PXAT', expiresAt];
-  return ['SET', key, parts[0], ...(ttlMs < 0 ? [] : lifetime)];
+  return ['SET', key, elements[0], ...(ttlMs < 0 ? [] : lifetime)];
 }
 
-async function writesOf({ from, to }: CopyContext, key: Span, parts: Parts): Promise<Words[]> {
-  const deadlines = await readDeadlines(from.link, key, from.expiresFields ? fieldsOf(parts) : []);
+async function writesOf({ from, to }: CopyContext, key: Span, elements: Elements): Promise<Words[]> {
+  const deadlines = await readDeadlines(from.link, key, from.expiresFields ? fieldsOf(elements) : []);
   await to.checkDeadlines(key, deadlines);
-  return [...writeContent(key, parts), ...writeDeadlines(key, deadlines)];
+  return [...writeContent(key, elements), ...writeDeadlines(key, deadlines)];
 }
 
 /** A list's length, first member and last member. A push or a pop nearly always changes one of them. */
