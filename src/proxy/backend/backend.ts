@@ -95,7 +95,7 @@ export class Backend {
     return [...this.links.keys()].reduce((sum, link) => sum + link.requests, this.requestsOfClosedLinks);
   }
 
-  /** The shared link for a protocol. Like `acquireLink` and `open`, throws a `BackendError` while the breaker is open. */
+  /** The shared link for a protocol. Like `acquireLink`, throws a `BackendError` unless the backend is up. */
   link(protocol: Protocol): Link {
     this.assertUp();
     this.load++;

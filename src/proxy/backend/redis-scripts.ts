@@ -39,7 +39,10 @@ return {redis.sha1hex(value):sub(1, 16), redis.call('PTTL', KEYS[1]), cost ~= ''
 
 export const EVENT_TIME = `${READ_NOTE}return time ~= '' and time`;
 
-/** `ARGV` is the guard, its expected value, the lifetime, a count of fields to set, those pairs, and fields to remove. */
+/**
+ * `ARGV` is the guard, its expected value, the lifetime, the number of fields to set, those fields with their values,
+ * and then the fields to remove.
+ */
 export const SWAP = `if (redis.call('HGET', KEYS[1], ARGV[1]) or '') ~= ARGV[2] then return 0 end
 if ARGV[2] == '' and redis.call('EXISTS', KEYS[1]) == 1 then
   return redis.error_reply('ERR the key holds a hash that lacks the guard')

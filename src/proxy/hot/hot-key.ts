@@ -62,7 +62,7 @@ export class HotKey {
     return this.copy === null || now - this.copy.askedAt > maxStalenessMs / 2;
   }
 
-  /** Makes a new copy on the `successors`, the next backends along the ring. Call only while no write to the key is in progress. */
+  /** Makes a new copy on the next backends along the ring. Call only while no write to the key is in progress. */
   async renew(owner: Backend, successors: readonly Backend[], maxStalenessMs: number): Promise<void> {
     const { invalidations } = this;
     this.isCopying = true;

@@ -47,7 +47,7 @@ export function replacementsOf(removed: string, former: readonly Layout[], { nod
   });
 }
 
-/** `isNew` means that the backend was added while this proxy ran. If such a backend never answered, it holds no keys. */
+/** `isNew` means that the backend was added while this proxy ran. If it then never answered, it holds no keys. */
 export async function fateOf(
   removed: Backend,
   replacements: readonly Backend[],

@@ -80,7 +80,7 @@ class RoleCheck {
     if (this.isAskingRole) return;
     this.isAskingRole = true;
     const link = await this.askRole().finally(() => (this.isAskingRole = false));
-    // The check of the lag has its own flag, so that a silent primary cannot hold up later checks of the backend's role.
+    // The lag check has its own flag, so that a silent primary cannot hold up later checks of the backend's role.
     if (link === null || this.isCheckingLag) return;
     this.isCheckingLag = true;
     await this.checkLag(link).finally(() => (this.isCheckingLag = false));

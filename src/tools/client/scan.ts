@@ -2,7 +2,7 @@ import type { Span } from '../../base/bytes/span.js';
 import type { Words } from '../../proxy/backend/words.js';
 import type { Reply } from '../../base/resp/reply.js';
 
-/** Yields the pages of a command that is used like `SCAN`: it takes a cursor, and returns the next cursor and a page. */
+/** Yields the pages of a command like `SCAN`, which takes a cursor, and returns the next cursor and a page. */
 export async function* scanPages(pageAt: (cursor: string) => Promise<Reply>): AsyncGenerator<Reply[], void> {
   let cursor = '0';
   do {

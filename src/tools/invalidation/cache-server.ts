@@ -33,6 +33,7 @@ export class CacheServer {
 
   /** Throws if the template's keys belong to a kind of table that cannot be invalidated. */
   async check({ sample, text }: Template): Promise<void> {
+    if (sample === null) return;
     const kind = await this.kindOf(sample).catch((error: unknown) => {
       // The check is skipped if the server refuses it, because the user may be allowed only to delete keys.
       if ([RowError, TransientError, BackendError, Refusal].some((type) => error instanceof type)) return '';
@@ -75,8 +76,8 @@ export class CacheServer {
     this.server.link.close();
   }
 
-  private async kindOf(key: string | null): Promise<string> {
-    const table = key === null ? null : await this.tableOf(key);
+  private async kindOf(key: string): Promise<string> {
+    const table = await this.tableOf(key);
     return table === null ? '' : (await describeTable(this.server.link, table)).kind;
   }
 

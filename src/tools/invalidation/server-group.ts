@@ -20,17 +20,15 @@ export class ServerGroup implements Cache {
     if (results.every((result) => result.status === 'rejected')) throw results[0].reason;
 
     const failures = new Map<string, Error>();
-    // If servers fail differently, the transient error wins, so that the key is tried again.
-    const fail = (key: string, error: Error): void => {
-      if (!(failures.get(key) instanceof TransientError)) failures.set(key, error);
-    };
-    results.forEach((result, serverIndex) => {
-      keys.forEach((key, index) => {
-        if (result.status === 'rejected') fail(key, result.reason as TransientError);
+    for (const [serverIndex, result] of results.entries()) {
+      for (const [index, key] of keys.entries()) {
+        // If servers fail differently, the transient error wins, so that the key is tried again.
+        if (failures.get(key) instanceof TransientError) continue;
+        if (result.status === 'rejected') failures.set(key, result.reason as TransientError);
         else if (result.value[index].isError)
-          fail(key, this.servers[serverIndex].errorOf(result.value[index]));
-      });
-    });
+          failures.set(key, this.servers[serverIndex].errorOf(result.value[index]));
+      }
+    }
     return failures;
   }
 

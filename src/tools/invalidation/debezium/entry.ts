@@ -15,12 +15,7 @@ export class EventLine {
   /** Reasons why the keys may be wrong or incomplete. Other events will repeat them, so each is printed only once. */
   readonly warnings: string[] = [];
 
-  constructor(
-    readonly line: number,
-    error?: string,
-  ) {
-    if (error !== undefined) this.errors.add(error);
-  }
+  constructor(readonly line: number) {}
 
   get place(): string {
     return `line ${this.line}${this.kafkaPosition === null ? '' : ` (${this.kafkaPosition})`}`;

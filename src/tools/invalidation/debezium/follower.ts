@@ -51,7 +51,7 @@ export class Follower {
   async run(path: string, stop: AbortSignal): Promise<void> {
     const source = new InputFile(path);
     const refuse = (line: number, fault: LineFault): void => {
-      this.batch.push(new EventLine(line, LINE_FAULTS[fault]));
+      this.beginLine(line).errors.add(LINE_FAULTS[fault]);
     };
     addAbortListener(stop, () => {
       source.close();
@@ -65,10 +65,15 @@ export class Follower {
     await this.finishBatch();
   }
 
+  private beginLine(line: number): EventLine {
+    const entry = new EventLine(line);
+    this.batch.push(entry);
+    return entry;
+  }
+
   private async processLines({ texts, numbers }: Lines): Promise<void> {
     texts.forEach((text, index) => {
-      const entry = new EventLine(numbers[index]);
-      this.batch.push(entry);
+      const entry = this.beginLine(numbers[index]);
       try {
         const message = messageOf(text);
         entry.kafkaPosition = message.place;
