@@ -1,5 +1,7 @@
 /* The TLS flags of the subcommands that connect to a `rediss://` URL. The names match redis-cli's. */
+import { SYSTEM } from '../base/platform/platform.js';
 import { TlsClient } from '../base/tls/client.js';
+import type { PemFiles } from '../base/tls/pem-files.js';
 import { TEXT } from './flags.js';
 
 /** For a subcommand whose `--key` already means something else. */
@@ -24,12 +26,13 @@ export function tlsOf(urls: readonly string[], flags: TlsFlags, key?: string): T
   const { cacert = '', cert = '', 'tls-key': keyPath = key ?? cert } = flags;
   if (urls.some((url) => /^rediss:/i.test(url))) {
     const keyFlag = key === undefined ? '--tls-key' : '--key';
-    return new TlsClient({
+    const pemFiles: PemFiles = {
       ca: ['--cacert', cacert],
       cert: ['--cert', cert],
       key: [keyFlag, keyPath],
       passphrase: '',
-    });
+    };
+    return new TlsClient(pemFiles, SYSTEM.files);
   }
   // A user who gives a certificate expects TLS. Without it, connecting would send the password in the clear.
   if (cacert + cert + keyPath !== '')

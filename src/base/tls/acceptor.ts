@@ -3,7 +3,8 @@ import type { Socket } from 'node:net';
 import { createServer, type SecureContextOptions, type Server, type TLSSocket } from 'node:tls';
 import type { Logger } from 'pino';
 import type { Settings } from '../config/settings.js';
-import type { Clock, Timer } from '../platform/clock.js';
+import type { Timer } from '../platform/clock.js';
+import type { Platform } from '../platform/platform.js';
 import { tlsCauseOf } from './cause.js';
 import { pemFilesOf, readPems } from './pem-files.js';
 
@@ -26,10 +27,10 @@ export class TlsAcceptor {
   constructor(
     private readonly settings: Readonly<Settings>,
     private readonly log: Logger,
-    private readonly clock: Clock,
+    private readonly platform: Pick<Platform, 'clock' | 'files'>,
   ) {
     this.server = createServer({
-      ...serverOptions(settings),
+      ...this.readOptions(),
       requestCert: settings['tls-auth-clients'] !== 'no',
       rejectUnauthorized: false,
       // Disables Node's timeout, which only limits silence and so is defeated by a trickle of bytes. See `accept`.
@@ -49,7 +50,7 @@ export class TlsAcceptor {
 
   /** Reads the files again, for new connections. If that throws, the previous certificates stay in use. */
   reload(): void {
-    this.server.setSecureContext(serverOptions(this.settings));
+    this.server.setSecureContext(this.readOptions());
   }
 
   /** Returns false, and closes the socket, if too many handshakes are under way. */
@@ -59,7 +60,7 @@ export class TlsAcceptor {
       return false;
     }
     const addresses = addressesOf(socket);
-    const deadline = this.clock.after(this.settings['tls-handshake-timeout'], () => {
+    const deadline = this.platform.clock.after(this.settings['tls-handshake-timeout'], () => {
       this.refuse(socket, 'it took longer than tls-handshake-timeout');
     });
     this.handshakes.set(addresses, { deadline, socket, onSecure });
@@ -105,17 +106,17 @@ export class TlsAcceptor {
     this.log.debug({ client: socket.remoteAddress, cause }, 'A TLS handshake failed');
     socket.destroy();
   }
-}
 
-/** Throws a `SettingError` that names the file and its fault. */
-function serverOptions(settings: Readonly<Settings>): SecureContextOptions {
-  const protocols = settings['tls-protocols'];
-  return {
-    ...readPems(pemFilesOf(settings, 'tls')),
-    minVersion: protocols.at(0),
-    maxVersion: protocols.at(-1),
-    secureOptions: constants.SSL_OP_NO_RENEGOTIATION,
-  };
+  /** Throws a `SettingError` that names the file and its fault. */
+  private readOptions(): SecureContextOptions {
+    const protocols = this.settings['tls-protocols'];
+    return {
+      ...readPems(pemFilesOf(this.settings, 'tls'), this.platform.files),
+      minVersion: protocols.at(0),
+      maxVersion: protocols.at(-1),
+      secureOptions: constants.SSL_OP_NO_RENEGOTIATION,
+    };
+  }
 }
 
 function addressesOf({ remoteAddress, remotePort, localAddress }: Socket): string {

@@ -15,11 +15,11 @@ export class Certificates {
   constructor(
     settings: Readonly<Settings>,
     private readonly log: Logger,
-    clock = SYSTEM.clock,
+    platform = SYSTEM,
   ) {
-    this.acceptor = settings['tls-port'] === 0 ? null : new TlsAcceptor(settings, log, clock);
-    this.backends = settings['backend-tls'] ? TlsClient.of(settings) : null;
-    this.shadow = settings['shadow-tls'] ? TlsClient.of(settings) : null;
+    this.acceptor = settings['tls-port'] === 0 ? null : new TlsAcceptor(settings, log, platform);
+    this.backends = settings['backend-tls'] ? TlsClient.of(settings, platform.files) : null;
+    this.shadow = settings['shadow-tls'] ? TlsClient.of(settings, platform.files) : null;
   }
 
   /** Reads the files again, for new connections, and logs the outcome. */

@@ -1,6 +1,7 @@
 import { isIP, type Socket, type TcpNetConnectOpts } from 'node:net';
 import { type ConnectionOptions, createSecureContext } from 'node:tls';
 import type { Settings } from '../config/settings.js';
+import type { Files } from '../platform/files.js';
 import type { Network } from '../platform/platform.js';
 import { type PemFiles, pemFilesOf, readPems } from './pem-files.js';
 
@@ -14,7 +15,8 @@ export class TlsClient {
 
   /** If `serverName` is set, certificates must have that name rather than the host's. Throws as `reload` does. */
   constructor(
-    private readonly files: PemFiles,
+    private readonly pemFiles: PemFiles,
+    private readonly files: Files,
     serverName = '',
   ) {
     // `rejectUnauthorized` is explicit, because an environment variable can change its default.
@@ -23,13 +25,14 @@ export class TlsClient {
   }
 
   /** The client for backends and for the shadow, from the `backend-tls-*` settings. */
-  static of(settings: Readonly<Settings>): TlsClient {
-    return new TlsClient(pemFilesOf(settings, 'backend-tls'), settings['backend-tls-server-name']);
+  static of(settings: Readonly<Settings>, files: Files): TlsClient {
+    return new TlsClient(pemFilesOf(settings, 'backend-tls'), files, settings['backend-tls-server-name']);
   }
 
   /** Reads the files again, for new connections. If that throws, the previous certificates stay in use. */
   reload(): void {
-    this.options.secureContext = createSecureContext({ ...readPems(this.files), minVersion: 'TLSv1.2' });
+    const pems = readPems(this.pemFiles, this.files);
+    this.options.secureContext = createSecureContext({ ...pems, minVersion: 'TLSv1.2' });
   }
 
   /** Anything written, such as a password, is held back until the server's certificate is verified. */

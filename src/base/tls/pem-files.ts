@@ -3,6 +3,7 @@ import type { SecureContextOptions } from 'node:tls';
 import { readConfFile } from '../config/conf-file.js';
 import { SettingError, withErrorPrefix } from '../config/setting-error.js';
 import type { Settings } from '../config/settings.js';
+import type { Files } from '../platform/files.js';
 
 /** A path, or '' for none, and the setting or flag that gave it. */
 export type NamedPath = readonly [name: string, path: string];
@@ -33,24 +34,23 @@ export function pemFilesOf(settings: Readonly<Settings>, prefix: 'tls' | 'backen
  * Reads and validates the files, and throws a `SettingError` that names the faulty one. Node itself silently ignores a
  * bad CA certificate, and names no file in its errors.
  */
-export function readPems({ ca, cert, key, passphrase }: PemFiles): Pems {
+export function readPems({ ca, cert, key, passphrase }: PemFiles, files: Files): Pems {
+  const read = <Content>([name, path]: NamedPath, parse: (text: string, path: string) => Content): Content =>
+    withErrorPrefix(`${name}: `, () => parse(readConfFile(path, files), path));
+
   const authorities = ca[1] === '' ? undefined : read(ca, certificatesIn).map(String);
   if (cert[1] === '' && key[1] === '') return { ca: authorities };
   if (cert[1] === '' || key[1] === '')
     throw new SettingError(`${cert[0]} and ${key[0]} must be given together`);
   const chain = read(cert, certificatesIn);
-  const privateKey = read(key, (path) => keyIn(path, passphrase));
+  const privateKey = read(key, (text, path) => keyIn(text, path, passphrase));
   if (!chain[0].checkPrivateKey(privateKey))
     throw new SettingError(`${key[0]}: ${key[1]} is not the key of the first certificate in ${cert[1]}`);
   return { ca: authorities, cert: chain.join(''), key: privateKey.export({ type: 'pkcs8', format: 'pem' }) };
 }
 
-function read<Content>([name, path]: NamedPath, parse: (path: string) => Content): Content {
-  return withErrorPrefix(`${name}: `, () => parse(path));
-}
-
-function certificatesIn(path: string): X509Certificate[] {
-  const blocks = readConfFile(path).match(CERTIFICATE);
+function certificatesIn(text: string, path: string): X509Certificate[] {
+  const blocks = text.match(CERTIFICATE);
   if (blocks === null) throw new SettingError(`${path} holds no certificate in PEM form`);
   return blocks.map((block, index) => {
     try {
@@ -61,8 +61,7 @@ function certificatesIn(path: string): X509Certificate[] {
   });
 }
 
-function keyIn(path: string, passphrase: string): KeyObject {
-  const key = readConfFile(path);
+function keyIn(key: string, path: string, passphrase: string): KeyObject {
   try {
     return createPrivateKey({ key, passphrase: Buffer.from(passphrase, 'latin1') });
   } catch {
