@@ -234,8 +234,8 @@ export class RingKeeper {
   }
 
   private async commit(state: RingState): Promise<void> {
-    const { settings, log } = this.registry.context;
-    await saveRingState(settings.dir, state).catch((error: unknown) => {
+    const { settings, files, log } = this.registry.context;
+    await saveRingState(settings.dir, state, files).catch((error: unknown) => {
       throw new ReplyError(`ERR the ring cannot be saved: ${causeOf(error)}`);
     });
     await this.gate.exclusively(() => {

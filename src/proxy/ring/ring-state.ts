@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { join } from 'node:path';
 import { backendList, type BackendSpec } from '../../base/config/backend-list.js';
 import { SETTINGS, type Settings } from '../../base/config/settings.js';
+import type { Files } from '../../base/platform/files.js';
 import { SYSTEM } from '../../base/platform/platform.js';
 import { causeOf, hasErrorCode, StoreOpenError } from '../../storage/errors.js';
 import { writeFileDurably } from '../../storage/files.js';
@@ -71,14 +72,18 @@ export function isSameLayout(a: Layout, b: Layout): boolean {
   return digestOf([a]) === digestOf([b]);
 }
 
-export async function saveRingState(dir: string, { current, former, ...rest }: RingState): Promise<void> {
+export async function saveRingState(
+  dir: string,
+  { current, former, ...rest }: RingState,
+  files: Files,
+): Promise<void> {
   const stored = (layout: Layout): StoredLayout => ({
     backends: formatNodes(layout),
     hash: layout.hash,
     tag: layout.tag,
   });
   const content = { format: FORMAT, current: stored(current), former: former.map(stored), ...rest };
-  await writeFileDurably(join(dir, RING_FILE), Buffer.from(`${JSON.stringify(content, null, 2)}\n`));
+  await writeFileDurably(join(dir, RING_FILE), Buffer.from(`${JSON.stringify(content, null, 2)}\n`), files);
 }
 
 /** Null if the folder has never served a ring. */
