@@ -73,11 +73,45 @@ export type ScheduleDefinition = (
   concurrency?: number;
 };
 
+type NumericOperation = 'sum' | 'avg' | 'min' | 'max' | 'variance' | 'percentile';
+
 /**
- * A window table's value as a function's input. The values are untyped because TypeScript infers the windows' names
- * early enough to use here, but not their operations.
+ * The value of one of a table's `Windows`. An empty window gives 0 for `count`, and null for every other operation.
+ * `first` and `last` give a number or text, as the event did, unless another window makes the field numeric.
+ *
+ * A count is typed as a number, but it too is null for a while after you lengthen its window beyond the old `retain`.
  */
-type WindowValues<Windows> = Record<keyof Windows, Values['json']>;
+type WindowValue<Window, Windows> = Window extends { op: 'count' }
+  ? number
+  : Window extends { op: NumericOperation | 'distinct' }
+    ? number | null
+    : Window extends { of: NumericField<Windows[keyof Windows]> }
+      ? number | null
+      : number | string | null;
+
+type NumericField<Window> = Window extends { op: NumericOperation; of: infer Field }
+  ? string extends Field
+    ? never
+    : Field
+  : never;
+
+/**
+ * Copies the type of each window. TypeScript checks the type of an object literal for excess properties, even in a
+ * conditional type, so without the copy no window would extend `{ op: 'count' }`.
+ */
+type Copied<Windows> = {
+  [Name in keyof Windows]: { [Option in keyof Windows[Name]]: Windows[Name][Option] };
+};
+
+/**
+ * What a function receives for an input that is a window table. A window that is typed only as `WindowDefinition` could
+ * have any operation, so its value is unchecked, like stored JSON.
+ */
+type WindowValues<Windows> = {
+  -readonly [Name in keyof Windows]: WindowDefinition extends Windows[Name]
+    ? Values['json']
+    : WindowValue<Windows[Name], Windows>;
+};
 
 export interface TableDefinition<Type extends ValueType = ValueType, Inputs = never, Name = string> {
   /** What its keys start with. The default is its name and `:`. */
@@ -155,7 +189,7 @@ export interface TableDefinition<Type extends ValueType = ValueType, Inputs = ne
 type TypeOf<Table> = Table extends { type: infer Type extends ValueType } ? Type : 'string';
 type Input<Tables, Name> = Name extends keyof Tables
   ? Tables[Name] extends { windows: infer Windows }
-    ? WindowValues<Windows>
+    ? WindowValues<Copied<Windows>>
     : Values[TypeOf<Tables[Name]>] | null
   : never;
 type InputTuple<Tables, From> = { -readonly [Index in keyof From]: Input<Tables, From[Index]> };

@@ -1,5 +1,5 @@
 /* Compiled by `make typecheck`, and never run. */
-import { defineTables } from 'warmfront';
+import { defineTables, type WindowDefinition } from 'warmfront';
 
 type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
 /** `is<T>()(value)` compiles only if the value's type is exactly T. */
@@ -93,6 +93,75 @@ defineTables({
   // @ts-expect-error A mean is of some field.
   mean: { tile: '1h', windows: { delay: { op: 'avg', over: '7d' } } },
 });
+
+const windows = {
+  flights: { op: 'count', over: '7d' },
+  delayed: { op: 'count', of: 'delay', over: '7d' },
+  total: { op: 'sum', of: 'delay', over: '7d' },
+  p95: { op: 'percentile', of: 'delay', p: 0.95, over: '7d' },
+  ports: { op: 'distinct', of: 'origin', over: '7d' },
+  lastDelay: { op: 'last', of: 'delay', over: '7d' },
+  firstPort: { op: 'first', of: 'origin', over: '7d' },
+} as const;
+
+defineTables({
+  plane: { tile: '1h', windows },
+  inline: {
+    tile: '1h',
+    windows: { count: { op: 'count', over: '7d' }, mean: { op: 'avg', of: 'delay', over: '7d' } },
+  },
+  exact: {
+    from: ['plane', 'inline'],
+    compute: ([plane, inline]) =>
+      is<number>()(plane.flights) ??
+      is<number>()(plane.delayed) ??
+      is<number | null>()(plane.total) ??
+      is<number | null>()(plane.p95) ??
+      is<number | null>()(plane.ports) ??
+      is<number | null>()(plane.lastDelay) ??
+      is<number | string | null>()(plane.firstPort) ??
+      is<{ count: number; mean: number | null }>()(inline),
+  },
+});
+
+// These were correct when a window's value had the type `any`, so they must go on compiling.
+declare const generated: Record<string, WindowDefinition>;
+defineTables({
+  plane: { tile: '1h', windows },
+  wide: { tile: '1h', windows: generated },
+  ratio: { type: 'number', from: ['plane'], compute: ([plane]) => plane.delayed / (plane.flights + 1) },
+  guarded: {
+    type: 'number',
+    from: ['plane'],
+    compute: ([{ flights, total }]) => (total ?? 0) / (flights ?? 1),
+  },
+  passed: { type: 'number', from: ['plane'], compute: ([plane]) => plane.lastDelay },
+  text: { from: ['plane'], compute: ([plane]) => `${plane.firstPort}` },
+  whole: { type: 'json', from: ['plane'], compute: ([plane]) => plane },
+  fields: { type: 'hash', from: ['plane'], compute: ([plane]) => plane },
+  annotated: {
+    type: 'number',
+    from: ['plane'],
+    compute: ([plane]: [{ total: number | null }]) => plane.total,
+  },
+  mutated: { type: 'number', from: ['plane'], compute: ([plane]) => (plane.total ??= 0) },
+  keyed: {
+    type: 'number',
+    from: ['plane'],
+    keys: (entity) => [`plane:${entity}`],
+    compute: (planes) => planes.reduce((sum, { flights }) => sum + flights, 0),
+  },
+  unchecked: { type: 'number', from: ['wide'], compute: ([wide]) => wide.flights * 2 },
+});
+defineTables({
+  a: { tile: '1h', windows },
+  // @ts-expect-error The sum of an empty window is null.
+  b: { type: 'number', from: ['a'], compute: ([a]) => a.total + 1 },
+});
+// @ts-expect-error A count is no text.
+defineTables({ a: { tile: '1h', windows }, b: { from: ['a'], compute: ([a]) => a.flights } });
+// @ts-expect-error Text such as 42 is stored as a number.
+defineTables({ a: { tile: '1h', windows }, b: { from: ['a'], compute: ([a]) => a.firstPort?.trim() } });
 
 defineTables({
   day: { load: (date) => date, schedule: { cron: '0 0 * * *', entities: (now) => [now.toISOString()] } },
