@@ -1,7 +1,7 @@
 /*
  * Lets other threads see which table function the main thread is running. A function that loops forever blocks the main
  * thread, which then cannot report it. So each call is marked in shared memory before it starts. A process has one main
- * thread, and so one board.
+ * thread, so all the servers in a process share one instance.
  */
 import { fromByteText } from '../base/text/byte-text.js';
 
@@ -23,12 +23,12 @@ export class CallBoard {
   /** One cell: the id of the function that is on the stack, plus one. */
   private readonly onStack: Int32Array;
   /** Indexed by function id: how many of the function's promises are still pending. */
-  private readonly unsettled: Int32Array;
+  private readonly pendingCalls: Int32Array;
   private readonly ids = new Map<string, number>();
 
   constructor(readonly memory = new SharedArrayBuffer((MAX_FUNCTIONS + 1) * Int32Array.BYTES_PER_ELEMENT)) {
     this.onStack = new Int32Array(memory, 0, 1);
-    this.unsettled = new Int32Array(memory, Int32Array.BYTES_PER_ELEMENT);
+    this.pendingCalls = new Int32Array(memory, Int32Array.BYTES_PER_ELEMENT);
   }
 
   /** The function that is on the main thread's stack, if any. */
@@ -39,7 +39,7 @@ export class CallBoard {
 
   /** The asynchronous functions with a call under way. Any of them may be running, having resumed from an `await`. */
   get awaited(): FunctionName[] {
-    return this.names.filter((_, id) => Atomics.load(this.unsettled, id) > 0);
+    return this.names.filter((_, id) => Atomics.load(this.pendingCalls, id) > 0);
   }
 
   /** A function keeps its id across reloads. */
@@ -57,23 +57,23 @@ export class CallBoard {
     try {
       const value = call();
       // Other thenables are left alone, since a query builder runs its query at each `then`.
-      if (value instanceof Promise && id !== NONE) this.follow(id, value);
+      if (value instanceof Promise && id !== NONE) this.countUntilSettled(id, value);
       return value;
     } finally {
       Atomics.store(this.onStack, 0, 0);
     }
   }
 
-  private follow(id: number, promise: Promise<unknown>): void {
-    const settle = (): number => Atomics.sub(this.unsettled, id, 1);
-    Atomics.add(this.unsettled, id, 1);
-    void Promise.prototype.then.call(promise, settle, settle);
+  private countUntilSettled(id: number, promise: Promise<unknown>): void {
+    const countEnd = (): number => Atomics.sub(this.pendingCalls, id, 1);
+    Atomics.add(this.pendingCalls, id, 1);
+    void Promise.prototype.then.call(promise, countEnd, countEnd);
   }
 }
 
 export const CALL_BOARD = new CallBoard();
 
-/** Runs `call`, marked on the board as a call of one particular table function. */
+/** Runs `call`, marked in shared memory as a call of one particular table function. */
 export type MarkedCaller = <Value>(call: () => Value) => Value;
 
 /** `table` is byte text (one character per byte). */

@@ -1,4 +1,5 @@
 import type { Logger } from 'pino';
+import { SYSTEM } from '../base/platform/platform.js';
 import { PrefixMap } from '../base/bytes/prefix-map.js';
 import type { Span } from '../base/bytes/span.js';
 import { COMPUTE_OVERHEAD_MS } from '../storage/policy/disk-cost.js';
@@ -20,14 +21,15 @@ export class Catalog {
     private readonly tiers: Pick<Tiers, 'tables' | 'spillRule'>,
     previous: Catalog | null,
     log: Logger,
+    clock = SYSTEM.clock,
   ) {
     tiers.tables.declare(rulesOf(specs));
     for (const spec of specs) {
       const inputs = spec.from.flatMap((name) => this.byName.get(name) ?? []);
-      const table = new DeclaredTable(spec, tiers.tables.named(spec.name) as Table, inputs, log);
-      table.stats = previous?.named(spec.name)?.stats ?? table.stats;
-      if (table.windows !== null)
-        table.windows.counts = previous?.named(spec.name)?.windows?.counts ?? table.windows.counts;
+      const table = new DeclaredTable(spec, tiers.tables.named(spec.name) as Table, inputs, { log, clock });
+      const old = previous?.named(spec.name);
+      if (old !== undefined) table.stats = old.stats;
+      if (old?.windows && table.windows) table.windows.counts = old.windows.counts;
       table.stored.costMs = spec.costMs ?? table.stored.costMs;
       this.byName.set(spec.name, table);
     }
@@ -44,12 +46,14 @@ export class Catalog {
     return this.byName.get(name);
   }
 
-  renewEpochs(): void {
-    for (const table of this.tables) table.renewEpoch();
+  /** Stops the timers of the tables' circuit breakers. */
+  close(): void {
+    for (const { source, saver, embedder } of this.tables)
+      for (const { breaker } of [source, saver, embedder]) breaker.stop();
   }
 
   /**
-   * Updates each table's estimate of the cost of getting its inputs again.
+   * Updates each table's estimate of what it costs to get its inputs back into memory, and gives eviction the new cost.
    *
    * The chance that an input is dropped, on disk or in memory is estimated from what has happened to its table's
    * records so far. The table's current decision to spill or drop says little about where existing records are.
@@ -58,8 +62,8 @@ export class Catalog {
     const readMs = this.tiers.spillRule.readCostMs;
     const missCostMs = ({ stored, hasFunction, cost, stats }: DeclaredTable): number => {
       const diskShare = stored.keys === 0 ? 0 : Math.max(1 - stored.keysInMemory / stored.keys, 0);
-      const made = stats.computes + stats.loads;
-      const droppedShare = hasFunction ? Math.min(stored.activity.writeSkips / Math.max(made, 1), 1) : 0;
+      const calls = stats.computes + stats.loads;
+      const droppedShare = hasFunction ? Math.min(stored.activity.writeSkips / Math.max(calls, 1), 1) : 0;
       return droppedShare * (cost.fullMs + COMPUTE_OVERHEAD_MS) + (1 - droppedShare) * diskShare * readMs;
     };
     for (const { inputs, cost, stored, hasFunction } of this.tables) {

@@ -1,27 +1,25 @@
 import { isUtf8 } from 'node:buffer';
 import { crc32 } from 'node:zlib';
-import type { Logger } from 'pino';
 import { NO_EXPIRY } from '../storage/record-header.js';
 import type { Table, TableRules } from '../storage/tables.js';
 import { fromByteText } from '../base/text/byte-text.js';
-import type { Prefetcher } from './background/prefetcher.js';
 import { type MarkedCaller, markedCaller } from './call-board.js';
 import { LearnedCost } from './learned-cost.js';
 import { EntityFilter } from './origins/entity-filter.js';
 import { tableError } from './result.js';
-import { FunctionRunner } from './function-runner.js';
-import type { TableSpec } from './spec.js';
+import { FunctionRunner, type RunnerServices } from './function-runner.js';
+import { kindOf, type TableKind, type TableSpec } from './spec.js';
 import { cacheRulesOf } from './windows/merged-cache.js';
 import { WindowTable } from './windows/window-table.js';
 
 const NON_ASCII = /[\x80-\xff]/;
 
-/** Table statistics: counters for a table's functions. The server keeps one set per table, and one for the totals. */
+/** Counters for a table's functions. The server has one set for each table, and one for the totals. */
 export class TableStats {
   computes = 0;
   loads = 0;
   saves = 0;
-  /** Clients' reads that waited for a function's value. */
+  /** Clients' reads that were answered by calling a function. */
   madeReads = 0;
   staleHits = 0;
   fallbacks = 0;
@@ -51,11 +49,15 @@ export function rulesOf(specs: readonly TableSpec[]): TableRules[] {
  * progress finishes on the old ones.
  */
 export class DeclaredTable {
+  readonly kind: TableKind;
   readonly isDerived: boolean;
   readonly isOrigin: boolean;
-  /** Every table that it derives from, at any depth. */
+  /** Every table that this one derives from, at any depth. */
   readonly upstream: readonly DeclaredTable[];
-  /** Whether results expire and must be made again: this table, or one upstream, has both a function and a `ttl`. */
+  /**
+   * Whether results expire and must be computed or loaded again: this table, or one upstream, has both a function and a
+   * `ttl`.
+   */
   readonly isRenewed: boolean;
   /**
    * Whether the value read depends only on the current inputs. False if this table or one upstream renews its results,
@@ -69,6 +71,7 @@ export class DeclaredTable {
   readonly maxLeadMs: number;
   /** False if reading one of its keys is no different from reading an undeclared table's. */
   readonly affectsReads: boolean;
+  /** Calls the function that gives the table's values: `compute`, `load` or `loadMany`. */
   readonly source: FunctionRunner;
   readonly saver: FunctionRunner;
   readonly embedder: FunctionRunner;
@@ -77,34 +80,45 @@ export class DeclaredTable {
   readonly windows: WindowTable | null;
   readonly entityFilter: EntityFilter | null;
   stats = new TableStats();
-  /** Changes with the table's definition and invalidations, and with those of the tables upstream. */
+  /**
+   * A checksum of the definitions and the latest invalidations of this table and the tables upstream. A result that was
+   * cached under another epoch is out of date.
+   */
   epoch = 0;
   /** When a read of this table last promoted its upstream tables in the eviction order. */
   promotedAt = 0;
-  prefetcher: Prefetcher | null = null;
+  /** Set if the table has the `prefetch` option, and this server can prefetch. */
+  prefetcher: { noteRead(hash: number, isMiss: boolean): void; tick(now: number): void } | null = null;
 
+  /** `stored` is the storage layer's object for the same table. */
   constructor(
     readonly spec: TableSpec,
     readonly stored: Table,
     readonly inputs: readonly DeclaredTable[],
-    log: Logger,
+    services: RunnerServices,
   ) {
-    this.isDerived = spec.compute !== null;
-    this.isOrigin = spec.load !== null || spec.loadMany !== null;
+    this.kind = kindOf(spec);
+    this.isDerived = this.kind === 'derived';
+    this.isOrigin = this.kind === 'origin';
     this.upstream = [...new Set(inputs.flatMap((input) => [...input.upstream, input]))];
     this.isRenewed = (this.hasFunction && spec.ttlMs < Infinity) || inputs.some(({ isRenewed }) => isRenewed);
-    const hasStandIns = this.graceMs > 0 || spec.fallback !== undefined;
-    this.isSteady = !this.isRenewed && !hasStandIns && inputs.every(({ isSteady }) => isSteady);
-    const sourced = [...this.upstream, this].filter(({ hasFunction }) => hasFunction);
-    this.maxLeadMs = sourced.reduce((least, table) => Math.min(least, table.spec.ttlMs / 2), Infinity);
+    const mayServeStaleOrFallback = this.graceMs > 0 || spec.fallback !== undefined;
+    this.isSteady = !this.isRenewed && !mayServeStaleOrFallback && inputs.every(({ isSteady }) => isSteady);
+    const withFunctions = [...this.upstream, this].filter(({ hasFunction }) => hasFunction);
+    this.maxLeadMs = withFunctions.reduce((least, table) => Math.min(least, table.spec.ttlMs / 2), Infinity);
     this.affectsReads = this.hasFunction || spec.windows !== null || spec.prefetch;
-    this.source = new FunctionRunner(spec.name, this.isDerived ? 'compute' : 'load', spec.timeoutMs, log);
-    this.saver = new FunctionRunner(spec.name, 'save', spec.timeoutMs, log);
-    this.embedder = new FunctionRunner(spec.name, 'embed', spec.timeoutMs, log);
+    this.source = new FunctionRunner(
+      spec.name,
+      this.isDerived ? 'compute' : 'load',
+      spec.timeoutMs,
+      services,
+    );
+    this.saver = new FunctionRunner(spec.name, 'save', spec.timeoutMs, services);
+    this.embedder = new FunctionRunner(spec.name, 'embed', spec.timeoutMs, services);
     this.callKeys = markedCaller(spec.name, 'keys');
     this.cost = new LearnedCost(spec.costMs);
     this.windows = spec.windows && new WindowTable(spec.name, spec.windows, spec.ttlMs);
-    this.entityFilter = spec.entities && new EntityFilter(spec.name, spec.entities, log);
+    this.entityFilter = spec.entities && new EntityFilter(spec.name, spec.entities, services);
     this.renewEpoch();
   }
 
@@ -123,7 +137,7 @@ export class DeclaredTable {
     return Math.max(this.spec.maxAgeMs, this.spec.staleIfErrorMs);
   }
 
-  /** When the store may remove a result that is made now. */
+  /** When the store may remove a result that is computed or loaded now. */
   expiryAt(now: number): number {
     const expiresAt = now + this.spec.ttlMs + this.graceMs;
     return expiresAt === Infinity ? NO_EXPIRY : expiresAt;
@@ -162,11 +176,5 @@ export class DeclaredTable {
   noteRun(elapsedMs: number, inputs: number): void {
     this.cost.noteRun(elapsedMs, inputs);
     this.stored.costMs = this.cost.worthMs;
-  }
-
-  close(): void {
-    this.source.breaker.stop();
-    this.saver.breaker.stop();
-    this.embedder.breaker.stop();
   }
 }

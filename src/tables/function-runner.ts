@@ -1,5 +1,5 @@
-import { performance } from 'node:perf_hooks';
 import type { Logger } from 'pino';
+import type { Clock } from '../base/platform/clock.js';
 import { Breaker } from '../proxy/breaker.js';
 import type { TableError } from '../storage/errors.js';
 import { type MarkedCaller, markedCaller } from './call-board.js';
@@ -12,8 +12,13 @@ const LATENCY_DECAY = 0.9;
 const SLOW_SYNCHRONOUS_MS = 100;
 const WARNING_INTERVAL_MS = 10_000;
 
-/** The outcome of one call. `failure` is worded to follow the function's name, as in "load timed out after 5 ms". */
-export type Return =
+export interface RunnerServices {
+  readonly clock: Clock;
+  readonly log: Logger;
+}
+
+/** How one call ended. `failure` is worded to follow the function's name, as in "load timed out after 5 ms". */
+export type CallResult =
   | { readonly value: unknown; readonly elapsedMs: number; readonly failure?: undefined }
   | {
       readonly failure: string;
@@ -21,18 +26,25 @@ export type Return =
       readonly overdue?: Promise<void>;
     };
 
+export interface Converted<Value> {
+  readonly value: Value;
+  readonly elapsedMs: number;
+}
+
 /**
  * Calls one function of one table, with a timeout, a concurrency limit and a circuit breaker.
  *
  * The breaker opens after several consecutive failures. If the failures come from only a few entities, only those
- * entities are blocked, because one bad row must not cut off the whole table. The breaker uses the next real call as
- * its probe.
+ * entities are blocked, because one bad row must not cut off the whole table. While the breaker is open, it lets a
+ * real call through now and then, as a probe of whether the function works again.
  */
 export class FunctionRunner {
   readonly breaker: Breaker;
   errors = 0;
   /** A decaying maximum of the durations of recent calls. */
   latencyMs = 0;
+  private readonly clock: Clock;
+  private readonly log: Logger;
   private readonly marked: MarkedCaller;
   private running = 0;
   private queue: (() => void)[] = [];
@@ -40,6 +52,7 @@ export class FunctionRunner {
   private failures = 0;
   /** The entities that may have caused the current run of failures. Failures with an entity in common share a set. */
   private suspects: Set<string>[] = [];
+  /** Set while the breaker waits for a probe. The next call takes this callback, and reports whether it worked. */
   private endProbe: ((works: boolean) => void) | null = null;
   private warnedAt = -Infinity;
 
@@ -47,8 +60,10 @@ export class FunctionRunner {
     private readonly table: string,
     readonly name: 'compute' | 'load' | 'save' | 'embed',
     private readonly timeoutMs: number,
-    private readonly log: Logger,
+    { clock, log }: RunnerServices,
   ) {
+    this.clock = clock;
+    this.log = log;
     this.marked = markedCaller(table, name);
     this.breaker = new Breaker(
       () => new Promise((resolve) => (this.endProbe = resolve)),
@@ -60,7 +75,8 @@ export class FunctionRunner {
     );
   }
 
-  call(subject: string | readonly string[], run: () => unknown): Eventual<Return> {
+  /** `subject` is the entity, or the entities, that the call is for. */
+  call(subject: string | readonly string[], run: () => unknown): Eventual<CallResult> {
     const entities = typeof subject === 'string' ? [subject] : subject;
     if (this.running < MAX_RUNNING) return this.attempt(entities, run);
     if (this.queue.length - this.dequeued >= MAX_QUEUED)
@@ -77,13 +93,22 @@ export class FunctionRunner {
     return tableError(this.table, key, this.name, failure);
   }
 
-  /** Counts an error for a call whose return value could not be encoded, and returns the error reply. */
-  refuseValue(key: string, thrown: unknown): TableError {
-    this.errors++;
-    return this.errorOf(key, `returned the wrong type: ${messageOf(thrown)}`);
+  /** Passes a call's return value to `convert`. Returns the error reply if the call failed, or if `convert` throws. */
+  convert<Value>(
+    key: string,
+    call: CallResult,
+    convert: (value: unknown) => Value,
+  ): Converted<Value> | TableError {
+    if (call.failure !== undefined) return this.errorOf(key, call.failure);
+    try {
+      return { value: convert(call.value), elapsedMs: call.elapsedMs };
+    } catch (error) {
+      this.errors++;
+      return this.errorOf(key, `returned the wrong type: ${messageOf(error)}`);
+    }
   }
 
-  private attempt(entities: readonly string[], run: () => unknown): Eventual<Return> {
+  private attempt(entities: readonly string[], run: () => unknown): Eventual<CallResult> {
     const { endProbe } = this;
     const { reason } = this.breaker;
     const isStopped =
@@ -92,19 +117,19 @@ export class FunctionRunner {
       return { failure: `is not called while its circuit is open; it last ${reason}` };
     this.endProbe = null;
 
-    const end = (outcome: Return): Return => {
-      const isTimeout = outcome.failure !== undefined && outcome.overdue !== undefined;
+    const end = (result: CallResult): CallResult => {
+      const isTimeout = result.failure !== undefined && result.overdue !== undefined;
       // Only a timeout of `compute` counts toward the breaker. A throw points to bad inputs, which a write may fix.
-      this.judge(entities, this.name === 'compute' && !isTimeout ? undefined : outcome.failure);
+      this.updateBreaker(entities, this.name === 'compute' && !isTimeout ? undefined : result.failure);
       endProbe?.(this.failures === 0);
-      if (outcome.failure !== undefined) this.errors++;
-      else this.latencyMs = Math.max(outcome.elapsedMs, this.latencyMs * LATENCY_DECAY);
-      return outcome;
+      if (result.failure !== undefined) this.errors++;
+      else this.latencyMs = Math.max(result.elapsedMs, this.latencyMs * LATENCY_DECAY);
+      return result;
     };
-    const startedAt = performance.now();
+    const startedAt = this.clock.monotonicMs();
     try {
       const value = this.marked(run);
-      const elapsedMs = performance.now() - startedAt;
+      const elapsedMs = this.clock.monotonicMs() - startedAt;
       if (elapsedMs > SLOW_SYNCHRONOUS_MS) this.warnOfBlocking(elapsedMs);
       return isThenable(value) ? this.await(value, startedAt, end) : end({ value, elapsedMs });
     } catch (error) {
@@ -115,31 +140,33 @@ export class FunctionRunner {
   private await(
     work: PromiseLike<unknown>,
     startedAt: number,
-    end: (outcome: Return) => Return,
-  ): Promise<Return> {
+    end: (result: CallResult) => CallResult,
+  ): Promise<CallResult> {
     this.running++;
     return new Promise((resolve) => {
       let isOver = false;
-      const finish = (outcome: Return): void => {
+      const finish = (result: CallResult): void => {
         if (isOver) return;
         isOver = true;
-        clearTimeout(timer);
+        timer.cancel();
         this.running--;
-        resolve(end(outcome));
+        resolve(end(result));
         this.runQueued();
       };
       const ended = Promise.resolve(work).then(
         (value) => {
-          finish({ value, elapsedMs: performance.now() - startedAt });
+          finish({ value, elapsedMs: this.clock.monotonicMs() - startedAt });
         },
         (error: unknown) => {
           finish({ failure: `failed: ${messageOf(error)}` });
         },
       );
       // A call that never ends must not keep a stopped server's process alive.
-      const timer = setTimeout(() => {
-        finish({ failure: `timed out after ${this.timeoutMs} ms`, overdue: ended });
-      }, this.timeoutMs).unref();
+      const timer = this.clock
+        .after(this.timeoutMs, () => {
+          finish({ failure: `timed out after ${this.timeoutMs} ms`, overdue: ended });
+        })
+        .unref();
     });
   }
 
@@ -154,7 +181,7 @@ export class FunctionRunner {
     return this.suspects.findIndex((suspect) => entities.some((entity) => suspect.has(entity)));
   }
 
-  private judge(entities: readonly string[], failure: string | undefined): void {
+  private updateBreaker(entities: readonly string[], failure: string | undefined): void {
     if (failure === undefined) {
       if (this.failures > 0) this.suspects = [];
       this.failures = 0;
@@ -169,7 +196,7 @@ export class FunctionRunner {
   }
 
   private warnOfBlocking(elapsedMs: number): void {
-    const now = performance.now();
+    const now = this.clock.monotonicMs();
     if (now - this.warnedAt < WARNING_INTERVAL_MS) return;
     this.warnedAt = now;
     const facts = { table: this.table, function: this.name, ms: Math.round(elapsedMs) };

@@ -1,5 +1,5 @@
 /** Each moving average covers about this many recent samples. */
-const MEMORY = 64;
+const AVERAGED_SAMPLES = 64;
 /** Caps a sample at this multiple of the mean, to limit the effect of a stall or of compiling on a first call. */
 const MAX_SLOWDOWN = 8;
 const SAMPLES_BEFORE_LIMIT = 4;
@@ -28,7 +28,7 @@ export class LearnedCost {
     return this.declaredMs ?? this.ownMs + this.inputsMs;
   }
 
-  /** What keeping a result is expected to save. */
+  /** The time that caching a result is expected to save. */
   get worthMs(): number {
     return this.declaredMs ?? this.fullMs * (1 - this.staleShare);
   }
@@ -39,7 +39,7 @@ export class LearnedCost {
     return Math.min(Math.max(this.repeatedMisses / (this.firstMisses + 1), 1), MAX_REUSES);
   }
 
-  /** Counts a read that found no current result in memory. `isRepeated` means the same result was made before. */
+  /** Counts a read that found no current result in memory. `isRepeated` means the same result was computed before. */
   noteMiss(isRepeated: boolean): void {
     if (isRepeated) this.repeatedMisses++;
     else this.firstMisses++;
@@ -49,13 +49,13 @@ export class LearnedCost {
   }
 
   noteRun(elapsedMs: number, inputs: number): void {
-    const weight = 1 / Math.min(++this.runs, MEMORY);
+    const weight = 1 / Math.min(++this.runs, AVERAGED_SAMPLES);
     const limitMs = this.runs > SAMPLES_BEFORE_LIMIT ? this.ownMs * MAX_SLOWDOWN + 0.01 : Infinity;
     this.ownMs += (Math.min(elapsedMs, limitMs) - this.ownMs) * weight;
     this.inputs += (inputs - this.inputs) * weight;
   }
 
   noteRead(isStale: boolean): void {
-    this.staleShare += ((isStale ? 1 : 0) - this.staleShare) / MEMORY;
+    this.staleShare += ((isStale ? 1 : 0) - this.staleShare) / AVERAGED_SAMPLES;
   }
 }

@@ -1,14 +1,16 @@
 /*
- * A lease gives one caller the turn to compute a key's value outside the server. Other callers wait in a queue.
+ * A lease gives one client the right to compute a key's value outside the server. Other clients that ask for the key
+ * wait in a queue.
  *
  * When a lease ends, only the first waiter is woken. If the key still has no value, that waiter takes the next lease
  * and the others keep waiting, so draining a queue takes linear time. In any other case (the woken waiter finds a
  * value, gets an error, leaves or stalls), all the others are woken.
  */
-import { randomBytes } from 'node:crypto';
+import type { Clock, Timer } from '../base/platform/clock.js';
 import { ReplyError } from '../base/resp/reply-error.js';
 import type { Claim } from '../storage/claim.js';
 import { PendingFetch } from '../storage/pending-fetch.js';
+import type { Context } from './context.js';
 import type { ReaderProgress } from './read-context.js';
 
 export const MAX_LEASE_MS = 3_600_000;
@@ -26,7 +28,7 @@ class LeaseQueue {
   /** Between two leases: the waiter that was woken to take the next one. */
   successor: Waiter | null = null;
   /** Ends the lease, or the successor's time to take one. */
-  timer: NodeJS.Timeout | undefined;
+  timer: Timer | undefined;
   readonly waiters = new Set<Waiter>();
 
   constructor(readonly key: string) {}
@@ -49,9 +51,9 @@ class Waiter extends PendingFetch {
   }
 
   /** Wakes the waiter asynchronously, because a command may be running now. */
-  wake(): void {
+  wake(clock: Clock): void {
     this.queue.waiters.delete(this);
-    setImmediate(() => {
+    clock.onNextTurn(() => {
       // Anything read before the wait predates the lease holder's write, so it must be read again.
       this.progress.noteWrite();
       this.complete();
@@ -65,6 +67,8 @@ export class Leases {
   size = 0;
   private readonly queues = new Map<string, LeaseQueue>();
   private keyBytes = 0;
+
+  constructor(private readonly context: Context<'clock' | 'random'>) {}
 
   /** Whether no key has a lease or a waiter. */
   get isIdle(): boolean {
@@ -111,7 +115,7 @@ export class Leases {
     this.keyBytes += key.length;
     queue.successor = null;
     this.endAfter(queue, durationMs);
-    return (queue.token = randomBytes(12).toString('hex'));
+    return (queue.token = this.context.random.bytes(12).toString('hex'));
   }
 
   /** Call when the key's lease runs out, and when the key is written or deleted. */
@@ -119,7 +123,7 @@ export class Leases {
     const queue = this.queues.get(key);
     if (queue === undefined) return;
     if (queue.token === null) {
-      this.disband(queue);
+      this.wakeAll(queue);
       return;
     }
     queue.token = null;
@@ -127,12 +131,12 @@ export class Leases {
     this.keyBytes -= key.length;
     const [first] = queue.waiters;
     if (queue.waiters.size === 0) {
-      this.disband(queue);
+      this.wakeAll(queue);
       return;
     }
     queue.successor = first;
     this.endAfter(queue, SUCCESSOR_MS);
-    first.wake();
+    first.wake(this.context.clock);
   }
 
   /** Returns how many leases there were. */
@@ -147,21 +151,24 @@ export class Leases {
   }
 
   private endAfter(queue: LeaseQueue, ms: number): void {
-    clearTimeout(queue.timer);
-    queue.timer = setTimeout(() => {
-      this.end(queue.key);
-    }, ms).unref();
+    queue.timer?.cancel();
+    queue.timer = this.context.clock
+      .after(ms, () => {
+        this.end(queue.key);
+      })
+      .unref();
   }
 
+  /** The waiter will take no lease. If it was woken to take the next one, nobody else would, so wake the others. */
   private decline(waiter: Waiter): void {
-    if (waiter.queue.successor === waiter) this.disband(waiter.queue);
+    if (waiter.queue.successor === waiter) this.wakeAll(waiter.queue);
   }
 
-  /** Wakes all the waiters of a key that has no lease. */
-  private disband(queue: LeaseQueue): void {
-    clearTimeout(queue.timer);
+  /** Removes the queue of a key that has no lease, and wakes all its waiters. */
+  private wakeAll(queue: LeaseQueue): void {
+    queue.timer?.cancel();
     queue.successor = null;
     this.queues.delete(queue.key);
-    for (const waiter of queue.waiters) waiter.wake();
+    for (const waiter of queue.waiters) waiter.wake(this.context.clock);
   }
 }

@@ -1,14 +1,21 @@
 import type { Logger } from 'pino';
-import type { Features } from './features.js';
-import { loadTablesModule } from './module/load.js';
+import { type Platform, SYSTEM } from '../base/platform/platform.js';
+import type { Declarations } from './declarations.js';
+import { LOAD_TIMEOUT_MS, loadTablesModule } from './module/load.js';
 import { within } from './module/within.js';
 import type { TableSpec, TablesModule } from './spec.js';
 import { messageOf } from './result.js';
 import { EDITED_WITHOUT_VERSION, type TableHistory } from './table-history.js';
+import type { HasKeys } from './windows/layouts.js';
 
 const CLOSE_TIMEOUT_MS = 2000;
 
-/** Owns the running tables module. A reload replaces the module completely or not at all. */
+interface RunningTables {
+  readonly declarations: Declarations;
+  readonly hasKeys: HasKeys;
+}
+
+/** Reloads and closes the running tables module. A reload replaces the module completely or not at all. */
 export class ModuleKeeper {
   private lastReload: Promise<unknown> = Promise.resolve();
   /** Replaced modules that are not yet closed. */
@@ -17,9 +24,10 @@ export class ModuleKeeper {
   private constructor(
     private readonly path: string,
     private module: TablesModule | null,
-    private readonly features: Features,
+    private readonly tables: RunningTables,
     private readonly history: TableHistory,
     private readonly log: Logger,
+    private readonly platform: Platform,
   ) {}
 
   /**
@@ -29,11 +37,12 @@ export class ModuleKeeper {
   static async start(
     path: string,
     module: TablesModule | null,
-    features: Features,
+    tables: RunningTables,
     history: TableHistory,
     log: Logger,
+    platform = SYSTEM,
   ): Promise<ModuleKeeper> {
-    const keeper = new ModuleKeeper(path, module, features, history, log);
+    const keeper = new ModuleKeeper(path, module, tables, history, log, platform);
     await keeper.declare(module?.tables ?? []);
     return keeper;
   }
@@ -50,22 +59,22 @@ export class ModuleKeeper {
   async close(): Promise<void> {
     const modules = this.module === null ? [...this.retired] : [...this.retired, this.module];
     this.retired.clear();
-    await Promise.all(modules.map((module) => closeModule(module, this.log)));
+    await Promise.all(modules.map((module) => closeModule(module, this.log, this.platform.clock)));
   }
 
   private async declare(specs: readonly TableSpec[]): Promise<void> {
-    const { features, history, log } = this;
+    const { tables, history, log } = this;
     // Run every check before recording the history, which must describe only tables that actually run.
-    features.checkRoomFor(specs);
-    const edited = await history.review(specs, (spec) => features.hasKeys(spec));
+    tables.declarations.checkRoomFor(specs);
+    const edited = await history.review(specs, tables.hasKeys);
     await history.record(specs, log);
-    features.declare(specs);
+    tables.declarations.declare(specs);
     for (const table of edited) log.warn({ table }, EDITED_WITHOUT_VERSION);
   }
 
   private async swap(): Promise<void> {
     if (this.path === '') throw new Error('there is no tables module; see the setting tables');
-    const next = await loadTablesModule(this.path);
+    const next = await loadTablesModule(this.path, LOAD_TIMEOUT_MS, this.platform);
     const previous = this.module;
     try {
       await this.declare(next.tables);
@@ -82,15 +91,17 @@ export class ModuleKeeper {
   private retire(module: TablesModule): void {
     const timeoutMs = module.tables.reduce((most, table) => Math.max(most, table.timeoutMs), 0);
     this.retired.add(module);
-    setTimeout(() => {
-      if (this.retired.delete(module)) void closeModule(module, this.log);
-    }, timeoutMs).unref();
+    this.platform.clock
+      .after(timeoutMs, () => {
+        if (this.retired.delete(module)) void closeModule(module, this.log, this.platform.clock);
+      })
+      .unref();
   }
 }
 
 /** A `close` that fails or hangs is only logged. */
-export async function closeModule(module: TablesModule, log: Logger): Promise<void> {
-  await within(CLOSE_TIMEOUT_MS, module.close(), 'it did not finish').catch((error: unknown) => {
+export async function closeModule(module: TablesModule, log: Logger, clock = SYSTEM.clock): Promise<void> {
+  await within(CLOSE_TIMEOUT_MS, module.close(), 'it did not finish', clock).catch((error: unknown) => {
     log.warn({ cause: messageOf(error) }, 'A tables module failed to close');
   });
 }

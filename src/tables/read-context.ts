@@ -4,43 +4,46 @@ import { PendingFetch } from '../storage/pending-fetch.js';
 import type { DeclaredTable } from './declared-table.js';
 import { andThen, type Eventual, NEVER, type ResultOrError, WAITING } from './result.js';
 
-/** The assumed size of a function's result, charged against the bytes that a pipeline's lookahead may request. */
+/**
+ * The "lookahead" fetches data for a pipeline's later requests while an earlier one waits. It may ask for only so many
+ * bytes, and this is the size that it assumes for a function's result.
+ */
 const RESULT_BYTES = 256;
 
 interface WorkOptions {
   /** Whether the work is about as fast as a disk read. If so, the pipeline's lookahead waits for it too. */
   readonly isQuick?: boolean;
   /** Whether the data that the work read may have been overwritten since the work began. */
-  readonly isOvertaken?: () => boolean;
+  readonly isOverwritten?: () => boolean;
 }
 
-/** A compute, load or pool read that one reader waits for. It keeps the outcome for when the command is retried. */
-class Attempt extends PendingFetch {
-  outcome: ResultOrError | typeof WAITING = WAITING;
+/** A compute, load or pool read that one reader waits for. It keeps the result for when the command is retried. */
+class PendingWork extends PendingFetch {
+  result: ResultOrError | typeof WAITING = WAITING;
   isCounted = false;
-  /** The number of the last request that started or reused this attempt. The lookahead does not count. */
+  /** The number of the last request that started or reused this work. The lookahead does not count. */
   request = -1;
 
   constructor(
     name: string,
-    /** The reader's write count when this attempt was last known to be valid for it. */
+    /** The reader's write count when this work was last known to be valid for it. */
     public writes: number,
     readonly signature: number,
     work: Eventual<ResultOrError>,
     override readonly isQuick: boolean,
-    readonly isOvertaken: (() => boolean) | undefined,
+    readonly isOverwritten: (() => boolean) | undefined,
   ) {
     super(name);
-    void andThen(work, (outcome) => {
-      this.outcome = outcome;
+    void andThen(work, (result) => {
+      this.result = result;
       this.complete();
     });
   }
 
-  hasRunOut(now: number): boolean {
-    const { outcome } = this;
-    if (outcome === WAITING || outcome instanceof Error) return false;
-    return outcome.validUntil !== NEVER && outcome.validUntil < now;
+  hasExpired(now: number): boolean {
+    const { result } = this;
+    if (result === WAITING || result instanceof Error) return false;
+    return result.validUntil !== NEVER && result.validUntil < now;
   }
 }
 
@@ -54,7 +57,7 @@ export interface ReadOptions {
   readonly reloads: DeclaredTable | null;
   /** Whether reading an input counts as a use for eviction. If not, the input leaves memory unless otherwise used. */
   readonly usesInputs: boolean;
-  /** False for a write, which must not build on a stale value or a fallback. */
+  /** Whether a stale value or a fallback is acceptable. False for a write, which must not build on either. */
   readonly takesStandIns: boolean;
   /** Set for a transaction that writes. It may change a fresh result's inputs, so they are needed anyway. */
   readonly needsInputs: boolean;
@@ -91,8 +94,8 @@ export class ReaderProgress {
 /**
  * One attempt by a connection, or by a background task, to read keys of declared tables.
  *
- * A request is answered with the outcome that it waited for, even if an input has changed again meanwhile. So other
- * clients' writes cannot starve it, however frequent they are. Only the reader's own writes discard an outcome.
+ * A request is answered with the result that it waited for, even if an input has changed again meanwhile. So other
+ * clients' writes cannot starve it, however frequent they are. Only the reader's own writes discard a result.
  */
 export class ReadContext implements Reader {
   readonly expectedBytes = RESULT_BYTES;
@@ -113,24 +116,24 @@ export class ReadContext implements Reader {
   }
 
   /**
-   * Returns the outcome of earlier work with this name, or undefined if there is none or it is out of date. Work whose
+   * Returns the result of earlier work with this name, or undefined if there is none or it is out of date. Work whose
    * signature equals `signature` stays usable even after the reader's own writes.
    */
   recall(name: string, signature?: number): ResultOrError | typeof WAITING | undefined {
-    const attempt = this.claim.joined(name);
-    if (!(attempt instanceof Attempt)) return undefined;
+    const pending = this.claim.joined(name);
+    if (!(pending instanceof PendingWork)) return undefined;
     // Only the request that waited may use an overwritten value. Another request may have been sent after the write was
     // acknowledged.
-    if (attempt.request !== this.progress.requests && attempt.isOvertaken?.()) return undefined;
-    if (attempt.signature === signature) attempt.writes = this.progress.writes;
-    if (attempt.writes !== this.progress.writes) return undefined;
-    return this.join(attempt, 0);
+    if (pending.request !== this.progress.requests && pending.isOverwritten?.()) return undefined;
+    if (pending.signature === signature) pending.writes = this.progress.writes;
+    if (pending.writes !== this.progress.writes) return undefined;
+    return this.join(pending, 0);
   }
 
   /** Whether the current request itself asked for this work, as opposed to an earlier request or the lookahead. */
   hasAsked(name: string): boolean {
-    const attempt = this.claim.joined(name);
-    return attempt instanceof Attempt && attempt.request === this.progress.requests;
+    const pending = this.claim.joined(name);
+    return pending instanceof PendingWork && pending.request === this.progress.requests;
   }
 
   /**
@@ -138,9 +141,9 @@ export class ReadContext implements Reader {
    * was done for another request, must not have expired.
    */
   adopt(name: string, signature: number, now: number): ResultOrError | typeof WAITING | undefined {
-    const attempt = this.claim.joined(name);
-    if (!(attempt instanceof Attempt) || attempt.signature !== signature) return undefined;
-    return attempt.request !== this.progress.requests && attempt.hasRunOut(now)
+    const pending = this.claim.joined(name);
+    if (!(pending instanceof PendingWork) || pending.signature !== signature) return undefined;
+    return pending.request !== this.progress.requests && pending.hasExpired(now)
       ? undefined
       : this.recall(name, signature);
   }
@@ -149,24 +152,24 @@ export class ReadContext implements Reader {
     name: string,
     signature: number,
     work: Eventual<ResultOrError>,
-    { isQuick = false, isOvertaken }: WorkOptions = {},
+    { isQuick = false, isOverwritten }: WorkOptions = {},
   ): ResultOrError | typeof WAITING {
     return this.join(
-      new Attempt(name, this.progress.writes, signature, work, isQuick, isOvertaken),
+      new PendingWork(name, this.progress.writes, signature, work, isQuick, isOverwritten),
       RESULT_BYTES,
     );
   }
 
-  private join(attempt: Attempt, expectedBytes: number): ResultOrError | typeof WAITING {
-    if (!this.claim.isLookingAhead) attempt.request = this.progress.requests;
-    this.claim.join(attempt, expectedBytes);
-    return attempt.outcome;
+  private join(pending: PendingWork, expectedBytes: number): ResultOrError | typeof WAITING {
+    if (!this.claim.isLookingAhead) pending.request = this.progress.requests;
+    this.claim.join(pending, expectedBytes);
+    return pending.result;
   }
 }
 
 /** Whether work with this name was done for the claim. Returns true only once, so that the work is counted once. */
 export function takeWork(claim: Claim, name: string): boolean {
-  const attempt = claim.joined(name);
-  if (!(attempt instanceof Attempt) || attempt.isCounted) return false;
-  return (attempt.isCounted = true);
+  const pending = claim.joined(name);
+  if (!(pending instanceof PendingWork) || pending.isCounted) return false;
+  return (pending.isCounted = true);
 }

@@ -8,19 +8,19 @@ import type { Encoded } from './codec.js';
 const MAX_ECHOED_KEY_BYTES = 128;
 const MAX_REASON_LENGTH = 500;
 
-/** What a key holds, or was computed or loaded to hold. */
+/** A key's value, whether it was stored, computed or loaded. `value` is null if the key has none. */
 export interface Result {
   readonly value: Encoded | null;
-  /** Changes whenever the value may have: a raw record's version, or a digest of everything a result was made from. */
+  /** Changes whenever the value may have: a raw record's version, or a digest of everything a result depends on. */
   readonly signature: number;
-  /** The earliest expiry time of the value and of everything that it was made from. */
+  /** The earliest expiry time of the value and of everything that it depends on. */
   readonly validUntil: number;
 }
 
 /** The signature of a key with no value. */
 export const ABSENT = 0;
-/** The signature of a stand-in: a value, such as a fallback, that is used when the real one is unavailable. */
-export const STAND_IN = -1;
+/** The signature of a key whose value could not be computed or loaded, and of the fallback that replaces it. */
+export const FAILED = -1;
 /** A `validUntil` for a value that is valid only for the current request, and is never cached. */
 export const NEVER = -Infinity;
 
@@ -29,7 +29,7 @@ export type ResultOrError = Result | ReplyError;
 /** A plain value if all the functions involved were synchronous, and otherwise a promise that never rejects. */
 export type Eventual<Value> = Value | Promise<Value>;
 
-/** The record in the keyspace is the answer. */
+/** The key's record in the keyspace already holds the current value. */
 export const STORED = 'stored';
 /** The answer is not ready yet. The reader's claim calls back when it is time to try again. */
 export const WAITING = 'waiting';
@@ -42,7 +42,7 @@ export function andThen<Value, Next>(
   return work instanceof Promise ? work.then(next) : next(work);
 }
 
-/** Converts a rejection into an outcome. */
+/** Converts a rejection into an error reply. */
 export function failureOf(error: unknown): ReplyError {
   return error instanceof ReplyError ? error : new ReplyError(`ERR ${causeOf(error)}`);
 }

@@ -28,11 +28,11 @@ export interface TableSpec {
   readonly ttlMs: number;
   readonly maxmemoryBytes: number;
   readonly priority: number | null;
-  /** Null if it is to be measured. */
+  /** Null if the cost is to be measured. */
   readonly costMs: number | null;
   readonly spill: 'auto' | 'always' | 'never';
   readonly version: string;
-  /** A digest of the source of the functions that make its results, or null if it has none. */
+  /** A digest of the source of the table's `keys`, `compute`, `load` and `loadMany`, or null if it has none. */
   readonly sourceDigest: string | null;
   /** This, `staleIfErrorMs` and `negativeTtlMs` are 0 if not set. */
   readonly maxAgeMs: number;
@@ -42,14 +42,14 @@ export interface TableSpec {
   /** Null means that the fallback is nil. Undefined means that there is no fallback. */
   readonly fallback: Encoded | null | undefined;
   readonly prefetch: boolean;
-  /** Null unless it has `dim`. */
+  /** Null unless the table has `dim`. */
   readonly vector: VectorSpace | null;
   readonly compresses: boolean;
   readonly windows: WindowsSpec | null;
   readonly semantic: SemanticSpec | null;
   readonly schedule: ScheduleSpec | null;
 
-  /** The names of its input tables. Empty unless it has `compute`. */
+  /** The names of the input tables. Empty unless the table has `compute`. */
   readonly from: readonly string[];
   readonly keys: ((entity: string) => unknown) | null;
   readonly compute: ((inputs: unknown[], entity: string) => unknown) | null;
@@ -68,15 +68,11 @@ export interface TablesModule {
   close(): Promise<void>;
 }
 
-export function kindOf({
-  compute,
-  load,
-  loadMany,
-  windows,
-  semantic,
-}: TableSpec): 'raw' | 'derived' | 'origin' | 'window' | 'semantic' {
-  if (semantic !== null) return 'semantic';
-  if (windows !== null) return 'window';
-  if (compute !== null) return 'derived';
-  return load === null && loadMany === null ? 'raw' : 'origin';
+export type TableKind = 'raw' | 'derived' | 'origin' | 'window' | 'semantic';
+
+export function kindOf(spec: TableSpec): TableKind {
+  if (spec.semantic !== null) return 'semantic';
+  if (spec.windows !== null) return 'window';
+  if (spec.compute !== null) return 'derived';
+  return spec.load === null && spec.loadMany === null ? 'raw' : 'origin';
 }

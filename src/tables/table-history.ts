@@ -1,12 +1,26 @@
+import { join } from 'node:path';
 import type { Logger } from 'pino';
+import { SYSTEM } from '../base/platform/platform.js';
 import { fromByteText } from '../base/text/byte-text.js';
-import { FunctionDigests } from './function-digests.js';
+import { LAYOUTS_FILE } from '../storage/data-folder.js';
+import { StoreOpenError } from '../storage/errors.js';
+import { readMapFile } from '../storage/files.js';
+import { MapFile } from './map-file.js';
 import { messageOf } from './result.js';
 import type { TableSpec } from './spec.js';
-import { type HasKeys, Layouts } from './windows/layouts.js';
+import { checkLayout, type HasKeys, layoutsOf } from './windows/layouts.js';
+import type { TileLayout } from './windows/spec.js';
+
+const FUNCTIONS_FILE = 'functions.json';
 
 export const EDITED_WITHOUT_VERSION =
   "A table's function has changed but its version has not, so results of the old function are still served";
+
+/** A table's `version` and a digest of its functions' source, as last declared. */
+interface FunctionDigest {
+  readonly version: string;
+  readonly digest: string;
+}
 
 /**
  * What a data folder remembers about the tables that were declared on it. Startup, a reload and `warmfront check` all
@@ -14,12 +28,22 @@ export const EDITED_WITHOUT_VERSION =
  */
 export class TableHistory {
   private constructor(
-    private readonly layouts: Layouts,
-    private readonly digests: FunctionDigests,
+    private readonly layouts: MapFile<TileLayout>,
+    private readonly digests: MapFile<FunctionDigest>,
   ) {}
 
-  static async open(dir: string): Promise<TableHistory> {
-    return new TableHistory(await Layouts.open(dir), await FunctionDigests.open(dir));
+  static async open(dir: string, files = SYSTEM.files): Promise<TableHistory> {
+    const layoutsPath = join(dir, LAYOUTS_FILE);
+    const hasColumns = ({ columns }: TileLayout): boolean => Array.isArray(columns);
+    const layouts = await readMapFile(layoutsPath, hasColumns, 'it has no columns', files);
+    const path = join(dir, FUNCTIONS_FILE);
+    const hasDigest = ({ digest }: FunctionDigest): boolean => typeof digest === 'string';
+    // The digests are used only for a warning, so a damaged file counts as empty.
+    const digests = await readMapFile(path, hasDigest, 'it has no digest', files).catch((error: unknown) => {
+      if (!(error instanceof StoreOpenError)) throw error;
+      return new Map<string, FunctionDigest>();
+    });
+    return new TableHistory(new MapFile(layoutsPath, layouts, files), new MapFile(path, digests, files));
   }
 
   /**
@@ -27,14 +51,20 @@ export class TableHistory {
    * the `EDITED_WITHOUT_VERSION` warning. Changes nothing.
    */
   async review(specs: readonly TableSpec[], hasKeys: HasKeys): Promise<string[]> {
-    await this.layouts.check(specs, hasKeys);
-    return this.digests.editedAmong(specs).map(({ name }) => fromByteText(name));
+    for (const spec of specs) await checkLayout(spec, this.layouts.entries.get(spec.name), hasKeys);
+    const edited = specs.filter(({ name, version, sourceDigest }) => {
+      const last = this.digests.entries.get(name);
+      return sourceDigest !== null && last?.version === version && last.digest !== sourceDigest;
+    });
+    return edited.map(({ name }) => fromByteText(name));
   }
 
   /** Call once the tables have passed `review`, before they are declared. */
   async record(specs: readonly TableSpec[], log: Logger): Promise<void> {
-    await this.layouts.record(specs);
-    await this.digests.record(specs).catch((error: unknown) => {
+    await this.layouts.save(layoutsOf(specs));
+    for (const { name, version, sourceDigest: digest } of specs)
+      if (digest !== null) this.digests.entries.set(name, { version, digest });
+    await this.digests.save().catch((error: unknown) => {
       log.warn({ cause: messageOf(error) }, "The digests of the tables' functions were not saved");
     });
   }

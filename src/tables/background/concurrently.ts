@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { SYSTEM } from '../../base/platform/platform.js';
 
 /**
  * Runs background `work` on each item in order, at most `limit` at a time, until `signal` aborts. Yields to the event
@@ -9,13 +9,14 @@ export async function concurrently<Item>(
   limit: number,
   signal: AbortSignal,
   work: (item: Item) => Promise<unknown>,
+  clock = SYSTEM.clock,
 ): Promise<void> {
   const running = new Set<Promise<unknown>>();
   let freed = (): void => undefined;
   for (const item of items) {
     if (signal.aborted) break;
     const task = work(item)
-      .then(() => nextTurn())
+      .then(() => clock.nextTurn())
       .finally(() => {
         running.delete(task);
         freed();

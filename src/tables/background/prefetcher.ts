@@ -2,15 +2,15 @@
  * Prefetch. When reads of a table start to miss in a burst, the table's other records are likely to be read soon, so
  * they are brought into memory in advance. Each prefetched record is called a guess.
  *
- * Guesses can be wrong, so they are paid for from a budget, `allowance`. The budget starts at `GRANT` guesses, and each
+ * Guesses can be wrong, so they are paid for from a budget. The budget starts at `INITIAL_BUDGET` guesses, and each
  * guess that a client then reads adds `REWARD`. An empty budget is refilled only after a pause, which grows while few
  * guesses are read.
  */
-import type { Engine } from '../../storage/engine.js';
 import { CLIENT_KEYS, Key } from '../../storage/key.js';
 import type { Table } from '../../storage/tables.js';
-import type { Catalog } from '../catalog.js';
+import type { Context } from '../context.js';
 import type { DeclaredTable } from '../declared-table.js';
+import type { TableHooks } from '../hooks.js';
 
 /** A burst is at least this many recent misses. The count of misses decays by a fifth on every tick. */
 const BURST_MISSES = 8;
@@ -19,50 +19,66 @@ const KEYS_PER_STEP = 1024;
 /** The most steps through the keyspace in one round. */
 const STEPS_PER_ROUND = 64;
 const GUESSES_AT_ONCE = 64;
-/** The initial budget of guesses. Each guess that a client then reads adds `REWARD` to the budget. */
-const GRANT = 1024;
+const INITIAL_BUDGET = 1024;
 const REWARD = 4;
 /**
  * The budget charged for a record that was already in memory and current. If this were free, misses that prefetch
  * cannot prevent would keep it scanning forever.
  */
-const IDLE_LOOK_COST = 1 / 16;
-const MAX_OPEN_GUESSES = 65_536;
+const ALREADY_RESIDENT_COST = 1 / 16;
+const MAX_UNREAD_GUESSES = 65_536;
 const WELL_USED_SHARE = 0.25;
 const FIRST_PAUSE_MS = 1000;
 const MAX_PAUSE_MS = 300_000;
 /** The part of `maxmemory` that a table and its inputs may fill by prefetching. */
 const MEMORY_SHARE = 0.5;
 
+type PrefetchContext = Context<'engine' | 'catalog' | 'clock' | 'reportFailure'>;
+/** Brings a key's current record into memory, returns whether that took any work, and never rejects. */
+type Fetch = (name: string) => Promise<boolean>;
+
+/** Gives a `Prefetcher` to each table that has the `prefetch` option, and runs them. */
+export function prefetchHooks(context: PrefetchContext, fetch: Fetch): TableHooks {
+  return {
+    declared({ tables }): void {
+      for (const table of tables)
+        if (table.spec.prefetch) table.prefetcher = new Prefetcher(context, table, fetch);
+    },
+    tick(): void {
+      for (const { prefetcher } of context.catalog.tables) prefetcher?.tick(context.clock.epochMs());
+    },
+  };
+}
+
 /**
  * Prefetches one table. It finds entities by scanning the table's own keys. For a derived table with no `keys`
  * function, it scans the first input table instead, recursively.
  */
-export class Prefetcher {
+class Prefetcher {
+  /** The key hashes of the guesses that no client has read yet. */
   private readonly guesses = new Set<number>();
   private misses = 0;
-  private allowance = 0;
+  private budget = 0;
   private guessed = 0;
   private used = 0;
   private pauseMs = FIRST_PAUSE_MS;
-  private nextGrantAt = 0;
+  private nextRefillAt = 0;
   private position = CLIENT_KEYS.from;
   private isRunning = false;
 
-  /** `ready` brings a key's current record into memory, returns whether that took any work, and never rejects. */
   constructor(
+    private readonly context: PrefetchContext,
     private readonly table: DeclaredTable,
-    private readonly engine: Engine,
-    private readonly catalog: Catalog,
-    private readonly ready: (name: string) => Promise<boolean>,
+    private readonly fetch: Fetch,
   ) {}
 
   noteRead(hash: number, isMiss: boolean): void {
     if (isMiss) this.misses++;
     if (!this.guesses.delete(hash) || isMiss) return;
     this.used++;
+    // Without the guess this read would have missed, so the burst is still going on.
     this.misses++;
-    this.allowance = Math.min(this.allowance + REWARD, MAX_OPEN_GUESSES);
+    this.budget = Math.min(this.budget + REWARD, MAX_UNREAD_GUESSES);
     this.table.stats.prefetchHits++;
   }
 
@@ -70,37 +86,37 @@ export class Prefetcher {
     const isBursting = this.misses >= BURST_MISSES;
     this.misses *= MISS_DECAY;
     if (!isBursting || this.isRunning) return;
-    if (this.allowance <= 0 && now >= this.nextGrantAt) this.grant(now);
+    if (this.budget <= 0 && now >= this.nextRefillAt) this.refill(now);
     if (this.room === 0) return;
     this.isRunning = true;
-    // A round fails only if the disk does, and the code that writes to the disk reports that.
     void this.round()
-      .catch(() => undefined)
+      .catch(this.context.reportFailure)
       .finally(() => (this.isRunning = false));
   }
 
   /** How many guesses may start now, limited by the budget and by the memory that their records would take. */
   private get room(): number {
-    const { table, engine } = this;
+    const { table } = this;
     const tables = [table, ...table.upstream].map(({ stored }) => stored);
-    const limitBytes = engine.tiers.settings.maxmemory * MEMORY_SHARE;
+    const limitBytes = this.context.engine.tiers.settings.maxmemory * MEMORY_SHARE;
     const fits = Math.min(
       countFitting(tables, limitBytes),
       countFitting([table.stored], table.spec.maxmemoryBytes),
     );
-    return Math.max(Math.min(fits, Math.ceil(this.allowance), GUESSES_AT_ONCE), 0);
+    return Math.max(Math.min(fits, Math.ceil(this.budget), GUESSES_AT_ONCE), 0);
   }
 
-  private grant(now: number): void {
+  private refill(now: number): void {
     const wasWellUsed = this.used >= this.guessed * WELL_USED_SHARE;
     this.pauseMs = wasWellUsed ? FIRST_PAUSE_MS : Math.min(this.pauseMs * 4, MAX_PAUSE_MS);
-    this.nextGrantAt = now + this.pauseMs;
-    this.allowance = GRANT;
+    this.nextRefillAt = now + this.pauseMs;
+    this.budget = INITIAL_BUDGET;
     this.guessed = this.used = 0;
   }
 
   private async round(): Promise<void> {
-    const { engine, table, catalog } = this;
+    const { table } = this;
+    const { engine, catalog } = this.context;
     const listed = listedTableOf(table);
     for (let step = 0; step < STEPS_PER_ROUND && this.room > 0; step++) {
       const range = engine.keyspace.narrow({ from: this.position, to: CLIENT_KEYS.to }, KEYS_PER_STEP);
@@ -115,13 +131,13 @@ export class Prefetcher {
   }
 
   private async guess(name: string): Promise<void> {
-    if (!(await this.ready(name))) {
-      this.allowance -= IDLE_LOOK_COST;
+    if (!(await this.fetch(name))) {
+      this.budget -= ALREADY_RESIDENT_COST;
       return;
     }
-    if (this.guesses.size >= MAX_OPEN_GUESSES) this.guesses.clear();
-    this.guesses.add(this.engine.keyspace.locate(Key.named(name)).hash);
-    this.allowance--;
+    if (this.guesses.size >= MAX_UNREAD_GUESSES) this.guesses.clear();
+    this.guesses.add(this.context.engine.keyspace.locate(Key.named(name)).hash);
+    this.budget--;
     this.guessed++;
     this.table.stats.prefetched++;
   }

@@ -1,13 +1,13 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Key } from '../../storage/key.js';
+import type { Context } from '../context.js';
 import type { DeclaredTable } from '../declared-table.js';
 
 const MAX_REFRESHES = 1024;
 /** Timers, garbage collection and a busy event loop add about this much to any function's time. */
 const MIN_COST_MS = 10;
 /**
- * In multiples of the result's cost (the time to make it). A read within `CERTAIN_LEAD` of expiry always starts a
- * refresh. Each further `SPREAD` from expiry divides the probability by e.
+ * In multiples of the result's cost (the time to compute or load it). A read within `CERTAIN_LEAD` of expiry always
+ * starts a refresh. Each further `SPREAD` from expiry divides the probability by e.
  */
 const CERTAIN_LEAD = 2;
 const SPREAD = 2;
@@ -18,8 +18,8 @@ export class Refresher {
 
   /** `renew` makes a key's result valid for at least `leadMs` more, and never rejects. */
   constructor(
+    private readonly context: Context<'keyspace' | 'clock' | 'random'>,
     private readonly renew: (name: string, leadMs: number) => Promise<unknown>,
-    private readonly now: () => number,
   ) {}
 
   /**
@@ -28,17 +28,18 @@ export class Refresher {
    * at once. This is XFetch (Vattani and others, 2015).
    */
   consider(key: Key, table: DeclaredTable, validUntil: number): void {
-    const leftMs = validUntil - this.now();
+    const leftMs = validUntil - this.context.keyspace.now;
     if (leftMs > table.maxLeadMs) return;
     const costMs = Math.max(table.latencyMs, MIN_COST_MS);
-    if (leftMs < costMs * (CERTAIN_LEAD - SPREAD * Math.log(Math.random())))
+    if (leftMs < costMs * (CERTAIN_LEAD - SPREAD * Math.log(this.context.random.float())))
       this.refresh(key.latin1(), leftMs + 1);
   }
 
   refresh(name: string, leadMs: number): void {
     if (this.underWay.has(name) || this.underWay.size >= MAX_REFRESHES) return;
     this.underWay.add(name);
-    void nextTurn()
+    void this.context.clock
+      .nextTurn()
       .then(() => this.renew(name, leadMs))
       .finally(() => this.underWay.delete(name));
   }

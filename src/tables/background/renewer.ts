@@ -1,50 +1,49 @@
 import { ReplyError } from '../../base/resp/reply-error.js';
-import type { Engine } from '../../storage/engine.js';
 import { Key } from '../../storage/key.js';
 import { Kind } from '../../storage/record-header.js';
-import type { Catalog } from '../catalog.js';
+import type { Context } from '../context.js';
 import type { Resolver } from '../derivation/resolver.js';
 import { PLAIN_READ, ReadContext, ReaderProgress, type ReadOptions } from '../read-context.js';
 import { type Found, STORED } from '../result.js';
 import type { ResultCache } from '../result-cache/result-cache.js';
 
-export type Manner = Partial<Pick<ReadOptions, 'leadMs' | 'reloads' | 'usesInputs'>>;
+export type RenewOptions = Partial<Pick<ReadOptions, 'leadMs' | 'reloads' | 'usesInputs'>>;
 
 /** Reads keys with no client waiting: for refreshes, schedules, prefetching and warm starts. */
 export class Renewer {
   constructor(
-    private readonly engine: Engine,
-    private readonly resultCache: ResultCache,
-    private readonly resolver: Resolver,
-    private readonly catalog: () => Catalog,
+    private readonly context: Context<'engine' | 'keyspace' | 'catalog' | 'reportFailure'>,
+    private readonly resultCache: Pick<ResultCache, 'isClosed'>,
+    private readonly resolver: Pick<Resolver, 'find'>,
   ) {}
 
   /** Brings a key's current record into memory. Returns whether that took any work, and never rejects. */
-  renew(name: string, manner: Manner = {}): Promise<boolean> {
-    // The error can be ignored: the next client read will hit it too, and report it.
-    return this.renewOrThrow(name, manner).catch(() => false);
+  renew(name: string, overrides: RenewOptions = {}): Promise<boolean> {
+    return this.renewOrThrow(name, overrides).catch((error: unknown) => {
+      this.context.reportFailure(error);
+      return false;
+    });
   }
 
   /** Like `renew`, but counted as a refresh. Used after a read was answered with the old result. */
   async refresh(name: string, leadMs: number): Promise<void> {
-    const table = this.catalog().of(Key.named(name));
+    const table = this.context.catalog.of(Key.named(name));
     if (table !== undefined) table.stats.refreshes++;
     await this.renew(name, { leadMs });
   }
 
   /** Like `renew`, but rejects with the error that a client's read would get. */
-  async renewOrThrow(name: string, manner: Manner): Promise<boolean> {
-    const { engine } = this;
-    const { keyspace } = engine;
+  async renewOrThrow(name: string, overrides: RenewOptions): Promise<boolean> {
+    const { engine, keyspace } = this.context;
     const key = Key.named(name);
-    const options = { ...PLAIN_READ, ...manner, takesStandIns: false };
+    const options = { ...PLAIN_READ, ...overrides, takesStandIns: false };
     const progress = new ReaderProgress();
     let fetches = 0;
     let found: Found = STORED;
     if (this.resultCache.isClosed) return false;
     return engine.withClaim(
       (claim) => {
-        const table = this.catalog().of(key);
+        const table = this.context.catalog.of(key);
         if (claim.require(keyspace.locate(key)) && table?.hasFunction)
           found = this.resolver.find(new ReadContext(claim, options, progress), key, table);
         ({ fetches } = claim);

@@ -1,8 +1,6 @@
-import { performance } from 'node:perf_hooks';
 import { ReplyError } from '../../base/resp/reply-error.js';
-import type { Keyspace } from '../../storage/keyspace.js';
+import type { Context } from '../context.js';
 import { decode, encodeResult } from '../codec.js';
-import type { TableStats } from '../declared-table.js';
 import { andThen, type Eventual, messageOf, type ResultOrError, type Result, tableError } from '../result.js';
 import type { ResultCache } from '../result-cache/result-cache.js';
 import type { Provenance } from '../result-cache/stamp.js';
@@ -17,16 +15,15 @@ export class Computer {
   private readonly running = new Map<string, Promise<ResultOrError>>();
 
   constructor(
-    private readonly keyspace: Keyspace,
+    private readonly context: Context<'keyspace' | 'clock' | 'totals'>,
     private readonly resultCache: ResultCache,
-    private readonly totals: () => TableStats,
   ) {}
 
   evaluate(node: Node): Eventual<ResultOrError> {
-    if (node.outcome !== null) return node.outcome;
+    if (node.result !== null) return node.result;
     const id = this.running.size === 0 ? null : idOf(node);
-    node.outcome = (id === null ? undefined : this.running.get(id)) ?? this.start(node);
-    return node.outcome;
+    node.result = (id === null ? undefined : this.running.get(id)) ?? this.start(node);
+    return node.result;
   }
 
   private start(node: Node): Eventual<ResultOrError> {
@@ -40,7 +37,7 @@ export class Computer {
     const all = inputs.some((input) => input instanceof Promise)
       ? Promise.all(inputs.map(async (input) => input))
       : (inputs as ResultOrError[]);
-    const work = andThen(all, (outcomes) => this.compute(node, outcomes, provenance));
+    const work = andThen(all, (inputResults) => this.compute(node, inputResults, provenance));
     if (!(work instanceof Promise)) return work;
     const id = idOf(node);
     const shared = work.finally(() => this.running.delete(id));
@@ -48,16 +45,21 @@ export class Computer {
     return shared;
   }
 
-  private compute(node: Node, outcomes: ResultOrError[], provenance: Provenance): Eventual<ResultOrError> {
+  private compute(
+    node: Node,
+    inputResults: ResultOrError[],
+    provenance: Provenance,
+  ): Eventual<ResultOrError> {
     const { name, table } = node;
-    const { spec } = table;
-    const startedAt = performance.now();
+    const { spec, source } = table;
+    const { clock, totals } = this.context;
+    const startedAt = clock.monotonicMs();
     const values: unknown[] = [];
     let validUntil = provenance.check.at + spec.ttlMs;
     for (const [index, input] of node.inputs.entries()) {
-      const outcome = outcomes[index];
-      const result = outcome instanceof ReplyError ? input.standIn : outcome;
-      if (result === null) return outcome;
+      const found = inputResults[index];
+      const result = found instanceof ReplyError ? input.resultOnError : found;
+      if (result === null) return found;
       validUntil = Math.min(validUntil, result.validUntil);
       try {
         values.push(decode(input.table.spec.type, result.value));
@@ -68,33 +70,28 @@ export class Computer {
     }
 
     const entity = table.entityOf(name);
-    const decodingMs = performance.now() - startedAt;
+    const decodingMs = clock.monotonicMs() - startedAt;
     table.stats.computes++;
-    this.totals().computes++;
-    return andThen(
-      table.source.call(entity, () => spec.compute?.(values, entity)),
-      (returned): Eventual<ResultOrError> => {
-        if (returned.failure !== undefined) return table.source.errorOf(name, returned.failure);
-        const returnedAt = performance.now();
-        let result: Result;
-        try {
-          result = { value: encodeResult(spec, returned.value), signature: node.signature, validUntil };
-        } catch (error) {
-          return table.source.refuseValue(name, error);
-        }
-        table.noteRun(decodingMs + returned.elapsedMs + performance.now() - returnedAt, values.length);
-        return andThen(this.keep(node, result, provenance), () => result);
-      },
-    );
+    totals.computes++;
+    const call = source.call(entity, () => spec.compute?.(values, entity));
+    return andThen(call, (returned): Eventual<ResultOrError> => {
+      const returnedAt = clock.monotonicMs();
+      const encoded = source.convert(name, returned, (value) => encodeResult(spec, value));
+      if (encoded instanceof ReplyError) return encoded;
+      const result = { value: encoded.value, signature: node.signature, validUntil };
+      table.noteRun(decodingMs + encoded.elapsedMs + clock.monotonicMs() - returnedAt, values.length);
+      return andThen(this.cache(node, result, provenance), () => result);
+    });
   }
 
-  private keep({ key, table }: Node, result: Result, provenance: Provenance): Eventual<void> {
-    const { resultCache, keyspace } = this;
+  private cache({ key, table }: Node, result: Result, provenance: Provenance): Eventual<void> {
+    const { resultCache } = this;
+    const { keyspace } = this.context;
     if (result.value === null) {
       const until = Math.min(result.validUntil, keyspace.now + (table.spec.negativeTtlMs || Infinity));
       resultCache.absences.add(key.hash, resultCache.markOf(key, result.signature), until, keyspace.now);
     }
-    return resultCache.keep(table, key, result, provenance);
+    return resultCache.put(table, key, result, provenance);
   }
 }
 

@@ -1,8 +1,6 @@
 import type { Claim } from '../../storage/claim.js';
 import { Key } from '../../storage/key.js';
-import type { Keyspace } from '../../storage/keyspace.js';
-import type { KeyspaceChanges } from '../../storage/keyspace-changes.js';
-import type { Catalog } from '../catalog.js';
+import type { Context } from '../context.js';
 import type { DeclaredTable } from '../declared-table.js';
 import type { ReadContext } from '../read-context.js';
 import { batchKey } from '../windows/batches.js';
@@ -15,17 +13,13 @@ const COMPUTE = 2 ** 32;
 /**
  * Notifies clients that track or `WATCH` a derived key. The key's value changes whenever an input does, even though
  * nothing is computed or written then. So this class maps each input's hash to the derived keys that such clients have
- * read.
+ * read. Those keys are said to be "followed".
  */
 export class Followers {
   private readonly byInput = new Map<number, Set<string>>();
   private entries = 0;
 
-  constructor(
-    private readonly keyspace: Keyspace,
-    private readonly changes: KeyspaceChanges,
-    private readonly catalog: () => Catalog,
-  ) {}
+  constructor(private readonly context: Context<'engine' | 'keyspace' | 'catalog'>) {}
 
   /** From now on, reports a change to any input of this located, derived key as a change to the key itself. */
   follow(readContext: ReadContext, key: Key, table: DeclaredTable): void {
@@ -41,8 +35,8 @@ export class Followers {
    * inputs are not resident yet.
    */
   noticeExpiries(claim: Claim, name: string): boolean {
-    const { keyspace } = this;
-    const table = this.catalog().of(Key.named(name));
+    const { keyspace, catalog } = this.context;
+    const table = catalog.of(Key.named(name));
     let isDone = true;
     for (const key of table?.isDerived ? this.keysBelow(name, table) : []) {
       if (claim.require(keyspace.locate(key), false)) keyspace.peek(key);
@@ -51,22 +45,25 @@ export class Followers {
     return isDone;
   }
 
+  /** Call when a derived key's cached result is stored or dropped. */
   computed(hash: number): void {
     this.changed(hash + COMPUTE);
   }
 
+  /** Call when any other key changes. Publishes the keys that follow it, which then stop following it. */
   changed(hash: number): void {
     const names = this.byInput.size === 0 ? undefined : this.byInput.get(hash);
     if (names === undefined) return;
     this.byInput.delete(hash);
     this.entries -= names.size;
-    for (const name of names) this.changes.publish(this.keyspace.locate(Key.named(name)));
+    const { engine, keyspace } = this.context;
+    for (const name of names) engine.changes.publish(keyspace.locate(Key.named(name)));
   }
 
   /** Publishes that any key may have changed. */
   changeAll(): void {
     this.changeFollowed();
-    this.changes.publishAll();
+    this.context.engine.changes.publishAll();
   }
 
   /** Publishes that every followed key has changed. */
@@ -88,12 +85,12 @@ export class Followers {
    * record from before its table had a function.
    */
   private keysBelow(name: string, table: DeclaredTable): Key[] {
-    const graph = new Graph(this.catalog(), name, table);
+    const graph = new Graph(this.context.catalog, name, table);
     return [graph.root, ...graph.expand()]
       .flatMap((node) => [
         ...(node === graph.root ? [] : [node.key]),
         ...(node.table.windows === null ? [] : [Key.named(batchKey(node.table.spec.name))]),
       ])
-      .map((key) => this.keyspace.locate(key));
+      .map((key) => this.context.keyspace.locate(key));
   }
 }

@@ -13,16 +13,16 @@ export class Node {
   readonly key: Key;
   /** Null until the resolver visits the node, and false while data that the node needs is being fetched. */
   isGathered: boolean | null = null;
-  /** Null while it has yet to be computed. */
-  outcome: Eventual<ResultOrError> | null = null;
+  /** Null until the value has been read, or its computation has started. */
+  result: Eventual<ResultOrError> | null = null;
   inputs: readonly Node[] = [];
   signature = 0;
   /** The hashes of the raw and loaded keys that this key depends on, at any depth. */
   leaves: readonly number[] = [];
-  /** Whether the same result has probably been made before, and was not kept. */
+  /** Whether the same result has probably been computed before, and was then evicted. */
   wasDropped = false;
   /** The stale value or fallback that dependent nodes use if this node fails. */
-  standIn: Result | null = null;
+  resultOnError: Result | null = null;
 
   /** `name` is the key as byte text (one character per byte). */
   constructor(

@@ -10,6 +10,7 @@ import { packFields } from '../../storage/hashes/field-cursor.js';
 import type { Key } from '../../storage/key.js';
 import type { Keyspace } from '../../storage/keyspace.js';
 import { Kind } from '../../storage/record-header.js';
+import type { Context } from '../context.js';
 import type { Encoded } from '../codec.js';
 import type { ReadContext } from '../read-context.js';
 import {
@@ -26,6 +27,8 @@ import { NOTHING, type ResultCache } from '../result-cache/result-cache.js';
 export interface Inputs {
   /** Finds a located key's value. Also returns `STORED` if the key does not exist and the keyspace reflects that. */
   find(readContext: ReadContext, key: Key): Found;
+  /** Like `find`, for a resident key that a command reads, and whose table has no function. */
+  findPlain(readContext: ReadContext, key: Key): Found;
   /** Like `find`, for a resident key of an origin table. Returns null unless a client wrote the key's value. */
   findWritten(readContext: ReadContext, key: Key): Found | null;
   /** Copies the value of a key for which `find` returned `STORED`. `isUse` counts the read as a use for eviction. */
@@ -44,6 +47,12 @@ export class StoreInputs implements Inputs {
     if (!claim.require(key)) return WAITING;
     const isSplitHash = this.keyspace.peek(key) === Kind.SplitHash;
     return !isSplitHash || requireAllParts(this.keyspace, claim, key) ? STORED : WAITING;
+  }
+
+  findPlain(_: ReadContext, key: Key): Found {
+    // The key may hold an old result, if a reload removed its table's function or changed the table's prefix.
+    this.resultCache.dropResult(key);
+    return STORED;
   }
 
   findWritten(_: ReadContext, key: Key): Found | null {
@@ -65,7 +74,7 @@ export class StoreInputs implements Inputs {
  */
 export class PoolInputs implements Inputs {
   constructor(
-    private readonly keyspace: Keyspace,
+    private readonly context: Context<'keyspace' | 'clock'>,
     private readonly resultCache: ResultCache,
     private readonly pool: Pool,
   ) {}
@@ -79,11 +88,12 @@ export class PoolInputs implements Inputs {
     const lookup = nearCache.isOn
       ? nearCache.require(readContext.claim, readContext, key, shape)
       : Lookup.Miss;
-    return lookup === Lookup.Ready
-      ? STORED
-      : lookup === Lookup.Waiting
-        ? WAITING
-        : this.ask(readContext, key);
+    if (lookup === Lookup.Ready) return STORED;
+    return lookup === Lookup.Waiting ? WAITING : this.ask(readContext, key);
+  }
+
+  findPlain(readContext: ReadContext, key: Key): Found {
+    return this.find(readContext, key);
   }
 
   /** Always asks the key's backend, because a near-cache copy would replace the loaded record. */
@@ -107,34 +117,31 @@ export class PoolInputs implements Inputs {
   private ask(readContext: ReadContext, located: Key): ResultOrError | typeof WAITING {
     const { gate, topology } = this.pool;
     const key = located.copy();
-    const askedAt = Date.now();
+    const askedAt = this.context.clock.epochMs();
     const commands = ['GET', 'HGETALL', 'PTTL'].map((name) => [name, key]);
     const work = gate
       .during(() => topology.exchange({ keys: [key], isWrite: false, protocol: 2, commands: () => commands }))
-      .then(([string, hash, ttl]) =>
-        this.resultOf(
-          this.asRead(key, valueOf(string, hash)),
-          ttl.number() < 0 ? Infinity : askedAt + ttl.number(),
-        ),
-      )
+      .then(([string, hash, ttl]) => {
+        const validUntil = ttl.number() < 0 ? Infinity : askedAt + ttl.number();
+        return this.resultOf(this.asRead(key, valueOf(string, hash)), validUntil);
+      })
       .catch(failureOf);
     // `isQuick` makes a pipeline wait for all its backend reads together, so the missing keys load in one batch.
     return readContext.await(`read ${key.latin1()}`, NaN, work, {
       isQuick: true,
-      isOvertaken: this.resultCache.writes.watch(located.hash),
+      isOverwritten: this.resultCache.writes.watch(located.hash),
     });
   }
 
   /** Converts a vector to the form that reading it from the near cache would give. */
   private asRead(key: Span, value: Encoded | null): Encoded | null {
-    const space = this.keyspace.tables.declaredFor(key)?.rules?.vector;
+    const space = this.context.keyspace.tables.declaredFor(key)?.rules?.vector;
     return space && value?.kind === Kind.String ? { ...value, bytes: space.asRead(value.bytes) } : value;
   }
 
   private resultOf(value: Encoded | null, validUntil: number): Result {
-    return value === null
-      ? NOTHING
-      : { value, signature: digestOf(this.keyspace.seed, value.bytes) + 1, validUntil };
+    if (value === null) return NOTHING;
+    return { value, signature: digestOf(this.context.keyspace.seed, value.bytes) + 1, validUntil };
   }
 }
 

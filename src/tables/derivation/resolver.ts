@@ -14,12 +14,11 @@
  */
 import { ByteBuilder } from '../../base/bytes/byte-builder.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
-import type { Engine } from '../../storage/engine.js';
 import { ReadError } from '../../storage/errors.js';
 import { Key } from '../../storage/key.js';
 import type { Keyspace } from '../../storage/keyspace.js';
+import type { Context } from '../context.js';
 import type { Refresher } from '../background/refresher.js';
-import type { Catalog } from '../catalog.js';
 import type { DeclaredTable } from '../declared-table.js';
 import type { Origins } from '../origins/origins.js';
 import type { ReadContext } from '../read-context.js';
@@ -29,7 +28,7 @@ import {
   NEVER,
   type ResultOrError,
   type Result,
-  STAND_IN,
+  FAILED,
   STORED,
   WAITING,
 } from '../result.js';
@@ -38,28 +37,30 @@ import type { Stamp } from '../result-cache/stamp.js';
 import { batchKey } from '../windows/batches.js';
 import type { WindowTable } from '../windows/window-table.js';
 import type { Windows } from '../windows/windows.js';
-import type { Computer } from './computer.js';
+import { Computer } from './computer.js';
 import { Graph, type Node } from './graph.js';
 import type { Inputs } from './inputs.js';
 
-export interface ResolverParts {
-  readonly engine: Engine;
+interface ResolverParts {
   readonly resultCache: ResultCache;
   readonly inputs: Inputs;
-  readonly origins: Origins;
-  readonly windows: Windows;
-  readonly computer: Computer;
+  readonly origins: Pick<Origins, 'find'>;
+  readonly windows: Pick<Windows, 'find'>;
   readonly refresher: Refresher;
-  catalog(): Catalog;
 }
 
 export class Resolver {
   private readonly keyspace: Keyspace;
   private readonly resultCache: ResultCache;
+  private readonly computer: Computer;
   private readonly scratch = new ByteBuilder(1024);
 
-  constructor(private readonly parts: ResolverParts) {
-    this.keyspace = parts.engine.keyspace;
+  constructor(
+    private readonly context: Context<'keyspace' | 'catalog' | 'clock' | 'totals'>,
+    private readonly parts: ResolverParts,
+  ) {
+    this.computer = new Computer(context, parts.resultCache);
+    this.keyspace = context.keyspace;
     this.resultCache = parts.resultCache;
   }
 
@@ -71,8 +72,8 @@ export class Resolver {
     if (found === STORED || found === WAITING) return found;
     const stamp = this.resultCache.stampOf(this.keyspace.locate(key));
     if (!(found instanceof ReplyError)) {
-      const isKept = stamp?.signature === found.signature && stamp.validUntil >= found.validUntil;
-      return isKept ? STORED : found;
+      const isCached = stamp?.signature === found.signature && stamp.validUntil >= found.validUntil;
+      return isCached ? STORED : found;
     }
     if (!readContext.options.takesStandIns) return found;
     if (stamp && this.resultCache.isWithin(stamp, table, table.spec.staleIfErrorMs)) {
@@ -87,7 +88,7 @@ export class Resolver {
     const written = this.parts.inputs.findWritten(readContext, key);
     if (written !== null) return written;
     const stamp = this.resultCache.stampOf(key);
-    if (stamp && readContext.options.reloads !== table && this.serves(readContext, key, table, stamp))
+    if (stamp && readContext.options.reloads !== table && this.canServe(readContext, key, table, stamp))
       return STORED;
     return this.parts.origins.find(readContext, key, table);
   }
@@ -96,7 +97,7 @@ export class Resolver {
     const stamp = this.resultCache.derivedStampOf(key);
     // A record that was written before its table had a function is never dropped.
     if (stamp === null) return STORED;
-    if (stamp && !readContext.options.needsInputs && this.serves(readContext, key, table, stamp))
+    if (stamp && !readContext.options.needsInputs && this.canServe(readContext, key, table, stamp))
       return STORED;
     const name = key.latin1();
     const work = `compute ${name}`;
@@ -106,22 +107,19 @@ export class Resolver {
     const root = this.gatherAll(readContext, name, table);
     this.keyspace.locate(key);
     if (root === null) return WAITING;
-    if (root.outcome !== null) return root.outcome as ResultOrError;
+    if (root.result !== null) return root.result as ResultOrError;
     const same = readContext.adopt(work, root.signature, this.keyspace.now);
-    return same ?? readContext.await(work, root.signature, this.parts.computer.evaluate(root));
+    return same ?? readContext.await(work, root.signature, this.computer.evaluate(root));
   }
 
   /** Whether the cached result can be served: it is fresh, or the reader accepts it stale. May start a refresh. */
-  private serves(readContext: ReadContext, key: Key, table: DeclaredTable, stamp: Stamp): boolean {
+  private canServe({ options }: ReadContext, key: Key, table: DeclaredTable, stamp: Stamp): boolean {
     const { refresher } = this.parts;
-    if (this.resultCache.isFresh(stamp, table, readContext.options.leadMs)) {
-      if (table.isRenewed && readContext.options.leadMs === 0)
-        refresher.consider(key, table, stamp.validUntil);
+    if (this.resultCache.isFresh(stamp, table, options.leadMs)) {
+      if (table.isRenewed && options.leadMs === 0) refresher.consider(key, table, stamp.validUntil);
       return true;
     }
-    const maxAgeMs = readContext.options.takesStandIns
-      ? (readContext.options.maxAgeMs ?? table.spec.maxAgeMs)
-      : 0;
+    const maxAgeMs = options.takesStandIns ? (options.maxAgeMs ?? table.spec.maxAgeMs) : 0;
     if (!this.resultCache.isWithin(stamp, table, maxAgeMs)) return false;
     table.stats.staleHits++;
     refresher.refresh(key.latin1(), 0);
@@ -133,12 +131,15 @@ export class Resolver {
    * second pass pins the inputs that are already resident, so that they are still there when the rest arrive.
    */
   private gatherAll(readContext: ReadContext, name: string, table: DeclaredTable): Node | null {
-    const graph = new Graph(this.parts.catalog(), name, table);
+    const graph = new Graph(this.context.catalog, name, table);
     if (this.gather(readContext, graph, graph.root)) return graph.root;
     if (readContext.claim.pinsResident || graph.size < 2) return null;
     return this.gatherAll(readContext.pinning(), name, table);
   }
 
+  /**
+   * Finds the node's signature, and its value if no function need run. Returns false while a record is being fetched.
+   */
   private gather(readContext: ReadContext, graph: Graph, node: Node): boolean {
     if (node.isGathered !== null) return node.isGathered;
     this.keyspace.locate(node.key);
@@ -149,7 +150,7 @@ export class Resolver {
     } catch (error) {
       if (!(error instanceof ReplyError) || error instanceof ReadError) throw error;
       resolveNode(node, error);
-      node.standIn = readContext.options.takesStandIns ? fallbackOf(node.table) : null;
+      node.resultOnError = readContext.options.takesStandIns ? fallbackOf(node.table) : null;
       node.isGathered = true;
     }
     return node.isGathered;
@@ -173,13 +174,8 @@ export class Resolver {
   }
 
   private gatherWindows(readContext: ReadContext, node: Node, table: WindowTable): boolean {
-    const found = this.parts.windows.find(
-      readContext,
-      table,
-      node.name,
-      null,
-      readContext.options.needsInputs,
-    );
+    const { needsInputs } = readContext.options;
+    const found = this.parts.windows.find(readContext, table, node.name, null, needsInputs);
     if (found === WAITING) return false;
     const { keyspace } = this;
     const key = keyspace.locate(node.key);
@@ -191,18 +187,16 @@ export class Resolver {
   private gatherDerived(readContext: ReadContext, graph: Graph, node: Node): boolean {
     const { resultCache, keyspace } = this;
     const { key, table } = node;
-    const isOutOfReach = readContext.options.cannotWait && !keyspace.isResident(key);
-    if (!isOutOfReach && !readContext.claim.require(key)) return false;
-    const before = isOutOfReach ? undefined : resultCache.derivedStampOf(key);
+    const { options } = readContext;
+    // A running transaction cannot wait for a cached result to be read from disk, so it computes the result again.
+    const ignoresCache = options.cannotWait && !keyspace.isResident(key);
+    if (!ignoresCache && !readContext.claim.require(key)) return false;
+    const before = ignoresCache ? undefined : resultCache.derivedStampOf(key);
     if (before === null) return this.gatherLeaf(readContext, node);
-    if (
-      before &&
-      !readContext.options.needsInputs &&
-      resultCache.isFresh(before, table, readContext.options.leadMs)
-    ) {
+    if (before && !options.needsInputs && resultCache.isFresh(before, table, options.leadMs)) {
       node.leaves = before.leaves();
       table.cost.noteRead(false);
-      resolveNode(node, resultCache.read(key, readContext.options.usesInputs));
+      resolveNode(node, resultCache.read(key, options.usesInputs));
       return true;
     }
 
@@ -211,9 +205,9 @@ export class Resolver {
     node.signature = this.sign(node);
     node.leaves = leavesOf(node.inputs);
 
-    const stamp = isOutOfReach ? undefined : resultCache.stampOf(keyspace.locate(key));
-    const horizon = keyspace.now + readContext.options.leadMs;
-    const isCurrent = stamp?.signature === node.signature && horizon <= stamp.validUntil;
+    const stamp = ignoresCache ? undefined : resultCache.stampOf(keyspace.locate(key));
+    const neededUntil = keyspace.now + options.leadMs;
+    const isCurrent = stamp?.signature === node.signature && neededUntil <= stamp.validUntil;
     const absentUntil = stamp
       ? 0
       : resultCache.absences.until(key.hash, resultCache.markOf(key, node.signature));
@@ -221,18 +215,19 @@ export class Resolver {
     if (isCurrent) {
       stamp.renew(resultCache.check(node.leaves));
       // The reading command records the use of the root itself, because it also counts whether it came from disk.
-      resolveNode(node, resultCache.read(key, node !== graph.root && readContext.options.usesInputs));
-    } else if (horizon <= absentUntil) {
+      resolveNode(node, resultCache.read(key, node !== graph.root && options.usesInputs));
+    } else if (neededUntil <= absentUntil) {
       resolveNode(node, { value: null, signature: node.signature, validUntil: absentUntil });
     } else {
       node.wasDropped = !stamp && resultCache.mayHaveDropped(table, node.leaves);
-      if (!readContext.options.takesStandIns) return true;
+      if (!options.takesStandIns) return true;
       const takesStale = stamp && resultCache.isWithin(stamp, table, table.spec.staleIfErrorMs);
-      node.standIn = takesStale ? { ...resultCache.read(key), validUntil: NEVER } : fallbackOf(table);
+      node.resultOnError = takesStale ? { ...resultCache.read(key), validUntil: NEVER } : fallbackOf(table);
     }
     return true;
   }
 
+  /** The signature that a result computed now would have: a digest of the table's epoch and the inputs' signatures. */
   private sign({ table, inputs }: Node): number {
     const scratch = this.scratch.clear();
     scratch.extend(4 + inputs.length * 12);
@@ -253,11 +248,11 @@ function leavesOf(inputs: readonly Node[]): readonly number[] {
   return [...all];
 }
 
-function resolveNode(node: Node, outcome: ResultOrError): void {
-  node.outcome = outcome;
-  node.signature = outcome instanceof ReplyError ? STAND_IN : outcome.signature;
+function resolveNode(node: Node, result: ResultOrError): void {
+  node.result = result;
+  node.signature = result instanceof ReplyError ? FAILED : result.signature;
 }
 
 function fallbackOf({ spec: { fallback } }: DeclaredTable): Result | null {
-  return fallback === undefined ? null : { value: fallback, signature: STAND_IN, validUntil: NEVER };
+  return fallback === undefined ? null : { value: fallback, signature: FAILED, validUntil: NEVER };
 }

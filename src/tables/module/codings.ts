@@ -1,6 +1,6 @@
 /* Parses the options that control how a table's values are stored: vector packing, projection and compression. */
-import { readFileSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
+import type { Files } from '../../base/platform/files.js';
 import { decodeNpy } from '../../base/input/npy-matrix.js';
 import { loadLz4 } from '../../storage/coding/lz4.js';
 import { type Encoding, ENCODINGS, MAX_DIMENSIONS } from '../../storage/coding/packed-vector.js';
@@ -35,24 +35,22 @@ interface VectorOptions {
   readonly project?: string;
 }
 
-export function readVectorSpace(options: VectorOptions, folder: string): VectorSpace | null {
+export function readVectorSpace(options: VectorOptions, folder: string, files: Files): VectorSpace | null {
   const { type, dim, quantize = 'float32', project } = options;
   const given = (['dim', 'quantize', 'project'] as const).find((name) => name in options);
   if (given === undefined) return null;
   if (type !== 'vector') throw new Error(`option '${given}' needs type 'vector'`);
   if (dim === undefined) throw new Error(`option '${given}' needs 'dim'`);
-  const projection =
-    project === undefined
-      ? null
-      : at("option 'project'", () => readProjection(resolve(folder, project), dim));
+  if (project === undefined) return new VectorSpace(dim, quantize, null);
+  const projection = at("option 'project'", () => readProjection(resolve(folder, project), dim, files));
   return new VectorSpace(dim, quantize, projection);
 }
 
-function readProjection(path: string, dimensions: number): Projection {
-  const status = statSync(path);
+function readProjection(path: string, dimensions: number, files: Files): Projection {
+  const status = files.statSync(path);
   if (!status.isFile()) throw new Error(`${path} is not a file`);
   if (status.size > MAX_PROJECTION_BYTES) throw new Error(`${path} is past the limit of 64 MB`);
-  const { rows, columns, values } = at(path, () => decodeNpy(readFileSync(path)));
+  const { rows, columns, values } = at(path, () => decodeNpy(files.readFileSync(path)));
   if (columns !== dimensions || rows < 1 || rows >= dimensions)
     throw new Error(
       `the matrix is ${rows} x ${columns}, and must have 'dim' (${dimensions}) columns and fewer rows than that`,

@@ -3,10 +3,10 @@
  * file that needs no compiling. So all of the user's own files are forced through jiti's compiler. Packages are left to
  * Node, and load only once.
  */
-import { existsSync, realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import type { Jiti, ModuleCache, NodeModule } from 'jiti';
+import type { Files } from '../../base/platform/files.js';
 import { defineTables } from '../define.js';
 import { SourceError } from './faults.js';
 import { readSource } from './source.js';
@@ -23,11 +23,11 @@ const PACKAGE_FILE = /[\\/]node_modules[\\/]|\.node$/;
 
 const nodeCache = createRequire(import.meta.url).cache;
 
-export async function evaluate(path: string): Promise<Exports> {
+export async function evaluate(path: string, files: Files): Promise<Exports> {
   if (!SCRIPT.test(path)) throw new SourceError('a tables module is a .ts, .mjs or .js file');
-  const source = readSource(path, 'the file');
+  const source = readSource(path, 'the file', files);
   // As in Node, imports are resolved relative to the target of a symbolic link.
-  const file = realpathSync(path);
+  const file = await files.realpath(path);
   const { createJiti } = await import('jiti');
   const jiti = createJiti(file, {
     fsCache: false,
@@ -37,7 +37,7 @@ export async function evaluate(path: string): Promise<Exports> {
   });
 
   const cachedBefore = new Set(Object.keys(nodeCache));
-  const modules = newModuleCache();
+  const modules = newModuleCache(files);
   try {
     await run(jiti, source, file, modules);
   } finally {
@@ -56,26 +56,22 @@ function run(jiti: Jiti, source: string, filename: string, cache: ModuleCache): 
  * jiti has no hook for imports. But it adds each module to this cache before running it, so a `Proxy` on the cache can
  * patch the module's loader in time.
  */
-function newModuleCache(): ModuleCache {
-  const modules: ModuleCache = new Proxy<ModuleCache>(
-    {},
-    {
-      set(target, file: string, module: NodeModule): boolean {
-        compileOwnImports(module.require as Jiti, modules);
-        return Reflect.set(target, file, module);
-      },
-    },
-  );
-  return modules;
+function newModuleCache(files: Files): ModuleCache {
+  const set = (target: ModuleCache, file: string, module: NodeModule, modules: ModuleCache): boolean => {
+    compileOwnImports(module.require as Jiti, modules, files);
+    return Reflect.set(target, file, module);
+  };
+  return new Proxy<ModuleCache>({}, { set });
 }
 
-function compileOwnImports(jiti: Jiti, modules: ModuleCache): void {
+function compileOwnImports(jiti: Jiti, modules: ModuleCache, files: Files): void {
   const importAsUsual = jiti.import.bind(jiti);
   jiti.import = async <T>(id: string, options?: Parameters<Jiti['import']>[1]): Promise<T> => {
     const url = OWN_IMPORT.test(id) ? jiti.esmResolve(id, { try: true }) : undefined;
     const file = url?.startsWith('file:') ? fileURLToPath(url) : '';
-    if (!SCRIPT.test(file) || file in modules || !existsSync(file)) return importAsUsual<T>(id, options);
-    return (await run(jiti, readSource(file, file), file, modules)) as T;
+    if (!SCRIPT.test(file) || file in modules || !files.existsSync(file))
+      return importAsUsual<T>(id, options);
+    return (await run(jiti, readSource(file, file, files), file, modules)) as T;
   };
 }
 

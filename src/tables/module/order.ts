@@ -19,11 +19,7 @@ export function inputsFirst(tables: readonly TableSpec[]): TableSpec[] {
   const path: { table: TableSpec; nextInput: number }[] = [];
   const enter = (table: TableSpec): void => {
     if (depths.has(table.name)) return;
-    if (entered.has(table))
-      throw cycle(
-        table,
-        path.map((step) => step.table),
-      );
+    if (entered.has(table)) throw cycle(table, path);
     entered.add(table);
     path.push({ table, nextInput: 0 });
   };
@@ -54,8 +50,9 @@ function findInput(table: TableSpec, name: string, byName: Map<string, TableSpec
   throw fault(table, `unknown table ${quote(fromByteText(name))}${suggestion(fromByteText(name), others)}`);
 }
 
-function cycle(table: TableSpec, path: TableSpec[]): Error {
-  const names = path.slice(path.indexOf(table)).map(({ name }) => fromByteText(name));
+function cycle(table: TableSpec, path: readonly { table: TableSpec }[]): Error {
+  const tables = path.map((step) => step.table);
+  const names = tables.slice(tables.indexOf(table)).map(({ name }) => fromByteText(name));
   if (names.length > MAX_SHOWN_STEPS) names.splice(MAX_SHOWN_STEPS, Infinity, '...');
   return fault(table, `a cycle: ${[...names, names[0]].join(' -> ')}`);
 }

@@ -1,7 +1,7 @@
 /* Parses the `schedule` option into a `ScheduleSpec`. */
 import { createRequire } from 'node:module';
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import type * as Croner from 'croner';
+import type { Clock } from '../../base/platform/clock.js';
 import { MAX_KEY_BYTES } from '../../storage/key.js';
 import { toByteText } from '../../base/text/byte-text.js';
 import { isIterable } from '../codec.js';
@@ -15,7 +15,7 @@ const DEFAULT_CONCURRENCY = 16;
 const ENTITIES_PER_TURN = 4096;
 const MAX_ENTITY_BYTES = MAX_KEY_BYTES - values.MAX_NAME_BYTES;
 
-export function scheduleOption(value: unknown): ScheduleSpec {
+export function scheduleOption(value: unknown, clock: Clock): ScheduleSpec {
   const given = values.record("an object such as { every: '1h', entities: ['a', 'b'] }", value);
   values.checkNames(given, OWN_OPTIONS);
   const { every, cron, timezone, entities, concurrency = DEFAULT_CONCURRENCY } = given;
@@ -26,8 +26,8 @@ export function scheduleOption(value: unknown): ScheduleSpec {
     nextAfter:
       cron === undefined
         ? at("option 'every'", () => intervalTimes(every))
-        : at("option 'cron'", () => cronTimes(cron, zone)),
-    entities: at("option 'entities'", () => entitySource(entities, given)),
+        : at("option 'cron'", () => cronTimes(cron, zone, clock.epochMs())),
+    entities: at("option 'entities'", () => entitySource(entities, given, clock)),
     concurrency: at("option 'concurrency'", () => values.countUpTo(MAX_RUNNING)(concurrency)),
   };
 }
@@ -37,7 +37,7 @@ function intervalTimes(value: unknown): ScheduleSpec['nextAfter'] {
   return (now) => (Math.floor(now / everyMs) + 1) * everyMs;
 }
 
-function cronTimes(value: unknown, timezone: string): ScheduleSpec['nextAfter'] {
+function cronTimes(value: unknown, timezone: string, startMs: number): ScheduleSpec['nextAfter'] {
   // croner would treat a string with a colon as a single date.
   if (typeof value !== 'string' || value.includes(':'))
     throw expected("a cron expression such as '0 3 * * *'", value);
@@ -48,7 +48,7 @@ function cronTimes(value: unknown, timezone: string): ScheduleSpec['nextAfter'] 
   } catch (error) {
     throw new Error(detailOf(error).replace(/^CronPattern: /, ''), { cause: error });
   }
-  if (cron.nextRun() === null) throw new Error(`${quote(value)} never comes`);
+  if (cron.nextRun(new Date(startMs)) === null) throw new Error(`${quote(value)} never comes`);
   return (now) => cron.nextRun(new Date(now))?.getTime() ?? Infinity;
 }
 
@@ -56,25 +56,26 @@ function zoneName(value: unknown): string {
   try {
     if (typeof value === 'string')
       return new Intl.DateTimeFormat('en', { timeZone: value }).resolvedOptions().timeZone;
-  } catch {
-    // Use the error below, which gives an example.
+  } catch (error) {
+    // An unknown zone gets the error below, which gives an example.
+    if (!(error instanceof RangeError)) throw error;
   }
   throw expected("a time zone such as 'Europe/Berlin'", value);
 }
 
-function entitySource(value: unknown, owner: object): ScheduleSpec['entities'] {
+function entitySource(value: unknown, owner: object, clock: Clock): ScheduleSpec['entities'] {
   if (typeof value === 'function')
-    return async (now) => gather(await values.callable(value).call(owner, now));
+    return async (now) => gather(await values.callable(value).call(owner, now), clock);
   if (!Array.isArray(value)) throw expected('an array, or a function of the time', value);
   const list = Array.from(value, entityBytes);
   return () => Promise.resolve(list);
 }
 
-async function gather(returned: unknown): Promise<string[]> {
+async function gather(returned: unknown, clock: Clock): Promise<string[]> {
   if (!isIterable(returned)) throw expected('an array or another iterable', returned);
   const list: string[] = [];
   for await (const entity of returned)
-    if (list.push(entityBytes(entity, list.length)) % ENTITIES_PER_TURN === 0) await nextTurn();
+    if (list.push(entityBytes(entity, list.length)) % ENTITIES_PER_TURN === 0) await clock.nextTurn();
   return list;
 }
 

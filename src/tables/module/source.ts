@@ -1,13 +1,13 @@
 import { isUtf8 } from 'node:buffer';
-import { readFileSync, statSync } from 'node:fs';
+import type { Files } from '../../base/platform/files.js';
 import { detailOf, SourceError } from './faults.js';
 
 /**
  * Reads a script in UTF-8, or in UTF-16 with a byte-order mark, as PowerShell writes it. `subject` names the file in
  * errors.
  */
-export function readSource(file: string, subject: string): string {
-  const bytes = readBytes(file, subject);
+export function readSource(file: string, subject: string, files: Files): string {
+  const bytes = readBytes(file, subject, files);
   if (bytes[0] === 0xff && bytes[1] === 0xfe) return new TextDecoder('utf-16le').decode(bytes);
   if (bytes[0] === 0xfe && bytes[1] === 0xff) return new TextDecoder('utf-16be').decode(bytes);
   // Guessing a code page could silently change the names of tables.
@@ -16,11 +16,11 @@ export function readSource(file: string, subject: string): string {
   return new TextDecoder().decode(bytes);
 }
 
-function readBytes(file: string, subject: string): Buffer {
+function readBytes(file: string, subject: string, files: Files): Buffer {
   let fault = 'is not a regular file';
   try {
     // Reading a pipe would block the server.
-    if (statSync(file).isFile()) return readFileSync(file);
+    if (files.statSync(file).isFile()) return files.readFileSync(file);
   } catch (error) {
     const isMissing = (error as NodeJS.ErrnoException).code === 'ENOENT';
     fault = isMissing ? 'does not exist' : `cannot be read: ${detailOf(error)}`;

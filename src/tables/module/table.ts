@@ -1,5 +1,7 @@
 /* Validates one table's definition and converts it to a `TableSpec`. */
 import { createHash } from 'node:crypto';
+import type { Clock } from '../../base/platform/clock.js';
+import type { Platform } from '../../base/platform/platform.js';
 import { encodeResult, VALUE_TYPES } from '../codec.js';
 import { DEFAULT_TIMEOUT_MS, type TableSpec } from '../spec.js';
 import { CODING_READERS, readVectorSpace } from './codings.js';
@@ -51,15 +53,20 @@ const RECOMPUTABLE_OPTIONS = [
 ] as const;
 
 /** Paths in the definition are relative to `folder`. */
-export function readTable(title: string, definition: unknown, folder: string): TableSpec {
+export function readTable(
+  title: string,
+  definition: unknown,
+  folder: string,
+  { clock, files }: Platform,
+): TableSpec {
   const name = at('its name', () => values.nameBytes(title));
   if (name === 'default') throw new Error('that name is reserved for keys that belong to no other table');
-  const options = readOptions(values.record('an object of options', definition));
+  const options = readOptions(values.record('an object of options', definition), clock);
   const semantic = readSemantic(name, options, definition);
   checkCombination(options);
   const windows = readWindows(options);
   const { type = windows === null ? 'string' : 'json', fallback } = options;
-  const vector = readVectorSpace(options, folder);
+  const vector = readVectorSpace(options, folder, files);
   return {
     name,
     prefix: options.prefix ?? `${name}:`,
@@ -104,12 +111,12 @@ function sourceDigestOf({ keys, compute, load, loadMany }: Options): string | nu
   return createHash('sha256').update(JSON.stringify(sources)).digest('hex').slice(0, 16);
 }
 
-function readOptions(definition: Record<string, unknown>): Options {
+function readOptions(definition: Record<string, unknown>, clock: Clock): Options {
   values.checkNames(definition, Object.keys(READERS));
   const options: Record<string, unknown> = {};
   for (const [name, read] of Object.entries(READERS)) {
     const value = definition[name];
-    if (value !== undefined) options[name] = at(`option '${name}'`, () => read(value));
+    if (value !== undefined) options[name] = at(`option '${name}'`, () => read(value, clock));
   }
   return options;
 }

@@ -1,3 +1,4 @@
+import { SYSTEM } from '../../base/platform/platform.js';
 import { fromByteText } from '../../base/text/byte-text.js';
 import { MAX_SEMANTIC_TABLES } from '../semantic/spec.js';
 import type { TableSpec } from '../spec.js';
@@ -9,14 +10,14 @@ import { record } from './values.js';
 export const MAX_TABLES = 20_000;
 
 /** Validates a module's default export and returns its tables, each after its inputs. */
-export function readTables(exported: unknown, folder = '.'): TableSpec[] {
+export function readTables(exported: unknown, folder = '.', platform = SYSTEM): TableSpec[] {
   if (exported === undefined)
     throw new Error('it has no default export; write `export default { name: { ...options } }`');
   const definitions = at('the default export', () => Object.entries(record('an object of tables', exported)));
   if (definitions.length > MAX_TABLES)
     throw new Error(`${definitions.length} tables are past the limit of ${MAX_TABLES}`);
   const tables = definitions.map(([name, value]) =>
-    at(`table ${quote(name)}`, () => readTable(name, value, folder)),
+    at(`table ${quote(name)}`, () => readTable(name, value, folder, platform)),
   );
   checkPrefixes(tables);
   if (tables.filter(({ semantic }) => semantic !== null).length > MAX_SEMANTIC_TABLES)

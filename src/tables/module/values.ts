@@ -1,4 +1,5 @@
 /* Parsers for single option values. Given a bad value, each throws an error that says what it expected. */
+import { SettingError } from '../../base/config/setting-error.js';
 import { bytes } from '../../base/config/number-types.js';
 import { toByteText } from '../../base/text/byte-text.js';
 import { MAX_FAN_IN } from '../spec.js';
@@ -39,8 +40,9 @@ export function timerMs(value: unknown): number {
 export function sizeBytes(value: unknown): number {
   try {
     if (typeof value === 'string' || typeof value === 'number') return bytes(1).parse(String(value), '');
-  } catch {
-    // Use the error below, which gives an example.
+  } catch (error) {
+    // An invalid size gets the error below, which gives an example.
+    if (!(error instanceof SettingError)) throw error;
   }
   throw expected("a whole number of bytes above 0, or a size such as '64mb'", value);
 }

@@ -1,14 +1,16 @@
+import { SYSTEM } from '../../base/platform/platform.js';
+
 /** Rejects with `message` if `work` takes too long. Its timer keeps the process alive while it waits. */
-export async function within<T>(timeoutMs: number, work: Promise<T>, message: string): Promise<T> {
-  let timer: NodeJS.Timeout | undefined;
-  const expiry = new Promise<never>((_, reject) => {
-    timer = setTimeout(() => {
+export function within<T>(
+  timeoutMs: number,
+  work: Promise<T>,
+  message: string,
+  clock = SYSTEM.clock,
+): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const timer = clock.after(timeoutMs, () => {
       reject(new Error(`${message} in ${timeoutMs / 1000} s`));
-    }, timeoutMs);
+    });
+    void work.then(resolve, reject).finally(timer.cancel.bind(timer));
   });
-  try {
-    return await Promise.race([work, expiry]);
-  } finally {
-    clearTimeout(timer);
-  }
 }

@@ -1,6 +1,6 @@
-import type { Logger } from 'pino';
 import type { HashSeed } from '../../base/bytes/sip-hash.js';
 import { markedCaller } from '../call-board.js';
+import type { RunnerServices } from '../function-runner.js';
 import { messageOf } from '../result.js';
 import { KnownEntities } from './known-entities.js';
 
@@ -19,7 +19,7 @@ export class EntityFilter {
   constructor(
     private readonly table: string,
     private readonly list: () => unknown,
-    private readonly log: Logger,
+    private readonly services: RunnerServices,
   ) {}
 
   rulesOut(entity: string): boolean {
@@ -34,16 +34,15 @@ export class EntityFilter {
     this.warn(`more than ${MAX_WRITTEN_ENTITIES} were written meanwhile`);
   }
 
-  /** Lists the entities afresh. It never rejects. */
+  /** Lists the entities again, and builds a new filter. Never rejects. */
   async learn(seed: HashSeed): Promise<void> {
     const { list } = this;
     const written = (this.written = new Set<string>());
     this.known = null;
     try {
-      const known = await markedCaller(
-        this.table,
-        'entities',
-      )(async () => KnownEntities.read(seed, await list()));
+      const build = async (): Promise<KnownEntities> =>
+        KnownEntities.read(seed, await list(), this.services.clock);
+      const known = await markedCaller(this.table, 'entities')(build);
       for (const entity of written) known.add(entity);
       if (this.written === written) this.known = known;
     } catch (error) {
@@ -53,6 +52,6 @@ export class EntityFilter {
   }
 
   private warn(cause: string): void {
-    this.log.warn({ table: this.table, cause }, "A table's entities cannot be listed");
+    this.services.log.warn({ table: this.table, cause }, "A table's entities cannot be listed");
   }
 }

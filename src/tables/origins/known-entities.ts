@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Clock } from '../../base/platform/clock.js';
 import type { HashSeed } from '../../base/bytes/sip-hash.js';
 import { Span } from '../../base/bytes/span.js';
 import { isIterable } from '../codec.js';
@@ -24,7 +24,7 @@ export class KnownEntities {
   }
 
   /** Builds the filter from what `entities` returned. Throws if the list is invalid. */
-  static async read(seed: HashSeed, list: unknown): Promise<KnownEntities> {
+  static async read(seed: HashSeed, list: unknown, clock: Clock): Promise<KnownEntities> {
     if (!isIterable(list)) throw new Error('it must give an iterable of strings');
     // The filter's size depends on the count, so digests are kept until that is known.
     const pages: Float64Array[] = [];
@@ -32,14 +32,17 @@ export class KnownEntities {
     for await (const entity of list) {
       if (typeof entity !== 'string') throw new Error('it must give only strings');
       if (count === MAX_ENTITIES) throw new Error(`it gives more than ${MAX_ENTITIES} entities`);
-      if (count % ENTITIES_PER_TURN === 0) pages.push(await nextTurn(new Float64Array(ENTITIES_PER_TURN)));
+      if (count % ENTITIES_PER_TURN === 0) {
+        await clock.nextTurn();
+        pages.push(new Float64Array(ENTITIES_PER_TURN));
+      }
       pages[pages.length - 1][count++ % ENTITIES_PER_TURN] = digestOf(seed, Span.of(entity));
     }
 
     const known = new KnownEntities(seed, count);
     for (const [index, page] of pages.entries()) {
       for (const digest of page.subarray(0, count - index * ENTITIES_PER_TURN)) known.insert(digest);
-      await nextTurn();
+      await clock.nextTurn();
     }
     return known;
   }
@@ -49,10 +52,8 @@ export class KnownEntities {
   }
 
   mayHave(entity: string): boolean {
-    return this.everyBit(
-      digestOf(this.seed, Span.of(entity)),
-      (byte, mask) => (this.bits[byte] & mask) !== 0,
-    );
+    const digest = digestOf(this.seed, Span.of(entity));
+    return this.everyBit(digest, (byte, mask) => (this.bits[byte] & mask) !== 0);
   }
 
   private insert(digest: number): void {

@@ -2,14 +2,13 @@ import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Claim } from '../../storage/claim.js';
 import { typeName } from '../../storage/collections/kinds.js';
 import type { Edit } from '../../storage/edit.js';
-import type { Engine } from '../../storage/engine.js';
 import { PendingFetch } from '../../storage/pending-fetch.js';
 import { packFields } from '../../storage/hashes/field-cursor.js';
 import { isInternal, Key } from '../../storage/key.js';
 import { Kind, NO_DEADLINE, plainKind } from '../../storage/record-header.js';
-import type { Catalog } from '../catalog.js';
 import { decode, type Encoded } from '../codec.js';
-import type { DeclaredTable, TableStats } from '../declared-table.js';
+import type { Context } from '../context.js';
+import type { DeclaredTable } from '../declared-table.js';
 import type { Inputs } from '../derivation/inputs.js';
 import { messageOf, tableError } from '../result.js';
 import type { ResultCache } from '../result-cache/result-cache.js';
@@ -31,7 +30,7 @@ interface Change {
 }
 
 /** What a key held at the time of the dry run. */
-interface Base {
+interface OldValue {
   readonly name: string;
   readonly version: number | null;
   readonly value: Encoded | null;
@@ -46,25 +45,24 @@ class Save extends PendingFetch {
   error: ReplyError | null = null;
   /** The keys whose save succeeded, or timed out and so may have succeeded. */
   readonly sent: string[] = [];
-  bases: readonly Base[] = [];
+  oldValues: readonly OldValue[] = [];
   isApplied = false;
 }
 
 /**
- * Writes through to origins. Any command may write a key, so a dry run of the command finds the new value. That value
- * is passed to the table's `save`. The command runs for real only if the save succeeds.
+ * Writes through to origins. Any command may write a key, so the new value is found by a dry run: running the command
+ * on drafts that no client sees. The value is passed to the table's `save`, and the command runs for real only if the
+ * save succeeds.
  */
 export class Saves {
   private readonly byKey = new Map<string, Save>();
   private readonly overdue = new OverdueSaves();
 
   constructor(
-    private readonly engine: Engine,
+    private readonly context: Context<'engine' | 'keyspace' | 'catalog' | 'totals'>,
     private readonly resultCache: ResultCache,
-    private readonly inputs: Inputs,
-    private readonly catalog: () => Catalog,
-    private readonly totals: () => TableStats,
-    private readonly written: (key: Key) => void,
+    private readonly inputs: Pick<Inputs, 'discard'>,
+    private readonly changes: { written(key: Key): void },
   ) {}
 
   /** Whether a command that writes these resident keys may run now. Throws if a save failed. */
@@ -73,7 +71,7 @@ export class Saves {
     if (own instanceof Save) {
       if (claim.join(own, 0)) return false;
       if (own.error !== null) throw own.error;
-      this.restore(own.bases);
+      this.restore(own.oldValues);
       return true;
     }
     const other = names.map((name) => this.byKey.get(name)).find((save) => save !== undefined);
@@ -82,15 +80,11 @@ export class Saves {
     const changes = this.changesOf(dryRun);
     if (changes.size === 0) return true;
     for (const [name, { table }] of changes) this.overdue.check(table.spec.name, name);
-    const values = [...changes].map(([name, change]) => ({
-      name,
-      table: change.table,
-      value: decoded(name, change),
-    }));
+    const values = [...changes].map(([name, change]) => ({ ...change, name, value: decoded(name, change) }));
     const save: Save = new Save(SAVE, () => {
       this.release(save, names);
     });
-    if (readsOld) save.bases = this.basesOf([...changes.keys()]);
+    if (readsOld) save.oldValues = this.oldValuesOf([...changes.keys()]);
     for (const name of names) this.byKey.set(name, save);
     void Promise.all(values.map(({ name, table, value }) => this.send(save, name, table, value))).then(() => {
       save.complete();
@@ -112,8 +106,8 @@ export class Saves {
     claim.leave(SAVE);
   }
 
-  private basesOf(names: readonly string[]): Base[] {
-    const { keyspace } = this.engine;
+  private oldValuesOf(names: readonly string[]): OldValue[] {
+    const { keyspace } = this.context;
     return names.flatMap((name) => {
       const key = keyspace.locate(Key.named(name));
       if (!isSaveable(keyspace.peek(key))) return [];
@@ -125,24 +119,24 @@ export class Saves {
    * Puts back the values that the dry run saw. A load during the save may have fetched the new value from the origin,
    * and running the command on that value would apply the command twice.
    */
-  private restore(bases: readonly Base[]): void {
-    for (const { name, version, value } of bases) {
-      const key = this.engine.keyspace.locate(Key.named(name));
+  private restore(oldValues: readonly OldValue[]): void {
+    for (const { name, version, value } of oldValues) {
+      const key = this.context.keyspace.locate(Key.named(name));
       if (this.versionOf(key) !== version) this.resultCache.storeTemporarily(key, value);
     }
   }
 
   private versionOf(key: Key): number | null {
-    const { keyspace } = this.engine;
+    const { keyspace } = this.context;
     return keyspace.peek(key) === Kind.Absent ? null : keyspace.header(key).version;
   }
 
   private changesOf(dryRun: DryRun): Map<string, Change> {
-    const { keyspace } = this.engine;
+    const { keyspace } = this.context;
     const changes = new Map<string, Change>();
     const fieldsDueAt = new Map<string, number>();
     const note = (key: Key, edit: Edit): void => {
-      const table = isInternal(key.hash) ? undefined : this.catalog().of(key);
+      const table = isInternal(key.hash) ? undefined : this.context.catalog.of(key);
       const { kind } = edit.header;
       const isSameValue = edit.removed === 0 && edit.inserted.length === 0;
       if (!table?.spec.save) return;
@@ -156,10 +150,8 @@ export class Saves {
         const what = kind === Kind.SplitHash ? 'hash of more than 512 fields or 64 KB' : typeName(kind);
         throw tableError(table.spec.name, key.latin1(), 'save', `takes no ${what}`);
       }
-      changes.set(key.latin1(), {
-        table,
-        value: { kind: plainKind(kind), bytes: keyspace.value(key).copy() },
-      });
+      const value = { kind: plainKind(kind), bytes: keyspace.value(key).copy() };
+      changes.set(key.latin1(), { table, value });
     };
     keyspace.dryRun(dryRun.run, note);
     // The origin knows nothing of field lifetimes. It would keep an expired field until some later save removed it.
@@ -172,7 +164,7 @@ export class Saves {
   private async send(save: Save, name: string, table: DeclaredTable, value: unknown): Promise<void> {
     const entity = table.entityOf(name);
     table.stats.saves++;
-    this.totals().saves++;
+    this.context.totals.saves++;
     const returned = await table.saver.call(entity, () => table.spec.save?.(entity, value));
     if (returned.failure === undefined || returned.overdue !== undefined) save.sent.push(name);
     if (returned.failure === undefined) return;
@@ -183,10 +175,11 @@ export class Saves {
 
   /** A load that ran before an overdue save ended may have read the value that the save has now replaced. */
   private async dropLoaded(name: string): Promise<void> {
-    const { engine, resultCache } = this;
+    const { resultCache } = this;
+    const { engine } = this.context;
     if (resultCache.isClosed) return;
     const located = engine.keyspace.locate(Key.named(name));
-    this.written(located);
+    this.changes.written(located);
     await engine.visit([located], 'values', (key) => {
       if (resultCache.stampOf(key)) engine.keyspace.remove(key);
     });
@@ -197,10 +190,10 @@ export class Saves {
    * removed first, so that the next read loads the new value.
    */
   private release(save: Save, names: readonly string[]): void {
-    const { engine } = this;
+    const { engine } = this.context;
     const sent = save.sent.map((name) => engine.keyspace.locate(Key.named(name)));
     // The origin now has these entities, so they must stop counting as absent or unknown, even if no record exists.
-    for (const key of sent) this.written(key);
+    for (const key of sent) this.changes.written(key);
     const outdated = save.isApplied ? [] : sent;
     void Promise.allSettled([
       engine.visit(outdated, 'headers', (key) => engine.keyspace.remove(key)),

@@ -1,7 +1,7 @@
 /*
  * Proves that a cached result's inputs have not changed, without reading them (they may be on disk).
  *
- * When a result is made, each input's key hash is entered in a hash table, with the store version at which watching
+ * When a result is computed, each input's key hash is entered in a hash table, with the store version at which watching
  * began. A change to the key removes the entry. So if an entry exists and is no newer than version V, the input has not
  * changed since V.
  *
@@ -13,14 +13,14 @@ import { CLIENT_KEYS } from '../../storage/key.js';
 
 const UNUSED = 1;
 const USED = 2;
-/** Versions are kept as 31-bit offsets. */
+/** Versions are stored as 31-bit offsets. */
 const MAX_OFFSET = 2 ** 31 - 1;
 const MAX_CHANGES = 65_536;
 /**
- * How many changes are kept per input. Results may have read the input at different times, and each result is stale
- * from the first change after its own read.
+ * How many changes are remembered for each input. Results may have read the input at different times, and each result
+ * is stale from the first change after its own read.
  */
-const KEPT_CHANGES = 4;
+const CHANGES_PER_INPUT = 4;
 const SWEEP_ENTRIES = 64;
 /** The approximate size of an entry at the hash table's usual load factor. */
 const ENTRY_BYTES = 10;
@@ -35,6 +35,7 @@ export class InputWatch {
   quietSince = 0;
   private readonly since = new HashTable(2);
   private baseVersion = 0;
+  /** The hash at which the next sweep starts. */
   private hand = 0;
   /** Each input's latest changes, newest first. They show how long a result has been out of date. */
   private readonly changes = new Map<number, { since: number; at: number }[]>();
@@ -83,9 +84,9 @@ export class InputWatch {
     this.quietSince = this.nextVersion();
     if (this.changeCount >= MAX_CHANGES) this.forgetChanges();
     const earlier = changes.get(hash) ?? [];
-    if (earlier.length < KEPT_CHANGES) this.changeCount++;
+    if (earlier.length < CHANGES_PER_INPUT) this.changeCount++;
     const change = { since: this.baseVersion + since.value(hash, slot), at: now };
-    changes.set(hash, [change, ...earlier.slice(0, KEPT_CHANGES - 1)]);
+    changes.set(hash, [change, ...earlier.slice(0, CHANGES_PER_INPUT - 1)]);
     since.remove(hash, slot);
   }
 

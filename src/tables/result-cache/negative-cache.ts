@@ -11,6 +11,7 @@ const WAYS = 8;
 export class NegativeCache {
   /** Two numbers per entry: the mark, then the expiry time. Allocated on first use. */
   private entries: Float64Array | null = null;
+  /** Picks the entry to replace in a full set, round-robin. */
   private turn = 0;
 
   /** The entry's expiry time, which may be in the past, or 0 if there is no entry. */

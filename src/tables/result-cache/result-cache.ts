@@ -1,5 +1,4 @@
 import { EMPTY_SPAN, type Span } from '../../base/bytes/span.js';
-import type { Engine } from '../../storage/engine.js';
 import { packFields } from '../../storage/hashes/field-cursor.js';
 import { HashValue } from '../../storage/hashes/hash-value.js';
 import { Key } from '../../storage/key.js';
@@ -7,6 +6,7 @@ import { ChangeCause } from '../../storage/key-observer.js';
 import type { Keyspace } from '../../storage/keyspace.js';
 import { Kind, TRANSIENT, RecordHeader } from '../../storage/record-header.js';
 import type { Encoded } from '../codec.js';
+import type { Context } from '../context.js';
 import type { DeclaredTable } from '../declared-table.js';
 import { ABSENT, digestOf, type Eventual, type ResultOrError, type Result } from '../result.js';
 import { NegativeCache } from './negative-cache.js';
@@ -26,19 +26,21 @@ export class ResultCache {
   readonly writes = new WriteClock();
   /** Set at shutdown. A function may still return after the store has closed. */
   isClosed = false;
+  /** Whether every change to an input passes through this keyspace. If not, `watch` can prove nothing. */
+  private readonly seesWrites: boolean;
   private readonly hash: HashValue;
   private readonly keyspace: Keyspace;
   private readonly stamp = new Stamp();
   private readonly header = new RecordHeader();
   private readonly temporaryKeys: Key[] = [];
 
-  /** `seesWrites` is false in a proxy, whose inputs change elsewhere. */
   constructor(
-    private readonly engine: Engine,
-    private readonly seesWrites: boolean,
+    private readonly context: Context<'engine' | 'keyspace' | 'reportFailure'>,
+    { seesWrites }: { seesWrites: boolean },
   ) {
-    this.keyspace = engine.keyspace;
-    this.hash = new HashValue(engine.keyspace);
+    this.seesWrites = seesWrites;
+    this.keyspace = context.keyspace;
+    this.hash = new HashValue(context.keyspace);
   }
 
   /** A resident key's stamp. Null if a client wrote the record, and undefined if there is no record. */
@@ -46,6 +48,16 @@ export class ResultCache {
     if (this.keyspace.peek(key) === Kind.Absent) return undefined;
     const bytes = this.keyspace.stamp(key);
     return bytes === null ? null : this.stamp.open(bytes);
+  }
+
+  /** Whether a resident key holds a record that a function computed or loaded. */
+  holdsResult(key: Key): boolean {
+    return Boolean(this.stampOf(key));
+  }
+
+  /** Drops a resident key's record if a function computed or loaded it. */
+  dropResult(key: Key): void {
+    if (this.holdsResult(key)) this.storeTemporarily(key, null);
   }
 
   /**
@@ -86,11 +98,11 @@ export class ResultCache {
   }
 
   /**
-   * Guesses whether a missing result was made before and then dropped. True if the table drops results on eviction and
-   * all these leaves are watched, which shows that some result was made from their current values.
+   * Guesses whether a missing result was computed before and then dropped. True if the table drops results on eviction
+   * and all these leaves are watched, which shows that some result was computed from their current values.
    */
   mayHaveDropped({ stored }: DeclaredTable, leaves: readonly number[]): boolean {
-    if (leaves.length === 0 || this.engine.tiers.spillRule.keepsResultsOf(stored)) return false;
+    if (leaves.length === 0 || this.context.engine.tiers.spillRule.keepsResultsOf(stored)) return false;
     return leaves.every((hash) => this.watch.isUnchanged(hash, Infinity));
   }
 
@@ -114,28 +126,30 @@ export class ResultCache {
   }
 
   /** Caps the result's lifetime at the located key's expiry, and marks the key as recently used. */
-  withLifetimeOf(key: Key, outcome: ResultOrError): ResultOrError {
+  withLifetimeOf(key: Key, result: ResultOrError): ResultOrError {
     const { keyspace } = this;
-    if (outcome instanceof Error || !this.seesWrites || keyspace.peek(key) === Kind.Absent) return outcome;
+    if (result instanceof Error || !this.seesWrites || keyspace.peek(key) === Kind.Absent) return result;
     keyspace.touch(key);
     const { dueAt } = keyspace.header(key);
-    return dueAt < outcome.validUntil ? { ...outcome, validUntil: dueAt } : outcome;
+    return dueAt < result.validUntil ? { ...result, validUntil: dueAt } : result;
   }
 
-  /** The key's mark in `NegativeCache`. `grounds` is the input signature or table epoch for which the key has no value. */
-  markOf(key: Span, grounds: number): number {
-    return (digestOf(this.keyspace.seed, key) / 2 + grounds / 2) % 2 ** 52;
+  /**
+   * The key's mark in `NegativeCache`. `state` is the input signature or table epoch for which the key has no value.
+   */
+  markOf(key: Span, state: number): number {
+    return (digestOf(this.keyspace.seed, key) / 2 + state / 2) % 2 ** 52;
   }
 
   /** Caches a result, once its key is resident. Skips it if it is out of date by then, or if `isWanted` says no. */
-  keep(
+  put(
     table: DeclaredTable,
     key: Key,
     result: Result,
     provenance: Provenance,
     isWanted = (): boolean => true,
   ): Eventual<void> {
-    const { engine, keyspace } = this;
+    const { engine, keyspace, reportFailure } = this.context;
     const store = (): void => {
       const stamp = this.stampOf(key);
       // A stored result with the same signature never supersedes this one, even if it was checked more recently: this
@@ -144,22 +158,17 @@ export class ResultCache {
         stamp && stamp.signature !== result.signature && stamp.checkedAt > provenance.check.at;
       if (stamp !== null && !isSuperseded && isWanted()) this.store(table, key, result, provenance);
     };
+    if (this.isClosed || result.validUntil < keyspace.now) return;
     // Skip caching while disk writes are behind, because memory cannot be freed then.
-    if (
-      this.isClosed ||
-      result.validUntil < keyspace.now ||
-      !engine.hasRoom ||
-      engine.health.refusal !== null
-    )
-      return;
+    if (!engine.hasRoom || engine.health.refusal !== null) return;
     if (!keyspace.isResident(keyspace.locate(key)))
-      return engine.visit([key], 'headers', store).catch(() => undefined);
+      return engine.visit([key], 'headers', store).catch(reportFailure);
     store();
   }
 
   /**
-   * Stores a value in a resident key temporarily, until `removeTemporaryValues`, so that a command handler can read it. A null value
-   * removes the key's record.
+   * Stores a value in a resident key until `removeTemporaryValues`, so that a command's handler can read it. A null
+   * value removes the key's record.
    */
   storeTemporarily(key: Key, value: Encoded | null): void {
     const header = this.header.reset(value?.kind ?? Kind.Absent);
@@ -170,17 +179,13 @@ export class ResultCache {
   }
 
   /**
-   * Removes the temporarily stored values. Call before the next `Engine.finishCommand`. A value that a command has modified is
-   * now a raw record, and stays.
+   * Call after each attempt to run a command, before `Engine.finishCommand`. A temporary value that the command has
+   * modified is now a raw record, and stays.
    */
   removeTemporaryValues(): void {
-    const { keyspace } = this;
-    for (
-      let temporaryKey = this.temporaryKeys.pop();
-      temporaryKey !== undefined;
-      temporaryKey = this.temporaryKeys.pop()
-    ) {
-      const key = keyspace.locate(temporaryKey);
+    const { keyspace, temporaryKeys } = this;
+    while (temporaryKeys.length > 0) {
+      const key = keyspace.locate(temporaryKeys.pop() as Key);
       if (keyspace.isTemporary(key)) this.storeTemporarily(key, null);
     }
   }

@@ -1,5 +1,5 @@
 /*
- * A stamp is the trailer of a computed or loaded record, and says what the record was made from. Numbers are
+ * A stamp is the trailer of a computed or loaded record, and says which inputs the record depends on. Numbers are
  * little-endian.
  *
  *     signature:f64  validUntil:f64  checkedVersion:f64  checkedAt:f64  epoch:i32  then for each leaf  hash:i32

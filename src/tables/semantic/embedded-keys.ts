@@ -1,8 +1,7 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Span } from '../../base/bytes/span.js';
-import type { Engine } from '../../storage/engine.js';
 import { CLIENT_KEYS, type Key } from '../../storage/key.js';
 import { type RecordHeader, Trait } from '../../storage/record-header.js';
+import type { Context } from '../context.js';
 
 const KEYS_PER_LISTING = 4096;
 const KEYS_PER_STEP = 256;
@@ -11,7 +10,10 @@ const KEYS_PER_STEP = 256;
  * Yields, in small batches, the keys in either tier that have an embedding and pass `isWanted`. The values of other
  * keys are not read.
  */
-export async function* embeddedKeys(engine: Engine, isWanted: (key: Span) => boolean): AsyncGenerator<Key[]> {
+export async function* embeddedKeys(
+  { engine, clock }: Context<'engine' | 'clock'>,
+  isWanted: (key: Span) => boolean,
+): AsyncGenerator<Key[]> {
   const filter = {
     key: isWanted,
     header: ({ traits }: RecordHeader): boolean => (traits & Trait.Embedded) !== 0,
@@ -21,7 +23,7 @@ export async function* embeddedKeys(engine: Engine, isWanted: (key: Span) => boo
     const keys = await engine.list(range, filter);
     do {
       yield keys.splice(0, KEYS_PER_STEP);
-      await nextTurn();
+      await clock.nextTurn();
     } while (keys.length > 0);
     from = range.to;
   }

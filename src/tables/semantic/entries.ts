@@ -27,14 +27,15 @@ export interface Answer {
   readonly costMs: number;
 }
 
-/** Where the entries of semantic tables are: in this server's store, or in its pool. */
+/** Searches and stores the entries of semantic tables. An entry is a record that has an embedding. */
 export interface Entries {
   /** Returns the best match first. The values stay valid after the store changes. */
   nearest(table: SemanticTable, search: Search): Promise<Match[]>;
   /** Stores the answer as a recomputable record, unless `isWanted` returns false just before the write. */
-  keep(table: SemanticTable, answer: Answer, isWanted: () => boolean): Promise<void>;
+  put(table: SemanticTable, answer: Answer, isWanted: () => boolean): Promise<void>;
 }
 
+/** The most similar entries that reach the search's threshold, best first. */
 export function best<Found extends Near>(all: readonly Found[], { threshold, count }: Search): Found[] {
   return all
     .filter(({ similarity }) => similarity >= threshold)

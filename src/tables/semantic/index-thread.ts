@@ -1,4 +1,5 @@
 import type { Worker } from 'node:worker_threads';
+import { SYSTEM } from '../../base/platform/platform.js';
 import { PendingFetch } from '../../storage/pending-fetch.js';
 import { messageOf } from '../result.js';
 import { startThread } from '../threads.js';
@@ -9,9 +10,9 @@ export const MAX_QUEUED_BYTES = 4 * 1024 * 1024;
 const BYTES_PER_ORDER = 256;
 
 /** The orders that are sent in one message, and a callback for each search among them. */
-class Parcel {
+class PendingBatch {
   orders: Order[] = [];
-  readonly searchers: ((found: readonly Candidate[] | null) => void)[] = [];
+  readonly callbacks: ((found: readonly Candidate[] | null) => void)[] = [];
   bytes = 0;
 }
 
@@ -29,12 +30,15 @@ export class IndexThread {
   backlog: PendingFetch | null = null;
   readonly worker: Worker = startThread('tables/semantic/worker/main');
   private readonly exited: Promise<void>;
-  private next: Parcel | null = null;
-  private readonly sent: Parcel[] = [];
+  private next: PendingBatch | null = null;
+  private readonly sent: PendingBatch[] = [];
   private queuedBytes = 0;
   private isOver = false;
 
-  constructor(private readonly listener: ThreadListener) {
+  constructor(
+    private readonly listener: ThreadListener,
+    private readonly clock = SYSTEM.clock,
+  ) {
     let cause = 'its thread ended';
     this.worker.on('message', (report: Report) => {
       this.receive(report);
@@ -44,8 +48,8 @@ export class IndexThread {
       this.worker.on('exit', () => {
         if (!this.isOver) listener.failed(cause);
         this.isOver = true;
-        for (const { searchers } of [...this.sent.splice(0), this.next ?? new Parcel()])
-          for (const searcher of searchers) searcher(null);
+        for (const { callbacks } of [...this.sent.splice(0), this.next ?? new PendingBatch()])
+          for (const callback of callbacks) callback(null);
         this.makeRoom();
         resolve();
       });
@@ -54,13 +58,13 @@ export class IndexThread {
 
   send(order: Order): void {
     if (this.isOver) return;
-    const parcel = this.parcel();
+    const batch = this.nextBatch();
     const bytes =
       BYTES_PER_ORDER +
       ('name' in order ? order.name.length : 0) +
       ('vector' in order ? order.vector.byteLength : 0);
-    parcel.orders.push(order);
-    parcel.bytes += bytes;
+    batch.orders.push(order);
+    batch.bytes += bytes;
     if ((this.queuedBytes += bytes) > MAX_QUEUED_BYTES)
       this.backlog ??= new PendingFetch('room in the index');
   }
@@ -69,7 +73,7 @@ export class IndexThread {
   search(table: string, search: Search): Promise<readonly Candidate[] | null> {
     if (this.isOver) return Promise.resolve(null);
     this.send({ type: 'search', table, ...search });
-    return new Promise((resolve) => this.parcel().searchers.push(resolve));
+    return new Promise((resolve) => this.nextBatch().callbacks.push(resolve));
   }
 
   room(): Promise<void> {
@@ -80,8 +84,8 @@ export class IndexThread {
   }
 
   /** Sends a batch even if there are no orders, so that the thread learns of a new memory limit. */
-  nudge(): void {
-    this.parcel();
+  sendLimit(): void {
+    this.nextBatch();
   }
 
   /** Asks the thread to stop, because `terminate` in the middle of a native call can abort the process. */
@@ -91,26 +95,27 @@ export class IndexThread {
     return this.exited;
   }
 
-  private parcel(): Parcel {
+  private nextBatch(): PendingBatch {
     if (this.next !== null) return this.next;
-    const parcel = (this.next = new Parcel());
-    setImmediate(() => {
+    const batch = (this.next = new PendingBatch());
+    this.clock.onNextTurn(() => {
       if (this.isOver) return;
       this.next = null;
-      this.sent.push(parcel);
-      this.worker.postMessage({ orders: parcel.orders, maxBytes: this.listener.maxBytes() } satisfies Batch);
-      parcel.orders = [];
+      this.sent.push(batch);
+      const maxBytes = this.listener.maxBytes();
+      this.worker.postMessage({ orders: batch.orders, maxBytes, now: this.clock.epochMs() } satisfies Batch);
+      batch.orders = [];
     });
-    return parcel;
+    return batch;
   }
 
   private receive(report: Report): void {
     if (this.isOver) return;
     this.listener.reported(report);
     if (report.found === null) return;
-    const { searchers, bytes } = this.sent.shift() as Parcel;
+    const { callbacks, bytes } = this.sent.shift() as PendingBatch;
     report.found.forEach((found, rank) => {
-      searchers[rank](found);
+      callbacks[rank](found);
     });
     if ((this.queuedBytes -= bytes) <= MAX_QUEUED_BYTES / 2) this.makeRoom();
   }

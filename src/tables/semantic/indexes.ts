@@ -1,11 +1,12 @@
-import type { Logger } from 'pino';
 import type { Span } from '../../base/bytes/span.js';
-import type { Engine } from '../../storage/engine.js';
 import type { PendingFetch } from '../../storage/pending-fetch.js';
 import { Key } from '../../storage/key.js';
 import { Kind, NO_EXPIRY, RAW } from '../../storage/record-header.js';
 import { toByteText } from '../../base/text/byte-text.js';
+import type { Catalog } from '../catalog.js';
+import type { Context } from '../context.js';
 import type { DeclaredTable } from '../declared-table.js';
+import type { TableHooks } from '../hooks.js';
 import { messageOf } from '../result.js';
 import { embeddedKeys } from './embedded-keys.js';
 import { storedFloats, vectorOf } from './embedding.js';
@@ -24,20 +25,17 @@ const RETRY_MS = 1000;
  * Keeps the semantic tables' indexes in sync with their records. The records are the source of truth. An index is never
  * saved: it is rebuilt from the records at startup, and if the index thread dies.
  */
-export class Indexes implements ThreadListener {
+export class Indexes implements ThreadListener, TableHooks {
   thread: IndexThread | null = null;
   private byTable = new Map<string, TableIndex>();
   /** The indexes whose rebuild has not started yet. After a failure, no rebuild starts before `retriesAt`. */
   private readonly due = new Set<TableIndex>();
   private retriesAt = 0;
-  private toldMaxBytes = 0;
+  private sentMaxBytes = 0;
   /** Background work that `close` must wait for. */
   private readonly work = new Set<Promise<void>>();
 
-  constructor(
-    private readonly engine: Engine,
-    private readonly log: Logger,
-  ) {}
+  constructor(private readonly context: Context<'engine' | 'keyspace' | 'clock' | 'log' | 'reportFailure'>) {}
 
   get bytes(): number {
     let bytes = 0;
@@ -54,22 +52,22 @@ export class Indexes implements ThreadListener {
     return this.byTable.get(table);
   }
 
-  declare(tables: readonly DeclaredTable[]): void {
+  declared({ tables }: Pick<Catalog, 'tables'>): void {
     const previous = this.byTable;
     this.byTable = new Map();
     for (const table of tables.filter(isSemantic)) {
       const signature = signatureOf(table, tables);
-      const kept = previous.get(table.spec.name);
+      const old = previous.get(table.spec.name);
       const index =
-        kept?.signature === signature ? Object.assign(kept, { table }) : new TableIndex(table, signature);
+        old?.signature === signature ? Object.assign(old, { table }) : new TableIndex(table, signature);
       this.byTable.set(index.name, index);
-      if (index === kept) this.sendBound(index);
-      else this.lose(index);
+      if (index === old) this.sendBound(index);
+      else this.scheduleRebuild(index);
     }
     for (const index of previous.values()) {
       if (this.named(index.name) === index) continue;
       this.due.delete(index);
-      index.turnAway('was replaced by a reload');
+      index.failWaiters('was replaced by a reload');
       this.thread?.send({ type: 'close', table: index.name });
     }
     if (this.byTable.size === 0 && this.thread !== null) {
@@ -83,7 +81,7 @@ export class Indexes implements ThreadListener {
   changed(key: Key, isRemoved: boolean): void {
     const index = this.thread === null ? undefined : this.indexOf(key);
     if (index === undefined) return;
-    const { keyspace } = this.engine;
+    const { keyspace } = this.context;
     const { name: table, semantic } = index.table.spec;
     const name = key.latin1();
     const floats = isRemoved ? null : storedFloats(keyspace, key, semantic);
@@ -91,17 +89,13 @@ export class Indexes implements ThreadListener {
       this.thread?.send({ type: 'remove', table, name });
       return;
     }
-    const { expiresAt, costMs } = keyspace.header(key);
-    const entry = { name, vector: vectorOf(floats), isRaw: costMs === RAW };
-    this.thread?.send({
-      type: 'put',
-      table,
-      ...entry,
-      expiresAt: expiresAt === NO_EXPIRY ? Infinity : expiresAt,
-    });
+    const header = keyspace.header(key);
+    const expiresAt = header.expiresAt === NO_EXPIRY ? Infinity : header.expiresAt;
+    const entry = { name, vector: vectorOf(floats), isRaw: header.costMs === RAW, expiresAt };
+    this.thread?.send({ type: 'put', table, ...entry });
   }
 
-  invalidate(table: string): void {
+  invalidated({ spec: { name: table } }: DeclaredTable): void {
     if (this.byTable.has(table)) this.thread?.send({ type: 'invalidate', table });
   }
 
@@ -113,7 +107,7 @@ export class Indexes implements ThreadListener {
   async search(table: SemanticTable, search: Search): Promise<readonly Candidate[]> {
     const { name, semantic } = table.spec;
     const index = this.named(name);
-    await index?.ready();
+    await index?.ready(this.context.clock);
     while (this.backlog !== null) await this.thread?.room();
     const { dim, space } = index?.table.spec.semantic ?? {};
     if (this.named(name) !== index || dim !== semantic.dim || space !== semantic.space)
@@ -124,21 +118,21 @@ export class Indexes implements ThreadListener {
   }
 
   tick(): void {
-    if (this.toldMaxBytes !== this.maxBytes()) this.thread?.nudge();
-    this.toldMaxBytes = this.maxBytes();
-    if (this.due.size === 0 || performance.now() < this.retriesAt) return;
+    if (this.sentMaxBytes !== this.maxBytes()) this.thread?.sendLimit();
+    this.sentMaxBytes = this.maxBytes();
+    if (this.due.size === 0 || this.context.clock.monotonicMs() < this.retriesAt) return;
     const indexes = [...this.due];
     this.due.clear();
     this.track(this.rebuild(indexes));
   }
 
   async close(): Promise<void> {
-    this.declare([]);
+    this.declared({ tables: [] });
     await Promise.all(this.work);
   }
 
   maxBytes(): number {
-    return Math.max(this.engine.tiers.settings.maxmemory * INDEX_SHARE, LEAST_INDEX_BYTES);
+    return Math.max(this.context.engine.tiers.settings.maxmemory * INDEX_SHARE, LEAST_INDEX_BYTES);
   }
 
   reported({ counts, evicted }: Report): void {
@@ -149,11 +143,11 @@ export class Indexes implements ThreadListener {
       if (index !== undefined) index.evictions++;
     }
     // No search can find the evicted entries again. Drop the recomputable ones, or they would fill the disk.
-    const keys = evicted.map(({ name }) => this.engine.keyspace.locate(Key.named(name)));
-    const dropping = this.engine.visit(keys, 'headers', (key) => {
+    const keys = evicted.map(({ name }) => this.context.keyspace.locate(Key.named(name)));
+    const dropping = this.context.engine.visit(keys, 'headers', (key) => {
       this.dropIfRecomputable(key);
     });
-    this.track(dropping.catch(() => undefined));
+    this.track(dropping.catch(this.context.reportFailure));
   }
 
   failed(cause: string): void {
@@ -162,46 +156,45 @@ export class Indexes implements ThreadListener {
   }
 
   private async rebuild(indexes: readonly TableIndex[]): Promise<void> {
-    const { engine } = this;
-    const { keyspace } = engine;
+    const { engine, keyspace, clock } = this.context;
     const rebuild = Symbol();
-    const isMine = (index?: TableIndex): index is TableIndex =>
+    const isInThisRebuild = (index?: TableIndex): index is TableIndex =>
       index?.rebuild === rebuild && this.named(index.name) === index;
     for (const index of indexes) index.empty(rebuild);
     try {
-      const thread = (this.thread ??= new IndexThread(this));
+      const thread = (this.thread ??= new IndexThread(this, clock));
       for (const index of indexes) this.open(index);
-      for await (const keys of embeddedKeys(engine, (key) => isMine(this.indexOf(key)))) {
+      for await (const keys of embeddedKeys(this.context, (key) => isInThisRebuild(this.indexOf(key)))) {
         await thread.room();
-        if (!indexes.some(isMine)) return;
+        if (!indexes.some(isInThisRebuild)) return;
         await engine.visit(keys, 'values', (key) => {
           const index = this.indexOf(key);
-          if (!isMine(index) || keyspace.peek(key) === Kind.Absent) return;
+          if (!isInThisRebuild(index) || keyspace.peek(key) === Kind.Absent) return;
           // An answer that was stored under another `version` of the table is stale.
           if (storedFloats(keyspace, key, index.table.spec.semantic) === null) this.dropIfRecomputable(key);
           else this.changed(key, false);
         });
       }
-      for (const index of indexes.filter(isMine)) index.complete();
+      for (const index of indexes.filter(isInThisRebuild)) index.complete();
     } catch (error) {
-      this.retry(indexes.filter(isMine), messageOf(error));
+      this.retry(indexes.filter(isInThisRebuild), messageOf(error));
     }
   }
 
   private indexOf(key: Span): TableIndex | undefined {
-    return this.named(this.engine.keyspace.tables.declaredFor(key)?.name ?? '');
+    return this.named(this.context.keyspace.tables.declaredFor(key)?.name ?? '');
   }
 
   private retry(indexes: readonly TableIndex[], cause: string): void {
-    if (indexes.length > 0) this.log.error({ cause }, 'A semantic index failed, and will be rebuilt');
-    this.retriesAt = performance.now() + RETRY_MS;
+    if (indexes.length > 0) this.context.log.error({ cause }, 'A semantic index failed, and will be rebuilt');
+    this.retriesAt = this.context.clock.monotonicMs() + RETRY_MS;
     for (const index of indexes) {
-      this.lose(index);
-      index.turnAway(`failed, and will be rebuilt: ${toByteText(cause)}`);
+      this.scheduleRebuild(index);
+      index.failWaiters(`failed, and will be rebuilt: ${toByteText(cause)}`);
     }
   }
 
-  private lose(index: TableIndex): void {
+  private scheduleRebuild(index: TableIndex): void {
     index.empty(Symbol());
     this.due.add(index);
   }
@@ -216,7 +209,7 @@ export class Indexes implements ThreadListener {
   }
 
   private dropIfRecomputable(key: Key): void {
-    const { keyspace } = this.engine;
+    const { keyspace } = this.context;
     if (keyspace.peek(key) !== Kind.Absent && keyspace.header(key).costMs !== RAW) keyspace.drop(key);
   }
 

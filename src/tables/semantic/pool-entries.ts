@@ -24,7 +24,7 @@ export class PoolEntries implements Entries {
     return best([...new Map(found.flat().map((match) => [match.name, match])).values()], search);
   }
 
-  async keep({ spec }: SemanticTable, answer: Answer, isWanted: () => boolean): Promise<void> {
+  async put({ spec }: SemanticTable, answer: Answer, isWanted: () => boolean): Promise<void> {
     const { pool } = this;
     const key = Key.named(answer.name);
     const lifetime = spec.ttlMs === Infinity ? [] : ['PX', spec.ttlMs];

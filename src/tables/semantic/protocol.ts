@@ -14,7 +14,10 @@ export interface IndexedEntry {
   readonly isRaw: boolean;
 }
 
-/** A command for the index thread. Orders run in sequence, so a search sees every change that was sent before it. */
+/**
+ * An order is a command for the index thread. Orders run in sequence, so a search sees every change that was sent
+ * before it.
+ */
 export type Order =
   /** Creates an empty index, replacing any that the table has. */
   | { readonly type: 'open'; readonly table: string; readonly dim: number }
@@ -29,15 +32,17 @@ export interface Batch {
   readonly orders: readonly Order[];
   /** The memory limit for all indexes together. */
   readonly maxBytes: number;
+  /** The server's time. Searches skip the entries that have expired by then. */
+  readonly now: number;
 }
 
 /** Tells the thread to end. */
 export const STOP = 'stop';
 
-/** An entry that may be among the nearest. Unless it has changed, its true similarity is `least` or more. */
+/** An entry that may be among the nearest. Unless it has changed, its true similarity is at least `minSimilarity`. */
 export interface Candidate {
   readonly name: string;
-  readonly least: number;
+  readonly minSimilarity: number;
 }
 
 export interface IndexCounts {

@@ -1,8 +1,10 @@
 import { createHash } from 'node:crypto';
 import type { Span } from '../../base/bytes/span.js';
 import { encode, encodeResult } from '../codec.js';
-import type { TableStats } from '../declared-table.js';
-import type { FunctionRunner } from '../function-runner.js';
+import type { Context } from '../context.js';
+import type { DeclaredTable } from '../declared-table.js';
+import type { Converted, FunctionRunner } from '../function-runner.js';
+import type { TableHooks } from '../hooks.js';
 import { faultOf, vectorOf } from './embedding.js';
 import type { Entries, Match, SemanticTable } from './entries.js';
 import type { Search } from './protocol.js';
@@ -20,13 +22,13 @@ interface Load {
   isOver: boolean;
 }
 
-/** The state shared by the concurrent look-ups of one text. */
+/** A question is a text that is being looked up. Its concurrent look-ups share this state. */
 class Question {
   askers = 0;
   vector: Promise<Float32Array> | null = null;
   load: Load | null = null;
 
-  /** `name` is the key that its answer is stored under. */
+  /** `name` is the key that the answer from `load` is stored under. */
   constructor(
     readonly name: string,
     readonly text: string,
@@ -34,13 +36,13 @@ class Question {
 }
 
 /** Look-ups by text. Concurrent look-ups of the same text share one call of `embed` and, on a miss, one of `load`. */
-export class Questions {
+export class Questions implements TableHooks {
   /** The questions in progress, by key. A write to the key removes its entry, and the answer is then not stored. */
   private readonly open = new Map<string, Question>();
 
   constructor(
+    private readonly context: Context<'totals' | 'reportFailure'>,
     private readonly entries: Entries,
-    private readonly totals: () => TableStats,
   ) {}
 
   async ask(table: SemanticTable, text: string, options: Omit<Search, 'vector'>): Promise<Finding> {
@@ -70,13 +72,25 @@ export class Questions {
     }
   }
 
-  /** A client has written or deleted the key. */
-  forget(key: Span): void {
-    if (this.open.size > 0) this.open.delete(key.latin1());
+  written(key: Span, { kind }: DeclaredTable): void {
+    if (kind === 'semantic' && this.open.size > 0) this.open.delete(key.latin1());
   }
 
-  forgetAll(prefix = ''): void {
-    for (const name of this.open.keys()) if (name.startsWith(prefix)) this.open.delete(name);
+  invalidated({ spec }: DeclaredTable): void {
+    if (spec.semantic === null) return;
+    for (const name of this.open.keys()) if (name.startsWith(spec.prefix)) this.open.delete(name);
+  }
+
+  declared(): void {
+    this.open.clear();
+  }
+
+  flushed(): void {
+    this.open.clear();
+  }
+
+  close(): void {
+    this.open.clear();
   }
 
   private async embed(table: SemanticTable, question: Question): Promise<Float32Array> {
@@ -96,17 +110,15 @@ export class Questions {
     const { spec } = table;
     const { name } = question;
     table.stats.loads++;
-    this.totals().loads++;
-    const { value, elapsedMs } = await call(
-      table.source,
-      question,
-      spec.semantic.answer,
-      (returned) => encodeResult(spec, returned)?.bytes,
-    );
+    this.context.totals.loads++;
+    const toBytes = (returned: unknown): Span | undefined => encodeResult(spec, returned)?.bytes;
+    const { value, elapsedMs } = await call(table.source, question, spec.semantic.answer, toBytes);
     if (value === undefined) return [];
     const answer = { name, value, vector, costMs: spec.costMs ?? elapsedMs };
     // The call has already been paid for, so return the answer even if it cannot be stored.
-    await this.entries.keep(table, answer, () => this.open.get(name) === question).catch(() => undefined);
+    await this.entries
+      .put(table, answer, () => this.open.get(name) === question)
+      .catch(this.context.reportFailure);
     return [{ name, similarity: 1, value }];
   }
 }
@@ -117,12 +129,8 @@ async function call<Value>(
   { name, text }: Question,
   run: ((text: string) => unknown) | null,
   read: (returned: unknown) => Value,
-): Promise<{ value: Value; elapsedMs: number }> {
-  const returned = await source.call(name, () => run?.(text));
-  if (returned.failure !== undefined) throw source.errorOf(name, returned.failure);
-  try {
-    return { value: read(returned.value), elapsedMs: returned.elapsedMs };
-  } catch (error) {
-    throw source.refuseValue(name, error);
-  }
+): Promise<Converted<Value>> {
+  const converted = source.convert(name, await source.call(name, () => run?.(text)), read);
+  if (converted instanceof Error) throw converted;
+  return converted;
 }

@@ -1,13 +1,8 @@
-import type { Logger } from 'pino';
-import type { Pool } from '../../proxy/pool.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
-import type { Engine } from '../../storage/engine.js';
-import type { DeclaredTable, TableStats } from '../declared-table.js';
+import type { Context } from '../context.js';
 import type { Entries, SemanticTable } from './entries.js';
-import { Indexes } from './indexes.js';
-import { PoolEntries } from './pool-entries.js';
+import type { Indexes } from './indexes.js';
 import { type Finding, Questions } from './questions.js';
-import { StoreEntries } from './store-entries.js';
 
 const MAX_LOOKUPS = 65_536;
 
@@ -20,29 +15,18 @@ export interface Query {
   readonly count: number;
 }
 
-/** The entry point to semantic tables: it runs look-ups, and owns the indexes. */
+/** The entry point to semantic tables, whose entries are found by the similarity of their embeddings to a query. */
 export class Semantics {
-  /** Empty in a proxy, where the backends hold the indexes. */
-  readonly indexes: Indexes;
   readonly questions: Questions;
-  private readonly entries: Entries;
   private lookups = 0;
 
+  /** `indexes` stays empty in a proxy, where the backends hold the indexes. */
   constructor(
-    engine: Engine,
-    private readonly pool: Pool | null,
-    totals: () => TableStats,
-    log: Logger,
+    context: Context<'totals' | 'reportFailure'>,
+    private readonly entries: Entries,
+    readonly indexes: Indexes,
   ) {
-    this.indexes = new Indexes(engine, log);
-    this.entries =
-      pool === null ? new StoreEntries(engine, this.indexes) : new PoolEntries(engine.keyspace, pool);
-    this.questions = new Questions(this.entries, totals);
-  }
-
-  declare(tables: readonly DeclaredTable[]): void {
-    this.questions.forgetAll();
-    if (this.pool === null) this.indexes.declare(tables);
+    this.questions = new Questions(context, entries);
   }
 
   async find({ table, subject, ...options }: Query): Promise<Finding> {
@@ -59,21 +43,6 @@ export class Semantics {
     } finally {
       this.lookups--;
     }
-  }
-
-  invalidate({ spec }: DeclaredTable): void {
-    this.questions.forgetAll(spec.prefix);
-    this.indexes.invalidate(spec.name);
-  }
-
-  flushed(): void {
-    this.questions.forgetAll();
-    this.indexes.flushed();
-  }
-
-  close(): Promise<void> {
-    this.questions.forgetAll();
-    return this.indexes.close();
   }
 
   private async findVector(table: SemanticTable, search: Finding['search']): Promise<Finding> {

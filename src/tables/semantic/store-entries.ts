@@ -53,7 +53,7 @@ export class StoreEntries implements Entries {
     }
   }
 
-  async keep({ spec }: SemanticTable, answer: Answer, isWanted: () => boolean): Promise<void> {
+  async put({ spec }: SemanticTable, answer: Answer, isWanted: () => boolean): Promise<void> {
     const { keyspace } = this.engine;
     const header = new RecordHeader().reset(Kind.String);
     header.costMs = answer.costMs;
@@ -76,11 +76,11 @@ export class StoreEntries implements Entries {
     maySearchAgain: boolean,
   ): Match[] | null {
     const { keyspace } = this.engine;
-    const current = candidates.flatMap(({ name, least }) => {
+    const current = candidates.flatMap(({ name, minSimilarity }) => {
       const similarity = similarityOf(keyspace, table, keyspace.locate(Key.named(name)), search.vector);
-      return similarity === null ? [] : [{ name, similarity, hasMoved: similarity < least }];
+      return similarity === null ? [] : [{ name, similarity, hasChanged: similarity < minSimilarity }];
     });
-    const isStale = current.length < candidates.length || current.some(({ hasMoved }) => hasMoved);
+    const isStale = current.length < candidates.length || current.some(({ hasChanged }) => hasChanged);
     if (isStale && maySearchAgain) return null;
     return best(current, search).map(({ name, similarity }) => {
       const key = keyspace.locate(Key.named(name));

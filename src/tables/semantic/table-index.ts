@@ -1,3 +1,4 @@
+import type { Clock } from '../../base/platform/clock.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import type { SemanticTable } from './entries.js';
 import type { IndexCounts } from './protocol.js';
@@ -24,20 +25,20 @@ export class TableIndex {
   }
 
   /** Waits for any rebuild to finish. Throws if it takes too long or fails. */
-  async ready(): Promise<void> {
+  async ready(clock: Clock): Promise<void> {
     if (this.rebuild === null) return;
-    const fault = await new Promise<ReplyError | null>((resolve) => {
-      const waiter = (outcome: ReplyError | null): void => {
-        clearTimeout(timer);
+    const error = await new Promise<ReplyError | null>((resolve) => {
+      const waiter = (reason: ReplyError | null): void => {
+        timer.cancel();
         this.waiters.delete(waiter);
-        resolve(outcome);
+        resolve(reason);
       };
-      const timer = setTimeout(() => {
+      const timer = clock.after(MAX_REBUILD_WAIT_MS, () => {
         waiter(new ReplyError(`LOADING the index of table '${this.name}' is being rebuilt`));
-      }, MAX_REBUILD_WAIT_MS);
+      });
       this.waiters.add(waiter);
     });
-    if (fault !== null) throw fault;
+    if (error !== null) throw error;
   }
 
   /** Call when the index thread has lost this index, or is about to rebuild it. */
@@ -52,7 +53,7 @@ export class TableIndex {
   }
 
   /** Fails the searches that are waiting for the rebuild. `why` is byte text (one character per byte). */
-  turnAway(why: string): void {
+  failWaiters(why: string): void {
     for (const waiter of this.waiters) waiter(indexError(this.name, why));
   }
 }

@@ -10,21 +10,22 @@ interface Waiting {
   /** The table's definition when the event arrived. A busy entity's queue can outlive a reload. */
   readonly table: WindowTable;
   readonly fold: Fold;
-  readonly settle: (outcome: Promise<unknown>) => void;
+  readonly resolve: (folding: Promise<unknown>) => void;
 }
 
 /**
- * Queues a proxy's events on their way to the pool. Each entity has at most one fold in progress, and events that
- * arrive meanwhile are combined into the next fold. Each connection's limit on requests in flight bounds the queues.
+ * Queues a proxy's events on their way to the pool. A "fold" adds events to an entity's tiles (see fold.ts). Each
+ * entity has at most one fold in progress, and events that arrive meanwhile are combined into the next fold. Each
+ * connection's limit on requests in flight bounds the queues.
  */
 export class AddQueues {
   private readonly byKey = new Map<string, Waiting[]>();
 
   async add(table: WindowTable, key: string, event: WindowEvent, fold: Fold): Promise<void> {
     const queue = this.byKey.get(key);
-    await new Promise((settle) => {
-      if (queue === undefined) void this.drain(key, [{ event, table, fold, settle }]);
-      else queue.push({ event, table, fold, settle });
+    await new Promise((resolve) => {
+      if (queue === undefined) void this.drain(key, [{ event, table, fold, resolve }]);
+      else queue.push({ event, table, fold, resolve });
     });
   }
 
@@ -39,9 +40,10 @@ export class AddQueues {
           event.landing?.generation !== first.event.landing?.generation,
       );
       const taken = queue.splice(0, end === -1 ? queue.length : end);
-      const outcome = first.fold(taken.map(({ event }) => event));
-      for (const { settle } of taken) settle(outcome);
-      await outcome.catch(() => undefined);
+      const folding = first.fold(taken.map(({ event }) => event));
+      for (const { resolve } of taken) resolve(folding);
+      // A failure goes to the callers of `add`, and must not stop the queue.
+      await Promise.allSettled([folding]);
     }
     this.byKey.delete(key);
   }

@@ -1,7 +1,8 @@
 /*
  * Every read and write of a window table needs the table's batch key, which lives on one backend. If that backend
- * fails, entities on the other backends should still work. So proxies keep copies of the key in the pool's standby
- * hashes, in one field per table. A copy is read only when the key itself cannot be.
+ * fails, entities on the other backends should still work. So proxies keep copies of the key in the pool's
+ * "standbys": hashes that lie on different backends (see proxy/standbys.ts). Each has one field per table. A copy is
+ * read only when the key itself cannot be.
  *
  * The invariant: a usable copy names the same batch as the key. A missing copy is not usable, and does not mean "no
  * batch", which is written explicitly. Three rules keep the invariant:
@@ -12,19 +13,18 @@
  *    place while the marked commit may still happen.
  * 3. A copy starts with the name of the ring that it was made for, because another ring has other standbys.
  */
-import { randomUUID } from 'node:crypto';
-import { performance } from 'node:perf_hooks';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { Span } from '../../base/bytes/span.js';
 import type { Pool } from '../../proxy/pool.js';
 import { type Standby, standbysOf } from '../../proxy/standbys.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import { causeOf } from '../../storage/errors.js';
+import type { Context } from '../context.js';
 import { BATCH_FIELD, mayYetCommit } from './batches.js';
 import type { Snapshot } from './steps.js';
 
 /** A field that changes with every write of a standby hash. It cannot collide with the name of a batch key. */
-const REVISION = 'revision';
+const GUARD = 'revision';
+const UUID_GROUPS = /^(.{8})(.{4})(.{4})(.{4})/;
 const MARK = /^committing (\d+)$/;
 /** How often the copies of a table in use are checked, since a backend may have restarted without its copy. */
 const REFRESH_INTERVAL_MS = 5000;
@@ -36,6 +36,7 @@ export class BatchCopies {
 
   /** `readKey` reads a batch key on its owner. */
   constructor(
+    private readonly context: Context<'clock' | 'random'>,
     private readonly pool: Pool,
     private readonly readKey: (key: string) => Promise<Snapshot>,
   ) {
@@ -48,10 +49,10 @@ export class BatchCopies {
   }
 
   /** Call after each read of a batch key. Copies are refreshed in the background, so a slow standby delays nothing. */
-  noteReading(key: string, snapshot: Snapshot): void {
+  noteRead(key: string, snapshot: Snapshot): void {
     const last = this.refreshed.get(key);
     const copy = this.copyOf(snapshot);
-    if (last?.copy === copy && performance.now() - last.at < REFRESH_INTERVAL_MS) return;
+    if (last?.copy === copy && this.context.clock.monotonicMs() - last.at < REFRESH_INTERVAL_MS) return;
     void this.pool.gate.during(() => this.refresh(key, copy));
   }
 
@@ -68,6 +69,7 @@ export class BatchCopies {
         fields: new Map(stored === '' ? [] : [[BATCH_FIELD, Span.of(stored)]]),
       };
     });
+    // `Promise.any` rejects only if every copy is unusable or out of reach.
     return Promise.any(readings).catch(() => null);
   }
 
@@ -75,7 +77,9 @@ export class BatchCopies {
   async markCommitting(key: string, generation: number): Promise<void> {
     const mark = (copy: string): string => `committing ${Math.max(markedIn(copy), generation)}`;
     try {
-      await Promise.all(standbysOf(this.pool.topology).map((standby) => update(standby, key, mark)));
+      await Promise.all(
+        standbysOf(this.pool.topology).map((standby) => update(this.context, standby, key, mark)),
+      );
     } catch (error) {
       const cause = causeOf(error).replace(/^[A-Z]+ /, '');
       throw new ReplyError(
@@ -86,12 +90,14 @@ export class BatchCopies {
 
   /** Brings the copies that can be reached up to date. Call from inside the pool's gate. */
   async refresh(key: string, expected: string | null = null): Promise<void> {
-    this.refreshed.set(key, { copy: expected, at: performance.now() });
+    this.refreshed.set(key, { copy: expected, at: this.context.clock.monotonicMs() });
     const renew = async (copy: string): Promise<string> => {
       const snapshot = await this.readKey(key);
       return mayYetCommit(snapshot, markedIn(copy)) ? copy : this.copyOf(snapshot);
     };
-    await Promise.allSettled(standbysOf(this.pool.topology).map((standby) => update(standby, key, renew)));
+    await Promise.allSettled(
+      standbysOf(this.pool.topology).map((standby) => update(this.context, standby, key, renew)),
+    );
   }
 
   /** Call when the pool has been flushed, and the copies with it. */
@@ -111,27 +117,22 @@ function markedIn(copy: string): number {
 
 /** Updates one field of a standby hash by compare-and-swap. Retries if the hash changed while `next` was running. */
 async function update(
+  { clock, random }: Context<'clock' | 'random'>,
   standby: Standby,
   field: string,
   next: (copy: string) => string | Promise<string>,
 ): Promise<void> {
   for (let tries = 0; tries < MAX_TRIES; tries++) {
-    const [revision, stored] = (await standby.call(() => ['HMGET', standby.key, REVISION, field])).items();
+    const [guard, stored] = (await standby.call(() => ['HMGET', standby.key, GUARD, field])).items();
     const old = stored.isNil ? '' : stored.text();
     const copy = await next(old);
     if (copy === old) return;
-    const swap = {
-      guard: REVISION,
-      expected: revision.isNil ? null : revision.content(),
-      set: [
-        [REVISION, Span.of(randomUUID())],
-        [field, Span.of(copy)],
-      ] as const,
-      remove: [],
-      ttlMs: Infinity,
-    };
+    const uuid = random.bytes(16).toString('hex').replace(UUID_GROUPS, '$1-$2-$3-$4-');
+    const set = Object.entries({ [GUARD]: Span.of(uuid), [field]: Span.of(copy) });
+    const expected = guard.isNil ? null : guard.content();
+    const swap = { guard: GUARD, expected, set, remove: [], ttlMs: Infinity };
     if ((await standby.call(({ dialect }) => dialect.swap(standby.key, swap))).number() === 1) return;
-    await sleep(Math.random() * tries);
+    await clock.sleep(random.float() * tries);
   }
   throw new Error('other writers keep changing them');
 }

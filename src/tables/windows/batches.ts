@@ -20,7 +20,7 @@ export const BATCH_FIELD = 'batch';
 const KEY_PREFIX = '__warmfront__batch/';
 const FIELDS = [BATCH_FIELD];
 
-/** History before `endMs` comes from this generation, and the rest from the stream. */
+/** History before `endMs` comes from this generation, and the rest from the stream of live events. */
 export interface Batch {
   readonly generation: number;
   readonly endMs: number;
@@ -45,7 +45,7 @@ export function isBatchKey(key: Span): boolean {
   return key.startsWith(KEY_PREFIX);
 }
 
-export function batchQuestion(key: string, mayLag: boolean): FieldRequest {
+export function batchRequest(key: string, mayLag: boolean): FieldRequest {
   return { key, fields: FIELDS, mayLag };
 }
 
@@ -56,7 +56,7 @@ export function mayYetCommit({ fields }: Snapshot, generation: number): boolean 
 }
 
 export function* readBatch(table: string, mayLag: boolean): Steps<Batches> {
-  const stored = (yield batchQuestion(batchKey(table), mayLag)).fields.get(BATCH_FIELD) ?? null;
+  const stored = (yield batchRequest(batchKey(table), mayLag)).fields.get(BATCH_FIELD) ?? null;
   if (stored === null) return { generation: 0, endMs: -Infinity, begun: 0, stored };
   const [generation, endMs, begun] = stored.latin1().split(' ').map(Number);
   if (!Number.isSafeInteger(begun)) throw new TableError(`ERR the key '${batchKey(table)}' is damaged`);
@@ -83,12 +83,8 @@ export function* commit(table: string, landing: StagedBatch): Steps<Change> {
  */
 export function checkBoundary({ name, spec }: WindowTable, key: string, { endMs }: Batch): void {
   if (endMs === -Infinity || endMs % spec.tileMs === 0) return;
-  throw tableError(
-    name,
-    key,
-    'the batch',
-    `ends inside a tile; land another, or delete the key '${batchKey(name)}'`,
-  );
+  const why = `ends inside a tile; land another, or delete the key '${batchKey(name)}'`;
+  throw tableError(name, key, 'the batch', why);
 }
 
 export function superseded(): ReplyError {

@@ -1,8 +1,10 @@
 /*
- * Folds events into an entity's tiles. A fold usually reads and writes only the head and the events' own tiles.
- * Occasionally it reads all the tiles, to sweep out those that are no longer needed.
+ * Folds events into an entity's tiles: each event is added to the aggregates of the tile that covers its time. A fold
+ * usually reads and writes only the head (see head.ts) and the events' own tiles. Occasionally it "sweeps": it reads
+ * all the tiles, to remove those that are no longer needed.
  */
 import type { Span } from '../../base/bytes/span.js';
+import type { Random } from '../../base/random/random.js';
 import { type StagedBatch, readBatch, superseded } from './batches.js';
 import type { WindowEvent } from './event.js';
 import { HEAD, Head, parseTileName, RETIRED, type Series, STREAM, tileName } from './head.js';
@@ -19,6 +21,7 @@ export function* fold(
   key: string,
   events: readonly WindowEvent[],
   now: number,
+  random: Random,
 ): Steps<Change> {
   const [{ landing }] = events;
   const generation = landing?.generation ?? STREAM;
@@ -27,23 +30,17 @@ export function* fold(
 
   for (let fields: string[] | null = [HEAD, ...new Set(names)]; ; fields = null) {
     const snapshot: Snapshot = yield { key, fields };
-    const head = table.headOf(key, snapshot) ?? Head.create(table.spec);
+    const head = table.headOf(key, snapshot) ?? Head.create(table.spec, random.float());
     const hasPurged = purge(head, current, landing);
     const series = advance(table, head, events, now);
-    const isSweepDue = series.keptFrom - series.sweptTo > table.tileOf(table.spec.retainMs) * SWEEP_SHARE;
+    const isSweepDue = series.retainedFrom - series.sweptTo > table.tileOf(table.spec.retainMs) * SWEEP_SHARE;
     if (fields !== null && snapshot.exists && (hasPurged || isSweepDue)) continue;
 
     const set = foldInto(table, head, series, events, snapshot);
     const remove = fields === null ? sweep(head, snapshot) : [];
     set.push([HEAD, head.pack()]);
-    return {
-      key,
-      guard: HEAD,
-      expected: snapshot.fields.get(HEAD)?.copy() ?? null,
-      set,
-      remove,
-      ttlMs: table.ttlMs,
-    };
+    const expected = snapshot.fields.get(HEAD)?.copy() ?? null;
+    return { key, guard: HEAD, expected, set, remove, ttlMs: table.ttlMs };
   }
 }
 
@@ -71,20 +68,20 @@ function advance(table: WindowTable, head: Head, events: readonly WindowEvent[],
       retainMs,
       newestMs: -Infinity,
       first: Infinity,
-      keptFrom: -Infinity,
+      retainedFrom: -Infinity,
       sweptTo: Infinity,
     };
     head.series.push(series);
   }
-  const hasLost = series.first < series.keptFrom;
+  const hasDroppedTiles = series.first < series.retainedFrom;
   for (const { timeMs } of events) {
     series.newestMs = Math.max(series.newestMs, timeMs);
     series.first = Math.min(series.first, table.tileOf(timeMs));
   }
   // One event with a wrong time in the future must not wipe out the history.
   const horizon = table.tileOf(Math.min(series.newestMs, now) - retainMs);
-  if (!hasLost || horizon > series.keptFrom) {
-    series.keptFrom = horizon;
+  if (!hasDroppedTiles || horizon > series.retainedFrom) {
+    series.retainedFrom = horizon;
     series.retainMs = retainMs;
   }
   return series;
@@ -103,7 +100,7 @@ function foldInto(
   for (const { timeMs, values } of events) {
     const number = table.tileOf(timeMs);
     head.noteWrite(number);
-    if (number < series.keptFrom) continue;
+    if (number < series.retainedFrom) continue;
     series.sweptTo = Math.min(series.sweptTo, number);
     const name = tileName(series.generation, number);
     const tile = tiles.get(name) ?? new Tile(head.columns);
@@ -122,10 +119,10 @@ function foldInto(
 
 /** Returns the names of the tiles that no read will need again. The snapshot must contain all the entity's tiles. */
 function sweep(head: Head, { fields }: Snapshot): string[] {
-  for (const series of head.series) series.sweptTo = Math.max(series.sweptTo, series.keptFrom);
+  for (const series of head.series) series.sweptTo = Math.max(series.sweptTo, series.retainedFrom);
   return [...fields.keys()].filter((name) => {
     if (name === HEAD) return false;
     const { generation, tile } = parseTileName(name);
-    return tile < (head.series.find((series) => series.generation === generation)?.keptFrom ?? Infinity);
+    return tile < (head.series.find((series) => series.generation === generation)?.retainedFrom ?? Infinity);
   });
 }

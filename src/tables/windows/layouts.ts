@@ -1,53 +1,29 @@
-import { join } from 'node:path';
-import { LAYOUTS_FILE } from '../../storage/data-folder.js';
-import { readMapFile, writeFileDurably } from '../../storage/files.js';
+/*
+ * A window table's layout is its tile width and its columns. The data folder remembers each table's layout, so that a
+ * definition which the stored tiles cannot serve is refused at load time. Each entity's head also records its own
+ * layout, which catches any mismatch that gets past this check.
+ */
 import { fromByteText } from '../../base/text/byte-text.js';
 import { quote } from '../module/faults.js';
 import type { TableSpec } from '../spec.js';
-import { mismatchOf, type TileLayout, WAY_FORWARD } from './spec.js';
+import { MISMATCH_ADVICE, mismatchOf, type TileLayout } from './spec.js';
 
 export type HasKeys = (spec: TableSpec) => Promise<boolean>;
 
-/**
- * Persists each window table's tile layout (tile width and columns), as last declared on this data folder. A definition
- * that the stored tiles cannot serve is then refused at load time. Each entity's head also records its own layout,
- * which catches any mismatch that gets past this check.
- */
-export class Layouts {
-  private constructor(
-    private readonly file: string,
-    private byTable: ReadonlyMap<string, TileLayout>,
-  ) {}
+/** Throws if the table already has keys, and its new definition is incompatible with their layout. */
+export async function checkLayout(
+  spec: TableSpec,
+  stored: TileLayout | undefined,
+  hasKeys: HasKeys,
+): Promise<void> {
+  const mismatch = stored && spec.windows && mismatchOf(stored, spec.windows);
+  if (mismatch && (await hasKeys(spec)))
+    throw new Error(`table ${quote(fromByteText(spec.name))}: its tiles ${mismatch}. ${MISMATCH_ADVICE}`);
+}
 
-  static async open(dir: string): Promise<Layouts> {
-    const file = join(dir, LAYOUTS_FILE);
-    const hasColumns = ({ columns }: TileLayout): boolean => Array.isArray(columns);
-    return new Layouts(file, await readMapFile(file, hasColumns, 'it has no columns'));
-  }
-
-  /** Throws if a table already has keys and its new definition is incompatible with their layout. */
-  async check(specs: readonly TableSpec[], hasKeys: HasKeys): Promise<void> {
-    for (const spec of specs) {
-      const stored = this.byTable.get(spec.name);
-      const mismatch =
-        stored === undefined || spec.windows === null ? null : mismatchOf(stored, spec.windows);
-      if (mismatch !== null && (await hasKeys(spec)))
-        throw new Error(`table ${quote(fromByteText(spec.name))}: its tiles ${mismatch}. ${WAY_FORWARD}`);
-    }
-  }
-
-  /** Saves these tables' layouts for later checks. */
-  async record(specs: readonly TableSpec[]): Promise<void> {
-    const next = new Map(this.byTable);
-    for (const spec of specs) {
-      if (spec.windows === null) continue;
-      next.set(spec.name, {
-        tileMs: spec.windows.tileMs,
-        columns: spec.windows.columns.map(({ id }) => ({ id })),
-      });
-    }
-    const text = JSON.stringify([...next]);
-    if (text !== JSON.stringify([...this.byTable])) await writeFileDurably(this.file, Buffer.from(text));
-    this.byTable = next;
-  }
+/** The layouts of the window tables among `specs`, by table name. */
+export function layoutsOf(specs: readonly TableSpec[]): [string, TileLayout][] {
+  return specs.flatMap(({ name, windows }) =>
+    windows ? [[name, { tileMs: windows.tileMs, columns: windows.columns.map(({ id }) => ({ id })) }]] : [],
+  );
 }

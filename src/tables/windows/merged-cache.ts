@@ -33,7 +33,7 @@ function cacheNameOf(table: string): string {
 
 /**
  * Caches merged tiles in internal records, which are evicted like any other but never written to disk. Each record
- * names the revision that it was made from, so writes do not need to invalidate it.
+ * notes the entity's count of writes at the time, so writes do not need to invalidate it.
  */
 export class MergedCache {
   private readonly header = new RecordHeader();

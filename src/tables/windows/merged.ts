@@ -1,7 +1,7 @@
 /*
- * What the cache holds for one entity:
+ * What the cache of merged tiles holds for one entity. read.ts explains cores, and packing.ts the encoding.
  *
- *     id:f64  revision:count  generation:count  then for each core  length:count  from:f64  to:f64  tile:span
+ *     id:f64  writeCount:count  generation:count  then for each core  length:count  from:f64  to:f64  tile:span
  */
 import { Span } from '../../base/bytes/span.js';
 import { Packer, Unpacker } from './packing.js';
@@ -18,16 +18,16 @@ export interface Core extends Range {
 }
 
 export interface Merged {
-  /** The head's id and revision, and the batch's generation, when the cores were last known to be correct. */
+  /** The head's id and count of writes, and the batch's generation, when the cores were last known to be correct. */
   readonly id: number;
-  readonly revision: number;
+  readonly writeCount: number;
   readonly generation: number;
   /** Keyed by window length, in tiles. */
   readonly cores: ReadonlyMap<number, Core>;
 }
 
-export function packMerged({ id, revision, generation, cores }: Merged): Span {
-  const packer = new Packer().double(id).count(revision).count(generation);
+export function packMerged({ id, writeCount, generation, cores }: Merged): Span {
+  const packer = new Packer().double(id).count(writeCount).count(generation);
   for (const [length, { from, to, tile }] of cores) packer.count(length).double(from).double(to).span(tile);
   return packer.finish();
 }
@@ -35,7 +35,7 @@ export function packMerged({ id, revision, generation, cores }: Merged): Span {
 export function unpackMerged(bytes: Span): Merged {
   const packed = new Unpacker().open(bytes);
   const cores = new Map<number, Core>();
-  const merged = { id: packed.double(), revision: packed.count(), generation: packed.count(), cores };
+  const merged = { id: packed.double(), writeCount: packed.count(), generation: packed.count(), cores };
   while (!packed.isAtEnd)
     cores.set(packed.count(), { from: packed.double(), to: packed.double(), tile: packed.span(new Span()) });
   return merged;

@@ -42,7 +42,7 @@ export interface Readout {
 /** How to assemble the windows of one length from a cached core and single tiles. */
 interface Plan extends Range {
   readonly length: number;
-  /** Where its core would start if it were made now. */
+  /** Where its core would start if it were merged now. */
   readonly coreFrom: number;
   readonly core: Core | undefined;
 }
@@ -73,25 +73,25 @@ function plansFor(table: WindowTable, { now, atMs, cached }: Query, batch: Batch
   const present = table.tileOf(atMs ?? now);
   const to =
     atMs !== null ? present : Math.max(present, ...series.map(({ newestMs }) => table.tileOf(newestMs))) + 1;
-  const keptFrom = Math.max(...series.map((each) => each.keptFrom));
-  // The revision can go backwards, if a copy or a backup replaces the key.
+  const retainedFrom = Math.max(...series.map((each) => each.retainedFrom));
+  // The count of writes can go backwards, if a copy or a backup replaces the key.
   const isCurrent =
     cached?.generation === batch.generation &&
-    (head === null || (head.id === cached.id && head.revision >= cached.revision));
+    (head === null || (head.id === cached.id && head.writeCount >= cached.writeCount));
   const cores = isCurrent ? cached.cores : NO_CORES;
   const unchangedTo = Math.min(
-    isCurrent && head !== null ? head.unchangedBefore(cached.revision) : Infinity,
+    isCurrent && head !== null ? head.unchangedBefore(cached.writeCount) : Infinity,
     to,
   );
 
   return table.lengths.map((length) => {
-    const from = Math.max(present - length, keptFrom);
+    const from = Math.max(present - length, retainedFrom);
     // A longer edge makes each read slower. A shorter one means that the core is rebuilt more often.
     const edge = Math.floor(Math.sqrt(length) / 2);
     const core = cores.get(length);
-    const serves =
+    const isUsable =
       core !== undefined && core.from >= from && core.from <= from + edge && core.to <= unchangedTo;
-    return { length, from, to, coreFrom: from + edge, core: serves ? core : undefined };
+    return { length, from, to, coreFrom: from + edge, core: isUsable ? core : undefined };
   });
 }
 
@@ -99,9 +99,13 @@ function visibleSeries(table: WindowTable, head: Head | null, batch: Batch): Ser
   const { retainMs } = table.spec;
   return (head?.series ?? []).flatMap((series) => {
     if (series.generation !== STREAM) return series.generation === batch.generation ? series : [];
-    if (series.retainMs >= retainMs || series.keptFrom > table.tileOf(batch.endMs)) return series;
+    if (series.retainMs >= retainMs || series.retainedFrom > table.tileOf(batch.endMs)) return series;
     // `retain` was increased, and the batch covers every tile that the stream dropped under the old value.
-    return { ...series, retainMs, keptFrom: series.keptFrom + table.tileOf(series.retainMs - retainMs) };
+    return {
+      ...series,
+      retainMs,
+      retainedFrom: series.retainedFrom + table.tileOf(series.retainMs - retainMs),
+    };
   });
 }
 
@@ -157,60 +161,62 @@ function merge(
   const completeTo = table.spec.cacheBytes > 0 ? table.tileOf(query.now - table.spec.latenessMs) : -Infinity;
   const cores = new Map<number, Core>();
   let tilesRead = 0;
-  const take = (whole: Tile, from: number, to: number): void => {
+  const take = (combined: Tile, from: number, to: number): void => {
     for (const { tile, bytes } of tiles) {
       if (tile < from || tile >= to) continue;
-      whole.merge(bytes);
+      combined.merge(bytes);
       tilesRead++;
     }
   };
 
-  const wholes = plans.map(({ length, from, to, coreFrom, core }) => {
-    const whole = new Tile(head.columns);
+  const combinedTiles = plans.map(({ length, from, to, coreFrom, core }) => {
+    const combined = new Tile(head.columns);
     const start = core?.from ?? Math.min(coreFrom, to);
     const mergedTo = core?.to ?? start;
     const coreTo = Math.max(Math.min(completeTo, to), mergedTo);
-    if (core !== undefined) whole.merge(core.tile);
-    take(whole, mergedTo, coreTo);
+    if (core !== undefined) combined.merge(core.tile);
+    take(combined, mergedTo, coreTo);
     if (coreTo > start)
-      cores.set(length, coreTo === core?.to ? core : { from: start, to: coreTo, tile: whole.pack() });
-    take(whole, from, start);
-    take(whole, coreTo, to);
-    return whole;
+      cores.set(length, coreTo === core?.to ? core : { from: start, to: coreTo, tile: combined.pack() });
+    take(combined, from, start);
+    take(combined, coreTo, to);
+    return combined;
   });
 
   const series = visibleSeries(table, head, batch);
   const values = answersOf(table, head, (length) => {
     const from = table.tileOf(query.atMs ?? query.now) - length;
     // A window that was lengthened may reach back to tiles dropped under the old `retain`. Its value is then unknown.
-    const isCut = series.some(
-      ({ first, keptFrom, retainMs }) =>
-        Math.max(first, from) < keptFrom && length * table.spec.tileMs > retainMs,
+    const lacksHistory = series.some(
+      ({ first, retainedFrom, retainMs }) =>
+        Math.max(first, from) < retainedFrom && length * table.spec.tileMs > retainMs,
     );
-    return isCut ? undefined : wholes[table.lengths.indexOf(length)];
+    return lacksHistory ? undefined : combinedTiles[table.lengths.indexOf(length)];
   });
   const hasChanged = plans.some(({ length, core }) => cores.get(length) !== core);
   return {
     values,
-    merged: hasChanged ? { id: head.id, revision: head.revision, generation: batch.generation, cores } : null,
+    merged: hasChanged
+      ? { id: head.id, writeCount: head.writeCount, generation: batch.generation, cores }
+      : null,
     isHit:
       cores.size === 0 ? null : plans.every(({ length, core }) => core !== undefined || !cores.has(length)),
     tilesRead,
   };
 }
 
-/** `wholeOf` returns a window's merged tile: null if there are no events, and undefined if the value is unknown. */
+/** `mergedOf` returns a window's merged tile: null if there are no events, and undefined if the value is unknown. */
 function answersOf(
   { spec }: WindowTable,
   head: Head | null,
-  wholeOf: (length: number) => Tile | null | undefined,
+  mergedOf: (length: number) => Tile | null | undefined,
 ): (Value | null)[] {
   return spec.windows.map((window) => {
-    const whole = wholeOf(window.overTiles);
-    if (whole === undefined) return null;
-    if (whole === null || head === null) return window.op === 'count' ? 0 : null;
-    if (window.column === null) return whole.events;
+    const combined = mergedOf(window.overTiles);
+    if (combined === undefined) return null;
+    if (combined === null || head === null) return window.op === 'count' ? 0 : null;
+    if (window.column === null) return combined.events;
     const { id } = spec.columns[window.column];
-    return whole.states[head.columns.findIndex((column) => column.id === id)].answer(window);
+    return combined.states[head.columns.findIndex((column) => column.id === id)].answer(window);
   });
 }

@@ -15,12 +15,13 @@ export const OPERATIONS = [
 export type Operation = (typeof OPERATIONS)[number];
 
 /**
- * The kinds of state that a tile keeps for a field. `distinct` and `percentile` each need their own sketch, and a
+ * The kinds of state that a tile holds for a field. `distinct` and `percentile` each need their own sketch, and a
  * summary answers every other operation.
  */
 export const COLUMN_KINDS = ['summary', 'distinct', 'percentile'] as const;
 export type ColumnKind = (typeof COLUMN_KINDS)[number];
 
+/** One aggregate that every tile holds, for one field of the events. */
 export interface Column {
   readonly kind: ColumnKind;
   /** Byte text (one character per byte). */
@@ -39,7 +40,7 @@ export interface WindowSpec {
   readonly rank: number;
 }
 
-/** How a window table keeps events and reads them. */
+/** How a window table stores events and reads them. */
 export interface WindowsSpec {
   readonly tileMs: number;
   readonly latenessMs: number;
@@ -67,5 +68,5 @@ export function mismatchOf(stored: TileLayout, { tileMs, columns }: WindowsSpec)
   return missing.kind === 'summary' ? `lack ${field}` : `lack a ${missing.kind} sketch of ${field}`;
 }
 
-export const WAY_FORWARD =
+export const MISMATCH_ADVICE =
   'Declare the new definition as another table and import the history into it, or delete the keys of this one, and its key under __warmfront__batch/ if it has one';

@@ -23,6 +23,7 @@ export interface Snapshot {
 
 export type Steps<Result> = Generator<FieldRequest, Result, Snapshot>;
 
+/** A write to one hash. It applies only if the `guard` field still has the `expected` value. */
 export interface Change extends Swap {
   readonly key: string;
   /** The generation of the batch that this change commits, if any. */

@@ -46,24 +46,24 @@ export class StoreRunner {
     });
   }
 
-  private answer(claim: Claim, question: FieldRequest, needsAll: boolean): Snapshot | null {
-    const key = this.keyspace.locate(Key.named(question.key));
+  private answer(claim: Claim, request: FieldRequest, needsAll: boolean): Snapshot | null {
+    const key = this.keyspace.locate(Key.named(request.key));
     if (!claim.require(key)) return null;
     const kind = this.keyspace.peek(key);
     if (!isOfType(kind, HASH)) return kind === Kind.Absent ? NOTHING : NO_HASH;
-    if (question.mayLag && !claim.isLookingAhead) this.keyspace.touch(key);
+    if (request.mayLag && !claim.isLookingAhead) this.keyspace.touch(key);
     const hash = this.hash.open(key, kind, claim);
-    const most = hash.isSplit ? hash.length / FIELDS_PER_SEARCH : MAX_PACKED_SEARCHES;
-    const names = question.fields !== null && question.fields.length <= most ? question.fields : null;
+    const maxSearches = hash.isSplit ? hash.length / FIELDS_PER_SEARCH : MAX_PACKED_SEARCHES;
+    const names = request.fields !== null && request.fields.length <= maxSearches ? request.fields : null;
     if ((names === null || needsAll) && !hash.requireParts(hash.allParts)) return null;
 
     const fields = new Map<string, Span>();
-    const keep = (name: string, { region, start, end }: Span): void => {
+    const addField = (name: string, { region, start, end }: Span): void => {
       fields.set(name, new Span().point(region, start, end));
     };
     if (names === null) {
       hash.forEach(hash.allParts, (field, value) => {
-        keep(field.latin1(), value);
+        addField(field.latin1(), value);
       });
     }
     let isResident = true;
@@ -71,7 +71,7 @@ export class StoreRunner {
       const field = Key.named(name);
       isResident = hash.requireField(field) && isResident;
       const value = isResident ? hash.get(field) : null;
-      if (value !== null) keep(name, value);
+      if (value !== null) addField(name, value);
     }
     return isResident ? { exists: true, fields } : null;
   }

@@ -1,7 +1,7 @@
 import { tableError } from '../result.js';
 import { HEAD, Head } from './head.js';
 import { DamagedTiles } from './packing.js';
-import { mismatchOf, WAY_FORWARD, type WindowsSpec } from './spec.js';
+import { mismatchOf, MISMATCH_ADVICE, type WindowsSpec } from './spec.js';
 import type { Snapshot, Steps } from './steps.js';
 
 export class WindowCounts {
@@ -15,7 +15,7 @@ export class WindowCounts {
 export class WindowTable {
   /** The distinct lengths of the table's windows, in tiles. */
   readonly lengths: readonly number[];
-  /** The fields of events that its windows use. */
+  /** The fields of events that the windows use. */
   readonly fields: readonly string[];
   counts = new WindowCounts();
 
@@ -32,29 +32,25 @@ export class WindowTable {
     return Math.floor(timeMs / this.spec.tileMs);
   }
 
-  /** Null for an entity with no events. Throws unless its tiles can answer the table's windows. */
+  /** Null for an entity with no events. Throws unless the entity's tiles can answer the table's windows. */
   headOf(key: string, { exists, fields }: Snapshot): Head | null {
     if (!exists) return null;
     const bytes = fields.get(HEAD);
     if (bytes === undefined) throw new DamagedTiles();
     const head = Head.unpack(bytes);
     const mismatch = mismatchOf(head, this.spec);
-    if (mismatch !== null) throw tableError(this.name, key, 'its tiles', `${mismatch}. ${WAY_FORWARD}`);
+    if (mismatch !== null) throw tableError(this.name, key, 'its tiles', `${mismatch}. ${MISMATCH_ADVICE}`);
     return head;
   }
 
   /** Wraps `steps` to turn `DamagedTiles` into an error reply for the client. */
-  *explaining<Result>(key: string, steps: Steps<Result>): Steps<Result> {
+  *withErrorReplies<Result>(key: string, steps: Steps<Result>): Steps<Result> {
     try {
       return yield* steps;
     } catch (error) {
       if (!(error instanceof DamagedTiles)) throw error;
-      throw tableError(
-        this.name,
-        key,
-        'the key',
-        'holds something other than tiles; delete it to add events',
-      );
+      const why = 'holds something other than tiles; delete it to add events';
+      throw tableError(this.name, key, 'the key', why);
     }
   }
 }

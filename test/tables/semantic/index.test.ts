@@ -43,8 +43,8 @@ t.test(
         .sort((a, b) => b[1] - a[1]);
       for (const [key] of ranked.slice(0, 3))
         if (!found.some(({ name }) => name === key)) faults.push(`step ${step} misses ${key}`);
-      for (const { name, least } of found)
-        if (!model.has(name) || cosine(vector, model.get(name)) < least)
+      for (const { name, minSimilarity } of found)
+        if (!model.has(name) || cosine(vector, model.get(name)) < minSimilarity)
           faults.push(`step ${step} gives ${name}`);
       if (new Set(found.map(({ name }) => name)).size < found.length)
         faults.push(`step ${step} repeats a name`);
@@ -98,7 +98,7 @@ t.test('at the shared bound the largest index loses the entries that were used l
     ...Array.from({ length: 99 }, (_, serial) => put('large', serial + 1)),
     { type: 'search', table: 'large', vector: first, threshold: 0.99, count: 1 },
   ];
-  const { evicted, counts } = set.run({ orders, maxBytes: 30_000 });
+  const { evicted, counts } = set.run({ orders, maxBytes: 30_000, now: 0 });
   t.ok(evicted.length > 0 && counts.get('large').bytes + counts.get('small').bytes <= 30_000);
   t.same(
     evicted,

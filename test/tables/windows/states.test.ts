@@ -80,7 +80,7 @@ t.test('the layouts are pinned, and damage is noticed', async (t) => {
   tile.events = 2;
   for (const state of tile.states) ['a', 2].forEach((value, at) => state.add(value, at));
   const head = new Head(0.5, 1000, columns);
-  head.series.push({ generation: 0, retainMs: 5000, newestMs: 1, first: 0, keptFrom: -5, sweptTo: 0 });
+  head.series.push({ generation: 0, retainMs: 5000, newestMs: 1, first: 0, retainedFrom: -5, sweptTo: 0 });
   head.noteWrite(3);
   t.equal(
     tile.pack().subarray().toString('hex'),

@@ -31,7 +31,7 @@ export class Graph {
   private readonly index: Index;
   private readonly nodeByChecksum = new Map<number, number>();
   /** For each node, the later rows that are identical to it. */
-  private readonly twins = new Map<number, number[]>();
+  private readonly duplicates = new Map<number, number[]>();
 
   constructor(
     dim: number,
@@ -48,8 +48,8 @@ export class Graph {
     if (node === undefined || !equalCodes(codes, this.codesAt(node))) {
       this.index.add(BigInt(row), asInt8(codes), THREADS);
       this.nodeByChecksum.set(checksum, row);
-    } else if (this.twins.get(node)?.push(row) === undefined) {
-      this.twins.set(node, [row]);
+    } else if (this.duplicates.get(node)?.push(row) === undefined) {
+      this.duplicates.set(node, [row]);
     }
   }
 
@@ -59,7 +59,7 @@ export class Graph {
     for (let rank = 0; rank < keys.length; rank++) {
       const node = Number(keys[rank]);
       yield [node, distances[rank]];
-      for (const twin of this.twins.get(node) ?? []) yield [twin, distances[rank]];
+      for (const duplicate of this.duplicates.get(node) ?? []) yield [duplicate, distances[rank]];
     }
   }
 }

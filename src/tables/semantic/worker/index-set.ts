@@ -2,7 +2,7 @@ import type { Batch, Candidate, IndexCounts, Order, Report } from '../protocol.j
 import { VectorIndex } from './vector-index.js';
 
 /** Evict to a little under the limit, so that not every write needs a walk to the oldest entry. */
-const KEPT_SHARE = 0.99;
+const TARGET_SHARE = 0.99;
 
 /** Holds the indexes of all tables, and keeps them within their memory limits. */
 export class IndexSet {
@@ -12,21 +12,21 @@ export class IndexSet {
   /** The tables whose counts have changed since the last report. */
   private readonly changed = new Set<string>();
 
-  run({ orders, maxBytes }: Batch): Report {
+  run({ orders, maxBytes, now }: Batch): Report {
     const found: Candidate[][] = [];
     for (const order of orders) {
-      if (order.type === 'search') found.push(this.indexes.get(order.table)?.search(order, Date.now()) ?? []);
+      if (order.type === 'search') found.push(this.indexes.get(order.table)?.search(order, now) ?? []);
       else this.change(order);
     }
     return this.report(found, this.evict(maxBytes));
   }
 
-  /** Links rows into graphs until the time `untilMs`. Returns whether more rows may be waiting. */
-  link(untilMs: number): boolean {
+  /** Links rows into graphs for as long as `hasTime` returns true. Returns whether more rows may be waiting. */
+  link(hasTime: () => boolean): boolean {
     for (const [table, index] of this.indexes) {
       while (index.link()) {
         this.changed.add(table);
-        if (performance.now() >= untilMs) return true;
+        if (!hasTime()) return true;
       }
     }
     return false;
@@ -70,7 +70,7 @@ export class IndexSet {
     let leftBytes = maxBytes;
     return bySize.flatMap(([table, index], rank) => {
       const allowedBytes = Math.min(index.allowedBytes, leftBytes / (bySize.length - rank));
-      const names = index.chargedBytes > allowedBytes ? index.shrinkTo(allowedBytes * KEPT_SHARE) : [];
+      const names = index.chargedBytes > allowedBytes ? index.shrinkTo(allowedBytes * TARGET_SHARE) : [];
       leftBytes -= index.chargedBytes;
       if (names.length > 0) this.changed.add(table);
       return names.map((name) => ({ table, name }));

@@ -19,7 +19,9 @@ function workInBackground(): void {
   if (indexes.hasGarbage) collectGarbage();
   indexes.hasGarbage = false;
   const now = performance.now();
-  nextSlice = indexes.link(now + SLICE_MS) ? setImmediate(workInBackground) : undefined;
+  nextSlice = indexes.link(() => performance.now() < now + SLICE_MS)
+    ? setImmediate(workInBackground)
+    : undefined;
   if (nextSlice !== undefined && now - reportedAt < PROGRESS_INTERVAL_MS) return;
   reportedAt = now;
   const report = indexes.progress();

@@ -27,6 +27,7 @@ export interface Entry {
   row: number;
 }
 
+/** One search, with its vector quantized to `codes`. `wanted` is how many entries to find. */
 export interface Probe {
   readonly codes: Int8Array;
   readonly wanted: number;
@@ -83,7 +84,7 @@ export class Segment {
 
   remove({ row }: Entry): void {
     this.rows[row] = null;
-    if (++this.deadRows > this.size * MAX_DEAD_SHARE) this.startAfresh();
+    if (++this.deadRows > this.size * MAX_DEAD_SHARE) this.rebuild();
   }
 
   link(): void {
@@ -128,7 +129,7 @@ export class Segment {
     }
   }
 
-  private startAfresh(): void {
+  private rebuild(): void {
     const { rows, blocks } = this;
     if (this.graph !== null) this.onGraphDropped();
     this.graph = null;

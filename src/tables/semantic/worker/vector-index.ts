@@ -120,7 +120,7 @@ export class VectorIndex {
     const floor = (hits.at(count - 1)?.similarity ?? -Infinity) - 2 * margin;
     return hits
       .filter(({ similarity }) => similarity >= floor)
-      .map(({ entry, similarity }) => ({ name: entry.name, least: similarity - margin }));
+      .map(({ entry, similarity }) => ({ name: entry.name, minSimilarity: similarity - margin }));
   }
 
   private markUsed(entry: Entry): void {

@@ -1,0 +1,26 @@
+import type { Context } from '../context.js';
+import type { TableHooks } from '../hooks.js';
+import type { InputWatch } from '../result-cache/input-watch.js';
+import { INDEX_SHARE, type Indexes } from '../semantic/indexes.js';
+
+/** The share of `maxmemory` that the `InputWatch` may use. */
+const WATCH_SHARE = 1 / 8;
+
+/** The periodic work that keeps eviction informed: of the memory used outside records, and of each table's cost. */
+export class Housekeeping implements TableHooks {
+  constructor(
+    private readonly context: Context<'engine' | 'catalog'>,
+    private readonly watch: Pick<InputWatch, 'bytes' | 'maxBytes'>,
+    private readonly indexes: Pick<Indexes, 'bytes'>,
+  ) {}
+
+  tick(): void {
+    const { engine, catalog } = this.context;
+    const { maxmemory } = engine.tiers.settings;
+    this.watch.maxBytes = maxmemory * WATCH_SHARE;
+    engine.reclaimer.reservedBytes =
+      Math.min(this.watch.bytes, maxmemory * WATCH_SHARE * 2) +
+      Math.min(this.indexes.bytes, maxmemory * INDEX_SHARE);
+    catalog.relearn();
+  }
+}

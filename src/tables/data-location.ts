@@ -1,0 +1,103 @@
+/*
+ * A server either stores the records that clients write, or is a proxy for a pool of backends that store them. This
+ * file holds what tables do differently in the two cases. The rest of this folder never asks which case it is in.
+ */
+import { hasKeysWithPrefix } from '../proxy/census.js';
+import type { Pool } from '../proxy/pool.js';
+import { ChangeCause, type KeyObserver } from '../storage/key-observer.js';
+import { prefetchHooks } from './background/prefetcher.js';
+import type { Renewer } from './background/renewer.js';
+import type { ChangeRelay } from './change-relay.js';
+import type { SharedContext } from './context.js';
+import type { Followers } from './derivation/followers.js';
+import { type Inputs, PoolInputs, StoreInputs } from './derivation/inputs.js';
+import type { TableHooks } from './hooks.js';
+import { ResultCache } from './result-cache/result-cache.js';
+import type { Entries } from './semantic/entries.js';
+import type { Indexes } from './semantic/indexes.js';
+import { PoolEntries } from './semantic/pool-entries.js';
+import { StoreEntries } from './semantic/store-entries.js';
+import type { HasKeys } from './windows/layouts.js';
+import { PoolWindows } from './windows/pool-windows.js';
+import { Windows } from './windows/windows.js';
+
+/** What tables need from the place where clients' records are stored. */
+export interface DataLocation {
+  readonly resultCache: ResultCache;
+  readonly inputs: Inputs;
+  readonly windows: Windows;
+  readonly entries: Entries;
+  readonly hasKeys: HasKeys;
+  /** Makes a change to a derived key's inputs count as a change to the key, for `WATCH` and tracking. */
+  readonly follow: Followers['follow'];
+  /** Whether a write may first load the key's old value from the origin. */
+  readonly loadsBeforeWrites: boolean;
+  /** Whether reads must go through the tables at all. */
+  interceptsReads(): boolean;
+  /** The hooks that only this location needs. */
+  createHooks(renewer: Renewer): TableHooks[];
+  /** Returns the observer that passes the changes of this server's keyspace to the relay. */
+  createObserver(relay: ChangeRelay): KeyObserver;
+}
+
+export type LocationFactory = (
+  context: SharedContext,
+  followers: Followers,
+  indexes: Indexes,
+) => DataLocation;
+
+export const IN_STORE: LocationFactory = (context, followers, indexes) => {
+  const { engine, keyspace } = context;
+  const resultCache = new ResultCache(context, { seesWrites: true });
+  return {
+    resultCache,
+    inputs: new StoreInputs(keyspace, resultCache),
+    windows: new Windows(context),
+    entries: new StoreEntries(engine, indexes),
+    hasKeys: ({ name }) => Promise.resolve((keyspace.tables.named(name)?.keys ?? 0) > 0),
+    follow: followers.follow.bind(followers),
+    loadsBeforeWrites: true,
+    interceptsReads: () => context.catalog.affectsReads,
+    createHooks: (renewer) => [prefetchHooks(context, (name) => renewer.renew(name)), indexes],
+    createObserver: (relay) => ({
+      changed(key, cause, isRemoved): void {
+        if (!relay.changed(key, cause, isRemoved)) return;
+        if (cause === ChangeCause.Client) relay.written(key);
+        engine.changes.publish(key);
+      },
+      flushed(): void {
+        relay.flushed();
+        engine.changes.publishAll();
+      },
+    }),
+  };
+};
+
+export function inPool(pool: Pool): LocationFactory {
+  const nearCacheHooks: TableHooks = {
+    // A near-cache copy of a vector may have been quantized or projected under options that no longer apply.
+    declared(catalog, previous): void {
+      if ([...previous.tables, ...catalog.tables].some(({ spec }) => spec.vector?.isLossy))
+        pool.nearCache.distrustAll();
+    },
+  };
+  return (context) => {
+    const windows = new PoolWindows(context, pool);
+    const resultCache = new ResultCache(context, { seesWrites: false });
+    return {
+      resultCache,
+      inputs: new PoolInputs(context, resultCache, pool),
+      windows,
+      entries: new PoolEntries(context.keyspace, pool),
+      hasKeys: ({ prefix }) => hasKeysWithPrefix(pool.topology, prefix),
+      // Inputs change on the backends, out of this server's sight.
+      follow: () => undefined,
+      loadsBeforeWrites: false,
+      interceptsReads: () => true,
+      // The backends hold the semantic indexes. Nothing is prefetched, because a proxy has no list of the pool's keys.
+      createHooks: () => [nearCacheHooks, { flushed: windows.flushed.bind(windows) }],
+      // A proxy's keyspace holds only copies, so its changes are not published. The router reports clients' writes.
+      createObserver: (relay) => relay,
+    };
+  };
+}

@@ -1,0 +1,22 @@
+import type { Key } from '../storage/key.js';
+import type { Catalog } from './catalog.js';
+import type { DeclaredTable } from './declared-table.js';
+
+/**
+ * The events that a kind of table, or a background job, can react to. `Features` has the one list of the objects that
+ * implement this interface, so the code that raises the events knows nothing of the kinds.
+ */
+export interface TableHooks {
+  /** The tables module has been loaded or reloaded. */
+  declared?(catalog: Catalog, previous: Catalog): void;
+  /** A client has invalidated the table's recomputable records. */
+  invalidated?(table: DeclaredTable): void;
+  /** A client has written or deleted a located key of the table, even if the key did not exist. Not for raw tables. */
+  written?(key: Key, table: DeclaredTable): void;
+  /** All keys have been removed. */
+  flushed?(): void;
+  /** Called ten times a second, and after `declared`. */
+  tick?(): void;
+  /** The server is stopping. */
+  close?(): void | Promise<void>;
+}

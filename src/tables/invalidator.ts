@@ -1,0 +1,35 @@
+import type { Context } from './context.js';
+import type { Followers } from './derivation/followers.js';
+import type { TableHooks } from './hooks.js';
+import type { Invalidations } from './invalidations.js';
+import type { WriteClock } from './result-cache/write-clock.js';
+
+/** Invalidates all the recomputable records of a table at once, without visiting them. */
+export class Invalidator {
+  /** Applies the invalidations that were saved before this start. */
+  constructor(
+    private readonly context: Context<'keyspace' | 'catalog'>,
+    private readonly saved: Invalidations,
+    private readonly writes: Pick<WriteClock, 'noteAll'>,
+    private readonly followers: Pick<Followers, 'changeAll'>,
+    private readonly hooks: readonly TableHooks[],
+  ) {
+    const { keyspace } = context;
+    keyspace.tables.invalidate(saved.entries);
+    // Versions must never repeat, but a crash may have lost the latest one from the journal.
+    for (const version of saved.entries.values()) keyspace.skipVersionsThrough(version);
+  }
+
+  /** Takes effect immediately, and resolves once the invalidation is durable. */
+  invalidate(name: string): Promise<void> {
+    const { keyspace, catalog } = this.context;
+    this.saved.entries.set(name, keyspace.takeVersion());
+    keyspace.tables.invalidate(this.saved.entries);
+    for (const table of catalog.tables) table.renewEpoch();
+    this.writes.noteAll();
+    this.followers.changeAll();
+    const table = catalog.named(name);
+    if (table !== undefined) for (const hook of this.hooks) hook.invalidated?.(table);
+    return this.saved.save();
+  }
+}
