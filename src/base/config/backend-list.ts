@@ -160,11 +160,8 @@ function parsePositive(text: string, what: string, max: number): number {
 }
 
 function refuseRepeats(texts: string[], what: string): void {
-  const firstIndexes = new Map<string, number>();
   for (const [index, text] of texts.entries()) {
-    const first = firstIndexes.get(text);
-    if (first !== undefined)
-      throw new SettingError(`entries ${first + 1} and ${index + 1} have the same ${what}`);
-    firstIndexes.set(text, index);
+    const first = texts.indexOf(text);
+    if (first < index) throw new SettingError(`entries ${first + 1} and ${index + 1} have the same ${what}`);
   }
 }

@@ -6,8 +6,8 @@ import type { ValueType } from './value-type.js';
  */
 export interface SettingDeclaration {
   readonly type: ValueType<unknown>;
-  /** The default, as text that a user would write. */
-  readonly default: string;
+  /** The default, as text that a user would write. Leave it out if the setting is empty by default. */
+  readonly default?: string;
   /** The description for `--help` and the reference page, in Markdown. */
   readonly doc: string;
   /** Whether `CONFIG SET` may change it. Never set this on a path, or a client could choose where files are written. */

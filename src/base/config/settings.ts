@@ -32,10 +32,11 @@ export type SettingName = keyof typeof SETTINGS;
 /** Parsed values. Sizes are bytes, paths are absolute, passwords and names are latin1, and '' stands for none. */
 export type Settings = { [Name in SettingName]: ReturnType<(typeof SETTINGS)[Name]['type']['parse']> };
 
-export type NamedSetting = SettingDeclaration & { readonly name: SettingName };
+export type NamedSetting = SettingDeclaration & { readonly name: SettingName; readonly default: string };
 
 /** The declarations as a list, for code that treats all settings alike. */
 export const ALL_SETTINGS: readonly NamedSetting[] = Object.entries(SETTINGS).map(([name, setting]) => ({
+  default: '',
   ...setting,
   name: name as SettingName,
 }));

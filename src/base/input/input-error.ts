@@ -9,12 +9,7 @@ export function faultOf(error: unknown): string | undefined {
   return getSystemErrorMap().get((error as NodeJS.ErrnoException).errno ?? 0)?.[1];
 }
 
-/** Runs `work`, and reports any error as a failure to write `label`, so that the input file is not blamed for it. */
-export function writing<Result>(label: string, work: () => Result): Result {
-  return withErrorContext(`${label} cannot be written`, work);
-}
-
-/** Runs `work`, and rethrows any error with `context` before its reason. */
+/** Runs `work`, and rethrows any error with `context` before its reason, so that the input file is not blamed for it. */
 export function withErrorContext<Result>(context: string, work: () => Result): Result {
   let fault: string;
   try {

@@ -31,10 +31,6 @@ const ORDER = /['"]fortran_order['"]\s*:\s*(True|False)/;
 /** Python 2 wrote an L after a long number. */
 const SHAPE = /['"]shape['"]\s*:\s*\(((?:\s*\d+L?\s*,)*(?:\s*\d+L?)?)\s*\)/;
 const SIMPLE_TYPE = /^([<>|=]?)([a-zA-Z])(\d+)$/;
-const OTHER_FILES: [start: RegExp, fault: string][] = [
-  [/^PK[^ -\xff]{2}/, NPZ_FAULT],
-  [PICKLE_START, PICKLE_FAULT],
-];
 
 export interface NpyHeader {
   /** The type of the items as NumPy names it, such as `<f4`. */
@@ -95,8 +91,10 @@ export function float32Header(rows: number, columns: number): Buffer {
 function dictionaryOf(start: Buffer): [text: string, end: number] {
   const mark = start.toString('latin1', 0, NPY_MARK.length);
   if (mark !== NPY_MARK) {
-    const other = OTHER_FILES.find(([pattern]) => pattern.test(mark));
-    throw new InputError(other?.[1] ?? 'this is not a .npy file; write one with numpy.save');
+    if (/^PK[^ -\xff]{2}/.test(mark)) throw new InputError(NPZ_FAULT);
+    throw new InputError(
+      PICKLE_START.test(mark) ? PICKLE_FAULT : 'this is not a .npy file; write one with numpy.save',
+    );
   }
   const cutShort = new InputError('the .npy header is cut short');
   if (start.length < LENGTH_AT + 4) throw cutShort;

@@ -1,6 +1,6 @@
 import { accessSync, constants, existsSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { writing } from '../../base/input/input-error.js';
+import { withErrorContext } from '../../base/input/input-error.js';
 import { encodeNpy, type Matrix } from '../../base/input/npy-matrix.js';
 import { isSameFile, STANDARD_INPUT } from '../../base/input/input-file.js';
 import { escapeControls } from '../../base/text/shown.js';
@@ -8,7 +8,7 @@ import type { ProjectOptions } from './flags.js';
 
 /** Throws if `--out` cannot or must not be written. This runs before the fit, which may take minutes. */
 export function checkMatrixFile({ outPath, mayReplace, table, path }: ProjectOptions): void {
-  const existing = writing(escapeControls(outPath), () => {
+  const existing = withErrorContext(`${escapeControls(outPath)} cannot be written`, () => {
     accessSync(dirname(outPath), constants.W_OK);
     return statSync(outPath, { throwIfNoEntry: false });
   });
@@ -25,7 +25,7 @@ export function checkMatrixFile({ outPath, mayReplace, table, path }: ProjectOpt
 /** Replaces an existing file atomically, because a server may load it at any time. */
 export function writeMatrixFile({ outPath, mayReplace }: ProjectOptions, matrix: Matrix): void {
   const path = mayReplace ? `${outPath}.${process.pid}.tmp` : outPath;
-  writing(escapeControls(outPath), () => {
+  withErrorContext(`${escapeControls(outPath)} cannot be written`, () => {
     try {
       writeFileSync(path, encodeNpy(matrix), { flag: 'wx', flush: true });
       if (mayReplace) renameSync(path, outPath);

@@ -1,10 +1,10 @@
 import { appendFileSync, closeSync, openSync, rmSync, statSync } from 'node:fs';
-import { InputError, writing } from '../../base/input/input-error.js';
+import { InputError, withErrorContext } from '../../base/input/input-error.js';
 import { isSameFile } from '../../base/input/input-file.js';
 import { REASON_MARK, type Row, type Rows } from '../rows/row.js';
 import { toByteText } from '../../base/text/byte-text.js';
 
-const LABEL = 'the file of --bad-rows';
+const UNWRITABLE = 'the file of --bad-rows cannot be written';
 
 /** The import stopped at a bad row. With `--bad-rows` it would have gone on. */
 export class BadRowError extends InputError {
@@ -33,18 +33,18 @@ export class BadRowsFile {
     inputPaths: readonly (string | undefined)[],
     private readonly rows: Rows,
   ) {
-    const existing = writing(LABEL, () => statSync(path, { throwIfNoEntry: false }));
+    const existing = withErrorContext(UNWRITABLE, () => statSync(path, { throwIfNoEntry: false }));
     if (inputPaths.some((input) => input !== undefined && isSameFile(existing, input)))
       throw new Error('--bad-rows names the file that is imported; name another');
     this.isNew = existing === undefined;
-    this.descriptor = writing(LABEL, () => openSync(path, 'w'));
+    this.descriptor = withErrorContext(UNWRITABLE, () => openSync(path, 'w'));
   }
 
   /** Writes synchronously, so that no row is lost if the process is killed. */
   add(row: Row, reason: string): void {
     const text = `${this.isEmpty ? this.rows.preamble : ''}${REASON_MARK}${toByteText(reason)}\n${this.rows.textOf(row)}\n`;
     this.isEmpty = false;
-    writing(LABEL, () => {
+    withErrorContext(UNWRITABLE, () => {
       appendFileSync(this.descriptor, text, 'latin1');
     });
   }

@@ -5,20 +5,17 @@ import { oneOf, optionalPath, password, tlsProtocols, userLines, yesNo } from '.
 export const ACCESS = {
   requirepass: {
     type: password,
-    default: '',
     changeable: true,
     secret: true,
     doc: 'The password of the user `default`, which clients give with `AUTH` or `HELLO`.',
   },
   user: {
     type: userLines,
-    default: '',
     secret: true,
     doc: 'A [user](../guides/access.md#users), in the syntax of `ACL SETUSER`. It is given once for each.',
   },
   aclfile: {
     type: optionalPath,
-    default: '',
     doc: 'A file of `user` lines, in place of that setting, which `ACL LOAD` reads and `ACL SAVE` writes.',
   },
   'acllog-max-len': {
@@ -41,23 +38,19 @@ export const ACCESS = {
   },
   'tls-cert-file': {
     type: optionalPath,
-    default: '',
     doc: "The server's certificate in PEM form, and after it any between it and its authority.",
   },
   'tls-key-file': {
     type: optionalPath,
-    default: '',
     doc: 'The private key of that certificate.',
   },
   'tls-key-file-pass': {
     type: password,
-    default: '',
     secret: true,
     doc: 'The passphrase of that key, if it is encrypted.',
   },
   'tls-ca-cert-file': {
     type: optionalPath,
-    default: '',
     doc: "The authorities by which clients' certificates are verified.",
   },
   'tls-auth-clients': {

@@ -9,7 +9,6 @@ export const FIXED = {
   },
   save: {
     type: only('', 'the journal and its checkpoints take the place of snapshots'),
-    default: '',
     changeable: true,
     doc: 'Fixed, for Redis tools: there are no snapshots.',
   },

@@ -15,7 +15,6 @@ export const MONITORING = {
   },
   'admin-hosts': {
     type: hostNames,
-    default: '',
     changeable: true,
     doc: 'The names by which `admin-port` may be reached, beside `localhost` and IP addresses.',
   },
@@ -40,7 +39,6 @@ export const MONITORING = {
 
   'trace-file': {
     type: optionalPath,
-    default: '',
     doc: 'The file in which a [trace](traces.md) is recorded while `trace-sample` is above 0.',
   },
   'trace-sample': {

@@ -18,7 +18,6 @@ export const NETWORK = {
   },
   unixsocket: {
     type: socketPath,
-    default: '',
     doc: 'A Unix socket to listen on.',
   },
   unixsocketperm: {

@@ -6,13 +6,11 @@ import { hashTag, oneOf, optionalHostName, optionalPath, password, userName, yes
 export const POOL = {
   backends: {
     type: backendList,
-    default: '',
     changeable: true,
     doc: 'The servers of the ring, with commas between them. With any, this server is a proxy over them.',
   },
   'backend-cluster': {
     type: addressList,
-    default: '',
     doc: 'Seed addresses of a Redis or Valkey Cluster to be a proxy over, in place of `backends`.',
   },
   'backend-hash': {
@@ -32,12 +30,10 @@ export const POOL = {
   },
   'backend-user': {
     type: userName,
-    default: '',
     doc: 'The user name to give to backends, if not their default user.',
   },
   'backend-password': {
     type: password,
-    default: '',
     secret: true,
     doc: 'The password to give to backends.',
   },
@@ -48,28 +44,23 @@ export const POOL = {
   },
   'backend-tls-ca-cert-file': {
     type: optionalPath,
-    default: '',
     doc: "The authorities by which backends' certificates are verified, in place of the public ones.",
   },
   'backend-tls-cert-file': {
     type: optionalPath,
-    default: '',
     doc: 'A certificate to show to backends.',
   },
   'backend-tls-key-file': {
     type: optionalPath,
-    default: '',
     doc: 'The private key of that certificate.',
   },
   'backend-tls-key-file-pass': {
     type: password,
-    default: '',
     secret: true,
     doc: 'The passphrase of that key, if it is encrypted.',
   },
   'backend-tls-server-name': {
     type: optionalHostName,
-    default: '',
     doc: "The name that every backend's certificate must have, in place of its host.",
   },
   'backend-timeout': {

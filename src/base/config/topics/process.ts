@@ -17,7 +17,6 @@ export const PROCESS = {
   },
   logfile: {
     type: optionalPath,
-    default: '',
     doc: 'The file to log to, in place of standard output.',
   },
 } as const satisfies Topic;

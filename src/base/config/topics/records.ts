@@ -32,7 +32,6 @@ export const RECORDS = {
 
   tables: {
     type: optionalPath,
-    default: '',
     doc: 'The [tables module](../guides/tables.md): a `.ts`, `.mjs` or `.js` file.',
   },
 } as const satisfies Topic;

@@ -24,7 +24,6 @@ export const WARM_STARTS = {
   },
   shadow: {
     type: optionalAddress,
-    default: '',
     changeable: true,
     doc: 'A second server to [mirror](../guides/warm-starts.md#a-shadow) commands to.',
   },
@@ -42,13 +41,11 @@ export const WARM_STARTS = {
   },
   'shadow-user': {
     type: userName,
-    default: '',
     changeable: true,
     doc: 'The user name to give to the shadow, if not its default user.',
   },
   'shadow-password': {
     type: password,
-    default: '',
     changeable: true,
     secret: true,
     doc: 'The password to give to the shadow.',
