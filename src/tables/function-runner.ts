@@ -72,6 +72,7 @@ export class FunctionRunner {
           log.info({ table, function: name }, "A table's function works again");
         else log.warn({ table, function: name }, "A table's function keeps failing");
       },
+      clock,
     );
   }
 
