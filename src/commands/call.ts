@@ -135,10 +135,7 @@ export class Call {
   run(): void {
     const { run, needsUndo } = this.command;
     if (run === null) return;
-    if (needsUndo)
-      this.keyspace.atomically(() => {
-        run(this, this.host);
-      });
+    if (needsUndo) this.runAtomically(run);
     else run(this, this.host);
   }
 
@@ -205,5 +202,12 @@ export class Call {
   /** An empty, reused buffer in which to build a value. */
   scratch(): ByteBuilder {
     return this.builder.clear();
+  }
+
+  /** Separate from `run`, where the closure would make V8 allocate a context for every command. */
+  private runAtomically(run: (call: Call, host: Host) => void): void {
+    this.keyspace.atomically(() => {
+      run(this, this.host);
+    });
   }
 }

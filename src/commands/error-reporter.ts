@@ -19,7 +19,10 @@ export class ErrorReporter {
   }
 
   logIfBug(error: unknown, commandName: string): void {
-    if (!(error instanceof ReplyError))
-      this.log.error({ err: error, command: commandName }, 'A command failed in a way that it should not');
+    if (!(error instanceof ReplyError)) this.logBug(error, commandName);
+  }
+
+  logBug(error: unknown, commandName: string): void {
+    this.log.error({ err: error, command: commandName }, 'A command failed in a way that it should not');
   }
 }

@@ -11,9 +11,8 @@ import { unforeseenPart } from './part-needs.js';
  * Asks the claim for what the command needs, and returns whether it can run now. Throws a `ReplyError` if it never can.
  */
 export function prepare(call: Call, options?: ReadOptions): boolean {
-  const { command } = call;
+  const { command, claim } = call;
   if (command.claimsOwnKeys) return command.needs?.(call) ?? true;
-  const { claim } = call;
   const lastKey = command.lastKeyOf(call.request);
   const needsValues = command.ignoresValues === null || !command.ignoresValues(call);
   let isResident = true;

@@ -3,6 +3,7 @@
  * value, which may have to be computed, loaded or merged from tiles. A write must be allowed by the table, and may have
  * to be saved to the origin first.
  */
+import { type ReadOptions } from '../tables/read-context.js';
 import { EMPTY_SPAN, type Span } from '../base/bytes/span.js';
 import { ReplyError } from '../base/resp/reply-error.js';
 import { NOT_RESIDENT } from '../storage/claim.js';
@@ -29,9 +30,7 @@ export function prepareFeatures(call: Call, options = PLAIN_READ): boolean {
   // No table affects reads. The keyspace itself invalidates any results left by a function that is no longer declared.
   if (!command.isWrite && call.ownsKeys && !features.catalog.affectsReads) return true;
 
-  const isPlain = maxAgeMs === null && !command.isWrite;
-  const ownOptions = isPlain ? options : { ...options, maxAgeMs, takesStandIns: !command.isWrite };
-  const readContext = new ReadContext(claim, ownOptions, session.progress);
+  const readContext = readContextOf(call, options, maxAgeMs);
   let isReady = true;
   let saved: string[] | null = null;
   const lastKey = command.lastKeyOf(request);
@@ -60,6 +59,17 @@ export function prepareFeatures(call: Call, options = PLAIN_READ): boolean {
   return (
     isReady && (saved === null || requireSaves(call, saved, readsOld && call.ownsKeys, options.cannotWait))
   );
+}
+
+/** A read context is immutable, so the usual `GET` and `SET` reuse the session's instead of allocating one. */
+function readContextOf(
+  { command, session, claim }: Call,
+  options: ReadOptions,
+  maxAgeMs: number | null,
+): ReadContext {
+  if (options === PLAIN_READ && maxAgeMs === null && claim === session.claim)
+    return command.isWrite ? session.contextForWrites : session.contextForReads;
+  return new ReadContext(claim, { ...options, maxAgeMs, takesStandIns: !command.isWrite }, session.progress);
 }
 
 /** Records the command's reads of declared tables. Call it just before a prepared command runs. */

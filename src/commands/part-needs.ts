@@ -8,6 +8,7 @@
  * A command in a transaction, or further down a pipeline, cannot run yet. It gets a dry run instead: its handler runs
  * on draft records, and the drafts and the reply are then discarded. Only the requests for missing parts remain.
  */
+import { PAST_SOFT_LIMIT } from '../base/resp/reply-writer.js';
 import { ReplyError } from '../base/resp/reply-error.js';
 import type { Request } from '../base/resp/request.js';
 import { NOT_RESIDENT } from '../storage/claim.js';
@@ -53,7 +54,7 @@ export function requireParts(
       // Later commands continue from a wrong state. Most parts that they ask for are still the right ones, and all are
       // fetched in one batch.
       if (error === NOT_RESIDENT) isResident = false;
-      else call.errors.logIfBug(error, command.fullName);
+      else if (error !== PAST_SOFT_LIMIT) call.errors.logIfBug(error, command.fullName);
       reply.length = ownStart;
     }
   };

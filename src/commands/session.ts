@@ -1,3 +1,4 @@
+import { PLAIN_READ, ReadContext } from '../tables/read-context.js';
 import type { Platform } from '../base/platform/platform.js';
 import { ReplyWriter } from '../base/resp/reply-writer.js';
 import type { Claim } from '../storage/claim.js';
@@ -26,6 +27,9 @@ export class Session<Queued extends Command = Command> {
   readonly late = new LateReplies(this.reply);
   readonly routing: RoutingState;
   readonly progress = new ReaderProgress();
+  /** How a command with no special options reads the keys of declared tables. */
+  readonly contextForReads: ReadContext;
+  readonly contextForWrites: ReadContext;
   readonly stopwatch: Stopwatch;
   /** By the monotonic clock. */
   readonly createdAt: number;
@@ -68,6 +72,8 @@ export class Session<Queued extends Command = Command> {
     this.randomSeed = random.integer(0, 2 ** 31);
     this.stopwatch = new Stopwatch(this, times, clock);
     this.routing = new RoutingState(this.late);
+    this.contextForReads = new ReadContext(claim, PLAIN_READ, this.progress);
+    this.contextForWrites = new ReadContext(claim, { ...PLAIN_READ, takesStandIns: false }, this.progress);
     this.user = defaultUser;
     this.isAuthenticated = defaultUser.isOpen;
   }

@@ -246,7 +246,7 @@ export class Connection implements ClientConnection, BufferOwner {
     try {
       return this.pipeline.run(region, start, end);
     } catch (error) {
-      this.services.errors.logIfBug(error, this.session.lastCommand);
+      this.services.errors.logBug(error, this.session.lastCommand);
       this.kill();
       this.services.host.tracking.endCommand();
       return end;

@@ -133,7 +133,7 @@ export class Dispatcher {
     }
 
     if (outcome < Outcome.Fetching)
-      for (const observer of this.observers) observer.accepted(command, request, session, replyStart);
+      for (const observer of this.observers) observer.accepted(command, request, session, replyStart, sent);
     return outcome;
   }
 

@@ -21,7 +21,7 @@ function getChain(call: Call): void {
 }
 
 function setNeeds(call: Call): boolean {
-  const { request, session } = call;
+  const { request } = call;
   return chainIndexes(call)
     .map((index) => request.length(index + 1) === 0 || call.claim.require(call.key(index), false))
     .every(Boolean);

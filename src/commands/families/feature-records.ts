@@ -11,7 +11,7 @@ import { sumOfCounts } from '../routing/route.js';
 
 /** A vector's projection id is stored in its value, so the record's header alone is not enough. */
 function metaNeeds(call: Call): boolean {
-  const { keyspace, session } = call;
+  const { keyspace } = call;
   const key = call.key(1);
   return (
     keyspace.peek(key) !== Kind.String || !keyspace.coder.has(key, Trait.Vector) || call.claim.require(key)

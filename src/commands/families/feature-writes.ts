@@ -31,6 +31,8 @@ function projectionOption(call: Call): number | null {
 }
 
 function checkProjected(call: Call): void {
+  // A stock Redis backend cannot store the projection's id, so the vector would match any projection.
+  if (!call.ownsKeys) throw new ReplyError('ERR a proxy takes no PROJECTION');
   if (!call.table(1)?.spec.vector?.projection)
     throw new ReplyError("ERR PROJECTION is for the keys of a vector table with 'project'");
 }
@@ -103,8 +105,6 @@ function set(call: Call): void {
 }
 
 function translateSet(call: Call, [, key, value, ...options]: readonly Span[]): Translation {
-  // A stock Redis backend cannot store the projection's id, so the vector would match any projection.
-  if (projectionOption(call) !== null) throw new ReplyError('ERR a proxy takes no PROJECTION');
   const { costMs, eventTimeMs } = headerFromOptions(call);
   const vector = embeddingOption(call) === null ? null : options[vectorIndex(call) - 3];
   if (!mayWrite(call)) return { words: () => ['PING'], answer: () => answering(null), isSkipped: true };

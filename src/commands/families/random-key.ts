@@ -22,8 +22,7 @@ function filterOf({ session: { user } }: Call): ListingFilter {
 
 /** Lists a range around a random hash, and widens it until it has more keys than a transaction could delete. */
 function needs(call: Call): boolean {
-  const { keyspace, session } = call;
-  const { claim } = call;
+  const { keyspace, session, claim } = call;
   const transaction = call.isInTransaction ? session.transaction : null;
   if (transaction !== null && transaction.firstPositionOf(call.command) !== call.position) return true;
 

@@ -22,7 +22,7 @@ function checkLength(call: Call, length: number): void {
 
 /** A packed or compressed record stores its decoded length in its value, so the header alone is not enough. */
 function strlenNeeds(call: Call): boolean {
-  const { keyspace, session } = call;
+  const { keyspace } = call;
   const key = call.key(1);
   return keyspace.peek(key) !== Kind.String || !keyspace.isCoded(key) || call.claim.require(key);
 }

@@ -62,7 +62,7 @@ function adder(
     keyUse: 'RW update',
     writesTiles: true,
     needs: (call): boolean => {
-      const { keyspace, session, isInTransaction } = call;
+      const { keyspace, isInTransaction } = call;
       const table = call.table(1)?.windows;
       if (!table) return true;
       // A small hash holds all its tiles in one record, so the event need not be folded first to find out which to

@@ -45,8 +45,9 @@ export class ReadRates implements CommandObserver {
     this.halvedAt = platform.clock.monotonicMs();
   }
 
-  accepted(command: Command, request: Request): void {
-    if (command.readsKeys && this.samples())
+  /** Only keys that the client named are sampled, so the blocks of a `FEATURE.GETPREFIX` are not. */
+  accepted(command: Command, request: Request, _session: unknown, _replyStart: number, sent: Command): void {
+    if (sent.readsKeys && this.samples())
       for (const index of command.keyIndexes(request)) this.add(request.argument(index));
   }
 

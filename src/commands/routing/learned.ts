@@ -137,6 +137,8 @@ function entryOf(name: string, description: Reply): Entry {
     categories,
     keyUse: specs[0].isFirstArgument ? [widestUse([specs[0]]), widestUse(specs.slice(1))] : widestUse(specs),
     runsScript: categories.includes('scripting'),
+    // `COMMAND INFO` does not say whether a write is conditional, so this goes by Redis's naming, as in `SETNX`.
+    dependsOnExistence: () => name.endsWith('nx'),
     syntax: '',
     summary: '',
     route: { findKeys },

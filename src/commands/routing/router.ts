@@ -175,8 +175,8 @@ export class Router implements Executor {
       return Outcome.Replied;
     }
     if (command.isWrite) session.progress.noteWrite();
-    const work = run === null ? this.runAfter(call) : run(call, this.pool, this.host);
     if (run !== null) call.traffic.commands++;
+    const work = run === null ? this.runAfter(call) : run(call, this.pool, this.host);
     session.unfinished = new LateReply(call, this.pool, null).follow(work);
     return Outcome.Replied;
   }

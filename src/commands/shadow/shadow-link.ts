@@ -1,3 +1,4 @@
+import { BackendError } from '../../proxy/backend/backend-error.js';
 import type { Logger } from 'pino';
 import { type Address, formatAddress } from '../../base/config/backend-list.js';
 import type { Settings } from '../../base/config/settings.js';
@@ -116,7 +117,10 @@ export class ShadowLink {
         [this.delayMs, this.lastFault] = [FIRST_DELAY_MS, ''];
         log.info({ shadow: formatAddress(this.address) }, 'Mirroring to the shadow');
       },
-      () => undefined,
+      (error: unknown) => {
+        // A link that fails has already reported why, through `lost`.
+        if (!(error instanceof BackendError)) log.error({ err: error }, 'Could not greet the shadow');
+      },
     );
   }
 
