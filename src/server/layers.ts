@@ -45,13 +45,8 @@ export async function openLayers(
     const pool = hasPool(settings) ? await Pool.open(config, store.engine, certificates.backends, log) : null;
     role = pool === null ? standaloneRole(store) : proxyRole(pool, platform.clock);
     features = new Features(store.engine, pool, await Invalidations.open(dir), log);
-    const modules = await ModuleKeeper.start(
-      settings.tables,
-      module,
-      features,
-      await TableHistory.open(dir),
-      log,
-    );
+    const history = await TableHistory.open(dir);
+    const modules = await ModuleKeeper.start(settings.tables, module, features, history, log);
     return { dir, store, role, features, modules };
   } catch (error) {
     await features?.close();

@@ -25,10 +25,8 @@ export function definedUsers(
   const profile = profiles.get(DEFAULT_USER) ?? withRules(NEW_PROFILE, OPEN_RULES, known);
   // `requirepass` applies even if the default user is defined. Redis would ignore it, which could leave the server
   // open.
-  return profiles.set(
-    DEFAULT_USER,
-    requirepass === '' ? profile : withRules(profile, [`>${requirepass}`], known),
-  );
+  const passwordRules = requirepass === '' ? [] : [`>${requirepass}`];
+  return profiles.set(DEFAULT_USER, withRules(profile, passwordRules, known));
 }
 
 /**
@@ -43,11 +41,8 @@ export function aclFileLines(text: string, file: string): UserLine[] {
 
 export function profilesOf(lines: readonly UserLine[], known: CommandTable): Map<string, Profile> {
   const profiles = new Map<string, Profile>();
-  for (const {
-    name: keyword,
-    values: [name = '', ...rules],
-    place,
-  } of lines) {
+  for (const { name: keyword, values, place } of lines) {
+    const [name = '', ...rules] = values;
     try {
       if (keyword.toLowerCase() !== 'user' || name === '')
         throw new RuleError('expected the word user, and then a name');

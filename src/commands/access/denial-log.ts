@@ -36,26 +36,16 @@ export class DenialLog {
     const { entries } = this;
     const at = this.clock.epochMs();
     const context = session.transaction === null ? 'toplevel' : 'multi';
-    const index = entries
-      .slice(0, GROUPED_ENTRIES)
-      .findIndex(
-        (entry) =>
-          entry.reason === reason &&
-          entry.context === context &&
-          entry.object === object &&
-          entry.username === username &&
-          at - entry.at <= GROUPED_MS,
-      );
+    const isSame = (entry: DenialEntry): boolean =>
+      entry.reason === reason &&
+      entry.context === context &&
+      entry.object === object &&
+      entry.username === username &&
+      at - entry.at <= GROUPED_MS;
+    const index = entries.slice(0, GROUPED_ENTRIES).findIndex(isSame);
     const count = 1 + (index === -1 ? 0 : entries.splice(index, 1)[0].count);
-    entries.unshift({
-      count,
-      reason,
-      context,
-      object,
-      username,
-      at,
-      client: describeSession(session, this.clock.monotonicMs()).trimEnd(),
-    });
+    const client = describeSession(session, this.clock.monotonicMs()).trimEnd();
+    entries.unshift({ count, reason, context, object, username, at, client });
     entries.splice(this.settings['acllog-max-len']);
   }
 }

@@ -16,15 +16,6 @@ const REFUSALS: Record<Denial['reason'], Command> = {
   channel: refusal('no permission to access one of the channels used as arguments'),
 };
 
-export function isPermitted(
-  { store }: GuardParts,
-  { user }: Session,
-  command: Command,
-  request: Request,
-): boolean {
-  return denialOf(user, { command, request }, store.engine.keyspace.tables) === null;
-}
-
 /** Throws `NOPERM` unless the session's user may run this. */
 export function checkPermission(
   parts: GuardParts,

@@ -21,7 +21,7 @@ export class Users {
   constructor(
     private readonly config: Config,
     private readonly commands: CommandTable,
-    private readonly platform: Pick<Platform, 'clock' | 'files'>,
+    platform: Pick<Platform, 'clock' | 'files'>,
   ) {
     const settings = config.values;
     this.denials = new DenialLog(settings, platform.clock);

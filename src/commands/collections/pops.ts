@@ -23,7 +23,10 @@ export function popFromFirst<Word extends string>(
   take: (keyIndex: number, end: Word, count: number) => void,
 ): void {
   const { reply } = call;
-  const { lastKey, end, count } = multiPopArguments(call, ends);
+  const lastKey = 1 + keyCountArgument(call);
+  if (lastKey + 1 >= call.request.count) throw syntaxError();
+  const end = choiceArgument(call, lastKey + 1, ends);
+  const count = countOption(call, lastKey + 2);
   for (let index = 2; index <= lastKey; index++) {
     if (open(call, index).length === 0) continue;
     reply.array(2);
@@ -34,18 +37,12 @@ export function popFromFirst<Word extends string>(
   reply.nilArray();
 }
 
-/** `numkeys key... end [COUNT count]` */
-function multiPopArguments<Word extends string>(
-  call: Call,
-  ends: readonly Word[],
-): { lastKey: number; end: Word; count: number } {
+/** The optional `COUNT count` that ends the request at `index`. */
+function countOption(call: Call, index: number): number {
   const { request } = call;
-  const lastKey = 1 + keyCountArgument(call);
-  if (lastKey + 1 >= request.count) throw syntaxError();
-  const end = choiceArgument(call, lastKey + 1, ends);
-  if (lastKey + 2 === request.count) return { lastKey, end, count: 1 };
-  if (!request.is(lastKey + 2, 'count') || lastKey + 3 === request.count) throw syntaxError();
-  const count = integerFrom(call, lastKey + 3, 1, 'count should be greater than 0');
-  if (lastKey + 4 < request.count) throw syntaxError();
-  return { lastKey, end, count };
+  if (index === request.count) return 1;
+  if (!request.is(index, 'count') || index + 1 === request.count) throw syntaxError();
+  const count = integerFrom(call, index + 1, 1, 'count should be greater than 0');
+  if (index + 2 < request.count) throw syntaxError();
+  return count;
 }

@@ -10,6 +10,7 @@
  *
  * A request that has to wait is dispatched again from the first stage.
  */
+import { denialOf } from '../access/permission.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Request } from '../../base/resp/request.js';
 import { isPermitted } from '../access/guard.js';
@@ -73,7 +74,9 @@ export class Dispatcher {
       if (command === null || command.firstKey === 0 || !command.accepts(request.count)) return;
       try {
         checkKeySizes(command, request);
-        if (session.user.isRestricted && !isPermitted(this.parts, session, command, request)) return;
+        const { user } = session;
+        if (user.isRestricted && denialOf(user, { command, request }, this.call.keyspace.tables) !== null)
+          return;
         isPastWrite ||= command.isWrite;
         this.executor.prefetch(this.call.begin(session, command, request, claim), isPastWrite);
       } catch (error) {

@@ -35,12 +35,8 @@ function generatePassword(call: Call): void {
       `ERR ACL GENPASS argument must be the number of bits for the output password, a positive number up to ${MAX_PASSWORD_BITS}`,
     );
   }
-  call.reply.text(
-    call.random
-      .bytes(Math.ceil(bits / 8))
-      .toString('hex')
-      .slice(0, Math.ceil(bits / 4)),
-  );
+  const hex = call.random.bytes(Math.ceil(bits / 8)).toString('hex');
+  call.reply.text(hex.slice(0, Math.ceil(bits / 4)));
 }
 
 function dryRun(call: Call, { users, commands, role }: Pick<Host, 'users' | 'commands' | 'role'>): void {
@@ -63,11 +59,8 @@ function dryRun(call: Call, { users, commands, role }: Pick<Host, 'users' | 'com
 }
 
 function log(call: Call, { users }: Pick<Host, 'users'>): void {
-  const {
-    request,
-    reply,
-    session: { user },
-  } = call;
+  const { request, reply } = call;
+  const { user } = call.session;
   const { entries } = users.denials;
   if (hasOption(call) && request.is(2, 'reset')) {
     entries.length = 0;

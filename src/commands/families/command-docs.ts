@@ -116,6 +116,11 @@ function listFilter(call: Call): (command: Command) => boolean {
   return ({ fullName }) => matches(call.scratch().appendLatin1(fullName).span());
 }
 
+function list(call: Call, { commands }: Listed): void {
+  const listed = commands.withSubcommands().filter(listFilter(call));
+  call.reply.tree(listed.map(({ fullName }) => fullName));
+}
+
 function getKeys({ request: outer, reply }: Call, { commands }: Listed, withFlags: boolean): void {
   const request = outer.from(2);
   const command = commands.resolve(request);
@@ -174,14 +179,7 @@ export const commandDocs: CommandFamily = {
           flags: [],
           syntax: '[FILTERBY (MODULE module-name | ACLCAT category | PATTERN pattern)]',
           summary: 'Returns the names of commands.',
-          run: (call, host): void => {
-            call.reply.tree(
-              host.commands
-                .withSubcommands()
-                .filter(listFilter(call))
-                .map(({ fullName }) => fullName),
-            );
-          },
+          run: list,
         },
         {
           name: 'getkeys',

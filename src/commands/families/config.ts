@@ -41,10 +41,7 @@ function pairsArgument({ request }: Call): [string, string][] {
 function preview(call: Call, { config }: Configured): { next: Settings; setsRing: boolean } {
   const pairs = pairsArgument(call);
   try {
-    return {
-      next: config.preview(pairs),
-      setsRing: pairs.some(([name]) => /^backends$/i.test(name)),
-    };
+    return { next: config.preview(pairs), setsRing: pairs.some(([name]) => /^backends$/i.test(name)) };
   } catch (error) {
     throw error instanceof SettingError ? new ReplyError(`ERR ${error.message}`) : error;
   }

@@ -32,14 +32,8 @@ function meta(call: Call): void {
   const costMs = features.holdsResult(key) ? (features.tableOf(key)?.cost.fullMs ?? 0) : ownCostMs;
   const bytes = partBytesAt(call, 1) ?? keyspace.storedBytes(key);
   const projectionId = keyspace.coder.projectionId(key);
-  writeMeta(reply, table, {
-    tier,
-    version: String(version),
-    ttlMs: expiryOf(call, PX),
-    costMs,
-    bytes,
-    projectionId,
-  });
+  const ttlMs = expiryOf(call, PX);
+  writeMeta(reply, table, { tier, version: String(version), ttlMs, costMs, bytes, projectionId });
 }
 
 function warmNeeds(call: Call): boolean {

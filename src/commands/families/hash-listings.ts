@@ -1,3 +1,4 @@
+import { type CommandRow } from '../command.js';
 import type { Call } from '../call.js';
 import { replyRandomFields, replyScanOfFields } from '../collections/fields.js';
 import { type CommandFamily, ONE_KEY } from '../command.js';
@@ -15,46 +16,28 @@ function listFields(call: Call, shown: 'fields' | 'values' | 'both'): void {
   });
 }
 
+function lister(name: string, shown: 'fields' | 'values' | 'both', summary: string): CommandRow {
+  return {
+    name,
+    arity: 2,
+    flags: ['readonly'],
+    keys: ONE_KEY,
+    syntax: 'key',
+    summary,
+    run: (call): void => {
+      listFields(call, shown);
+    },
+    route: READS_HASH,
+  };
+}
+
 /** Hash commands that take no field names: listings, scans and random picks. */
 export const hashListings: CommandFamily = {
   group: 'hash',
   rows: [
-    {
-      name: 'hgetall',
-      arity: 2,
-      flags: ['readonly'],
-      keys: ONE_KEY,
-      syntax: 'key',
-      summary: 'Returns all fields with their values.',
-      run: (call): void => {
-        listFields(call, 'both');
-      },
-      route: READS_HASH,
-    },
-    {
-      name: 'hkeys',
-      arity: 2,
-      flags: ['readonly'],
-      keys: ONE_KEY,
-      syntax: 'key',
-      summary: 'Returns all fields.',
-      run: (call): void => {
-        listFields(call, 'fields');
-      },
-      route: READS_HASH,
-    },
-    {
-      name: 'hvals',
-      arity: 2,
-      flags: ['readonly'],
-      keys: ONE_KEY,
-      syntax: 'key',
-      summary: 'Returns all values.',
-      run: (call): void => {
-        listFields(call, 'values');
-      },
-      route: READS_HASH,
-    },
+    lister('hgetall', 'both', 'Returns all fields with their values.'),
+    lister('hkeys', 'fields', 'Returns all fields.'),
+    lister('hvals', 'values', 'Returns all values.'),
     {
       name: 'hscan',
       arity: -3,

@@ -30,10 +30,8 @@ function optionsOf(call: Call): Options {
 }
 
 function list(call: Call, host: Pick<Host, 'hotSet' | 'readRates' | 'role'>): void {
-  const {
-    reply,
-    session: { user },
-  } = call;
+  const { reply } = call;
+  const { user } = call.session;
   const { cursor, count } = optionsOf(call);
   if (cursor !== null) {
     const page = host.hotSet.page(cursor, Math.min(count ?? DEFAULT_COUNT, MAX_PAGE_KEYS));

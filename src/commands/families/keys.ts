@@ -1,3 +1,4 @@
+import { type CommandRow } from '../command.js';
 import type { Span } from '../../base/bytes/span.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import { typeName } from '../../storage/collections/kinds.js';
@@ -68,35 +69,30 @@ function copy(call: Call): void {
   call.reply.flag(copies);
 }
 
+const DEL: CommandRow = {
+  name: 'del',
+  arity: -2,
+  flags: ['write'],
+  keys: ALL_KEYS,
+  keyUse: 'RM delete',
+  ignoresValues: always,
+  onlyDeletes: true,
+  syntax: 'key...',
+  summary: 'Deletes keys.',
+  run: del,
+  route: { merge: sumOfCounts },
+};
+
 /** Commands on named keys of any type. */
 export const keys: CommandFamily = {
   group: 'generic',
   rows: [
+    DEL,
     {
-      name: 'del',
-      arity: -2,
-      flags: ['write'],
-      keys: ALL_KEYS,
-      keyUse: 'RM delete',
-      ignoresValues: always,
-      onlyDeletes: true,
-      syntax: 'key...',
-      summary: 'Deletes keys.',
-      run: del,
-      route: { merge: sumOfCounts },
-    },
-    {
+      ...DEL,
       name: 'unlink',
-      arity: -2,
       flags: ['write', 'fast'],
-      keys: ALL_KEYS,
-      keyUse: 'RM delete',
-      ignoresValues: always,
-      onlyDeletes: true,
-      syntax: 'key...',
       summary: 'The same as `DEL`, which also frees a large collection in the background.',
-      run: del,
-      route: { merge: sumOfCounts },
     },
     {
       name: 'exists',

@@ -1,3 +1,4 @@
+import { type CommandRow } from '../command.js';
 import { EMPTY_SPAN } from '../../base/bytes/span.js';
 import type { List } from '../../storage/collections/list.js';
 import type { End } from '../../storage/collections/sequence.js';
@@ -73,82 +74,47 @@ function move(call: Call, from: End, to: End): void {
   list.remove(list.rangeAt(from, 1));
 }
 
+function pusher(name: string, end: End, { creates }: { creates: boolean }): CommandRow {
+  const place = `the ${end === 'left' ? 'start' : 'end'} of a list`;
+  return {
+    name,
+    arity: -3,
+    flags: ['write', 'denyoom', 'fast'],
+    keys: ONE_KEY,
+    keyUse: 'RW insert',
+    syntax: 'key element...',
+    summary: `Adds elements to ${place}${creates ? ', and returns its length' : ' that exists'}.`,
+    run: (call): void => {
+      push(call, end, creates);
+    },
+  };
+}
+
+function popper(name: string, end: End, summary: string): CommandRow {
+  return {
+    name,
+    arity: -2,
+    flags: ['write', 'fast'],
+    keys: ONE_KEY,
+    keyUse: 'RW access delete',
+    syntax: 'key [count]',
+    summary,
+    run: (call): void => {
+      pop(call, end);
+    },
+  };
+}
+
 /** List commands that push and pop at the ends. */
 export const listEnds: CommandFamily = {
   group: 'list',
   rows: [
-    {
-      name: 'lpush',
-      arity: -3,
-      flags: ['write', 'denyoom', 'fast'],
-      keys: ONE_KEY,
-      keyUse: 'RW insert',
-      syntax: 'key element...',
-      summary: 'Adds elements to the start of a list, and returns its length.',
-      run: (call): void => {
-        push(call, 'left', true);
-      },
-    },
-    {
-      name: 'rpush',
-      arity: -3,
-      flags: ['write', 'denyoom', 'fast'],
-      keys: ONE_KEY,
-      keyUse: 'RW insert',
-      syntax: 'key element...',
-      summary: 'Adds elements to the end of a list, and returns its length.',
-      run: (call): void => {
-        push(call, 'right', true);
-      },
-    },
-    {
-      name: 'lpushx',
-      arity: -3,
-      flags: ['write', 'denyoom', 'fast'],
-      keys: ONE_KEY,
-      keyUse: 'RW insert',
-      syntax: 'key element...',
-      summary: 'Adds elements to the start of a list that exists.',
-      run: (call): void => {
-        push(call, 'left', false);
-      },
-    },
-    {
-      name: 'rpushx',
-      arity: -3,
-      flags: ['write', 'denyoom', 'fast'],
-      keys: ONE_KEY,
-      keyUse: 'RW insert',
-      syntax: 'key element...',
-      summary: 'Adds elements to the end of a list that exists.',
-      run: (call): void => {
-        push(call, 'right', false);
-      },
-    },
-    {
-      name: 'lpop',
-      arity: -2,
-      flags: ['write', 'fast'],
-      keys: ONE_KEY,
-      keyUse: 'RW access delete',
-      syntax: 'key [count]',
-      summary: 'Removes and returns the first elements.',
-      run: (call): void => {
-        pop(call, 'left');
-      },
-    },
-    {
-      name: 'rpop',
-      arity: -2,
-      flags: ['write', 'fast'],
-      keys: ONE_KEY,
-      keyUse: 'RW access delete',
-      syntax: 'key [count]',
-      summary: 'Removes and returns the last elements.',
-      run: (call): void => {
-        pop(call, 'right');
-      },
-    },
+    pusher('lpush', 'left', { creates: true }),
+    pusher('rpush', 'right', { creates: true }),
+    pusher('lpushx', 'left', { creates: false }),
+    pusher('rpushx', 'right', { creates: false }),
+    popper('lpop', 'left', 'Removes and returns the first elements.'),
+    popper('rpop', 'right', 'Removes and returns the last elements.'),
     {
       name: 'lmpop',
       arity: -4,

@@ -1,3 +1,5 @@
+import { type Inspection } from '../introspection/inspection.js';
+import { type CommandRow } from '../command.js';
 import { parseInt64 } from '../../base/bytes/integer.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Key } from '../../storage/key.js';
@@ -26,6 +28,8 @@ function encoding({ keyspace }: Call, key: Key, kind: Kind): string {
   return parseInt64(keyspace.value(key)) === null ? 'embstr' : 'int';
 }
 
+const frequency: Inspection = ({ keyspace }, key) => keyspace.frequency(key);
+
 function eventTime({ keyspace }: Call, key: Key): string | null {
   const { eventTimeMs } = keyspace.header(key);
   return eventTimeMs === NO_EVENT_TIME ? null : String(eventTimeMs);
@@ -40,6 +44,10 @@ function idleTime(): never {
   throw new ReplyError('ERR idle time is not tracked, as under an LFU policy in Redis; use OBJECT FREQ');
 }
 
+function inspector(name: string, what: Inspection, summary: string): CommandRow {
+  return { name, arity: 3, ...INSPECTS_KEY, syntax: 'key', summary, run: inspecting(what) };
+}
+
 export const objects: CommandFamily = {
   group: 'generic',
   rows: [
@@ -50,56 +58,26 @@ export const objects: CommandFamily = {
       syntax: '',
       summary: 'Inspects a record, and moves nothing.',
       subcommands: withHelp([
+        inspector('encoding', encoding, "Returns Redis's name for the value's form."),
+        inspector(
+          'freq',
+          frequency,
+          'Returns the recent uses that the eviction policy has counted, from 0 to 3.',
+        ),
+        inspector('idletime', idleTime, 'An error, as in Redis under LFU: idle time is not tracked.'),
+        inspector('refcount', () => 1, 'Returns 1, since values are never shared.'),
         {
-          name: 'encoding',
-          arity: 3,
-          ...INSPECTS_KEY,
-          syntax: 'key',
-          summary: "Returns Redis's name for the value's form.",
-          run: inspecting(encoding),
-        },
-        {
-          name: 'freq',
-          arity: 3,
-          ...INSPECTS_KEY,
-          syntax: 'key',
-          summary: 'Returns the recent uses that the eviction policy has counted, from 0 to 3.',
-          run: inspecting(({ keyspace }, key) => keyspace.frequency(key)),
-        },
-        {
-          name: 'idletime',
-          arity: 3,
-          ...INSPECTS_KEY,
-          syntax: 'key',
-          summary: 'An error, as in Redis under LFU: idle time is not tracked.',
-          run: inspecting(idleTime),
-        },
-        {
-          name: 'refcount',
-          arity: 3,
-          ...INSPECTS_KEY,
-          syntax: 'key',
-          summary: 'Returns 1, since values are never shared.',
-          run: inspecting(() => 1),
-        },
-        {
-          name: 'ts',
-          arity: 3,
-          ...INSPECTS_KEY,
+          ...inspector('ts', eventTime, 'Returns the event time that `FEATURE.SET` gave, or nil.'),
           keyUse: 'RO access',
-          syntax: 'key',
-          summary: 'Returns the event time that `FEATURE.SET` gave, or nil.',
-          run: inspecting(eventTime),
           route: { translate: translateEventTime },
         },
         {
-          name: 'vector',
-          arity: 3,
-          ...INSPECTS_KEY,
+          ...inspector(
+            'vector',
+            vector,
+            "Returns the embedding of a semantic table's entry as float32, or nil.",
+          ),
           keyUse: 'RO access',
-          syntax: 'key',
-          summary: "Returns the embedding of a semantic table's entry as float32, or nil.",
-          run: inspecting(vector),
         },
       ]),
     },

@@ -41,10 +41,8 @@ async function status(_: Call, pool: Pool): Promise<Answer> {
 }
 
 async function move(call: Call, pool: Pool): Promise<Answer> {
-  const {
-    request,
-    session: { user },
-  } = call;
+  const { request } = call;
+  const { user } = call.session;
   const keeper = keeperOf(pool);
   const isDryRun = request.count === 5 && request.is(4, 'dryrun');
   if (request.count > 4 && !isDryRun) throw syntaxError();

@@ -1,3 +1,4 @@
+import { type CommandRow } from '../command.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import { keyspaceTotals } from '../../proxy/census.js';
 import type { Pool } from '../../proxy/pool.js';
@@ -73,6 +74,17 @@ function shutdown(call: Call, host: Pick<Host, 'shutDown'>): void {
   call.session.isClosing = true;
 }
 
+const FLUSHDB: CommandRow = {
+  name: 'flushdb',
+  arity: -1,
+  flags: ['write'],
+  categories: ['keyspace', 'dangerous'],
+  syntax: '[ASYNC | SYNC]',
+  summary: 'Deletes all keys.',
+  run: flush,
+  route: { run: flushPool },
+};
+
 export const server: CommandFamily = {
   group: 'server',
   rows: [
@@ -88,26 +100,8 @@ export const server: CommandFamily = {
       },
       route: { run: sizeOfPool },
     },
-    {
-      name: 'flushdb',
-      arity: -1,
-      flags: ['write'],
-      categories: ['keyspace', 'dangerous'],
-      syntax: '[ASYNC | SYNC]',
-      summary: 'Deletes all keys.',
-      run: flush,
-      route: { run: flushPool },
-    },
-    {
-      name: 'flushall',
-      arity: -1,
-      flags: ['write'],
-      categories: ['keyspace', 'dangerous'],
-      syntax: '[ASYNC | SYNC]',
-      summary: 'The same as `FLUSHDB`.',
-      run: flush,
-      route: { run: flushPool },
-    },
+    FLUSHDB,
+    { ...FLUSHDB, name: 'flushall', summary: 'The same as `FLUSHDB`.' },
     {
       name: 'info',
       arity: -1,

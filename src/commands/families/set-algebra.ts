@@ -1,3 +1,4 @@
+import { type CommandRow } from '../command.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import { Kind } from '../../storage/record-header.js';
 import type { Call } from '../call.js';
@@ -13,10 +14,35 @@ function membersOf(call: Call, operation: Operation, firstKey: number): string[]
   return [...combine(call, operation, sourcesAt(call, firstKey, call.request.count - 1, setAt)).keys()];
 }
 
-function store(call: Call, operation: Operation): void {
-  const members = membersOf(call, operation, 2);
-  call.set.open(call.key(1), Kind.Absent, null).replace(packTexts(members));
-  call.reply.integer(members.length);
+function returning(name: string, operation: Operation, summary: string): CommandRow {
+  return {
+    name,
+    arity: -2,
+    flags: ['readonly'],
+    keys: ALL_KEYS,
+    syntax: 'key...',
+    summary,
+    run: (call): void => {
+      replyMembers(call.reply, membersOf(call, operation, 1));
+    },
+  };
+}
+
+function storing(name: string, operation: Operation): CommandRow {
+  return {
+    name,
+    arity: -3,
+    flags: ['write', 'denyoom'],
+    keys: ALL_KEYS,
+    target: 1,
+    syntax: 'destination key...',
+    summary: 'Stores that as a set, and returns its size.',
+    run: (call): void => {
+      const members = membersOf(call, operation, 2);
+      call.set.open(call.key(1), Kind.Absent, null).replace(packTexts(members));
+      call.reply.integer(members.length);
+    },
+  };
 }
 
 function sintercard(call: Call): void {
@@ -36,75 +62,12 @@ function sintercard(call: Call): void {
 export const setAlgebra: CommandFamily = {
   group: 'set',
   rows: [
-    {
-      name: 'sinter',
-      arity: -2,
-      flags: ['readonly'],
-      keys: ALL_KEYS,
-      syntax: 'key...',
-      summary: 'Returns the members in all of the sets.',
-      run: (call): void => {
-        replyMembers(call.reply, membersOf(call, 'inter', 1));
-      },
-    },
-    {
-      name: 'sinterstore',
-      arity: -3,
-      flags: ['write', 'denyoom'],
-      keys: ALL_KEYS,
-      target: 1,
-      syntax: 'destination key...',
-      summary: 'Stores that as a set, and returns its size.',
-      run: (call): void => {
-        store(call, 'inter');
-      },
-    },
-    {
-      name: 'sunion',
-      arity: -2,
-      flags: ['readonly'],
-      keys: ALL_KEYS,
-      syntax: 'key...',
-      summary: 'Returns the members in any of the sets.',
-      run: (call): void => {
-        replyMembers(call.reply, membersOf(call, 'union', 1));
-      },
-    },
-    {
-      name: 'sunionstore',
-      arity: -3,
-      flags: ['write', 'denyoom'],
-      keys: ALL_KEYS,
-      target: 1,
-      syntax: 'destination key...',
-      summary: 'Stores that as a set, and returns its size.',
-      run: (call): void => {
-        store(call, 'union');
-      },
-    },
-    {
-      name: 'sdiff',
-      arity: -2,
-      flags: ['readonly'],
-      keys: ALL_KEYS,
-      syntax: 'key...',
-      summary: 'Returns the members of the first set that are in no other.',
-      run: (call): void => {
-        replyMembers(call.reply, membersOf(call, 'diff', 1));
-      },
-    },
-    {
-      name: 'sdiffstore',
-      arity: -3,
-      flags: ['write', 'denyoom'],
-      keys: ALL_KEYS,
-      target: 1,
-      syntax: 'destination key...',
-      summary: 'Stores that as a set, and returns its size.',
-      run: (call): void => {
-        store(call, 'diff');
-      },
-    },
+    returning('sinter', 'inter', 'Returns the members in all of the sets.'),
+    storing('sinterstore', 'inter'),
+    returning('sunion', 'union', 'Returns the members in any of the sets.'),
+    storing('sunionstore', 'union'),
+    returning('sdiff', 'diff', 'Returns the members of the first set that are in no other.'),
+    storing('sdiffstore', 'diff'),
     {
       name: 'sintercard',
       arity: -3,

@@ -1,3 +1,4 @@
+import { type Tree } from '../../base/resp/tree.js';
 import { parseInt64 } from '../../base/bytes/integer.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Call } from '../call.js';
@@ -20,23 +21,16 @@ function countArgument(call: Call): number {
 /** Entries contain keys and values, so a user who may not read every key sees only that user's own commands. */
 function visibleEntries({ session }: Call, host: Pick<Host, 'commandTimes'>): SlowEntry[] {
   return host.commandTimes.slowLog
-    .latest(Infinity)
+    .latest()
     .filter(({ user }) => session.user.readsAllKeys || user === session.user);
 }
 
+function entryReply({ id, atSeconds, microseconds, words, clientAddress, clientName }: SlowEntry): Tree {
+  return [id, atSeconds, microseconds, words, clientAddress, clientName];
+}
+
 function get(call: Call, host: Pick<Host, 'commandTimes'>): void {
-  call.reply.tree(
-    visibleEntries(call, host)
-      .slice(0, countArgument(call))
-      .map(({ id, atSeconds, microseconds, words, clientAddress, clientName }) => [
-        id,
-        atSeconds,
-        microseconds,
-        words,
-        clientAddress,
-        clientName,
-      ]),
-  );
+  call.reply.tree(visibleEntries(call, host).slice(0, countArgument(call)).map(entryReply));
 }
 
 export const slowLog: CommandFamily = {

@@ -1,3 +1,4 @@
+import { type CommandRow } from '../command.js';
 import { Span } from '../../base/bytes/span.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import { isOfType, SET } from '../../storage/collections/kinds.js';
@@ -101,79 +102,49 @@ function zintercard(call: Call): void {
   call.reply.integer(countCommon(call, sources, limit));
 }
 
+function operandsSyntax(operation: Operation): string {
+  return `numkeys key...${operation === 'diff' ? '' : ' [WEIGHTS weight...] [AGGREGATE (SUM | MIN | MAX)]'}`;
+}
+
+function returning(name: string, operation: Operation, members: string): CommandRow {
+  return {
+    name,
+    arity: -3,
+    flags: ['readonly'],
+    keys: COUNTED_KEYS,
+    syntax: `${operandsSyntax(operation)} [WITHSCORES]`,
+    summary: `Returns ${members}, which may be plain or sorted.`,
+    run: (call): void => {
+      replyCombined(call, operation);
+    },
+  };
+}
+
+function storing(name: string, operation: Operation): CommandRow {
+  return {
+    name,
+    arity: -4,
+    flags: ['write', 'denyoom'],
+    keys: TARGET_AND_COUNTED_KEYS,
+    target: 1,
+    syntax: `destination ${operandsSyntax(operation)}`,
+    summary: 'Stores that as a sorted set, and returns its size.',
+    run: (call): void => {
+      store(call, operation);
+    },
+  };
+}
+
 /** Intersections, unions and differences of sorted sets. */
 export const sortedSetAlgebra: CommandFamily = {
   group: 'sorted-set',
   rows: [
-    {
-      name: 'zinter',
-      arity: -3,
-      flags: ['readonly'],
-      keys: COUNTED_KEYS,
-      syntax: 'numkeys key... [WEIGHTS weight...] [AGGREGATE (SUM | MIN | MAX)] [WITHSCORES]',
-      summary: 'Returns the members in all of the sets, which may be plain or sorted.',
-      run: (call): void => {
-        replyCombined(call, 'inter');
-      },
-    },
-    {
-      name: 'zinterstore',
-      arity: -4,
-      flags: ['write', 'denyoom'],
-      keys: TARGET_AND_COUNTED_KEYS,
-      target: 1,
-      syntax: 'destination numkeys key... [WEIGHTS weight...] [AGGREGATE (SUM | MIN | MAX)]',
-      summary: 'Stores that as a sorted set, and returns its size.',
-      run: (call): void => {
-        store(call, 'inter');
-      },
-    },
-    {
-      name: 'zunion',
-      arity: -3,
-      flags: ['readonly'],
-      keys: COUNTED_KEYS,
-      syntax: 'numkeys key... [WEIGHTS weight...] [AGGREGATE (SUM | MIN | MAX)] [WITHSCORES]',
-      summary: 'Returns the members in any of the sets, which may be plain or sorted.',
-      run: (call): void => {
-        replyCombined(call, 'union');
-      },
-    },
-    {
-      name: 'zunionstore',
-      arity: -4,
-      flags: ['write', 'denyoom'],
-      keys: TARGET_AND_COUNTED_KEYS,
-      target: 1,
-      syntax: 'destination numkeys key... [WEIGHTS weight...] [AGGREGATE (SUM | MIN | MAX)]',
-      summary: 'Stores that as a sorted set, and returns its size.',
-      run: (call): void => {
-        store(call, 'union');
-      },
-    },
-    {
-      name: 'zdiff',
-      arity: -3,
-      flags: ['readonly'],
-      keys: COUNTED_KEYS,
-      syntax: 'numkeys key... [WITHSCORES]',
-      summary: 'Returns the members of the first set that are in no other, which may be plain or sorted.',
-      run: (call): void => {
-        replyCombined(call, 'diff');
-      },
-    },
-    {
-      name: 'zdiffstore',
-      arity: -4,
-      flags: ['write', 'denyoom'],
-      keys: TARGET_AND_COUNTED_KEYS,
-      target: 1,
-      syntax: 'destination numkeys key...',
-      summary: 'Stores that as a sorted set, and returns its size.',
-      run: (call): void => {
-        store(call, 'diff');
-      },
-    },
+    returning('zinter', 'inter', 'the members in all of the sets'),
+    storing('zinterstore', 'inter'),
+    returning('zunion', 'union', 'the members in any of the sets'),
+    storing('zunionstore', 'union'),
+    returning('zdiff', 'diff', 'the members of the first set that are in no other'),
+    storing('zdiffstore', 'diff'),
     {
       name: 'zintercard',
       arity: -3,

@@ -1,3 +1,4 @@
+import { type CommandRow } from '../command.js';
 import type { Call } from '../call.js';
 import { countArgument } from '../collections/arguments.js';
 import { sortedSetAt } from '../collections/opening.js';
@@ -13,11 +14,22 @@ function take(call: Call, keyIndex: number, end: 'min' | 'max', count: number, n
   set.removeRange(ranks);
 }
 
-function pop(call: Call, end: 'min' | 'max'): void {
-  const { request, reply } = call;
-  if (request.count > 3) throw syntaxError();
-  const count = request.count === 3 ? countArgument(call, 2) : 1;
-  take(call, 1, end, count, reply.protocol === 3 && request.count === 3);
+function popper(name: string, end: 'min' | 'max', summary: string): CommandRow {
+  return {
+    name,
+    arity: -2,
+    flags: ['write', 'fast'],
+    keys: ONE_KEY,
+    keyUse: 'RW access delete',
+    syntax: 'key [count]',
+    summary,
+    run: (call): void => {
+      const { request, reply } = call;
+      if (request.count > 3) throw syntaxError();
+      const count = request.count === 3 ? countArgument(call, 2) : 1;
+      take(call, 1, end, count, reply.protocol === 3 && request.count === 3);
+    },
+  };
 }
 
 function zmpop(call: Call): void {
@@ -30,30 +42,8 @@ function zmpop(call: Call): void {
 export const sortedSetPops: CommandFamily = {
   group: 'sorted-set',
   rows: [
-    {
-      name: 'zpopmin',
-      arity: -2,
-      flags: ['write', 'fast'],
-      keys: ONE_KEY,
-      keyUse: 'RW access delete',
-      syntax: 'key [count]',
-      summary: 'Removes and returns the members with the lowest scores.',
-      run: (call): void => {
-        pop(call, 'min');
-      },
-    },
-    {
-      name: 'zpopmax',
-      arity: -2,
-      flags: ['write', 'fast'],
-      keys: ONE_KEY,
-      keyUse: 'RW access delete',
-      syntax: 'key [count]',
-      summary: 'Removes and returns the members with the highest scores.',
-      run: (call): void => {
-        pop(call, 'max');
-      },
-    },
+    popper('zpopmin', 'min', 'Removes and returns the members with the lowest scores.'),
+    popper('zpopmax', 'max', 'Removes and returns the members with the highest scores.'),
     {
       name: 'zmpop',
       arity: -4,

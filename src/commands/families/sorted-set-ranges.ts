@@ -1,3 +1,4 @@
+import { type CommandRow } from '../command.js';
 import { ByteBuilder } from '../../base/bytes/byte-builder.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import type { RankRange } from '../../storage/collections/sequence.js';
@@ -10,6 +11,12 @@ import { replyPairs } from '../collections/replies.js';
 import { type CommandFamily, ONE_KEY, TWO_KEYS } from '../command.js';
 import { syntaxError } from '../errors.js';
 import { USES_HOT_COPY } from '../routing/route.js';
+
+const OLDER_OPTIONS: Record<RangeKind, string> = {
+  rank: '[WITHSCORES]',
+  score: '[WITHSCORES] [LIMIT offset count]',
+  lex: '[LIMIT offset count]',
+};
 
 /** The kind and direction of range that a command's name implies. `ZRANGE` and `ZRANGESTORE` take both from options. */
 interface Form {
@@ -77,18 +84,59 @@ function zrangestore(call: Call): void {
   call.reply.integer(ranks.to - ranks.from);
 }
 
-function countRange(call: Call, kind: RangeKind): void {
-  const range = rangeArguments(call, 2, kind);
-  const { from, to } = range(sortedSetAt(call, 1));
-  call.reply.integer(to - from);
+/** A command that Redis has replaced with options of `ZRANGE`. */
+function olderRange(name: string, kind: RangeKind, { isReversed }: { isReversed: boolean }): CommandRow {
+  const form = { kind, isReversed };
+  const options = [...(kind === 'rank' ? [] : [`BY${kind.toUpperCase()}`]), ...(isReversed ? ['REV'] : [])];
+  const bounds = kind === 'rank' ? 'start stop' : isReversed ? 'max min' : 'min max';
+  return {
+    name,
+    arity: -4,
+    flags: ['readonly'],
+    keys: ONE_KEY,
+    syntax: `key ${bounds} ${OLDER_OPTIONS[kind]}`,
+    summary: `An older form of \`ZRANGE\` with \`${options.join('` and `')}\`.`,
+    run: (call): void => {
+      replyRange(call, form);
+    },
+    route: USES_HOT_COPY,
+  };
 }
 
-function removeRange(call: Call, kind: RangeKind): void {
-  const range = rangeArguments(call, 2, kind);
-  const set = sortedSetAt(call, 1);
-  const ranks = range(set);
-  set.removeRange(ranks);
-  call.reply.integer(ranks.to - ranks.from);
+function counter(name: string, kind: RangeKind, summary: string): CommandRow {
+  return {
+    name,
+    arity: 4,
+    flags: ['readonly', 'fast'],
+    keys: ONE_KEY,
+    syntax: 'key min max',
+    summary,
+    run: (call): void => {
+      const range = rangeArguments(call, 2, kind);
+      const { from, to } = range(sortedSetAt(call, 1));
+      call.reply.integer(to - from);
+    },
+    route: USES_HOT_COPY,
+  };
+}
+
+function remover(name: string, kind: RangeKind, summary: string): CommandRow {
+  return {
+    name,
+    arity: 4,
+    flags: ['write'],
+    keys: ONE_KEY,
+    keyUse: 'RW delete',
+    syntax: kind === 'rank' ? 'key start stop' : 'key min max',
+    summary,
+    run: (call): void => {
+      const range = rangeArguments(call, 2, kind);
+      const set = sortedSetAt(call, 1);
+      const ranks = range(set);
+      set.removeRange(ranks);
+      call.reply.integer(ranks.to - ranks.from);
+    },
+  };
 }
 
 /** Commands on ranges of a sorted set. */
@@ -117,125 +165,15 @@ export const sortedSetRanges: CommandFamily = {
       summary: 'Stores a run of members as a sorted set.',
       run: zrangestore,
     },
-    {
-      name: 'zrevrange',
-      arity: -4,
-      flags: ['readonly'],
-      keys: ONE_KEY,
-      syntax: 'key start stop [WITHSCORES]',
-      summary: 'An older form of `ZRANGE` with `REV`.',
-      run: (call): void => {
-        replyRange(call, { kind: 'rank', isReversed: true });
-      },
-      route: USES_HOT_COPY,
-    },
-    {
-      name: 'zrangebyscore',
-      arity: -4,
-      flags: ['readonly'],
-      keys: ONE_KEY,
-      syntax: 'key min max [WITHSCORES] [LIMIT offset count]',
-      summary: 'An older form of `ZRANGE` with `BYSCORE`.',
-      run: (call): void => {
-        replyRange(call, { kind: 'score', isReversed: false });
-      },
-      route: USES_HOT_COPY,
-    },
-    {
-      name: 'zrevrangebyscore',
-      arity: -4,
-      flags: ['readonly'],
-      keys: ONE_KEY,
-      syntax: 'key max min [WITHSCORES] [LIMIT offset count]',
-      summary: 'An older form of `ZRANGE` with `BYSCORE` and `REV`.',
-      run: (call): void => {
-        replyRange(call, { kind: 'score', isReversed: true });
-      },
-      route: USES_HOT_COPY,
-    },
-    {
-      name: 'zrangebylex',
-      arity: -4,
-      flags: ['readonly'],
-      keys: ONE_KEY,
-      syntax: 'key min max [LIMIT offset count]',
-      summary: 'An older form of `ZRANGE` with `BYLEX`.',
-      run: (call): void => {
-        replyRange(call, { kind: 'lex', isReversed: false });
-      },
-      route: USES_HOT_COPY,
-    },
-    {
-      name: 'zrevrangebylex',
-      arity: -4,
-      flags: ['readonly'],
-      keys: ONE_KEY,
-      syntax: 'key max min [LIMIT offset count]',
-      summary: 'An older form of `ZRANGE` with `BYLEX` and `REV`.',
-      run: (call): void => {
-        replyRange(call, { kind: 'lex', isReversed: true });
-      },
-      route: USES_HOT_COPY,
-    },
-    {
-      name: 'zcount',
-      arity: 4,
-      flags: ['readonly', 'fast'],
-      keys: ONE_KEY,
-      syntax: 'key min max',
-      summary: 'Counts the members between two scores.',
-      run: (call): void => {
-        countRange(call, 'score');
-      },
-      route: USES_HOT_COPY,
-    },
-    {
-      name: 'zlexcount',
-      arity: 4,
-      flags: ['readonly', 'fast'],
-      keys: ONE_KEY,
-      syntax: 'key min max',
-      summary: 'Counts the members between two strings.',
-      run: (call): void => {
-        countRange(call, 'lex');
-      },
-      route: USES_HOT_COPY,
-    },
-    {
-      name: 'zremrangebyrank',
-      arity: 4,
-      flags: ['write'],
-      keys: ONE_KEY,
-      keyUse: 'RW delete',
-      syntax: 'key start stop',
-      summary: 'Removes the members between two ranks.',
-      run: (call): void => {
-        removeRange(call, 'rank');
-      },
-    },
-    {
-      name: 'zremrangebyscore',
-      arity: 4,
-      flags: ['write'],
-      keys: ONE_KEY,
-      keyUse: 'RW delete',
-      syntax: 'key min max',
-      summary: 'Removes the members between two scores.',
-      run: (call): void => {
-        removeRange(call, 'score');
-      },
-    },
-    {
-      name: 'zremrangebylex',
-      arity: 4,
-      flags: ['write'],
-      keys: ONE_KEY,
-      keyUse: 'RW delete',
-      syntax: 'key min max',
-      summary: 'Removes the members between two strings.',
-      run: (call): void => {
-        removeRange(call, 'lex');
-      },
-    },
+    olderRange('zrevrange', 'rank', { isReversed: true }),
+    olderRange('zrangebyscore', 'score', { isReversed: false }),
+    olderRange('zrevrangebyscore', 'score', { isReversed: true }),
+    olderRange('zrangebylex', 'lex', { isReversed: false }),
+    olderRange('zrevrangebylex', 'lex', { isReversed: true }),
+    counter('zcount', 'score', 'Counts the members between two scores.'),
+    counter('zlexcount', 'lex', 'Counts the members between two strings.'),
+    remover('zremrangebyrank', 'rank', 'Removes the members between two ranks.'),
+    remover('zremrangebyscore', 'score', 'Removes the members between two scores.'),
+    remover('zremrangebylex', 'lex', 'Removes the members between two strings.'),
   ],
 };

@@ -1,3 +1,4 @@
+import { type CommandRow } from '../command.js';
 import { formatDouble } from '../../base/bytes/double.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import { NOT_RESIDENT } from '../../storage/claim.js';
@@ -15,15 +16,7 @@ import { demandFields, scoresAt, sortedSetAt } from '../collections/opening.js';
 const ADD_OPTIONS = ['nx', 'xx', 'gt', 'lt', 'ch', 'incr'] as const;
 type AddOptions = Readonly<Record<(typeof ADD_OPTIONS)[number], boolean> & { firstPair: number }>;
 
-const PLAIN_ADD: AddOptions = {
-  nx: false,
-  xx: false,
-  gt: false,
-  lt: false,
-  ch: false,
-  incr: false,
-  firstPair: 2,
-};
+const PLAIN_ADD = { nx: false, xx: false, gt: false, lt: false, ch: false, incr: false, firstPair: 2 };
 const PLAIN_INCREMENT: AddOptions = { ...PLAIN_ADD, incr: true };
 /**
  * Every option starts with a letter. Nearly every score starts with a lower byte, which ends the search for options.
@@ -32,11 +25,8 @@ const FIRST_LETTER = 0x41;
 
 function addOptions({ request }: Call, plain: AddOptions): AddOptions {
   let options = plain;
-  for (
-    let index = 2;
-    index < request.count && request.region.bytes[request.start(index)] >= FIRST_LETTER;
-    index++
-  ) {
+  for (let index = 2; index < request.count; index++) {
+    if (request.region.bytes[request.start(index)] < FIRST_LETTER) break;
     const option = ADD_OPTIONS.find((word) => request.is(index, word));
     if (option === undefined) break;
     options = { ...options, [option]: true, firstPair: index + 1 };
@@ -153,6 +143,21 @@ function zrandmember(call: Call): void {
   });
 }
 
+function ranker(name: string, from: 'lowest' | 'highest'): CommandRow {
+  return {
+    name,
+    arity: -3,
+    flags: ['readonly', 'fast'],
+    keys: ONE_KEY,
+    syntax: 'key member [WITHSCORE]',
+    summary: `Returns a member's rank, from the ${from} score.`,
+    run: (call): void => {
+      rank(call, from === 'highest');
+    },
+    route: USES_HOT_COPY,
+  };
+}
+
 /** Commands on individual members of a sorted set. */
 export const sortedSets: CommandFamily = {
   group: 'sorted-set',
@@ -225,30 +230,8 @@ export const sortedSets: CommandFamily = {
       run: zmscore,
       route: USES_HOT_COPY,
     },
-    {
-      name: 'zrank',
-      arity: -3,
-      flags: ['readonly', 'fast'],
-      keys: ONE_KEY,
-      syntax: 'key member [WITHSCORE]',
-      summary: "Returns a member's rank, from the lowest score.",
-      run: (call): void => {
-        rank(call, false);
-      },
-      route: USES_HOT_COPY,
-    },
-    {
-      name: 'zrevrank',
-      arity: -3,
-      flags: ['readonly', 'fast'],
-      keys: ONE_KEY,
-      syntax: 'key member [WITHSCORE]',
-      summary: "Returns a member's rank, from the highest score.",
-      run: (call): void => {
-        rank(call, true);
-      },
-      route: USES_HOT_COPY,
-    },
+    ranker('zrank', 'lowest'),
+    ranker('zrevrank', 'highest'),
     {
       name: 'zrandmember',
       arity: -2,

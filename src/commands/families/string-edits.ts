@@ -1,3 +1,4 @@
+import { type CommandRow } from '../command.js';
 import { type Int64, INT64_MIN, parseInt64 } from '../../base/bytes/integer.js';
 import { LONG_DOUBLE_ZERO } from '../../base/bytes/long-double.js';
 import { EMPTY_SPAN, type Span } from '../../base/bytes/span.js';
@@ -93,6 +94,31 @@ function incrbyfloat(call: Call): void {
   call.reply.text(sum);
 }
 
+const GETRANGE: CommandRow = {
+  name: 'getrange',
+  arity: 4,
+  flags: ['readonly'],
+  keys: ONE_KEY,
+  syntax: 'key start end',
+  summary: 'Returns part of a string.',
+  run: getrange,
+  route: USES_COPY,
+};
+
+function stepper(name: string, step: 1 | -1, summary: string): CommandRow {
+  return {
+    name,
+    arity: 2,
+    flags: ['write', 'denyoom', 'fast'],
+    keys: ONE_KEY,
+    syntax: 'key',
+    summary,
+    run: (call): void => {
+      increment(call, step);
+    },
+  };
+}
+
 /** Commands that treat strings as byte ranges or as numbers. */
 export const stringEdits: CommandFamily = {
   group: 'string',
@@ -110,26 +136,8 @@ export const stringEdits: CommandFamily = {
       run: strlen,
       route: USES_COPY,
     },
-    {
-      name: 'getrange',
-      arity: 4,
-      flags: ['readonly'],
-      keys: ONE_KEY,
-      syntax: 'key start end',
-      summary: 'Returns part of a string.',
-      run: getrange,
-      route: USES_COPY,
-    },
-    {
-      name: 'substr',
-      arity: 4,
-      flags: ['readonly'],
-      keys: ONE_KEY,
-      syntax: 'key start end',
-      summary: 'An older name of `GETRANGE`.',
-      run: getrange,
-      route: USES_COPY,
-    },
+    GETRANGE,
+    { ...GETRANGE, name: 'substr', summary: 'An older name of `GETRANGE`.' },
     {
       name: 'append',
       arity: 3,
@@ -150,28 +158,8 @@ export const stringEdits: CommandFamily = {
       summary: 'Overwrites part of a string, padding it with zero bytes if need be.',
       run: setrange,
     },
-    {
-      name: 'incr',
-      arity: 2,
-      flags: ['write', 'denyoom', 'fast'],
-      keys: ONE_KEY,
-      syntax: 'key',
-      summary: 'Adds one to an integer.',
-      run: (call): void => {
-        increment(call, 1);
-      },
-    },
-    {
-      name: 'decr',
-      arity: 2,
-      flags: ['write', 'denyoom', 'fast'],
-      keys: ONE_KEY,
-      syntax: 'key',
-      summary: 'Takes one from an integer.',
-      run: (call): void => {
-        increment(call, -1);
-      },
-    },
+    stepper('incr', 1, 'Adds one to an integer.'),
+    stepper('decr', -1, 'Takes one from an integer.'),
     {
       name: 'incrby',
       arity: 3,

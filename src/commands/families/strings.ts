@@ -1,3 +1,4 @@
+import { type CommandRow } from '../command.js';
 import type { Request } from '../../base/resp/request.js';
 import { Kind, NO_EXPIRY } from '../../storage/record-header.js';
 import { hasWord } from '../arguments.js';
@@ -100,10 +101,23 @@ function setWithOptions(call: Call, options: StringOptions): void {
   else reply.nil();
 }
 
-function setWithLifetime(call: Call, format: TimeFormat): void {
-  const expiresAt = positiveTimeArgument(call, 2, format);
-  call.keyspace.set(call.key(1), Kind.String, call.argument(3), expiresAt);
-  call.reply.ok();
+function setterWithLifetime(name: string, format: TimeFormat, unit: string): CommandRow {
+  return {
+    name,
+    arity: 4,
+    flags: ['write', 'denyoom'],
+    keys: ONE_KEY,
+    keyUse: 'OW update',
+    valueOffset: 2,
+    ignoresValues: always,
+    syntax: `key ${unit} value`,
+    summary: `Stores a string with a lifetime in ${unit}.`,
+    run: (call): void => {
+      const expiresAt = positiveTimeArgument(call, 2, format);
+      call.keyspace.set(call.key(1), Kind.String, call.argument(3), expiresAt);
+      call.reply.ok();
+    },
+  };
 }
 
 function getex(call: Call): void {
@@ -188,34 +202,8 @@ export const strings: CommandFamily = {
         call.reply.flag(setPairs(call, true));
       },
     },
-    {
-      name: 'setex',
-      arity: 4,
-      flags: ['write', 'denyoom'],
-      keys: ONE_KEY,
-      keyUse: 'OW update',
-      valueOffset: 2,
-      ignoresValues: always,
-      syntax: 'key seconds value',
-      summary: 'Stores a string with a lifetime in seconds.',
-      run: (call): void => {
-        setWithLifetime(call, EX);
-      },
-    },
-    {
-      name: 'psetex',
-      arity: 4,
-      flags: ['write', 'denyoom'],
-      keys: ONE_KEY,
-      keyUse: 'OW update',
-      valueOffset: 2,
-      ignoresValues: always,
-      syntax: 'key milliseconds value',
-      summary: 'Stores a string with a lifetime in milliseconds.',
-      run: (call): void => {
-        setWithLifetime(call, PX);
-      },
-    },
+    setterWithLifetime('setex', EX, 'seconds'),
+    setterWithLifetime('psetex', PX, 'milliseconds'),
     {
       name: 'mset',
       arity: -3,

@@ -17,8 +17,10 @@ export const INSPECTS_KEY = {
   inspectsKeys: true,
 } as const;
 
+export type Inspection = (call: Call, key: Key, kind: Kind) => Tree;
+
 /** Makes a handler that replies with the result of `what`, or with nil if the key does not exist. */
-export function inspecting(what: (call: Call, key: Key, kind: Kind) => Tree): (call: Call) => void {
+export function inspecting(what: Inspection): (call: Call) => void {
   return (call) => {
     const key = call.key(2);
     const kind = call.keyspace.peek(key);

@@ -19,10 +19,9 @@ export function memoryUseOf({ store, features }: Pick<Host, 'store' | 'features'
   return { usedBytes, allocatedBytes, holeBytes, fragmentationRatio: 1 + holeBytes / usedBytes };
 }
 
-export function clientBuffersOf({ sessions }: Pick<Host, 'sessions'>): {
-  inputBytes: number;
-  outputBytes: number;
-} {
+type ClientBuffers = Record<'inputBytes' | 'outputBytes', number>;
+
+export function clientBuffersOf({ sessions }: Pick<Host, 'sessions'>): ClientBuffers {
   let inputBytes = 0;
   let outputBytes = 0;
   for (const { link } of sessions) {

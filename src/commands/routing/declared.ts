@@ -35,12 +35,8 @@ export function checkDeclaredTables(call: Call, indexes: readonly number[]): boo
     const table = call.table(index);
     if (table === undefined) continue;
     const refuse = (why: string): never => {
-      throw tableError(
-        table.spec.name,
-        request.text(index),
-        `'${command.fullName}'`,
-        `${why} through a proxy`,
-      );
+      const subject = `'${command.fullName}'`;
+      throw tableError(table.spec.name, request.text(index), subject, `${why} through a proxy`);
     };
     if ((showsWindows(call, index, table) || command.row.writesTiles) && call.isInTransaction)
       refuse('cannot use a window table in a transaction');

@@ -83,13 +83,8 @@ function forwardInSteps(call: Call, indexes: readonly number[], parts: Part[], p
     const own = ranks.flatMap((rank) => words.slice(indexes[rank], indexes[rank] + keyStep));
     return translationOf(call, [...words.slice(0, indexes[0]), ...own], pool);
   });
-  const lifetimes = parts.map(({ ranks }) =>
-    defaultLifetimes(
-      call,
-      ranks.map((rank) => indexes[rank]),
-      words,
-    ),
-  );
+  const indexesOf = ({ ranks }: Part): number[] => ranks.map((rank) => indexes[rank]);
+  const lifetimes = parts.map((part) => defaultLifetimes(call, indexesOf(part), words));
   for (const [index, { ranks, home, copy }] of parts.entries()) {
     // While a slot migrates, a cluster answers `TRYAGAIN` to a command with several keys, and the notes hash counts as
     // a key. A script may also need a second attempt on a node that is out of memory.
@@ -103,13 +98,8 @@ function forwardInSteps(call: Call, indexes: readonly number[], parts: Part[], p
   const work = pool.gate.during(async () => {
     const sent = parts.map(({ ranks, copy }, index) => {
       const keys = ranks.map((rank) => words[indexes[rank]]);
-      return sendPart(
-        pool,
-        { keys, isWrite, protocol, runsScript, onlyDeletes },
-        translations[index],
-        copy,
-        lifetimes[index],
-      );
+      const operation = { keys, isWrite, protocol, runsScript, onlyDeletes };
+      return sendPart(pool, operation, translations[index], copy, lifetimes[index]);
     });
     if (route.merge === null || parts.length === 1) return answerOf(translations[0], await sent[0]);
     return mergeParts(route.merge, parts, await Promise.allSettled(sent), isWrite);

@@ -1,4 +1,6 @@
 /* Parses the key specifications in a backend's `COMMAND INFO`: where a command's keys are, and how it uses them. */
+import { ReplyError } from '../../base/resp/reply-error.js';
+import { wrongArity } from '../errors.js';
 import { pairsOf, type Reply } from '../../base/resp/reply.js';
 import type { Request } from '../../base/resp/request.js';
 import type { KeyUse } from '../row.js';
@@ -67,6 +69,13 @@ export function findKeysBy(specs: readonly KeySpec[], request: Request): number[
   return [...indexes].sort((a, b) => a - b);
 }
 
+/** Throws unless the request has a key, and has all the keys that its arguments promise. Null means that it does not. */
+export function checkedKeyIndexes(name: string, request: Request, indexes: number[] | null): number[] {
+  if (indexes === null || indexes.some((index) => index >= request.count)) throw wrongArity(name);
+  if (indexes.length === 0) throw new ReplyError(`ERR '${name}' must name a key, which chooses its backend`);
+  return indexes;
+}
+
 /** Combines the specifications into one `KeyUse`, which needs every right that any of them needs. */
 export function widestUse(specs: readonly KeySpec[]): KeyUse {
   const flags = specs.flatMap((spec) => spec.flags);
@@ -80,11 +89,8 @@ function afterKeyword(keyword: string, startFrom: number): KeySpec['begin'] {
   const word = keyword.toLowerCase();
   return (request) => {
     const direction = startFrom < 0 ? -1 : 1;
-    for (
-      let at = startFrom < 0 ? request.count + startFrom : startFrom;
-      at > 0 && at < request.count;
-      at += direction
-    )
+    const first = startFrom < 0 ? request.count + startFrom : startFrom;
+    for (let at = first; at > 0 && at < request.count; at += direction)
       if (request.is(at, word)) return at + 1;
     return null;
   };

@@ -2,6 +2,7 @@
  * Commands that neither this server nor ioredis's table knows, such as Valkey's `DELIFEQ` or those of a module. The
  * first request for one waits while the backends are asked for its description, which then serves as its row.
  */
+import { checkedKeyIndexes } from './key-specs.js';
 import type { Clock } from '../../base/platform/clock.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Reply } from '../../base/resp/reply.js';
@@ -123,13 +124,8 @@ function entryOf(name: string, description: Reply): Entry {
 
   const rowFlags: CommandFlag[] = [isWrite ? 'write' : 'readonly'];
   for (const flag of ['denyoom', 'fast', 'no_multi'] as const) if (flags.includes(flag)) rowFlags.push(flag);
-  const findKeys = (request: Request): number[] => {
-    const indexes = findKeysBy(specs, request);
-    if (indexes === null) throw wrongArity(name);
-    if (indexes.length === 0)
-      throw new ReplyError(`ERR '${name}' must name a key, which chooses its backend`);
-    return indexes;
-  };
+  const findKeys = (request: Request): number[] =>
+    checkedKeyIndexes(name, request, findKeysBy(specs, request));
   const row: CommandRow = {
     name,
     arity: items[1].number(),

@@ -143,15 +143,11 @@ export class Router implements Executor {
     const { nearCache } = this.pool;
     const { copy } = call.command.route;
     if (!nearCache.isOn || copy === 'hot') return Lookup.Miss;
+    const shape = copy === 'existing' ? null : copy;
     let lookup: Lookup = Lookup.Ready;
     try {
       for (const index of indexes) {
-        const found = nearCache.require(
-          call.claim,
-          call.session.routing,
-          call.key(index),
-          copy === 'existing' ? null : copy,
-        );
+        const found = nearCache.require(call.claim, call.session.routing, call.key(index), shape);
         if (found === Lookup.Miss) return found;
         if (found === Lookup.Waiting) lookup = found;
       }

@@ -19,6 +19,8 @@ import type { Answer, Translation } from './route.js';
 type Step = { readonly indexes: readonly number[]; readonly translation: Translation } | null | ReplyError;
 
 interface Plan {
+  readonly transaction: Transaction<Runnable>;
+  readonly watch: RemoteWatch | null;
   readonly steps: Step[];
   readonly keys: Span[];
   /** Extra commands to append to the transaction. The client does not get their replies. */
@@ -62,28 +64,28 @@ export function execInPool(
   shadow: Shadow,
 ): boolean {
   const { session, command, request } = call;
-  const { watch } = session.routing;
-  const restore = (): Call => call.begin(session, command, request);
+
   let plan: Plan;
   try {
     plan = planOf(call, transaction, pool);
   } catch (error) {
-    call.watches.endTransaction(call.session);
+    call.watches.endTransaction(session);
     call.reply.error(call.errors.report(error, command.fullName));
     return true;
   }
+  const { watch } = plan;
   const isAlone = watch !== null || plan.steps.includes(null);
   if ((isAlone || plan.mustDrain) && session.late.isAwaited) return false;
 
   // The transaction takes over the watch, and `run` ends it.
   session.routing.watch = null;
-  call.watches.endTransaction(call.session);
-  const written = announce(call, transaction, plan, pool);
+  call.watches.endTransaction(session);
+  const written = announce(call, plan, pool);
   call.traffic.commands++;
   // With a watch, the transaction may abort, so it is mirrored to the shadow only after the backend has run it.
   if (watch === null) shadow.mirrorTransaction(session, transaction);
-  const late = new LateReply(restore(), pool, written);
-  const done = late.follow(pool.gate.during(() => run(call, transaction, plan, watch, pool, shadow)));
+  const late = new LateReply(call.begin(session, command, request), pool, written);
+  const done = late.follow(pool.gate.during(() => run(call, plan, pool, shadow)));
   if (isAlone) session.unfinished = done;
   return true;
 }
@@ -92,6 +94,8 @@ function planOf(call: Call, transaction: Transaction<Runnable>, pool: Pool): Pla
   const { session } = call;
   const { watch } = session.routing;
   const plan = {
+    transaction,
+    watch,
     steps: [] as Step[],
     keys: watch === null ? [] : [watch.key],
     afterwards: [] as Translation['words'][],
@@ -126,12 +130,7 @@ function planOf(call: Call, transaction: Transaction<Runnable>, pool: Pool): Pla
 }
 
 /** Tells the pool and the session of each command that is about to be sent. Returns the hashes of the written keys. */
-function announce(
-  call: Call,
-  transaction: Transaction<Runnable>,
-  { steps, keys }: Plan,
-  pool: Pool,
-): number[] | null {
+function announce(call: Call, { transaction, steps, keys }: Plan, pool: Pool): number[] | null {
   const { session } = call;
   const { topology } = pool;
   const isDetour = topology.redirects || keys.some((key) => topology.homeOf(key) === null);
@@ -148,14 +147,8 @@ function announce(
   return transaction.isWrite ? written : null;
 }
 
-async function run(
-  call: Call,
-  transaction: Transaction<Runnable>,
-  { steps, keys, afterwards }: Plan,
-  watch: RemoteWatch | null,
-  { topology }: Pool,
-  shadow: Shadow,
-): Promise<Answer> {
+async function run(call: Call, plan: Plan, { topology }: Pool, shadow: Shadow): Promise<Answer> {
+  const { transaction, watch, steps, keys, afterwards } = plan;
   const { session } = call;
   const { protocol } = call.reply;
   const translations = steps.flatMap((step) =>

@@ -2,6 +2,8 @@
  * Commands that only the backends know, such as `XADD` or `EVAL`. The positions of their keys come from ioredis's
  * command table, or else from a backend; see learned.ts.
  */
+import { checkedKeyIndexes } from './key-specs.js';
+import { type CommandRow } from '../command.js';
 import { getKeyIndexes, hasFlag, list } from '@ioredis/commands';
 import type { Clock } from '../../base/platform/clock.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
@@ -73,30 +75,14 @@ function unlistedCommands(): CommandTable<Runnable> {
       !LEAVE_THE_POOL.includes(name) &&
       !['pubsub', 'admin'].some((flag) => hasFlag(name, flag)),
   );
-  const script = new Command<Call, Host>(
-    {
-      name: 'script',
-      arity: -2,
-      flags: [],
-      syntax: '',
-      summary: '',
-      route: { run: loadScript },
-      ...accessOf('script'),
-    },
-    'generic',
-  );
-  return new CommandTable<Runnable>([
-    script,
-    ...names.map((name) => {
-      const flags: CommandFlag[] = [hasFlag(name, 'readonly') || name === 'xinfo' ? 'readonly' : 'write'];
-      if (hasFlag(name, 'fast')) flags.push('fast');
-      const route = { findKeys: (request: Request): number[] => findKeys(name, request) };
-      return new Command<Call, Host>(
-        { name, arity: -2, flags, syntax: '', summary: '', route, ...accessOf(name) },
-        'generic',
-      );
-    }),
-  ]);
+  const commandOf = (name: string, flags: CommandFlag[], route: CommandRow['route']): Runnable =>
+    new Command({ name, arity: -2, flags, syntax: '', summary: '', route, ...accessOf(name) }, 'generic');
+  const forwarded = names.map((name) => {
+    const flags: CommandFlag[] = [hasFlag(name, 'readonly') || name === 'xinfo' ? 'readonly' : 'write'];
+    if (hasFlag(name, 'fast')) flags.push('fast');
+    return commandOf(name, flags, { findKeys: (request) => findKeys(name, request) });
+  });
+  return new CommandTable([commandOf('script', [], { run: loadScript }), ...forwarded]);
 }
 
 /**
@@ -121,10 +107,11 @@ function findKeys(name: string, request: Request): number[] {
   if (mayBlock(name, words))
     throw new ReplyError(`ERR '${name}' may block, which would hold up every client of its backend`);
 
-  const indexes = keysAmong(name, words).map((index) => index + 1);
-  if (indexes.some((index) => index >= request.count)) throw wrongArity(name);
-  if (indexes.length === 0) throw new ReplyError(`ERR '${name}' must name a key, which chooses its backend`);
-  return indexes;
+  return checkedKeyIndexes(
+    name,
+    request,
+    keysAmong(name, words).map((index) => index + 1),
+  );
 }
 
 /**

@@ -89,15 +89,8 @@ export class Shadow implements CommandObserver {
     const { tls, statistics, log } = this;
     const clientName = CLIENT_NAME_PREFIX + runId;
     const hasReturned = (): boolean => [...sessions].some(({ name }) => name === clientName);
-    this.link = new ShadowLink(address, {
-      settings,
-      tls,
-      statistics,
-      log,
-      clientName,
-      hasReturned,
-      platform,
-    });
+    const options = { settings, tls, statistics, log, clientName, hasReturned, platform };
+    this.link = new ShadowLink(address, options);
   }
 }
 

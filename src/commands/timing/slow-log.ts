@@ -28,10 +28,6 @@ export class SlowLog {
   private entries: SlowEntry[] = [];
   private maxLength = 0;
 
-  get length(): number {
-    return Math.min(this.entries.length, this.maxLength);
-  }
-
   add({ link, name, user }: SlowClient, { row }: Command, words: string[], ms: number, atMs: number): void {
     const { isSecret } = row;
     this.entries.push({
@@ -47,8 +43,8 @@ export class SlowLog {
   }
 
   /** Newest first. */
-  latest(count: number): SlowEntry[] {
-    return this.entries.slice(this.entries.length - Math.min(count, this.length)).reverse();
+  latest(count = this.maxLength): SlowEntry[] {
+    return this.entries.toReversed().slice(0, Math.min(count, this.maxLength));
   }
 
   resize(maxLength: number): void {

@@ -19,21 +19,24 @@ export function tableMetrics({ store, features }: Sources, choice: TableChoice):
     return declared !== undefined && sourcesOf(declared).length > 0 ? [{ declared, labels }] : [];
   });
 
+  const hasFunction = (table: DeclaredTable): boolean => table.hasFunction;
   const each = (valueOf: (table: Table) => number): Series[] =>
     chosen.map(({ stored, labels }) => [labels, valueOf(stored)]);
-  const eachSourced = (valueOf: (table: DeclaredTable) => number): Series[] =>
+  const eachSourced = (valueOf: (table: DeclaredTable) => number, isIncluded = hasFunction): Series[] =>
     withFunctions.flatMap(({ declared, labels }) =>
-      declared.hasFunction ? [[labels, valueOf(declared)]] : [],
+      isIncluded(declared) ? [[labels, valueOf(declared)]] : [],
     );
-  const loads = withFunctions.flatMap(({ declared, labels }): Series[] =>
-    usesSource(declared) ? [[labels, declared.stats.loads]] : [],
-  );
   const eachFunction = (valueOf: (source: FunctionRunner) => number): Series[] =>
     withFunctions.flatMap(({ declared, labels }) =>
       sourcesOf(declared).map((source): Series => [{ ...labels, function: source.name }, valueOf(source)]),
     );
-  const hits = chosen.flatMap(({ stored: { activity }, labels }) =>
-    by('tier', { memory: activity.memoryHits, disk: activity.diskHits }, labels),
+  const activity = (name: 'misses' | 'spillWrites' | 'writeSkips'): Series[] =>
+    each((table) => table.activity[name]);
+  const statistic = (name: 'computes' | 'scheduleErrors' | 'staleHits' | 'fallbacks'): Series[] =>
+    eachSourced(({ stats }) => stats[name]);
+  const loads = eachSourced(({ stats }) => stats.loads, usesSource);
+  const hits = chosen.flatMap(({ stored, labels }) =>
+    by('tier', { memory: stored.activity.memoryHits, disk: stored.activity.diskHits }, labels),
   );
 
   return [
@@ -50,42 +53,18 @@ export function tableMetrics({ store, features }: Sources, choice: TableChoice):
       each(({ memoryBytes }) => memoryBytes),
     ),
     counter('table_hits', "Reads that found a table's key, by where it was.", hits),
-    counter(
-      'table_misses',
-      'Reads of keys that a table lacks.',
-      each(({ activity }) => activity.misses),
-    ),
-    counter(
-      'table_spills',
-      'Evicted records that were written.',
-      each(({ activity }) => activity.spillWrites),
-    ),
-    counter(
-      'table_skipped_writes',
-      'Evicted records that were dropped.',
-      each(({ activity }) => activity.writeSkips),
-    ),
-    counter(
-      'table_computes',
-      'Calls of compute.',
-      eachSourced(({ stats }) => stats.computes),
-    ),
+    counter('table_misses', 'Reads of keys that a table lacks.', activity('misses')),
+    counter('table_spills', 'Evicted records that were written.', activity('spillWrites')),
+    counter('table_skipped_writes', 'Evicted records that were dropped.', activity('writeSkips')),
+    counter('table_computes', 'Calls of compute.', statistic('computes')),
     counter(
       'table_schedule_errors',
       "Failures in the runs of a table's schedule.",
-      eachSourced(({ stats }) => stats.scheduleErrors),
+      statistic('scheduleErrors'),
     ),
     counter('table_loads', 'Entities asked of the origin.', loads),
-    counter(
-      'table_stale_hits',
-      'Reads that were given a stale value.',
-      eachSourced(({ stats }) => stats.staleHits),
-    ),
-    counter(
-      'table_fallbacks',
-      'Reads that were given the fallback.',
-      eachSourced(({ stats }) => stats.fallbacks),
-    ),
+    counter('table_stale_hits', 'Reads that were given a stale value.', statistic('staleHits')),
+    counter('table_fallbacks', 'Reads that were given the fallback.', statistic('fallbacks')),
     gauge(
       'table_cost_seconds',
       'What it takes to make a record again.',
