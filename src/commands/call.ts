@@ -31,31 +31,39 @@ const SCRATCH_BYTES = 16 * 1024;
 /** The `position` of a command that is not in a transaction. */
 export const ALONE = -1;
 
-/** A command together with the types that its row's functions receive. */
+/** A command whose handler can be called. A plain `Command` can only be examined. */
 export type Runnable = Command<Call, Host>;
 
 /**
- * The running command, and what a handler needs in order to work on data. A handler that manages the server gets the
- * rest from its second argument. Commands never overlap, so the server has a single `Call` and reuses its `Key` and
+ * The running command, and what a handler needs in order to work on data. A handler that manages the server also uses
+ * its second argument, the `Host`. Commands never overlap, so the server has a single `Call` and reuses its `Key` and
  * `Span` objects. A command therefore allocates nothing unless it has to.
  */
 export class Call {
   // Set by `begin` before any handler sees them.
   session!: Session<Runnable>;
-  /** The session's claim, or its variant for pinning or for looking ahead. */
+  /**
+   * Fetches the records that the command needs, and keeps them in memory until it has run. This is the session's claim,
+   * or a variant of it for pinning or for looking ahead.
+   */
   claim!: Claim;
   reply!: ReplyWriter;
   command!: Runnable;
   request!: Request;
   /** The command's index in its transaction, or `ALONE`. */
   position = ALONE;
-  /** Whether declared tables may affect this command. A proxy sets this only for commands that involve such a table. */
+  /**
+   * Whether declared tables (those with functions, windows or other options) may affect this command. A proxy sets this
+   * only for commands that involve such a table.
+   */
   usesFeatures = false;
   /**
    * For each window table key that the command reads, the JSON of its windows. Handlers use it instead of the record.
    */
   views: Map<string, Span> | null = null;
-  /** The pending pops. Set only during a dry run, which finds the collection parts that commands need. */
+  /**
+   * Set only during a dry run: a trial on draft records, which finds the parts of large collections that commands need.
+   */
   pendingPops: PendingPops | null = null;
 
   readonly keyspace: Keyspace;
@@ -164,7 +172,9 @@ export class Call {
     return this.mainTable;
   }
 
-  /** Caches the result of `parse`, so that a command whose row needs its options at several steps parses them once. */
+  /**
+   * Caches the result of `parse`, so that a command whose options are needed at several steps parses them only once.
+   */
   parsed<Options>(parse: (call: Call) => Options): Options {
     if (this.lastParser !== parse) {
       this.lastParsed = parse(this);

@@ -8,8 +8,8 @@ import type { CommandGroup, Row } from './row.js';
 const COLLECTION_GROUPS: readonly CommandGroup[] = ['hash', 'list', 'set', 'sorted-set'];
 
 /**
- * A row prepared for dispatch. All commands have the same object shape, with their flags as plain fields. Without its
- * type arguments, a `Command` can be examined but not run.
+ * A command's declaration (its row; see row.ts), prepared for dispatch. All commands have the same object shape, with
+ * their flags as plain fields. Without its type arguments, a `Command` can be examined but not run.
  */
 export class Command<Call = never, Host = never> {
   /** `client|list` for a subcommand. */
@@ -32,8 +32,8 @@ export class Command<Call = never, Host = never> {
   readonly watchesKeys: boolean;
   readonly claimsOwnKeys: boolean;
   /**
-   * Whether the command works on values. For a window table's key, such a command sees the computed windows. Other
-   * commands see the stored record.
+   * Whether the command works on values. For a window table's key, such a command sees the windows that are computed
+   * from the record. Other commands see the stored record.
    */
   readonly usesValues: boolean;
   readonly usesParts: boolean;

@@ -1,4 +1,7 @@
-/* What a family of commands needs in order to declare its rows. row.ts explains their fields. */
+/*
+ * What a file in families/ needs in order to declare commands. Each command is one row of the command table: an object
+ * of plain data, whose fields row.ts explains.
+ */
 import type { Call } from './call.js';
 import type { Host } from './host.js';
 import type { CommandGroup, KeyPositions, Row } from './row.js';

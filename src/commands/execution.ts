@@ -1,4 +1,4 @@
-/* The two steps of running a command: `prepare` makes its data resident, and `execute` calls its handler. */
+/* The two steps of running a command: `prepare` brings its records into memory, and `execute` calls its handler. */
 import { PAST_SOFT_LIMIT } from '../base/resp/reply-writer.js';
 import { NOT_RESIDENT } from '../storage/claim.js';
 import type { ReadOptions } from '../tables/read-context.js';
@@ -8,7 +8,8 @@ import { noteFeatureReads, prepareFeatures } from './feature-needs.js';
 import { unforeseenPart } from './part-needs.js';
 
 /**
- * Asks the claim for what the command needs, and returns whether it can run now. Throws a `ReplyError` if it never can.
+ * Asks the session's claim to fetch the records that the command needs, and returns whether it can run now. Throws a
+ * `ReplyError` if it never can.
  */
 export function prepare(call: Call, options?: ReadOptions): boolean {
   const { command, claim } = call;
@@ -25,7 +26,8 @@ export function prepare(call: Call, options?: ReadOptions): boolean {
 
 /**
  * Runs a prepared command. If the command fails, its error replaces any partial reply. Returns false if the command
- * found parts missing: it has then changed nothing, and must run again once they are resident.
+ * found that parts of a large collection are not in memory. It has then changed nothing, and must run again once they
+ * have been fetched.
  */
 export function execute(call: Call): boolean {
   const { command, reply } = call;
@@ -77,7 +79,7 @@ export function replyAfter<Result>(
   const timed = work.finally(() => {
     session.stopwatch.finish(deferred);
   });
-  session.unfinished = timed.then(
+  session.blockedUntil = timed.then(
     (result) => {
       if (!isMuted) answer(result);
     },

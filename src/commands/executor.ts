@@ -2,7 +2,7 @@ import type { Call, Runnable } from './call.js';
 import type { Outcome } from './outcome.js';
 import type { UnlistedCommands } from './role.js';
 
-/** Runs checked commands where the data is: in this server's store, or in its pool. */
+/** Runs checked commands where the data is: in this server's store, or on the backends of a proxy. */
 export interface Executor {
   readonly unlisted: UnlistedCommands<Runnable>;
   /** Whether running the command now may move keys between backends, which a pause of writes must prevent. */
@@ -14,8 +14,9 @@ export interface Executor {
    */
   run(call: Call, isWrite: boolean, retry: () => void): Outcome;
   /**
-   * Starts to fetch what a request further down the pipeline will need. `isPastWrite` says that a write comes first, so
-   * that nothing is computed or loaded that the write could outdate.
+   * Starts to fetch what a request further down the pipeline will need. `isPastWrite` says that the pipeline has a
+   * write at or before this request. No table's value is then computed or loaded, because the write could make it
+   * stale.
    */
   prefetch(call: Call, isPastWrite: boolean): void;
 }

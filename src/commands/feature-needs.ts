@@ -1,7 +1,7 @@
 /*
- * The extra preparation for keys of declared tables, once those keys are resident. A read needs each key's current
- * value, which may have to be computed, loaded or merged from tiles. A write must be allowed by the table, and may have
- * to be saved to the origin first.
+ * The extra preparation for keys of declared tables (see docs/guides/tables.md), once those keys are in memory. A read
+ * needs each key's current value, which may have to be computed, loaded from the table's origin, or merged from a
+ * window table's tiles. A write must be allowed by the table, and may have to be saved to the origin first.
  */
 import { type ReadOptions } from '../tables/read-context.js';
 import { EMPTY_SPAN, type Span } from '../base/bytes/span.js';
@@ -23,11 +23,13 @@ const IN_RUNNING_TRANSACTION = { ...PLAIN_READ, cannotWait: true };
 /** Returns whether the command, whose keys are resident, can run now. Throws a `ReplyError` if it never can. */
 export function prepareFeatures(call: Call, options = PLAIN_READ): boolean {
   const { command, request, session, claim, features } = call;
-  const isBlind = command.isWrite && command.ignoresValues?.(call) === true;
+  // A blind write, such as a plain `SET`, does not need the old value.
+const isBlindWrite = command.isWrite && command.ignoresValues?.(call) === true;
   // `NX` and `XX` ask whether the origin has the key, not whether it happens to be cached, so they load the old value.
-  const readsOld = !isBlind || (call.ownsKeys && command.row.dependsOnExistence?.(request) === true);
+  const readsOld = !isBlindWrite || (call.ownsKeys && command.row.dependsOnExistence?.(request) === true);
   const maxAgeMs = command.maxAge?.(call) ?? null;
-  // No table affects reads. The keyspace itself invalidates any results left by a function that is no longer declared.
+  // If no table affects reads, there is nothing to do. The keyspace itself invalidates any results left by a function
+  // that is no longer declared.
   if (!command.isWrite && call.ownsKeys && !features.catalog.affectsReads) return true;
 
   const readContext = readContextOf(call, options, maxAgeMs);
@@ -45,10 +47,11 @@ export function prepareFeatures(call: Call, options = PLAIN_READ): boolean {
       if (table.spec.save !== null) (saved ??= []).push(key.latin1());
     }
     if (table?.spec.semantic && command.isWrite && !options.cannotWait && awaitsIndex(call)) isReady = false;
-    const needsValue = !isView && !command.inspectsKeys && (!isBlind || (readsOld && table?.isOrigin));
-    if (needsValue && ((isBlind && !claim.require(key)) || !requireValue(call, readContext, key, table)))
+    const needsValue = !isView && !command.inspectsKeys && (!isBlindWrite || (readsOld && table?.isOrigin));
+    if (needsValue && ((isBlindWrite && !claim.require(key)) || !requireValue(call, readContext, key, table)))
       isReady = false;
-    // Follow the inputs only after they are loaded. A load counts as a change, and the first change ends the following.
+    // A client that tracks or watches a derived key must hear when an input changes. That subscription ends at the
+    // first change, and a load counts as a change. So subscribe only after the inputs are loaded.
     if (
       (table?.isDerived || table?.windows) &&
       call.ownsKeys &&

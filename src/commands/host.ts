@@ -18,8 +18,8 @@ import type { Tracking } from './tracking/tracking.js';
 import type { TrafficStatistics } from './traffic-statistics.js';
 
 /**
- * The parts of the server that commands manage or report on. No code takes all of them: a handler or a report names the
- * few that it uses, with `Pick`.
+ * The running server, as commands see it: the components that they manage or report on. Code takes only the components
+ * that it uses, as a `Pick` of this type, in a parameter named `host`.
  */
 export interface Host {
   readonly config: Config;

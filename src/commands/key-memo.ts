@@ -10,13 +10,14 @@ const NEVER = -1;
 
 /**
  * Caches the hashes and records of a long request's keys. Each key is looked up at several steps: by the claim, for its
- * declared table, and by the handler. Without this cache, those look-ups take a third of the time of an `MGET` of
+ * declared table, and by the handler. Without this cache, the look-ups take a third of the time of an `MGET` of
  * embeddings.
  */
 export class KeyMemo {
   private serial = 0;
   /**
-   * For each argument: the serial of the request when it was hashed, and the index's change count when it was found.
+   * For each argument, `hashedFor` is the `serial` of the request for which it was hashed. `foundAt` is the memory
+   * index's change count when its record was found.
    */
   private readonly hashedFor = new Float64Array(END_INDEX).fill(NEVER);
   private readonly foundAt = new Float64Array(END_INDEX);

@@ -4,16 +4,16 @@ import type { Span } from '../base/bytes/span.js';
 import { ReplyWriter } from '../base/resp/reply-writer.js';
 import { Signal } from '../base/signal.js';
 
-/** The window: roughly how many bytes of replies one client may have in flight from the backends. */
+/** Roughly how many bytes of replies one client may have in flight from the backends. */
 const WINDOW_BYTES = 1024 * 1024;
-/** These make the window 4 requests at first, and 256 once replies have proved small. */
+/** With these, a client may have 4 requests in flight at first, and 256 once its replies have proved small. */
 const FIRST_EXPECTED_BYTES = 256 * 1024;
 const LEAST_EXPECTED_BYTES = 4 * 1024;
 const EXPECTATION_DECAY = 0.9;
 
 /** A placeholder for one reply that has not arrived yet. */
 export class ReplyPlaceholder {
-  /** The range of the reply's bytes in the `held` buffer of `LateReplies`. */
+  /** The range of the reply's bytes in the `arrived` buffer of `PendingReplies`. */
   start = 0;
   end = 0;
 
@@ -28,21 +28,22 @@ export class ReplyPlaceholder {
  * The replies that a client awaits from backends, which may arrive in any order. Each has a placeholder among the
  * replies that were written immediately. Nothing is sent until every placeholder is filled.
  *
- * Clients share a link to a backend, so the link cannot stop reading for one slow client. Memory is bounded instead by
- * limiting the requests that a client may have in flight. The limit shrinks as the client's replies grow.
+ * Clients share one connection to a backend, so the proxy cannot stop reading from it for one slow client. Memory is
+ * bounded instead by limiting the requests that a client may have in flight. The limit shrinks as the client's replies
+ * grow.
  */
-export class LateReplies {
+export class PendingReplies {
   /** Fires when the last awaited reply has arrived. */
   readonly filled = new Signal();
   expectedBytes = FIRST_EXPECTED_BYTES;
-  private readonly held = new ReplyWriter();
-  private places: ReplyPlaceholder[] = [];
+  private readonly arrived = new ReplyWriter();
+  private placeholders: ReplyPlaceholder[] = [];
   private awaited = 0;
 
   constructor(private readonly reply: ReplyWriter) {}
 
   get isEmpty(): boolean {
-    return this.places.length === 0;
+    return this.placeholders.length === 0;
   }
 
   get isAwaited(): boolean {
@@ -50,32 +51,32 @@ export class LateReplies {
   }
 
   get isFull(): boolean {
-    return this.places.length * this.expectedBytes >= WINDOW_BYTES;
+    return this.placeholders.length * this.expectedBytes >= WINDOW_BYTES;
   }
 
   get heldBytes(): number {
-    return this.held.length;
+    return this.arrived.length;
   }
 
-  keepPlace(isMuted: boolean): ReplyPlaceholder {
-    const place = new ReplyPlaceholder(this.reply.length, isMuted);
-    this.places.push(place);
+  reserve(isMuted: boolean): ReplyPlaceholder {
+    const placeholder = new ReplyPlaceholder(this.reply.length, isMuted);
+    this.placeholders.push(placeholder);
     this.awaited++;
-    return place;
+    return placeholder;
   }
 
   /** Fills a placeholder with an encoded reply. Never call it during a command: the connection may resume at once. */
-  pass(place: ReplyPlaceholder, encoded: Span): void {
-    this.hold(place, encoded.region, encoded.start, encoded.end);
+  pass(placeholder: ReplyPlaceholder, encoded: Span): void {
+    this.store(placeholder, encoded.region, encoded.start, encoded.end);
     this.release();
   }
 
   /** Like `pass`, but the reply is whatever `write` appends to the session's reply buffer. */
-  write(place: ReplyPlaceholder, write: () => void): void {
+  write(placeholder: ReplyPlaceholder, write: () => void): void {
     const { reply } = this;
     const start = reply.length;
     write();
-    this.hold(place, reply.region, start, reply.length);
+    this.store(placeholder, reply.region, start, reply.length);
     reply.length = start;
     this.release();
   }
@@ -85,29 +86,29 @@ export class LateReplies {
     this.expectedBytes = Math.min(expected, WINDOW_BYTES);
   }
 
-  /** Inserts the late replies into the session's reply buffer. All of them must have arrived. */
+  /** Inserts the backends' replies into the session's reply buffer. All of them must have arrived. */
   merge(): void {
-    const { reply, held } = this;
+    const { reply, arrived } = this;
     const { region, length } = reply;
     reply.clear(false);
     let copied = 0;
-    for (const { at, start, end } of this.places) {
+    for (const { at, start, end } of this.placeholders) {
       if (at > copied) reply.encoded(region, copied, at);
-      reply.encoded(held.region, start, end);
+      reply.encoded(arrived.region, start, end);
       copied = at;
     }
     reply.encoded(region, copied, length);
     SOCKET_BUFFERS.giveBack(region);
-    held.clear(true);
-    this.places = [];
+    arrived.clear(true);
+    this.placeholders = [];
   }
 
-  private hold(place: ReplyPlaceholder, region: Region, start: number, end: number): void {
+  private store(placeholder: ReplyPlaceholder, region: Region, start: number, end: number): void {
     this.observe(end - start);
-    if (place.isMuted) return;
-    place.start = this.held.length;
-    this.held.encoded(region, start, end);
-    place.end = this.held.length;
+    if (placeholder.isMuted) return;
+    placeholder.start = this.arrived.length;
+    this.arrived.encoded(region, start, end);
+    placeholder.end = this.arrived.length;
   }
 
   private release(): void {

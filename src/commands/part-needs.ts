@@ -1,9 +1,9 @@
 /*
- * Finds the parts of large collections that commands will need.
+ * A large collection is split into small records, its parts. This file finds the parts that commands will need.
  *
  * Which parts a command needs depends on what it finds in other parts. In a transaction it also depends on what the
- * earlier commands do. A command's row therefore cannot declare them. A command on its own simply runs, asks for the
- * parts that it finds missing, and runs again when they have arrived.
+ * earlier commands do. So the parts cannot be declared in advance, as keys are. A command on its own simply runs, asks
+ * for the parts that it finds missing, and runs again when they have arrived.
  *
  * A command in a transaction, or further down a pipeline, cannot run yet. It gets a dry run instead: its handler runs
  * on draft records, and the drafts and the reply are then discarded. Only the requests for missing parts remain.

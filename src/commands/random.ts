@@ -3,7 +3,10 @@ import { SeededRandom } from '../base/random/seeded-random.js';
 /** Any large odd number would do. This one is 2^32 divided by the golden ratio. */
 const SEED_STEP = 0x9e3779b9;
 
-/** The next seed. A session's random picks depend only on its seed, so a dry run picks what the real run will. */
+/**
+ * The next seed. A session's random picks depend only on its seed, so a command that waits for its members picks the
+ * same ones again.
+ */
 export function nextSeed(seed: number): number {
   return (seed + SEED_STEP) | 0;
 }

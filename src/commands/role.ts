@@ -10,7 +10,7 @@ export interface HotKey extends ReadRate {
   readonly copies: readonly string[];
 }
 
-/** The commands that have no row here, but that a proxy can forward to its backends. */
+/** The commands that are not in Warmfront's command table, but that a proxy can forward to its backends. */
 export interface UnlistedCommands<Found = Command> {
   find(request: Request): Found | null;
   /** Asks the backends about a command that `find` does not know. Returns null if there is nothing to ask. */
@@ -19,7 +19,10 @@ export interface UnlistedCommands<Found = Command> {
   errorFor(request: Request, isAuthenticated: boolean): ReplyError | null;
 }
 
-/** What commands ask that a server answers differently from a proxy. A process takes one role when it starts. */
+/**
+ * A process either stores keys itself or is a proxy, and chooses at its start. This is what commands need to know that
+ * differs between the two roles.
+ */
 export interface Role {
   readonly name: 'server' | 'proxy';
   /** False in a proxy, whose keyspace holds only copies of its backends' records. */

@@ -1,9 +1,10 @@
 /*
- * The fields of a row, which is the one place where a command is declared. Dispatch, access control, the proxy,
- * `COMMAND` and the command reference all read the rows. Each of them reads only one or two of the groups below.
+ * Each command is declared once, as an object of plain data that is one row of the command table. This file defines the
+ * fields of such a row, and the files in families/ hold the rows. Dispatch, access control, the proxy, `COMMAND` and
+ * the command reference all read the rows. Each reads only one or two of the groups of fields below.
  *
- * A row's functions receive the running call and the server's parts. Those are type parameters here, so that code which
- * only describes commands does not depend on them. command.ts fills them in.
+ * A row's functions receive the running `Call` and the `Host`. Both are type parameters here, so that code which only
+ * describes commands does not depend on them. command.ts supplies the real types.
  */
 import type { Request } from '../base/resp/request.js';
 import type { Category } from './access/categories.js';
@@ -71,7 +72,7 @@ export interface Signature {
   /** The arguments: `[optional]`, `A | B`, `(a group)`, `repeated...` and upper-case keywords. */
   readonly syntax: string;
   readonly summary: string;
-  /** These keys are resident when `run` is called. */
+  /** Which arguments are keys. Their records are in memory when `run` is called. */
   readonly keys?: KeyPositions;
   /** For a write that changes only one of its keys, and reads the others: that key's position, or 0 for none. */
   readonly target?: number;
@@ -123,27 +124,30 @@ interface DataNeeds<Call> {
   /** Whether this call works without its keys' values, so that they need not be read from disk. */
   readonly ignoresValues?: (call: Call) => boolean;
   /**
-   * Called once the keys are resident. Asks the claim for anything else that the command needs, and returns whether all
-   * of it is available. It may throw the same error that `run` would.
+   * Called once the keys are resident. Asks the claim (the object that fetches records for a command) for anything else
+   * that the command needs, and returns whether all of it is available. It may throw the same error that `run` would.
    */
   readonly needs?: (call: Call) => boolean;
   /** `needs` claims the keys that the command uses, so they are not all claimed first. No table's function runs. */
   readonly claimsOwnKeys?: boolean;
-  /** The command may use the parts of a large collection. This is the default in the four collection groups. */
+  /**
+   * The command may use parts: the small records into which a large collection is split. This is the default in the
+   * four collection groups.
+   */
   readonly usesParts?: boolean;
   /** The handler works out further keys as it runs, as `SORT` does. Missing ones are fetched like missing parts. */
   readonly namesKeys?: boolean;
 }
 
-/** How the command treats the keys of declared tables. */
-export interface TableUse<Call> {
+/** How the command treats the keys of declared tables, which are those that the user's tables module configures. */
+export interface DeclaredTableRules<Call> {
   /** The command looks at records as they are stored, and triggers no table's function. */
   readonly inspectsKeys?: boolean;
   /** The command loads records into memory without reading their contents. */
   readonly warmsKeys?: boolean;
   /** The client must be told of any later change to the keys' values, as for `WATCH`. */
   readonly watchesKeys?: boolean;
-  /** The command writes the tiles of window tables. */
+  /** The command writes tiles: a window table's partial aggregates, one for each period of time. */
   readonly writesTiles?: boolean;
   /** The command does nothing but delete its keys. */
   readonly onlyDeletes?: boolean;
@@ -159,7 +163,10 @@ export interface TableUse<Call> {
   readonly maxAge?: (call: Call) => number | null;
 }
 
-/** How the command is mirrored to a shadow server. By default it is sampled by its keys, and sent unchanged. */
+/**
+ * How the command is mirrored to a shadow: a second server that is being warmed. By default it is sampled by its keys,
+ * and sent unchanged.
+ */
 export interface Mirroring {
   /** For a command with no key: the position of the argument to sample by. */
   readonly sampledAt?: number;
@@ -170,7 +177,7 @@ export interface Mirroring {
 }
 
 export interface Row<Call, Host>
-  extends Signature, AccessRules, DispatchRules<Call>, DataNeeds<Call>, TableUse<Call> {
+  extends Signature, AccessRules, DispatchRules<Call>, DataNeeds<Call>, DeclaredTableRules<Call> {
   /**
    * The handler. It either writes one reply, or throws a `ReplyError` before it has changed anything. A handler that
    * uses parts may instead throw `NOT_RESIDENT`, and is run again once the parts have been fetched. A command that is

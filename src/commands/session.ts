@@ -6,7 +6,7 @@ import { ReaderProgress } from '../tables/read-context.js';
 import type { User } from './access/user.js';
 import type { ClientConnection } from './client-connection.js';
 import type { Command } from './command-table.js';
-import { LateReplies } from './late-replies.js';
+import { PendingReplies } from './late-replies.js';
 import { RoutingState } from './routing/routing-state.js';
 import type { CommandTimes } from './timing/command-times.js';
 import { Stopwatch } from './timing/stopwatch.js';
@@ -24,8 +24,10 @@ export interface Watch {
 /** What the server remembers of one client between its commands. `Queued` is the type of its queued commands. */
 export class Session<Queued extends Command = Command> {
   readonly reply = new ReplyWriter();
-  readonly late = new LateReplies(this.reply);
+  /** In a proxy, the replies that backends have yet to send. */
+  readonly pendingReplies = new PendingReplies(this.reply);
   readonly routing: RoutingState;
+  /** Counts the client's requests and writes, so that declared tables can tell whether an earlier result is usable. */
   readonly progress = new ReaderProgress();
   /** How a command with no special options reads the keys of declared tables. */
   readonly contextForReads: ReadContext;
@@ -47,7 +49,10 @@ export class Session<Queued extends Command = Command> {
   tracking: Tracker | null = null;
   /** Whether the client is subscribed to the invalidation channel, which is the only channel. */
   isSubscribed = false;
-  /** Set by `CLIENT TILES ON`: the client sees the keys of window tables as plain hashes of tiles. */
+  /**
+   * Set by `CLIENT TILES ON`: the client sees the keys of window tables as the hashes that are stored, and not as
+   * computed windows.
+   */
   seesTiles = false;
   /** False after `CLIENT NO-EVICT ON`. */
   isEvictable = true;
@@ -55,14 +60,14 @@ export class Session<Queued extends Command = Command> {
   mutedReplies = 0;
   /** Set when the connection is to close after the replies so far. */
   isClosing = false;
-  /** Set by a command whose reply must wait. It resolves once the reply is written. */
-  unfinished: Promise<void> | null = null;
+  /** Set by a command that replies asynchronously. The client's later commands wait until this promise resolves. */
+  blockedUntil: Promise<void> | null = null;
   /** Seeds random picks, so that a command picks the same members when it runs as when it asked for their parts. */
   randomSeed: number;
 
   constructor(
     readonly id: number,
-    readonly link: ClientConnection,
+    readonly connection: ClientConnection,
     readonly claim: Claim,
     times: CommandTimes,
     private readonly defaultUser: User,
@@ -71,7 +76,7 @@ export class Session<Queued extends Command = Command> {
     this.createdAt = clock.monotonicMs();
     this.randomSeed = random.integer(0, 2 ** 31);
     this.stopwatch = new Stopwatch(this, times, clock);
-    this.routing = new RoutingState(this.late);
+    this.routing = new RoutingState(this.pendingReplies);
     this.contextForReads = new ReadContext(claim, PLAIN_READ, this.progress);
     this.contextForWrites = new ReadContext(claim, { ...PLAIN_READ, takesStandIns: false }, this.progress);
     this.user = defaultUser;
@@ -105,6 +110,6 @@ export class Session<Queued extends Command = Command> {
   /** Closes the connection. A client that closes its own connection still gets its pending replies. */
   close(requester: Session): void {
     if (this === requester) this.isClosing = true;
-    else this.link.kill();
+    else this.connection.kill();
   }
 }

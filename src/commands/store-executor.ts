@@ -10,7 +10,9 @@ import { PendingPops } from './pending-pops.js';
 
 const none = (): null => null;
 
-/** Makes a command's records resident, and runs it. */
+/**
+ * The executor of a server that stores its own keys. It brings a command's records into memory, and runs the command.
+ */
 export class StoreExecutor implements Executor {
   readonly unlisted = { find: none, lookUp: none, errorFor: none };
   /** Reset when a request has to wait, and then shared by the prefetches for the requests behind it in the pipeline. */
@@ -28,7 +30,7 @@ export class StoreExecutor implements Executor {
 
   run(call: Call, isWrite: boolean, retry: () => void): Outcome {
     if (isWrite && this.store.delaysWrite(retry)) return Outcome.Delayed;
-    if (!isWrite && call.session.link.roomBytes !== Infinity && call.command.readsKeys)
+    if (!isWrite && call.session.connection.roomBytes !== Infinity && call.command.readsKeys)
       return this.runIfItFits(call, retry);
     return this.runNow(call, isWrite);
   }
@@ -56,7 +58,7 @@ export class StoreExecutor implements Executor {
   private runIfItFits(call: Call, retry: () => void): Outcome {
     const { reply, session } = call;
     const { limit } = reply;
-    const roomBytes = Math.max(session.link.roomBytes, SMALL_BUFFER_BYTES);
+    const roomBytes = Math.max(session.connection.roomBytes, SMALL_BUFFER_BYTES);
     if (reply.length + roomBytes >= limit) return this.runNow(call, false);
     reply.limit = reply.length + roomBytes;
     reply.isLimitSoft = true;
@@ -68,7 +70,7 @@ export class StoreExecutor implements Executor {
       session.claim.release();
       this.store.engine.finishCommand();
       // Waiting for twice the room keeps the failed attempts few.
-      session.link.awaitMemory(2 * roomBytes, retry);
+      session.connection.awaitMemory(2 * roomBytes, retry);
       return Outcome.Delayed;
     } finally {
       reply.limit = limit;
@@ -87,7 +89,8 @@ function requireAll(call: Call, pendingPops: PendingPops): void {
 }
 
 /**
- * Pins the resident records while the rest are fetched. Otherwise a large command might never have them all at once.
+ * Keeps the records that are already in memory from being evicted while the rest are fetched. Otherwise a large command
+ * might never have all its records at once.
  */
 function pinResident(call: Call, pendingPops: PendingPops): void {
   const { session, command, request } = call;

@@ -1,6 +1,6 @@
 import type { CommandRow } from './command.js';
 
-/** Adds a `HELP` that lists the subcommands from their rows. */
+/** Adds a `HELP` that lists the given subcommands, with the syntax and summary that each declares. */
 export function withHelp(rows: readonly CommandRow[]): CommandRow[] {
   const help: CommandRow = {
     name: 'help',

@@ -6,7 +6,7 @@ import type { Command } from './command-table.js';
 
 const FIRST_BYTES = 1024;
 
-/** The commands between `MULTI` and `EXEC`. Each argument is kept as its length and its bytes. */
+/** The commands between `MULTI` and `EXEC`. Each argument is stored as its length and its bytes. */
 export class Transaction<Queued extends Command = Command> {
   /** A command was refused while being queued, so `EXEC` must refuse them all. */
   isDoomed = false;

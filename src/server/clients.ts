@@ -9,26 +9,29 @@ import type { Host } from '../commands/host.js';
 import type { Session } from '../commands/session.js';
 import { protectedModeRefusal } from './admission.js';
 import { ClientMemory } from './client-memory.js';
-import { Connection, type ConnectionParts, type ConnectionServices } from './connection.js';
+import { Connection, type ConnectionHost, type ConnectionShared } from './connection.js';
 import { EndOfTurn } from './end-of-turn.js';
 import { requestLimits, type RequestLimits } from './limits.js';
-import type { Entrance } from './listeners.js';
+import type { ListenerKind } from './listeners.js';
 import { Lookahead } from './lookahead.js';
 
-/** A client that reads nothing for this long while its writes are blocked is assumed to be deadlocked. */
+/**
+ * A client that reads no replies for this long, while the server has stopped reading its requests, is assumed to be
+ * deadlocked.
+ */
 const DEADLOCK_MS = 10_000;
 const REFUSAL_NOTE_MS = 60_000;
 const REFUSAL_LINGER_MS = 1000;
 /** How many sockets beyond the client limit may be in a TLS handshake, and how many may be reading a refusal. */
 const MAX_SURPLUS_SOCKETS = 16;
 
-interface ClientsParts extends ConnectionParts, Pick<Host, 'backups' | 'effectiveMaxclients'> {
+interface ClientsHost extends ConnectionHost, Pick<Host, 'backups' | 'effectiveMaxclients'> {
   readonly sessions: Set<Session>;
   readonly clientsWithinFileLimit: number;
 }
 
 /** Manages a server's connections: admits or refuses clients, holds their shared state, and closes stuck ones. */
-export class Clients implements ConnectionServices {
+export class Clients implements ConnectionShared {
   readonly clock: Clock;
   readonly endOfTurn: EndOfTurn;
   readonly lookahead: Lookahead;
@@ -43,7 +46,7 @@ export class Clients implements ConnectionServices {
   private lastClientId = 0;
 
   constructor(
-    readonly host: ClientsParts,
+    readonly host: ClientsHost,
     readonly dispatcher: Dispatcher,
     readonly errors: ErrorReporter,
     private readonly certificates: Certificates,
@@ -65,13 +68,13 @@ export class Clients implements ConnectionServices {
     });
   }
 
-  accept(socket: Socket, entrance: Entrance): void {
+  accept(socket: Socket, listenerKind: ListenerKind): void {
     const { unixsocket, 'tcp-keepalive': keepalive } = this.host.config.values;
-    if (entrance !== 'unixsocket') socket.setNoDelay(true).setKeepAlive(keepalive > 0, keepalive * 1000);
+    if (listenerKind !== 'unixsocket') socket.setNoDelay(true).setKeepAlive(keepalive > 0, keepalive * 1000);
     const admit = (ready: Socket): void => {
-      this.admit(ready, entrance === 'unixsocket' ? unixsocket : null);
+      this.admit(ready, listenerKind === 'unixsocket' ? unixsocket : null);
     };
-    if (entrance !== 'tls-port') {
+    if (listenerKind !== 'tls-port') {
       admit(socket);
     } else if (this.socketCount >= this.host.clientsWithinFileLimit + MAX_SURPLUS_SOCKETS) {
       // There is no room for another handshake, and an error cannot be sent without one.

@@ -8,7 +8,7 @@ import type { Host } from '../commands/host.js';
 import { Session } from '../commands/session.js';
 import type { BufferOwner, ClientMemory } from './client-memory.js';
 import { Output } from './output.js';
-import { Pipeline, type Services } from './pipeline.js';
+import { Pipeline, type PipelineShared } from './pipeline.js';
 import { readFrom } from './socket-handle.js';
 
 /** While a connection waits, it buffers this much before it stops reading. */
@@ -21,10 +21,10 @@ const LINGER_MS = 1000;
  */
 const MAX_UNSENT_PUSH_BYTES = 32 * 1024 * 1024;
 
-export type ConnectionParts = Services['host'] & Pick<Host, 'config' | 'users' | 'commandTimes' | 'platform'>;
+export type ConnectionHost = PipelineShared['host'] & Pick<Host, 'config' | 'users' | 'commandTimes' | 'platform'>;
 
-export interface ConnectionServices extends Services {
-  readonly host: ConnectionParts;
+export interface ConnectionShared extends PipelineShared {
+  readonly host: ConnectionHost;
   readonly errors: ErrorReporter;
   /** The total input buffered for clients that are not reading their replies. */
   backlogBytes: number;
@@ -60,12 +60,12 @@ export class Connection implements ClientConnection, BufferOwner {
 
   /** `unixPath` is set if the client came by the Unix socket. */
   constructor(
-    private readonly services: ConnectionServices,
+    private readonly shared: ConnectionShared,
     id: number,
     accepted: Socket,
     private readonly unixPath: string | null,
   ) {
-    const { store, users, traffic, commandTimes, platform } = services.host;
+    const { store, users, traffic, commandTimes, platform } = shared.host;
     this.address = this.formatAddress(accepted.remoteAddress, accepted.remotePort);
     this.localAddress = this.formatAddress(accepted.localAddress, accepted.localPort);
     this.socket = readFrom(accepted, (region, length) => {
@@ -79,8 +79,8 @@ export class Connection implements ClientConnection, BufferOwner {
       if (this.pipeline.wait === 'records') resume();
     });
     this.session = new Session(id, this, claim, commandTimes, users.default, platform);
-    this.output = new Output(this.socket, this.session, store.engine.tiers.journal, traffic, services.clock);
-    this.pipeline = new Pipeline(services, this.session, this.output, resume);
+    this.output = new Output(this.socket, this.session, store.engine.tiers.journal, traffic, shared.clock);
+    this.pipeline = new Pipeline(shared, this.session, this.output, resume);
 
     this.socket.on('end', () => {
       this.hasClientEnded = true;
@@ -114,18 +114,18 @@ export class Connection implements ClientConnection, BufferOwner {
   }
 
   get roomBytes(): number {
-    return this.session.isEvictable ? this.services.memory.roomFor(this) : Infinity;
+    return this.session.isEvictable ? this.shared.memory.roomFor(this) : Infinity;
   }
 
   awaitMemory(bytes: number, retry: () => void): void {
     this.retryCommand = retry;
-    this.services.memory.wait(this, bytes);
+    this.shared.memory.wait(this, bytes);
   }
 
   resumeGrowing(): void {
     const retry = this.retryCommand;
     this.retryCommand = null;
-    if (this.pipeline.wait === null) this.resumedAt = this.services.clock.monotonicMs();
+    if (this.pipeline.wait === null) this.resumedAt = this.shared.clock.monotonicMs();
     if (retry === null) this.update();
     else retry();
   }
@@ -139,7 +139,7 @@ export class Connection implements ClientConnection, BufferOwner {
   refuseRest(message: string): void {
     this.input.consumeTo(this.input.end);
     this.session.reply.error(message);
-    this.services.host.traffic.countError(message);
+    this.shared.host.traffic.countError(message);
     this.finish();
   }
 
@@ -156,10 +156,10 @@ export class Connection implements ClientConnection, BufferOwner {
       this.session.reply.length -= bytes;
     } else if (!this.isPushScheduled) {
       this.isPushScheduled = true;
-      this.services.endOfTurn.once(() => {
+      this.shared.endOfTurn.once(() => {
         this.isPushScheduled = false;
         if (this.isOver) return;
-        this.output.sendMeanwhile();
+        this.output.sendWhenReady();
         this.recordMemory();
       });
     }
@@ -172,23 +172,23 @@ export class Connection implements ClientConnection, BufferOwner {
 
   /** Closes the connection if it is finished. Otherwise pauses or resumes reading, as the buffer limits require. */
   update(): void {
-    if (this.hasClientEnded && this.services.dispatcher.isBlocked(this.session)) this.dropBlockedCommand();
+    if (this.hasClientEnded && this.shared.dispatcher.isBlocked(this.session)) this.dropBlockedCommand();
     const { wait } = this.pipeline;
     if (wait === null && (this.isInputOver || this.session.isClosing)) this.close();
 
     // Many clients write a whole pipeline before they read any reply. If the server stopped reading because its
     // replies are stuck, each side would wait for the other, so such clients share a larger allowance.
-    const { services, input } = this;
+    const { shared, input } = this;
     const isBacklogged = wait === 'socket' && !this.session.needsAuth;
     const backlogBytes = isBacklogged ? input.length : 0;
-    services.backlogBytes += backlogBytes - this.backlogBytes;
+    shared.backlogBytes += backlogBytes - this.backlogBytes;
     this.backlogBytes = backlogBytes;
     const hasAllowance =
-      isBacklogged && services.backlogBytes < services.host.config.values['client-backlog-limit'];
+      isBacklogged && shared.backlogBytes < shared.host.config.values['client-backlog-limit'];
 
     this.recordMemory();
     this.isInputHeldUp = this.recordedBytes > 0 && this.roomBytes === 0;
-    if (this.isInputHeldUp) services.memory.wait(this, 0);
+    if (this.isInputHeldUp) shared.memory.wait(this, 0);
 
     const hasRoom = wait === null || input.length < WAITING_INPUT_BYTES || hasAllowance;
     const shouldRead = hasRoom && !this.isInputHeldUp;
@@ -204,7 +204,7 @@ export class Connection implements ClientConnection, BufferOwner {
    */
   private dropBlockedCommand(): void {
     this.session.isClosing = true;
-    this.services.dispatcher.forget(this.session);
+    this.shared.dispatcher.forget(this.session);
     this.pipeline.releaseClaim();
     this.runBuffered();
   }
@@ -216,14 +216,14 @@ export class Connection implements ClientConnection, BufferOwner {
     if (bytes === this.recordedBytes) return;
     const hasGrown = bytes > this.recordedBytes;
     this.recordedBytes = bytes;
-    this.services.memory.record(this, bytes);
-    if (hasGrown && this.output.isDraining) this.services.memory.enforceHardLimit();
+    this.shared.memory.record(this, bytes);
+    if (hasGrown && this.output.isDraining) this.shared.memory.enforceHardLimit();
   }
 
   private receive(region: Region, length: number): void {
     const { input, pipeline } = this;
     if (this.isInputOver || this.isOver) return;
-    this.services.host.traffic.inputBytes += length;
+    this.shared.host.traffic.inputBytes += length;
     if (pipeline.wait === null && input.length === 0) {
       // The usual case: the requests run where they were read, and nothing is copied.
       const stop = this.run(region, 0, length);
@@ -246,9 +246,9 @@ export class Connection implements ClientConnection, BufferOwner {
     try {
       return this.pipeline.run(region, start, end);
     } catch (error) {
-      this.services.errors.logBug(error, this.session.lastCommand);
+      this.shared.errors.logBug(error, this.session.lastCommand);
       this.kill();
-      this.services.host.tracking.endCommand();
+      this.shared.host.tracking.endCommand();
       return end;
     }
   }
@@ -258,19 +258,19 @@ export class Connection implements ClientConnection, BufferOwner {
     if (this.isOver) return;
     this.isOver = true;
     this.socket.end();
-    this.services.clock.after(LINGER_MS, () => this.socket.destroy()).unref();
+    this.shared.clock.after(LINGER_MS, () => this.socket.destroy()).unref();
   }
 
   private cleanUp(): void {
     this.isOver = true;
-    this.services.backlogBytes -= this.backlogBytes;
+    this.shared.backlogBytes -= this.backlogBytes;
     this.backlogBytes = 0;
-    this.services.memory.forget(this);
+    this.shared.memory.forget(this);
     this.pipeline.releaseClaim();
     this.session.stopwatch.acknowledge();
-    this.services.dispatcher.forget(this.session);
-    this.services.host.tracking.stop(this.session);
-    this.services.closed(this);
+    this.shared.dispatcher.forget(this.session);
+    this.shared.host.tracking.stop(this.session);
+    this.shared.closed(this);
   }
 
   private formatAddress(host = '', port = 0): string {

@@ -13,7 +13,7 @@ const RESERVED_FILES = 128;
 export const MAX_ADMIN_CONNECTIONS = 128;
 /** RocksDB gets this many before clients get theirs, unless that is over a quarter of the limit. */
 const MIN_STORAGE_FILES = 512;
-/** A proxy's shared and spare links to one backend, plus a few for its invalidation feeds. */
+/** A proxy's shared and spare connections to one backend, plus a few that receive the backend's invalidations. */
 const LINKS_PER_BACKEND = 40;
 /** The limit to assume if the system sets none. */
 const UNLIMITED_FILES = 2 ** 20;

@@ -15,8 +15,11 @@ import { proxyRole } from './roles/proxy.js';
 import type { ServerRole } from './roles/server-role.js';
 import { standaloneRole } from './roles/standalone.js';
 
-/** The components below the command layer, which are opened and closed together. */
-export interface Layers {
+/**
+ * The components that hold or reach the data: the store, a proxy's backends, and the declared tables. They are opened
+ * and closed together.
+ */
+export interface DataComponents {
   /** The store's folder, which in a proxy is the near cache's. */
   readonly dir: string;
   readonly store: Store;
@@ -25,14 +28,14 @@ export interface Layers {
   readonly modules: ModuleKeeper;
 }
 
-/** Opens all layers. If one fails, those already open are closed again. */
-export async function openLayers(
+/** Opens all the components. If one fails, the ones that are already open are closed again. */
+export async function openData(
   config: Config,
   certificates: Certificates,
   fileLimit: FileLimit,
   platform: Platform,
   log: Logger,
-): Promise<Layers> {
+): Promise<DataComponents> {
   const settings = config.values;
   const dir = storeDirOf(settings);
   const module = settings.tables === '' ? null : await loadTablesModule(settings.tables);
@@ -58,8 +61,8 @@ export async function openLayers(
 }
 
 /** Returns whether the store closed cleanly. */
-export async function closeLayers(
-  { store, role, features, modules }: Layers,
+export async function closeData(
+  { store, role, features, modules }: DataComponents,
   { checkpoint }: { checkpoint: boolean },
 ): Promise<boolean> {
   await features.close();

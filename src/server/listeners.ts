@@ -9,10 +9,10 @@ import { causeOf, hasErrorCode } from '../storage/errors.js';
 export class ListenError extends Error {}
 
 /** Which listener accepted a client, named after its setting. */
-export type Entrance = 'port' | 'tls-port' | 'unixsocket';
+export type ListenerKind = 'port' | 'tls-port' | 'unixsocket';
 
 /** Receives each accepted socket, which is still paused. */
-export type AcceptListener = (socket: Socket, entrance: Entrance) => void;
+export type AcceptListener = (socket: Socket, listenerKind: ListenerKind) => void;
 
 const NO_LISTENER = 'the settings give no port or Unix socket';
 const WILDCARDS: Record<string, string | undefined> = { '*': '0.0.0.0', '::*': '::' };
@@ -35,9 +35,9 @@ export async function listen(
   const { unixsocket, unixsocketperm } = settings;
   const servers: Server[] = [];
   checkListeners(settings);
-  const open = async (options: ListenOptions, entrance: Entrance): Promise<void> => {
+  const open = async (options: ListenOptions, listenerKind: ListenerKind): Promise<void> => {
     const server = platform.network.createServer({ pauseOnConnect: true, allowHalfOpen: true }, (socket) => {
-      accept(socket, entrance);
+      accept(socket, listenerKind);
     });
     await once(server.listen({ ...options, backlog: settings['tcp-backlog'] }), 'listening');
     server.on('error', (error) => {
@@ -53,11 +53,11 @@ export async function listen(
       await open({ path: unixsocket }, 'unixsocket');
       if (unixsocketperm !== 0) await platform.files.chmod(unixsocket, unixsocketperm);
     }
-    for (const entrance of ['port', 'tls-port'] as const) {
-      if (settings[entrance] === 0) continue;
+    for (const listenerKind of ['port', 'tls-port'] as const) {
+      if (settings[listenerKind] === 0) continue;
       // If the system chooses the port for the first address, the other addresses use the same port.
       await listenOnEach(settings.bind, (options) =>
-        open({ ...options, port: settings[entrance] === ANY_PORT ? 0 : settings[entrance] }, entrance),
+        open({ ...options, port: settings[listenerKind] === ANY_PORT ? 0 : settings[listenerKind] }, listenerKind),
       );
     }
     if (servers.length === 0) throw new Error(NO_LISTENER);

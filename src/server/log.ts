@@ -44,7 +44,8 @@ export function openLog(config: Config): { log: Logger; close: () => Promise<voi
     // A table's function that finishes late may still try to log.
     log.level = 'silent';
     stream.destroy();
-    await once(stream, 'close').catch(() => undefined);
+    // `once` rejects if the stream fails while it closes, and there is nowhere left to report that.
+await once(stream, 'close').catch(() => undefined);
   };
   return { log, close };
 }

@@ -65,7 +65,7 @@ export class Lookahead {
     this.parsed = this.taken = 0;
   }
 
-  /** Adds the records of up to `limit` requests to the session's claim, and returns how many it looked at. */
+  /** Starts to fetch the records of up to `limit` later requests. Returns how many requests it looked at. */
   fetch(session: Session<Runnable>, region: Region, start: number, end: number, limit: number): number {
     const { fetchParser } = this;
     const maxBytes = Math.min(MAX_FETCHED_BYTES, this.settings.maxmemory * MAX_FETCHED_SHARE);

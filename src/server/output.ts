@@ -2,7 +2,7 @@ import type { Socket } from 'node:net';
 import type { Clock } from '../base/platform/clock.js';
 import { recycle, type ReplyWriter } from '../base/resp/reply-writer.js';
 import { Signal } from '../base/signal.js';
-import type { LateReplies } from '../commands/late-replies.js';
+import type { PendingReplies } from '../commands/late-replies.js';
 import type { Session } from '../commands/session.js';
 import type { Stopwatch } from '../commands/timing/stopwatch.js';
 import type { TrafficStatistics } from '../commands/traffic-statistics.js';
@@ -15,7 +15,7 @@ import { writeAtOnce } from './socket-handle.js';
 const SLICE_BYTES = 256 * 1024;
 
 /** What the replies are still waiting for after `send`, or null if all were sent. */
-export type Obstacle = 'journal' | 'backends' | 'socket' | null;
+export type SendWait = 'journal' | 'backends' | 'socket' | null;
 
 /** Sends a connection's replies in order. A write is never acknowledged before it is in the journal. */
 export class Output {
@@ -26,32 +26,32 @@ export class Output {
   /** The full size of the replies that are being drained. They all stay in memory until `rest` has been sent. */
   private drainingBytes = 0;
   private readonly reply: ReplyWriter;
-  private readonly late: LateReplies;
+  private readonly pendingReplies: PendingReplies;
   private readonly stopwatch: Stopwatch;
   private readonly drained = new Signal();
-  private isSendingMeanwhile = false;
+  private isSendScheduled = false;
   /** Three numbers for each write with an unsent reply: the reply's start and end, and the journal version it needs. */
   private readonly writes: number[] = [];
 
   constructor(
     private readonly socket: Socket,
-    { reply, late, stopwatch }: Session,
+    { reply, pendingReplies, stopwatch }: Session,
     private readonly journal: Journal,
     private readonly traffic: TrafficStatistics,
     private readonly clock: Clock,
   ) {
     this.reply = reply;
-    this.late = late;
+    this.pendingReplies = pendingReplies;
     this.stopwatch = stopwatch;
   }
 
   get bufferedBytes(): number {
-    return this.reply.length + this.late.heldBytes + this.socket.writableLength + (this.rest?.length ?? 0);
+    return this.reply.length + this.pendingReplies.heldBytes + this.socket.writableLength + (this.rest?.length ?? 0);
   }
 
   /** The memory that replies take, including any sent part that cannot be freed yet. */
   get heldBytes(): number {
-    return this.reply.length + this.late.heldBytes + (this.isDraining ? this.drainingBytes : 0);
+    return this.reply.length + this.pendingReplies.heldBytes + (this.isDraining ? this.drainingBytes : 0);
   }
 
   /** Whether the socket is full, so that replies wait for the client to read. */
@@ -61,7 +61,7 @@ export class Output {
 
   /** Whether the replies so far wait for the journal or for a backend. */
   get isHeldBack(): boolean {
-    return this.writes.length > 0 || this.late.isAwaited;
+    return this.writes.length > 0 || this.pendingReplies.isAwaited;
   }
 
   /**
@@ -72,14 +72,14 @@ export class Output {
     this.writes.push(start, this.reply.length, this.journal.appendedVersion);
   }
 
-  /** Sends the replies if it can. If not, returns the obstacle, and calls `resume` when that may have cleared. */
-  send(resume: () => void): Obstacle {
-    const { reply, late, writes, journal } = this;
-    if (late.isAwaited) {
-      late.filled.once(resume);
+  /** Sends the replies if it can. If not, returns what they wait for, and calls `resume` when the wait may be over. */
+  send(resume: () => void): SendWait {
+    const { reply, pendingReplies, writes, journal } = this;
+    if (pendingReplies.isAwaited) {
+      pendingReplies.filled.once(resume);
       return 'backends';
     }
-    if (!late.isEmpty) late.merge();
+    if (!pendingReplies.isEmpty) pendingReplies.merge();
     if (writes.length > 0) {
       if (writes[writes.length - 1] > journal.acknowledgedVersion) {
         if (journal.failure === null) {
@@ -98,13 +98,13 @@ export class Output {
   }
 
   /** Sends the replies so far as soon as they are ready, while the connection waits for something else. */
-  sendMeanwhile(): void {
-    if (this.isSendingMeanwhile) return;
-    const obstacle = this.send(() => {
-      this.isSendingMeanwhile = false;
-      this.sendMeanwhile();
+  sendWhenReady(): void {
+    if (this.isSendScheduled) return;
+    const wait = this.send(() => {
+      this.isSendScheduled = false;
+      this.sendWhenReady();
     });
-    this.isSendingMeanwhile = obstacle !== null;
+    this.isSendScheduled = wait !== null;
   }
 
   private write(): void {
@@ -139,15 +139,15 @@ export class Output {
     const { region, length } = reply;
     const message = `MISCONF Errors writing to disk (journal): ${failure.message}. This write may or may not last`;
     reply.clear(false);
-    let kept = 0;
+    let copiedTo = 0;
     for (let at = 0; at < writes.length; at += 3) {
       const [start, end, version] = writes.slice(at, at + 3);
       if (version <= this.journal.acknowledgedVersion || start === end) continue;
-      reply.encoded(region, kept, start);
+      reply.encoded(region, copiedTo, start);
       reply.error(message);
       this.traffic.countError(message);
-      kept = end;
+      copiedTo = end;
     }
-    reply.encoded(region, kept, length);
+    reply.encoded(region, copiedTo, length);
   }
 }

@@ -18,7 +18,10 @@ const SEND_AT_BYTES = 48 * 1024;
 const REQUESTS_PER_TURN = 4096;
 /** How many requests a miss looks ahead in the pipeline, to fetch their records too. */
 const LOOKAHEAD_REQUESTS = 1024;
-/** A command counts as light, for timing, if its request and reply together are smaller than this. */
+/**
+ * The stopwatch may time a command together with its neighbours if its request and reply together are smaller than
+ * this.
+ */
 const LIGHT_BYTES = 8192;
 /** The wall clock that commands see is at most this old. Reading the clock for every command would slow `SET`. */
 const WALL_CLOCK_REFRESH_MS = 0.1;
@@ -26,8 +29,8 @@ const WALL_CLOCK_REFRESH_MS = 0.1;
 /** What a connection may be waiting for. */
 export type Wait = 'records' | 'journal' | 'backends' | 'socket' | 'turn' | 'command';
 
-/** What all connections share. */
-export interface Services {
+/** What the pipelines of all connections share. `Clients` provides it. */
+export interface PipelineShared {
   readonly host: Pick<Host, 'store' | 'features' | 'tracking' | 'traffic'>;
   readonly clock: Clock;
   readonly dispatcher: Dispatcher;
@@ -42,16 +45,19 @@ export class Pipeline {
   wait: Wait | null = null;
   private readonly parser: RequestParser;
   private requestEnd = 0;
-  /** How many more requests the current claim covers. The claim is released after the last of them. */
+  /**
+   * The session's claim keeps fetched records in memory. This is how many more requests it has fetched records for. The
+   * claim is released after the last of them.
+   */
   private claimedRequests = 0;
 
   constructor(
-    private readonly services: Services,
+    private readonly shared: PipelineShared,
     private readonly session: Session<Runnable>,
     private readonly output: Output,
     private readonly resume: () => void,
   ) {
-    this.parser = new RequestParser(services.limits.beforeAuth);
+    this.parser = new RequestParser(shared.limits.beforeAuth);
   }
 
   /** A lower bound on the size of the partly received request. */
@@ -68,16 +74,16 @@ export class Pipeline {
     } finally {
       this.parser.detach();
       // Whatever happened, the next connection must not be given this one's requests.
-      this.services.lookahead.forget();
+      this.shared.lookahead.forget();
     }
 
     if (this.wait === null && output.isHeldBack) {
       this.wait = output.send(resume);
-    } else if (this.wait === null && (session.reply.length > 0 || !session.late.isEmpty)) {
+    } else if (this.wait === null && (session.reply.length > 0 || !session.pendingReplies.isEmpty)) {
       // Sending to all clients at the end of the turn wakes each less often, which is worth 15% of `GET` throughput.
       this.yieldTurn();
     } else if (this.wait === 'command' || (this.wait === 'records' && session.claim.isSlow)) {
-      output.sendMeanwhile();
+      output.sendWhenReady();
     }
     // Records fetched for later requests stay pinned through a short wait, but not for a client that is not reading.
     const isNeeded = stop < end && this.claimedRequests > 0 && this.wait !== null && this.wait !== 'socket';
@@ -89,7 +95,7 @@ export class Pipeline {
     this.claimedRequests = 0;
     if (this.session.claim.isEmpty) return;
     this.session.claim.release();
-    this.services.host.store.engine.finishCommand();
+    this.shared.host.store.engine.finishCommand();
   }
 
   /**
@@ -104,8 +110,8 @@ export class Pipeline {
 
   private runRequests(region: Region, start: number, end: number): number {
     const { session } = this;
-    const { dispatcher, host, clock } = this.services;
-    const { reply, late, stopwatch } = session;
+    const { dispatcher, host, clock } = this.shared;
+    const { reply, pendingReplies, stopwatch } = session;
     const { tracking, features } = host;
     const { keyspace } = host.store.engine;
     stopwatch.resume();
@@ -142,9 +148,9 @@ export class Pipeline {
       at = next;
       if (this.claimedRequests > 0 && --this.claimedRequests === 0) this.releaseClaim();
 
-      if (session.unfinished !== null) this.awaitUnfinished(session.unfinished);
+      if (session.blockedUntil !== null) this.blockUntil(session.blockedUntil);
       else if (requests === REQUESTS_PER_TURN) this.yieldTurn();
-      else if (reply.length >= SEND_AT_BYTES || late.isFull) this.sendEarly();
+      else if (reply.length >= SEND_AT_BYTES || pendingReplies.isFull) this.sendEarly();
     }
     stopwatch.pause();
     return at;
@@ -153,8 +159,8 @@ export class Pipeline {
   /** Returns the next request and sets `requestEnd`, or returns null if no complete request is left. */
   private nextRequest(region: Region, start: number, end: number): Request | null {
     const { session, parser } = this;
-    const { lookahead } = this.services;
-    const limits = session.needsAuth ? this.services.limits.beforeAuth : this.services.limits.afterAuth;
+    const { lookahead } = this.shared;
+    const limits = session.needsAuth ? this.shared.limits.beforeAuth : this.shared.limits.afterAuth;
     const parsed = lookahead.take(limits);
     if (parsed !== null) {
       this.requestEnd = lookahead.takenEnd;
@@ -170,7 +176,7 @@ export class Pipeline {
 
   private parse(region: Region, start: number, end: number): number {
     const { session } = this;
-    const { host } = this.services;
+    const { host } = this.shared;
     try {
       return this.parser.parse(region, start, end);
     } catch (error) {
@@ -188,7 +194,7 @@ export class Pipeline {
     // There is no need to look ahead again if this request only waits for a fetch that an earlier lookahead started.
     const limit =
       this.claimedRequests > 0 && !isNewFetch ? 0 : (this.claimedRequests || LOOKAHEAD_REQUESTS) - 1;
-    const requests = 1 + this.services.lookahead.fetch(this.session, region, start, end, limit);
+    const requests = 1 + this.shared.lookahead.fetch(this.session, region, start, end, limit);
     this.claimedRequests ||= requests;
     this.wait = 'records';
   }
@@ -202,12 +208,12 @@ export class Pipeline {
 
   private yieldTurn(): void {
     this.wait = 'turn';
-    this.services.endOfTurn.once(this.resume);
+    this.shared.endOfTurn.once(this.resume);
   }
 
-  private awaitUnfinished(unfinished: Promise<void>): void {
-    this.session.unfinished = null;
+  private blockUntil(done: Promise<void>): void {
+    this.session.blockedUntil = null;
     this.wait = 'command';
-    void unfinished.then(this.resume);
+    void done.then(this.resume);
   }
 }

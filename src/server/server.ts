@@ -27,7 +27,7 @@ import { Recorder } from '../storage/tracing/recorder.js';
 import type { Features } from '../tables/features.js';
 import { Clients } from './clients.js';
 import { FileLimit, openFileLimit } from './file-limit.js';
-import { closeLayers, type Layers, openLayers } from './layers.js';
+import { closeData, type DataComponents, openData } from './layers.js';
 import { listen } from './listeners.js';
 import type { ServerRole } from './roles/server-role.js';
 import { VERSION } from './version.js';
@@ -35,7 +35,7 @@ import { WarmStart } from './warm-start/warm-start.js';
 
 const TICK_MS = 1000;
 
-/** A running Warmfront. It connects the listeners and clients to the layers below, and stops them all in order. */
+/** A running Warmfront. It connects the listeners and clients to the data, and stops them all in order. */
 export class Server implements Host {
   readonly version = VERSION;
   readonly commands = COMMANDS;
@@ -71,11 +71,11 @@ export class Server implements Host {
     readonly users: Users,
     readonly certificates: Certificates,
     private readonly fileLimit: FileLimit,
-    private readonly layers: Layers,
+    private readonly data: DataComponents,
     readonly platform: Platform,
     private readonly log: Logger,
   ) {
-    const { dir, store, role, features } = layers;
+    const { dir, store, role, features } = data;
     const { clock, random } = platform;
     this.runId = random.bytes(20).toString('hex');
     this.startedAt = clock.epochMs();
@@ -114,11 +114,11 @@ export class Server implements Host {
   ): Promise<Server> {
     const certificates = new Certificates(config.values, log);
     const fileLimit = new FileLimit(config.values, openFileLimit(platform.files));
-    const layers = await openLayers(config, certificates, fileLimit, platform, log);
+    const data = await openData(config, certificates, fileLimit, platform, log);
     try {
-      return await new Server(config, users, certificates, fileLimit, layers, platform, log).listen();
+      return await new Server(config, users, certificates, fileLimit, data, platform, log).listen();
     } catch (error) {
-      await closeLayers(layers, { checkpoint: false });
+      await closeData(data, { checkpoint: false });
       throw error;
     }
   }
@@ -148,14 +148,14 @@ export class Server implements Host {
   }
 
   reloadTables(): Promise<void> {
-    return this.layers.modules.reload();
+    return this.data.modules.reload();
   }
 
   private async listen(): Promise<this> {
     const { config, log } = this;
     await this.warmStart.read();
-    this.listeners = await listen(config, this.platform, log, (socket, entrance) => {
-      this.clients.accept(socket, entrance);
+    this.listeners = await listen(config, this.platform, log, (socket, listenerKind) => {
+      this.clients.accept(socket, listenerKind);
     });
     this.warnOfFileLimit();
     config.onChange(() => {
@@ -212,7 +212,7 @@ export class Server implements Host {
     this.shadow.close();
     await this.warmStart.close();
     await this.recorder.close();
-    const isClean = await closeLayers(this.layers, options);
+    const isClean = await closeData(this.data, options);
     this.log.info('Stopped');
     return isClean;
   }

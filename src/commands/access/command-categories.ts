@@ -18,7 +18,10 @@ const OF_GROUP: Record<CommandGroup, readonly Category[]> = {
   pool: [],
 };
 
-/** A command's ACL categories. `parent` is the row of a subcommand's container. */
+/**
+ * A command's ACL categories. `row` is the command's declaration (see row.ts). For a subcommand, `parent` declares its
+ * container, such as `CLIENT`.
+ */
 export function categoriesOf(
   row: Row<never, never>,
   group: CommandGroup,

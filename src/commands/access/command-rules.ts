@@ -26,7 +26,10 @@ interface Rule {
 /** The combined effect of the rules on one command. */
 interface Verdict {
   allows: boolean;
-  /** Rules on the first argument, latest first: for subcommands that have no rows, and for rules like `+select|0`. */
+  /**
+   * Rules on the first argument, latest first: for subcommands that are not in the command table, and for rules like
+   * `+select|0`.
+   */
   byFirstArgument: { readonly word: string; readonly allows: boolean }[];
 }
 
@@ -53,9 +56,9 @@ export class CommandRules {
   with(text: string, known: CommandTable): CommandRules {
     const rule = { allows: text.startsWith('+'), subject: text.slice(1).toLowerCase() };
     checkRule(rule, known);
-    const kept = this.rules.filter(({ subject }) => !`${subject}|`.startsWith(`${rule.subject}|`));
-    checkRoom(kept.length, 'rules about commands');
-    return new CommandRules(this.startsWithAll, [...kept, rule]);
+    const unaffected = this.rules.filter(({ subject }) => !`${subject}|`.startsWith(`${rule.subject}|`));
+    checkRoom(unaffected.length, 'rules about commands');
+    return new CommandRules(this.startsWithAll, [...unaffected, rule]);
   }
 
   allow(command: Command, request?: Request): boolean {

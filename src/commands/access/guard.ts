@@ -7,7 +7,7 @@ import type { Session } from '../session.js';
 import type { Transaction } from '../transaction.js';
 import { type Attempt, type Denial, denialOf } from './permission.js';
 
-export type GuardParts = Pick<Host, 'store' | 'users'>;
+export type GuardHost = Pick<Host, 'store' | 'users'>;
 
 /** Replacements for queued commands that are no longer allowed. Each has no keys, and only replies with `NOPERM`. */
 const REFUSALS: Record<Denial['reason'], Command> = {
@@ -18,12 +18,12 @@ const REFUSALS: Record<Denial['reason'], Command> = {
 
 /** Throws `NOPERM` unless the session's user may run this. */
 export function checkPermission(
-  parts: GuardParts,
+  host: GuardHost,
   session: Session,
   command: Command,
   request: Request,
 ): void {
-  const denial = logged(parts, session, { command, request });
+  const denial = logged(host, session, { command, request });
   if (denial !== null) {
     const { reason, object } = denial;
     const what =
@@ -31,23 +31,23 @@ export function checkPermission(
     throw new ReplyError(`NOPERM this user has no permissions to ${what}`);
   }
   if (command.runsTransaction && session.transaction?.isDoomed === false)
-    review(parts, session, session.transaction);
+    review(host, session, session.transaction);
 }
 
 /**
  * Checks the queued commands again at `EXEC`, since the rules may have changed. A denied command is replaced, so
  * nothing is fetched or forwarded for it.
  */
-function review(parts: GuardParts, session: Session, transaction: Transaction): void {
+function review(host: GuardHost, session: Session, transaction: Transaction): void {
   const refusals = Object.values(REFUSALS);
   transaction.forEach((command, request, position) => {
     if (refusals.includes(command)) return;
-    const denial = logged(parts, session, { command, request, sent: transaction.sentCommands.get(position) });
+    const denial = logged(host, session, { command, request, sent: transaction.sentCommands.get(position) });
     if (denial !== null) transaction.commands[position] = REFUSALS[denial.reason];
   });
 }
 
-function logged({ store, users }: GuardParts, session: Session, attempt: Attempt): Denial | null {
+function logged({ store, users }: GuardHost, session: Session, attempt: Attempt): Denial | null {
   const denial = denialOf(session.user, attempt, store.engine.keyspace.tables);
   if (denial !== null) users.denials.add(session, denial);
   return denial;

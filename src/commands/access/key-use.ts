@@ -12,8 +12,8 @@ export function rightsFor(use: KeyUse): Rights {
 }
 
 /**
- * The widest use that any call of the command makes of the key at this position. If the row declares neither `keyUse`
- * nor `target`, the command is assumed to read every key that it writes.
+ * The widest use that any call of the command makes of the key at this position. If the command declares neither
+ * `keyUse` nor `target`, the command is assumed to read every key that it writes.
  */
 export function widestUseOf(command: Command, index: number): KeyUse {
   const { keyUse, target } = command.row;
@@ -28,7 +28,8 @@ export function widestUseOf(command: Command, index: number): KeyUse {
 export function keyUsesOf(command: Command, request: Request): [index: number, use: KeyUse][] {
   if (!command.hasKeys) return [];
   const { keyUseIn, findTarget } = command.row;
-  // Prefer the row's keys. A route may add arguments that only choose a backend, such as the patterns of `SORT`.
+  // Prefer the declared key positions. A proxy's route may add arguments that only choose a backend, such as the
+  // patterns of `SORT`.
   const indexes = command.firstKey > 0 ? command.listedKeyIndexes(request) : command.keyIndexes(request);
   const uses = indexes.map((index): [number, KeyUse] => [
     index,

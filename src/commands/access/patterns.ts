@@ -10,7 +10,9 @@ interface Pattern {
   readonly text: string;
   readonly rights: Rights;
   readonly matches: GlobMatcher;
-  /** Whether the pattern ends with `*`. If it matches a prefix, it then matches every name with that prefix. */
+  /**
+   * Whether the pattern ends with `*`. Such a pattern that matches a prefix also matches every name with that prefix.
+   */
   readonly isOpen: boolean;
 }
 

@@ -26,7 +26,8 @@ export interface Attempt {
 }
 
 /**
- * Null if the user may run the request. Otherwise, as in Redis, the denial from the selector closest to allowing it.
+ * Null if the user may run the request. Otherwise returns, as Redis does, the denial of the selector that came closest
+ * to allowing the request.
  */
 export function denialOf(user: User, attempt: Attempt, tables: Tables): Denial | null {
   let nearest: Denial | null = null;

@@ -16,7 +16,10 @@ export interface Operand {
   weight: number;
   /** If given, only these parts are read. */
   readonly parts?: PartRange;
-  /** Opens the source. A `Call` has only one reader for each collection type, so call this before every use. */
+  /**
+   * Opens this operand's collection. A `Call` has only one reader for each collection type, so call this before every
+   * use.
+   */
   readonly open: () => HashValue;
 }
 

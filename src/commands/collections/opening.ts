@@ -55,9 +55,9 @@ export function scoresAt(call: Call, index: number): HashValue {
 }
 
 /**
- * Asks in one batch for the parts that hold the given fields, which are every `step`th argument from `first` on. Throws
- * `NOT_RESIDENT` unless all those parts are resident. A single field needs no such check, because its part is read
- * before anything is changed.
+ * A large collection is split into small records, its parts. This asks in one batch for the parts that hold the given
+ * fields, which are every `step`th argument from `first` on. Throws `NOT_RESIDENT` unless all those parts are resident.
+ * A single field needs no such check, because its part is read before anything is changed.
  */
 export function demandFields(call: Call, collection: HashValue | SortedSet, first: number, step = 1): void {
   const { count } = call.request;

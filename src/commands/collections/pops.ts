@@ -8,8 +8,8 @@ import { limited } from './ranges.js';
 /** The members that a pop takes from the list or sorted set at `keyIndex`. */
 export function rangeToPop(call: Call, keyIndex: number, from: Sequence, end: End, count: number): RankRange {
   if (call.pendingPops !== null && from.isSplit) {
-    call.pendingPops.pop(call.request.text(keyIndex), end, count, call.isInTransaction, (gone) =>
-      from.requireRemoval(limited({ from: 0, to: from.length }, gone, count, end === 'right')),
+    call.pendingPops.pop(call.request.text(keyIndex), end, count, call.isInTransaction, (skipped) =>
+      from.requireRemoval(limited({ from: 0, to: from.length }, skipped, count, end === 'right')),
     );
   }
   return from.rangeAt(end, count);

@@ -1,4 +1,7 @@
-/* Fetches the keys that `SORT` builds from its patterns. They depend on the data, so its row cannot declare them. */
+/*
+ * Fetches the keys that `SORT` builds from its patterns. Those keys depend on the data, so they cannot be fetched
+ * before the handler runs.
+ */
 import type { Span } from '../../base/bytes/span.js';
 import { NOT_RESIDENT } from '../../storage/claim.js';
 import { HASH, isOfType } from '../../storage/collections/kinds.js';
@@ -36,7 +39,7 @@ export function lookUpByPattern(
 }
 
 /**
- * Locates and claims a key that the command's row does not declare. Throws `NOT_RESIDENT` if it must be fetched.
+ * Locates and claims a key that is not among the command's declared keys. Throws `NOT_RESIDENT` if it must be fetched.
  * Refuses keys of tables with a function or windows, and writes to vector tables.
  */
 export function claimNamedKey(call: Call, name: string, isWritten = true): Key {

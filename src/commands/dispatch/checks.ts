@@ -2,20 +2,20 @@
 import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Request } from '../../base/resp/request.js';
 import { MAX_KEY_BYTES } from '../../storage/key.js';
-import { checkPermission, type GuardParts } from '../access/guard.js';
+import { checkPermission, type GuardHost } from '../access/guard.js';
 import type { Command } from '../command-table.js';
 import { echoedArgument, keyTooLarge, MAX_ECHOED_BYTES, wrongArity } from '../errors.js';
 import type { Host } from '../host.js';
 import { absentFamilyOf } from '../out-of-scope.js';
 import type { Session } from '../session.js';
 
-export function checkRequest(parts: GuardParts, session: Session, command: Command, request: Request): void {
+export function checkRequest(host: GuardHost, session: Session, command: Command, request: Request): void {
   if (!command.accepts(request.count)) throw wrongArity(command.fullName);
   if (session.needsAuth && !command.isAllowedBeforeAuth)
     throw new ReplyError('NOAUTH Authentication required.');
   if (session.transaction !== null && !command.isAllowedInTransaction)
     throw new ReplyError('ERR Command not allowed inside a transaction');
-  if (session.user.isRestricted) checkPermission(parts, session, command, request);
+  if (session.user.isRestricted) checkPermission(host, session, command, request);
   if (session.onlyListens && !command.row.allowsSubscribers) {
     throw new ReplyError(
       `ERR Can't execute '${command.fullName}': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context`,

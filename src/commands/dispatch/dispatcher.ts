@@ -1,7 +1,7 @@
 /*
- * Takes each request through these stages, any of which may end its turn:
+ * Takes each request through these stages, and stops early if one refuses or delays it:
  *
- * 1. Resolve: find the command's row.
+ * 1. Resolve: look the command up in the command table.
  * 2. Check: arity, authentication, permissions and key sizes.
  * 3. Expand: replace a command whose keys must be computed with one that names them.
  * 4. Hold: wait during `CLIENT PAUSE`, and refuse a write that cannot be stored.
@@ -25,7 +25,7 @@ import type { ErrorStage } from '../traffic-statistics.js';
 import { checkKeySizes, checkRequest, unknownCommand } from './checks.js';
 import { TableCleanup } from './table-cleanup.js';
 
-interface DispatcherParts extends Pick<Host, 'store' | 'users' | 'role' | 'pause'> {
+interface DispatcherHost extends Pick<Host, 'store' | 'users' | 'role' | 'pause'> {
   readonly commands: CommandTable<Runnable>;
 }
 
@@ -33,26 +33,26 @@ export class Dispatcher {
   private readonly tableCleanup: TableCleanup;
 
   constructor(
-    private readonly parts: DispatcherParts,
+    private readonly host: DispatcherHost,
     private readonly call: Call,
     private readonly executor: Executor,
     private readonly observers: readonly CommandObserver[],
   ) {
-    this.tableCleanup = new TableCleanup(call.features, parts.store.engine);
+    this.tableCleanup = new TableCleanup(call.features, host.store.engine);
   }
 
   dispatch(session: Session<Runnable>, request: Request, retry: () => void): Outcome {
     const replyStart = session.reply.length;
-    const command = this.parts.commands.resolve(request) ?? this.executor.unlisted.find(request);
+    const command = this.host.commands.resolve(request) ?? this.executor.unlisted.find(request);
     if (command === null && this.awaitsLookUp(session, request, retry)) return Outcome.Delayed;
     session.reply.limit = replyStart + this.call.settings['client-reply-limit'];
     let outcome: Outcome = Outcome.Replied;
     let isRefused = false;
     let stage: ErrorStage = 'rejected';
     try {
-      if (command === null) throw unknownCommand(this.parts, session, request);
+      if (command === null) throw unknownCommand(this.host, session, request);
       session.lastCommand = command.fullName;
-      checkRequest(this.parts, session, command, request);
+      checkRequest(this.host, session, command, request);
       stage = 'failed';
       session.stopwatch.start(command, request);
       outcome = this.admit(session, command, request, retry, command);
@@ -70,7 +70,7 @@ export class Dispatcher {
     const claim = session.claim.lookingAhead();
     let isPastWrite = false;
     return (request) => {
-      const command = this.parts.commands.resolve(request);
+      const command = this.host.commands.resolve(request);
       if (command === null || command.firstKey === 0 || !command.accepts(request.count)) return;
       try {
         checkKeySizes(command, request);
@@ -88,12 +88,12 @@ export class Dispatcher {
 
   /** Whether the session's command waits for another client: for a lease, or for the end of `CLIENT PAUSE`. */
   isBlocked({ id, claim }: Session): boolean {
-    return this.parts.pause.has(id) || this.call.features.leases.isAwaitedBy(claim);
+    return this.host.pause.has(id) || this.call.features.leases.isAwaitedBy(claim);
   }
 
   /** Drops a session's transaction, its watches and its paused command. */
   forget(session: Session): void {
-    this.parts.pause.forget(session.id);
+    this.host.pause.forget(session.id);
     this.call.watches.endTransaction(session);
   }
 
@@ -111,15 +111,15 @@ export class Dispatcher {
     retry: () => void,
     sent: Runnable,
   ): Outcome {
-    const { call, executor, parts } = this;
+    const { call, executor, host } = this;
     const expanded = command.expand === null ? null : command.expand(call.begin(session, command, request));
     if (expanded !== null)
-      return this.admit(session, parts.commands.resolve(expanded) as Runnable, expanded, retry, command);
+      return this.admit(session, host.commands.resolve(expanded) as Runnable, expanded, retry, command);
 
     const { transaction, reply } = session;
     const { isWrite, mayAddData } = transaction !== null && command.runsTransaction ? transaction : command;
-    if (parts.pause.isOn && parts.pause.holds(isWrite || executor.mayMoveKeys(command))) {
-      parts.pause.add(session.id, retry);
+    if (host.pause.isOn && host.pause.holds(isWrite || executor.mayMoveKeys(command))) {
+      host.pause.add(session.id, retry);
       return Outcome.Delayed;
     }
     const refusal = isWrite ? executor.refusal(mayAddData) : null;

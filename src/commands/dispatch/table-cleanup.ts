@@ -3,7 +3,10 @@ import type { Features } from '../../tables/features.js';
 import { Outcome } from '../outcome.js';
 import type { Session } from '../session.js';
 
-/** Releases what the declared tables set up for one attempt at a command. */
+/**
+ * Cleans up after each attempt at a command that may have used declared tables. For example, a table's `fallback` value
+ * is stored only for the length of one command, and is removed here.
+ */
 export class TableCleanup {
   private lastEditCount = 0;
 

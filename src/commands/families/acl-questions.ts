@@ -83,7 +83,7 @@ function log(call: Call, { users }: Pick<Host, 'users'>): void {
 }
 
 /** The subcommands of `ACL` that change no user. */
-export const ACL_QUESTIONS: readonly CommandRow[] = [
+export const ACL_QUERIES: readonly CommandRow[] = [
   {
     name: 'whoami',
     arity: 2,

@@ -12,18 +12,18 @@ import { replyAfter } from '../execution.js';
 import type { Host } from '../host.js';
 import { withHelp } from '../subcommand-help.js';
 import { INVALIDATION_CHANNEL } from '../tracking/pushes.js';
-import { ACL_QUESTIONS } from './acl-questions.js';
+import { ACL_QUERIES } from './acl-questions.js';
 
 const MAX_RULES = 4096;
 const MAX_RULE_BYTES = 64 * 1024;
 
-type Parts = Pick<Host, 'users' | 'sessions'>;
+type AclHost = Pick<Host, 'users' | 'sessions'>;
 
-function userAt(call: Call, index: number, host: Parts): User | undefined {
+function userAt(call: Call, index: number, host: AclHost): User | undefined {
   return host.users.named(userNameArgument(call, index));
 }
 
-function setUser(call: Call, host: Parts): void {
+function setUser(call: Call, host: AclHost): void {
   const { request, reply } = call;
   const rules = request.count - 3 > MAX_RULES ? null : request.arguments().slice(3);
   if (rules === null || rules.some(({ length }) => length > MAX_RULE_BYTES))
@@ -44,7 +44,7 @@ function setUser(call: Call, host: Parts): void {
   reply.ok();
 }
 
-function getUser(call: Call, host: Parts): void {
+function getUser(call: Call, host: AclHost): void {
   const user = userAt(call, 2, host);
   if (user === undefined) {
     call.reply.nil();
@@ -60,7 +60,7 @@ function getUser(call: Call, host: Parts): void {
 }
 
 /** Closes the connections of users that are gone, and subscribers that may no longer listen. */
-function closeRevoked({ session: self }: Call, host: Parts): void {
+function closeRevoked({ session: self }: Call, host: AclHost): void {
   for (const session of host.sessions) {
     const { user, isSubscribed } = session;
     const exists = host.users.named(user.name) === user;
@@ -68,7 +68,7 @@ function closeRevoked({ session: self }: Call, host: Parts): void {
   }
 }
 
-function deleteUsers(call: Call, host: Parts): void {
+function deleteUsers(call: Call, host: AclHost): void {
   const { users } = host;
   const named = Array.from({ length: call.request.count - 2 }, (_, rank) => userAt(call, rank + 2, host));
   const doomed = new Set(named.filter((user) => user !== undefined));
@@ -85,7 +85,7 @@ function checkHasFile({ settings }: Call): void {
   );
 }
 
-function load(call: Call, host: Parts): void {
+function load(call: Call, host: AclHost): void {
   checkHasFile(call);
   try {
     host.users.load();
@@ -97,7 +97,7 @@ function load(call: Call, host: Parts): void {
   call.reply.ok();
 }
 
-function save(call: Call, host: Parts): void {
+function save(call: Call, host: AclHost): void {
   checkHasFile(call);
   replyAfter(
     call,
@@ -177,7 +177,7 @@ export const acl: CommandFamily = {
           summary: 'Writes the users to `aclfile`.',
           run: save,
         },
-        ...ACL_QUESTIONS,
+        ...ACL_QUERIES,
       ]),
     },
   ],

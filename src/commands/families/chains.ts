@@ -1,6 +1,6 @@
 /*
- * A block is useless without its parent. Blocks are therefore touched and written from last to first, so that the tail
- * of a chain is evicted first.
+ * The prefix cache stores a sequence of tokens as a chain of blocks. A block is useless without the block before it.
+ * Blocks are therefore touched and written from last to first, so that the tail of a chain is evicted first.
  */
 import { Kind, NO_EXPIRY, RecordHeader } from '../../storage/record-header.js';
 import type { Call } from '../call.js';
@@ -13,7 +13,7 @@ const written = new RecordHeader();
 function getChain(call: Call): void {
   const { keyspace, request, reply } = call;
   const length = chainLength(call);
-  // The gap counts as a miss.
+  // The first missing block counts as a miss.
   for (let index = Math.min(length + 1, request.count - 1); index > 0; index--)
     keyspace.read(call.key(index));
   reply.array(length);

@@ -14,7 +14,7 @@ function tracking(call: Call, { sessions }: Pick<Host, 'sessions'>): void {
   call.reply.ok();
 }
 
-async function hearPool({ request }: Call, { broadcast }: Pool): Promise<void> {
+async function followPoolChanges({ request }: Call, { broadcast }: Pool): Promise<void> {
   if (request.is(2, 'on')) await broadcast.start();
 }
 
@@ -64,7 +64,7 @@ export const TRACKING_ROWS: readonly CommandRow[] = [
     syntax: '(ON | OFF) [REDIRECT client-id] [PREFIX prefix]... [BCAST] [OPTIN] [OPTOUT] [NOLOOP]',
     summary: 'Starts or stops the invalidations that keep a client-side cache fresh.',
     run: tracking,
-    route: { before: hearPool },
+    route: { before: followPoolChanges },
   },
   {
     name: 'caching',

@@ -83,10 +83,10 @@ function docsOf(commands: readonly Command[]): Tree {
   );
 }
 
-type Listed = Pick<Host, 'commands'>;
+type CommandsHost = Pick<Host, 'commands'>;
 
 /** The commands that the request names, or all if it names none. */
-function namedCommands({ request }: Call, { commands }: Listed): readonly (Command | undefined)[] {
+function namedCommands({ request }: Call, { commands }: CommandsHost): readonly (Command | undefined)[] {
   if (request.count <= 2) return commands.commands;
   const byName = new Map(commands.withSubcommands().map((command) => [command.fullName, command]));
   return Array.from({ length: request.count - 2 }, (_, index) =>
@@ -94,13 +94,13 @@ function namedCommands({ request }: Call, { commands }: Listed): readonly (Comma
   );
 }
 
-function info(call: Call, host: Listed): void {
+function info(call: Call, host: CommandsHost): void {
   const commands = namedCommands(call, host);
   call.reply.array(commands.length);
   for (const command of commands) call.reply.tree(command === undefined ? null : infoOf(command));
 }
 
-function docs(call: Call, host: Listed): void {
+function docs(call: Call, host: CommandsHost): void {
   call.reply.tree(docsOf([...new Set(namedCommands(call, host))].filter((command) => command !== undefined)));
 }
 
@@ -116,12 +116,12 @@ function listFilter(call: Call): (command: Command) => boolean {
   return ({ fullName }) => matches(call.scratch().appendLatin1(fullName).span());
 }
 
-function list(call: Call, { commands }: Listed): void {
+function list(call: Call, { commands }: CommandsHost): void {
   const listed = commands.withSubcommands().filter(listFilter(call));
   call.reply.tree(listed.map(({ fullName }) => fullName));
 }
 
-function getKeys({ request: outer, reply }: Call, { commands }: Listed, withFlags: boolean): void {
+function getKeys({ request: outer, reply }: Call, { commands }: CommandsHost, withFlags: boolean): void {
   const request = outer.from(2);
   const command = commands.resolve(request);
   if (command === null) throw new ReplyError('ERR Invalid command specified');

@@ -13,9 +13,9 @@ import { withHelp } from '../subcommand-help.js';
 /** Longer than any valid name or value, so that truncating an argument to this length cannot make it valid. */
 const MAX_TEXT_BYTES = 64 * 1024;
 
-type Configured = Pick<Host, 'config'>;
+type ConfigHost = Pick<Host, 'config'>;
 
-function get(call: Call, { config }: Configured): void {
+function get(call: Call, { config }: ConfigHost): void {
   const { request } = call;
   const settings = config.entries();
   const found = new Map<string, string>();
@@ -38,7 +38,7 @@ function pairsArgument({ request }: Call): [string, string][] {
 }
 
 /** The settings as the command would leave them, and whether it sets `backends`, which defines the ring. */
-function preview(call: Call, { config }: Configured): { next: Settings; setsRing: boolean } {
+function preview(call: Call, { config }: ConfigHost): { next: Settings; setsRing: boolean } {
   const pairs = pairsArgument(call);
   try {
     return { next: config.preview(pairs), setsRing: pairs.some(([name]) => /^backends$/i.test(name)) };
@@ -47,7 +47,7 @@ function preview(call: Call, { config }: Configured): { next: Settings; setsRing
   }
 }
 
-async function changeRing(call: Call, { keeper }: Pool, host: Configured): Promise<void> {
+async function changeRing(call: Call, { keeper }: Pool, host: ConfigHost): Promise<void> {
   const { next, setsRing } = preview(call, host);
   if (setsRing) await keeper?.change(layoutOf(next));
 }
@@ -57,7 +57,7 @@ function isSecretValue(words: readonly string[], index: number): boolean {
   return index >= 3 && index % 2 === 1 && (findSetting(words[index - 1]) ?? { secret: true }).secret === true;
 }
 
-function set(call: Call, host: Configured): void {
+function set(call: Call, host: ConfigHost): void {
   if (preview(call, host).setsRing && call.isInTransaction)
     throw new ReplyError('ERR backends cannot be set inside a transaction');
   host.config.set(pairsArgument(call));

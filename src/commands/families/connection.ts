@@ -7,11 +7,11 @@ import { echoedArgument, syntaxError, wrongArity } from '../errors.js';
 import type { Host } from '../host.js';
 import { REDIS_VERSION } from '../redis-version.js';
 
-type Accounts = Pick<Host, 'users'>;
+type UsersHost = Pick<Host, 'users'>;
 
 function authenticate(
   { session, request }: Call,
-  { users }: Accounts,
+  { users }: UsersHost,
   name: string,
   passwordIndex: number,
 ): void {
@@ -24,7 +24,7 @@ function authenticate(
   session.isAuthenticated = true;
 }
 
-function auth(call: Call, host: Accounts): void {
+function auth(call: Call, host: UsersHost): void {
   const { count } = call.request;
   if (count > 3) throw syntaxError();
   const { name, profile } = host.users.default;
@@ -37,7 +37,7 @@ function auth(call: Call, host: Accounts): void {
   call.reply.ok();
 }
 
-function hello(call: Call, host: Accounts): void {
+function hello(call: Call, host: UsersHost): void {
   const { request, reply, session } = call;
   const protocol = request.count === 1 ? reply.protocol : parseInt64(call.argument(1));
   if (protocol === null) throw new ReplyError('ERR Protocol version is not an integer or out of range');
@@ -79,7 +79,7 @@ function ping(call: Call): void {
   else call.reply.simple('PONG');
 }
 
-function reset(call: Call, host: Accounts): void {
+function reset(call: Call, host: UsersHost): void {
   const { session, reply } = call;
   call.watches.endTransaction(call.session);
   call.tracking.stop(session);

@@ -115,7 +115,7 @@ export const featureReads: CommandFamily = {
       arity: -2,
       flags: ['readonly', 'fast'],
       keys: ONE_KEY,
-      // A lease needs the write right: it is a promise to write, and other clients wait for it.
+      // Taking a lease needs the write right: a lease is a promise to write, and other clients wait for it.
       keyUseIn: (request) =>
         request.count === 4 && request.is(2, 'lease') ? 'RW access update' : 'RO access',
       maxAge: (call) => optionsOf(call).maxAgeMs,

@@ -22,7 +22,7 @@ const MAX_DEADLINE_MS = 2 ** 46 - 1;
 const FIELDS_SYNTAX = 'FIELDS numfields field...';
 const NOT_POSITIVE = 'ERR Number of fields must be a positive integer';
 
-const Answer = { NoField: -2, NoLifetime: -1, ConditionFailed: 0, Done: 1, Deleted: 2 } as const;
+const FieldResult = { NoField: -2, NoLifetime: -1, ConditionFailed: 0, Done: 1, Deleted: 2 } as const;
 
 /**
  * Replies with a number for each field after `FIELDS`, which is at `keywordAt`. `answer` handles the fields that exist.
@@ -48,7 +48,7 @@ function answerEach(
   for (let index = first; index < request.count; index++) {
     const field = call.argument(index);
     const deadline = hash.deadlineOf(field);
-    reply.integer(deadline === null ? Answer.NoField : answer(deadline, field));
+    reply.integer(deadline === null ? FieldResult.NoField : answer(deadline, field));
   }
   hash.commit();
 }
@@ -71,22 +71,22 @@ function expire(call: Call, format: TimeFormat): void {
       condition !== undefined &&
       !conditionHolds(condition, deadline === NO_DEADLINE ? NO_EXPIRY : deadline, wanted)
     )
-      return Answer.ConditionFailed;
+      return FieldResult.ConditionFailed;
     if (wanted <= call.keyspace.now) {
       hash.delete(field);
-      return Answer.Deleted;
+      return FieldResult.Deleted;
     }
     hash.setDeadline(field, wanted);
-    return Answer.Done;
+    return FieldResult.Done;
   });
 }
 
 function persist(call: Call): void {
   const hash = hashAt(call, 1);
   answerEach(call, hash, 2, NOT_POSITIVE, (deadline, field) => {
-    if (deadline === NO_DEADLINE) return Answer.NoLifetime;
+    if (deadline === NO_DEADLINE) return FieldResult.NoLifetime;
     hash.setDeadline(field, NO_DEADLINE);
-    return Answer.Done;
+    return FieldResult.Done;
   });
 }
 
@@ -116,7 +116,7 @@ function getter(name: string, { unitMs, isRelative }: TimeFormat, summary: strin
     run: (call): void => {
       const base = isRelative ? call.keyspace.now : 0;
       answerEach(call, hashAt(call, 1), 2, NOT_POSITIVE, (deadline) =>
-        deadline === NO_DEADLINE ? Answer.NoLifetime : Math.ceil(Math.max(deadline - base, 0) / unitMs),
+        deadline === NO_DEADLINE ? FieldResult.NoLifetime : Math.ceil(Math.max(deadline - base, 0) / unitMs),
       );
     },
   };

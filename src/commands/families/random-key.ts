@@ -1,4 +1,7 @@
-/* `RANDOMKEY`. Both tiers keep keys in hash order, so it lists the keys near a random hash and picks one of them. */
+/*
+ * `RANDOMKEY`. Memory and disk both order keys by hash, so the command lists the keys near a random hash and picks one
+ * of them.
+ */
 import { CLIENT_KEYS, Key } from '../../storage/key.js';
 import type { Listing, ListingFilter } from '../../storage/listing.js';
 import type { Call } from '../call.js';

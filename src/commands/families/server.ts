@@ -9,7 +9,7 @@ import type { CommandFamily } from '../command.js';
 import { syntaxError } from '../errors.js';
 import { replyAfter } from '../execution.js';
 import type { Host } from '../host.js';
-import { type InfoSources, infoText } from '../introspection/info.js';
+import { type InfoHost, infoText } from '../introspection/info.js';
 import { sizeOfPool } from '../routing/listings.js';
 import { type Answer, OK } from '../routing/route.js';
 
@@ -25,7 +25,7 @@ function wantsSection(call: Call, section: string): boolean {
   );
 }
 
-function info(call: Call, host: InfoSources): void {
+function info(call: Call, host: InfoHost): void {
   call.reply.verbatim(infoText(host, (section) => wantsSection(call, section)));
 }
 
@@ -70,7 +70,7 @@ function shutdown(call: Call, host: Pick<Host, 'shutDown'>): void {
     throw options.length > 1 ? syntaxError() : new ReplyError('ERR No shutdown in progress.');
   if (options.includes('save') && options.includes('nosave')) throw syntaxError();
   // As in Redis there is no reply, and the connection closes last, so that its client knows when all is done.
-  call.session.unfinished = host.shutDown({ checkpoint: !options.includes('nosave') }, call.session);
+  call.session.blockedUntil = host.shutDown({ checkpoint: !options.includes('nosave') }, call.session);
   call.session.isClosing = true;
 }
 

@@ -112,7 +112,7 @@ function sort(call: Call): void {
   let options = sortOptions(call);
   checkMayLookUp(call);
   const kind = call.keyspace.peek(call.key(1));
-  // What is stored must not depend on the order in which a set happens to be kept.
+  // The stored list must not depend on a set's internal order.
   if (options.keepsOrder && options.target !== null && isOfType(kind, SET))
     options = { ...options, keepsOrder: false, isAlphabetic: true, by: null };
   const { gets, target } = options;

@@ -43,7 +43,9 @@ function run(call: Call): void {
   call.reply.flag(holds);
 }
 
-/** A compare-and-swap on a hash. A proxy uses it to write tiles to a backend that cannot run scripts. */
+/**
+ * A compare-and-swap on a hash. A proxy uses it to write a window table's tiles to a backend that cannot run scripts.
+ */
 export const swap: CommandFamily = {
   group: 'pool',
   rows: [

@@ -65,8 +65,8 @@ function adder(
       const { keyspace, isInTransaction } = call;
       const table = call.table(1)?.windows;
       if (!table) return true;
-      // A small hash holds all its tiles in one record, so the event need not be folded first to find out which to
-      // fetch.
+      // A small hash holds all its tiles in one record, so there is no need to work out which tiles the event will
+      // change.
       if (keyspace.peek(call.key(1)) !== Kind.SplitHash)
         return call.claim.require(keyspace.locate(Key.named(batchKey(table.name))));
       return call.features.windows.require(call.claim, stepsOf(call), isInTransaction);

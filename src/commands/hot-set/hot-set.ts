@@ -6,7 +6,10 @@ import { TRANSIENT } from '../../storage/record-header.js';
 import type { ReadRates } from './read-rates.js';
 
 export const MAX_HEAT = 15;
-/** The heat added for being in the main queue, because a policy spends an entry's use count to promote it there. */
+/**
+ * Heat ranks records by how much they are used. A record in the eviction policy's main queue gets this much extra,
+ * because the policy resets its use count on moving it there.
+ */
 const MAIN_QUEUE_HEAT = 2;
 const MAX_POLICY_HEAT = USES_MASK + MAIN_QUEUE_HEAT;
 
@@ -39,7 +42,7 @@ export class HotSet {
     });
   }
 
-  /** Yields, located, the keys that are read often but are not in memory now: dropped, expired or not yet admitted. */
+  /** Yields the located keys that are read often but are not in memory now: dropped, expired or not yet admitted. */
   *hotKeysNotInMemory(): Generator<[key: Key, heat: number]> {
     const { keyspace } = this.engine;
     for (const { key: name } of this.rates.hottest()) {

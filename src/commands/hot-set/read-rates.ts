@@ -21,7 +21,8 @@ export interface ReadRate {
 }
 
 /**
- * Estimates the reads per second of the most read keys, by counting about one read in every `stride` in a sketch.
+ * Estimates the reads per second of the most read keys, by counting about one read in every `stride` in a sketch (a
+ * compact table of approximate counts).
  *
  * A key's recent reads are its count times the stride. When the sample is full, the counts are halved and the stride is
  * doubled, which leaves the estimates unchanged. Once per half-life, either the counts or the stride is halved, which
@@ -32,7 +33,7 @@ export class ReadRates implements CommandObserver {
   private untilSample = 1;
   private readonly sketch = new Sketch();
   private names = new Map<number, string>();
-  /** A key needs a higher count than this to have its name kept. */
+  /** A key needs a higher count than this for its name to be stored. */
   private floor = 0;
   private halvedAt: number;
   /** The time before `halvedAt`, decayed by the same factor as the reads made during it. */
@@ -96,9 +97,9 @@ export class ReadRates implements CommandObserver {
   }
 
   private prune(): void {
-    const kept = this.ranked();
-    this.names = new Map(kept);
-    this.floor = kept.length < MAX_RATED_KEYS ? 0 : this.count(kept[kept.length - 1][0]);
+    const hottest = this.ranked();
+    this.names = new Map(hottest);
+    this.floor = hottest.length < MAX_RATED_KEYS ? 0 : this.count(hottest[hottest.length - 1][0]);
   }
 
   private ranked(): [hash: number, key: string][] {

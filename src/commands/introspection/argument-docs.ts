@@ -17,7 +17,7 @@ const TYPES: readonly [RegExp, Argument['type']][] = [
   [/seconds$|-ms$|^(count|cursor|index|offset|start|end|increment|decrement|protover|client-id)$/, 'integer'],
 ];
 
-/** Turns a command row's `syntax` into the `arguments` of `COMMAND DOCS`. */
+/** Turns the `syntax` that a command declares into the `arguments` of `COMMAND DOCS`. */
 export function documentArguments(syntax: string): Tree[] {
   const tokens = syntax.match(/\.\.\.|[[\]()|]|[\w-]+/g) ?? [];
   return parseAlternatives(tokens).map(toTree);

@@ -70,7 +70,7 @@ function filterTest(call: Call, index: number, { users }: Pick<Host, 'users'>): 
 
 function addressTest({ request }: Call, index: number, end: 'address' | 'localAddress'): SessionTest {
   const address = echoedArgument(request, index);
-  return ({ link }) => link[end] === address;
+  return ({ connection }) => connection[end] === address;
 }
 
 function typeTest({ request }: Call, index: number): SessionTest {

@@ -1,7 +1,7 @@
 import type { Session } from '../session.js';
 import { redirectId } from '../tracking/tracker.js';
 
-function flagsOf({ isSubscribed, transaction, tracking, isWatchBroken, link, isEvictable }: Session): string {
+function flagsOf({ isSubscribed, transaction, tracking, isWatchBroken, connection, isEvictable }: Session): string {
   const flags = [
     isSubscribed && 'P',
     transaction !== null && 'x',
@@ -9,7 +9,7 @@ function flagsOf({ isSubscribed, transaction, tracking, isWatchBroken, link, isE
     tracking?.isRedirectBroken && 'R',
     tracking?.mode === 'bcast' && 'B',
     isWatchBroken && 'd',
-    link.isUnixSocket && 'U',
+    connection.isUnixSocket && 'U',
     !isEvictable && 'e',
   ];
   return flags.filter(Boolean).join('') || 'N';
@@ -17,11 +17,11 @@ function flagsOf({ isSubscribed, transaction, tracking, isWatchBroken, link, isE
 
 /** One line of `CLIENT LIST`. `now` is by the monotonic clock. */
 export function describeSession(session: Session, now: number): string {
-  const { link, transaction } = session;
+  const { connection, transaction } = session;
   const fields = {
     id: session.id,
-    addr: link.address,
-    laddr: link.localAddress,
+    addr: connection.address,
+    laddr: connection.localAddress,
     name: session.name,
     age: Math.floor((now - session.createdAt) / 1000),
     idle: Math.floor((now - session.lastActiveAt) / 1000),
@@ -31,7 +31,7 @@ export function describeSession(session: Session, now: number): string {
     psub: 0,
     ssub: 0,
     multi: transaction?.commands.length ?? -1,
-    qbuf: link.bufferedInputBytes,
+    qbuf: connection.bufferedInputBytes,
     // redis-py fails without these four fields. They are 0 because requests are parsed in place and replies have one
     // buffer.
     'qbuf-free': 0,
@@ -39,8 +39,8 @@ export function describeSession(session: Session, now: number): string {
     obl: 0,
     oll: 0,
     'multi-mem': transaction?.bytes ?? 0,
-    omem: link.bufferedOutputBytes,
-    'tot-mem': link.bufferedInputBytes + (transaction?.bytes ?? 0) + link.bufferedOutputBytes,
+    omem: connection.bufferedOutputBytes,
+    'tot-mem': connection.bufferedInputBytes + (transaction?.bytes ?? 0) + connection.bufferedOutputBytes,
     cmd: session.lastCommand,
     user: session.user.name,
     redir: redirectId(session.tracking),

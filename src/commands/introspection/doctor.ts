@@ -15,10 +15,10 @@ const LEAST_HITS = 1000;
 const HIGH_BUFFER_BYTES = 32 * MB;
 const HIGH_HEAP_SHARE = 0.75;
 
-type Examined = Pick<Host, 'config' | 'store' | 'features' | 'sessions'>;
+type DoctorHost = Pick<Host, 'config' | 'store' | 'features' | 'sessions'>;
 
 /** Returns what is wrong and what to do about it, or null if the check passes. */
-type Check = (host: Examined) => string | null;
+type Check = (host: DoctorHost) => string | null;
 
 const fitsMachine: Check = ({ config: { values } }) => {
   const availableBytes = Math.min(totalmem(), process.constrainedMemory() || Infinity);
@@ -50,13 +50,13 @@ const isCompact: Check = (host) => {
 
 const keepsItsBudget: Check = ({ store, config }) => {
   const { disk } = store.engine.tiers;
-  const lentBytes = diskIndexChargeOf(
+  const indexBytes = diskIndexChargeOf(
     config.values.maxmemory,
     disk.directory.hashes.bytes + disk.rocksIndexBytes,
   );
-  if (lentBytes < config.values.maxmemory / 4) return null;
+  if (indexBytes < config.values.maxmemory / 4) return null;
   return (
-    `Many keys on disk: their indexes take ${humanBytes(lentBytes)} of maxmemory away from records. ` +
+    `Many keys on disk: their indexes take ${humanBytes(indexBytes)} of maxmemory away from records. ` +
     'Raise maxmemory, or give old keys a lifetime.'
   );
 };
@@ -107,7 +107,7 @@ const CHECKS = [
 ];
 
 /** The text of `MEMORY DOCTOR`. */
-export function diagnosisOf(host: Examined): string {
+export function diagnosisOf(host: DoctorHost): string {
   const findings = CHECKS.flatMap((check) => check(host) ?? []).map((finding) => ` * ${finding}\n`);
   const used = `${humanBytes(memoryUseOf(host).usedBytes)} of ${humanBytes(host.config.values.maxmemory)}`;
   const verdict = findings.length === 0 ? 'No problems found.' : 'Findings:';

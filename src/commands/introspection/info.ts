@@ -7,12 +7,12 @@ import { REDIS_VERSION } from '../redis-version.js';
 import type { InfoFields as Fields } from '../role.js';
 import { clientBuffersOf, humanBytes, memoryUseOf } from './memory-use.js';
 
-/** `INFO` reports on nearly every part of the server, but controls none. */
-export type InfoSources = Omit<Host, 'shutDown' | 'reloadTables' | 'pause' | 'users' | 'backups'>;
+/** `INFO` reports on nearly every component of the server, but controls none. */
+export type InfoHost = Omit<Host, 'shutDown' | 'reloadTables' | 'pause' | 'users' | 'backups'>;
 
 const PERCENTILES = [50, 99, 99.9];
 
-function server({ config, version, runId, startedAt, platform, microseconds }: InfoSources): Fields {
+function server({ config, version, runId, startedAt, platform, microseconds }: InfoHost): Fields {
   const uptimeSeconds = Math.floor((platform.clock.epochMs() - startedAt) / 1000);
   return {
     redis_version: REDIS_VERSION,
@@ -29,7 +29,7 @@ function server({ config, version, runId, startedAt, platform, microseconds }: I
   };
 }
 
-function clients(host: InfoSources): Fields {
+function clients(host: InfoHost): Fields {
   const { sessions, tracking } = host;
   const { inputBytes, outputBytes } = clientBuffersOf(host);
   return {
@@ -42,7 +42,7 @@ function clients(host: InfoSources): Fields {
   };
 }
 
-function memory(host: InfoSources): Fields {
+function memory(host: InfoHost): Fields {
   const { store, config, features } = host;
   const { usedBytes, holeBytes, fragmentationRatio } = memoryUseOf(host);
   const { rss, heapUsed } = process.memoryUsage();
@@ -59,7 +59,7 @@ function memory(host: InfoSources): Fields {
   };
 }
 
-function persistence({ store: { engine, upkeep } }: InfoSources): Fields {
+function persistence({ store: { engine, upkeep } }: InfoHost): Fields {
   return {
     loading: 0,
     format_version: FORMAT_VERSION,
@@ -75,7 +75,7 @@ function persistence({ store: { engine, upkeep } }: InfoSources): Fields {
   };
 }
 
-function stats({ traffic, store, tracking }: InfoSources): Fields {
+function stats({ traffic, store, tracking }: InfoHost): Fields {
   const { statistics } = store.engine.tiers;
   return {
     total_connections_received: traffic.connections,
@@ -103,7 +103,7 @@ function cpu(): Fields {
   return { used_cpu_sys: (system / 1e6).toFixed(6), used_cpu_user: (user / 1e6).toFixed(6) };
 }
 
-function tiers({ store: { engine, upkeep }, config, features }: InfoSources): Fields {
+function tiers({ store: { engine, upkeep }, config, features }: InfoHost): Fields {
   const { statistics, disk, spillRule, tables } = engine.tiers;
   return {
     keys_in_memory: engine.residency.keysInMemory,
@@ -145,7 +145,7 @@ function evictionNow({ running, switches, isMigrating }: TunedEvictor): Fields {
   };
 }
 
-function warmth({ isReady, warmStart }: InfoSources): Fields {
+function warmth({ isReady, warmStart }: InfoHost): Fields {
   return {
     ready: Number(isReady),
     warm_status: warmStart.status,
@@ -156,7 +156,7 @@ function warmth({ isReady, warmStart }: InfoSources): Fields {
   };
 }
 
-function shadow({ shadow: { link, statistics } }: InfoSources): Fields {
+function shadow({ shadow: { link, statistics } }: InfoHost): Fields {
   return {
     shadow_status: link === null ? 'off' : link.isUp ? 'up' : 'down',
     shadow_answered: statistics.answered,
@@ -166,7 +166,7 @@ function shadow({ shadow: { link, statistics } }: InfoSources): Fields {
   };
 }
 
-function trace({ recorder: { status, latest } }: InfoSources): Fields {
+function trace({ recorder: { status, latest } }: InfoHost): Fields {
   return {
     trace_status: status,
     trace_accesses: latest?.writtenAccesses ?? 0,
@@ -174,7 +174,7 @@ function trace({ recorder: { status, latest } }: InfoSources): Fields {
   };
 }
 
-function commandstats({ commandTimes, traffic: { errorsByCommand } }: InfoSources): Fields {
+function commandstats({ commandTimes, traffic: { errorsByCommand } }: InfoHost): Fields {
   const times = new Map(commandTimes.byName());
   const names = commandTimes.tracksLatency ? [...times.keys(), ...errorsByCommand.keys()] : times.keys();
   return Object.fromEntries(
@@ -187,7 +187,7 @@ function commandstats({ commandTimes, traffic: { errorsByCommand } }: InfoSource
   );
 }
 
-function latencystats({ commandTimes }: InfoSources): Fields {
+function latencystats({ commandTimes }: InfoHost): Fields {
   return Object.fromEntries(
     commandTimes
       .byName()
@@ -198,19 +198,19 @@ function latencystats({ commandTimes }: InfoSources): Fields {
   );
 }
 
-function errorstats({ traffic }: InfoSources): Fields {
+function errorstats({ traffic }: InfoHost): Fields {
   return Object.fromEntries(
     [...traffic.errorsByCode].map(([code, count]) => [`errorstat_${code}`, `count=${count}`]),
   );
 }
 
-function keyspace({ role }: InfoSources): Fields {
+function keyspace({ role }: InfoHost): Fields {
   const { keys, expires } = role.keyTotals();
   // Redis clients expect `avg_ttl`. Redis also reports 0 while it has no estimate.
   return keys === 0 ? {} : { db0: `keys=${keys},expires=${expires},avg_ttl=0` };
 }
 
-const SECTIONS: Record<string, (host: InfoSources) => Fields> = {
+const SECTIONS: Record<string, (host: InfoHost) => Fields> = {
   Server: server,
   Clients: clients,
   Memory: memory,
@@ -232,7 +232,7 @@ const SECTIONS: Record<string, (host: InfoSources) => Fields> = {
 };
 
 /** The text of `INFO`, for the sections whose lower-case name is wanted. */
-export function infoText(host: InfoSources, isWanted: (section: string) => boolean): string {
+export function infoText(host: InfoHost, isWanted: (section: string) => boolean): string {
   return Object.entries(SECTIONS)
     .filter(([title]) => isWanted(title.toLowerCase()))
     .map(([title, fieldsOf]) => {

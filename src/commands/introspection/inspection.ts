@@ -8,7 +8,7 @@ import type { KeyPositions } from '../row.js';
 
 const KEY_AFTER_SUBCOMMAND: KeyPositions = { first: 2, last: 2, step: 1 };
 
-/** The row fields that these subcommands share. */
+/** The fields that the declarations of these subcommands share. */
 export const INSPECTS_KEY = {
   flags: ['readonly'],
   keys: KEY_AFTER_SUBCOMMAND,

@@ -24,9 +24,9 @@ type ClientBuffers = Record<'inputBytes' | 'outputBytes', number>;
 export function clientBuffersOf({ sessions }: Pick<Host, 'sessions'>): ClientBuffers {
   let inputBytes = 0;
   let outputBytes = 0;
-  for (const { link } of sessions) {
-    inputBytes += link.bufferedInputBytes;
-    outputBytes += link.bufferedOutputBytes;
+  for (const { connection } of sessions) {
+    inputBytes += connection.bufferedInputBytes;
+    outputBytes += connection.bufferedOutputBytes;
   }
   return { inputBytes, outputBytes };
 }

@@ -6,15 +6,18 @@ import type { Span } from '../../base/bytes/span.js';
 import type { Reply } from '../../base/resp/reply.js';
 import type { Call } from '../call.js';
 import { blockAttributes, checkTable } from '../prefix/chain.js';
-import { allOk, type PartReply, type Route, type Translation } from './route.js';
+import { allOk, type SubrequestReply, type Route, type Translation } from './route.js';
 
-/** The position of the chain's first missing key. `lengths` has each part's number of keys before its own first gap. */
-function firstGap(parts: readonly PartReply[], lengths: readonly number[]): number {
-  const keyCount = parts.reduce((count, { ranks }) => count + ranks.length, 0);
-  return parts.reduce((gap, { ranks }, index) => Math.min(gap, ranks.at(lengths[index]) ?? gap), keyCount);
+/**
+ * The position of the chain's first missing key. `lengths` says, for each backend's reply, how many of that backend's
+ * keys come before its first missing one.
+ */
+function firstGap(replies: readonly SubrequestReply[], lengths: readonly number[]): number {
+  const keyCount = replies.reduce((count, { ranks }) => count + ranks.length, 0);
+  return replies.reduce((gap, { ranks }, index) => Math.min(gap, ranks.at(lengths[index]) ?? gap), keyCount);
 }
 
-function readContext(question: 'getChain' | 'chainLength'): Route<Call>['translate'] {
+function translateRead(question: 'getChain' | 'chainLength'): Route<Call>['translate'] {
   return (call, [, ...keys]) => {
     for (const key of keys) checkTable(call, key);
     return { words: ({ backend }) => backend.dialect[question](keys) };
@@ -28,25 +31,25 @@ function translateSet(call: Call, [, , , ...pairs]: readonly Span[]): Translatio
 }
 
 export const GETS_CHAIN: Route<Call> = {
-  translate: readContext('getChain'),
-  merge(parts, reply) {
-    const found = parts.map((part) => part.reply.items());
+  translate: translateRead('getChain'),
+  merge(replies, reply) {
+    const found = replies.map((each) => each.reply.items());
     const lengths = found.map(({ length }) => length);
     const blocks: Reply[] = [];
-    parts.forEach(({ ranks }, part) => {
-      found[part].forEach((block, index) => (blocks[ranks[index]] = block));
+    replies.forEach(({ ranks }, each) => {
+      found[each].forEach((block, index) => (blocks[ranks[index]] = block));
     });
-    blocks.length = firstGap(parts, lengths);
+    blocks.length = firstGap(replies, lengths);
     reply.array(blocks.length);
     for (const block of blocks) reply.pass(block);
   },
 };
 
 export const MEASURES_CHAIN: Route<Call> = {
-  translate: readContext('chainLength'),
-  merge(parts, reply) {
-    const lengths = parts.map((part) => part.reply.number());
-    reply.integer(firstGap(parts, lengths));
+  translate: translateRead('chainLength'),
+  merge(replies, reply) {
+    const lengths = replies.map((each) => each.reply.number());
+    reply.integer(firstGap(replies, lengths));
   },
 };
 

@@ -1,4 +1,4 @@
-/* Declared tables in a proxy. Their functions run in the proxy, on inputs from the pool. */
+/* Declared tables in a proxy. The tables' functions run in the proxy, on inputs that are read from the backends. */
 import type { Span } from '../../base/bytes/span.js';
 import type { Words } from '../../proxy/backend/words.js';
 import { tableError } from '../../tables/result.js';
@@ -52,11 +52,11 @@ export function checkDeclaredTables(call: Call, indexes: readonly number[]): boo
     if (call.isInTransaction) refuse('cannot use a table with a function in a transaction');
     if (!command.isWrite) continue;
     // The backend knows nothing of a value that was computed or loaded here.
-    const isBlind = command.ignoresValues?.(call) === true;
-    if (isOpaqueWrite(call) || (!isBlind && (command.mayAddData || indexes.length > 1)))
+    const isBlindWrite = command.ignoresValues?.(call) === true;
+    if (isOpaqueWrite(call) || (!isBlindWrite && (command.mayAddData || indexes.length > 1)))
       refuse('cannot build on a computed or loaded value');
     if (table.spec.save !== null && isConditional(call)) refuse('cannot save on a condition');
-    isOrigin ||= isBlind;
+    isOrigin ||= isBlindWrite;
   }
   return isOrigin;
 }

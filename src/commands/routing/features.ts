@@ -8,7 +8,10 @@ import type { Call } from '../call.js';
 import { writeMeta } from '../introspection/meta.js';
 import { type Answer, answering, type Translation } from './route.js';
 
-/** `FEATURE.META`: the owner describes the record, and the near cache supplies the tier of any local copy. */
+/**
+ * `FEATURE.META`: the backend that owns the key describes the record. If the proxy has its own copy, the reply gives
+ * that copy's tier.
+ */
 export function translateMeta(call: Call, words: readonly Span[], { nearCache }: Pool): Translation {
   const table = call.keyspace.tables.nameFor(words[1]);
   const copy = call.isInTransaction ? null : nearCache.describe(call.key(1));

@@ -1,4 +1,7 @@
-/* Forwards a command with keys to the backends: whole if possible, and otherwise split into parts. */
+/*
+ * Forwards a command with keys to the backends: whole if possible, and otherwise as several subrequests, each with some
+ * of the keys.
+ */
 import type { Span } from '../../base/bytes/span.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Reply } from '../../base/resp/reply.js';
@@ -11,100 +14,101 @@ import type { Operation, Site } from '../../proxy/topology.js';
 import { causeOf } from '../../storage/errors.js';
 import type { Call } from '../call.js';
 import { defaultLifetimes } from './declared.js';
-import { LateReply, passing } from './late-reply.js';
+import { PendingReply, passing } from './late-reply.js';
 import { beginWrites, crossSlot, noteSent, translationOf } from './plan.js';
 import type { Answer, Merge, Translation } from './route.js';
 
 /** Some of a command's keys, which go to a backend together. */
-interface Part {
-  /** The positions of this part's keys among the command's keys. */
+interface Subrequest {
+  /** The positions of this subrequest's keys among the command's keys. */
   readonly ranks: number[];
-  /** The keys' owner, or null if some of them may still be on a former owner. */
+  /** The backend that owns the keys. Null during a rebalance, if some keys may still be on their former owner. */
   home: Backend | null;
-  /** The copy to read instead, if the part is a single hot key. */
+  /** The copy to read instead, if the subrequest is for a single hot key. */
   readonly copy: CopyChoice | null;
 }
 
 export function forward(call: Call, indexes: readonly number[], pool: Pool, mayUseCopies: boolean): void {
-  const parts = partsOf(call, indexes, pool, mayUseCopies);
-  const [{ home, copy }] = parts;
+  const subrequests = splitByBackend(call, indexes, pool, mayUseCopies);
+  const [{ home, copy }] = subrequests;
   const { translate, as: name } = call.command.route;
   const isPlain = translate === null && !(call.command.isWrite && call.keyspace.tables.hasLifetimes);
-  if (parts.length === 1 && home !== null && copy === null && isPlain && !pool.topology.redirects) {
+  if (subrequests.length === 1 && home !== null && copy === null && isPlain && !pool.topology.redirects) {
     // The fast path: the request and the reply pass through with no promise created and nothing decoded.
     const link = home.link(call.reply.protocol);
-    link.forward(call.request, name, new LateReply(call, pool, beginWrites(call, indexes, pool)));
+    link.forward(call.request, name, new PendingReply(call, pool, beginWrites(call, indexes, pool)));
   } else {
-    forwardInSteps(call, indexes, parts, pool);
+    forwardInSteps(call, indexes, subrequests, pool);
   }
   if (call.command.isReadOnly) pool.nearCache.statistics.forwardedReads += indexes.length;
   noteSent(call, indexes);
 }
 
-function partsOf(
+function splitByBackend(
   call: Call,
   indexes: readonly number[],
   { topology, hotKeys }: Pool,
   mayUseCopies: boolean,
-): Part[] {
+): Subrequest[] {
   const canSplit = call.command.route.merge !== null;
-  const byShard = indexes.length > 1 ? new Map<number, Part>() : null;
-  const parts: Part[] = [];
+  const byShard = indexes.length > 1 ? new Map<number, Subrequest>() : null;
+  const subrequests: Subrequest[] = [];
   for (let rank = 0; rank < indexes.length; rank++) {
     const key = call.key(indexes[rank]);
     const home = topology.homeOf(key);
     const copy = mayUseCopies && home !== null ? hotKeys.choose(key, home) : null;
     // A key that may be on a former owner is read by itself, because a read of several keys would have to move it.
     if (byShard === null || copy !== null || (home === null && canSplit && !call.command.isWrite)) {
-      parts.push({ ranks: [rank], home, copy });
+      subrequests.push({ ranks: [rank], home, copy });
       continue;
     }
     const shard = topology.shardOf(key);
-    let part = byShard.get(shard);
-    if (part === undefined) {
-      if (parts.length > 0 && !canSplit) throw crossSlot();
-      byShard.set(shard, (part = { ranks: [], home, copy }));
-      parts.push(part);
+    let subrequest = byShard.get(shard);
+    if (subrequest === undefined) {
+      if (subrequests.length > 0 && !canSplit) throw crossSlot();
+      byShard.set(shard, (subrequest = { ranks: [], home, copy }));
+      subrequests.push(subrequest);
     }
-    part.ranks.push(rank);
-    if (home === null) part.home = null;
+    subrequest.ranks.push(rank);
+    if (home === null) subrequest.home = null;
   }
-  return parts;
+  return subrequests;
 }
 
-function forwardInSteps(call: Call, indexes: readonly number[], parts: Part[], pool: Pool): void {
+function forwardInSteps(call: Call, indexes: readonly number[], subrequests: Subrequest[], pool: Pool): void {
   const { command, session, reply } = call;
   const { isWrite, keyStep, route } = command;
   const { protocol } = reply;
   const { runsScript = false, onlyDeletes = false } = command.row;
   const words = call.request.kept().arguments();
-  const translations = parts.map(({ ranks }) => {
-    if (parts.length === 1) return translationOf(call, words, pool);
+  const translations = subrequests.map(({ ranks }) => {
+    if (subrequests.length === 1) return translationOf(call, words, pool);
     const own = ranks.flatMap((rank) => words.slice(indexes[rank], indexes[rank] + keyStep));
     return translationOf(call, [...words.slice(0, indexes[0]), ...own], pool);
   });
-  const indexesOf = ({ ranks }: Part): number[] => ranks.map((rank) => indexes[rank]);
-  const lifetimes = parts.map((part) => defaultLifetimes(call, indexesOf(part), words));
-  for (const [index, { ranks, home, copy }] of parts.entries()) {
-    // While a slot migrates, a cluster answers `TRYAGAIN` to a command with several keys, and the notes hash counts as
-    // a key. A script may also need a second attempt on a node that is out of memory.
+  const indexesOf = ({ ranks }: Subrequest): number[] => ranks.map((rank) => indexes[rank]);
+  const lifetimes = subrequests.map((subrequest) => defaultLifetimes(call, indexesOf(subrequest), words));
+  for (const [index, { ranks, home, copy }] of subrequests.entries()) {
+    // While a slot migrates, a cluster answers `TRYAGAIN` to a command with several keys, and a translated command may
+    // add a key: the hash in which the proxy notes a record's cost and event time. A script may also need a second
+    // attempt on a node that is out of memory.
     const mayBeRetried =
       pool.topology.redirects && (ranks.length > 1 || route.translate !== null || runsScript);
     if (home === null || copy !== null || mayBeRetried || lifetimes[index].length > 0)
-      for (const rank of ranks) session.routing.noteDetour(call.key(indexes[rank]).hash, isWrite);
+      for (const rank of ranks) session.routing.noteMultiStep(call.key(indexes[rank]).hash, isWrite);
   }
 
-  const late = new LateReply(call, pool, translations[0].isSkipped ? null : beginWrites(call, indexes, pool));
+  const pendingReply = new PendingReply(call, pool, translations[0].isSkipped ? null : beginWrites(call, indexes, pool));
   const work = pool.gate.during(async () => {
-    const sent = parts.map(({ ranks, copy }, index) => {
+    const sent = subrequests.map(({ ranks, copy }, index) => {
       const keys = ranks.map((rank) => words[indexes[rank]]);
       const operation = { keys, isWrite, protocol, runsScript, onlyDeletes };
-      return sendPart(pool, operation, translations[index], copy, lifetimes[index]);
+      return sendSubrequest(pool, operation, translations[index], copy, lifetimes[index]);
     });
-    if (route.merge === null || parts.length === 1) return answerOf(translations[0], await sent[0]);
-    return mergeParts(route.merge, parts, await Promise.allSettled(sent), isWrite);
+    if (route.merge === null || subrequests.length === 1) return answerOf(translations[0], await sent[0]);
+    return mergeReplies(route.merge, subrequests, await Promise.allSettled(sent), isWrite);
   });
-  void late.follow(work);
+  void pendingReply.follow(work);
 }
 
 interface Result {
@@ -116,7 +120,7 @@ export function answerOf(translation: Translation, { reply, site }: Result): Ans
   return (reply.isError ? undefined : translation.answer?.(reply, site)) ?? passing(reply);
 }
 
-async function sendPart(
+async function sendSubrequest(
   { topology }: Pool,
   operation: Omit<Operation, 'commands'>,
   translation: Translation,
@@ -170,15 +174,15 @@ async function readCopy(
   }
 }
 
-function mergeParts(
+function mergeReplies(
   merge: Merge,
-  parts: Part[],
+  subrequests: Subrequest[],
   results: PromiseSettledResult<Result>[],
   isWrite: boolean,
 ): Answer {
   const replies = results.flatMap((result, index) =>
     result.status === 'fulfilled' && !result.value.reply.isError
-      ? [{ reply: result.value.reply, ranks: parts[index].ranks }]
+      ? [{ reply: result.value.reply, ranks: subrequests[index].ranks }]
       : [],
   );
   const errors = results.flatMap((result): unknown[] => {

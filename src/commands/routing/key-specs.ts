@@ -69,7 +69,10 @@ export function findKeysBy(specs: readonly KeySpec[], request: Request): number[
   return [...indexes].sort((a, b) => a - b);
 }
 
-/** Throws unless the request has a key, and has all the keys that its arguments promise. Null means that it does not. */
+/**
+ * Returns the key positions of a forwarded command. Throws if there are none, or if one lies past the last argument.
+ * `findKeysBy` reports the second case as null.
+ */
 export function checkedKeyIndexes(name: string, request: Request, indexes: number[] | null): number[] {
   if (indexes === null || indexes.some((index) => index >= request.count)) throw wrongArity(name);
   if (indexes.length === 0) throw new ReplyError(`ERR '${name}' must name a key, which chooses its backend`);

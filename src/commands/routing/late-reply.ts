@@ -1,4 +1,7 @@
-/* Replies that arrive after dispatch. One is either passed on unchanged, or built once asynchronous work finishes. */
+/*
+ * Replies that arrive after dispatch. Such a reply is either passed on from a backend unchanged, or built once
+ * asynchronous work finishes.
+ */
 import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Reply } from '../../base/resp/reply.js';
 import { BackendError } from '../../proxy/backend/backend-error.js';
@@ -20,14 +23,17 @@ const MIN_REPLY_BYTES = 1024;
 export type Written = readonly number[] | null;
 
 /** One command's pending reply, for which the session has reserved a place in its reply order. */
-export class LateReply implements ReplyListener {
+export class PendingReply implements ReplyListener {
   private readonly call: Pick<Call, 'settings' | 'errors' | 'tracking'>;
   private readonly session: Session;
   private readonly commandName: string;
-  private readonly place: ReplyPlaceholder;
+  private readonly placeholder: ReplyPlaceholder;
   private readonly timing: Deferred | null;
 
-  /** The caller has already called `beginWrites`. A write stays inside the pool's gate until its reply arrives. */
+  /**
+   * The caller has already called `beginWrites`. A write stays inside the pool's gate until its reply arrives, so that
+   * a change of the ring waits for the write.
+   */
   constructor(
     call: Call,
     private readonly pool: Pool,
@@ -36,20 +42,20 @@ export class LateReply implements ReplyListener {
     this.call = call;
     this.session = call.session;
     this.commandName = call.command.fullName;
-    this.place = this.session.late.keepPlace(this.session.mutedReplies > 0);
+    this.placeholder = this.session.pendingReplies.reserve(this.session.mutedReplies > 0);
     this.timing = this.session.stopwatch.defer();
     if (written !== null) pool.gate.enter();
   }
 
   replied(reply: Reply, receivedAt: number): void {
-    const { late, stopwatch } = this.session;
-    if (reply.isError || late.heldBytes + reply.length > this.limitBytes) {
+    const { pendingReplies, stopwatch } = this.session;
+    if (reply.isError || pendingReplies.heldBytes + reply.length > this.limitBytes) {
       this.finish(passing(reply));
       return;
     }
     this.endWrites();
     stopwatch.finish(this.timing, receivedAt);
-    late.pass(this.place, reply);
+    pendingReplies.pass(this.placeholder, reply);
   }
 
   failed(error: unknown): void {
@@ -75,11 +81,11 @@ export class LateReply implements ReplyListener {
   }
 
   private finish(answer: Answer): void {
-    const { reply, late, stopwatch } = this.session;
+    const { reply, pendingReplies, stopwatch } = this.session;
     this.endWrites();
-    late.write(this.place, () => {
+    pendingReplies.write(this.placeholder, () => {
       const start = reply.length;
-      reply.limit = start + Math.max(this.limitBytes - late.heldBytes, MIN_REPLY_BYTES);
+      reply.limit = start + Math.max(this.limitBytes - pendingReplies.heldBytes, MIN_REPLY_BYTES);
       try {
         answer(reply);
       } catch (error) {

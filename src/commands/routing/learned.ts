@@ -1,6 +1,7 @@
 /*
  * Commands that neither this server nor ioredis's table knows, such as Valkey's `DELIFEQ` or those of a module. The
- * first request for one waits while the backends are asked for its description, which then serves as its row.
+ * first request for such a command waits while the backends are asked for its description, from which a `Command` is
+ * then built.
  */
 import { checkedKeyIndexes } from './key-specs.js';
 import type { Clock } from '../../base/platform/clock.js';
@@ -72,7 +73,7 @@ export class LearnedCommands {
       this.unknown.delete(name);
     } catch (error) {
       const failures: unknown[] = error instanceof AggregateError ? error.errors : [error];
-      const isUnanswered = failures.length > 0 && failures.every(isPassingFault);
+      const isUnanswered = failures.length > 0 && failures.every(isTemporaryFault);
       const fault = isUnanswered ? causeOf(failures[0]).replace(/^UNAVAILABLE /, '') : null;
       if (this.unknown.size >= MAX_UNKNOWN_NAMES) this.unknown.clear();
       this.unknown.set(name, { at: this.clock.monotonicMs(), fault });
@@ -81,7 +82,7 @@ export class LearnedCommands {
 }
 
 /** Whether an error is temporary, such as `BUSY` or a lost link. Lacking or forbidding `COMMAND` is permanent. */
-function isPassingFault(error: unknown): boolean {
+function isTemporaryFault(error: unknown): boolean {
   return error instanceof ReplyError && !/^(?:ERR|NOPERM) /.test(error.message);
 }
 

@@ -59,20 +59,20 @@ export function noteSent(call: Call, indexes: readonly number[]): void {
 }
 
 /** Whether the connection's outstanding requests must be answered before this command is sent. */
-export function mustDrain(call: Call, indexes: readonly number[], pool: Pool): boolean {
-  const { routing, late } = call.session;
+export function mustAwaitReplies(call: Call, indexes: readonly number[], pool: Pool): boolean {
+  const { routing, pendingReplies } = call.session;
   if (routing.layoutVersion !== pool.layoutVersion) {
-    if (late.isAwaited) return true;
+    if (pendingReplies.isAwaited) return true;
     routing.layoutVersion = pool.layoutVersion;
   }
   if (call.command.route.write !== null && !pool.topology.isChanging && !pool.topology.redirects) {
     // This command writes a window table's event, and such writes may run in any order. But they use the RESP2 link, so
     // one could overtake a RESP3 client's earlier plain write of the same key. It must wait for that write.
     const { hash } = call.key(indexes[0]);
-    const followsEvent = routing.hasDetours && routing.wouldOvertake(hash, true);
-    return call.reply.protocol === 3 && late.isAwaited && !followsEvent && pool.isWriting(hash);
+    const followsEvent = routing.hasMultiStepRequests && routing.wouldOvertake(hash, true);
+    return call.reply.protocol === 3 && pendingReplies.isAwaited && !followsEvent && pool.isWriting(hash);
   }
-  // A detour is a request's second step, such as a redirection, which a later request could overtake.
-  if (!routing.hasDetours) return false;
+  // A later request could overtake the second step of a multi-step request, such as a redirection.
+  if (!routing.hasMultiStepRequests) return false;
   return indexes.some((index) => routing.wouldOvertake(call.key(index).hash, call.command.isWrite));
 }

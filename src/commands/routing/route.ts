@@ -20,13 +20,16 @@ export interface Translation {
   readonly isSkipped?: boolean;
 }
 
-/** The reply to one part of a split command, and the positions of that part's keys among all the command's keys. */
-export interface PartReply {
+/**
+ * One backend's reply to a command that was split among backends, and the positions of that backend's keys among all
+ * the command's keys.
+ */
+export interface SubrequestReply {
   readonly reply: Reply;
   readonly ranks: readonly number[];
 }
 
-export type Merge = (parts: readonly PartReply[], reply: ReplyWriter) => void;
+export type Merge = (replies: readonly SubrequestReply[], reply: ReplyWriter) => void;
 
 /**
  * How a proxy runs a command. By default, a command with keys is forwarded unchanged to the backend that owns them all,
@@ -34,9 +37,10 @@ export type Merge = (parts: readonly PartReply[], reply: ReplyWriter) => void;
  */
 export interface Route<Call = unknown, Host = unknown> {
   /**
-   * Set if a copy can answer the command. With a `Shape`, a miss in the near cache fetches the record as that type.
-   * With `existing`, a near copy is used if there is one, and a miss is forwarded. With `hot`, the near cache is
-   * skipped, and only a hot key's copy on another backend can answer.
+   * Set if a copy can answer the command. The near cache holds the proxy's own copies of records, the near copies. With
+   * a `Shape`, a miss in the near cache fetches the record as that type. With `existing`, a near copy is used if there
+   * is one, and a miss is forwarded. With `hot`, the near cache is skipped, and only a hot key's copy on another
+   * backend can answer.
    */
   readonly copy?: Shape | 'existing' | 'hot';
   /** Whether this call uses a form that only some backends accept. If so, the owner must answer, not a copy. */
@@ -53,7 +57,7 @@ export interface Route<Call = unknown, Host = unknown> {
   readonly isLocal?: (call: Call) => boolean;
   /** Whether this request is a form of the write that only some backends understand, and the proxy does not. */
   readonly isOpaque?: (request: Request) => boolean;
-  /** Finds the positions of the keys, for a command whose row cannot describe them. */
+  /** Finds the positions of the keys, for a command whose keys are not at fixed positions. */
   readonly findKeys?: (request: Request) => number[];
   /**
    * Runs instead of the handler, with no other command of the connection in progress. It must read what it needs from
@@ -108,17 +112,17 @@ export const USES_COPY: Route = { copy: 'existing' };
 /** For the types that the near cache does not keep. The reply for an absent key must be nil, 0 or empty. */
 export const USES_HOT_COPY: Route = { copy: 'hot' };
 
-export const sumOfCounts: Merge = (parts, reply) => {
-  reply.integer(parts.reduce((sum, part) => sum + part.reply.number(), 0));
+export const sumOfCounts: Merge = (replies, reply) => {
+  reply.integer(replies.reduce((sum, each) => sum + each.reply.number(), 0));
 };
 
 export const allOk: Merge = (_, reply) => {
   reply.ok();
 };
 
-export const inKeyOrder: Merge = (parts, reply) => {
-  const values = new Array<Reply>(parts.reduce((count, { ranks }) => count + ranks.length, 0));
-  for (const part of parts) part.reply.items().forEach((value, index) => (values[part.ranks[index]] = value));
+export const inKeyOrder: Merge = (replies, reply) => {
+  const values = new Array<Reply>(replies.reduce((count, { ranks }) => count + ranks.length, 0));
+  for (const each of replies) each.reply.items().forEach((value, index) => (values[each.ranks[index]] = value));
   reply.array(values.length);
   for (const value of values) reply.pass(value);
 };

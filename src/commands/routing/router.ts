@@ -10,18 +10,21 @@ import type { UnlistedCommands } from '../role.js';
 import type { Session } from '../session.js';
 import { checkDeclaredTables, isAnsweredHere } from './declared.js';
 import { forward } from './forwarding.js';
-import { forWrite, LateReply } from './late-reply.js';
-import { beginWrites, keyIndexesOf, mustDrain, noteSent } from './plan.js';
+import { forWrite, PendingReply } from './late-reply.js';
+import { beginWrites, keyIndexesOf, mustAwaitReplies, noteSent } from './plan.js';
 import type { Answer } from './route.js';
 import { execInPool } from './transactions.js';
 
 /**
- * One wait for the local disk and one for the owner. After that the command is forwarded, as happens when a key changes
- * faster than it can be fetched.
+ * How often a command may wait for a copy: once for the local disk, and once for the key's backend. After that the
+ * command is forwarded, as happens when a key changes faster than it can be fetched.
  */
 const MAX_WAITS = 2;
 
-/** Runs each command as its route says: on a near copy, on the backends, or in the proxy itself. */
+/**
+ * The executor of a proxy. It runs each command as its route (see route.ts) says: on the proxy's cached copy of a
+ * record, on the backends, or in the proxy itself.
+ */
 export class Router implements Executor {
   constructor(
     private readonly pool: Pool,
@@ -56,7 +59,7 @@ export class Router implements Executor {
     if (transaction !== null)
       return execInPool(call, transaction, this.pool, this.host.shadow)
         ? Outcome.Replied
-        : drain(session, retry);
+        : awaitReplies(session, retry);
 
     let outcome: Outcome = Outcome.Replied;
     try {
@@ -84,7 +87,7 @@ export class Router implements Executor {
       execute(call);
       return Outcome.Replied;
     }
-    if (mustDrain(call, indexes, pool)) return drain(session, retry);
+    if (mustAwaitReplies(call, indexes, pool)) return awaitReplies(session, retry);
     if (command.route.write !== null) return this.write(call, indexes, command.route.write(call));
     if (isAnsweredHere(call, indexes)) return this.runHere(call, indexes, retry);
     const writesOrigin = checkDeclaredTables(call, indexes);
@@ -105,10 +108,10 @@ export class Router implements Executor {
 
   private write(call: Call, indexes: readonly number[], work: () => Promise<Answer>): Outcome {
     const { routing, progress } = call.session;
-    for (const index of indexes) routing.noteDetour(call.key(index).hash, true);
-    const late = new LateReply(call, this.pool, beginWrites(call, indexes, this.pool));
+    for (const index of indexes) routing.noteMultiStep(call.key(index).hash, true);
+    const pendingReply = new PendingReply(call, this.pool, beginWrites(call, indexes, this.pool));
     // The pipeline's lookahead may have read the key during the write, so its results are discarded afterwards.
-    void late.follow(
+    void pendingReply.follow(
       work().finally(() => {
         progress.noteWrite();
       }),
@@ -120,7 +123,7 @@ export class Router implements Executor {
   private runHere(call: Call, indexes: readonly number[], retry: () => void): Outcome {
     const { session } = call;
     // The command's inputs are read on a different link from the connection's writes, so those must finish first.
-    if (session.late.isAwaited) return drain(session, retry);
+    if (session.pendingReplies.isAwaited) return awaitReplies(session, retry);
     try {
       if (!prepareHere(call)) return Outcome.Fetching;
       execute(call);
@@ -165,7 +168,7 @@ export class Router implements Executor {
   private runAlone(call: Call, retry: () => void): Outcome {
     const { session, command } = call;
     const { run, before, isImmediate } = command.route;
-    if (session.late.isAwaited && !isImmediate) return drain(session, retry);
+    if (session.pendingReplies.isAwaited && !isImmediate) return awaitReplies(session, retry);
     if (run === null && before === null) {
       execute(call);
       return Outcome.Replied;
@@ -173,7 +176,7 @@ export class Router implements Executor {
     if (command.isWrite) session.progress.noteWrite();
     if (run !== null) call.traffic.commands++;
     const work = run === null ? this.runAfter(call) : run(call, this.pool, this.host);
-    session.unfinished = new LateReply(call, this.pool, null).follow(work);
+    session.blockedUntil = new PendingReply(call, this.pool, null).follow(work);
     return Outcome.Replied;
   }
 
@@ -192,7 +195,7 @@ function prepareHere(call: Call): boolean {
   return prepare(call);
 }
 
-function drain({ late }: Session, retry: () => void): Outcome {
-  late.filled.once(retry);
+function awaitReplies({ pendingReplies }: Session, retry: () => void): Outcome {
+  pendingReplies.filled.once(retry);
   return Outcome.Delayed;
 }

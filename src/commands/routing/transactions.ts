@@ -11,8 +11,8 @@ import type { Shadow } from '../shadow/shadow.js';
 import type { Transaction } from '../transaction.js';
 import { checkDeclaredTables, defaultLifetimes } from './declared.js';
 import { answerOf } from './forwarding.js';
-import { LateReply, passing } from './late-reply.js';
-import { beginWrites, checkOneShard, keyIndexesOf, mustDrain, noteSent, translationOf } from './plan.js';
+import { PendingReply, passing } from './late-reply.js';
+import { beginWrites, checkOneShard, keyIndexesOf, mustAwaitReplies, noteSent, translationOf } from './plan.js';
 import type { Answer, Translation } from './route.js';
 
 /** A queued command: one to send to the backend, null for one that the proxy runs itself, or the error refusing it. */
@@ -26,7 +26,7 @@ interface Plan {
   /** Extra commands to append to the transaction. The client does not get their replies. */
   readonly afterwards: Translation['words'][];
   /** Whether the transaction must wait until the connection's earlier requests are answered. */
-  readonly mustDrain: boolean;
+  readonly mustAwaitReplies: boolean;
 }
 
 export async function watchInPool(call: Call, pool: Pool): Promise<Answer> {
@@ -75,7 +75,7 @@ export function execInPool(
   }
   const { watch } = plan;
   const isAlone = watch !== null || plan.steps.includes(null);
-  if ((isAlone || plan.mustDrain) && session.late.isAwaited) return false;
+  if ((isAlone || plan.mustAwaitReplies) && session.pendingReplies.isAwaited) return false;
 
   // The transaction takes over the watch, and `run` ends it.
   session.routing.watch = null;
@@ -84,9 +84,9 @@ export function execInPool(
   call.traffic.commands++;
   // With a watch, the transaction may abort, so it is mirrored to the shadow only after the backend has run it.
   if (watch === null) shadow.mirrorTransaction(session, transaction);
-  const late = new LateReply(call.begin(session, command, request), pool, written);
-  const done = late.follow(pool.gate.during(() => run(call, plan, pool, shadow)));
-  if (isAlone) session.unfinished = done;
+  const pendingReply = new PendingReply(call.begin(session, command, request), pool, written);
+  const done = pendingReply.follow(pool.gate.during(() => run(call, plan, pool, shadow)));
+  if (isAlone) session.blockedUntil = done;
   return true;
 }
 
@@ -99,7 +99,7 @@ function planOf(call: Call, transaction: Transaction<Runnable>, pool: Pool): Pla
     steps: [] as Step[],
     keys: watch === null ? [] : [watch.key],
     afterwards: [] as Translation['words'][],
-    mustDrain: false,
+    mustAwaitReplies: false,
   };
   transaction.forEach((command, request, position) => {
     if (command.route.run !== null)
@@ -114,7 +114,7 @@ function planOf(call: Call, transaction: Transaction<Runnable>, pool: Pool): Pla
       }
       const words = request.arguments();
       for (const index of indexes) plan.keys.push(words[index]);
-      plan.mustDrain ||= mustDrain(call, indexes, pool);
+      plan.mustAwaitReplies ||= mustAwaitReplies(call, indexes, pool);
       checkDeclaredTables(call, indexes);
       if (command.route.isLocal?.(call))
         throw new ReplyError('ERR a transaction through a proxy takes no such option');
@@ -133,15 +133,15 @@ function planOf(call: Call, transaction: Transaction<Runnable>, pool: Pool): Pla
 function announce(call: Call, { transaction, steps, keys }: Plan, pool: Pool): number[] | null {
   const { session } = call;
   const { topology } = pool;
-  const isDetour = topology.redirects || keys.some((key) => topology.homeOf(key) === null);
+  const isMultiStep = topology.redirects || keys.some((key) => topology.homeOf(key) === null);
   const written: number[] = [];
   transaction.forEach((command, request, position) => {
     const step = steps[position];
     if (step === null || step instanceof ReplyError) return;
     call.turnTo(command, request, position);
     for (const hash of beginWrites(call, step.indexes, pool) ?? []) written.push(hash);
-    if (isDetour)
-      for (const index of step.indexes) session.routing.noteDetour(call.key(index).hash, command.isWrite);
+    if (isMultiStep)
+      for (const index of step.indexes) session.routing.noteMultiStep(call.key(index).hash, command.isWrite);
     noteSent(call, step.indexes);
   });
   return transaction.isWrite ? written : null;

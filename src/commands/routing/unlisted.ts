@@ -32,7 +32,7 @@ const LEAVE_THE_POOL = ['migrate', 'move', 'restore-asking'];
 const CONTAINERS = ['xgroup', 'xinfo'];
 
 export class BackendCommands implements UnlistedCommands<Runnable> {
-  private tabled: CommandTable<Runnable> | undefined;
+  private fromIoredis: CommandTable<Runnable> | undefined;
   private readonly learned: LearnedCommands;
 
   /** `listed` is the table of Warmfront's own commands. */
@@ -47,7 +47,7 @@ export class BackendCommands implements UnlistedCommands<Runnable> {
   /** Returns null for Warmfront's own commands, so that an unknown subcommand of one gets Warmfront's own error. */
   find(request: Request): Runnable | null {
     if (this.listed.find(request, 0) !== null) return null;
-    const found = (this.tabled ??= unlistedCommands()).find(request, 0) ?? this.learned.find(request);
+    const found = (this.fromIoredis ??= unlistedCommands()).find(request, 0) ?? this.learned.find(request);
     return found instanceof Command ? found : null;
   }
 

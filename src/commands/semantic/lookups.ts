@@ -14,7 +14,10 @@ import { similarityOf } from '../../tables/semantic/store-entries.js';
 import type { Call } from '../call.js';
 import { TransactionWrites } from './transaction-writes.js';
 
-/** The most searches for one queued look-up. It is repeated if other clients change its matches before `EXEC` runs. */
+/**
+ * The most searches for one queued look-up. A search is repeated if other clients change its matches before `EXEC`
+ * runs.
+ */
 const MAX_ATTEMPTS = 3;
 
 interface Found extends Finding {

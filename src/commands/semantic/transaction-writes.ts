@@ -7,7 +7,10 @@ import type { Transaction } from '../transaction.js';
 /** Each comparison computes a cosine on the main thread, and no other client is served in between. */
 const MAX_COMPARISONS = 100_000;
 
-/** The keys of semantic tables that a transaction writes. Its look-ups cannot find these writes in any index. */
+/**
+ * The keys of semantic tables that a transaction writes. The transaction's `FEATURE.NEAR` searches run first, so they
+ * cannot find these keys in any index.
+ */
 export class TransactionWrites {
   private static readonly known = new WeakMap<Transaction, TransactionWrites>();
   /** For each table, the position of each key's first write, in order of position. */

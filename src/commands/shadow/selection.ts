@@ -1,4 +1,4 @@
-/* Chooses the commands to mirror to the shadow server, and the arguments to send. */
+/* Chooses the commands to mirror to the shadow (a second server that is being warmed), and the arguments to send. */
 import { sipHash } from '../../base/bytes/sip-hash.js';
 import { Span } from '../../base/bytes/span.js';
 import type { Settings } from '../../base/config/settings.js';

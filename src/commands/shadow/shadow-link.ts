@@ -26,7 +26,7 @@ export class ShadowStatistics {
   dropped = 0;
 }
 
-export interface ShadowLinkParts {
+export interface ShadowLinkOptions {
   readonly settings: Readonly<Settings>;
   readonly tls: TlsClient | null;
   readonly statistics: ShadowStatistics;
@@ -35,11 +35,12 @@ export interface ShadowLinkParts {
   /** The name that the link sets on the shadow with `CLIENT SETNAME`. */
   readonly clientName: string;
   /** Whether the link appears among this server's own clients, which means that the shadow is this server. */
-  readonly hasReturned: () => boolean;
+  readonly isConnectedToSelf: () => boolean;
 }
 
 /**
- * Keeps a connection to the shadow. Commands are dropped if it is down or its queue is full, so no client ever waits.
+ * Maintains the connection to the shadow server. Commands are dropped if the connection is down or its queue is full,
+ * so no client ever waits.
  */
 export class ShadowLink {
   queuedBytes = 0;
@@ -51,7 +52,7 @@ export class ShadowLink {
 
   constructor(
     private readonly address: Address,
-    private readonly parts: ShadowLinkParts,
+    private readonly options: ShadowLinkOptions,
   ) {
     this.connect();
   }
@@ -66,11 +67,11 @@ export class ShadowLink {
     const sizes = commands.map(sizeOf);
     const bytes = sizes.reduce((sum, size) => sum + size, 0);
     if (link === null || this.queuedBytes + bytes > MAX_QUEUED_BYTES) {
-      this.parts.statistics.dropped += commands.length;
+      this.options.statistics.dropped += commands.length;
       return;
     }
     this.queuedBytes += bytes;
-    const { statistics } = this.parts;
+    const { statistics } = this.options;
     commands.forEach((words, index) => {
       link.send(words, {
         replied: (reply) => {
@@ -97,7 +98,7 @@ export class ShadowLink {
   }
 
   private connect(): void {
-    const { settings, tls, clientName, log } = this.parts;
+    const { settings, tls, clientName, log } = this.options;
     const { 'shadow-user': user, 'shadow-password': password } = settings;
     const link = (this.link = new Link(
       this.address,
@@ -125,11 +126,11 @@ export class ShadowLink {
   }
 
   private faultOf(naming: Reply): string | null {
-    if (this.parts.hasReturned()) return 'it is this very server';
+    if (this.options.isConnectedToSelf()) return 'it is this very server';
     if (!naming.isError) return null;
     if (!naming.text().startsWith('NOAUTH'))
       return `it refuses CLIENT SETNAME, by which loops are prevented: ${naming.text().slice(0, MAX_REASON_LENGTH)}`;
-    return this.parts.settings['shadow-password'] === ''
+    return this.options.settings['shadow-password'] === ''
       ? 'it needs a password; set shadow-password'
       : 'it refuses shadow-password';
   }
@@ -138,12 +139,12 @@ export class ShadowLink {
     this.link = null;
     if (this.isClosed) return;
     if (cause !== this.lastFault)
-      this.parts.log.warn(
+      this.options.log.warn(
         { shadow: formatAddress(this.address), cause },
         'Nothing is mirrored to the shadow',
       );
     this.lastFault = cause;
-    this.timer = this.parts.platform.clock.after(this.delayMs, () => {
+    this.timer = this.options.platform.clock.after(this.delayMs, () => {
       this.connect();
     });
     this.delayMs = Math.min(this.delayMs * 2, MAX_DELAY_MS);

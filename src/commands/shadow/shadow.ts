@@ -16,7 +16,7 @@ const CLIENT_NAME_PREFIX = 'warmfront-shadow-';
 const ERROR = 0x2d;
 const STATUS = 0x2b;
 
-interface ShadowParts {
+interface ShadowHost {
   readonly config: Config;
   readonly features: Pick<Features, 'tableOf'>;
   readonly sessions: ReadonlySet<Session>;
@@ -24,7 +24,10 @@ interface ShadowParts {
   readonly platform: Platform;
 }
 
-/** Mirrors a share of the commands that have run to a second server, whose replies are only counted. */
+/**
+ * Mirrors a share of the commands that have run to a second server, the shadow, in order to warm it. The shadow's
+ * replies are only counted.
+ */
 export class Shadow implements CommandObserver {
   /** Null while there is no shadow. */
   link: ShadowLink | null = null;
@@ -33,15 +36,15 @@ export class Shadow implements CommandObserver {
   private target = '';
 
   constructor(
-    private readonly parts: ShadowParts,
+    private readonly host: ShadowHost,
     private readonly tls: TlsClient | null,
     private readonly log: Logger,
   ) {
-    this.selection = new Selection(parts.config.values, parts.features);
+    this.selection = new Selection(host.config.values, host.features);
   }
 
   start(): void {
-    this.parts.config.onChange(() => {
+    this.host.config.onChange(() => {
       this.followSettings();
     });
     this.followSettings();
@@ -75,7 +78,7 @@ export class Shadow implements CommandObserver {
   }
 
   private followSettings(): void {
-    const { config, runId, sessions, platform } = this.parts;
+    const { config, runId, sessions, platform } = this.host;
     const settings = config.values;
     const address = settings['shadow-share'] > 0 ? settings.shadow : null;
     const target =
@@ -88,8 +91,8 @@ export class Shadow implements CommandObserver {
     if (address === null) return;
     const { tls, statistics, log } = this;
     const clientName = CLIENT_NAME_PREFIX + runId;
-    const hasReturned = (): boolean => [...sessions].some(({ name }) => name === clientName);
-    const options = { settings, tls, statistics, log, clientName, hasReturned, platform };
+    const isConnectedToSelf = (): boolean => [...sessions].some(({ name }) => name === clientName);
+    const options = { settings, tls, statistics, log, clientName, isConnectedToSelf, platform };
     this.link = new ShadowLink(address, options);
   }
 }

@@ -5,9 +5,9 @@ import type { Request } from '../../base/resp/request.js';
 /** As in Redis. */
 const MAX_WORDS = 32;
 const MAX_WORD_BYTES = 128;
-const RESTING_BYTES = 1024;
+const INITIAL_BYTES = 1024;
 /** Enough for a pipeline of small writes, so that a client which sends them does not allocate for each. */
-const KEPT_BYTES = 16 * 1024;
+const MAX_RETAINED_BYTES = 16 * 1024;
 
 /**
  * Copies of requests, truncated to what the slow log shows. A forwarded request is known to be slow only when the
@@ -17,19 +17,19 @@ const KEPT_BYTES = 16 * 1024;
  *     [count: u32], and for each word that is shown: [its whole length: u32] [its first bytes]
  */
 export class Excerpts {
-  private readonly builder = new ByteBuilder(RESTING_BYTES, KEPT_BYTES);
+  private readonly builder = new ByteBuilder(INITIAL_BYTES, MAX_RETAINED_BYTES);
 
   /** Stores an excerpt of the request, and returns the position to pass to `words`. */
-  keep(request: Request): number {
+  add(request: Request): number {
     const { builder } = this;
     const position = builder.length;
     builder.appendUint32(request.count);
     for (let index = 0, shown = shownOf(request.count); index < shown; index++) {
       const start = request.start(index);
       const length = request.length(index);
-      const kept = Math.min(length, MAX_WORD_BYTES);
-      const at = builder.appendUint32(length).extend(kept);
-      copyBytes(request.region, start, start + kept, builder.region, at);
+      const shownBytes = Math.min(length, MAX_WORD_BYTES);
+      const at = builder.appendUint32(length).extend(shownBytes);
+      copyBytes(request.region, start, start + shownBytes, builder.region, at);
     }
     return position;
   }
@@ -55,7 +55,7 @@ export class Excerpts {
 const scratch = new Excerpts();
 
 export function wordsOf(request: Request): string[] {
-  return scratch.words(scratch.clear().keep(request));
+  return scratch.words(scratch.clear().add(request));
 }
 
 /** Appends a note of how many arguments were left out, if `words` has fewer than the request's `count`. */

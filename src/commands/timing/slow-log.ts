@@ -4,8 +4,8 @@ import type { Command } from '../command-table.js';
 const REDACTED = '(redacted)';
 
 /** What the slow log records of a client. */
-export interface SlowClient {
-  readonly link: { readonly address: string };
+export interface SlowLogClient {
+  readonly connection: { readonly address: string };
   readonly name: string;
   readonly user: User;
 }
@@ -28,14 +28,14 @@ export class SlowLog {
   private entries: SlowEntry[] = [];
   private maxLength = 0;
 
-  add({ link, name, user }: SlowClient, { row }: Command, words: string[], ms: number, atMs: number): void {
+  add({ connection, name, user }: SlowLogClient, { row }: Command, words: string[], ms: number, atMs: number): void {
     const { isSecret } = row;
     this.entries.push({
       id: this.total++,
       atSeconds: Math.floor(atMs / 1000),
       microseconds: Math.floor(ms * 1000),
       words: isSecret ? words.map((word, index) => (isSecret(words, index) ? REDACTED : word)) : words,
-      clientAddress: link.address,
+      clientAddress: connection.address,
       clientName: name,
       user,
     });

@@ -18,12 +18,12 @@ import type { Command } from '../command-table.js';
 import { Outcome } from '../outcome.js';
 import type { CommandTimes } from './command-times.js';
 import { Excerpts, withOmission, wordsOf } from './excerpts.js';
-import type { SlowClient } from './slow-log.js';
+import type { SlowLogClient } from './slow-log.js';
 
 const MAX_RUN = 32;
 /** A run this long means that the process paused. If the slow log's threshold is lower, each command is timed alone. */
 const PAUSED_MS = 1;
-/** The most that each read of a run is charged when the measured time also covers something else. */
+/** When the measured time also covers a slow command or a pause, each quick read is charged at most this much. */
 const QUICK_MS = 0.002;
 const NOT_WAITING = -1;
 
@@ -58,7 +58,7 @@ export class Stopwatch {
   private readonly writeStarts: number[] = [];
 
   constructor(
-    private readonly client: SlowClient,
+    private readonly client: SlowLogClient,
     private readonly times: CommandTimes,
     private readonly clock: Clock,
   ) {
@@ -137,7 +137,7 @@ export class Stopwatch {
     this.excerpts ??= new Excerpts();
     if (this.deferredCount++ === 0) this.excerpts.clear();
     const startedAt = waitingSince === NOT_WAITING ? this.markAt : waitingSince;
-    return { command, histogram, startedAt, excerptAt: this.excerpts.keep(request) };
+    return { command, histogram, startedAt, excerptAt: this.excerpts.add(request) };
   }
 
   finish(deferred: Deferred | null, now = this.clock.monotonicMs()): void {

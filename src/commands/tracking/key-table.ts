@@ -1,6 +1,6 @@
 import { NameMap } from './name-map.js';
 
-/** The table lives on the heap, outside `maxmemory`. */
+/** The table of tracked keys lives on the heap, outside `maxmemory`. */
 const MAX_TABLE_BYTES = 128 * 1024 * 1024;
 /** Approximate heap overheads: of a key beyond its name, of a set of readers, and of each reader in such a set. */
 const KEY_BYTES = 80;

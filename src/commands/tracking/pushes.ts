@@ -19,7 +19,7 @@ export class Pushes {
   /** Sends an invalidation message. A null `names` invalidates every key. */
   invalidate(tracker: Tracker, names: readonly string[] | null): void {
     const { session, redirect } = tracker;
-    if (redirect !== null && (redirect.isClosing || redirect.link.isOver)) {
+    if (redirect !== null && (redirect.isClosing || redirect.connection.isOver)) {
       tracker.isRedirectBroken = true;
       this.send(session, (reply) => {
         writeBrokenRedirect(reply, redirect.id);
@@ -47,7 +47,7 @@ export class Pushes {
   }
 }
 
-function append({ reply, link, isClosing }: Recipient, encode: Encoder): void {
+function append({ reply, connection, isClosing }: Recipient, encode: Encoder): void {
   if (isClosing) return;
   const { length, limit } = reply;
   // `reply.limit` applies to one command's reply. The connection has a separate limit for pushes.
@@ -55,7 +55,7 @@ function append({ reply, link, isClosing }: Recipient, encode: Encoder): void {
   encode(reply);
   const bytes = reply.length - length;
   reply.limit = limit + bytes;
-  if (bytes > 0) link.pushed(bytes);
+  if (bytes > 0) connection.pushed(bytes);
 }
 
 function writeInvalidation(reply: ReplyWriter, names: readonly string[] | null): void {

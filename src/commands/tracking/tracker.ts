@@ -8,7 +8,7 @@ export interface Recipient {
   readonly id: number;
   readonly user: User;
   readonly reply: ReplyWriter;
-  readonly link: ClientConnection;
+  readonly connection: ClientConnection;
   readonly isClosing: boolean;
   readonly isSubscribed: boolean;
 }

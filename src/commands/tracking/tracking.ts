@@ -12,7 +12,8 @@ import { Pushes } from './pushes.js';
 import { Tracker, type TrackingOptions } from './tracker.js';
 
 /**
- * After a large cut of the key limit, the table shrinks in steps, so clients are served and can read the invalidations.
+ * If `tracking-table-max-keys` is lowered a lot, the table shrinks in steps, so that clients are still served and can
+ * read the invalidations.
  */
 const EVICTIONS_PER_READ = 16;
 const EVICTIONS_PER_TURN = 1024;

@@ -1,8 +1,8 @@
-import { type InfoSources } from '../../commands/introspection/info.js';
+import { type InfoHost } from '../../commands/introspection/info.js';
 import type { Host } from '../../commands/host.js';
 import type { ServerRole } from '../roles/server-role.js';
 
-/** The parts of the server that the dashboard and the metrics report on. */
-export interface Sources extends InfoSources {
+/** The components of the server that the dashboard and the metrics report on. */
+export interface AdminHost extends InfoHost {
   readonly role: ServerRole;
 }

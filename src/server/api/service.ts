@@ -49,11 +49,12 @@ export class Service {
     return {
       port: this.config.values.port,
       stopped: server.stopped.finally(() => this.close()),
-      // A failure shows in `stopped`.
+      // `stopped` rejects with the same error.
       requestStop: () => void server.shutDown({ checkpoint: true }).catch(() => undefined),
       reload(): void {
         server.certificates.reload();
-        server.reloadTables().catch(() => undefined);
+        // The reload has already logged its own failure.
+server.reloadTables().catch(() => undefined);
       },
     };
   }

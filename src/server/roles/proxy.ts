@@ -7,7 +7,7 @@ import { CLIENT_NAME } from '../../proxy/backend/same-server.js';
 import { fetchName } from '../../proxy/near/fetch.js';
 import type { Pool } from '../../proxy/pool.js';
 import { ReadContext } from '../../tables/read-context.js';
-import { PoolWatch } from '../admin/dashboard/pool.js';
+import { BackendMonitor } from '../admin/dashboard/pool.js';
 import { poolMetrics } from '../admin/metrics/pool.js';
 import type { ServerRole } from './server-role.js';
 
@@ -45,7 +45,7 @@ export function proxyRole(pool: Pool, clock: Clock): ServerRole {
         copies: copies.map(({ name }) => name),
       })),
     poolMetrics: () => poolMetrics(pool),
-    monitorPool: () => new PoolWatch(topology),
+    monitorPool: () => new BackendMonitor(topology),
     resetStatistics: pool.resetStatistics.bind(pool),
     close: pool.close.bind(pool),
   };

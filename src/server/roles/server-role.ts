@@ -6,14 +6,14 @@ import type { Key } from '../../storage/key.js';
 import type { PoolReport } from '../admin/dashboard/report.js';
 import type { Family } from '../admin/metrics/family.js';
 
-/** Follows the pool for the dashboard. */
+/** Measures a proxy's backends for the dashboard. */
 export interface PoolMonitor {
   tick(seconds: number): void;
   /** Null if there is no pool. */
   report(): PoolReport | null;
 }
 
-/** Where a warm start gets the records of the saved hot set. */
+/** Where a warm start fetches the records that were in memory before the restart: the disk, or a proxy's backends. */
 export interface HotRecordSource {
   /** Whether the source also has the results of tables' functions. */
   readonly hasResults: boolean;

@@ -15,7 +15,7 @@ const MAX_LAPS = 64;
  * they are newer.
  */
 export class ColdRecordEvictor {
-  private readonly kept = new HashTable(1);
+  private readonly restoredHashes = new HashTable(1);
   /** The scan position: a hash, plus `HASH_SPACE` for each completed lap. */
   private position = 0;
 
@@ -35,16 +35,16 @@ export class ColdRecordEvictor {
     }
   }
 
-  keep(hash: number): void {
-    if (!this.keeps(hash)) this.kept.insert(hash, 1, 0);
+  markRestored(hash: number): void {
+    if (!this.isRestored(hash)) this.restoredHashes.insert(hash, 1, 0);
   }
 
-  keeps(hash: number): boolean {
-    return this.kept.find(hash) !== NO_SLOT;
+  isRestored(hash: number): boolean {
+    return this.restoredHashes.find(hash) !== NO_SLOT;
   }
 
   close(): void {
-    this.kept.clear();
+    this.restoredHashes.clear();
   }
 
   /** Evicts until `bytes` are free, for at most one lap of the index. Returns how many bytes are free. */
@@ -55,7 +55,7 @@ export class ColdRecordEvictor {
     const end = Math.min(this.position + HASH_SPACE, MAX_LAPS * HASH_SPACE);
     while (reclaimer.freeBytes < bytes && this.position < end) {
       for (const [record, hash] of this.step()) {
-        if (evictor.frequency(record) > 0 || this.keeps(hash)) continue;
+        if (evictor.frequency(record) > 0 || this.isRestored(hash)) continue;
         evictor.remove(record, hash);
         residency.dismiss(record);
       }

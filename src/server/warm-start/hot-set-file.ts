@@ -113,12 +113,12 @@ export class HotSetFile {
     while (at + HEADER_BYTES < bytes.length) {
       const start = at + HEADER_BYTES;
       const end = start + bytes.readUInt32LE(at);
-      const isSound =
+      const isValid =
         end > start &&
         end <= bytes.length &&
         crc32(bytes.subarray(start, end)) === bytes.readUInt32LE(at + 4) &&
         hasWholeEntries(bytes, start, end);
-      if (!isSound) break;
+      if (!isValid) break;
       this.blocks.push([start, (at = end)]);
     }
     this.isDamaged = at !== bytes.length;

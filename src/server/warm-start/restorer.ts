@@ -1,7 +1,7 @@
 /*
- * Restores a saved hot set to memory, hottest first, in two passes. The first fetches records from the disk or the
- * pool. The second handles results that a table's function must make or check, so a slow origin delays no other
- * records. The first pass reserves memory for the second.
+ * The hot set is the saved list of the keys that were in memory. This file brings them back, most used first, in two
+ * passes. The first pass fetches records from the disk or the pool. The second handles results that a table's function
+ * must make or check, so a slow origin delays no other records. The first pass reserves memory for the second.
  *
  * Each record gets its saved policy state back, and ranks as colder than the records restored before it. The restore
  * stops when memory is full.
@@ -59,7 +59,7 @@ export class Restorer {
         if (!(error instanceof ReadError)) throw error;
       });
       reservedBytes += bytesOf(
-        fitting.filter((entry) => this.isResult(entry) && !this.coldRecords.keeps(entry.key.hash)),
+        fitting.filter((entry) => this.isResult(entry) && !this.coldRecords.isRestored(entry.key.hash)),
       );
       count += fitting.length;
       if (fitting.length < batch.length) break;
@@ -75,7 +75,7 @@ export class Restorer {
       const freeBytes = await coldRecords.free(2 * lastGrowthBytes);
       await concurrently(batch, MAX_RESTORING_CALLS, this.signal, async (entry) => {
         await features.renew(entry.key.latin1(), { usesInputs: false });
-        if (coldRecords.keeps(engine.keyspace.locate(entry.key).hash) || !this.keep(entry)) return;
+        if (coldRecords.isRestored(engine.keyspace.locate(entry.key).hash) || !this.reinstate(entry)) return;
         // Promote the record, so that being restored in the second pass does not make it rank as colder.
         if (policyHeatOf(entry.policyState) > 0) engine.keyspace.warm(entry.key);
       });
@@ -105,20 +105,20 @@ export class Restorer {
         }
       },
       () => {
-        for (const entry of entries) this.keep(entry);
+        for (const entry of entries) this.reinstate(entry);
       },
     );
   }
 
   /** Gives the entry's record its saved policy state. Returns false if the record is not in memory or cannot stay. */
-  private keep(entry: HotEntry): boolean {
+  private reinstate(entry: HotEntry): boolean {
     const { keyspace, residency } = this.engine;
     const key = this.locate(entry);
     if (key === null || this.signal.aborted || !keyspace.isResident(key)) return false;
     if (keyspace.peek(key) === Kind.Absent || !residency.reinstate(key.record, entry.policyState))
       return false;
     this.restored++;
-    this.coldRecords.keep(key.hash);
+    this.coldRecords.markRestored(key.hash);
     return true;
   }
 

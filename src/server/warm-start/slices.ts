@@ -2,8 +2,8 @@ import { type HashRange, ORPHAN_KEYS } from '../../storage/key.js';
 
 const RECORDS_PER_SLICE = 64;
 /**
- * Stepping by this share of the slices lands far from the last few visited. The step is made odd so that it visits
- * every slice.
+ * A step of this share of all slices lands far from the slices that were visited last. The step is made odd so that it
+ * visits every slice.
  */
 const GOLDEN_SECTION = 0.618;
 

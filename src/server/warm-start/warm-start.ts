@@ -15,7 +15,7 @@ import { saveHotSet } from './save.js';
 /** Saving may take at most this share of the time, so a large set is saved less often than `hot-set-interval`. */
 const MAX_SAVING_SHARE = 0.02;
 
-/** Saves the hot set while the server runs, and restores it at the next start. */
+/** Saves the hot set (the keys in memory, ranked by use) while the server runs, and restores it at the next start. */
 export class WarmStart {
   /** `none` if there was no hot set to bring back. */
   status: 'none' | 'restoring' | 'done' | 'failed' = 'none';

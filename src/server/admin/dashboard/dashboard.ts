@@ -2,7 +2,7 @@ import { LATENCY_BOUNDS_MS } from '../../../base/bytes/histogram.js';
 import { hottestKeys } from '../../../commands/introspection/hot-keys.js';
 import type { PoolMonitor } from '../../roles/server-role.js';
 import { type Answer, text } from '../answer.js';
-import type { Sources } from '../sources.js';
+import type { AdminHost } from '../sources.js';
 import { History } from './history.js';
 import { nameOf } from './name.js';
 import type { Report } from './report.js';
@@ -25,7 +25,7 @@ export class Dashboard {
   private state: State | null = null;
 
   constructor(
-    private readonly host: Sources,
+    private readonly host: AdminHost,
     closing: AbortSignal,
   ) {
     this.history = new History(totalsOf(host));

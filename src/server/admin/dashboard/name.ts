@@ -10,8 +10,8 @@ const MAX_CHARACTERS = 256;
 export function nameOf(bytes: string): string {
   const buffer = Buffer.from(bytes, 'latin1');
   const text = isUtf8(buffer) ? buffer.toString() : bytes;
-  const kept = text.slice(0, MAX_CHARACTERS);
+  const shown = text.slice(0, MAX_CHARACTERS);
   return (
-    (isUtf8(buffer) ? escapeControls(kept) : kept.replace(/[^ -~]/g, hexEscape)) + (kept === text ? '' : '…')
+    (isUtf8(buffer) ? escapeControls(shown) : shown.replace(/[^ -~]/g, hexEscape)) + (shown === text ? '' : '…')
   );
 }

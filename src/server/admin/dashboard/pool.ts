@@ -31,7 +31,7 @@ interface Rates {
 }
 
 /** Tracks each backend's load and latency. */
-export class PoolWatch {
+export class BackendMonitor {
   private readonly rates = new WeakMap<Backend, Rates>();
 
   constructor(private readonly topology: Topology) {

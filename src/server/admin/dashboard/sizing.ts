@@ -20,7 +20,7 @@ const PRESENT = CURVE_FACTORS.indexOf(1);
  *
  * The ratio at the current size is measured. The simulated caches supply only the difference: how many more or fewer
  * reads would miss at another size. So an error that is the same at every size cancels out, such as whether a hot key
- * happens to be in their sample.
+ * happens to be in the simulated caches' sample.
  */
 export class Sizing {
   private readonly curve: MissCurve;

@@ -2,14 +2,14 @@ import type { SpillRule } from '../../../storage/spill-rule.js';
 import type { Table } from '../../../storage/tables.js';
 import type { DeclaredTable } from '../../../tables/declared-table.js';
 import { kindOf } from '../../../tables/spec.js';
-import type { Sources } from '../sources.js';
+import type { AdminHost } from '../sources.js';
 import { nameOf } from './name.js';
 import type { Report, TableReport } from './report.js';
 
 export const MAX_SHOWN_TABLES = 24;
 
 /** Lists the declared tables, each after its inputs, and then the undeclared tables with the most keys. */
-export function reportTables({ store, features, role }: Sources): Pick<Report, 'tables' | 'tableCount'> {
+export function reportTables({ store, features, role }: AdminHost): Pick<Report, 'tables' | 'tableCount'> {
   const { tables, spillRule } = store.engine.tiers;
   const inUse = tables.inUse();
   const declared = features.catalog.tables.slice(0, MAX_SHOWN_TABLES);

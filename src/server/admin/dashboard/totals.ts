@@ -1,7 +1,7 @@
-import type { Sources } from '../sources.js';
+import type { AdminHost } from '../sources.js';
 import type { Totals } from './history.js';
 
-export function totalsOf({ store, features, role, traffic, commandTimes, platform }: Sources): Totals {
+export function totalsOf({ store, features, role, traffic, commandTimes, platform }: AdminHost): Totals {
   const { statistics, memory } = store.engine.tiers;
   const { madeReads } = features.totals;
   const { fetchedReads, forwardedReads } = role.poolReads;

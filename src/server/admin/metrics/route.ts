@@ -1,7 +1,7 @@
 import { collectDefaultMetrics, type Metric, Registry } from 'prom-client';
 import type { Histogram } from '../../../base/bytes/histogram.js';
 import type { Answer } from '../answer.js';
-import type { Sources } from '../sources.js';
+import type { AdminHost } from '../sources.js';
 import { watchEventLoop } from './event-loop.js';
 import { type Family, histogram } from './family.js';
 import { diskMetrics, memoryMetrics, recordMetrics } from './store.js';
@@ -20,7 +20,7 @@ const HOUR_MS = 3_600_000;
 let monitors: { ofProcess: Registry; delays: Histogram } | undefined;
 
 /** Serves `/metrics`. Nothing is counted just for metrics: a scrape reads the server's own counters, all at once. */
-export function metricsRoute(host: Sources): () => Promise<Answer> {
+export function metricsRoute(host: AdminHost): () => Promise<Answer> {
   const { ofProcess, delays } = (monitors ??= { ofProcess: processRegistry(), delays: watchEventLoop() });
   const tables = new TableChoice();
 

@@ -1,9 +1,9 @@
 import { memoryUseOf } from '../../../commands/introspection/memory-use.js';
-import type { Sources } from '../sources.js';
+import type { AdminHost } from '../sources.js';
 import { by, counter, type Family, gauge } from './family.js';
 
 /** Metrics about records, across all tables. A flush resets none of the counters. */
-export function recordMetrics({ store: { engine }, features: { totals } }: Sources): Family[] {
+export function recordMetrics({ store: { engine }, features: { totals } }: AdminHost): Family[] {
   const { statistics, disk } = engine.tiers;
   const { keyCount, keysInMemory } = engine.residency;
   return [
@@ -29,7 +29,7 @@ export function recordMetrics({ store: { engine }, features: { totals } }: Sourc
   ];
 }
 
-export function memoryMetrics(host: Sources): Family[] {
+export function memoryMetrics(host: AdminHost): Family[] {
   const { usedBytes, allocatedBytes, fragmentationRatio } = memoryUseOf(host);
   return [
     gauge('memory_used_bytes', "Records, their indexes and the policy's state.", usedBytes),
@@ -48,7 +48,7 @@ export function memoryMetrics(host: Sources): Family[] {
   ];
 }
 
-export function diskMetrics({ store: { engine, upkeep }, config }: Sources): Family[] {
+export function diskMetrics({ store: { engine, upkeep }, config }: AdminHost): Family[] {
   const { statistics, journal, spillRule } = engine.tiers;
   return [
     gauge('disk_used_bytes', 'The size of the data folder.', upkeep.quota.usedBytes),

@@ -1,7 +1,7 @@
 import type { Table } from '../../../storage/tables.js';
 import type { DeclaredTable } from '../../../tables/declared-table.js';
 import type { FunctionRunner } from '../../../tables/function-runner.js';
-import type { Sources } from '../sources.js';
+import type { AdminHost } from '../sources.js';
 import { by, counter, type Family, gauge, type Series } from './family.js';
 import { labelOf } from './label.js';
 import type { TableChoice } from './table-choice.js';
@@ -10,7 +10,7 @@ import type { TableChoice } from './table-choice.js';
  * Each series is one counter of one table, never a sum over tables. So when a counter is dropped or restarted,
  * Prometheus sees an ordinary counter reset.
  */
-export function tableMetrics({ store, features }: Sources, choice: TableChoice): Family[] {
+export function tableMetrics({ store, features }: AdminHost, choice: TableChoice): Family[] {
   const { tables, spillRule } = store.engine.tiers;
   const all = tables.inUse();
   const chosen = choice.choose(all).map((stored) => ({ stored, labels: { table: labelOf(stored.name) } }));

@@ -1,13 +1,13 @@
 import { hottestKeys } from '../../../commands/introspection/hot-keys.js';
 import { clientBuffersOf } from '../../../commands/introspection/memory-use.js';
-import type { Sources } from '../sources.js';
+import type { AdminHost } from '../sources.js';
 import { by, counter, type Family, gauge, histogram } from './family.js';
 import { labelOf } from './label.js';
 
 const MAX_HOT_KEYS = 10;
 
 /** Clients and their commands. */
-export function trafficMetrics(host: Sources): Family[] {
+export function trafficMetrics(host: AdminHost): Family[] {
   const { traffic, commandTimes, sessions, version, role } = host;
   const { inputBytes, outputBytes } = clientBuffersOf(host);
   const { answered, errors, dropped } = host.shadow.statistics;

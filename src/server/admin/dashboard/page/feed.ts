@@ -16,7 +16,7 @@ const PROBLEMS_BY_STATUS: Partial<Record<number, Problem>> = {
 };
 
 /** Polls the server, and keeps its latest report and the samples since it last started. */
-export class Feed {
+export class Poller {
   report: Report | null = null;
   samples: readonly Sample[] = [];
   /** Why the report is out of date, or null. */

@@ -1,5 +1,5 @@
 import { type Child, find, html, render } from './dom.js';
-import type { Feed, Problem } from './feed.js';
+import type { Poller, Problem } from './feed.js';
 import { age, clock, plural } from './format.js';
 
 const PROBLEMS: Readonly<Record<Problem, { status: string; headline: string; advice: string }>> = {
@@ -19,7 +19,7 @@ const PROBLEMS: Readonly<Record<Problem, { status: string; headline: string; adv
 const MODES = { ring: 'Proxy', cluster: 'Cluster proxy' };
 
 /** Says which server this is, and whether what the page shows is current. */
-export function showHeader({ report, problem, heardAt }: Feed): void {
+export function showHeader({ report, problem, heardAt }: Poller): void {
   const trouble = problem && PROBLEMS[problem];
   const lastHeard = report === null ? '' : `The figures below are from ${clock(heardAt)}. `;
   const down = report?.pool?.backends.filter((backend) => backend.problem !== null) ?? [];

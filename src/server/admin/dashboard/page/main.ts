@@ -1,5 +1,5 @@
 import { find, html } from './dom.js';
-import { Feed } from './feed.js';
+import { Poller } from './feed.js';
 import { showHeader } from './header.js';
 import { HotKeysPanel } from './panels/hot-keys.js';
 import { LatencyPanel } from './panels/latency.js';
@@ -11,7 +11,7 @@ import { TiersPanel } from './panels/tiers.js';
 import { TilesPanel } from './panels/tiles.js';
 import { type Panel, type Range, RANGES, viewOf } from './view.js';
 
-const feed = new Feed();
+const poller = new Poller();
 const panels: readonly Panel[] = [
   new TilesPanel(find('#tiles')),
   new TiersPanel(find('#tiers')),
@@ -26,8 +26,8 @@ const buttons = new Map(RANGES.map((range) => [range, html('button', { type: 'bu
 let chosen: Range | null = null;
 
 function show(): void {
-  const { report, samples } = feed;
-  showHeader(feed);
+  const { report, samples } = poller;
+  showHeader(poller);
   if (report === null || samples.length === 0) return;
   // A server that has just started has too few samples to fill a longer range.
   const range = chosen ?? RANGES[samples.length < RANGES[1].seconds / 2 ? 0 : 1];
@@ -44,4 +44,4 @@ for (const [range, button] of buttons) {
     show();
   });
 }
-void feed.follow(show);
+void poller.follow(show);
