@@ -17,15 +17,15 @@ import type { Keyspace } from '../storage/keyspace.js';
 import type { DeclaredTable } from '../tables/declared-table.js';
 import type { Features } from '../tables/features.js';
 import type { Command } from './command-table.js';
-import type { ErrorReporter } from './error-reporter.js';
+import type { ErrorReporter } from './dispatch/error-reporter.js';
 import { notAnInteger } from './errors.js';
+import { KeyMemo } from './execution/key-memo.js';
+import type { PendingPops } from './execution/pending-pops.js';
 import type { Host } from './host.js';
-import { KeyMemo } from './key-memo.js';
-import type { PendingPops } from './pending-pops.js';
-import type { Session } from './session.js';
+import type { TrafficStatistics } from './introspection/traffic-statistics.js';
+import type { Session } from './session/session.js';
+import { Watches } from './session/watches.js';
 import type { Tracking } from './tracking/tracking.js';
-import type { TrafficStatistics } from './traffic-statistics.js';
-import { Watches } from './watches.js';
 
 const SCRATCH_BYTES = 16 * 1024;
 /** The `position` of a command that is not in a transaction. */

@@ -5,17 +5,17 @@ import type { Store } from '../storage/store.js';
 import type { Recorder } from '../storage/tracing/recorder.js';
 import type { Features } from '../tables/features.js';
 import type { Users } from './access/users.js';
-import type { ClientPause } from './client-pause.js';
 import type { CommandTable } from './command-table.js';
 import type { HotSet } from './hot-set/hot-set.js';
 import type { ReadRates } from './hot-set/read-rates.js';
+import type { TrafficStatistics } from './introspection/traffic-statistics.js';
 import type { Role } from './role.js';
-import type { Session } from './session.js';
+import type { ClientPause } from './session/client-pause.js';
+import type { Session } from './session/session.js';
 import type { Shadow } from './shadow/shadow.js';
 import type { CommandTimes } from './timing/command-times.js';
 import type { MicrosecondClock } from './timing/microsecond-clock.js';
 import type { Tracking } from './tracking/tracking.js';
-import type { TrafficStatistics } from './traffic-statistics.js';
 
 /**
  * The running server, as commands see it: the components that they manage or report on. Code takes only the components

@@ -2,10 +2,10 @@ import type { Socket } from 'node:net';
 import { InputBuffer } from '../base/bytes/input-buffer.js';
 import type { Region } from '../base/bytes/region.js';
 import type { Runnable } from '../commands/call.js';
-import { type ClientConnection, SMALL_BUFFER_BYTES } from '../commands/client-connection.js';
-import type { ErrorReporter } from '../commands/error-reporter.js';
+import type { ErrorReporter } from '../commands/dispatch/error-reporter.js';
 import type { Host } from '../commands/host.js';
-import { Session } from '../commands/session.js';
+import { type ClientConnection, SMALL_BUFFER_BYTES } from '../commands/session/client-connection.js';
+import { Session } from '../commands/session/session.js';
 import type { BufferOwner, ClientMemory } from './client-memory.js';
 import { Output } from './output.js';
 import { Pipeline, type PipelineShared } from './pipeline.js';
@@ -21,7 +21,8 @@ const LINGER_MS = 1000;
  */
 const MAX_UNSENT_PUSH_BYTES = 32 * 1024 * 1024;
 
-export type ConnectionHost = PipelineShared['host'] & Pick<Host, 'config' | 'users' | 'commandTimes' | 'platform'>;
+export type ConnectionHost = PipelineShared['host'] &
+  Pick<Host, 'config' | 'users' | 'commandTimes' | 'platform'>;
 
 export interface ConnectionShared extends PipelineShared {
   readonly host: ConnectionHost;

@@ -57,7 +57,10 @@ export async function listen(
       if (settings[listenerKind] === 0) continue;
       // If the system chooses the port for the first address, the other addresses use the same port.
       await listenOnEach(settings.bind, (options) =>
-        open({ ...options, port: settings[listenerKind] === ANY_PORT ? 0 : settings[listenerKind] }, listenerKind),
+        open(
+          { ...options, port: settings[listenerKind] === ANY_PORT ? 0 : settings[listenerKind] },
+          listenerKind,
+        ),
       );
     }
     if (servers.length === 0) throw new Error(NO_LISTENER);

@@ -45,7 +45,7 @@ export function openLog(config: Config): { log: Logger; close: () => Promise<voi
     log.level = 'silent';
     stream.destroy();
     // `once` rejects if the stream fails while it closes, and there is nowhere left to report that.
-await once(stream, 'close').catch(() => undefined);
+    await once(stream, 'close').catch(() => undefined);
   };
   return { log, close };
 }

@@ -5,7 +5,7 @@ import { INCOMPLETE, type ParserLimits, ProtocolError, RequestParser } from '../
 import type { Request } from '../base/resp/request.js';
 import type { Runnable } from '../commands/call.js';
 import type { Dispatcher } from '../commands/dispatch/dispatcher.js';
-import type { Session } from '../commands/session.js';
+import type { Session } from '../commands/session/session.js';
 import { type CacheWarmer, MAX_WARMED_KEY_BYTES, WARMED_KEYS } from '../storage/memory/cache-warmer.js';
 
 /** The most that one miss prefetches for later requests. Memory may exceed `maxmemory` by this much. */

@@ -2,10 +2,10 @@ import type { Socket } from 'node:net';
 import type { Clock } from '../base/platform/clock.js';
 import { recycle, type ReplyWriter } from '../base/resp/reply-writer.js';
 import { Signal } from '../base/signal.js';
-import type { PendingReplies } from '../commands/late-replies.js';
-import type { Session } from '../commands/session.js';
+import type { TrafficStatistics } from '../commands/introspection/traffic-statistics.js';
+import type { PendingReplies } from '../commands/session/pending-replies.js';
+import type { Session } from '../commands/session/session.js';
 import type { Stopwatch } from '../commands/timing/stopwatch.js';
-import type { TrafficStatistics } from '../commands/traffic-statistics.js';
 import type { Journal } from '../storage/journal/journal.js';
 import { writeAtOnce } from './socket-handle.js';
 
@@ -46,7 +46,12 @@ export class Output {
   }
 
   get bufferedBytes(): number {
-    return this.reply.length + this.pendingReplies.heldBytes + this.socket.writableLength + (this.rest?.length ?? 0);
+    return (
+      this.reply.length +
+      this.pendingReplies.heldBytes +
+      this.socket.writableLength +
+      (this.rest?.length ?? 0)
+    );
   }
 
   /** The memory that replies take, including any sent part that cannot be freed yet. */

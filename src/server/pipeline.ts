@@ -4,9 +4,9 @@ import { INCOMPLETE, ProtocolError, RequestParser } from '../base/resp/request-p
 import type { Request } from '../base/resp/request.js';
 import type { Runnable } from '../commands/call.js';
 import type { Dispatcher } from '../commands/dispatch/dispatcher.js';
+import { Outcome } from '../commands/dispatch/outcome.js';
 import type { Host } from '../commands/host.js';
-import { Outcome } from '../commands/outcome.js';
-import type { Session } from '../commands/session.js';
+import type { Session } from '../commands/session/session.js';
 import type { EndOfTurn } from './end-of-turn.js';
 import type { RequestLimits } from './limits.js';
 import type { Lookahead } from './lookahead.js';

@@ -1,7 +1,7 @@
 import type { Settings } from '../../base/config/settings.js';
 import type { Clock } from '../../base/platform/clock.js';
 import { describeSession } from '../introspection/describe-session.js';
-import type { Session } from '../session.js';
+import type { Session } from '../session/session.js';
 import type { Denial } from './permission.js';
 
 /** A denial is merged with an equal one if that is among this many latest entries, and at most `GROUPED_MS` old. */

@@ -3,8 +3,8 @@ import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Request } from '../../base/resp/request.js';
 import { Command } from '../command-table.js';
 import type { Host } from '../host.js';
-import type { Session } from '../session.js';
-import type { Transaction } from '../transaction.js';
+import type { Session } from '../session/session.js';
+import type { Transaction } from '../session/transaction.js';
 import { type Attempt, type Denial, denialOf } from './permission.js';
 
 export type GuardHost = Pick<Host, 'store' | 'users'>;
@@ -17,12 +17,7 @@ const REFUSALS: Record<Denial['reason'], Command> = {
 };
 
 /** Throws `NOPERM` unless the session's user may run this. */
-export function checkPermission(
-  host: GuardHost,
-  session: Session,
-  command: Command,
-  request: Request,
-): void {
+export function checkPermission(host: GuardHost, session: Session, command: Command, request: Request): void {
   const denial = logged(host, session, { command, request });
   if (denial !== null) {
     const { reason, object } = denial;

@@ -1,5 +1,5 @@
-import { compileGlob, type GlobMatcher } from '../../base/bytes/glob.js';
 import { parseGlob } from '../../base/bytes/glob-parser.js';
+import { compileGlob, type GlobMatcher } from '../../base/bytes/glob.js';
 import type { Span } from '../../base/bytes/span.js';
 import type { Rights } from './key-use.js';
 import { badSyntax, checkRoom, hasSpaces, RuleError } from './rule-error.js';

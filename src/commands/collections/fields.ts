@@ -7,8 +7,8 @@ import type { FieldVisitor } from '../../storage/hashes/field-cursor.js';
 import type { HashValue } from '../../storage/hashes/hash-value.js';
 import type { Call } from '../call.js';
 import { syntaxError } from '../errors.js';
-import { nextSeed, sample } from '../random.js';
-import { cursorArgument, scanOptions } from '../scan-options.js';
+import { nextSeed, sample } from '../helpers/random.js';
+import { cursorArgument, scanOptions } from '../helpers/scan-options.js';
 import { demandFields } from './opening.js';
 
 /** The most members that a command picks one by one. */

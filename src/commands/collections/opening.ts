@@ -1,5 +1,4 @@
 /* Opens the collection at a command's key argument. An absent key opens as an empty collection. */
-import { fieldsOf } from '../../tables/windows/view.js';
 import { NOT_RESIDENT } from '../../storage/claim.js';
 import {
   type CollectionType,
@@ -15,9 +14,10 @@ import { partBytesOf } from '../../storage/collections/whole.js';
 import type { HashValue } from '../../storage/hashes/hash-value.js';
 import type { Key } from '../../storage/key.js';
 import { isSplit, Kind } from '../../storage/record-header.js';
+import { fieldsOf } from '../../tables/windows/view.js';
 import type { Call } from '../call.js';
 import { wrongType } from '../errors.js';
-import { viewOf } from '../string-values.js';
+import { viewOf } from '../helpers/string-values.js';
 
 /** The key's kind. Throws `WRONGTYPE` unless the key is absent or holds a collection of this type. */
 function kindOf(call: Call, key: Key, type: CollectionType): Kind {

@@ -1,7 +1,7 @@
 import type { End, RankRange, Sequence } from '../../storage/collections/sequence.js';
-import { choiceArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import { syntaxError } from '../errors.js';
+import { choiceArgument } from '../helpers/arguments.js';
 import { integerFrom, keyCountArgument } from './arguments.js';
 import { limited } from './ranges.js';
 

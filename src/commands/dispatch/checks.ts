@@ -7,7 +7,7 @@ import type { Command } from '../command-table.js';
 import { echoedArgument, keyTooLarge, MAX_ECHOED_BYTES, wrongArity } from '../errors.js';
 import type { Host } from '../host.js';
 import { absentFamilyOf } from '../out-of-scope.js';
-import type { Session } from '../session.js';
+import type { Session } from '../session/session.js';
 
 export function checkRequest(host: GuardHost, session: Session, command: Command, request: Request): void {
   if (!command.accepts(request.count)) throw wrongArity(command.fullName);

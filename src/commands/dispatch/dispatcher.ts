@@ -10,19 +10,18 @@
  *
  * A request that has to wait is dispatched again from the first stage.
  */
-import { denialOf } from '../access/permission.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Request } from '../../base/resp/request.js';
-import { isPermitted } from '../access/guard.js';
+import { denialOf } from '../access/permission.js';
 import type { Call, Runnable } from '../call.js';
-import type { CommandObserver } from '../command-observer.js';
 import type { CommandTable } from '../command-table.js';
-import type { Executor } from '../executor.js';
+import type { Executor } from '../execution/executor.js';
 import type { Host } from '../host.js';
-import { Outcome } from '../outcome.js';
-import type { Session } from '../session.js';
-import type { ErrorStage } from '../traffic-statistics.js';
+import type { ErrorStage } from '../introspection/traffic-statistics.js';
+import type { Session } from '../session/session.js';
 import { checkKeySizes, checkRequest, unknownCommand } from './checks.js';
+import type { CommandObserver } from './command-observer.js';
+import { Outcome } from './outcome.js';
 import { TableCleanup } from './table-cleanup.js';
 
 interface DispatcherHost extends Pick<Host, 'store' | 'users' | 'role' | 'pause'> {

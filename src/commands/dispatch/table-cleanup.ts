@@ -1,7 +1,7 @@
 import type { Engine } from '../../storage/engine.js';
 import type { Features } from '../../tables/features.js';
-import { Outcome } from '../outcome.js';
-import type { Session } from '../session.js';
+import type { Session } from '../session/session.js';
+import { Outcome } from './outcome.js';
 
 /**
  * Cleans up after each attempt at a command that may have used declared tables. For example, a table's `fallback` value

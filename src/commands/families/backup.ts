@@ -5,9 +5,9 @@ import { causeOf } from '../../storage/errors.js';
 import { mayReadAnyKeyIn } from '../access/permission.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
-import { replyAfter } from '../execution.js';
+import { replyAfter } from '../execution/execution.js';
+import { withHelp } from '../helpers/subcommand-help.js';
 import type { Host } from '../host.js';
-import { withHelp } from '../subcommand-help.js';
 
 function failureText(error: unknown): string {
   return `ERR the backup failed: ${toByteText(causeOf(error))}`;

@@ -4,9 +4,9 @@ import { applyOperation, fieldOperations } from '../bits/field-operations.js';
 import { Overlay } from '../bits/overlay.js';
 import type { Call } from '../call.js';
 import { type CommandFamily, ONE_KEY } from '../command.js';
+import { overwrite, peekString, readString } from '../helpers/string-values.js';
 import { USES_COPY } from '../routing/route.js';
 import type { KeyUse } from '../row.js';
-import { overwrite, peekString, readString } from '../string-values.js';
 
 function bitfield(call: Call): void {
   const { reply, command } = call;

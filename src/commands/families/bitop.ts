@@ -2,10 +2,10 @@ import { combineInto } from '../../base/bytes/bits.js';
 import { EMPTY_SPAN, type Span } from '../../base/bytes/span.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import { Kind } from '../../storage/record-header.js';
-import { choiceArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
-import { stringOf } from '../string-values.js';
+import { choiceArgument } from '../helpers/arguments.js';
+import { stringOf } from '../helpers/string-values.js';
 
 const [OPERATOR, TARGET, FIRST_SOURCE] = [1, 2, 3];
 const OPERATORS = ['and', 'or', 'xor', 'not'] as const;

@@ -6,8 +6,8 @@ import { offsetArgument } from '../bits/offset.js';
 import type { Call } from '../call.js';
 import { type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError } from '../errors.js';
+import { overwrite, peekString, readString } from '../helpers/string-values.js';
 import { USES_COPY } from '../routing/route.js';
-import { overwrite, peekString, readString } from '../string-values.js';
 
 const changedByte = Span.of(Buffer.alloc(1));
 

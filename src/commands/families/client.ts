@@ -1,13 +1,13 @@
 import { parseInt64 } from '../../base/bytes/integer.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
-import { labelArgument, switchArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { echoedArgument, syntaxError, wrongSubcommandArity } from '../errors.js';
+import { labelArgument, switchArgument } from '../helpers/arguments.js';
+import { withHelp } from '../helpers/subcommand-help.js';
 import type { Host } from '../host.js';
 import { killClients, listClients } from '../introspection/client-list.js';
 import { describeSession } from '../introspection/describe-session.js';
-import { withHelp } from '../subcommand-help.js';
 import { TRACKING_ROWS } from './client-tracking.js';
 
 function setinfo(call: Call): void {

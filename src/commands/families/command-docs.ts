@@ -5,11 +5,11 @@ import type { Call } from '../call.js';
 import type { Command } from '../command-table.js';
 import type { CommandFamily } from '../command.js';
 import { echoedArgument, syntaxError } from '../errors.js';
+import { globArgument } from '../helpers/scan-options.js';
+import { withHelp } from '../helpers/subcommand-help.js';
 import type { Host } from '../host.js';
 import { documentArguments } from '../introspection/argument-docs.js';
 import type { KeyPositions, KeyUse } from '../row.js';
-import { globArgument } from '../scan-options.js';
-import { withHelp } from '../subcommand-help.js';
 
 function statuses(words: readonly string[]): Set<Tree> {
   return new Set(words.map((word) => new Status(word)));

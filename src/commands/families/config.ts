@@ -6,9 +6,9 @@ import { layoutOf } from '../../proxy/ring/ring-state.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { syntaxError } from '../errors.js';
+import { globArgument } from '../helpers/scan-options.js';
+import { withHelp } from '../helpers/subcommand-help.js';
 import type { Host } from '../host.js';
-import { globArgument } from '../scan-options.js';
-import { withHelp } from '../subcommand-help.js';
 
 /** Longer than any valid name or value, so that truncating an argument to this length cannot make it valid. */
 const MAX_TEXT_BYTES = 64 * 1024;

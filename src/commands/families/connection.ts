@@ -1,11 +1,11 @@
 import { parseInt64 } from '../../base/bytes/integer.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
-import { checkDatabaseArgument, labelArgument, userNameArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { echoedArgument, syntaxError, wrongArity } from '../errors.js';
+import { checkDatabaseArgument, labelArgument, userNameArgument } from '../helpers/arguments.js';
 import type { Host } from '../host.js';
-import { REDIS_VERSION } from '../redis-version.js';
+import { REDIS_VERSION } from '../introspection/redis-version.js';
 
 type UsersHost = Pick<Host, 'users'>;
 

@@ -14,7 +14,7 @@ import {
   PXAT,
   timeArgument,
   type TimeFormat,
-} from '../expiry-times.js';
+} from '../helpers/expiry-times.js';
 
 function conditionsOf({ request }: Call): Condition[] {
   const conditions: Condition[] = [];

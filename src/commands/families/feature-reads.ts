@@ -4,10 +4,10 @@ import { MAX_LEASE_MS } from '../../tables/leases.js';
 import type { Call } from '../call.js';
 import { ALL_KEYS, always, type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError, wrongType } from '../errors.js';
-import { windowTimeArgument } from '../feature-arguments.js';
+import { windowTimeArgument } from '../helpers/feature-arguments.js';
+import { stringOf } from '../helpers/string-values.js';
+import { checkPackable, packedOf } from '../helpers/vectors.js';
 import { inKeyOrder } from '../routing/route.js';
-import { stringOf } from '../string-values.js';
-import { checkPackable, packedOf } from '../vectors.js';
 import { get, mget } from './strings.js';
 
 interface GetOptions {

@@ -3,7 +3,7 @@ import { Kind, Trait } from '../../storage/record-header.js';
 import type { Call } from '../call.js';
 import { partBytesAt } from '../collections/opening.js';
 import { ALL_KEYS, always, type CommandFamily, ONE_KEY } from '../command.js';
-import { expiryOf, PX } from '../expiry-times.js';
+import { expiryOf, PX } from '../helpers/expiry-times.js';
 import type { Host } from '../host.js';
 import { writeMeta } from '../introspection/meta.js';
 import { translateMeta, translateWarm } from '../routing/features.js';

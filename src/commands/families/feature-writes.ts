@@ -9,8 +9,8 @@ import { isSemantic } from '../../tables/semantic/entries.js';
 import type { Call } from '../call.js';
 import { always, type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError } from '../errors.js';
-import { lifetimeOption, positiveTimeArgument } from '../expiry-times.js';
-import { costArgument } from '../feature-arguments.js';
+import { lifetimeOption, positiveTimeArgument } from '../helpers/expiry-times.js';
+import { costArgument } from '../helpers/feature-arguments.js';
 import { answering, type Translation } from '../routing/route.js';
 
 const MAX_TOKEN_LENGTH = 64;

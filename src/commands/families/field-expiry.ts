@@ -15,7 +15,7 @@ import {
   PX,
   PXAT,
   type TimeFormat,
-} from '../expiry-times.js';
+} from '../helpers/expiry-times.js';
 
 /** As in Redis: some time in the year 4199. */
 const MAX_DEADLINE_MS = 2 ** 46 - 1;

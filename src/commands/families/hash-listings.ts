@@ -1,9 +1,8 @@
-import { type CommandRow } from '../command.js';
 import type { Call } from '../call.js';
 import { replyRandomFields, replyScanOfFields } from '../collections/fields.js';
-import { type CommandFamily, ONE_KEY } from '../command.js';
-import { READS_HASH } from '../routing/route.js';
 import { hashAt } from '../collections/opening.js';
+import { type CommandFamily, type CommandRow, ONE_KEY } from '../command.js';
+import { READS_HASH } from '../routing/route.js';
 
 function listFields(call: Call, shown: 'fields' | 'values' | 'both'): void {
   const { reply } = call;

@@ -3,14 +3,14 @@ import { isInfinite, LONG_DOUBLE_ZERO } from '../../base/bytes/long-double.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import type { HashValue } from '../../storage/hashes/hash-value.js';
 import { NO_DEADLINE } from '../../storage/record-header.js';
-import { floatOf, floatSumText, integerSum } from '../arithmetic.js';
 import type { Call } from '../call.js';
 import { deleteFields } from '../collections/fields.js';
 import { demandFields, hashAt } from '../collections/opening.js';
 import { always, type CommandFamily, ONE_KEY } from '../command.js';
 import { wrongArity } from '../errors.js';
+import { floatOf, floatSumText, integerSum } from '../helpers/arithmetic.js';
+import { replyBulkOrNil } from '../helpers/string-values.js';
 import { READS_HASH, USES_COPY } from '../routing/route.js';
-import { replyBulkOrNil } from '../string-values.js';
 
 /** A field shares one record with its value and a few neighbouring fields, and a record must be under 1 GB. */
 const MAX_PAIR_BYTES = 1023 * 2 ** 20;

@@ -3,9 +3,9 @@ import { CLIENT_KEYS } from '../../storage/key.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { syntaxError } from '../errors.js';
+import { wideCursorArgument } from '../helpers/scan-options.js';
 import type { Host } from '../host.js';
 import { hottestKeys } from '../introspection/hot-keys.js';
-import { wideCursorArgument } from '../scan-options.js';
 
 const DEFAULT_COUNT = 128;
 const MAX_PAGE_KEYS = 10_000;

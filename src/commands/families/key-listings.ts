@@ -4,8 +4,8 @@ import type { Listing, ListingFilter } from '../../storage/listing.js';
 import { plainKind } from '../../storage/record-header.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
+import { cursorArgument, globArgument, type Matcher, scanOptions } from '../helpers/scan-options.js';
 import { keysInPool, scanInPool } from '../routing/listings.js';
-import { cursorArgument, globArgument, type Matcher, scanOptions } from '../scan-options.js';
 
 type ListingPlan = (call: Call) => { range: HashRange; filter: ListingFilter };
 

@@ -1,14 +1,13 @@
-import { type CommandRow } from '../command.js';
 import type { Span } from '../../base/bytes/span.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import { typeName } from '../../storage/collections/kinds.js';
 import { copyCollection } from '../../storage/collections/whole.js';
 import type { Key } from '../../storage/key.js';
 import { isSplit, Kind } from '../../storage/record-header.js';
-import { checkDatabaseArgument } from '../arguments.js';
 import type { Call } from '../call.js';
-import { ALL_KEYS, always, type CommandFamily, ONE_KEY, TWO_KEYS } from '../command.js';
+import { ALL_KEYS, always, type CommandFamily, type CommandRow, ONE_KEY, TWO_KEYS } from '../command.js';
 import { syntaxError } from '../errors.js';
+import { checkDatabaseArgument } from '../helpers/arguments.js';
 import { sumOfCounts, type Translation } from '../routing/route.js';
 
 /** Replies with how many of the request's keys pass the test. */

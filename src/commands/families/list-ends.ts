@@ -1,15 +1,14 @@
-import { type CommandRow } from '../command.js';
 import { EMPTY_SPAN } from '../../base/bytes/span.js';
 import type { List } from '../../storage/collections/list.js';
 import type { End } from '../../storage/collections/sequence.js';
 import { appendEntry } from '../../storage/hashes/field-cursor.js';
-import { choiceArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import { countArgument } from '../collections/arguments.js';
 import { listAt } from '../collections/opening.js';
 import { popFromFirst, rangeToPop } from '../collections/pops.js';
-import { type CommandFamily, COUNTED_KEYS, ONE_KEY, TWO_KEYS } from '../command.js';
+import { type CommandFamily, type CommandRow, COUNTED_KEYS, ONE_KEY, TWO_KEYS } from '../command.js';
 import { wrongArity } from '../errors.js';
+import { choiceArgument } from '../helpers/arguments.js';
 
 const ENDS: readonly End[] = ['left', 'right'];
 

@@ -1,11 +1,11 @@
 import { ReplyError } from '../../base/resp/reply-error.js';
 import type { List } from '../../storage/collections/list.js';
-import { choiceArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import { integerFrom, ranksBetween } from '../collections/arguments.js';
 import { listAt } from '../collections/opening.js';
 import { type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError } from '../errors.js';
+import { choiceArgument } from '../helpers/arguments.js';
 import { USES_HOT_COPY } from '../routing/route.js';
 
 interface PositionOptions {

@@ -2,9 +2,9 @@ import type { Call } from '../call.js';
 import { partBytesAt } from '../collections/opening.js';
 import type { CommandFamily } from '../command.js';
 import { syntaxError } from '../errors.js';
+import { withHelp } from '../helpers/subcommand-help.js';
 import { diagnosisOf } from '../introspection/doctor.js';
 import { inspecting, INSPECTS_KEY } from '../introspection/inspection.js';
-import { withHelp } from '../subcommand-help.js';
 
 const replyUsage = inspecting((call, key) => call.keyspace.footprintBytes(key) + (partBytesAt(call, 2) ?? 0));
 

@@ -1,15 +1,13 @@
-import { type Inspection } from '../introspection/inspection.js';
-import { type CommandRow } from '../command.js';
 import { parseInt64 } from '../../base/bytes/integer.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Key } from '../../storage/key.js';
 import { Kind, NO_DEADLINE, NO_EVENT_TIME } from '../../storage/record-header.js';
 import { storedFloats } from '../../tables/semantic/embedding.js';
 import type { Call } from '../call.js';
-import type { CommandFamily } from '../command.js';
-import { inspecting, INSPECTS_KEY } from '../introspection/inspection.js';
+import type { CommandFamily, CommandRow } from '../command.js';
+import { withHelp } from '../helpers/subcommand-help.js';
+import { inspecting, type Inspection, INSPECTS_KEY } from '../introspection/inspection.js';
 import { translateEventTime } from '../routing/features.js';
-import { withHelp } from '../subcommand-help.js';
 
 const MAX_EMBSTR_BYTES = 44;
 const ENCODINGS = new Map<Kind, string>([

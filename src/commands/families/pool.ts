@@ -1,16 +1,16 @@
+import { ReplyError } from '../../base/resp/reply-error.js';
+import type { Tree } from '../../base/resp/tree.js';
 import { BackendError } from '../../proxy/backend/backend-error.js';
 import { countKeysOn } from '../../proxy/census.js';
 import type { Pool } from '../../proxy/pool.js';
 import type { RingKeeper } from '../../proxy/ring/ring-keeper.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { Tree } from '../../base/resp/tree.js';
 import { causeOf } from '../../storage/errors.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { echoedArgument, syntaxError } from '../errors.js';
+import { wideCursorArgument } from '../helpers/scan-options.js';
+import { withHelp } from '../helpers/subcommand-help.js';
 import { type Answer, answering, OK } from '../routing/route.js';
-import { wideCursorArgument } from '../scan-options.js';
-import { withHelp } from '../subcommand-help.js';
 
 const MAX_ADDRESS_LENGTH = 300;
 

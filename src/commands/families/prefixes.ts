@@ -4,8 +4,8 @@ import { Request } from '../../base/resp/request.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { syntaxError } from '../errors.js';
-import { lifetimeArgument, lifetimeOption } from '../expiry-times.js';
-import { costArgument } from '../feature-arguments.js';
+import { lifetimeArgument, lifetimeOption } from '../helpers/expiry-times.js';
+import { costArgument } from '../helpers/feature-arguments.js';
 import { blockKeys } from '../prefix/block-keys.js';
 
 const MAX_BLOCKS = 16_384;

@@ -5,10 +5,10 @@ import { DECIMAL } from '../../tables/codec.js';
 import { faultOf, vectorOf } from '../../tables/semantic/embedding.js';
 import { isSemantic, type Match, type SemanticTable } from '../../tables/semantic/entries.js';
 import type { Query } from '../../tables/semantic/semantics.js';
-import { tableNameArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { syntaxError } from '../errors.js';
+import { tableNameArgument } from '../helpers/arguments.js';
 import type { Answer } from '../routing/route.js';
 import { requireLookup, takeMatches } from '../semantic/lookups.js';
 

@@ -1,13 +1,12 @@
-import { type CommandRow } from '../command.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import { keyspaceTotals } from '../../proxy/census.js';
 import type { Pool } from '../../proxy/pool.js';
 import { causeOf } from '../../storage/errors.js';
-import { hasWord } from '../arguments.js';
 import type { Call } from '../call.js';
-import type { CommandFamily } from '../command.js';
+import type { CommandFamily, CommandRow } from '../command.js';
 import { syntaxError } from '../errors.js';
-import { replyAfter } from '../execution.js';
+import { replyAfter } from '../execution/execution.js';
+import { hasWord } from '../helpers/arguments.js';
 import type { Host } from '../host.js';
 import { type InfoHost, infoText } from '../introspection/info.js';
 import { sizeOfPool } from '../routing/listings.js';

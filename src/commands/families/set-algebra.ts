@@ -1,14 +1,13 @@
-import { type CommandRow } from '../command.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import { Kind } from '../../storage/record-header.js';
 import type { Call } from '../call.js';
 import { combine, countCommon, type Operation, sourcesAt } from '../collections/algebra.js';
 import { keyCountArgument, limitArgument } from '../collections/arguments.js';
+import { setAt } from '../collections/opening.js';
 import { replyMembers } from '../collections/replies.js';
 import { packTexts } from '../collections/working-set.js';
-import { ALL_KEYS, type CommandFamily, COUNTED_KEYS } from '../command.js';
+import { ALL_KEYS, type CommandFamily, type CommandRow, COUNTED_KEYS } from '../command.js';
 import { syntaxError } from '../errors.js';
-import { setAt } from '../collections/opening.js';
 
 function membersOf(call: Call, operation: Operation, firstKey: number): string[] {
   return [...combine(call, operation, sourcesAt(call, firstKey, call.request.count - 1, setAt)).keys()];

@@ -1,11 +1,11 @@
-import { type Tree } from '../../base/resp/tree.js';
 import { parseInt64 } from '../../base/bytes/integer.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
+import type { Tree } from '../../base/resp/tree.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { wrongSubcommandArity } from '../errors.js';
+import { withHelp } from '../helpers/subcommand-help.js';
 import type { Host } from '../host.js';
-import { withHelp } from '../subcommand-help.js';
 import type { SlowEntry } from '../timing/slow-log.js';
 
 const DEFAULT_COUNT = 10;

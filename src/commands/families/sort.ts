@@ -5,14 +5,14 @@ import { isOfType, SET, SORTED_SET } from '../../storage/collections/kinds.js';
 import { Key } from '../../storage/key.js';
 import { Kind } from '../../storage/record-header.js';
 import type { Call } from '../call.js';
-import { claimNamedKey, lookUpByPattern } from '../collections/sort-patterns.js';
+import { listAt, setAt, sortedSetAt } from '../collections/opening.js';
 import { limited } from '../collections/ranges.js';
 import { inSetOrder } from '../collections/replies.js';
+import { claimNamedKey, lookUpByPattern } from '../collections/sort-patterns.js';
 import { packTexts, WorkingSet } from '../collections/working-set.js';
 import { type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError } from '../errors.js';
 import { checkMayLookUp, SORTS, sortTargetIn } from '../routing/sorting.js';
-import { listAt, setAt, sortedSetAt } from '../collections/opening.js';
 
 interface SortOptions {
   isDescending: boolean;

@@ -1,19 +1,17 @@
-import { type CommandRow } from '../command.js';
 import { Span } from '../../base/bytes/span.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import { isOfType, SET } from '../../storage/collections/kinds.js';
 import { SCORE_BYTES, writeScore } from '../../storage/collections/point.js';
 import type { HashValue } from '../../storage/hashes/hash-value.js';
 import { Kind } from '../../storage/record-header.js';
-import { choiceArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import {
   type Aggregate,
   combine,
   countCommon,
+  type Operand,
   type Operation,
   type Scored,
-  type Operand,
   sourcesAt,
   SUM,
 } from '../collections/algebra.js';
@@ -21,8 +19,9 @@ import { limitArgument, scoreArgument } from '../collections/arguments.js';
 import { scoresAt, setAt } from '../collections/opening.js';
 import { beginPairs, replyScore } from '../collections/replies.js';
 import { packTexts } from '../collections/working-set.js';
-import { type CommandFamily, COUNTED_KEYS, TARGET_AND_COUNTED_KEYS } from '../command.js';
+import { type CommandFamily, type CommandRow, COUNTED_KEYS, TARGET_AND_COUNTED_KEYS } from '../command.js';
 import { syntaxError } from '../errors.js';
+import { choiceArgument } from '../helpers/arguments.js';
 
 const AGGREGATES: Record<'sum' | 'min' | 'max', Aggregate> = {
   sum: SUM,

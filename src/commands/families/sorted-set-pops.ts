@@ -1,10 +1,9 @@
-import { type CommandRow } from '../command.js';
 import type { Call } from '../call.js';
 import { countArgument } from '../collections/arguments.js';
 import { sortedSetAt } from '../collections/opening.js';
 import { popFromFirst, rangeToPop } from '../collections/pops.js';
 import { replyPairs } from '../collections/replies.js';
-import { type CommandFamily, COUNTED_KEYS, ONE_KEY } from '../command.js';
+import { type CommandFamily, type CommandRow, COUNTED_KEYS, ONE_KEY } from '../command.js';
 import { syntaxError } from '../errors.js';
 
 function take(call: Call, keyIndex: number, end: 'min' | 'max', count: number, nests: boolean): void {

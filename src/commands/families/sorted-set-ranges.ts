@@ -1,4 +1,3 @@
-import { type CommandRow } from '../command.js';
 import { ByteBuilder } from '../../base/bytes/byte-builder.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import type { RankRange } from '../../storage/collections/sequence.js';
@@ -8,7 +7,7 @@ import type { Call } from '../call.js';
 import { sortedSetAt } from '../collections/opening.js';
 import { limited, type Range, rangeArguments, type RangeKind } from '../collections/ranges.js';
 import { replyPairs } from '../collections/replies.js';
-import { type CommandFamily, ONE_KEY, TWO_KEYS } from '../command.js';
+import { type CommandFamily, type CommandRow, ONE_KEY, TWO_KEYS } from '../command.js';
 import { syntaxError } from '../errors.js';
 import { USES_HOT_COPY } from '../routing/route.js';
 

@@ -1,4 +1,3 @@
-import { type CommandRow } from '../command.js';
 import { formatDouble } from '../../base/bytes/double.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import { NOT_RESIDENT } from '../../storage/claim.js';
@@ -7,11 +6,11 @@ import type { SortedSet } from '../../storage/collections/sorted-set.js';
 import type { Call } from '../call.js';
 import { scoreArgument } from '../collections/arguments.js';
 import { replyRandomFields, replyScanOfFields } from '../collections/fields.js';
+import { demandFields, scoresAt, sortedSetAt } from '../collections/opening.js';
 import { replyScore } from '../collections/replies.js';
-import { type CommandFamily, ONE_KEY } from '../command.js';
+import { type CommandFamily, type CommandRow, ONE_KEY } from '../command.js';
 import { syntaxError, wrongArity } from '../errors.js';
 import { USES_HOT_COPY } from '../routing/route.js';
-import { demandFields, scoresAt, sortedSetAt } from '../collections/opening.js';
 
 const ADD_OPTIONS = ['nx', 'xx', 'gt', 'lt', 'ch', 'incr'] as const;
 type AddOptions = Readonly<Record<(typeof ADD_OPTIONS)[number], boolean> & { firstPair: number }>;

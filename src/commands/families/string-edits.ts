@@ -1,15 +1,14 @@
-import { type CommandRow } from '../command.js';
 import { type Int64, INT64_MIN, parseInt64 } from '../../base/bytes/integer.js';
 import { LONG_DOUBLE_ZERO } from '../../base/bytes/long-double.js';
 import { EMPTY_SPAN, type Span } from '../../base/bytes/span.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import { Kind } from '../../storage/record-header.js';
-import { floatOf, floatSumText, integerSum } from '../arithmetic.js';
 import type { Call } from '../call.js';
-import { always, type CommandFamily, ONE_KEY } from '../command.js';
+import { always, type CommandFamily, type CommandRow, ONE_KEY } from '../command.js';
 import { notAnInteger } from '../errors.js';
+import { floatOf, floatSumText, integerSum } from '../helpers/arithmetic.js';
+import { overwrite, peekString, readString, spliceString, viewOf } from '../helpers/string-values.js';
 import { USES_COPY } from '../routing/route.js';
-import { overwrite, peekString, readString, spliceString, viewOf } from '../string-values.js';
 
 function rewrite(call: Call, old: Span | null, text: string): void {
   spliceString(call, old, 0, old?.length ?? 0, call.scratch().appendLatin1(text).span());

@@ -1,14 +1,13 @@
-import { type CommandRow } from '../command.js';
 import type { Request } from '../../base/resp/request.js';
 import { Kind, NO_EXPIRY } from '../../storage/record-header.js';
-import { hasWord } from '../arguments.js';
 import type { Call } from '../call.js';
-import { ALL_KEYS, always, type CommandFamily, ONE_KEY } from '../command.js';
+import { ALL_KEYS, always, type CommandFamily, type CommandRow, ONE_KEY } from '../command.js';
 import { syntaxError, wrongArity } from '../errors.js';
-import { EX, EXAT, positiveTimeArgument, PX, PXAT, type TimeFormat } from '../expiry-times.js';
+import { hasWord } from '../helpers/arguments.js';
+import { EX, EXAT, positiveTimeArgument, PX, PXAT, type TimeFormat } from '../helpers/expiry-times.js';
+import { replyBulkOrNil, replyString, stringOf, viewOf } from '../helpers/string-values.js';
 import { allOk, inKeyOrder, READS_STRING } from '../routing/route.js';
 import type { KeyPositions, KeyUse } from '../row.js';
-import { replyBulkOrNil, replyString, stringOf, viewOf } from '../string-values.js';
 
 /** The options by which Valkey and Redis 8 make `SET` depend on the old value. */
 const COMPARISONS = ['ifeq', 'ifne', 'ifdeq', 'ifdne'];

@@ -7,7 +7,7 @@ import type { Call } from '../call.js';
 import { hashAt } from '../collections/opening.js';
 import { type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError } from '../errors.js';
-import { lifetimeArgument, PX } from '../expiry-times.js';
+import { lifetimeArgument, PX } from '../helpers/expiry-times.js';
 
 const [GUARD, EXPECTED, TTL, PAIRS, FIRST_FIELD] = [2, 3, 4, 5, 6];
 

@@ -5,14 +5,14 @@ import { Kind } from '../../storage/record-header.js';
 import { PLAIN_READ } from '../../tables/read-context.js';
 import type { Call } from '../call.js';
 import { ALL_KEYS, always, type CommandFamily } from '../command.js';
-import { execute, prepare } from '../execution.js';
-import { refreshInTransaction } from '../feature-needs.js';
+import { execute, prepare } from '../execution/execution.js';
+import { refreshInTransaction } from '../execution/feature-needs.js';
+import { mayNeedParts, requireParts } from '../execution/part-needs.js';
+import { PendingPops } from '../execution/pending-pops.js';
 import type { Host } from '../host.js';
-import { mayNeedParts, requireParts } from '../part-needs.js';
-import { PendingPops } from '../pending-pops.js';
 import type { Answer } from '../routing/route.js';
 import { watchInPool } from '../routing/transactions.js';
-import { Transaction } from '../transaction.js';
+import { Transaction } from '../session/transaction.js';
 
 /** A watch lives on the heap, and takes about this many bytes beyond its key. */
 const WATCH_BYTES = 256;

@@ -16,11 +16,11 @@ import { MAX_VALUE_BYTES, valueOf, type WindowEvent } from '../../tables/windows
 import type { Value } from '../../tables/windows/states/state.js';
 import type { Change, Steps } from '../../tables/windows/steps.js';
 import type { WindowTable } from '../../tables/windows/window-table.js';
-import { tableNameArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import { type CommandFamily, type CommandRow, ONE_KEY } from '../command.js';
 import { syntaxError, wrongArity } from '../errors.js';
-import { windowTimeArgument } from '../feature-arguments.js';
+import { tableNameArgument } from '../helpers/arguments.js';
+import { windowTimeArgument } from '../helpers/feature-arguments.js';
 import { type Answer, answering, OK } from '../routing/route.js';
 
 const MAX_TOKEN_LENGTH = 64;

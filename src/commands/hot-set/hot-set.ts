@@ -1,7 +1,7 @@
 import { Span } from '../../base/bytes/span.js';
-import { MAIN_QUEUE, NOT_HELD, QUEUE_MASK, USES_MASK } from '../../storage/policy/state.js';
 import type { Engine } from '../../storage/engine.js';
 import { CLIENT_KEYS, type HashRange, Key, type RecordId } from '../../storage/key.js';
+import { MAIN_QUEUE, NOT_HELD, QUEUE_MASK, USES_MASK } from '../../storage/policy/state.js';
 import { TRANSIENT } from '../../storage/record-header.js';
 import type { ReadRates } from './read-rates.js';
 

@@ -4,8 +4,8 @@ import type { Platform } from '../../base/platform/platform.js';
 import type { Request } from '../../base/resp/request.js';
 import { Sketch } from '../../proxy/hot/sketch.js';
 import { hashKey } from '../../storage/key.js';
-import type { CommandObserver } from '../command-observer.js';
 import type { Command } from '../command-table.js';
+import type { CommandObserver } from '../dispatch/command-observer.js';
 
 export const MAX_RATED_KEYS = 1024;
 const HALF_LIFE_MS = 5000;

@@ -1,11 +1,11 @@
 /* `CLIENT LIST`, `CLIENT INFO` and `CLIENT KILL`. */
 import { parseInt64 } from '../../base/bytes/integer.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
-import { userNameArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import { echoedArgument, syntaxError } from '../errors.js';
+import { userNameArgument } from '../helpers/arguments.js';
 import type { Host } from '../host.js';
-import type { Session } from '../session.js';
+import type { Session } from '../session/session.js';
 import { describeSession } from './describe-session.js';
 
 const CLIENT_TYPES = ['normal', 'master', 'replica', 'slave', 'pubsub'];

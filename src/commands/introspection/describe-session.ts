@@ -1,7 +1,14 @@
-import type { Session } from '../session.js';
+import type { Session } from '../session/session.js';
 import { redirectId } from '../tracking/tracker.js';
 
-function flagsOf({ isSubscribed, transaction, tracking, isWatchBroken, connection, isEvictable }: Session): string {
+function flagsOf({
+  isSubscribed,
+  transaction,
+  tracking,
+  isWatchBroken,
+  connection,
+  isEvictable,
+}: Session): string {
   const flags = [
     isSubscribed && 'P',
     transaction !== null && 'x',

@@ -3,9 +3,9 @@ import { FORMAT_VERSION } from '../../storage/data-folder.js';
 import { CLASSIC_ADMISSION } from '../../storage/policy/tinylfu.js';
 import type { TunedEvictor } from '../../storage/policy/tuned-evictor.js';
 import type { Host } from '../host.js';
-import { REDIS_VERSION } from '../redis-version.js';
 import type { InfoFields as Fields } from '../role.js';
 import { clientBuffersOf, humanBytes, memoryUseOf } from './memory-use.js';
+import { REDIS_VERSION } from './redis-version.js';
 
 /** `INFO` reports on nearly every component of the server, but controls none. */
 export type InfoHost = Omit<Host, 'shutDown' | 'reloadTables' | 'pause' | 'users' | 'backups'>;

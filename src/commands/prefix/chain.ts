@@ -8,9 +8,9 @@ import { Kind, RAW } from '../../storage/record-header.js';
 import { tableError } from '../../tables/result.js';
 import type { Call } from '../call.js';
 import { wrongArity } from '../errors.js';
-import { lifetimeArgument, PX } from '../expiry-times.js';
-import { costArgument } from '../feature-arguments.js';
-import type { Transaction } from '../transaction.js';
+import { lifetimeArgument, PX } from '../helpers/expiry-times.js';
+import { costArgument } from '../helpers/feature-arguments.js';
+import type { Transaction } from '../session/transaction.js';
 
 const [TTL, COST] = [1, 2];
 

@@ -6,7 +6,7 @@ import type { Span } from '../../base/bytes/span.js';
 import type { Reply } from '../../base/resp/reply.js';
 import type { Call } from '../call.js';
 import { blockAttributes, checkTable } from '../prefix/chain.js';
-import { allOk, type SubrequestReply, type Route, type Translation } from './route.js';
+import { allOk, type Route, type SubrequestReply, type Translation } from './route.js';
 
 /**
  * The position of the chain's first missing key. `lengths` says, for each backend's reply, how many of that backend's

@@ -2,10 +2,10 @@
 import type { Span } from '../../base/bytes/span.js';
 import type { Words } from '../../proxy/backend/words.js';
 import { tableError } from '../../tables/result.js';
-import { hasWord } from '../arguments.js';
 import type { Call } from '../call.js';
-import { derivedWriteError, showsWindows } from '../feature-needs.js';
-import { checkVectorWrite } from '../vectors.js';
+import { derivedWriteError, showsWindows } from '../execution/feature-needs.js';
+import { hasWord } from '../helpers/arguments.js';
+import { checkVectorWrite } from '../helpers/vectors.js';
 import type { Translation } from './route.js';
 
 const CONDITIONS = ['nx', 'xx', 'ts', 'lease'];

@@ -14,7 +14,7 @@ import type { Operation, Site } from '../../proxy/topology.js';
 import { causeOf } from '../../storage/errors.js';
 import type { Call } from '../call.js';
 import { defaultLifetimes } from './declared.js';
-import { PendingReply, passing } from './late-reply.js';
+import { passing, PendingReply } from './pending-reply.js';
 import { beginWrites, crossSlot, noteSent, translationOf } from './plan.js';
 import type { Answer, Merge, Translation } from './route.js';
 
@@ -98,7 +98,11 @@ function forwardInSteps(call: Call, indexes: readonly number[], subrequests: Sub
       for (const rank of ranks) session.routing.noteMultiStep(call.key(indexes[rank]).hash, isWrite);
   }
 
-  const pendingReply = new PendingReply(call, pool, translations[0].isSkipped ? null : beginWrites(call, indexes, pool));
+  const pendingReply = new PendingReply(
+    call,
+    pool,
+    translations[0].isSkipped ? null : beginWrites(call, indexes, pool),
+  );
   const work = pool.gate.during(async () => {
     const sent = subrequests.map(({ ranks, copy }, index) => {
       const keys = ranks.map((rank) => words[indexes[rank]]);

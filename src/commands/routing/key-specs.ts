@@ -1,8 +1,8 @@
 /* Parses the key specifications in a backend's `COMMAND INFO`: where a command's keys are, and how it uses them. */
 import { ReplyError } from '../../base/resp/reply-error.js';
-import { wrongArity } from '../errors.js';
 import { pairsOf, type Reply } from '../../base/resp/reply.js';
 import type { Request } from '../../base/resp/request.js';
+import { wrongArity } from '../errors.js';
 import type { KeyUse } from '../row.js';
 
 /** Longer than any count of keys. */

@@ -3,7 +3,6 @@
  * first request for such a command waits while the backends are asked for its description, from which a `Command` is
  * then built.
  */
-import { checkedKeyIndexes } from './key-specs.js';
 import type { Clock } from '../../base/platform/clock.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Reply } from '../../base/resp/reply.js';
@@ -15,9 +14,15 @@ import { findCategory } from '../access/categories.js';
 import type { Runnable } from '../call.js';
 import { Command } from '../command-table.js';
 import type { CommandRow } from '../command.js';
-import { wrongArity } from '../errors.js';
 import type { CommandFlag } from '../row.js';
-import { findKeysBy, type KeySpec, parseKeySpec, plainKeySpec, widestUse } from './key-specs.js';
+import {
+  checkedKeyIndexes,
+  findKeysBy,
+  type KeySpec,
+  parseKeySpec,
+  plainKeySpec,
+  widestUse,
+} from './key-specs.js';
 
 const MAX_NAME_LENGTH = 64;
 const NAME = /^[\w.-]+$/;

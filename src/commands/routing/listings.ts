@@ -4,8 +4,8 @@ import { allKeys, countKeys, randomKey, scanPool } from '../../proxy/census.js';
 import type { Pool } from '../../proxy/pool.js';
 import { ListingBudget } from '../../storage/listing.js';
 import type { Call } from '../call.js';
+import { globArgument, scanOptions, wideCursorArgument } from '../helpers/scan-options.js';
 import type { Host } from '../host.js';
-import { globArgument, scanOptions, wideCursorArgument } from '../scan-options.js';
 import { type Answer, answering } from './route.js';
 
 export async function scanInPool(call: Call, { topology }: Pool): Promise<Answer> {

@@ -6,7 +6,7 @@ import type { Pool } from '../../proxy/pool.js';
 import type { Topology } from '../../proxy/topology.js';
 import type { Call } from '../call.js';
 import { wrongArity } from '../errors.js';
-import type { Written } from './late-reply.js';
+import type { Written } from './pending-reply.js';
 import type { Translation } from './route.js';
 
 export function crossSlot(): ReplyError {

@@ -122,7 +122,8 @@ export const allOk: Merge = (_, reply) => {
 
 export const inKeyOrder: Merge = (replies, reply) => {
   const values = new Array<Reply>(replies.reduce((count, { ranks }) => count + ranks.length, 0));
-  for (const each of replies) each.reply.items().forEach((value, index) => (values[each.ranks[index]] = value));
+  for (const each of replies)
+    each.reply.items().forEach((value, index) => (values[each.ranks[index]] = value));
   reply.array(values.length);
   for (const value of values) reply.pass(value);
 };

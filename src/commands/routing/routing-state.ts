@@ -1,6 +1,6 @@
 import type { Reader } from '../../proxy/near/near-cache.js';
 import type { RemoteWatch } from '../../proxy/remote-watch.js';
-import type { PendingReplies } from '../late-replies.js';
+import type { PendingReplies } from '../session/pending-replies.js';
 
 /**
  * The proxy's routing state for one client.

@@ -6,13 +6,20 @@ import type { Pool } from '../../proxy/pool.js';
 import { RemoteWatch, WatchLost } from '../../proxy/remote-watch.js';
 import type { Operation, Site } from '../../proxy/topology.js';
 import type { Call, Runnable } from '../call.js';
-import { execute } from '../execution.js';
+import { execute } from '../execution/execution.js';
+import type { Transaction } from '../session/transaction.js';
 import type { Shadow } from '../shadow/shadow.js';
-import type { Transaction } from '../transaction.js';
 import { checkDeclaredTables, defaultLifetimes } from './declared.js';
 import { answerOf } from './forwarding.js';
-import { PendingReply, passing } from './late-reply.js';
-import { beginWrites, checkOneShard, keyIndexesOf, mustAwaitReplies, noteSent, translationOf } from './plan.js';
+import { passing, PendingReply } from './pending-reply.js';
+import {
+  beginWrites,
+  checkOneShard,
+  keyIndexesOf,
+  mustAwaitReplies,
+  noteSent,
+  translationOf,
+} from './plan.js';
 import type { Answer, Translation } from './route.js';
 
 /** A queued command: one to send to the backend, null for one that the proxy runs itself, or the error refusing it. */

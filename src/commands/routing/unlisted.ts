@@ -2,8 +2,6 @@
  * Commands that only the backends know, such as `XADD` or `EVAL`. The positions of their keys come from ioredis's
  * command table, or else from a backend; see learned.ts.
  */
-import { checkedKeyIndexes } from './key-specs.js';
-import { type CommandRow } from '../command.js';
 import { getKeyIndexes, hasFlag, list } from '@ioredis/commands';
 import type { Clock } from '../../base/platform/clock.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
@@ -12,13 +10,14 @@ import { WARMFRONT } from '../../proxy/backend/dialect.js';
 import type { Pool } from '../../proxy/pool.js';
 import type { Call, Runnable } from '../call.js';
 import { Command, CommandTable } from '../command-table.js';
-import { echoedArgument, wrongArity } from '../errors.js';
-import type { Host } from '../host.js';
+import type { CommandRow } from '../command.js';
+import { echoedArgument } from '../errors.js';
 import { absentFamilyOf } from '../out-of-scope.js';
 import type { UnlistedCommands } from '../role.js';
 import type { CommandFlag } from '../row.js';
-import { passing } from './late-reply.js';
+import { checkedKeyIndexes } from './key-specs.js';
 import { LearnedCommands } from './learned.js';
+import { passing } from './pending-reply.js';
 import type { Answer } from './route.js';
 import { accessOf } from './unlisted-access.js';
 

@@ -2,7 +2,7 @@ import { Span } from '../../base/bytes/span.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import type { DeclaredTable } from '../../tables/declared-table.js';
 import type { Call } from '../call.js';
-import type { Transaction } from '../transaction.js';
+import type { Transaction } from '../session/transaction.js';
 
 /** Each comparison computes a cosine on the main thread, and no other client is served in between. */
 const MAX_COMPARISONS = 100_000;

@@ -8,7 +8,7 @@ import type { Words } from '../../proxy/backend/words.js';
 import type { Features } from '../../tables/features.js';
 import type { Command } from '../command-table.js';
 import type { CommandGroup } from '../row.js';
-import type { Transaction } from '../transaction.js';
+import type { Transaction } from '../session/transaction.js';
 
 /** A fixed seed, so that all servers that mirror to one shadow sample the same keys, also after a restart. */
 const SEED = { low: 0, high: 0 };

@@ -1,4 +1,3 @@
-import { BackendError } from '../../proxy/backend/backend-error.js';
 import type { Logger } from 'pino';
 import { type Address, formatAddress } from '../../base/config/backend-list.js';
 import type { Settings } from '../../base/config/settings.js';
@@ -6,6 +5,7 @@ import type { Timer } from '../../base/platform/clock.js';
 import type { Platform } from '../../base/platform/platform.js';
 import type { Reply } from '../../base/resp/reply.js';
 import type { TlsClient } from '../../base/tls/client.js';
+import { BackendError } from '../../proxy/backend/backend-error.js';
 import { signInCommands } from '../../proxy/backend/handshake.js';
 import { Link } from '../../proxy/backend/link.js';
 import type { Words } from '../../proxy/backend/words.js';

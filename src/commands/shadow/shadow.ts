@@ -5,10 +5,10 @@ import type { Platform } from '../../base/platform/platform.js';
 import type { Request } from '../../base/resp/request.js';
 import type { TlsClient } from '../../base/tls/client.js';
 import type { Features } from '../../tables/features.js';
-import type { CommandObserver } from '../command-observer.js';
 import type { Command } from '../command-table.js';
-import type { Session } from '../session.js';
-import type { Transaction } from '../transaction.js';
+import type { CommandObserver } from '../dispatch/command-observer.js';
+import type { Session } from '../session/session.js';
+import type { Transaction } from '../session/transaction.js';
 import { Selection } from './selection.js';
 import { ShadowLink, ShadowStatistics } from './shadow-link.js';
 

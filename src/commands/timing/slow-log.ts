@@ -28,7 +28,13 @@ export class SlowLog {
   private entries: SlowEntry[] = [];
   private maxLength = 0;
 
-  add({ connection, name, user }: SlowLogClient, { row }: Command, words: string[], ms: number, atMs: number): void {
+  add(
+    { connection, name, user }: SlowLogClient,
+    { row }: Command,
+    words: string[],
+    ms: number,
+    atMs: number,
+  ): void {
     const { isSecret } = row;
     this.entries.push({
       id: this.total++,

@@ -15,7 +15,7 @@ import type { Histogram } from '../../base/bytes/histogram.js';
 import type { Clock } from '../../base/platform/clock.js';
 import type { Request } from '../../base/resp/request.js';
 import type { Command } from '../command-table.js';
-import { Outcome } from '../outcome.js';
+import { Outcome } from '../dispatch/outcome.js';
 import type { CommandTimes } from './command-times.js';
 import { Excerpts, withOmission, wordsOf } from './excerpts.js';
 import type { SlowLogClient } from './slow-log.js';

@@ -1,7 +1,7 @@
 import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Call } from '../call.js';
 import { syntaxError } from '../errors.js';
-import type { Session } from '../session.js';
+import type { Session } from '../session/session.js';
 import type { Tracker, TrackingMode, TrackingOptions } from './tracker.js';
 
 const MAX_PREFIXES = 256;

@@ -1,5 +1,5 @@
 import type { ReplyWriter } from '../../base/resp/reply-writer.js';
-import type { Session } from '../session.js';
+import type { Session } from '../session/session.js';
 import type { Recipient, Tracker } from './tracker.js';
 
 export const INVALIDATION_CHANNEL = '__redis__:invalidate';

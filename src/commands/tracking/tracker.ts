@@ -1,7 +1,7 @@
 import type { ReplyWriter } from '../../base/resp/reply-writer.js';
 import type { User } from '../access/user.js';
-import type { ClientConnection } from '../client-connection.js';
 import type { Command } from '../command-table.js';
+import type { ClientConnection } from '../session/client-connection.js';
 
 /** The part of a session that push messages are sent to. */
 export interface Recipient {

@@ -5,7 +5,7 @@ import type { Request } from '../../base/resp/request.js';
 import { Signal } from '../../base/signal.js';
 import type { ChangeListener } from '../../storage/keyspace-changes.js';
 import type { Command } from '../command-table.js';
-import type { Session } from '../session.js';
+import type { Session } from '../session/session.js';
 import { Broadcasts } from './broadcasts.js';
 import { KeyTable } from './key-table.js';
 import { Pushes } from './pushes.js';

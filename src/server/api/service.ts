@@ -54,7 +54,7 @@ export class Service {
       reload(): void {
         server.certificates.reload();
         // The reload has already logged its own failure.
-server.reloadTables().catch(() => undefined);
+        server.reloadTables().catch(() => undefined);
       },
     };
   }

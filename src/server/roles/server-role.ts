@@ -1,4 +1,4 @@
-import type { Executor } from '../../commands/executor.js';
+import type { Executor } from '../../commands/execution/executor.js';
 import type { Host } from '../../commands/host.js';
 import type { Role } from '../../commands/role.js';
 import type { Claim } from '../../storage/claim.js';

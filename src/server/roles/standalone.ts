@@ -1,5 +1,5 @@
+import { StoreExecutor } from '../../commands/execution/store-executor.js';
 import type { InfoFields } from '../../commands/role.js';
-import { StoreExecutor } from '../../commands/store-executor.js';
 import type { Store } from '../../storage/store.js';
 import type { ServerRole } from './server-role.js';
 

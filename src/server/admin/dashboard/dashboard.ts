@@ -1,8 +1,8 @@
 import { LATENCY_BOUNDS_MS } from '../../../base/bytes/histogram.js';
 import { hottestKeys } from '../../../commands/introspection/hot-keys.js';
 import type { PoolMonitor } from '../../roles/server-role.js';
+import type { AdminHost } from '../admin-host.js';
 import { type Answer, text } from '../answer.js';
-import type { AdminHost } from '../sources.js';
 import { History } from './history.js';
 import { nameOf } from './name.js';
 import type { Report } from './report.js';

@@ -12,6 +12,7 @@ export function nameOf(bytes: string): string {
   const text = isUtf8(buffer) ? buffer.toString() : bytes;
   const shown = text.slice(0, MAX_CHARACTERS);
   return (
-    (isUtf8(buffer) ? escapeControls(shown) : shown.replace(/[^ -~]/g, hexEscape)) + (shown === text ? '' : '…')
+    (isUtf8(buffer) ? escapeControls(shown) : shown.replace(/[^ -~]/g, hexEscape)) +
+    (shown === text ? '' : '…')
   );
 }

@@ -1,4 +1,4 @@
-import type { AdminHost } from '../sources.js';
+import type { AdminHost } from '../admin-host.js';
 import type { Totals } from './history.js';
 
 export function totalsOf({ store, features, role, traffic, commandTimes, platform }: AdminHost): Totals {

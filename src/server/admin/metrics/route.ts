@@ -1,7 +1,7 @@
 import { collectDefaultMetrics, type Metric, Registry } from 'prom-client';
 import type { Histogram } from '../../../base/bytes/histogram.js';
+import type { AdminHost } from '../admin-host.js';
 import type { Answer } from '../answer.js';
-import type { AdminHost } from '../sources.js';
 import { watchEventLoop } from './event-loop.js';
 import { type Family, histogram } from './family.js';
 import { diskMetrics, memoryMetrics, recordMetrics } from './store.js';

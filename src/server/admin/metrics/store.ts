@@ -1,5 +1,5 @@
 import { memoryUseOf } from '../../../commands/introspection/memory-use.js';
-import type { AdminHost } from '../sources.js';
+import type { AdminHost } from '../admin-host.js';
 import { by, counter, type Family, gauge } from './family.js';
 
 /** Metrics about records, across all tables. A flush resets none of the counters. */

@@ -1,7 +1,7 @@
 import type { Table } from '../../../storage/tables.js';
 import type { DeclaredTable } from '../../../tables/declared-table.js';
 import type { FunctionRunner } from '../../../tables/function-runner.js';
-import type { AdminHost } from '../sources.js';
+import type { AdminHost } from '../admin-host.js';
 import { by, counter, type Family, gauge, type Series } from './family.js';
 import { labelOf } from './label.js';
 import type { TableChoice } from './table-choice.js';

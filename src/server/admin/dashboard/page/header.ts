@@ -1,5 +1,5 @@
 import { type Child, find, html, render } from './dom.js';
-import type { Poller, Problem } from './feed.js';
+import type { Poller, Problem } from './poller.js';
 import { age, clock, plural } from './format.js';
 
 const PROBLEMS: Readonly<Record<Problem, { status: string; headline: string; advice: string }>> = {

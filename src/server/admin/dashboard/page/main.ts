@@ -1,5 +1,5 @@
 import { find, html } from './dom.js';
-import { Poller } from './feed.js';
+import { Poller } from './poller.js';
 import { showHeader } from './header.js';
 import { HotKeysPanel } from './panels/hot-keys.js';
 import { LatencyPanel } from './panels/latency.js';

@@ -1,12 +1,12 @@
 /* What commands may write to a vector table, and how they reply with what it holds. */
-import type { Span } from '../base/bytes/span.js';
-import type { DeclaredTable } from '../tables/declared-table.js';
-import { tableError } from '../tables/result.js';
-import { vectorError } from '../storage/coding/coder.js';
-import { FLOAT_BYTES, MAX_DIMENSIONS, pack } from '../storage/coding/packed-vector.js';
-import { numbersOf, type VectorSpace } from '../storage/coding/vector-space.js';
-import { Trait } from '../storage/record-header.js';
-import type { Call } from './call.js';
+import type { Span } from '../../base/bytes/span.js';
+import { vectorError } from '../../storage/coding/coder.js';
+import { FLOAT_BYTES, MAX_DIMENSIONS, pack } from '../../storage/coding/packed-vector.js';
+import { numbersOf, type VectorSpace } from '../../storage/coding/vector-space.js';
+import { Trait } from '../../storage/record-header.js';
+import type { DeclaredTable } from '../../tables/declared-table.js';
+import { tableError } from '../../tables/result.js';
+import type { Call } from '../call.js';
 
 /**
  * Throws unless the command may write the key at `index`. Every key is checked before the command runs or is forwarded,

@@ -1,16 +1,15 @@
-import { PLAIN_READ, ReadContext } from '../tables/read-context.js';
-import type { Platform } from '../base/platform/platform.js';
-import { ReplyWriter } from '../base/resp/reply-writer.js';
-import type { Claim } from '../storage/claim.js';
-import { ReaderProgress } from '../tables/read-context.js';
-import type { User } from './access/user.js';
+import type { Platform } from '../../base/platform/platform.js';
+import { ReplyWriter } from '../../base/resp/reply-writer.js';
+import type { Claim } from '../../storage/claim.js';
+import { PLAIN_READ, ReadContext, ReaderProgress } from '../../tables/read-context.js';
+import type { User } from '../access/user.js';
+import type { Command } from '../command-table.js';
+import { RoutingState } from '../routing/routing-state.js';
+import type { CommandTimes } from '../timing/command-times.js';
+import { Stopwatch } from '../timing/stopwatch.js';
+import type { Tracker } from '../tracking/tracker.js';
 import type { ClientConnection } from './client-connection.js';
-import type { Command } from './command-table.js';
-import { PendingReplies } from './late-replies.js';
-import { RoutingState } from './routing/routing-state.js';
-import type { CommandTimes } from './timing/command-times.js';
-import { Stopwatch } from './timing/stopwatch.js';
-import type { Tracker } from './tracking/tracker.js';
+import { PendingReplies } from './pending-replies.js';
 import type { Transaction } from './transaction.js';
 
 /** A key that a client watches. */

@@ -1,10 +1,10 @@
 import { ReplyError } from '../../base/resp/reply-error.js';
 import { CATEGORIES, findCategory } from '../access/categories.js';
 import { denialOf } from '../access/permission.js';
-import { userNameArgument } from '../arguments.js';
 import type { Call } from '../call.js';
 import type { CommandRow } from '../command.js';
 import { echoedArgument, wrongArity, wrongSubcommandArity } from '../errors.js';
+import { userNameArgument } from '../helpers/arguments.js';
 import type { Host } from '../host.js';
 
 const DEFAULT_PASSWORD_BITS = 256;

@@ -1,10 +1,10 @@
-import { PAST_SOFT_LIMIT } from '../base/resp/reply-writer.js';
-import type { Store } from '../storage/store.js';
-import type { Call } from './call.js';
-import { SMALL_BUFFER_BYTES } from './client-connection.js';
+import { PAST_SOFT_LIMIT } from '../../base/resp/reply-writer.js';
+import type { Store } from '../../storage/store.js';
+import type { Call } from '../call.js';
+import { Outcome } from '../dispatch/outcome.js';
+import { SMALL_BUFFER_BYTES } from '../session/client-connection.js';
 import { execute, prepare } from './execution.js';
 import type { Executor } from './executor.js';
-import { Outcome } from './outcome.js';
 import { mayNeedParts, requireParts } from './part-needs.js';
 import { PendingPops } from './pending-pops.js';
 

@@ -1,6 +1,6 @@
-import type { Request } from '../base/resp/request.js';
-import type { Command } from './command-table.js';
-import type { Session } from './session.js';
+import type { Request } from '../../base/resp/request.js';
+import type { Command } from '../command-table.js';
+import type { Session } from '../session/session.js';
 
 /** Watches the commands that the dispatcher accepts, without affecting them. */
 export interface CommandObserver {

@@ -1,6 +1,6 @@
-import type { Call, Runnable } from './call.js';
-import type { Outcome } from './outcome.js';
-import type { UnlistedCommands } from './role.js';
+import type { Call, Runnable } from '../call.js';
+import type { Outcome } from '../dispatch/outcome.js';
+import type { UnlistedCommands } from '../role.js';
 
 /** Runs checked commands where the data is: in this server's store, or on the backends of a proxy. */
 export interface Executor {

@@ -3,20 +3,19 @@
  * needs each key's current value, which may have to be computed, loaded from the table's origin, or merged from a
  * window table's tiles. A write must be allowed by the table, and may have to be saved to the origin first.
  */
-import { type ReadOptions } from '../tables/read-context.js';
-import { EMPTY_SPAN, type Span } from '../base/bytes/span.js';
-import { ReplyError } from '../base/resp/reply-error.js';
-import { NOT_RESIDENT } from '../storage/claim.js';
-import { TableError } from '../storage/errors.js';
-import type { Key } from '../storage/key.js';
-import { Kind } from '../storage/record-header.js';
-import type { DeclaredTable } from '../tables/declared-table.js';
-import type { DryRun } from '../tables/origins/saves.js';
-import { PLAIN_READ, ReadContext } from '../tables/read-context.js';
-import { tableError, WAITING } from '../tables/result.js';
-import type { WindowTable } from '../tables/windows/window-table.js';
-import type { Call } from './call.js';
-import { checkVectorWrite } from './vectors.js';
+import { EMPTY_SPAN, type Span } from '../../base/bytes/span.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import { NOT_RESIDENT } from '../../storage/claim.js';
+import { TableError } from '../../storage/errors.js';
+import type { Key } from '../../storage/key.js';
+import { Kind } from '../../storage/record-header.js';
+import type { DeclaredTable } from '../../tables/declared-table.js';
+import type { DryRun } from '../../tables/origins/saves.js';
+import { PLAIN_READ, ReadContext, type ReadOptions } from '../../tables/read-context.js';
+import { tableError, WAITING } from '../../tables/result.js';
+import type { WindowTable } from '../../tables/windows/window-table.js';
+import type { Call } from '../call.js';
+import { checkVectorWrite } from '../helpers/vectors.js';
 
 const IN_RUNNING_TRANSACTION = { ...PLAIN_READ, cannotWait: true };
 
@@ -24,7 +23,7 @@ const IN_RUNNING_TRANSACTION = { ...PLAIN_READ, cannotWait: true };
 export function prepareFeatures(call: Call, options = PLAIN_READ): boolean {
   const { command, request, session, claim, features } = call;
   // A blind write, such as a plain `SET`, does not need the old value.
-const isBlindWrite = command.isWrite && command.ignoresValues?.(call) === true;
+  const isBlindWrite = command.isWrite && command.ignoresValues?.(call) === true;
   // `NX` and `XX` ask whether the origin has the key, not whether it happens to be cached, so they load the old value.
   const readsOld = !isBlindWrite || (call.ownsKeys && command.row.dependsOnExistence?.(request) === true);
   const maxAgeMs = command.maxAge?.(call) ?? null;

@@ -1,10 +1,10 @@
 /* How handlers read, edit and reply with the string of a key. */
-import type { Span } from '../base/bytes/span.js';
-import { dimensionsOf, FLOAT_BYTES, unpackInto } from '../storage/coding/packed-vector.js';
-import type { Key } from '../storage/key.js';
-import { Kind } from '../storage/record-header.js';
-import type { Call } from './call.js';
-import { wrongType } from './errors.js';
+import type { Span } from '../../base/bytes/span.js';
+import { dimensionsOf, FLOAT_BYTES, unpackInto } from '../../storage/coding/packed-vector.js';
+import type { Key } from '../../storage/key.js';
+import { Kind } from '../../storage/record-header.js';
+import type { Call } from '../call.js';
+import { wrongType } from '../errors.js';
 
 /** The JSON of a window table key's windows, if this command reads them instead of the key's record. */
 export function viewOf({ views }: Call, key: Key): Span | undefined {

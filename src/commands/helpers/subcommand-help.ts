@@ -1,4 +1,4 @@
-import type { CommandRow } from './command.js';
+import type { CommandRow } from '../command.js';
 
 /** Adds a `HELP` that lists the given subcommands, with the syntax and summary that each declares. */
 export function withHelp(rows: readonly CommandRow[]): CommandRow[] {

@@ -8,8 +8,8 @@ import { BackendError } from '../../proxy/backend/backend-error.js';
 import type { ReplyListener } from '../../proxy/backend/link.js';
 import type { Pool } from '../../proxy/pool.js';
 import type { Call } from '../call.js';
-import type { ReplyPlaceholder } from '../late-replies.js';
-import type { Session } from '../session.js';
+import type { ReplyPlaceholder } from '../session/pending-replies.js';
+import type { Session } from '../session/session.js';
 import type { Deferred } from '../timing/stopwatch.js';
 import type { Answer } from './route.js';
 

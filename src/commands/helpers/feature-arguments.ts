@@ -1,7 +1,7 @@
 /* Parsers for arguments that several `FEATURE` commands share. */
-import { MAX_TIME_MS } from '../tables/windows/event.js';
-import { ReplyError } from '../base/resp/reply-error.js';
-import type { Call } from './call.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import { MAX_TIME_MS } from '../../tables/windows/event.js';
+import type { Call } from '../call.js';
 
 const MAX_COST_LENGTH = 64;
 const UNSIGNED_DECIMAL = /^(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;

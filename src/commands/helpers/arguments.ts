@@ -1,10 +1,10 @@
 /* Parsers for arguments that several command families share. */
-import { MAX_USER_NAME_BYTES } from '../base/config/text-types.js';
-import { ReplyError } from '../base/resp/reply-error.js';
-import type { Request } from '../base/resp/request.js';
-import { MAX_TABLE_NAME_BYTES } from '../storage/tables.js';
-import type { Call } from './call.js';
-import { syntaxError } from './errors.js';
+import { MAX_USER_NAME_BYTES } from '../../base/config/text-types.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import type { Request } from '../../base/resp/request.js';
+import { MAX_TABLE_NAME_BYTES } from '../../storage/tables.js';
+import type { Call } from '../call.js';
+import { syntaxError } from '../errors.js';
 
 const MAX_LABEL_BYTES = 1024;
 const INT32_LIMIT = 2 ** 31;

@@ -1,7 +1,7 @@
-import { type Int64, INT64_MAX, withinInt64 } from '../base/bytes/integer.js';
-import { ReplyError } from '../base/resp/reply-error.js';
-import { Kind, NO_EXPIRY } from '../storage/record-header.js';
-import type { Call } from './call.js';
+import { type Int64, INT64_MAX, withinInt64 } from '../../base/bytes/integer.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import { Kind, NO_EXPIRY } from '../../storage/record-header.js';
+import type { Call } from '../call.js';
 
 /** The format of a time argument. Each is named after the `SET` option that uses it. */
 export interface TimeFormat {

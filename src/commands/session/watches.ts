@@ -1,5 +1,5 @@
-import type { Key } from '../storage/key.js';
-import type { ChangeListener } from '../storage/keyspace-changes.js';
+import type { Key } from '../../storage/key.js';
+import type { ChangeListener } from '../../storage/keyspace-changes.js';
 import type { Session, Watch } from './session.js';
 
 /**

@@ -1,8 +1,8 @@
-import { compileGlob, MAX_GLOB_BYTES } from '../base/bytes/glob.js';
-import type { Span } from '../base/bytes/span.js';
-import { ReplyError } from '../base/resp/reply-error.js';
-import type { Call } from './call.js';
-import { syntaxError } from './errors.js';
+import { compileGlob, MAX_GLOB_BYTES } from '../../base/bytes/glob.js';
+import type { Span } from '../../base/bytes/span.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import type { Call } from '../call.js';
+import { syntaxError } from '../errors.js';
 
 const DEFAULT_COUNT = 10;
 /** A larger `COUNT` is capped at this, which bounds the memory and the pause of one step. */

@@ -1,8 +1,8 @@
-import { copyBytes, Region } from '../base/bytes/region.js';
-import type { Settings } from '../base/config/settings.js';
-import { ReplyError } from '../base/resp/reply-error.js';
-import { Request } from '../base/resp/request.js';
-import type { Command } from './command-table.js';
+import { copyBytes, Region } from '../../base/bytes/region.js';
+import type { Settings } from '../../base/config/settings.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
+import { Request } from '../../base/resp/request.js';
+import type { Command } from '../command-table.js';
 
 const FIRST_BYTES = 1024;
 

@@ -1,8 +1,8 @@
-import { Span } from '../base/bytes/span.js';
-import { NO_HASH, type Request } from '../base/resp/request.js';
-import type { Engine } from '../storage/engine.js';
-import type { Key, RecordId } from '../storage/key.js';
-import { MAX_WARMED_KEY_BYTES, WARMED_KEYS } from '../storage/memory/cache-warmer.js';
+import { Span } from '../../base/bytes/span.js';
+import { NO_HASH, type Request } from '../../base/resp/request.js';
+import type { Engine } from '../../storage/engine.js';
+import type { Key, RecordId } from '../../storage/key.js';
+import { MAX_WARMED_KEY_BYTES, WARMED_KEYS } from '../../storage/memory/cache-warmer.js';
 
 /** The argument positions that are cached. Short commands would gain nothing, and later keys are located every time. */
 const [FIRST_INDEX, END_INDEX] = [4, 16_384];

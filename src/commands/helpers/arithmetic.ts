@@ -1,13 +1,13 @@
 /* Arithmetic for the increment commands of strings and hashes, with Redis's errors. */
-import { addInt64, type Int64 } from '../base/bytes/integer.js';
+import { addInt64, type Int64 } from '../../base/bytes/integer.js';
 import {
   addLongDoubles,
   formatLongDouble,
   type LongDouble,
   parseLongDouble,
-} from '../base/bytes/long-double.js';
-import type { Span } from '../base/bytes/span.js';
-import { ReplyError } from '../base/resp/reply-error.js';
+} from '../../base/bytes/long-double.js';
+import type { Span } from '../../base/bytes/span.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
 
 /** Redis refuses to parse longer text as a float. Checking here only avoids turning a huge value into a string. */
 const MAX_FLOAT_BYTES = 5 * 1024;
