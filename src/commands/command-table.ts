@@ -45,7 +45,7 @@ export class Command<Call = never, Host = never> {
   readonly expand: ((call: Call) => Request | null) | null;
   readonly route: CompleteRoute<Call, Host>;
   readonly hasKeys: boolean;
-  /** Whether the command counts as a read of the keys that its row declares. */
+  /** Whether the command counts as a read of the keys that it declares. */
   readonly readsKeys: boolean;
   readonly subcommands: CommandTable<Command<Call, Host>> | null;
   readonly name: string;

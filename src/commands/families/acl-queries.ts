@@ -2,7 +2,7 @@ import { ReplyError } from '../../base/resp/reply-error.js';
 import { CATEGORIES, findCategory } from '../access/categories.js';
 import { denialOf } from '../access/permission.js';
 import type { Call } from '../call.js';
-import type { CommandRow } from '../command.js';
+import { type CommandRow, replying } from '../command.js';
 import { echoedArgument, wrongArity, wrongSubcommandArity } from '../errors.js';
 import { userNameArgument } from '../helpers/arguments.js';
 import type { Host } from '../host.js';
@@ -90,9 +90,7 @@ export const ACL_QUERIES: readonly CommandRow[] = [
     flags: [],
     syntax: '',
     summary: "Returns the name of the connection's user.",
-    run: ({ session, reply }): void => {
-      reply.text(session.user.name);
-    },
+    run: replying(({ session }) => session.user.name),
   },
   {
     name: 'cat',

@@ -5,7 +5,7 @@ import { causeOf } from '../../storage/errors.js';
 import { RuleError } from '../access/rule-error.js';
 import type { User } from '../access/user.js';
 import type { Call } from '../call.js';
-import type { CommandFamily } from '../command.js';
+import { type CommandFamily, replying } from '../command.js';
 import { MAX_ECHOED_BYTES } from '../errors.js';
 import { replyAfter } from '../execution/execution.js';
 import { userNameArgument } from '../helpers/arguments.js';
@@ -147,9 +147,7 @@ export const acl: CommandFamily = {
           flags: ['admin'],
           syntax: '',
           summary: 'Returns the names of the users.',
-          run: ({ reply }, host): void => {
-            reply.tree(host.users.all().map(({ name }) => name));
-          },
+          run: replying((_, { users }) => users.all().map(({ name }) => name)),
         },
         {
           name: 'list',
@@ -157,9 +155,7 @@ export const acl: CommandFamily = {
           flags: ['admin'],
           syntax: '',
           summary: 'Returns each user as a line of rules.',
-          run: ({ reply }, host): void => {
-            reply.tree(host.users.lines());
-          },
+          run: replying((_, { users }) => users.lines()),
         },
         {
           name: 'load',

@@ -4,7 +4,7 @@ import { EMPTY_SPAN, Span } from '../../base/bytes/span.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import { offsetArgument } from '../bits/offset.js';
 import type { Call } from '../call.js';
-import { type CommandFamily, ONE_KEY } from '../command.js';
+import { type CommandFamily, ONE_KEY, replying } from '../command.js';
 import { syntaxError } from '../errors.js';
 import { overwrite, peekString, readString } from '../helpers/string-values.js';
 import { USES_COPY } from '../routing/route.js';
@@ -103,9 +103,7 @@ export const bits: CommandFamily = {
       keys: ONE_KEY,
       syntax: 'key [start end [BYTE | BIT]]',
       summary: 'Counts the bits that are set.',
-      run: (call): void => {
-        call.reply.integer(onesInRange(call));
-      },
+      run: replying(onesInRange),
       // Valkey takes a start with no end, and Redis does not.
       route: { ...USES_COPY, needsOwner: (call) => call.request.count === 3 },
     },
@@ -116,9 +114,7 @@ export const bits: CommandFamily = {
       keys: ONE_KEY,
       syntax: 'key bit [start [end [BYTE | BIT]]]',
       summary: 'Returns the position of the first bit that is set, or clear.',
-      run: (call): void => {
-        call.reply.integer(firstPosition(call));
-      },
+      run: replying(firstPosition),
       route: USES_COPY,
     },
   ],

@@ -4,7 +4,7 @@
  */
 import { Kind, NO_EXPIRY, RecordHeader } from '../../storage/record-header.js';
 import type { Call } from '../call.js';
-import { ALL_KEYS, type CommandFamily } from '../command.js';
+import { ALL_KEYS, type CommandFamily, replying } from '../command.js';
 import { blockAttributes, chainIndexes, chainLength, requireChain } from '../prefix/chain.js';
 import { GETS_CHAIN, MEASURES_CHAIN, SETS_CHAIN } from '../routing/chains.js';
 
@@ -79,9 +79,7 @@ export const chains: CommandFamily = {
       syntax: 'key...',
       summary: 'Returns how many those are.',
       needs: (call) => requireChain(call, false),
-      run: (call): void => {
-        call.reply.integer(chainLength(call));
-      },
+      run: replying(chainLength),
       route: MEASURES_CHAIN,
     },
   ],

@@ -1,7 +1,7 @@
 import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Pool } from '../../proxy/pool.js';
 import type { Call } from '../call.js';
-import type { CommandRow } from '../command.js';
+import { type CommandRow, replying } from '../command.js';
 import { syntaxError } from '../errors.js';
 import type { Host } from '../host.js';
 import { trackingOptions } from '../tracking/options.js';
@@ -80,9 +80,7 @@ export const TRACKING_ROWS: readonly CommandRow[] = [
     flags: [],
     syntax: '',
     summary: 'Returns the id that invalidations are redirected to: 0 for none, -1 without tracking.',
-    run: ({ session, reply }): void => {
-      reply.integer(redirectId(session.tracking));
-    },
+    run: replying(({ session }) => redirectId(session.tracking)),
   },
   {
     name: 'trackinginfo',

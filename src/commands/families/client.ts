@@ -1,7 +1,7 @@
 import { parseInt64 } from '../../base/bytes/integer.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Call } from '../call.js';
-import type { CommandFamily } from '../command.js';
+import { type CommandFamily, replying } from '../command.js';
 import { echoedArgument, syntaxError, wrongSubcommandArity } from '../errors.js';
 import { labelArgument, switchArgument } from '../helpers/arguments.js';
 import { withHelp } from '../helpers/subcommand-help.js';
@@ -55,9 +55,7 @@ export const client: CommandFamily = {
           flags: [],
           syntax: '',
           summary: "Returns the connection's id.",
-          run: ({ reply, session }): void => {
-            reply.integer(session.id);
-          },
+          run: replying(({ session }) => session.id),
         },
         {
           name: 'info',
@@ -92,9 +90,7 @@ export const client: CommandFamily = {
           flags: [],
           syntax: '',
           summary: "Returns the connection's name.",
-          run: ({ reply, session }): void => {
-            reply.tree(session.name || null);
-          },
+          run: replying(({ session }) => session.name || null),
         },
         {
           name: 'setname',

@@ -3,7 +3,7 @@ import { Status, type Tree } from '../../base/resp/tree.js';
 import { keyUsesOf, widestUseOf } from '../access/key-use.js';
 import type { Call } from '../call.js';
 import type { Command } from '../command-table.js';
-import type { CommandFamily } from '../command.js';
+import { type CommandFamily, replying } from '../command.js';
 import { echoedArgument, syntaxError } from '../errors.js';
 import { globArgument } from '../helpers/scan-options.js';
 import { withHelp } from '../helpers/subcommand-help.js';
@@ -121,7 +121,7 @@ function list(call: Call, { commands }: CommandsHost): void {
   call.reply.tree(listed.map(({ fullName }) => fullName));
 }
 
-function getKeys({ request: outer, reply }: Call, { commands }: CommandsHost, withFlags: boolean): void {
+function keysOf({ request: outer }: Call, { commands }: CommandsHost, withFlags: boolean): Tree {
   const request = outer.from(2);
   const command = commands.resolve(request);
   if (command === null) throw new ReplyError('ERR Invalid command specified');
@@ -132,7 +132,7 @@ function getKeys({ request: outer, reply }: Call, { commands }: CommandsHost, wi
     withFlags ? [request.text(index), keyFlagsOf(use)] : request.text(index),
   );
   if (keys.length === 0) throw new ReplyError('ERR Invalid arguments specified for command');
-  reply.tree(keys);
+  return keys;
 }
 
 export const commandDocs: CommandFamily = {
@@ -153,9 +153,7 @@ export const commandDocs: CommandFamily = {
           flags: [],
           syntax: '',
           summary: 'Returns the number of commands.',
-          run: ({ reply }, { commands }): void => {
-            reply.integer(commands.commands.length);
-          },
+          run: replying((_, { commands }) => commands.commands.length),
         },
         {
           name: 'info',
@@ -187,9 +185,7 @@ export const commandDocs: CommandFamily = {
           flags: [],
           syntax: 'command argument...',
           summary: 'Returns the keys of a whole command.',
-          run: (call, host): void => {
-            getKeys(call, host, false);
-          },
+          run: replying((call, host) => keysOf(call, host, false)),
         },
         {
           name: 'getkeysandflags',
@@ -197,9 +193,7 @@ export const commandDocs: CommandFamily = {
           flags: [],
           syntax: 'command argument...',
           summary: 'The same, with whether each is read or written.',
-          run: (call, host): void => {
-            getKeys(call, host, true);
-          },
+          run: replying((call, host) => keysOf(call, host, true)),
         },
       ]),
     },

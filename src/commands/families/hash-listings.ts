@@ -1,19 +1,7 @@
-import type { Call } from '../call.js';
 import { replyRandomFields, replyScanOfFields } from '../collections/fields.js';
 import { hashAt } from '../collections/opening.js';
 import { type CommandFamily, type CommandRow, ONE_KEY } from '../command.js';
 import { READS_HASH } from '../routing/route.js';
-
-function listFields(call: Call, shown: 'fields' | 'values' | 'both'): void {
-  const { reply } = call;
-  const hash = hashAt(call, 1);
-  if (shown === 'both') reply.map(hash.length);
-  else reply.array(hash.length);
-  hash.forEach(hash.allParts, (field, value) => {
-    if (shown !== 'values') reply.bulk(field);
-    if (shown !== 'fields') reply.bulk(value);
-  });
-}
 
 function lister(name: string, shown: 'fields' | 'values' | 'both', summary: string): CommandRow {
   return {
@@ -24,7 +12,14 @@ function lister(name: string, shown: 'fields' | 'values' | 'both', summary: stri
     syntax: 'key',
     summary,
     run: (call): void => {
-      listFields(call, shown);
+      const { reply } = call;
+      const hash = hashAt(call, 1);
+      if (shown === 'both') reply.map(hash.length);
+      else reply.array(hash.length);
+      hash.forEach(hash.allParts, (field, value) => {
+        if (shown !== 'values') reply.bulk(field);
+        if (shown !== 'fields') reply.bulk(value);
+      });
     },
     route: READS_HASH,
   };

@@ -2,7 +2,7 @@ import type { Span } from '../../base/bytes/span.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import { Request } from '../../base/resp/request.js';
 import type { Call } from '../call.js';
-import type { CommandFamily } from '../command.js';
+import { type CommandFamily, replying } from '../command.js';
 import { syntaxError } from '../errors.js';
 import { lifetimeArgument, lifetimeOption } from '../helpers/expiry-times.js';
 import { costArgument } from '../helpers/feature-arguments.js';
@@ -91,9 +91,7 @@ export const prefixes: CommandFamily = {
       syntax: LOOK_UP_SYNTAX,
       summary: 'Returns the blocks of the longest stored prefix, without the first `offset`.',
       expand: (call) => lookUp(call, 'feature.getchain'),
-      run: ({ reply }): void => {
-        reply.array(0);
-      },
+      run: replying(() => []),
     },
     {
       name: 'feature.prefixlen',
@@ -103,9 +101,7 @@ export const prefixes: CommandFamily = {
       syntax: LOOK_UP_SYNTAX,
       summary: 'Returns how many blocks `FEATURE.GETPREFIX` would, and moves none.',
       expand: (call) => lookUp(call, 'feature.chainlen'),
-      run: ({ reply }): void => {
-        reply.integer(0);
-      },
+      run: replying(() => 0),
     },
     {
       name: 'feature.prefixkeys',
@@ -113,9 +109,7 @@ export const prefixes: CommandFamily = {
       flags: [],
       syntax: LOOK_UP_SYNTAX,
       summary: "Returns the blocks' keys, whether or not they are stored.",
-      run: (call): void => {
-        call.reply.tree(wantedKeys(call));
-      },
+      run: replying(wantedKeys),
     },
   ],
 };

@@ -3,7 +3,7 @@ import { keyspaceTotals } from '../../proxy/census.js';
 import type { Pool } from '../../proxy/pool.js';
 import { causeOf } from '../../storage/errors.js';
 import type { Call } from '../call.js';
-import type { CommandFamily, CommandRow } from '../command.js';
+import { type CommandFamily, type CommandRow, replying } from '../command.js';
 import { syntaxError } from '../errors.js';
 import { replyAfter } from '../execution/execution.js';
 import { hasWord } from '../helpers/arguments.js';
@@ -94,9 +94,7 @@ export const server: CommandFamily = {
       categories: ['keyspace'],
       syntax: '',
       summary: 'Returns the exact number of keys in both tiers.',
-      run: ({ keyspace, reply }): void => {
-        reply.integer(keyspace.keyCount);
-      },
+      run: replying(({ keyspace }) => keyspace.keyCount),
       route: { run: sizeOfPool },
     },
     FLUSHDB,

@@ -2,7 +2,7 @@ import { parseInt64 } from '../../base/bytes/integer.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Tree } from '../../base/resp/tree.js';
 import type { Call } from '../call.js';
-import type { CommandFamily } from '../command.js';
+import { type CommandFamily, replying } from '../command.js';
 import { wrongSubcommandArity } from '../errors.js';
 import { withHelp } from '../helpers/subcommand-help.js';
 import type { Host } from '../host.js';
@@ -58,9 +58,7 @@ export const slowLog: CommandFamily = {
           flags: ['admin'],
           syntax: '',
           summary: 'Returns the number of entries.',
-          run: (call, host): void => {
-            call.reply.integer(visibleEntries(call, host).length);
-          },
+          run: replying((call, host) => visibleEntries(call, host).length),
         },
         {
           name: 'reset',

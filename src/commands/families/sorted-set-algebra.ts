@@ -84,18 +84,6 @@ function replyCombined(call: Call, operation: Operation): void {
   }
 }
 
-function store(call: Call, operation: Operation): void {
-  const { sources, aggregate } = operandsOf(call, operation, 'store');
-  const pairs = inOrder(combine(call, operation, sources, aggregate));
-  const value = new Span().allocate(SCORE_BYTES);
-  const entries = packTexts(
-    pairs.map(([member]) => member),
-    (rank) => writeScore(value, pairs[rank][1]),
-  );
-  call.sortedSet.open(call.key(1), Kind.Absent, null).replace(entries);
-  call.reply.integer(pairs.length);
-}
-
 function zintercard(call: Call): void {
   const { sources, limit } = operandsOf(call, 'inter', 'count');
   call.reply.integer(countCommon(call, sources, limit));
@@ -129,7 +117,15 @@ function storing(name: string, operation: Operation): CommandRow {
     syntax: `destination ${operandsSyntax(operation)}`,
     summary: 'Stores that as a sorted set, and returns its size.',
     run: (call): void => {
-      store(call, operation);
+      const { sources, aggregate } = operandsOf(call, operation, 'store');
+      const pairs = inOrder(combine(call, operation, sources, aggregate));
+      const value = new Span().allocate(SCORE_BYTES);
+      const entries = packTexts(
+        pairs.map(([member]) => member),
+        (rank) => writeScore(value, pairs[rank][1]),
+      );
+      call.sortedSet.open(call.key(1), Kind.Absent, null).replace(entries);
+      call.reply.integer(pairs.length);
     },
   };
 }

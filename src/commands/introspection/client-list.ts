@@ -3,7 +3,7 @@ import { parseInt64 } from '../../base/bytes/integer.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Call } from '../call.js';
 import { echoedArgument, syntaxError } from '../errors.js';
-import { userNameArgument } from '../helpers/arguments.js';
+import { choiceArgument, userNameArgument } from '../helpers/arguments.js';
 import type { Host } from '../host.js';
 import type { Session } from '../session/session.js';
 import { describeSession } from './describe-session.js';
@@ -37,10 +37,8 @@ export function killClients(call: Call, host: Pick<Host, 'sessions' | 'users'>):
   let skipsSelf = !isOldForm;
   for (let index = 2; !isOldForm && index < request.count; index += 2) {
     if (index + 1 === request.count) throw syntaxError();
-    if (!request.is(index, 'skipme')) tests.push(filterTest(call, index, host));
-    else if (request.is(index + 1, 'yes') || request.is(index + 1, 'no'))
-      skipsSelf = request.is(index + 1, 'yes');
-    else throw syntaxError();
+    if (request.is(index, 'skipme')) skipsSelf = choiceArgument(call, index + 1, ['yes', 'no']) === 'yes';
+    else tests.push(filterTest(call, index, host));
   }
 
   const victims = [...host.sessions].filter(

@@ -1,6 +1,7 @@
 import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Call } from '../call.js';
 import { syntaxError } from '../errors.js';
+import { switchArgument } from '../helpers/arguments.js';
 import type { Session } from '../session/session.js';
 import type { Tracker, TrackingMode, TrackingOptions } from './tracker.js';
 
@@ -33,8 +34,7 @@ export function trackingOptions(call: Call, sessions: Iterable<Session>): Tracki
       throw syntaxError();
     }
   }
-  if (request.is(2, 'off')) return null;
-  if (!request.is(2, 'on')) throw syntaxError();
+  if (!switchArgument(call, 2)) return null;
 
   if (prefixes.length > 0 && !switches.has('bcast'))
     throw new ReplyError('ERR PREFIX option requires BCAST mode to be enabled');
