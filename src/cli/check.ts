@@ -1,5 +1,6 @@
 import { open, stat } from 'node:fs/promises';
 import { MAGIC, startsLikeBackup } from '../storage/backup/blocks.js';
+import { ignoreSystemError } from '../storage/errors.js';
 import { parseFlags } from '../base/config/flags.js';
 import { loadSettings } from '../base/config/load.js';
 import { packingOf } from '../base/input/packing.js';
@@ -41,11 +42,11 @@ export async function main(argv: string[]): Promise<number> {
 }
 
 async function subjectOf(path: string): Promise<'folder' | 'backup' | 'settings'> {
-  const stats = await stat(path).catch(() => null);
+  const stats = await stat(path).catch(ignoreSystemError);
   if (stats?.isDirectory()) return 'folder';
   if (/\.[cm]?[jt]s$/.test(path)) throw new Error(`to check a module, write --tables ${path}`);
   if (path.endsWith('.conf')) return 'settings';
-  if (stats === null) throw new Error(`there is no data folder, backup or file of settings at ${path}`);
+  if (stats === undefined) throw new Error(`there is no data folder, backup or file of settings at ${path}`);
   // Do not inspect a pipe: its bytes could not be read a second time.
   if (!stats.isFile()) return 'settings';
   const file = await open(path);

@@ -19,7 +19,7 @@ const MAX_REQUESTED_BYTES = 4 * 2 ** 30;
  */
 export const NOT_RESIDENT = new Error('A part of a large collection is not in memory');
 
-/** What a claim needs of `FieldExpiry`. */
+/** What a claim needs of `FieldExpiry`, to remove a hash's expired ("due") fields before a command sees them. */
 export interface DueFields {
   isDue(key: Key): boolean;
   require(claim: Claim, key: Key): boolean;
@@ -34,7 +34,7 @@ interface ClaimServices {
   readonly dueFields: DueFields;
 }
 
-/** What one claim holds and waits for. The claim's `pinning` and `lookingAhead` variants share it. */
+/** What one claim has pinned and is waiting for. The claim's `pinning` and `lookingAhead` variants share it. */
 export class ClaimState implements LoadWaiter {
   requestedBytes = 0;
   fetches = 0;
@@ -171,7 +171,7 @@ export class Claim {
     pendingFetch?.leave();
   }
 
-  /** The listing that `list` opened under this number, if any. */
+  /** The listing that `list` opened under this number, if any. The caller numbers the listings of one command. */
   listing(number: number): Listing | undefined {
     const listing = this.state.listings.get(number);
     if (listing?.error) throw readError(listing.error);

@@ -17,16 +17,16 @@ export class DeleteAllowance {
     });
   }
 
-  /** Call only while the disk is failing. */
+  /** Whether another such write may run. Call only while the disk is failing. */
   allowsMore(): boolean {
     const { health, writeBack, tiers } = this.engine;
     if (health.isFailing('journal') || health.isFailing('journal sync')) return false;
-    const piledBytes =
+    const backlogBytes =
       Math.max(tiers.memory.usedBytes - tiers.settings.maxmemory, 0) +
       writeBack.backlogBytes +
       tiers.journal.bytes;
-    this.baselineBytes ??= piledBytes;
+    this.baselineBytes ??= backlogBytes;
     const allowanceBytes = Math.max(tiers.settings.maxmemory * SHARE_OF_MAXMEMORY, MIN_ALLOWANCE_BYTES);
-    return piledBytes - this.baselineBytes < allowanceBytes;
+    return backlogBytes - this.baselineBytes < allowanceBytes;
   }
 }

@@ -53,7 +53,10 @@ export class Engine {
     });
   }
 
-  /** False while the disk is behind. Writers then wait, which is what bounds memory under a bulk load. */
+  /**
+   * Whether the store can take more writes. False while eviction, the write-back or the journal is too far behind.
+   * Writers then wait, which bounds memory during a bulk load.
+   */
   get hasRoom(): boolean {
     return !this.reclaimer.isBehind && !this.writeBack.isBehind && !this.tiers.journal.isBehind;
   }
@@ -63,6 +66,7 @@ export class Engine {
     this.awaitingRoom.push(resume);
   }
 
+  /** A new, empty claim. It calls `onFetched` each time that all the fetches it was waiting for have ended. */
   claim(onFetched: () => void): Claim {
     const { tiers, residency, loader, fieldExpiry } = this;
     return new Claim({ tiers, residency, loader, dueFields: fieldExpiry }, new ClaimState(onFetched));
@@ -84,12 +88,10 @@ export class Engine {
     if (this.health.refusal !== null) throw new Error(this.health.refusal);
   }
 
+  /** Resolves when there is room, or when the disk has failed. */
   async roomOrFailure(): Promise<void> {
-    while (!this.hasRoom && this.health.refusal === null) {
-      await new Promise<void>((resolve) => {
-        this.awaitRoom(resolve);
-      });
-    }
+    while (!this.hasRoom && this.health.refusal === null)
+      await new Promise<void>((resolve) => this.awaitingRoom.push(resolve));
   }
 
   /**
@@ -106,13 +108,9 @@ export class Engine {
   ): Promise<void> {
     const { memory, disk } = this.tiers;
     for (let start = 0, end = 0; start < keys.length; start = end) {
-      for (
-        let bytes = 0;
-        end < keys.length && end - start < MAX_VISIT_KEYS && bytes < MAX_VISIT_BYTES;
-        end++
-      ) {
+      const limit = Math.min(start + MAX_VISIT_KEYS, keys.length);
+      for (let bytes = 0; end < limit && bytes < MAX_VISIT_BYTES; end++)
         bytes += disk.directory.sizeHint(keys[end].hash);
-      }
       const batch = keys.slice(start, end);
       await pace();
       await this.withClaim(

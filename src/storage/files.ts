@@ -1,7 +1,10 @@
+import type { FileHandle } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { Files } from '../base/platform/files.js';
 import { SYSTEM } from '../base/platform/platform.js';
 import { causeOf, hasErrorCode, nullIfMissing, StoreOpenError } from './errors.js';
+
+type Content = Buffer | Iterable<Buffer> | AsyncIterable<Buffer>;
 
 /**
  * Reads a map from a JSON file of `[key, value]` pairs. A missing file gives an empty map. `fault` is the error message
@@ -24,20 +27,10 @@ export async function readMapFile<Value>(
 }
 
 /** Writes a file so that after any crash it is either whole or not there. */
-export async function writeFileDurably(
-  path: string,
-  content: Buffer | readonly Buffer[],
-  files = SYSTEM.files,
-): Promise<void> {
+export async function writeFileDurably(path: string, content: Content, files = SYSTEM.files): Promise<void> {
   const temporary = `${path}.tmp`;
   try {
-    const file = await files.open(temporary, 'w', 0o600);
-    try {
-      for (const piece of [content].flat()) await file.writeFile(piece);
-      await file.datasync();
-    } finally {
-      await file.close();
-    }
+    await writeSynced(temporary, 'w', content, files);
     await files.rename(temporary, path);
   } catch (error) {
     await files.rm(temporary, { force: true });
@@ -46,14 +39,41 @@ export async function writeFileDurably(
   await syncFolder(dirname(path), files);
 }
 
+/** Writes a file that only its owner can read, and syncs its content but not its name. */
+export async function writeSynced(
+  path: string,
+  flags: 'w' | 'wx',
+  content: Content,
+  files: Files,
+): Promise<void> {
+  const file = await files.open(path, flags, 0o600);
+  try {
+    await files.writeFile(file, content);
+    await file.datasync();
+  } finally {
+    await file.close();
+  }
+}
+
+/** Fills `buffer` from `position` in the file, and returns it. `name` is for the error if the file ends first. */
+export async function readFully(
+  file: FileHandle,
+  buffer: Buffer,
+  position: number,
+  name: string,
+): Promise<Buffer> {
+  for (let filled = 0; filled < buffer.length;) {
+    const { bytesRead } = await file.read(buffer, filled, buffer.length - filled, position + filled);
+    if (bytesRead === 0) throw new Error(`${name} shrank while it was read`);
+    filled += bytesRead;
+  }
+  return buffer;
+}
+
 /** Makes the creation and removal of a folder's files durable. */
 export async function syncFolder(path: string, files = SYSTEM.files): Promise<void> {
   const folder = await files.open(path, 'r');
-  try {
-    await folder.sync();
-  } finally {
-    await folder.close();
-  }
+  await folder.sync().finally(() => folder.close());
 }
 
 /** The size of a file, or 0 if it does not exist. */

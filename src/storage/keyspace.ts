@@ -31,7 +31,7 @@ import { UndoLog } from './undo-log.js';
 
 export type Tier = 'memory' | 'disk' | 'none';
 
-/** Called for each edit of a dry run, after the edit has been applied to the key. */
+/** Called for each edit of a dry run (see `Keyspace.dryRun`), after the edit has been applied to the key. */
 export type EditListener = (key: Key, edit: Edit) => void;
 
 const ORPHAN_KEY_BYTES = 7;
@@ -39,8 +39,14 @@ const ORPHAN_KEY_BYTES = 7;
 const USES_TO_WARM = 3;
 
 /**
- * The store as commands see it: synchronous, with the tiers hidden. Every key passed in must be located, and a `Claim`
- * must have found it resident. Returned spans and headers are reused, so they are valid only until the next call.
+ * The store as commands see it: synchronous, with the memory and disk tiers hidden.
+ *
+ * Every key passed in must be "located": `locate` has hashed it and looked it up in memory. It must also be "resident":
+ * a `Claim` has loaded its record, or found that it has none. Returned spans and headers are reused, so they are valid
+ * only until the next call.
+ *
+ * A "raw" record is one that cannot be made again, so every change to it is journalled. A "recomputable" record can be
+ * made again at a known cost, so the store may drop it, and a crash may lose it.
  */
 export class Keyspace extends RecordReader {
   /** The current time, for expiry checks. It does not advance during a command or a transaction. */
@@ -92,8 +98,9 @@ export class Keyspace extends RecordReader {
   }
 
   /**
-   * Does a dry run of `work`. Its changes go to drafts, which only `work` and `listener` see, and which are discarded
-   * afterwards. Any key that `work` located must then be located again.
+   * Runs `work` without changing the store. Its changes go to private copies of the records ("drafts"), which only
+   * `work` and `listener` see, and which are discarded afterwards. Any key that `work` located must then be
+   * located again.
    */
   dryRun(work: () => void, listener: EditListener = (): void => undefined): void {
     this.dryRunListener = listener;
@@ -220,7 +227,7 @@ export class Keyspace extends RecordReader {
     return kind;
   }
 
-  /** Marks an existing record as recently used, without counting a hit. */
+  /** Marks an existing record as recently used, without counting a hit. Tracers are not told of housekeeping. */
   touch(key: Key, cause: ChangeCause = ChangeCause.Client): void {
     if (this.dryRunListener !== null) return;
     this.residency.use(key);
@@ -250,7 +257,7 @@ export class Keyspace extends RecordReader {
     return ttlMs === Infinity ? NO_EXPIRY : this.now + ttlMs;
   }
 
-  /** Replaces whatever the key held with a raw record, meaning one that cannot be recomputed. */
+  /** Replaces whatever the key held with a raw record. */
   set(key: Key, kind: Kind, value: Span, expiresAt = NO_EXPIRY): void {
     this.edit.replace(value).header.reset(kind).expiresAt = this.orDefault(key, expiresAt);
     this.encode(key);
@@ -319,7 +326,7 @@ export class Keyspace extends RecordReader {
     else this.splice(key, 0, this.valueBytes(key), value, kind);
   }
 
-  /** Stores `head` as an orphan, so that the parts it lists are removed in the background. */
+  /** Stores a deleted collection's `head` under an internal key, so that background work removes the parts it lists. */
   orphan(kind: Kind, head: Span, cause: ChangeCause = ChangeCause.Client): void {
     const { orphanKey, orphanEdit } = this;
     orphanKey.region.bytes[0] = ORPHAN_PREFIX;
@@ -358,7 +365,8 @@ export class Keyspace extends RecordReader {
     this.coder.checkCopy(source, target);
     this.atomically(() => {
       this.put(target, this.header(source), this.value(source), this.embedding(source));
-      this.commit(source, this.asDeletion(), ChangeCause.Client);
+      // `discard` would orphan the parts, which now belong to the target.
+      this.commit(source, this.deletion, ChangeCause.Client);
     });
     this.tracer?.deleted(source);
   }
@@ -408,16 +416,11 @@ export class Keyspace extends RecordReader {
   }
 
   private discard(key: Key, cause: ChangeCause): void {
-    this.asDeletion();
+    this.edit.replace(EMPTY_SPAN).header.reset(Kind.Absent);
     this.commitReplacement(key, cause);
   }
 
-  private asDeletion(): Edit {
-    this.edit.replace(EMPTY_SPAN).header.reset(Kind.Absent);
-    return this.edit;
-  }
-
-  /** Codes the edit's value as its table asks. A dry run skips this, so that its listener sees plain values. */
+  /** Compresses or packs the value if its table asks. A dry run skips this, so its listener sees plain values. */
   private encode(key: Key): void {
     if (this.tiers.tables.hasCodings && this.dryRunListener === null) this.coder.encode(key, this.edit);
   }

@@ -16,7 +16,7 @@ import type { Tiers } from './tiers.js';
 const [FEWEST_BATCHES, MOST_BATCHES] = [2, 12];
 const DEFAULT_POOL_THREADS = 4;
 /** Threads kept free for journal writes and syncs, write-back and scans, which would otherwise queue behind reads. */
-const SPARED_THREADS = 4;
+const RESERVED_THREADS = 4;
 /** Enough keys to amortize waking a thread. A full batch is sent at once, and is read while more requests run. */
 const BATCH_KEYS = 32;
 /** When reads queue up, a batch takes up to this many. */
@@ -81,14 +81,8 @@ export class Loader {
     const valueBytes = this.tiers.disk.directory.sizeHint(hash);
     const headerOnly = !needsValue && valueBytes > SMALL_VALUE_BYTES;
     const sizeHint = headerOnly ? 0 : valueBytes;
-    this.queue.push({
-      pin,
-      hash,
-      ownerTableId,
-      storedKey: storedKeyOf(hash, key, headerOnly),
-      headerOnly,
-      sizeHint,
-    });
+    const storedKey = storedKeyOf(hash, key, headerOnly);
+    this.queue.push({ pin, hash, ownerTableId, storedKey, headerOnly, sizeHint });
     if (this.queue.length >= BATCH_KEYS) this.dispatch();
     else this.scheduleDispatch();
     return sizeHint;
@@ -185,5 +179,5 @@ export class Loader {
 /** The CLI enlarges Node's thread pool, but a program that embeds the server may have left it at the default size. */
 function batchesThatFitThePool(): number {
   const threads = Number(process.env.UV_THREADPOOL_SIZE) || DEFAULT_POOL_THREADS;
-  return Math.min(Math.max(threads - SPARED_THREADS, FEWEST_BATCHES), MOST_BATCHES);
+  return Math.min(Math.max(threads - RESERVED_THREADS, FEWEST_BATCHES), MOST_BATCHES);
 }

@@ -1,4 +1,3 @@
-import { evictionSettings } from './eviction-settings.js';
 import { NO_RECORD, type RecordId } from './key.js';
 import { diskIndexChargeOf } from './memory-budget.js';
 import type { Residency } from './residency.js';
@@ -60,7 +59,7 @@ export class Reclaimer {
   reconfigure(): void {
     const { memory, settings, tables } = this.tiers;
     memory.arena.setBudget(settings.maxmemory);
-    memory.evictor.follow(evictionSettings(settings, tables));
+    memory.evictor.follow(tables.evictionSettings(settings));
     this.retarget();
     this.scheduleStep();
   }
@@ -88,8 +87,8 @@ export class Reclaimer {
   }
 
   /**
-   * Keeps the simulated caches' capacity current. One that learned of a change late would evict a burst of entries,
-   * which the real cache never did.
+   * Tells the policy selector's simulated caches the current capacity. If they learned of a change late, they would
+   * evict a burst of entries, which the real cache never did.
    */
   private tellCapacity(): void {
     const { evictor, index } = this.tiers.memory;

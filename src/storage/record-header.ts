@@ -83,7 +83,7 @@ export const NO_EXPIRY = 0;
 export const NO_DEADLINE = Infinity;
 /** The `costMs` of a raw record: one that cannot be recomputed. */
 export const RAW = -1;
-/** The `costMs` of a value that is never written to disk: one stored temporarily for a command, or merged tiles. */
+/** The `costMs` of a value that is never written to disk: one stored for a single command, or merged tiles. */
 export const TRANSIENT = -2;
 export const NO_EVENT_TIME = -Infinity;
 

@@ -1,7 +1,6 @@
 import { assert } from '../base/assert.js';
 import { EMPTY_SPAN } from '../base/bytes/span.js';
 import { Edit } from './edit.js';
-import { evictionSettings } from './eviction-settings.js';
 import { isInternal, Key, NO_RECORD, type RecordId } from './key.js';
 import { ChangeCause, type KeyObserver } from './key-observer.js';
 import { OpenListings } from './listing.js';
@@ -16,6 +15,8 @@ import type { WriteBack } from './write-back.js';
  * Manages how records enter memory, change there and leave. Memory is a write-back cache over RocksDB. A key changes
  * only while it is resident, so the counts here are exact, and no change can race a disk read or write.
  *
+ * A record is "dirty" if RocksDB does not have its latest state, and "clean" if it does.
+ *
  * A record with a value is in one of two states. Either the eviction policy tracks it, or it is "leaving". A leaving
  * record stays in memory only because it is pinned, and `dismiss` disposes of it when the last pin is released. Using a
  * leaving record returns it to the policy.
@@ -28,7 +29,7 @@ export class Residency {
   readonly observers: KeyObserver[] = [];
   readonly listings = new OpenListings();
   /** Pins on records too large to stay in memory. They are released after the command that wrote them. */
-  private readonly passingThrough: Pin[] = [];
+  private readonly oversizedPins: Pin[] = [];
   private readonly droppedKey = new Key();
   private readonly deletion = new Edit().replace(EMPTY_SPAN);
 
@@ -72,7 +73,7 @@ export class Residency {
     if (costMs > 0) table.noteGivenCost(costMs);
     // The write may fail to allocate, so nothing about the record is changed before it.
     const record = memory.write(key, edit);
-    if (existed) this.supersedeLoad(record);
+    if (existed) this.forgetLoad(record);
     records.mark(record, Flag.Dirty, true);
     // An earlier deadline needs a new expiry index entry. A later one does not: the old entry is renewed when it is
     // due.
@@ -110,20 +111,17 @@ export class Residency {
     memory.pins.setLeaving(pin, memory.arena.footprint(record));
     if (table === null) return;
     pin.fromDisk = true;
-    memory.records.mark(
-      record,
-      stored.header.dueAt === NO_DEADLINE ? Flag.OnDisk : Flag.OnDisk | Flag.ExpiryFiled,
-      true,
-    );
+    memory.records.mark(record, Flag.OnDisk, true);
+    memory.records.mark(record, Flag.ExpiryFiled, stored.header.dueAt !== NO_DEADLINE);
     this.enter(record, table);
   }
 
   /** Undoes `install`, for a record that was loaded without its value and must now be read in full. */
   uninstall(record: RecordId): void {
-    const { memory, tables } = this.tiers;
-    this.leave(record, tables.get(memory.records.tableId(record)));
+    const { memory } = this.tiers;
+    this.leave(record);
     memory.records.mark(record, Flag.OnDisk | Flag.ExpiryFiled, false);
-    this.supersedeLoad(record);
+    this.forgetLoad(record);
   }
 
   /** Tells the eviction policy that a record was used. Returns true for the first use after a read from disk. */
@@ -179,7 +177,7 @@ export class Residency {
 
   /** Call between commands. */
   releaseOversized(): void {
-    for (let pin = this.passingThrough.pop(); pin !== undefined; pin = this.passingThrough.pop()) {
+    for (let pin = this.oversizedPins.pop(); pin !== undefined; pin = this.oversizedPins.pop()) {
       this.tiers.memory.pins.unpin(pin);
     }
   }
@@ -190,27 +188,28 @@ export class Residency {
     const { memory, tables, settings } = this.tiers;
     memory.clear();
     tables.clear();
-    memory.evictor.follow(evictionSettings(settings, tables));
+    memory.evictor.follow(tables.evictionSettings(settings));
     this.writeBack.deleteAll();
     for (const listing of this.listings) listing.forgetDisk();
     this.keyCount = this.expiringKeyCount = this.keysInMemory = 0;
   }
 
-  /** Tells the observers and the policy of a write. */
+  /** Tells the observers and the eviction policy that a key was written. */
   private announce(key: Key, cause: ChangeCause): void {
     if (!isInternal(key.hash)) for (const observer of this.observers) observer.changed(key, cause, false);
-    if (this.isOversized(key.record)) this.passThrough(key);
+    if (this.isOversized(key.record)) this.keepUntilCommandEnds(key);
     else this.use(key);
   }
 
+  /** Deletes a resident key that has a value. */
   private erase(key: Key, version: number, cause: ChangeCause): void {
     const { memory, tables } = this.tiers;
     const { records, evictor } = memory;
     const table = tables.get(records.tableId(key.record));
     memory.makeRoomForDeletion(key);
-    this.supersedeLoad(key.record);
+    this.forgetLoad(key.record);
     if (evictor.tracks(key.record)) evictor.remove(key.record, key.hash);
-    this.leave(key.record, table);
+    this.countResident(key.record, table, -1);
     if (!isInternal(key.hash)) {
       this.countKey(table, records.expiresAt(key.record), -1);
       for (const observer of this.observers) observer.changed(key, cause, true);
@@ -242,12 +241,11 @@ export class Residency {
     this.erase(key, records.version(record), ChangeCause.Housekeeping);
   }
 
+  /** Removes a clean record from memory. The key stays on disk. */
   private evict(record: RecordId): void {
-    const { memory, tables } = this.tiers;
-    const { records } = memory;
+    const { records } = this.tiers.memory;
     const kind = records.kind(record);
-    if (kind !== Kind.Absent && kind !== Kind.Loading)
-      this.leave(record, tables.get(records.tableId(record)));
+    if (kind !== Kind.Absent && kind !== Kind.Loading) this.leave(record);
     this.remove(record, records.keyHash(record));
   }
 
@@ -259,7 +257,8 @@ export class Residency {
     memory.remove(record, hash);
   }
 
-  private supersedeLoad(record: RecordId): void {
+  /** Clears what the record's pin says about how it was read from disk, because the record has since been replaced. */
+  private forgetLoad(record: RecordId): void {
     const pin = this.tiers.memory.pins.find(record);
     if (pin === undefined) return;
     pin.omittedBytes = 0;
@@ -271,10 +270,11 @@ export class Residency {
     return this.tiers.memory.arena.length(record) * 2 > this.tiers.settings.maxmemory;
   }
 
-  private passThrough({ record, hash }: Key): void {
+  /** Pins an oversized record instead of giving it to the policy. `releaseOversized` then lets it leave. */
+  private keepUntilCommandEnds({ record, hash }: Key): void {
     const { evictor, pins } = this.tiers.memory;
     if (evictor.tracks(record)) evictor.remove(record, hash);
-    this.passingThrough.push(pins.pin(record));
+    this.oversizedPins.push(pins.pin(record));
     this.dismiss(record);
   }
 
@@ -283,8 +283,9 @@ export class Residency {
     this.countResident(record, table, 1);
   }
 
-  private leave(record: RecordId, table: Table): void {
-    this.countResident(record, table, -1);
+  private leave(record: RecordId): void {
+    const { memory, tables } = this.tiers;
+    this.countResident(record, tables.get(memory.records.tableId(record)), -1);
   }
 
   private countResident(record: RecordId, table: Table, change: 1 | -1): void {

@@ -44,12 +44,8 @@ export class SpillRule {
     if (costMs === RAW || costMs === TRANSIENT) return 1;
     if (!isStamped(records.kind(record))) return worthOf(this.isWorth(costMs), costMs, this.readCostMs);
     const table = this.tables.get(records.tableId(record));
-    return worthOf(
-      this.keepsResultsOf(table),
-      table.costMs + COMPUTE_OVERHEAD_MS,
-      this.readCostMs,
-      table.staleShare,
-    );
+    const computeMs = table.costMs + COMPUTE_OVERHEAD_MS;
+    return worthOf(this.keepsResultsOf(table), computeMs, this.readCostMs, table.staleShare);
   }
 
   /** Whether results of the table's function are written to disk. This uses the table's current cost estimate. */

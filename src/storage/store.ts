@@ -7,7 +7,6 @@ import { lowerRocksThreads } from './disk/background-threads.js';
 import { DiskTier } from './disk/disk-tier.js';
 import { Engine } from './engine.js';
 import { causeOf, StoreOpenError } from './errors.js';
-import { evictionSettings } from './eviction-settings.js';
 import { DiskHealth } from './health.js';
 import { Journal } from './journal/journal.js';
 import { Segments } from './journal/segments.js';
@@ -136,7 +135,7 @@ async function createEngine(
   const memory = new MemoryTier(
     settings.maxmemory,
     folder.seed,
-    evictionSettings(settings, tables),
+    tables.evictionSettings(settings),
     (record) => spillRule.worth(record),
     platform,
   );

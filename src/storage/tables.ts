@@ -1,6 +1,8 @@
 import { assert } from '../base/assert.js';
 import { PrefixMap } from '../base/bytes/prefix-map.js';
 import type { Span } from '../base/bytes/span.js';
+import type { Settings } from '../base/config/settings.js';
+import type { EvictionSettings } from './policy/candidates.js';
 import type { Tenants } from './policy/tenancy.js';
 import type { VectorSpace } from './coding/vector-space.js';
 import { isInternal, type Key } from './key.js';
@@ -48,13 +50,13 @@ export class Table {
   /** Whether it was ever declared with no prefix. */
   isInternal = false;
   rules: TableRules | null = null;
-  /** The latest estimate of the cost of recomputing one of the table's stamped records. */
+  /** The latest estimate of the time that the table's function takes to compute or load one result. */
   costMs = 0;
   /** A moving average of the costs that were given with the table's recomputable records as they were written. */
   givenCostMs: number | null = null;
   /** The expected number of disk reads per spilled record. The cost of the write is spread over them. */
   reuses = 1;
-  /** How often a stamped record of this table turns out to be stale, as a fraction. */
+  /** How often a cached result of this table turns out to be stale, as a fraction. */
   staleShare = 0;
   /** The table's recomputable records with this version or an older one are invalid. */
   invalidatedVersion = 0;
@@ -73,10 +75,10 @@ export class Table {
 
 /** All tables: the declared ones, and those created implicitly from key prefixes since the last flush. */
 export class Tables {
-  /** The tenants that may be over their own `maxmemory`. */
+  /** The tables that may be over their own `maxmemory`. */
   readonly overfull = new Set<Table>();
-  /** The tables with their own `priority` or `maxmemory`, or null if there are none. A new object after each change. */
-  tenants: Tenants | null = null;
+  /** The tables with their own `priority` or `maxmemory`, or null if there are none. Each change makes a new object. */
+  private tenants: Tenants | null = null;
   /** Whether any table has a default lifetime. */
   hasLifetimes = false;
   /** Whether any table compresses its values or packs them as vectors. */
@@ -124,6 +126,11 @@ export class Tables {
       const table = this.byName.get(name);
       if (table !== undefined) table.invalidatedVersion = version;
     }
+  }
+
+  /** Gathers what the eviction policy needs from the settings and the declared tables. */
+  evictionSettings(settings: Readonly<Settings>): EvictionSettings {
+    return { eviction: settings.eviction, tablePriority: settings['table-priority'], tenants: this.tenants };
   }
 
   resetActivity(): void {
@@ -210,16 +217,12 @@ export class Tables {
       ({ rules }) => rules && (rules.priority !== null || rules.maxmemoryBytes < Infinity),
     );
     const meanBytes = (tableId: number | null): number => {
-      const own = tableId === null ? this : this.byId[tableId];
-      const others = tableId === null ? tenants : [];
-      const bytes = others.reduce((sum, table) => sum - table.memoryBytes, own.memoryBytes);
-      return (
-        bytes /
-        Math.max(
-          others.reduce((sum, table) => sum - table.recordsInMemory, own.recordsInMemory),
-          1,
-        )
-      );
+      let { memoryBytes, recordsInMemory } = tableId === null ? this : this.byId[tableId];
+      for (const tenant of tableId === null ? tenants : []) {
+        memoryBytes -= tenant.memoryBytes;
+        recordsInMemory -= tenant.recordsInMemory;
+      }
+      return memoryBytes / Math.max(recordsInMemory, 1);
     };
     const weights = new Map(tenants.map(({ id, rules }) => [id, rules?.priority ?? 1]));
     this.tenants = tenants.length === 0 ? null : { weights, meanBytes };

@@ -17,18 +17,19 @@ import type { Residency } from './residency.js';
 import type { Tiers } from './tiers.js';
 
 const CHUNK_BYTES = 64 * 1024;
-const FACTS_PER_ENTRY = 3;
+const DETAILS_PER_ENTRY = 3;
 
 export class UndoLog implements EntryBuffer {
-  private readonly resting = Region.allocate(CHUNK_BYTES);
-  region = this.resting;
+  /** The buffer that is kept between commands. Larger ones are dropped at `end`. */
+  private readonly firstChunk = Region.allocate(CHUNK_BYTES);
+  region = this.firstChunk;
   length = 0;
   /** True from `begin` until `end`. */
   isOpen = false;
   private readonly fullChunks: Buffer[] = [];
-  /** For each entry: the record's table, the edit's cause, and the size of its value if only its header was in memory. */
-  private readonly facts: number[] = [];
-  private factCount = 0;
+  /** For each entry: the record's table, the edit's cause, and the value's size if only the header was in memory. */
+  private readonly details: number[] = [];
+  private detailCount = 0;
   private readonly inverse = new Edit();
   private readonly oldValue = new Span();
 
@@ -45,7 +46,7 @@ export class UndoLog implements EntryBuffer {
   /** Call before the edit is applied. */
   note(key: Key, edit: Edit, cause: ChangeCause): void {
     const { records, pins } = this.tiers.memory;
-    const { inverse, facts } = this;
+    const { inverse, details } = this;
     const { record } = key;
     if (record === NO_RECORD) {
       inverse.replace(EMPTY_SPAN).header.reset(Kind.Absent).version = 0;
@@ -60,9 +61,9 @@ export class UndoLog implements EntryBuffer {
       }
     }
     encodeEdit(this, key, inverse);
-    facts[this.factCount++] = record === NO_RECORD ? 0 : records.tableId(record);
-    facts[this.factCount++] = cause;
-    facts[this.factCount++] = record === NO_RECORD ? 0 : (pins.find(record)?.omittedBytes ?? 0);
+    details[this.detailCount++] = record === NO_RECORD ? 0 : records.tableId(record);
+    details[this.detailCount++] = cause;
+    details[this.detailCount++] = record === NO_RECORD ? 0 : (pins.find(record)?.omittedBytes ?? 0);
   }
 
   reserve(bytes: number): number {
@@ -91,23 +92,23 @@ export class UndoLog implements EntryBuffer {
 
   end(): void {
     this.isOpen = false;
-    if (this.fullChunks.length > 0) this.fullChunks.length = this.facts.length = 0;
-    this.region = this.resting;
-    this.length = this.factCount = 0;
+    if (this.fullChunks.length > 0) this.fullChunks.length = this.details.length = 0;
+    this.region = this.firstChunk;
+    this.length = this.detailCount = 0;
   }
 
   private revert({ key, edit, version }: EditEntry): void {
     const { memory } = this.tiers;
-    this.factCount -= FACTS_PER_ENTRY;
-    key.ownerTableId = this.facts[this.factCount];
+    this.detailCount -= DETAILS_PER_ENTRY;
+    key.ownerTableId = this.details[this.detailCount];
     const record = memory.find(key);
     // The edit that failed has left its record as it was.
     if (record !== NO_RECORD && memory.records.version(record) === version) return;
     this.residency.restore(
       key,
       edit,
-      this.facts[this.factCount + 1] as ChangeCause,
-      this.facts[this.factCount + 2],
+      this.details[this.detailCount + 1] as ChangeCause,
+      this.details[this.detailCount + 2],
     );
   }
 }

@@ -16,16 +16,21 @@ const MIN_BACKLOG_BYTES = 128;
 /** A value for `Transfer.valueBytes` that means the key is deleted from disk. */
 const DELETION = -1;
 
-interface Transfer {
-  readonly pin: Pin;
-  readonly backlogBytes: number;
-  hash: number;
-  valueBytes: number;
+/** One record on its way to disk. `copy` fills in the fields, and `complete` acts on them once the batch is written. */
+class Transfer {
+  hash = 0;
+  valueBytes = DELETION;
   /** The version that is on disk once the batch is written, if any. */
-  version: number | null;
-  isSpill: boolean;
+  version: number | null = null;
+  /** Whether the record is written because it is being evicted, rather than for a checkpoint. */
+  isSpill = false;
   /** The previous round already wrote the record's current state, so there is nothing to write. */
-  isNeedless: boolean;
+  isNeedless = false;
+
+  constructor(
+    readonly pin: Pin,
+    readonly backlogBytes: number,
+  ) {}
 }
 
 /**
@@ -68,15 +73,7 @@ export class WriteBack {
     const pin = pins.pin(record);
     pin.queuedForWrite = true;
     const backlogBytes = Math.max(arena.length(record), MIN_BACKLOG_BYTES);
-    this.queue.push({
-      pin,
-      backlogBytes,
-      hash: 0,
-      valueBytes: DELETION,
-      version: null,
-      isSpill: false,
-      isNeedless: false,
-    });
+    this.queue.push(new Transfer(pin, backlogBytes));
     this.backlogBytes += backlogBytes;
     // A smaller backlog waits for the next upkeep tick, so that a trickle of deletions does not cost a sync each.
     if (this.backlogBytes * 4 >= this.headroomBytes) this.start();

@@ -3,7 +3,7 @@ import { type FileHandle, link, lstat, open, rename, rm } from 'node:fs/promises
 import { dirname } from 'node:path';
 import { faultOf } from '../../base/input/input-error.js';
 import { SYSTEM } from '../../base/platform/platform.js';
-import { causeOf, hasErrorCode } from '../../storage/errors.js';
+import { causeOf, hasErrorCode, ignoreSystemError } from '../../storage/errors.js';
 import { syncFolder } from '../../storage/files.js';
 import { escapeControls } from '../../base/text/shown.js';
 
@@ -61,10 +61,7 @@ export class NewFile implements Destination {
     await this.file.close();
     // Unlike a rename, a hard link cannot overwrite a file that has appeared in the meantime. Not every file system has
     // hard links, so a rename is the fallback.
-    const isLinked = await link(partial, path).then(
-      () => true,
-      () => false,
-    );
+    const isLinked = await link(partial, path).then(() => true, ignoreSystemError);
     if (isLinked) await rm(partial);
     else await refuseExisting(path, replaces).then(() => rename(partial, path));
     await syncFolder(dirname(path), SYSTEM.files);

@@ -44,11 +44,8 @@ export class Backups {
   async read(client: number): Promise<Buffer | null> {
     const transfer = this.transfers.get(client);
     if (transfer === undefined) {
-      throw new Error(
-        this.stalled.has(client)
-          ? 'it was not read for longer than backup-timeout'
-          : 'none is under way on this connection',
-      );
+      if (this.stalled.has(client)) throw new Error('it was not read for longer than backup-timeout');
+      throw new Error('none is under way on this connection');
     }
     const next = await this.step(client, transfer, (image) => (transfer.blocks ??= image.encode()).next());
     if (!next.done) return next.value;

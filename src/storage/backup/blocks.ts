@@ -56,10 +56,9 @@ export async function* decodeBlocks(chunks: AsyncIterable<Buffer>): AsyncGenerat
     throw new Error(`This is a ${packing} file. Unpack it into a pipe, and give - for the file`);
   if (!startsLikeBackup(magic)) throw new Error('This is no Warmfront backup, or its start is damaged');
   const version = await take(NUMBER_BYTES);
-  if (version.readUInt32LE() !== BACKUP_VERSION)
-    throw new Error(
-      `The backup has version ${version.readUInt32LE()}, and this release reads version ${BACKUP_VERSION}`,
-    );
+  const found = version.readUInt32LE();
+  if (found !== BACKUP_VERSION)
+    throw new Error(`The backup has version ${found}, and this release reads version ${BACKUP_VERSION}`);
 
   for (let checksum = extended(0, magic, version); ;) {
     const position = input.received - input.length;

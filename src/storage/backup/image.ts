@@ -6,6 +6,7 @@ import { JOURNAL_FOLDER } from '../data-folder.js';
 import type { RocksSnapshot } from '../disk/rocks.js';
 import { ALL_HASHES, otherPagesOf, stretchesOf } from '../disk/walk.js';
 import { nullIfMissing } from '../errors.js';
+import { readFully } from '../files.js';
 import type { JournalEnd } from '../journal/journal.js';
 import { segmentName } from '../journal/segment-files.js';
 import { SegmentReader } from '../journal/segment-reader.js';
@@ -93,20 +94,15 @@ async function pinFiles(dir: string, end: JournalEnd, pinned: PinnedFile[], file
 /** Without this check, a damaged journal would be backed up under a valid checksum. RocksDB checks its own data. */
 async function verifySegment({ path, handle, bytes }: PinnedFile, seed: HashSeed): Promise<void> {
   const reader = new SegmentReader(handle, bytes, seed);
-  while (reader.soundBytes < bytes) {
+  while (reader.intactBytes < bytes) {
     if ((await reader.readGroups()).length === 0)
       throw new Error(`${path} is damaged at byte ${reader.position}; SAVE replaces it from memory`);
   }
 }
 
 async function* contentOf({ path, handle, bytes }: PinnedFile): AsyncGenerator<Buffer> {
-  for (let position = 0; position < bytes;) {
-    const piece = Buffer.allocUnsafe(Math.min(READ_BYTES, bytes - position));
-    const { bytesRead } = await handle.read(piece, 0, piece.length, position);
-    if (bytesRead === 0) throw new Error(`${path} shrank while it was read`);
-    position += bytesRead;
-    yield piece.subarray(0, bytesRead);
-  }
+  for (let position = 0; position < bytes; position += READ_BYTES)
+    yield await readFully(handle, Buffer.allocUnsafe(Math.min(READ_BYTES, bytes - position)), position, path);
 }
 
 async function closeAll(files: readonly PinnedFile[]): Promise<void> {

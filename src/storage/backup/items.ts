@@ -83,10 +83,8 @@ export async function decodeItems(payloads: AsyncIterable<Buffer>, visitor: Item
     if ((type === ABOUT) !== (about === null)) throw damaged('its description is out of place');
     const name = await take(input, limited(nameBytes, MAX_NAME_BYTES, 'a name'));
     if (type === ENTRY) {
-      await visitor.entry({
-        key: name,
-        value: await take(input, limited(bytes, MAX_VALUE_BYTES, 'a record')),
-      });
+      const value = await take(input, limited(bytes, MAX_VALUE_BYTES, 'a record'));
+      await visitor.entry({ key: name, value });
     } else if (type === FILE) {
       const path = name.toString('latin1');
       if (SMALL_FILES.includes(path)) limited(bytes, MAX_SMALL_FILE_BYTES, path);

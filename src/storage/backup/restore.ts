@@ -6,7 +6,7 @@ import { FORMAT_FILE, JOURNAL_FOLDER, openRocks, readSeed, ROCKS_FOLDER } from '
 import { readJournalStart } from '../disk/layout.js';
 import type { Rocks, StoredEntry } from '../disk/rocks.js';
 import { causeOf, ignoreSystemError } from '../errors.js';
-import { syncFolder } from '../files.js';
+import { syncFolder, writeSynced } from '../files.js';
 import { gapsIn, listSegments } from '../journal/segment-files.js';
 import { escapeControls } from '../../base/text/shown.js';
 import { decodeBlocks } from './blocks.js';
@@ -15,7 +15,7 @@ import { type About, decodeItems, SMALL_FILES } from './items.js';
 const BATCH_ENTRIES = 4096;
 const BATCH_BYTES = 4 * 1024 * 1024;
 /** The format file is kept in this folder until everything else is in place. */
-const WAITING_FOLDER = 'restoring';
+const STAGING_FOLDER = 'restoring';
 /** The root of a file system contains this folder even when it is otherwise empty. */
 const LOST_AND_FOUND = 'lost+found';
 
@@ -33,7 +33,7 @@ export async function restore(chunks: AsyncIterable<Buffer>, dir: string, platfo
   });
   await refuseContent(dir, [], files);
   const rocks = await openRocks(dir, platform);
-  // Check again, because a server may have started and stopped here before we took RocksDB's lock.
+  // Check again, because a server may have started and stopped here before this process took RocksDB's lock.
   await refuseContent(dir, [ROCKS_FOLDER], files).catch(async (error: unknown) => {
     await rocks.close();
     throw error;
@@ -43,15 +43,15 @@ export async function restore(chunks: AsyncIterable<Buffer>, dir: string, platfo
     await publish(dir, files);
     return about;
   } catch (error) {
-    for (const name of [...SMALL_FILES, WAITING_FOLDER, ROCKS_FOLDER, JOURNAL_FOLDER])
+    for (const name of [...SMALL_FILES, STAGING_FOLDER, ROCKS_FOLDER, JOURNAL_FOLDER])
       await files.rm(join(dir, name), { recursive: true, force: true });
-    if (created !== undefined) await removeMade(resolve(dir), resolve(created), files);
+    if (created !== undefined) await removeCreatedFolders(resolve(dir), resolve(created), files);
     throw error;
   }
 }
 
 /** Removes the folders that the restore created, from `dir` up to `first`, except any that are no longer empty. */
-async function removeMade(dir: string, first: string, files: Files): Promise<void> {
+async function removeCreatedFolders(dir: string, first: string, files: Files): Promise<void> {
   for (let folder = dir; folder.startsWith(first); folder = dirname(folder))
     await files.rmdir(folder).catch(ignoreSystemError);
 }
@@ -74,18 +74,18 @@ async function unpack(
   files: Files,
 ): Promise<About> {
   const journal = join(dir, JOURNAL_FOLDER);
-  const waiting = join(dir, WAITING_FOLDER);
+  const staging = join(dir, STAGING_FOLDER);
   await files.mkdir(journal);
-  await files.mkdir(waiting);
+  await files.mkdir(staging);
   await syncFolder(dir, files);
 
   const batch: StoredEntry[] = [];
   let batchBytes = 0;
   const about = await decodeItems(decodeBlocks(chunks), {
     async file(path, content) {
-      await writeSynced(join(path === FORMAT_FILE ? waiting : dir, path), content, files);
+      await writeSynced(join(path === FORMAT_FILE ? staging : dir, path), 'wx', content, files);
       // Validate the format file now, rather than after reading the whole backup.
-      if (path === FORMAT_FILE) await readSeed(waiting, files, 'The backup');
+      if (path === FORMAT_FILE) await readSeed(staging, files, 'The backup');
     },
     entry(entry) {
       batchBytes += entry.key.length + entry.value.length;
@@ -103,17 +103,7 @@ async function unpack(
 
 async function publish(dir: string, files: Files): Promise<void> {
   for (const folder of [join(dir, JOURNAL_FOLDER), dir]) await syncFolder(folder, files);
-  await files.rename(join(dir, WAITING_FOLDER, FORMAT_FILE), join(dir, FORMAT_FILE));
-  await files.rmdir(join(dir, WAITING_FOLDER));
+  await files.rename(join(dir, STAGING_FOLDER, FORMAT_FILE), join(dir, FORMAT_FILE));
+  await files.rmdir(join(dir, STAGING_FOLDER));
   for (const folder of [dir, dirname(dir)]) await syncFolder(folder, files);
-}
-
-async function writeSynced(path: string, content: AsyncIterable<Buffer>, files: Files): Promise<void> {
-  const file = await files.open(path, 'wx', 0o600);
-  try {
-    await files.writeFile(file, content);
-    await file.datasync();
-  } finally {
-    await file.close();
-  }
 }

@@ -71,8 +71,8 @@ export function unpackInto(packed: Span, target: Region, at: number): void {
   const encoding = region.view.getUint16(start, true);
   const scale = region.view.getFloat32(start + SCALE, true);
   if (encoding === FLOAT32) copyBytes(region, start + CODES, end, target, at);
-  else if (encoding === FP16) unpackHalves(region.view, start + CODES, end, scale, target.view, at);
-  else unpackIntegers(region.view, start + CODES, end, scale, target.view, at);
+  else if (encoding === FP16) unpackHalves(packed, scale, target.view, at);
+  else unpackInt8s(packed, scale, target.view, at);
 }
 
 export function unpack(packed: Span): Float32Array {
@@ -81,28 +81,15 @@ export function unpack(packed: Span): Float32Array {
   return numbers;
 }
 
-function unpackHalves(
-  from: DataView,
-  start: number,
-  end: number,
-  scale: number,
-  to: DataView,
-  at: number,
-): void {
+function unpackHalves({ region: { view }, start, end }: Span, scale: number, to: DataView, at: number): void {
   const values = halfValues();
-  for (; start < end; start += 2, at += FLOAT_BYTES)
-    to.setFloat32(at, values[from.getUint16(start, true)] * scale, true);
+  for (start += CODES; start < end; start += 2, at += FLOAT_BYTES)
+    to.setFloat32(at, values[view.getUint16(start, true)] * scale, true);
 }
 
-function unpackIntegers(
-  from: DataView,
-  start: number,
-  end: number,
-  scale: number,
-  to: DataView,
-  at: number,
-): void {
-  for (; start < end; start++, at += FLOAT_BYTES) to.setFloat32(at, from.getInt8(start) * scale, true);
+function unpackInt8s({ region: { view }, start, end }: Span, scale: number, to: DataView, at: number): void {
+  for (start += CODES; start < end; start++, at += FLOAT_BYTES)
+    to.setFloat32(at, view.getInt8(start) * scale, true);
 }
 
 function scaleFor(numbers: Float32Array, encoding: Encoding): number {

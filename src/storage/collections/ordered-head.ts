@@ -87,11 +87,8 @@ export class OrderedHead {
   bound(part: number): Span {
     const row = this.rowStart(part);
     const start = this.rowStart(this.rowCount) + this.view.getUint32(row + BOUND, true);
-    return this.boundRead.point(
-      this.totals.region,
-      start,
-      start + this.view.getUint32(row + BOUND + 4, true),
-    );
+    const length = this.view.getUint32(row + BOUND + 4, true);
+    return this.boundRead.point(this.totals.region, start, start + length);
   }
 
   /** A copy of a row, which stays valid when the head changes. */

@@ -160,10 +160,8 @@ export class OrderedParts extends Parts {
         [piece.start, members] = [piece.end, 0];
         if (this.head.kind === Kind.SplitSortedSet) {
           score = scoreOf(value);
-          bound = field.slice(
-            0,
-            score === scoreOf(last.value) ? commonPrefixBytes(last.member, field) + 1 : 0,
-          );
+          const boundBytes = score === scoreOf(last.value) ? commonPrefixBytes(last.member, field) + 1 : 0;
+          bound = field.slice(0, boundBytes);
         }
       }
       piece.end = value.end;

@@ -59,7 +59,7 @@ export function nameOrderedPart(key: Key, id: Span, name: number): Key {
 }
 
 /** A part key that owns its bytes, for a caller that needs many keys at once. */
-export function lastingPartKey(): Key {
+export function ownedPartKey(): Key {
   return new Key().allocate(ORDERED_KEY_BYTES);
 }
 

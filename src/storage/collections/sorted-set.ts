@@ -85,20 +85,20 @@ export class SortedSet extends Sequence {
   delete(member: Span, score: number): void {
     const { isSplit } = this;
     this.takeOut(score, member);
-    if (isSplit) this.forget();
+    if (isSplit) this.removeFoundScore();
   }
 
   override requireRemoval(range: RankRange): boolean {
-    return this.requireRange(range) && this.requireFields(this.membersToForget(range));
+    return this.requireRange(range) && this.requireFields(this.scoresToRemove(range));
   }
 
   removeRange(range: RankRange): void {
-    const members = this.membersToForget(range);
+    const members = this.scoresToRemove(range);
     if (!this.requireFields(members)) throw NOT_RESIDENT;
     this.cut(range);
     for (const member of members) {
       this.scores.find(member);
-      this.forget();
+      this.removeFoundScore();
     }
   }
 
@@ -116,7 +116,7 @@ export class SortedSet extends Sequence {
   }
 
   /** The members to delete one by one from the hash of scores when a range is removed. */
-  private membersToForget(range: RankRange): Span[] {
+  private scoresToRemove(range: RankRange): Span[] {
     const members: Span[] = [];
     if (this.isSplit && range.to - range.from < this.length)
       this.forEach(range, false, (member) => members.push(member.copy()));
@@ -128,7 +128,7 @@ export class SortedSet extends Sequence {
   }
 
   /** Removes from the hash of scores the member that `scores.find` last found. */
-  private forget(): void {
+  private removeFoundScore(): void {
     this.scores.remove();
     this.become(this.keyspace.peek(this.key));
   }

@@ -6,7 +6,7 @@ import type { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
 import { isSplit, Kind, writeVersion } from '../record-header.js';
 import { hasOrderedHead, OrderedHead, totalsOffsetOf } from './ordered-head.js';
-import { lastingPartKey, nameHashedPart, nameOrderedPart } from './parts.js';
+import { ownedPartKey, nameHashedPart, nameOrderedPart } from './parts.js';
 
 function totalsOf(kind: Kind, head: Span): Span {
   return head.slice(totalsOffsetOf(kind, head));
@@ -17,12 +17,12 @@ export function* partKeysOf(kind: Kind, head: Span): Generator<Key> {
   const totals = totalsOf(kind, head);
   for (let part = 0; part < layout.partCount(totals); part++) {
     if (layout.partFieldCount(totals, part) > 0)
-      yield nameHashedPart(lastingPartKey(), totals, layout.partStart(totals, part));
+      yield nameHashedPart(ownedPartKey(), totals, layout.partStart(totals, part));
   }
   if (!hasOrderedHead(kind)) return;
   const order = new OrderedHead(kind).open(head);
   for (let part = 0; part < order.rowCount; part++)
-    if (order.members(part) > 0) yield nameOrderedPart(lastingPartKey(), totals, order.name(part));
+    if (order.members(part) > 0) yield nameOrderedPart(ownedPartKey(), totals, order.name(part));
 }
 
 /** The total size of the parts, not counting the head. A sorted set stores each member twice. */

@@ -69,7 +69,7 @@ export class DiskTier {
     if (this.rocks.openFailure === null) return;
     this.health.fail('RocksDB', this.rocks.openFailure);
     this.insufficientBytes = await this.measureFreeBytes();
-    // It fails only when the store closes.
+    // The retries give up only when the store closes, and `health` has reported the error by then.
     this.retryUntilClosed('RocksDB', () => this.rocks.write([])).catch(() => undefined);
   }
 

@@ -74,14 +74,14 @@ export function decodeCatalogEntry({ key, value }: StoredEntry): CatalogEntry {
   const header = new RecordHeader();
   const { region, start } = copied(new Span(), value);
   const valueBytes = value.readUInt32LE(header.decode(region, start) - start);
-  return { key: decodeKey(key, KEY_START), header, valueBytes };
+  return { key: keyOfStored(key), header, valueBytes };
 }
 
 export function decodeRecord({ key, value }: StoredEntry): StoredRecord {
   const header = new RecordHeader();
   const region = new Region(value);
   const start = header.decode(region, 0);
-  return { key: decodeKey(key, KEY_START), header, value: new Span().point(region, start, value.length) };
+  return { key: keyOfStored(key), header, value: new Span().point(region, start, value.length) };
 }
 
 /** Extracts the key from the RocksDB key of a record or a catalog entry. */

@@ -7,7 +7,7 @@ import type { Scannable, StoredEntry } from './rocks.js';
 const PAGE_ENTRIES = 1024;
 const STRETCH_BYTES = 1024 * 1024;
 /** The page size for records that have no catalog entry. It is small because their sizes are unknown. */
-const UNANNOUNCED_PAGE_ENTRIES = 16;
+const UNLISTED_PAGE_ENTRIES = 16;
 const SIZE_BYTES = 4;
 
 export const ALL_HASHES: HashRange = { from: 0, to: HASH_SPACE };
@@ -45,7 +45,7 @@ export async function* stretchesOf(rocks: Scannable, { from, to }: HashRange): A
       start = end;
     }
   }
-  for await (const records of pagesOf(rocks, start, amongRecords(catalogBound(to)), UNANNOUNCED_PAGE_ENTRIES))
+  for await (const records of pagesOf(rocks, start, amongRecords(catalogBound(to)), UNLISTED_PAGE_ENTRIES))
     yield { catalog: [], records };
 }
 

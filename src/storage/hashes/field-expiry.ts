@@ -88,7 +88,7 @@ export class FieldExpiry {
     for (const part of partsDueBefore(keyspace.value(key), keyspace.now, PARTS_PER_STEP)) {
       const cut = cutExpired(split.fieldsOf(part), keyspace.now, this.scratch);
       split.cut(part, cut);
-      schedule.setRow(part, cut.dueAt);
+      schedule.replaceRows(part, 1, [cut.dueAt]);
     }
     const fieldsLeft = fieldCount(split.head);
     if (fieldsLeft === 0) keyspace.remove(key, ChangeCause.Housekeeping);

@@ -39,11 +39,7 @@ export class Schedule {
     else if (before === dueAt) this.updateHeader();
   }
 
-  /** Sets the deadline of a part that already has a row. Call `updateHeader` after a run of these. */
-  setRow(part: number, dueAt: number): void {
-    this.replaceRows(part, 1, [dueAt]);
-  }
-
+  /** Sets the header's `fieldsDueAt` from the rows. */
   updateHeader(): void {
     const { keyspace, split } = this;
     keyspace.setFieldsDueAt(split.owner, layout.earliestRow(keyspace.value(split.owner)), split.cause);
@@ -63,7 +59,8 @@ export class Schedule {
     if (rows < parts) this.replaceRows(rows, 0, new Array<number>(parts - rows).fill(NO_DEADLINE));
   }
 
-  private replaceRows(first: number, removed: number, deadlines: readonly number[]): void {
+  /** Call `updateHeader` after a run of these. */
+  replaceRows(first: number, removed: number, deadlines: readonly number[]): void {
     const { keyspace, patch } = this;
     const { owner } = this.split;
     const rows = layout.rowCount(keyspace.value(owner)) - removed + deadlines.length;

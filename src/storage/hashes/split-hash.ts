@@ -145,11 +145,9 @@ export class SplitHash extends Parts {
       piece.append(bytes);
       count++;
       const next = entries.at(index + 1);
-      if (
-        next &&
-        (next.position === position || !isHalfFull(count, piece.length, next.bytes.length, capacity))
-      )
-        return;
+      // Fields with the same position must share a part.
+      if (next?.position === position) return;
+      if (next && !isHalfFull(count, piece.length, next.bytes.length, capacity)) return;
       this.keyspace.set(this.locate(nameHashedPart(this.key, head, start)), Kind.Hash, piece.span());
       rows.appendUint32(start).appendUint32(count);
       start = next?.position ?? start;

@@ -31,6 +31,8 @@ export interface JournalEnd {
 /**
  * The write-ahead log. Appends edits to the last segment file from the thread pool, one batch per turn of the event
  * loop. Progress is measured in versions, which rise with each entry: `appended` ≥ `written` ≥ `synced`.
+ *
+ * A "mark" is an entry that holds only a version. It tells recovery which versions have been used.
  */
 export class Journal {
   appendedVersion = 0;
@@ -53,7 +55,7 @@ export class Journal {
   private readonly reserve: Reserve;
   private readonly unwritten: Chunk[] = [];
   private segment: OpenSegment | null = null;
-  /** A promise chain that serializes writes and segment rotations. */
+  /** The end of the promise chain through which `serialize` runs writes and segment rotations one at a time. */
   private lastSerialized: Promise<unknown> = Promise.resolve();
   private isWriteScheduled = false;
   private isMarkPending = false;
@@ -238,8 +240,9 @@ export class Journal {
       await this.writeFrames().catch(async (error: unknown) => {
         this.health.fail('journal', error);
         if (!this.reserve.isKept) throw error;
+        // If the second attempt fails too, the first error is the one that says what went wrong.
         await this.reserve
-          .giveUp()
+          .release()
           .then(() => this.writeFrames())
           .catch(() => {
             throw error;
@@ -262,15 +265,10 @@ export class Journal {
     for (const chunk of this.frames.take()) this.unwritten.push(chunk);
     while (this.unwritten.length > 0) {
       const [chunk] = this.unwritten;
-      for (let done = 0; done < chunk.length;) {
-        const result = await segment.file.write(
-          chunk.region.bytes,
-          done,
-          chunk.length - done,
-          segment.size + done,
-        );
-        done += result.bytesWritten;
-      }
+      const { region, length } = chunk;
+      for (let done = 0; done < length;)
+        done += (await segment.file.write(region.bytes, done, length - done, segment.size + done))
+          .bytesWritten;
       segment.size += chunk.length;
       this.bytes += chunk.length;
       this.frames.recycle(chunk);

@@ -26,7 +26,7 @@ export class Reserve {
     this.isKept = true;
   }
 
-  async giveUp(): Promise<void> {
+  async release(): Promise<void> {
     this.isKept = false;
     await this.files.rm(this.path, { force: true });
   }

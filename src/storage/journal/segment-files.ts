@@ -51,8 +51,8 @@ export async function* readEntries(
 ): AsyncGenerator<Entry[]> {
   for (let payloads = await reader.readGroups(); payloads.length > 0; payloads = await reader.readGroups())
     yield decodePayloads(path, payloads);
-  if (reader.soundBytes === reader.size && reader.size > 0) return;
-  if (reader.soundBytes === 0 || !mayBeTorn || (await reader.hasLaterFrame()))
+  if (reader.intactBytes === reader.size && reader.size > 0) return;
+  if (reader.intactBytes === 0 || !mayBeTorn || (await reader.hasLaterFrame()))
     throw damageError(path, reader);
 }
 
@@ -65,10 +65,10 @@ function decodePayloads(path: string, payloads: Buffer[]): Entry[] {
   }
 }
 
-function damageError(path: string, { position, soundBytes }: SegmentReader): StoreOpenError {
+function damageError(path: string, { position, intactBytes }: SegmentReader): StoreOpenError {
   return new StoreOpenError(
     `The journal is damaged at byte ${position} of ${path}, before its tail, so acknowledged writes would be lost. ` +
       `Restore the data folder from a copy. To start without the later writes instead, copy the folder, ` +
-      `truncate that file to ${soundBytes} bytes and remove any later journal file.`,
+      `truncate that file to ${intactBytes} bytes and remove any later journal file.`,
   );
 }

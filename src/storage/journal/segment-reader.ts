@@ -2,14 +2,15 @@ import type { FileHandle } from 'node:fs/promises';
 import { crc32 } from 'node:zlib';
 import { Region } from '../../base/bytes/region.js';
 import type { HashSeed } from '../../base/bytes/sip-hash.js';
+import { readFully } from '../files.js';
 import { FRAME_HEADER_BYTES, readFrameHeader } from './frames.js';
 
 const WINDOW_BYTES = 256 * 1024;
 
 /** Reads a segment's frames up to the first invalid one, and can then tell a torn tail from other damage. */
 export class SegmentReader {
-  /** The end of the last whole group that was read. */
-  soundBytes = 0;
+  /** The end of the last whole group of frames that was read. See frames.ts for groups. */
+  intactBytes = 0;
   /** Where reading stopped. */
   position = 0;
   private window = Region.allocate(0);
@@ -42,7 +43,7 @@ export class SegmentReader {
       this.position += frameBytes;
       if (!header.continued) {
         whole = payloads.length;
-        this.soundBytes = this.position;
+        this.intactBytes = this.position;
       }
     }
     return payloads.slice(0, whole);
@@ -66,16 +67,7 @@ export class SegmentReader {
   private async load(position: number, bytes: number): Promise<boolean> {
     if (position + bytes > this.size) return false;
     const window = Region.allocate(Math.min(Math.max(bytes, WINDOW_BYTES), this.size - position));
-    for (let filled = 0; filled < window.bytes.length;) {
-      const { bytesRead } = await this.file.read(
-        window.bytes,
-        filled,
-        window.bytes.length - filled,
-        position + filled,
-      );
-      if (bytesRead === 0) throw new Error('the file shrank while it was read');
-      filled += bytesRead;
-    }
+    await readFully(this.file, window.bytes, position, 'the file');
     this.window = window;
     this.windowStart = position;
     return true;

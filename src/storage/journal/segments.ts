@@ -19,7 +19,7 @@ export interface OpenSegment {
   wholeBytes: number;
 }
 
-/** The journal's files, numbered without gaps. Only the last may have a torn tail. */
+/** The journal's files, numbered without gaps. Only the last may end in a half-written frame (a "torn tail"). */
 export class Segments {
   private constructor(
     readonly path: string,
@@ -50,12 +50,10 @@ export class Segments {
         await file.datasync();
         const reader = new SegmentReader(file, (await file.stat()).size, this.seed);
         yield* readEntries(reader, path, number === this.numbers.at(-1));
-        if (reader.soundBytes === reader.size) continue;
-        log.warn(
-          { file: path, bytes: reader.size - reader.soundBytes },
-          'Dropped the torn tail of the journal',
-        );
-        await file.truncate(reader.soundBytes);
+        const tornBytes = reader.size - reader.intactBytes;
+        if (tornBytes === 0) continue;
+        log.warn({ file: path, bytes: tornBytes }, 'Dropped the torn tail of the journal');
+        await file.truncate(reader.intactBytes);
         await file.datasync();
       } finally {
         await file.close();

@@ -20,9 +20,10 @@ export interface StampWarmer {
 }
 
 /**
- * Prefetches the records of the next few requests into the CPU cache. A look-up misses that cache twice, in the index
- * and in the record, and waits for each miss in turn. Reading ahead lets the misses of a pipeline overlap, which is
- * worth a tenth of the throughput of `GET` over a million keys.
+ * Prefetches the records of the next few requests into the CPU cache. It has nothing to do with warm starts.
+ *
+ * A look-up misses the CPU cache twice, in the index and in the record, and waits for each miss in turn. Reading ahead
+ * lets the misses of a pipeline overlap, which is worth a tenth of the throughput of `GET` over a million keys.
  */
 export class CacheWarmer {
   /** JavaScript has no prefetch instruction. Keeping what was read stops the compiler from dropping the reads. */
@@ -58,12 +59,12 @@ export class CacheWarmer {
       const slot = index.find(hashes[key]);
       if (slot !== NO_SLOT) this.found[found++] = index.value(hashes[key], slot);
     }
-    this.sink = sink ^ this.warmRecords(found) ^ this.warmStamps(found);
+    this.sink = sink ^ this.prefetchRecords(found) ^ this.prefetchStamps(found);
     this.count = 0;
   }
 
   /** A look-up reads a record's start, for its key, and its end, for its form and attributes. */
-  private warmRecords(count: number): number {
+  private prefetchRecords(count: number): number {
     const { found } = this;
     const { pages } = this.memory.arena;
     let sink = 0;
@@ -77,7 +78,7 @@ export class CacheWarmer {
     return sink;
   }
 
-  private warmStamps(count: number): number {
+  private prefetchStamps(count: number): number {
     const { stampWarmer, found } = this;
     if (stampWarmer === null) return 0;
     const { records } = this.memory;

@@ -62,8 +62,9 @@ export const Flag = {
   Dirty: 1 << 6,
   /** RocksDB has some state of this key, and the directory counts it. */
   OnDisk: 1 << 7,
-  /** The record is pinned: it has a `Pin`. */
+  /** The record has a `Pin`. */
   Pinned: 1 << 8,
+  /** The key is the store's own, such as a part of a collection, and not a client's. */
   Internal: 1 << 9,
   /** The expiry index on disk has an entry for this key, due no later than the record is. */
   ExpiryFiled: 1 << 10,

@@ -13,11 +13,13 @@ export type { EvictionOptions } from './arrangement.js';
 const MIGRATIONS_PER_ADMISSION = 64;
 
 /**
- * Decides which record leaves memory next. An entry is "held" from its admission until it is evicted or removed.
+ * Decides which record leaves memory next. An entry is "tracked" from its admission until it is evicted or removed.
  *
- * Options can change without a pause. The current arrangement of policies starts to retire, and a new, empty one takes
- * all admissions. A generation bit in each entry's state says which of the two holds the entry. An entry moves to the
- * new arrangement when it is touched, or when `migrate` reaches it.
+ * The policy instances for one set of options form an `Arrangement`.
+ *
+ * Options can change without a pause. The current arrangement starts to retire, and a new, empty one takes all
+ * admissions. A generation bit in each entry's state says which of the two holds the entry. An entry moves to the new
+ * arrangement when it is touched, or when `migrate` reaches it.
  *
  * Migration takes the hottest entry first and adds each at the cold end, so entries keep their order. The entries left
  * in the retiring arrangement are therefore the coldest, and are evicted first.
@@ -65,7 +67,7 @@ export class Evictor {
     return this.entries.policyState(entry) & USES_MASK;
   }
 
-  /** Adds an entry that is not held, and marks its table as most recently used. */
+  /** Adds an entry that is not tracked, and marks its table as most recently used. */
   admit(entry: EntryId): void {
     if (this.retiring !== undefined) this.migrate(MIGRATIONS_PER_ADMISSION);
     this.current.policy.admit(entry);
@@ -73,7 +75,7 @@ export class Evictor {
     this.count();
   }
 
-  /** Records a use of a held entry, and marks its table as most recently used. */
+  /** Records a use of a tracked entry, and marks its table as most recently used. */
   touch(entry: EntryId): void {
     const state = this.entries.policyState(entry);
     assert(state !== NOT_HELD, 'only a tracked entry is touched');
@@ -82,16 +84,16 @@ export class Evictor {
     else this.touchWhileMigrating(entry, this.retiring);
   }
 
-  /** Asks the policy to keep a held entry until it is next read. The caller must have just touched the entry. */
+  /** Asks the policy to keep a tracked entry until it is next read. The caller must have just touched the entry. */
   promote(entry: EntryId): void {
     const state = this.entries.policyState(entry);
-    this.holderOf(state).promote?.(entry, state);
+    this.policyOf(state).promote?.(entry, state);
   }
 
-  /** Restores an entry's saved policy state, and ranks it colder than every held entry. It may already be held. */
+  /** Restores an entry's saved policy state, and ranks it colder than all others. It may already be tracked. */
   reinstate(entry: EntryId, formerState: number): void {
     const state = this.entries.policyState(entry);
-    if (state !== NOT_HELD) this.holderOf(state).remove(entry, state);
+    if (state !== NOT_HELD) this.policyOf(state).remove(entry, state);
     const uses = Math.max(state & USES_MASK, formerState & USES_MASK);
     this.current.policy.adopt(entry, (formerState & QUEUE_MASK || PROBATION_QUEUE) | uses);
     this.updateMigration();
@@ -101,23 +103,23 @@ export class Evictor {
     this.entries.setPolicyState(entry, this.entries.policyState(entry) & ~USES_MASK);
   }
 
-  /** Marks a table as most recently used, for example on a miss. Does nothing if no entry of the table is held. */
+  /** Marks a table as most recently used, for example on a miss. Does nothing if no entry of the table is tracked. */
   promoteTable(tableId: number): void {
     this.current.promoteTable(tableId);
     this.retiring?.promoteTable(tableId);
   }
 
-  /** Removes a held entry. */
+  /** Removes a tracked entry. */
   remove(entry: EntryId): void {
     const state = this.entries.policyState(entry);
     assert(state !== NOT_HELD, 'only a tracked entry is removed');
-    this.holderOf(state).remove(entry, state);
+    this.policyOf(state).remove(entry, state);
     this.entries.setPolicyState(entry, NOT_HELD);
     this.fit(this.size);
     this.updateMigration();
   }
 
-  /** Chooses a victim, removes it and returns it. Returns `NO_ENTRY` if nothing is held. */
+  /** Chooses a victim, removes it and returns it. Returns `NO_ENTRY` if nothing is tracked. */
   evict(): EntryId {
     const { size } = this;
     if (size === 0) return NO_ENTRY;
@@ -137,10 +139,10 @@ export class Evictor {
     return victim;
   }
 
-  /** Call after copying a held entry's header to the new id `entry`. The copied links give its position. */
+  /** Call after copying a tracked entry's header to the new id `entry`. The copied links give its position. */
   moved(entry: EntryId): void {
     const state = this.entries.policyState(entry);
-    this.holderOf(state).moved(entry, state);
+    this.policyOf(state).moved(entry, state);
   }
 
   /** Starts a change of options, in constant time. To complete the change, call `migrate` until it returns false. */
@@ -179,7 +181,7 @@ export class Evictor {
     this.sketch.fit(entryCount);
   }
 
-  private holderOf(state: number): Policy {
+  private policyOf(state: number): Policy {
     const { current, retiring } = this;
     return (retiring?.context.generation === (state & GENERATION_BIT) ? retiring : current).policy;
   }

@@ -19,7 +19,7 @@ const USES_PER_CHECK = 64;
 const FIRST_MEAN_BYTES = 128;
 
 /** The real cache that the curve describes. */
-export interface Original {
+export interface RealCache {
   readonly running: EvictionOptions;
   readonly conditions: Conditions;
   readonly capacityBytes: number;
@@ -50,13 +50,13 @@ export class MissCurve {
 
   /** `meanBytes` returns the mean size of the real cache's entries, or NaN if it has none. */
   constructor(
-    private readonly original: Original,
+    private readonly real: RealCache,
     private readonly meanBytes: () => number,
   ) {
-    const options = (this.options = original.running);
+    const options = (this.options = real.running);
     this.sizedCaches = CURVE_FACTORS.map((factor) => ({
       factor,
-      cache: new ModelCache((entries) => new Evictor(entries, options, original.conditions)),
+      cache: new ModelCache((entries) => new Evictor(entries, options, real.conditions)),
       misses: 0,
     }));
     this.follow();
@@ -77,7 +77,8 @@ export class MissCurve {
   }
 
   read(item: Item): void {
-    for (const sized of this.sizedCaches) if (!this.show(sized, item)) sized.misses += 1 / this.sample.share;
+    for (const sized of this.sizedCaches)
+      if (!this.simulateUse(sized, item)) sized.misses += 1 / this.sample.share;
   }
 
   /** Records a read of a key that the real cache has in neither tier. A larger cache might still have had the key. */
@@ -89,7 +90,7 @@ export class MissCurve {
   /** Records a use other than a read, such as a write. It never counts as a miss. */
   use(item: Item): void {
     this.repeats = 0;
-    for (const sized of this.sizedCaches) this.show(sized, item);
+    for (const sized of this.sizedCaches) this.simulateUse(sized, item);
     // Resize the sample often during a bulk load. A sample that grows late has not seen the keys that it gains.
     if (this.uses++ % USES_PER_CHECK === 0) this.follow();
   }
@@ -117,22 +118,22 @@ export class MissCurve {
 
   /** Catches up with changes in the real cache's policy and size. */
   follow(): void {
-    const { original, sample, sizedCaches } = this;
-    if (this.options !== original.running) {
-      this.options = original.running;
+    const { real, sample, sizedCaches } = this;
+    if (this.options !== real.running) {
+      this.options = real.running;
       for (const { cache } of sizedCaches) cache.evictor.reconfigure(this.options);
     }
-    const entriesWhenFull = original.capacityBytes / (this.meanBytes() || FIRST_MEAN_BYTES);
+    const entriesWhenFull = real.capacityBytes / (this.meanBytes() || FIRST_MEAN_BYTES);
     // Shrinking a sample loses no information. So in a large memory it starts big, and shrinks as memory fills.
-    const entries = Math.max(Math.min(entriesWhenFull, MOST_ENTRIES * KEYS_PER_SAMPLED), original.size, 1);
+    const entries = Math.max(Math.min(entriesWhenFull, MOST_ENTRIES * KEYS_PER_SAMPLED), real.size, 1);
     const due = Math.min(Math.max(entries / KEYS_PER_SAMPLED, LEAST_ENTRIES), MOST_ENTRIES);
     if (!sample.fit(entries, due)) return;
     for (const { cache } of sizedCaches) cache.restrictTo(sample);
   }
 
-  private show({ cache, factor }: SizedCache, item: Item): boolean {
+  private simulateUse({ cache, factor }: SizedCache, item: Item): boolean {
     const hits = cache.use(item);
-    const capacityBytes = this.original.capacityBytes * this.sample.share * factor;
+    const capacityBytes = this.real.capacityBytes * this.sample.share * factor;
     while (cache.bytes > capacityBytes || cache.size > MOST_ENTRIES * 2 * factor) cache.evict();
     return hits;
   }

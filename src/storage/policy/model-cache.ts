@@ -1,3 +1,4 @@
+import { hasExpired } from '../record-header.js';
 import { type Entries, type EntryId, NO_ENTRY } from './entries.js';
 import type { Evictor } from './evictor.js';
 import { SPARE_SKETCH_BYTES } from './frequency-sketch.js';
@@ -60,11 +61,8 @@ export class ModelCache<Kind extends Evictor = Evictor> {
 
   removeWhere(test: (key: number, expiresAt: number) => boolean): void {
     const { entries } = this;
-    for (const entry of entries.all()) {
-      if (!test(entries.key(entry), entries.expiresAt(entry))) continue;
-      this.evictor.remove(entry);
-      this.release(entry);
-    }
+    for (const entry of entries.all())
+      if (test(entries.key(entry), entries.expiresAt(entry))) this.remove(entries.key(entry));
   }
 
   /** Removes the keys outside the sample, and scales the sketch's spare memory by the sample's share. */
@@ -90,8 +88,4 @@ export class ModelCache<Kind extends Evictor = Evictor> {
     this.entries.free(entry);
     return key;
   }
-}
-
-function hasExpired(expiresAt: number, now: number): boolean {
-  return expiresAt !== 0 && now > expiresAt;
 }

@@ -12,6 +12,18 @@ export interface Item {
   expiresAt: number;
 }
 
+const described: Item = { key: 0, hash: 0, tableId: 0, bytes: 0, worth: 0, expiresAt: 0 };
+
+/** Describes a real entry for a simulated cache. The result is reused, so it is valid only until the next call. */
+export function itemOf(entries: Entries, entry: EntryId, keyHash: number): Item {
+  described.key = described.hash = keyHash;
+  described.tableId = entries.tableId(entry);
+  described.bytes = entries.bytes(entry);
+  described.worth = entries.worth(entry);
+  described.expiresAt = entries.expiresAt(entry);
+  return described;
+}
+
 /* An entry is a row of twelve 32-bit words. */
 const PREVIOUS = 0;
 const NEXT = 1;

@@ -12,7 +12,7 @@ import { MAIN_QUEUE, PROBATION_QUEUE, QUEUE_MASK, USES_MASK } from './state.js';
  */
 export class Mru extends Lru {
   /** How many entries are parked at the old end of the queue. */
-  private waiting = 0;
+  private parkedCount = 0;
   private isEvicting = false;
   /** Promoted entries stay in a separate queue until their next use. Otherwise each would displace the one before. */
   private readonly promoted = new Queue(this.context.entries);
@@ -24,13 +24,13 @@ export class Mru extends Lru {
   override admit(entry: EntryId): void {
     const { queue } = this;
     // Entries still parked after the last run of evictions did not need to be evicted.
-    if (this.isEvicting) this.waiting = 0;
+    if (this.isEvicting) this.parkedCount = 0;
     this.isEvicting = false;
     if (queue.size > 0) {
       const { newest } = queue;
       queue.remove(newest);
       queue.addOldest(newest);
-      this.waiting++;
+      this.parkedCount++;
     }
     super.admit(entry);
   }
@@ -51,8 +51,8 @@ export class Mru extends Lru {
   override evict(): EntryId {
     const queue = this.queue.size > 0 ? this.queue : this.promoted;
     this.isEvicting = true;
-    const victim = this.waiting > 0 ? queue.oldest : queue.newest;
-    this.waiting = Math.max(this.waiting - 1, 0);
+    const victim = this.parkedCount > 0 ? queue.oldest : queue.newest;
+    this.parkedCount = Math.max(this.parkedCount - 1, 0);
     queue.remove(victim);
     return victim;
   }

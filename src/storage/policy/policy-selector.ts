@@ -57,9 +57,8 @@ class Loss {
   }
 
   isClearlyBelow({ total }: Loss): boolean {
-    return (
-      total - this.total > Math.max((total * this.margin) / this.age, DEVIATIONS * Math.sqrt(this.variance))
-    );
+    const noise = DEVIATIONS * Math.sqrt(this.variance);
+    return total - this.total > Math.max((total * this.margin) / this.age, noise);
   }
 }
 
@@ -123,7 +122,7 @@ export class PolicySelector {
     for (const simulated of this.simulatedCaches) simulated.use(item, capacityBytes, leaderHits);
     if (leaderHits || ++this.misses * ROUNDS_PER_TURNOVER < cache.size) return false;
     this.misses = 0;
-    return this.judge();
+    return this.chooseLeader();
   }
 
   promoteTable(tableId: number): void {
@@ -139,7 +138,7 @@ export class PolicySelector {
     for (const { cache } of this.simulatedCaches) cache.restrictTo(sample);
   }
 
-  private judge(): boolean {
+  private chooseLeader(): boolean {
     const { simulatedCaches, leading } = this;
     for (const simulated of simulatedCaches) simulated.endRound();
     let best = leading;

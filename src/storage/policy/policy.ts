@@ -2,7 +2,7 @@ import type { Entries, EntryId } from './entries.js';
 import type { FrequencySketch } from './frequency-sketch.js';
 import type { Ghost } from './ghost.js';
 
-/** How many entries one eviction may skip over. Without a limit, it would visit every entry when all are hot. */
+/** How many recently used entries one eviction may spare ("reprieve"). Otherwise it might visit them all. */
 export const MAX_REPRIEVES = 256;
 
 /** The clock and random number source. The server and the simulator each supply their own. */
@@ -56,7 +56,7 @@ export interface Policy {
   remove(entry: EntryId, state: number): void;
   /** Chooses a victim, removes it and returns it. The policy must not be empty. */
   evict(): EntryId;
-  /** Called when a held entry's id has changed to `entry`. Its links and state are intact. */
+  /** Called when a tracked entry's id has changed to `entry`. Its links and state are intact. */
   moved(entry: EntryId, state: number): void;
   /** A cheap guess at the entry that the policy would keep longest. The policy must not be empty. */
   hottest(): EntryId;

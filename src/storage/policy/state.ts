@@ -4,7 +4,7 @@
  *     bit 4        bits 3-2   bits 1-0
  *     generation   queue      uses
  *
- * No queue is numbered zero, so the state of a held entry is never zero. The fields mean the same under every
+ * No queue is numbered zero, so the state of a tracked entry is never zero. The fields mean the same under every
  * policy, so one policy can judge how hot an entry is from the state that another policy left.
  */
 export const NOT_HELD = 0;

@@ -33,7 +33,7 @@ export class TinyLfu implements Policy {
    * The size before the latest batch of admissions. The window is sized from this. If the window grew with each batch,
    * some newcomers would get in without competing.
    */
-  private settledSize = 0;
+  private sizeBeforeBatch = 0;
 
   constructor(private readonly context: PolicyContext) {
     this.window = new Queue(context.entries);
@@ -47,13 +47,10 @@ export class TinyLfu implements Policy {
 
   admit(entry: EntryId): void {
     const { entries, generation } = this.context;
-    if (!this.isOverfull) this.settledSize = this.size;
+    if (!this.isOverfull) this.sizeBeforeBatch = this.size;
     // If the window is still too large after the evictions, memory has room. The excess moves on without competing.
-    for (
-      let moves = 0;
-      !this.isOverfull && moves < MOVES_PER_ADMISSION && this.window.size > this.windowSize;
-      moves++
-    ) {
+    const maxMoves = this.isOverfull ? 0 : MOVES_PER_ADMISSION;
+    for (let moves = 0; moves < maxMoves && this.window.size > this.windowSize; moves++) {
       const { oldest } = this.window;
       this.window.remove(oldest);
       this.enqueue(oldest, PROBATION_QUEUE | (entries.policyState(oldest) & USES_MASK));
@@ -115,7 +112,7 @@ export class TinyLfu implements Policy {
   }
 
   private get windowSize(): number {
-    return Math.max(Math.min(this.size, this.settledSize) * this.context.admission.windowShare, 1);
+    return Math.max(Math.min(this.size, this.sizeBeforeBatch) * this.context.admission.windowShare, 1);
   }
 
   /** Finds the oldest entry in the window that was not used during its latest pass through the window. */

@@ -3,7 +3,7 @@ import { PolicySelector, SIMULATED_ENTRIES } from './policy-selector.js';
 import type { Entries, EntryId } from './entries.js';
 import { type EvictionOptions, Evictor } from './evictor.js';
 import { KeySample } from './key-sample.js';
-import type { Item } from './model-cache.js';
+import { itemOf } from './model-entries.js';
 import type { Surroundings } from './policy.js';
 
 export type { EvictionSettings } from './candidates.js';
@@ -32,7 +32,6 @@ export class TunedEvictor extends Evictor {
   /** How many more admissions can be attributed to recent misses. At zero, traffic counts as a bulk load. */
   private demand = 0;
   private meanBytes = 0;
-  private readonly item: Item = { key: 0, hash: 0, tableId: 0, bytes: 0, worth: 0, expiresAt: 0 };
 
   constructor(
     entries: Entries,
@@ -62,7 +61,7 @@ export class TunedEvictor extends Evictor {
     this.restart();
   }
 
-  /** Runs `use` while hiding its accesses from the simulated caches, for accesses that are not client traffic. */
+  /** Runs `use` and hides its accesses from the simulated caches, which should see only clients' traffic. */
   withoutSampling(use: () => void): void {
     const { selector } = this;
     this.selector = null;
@@ -86,12 +85,12 @@ export class TunedEvictor extends Evictor {
     const weight = 1 / Math.min(++this.admissions, SIZES_REMEMBERED);
     this.meanBytes += (this.entries.bytes(entry) - this.meanBytes) * weight;
     if (this.admissions % ADMISSIONS_PER_CHECK === 1) this.resample(this.selector);
-    if (this.sample.has(keyHash)) this.show(entry, keyHash);
+    if (this.sample.has(keyHash)) this.simulateUse(entry, keyHash);
   }
 
   override touch(entry: EntryId, keyHash = this.entries.keyHash(entry)): void {
     super.touch(entry);
-    if (this.sample.has(keyHash)) this.show(entry, keyHash);
+    if (this.sample.has(keyHash)) this.simulateUse(entry, keyHash);
   }
 
   override promoteTable(tableId: number): void {
@@ -124,14 +123,9 @@ export class TunedEvictor extends Evictor {
     if (this.sample.fit(entriesWhenFull, SIMULATED_ENTRIES)) selector.resample(this.sample);
   }
 
-  private show(entry: EntryId, keyHash: number): void {
-    const { entries, item, selector } = this;
-    item.key = item.hash = keyHash;
-    item.tableId = entries.tableId(entry);
-    item.bytes = entries.bytes(entry);
-    item.worth = entries.worth(entry);
-    item.expiresAt = entries.expiresAt(entry);
-    if (!selector?.use(item, this.capacityBytes * this.sampleShare)) return;
+  private simulateUse(entry: EntryId, keyHash: number): void {
+    const { selector } = this;
+    if (!selector?.use(itemOf(this.entries, entry, keyHash), this.capacityBytes * this.sampleShare)) return;
     this.switches++;
     this.reconfigure((this.running = selector.leader));
   }

@@ -107,11 +107,10 @@ export class AccessTracer implements KeyspaceTracer {
     const { memory, tables } = this.tiers;
     const costMs = memory.records.costMs(record);
     if (costMs === RAW) return null;
-    const isTables = costMs === TRANSIENT || isStamped(memory.records.kind(record));
-    if (!isTables && !this.holdsCopies) return costMs;
-    // Round a measured time, whose later digits are noise.
-    return Number(
-      (isTables ? tables.get(memory.records.tableId(record)).costMs : costMs).toPrecision(COST_DIGITS),
-    );
+    const usesTableCost = costMs === TRANSIENT || isStamped(memory.records.kind(record));
+    if (!usesTableCost && !this.holdsCopies) return costMs;
+    const measuredMs = usesTableCost ? tables.get(memory.records.tableId(record)).costMs : costMs;
+    // The later digits of a measured time are noise.
+    return Number(measuredMs.toPrecision(COST_DIGITS));
   }
 }

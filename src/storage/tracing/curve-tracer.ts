@@ -1,5 +1,5 @@
 import type { MissCurve } from '../policy/miss-curve.js';
-import type { Item } from '../policy/model-cache.js';
+import { itemOf } from '../policy/model-entries.js';
 import type { Key } from '../key.js';
 import type { Records } from '../memory/records.js';
 import { isStamped, TRANSIENT } from '../record-header.js';
@@ -11,8 +11,6 @@ import type { KeyspaceTracer } from './keyspace-tracer.js';
  * record.
  */
 export class CurveTracer implements KeyspaceTracer {
-  private readonly item: Item = { key: 0, hash: 0, tableId: 0, bytes: 0, worth: 0, expiresAt: 0 };
-
   /** `holdsCopies` is true in a proxy. */
   constructor(
     private readonly curve: MissCurve,
@@ -26,13 +24,15 @@ export class CurveTracer implements KeyspaceTracer {
   }
 
   touched(key: Key): void {
-    if (this.curve.sample.has(key.hash) && !this.isTemporary(key)) this.curve.use(this.itemOf(key));
+    if (this.curve.sample.has(key.hash) && !this.isTemporary(key))
+      this.curve.use(itemOf(this.records, key.record, key.hash));
   }
 
   wrote(key: Key, existed: boolean): void {
     const { curve, records } = this;
     if (!curve.sample.has(key.hash) || this.isTemporary(key)) return;
-    if (!this.holdsCopies && !isStamped(records.kind(key.record))) curve.use(this.itemOf(key));
+    if (!this.holdsCopies && !isStamped(records.kind(key.record)))
+      curve.use(itemOf(this.records, key.record, key.hash));
     // The replaced record was stale, and would have been stale at any cache size.
     else if (existed) curve.remove(key.hash);
   }
@@ -48,20 +48,10 @@ export class CurveTracer implements KeyspaceTracer {
   private readSampled(key: Key, exists: boolean): void {
     const { curve } = this;
     if (!exists || this.isTemporary(key)) curve.readAbsent(key.hash, this.clock.now);
-    else if (!curve.isRepeat(key.hash)) curve.read(this.itemOf(key));
+    else if (!curve.isRepeat(key.hash)) curve.read(itemOf(this.records, key.record, key.hash));
   }
 
   private isTemporary({ record }: Key): boolean {
     return this.records.costMs(record) === TRANSIENT;
-  }
-
-  private itemOf({ hash, record }: Key): Item {
-    const { item, records } = this;
-    item.key = item.hash = hash;
-    item.tableId = records.tableId(record);
-    item.bytes = records.bytes(record);
-    item.worth = records.worth(record);
-    item.expiresAt = records.expiresAt(record);
-    return item;
   }
 }

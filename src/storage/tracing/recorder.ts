@@ -64,9 +64,10 @@ export class Recorder {
 
     const { keyspace, tiers } = this.engine;
     const output = this.allClosed.then(() => this.create(share));
-    const writer = new TraceWriter(output, share, maxBytes, () => {
+    const onEnding = (): void => {
       endTracing();
-    });
+    };
+    const writer = new TraceWriter(output, share, maxBytes, onEnding, tiers.clock);
     const endTracing = keyspace.trace(new AccessTracer(keyspace, tiers, writer, this.holdsCopies));
     this.latest = writer;
     this.openCount++;
@@ -78,7 +79,7 @@ export class Recorder {
 
   private async create(sample: number): Promise<TraceOutput> {
     const path = this.config.values['trace-file'];
-    const { file, earlierPath } = await createTraceFile(path);
+    const { file, earlierPath } = await createTraceFile(path, this.engine.tiers.files);
     if (earlierPath !== undefined) this.log.info({ path: earlierPath }, 'Renamed the earlier trace');
     this.log.info({ path, sample }, 'Recording a trace');
     return file;

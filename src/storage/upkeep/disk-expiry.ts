@@ -6,7 +6,7 @@ import { expireFields } from './expire-fields.js';
 
 const ENTRIES_PER_STEP = 512;
 /** A hash whose fields expire constantly is visited at most this often, because each visit costs a sync. */
-const FIELDS_REST_MS = 100;
+const MIN_REVISIT_MS = 100;
 
 /**
  * Removes expired records and fields from disk. Each record on disk that has a TTL has an expiry index entry, due no
@@ -60,6 +60,6 @@ async function renew(
   });
   await expireFields(engine, hashes, stopping);
   await engine.visit(hashes, 'headers', (key) => {
-    addExpiryEntry(key, keyspace.now + FIELDS_REST_MS);
+    addExpiryEntry(key, keyspace.now + MIN_REVISIT_MS);
   });
 }

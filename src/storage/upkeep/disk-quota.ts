@@ -4,13 +4,13 @@ import { CLIENT_KEYS } from '../key.js';
 import { Flag } from '../memory/records.js';
 import { Kind, RAW, type RecordHeader } from '../record-header.js';
 
-/** From this share of `maxdisk`, recomputable records are no longer written. */
+/** Above this share of `maxdisk`, recomputable records are no longer written. */
 const SCARCE_SHARE = 0.9;
 /** Recomputable records are deleted down to this share. */
 const TARGET_SHARE = 0.8;
 /** While room is being made, writes go on until this share. */
 const OVERDRAFT_SHARE = 1.1;
-/** A compaction rewrites the whole folder. After one that did not help, wait this many times its duration. */
+/** A compaction rewrites the whole folder. After a compaction that did not help, wait this many times as long. */
 const REST_FACTOR = 10;
 const MIN_REST_MS = 2000;
 const KEYS_PER_STEP = 4096;
@@ -24,7 +24,7 @@ export class DiskQuota {
   usedBytes = 0;
   /** Everything that could make room has been tried, and the folder is still too large. */
   private isExhausted = false;
-  /** The keyspace's `editCount` at the last attempt to make room. Trying again is useless until it changes. */
+  /** The keyspace's `editCount` at the last attempt to make room. Another try is useless until that changes. */
   private editCountAtLastTry = -1;
   private restsUntil = 0;
   private measuredAt = -Infinity;

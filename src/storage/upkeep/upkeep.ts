@@ -37,50 +37,27 @@ export class Upkeep {
     this.checkpointedEditCount = engine.keyspace.editCount;
     this.lastCheckpointAt = clock.epochMs();
     const memoryExpiry = new MemoryExpiry(engine, signal);
-    const isHealthy = (): boolean => health.refusal === null;
     const quota = (this.quota = new DiskQuota(engine, () => this.checkpoint.runAfresh(), signal));
+    const isHealthy = (): boolean => health.refusal === null;
+    const isCheckpointDue = (): boolean =>
+      !health.isFailing('journal') &&
+      (journal.bytes >= checkpointBytes(settings) || health.isFailing('journal sync'));
+    const isSyncDue = (): boolean =>
+      settings.appendfsync !== 'no' && this.ticks % TICKS_PER_SECOND === 0 && journal.failure === null;
+    const isRetryDue = (): boolean => health.isFailing('journal') && this.ticks % TICKS_PER_RETRY === 0;
+    const isCompactionDue = (): boolean => isHealthy() && disk.hasDeletedAll;
+    const isMeasurementDue = (): boolean => quota.needsMeasuring;
+    const isOverQuota = (): boolean => isHealthy() && quota.needsFreeing;
 
-    this.checkpoint = this.add(
-      'checkpoint',
-      () =>
-        !health.isFailing('journal') &&
-        (journal.bytes >= checkpointBytes(settings) || health.isFailing('journal sync')),
-      async () => {
-        const { editCount } = engine.keyspace;
-        await checkpoint(engine);
-        this.checkpointedEditCount = editCount;
-        this.lastCheckpointAt = clock.epochMs();
-        if (!health.isFailing('journal')) health.recover('journal sync');
-      },
-    );
-    this.add(
-      'journal sync',
-      () => settings.appendfsync !== 'no' && this.ticks % TICKS_PER_SECOND === 0 && journal.failure === null,
-      () => journal.sync(),
-    );
-    this.add(
-      'journal retry',
-      () => health.isFailing('journal') && this.ticks % TICKS_PER_RETRY === 0,
-      () => journal.retry(),
-    );
+    this.checkpoint = this.add('checkpoint', isCheckpointDue, () => this.runCheckpoint());
+    this.add('journal sync', isSyncDue, () => journal.sync());
+    this.add('journal retry', isRetryDue, () => journal.retry());
     this.add('expiry in memory', isHealthy, () => memoryExpiry.sweep());
     this.add('expiry on disk', isHealthy, () => expireOnDisk(engine, signal));
     this.add('orphan removal', isHealthy, () => removeOrphans(engine, signal));
-    this.add(
-      'compaction',
-      () => isHealthy() && disk.hasDeletedAll,
-      () => disk.compact(),
-    );
-    this.add(
-      'disk measurement',
-      () => quota.needsMeasuring,
-      () => quota.measure(),
-    );
-    this.add(
-      'disk quota',
-      () => isHealthy() && quota.needsFreeing,
-      () => quota.freeSpace(),
-    );
+    this.add('compaction', isCompactionDue, () => disk.compact());
+    this.add('disk measurement', isMeasurementDue, () => quota.measure());
+    this.add('disk quota', isOverQuota, () => quota.freeSpace());
 
     this.timer = clock.every(TICK_MS, () => {
       this.ticks++;
@@ -100,6 +77,15 @@ export class Upkeep {
 
   async idle(): Promise<void> {
     for (const { job } of this.jobs) await job.idle();
+  }
+
+  private async runCheckpoint(): Promise<void> {
+    const { health, keyspace, tiers } = this.engine;
+    const { editCount } = keyspace;
+    await checkpoint(this.engine);
+    this.checkpointedEditCount = editCount;
+    this.lastCheckpointAt = tiers.clock.epochMs();
+    if (!health.isFailing('journal')) health.recover('journal sync');
   }
 
   private noteQuota(maxdisk: number): void {

@@ -76,7 +76,7 @@ export class CollectionCheck {
 
     findings.collections++;
     const faultsBefore = findings.faultCount;
-    const checks = [...check.partChecks()];
+    const checks = check.partChecks();
     const fitting = Math.ceil((parts.length * BYTES_PER_READ) / partBytesOf(header.kind, value));
     const step = fitting >= 1 ? Math.min(fitting, MAX_PARTS_PER_READ) : 1;
     for (let start = 0; start < parts.length; start += step) {

@@ -50,6 +50,7 @@ export function wordingOf(error: unknown): string {
   return error instanceof RangeError ? 'it is shorter than its layout says' : causeOf(error);
 }
 
+/** Throws `fault` unless the data meets the condition. Unlike `assert`, a failure means damaged data, not a bug. */
 export function demand(condition: boolean, fault: string): asserts condition {
   if (!condition) throw new Error(fault);
 }

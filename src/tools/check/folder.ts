@@ -38,13 +38,9 @@ export async function checkFolder(dir: string, census = new TableCensus([])): Pr
     );
   else throw new Error(`${dir} is no data folder: it has no ${FORMAT_FILE}`);
 
-  for (const read of await Promise.allSettled([
-    ...[dir, join(dir, NEAR_CACHE_FOLDER)].flatMap((each) => [
-      Invalidations.open(each),
-      TableHistory.open(each),
-    ]),
-    loadRingState(dir),
-  ]))
+  const folders = [dir, join(dir, NEAR_CACHE_FOLDER)];
+  const smallFiles = folders.flatMap((folder) => [Invalidations.open(folder), TableHistory.open(folder)]);
+  for (const read of await Promise.allSettled([...smallFiles, loadRingState(dir)]))
     if (read.status === 'rejected') findings.fault(causeOf(read.reason));
   if (names.includes(HOT_SET_FILE) && !(await isSoundHotSet(join(dir, HOT_SET_FILE))))
     findings.notes.push(

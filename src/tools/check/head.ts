@@ -55,23 +55,15 @@ export class HeadCheck {
     this.order = hasOrderedHead(header.kind) ? new OrderedHead(header.kind).open(value) : null;
   }
 
-  /**
-   * Yields one function for each non-empty part, in the order of `partKeysOf`. It verifies the part's packed members.
-   */
-  *partChecks(): Generator<(entries: Span) => void, void> {
+  /** One function for each non-empty part, in the order of `partKeysOf`. Each verifies its part's packed members. */
+  partChecks(): ((entries: Span) => void)[] {
     const { totals, order } = this;
-    for (let part = 0; part < layout.partCount(totals); part++) {
-      if (layout.partFieldCount(totals, part) === 0) continue;
-      yield (entries): void => {
-        this.verifyHashed(part, entries);
-      };
-    }
-    for (let part = 0; order !== null && part < order.rowCount; part++) {
-      if (order.members(part) === 0) continue;
-      yield (entries): void => {
-        this.verifyOrdered(order, part, entries);
-      };
-    }
+    const checks = [];
+    for (let part = 0; part < layout.partCount(totals); part++)
+      if (layout.partFieldCount(totals, part) > 0) checks.push(this.verifyHashed.bind(this, part));
+    for (let part = 0; order !== null && part < order.rowCount; part++)
+      if (order.members(part) > 0) checks.push(this.verifyOrdered.bind(this, order, part));
+    return checks;
   }
 
   /** Call this after every part has passed its check. */

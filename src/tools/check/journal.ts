@@ -23,11 +23,11 @@ export class JournalCheck {
 
   async run(numbers: readonly number[], firstNeeded: number | null): Promise<void> {
     for (const gap of gapsIn(this.folder, numbers, firstNeeded)) this.fault(gap);
-    let wholeBefore: number | null = null;
+    let lastIntactSegment: number | null = null;
     for (const number of numbers) {
       try {
-        await this.read(number, wholeBefore === number - 1, number === numbers.at(-1));
-        wholeBefore = number;
+        await this.read(number, lastIntactSegment === number - 1, number === numbers.at(-1));
+        lastIntactSegment = number;
       } catch (error) {
         this.fault(causeOf(error));
       }
@@ -35,7 +35,7 @@ export class JournalCheck {
     await this.store?.writeChanges();
   }
 
-  private async read(number: number, followsWhole: boolean, isLast: boolean): Promise<void> {
+  private async read(number: number, followsIntact: boolean, isLast: boolean): Promise<void> {
     const path = join(this.folder, segmentName(number));
     const file = await open(path);
     try {
@@ -44,13 +44,13 @@ export class JournalCheck {
       for await (const entries of readEntries(reader, path, isLast)) {
         // A segment starts with the version at which the previous one ended. That reveals a truncation even if it falls
         // exactly between two frames.
-        if (isFirst && followsWhole && entries[0].version !== this.lastVersion)
+        if (isFirst && followsIntact && entries[0].version !== this.lastVersion)
           this.fault(`The journal is damaged: ${path} does not start where the file before it ends`);
         if (isFirst) this.lastVersion = entries[0].version;
         isFirst = false;
         await this.follow(entries, path);
       }
-      const tornBytes = reader.size - reader.soundBytes;
+      const tornBytes = reader.size - reader.intactBytes;
       if (tornBytes > 0)
         this.findings.notes.push(
           `${path} has a torn tail of ${tornBytes} bytes, as a crash may leave. A start cuts it off.`,

@@ -12,6 +12,7 @@ import {
 } from '../../storage/collections/kinds.js';
 import { SCORE_BYTES, scoreOf } from '../../storage/collections/point.js';
 import type { StoredRecord } from '../../storage/disk/layout.js';
+import { hasErrorCode } from '../../storage/errors.js';
 import { FieldCursor } from '../../storage/hashes/field-cursor.js';
 import {
   HASHED_PART_PREFIX,
@@ -148,7 +149,9 @@ function verifyVector(body: Span): void {
 function decompressed(body: Span): Span | null {
   try {
     return decompress(body);
-  } catch {
-    return null;
+  } catch (error) {
+    // This is the code that lz4-napi gives to bad input.
+    if (hasErrorCode(error, 'GenericFailure')) return null;
+    throw error;
   }
 }

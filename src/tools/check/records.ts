@@ -6,6 +6,7 @@ import {
   KEY_START,
   keyOfStored,
   EXPIRY_ENTRY,
+  EXPIRY_KEY_START,
   type StoredRecord,
 } from '../../storage/disk/layout.js';
 import type { Rocks, StoredEntry } from '../../storage/disk/rocks.js';
@@ -95,11 +96,8 @@ export class RecordCheck {
   }
 
   private isExpiryEntry(entry: StoredEntry): boolean {
-    try {
-      return entry.key[0] === EXPIRY_ENTRY && this.isHashed(decodeExpiryEntry(entry).key);
-    } catch {
-      return false;
-    }
+    if (entry.key[0] !== EXPIRY_ENTRY || entry.key.length < EXPIRY_KEY_START) return false;
+    return this.isHashed(decodeExpiryEntry(entry).key);
   }
 
   private isHashed(key: Key): boolean {

@@ -18,9 +18,9 @@ import { Kind, type RecordHeader } from '../../storage/record-header.js';
 import type { Findings } from './findings.js';
 
 const EDITS_PER_READ = 256;
-const MAX_HELD_BYTES = 64 * 1024 * 1024;
-/** An estimate of the heap that a record in `held` uses in addition to its bytes. */
-const HELD_OVERHEAD_BYTES = 512;
+const MAX_BUFFERED_BYTES = 64 * 1024 * 1024;
+/** An estimate of the heap that a record in `buffered` uses in addition to its bytes. */
+const BUFFERED_OVERHEAD_BYTES = 512;
 
 /** A record that the journal has changed. A deleted record has the kind `Absent`. */
 interface Changed {
@@ -37,8 +37,8 @@ interface Changed {
  */
 export class ReplayedStore {
   private isFlushed = false;
-  private readonly held = new Map<string, Changed>();
-  private heldBytes = 0;
+  private readonly buffered = new Map<string, Changed>();
+  private bufferedBytes = 0;
 
   constructor(
     private readonly stored: Rocks,
@@ -48,7 +48,7 @@ export class ReplayedStore {
 
   async applyFlush(): Promise<void> {
     this.isFlushed = true;
-    this.held.clear();
+    this.buffered.clear();
     await this.scratch.deleteRange(KEYSPACE_START, KEYSPACE_END);
   }
 
@@ -56,19 +56,21 @@ export class ReplayedStore {
     for (let start = 0; start < edits.length; start += EDITS_PER_READ) {
       const some = edits.slice(start, start + EDITS_PER_READ);
       const ids = some.map(({ key }) => idOf(key));
-      const unheld = [
-        ...new Map(some.flatMap(({ key }, index) => (this.held.has(ids[index]) ? [] : [[ids[index], key]]))),
+      const unbuffered = [
+        ...new Map(
+          some.flatMap(({ key }, index) => (this.buffered.has(ids[index]) ? [] : [[ids[index], key]])),
+        ),
       ];
-      const records = await this.read(unheld.map(([, key]) => key));
-      const found = new Map(unheld.map(([id], index) => [id, records[index]]));
+      const records = await this.read(unbuffered.map(([, key]) => key));
+      const found = new Map(unbuffered.map(([id], index) => [id, records[index]]));
       some.forEach(({ key, edit }, index) => {
-        const old = this.held.get(ids[index]) ?? found.get(ids[index]);
+        const old = this.buffered.get(ids[index]) ?? found.get(ids[index]);
         // An unreadable record is treated as absent here. `RecordCheck` reports it.
         const exists = old && !(old instanceof Error) && old.header.kind !== Kind.Absent;
         if (isReplayed(edit, exists ? old.header.version : null))
           this.apply(ids[index], key, exists ? old : null, edit);
       });
-      if (this.heldBytes > MAX_HELD_BYTES) await this.writeChanges();
+      if (this.bufferedBytes > MAX_BUFFERED_BYTES) await this.writeChanges();
     }
   }
 
@@ -77,11 +79,11 @@ export class ReplayedStore {
    */
   async writeChanges(): Promise<void> {
     const batch = new Batch();
-    for (const { key, header, value } of this.held.values()) batch.put(key.hash, key, header, value);
+    for (const { key, header, value } of this.buffered.values()) batch.put(key.hash, key, header, value);
     await this.scratch.write(batch.operations);
     batch.release();
-    this.held.clear();
-    this.heldBytes = 0;
+    this.buffered.clear();
+    this.bufferedBytes = 0;
   }
 
   async read(keys: readonly Key[]): Promise<(StoredRecord | null | Error)[]> {
@@ -106,29 +108,26 @@ export class ReplayedStore {
       yield records.map(decodeRecord).filter(({ header }) => header.kind !== Kind.Absent);
   }
 
-  private apply(
-    id: string,
-    key: Key,
-    old: StoredRecord | null,
-    { header, at, removed, inserted }: Edit,
-  ): void {
+  private apply(id: string, key: Key, old: StoredRecord | null, edit: Edit): void {
+    const { header, at, removed, inserted } = edit;
     // The key is copied, or it would keep alive the whole buffer that it was read from.
-    const record = this.held.get(id) ?? { key: keptKey(key), header, value: inserted, builder: null };
-    this.heldBytes += inserted.length + (this.held.has(id) ? 0 : HELD_OVERHEAD_BYTES + key.length * 2);
+    const record = this.buffered.get(id) ?? { key: keptKey(key), header, value: inserted, builder: null };
+    this.bufferedBytes +=
+      inserted.length + (this.buffered.has(id) ? 0 : BUFFERED_OVERHEAD_BYTES + key.length * 2);
     if (old === null || removed === WHOLE_VALUE) {
       [record.value, record.builder] = [inserted.copy(), null];
     } else if (at + removed > old.value.length) {
       this.findings.faultOf(key, 'the journal changes bytes that it does not have');
       return;
     } else {
-      if (record.builder === null) this.heldBytes += old.value.length;
+      if (record.builder === null) this.bufferedBytes += old.value.length;
       const builder = (record.builder ??= new ByteBuilder(old.value.length).append(old.value));
       builder.resizeRange(at, removed, inserted.length);
       inserted.copyTo(builder.region, at);
       record.value = builder.span();
     }
     record.header = header;
-    this.held.set(id, record);
+    this.buffered.set(id, record);
   }
 }
 

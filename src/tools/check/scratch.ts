@@ -5,7 +5,7 @@ import { join, resolve } from 'node:path';
 import { SYSTEM } from '../../base/platform/platform.js';
 import { ROCKS_FOLDER } from '../../storage/data-folder.js';
 import { Rocks } from '../../storage/disk/rocks.js';
-import { isLockHeld } from '../../storage/errors.js';
+import { ignoreSystemError, isLockHeld } from '../../storage/errors.js';
 
 const LOCK_FILE = 'LOCK';
 
@@ -39,10 +39,7 @@ export function withLockingScratch<Result>(
 ): Promise<Result> {
   return withScratchFolder(async (folder) => {
     const lock = resolve(dir, ROCKS_FOLDER, LOCK_FILE);
-    const isLockable = await access(lock, constants.W_OK).then(
-      () => true,
-      () => false,
-    );
+    const isLockable = await access(lock, constants.W_OK).then(() => true, ignoreSystemError);
     if (isLockable) await symlink(lock, join(folder, LOCK_FILE));
     const scratch = await Rocks.open(folder, {}, SYSTEM).catch((error: unknown) => {
       if (!isLockHeld(error)) throw error;
