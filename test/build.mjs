@@ -57,11 +57,17 @@ async function buildServer() {
   // At this depth, the server finds package.json and the code of its threads.
   const path = 'dist/cli/server.bundle.cjs';
   await bundle(
-    "export { run } from './dist/cli/run.js'; export { Rocks } from './dist/storage/disk/rocks.js';",
+    `export { run } from './dist/cli/run.js';
+    export { Rocks } from './dist/storage/disk/rocks.js';
+    export const loadAudit = () => import('./test/storage/audit/in-server.mjs');`,
     join(folder, path),
   );
   // Faults are injected here.
   writeFacade('dist/storage/disk/rocks.js', `export const { Rocks } = ${loading(path)};`);
+  // The audit must watch the bundle's own `Store`.
+  const preload = 'test/storage/audit/preload.cjs';
+  const audit = `${loading(path)}.loadAudit()`;
+  write(preload, readFileSync(preload, 'utf8').replace("import('./in-server.mjs')", audit));
   const main = readFileSync('dist/cli/main.cjs', 'utf8');
   write(
     'dist/cli/main.cjs',

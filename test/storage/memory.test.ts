@@ -10,7 +10,7 @@ import { pageOf, Pages } from '../../src/storage/memory/pages.js';
 import { Kind, NO_EXPIRY, RecordHeader } from '../../src/storage/record-header.js';
 import { Random } from '../support/random.js';
 import { SCALE, seedOf } from '../support/scale.js';
-import { auditArena, auditMemory } from './audit.js';
+import { auditArena, auditMemory } from './audit/memory.mjs';
 
 const [KB, MB, GB] = [2 ** 10, 2 ** 20, 2 ** 30];
 const SEED = { low: 1, high: -2 };

@@ -7,7 +7,7 @@ import { Server } from '../../src/server/server.js';
 import { Key } from '../../src/storage/key.js';
 import { Client, until } from '../support/client.js';
 import { temporaryFolder } from '../support/servers.js';
-import { auditStore } from './audit.js';
+import { auditStore } from './audit/store.mjs';
 
 /** A point in RocksDB's work at which calls can be held back. */
 class Gate {

@@ -2,6 +2,7 @@ import { existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { auditAndEnd, checkAudit, withAudit } from '../storage/audit/process.js';
 import { startChild, type Child } from './child.js';
 import { Client } from './client.js';
 import { isListening } from './listeners.js';
@@ -36,6 +37,8 @@ const START_TIMEOUT_MS = 60_000;
 const PROBE_INTERVAL_MS = 25;
 const PORT_ATTEMPTS = 5;
 const MAIN = fileURLToPath(new URL('../../dist/cli/main.cjs', import.meta.url));
+/** The tests of storage end with an audit of each server's store. A failed audit makes `stop` or `dispose` throw. */
+const IS_STORAGE_TEST = /\/test\/storage\//.test(process.argv[1] ?? '');
 
 // Warmfront listens only once it has loaded its data; Redis listens first and says when it is done.
 const WARMFRONT: Program = {
@@ -137,9 +140,11 @@ export class Server {
     return Client.connect(this.#endpoint);
   }
 
-  stop(): Promise<number | null> {
+  async stop(): Promise<number | null> {
     this.thaw();
-    return this.#child.signal('SIGTERM');
+    const code = await this.#child.signal('SIGTERM');
+    if (this.#isAudited) checkAudit(this.output());
+    return code;
   }
 
   /** Suspends the process. The kernel still accepts its connections and bytes, but nothing answers. */
@@ -167,8 +172,17 @@ export class Server {
   }
 
   async dispose(): Promise<void> {
-    await this.kill();
-    removeFolder(this.dir);
+    try {
+      if (this.#isAudited && this.isAwake) await auditAndEnd(this.#child);
+      else if (this.#isAudited) checkAudit(this.output());
+    } finally {
+      await this.kill();
+      removeFolder(this.dir);
+    }
+  }
+
+  get #isAudited(): boolean {
+    return IS_STORAGE_TEST && this.#program.command.includes(MAIN);
   }
 
   get #endpoint(): number | string {
@@ -182,7 +196,8 @@ export class Server {
       this.#port = Number(fixedPort ?? (await freePort(attempt === 1 ? this.#port : 0)));
       const settings = { dir: this.dir, ...this.#settings, port: this.#port };
       const flags = (await this.#program.prepare?.(settings)) ?? toFlags(settings);
-      this.#child = await startChild([...launcher, ...this.#program.command, ...args, ...flags], env);
+      const command = [...launcher, ...this.#program.command, ...args, ...flags];
+      this.#child = await startChild(command, this.#isAudited ? withAudit(env) : env);
       try {
         await until(
           async () => !this.#child.running() || (await this.#accepts()),

@@ -5,7 +5,7 @@ import { eventually } from './fixture.js';
 
 export type Operation =
   `file.${'write' | 'datasync'}` | `rocks.${'read' | 'scan' | 'write' | 'flush' | 'deleteRange'}`;
-export type Fault = 'none' | 'fail' | 'stall' | 'kill before' | 'kill after';
+export type Fault = 'none' | 'fail' | 'skip' | 'stall' | 'kill before' | 'kill after';
 
 /** Sets faults in the disk operations of a server that was started with `env`. They last across restarts. */
 export class Faults {

@@ -17,6 +17,7 @@ function intercept(prototype, owner, method) {
     const fault = currentFault();
     if (fault !== 'none') writeFileSync(`${path}.reached`, '');
     if (fault === 'fail') throw Object.assign(new Error('EIO: injected fault'), { code: 'EIO' });
+    if (fault === 'skip') return undefined;
     if (fault === 'kill before') process.kill(process.pid, 'SIGKILL');
     while (currentFault() === 'stall') await sleep(POLL_INTERVAL_MS);
     const result = await original.apply(this, args);

@@ -1,0 +1,57 @@
+// The server's side of the audit: it audits the store as the store closes, and at SIGALRM.
+// See process.ts for the test's side.
+import process from 'node:process';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Store } from '../../../dist/storage/store.js';
+import { auditBusyStore, auditStore } from './store.mjs';
+
+const POLL_INTERVAL_MS = 2;
+/** A store that is not idle after this many polls has leaked a pin, and the audit then says so. */
+const MAX_POLLS = 5000;
+
+export function installAudit() {
+  const { open } = Store;
+  Store.open = async (...args) => {
+    const store = await open.apply(Store, args);
+    // Auditing as late as possible leaves the shutdown itself as it is without an audit.
+    const { journal } = store.engine.tiers;
+    const close = journal.close.bind(journal);
+    journal.close = () => audit(store).catch(reportFailure).then(close);
+    process.on('SIGALRM', async () => {
+      await audit(store).then(() => process.stderr.write('The store passed its audit\n'), reportFailure);
+      process.kill(process.pid, 'SIGKILL');
+    });
+    return store;
+  };
+}
+
+function reportFailure(error) {
+  process.stderr.write(`The store failed its audit: ${error.stack}\n`);
+}
+
+async function audit({ engine, upkeep }) {
+  const { tiers, health, writeBack, keyspace } = engine;
+  const isIdle = () =>
+    tiers.memory.pins.size === 0 && !writeBack.isRunning && !upkeep.jobs.some(({ job }) => job.isRunning);
+  const changeCount = () => keyspace.editCount + tiers.memory.index.changes + writeBack.startedRounds;
+
+  upkeep.stop();
+  for (let polls = 0; ; polls++) {
+    // A store whose disk is failing never becomes idle.
+    if (health.refusal !== null || writeBack.abandoned !== null) return auditBusyStore(engine);
+    const isLastTry = polls === MAX_POLLS;
+    if (isIdle() || isLastTry) {
+      const changesBefore = changeCount();
+      try {
+        return await auditStore(engine);
+      } catch (error) {
+        // The test has damaged RocksDB's files on purpose.
+        if (/block checksum mismatch/.test(error.message)) return auditBusyStore(engine);
+        // If a client or a warm start changed the store while RocksDB was being read, the failure means nothing.
+        if (changeCount() === changesBefore || isLastTry) throw error;
+      }
+    }
+    writeBack.start();
+    await sleep(POLL_INTERVAL_MS);
+  }
+}

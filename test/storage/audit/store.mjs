@@ -1,0 +1,186 @@
+/*
+ * The structural audit that follows every test of storage. It recounts what the store only keeps count of, and compares
+ * the structures that must agree.
+ *
+ * It is plain JavaScript over dist/, because it also runs inside server processes, which have no TypeScript loader.
+ */
+import assert from 'node:assert/strict';
+import { Buffer } from 'node:buffer';
+import { decodeExpiryEntry, EXPIRY_ENTRY, RECORD } from '../../../dist/storage/disk/layout.js';
+import { ALL_HASHES, pagesOf } from '../../../dist/storage/disk/walk.js';
+import { isInternal, Key } from '../../../dist/storage/key.js';
+import { Flag } from '../../../dist/storage/memory/records.js';
+import { NO_DEADLINE, NO_EXPIRY, RAW } from '../../../dist/storage/record-header.js';
+import { auditMemory, auditOwners, hasValue } from './memory.mjs';
+
+const idOf = (hash, key) => `${hash} ${key.latin1()}`;
+const sum = (items, valueOf) => items.reduce((total, item) => total + valueOf(item), 0);
+
+/** Audits both tiers of a store that has nothing in flight. */
+export async function auditStore(engine) {
+  const stored = await readStored(engine.tiers.disk);
+  const resident = auditBusyStore(engine);
+  auditIdleness(engine);
+  auditDirectory(engine.tiers.disk.directory, [...stored.values()]);
+  auditCopies(engine.tiers.memory.records, resident, stored);
+  auditKeyCounts(engine, resident, stored);
+}
+
+/** Audits what is true even while the disk is slow or failing. Returns the records in memory, by id. */
+export function auditBusyStore(engine) {
+  const { memory } = engine.tiers;
+  const { records } = memory;
+  assert.equal(memory.drafts.hashes.size, 0, 'no draft outlives its dry run');
+  const all = auditMemory(memory);
+  auditOwners(memory, all);
+  const values = all.filter((record) => hasValue(records, record));
+  auditMemoryCounts(engine, values);
+  auditDirtyRecords(engine, all);
+
+  const key = new Key();
+  const resident = new Map(
+    all.map((record) => [idOf(records.keyHash(record), records.key(record, key)), record]),
+  );
+  assert.equal(resident.size, all.length, 'a key has one record');
+  return resident;
+}
+
+function auditMemoryCounts({ tiers: { memory, tables }, residency }, values) {
+  const counts = tables.byId.map(() => ({ recordsInMemory: 0, keysInMemory: 0, memoryBytes: 0 }));
+  for (const record of values) {
+    const count = counts[memory.records.tableId(record)];
+    assert.ok(count, 'a record belongs to a table');
+    count.recordsInMemory++;
+    count.memoryBytes += memory.arena.length(record);
+    if (!memory.records.has(record, Flag.Internal)) count.keysInMemory++;
+  }
+  const totals = { recordsInMemory: tables, keysInMemory: residency, memoryBytes: tables };
+  for (const [field, owner] of Object.entries(totals)) {
+    for (const table of tables.byId)
+      assert.equal(table[field], counts[table.id][field], `table ${table.name} counts its ${field}`);
+    assert.equal(
+      owner[field],
+      sum(counts, (count) => count[field]),
+      `the store counts its ${field}`,
+    );
+  }
+}
+
+function auditDirtyRecords({ tiers: { memory, journal }, keyspace, writeBack }, all) {
+  const { records, pins } = memory;
+  for (const record of all) {
+    const version = records.version(record);
+    assert.ok(version <= keyspace.version, 'no record is newer than the version counter');
+    if (records.has(record, Flag.Dirty) && records.costMs(record) === RAW && hasValue(records, record))
+      assert.ok(version <= journal.appendedVersion, 'a dirty raw record is in the journal');
+  }
+
+  // A round that is under way has taken its records off the queue.
+  if (writeBack.isRunning || writeBack.abandoned !== null) return;
+  const queued = new Set(writeBack.queue.map(({ pin }) => pin));
+  for (const pin of pins.byRecord.values())
+    assert.equal(pin.queuedForWrite, queued.has(pin), 'a pin knows whether the write-back has it');
+  assert.equal(
+    writeBack.backlogBytes,
+    sum(writeBack.queue, (transfer) => transfer.backlogBytes),
+    'the write-back counts its backlog',
+  );
+}
+
+/** With no pin left, every record has a value, and the policy will hand it to the write-back if it is dirty. */
+function auditIdleness({ tiers: { memory }, writeBack, loader, residency }) {
+  assert.equal(memory.pins.size, 0, 'an idle store has no pin');
+  assert.equal(writeBack.backlogBytes, 0, 'an idle store has no backlog');
+  assert.deepEqual(
+    [loader.queue.length, loader.batchesInFlight, loader.bytesInFlight],
+    [0, 0, 0],
+    'an idle store has no read',
+  );
+  assert.deepEqual(
+    [residency.listings.size, residency.listings.bytes],
+    [0, 0],
+    'an idle store has no listing',
+  );
+}
+
+/** RocksDB's catalog by id. Each entry also gets `indexedAt`, the time of its first entry in the expiry index. */
+async function readStored(disk) {
+  const stored = new Map();
+  for await (const entries of disk.catalog(ALL_HASHES))
+    for (const entry of entries) stored.set(idOf(entry.key.hash, entry.key), entry);
+  const pagesWith = (prefix) => pagesOf(disk.rocks, Buffer.of(prefix), Buffer.of(prefix + 1));
+
+  let recordCount = 0;
+  for await (const page of pagesWith(RECORD)) recordCount += page.length;
+  assert.equal(recordCount, stored.size, 'records and catalog entries come in pairs');
+
+  for await (const page of pagesWith(EXPIRY_ENTRY)) {
+    for (const { key, dueAt } of page.map(decodeExpiryEntry)) {
+      const entry = stored.get(idOf(key.hash, key));
+      if (entry !== undefined) entry.indexedAt ??= dueAt;
+    }
+  }
+  return stored;
+}
+
+/** The directory and the catalog are both in hash order. */
+function auditDirectory(directory, catalog) {
+  const hashes = [];
+  directory.hashes.forEach(ALL_HASHES.from, ALL_HASHES.to, (hash) => hashes.push(hash) > 0);
+  assert.deepEqual(
+    hashes,
+    catalog.map(({ key }) => key.hash),
+    'the directory lists the catalog',
+  );
+  assert.equal(directory.hashes.size, hashes.length, 'the directory counts its entries');
+  assert.equal(
+    directory.clientKeys,
+    hashes.filter((hash) => !isInternal(hash)).length,
+    "the directory counts clients' keys",
+  );
+  catalog.forEach(({ key: { hash }, valueBytes }, index) => {
+    const isShared = hash === hashes[index - 1] || hash === hashes[index + 1];
+    assert.ok(isShared || directory.sizeHint(hash) >= valueBytes, 'the directory bounds the size of a value');
+  });
+}
+
+/** Compares each key's record in memory with its record on disk. */
+function auditCopies(records, resident, stored) {
+  for (const [id, record] of resident) {
+    assert.equal(records.has(record, Flag.OnDisk), stored.has(id), `${id} knows whether it is on disk`);
+    if (!records.has(record, Flag.Dirty))
+      assert.equal(stored.get(id)?.header.version, records.version(record), `${id} is as clean as it says`);
+  }
+  for (const [id, { header, indexedAt = NO_DEADLINE }] of stored) {
+    // If memory has a later state, the expiry index may already follow that state.
+    const isOutdated = resident.has(id) && records.has(resident.get(id), Flag.Dirty);
+    if (header.dueAt === NO_DEADLINE || isOutdated) continue;
+    // The entry of a hash whose fields expire constantly is put off a little.
+    const isInTime =
+      header.fieldsDueAt === NO_DEADLINE ? indexedAt <= header.expiresAt : indexedAt < NO_DEADLINE;
+    assert.ok(isInTime, `${id} is in the expiry index`);
+  }
+}
+
+function auditKeyCounts({ tiers: { memory, tables }, residency }, resident, stored) {
+  const { records } = memory;
+  const keys = new Map();
+  for (const [id, { key, header }] of stored)
+    if (!isInternal(key.hash))
+      keys.set(id, { tableId: tables.existing(key)?.id, expiresAt: header.expiresAt });
+  for (const [id, record] of resident) {
+    if (!records.has(record, Flag.Internal))
+      keys.set(id, { tableId: records.tableId(record), expiresAt: records.expiresAt(record) });
+  }
+
+  const keysByTable = tables.byId.map(() => 0);
+  let expiringKeys = 0;
+  for (const { tableId, expiresAt } of keys.values()) {
+    keysByTable[tableId]++;
+    if (expiresAt !== NO_EXPIRY) expiringKeys++;
+  }
+  assert.equal(residency.keyCount, keys.size, 'the store counts its keys');
+  assert.equal(residency.expiringKeyCount, expiringKeys, 'the store counts its expiring keys');
+  for (const table of tables.byId)
+    assert.equal(table.keys, keysByTable[table.id], `table ${table.name} counts its keys`);
+}
