@@ -84,11 +84,6 @@ export class Keyspace extends RecordReader {
     return this.lastVersion;
   }
 
-  /** The former form of `skipVersionsThrough`. */
-  set version(version: number) {
-    this.skipVersionsThrough(version);
-  }
-
   get tables(): Tables {
     return this.tiers.tables;
   }
