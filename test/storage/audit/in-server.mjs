@@ -3,7 +3,7 @@
 import process from 'node:process';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Store } from '../../../dist/storage/store.js';
-import { auditBusyStore, auditStore } from './store.mjs';
+import { auditBusyStore, auditIdleStore } from './store.mjs';
 
 const POLL_INTERVAL_MS = 2;
 /** A store that is not idle after this many polls has leaked a pin, and the audit then says so. */
@@ -43,10 +43,8 @@ async function audit({ engine, upkeep }) {
     if (isIdle() || isLastTry) {
       const changesBefore = changeCount();
       try {
-        return await auditStore(engine);
+        return await auditIdleStore(engine);
       } catch (error) {
-        // The test has damaged RocksDB's files on purpose.
-        if (/block checksum mismatch/.test(error.message)) return auditBusyStore(engine);
         // If a client or a warm start changed the store while RocksDB was being read, the failure means nothing.
         if (changeCount() === changesBefore || isLastTry) throw error;
       }

@@ -14,10 +14,20 @@ import { NO_DEADLINE, NO_EXPIRY, RAW } from '../../../dist/storage/record-header
 import { auditMemory, auditOwners, hasValue } from './memory.mjs';
 
 const idOf = (hash, key) => `${hash} ${key.latin1()}`;
+const pagesWith = ({ rocks }, prefix) => pagesOf(rocks, Buffer.of(prefix), Buffer.of(prefix + 1));
 const sum = (items, valueOf) => items.reduce((total, item) => total + valueOf(item), 0);
 
 /** Audits both tiers of a store that has nothing in flight. */
 export async function auditStore(engine) {
+  const { disk } = engine.tiers;
+  await auditIdleStore(engine);
+  let recordCount = 0;
+  for await (const page of pagesWith(disk, RECORD)) recordCount += page.length;
+  assert.equal(recordCount, disk.directory.hashes.size, 'records and catalog entries come in pairs');
+}
+
+/** Like `auditStore`, but reads no values from disk. That nearly halves the time, for server processes. */
+export async function auditIdleStore(engine) {
   const stored = await readStored(engine.tiers.disk);
   const resident = auditBusyStore(engine);
   auditIdleness(engine);
@@ -108,13 +118,7 @@ async function readStored(disk) {
   const stored = new Map();
   for await (const entries of disk.catalog(ALL_HASHES))
     for (const entry of entries) stored.set(idOf(entry.key.hash, entry.key), entry);
-  const pagesWith = (prefix) => pagesOf(disk.rocks, Buffer.of(prefix), Buffer.of(prefix + 1));
-
-  let recordCount = 0;
-  for await (const page of pagesWith(RECORD)) recordCount += page.length;
-  assert.equal(recordCount, stored.size, 'records and catalog entries come in pairs');
-
-  for await (const page of pagesWith(EXPIRY_ENTRY)) {
+  for await (const page of pagesWith(disk, EXPIRY_ENTRY)) {
     for (const { key, dueAt } of page.map(decodeExpiryEntry)) {
       const entry = stored.get(idOf(key.hash, key));
       if (entry !== undefined) entry.indexedAt ??= dueAt;
