@@ -3,7 +3,7 @@ import t from 'tap';
 import { keysOf, run } from '../commands/features/setup.js';
 import { until } from '../support/client.js';
 import { startRelay } from '../support/pool.js';
-import { startRedis } from '../support/servers.js';
+import { startRedis, startWarmfront } from '../support/servers.js';
 import { configure, fieldsOf, serve, startProxy } from './serving/setup.js';
 import { rebalance, urlOf } from './trial/command-line.js';
 import { describeStreams, fillStreams, moveKeys } from './trial/moves.js';
@@ -241,3 +241,42 @@ await t.test('a write that joins a move whose dump is refused still runs', async
   await Promise.all([first, second]);
   t.equal(await next.client.call('XLEN', 'stream'), 3);
 });
+
+for (const { what, write, lastRead, read, expected } of [
+  {
+    what: "a hash's fields",
+    write: ['HSET', 'key', 'field', 1],
+    lastRead: 'HPEXPIRETIME',
+    read: ['HGETALL', 'key'],
+    expected: ['field', '1'],
+  },
+  {
+    what: "a record's event time",
+    write: ['FEATURE.SET', 'key', 'newer', 'TS', 2000],
+    lastRead: 'VECTOR',
+    read: ['FEATURE.SET', 'key', 'older', 'TS', 1000],
+    expected: null,
+  },
+]) {
+  await t.test(`a move keeps ${what} if another proxy's move ends while it reads them`, async (t) => {
+    const [old, next] = await Promise.all([serve(t, startWarmfront()), serve(t, startWarmfront())]);
+    await run(old.client, [write]);
+    const relays = await Promise.all([startRelay(old), startRelay(old)]);
+    t.teardown(() => Promise.all(relays.map((relay) => relay.close())));
+    const proxies = await Promise.all(relays.map((old) => startProxy(t, { backends: ringOf({ old }) })));
+    for (const { client } of proxies) await configure(client, { backends: ringOf({ next }) });
+
+    // The first proxy stops before it removes the original, and the second before its last read of the original.
+    const moves: Promise<unknown>[] = [];
+    for (const [index, text] of ['UNLINK', lastRead].entries()) {
+      const stalled = relays[index].stallAt(text);
+      moves.push(proxies[index].client.call('PERSIST', 'key'));
+      await stalled;
+    }
+    for (const [index, relay] of relays.entries()) {
+      relay.resume();
+      await moves[index];
+    }
+    t.strictSame(await next.client.call(...read), expected);
+  });
+}

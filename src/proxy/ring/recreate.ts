@@ -49,6 +49,11 @@ export async function writesToRecreate(
       `ERR a hash whose fields have lifetimes cannot be moved to ${target.name}, which lacks HEXPIRE`,
     );
   const attributes = content.type === 'string' ? await readAttributes(key, from, source.dialect) : null;
+  // Another proxy may have finished moving the key since its content was read. The later reads then found no fields and
+  // no attributes, and writing that would destroy the other proxy's copy. A key never returns to its former owner, so if
+  // it is still there, every read saw it.
+  const [exists] = await from.exchange([['EXISTS', key]]);
+  if (exists.number() === 0) return [];
   return [
     ['UNLINK', key],
     ...(attributes === null
