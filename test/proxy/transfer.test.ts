@@ -147,6 +147,7 @@ await t.test('so does the copy of a hot key, even on a backend with no lifetimes
   const key = keyOn('v', 'hot');
   const replies = await expireWhileCopied(key, () => heat(['HGETALL', key]));
   t.strictSame(replies, Array(30).fill(['lasting', '2']));
+  t.strictSame(await heat(['HGETALL', key]), replies, 'and is then made again');
 });
 
 await t.test('hot lists, sets and sorted sets are read from copies', async (t) => {

@@ -56,10 +56,14 @@ export class HotKey {
     return chosen === owner ? null : chosen;
   }
 
-  /** A copy is renewed halfway through `max-staleness`. Only a read that reaches the backends triggers the renewal. */
+  /**
+   * A copy is renewed halfway through `max-staleness`, or once one of its fields has expired. Only a read that reaches
+   * the backends triggers the renewal.
+   */
   needsCopying(now: number, maxStalenessMs: number): boolean {
     if (this.isCopying || now < this.pausedUntil) return false;
-    return this.copy === null || now - this.copy.askedAt > maxStalenessMs / 2;
+    const { copy } = this;
+    return copy === null || now >= Math.min(copy.askedAt + maxStalenessMs / 2, copy.expiresAt);
   }
 
   /** Makes a new copy on the next backends along the ring. Call only while no write to the key is in progress. */
