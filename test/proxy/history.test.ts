@@ -147,13 +147,16 @@ await t.test(`two proxies keep their promise through faults, seed ${SEED}`, asyn
       ).length,
     };
   };
-  const lacksEvidence = async () => Object.values(await evidence()).some((count) => count <= 0);
+  // The counts are those at the end of the last round. The reads that needed no fetch are a difference, which can fall again.
+  let counts = {};
+  const lacksEvidence = () => Object.values<number>(counts).some((count) => count <= 0);
   // A slow machine gets less done in a round, so it may need more of them.
-  for (let round = 0; round < SCALE || (round < MAX_ROUNDS && (await lacksEvidence())); round++) {
+  for (let round = 0; round < SCALE || (round < MAX_ROUNDS && lacksEvidence()); round++) {
     for (const fault of random.shuffle(faults)) {
       await sleep(random.integer(100, 500));
       await fault(random.integer(0, backends.length - 1));
     }
+    counts = await evidence();
   }
   await workload.stop();
 
@@ -171,6 +174,6 @@ await t.test(`two proxies keep their promise through faults, seed ${SEED}`, asyn
     [],
   );
 
-  for (const [name, count] of Object.entries(await evidence())) t.ok(count > 0, `${name}: ${count}`);
+  for (const [name, count] of Object.entries<number>(counts)) t.ok(count > 0, `${name}: ${count}`);
   if (NEEDS_TRACKING.skip) t.pass('near copies outlive their fetches', NEEDS_TRACKING);
 });
