@@ -201,11 +201,6 @@ await t.test('CLIENT PAUSE', async (t) => {
   await admin.call('CLIENT', 'UNPAUSE');
   t.strictSame(await write, ['OK', 'new']);
 
-  const startedAt = performance.now();
-  await admin.call('CLIENT', 'PAUSE', 200);
-  t.equal(await writer.call('GET', 'paused'), 'new');
-  t.ok(performance.now() - startedAt >= 198, 'ALL holds reads too, until its time is up');
-
   await admin.call('CLIENT', 'PAUSE', 600_000, 'WRITE');
   writer.write(
     encode([

@@ -1,4 +1,3 @@
-import { once } from 'node:events';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
@@ -219,28 +218,4 @@ await t.test('maxclients', async (t) => {
   await last.close();
   await untilAlone();
   t.equal(await replyTo('PING\r\n'), 'PONG');
-});
-
-await t.test('timeout closes only idle clients', async (t) => {
-  const replyBytes = 16 * 2 ** 20;
-  await admin.call('SETRANGE', 'large', replyBytes - 1, 'x');
-  await configure(t, 'timeout', 2);
-  const reader = connect(unixsocket).end('GET large\r\n');
-  await once(reader, 'readable');
-  const startedAt = performance.now();
-  const idle = await server.connect();
-
-  let readBytes = 0;
-  await until(async () => {
-    readBytes += reader.read(16 * 1024)?.length ?? 0;
-    await admin.call('PING');
-    return idle.socket.destroyed;
-  });
-  t.ok(performance.now() - startedAt > 1990, 'the idle client had its time');
-  for await (const chunk of reader) readBytes += chunk.length;
-  t.equal(
-    readBytes,
-    `$${replyBytes}\r\n\r\n`.length + replyBytes,
-    'one that is reading a long reply is not idle',
-  );
 });

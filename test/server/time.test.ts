@@ -3,7 +3,7 @@ import t from 'tap';
 import { until } from '../support/client.js';
 import { startWarmfront } from '../support/servers.js';
 
-const CLOCK = fileURLToPath(new URL('../commands/features/clock.cjs', import.meta.url));
+const CLOCK = fileURLToPath(new URL('../support/skipping-clock.cjs', import.meta.url));
 
 const server = await startWarmfront({}, { env: { NODE_OPTIONS: `--require "${CLOCK}"`, HOURS_AHEAD: '0' } });
 t.teardown(() => server.dispose());

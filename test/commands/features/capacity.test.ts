@@ -18,7 +18,7 @@ import {
 } from './setup.js';
 
 const HOUR = 3600;
-const CLOCK = fileURLToPath(new URL('clock.cjs', import.meta.url));
+const CLOCK = fileURLToPath(new URL('../../support/skipping-clock.cjs', import.meta.url));
 
 let hoursAhead = 0;
 const clock = () => ({

@@ -23,7 +23,7 @@ let hours = 0;
 const now = () => Date.now() + hours * HOUR_MS;
 const clock = () => ({
   env: {
-    NODE_OPTIONS: `--require "${pathOf('../features/clock.cjs')}"`,
+    NODE_OPTIONS: `--require "${pathOf('../../support/skipping-clock.cjs')}"`,
     HOURS_AHEAD: `${hours}`,
   },
 });
