@@ -1,12 +1,13 @@
-import type { Server } from '../tools/client/server.js';
+import { SYSTEM } from '../base/platform/platform.js';
+import type { Reply } from '../base/resp/reply.js';
+import { toByteText } from '../base/text/byte-text.js';
+import type { TlsClient } from '../base/tls/client.js';
 import { BackendError } from '../proxy/backend/backend-error.js';
 import { signInCommands } from '../proxy/backend/handshake.js';
 import { Link } from '../proxy/backend/link.js';
 import type { Words } from '../proxy/backend/words.js';
-import type { Reply } from '../base/resp/reply.js';
 import { causeOf } from '../storage/errors.js';
-import { toByteText } from '../base/text/byte-text.js';
-import type { TlsClient } from '../base/tls/client.js';
+import type { Server } from '../tools/client/server.js';
 import { tlsOf } from './tls-flags.js';
 
 export const DEFAULT_URL = 'redis://127.0.0.1:6379';
@@ -45,6 +46,7 @@ export async function connectTo(url: string, tls: TlsClient | null = null): Prom
       clearInterval(timer);
     },
     parsed.protocol === 'rediss:' ? (tls ?? tlsOf([parsed.href], {})) : null,
+    SYSTEM,
   );
   const timer = setInterval(() => {
     link.tick(TICK_MS, link.isReady ? SILENCE_TIMEOUT_MS : CONNECT_TIMEOUT_MS);

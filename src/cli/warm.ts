@@ -1,3 +1,7 @@
+import { formatCount, formatPercent, formatQuantity } from '../base/text/format.js';
+import { escapeControls, shownKey } from '../base/text/shown.js';
+import { readTrace } from '../base/trace/reader.js';
+import { MAX_KEY_BYTES } from '../storage/key.js';
 import type { Server } from '../tools/client/server.js';
 import { Copier } from '../tools/copy/copier.js';
 import { CopyTarget } from '../tools/copy/copy-target.js';
@@ -6,10 +10,6 @@ import { lackingKeys } from '../tools/preload/lacking.js';
 import type { Ranking } from '../tools/preload/ranking.js';
 import { rankHotKeys, rankReads } from '../tools/preload/sources.js';
 import { Warmer } from '../tools/preload/warmer.js';
-import { MAX_KEY_BYTES } from '../storage/key.js';
-import { formatCount, formatPercent, formatQuantity } from '../base/text/format.js';
-import { escapeControls, shownKey } from '../base/text/shown.js';
-import { readTrace } from '../base/trace/reader.js';
 import { interruptibleCauseText } from './faults.js';
 import { interruption } from './interruption.js';
 import { CONSOLE, type Output } from './output.js';
@@ -28,7 +28,8 @@ export async function main(argv: string[], output = CONSOLE, stop = interruption
   try {
     return await new WarmRun(options, remotes, output, stop).warm();
   } catch (error) {
-    throw new Error(interruptibleCauseText(error, stop), { cause: error });
+    // eslint-disable-next-line preserve-caught-error -- The command line would print the cause instead of this text.
+    throw new Error(interruptibleCauseText(error, stop));
   } finally {
     remotes.close();
   }

@@ -166,7 +166,7 @@ export class Call {
   /** The declared table of the key at `index`. Asking for the same argument again is free. */
   table(index: number): DeclaredTable | undefined {
     if (index !== this.mainTableIndex) {
-      this.mainTable = this.features.tableOf(this.otherArgument(index));
+      this.mainTable = this.features.catalog.of(this.otherArgument(index));
       this.mainTableIndex = index;
     }
     return this.mainTable;

@@ -1,5 +1,4 @@
-import type { Timer } from '../base/platform/clock.js';
-import { SYSTEM } from '../base/platform/platform.js';
+import type { Clock, Timer } from '../base/platform/clock.js';
 
 const FIRST_DELAY_MS = 25;
 const MAX_DELAY_MS = 500;
@@ -21,7 +20,7 @@ export class Breaker {
   constructor(
     private readonly probe: () => Promise<boolean>,
     private readonly onChange: () => void,
-    private readonly clock = SYSTEM.clock,
+    private readonly clock: Clock,
   ) {}
 
   trip(reason: string): void {

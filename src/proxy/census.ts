@@ -2,7 +2,7 @@
 import { crc32 } from 'node:zlib';
 import { escapeGlob } from '../base/bytes/glob.js';
 import type { Span } from '../base/bytes/span.js';
-import { SYSTEM } from '../base/platform/platform.js';
+import type { Random } from '../base/random/random.js';
 import { ReplyError } from '../base/resp/reply-error.js';
 import type { Backend } from './backend/backend.js';
 import { KVROCKS } from './backend/dialect.js';
@@ -130,7 +130,7 @@ export async function countKeys(topology: Topology): Promise<number> {
 export async function randomKey(
   topology: Topology,
   isWanted: (key: Span) => boolean,
-  random = SYSTEM.random,
+  random: Random,
 ): Promise<Span | null> {
   const { backends } = topology;
   const sizes = await Promise.all(backends.map(weightOf));

@@ -123,10 +123,6 @@ export class Feeds extends PerBackend<Feed> {
     super((backend) => new Feed(backend, topology.newHeartbeat(), mode, listener));
   }
 
-  of(backend: Backend): Feed | undefined {
-    return this.get(backend);
-  }
-
   /** Opens and closes feeds to match the list. Resolves once each feed is running or has failed to start. */
   async follow(backends: readonly Backend[]): Promise<void> {
     await Promise.all(this.match(backends).map((feed) => feed.start()));

@@ -3,12 +3,12 @@ import type { Logger } from 'pino';
 import type { Config } from '../base/config/config.js';
 import type { Settings } from '../base/config/settings.js';
 import type { Timer } from '../base/platform/clock.js';
-import { SYSTEM } from '../base/platform/platform.js';
+import type { Platform } from '../base/platform/platform.js';
 import { ReplyError } from '../base/resp/reply-error.js';
+import type { TlsClient } from '../base/tls/client.js';
 import type { Engine } from '../storage/engine.js';
 import { causeOf } from '../storage/errors.js';
 import type { Key } from '../storage/key.js';
-import type { TlsClient } from '../base/tls/client.js';
 import { Backends } from './backend/backends.js';
 import type { PoolContext } from './backend/context.js';
 import { ChangeBroadcast } from './change-broadcast.js';
@@ -82,14 +82,14 @@ export class Pool {
     engine: Engine,
     tls: TlsClient | null,
     log: Logger,
-    platform = SYSTEM,
+    platform: Platform,
   ): Promise<Pool> {
     const registry = new Backends(config.values, tls, log, platform);
     const gate = new Gate();
     const keeper = config.values.backends.length > 0 ? await RingKeeper.open(registry, gate) : null;
     // The ring that was saved at the last run may differ from the one in the settings.
     if (keeper !== null) config.set([['backends', formatNodes(keeper.ring.state.current)]]);
-    const topology = keeper?.ring ?? (await Cluster.open(config.values, registry, log));
+    const topology = keeper?.ring ?? (await Cluster.open(registry));
     const pool = new Pool(config, engine, registry.context, gate, topology, keeper);
     // Changes go unnoticed while the proxy is down, so copies are neither journalled nor kept across a restart.
     engine.tiers.journal.keepsEdits = false;

@@ -38,22 +38,31 @@ export async function openData(
 ): Promise<DataComponents> {
   const settings = config.values;
   const dir = storeDirOf(settings);
-  const module = settings.tables === '' ? null : await loadTablesModule(settings.tables);
+  const module = settings.tables === '' ? null : await loadTablesModule(settings.tables, platform);
   let store: Store | undefined;
   let role: ServerRole | undefined;
   let features: Features | undefined;
   try {
-    store = await Store.open(dir, config, rulesOf(module?.tables ?? []), fileLimit.storageFiles, log);
+    store = await Store.open(
+      dir,
+      config,
+      rulesOf(module?.tables ?? []),
+      fileLimit.storageFiles,
+      log,
+      platform,
+    );
     // This is the only place that chooses between storing and proxying.
-    const pool = hasPool(settings) ? await Pool.open(config, store.engine, certificates.backends, log) : null;
-    role = pool === null ? standaloneRole(store) : proxyRole(pool, platform.clock);
-    features = new Features(store.engine, pool, await Invalidations.open(dir), log);
-    const history = await TableHistory.open(dir);
-    const modules = await ModuleKeeper.start(settings.tables, module, features, history, log);
+    role = hasPool(settings)
+      ? proxyRole(await Pool.open(config, store.engine, certificates.backends, log, platform))
+      : standaloneRole(store);
+    const invalidations = await Invalidations.open(dir, platform.files);
+    features = new Features(store.engine, role.dataLocation, invalidations, log, platform);
+    const history = await TableHistory.open(dir, platform.files);
+    const modules = await ModuleKeeper.start(settings.tables, module, features, history, log, platform);
     return { dir, store, role, features, modules };
   } catch (error) {
     await features?.close();
-    if (module !== null) await closeModule(module, log);
+    if (module !== null) await closeModule(module, log, platform.clock);
     role?.close();
     await store?.close({ checkpoint: false });
     throw error;

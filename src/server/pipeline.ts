@@ -130,11 +130,11 @@ export class Pipeline {
         }
         const replyStart = reply.length;
         const { fetches } = session.claim;
-        const { workCount } = features;
+        const { workCount } = features.statistics;
         if (tracking.clientCount > 0) tracking.beginCommand(session);
         const outcome = dispatcher.dispatch(session, request, this.resume);
         const wasLight =
-          next - at + reply.length - replyStart < LIGHT_BYTES && features.workCount === workCount;
+          next - at + reply.length - replyStart < LIGHT_BYTES && features.statistics.workCount === workCount;
         stopwatch.stop(outcome, wasLight, next === end);
         if (outcome === Outcome.Wrote) this.output.noteWrite(replyStart);
         else if (outcome === Outcome.Delayed) this.wait = 'command';

@@ -112,7 +112,7 @@ export class Server implements Host {
     platform = SYSTEM,
     users = new Users(config, COMMANDS, platform),
   ): Promise<Server> {
-    const certificates = new Certificates(config.values, log);
+    const certificates = new Certificates(config.values, log, platform);
     const fileLimit = new FileLimit(config.values, openFileLimit(platform.files));
     const data = await openData(config, certificates, fileLimit, platform, log);
     try {

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
-import { type Platform, SYSTEM } from '../base/platform/platform.js';
 import type { HashSeed } from '../base/bytes/sip-hash.js';
+import type { Files } from '../base/platform/files.js';
+import type { Platform } from '../base/platform/platform.js';
 import { Rocks, type RocksOptions } from './disk/rocks.js';
 import { causeOf, hasErrorCode, isLockHeld, StoreOpenError } from './errors.js';
 import { writeFileDurably } from './files.js';
@@ -28,7 +29,11 @@ export class DataFolder {
   }
 
   /** Creates the folder if needed. RocksDB's lock guards the whole folder, and is released when the process dies. */
-  static async open(path: string, options?: RocksOptions, platform = SYSTEM): Promise<DataFolder> {
+  static async open(
+    path: string,
+    options: RocksOptions | undefined,
+    platform: Platform,
+  ): Promise<DataFolder> {
     const { files } = platform;
     await files.mkdir(path, { recursive: true, mode: 0o700 });
     // Check the format before RocksDB opens, so that a folder of another format is left untouched.
@@ -61,7 +66,7 @@ export async function openRocks(path: string, platform: Platform, options?: Rock
 /** Null if the folder has no format file. Throws if this release cannot read the folder. */
 export async function readSeed(
   path: string,
-  files = SYSTEM.files,
+  files: Files,
   subject = `The data folder ${path}`,
 ): Promise<HashSeed | null> {
   const file = join(path, FORMAT_FILE);

@@ -1,7 +1,6 @@
 import type { FileHandle } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { Files } from '../base/platform/files.js';
-import { SYSTEM } from '../base/platform/platform.js';
 import { causeOf, hasErrorCode, nullIfMissing, StoreOpenError } from './errors.js';
 
 type Content = Buffer | Iterable<Buffer> | AsyncIterable<Buffer>;
@@ -14,7 +13,7 @@ export async function readMapFile<Value>(
   path: string,
   isValid: (value: Value) => boolean,
   fault: string,
-  files = SYSTEM.files,
+  files: Files,
 ): Promise<Map<string, Value>> {
   try {
     const map = new Map(JSON.parse(await files.readFile(path, 'utf8')) as [string, Value][]);
@@ -27,7 +26,7 @@ export async function readMapFile<Value>(
 }
 
 /** Writes a file so that after any crash it is either whole or not there. */
-export async function writeFileDurably(path: string, content: Content, files = SYSTEM.files): Promise<void> {
+export async function writeFileDurably(path: string, content: Content, files: Files): Promise<void> {
   const temporary = `${path}.tmp`;
   try {
     await writeSynced(temporary, 'w', content, files);
@@ -71,7 +70,7 @@ export async function readFully(
 }
 
 /** Makes the creation and removal of a folder's files durable. */
-export async function syncFolder(path: string, files = SYSTEM.files): Promise<void> {
+export async function syncFolder(path: string, files: Files): Promise<void> {
   const folder = await files.open(path, 'r');
   await folder.sync().finally(() => folder.close());
 }

@@ -1,6 +1,6 @@
 import type { Logger } from 'pino';
-import { type Platform, SYSTEM } from '../base/platform/platform.js';
 import type { Config } from '../base/config/config.js';
+import type { Platform } from '../base/platform/platform.js';
 import { DataFolder } from './data-folder.js';
 import { DeleteAllowance } from './delete-allowance.js';
 import { lowerRocksThreads } from './disk/background-threads.js';
@@ -39,7 +39,7 @@ export class Store {
     declarations: readonly TableRules[],
     maxOpenFiles: number,
     log: Logger,
-    platform = SYSTEM,
+    platform: Platform,
   ): Promise<Store> {
     const closing = new AbortController();
     let folder: DataFolder | undefined;

@@ -1,7 +1,7 @@
 import type { Logger } from 'pino';
-import { SYSTEM } from '../base/platform/platform.js';
 import { PrefixMap } from '../base/bytes/prefix-map.js';
 import type { Span } from '../base/bytes/span.js';
+import type { Clock } from '../base/platform/clock.js';
 import { COMPUTE_OVERHEAD_MS } from '../storage/policy/disk-cost.js';
 import type { Table } from '../storage/tables.js';
 import type { Tiers } from '../storage/tiers.js';
@@ -21,7 +21,7 @@ export class Catalog {
     private readonly tiers: Pick<Tiers, 'tables' | 'spillRule'>,
     previous: Catalog | null,
     log: Logger,
-    clock = SYSTEM.clock,
+    clock: Clock,
   ) {
     tiers.tables.declare(rulesOf(specs));
     for (const spec of specs) {

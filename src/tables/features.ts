@@ -12,9 +12,8 @@
  */
 import type { Logger } from 'pino';
 import type { Timer } from '../base/platform/clock.js';
-import { type Platform, SYSTEM } from '../base/platform/platform.js';
+import type { Platform } from '../base/platform/platform.js';
 import { ReplyError } from '../base/resp/reply-error.js';
-import type { Pool } from '../proxy/pool.js';
 import type { Engine } from '../storage/engine.js';
 import { Housekeeping } from './background/housekeeping.js';
 import { Refresher } from './background/refresher.js';
@@ -23,7 +22,7 @@ import { Schedules } from './background/schedules.js';
 import { Catalog } from './catalog.js';
 import { ChangeRelay } from './change-relay.js';
 import type { SharedContext } from './context.js';
-import { type DataLocation, IN_STORE, inPool, type LocationFactory } from './data-location.js';
+import type { DataLocation, LocationFactory } from './data-location.js';
 import { Declarations } from './declarations.js';
 import { TableStats } from './declared-table.js';
 import { Followers } from './derivation/followers.js';
@@ -71,12 +70,11 @@ export class Features {
 
   constructor(
     engine: Engine,
-    where: LocationFactory | Pool | null,
+    createLocation: LocationFactory,
     invalidations: Invalidations,
     log: Logger,
-    { clock, random }: Platform = SYSTEM,
+    { clock, random }: Platform,
   ) {
-    const createLocation = typeof where === 'function' ? where : where ? inPool(where) : IN_STORE;
     const context = (this.context = {
       engine,
       keyspace: engine.keyspace,
@@ -130,22 +128,6 @@ export class Features {
     });
   }
 
-  /** The tables of a server that stores its own records. */
-  static forStore(engine: Engine, saved: Invalidations, log: Logger, platform: Platform): Features {
-    return new Features(engine, IN_STORE, saved, log, platform);
-  }
-
-  /** The tables of a proxy. `engine` holds its near cache and its results. */
-  static forProxy(
-    engine: Engine,
-    pool: Pool,
-    saved: Invalidations,
-    log: Logger,
-    platform: Platform,
-  ): Features {
-    return new Features(engine, inPool(pool), saved, log, platform);
-  }
-
   /** False while no table is declared. Commands can then skip this folder. */
   get isActive(): boolean {
     return this.context.isActive;
@@ -167,34 +149,4 @@ export class Features {
     this.catalog.close();
     await Promise.all(this.hooks.map(async (hook) => hook.close?.()));
   }
-
-  // These members only forward to the parts above.
-  get memoryBytes(): number {
-    return this.statistics.memoryBytes;
-  }
-  get workCount(): number {
-    return this.statistics.workCount;
-  }
-  tableOf: Catalog['of'] = (key) => this.catalog.of(key);
-  require: Reads['require'] = (readContext, key, table) => this.reads.require(readContext, key, table);
-  noteRead: Reads['noteRead'] = (claim, key, table) => {
-    this.reads.noteRead(claim, key, table);
-  };
-  validUntil: Reads['validUntil'] = (key) => this.reads.validUntil(key);
-  holdsResult: ResultCache['holdsResult'] = (key) => this.resultCache.holdsResult(key);
-  dropResult: ResultCache['dropResult'] = (key) => {
-    this.resultCache.dropResult(key);
-  };
-  removeTemporaryValues = (): void => {
-    this.resultCache.removeTemporaryValues();
-  };
-  noticeExpiries: Followers['noticeExpiries'] = (claim, name) => this.followers.noticeExpiries(claim, name);
-  renew: Renewer['renew'] = (name, options) => this.renewer.renew(name, options);
-  invalidate: Invalidator['invalidate'] = (name) => this.invalidator.invalidate(name);
-  written: ChangeRelay['written'] = (key) => {
-    this.changes.written(key);
-  };
-  resetStatistics = (): void => {
-    this.statistics.reset();
-  };
 }

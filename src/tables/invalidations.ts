@@ -1,12 +1,12 @@
 import { join } from 'node:path';
-import { SYSTEM } from '../base/platform/platform.js';
+import type { Files } from '../base/platform/files.js';
 import { INVALIDATIONS_FILE } from '../storage/data-folder.js';
 import { readMapFile } from '../storage/files.js';
 import { MapFile } from './map-file.js';
 
 /** For each table that was ever invalidated, the store's version at its latest invalidation. */
 export class Invalidations extends MapFile<number> {
-  static async open(dir: string, files = SYSTEM.files): Promise<Invalidations> {
+  static async open(dir: string, files: Files): Promise<Invalidations> {
     const path = join(dir, INVALIDATIONS_FILE);
     const versions = await readMapFile<number>(
       path,

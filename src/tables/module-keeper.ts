@@ -1,10 +1,11 @@
 import type { Logger } from 'pino';
-import { type Platform, SYSTEM } from '../base/platform/platform.js';
+import type { Clock } from '../base/platform/clock.js';
+import type { Platform } from '../base/platform/platform.js';
 import type { Declarations } from './declarations.js';
-import { LOAD_TIMEOUT_MS, loadTablesModule } from './module/load.js';
+import { loadTablesModule } from './module/load.js';
 import { within } from './module/within.js';
-import type { TableSpec, TablesModule } from './spec.js';
 import { messageOf } from './result.js';
+import type { TablesModule, TableSpec } from './spec.js';
 import { EDITED_WITHOUT_VERSION, type TableHistory } from './table-history.js';
 import type { HasKeys } from './windows/layouts.js';
 
@@ -40,7 +41,7 @@ export class ModuleKeeper {
     tables: RunningTables,
     history: TableHistory,
     log: Logger,
-    platform = SYSTEM,
+    platform: Platform,
   ): Promise<ModuleKeeper> {
     const keeper = new ModuleKeeper(path, module, tables, history, log, platform);
     await keeper.declare(module?.tables ?? []);
@@ -74,7 +75,7 @@ export class ModuleKeeper {
 
   private async swap(): Promise<void> {
     if (this.path === '') throw new Error('there is no tables module; see the setting tables');
-    const next = await loadTablesModule(this.path, LOAD_TIMEOUT_MS, this.platform);
+    const next = await loadTablesModule(this.path, this.platform);
     const previous = this.module;
     try {
       await this.declare(next.tables);
@@ -100,7 +101,7 @@ export class ModuleKeeper {
 }
 
 /** A `close` that fails or hangs is only logged. */
-export async function closeModule(module: TablesModule, log: Logger, clock = SYSTEM.clock): Promise<void> {
+export async function closeModule(module: TablesModule, log: Logger, clock: Clock): Promise<void> {
   await within(CLOSE_TIMEOUT_MS, module.close(), 'it did not finish', clock).catch((error: unknown) => {
     log.warn({ cause: messageOf(error) }, 'A tables module failed to close');
   });

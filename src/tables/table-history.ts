@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import type { Logger } from 'pino';
-import { SYSTEM } from '../base/platform/platform.js';
+import type { Files } from '../base/platform/files.js';
 import { fromByteText } from '../base/text/byte-text.js';
 import { LAYOUTS_FILE } from '../storage/data-folder.js';
 import { StoreOpenError } from '../storage/errors.js';
@@ -32,7 +32,7 @@ export class TableHistory {
     private readonly digests: MapFile<FunctionDigest>,
   ) {}
 
-  static async open(dir: string, files = SYSTEM.files): Promise<TableHistory> {
+  static async open(dir: string, files: Files): Promise<TableHistory> {
     const layoutsPath = join(dir, LAYOUTS_FILE);
     const hasColumns = ({ columns }: TileLayout): boolean => Array.isArray(columns);
     const layouts = await readMapFile(layoutsPath, hasColumns, 'it has no columns', files);

@@ -1,6 +1,7 @@
 import { createReadStream } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
+import { SYSTEM } from '../../src/base/platform/platform.js';
 import { restore } from '../../src/storage/backup/restore.js';
 import { decodeRecord } from '../../src/storage/disk/layout.js';
 import { Rocks } from '../../src/storage/disk/rocks.js';
@@ -33,7 +34,7 @@ await t.test('the folder has every kind and trait of format 1', async (t) => {
   const sortsOf = (headers) => [...new Set(headers.map(({ kind, traits }) => `${kind}/${traits}`))].sort();
   const raw = '1/0 1/1 1/2 1/4 2/0 2/1 2/8 3/0 3/8 8/0 9/0 10/0 11/0 12/0 13/0'.split(' ');
   const [stamped, deleted] = [['4/0', '5/0'], '0/0'];
-  const rocks = await Rocks.openToRead(join(copyOfFolder(), 'rocksdb'));
+  const rocks = await Rocks.openToRead(join(copyOfFolder(), 'rocksdb'), SYSTEM);
   const records = (await rocks.scan(Buffer.from('r'), Buffer.from('s'), 10_000)).map(decodeRecord);
   await rocks.close();
   t.strictSame(sortsOf(records.map(({ header }) => header)), [...raw, ...stamped].sort());
@@ -45,7 +46,7 @@ await t.test('the folder has every kind and trait of format 1', async (t) => {
 
 async function restored(t, { backup }: Fixture): Promise<string> {
   const dir = newPath();
-  t.has(await restore(createReadStream(backup), dir), { release: '0.1.0' });
+  t.has(await restore(createReadStream(backup), dir, SYSTEM), { release: '0.1.0' });
   return dir;
 }
 

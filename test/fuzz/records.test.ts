@@ -1,6 +1,7 @@
 // The store trusts what RocksDB's checksums have passed, and `warmfront check` is the reader that does not.
 import assert from 'node:assert/strict';
 import t from 'tap';
+import { SYSTEM } from '../../src/base/platform/platform.js';
 import { Findings } from '../../src/tools/check/findings.js';
 import { verifyLayout } from '../../src/tools/check/layouts.js';
 import { DataFolder } from '../../src/storage/data-folder.js';
@@ -19,7 +20,7 @@ const random = new Random(seedOf(1));
 // A clean stop leaves every record in RocksDB.
 const source = await start(t, { tables: TABLES }, { dir: copyOfFolder() });
 await source.stop();
-const { rocks } = await DataFolder.open(source.dir);
+const { rocks } = await DataFolder.open(source.dir, undefined, SYSTEM);
 const STORED = await rocks.scan(Buffer.from('r'), Buffer.from('s'), 10_000);
 await rocks.close();
 
@@ -39,7 +40,7 @@ function subtlyDamaged({ key, value }): StoredRecord | null {
 }
 
 async function folderWith(records: StoredRecord[]): Promise<string> {
-  const { path, rocks } = await DataFolder.open(copyOfFolder(source.dir));
+  const { path, rocks } = await DataFolder.open(copyOfFolder(source.dir), undefined, SYSTEM);
   const batch = new Batch();
   for (const { key, header, value } of records) batch.put(key.hash, key, header, value);
   await rocks.write(batch.operations);

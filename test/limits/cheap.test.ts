@@ -2,6 +2,7 @@
 import { truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
+import { SYSTEM } from '../../src/base/platform/platform.js';
 import { loadTablesModule } from '../../src/tables/module/load.js';
 import { readTables } from '../../src/tables/module/tables.js';
 import { IndexThread } from '../../src/tables/semantic/index-thread.js';
@@ -94,8 +95,8 @@ await t.test('of a tables module', async (t) => {
     [1024, (size) => ({ a: { load: () => null, schedule: schedule(size) } }), /1024/],
   ];
   for (const [limit, tablesOf, refusal] of edges) {
-    t.doesNotThrow(() => readTables(tablesOf(limit)));
-    t.throws(() => readTables(tablesOf(limit + 1)), refusal);
+    t.doesNotThrow(() => readTables(tablesOf(limit), SYSTEM));
+    t.throws(() => readTables(tablesOf(limit + 1), SYSTEM), refusal);
   }
 
   const folder = temporaryFolder();
@@ -103,11 +104,14 @@ await t.test('of a tables module', async (t) => {
   writeFileSync(module, "export default { a: { type: 'vector', dim: 2, project: './matrix.npy' } };");
   writeFileSync(matrix, '');
   truncateSync(matrix, 64 * MB + 1);
-  await t.rejects(loadTablesModule(module), /past the limit of 64 MB/);
+  await t.rejects(loadTablesModule(module, SYSTEM), /past the limit of 64 MB/);
 });
 
 await t.test('of the queue to the thread of the indexes', async (t) => {
-  const thread = new IndexThread({ maxBytes: () => MB, reported() {}, failed: (cause) => t.fail(cause) });
+  const thread = new IndexThread(
+    { maxBytes: () => MB, reported() {}, failed: (cause) => t.fail(cause) },
+    SYSTEM.clock,
+  );
   t.teardown(() => thread.close());
   // An order is charged 256 bytes beside its name.
   const sendKilobyte = () => thread.send({ type: 'remove', table: 'answers', name: text(768) });

@@ -1,5 +1,6 @@
 // The keys that a proxy finds by a backend's description of a command are those that the backend itself finds.
 import t from 'tap';
+import { SYSTEM } from '../../src/base/platform/platform.js';
 import { Region } from '../../src/base/bytes/region.js';
 import { findKeysBy, parseKeySpec } from '../../src/commands/routing/key-specs.js';
 import { Link } from '../../src/proxy/backend/link.js';
@@ -26,7 +27,7 @@ async function keysOf(link: Link, line: string): Promise<string[] | null | undef
 
 await t.test('key specifications', async (t) => {
   const redis = await serve(t, startRedis());
-  const link = new Link({ host: '127.0.0.1', port: redis.port }, () => undefined);
+  const link = new Link({ host: '127.0.0.1', port: redis.port }, () => undefined, undefined, SYSTEM);
   t.teardown(() => link.close('the test is over'));
   link.ready();
 

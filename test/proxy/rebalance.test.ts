@@ -3,6 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
+import { SYSTEM } from '../../src/base/platform/platform.js';
 import { loadRingState } from '../../src/proxy/ring/ring-state.js';
 import { callsOf, NEEDS_ACL, NEEDS_RUN_ID, startBackend } from '../support/backend.js';
 import { pairs, Random, until, type Client, type Command } from '../support/client.js';
@@ -475,6 +476,10 @@ await t.test('a damaged ring.json stops the start, and is left as it is', async 
     { former: [{ ...layout, backends: '' }] },
   ]) {
     writeFileSync(file, JSON.stringify({ ...state, ...damage }));
-    await t.rejects(loadRingState(proxy.dir), /Cannot read .*ring.json/, JSON.stringify(damage));
+    await t.rejects(
+      loadRingState(proxy.dir, SYSTEM.files),
+      /Cannot read .*ring.json/,
+      JSON.stringify(damage),
+    );
   }
 });

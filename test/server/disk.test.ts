@@ -13,6 +13,7 @@ import {
 import { getPriority } from 'node:os';
 import { join } from 'node:path';
 import t from 'tap';
+import { SYSTEM } from '../../src/base/platform/platform.js';
 import { Rocks } from '../../src/storage/disk/rocks.js';
 import { keysOf, load, valueOf } from '../commands/features/setup.js';
 import { until } from '../support/until.js';
@@ -64,7 +65,7 @@ await t.test("RocksDB's own threads yield to the one that runs commands", ON_LIN
 
 await t.test("of RocksDB's old logs, only the last is kept", async (t) => {
   const path = temporaryFolder();
-  for (let opening = 0; opening < 4; opening++) await (await Rocks.open(path)).close();
+  for (let opening = 0; opening < 4; opening++) await (await Rocks.open(path, undefined, SYSTEM)).close();
   t.equal(readdirSync(path).filter((name) => name.startsWith('LOG.old')).length, 1);
 });
 
@@ -75,7 +76,7 @@ function logSizes(path: string): number[] {
 
 await t.test("RocksDB's LOG is bounded while it is open, and stays current", ON_LINUX, async (t) => {
   const path = temporaryFolder();
-  const rocks = await Rocks.open(path);
+  const rocks = await Rocks.open(path, undefined, SYSTEM);
   t.teardown(() => rocks.close());
   const flushesInLog = () => {
     // The file is missing for a moment when it is replaced, which this flag allows for.
@@ -107,11 +108,11 @@ await t.test("RocksDB's LOG is bounded while it is open, and stays current", ON_
 
 await t.test('openings that fail leave no pile of logs, and a huge old log is removed', async (t) => {
   const path = temporaryFolder();
-  await (await Rocks.open(path)).close();
+  await (await Rocks.open(path, undefined, SYSTEM)).close();
   truncateSync(join(path, 'LOG'), 100 * MIB);
-  await (await Rocks.open(path)).close();
+  await (await Rocks.open(path, undefined, SYSTEM)).close();
   t.ok(logSizes(path).every((size) => size <= MIB));
   writeFileSync(join(path, 'CURRENT'), 'damaged');
-  for (let opening = 0; opening < 4; opening++) await t.rejects(Rocks.open(path));
+  for (let opening = 0; opening < 4; opening++) await t.rejects(Rocks.open(path, undefined, SYSTEM));
   t.equal(logSizes(path).length, 2);
 });

@@ -1,5 +1,6 @@
 import { cpSync } from 'node:fs';
 import t from 'tap';
+import { SYSTEM } from '../../src/base/platform/platform.js';
 import { restore } from '../../src/storage/backup/restore.js';
 import { chunksOf, newPath, readBackup, TABLES } from './backup/setup.js';
 import { Rig } from './rig.js';
@@ -25,7 +26,7 @@ await t.test(
     const { dir } = rig.engine.tiers.settings;
     cpSync(dir, killed, { recursive: true, filter: (path) => !path.endsWith('socket') });
     await rig.call('BACKUP', 'BEGIN');
-    await restore(chunksOf(await readBackup(rig.client)), restored);
+    await restore(chunksOf(await readBackup(rig.client)), restored, SYSTEM);
 
     for (const [label, settings] of [
       ['a clean stop', {}],

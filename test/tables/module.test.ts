@@ -1,6 +1,7 @@
 import { mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import t from 'tap';
+import { SYSTEM } from '../../src/base/platform/platform.js';
 import { decode } from '../../src/tables/codec.js';
 import { loadTablesModule } from '../../src/tables/module/load.js';
 import { MAX_TABLES, readTables } from '../../src/tables/module/tables.js';
@@ -59,7 +60,7 @@ t.test('options are read, and have defaults', async (t) => {
       return this.version;
     },
   };
-  const [plain, derived] = readTables({ full, é: { ttl: undefined } });
+  const [plain, derived] = readTables({ full, é: { ttl: undefined } }, SYSTEM);
   t.hasStrict(plain, { name: '\xc3\xa9', prefix: '\xc3\xa9:', type: 'string', ttlMs: Infinity, load: null });
   t.equal(plain.fallback, undefined);
   t.hasStrict(derived, {
@@ -79,9 +80,9 @@ t.test('options are read, and have defaults', async (t) => {
   });
   t.equal(decode('number', derived.fallback ?? null), 0);
   t.equal(derived.compute?.([], 'x'), 2, 'this is the definition');
-  t.equal(readTables({ a: { compute, fallback: null } })[0].fallback, null);
-  t.equal(readTables({ a: {}, b: { prefix: 'a:b:' } }).length, 2, 'one prefix may extend another');
-  t.equal(readTables(chain(MAX_DEPTH)).at(-1)?.name, `t${MAX_DEPTH}`);
+  t.equal(readTables({ a: { compute, fallback: null } }, SYSTEM)[0].fallback, null);
+  t.equal(readTables({ a: {}, b: { prefix: 'a:b:' } }, SYSTEM).length, 2, 'one prefix may extend another');
+  t.equal(readTables(chain(MAX_DEPTH), SYSTEM).at(-1)?.name, `t${MAX_DEPTH}`);
 });
 
 t.test('a fault names its table and option', async (t) => {
@@ -134,7 +135,7 @@ t.test('a fault names its table and option', async (t) => {
     [chain(MAX_TABLES - 1), "table 't33': option 'from': a chain of 33 steps is past the limit of 32"],
     [chain(MAX_TABLES), '20001 tables are past the limit of 20000'],
   ];
-  for (const [tables, message] of cases) t.throws(() => readTables(tables), { message }, message);
+  for (const [tables, message] of cases) t.throws(() => readTables(tables, SYSTEM), { message }, message);
 });
 
 t.test('each load sees edits, and shares packages', async (t) => {
@@ -161,7 +162,7 @@ t.test('each load sees edits, and shares packages', async (t) => {
       { 'deep.js': `export const a = ${n};`, 'b.cjs': `exports.b = ${n};`, 'c.json': `{"c":${n}}` },
       folder,
     );
-    const { tables } = await loadTablesModule(join(folder, `tables.${name}`));
+    const { tables } = await loadTablesModule(join(folder, `tables.${name}`), SYSTEM);
     t.equal(tables[0].version, `${n},${n},${n}`, name);
   }
   t.same(seen, ['esm', 'cjs']);
@@ -169,13 +170,17 @@ t.test('each load sees edits, and shares packages', async (t) => {
 
   const link = join(temporaryFolder(), 'link.ts');
   symlinkSync(join(folder, 'tables.ts'), link);
-  t.equal((await loadTablesModule(link)).tables.length, 1, 'imports are relative to the target of a link');
+  t.equal(
+    (await loadTablesModule(link, SYSTEM)).tables.length,
+    1,
+    'imports are relative to the target of a link',
+  );
 });
 
 t.test('a file may have a byte-order mark', async (t) => {
   for (const encoding of ['utf8', 'utf16le'] as const) {
     const file = write({ 'a.ts': Buffer.from('\ufeffexport default { é: {} };\r\n', encoding) });
-    t.equal((await loadTablesModule(file)).tables[0].name, '\xc3\xa9');
+    t.equal((await loadTablesModule(file, SYSTEM)).tables[0].name, '\xc3\xa9');
   }
 });
 
@@ -194,7 +199,7 @@ t.test('a fault in loading is one error that names the file', async (t) => {
     [write({ 'a.ts': 'export default {}; export const close = 1;' }), /'close' must be a function$/],
   ];
   for (const [file, pattern] of cases) {
-    const error = await loadTablesModule(file).catch((error) => error);
+    const error = await loadTablesModule(file, SYSTEM).catch((error) => error);
     t.match(error.message, pattern);
     t.ok(error.message.startsWith(`${file}: `) && !('cause' in error));
   }
@@ -202,30 +207,34 @@ t.test('a fault in loading is one error that names the file', async (t) => {
 
 t.test('close', async (t) => {
   const close = "export function close() { seen.push('closed'); throw new Error('stuck'); }";
-  await (await loadTablesModule(write({ 'a.ts': 'export default { close: {} };' }))).close();
+  await (await loadTablesModule(write({ 'a.ts': 'export default { close: {} };' }), SYSTEM)).close();
 
   const common = await loadTablesModule(
     write({ 'a.js': "module.exports = { a: {}, close: () => seen.push('js') };" }),
+    SYSTEM,
   );
   t.same([common.tables.length, seen], [1, []]);
   await common.close();
   t.same(seen.splice(0), ['js']);
 
-  await t.rejects(loadTablesModule(write({ 'a.ts': `export default { a: 1 }; ${close}` })), /table 'a'/);
+  await t.rejects(
+    loadTablesModule(write({ 'a.ts': `export default { a: 1 }; ${close}` }), SYSTEM),
+    /table 'a'/,
+  );
   t.same(seen.splice(0), ['closed'], 'a module that is refused is closed');
 
   const slow = `await new Promise((resolve) => setTimeout(resolve, 300)); export default {}; ${close}`;
-  await t.rejects(loadTablesModule(write({ 'a.ts': slow }), 20), /did not finish loading in 0.02 s/);
+  await t.rejects(loadTablesModule(write({ 'a.ts': slow }), SYSTEM, 20), /did not finish loading in 0.02 s/);
   await until(() => seen.includes('closed'));
 });
 
 t.test('the examples load', async (t) => {
-  const { tables } = await loadTablesModule(EXAMPLE);
+  const { tables } = await loadTablesModule(EXAMPLE, SYSTEM);
   const rate = tables.find(({ name }) => name === 'delay_rate');
   t.equal(rate?.compute?.([{ delay: '25', distance: '2586' }], '1'), 9.7);
   t.equal(rate?.compute?.([null], '1'), null);
 
-  const postgres = await loadTablesModule(join(ROOT, 'conf/tables.postgres.example.ts'));
+  const postgres = await loadTablesModule(join(ROOT, 'conf/tables.postgres.example.ts'), SYSTEM);
   t.match(postgres.tables, [{ name: 'airport' }, { name: 'route_miles' }]);
   await postgres.close();
 });

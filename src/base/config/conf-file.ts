@@ -1,8 +1,7 @@
 import { dirname } from 'node:path';
 import { faultOf } from '../input/input-error.js';
-import { utf8Converter, UTF16_MARKS } from '../input/unicode.js';
+import { UTF16_MARKS, utf8Converter } from '../input/unicode.js';
 import type { Files } from '../platform/files.js';
-import { SYSTEM } from '../platform/platform.js';
 import { type Directive, toWords } from './directive.js';
 import { MB } from './number-types.js';
 import { SettingError } from './setting-error.js';
@@ -13,7 +12,7 @@ export const MAX_FILE_MB = 1;
 const CURLY_QUOTED_VALUE = /^\s*\S+\s+\xe2\x80[\x98\x9c]/;
 
 /** Returns the file's bytes as latin1 text. It strips byte-order marks, and converts UTF-16 to UTF-8. */
-export function readConfFile(file: string, files: Files = SYSTEM.files): string {
+export function readConfFile(file: string, files: Files): string {
   const content = readUpTo(file, MAX_FILE_MB * MB + 1, files);
   if (content.length > MAX_FILE_MB * MB) throw new SettingError(`${file} is larger than ${MAX_FILE_MB}mb`);
   const text = decode(content);

@@ -1,6 +1,6 @@
 import type { Logger } from 'pino';
 import type { Settings } from '../config/settings.js';
-import { SYSTEM } from '../platform/platform.js';
+import type { Platform } from '../platform/platform.js';
 import { TlsAcceptor } from './acceptor.js';
 import { tlsCauseOf } from './cause.js';
 import { TlsClient } from './client.js';
@@ -15,7 +15,7 @@ export class Certificates {
   constructor(
     settings: Readonly<Settings>,
     private readonly log: Logger,
-    platform = SYSTEM,
+    platform: Platform,
   ) {
     this.acceptor = settings['tls-port'] === 0 ? null : new TlsAcceptor(settings, log, platform);
     this.backends = settings['backend-tls'] ? TlsClient.of(settings, platform.files) : null;

@@ -1,6 +1,5 @@
 import type { FileHandle } from 'node:fs/promises';
 import type { Files } from '../platform/files.js';
-import { SYSTEM } from '../platform/platform.js';
 import { RECORDED_MARK } from './recorded.js';
 
 /** Any client allowed to change settings can start a recording, so the number of files left behind must be limited. */
@@ -11,7 +10,7 @@ const OWNER_ONLY = 0o600;
 /** Creates the file. An existing trace at `path` is renamed to the first free name of `path.1`, `path.2` and so on. */
 export async function createTraceFile(
   path: string,
-  files: Files = SYSTEM.files,
+  files: Files,
 ): Promise<{ file: FileHandle; earlierPath?: string }> {
   const file = await createIfFree(path, files);
   if (file !== null) return { file };

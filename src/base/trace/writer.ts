@@ -1,6 +1,5 @@
 import type { FileHandle } from 'node:fs/promises';
 import type { Clock } from '../platform/clock.js';
-import { SYSTEM } from '../platform/platform.js';
 import { Signal } from '../signal.js';
 import type { Access } from './access.js';
 import { formatAccess, preamble } from './recorded.js';
@@ -41,7 +40,7 @@ export class TraceWriter {
     readonly sampleShare: number,
     public maxBytes: number,
     private readonly onEnding: () => void,
-    clock: Clock = SYSTEM.clock,
+    clock: Clock,
   ) {
     this.text = preamble(sampleShare);
     this.acceptedBytes = this.text.length;

@@ -1,11 +1,12 @@
 /* The part of `warmfront check` that compares a tables module with the table history in a data folder. */
 import type { Settings } from '../../base/config/settings.js';
+import { SYSTEM } from '../../base/platform/platform.js';
+import { escapeControls } from '../../base/text/shown.js';
+import { storeDirOf } from '../../proxy/pool.js';
+import { causeOf } from '../../storage/errors.js';
 import type { TableSpec } from '../../tables/spec.js';
 import { EDITED_WITHOUT_VERSION, TableHistory } from '../../tables/table-history.js';
 import type { HasKeys } from '../../tables/windows/layouts.js';
-import { storeDirOf } from '../../proxy/pool.js';
-import { causeOf } from '../../storage/errors.js';
-import { escapeControls } from '../../base/text/shown.js';
 
 /**
  * Prints the warnings that a server would give if started with these tables. Throws if the server would refuse them.
@@ -15,7 +16,7 @@ export async function reviewTables(
   tables: readonly TableSpec[],
   hasKeys: HasKeys,
 ): Promise<void> {
-  const history = await TableHistory.open(storeDirOf(settings));
+  const history = await TableHistory.open(storeDirOf(settings), SYSTEM.files);
   for (const name of await history.review(tables, hasKeys))
     console.log(escapeControls(`Warning for table '${name}': ${EDITED_WITHOUT_VERSION}.`));
 }

@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { dirname, join, resolve, sep } from 'node:path';
 import { pino } from 'pino';
 import type { Settings } from '../../base/config/settings.js';
+import { SYSTEM } from '../../base/platform/platform.js';
 import { fromByteText } from '../../base/text/byte-text.js';
 import { escapeControls } from '../../base/text/shown.js';
 import { Certificates } from '../../base/tls/certificates.js';
@@ -20,8 +21,8 @@ const CLOSE_WAIT_MS = 5000;
  * anything is invalid.
  */
 export async function checkSettings(settings: Settings): Promise<readonly TableSpec[]> {
-  definedUsers(settings, COMMANDS);
-  new Certificates(settings, pino({ enabled: false }));
+  definedUsers(settings, COMMANDS, SYSTEM.files);
+  new Certificates(settings, pino({ enabled: false }), SYSTEM);
   checkListeners(settings);
   warnOfMissingFolders(settings);
   const path = settings.tables;
@@ -30,8 +31,8 @@ export async function checkSettings(settings: Settings): Promise<readonly TableS
     return [];
   }
 
-  const module = await loadTablesModule(path);
-  await within(CLOSE_WAIT_MS, module.close(), 'it did not finish').catch((error: unknown) => {
+  const module = await loadTablesModule(path, SYSTEM);
+  await within(CLOSE_WAIT_MS, module.close(), 'it did not finish', SYSTEM.clock).catch((error: unknown) => {
     throw new Error(`${path}: its 'close' failed: ${detailOf(error)}`);
   });
   const count = module.tables.length;

@@ -4,6 +4,7 @@ import type { Directive } from '../../base/config/directive.js';
 import { SettingError } from '../../base/config/setting-error.js';
 import type { Settings } from '../../base/config/settings.js';
 import { MAX_USER_NAME_BYTES } from '../../base/config/text-types.js';
+import type { Files } from '../../base/platform/files.js';
 import type { CommandTable } from '../command-table.js';
 import { NEW_PROFILE, type Profile, withRules } from './profile.js';
 import { checkRoom, hasSpaces, RuleError } from './rule-error.js';
@@ -20,8 +21,12 @@ type UserLine = Pick<Directive, 'name' | 'values' | 'place'>;
 export function definedUsers(
   { user, aclfile, requirepass }: Readonly<Settings>,
   known: CommandTable,
+  files: Files,
 ): Map<string, Profile> {
-  const profiles = profilesOf(aclfile === '' ? user : aclFileLines(readConfFile(aclfile), aclfile), known);
+  const profiles = profilesOf(
+    aclfile === '' ? user : aclFileLines(readConfFile(aclfile, files), aclfile),
+    known,
+  );
   const profile = profiles.get(DEFAULT_USER) ?? withRules(NEW_PROFILE, OPEN_RULES, known);
   // `requirepass` applies even if the default user is defined. Redis would ignore it, which could leave the server
   // open.

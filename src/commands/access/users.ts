@@ -21,7 +21,7 @@ export class Users {
   constructor(
     private readonly config: Config,
     private readonly commands: CommandTable,
-    platform: Pick<Platform, 'clock' | 'files'>,
+    private readonly platform: Pick<Platform, 'clock' | 'files'>,
   ) {
     const settings = config.values;
     this.denials = new DenialLog(settings, platform.clock);
@@ -66,7 +66,7 @@ export class Users {
    * Replaces all users with those from the settings or `aclfile`. If it throws a `SettingError`, nothing has changed.
    */
   load(): void {
-    const profiles = definedUsers(this.config.values, this.commands);
+    const profiles = definedUsers(this.config.values, this.commands, this.platform.files);
     for (const user of this.byName.values()) if (!profiles.has(user.name)) this.remove(user);
     for (const [name, profile] of profiles) this.put(name, profile);
   }
@@ -82,7 +82,8 @@ export class Users {
     const text = `${this.lines().join('\n')}\n`;
     if (text.length > MAX_FILE_MB * MB) throw new Error(`they take more than ${MAX_FILE_MB}mb`);
     profilesOf(aclFileLines(text, 'ACL LIST'), this.commands);
-    const write = (): Promise<void> => writeFileDurably(aclfile, Buffer.from(text, 'latin1'));
+    const write = (): Promise<void> =>
+      writeFileDurably(aclfile, Buffer.from(text, 'latin1'), this.platform.files);
     await (this.saved = this.saved.then(write, write));
   }
 

@@ -45,7 +45,7 @@ export function lookUpByPattern(
 export function claimNamedKey(call: Call, name: string, isWritten = true): Key {
   if (name.length > MAX_KEY_BYTES) throw keyTooLarge();
   const key = call.keyspace.locate(Key.named(name));
-  const table = call.features.tableOf(key);
+  const table = call.features.catalog.of(key);
   if (table && (table.hasFunction || table.windows || (isWritten && table.spec.vector)))
     throw tableError(
       table.spec.name,

@@ -18,7 +18,7 @@ export class TableCleanup {
   afterAttempt(session: Session, outcome: Outcome, isRefused: boolean): void {
     const { features, engine } = this;
     if (!features.isActive) return;
-    features.removeTemporaryValues();
+    features.resultCache.removeTemporaryValues();
     if (outcome < Outcome.Fetching) {
       features.saves.finish(session.claim, !isRefused);
       session.progress.finishRequest();

@@ -25,11 +25,12 @@ export function prepareFeatures(call: Call, options = PLAIN_READ): boolean {
   // A blind write, such as a plain `SET`, does not need the old value.
   const isBlindWrite = command.isWrite && command.ignoresValues?.(call) === true;
   // `NX` and `XX` ask whether the origin has the key, not whether it happens to be cached, so they load the old value.
-  const readsOld = !isBlindWrite || (call.ownsKeys && command.row.dependsOnExistence?.(request) === true);
+  const readsOld =
+    !isBlindWrite || (features.loadsBeforeWrites && command.row.dependsOnExistence?.(request) === true);
   const maxAgeMs = command.maxAge?.(call) ?? null;
   // If no table affects reads, there is nothing to do. The keyspace itself invalidates any results left by a function
   // that is no longer declared.
-  if (!command.isWrite && call.ownsKeys && !features.catalog.affectsReads) return true;
+  if (!command.isWrite && !features.interceptsReads) return true;
 
   const readContext = readContextOf(call, options, maxAgeMs);
   let isReady = true;
@@ -51,15 +52,12 @@ export function prepareFeatures(call: Call, options = PLAIN_READ): boolean {
       isReady = false;
     // A client that tracks or watches a derived key must hear when an input changes. That subscription ends at the
     // first change, and a load counts as a change. So subscribe only after the inputs are loaded.
-    if (
-      (table?.isDerived || table?.windows) &&
-      call.ownsKeys &&
-      (session.tracking !== null || command.watchesKeys)
-    )
+    if ((table?.isDerived || table?.windows) && (session.tracking !== null || command.watchesKeys))
       features.follow(readContext, key, table);
   }
   return (
-    isReady && (saved === null || requireSaves(call, saved, readsOld && call.ownsKeys, options.cannotWait))
+    isReady &&
+    (saved === null || requireSaves(call, saved, readsOld && features.loadsBeforeWrites, options.cannotWait))
   );
 }
 
@@ -81,7 +79,7 @@ export function noteFeatureReads(call: Call): void {
   const lastKey = command.lastKeyOf(request);
   for (let index = command.firstKey; index <= lastKey; index = command.keyAfter(index)) {
     const table = call.table(index);
-    if (table?.affectsReads) features.noteRead(call.claim, call.key(index), table);
+    if (table?.affectsReads) features.reads.noteRead(call.claim, call.key(index), table);
   }
 }
 
@@ -106,7 +104,7 @@ function requireValue(
   table: DeclaredTable | undefined,
 ): boolean {
   try {
-    return features.require(readContext, key, table);
+    return features.reads.require(readContext, key, table);
   } catch (error) {
     // A function's error may name its inputs, quote their values, or come from another entity. So only a user who may
     // read the whole table and all its inputs is shown the error.
@@ -154,7 +152,7 @@ function checkWrite(call: Call, index: number, table: DeclaredTable): void {
   if (!table.isDerived) return;
   const { command, keyspace, features } = call;
   const key = call.key(index);
-  if (!command.row.onlyDeletes || keyspace.peek(key) === Kind.Absent || features.holdsResult(key))
+  if (!command.row.onlyDeletes || keyspace.peek(key) === Kind.Absent || features.resultCache.holdsResult(key))
     throw derivedWriteError(call, index, table);
 }
 

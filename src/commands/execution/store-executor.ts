@@ -46,7 +46,7 @@ export class StoreExecutor implements Executor {
       return Outcome.Fetching;
     }
     if (!isWrite) return Outcome.Replied;
-    call.features.removeTemporaryValues();
+    call.features.resultCache.removeTemporaryValues();
     this.store.engine.finishCommand();
     return Outcome.Wrote;
   }

@@ -71,7 +71,7 @@ function resetstat(
   traffic.reset();
   host.commandTimes.reset();
   host.role.resetStatistics();
-  features.resetStatistics();
+  features.statistics.reset();
   host.shadow.resetStatistics();
   keyspace.resetStatistics();
   reply.ok();

@@ -85,7 +85,7 @@ function getOrLease(call: Call, leaseMs: number): void {
   reply.array(2);
   reply.text(value === null ? 'lease' : 'hit');
   if (value !== null) reply.bulk(value);
-  else if (features.tableOf(key)?.isDerived) throw new ReplyError('ERR a derived key cannot be leased');
+  else if (features.catalog.of(key)?.isDerived) throw new ReplyError('ERR a derived key cannot be leased');
   else if (!features.leases.isLeased(key.latin1())) reply.text(features.leases.grant(key.latin1(), leaseMs));
   else throw new ReplyError('ERR the key is leased, and a transaction cannot wait');
 }

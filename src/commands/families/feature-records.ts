@@ -29,7 +29,9 @@ function meta(call: Call): void {
   }
   const { features } = call;
   const { version, costMs: ownCostMs } = keyspace.header(key);
-  const costMs = features.holdsResult(key) ? (features.tableOf(key)?.cost.fullMs ?? 0) : ownCostMs;
+  const costMs = features.resultCache.holdsResult(key)
+    ? (features.catalog.of(key)?.cost.fullMs ?? 0)
+    : ownCostMs;
   const bytes = partBytesAt(call, 1) ?? keyspace.storedBytes(key);
   const projectionId = keyspace.coder.projectionId(key);
   const ttlMs = expiryOf(call, PX);

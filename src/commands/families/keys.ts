@@ -20,7 +20,7 @@ function countKeys(call: Call, test: (key: Key) => boolean): void {
 function del(call: Call): void {
   countKeys(call, (key) => {
     // End any load or lease of the key, even if the key has no record.
-    if (!call.keyspace.isInDryRun) call.features.written(key);
+    if (!call.keyspace.isInDryRun) call.features.changes.written(key);
     return call.keyspace.remove(key);
   });
 }

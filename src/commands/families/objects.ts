@@ -34,7 +34,7 @@ function eventTime({ keyspace }: Call, key: Key): string | null {
 }
 
 function vector({ keyspace, features }: Call, key: Key): string | null {
-  const semantic = features.tableOf(key)?.spec.semantic;
+  const semantic = features.catalog.of(key)?.spec.semantic;
   return semantic ? (storedFloats(keyspace, key, semantic)?.latin1() ?? null) : null;
 }
 

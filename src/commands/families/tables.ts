@@ -68,7 +68,7 @@ function invalidate(call: Call): void {
   // A table may have a lease but no key yet, while a client computes its first value.
   const leases = call.features.leases.endAll((key) => tables.nameFor(Key.named(key)) === name);
   if (tables.named(name) === undefined && leases === 0) throw noSuchTable(name);
-  const saved = call.features.invalidate(name);
+  const saved = call.features.invalidator.invalidate(name);
   call.session.progress.noteWrite();
   replyAfter(
     call,

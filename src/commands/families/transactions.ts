@@ -31,7 +31,7 @@ function multi({ session, reply }: Call): void {
 function noticeExpiries({ session, claim, features }: Call): boolean {
   if (!features.isActive) return true;
   try {
-    return session.watches.map(({ name }) => features.noticeExpiries(claim, name)).every(Boolean);
+    return session.watches.map(({ name }) => features.followers.noticeExpiries(claim, name)).every(Boolean);
   } catch (error) {
     if (error instanceof ReadError || !(error instanceof ReplyError)) throw error;
     // The key's inputs can no longer be determined, so assume that they have changed.
@@ -58,7 +58,7 @@ function execNeeds(call: Call): boolean {
       // A bad argument fails only its own command, when that runs. A failing disk aborts them all.
       if (error instanceof ReadError || !(error instanceof ReplyError)) throw error;
     } finally {
-      call.features.removeTemporaryValues();
+      call.features.resultCache.removeTemporaryValues();
     }
   });
   call.turnTo(command, request, position);
@@ -90,7 +90,7 @@ function exec(call: Call, { shadow }: Pick<Host, 'shadow'>): void {
     } catch (error) {
       reply.error(call.errors.report(error, command.fullName));
     }
-    call.features.removeTemporaryValues();
+    call.features.resultCache.removeTemporaryValues();
     startedAt = session.stopwatch.lap(command, request, startedAt);
   });
 }

@@ -58,7 +58,7 @@ export function expiryOf(call: Call, { unitMs, isRelative }: TimeFormat): Int64 
   if (keyspace.peek(key) === Kind.Absent) return NO_SUCH_KEY;
   const storedUntil = keyspace.header(key).expiresAt;
   if (storedUntil === NO_EXPIRY) return NO_LIFETIME;
-  const expiresAt = Math.min(storedUntil, Math.max(call.features.validUntil(key), keyspace.now));
+  const expiresAt = Math.min(storedUntil, Math.max(call.features.reads.validUntil(key), keyspace.now));
   const time = Math.round((isRelative ? expiresAt - keyspace.now : expiresAt) / unitMs);
   // The largest times are rounded as doubles, which may take them past the 64-bit range.
   return time > INT64_MAX ? INT64_MAX : Number.isSafeInteger(time) ? time : BigInt(time);

@@ -36,7 +36,7 @@ export class HotSet {
     const { index, records, evictor } = this.engine.tiers.memory;
     index.forEach(from, to, (hash, _, value) => {
       const record = value as RecordId;
-      if (evictor.holds(record) && records.costMs(record) !== TRANSIENT)
+      if (evictor.tracks(record) && records.costMs(record) !== TRANSIENT)
         visit(record, heatOf(records.policyState(record), this.rates.count(hash)));
       return true;
     });

@@ -31,7 +31,7 @@ export interface ReadRate {
 export class ReadRates implements CommandObserver {
   private stride = 1;
   private untilSample = 1;
-  private readonly sketch = new Sketch();
+  private readonly sketch: Sketch;
   private names = new Map<number, string>();
   /** A key needs a higher count than this for its name to be stored. */
   private floor = 0;
@@ -43,6 +43,7 @@ export class ReadRates implements CommandObserver {
     private readonly seed: HashSeed,
     private readonly platform: Pick<Platform, 'clock' | 'random'>,
   ) {
+    this.sketch = new Sketch(platform.random);
     this.halvedAt = platform.clock.monotonicMs();
   }
 

@@ -13,8 +13,8 @@ export interface MemoryUse {
 
 export function memoryUseOf({ store, features }: Pick<Host, 'store' | 'features'>): MemoryUse {
   const { memory } = store.engine.tiers;
-  const usedBytes = memory.usedBytes + features.memoryBytes;
-  const allocatedBytes = memory.allocatedBytes + features.memoryBytes;
+  const usedBytes = memory.usedBytes + features.statistics.memoryBytes;
+  const allocatedBytes = memory.allocatedBytes + features.statistics.memoryBytes;
   const holeBytes = Math.max(allocatedBytes - usedBytes - memory.arena.sharedPageBytes, 0);
   return { usedBytes, allocatedBytes, holeBytes, fragmentationRatio: 1 + holeBytes / usedBytes };
 }

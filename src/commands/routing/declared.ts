@@ -70,7 +70,7 @@ export function defaultLifetimes(
   if (!command.isWrite || !features.isActive || !command.mayAddData) return [];
   const written = indexes.filter((index) => command.writes(index)).map((index) => words[index]);
   return written.flatMap((key): Translation['words'][] => {
-    const ttlMs = features.tableOf(key)?.spec.ttlMs ?? Infinity;
+    const ttlMs = features.catalog.of(key)?.spec.ttlMs ?? Infinity;
     return ttlMs === Infinity
       ? []
       : [({ backend }): Words => backend.dialect.defaultLifetime(key, Math.ceil(ttlMs))];

@@ -51,6 +51,9 @@ export async function sizeOfPool(_: Call, { topology }: Pool): Promise<Answer> {
   return answering(await countKeys(topology));
 }
 
-export async function randomKeyInPool({ session: { user } }: Call, { topology }: Pool): Promise<Answer> {
-  return answering((await randomKey(topology, (key) => user.mayRead(key)))?.latin1() ?? null);
+export async function randomKeyInPool(
+  { session: { user }, random }: Call,
+  { topology }: Pool,
+): Promise<Answer> {
+  return answering((await randomKey(topology, (key) => user.mayRead(key), random))?.latin1() ?? null);
 }

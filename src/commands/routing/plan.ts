@@ -44,7 +44,7 @@ export function beginWrites(call: Call, indexes: readonly number[], pool: Pool):
   return indexes.map((index) => {
     const key = call.key(index);
     pool.beginWrite(key);
-    call.features.written(key);
+    call.features.changes.written(key);
     if (call.features.isActive) call.features.windows.written(key);
     return key.hash;
   });

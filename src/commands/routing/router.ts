@@ -93,7 +93,7 @@ export class Router implements Executor {
     const writesOrigin = checkDeclaredTables(call, indexes);
     if (writesOrigin) {
       if (!prepareHere(call)) return Outcome.Fetching;
-      for (const index of indexes) call.features.dropResult(call.key(index));
+      for (const index of indexes) call.features.resultCache.dropResult(call.key(index));
     }
 
     const mayUseCopies = this.mayUseCopies(call);
@@ -128,7 +128,7 @@ export class Router implements Executor {
       if (!prepareHere(call)) return Outcome.Fetching;
       execute(call);
     } finally {
-      call.features.removeTemporaryValues();
+      call.features.resultCache.removeTemporaryValues();
     }
     // No backend will report changes to a value that the proxy computed, so a tracking client must not cache it.
     if (session.tracking !== null) for (const index of indexes) call.tracking.changed(call.argument(index));

@@ -22,7 +22,7 @@ export class TransactionWrites {
     transaction.forEach((command, request, position) => {
       if (!command.isWrite || !command.hasKeys) return;
       for (const index of command.keyIndexes(request)) {
-        const spec = features.tableOf(request.argument(index, key))?.spec;
+        const spec = features.catalog.of(request.argument(index, key))?.spec;
         if (!spec?.semantic) continue;
         const positions = this.byTable.get(spec.name) ?? new Map<string, number>();
         this.byTable.set(spec.name, positions);

@@ -19,7 +19,7 @@ export class Selection {
 
   constructor(
     private readonly settings: Readonly<Settings>,
-    private readonly features: Pick<Features, 'tableOf'>,
+    private readonly features: Pick<Features, 'catalog'>,
   ) {}
 
   /** The words to mirror, or null if no key is sampled. A command that splits by key keeps only its sampled keys. */
@@ -62,7 +62,7 @@ export class Selection {
       return command.keyIndexes(request).filter((index) => {
         const key = request.argument(index, this.key);
         // Sample by entity, without the table's prefix, so that a derived key and its inputs are sampled together.
-        key.start += this.features.tableOf(key)?.spec.prefix.length ?? 0;
+        key.start += this.features.catalog.of(key)?.spec.prefix.length ?? 0;
         return this.isSampled(key);
       });
     } catch (error) {

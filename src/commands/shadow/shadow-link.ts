@@ -106,6 +106,7 @@ export class ShadowLink {
         this.lost(reason);
       },
       tls,
+      this.options.platform,
     ));
     const signIn = signInCommands(user, password);
     link.greet([...signIn, ['CLIENT', 'SETNAME', clientName]]).then(

@@ -18,7 +18,7 @@ const STATUS = 0x2b;
 
 interface ShadowHost {
   readonly config: Config;
-  readonly features: Pick<Features, 'tableOf'>;
+  readonly features: Pick<Features, 'catalog'>;
   readonly sessions: ReadonlySet<Session>;
   readonly runId: string;
   readonly platform: Platform;

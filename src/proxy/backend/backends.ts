@@ -2,12 +2,12 @@ import type { Logger } from 'pino';
 import { type Address, formatAddress } from '../../base/config/backend-list.js';
 import type { Settings } from '../../base/config/settings.js';
 import type { Timer } from '../../base/platform/clock.js';
-import { SYSTEM } from '../../base/platform/platform.js';
+import type { Platform } from '../../base/platform/platform.js';
 import type { TlsClient } from '../../base/tls/client.js';
 import { everyTick } from '../ticks.js';
 import { Backend } from './backend.js';
 import type { PoolContext } from './context.js';
-import { CLIENT_NAME } from './same-server.js';
+import { uniqueName } from './same-server.js';
 
 /** The registry of backends, one for each address. It lets links survive a change of the ring or of the slots. */
 export class Backends {
@@ -17,8 +17,8 @@ export class Backends {
   private readonly retiredAt = new Map<Backend, number>();
   private readonly ticker: Timer;
 
-  constructor(settings: Readonly<Settings>, tls: TlsClient | null, log: Logger, platform = SYSTEM) {
-    this.context = { ...platform, settings, tls, log, clientName: CLIENT_NAME };
+  constructor(settings: Readonly<Settings>, tls: TlsClient | null, log: Logger, platform: Platform) {
+    this.context = { ...platform, settings, tls, log, clientName: uniqueName('warmfront', platform.random) };
     this.ticker = everyTick(platform.clock, (now, elapsedMs) => {
       for (const backend of this.byName.values()) backend.tick(elapsedMs);
       this.closeRetired(now);

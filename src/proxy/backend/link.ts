@@ -2,7 +2,7 @@ import type { Histogram } from '../../base/bytes/histogram.js';
 import { EMPTY_REGION } from '../../base/bytes/region.js';
 import { Span } from '../../base/bytes/span.js';
 import { type Address, formatAddress } from '../../base/config/backend-list.js';
-import { type Platform, SYSTEM } from '../../base/platform/platform.js';
+import type { Platform } from '../../base/platform/platform.js';
 import { ReplyWriter } from '../../base/resp/reply-writer.js';
 import type { Reply } from '../../base/resp/reply.js';
 import type { Request } from '../../base/resp/request.js';
@@ -80,7 +80,7 @@ export class Link implements WireListener {
     private readonly address: Address,
     private readonly onEnd: (end: LinkEnd) => void,
     tls: TlsClient | null = null,
-    private readonly platform: Pick<Platform, 'clock' | 'network'> = SYSTEM,
+    private readonly platform: Pick<Platform, 'clock' | 'network'>,
   ) {
     this.wire = new Wire(address, this, tls, platform);
   }

@@ -2,12 +2,8 @@
  * Detects that two addresses lead to the same server, for servers that have no `run_id`, such as Kvrocks. One
  * connection is given a unique name, and the other connection looks for that name in `CLIENT LIST`.
  */
-import { SYSTEM } from '../../base/platform/platform.js';
 import type { Random } from '../../base/random/random.js';
 import type { Link } from './link.js';
-
-/** The default for `PoolContext.clientName`. */
-export const CLIENT_NAME = uniqueName('warmfront', SYSTEM.random);
 
 /** Adds a random suffix, in the form of a UUID, to the prefix. */
 export function uniqueName(prefix: string, random: Random): string {

@@ -1,8 +1,6 @@
 import type * as Ioredis from 'ioredis';
-import type { Logger } from 'pino';
 import type { Span } from '../../base/bytes/span.js';
 import type { Address } from '../../base/config/backend-list.js';
-import type { Settings } from '../../base/config/settings.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Reply } from '../../base/resp/reply.js';
 import { Signal } from '../../base/signal.js';
@@ -49,8 +47,8 @@ export class Cluster implements Topology, DiscoveryListener {
   }
 
   /** Succeeds even if no seed node answers yet. Commands then get errors until one does. */
-  static async open(settings: Readonly<Settings>, registry: Backends, log: Logger): Promise<Cluster> {
-    const cluster = new Cluster(await import('ioredis'), registry, { ...registry.context, settings, log });
+  static async open(registry: Backends): Promise<Cluster> {
+    const cluster = new Cluster(await import('ioredis'), registry, registry.context);
     await cluster.discovery.connect();
     return cluster;
   }

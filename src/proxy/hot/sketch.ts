@@ -1,4 +1,4 @@
-import { SYSTEM } from '../../base/platform/platform.js';
+import type { Random } from '../../base/random/random.js';
 
 const BUCKET_BITS = 11;
 const BUCKETS = 1 << BUCKET_BITS;
@@ -16,7 +16,7 @@ export class Sketch {
   private readonly hashes = new Int32Array(ROWS * BUCKETS);
   private readonly counts = new Int32Array(ROWS * BUCKETS);
 
-  constructor(private readonly random = SYSTEM.random) {}
+  constructor(private readonly random: Random) {}
 
   /** Counts one use, and returns the key's count. */
   add(hash: number): number {

@@ -3,7 +3,6 @@ import { join } from 'node:path';
 import { backendList, type BackendSpec } from '../../base/config/backend-list.js';
 import { SETTINGS, type Settings } from '../../base/config/settings.js';
 import type { Files } from '../../base/platform/files.js';
-import { SYSTEM } from '../../base/platform/platform.js';
 import { causeOf, hasErrorCode, StoreOpenError } from '../../storage/errors.js';
 import { writeFileDurably } from '../../storage/files.js';
 
@@ -87,7 +86,7 @@ export async function saveRingState(
 }
 
 /** Null if the folder has never served a ring. */
-export async function loadRingState(dir: string, files = SYSTEM.files): Promise<RingState | null> {
+export async function loadRingState(dir: string, files: Files): Promise<RingState | null> {
   const file = join(dir, RING_FILE);
   const parsed = ({ backends, hash, tag }: StoredLayout): Layout => {
     const nodes = backendList.parse(backends, dir);

@@ -1,20 +1,19 @@
-import type { Clock } from '../../base/platform/clock.js';
 import { COMMANDS } from '../../commands/families/index.js';
 import type { InfoFields } from '../../commands/role.js';
 import { Router } from '../../commands/routing/router.js';
 import { BackendCommands } from '../../commands/routing/unlisted.js';
-import { CLIENT_NAME } from '../../proxy/backend/same-server.js';
 import { fetchName } from '../../proxy/near/fetch.js';
 import type { Pool } from '../../proxy/pool.js';
+import { inPool } from '../../tables/data-location.js';
 import { ReadContext } from '../../tables/read-context.js';
 import { BackendMonitor } from '../admin/dashboard/pool.js';
 import { poolMetrics } from '../admin/metrics/pool.js';
 import type { ServerRole } from './server-role.js';
 
 /** The role of a proxy, whose keys are in a pool of backends. */
-export function proxyRole(pool: Pool, clock: Clock): ServerRole {
+export function proxyRole(pool: Pool): ServerRole {
   const { topology, nearCache, hotKeys } = pool;
-  const unlisted = new BackendCommands(COMMANDS, pool, clock);
+  const unlisted = new BackendCommands(COMMANDS, pool, pool.context.clock);
   return {
     name: 'proxy',
     ownsKeys: false,
@@ -25,6 +24,7 @@ export function proxyRole(pool: Pool, clock: Clock): ServerRole {
     get poolReads(): ServerRole['poolReads'] {
       return nearCache.statistics;
     },
+    dataLocation: inPool(pool),
     hotRecords: {
       hasResults: false,
       ready: () => Promise.resolve(),
@@ -51,9 +51,9 @@ export function proxyRole(pool: Pool, clock: Clock): ServerRole {
   };
 }
 
-function poolInfo({ topology, nearCache, hotKeys }: Pool): InfoFields {
+function poolInfo({ context, topology, nearCache, hotKeys }: Pool): InfoFields {
   const backends = topology.backends.map((backend, index): [string, string] => {
-    const feed = nearCache.feeds.of(backend);
+    const feed = nearCache.feeds.get(backend);
     const fields = {
       address: backend.name,
       kind: backend.dialect.name,
@@ -67,7 +67,7 @@ function poolInfo({ topology, nearCache, hotKeys }: Pool): InfoFields {
   });
   return {
     pool_mode: topology.name,
-    pool_client_name: CLIENT_NAME,
+    pool_client_name: context.clientName,
     pool_needs_rebalance: Number(topology.isChanging),
     near_cache_fetches: nearCache.statistics.fetches,
     near_cache_shared_fetches: nearCache.statistics.sharedFetches,

@@ -3,6 +3,7 @@ import type { Host } from '../../commands/host.js';
 import type { Role } from '../../commands/role.js';
 import type { Claim } from '../../storage/claim.js';
 import type { Key } from '../../storage/key.js';
+import type { LocationFactory } from '../../tables/data-location.js';
 import type { PoolReport } from '../admin/dashboard/report.js';
 import type { Family } from '../admin/metrics/family.js';
 
@@ -29,6 +30,7 @@ export interface ServerRole extends Role {
   readonly backendNames: readonly string[];
   /** How many reads the backends have answered. A fetched read also counts as a hit in memory. */
   readonly poolReads: { readonly fetchedReads: number; readonly forwardedReads: number };
+  readonly dataLocation: LocationFactory;
   readonly hotRecords: HotRecordSource;
   createExecutor(host: Host): Executor;
   /** The error with which a write that adds data would be refused now, or null. */

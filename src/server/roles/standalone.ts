@@ -1,6 +1,7 @@
 import { StoreExecutor } from '../../commands/execution/store-executor.js';
 import type { InfoFields } from '../../commands/role.js';
 import type { Store } from '../../storage/store.js';
+import { IN_STORE } from '../../tables/data-location.js';
 import type { ServerRole } from './server-role.js';
 
 /** The role of a server that stores its keys itself. */
@@ -13,6 +14,7 @@ export function standaloneRole(store: Store): ServerRole {
     unlisted: executor.unlisted,
     backendNames: [],
     poolReads: { fetchedReads: 0, forwardedReads: 0 },
+    dataLocation: IN_STORE,
     hotRecords: {
       hasResults: true,
       ready: () => engine.room(),

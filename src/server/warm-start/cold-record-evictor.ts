@@ -78,7 +78,7 @@ export class ColdRecordEvictor {
     );
     const held: [RecordId, number][] = [];
     index.forEach(from, to, (hash, _, record) => {
-      if (evictor.holds(record as RecordId)) held.push([record as RecordId, hash]);
+      if (evictor.tracks(record as RecordId)) held.push([record as RecordId, hash]);
       return true;
     });
     this.position += to - from;

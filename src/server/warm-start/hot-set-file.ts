@@ -12,7 +12,7 @@ import { crc32 } from 'node:zlib';
 import { ByteBuilder } from '../../base/bytes/byte-builder.js';
 import { Region } from '../../base/bytes/region.js';
 import type { Span } from '../../base/bytes/span.js';
-import { SYSTEM_FILES } from '../../base/platform/files.js';
+import type { Files } from '../../base/platform/files.js';
 import { MAX_HEAT } from '../../commands/hot-set/hot-set.js';
 import { MAX_SMALL_FILE_BYTES } from '../../storage/data-folder.js';
 import { Key } from '../../storage/key.js';
@@ -124,7 +124,7 @@ export class HotSetFile {
     this.isDamaged = at !== bytes.length;
   }
 
-  static async read(path: string, files = SYSTEM_FILES): Promise<HotSetFile> {
+  static async read(path: string, files: Files): Promise<HotSetFile> {
     const file = await files.open(path);
     try {
       if ((await file.stat()).size > MAX_SMALL_FILE_BYTES)

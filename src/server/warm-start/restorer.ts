@@ -73,12 +73,19 @@ export class Restorer {
     for await (const batch of batches) {
       // Intermediate results take memory too, so free twice what the last batch used.
       const freeBytes = await coldRecords.free(2 * lastGrowthBytes);
-      await concurrently(batch, MAX_RESTORING_CALLS, this.signal, async (entry) => {
-        await features.renew(entry.key.latin1(), { usesInputs: false });
-        if (coldRecords.isRestored(engine.keyspace.locate(entry.key).hash) || !this.reinstate(entry)) return;
-        // Promote the record, so that being restored in the second pass does not make it rank as colder.
-        if (policyHeatOf(entry.policyState) > 0) engine.keyspace.warm(entry.key);
-      });
+      await concurrently(
+        batch,
+        MAX_RESTORING_CALLS,
+        this.signal,
+        async (entry) => {
+          await features.renewer.renew(entry.key.latin1(), { usesInputs: false });
+          if (coldRecords.isRestored(engine.keyspace.locate(entry.key).hash) || !this.reinstate(entry))
+            return;
+          // Promote the record, so that being restored in the second pass does not make it rank as colder.
+          if (policyHeatOf(entry.policyState) > 0) engine.keyspace.warm(entry.key);
+        },
+        this.clock,
+      );
       lastGrowthBytes = freeBytes - engine.reclaimer.freeBytes;
     }
   }
@@ -133,7 +140,7 @@ export class Restorer {
   }
 
   private isResult({ key, partTable }: HotEntry): boolean {
-    return partTable === null && this.features.tableOf(key)?.hasFunction === true;
+    return partTable === null && this.features.catalog.of(key)?.hasFunction === true;
   }
 
   private async *inBatches(file: HotSetFile): AsyncGenerator<HotEntry[]> {

@@ -44,6 +44,6 @@ export async function saveHotSet(
   const { pieces, entries, bytes } = writer.finish();
   const { bavail, bsize } = await files.statfs(dirname(path));
   if (bavail * bsize < bytes + SPARE_DISK_BYTES) throw new Error('the disk is nearly full');
-  await writeFileDurably(path, pieces);
+  await writeFileDurably(path, pieces, files);
   return entries;
 }

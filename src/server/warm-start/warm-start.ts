@@ -43,7 +43,7 @@ export class WarmStart {
   ) {
     this.path = join(dir, HOT_SET_FILE);
     this.restorer = new Restorer(engine, source, features, platform.clock, this.stopping.signal);
-    this.saving = new Job('saving the hot set', log, () => this.save());
+    this.saving = new Job('saving the hot set', log, () => this.save(), platform.clock);
   }
 
   get restoredRecords(): number {

@@ -1,14 +1,14 @@
 import { dirname, join, resolve } from 'node:path';
-import type { Files } from '../../base/platform/files.js';
-import { SYSTEM } from '../../base/platform/platform.js';
 import { faultOf } from '../../base/input/input-error.js';
+import type { Files } from '../../base/platform/files.js';
+import type { Platform } from '../../base/platform/platform.js';
+import { escapeControls } from '../../base/text/shown.js';
 import { FORMAT_FILE, JOURNAL_FOLDER, openRocks, readSeed, ROCKS_FOLDER } from '../data-folder.js';
 import { readJournalStart } from '../disk/layout.js';
 import type { Rocks, StoredEntry } from '../disk/rocks.js';
 import { causeOf, ignoreSystemError } from '../errors.js';
 import { syncFolder, writeSynced } from '../files.js';
 import { gapsIn, listSegments } from '../journal/segment-files.js';
-import { escapeControls } from '../../base/text/shown.js';
 import { decodeBlocks } from './blocks.js';
 import { type About, decodeItems, SMALL_FILES } from './items.js';
 
@@ -26,7 +26,11 @@ const LOST_AND_FOUND = 'lost+found';
  * A server refuses a folder that has a journal but no format file. So the journal folder is created first and the
  * format file is moved in last, and no server can start from a half-finished restore.
  */
-export async function restore(chunks: AsyncIterable<Buffer>, dir: string, platform = SYSTEM): Promise<About> {
+export async function restore(
+  chunks: AsyncIterable<Buffer>,
+  dir: string,
+  platform: Platform,
+): Promise<About> {
   const { files } = platform;
   const created = await files.mkdir(dir, { recursive: true, mode: 0o700 }).catch((error: unknown) => {
     throw new Error(`The folder ${dir} cannot be made: ${faultOf(error) ?? causeOf(error)}`);

@@ -1,5 +1,5 @@
 import RocksDB, { type Options } from 'rocksdb-native';
-import { type Platform, SYSTEM } from '../../base/platform/platform.js';
+import type { Platform } from '../../base/platform/platform.js';
 import { isLockHeld, isOutOfSpace } from '../errors.js';
 import { type OpenDatabase, openToRead, openToReadLocked, openToWrite } from './database.js';
 
@@ -69,7 +69,7 @@ export class Rocks {
   static async open(
     path: string,
     { directReads = false, maxOpenFiles = DEFAULT_OPEN_FILES }: RocksOptions = {},
-    platform = SYSTEM,
+    platform: Platform,
   ): Promise<Rocks> {
     const options = { ...OPTIONS, useDirectReads: directReads, maxOpenFiles };
     try {
@@ -84,7 +84,7 @@ export class Rocks {
   }
 
   /** Changes no file, and takes no lock. */
-  static async openToRead(path: string, platform = SYSTEM): Promise<Rocks> {
+  static async openToRead(path: string, platform: Platform): Promise<Rocks> {
     return new Rocks(path, OPTIONS, platform, await openToRead(path, OPTIONS));
   }
 

@@ -57,11 +57,6 @@ export class Evictor {
     return this.entries.policyState(entry) !== NOT_HELD;
   }
 
-  /** The former name of `tracks`. */
-  holds(entry: EntryId): boolean {
-    return this.tracks(entry);
-  }
-
   /** The entry's use count, from 0 to 3. A policy may lower the count when it spares the entry from eviction. */
   frequency(entry: EntryId): number {
     return this.entries.policyState(entry) & USES_MASK;

@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import { SYSTEM } from '../../base/platform/platform.js';
+import type { Clock } from '../../base/platform/clock.js';
 import { causeOf } from '../errors.js';
 
 /** After a failure, `start` does nothing for this long. */
@@ -15,7 +15,7 @@ export class Job {
     private readonly name: string,
     private readonly log: Logger,
     private readonly work: () => Promise<void>,
-    private readonly clock = SYSTEM.clock,
+    private readonly clock: Clock,
   ) {}
 
   get isRunning(): boolean {

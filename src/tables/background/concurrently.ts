@@ -1,4 +1,4 @@
-import { SYSTEM } from '../../base/platform/platform.js';
+import type { Clock } from '../../base/platform/clock.js';
 
 /**
  * Runs background `work` on each item in order, at most `limit` at a time, until `signal` aborts. Yields to the event
@@ -9,7 +9,7 @@ export async function concurrently<Item>(
   limit: number,
   signal: AbortSignal,
   work: (item: Item) => Promise<unknown>,
-  clock = SYSTEM.clock,
+  clock: Clock,
 ): Promise<void> {
   const running = new Set<Promise<unknown>>();
   let freed = (): void => undefined;

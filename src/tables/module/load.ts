@@ -1,5 +1,5 @@
 import { dirname, resolve } from 'node:path';
-import { SYSTEM } from '../../base/platform/platform.js';
+import type { Platform } from '../../base/platform/platform.js';
 import type { TablesModule } from '../spec.js';
 import { evaluate, type Exports } from './evaluate.js';
 import { describeThrown, detailOf } from './faults.js';
@@ -13,8 +13,8 @@ const CLOSE_WAIT_MS = 2000;
 /** Evaluates the file again and validates its tables. On failure, throws one error whose message is ready to show. */
 export async function loadTablesModule(
   path: string,
+  platform: Platform,
   timeoutMs = LOAD_TIMEOUT_MS,
-  platform = SYSTEM,
 ): Promise<TablesModule> {
   const file = resolve(path);
   const evaluation = evaluate(file, platform.files).catch((error: unknown) => {
@@ -23,7 +23,7 @@ export async function loadTablesModule(
   let fault: string;
   try {
     const exports = await within(timeoutMs, evaluation, 'it did not finish loading', platform.clock);
-    return { tables: readTables(exports.tables, dirname(file), platform), close: closerOf(exports) };
+    return { tables: readTables(exports.tables, platform, dirname(file)), close: closerOf(exports) };
   } catch (error) {
     fault = detailOf(error);
     // The caller never gets this module, so close it here, even if it finishes loading after the timeout.

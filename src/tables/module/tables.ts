@@ -1,4 +1,4 @@
-import { SYSTEM } from '../../base/platform/platform.js';
+import type { Platform } from '../../base/platform/platform.js';
 import { fromByteText } from '../../base/text/byte-text.js';
 import { MAX_SEMANTIC_TABLES } from '../semantic/spec.js';
 import type { TableSpec } from '../spec.js';
@@ -10,7 +10,7 @@ import { record } from './values.js';
 export const MAX_TABLES = 20_000;
 
 /** Validates a module's default export and returns its tables, each after its inputs. */
-export function readTables(exported: unknown, folder = '.', platform = SYSTEM): TableSpec[] {
+export function readTables(exported: unknown, platform: Platform, folder = '.'): TableSpec[] {
   if (exported === undefined)
     throw new Error('it has no default export; write `export default { name: { ...options } }`');
   const definitions = at('the default export', () => Object.entries(record('an object of tables', exported)));

@@ -1,5 +1,5 @@
 import type { Worker } from 'node:worker_threads';
-import { SYSTEM } from '../../base/platform/platform.js';
+import type { Clock } from '../../base/platform/clock.js';
 import { PendingFetch } from '../../storage/pending-fetch.js';
 import { messageOf } from '../result.js';
 import { startThread } from '../threads.js';
@@ -37,7 +37,7 @@ export class IndexThread {
 
   constructor(
     private readonly listener: ThreadListener,
-    private readonly clock = SYSTEM.clock,
+    private readonly clock: Clock,
   ) {
     let cause = 'its thread ended';
     this.worker.on('message', (report: Report) => {

@@ -1,12 +1,11 @@
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { SYSTEM } from '../../base/platform/platform.js';
-import type { About } from '../../storage/backup/items.js';
-import { restore } from '../../storage/backup/restore.js';
-import { Invalidations } from '../../tables/invalidations.js';
-import { TableHistory } from '../../tables/table-history.js';
 import { NEAR_CACHE_FOLDER } from '../../proxy/pool.js';
 import { loadRingState, RING_FILE } from '../../proxy/ring/ring-state.js';
+import { HotSetFile } from '../../server/warm-start/hot-set-file.js';
+import type { About } from '../../storage/backup/items.js';
+import { restore } from '../../storage/backup/restore.js';
 import {
   FORMAT_FILE,
   HOT_SET_FILE,
@@ -15,7 +14,8 @@ import {
   readSeed,
 } from '../../storage/data-folder.js';
 import { causeOf, hasErrorCode } from '../../storage/errors.js';
-import { HotSetFile } from '../../server/warm-start/hot-set-file.js';
+import { Invalidations } from '../../tables/invalidations.js';
+import { TableHistory } from '../../tables/table-history.js';
 import { Findings } from './findings.js';
 import { withLockingScratch, withScratchFolder } from './scratch.js';
 import { checkStore } from './store.js';
@@ -39,8 +39,11 @@ export async function checkFolder(dir: string, census = new TableCensus([])): Pr
   else throw new Error(`${dir} is no data folder: it has no ${FORMAT_FILE}`);
 
   const folders = [dir, join(dir, NEAR_CACHE_FOLDER)];
-  const smallFiles = folders.flatMap((folder) => [Invalidations.open(folder), TableHistory.open(folder)]);
-  for (const read of await Promise.allSettled([...smallFiles, loadRingState(dir)]))
+  const smallFiles = folders.flatMap((folder) => [
+    Invalidations.open(folder, SYSTEM.files),
+    TableHistory.open(folder, SYSTEM.files),
+  ]);
+  for (const read of await Promise.allSettled([...smallFiles, loadRingState(dir, SYSTEM.files)]))
     if (read.status === 'rejected') findings.fault(causeOf(read.reason));
   if (names.includes(HOT_SET_FILE) && !(await isSoundHotSet(join(dir, HOT_SET_FILE))))
     findings.notes.push(
@@ -58,7 +61,7 @@ export function checkBackup(chunks: AsyncIterable<Buffer>): Promise<{ about: Abo
 }
 
 function isSoundHotSet(path: string): Promise<boolean> {
-  return HotSetFile.read(path).then(
+  return HotSetFile.read(path, SYSTEM.files).then(
     ({ isDamaged }) => !isDamaged,
     () => false,
   );

@@ -1,20 +1,19 @@
 import { pino } from 'pino';
 import type { Settings } from '../../base/config/settings.js';
+import { SYSTEM } from '../../base/platform/platform.js';
+import { Certificates } from '../../base/tls/certificates.js';
 import { Backends } from '../../proxy/backend/backends.js';
 import { hasKeysWithPrefix } from '../../proxy/census.js';
 import { Cluster } from '../../proxy/cluster/cluster.js';
-import { Ring } from '../../proxy/ring/ring.js';
 import { firstRingState, layoutOf, loadRingState } from '../../proxy/ring/ring-state.js';
-import { Certificates } from '../../base/tls/certificates.js';
+import { Ring } from '../../proxy/ring/ring.js';
 
 /** Asks a proxy's backends whether any key has this prefix. It changes neither the backends nor the proxy's folder. */
 export async function poolHasKeys(settings: Settings, prefix: string): Promise<boolean> {
   const log = pino({ enabled: false });
-  const registry = new Backends(settings, new Certificates(settings, log).backends, log);
+  const registry = new Backends(settings, new Certificates(settings, log, SYSTEM).backends, log, SYSTEM);
   const topology =
-    settings.backends.length > 0
-      ? await ringOf(settings, registry)
-      : await Cluster.open(settings, registry, log);
+    settings.backends.length > 0 ? await ringOf(settings, registry) : await Cluster.open(registry);
   try {
     return await hasKeysWithPrefix(topology, prefix);
   } finally {
@@ -25,5 +24,5 @@ export async function poolHasKeys(settings: Settings, prefix: string): Promise<b
 /** Prefers the saved ring. The keys are where that ring put them, even if the settings now describe another. */
 async function ringOf(settings: Settings, registry: Backends): Promise<Ring> {
   const first = firstRingState(layoutOf(settings), settings['backend-db']);
-  return new Ring(registry, (await loadRingState(settings.dir)) ?? first);
+  return new Ring(registry, (await loadRingState(settings.dir, SYSTEM.files)) ?? first);
 }

@@ -1,6 +1,7 @@
 import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import t from 'tap';
+import { SYSTEM } from '../../../src/base/platform/platform.js';
 import { createTraceFile, MAX_EARLIER_TRACES } from '../../../src/base/trace/new-file.js';
 import { preamble } from '../../../src/base/trace/recorded.js';
 import { MAX_BACKLOG_BYTES, TraceWriter } from '../../../src/base/trace/writer.js';
@@ -13,7 +14,7 @@ t.test('a disk that fills in the middle of a line leaves whole lines', async (t)
   const file = await open(path, 'w');
   const writev = file.writev.bind(file);
   file.writev = (buffers) => writev([Buffer.concat(buffers).subarray(0, 100_001)]);
-  const writer = new TraceWriter(Promise.resolve(file), 1, Infinity, () => undefined);
+  const writer = new TraceWriter(Promise.resolve(file), 1, Infinity, () => undefined, SYSTEM.clock);
   for (const key of KEYS) writer.add(access('get', key));
   await writer.closed;
   t.match(writer, { ending: 'failed', error: { message: /may be full/ } });
@@ -32,7 +33,13 @@ t.test('a disk that hangs ends the recording, with a bounded backlog and no gap'
     datasync: async () => undefined,
     close: async () => undefined,
   };
-  const writer = new TraceWriter(new Promise((resolve) => (resume = resolve)), 1, Infinity, () => endings++);
+  const writer = new TraceWriter(
+    new Promise((resolve) => (resume = resolve)),
+    1,
+    Infinity,
+    () => endings++,
+    SYSTEM.clock,
+  );
   const large = access('get', 'k'.repeat(60_000));
   for (let count = 0; count < 1000; count++) writer.add(large);
   writer.add(access('get', 'small'));
@@ -47,11 +54,11 @@ t.test('nothing that is at the path is lost', async (t) => {
   const path = newPath();
   const contents = Array.from({ length: MAX_EARLIER_TRACES + 1 }, (_, index) => preamble(1 / (index + 1)));
   for (const content of contents) {
-    const { file } = await createTraceFile(path);
+    const { file } = await createTraceFile(path, SYSTEM.files);
     await file.writeFile(content);
     await file.close();
   }
-  await t.rejects(createTraceFile(path), /9 earlier traces/);
+  await t.rejects(createTraceFile(path, SYSTEM.files), /9 earlier traces/);
   const paths = contents.map((_, index) => (index < MAX_EARLIER_TRACES ? `${path}.${index + 1}` : path));
   t.same(
     paths.map((each) => readFileSync(each, 'utf8')),
@@ -61,11 +68,11 @@ t.test('nothing that is at the path is lost', async (t) => {
   const [other, link] = [fileOf('precious'), newPath()];
   symlinkSync(path, link);
   for (const taken of [other, link, folder])
-    await t.rejects(createTraceFile(taken), /other than a recorded trace/);
+    await t.rejects(createTraceFile(taken, SYSTEM.files), /other than a recorded trace/);
   t.equal(readFileSync(other, 'utf8'), 'precious');
 
   writeFileSync(other, '');
-  const { file, earlierPath } = await createTraceFile(other);
+  const { file, earlierPath } = await createTraceFile(other, SYSTEM.files);
   await file.close();
   t.equal(earlierPath, `${other}.1`);
 });

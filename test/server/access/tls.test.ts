@@ -8,6 +8,7 @@ import { promisify } from 'node:util';
 import { Redis } from 'ioredis';
 import { pino } from 'pino';
 import t from 'tap';
+import { SYSTEM } from '../../../src/base/platform/platform.js';
 import { readFlags } from '../../../src/cli/import/flags.js';
 import { connectTo } from '../../../src/cli/remote.js';
 import { tlsOf } from '../../../src/cli/tls-flags.js';
@@ -219,7 +220,8 @@ await t.test('bad settings and files are named', async (t) => {
   ];
   for (const [change, message] of faults)
     t.throws(
-      () => new Certificates(loadSettings(toFlags({ ...SERVING, ...change })), pino({ enabled: false })),
+      () =>
+        new Certificates(loadSettings(toFlags({ ...SERVING, ...change })), pino({ enabled: false }), SYSTEM),
       { message },
     );
 });

@@ -1,6 +1,7 @@
 import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
+import { SYSTEM } from '../../../src/base/platform/platform.js';
 import { definedUsers } from '../../../src/commands/access/definitions.js';
 import { loadSettings } from '../../../src/base/config/load.js';
 import { NEEDS_REDIS_7_0 } from '../../commands/compat/harness/pair.js';
@@ -52,7 +53,7 @@ await t.test('user lines of the settings', async (t) => {
   const file = join(folder, 'users.conf');
   const usersOf = (text, ...flags) => {
     writeFileSync(file, text);
-    return definedUsers(loadSettings([file, ...flags]), COMMANDS);
+    return definedUsers(loadSettings([file, ...flags]), COMMANDS, SYSTEM.files);
   };
   const hash = '0'.repeat(64);
   const users = usersOf(`user a on ">two words" #${hash}\nUSER b\n`, '--user', 'c', 'on', '-get');

@@ -1,13 +1,14 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
+import { SYSTEM } from '../../../src/base/platform/platform.js';
 import { readTables } from '../../../src/tables/module/tables.js';
 import { stats } from '../../commands/features/setup.js';
 import { serve } from '../../proxy/serving/setup.js';
 import { until } from '../../support/client.js';
 import { startWarmfront, temporaryFolder } from '../../support/servers.js';
 
-const read = (schedule) => readTables({ a: { load: () => null, schedule } })[0].schedule;
+const read = (schedule) => readTables({ a: { load: () => null, schedule } }, SYSTEM)[0].schedule;
 
 await t.test('the option is checked', async (t) => {
   const entities = ['a'];
@@ -26,7 +27,10 @@ await t.test('the option is checked', async (t) => {
     [{ every: '1s', entities, concurrency: 0 }, /option 'concurrency': expected a whole number/],
   ] as const)
     t.throws(() => read(schedule), message);
-  t.throws(() => readTables({ a: { schedule: { every: '1s', entities } } }), /'schedule' needs 'compute'/);
+  t.throws(
+    () => readTables({ a: { schedule: { every: '1s', entities } } }, SYSTEM),
+    /'schedule' needs 'compute'/,
+  );
 });
 
 await t.test('its times', async (t) => {

@@ -10,6 +10,7 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
+import { SYSTEM } from '../../../src/base/platform/platform.js';
 import { Span } from '../../../src/base/bytes/span.js';
 import { checkFolder } from '../../../src/tools/check/folder.js';
 import { partKeysOf } from '../../../src/storage/collections/whole.js';
@@ -106,7 +107,7 @@ class Surgeon {
 
 async function operate(operation: (surgeon: Surgeon) => Promise<void>): Promise<string> {
   const dir = copyOf(clean);
-  const surgeon = new Surgeon(await DataFolder.open(dir));
+  const surgeon = new Surgeon(await DataFolder.open(dir, undefined, SYSTEM));
   await operation(surgeon);
   await surgeon.folder.rocks.write(surgeon.batch.operations);
   await surgeon.folder.rocks.close();
@@ -235,7 +236,7 @@ await t.test('parts that do not match their heads', async (t) => {
 });
 
 await t.test('files that are damaged or missing', async (t) => {
-  const folder = await DataFolder.open(copyOf(clean));
+  const folder = await DataFolder.open(copyOf(clean), undefined, SYSTEM);
   await folder.rocks.close();
   const framed = (write) => {
     const frames = new FrameBuffer(folder.seed);

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import t from 'tap';
+import { SYSTEM } from '../../../src/base/platform/platform.js';
 import { decodeBlocks, encodeBlocks, MAX_PAYLOAD_BYTES } from '../../../src/storage/backup/blocks.js';
 import { encodeAbout, encodeEntries, encodeFileStart } from '../../../src/storage/backup/items.js';
 import { restore } from '../../../src/storage/backup/restore.js';
@@ -44,9 +45,9 @@ await t.test('a restore takes its input in chunks of any size', async (t) => {
   const dir = newPath();
   mkdirSync(join(dir, 'lost+found'), { recursive: true });
   const chunks = [...times(100, (at) => large.subarray(at, at + 1)), large.subarray(100)];
-  t.same(await restore(chunksOf(...chunks), dir), { release: '0.1.0', takenAt: 1000 });
+  t.same(await restore(chunksOf(...chunks), dir, SYSTEM), { release: '0.1.0', takenAt: 1000 });
   t.same(readdirSync(dir), ['journal', 'lost+found', 'rocksdb', 'warmfront.json']);
-  const { rocks } = await DataFolder.open(dir);
+  const { rocks } = await DataFolder.open(dir, undefined, SYSTEM);
   t.ok(value.equals((await rocks.read([Buffer.from('key')]))[0]));
   await rocks.close();
 });
@@ -88,7 +89,7 @@ await t.test(`seeded damage is refused, and leaves nothing, seed ${SEED}`, async
   t.ok(large.equals(Buffer.concat(blocks(0, 1, 2))));
   for (const chunks of cases) {
     const dir = newPath();
-    await t.rejects(restore(chunksOf(...chunks), dir), /^The backup is (damaged|cut short)/);
+    await t.rejects(restore(chunksOf(...chunks), dir, SYSTEM), /^The backup is (damaged|cut short)/);
     t.notOk(existsSync(dir));
   }
 });
@@ -120,7 +121,7 @@ await t.test('a file with sound checksums is held to its limits', async (t) => {
   const dir = newPath();
   mkdirSync(dir);
   for (const [items, pattern] of cases) {
-    await t.rejects(restore(chunksOf(await backupOf(...items)), dir), pattern);
+    await t.rejects(restore(chunksOf(await backupOf(...items)), dir, SYSTEM), pattern);
     t.same(readdirSync(dir), []);
   }
   await t.rejects(
@@ -131,7 +132,10 @@ await t.test('a file with sound checksums is held to its limits', async (t) => {
 
 await t.test('a packed backup is named as that, and no folder is left on the way', async (t) => {
   const top = newPath();
-  await t.rejects(restore(chunksOf(gzipSync(small)), join(top, 'a', 'b')), /is a gzip file. Unpack it/);
+  await t.rejects(
+    restore(chunksOf(gzipSync(small)), join(top, 'a', 'b'), SYSTEM),
+    /is a gzip file. Unpack it/,
+  );
   t.notOk(existsSync(top));
 });
 
@@ -140,7 +144,7 @@ await t.test('a folder is refused unless it is empty', async (t) => {
   mkdirSync(dir);
   writeFileSync(join(dir, 'windows.json'), 'mine');
   await t.rejects(
-    restore(chunksOf(small), dir),
+    restore(chunksOf(small), dir, SYSTEM),
     /holds windows.json. Restore into a folder that is new or empty/,
   );
   t.same([readdirSync(dir), readFileSync(join(dir, 'windows.json'), 'utf8')], [['windows.json'], 'mine']);
@@ -150,18 +154,18 @@ await t.test('no server opens a folder whose restore has not ended', async (t) =
   const [dir, asIfKilled] = [newPath(), newPath()];
   async function* watched() {
     yield large.subarray(0, -8);
-    await t.rejects(DataFolder.open(dir), /is in use/);
+    await t.rejects(DataFolder.open(dir, undefined, SYSTEM), /is in use/);
     cpSync(dir, asIfKilled, { recursive: true });
     yield large.subarray(-8);
   }
-  await restore(watched(), dir);
-  await t.rejects(DataFolder.open(asIfKilled), /If a restore was cut short there/);
+  await restore(watched(), dir, SYSTEM);
+  await t.rejects(DataFolder.open(asIfKilled, undefined, SYSTEM), /If a restore was cut short there/);
 });
 
 await t.test(
   'a snapshot does not hold up the reopening of RocksDB, and then says that it is lost',
   async (t) => {
-    const { rocks } = await DataFolder.open(newPath());
+    const { rocks } = await DataFolder.open(newPath(), undefined, SYSTEM);
     const snapshot = await rocks.snapshot();
     await rocks.write([{ key: Buffer.of(1), value: Buffer.of(1) }]);
     t.same(await snapshot.scan(Buffer.of(0), Buffer.of(2), 9), []);

@@ -2,6 +2,7 @@ import { existsSync, readdirSync, readFileSync, readlinkSync, statSync, writeFil
 import { dirname, join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import t from 'tap';
+import { SYSTEM } from '../../../src/base/platform/platform.js';
 import { decodeBlocks } from '../../../src/storage/backup/blocks.js';
 import { restore } from '../../../src/storage/backup/restore.js';
 import { checkBackup } from '../../../src/tools/check/folder.js';
@@ -229,7 +230,10 @@ await t.test('the command line', async (t) => {
     code: 1,
     text: /no Warmfront backup, or its start is damaged/,
   });
-  await t.rejects(restore(chunksOf(piped.output), server.dir), /holds data, which a server may be using/);
+  await t.rejects(
+    restore(chunksOf(piped.output), server.dir, SYSTEM),
+    /holds data, which a server may be using/,
+  );
   await t.rejects(faultsOf(server.dir), /is in use by a running server/);
 });
 

@@ -33,7 +33,7 @@ async function journalOfTransactions(t: Test, count: number, paddingBytes: numbe
 
 await t.test('every cut, and every damaged byte, of a small segment', async (t) => {
   const { server, path, ends, whole } = await journalOfTransactions(t, 3, 1);
-  const folder = await DataFolder.open(server.dir);
+  const folder = await DataFolder.open(server.dir, undefined, SYSTEM);
   await folder.rocks.close();
   const log = pino({ enabled: false });
   const replay = async (bytes: Buffer) => {

@@ -5,6 +5,7 @@ import { createServer } from 'node:http';
 import { once } from 'node:events';
 import { json } from 'node:stream/consumers';
 import t from 'tap';
+import { SYSTEM } from '../../../src/base/platform/platform.js';
 import { Span } from '../../../src/base/bytes/span.js';
 import { readTables } from '../../../src/tables/module/tables.js';
 import { MAX_QUEUED_BYTES } from '../../../src/tables/semantic/index-thread.js';
@@ -190,7 +191,7 @@ t.test('bad input names its cause', async (t) => {
     [{ semantic, compute: () => 1 }, /'compute' cannot go with 'semantic'/],
     [{ semantic, type: 'hash' }, /cannot be 'hash'/],
   ];
-  for (const [table, expected] of definitions) t.throws(() => readTables({ table }), expected);
+  for (const [table, expected] of definitions) t.throws(() => readTables({ table }, SYSTEM), expected);
 });
 
 t.test('a herd of misses calls the model once, and its answer serves similar texts', async (t) => {

@@ -13,10 +13,11 @@ import { ENCODINGS, pack, unpack } from '../../../src/storage/coding/packed-vect
 import { Random } from '../../support/client.js';
 import { propertyRuns } from '../../support/scale.js';
 import { bytesOf, decodePacked, errorOf, moduleOf } from './setup.js';
+import { SYSTEM } from '../../../src/base/platform/platform.js';
 
 const hexOf = (span) => span.subarray().toString('hex');
 const { folder } = moduleOf('');
-const spaceOf = (options) => readTables({ v: { type: 'vector', ...options } }, folder)[0].vector;
+const spaceOf = (options) => readTables({ v: { type: 'vector', ...options } }, SYSTEM, folder)[0].vector;
 
 await t.test('the stored layouts', async (t) => {
   const numbers = Float32Array.of(127, -2);

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import t from 'tap';
+import { SYSTEM } from '../../../src/base/platform/platform.js';
 import { Span } from '../../../src/base/bytes/span.js';
 import { readTables } from '../../../src/tables/module/tables.js';
 import { AddQueues } from '../../../src/tables/windows/add-queues.js';
@@ -122,5 +123,5 @@ t.test('a bad definition is named', async (t) => {
     [{ tile: '1h', windows: { n: { ...n, op: 'percentile', of: 'x', p: 95 } } }, /from 0 to 1/],
     [{ tile: '1h', windows: { n: { ...n, ovr: 1 } } }, /unknown option 'ovr'/],
   ])
-    t.throws(() => readTables({ table }), reason);
+    t.throws(() => readTables({ table }, SYSTEM), reason);
 });

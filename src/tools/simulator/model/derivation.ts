@@ -1,9 +1,10 @@
 import { pino } from 'pino';
+import { SYSTEM } from '../../../base/platform/platform.js';
+import { NO_EXPIRY, RAW, TRAILER_SIZE_BYTES } from '../../../storage/record-header.js';
 import { Catalog } from '../../../tables/catalog.js';
 import type { DeclaredTable } from '../../../tables/declared-table.js';
 import { readTables } from '../../../tables/module/tables.js';
 import { stampBytesOf } from '../../../tables/result-cache/stamp.js';
-import { NO_EXPIRY, RAW, TRAILER_SIZE_BYTES } from '../../../storage/record-header.js';
 import { State, STORED } from './model-records.js';
 import type { ModelTiers } from './model-tiers.js';
 
@@ -52,8 +53,8 @@ export class Derivation {
       name,
       from.length > 0 ? { from, compute: String } : {},
     ]);
-    const specs = readTables(Object.fromEntries(definitions));
-    this.catalog = new Catalog(specs, { tables, spillRule: tiers.spillRule }, null, SILENT_LOG);
+    const specs = readTables(Object.fromEntries(definitions), SYSTEM);
+    this.catalog = new Catalog(specs, { tables, spillRule: tiers.spillRule }, null, SILENT_LOG, SYSTEM.clock);
     const byName = new Map(shapes.map((shape) => [shape.name, shape]));
     const shapeOf = ({ spec }: DeclaredTable): TableShape => byName.get(spec.name) as TableShape;
     for (const table of this.catalog.tables.filter(({ isDerived }) => isDerived)) {
@@ -137,7 +138,7 @@ export class Derivation {
     records.mark(key, State.Watched, isWatched);
   }
 
-  /** Marks a table's upstream tables as recently used, at most once per millisecond, as `Features.noteRead` does. */
+  /** Marks a table's upstream tables as recently used, at most once per millisecond, as `Reads.noteRead` does. */
   private promoteUpstream(table: DeclaredTable): void {
     const now = Math.floor(this.tiers.meter.now);
     if (table.promotedAt !== now)
