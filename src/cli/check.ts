@@ -1,9 +1,9 @@
 import { open, stat } from 'node:fs/promises';
-import { MAGIC, startsLikeBackup } from '../storage/backup/blocks.js';
-import { ignoreSystemError } from '../storage/errors.js';
 import { parseFlags } from '../base/config/flags.js';
 import { loadSettings } from '../base/config/load.js';
-import { packingOf } from '../base/input/packing.js';
+import { ignoreSystemError } from '../base/errors.js';
+import { compressionOf } from '../base/input/compression.js';
+import { MAGIC, startsLikeBackup } from '../storage/backup/blocks.js';
 import { checkSettings } from './check/settings.js';
 
 export const USAGE = `Usage: warmfront check [FILE.conf] [--setting value]...
@@ -53,7 +53,7 @@ async function subjectOf(path: string): Promise<'folder' | 'backup' | 'settings'
   const { buffer, bytesRead } = await file.read(Buffer.alloc(SNIFFED_BYTES)).finally(() => file.close());
   const start = buffer.subarray(0, bytesRead);
   const isBinary =
-    packingOf(start.toString('latin1')) !== undefined || (start.includes(0) && !isUtf16(start));
+    compressionOf(start.toString('latin1')) !== undefined || (start.includes(0) && !isUtf16(start));
   return startsLikeBackup(start) || isBinary ? 'backup' : 'settings';
 }
 

@@ -1,3 +1,4 @@
+import { causeOf } from '../base/errors.js';
 import { SYSTEM } from '../base/platform/platform.js';
 import type { Reply } from '../base/resp/reply.js';
 import { toByteText } from '../base/text/byte-text.js';
@@ -6,7 +7,6 @@ import { BackendError } from '../proxy/backend/backend-error.js';
 import { signInCommands } from '../proxy/backend/handshake.js';
 import { Link } from '../proxy/backend/link.js';
 import type { Words } from '../proxy/backend/words.js';
-import { causeOf } from '../storage/errors.js';
 import type { Server } from '../tools/client/server.js';
 import { tlsOf } from './tls-flags.js';
 
@@ -103,7 +103,7 @@ async function signIn(link: Link, { username, password, pathname }: URL): Promis
     ...signInCommands(percentDecoded(username), percentDecoded(password)),
     database === 0 ? ['PING'] : ['SELECT', database],
   ];
-  for (const reply of await link.greet(commands)) {
+  for (const reply of await link.exchangeInHandshake(commands)) {
     // Two errors are harmless. A server with no password rejects `AUTH` but still serves. And a user may be allowed to
     // write but not to `PING`.
     if (reply.isError && !/without any password|no password is set|^NOPERM.*ping/.test(reply.text()))

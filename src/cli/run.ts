@@ -1,6 +1,6 @@
 import { settingsHelp } from '../base/config/help.js';
-import { VERSION } from '../server/version.js';
-import { causeOf } from '../storage/errors.js';
+import { causeOf } from '../base/errors.js';
+import { VERSION } from '../base/version.js';
 
 interface Subcommand {
   readonly USAGE: string;

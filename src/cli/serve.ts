@@ -1,8 +1,8 @@
 import { setFlagsFromString } from 'node:v8';
 import type { Logger } from 'pino';
-import { Service, type Serving } from '../server/api/service.js';
 import { loadSettings } from '../base/config/load.js';
-import { causeOf } from '../storage/errors.js';
+import { causeOf } from '../base/errors.js';
+import { Service, type Serving } from '../server/api/service.js';
 import { STOP_SIGNALS } from './watchdog/shared.js';
 import { startWatchdog, type Watchdog } from './watchdog/watchdog.js';
 

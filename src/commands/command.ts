@@ -2,7 +2,7 @@
  * What a file in families/ needs in order to declare commands. Each command is one row of the command table: an object
  * of plain data, whose fields row.ts explains.
  */
-import type { Tree } from '../base/resp/tree.js';
+import type { ReplyValue } from '../base/resp/reply-value.js';
 import type { Call } from './call.js';
 import type { Host } from './host.js';
 import type { CommandGroup, KeyPositions, Row } from './row.js';
@@ -23,8 +23,8 @@ export const TARGET_AND_COUNTED_KEYS: KeyPositions = { first: 1, last: 1, step: 
 export const always = (): boolean => true;
 
 /** Makes a handler that only replies with the result of `replyOf`. */
-export function replying(replyOf: (call: Call, host: Host) => Tree): (call: Call, host: Host) => void {
+export function replying(replyOf: (call: Call, host: Host) => ReplyValue): (call: Call, host: Host) => void {
   return (call, host) => {
-    call.reply.tree(replyOf(call, host));
+    call.reply.value(replyOf(call, host));
   };
 }

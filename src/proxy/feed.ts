@@ -88,7 +88,7 @@ export class Feed {
     const link = this.backend.open(3, async (_, { speaksProtocol }) => {
       const askedAt = clock.monotonicMs();
       const tracking = ['CLIENT', 'TRACKING', 'ON', ...(this.mode === 'broadcast' ? ['BCAST'] : [])];
-      const [reply] = await link.greet([speaksProtocol ? tracking : ['PING']]);
+      const [reply] = await link.exchangeInHandshake([speaksProtocol ? tracking : ['PING']]);
       this.isTracked = speaksProtocol && !reply.isError;
       this.roundTripMs = clock.monotonicMs() - askedAt;
       this.listener.reset(this);

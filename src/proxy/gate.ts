@@ -25,7 +25,7 @@ export class Gate {
   }
 
   /** Runs `work` in shared mode. If the gate is open, `work` starts synchronously, before this call returns. */
-  async during<Result>(work: () => Promise<Result>): Promise<Result> {
+  async shared<Result>(work: () => Promise<Result>): Promise<Result> {
     while (this.isExclusive) await this.opened.next();
     this.enter();
     try {

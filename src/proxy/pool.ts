@@ -2,12 +2,12 @@ import { join } from 'node:path';
 import type { Logger } from 'pino';
 import type { Config } from '../base/config/config.js';
 import type { Settings } from '../base/config/settings.js';
+import { causeOf } from '../base/errors.js';
 import type { Timer } from '../base/platform/clock.js';
 import type { Platform } from '../base/platform/platform.js';
 import { ReplyError } from '../base/resp/reply-error.js';
 import type { TlsClient } from '../base/tls/client.js';
 import type { Engine } from '../storage/engine.js';
-import { causeOf } from '../storage/errors.js';
 import type { Key } from '../storage/key.js';
 import { Backends } from './backend/backends.js';
 import type { PoolContext } from './backend/context.js';
@@ -17,7 +17,7 @@ import { Gate } from './gate.js';
 import { HotKeys } from './hot/hot-keys.js';
 import { NearCache, NearCacheStatistics } from './near/near-cache.js';
 import { PendingWrites } from './pending-writes.js';
-import { RingKeeper } from './ring/ring-keeper.js';
+import { RingManager } from './ring/ring-manager.js';
 import { formatNodes } from './ring/ring-state.js';
 import { everyTick } from './ticks.js';
 import type { Topology } from './topology.js';
@@ -52,7 +52,7 @@ export class Pool {
     readonly gate: Gate,
     readonly topology: Topology,
     /** Changes the ring. Null for a cluster, which moves its own keys. */
-    readonly keeper: RingKeeper | null,
+    readonly ringManager: RingManager | null,
   ) {
     const { settings, clock } = context;
     this.nearCache = new NearCache(engine, topology, this.writes, clock);
@@ -86,11 +86,11 @@ export class Pool {
   ): Promise<Pool> {
     const registry = new Backends(config.values, tls, log, platform);
     const gate = new Gate();
-    const keeper = config.values.backends.length > 0 ? await RingKeeper.open(registry, gate) : null;
+    const ringManager = config.values.backends.length > 0 ? await RingManager.open(registry, gate) : null;
     // The ring that was saved at the last run may differ from the one in the settings.
-    if (keeper !== null) config.set([['backends', formatNodes(keeper.ring.state.current)]]);
-    const topology = keeper?.ring ?? (await Cluster.open(registry));
-    const pool = new Pool(config, engine, registry.context, gate, topology, keeper);
+    if (ringManager !== null) config.set([['backends', formatNodes(ringManager.ring.state.current)]]);
+    const topology = ringManager?.ring ?? (await Cluster.open(registry));
+    const pool = new Pool(config, engine, registry.context, gate, topology, ringManager);
     // Changes go unnoticed while the proxy is down, so copies are neither journalled nor kept across a restart.
     engine.tiers.journal.keepsEdits = false;
     pool.nearCache.clear();

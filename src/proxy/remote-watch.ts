@@ -43,7 +43,7 @@ export class RemoteWatch {
   }
 
   /** The link for the `EXEC`. It can be taken only once, because `EXEC` ends the watch on the backend. */
-  spend(backend: Backend, protocol: Protocol): Link {
+  linkForExec(backend: Backend, protocol: Protocol): Link {
     const { dedicated } = this;
     const isIntact =
       !this.isLost &&

@@ -8,7 +8,7 @@ import type { Words } from './backend/words.js';
 import type { Heartbeat } from './heartbeat.js';
 
 /** The backend on which an operation is about to run. The commands to send may depend on its dialect. */
-export interface Site {
+export interface Destination {
   readonly backend: Backend;
   /** The key of the hash that holds the notes (costs and event times) for the operation's keys. */
   readonly notes: string;
@@ -28,7 +28,7 @@ export interface Operation {
    * Called for each backend that is tried. If there are several commands and they are not a transaction, each must be
    * safe to run twice: a redirection of one makes all of them run again.
    */
-  commands(site: Site): readonly Words[];
+  commands(destination: Destination): readonly Words[];
   /** The link to use, if not the shared one. */
   link?(backend: Backend): Link;
 }
@@ -52,7 +52,7 @@ export interface Topology {
   /** Whether all keys that start with this prefix belong to the same shard. */
   placesAlike(prefix: Span): boolean;
   /** The key's owner. Null if the key may still be on a former owner, or if its slot has no known owner. */
-  homeOf(key: Span): Backend | null;
+  settledOwnerOf(key: Span): Backend | null;
   /** The owner of a position on the ring or among the slots. `point` is a fraction in [0, 1). */
   ownerAt(point: number): Backend | null;
   /** Whether a key that is found on this backend is waiting to be moved. */

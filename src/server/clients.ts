@@ -61,7 +61,7 @@ export class Clients implements ConnectionShared {
       this.limits.afterAuth,
       config.values,
       dispatcher,
-      store.engine.cacheWarmer,
+      store.engine.cpuPrefetcher,
     );
     config.onChange(() => {
       this.limits = requestLimits(config.values);

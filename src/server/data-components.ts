@@ -7,7 +7,7 @@ import { Store } from '../storage/store.js';
 import { rulesOf } from '../tables/declared-table.js';
 import { Features } from '../tables/features.js';
 import { Invalidations } from '../tables/invalidations.js';
-import { closeModule, ModuleKeeper } from '../tables/module-keeper.js';
+import { closeModule, ModuleReloader } from '../tables/module-reloader.js';
 import { loadTablesModule } from '../tables/module/load.js';
 import { TableHistory } from '../tables/table-history.js';
 import type { FileLimit } from './file-limit.js';
@@ -25,7 +25,7 @@ export interface DataComponents {
   readonly store: Store;
   readonly role: ServerRole;
   readonly features: Features;
-  readonly modules: ModuleKeeper;
+  readonly modules: ModuleReloader;
 }
 
 /** Opens all the components. If one fails, the ones that are already open are closed again. */
@@ -58,7 +58,7 @@ export async function openData(
     const invalidations = await Invalidations.open(dir, platform.files);
     features = new Features(store.engine, role.dataLocation, invalidations, log, platform);
     const history = await TableHistory.open(dir, platform.files);
-    const modules = await ModuleKeeper.start(settings.tables, module, features, history, log, platform);
+    const modules = await ModuleReloader.start(settings.tables, module, features, history, log, platform);
     return { dir, store, role, features, modules };
   } catch (error) {
     await features?.close();

@@ -6,13 +6,17 @@ import type { Request } from '../base/resp/request.js';
 import type { Runnable } from '../commands/call.js';
 import type { Dispatcher } from '../commands/dispatch/dispatcher.js';
 import type { Session } from '../commands/session/session.js';
-import { type CacheWarmer, MAX_WARMED_KEY_BYTES, WARMED_KEYS } from '../storage/memory/cache-warmer.js';
+import {
+  type CpuPrefetcher,
+  MAX_PREFETCHED_KEY_BYTES,
+  PREFETCHED_KEYS,
+} from '../storage/memory/cpu-prefetcher.js';
 
 /** The most that one miss prefetches for later requests. Memory may exceed `maxmemory` by this much. */
 const MAX_FETCHED_BYTES = 1024 * 1024;
 const MAX_FETCHED_SHARE = 1 / 4;
-/** Together with the current request, these fill one batch of the cache warmer. */
-const PARSED_AHEAD = WARMED_KEYS - 1;
+/** Together with the current request, these fill one batch of the `CpuPrefetcher`. */
+const PARSED_AHEAD = PREFETCHED_KEYS - 1;
 
 /**
  * Looks at later requests in a pipeline, so that their CPU cache misses and disk reads overlap. One instance serves all
@@ -32,7 +36,7 @@ export class Lookahead {
     private limits: ParserLimits,
     private readonly settings: Readonly<Settings>,
     private readonly dispatcher: Dispatcher,
-    private readonly cacheWarmer: CacheWarmer,
+    private readonly cpuPrefetcher: CpuPrefetcher,
   ) {
     this.parsers = Array.from({ length: PARSED_AHEAD }, () => new RequestParser(limits));
     this.fetchParser = new RequestParser(limits);
@@ -49,7 +53,7 @@ export class Lookahead {
       this.ends[this.parsed++] = at;
       this.warmKeyOf(parser.request);
     }
-    this.cacheWarmer.warm();
+    this.cpuPrefetcher.prefetch();
   }
 
   /** The next request that was parsed ahead. Null if none is left, or if the limits have changed, as after `AUTH`. */
@@ -84,8 +88,8 @@ export class Lookahead {
 
   /** Assumes that the first argument is a key. That is nearly always right, and harmless when it is wrong. */
   private warmKeyOf(request: Request): void {
-    if (request.count > 1 && request.length(1) <= MAX_WARMED_KEY_BYTES)
-      request.firstHash = this.cacheWarmer.add(request.argument(1, this.key));
+    if (request.count > 1 && request.length(1) <= MAX_PREFETCHED_KEY_BYTES)
+      request.firstHash = this.cpuPrefetcher.add(request.argument(1, this.key));
   }
 
   /** Treats a malformed request as incomplete. The pipeline reports the error when it reaches that request. */

@@ -5,6 +5,7 @@ import type { Timer } from '../base/platform/clock.js';
 import { type Platform, SYSTEM } from '../base/platform/platform.js';
 import { Signal } from '../base/signal.js';
 import { Certificates } from '../base/tls/certificates.js';
+import { VERSION } from '../base/version.js';
 import { Users } from '../commands/access/users.js';
 import { Call } from '../commands/call.js';
 import { Dispatcher } from '../commands/dispatch/dispatcher.js';
@@ -30,7 +31,6 @@ import { closeData, type DataComponents, openData } from './data-components.js';
 import { FileLimit, openFileLimit } from './file-limit.js';
 import { listen } from './listeners.js';
 import type { ServerRole } from './roles/server-role.js';
-import { VERSION } from './version.js';
 import { WarmStart } from './warm-start/warm-start.js';
 
 const TICK_MS = 1000;

@@ -1,10 +1,11 @@
 import { assert } from '../base/assert.js';
-import { causeOf, ReadError } from './errors.js';
-import type { PendingFetch } from './pending-fetch.js';
+import { causeOf } from '../base/errors.js';
+import { ReadError } from './errors.js';
 import { type HashRange, type Key, NO_RECORD, type RecordId } from './key.js';
 import { Listing, type ListingFilter } from './listing.js';
 import type { Loader } from './loader.js';
-import type { Pin, LoadWaiter } from './memory/pins.js';
+import type { LoadWaiter, Pin } from './memory/pins.js';
+import type { PendingFetch } from './pending-fetch.js';
 import { Kind } from './record-header.js';
 import type { Residency } from './residency.js';
 import type { Tiers } from './tiers.js';

@@ -1,3 +1,4 @@
+import { Signal } from '../base/signal.js';
 import { Claim, ClaimState } from './claim.js';
 import { FieldExpiry } from './hashes/field-expiry.js';
 import type { DiskHealth } from './health.js';
@@ -6,10 +7,9 @@ import { KeyspaceChanges } from './keyspace-changes.js';
 import { Keyspace } from './keyspace.js';
 import type { Listing, ListingFilter } from './listing.js';
 import { Loader } from './loader.js';
-import { CacheWarmer } from './memory/cache-warmer.js';
+import { CpuPrefetcher } from './memory/cpu-prefetcher.js';
 import { Reclaimer } from './reclaimer.js';
 import { Residency } from './residency.js';
-import { Signal } from '../base/signal.js';
 import type { Tiers } from './tiers.js';
 import { WriteBack } from './write-back.js';
 
@@ -24,7 +24,7 @@ export class Engine {
   readonly residency: Residency;
   readonly writeBack: WriteBack;
   readonly reclaimer: Reclaimer;
-  readonly cacheWarmer: CacheWarmer;
+  readonly cpuPrefetcher: CpuPrefetcher;
   readonly fieldExpiry: FieldExpiry;
   private readonly loader: Loader;
   private readonly awaitingRoom: (() => void)[] = [];
@@ -37,7 +37,7 @@ export class Engine {
     this.residency = new Residency(tiers, this.writeBack);
     this.loader = new Loader(tiers, this.residency);
     this.keyspace = new Keyspace(tiers, this.residency, tiers.journal.segments.seed);
-    this.cacheWarmer = new CacheWarmer(tiers.memory, this.keyspace.seed);
+    this.cpuPrefetcher = new CpuPrefetcher(tiers.memory, this.keyspace.seed);
     this.fieldExpiry = new FieldExpiry(this.keyspace, tiers.statistics);
     const offerRoom = (): void => {
       this.offerRoom();

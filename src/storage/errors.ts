@@ -1,3 +1,4 @@
+import { causeOf } from '../base/errors.js';
 import { ReplyError } from '../base/resp/reply-error.js';
 
 /** Data that a command needs could not be loaded into memory. */
@@ -8,27 +9,6 @@ export class TableError extends ReplyError {}
 
 /** The data folder cannot be used. The message says why, and what to do where something can be done. */
 export class StoreOpenError extends Error {}
-
-/** The message of the innermost cause. The RocksDB binding wraps what the disk said. */
-export function causeOf(error: unknown): string {
-  if (!(error instanceof Error)) return String(error);
-  return error.cause === undefined ? error.message : causeOf(error.cause);
-}
-
-export function hasErrorCode(error: unknown, code: string): boolean {
-  return error instanceof Error && 'code' in error && error.code === code;
-}
-
-/** For a `catch` around work that may fail harmlessly. Ignores the operating system's errors, and rethrows bugs. */
-export function ignoreSystemError(error: unknown): undefined {
-  if (!(error instanceof Error && 'syscall' in error)) throw error;
-}
-
-/** For a `catch` around a file operation. Gives null if the file does not exist, and rethrows any other error. */
-export function nullIfMissing(error: unknown): null {
-  if (hasErrorCode(error, 'ENOENT')) return null;
-  throw error;
-}
 
 /** Whether RocksDB failed to open because another instance holds its lock. */
 export function isLockHeld(error: unknown): boolean {

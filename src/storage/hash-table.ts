@@ -57,7 +57,7 @@ export class HashTable {
   /** Reads the hash's home slot, to prefetch it. No branch depends on the result, so the CPU does not stall. */
   homeWord(hash: number): number {
     const shard = hash >>> REST_BITS;
-    return this.shards[shard][homeOf(restOf(hash), this.homeSlots[shard]) * this.width];
+    return this.shards[shard][settledOwnerOf(restOf(hash), this.homeSlots[shard]) * this.width];
   }
 
   findNext(hash: number, slot: number): number {
@@ -108,7 +108,7 @@ export class HashTable {
     const homeSlots = this.homeSlots[shard];
     for (; ; slot += width) {
       const next = words[slot + width];
-      if (next === 0 || homeOf(next >>> SHARD_BITS, homeSlots) * width > slot) break;
+      if (next === 0 || settledOwnerOf(next >>> SHARD_BITS, homeSlots) * width > slot) break;
       words[slot] = next;
       if (width === 2) words[slot + 1] = words[slot + 3];
     }
@@ -157,7 +157,7 @@ export class HashTable {
   private lowerBound(shard: number, rest: number): number {
     const { width } = this;
     const words = this.shards[shard];
-    let slot = homeOf(rest, this.homeSlots[shard]) * width;
+    let slot = settledOwnerOf(rest, this.homeSlots[shard]) * width;
     for (const end = slot + LONG_RUN_WORDS; isBefore(words[slot], rest); slot += width)
       if (slot === end) return bisect(words, slot, width, rest);
     return slot;
@@ -172,7 +172,8 @@ export class HashTable {
 
     let slotsUsed = 0;
     for (let from = 0; from < old.length; from += width) {
-      if (old[from] !== 0) slotsUsed = Math.max(slotsUsed, homeOf(old[from] >>> SHARD_BITS, homeSlots)) + 1;
+      if (old[from] !== 0)
+        slotsUsed = Math.max(slotsUsed, settledOwnerOf(old[from] >>> SHARD_BITS, homeSlots)) + 1;
     }
     // Deleting keys in hash order, as `SCAN` with `DEL` does, leaves the rest at one end of the shard. Shrinking now
     // would pack them into one long run, so put it off.
@@ -183,7 +184,7 @@ export class HashTable {
     const words = new Int32Array((Math.max(homeSlots, slotsUsed) + MIN_SPARE_SLOTS + (count >> 7)) * width);
     for (let from = 0, to = 0; from < old.length; from += width) {
       if (old[from] === 0) continue;
-      to = Math.max(to, homeOf(old[from] >>> SHARD_BITS, homeSlots) * width);
+      to = Math.max(to, settledOwnerOf(old[from] >>> SHARD_BITS, homeSlots) * width);
       words[to++] = old[from];
       if (width === 2) words[to++] = old[from + 1];
     }
@@ -224,6 +225,6 @@ function matches(word: number, hash: number): boolean {
  * Multiplies by the fraction first. Otherwise V8 compiles a small-integer product, and deoptimizes when the table
  * grows.
  */
-function homeOf(rest: number, homeSlots: number): number {
+function settledOwnerOf(rest: number, homeSlots: number): number {
   return (rest * (1 / (1 << REST_BITS)) * homeSlots) | 0;
 }

@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import { causeOf } from './errors.js';
+import { causeOf } from '../base/errors.js';
 import { Signal } from '../base/signal.js';
 
 /** Each source recovers separately. For example, RocksDB may accept a write into its buffer and still fail to flush. */

@@ -1,12 +1,13 @@
 import type { Logger } from 'pino';
 import type { Config } from '../base/config/config.js';
+import { causeOf } from '../base/errors.js';
 import type { Platform } from '../base/platform/platform.js';
 import { DataFolder } from './data-folder.js';
 import { DeleteAllowance } from './delete-allowance.js';
 import { lowerRocksThreads } from './disk/background-threads.js';
 import { DiskTier } from './disk/disk-tier.js';
 import { Engine } from './engine.js';
-import { causeOf, StoreOpenError } from './errors.js';
+import { StoreOpenError } from './errors.js';
 import { DiskHealth } from './health.js';
 import { Journal } from './journal/journal.js';
 import { Segments } from './journal/segments.js';

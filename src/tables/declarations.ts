@@ -4,7 +4,7 @@ import { rulesOf } from './declared-table.js';
 import type { Followers } from './derivation/followers.js';
 import type { TableHooks } from './hooks.js';
 import type { ResultCache } from './result-cache/result-cache.js';
-import { WatchWarmer } from './result-cache/watch-warmer.js';
+import { WatchPrefetcher } from './result-cache/watch-prefetcher.js';
 import type { TableSpec } from './spec.js';
 
 /** Replaces the declared tables when the tables module is loaded or reloaded. */
@@ -29,7 +29,7 @@ export class Declarations {
     this.checkRoomFor(specs);
     context.catalog = new Catalog(specs, engine.tiers, previous, context.log, context.clock);
     context.isActive = specs.length > 0;
-    engine.cacheWarmer.stampWarmer = context.isActive ? new WatchWarmer(resultCache.watch) : null;
+    engine.cpuPrefetcher.stampPrefetcher = context.isActive ? new WatchPrefetcher(resultCache.watch) : null;
     // With no tables, changes are no longer tracked, so what the result cache knows would go out of date.
     if (!context.isActive) resultCache.clear();
     previous.close();

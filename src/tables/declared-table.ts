@@ -1,13 +1,13 @@
 import { isUtf8 } from 'node:buffer';
 import { crc32 } from 'node:zlib';
+import { fromByteText } from '../base/text/byte-text.js';
 import { NO_EXPIRY } from '../storage/record-header.js';
 import type { Table, TableRules } from '../storage/tables.js';
-import { fromByteText } from '../base/text/byte-text.js';
-import { type MarkedCaller, markedCaller } from './call-board.js';
+import { type MarkedCaller, markedCaller } from './active-calls.js';
+import { FunctionRunner, type RunnerServices } from './function-runner.js';
 import { LearnedCost } from './learned-cost.js';
 import { EntityFilter } from './origins/entity-filter.js';
 import { tableError } from './result.js';
-import { FunctionRunner, type RunnerServices } from './function-runner.js';
 import { kindOf, type TableKind, type TableSpec } from './spec.js';
 import { cacheRulesOf } from './windows/merged-cache.js';
 import { WindowTable } from './windows/window-table.js';
@@ -20,7 +20,7 @@ export class TableStats {
   loads = 0;
   saves = 0;
   /** Clients' reads that were answered by calling a function. */
-  madeReads = 0;
+  functionReads = 0;
   staleHits = 0;
   fallbacks = 0;
   refreshes = 0;

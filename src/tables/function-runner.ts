@@ -2,7 +2,7 @@ import type { Logger } from 'pino';
 import type { Clock } from '../base/platform/clock.js';
 import { Breaker } from '../proxy/breaker.js';
 import type { TableError } from '../storage/errors.js';
-import { type MarkedCaller, markedCaller } from './call-board.js';
+import { type MarkedCaller, markedCaller } from './active-calls.js';
 import { type Eventual, messageOf, tableError } from './result.js';
 
 export const MAX_RUNNING = 1024;

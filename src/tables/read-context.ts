@@ -58,7 +58,7 @@ export interface ReadOptions {
   /** Whether reading an input counts as a use for eviction. If not, the input leaves memory unless otherwise used. */
   readonly usesInputs: boolean;
   /** Whether a stale value or a fallback is acceptable. False for a write, which must not build on either. */
-  readonly takesStandIns: boolean;
+  readonly acceptsStaleOrFallback: boolean;
   /** Set for a transaction that writes. It may change a fresh result's inputs, so they are needed anyway. */
   readonly needsInputs: boolean;
   /** Set for a command of a running transaction. */
@@ -70,7 +70,7 @@ export const PLAIN_READ: ReadOptions = {
   leadMs: 0,
   reloads: null,
   usesInputs: true,
-  takesStandIns: true,
+  acceptsStaleOrFallback: true,
   needsInputs: false,
   cannotWait: false,
 };

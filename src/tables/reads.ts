@@ -7,8 +7,8 @@ import type { DeclaredTable } from './declared-table.js';
 import type { Inputs } from './derivation/inputs.js';
 import type { Resolver } from './derivation/resolver.js';
 import { type ReadContext, takeWork } from './read-context.js';
-import { STORED, WAITING } from './result.js';
 import type { ResultCache } from './result-cache/result-cache.js';
+import { STORED, WAITING } from './result.js';
 
 /** Puts each key's current value in the keyspace, where a command's handler reads it like any other record. */
 export class Reads {
@@ -47,7 +47,7 @@ export class Reads {
     const calledFunction =
       table.hasFunction && !claim.isEmpty && takeWork(claim, `${table.source.name} ${key.latin1()}`);
     if (calledFunction) evictor.noteMiss();
-    if (calledFunction && keyspace.peek(key) !== Kind.Absent) totals.madeReads++;
+    if (calledFunction && keyspace.peek(key) !== Kind.Absent) totals.functionReads++;
     const isFromDisk = isStored && pins.find(key.record)?.fromDisk === true;
     table.prefetcher?.noteRead(key.hash, calledFunction || isFromDisk);
     if (calledFunction || !isStored || !table.hasFunction) return;

@@ -1,8 +1,9 @@
 import { type HashSeed, sipHash } from '../base/bytes/sip-hash.js';
 import type { Span } from '../base/bytes/span.js';
+import { causeOf } from '../base/errors.js';
 import { ReplyError } from '../base/resp/reply-error.js';
-import { causeOf, TableError } from '../storage/errors.js';
 import { toByteText } from '../base/text/byte-text.js';
+import { TableError } from '../storage/errors.js';
 import type { Encoded } from './codec.js';
 
 const MAX_ECHOED_KEY_BYTES = 128;

@@ -1,8 +1,8 @@
 import { createReadStream, fstatSync, type Stats, statSync } from 'node:fs';
 import type { Readable } from 'node:stream';
+import { compressionOf, gunzip } from './compression.js';
 import { InputError } from './input-error.js';
 import { NPZ_FAULT } from './npy-header.js';
-import { gunzip, packingOf } from './packing.js';
 import { UTF16_MARKS, UTF8_MARK, utf8Converter } from './unicode.js';
 
 export const STANDARD_INPUT = '-';
@@ -33,9 +33,9 @@ export class InputFile {
   /** `encoding` applies only if the file has no byte-order mark. */
   async *chunks(encoding?: string): Chunks {
     let [start, chunks] = await peek(this.stored());
-    this.isGzipped = packingOf(start) === 'gzip';
+    this.isGzipped = compressionOf(start) === 'gzip';
     if (this.isGzipped) [start, chunks] = await peek(gunzip(chunks));
-    const packing = packingOf(start);
+    const packing = compressionOf(start);
     if (packing !== undefined && packing !== 'gzip') {
       if (/\.npz$/i.test(this.path)) throw new InputError(NPZ_FAULT);
       throw new InputError(

@@ -1,10 +1,10 @@
 import type { Int64 } from '../bytes/integer.js';
-import { copyBytes, EMPTY_REGION, type Region } from '../bytes/region.js';
 import { SOCKET_BUFFERS } from '../bytes/region-pool.js';
+import { copyBytes, EMPTY_REGION, type Region } from '../bytes/region.js';
 import type { Span } from '../bytes/span.js';
 import { SpareRegions } from '../bytes/spare-regions.js';
 import { ReplyError } from './reply-error.js';
-import { Status, type Tree } from './tree.js';
+import { type ReplyValue, Status } from './reply-value.js';
 
 export type Protocol = 2 | 3;
 
@@ -129,7 +129,7 @@ export class ReplyWriter {
   }
 
   /** Writes a whole reply that is given as plain data. */
-  tree(tree: Tree): void {
+  value(tree: ReplyValue): void {
     if (tree === null) this.nil();
     else if (typeof tree === 'number') this.integer(tree);
     else if (typeof tree === 'string') this.text(tree);
@@ -158,17 +158,17 @@ export class ReplyWriter {
     this.length = 0;
   }
 
-  private collection(members: Tree[] | Set<Tree>): void {
+  private collection(members: ReplyValue[] | Set<ReplyValue>): void {
     if (Array.isArray(members)) this.array(members.length);
     else this.set(members.size);
-    for (const member of members) this.tree(member);
+    for (const member of members) this.value(member);
   }
 
-  private fields(fields: [string, Tree][]): void {
+  private fields(fields: [string, ReplyValue][]): void {
     this.map(fields.length);
     for (const [name, value] of fields) {
       this.text(name);
-      this.tree(value);
+      this.value(value);
     }
   }
 

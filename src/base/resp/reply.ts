@@ -68,7 +68,7 @@ export class Reply extends Span {
   }
 
   /** A copy of the reply that owns its bytes, and so outlives the read buffer. */
-  kept(): Reply {
+  override copy(): Reply {
     const kept = new Reply().allocate(this.length);
     this.copyTo(kept.region, kept.start);
     return kept;

@@ -66,7 +66,7 @@ export class Request {
   }
 
   /** A copy of the request that owns its bytes, and so outlives the read buffer. */
-  kept(): Request {
+  copy(): Request {
     const kept = new Request();
     const [start, end] = [this.start(0), this.end(this.count - 1)];
     kept.region = new Region(Buffer.allocUnsafe(end - start));

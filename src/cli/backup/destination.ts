@@ -1,11 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { type FileHandle, link, lstat, open, rename, rm } from 'node:fs/promises';
 import { dirname } from 'node:path';
+import { causeOf, hasErrorCode, ignoreSystemError } from '../../base/errors.js';
 import { faultOf } from '../../base/input/input-error.js';
 import { SYSTEM } from '../../base/platform/platform.js';
-import { causeOf, hasErrorCode, ignoreSystemError } from '../../storage/errors.js';
-import { syncFolder } from '../../storage/files.js';
 import { escapeControls } from '../../base/text/shown.js';
+import { syncFolder } from '../../storage/files.js';
 
 /** Where a backup goes. */
 export interface Destination {

@@ -14,8 +14,8 @@ export const STATE_CELLS = 3;
 
 export interface WatchdogData {
   readonly state: Int32Array;
-  /** The shared memory of the `CallBoard`. The functions' names are sent separately, as messages. */
-  readonly board: SharedArrayBuffer;
+  /** The shared memory of the `ActiveCalls`. The functions' names are sent separately, as messages. */
+  readonly calls: SharedArrayBuffer;
   /** Empty for standard output. */
   readonly logfile: string;
 }

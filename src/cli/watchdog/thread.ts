@@ -1,7 +1,7 @@
 /* The watchdog's own thread. watchdog.ts says what it is for. */
 import { appendFileSync, writeSync } from 'node:fs';
 import { type MessagePort, parentPort, receiveMessageOnPort, workerData } from 'node:worker_threads';
-import { CallBoard, type FunctionName } from '../../tables/call-board.js';
+import { ActiveCalls, type FunctionName } from '../../tables/active-calls.js';
 import {
   HEARTBEAT_MS,
   HEARTBEATS,
@@ -21,9 +21,9 @@ const MIN_STOP_WAIT_MS = 1000;
 const MAX_NAMED_FUNCTIONS = 20;
 const STANDARD_OUTPUT = 1;
 
-const { state, board: memory, logfile } = workerData as WatchdogData;
+const { state, calls: memory, logfile } = workerData as WatchdogData;
 const port = parentPort as MessagePort;
-const board = new CallBoard(memory);
+const calls = new ActiveCalls(memory);
 
 let heartbeats = 0;
 /** Counted in timer ticks rather than by the clock, so that a suspended process is not mistaken for a blocked one. */
@@ -68,8 +68,8 @@ function look(): void {
  */
 function findSuspects(): FunctionName | { awaited: FunctionName[] } | null {
   for (let name = receiveMessageOnPort(port); name !== undefined; name = receiveMessageOnPort(port))
-    board.names.push(name.message as FunctionName);
-  const { running, awaited } = board;
+    calls.names.push(name.message as FunctionName);
+  const { running, awaited } = calls;
   return running ?? (awaited.length === 0 ? null : { awaited: awaited.slice(0, MAX_NAMED_FUNCTIONS) });
 }
 

@@ -2,16 +2,16 @@
  * A table's function that loops for ever blocks the main thread, which is where Node runs signal handlers and the
  * server writes its log. So a server with a tables module runs a watchdog thread, which wakes four times a second.
  *
- * The watchdog notices when the main thread's heartbeat stops, and reads from the `CallBoard` which function is to
+ * The watchdog notices when the main thread's heartbeat stops, and reads from the `ActiveCalls` which function is to
  * blame. It also receives the stop signals itself, and can end the process as abruptly as a kill would. That is safe,
  * because a write is acknowledged only once it is in the journal.
  */
 import { once } from 'node:events';
 import type { Logger } from 'pino';
 import type { Settings } from '../../base/config/settings.js';
-import { CALL_BOARD } from '../../tables/call-board.js';
+import { causeOf } from '../../base/errors.js';
+import { ACTIVE_CALLS } from '../../tables/active-calls.js';
 import { startThread } from '../../tables/threads.js';
-import { causeOf } from '../../storage/errors.js';
 import {
   HEARTBEAT_MS,
   HEARTBEATS,
@@ -39,12 +39,12 @@ export async function startWatchdog(settings: Readonly<Settings>, log: Logger): 
   beat();
   setInterval(beat, HEARTBEAT_MS).unref();
 
-  const workerData: WatchdogData = { state, board: CALL_BOARD.memory, logfile: settings.logfile };
+  const workerData: WatchdogData = { state, calls: ACTIVE_CALLS.memory, logfile: settings.logfile };
   try {
     // signals.ts needs these flags. The empty environment makes the thread skip any preloads in `NODE_OPTIONS`.
     const execArgv = ['--expose-internals', '--no-warnings'];
     const thread = startThread('cli/watchdog/thread', { workerData, execArgv, env: {} });
-    CALL_BOARD.onName = (name): void => {
+    ACTIVE_CALLS.onName = (name): void => {
       thread.postMessage(name);
     };
     await once(thread, 'message');

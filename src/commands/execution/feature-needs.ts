@@ -69,7 +69,11 @@ function readContextOf(
 ): ReadContext {
   if (options === PLAIN_READ && maxAgeMs === null && claim === session.claim)
     return command.isWrite ? session.contextForWrites : session.contextForReads;
-  return new ReadContext(claim, { ...options, maxAgeMs, takesStandIns: !command.isWrite }, session.progress);
+  return new ReadContext(
+    claim,
+    { ...options, maxAgeMs, acceptsStaleOrFallback: !command.isWrite },
+    session.progress,
+  );
 }
 
 /** Records the command's reads of declared tables. Call it just before a prepared command runs. */

@@ -2,7 +2,7 @@ import { Span } from '../../base/bytes/span.js';
 import { NO_HASH, type Request } from '../../base/resp/request.js';
 import type { Engine } from '../../storage/engine.js';
 import type { Key, RecordId } from '../../storage/key.js';
-import { MAX_WARMED_KEY_BYTES, WARMED_KEYS } from '../../storage/memory/cache-warmer.js';
+import { MAX_PREFETCHED_KEY_BYTES, PREFETCHED_KEYS } from '../../storage/memory/cpu-prefetcher.js';
 
 /** The argument positions that are cached. Short commands would gain nothing, and later keys are located every time. */
 const [FIRST_INDEX, END_INDEX] = [4, 16_384];
@@ -55,14 +55,14 @@ export class KeyMemo {
 
   /** Hashes several keys at once, so that their CPU cache misses overlap. */
   private hashFrom(request: Request, first: number, step: number): void {
-    const { cacheWarmer } = this.engine;
-    const end = Math.min(first + WARMED_KEYS * step, request.count, END_INDEX);
+    const { cpuPrefetcher } = this.engine;
+    const end = Math.min(first + PREFETCHED_KEYS * step, request.count, END_INDEX);
     for (let index = first; index < end; index += step) {
-      if (index > first && request.length(index) > MAX_WARMED_KEY_BYTES) break;
-      this.hashes[index] = cacheWarmer.add(request.argument(index, this.argument));
+      if (index > first && request.length(index) > MAX_PREFETCHED_KEY_BYTES) break;
+      this.hashes[index] = cpuPrefetcher.add(request.argument(index, this.argument));
       this.hashedFor[index] = this.serial;
       this.foundAt[index] = NEVER;
     }
-    cacheWarmer.warm();
+    cpuPrefetcher.prefetch();
   }
 }

@@ -18,14 +18,14 @@ function hasOption({ request }: Call): boolean {
 
 function categories(call: Call, host: Pick<Host, 'commands'>): void {
   if (!hasOption(call)) {
-    call.reply.tree([...CATEGORIES]);
+    call.reply.value([...CATEGORIES]);
     return;
   }
   const name = echoedArgument(call.request, 2);
   const category = findCategory(name);
   if (category === undefined) throw new ReplyError(`ERR Unknown category '${name}'`);
   const commands = host.commands.withSubcommands().filter(({ categories }) => categories.includes(category));
-  call.reply.tree(commands.map(({ fullName }) => fullName));
+  call.reply.value(commands.map(({ fullName }) => fullName));
 }
 
 function generatePassword(call: Call): void {
@@ -75,7 +75,7 @@ function log(call: Call, { users }: Pick<Host, 'users'>): void {
   reply.array(shown.length);
   for (const { at, client, ...fields } of shown) {
     reply.map(Object.keys(fields).length + 2);
-    for (const part of [...Object.entries(fields).flat(), 'age-seconds']) reply.tree(part);
+    for (const part of [...Object.entries(fields).flat(), 'age-seconds']) reply.value(part);
     reply.double((call.clock.epochMs() - at) / 1000);
     reply.text('client-info');
     reply.text(client);

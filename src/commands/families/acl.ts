@@ -1,7 +1,7 @@
 import { SettingError } from '../../base/config/setting-error.js';
+import { causeOf } from '../../base/errors.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import { toByteText } from '../../base/text/byte-text.js';
-import { causeOf } from '../../storage/errors.js';
 import { RuleError } from '../access/rule-error.js';
 import type { User } from '../access/user.js';
 import type { Call } from '../call.js';
@@ -51,7 +51,7 @@ function getUser(call: Call, host: AclHost): void {
     return;
   }
   const [root, ...selectors] = user.profile.selectors.map((selector) => selector.describe());
-  call.reply.tree({
+  call.reply.value({
     flags: new Set(user.flags),
     passwords: [...user.profile.passwordHashes],
     ...root,

@@ -48,7 +48,7 @@ function flagsOf({ mode, hasCachingOverride, skipsOwnWrites, isRedirectBroken }:
 }
 
 function trackingInfo({ session: { tracking: tracker }, reply }: Call): void {
-  reply.tree({
+  reply.value({
     flags: new Set(tracker === null ? ['off'] : flagsOf(tracker)),
     redirect: redirectId(tracker),
     prefixes: [...(tracker?.prefixes ?? [])].sort(),

@@ -1,5 +1,5 @@
 import { ReplyError } from '../../base/resp/reply-error.js';
-import { Status, type Tree } from '../../base/resp/tree.js';
+import { type ReplyValue, Status } from '../../base/resp/reply-value.js';
 import { keyUsesOf, widestUseOf } from '../access/key-use.js';
 import type { Call } from '../call.js';
 import type { Command } from '../command-table.js';
@@ -11,11 +11,11 @@ import type { Host } from '../host.js';
 import { documentArguments } from '../introspection/argument-docs.js';
 import type { KeyPositions, KeyUse } from '../row.js';
 
-function statuses(words: readonly string[]): Set<Tree> {
+function statuses(words: readonly string[]): Set<ReplyValue> {
   return new Set(words.map((word) => new Status(word)));
 }
 
-function keyFlagsOf(use: KeyUse): Set<Tree> {
+function keyFlagsOf(use: KeyUse): Set<ReplyValue> {
   return statuses(use.split(' '));
 }
 
@@ -24,16 +24,16 @@ function fixedKeysOf({ row: { keys } }: Command): KeyPositions | null {
   return keys === undefined || keys.last === 0 ? null : keys;
 }
 
-function keySpecsOf(command: Command): Tree[] {
-  const specOf = (index: number, firstKey: number, findKeys: Tree): Tree => ({
+function keySpecsOf(command: Command): ReplyValue[] {
+  const specOf = (index: number, firstKey: number, findKeys: ReplyValue): ReplyValue => ({
     flags: keyFlagsOf(widestUseOf(command, firstKey)),
     begin_search: { type: 'index', spec: { index } },
     find_keys: findKeys,
   });
-  const specs: Tree[] = [];
+  const specs: ReplyValue[] = [];
   const keys = fixedKeysOf(command);
   if (keys !== null) {
-    const rangeOf = (first: number, last: number): Tree =>
+    const rangeOf = (first: number, last: number): ReplyValue =>
       specOf(first, first, {
         type: 'range',
         spec: { lastkey: last < 0 ? last : last - first, keystep: keys.step, limit: 0 },
@@ -51,7 +51,7 @@ function keySpecsOf(command: Command): Tree[] {
   return specs;
 }
 
-function infoOf(command: Command): Tree {
+function infoOf(command: Command): ReplyValue {
   const { arity, flags, namesKeys } = command.row;
   const keys = fixedKeysOf(command);
   return [
@@ -68,7 +68,7 @@ function infoOf(command: Command): Tree {
   ];
 }
 
-function docsOf(commands: readonly Command[]): Tree {
+function docsOf(commands: readonly Command[]): ReplyValue {
   return new Map(
     commands.map(({ fullName, group, subcommands, row }) => [
       fullName,
@@ -97,11 +97,13 @@ function namedCommands({ request }: Call, { commands }: CommandsHost): readonly 
 function info(call: Call, host: CommandsHost): void {
   const commands = namedCommands(call, host);
   call.reply.array(commands.length);
-  for (const command of commands) call.reply.tree(command === undefined ? null : infoOf(command));
+  for (const command of commands) call.reply.value(command === undefined ? null : infoOf(command));
 }
 
 function docs(call: Call, host: CommandsHost): void {
-  call.reply.tree(docsOf([...new Set(namedCommands(call, host))].filter((command) => command !== undefined)));
+  call.reply.value(
+    docsOf([...new Set(namedCommands(call, host))].filter((command) => command !== undefined)),
+  );
 }
 
 function listFilter(call: Call): (command: Command) => boolean {
@@ -118,10 +120,10 @@ function listFilter(call: Call): (command: Command) => boolean {
 
 function list(call: Call, { commands }: CommandsHost): void {
   const listed = commands.withSubcommands().filter(listFilter(call));
-  call.reply.tree(listed.map(({ fullName }) => fullName));
+  call.reply.value(listed.map(({ fullName }) => fullName));
 }
 
-function keysOf({ request: outer }: Call, { commands }: CommandsHost, withFlags: boolean): Tree {
+function keysOf({ request: outer }: Call, { commands }: CommandsHost, withFlags: boolean): ReplyValue {
   const request = outer.from(2);
   const command = commands.resolve(request);
   if (command === null) throw new ReplyError('ERR Invalid command specified');

@@ -25,7 +25,7 @@ function get(call: Call, { config }: ConfigHost): void {
       if (matches(call.scratch().appendLatin1(name).span())) found.set(name, text);
     }
   }
-  call.reply.tree(found);
+  call.reply.value(found);
 }
 
 function pairsArgument({ request }: Call): [string, string][] {
@@ -47,9 +47,9 @@ function preview(call: Call, { config }: ConfigHost): { next: Settings; setsRing
   }
 }
 
-async function changeRing(call: Call, { keeper }: Pool, host: ConfigHost): Promise<void> {
+async function changeRing(call: Call, { ringManager }: Pool, host: ConfigHost): Promise<void> {
   const { next, setsRing } = preview(call, host);
-  if (setsRing) await keeper?.change(layoutOf(next));
+  if (setsRing) await ringManager?.change(layoutOf(next));
 }
 
 /** An unknown setting counts as secret, since it may be the misspelt name of a secret one. */

@@ -60,7 +60,7 @@ function hello(call: Call, host: UsersHost): void {
 
   session.name = name;
   reply.protocol = protocol;
-  reply.tree({
+  reply.value({
     server: 'redis',
     version: REDIS_VERSION,
     proto: protocol,
@@ -74,7 +74,7 @@ function hello(call: Call, host: UsersHost): void {
 function ping(call: Call): void {
   if (call.request.count > 2) throw wrongArity('ping');
   if (call.session.onlyListens)
-    call.reply.tree(['pong', call.request.count === 2 ? call.request.text(1) : '']);
+    call.reply.value(['pong', call.request.count === 2 ? call.request.text(1) : '']);
   else if (call.request.count === 2) call.reply.bulk(call.argument(1));
   else call.reply.simple('PONG');
 }

@@ -35,11 +35,11 @@ function list(call: Call, host: Pick<Host, 'hotSet' | 'readRates' | 'role'>): vo
   const { cursor, count } = optionsOf(call);
   if (cursor !== null) {
     const page = host.hotSet.page(cursor, Math.min(count ?? DEFAULT_COUNT, MAX_PAGE_KEYS));
-    reply.tree([String(page.cursor), page.keys.filter(([key]) => user.mayRead(key))]);
+    reply.value([String(page.cursor), page.keys.filter(([key]) => user.mayRead(key))]);
     return;
   }
   const keys = count === null && !host.role.ownsKeys ? host.role.spreadKeys() : hottestKeys(host);
-  reply.tree(
+  reply.value(
     keys
       .filter(({ key }) => user.mayRead(key))
       .slice(0, count ?? DEFAULT_COUNT)

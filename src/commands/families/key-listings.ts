@@ -41,7 +41,7 @@ const planScan: ListingPlan = (call) => {
 };
 
 function replyKeys(call: Call, listing: Listing): void {
-  call.reply.tree(listing.keys(call.keyspace.now));
+  call.reply.value(listing.keys(call.keyspace.now));
 }
 
 function scan(call: Call): void {

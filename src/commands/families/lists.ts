@@ -101,7 +101,7 @@ function lpos(call: Call): void {
   const ranks = listAt(call, 1)
     .find(call.argument(2), rank < 0 ? 'right' : 'left', skipped + (count ?? 1), within)
     .slice(skipped);
-  call.reply.tree(count === null ? (ranks.at(0) ?? null) : ranks);
+  call.reply.value(count === null ? (ranks.at(0) ?? null) : ranks);
 }
 
 /** List commands that find elements by index or by value. */

@@ -1,10 +1,10 @@
+import { causeOf } from '../../base/errors.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
-import type { Tree } from '../../base/resp/tree.js';
+import type { ReplyValue } from '../../base/resp/reply-value.js';
 import { BackendError } from '../../proxy/backend/backend-error.js';
-import { countKeysOn } from '../../proxy/census.js';
+import { countKeysOn } from '../../proxy/pool-keys.js';
 import type { Pool } from '../../proxy/pool.js';
-import type { RingKeeper } from '../../proxy/ring/ring-keeper.js';
-import { causeOf } from '../../storage/errors.js';
+import type { RingManager } from '../../proxy/ring/ring-manager.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { echoedArgument, syntaxError } from '../errors.js';
@@ -18,17 +18,17 @@ function noRing(): never {
   throw new ReplyError('ERR this server is not a proxy over a ring; see the setting backends');
 }
 
-function keeperOf({ keeper }: Pool): RingKeeper {
-  return keeper ?? noRing();
+function ringManagerOf({ ringManager }: Pool): RingManager {
+  return ringManager ?? noRing();
 }
 
 async function status(_: Call, pool: Pool): Promise<Answer> {
-  const keeper = keeperOf(pool);
-  const { ring, ringName, changeName } = keeper;
+  const ringManager = ringManagerOf(pool);
+  const { ring, ringName, changeName } = ringManager;
   const { lost } = ring.state;
-  const faults: Tree[] = [];
+  const faults: ReplyValue[] = [];
   const backends = await Promise.all(
-    ring.backends.map(async (backend): Promise<Tree> => {
+    ring.backends.map(async (backend): Promise<ReplyValue> => {
       try {
         return [backend.name, (await countKeysOn(ring, backend)).keys];
       } catch (error) {
@@ -43,23 +43,23 @@ async function status(_: Call, pool: Pool): Promise<Answer> {
 async function move(call: Call, pool: Pool): Promise<Answer> {
   const { request } = call;
   const { user } = call.session;
-  const keeper = keeperOf(pool);
+  const ringManager = ringManagerOf(pool);
   const isDryRun = request.count === 5 && request.is(4, 'dryrun');
   if (request.count > 4 && !isDryRun) throw syntaxError();
-  const backend = keeper.ring.backends.find(({ name }) => name === request.text(2, MAX_ADDRESS_LENGTH));
+  const backend = ringManager.ring.backends.find(({ name }) => name === request.text(2, MAX_ADDRESS_LENGTH));
   if (backend === undefined) throw new ReplyError(`ERR no such backend '${echoedArgument(request, 2)}'`);
-  const step = await keeper.step(backend, String(wideCursorArgument(call, 3)), { isDryRun });
+  const step = await ringManager.step(backend, String(wideCursorArgument(call, 3)), { isDryRun });
   const failures = step.failures.map(([key, reason]) => [user.mayRead(key) ? key : '(hidden)', reason]);
   return answering({ ...step, failures });
 }
 
 async function abandon({ request }: Call, pool: Pool): Promise<Answer> {
-  await keeperOf(pool).abandon(request.text(2, MAX_ADDRESS_LENGTH));
+  await ringManagerOf(pool).abandon(request.text(2, MAX_ADDRESS_LENGTH));
   return OK;
 }
 
 async function finish({ request }: Call, pool: Pool): Promise<Answer> {
-  await keeperOf(pool).finish(echoedArgument(request, 2));
+  await ringManagerOf(pool).finish(echoedArgument(request, 2));
   return OK;
 }
 

@@ -70,7 +70,7 @@ function randomkey(call: Call): void {
   const name = listing === undefined ? null : pick(call, listing);
   // A transaction runs out of candidates only by deleting every key. Any key that it wrote afterwards is in memory, so
   // a new listing finds it without waiting for the disk.
-  call.reply.tree(
+  call.reply.value(
     name ??
       (call.isInTransaction ? pick(call, claim.list(SHARED_LISTING, CLIENT_KEYS, filterOf(call))) : null),
   );

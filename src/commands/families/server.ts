@@ -1,7 +1,7 @@
+import { causeOf } from '../../base/errors.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
-import { keyspaceTotals } from '../../proxy/census.js';
+import { keyspaceTotals } from '../../proxy/pool-keys.js';
 import type { Pool } from '../../proxy/pool.js';
-import { causeOf } from '../../storage/errors.js';
 import type { Call } from '../call.js';
 import { type CommandFamily, type CommandRow, replying } from '../command.js';
 import { syntaxError } from '../errors.js';
@@ -34,7 +34,7 @@ async function countPoolKeys(call: Call, pool: Pool): Promise<void> {
 
 function time({ reply }: Call, host: Pick<Host, 'microseconds'>): void {
   const microseconds = host.microseconds.now();
-  reply.tree([String(Math.floor(microseconds / 1e6)), String(microseconds % 1e6)]);
+  reply.value([String(Math.floor(microseconds / 1e6)), String(microseconds % 1e6)]);
 }
 
 /** `SYNC` and `ASYNC` behave alike: the keys are gone at once, and their disk space is reclaimed in the background. */

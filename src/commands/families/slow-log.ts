@@ -1,6 +1,6 @@
 import { parseInt64 } from '../../base/bytes/integer.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
-import type { Tree } from '../../base/resp/tree.js';
+import type { ReplyValue } from '../../base/resp/reply-value.js';
 import type { Call } from '../call.js';
 import { type CommandFamily, replying } from '../command.js';
 import { wrongSubcommandArity } from '../errors.js';
@@ -25,12 +25,19 @@ function visibleEntries({ session }: Call, host: Pick<Host, 'commandTimes'>): Sl
     .filter(({ user }) => session.user.readsAllKeys || user === session.user);
 }
 
-function entryReply({ id, atSeconds, microseconds, words, clientAddress, clientName }: SlowEntry): Tree {
+function entryReply({
+  id,
+  atSeconds,
+  microseconds,
+  words,
+  clientAddress,
+  clientName,
+}: SlowEntry): ReplyValue {
   return [id, atSeconds, microseconds, words, clientAddress, clientName];
 }
 
 function get(call: Call, host: Pick<Host, 'commandTimes'>): void {
-  call.reply.tree(visibleEntries(call, host).slice(0, countArgument(call)).map(entryReply));
+  call.reply.value(visibleEntries(call, host).slice(0, countArgument(call)).map(entryReply));
 }
 
 export const slowLog: CommandFamily = {

@@ -120,7 +120,7 @@ function sort(call: Call): void {
   const elements = elementsOf(call, kind, options, workingSet);
   const values = gets.length === 0 ? elements : lookUpByPattern(call, gets, elements, workingSet);
   if (target === null) {
-    call.reply.tree(values);
+    call.reply.value(values);
     return;
   }
   call.list

@@ -19,7 +19,7 @@ function setSubscription(call: Call, isSubscribed: boolean): void {
   const confirm = (reply: ReplyWriter): void => {
     reply.push(3);
     reply.text(command.name);
-    reply.tree(channel);
+    reply.value(channel);
     reply.flag(isSubscribed);
   };
   // A confirmation is a push message, which `CLIENT REPLY` does not suppress.

@@ -19,7 +19,7 @@ function noSuchTable(name: string): ReplyError {
 }
 
 function listTables({ keyspace, session, reply }: Call): void {
-  reply.tree(
+  reply.value(
     keyspace.tables
       .inUse()
       .map(({ name }) => name)
@@ -31,7 +31,7 @@ function listTables({ keyspace, session, reply }: Call): void {
 function stats(call: Call, host: Pick<Host, 'features' | 'store'>): void {
   const table = call.keyspace.tables.named(tableNameArgument(call));
   if (table === undefined) throw noSuchTable(tableNameArgument(call));
-  call.reply.tree(countersOf(host, table));
+  call.reply.value(countersOf(host, table));
 }
 
 /** The key count comes from the pool's backends. The other counters are the proxy's own. */
@@ -48,7 +48,7 @@ function describe(call: Call): void {
   const table = call.features.catalog.named(tableNameArgument(call));
   const windows = table?.windows;
   const space = table?.spec.vector;
-  call.reply.tree({
+  call.reply.value({
     kind: table === undefined ? 'raw' : kindOf(table.spec),
     prefix: table?.spec.prefix ?? `${call.request.text(1, MAX_TABLE_NAME_BYTES)}:`,
     ...(table?.spec.save && { saves: 1 }),

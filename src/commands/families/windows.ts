@@ -1,5 +1,5 @@
 import { ReplyError } from '../../base/resp/reply-error.js';
-import { Status, type Tree } from '../../base/resp/tree.js';
+import { type ReplyValue, Status } from '../../base/resp/reply-value.js';
 import type { Pool } from '../../proxy/pool.js';
 import { Key } from '../../storage/key.js';
 import { Kind } from '../../storage/record-header.js';
@@ -110,14 +110,14 @@ function batchSteps(call: Call): () => Steps<Change & { landing?: StagedBatch }>
   return () => begin(table.name, endMs, call.clock.epochMs());
 }
 
-function batchReply({ landing }: { landing?: StagedBatch }): Tree {
+function batchReply({ landing }: { landing?: StagedBatch }): ReplyValue {
   return landing === undefined ? new Status('OK') : tokenOf(landing);
 }
 
 async function batchInPool(call: Call, { gate }: Pool): Promise<Answer> {
   const { windows } = call.features;
   const steps = batchSteps(call);
-  const change = await gate.during(() => windows.changeInPool(steps));
+  const change = await gate.shared(() => windows.changeInPool(steps));
   return answering(batchReply(change));
 }
 
@@ -147,7 +147,7 @@ export const windows: CommandFamily = {
         "Begins a batch of a window table's history and returns its token, or puts it in the place of the last.",
       needs: (call) => call.features.windows.require(call.claim, batchSteps(call)(), false),
       run: (call): void => {
-        call.reply.tree(batchReply(call.features.windows.change(call.claim, batchSteps(call)())));
+        call.reply.value(batchReply(call.features.windows.change(call.claim, batchSteps(call)())));
       },
       route: { run: batchInPool },
     },

@@ -1,7 +1,7 @@
 import { Span } from '../../base/bytes/span.js';
 import type { Engine } from '../../storage/engine.js';
 import { CLIENT_KEYS, type HashRange, Key, type RecordId } from '../../storage/key.js';
-import { MAIN_QUEUE, NOT_HELD, QUEUE_MASK, USES_MASK } from '../../storage/policy/state.js';
+import { MAIN_QUEUE, NOT_TRACKED, QUEUE_MASK, USES_MASK } from '../../storage/policy/state.js';
 import { TRANSIENT } from '../../storage/record-header.js';
 import type { ReadRates } from './read-rates.js';
 
@@ -48,7 +48,7 @@ export class HotSet {
     for (const { key: name } of this.rates.hottest()) {
       const key = keyspace.locate(Key.named(name));
       const samples = this.rates.count(key.hash);
-      if (samples > 1 && !keyspace.isKeptInMemory(key)) yield [key, heatOf(NOT_HELD, samples)];
+      if (samples > 1 && !keyspace.isKeptInMemory(key)) yield [key, heatOf(NOT_TRACKED, samples)];
     }
   }
 

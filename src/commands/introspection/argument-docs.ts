@@ -1,4 +1,4 @@
-import { Status, type Tree } from '../../base/resp/tree.js';
+import { type ReplyValue, Status } from '../../base/resp/reply-value.js';
 
 /** One argument of a command, as `COMMAND DOCS` describes it. redis-cli builds its hints from these. */
 interface Argument {
@@ -18,7 +18,7 @@ const TYPES: readonly [RegExp, Argument['type']][] = [
 ];
 
 /** Turns the `syntax` that a command declares into the `arguments` of `COMMAND DOCS`. */
-export function documentArguments(syntax: string): Tree[] {
+export function documentArguments(syntax: string): ReplyValue[] {
   const tokens = syntax.match(/\.\.\.|[[\]()|]|[\w-]+/g) ?? [];
   return parseAlternatives(tokens).map(toTree);
 }
@@ -72,7 +72,7 @@ function group(type: 'oneof' | 'block', members: Argument[]): Argument {
   return { name: members.map(({ name }) => name).join('_'), type, flags: [], arguments: members };
 }
 
-function toTree({ name, type, token, flags, arguments: members }: Argument): Tree {
+function toTree({ name, type, token, flags, arguments: members }: Argument): ReplyValue {
   return {
     name,
     type,

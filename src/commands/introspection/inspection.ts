@@ -1,5 +1,5 @@
 /* Helpers for subcommands that inspect one record without moving it between tiers, such as `OBJECT ENCODING`. */
-import type { Tree } from '../../base/resp/tree.js';
+import type { ReplyValue } from '../../base/resp/reply-value.js';
 import type { Key } from '../../storage/key.js';
 import { Kind } from '../../storage/record-header.js';
 import type { Call } from '../call.js';
@@ -17,13 +17,13 @@ export const INSPECTS_KEY = {
   inspectsKeys: true,
 } as const;
 
-export type Inspection = (call: Call, key: Key, kind: Kind) => Tree;
+export type Inspection = (call: Call, key: Key, kind: Kind) => ReplyValue;
 
 /** Makes a handler that replies with the result of `what`, or with nil if the key does not exist. */
 export function inspecting(what: Inspection): (call: Call) => void {
   return (call) => {
     const key = call.key(2);
     const kind = call.keyspace.peek(key);
-    call.reply.tree(kind === Kind.Absent ? null : what(call, key, kind));
+    call.reply.value(kind === Kind.Absent ? null : what(call, key, kind));
   };
 }

@@ -29,7 +29,7 @@ export function writeMeta(reply: ReplyWriter, table: string, record: RecordMeta 
   reply.text('tier');
   reply.text(tier);
   reply.text('version');
-  reply.tree(version);
+  reply.value(version);
   reply.text('ttl-ms');
   reply.integer(ttlMs);
   reply.text('cost-ms');

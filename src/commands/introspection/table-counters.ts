@@ -1,5 +1,5 @@
 /* The reply of `FEATURE.STATS`. */
-import type { Tree } from '../../base/resp/tree.js';
+import type { ReplyValue } from '../../base/resp/reply-value.js';
 import type { Table } from '../../storage/tables.js';
 import type { DeclaredTable } from '../../tables/declared-table.js';
 import type { FunctionRunner } from '../../tables/function-runner.js';
@@ -10,7 +10,7 @@ import type { Host } from '../host.js';
 export function countersOf(
   { features, store }: Pick<Host, 'features' | 'store'>,
   table: Table,
-): Record<string, Tree> {
+): Record<string, ReplyValue> {
   const { keys, keysInMemory, memoryBytes, activity } = table;
   const declared = features.catalog.named(table.name);
   return {
@@ -38,7 +38,7 @@ export function countersOf(
   };
 }
 
-function windowCountsOf({ counts }: WindowTable, cache: Table | undefined): Record<string, Tree> {
+function windowCountsOf({ counts }: WindowTable, cache: Table | undefined): Record<string, ReplyValue> {
   const { events, tilesRead, mergedHits, mergedMisses } = counts;
   return {
     events,
@@ -54,7 +54,7 @@ function windowCountsOf({ counts }: WindowTable, cache: Table | undefined): Reco
 function semanticCountsOf(
   { stats, source, embedder }: DeclaredTable,
   index: TableIndex | undefined,
-): Record<string, Tree> {
+): Record<string, ReplyValue> {
   return {
     near_hits: stats.nearHits,
     near_misses: stats.nearMisses,
@@ -71,7 +71,7 @@ function semanticCountsOf(
   };
 }
 
-function statsOf({ stats, cost, source, saver }: DeclaredTable, spills: boolean): Record<string, Tree> {
+function statsOf({ stats, cost, source, saver }: DeclaredTable, spills: boolean): Record<string, ReplyValue> {
   return {
     computes: stats.computes,
     loads: stats.loads,
@@ -91,7 +91,7 @@ function statsOf({ stats, cost, source, saver }: DeclaredTable, spills: boolean)
   };
 }
 
-function healthOf(...sources: readonly FunctionRunner[]): Record<string, Tree> {
+function healthOf(...sources: readonly FunctionRunner[]): Record<string, ReplyValue> {
   return {
     errors: sources.reduce((sum, { errors }) => sum + errors, 0),
     circuit: sources.every(({ breaker }) => breaker.reason === null) ? 'closed' : 'open',

@@ -1,6 +1,6 @@
 /* Routes for the `FEATURE` commands that a backend may not know, or that cover the whole pool. */
 import type { Span } from '../../base/bytes/span.js';
-import { allKeys, prefixPattern } from '../../proxy/census.js';
+import { allKeys, prefixPattern } from '../../proxy/pool-keys.js';
 import type { Pool } from '../../proxy/pool.js';
 import { RAW } from '../../storage/record-header.js';
 import { DEFAULT_TABLE, MAX_TABLES, type Tables } from '../../storage/tables.js';

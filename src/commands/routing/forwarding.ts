@@ -3,6 +3,7 @@
  * of the keys.
  */
 import type { Span } from '../../base/bytes/span.js';
+import { causeOf } from '../../base/errors.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Reply } from '../../base/resp/reply.js';
 import { BackendError } from '../../proxy/backend/backend-error.js';
@@ -10,8 +11,7 @@ import type { Backend } from '../../proxy/backend/backend.js';
 import type { Words } from '../../proxy/backend/words.js';
 import { type CopyChoice, provesPresence } from '../../proxy/hot/hot-keys.js';
 import type { Pool } from '../../proxy/pool.js';
-import type { Operation, Site } from '../../proxy/topology.js';
-import { causeOf } from '../../storage/errors.js';
+import type { Destination, Operation } from '../../proxy/topology.js';
 import type { Call } from '../call.js';
 import { defaultLifetimes } from './declared.js';
 import { passing, PendingReply } from './pending-reply.js';
@@ -55,7 +55,7 @@ function splitByBackend(
   const subrequests: Subrequest[] = [];
   for (let rank = 0; rank < indexes.length; rank++) {
     const key = call.key(indexes[rank]);
-    const home = topology.homeOf(key);
+    const home = topology.settledOwnerOf(key);
     const copy = mayUseCopies && home !== null ? hotKeys.choose(key, home) : null;
     // A key that may be on a former owner is read by itself, because a read of several keys would have to move it.
     if (byShard === null || copy !== null || (home === null && canSplit && !call.command.isWrite)) {
@@ -80,7 +80,7 @@ function forwardInSteps(call: Call, indexes: readonly number[], subrequests: Sub
   const { isWrite, keyStep, route } = command;
   const { protocol } = reply;
   const { runsScript = false, onlyDeletes = false } = command.row;
-  const words = call.request.kept().arguments();
+  const words = call.request.copy().arguments();
   const translations = subrequests.map(({ ranks }) => {
     if (subrequests.length === 1) return translationOf(call, words, pool);
     const own = ranks.flatMap((rank) => words.slice(indexes[rank], indexes[rank] + keyStep));
@@ -103,7 +103,7 @@ function forwardInSteps(call: Call, indexes: readonly number[], subrequests: Sub
     pool,
     translations[0].isSkipped ? null : beginWrites(call, indexes, pool),
   );
-  const work = pool.gate.during(async () => {
+  const work = pool.gate.shared(async () => {
     const sent = subrequests.map(({ ranks, copy }, index) => {
       const keys = ranks.map((rank) => words[indexes[rank]]);
       const operation = { keys, isWrite, protocol, runsScript, onlyDeletes };
@@ -117,11 +117,11 @@ function forwardInSteps(call: Call, indexes: readonly number[], subrequests: Sub
 
 interface Result {
   readonly reply: Reply;
-  readonly site: Site;
+  readonly destination: Destination;
 }
 
-export function answerOf(translation: Translation, { reply, site }: Result): Answer {
-  return (reply.isError ? undefined : translation.answer?.(reply, site)) ?? passing(reply);
+export function answerOf(translation: Translation, { reply, destination }: Result): Answer {
+  return (reply.isError ? undefined : translation.answer?.(reply, destination)) ?? passing(reply);
 }
 
 async function sendSubrequest(
@@ -132,24 +132,24 @@ async function sendSubrequest(
   afterwards: Translation['words'][],
 ): Promise<Result> {
   if (copy !== null) {
-    const site = { backend: copy.backend, notes: '' };
-    const reply = await readCopy(copy, operation, translation.words(site));
-    if (reply !== null) return { reply, site };
+    const destination = { backend: copy.backend, notes: '' };
+    const reply = await readCopy(copy, operation, translation.words(destination));
+    if (reply !== null) return { reply, destination };
   }
-  const sites: Site[] = [];
-  const commands = (site: Site): Words[] => {
-    sites.unshift(site);
-    return [translation.words(site)];
+  const destinations: Destination[] = [];
+  const commands = (destination: Destination): Words[] => {
+    destinations.unshift(destination);
+    return [translation.words(destination)];
   };
   const [reply] = await topology.exchange({ ...operation, commands });
   if (afterwards.length > 0 && !reply.isError) {
     const replies = await topology
-      .exchange({ ...operation, commands: (site) => afterwards.map((words) => words(site)) })
+      .exchange({ ...operation, commands: (destination) => afterwards.map((words) => words(destination)) })
       .catch(asHalfDone);
     const refusal = replies.find(({ isError }) => isError);
     if (refusal !== undefined) asHalfDone(new ReplyError(refusal.text()));
   }
-  return { reply, site: sites[0] };
+  return { reply, destination: destinations[0] };
 }
 
 /** The write itself has run, so the client must not be told that it is safe to send again. */

@@ -1,6 +1,6 @@
 /* `SCAN`, `KEYS`, `DBSIZE` and `RANDOMKEY` over the whole pool, presented as a single keyspace. */
 import type { Words } from '../../proxy/backend/words.js';
-import { allKeys, countKeys, randomKey, scanPool } from '../../proxy/census.js';
+import { allKeys, countKeys, randomKey, scanPool } from '../../proxy/pool-keys.js';
 import type { Pool } from '../../proxy/pool.js';
 import { ListingBudget } from '../../storage/listing.js';
 import type { Call } from '../call.js';
@@ -12,7 +12,7 @@ export async function scanInPool(call: Call, { topology }: Pool): Promise<Answer
   const { user } = call.session;
   const cursor = wideCursorArgument(call, 1);
   const { count } = scanOptions(call, 2, { takesType: true });
-  const words = call.request.kept().arguments();
+  const words = call.request.copy().arguments();
   const filters: Words = words.filter(
     (_, index) => index > 1 && !call.request.is(index - (index % 2), 'count'),
   );

@@ -1,21 +1,21 @@
 import type { Span } from '../../base/bytes/span.js';
+import { type ReplyValue, Status } from '../../base/resp/reply-value.js';
 import type { ReplyWriter } from '../../base/resp/reply-writer.js';
 import type { Reply } from '../../base/resp/reply.js';
 import type { Request } from '../../base/resp/request.js';
-import { Status, type Tree } from '../../base/resp/tree.js';
 import type { Words } from '../../proxy/backend/words.js';
 import type { Shape } from '../../proxy/near/fetch.js';
 import type { Pool } from '../../proxy/pool.js';
-import type { Site } from '../../proxy/topology.js';
+import type { Destination } from '../../proxy/topology.js';
 
 /** Writes a reply that was worked out asynchronously. */
 export type Answer = (reply: ReplyWriter) => void;
 
 /** How to rewrite a command for a backend, and the backend's reply for the client. */
 export interface Translation {
-  words(site: Site): Words;
+  words(destination: Destination): Words;
   /** If omitted, the reply passes through unchanged. It is never called with an error reply. */
-  answer?(reply: Reply, site: Site): Answer;
+  answer?(reply: Reply, destination: Destination): Answer;
   /** True for a write that has already been refused, and so must not end a lease. */
   readonly isSkipped?: boolean;
 }
@@ -97,9 +97,9 @@ export function completeRoute<Call, Host>(route?: Route<Call, Host>): CompleteRo
   return { ...DEFAULT_ROUTE, ...route };
 }
 
-export function answering(tree: Tree): Answer {
+export function answering(tree: ReplyValue): Answer {
   return (reply) => {
-    reply.tree(tree);
+    reply.value(tree);
   };
 }
 

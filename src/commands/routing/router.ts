@@ -182,7 +182,7 @@ export class Router implements Executor {
 
   private async runAfter(call: Call): Promise<Answer> {
     const { session, command } = call;
-    const request = call.request.kept();
+    const request = call.request.copy();
     await command.route.before?.(call, this.pool, this.host);
     return () => {
       execute(call.begin(session, command, request));

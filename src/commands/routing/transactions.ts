@@ -4,7 +4,7 @@ import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Reply } from '../../base/resp/reply.js';
 import type { Pool } from '../../proxy/pool.js';
 import { RemoteWatch, WatchLost } from '../../proxy/remote-watch.js';
-import type { Operation, Site } from '../../proxy/topology.js';
+import type { Destination, Operation } from '../../proxy/topology.js';
 import type { Call, Runnable } from '../call.js';
 import { execute } from '../execution/execution.js';
 import type { Transaction } from '../session/transaction.js';
@@ -39,7 +39,7 @@ interface Plan {
 export async function watchInPool(call: Call, pool: Pool): Promise<Answer> {
   const { routing } = call.session;
   const { protocol } = call.reply;
-  const words = call.request.kept().arguments();
+  const words = call.request.copy().arguments();
   const keys = keyIndexesOf(call).map((index) => words[index]);
   // As in Redis Cluster, a `WATCH` that gets `CROSSSLOT` has no effect at all.
   checkOneShard(pool.topology, routing.watch === null ? keys : [routing.watch.key, ...keys]);
@@ -53,7 +53,7 @@ export async function watchInPool(call: Call, pool: Pool): Promise<Answer> {
       commands: () => [words],
       link: (backend) => watch.linkTo(backend),
     };
-    const [reply] = await pool.gate.during(() => pool.topology.exchange(operation));
+    const [reply] = await pool.gate.shared(() => pool.topology.exchange(operation));
     watch.began();
     return passing(reply.orThrow());
   } catch (error) {
@@ -92,7 +92,7 @@ export function execInPool(
   // With a watch, the transaction may abort, so it is mirrored to the shadow only after the backend has run it.
   if (watch === null) shadow.mirrorTransaction(session, transaction);
   const pendingReply = new PendingReply(call.begin(session, command, request), pool, written);
-  const done = pendingReply.follow(pool.gate.during(() => run(call, plan, pool, shadow)));
+  const done = pendingReply.follow(pool.gate.shared(() => run(call, plan, pool, shadow)));
   if (isAlone) session.blockedUntil = done;
   return true;
 }
@@ -140,7 +140,7 @@ function planOf(call: Call, transaction: Transaction<Runnable>, pool: Pool): Pla
 function announce(call: Call, { transaction, steps, keys }: Plan, pool: Pool): number[] | null {
   const { session } = call;
   const { topology } = pool;
-  const isMultiStep = topology.redirects || keys.some((key) => topology.homeOf(key) === null);
+  const isMultiStep = topology.redirects || keys.some((key) => topology.settledOwnerOf(key) === null);
   const written: number[] = [];
   transaction.forEach((command, request, position) => {
     const step = steps[position];
@@ -161,21 +161,21 @@ async function run(call: Call, plan: Plan, { topology }: Pool, shadow: Shadow): 
   const translations = steps.flatMap((step) =>
     step === null || step instanceof ReplyError ? [] : [step.translation],
   );
-  const sites: Site[] = [];
+  const destinations: Destination[] = [];
   const operation: Operation = {
     keys,
     isWrite: true,
     protocol,
-    commands(site) {
-      sites.unshift(site);
+    commands(destination) {
+      destinations.unshift(destination);
       return [
         ['MULTI'],
-        ...translations.map((translation) => translation.words(site)),
-        ...afterwards.map((words) => words(site)),
+        ...translations.map((translation) => translation.words(destination)),
+        ...afterwards.map((words) => words(destination)),
         ['EXEC'],
       ];
     },
-    link: (backend) => watch?.spend(backend, protocol) ?? backend.link(protocol),
+    link: (backend) => watch?.linkForExec(backend, protocol) ?? backend.link(protocol),
   };
 
   let replies: Iterator<Reply, undefined>;
@@ -201,7 +201,10 @@ async function run(call: Call, plan: Plan, { topology }: Pool, shadow: Shadow): 
       try {
         if (step instanceof ReplyError) throw step;
         if (step === null) execute(call.begin(session, command, request).turnTo(command, request, position));
-        else answerOf(step.translation, { reply: replies.next().value as Reply, site: sites[0] })(writer);
+        else
+          answerOf(step.translation, { reply: replies.next().value as Reply, destination: destinations[0] })(
+            writer,
+          );
       } catch (error) {
         writer.length = start;
         writer.error(call.errors.report(error, command.fullName));

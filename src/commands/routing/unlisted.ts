@@ -91,7 +91,7 @@ function unlistedCommands(): CommandTable<Runnable> {
 async function loadScript({ request }: Call, { topology }: Pool): Promise<Answer> {
   if (request.count !== 3 || !request.is(1, 'load'))
     throw new ReplyError('ERR a proxy offers only SCRIPT LOAD');
-  const words = request.kept().arguments();
+  const words = request.copy().arguments();
   const backends = topology.backends.filter(({ isUp, dialect }) => isUp && dialect !== WARMFRONT);
   if (backends.length === 0) throw new ReplyError('UNAVAILABLE no backend that runs scripts is up');
   return passing((await Promise.all(backends.map((backend) => backend.call(...words))))[0]);

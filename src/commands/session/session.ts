@@ -77,7 +77,11 @@ export class Session<Queued extends Command = Command> {
     this.stopwatch = new Stopwatch(this, times, clock);
     this.routing = new RoutingState(this.pendingReplies);
     this.contextForReads = new ReadContext(claim, PLAIN_READ, this.progress);
-    this.contextForWrites = new ReadContext(claim, { ...PLAIN_READ, takesStandIns: false }, this.progress);
+    this.contextForWrites = new ReadContext(
+      claim,
+      { ...PLAIN_READ, acceptsStaleOrFallback: false },
+      this.progress,
+    );
     this.user = defaultUser;
     this.isAuthenticated = defaultUser.isOpen;
   }

@@ -109,7 +109,7 @@ export class ShadowLink {
       this.options.platform,
     ));
     const signIn = signInCommands(user, password);
-    link.greet([...signIn, ['CLIENT', 'SETNAME', clientName]]).then(
+    link.exchangeInHandshake([...signIn, ['CLIENT', 'SETNAME', clientName]]).then(
       (replies) => {
         // The reply to `AUTH` is never shown, since an error may repeat its arguments.
         const fault = this.faultOf(replies[signIn.length]);

@@ -1,8 +1,8 @@
 import { Histogram } from '../../base/bytes/histogram.js';
 import { type Address, formatAddress } from '../../base/config/backend-list.js';
+import { causeOf } from '../../base/errors.js';
 import type { Protocol } from '../../base/resp/reply-writer.js';
 import type { Reply } from '../../base/resp/reply.js';
-import { causeOf } from '../../storage/errors.js';
 import { Breaker } from '../breaker.js';
 import { BackendError } from './backend-error.js';
 import type { PoolContext } from './context.js';
@@ -218,7 +218,7 @@ export class Backend {
       this.links.set(link, () => {
         this.fence(connection, (kills) => link.exchange(kills)).catch(fallBackTo(null));
       });
-      await this.fence(connection, (kills) => link.greet(kills));
+      await this.fence(connection, (kills) => link.exchangeInHandshake(kills));
       await prepare?.(link, handshake);
       link.ready();
     };

@@ -43,7 +43,7 @@ export async function shakeHands(
 ): Promise<HandshakeResult> {
   const { 'backend-user': user, 'backend-password': password, 'backend-db': database } = settings;
   const signIn = signInCommands(user, password);
-  const replies = await link.greet([
+  const replies = await link.exchangeInHandshake([
     ...signIn,
     ['PING'],
     ['INFO', 'server'],
@@ -60,7 +60,7 @@ export async function shakeHands(
   const dialect = dialectOf(info.text());
   if (database !== 0) await selectDatabase(link, database, dialect);
   // The backend may declare the same window tables. The proxy needs their stored tiles, not computed windows.
-  if (dialect === WARMFRONT) await link.greet([['CLIENT', 'TILES', 'ON']]);
+  if (dialect === WARMFRONT) await link.exchangeInHandshake([['CLIENT', 'TILES', 'ON']]);
   return {
     dialect,
     speaksProtocol: protocol === 2 || !hello.isError,
@@ -78,7 +78,7 @@ function dialectOf(info: string): Dialect {
 async function selectDatabase(link: Link, database: number, dialect: Dialect): Promise<void> {
   // Kvrocks answers `SELECT` with OK but stays in its only database, which a flush of the pool would then wipe.
   if (dialect === KVROCKS) throw new Error('it is a Kvrocks, which ignores SELECT, so backend-db must be 0');
-  const [reply] = await link.greet([['SELECT', database]]);
+  const [reply] = await link.exchangeInHandshake([['SELECT', database]]);
   if (reply.isError) throw new Error(`it refuses backend-db ${database}: ${reply.text()}`);
 }
 
@@ -88,7 +88,7 @@ function connectionById(info: Reply, id: Reply): ConnectionId | null {
 }
 
 async function connectionByAddress(link: Link, clientName: string): Promise<ConnectionId | null> {
-  const [, client] = await link.greet([
+  const [, client] = await link.exchangeInHandshake([
     ['CLIENT', 'SETNAME', clientName],
     ['CLIENT', 'INFO'],
   ]);

@@ -122,7 +122,7 @@ export class Link implements WireListener {
    * Like `exchange`, but for handshake commands, which go ahead of all requests. They are sent in one write. If the
    * server has rejected the connection, a second write would fail before the server's reason could be read.
    */
-  greet(commands: readonly Words[]): Promise<Reply[]> {
+  exchangeInHandshake(commands: readonly Words[]): Promise<Reply[]> {
     const output = new ReplyWriter();
     const replies = collect(commands, (words, listener) => {
       if (this.failure !== null) throw this.error(this.failure, false);
@@ -240,7 +240,7 @@ function collect(
     const replies: Reply[] = [];
     const listener: ReplyListener = {
       replied(reply) {
-        if (replies.push(reply.kept()) === commands.length) resolve(replies);
+        if (replies.push(reply.copy()) === commands.length) resolve(replies);
       },
       failed: reject,
     };

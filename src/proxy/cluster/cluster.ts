@@ -61,7 +61,7 @@ export class Cluster implements Topology, DiscoveryListener {
     return hasTag(prefix);
   }
 
-  homeOf(key: Span): Backend | null {
+  settledOwnerOf(key: Span): Backend | null {
     return this.owners[slotOf(key)];
   }
 

@@ -1,7 +1,7 @@
 import type * as Ioredis from 'ioredis';
 import type { Address } from '../../base/config/backend-list.js';
+import { causeOf } from '../../base/errors.js';
 import type { Timer } from '../../base/platform/clock.js';
-import { causeOf } from '../../storage/errors.js';
 import { fromByteText } from '../../base/text/byte-text.js';
 import type { PoolContext } from '../backend/context.js';
 

@@ -2,8 +2,8 @@ import { EMPTY_SPAN, type Span } from '../../base/bytes/span.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
 import { pairsOf, type Reply } from '../../base/resp/reply.js';
 import { HASH } from '../../storage/collections/kinds.js';
-import { PendingFetch } from '../../storage/pending-fetch.js';
 import { FieldCursor, packFields } from '../../storage/hashes/field-cursor.js';
+import { PendingFetch } from '../../storage/pending-fetch.js';
 import { Kind } from '../../storage/record-header.js';
 import type { Link, ReplyListener } from '../backend/link.js';
 import type { Feed } from '../feed.js';
@@ -110,7 +110,7 @@ export class Fetch extends PendingFetch implements ReplyListener {
 
   private readString(reply: Reply): void {
     this.kind = reply.isNil ? Kind.Absent : Kind.String;
-    if (!reply.isNil) this.value = reply.kept().content();
+    if (!reply.isNil) this.value = reply.copy().content();
   }
 
   private readHash(reply: Reply): void {

@@ -190,7 +190,7 @@ export class NearCache implements FeedListener {
   }
 
   private feedOf(key: Key): Feed | undefined {
-    const home = this.topology.homeOf(key);
+    const home = this.topology.settledOwnerOf(key);
     return home === null ? undefined : this.feeds.get(home);
   }
 

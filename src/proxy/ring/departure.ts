@@ -8,7 +8,7 @@ import type { Backend } from '../backend/backend.js';
 import { readInfo } from '../backend/info.js';
 import { fallBackTo } from '../backend/replies.js';
 import { CLOSED_BY_BACKEND } from '../backend/wire.js';
-import { holdsKeys } from '../census.js';
+import { holdsKeys } from '../pool-keys.js';
 import type { Layout } from './ring-state.js';
 
 /**

@@ -2,8 +2,9 @@ import { createHash } from 'node:crypto';
 import { join } from 'node:path';
 import { backendList, type BackendSpec } from '../../base/config/backend-list.js';
 import { SETTINGS, type Settings } from '../../base/config/settings.js';
+import { causeOf, hasErrorCode } from '../../base/errors.js';
 import type { Files } from '../../base/platform/files.js';
-import { causeOf, hasErrorCode, StoreOpenError } from '../../storage/errors.js';
+import { StoreOpenError } from '../../storage/errors.js';
 import { writeFileDurably } from '../../storage/files.js';
 
 export const RING_FILE = 'ring.json';

@@ -13,7 +13,7 @@ import { deleteUnmoved, mayDeleteUnmoved } from './delete-unmoved.js';
 import { Ketama } from './ketama.js';
 import { Mover } from './mover.js';
 import { ReplicaMonitor } from './replicas.js';
-import { type Layout, digestOf, type RingState } from './ring-state.js';
+import { digestOf, type Layout, type RingState } from './ring-state.js';
 
 /** A layout that is ready for look-ups: `ketama` gives a key's node, as an index into `owners`. */
 interface LayoutIndex<Owner> {
@@ -78,7 +78,7 @@ export class Ring implements Topology {
     return this.current.ketama.placesAlike(prefix);
   }
 
-  homeOf(key: Span): Backend | null {
+  settledOwnerOf(key: Span): Backend | null {
     return this.isChanging && this.formerOwnersOf(key).length > 0 ? null : this.ownerOf(key);
   }
 
@@ -98,7 +98,7 @@ export class Ring implements Topology {
   /** During a change, a read of one key goes to wherever the key is. Any other operation first moves its keys. */
   async exchange(operation: Operation): Promise<Reply[]> {
     const { keys } = operation;
-    const areOnOwner = keys.every((key) => this.homeOf(key) !== null);
+    const areOnOwner = keys.every((key) => this.settledOwnerOf(key) !== null);
     if (!areOnOwner && (operation.isWrite || keys.length > 1)) {
       const moves = await Promise.allSettled(keys.map((key) => this.moveToOwner(key)));
       const failure = moves.find((move) => move.status === 'rejected');

@@ -1,10 +1,10 @@
 import { join } from 'node:path';
 import type { Logger } from 'pino';
+import { causeOf, hasErrorCode } from '../../base/errors.js';
 import type { Platform } from '../../base/platform/platform.js';
 import type { HotSet } from '../../commands/hot-set/hot-set.js';
 import { HOT_SET_FILE } from '../../storage/data-folder.js';
 import type { Engine } from '../../storage/engine.js';
-import { causeOf, hasErrorCode } from '../../storage/errors.js';
 import { Job } from '../../storage/upkeep/job.js';
 import type { Features } from '../../tables/features.js';
 import type { HotRecordSource } from '../roles/server-role.js';

@@ -8,7 +8,7 @@
  * CRC-32 of the whole file so far, excluding earlier checksums, so it also detects a lost, repeated or moved block.
  */
 import { crc32 } from 'node:zlib';
-import { packingOf } from '../../base/input/packing.js';
+import { compressionOf } from '../../base/input/compression.js';
 import { ByteQueue } from './byte-queue.js';
 
 const BACKUP_VERSION = 1;
@@ -51,7 +51,7 @@ export async function* decodeBlocks(chunks: AsyncIterable<Buffer>): AsyncGenerat
   };
   await input.has(MAGIC.length);
   const magic = input.take(Math.min(input.length, MAGIC.length));
-  const packing = packingOf(magic.toString('latin1'));
+  const packing = compressionOf(magic.toString('latin1'));
   if (packing !== undefined)
     throw new Error(`This is a ${packing} file. Unpack it into a pipe, and give - for the file`);
   if (!startsLikeBackup(magic)) throw new Error('This is no Warmfront backup, or its start is damaged');

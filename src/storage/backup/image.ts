@@ -1,11 +1,11 @@
 import type { FileHandle } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { Files } from '../../base/platform/files.js';
 import type { HashSeed } from '../../base/bytes/sip-hash.js';
+import { nullIfMissing } from '../../base/errors.js';
+import type { Files } from '../../base/platform/files.js';
 import { JOURNAL_FOLDER } from '../data-folder.js';
 import type { RocksSnapshot } from '../disk/rocks.js';
 import { ALL_HASHES, otherPagesOf, stretchesOf } from '../disk/walk.js';
-import { nullIfMissing } from '../errors.js';
 import { readFully } from '../files.js';
 import type { JournalEnd } from '../journal/journal.js';
 import { segmentName } from '../journal/segment-files.js';

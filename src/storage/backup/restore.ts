@@ -1,4 +1,5 @@
 import { dirname, join, resolve } from 'node:path';
+import { causeOf, ignoreSystemError } from '../../base/errors.js';
 import { faultOf } from '../../base/input/input-error.js';
 import type { Files } from '../../base/platform/files.js';
 import type { Platform } from '../../base/platform/platform.js';
@@ -6,7 +7,6 @@ import { escapeControls } from '../../base/text/shown.js';
 import { FORMAT_FILE, JOURNAL_FOLDER, openRocks, readSeed, ROCKS_FOLDER } from '../data-folder.js';
 import { readJournalStart } from '../disk/layout.js';
 import type { Rocks, StoredEntry } from '../disk/rocks.js';
-import { causeOf, ignoreSystemError } from '../errors.js';
 import { syncFolder, writeSynced } from '../files.js';
 import { gapsIn, listSegments } from '../journal/segment-files.js';
 import { decodeBlocks } from './blocks.js';

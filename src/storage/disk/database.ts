@@ -2,9 +2,9 @@
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import RocksDB, { type Options } from 'rocksdb-native';
+import { ignoreSystemError } from '../../base/errors.js';
 import type { Files } from '../../base/platform/files.js';
 import type { Platform } from '../../base/platform/platform.js';
-import { ignoreSystemError } from '../errors.js';
 import { InfoLog, removeOldLogs } from './info-log.js';
 
 const LOCK_FILE = 'LOCK';

@@ -4,7 +4,7 @@ import { type Entries, type EntryId, NO_ENTRY } from './entries.js';
 import { FrequencySketch } from './frequency-sketch.js';
 import { Ghost } from './ghost.js';
 import type { Conditions, Policy } from './policy.js';
-import { GENERATION_BIT, MAX_USES, NOT_HELD, PROBATION_QUEUE, QUEUE_MASK, USES_MASK } from './state.js';
+import { GENERATION_BIT, MAX_USES, NOT_TRACKED, PROBATION_QUEUE, QUEUE_MASK, USES_MASK } from './state.js';
 import { CLASSIC_ADMISSION } from './tinylfu.js';
 
 export type { EvictionOptions } from './arrangement.js';
@@ -54,7 +54,7 @@ export class Evictor {
   }
 
   tracks(entry: EntryId): boolean {
-    return this.entries.policyState(entry) !== NOT_HELD;
+    return this.entries.policyState(entry) !== NOT_TRACKED;
   }
 
   /** The entry's use count, from 0 to 3. A policy may lower the count when it spares the entry from eviction. */
@@ -73,7 +73,7 @@ export class Evictor {
   /** Records a use of a tracked entry, and marks its table as most recently used. */
   touch(entry: EntryId): void {
     const state = this.entries.policyState(entry);
-    assert(state !== NOT_HELD, 'only a tracked entry is touched');
+    assert(state !== NOT_TRACKED, 'only a tracked entry is touched');
     if ((state & USES_MASK) < MAX_USES) this.entries.setPolicyState(entry, state + 1);
     if (this.retiring === undefined) this.current.policy.touch(entry);
     else this.touchWhileMigrating(entry, this.retiring);
@@ -88,7 +88,7 @@ export class Evictor {
   /** Restores an entry's saved policy state, and ranks it colder than all others. It may already be tracked. */
   reinstate(entry: EntryId, formerState: number): void {
     const state = this.entries.policyState(entry);
-    if (state !== NOT_HELD) this.policyOf(state).remove(entry, state);
+    if (state !== NOT_TRACKED) this.policyOf(state).remove(entry, state);
     const uses = Math.max(state & USES_MASK, formerState & USES_MASK);
     this.current.policy.adopt(entry, (formerState & QUEUE_MASK || PROBATION_QUEUE) | uses);
     this.updateMigration();
@@ -107,9 +107,9 @@ export class Evictor {
   /** Removes a tracked entry. */
   remove(entry: EntryId): void {
     const state = this.entries.policyState(entry);
-    assert(state !== NOT_HELD, 'only a tracked entry is removed');
+    assert(state !== NOT_TRACKED, 'only a tracked entry is removed');
     this.policyOf(state).remove(entry, state);
-    this.entries.setPolicyState(entry, NOT_HELD);
+    this.entries.setPolicyState(entry, NOT_TRACKED);
     this.fit(this.size);
     this.updateMigration();
   }
@@ -120,7 +120,7 @@ export class Evictor {
     if (size === 0) return NO_ENTRY;
     this.fit(size - 1);
     const victim = (this.retiring ?? this.current).policy.evict();
-    this.entries.setPolicyState(victim, NOT_HELD);
+    this.entries.setPolicyState(victim, NOT_TRACKED);
     this.updateMigration();
     return victim;
   }
@@ -129,7 +129,7 @@ export class Evictor {
   evictBeyond(tableId: number, maxBytes: number): EntryId {
     this.fit(Math.max(this.size - 1, 0));
     const victim = this.current.tenancy?.evictBeyond(tableId, maxBytes) ?? NO_ENTRY;
-    if (victim !== NO_ENTRY) this.entries.setPolicyState(victim, NOT_HELD);
+    if (victim !== NO_ENTRY) this.entries.setPolicyState(victim, NOT_TRACKED);
     this.updateMigration();
     return victim;
   }

@@ -7,7 +7,7 @@
  * No queue is numbered zero, so the state of a tracked entry is never zero. The fields mean the same under every
  * policy, so one policy can judge how hot an entry is from the state that another policy left.
  */
-export const NOT_HELD = 0;
+export const NOT_TRACKED = 0;
 
 /** During a migration, distinguishes entries of the retiring arrangement from entries of the new one. */
 export const GENERATION_BIT = 0b1_00_00;

@@ -1,9 +1,9 @@
 import type { Logger } from 'pino';
 import type { Config } from '../../base/config/config.js';
+import { causeOf } from '../../base/errors.js';
 import { createTraceFile } from '../../base/trace/new-file.js';
 import { type Ending, type TraceOutput, TraceWriter } from '../../base/trace/writer.js';
 import type { Engine } from '../engine.js';
-import { causeOf } from '../errors.js';
 import { AccessTracer } from './access-tracer.js';
 
 /** A limit is needed because each recording buffers a backlog while it waits for the previous one to close. */

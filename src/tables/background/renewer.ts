@@ -4,8 +4,8 @@ import { Kind } from '../../storage/record-header.js';
 import type { Context } from '../context.js';
 import type { Resolver } from '../derivation/resolver.js';
 import { PLAIN_READ, ReadContext, ReaderProgress, type ReadOptions } from '../read-context.js';
-import { type Found, STORED } from '../result.js';
 import type { ResultCache } from '../result-cache/result-cache.js';
+import { type Found, STORED } from '../result.js';
 
 export type RenewOptions = Partial<Pick<ReadOptions, 'leadMs' | 'reloads' | 'usesInputs'>>;
 
@@ -36,7 +36,7 @@ export class Renewer {
   async renewOrThrow(name: string, overrides: RenewOptions): Promise<boolean> {
     const { engine, keyspace } = this.context;
     const key = Key.named(name);
-    const options = { ...PLAIN_READ, ...overrides, takesStandIns: false };
+    const options = { ...PLAIN_READ, ...overrides, acceptsStaleOrFallback: false };
     const progress = new ReaderProgress();
     let fetches = 0;
     let found: Found = STORED;

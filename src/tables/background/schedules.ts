@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import { markedCaller } from '../call-board.js';
+import { markedCaller } from '../active-calls.js';
 import type { Catalog } from '../catalog.js';
 import type { Context } from '../context.js';
 import type { DeclaredTable } from '../declared-table.js';

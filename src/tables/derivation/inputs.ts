@@ -1,28 +1,28 @@
 /* Reads the records that clients write, which are the inputs of functions, from the local store or from the pool. */
 import type { Span } from '../../base/bytes/span.js';
+import { isWrongType } from '../../base/resp/reply-error.js';
+import { pairsOf, type Reply } from '../../base/resp/reply.js';
 import { fetchName } from '../../proxy/near/fetch.js';
 import { Lookup } from '../../proxy/near/near-cache.js';
 import type { Pool } from '../../proxy/pool.js';
-import { isWrongType } from '../../base/resp/reply-error.js';
-import { pairsOf, type Reply } from '../../base/resp/reply.js';
 import { requireAllParts } from '../../storage/collections/whole.js';
 import { packFields } from '../../storage/hashes/field-cursor.js';
 import type { Key } from '../../storage/key.js';
 import type { Keyspace } from '../../storage/keyspace.js';
 import { Kind } from '../../storage/record-header.js';
-import type { Context } from '../context.js';
 import type { Encoded } from '../codec.js';
+import type { Context } from '../context.js';
 import type { ReadContext } from '../read-context.js';
+import { NOTHING, type ResultCache } from '../result-cache/result-cache.js';
 import {
   digestOf,
   failureOf,
   type Found,
-  type ResultOrError,
   type Result,
+  type ResultOrError,
   STORED,
   WAITING,
 } from '../result.js';
-import { NOTHING, type ResultCache } from '../result-cache/result-cache.js';
 
 export interface Inputs {
   /** Finds a located key's value. Also returns `STORED` if the key does not exist and the keyspace reflects that. */
@@ -109,7 +109,7 @@ export class PoolInputs implements Inputs {
 
   discard(key: Key): Promise<unknown> {
     const { gate, topology } = this.pool;
-    return gate.during(() =>
+    return gate.shared(() =>
       topology.exchange({ keys: [key], isWrite: true, protocol: 2, commands: () => [['DEL', key]] }),
     );
   }
@@ -120,7 +120,7 @@ export class PoolInputs implements Inputs {
     const askedAt = this.context.clock.epochMs();
     const commands = ['GET', 'HGETALL', 'PTTL'].map((name) => [name, key]);
     const work = gate
-      .during(() => topology.exchange({ keys: [key], isWrite: false, protocol: 2, commands: () => commands }))
+      .shared(() => topology.exchange({ keys: [key], isWrite: false, protocol: 2, commands: () => commands }))
       .then(([string, hash, ttl]) => {
         const validUntil = ttl.number() < 0 ? Infinity : askedAt + ttl.number();
         return this.resultOf(this.asRead(key, valueOf(string, hash)), validUntil);

@@ -17,23 +17,23 @@ import { ReplyError } from '../../base/resp/reply-error.js';
 import { ReadError } from '../../storage/errors.js';
 import { Key } from '../../storage/key.js';
 import type { Keyspace } from '../../storage/keyspace.js';
-import type { Context } from '../context.js';
 import type { Refresher } from '../background/refresher.js';
+import type { Context } from '../context.js';
 import type { DeclaredTable } from '../declared-table.js';
 import type { Origins } from '../origins/origins.js';
 import type { ReadContext } from '../read-context.js';
+import type { ResultCache } from '../result-cache/result-cache.js';
+import type { Stamp } from '../result-cache/stamp.js';
 import {
   digestOf,
+  FAILED,
   type Found,
   NEVER,
-  type ResultOrError,
   type Result,
-  FAILED,
+  type ResultOrError,
   STORED,
   WAITING,
 } from '../result.js';
-import type { ResultCache } from '../result-cache/result-cache.js';
-import type { Stamp } from '../result-cache/stamp.js';
 import { batchKey } from '../windows/batches.js';
 import type { WindowTable } from '../windows/window-table.js';
 import type { Windows } from '../windows/windows.js';
@@ -75,7 +75,7 @@ export class Resolver {
       const isCached = stamp?.signature === found.signature && stamp.validUntil >= found.validUntil;
       return isCached ? STORED : found;
     }
-    if (!readContext.options.takesStandIns) return found;
+    if (!readContext.options.acceptsStaleOrFallback) return found;
     if (stamp && this.resultCache.isWithin(stamp, table, table.spec.staleIfErrorMs)) {
       table.stats.staleHits++;
       return STORED;
@@ -119,7 +119,7 @@ export class Resolver {
       if (table.isRenewed && options.leadMs === 0) refresher.consider(key, table, stamp.validUntil);
       return true;
     }
-    const maxAgeMs = options.takesStandIns ? (options.maxAgeMs ?? table.spec.maxAgeMs) : 0;
+    const maxAgeMs = options.acceptsStaleOrFallback ? (options.maxAgeMs ?? table.spec.maxAgeMs) : 0;
     if (!this.resultCache.isWithin(stamp, table, maxAgeMs)) return false;
     table.stats.staleHits++;
     refresher.refresh(key.latin1(), 0);
@@ -150,7 +150,7 @@ export class Resolver {
     } catch (error) {
       if (!(error instanceof ReplyError) || error instanceof ReadError) throw error;
       resolveNode(node, error);
-      node.resultOnError = readContext.options.takesStandIns ? fallbackOf(node.table) : null;
+      node.resultOnError = readContext.options.acceptsStaleOrFallback ? fallbackOf(node.table) : null;
       node.isGathered = true;
     }
     return node.isGathered;
@@ -220,7 +220,7 @@ export class Resolver {
       resolveNode(node, { value: null, signature: node.signature, validUntil: absentUntil });
     } else {
       node.wasDropped = !stamp && resultCache.mayHaveDropped(table, node.leaves);
-      if (!options.takesStandIns) return true;
+      if (!options.acceptsStaleOrFallback) return true;
       const takesStale = stamp && resultCache.isWithin(stamp, table, table.spec.staleIfErrorMs);
       node.resultOnError = takesStale ? { ...resultCache.read(key), validUntil: NEVER } : fallbackOf(table);
     }

@@ -1,5 +1,5 @@
 import type { HashSeed } from '../../base/bytes/sip-hash.js';
-import { markedCaller } from '../call-board.js';
+import { markedCaller } from '../active-calls.js';
 import type { RunnerServices } from '../function-runner.js';
 import { messageOf } from '../result.js';
 import { KnownEntities } from './known-entities.js';

@@ -17,7 +17,7 @@ export class PoolEntries implements Entries {
 
   async nearest({ spec }: SemanticTable, search: Search): Promise<Match[]> {
     const { gate, topology } = this.pool;
-    const found = await gate.during(() =>
+    const found = await gate.shared(() =>
       Promise.all(topology.backends.map((backend) => this.ask(backend, spec.name, search))),
     );
     // A key that is being moved may be on two backends.
@@ -29,7 +29,7 @@ export class PoolEntries implements Entries {
     const key = Key.named(answer.name);
     const lifetime = spec.ttlMs === Infinity ? [] : ['PX', spec.ttlMs];
     const attributes = { costMs: answer.costMs, eventTimeMs: NO_EVENT_TIME, vector: floatsOf(answer.vector) };
-    await pool.gate.during(async () => {
+    await pool.gate.shared(async () => {
       if (!isWanted()) return;
       pool.beginWrite(this.keyspace.locate(key));
       try {
@@ -55,7 +55,7 @@ export class PoolEntries implements Entries {
     return reply.items().flatMap((match) => {
       const [key, similarity, value] = match.items();
       // Skip a key that this backend does not own, because `GET` would not find it here.
-      if ((this.pool.topology.homeOf(key.content()) ?? backend) !== backend) return [];
+      if ((this.pool.topology.settledOwnerOf(key.content()) ?? backend) !== backend) return [];
       return { name: key.text(), similarity: similarity.number(), value: value.content() };
     });
   }

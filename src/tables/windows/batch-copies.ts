@@ -14,10 +14,10 @@
  * 3. A copy starts with the name of the ring that it was made for, because another ring has other standbys.
  */
 import { Span } from '../../base/bytes/span.js';
+import { causeOf } from '../../base/errors.js';
+import { ReplyError } from '../../base/resp/reply-error.js';
 import type { Pool } from '../../proxy/pool.js';
 import { type Standby, standbysOf } from '../../proxy/standbys.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { causeOf } from '../../storage/errors.js';
 import type { Context } from '../context.js';
 import { BATCH_FIELD, mayYetCommit } from './batches.js';
 import type { Snapshot } from './steps.js';
@@ -44,7 +44,7 @@ export class BatchCopies {
     pool.topology.changed.always(() => {
       if (placement === pool.topology.placement) return;
       ({ placement } = pool.topology);
-      for (const key of this.refreshed.keys()) void pool.gate.during(() => this.refresh(key));
+      for (const key of this.refreshed.keys()) void pool.gate.shared(() => this.refresh(key));
     });
   }
 
@@ -53,7 +53,7 @@ export class BatchCopies {
     const last = this.refreshed.get(key);
     const copy = this.copyOf(snapshot);
     if (last?.copy === copy && this.context.clock.monotonicMs() - last.at < REFRESH_INTERVAL_MS) return;
-    void this.pool.gate.during(() => this.refresh(key, copy));
+    void this.pool.gate.shared(() => this.refresh(key, copy));
   }
 
   /** Reads the batch key from the first usable copy. Null if there is none. */

@@ -1,9 +1,9 @@
 import type { Span } from '../../base/bytes/span.js';
+import { isWrongType, ReplyError } from '../../base/resp/reply-error.js';
+import { pairsOf, type Reply } from '../../base/resp/reply.js';
 import type { Words } from '../../proxy/backend/words.js';
 import type { Pool } from '../../proxy/pool.js';
-import type { Site } from '../../proxy/topology.js';
-import { pairsOf, type Reply } from '../../base/resp/reply.js';
-import { isWrongType, ReplyError } from '../../base/resp/reply-error.js';
+import type { Destination } from '../../proxy/topology.js';
 import { Key } from '../../storage/key.js';
 import type { Context } from '../context.js';
 import { BatchCopies } from './batch-copies.js';
@@ -63,7 +63,7 @@ export class PoolRunner {
     this.recentBatchKeys.delete(key);
     while (this.pool.isWriting(hash)) await this.context.clock.sleep(1);
     this.recentBatchKeys.delete(key);
-    await this.pool.gate.during(() => this.copies.refresh(key));
+    await this.pool.gate.shared(() => this.copies.refresh(key));
   }
 
   private answer(request: FieldRequest): Promise<Snapshot> {
@@ -75,7 +75,7 @@ export class PoolRunner {
     if (mayLag && known !== undefined && now - known.askedAt < engine.tiers.settings['max-staleness'])
       return known.snapshot;
     // An answer from a replica is already as old as the replica's lag.
-    const currentAt = this.pool.topology.homeOf(Key.named(key))?.currentAt ?? Infinity;
+    const currentAt = this.pool.topology.settledOwnerOf(Key.named(key))?.currentAt ?? Infinity;
     const entry = { askedAt: Math.min(now, currentAt), snapshot: this.fetchBatch(request) };
     this.recentBatchKeys.set(key, entry);
     entry.snapshot.catch(() => (entry.askedAt = -Infinity));
@@ -113,7 +113,11 @@ export class PoolRunner {
     return { exists: fields.size > 0, fields };
   }
 
-  private exchange(key: Key, isWrite: boolean, commands: (site: Site) => Words[]): Promise<Reply[]> {
+  private exchange(
+    key: Key,
+    isWrite: boolean,
+    commands: (destination: Destination) => Words[],
+  ): Promise<Reply[]> {
     return this.pool.topology.exchange({ keys: [key], isWrite, protocol: 2, commands });
   }
 }

@@ -38,7 +38,7 @@ export class PoolWindows extends Windows {
     const earlier = readContext.recall(name);
     if (earlier !== undefined) return earlier;
     const query = this.startRead(table, key, atMs);
-    const work = this.pool.gate.during(async () => {
+    const work = this.pool.gate.shared(async () => {
       const readout = await this.poolRunner.run(table.withErrorReplies(key, read(table, key, query)));
       this.cacheAndCount(table, key, query, readout);
       this.context.engine.finishCommand();

@@ -1,6 +1,6 @@
-import { causeOf } from '../../storage/errors.js';
-import { isInternal, type Key } from '../../storage/key.js';
+import { causeOf } from '../../base/errors.js';
 import { shown } from '../../base/text/shown.js';
+import { isInternal, type Key } from '../../storage/key.js';
 
 /** Faults past this limit are counted but not listed. */
 const MAX_NAMED_FAULTS = 1000;

@@ -1,5 +1,6 @@
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
+import { causeOf, hasErrorCode } from '../../base/errors.js';
 import { SYSTEM } from '../../base/platform/platform.js';
 import { NEAR_CACHE_FOLDER } from '../../proxy/pool.js';
 import { loadRingState, RING_FILE } from '../../proxy/ring/ring-state.js';
@@ -13,7 +14,6 @@ import {
   lacksFormatFile,
   readSeed,
 } from '../../storage/data-folder.js';
-import { causeOf, hasErrorCode } from '../../storage/errors.js';
 import { Invalidations } from '../../tables/invalidations.js';
 import { TableHistory } from '../../tables/table-history.js';
 import { Findings } from './findings.js';

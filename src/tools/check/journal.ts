@@ -1,7 +1,7 @@
 import { open } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { HashSeed } from '../../base/bytes/sip-hash.js';
-import { causeOf } from '../../storage/errors.js';
+import { causeOf } from '../../base/errors.js';
 import type { EditEntry, Entry } from '../../storage/journal/entries.js';
 import { gapsIn, readEntries, segmentName } from '../../storage/journal/segment-files.js';
 import { SegmentReader } from '../../storage/journal/segment-reader.js';

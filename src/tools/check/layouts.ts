@@ -1,6 +1,6 @@
 /* Checks that one record's bytes match its header. The checks throw an error that describes the fault. */
 import { compareBytes, type Span } from '../../base/bytes/span.js';
-import { stampBytesOf } from '../../tables/result-cache/stamp.js';
+import { hasErrorCode } from '../../base/errors.js';
 import { decompress, plainBytesOf } from '../../storage/coding/lz4.js';
 import { dimensionsOf, ENCODINGS, FLOAT_BYTES, packedBytes } from '../../storage/coding/packed-vector.js';
 import {
@@ -12,7 +12,6 @@ import {
 } from '../../storage/collections/kinds.js';
 import { SCORE_BYTES, scoreOf } from '../../storage/collections/point.js';
 import type { StoredRecord } from '../../storage/disk/layout.js';
-import { hasErrorCode } from '../../storage/errors.js';
 import { FieldCursor } from '../../storage/hashes/field-cursor.js';
 import {
   HASHED_PART_PREFIX,
@@ -32,6 +31,7 @@ import {
   TRAILER_SIZE_BYTES,
   Trait,
 } from '../../storage/record-header.js';
+import { stampBytesOf } from '../../tables/result-cache/stamp.js';
 import { demand } from './findings.js';
 
 /** One byte of an LZ4 block expands to at most this many bytes. */

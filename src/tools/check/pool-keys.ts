@@ -3,8 +3,8 @@ import type { Settings } from '../../base/config/settings.js';
 import { SYSTEM } from '../../base/platform/platform.js';
 import { Certificates } from '../../base/tls/certificates.js';
 import { Backends } from '../../proxy/backend/backends.js';
-import { hasKeysWithPrefix } from '../../proxy/census.js';
 import { Cluster } from '../../proxy/cluster/cluster.js';
+import { hasKeysWithPrefix } from '../../proxy/pool-keys.js';
 import { firstRingState, layoutOf, loadRingState } from '../../proxy/ring/ring-state.js';
 import { Ring } from '../../proxy/ring/ring.js';
 

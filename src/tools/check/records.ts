@@ -1,17 +1,17 @@
 import type { HashSeed } from '../../base/bytes/sip-hash.js';
+import { causeOf } from '../../base/errors.js';
 import {
-  decodeRecord,
   decodeExpiryEntry,
+  decodeRecord,
+  EXPIRY_ENTRY,
+  EXPIRY_KEY_START,
   JOURNAL_START_KEY,
   KEY_START,
   keyOfStored,
-  EXPIRY_ENTRY,
-  EXPIRY_KEY_START,
   type StoredRecord,
 } from '../../storage/disk/layout.js';
 import type { Rocks, StoredEntry } from '../../storage/disk/rocks.js';
 import { otherPagesOf, type Stretch, stretchesOf } from '../../storage/disk/walk.js';
-import { causeOf } from '../../storage/errors.js';
 import { HASH_SPACE } from '../../storage/hash-table.js';
 import { hashKey, isInternal, type Key } from '../../storage/key.js';
 import { demand, type Findings } from './findings.js';

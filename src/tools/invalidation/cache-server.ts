@@ -1,14 +1,14 @@
+import { causeOf } from '../../base/errors.js';
+import type { Reply } from '../../base/resp/reply.js';
+import { shown } from '../../base/text/shown.js';
+import { BackendError } from '../../proxy/backend/backend-error.js';
+import { readInfo } from '../../proxy/backend/info.js';
+import type { Words } from '../../proxy/backend/words.js';
 import { isAboutRequest, Refusal, refusalOf } from '../client/replies.js';
 import { scanKeys } from '../client/scan.js';
-import { readInfo } from '../../proxy/backend/info.js';
 import type { Server } from '../client/server.js';
 import { describeTable, tableNameOf } from '../client/table.js';
-import { BackendError } from '../../proxy/backend/backend-error.js';
-import type { Words } from '../../proxy/backend/words.js';
-import type { Reply } from '../../base/resp/reply.js';
 import { RowError } from '../rows/row.js';
-import { causeOf } from '../../storage/errors.js';
-import { shown } from '../../base/text/shown.js';
 import { TransientError } from './retrier.js';
 import type { Template } from './template.js';
 

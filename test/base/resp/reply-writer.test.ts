@@ -3,7 +3,7 @@ import t from 'tap';
 import { Span } from '../../../src/base/bytes/span.js';
 import { ReplyError } from '../../../src/base/resp/reply-error.js';
 import { ReplyWriter } from '../../../src/base/resp/reply-writer.js';
-import { Status } from '../../../src/base/resp/tree.js';
+import { Status } from '../../../src/base/resp/reply-value.js';
 import { Random } from '../../support/random.js';
 import { decode } from '../../support/reply.js';
 import { SCALE, seedOf } from '../../support/scale.js';

@@ -93,7 +93,7 @@ export async function record(
 function usualReply([name, table, step]: string[]): string {
   if (name !== 'FEATURE.DESCRIBE') return step === 'BEGIN' ? '+token\r\n' : '+OK\r\n';
   const writer = new ReplyWriter();
-  writer.tree(DECLARED[table] ?? { kind: table === 'ctr' ? 'derived' : 'raw', prefix: `${table}:` });
+  writer.value(DECLARED[table] ?? { kind: table === 'ctr' ? 'derived' : 'raw', prefix: `${table}:` });
   return writer.region.bytes.toString('latin1', 0, writer.length);
 }
 

@@ -3,7 +3,7 @@ import type { Totals } from './history.js';
 
 export function totalsOf({ store, features, role, traffic, commandTimes, platform }: AdminHost): Totals {
   const { statistics, memory } = store.engine.tiers;
-  const { madeReads } = features.totals;
+  const { functionReads } = features.totals;
   const { fetchedReads, forwardedReads } = role.poolReads;
   const indexBytes = features.semantics.indexes.bytes;
   return {
@@ -11,9 +11,9 @@ export function totalsOf({ store, features, role, traffic, commandTimes, platfor
     commands: traffic.commands,
     reads: {
       // A record that is computed or fetched for a read is in memory when the read runs, so it also counted as a hit.
-      memory: statistics.memoryHits - madeReads - fetchedReads,
+      memory: statistics.memoryHits - functionReads - fetchedReads,
       disk: statistics.diskHits,
-      function: madeReads,
+      function: functionReads,
       pool: fetchedReads + forwardedReads,
       none: statistics.misses,
     },

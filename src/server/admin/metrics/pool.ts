@@ -10,7 +10,7 @@ export function poolMetrics({ topology, nearCache, hotKeys }: Pool): Family[] {
   const each = <Value>(valueOf: (backend: Backend) => Value): Series<Value>[] =>
     backends.map((backend) => [{ backend: backend.name }, valueOf(backend)]);
   const hot = hotKeys.report();
-  const owners = hot.map(({ key }) => topology.homeOf(key));
+  const owners = hot.map(({ key }) => topology.settledOwnerOf(key));
   const { fetches, invalidations } = nearCache.statistics;
   return [
     counter(

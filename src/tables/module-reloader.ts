@@ -17,7 +17,7 @@ interface RunningTables {
 }
 
 /** Reloads and closes the running tables module. A reload replaces the module completely or not at all. */
-export class ModuleKeeper {
+export class ModuleReloader {
   private lastReload: Promise<unknown> = Promise.resolve();
   /** Replaced modules that are not yet closed. */
   private readonly retired = new Set<TablesModule>();
@@ -42,10 +42,10 @@ export class ModuleKeeper {
     history: TableHistory,
     log: Logger,
     platform: Platform,
-  ): Promise<ModuleKeeper> {
-    const keeper = new ModuleKeeper(path, module, tables, history, log, platform);
-    await keeper.declare(module?.tables ?? []);
-    return keeper;
+  ): Promise<ModuleReloader> {
+    const reloader = new ModuleReloader(path, module, tables, history, log, platform);
+    await reloader.declare(module?.tables ?? []);
+    return reloader;
   }
 
   /** Rejects if the new module is invalid. The running module then stays in place. */

@@ -7,5 +7,12 @@ export class Status {
  * A complete reply as plain data, for commands off the hot path. A number is sent as an integer, and an object or `Map`
  * as a map.
  */
-export type Tree =
-  null | number | string | Status | Tree[] | Set<Tree> | Map<string, Tree> | { [field: string]: Tree };
+export type ReplyValue =
+  | null
+  | number
+  | string
+  | Status
+  | ReplyValue[]
+  | Set<ReplyValue>
+  | Map<string, ReplyValue>
+  | { [field: string]: ReplyValue };

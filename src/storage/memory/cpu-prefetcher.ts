@@ -7,16 +7,16 @@ import { blockLength } from './arena.js';
 import type { MemoryTier } from './memory-tier.js';
 
 /** About as many cache misses as a CPU can have outstanding. */
-export const WARMED_KEYS = 16;
+export const PREFETCHED_KEYS = 16;
 /** A longer argument is seldom a key, and not worth hashing on a guess. */
-export const MAX_WARMED_KEY_BYTES = 128;
+export const MAX_PREFETCHED_KEY_BYTES = 128;
 const CACHE_LINE_BYTES = 64;
 
-/** Prefetches, in the same way as `CacheWarmer`, the memory that a stamp's freshness check will read. */
-export interface StampWarmer {
+/** Prefetches, in the same way as `CpuPrefetcher`, the memory that a stamp's freshness check will read. */
+export interface StampPrefetcher {
   add(stamp: Span): void;
-  /** Returns a value that depends on the reads, for `CacheWarmer.sink`. */
-  warm(): number;
+  /** Returns a value that depends on the reads, for `CpuPrefetcher.sink`. */
+  prefetch(): number;
 }
 
 /**
@@ -25,14 +25,14 @@ export interface StampWarmer {
  * A look-up misses the CPU cache twice, in the index and in the record, and waits for each miss in turn. Reading ahead
  * lets the misses of a pipeline overlap, which is worth a tenth of the throughput of `GET` over a million keys.
  */
-export class CacheWarmer {
+export class CpuPrefetcher {
   /** JavaScript has no prefetch instruction. Keeping what was read stops the compiler from dropping the reads. */
   sink = 0;
   /** Set while some tables have functions. */
-  stampWarmer: StampWarmer | null = null;
-  private readonly found = new Int32Array(WARMED_KEYS);
+  stampPrefetcher: StampPrefetcher | null = null;
+  private readonly found = new Int32Array(PREFETCHED_KEYS);
   private readonly stamp = new Span();
-  private readonly hashes = new Int32Array(WARMED_KEYS);
+  private readonly hashes = new Int32Array(PREFETCHED_KEYS);
   private count = 0;
 
   constructor(
@@ -49,7 +49,7 @@ export class CacheWarmer {
    * Prefetches the keys that were added, and forgets them. Each step has its own loop, with a body short enough for the
    * CPU to run several iterations at once.
    */
-  warm(): void {
+  prefetch(): void {
     const { hashes, count } = this;
     const { index } = this.memory;
     let sink = 0;
@@ -79,13 +79,13 @@ export class CacheWarmer {
   }
 
   private prefetchStamps(count: number): number {
-    const { stampWarmer, found } = this;
-    if (stampWarmer === null) return 0;
+    const { stampPrefetcher, found } = this;
+    if (stampPrefetcher === null) return 0;
     const { records } = this.memory;
     for (let at = 0; at < count; at++) {
       const record = found[at] as RecordId;
-      if (isStamped(records.kind(record))) stampWarmer.add(records.trailer(record, this.stamp));
+      if (isStamped(records.kind(record))) stampPrefetcher.add(records.trailer(record, this.stamp));
     }
-    return stampWarmer.warm();
+    return stampPrefetcher.prefetch();
   }
 }

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { SOURCE_ROOT } from '../base/source-root.js';
+import { SOURCE_ROOT } from './source-root.js';
 
 const manifest = readFileSync(new URL('../package.json', SOURCE_ROOT), 'utf8');
 

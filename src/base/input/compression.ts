@@ -14,7 +14,7 @@ const MAGIC_BYTES = [
 ];
 
 /** Names the compression format of a file that starts with these bytes, or returns undefined if it has none. */
-export function packingOf(start: string): string | undefined {
+export function compressionOf(start: string): string | undefined {
   return MAGIC_BYTES.find(([mark]) => start.startsWith(mark))?.[1];
 }
 

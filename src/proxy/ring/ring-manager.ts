@@ -1,21 +1,22 @@
 import type { Span } from '../../base/bytes/span.js';
 import { formatAddress } from '../../base/config/backend-list.js';
+import { causeOf } from '../../base/errors.js';
 import { ReplyError } from '../../base/resp/reply-error.js';
-import { causeOf, StoreOpenError } from '../../storage/errors.js';
+import { StoreOpenError } from '../../storage/errors.js';
 import { BackendError } from '../backend/backend-error.js';
 import type { Backend } from '../backend/backend.js';
 import type { Backends } from '../backend/backends.js';
-import { holdsKeys, scanBackend } from '../census.js';
 import type { Gate } from '../gate.js';
+import { holdsKeys, scanBackend } from '../pool-keys.js';
 import { type Fate, fateOf, replacementsOf } from './departure.js';
 import {
+  digestOf,
   firstRingState,
   formatNodes,
   isSameLayout,
   type Layout,
   layoutOf,
   loadRingState,
-  digestOf,
   type RingState,
   saveRingState,
 } from './ring-state.js';
@@ -35,7 +36,7 @@ export interface Step {
 }
 
 /** Changes the ring and moves keys after a change. It saves the ring's state, so a restart loses track of no key. */
-export class RingKeeper {
+export class RingManager {
   private lastChange: Promise<unknown> = Promise.resolve();
   /**
    * How often the ring has returned to a former layout since the last rebalance. Each time, keys may have moved back to
@@ -56,7 +57,7 @@ export class RingKeeper {
    * not, the saved layout wins, because `CONFIG SET` may have changed the ring. Otherwise a restart would take this
    * proxy back to a ring that the other proxies have left.
    */
-  static async open(registry: Backends, gate: Gate): Promise<RingKeeper> {
+  static async open(registry: Backends, gate: Gate): Promise<RingManager> {
     const { settings, files, log } = registry.context;
     const [layout, database] = [layoutOf(settings), settings['backend-db']];
     const configured = digestOf([layout]);
@@ -67,21 +68,21 @@ export class RingKeeper {
         { backends: formatNodes(state.current) },
         'Keeping the ring of CONFIG SET, which the settings lack',
       );
-    const keeper = new RingKeeper(new Ring(registry, state), registry, gate);
+    const ringManager = new RingManager(new Ring(registry, state), registry, gate);
     try {
       if (state.former.length > 0 && state.database !== database)
         throw new Error(
           `a change of the ring is unfinished in database ${state.database}; rebalance it before changing backend-db`,
         );
       // No keys are abandoned at startup: a backend that is down may simply be starting later than the proxy.
-      const planned = await keeper.plan(isOutdated ? state.current : layout, { mayAbandon: false });
-      await keeper.commit({ ...planned, database, configured });
+      const planned = await ringManager.plan(isOutdated ? state.current : layout, { mayAbandon: false });
+      await ringManager.commit({ ...planned, database, configured });
     } catch (error) {
-      keeper.ring.close();
+      ringManager.ring.close();
       throw new StoreOpenError(`Cannot use these backends: ${causeOf(error).replace(/^ERR /, '')}`);
     }
-    await keeper.ring.replicas.start(registry.context);
-    return keeper;
+    await ringManager.ring.replicas.start(registry.context);
+    return ringManager;
   }
 
   /** Switches to a new layout. Keys stay on their former owners until they are written or a rebalance moves them. */
@@ -158,7 +159,7 @@ export class RingKeeper {
 
   /** Scans one page of a backend's keys, and moves those that belong on another backend. */
   step(backend: Backend, cursor: string, { isDryRun }: { isDryRun: boolean }): Promise<Step> {
-    return this.gate.during(async () => {
+    return this.gate.shared(async () => {
       const page = await scanBackend(backend, cursor, KEYS_PER_STEP);
       const misplaced = page.keys.filter((key) => this.ring.isMisplaced(key, backend));
       const failures: Step['failures'] = [];

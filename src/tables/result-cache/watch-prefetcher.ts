@@ -1,12 +1,12 @@
 import type { Span } from '../../base/bytes/span.js';
-import type { StampWarmer } from '../../storage/memory/cache-warmer.js';
+import type { StampPrefetcher } from '../../storage/memory/cpu-prefetcher.js';
 import type { InputWatch } from './input-watch.js';
 import { Stamp } from './stamp.js';
 
 const MAX_LEAVES = 64;
 
 /** Prefetches into the CPU cache the `InputWatch` entries that the next few requests will check. */
-export class WatchWarmer implements StampWarmer {
+export class WatchPrefetcher implements StampPrefetcher {
   private readonly stamp = new Stamp();
   private readonly hashes = new Int32Array(MAX_LEAVES);
   private count = 0;
@@ -20,7 +20,7 @@ export class WatchWarmer implements StampWarmer {
       this.hashes[this.count++] = stamp.leaf(index);
   }
 
-  warm(): number {
+  prefetch(): number {
     const { hashes, count, watch } = this;
     let sink = 0;
     for (let index = 0; index < count; index++) sink ^= watch.homeWord(hashes[index]);

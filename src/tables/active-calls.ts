@@ -15,7 +15,7 @@ const MAX_FUNCTIONS = 2 ** 17;
 const NONE = -1;
 
 /** Any thread may make a view of the same `memory`. Only the main thread writes. */
-export class CallBoard {
+export class ActiveCalls {
   /** Indexed by function id. */
   readonly names: FunctionName[] = [];
   /** Called for each name that is added, in order of id. */
@@ -71,7 +71,7 @@ export class CallBoard {
   }
 }
 
-export const CALL_BOARD = new CallBoard();
+export const ACTIVE_CALLS = new ActiveCalls();
 
 /** Runs `call`, marked in shared memory as a call of one particular table function. */
 export type MarkedCaller = <Value>(call: () => Value) => Value;
@@ -80,5 +80,5 @@ export type MarkedCaller = <Value>(call: () => Value) => Value;
 export function markedCaller(table: string, name: string): MarkedCaller {
   let id: number | undefined;
   return (call) =>
-    CALL_BOARD.run((id ??= CALL_BOARD.idOf({ table: fromByteText(table), function: name })), call);
+    ACTIVE_CALLS.run((id ??= ACTIVE_CALLS.idOf({ table: fromByteText(table), function: name })), call);
 }
