@@ -9,21 +9,35 @@ const layerRules = LAYERS.map((folder, index) => ({
   to: { path: '^src/', pathNot: inFolders(LAYERS.slice(index)) },
 }));
 
+/**
+ * The files through which a layer may be entered: its index.ts, and a few for code that must not load the whole layer.
+ * Those are the watchdog's thread, users' tables modules, and the types that the package publishes.
+ */
+const ENTRY_FILES = [
+  '^src/[^/]+/index\\.ts$',
+  '^src/tables/(define|active-calls)\\.ts$',
+  '^src/base/(text/byte-text|config/settings)\\.ts$',
+];
+
 module.exports = {
   forbidden: [
     ...layerRules,
     { name: 'every-folder-has-a-layer', from: { path: '^src/', pathNot: inFolders(LAYERS) }, to: {} },
-    // A command's handler and its call name each other's types, so only cycles that exist at run time count.
-    { name: 'no-cycles', from: {}, to: { circular: true, viaOnly: { dependencyTypesNot: ['type-only'] } } },
+    {
+      name: 'a-layer-is-entered-through-its-entry-files',
+      from: { path: '^src/([^/]+)/' },
+      to: { path: '^src/', pathNot: ['^src/$1/', ...ENTRY_FILES] },
+    },
+    { name: 'no-cycles', from: {}, to: { circular: true } },
     // The simulator runs the policies with no store behind them.
     {
       name: 'policies-stand-alone',
       from: { path: '^src/storage/policy/' },
-      to: { path: '^src/', pathNot: '^src/storage/policy/' },
+      to: { path: '^src/', pathNot: '^src/(storage/policy/|storage/record-header\\.ts|base/)' },
     },
     {
       name: 'only-storage-disk-imports-rocksdb',
-      from: { pathNot: '^src/storage/disk/' },
+      from: { path: '^src/', pathNot: '^src/storage/disk/' },
       to: { path: '(^|node_modules/)rocksdb-native(/|$)' },
     },
     { name: 'no-development-code', from: { path: '^src/' }, to: { path: '^(test|bench|demo|scripts)/' } },

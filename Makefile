@@ -42,7 +42,7 @@ limits: build
 lint: $(INSTALLED)
 	$(BIN)/eslint --max-warnings 0 .
 	$(BIN)/prettier --check .
-	$(BIN)/depcruise src
+	$(BIN)/depcruise src bench
 	$(BIN)/tsx scripts/reference.ts --check
 
 typecheck: $(INSTALLED)

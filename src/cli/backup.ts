@@ -1,10 +1,9 @@
 import { parseArgs } from 'node:util';
-import { decodeBlocks } from '../storage/backup/blocks.js';
-import { BackendError } from '../proxy/backend/backend-error.js';
-import { formatMegabytes } from '../base/text/format.js';
-import { escapeControls } from '../base/text/shown.js';
-import { onlyFile, STANDARD_STREAM } from './backup/input.js';
+import { escapeControls, formatMegabytes } from '../base/index.js';
+import { BackendError } from '../proxy/index.js';
+import { decodeBlocks } from '../storage/index.js';
 import { type Destination, NewFile, standardOutput } from './backup/destination.js';
+import { onlyFile, STANDARD_STREAM } from './backup/input.js';
 import { interruption } from './interruption.js';
 import { Progress } from './progress.js';
 import { connectTo, DEFAULT_URL, type Remote } from './remote.js';

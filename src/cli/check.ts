@@ -1,9 +1,6 @@
 import { open, stat } from 'node:fs/promises';
-import { parseFlags } from '../base/config/flags.js';
-import { loadSettings } from '../base/config/load.js';
-import { ignoreSystemError } from '../base/errors.js';
-import { compressionOf } from '../base/input/compression.js';
-import { MAGIC, startsLikeBackup } from '../storage/backup/blocks.js';
+import { compressionOf, ignoreSystemError, loadSettings, parseFlags } from '../base/index.js';
+import { MAGIC, startsLikeBackup } from '../storage/index.js';
 import { checkSettings } from './check/settings.js';
 
 export const USAGE = `Usage: warmfront check [FILE.conf] [--setting value]...

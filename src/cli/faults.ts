@@ -1,10 +1,7 @@
 /* Error messages for a subcommand that has failed. */
-import { causeOf } from '../base/errors.js';
-import { faultOf } from '../base/input/input-error.js';
-import { inputName } from '../base/input/input-file.js';
-import { escapeControls } from '../base/text/shown.js';
-import { BackendError } from '../proxy/backend/backend-error.js';
-import { RowError } from '../tools/rows/row.js';
+import { causeOf, escapeControls, faultOf, inputName } from '../base/index.js';
+import { BackendError } from '../proxy/index.js';
+import { RowError } from '../tools/index.js';
 
 /** Describes the error, prefixed with the file's path or the server's address if either one caused it. */
 export function causeText(error: unknown, path: string, address: string): string {

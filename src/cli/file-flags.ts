@@ -1,6 +1,6 @@
 /* The flags that say how to read a file of rows. */
-import { STANDARD_INPUT } from '../base/input/input-file.js';
-import { FORMATS, type ReadOptions } from '../tools/rows/options.js';
+import { STANDARD_INPUT } from '../base/index.js';
+import { FORMATS, type ReadOptions } from '../tools/index.js';
 import { columnOf, flagReader, TEXT } from './flags.js';
 
 export const FILE_USAGE = `  --encoding NAME       such as windows-1251 or shift_jis (default: UTF-8, UTF-16 or Windows-1252)

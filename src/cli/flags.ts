@@ -1,8 +1,6 @@
 /* Flag definitions and value parsers that the subcommands share. */
-import { lifetimeMs } from '../tables/module/values.js';
-import { STANDARD_INPUT } from '../base/input/input-file.js';
-import { toByteText } from '../base/text/byte-text.js';
-import { escapeControls } from '../base/text/shown.js';
+import { escapeControls, STANDARD_INPUT, toByteText } from '../base/index.js';
+import { lifetimeMs } from '../tables/index.js';
 
 export const TEXT = { type: 'string' } as const;
 export const LIST = { type: 'string', multiple: true } as const;

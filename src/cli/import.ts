@@ -1,4 +1,4 @@
-import { Importer } from '../tools/import/importer.js';
+import { Importer } from '../tools/index.js';
 import { refuseTerminalInput } from './flags.js';
 import { readFlags } from './import/flags.js';
 import { namesServer } from './import/redis-flags.js';

@@ -1,4 +1,6 @@
 #!/usr/bin/env node
+// The `warmfront` command. This folder reads the command line, prints, and starts the server or one of the tools.
+//
 // This entry point is CommonJS because Node sizes its thread pool at first use, and loading an ES module uses the pool.
 // With the default of four threads, a journal write could queue behind reads, a stalled write-back and a sync.
 process.env.UV_THREADPOOL_SIZE ??= '16';

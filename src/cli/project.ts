@@ -1,11 +1,5 @@
-import { STANDARD_INPUT } from '../base/input/input-file.js';
-import { sampleFile } from '../tools/projection/file-sample.js';
-import type { ProgressListener } from '../tools/projection/pca.js';
-import { Reservoir } from '../tools/projection/reservoir.js';
-import { study } from '../tools/projection/study.js';
-import { sampleTable } from '../tools/projection/table-sample.js';
-import { SeededRandom } from '../base/random/seeded-random.js';
-import { Notes } from '../tools/rows/notes.js';
+import { SeededRandom, STANDARD_INPUT } from '../base/index.js';
+import { Notes, type ProgressListener, Reservoir, sampleFile, sampleTable, study } from '../tools/index.js';
 import { causeText } from './faults.js';
 import { Progress } from './progress.js';
 import { type ProjectOptions, readFlags } from './project/flags.js';

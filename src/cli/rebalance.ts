@@ -1,5 +1,5 @@
 import { parseArgs } from 'node:util';
-import type { Step } from '../proxy/ring/ring-manager.js';
+import type { Step } from '../proxy/index.js';
 import { LIST, SWITCH } from './flags.js';
 import { Progress } from './progress.js';
 import { connectTo, DEFAULT_URL, type Remote } from './remote.js';

@@ -1,13 +1,6 @@
-import { causeOf } from '../base/errors.js';
-import { SYSTEM } from '../base/platform/platform.js';
-import type { Reply } from '../base/resp/reply.js';
-import { toByteText } from '../base/text/byte-text.js';
-import type { TlsClient } from '../base/tls/client.js';
-import { BackendError } from '../proxy/backend/backend-error.js';
-import { signInCommands } from '../proxy/backend/handshake.js';
-import { Link } from '../proxy/backend/link.js';
-import type { Words } from '../proxy/backend/words.js';
-import type { Server } from '../tools/client/server.js';
+import { causeOf, type Reply, SYSTEM, type TlsClient, toByteText } from '../base/index.js';
+import { BackendError, Link, signInCommands, type Words } from '../proxy/index.js';
+import type { Server } from '../tools/index.js';
 import { tlsOf } from './tls-flags.js';
 
 export const DEFAULT_URL = 'redis://127.0.0.1:6379';

@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { parseArgs } from 'node:util';
-import { SYSTEM } from '../base/platform/platform.js';
-import { restore } from '../storage/backup/restore.js';
+import { SYSTEM } from '../base/index.js';
+import { restore } from '../storage/index.js';
 import { describeBackup, onlyFile, withBackup } from './backup/input.js';
 import { interruption } from './interruption.js';
 

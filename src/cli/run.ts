@@ -1,6 +1,4 @@
-import { settingsHelp } from '../base/config/help.js';
-import { causeOf } from '../base/errors.js';
-import { VERSION } from '../base/version.js';
+import { causeOf, settingsHelp, VERSION } from '../base/index.js';
 
 interface Subcommand {
   readonly USAGE: string;

@@ -1,8 +1,7 @@
 import { setFlagsFromString } from 'node:v8';
 import type { Logger } from 'pino';
-import { loadSettings } from '../base/config/load.js';
-import { causeOf } from '../base/errors.js';
-import { Service, type Serving } from '../server/api/service.js';
+import { causeOf, loadSettings } from '../base/index.js';
+import { Service, type Serving } from '../server/index.js';
 import { STOP_SIGNALS } from './watchdog/shared.js';
 import { startWatchdog, type Watchdog } from './watchdog/watchdog.js';
 

@@ -1,13 +1,7 @@
 import { accessSync, constants, statSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { withErrorContext } from '../base/input/input-error.js';
-import { toHtml } from '../tools/simulator/report/html.js';
-import { toText } from '../tools/simulator/report/text.js';
-import { traceReport } from '../tools/simulator/report/trace-report.js';
-import { workloadReport } from '../tools/simulator/report/workload-report.js';
-import { studyTrace } from '../tools/simulator/trace-study.js';
-import { studyWorkload } from '../tools/simulator/workload-study.js';
-import { escapeControls } from '../base/text/shown.js';
+import { escapeControls, withErrorContext } from '../base/index.js';
+import { studyTrace, studyWorkload, toHtml, toText, traceReport, workloadReport } from '../tools/index.js';
 import { Progress } from './progress.js';
 import { readFlags } from './simulate/flags.js';
 import { questionOf } from './simulate/question.js';

@@ -1,7 +1,5 @@
 /* The TLS flags of the subcommands that connect to a `rediss://` URL. The names match redis-cli's. */
-import { SYSTEM } from '../base/platform/platform.js';
-import { TlsClient } from '../base/tls/client.js';
-import type { PemFiles } from '../base/tls/pem-files.js';
+import { type PemFiles, SYSTEM, TlsClient } from '../base/index.js';
 import { TEXT } from './flags.js';
 
 /** For a subcommand whose `--key` already means something else. */

@@ -1,15 +1,23 @@
-import { formatCount, formatPercent, formatQuantity } from '../base/text/format.js';
-import { escapeControls, shownKey } from '../base/text/shown.js';
-import { readTrace } from '../base/trace/reader.js';
-import { MAX_KEY_BYTES } from '../storage/key.js';
-import type { Server } from '../tools/client/server.js';
-import { Copier } from '../tools/copy/copier.js';
-import { CopyTarget } from '../tools/copy/copy-target.js';
-import { RedisSource } from '../tools/copy/redis-source.js';
-import { lackingKeys } from '../tools/preload/lacking.js';
-import type { Ranking } from '../tools/preload/ranking.js';
-import { rankHotKeys, rankReads } from '../tools/preload/sources.js';
-import { Warmer } from '../tools/preload/warmer.js';
+import {
+  escapeControls,
+  formatCount,
+  formatPercent,
+  formatQuantity,
+  readTrace,
+  shownKey,
+} from '../base/index.js';
+import { MAX_KEY_BYTES } from '../storage/index.js';
+import {
+  Copier,
+  CopyTarget,
+  lackingKeys,
+  rankHotKeys,
+  type Ranking,
+  rankReads,
+  RedisSource,
+  type Server,
+  Warmer,
+} from '../tools/index.js';
 import { interruptibleCauseText } from './faults.js';
 import { interruption } from './interruption.js';
 import { CONSOLE, type Output } from './output.js';

@@ -1,21 +1,26 @@
-import { ByteBuilder } from '../base/bytes/byte-builder.js';
-import { type Int64, parseInt64 } from '../base/bytes/integer.js';
-import { Span } from '../base/bytes/span.js';
-import type { Settings } from '../base/config/settings.js';
-import type { Clock } from '../base/platform/clock.js';
-import type { Random } from '../base/random/random.js';
-import type { ReplyWriter } from '../base/resp/reply-writer.js';
-import type { Request } from '../base/resp/request.js';
-import type { Claim } from '../storage/claim.js';
-import { SET, SORTED_SET } from '../storage/collections/kinds.js';
-import { List } from '../storage/collections/list.js';
-import { SortedSet } from '../storage/collections/sorted-set.js';
-import type { HashTable } from '../storage/hash-table.js';
-import { HashValue } from '../storage/hashes/hash-value.js';
-import { Key } from '../storage/key.js';
-import type { Keyspace } from '../storage/keyspace.js';
-import type { DeclaredTable } from '../tables/declared-table.js';
-import type { Features } from '../tables/features.js';
+import {
+  ByteBuilder,
+  type Clock,
+  type Int64,
+  parseInt64,
+  type Random,
+  type ReplyWriter,
+  type Request,
+  type Settings,
+  Span,
+} from '../base/index.js';
+import {
+  type Claim,
+  type HashTable,
+  HashValue,
+  Key,
+  type Keyspace,
+  List,
+  SET,
+  SORTED_SET,
+  SortedSet,
+} from '../storage/index.js';
+import type { DeclaredTable, Features } from '../tables/index.js';
 import type { Command } from './command-table.js';
 import type { ErrorReporter } from './dispatch/error-reporter.js';
 import { notAnInteger } from './errors.js';

@@ -1,5 +1,4 @@
-import { parseInt64 } from '../base/bytes/integer.js';
-import type { Request } from '../base/resp/request.js';
+import { parseInt64, type Request } from '../base/index.js';
 import type { Category } from './access/categories.js';
 import { categoriesOf } from './access/command-categories.js';
 import { completeRoute, type CompleteRoute } from './routing/route.js';

@@ -2,7 +2,7 @@
  * What a file in families/ needs in order to declare commands. Each command is one row of the command table: an object
  * of plain data, whose fields row.ts explains.
  */
-import type { ReplyValue } from '../base/resp/reply-value.js';
+import type { ReplyValue } from '../base/index.js';
 import type { Call } from './call.js';
 import type { Host } from './host.js';
 import type { CommandGroup, KeyPositions, Row } from './row.js';

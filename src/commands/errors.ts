@@ -1,6 +1,5 @@
-import { ReplyError } from '../base/resp/reply-error.js';
-import type { Request } from '../base/resp/request.js';
-import { MAX_KEY_BYTES } from '../storage/key.js';
+import { ReplyError, type Request } from '../base/index.js';
+import { MAX_KEY_BYTES } from '../storage/index.js';
 
 export const MAX_ECHOED_BYTES = 128;
 

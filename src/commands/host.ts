@@ -1,9 +1,6 @@
-import type { Config } from '../base/config/config.js';
-import type { Platform } from '../base/platform/platform.js';
-import type { Backups } from '../storage/backup/backups.js';
-import type { Store } from '../storage/store.js';
-import type { Recorder } from '../storage/tracing/recorder.js';
-import type { Features } from '../tables/features.js';
+import type { Config, Platform } from '../base/index.js';
+import type { Backups, Recorder, Store } from '../storage/index.js';
+import type { Features } from '../tables/index.js';
 import type { Users } from './access/users.js';
 import type { CommandTable } from './command-table.js';
 import type { HotSet } from './hot-set/hot-set.js';

@@ -1,4 +1,4 @@
-import type { Request } from '../base/resp/request.js';
+import type { Request } from '../base/index.js';
 
 /** Commands of Redis that this server does not run. */
 export interface AbsentFamily {

@@ -1,5 +1,4 @@
-import type { ReplyError } from '../base/resp/reply-error.js';
-import type { Request } from '../base/resp/request.js';
+import type { ReplyError, Request } from '../base/index.js';
 import type { Command } from './command-table.js';
 import type { ReadRate } from './hot-set/read-rates.js';
 

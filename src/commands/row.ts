@@ -6,7 +6,7 @@
  * A row's functions receive the running `Call` and the `Host`. Both are type parameters here, so that code which only
  * describes commands does not depend on them. command.ts supplies the real types.
  */
-import type { Request } from '../base/resp/request.js';
+import type { Request } from '../base/index.js';
 import type { Category } from './access/categories.js';
 import type { Route } from './routing/route.js';
 

@@ -1,4 +1,4 @@
-import type { Clock, Timer } from '../base/platform/clock.js';
+import type { Clock, Timer } from '../base/index.js';
 
 const FIRST_DELAY_MS = 25;
 const MAX_DELAY_MS = 500;

@@ -1,8 +1,5 @@
-import type { Span } from '../base/bytes/span.js';
-import type { Settings } from '../base/config/settings.js';
-import type { Clock } from '../base/platform/clock.js';
-import type { Engine } from '../storage/engine.js';
-import { Key } from '../storage/key.js';
+import type { Clock, Settings, Span } from '../base/index.js';
+import { type Engine, Key } from '../storage/index.js';
 import { type FeedListener, Feeds } from './feed.js';
 import type { Topology } from './topology.js';
 

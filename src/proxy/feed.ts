@@ -10,7 +10,7 @@
  * The proof covers all writes only while the backend is still the primary for its keys, so each heartbeat checks that
  * too. If the link breaks or the backend loses its keys, `confirmedAt` simply stops advancing.
  */
-import type { Span } from '../base/bytes/span.js';
+import type { Span } from '../base/index.js';
 import type { Backend } from './backend/backend.js';
 import type { Link } from './backend/link.js';
 import { PerBackend } from './backend/per-backend.js';

@@ -1,5 +1,5 @@
 /* Reads and writes the lifetimes of hash fields on a backend. A backend reports them only for fields asked by name. */
-import type { Span } from '../base/bytes/span.js';
+import type { Span } from '../base/index.js';
 import type { Link } from './backend/link.js';
 import { isUnknownCommand } from './backend/replies.js';
 import { inCommands, type Word, type Words } from './backend/words.js';

@@ -1,4 +1,4 @@
-import { Signal } from '../base/signal.js';
+import { Signal } from '../base/index.js';
 
 /**
  * An asynchronous reader-writer lock. Writes and key moves hold it in shared mode, through `enter` or `during`. A

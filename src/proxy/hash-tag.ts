@@ -1,4 +1,4 @@
-import type { Span } from '../base/bytes/span.js';
+import type { Span } from '../base/index.js';
 
 /**
  * Finds the part of a key that is hashed to choose its backend. twemproxy and Redis Cluster use the same rule: the

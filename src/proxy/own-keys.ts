@@ -2,7 +2,7 @@
  * The keys that proxies keep on the backends for their own use. No name contains a colon, so none creates a table on a
  * backend that is a Warmfront.
  */
-import type { Span } from '../base/bytes/span.js';
+import type { Span } from '../base/index.js';
 
 export const OWN_PREFIX = '__warmfront__/';
 /** A hash of notes: the costs and event times from `FEATURE.SET`, which a Redis string cannot hold. */

@@ -1,9 +1,6 @@
 /* Operations over all keys of the pool: scanning, counting and picking a random key. */
 import { crc32 } from 'node:zlib';
-import { escapeGlob } from '../base/bytes/glob.js';
-import type { Span } from '../base/bytes/span.js';
-import type { Random } from '../base/random/random.js';
-import { ReplyError } from '../base/resp/reply-error.js';
+import { escapeGlob, type Random, ReplyError, type Span } from '../base/index.js';
 import type { Backend } from './backend/backend.js';
 import { KVROCKS } from './backend/dialect.js';
 import { countByScanning, scanKvrocks } from './backend/kvrocks-scan.js';

@@ -1,14 +1,15 @@
 import { join } from 'node:path';
 import type { Logger } from 'pino';
-import type { Config } from '../base/config/config.js';
-import type { Settings } from '../base/config/settings.js';
-import { causeOf } from '../base/errors.js';
-import type { Timer } from '../base/platform/clock.js';
-import type { Platform } from '../base/platform/platform.js';
-import { ReplyError } from '../base/resp/reply-error.js';
-import type { TlsClient } from '../base/tls/client.js';
-import type { Engine } from '../storage/engine.js';
-import type { Key } from '../storage/key.js';
+import {
+  causeOf,
+  type Config,
+  type Platform,
+  ReplyError,
+  type Settings,
+  type Timer,
+  type TlsClient,
+} from '../base/index.js';
+import type { Engine, Key } from '../storage/index.js';
 import { Backends } from './backend/backends.js';
 import type { PoolContext } from './backend/context.js';
 import { ChangeBroadcast } from './change-broadcast.js';

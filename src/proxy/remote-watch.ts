@@ -1,5 +1,4 @@
-import type { Span } from '../base/bytes/span.js';
-import type { Protocol } from '../base/resp/reply-writer.js';
+import type { Protocol, Span } from '../base/index.js';
 import type { Backend } from './backend/backend.js';
 import type { Link } from './backend/link.js';
 import type { Topology } from './topology.js';

@@ -3,8 +3,7 @@
  * backend had that data, losing the backend would affect all of those keys. So the proxies keep spare copies in a few
  * hashes on different backends. Each such hash is a standby.
  */
-import { Span } from '../base/bytes/span.js';
-import type { Reply } from '../base/resp/reply.js';
+import { type Reply, Span } from '../base/index.js';
 import type { Backend } from './backend/backend.js';
 import type { Words } from './backend/words.js';
 import { SLOT_COUNT, tagOfSlot } from './cluster/slots.js';

@@ -1,4 +1,4 @@
-import type { Clock, Timer } from '../base/platform/clock.js';
+import type { Clock, Timer } from '../base/index.js';
 
 const TICK_MS = 20;
 /** A longer gap between ticks means that the proxy itself stalled. The excess does not count towards timeouts. */

@@ -1,7 +1,4 @@
-import type { Span } from '../base/bytes/span.js';
-import type { Protocol } from '../base/resp/reply-writer.js';
-import type { Reply } from '../base/resp/reply.js';
-import type { Signal } from '../base/signal.js';
+import type { Protocol, Reply, Signal, Span } from '../base/index.js';
 import type { Backend } from './backend/backend.js';
 import type { Link } from './backend/link.js';
 import type { Words } from './backend/words.js';

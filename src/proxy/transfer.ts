@@ -1,7 +1,5 @@
 /* Reads whole records from one backend and writes them to another, with commands that Redis and Warmfront share. */
-import type { Span } from '../base/bytes/span.js';
-import { ReplyError } from '../base/resp/reply-error.js';
-import type { Reply } from '../base/resp/reply.js';
+import { type Reply, ReplyError, type Span } from '../base/index.js';
 import type { Link } from './backend/link.js';
 import { inCommands, type Word, type Words } from './backend/words.js';
 

@@ -1,4 +1,4 @@
-import type { Host } from '../commands/host.js';
+import type { Host } from '../commands/index.js';
 
 /** The state that decides which clients are admitted. It is available before the data is loaded. */
 export type AdmissionState = Pick<Host, 'config' | 'users'>;

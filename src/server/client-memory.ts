@@ -16,9 +16,8 @@
  * A client with `CLIENT NO-EVICT ON` is not counted. It cannot be closed, so others could wait for it for ever.
  */
 import type { Logger } from 'pino';
-import { collectGarbage } from '../base/bytes/collect-garbage.js';
-import type { Clock } from '../base/platform/clock.js';
-import type { Host } from '../commands/host.js';
+import { type Clock, collectGarbage } from '../base/index.js';
+import type { Host } from '../commands/index.js';
 
 const STALLED_MS = 3000;
 /** A gap this long between two ticks means that the server was stalled itself, so clients could not make progress. */

@@ -1,12 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Logger } from 'pino';
-import type { Clock } from '../base/platform/clock.js';
-import { Signal } from '../base/signal.js';
-import type { Certificates } from '../base/tls/certificates.js';
-import type { Dispatcher } from '../commands/dispatch/dispatcher.js';
-import type { ErrorReporter } from '../commands/dispatch/error-reporter.js';
-import type { Host } from '../commands/host.js';
-import type { Session } from '../commands/session/session.js';
+import { type Certificates, type Clock, Signal } from '../base/index.js';
+import type { Dispatcher, ErrorReporter, Host, Session } from '../commands/index.js';
 import { protectedModeRefusal } from './admission.js';
 import { ClientMemory } from './client-memory.js';
 import { Connection, type ConnectionHost, type ConnectionShared } from './connection.js';

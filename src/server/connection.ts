@@ -1,11 +1,13 @@
 import type { Socket } from 'node:net';
-import { InputBuffer } from '../base/bytes/input-buffer.js';
-import type { Region } from '../base/bytes/region.js';
-import type { Runnable } from '../commands/call.js';
-import type { ErrorReporter } from '../commands/dispatch/error-reporter.js';
-import type { Host } from '../commands/host.js';
-import { type ClientConnection, SMALL_BUFFER_BYTES } from '../commands/session/client-connection.js';
-import { Session } from '../commands/session/session.js';
+import { InputBuffer, type Region } from '../base/index.js';
+import {
+  type ClientConnection,
+  type ErrorReporter,
+  type Host,
+  type Runnable,
+  Session,
+  SMALL_BUFFER_BYTES,
+} from '../commands/index.js';
 import type { BufferOwner, ClientMemory } from './client-memory.js';
 import { Output } from './output.js';
 import { Pipeline, type PipelineShared } from './pipeline.js';

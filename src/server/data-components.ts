@@ -1,15 +1,16 @@
 import type { Logger } from 'pino';
-import type { Config } from '../base/config/config.js';
-import type { Platform } from '../base/platform/platform.js';
-import type { Certificates } from '../base/tls/certificates.js';
-import { hasPool, Pool, storeDirOf } from '../proxy/pool.js';
-import { Store } from '../storage/store.js';
-import { rulesOf } from '../tables/declared-table.js';
-import { Features } from '../tables/features.js';
-import { Invalidations } from '../tables/invalidations.js';
-import { closeModule, ModuleReloader } from '../tables/module-reloader.js';
-import { loadTablesModule } from '../tables/module/load.js';
-import { TableHistory } from '../tables/table-history.js';
+import type { Certificates, Config, Platform } from '../base/index.js';
+import { hasPool, Pool, storeDirOf } from '../proxy/index.js';
+import { Store } from '../storage/index.js';
+import {
+  closeModule,
+  Features,
+  Invalidations,
+  loadTablesModule,
+  ModuleReloader,
+  rulesOf,
+  TableHistory,
+} from '../tables/index.js';
 import type { FileLimit } from './file-limit.js';
 import { proxyRole } from './roles/proxy.js';
 import type { ServerRole } from './roles/server-role.js';

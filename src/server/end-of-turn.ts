@@ -1,5 +1,4 @@
-import type { Clock } from '../base/platform/clock.js';
-import { Signal } from '../base/signal.js';
+import { type Clock, Signal } from '../base/index.js';
 
 /** Calls back once the event loop has served every ready socket. All callers share one callback of the clock. */
 export class EndOfTurn {

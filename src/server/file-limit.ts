@@ -3,9 +3,8 @@
  * file, so clients must never take them all. The limit is therefore divided at the start: a reserve for the process
  * itself, a share for RocksDB, and the rest for clients.
  */
-import type { Settings } from '../base/config/settings.js';
-import type { Files } from '../base/platform/files.js';
-import { MAX_DEDICATED_LINKS } from '../proxy/backend/backend.js';
+import type { Files, Settings } from '../base/index.js';
+import { MAX_DEDICATED_LINKS } from '../proxy/index.js';
 
 /** For Node, its threads, the journal, backups, a tables module's own connections, and clients that are turned away. */
 const RESERVED_FILES = 128;

@@ -1,5 +1,4 @@
-import type { Settings } from '../base/config/settings.js';
-import type { ParserLimits } from '../base/resp/request-parser.js';
+import type { ParserLimits, Settings } from '../base/index.js';
 
 const MAX_ARGUMENTS_BEFORE_AUTH = 10;
 

@@ -1,10 +1,7 @@
 import { once } from 'node:events';
 import type { AddressInfo, ListenOptions, Server, Socket } from 'node:net';
 import type { Logger } from 'pino';
-import type { Config } from '../base/config/config.js';
-import { ANY_PORT, type Settings } from '../base/config/settings.js';
-import { causeOf, hasErrorCode } from '../base/errors.js';
-import type { Platform } from '../base/platform/platform.js';
+import { ANY_PORT, causeOf, type Config, hasErrorCode, type Platform, type Settings } from '../base/index.js';
 
 export class ListenError extends Error {}
 

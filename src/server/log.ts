@@ -1,7 +1,6 @@
 import { once } from 'node:events';
 import { destination, type Level, type Logger, pino, stdTimeFunctions } from 'pino';
-import type { Config } from '../base/config/config.js';
-import { ALL_SETTINGS, type Settings } from '../base/config/settings.js';
+import { ALL_SETTINGS, type Config, type Settings } from '../base/index.js';
 
 const LEVELS: Record<Settings['loglevel'], Level> = {
   debug: 'trace',

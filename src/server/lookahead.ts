@@ -1,16 +1,15 @@
-import type { Region } from '../base/bytes/region.js';
-import { Span } from '../base/bytes/span.js';
-import type { Settings } from '../base/config/settings.js';
-import { INCOMPLETE, type ParserLimits, ProtocolError, RequestParser } from '../base/resp/request-parser.js';
-import type { Request } from '../base/resp/request.js';
-import type { Runnable } from '../commands/call.js';
-import type { Dispatcher } from '../commands/dispatch/dispatcher.js';
-import type { Session } from '../commands/session/session.js';
 import {
-  type CpuPrefetcher,
-  MAX_PREFETCHED_KEY_BYTES,
-  PREFETCHED_KEYS,
-} from '../storage/memory/cpu-prefetcher.js';
+  INCOMPLETE,
+  type ParserLimits,
+  ProtocolError,
+  type Region,
+  type Request,
+  RequestParser,
+  type Settings,
+  Span,
+} from '../base/index.js';
+import type { Dispatcher, Runnable, Session } from '../commands/index.js';
+import { type CpuPrefetcher, MAX_PREFETCHED_KEY_BYTES, PREFETCHED_KEYS } from '../storage/index.js';
 
 /** The most that one miss prefetches for later requests. Memory may exceed `maxmemory` by this much. */
 const MAX_FETCHED_BYTES = 1024 * 1024;

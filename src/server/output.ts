@@ -1,12 +1,7 @@
 import type { Socket } from 'node:net';
-import type { Clock } from '../base/platform/clock.js';
-import { recycle, type ReplyWriter } from '../base/resp/reply-writer.js';
-import { Signal } from '../base/signal.js';
-import type { TrafficStatistics } from '../commands/introspection/traffic-statistics.js';
-import type { PendingReplies } from '../commands/session/pending-replies.js';
-import type { Session } from '../commands/session/session.js';
-import type { Stopwatch } from '../commands/timing/stopwatch.js';
-import type { Journal } from '../storage/journal/journal.js';
+import { type Clock, recycle, type ReplyWriter, Signal } from '../base/index.js';
+import type { PendingReplies, Session, Stopwatch, TrafficStatistics } from '../commands/index.js';
+import type { Journal } from '../storage/index.js';
 import { writeAtOnce } from './socket-handle.js';
 
 /**

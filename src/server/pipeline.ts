@@ -1,12 +1,12 @@
-import type { Region } from '../base/bytes/region.js';
-import type { Clock } from '../base/platform/clock.js';
-import { INCOMPLETE, ProtocolError, RequestParser } from '../base/resp/request-parser.js';
-import type { Request } from '../base/resp/request.js';
-import type { Runnable } from '../commands/call.js';
-import type { Dispatcher } from '../commands/dispatch/dispatcher.js';
-import { Outcome } from '../commands/dispatch/outcome.js';
-import type { Host } from '../commands/host.js';
-import type { Session } from '../commands/session/session.js';
+import {
+  type Clock,
+  INCOMPLETE,
+  ProtocolError,
+  type Region,
+  type Request,
+  RequestParser,
+} from '../base/index.js';
+import { type Dispatcher, type Host, Outcome, type Runnable, type Session } from '../commands/index.js';
 import type { EndOfTurn } from './end-of-turn.js';
 import type { RequestLimits } from './limits.js';
 import type { Lookahead } from './lookahead.js';

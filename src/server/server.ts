@@ -1,31 +1,34 @@
 import type { Server as Listener } from 'node:net';
 import type { Logger } from 'pino';
-import type { Config } from '../base/config/config.js';
-import type { Timer } from '../base/platform/clock.js';
-import { type Platform, SYSTEM } from '../base/platform/platform.js';
-import { Signal } from '../base/signal.js';
-import { Certificates } from '../base/tls/certificates.js';
-import { VERSION } from '../base/version.js';
-import { Users } from '../commands/access/users.js';
-import { Call } from '../commands/call.js';
-import { Dispatcher } from '../commands/dispatch/dispatcher.js';
-import { ErrorReporter } from '../commands/dispatch/error-reporter.js';
-import { COMMANDS } from '../commands/families/index.js';
-import type { Host } from '../commands/host.js';
-import { HotSet } from '../commands/hot-set/hot-set.js';
-import { ReadRates } from '../commands/hot-set/read-rates.js';
-import { TrafficStatistics } from '../commands/introspection/traffic-statistics.js';
-import { ClientPause } from '../commands/session/client-pause.js';
-import type { Session } from '../commands/session/session.js';
-import { Shadow } from '../commands/shadow/shadow.js';
-import { CommandTimes } from '../commands/timing/command-times.js';
-import { MicrosecondClock } from '../commands/timing/microsecond-clock.js';
-import { Tracking } from '../commands/tracking/tracking.js';
-import { hasPool } from '../proxy/pool.js';
-import { Backups } from '../storage/backup/backups.js';
-import type { Store } from '../storage/store.js';
-import { Recorder } from '../storage/tracing/recorder.js';
-import type { Features } from '../tables/features.js';
+import {
+  Certificates,
+  type Config,
+  type Platform,
+  Signal,
+  SYSTEM,
+  type Timer,
+  VERSION,
+} from '../base/index.js';
+import {
+  Call,
+  ClientPause,
+  COMMANDS,
+  CommandTimes,
+  Dispatcher,
+  ErrorReporter,
+  type Host,
+  HotSet,
+  MicrosecondClock,
+  ReadRates,
+  type Session,
+  Shadow,
+  Tracking,
+  TrafficStatistics,
+  Users,
+} from '../commands/index.js';
+import { hasPool } from '../proxy/index.js';
+import { Backups, Recorder, type Store } from '../storage/index.js';
+import type { Features } from '../tables/index.js';
 import { Clients } from './clients.js';
 import { closeData, type DataComponents, openData } from './data-components.js';
 import { FileLimit, openFileLimit } from './file-limit.js';

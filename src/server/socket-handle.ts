@@ -2,7 +2,7 @@
 import { writeSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { TLSSocket } from 'node:tls';
-import { Region } from '../base/bytes/region.js';
+import { Region } from '../base/index.js';
 
 /** The bytes are valid only until the listener returns. */
 export type DataListener = (region: Region, length: number) => void;

@@ -1,5 +1,4 @@
-import { assert } from '../base/assert.js';
-import { causeOf } from '../base/errors.js';
+import { assert, causeOf } from '../base/index.js';
 import { ReadError } from './errors.js';
 import { type HashRange, type Key, NO_RECORD, type RecordId } from './key.js';
 import { Listing, type ListingFilter } from './listing.js';

@@ -1,8 +1,5 @@
 import { join } from 'node:path';
-import type { HashSeed } from '../base/bytes/sip-hash.js';
-import { causeOf, hasErrorCode } from '../base/errors.js';
-import type { Files } from '../base/platform/files.js';
-import type { Platform } from '../base/platform/platform.js';
+import { causeOf, type Files, hasErrorCode, type HashSeed, type Platform } from '../base/index.js';
 import { Rocks, type RocksOptions } from './disk/rocks.js';
 import { isLockHeld, StoreOpenError } from './errors.js';
 import { writeFileDurably } from './files.js';

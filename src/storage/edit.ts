@@ -1,4 +1,4 @@
-import { EMPTY_SPAN, type Span } from '../base/bytes/span.js';
+import { EMPTY_SPAN, type Span } from '../base/index.js';
 import { RecordHeader } from './record-header.js';
 
 /** A value for `Edit.removed` that means the whole old value is replaced, whatever its length. */

@@ -1,4 +1,4 @@
-import { Signal } from '../base/signal.js';
+import { Signal } from '../base/index.js';
 import { Claim, ClaimState } from './claim.js';
 import { FieldExpiry } from './hashes/field-expiry.js';
 import type { DiskHealth } from './health.js';

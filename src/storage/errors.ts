@@ -1,5 +1,4 @@
-import { causeOf } from '../base/errors.js';
-import { ReplyError } from '../base/resp/reply-error.js';
+import { causeOf, ReplyError } from '../base/index.js';
 
 /** Data that a command needs could not be loaded into memory. */
 export class ReadError extends ReplyError {}

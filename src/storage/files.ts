@@ -1,7 +1,6 @@
 import type { FileHandle } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { causeOf, hasErrorCode, nullIfMissing } from '../base/errors.js';
-import type { Files } from '../base/platform/files.js';
+import { causeOf, type Files, hasErrorCode, nullIfMissing } from '../base/index.js';
 import { StoreOpenError } from './errors.js';
 
 type Content = Buffer | Iterable<Buffer> | AsyncIterable<Buffer>;

@@ -1,6 +1,5 @@
 import type { Logger } from 'pino';
-import { causeOf } from '../base/errors.js';
-import { Signal } from '../base/signal.js';
+import { causeOf, Signal } from '../base/index.js';
 
 /** Each source recovers separately. For example, RocksDB may accept a write into its buffer and still fail to flush. */
 export type FaultSource = 'journal' | 'journal sync' | 'RocksDB' | 'RocksDB flush';

@@ -1,7 +1,6 @@
-import { type HashSeed, sipHash } from '../base/bytes/sip-hash.js';
-import { Span } from '../base/bytes/span.js';
-import { type EntryId, NO_ENTRY } from './policy/entries.js';
+import { type HashSeed, sipHash, Span } from '../base/index.js';
 import { HASH_SPACE } from './hash-table.js';
+import { type EntryId, NO_ENTRY } from './policy/entries.js';
 
 /** The address of a record in memory. Valid until the record changes, or until the next `Engine.finishCommand`. */
 export type RecordId = EntryId;

@@ -1,13 +1,9 @@
-import { assert } from '../base/assert.js';
-import { Region } from '../base/bytes/region.js';
-import type { HashSeed } from '../base/bytes/sip-hash.js';
-import { EMPTY_SPAN, Span } from '../base/bytes/span.js';
-import { ReplyError } from '../base/resp/reply-error.js';
+import { assert, EMPTY_SPAN, type HashSeed, Region, ReplyError, Span } from '../base/index.js';
 import { NOT_RESIDENT } from './claim.js';
 import { joined } from './coding/coder.js';
 import { Edit } from './edit.js';
-import { type HashRange, hashKey, isInternal, Key, NO_RECORD, ORPHAN_PREFIX, type RecordId } from './key.js';
 import { ChangeCause, type KeyObserver } from './key-observer.js';
+import { hashKey, type HashRange, isInternal, Key, NO_RECORD, ORPHAN_PREFIX, type RecordId } from './key.js';
 import { Flag } from './memory/records.js';
 import {
   hasExpired,

@@ -1,4 +1,4 @@
-import { Span } from '../base/bytes/span.js';
+import { Span } from '../base/index.js';
 import { ReadError } from './errors.js';
 import { type HashRange, type Key, NO_RECORD, type RecordId } from './key.js';
 import { hasExpired, Kind, RecordHeader } from './record-header.js';

@@ -1,5 +1,4 @@
-import { EMPTY_REGION, Region } from '../base/bytes/region.js';
-import { EMPTY_SPAN, Span } from '../base/bytes/span.js';
+import { EMPTY_REGION, EMPTY_SPAN, Region, Span } from '../base/index.js';
 import { storedKeyOf } from './disk/layout.js';
 import type { ReadResult } from './disk/rocks.js';
 import { Edit } from './edit.js';

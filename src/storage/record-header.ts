@@ -1,5 +1,4 @@
-import type { Region } from '../base/bytes/region.js';
-import type { Span } from '../base/bytes/span.js';
+import type { Region, Span } from '../base/index.js';
 
 /** What a record holds. The numbers are part of the storage format. */
 export const Kind = {

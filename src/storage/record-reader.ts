@@ -1,8 +1,8 @@
-import { Span } from '../base/bytes/span.js';
+import { Span } from '../base/index.js';
 import { CODED, Coder } from './coding/coder.js';
 import { type Key, NO_RECORD } from './key.js';
-import type { Records } from './memory/records.js';
 import { INDEX_BYTES_PER_RECORD } from './memory-budget.js';
+import type { Records } from './memory/records.js';
 import {
   isStamped,
   Kind,

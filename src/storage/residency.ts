@@ -1,8 +1,7 @@
-import { assert } from '../base/assert.js';
-import { EMPTY_SPAN } from '../base/bytes/span.js';
+import { assert, EMPTY_SPAN } from '../base/index.js';
 import { Edit } from './edit.js';
-import { isInternal, Key, NO_RECORD, type RecordId } from './key.js';
 import { ChangeCause, type KeyObserver } from './key-observer.js';
+import { isInternal, Key, NO_RECORD, type RecordId } from './key.js';
 import { OpenListings } from './listing.js';
 import type { Pin } from './memory/pins.js';
 import { Flag } from './memory/records.js';

@@ -1,7 +1,7 @@
-import type { Settings } from '../base/config/settings.js';
-import { COMPUTE_OVERHEAD_MS, type DiskCost, isWorthSpilling, worthOf } from './policy/disk-cost.js';
+import type { Settings } from '../base/index.js';
 import type { RecordId } from './key.js';
 import type { Records } from './memory/records.js';
+import { COMPUTE_OVERHEAD_MS, type DiskCost, isWorthSpilling, worthOf } from './policy/disk-cost.js';
 import { isStamped, RAW, TRANSIENT } from './record-header.js';
 import type { Table, Tables } from './tables.js';
 

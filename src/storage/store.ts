@@ -1,7 +1,5 @@
 import type { Logger } from 'pino';
-import type { Config } from '../base/config/config.js';
-import { causeOf } from '../base/errors.js';
-import type { Platform } from '../base/platform/platform.js';
+import { causeOf, type Config, type Platform } from '../base/index.js';
 import { DataFolder } from './data-folder.js';
 import { DeleteAllowance } from './delete-allowance.js';
 import { lowerRocksThreads } from './disk/background-threads.js';

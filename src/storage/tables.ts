@@ -1,11 +1,8 @@
-import { assert } from '../base/assert.js';
-import { PrefixMap } from '../base/bytes/prefix-map.js';
-import type { Span } from '../base/bytes/span.js';
-import type { Settings } from '../base/config/settings.js';
-import type { EvictionSettings } from './policy/candidates.js';
-import type { Tenants } from './policy/tenancy.js';
+import { assert, PrefixMap, type Settings, type Span } from '../base/index.js';
 import type { VectorSpace } from './coding/vector-space.js';
 import { isInternal, type Key } from './key.js';
+import type { EvictionSettings } from './policy/candidates.js';
+import type { Tenants } from './policy/tenancy.js';
 
 /** Table ids take 16 bits of each record. */
 export const MAX_TABLES = 0x10000;

@@ -1,6 +1,4 @@
-import type { Clock } from '../base/platform/clock.js';
-import type { Files } from '../base/platform/files.js';
-import type { Settings } from '../base/config/settings.js';
+import type { Clock, Files, Settings } from '../base/index.js';
 import type { DiskTier } from './disk/disk-tier.js';
 import type { Journal } from './journal/journal.js';
 import type { MemoryTier } from './memory/memory-tier.js';

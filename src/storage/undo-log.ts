@@ -6,12 +6,11 @@
  *
  * The inverses use the journal's entry format, in one reused buffer, so that a small command allocates nothing.
  */
-import { Region } from '../base/bytes/region.js';
-import { EMPTY_SPAN, Span } from '../base/bytes/span.js';
+import { EMPTY_SPAN, Region, Span } from '../base/index.js';
 import { Edit, WHOLE_VALUE } from './edit.js';
 import { decodeEntries, type EditEntry, encodeEdit, type EntryBuffer } from './journal/entries.js';
-import { type Key, NO_RECORD } from './key.js';
 import type { ChangeCause } from './key-observer.js';
+import { type Key, NO_RECORD } from './key.js';
 import { Kind } from './record-header.js';
 import type { Residency } from './residency.js';
 import type { Tiers } from './tiers.js';

@@ -1,12 +1,10 @@
-import { assert } from '../base/assert.js';
-import { Span } from '../base/bytes/span.js';
+import { assert, Signal, Span } from '../base/index.js';
 import { Batch } from './disk/layout.js';
 import type { RecordId } from './key.js';
 import { headroomBytesOf } from './memory-budget.js';
 import type { Pin } from './memory/pins.js';
 import { Flag } from './memory/records.js';
 import { Kind, NO_DEADLINE, RecordHeader } from './record-header.js';
-import { Signal } from '../base/signal.js';
 import type { Tiers } from './tiers.js';
 
 /** Copying this many records blocks the event loop for about a millisecond. */

@@ -1,10 +1,6 @@
 import type { Logger } from 'pino';
-import { PrefixMap } from '../base/bytes/prefix-map.js';
-import type { Span } from '../base/bytes/span.js';
-import type { Clock } from '../base/platform/clock.js';
-import { COMPUTE_OVERHEAD_MS } from '../storage/policy/disk-cost.js';
-import type { Table } from '../storage/tables.js';
-import type { Tiers } from '../storage/tiers.js';
+import { type Clock, PrefixMap, type Span } from '../base/index.js';
+import { COMPUTE_OVERHEAD_MS, type Table, type Tiers } from '../storage/index.js';
 import { DeclaredTable, rulesOf } from './declared-table.js';
 import type { TableSpec } from './spec.js';
 

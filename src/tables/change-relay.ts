@@ -1,5 +1,4 @@
-import type { Key } from '../storage/key.js';
-import { ChangeCause, type KeyObserver } from '../storage/key-observer.js';
+import { ChangeCause, type Key, type KeyObserver } from '../storage/index.js';
 import type { Context } from './context.js';
 import type { Followers } from './derivation/followers.js';
 import type { TableHooks } from './hooks.js';

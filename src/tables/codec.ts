@@ -1,10 +1,7 @@
 /* Converts between stored bytes and the JavaScript values that a table's functions take and return. */
 import { isUtf8 } from 'node:buffer';
-import { Span } from '../base/bytes/span.js';
-import type { VectorSpace } from '../storage/coding/vector-space.js';
-import { typeName } from '../storage/collections/kinds.js';
-import { FieldCursor, packFields } from '../storage/hashes/field-cursor.js';
-import { Kind } from '../storage/record-header.js';
+import { Span } from '../base/index.js';
+import { FieldCursor, Kind, packFields, typeName, type VectorSpace } from '../storage/index.js';
 
 export const VALUE_TYPES = ['string', 'bytes', 'number', 'json', 'hash', 'vector'] as const;
 export type ValueType = (typeof VALUE_TYPES)[number];

@@ -1,8 +1,6 @@
 import type { Logger } from 'pino';
-import type { Clock } from '../base/platform/clock.js';
-import type { Random } from '../base/random/random.js';
-import type { Engine } from '../storage/engine.js';
-import type { Keyspace } from '../storage/keyspace.js';
+import type { Clock, Random } from '../base/index.js';
+import type { Engine, Keyspace } from '../storage/index.js';
 import type { Catalog } from './catalog.js';
 import type { TableStats } from './declared-table.js';
 

@@ -2,9 +2,8 @@
  * A server either stores the records that clients write, or is a proxy for a pool of backends that store them. This
  * file holds what tables do differently in the two cases. The rest of this folder never asks which case it is in.
  */
-import { hasKeysWithPrefix } from '../proxy/pool-keys.js';
-import type { Pool } from '../proxy/pool.js';
-import { ChangeCause, type KeyObserver } from '../storage/key-observer.js';
+import { hasKeysWithPrefix, type Pool } from '../proxy/index.js';
+import { ChangeCause, type KeyObserver } from '../storage/index.js';
 import { prefetchHooks } from './background/prefetcher.js';
 import type { Renewer } from './background/renewer.js';
 import type { ChangeRelay } from './change-relay.js';

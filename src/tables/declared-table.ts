@@ -1,8 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { crc32 } from 'node:zlib';
-import { fromByteText } from '../base/text/byte-text.js';
-import { NO_EXPIRY } from '../storage/record-header.js';
-import type { Table, TableRules } from '../storage/tables.js';
+import { fromByteText } from '../base/index.js';
+import { NO_EXPIRY, type Table, type TableRules } from '../storage/index.js';
 import { type MarkedCaller, markedCaller } from './active-calls.js';
 import { FunctionRunner, type RunnerServices } from './function-runner.js';
 import { LearnedCost } from './learned-cost.js';

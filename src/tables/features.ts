@@ -11,10 +11,8 @@
  * - "Byte text" is a string with one character for each byte. A key in that form is called its `name`.
  */
 import type { Logger } from 'pino';
-import type { Timer } from '../base/platform/clock.js';
-import type { Platform } from '../base/platform/platform.js';
-import { ReplyError } from '../base/resp/reply-error.js';
-import type { Engine } from '../storage/engine.js';
+import { type Platform, ReplyError, type Timer } from '../base/index.js';
+import type { Engine } from '../storage/index.js';
 import { Housekeeping } from './background/housekeeping.js';
 import { Refresher } from './background/refresher.js';
 import { Renewer } from './background/renewer.js';

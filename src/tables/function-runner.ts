@@ -1,7 +1,7 @@
 import type { Logger } from 'pino';
-import type { Clock } from '../base/platform/clock.js';
-import { Breaker } from '../proxy/breaker.js';
-import type { TableError } from '../storage/errors.js';
+import type { Clock } from '../base/index.js';
+import { Breaker } from '../proxy/index.js';
+import type { TableError } from '../storage/index.js';
 import { type MarkedCaller, markedCaller } from './active-calls.js';
 import { type Eventual, messageOf, tableError } from './result.js';
 

@@ -1,4 +1,4 @@
-import type { Key } from '../storage/key.js';
+import type { Key } from '../storage/index.js';
 import type { Catalog } from './catalog.js';
 import type { DeclaredTable } from './declared-table.js';
 

@@ -1,7 +1,6 @@
 import { join } from 'node:path';
-import type { Files } from '../base/platform/files.js';
-import { INVALIDATIONS_FILE } from '../storage/data-folder.js';
-import { readMapFile } from '../storage/files.js';
+import type { Files } from '../base/index.js';
+import { INVALIDATIONS_FILE, readMapFile } from '../storage/index.js';
 import { MapFile } from './map-file.js';
 
 /** For each table that was ever invalidated, the store's version at its latest invalidation. */

@@ -6,10 +6,8 @@
  * and the others keep waiting, so draining a queue takes linear time. In any other case (the woken waiter finds a
  * value, gets an error, leaves or stalls), all the others are woken.
  */
-import type { Clock, Timer } from '../base/platform/clock.js';
-import { ReplyError } from '../base/resp/reply-error.js';
-import type { Claim } from '../storage/claim.js';
-import { PendingFetch } from '../storage/pending-fetch.js';
+import { type Clock, ReplyError, type Timer } from '../base/index.js';
+import { type Claim, PendingFetch } from '../storage/index.js';
 import type { Context } from './context.js';
 import type { ReaderProgress } from './read-context.js';
 

@@ -1,5 +1,5 @@
-import type { Files } from '../base/platform/files.js';
-import { writeFileDurably } from '../storage/files.js';
+import type { Files } from '../base/index.js';
+import { writeFileDurably } from '../storage/index.js';
 
 /** A small map that is saved in the data folder, as a JSON list of `[key, value]` pairs. */
 export class MapFile<Value> {

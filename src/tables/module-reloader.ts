@@ -1,6 +1,5 @@
 import type { Logger } from 'pino';
-import type { Clock } from '../base/platform/clock.js';
-import type { Platform } from '../base/platform/platform.js';
+import type { Clock, Platform } from '../base/index.js';
 import type { Declarations } from './declarations.js';
 import { loadTablesModule } from './module/load.js';
 import { within } from './module/within.js';

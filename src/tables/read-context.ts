@@ -1,6 +1,5 @@
-import type { Reader } from '../proxy/near/near-cache.js';
-import type { Claim } from '../storage/claim.js';
-import { PendingFetch } from '../storage/pending-fetch.js';
+import type { Reader } from '../proxy/index.js';
+import { type Claim, PendingFetch } from '../storage/index.js';
 import type { DeclaredTable } from './declared-table.js';
 import { andThen, type Eventual, NEVER, type ResultOrError, WAITING } from './result.js';
 

@@ -1,7 +1,5 @@
-import { ReplyError } from '../base/resp/reply-error.js';
-import type { Claim } from '../storage/claim.js';
-import { type Key, NO_RECORD } from '../storage/key.js';
-import { Kind } from '../storage/record-header.js';
+import { ReplyError } from '../base/index.js';
+import { type Claim, type Key, Kind, NO_RECORD } from '../storage/index.js';
 import type { Context } from './context.js';
 import type { DeclaredTable } from './declared-table.js';
 import type { Inputs } from './derivation/inputs.js';

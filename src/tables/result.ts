@@ -1,9 +1,5 @@
-import { type HashSeed, sipHash } from '../base/bytes/sip-hash.js';
-import type { Span } from '../base/bytes/span.js';
-import { causeOf } from '../base/errors.js';
-import { ReplyError } from '../base/resp/reply-error.js';
-import { toByteText } from '../base/text/byte-text.js';
-import { TableError } from '../storage/errors.js';
+import { causeOf, type HashSeed, ReplyError, sipHash, type Span, toByteText } from '../base/index.js';
+import { TableError } from '../storage/index.js';
 import type { Encoded } from './codec.js';
 
 const MAX_ECHOED_KEY_BYTES = 128;

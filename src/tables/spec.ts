@@ -1,4 +1,4 @@
-import type { VectorSpace } from '../storage/coding/vector-space.js';
+import type { VectorSpace } from '../storage/index.js';
 import type { Encoded, ValueType } from './codec.js';
 import type { SemanticSpec } from './semantic/spec.js';
 import type { WindowsSpec } from './windows/spec.js';

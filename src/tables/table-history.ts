@@ -1,10 +1,7 @@
 import { join } from 'node:path';
 import type { Logger } from 'pino';
-import type { Files } from '../base/platform/files.js';
-import { fromByteText } from '../base/text/byte-text.js';
-import { LAYOUTS_FILE } from '../storage/data-folder.js';
-import { StoreOpenError } from '../storage/errors.js';
-import { readMapFile } from '../storage/files.js';
+import { type Files, fromByteText } from '../base/index.js';
+import { LAYOUTS_FILE, readMapFile, StoreOpenError } from '../storage/index.js';
 import { MapFile } from './map-file.js';
 import { messageOf } from './result.js';
 import type { TableSpec } from './spec.js';

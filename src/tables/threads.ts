@@ -1,5 +1,5 @@
 import { Worker, type WorkerOptions } from 'node:worker_threads';
-import { SOURCE_ROOT } from '../base/source-root.js';
+import { SOURCE_ROOT } from '../base/index.js';
 
 /** Runs a module in a worker thread. `path` is relative to `src`, and has no extension. */
 export function startThread(path: string, options: WorkerOptions = {}): Worker {

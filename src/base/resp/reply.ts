@@ -69,9 +69,9 @@ export class Reply extends Span {
 
   /** A copy of the reply that owns its bytes, and so outlives the read buffer. */
   override copy(): Reply {
-    const kept = new Reply().allocate(this.length);
-    this.copyTo(kept.region, kept.start);
-    return kept;
+    const copy = new Reply().allocate(this.length);
+    this.copyTo(copy.region, copy.start);
+    return copy;
   }
 
   private get type(): number {

@@ -1,11 +1,15 @@
 import { randomBytes } from 'node:crypto';
 import { type FileHandle, link, lstat, open, rename, rm } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { causeOf, hasErrorCode, ignoreSystemError } from '../../base/errors.js';
-import { faultOf } from '../../base/input/input-error.js';
-import { SYSTEM } from '../../base/platform/platform.js';
-import { escapeControls } from '../../base/text/shown.js';
-import { syncFolder } from '../../storage/files.js';
+import {
+  causeOf,
+  escapeControls,
+  faultOf,
+  hasErrorCode,
+  ignoreSystemError,
+  SYSTEM,
+} from '../../base/index.js';
+import { syncFolder } from '../../storage/index.js';
 
 /** Where a backup goes. */
 export interface Destination {

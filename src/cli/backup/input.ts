@@ -1,10 +1,8 @@
 /* The FILE argument of the subcommands that write and read backups: checking the name, and reading the file. */
 import { open } from 'node:fs/promises';
 import { addAbortSignal, type Readable } from 'node:stream';
-import { causeOf } from '../../base/errors.js';
-import { faultOf } from '../../base/input/input-error.js';
-import { escapeControls } from '../../base/text/shown.js';
-import type { About } from '../../storage/backup/items.js';
+import { causeOf, escapeControls, faultOf } from '../../base/index.js';
+import type { About } from '../../storage/index.js';
 import { refuseTerminalInput } from '../flags.js';
 
 export const STANDARD_STREAM = '-';

@@ -1,13 +1,8 @@
 /* The part of `warmfront check` that reads a data folder or a backup, and prints the findings. */
-import type { Findings } from '../../tools/check/findings.js';
-import { checkBackup, checkFolder } from '../../tools/check/folder.js';
-import { poolHasKeys } from '../../tools/check/pool-keys.js';
-import { TableCensus } from '../../tools/check/table-census.js';
-import type { Settings } from '../../base/config/settings.js';
-import type { TableSpec } from '../../tables/spec.js';
-import { hasPool } from '../../proxy/pool.js';
-import { formatCount, formatQuantity } from '../../base/text/format.js';
-import { escapeControls } from '../../base/text/shown.js';
+import { escapeControls, formatCount, formatQuantity, type Settings } from '../../base/index.js';
+import { hasPool } from '../../proxy/index.js';
+import type { TableSpec } from '../../tables/index.js';
+import { checkBackup, checkFolder, type Findings, poolHasKeys, TableCensus } from '../../tools/index.js';
 import { describeBackup, withBackup } from '../backup/input.js';
 import { interruption } from '../interruption.js';
 import { reviewTables } from './history.js';

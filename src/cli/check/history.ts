@@ -1,12 +1,7 @@
 /* The part of `warmfront check` that compares a tables module with the table history in a data folder. */
-import type { Settings } from '../../base/config/settings.js';
-import { causeOf } from '../../base/errors.js';
-import { SYSTEM } from '../../base/platform/platform.js';
-import { escapeControls } from '../../base/text/shown.js';
-import { storeDirOf } from '../../proxy/pool.js';
-import type { TableSpec } from '../../tables/spec.js';
-import { EDITED_WITHOUT_VERSION, TableHistory } from '../../tables/table-history.js';
-import type { HasKeys } from '../../tables/windows/layouts.js';
+import { causeOf, escapeControls, type Settings, SYSTEM } from '../../base/index.js';
+import { storeDirOf } from '../../proxy/index.js';
+import { EDITED_WITHOUT_VERSION, type HasKeys, TableHistory, type TableSpec } from '../../tables/index.js';
 
 /**
  * Prints the warnings that a server would give if started with these tables. Throws if the server would refuse them.

@@ -1,18 +1,10 @@
 import { existsSync } from 'node:fs';
 import { dirname, join, resolve, sep } from 'node:path';
 import { pino } from 'pino';
-import type { Settings } from '../../base/config/settings.js';
-import { SYSTEM } from '../../base/platform/platform.js';
-import { fromByteText } from '../../base/text/byte-text.js';
-import { escapeControls } from '../../base/text/shown.js';
-import { Certificates } from '../../base/tls/certificates.js';
-import { definedUsers } from '../../commands/access/definitions.js';
-import { COMMANDS } from '../../commands/families/index.js';
-import { checkListeners } from '../../server/listeners.js';
-import { detailOf } from '../../tables/module/faults.js';
-import { loadTablesModule } from '../../tables/module/load.js';
-import { within } from '../../tables/module/within.js';
-import { kindOf, type TableSpec } from '../../tables/spec.js';
+import { Certificates, escapeControls, fromByteText, type Settings, SYSTEM } from '../../base/index.js';
+import { COMMANDS, definedUsers } from '../../commands/index.js';
+import { checkListeners } from '../../server/index.js';
+import { detailOf, kindOf, loadTablesModule, type TableSpec, within } from '../../tables/index.js';
 
 const CLOSE_WAIT_MS = 5000;
 

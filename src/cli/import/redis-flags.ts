@@ -1,8 +1,7 @@
 /* The flags of `warmfront import` when the source is a live Redis. */
 import { parseArgs } from 'node:util';
-import type { CopyOptions } from '../../tools/copy/copier.js';
-import { toByteText } from '../../base/text/byte-text.js';
-import type { TlsClient } from '../../base/tls/client.js';
+import { type TlsClient, toByteText } from '../../base/index.js';
+import type { CopyOptions } from '../../tools/index.js';
 import { flagReader, TEXT } from '../flags.js';
 import { isUrl } from '../remote.js';
 import { TLS_FLAGS, tlsOf } from '../tls-flags.js';

@@ -1,10 +1,7 @@
 /* `warmfront import redis://...`: copies the keys of a live Redis or Redis Cluster. */
-import { fallBackTo } from '../../proxy/backend/replies.js';
-import { Copier } from '../../tools/copy/copier.js';
-import { CopyTarget } from '../../tools/copy/copy-target.js';
-import { RedisSource } from '../../tools/copy/redis-source.js';
-import { formatCount, formatQuantity } from '../../base/text/format.js';
-import { escapeControls, shownKey } from '../../base/text/shown.js';
+import { escapeControls, formatCount, formatQuantity, shownKey } from '../../base/index.js';
+import { fallBackTo } from '../../proxy/index.js';
+import { Copier, CopyTarget, RedisSource } from '../../tools/index.js';
 import { interruptibleCauseText } from '../faults.js';
 import { interruption } from '../interruption.js';
 import { CONSOLE } from '../output.js';

@@ -1,8 +1,13 @@
 /* The text that `warmfront import` prints: progress, dry-run commands, the summary and failures. */
-import { BadRowError } from '../../tools/import/bad-rows.js';
-import type { Importer } from '../../tools/import/importer.js';
-import { formatCount, formatPercent, formatQuantity } from '../../base/text/format.js';
-import { escapeControls, printable, shown } from '../../base/text/shown.js';
+import {
+  escapeControls,
+  formatCount,
+  formatPercent,
+  formatQuantity,
+  printable,
+  shown,
+} from '../../base/index.js';
+import { BadRowError, type Importer } from '../../tools/index.js';
 import { causeText } from '../faults.js';
 
 const BAR_WIDTH = 24;

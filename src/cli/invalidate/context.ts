@@ -1,6 +1,4 @@
-import { CacheServer } from '../../tools/invalidation/cache-server.js';
-import { Retrier } from '../../tools/invalidation/retrier.js';
-import { ServerGroup } from '../../tools/invalidation/server-group.js';
+import { CacheServer, Retrier, ServerGroup } from '../../tools/index.js';
 import type { Output } from '../output.js';
 import { connectTo, type Remote } from '../remote.js';
 import type { EventOptions, OutboxOptions } from './flags.js';

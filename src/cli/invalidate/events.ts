@@ -1,7 +1,5 @@
-import type { Cache, Failures, Truncation } from '../../tools/invalidation/cache.js';
-import { Follower } from '../../tools/invalidation/debezium/follower.js';
-import { formatCount, formatQuantity } from '../../base/text/format.js';
-import { shownKey } from '../../base/text/shown.js';
+import { formatCount, formatQuantity, shownKey } from '../../base/index.js';
+import { type Cache, type Failures, Follower, type Truncation } from '../../tools/index.js';
 import { causeText } from '../faults.js';
 import { refuseTerminalInput } from '../flags.js';
 import type { Context } from './context.js';

@@ -1,9 +1,6 @@
 import { parseArgs } from 'node:util';
-import { STANDARD_INPUT } from '../../base/input/input-file.js';
-import { Template } from '../../tools/invalidation/template.js';
-import { toByteText } from '../../base/text/byte-text.js';
-import { shown } from '../../base/text/shown.js';
-import type { TlsClient } from '../../base/tls/client.js';
+import { shown, STANDARD_INPUT, type TlsClient, toByteText } from '../../base/index.js';
+import { Template } from '../../tools/index.js';
 import { columnOf, DURATION_SYNTAX, durationOf, flagReader, LIST, TEXT } from '../flags.js';
 import { DEFAULT_URL } from '../remote.js';
 import { TLS_FLAGS, tlsOf, tlsUsage } from '../tls-flags.js';

@@ -1,7 +1,5 @@
-import { Database } from '../../tools/invalidation/outbox/database.js';
-import { Drainer } from '../../tools/invalidation/outbox/drainer.js';
-import { Outbox } from '../../tools/invalidation/outbox/outbox.js';
-import { formatQuantity } from '../../base/text/format.js';
+import { formatQuantity } from '../../base/index.js';
+import { Database, Drainer, Outbox } from '../../tools/index.js';
 import type { Context } from './context.js';
 import type { OutboxOptions } from './flags.js';
 

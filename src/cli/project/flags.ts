@@ -1,7 +1,6 @@
 import { parseArgs } from 'node:util';
-import { MAX_FIT_DIMENSIONS } from '../../tools/projection/pca.js';
-import type { ReadOptions } from '../../tools/rows/options.js';
-import type { TlsClient } from '../../base/tls/client.js';
+import type { TlsClient } from '../../base/index.js';
+import { MAX_FIT_DIMENSIONS, type ReadOptions } from '../../tools/index.js';
 import { FILE_FLAGS, FILE_USAGE, readOptionsOf } from '../file-flags.js';
 import { columnOf, fileNameOf, flagReader, SWITCH, TEXT } from '../flags.js';
 import { DEFAULT_URL } from '../remote.js';

@@ -1,9 +1,13 @@
 import { accessSync, constants, existsSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { withErrorContext } from '../../base/input/input-error.js';
-import { encodeNpy, type Matrix } from '../../base/input/npy-matrix.js';
-import { isSameFile, STANDARD_INPUT } from '../../base/input/input-file.js';
-import { escapeControls } from '../../base/text/shown.js';
+import {
+  encodeNpy,
+  escapeControls,
+  isSameFile,
+  type Matrix,
+  STANDARD_INPUT,
+  withErrorContext,
+} from '../../base/index.js';
 import type { ProjectOptions } from './flags.js';
 
 /** Throws if `--out` cannot or must not be written. This runs before the fit, which may take minutes. */

@@ -1,8 +1,5 @@
-import { NEIGHBOURS } from '../../tools/projection/loss.js';
-import type { Reservoir } from '../../tools/projection/reservoir.js';
-import type { Fit } from '../../tools/projection/study.js';
-import { formatCount, formatPercent, formatQuantity } from '../../base/text/format.js';
-import { escapeControls } from '../../base/text/shown.js';
+import { escapeControls, formatCount, formatPercent, formatQuantity } from '../../base/index.js';
+import { type Fit, NEIGHBOURS, type Reservoir } from '../../tools/index.js';
 
 const COSINE_DECIMALS = 4;
 

@@ -1,14 +1,17 @@
 import { parseArgs } from 'node:util';
-import { bytes, DECIMAL, integer, MB } from '../../base/config/number-types.js';
-import { SettingError } from '../../base/config/setting-error.js';
-import { SETTINGS } from '../../base/config/settings.js';
-import { oneOf } from '../../base/config/text-types.js';
-import type { ValueType } from '../../base/config/value-type.js';
-import { MAX_KEYS } from '../../tools/simulator/model/key-directory.js';
-import { GREATEST } from '../../tools/simulator/traces/sizes.js';
-import { type WorkloadName, WORKLOADS } from '../../tools/simulator/workloads/named.js';
-import { escapeControls } from '../../base/text/shown.js';
-import { TRACE_FORMATS } from '../../base/trace/reader.js';
+import {
+  bytes,
+  DECIMAL,
+  escapeControls,
+  integer,
+  MB,
+  oneOf,
+  SettingError,
+  SETTINGS,
+  TRACE_FORMATS,
+  type ValueType,
+} from '../../base/index.js';
+import { GREATEST, MAX_KEYS, type WorkloadName, WORKLOADS } from '../../tools/index.js';
 
 export const MAX_READS = 20_000_000;
 const MAX_STEP_MS = 60_000;

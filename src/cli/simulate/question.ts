@@ -1,11 +1,14 @@
 /* Turns the flags of `warmfront simulate` into the simulator's input. */
-import { defaultSettings } from '../../base/config/settings.js';
-import { MAX_KEYS } from '../../tools/simulator/model/key-directory.js';
-import { type Capacity, DEFAULT_LATENCY } from '../../tools/simulator/model/setup.js';
-import { DEFAULT_VALUE_BYTES, type TraceQuestion } from '../../tools/simulator/trace-study.js';
-import type { WorkloadQuestion } from '../../tools/simulator/workload-study.js';
-import { WORKLOADS } from '../../tools/simulator/workloads/named.js';
-import { formatCount } from '../../base/text/format.js';
+import { defaultSettings, formatCount } from '../../base/index.js';
+import {
+  type Capacity,
+  DEFAULT_LATENCY,
+  DEFAULT_VALUE_BYTES,
+  MAX_KEYS,
+  type TraceQuestion,
+  type WorkloadQuestion,
+  WORKLOADS,
+} from '../../tools/index.js';
 import type { Flags } from './flags.js';
 
 /** Half the simulator's limit, because `--records` may be only the mean size of a table. */

@@ -1,11 +1,13 @@
-import { SETTINGS } from '../../base/config/settings.js';
-import { MAX_KEYS } from '../../tools/simulator/model/key-directory.js';
-import { DEFAULT_LATENCY } from '../../tools/simulator/model/setup.js';
-import { formatSize } from '../../tools/simulator/report/format.js';
-import { DEFAULT_VALUE_BYTES, MAX_SWEPT_ACCESSES } from '../../tools/simulator/trace-study.js';
-import { DEFAULT_SHARE_OF_HITS } from '../../tools/simulator/traces/sweep.js';
-import { WORKLOADS } from '../../tools/simulator/workloads/named.js';
-import { formatCount, formatPercent } from '../../base/text/format.js';
+import { formatCount, formatPercent, SETTINGS } from '../../base/index.js';
+import {
+  DEFAULT_LATENCY,
+  DEFAULT_SHARE_OF_HITS,
+  DEFAULT_VALUE_BYTES,
+  formatSize,
+  MAX_KEYS,
+  MAX_SWEPT_ACCESSES,
+  WORKLOADS,
+} from '../../tools/index.js';
 import { MAX_READS } from './flags.js';
 import { MAX_WORKLOAD_KEYS } from './question.js';
 

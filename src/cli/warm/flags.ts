@@ -1,6 +1,5 @@
 import { parseArgs } from 'node:util';
-import type { TlsClient } from '../../base/tls/client.js';
-import { TRACE_FORMATS, type TraceFormat } from '../../base/trace/reader.js';
+import { type TlsClient, TRACE_FORMATS, type TraceFormat } from '../../base/index.js';
 import { flagReader, SWITCH, TEXT } from '../flags.js';
 import { DEFAULT_URL, isUrl } from '../remote.js';
 import { TLS_FLAGS_WITH_KEY, tlsOf, tlsUsage } from '../tls-flags.js';

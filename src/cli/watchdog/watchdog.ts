@@ -8,10 +8,9 @@
  */
 import { once } from 'node:events';
 import type { Logger } from 'pino';
-import type { Settings } from '../../base/config/settings.js';
-import { causeOf } from '../../base/errors.js';
+import { causeOf, type Settings } from '../../base/index.js';
 import { ACTIVE_CALLS } from '../../tables/active-calls.js';
-import { startThread } from '../../tables/threads.js';
+import { startThread } from '../../tables/index.js';
 import {
   HEARTBEAT_MS,
   HEARTBEATS,

@@ -1,5 +1,5 @@
 import { list } from '@ioredis/commands';
-import type { Request } from '../../base/resp/request.js';
+import type { Request } from '../../base/index.js';
 import type { Command, CommandTable } from '../command-table.js';
 import { OUT_OF_SCOPE } from '../out-of-scope.js';
 import { findCategory } from './categories.js';

@@ -1,10 +1,12 @@
 /* Users as the settings and the `aclfile` define them. */
-import { readConfFile } from '../../base/config/conf-file.js';
-import type { Directive } from '../../base/config/directive.js';
-import { SettingError } from '../../base/config/setting-error.js';
-import type { Settings } from '../../base/config/settings.js';
-import { MAX_USER_NAME_BYTES } from '../../base/config/text-types.js';
-import type { Files } from '../../base/platform/files.js';
+import {
+  type Directive,
+  type Files,
+  MAX_USER_NAME_BYTES,
+  readConfFile,
+  SettingError,
+  type Settings,
+} from '../../base/index.js';
 import type { CommandTable } from '../command-table.js';
 import { NEW_PROFILE, type Profile, withRules } from './profile.js';
 import { checkRoom, hasSpaces, RuleError } from './rule-error.js';

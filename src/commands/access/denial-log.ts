@@ -1,5 +1,4 @@
-import type { Settings } from '../../base/config/settings.js';
-import type { Clock } from '../../base/platform/clock.js';
+import type { Clock, Settings } from '../../base/index.js';
 import { describeSession } from '../introspection/describe-session.js';
 import type { Session } from '../session/session.js';
 import type { Denial } from './permission.js';

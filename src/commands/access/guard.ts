@@ -1,6 +1,5 @@
 /* The ACL checks that the dispatcher makes on the requests of a restricted user. */
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { Request } from '../../base/resp/request.js';
+import { ReplyError, type Request } from '../../base/index.js';
 import { Command } from '../command-table.js';
 import type { Host } from '../host.js';
 import type { Session } from '../session/session.js';

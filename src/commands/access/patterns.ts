@@ -1,6 +1,4 @@
-import { parseGlob } from '../../base/bytes/glob-parser.js';
-import { compileGlob, type GlobMatcher } from '../../base/bytes/glob.js';
-import type { Span } from '../../base/bytes/span.js';
+import { compileGlob, type GlobMatcher, parseGlob, type Span } from '../../base/index.js';
 import type { Rights } from './key-use.js';
 import { badSyntax, checkRoom, hasSpaces, RuleError } from './rule-error.js';
 

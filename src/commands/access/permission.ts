@@ -1,8 +1,6 @@
 /* Whether a user may run a request. */
-import { EMPTY_SPAN } from '../../base/bytes/span.js';
-import type { Request } from '../../base/resp/request.js';
-import { Key } from '../../storage/key.js';
-import { MAX_TABLE_NAME_BYTES, type Tables } from '../../storage/tables.js';
+import { EMPTY_SPAN, type Request } from '../../base/index.js';
+import { Key, MAX_TABLE_NAME_BYTES, type Tables } from '../../storage/index.js';
 import type { Command } from '../command-table.js';
 import { keyUsesOf, READ, rightsFor } from './key-use.js';
 import type { Selector } from './selector.js';

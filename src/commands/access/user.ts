@@ -1,6 +1,5 @@
-import { EMPTY_SPAN, type Span } from '../../base/bytes/span.js';
-import { Key } from '../../storage/key.js';
-import { DEFAULT_TABLE, type Tables } from '../../storage/tables.js';
+import { EMPTY_SPAN, type Span } from '../../base/index.js';
+import { DEFAULT_TABLE, Key, type Tables } from '../../storage/index.js';
 import { READ } from './key-use.js';
 import type { Profile } from './profile.js';
 

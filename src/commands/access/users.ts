@@ -1,8 +1,5 @@
-import { MAX_FILE_MB } from '../../base/config/conf-file.js';
-import type { Config } from '../../base/config/config.js';
-import { MB } from '../../base/config/number-types.js';
-import type { Platform } from '../../base/platform/platform.js';
-import { writeFileDurably } from '../../storage/files.js';
+import { type Config, MAX_FILE_MB, MB, type Platform } from '../../base/index.js';
+import { writeFileDurably } from '../../storage/index.js';
 import type { CommandTable } from '../command-table.js';
 import { aclFileLines, checkNewUser, DEFAULT_USER, definedUsers, profilesOf } from './definitions.js';
 import { DenialLog } from './denial-log.js';

@@ -1,6 +1,5 @@
 /* Parses the operations of `BITFIELD`, and applies each to a bitmap. */
-import { parseInt64 } from '../../base/bytes/integer.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
+import { parseInt64, ReplyError } from '../../base/index.js';
 import type { Call } from '../call.js';
 import { syntaxError } from '../errors.js';
 import { offsetArgument } from './offset.js';

@@ -1,6 +1,4 @@
-import { byteOf } from '../../base/bytes/bits.js';
-import { parseInt64 } from '../../base/bytes/integer.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
+import { byteOf, parseInt64, ReplyError } from '../../base/index.js';
 import type { Call } from '../call.js';
 
 /** The position of a bit. Where a field's width is given, `#3` means the fourth field of that width. */

@@ -1,5 +1,4 @@
-import { byteOf } from '../../base/bytes/bits.js';
-import { EMPTY_SPAN, Span } from '../../base/bytes/span.js';
+import { byteOf, EMPTY_SPAN, Span } from '../../base/index.js';
 
 /** Changes at most this far apart are merged: the bytes between take less journal space than a second edit would. */
 const MAX_GAP_BYTES = 32;

@@ -1,8 +1,6 @@
 /* Unions, intersections and differences of sets and sorted sets. A plain set's members have the score 1. */
-import type { Span } from '../../base/bytes/span.js';
-import { NOT_RESIDENT } from '../../storage/claim.js';
-import { scoreOf } from '../../storage/collections/point.js';
-import type { HashValue, PartRange } from '../../storage/hashes/hash-value.js';
+import type { Span } from '../../base/index.js';
+import { type HashValue, NOT_RESIDENT, type PartRange, scoreOf } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { WorkingSet } from './working-set.js';
 

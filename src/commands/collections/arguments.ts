@@ -1,8 +1,6 @@
 /* Parsers for arguments that the commands of several collection types share. */
-import { parseDouble } from '../../base/bytes/double.js';
-import { parseInt64 } from '../../base/bytes/integer.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { RankRange } from '../../storage/collections/sequence.js';
+import { parseDouble, parseInt64, ReplyError } from '../../base/index.js';
+import type { RankRange } from '../../storage/index.js';
 import type { Call } from '../call.js';
 
 export const NO_RANKS: RankRange = { from: 0, to: 0 };

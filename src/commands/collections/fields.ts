@@ -1,10 +1,6 @@
 /* Operations on fields that hashes, sets and sorted sets share: scans, random picks and deletion. */
-import { INT64_MAX, INT64_MIN } from '../../base/bytes/integer.js';
-import type { Span } from '../../base/bytes/span.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { NOT_RESIDENT } from '../../storage/claim.js';
-import type { FieldVisitor } from '../../storage/hashes/field-cursor.js';
-import type { HashValue } from '../../storage/hashes/hash-value.js';
+import { INT64_MAX, INT64_MIN, ReplyError, type Span } from '../../base/index.js';
+import { type FieldVisitor, type HashValue, NOT_RESIDENT } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { syntaxError } from '../errors.js';
 import { nextSeed, sample } from '../helpers/random.js';

@@ -1,20 +1,21 @@
 /* Opens the collection at a command's key argument. An absent key opens as an empty collection. */
-import { NOT_RESIDENT } from '../../storage/claim.js';
 import {
   type CollectionType,
   HASH,
+  type HashValue,
   isOfType,
+  isSplit,
+  type Key,
+  Kind,
   LIST,
+  type List,
+  NOT_RESIDENT,
+  partBytesOf,
   SET,
   SORTED_SET,
-} from '../../storage/collections/kinds.js';
-import type { List } from '../../storage/collections/list.js';
-import type { SortedSet } from '../../storage/collections/sorted-set.js';
-import { partBytesOf } from '../../storage/collections/whole.js';
-import type { HashValue } from '../../storage/hashes/hash-value.js';
-import type { Key } from '../../storage/key.js';
-import { isSplit, Kind } from '../../storage/record-header.js';
-import { fieldsOf } from '../../tables/windows/view.js';
+  type SortedSet,
+} from '../../storage/index.js';
+import { fieldsOf } from '../../tables/index.js';
 import type { Call } from '../call.js';
 import { wrongType } from '../errors.js';
 import { viewOf } from '../helpers/string-values.js';

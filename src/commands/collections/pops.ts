@@ -1,4 +1,4 @@
-import type { End, RankRange, Sequence } from '../../storage/collections/sequence.js';
+import type { End, RankRange, Sequence } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { syntaxError } from '../errors.js';
 import { choiceArgument } from '../helpers/arguments.js';

@@ -1,10 +1,6 @@
 /* Parses ranges of a sorted set: by rank, by score, or lexicographic. */
-import { parseLenientDouble } from '../../base/bytes/double.js';
-import type { Span } from '../../base/bytes/span.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { Point, Side } from '../../storage/collections/point.js';
-import type { RankRange } from '../../storage/collections/sequence.js';
-import type { SortedSet } from '../../storage/collections/sorted-set.js';
+import { parseLenientDouble, ReplyError, type Span } from '../../base/index.js';
+import { Point, type RankRange, Side, type SortedSet } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { NO_RANKS, ranksBetween } from './arguments.js';
 

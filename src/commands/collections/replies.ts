@@ -1,10 +1,5 @@
-import { scoreOf } from '../../storage/collections/point.js';
-import type { RankRange } from '../../storage/collections/sequence.js';
-import type { SortedSet } from '../../storage/collections/sorted-set.js';
-import { formatDouble } from '../../base/bytes/double.js';
-import { parseInt64 } from '../../base/bytes/integer.js';
-import { Span } from '../../base/bytes/span.js';
-import type { ReplyWriter } from '../../base/resp/reply-writer.js';
+import { formatDouble, parseInt64, type ReplyWriter, Span } from '../../base/index.js';
+import { type RankRange, scoreOf, type SortedSet } from '../../storage/index.js';
 
 /** By default, Redis keeps a set of integers in ascending order up to this size. */
 export const MAX_ORDERED_INTEGERS = 512;

@@ -2,12 +2,9 @@
  * Fetches the keys that `SORT` builds from its patterns. Those keys depend on the data, so they cannot be fetched
  * before the handler runs.
  */
-import type { Span } from '../../base/bytes/span.js';
-import { NOT_RESIDENT } from '../../storage/claim.js';
-import { HASH, isOfType } from '../../storage/collections/kinds.js';
-import { Key, MAX_KEY_BYTES } from '../../storage/key.js';
-import { Kind } from '../../storage/record-header.js';
-import { tableError } from '../../tables/result.js';
+import type { Span } from '../../base/index.js';
+import { HASH, isOfType, Key, Kind, MAX_KEY_BYTES, NOT_RESIDENT } from '../../storage/index.js';
+import { tableError } from '../../tables/index.js';
 import type { Call } from '../call.js';
 import { keyTooLarge } from '../errors.js';
 import type { WorkingSet } from './working-set.js';

@@ -1,7 +1,5 @@
-import { ByteBuilder } from '../../base/bytes/byte-builder.js';
-import { EMPTY_SPAN, type Span } from '../../base/bytes/span.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { appendEntry } from '../../storage/hashes/field-cursor.js';
+import { ByteBuilder, EMPTY_SPAN, ReplyError, type Span } from '../../base/index.js';
+import { appendEntry } from '../../storage/index.js';
 
 /** This limit also keeps a `Map` of members below V8's maximum number of entries. */
 const MAX_BYTES = 2 ** 30;

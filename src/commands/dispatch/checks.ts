@@ -1,7 +1,6 @@
 /* The checks that a request must pass before it is queued or run. Each throws the error that Redis would reply with. */
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { Request } from '../../base/resp/request.js';
-import { MAX_KEY_BYTES } from '../../storage/key.js';
+import { ReplyError, type Request } from '../../base/index.js';
+import { MAX_KEY_BYTES } from '../../storage/index.js';
 import { checkPermission, type GuardHost } from '../access/guard.js';
 import type { Command } from '../command-table.js';
 import { echoedArgument, keyTooLarge, MAX_ECHOED_BYTES, wrongArity } from '../errors.js';

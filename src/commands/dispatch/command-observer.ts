@@ -1,4 +1,4 @@
-import type { Request } from '../../base/resp/request.js';
+import type { Request } from '../../base/index.js';
 import type { Command } from '../command-table.js';
 import type { Session } from '../session/session.js';
 

@@ -10,8 +10,7 @@
  *
  * A request that has to wait is dispatched again from the first stage.
  */
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { Request } from '../../base/resp/request.js';
+import { ReplyError, type Request } from '../../base/index.js';
 import { denialOf } from '../access/permission.js';
 import type { Call, Runnable } from '../call.js';
 import type { CommandTable } from '../command-table.js';

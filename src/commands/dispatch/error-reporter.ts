@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import { ReplyError } from '../../base/resp/reply-error.js';
+import { ReplyError } from '../../base/index.js';
 import type { ErrorStage, TrafficStatistics } from '../introspection/traffic-statistics.js';
 
 /** Turns what a command throws into its error reply. Anything but a `ReplyError` is a bug, and is also logged. */

@@ -1,5 +1,5 @@
-import type { Engine } from '../../storage/engine.js';
-import type { Features } from '../../tables/features.js';
+import type { Engine } from '../../storage/index.js';
+import type { Features } from '../../tables/index.js';
 import type { Session } from '../session/session.js';
 import { Outcome } from './outcome.js';
 

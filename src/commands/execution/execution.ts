@@ -1,7 +1,7 @@
 /* The two steps of running a command: `prepare` brings its records into memory, and `execute` calls its handler. */
-import { PAST_SOFT_LIMIT } from '../../base/resp/reply-writer.js';
-import { NOT_RESIDENT } from '../../storage/claim.js';
-import type { ReadOptions } from '../../tables/read-context.js';
+import { PAST_SOFT_LIMIT } from '../../base/index.js';
+import { NOT_RESIDENT } from '../../storage/index.js';
+import type { ReadOptions } from '../../tables/index.js';
 import type { Call } from '../call.js';
 import { wrongArity } from '../errors.js';
 import { noteFeatureReads, prepareFeatures } from './feature-needs.js';

@@ -3,17 +3,18 @@
  * needs each key's current value, which may have to be computed, loaded from the table's origin, or merged from a
  * window table's tiles. A write must be allowed by the table, and may have to be saved to the origin first.
  */
-import { EMPTY_SPAN, type Span } from '../../base/bytes/span.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { NOT_RESIDENT } from '../../storage/claim.js';
-import { TableError } from '../../storage/errors.js';
-import type { Key } from '../../storage/key.js';
-import { Kind } from '../../storage/record-header.js';
-import type { DeclaredTable } from '../../tables/declared-table.js';
-import type { DryRun } from '../../tables/origins/saves.js';
-import { PLAIN_READ, ReadContext, type ReadOptions } from '../../tables/read-context.js';
-import { tableError, WAITING } from '../../tables/result.js';
-import type { WindowTable } from '../../tables/windows/window-table.js';
+import { EMPTY_SPAN, ReplyError, type Span } from '../../base/index.js';
+import { type Key, Kind, NOT_RESIDENT, TableError } from '../../storage/index.js';
+import {
+  type DeclaredTable,
+  type DryRun,
+  PLAIN_READ,
+  ReadContext,
+  type ReadOptions,
+  tableError,
+  WAITING,
+  type WindowTable,
+} from '../../tables/index.js';
 import type { Call } from '../call.js';
 import { checkVectorWrite } from '../helpers/vectors.js';
 

@@ -1,8 +1,11 @@
-import { Span } from '../../base/bytes/span.js';
-import { NO_HASH, type Request } from '../../base/resp/request.js';
-import type { Engine } from '../../storage/engine.js';
-import type { Key, RecordId } from '../../storage/key.js';
-import { MAX_PREFETCHED_KEY_BYTES, PREFETCHED_KEYS } from '../../storage/memory/cpu-prefetcher.js';
+import { NO_HASH, type Request, Span } from '../../base/index.js';
+import {
+  type Engine,
+  type Key,
+  MAX_PREFETCHED_KEY_BYTES,
+  PREFETCHED_KEYS,
+  type RecordId,
+} from '../../storage/index.js';
 
 /** The argument positions that are cached. Short commands would gain nothing, and later keys are located every time. */
 const [FIRST_INDEX, END_INDEX] = [4, 16_384];

@@ -8,12 +8,8 @@
  * A command in a transaction, or further down a pipeline, cannot run yet. It gets a dry run instead: its handler runs
  * on draft records, and the drafts and the reply are then discarded. Only the requests for missing parts remain.
  */
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { PAST_SOFT_LIMIT } from '../../base/resp/reply-writer.js';
-import type { Request } from '../../base/resp/request.js';
-import { NOT_RESIDENT } from '../../storage/claim.js';
-import { ReadError } from '../../storage/errors.js';
-import { isSplit } from '../../storage/record-header.js';
+import { PAST_SOFT_LIMIT, ReplyError, type Request } from '../../base/index.js';
+import { isSplit, NOT_RESIDENT, ReadError } from '../../storage/index.js';
 import type { Call, Runnable } from '../call.js';
 import type { Command } from '../command-table.js';
 import type { PendingPops } from './pending-pops.js';

@@ -1,5 +1,4 @@
-import { NOT_RESIDENT } from '../../storage/claim.js';
-import type { End } from '../../storage/collections/sequence.js';
+import { type End, NOT_RESIDENT } from '../../storage/index.js';
 
 /**
  * Used in a dry run (see part-needs.ts). Records the members that earlier commands will remove, and the random seed

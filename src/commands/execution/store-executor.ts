@@ -1,5 +1,5 @@
-import { PAST_SOFT_LIMIT } from '../../base/resp/reply-writer.js';
-import type { Store } from '../../storage/store.js';
+import { PAST_SOFT_LIMIT } from '../../base/index.js';
+import type { Store } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { Outcome } from '../dispatch/outcome.js';
 import { SMALL_BUFFER_BYTES } from '../session/client-connection.js';

@@ -1,4 +1,4 @@
-import { ReplyError } from '../../base/resp/reply-error.js';
+import { ReplyError } from '../../base/index.js';
 import { CATEGORIES, findCategory } from '../access/categories.js';
 import { denialOf } from '../access/permission.js';
 import type { Call } from '../call.js';

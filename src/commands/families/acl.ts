@@ -1,7 +1,4 @@
-import { SettingError } from '../../base/config/setting-error.js';
-import { causeOf } from '../../base/errors.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { toByteText } from '../../base/text/byte-text.js';
+import { causeOf, ReplyError, SettingError, toByteText } from '../../base/index.js';
 import { RuleError } from '../access/rule-error.js';
 import type { User } from '../access/user.js';
 import type { Call } from '../call.js';

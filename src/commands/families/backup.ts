@@ -1,7 +1,4 @@
-import { Span } from '../../base/bytes/span.js';
-import { causeOf } from '../../base/errors.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { toByteText } from '../../base/text/byte-text.js';
+import { causeOf, ReplyError, Span, toByteText } from '../../base/index.js';
 import { mayReadAnyKeyIn } from '../access/permission.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';

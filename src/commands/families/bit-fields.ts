@@ -1,5 +1,4 @@
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { Request } from '../../base/resp/request.js';
+import { ReplyError, type Request } from '../../base/index.js';
 import { applyOperation, fieldOperations } from '../bits/field-operations.js';
 import { Overlay } from '../bits/overlay.js';
 import type { Call } from '../call.js';

@@ -1,7 +1,5 @@
-import { combineInto } from '../../base/bytes/bits.js';
-import { EMPTY_SPAN, type Span } from '../../base/bytes/span.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { Kind } from '../../storage/record-header.js';
+import { combineInto, EMPTY_SPAN, ReplyError, type Span } from '../../base/index.js';
+import { Kind } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { choiceArgument } from '../helpers/arguments.js';

@@ -1,7 +1,15 @@
-import { bitAt, byteOf, countOnes, findBit, maskOf } from '../../base/bytes/bits.js';
-import { type Int64, parseInt64 } from '../../base/bytes/integer.js';
-import { EMPTY_SPAN, Span } from '../../base/bytes/span.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
+import {
+  bitAt,
+  byteOf,
+  countOnes,
+  EMPTY_SPAN,
+  findBit,
+  type Int64,
+  maskOf,
+  parseInt64,
+  ReplyError,
+  Span,
+} from '../../base/index.js';
 import { offsetArgument } from '../bits/offset.js';
 import type { Call } from '../call.js';
 import { type CommandFamily, ONE_KEY, replying } from '../command.js';

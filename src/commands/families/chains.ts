@@ -2,7 +2,7 @@
  * The prefix cache stores a sequence of tokens as a chain of blocks. A block is useless without the block before it.
  * Blocks are therefore touched and written from last to first, so that the tail of a chain is evicted first.
  */
-import { Kind, NO_EXPIRY, RecordHeader } from '../../storage/record-header.js';
+import { Kind, NO_EXPIRY, RecordHeader } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { ALL_KEYS, type CommandFamily, replying } from '../command.js';
 import { blockAttributes, chainIndexes, chainLength, requireChain } from '../prefix/chain.js';

@@ -1,5 +1,5 @@
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { Pool } from '../../proxy/pool.js';
+import { ReplyError } from '../../base/index.js';
+import type { Pool } from '../../proxy/index.js';
 import type { Call } from '../call.js';
 import { type CommandRow, replying } from '../command.js';
 import { syntaxError } from '../errors.js';

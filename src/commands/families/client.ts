@@ -1,5 +1,4 @@
-import { parseInt64 } from '../../base/bytes/integer.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
+import { parseInt64, ReplyError } from '../../base/index.js';
 import type { Call } from '../call.js';
 import { type CommandFamily, replying } from '../command.js';
 import { echoedArgument, syntaxError, wrongSubcommandArity } from '../errors.js';

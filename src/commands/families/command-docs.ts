@@ -1,5 +1,4 @@
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { type ReplyValue, Status } from '../../base/resp/reply-value.js';
+import { ReplyError, type ReplyValue, Status } from '../../base/index.js';
 import { keyUsesOf, widestUseOf } from '../access/key-use.js';
 import type { Call } from '../call.js';
 import type { Command } from '../command-table.js';

@@ -1,8 +1,5 @@
-import { SettingError } from '../../base/config/setting-error.js';
-import { findSetting, type Settings } from '../../base/config/settings.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { Pool } from '../../proxy/pool.js';
-import { layoutOf } from '../../proxy/ring/ring-state.js';
+import { findSetting, ReplyError, SettingError, type Settings } from '../../base/index.js';
+import { layoutOf, type Pool } from '../../proxy/index.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { syntaxError } from '../errors.js';

@@ -1,5 +1,5 @@
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { Kind, NO_EXPIRY } from '../../storage/record-header.js';
+import { ReplyError } from '../../base/index.js';
+import { Kind, NO_EXPIRY } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { always, type CommandFamily, type CommandRow, ONE_KEY } from '../command.js';
 import { echoedArgument } from '../errors.js';

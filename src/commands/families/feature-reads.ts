@@ -1,6 +1,6 @@
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { Kind } from '../../storage/record-header.js';
-import { MAX_LEASE_MS } from '../../tables/leases.js';
+import { ReplyError } from '../../base/index.js';
+import { Kind } from '../../storage/index.js';
+import { MAX_LEASE_MS } from '../../tables/index.js';
 import type { Call } from '../call.js';
 import { ALL_KEYS, always, type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError, wrongType } from '../errors.js';

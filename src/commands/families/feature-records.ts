@@ -1,5 +1,4 @@
-import { partsOf, requireAllParts } from '../../storage/collections/whole.js';
-import { Kind, Trait } from '../../storage/record-header.js';
+import { Kind, partsOf, requireAllParts, Trait } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { partBytesAt } from '../collections/opening.js';
 import { ALL_KEYS, always, type CommandFamily, ONE_KEY } from '../command.js';

@@ -1,11 +1,7 @@
-import type { Span } from '../../base/bytes/span.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { checkKeepsEmbeddings } from '../../proxy/backend/dialect.js';
-import type { Words } from '../../proxy/backend/words.js';
-import { vectorError } from '../../storage/coding/coder.js';
-import { Kind, NO_EVENT_TIME, NO_EXPIRY, RAW, RecordHeader } from '../../storage/record-header.js';
-import { embeddingOf, faultOf } from '../../tables/semantic/embedding.js';
-import { isSemantic } from '../../tables/semantic/entries.js';
+import { ReplyError, type Span } from '../../base/index.js';
+import { checkKeepsEmbeddings, type Words } from '../../proxy/index.js';
+import { Kind, NO_EVENT_TIME, NO_EXPIRY, RAW, RecordHeader, vectorError } from '../../storage/index.js';
+import { embeddingOf, faultOf, isSemantic } from '../../tables/index.js';
 import type { Call } from '../call.js';
 import { always, type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError } from '../errors.js';

@@ -1,8 +1,5 @@
-import { parseInt64 } from '../../base/bytes/integer.js';
-import type { Span } from '../../base/bytes/span.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { HashValue } from '../../storage/hashes/hash-value.js';
-import { NO_DEADLINE, NO_EXPIRY } from '../../storage/record-header.js';
+import { parseInt64, ReplyError, type Span } from '../../base/index.js';
+import { type HashValue, NO_DEADLINE, NO_EXPIRY } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { demandFields, hashAt } from '../collections/opening.js';
 import { type CommandFamily, type CommandRow, ONE_KEY } from '../command.js';

@@ -1,8 +1,5 @@
-import { parseInt64 } from '../../base/bytes/integer.js';
-import { isInfinite, LONG_DOUBLE_ZERO } from '../../base/bytes/long-double.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { HashValue } from '../../storage/hashes/hash-value.js';
-import { NO_DEADLINE } from '../../storage/record-header.js';
+import { isInfinite, LONG_DOUBLE_ZERO, parseInt64, ReplyError } from '../../base/index.js';
+import { type HashValue, NO_DEADLINE } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { deleteFields } from '../collections/fields.js';
 import { demandFields, hashAt } from '../collections/opening.js';

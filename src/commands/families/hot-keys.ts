@@ -1,5 +1,5 @@
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { CLIENT_KEYS } from '../../storage/key.js';
+import { ReplyError } from '../../base/index.js';
+import { CLIENT_KEYS } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { syntaxError } from '../errors.js';

@@ -1,7 +1,11 @@
-import { typeName } from '../../storage/collections/kinds.js';
-import { CLIENT_KEYS, type HashRange } from '../../storage/key.js';
-import type { Listing, ListingFilter } from '../../storage/listing.js';
-import { plainKind } from '../../storage/record-header.js';
+import {
+  CLIENT_KEYS,
+  type HashRange,
+  type Listing,
+  type ListingFilter,
+  plainKind,
+  typeName,
+} from '../../storage/index.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { cursorArgument, globArgument, type Matcher, scanOptions } from '../helpers/scan-options.js';

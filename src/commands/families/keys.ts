@@ -1,9 +1,5 @@
-import type { Span } from '../../base/bytes/span.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { typeName } from '../../storage/collections/kinds.js';
-import { copyCollection } from '../../storage/collections/whole.js';
-import type { Key } from '../../storage/key.js';
-import { isSplit, Kind } from '../../storage/record-header.js';
+import { ReplyError, type Span } from '../../base/index.js';
+import { copyCollection, isSplit, type Key, Kind, typeName } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { ALL_KEYS, always, type CommandFamily, type CommandRow, ONE_KEY, TWO_KEYS } from '../command.js';
 import { syntaxError } from '../errors.js';

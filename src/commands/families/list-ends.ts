@@ -1,7 +1,5 @@
-import { EMPTY_SPAN } from '../../base/bytes/span.js';
-import type { List } from '../../storage/collections/list.js';
-import type { End } from '../../storage/collections/sequence.js';
-import { appendEntry } from '../../storage/hashes/field-cursor.js';
+import { EMPTY_SPAN } from '../../base/index.js';
+import { appendEntry, type End, type List } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { countArgument } from '../collections/arguments.js';
 import { listAt } from '../collections/opening.js';

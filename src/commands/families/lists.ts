@@ -1,5 +1,5 @@
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { List } from '../../storage/collections/list.js';
+import { ReplyError } from '../../base/index.js';
+import type { List } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { integerFrom, ranksBetween } from '../collections/arguments.js';
 import { listAt } from '../collections/opening.js';

@@ -1,8 +1,6 @@
-import { parseInt64 } from '../../base/bytes/integer.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { Key } from '../../storage/key.js';
-import { Kind, NO_DEADLINE, NO_EVENT_TIME } from '../../storage/record-header.js';
-import { storedFloats } from '../../tables/semantic/embedding.js';
+import { parseInt64, ReplyError } from '../../base/index.js';
+import { type Key, Kind, NO_DEADLINE, NO_EVENT_TIME } from '../../storage/index.js';
+import { storedFloats } from '../../tables/index.js';
 import type { Call } from '../call.js';
 import type { CommandFamily, CommandRow } from '../command.js';
 import { withHelp } from '../helpers/subcommand-help.js';

@@ -1,10 +1,5 @@
-import { causeOf } from '../../base/errors.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { ReplyValue } from '../../base/resp/reply-value.js';
-import { BackendError } from '../../proxy/backend/backend-error.js';
-import { countKeysOn } from '../../proxy/pool-keys.js';
-import type { Pool } from '../../proxy/pool.js';
-import type { RingManager } from '../../proxy/ring/ring-manager.js';
+import { causeOf, ReplyError, type ReplyValue } from '../../base/index.js';
+import { BackendError, countKeysOn, type Pool, type RingManager } from '../../proxy/index.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { echoedArgument, syntaxError } from '../errors.js';

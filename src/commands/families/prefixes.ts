@@ -1,6 +1,4 @@
-import type { Span } from '../../base/bytes/span.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { Request } from '../../base/resp/request.js';
+import { ReplyError, Request, type Span } from '../../base/index.js';
 import type { Call } from '../call.js';
 import { type CommandFamily, replying } from '../command.js';
 import { syntaxError } from '../errors.js';

@@ -2,8 +2,7 @@
  * `RANDOMKEY`. Memory and disk both order keys by hash, so the command lists the keys near a random hash and picks one
  * of them.
  */
-import { CLIENT_KEYS, Key } from '../../storage/key.js';
-import type { Listing, ListingFilter } from '../../storage/listing.js';
+import { CLIENT_KEYS, Key, type Listing, type ListingFilter } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { randomKeyInPool } from '../routing/listings.js';

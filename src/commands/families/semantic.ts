@@ -1,10 +1,14 @@
 import { isUtf8 } from 'node:buffer';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { ReplyWriter } from '../../base/resp/reply-writer.js';
-import { DECIMAL } from '../../tables/codec.js';
-import { faultOf, vectorOf } from '../../tables/semantic/embedding.js';
-import { isSemantic, type Match, type SemanticTable } from '../../tables/semantic/entries.js';
-import type { Query } from '../../tables/semantic/semantics.js';
+import { ReplyError, type ReplyWriter } from '../../base/index.js';
+import {
+  DECIMAL,
+  faultOf,
+  isSemantic,
+  type Match,
+  type Query,
+  type SemanticTable,
+  vectorOf,
+} from '../../tables/index.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { syntaxError } from '../errors.js';

@@ -1,7 +1,5 @@
-import { causeOf } from '../../base/errors.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { keyspaceTotals } from '../../proxy/pool-keys.js';
-import type { Pool } from '../../proxy/pool.js';
+import { causeOf, ReplyError } from '../../base/index.js';
+import { keyspaceTotals, type Pool } from '../../proxy/index.js';
 import type { Call } from '../call.js';
 import { type CommandFamily, type CommandRow, replying } from '../command.js';
 import { syntaxError } from '../errors.js';

@@ -1,5 +1,5 @@
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { Kind } from '../../storage/record-header.js';
+import { ReplyError } from '../../base/index.js';
+import { Kind } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { combine, countCommon, type Operation, sourcesAt } from '../collections/algebra.js';
 import { keyCountArgument, limitArgument } from '../collections/arguments.js';

@@ -1,7 +1,5 @@
-import { parseInt64 } from '../../base/bytes/integer.js';
-import type { Span } from '../../base/bytes/span.js';
-import { NOT_RESIDENT } from '../../storage/claim.js';
-import { Kind } from '../../storage/record-header.js';
+import { parseInt64, type Span } from '../../base/index.js';
+import { Kind, NOT_RESIDENT } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { countArgument } from '../collections/arguments.js';
 import { deleteFields, pickFields, replyRandomFields, replyScanOfFields } from '../collections/fields.js';

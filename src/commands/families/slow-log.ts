@@ -1,6 +1,4 @@
-import { parseInt64 } from '../../base/bytes/integer.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { ReplyValue } from '../../base/resp/reply-value.js';
+import { parseInt64, ReplyError, type ReplyValue } from '../../base/index.js';
 import type { Call } from '../call.js';
 import { type CommandFamily, replying } from '../command.js';
 import { wrongSubcommandArity } from '../errors.js';

@@ -1,9 +1,5 @@
-import { parseLenientDouble } from '../../base/bytes/double.js';
-import type { Span } from '../../base/bytes/span.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { isOfType, SET, SORTED_SET } from '../../storage/collections/kinds.js';
-import { Key } from '../../storage/key.js';
-import { Kind } from '../../storage/record-header.js';
+import { parseLenientDouble, ReplyError, type Span } from '../../base/index.js';
+import { isOfType, Key, Kind, SET, SORTED_SET } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { listAt, setAt, sortedSetAt } from '../collections/opening.js';
 import { limited } from '../collections/ranges.js';

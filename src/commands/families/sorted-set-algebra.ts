@@ -1,9 +1,5 @@
-import { Span } from '../../base/bytes/span.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { isOfType, SET } from '../../storage/collections/kinds.js';
-import { SCORE_BYTES, writeScore } from '../../storage/collections/point.js';
-import type { HashValue } from '../../storage/hashes/hash-value.js';
-import { Kind } from '../../storage/record-header.js';
+import { ReplyError, Span } from '../../base/index.js';
+import { type HashValue, isOfType, Kind, SCORE_BYTES, SET, writeScore } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import {
   type Aggregate,

@@ -1,8 +1,5 @@
-import { ByteBuilder } from '../../base/bytes/byte-builder.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { RankRange } from '../../storage/collections/sequence.js';
-import { appendEntry } from '../../storage/hashes/field-cursor.js';
-import { Kind } from '../../storage/record-header.js';
+import { ByteBuilder, ReplyError } from '../../base/index.js';
+import { appendEntry, Kind, type RankRange } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { sortedSetAt } from '../collections/opening.js';
 import { limited, type Range, rangeArguments, type RangeKind } from '../collections/ranges.js';

@@ -1,8 +1,5 @@
-import { formatDouble } from '../../base/bytes/double.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { NOT_RESIDENT } from '../../storage/claim.js';
-import { scoreOf } from '../../storage/collections/point.js';
-import type { SortedSet } from '../../storage/collections/sorted-set.js';
+import { formatDouble, ReplyError } from '../../base/index.js';
+import { NOT_RESIDENT, scoreOf, type SortedSet } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { scoreArgument } from '../collections/arguments.js';
 import { replyRandomFields, replyScanOfFields } from '../collections/fields.js';

@@ -1,8 +1,13 @@
-import { type Int64, INT64_MIN, parseInt64 } from '../../base/bytes/integer.js';
-import { LONG_DOUBLE_ZERO } from '../../base/bytes/long-double.js';
-import { EMPTY_SPAN, type Span } from '../../base/bytes/span.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { Kind } from '../../storage/record-header.js';
+import {
+  EMPTY_SPAN,
+  type Int64,
+  INT64_MIN,
+  LONG_DOUBLE_ZERO,
+  parseInt64,
+  ReplyError,
+  type Span,
+} from '../../base/index.js';
+import { Kind } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { always, type CommandFamily, type CommandRow, ONE_KEY } from '../command.js';
 import { notAnInteger } from '../errors.js';

@@ -1,5 +1,5 @@
-import type { Request } from '../../base/resp/request.js';
-import { Kind, NO_EXPIRY } from '../../storage/record-header.js';
+import type { Request } from '../../base/index.js';
+import { Kind, NO_EXPIRY } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { ALL_KEYS, always, type CommandFamily, type CommandRow, ONE_KEY } from '../command.js';
 import { syntaxError, wrongArity } from '../errors.js';

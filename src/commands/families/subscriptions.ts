@@ -1,5 +1,4 @@
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { ReplyWriter } from '../../base/resp/reply-writer.js';
+import { ReplyError, type ReplyWriter } from '../../base/index.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { echoedArgument } from '../errors.js';

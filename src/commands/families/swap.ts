@@ -1,8 +1,5 @@
-import { EMPTY_SPAN, Span } from '../../base/bytes/span.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { NOT_RESIDENT } from '../../storage/claim.js';
-import { editFields, type FieldEdits } from '../../storage/hashes/edit-fields.js';
-import { Kind } from '../../storage/record-header.js';
+import { EMPTY_SPAN, ReplyError, Span } from '../../base/index.js';
+import { editFields, type FieldEdits, Kind, NOT_RESIDENT } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { hashAt } from '../collections/opening.js';
 import { type CommandFamily, ONE_KEY } from '../command.js';

@@ -1,10 +1,7 @@
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { toByteText } from '../../base/text/byte-text.js';
-import type { Pool } from '../../proxy/pool.js';
-import { Key } from '../../storage/key.js';
-import { MAX_TABLE_NAME_BYTES, Table } from '../../storage/tables.js';
-import { messageOf } from '../../tables/result.js';
-import { kindOf } from '../../tables/spec.js';
+import { ReplyError, toByteText } from '../../base/index.js';
+import type { Pool } from '../../proxy/index.js';
+import { Key, MAX_TABLE_NAME_BYTES, Table } from '../../storage/index.js';
+import { kindOf, messageOf } from '../../tables/index.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { replyAfter } from '../execution/execution.js';

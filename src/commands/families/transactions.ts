@@ -1,8 +1,7 @@
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { Pool } from '../../proxy/pool.js';
-import { ReadError } from '../../storage/errors.js';
-import { Kind } from '../../storage/record-header.js';
-import { PLAIN_READ } from '../../tables/read-context.js';
+import { ReplyError } from '../../base/index.js';
+import type { Pool } from '../../proxy/index.js';
+import { Kind, ReadError } from '../../storage/index.js';
+import { PLAIN_READ } from '../../tables/index.js';
 import type { Call } from '../call.js';
 import { ALL_KEYS, always, type CommandFamily } from '../command.js';
 import { execute, prepare } from '../execution/execution.js';

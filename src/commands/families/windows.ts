@@ -1,21 +1,22 @@
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { type ReplyValue, Status } from '../../base/resp/reply-value.js';
-import type { Pool } from '../../proxy/pool.js';
-import { Key } from '../../storage/key.js';
-import { Kind } from '../../storage/record-header.js';
-import { tableError } from '../../tables/result.js';
+import { ReplyError, type ReplyValue, Status } from '../../base/index.js';
+import type { Pool } from '../../proxy/index.js';
+import { Key, Kind } from '../../storage/index.js';
 import {
   batchKey,
   begin,
+  type Change,
   commit,
+  MAX_VALUE_BYTES,
   parseToken,
   type StagedBatch,
+  type Steps,
+  tableError,
   tokenOf,
-} from '../../tables/windows/batches.js';
-import { MAX_VALUE_BYTES, valueOf, type WindowEvent } from '../../tables/windows/event.js';
-import type { Value } from '../../tables/windows/states/state.js';
-import type { Change, Steps } from '../../tables/windows/steps.js';
-import type { WindowTable } from '../../tables/windows/window-table.js';
+  type Value,
+  valueOf,
+  type WindowEvent,
+  type WindowTable,
+} from '../../tables/index.js';
 import type { Call } from '../call.js';
 import { type CommandFamily, type CommandRow, ONE_KEY } from '../command.js';
 import { syntaxError, wrongArity } from '../errors.js';

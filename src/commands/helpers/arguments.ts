@@ -1,8 +1,6 @@
 /* Parsers for arguments that several command families share. */
-import { MAX_USER_NAME_BYTES } from '../../base/config/text-types.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { Request } from '../../base/resp/request.js';
-import { MAX_TABLE_NAME_BYTES } from '../../storage/tables.js';
+import { MAX_USER_NAME_BYTES, ReplyError, type Request } from '../../base/index.js';
+import { MAX_TABLE_NAME_BYTES } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { syntaxError } from '../errors.js';
 

@@ -1,13 +1,14 @@
 /* Arithmetic for the increment commands of strings and hashes, with Redis's errors. */
-import { addInt64, type Int64 } from '../../base/bytes/integer.js';
 import {
+  addInt64,
   addLongDoubles,
   formatLongDouble,
+  type Int64,
   type LongDouble,
   parseLongDouble,
-} from '../../base/bytes/long-double.js';
-import type { Span } from '../../base/bytes/span.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
+  ReplyError,
+  type Span,
+} from '../../base/index.js';
 
 /** Redis refuses to parse longer text as a float. Checking here only avoids turning a huge value into a string. */
 const MAX_FLOAT_BYTES = 5 * 1024;

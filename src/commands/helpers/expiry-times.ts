@@ -1,6 +1,5 @@
-import { type Int64, INT64_MAX, withinInt64 } from '../../base/bytes/integer.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { Kind, NO_EXPIRY } from '../../storage/record-header.js';
+import { type Int64, INT64_MAX, ReplyError, withinInt64 } from '../../base/index.js';
+import { Kind, NO_EXPIRY } from '../../storage/index.js';
 import type { Call } from '../call.js';
 
 /** The format of a time argument. Each is named after the `SET` option that uses it. */

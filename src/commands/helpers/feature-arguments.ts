@@ -1,6 +1,6 @@
 /* Parsers for arguments that several `FEATURE` commands share. */
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { MAX_TIME_MS } from '../../tables/windows/event.js';
+import { ReplyError } from '../../base/index.js';
+import { MAX_TIME_MS } from '../../tables/index.js';
 import type { Call } from '../call.js';
 
 const MAX_COST_LENGTH = 64;

@@ -1,4 +1,4 @@
-import { SeededRandom } from '../../base/random/seeded-random.js';
+import { SeededRandom } from '../../base/index.js';
 
 /** Any large odd number would do. This one is 2^32 divided by the golden ratio. */
 const SEED_STEP = 0x9e3779b9;

@@ -1,6 +1,4 @@
-import { compileGlob, MAX_GLOB_BYTES } from '../../base/bytes/glob.js';
-import type { Span } from '../../base/bytes/span.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
+import { compileGlob, MAX_GLOB_BYTES, ReplyError, type Span } from '../../base/index.js';
 import type { Call } from '../call.js';
 import { syntaxError } from '../errors.js';
 

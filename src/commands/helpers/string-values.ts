@@ -1,8 +1,6 @@
 /* How handlers read, edit and reply with the string of a key. */
-import type { Span } from '../../base/bytes/span.js';
-import { dimensionsOf, FLOAT_BYTES, unpackInto } from '../../storage/coding/packed-vector.js';
-import type { Key } from '../../storage/key.js';
-import { Kind } from '../../storage/record-header.js';
+import type { Span } from '../../base/index.js';
+import { dimensionsOf, FLOAT_BYTES, type Key, Kind, unpackInto } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { wrongType } from '../errors.js';
 

@@ -1,11 +1,15 @@
 /* What commands may write to a vector table, and how they reply with what it holds. */
-import type { Span } from '../../base/bytes/span.js';
-import { vectorError } from '../../storage/coding/coder.js';
-import { FLOAT_BYTES, MAX_DIMENSIONS, pack } from '../../storage/coding/packed-vector.js';
-import { numbersOf, type VectorSpace } from '../../storage/coding/vector-space.js';
-import { Trait } from '../../storage/record-header.js';
-import type { DeclaredTable } from '../../tables/declared-table.js';
-import { tableError } from '../../tables/result.js';
+import type { Span } from '../../base/index.js';
+import {
+  FLOAT_BYTES,
+  MAX_DIMENSIONS,
+  numbersOf,
+  pack,
+  Trait,
+  vectorError,
+  type VectorSpace,
+} from '../../storage/index.js';
+import { type DeclaredTable, tableError } from '../../tables/index.js';
 import type { Call } from '../call.js';
 
 /**

@@ -1,8 +1,16 @@
-import { Span } from '../../base/bytes/span.js';
-import type { Engine } from '../../storage/engine.js';
-import { CLIENT_KEYS, type HashRange, Key, type RecordId } from '../../storage/key.js';
-import { MAIN_QUEUE, NOT_TRACKED, QUEUE_MASK, USES_MASK } from '../../storage/policy/state.js';
-import { TRANSIENT } from '../../storage/record-header.js';
+import { Span } from '../../base/index.js';
+import {
+  CLIENT_KEYS,
+  type Engine,
+  type HashRange,
+  Key,
+  MAIN_QUEUE,
+  NOT_TRACKED,
+  QUEUE_MASK,
+  type RecordId,
+  TRANSIENT,
+  USES_MASK,
+} from '../../storage/index.js';
 import type { ReadRates } from './read-rates.js';
 
 export const MAX_HEAT = 15;

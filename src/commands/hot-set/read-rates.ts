@@ -1,9 +1,6 @@
-import type { HashSeed } from '../../base/bytes/sip-hash.js';
-import type { Span } from '../../base/bytes/span.js';
-import type { Platform } from '../../base/platform/platform.js';
-import type { Request } from '../../base/resp/request.js';
-import { Sketch } from '../../proxy/hot/sketch.js';
-import { hashKey } from '../../storage/key.js';
+import type { HashSeed, Platform, Request, Span } from '../../base/index.js';
+import { Sketch } from '../../proxy/index.js';
+import { hashKey } from '../../storage/index.js';
 import type { Command } from '../command-table.js';
 import type { CommandObserver } from '../dispatch/command-observer.js';
 

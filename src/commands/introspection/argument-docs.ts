@@ -1,4 +1,4 @@
-import { type ReplyValue, Status } from '../../base/resp/reply-value.js';
+import { type ReplyValue, Status } from '../../base/index.js';
 
 /** One argument of a command, as `COMMAND DOCS` describes it. redis-cli builds its hints from these. */
 interface Argument {

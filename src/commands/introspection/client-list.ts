@@ -1,6 +1,5 @@
 /* `CLIENT LIST`, `CLIENT INFO` and `CLIENT KILL`. */
-import { parseInt64 } from '../../base/bytes/integer.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
+import { parseInt64, ReplyError } from '../../base/index.js';
 import type { Call } from '../call.js';
 import { echoedArgument, syntaxError } from '../errors.js';
 import { choiceArgument, userNameArgument } from '../helpers/arguments.js';

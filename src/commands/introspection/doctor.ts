@@ -1,8 +1,8 @@
 /* The checks of `MEMORY DOCTOR`. */
 import { totalmem } from 'node:os';
 import { getHeapStatistics } from 'node:v8';
-import { MB } from '../../base/config/number-types.js';
-import { diskIndexChargeOf } from '../../storage/memory-budget.js';
+import { MB } from '../../base/index.js';
+import { diskIndexChargeOf } from '../../storage/index.js';
 import type { Host } from '../host.js';
 import { clientBuffersOf, humanBytes, memoryUseOf } from './memory-use.js';
 

@@ -1,7 +1,5 @@
 import { arch, release, type } from 'node:os';
-import { FORMAT_VERSION } from '../../storage/data-folder.js';
-import { CLASSIC_ADMISSION } from '../../storage/policy/tinylfu.js';
-import type { TunedEvictor } from '../../storage/policy/tuned-evictor.js';
+import { CLASSIC_ADMISSION, FORMAT_VERSION, type TunedEvictor } from '../../storage/index.js';
 import type { Host } from '../host.js';
 import type { InfoFields as Fields } from '../role.js';
 import { clientBuffersOf, humanBytes, memoryUseOf } from './memory-use.js';

@@ -1,7 +1,6 @@
 /* Helpers for subcommands that inspect one record without moving it between tiers, such as `OBJECT ENCODING`. */
-import type { ReplyValue } from '../../base/resp/reply-value.js';
-import type { Key } from '../../storage/key.js';
-import { Kind } from '../../storage/record-header.js';
+import type { ReplyValue } from '../../base/index.js';
+import { type Key, Kind } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { always } from '../command.js';
 import type { KeyPositions } from '../row.js';

@@ -1,6 +1,5 @@
-import type { Int64 } from '../../base/bytes/integer.js';
-import type { ReplyWriter } from '../../base/resp/reply-writer.js';
-import { RAW } from '../../storage/record-header.js';
+import type { Int64, ReplyWriter } from '../../base/index.js';
+import { RAW } from '../../storage/index.js';
 
 export interface RecordMeta {
   readonly tier: string;

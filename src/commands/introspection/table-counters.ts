@@ -1,10 +1,7 @@
 /* The reply of `FEATURE.STATS`. */
-import type { ReplyValue } from '../../base/resp/reply-value.js';
-import type { Table } from '../../storage/tables.js';
-import type { DeclaredTable } from '../../tables/declared-table.js';
-import type { FunctionRunner } from '../../tables/function-runner.js';
-import type { TableIndex } from '../../tables/semantic/table-index.js';
-import type { WindowTable } from '../../tables/windows/window-table.js';
+import type { ReplyValue } from '../../base/index.js';
+import type { Table } from '../../storage/index.js';
+import type { DeclaredTable, FunctionRunner, TableIndex, WindowTable } from '../../tables/index.js';
 import type { Host } from '../host.js';
 
 export function countersOf(

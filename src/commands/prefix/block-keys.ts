@@ -8,7 +8,7 @@
  * keeps a whole chain on one backend of a pool, so that a single command can find the chain's end.
  */
 import { createHash } from 'node:crypto';
-import type { Span } from '../../base/bytes/span.js';
+import type { Span } from '../../base/index.js';
 
 const NO_PARENT: Buffer = Buffer.alloc(32);
 const TAG_BYTES = 4;

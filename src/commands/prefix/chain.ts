@@ -2,10 +2,9 @@
  * Checks and fetches for the prefix cache's commands on a chain of keys. A chain ends at its first gap, which is a key
  * that holds no string.
  */
-import type { Span } from '../../base/bytes/span.js';
-import type { Key } from '../../storage/key.js';
-import { Kind, RAW } from '../../storage/record-header.js';
-import { tableError } from '../../tables/result.js';
+import type { Span } from '../../base/index.js';
+import { type Key, Kind, RAW } from '../../storage/index.js';
+import { tableError } from '../../tables/index.js';
 import type { Call } from '../call.js';
 import { wrongArity } from '../errors.js';
 import { lifetimeArgument, PX } from '../helpers/expiry-times.js';

@@ -2,8 +2,7 @@
  * Routes for the prefix cache's chains of blocks. A chain is usually on one backend. If it is not, each backend is
  * asked about its own keys and the replies are merged.
  */
-import type { Span } from '../../base/bytes/span.js';
-import type { Reply } from '../../base/resp/reply.js';
+import type { Reply, Span } from '../../base/index.js';
 import type { Call } from '../call.js';
 import { blockAttributes, checkTable } from '../prefix/chain.js';
 import { allOk, type Route, type SubrequestReply, type Translation } from './route.js';

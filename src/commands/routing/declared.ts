@@ -1,7 +1,7 @@
 /* Declared tables in a proxy. The tables' functions run in the proxy, on inputs that are read from the backends. */
-import type { Span } from '../../base/bytes/span.js';
-import type { Words } from '../../proxy/backend/words.js';
-import { tableError } from '../../tables/result.js';
+import type { Span } from '../../base/index.js';
+import type { Words } from '../../proxy/index.js';
+import { tableError } from '../../tables/index.js';
 import type { Call } from '../call.js';
 import { derivedWriteError, showsWindows } from '../execution/feature-needs.js';
 import { hasWord } from '../helpers/arguments.js';

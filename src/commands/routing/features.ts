@@ -1,9 +1,7 @@
 /* Routes for the `FEATURE` commands that a backend may not know, or that cover the whole pool. */
-import type { Span } from '../../base/bytes/span.js';
-import { allKeys, prefixPattern } from '../../proxy/pool-keys.js';
-import type { Pool } from '../../proxy/pool.js';
-import { RAW } from '../../storage/record-header.js';
-import { DEFAULT_TABLE, MAX_TABLES, type Tables } from '../../storage/tables.js';
+import type { Span } from '../../base/index.js';
+import { allKeys, type Pool, prefixPattern } from '../../proxy/index.js';
+import { DEFAULT_TABLE, MAX_TABLES, RAW, type Tables } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { writeMeta } from '../introspection/meta.js';
 import { type Answer, answering, type Translation } from './route.js';

@@ -2,16 +2,17 @@
  * Forwards a command with keys to the backends: whole if possible, and otherwise as several subrequests, each with some
  * of the keys.
  */
-import type { Span } from '../../base/bytes/span.js';
-import { causeOf } from '../../base/errors.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { Reply } from '../../base/resp/reply.js';
-import { BackendError } from '../../proxy/backend/backend-error.js';
-import type { Backend } from '../../proxy/backend/backend.js';
-import type { Words } from '../../proxy/backend/words.js';
-import { type CopyChoice, provesPresence } from '../../proxy/hot/hot-keys.js';
-import type { Pool } from '../../proxy/pool.js';
-import type { Destination, Operation } from '../../proxy/topology.js';
+import { causeOf, type Reply, ReplyError, type Span } from '../../base/index.js';
+import {
+  type Backend,
+  BackendError,
+  type CopyChoice,
+  type Destination,
+  type Operation,
+  type Pool,
+  provesPresence,
+  type Words,
+} from '../../proxy/index.js';
 import type { Call } from '../call.js';
 import { defaultLifetimes } from './declared.js';
 import { passing, PendingReply } from './pending-reply.js';

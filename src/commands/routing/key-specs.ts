@@ -1,7 +1,5 @@
 /* Parses the key specifications in a backend's `COMMAND INFO`: where a command's keys are, and how it uses them. */
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { pairsOf, type Reply } from '../../base/resp/reply.js';
-import type { Request } from '../../base/resp/request.js';
+import { pairsOf, type Reply, ReplyError, type Request } from '../../base/index.js';
 import { wrongArity } from '../errors.js';
 import type { KeyUse } from '../row.js';
 

@@ -3,13 +3,8 @@
  * first request for such a command waits while the backends are asked for its description, from which a `Command` is
  * then built.
  */
-import { causeOf } from '../../base/errors.js';
-import type { Clock } from '../../base/platform/clock.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { Reply } from '../../base/resp/reply.js';
-import type { Request } from '../../base/resp/request.js';
-import type { Backend } from '../../proxy/backend/backend.js';
-import type { Topology } from '../../proxy/topology.js';
+import { causeOf, type Clock, type Reply, ReplyError, type Request } from '../../base/index.js';
+import type { Backend, Topology } from '../../proxy/index.js';
 import { findCategory } from '../access/categories.js';
 import type { Runnable } from '../call.js';
 import { Command } from '../command-table.js';

@@ -1,8 +1,6 @@
 /* `SCAN`, `KEYS`, `DBSIZE` and `RANDOMKEY` over the whole pool, presented as a single keyspace. */
-import type { Words } from '../../proxy/backend/words.js';
-import { allKeys, countKeys, randomKey, scanPool } from '../../proxy/pool-keys.js';
-import type { Pool } from '../../proxy/pool.js';
-import { ListingBudget } from '../../storage/listing.js';
+import { allKeys, countKeys, type Pool, randomKey, scanPool, type Words } from '../../proxy/index.js';
+import { ListingBudget } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { globArgument, scanOptions, wideCursorArgument } from '../helpers/scan-options.js';
 import type { Host } from '../host.js';

@@ -2,11 +2,8 @@
  * Replies that arrive after dispatch. Such a reply is either passed on from a backend unchanged, or built once
  * asynchronous work finishes.
  */
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { Reply } from '../../base/resp/reply.js';
-import { BackendError } from '../../proxy/backend/backend-error.js';
-import type { ReplyListener } from '../../proxy/backend/link.js';
-import type { Pool } from '../../proxy/pool.js';
+import { type Reply, ReplyError } from '../../base/index.js';
+import { BackendError, type Pool, type ReplyListener } from '../../proxy/index.js';
 import type { Call } from '../call.js';
 import type { ReplyPlaceholder } from '../session/pending-replies.js';
 import type { Session } from '../session/session.js';

@@ -1,9 +1,6 @@
 /* Steps that all routed commands share: finding the keys, announcing writes and keeping requests in order. */
-import type { Span } from '../../base/bytes/span.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { isOwnKey, OWN_PREFIX } from '../../proxy/own-keys.js';
-import type { Pool } from '../../proxy/pool.js';
-import type { Topology } from '../../proxy/topology.js';
+import { ReplyError, type Span } from '../../base/index.js';
+import { isOwnKey, OWN_PREFIX, type Pool, type Topology } from '../../proxy/index.js';
 import type { Call } from '../call.js';
 import { wrongArity } from '../errors.js';
 import type { Written } from './pending-reply.js';

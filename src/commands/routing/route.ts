@@ -1,12 +1,12 @@
-import type { Span } from '../../base/bytes/span.js';
-import { type ReplyValue, Status } from '../../base/resp/reply-value.js';
-import type { ReplyWriter } from '../../base/resp/reply-writer.js';
-import type { Reply } from '../../base/resp/reply.js';
-import type { Request } from '../../base/resp/request.js';
-import type { Words } from '../../proxy/backend/words.js';
-import type { Shape } from '../../proxy/near/fetch.js';
-import type { Pool } from '../../proxy/pool.js';
-import type { Destination } from '../../proxy/topology.js';
+import {
+  type Reply,
+  type ReplyValue,
+  type ReplyWriter,
+  type Request,
+  type Span,
+  Status,
+} from '../../base/index.js';
+import type { Destination, Pool, Shape, Words } from '../../proxy/index.js';
 
 /** Writes a reply that was worked out asynchronously. */
 export type Answer = (reply: ReplyWriter) => void;

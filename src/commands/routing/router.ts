@@ -1,6 +1,5 @@
-import { Lookup } from '../../proxy/near/near-cache.js';
-import type { Pool } from '../../proxy/pool.js';
-import { ReadError } from '../../storage/errors.js';
+import { Lookup, type Pool } from '../../proxy/index.js';
+import { ReadError } from '../../storage/index.js';
 import type { Call, Runnable } from '../call.js';
 import { Outcome } from '../dispatch/outcome.js';
 import { execute, prepare } from '../execution/execution.js';

@@ -1,5 +1,4 @@
-import type { Reader } from '../../proxy/near/near-cache.js';
-import type { RemoteWatch } from '../../proxy/remote-watch.js';
+import type { Reader, RemoteWatch } from '../../proxy/index.js';
 import type { PendingReplies } from '../session/pending-replies.js';
 
 /**

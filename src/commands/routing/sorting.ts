@@ -2,9 +2,8 @@
  * `SORT` through the pool. Only the backend can expand a `BY` or `GET` pattern into keys, so the pattern's hash tag
  * must guarantee that those keys are on the same backend.
  */
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { Request } from '../../base/resp/request.js';
-import { Key } from '../../storage/key.js';
+import { ReplyError, type Request } from '../../base/index.js';
+import { Key } from '../../storage/index.js';
 import { mayReadAnyKeyIn } from '../access/permission.js';
 import type { Call } from '../call.js';
 import type { Route } from './route.js';

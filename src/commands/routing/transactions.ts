@@ -1,10 +1,6 @@
 /* `WATCH` and `EXEC` through the pool. The backend runs the transaction, so it is as atomic as the backend makes it. */
-import type { Span } from '../../base/bytes/span.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { Reply } from '../../base/resp/reply.js';
-import type { Pool } from '../../proxy/pool.js';
-import { RemoteWatch, WatchLost } from '../../proxy/remote-watch.js';
-import type { Destination, Operation } from '../../proxy/topology.js';
+import { type Reply, ReplyError, type Span } from '../../base/index.js';
+import { type Destination, type Operation, type Pool, RemoteWatch, WatchLost } from '../../proxy/index.js';
 import type { Call, Runnable } from '../call.js';
 import { execute } from '../execution/execution.js';
 import type { Transaction } from '../session/transaction.js';

@@ -3,11 +3,8 @@
  * command table, or else from a backend; see learned.ts.
  */
 import { getKeyIndexes, hasFlag, list } from '@ioredis/commands';
-import type { Clock } from '../../base/platform/clock.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { Request } from '../../base/resp/request.js';
-import { WARMFRONT } from '../../proxy/backend/dialect.js';
-import type { Pool } from '../../proxy/pool.js';
+import { type Clock, ReplyError, type Request } from '../../base/index.js';
+import { type Pool, WARMFRONT } from '../../proxy/index.js';
 import type { Call, Runnable } from '../call.js';
 import { Command, CommandTable } from '../command-table.js';
 import type { CommandRow } from '../command.js';

@@ -4,13 +4,16 @@
  * A transaction cannot wait, so the search runs before the transaction's first command. When the turn of `FEATURE.NEAR`
  * comes, it scores the matches again, together with the keys that the transaction has written by then.
  */
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { Key } from '../../storage/key.js';
-import { PendingFetch } from '../../storage/pending-fetch.js';
-import { best, type Match, type SemanticTable } from '../../tables/semantic/entries.js';
-import type { Finding } from '../../tables/semantic/questions.js';
-import type { Query } from '../../tables/semantic/semantics.js';
-import { similarityOf } from '../../tables/semantic/store-entries.js';
+import { ReplyError } from '../../base/index.js';
+import { Key, PendingFetch } from '../../storage/index.js';
+import {
+  best,
+  type Finding,
+  type Match,
+  type Query,
+  type SemanticTable,
+  similarityOf,
+} from '../../tables/index.js';
 import type { Call } from '../call.js';
 import { TransactionWrites } from './transaction-writes.js';
 

@@ -1,6 +1,5 @@
-import { Span } from '../../base/bytes/span.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { DeclaredTable } from '../../tables/declared-table.js';
+import { ReplyError, Span } from '../../base/index.js';
+import type { DeclaredTable } from '../../tables/index.js';
 import type { Call } from '../call.js';
 import type { Transaction } from '../session/transaction.js';
 

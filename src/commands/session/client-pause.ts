@@ -1,4 +1,4 @@
-import type { Clock, Timer } from '../../base/platform/clock.js';
+import type { Clock, Timer } from '../../base/index.js';
 
 /** A Node timer cannot wait longer; a longer pause takes several. */
 const MAX_TIMER_MS = 2 ** 31 - 1;

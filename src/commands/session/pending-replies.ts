@@ -1,8 +1,4 @@
-import { SOCKET_BUFFERS } from '../../base/bytes/region-pool.js';
-import type { Region } from '../../base/bytes/region.js';
-import type { Span } from '../../base/bytes/span.js';
-import { ReplyWriter } from '../../base/resp/reply-writer.js';
-import { Signal } from '../../base/signal.js';
+import { type Region, ReplyWriter, Signal, SOCKET_BUFFERS, type Span } from '../../base/index.js';
 
 /** Roughly how many bytes of replies one client may have in flight from the backends. */
 const WINDOW_BYTES = 1024 * 1024;

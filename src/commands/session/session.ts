@@ -1,7 +1,6 @@
-import type { Platform } from '../../base/platform/platform.js';
-import { ReplyWriter } from '../../base/resp/reply-writer.js';
-import type { Claim } from '../../storage/claim.js';
-import { PLAIN_READ, ReadContext, ReaderProgress } from '../../tables/read-context.js';
+import { type Platform, ReplyWriter } from '../../base/index.js';
+import type { Claim } from '../../storage/index.js';
+import { PLAIN_READ, ReadContext, ReaderProgress } from '../../tables/index.js';
 import type { User } from '../access/user.js';
 import type { Command } from '../command-table.js';
 import { RoutingState } from '../routing/routing-state.js';

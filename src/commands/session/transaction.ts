@@ -1,7 +1,4 @@
-import { copyBytes, Region } from '../../base/bytes/region.js';
-import type { Settings } from '../../base/config/settings.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { Request } from '../../base/resp/request.js';
+import { copyBytes, Region, ReplyError, Request, type Settings } from '../../base/index.js';
 import type { Command } from '../command-table.js';
 
 const FIRST_BYTES = 1024;

@@ -1,5 +1,4 @@
-import type { Key } from '../../storage/key.js';
-import type { ChangeListener } from '../../storage/keyspace-changes.js';
+import type { ChangeListener, Key } from '../../storage/index.js';
 import type { Session, Watch } from './session.js';
 
 /**

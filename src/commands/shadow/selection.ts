@@ -1,11 +1,7 @@
 /* Chooses the commands to mirror to the shadow (a second server that is being warmed), and the arguments to send. */
-import { sipHash } from '../../base/bytes/sip-hash.js';
-import { Span } from '../../base/bytes/span.js';
-import type { Settings } from '../../base/config/settings.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { Request } from '../../base/resp/request.js';
-import type { Words } from '../../proxy/backend/words.js';
-import type { Features } from '../../tables/features.js';
+import { ReplyError, type Request, type Settings, sipHash, Span } from '../../base/index.js';
+import type { Words } from '../../proxy/index.js';
+import type { Features } from '../../tables/index.js';
 import type { Command } from '../command-table.js';
 import type { CommandGroup } from '../row.js';
 import type { Transaction } from '../session/transaction.js';

@@ -1,14 +1,14 @@
 import type { Logger } from 'pino';
-import { type Address, formatAddress } from '../../base/config/backend-list.js';
-import type { Settings } from '../../base/config/settings.js';
-import type { Timer } from '../../base/platform/clock.js';
-import type { Platform } from '../../base/platform/platform.js';
-import type { Reply } from '../../base/resp/reply.js';
-import type { TlsClient } from '../../base/tls/client.js';
-import { BackendError } from '../../proxy/backend/backend-error.js';
-import { signInCommands } from '../../proxy/backend/handshake.js';
-import { Link } from '../../proxy/backend/link.js';
-import type { Words } from '../../proxy/backend/words.js';
+import {
+  type Address,
+  formatAddress,
+  type Platform,
+  type Reply,
+  type Settings,
+  type Timer,
+  type TlsClient,
+} from '../../base/index.js';
+import { BackendError, Link, signInCommands, type Words } from '../../proxy/index.js';
 
 const MAX_QUEUED_BYTES = 16 * 1024 * 1024;
 /** The overhead counted for each argument: its RESP framing, and its share of the reply listener. */

@@ -1,10 +1,6 @@
 import type { Logger } from 'pino';
-import { formatAddress } from '../../base/config/backend-list.js';
-import type { Config } from '../../base/config/config.js';
-import type { Platform } from '../../base/platform/platform.js';
-import type { Request } from '../../base/resp/request.js';
-import type { TlsClient } from '../../base/tls/client.js';
-import type { Features } from '../../tables/features.js';
+import { type Config, formatAddress, type Platform, type Request, type TlsClient } from '../../base/index.js';
+import type { Features } from '../../tables/index.js';
 import type { Command } from '../command-table.js';
 import type { CommandObserver } from '../dispatch/command-observer.js';
 import type { Session } from '../session/session.js';

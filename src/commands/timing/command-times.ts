@@ -1,5 +1,4 @@
-import { Histogram } from '../../base/bytes/histogram.js';
-import type { Config } from '../../base/config/config.js';
+import { type Config, Histogram } from '../../base/index.js';
 import type { Command } from '../command-table.js';
 import { SlowLog } from './slow-log.js';
 

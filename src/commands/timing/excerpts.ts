@@ -1,6 +1,4 @@
-import { ByteBuilder } from '../../base/bytes/byte-builder.js';
-import { copyBytes } from '../../base/bytes/region.js';
-import type { Request } from '../../base/resp/request.js';
+import { ByteBuilder, copyBytes, type Request } from '../../base/index.js';
 
 /** As in Redis. */
 const MAX_WORDS = 32;

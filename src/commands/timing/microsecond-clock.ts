@@ -1,4 +1,4 @@
-import type { Clock } from '../../base/platform/clock.js';
+import type { Clock } from '../../base/index.js';
 
 /** The time since 1970 in microseconds. The wall clock has only milliseconds, so the rest comes from the monotonic clock. */
 export class MicrosecondClock {

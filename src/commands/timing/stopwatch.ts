@@ -11,9 +11,7 @@
  * pause under the run's last read. A small request that is forwarded to a backend also counts as quick, because it is
  * timed separately when its reply arrives.
  */
-import type { Histogram } from '../../base/bytes/histogram.js';
-import type { Clock } from '../../base/platform/clock.js';
-import type { Request } from '../../base/resp/request.js';
+import type { Clock, Histogram, Request } from '../../base/index.js';
 import type { Command } from '../command-table.js';
 import { Outcome } from '../dispatch/outcome.js';
 import type { CommandTimes } from './command-times.js';

@@ -1,4 +1,4 @@
-import { ReplyError } from '../../base/resp/reply-error.js';
+import { ReplyError } from '../../base/index.js';
 import type { Call } from '../call.js';
 import { syntaxError } from '../errors.js';
 import { switchArgument } from '../helpers/arguments.js';

@@ -1,4 +1,4 @@
-import type { ReplyWriter } from '../../base/resp/reply-writer.js';
+import type { ReplyWriter } from '../../base/index.js';
 import type { Session } from '../session/session.js';
 import type { Recipient, Tracker } from './tracker.js';
 

@@ -1,4 +1,4 @@
-import type { ReplyWriter } from '../../base/resp/reply-writer.js';
+import type { ReplyWriter } from '../../base/index.js';
 import type { User } from '../access/user.js';
 import type { Command } from '../command-table.js';
 import type { ClientConnection } from '../session/client-connection.js';

@@ -1,9 +1,5 @@
-import type { Span } from '../../base/bytes/span.js';
-import type { Config } from '../../base/config/config.js';
-import type { Clock } from '../../base/platform/clock.js';
-import type { Request } from '../../base/resp/request.js';
-import { Signal } from '../../base/signal.js';
-import type { ChangeListener } from '../../storage/keyspace-changes.js';
+import { type Clock, type Config, type Request, Signal, type Span } from '../../base/index.js';
+import type { ChangeListener } from '../../storage/index.js';
 import type { Command } from '../command-table.js';
 import type { Session } from '../session/session.js';
 import { Broadcasts } from './broadcasts.js';

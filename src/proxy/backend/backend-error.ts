@@ -1,4 +1,4 @@
-import { ReplyError } from '../../base/resp/reply-error.js';
+import { ReplyError } from '../../base/index.js';
 
 /** A backend did not answer. Clients do not automatically retry either error code, `UNAVAILABLE` or `UNCERTAIN`. */
 export class BackendError extends ReplyError {

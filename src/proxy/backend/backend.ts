@@ -1,8 +1,11 @@
-import { Histogram } from '../../base/bytes/histogram.js';
-import { type Address, formatAddress } from '../../base/config/backend-list.js';
-import { causeOf } from '../../base/errors.js';
-import type { Protocol } from '../../base/resp/reply-writer.js';
-import type { Reply } from '../../base/resp/reply.js';
+import {
+  type Address,
+  causeOf,
+  formatAddress,
+  Histogram,
+  type Protocol,
+  type Reply,
+} from '../../base/index.js';
 import { Breaker } from '../breaker.js';
 import { BackendError } from './backend-error.js';
 import type { PoolContext } from './context.js';

@@ -1,9 +1,12 @@
 import type { Logger } from 'pino';
-import { type Address, formatAddress } from '../../base/config/backend-list.js';
-import type { Settings } from '../../base/config/settings.js';
-import type { Timer } from '../../base/platform/clock.js';
-import type { Platform } from '../../base/platform/platform.js';
-import type { TlsClient } from '../../base/tls/client.js';
+import {
+  type Address,
+  formatAddress,
+  type Platform,
+  type Settings,
+  type Timer,
+  type TlsClient,
+} from '../../base/index.js';
 import { everyTick } from '../ticks.js';
 import { Backend } from './backend.js';
 import type { PoolContext } from './context.js';

@@ -1,7 +1,5 @@
 import type { Logger } from 'pino';
-import type { Settings } from '../../base/config/settings.js';
-import type { Platform } from '../../base/platform/platform.js';
-import type { TlsClient } from '../../base/tls/client.js';
+import type { Platform, Settings, TlsClient } from '../../base/index.js';
 
 /** What all the backends of one proxy have in common. */
 export interface PoolContext extends Platform {

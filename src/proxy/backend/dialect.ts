@@ -1,7 +1,5 @@
-import type { Span } from '../../base/bytes/span.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { Reply } from '../../base/resp/reply.js';
-import { NO_EVENT_TIME, RAW } from '../../storage/record-header.js';
+import { type Reply, ReplyError, type Span } from '../../base/index.js';
+import { NO_EVENT_TIME, RAW } from '../../storage/index.js';
 import * as scripts from './redis-scripts.js';
 import { mapOf } from './replies.js';
 import type { Word, Words } from './words.js';

@@ -1,5 +1,4 @@
-import type { Protocol } from '../../base/resp/reply-writer.js';
-import type { Reply } from '../../base/resp/reply.js';
+import type { Protocol, Reply } from '../../base/index.js';
 import type { PoolContext } from './context.js';
 import { type Dialect, KVROCKS, REDIS, REDIS_6, WARMFRONT } from './dialect.js';
 import type { Link } from './link.js';

@@ -9,9 +9,7 @@
  *   scan position, and gives the client a short number that refers to it.
  * - Its `DBSIZE` is the result of the last `DBSIZE SCAN`, however old. So keys are counted by scanning.
  */
-import { compileGlob } from '../../base/bytes/glob.js';
-import { Span } from '../../base/bytes/span.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
+import { compileGlob, ReplyError, Span } from '../../base/index.js';
 import { isOwnKey } from '../own-keys.js';
 import type { Backend } from './backend.js';
 import type { Word, Words } from './words.js';

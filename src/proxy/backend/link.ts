@@ -1,12 +1,15 @@
-import type { Histogram } from '../../base/bytes/histogram.js';
-import { EMPTY_REGION } from '../../base/bytes/region.js';
-import { Span } from '../../base/bytes/span.js';
-import { type Address, formatAddress } from '../../base/config/backend-list.js';
-import type { Platform } from '../../base/platform/platform.js';
-import { ReplyWriter } from '../../base/resp/reply-writer.js';
-import type { Reply } from '../../base/resp/reply.js';
-import type { Request } from '../../base/resp/request.js';
-import type { TlsClient } from '../../base/tls/client.js';
+import {
+  type Address,
+  EMPTY_REGION,
+  formatAddress,
+  type Histogram,
+  type Platform,
+  type Reply,
+  ReplyWriter,
+  type Request,
+  Span,
+  type TlsClient,
+} from '../../base/index.js';
 import { BackendError } from './backend-error.js';
 import { Wire, type WireListener } from './wire.js';
 import { type Words, writeWords } from './words.js';

@@ -1,6 +1,5 @@
 /* Helpers for reading the replies of another server. */
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { pairsOf, type Reply } from '../../base/resp/reply.js';
+import { pairsOf, type Reply, ReplyError } from '../../base/index.js';
 
 /** The fields of a map reply, by name. Throws if the reply is an error. */
 export function mapOf(reply: Reply): Map<string, Reply> {

@@ -2,7 +2,7 @@
  * Detects that two addresses lead to the same server, for servers that have no `run_id`, such as Kvrocks. One
  * connection is given a unique name, and the other connection looks for that name in `CLIENT LIST`.
  */
-import type { Random } from '../../base/random/random.js';
+import type { Random } from '../../base/index.js';
 import type { Link } from './link.js';
 
 /** Adds a random suffix, in the form of a UUID, to the prefix. */

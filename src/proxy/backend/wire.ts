@@ -1,15 +1,21 @@
 import type { Socket } from 'node:net';
-import { InputBuffer } from '../../base/bytes/input-buffer.js';
-import { EMPTY_REGION, Region } from '../../base/bytes/region.js';
-import { type Address, isSocketPath } from '../../base/config/backend-list.js';
-import { causeOf } from '../../base/errors.js';
-import type { Platform } from '../../base/platform/platform.js';
-import { ReplyScanner } from '../../base/resp/reply-scanner.js';
-import { recycle, type ReplyWriter } from '../../base/resp/reply-writer.js';
-import { Reply } from '../../base/resp/reply.js';
-import { INCOMPLETE, ProtocolError } from '../../base/resp/request-parser.js';
-import { tlsCauseOf } from '../../base/tls/cause.js';
-import type { TlsClient } from '../../base/tls/client.js';
+import {
+  type Address,
+  causeOf,
+  EMPTY_REGION,
+  INCOMPLETE,
+  InputBuffer,
+  isSocketPath,
+  type Platform,
+  ProtocolError,
+  recycle,
+  Region,
+  Reply,
+  ReplyScanner,
+  type ReplyWriter,
+  tlsCauseOf,
+  type TlsClient,
+} from '../../base/index.js';
 
 export const CLOSED_BY_BACKEND = 'it closed the connection';
 

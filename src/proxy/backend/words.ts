@@ -1,5 +1,4 @@
-import type { Span } from '../../base/bytes/span.js';
-import type { ReplyWriter } from '../../base/resp/reply-writer.js';
+import type { ReplyWriter, Span } from '../../base/index.js';
 
 /** One argument of a command. A string has one character for each byte. */
 export type Word = Span | string | number;

@@ -5,7 +5,7 @@
  * Wrapping the script in a transaction does that. A real redirection is the reply to the queued command or to `EXEC`
  * itself, and means that nothing ran. The script's own error is an item inside the reply to `EXEC`.
  */
-import type { Reply } from '../../base/resp/reply.js';
+import type { Reply } from '../../base/index.js';
 import type { Link } from '../backend/link.js';
 import type { Words } from '../backend/words.js';
 

@@ -1,9 +1,5 @@
 import type * as Ioredis from 'ioredis';
-import type { Span } from '../../base/bytes/span.js';
-import type { Address } from '../../base/config/backend-list.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { Reply } from '../../base/resp/reply.js';
-import { Signal } from '../../base/signal.js';
+import { type Address, type Reply, ReplyError, Signal, type Span } from '../../base/index.js';
 import type { Backend } from '../backend/backend.js';
 import type { Backends } from '../backend/backends.js';
 import type { PoolContext } from '../backend/context.js';

@@ -1,8 +1,5 @@
 import type * as Ioredis from 'ioredis';
-import type { Address } from '../../base/config/backend-list.js';
-import { causeOf } from '../../base/errors.js';
-import type { Timer } from '../../base/platform/clock.js';
-import { fromByteText } from '../../base/text/byte-text.js';
+import { type Address, causeOf, fromByteText, type Timer } from '../../base/index.js';
 import type { PoolContext } from '../backend/context.js';
 
 const REFRESH_INTERVAL_MS = 1000;

@@ -1,4 +1,4 @@
-import type { Reply } from '../../base/resp/reply.js';
+import type { Reply } from '../../base/index.js';
 import type { Heartbeat, Ownership } from '../heartbeat.js';
 
 /**

@@ -1,5 +1,4 @@
-import { Region } from '../../base/bytes/region.js';
-import type { Span } from '../../base/bytes/span.js';
+import { Region, type Span } from '../../base/index.js';
 import { HashTag } from '../hash-tag.js';
 
 export const SLOT_COUNT = 16384;

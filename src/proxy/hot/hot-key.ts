@@ -1,5 +1,4 @@
-import type { Span } from '../../base/bytes/span.js';
-import type { Platform } from '../../base/platform/platform.js';
+import type { Platform, Span } from '../../base/index.js';
 import type { Backend } from '../backend/backend.js';
 import { fallBackTo } from '../backend/replies.js';
 import { readShortestLifetime } from '../field-lifetimes.js';

@@ -1,7 +1,5 @@
-import { Span } from '../../base/bytes/span.js';
-import type { Settings } from '../../base/config/settings.js';
-import type { Reply } from '../../base/resp/reply.js';
-import type { Key } from '../../storage/key.js';
+import { type Reply, type Settings, Span } from '../../base/index.js';
+import type { Key } from '../../storage/index.js';
 import type { Backend } from '../backend/backend.js';
 import type { PoolContext } from '../backend/context.js';
 import { fallBackTo } from '../backend/replies.js';

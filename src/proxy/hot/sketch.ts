@@ -1,4 +1,4 @@
-import type { Random } from '../../base/random/random.js';
+import type { Random } from '../../base/index.js';
 
 const BUCKET_BITS = 11;
 const BUCKETS = 1 << BUCKET_BITS;

@@ -1,10 +1,5 @@
-import { EMPTY_SPAN, type Span } from '../../base/bytes/span.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { pairsOf, type Reply } from '../../base/resp/reply.js';
-import { HASH } from '../../storage/collections/kinds.js';
-import { FieldCursor, packFields } from '../../storage/hashes/field-cursor.js';
-import { PendingFetch } from '../../storage/pending-fetch.js';
-import { Kind } from '../../storage/record-header.js';
+import { EMPTY_SPAN, pairsOf, type Reply, ReplyError, type Span } from '../../base/index.js';
+import { FieldCursor, HASH, Kind, packFields, PendingFetch } from '../../storage/index.js';
 import type { Link, ReplyListener } from '../backend/link.js';
 import type { Feed } from '../feed.js';
 import { readShortestLifetime } from '../field-lifetimes.js';

@@ -12,13 +12,16 @@
  *
  * Every `Key` that is passed in must be located: `Keyspace.locate` has set its hash and found its record in memory.
  */
-import type { Span } from '../../base/bytes/span.js';
-import type { Clock } from '../../base/platform/clock.js';
-import type { Claim } from '../../storage/claim.js';
-import type { Engine } from '../../storage/engine.js';
-import { Key, NO_RECORD } from '../../storage/key.js';
-import type { Tier } from '../../storage/keyspace.js';
-import { Kind, RecordHeader } from '../../storage/record-header.js';
+import type { Clock, Span } from '../../base/index.js';
+import {
+  type Claim,
+  type Engine,
+  Key,
+  Kind,
+  NO_RECORD,
+  RecordHeader,
+  type Tier,
+} from '../../storage/index.js';
 import { type Feed, type FeedListener, Feeds } from '../feed.js';
 import type { PendingWrites } from '../pending-writes.js';
 import type { Topology } from '../topology.js';

@@ -7,9 +7,7 @@
  * So a script also sets the key and deletes it again. Redis lets a script write past `maxmemory` if its first write is
  * a deletion.
  */
-import type { Span } from '../../base/bytes/span.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { Reply } from '../../base/resp/reply.js';
+import { type Reply, ReplyError, type Span } from '../../base/index.js';
 import { BackendError } from '../backend/backend-error.js';
 import type { Backend } from '../backend/backend.js';
 import { NOTES_KEY, OWN_PREFIX } from '../own-keys.js';

@@ -3,7 +3,7 @@
  * it needs evidence that they are gone or are served elsewhere. A backend that is busy, loading, frozen or refusing the
  * password gives no such evidence. Its keys wait for it to return, unless the operator abandons them.
  */
-import { type BackendSpec, formatAddress, ringName } from '../../base/config/backend-list.js';
+import { type BackendSpec, formatAddress, ringName } from '../../base/index.js';
 import type { Backend } from '../backend/backend.js';
 import { readInfo } from '../backend/info.js';
 import { fallBackTo } from '../backend/replies.js';

@@ -1,7 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { Span } from '../../base/bytes/span.js';
-import { type BackendSpec, ringName } from '../../base/config/backend-list.js';
-import type { Settings } from '../../base/config/settings.js';
+import { type BackendSpec, ringName, type Settings, type Span } from '../../base/index.js';
 import { HashTag } from '../hash-tag.js';
 import { KEY_HASHES, type KeyHash } from './key-hashes.js';
 

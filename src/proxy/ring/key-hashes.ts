@@ -1,6 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { Region } from '../../base/bytes/region.js';
-import type { Settings } from '../../base/config/settings.js';
+import type { Region, Settings } from '../../base/index.js';
 
 /** Returns the 32-bit hash as a signed integer, which V8 can return without allocating. */
 export type KeyHash = (region: Region, start: number, end: number) => number;

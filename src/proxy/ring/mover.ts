@@ -12,8 +12,7 @@
  * after the faster one finished. The watch on the source stops step 4 from deleting a value that someone wrote directly
  * to the source. Step 4 is in removal.ts.
  */
-import type { Span } from '../../base/bytes/span.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
+import { ReplyError, type Span } from '../../base/index.js';
 import { BackendError } from '../backend/backend-error.js';
 import type { Backend } from '../backend/backend.js';
 import type { Link } from '../backend/link.js';

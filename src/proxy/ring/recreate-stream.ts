@@ -1,7 +1,5 @@
 /* Rebuilds a stream with commands, for a target that refuses its `DUMP`. Covers entries, counters and groups. */
-import type { Span } from '../../base/bytes/span.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { Reply } from '../../base/resp/reply.js';
+import { type Reply, ReplyError, type Span } from '../../base/index.js';
 import { BackendError } from '../backend/backend-error.js';
 import type { Link } from '../backend/link.js';
 import { mapOf } from '../backend/replies.js';

@@ -1,6 +1,5 @@
-import type { Span } from '../../base/bytes/span.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { NO_EVENT_TIME, RAW } from '../../storage/record-header.js';
+import { ReplyError, type Span } from '../../base/index.js';
+import { NO_EVENT_TIME, RAW } from '../../storage/index.js';
 import type { Backend } from '../backend/backend.js';
 import { type Attributes, type Dialect, REDIS, WARMFRONT } from '../backend/dialect.js';
 import type { Link } from '../backend/link.js';

@@ -10,8 +10,7 @@
  *     2. an empty transaction proves that they have not changed since the watch, so the digest is of what was copied
  *     3. a script deletes them, if their digest is still the same
  */
-import type { Span } from '../../base/bytes/span.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
+import { ReplyError, type Span } from '../../base/index.js';
 import type { Link } from '../backend/link.js';
 import { NOTES_KEY } from '../own-keys.js';
 import { transact } from '../transfer.js';

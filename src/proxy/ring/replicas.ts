@@ -8,8 +8,7 @@
  * write from before the sample, and the sample's time becomes its `currentAt`. `Backend` refuses requests while
  * `currentAt` is more than `max-staleness` ago.
  */
-import { formatAddress } from '../../base/config/backend-list.js';
-import type { Timer } from '../../base/platform/clock.js';
+import { formatAddress, type Timer } from '../../base/index.js';
 import { Backend } from '../backend/backend.js';
 import type { PoolContext } from '../backend/context.js';
 import { readInfo } from '../backend/info.js';

@@ -1,8 +1,5 @@
-import type { Span } from '../../base/bytes/span.js';
-import { formatAddress } from '../../base/config/backend-list.js';
-import { causeOf } from '../../base/errors.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { StoreOpenError } from '../../storage/errors.js';
+import { causeOf, formatAddress, ReplyError, type Span } from '../../base/index.js';
+import { StoreOpenError } from '../../storage/index.js';
 import { BackendError } from '../backend/backend-error.js';
 import type { Backend } from '../backend/backend.js';
 import type { Backends } from '../backend/backends.js';

@@ -1,11 +1,15 @@
 import { createHash } from 'node:crypto';
 import { join } from 'node:path';
-import { backendList, type BackendSpec } from '../../base/config/backend-list.js';
-import { SETTINGS, type Settings } from '../../base/config/settings.js';
-import { causeOf, hasErrorCode } from '../../base/errors.js';
-import type { Files } from '../../base/platform/files.js';
-import { StoreOpenError } from '../../storage/errors.js';
-import { writeFileDurably } from '../../storage/files.js';
+import {
+  backendList,
+  type BackendSpec,
+  causeOf,
+  type Files,
+  hasErrorCode,
+  SETTINGS,
+  type Settings,
+} from '../../base/index.js';
+import { StoreOpenError, writeFileDurably } from '../../storage/index.js';
 
 export const RING_FILE = 'ring.json';
 const FORMAT = 1;

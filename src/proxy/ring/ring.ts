@@ -1,7 +1,4 @@
-import type { Span } from '../../base/bytes/span.js';
-import { formatAddress } from '../../base/config/backend-list.js';
-import type { Reply } from '../../base/resp/reply.js';
-import { Signal } from '../../base/signal.js';
+import { formatAddress, type Reply, Signal, type Span } from '../../base/index.js';
 import { BackendError } from '../backend/backend-error.js';
 import type { Backend } from '../backend/backend.js';
 import type { Backends } from '../backend/backends.js';

@@ -1,4 +1,4 @@
-import type { InfoHost } from '../../commands/introspection/info.js';
+import type { InfoHost } from '../../commands/index.js';
 import type { ServerRole } from '../roles/server-role.js';
 
 /** The components of the server that the dashboard and the metrics report on. */

@@ -3,7 +3,7 @@ import { readFile } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import { extname, join, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { SOURCE_ROOT } from '../../base/source-root.js';
+import { SOURCE_ROOT } from '../../base/index.js';
 import type { Route } from './answer.js';
 
 const TYPES: Partial<Record<string, string>> = {

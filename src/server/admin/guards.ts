@@ -1,12 +1,8 @@
 /* Access control for the admin port: protected mode, the Host header, and HTTP Basic authentication. */
 import type { IncomingMessage } from 'node:http';
 import { isIPv4, isIPv6 } from 'node:net';
-import type { Settings } from '../../base/config/settings.js';
-import { Request } from '../../base/resp/request.js';
-import type { User } from '../../commands/access/user.js';
-import type { Users } from '../../commands/access/users.js';
-import type { Command } from '../../commands/command-table.js';
-import { COMMANDS } from '../../commands/families/index.js';
+import { Request, type Settings } from '../../base/index.js';
+import { type Command, COMMANDS, type User, type Users } from '../../commands/index.js';
 import { type AdmissionState, protectedModeRefusal } from '../admission.js';
 import { type Answer, text } from './answer.js';
 

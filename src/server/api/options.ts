@@ -1,8 +1,5 @@
-import { toByteText } from '../../base/text/byte-text.js';
-import { type Directive, toWords } from '../../base/config/directive.js';
-import { applyDirectives } from '../../base/config/load.js';
-import { SettingError } from '../../base/config/setting-error.js';
 import { ANY_PORT, type SettingName, type Settings } from '../../base/config/settings.js';
+import { applyDirectives, type Directive, SettingError, toByteText, toWords } from '../../base/index.js';
 
 /**
  * Settings, with the same names and syntax as in a `.conf` file. `true` and `false` stand for `yes` and `no`. If no

@@ -1,10 +1,6 @@
 import type { Logger } from 'pino';
-import { Config } from '../../base/config/config.js';
-import type { Settings } from '../../base/config/settings.js';
-import { causeOf } from '../../base/errors.js';
-import { SYSTEM } from '../../base/platform/platform.js';
-import { Users } from '../../commands/access/users.js';
-import { COMMANDS } from '../../commands/families/index.js';
+import { causeOf, Config, type Settings, SYSTEM } from '../../base/index.js';
+import { COMMANDS, Users } from '../../commands/index.js';
 import type { AdminServer } from '../admin/admin-server.js';
 import { openLog } from '../log.js';
 import { Server } from '../server.js';

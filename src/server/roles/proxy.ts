@@ -1,11 +1,6 @@
-import { COMMANDS } from '../../commands/families/index.js';
-import type { InfoFields } from '../../commands/role.js';
-import { Router } from '../../commands/routing/router.js';
-import { BackendCommands } from '../../commands/routing/unlisted.js';
-import { fetchName } from '../../proxy/near/fetch.js';
-import type { Pool } from '../../proxy/pool.js';
-import { inPool } from '../../tables/data-location.js';
-import { ReadContext } from '../../tables/read-context.js';
+import { BackendCommands, COMMANDS, type InfoFields, Router } from '../../commands/index.js';
+import { fetchName, type Pool } from '../../proxy/index.js';
+import { inPool, ReadContext } from '../../tables/index.js';
 import { BackendMonitor } from '../admin/dashboard/pool.js';
 import { poolMetrics } from '../admin/metrics/pool.js';
 import type { ServerRole } from './server-role.js';

@@ -1,9 +1,6 @@
-import type { Executor } from '../../commands/execution/executor.js';
-import type { Host } from '../../commands/host.js';
-import type { Role } from '../../commands/role.js';
-import type { Claim } from '../../storage/claim.js';
-import type { Key } from '../../storage/key.js';
-import type { LocationFactory } from '../../tables/data-location.js';
+import type { Executor, Host, Role } from '../../commands/index.js';
+import type { Claim, Key } from '../../storage/index.js';
+import type { LocationFactory } from '../../tables/index.js';
 import type { PoolReport } from '../admin/dashboard/report.js';
 import type { Family } from '../admin/metrics/family.js';
 

@@ -1,7 +1,6 @@
-import { StoreExecutor } from '../../commands/execution/store-executor.js';
-import type { InfoFields } from '../../commands/role.js';
-import type { Store } from '../../storage/store.js';
-import { IN_STORE } from '../../tables/data-location.js';
+import { type InfoFields, StoreExecutor } from '../../commands/index.js';
+import type { Store } from '../../storage/index.js';
+import { IN_STORE } from '../../tables/index.js';
 import type { ServerRole } from './server-role.js';
 
 /** The role of a server that stores its keys itself. */

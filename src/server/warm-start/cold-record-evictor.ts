@@ -1,7 +1,5 @@
-import type { Clock } from '../../base/platform/clock.js';
-import type { Engine } from '../../storage/engine.js';
-import { HASH_SPACE, HashTable, NO_SLOT } from '../../storage/hash-table.js';
-import type { RecordId } from '../../storage/key.js';
+import type { Clock } from '../../base/index.js';
+import { type Engine, HASH_SPACE, HashTable, NO_SLOT, type RecordId } from '../../storage/index.js';
 
 /** A step evicts all its unwanted records at once, so it must cover only a small part of memory. */
 const MAX_RECORDS_PER_STEP = 1024;

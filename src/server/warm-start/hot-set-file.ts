@@ -9,13 +9,9 @@
  * has a checksum, so the blocks before any damage are still usable.
  */
 import { crc32 } from 'node:zlib';
-import { ByteBuilder } from '../../base/bytes/byte-builder.js';
-import { Region } from '../../base/bytes/region.js';
-import type { Span } from '../../base/bytes/span.js';
-import type { Files } from '../../base/platform/files.js';
-import { MAX_HEAT } from '../../commands/hot-set/hot-set.js';
-import { MAX_SMALL_FILE_BYTES } from '../../storage/data-folder.js';
-import { Key } from '../../storage/key.js';
+import { ByteBuilder, type Files, Region, type Span } from '../../base/index.js';
+import { MAX_HEAT } from '../../commands/index.js';
+import { Key, MAX_SMALL_FILE_BYTES } from '../../storage/index.js';
 
 const MAGIC = 'WFH1';
 const HEADER_BYTES = 8;

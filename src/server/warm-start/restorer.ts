@@ -6,15 +6,10 @@
  * Each record gets its saved policy state back, and ranks as colder than the records restored before it. The restore
  * stops when memory is full.
  */
-import type { Clock } from '../../base/platform/clock.js';
-import { policyHeatOf } from '../../commands/hot-set/hot-set.js';
-import type { Engine } from '../../storage/engine.js';
-import { ReadError } from '../../storage/errors.js';
-import type { Key } from '../../storage/key.js';
-import { INDEX_BYTES_PER_RECORD } from '../../storage/memory-budget.js';
-import { Kind } from '../../storage/record-header.js';
-import { concurrently } from '../../tables/background/concurrently.js';
-import type { Features } from '../../tables/features.js';
+import type { Clock } from '../../base/index.js';
+import { policyHeatOf } from '../../commands/index.js';
+import { type Engine, INDEX_BYTES_PER_RECORD, type Key, Kind, ReadError } from '../../storage/index.js';
+import { concurrently, type Features } from '../../tables/index.js';
 import type { HotRecordSource } from '../roles/server-role.js';
 import { ColdRecordEvictor } from './cold-record-evictor.js';
 import type { HotEntry, HotSetFile } from './hot-set-file.js';

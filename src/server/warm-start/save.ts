@@ -1,11 +1,14 @@
 import { dirname } from 'node:path';
-import { Span } from '../../base/bytes/span.js';
-import type { Platform } from '../../base/platform/platform.js';
-import type { HotSet } from '../../commands/hot-set/hot-set.js';
-import type { Engine } from '../../storage/engine.js';
-import { writeFileDurably } from '../../storage/files.js';
-import { Flag, RECORD_HEADER_BYTES } from '../../storage/memory/records.js';
-import { MAIN_QUEUE, MAX_USES } from '../../storage/policy/state.js';
+import { type Platform, Span } from '../../base/index.js';
+import type { HotSet } from '../../commands/index.js';
+import {
+  type Engine,
+  Flag,
+  MAIN_QUEUE,
+  MAX_USES,
+  RECORD_HEADER_BYTES,
+  writeFileDurably,
+} from '../../storage/index.js';
 import { HotSetWriter } from './hot-set-file.js';
 import { scatteredSlices } from './slices.js';
 

@@ -1,4 +1,4 @@
-import { type HashRange, ORPHAN_KEYS } from '../../storage/key.js';
+import { type HashRange, ORPHAN_KEYS } from '../../storage/index.js';
 
 const RECORDS_PER_SLICE = 64;
 /**

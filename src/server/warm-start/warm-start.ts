@@ -1,12 +1,9 @@
 import { join } from 'node:path';
 import type { Logger } from 'pino';
-import { causeOf, hasErrorCode } from '../../base/errors.js';
-import type { Platform } from '../../base/platform/platform.js';
-import type { HotSet } from '../../commands/hot-set/hot-set.js';
-import { HOT_SET_FILE } from '../../storage/data-folder.js';
-import type { Engine } from '../../storage/engine.js';
-import { Job } from '../../storage/upkeep/job.js';
-import type { Features } from '../../tables/features.js';
+import { causeOf, hasErrorCode, type Platform } from '../../base/index.js';
+import type { HotSet } from '../../commands/index.js';
+import { type Engine, HOT_SET_FILE, Job } from '../../storage/index.js';
+import type { Features } from '../../tables/index.js';
 import type { HotRecordSource } from '../roles/server-role.js';
 import { HotSetFile } from './hot-set-file.js';
 import { Restorer } from './restorer.js';

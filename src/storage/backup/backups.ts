@@ -1,6 +1,5 @@
 import type { Logger } from 'pino';
-import { causeOf } from '../../base/errors.js';
-import type { Timer } from '../../base/platform/clock.js';
+import { causeOf, type Timer } from '../../base/index.js';
 import type { Tiers } from '../tiers.js';
 import { Image } from './image.js';
 import type { About } from './items.js';

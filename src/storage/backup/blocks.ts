@@ -8,7 +8,7 @@
  * CRC-32 of the whole file so far, excluding earlier checksums, so it also detects a lost, repeated or moved block.
  */
 import { crc32 } from 'node:zlib';
-import { compressionOf } from '../../base/input/compression.js';
+import { compressionOf } from '../../base/index.js';
 import { ByteQueue } from './byte-queue.js';
 
 const BACKUP_VERSION = 1;

@@ -1,8 +1,6 @@
 import type { FileHandle } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { HashSeed } from '../../base/bytes/sip-hash.js';
-import { nullIfMissing } from '../../base/errors.js';
-import type { Files } from '../../base/platform/files.js';
+import { type Files, type HashSeed, nullIfMissing } from '../../base/index.js';
 import { JOURNAL_FOLDER } from '../data-folder.js';
 import type { RocksSnapshot } from '../disk/rocks.js';
 import { ALL_HASHES, otherPagesOf, stretchesOf } from '../disk/walk.js';

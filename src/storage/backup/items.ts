@@ -7,6 +7,7 @@
  *     2 file    its path in the data folder    its bytes
  *     3 entry   a key of RocksDB               its value
  */
+import { shown } from '../../base/index.js';
 import {
   FORMAT_FILE,
   HOT_SET_FILE,
@@ -17,7 +18,6 @@ import {
 } from '../data-folder.js';
 import type { StoredEntry } from '../disk/rocks.js';
 import { isSegmentName } from '../journal/segment-files.js';
-import { shown } from '../../base/text/shown.js';
 import { damaged } from './blocks.js';
 import { ByteQueue } from './byte-queue.js';
 

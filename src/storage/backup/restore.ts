@@ -1,9 +1,12 @@
 import { dirname, join, resolve } from 'node:path';
-import { causeOf, ignoreSystemError } from '../../base/errors.js';
-import { faultOf } from '../../base/input/input-error.js';
-import type { Files } from '../../base/platform/files.js';
-import type { Platform } from '../../base/platform/platform.js';
-import { escapeControls } from '../../base/text/shown.js';
+import {
+  causeOf,
+  escapeControls,
+  faultOf,
+  type Files,
+  ignoreSystemError,
+  type Platform,
+} from '../../base/index.js';
 import { FORMAT_FILE, JOURNAL_FOLDER, openRocks, readSeed, ROCKS_FOLDER } from '../data-folder.js';
 import { readJournalStart } from '../disk/layout.js';
 import type { Rocks, StoredEntry } from '../disk/rocks.js';

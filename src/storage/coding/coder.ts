@@ -1,4 +1,4 @@
-import { Span } from '../../base/bytes/span.js';
+import { Span } from '../../base/index.js';
 import type { Edit } from '../edit.js';
 import { TableError } from '../errors.js';
 import { isInternal, type Key } from '../key.js';

@@ -5,7 +5,7 @@
  */
 import { createRequire } from 'node:module';
 import type * as Lz4 from 'lz4-napi';
-import { Span } from '../../base/bytes/span.js';
+import { Span } from '../../base/index.js';
 
 /** Below this, the bytes that could be saved are not worth a native call at each read. */
 export const MIN_COMPRESSED_BYTES = 512;

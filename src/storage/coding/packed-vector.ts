@@ -7,9 +7,7 @@
  * Each number is its code times the scale. Scales are chosen so that the product is exact in float32. Packing what
  * was unpacked therefore changes nothing, however often a vector is copied between tables or servers.
  */
-import { halfValues, toHalf } from '../../base/bytes/half.js';
-import { copyBytes, Region } from '../../base/bytes/region.js';
-import { Span } from '../../base/bytes/span.js';
+import { copyBytes, halfValues, Region, Span, toHalf } from '../../base/index.js';
 
 /** A packed vector's `encoding` field is an index into this list. */
 export const ENCODINGS = ['float32', 'fp16', 'int8'] as const;

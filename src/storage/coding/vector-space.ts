@@ -1,4 +1,4 @@
-import { Span } from '../../base/bytes/span.js';
+import { Span } from '../../base/index.js';
 import {
   dimensionsOf,
   type Encoding,

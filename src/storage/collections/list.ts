@@ -1,5 +1,4 @@
-import { ByteBuilder } from '../../base/bytes/byte-builder.js';
-import { EMPTY_SPAN, type Span } from '../../base/bytes/span.js';
+import { ByteBuilder, EMPTY_SPAN, type Span } from '../../base/index.js';
 import { NOT_RESIDENT } from '../claim.js';
 import { appendEntry } from '../hashes/field-cursor.js';
 import * as layout from '../hashes/head.js';

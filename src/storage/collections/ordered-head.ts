@@ -12,8 +12,7 @@
  * A sorted set's part holds the members from its own (score, bound) up to the next part's. The first part also holds
  * everything below. A bound is the shortest prefix of a part's first member that separates it from the member before.
  */
-import { ByteBuilder } from '../../base/bytes/byte-builder.js';
-import { EMPTY_SPAN, Span } from '../../base/bytes/span.js';
+import { ByteBuilder, EMPTY_SPAN, Span } from '../../base/index.js';
 import { scheduleBytes } from '../hashes/schedule-layout.js';
 import { Kind, readVersion, writeVersion } from '../record-header.js';
 

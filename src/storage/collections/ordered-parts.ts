@@ -1,13 +1,12 @@
-import { ByteBuilder } from '../../base/bytes/byte-builder.js';
-import { commonPrefixBytes, EMPTY_SPAN, Span } from '../../base/bytes/span.js';
+import { ByteBuilder, commonPrefixBytes, EMPTY_SPAN, Span } from '../../base/index.js';
 import { FieldCursor } from '../hashes/field-cursor.js';
+import * as layout from '../hashes/head.js';
 import type { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
 import { Kind } from '../record-header.js';
 import { boundBytesOf, OrderedHead, type Row, ROW_COUNTS_OFFSET, SIZES_BYTES } from './ordered-head.js';
 import { isHalfFull, isOverfull, nameOrderedPart, newPartKey, partCapacity, Parts } from './parts.js';
 import { scoreOf } from './point.js';
-import * as layout from '../hashes/head.js';
 
 const RESTING_BYTES = 16 * 1024;
 /** `dropParts` removes this many parts at once. The rest, and any that are on disk, are removed in the background. */

@@ -7,11 +7,10 @@
  *
  * The id identifies the collection, and does not change when its key is renamed. An empty part has no record.
  */
-import { copyBytes, Region } from '../../base/bytes/region.js';
-import type { Span } from '../../base/bytes/span.js';
+import { copyBytes, Region, type Span } from '../../base/index.js';
 import { type Claim, NOT_RESIDENT } from '../claim.js';
-import { HASHED_PART_PREFIX, Key, ORDERED_PART_PREFIX } from '../key.js';
 import { ChangeCause } from '../key-observer.js';
+import { HASHED_PART_PREFIX, Key, ORDERED_PART_PREFIX } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
 import { Kind, writeVersion } from '../record-header.js';
 

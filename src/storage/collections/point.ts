@@ -1,5 +1,5 @@
 /* The order of a sorted set: by score, and then by the bytes of the member. An entry's value is its score, as f64. */
-import { compareBytes, type Span } from '../../base/bytes/span.js';
+import { compareBytes, type Span } from '../../base/index.js';
 
 export const SCORE_BYTES = 8;
 

@@ -1,13 +1,12 @@
-import { ByteBuilder } from '../../base/bytes/byte-builder.js';
-import { EMPTY_SPAN, type Span } from '../../base/bytes/span.js';
+import { ByteBuilder, EMPTY_SPAN, type Span } from '../../base/index.js';
 import { type Claim, NOT_RESIDENT } from '../claim.js';
 import { countEntries, FieldCursor, type FieldVisitor } from '../hashes/field-cursor.js';
+import * as layout from '../hashes/head.js';
 import type { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
 import { Kind } from '../record-header.js';
 import { type CollectionType, outgrowsPacking } from './kinds.js';
 import { OrderedParts } from './ordered-parts.js';
-import * as layout from '../hashes/head.js';
 
 const RESTING_BYTES = 16 * 1024;
 const NO_PART = -1;

@@ -1,5 +1,4 @@
-import { ByteBuilder } from '../../base/bytes/byte-builder.js';
-import { EMPTY_SPAN, Span } from '../../base/bytes/span.js';
+import { ByteBuilder, EMPTY_SPAN, Span } from '../../base/index.js';
 import { type Claim, NOT_RESIDENT } from '../claim.js';
 import { appendEntry, entryBytes, type FieldCursor } from '../hashes/field-cursor.js';
 import { SplitHash } from '../hashes/split-hash.js';

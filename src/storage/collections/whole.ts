@@ -1,12 +1,12 @@
 /* Operations on a whole split collection, of any type. */
-import type { Span } from '../../base/bytes/span.js';
+import type { Span } from '../../base/index.js';
 import { type Claim, NOT_RESIDENT } from '../claim.js';
 import * as layout from '../hashes/head.js';
 import type { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
 import { isSplit, Kind, writeVersion } from '../record-header.js';
 import { hasOrderedHead, OrderedHead, totalsOffsetOf } from './ordered-head.js';
-import { ownedPartKey, nameHashedPart, nameOrderedPart } from './parts.js';
+import { nameHashedPart, nameOrderedPart, ownedPartKey } from './parts.js';
 
 function totalsOf(kind: Kind, head: Span): Span {
   return head.slice(totalsOffsetOf(kind, head));

@@ -1,6 +1,5 @@
 import { getPriority, setPriority } from 'node:os';
-import { ignoreSystemError } from '../../base/errors.js';
-import type { Files } from '../../base/platform/files.js';
+import { type Files, ignoreSystemError } from '../../base/index.js';
 
 const THREADS = '/proc/self/task';
 /** When competing with one busy thread, a thread this much nicer gets a tenth of a core. */

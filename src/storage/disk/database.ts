@@ -2,9 +2,7 @@
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import RocksDB, { type Options } from 'rocksdb-native';
-import { ignoreSystemError } from '../../base/errors.js';
-import type { Files } from '../../base/platform/files.js';
-import type { Platform } from '../../base/platform/platform.js';
+import { type Files, ignoreSystemError, type Platform } from '../../base/index.js';
 import { InfoLog, removeOldLogs } from './info-log.js';
 
 const LOCK_FILE = 'LOCK';

@@ -1,4 +1,4 @@
-import { assert } from '../../base/assert.js';
+import { assert } from '../../base/index.js';
 import { HashTable, NO_SLOT } from '../hash-table.js';
 import { type HashRange, isInternal } from '../key.js';
 

@@ -1,9 +1,9 @@
 import { type EventLoopUtilization, performance } from 'node:perf_hooks';
-import type { Platform } from '../../base/platform/platform.js';
-import { DiskCost } from '../policy/disk-cost.js';
+import type { Platform } from '../../base/index.js';
 import { folderBytes } from '../files.js';
 import type { DiskHealth, FaultSource } from '../health.js';
 import type { HashRange } from '../key.js';
+import { DiskCost } from '../policy/disk-cost.js';
 import { Directory } from './directory.js';
 import {
   type Batch,
@@ -11,11 +11,11 @@ import {
   type CatalogEntry,
   decodeCatalogEntry,
   decodeExpiryEntry,
+  type ExpiryEntry,
+  expiryEntryBound,
   JOURNAL_START_KEY,
   KEYSPACE_END,
   KEYSPACE_START,
-  type ExpiryEntry,
-  expiryEntryBound,
 } from './layout.js';
 import type { ReadResult, Rocks } from './rocks.js';
 import { pagesOf } from './walk.js';

@@ -9,10 +9,7 @@
  */
 import type { FileHandle } from 'node:fs/promises';
 import { join } from 'node:path';
-import { ignoreSystemError } from '../../base/errors.js';
-import type { Timer } from '../../base/platform/clock.js';
-import type { Files } from '../../base/platform/files.js';
-import type { Platform } from '../../base/platform/platform.js';
+import { type Files, ignoreSystemError, type Platform, type Timer } from '../../base/index.js';
 import { fileBytes } from '../files.js';
 
 const MAX_LOG_BYTES = 1024 * 1024;

@@ -8,9 +8,7 @@
  *
  * The catalog lets startup, SCAN, DEL and the like learn what is on disk without reading the values.
  */
-import { RegionPool } from '../../base/bytes/region-pool.js';
-import { EMPTY_REGION, Region } from '../../base/bytes/region.js';
-import { Span } from '../../base/bytes/span.js';
+import { EMPTY_REGION, Region, RegionPool, Span } from '../../base/index.js';
 import { HASH_SPACE } from '../hash-table.js';
 import { Key } from '../key.js';
 import { MAX_HEADER_BYTES, RecordHeader } from '../record-header.js';

@@ -1,5 +1,5 @@
 import RocksDB, { type Options } from 'rocksdb-native';
-import type { Platform } from '../../base/platform/platform.js';
+import type { Platform } from '../../base/index.js';
 import { isLockHeld, isOutOfSpace } from '../errors.js';
 import { type OpenDatabase, openToRead, openToReadLocked, openToWrite } from './database.js';
 

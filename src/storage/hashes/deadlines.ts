@@ -5,7 +5,7 @@
  *
  * The first two bytes are an overlong varint encoding of 0, so no other entry starts with them.
  */
-import type { Region } from '../../base/bytes/region.js';
+import type { Region } from '../../base/index.js';
 import { NO_DEADLINE, readVersion, writeVersion } from '../record-header.js';
 
 const MARKER = 0x0080;

@@ -1,6 +1,5 @@
 /* Finds the earliest deadline, and the expired fields, among one record's packed fields. */
-import type { ByteBuilder } from '../../base/bytes/byte-builder.js';
-import { Span } from '../../base/bytes/span.js';
+import { type ByteBuilder, Span } from '../../base/index.js';
 import { NO_DEADLINE } from '../record-header.js';
 import { FieldCursor } from './field-cursor.js';
 

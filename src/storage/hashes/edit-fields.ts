@@ -1,4 +1,4 @@
-import type { Span } from '../../base/bytes/span.js';
+import type { Span } from '../../base/index.js';
 import type { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
 import { Kind } from '../record-header.js';

@@ -5,9 +5,7 @@
  *
  * A hash's entry may start with a deadline: see deadlines.ts.
  */
-import type { ByteBuilder } from '../../base/bytes/byte-builder.js';
-import { EMPTY_REGION, equalBytes, type Region } from '../../base/bytes/region.js';
-import { Span } from '../../base/bytes/span.js';
+import { type ByteBuilder, EMPTY_REGION, equalBytes, type Region, Span } from '../../base/index.js';
 import { readDeadline, skipDeadline } from './deadlines.js';
 
 const MORE = 0x80;

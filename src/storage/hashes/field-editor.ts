@@ -1,5 +1,4 @@
-import { ByteBuilder } from '../../base/bytes/byte-builder.js';
-import { EMPTY_SPAN, type Span } from '../../base/bytes/span.js';
+import { ByteBuilder, EMPTY_SPAN, type Span } from '../../base/index.js';
 import type { CollectionType } from '../collections/kinds.js';
 import type { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';

@@ -1,7 +1,7 @@
-import { ByteBuilder } from '../../base/bytes/byte-builder.js';
+import { ByteBuilder } from '../../base/index.js';
 import type { Claim } from '../claim.js';
-import type { Key } from '../key.js';
 import { ChangeCause } from '../key-observer.js';
+import type { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
 import { Kind } from '../record-header.js';
 import type { Statistics } from '../statistics.js';

@@ -1,4 +1,4 @@
-import type { Span } from '../../base/bytes/span.js';
+import type { Span } from '../../base/index.js';
 import { FieldCursor, type FieldVisitor } from './field-cursor.js';
 
 /** Numbers the fields of a hash, part by part, for random picks. */

@@ -1,4 +1,4 @@
-import { EMPTY_SPAN, type Span } from '../../base/bytes/span.js';
+import { EMPTY_SPAN, type Span } from '../../base/index.js';
 import { type Claim, NOT_RESIDENT } from '../claim.js';
 import { type CollectionType, HASH, outgrowsPacking } from '../collections/kinds.js';
 import { Key } from '../key.js';
@@ -8,9 +8,9 @@ import { earliestDeadline } from './due-fields.js';
 import { countEntries, FieldCursor, type FieldVisitor } from './field-cursor.js';
 import { FieldEditor } from './field-editor.js';
 import { FieldRanks } from './field-ranks.js';
+import * as layout from './head.js';
 import { Schedule } from './schedule.js';
 import { SplitHash } from './split-hash.js';
-import * as layout from './head.js';
 
 /** The parts from `from` up to but not including `to`. */
 export interface PartRange {

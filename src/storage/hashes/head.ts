@@ -6,8 +6,7 @@
  * A part holds the fields whose hash is at least its start and below the next part's start. Starts are never removed,
  * so a field changes part only when its own part is split, and a scan's cursor stays valid.
  */
-import type { ByteBuilder } from '../../base/bytes/byte-builder.js';
-import { Span } from '../../base/bytes/span.js';
+import { type ByteBuilder, Span } from '../../base/index.js';
 import { ID_BYTES } from '../collections/parts.js';
 import { writeVersion } from '../record-header.js';
 

@@ -7,7 +7,7 @@
  * The first six bytes tell a schedule from a head, because no hash has them as its id. A part with no deadline has
  * infinity in its row. Such parts at the end may have no row at all.
  */
-import type { Span } from '../../base/bytes/span.js';
+import type { Span } from '../../base/index.js';
 import { NO_DEADLINE, readVersion } from '../record-header.js';
 
 export const SCHEDULE_MARKER = 2 ** 48 - 1;

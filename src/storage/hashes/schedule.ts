@@ -1,5 +1,4 @@
-import { ByteBuilder } from '../../base/bytes/byte-builder.js';
-import type { Span } from '../../base/bytes/span.js';
+import { ByteBuilder, type Span } from '../../base/index.js';
 import type { Keyspace } from '../keyspace.js';
 import { NO_DEADLINE, writeVersion } from '../record-header.js';
 import { earliestDeadline } from './due-fields.js';

@@ -1,6 +1,4 @@
-import { ByteBuilder } from '../../base/bytes/byte-builder.js';
-import { sipHash } from '../../base/bytes/sip-hash.js';
-import { EMPTY_SPAN, Span } from '../../base/bytes/span.js';
+import { ByteBuilder, EMPTY_SPAN, sipHash, Span } from '../../base/index.js';
 import { totalsOffsetOf } from '../collections/ordered-head.js';
 import {
   isHalfFull,
@@ -10,8 +8,8 @@ import {
   partCapacity,
   Parts,
 } from '../collections/parts.js';
-import type { Key } from '../key.js';
 import { ChangeCause } from '../key-observer.js';
+import type { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
 import { Kind, NO_DEADLINE } from '../record-header.js';
 import { deadlineBytes, writeDeadline } from './deadlines.js';

@@ -9,8 +9,7 @@
  * A deletion is a replacement whose kind is `Absent`. Replay skips an edit if the record's version shows that it was
  * already applied, so any entry is safe to replay twice.
  */
-import { Region } from '../../base/bytes/region.js';
-import { Span } from '../../base/bytes/span.js';
+import { Region, Span } from '../../base/index.js';
 import { Edit, WHOLE_VALUE } from '../edit.js';
 import { Key } from '../key.js';
 import { MAX_HEADER_BYTES, readVersion, writeVersion } from '../record-header.js';

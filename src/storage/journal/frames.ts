@@ -10,9 +10,7 @@
  * of it. Groups end only between commands, which makes each command or transaction atomic.
  */
 import { crc32 } from 'node:zlib';
-import { RegionPool } from '../../base/bytes/region-pool.js';
-import type { Region } from '../../base/bytes/region.js';
-import { type HashSeed, sipHash } from '../../base/bytes/sip-hash.js';
+import { type HashSeed, type Region, RegionPool, sipHash } from '../../base/index.js';
 
 export const FRAME_HEADER_BYTES = 12;
 const CONTINUED = 1 << 31;

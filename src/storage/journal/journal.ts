@@ -1,11 +1,8 @@
-import { assert } from '../../base/assert.js';
-import type { Clock } from '../../base/platform/clock.js';
-import type { Settings } from '../../base/config/settings.js';
+import { assert, type Clock, type Settings, Signal } from '../../base/index.js';
 import type { Edit } from '../edit.js';
 import { folderBytes } from '../files.js';
 import type { DiskHealth } from '../health.js';
 import type { Key } from '../key.js';
-import { Signal } from '../../base/signal.js';
 import { encodeEdit, encodeMarker, maxEditBytes } from './entries.js';
 import { type Chunk, FrameBuffer } from './frames.js';
 import { Reserve } from './reserve.js';

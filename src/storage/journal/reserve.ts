@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import type { Files } from '../../base/platform/files.js';
+import type { Files } from '../../base/index.js';
 import { fileBytes, writeFileDurably } from '../files.js';
 
 const RESERVE_BYTES = 2 * 1024 * 1024;

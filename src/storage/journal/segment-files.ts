@@ -1,7 +1,6 @@
 /* Lists, checks and reads the journal's segment files. Nothing here changes them. */
 import { dirname, join } from 'node:path';
-import { causeOf } from '../../base/errors.js';
-import type { Files } from '../../base/platform/files.js';
+import { causeOf, type Files } from '../../base/index.js';
 import { StoreOpenError } from '../errors.js';
 import { decodeEntries, type Entry } from './entries.js';
 import type { SegmentReader } from './segment-reader.js';

@@ -1,7 +1,6 @@
 import type { FileHandle } from 'node:fs/promises';
 import { crc32 } from 'node:zlib';
-import { Region } from '../../base/bytes/region.js';
-import type { HashSeed } from '../../base/bytes/sip-hash.js';
+import { type HashSeed, Region } from '../../base/index.js';
 import { readFully } from '../files.js';
 import { FRAME_HEADER_BYTES, readFrameHeader } from './frames.js';
 

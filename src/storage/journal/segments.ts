@@ -1,8 +1,7 @@
 import type { FileHandle } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { Logger } from 'pino';
-import type { Files } from '../../base/platform/files.js';
-import type { HashSeed } from '../../base/bytes/sip-hash.js';
+import type { Files, HashSeed } from '../../base/index.js';
 import { StoreOpenError } from '../errors.js';
 import { syncFolder, writeFileDurably } from '../files.js';
 import { encodeMarker, type Entry } from './entries.js';

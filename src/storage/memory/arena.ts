@@ -8,7 +8,7 @@
  * `evacuate` deals with the fragmentation that remains: it moves the blocks of a sparse page into holes elsewhere, and
  * frees the page. A block larger than half a page gets a page to itself. All other pages are "shared".
  */
-import { copyBytes, EMPTY_REGION } from '../../base/bytes/region.js';
+import { copyBytes, EMPTY_REGION } from '../../base/index.js';
 import { FreeLists } from './free-lists.js';
 import { type Address, pageOf, Pages } from './pages.js';
 

@@ -1,5 +1,4 @@
-import type { HashSeed } from '../../base/bytes/sip-hash.js';
-import { Span } from '../../base/bytes/span.js';
+import { type HashSeed, Span } from '../../base/index.js';
 import { NO_SLOT } from '../hash-table.js';
 import { hashKey, type RecordId } from '../key.js';
 import { isStamped } from '../record-header.js';

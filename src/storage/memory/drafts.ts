@@ -1,4 +1,4 @@
-import { Span } from '../../base/bytes/span.js';
+import { Span } from '../../base/index.js';
 import { Edit, WHOLE_VALUE } from '../edit.js';
 import { Key, NO_RECORD, type RecordId } from '../key.js';
 import type { Records } from './records.js';

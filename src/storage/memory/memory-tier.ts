@@ -1,17 +1,13 @@
-import { assert } from '../../base/assert.js';
-import type { Platform } from '../../base/platform/platform.js';
-import { copyBytes } from '../../base/bytes/region.js';
-import type { HashSeed } from '../../base/bytes/sip-hash.js';
-import { Span } from '../../base/bytes/span.js';
-import { type EvictionSettings, TunedEvictor } from '../policy/tuned-evictor.js';
+import { assert, copyBytes, type HashSeed, type Platform, Span } from '../../base/index.js';
 import { type Edit, WHOLE_VALUE } from '../edit.js';
 import { HashTable, NO_SLOT } from '../hash-table.js';
 import { isInternal, type Key, NO_RECORD, type RecordId } from '../key.js';
+import { type EvictionSettings, TunedEvictor } from '../policy/tuned-evictor.js';
 import { NO_DEADLINE } from '../record-header.js';
 import { Arena, TAG_BYTES } from './arena.js';
 import { Drafts } from './drafts.js';
-import { Pins } from './pins.js';
 import { pageOf } from './pages.js';
+import { Pins } from './pins.js';
 import { Flag, layoutOf, RECORD_HEADER_BYTES, Records, trailingBytes } from './records.js';
 
 /** The largest length that fits in the 30 bits of a block's tag, less a margin for rounding up. */

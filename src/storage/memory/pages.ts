@@ -1,4 +1,4 @@
-import { EMPTY_REGION, Region } from '../../base/bytes/region.js';
+import { EMPTY_REGION, Region } from '../../base/index.js';
 
 /** A block's address: its page number in the high bits, and its offset in `unitBytes` in the low 18. Never 0. */
 export type Address = number;

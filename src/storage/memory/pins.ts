@@ -1,4 +1,4 @@
-import { assert } from '../../base/assert.js';
+import { assert } from '../../base/index.js';
 import { NO_RECORD, type RecordId } from '../key.js';
 import { Flag, type Records } from './records.js';
 

@@ -15,11 +15,9 @@
  *
  *     kind:4  traits:4
  */
-import { equalBytes } from '../../base/bytes/region.js';
-import type { HashSeed } from '../../base/bytes/sip-hash.js';
-import { Span } from '../../base/bytes/span.js';
-import { type Entries, POLICY_STATE_BITS } from '../policy/entries.js';
+import { equalBytes, type HashSeed, Span } from '../../base/index.js';
 import { hashKey, type RecordId } from '../key.js';
+import { type Entries, POLICY_STATE_BITS } from '../policy/entries.js';
 import {
   attributeBytes,
   HAS_COST,

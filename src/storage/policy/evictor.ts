@@ -1,4 +1,4 @@
-import { assert } from '../../base/assert.js';
+import { assert } from '../../base/index.js';
 import { Arrangement, type EvictionOptions, type PolicyName } from './arrangement.js';
 import { type Entries, type EntryId, NO_ENTRY } from './entries.js';
 import { FrequencySketch } from './frequency-sketch.js';

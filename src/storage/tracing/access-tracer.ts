@@ -1,10 +1,8 @@
-import { Span } from '../../base/bytes/span.js';
-import type { Access, Operation } from '../../base/trace/access.js';
-import type { TraceWriter } from '../../base/trace/writer.js';
+import { type Access, type Operation, Span, type TraceWriter } from '../../base/index.js';
 import { partBytesOf } from '../collections/whole.js';
 import { CLIENT_KEYS, type Key, type RecordId } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
-import { isSplit, isStamped, TRANSIENT, NO_EXPIRY, RAW, trailerStart } from '../record-header.js';
+import { isSplit, isStamped, NO_EXPIRY, RAW, trailerStart, TRANSIENT } from '../record-header.js';
 import type { Tiers } from '../tiers.js';
 import type { KeyspaceTracer } from './keyspace-tracer.js';
 

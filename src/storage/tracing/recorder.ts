@@ -1,8 +1,12 @@
 import type { Logger } from 'pino';
-import type { Config } from '../../base/config/config.js';
-import { causeOf } from '../../base/errors.js';
-import { createTraceFile } from '../../base/trace/new-file.js';
-import { type Ending, type TraceOutput, TraceWriter } from '../../base/trace/writer.js';
+import {
+  causeOf,
+  type Config,
+  createTraceFile,
+  type Ending,
+  type TraceOutput,
+  TraceWriter,
+} from '../../base/index.js';
 import type { Engine } from '../engine.js';
 import { AccessTracer } from './access-tracer.js';
 

@@ -1,4 +1,4 @@
-import type { Settings } from '../../base/config/settings.js';
+import type { Settings } from '../../base/index.js';
 import type { Engine } from '../engine.js';
 import { HASH_SPACE } from '../hash-table.js';
 import type { RecordId } from '../key.js';

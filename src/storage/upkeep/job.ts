@@ -1,6 +1,5 @@
 import type { Logger } from 'pino';
-import { causeOf } from '../../base/errors.js';
-import type { Clock } from '../../base/platform/clock.js';
+import { causeOf, type Clock } from '../../base/index.js';
 
 /** After a failure, `start` does nothing for this long. */
 const REST_AFTER_FAILURE_MS = 1000;

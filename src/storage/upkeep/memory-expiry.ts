@@ -1,4 +1,4 @@
-import { Region } from '../../base/bytes/region.js';
+import { Region } from '../../base/index.js';
 import type { Engine } from '../engine.js';
 import { Key, MAX_KEY_BYTES, type RecordId } from '../key.js';
 import { hasExpired } from '../record-header.js';

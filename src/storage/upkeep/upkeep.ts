@@ -1,7 +1,6 @@
 import type { Logger } from 'pino';
-import type { Timer } from '../../base/platform/clock.js';
+import { Signal, type Timer } from '../../base/index.js';
 import type { Engine } from '../engine.js';
-import { Signal } from '../../base/signal.js';
 import { checkpoint, checkpointBytes } from './checkpoint.js';
 import { expireOnDisk } from './disk-expiry.js';
 import { DiskQuota } from './disk-quota.js';

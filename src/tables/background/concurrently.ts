@@ -1,4 +1,4 @@
-import type { Clock } from '../../base/platform/clock.js';
+import type { Clock } from '../../base/index.js';
 
 /**
  * Runs background `work` on each item in order, at most `limit` at a time, until `signal` aborts. Yields to the event

@@ -6,8 +6,7 @@
  * guess that a client then reads adds `REWARD`. An empty budget is refilled only after a pause, which grows while few
  * guesses are read.
  */
-import { CLIENT_KEYS, Key } from '../../storage/key.js';
-import type { Table } from '../../storage/tables.js';
+import { CLIENT_KEYS, Key, type Table } from '../../storage/index.js';
 import type { Context } from '../context.js';
 import type { DeclaredTable } from '../declared-table.js';
 import type { TableHooks } from '../hooks.js';

@@ -1,6 +1,5 @@
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { Key } from '../../storage/key.js';
-import { Kind } from '../../storage/record-header.js';
+import { ReplyError } from '../../base/index.js';
+import { Key, Kind } from '../../storage/index.js';
 import type { Context } from '../context.js';
 import type { Resolver } from '../derivation/resolver.js';
 import { PLAIN_READ, ReadContext, ReaderProgress, type ReadOptions } from '../read-context.js';

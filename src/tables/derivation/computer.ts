@@ -1,9 +1,9 @@
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { Context } from '../context.js';
+import { ReplyError } from '../../base/index.js';
 import { decode, encodeResult } from '../codec.js';
-import { andThen, type Eventual, messageOf, type ResultOrError, type Result, tableError } from '../result.js';
+import type { Context } from '../context.js';
 import type { ResultCache } from '../result-cache/result-cache.js';
 import type { Provenance } from '../result-cache/stamp.js';
+import { andThen, type Eventual, messageOf, type Result, type ResultOrError, tableError } from '../result.js';
 import type { Node } from './graph.js';
 
 /**

@@ -1,5 +1,4 @@
-import type { Claim } from '../../storage/claim.js';
-import { Key } from '../../storage/key.js';
+import { type Claim, Key } from '../../storage/index.js';
 import type { Context } from '../context.js';
 import type { DeclaredTable } from '../declared-table.js';
 import type { ReadContext } from '../read-context.js';

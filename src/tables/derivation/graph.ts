@@ -1,8 +1,8 @@
-import { Key, MAX_KEY_BYTES } from '../../storage/key.js';
-import { toByteText } from '../../base/text/byte-text.js';
+import { toByteText } from '../../base/index.js';
+import { Key, MAX_KEY_BYTES } from '../../storage/index.js';
 import type { Catalog } from '../catalog.js';
 import type { DeclaredTable } from '../declared-table.js';
-import { type Eventual, messageOf, type ResultOrError, type Result, tableError } from '../result.js';
+import { type Eventual, messageOf, type Result, type ResultOrError, tableError } from '../result.js';
 import { MAX_FAN_IN } from '../spec.js';
 
 /** The most keys that one read may depend on, at any depth. */

@@ -1,15 +1,7 @@
 /* Reads the records that clients write, which are the inputs of functions, from the local store or from the pool. */
-import type { Span } from '../../base/bytes/span.js';
-import { isWrongType } from '../../base/resp/reply-error.js';
-import { pairsOf, type Reply } from '../../base/resp/reply.js';
-import { fetchName } from '../../proxy/near/fetch.js';
-import { Lookup } from '../../proxy/near/near-cache.js';
-import type { Pool } from '../../proxy/pool.js';
-import { requireAllParts } from '../../storage/collections/whole.js';
-import { packFields } from '../../storage/hashes/field-cursor.js';
-import type { Key } from '../../storage/key.js';
-import type { Keyspace } from '../../storage/keyspace.js';
-import { Kind } from '../../storage/record-header.js';
+import { isWrongType, pairsOf, type Reply, type Span } from '../../base/index.js';
+import { fetchName, Lookup, type Pool } from '../../proxy/index.js';
+import { type Key, type Keyspace, Kind, packFields, requireAllParts } from '../../storage/index.js';
 import type { Encoded } from '../codec.js';
 import type { Context } from '../context.js';
 import type { ReadContext } from '../read-context.js';

@@ -12,11 +12,8 @@
  *
  * A step that must wait does so through the reader's claim. When the claim calls back, the step is simply run again.
  */
-import { ByteBuilder } from '../../base/bytes/byte-builder.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { ReadError } from '../../storage/errors.js';
-import { Key } from '../../storage/key.js';
-import type { Keyspace } from '../../storage/keyspace.js';
+import { ByteBuilder, ReplyError } from '../../base/index.js';
+import { Key, type Keyspace, ReadError } from '../../storage/index.js';
 import type { Refresher } from '../background/refresher.js';
 import type { Context } from '../context.js';
 import type { DeclaredTable } from '../declared-table.js';

@@ -1,11 +1,14 @@
 /* Parses the options that control how a table's values are stored: vector packing, projection and compression. */
 import { resolve } from 'node:path';
-import type { Files } from '../../base/platform/files.js';
-import { decodeNpy } from '../../base/input/npy-matrix.js';
-import { loadLz4 } from '../../storage/coding/lz4.js';
-import { type Encoding, ENCODINGS, MAX_DIMENSIONS } from '../../storage/coding/packed-vector.js';
-import { Projection } from '../../storage/coding/projection.js';
-import { VectorSpace } from '../../storage/coding/vector-space.js';
+import { decodeNpy, type Files } from '../../base/index.js';
+import {
+  type Encoding,
+  ENCODINGS,
+  loadLz4,
+  MAX_DIMENSIONS,
+  Projection,
+  VectorSpace,
+} from '../../storage/index.js';
 import type { ValueType } from '../codec.js';
 import { at, expected } from './faults.js';
 import { countUpTo, oneOf } from './values.js';

@@ -6,7 +6,7 @@
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import type { Jiti, ModuleCache, NodeModule } from 'jiti';
-import type { Files } from '../../base/platform/files.js';
+import type { Files } from '../../base/index.js';
 import { defineTables } from '../define.js';
 import { SourceError } from './faults.js';
 import { readSource } from './source.js';

@@ -1,5 +1,5 @@
 import { dirname, resolve } from 'node:path';
-import type { Platform } from '../../base/platform/platform.js';
+import type { Platform } from '../../base/index.js';
 import type { TablesModule } from '../spec.js';
 import { evaluate, type Exports } from './evaluate.js';
 import { describeThrown, detailOf } from './faults.js';

@@ -1,4 +1,4 @@
-import { fromByteText } from '../../base/text/byte-text.js';
+import { fromByteText } from '../../base/index.js';
 import { MAX_DEPTH, type TableSpec } from '../spec.js';
 import { quote } from './faults.js';
 import { suggestion } from './suggest.js';

@@ -1,9 +1,8 @@
 /* Parses the `schedule` option into a `ScheduleSpec`. */
 import { createRequire } from 'node:module';
 import type * as Croner from 'croner';
-import type { Clock } from '../../base/platform/clock.js';
-import { MAX_KEY_BYTES } from '../../storage/key.js';
-import { toByteText } from '../../base/text/byte-text.js';
+import { type Clock, toByteText } from '../../base/index.js';
+import { MAX_KEY_BYTES } from '../../storage/index.js';
 import { isIterable } from '../codec.js';
 import { MAX_RUNNING } from '../function-runner.js';
 import { MAX_SCHEDULED_ENTITIES, type ScheduleSpec } from '../spec.js';

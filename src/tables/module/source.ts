@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import type { Files } from '../../base/platform/files.js';
+import type { Files } from '../../base/index.js';
 import { detailOf, SourceError } from './faults.js';
 
 /**

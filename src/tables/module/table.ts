@@ -1,7 +1,6 @@
 /* Validates one table's definition and converts it to a `TableSpec`. */
 import { createHash } from 'node:crypto';
-import type { Clock } from '../../base/platform/clock.js';
-import type { Platform } from '../../base/platform/platform.js';
+import type { Clock, Platform } from '../../base/index.js';
 import { encodeResult, VALUE_TYPES } from '../codec.js';
 import { DEFAULT_TIMEOUT_MS, type TableSpec } from '../spec.js';
 import { CODING_READERS, readVectorSpace } from './codings.js';

@@ -1,5 +1,4 @@
-import type { Platform } from '../../base/platform/platform.js';
-import { fromByteText } from '../../base/text/byte-text.js';
+import { fromByteText, type Platform } from '../../base/index.js';
 import { MAX_SEMANTIC_TABLES } from '../semantic/spec.js';
 import type { TableSpec } from '../spec.js';
 import { at, quote } from './faults.js';

@@ -1,7 +1,5 @@
 /* Parsers for single option values. Given a bad value, each throws an error that says what it expected. */
-import { SettingError } from '../../base/config/setting-error.js';
-import { bytes } from '../../base/config/number-types.js';
-import { toByteText } from '../../base/text/byte-text.js';
+import { bytes, SettingError, toByteText } from '../../base/index.js';
 import { MAX_FAN_IN } from '../spec.js';
 import { expected, quote } from './faults.js';
 import { suggestion } from './suggest.js';

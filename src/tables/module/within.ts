@@ -1,4 +1,4 @@
-import type { Clock } from '../../base/platform/clock.js';
+import type { Clock } from '../../base/index.js';
 
 /** Rejects with `message` if `work` takes too long. Its timer keeps the process alive while it waits. */
 export function within<T>(timeoutMs: number, work: Promise<T>, message: string, clock: Clock): Promise<T> {

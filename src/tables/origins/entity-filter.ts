@@ -1,4 +1,4 @@
-import type { HashSeed } from '../../base/bytes/sip-hash.js';
+import type { HashSeed } from '../../base/index.js';
 import { markedCaller } from '../active-calls.js';
 import type { RunnerServices } from '../function-runner.js';
 import { messageOf } from '../result.js';

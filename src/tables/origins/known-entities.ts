@@ -1,6 +1,4 @@
-import type { Clock } from '../../base/platform/clock.js';
-import type { HashSeed } from '../../base/bytes/sip-hash.js';
-import { Span } from '../../base/bytes/span.js';
+import { type Clock, type HashSeed, Span } from '../../base/index.js';
 import { isIterable } from '../codec.js';
 import { digestOf } from '../result.js';
 

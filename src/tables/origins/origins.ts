@@ -1,14 +1,14 @@
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { Key } from '../../storage/key.js';
+import { ReplyError } from '../../base/index.js';
+import { Key } from '../../storage/index.js';
 import type { Catalog } from '../catalog.js';
 import { encodeResult } from '../codec.js';
 import type { Context } from '../context.js';
 import type { DeclaredTable } from '../declared-table.js';
+import type { CallResult } from '../function-runner.js';
 import type { TableHooks } from '../hooks.js';
 import type { ReadContext } from '../read-context.js';
-import { ABSENT, andThen, type Eventual, NEVER, type ResultOrError, WAITING } from '../result.js';
 import type { ResultCache } from '../result-cache/result-cache.js';
-import type { CallResult } from '../function-runner.js';
+import { ABSENT, andThen, type Eventual, NEVER, type ResultOrError, WAITING } from '../result.js';
 
 const MAX_BATCH_ENTITIES = 10_000;
 

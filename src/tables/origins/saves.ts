@@ -1,17 +1,22 @@
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { Claim } from '../../storage/claim.js';
-import { typeName } from '../../storage/collections/kinds.js';
-import type { Edit } from '../../storage/edit.js';
-import { PendingFetch } from '../../storage/pending-fetch.js';
-import { packFields } from '../../storage/hashes/field-cursor.js';
-import { isInternal, Key } from '../../storage/key.js';
-import { Kind, NO_DEADLINE, plainKind } from '../../storage/record-header.js';
+import { ReplyError } from '../../base/index.js';
+import {
+  type Claim,
+  type Edit,
+  isInternal,
+  Key,
+  Kind,
+  NO_DEADLINE,
+  packFields,
+  PendingFetch,
+  plainKind,
+  typeName,
+} from '../../storage/index.js';
 import { decode, type Encoded } from '../codec.js';
 import type { Context } from '../context.js';
 import type { DeclaredTable } from '../declared-table.js';
 import type { Inputs } from '../derivation/inputs.js';
-import { messageOf, tableError } from '../result.js';
 import type { ResultCache } from '../result-cache/result-cache.js';
+import { messageOf, tableError } from '../result.js';
 import { OverdueSaves } from './overdue-saves.js';
 
 const SAVE = 'save';

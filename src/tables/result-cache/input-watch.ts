@@ -8,8 +8,7 @@
  * A missing entry proves nothing, and the caller then reads the input itself. Dropping entries is therefore always
  * safe. The table stays within `maxBytes` by evicting entries that no recent check has used.
  */
-import { HashTable, NO_SLOT } from '../../storage/hash-table.js';
-import { CLIENT_KEYS } from '../../storage/key.js';
+import { CLIENT_KEYS, HashTable, NO_SLOT } from '../../storage/index.js';
 
 const UNUSED = 1;
 const USED = 2;

@@ -1,16 +1,20 @@
-import { EMPTY_SPAN, type Span } from '../../base/bytes/span.js';
-import { packFields } from '../../storage/hashes/field-cursor.js';
-import { HashValue } from '../../storage/hashes/hash-value.js';
-import { Key } from '../../storage/key.js';
-import { ChangeCause } from '../../storage/key-observer.js';
-import type { Keyspace } from '../../storage/keyspace.js';
-import { Kind, TRANSIENT, RecordHeader } from '../../storage/record-header.js';
+import { EMPTY_SPAN, type Span } from '../../base/index.js';
+import {
+  ChangeCause,
+  HashValue,
+  Key,
+  type Keyspace,
+  Kind,
+  packFields,
+  RecordHeader,
+  TRANSIENT,
+} from '../../storage/index.js';
 import type { Encoded } from '../codec.js';
 import type { Context } from '../context.js';
 import type { DeclaredTable } from '../declared-table.js';
-import { ABSENT, digestOf, type Eventual, type ResultOrError, type Result } from '../result.js';
-import { NegativeCache } from './negative-cache.js';
+import { ABSENT, digestOf, type Eventual, type Result, type ResultOrError } from '../result.js';
 import { InputWatch } from './input-watch.js';
+import { NegativeCache } from './negative-cache.js';
 import { type Check, type Provenance, Stamp, withStamp } from './stamp.js';
 import { WriteClock } from './write-clock.js';
 

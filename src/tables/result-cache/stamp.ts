@@ -7,9 +7,8 @@
  * The leaves are the raw and loaded keys that the record derives from, at any depth. The record was known to be current
  * at store version `checkedVersion`, at the time `checkedAt`.
  */
-import { EMPTY_REGION } from '../../base/bytes/region.js';
-import { Span } from '../../base/bytes/span.js';
-import { TRAILER_SIZE_BYTES } from '../../storage/record-header.js';
+import { EMPTY_REGION, Span } from '../../base/index.js';
+import { TRAILER_SIZE_BYTES } from '../../storage/index.js';
 import type { Result } from '../result.js';
 
 const VALID_UNTIL = 8;

@@ -1,5 +1,5 @@
-import type { Span } from '../../base/bytes/span.js';
-import type { StampPrefetcher } from '../../storage/memory/cpu-prefetcher.js';
+import type { Span } from '../../base/index.js';
+import type { StampPrefetcher } from '../../storage/index.js';
 import type { InputWatch } from './input-watch.js';
 import { Stamp } from './stamp.js';
 

@@ -1,6 +1,5 @@
-import type { Span } from '../../base/bytes/span.js';
-import { CLIENT_KEYS, type Key } from '../../storage/key.js';
-import { type RecordHeader, Trait } from '../../storage/record-header.js';
+import type { Span } from '../../base/index.js';
+import { CLIENT_KEYS, type Key, type RecordHeader, Trait } from '../../storage/index.js';
 import type { Context } from '../context.js';
 
 const KEYS_PER_LISTING = 4096;

@@ -3,10 +3,8 @@
  *
  *     space:u32  then for each dimension  value:f32
  */
-import { Span } from '../../base/bytes/span.js';
-import { FLOAT_BYTES } from '../../storage/coding/packed-vector.js';
-import type { Key } from '../../storage/key.js';
-import type { Keyspace } from '../../storage/keyspace.js';
+import { Span } from '../../base/index.js';
+import { FLOAT_BYTES, type Key, type Keyspace } from '../../storage/index.js';
 import type { SemanticSpec } from './spec.js';
 
 const SPACE_BYTES = 4;

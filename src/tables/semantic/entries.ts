@@ -1,4 +1,4 @@
-import type { Span } from '../../base/bytes/span.js';
+import type { Span } from '../../base/index.js';
 import type { DeclaredTable } from '../declared-table.js';
 import type { Search } from './protocol.js';
 import type { SemanticSpec } from './spec.js';

@@ -1,6 +1,6 @@
 import type { Worker } from 'node:worker_threads';
-import type { Clock } from '../../base/platform/clock.js';
-import { PendingFetch } from '../../storage/pending-fetch.js';
+import type { Clock } from '../../base/index.js';
+import { PendingFetch } from '../../storage/index.js';
 import { messageOf } from '../result.js';
 import { startThread } from '../threads.js';
 import { type Batch, type Candidate, type Order, type Report, type Search, STOP } from './protocol.js';

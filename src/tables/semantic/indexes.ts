@@ -1,8 +1,5 @@
-import type { Span } from '../../base/bytes/span.js';
-import type { PendingFetch } from '../../storage/pending-fetch.js';
-import { Key } from '../../storage/key.js';
-import { Kind, NO_EXPIRY, RAW } from '../../storage/record-header.js';
-import { toByteText } from '../../base/text/byte-text.js';
+import { type Span, toByteText } from '../../base/index.js';
+import { Key, Kind, NO_EXPIRY, type PendingFetch, RAW } from '../../storage/index.js';
 import type { Catalog } from '../catalog.js';
 import type { Context } from '../context.js';
 import type { DeclaredTable } from '../declared-table.js';

@@ -1,9 +1,5 @@
-import type { Backend } from '../../proxy/backend/backend.js';
-import { checkKeepsEmbeddings } from '../../proxy/backend/dialect.js';
-import type { Pool } from '../../proxy/pool.js';
-import { Key } from '../../storage/key.js';
-import type { Keyspace } from '../../storage/keyspace.js';
-import { NO_EVENT_TIME } from '../../storage/record-header.js';
+import { type Backend, checkKeepsEmbeddings, type Pool } from '../../proxy/index.js';
+import { Key, type Keyspace, NO_EVENT_TIME } from '../../storage/index.js';
 import { floatsOf } from './embedding.js';
 import { type Answer, best, type Entries, type Match, type SemanticTable } from './entries.js';
 import type { Search } from './protocol.js';

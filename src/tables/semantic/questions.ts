@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { Span } from '../../base/bytes/span.js';
+import type { Span } from '../../base/index.js';
 import { encode, encodeResult } from '../codec.js';
 import type { Context } from '../context.js';
 import type { DeclaredTable } from '../declared-table.js';

@@ -1,4 +1,4 @@
-import { ReplyError } from '../../base/resp/reply-error.js';
+import { ReplyError } from '../../base/index.js';
 import type { Context } from '../context.js';
 import type { Entries, SemanticTable } from './entries.js';
 import type { Indexes } from './indexes.js';

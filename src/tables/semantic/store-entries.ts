@@ -1,7 +1,4 @@
-import type { Engine } from '../../storage/engine.js';
-import { Key } from '../../storage/key.js';
-import type { Keyspace } from '../../storage/keyspace.js';
-import { Kind, RAW, RecordHeader } from '../../storage/record-header.js';
+import { type Engine, Key, type Keyspace, Kind, RAW, RecordHeader } from '../../storage/index.js';
 import { cosine } from './cosine.js';
 import { embeddingOf, floatsOf, storedFloats, vectorOf } from './embedding.js';
 import { type Answer, best, type Entries, type Match, type SemanticTable } from './entries.js';

@@ -1,5 +1,4 @@
-import type { Clock } from '../../base/platform/clock.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
+import { type Clock, ReplyError } from '../../base/index.js';
 import type { SemanticTable } from './entries.js';
 import type { IndexCounts } from './protocol.js';
 

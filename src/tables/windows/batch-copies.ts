@@ -13,11 +13,8 @@
  *    place while the marked commit may still happen.
  * 3. A copy starts with the name of the ring that it was made for, because another ring has other standbys.
  */
-import { Span } from '../../base/bytes/span.js';
-import { causeOf } from '../../base/errors.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import type { Pool } from '../../proxy/pool.js';
-import { type Standby, standbysOf } from '../../proxy/standbys.js';
+import { causeOf, ReplyError, Span } from '../../base/index.js';
+import { type Pool, type Standby, standbysOf } from '../../proxy/index.js';
 import type { Context } from '../context.js';
 import { BATCH_FIELD, mayYetCommit } from './batches.js';
 import type { Snapshot } from './steps.js';

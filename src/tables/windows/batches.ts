@@ -9,9 +9,8 @@
  *
  *     generation end-ms latest-generation-begun
  */
-import { Span } from '../../base/bytes/span.js';
-import { ReplyError } from '../../base/resp/reply-error.js';
-import { TableError } from '../../storage/errors.js';
+import { ReplyError, Span } from '../../base/index.js';
+import { TableError } from '../../storage/index.js';
 import { tableError } from '../result.js';
 import type { Change, FieldRequest, Snapshot, Steps } from './steps.js';
 import type { WindowTable } from './window-table.js';

@@ -3,9 +3,8 @@
  * usually reads and writes only the head (see head.ts) and the events' own tiles. Occasionally it "sweeps": it reads
  * all the tiles, to remove those that are no longer needed.
  */
-import type { Span } from '../../base/bytes/span.js';
-import type { Random } from '../../base/random/random.js';
-import { type StagedBatch, readBatch, superseded } from './batches.js';
+import type { Random, Span } from '../../base/index.js';
+import { readBatch, type StagedBatch, superseded } from './batches.js';
 import type { WindowEvent } from './event.js';
 import { HEAD, Head, parseTileName, RETIRED, type Series, STREAM, tileName } from './head.js';
 import type { Change, Snapshot, Steps } from './steps.js';

@@ -13,7 +13,7 @@
  *     series:count   then for each  generation:count  retainMs:count  newestMs first retainedFrom sweptTo:f64
  *     writes:count   then for each  writeCount:count  tile:f64
  */
-import type { Span } from '../../base/bytes/span.js';
+import type { Span } from '../../base/index.js';
 import { DamagedTiles, Packer, Unpacker } from './packing.js';
 import { COLUMN_KINDS, type ColumnKind, type WindowsSpec } from './spec.js';
 

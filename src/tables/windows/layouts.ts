@@ -3,7 +3,7 @@
  * definition which the stored tiles cannot serve is refused at load time. Each entity's head also records its own
  * layout, which catches any mismatch that gets past this check.
  */
-import { fromByteText } from '../../base/text/byte-text.js';
+import { fromByteText } from '../../base/index.js';
 import { quote } from '../module/faults.js';
 import type { TableSpec } from '../spec.js';
 import { MISMATCH_ADVICE, mismatchOf, type TileLayout } from './spec.js';

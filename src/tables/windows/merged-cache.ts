@@ -1,7 +1,14 @@
-import type { Engine } from '../../storage/engine.js';
-import { Key, MAX_KEY_BYTES, NO_RECORD } from '../../storage/key.js';
-import { Kind, RecordHeader, TRANSIENT } from '../../storage/record-header.js';
-import type { Table, TableRules } from '../../storage/tables.js';
+import {
+  type Engine,
+  Key,
+  Kind,
+  MAX_KEY_BYTES,
+  NO_RECORD,
+  RecordHeader,
+  type Table,
+  type TableRules,
+  TRANSIENT,
+} from '../../storage/index.js';
 import { type Merged, packMerged, unpackMerged } from './merged.js';
 
 /*

@@ -3,7 +3,7 @@
  *
  *     id:f64  writeCount:count  generation:count  then for each core  length:count  from:f64  to:f64  tile:span
  */
-import { Span } from '../../base/bytes/span.js';
+import { Span } from '../../base/index.js';
 import { Packer, Unpacker } from './packing.js';
 
 /** The tiles from `from` up to but not including `to`. */

@@ -1,7 +1,5 @@
 /* The binary encoding of tiles and heads. A double is little-endian, and a count is a base-128 varint. */
-import { ByteBuilder } from '../../base/bytes/byte-builder.js';
-import { EMPTY_REGION } from '../../base/bytes/region.js';
-import type { Span } from '../../base/bytes/span.js';
+import { ByteBuilder, EMPTY_REGION, type Span } from '../../base/index.js';
 
 const MORE = 0x80;
 const scratch = new ByteBuilder(8192);

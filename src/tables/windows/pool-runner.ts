@@ -1,10 +1,6 @@
-import type { Span } from '../../base/bytes/span.js';
-import { isWrongType, ReplyError } from '../../base/resp/reply-error.js';
-import { pairsOf, type Reply } from '../../base/resp/reply.js';
-import type { Words } from '../../proxy/backend/words.js';
-import type { Pool } from '../../proxy/pool.js';
-import type { Destination } from '../../proxy/topology.js';
-import { Key } from '../../storage/key.js';
+import { isWrongType, pairsOf, type Reply, ReplyError, type Span } from '../../base/index.js';
+import type { Destination, Pool, Words } from '../../proxy/index.js';
+import { Key } from '../../storage/index.js';
 import type { Context } from '../context.js';
 import { BatchCopies } from './batch-copies.js';
 import { batchRequest } from './batches.js';

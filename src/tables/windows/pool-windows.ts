@@ -1,5 +1,5 @@
-import type { Pool } from '../../proxy/pool.js';
-import type { Key } from '../../storage/key.js';
+import type { Pool } from '../../proxy/index.js';
+import type { Key } from '../../storage/index.js';
 import type { ReadContext } from '../read-context.js';
 import { failureOf, type ResultOrError, type WAITING } from '../result.js';
 import { AddQueues } from './add-queues.js';

@@ -9,7 +9,7 @@
  * The first fetch guesses that the cached cores are still valid, and asks only for the head, the edges and the tails.
  * If the head shows that more tiles are needed, a second fetch gets them.
  */
-import type { Span } from '../../base/bytes/span.js';
+import type { Span } from '../../base/index.js';
 import { type Batch, checkBoundary, readBatch } from './batches.js';
 import { HEAD, type Head, parseTileName, type Series, STREAM, tileName } from './head.js';
 import type { Core, Merged, Range } from './merged.js';

@@ -1,4 +1,4 @@
-import { fromByteText } from '../../base/text/byte-text.js';
+import { fromByteText } from '../../base/index.js';
 
 export const OPERATIONS = [
   'count',

@@ -3,8 +3,8 @@
  * change to make. A runner drives them: `StoreRunner` synchronously on local records, and `PoolRunner` with round trips
  * to the pool.
  */
-import type { Span } from '../../base/bytes/span.js';
-import type { Swap } from '../../proxy/backend/dialect.js';
+import type { Span } from '../../base/index.js';
+import type { Swap } from '../../proxy/index.js';
 
 /** A request for fields of one hash. Keys and fields are byte text (one character per byte). */
 export interface FieldRequest {

@@ -1,11 +1,14 @@
-import { Span } from '../../base/bytes/span.js';
-import type { Claim } from '../../storage/claim.js';
-import { HASH, isOfType } from '../../storage/collections/kinds.js';
-import { editFields } from '../../storage/hashes/edit-fields.js';
-import { HashValue } from '../../storage/hashes/hash-value.js';
-import { Key } from '../../storage/key.js';
-import type { Keyspace } from '../../storage/keyspace.js';
-import { Kind } from '../../storage/record-header.js';
+import { Span } from '../../base/index.js';
+import {
+  type Claim,
+  editFields,
+  HASH,
+  HashValue,
+  isOfType,
+  Key,
+  type Keyspace,
+  Kind,
+} from '../../storage/index.js';
 import { WAITING } from '../result.js';
 import type { Change, FieldRequest, Snapshot, Steps } from './steps.js';
 

@@ -3,7 +3,7 @@
  *
  *     events:count  then the state of each of the entity's columns
  */
-import type { Span } from '../../base/bytes/span.js';
+import type { Span } from '../../base/index.js';
 import { DamagedTiles, Packer, Unpacker } from './packing.js';
 import type { ColumnKind } from './spec.js';
 import { Distinct } from './states/distinct.js';

@@ -1,7 +1,6 @@
 /* An entity's windows as clients see them: one JSON object, or the same as fields. */
-import { Span } from '../../base/bytes/span.js';
-import { packFields } from '../../storage/hashes/field-cursor.js';
-import { fromByteText } from '../../base/text/byte-text.js';
+import { fromByteText, Span } from '../../base/index.js';
+import { packFields } from '../../storage/index.js';
 import type { WindowSpec } from './spec.js';
 import type { Value } from './states/state.js';
 

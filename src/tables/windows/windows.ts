@@ -1,8 +1,7 @@
-import type { Claim } from '../../storage/claim.js';
-import { Kind } from '../../storage/record-header.js';
+import { type Claim, Kind } from '../../storage/index.js';
 import type { Context } from '../context.js';
 import type { ReadContext } from '../read-context.js';
-import { digestOf, type ResultOrError, type Result, WAITING } from '../result.js';
+import { digestOf, type Result, type ResultOrError, WAITING } from '../result.js';
 import type { WindowEvent } from './event.js';
 import { fold } from './fold.js';
 import { MergedCache } from './merged-cache.js';

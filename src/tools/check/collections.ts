@@ -6,13 +6,20 @@
  * database: one for each part that exists, and one for each part that a head names. At the end, a part with the first
  * mark but not the second is a stray.
  */
-import type { HashSeed } from '../../base/bytes/sip-hash.js';
-import { partBytesOf, partKeysOf } from '../../storage/collections/whole.js';
-import { keyOfStored, type StoredRecord, storedKeyOf } from '../../storage/disk/layout.js';
-import type { Rocks } from '../../storage/disk/rocks.js';
-import { pagesOf } from '../../storage/disk/walk.js';
-import { hashKey, isInternal, type Key } from '../../storage/key.js';
-import { isSplit } from '../../storage/record-header.js';
+import type { HashSeed } from '../../base/index.js';
+import {
+  hashKey,
+  isInternal,
+  isSplit,
+  type Key,
+  keyOfStored,
+  pagesOf,
+  partBytesOf,
+  partKeysOf,
+  type Rocks,
+  storedKeyOf,
+  type StoredRecord,
+} from '../../storage/index.js';
 import { type Findings, hexOf, wordingOf } from './findings.js';
 import { HeadCheck } from './head.js';
 import { bodyOf, isPart } from './layouts.js';

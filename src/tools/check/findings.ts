@@ -1,6 +1,5 @@
-import { causeOf } from '../../base/errors.js';
-import { shown } from '../../base/text/shown.js';
-import { isInternal, type Key } from '../../storage/key.js';
+import { causeOf, shown } from '../../base/index.js';
+import { isInternal, type Key } from '../../storage/index.js';
 
 /** Faults past this limit are counted but not listed. */
 const MAX_NAMED_FAULTS = 1000;

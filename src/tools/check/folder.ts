@@ -1,21 +1,18 @@
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
-import { causeOf, hasErrorCode } from '../../base/errors.js';
-import { SYSTEM } from '../../base/platform/platform.js';
-import { NEAR_CACHE_FOLDER } from '../../proxy/pool.js';
-import { loadRingState, RING_FILE } from '../../proxy/ring/ring-state.js';
-import { HotSetFile } from '../../server/warm-start/hot-set-file.js';
-import type { About } from '../../storage/backup/items.js';
-import { restore } from '../../storage/backup/restore.js';
+import { causeOf, hasErrorCode, SYSTEM } from '../../base/index.js';
+import { loadRingState, NEAR_CACHE_FOLDER, RING_FILE } from '../../proxy/index.js';
+import { HotSetFile } from '../../server/index.js';
 import {
+  type About,
   FORMAT_FILE,
   HOT_SET_FILE,
   JOURNAL_FOLDER,
   lacksFormatFile,
   readSeed,
-} from '../../storage/data-folder.js';
-import { Invalidations } from '../../tables/invalidations.js';
-import { TableHistory } from '../../tables/table-history.js';
+  restore,
+} from '../../storage/index.js';
+import { Invalidations, TableHistory } from '../../tables/index.js';
 import { Findings } from './findings.js';
 import { withLockingScratch, withScratchFolder } from './scratch.js';
 import { checkStore } from './store.js';

@@ -1,18 +1,20 @@
-import { type HashSeed, sipHash } from '../../base/bytes/sip-hash.js';
-import type { Span } from '../../base/bytes/span.js';
+import { type HashSeed, sipHash, type Span } from '../../base/index.js';
 import {
   type CollectionType,
   collectionTypeOf,
+  fieldSchedule,
   HASH,
+  HASH_SPACE,
+  hashHead,
+  hasOrderedHead,
+  Kind,
   LIST,
+  NO_DEADLINE,
+  OrderedHead,
   SORTED_SET,
-} from '../../storage/collections/kinds.js';
-import { hasOrderedHead, OrderedHead, totalsOffsetOf } from '../../storage/collections/ordered-head.js';
-import type { StoredRecord } from '../../storage/disk/layout.js';
-import { HASH_SPACE } from '../../storage/hash-table.js';
-import * as layout from '../../storage/hashes/head.js';
-import * as schedule from '../../storage/hashes/schedule-layout.js';
-import { Kind, NO_DEADLINE } from '../../storage/record-header.js';
+  type StoredRecord,
+  totalsOffsetOf,
+} from '../../storage/index.js';
 import { demand } from './findings.js';
 import { compareTo, type Member, membersOf, verifyMembers, verifyOrder } from './layouts.js';
 
@@ -40,15 +42,15 @@ export class HeadCheck {
     const { header, value } = head;
     this.type = collectionTypeOf(header.kind) ?? HASH;
     const totals = (this.totals = value.slice(totalsOffsetOf(header.kind, value)));
-    const parts = layout.partCount(totals);
+    const parts = hashHead.partCount(totals);
     demand(
       Number.isInteger(parts) && (this.type === LIST ? parts === 0 : parts > 0),
       'its head has an impossible size',
     );
     for (let part = 0; part < parts; part++) {
-      const start = layout.partStart(totals, part);
+      const start = hashHead.partStart(totals, part);
       demand(
-        part === 0 ? start === 0 : start > layout.partStart(totals, part - 1),
+        part === 0 ? start === 0 : start > hashHead.partStart(totals, part - 1),
         'its head has parts out of order',
       );
     }
@@ -59,8 +61,8 @@ export class HeadCheck {
   partChecks(): ((entries: Span) => void)[] {
     const { totals, order } = this;
     const checks = [];
-    for (let part = 0; part < layout.partCount(totals); part++)
-      if (layout.partFieldCount(totals, part) > 0) checks.push(this.verifyHashed.bind(this, part));
+    for (let part = 0; part < hashHead.partCount(totals); part++)
+      if (hashHead.partFieldCount(totals, part) > 0) checks.push(this.verifyHashed.bind(this, part));
     for (let part = 0; order !== null && part < order.rowCount; part++)
       if (order.members(part) > 0) checks.push(this.verifyOrdered.bind(this, order, part));
     return checks;
@@ -69,7 +71,7 @@ export class HeadCheck {
   /** Call this after every part has passed its check. */
   verifyTotals(): void {
     const { type, totals, hashed, ordered } = this;
-    const [members, bytes] = [layout.fieldCount(totals), layout.packedBytes(totals)];
+    const [members, bytes] = [hashHead.fieldCount(totals), hashHead.packedBytes(totals)];
     demand(members > 0, 'it has no members');
     for (const tally of [...(type === LIST ? [] : [hashed]), ...(this.order === null ? [] : [ordered])]) {
       demand(
@@ -82,9 +84,14 @@ export class HeadCheck {
 
   private verifyHashed(part: number, entries: Span): void {
     const { totals } = this;
-    const members = this.count(this.hashed, entries, layout.partFieldCount(totals, part), this.dueAtOf(part));
-    const start = layout.partStart(totals, part);
-    const end = part + 1 < layout.partCount(totals) ? layout.partStart(totals, part + 1) : HASH_SPACE;
+    const members = this.count(
+      this.hashed,
+      entries,
+      hashHead.partFieldCount(totals, part),
+      this.dueAtOf(part),
+    );
+    const start = hashHead.partStart(totals, part);
+    const end = part + 1 < hashHead.partCount(totals) ? hashHead.partStart(totals, part + 1) : HASH_SPACE;
     for (const { field } of members) {
       const position = sipHash(this.seed, field.region, field.start, field.end) >>> 0;
       demand(position >= start && position < end, 'it has a member that belongs in another part');
@@ -124,7 +131,7 @@ export class HeadCheck {
   /** The earliest time at which field expiry will look at the part. */
   private dueAtOf(part: number): number {
     const { header, value } = this.head;
-    if (header.kind !== Kind.SplitHash || part >= schedule.rowCount(value)) return NO_DEADLINE;
-    return Math.max(header.fieldsDueAt, schedule.partDueAt(value, part));
+    if (header.kind !== Kind.SplitHash || part >= fieldSchedule.rowCount(value)) return NO_DEADLINE;
+    return Math.max(header.fieldsDueAt, fieldSchedule.partDueAt(value, part));
   }
 }

@@ -1,10 +1,14 @@
 import { open } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { HashSeed } from '../../base/bytes/sip-hash.js';
-import { causeOf } from '../../base/errors.js';
-import type { EditEntry, Entry } from '../../storage/journal/entries.js';
-import { gapsIn, readEntries, segmentName } from '../../storage/journal/segment-files.js';
-import { SegmentReader } from '../../storage/journal/segment-reader.js';
+import { causeOf, type HashSeed } from '../../base/index.js';
+import {
+  type EditEntry,
+  type Entry,
+  gapsIn,
+  readEntries,
+  segmentName,
+  SegmentReader,
+} from '../../storage/index.js';
 import type { Findings } from './findings.js';
 import type { ReplayedStore } from './replayed-store.js';
 

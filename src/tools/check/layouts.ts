@@ -1,37 +1,37 @@
 /* Checks that one record's bytes match its header. The checks throw an error that describes the fault. */
-import { compareBytes, type Span } from '../../base/bytes/span.js';
-import { hasErrorCode } from '../../base/errors.js';
-import { decompress, plainBytesOf } from '../../storage/coding/lz4.js';
-import { dimensionsOf, ENCODINGS, FLOAT_BYTES, packedBytes } from '../../storage/coding/packed-vector.js';
-import {
-  type CollectionType,
-  collectionTypeOf,
-  HASH,
-  LIST,
-  SORTED_SET,
-} from '../../storage/collections/kinds.js';
-import { SCORE_BYTES, scoreOf } from '../../storage/collections/point.js';
-import type { StoredRecord } from '../../storage/disk/layout.js';
-import { FieldCursor } from '../../storage/hashes/field-cursor.js';
-import {
-  HASHED_PART_PREFIX,
-  isInternal,
-  type Key,
-  ORDERED_PART_PREFIX,
-  ORPHAN_PREFIX,
-} from '../../storage/key.js';
+import { compareBytes, hasErrorCode, type Span } from '../../base/index.js';
 import {
   bodyEnd,
+  type CollectionType,
+  collectionTypeOf,
+  decompress,
+  dimensionsOf,
+  ENCODINGS,
+  FieldCursor,
+  FLOAT_BYTES,
+  HASH,
+  HASHED_PART_PREFIX,
   hasTrailer,
+  isInternal,
   isSplit,
   isStamped,
+  type Key,
   Kind,
+  LIST,
   NO_DEADLINE,
+  ORDERED_PART_PREFIX,
+  ORPHAN_PREFIX,
+  packedBytes,
+  plainBytesOf,
   plainKind,
+  SCORE_BYTES,
+  scoreOf,
+  SORTED_SET,
+  type StoredRecord,
   TRAILER_SIZE_BYTES,
   Trait,
-} from '../../storage/record-header.js';
-import { stampBytesOf } from '../../tables/result-cache/stamp.js';
+} from '../../storage/index.js';
+import { stampBytesOf } from '../../tables/index.js';
 import { demand } from './findings.js';
 
 /** One byte of an LZ4 block expands to at most this many bytes. */

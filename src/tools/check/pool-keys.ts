@@ -1,12 +1,14 @@
 import { pino } from 'pino';
-import type { Settings } from '../../base/config/settings.js';
-import { SYSTEM } from '../../base/platform/platform.js';
-import { Certificates } from '../../base/tls/certificates.js';
-import { Backends } from '../../proxy/backend/backends.js';
-import { Cluster } from '../../proxy/cluster/cluster.js';
-import { hasKeysWithPrefix } from '../../proxy/pool-keys.js';
-import { firstRingState, layoutOf, loadRingState } from '../../proxy/ring/ring-state.js';
-import { Ring } from '../../proxy/ring/ring.js';
+import { Certificates, type Settings, SYSTEM } from '../../base/index.js';
+import {
+  Backends,
+  Cluster,
+  firstRingState,
+  hasKeysWithPrefix,
+  layoutOf,
+  loadRingState,
+  Ring,
+} from '../../proxy/index.js';
 
 /** Asks a proxy's backends whether any key has this prefix. It changes neither the backends nor the proxy's folder. */
 export async function poolHasKeys(settings: Settings, prefix: string): Promise<boolean> {

@@ -1,19 +1,23 @@
-import type { HashSeed } from '../../base/bytes/sip-hash.js';
-import { causeOf } from '../../base/errors.js';
+import { causeOf, type HashSeed } from '../../base/index.js';
 import {
   decodeExpiryEntry,
   decodeRecord,
   EXPIRY_ENTRY,
   EXPIRY_KEY_START,
+  HASH_SPACE,
+  hashKey,
+  isInternal,
   JOURNAL_START_KEY,
+  type Key,
   KEY_START,
   keyOfStored,
+  otherPagesOf,
+  type Rocks,
+  type StoredEntry,
   type StoredRecord,
-} from '../../storage/disk/layout.js';
-import type { Rocks, StoredEntry } from '../../storage/disk/rocks.js';
-import { otherPagesOf, type Stretch, stretchesOf } from '../../storage/disk/walk.js';
-import { HASH_SPACE } from '../../storage/hash-table.js';
-import { hashKey, isInternal, type Key } from '../../storage/key.js';
+  type Stretch,
+  stretchesOf,
+} from '../../storage/index.js';
 import { demand, type Findings } from './findings.js';
 import { verifyLayout } from './layouts.js';
 

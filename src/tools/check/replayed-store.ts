@@ -1,20 +1,24 @@
-import { ByteBuilder } from '../../base/bytes/byte-builder.js';
-import type { Span } from '../../base/bytes/span.js';
+import { ByteBuilder, type Span } from '../../base/index.js';
 import {
+  ALL_HASHES,
   Batch,
   decodeRecord,
+  type Edit,
+  type EditEntry,
+  isReplayed,
+  type Key,
   keyOfStored,
   KEYSPACE_END,
   KEYSPACE_START,
-  type StoredRecord,
+  Kind,
+  type ReadResult,
+  type RecordHeader,
+  type Rocks,
   storedKeyOf,
-} from '../../storage/disk/layout.js';
-import type { ReadResult, Rocks } from '../../storage/disk/rocks.js';
-import { ALL_HASHES, stretchesOf } from '../../storage/disk/walk.js';
-import { type Edit, isReplayed, WHOLE_VALUE } from '../../storage/edit.js';
-import type { EditEntry } from '../../storage/journal/entries.js';
-import type { Key } from '../../storage/key.js';
-import { Kind, type RecordHeader } from '../../storage/record-header.js';
+  type StoredRecord,
+  stretchesOf,
+  WHOLE_VALUE,
+} from '../../storage/index.js';
 import type { Findings } from './findings.js';
 
 const EDITS_PER_READ = 256;

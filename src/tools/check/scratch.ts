@@ -2,11 +2,8 @@ import { constants, rmSync } from 'node:fs';
 import { access, mkdtemp, symlink } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
-import { ignoreSystemError } from '../../base/errors.js';
-import { SYSTEM } from '../../base/platform/platform.js';
-import { ROCKS_FOLDER } from '../../storage/data-folder.js';
-import { Rocks } from '../../storage/disk/rocks.js';
-import { isLockHeld } from '../../storage/errors.js';
+import { ignoreSystemError, SYSTEM } from '../../base/index.js';
+import { isLockHeld, Rocks, ROCKS_FOLDER } from '../../storage/index.js';
 
 const LOCK_FILE = 'LOCK';
 

@@ -1,12 +1,14 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import type { HashSeed } from '../../base/bytes/sip-hash.js';
-import { SYSTEM } from '../../base/platform/platform.js';
-import { JOURNAL_FOLDER, ROCKS_FOLDER } from '../../storage/data-folder.js';
-import { readJournalStart } from '../../storage/disk/layout.js';
-import { Rocks } from '../../storage/disk/rocks.js';
-import { listSegments } from '../../storage/journal/segment-files.js';
-import { RAW } from '../../storage/record-header.js';
+import { type HashSeed, SYSTEM } from '../../base/index.js';
+import {
+  JOURNAL_FOLDER,
+  listSegments,
+  RAW,
+  readJournalStart,
+  Rocks,
+  ROCKS_FOLDER,
+} from '../../storage/index.js';
 import { CollectionCheck, isOfCollection } from './collections.js';
 import type { Findings } from './findings.js';
 import { JournalCheck } from './journal.js';

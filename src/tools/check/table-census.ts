@@ -1,7 +1,5 @@
-import { rulesOf } from '../../tables/declared-table.js';
-import type { TableSpec } from '../../tables/spec.js';
-import { isInternal, type Key } from '../../storage/key.js';
-import { Tables } from '../../storage/tables.js';
+import { isInternal, type Key, Tables } from '../../storage/index.js';
+import { rulesOf, type TableSpec } from '../../tables/index.js';
 
 /** Finds which of a module's tables have keys. It assigns keys to tables as a server with that module would. */
 export class TableCensus {

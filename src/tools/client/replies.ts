@@ -1,7 +1,5 @@
-import type { Link } from '../../proxy/backend/link.js';
-import type { Words } from '../../proxy/backend/words.js';
-import type { Reply } from '../../base/resp/reply.js';
-import { printable } from '../../base/text/shown.js';
+import { printable, type Reply } from '../../base/index.js';
+import type { Link, Words } from '../../proxy/index.js';
 
 const MAX_REFUSAL_BYTES = 300;
 

@@ -1,6 +1,5 @@
-import type { Span } from '../../base/bytes/span.js';
-import type { Words } from '../../proxy/backend/words.js';
-import type { Reply } from '../../base/resp/reply.js';
+import type { Reply, Span } from '../../base/index.js';
+import type { Words } from '../../proxy/index.js';
 
 /** Yields the pages of a command like `SCAN`, which takes a cursor, and returns the next cursor and a page. */
 export async function* scanPages(pageAt: (cursor: string) => Promise<Reply>): AsyncGenerator<Reply[], void> {

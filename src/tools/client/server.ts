@@ -1,4 +1,4 @@
-import type { Link } from '../../proxy/backend/link.js';
+import type { Link } from '../../proxy/index.js';
 
 /** A server that a subcommand has signed in to. */
 export interface Server {

@@ -1,6 +1,5 @@
-import type { Link } from '../../proxy/backend/link.js';
-import type { Reply } from '../../base/resp/reply.js';
-import { isUnknownCommand, mapOf } from '../../proxy/backend/replies.js';
+import type { Reply } from '../../base/index.js';
+import { isUnknownCommand, type Link, mapOf } from '../../proxy/index.js';
 import { accepted } from './replies.js';
 
 /** A table as `FEATURE.DESCRIBE` reports it. */

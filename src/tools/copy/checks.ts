@@ -1,8 +1,7 @@
 /* Checks on the source and the target, which run before any key is written. */
-import { SYSTEM } from '../../base/platform/platform.js';
-import { readInfo } from '../../proxy/backend/info.js';
+import { SYSTEM } from '../../base/index.js';
+import { hasClientNamed, reachSameServer, readInfo, uniqueName } from '../../proxy/index.js';
 import type { Server } from '../client/server.js';
-import { hasClientNamed, reachSameServer, uniqueName } from '../../proxy/backend/same-server.js';
 
 const MAX_SKEW_MS = 2000;
 

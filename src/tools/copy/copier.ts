@@ -1,16 +1,18 @@
-import type { Span } from '../../base/bytes/span.js';
+import { isWrongType, printable, type Reply, ReplyError, type Span } from '../../base/index.js';
+import {
+  allKvrocksKeys,
+  BackendError,
+  isOwnKey,
+  isPortable,
+  MAX_ATOMIC_BYTES,
+  type Outline,
+  readOutline,
+  type Words,
+} from '../../proxy/index.js';
 import { isAboutRequest, refusalOf } from '../client/replies.js';
 import { scanKeys } from '../client/scan.js';
-import { BackendError } from '../../proxy/backend/backend-error.js';
-import { allKvrocksKeys } from '../../proxy/backend/kvrocks-scan.js';
-import type { Words } from '../../proxy/backend/words.js';
-import { isOwnKey } from '../../proxy/own-keys.js';
-import { isPortable, MAX_ATOMIC_BYTES, type Outline, readOutline } from '../../proxy/transfer.js';
-import { isWrongType, ReplyError } from '../../base/resp/reply-error.js';
-import type { Reply } from '../../base/resp/reply.js';
-import { printable } from '../../base/text/shown.js';
 import type { CopyTarget } from './copy-target.js';
-import { KeyChanged, copyInPages, copyWhole, type CopyContext } from './key-copy.js';
+import { type CopyContext, copyInPages, copyWhole, KeyChanged } from './key-copy.js';
 import { KeyError } from './key-error.js';
 import type { SourceNode } from './redis-source.js';
 

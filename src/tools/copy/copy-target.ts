@@ -1,15 +1,15 @@
 import { randomUUID } from 'node:crypto';
-import type { Span } from '../../base/bytes/span.js';
-import { isUnknownCommand } from '../../proxy/backend/replies.js';
+import { isWrongType, type Reply, ReplyError, type Span } from '../../base/index.js';
+import {
+  BackendError,
+  type FieldDeadlines,
+  isUnknownCommand,
+  transact,
+  type Words,
+} from '../../proxy/index.js';
 import { isAboutRequest, refusalOf } from '../client/replies.js';
 import type { Server } from '../client/server.js';
 import { type Table, tableDescriber, tableNameOf } from '../client/table.js';
-import { BackendError } from '../../proxy/backend/backend-error.js';
-import type { Words } from '../../proxy/backend/words.js';
-import type { FieldDeadlines } from '../../proxy/field-lifetimes.js';
-import { transact } from '../../proxy/transfer.js';
-import { isWrongType, ReplyError } from '../../base/resp/reply-error.js';
-import type { Reply } from '../../base/resp/reply.js';
 import { checkDistinct, clockWarnings } from './checks.js';
 import { KeyError } from './key-error.js';
 import type { RedisSource } from './redis-source.js';

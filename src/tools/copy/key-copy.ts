@@ -2,20 +2,21 @@
  * Copies one key, replacing whatever the target has under that name. `copyWhole` and `copyInPages` return false if the
  * key no longer exists on the source.
  */
-import type { Span } from '../../base/bytes/span.js';
-import type { Words } from '../../proxy/backend/words.js';
-import { readDeadlines, writeDeadlines } from '../../proxy/field-lifetimes.js';
+import type { Span } from '../../base/index.js';
 import {
   type Content,
+  type Elements,
   fieldsOf,
   type Outline,
-  type Elements,
   readContent,
+  readDeadlines,
   readLifetime,
   readPages,
+  type Words,
   writeContent,
+  writeDeadlines,
   writeLifetime,
-} from '../../proxy/transfer.js';
+} from '../../proxy/index.js';
 import type { CopyTarget } from './copy-target.js';
 import { KeyError } from './key-error.js';
 import type { SourceNode } from './redis-source.js';

@@ -1,10 +1,8 @@
 /* Finds the servers that hold a source's keys: the source itself, or the primaries of its cluster. */
-import { isUnknownCommand } from '../../proxy/backend/replies.js';
+import { formatAddress } from '../../base/index.js';
+import { isUnknownCommand, readInfo, SLOT_COUNT } from '../../proxy/index.js';
 import { refusalOf } from '../client/replies.js';
-import { readInfo } from '../../proxy/backend/info.js';
 import type { Server } from '../client/server.js';
-import { formatAddress } from '../../base/config/backend-list.js';
-import { SLOT_COUNT } from '../../proxy/cluster/slots.js';
 
 const VALUES_ONLY =
   "is a Warmfront, and only its values are copied: no window's events, semantic vectors, costs or event times. A backup keeps them.";

@@ -1,8 +1,6 @@
 import { appendFileSync, closeSync, openSync, rmSync, statSync } from 'node:fs';
-import { InputError, withErrorContext } from '../../base/input/input-error.js';
-import { isSameFile } from '../../base/input/input-file.js';
+import { InputError, isSameFile, toByteText, withErrorContext } from '../../base/index.js';
 import { REASON_MARK, type Row, type Rows } from '../rows/row.js';
-import { toByteText } from '../../base/text/byte-text.js';
 
 const UNWRITABLE = 'the file of --bad-rows cannot be written';
 

@@ -1,14 +1,12 @@
 /* Checks of the table, the flags and the file's columns, made before any row is sent. */
+import { InputError, InputFile, shown, STANDARD_INPUT } from '../../base/index.js';
 import type { Table } from '../client/table.js';
-import { InputError } from '../../base/input/input-error.js';
-import { InputFile, STANDARD_INPUT } from '../../base/input/input-file.js';
 import { NPY_NAMES } from '../rows/formats/npy-rows.js';
 import { isSameName, listed } from '../rows/names.js';
 import { Notes } from '../rows/notes.js';
 import { openRows } from '../rows/open.js';
 import type { Rows } from '../rows/row.js';
 import type { Sample } from '../rows/sample.js';
-import { shown } from '../../base/text/shown.js';
 import type { ImportOptions } from './options.js';
 
 export function checkTable(table: Table, options: ImportOptions, notes: Notes): void {

@@ -1,5 +1,5 @@
+import { detached } from '../../base/index.js';
 import type { Row } from '../rows/row.js';
-import { detached } from '../../base/text/byte-text.js';
 
 const MAX_BUFFER_BYTES = 32 * 2 ** 20;
 /** Estimates of the heap that `offsetsByKey` uses for each key, and for each event. */

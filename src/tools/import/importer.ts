@@ -2,11 +2,10 @@
  * An import is a pipeline: file -> rows -> encoder -> sender -> server. The first rows are sampled before anything is
  * sent, to learn the columns' types. The table's kind chooses the encoder, which turns each row into one command.
  */
+import { InputError, InputFile } from '../../base/index.js';
+import type { Link } from '../../proxy/index.js';
 import { ask } from '../client/replies.js';
 import { describeTable, type Table } from '../client/table.js';
-import { InputError } from '../../base/input/input-error.js';
-import { InputFile } from '../../base/input/input-file.js';
-import type { Link } from '../../proxy/backend/link.js';
 import { Notes } from '../rows/notes.js';
 import { openRows } from '../rows/open.js';
 import { reasonOf, type Row, RowError, type Rows } from '../rows/row.js';

@@ -1,13 +1,11 @@
 /* The `--ids` file, which gives the id of each row of a .npy matrix. */
-import { faultOf, InputError } from '../../base/input/input-error.js';
-import { InputFile } from '../../base/input/input-file.js';
+import { escapeControls, faultOf, InputError, InputFile, shown } from '../../base/index.js';
 import { openIds } from '../rows/formats/id-list.js';
 import { findName, listed } from '../rows/names.js';
 import type { Notes } from '../rows/notes.js';
 import { openRows } from '../rows/open.js';
 import type { ReadOptions } from '../rows/options.js';
 import { placeOf, type Row, RowError, type Rows } from '../rows/row.js';
-import { escapeControls, shown } from '../../base/text/shown.js';
 
 /**
  * Pairs the rows with their ids. The file is read twice, first only to count the ids, because one extra line such as a

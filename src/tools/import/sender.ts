@@ -1,9 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { type Reply, Signal } from '../../base/index.js';
+import type { BackendError, Link, ReplyListener } from '../../proxy/index.js';
 import { isAboutRequest, refusalOf } from '../client/replies.js';
-import type { BackendError } from '../../proxy/backend/backend-error.js';
-import type { Link, ReplyListener } from '../../proxy/backend/link.js';
-import { Signal } from '../../base/signal.js';
-import type { Reply } from '../../base/resp/reply.js';
 import { placeOf, type Row } from '../rows/row.js';
 
 /** Enough to keep a server busy while the next rows are read. */

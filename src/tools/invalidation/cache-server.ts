@@ -1,9 +1,5 @@
-import { causeOf } from '../../base/errors.js';
-import type { Reply } from '../../base/resp/reply.js';
-import { shown } from '../../base/text/shown.js';
-import { BackendError } from '../../proxy/backend/backend-error.js';
-import { readInfo } from '../../proxy/backend/info.js';
-import type { Words } from '../../proxy/backend/words.js';
+import { causeOf, type Reply, shown } from '../../base/index.js';
+import { BackendError, readInfo, type Words } from '../../proxy/index.js';
 import { isAboutRequest, Refusal, refusalOf } from '../client/replies.js';
 import { scanKeys } from '../client/scan.js';
 import type { Server } from '../client/server.js';

@@ -1,4 +1,4 @@
-import { shownKey } from '../../base/text/shown.js';
+import { shownKey } from '../../base/index.js';
 import type { Template } from './template.js';
 
 /** The keys that some server did not acknowledge. A `RowError` is permanent, and a `TransientError` can be retried. */

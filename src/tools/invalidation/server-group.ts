@@ -3,8 +3,8 @@
  * invalidates any load or lease in progress, a cached miss, and everything derived from the key. Each proxy keeps that
  * state to itself, so every server gets the command.
  */
+import { shown } from '../../base/index.js';
 import { RowError } from '../rows/row.js';
-import { shown } from '../../base/text/shown.js';
 import type { CacheServer } from './cache-server.js';
 import { type Cache, type Failures, refusalText, type Truncation } from './cache.js';
 import { TransientError } from './retrier.js';

@@ -1,7 +1,6 @@
 /* In this file, keys, column names and values are strings with one character for each byte. */
-import { escapeGlob } from '../../base/bytes/glob.js';
+import { escapeGlob, shown } from '../../base/index.js';
 import { RowError } from '../rows/row.js';
-import { shown } from '../../base/text/shown.js';
 
 /** Matches a placeholder, or one character, which may be escaped. Only the innermost braces form a placeholder. */
 const TOKEN = /\{([^{}\\]*)\}|\\?([^])/g;

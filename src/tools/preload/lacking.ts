@@ -1,4 +1,4 @@
-import { Span } from '../../base/bytes/span.js';
+import { Span } from '../../base/index.js';
 import type { Server } from '../client/server.js';
 import { tableDescriber } from '../client/table.js';
 import { readPresence } from './presence.js';

@@ -1,6 +1,5 @@
-import type { Link } from '../../proxy/backend/link.js';
-import type { Reply } from '../../base/resp/reply.js';
-import { mapOf } from '../../proxy/backend/replies.js';
+import type { Reply } from '../../base/index.js';
+import { type Link, mapOf } from '../../proxy/index.js';
 
 const KEYS_PER_PAGE = 500;
 

@@ -1,13 +1,10 @@
 /* Ranks the keys to warm, from a trace or from another server's hot keys. */
-import { isUnknownCommand } from '../../proxy/backend/replies.js';
+import type { Reply, Trace } from '../../base/index.js';
+import { MAX_HEAT, MAX_RATED_KEYS } from '../../commands/index.js';
+import { isUnknownCommand, type Words } from '../../proxy/index.js';
 import { refusalOf } from '../client/replies.js';
 import { scanPages } from '../client/scan.js';
 import type { Server } from '../client/server.js';
-import { MAX_HEAT } from '../../commands/hot-set/hot-set.js';
-import { MAX_RATED_KEYS } from '../../commands/hot-set/read-rates.js';
-import type { Words } from '../../proxy/backend/words.js';
-import type { Reply } from '../../base/resp/reply.js';
-import type { Trace } from '../../base/trace/reader.js';
 import { Ranking } from './ranking.js';
 
 const KEYS_PER_PAGE = 2000;

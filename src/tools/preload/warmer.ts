@@ -1,9 +1,8 @@
-import { isUnknownCommand } from '../../proxy/backend/replies.js';
+import type { Reply } from '../../base/index.js';
+import { isUnknownCommand, readInfo } from '../../proxy/index.js';
+import { RECORD_HEADER_BYTES } from '../../storage/index.js';
 import { refusalOf } from '../client/replies.js';
-import { readInfo } from '../../proxy/backend/info.js';
 import type { Server } from '../client/server.js';
-import type { Reply } from '../../base/resp/reply.js';
-import { RECORD_HEADER_BYTES } from '../../storage/memory/records.js';
 import { presenceOf, readPresence } from './presence.js';
 
 /** This also limits how many keys a table's origin is asked for at once. */

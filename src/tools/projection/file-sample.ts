@@ -1,4 +1,4 @@
-import { InputFile } from '../../base/input/input-file.js';
+import { InputFile } from '../../base/index.js';
 import { NPY_NAMES } from '../rows/formats/npy-rows.js';
 import type { Notes } from '../rows/notes.js';
 import { openRows } from '../rows/open.js';

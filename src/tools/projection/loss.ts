@@ -1,6 +1,6 @@
 /* Measures how much a projection distorts cosine similarities. Vectors are compared at length 1. */
-import type { Matrix } from '../../base/input/npy-matrix.js';
-import { Projection } from '../../storage/coding/projection.js';
+import type { Matrix } from '../../base/index.js';
+import { Projection } from '../../storage/index.js';
 import { BLOCK_ROWS, dot, products, unit, type Vectors } from './algebra.js';
 
 export const NEIGHBOURS = 10;

@@ -9,8 +9,7 @@
  * Vectors are first scaled to length 1, because cosines ignore length. They are not centred. A table applies the matrix
  * without subtracting a mean, so a centred fit would drop the component that all vectors share, and shift every cosine.
  */
-import type { Matrix } from '../../base/input/npy-matrix.js';
-import type { SeededRandom } from '../../base/random/seeded-random.js';
+import type { Matrix, SeededRandom } from '../../base/index.js';
 import { addProducts, BLOCK_ROWS, dot, orthonormal, products, transposed, unit, zeros } from './algebra.js';
 
 /** At this size, the second-moment matrix takes 128 MB. */

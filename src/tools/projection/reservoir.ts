@@ -1,4 +1,4 @@
-import type { SeededRandom } from '../../base/random/seeded-random.js';
+import type { SeededRandom } from '../../base/index.js';
 import { MAX_FIT_DIMENSIONS } from './pca.js';
 
 const MAX_SAMPLE_BYTES = 512 * 2 ** 20;

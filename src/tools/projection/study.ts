@@ -1,5 +1,4 @@
-import type { Matrix } from '../../base/input/npy-matrix.js';
-import type { SeededRandom } from '../../base/random/seeded-random.js';
+import type { Matrix, SeededRandom } from '../../base/index.js';
 import { type Loss, lossOf, NEIGHBOURS } from './loss.js';
 import { fitProjection, type ProgressListener } from './pca.js';
 import type { Reservoir } from './reservoir.js';

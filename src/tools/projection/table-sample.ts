@@ -1,11 +1,8 @@
-import { escapeGlob } from '../../base/bytes/glob.js';
-import type { Span } from '../../base/bytes/span.js';
+import { escapeGlob, type Reply, shown, type Span } from '../../base/index.js';
+import type { Link } from '../../proxy/index.js';
 import { accepted, ask } from '../client/replies.js';
 import { scanKeys } from '../client/scan.js';
 import { describeTable, tableNameOf } from '../client/table.js';
-import type { Link } from '../../proxy/backend/link.js';
-import type { Reply } from '../../base/resp/reply.js';
-import { shown } from '../../base/text/shown.js';
 import type { ProgressListener } from './pca.js';
 import type { Reservoir } from './reservoir.js';
 

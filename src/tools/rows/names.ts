@@ -1,6 +1,5 @@
 /* Matching and listing of column names. */
-import { detached, fromByteText, toByteText } from '../../base/text/byte-text.js';
-import { shown } from '../../base/text/shown.js';
+import { detached, fromByteText, shown, toByteText } from '../../base/index.js';
 import { RowError } from './row.js';
 
 const MAX_LISTED_NAMES = 12;

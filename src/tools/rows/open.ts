@@ -1,6 +1,4 @@
-import type { InputFile } from '../../base/input/input-file.js';
-import { withoutUtf8Mark } from '../../base/input/unicode.js';
-import { nextLine } from '../../base/input/whitespace.js';
+import { type InputFile, nextLine, withoutUtf8Mark } from '../../base/index.js';
 import { CsvScanner } from './formats/csv-scanner.js';
 import { findHeader, formatOf } from './formats/detect.js';
 import { Encoding } from './formats/encoding.js';

@@ -4,7 +4,7 @@
  *
  * Text from a file is held as UTF-8, with one character for each byte. Error messages are ordinary strings.
  */
-import { shown } from '../../base/text/shown.js';
+import { shown } from '../../base/index.js';
 
 export const MAX_ROW_BYTES = 16 * 2 ** 20;
 /** Starts the line that gives a row's reason in a `--bad-rows` file. The readers skip such lines. */

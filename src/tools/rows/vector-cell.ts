@@ -1,4 +1,4 @@
-import { shown } from '../../base/text/shown.js';
+import { shown } from '../../base/index.js';
 import { isMissing, isPlainNumber } from './numbers.js';
 import { type List, type Row, RowError } from './row.js';
 

@@ -1,5 +1,4 @@
-import { InputError } from '../../base/input/input-error.js';
-import { shown } from '../../base/text/shown.js';
+import { InputError, shown } from '../../base/index.js';
 import { findName, isSameName, listed } from './names.js';
 import type { Notes } from './notes.js';
 import type { ReadOptions } from './options.js';

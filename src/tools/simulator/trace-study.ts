@@ -3,9 +3,8 @@
  * many sizes, to find how much memory is needed. A "question" holds the user's options, and a "study" the results.
  */
 
-import { MAX_KEY_BYTES } from '../../storage/key.js';
-import { formatCount, formatPercent } from '../../base/text/format.js';
-import { readTrace, type Trace, type TraceFormat } from '../../base/trace/reader.js';
+import { formatCount, formatPercent, readTrace, type Trace, type TraceFormat } from '../../base/index.js';
+import { MAX_KEY_BYTES } from '../../storage/index.js';
 import { KeyDirectory } from './model/key-directory.js';
 import type { Capacity, Choices, Latency } from './model/setup.js';
 import { formatCapacity, formatSize } from './report/format.js';

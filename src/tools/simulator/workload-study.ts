@@ -1,6 +1,6 @@
 /* Runs `warmfront simulate --workload`: compares the eviction policies on one of the built-in workloads. */
 
-import { MB } from '../../base/config/number-types.js';
+import { MB } from '../../base/index.js';
 import type { Capacity, Choices, Latency, Setup } from './model/setup.js';
 import { type Grid, runGrid } from './workloads/grid.js';
 import { type WorkloadName, WORKLOADS } from './workloads/named.js';

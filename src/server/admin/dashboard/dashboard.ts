@@ -1,5 +1,5 @@
-import { LATENCY_BOUNDS_MS } from '../../../base/bytes/histogram.js';
-import { hottestKeys } from '../../../commands/introspection/hot-keys.js';
+import { LATENCY_BOUNDS_MS } from '../../../base/index.js';
+import { hottestKeys } from '../../../commands/index.js';
 import type { PoolMonitor } from '../../roles/server-role.js';
 import type { AdminHost } from '../admin-host.js';
 import { type Answer, text } from '../answer.js';

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { escapeControls, hexEscape } from '../../../base/text/shown.js';
+import { escapeControls, hexEscape } from '../../../base/index.js';
 
 const MAX_CHARACTERS = 256;
 

@@ -1,6 +1,4 @@
-import type { Backend } from '../../../proxy/backend/backend.js';
-import { SLOT_COUNT } from '../../../proxy/cluster/slots.js';
-import type { Topology } from '../../../proxy/topology.js';
+import { type Backend, SLOT_COUNT, type Topology } from '../../../proxy/index.js';
 import { growth } from './history.js';
 import { nameOf } from './name.js';
 import type { PoolReport } from './report.js';

@@ -1,6 +1,4 @@
-import type { Engine } from '../../../storage/engine.js';
-import { CURVE_FACTORS, MissCurve } from '../../../storage/policy/miss-curve.js';
-import { CurveTracer } from '../../../storage/tracing/curve-tracer.js';
+import { CURVE_FACTORS, CurveTracer, type Engine, MissCurve } from '../../../storage/index.js';
 import type { Sample, Size } from './report.js';
 
 /*

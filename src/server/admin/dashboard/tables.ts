@@ -1,7 +1,5 @@
-import type { SpillRule } from '../../../storage/spill-rule.js';
-import type { Table } from '../../../storage/tables.js';
-import type { DeclaredTable } from '../../../tables/declared-table.js';
-import { kindOf } from '../../../tables/spec.js';
+import type { SpillRule, Table } from '../../../storage/index.js';
+import { type DeclaredTable, kindOf } from '../../../tables/index.js';
 import type { AdminHost } from '../admin-host.js';
 import { nameOf } from './name.js';
 import type { Report, TableReport } from './report.js';

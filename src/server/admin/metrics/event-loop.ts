@@ -1,5 +1,5 @@
 import { performance } from 'node:perf_hooks';
-import { Histogram } from '../../../base/bytes/histogram.js';
+import { Histogram } from '../../../base/index.js';
 
 const INTERVAL_MS = 50;
 

@@ -1,4 +1,4 @@
-import { type Histogram, LATENCY_BOUNDS_MS } from '../../../base/bytes/histogram.js';
+import { type Histogram, LATENCY_BOUNDS_MS } from '../../../base/index.js';
 
 export type Labels = Record<string, string>;
 export type Series<Value = number> = readonly [Labels, Value];

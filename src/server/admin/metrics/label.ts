@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { createHash } from 'node:crypto';
-import { hexEscape } from '../../../base/text/shown.js';
+import { hexEscape } from '../../../base/index.js';
 
 const MAX_BYTES = 256;
 const DIGEST_LENGTH = 16;

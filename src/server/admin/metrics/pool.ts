@@ -1,5 +1,4 @@
-import type { Backend } from '../../../proxy/backend/backend.js';
-import type { Pool } from '../../../proxy/pool.js';
+import type { Backend, Pool } from '../../../proxy/index.js';
 import { counter, type Family, gauge, histogram, type Series } from './family.js';
 
 /** The most backends that a ring may have. Only a cluster could exceed it. */

@@ -1,5 +1,5 @@
 import { collectDefaultMetrics, type Metric, Registry } from 'prom-client';
-import type { Histogram } from '../../../base/bytes/histogram.js';
+import type { Histogram } from '../../../base/index.js';
 import type { AdminHost } from '../admin-host.js';
 import type { Answer } from '../answer.js';
 import { watchEventLoop } from './event-loop.js';

@@ -1,4 +1,4 @@
-import { memoryUseOf } from '../../../commands/introspection/memory-use.js';
+import { memoryUseOf } from '../../../commands/index.js';
 import type { AdminHost } from '../admin-host.js';
 import { by, counter, type Family, gauge } from './family.js';
 

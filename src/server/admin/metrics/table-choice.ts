@@ -1,4 +1,4 @@
-import type { Table } from '../../../storage/tables.js';
+import type { Table } from '../../../storage/index.js';
 
 const MAX_LABELLED_TABLES = 100;
 /** A table must be this many times busier to displace a chosen one, because each change starts new series. */

@@ -1,6 +1,5 @@
-import type { Table } from '../../../storage/tables.js';
-import type { DeclaredTable } from '../../../tables/declared-table.js';
-import type { FunctionRunner } from '../../../tables/function-runner.js';
+import type { Table } from '../../../storage/index.js';
+import type { DeclaredTable, FunctionRunner } from '../../../tables/index.js';
 import type { AdminHost } from '../admin-host.js';
 import { by, counter, type Family, gauge, type Series } from './family.js';
 import { labelOf } from './label.js';

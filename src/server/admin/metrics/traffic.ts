@@ -1,5 +1,4 @@
-import { hottestKeys } from '../../../commands/introspection/hot-keys.js';
-import { clientBuffersOf } from '../../../commands/introspection/memory-use.js';
+import { clientBuffersOf, hottestKeys } from '../../../commands/index.js';
 import type { AdminHost } from '../admin-host.js';
 import { by, counter, type Family, gauge, histogram } from './family.js';
 import { labelOf } from './label.js';

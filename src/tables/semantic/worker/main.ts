@@ -1,6 +1,6 @@
 /* The index thread. It answers each batch immediately, and links rows into graphs between batches. */
 import { type MessagePort, parentPort } from 'node:worker_threads';
-import { collectGarbage } from '../../../base/bytes/collect-garbage.js';
+import { collectGarbage } from '../../../base/index.js';
 import { type Batch, STOP } from '../protocol.js';
 import { IndexSet } from './index-set.js';
 

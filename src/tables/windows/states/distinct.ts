@@ -3,8 +3,7 @@
  *
  *     hashes:count  hash:u32...       or       257  register:u8 × 4,096
  */
-import { sipHash } from '../../../base/bytes/sip-hash.js';
-import { Span } from '../../../base/bytes/span.js';
+import { sipHash, Span } from '../../../base/index.js';
 import type { Packer, Unpacker } from '../packing.js';
 import type { State, Value } from './state.js';
 

@@ -1,10 +1,9 @@
+import { detached, shown } from '../../../base/index.js';
 import { findName, isSameName } from '../../rows/names.js';
 import type { Notes } from '../../rows/notes.js';
 import { isMissing, isPlainNumber } from '../../rows/numbers.js';
 import { type Row, RowError, valueError } from '../../rows/row.js';
 import type { Sample } from '../../rows/sample.js';
-import { detached } from '../../../base/text/byte-text.js';
-import { shown } from '../../../base/text/shown.js';
 import type { ImportOptions } from '../options.js';
 import { type ColumnKind, type NumberStyle, ValueColumn } from '../values/value-column.js';
 

@@ -1,8 +1,8 @@
+import { shown } from '../../../base/index.js';
 import type { Table } from '../../client/table.js';
 import { findName } from '../../rows/names.js';
 import { isInteger, isPlainNumber } from '../../rows/numbers.js';
 import { type Row, RowError, valueError } from '../../rows/row.js';
-import { shown } from '../../../base/text/shown.js';
 import { Times } from '../values/times.js';
 import type { ValueColumn } from '../values/value-column.js';
 import type { Encoder, Schema } from './encoder.js';

@@ -1,7 +1,6 @@
-import { InputError } from '../../../base/input/input-error.js';
+import { InputError, shown } from '../../../base/index.js';
 import { lowerCase } from '../../rows/names.js';
 import { placeOf, type Row, RowError } from '../../rows/row.js';
-import { shown } from '../../../base/text/shown.js';
 import type { ValueColumn } from '../values/value-column.js';
 import type { Encoder, Schema } from './encoder.js';
 

@@ -6,17 +6,17 @@
  * mark, for its column and for the file. An ambiguous value is resolved by `--decimal`, by that evidence or by the
  * delimiter. If doubt remains, the row is rejected.
  */
+import { shown } from '../../../base/index.js';
 import type { Notes } from '../../rows/notes.js';
 import {
   type DecimalMark,
+  type Interpretations,
+  interpretationsOf,
   isInteger,
   isMissing,
   isPlainNumber,
-  type Interpretations,
-  interpretationsOf,
 } from '../../rows/numbers.js';
 import { valueError } from '../../rows/row.js';
-import { shown } from '../../../base/text/shown.js';
 
 /** Matches values such as 1,2,3 or 10.0.0.1. In a column that has them, 1,2 is not a number either. */
 const LIST_OF_NUMBERS = /^\d+(?:[.,]\d+){2,}$/;

@@ -1,4 +1,4 @@
-import { shown } from '../../../base/text/shown.js';
+import { shown } from '../../../base/index.js';
 import type { Template } from '../template.js';
 
 /** Counts of lines by kind. Each line is counted under exactly one. */

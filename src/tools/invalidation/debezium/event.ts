@@ -1,8 +1,8 @@
 /* Interprets a Debezium message as a row change, a tombstone or a notice. */
+import { shown } from '../../../base/index.js';
 import type { Json, JsonObject } from '../../rows/formats/json-reader.js';
 import { RowError } from '../../rows/row.js';
-import { shown } from '../../../base/text/shown.js';
-import { fieldOf, RowImage, memberOf } from './image.js';
+import { fieldOf, memberOf, RowImage } from './image.js';
 import type { Message } from './message.js';
 
 /** Create, read (during a snapshot), update, delete and truncate. */

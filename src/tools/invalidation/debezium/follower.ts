@@ -1,9 +1,7 @@
 import { addAbortListener } from 'node:events';
-import { type LineFault, type Lines, splitLines } from '../../../base/input/lines.js';
-import { InputFile } from '../../../base/input/input-file.js';
+import { InputFile, type LineFault, type Lines, shown, shownKey, splitLines } from '../../../base/index.js';
 import { Notes } from '../../rows/notes.js';
 import { MAX_ROW_BYTES, RowError } from '../../rows/row.js';
-import { shown, shownKey } from '../../../base/text/shown.js';
 import { type Cache, refusalText } from '../cache.js';
 import { type Retrier, TransientError } from '../retrier.js';
 import type { Template } from '../template.js';

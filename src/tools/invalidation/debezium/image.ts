@@ -1,8 +1,7 @@
 import { isUtf8 } from 'node:buffer';
+import { formatDecimal, shown, signedOf } from '../../../base/index.js';
 import { type Json, type JsonObject, Literal } from '../../rows/formats/json-reader.js';
 import { RowError, valueError } from '../../rows/row.js';
-import { formatDecimal, signedOf } from '../../../base/text/decimal.js';
-import { shown } from '../../../base/text/shown.js';
 
 /** Debezium's placeholder for a large value that an update left unchanged. In a bytes column it comes in base64. */
 const UNAVAILABLE = '__debezium_unavailable_value';

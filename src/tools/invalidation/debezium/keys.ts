@@ -1,6 +1,6 @@
 /* Finds the keys that an event makes stale: the keys of the old row and of the new row. */
+import { shown } from '../../../base/index.js';
 import { RowError } from '../../rows/row.js';
-import { shown } from '../../../base/text/shown.js';
 import { BlankColumn, type Template } from '../template.js';
 import type { EventLine } from './entry.js';
 import type { Change, Tombstone } from './event.js';

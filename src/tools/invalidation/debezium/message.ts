@@ -1,7 +1,7 @@
 /* Parses one Kafka message from the line that a console consumer prints for it. */
+import { printable, shown } from '../../../base/index.js';
 import { type Json, type JsonObject, JsonReader, Literal } from '../../rows/formats/json-reader.js';
 import { RowError } from '../../rows/row.js';
-import { printable, shown } from '../../../base/text/shown.js';
 
 const MAX_PLACE_BYTES = 300;
 /** What kafka-console-consumer puts first with `print.timestamp`, `print.partition` and `print.offset`. */

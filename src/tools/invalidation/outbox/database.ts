@@ -1,5 +1,5 @@
 import pg from 'pg';
-import { escapeControls } from '../../../base/text/shown.js';
+import { escapeControls } from '../../../base/index.js';
 import { TransientError } from '../retrier.js';
 
 const CONNECT_TIMEOUT_MS = 10_000;

@@ -7,8 +7,8 @@
  * No position is kept between passes. Each pass starts at the lowest id, so it finds rows that were committed late. It
  * ends at the highest id that existed when it began, so it finishes however fast new rows arrive.
  */
+import { escapeControls } from '../../../base/index.js';
 import { RowError } from '../../rows/row.js';
-import { escapeControls } from '../../../base/text/shown.js';
 import { type Cache, refusalText } from '../cache.js';
 import { pause, type Retrier, TransientError } from '../retrier.js';
 import type { Template } from '../template.js';

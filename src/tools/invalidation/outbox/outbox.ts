@@ -1,6 +1,5 @@
 import pg from 'pg';
-import { fromByteText, toByteText } from '../../../base/text/byte-text.js';
-import { escapeControls } from '../../../base/text/shown.js';
+import { escapeControls, fromByteText, toByteText } from '../../../base/index.js';
 import type { Database } from './database.js';
 
 export const ROWS_PER_BATCH = 500;

@@ -1,9 +1,13 @@
-import type { Header } from '../../../base/input/csv-header.js';
-import { readRecord } from '../../../base/input/csv.js';
-import { InputError } from '../../../base/input/input-error.js';
-import { UTF8_MARK } from '../../../base/input/unicode.js';
-import { countLineEnds, lineEnd, nextLine } from '../../../base/input/whitespace.js';
-import { shown } from '../../../base/text/shown.js';
+import {
+  countLineEnds,
+  type Header,
+  InputError,
+  lineEnd,
+  nextLine,
+  readRecord,
+  shown,
+  UTF8_MARK,
+} from '../../../base/index.js';
 import { isSameName, trimmed } from '../names.js';
 import type { Notes } from '../notes.js';
 import { isInteger } from '../numbers.js';

@@ -1,8 +1,13 @@
 /* Detects a file's format, and a CSV file's header, from the start of the file. */
-import { type Header, headerCandidates } from '../../../base/input/csv-header.js';
-import { InputError } from '../../../base/input/input-error.js';
-import { NPY_MARK, PICKLE_FAULT, PICKLE_START } from '../../../base/input/npy-header.js';
-import { shown } from '../../../base/text/shown.js';
+import {
+  type Header,
+  headerCandidates,
+  InputError,
+  NPY_MARK,
+  PICKLE_FAULT,
+  PICKLE_START,
+  shown,
+} from '../../../base/index.js';
 import { isSameName, listed, trimmed } from '../names.js';
 import { Notes } from '../notes.js';
 import type { Format, ReadOptions } from '../options.js';

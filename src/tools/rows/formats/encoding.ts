@@ -1,6 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { toByteText } from '../../../base/text/byte-text.js';
-import { shown } from '../../../base/text/shown.js';
+import { shown, toByteText } from '../../../base/index.js';
 import type { Notes } from '../notes.js';
 import { RowError } from '../row.js';
 

@@ -1,8 +1,11 @@
-import { HEAD_ROWS } from '../../../base/input/csv-header.js';
-import { InputError } from '../../../base/input/input-error.js';
-import type { Chunks, InputFile } from '../../../base/input/input-file.js';
-import { withoutUtf8Mark } from '../../../base/input/unicode.js';
-import { countLineEnds } from '../../../base/input/whitespace.js';
+import {
+  type Chunks,
+  countLineEnds,
+  HEAD_ROWS,
+  InputError,
+  type InputFile,
+  withoutUtf8Mark,
+} from '../../../base/index.js';
 import type { ReadOptions } from '../options.js';
 import { TimedReader } from '../timed-reader.js';
 import { findHeader, formatOf } from './detect.js';

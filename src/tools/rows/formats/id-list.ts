@@ -1,12 +1,19 @@
 /* Reads a plain list of ids as rows of one column. It is text with one id a line, or a .npy of integers or strings. */
-import { InputError } from '../../../base/input/input-error.js';
-import { NPY_MARK, type NpyHeader, shapeText } from '../../../base/input/npy-header.js';
-import { readNpyHeader, type RandomAccessFile } from '../../../base/input/npy-matrix.js';
-import type { InputFile } from '../../../base/input/input-file.js';
-import { withoutUtf8Mark } from '../../../base/input/unicode.js';
-import { lineEnd, nextLine, trimSpaces } from '../../../base/input/whitespace.js';
-import { toByteText } from '../../../base/text/byte-text.js';
-import { shown } from '../../../base/text/shown.js';
+import {
+  InputError,
+  type InputFile,
+  lineEnd,
+  nextLine,
+  NPY_MARK,
+  type NpyHeader,
+  type RandomAccessFile,
+  readNpyHeader,
+  shapeText,
+  shown,
+  toByteText,
+  trimSpaces,
+  withoutUtf8Mark,
+} from '../../../base/index.js';
 import type { Notes } from '../notes.js';
 import type { ReadOptions } from '../options.js';
 import { brokenRow, MAX_ROW_BYTES, orRowError, type Row, type Rows, textlessRows } from '../row.js';

@@ -1,5 +1,4 @@
-import { fromByteText, toByteText } from '../../../base/text/byte-text.js';
-import { shown } from '../../../base/text/shown.js';
+import { fromByteText, shown, toByteText } from '../../../base/index.js';
 import { RowError } from '../row.js';
 
 const MAX_JSON_DEPTH = 100;

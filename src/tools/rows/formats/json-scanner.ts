@@ -1,7 +1,4 @@
-import { InputError } from '../../../base/input/input-error.js';
-import { UTF8_MARK } from '../../../base/input/unicode.js';
-import { countLineEnds, lineEnd } from '../../../base/input/whitespace.js';
-import { shown } from '../../../base/text/shown.js';
+import { countLineEnds, InputError, lineEnd, shown, UTF8_MARK } from '../../../base/index.js';
 import { brokenRow, placeOf, REASON_MARK, type Row, RowError } from '../row.js';
 import { type Encoding, NOT_ASCII } from './encoding.js';
 import { CutShort, JsonReader, OPEN_OBJECT } from './json-reader.js';

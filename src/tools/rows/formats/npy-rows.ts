@@ -1,9 +1,4 @@
-import {
-  matrixShape,
-  npyBlocks,
-  readNpyHeader,
-  type RandomAccessFile,
-} from '../../../base/input/npy-matrix.js';
+import { matrixShape, npyBlocks, type RandomAccessFile, readNpyHeader } from '../../../base/index.js';
 import { type Row, type Rows, textlessRows } from '../row.js';
 
 /** The column names under which a matrix's rows are presented. */

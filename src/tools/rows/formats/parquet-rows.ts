@@ -1,8 +1,7 @@
 import { gunzipSync } from 'node:zlib';
 import { type AsyncBuffer, type Compressors, parquetMetadataAsync, parquetScan } from 'hyparquet';
 import { compressors as libraryCompressors, decompressLz4Raw } from 'hyparquet-compressors';
-import { InputError } from '../../../base/input/input-error.js';
-import { printable } from '../../../base/text/shown.js';
+import { InputError, printable } from '../../../base/index.js';
 import { isSameName } from '../names.js';
 import type { ReadOptions } from '../options.js';
 import { type List, type Row, type Rows, textlessRows } from '../row.js';

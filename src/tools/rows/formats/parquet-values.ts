@@ -1,6 +1,5 @@
 import { type FileMetaData, type ParquetParsers, parquetSchema, type SchemaElement } from 'hyparquet';
-import { toByteText } from '../../../base/text/byte-text.js';
-import { formatDecimal, signedOf } from '../../../base/text/decimal.js';
+import { formatDecimal, signedOf, toByteText } from '../../../base/index.js';
 
 const DAY_MS = 86_400_000;
 const FLOAT_DIGITS = 9;

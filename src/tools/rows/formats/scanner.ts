@@ -1,4 +1,4 @@
-import { InputError } from '../../../base/input/input-error.js';
+import { InputError } from '../../../base/index.js';
 import { MAX_ROW_BYTES, type Row } from '../row.js';
 
 /** An unfinished row longer than this is rescanned only once the text has doubled. Otherwise the work is quadratic. */

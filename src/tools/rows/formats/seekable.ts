@@ -1,9 +1,14 @@
 import { type FileHandle, mkdtemp, open, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { faultOf, InputError } from '../../../base/input/input-error.js';
-import type { RandomAccessFile } from '../../../base/input/npy-matrix.js';
-import { type Chunks, type InputFile, STANDARD_INPUT } from '../../../base/input/input-file.js';
+import {
+  type Chunks,
+  faultOf,
+  InputError,
+  type InputFile,
+  type RandomAccessFile,
+  STANDARD_INPUT,
+} from '../../../base/index.js';
 import type { Rows } from '../row.js';
 
 /**

@@ -1,10 +1,7 @@
 import { pino } from 'pino';
-import { SYSTEM } from '../../../base/platform/platform.js';
-import { NO_EXPIRY, RAW, TRAILER_SIZE_BYTES } from '../../../storage/record-header.js';
-import { Catalog } from '../../../tables/catalog.js';
-import type { DeclaredTable } from '../../../tables/declared-table.js';
-import { readTables } from '../../../tables/module/tables.js';
-import { stampBytesOf } from '../../../tables/result-cache/stamp.js';
+import { SYSTEM } from '../../../base/index.js';
+import { NO_EXPIRY, RAW, TRAILER_SIZE_BYTES } from '../../../storage/index.js';
+import { Catalog, type DeclaredTable, readTables, stampBytesOf } from '../../../tables/index.js';
 import { State, STORED } from './model-records.js';
 import type { ModelTiers } from './model-tiers.js';
 

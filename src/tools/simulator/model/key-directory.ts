@@ -1,9 +1,5 @@
-import { Region } from '../../../base/bytes/region.js';
-import type { HashSeed } from '../../../base/bytes/sip-hash.js';
-import { formatCount } from '../../../base/text/format.js';
-import { HashTable, NO_SLOT } from '../../../storage/hash-table.js';
-import { hashKey, Key, MAX_KEY_BYTES } from '../../../storage/key.js';
-import { Tables } from '../../../storage/tables.js';
+import { formatCount, type HashSeed, Region } from '../../../base/index.js';
+import { hashKey, HashTable, Key, MAX_KEY_BYTES, NO_SLOT, Tables } from '../../../storage/index.js';
 import { withLength } from '../typed-arrays.js';
 
 /** A key takes about 50 bytes here, and about 50 more while it is in the simulated memory. */

@@ -1,11 +1,15 @@
 import {
+  attributeBytes,
+  diskIndexChargeOf,
+  HAS_COST,
+  HAS_EXPIRY,
   headroomBytesOf,
   INDEX_BYTES_PER_RECORD,
-  diskIndexChargeOf,
-} from '../../../storage/memory-budget.js';
-import { Pages } from '../../../storage/memory/pages.js';
-import { RECORD_HEADER_BYTES } from '../../../storage/memory/records.js';
-import { attributeBytes, HAS_COST, HAS_EXPIRY, NO_EXPIRY, RAW } from '../../../storage/record-header.js';
+  NO_EXPIRY,
+  Pages,
+  RAW,
+  RECORD_HEADER_BYTES,
+} from '../../../storage/index.js';
 import type { ModelRecords } from './model-records.js';
 import type { Capacity } from './setup.js';
 

@@ -1,4 +1,4 @@
-import type { Table } from '../../../storage/tables.js';
+import type { Table } from '../../../storage/index.js';
 import type { Latency } from './setup.js';
 
 export class Counts {

@@ -1,5 +1,4 @@
-import { Kind } from '../../../storage/record-header.js';
-import { type Table, Tables } from '../../../storage/tables.js';
+import { Kind, type Table, Tables } from '../../../storage/index.js';
 import { withLength } from '../typed-arrays.js';
 import type { KeyDirectory } from './key-directory.js';
 

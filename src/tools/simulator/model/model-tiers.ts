@@ -1,14 +1,17 @@
-import type { PolicyName } from '../../../storage/policy/arrangement.js';
-import { type Item, ModelCache } from '../../../storage/policy/model-cache.js';
-import { TunedEvictor } from '../../../storage/policy/tuned-evictor.js';
-import { SeededRandom } from '../../../base/random/seeded-random.js';
-import type { RecordId } from '../../../storage/key.js';
-import { NO_EXPIRY } from '../../../storage/record-header.js';
-import { SpillRule } from '../../../storage/spill-rule.js';
+import { SeededRandom } from '../../../base/index.js';
+import {
+  type Item,
+  ModelCache,
+  NO_EXPIRY,
+  type PolicyName,
+  type RecordId,
+  SpillRule,
+  TunedEvictor,
+} from '../../../storage/index.js';
 import type { KeyDirectory } from './key-directory.js';
+import { MemoryModel } from './memory-model.js';
 import { type Counts, Meter } from './meter.js';
 import { ModelRecords, State, STORED } from './model-records.js';
-import { MemoryModel } from './memory-model.js';
 import type { Setup } from './setup.js';
 
 /** How often the server does its background work. */

@@ -1,5 +1,5 @@
-import type { Settings } from '../../../base/config/settings.js';
-import { COMPUTE_OVERHEAD_MS } from '../../../storage/policy/disk-cost.js';
+import type { Settings } from '../../../base/index.js';
+import { COMPUTE_OVERHEAD_MS } from '../../../storage/index.js';
 
 /** The time that the server spends on each step. There is no network and no queue. */
 export interface Latency {

@@ -2,7 +2,7 @@
  * Draws charts as HTML and SVG. Positions are percentages rather than coordinates in a scaled drawing, so that text
  * keeps its size on any screen.
  */
-import { formatPercent } from '../../../base/text/format.js';
+import { formatPercent } from '../../../base/index.js';
 import { type Markup, markup } from './markup.js';
 import type { BarChart, LineChart } from './report.js';
 

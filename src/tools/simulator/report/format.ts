@@ -1,5 +1,4 @@
-import { withUnit } from '../../../base/config/number-types.js';
-import { formatCount, formatQuantity } from '../../../base/text/format.js';
+import { formatCount, formatQuantity, withUnit } from '../../../base/index.js';
 import type { Capacity } from '../model/setup.js';
 
 export function formatMicroseconds(durationMs: number): string {

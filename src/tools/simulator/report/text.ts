@@ -1,4 +1,4 @@
-import { formatTable } from '../../../base/text/format.js';
+import { formatTable } from '../../../base/index.js';
 import type { Fact, Report, Table } from './report.js';
 
 export function toText({ title, subtitle, answer, figures, sections, method, notes }: Report): string {

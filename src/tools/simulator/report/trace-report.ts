@@ -1,7 +1,11 @@
 import { basename } from 'node:path';
-import { STANDARD_INPUT } from '../../../base/input/input-file.js';
-import { formatCount, formatPercent, formatQuantity } from '../../../base/text/format.js';
-import { escapeControls } from '../../../base/text/shown.js';
+import {
+  escapeControls,
+  formatCount,
+  formatPercent,
+  formatQuantity,
+  STANDARD_INPUT,
+} from '../../../base/index.js';
 import type { TraceStudy } from '../trace-study.js';
 import { GREATEST, LEAST } from '../traces/sizes.js';
 import { type Curve, DEFAULT_SHARE_OF_HITS } from '../traces/sweep.js';

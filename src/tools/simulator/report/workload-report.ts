@@ -1,4 +1,4 @@
-import { formatCount, formatMegabytes, formatPercent } from '../../../base/text/format.js';
+import { formatCount, formatMegabytes, formatPercent } from '../../../base/index.js';
 import type { WorkloadStudy } from '../workload-study.js';
 import type { PolicyClass } from '../workloads/grid.js';
 import type { WorkloadResult } from '../workloads/scenario.js';

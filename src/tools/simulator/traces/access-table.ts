@@ -1,5 +1,4 @@
-import { GB } from '../../../base/config/number-types.js';
-import type { Access } from '../../../base/trace/access.js';
+import { type Access, GB } from '../../../base/index.js';
 import { type KeyDirectory, NOT_SAMPLED } from '../model/key-directory.js';
 import { withLength } from '../typed-arrays.js';
 import { OP_CODES } from './belady.js';

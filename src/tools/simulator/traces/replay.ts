@@ -1,5 +1,5 @@
-import { hasExpired, NO_EXPIRY, RAW } from '../../../storage/record-header.js';
-import { fromByteText } from '../../../base/text/byte-text.js';
+import { fromByteText } from '../../../base/index.js';
+import { hasExpired, NO_EXPIRY, RAW } from '../../../storage/index.js';
 import type { KeyDirectory } from '../model/key-directory.js';
 import type { ReadCounter } from '../model/meter.js';
 import { State, STORED } from '../model/model-records.js';

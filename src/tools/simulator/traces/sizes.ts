@@ -1,5 +1,5 @@
 /* The round sizes that a sweep tries. Each is one that a user can set. */
-import { GB, KB, MB } from '../../../base/config/number-types.js';
+import { GB, KB, MB } from '../../../base/index.js';
 import { MAX_POLICY_BYTES_PER_RECORD, MemoryModel } from '../model/memory-model.js';
 import type { Capacity } from '../model/setup.js';
 

@@ -1,6 +1,6 @@
-import { INDEX_BYTES_PER_RECORD } from '../../../storage/memory-budget.js';
-import { State } from '../model/model-records.js';
+import { INDEX_BYTES_PER_RECORD } from '../../../storage/index.js';
 import { MemoryModel } from '../model/memory-model.js';
+import { State } from '../model/model-records.js';
 import type { Capacity } from '../model/setup.js';
 import { type AccessTable, ROWS_PER_PROGRESS } from './access-table.js';
 import { Belady, OP_CODES } from './belady.js';

@@ -1,4 +1,4 @@
-import { gaussianSampler } from '../../../base/random/samplers.js';
+import { gaussianSampler } from '../../../base/index.js';
 import { addKeys, CHEAP_MS, EXPENSIVE_MS, type Plan, type Workload } from './workload.js';
 
 const STEPS = ['source', 'slow', 'quick', 'output'] as const;

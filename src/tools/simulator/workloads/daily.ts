@@ -1,6 +1,5 @@
 /* Three workloads from the paper (see workload.ts). Of 14 daily tables, the first is raw and the rest are derived. */
-import { zipfSampler } from '../../../base/random/samplers.js';
-import type { SeededRandom } from '../../../base/random/seeded-random.js';
+import { type SeededRandom, zipfSampler } from '../../../base/index.js';
 import type { TableShape } from '../model/derivation.js';
 import { addKeys, CHEAP_MS, EXPENSIVE_MS, type Plan, type Workload } from './workload.js';
 

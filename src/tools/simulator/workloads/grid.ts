@@ -1,4 +1,4 @@
-import { POLICY_NAMES } from '../../../storage/policy/arrangement.js';
+import { POLICY_NAMES } from '../../../storage/index.js';
 import type { Choices, Setup } from '../model/setup.js';
 import type { Scenario, WorkloadResult } from './scenario.js';
 

@@ -1,4 +1,4 @@
-import { SeededRandom } from '../../../base/random/seeded-random.js';
+import { SeededRandom } from '../../../base/index.js';
 import { Derivation } from '../model/derivation.js';
 import { KeyDirectory } from '../model/key-directory.js';
 import { Counts } from '../model/meter.js';

@@ -3,7 +3,7 @@
  * Krishnaswamy and Choi).
  */
 
-import type { SeededRandom } from '../../../base/random/seeded-random.js';
+import type { SeededRandom } from '../../../base/index.js';
 import type { TableShape } from '../model/derivation.js';
 import type { KeyDirectory } from '../model/key-directory.js';
 

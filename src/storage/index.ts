@@ -1,0 +1,147 @@
+/*
+ * Keeps records (keys with their values) in memory and in RocksDB, and makes changes durable through a journal.
+ *
+ * Open a `Store` on a data folder. Its `Engine` gives out `Claim`s, which bring records into memory, and has the
+ * `Keyspace`, through which those records are then read and written synchronously. `KeyspaceChanges` reports each
+ * change. The other exports are for code that works on stored bytes, eviction policies or backups directly.
+ */
+export { Backups } from './backup/backups.js';
+export { decodeBlocks, MAGIC, startsLikeBackup } from './backup/blocks.js';
+export type { About } from './backup/items.js';
+export { restore } from './backup/restore.js';
+export { Claim, NOT_RESIDENT } from './claim.js';
+export { vectorError } from './coding/coder.js';
+export { decompress, loadLz4, plainBytesOf } from './coding/lz4.js';
+export {
+  dimensionsOf,
+  type Encoding,
+  ENCODINGS,
+  FLOAT_BYTES,
+  MAX_DIMENSIONS,
+  pack,
+  packedBytes,
+  unpackInto,
+} from './coding/packed-vector.js';
+export { Projection } from './coding/projection.js';
+export { numbersOf, VectorSpace } from './coding/vector-space.js';
+export {
+  type CollectionType,
+  collectionTypeOf,
+  HASH,
+  isOfType,
+  LIST,
+  SET,
+  SORTED_SET,
+  typeName,
+} from './collections/kinds.js';
+export { List } from './collections/list.js';
+export { hasOrderedHead, OrderedHead, totalsOffsetOf } from './collections/ordered-head.js';
+export { Point, SCORE_BYTES, scoreOf, Side, writeScore } from './collections/point.js';
+export { type End, type RankRange, Sequence } from './collections/sequence.js';
+export { SortedSet } from './collections/sorted-set.js';
+export { copyCollection, partBytesOf, partKeysOf, partsOf, requireAllParts } from './collections/whole.js';
+export {
+  FORMAT_FILE,
+  FORMAT_VERSION,
+  HOT_SET_FILE,
+  INVALIDATIONS_FILE,
+  JOURNAL_FOLDER,
+  lacksFormatFile,
+  LAYOUTS_FILE,
+  MAX_SMALL_FILE_BYTES,
+  readSeed,
+  ROCKS_FOLDER,
+} from './data-folder.js';
+export {
+  Batch,
+  decodeExpiryEntry,
+  decodeRecord,
+  EXPIRY_ENTRY,
+  EXPIRY_KEY_START,
+  JOURNAL_START_KEY,
+  KEY_START,
+  keyOfStored,
+  KEYSPACE_END,
+  KEYSPACE_START,
+  readJournalStart,
+  storedKeyOf,
+  type StoredRecord,
+} from './disk/layout.js';
+export { type ReadResult, Rocks, type StoredEntry } from './disk/rocks.js';
+export { ALL_HASHES, otherPagesOf, pagesOf, type Stretch, stretchesOf } from './disk/walk.js';
+export { Edit, isReplayed, WHOLE_VALUE } from './edit.js';
+export { Engine } from './engine.js';
+export { isLockHeld, ReadError, StoreOpenError, TableError } from './errors.js';
+export { readMapFile, syncFolder, writeFileDurably } from './files.js';
+export { HASH_SPACE, HashTable, NO_SLOT } from './hash-table.js';
+export { editFields, type FieldEdits } from './hashes/edit-fields.js';
+export { appendEntry, FieldCursor, type FieldVisitor, packFields } from './hashes/field-cursor.js';
+export { HashValue, type PartRange } from './hashes/hash-value.js';
+export type { EditEntry, Entry } from './journal/entries.js';
+export { Journal } from './journal/journal.js';
+export { gapsIn, listSegments, readEntries, segmentName } from './journal/segment-files.js';
+export { SegmentReader } from './journal/segment-reader.js';
+export { ChangeCause, type KeyObserver } from './key-observer.js';
+export {
+  CLIENT_KEYS,
+  HASHED_PART_PREFIX,
+  hashKey,
+  type HashRange,
+  isInternal,
+  Key,
+  MAX_KEY_BYTES,
+  NO_RECORD,
+  ORDERED_PART_PREFIX,
+  ORPHAN_KEYS,
+  ORPHAN_PREFIX,
+  type RecordId,
+} from './key.js';
+export type { ChangeListener } from './keyspace-changes.js';
+export { Keyspace, type Tier } from './keyspace.js';
+export { Listing, ListingBudget, type ListingFilter } from './listing.js';
+export { diskIndexChargeOf, headroomBytesOf, INDEX_BYTES_PER_RECORD } from './memory-budget.js';
+export {
+  CpuPrefetcher,
+  MAX_PREFETCHED_KEY_BYTES,
+  PREFETCHED_KEYS,
+  type StampPrefetcher,
+} from './memory/cpu-prefetcher.js';
+export { Pages } from './memory/pages.js';
+export { Flag, RECORD_HEADER_BYTES } from './memory/records.js';
+export { PendingFetch } from './pending-fetch.js';
+export { POLICY_NAMES, type PolicyName } from './policy/arrangement.js';
+export { COMPUTE_OVERHEAD_MS } from './policy/disk-cost.js';
+export { CURVE_FACTORS, MissCurve } from './policy/miss-curve.js';
+export { type Item, ModelCache } from './policy/model-cache.js';
+export { MAIN_QUEUE, MAX_USES, NOT_TRACKED, QUEUE_MASK, USES_MASK } from './policy/state.js';
+export { CLASSIC_ADMISSION } from './policy/tinylfu.js';
+export { TunedEvictor } from './policy/tuned-evictor.js';
+export {
+  attributeBytes,
+  bodyEnd,
+  HAS_COST,
+  HAS_EXPIRY,
+  hasExpired,
+  hasTrailer,
+  isSplit,
+  isStamped,
+  Kind,
+  NO_DEADLINE,
+  NO_EVENT_TIME,
+  NO_EXPIRY,
+  plainKind,
+  RAW,
+  RecordHeader,
+  TRAILER_SIZE_BYTES,
+  Trait,
+  TRANSIENT,
+} from './record-header.js';
+export { SpillRule } from './spill-rule.js';
+export { Store } from './store.js';
+export { DEFAULT_TABLE, MAX_TABLE_NAME_BYTES, MAX_TABLES, Table, type TableRules, Tables } from './tables.js';
+export type { Tiers } from './tiers.js';
+export { CurveTracer } from './tracing/curve-tracer.js';
+export { Recorder } from './tracing/recorder.js';
+export { Job } from './upkeep/job.js';
+export * as hashHead from './hashes/head.js';
+export * as fieldSchedule from './hashes/schedule-layout.js';
