@@ -27,9 +27,9 @@ const CASES = [
   ['nilArray', undefined, '*-1\r\n', '_\r\n'],
   ['array', 0, '*0\r\n'],
   ['map', 5, '*10\r\n', '%5\r\n'],
-  ['tree', new Set([new Status('a')]), '*1\r\n+a\r\n', '~1\r\n+a\r\n'],
-  ['tree', new Map([['a', -1]]), '*2\r\n$1\r\na\r\n:-1\r\n', '%1\r\n$1\r\na\r\n:-1\r\n'],
-  ['tree', { a: [null, []] }, '*2\r\n$1\r\na\r\n*2\r\n$-1\r\n*0\r\n', '%1\r\n$1\r\na\r\n*2\r\n_\r\n*0\r\n'],
+  ['value', new Set([new Status('a')]), '*1\r\n+a\r\n', '~1\r\n+a\r\n'],
+  ['value', new Map([['a', -1]]), '*2\r\n$1\r\na\r\n:-1\r\n', '%1\r\n$1\r\na\r\n:-1\r\n'],
+  ['value', { a: [null, []] }, '*2\r\n$1\r\na\r\n*2\r\n$-1\r\n*0\r\n', '%1\r\n$1\r\na\r\n*2\r\n_\r\n*0\r\n'],
 ];
 
 for (const protocol of [2, 3]) {
