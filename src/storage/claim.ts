@@ -1,3 +1,8 @@
+/*
+ * A key is "resident" if its record is in memory, or it is known to have none. To "pin" a record is to keep it in
+ * memory. A key is "located" once it has been hashed and looked up in memory. A "listing" is a scan of the keys in a
+ * range of hashes, as for `SCAN`.
+ */
 import { assert, causeOf } from '../base/index.js';
 import { ReadError } from './errors.js';
 import { type HashRange, type Key, NO_RECORD, type RecordId } from './key.js';
@@ -21,8 +26,11 @@ export const NOT_RESIDENT = new Error('A part of a large collection is not in me
 
 /** What a claim needs of `FieldExpiry`, to remove a hash's expired ("due") fields before a command sees them. */
 export interface DueFields {
+  /** Whether the key holds a hash with expired fields. */
   isDue(key: Key): boolean;
+  /** Fetches what the next `step` needs, and returns whether it is all resident. */
   require(claim: Claim, key: Key): boolean;
+  /** Removes a bounded number of the expired fields. */
   step(key: Key): void;
 }
 
@@ -130,6 +138,7 @@ export class Claim {
       if (!disk.directory.mayHold(key.hash)) return true;
       this.fetch(key, needsValue);
     } else if (needsValue && (memory.pins.find(record)?.omittedBytes ?? 0) > 0) {
+      // An earlier fetch loaded only the header.
       this.fetch(key, true);
     } else if (memory.records.kind(record) !== Kind.Loading) {
       if (this.pinsResident && !memory.drafts.isDraft(record)) this.pin(record);
@@ -143,7 +152,10 @@ export class Claim {
     return false;
   }
 
-  /** Joins a pending fetch, and keeps its result available until `release`. Returns whether it is still under way. */
+  /**
+   * Joins a fetch from a source other than the disk, such as a backend or a table's function, and keeps its result
+   * available until `release`. Returns whether it is still under way.
+   */
   join(pendingFetch: PendingFetch, expectedBytes: number): boolean {
     if (this.state.pendingFetches.get(pendingFetch.name) !== pendingFetch) {
       this.leave(pendingFetch.name);
@@ -208,6 +220,7 @@ export class Claim {
     this.state.requestedBytes = 0;
   }
 
+  /** Takes one step of removing a hash's expired fields. Returns true if none is left. */
   private expireFields(key: Key): boolean {
     const { dueFields } = this.services;
     if (!dueFields.require(this, key) || this.isLookingAhead) return false;

@@ -8,7 +8,7 @@ const SHARE_OF_MAXMEMORY = 1 / 8;
  * Their effects pile up in memory and in the journal until RocksDB recovers, so only a limited amount is allowed.
  */
 export class DeleteAllowance {
-  /** The size of the backlog when the first such write of this outage arrived. */
+  /** The value of `backlogBytes` (see `allowsMore`) when the first such write of this outage arrived. */
   private baselineBytes: number | null = null;
 
   constructor(private readonly engine: Engine) {
@@ -21,6 +21,7 @@ export class DeleteAllowance {
   allowsMore(): boolean {
     const { health, writeBack, tiers } = this.engine;
     if (health.isFailing('journal') || health.isFailing('journal sync')) return false;
+    // What has piled up: memory beyond `maxmemory`, the records queued for RocksDB, and the journal.
     const backlogBytes =
       Math.max(tiers.memory.usedBytes - tiers.settings.maxmemory, 0) +
       writeBack.backlogBytes +

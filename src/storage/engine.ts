@@ -17,7 +17,12 @@ import { WriteBack } from './write-back.js';
 const MAX_VISIT_KEYS = 512;
 const MAX_VISIT_BYTES = 4 * 1024 * 1024;
 
-/** Wires the store's components together. Both connections and background work use the store through this class. */
+/**
+ * Wires the store's components together. Both connections and background work use the store through this class.
+ *
+ * A `Claim` loads the records that a command needs, and keeps them in memory ("resident") until it is released. The
+ * "write-back" copies changed records to RocksDB.
+ */
 export class Engine {
   readonly keyspace: Keyspace;
   readonly changes = new KeyspaceChanges();
@@ -164,6 +169,7 @@ export class Engine {
     }
   }
 
+  /** Resumes waiting writers for as long as there is room, or all of them if the disk has failed. */
   private offerRoom(): void {
     while (this.awaitingRoom.length > 0 && (this.hasRoom || this.health.refusal !== null)) {
       this.awaitingRoom.shift()?.();

@@ -3,7 +3,11 @@ import { causeOf, ReplyError } from '../base/index.js';
 /** Data that a command needs could not be loaded into memory. */
 export class ReadError extends ReplyError {}
 
-/** An error whose message names a table. The client may not have asked for that table, or be allowed to read it. */
+/**
+ * An error whose message names a table, and may quote its keys. Reading one table can fail in another table from which
+ * it is derived, and the client may not be allowed to read that one. This class lets the command layer recognise such
+ * errors, and hide their text from users who lack the permission.
+ */
 export class TableError extends ReplyError {}
 
 /** The data folder cannot be used. The message says why, and what to do where something can be done. */

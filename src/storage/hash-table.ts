@@ -38,10 +38,12 @@ export class HashTable {
   /** A change counter. While it stays the same, every hash still maps to the same value. */
   changes = 0;
   private readonly shards: Int32Array[];
+  /** For each shard, how many slots a hash can map to. The slot that a hash maps to is its "home". */
   private readonly homeSlots = new Int32Array(SHARDS);
   private readonly counts = new Int32Array(SHARDS);
   private readonly shrinkBelow = new Int32Array(SHARDS);
 
+  /** `width` is the number of 32-bit words in an entry. The tag and the value mean whatever the caller likes. */
   constructor(private readonly width: 1 | 2) {
     this.shards = new Array<Int32Array>(SHARDS).fill(new Int32Array(width));
   }
@@ -57,7 +59,7 @@ export class HashTable {
   /** Reads the hash's home slot, to prefetch it. No branch depends on the result, so the CPU does not stall. */
   homeWord(hash: number): number {
     const shard = hash >>> REST_BITS;
-    return this.shards[shard][settledOwnerOf(restOf(hash), this.homeSlots[shard]) * this.width];
+    return this.shards[shard][homeSlotOf(restOf(hash), this.homeSlots[shard]) * this.width];
   }
 
   findNext(hash: number, slot: number): number {
@@ -108,7 +110,7 @@ export class HashTable {
     const homeSlots = this.homeSlots[shard];
     for (; ; slot += width) {
       const next = words[slot + width];
-      if (next === 0 || settledOwnerOf(next >>> SHARD_BITS, homeSlots) * width > slot) break;
+      if (next === 0 || homeSlotOf(next >>> SHARD_BITS, homeSlots) * width > slot) break;
       words[slot] = next;
       if (width === 2) words[slot + 1] = words[slot + 3];
     }
@@ -157,7 +159,7 @@ export class HashTable {
   private lowerBound(shard: number, rest: number): number {
     const { width } = this;
     const words = this.shards[shard];
-    let slot = settledOwnerOf(rest, this.homeSlots[shard]) * width;
+    let slot = homeSlotOf(rest, this.homeSlots[shard]) * width;
     for (const end = slot + LONG_RUN_WORDS; isBefore(words[slot], rest); slot += width)
       if (slot === end) return bisect(words, slot, width, rest);
     return slot;
@@ -173,7 +175,7 @@ export class HashTable {
     let slotsUsed = 0;
     for (let from = 0; from < old.length; from += width) {
       if (old[from] !== 0)
-        slotsUsed = Math.max(slotsUsed, settledOwnerOf(old[from] >>> SHARD_BITS, homeSlots)) + 1;
+        slotsUsed = Math.max(slotsUsed, homeSlotOf(old[from] >>> SHARD_BITS, homeSlots)) + 1;
     }
     // Deleting keys in hash order, as `SCAN` with `DEL` does, leaves the rest at one end of the shard. Shrinking now
     // would pack them into one long run, so put it off.
@@ -184,7 +186,7 @@ export class HashTable {
     const words = new Int32Array((Math.max(homeSlots, slotsUsed) + MIN_SPARE_SLOTS + (count >> 7)) * width);
     for (let from = 0, to = 0; from < old.length; from += width) {
       if (old[from] === 0) continue;
-      to = Math.max(to, settledOwnerOf(old[from] >>> SHARD_BITS, homeSlots) * width);
+      to = Math.max(to, homeSlotOf(old[from] >>> SHARD_BITS, homeSlots) * width);
       words[to++] = old[from];
       if (width === 2) words[to++] = old[from + 1];
     }
@@ -195,6 +197,7 @@ export class HashTable {
   }
 }
 
+/** The bits of a hash below those that pick its shard. */
 function restOf(hash: number): number {
   return hash & ((1 << REST_BITS) - 1);
 }
@@ -222,9 +225,9 @@ function matches(word: number, hash: number): boolean {
 }
 
 /**
- * Multiplies by the fraction first. Otherwise V8 compiles a small-integer product, and deoptimizes when the table
- * grows.
+ * Scales `rest` to a slot in [0, homeSlots). It multiplies by the fraction first. Otherwise V8 compiles a small-integer
+ * product, and deoptimizes when the table grows.
  */
-function settledOwnerOf(rest: number, homeSlots: number): number {
+function homeSlotOf(rest: number, homeSlots: number): number {
   return (rest * (1 / (1 << REST_BITS)) * homeSlots) | 0;
 }

@@ -8,7 +8,7 @@ interface Fault {
   /** Later errors are often only effects of the first, so this one is reported until the source recovers. */
   readonly firstCause: string;
   /** The causes already logged, with digits removed, because each retry's message names new numbered files. */
-  readonly logged: Set<string>;
+  readonly loggedCauses: Set<string>;
 }
 
 /** Tracks which kinds of disk write are failing. While any kind is failing, clients' writes are refused. */
@@ -32,10 +32,10 @@ export class DiskHealth {
     const fault = this.faults.get(source);
     if (fault === undefined) {
       this.log.error({ source, cause }, 'The disk failed a write; refusing writes');
-      this.faults.set(source, { firstCause: cause, logged: new Set([pattern]) });
+      this.faults.set(source, { firstCause: cause, loggedCauses: new Set([pattern]) });
       this.update();
-    } else if (!fault.logged.has(pattern)) {
-      fault.logged.add(pattern);
+    } else if (!fault.loggedCauses.has(pattern)) {
+      fault.loggedCauses.add(pattern);
       this.log.warn({ source, cause: fault.firstCause, latestError: cause }, 'The disk still fails');
     }
   }

@@ -43,6 +43,9 @@ const USES_TO_WARM = 3;
  *
  * A "raw" record is one that cannot be made again, so every change to it is journalled. A "recomputable" record can be
  * made again at a known cost, so the store may drop it, and a crash may lose it.
+ *
+ * A large collection is "split": a "head" under its own key lists "parts", which are records under internal keys. A
+ * "version" is the number that each change takes from the store's one rising counter.
  */
 export class Keyspace extends RecordReader {
   /** The current time, for expiry checks. It does not advance during a command or a transaction. */
@@ -57,6 +60,7 @@ export class Keyspace extends RecordReader {
   private readonly undoLog: UndoLog;
   private readonly edit = new Edit();
   private readonly orphanEdit = new Edit();
+  /** An edit that deletes its key. */
   private readonly deletion = new Edit();
   private readonly ownValue = new Span();
   private readonly orphanKey = new Key().point(Region.allocate(ORPHAN_KEY_BYTES), 0, ORPHAN_KEY_BYTES);
@@ -296,7 +300,8 @@ export class Keyspace extends RecordReader {
     const { edit } = this;
     const header = this.records.readHeader(key.record, edit.header);
     const recompresses = this.coder.recompresses(key, inserted.length - removed);
-    // Replay can apply a splice only to an uncoded value that was itself journalled. Otherwise write the whole value.
+    // Replay can apply a splice only to plain bytes (not compressed, packed or followed by an embedding) that were
+    // themselves journalled. Otherwise write the whole value.
     if (recompresses || header.costMs !== RAW || (header.traits & NOT_PLAIN) !== 0) {
       const { region, start, end } = this.value(key);
       const before = new Span().point(region, start, start + at);
@@ -362,6 +367,7 @@ export class Keyspace extends RecordReader {
     this.tracer?.deleted(source);
   }
 
+  /** Removes every key, as `FLUSHALL` does. */
   flush(): void {
     this.editCount++;
     this.residency.clear();
@@ -395,6 +401,7 @@ export class Keyspace extends RecordReader {
     return ++this.lastVersion;
   }
 
+  /** `expiresAt`, or the table's default expiry time if that is `NO_EXPIRY`. */
   private orDefault(key: Key, expiresAt: number): number {
     return expiresAt === NO_EXPIRY ? this.defaultExpiry(key) : expiresAt;
   }
@@ -416,12 +423,14 @@ export class Keyspace extends RecordReader {
     if (this.tiers.tables.hasCodings && this.dryRunListener === null) this.coder.encode(key, this.edit);
   }
 
+  /** Appends an embedding, and then its size, to the value in `edit`. */
   private embed(embedding: Span): void {
     const size = new Span().allocate(TRAILER_SIZE_BYTES);
     size.region.view.setUint32(size.start, embedding.length, true);
     this.edit.replace(joined(this.edit.inserted, embedding, size)).header.traits |= Trait.Embedded;
   }
 
+  /** Commits the header in `edit`, and leaves the value as it is. */
   private commitHeader(key: Key, cause: ChangeCause): void {
     this.edit.splice(this.records.value(key.record, this.ownValue).length, 0, EMPTY_SPAN);
     this.commit(key, this.edit, cause);
@@ -446,6 +455,7 @@ export class Keyspace extends RecordReader {
     });
   }
 
+  /** Gives an edit its version, applies it to memory and journals it. In a dry run it changes only a draft. */
   private commit(key: Key, edit: Edit, cause: ChangeCause): void {
     const { deletion } = this;
     edit.header.version = deletion.header.version = this.nextVersion();

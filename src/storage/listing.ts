@@ -6,6 +6,7 @@ import type { Tiers } from './tiers.js';
 
 /** Listed keys are strings on the heap, so all open listings share one limit. It is about four million short keys. */
 const MAX_LISTED_BYTES = 512 * 1024 * 1024;
+/** The estimated heap overhead of one listed key. */
 const BYTES_BESIDE_NAME = 100;
 
 /** The listings that are open, and the memory that they take between them. */
@@ -34,6 +35,7 @@ export class ListingBudget {
   }
 }
 
+/** A key is listed only if it passes every test that is given. */
 export interface ListingFilter {
   readonly key?: (key: Span) => boolean;
   readonly header?: (header: RecordHeader) => boolean;
@@ -66,7 +68,7 @@ export class Listing {
     open.add(this);
   }
 
-  /** Returns null if the directory shows that there is nothing to read. */
+  /** Starts to read the disk's keys. Returns null if the in-memory index of them shows none in the range. */
   readDisk(): Promise<void> | null {
     this.isComplete = !this.tiers.disk.directory.mayHoldAny(this.range);
     return this.isComplete ? null : this.readCatalog();
@@ -125,6 +127,7 @@ export class Listing {
     return keys;
   }
 
+  /** Reads the catalog: the small entries in RocksDB that hold each record's header without its value. */
   private async readCatalog(): Promise<void> {
     try {
       for await (const entries of this.tiers.disk.catalog(this.range)) {

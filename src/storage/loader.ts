@@ -30,12 +30,16 @@ const COPIED_BYTES = 8192;
  */
 const SMALL_VALUE_BYTES = 2048;
 
+/** One queued read. */
 interface Load {
+  /** Keeps the key's placeholder in memory, and lists those who wait for the record. */
   readonly pin: Pin;
   readonly hash: number;
+  /** For a part of a large collection, the collection's table. */
   readonly ownerTableId: number;
   readonly storedKey: Buffer;
   readonly headerOnly: boolean;
+  /** An upper bound on the value's bytes, or 0 if only the header is read. */
   readonly sizeHint: number;
 }
 
@@ -144,8 +148,8 @@ export class Loader {
     key.ownerTableId = ownerTableId;
     try {
       const omittedBytes = this.decode(result, headerOnly);
-      // The header is not enough for two kinds of record. Even deleting a split collection needs its head, which lists
-      // its parts. And a trailer is stored after the value.
+      // The header is not enough for two kinds of record. A large collection's value lists the records that hold its
+      // members, and even a deletion needs that list. And a trailer (freshness data or an embedding) follows the value.
       const { kind, traits } = stored.header;
       if (omittedBytes > 0 && (isSplit(kind) || hasTrailer(kind, traits))) {
         this.enqueue(pin, key, true);

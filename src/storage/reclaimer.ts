@@ -7,12 +7,16 @@ import type { WriteBack } from './write-back.js';
 /** With these limits, one step blocks the event loop for a few milliseconds at most. */
 const EVICTIONS_PER_STEP = 4096;
 const MIGRATIONS_PER_STEP = 8192;
-/** At this rate, `slackBytes` halves in about a minute. */
+/** With ten ticks a second, `slackBytes` halves in about a minute. */
 const SLACK_DECAY_PER_TICK = 0.999;
 
 /**
  * Keeps memory within `maxmemory`, working between commands. Eviction limits the total size of the records. Compaction
  * limits the number of pages, when the holes between records are the wrong sizes to be reused.
+ *
+ * An evicted record that has changed stays in memory until the "write-back" has copied it to RocksDB, so eviction
+ * pauses while the write-back is behind. After a change of eviction policy, this class also "migrates" the records to
+ * the new policy, a step at a time.
  */
 export class Reclaimer {
   /** Eviction has work left. Writers wait meanwhile. */
@@ -50,7 +54,7 @@ export class Reclaimer {
     if (this.tiers.memory.allocatedBytes > this.budgetBytes) this.compact();
   }
 
-  /** Evicts until memory is within its target, however large that makes the write-back's backlog. */
+  /** Evicts until memory is within its target, however many records that queues for writing. */
   evictAllDue(): void {
     while (this.isOverTarget && this.evictOne());
   }
@@ -75,6 +79,7 @@ export class Reclaimer {
     return this.freeBytes < 0;
   }
 
+  /** Recomputes `budgetBytes` and `targetBytes`. */
   private retarget(): void {
     const { settings, memory, disk } = this.tiers;
     const diskIndexBytes = disk.directory.hashes.bytes + disk.rocksIndexBytes;
@@ -87,8 +92,8 @@ export class Reclaimer {
   }
 
   /**
-   * Tells the policy selector's simulated caches the current capacity. If they learned of a change late, they would
-   * evict a burst of entries, which the real cache never did.
+   * Tells the evictor the current capacity, for the simulated caches with which it compares policies. If they learned
+   * of a change late, they would evict a burst of entries, which the real cache never did.
    */
   private tellCapacity(): void {
     const { evictor, index } = this.tiers.memory;
@@ -109,6 +114,7 @@ export class Reclaimer {
     this.isBehind = false;
   }
 
+  /** Evicts one record from a table that is over its own `maxmemory`. Returns false if there is none to evict. */
   private evictFromTenant(): boolean {
     const { memory, tables } = this.tiers;
     if (tables.overfull.size === 0) return false;

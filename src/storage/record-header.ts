@@ -1,6 +1,9 @@
 import type { Region, Span } from '../base/index.js';
 
-/** What a record holds. The numbers are part of the storage format. */
+/**
+ * What a record holds. The numbers are part of the storage format. A small collection is "packed" into one record. A
+ * large one is "split": the record under its key, the "head", lists other records, the "parts", that hold the members.
+ */
 export const Kind = {
   /** No value. In memory this is a tombstone waiting to be written, or a key that the disk turned out not to have. */
   Absent: 0,
@@ -10,8 +13,8 @@ export const Kind = {
   /** The head of a hash whose fields lie in parts, each a record of its own. */
   SplitHash: 3,
   /**
-   * A string or a packed hash that a table's function computed. A stamp, which shows whether the result is still fresh,
-   * follows the value: `value stamp size:u32`.
+   * A string or a packed hash that a table's function computed. The value is followed by a "stamp", a note of what it
+   * was computed from, which shows whether it is still fresh: `| value | stamp | stamp size:u32 |`.
    */
   StampedString: 4,
   StampedHash: 5,
@@ -31,9 +34,13 @@ const STORED_KINDS = new Set<number>(Object.values(Kind).filter((kind) => kind !
 
 /** Flags for the ways a record's bytes can differ from a plain value. The bits are part of the storage format. */
 export const Trait = {
+  /** The value is compressed with LZ4. */
   Compressed: 1,
+  /** The value is a packed vector. */
   Vector: 2,
+  /** An embedding follows the value. */
   Embedded: 4,
+  /** Some of the hash's fields have TTLs. */
   FieldLifetimes: 8,
 } as const;
 export const NO_TRAITS = 0;
@@ -53,7 +60,7 @@ export function isStamped(kind: Kind): boolean {
  * Whether a trailer follows the record's body. The trailer is a stamp or, for a string with `Trait.Embedded`, an
  * embedding. No record has both. The layout is:
  *
- *     body  trailer  size of the trailer:u32
+ *     | body | trailer | size of the trailer:u32 |
  */
 export function hasTrailer(kind: Kind, traits: number): boolean {
   return isStamped(kind) || (traits & Trait.Embedded) !== 0;
@@ -82,8 +89,12 @@ export const NO_EXPIRY = 0;
 export const NO_DEADLINE = Infinity;
 /** The `costMs` of a raw record: one that cannot be recomputed. */
 export const RAW = -1;
-/** The `costMs` of a value that is never written to disk: one stored for a single command, or merged tiles. */
+/**
+ * The `costMs` of a value that is never written to disk: one stored for a single command, or a merge of a window
+ * table's partial aggregates.
+ */
 export const TRANSIENT = -2;
+/** The `eventTimeMs` of a value that was written without the time of the event that it describes. */
 export const NO_EVENT_TIME = -Infinity;
 
 /** Each optional attribute takes eight bytes, in this order, and only when its bit is in the mask. */
@@ -111,7 +122,7 @@ export function writeVersion(region: Region, at: number, version: number): void 
 /**
  * A record's metadata: everything except its key and value. In RocksDB and in the journal it is written as
  *
- *     kind:u8  (traits << 3 | mask):u8  version:u48  [expiresAt:f64]  [costMs:f64]  [time:f64]
+ *     | kind:u8 | traits:5 bits, mask:3 bits | version:u48 | [expiresAt:f64] | [costMs:f64] | [time:f64] |
  *
  * The time is `eventTimeMs`, which only strings have, or with `Trait.FieldLifetimes` a hash's `fieldsDueAt`.
  */
@@ -121,6 +132,7 @@ export class RecordHeader {
   /** Taken from one counter for the whole store, so it can be compared with the versions of journal entries. */
   version = 0;
   expiresAt = NO_EXPIRY;
+  /** The time that it takes to recompute the value, or `RAW` or `TRANSIENT`. */
   costMs = RAW;
   eventTimeMs = NO_EVENT_TIME;
   /** The earliest deadline of a hash's fields. Set it with `setFieldsDueAt`, which also updates the trait. */
@@ -131,6 +143,7 @@ export class RecordHeader {
     return this.expiresAt === NO_EXPIRY ? this.fieldsDueAt : Math.min(this.expiresAt, this.fieldsDueAt);
   }
 
+  /** The `HAS_` bits of the optional attributes that are present. */
   get mask(): number {
     return (
       (this.expiresAt === NO_EXPIRY ? 0 : HAS_EXPIRY) |

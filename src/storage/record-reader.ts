@@ -18,7 +18,12 @@ import type { Tiers } from './tiers.js';
 /** The traits of a record whose bytes are not just its value. */
 export const NOT_PLAIN = CODED | Trait.Embedded;
 
-/** The read-only half of `Keyspace`. It inspects a located key's record, without changing it or counting a use. */
+/**
+ * The read-only half of `Keyspace`. It inspects a located key's record, without changing it or counting a use.
+ *
+ * A key is "located" once it has been hashed and looked up in memory. A "coded" value is stored compressed, or as a
+ * packed vector. A "stamp" follows a value that a table's function made, and notes what the value was made from.
+ */
 export class RecordReader {
   readonly coder: Coder;
   protected readonly records: Records;
@@ -58,7 +63,7 @@ export class RecordReader {
 
   /**
    * The header as commands see it. A stamped or temporarily stored record has no cost of its own, so it is reported as
-   * raw, and any copy made from this header will be raw too.
+   * raw (not recomputable), and any copy made from this header will be raw too.
    */
   header(key: Key): RecordHeader {
     const header = this.records.readHeader(key.record, this.headerRead);

@@ -29,12 +29,16 @@ export async function recover(engine: Engine, log: Logger): Promise<void> {
     }
     await replay(engine, edits);
   }
+  // The last run may have given out versions that never reached the disk, so leave a gap.
   engine.keyspace.skipVersionsThrough(version + VERSION_GAP);
   await journal.open(engine.keyspace.version);
   if (journalStart === null) await engine.health.unlessFailing(() => disk.checkpoint(FIRST_SEGMENT));
 }
 
-/** Fills the directory and the counts of keys. Returns the highest version on disk. */
+/**
+ * Reads the catalog, which has the header of every record on disk, to fill the in-memory index of those keys (the
+ * directory) and the key counts. Returns the highest version, meaning the number of the latest change, on disk.
+ */
 async function readCatalog({ tiers: { disk }, residency }: Engine): Promise<number> {
   let version = 0;
   for await (const entries of disk.catalog({ from: 0, to: HASH_SPACE })) {

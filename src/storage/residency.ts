@@ -19,6 +19,9 @@ import type { WriteBack } from './write-back.js';
  * A record with a value is in one of two states. Either the eviction policy tracks it, or it is "leaving". A leaving
  * record stays in memory only because it is pinned, and `dismiss` disposes of it when the last pin is released. Using a
  * leaving record returns it to the policy.
+ *
+ * "Resident" means in memory, or known to be absent. A pin keeps a record in memory while a command or a disk operation
+ * uses it. The write-back is the queue that copies dirty records to RocksDB.
  */
 export class Residency {
   /** The number of clients' keys in either tier, including expired keys that have not been removed yet. */
@@ -51,7 +54,7 @@ export class Residency {
     const { memory, tables } = this.tiers;
     const { records, arena } = memory;
     const old = key.record;
-    // Fast path. Most edits of a large collection only overwrite counts in its head, and need no accounting.
+    // Fast path. Most edits of a large collection only overwrite member counts in place, and need no accounting.
     if (edit.isOverwrite && memory.evictor.tracks(old)) {
       records.overwrite(old, edit.at, edit.inserted, edit.header.version);
       records.mark(old, Flag.Dirty, true);
@@ -277,6 +280,7 @@ export class Residency {
     this.dismiss(record);
   }
 
+  /** Counts a record as in memory, under its table. `leave` undoes this. */
   private enter(record: RecordId, table: Table): void {
     this.tiers.memory.records.setTableId(record, table.id);
     this.countResident(record, table, 1);

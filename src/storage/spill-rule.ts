@@ -1,3 +1,7 @@
+/*
+ * A "raw" record cannot be recomputed, so it is always written. A "transient" one never is. A "stamped" record is a
+ * result of its table's function, and is judged by the table's cost rather than by one of its own.
+ */
 import type { Settings } from '../base/index.js';
 import type { RecordId } from './key.js';
 import type { Records } from './memory/records.js';
@@ -17,6 +21,7 @@ export class SpillRule {
     private readonly tables: Tables,
   ) {}
 
+  /** The time to write one record and read it back. */
   get diskCostMs(): number {
     const setting = this.settings['disk-cost'];
     return setting === 'auto' ? this.measured.measuredMs : setting;
@@ -37,7 +42,7 @@ export class SpillRule {
     return isStamped(records.kind(record)) ? this.keepsResultsOf(table) : this.isWorth(costMs);
   }
 
-  /** The record's cost, in the form that the eviction policy uses to choose victims. */
+  /** The time saved if the record's next use finds it in memory, in units of one disk read. Eviction ranks by this. */
   worth(record: RecordId): number {
     const { records } = this;
     const costMs = records.costMs(record);
@@ -54,6 +59,7 @@ export class SpillRule {
     return spill === 'auto' ? this.isWorth(costMs, reuses) : spill === 'always' && !this.isDiskScarce;
   }
 
+  /** Whether the disk is no slower than recomputing in `costMs`. One write is spread over `reuses` reads. */
   isWorth(costMs: number, reuses = 1): boolean {
     if (this.isDiskScarce) return false;
     const { readCostMs } = this;

@@ -16,6 +16,7 @@ import { Statistics } from './statistics.js';
 import { type TableRules, Tables } from './tables.js';
 import { Upkeep } from './upkeep/upkeep.js';
 
+/** The reply to a write that would add data while the data folder is past `maxdisk`. */
 const OVER_QUOTA = "OOM command not allowed when used disk > 'maxdisk'.";
 
 /** An open data folder, with the engine that serves it and its background work. */

@@ -16,7 +16,9 @@ export class Activity {
   memoryHits = 0;
   diskHits = 0;
   misses = 0;
+  /** Evicted records that were written to disk ("spilled"). */
   spillWrites = 0;
+  /** Evicted records that were dropped instead, to be recomputed when needed. */
   writeSkips = 0;
 }
 
@@ -28,7 +30,9 @@ export interface TableRules {
   /** The default TTL. Infinity means no limit, here and in `maxmemoryBytes`. */
   readonly ttlMs: number;
   readonly maxmemoryBytes: number;
+  /** The table's weight when memory is divided between tables, or null if it has none of its own. */
   readonly priority: number | null;
+  /** Whether evicted results of the table's function are written to disk. `auto` decides by cost. */
   readonly spill: 'auto' | 'always' | 'never';
   /** Whether a function computes or loads the table's records. */
   readonly hasFunction: boolean;
@@ -86,6 +90,7 @@ export class Tables {
   private readonly byName = new Map<string, Table>();
   private declared = new PrefixMap<Table>([]);
   private invalidations: ReadonlyMap<string, number> = new Map();
+  /** The table `default`. It takes keys with no prefix, and keys with a new prefix once the ids have run out. */
   private fallback = this.add(new Table(0, DEFAULT_TABLE));
   /**
    * The last table found by name. Bulk loads arrive table by table, so this saves most look-ups from making a string.
@@ -209,6 +214,7 @@ export class Tables {
     return table;
   }
 
+  /** Rebuilds `tenants` and `overfull` from the tables' rules. */
   private findTenants(): void {
     const tenants = this.byId.filter(
       ({ rules }) => rules && (rules.priority !== null || rules.maxmemoryBytes < Infinity),
@@ -224,6 +230,7 @@ export class Tables {
     const weights = new Map(tenants.map(({ id, rules }) => [id, rules?.priority ?? 1]));
     this.tenants = tenants.length === 0 ? null : { weights, meanBytes };
     this.overfull.clear();
+    // Counting no change puts a table back into `overfull` if it is over its limit.
     for (const table of tenants) this.countMemory(table, 0, 0);
   }
 }

@@ -1,5 +1,5 @@
 /*
- * Many commands change several records: a head and its parts, or several keys. If one of those edits fails to allocate
+ * Many commands change several records: the pieces of a large collection, or several keys. If an edit fails to allocate
  * memory, the earlier ones must be undone. So while such a command runs, the inverse of each edit is logged before the
  * edit is applied. After a failure, the inverses are applied in reverse order, and the command's entries are removed
  * from the journal's buffer. The buffer is written only between commands, so those entries never reach the disk.
@@ -65,6 +65,7 @@ export class UndoLog implements EntryBuffer {
     details[this.detailCount++] = record === NO_RECORD ? 0 : (pins.find(record)?.omittedBytes ?? 0);
   }
 
+  /** Makes room for an entry, and returns where in `region` it goes. `encodeEdit` calls this. */
   reserve(bytes: number): number {
     if (this.length + bytes > this.region.bytes.length) {
       const region = Region.allocate(Math.max(bytes, CHUNK_BYTES));

@@ -9,7 +9,7 @@ import type { Tiers } from './tiers.js';
 
 /** Copying this many records blocks the event loop for about a millisecond. */
 const BATCH_RECORDS = 512;
-/** The least that a queued record adds to the backlog, because its pin and its operations take this much heap. */
+/** The least that a queued record adds to `backlogBytes`, because its pin and its operations take this much heap. */
 const MIN_BACKLOG_BYTES = 128;
 /** A value for `Transfer.valueBytes` that means the key is deleted from disk. */
 const DELETION = -1;
@@ -37,6 +37,9 @@ class Transfer {
  *
  * Before writing, a round waits until the journal is synced up to its records' versions. RocksDB is therefore never
  * ahead of the journal, and even after a power cut the store recovers to a state between two commands.
+ *
+ * A "dirty" record has changes that RocksDB lacks. A version is the number of a change, from one rising counter. A
+ * queued record is pinned, which keeps it in memory. `FLUSHALL` makes all pins invalid, and so cancels their writes.
  */
 export class WriteBack {
   /** The size of the records that are queued or being written. */
@@ -56,6 +59,7 @@ export class WriteBack {
 
   constructor(private readonly tiers: Tiers) {}
 
+  /** The part of `maxmemory` that is set aside for queued records. */
   get headroomBytes(): number {
     return headroomBytesOf(this.tiers.settings.maxmemory);
   }
@@ -137,8 +141,8 @@ export class WriteBack {
       slices.push({ transfers, batch });
     }
 
-    // A stamp can hold a later version than its record's header. Sync the latest version mark too, so that a restart
-    // does not reuse that version.
+    // A computed value's freshness data can hold a later version than its header, and one that no edit in the journal
+    // has. So also sync the journal's latest note of the versions in use, or a restart could reuse that version.
     version = Math.max(version, journal.markedVersion);
     await journal.awaitSync(version);
     if (mustDeleteAll) await disk.deleteAll();

@@ -1,3 +1,10 @@
+/*
+ * Parses a Redis glob pattern into "positions" and stars. A position is an element of the pattern that matches exactly
+ * one byte: a literal, `?` or a `[...]` class. So `a?*[xy]` has three positions, and a star after the second.
+ *
+ * `Positions` stores the set of bytes that each position accepts. Its `accept` and `invert` change the position being
+ * built, whose set starts empty, and raising its `count` moves on to the next position.
+ */
 import { Positions } from './glob-positions.js';
 
 const [STAR, ANY, OPEN, CLOSE, NOT, DASH, ESCAPE] = Buffer.from('*?[]^-\\');
@@ -19,6 +26,7 @@ export function parseGlob(pattern: Uint8Array, ignoreCase: boolean): ParsedGlob 
       if (stars.at(-1) !== positions.count) stars.push(positions.count);
       continue;
     }
+    // `?` accepts every byte, which is the inverse of the empty set.
     if (byte === ANY) positions.invert();
     else if (byte === OPEN) offset = parseClass(pattern, offset + 1, positions, ignoreCase);
     else {

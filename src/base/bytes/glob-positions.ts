@@ -5,10 +5,11 @@ const BYTE_VALUES = 256;
  * Each byte value has a row with one bit per position, which is set if the position accepts that byte.
  */
 export class Positions {
+  /** The number of finished positions, which is also the index of the one being built. */
   count = 0;
   private readonly rowWords: number;
   private readonly rows: Int32Array;
-  /** During a search, a position's bit is set if the segment up to it matches the text just read. */
+  /** During a search, a position's bit is set if the searched positions up to it match the text just read. */
   private readonly reached: Int32Array;
 
   constructor(capacity: number) {

@@ -8,6 +8,7 @@ import { UTF16_MARKS, UTF8_MARK, utf8Converter } from './unicode.js';
 export const STANDARD_INPUT = '-';
 
 const CHUNK_BYTES = 64 * 1024;
+/** Enough of a file's start to recognise any compression format or byte-order mark. */
 const LONGEST_MARK_BYTES = 10;
 
 export type Chunks = AsyncGenerator<Buffer, void>;

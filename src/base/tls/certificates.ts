@@ -5,7 +5,10 @@ import { TlsAcceptor } from './acceptor.js';
 import { tlsCauseOf } from './cause.js';
 import { TlsClient } from './client.js';
 
-/** A server's TLS for its clients, its backends and its shadow. Each is null unless it is in use. */
+/**
+ * A server's TLS for its clients, for the backends that it proxies, and for its shadow (a second server that gets a
+ * copy of live commands). Each is null unless it is in use.
+ */
 export class Certificates {
   readonly acceptor: TlsAcceptor | null;
   readonly backends: TlsClient | null;

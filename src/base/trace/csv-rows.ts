@@ -9,7 +9,11 @@ import { meaningOf, operationOf, type Role } from './vocabulary.js';
 
 const MAX_NAMED_COLUMNS = 8;
 
-/** Turns the lines below a header into accesses. */
+/**
+ * Turns the CSV lines of a trace, a file that lists accesses to keys, into accesses. If the server itself recorded the
+ * trace, `layout.sampleShare` is the share of keys that it sampled, and a comment that starts with `RECORDED_MARK`
+ * gives that share. Otherwise `sampleShare` is null.
+ */
 export class CsvRows {
   private readonly columns: Partial<Record<Role, NumberColumn>> = {};
   private readonly keyIndex: number;

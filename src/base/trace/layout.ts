@@ -1,6 +1,8 @@
 /*
  * A trace is a file that lists accesses to keys. This detects its format from its first lines: CSV with a header, CSV
  * without one, or one key per line.
+ *
+ * A trace that the server recorded starts with a comment, `RECORDED_MARK` followed by the share of keys sampled.
  */
 
 import { commonestDelimiter, EXCEL_DELIMITER_LINE, headerCandidates } from '../input/csv-header.js';

@@ -4,6 +4,7 @@ import { lineError } from './trace-error.js';
 /** Room for the longest key with every byte escaped. */
 export const MAX_LINE_BYTES = 256 * 1024;
 
+/** How the lines of a trace (a file that lists accesses to keys) are checked: any bad line ends the reading. */
 export const TRACE_LINES: LineRules = {
   maxBytes: MAX_LINE_BYTES,
   refuse(lineNumber, fault) {

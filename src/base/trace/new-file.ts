@@ -1,3 +1,4 @@
+/* Creates the file for a trace, which is a recording of the accesses to keys, without overwriting anything. */
 import type { FileHandle } from 'node:fs/promises';
 import type { Files } from '../platform/files.js';
 import { RECORDED_MARK } from './recorded.js';

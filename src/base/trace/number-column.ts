@@ -16,6 +16,7 @@ const EPOCH_UNITS = [
 
 /** Parses a column of numbers. Each method returns a field's value in bytes or milliseconds, or null if it is blank. */
 export class NumberColumn {
+  /** Bytes or milliseconds per unit of the column. Null if the column's name gives no unit. */
   private scale: number | null;
 
   constructor(
@@ -37,6 +38,7 @@ export class NumberColumn {
     throw this.fault(field, lineNumber, fix);
   }
 
+  /** The time to recompute a value. `raw`, like a blank, means that the value cannot be recomputed. */
   costMs(field: string, lineNumber: number): number | null {
     if (field.toLowerCase() === 'raw') return null;
     const cost = this.number(field, lineNumber, 'write a number such as 0.5, or nothing for a raw record');

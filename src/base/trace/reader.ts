@@ -33,8 +33,8 @@ export interface Trace extends AsyncIterable<Access[]> {
 }
 
 /**
- * Opens a trace file, or standard input for `-`. Opening and iterating both throw a `TraceError` whose message starts
- * with the file's name.
+ * Opens a trace, which is a file that lists accesses to keys, or standard input for `-`. Opening and iterating both
+ * throw a `TraceError` whose message starts with the file's name.
  */
 export async function readTrace(path: string, options: TraceOptions = {}): Promise<Trace> {
   let source: InputFile | undefined;

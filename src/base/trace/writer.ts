@@ -6,6 +6,7 @@ import { formatAccess, preamble } from './recorded.js';
 
 const CHUNK_BYTES = 64 * 1024;
 const FLUSH_INTERVAL_MS = 1000;
+/** The recording fails if more than this many bytes of lines are waiting for the disk. */
 export const MAX_BACKLOG_BYTES = 32 * 1024 * 1024;
 
 export type TraceOutput = Pick<FileHandle, 'writev' | 'truncate' | 'datasync' | 'close'>;
@@ -13,8 +14,8 @@ export type TraceOutput = Pick<FileHandle, 'writev' | 'truncate' | 'datasync' | 
 export type Ending = 'off' | 'full' | 'failed';
 
 /**
- * Writes one trace recording. The file always holds complete lines with no gaps. If the disk falls too far behind, the
- * recording ends, rather than blocking the server or skipping accesses.
+ * Writes one trace: a file with a line for each access to a key. The file always holds complete lines with no gaps. If
+ * the disk falls too far behind, the recording ends, rather than blocking the server or skipping accesses.
  */
 export class TraceWriter {
   /** Why the recording ended, or null while it still accepts accesses. */
@@ -26,6 +27,7 @@ export class TraceWriter {
   writtenAccesses = 0;
   /** Resolves once the file is closed, and never rejects. */
   readonly closed: Promise<void>;
+  /** The size that the file will have once every accepted line is written. */
   private acceptedBytes: number;
   /** Chunks of lines that wait to be written. `text` collects the lines of the next chunk. */
   private readonly backlog: { bytes: Buffer; accesses: number }[] = [];

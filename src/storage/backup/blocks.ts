@@ -1,8 +1,8 @@
 /*
  * A backup file, version 1. Numbers are little-endian.
  *
- *     0x89 "WARMFRONT" 0x0d 0x0a   version:u32
- *     then blocks:                 length:u32   payload   checksum:u32
+ *     once          | 0x89 "WARMFRONT" 0x0d 0x0a | version:u32 |
+ *     each block    | length:u32 | payload | checksum:u32 |
  *
  * The concatenated payloads form the items described in items.ts. An empty block ends the file. Each checksum is the
  * CRC-32 of the whole file so far, excluding earlier checksums, so it also detects a lost, repeated or moved block.
@@ -23,7 +23,7 @@ export async function* encodeBlocks(pieces: AsyncIterable<Buffer>): AsyncGenerat
   let checksum = crc32(start);
   const blockOf = (payload: Buffer): Buffer => {
     const length = numberBytes(payload.length);
-    checksum = extended(checksum, length, payload);
+    checksum = extendChecksum(checksum, length, payload);
     return Buffer.concat([length, payload, numberBytes(checksum)]);
   };
   yield start;
@@ -60,12 +60,12 @@ export async function* decodeBlocks(chunks: AsyncIterable<Buffer>): AsyncGenerat
   if (found !== BACKUP_VERSION)
     throw new Error(`The backup has version ${found}, and this release reads version ${BACKUP_VERSION}`);
 
-  for (let checksum = extended(0, magic, version); ;) {
+  for (let checksum = extendChecksum(0, magic, version); ;) {
     const position = input.received - input.length;
     const length = await take(NUMBER_BYTES);
     if (length.readUInt32LE() > MAX_PAYLOAD_BYTES) throw damaged(`the block at byte ${position} is too long`);
     const payload = await take(length.readUInt32LE());
-    checksum = extended(checksum, length, payload);
+    checksum = extendChecksum(checksum, length, payload);
     if ((await take(NUMBER_BYTES)).readUInt32LE() !== checksum)
       throw damaged(`the block at byte ${position} fails its checksum`);
     if (payload.length === 0) break;
@@ -83,7 +83,7 @@ export function damaged(fault: string): Error {
   return new Error(`The backup is damaged: ${fault}`);
 }
 
-function extended(checksum: number, ...pieces: Buffer[]): number {
+function extendChecksum(checksum: number, ...pieces: Buffer[]): number {
   // Skip empty buffers, which zlib may treat as a request to reset the checksum.
   return pieces.reduce((sum, piece) => (piece.length === 0 ? sum : crc32(piece, sum)), checksum);
 }

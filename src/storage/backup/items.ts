@@ -1,7 +1,9 @@
 /*
  * The content of a backup is a sequence of items, which may span blocks. Numbers are little-endian.
  *
- *     type:u8   name length:u24   content length:u48   name   content
+ *     | type:u8 | name length:u24 | content length:u48 | name | content |
+ *
+ *     type      name                           content
  *
  *     1 about   no name                        {"release": ..., "takenAt": milliseconds}; first, and only there
  *     2 file    its path in the data folder    its bytes

@@ -63,6 +63,7 @@ async function removeCreatedFolders(dir: string, first: string, files: Files): P
     await files.rmdir(folder).catch(ignoreSystemError);
 }
 
+/** Throws if the folder holds anything other than the `expected` names. */
 async function refuseContent(dir: string, expected: readonly string[], files: Files): Promise<void> {
   const names = (await files.readdir(dir)).filter(
     (name) => name !== LOST_AND_FOUND && !expected.includes(name),
@@ -108,6 +109,7 @@ async function unpack(
   return about;
 }
 
+/** Moves the format file into place, which makes the folder usable by a server. */
 async function publish(dir: string, files: Files): Promise<void> {
   for (const folder of [join(dir, JOURNAL_FOLDER), dir]) await syncFolder(folder, files);
   await files.rename(join(dir, STAGING_FOLDER, FORMAT_FILE), join(dir, FORMAT_FILE));

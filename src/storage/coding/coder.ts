@@ -24,6 +24,9 @@ export function vectorError(table: string, key: Span, fault: string): TableError
  * Converts between values and their stored ("coded") form, which is compressed or a packed vector. The key's table
  * decides how a value is encoded, but decoding depends only on the record. So changing a table's options never causes
  * old records to be misread.
+ *
+ * Only a record's "body" is coded: its value without any trailer (freshness data or an embedding). A "projection" is a
+ * matrix with which a table reduces the dimensions of its vectors.
  */
 export class Coder {
   private readonly stored = new Span();

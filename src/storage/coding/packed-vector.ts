@@ -1,8 +1,10 @@
 /*
  * The body of a record with `Trait.Vector`, which is also what `PACKED` returns. Numbers are little-endian.
  *
- *     0            2               4               8          12
- *     encoding:u16 dimensions:u16  projection:u32  scale:f32  a code for each dimension
+ *     0              2                4                8           12
+ *     | encoding:u16 | dimensions:u16 | projection:u32 | scale:f32 | a code for each dimension |
+ *
+ * `projection` is the id of the matrix that reduced the vector's dimensions, or 0 if none did.
  *
  * Each number is its code times the scale. Scales are chosen so that the product is exact in float32. Packing what
  * was unpacked therefore changes nothing, however often a vector is copied between tables or servers.

@@ -5,7 +5,10 @@ export interface PackingLimits {
   readonly bytes: number;
 }
 
-/** A Redis collection type and its two forms: packed in one record, or split into a head and parts. */
+/**
+ * A Redis collection type and its two forms. A small collection is "packed" in one record. A large one is "split" over
+ * many records ("parts"), which the record under its own key lists.
+ */
 export interface CollectionType {
   /** The name that `TYPE` returns. */
   readonly name: string;

@@ -8,7 +8,13 @@ import { type End, type RankRange, Sequence } from './sequence.js';
 
 const MIN_PARTS_READ_AHEAD = 8;
 
-/** A list. Its elements are packed as fields with empty values. */
+/**
+ * A Redis list. Its elements are encoded as hash fields with empty values, and an element's "rank" is its index.
+ *
+ * A large list is "split": the elements lie in records called parts, and the "head" under the list's key indexes the
+ * parts and holds the totals (the count and bytes of all elements). A small list counts as a single part. A method that
+ * needs a part that is on disk starts to fetch it and throws `NOT_RESIDENT`, and the command then runs again.
+ */
 export class List extends Sequence {
   private readonly totalsPatch = new ByteBuilder(layout.TOTALS_BYTES);
 

@@ -1,29 +1,42 @@
 /*
- * The head of a split list or sorted set. Numbers are little-endian.
+ * A large list or sorted set is "split": its members lie, in order, in many small records called parts. The record
+ * under the collection's own key, the "head", is the index of those parts. This file reads and encodes such a head.
  *
- *     rows:u32  bound bytes:u32  a row for each part, in order  bounds  totals
+ * A head has four sections, one after another. Numbers are little-endian.
  *
- *     a list's row          name:u48  members:u32  bytes:u32
- *     a sorted set's row    name:u48  members:u32  bytes:u32  score:f64  bound start:u32  bound length:u32
+ *     sizes    | row count:u32 | size of the bounds section:u32 |
+ *     rows     one for each part, in order:
+ *                list        | part id:u48 | members:u32 | bytes:u32 |
+ *                sorted set  | part id:u48 | members:u32 | bytes:u32 | score:f64 | bound offset:u32 | bound size:u32 |
+ *     bounds   the bytes of the rows' bounds; empty in a list
+ *     totals   | collection id:u48 | members in all parts:u32 | bytes in all parts:f64 |
  *
- * The totals have the layout of a split hash's head. For a list, that head has no parts. For a sorted set, it is the
- * head of the hash that maps members to scores.
+ * The part id, called `name` in the code, goes into the key of the part's record.
  *
- * A sorted set's part holds the members from its own (score, bound) up to the next part's. The first part also holds
- * everything below. A bound is the shortest prefix of a part's first member that separates it from the member before.
+ * A sorted set's row says where its part begins, as a score and a "bound". The bound breaks a tie: if the member before
+ * the part has the same score, the bound is the shortest prefix of the part's first member that sorts after that
+ * member. Otherwise it is empty. A part holds the members from its own (score, bound) up to the next part's, and the
+ * first part also holds everything below.
+ *
+ * A sorted set also keeps a hash from member to score, in parts of its own. Their rows follow the totals, and the
+ * `totals` span includes them. hashes/head.ts reads the totals and those rows.
  */
 import { ByteBuilder, EMPTY_SPAN, Span } from '../../base/index.js';
 import { scheduleBytes } from '../hashes/schedule-layout.js';
 import { Kind, readVersion, writeVersion } from '../record-header.js';
 
+/** The size of the sizes section. */
 export const SIZES_BYTES = 8;
 const LIST_ROW_BYTES = 14;
 const SORTED_ROW_BYTES = 30;
+/** Where a row's `members` and `bytes` start. The next two constants are also offsets within a row. */
 export const ROW_COUNTS_OFFSET = 6;
-const SCORE = 14;
-const BOUND = 22;
+const SCORE_OFFSET = 14;
+const BOUND_OFFSET = 22;
 
+/** The description of one part. In a list, `score` is 0 and `bound` is empty. */
 export interface Row {
+  /** The part's id. */
   readonly name: number;
   readonly members: number;
   readonly bytes: number;
@@ -39,6 +52,7 @@ export function hasOrderedHead(kind: Kind): boolean {
 export class OrderedHead {
   readonly rowBytes: number;
   rowCount = 0;
+  /** The size of the bounds section. */
   boundBytes = 0;
   readonly totals = new Span();
   private readonly boundRead = new Span();
@@ -80,13 +94,13 @@ export class OrderedHead {
   }
 
   score(part: number): number {
-    return this.view.getFloat64(this.rowStart(part) + SCORE, true);
+    return this.view.getFloat64(this.rowStart(part) + SCORE_OFFSET, true);
   }
 
   bound(part: number): Span {
     const row = this.rowStart(part);
-    const start = this.rowStart(this.rowCount) + this.view.getUint32(row + BOUND, true);
-    const length = this.view.getUint32(row + BOUND + 4, true);
+    const start = this.rowStart(this.rowCount) + this.view.getUint32(row + BOUND_OFFSET, true);
+    const length = this.view.getUint32(row + BOUND_OFFSET + 4, true);
     return this.boundRead.point(this.totals.region, start, start + length);
   }
 
@@ -111,9 +125,9 @@ export class OrderedHead {
       view.setUint32(at + ROW_COUNTS_OFFSET, members, true);
       view.setUint32(at + ROW_COUNTS_OFFSET + 4, bytes, true);
       if (this.kind !== Kind.SplitSortedSet) continue;
-      view.setFloat64(at + SCORE, score, true);
-      view.setUint32(at + BOUND, boundStart, true);
-      view.setUint32(at + BOUND + 4, bound.length, true);
+      view.setFloat64(at + SCORE_OFFSET, score, true);
+      view.setUint32(at + BOUND_OFFSET, boundStart, true);
+      view.setUint32(at + BOUND_OFFSET + 4, bound.length, true);
       boundStart += bound.length;
     }
     return builder;
@@ -136,7 +150,10 @@ export function boundBytesOf(rows: readonly Row[]): number {
   return rows.reduce((sum, { bound }) => sum + bound.length, 0);
 }
 
-/** Where the totals start in the head of any split collection. In a hash, only a schedule may come before them. */
+/**
+ * Where the totals start in the head of any split collection. A set's head starts with them. So does a hash's, unless
+ * its fields have had TTLs: then a "schedule", the earliest expiry time in each part, comes first.
+ */
 export function totalsOffsetOf(kind: Kind, head: Span): number {
   if (!hasOrderedHead(kind)) return kind === Kind.SplitHash ? scheduleBytes(head) : 0;
   const { view } = head.region;

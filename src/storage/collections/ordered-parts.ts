@@ -14,15 +14,20 @@ const MAX_PARTS_REMOVED_AT_ONCE = 64;
 /** The bounds of removed parts stay in the head until they take this many bytes more than the live bounds. */
 const MAX_SPARE_BOUND_BYTES = 1024;
 
+/** Where a sorted set's part begins: a score, and a prefix of a member (the "bound") to break a tie on that score. */
 type Start = Pick<Row, 'score' | 'bound'>;
 const NO_START: Start = { score: 0, bound: EMPTY_SPAN };
 
-/** Manages the parts of a split list or sorted set, and their rows in the head. The caller maintains the totals. */
+/**
+ * Manages the parts of a large list or sorted set. A "part" is a record that holds a run of members. The "head", the
+ * record under the collection's own key, has a row for each part, and the totals: the collection's id, member count and
+ * bytes. This class maintains the rows, and the caller maintains the counts in the totals.
+ */
 export class OrderedParts extends Parts {
   readonly head: OrderedHead;
   private readonly key = newPartKey();
   /** The part that `key` currently names. Cached so that reading a part and then changing it takes one look-up. */
-  private located = -1;
+  private keyedPart = -1;
   private hasEmptyParts = false;
   private readonly patch = new ByteBuilder(256);
   private readonly spliced = new ByteBuilder(RESTING_BYTES);
@@ -39,7 +44,7 @@ export class OrderedParts extends Parts {
   /** Call after `open`, and after any edit that may have moved the head in memory. */
   refresh(): void {
     this.head.open(this.keyspace.value(this.owner));
-    this.located = -1;
+    this.keyedPart = -1;
   }
 
   requirePart(part: number): boolean {
@@ -64,7 +69,9 @@ export class OrderedParts extends Parts {
   }
 
   /**
-   * A part that becomes empty keeps its row until `prune`, so that no other part has to take over its range meanwhile.
+   * Replaces `removed` bytes of a part, from offset `at`, with `inserted`. `added` is the net change in members. A part
+   * that overflows is split. A part that becomes empty keeps its row until `prune`, so that no other part has to take
+   * over its range meanwhile.
    */
   splicePart(part: number, at: number, removed: number, inserted: Span, added: number): void {
     const { head, patch } = this;
@@ -103,6 +110,7 @@ export class OrderedParts extends Parts {
       else orphaned.push({ ...head.row(part), ...NO_START });
     }
     if (orphaned.length > 0) {
+      // Background work removes the parts that an "orphan" head lists, so make one for the parts that are left.
       const totals = head.totals.slice(0, layout.partRowOffset(0));
       keyspace.orphan(Kind.SplitList, new OrderedHead(Kind.SplitList).encode(orphaned, totals));
     }
@@ -129,17 +137,17 @@ export class OrderedParts extends Parts {
   }
 
   private keyOf(part: number): Key {
-    if (part !== this.located) this.locateNamed(this.head.name(part));
-    this.located = part;
+    if (part !== this.keyedPart) this.locateNamed(this.head.name(part));
+    this.keyedPart = part;
     return this.key;
   }
 
   private locateNamed(name: number): Key {
-    this.located = -1;
+    this.keyedPart = -1;
     return this.locate(nameOrderedPart(this.key, this.head.totals, name));
   }
 
-  /** Stores entries as new parts, each named by a new id, and returns their rows. */
+  /** Stores entries as new parts, and returns their rows. Each part's `name` is a new id, which goes into its key. */
   private storeParts(entries: Span, firstStart: Start, capacity: number): Row[] {
     const { keyspace } = this;
     const rows: Row[] = [];
@@ -171,6 +179,7 @@ export class OrderedParts extends Parts {
     return rows;
   }
 
+  /** Replaces the rows [from, to). Edits the head from back to front, so that the earlier offsets stay valid. */
   private replaceRows(from: number, to: number, rows: readonly Row[]): void {
     const { keyspace, owner, head, patch } = this;
     const { rowCount, boundBytes, totalsOffset } = head;
@@ -185,6 +194,7 @@ export class OrderedParts extends Parts {
     if (head.boundBytes > MAX_SPARE_BOUND_BYTES) this.compactBounds();
   }
 
+  /** Rewrites the head without the bounds of removed parts, if they waste enough space. */
   private compactBounds(): void {
     const { head } = this;
     let liveBytes = 0;

@@ -1,9 +1,10 @@
 /*
- * A large collection is a head and many small parts. Each part is a record of packed fields under an internal key, so
- * parts are evicted, spilled, fetched and journalled one by one, and a collection may be larger than memory.
+ * A large collection is stored as many small "parts", and a "head" under the collection's own key that lists them. Each
+ * part is a record of packed fields under an internal key. So parts are evicted, written to disk, fetched and
+ * journalled one by one, and a collection may be larger than memory. A part's key has one of two forms:
  *
- *     'p' id:u48 start:u32      a part that holds members by their hashes
- *     'q' id:u48 name:u48       a part that holds a run of members in order
+ *     | 'p' | id:u48 | start:u32 |    holds the members whose hashes run from `start` to the next part's start
+ *     | 'q' | id:u48 | name:u48  |    holds a run of members in order; `name` is a number unique to the part
  *
  * The id identifies the collection, and does not change when its key is renamed. An empty part has no record.
  */
@@ -81,12 +82,13 @@ export class Parts {
     readonly cause: ChangeCause = ChangeCause.Client,
   ) {}
 
-  /** With no claim, every part that is used must be resident already. */
+  /** The claim fetches parts from disk. With no claim, every part that is used must be in memory ("resident"). */
   open(owner: Key, claim: Claim | null): void {
     this.owner = owner;
     this.claim = claim;
   }
 
+  /** Hashes a part's key and looks it up in memory, which makes the key "located". */
   locate(part: Key): Key {
     part.ownerTableId = this.keyspace.tableId(this.owner);
     return this.keyspace.locate(part, true);

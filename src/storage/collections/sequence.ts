@@ -20,8 +20,12 @@ export interface RankRange {
 }
 
 /**
- * The base of lists and sorted sets: members in order, found by rank. A packed collection counts as a single part. A
- * method that needs a part that is not in memory throws `NOT_RESIDENT` before it changes anything.
+ * The base of lists and sorted sets: members in order, found by their index ("rank").
+ *
+ * A small collection is "packed" in one record. A large one is "split": its members lie in records called parts, and
+ * the "head" under its own key indexes the parts and holds the totals (the count and bytes of all members). A packed
+ * collection counts as a single part. A method that needs a part that is not in memory ("resident") throws
+ * `NOT_RESIDENT` before it changes anything, and the command runs again once the part is fetched.
  */
 export abstract class Sequence {
   isSplit = false;
@@ -35,7 +39,7 @@ export abstract class Sequence {
   /** The member count of a packed collection, or -1 until it has been counted. */
   protected packedMembers = -1;
   /** The last position walked to, cached until the next change. It lets a pop count, read and cut with one walk. */
-  private readonly mark = { part: NO_PART, rank: 0, offset: 0 };
+  private readonly lastWalk = { part: NO_PART, rank: 0, offset: 0 };
 
   constructor(
     protected readonly keyspace: Keyspace,
@@ -115,16 +119,16 @@ export abstract class Sequence {
     this.exists = kind !== Kind.Absent;
     this.isSplit = kind === this.type.split;
     this.packedMembers = -1;
-    this.mark.part = NO_PART;
+    this.lastWalk.part = NO_PART;
     if (this.isSplit) this.parts.refresh();
   }
 
   /** Leaves the cursor before the member of this rank within a part, and returns that member's offset. */
   protected walkTo(part: number, rank: number): number {
-    const { mark } = this;
-    if (mark.part !== part || mark.rank > rank) this.setMark(part, 0, 0);
-    const offset = this.cursor.open(this.entriesOf(part), mark.offset).skip(rank - mark.rank);
-    this.setMark(part, rank, offset);
+    const { lastWalk } = this;
+    if (lastWalk.part !== part || lastWalk.rank > rank) this.rememberWalk(part, 0, 0);
+    const offset = this.cursor.open(this.entriesOf(part), lastWalk.offset).skip(rank - lastWalk.rank);
+    this.rememberWalk(part, rank, offset);
     return offset;
   }
 
@@ -162,7 +166,7 @@ export abstract class Sequence {
    */
   protected splice(part: number, at: number, removed: number, inserted: Span, added: number): void {
     const members = this.length + added;
-    this.mark.part = NO_PART;
+    this.lastWalk.part = NO_PART;
     if (this.isSplit) {
       this.parts.splicePart(part, at, removed, inserted, added);
       this.partsChanged(added, inserted.length - removed);
@@ -201,7 +205,7 @@ export abstract class Sequence {
     while (rank < to && rank + this.membersOf(part) <= to) rank += this.membersOf(part++);
     if (rank < to) this.cutPart(part, 0, to - rank);
     if (part === firstWhole) return;
-    this.mark.part = NO_PART;
+    this.lastWalk.part = NO_PART;
     const { members, bytes } = this.parts.dropParts(firstWhole, part);
     this.partsChanged(-members, -bytes);
   }
@@ -225,14 +229,14 @@ export abstract class Sequence {
     const { cursor } = this;
     const entries = this.entriesOf(0);
     cursor.open(entries).skip(entries.length);
-    if (cursor.passed > 0) this.setMark(0, cursor.passed - 1, cursor.entryStart - entries.start);
+    if (cursor.passed > 0) this.rememberWalk(0, cursor.passed - 1, cursor.entryStart - entries.start);
     return cursor.passed;
   }
 
-  private setMark(part: number, rank: number, offset: number): void {
-    const { mark } = this;
-    mark.part = part;
-    mark.rank = rank;
-    mark.offset = offset;
+  private rememberWalk(part: number, rank: number, offset: number): void {
+    const { lastWalk } = this;
+    lastWalk.part = part;
+    lastWalk.rank = rank;
+    lastWalk.offset = offset;
   }
 }

@@ -10,9 +10,12 @@ import { Point, SCORE_BYTES, scoreOf, Side, writeScore } from './point.js';
 import { type RankRange, Sequence } from './sequence.js';
 
 /**
- * A sorted set. The packed form holds the members in order, with their scores. The split form holds each member twice:
- * in ordered parts, and in a hash from member to score. The score is then used to find the member in the ordered parts.
- * Call `commit` after a run of changes.
+ * A sorted set. A small one is "packed": one record holds the members in order, with their scores. A large one is
+ * "split" over many records ("parts"), and holds each member twice: in ordered parts, and in a hash from member to
+ * score. The score is then used to find the member in the ordered parts. A `Point` is a place in the order.
+ *
+ * The `require` methods start to fetch any part that is on disk, and return false if they did. Call `commit` after a
+ * run of changes.
  */
 export class SortedSet extends Sequence {
   private readonly scores: SplitHash;
@@ -106,7 +109,7 @@ export class SortedSet extends Sequence {
   }
 
   protected partsChanged(): void {
-    // Nothing to do: the totals belong to the hash of scores, which updates them itself.
+    // Nothing to do: the hash of scores keeps the set's member count and size up to date.
   }
 
   protected converted(entries: Span): void {
@@ -139,6 +142,7 @@ export class SortedSet extends Sequence {
     return cursor;
   }
 
+  /** Removes a member from the order, but not from the hash of scores. */
   private takeOut(score: number, member: Span): void {
     const point = this.pointAt(score, member);
     const part = this.partOf(point);

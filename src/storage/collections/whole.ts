@@ -1,4 +1,7 @@
-/* Operations on a whole split collection, of any type. */
+/*
+ * Operations on a whole "split" collection, of any type. Its members lie in records called parts, which are listed in
+ * the "head", the value under its own key. Some parts hold members by hash and some in order; a sorted set has both.
+ */
 import type { Span } from '../../base/index.js';
 import { type Claim, NOT_RESIDENT } from '../claim.js';
 import * as layout from '../hashes/head.js';
@@ -8,6 +11,7 @@ import { isSplit, Kind, writeVersion } from '../record-header.js';
 import { hasOrderedHead, OrderedHead, totalsOffsetOf } from './ordered-head.js';
 import { nameHashedPart, nameOrderedPart, ownedPartKey } from './parts.js';
 
+/** The end of a head: the collection's id, member count and bytes, and then the list of the parts that go by hash. */
 function totalsOf(kind: Kind, head: Span): Span {
   return head.slice(totalsOffsetOf(kind, head));
 }

@@ -29,7 +29,10 @@ const SPARE_ROOM_BYTES = 1024 * 1024;
 export class DiskTier {
   readonly directory = new Directory();
   readonly cost = new DiskCost();
-  /** No expiry index entry is due before this time. Scans start here, to skip the tombstones of deleted entries. */
+  /**
+   * The expiry index is a range of RocksDB that lists keys by expiry time. No entry in it is due before this time.
+   * Scans start here, to skip the tombstones of deleted entries.
+   */
   expiryEntriesFrom = 0;
   /** Set by `deleteAll` to request a compaction, which is what frees the space. */
   hasDeletedAll = false;
@@ -93,7 +96,7 @@ export class DiskTier {
     });
   }
 
-  /** The catalog in hash order, a page at a time. Each page sees the disk as it is then. */
+  /** The catalog (each record's header, without its value) in hash order. Each page sees the disk as it is then. */
   async *catalog({ from, to }: HashRange): AsyncGenerator<CatalogEntry[]> {
     for await (const entries of pagesOf(this.rocks, catalogBound(from), catalogBound(to)))
       yield entries.map(decodeCatalogEntry);

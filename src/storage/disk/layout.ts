@@ -1,10 +1,11 @@
 /*
  * What RocksDB holds. Numbers in keys are big-endian, so that keys sort by them.
  *
- *     'j'                               ->  segment:u48       the first journal segment that a start needs
- *     'r' hash:u32 key                  ->  header value      the record
- *     'k' hash:u32 key                  ->  header size:u32   its catalog entry
- *     'x' dueAt:f64 hash:u32 key        ->  (nothing)         an expiry index entry: check the key at that time
+ *     key                                    value
+ *     | 'j' |                                | segment:u48 |        the first journal file that a start needs
+ *     | 'r' | hash:u32 | key |               | header | value |     the record; `header` is a `RecordHeader`
+ *     | 'k' | hash:u32 | key |               | header | size:u32 |  its catalog entry, with the value's size
+ *     | 'x' | dueAt:f64 | hash:u32 | key |   (nothing)              an expiry index entry: check the key at that time
  *
  * The catalog lets startup, SCAN, DEL and the like learn what is on disk without reading the values.
  */

@@ -40,7 +40,7 @@ const OPTIONS: Options = {
   blockCache: false,
   tableCacheIndexAndFilterBlocks: false,
   tableBlockSize: 4096,
-  // The directory answers for absent keys, so the last level, which holds most keys, needs no filter.
+  // An in-memory index answers for absent keys, so the last level, which holds most keys, needs no filter.
   optimizeFiltersForHits: true,
   // Large values stay out of compaction, and out of the block index, which is kept in memory.
   enableBlobFiles: true,

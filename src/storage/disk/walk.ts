@@ -1,4 +1,9 @@
-/* Scans large ranges of RocksDB in order, a page at a time, to bound memory. No iterator stays open between pages. */
+/*
+ * Scans large ranges of RocksDB in order, a page at a time, to bound memory. No iterator stays open between pages.
+ *
+ * Each record has a small "catalog entry", which ends with the size of the record's value. Catalog entries and records
+ * lie in two separate ranges, in the same order.
+ */
 import { HASH_SPACE } from '../hash-table.js';
 import type { HashRange } from '../key.js';
 import { CATALOG, catalogBound, RECORD } from './layout.js';

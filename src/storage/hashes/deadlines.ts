@@ -1,7 +1,7 @@
 /*
  * If a hash field has a TTL, its entry starts with its deadline, in milliseconds since the epoch:
  *
- *     0x80 0x00  deadline:u48  then the entry as usual
+ *     | 0x80 0x00 | deadline:u48 | the entry as usual, which starts with a varint length |
  *
  * The first two bytes are an overlong varint encoding of 0, so no other entry starts with them.
  */

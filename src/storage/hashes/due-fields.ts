@@ -1,9 +1,9 @@
-/* Finds the earliest deadline, and the expired fields, among one record's packed fields. */
+/* Finds the earliest deadline (a field's expiry time), and the expired fields, among the hash fields in one record. */
 import { type ByteBuilder, Span } from '../../base/index.js';
 import { NO_DEADLINE } from '../record-header.js';
 import { FieldCursor } from './field-cursor.js';
 
-/** A splice that takes some fields out. */
+/** A splice that takes `fieldCount` fields out. `inserted` has the surviving fields that lay between them. */
 export interface Cut {
   readonly at: number;
   readonly removed: number;

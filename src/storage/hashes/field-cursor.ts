@@ -1,13 +1,14 @@
 /*
  * Packed fields lie one after another, in the order in which they were added:
  *
- *     field length:varint  value length:varint  field  value
+ *     | field length:varint | value length:varint | field | value |
  *
- * A hash's entry may start with a deadline: see deadlines.ts.
+ * That is one "entry". If the field has a TTL, its expiry time ("deadline") comes before the entry: see deadlines.ts.
  */
 import { type ByteBuilder, EMPTY_REGION, equalBytes, type Region, Span } from '../../base/index.js';
 import { readDeadline, skipDeadline } from './deadlines.js';
 
+/** The bit of a varint's byte that says that another byte follows. */
 const MORE = 0x80;
 
 export type FieldVisitor = (field: Span, value: Span) => void;

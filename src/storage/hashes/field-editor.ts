@@ -18,6 +18,7 @@ export class FieldEditor {
   private keptPrefix = 0;
   private keptSuffix = 0;
   private isChanged = false;
+  /** Whether any field may have a TTL. If so, `store` must update the earliest expiry time in the record's header. */
   private mayHaveDeadlines = false;
   /** Known only after a field is added, which is the only time that it can pass the limit. */
   private fieldCount = 0;
@@ -41,6 +42,7 @@ export class FieldEditor {
     this.fieldCount = 0;
   }
 
+  /** A cursor at the field, or null if there is no such field. */
   found(field: Span): FieldCursor | null {
     return this.cursor.open(this.fields).found(field);
   }

@@ -20,8 +20,11 @@ const LEAD_MS = 1000;
 const RESTING_BYTES = 16 * 1024;
 
 /**
- * Removes the expired fields of hashes. A claim does this before it reports a key as resident, so no command or
- * function ever sees an expired field, and field counts are exact.
+ * Removes the expired fields of hashes. A key is "due" if it has any. A `Claim`, which loads a command's keys, does
+ * this before the command runs. So no command or function ever sees an expired field, and field counts are exact.
+ *
+ * A small hash is "packed" in one record. A large one is "split" into records called parts, and its "schedule" lists
+ * the earliest expiry time in each part, so that only the parts that are due are read.
  */
 export class FieldExpiry {
   private readonly split: SplitHash;
@@ -47,13 +50,13 @@ export class FieldExpiry {
     const { keyspace, split } = this;
     if (!claim.requireRecord(key, true)) return false;
     if (keyspace.peek(key) !== Kind.SplitHash) return true;
-    const parts = (time: number): boolean =>
+    const requirePartsDueBefore = (time: number): boolean =>
       partsDueBefore(keyspace.value(key), time, PARTS_PER_STEP)
         .map((part) => split.requirePart(part))
         .every(Boolean);
     split.open(key, claim);
-    if (parts(keyspace.now)) return true;
-    parts(keyspace.now + LEAD_MS);
+    if (requirePartsDueBefore(keyspace.now)) return true;
+    requirePartsDueBefore(keyspace.now + LEAD_MS);
     return false;
   }
 

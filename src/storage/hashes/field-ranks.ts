@@ -1,7 +1,7 @@
 import type { Span } from '../../base/index.js';
 import { FieldCursor, type FieldVisitor } from './field-cursor.js';
 
-/** Numbers the fields of a hash, part by part, for random picks. */
+/** Finds a hash's fields by their index ("rank"), for random picks. The fields lie in one or more records ("parts"). */
 export class FieldRanks {
   private readonly cursor = new FieldCursor();
   /** The entry offsets of each part visited so far. Cached because a command may make millions of picks. */

@@ -19,9 +19,12 @@ export interface PartRange {
 }
 
 /**
- * Reads and edits a hash, packed or split. It also serves for a set, which is a hash with empty values, and for reading
- * the scores of a sorted set. A packed collection counts as a single part. A method that needs a part that is not in
- * memory throws `NOT_RESIDENT` before it changes anything.
+ * Reads and edits a hash. It also serves for a set, which is a hash with empty values, and for reading the scores of a
+ * sorted set.
+ *
+ * A small hash is "packed" in one record. A large one is "split" into records called parts, which the "head" under its
+ * own key lists. A packed hash counts as a single part. A method that needs a part that is not in memory ("resident")
+ * throws `NOT_RESIDENT` before it changes anything. A field's "deadline" is its expiry time.
  */
 export class HashValue {
   isSplit = false;
@@ -32,6 +35,7 @@ export class HashValue {
   private readonly cursor = new FieldCursor();
   private readonly editor: FieldEditor;
   private readonly split: SplitHash;
+  /** Keeps the earliest deadline in each part of a split hash. */
   private readonly schedule: Schedule;
 
   constructor(
@@ -198,6 +202,7 @@ export class HashValue {
     this.schedule.update(split.part, partsBefore);
   }
 
+  /** Resets the cached state for a key that now has this kind. */
   private become(kind: Kind): this {
     this.given = kind === Kind.Absent ? EMPTY_SPAN : null;
     this.isSplit = kind === this.type.split;
@@ -206,6 +211,7 @@ export class HashValue {
     return this;
   }
 
+  /** Stores the fields in the split form. */
   private convert(fields: Span): void {
     const { keyspace, type } = this;
     keyspace.reshape(this.key, type.split, layout.emptyHead(keyspace.unusedId(), 1));

@@ -1,7 +1,11 @@
 /*
- * The head of a split hash or set. Numbers are little-endian.
+ * A large hash or set keeps its fields in many records, called parts. The "head" is the record that lists them. Numbers
+ * are little-endian.
  *
- *     id:u48  fields:u32  bytes:f64  then for each part, in order:  start:u32  fields:u32
+ *     once            | collection id:u48 | fields:u32 | bytes:f64 |
+ *     for each part   | start:u32 | fields:u32 |
+ *
+ * The first `fields` and `bytes` cover all parts, and are called the totals.
  *
  * A part holds the fields whose hash is at least its start and below the next part's start. Starts are never removed,
  * so a field changes part only when its own part is split, and a scan's cursor stays valid.

@@ -1,11 +1,12 @@
 /*
- * A schedule lists the earliest field deadline in each part of a split hash. It is put in front of the head when a
- * field first gets a TTL. Numbers are little-endian.
+ * A large hash keeps its fields in records called parts, and a "head" under its own key lists them. When a field first
+ * gets a TTL, a "schedule" is put in front of the head. It has a row for each part, in order, with the earliest expiry
+ * time ("deadline") of the part's fields, in epoch milliseconds. Numbers are little-endian.
  *
- *     ff ff ff ff ff ff  rows:u32  then for each part, in order:  earliest deadline:f64  and then the head
+ *     | ff ff ff ff ff ff | row count:u32 | deadline:f64 | deadline:f64 | ... | the head |
  *
- * The first six bytes tell a schedule from a head, because no hash has them as its id. A part with no deadline has
- * infinity in its row. Such parts at the end may have no row at all.
+ * A head starts with a six-byte id that is never all ones, so the first six bytes tell a schedule from a head. A part
+ * with no deadline has infinity in its row. Such parts at the end may have no row at all.
  */
 import type { Span } from '../../base/index.js';
 import { NO_DEADLINE, readVersion } from '../record-header.js';

@@ -7,9 +7,12 @@ import * as layout from './schedule-layout.js';
 import type { SplitHash } from './split-hash.js';
 
 /**
- * Maintains the earliest deadline of each part of a split hash, so that expiry reads only the parts that are due. The
- * rows and the header's `fieldsDueAt` are exact, not lower bounds. Otherwise expiry could edit a hash in which nothing
- * had expired, and break a `WATCH`.
+ * A large hash keeps its fields in records called parts. Its "schedule" has a row for each part, with the earliest
+ * expiry time ("deadline") in that part, so that expiry reads only the parts that are due. The schedule is stored at
+ * the start of the value under the hash's own key (`owner`), and that record's `fieldsDueAt` is the earliest row.
+ *
+ * This class keeps both exact, not just lower bounds. Otherwise expiry could edit a hash in which nothing had expired,
+ * and break a `WATCH`.
  */
 export class Schedule {
   private readonly patch = new ByteBuilder(256);

@@ -19,11 +19,16 @@ import * as layout from './head.js';
 
 const RESTING_BYTES = 16 * 1024;
 
-/** Fields divided among parts by hash: a large hash or set, or the scores of a large sorted set. */
+/**
+ * A large hash or set, or the scores of a large sorted set. The fields are divided among records ("parts") by their
+ * "position", which is a 32-bit hash of the field's name. The "head", under the collection's own key, holds the totals
+ * (the count and bytes of all fields), and each part's first position and field count.
+ */
 export class SplitHash extends Parts {
   private readonly key = newPartKey();
   private readonly cursor = new FieldCursor();
   private readonly headRead = new Span();
+  /** Where the head starts within the key's value. Reading `head` sets it. */
   private headOffset = 0;
   /** The result of the last `find`: the part, its fields, and whether the cursor is at the field. */
   part = 0;
@@ -101,6 +106,7 @@ export class SplitHash extends Parts {
     this.distribute(0, fields);
   }
 
+  /** Puts `entry` in place of the field that `find` found, or else at the end of its part. `added` is -1, 0 or 1. */
   private replaceFound(entry: Span, added: number): void {
     const { cursor, fields, part, head } = this;
     const at = this.isFound ? cursor.entryStart - fields.start : fields.length;

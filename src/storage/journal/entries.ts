@@ -1,13 +1,15 @@
 /*
- * The entries that fill a frame's payload. Numbers are little-endian; `header` is a `RecordHeader`.
+ * Encodes and decodes the journal's entries. A "frame" is a checksummed block of the journal, whose payload is a run of
+ * entries. Each entry starts with its type byte. Numbers are little-endian, and `header` is a `RecordHeader`.
  *
- *     1 replace   hash:u32  key length:u16  key  header                       length:u32  value
- *     2 splice    hash:u32  key length:u16  key  header  at:u32  removed:u32  length:u32  inserted bytes
- *     3 flush     version:u48       everything before it is gone
- *     4 mark      version:u48       versions up to this one are used; no earlier entry has a higher one
+ *     replace  | 1 | hash:u32 | key length:u16 | key | header | length:u32 | value |
+ *     splice   | 2 | hash:u32 | key length:u16 | key | header | at:u32 | removed:u32 | length:u32 | inserted bytes |
+ *     flush    | 3 | version:u48 |    FLUSHALL: everything before it is gone
+ *     mark     | 4 | version:u48 |    versions up to this one are used; no earlier entry has a higher one
  *
- * A deletion is a replacement whose kind is `Absent`. Replay skips an edit if the record's version shows that it was
- * already applied, so any entry is safe to replay twice.
+ * A version is the number that each change takes from the store's one rising counter. A deletion is a replacement whose
+ * kind is `Absent`. Replay skips an edit if the record's version shows that it was already applied, so any entry is
+ * safe to replay twice.
  */
 import { Region, Span } from '../../base/index.js';
 import { Edit, WHOLE_VALUE } from '../edit.js';
@@ -17,9 +19,11 @@ import type { FrameBuffer } from './frames.js';
 
 const REPLACE = 1;
 const SPLICE = 2;
+/** The type bytes of the entries that hold only a version. */
 const MARKERS = { flush: 3, mark: 4 } as const;
 const MARKER_BYTES = 7;
 const KEY_START = 7;
+/** The 12 bytes are a splice's `at`, `removed` and `length`. */
 const MAX_EDIT_OVERHEAD = KEY_START + MAX_HEADER_BYTES + 12;
 
 export type Entry =

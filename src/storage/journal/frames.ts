@@ -1,7 +1,7 @@
 /*
- * A journal segment is a run of frames. Numbers are little-endian.
+ * A journal file ("segment") is a run of frames: checksummed blocks of entries. Numbers are little-endian.
  *
- *     length:u31 continued:u1   payload CRC-32:u32   check:u32   payload
+ *     | payload length:u31, continued:u1 | payload CRC-32:u32 | check:u32 | payload |
  *
  * `check` is a hash of the eight bytes before it, keyed with the data folder's seed. So a length is verified before it
  * is trusted, and no value that a client stores can pass for a frame.
@@ -14,9 +14,10 @@ import { type HashSeed, type Region, RegionPool, sipHash } from '../../base/inde
 
 export const FRAME_HEADER_BYTES = 12;
 const CONTINUED = 1 << 31;
+const ENDS_GROUP = 0;
 /**
- * Frames this small let recovery tell damage from a torn tail to within a kilobyte, yet many entries still share one
- * checksum call.
+ * Frames this small let recovery tell damage from a write cut short by a crash to within a kilobyte, yet many entries
+ * still share one checksum call.
  */
 const FRAME_TARGET_BYTES = 1024;
 const CHUNKS = new RegionPool(256 * 1024, 20);
@@ -45,6 +46,7 @@ export interface Chunk {
 export class FrameBuffer {
   region = CHUNKS.take(0);
   length = 0;
+  /** Where in `region` the unfinished frame starts, or -1 if there is none. */
   private frameStart = -1;
   private full: Chunk[] = [];
   private fullBytes = 0;
@@ -91,12 +93,12 @@ export class FrameBuffer {
 
   /** Marks a boundary between commands. The frame is closed here if it has reached its target size. */
   endGroup(): void {
-    if (this.length - this.frameStart >= FRAME_TARGET_BYTES) this.closeFrame(0);
+    if (this.length - this.frameStart >= FRAME_TARGET_BYTES) this.closeFrame(ENDS_GROUP);
   }
 
   /** Hands over all buffered frames for writing. Must be called between groups. */
   take(): Chunk[] {
-    this.closeFrame(0);
+    this.closeFrame(ENDS_GROUP);
     this.startChunk(CHUNKS.take(0));
     const chunks = this.full;
     this.full = [];

@@ -12,7 +12,7 @@ import type { OpenSegment, Segments } from './segments.js';
 /** Writers wait while more than this is yet to be written. */
 const MAX_BUFFERED_BYTES = 4 * 1024 * 1024;
 
-/** Versions that are allocated without a journal entry are recorded by a mark entry, once per this many versions. */
+/** A mark entry (see `Journal`) is written once per this many versions that no other entry carries. */
 const VERSIONS_PER_MARK = 2 ** 20;
 /**
  * Recovery skips this many versions past the highest that it finds, so that no version is used twice. The gap covers
@@ -20,16 +20,22 @@ const VERSIONS_PER_MARK = 2 ** 20;
  */
 export const VERSION_GAP = 16 * VERSIONS_PER_MARK;
 
+/** A position in the journal: a segment's number, and a byte offset in that segment. */
 export interface JournalEnd {
   readonly segment: number;
   readonly bytes: number;
 }
 
 /**
- * The write-ahead log. Appends edits to the last segment file from the thread pool, one batch per turn of the event
- * loop. Progress is measured in versions, which rise with each entry: `appended` ≥ `written` ≥ `synced`.
+ * The write-ahead log. It is a series of numbered files ("segments"). Edits are buffered, and appended to the last
+ * segment from the thread pool, in one batch per turn of the event loop.
  *
- * A "mark" is an entry that holds only a version. It tells recovery which versions have been used.
+ * Every change in the store has a "version", taken from one rising counter. Progress is measured in versions:
+ * `appendedVersion` (buffered) ≥ `writtenVersion` (handed to the OS) ≥ `syncedVersion` (safe from a power cut).
+ *
+ * Some changes, such as caching a computed value, take a version but are not journalled. A restart must not give out
+ * those versions again. So from time to time the journal writes a "mark": an entry that holds only a version, and means
+ * that the counter has got this far.
  */
 export class Journal {
   appendedVersion = 0;
@@ -49,7 +55,9 @@ export class Journal {
   private unwrittenSince = Infinity;
   private unsyncedSince = Infinity;
   private readonly frames: FrameBuffer;
-  private readonly reserve: Reserve;
+  /** A filler file that holds disk space. When a write fails, the file is deleted to make room for a second try. */
+  private readonly spareSpace: Reserve;
+  /** Chunks taken from `frames` that are not in the file yet. They stay here after a failed write. */
   private readonly unwritten: Chunk[] = [];
   private segment: OpenSegment | null = null;
   /** The end of the promise chain through which `serialize` runs writes and segment rotations one at a time. */
@@ -69,7 +77,7 @@ export class Journal {
       this.progress.fire();
     });
     this.frames = new FrameBuffer(segments.seed);
-    this.reserve = new Reserve(segments.path, segments.files);
+    this.spareSpace = new Reserve(segments.path, segments.files);
   }
 
   /** Replies to writes up to this version may be sent. */
@@ -83,6 +91,7 @@ export class Journal {
     return Math.max(this.clock.monotonicMs() - Math.min(this.unwrittenSince, unsyncedSince), 0);
   }
 
+  /** Whether so much is buffered that writers should wait. */
   get isBehind(): boolean {
     return this.frames.bytes > MAX_BUFFERED_BYTES;
   }
@@ -110,7 +119,7 @@ export class Journal {
   append(key: Key, edit: Edit): void {
     if (!this.keepsEdits) return;
     encodeEdit(this.frames, key, edit);
-    this.appended(edit.header.version);
+    this.noteAppended(edit.header.version);
   }
 
   savePosition(): void {
@@ -122,9 +131,10 @@ export class Journal {
     this.frames.rewind();
   }
 
+  /** Records a `FLUSHALL`. */
   appendFlush(version: number): void {
     encodeMarker(this.frames, 'flush', version);
-    this.appended(version);
+    this.noteAppended(version);
   }
 
   /**
@@ -135,7 +145,7 @@ export class Journal {
     if (version - this.markedVersion < VERSIONS_PER_MARK) return;
     this.markedVersion = version;
     this.isMarkPending = true;
-    this.appended(version);
+    this.noteAppended(version);
   }
 
   /** Marks the end of a command. Replay takes all of a command's entries or none. */
@@ -173,7 +183,7 @@ export class Journal {
     return this.serialize(async () => {
       if (this.failure !== null) throw this.failure;
       await this.sync(this.writtenVersion);
-      const old = this.openSegment();
+      const old = this.currentSegment();
       const segment = await this.segments.create(this.writtenVersion);
       this.segment = segment;
       this.bytes += segment.size;
@@ -193,7 +203,7 @@ export class Journal {
    */
   whilePaused<Result>(work: (end: JournalEnd) => Promise<Result>): Promise<Result> {
     return this.serialize(() => {
-      const { number, wholeBytes } = this.openSegment();
+      const { number, wholeBytes } = this.currentSegment();
       return work({ segment: number, bytes: wholeBytes });
     });
   }
@@ -206,7 +216,7 @@ export class Journal {
         if (this.failure !== null) await this.syncFile();
         this.failure = null;
         this.progress.fire();
-        await this.reserve.keep();
+        await this.spareSpace.keep();
         this.health.recover('journal');
         if (this.appendedVersion > this.writtenVersion) this.scheduleWrite();
       } catch (error) {
@@ -219,7 +229,7 @@ export class Journal {
     await this.serialize(async () => this.segment?.file.close());
   }
 
-  private appended(version: number): void {
+  private noteAppended(version: number): void {
     this.appendedVersion = version;
     if (!this.isWriteScheduled) this.scheduleWrite();
   }
@@ -236,9 +246,9 @@ export class Journal {
     try {
       await this.writeFrames().catch(async (error: unknown) => {
         this.health.fail('journal', error);
-        if (!this.reserve.isKept) throw error;
+        if (!this.spareSpace.isKept) throw error;
         // If the second attempt fails too, the first error is the one that says what went wrong.
-        await this.reserve
+        await this.spareSpace
           .release()
           .then(() => this.writeFrames())
           .catch(() => {
@@ -254,7 +264,7 @@ export class Journal {
 
   /** A chunk that failed part way is rewritten at the same offset, so no torn frame is left between complete ones. */
   private async writeFrames(): Promise<void> {
-    const segment = this.openSegment();
+    const segment = this.currentSegment();
     const version = this.appendedVersion;
     const startedAt = this.clock.monotonicMs();
     if (this.isMarkPending) encodeMarker(this.frames, 'mark', Math.max(version, this.markedVersion));
@@ -280,13 +290,14 @@ export class Journal {
   /** Callers share a sync that is under way, which may not cover the latest write. */
   private syncFile(): Promise<void> {
     const version = this.writtenVersion;
-    const laterSince = Math.min(this.unwrittenSince, this.clock.monotonicMs());
-    return (this.syncing ??= this.openSegment()
+    // Entries written after this sync starts are not covered by it. None of them was appended before this time.
+    const uncoveredSince = Math.min(this.unwrittenSince, this.clock.monotonicMs());
+    return (this.syncing ??= this.currentSegment()
       .file.datasync()
       .then(
         () => {
           this.syncedVersion = version;
-          this.unsyncedSince = this.writtenVersion > version ? laterSince : Infinity;
+          this.unsyncedSince = this.writtenVersion > version ? uncoveredSince : Infinity;
         },
         (error: unknown) => {
           // The OS may have dropped the pages that it could not write, and a later sync would not report that. So the
@@ -303,13 +314,14 @@ export class Journal {
       }));
   }
 
+  /** Runs `work` after all the work that was passed here earlier has ended. */
   private serialize<Result>(work: () => Promise<Result>): Promise<Result> {
     const result = this.lastSerialized.then(work);
     this.lastSerialized = result.catch(() => undefined);
     return result;
   }
 
-  private openSegment(): OpenSegment {
+  private currentSegment(): OpenSegment {
     assert(this.segment !== null, 'the journal is open before it is written');
     return this.segment;
   }

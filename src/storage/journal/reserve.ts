@@ -10,6 +10,7 @@ const RESERVE_BYTES = 2 * 1024 * 1024;
  * durable or refused outright.
  */
 export class Reserve {
+  /** Whether the file is in place, so that `release` would free space. */
   isKept = false;
   private readonly path: string;
 
@@ -20,6 +21,7 @@ export class Reserve {
     this.path = join(folder, 'reserve');
   }
 
+  /** Creates the file, unless it is there already. */
   async keep(): Promise<void> {
     if ((await fileBytes(this.path, this.files)) !== RESERVE_BYTES)
       await writeFileDurably(this.path, Buffer.alloc(RESERVE_BYTES), this.files);

@@ -1,4 +1,4 @@
-/* Lists, checks and reads the journal's segment files. Nothing here changes them. */
+/* Lists, checks and reads the journal's numbered files ("segments"). Nothing here changes them. */
 import { dirname, join } from 'node:path';
 import { causeOf, type Files } from '../../base/index.js';
 import { StoreOpenError } from '../errors.js';
@@ -41,8 +41,8 @@ export function gapsIn(folder: string, numbers: readonly number[], firstNeeded: 
 }
 
 /**
- * Yields a segment's entries, several whole groups at a time. Stops quietly at a torn tail if `mayBeTorn`, and throws
- * on any other damage.
+ * Yields a segment's entries in batches, never splitting one command's entries. If `mayBeTorn`, stops quietly at a last
+ * write that a crash cut short. Throws on any other damage.
  */
 export async function* readEntries(
   reader: SegmentReader,

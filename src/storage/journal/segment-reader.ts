@@ -6,12 +6,17 @@ import { FRAME_HEADER_BYTES, readFrameHeader } from './frames.js';
 
 const WINDOW_BYTES = 256 * 1024;
 
-/** Reads a segment's frames up to the first invalid one, and can then tell a torn tail from other damage. */
+/**
+ * Reads a journal file ("segment") up to its first invalid frame. A frame is a checksummed block of entries, and a
+ * "group" is a run of frames that replay must take whole. Afterwards the reader can tell a "torn tail", a last write
+ * that a crash cut short, from other damage.
+ */
 export class SegmentReader {
-  /** The end of the last whole group of frames that was read. See frames.ts for groups. */
+  /** The end of the last whole group that was read. */
   intactBytes = 0;
   /** Where reading stopped. */
   position = 0;
+  /** The piece of the file that is in memory. It starts at file offset `windowStart`. */
   private window = Region.allocate(0);
   private windowStart = 0;
 

@@ -66,6 +66,7 @@ export class Segments {
     return number === undefined ? this.create(version) : this.open(number);
   }
 
+  /** Adds a segment. Its first entry holds `version`, so the version counter survives the removal of older segments. */
   async create(version: number): Promise<OpenSegment> {
     const number = (this.numbers.at(-1) ?? FIRST_SEGMENT - 1) + 1;
     const frames = new FrameBuffer(this.seed);

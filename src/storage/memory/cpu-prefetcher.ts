@@ -11,7 +11,10 @@ export const PREFETCHED_KEYS = 16;
 export const MAX_PREFETCHED_KEY_BYTES = 128;
 const CACHE_LINE_BYTES = 64;
 
-/** Prefetches, in the same way as `CpuPrefetcher`, the memory that a stamp's freshness check will read. */
+/**
+ * A "stamp" follows a computed value, and notes what the value was made from. A read checks it for freshness. This
+ * prefetches, in the same way as `CpuPrefetcher`, the memory that the check will read.
+ */
 export interface StampPrefetcher {
   add(stamp: Span): void;
   /** Returns a value that depends on the reads, for `CpuPrefetcher.sink`. */
@@ -62,7 +65,7 @@ export class CpuPrefetcher {
     this.count = 0;
   }
 
-  /** A look-up reads a record's start, for its key, and its end, for its form and attributes. */
+  /** A look-up reads a record's start, for its key, and its end, for its kind and attributes such as its expiry time. */
   private prefetchRecords(count: number): number {
     const { found } = this;
     const { pages } = this.memory.arena;

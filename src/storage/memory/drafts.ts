@@ -12,9 +12,11 @@ interface DraftMemory {
 }
 
 /**
- * The records changed by a dry run. A draft is a private copy of the real record. It is in the same index, but under
- * the key's hash with the lowest bit flipped, so ordinary look-ups never find it. The eviction policy, the counters and
- * the journal know nothing of drafts, so all drafts must be discarded before the next `Engine.finishCommand`.
+ * The records changed by a dry run, which is a trial of a command that must leave the store as it was.
+ *
+ * A draft is a private copy of the real record. It is in the same index, but under the key's hash with the lowest bit
+ * flipped, so ordinary look-ups never find it. The eviction policy, the counters and the journal know nothing of
+ * drafts, so all drafts must be discarded before the next `Engine.finishCommand`.
  */
 export class Drafts {
   private readonly hashes = new Map<RecordId, number>();

@@ -1,6 +1,6 @@
 import type { Address, Pages } from './pages.js';
 
-/** A listed hole holds its tag, these two links and, in its last word, its size. Very small holes are on no list. */
+/** Byte offsets of a hole's two list links, which follow its four-byte length tag. Very small holes are on no list. */
 const PREVIOUS = 4;
 const NEXT = 8;
 const MIN_LISTED_BYTES = 24;
@@ -10,7 +10,7 @@ const EXACT_BYTES = 2048;
 const EXACT_LISTS = EXACT_BYTES / 4;
 const LISTS = EXACT_LISTS + 32 * 16;
 
-/** The holes of the arena by size, so that the smallest one that fits is found in constant time. */
+/** The allocator's free blocks ("holes"), listed by size, so that the smallest that fits is found in constant time. */
 export class FreeLists {
   private readonly heads = new Int32Array(LISTS);
   /** One bit for each list that is not empty. */

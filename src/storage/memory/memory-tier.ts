@@ -17,6 +17,7 @@ const UNUSED_TAG = 1;
 
 /**
  * The records in memory, with the index, eviction policy and pins, all of which must be updated when a record moves.
+ * The arena allocates each record as a block in one of its pages. A pin keeps a record in memory while it is in use.
  */
 export class MemoryTier {
   readonly arena: Arena;
@@ -144,6 +145,7 @@ export class MemoryTier {
     this.earliestExpiry.length = 0;
   }
 
+  /** Points the index, the eviction policy and any pin at a record's new address. */
   private follow(from: RecordId, to: RecordId, hash: number): void {
     this.index.setValue(hash, this.slotOf(from, hash), to);
     if (this.evictor.tracks(to)) this.evictor.moved(to);

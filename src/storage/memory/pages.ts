@@ -51,7 +51,7 @@ export class Pages {
     return (page << OFFSET_BITS) | (offset >> this.unitShift);
   }
 
-  /** The size of a shared page under this budget. */
+  /** The size, under this budget, of a page that many blocks share. A large block gets a page of its own instead. */
   sharedPageBytes(budgetBytes: number): number {
     const share = Math.max(budgetBytes, this.bytes) / PAGES_PER_BUDGET;
     const powerOfTwo = 2 ** Math.floor(Math.log2(Math.max(share, MIN_PAGE_BYTES)));

@@ -1,19 +1,22 @@
 /*
  * A record is one block of the arena:
  *
- *     0     4         8     12        18     20          22      24
- *     tag   previous  next  version   table  key length  flags   key  value  [form]  attributes
+ *     0     4          8      12        18      20           22      24
+ *     | tag | previous | next | version | table | key length | flags | key | value | [form] | attributes |
  *
  * The tag belongs to the arena and gives the block's length, from which the value's length follows. `previous` and
  * `next` are the eviction policy's links. The attributes come last, so that adding a TTL does not move the value. The
  * flags are, from the lowest bit:
  *
- *     kind:3  attribute mask:3  Flag:5  policy state:5
+ *     | kind:3 | attribute mask:3 | Flag:5 | policy state:5 |
+ *
+ * The attributes are up to three f64s (expiry time, cost to recompute, event or field time), and the mask says which
+ * are present. "Traits" are bits for unusual storage, such as compression.
  *
  * If a record has traits, or a kind that does not fit in three bits, its kind bits are `IN_FORM` and it has a form
  * byte:
  *
- *     kind:4  traits:4
+ *     | kind:4 | traits:4 |
  */
 import { equalBytes, type HashSeed, Span } from '../../base/index.js';
 import { hashKey, type RecordId } from '../key.js';
@@ -105,6 +108,7 @@ export class Records implements Entries {
   constructor(
     private readonly arena: Arena,
     private readonly seed: HashSeed,
+    /** The time that a hit on the record saves, in units of one disk read. The eviction policy asks for it. */
     readonly worth: (record: RecordId) => number,
   ) {
     this.pages = arena.pages;
@@ -125,7 +129,7 @@ export class Records implements Entries {
     return this.form(record) >> FORM_KIND_BITS;
   }
 
-  /** Whether the stored bytes are exactly the value that commands see: no traits and no stamp. */
+  /** Whether the stored bytes are exactly the value that commands see: no traits, and no freshness data ("stamp"). */
   isPlain(record: RecordId): boolean {
     const form = this.form(record);
     return form <= FORM_KIND_MASK && !isStamped(form as Kind);
@@ -135,6 +139,7 @@ export class Records implements Entries {
     return (this.uint16(record, FLAGS) & flag) !== 0;
   }
 
+  /** Sets or clears `Flag` bits. */
   mark(record: RecordId, flag: number, on: boolean): void {
     const flags = this.uint16(record, FLAGS);
     this.setUint16(record, FLAGS, on ? flags | flag : flags & ~flag);
@@ -224,7 +229,7 @@ export class Records implements Entries {
     return span.point(region, valueStartAt(region.view, at), valueEndAt(region.view, at));
   }
 
-  /** The record must have a trailer. */
+  /** The freshness data or embedding that is stored after the value. The record must have one. */
   trailer(record: RecordId, span: Span): Span {
     const whole = this.value(record, span);
     return whole.point(whole.region, trailerStart(whole), whole.end - TRAILER_SIZE_BYTES);

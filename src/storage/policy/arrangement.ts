@@ -22,9 +22,11 @@ export const POLICY_NAMES = Object.keys(POLICIES) as readonly PolicyName[];
 
 export interface EvictionOptions {
   readonly policy: PolicyName;
+  /** Whether victims come from the least recently used table. */
   readonly tablePriority: boolean;
   /** Admission rules for `tinylfu`. The default is `CLASSIC_ADMISSION`. */
   readonly admission?: Admission;
+  /** The tables that have their own weighted share of memory. */
   readonly tenants?: Tenants | null;
 }
 
@@ -50,6 +52,7 @@ export class Arrangement {
     this.policy = this.tenancy ?? shared;
   }
 
+  /** Whether this tree also serves for `options`. A change of `admission` needs no new tree. */
   follows(options: EvictionOptions): boolean {
     const { policy, tablePriority, tenants } = this.options;
     return (

@@ -10,6 +10,7 @@ export interface EvictionSettings {
 
 type Strategy = Pick<EvictionOptions, 'policy' | 'admission'>;
 
+/** TinyLFU that weighs uses by the time saved per byte. `windowShare` of the entries form its queue for new ones. */
 function weightedTinyLfu(windowShare: number): Strategy {
   return { policy: 'tinylfu', admission: { windowShare, isWeighted: true } };
 }

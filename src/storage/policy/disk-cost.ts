@@ -1,3 +1,10 @@
+/*
+ * Measures how long the disk takes per record, and turns costs into the "worth" by which eviction ranks records.
+ *
+ * A record's worth is the time saved if its next use finds it in memory, in units of one disk read. So a record that
+ * would be read back from disk is worth 1, and one that would be recomputed in half that time is worth 0.5.
+ */
+
 /** The assumed time to write one record, and to read one, until real batches have been timed. */
 const STARTING_GUESS_MS = 0.05;
 
@@ -23,6 +30,7 @@ export class DiskCost {
   private writeMs = STARTING_GUESS_MS;
   private readMs = STARTING_GUESS_MS;
 
+  /** The time to write one record plus the time to read it back. */
   get measuredMs(): number {
     return this.writeMs + this.readMs;
   }
@@ -41,6 +49,7 @@ export class DiskCost {
   }
 }
 
+/** Returns the per-record estimate, moved toward the timing of one more batch. */
 function blend(estimateMs: number, records: number, elapsedMs: number, busyMs: number): number {
   if (!(records > 0 && elapsedMs >= 0)) return estimateMs;
   // The true time per record is between (elapsed - busy) and elapsed. Use the value in that range nearest to the
@@ -52,8 +61,9 @@ function blend(estimateMs: number, records: number, elapsedMs: number, busyMs: n
 }
 
 /**
- * Computes `Entries.worth` for a record that, once evicted, is either spilled to disk or recomputed in `costMs`.
- * `staleShare` is the share of results that are stale by their next use. `costMs` is already discounted by it.
+ * The worth of a record that, once evicted, is either written to disk (`isSpilled`) or recomputed in `costMs`.
+ * `staleShare` is the fraction of such values that are out of date by their next use, so that keeping them saves
+ * nothing. The caller has already discounted `costMs` by that fraction.
  */
 export function worthOf(isSpilled: boolean, costMs: number, readCostMs: number, staleShare = 0): number {
   return Math.max(isSpilled ? 1 - staleShare : costMs / Math.max(readCostMs, LEAST_READ_MS), LEAST_WORTH);

@@ -25,6 +25,6 @@ export interface Entries {
   bytes(entry: EntryId): number;
   /** The expected time saved if the next use finds the entry in memory, in units of one disk read. Always above 0. */
   worth(entry: EntryId): number;
-  /** The expiry time on the `Surroundings.now` clock, or 0 for never. */
+  /** The expiry time in milliseconds, on the clock that the policy is given, or 0 for never. */
   expiresAt(entry: EntryId): number;
 }

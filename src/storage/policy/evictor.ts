@@ -29,6 +29,7 @@ const MIGRATIONS_PER_ADMISSION = 64;
 export class Evictor {
   /** The bytes of typed arrays in use, which count toward `maxmemory`. Only the evictor writes this field. */
   bytes = 0;
+  /** S3-FIFO's memory of evicted keys. Like TinyLFU's use counts in `sketch`, it is shared by all arrangements. */
   private readonly ghost = new Ghost();
   readonly sketch = new FrequencySketch();
   private wanted: EvictionOptions;
@@ -67,7 +68,7 @@ export class Evictor {
     if (this.retiring !== undefined) this.migrate(MIGRATIONS_PER_ADMISSION);
     this.current.policy.admit(entry);
     this.retiring?.promoteTable(this.entries.tableId(entry));
-    this.count();
+    this.updateBytes();
   }
 
   /** Records a use of a tracked entry, and marks its table as most recently used. */
@@ -125,7 +126,9 @@ export class Evictor {
     return victim;
   }
 
-  /** Evicts one of a tenant's entries if the tenant holds more than `maxBytes`. Otherwise returns `NO_ENTRY`. */
+  /**
+   * Evicts an entry of a table that has its own share of memory, if it holds over `maxBytes`. Or returns `NO_ENTRY`.
+   */
   evictBeyond(tableId: number, maxBytes: number): EntryId {
     this.fit(Math.max(this.size - 1, 0));
     const victim = this.current.tenancy?.evictBeyond(tableId, maxBytes) ?? NO_ENTRY;
@@ -171,6 +174,7 @@ export class Evictor {
     return new Arrangement({ entries, conditions, ghost, sketch, generation, admission, bytes: 0 }, wanted);
   }
 
+  /** Tells the ghost and the sketch how many entries to size themselves for. */
   private fit(entryCount: number): void {
     this.ghost.fit(entryCount);
     this.sketch.fit(entryCount);
@@ -189,6 +193,7 @@ export class Evictor {
     this.updateMigration();
   }
 
+  /** Moves an entry from the retiring arrangement to the current one. */
   private crossOver(entry: EntryId, state: number, retiring: Arrangement): void {
     retiring.policy.remove(entry, state);
     this.current.policy.adopt(entry, state);
@@ -204,14 +209,14 @@ export class Evictor {
     this.current.context.admission = this.wanted.admission ?? CLASSIC_ADMISSION;
     if (this.ghost.bytes > 0 && !this.runs('s3fifo')) this.ghost.clear();
     if (this.sketch.bytes > 0 && !this.runs('tinylfu')) this.sketch.clear();
-    this.count();
+    this.updateBytes();
   }
 
   private runs(policy: PolicyName): boolean {
     return this.current.options.policy === policy || this.retiring?.options.policy === policy;
   }
 
-  private count(): void {
+  private updateBytes(): void {
     const { ghost, sketch, current, retiring } = this;
     this.bytes = ghost.bytes + sketch.countedBytes + current.context.bytes + (retiring?.context.bytes ?? 0);
   }

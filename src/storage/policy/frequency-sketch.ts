@@ -6,7 +6,7 @@ const MAX_COUNT = 15;
 const BLOCK_WORDS = 16;
 const BLOCK_BYTES = BLOCK_WORDS * Int32Array.BYTES_PER_ELEMENT;
 /**
- * The sketch's budget within `maxmemory`, which is the same as the ghost's. With only this much, collisions blur the
+ * The sketch's budget within `maxmemory`, per entry of the cache. With only this much, collisions blur the
  * counts. So the sketch may also use spare memory outside `maxmemory`, up to `AMPLE_BYTES_PER_ENTRY` in total.
  */
 const COUNTED_BYTES_PER_ENTRY = 1.94;
@@ -43,7 +43,7 @@ export class FrequencySketch {
   /** Tells the sketch how many entries are in memory. An oversized sketch is freed at once; growth waits for `add`. */
   fit(entryCount: number): void {
     this.entryCount = entryCount;
-    if (entryCount === 0 || this.bytes * RESIZE_SHARE > this.dueBytes) this.clear();
+    if (entryCount === 0 || this.bytes * RESIZE_SHARE > this.targetBytes) this.clear();
   }
 
   estimate(keyHash: number): number {
@@ -58,7 +58,7 @@ export class FrequencySketch {
 
   /** Adds uses of a key and returns its new estimate. Only counters below that estimate rise (conservative update). */
   add(keyHash: number, uses: number): number {
-    if (this.bytes < this.dueBytes * RESIZE_SHARE) this.allocate(this.dueBytes);
+    if (this.bytes < this.targetBytes * RESIZE_SHARE) this.allocate(this.targetBytes);
     this.age(uses);
     const { words } = this;
     const estimate = Math.min(this.estimate(keyHash) + uses, MAX_COUNT);
@@ -76,7 +76,7 @@ export class FrequencySketch {
     if (this.bytes > 0) this.allocate(0);
   }
 
-  private get dueBytes(): number {
+  private get targetBytes(): number {
     const ample = Math.max(this.entryCount * AMPLE_BYTES_PER_ENTRY, SMALL_SKETCH_BYTES);
     const allowed = this.entryCount * COUNTED_BYTES_PER_ENTRY + this.spareBytes;
     return Math.ceil(Math.min(ample, allowed) / BLOCK_BYTES) * BLOCK_BYTES;

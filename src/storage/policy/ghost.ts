@@ -30,9 +30,9 @@ export class Ghost {
   }
 
   add(keyHash: number): void {
-    const dueSlots = Math.floor((this.entryCount * SLOTS_PER_ENTRY) / BUCKET_SLOTS) * BUCKET_SLOTS;
-    if (dueSlots === 0) return;
-    if (this.slots.length < dueSlots * GROW_BELOW_SHARE) this.replaceSlots(new Uint16Array(dueSlots));
+    const targetSlots = Math.floor((this.entryCount * SLOTS_PER_ENTRY) / BUCKET_SLOTS) * BUCKET_SLOTS;
+    if (targetSlots === 0) return;
+    if (this.slots.length < targetSlots * GROW_BELOW_SHARE) this.replaceSlots(new Uint16Array(targetSlots));
 
     const { slots } = this;
     const first = this.firstSlot(keyHash);

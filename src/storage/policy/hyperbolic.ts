@@ -4,7 +4,7 @@ import { USES_MASK } from './state.js';
 
 const SAMPLES = 16;
 
-/* An entry's `next` link holds  admittedAt:24  uses:8. */
+/* This policy keeps no list, so an entry's 32-bit `next` link holds | admission tick:24 bits | uses:8 bits |. */
 const USES_BITS = 8;
 const MAX_USES = (1 << USES_BITS) - 1;
 const TIME_MASK = 2 ** (32 - USES_BITS) - 1;
@@ -51,7 +51,7 @@ export class Hyperbolic extends SampledPolicy {
 
   protected choose(): EntryId {
     const now = this.context.conditions.now();
-    this.time(now);
+    this.measureTick(now);
     let victim = this.bag.draw();
     let least = this.priorityOf(victim, now);
     for (let drawn = 1; drawn < SAMPLES; drawn++) {
@@ -75,7 +75,8 @@ export class Hyperbolic extends SampledPolicy {
     return priority * (1 - Math.exp((-usesPerTick * (expiresAt - now)) / this.msPerTick));
   }
 
-  private time(now: number): void {
+  /** Updates `msPerTick`, which converts a use rate per tick to the clock that expiry times are on. */
+  private measureTick(now: number): void {
     const { ticks, timedTicks } = this;
     if (timedTicks >= 0 && ticks - timedTicks < TICKS_PER_TIMING) return;
     if (timedTicks >= 0) this.msPerTick = Math.max(now - this.timedAt, 0) / (ticks - timedTicks);

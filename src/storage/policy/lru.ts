@@ -16,7 +16,7 @@ export class Lru implements Policy {
   }
 
   admit(entry: EntryId): void {
-    this.mark(entry, 0);
+    this.setState(entry, 0);
     this.queue.addNewest(entry);
   }
 
@@ -42,12 +42,14 @@ export class Lru implements Policy {
     return this.queue.newest;
   }
 
+  /** Takes over an entry from another policy, as the coldest, and keeps the use count in its `state`. */
   adopt(entry: EntryId, state: number): void {
-    this.mark(entry, state & USES_MASK);
+    this.setState(entry, state & USES_MASK);
     this.queue.addOldest(entry);
   }
 
-  protected mark(entry: EntryId, uses: number, queue = PROBATION_QUEUE): void {
+  /** Writes the entry's policy bits: which policy instance holds it (`generation`), its queue and its use count. */
+  protected setState(entry: EntryId, uses: number, queue = PROBATION_QUEUE): void {
     this.context.entries.setPolicyState(entry, this.context.generation | queue | uses);
   }
 }

@@ -20,6 +20,7 @@ const FIRST_MEAN_BYTES = 128;
 
 /** The real cache that the curve describes. */
 export interface RealCache {
+  /** The eviction options in effect. */
   readonly running: EvictionOptions;
   readonly conditions: Conditions;
   readonly capacityBytes: number;
@@ -126,8 +127,8 @@ export class MissCurve {
     const entriesWhenFull = real.capacityBytes / (this.meanBytes() || FIRST_MEAN_BYTES);
     // Shrinking a sample loses no information. So in a large memory it starts big, and shrinks as memory fills.
     const entries = Math.max(Math.min(entriesWhenFull, MOST_ENTRIES * KEYS_PER_SAMPLED), real.size, 1);
-    const due = Math.min(Math.max(entries / KEYS_PER_SAMPLED, LEAST_ENTRIES), MOST_ENTRIES);
-    if (!sample.fit(entries, due)) return;
+    const targetEntries = Math.min(Math.max(entries / KEYS_PER_SAMPLED, LEAST_ENTRIES), MOST_ENTRIES);
+    if (!sample.fit(entries, targetEntries)) return;
     for (const { cache } of sizedCaches) cache.restrictTo(sample);
   }
 

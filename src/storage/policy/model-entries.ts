@@ -8,6 +8,7 @@ export interface Item {
   hash: number;
   tableId: number;
   bytes: number;
+  /** The time that a hit saves, in units of one disk read. */
   worth: number;
   expiresAt: number;
 }

@@ -67,10 +67,11 @@ export class Mru extends Lru {
 
   private requeue(entry: EntryId, queue: number): void {
     this.remove(entry);
-    this.mark(entry, this.context.entries.policyState(entry) & USES_MASK, queue);
+    this.setState(entry, this.context.entries.policyState(entry) & USES_MASK, queue);
     this.queueOf(entry).addNewest(entry);
   }
 
+  /** The entry's policy bits say `MAIN_QUEUE` if it is in `promoted`, and `PROBATION_QUEUE` otherwise. */
   private queueOf(entry: EntryId): Queue {
     return (this.context.entries.policyState(entry) & QUEUE_MASK) === MAIN_QUEUE ? this.promoted : this.queue;
   }

@@ -80,6 +80,7 @@ class SimulatedCache {
   use(item: Item, capacityBytes: number, leaderHits: boolean): void {
     const { cache } = this;
     const hits = cache.use(item);
+    // An item's `worth` is the time that a miss on it costs, in units of one disk read.
     if (!hits) this.lost += item.worth;
     if (hits !== leaderHits) this.variance += item.worth * item.worth;
     while (cache.bytes > capacityBytes || cache.size > SIMULATED_ENTRIES * 2) cache.evict();

@@ -21,6 +21,7 @@ export interface Conditions extends Surroundings {
 
 /** How `tinylfu` sizes its window and decides whether to admit a new entry. Changing this moves no entries. */
 export interface Admission {
+  /** The fraction of the entries in the window, the queue where new entries wait before they compete for a place. */
   readonly windowShare: number;
   /** Whether each use is weighted by the time that it saves per byte. If false, all uses count equally. */
   readonly isWeighted: boolean;
@@ -30,9 +31,14 @@ export interface Admission {
 export interface PolicyContext {
   readonly entries: Entries;
   readonly conditions: Conditions;
+  /** S3-FIFO's memory of recently evicted keys. */
   readonly ghost: Ghost;
+  /** TinyLFU's estimate of how often each key is used. */
   readonly sketch: FrequencySketch;
-  /** Zero or `GENERATION_BIT`. The instances include it in every policy state that they write. */
+  /**
+   * Zero or `GENERATION_BIT`. The instances include it in every policy state that they write. While the policy is being
+   * replaced, it tells the old policy's entries from the new one's.
+   */
   readonly generation: number;
   admission: Admission;
   /** The bytes of typed arrays that the instances own, not counting the ghost and the sketch. */

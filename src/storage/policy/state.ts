@@ -9,7 +9,7 @@
  */
 export const NOT_TRACKED = 0;
 
-/** During a migration, distinguishes entries of the retiring arrangement from entries of the new one. */
+/** While one policy is replacing another, tells which of the two holds the entry. */
 export const GENERATION_BIT = 0b1_00_00;
 
 export const QUEUE_MASK = 0b0_11_00;

@@ -5,6 +5,7 @@ import { MAIN_QUEUE, PROBATION_QUEUE, QUEUE_MASK, SMALL_QUEUE, USES_MASK } from 
 
 export const CLASSIC_ADMISSION: Admission = { windowShare: 0.01, isWeighted: false };
 
+/** The most that the protected queue holds, as a share of the entries outside the window. */
 const PROTECTED_SHARE = 0.8;
 const LEAST_WINDOW_FILL = 0.75;
 /** A new entry must score this much higher to win, so that keys of slightly different lengths still tie. */
@@ -21,6 +22,8 @@ const MOVES_PER_ADMISSION = 64;
  *
  * In the paper, every use moves the entry and updates the sketch. Here a read only increments a count in the entry's
  * header, so it touches no other memory. The move and the update happen when the entry reaches the end of its queue.
+ *
+ * The header also names the entry's queue: `SMALL_QUEUE` is the window, and `MAIN_QUEUE` is the protected queue.
  */
 export class TinyLfu implements Policy {
   private readonly window: Queue;
@@ -149,6 +152,7 @@ export class TinyLfu implements Policy {
     return false;
   }
 
+  /** An entry's worth is the time that a hit on it saves, in units of one disk read. */
   private worthPerByte(entry: EntryId): number {
     return this.context.entries.worth(entry) / this.context.entries.bytes(entry);
   }

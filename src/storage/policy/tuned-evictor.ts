@@ -11,11 +11,12 @@ export type { EvictionSettings } from './candidates.js';
 const ADMISSIONS_PER_CHECK = 64;
 /** Traffic counts as a bulk load when fewer than half of the admissions follow a miss. */
 const ADMISSIONS_PER_MISS = 2;
+/** `meanBytes` is a moving average over about this many admissions. */
 const SIZES_REMEMBERED = 1024;
 
 /**
  * An evictor that is configured by the user's settings. If a setting is `auto`, it feeds a sample of the keys to the
- * policy selector (`PolicySelector`) and runs the leading candidate.
+ * policy selector (`PolicySelector`), which simulates a cache for each candidate policy, and runs the best one.
  *
  * A caller that already has a key's hash should pass it, to avoid hashing the key again.
  */
@@ -24,6 +25,7 @@ export class TunedEvictor extends Evictor {
   capacityBytes = Infinity;
   /** The options in effect, or the options being migrated to. */
   running: EvictionOptions;
+  /** How many times the selector has changed the policy. */
   switches = 0;
   private selector: PolicySelector | null = null;
   /** Empty while there is no policy selector, and before the first admission. */
@@ -49,6 +51,7 @@ export class TunedEvictor extends Evictor {
     return this.sample.share;
   }
 
+  /** Applies the settings. If they have changed, the choice of policy starts afresh. */
   follow(settings: EvictionSettings): void {
     const { eviction, tablePriority, tenants } = this.settings;
     if (

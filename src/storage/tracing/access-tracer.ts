@@ -32,6 +32,7 @@ export class AccessTracer implements KeyspaceTracer {
     private readonly keyspace: Keyspace,
     private readonly tiers: Tiers,
     private readonly writer: TraceWriter,
+    /** True in a proxy, whose records are copies of its backends' records. */
     private readonly holdsCopies: boolean,
   ) {
     this.hashesBelow = writer.sampleShare * CLIENT_KEYS.to;
@@ -39,7 +40,7 @@ export class AccessTracer implements KeyspaceTracer {
 
   read(key: Key, exists: boolean): void {
     if (!this.samples(key)) return;
-    const access = exists ? this.withRecord('get', key) : this.bare('get', key);
+    const access = exists ? this.accessWithRecord('get', key) : this.accessWithoutRecord('get', key);
     this.add(access);
     if (this.unreadResults.delete(key.hash) && exists) this.add({ ...access, op: 'set' });
   }
@@ -49,15 +50,16 @@ export class AccessTracer implements KeyspaceTracer {
     const { records } = this.tiers.memory;
     const kind = records.kind(key.record);
     if (records.costMs(key.record) === TRANSIENT) return;
+    // A stamped record is a function's result.
     if (this.holdsCopies || isStamped(kind)) {
-      if (existed) this.add(this.bare('del', key));
+      if (existed) this.add(this.accessWithoutRecord('del', key));
       if (this.unreadResults.size === MAX_UNREAD_RESULTS) this.unreadResults.clear();
       this.unreadResults.add(key.hash);
       return;
     }
     this.unreadResults.delete(key.hash);
-    const access = this.withRecord('set', key);
-    // A command edits a large collection's head several times per member. Merge those edits into one access.
+    const access = this.accessWithRecord('set', key);
+    // A command edits a large ("split") collection's own record several times per member. Trace those as one access.
     const last = this.lastSplitWrite;
     if (last?.key === access.key && last.timeMs === access.timeMs) this.writer.amend(access);
     else this.writer.add(access);
@@ -65,7 +67,7 @@ export class AccessTracer implements KeyspaceTracer {
   }
 
   deleted(key: Key): void {
-    if (this.samples(key)) this.add(this.bare('del', key));
+    if (this.samples(key)) this.add(this.accessWithoutRecord('del', key));
   }
 
   /** Internal keys are never sampled, because their hashes are above those of clients' keys. */
@@ -78,12 +80,12 @@ export class AccessTracer implements KeyspaceTracer {
     this.writer.add(access);
   }
 
-  private bare(op: Operation, key: Key): Access {
+  private accessWithoutRecord(op: Operation, key: Key): Access {
     return { op, key: key.latin1(), bytes: null, costMs: null, timeMs: this.keyspace.now, ttlMs: null };
   }
 
-  private withRecord(op: Operation, key: Key): Access {
-    const access = this.bare(op, key);
+  private accessWithRecord(op: Operation, key: Key): Access {
+    const access = this.accessWithoutRecord(op, key);
     const expiresAt = this.tiers.memory.records.expiresAt(key.record);
     access.bytes = this.bytesOf(key.record);
     access.costMs = this.costOf(key.record);

@@ -6,9 +6,10 @@ import { isStamped, TRANSIENT } from '../record-header.js';
 import type { KeyspaceTracer } from './keyspace-tracer.js';
 
 /**
- * Feeds keyspace operations to a `MissCurve`. A function's result, or a proxy's copy, is stored before the read that
- * asked for it runs, and must not turn that read into a hit. So such a write is skipped, and the read admits the
- * record.
+ * Feeds keyspace operations to a `MissCurve`, which simulates caches of other sizes on a sample of the keys.
+ *
+ * A function's result (a "stamped" record), or a proxy's copy, is stored before the read that asked for it runs, and
+ * must not turn that read into a hit. So such a write is skipped, and the read admits the record.
  */
 export class CurveTracer implements KeyspaceTracer {
   /** `holdsCopies` is true in a proxy. */

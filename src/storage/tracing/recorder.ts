@@ -10,11 +10,14 @@ import {
 import type { Engine } from '../engine.js';
 import { AccessTracer } from './access-tracer.js';
 
-/** A limit is needed because each recording buffers a backlog while it waits for the previous one to close. */
+/**
+ * A limit is needed because each recording buffers its lines in memory while it waits for the previous one to close.
+ */
 const MAX_OPEN_RECORDINGS = 4;
 
 /**
- * Records traces as the settings say. A file has a single sampling rate, so changing `trace-sample` starts a new file.
+ * Records traces, which are files that list the accesses to a sample of the keys, as the settings say. A file has a
+ * single sampling rate, so changing `trace-sample` starts a new file.
  */
 export class Recorder {
   /** The recording under way, or else the last one. */

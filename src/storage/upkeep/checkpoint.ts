@@ -17,6 +17,9 @@ export function checkpointBytes(settings: Readonly<Settings>): number {
 /**
  * Lets the journal so far be deleted: starts a new segment, writes every record that is dirty at that point, flushes
  * RocksDB and removes the older segments. Clients are served throughout.
+ *
+ * A segment is one file of the journal. A "dirty" record has changes that RocksDB lacks, and the write-back is the
+ * queue that writes such records.
  */
 export async function checkpoint(engine: Engine): Promise<void> {
   const { journal, disk, clock } = engine.tiers;
@@ -35,8 +38,8 @@ export async function checkpoint(engine: Engine): Promise<void> {
 }
 
 /**
- * Queues the next dirty records in hash order, and returns the position to continue from. Uses at most half of the
- * write-back's headroom, so that clients' writes need not wait.
+ * Queues the next dirty records in hash order, and returns the hash to continue from. Stops once the queue
+ * (`backlogBytes`) fills half of the memory set aside for it (`headroomBytes`), so that clients' writes need not wait.
  */
 function enqueueDirty({ tiers, writeBack }: Engine, from: number): number {
   const { index, records } = tiers.memory;

@@ -9,9 +9,9 @@ const ENTRIES_PER_STEP = 512;
 const MIN_REVISIT_MS = 100;
 
 /**
- * Removes expired records and fields from disk. Each record on disk that has a TTL has an expiry index entry, due no
- * later than the record's earliest deadline. Extending a TTL adds no entry until the old one comes due, so refreshing a
- * TTL leaves no garbage.
+ * Removes expired records and fields from disk. The "expiry index" is a range of RocksDB that lists keys by time. Each
+ * record on disk that has a TTL has an entry there, due no later than the record or any of its fields expires.
+ * Extending a TTL adds no entry until the old one comes due, so refreshing a TTL leaves no garbage.
  */
 export async function expireOnDisk(engine: Engine, stopping: AbortSignal): Promise<void> {
   const { disk, journal, clock } = engine.tiers;
@@ -50,6 +50,7 @@ async function renew(
 ): Promise<void> {
   const { keyspace, fieldExpiry } = engine;
   const addExpiryEntry = (key: Key, notBefore: number): void => {
+    // `peek` itself removes a key that has expired.
     const dueAt = keyspace.peek(key) === Kind.Absent ? NO_DEADLINE : keyspace.header(key).dueAt;
     if (dueAt !== NO_DEADLINE) batch.addExpiryEntry(Math.max(dueAt, notBefore), key.hash, key);
   };

@@ -37,12 +37,12 @@ export class DiskQuota {
 
   /** Whether writes that may add data are refused. */
   get isFull(): boolean {
-    return this.isExhausted && this.exceeds(1);
+    return this.isExhausted && this.exceedsQuota();
   }
 
   /** Whether writes that may add data should wait for room to be made. */
   get isOverdrawn(): boolean {
-    return !this.isExhausted && this.exceeds(OVERDRAFT_SHARE);
+    return !this.isExhausted && this.exceedsQuota(OVERDRAFT_SHARE);
   }
 
   get needsMeasuring(): boolean {
@@ -50,7 +50,7 @@ export class DiskQuota {
   }
 
   get needsFreeing(): boolean {
-    if (!this.isExhausted) return this.exceeds(1);
+    if (!this.isExhausted) return this.exceedsQuota();
     return this.editCountAtLastTry !== this.engine.keyspace.editCount && this.nowMs >= this.restsUntil;
   }
 
@@ -60,8 +60,8 @@ export class DiskQuota {
     const rocksBytes = await folderBytes(disk.rocks.path, files);
     this.usedBytes = rocksBytes + (await folderBytes(journal.segments.path, files));
     disk.rocksIndexBytes = await disk.rocks.indexBytes();
-    spillRule.isDiskScarce = this.exceeds(SCARCE_SHARE);
-    if (!this.exceeds(1)) this.isExhausted = false;
+    spillRule.isDiskScarce = this.exceedsQuota(SCARCE_SHARE);
+    if (!this.exceedsQuota()) this.isExhausted = false;
   }
 
   async freeSpace(): Promise<void> {
@@ -70,7 +70,10 @@ export class DiskQuota {
       // The cheapest remedy first: the journal may be all that is too large.
       await this.checkpoint();
       await this.measure();
-      for (let mayDropMore = true; mayDropMore && this.exceeds(SCARCE_SHARE) && !this.stopping.aborted;) {
+      for (
+        let mayDropMore = true;
+        mayDropMore && this.exceedsQuota(SCARCE_SHARE) && !this.stopping.aborted;
+      ) {
         mayDropMore = await this.dropRecomputable(
           this.usedBytes - this.engine.tiers.settings.maxdisk * TARGET_SHARE,
         );
@@ -80,7 +83,7 @@ export class DiskQuota {
         await this.measure();
       }
     } finally {
-      this.isExhausted = this.exceeds(1);
+      this.isExhausted = this.exceedsQuota();
       this.restsUntil = this.nowMs + Math.max((this.nowMs - startedAt) * REST_FACTOR, MIN_REST_MS);
     }
   }
@@ -89,7 +92,8 @@ export class DiskQuota {
     return this.engine.tiers.clock.monotonicMs();
   }
 
-  private exceeds(share: number): boolean {
+  /** Whether the folder is larger than this share of `maxdisk`. */
+  private exceedsQuota(share = 1): boolean {
     const { maxdisk } = this.engine.tiers.settings;
     return maxdisk > 0 && this.usedBytes > maxdisk * share;
   }

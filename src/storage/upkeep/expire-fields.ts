@@ -4,8 +4,8 @@ import type { Key } from '../key.js';
 const KEYS_PER_STEP = 32;
 
 /**
- * Removes the expired fields of these keys, in either tier. The keys must already have their `hash`. Each step releases
- * the parts that it fetched, so a hash may be larger than memory.
+ * Removes the expired hash fields of these keys, in memory or on disk. The keys must already have their `hash`. A large
+ * hash lies in many records, and each step releases those that it fetched, so a hash may be larger than memory.
  */
 export async function expireFields(
   engine: Engine,
@@ -15,6 +15,7 @@ export async function expireFields(
   const { keyspace, fieldExpiry, tiers } = engine;
   const startedAt = tiers.clock.epochMs();
   const queue = [...keys];
+  // Fields that expire after the start are left for the next run, so that this one ends.
   const isDue = (key: Key): boolean => fieldExpiry.isDue(key) && keyspace.fieldsDueAt(key) < startedAt;
   while (queue.length > 0 && !stopping.aborted) {
     const batch = queue.splice(0, KEYS_PER_STEP);

@@ -8,7 +8,10 @@ import { expireFields } from './expire-fields.js';
 const MAX_IDLE_SEARCH_MS = 2;
 const WORTHWHILE_SHARE = 0.1;
 
-/** Removes expired records and fields from memory, a page at a time. It reads only pages in which something is due. */
+/**
+ * Removes expired records and fields from memory, a page at a time. It reads only pages in which something is due. A
+ * page is one of the large buffers that hold the records, and `earliestExpiry` has a time for each.
+ */
 export class MemoryExpiry {
   private page = 0;
   private readonly key = new Key();
@@ -62,6 +65,7 @@ export class MemoryExpiry {
     earliestExpiry[this.page] = earliest;
 
     keyspace.now = now;
+    // `peek` removes a key that has expired.
     for (const record of expired) keyspace.peek(keyspace.locate(this.copyKey(record)));
     this.engine.finishCommand();
     return { share: (expired.length + hashes.length) / Math.max(count, 1), hashes };

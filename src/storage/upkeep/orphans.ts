@@ -7,9 +7,9 @@ const ORPHANS_PER_RUN = 256;
 const PARTS_PER_STEP = 512;
 
 /**
- * Removes the parts of large collections that were deleted, overwritten, trimmed or expired. Doing this in the
- * background lets those commands take constant time. The orphan that lists the parts is itself a stored record and is
- * removed last, so the work resumes after a crash.
+ * Removes the parts (the records that hold the members) of large collections that were deleted, overwritten, trimmed or
+ * expired. Such a command only stores an "orphan", a record that lists the parts, and so takes constant time. The
+ * orphan is removed last, so the work resumes after a crash.
  */
 export async function removeOrphans(engine: Engine, stopping: AbortSignal): Promise<void> {
   const { keyspace, tiers } = engine;
