@@ -112,9 +112,8 @@ export class Claim {
   }
 
   get isEmpty(): boolean {
-    return (
-      this.state.pins.length === 0 && this.state.pendingFetches.size === 0 && this.state.listings.size === 0
-    );
+    const { pins, pendingFetches, listings } = this.state;
+    return pins.length === 0 && pendingFetches.size === 0 && listings.size === 0;
   }
 
   /**

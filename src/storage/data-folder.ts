@@ -12,6 +12,8 @@ export const ROCKS_FOLDER = 'rocksdb';
 export const INVALIDATIONS_FILE = 'invalidations.json';
 export const LAYOUTS_FILE = 'windows.json';
 export const HOT_SET_FILE = 'hot-set.bin';
+/** The files in a backup other than the journal's segments. */
+export const SMALL_FILES: readonly string[] = [FORMAT_FILE, INVALIDATIONS_FILE, LAYOUTS_FILE, HOT_SET_FILE];
 export const MAX_SMALL_FILE_BYTES = 64 * 1024 * 1024;
 
 /** The folder that the `dir` setting names: its format version, its hash seed, and the paths of its contents. */

@@ -44,8 +44,10 @@ export class Engine {
     this.keyspace = new Keyspace(tiers, this.residency, tiers.journal.segments.seed);
     this.cpuPrefetcher = new CpuPrefetcher(tiers.memory, this.keyspace.seed);
     this.fieldExpiry = new FieldExpiry(this.keyspace, tiers.statistics);
+    // Resumes waiting writers for as long as there is room, or all of them if the disk has failed.
     const offerRoom = (): void => {
-      this.offerRoom();
+      while (this.awaitingRoom.length > 0 && (this.hasRoom || health.refusal !== null))
+        this.awaitingRoom.shift()?.();
     };
     this.reclaimer = new Reclaimer(tiers, this.residency, this.writeBack, offerRoom);
     health.changed.always(() => {
@@ -54,7 +56,7 @@ export class Engine {
     tiers.journal.progress.always(offerRoom);
     this.writeBack.progress.always(() => {
       this.finishCommand();
-      this.offerRoom();
+      offerRoom();
     });
   }
 
@@ -166,13 +168,6 @@ export class Engine {
     } finally {
       claim.release();
       this.finishCommand();
-    }
-  }
-
-  /** Resumes waiting writers for as long as there is room, or all of them if the disk has failed. */
-  private offerRoom(): void {
-    while (this.awaitingRoom.length > 0 && (this.hasRoom || this.health.refusal !== null)) {
-      this.awaitingRoom.shift()?.();
     }
   }
 }

@@ -4,13 +4,6 @@ import { causeOf, Signal } from '../base/index.js';
 /** Each source recovers separately. For example, RocksDB may accept a write into its buffer and still fail to flush. */
 export type FaultSource = 'journal' | 'journal sync' | 'RocksDB' | 'RocksDB flush';
 
-interface Fault {
-  /** Later errors are often only effects of the first, so this one is reported until the source recovers. */
-  readonly firstCause: string;
-  /** The causes already logged, with digits removed, because each retry's message names new numbered files. */
-  readonly loggedCauses: Set<string>;
-}
-
 /** Tracks which kinds of disk write are failing. While any kind is failing, clients' writes are refused. */
 export class DiskHealth {
   /** The error reply for a refused write, or null while the disk is healthy. */
@@ -18,7 +11,11 @@ export class DiskHealth {
   /** The first error of the oldest fault, or null. */
   cause: string | null = null;
   readonly changed = new Signal();
-  private readonly faults = new Map<FaultSource, Fault>();
+  /**
+   * Later errors are often only effects of the first, so `firstCause` is reported until the source recovers.
+   * `loggedCauses` have their digits removed, because each retry's message names new numbered files.
+   */
+  private readonly faults = new Map<FaultSource, { firstCause: string; loggedCauses: Set<string> }>();
 
   constructor(private readonly log: Logger) {}
 

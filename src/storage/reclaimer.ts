@@ -119,27 +119,25 @@ export class Reclaimer {
     const { memory, tables } = this.tiers;
     if (tables.overfull.size === 0) return false;
     for (const table of tables.overfull) {
-      const victim = memory.evictor.evictBeyond(table.id, table.rules?.maxmemoryBytes ?? Infinity);
-      if (victim !== NO_RECORD) {
-        this.dismiss(victim);
-        return true;
-      }
+      const maxBytes = table.rules?.maxmemoryBytes ?? Infinity;
+      if (this.dismiss(memory.evictor.evictBeyond(table.id, maxBytes))) return true;
       // The table may still be over its limit, because of records that are already being evicted or have not yet
       // migrated to a reconfigured policy.
-      if (table.memoryBytes <= (table.rules?.maxmemoryBytes ?? Infinity)) tables.overfull.delete(table);
+      if (table.memoryBytes <= maxBytes) tables.overfull.delete(table);
     }
     return false;
   }
 
   private evictOne(): boolean {
-    const victim = this.tiers.memory.evictor.evict();
-    if (victim !== NO_RECORD) this.dismiss(victim);
-    return victim !== NO_RECORD;
+    return this.dismiss(this.tiers.memory.evictor.evict());
   }
 
-  private dismiss(victim: RecordId): void {
+  /** Removes the policy's victim from memory. Returns false if the policy had none to give. */
+  private dismiss(victim: RecordId): boolean {
+    if (victim === NO_RECORD) return false;
     this.tiers.statistics.evictions++;
     this.residency.dismiss(victim);
+    return true;
   }
 
   private compact(): void {

@@ -44,11 +44,8 @@ export class Store {
     const closing = new AbortController();
     let folder: DataFolder | undefined;
     try {
-      folder = await DataFolder.open(
-        dir,
-        { directReads: config.values['direct-reads'], maxOpenFiles },
-        platform,
-      );
+      const options = { directReads: config.values['direct-reads'], maxOpenFiles };
+      folder = await DataFolder.open(dir, options, platform);
       const engine = await createEngine(config, folder, declarations, log, closing.signal, platform);
       await recover(engine, log);
       await lowerRocksThreads(platform.files);

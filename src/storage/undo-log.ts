@@ -99,16 +99,12 @@ export class UndoLog implements EntryBuffer {
 
   private revert({ key, edit, version }: EditEntry): void {
     const { memory } = this.tiers;
-    this.detailCount -= DETAILS_PER_ENTRY;
-    key.ownerTableId = this.details[this.detailCount];
+    const start = (this.detailCount -= DETAILS_PER_ENTRY);
+    const [tableId, cause, omittedBytes] = this.details.slice(start, start + DETAILS_PER_ENTRY);
+    key.ownerTableId = tableId;
     const record = memory.find(key);
     // The edit that failed has left its record as it was.
     if (record !== NO_RECORD && memory.records.version(record) === version) return;
-    this.residency.restore(
-      key,
-      edit,
-      this.details[this.detailCount + 1] as ChangeCause,
-      this.details[this.detailCount + 2],
-    );
+    this.residency.restore(key, edit, cause as ChangeCause, omittedBytes);
   }
 }

@@ -1,6 +1,8 @@
 import { copyBytes, Region } from './region.js';
 import { Span } from './span.js';
 
+const DEFAULT_BYTES = 16 * 1024;
+
 /** Reusable scratch space for building a value. After a large value, `clear` releases the extra memory. */
 export class ByteBuilder {
   region: Region;
@@ -10,7 +12,7 @@ export class ByteBuilder {
 
   /** `clear` keeps a grown buffer only if it has at most `keptBytes`. */
   constructor(
-    initialBytes: number,
+    initialBytes = DEFAULT_BYTES,
     private readonly keptBytes = initialBytes,
   ) {
     this.region = this.initialRegion = Region.allocate(initialBytes);

@@ -33,7 +33,7 @@ const INFINITE = /^[+-]?inf(?:inity)?$/i;
 /** Returns null for what Redis calls "not a valid float", including a number that overflows or underflows to zero. */
 export function parseLongDouble(text: string): LongDouble | null {
   if (text.length > MAX_TEXT_LENGTH) return null;
-  const magnitude = parseDecimal(text) ?? parseHexadecimal(text) ?? (INFINITE.test(text) ? INFINITY : null);
+  const magnitude = INFINITE.test(text) ? INFINITY : parseFinite(text);
   return magnitude !== null && text.startsWith('-') ? negate(magnitude) : magnitude;
 }
 
@@ -64,26 +64,19 @@ export function formatLongDouble(value: LongDouble): string {
   return fraction === '' ? whole : `${whole}.${fraction}`;
 }
 
-function parseDecimal(text: string): LongDouble | null {
-  const match = DECIMAL.exec(text);
+/** Parses a magnitude. The exponent is a power of ten in decimal text, and a power of two in hexadecimal text. */
+function parseFinite(text: string): LongDouble | null {
+  const isHex = HEXADECIMAL.test(text);
+  const match = (isHex ? HEXADECIMAL : DECIMAL).exec(text);
   if (match === null) return null;
   const [, whole, fraction = '', writtenPower = '0'] = match;
-  const digits = BigInt(whole + fraction);
+  const digits = BigInt((isHex ? '0x' : '') + whole + fraction);
   if (digits === 0n) return LONG_DOUBLE_ZERO;
-  const power = Number(writtenPower) - fraction.length;
+  const power = Number(writtenPower) - (isHex ? 4 : 1) * fraction.length;
+  if (isHex) return Math.abs(power) > MAX_POWER_OF_TWO ? null : nearest(digits, 1n, power);
   if (Math.abs(power) > MAX_POWER_OF_TEN) return null;
   const scale = 10n ** BigInt(Math.abs(power));
   return power < 0 ? nearest(digits, scale, 0) : nearest(digits * scale, 1n, 0);
-}
-
-function parseHexadecimal(text: string): LongDouble | null {
-  const match = HEXADECIMAL.exec(text);
-  if (match === null) return null;
-  const [, whole, fraction = '', writtenPower = '0'] = match;
-  const digits = BigInt(`0x${whole}${fraction}`);
-  if (digits === 0n) return LONG_DOUBLE_ZERO;
-  const power = Number(writtenPower) - 4 * fraction.length;
-  return Math.abs(power) > MAX_POWER_OF_TWO ? null : nearest(digits, 1n, power);
 }
 
 /** Rounds the positive number `dividend` / `divisor` × 2^`power`. Returns null if it overflows or rounds to zero. */

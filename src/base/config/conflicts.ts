@@ -30,8 +30,6 @@ export function findConflict(settings: Readonly<Settings>): Objection | null {
   if (settings.user.length > 0 && isSet('aclfile'))
     return { name: 'aclfile', reason: 'user and aclfile cannot both be set: define all users in one place' };
   if (settings.backends.length === 0 || settings['backend-cluster'].length === 0) return null;
-  return {
-    name: 'backends',
-    reason: 'backends and backend-cluster cannot both be set: a proxy serves either a ring or a cluster',
-  };
+  const reason = 'backends and backend-cluster cannot both be set: a proxy serves either a ring or a cluster';
+  return { name: 'backends', reason };
 }

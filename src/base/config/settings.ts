@@ -52,9 +52,7 @@ export function assignSetting(settings: Settings, setting: NamedSetting, text: s
 }
 
 export function defaultSettings(): Settings {
-  const entries = ALL_SETTINGS.map(({ name, type, default: text }) => [
-    name,
-    type.parse(text, process.cwd()),
-  ]);
+  const folder = process.cwd();
+  const entries = ALL_SETTINGS.map(({ name, type, default: text }) => [name, type.parse(text, folder)]);
   return Object.fromEntries(entries) as Settings;
 }

@@ -50,25 +50,26 @@ export function only(value: string, reason: string): ValueType<string> {
   };
 }
 
-export const password: ValueType<string> = {
-  syntax: `up to ${MAX_PASSWORD_BYTES} bytes`,
-  parse(text) {
-    if (text.length <= MAX_PASSWORD_BYTES) return text;
-    throw new SettingError(`argument must be at most ${MAX_PASSWORD_BYTES} bytes long`);
-  },
-  format: String,
-};
+/** Text that is kept as it is, if it passes `isValid`. `demand` completes the error "argument must be ...". */
+function checkedText(syntax: string, isValid: (text: string) => boolean, demand: string): ValueType<string> {
+  const parse = (text: string): string => {
+    if (isValid(text)) return text;
+    throw new SettingError(`argument must be ${demand}`);
+  };
+  return { syntax, parse, format: String };
+}
 
-export const userName: ValueType<string> = {
-  syntax: 'a name, or ""',
-  parse(text) {
-    if (text.length <= MAX_USER_NAME_BYTES && !/[^!-~\x80-\xff]/.test(text)) return text;
-    throw new SettingError(
-      `argument must be at most ${MAX_USER_NAME_BYTES} bytes, with no spaces or control characters`,
-    );
-  },
-  format: String,
-};
+export const password = checkedText(
+  `up to ${MAX_PASSWORD_BYTES} bytes`,
+  (text) => text.length <= MAX_PASSWORD_BYTES,
+  `at most ${MAX_PASSWORD_BYTES} bytes long`,
+);
+
+export const userName = checkedText(
+  'a name, or ""',
+  (text) => text.length <= MAX_USER_NAME_BYTES && !/[^!-~\x80-\xff]/.test(text),
+  `at most ${MAX_USER_NAME_BYTES} bytes, with no spaces or control characters`,
+);
 
 /**
  * The type of `user` is a placeholder. Each line adds a user, so the loader collects the lines itself. They are parsed
@@ -80,14 +81,11 @@ export const userLines: ValueType<readonly Directive[]> = {
   format: () => '',
 };
 
-export const hashTag: ValueType<string> = {
-  syntax: 'two characters, or ""',
-  parse(text) {
-    if (/^([ -~]{2})?$/.test(text)) return text;
-    throw new SettingError('argument must be two ASCII characters, such as {}, or ""');
-  },
-  format: String,
-};
+export const hashTag = checkedText(
+  'two characters, or ""',
+  (text) => /^([ -~]{2})?$/.test(text),
+  'two ASCII characters, such as {}, or ""',
+);
 
 export const addresses: ValueType<string[]> = {
   syntax: `1 to ${MAX_ADDRESSES} addresses`,
@@ -130,14 +128,11 @@ export const tlsProtocols: ValueType<(typeof TLS_PROTOCOLS)[number][]> = {
   format: (protocols) => protocols.join(' '),
 };
 
-export const optionalHostName: ValueType<string> = {
-  syntax: 'a host name, or ""',
-  parse(text) {
-    if (/^[\w.-]{0,253}$/.test(text) && isIP(text) === 0) return text;
-    throw new SettingError('argument must be a host name, and not an address');
-  },
-  format: String,
-};
+export const optionalHostName = checkedText(
+  'a host name, or ""',
+  (text) => /^[\w.-]{0,253}$/.test(text) && isIP(text) === 0,
+  'a host name, and not an address',
+);
 
 export const path: ValueType<string> = {
   syntax: 'a path',

@@ -52,8 +52,7 @@ export function readRecord(
   }
 }
 
-function fieldEnd(text: string, start: number, separator: number): number {
-  let at = start;
+function fieldEnd(text: string, at: number, separator: number): number {
   for (; at < text.length; at++) {
     const code = text.charCodeAt(at);
     if (code === separator || code === LF || code === CR) break;
@@ -61,8 +60,7 @@ function fieldEnd(text: string, start: number, separator: number): number {
   return at;
 }
 
-function skipSpaces(text: string, start: number, separator: number): number {
-  let at = start;
+function skipSpaces(text: string, at: number, separator: number): number {
   while (at < text.length && isSpace(text.charCodeAt(at)) && text.charCodeAt(at) !== separator) at++;
   return at;
 }

@@ -3,10 +3,6 @@ import type { SeededRandom } from './seeded-random.js';
 /** Returns a random index in [0, size), for the size that the sampler was created with. */
 export type Sampler = () => number;
 
-export function uniformSampler(size: number, random: SeededRandom): Sampler {
-  return (): number => random.integer(0, size - 1);
-}
-
 /** Draws from a normal distribution around the middle index. `deviation` is a share of `size`. */
 export function gaussianSampler(size: number, deviation: number, random: SeededRandom): Sampler {
   return (): number => {

@@ -21,13 +21,11 @@ export async function createTraceFile(
   return { file: await files.open(path, 'wx', OWNER_ONLY), earlierPath };
 }
 
-async function createIfFree(path: string, files: Files): Promise<FileHandle | null> {
-  try {
-    return await files.open(path, 'wx', OWNER_ONLY);
-  } catch (error) {
+function createIfFree(path: string, files: Files): Promise<FileHandle | null> {
+  return files.open(path, 'wx', OWNER_ONLY).catch((error: unknown) => {
     if ((error as NodeJS.ErrnoException).code === 'EEXIST') return null;
     throw error;
-  }
+  });
 }
 
 /** Whether the server recorded this file. An empty file counts, because a recording that fails at once leaves one. */

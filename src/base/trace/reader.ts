@@ -95,6 +95,5 @@ function readsOf({ texts, numbers }: Lines, maxKeyBytes: number): Access[] {
 
 function withName(path: string, error: unknown): unknown {
   const fault = faultOf(error);
-  if (fault === undefined) return error;
-  return new TraceError(`${inputName(path)}: ${fault}`);
+  return fault === undefined ? error : new TraceError(`${inputName(path)}: ${fault}`);
 }

@@ -67,21 +67,17 @@ export class Backups {
     transfer.stallTimer?.cancel();
     try {
       const result = await work(await transfer.image);
-      if (this.transfers.has(client)) transfer.stallTimer = this.startStallTimer(client);
+      if (!this.transfers.has(client)) return result;
+      transfer.stallTimer = this.tiers.clock.after(this.tiers.settings['backup-timeout'] * 1000, () => {
+        this.abandon(client, 'its client read nothing for backup-timeout');
+        this.stalled.add(client);
+      });
+      transfer.stallTimer.unref();
       return result;
     } catch (error) {
       this.abandon(client, causeOf(error));
       throw error;
     }
-  }
-
-  private startStallTimer(client: number): Timer {
-    return this.tiers.clock
-      .after(this.tiers.settings['backup-timeout'] * 1000, () => {
-        this.abandon(client, 'its client read nothing for backup-timeout');
-        this.stalled.add(client);
-      })
-      .unref();
   }
 
   private end(client: number): boolean {

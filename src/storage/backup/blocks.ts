@@ -44,29 +44,25 @@ export async function* encodeBlocks(pieces: AsyncIterable<Buffer>): AsyncGenerat
 
 /** Yields each payload after verifying its checksum. It finishes without an error only if the whole file is intact. */
 export async function* decodeBlocks(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer, void> {
-  const input = new ByteQueue(chunks);
-  const take = async (bytes: number): Promise<Buffer> => {
-    if (!(await input.has(bytes))) throw new Error(`The backup is cut short after ${input.received} bytes`);
-    return input.take(bytes);
-  };
+  const input = new ByteQueue(chunks, (bytes) => new Error(`The backup is cut short after ${bytes} bytes`));
   await input.has(MAGIC.length);
-  const magic = input.take(Math.min(input.length, MAGIC.length));
+  const magic = await input.take(Math.min(input.length, MAGIC.length));
   const packing = compressionOf(magic.toString('latin1'));
   if (packing !== undefined)
     throw new Error(`This is a ${packing} file. Unpack it into a pipe, and give - for the file`);
   if (!startsLikeBackup(magic)) throw new Error('This is no Warmfront backup, or its start is damaged');
-  const version = await take(NUMBER_BYTES);
+  const version = await input.take(NUMBER_BYTES);
   const found = version.readUInt32LE();
   if (found !== BACKUP_VERSION)
     throw new Error(`The backup has version ${found}, and this release reads version ${BACKUP_VERSION}`);
 
   for (let checksum = extendChecksum(0, magic, version); ;) {
     const position = input.received - input.length;
-    const length = await take(NUMBER_BYTES);
+    const length = await input.take(NUMBER_BYTES);
     if (length.readUInt32LE() > MAX_PAYLOAD_BYTES) throw damaged(`the block at byte ${position} is too long`);
-    const payload = await take(length.readUInt32LE());
+    const payload = await input.take(length.readUInt32LE());
     checksum = extendChecksum(checksum, length, payload);
-    if ((await take(NUMBER_BYTES)).readUInt32LE() !== checksum)
+    if ((await input.take(NUMBER_BYTES)).readUInt32LE() !== checksum)
       throw damaged(`the block at byte ${position} fails its checksum`);
     if (payload.length === 0) break;
     yield payload;

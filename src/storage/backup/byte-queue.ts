@@ -6,7 +6,11 @@ export class ByteQueue {
   private readonly chunks: AsyncIterator<Buffer>;
   private held: Buffer = Buffer.alloc(0);
 
-  constructor(chunks: AsyncIterable<Buffer>) {
+  /** `cutShort` makes the error for input that ends too soon, from the number of bytes received. */
+  constructor(
+    chunks: AsyncIterable<Buffer>,
+    private readonly cutShort: (received: number) => Error,
+  ) {
     this.chunks = chunks[Symbol.asyncIterator]();
   }
 
@@ -25,7 +29,8 @@ export class ByteQueue {
     return this.length >= bytes;
   }
 
-  take(bytes: number): Buffer {
+  async take(bytes: number): Promise<Buffer> {
+    if (!(await this.has(bytes))) throw this.cutShort(this.received);
     const taken = this.held.subarray(0, bytes);
     this.held = this.held.subarray(bytes);
     this.length -= bytes;

@@ -1,7 +1,7 @@
 import type { FileHandle } from 'node:fs/promises';
 import { join } from 'node:path';
 import { type Files, type HashSeed, nullIfMissing } from '../../base/index.js';
-import { JOURNAL_FOLDER } from '../data-folder.js';
+import { JOURNAL_FOLDER, SMALL_FILES } from '../data-folder.js';
 import type { RocksSnapshot } from '../disk/rocks.js';
 import { ALL_HASHES, otherPagesOf, stretchesOf } from '../disk/walk.js';
 import { readFully } from '../files.js';
@@ -10,7 +10,7 @@ import { segmentName } from '../journal/segment-files.js';
 import { SegmentReader } from '../journal/segment-reader.js';
 import type { Tiers } from '../tiers.js';
 import { encodeBlocks } from './blocks.js';
-import { type About, encodeAbout, encodeEntries, encodeFileStart, MAX_FILES, SMALL_FILES } from './items.js';
+import { type About, encodeAbout, encodeEntries, encodeFileStart, MAX_FILES } from './items.js';
 
 const READ_BYTES = 256 * 1024;
 

@@ -10,21 +10,12 @@
  *     3 entry   a key of RocksDB               its value
  */
 import { shown } from '../../base/index.js';
-import {
-  FORMAT_FILE,
-  HOT_SET_FILE,
-  INVALIDATIONS_FILE,
-  JOURNAL_FOLDER,
-  LAYOUTS_FILE,
-  MAX_SMALL_FILE_BYTES,
-} from '../data-folder.js';
+import { FORMAT_FILE, JOURNAL_FOLDER, MAX_SMALL_FILE_BYTES, SMALL_FILES } from '../data-folder.js';
 import type { StoredEntry } from '../disk/rocks.js';
 import { isSegmentName } from '../journal/segment-files.js';
 import { damaged } from './blocks.js';
 import { ByteQueue } from './byte-queue.js';
 
-/** The files in a backup other than the journal's segments. */
-export const SMALL_FILES: readonly string[] = [FORMAT_FILE, INVALIDATIONS_FILE, LAYOUTS_FILE, HOT_SET_FILE];
 export const MAX_FILES = 10_000;
 
 const [ABOUT, FILE, ENTRY] = [1, 2, 3];
@@ -76,16 +67,16 @@ export function* encodeEntries(entries: readonly StoredEntry[]): Generator<Buffe
  * data folder can contain.
  */
 export async function decodeItems(payloads: AsyncIterable<Buffer>, visitor: ItemVisitor): Promise<About> {
-  const input = new ByteQueue(payloads);
+  const input = new ByteQueue(payloads, () => damaged('its last item is cut short'));
   const paths = new Set<string>();
   let about: About | null = null;
   while (await input.has(1)) {
-    const header = await take(input, HEADER_BYTES);
+    const header = await input.take(HEADER_BYTES);
     const [type, nameBytes, bytes] = [header[0], header.readUIntLE(1, 3), header.readUIntLE(4, 6)];
     if ((type === ABOUT) !== (about === null)) throw damaged('its description is out of place');
-    const name = await take(input, limited(nameBytes, MAX_NAME_BYTES, 'a name'));
+    const name = await input.take(limited(nameBytes, MAX_NAME_BYTES, 'a name'));
     if (type === ENTRY) {
-      const value = await take(input, limited(bytes, MAX_VALUE_BYTES, 'a record'));
+      const value = await input.take(limited(bytes, MAX_VALUE_BYTES, 'a record'));
       await visitor.entry({ key: name, value });
     } else if (type === FILE) {
       const path = name.toString('latin1');
@@ -95,7 +86,7 @@ export async function decodeItems(payloads: AsyncIterable<Buffer>, visitor: Item
       if (paths.add(path).size > MAX_FILES) throw damaged(`it has more than ${MAX_FILES} files`);
       await visitor.file(path, piecesOf(input, bytes));
     } else if (type === ABOUT) {
-      about = decodeAbout(await take(input, limited(bytes, MAX_ABOUT_BYTES, 'its description')));
+      about = decodeAbout(await input.take(limited(bytes, MAX_ABOUT_BYTES, 'its description')));
     } else {
       throw damaged(`it has an item of the unknown type ${type}`);
     }
@@ -131,15 +122,10 @@ function limited(bytes: number, most: number, what: string): number {
   return bytes;
 }
 
-async function take(input: ByteQueue, bytes: number): Promise<Buffer> {
-  if (!(await input.has(bytes))) throw damaged('its last item is cut short');
-  return input.take(bytes);
-}
-
 async function* piecesOf(input: ByteQueue, bytes: number): AsyncGenerator<Buffer> {
   while (bytes > 0) {
     await input.has(1);
-    const piece = await take(input, Math.min(Math.max(input.length, 1), bytes));
+    const piece = await input.take(Math.min(Math.max(input.length, 1), bytes));
     bytes -= piece.length;
     yield piece;
   }

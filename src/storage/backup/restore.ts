@@ -7,13 +7,20 @@ import {
   ignoreSystemError,
   type Platform,
 } from '../../base/index.js';
-import { FORMAT_FILE, JOURNAL_FOLDER, openRocks, readSeed, ROCKS_FOLDER } from '../data-folder.js';
+import {
+  FORMAT_FILE,
+  JOURNAL_FOLDER,
+  openRocks,
+  readSeed,
+  ROCKS_FOLDER,
+  SMALL_FILES,
+} from '../data-folder.js';
 import { readJournalStart } from '../disk/layout.js';
 import type { Rocks, StoredEntry } from '../disk/rocks.js';
 import { syncFolder, writeSynced } from '../files.js';
 import { gapsIn, listSegments } from '../journal/segment-files.js';
 import { decodeBlocks } from './blocks.js';
-import { type About, decodeItems, SMALL_FILES } from './items.js';
+import { type About, decodeItems } from './items.js';
 
 const BATCH_ENTRIES = 4096;
 const BATCH_BYTES = 4 * 1024 * 1024;
@@ -52,15 +59,12 @@ export async function restore(
   } catch (error) {
     for (const name of [...SMALL_FILES, STAGING_FOLDER, ROCKS_FOLDER, JOURNAL_FOLDER])
       await files.rm(join(dir, name), { recursive: true, force: true });
-    if (created !== undefined) await removeCreatedFolders(resolve(dir), resolve(created), files);
+    // Remove the folders that `mkdir` made, from `dir` upward, except any that are no longer empty.
+    if (created !== undefined)
+      for (let folder = resolve(dir); folder.startsWith(resolve(created)); folder = dirname(folder))
+        await files.rmdir(folder).catch(ignoreSystemError);
     throw error;
   }
-}
-
-/** Removes the folders that the restore created, from `dir` up to `first`, except any that are no longer empty. */
-async function removeCreatedFolders(dir: string, first: string, files: Files): Promise<void> {
-  for (let folder = dir; folder.startsWith(first); folder = dirname(folder))
-    await files.rmdir(folder).catch(ignoreSystemError);
 }
 
 /** Throws if the folder holds anything other than the `expected` names. */

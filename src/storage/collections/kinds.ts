@@ -1,10 +1,5 @@
 import { Kind } from '../record-header.js';
 
-export interface PackingLimits {
-  readonly members: number;
-  readonly bytes: number;
-}
-
 /**
  * A Redis collection type and its two forms. A small collection is "packed" in one record. A large one is "split" over
  * many records ("parts"), which the record under its own key lists.
@@ -15,10 +10,10 @@ export interface CollectionType {
   readonly packed: Kind;
   readonly split: Kind;
   /** The most that the packed form holds. One member alone is never split, however large. */
-  readonly limits: PackingLimits;
+  readonly limits: { readonly members: number; readonly bytes: number };
 }
 
-const SMALL: PackingLimits = { members: 128, bytes: 8 * 1024 };
+const SMALL = { members: 128, bytes: 8 * 1024 };
 
 /** A hash stays packed up to the size to which Redis, by default, keeps fields in insertion order. */
 export const HASH: CollectionType = {

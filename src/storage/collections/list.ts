@@ -116,10 +116,6 @@ export class List extends Sequence {
     this.parts.editHead(head.totalsOffset + layout.TOTALS_OFFSET, patch.length, patch);
   }
 
-  protected converted(entries: Span, members: number): void {
-    this.partsChanged(members, entries.length);
-  }
-
   private nthPart(end: End, step: number): number {
     return end === 'left' ? step : this.partCount - 1 - step;
   }

@@ -1,14 +1,13 @@
-import { ByteBuilder, commonPrefixBytes, EMPTY_SPAN, Span } from '../../base/index.js';
+import { commonPrefixBytes, EMPTY_SPAN, Span } from '../../base/index.js';
 import { FieldCursor } from '../hashes/field-cursor.js';
 import * as layout from '../hashes/head.js';
 import type { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
 import { Kind } from '../record-header.js';
 import { boundBytesOf, OrderedHead, type Row, ROW_COUNTS_OFFSET, SIZES_BYTES } from './ordered-head.js';
-import { isHalfFull, isOverfull, nameOrderedPart, newPartKey, partCapacity, Parts } from './parts.js';
+import { isHalfFull, isOverfull, nameOrderedPart, partCapacity, Parts } from './parts.js';
 import { scoreOf } from './point.js';
 
-const RESTING_BYTES = 16 * 1024;
 /** `dropParts` removes this many parts at once. The rest, and any that are on disk, are removed in the background. */
 const MAX_PARTS_REMOVED_AT_ONCE = 64;
 /** The bounds of removed parts stay in the head until they take this many bytes more than the live bounds. */
@@ -25,12 +24,9 @@ const NO_START: Start = { score: 0, bound: EMPTY_SPAN };
  */
 export class OrderedParts extends Parts {
   readonly head: OrderedHead;
-  private readonly key = newPartKey();
   /** The part that `key` currently names. Cached so that reading a part and then changing it takes one look-up. */
   private keyedPart = -1;
   private hasEmptyParts = false;
-  private readonly patch = new ByteBuilder(256);
-  private readonly spliced = new ByteBuilder(RESTING_BYTES);
 
   constructor(keyspace: Keyspace, kind: Kind) {
     super(keyspace);

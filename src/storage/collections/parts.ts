@@ -8,7 +8,7 @@
  *
  * The id identifies the collection, and does not change when its key is renamed. An empty part has no record.
  */
-import { copyBytes, Region, type Span } from '../../base/index.js';
+import { ByteBuilder, copyBytes, type Span } from '../../base/index.js';
 import { type Claim, NOT_RESIDENT } from '../claim.js';
 import { ChangeCause } from '../key-observer.js';
 import { HASHED_PART_PREFIX, Key, ORDERED_PART_PREFIX } from '../key.js';
@@ -43,8 +43,7 @@ export function isHalfFull(members: number, bytes: number, nextBytes: number, ca
 
 /** A key with room for the name of any part. */
 export function newPartKey(): Key {
-  const key = new Key();
-  return key.point(Region.allocate(ORDERED_KEY_BYTES), 0, ORDERED_KEY_BYTES);
+  return new Key().allocate(ORDERED_KEY_BYTES);
 }
 
 /** Sets `key` to the key of a hashed part. `id` is any span that starts with the collection's id. */
@@ -58,11 +57,6 @@ export function nameOrderedPart(key: Key, id: Span, name: number): Key {
   return withId(key, ORDERED_PART_PREFIX, id, ORDERED_KEY_BYTES);
 }
 
-/** A part key that owns its bytes, for a caller that needs many keys at once. */
-export function ownedPartKey(): Key {
-  return new Key().allocate(ORDERED_KEY_BYTES);
-}
-
 function withId(key: Key, prefix: number, id: Span, length: number): Key {
   key.region.bytes[key.start] = prefix;
   copyBytes(id.region, id.start, id.start + ID_BYTES, key.region, key.start + 1);
@@ -74,6 +68,10 @@ function withId(key: Key, prefix: number, id: Span, length: number): Key {
 export class Parts {
   /** The collection's own key. */
   owner = new Key();
+  /** Scratch space, for a part's key, for an edit of the head, and for a part that an edit has made overfull. */
+  protected readonly key = newPartKey();
+  protected readonly patch = new ByteBuilder(256);
+  protected readonly spliced = new ByteBuilder();
   private claim: Claim | null = null;
 
   constructor(

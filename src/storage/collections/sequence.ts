@@ -8,7 +8,6 @@ import { Kind } from '../record-header.js';
 import { type CollectionType, outgrowsPacking } from './kinds.js';
 import { OrderedParts } from './ordered-parts.js';
 
-const RESTING_BYTES = 16 * 1024;
 const NO_PART = -1;
 
 export type End = 'left' | 'right';
@@ -31,10 +30,10 @@ export abstract class Sequence {
   isSplit = false;
   protected readonly parts: OrderedParts;
   protected readonly cursor = new FieldCursor();
-  protected readonly scratch = new ByteBuilder(RESTING_BYTES);
+  protected readonly scratch = new ByteBuilder();
   /** The rank of the first member of the part that `partAt` found. */
   protected firstRank = 0;
-  private readonly spliced = new ByteBuilder(RESTING_BYTES);
+  private readonly spliced = new ByteBuilder();
   private exists = false;
   /** The member count of a packed collection, or -1 until it has been counted. */
   protected packedMembers = -1;
@@ -214,7 +213,9 @@ export abstract class Sequence {
   protected abstract partsChanged(members: number, bytes: number): void;
 
   /** Called after conversion to the split form. The entries are in parts, but the head's totals are still zero. */
-  protected abstract converted(entries: Span, members: number): void;
+  protected converted(entries: Span, members: number): void {
+    this.partsChanged(members, entries.length);
+  }
 
   /** Returns how many members the part had. */
   private cutPart(part: number, from: number, to: number): number {

@@ -112,7 +112,7 @@ export class SortedSet extends Sequence {
     // Nothing to do: the hash of scores keeps the set's member count and size up to date.
   }
 
-  protected converted(entries: Span): void {
+  protected override converted(entries: Span): void {
     this.scores.fill(entries);
     this.parts.refresh();
   }

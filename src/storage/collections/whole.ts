@@ -9,7 +9,7 @@ import type { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
 import { isSplit, Kind, writeVersion } from '../record-header.js';
 import { hasOrderedHead, OrderedHead, totalsOffsetOf } from './ordered-head.js';
-import { nameHashedPart, nameOrderedPart, ownedPartKey } from './parts.js';
+import { nameHashedPart, nameOrderedPart, newPartKey } from './parts.js';
 
 /** The end of a head: the collection's id, member count and bytes, and then the list of the parts that go by hash. */
 function totalsOf(kind: Kind, head: Span): Span {
@@ -21,12 +21,12 @@ export function* partKeysOf(kind: Kind, head: Span): Generator<Key> {
   const totals = totalsOf(kind, head);
   for (let part = 0; part < layout.partCount(totals); part++) {
     if (layout.partFieldCount(totals, part) > 0)
-      yield nameHashedPart(ownedPartKey(), totals, layout.partStart(totals, part));
+      yield nameHashedPart(newPartKey(), totals, layout.partStart(totals, part));
   }
   if (!hasOrderedHead(kind)) return;
   const order = new OrderedHead(kind).open(head);
   for (let part = 0; part < order.rowCount; part++)
-    if (order.members(part) > 0) yield nameOrderedPart(ownedPartKey(), totals, order.name(part));
+    if (order.members(part) > 0) yield nameOrderedPart(newPartKey(), totals, order.name(part));
 }
 
 /** The total size of the parts, not counting the head. A sorted set stores each member twice. */

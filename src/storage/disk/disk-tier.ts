@@ -137,8 +137,10 @@ export class DiskTier {
     try {
       const freeBytes = await this.measureFreeBytes();
       // On opening, RocksDB rewrites its write-ahead log as tables before it deletes the log.
-      const writeAheadBytes = await folderBytes(this.rocks.path, this.platform.files, isWriteAheadLog);
-      if (freeBytes < Math.min(writeAheadBytes, this.insufficientBytes) + SPARE_ROOM_BYTES) return;
+      const logBytes = await folderBytes(this.rocks.path, this.platform.files, (name) =>
+        name.endsWith('.log'),
+      );
+      if (freeBytes < Math.min(logBytes, this.insufficientBytes) + SPARE_ROOM_BYTES) return;
       this.insufficientBytes = freeBytes;
       await this.rocks.reopen();
       this.insufficientBytes = 0;
@@ -153,10 +155,6 @@ export class DiskTier {
     const { bavail, bsize } = await this.platform.files.statfs(this.rocks.path);
     return bavail * bsize;
   }
-}
-
-function isWriteAheadLog(name: string): boolean {
-  return name.endsWith('.log');
 }
 
 function timingSince(start: EventLoopUtilization): [elapsedMs: number, busyMs: number] {

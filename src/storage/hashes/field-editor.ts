@@ -7,11 +7,11 @@ import { deadlineBytes, writeDeadline } from './deadlines.js';
 import { earliestDeadline } from './due-fields.js';
 import { countEntries, entryBytes, FieldCursor, writeEntry } from './field-cursor.js';
 
-const RESTING_BYTES = 128 * 1024;
+const SCRATCH_BYTES = 128 * 1024;
 
 /** Edits a copy of one record's packed fields, and stores any number of edits as one splice. */
 export class FieldEditor {
-  private readonly copy = new ByteBuilder(RESTING_BYTES);
+  private readonly copy = new ByteBuilder(SCRATCH_BYTES);
   private readonly cursor = new FieldCursor();
   private originalLength = 0;
   /** How many bytes at each end are unchanged. Only the bytes between them go into the splice. */

@@ -17,7 +17,6 @@ const PARTS_PER_STEP = 128;
  * When a step must wait for the disk, also fetch the parts due this soon. Otherwise a busy hash might never catch up.
  */
 const LEAD_MS = 1000;
-const RESTING_BYTES = 16 * 1024;
 
 /**
  * Removes the expired fields of hashes. A key is "due" if it has any. A `Claim`, which loads a command's keys, does
@@ -29,7 +28,7 @@ const RESTING_BYTES = 16 * 1024;
 export class FieldExpiry {
   private readonly split: SplitHash;
   private readonly schedule: Schedule;
-  private readonly scratch = new ByteBuilder(RESTING_BYTES);
+  private readonly scratch = new ByteBuilder();
 
   constructor(
     private readonly keyspace: Keyspace,

@@ -26,15 +26,11 @@ export class FieldRanks {
   visit(rank: number, visit: FieldVisitor): void {
     const part = this.partOf(rank);
     const fields = this.fieldsOf(part);
-    const offsets = this.offsets.get(part) ?? this.index(part, fields);
+    const offsets = this.offsets.get(part) ?? [];
+    if (offsets.length === 0) {
+      for (this.cursor.open(fields); this.cursor.next();) offsets.push(this.cursor.entryStart - fields.start);
+      this.offsets.set(part, offsets);
+    }
     this.cursor.open(fields, offsets[rank - this.firstRanks[part]]).visit(1, false, visit);
-  }
-
-  private index(part: number, fields: Span): number[] {
-    const offsets: number[] = [];
-    for (const cursor = this.cursor.open(fields); cursor.next();)
-      offsets.push(cursor.entryStart - fields.start);
-    this.offsets.set(part, offsets);
-    return offsets;
   }
 }

@@ -91,10 +91,10 @@ export class HashValue {
     return (this.isSplit ? this.split.find(field) : this.cursor.found(field))?.value ?? null;
   }
 
-  /** Null if there is no such field. */
+  /** Null if there is no such field. Unlike `get`, this sees the edits that are not yet committed. */
   deadlineOf(field: Span): number | null {
     if (this.isSplit) return this.split.find(field)?.deadline ?? null;
-    return this.findPacked(field)?.deadline ?? null;
+    return (this.isEditing ? this.editor : this.cursor).found(field)?.deadline ?? null;
   }
 
   setDeadline(field: Span, deadline: number): void {
@@ -183,11 +183,6 @@ export class HashValue {
     for (let part = 1; head !== null && part < partCount; part++)
       firstRanks[part] = firstRanks[part - 1] + layout.partFieldCount(head, part - 1);
     return new FieldRanks(firstRanks, (part) => this.fieldsOf(part));
-  }
-
-  /** Sees the edits that are not yet committed. */
-  private findPacked(field: Span): FieldCursor | null {
-    return this.isEditing ? this.editor.found(field) : this.cursor.found(field);
   }
 
   /** Sets the field that was last passed to `split.find`. */

@@ -1,13 +1,6 @@
 import { ByteBuilder, EMPTY_SPAN, sipHash, Span } from '../../base/index.js';
 import { totalsOffsetOf } from '../collections/ordered-head.js';
-import {
-  isHalfFull,
-  isOverfull,
-  nameHashedPart,
-  newPartKey,
-  partCapacity,
-  Parts,
-} from '../collections/parts.js';
+import { isHalfFull, isOverfull, nameHashedPart, partCapacity, Parts } from '../collections/parts.js';
 import { ChangeCause } from '../key-observer.js';
 import type { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
@@ -17,15 +10,12 @@ import type { Cut } from './due-fields.js';
 import { appendEntry, countEntries, FieldCursor } from './field-cursor.js';
 import * as layout from './head.js';
 
-const RESTING_BYTES = 16 * 1024;
-
 /**
  * A large hash or set, or the scores of a large sorted set. The fields are divided among records ("parts") by their
  * "position", which is a 32-bit hash of the field's name. The "head", under the collection's own key, holds the totals
  * (the count and bytes of all fields), and each part's first position and field count.
  */
 export class SplitHash extends Parts {
-  private readonly key = newPartKey();
   private readonly cursor = new FieldCursor();
   private readonly headRead = new Span();
   /** Where the head starts within the key's value. Reading `head` sets it. */
@@ -34,9 +24,7 @@ export class SplitHash extends Parts {
   part = 0;
   private readonly fields = new Span();
   private isFound = false;
-  private readonly patch = new ByteBuilder(256);
-  private readonly entry = new ByteBuilder(RESTING_BYTES);
-  private readonly spliced = new ByteBuilder(RESTING_BYTES);
+  private readonly entry = new ByteBuilder();
 
   constructor(
     keyspace: Keyspace,

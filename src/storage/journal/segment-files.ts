@@ -51,9 +51,13 @@ export async function* readEntries(
 ): AsyncGenerator<Entry[]> {
   for (let payloads = await reader.readGroups(); payloads.length > 0; payloads = await reader.readGroups())
     yield decodePayloads(path, payloads);
-  if (reader.intactBytes === reader.size && reader.size > 0) return;
-  if (reader.intactBytes === 0 || !mayBeTorn || (await reader.hasLaterFrame()))
-    throw damageError(path, reader);
+  const { size, position, intactBytes } = reader;
+  if (intactBytes > 0 && (intactBytes === size || (mayBeTorn && !(await reader.hasLaterFrame())))) return;
+  throw new StoreOpenError(
+    `The journal is damaged at byte ${position} of ${path}, before its tail, so acknowledged writes would be lost. ` +
+      `Restore the data folder from a copy. To start without the later writes instead, copy the folder, ` +
+      `truncate that file to ${intactBytes} bytes and remove any later journal file.`,
+  );
 }
 
 function decodePayloads(path: string, payloads: Buffer[]): Entry[] {
@@ -63,12 +67,4 @@ function decodePayloads(path: string, payloads: Buffer[]): Entry[] {
     const cause = error instanceof RangeError ? 'an entry is cut short by its frame' : causeOf(error);
     throw new StoreOpenError(`The journal is damaged: in ${path}, ${cause}`);
   }
-}
-
-function damageError(path: string, { position, intactBytes }: SegmentReader): StoreOpenError {
-  return new StoreOpenError(
-    `The journal is damaged at byte ${position} of ${path}, before its tail, so acknowledged writes would be lost. ` +
-      `Restore the data folder from a copy. To start without the later writes instead, copy the folder, ` +
-      `truncate that file to ${intactBytes} bytes and remove any later journal file.`,
-  );
 }

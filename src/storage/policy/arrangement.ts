@@ -37,7 +37,7 @@ export interface EvictionOptions {
 export class Arrangement {
   readonly policy: Policy;
   readonly tenancy: Tenancy | undefined;
-  private readonly tables: TablePriority | undefined;
+  readonly tables: TablePriority | undefined;
 
   constructor(
     readonly context: PolicyContext,
@@ -58,9 +58,5 @@ export class Arrangement {
     return (
       options.policy === policy && options.tablePriority === tablePriority && options.tenants === tenants
     );
-  }
-
-  promoteTable(tableId: number): void {
-    this.tables?.promoteTable(tableId);
   }
 }

@@ -27,25 +27,21 @@ const LEAST_WORTH = 0.01;
 
 /** A moving average of the time to write one record to the SSD and read it back. */
 export class DiskCost {
-  private writeMs = STARTING_GUESS_MS;
-  private readMs = STARTING_GUESS_MS;
+  readCostMs = STARTING_GUESS_MS;
+  private writeCostMs = STARTING_GUESS_MS;
 
   /** The time to write one record plus the time to read it back. */
   get measuredMs(): number {
-    return this.writeMs + this.readMs;
-  }
-
-  get readCostMs(): number {
-    return this.readMs;
+    return this.writeCostMs + this.readCostMs;
   }
 
   /** `busyMs` is the part of `elapsedMs` that the caller spent on other work, when the batch may already have ended. */
   recordWrite(records: number, elapsedMs: number, busyMs = 0): void {
-    this.writeMs = blend(this.writeMs, records, elapsedMs, busyMs);
+    this.writeCostMs = blend(this.writeCostMs, records, elapsedMs, busyMs);
   }
 
   recordRead(records: number, elapsedMs: number, busyMs = 0): void {
-    this.readMs = blend(this.readMs, records, elapsedMs, busyMs);
+    this.readCostMs = blend(this.readCostMs, records, elapsedMs, busyMs);
   }
 }
 

@@ -67,7 +67,7 @@ export class Evictor {
   admit(entry: EntryId): void {
     if (this.retiring !== undefined) this.migrate(MIGRATIONS_PER_ADMISSION);
     this.current.policy.admit(entry);
-    this.retiring?.promoteTable(this.entries.tableId(entry));
+    this.retiring?.tables?.promoteTable(this.entries.tableId(entry));
     this.updateBytes();
   }
 
@@ -101,8 +101,8 @@ export class Evictor {
 
   /** Marks a table as most recently used, for example on a miss. Does nothing if no entry of the table is tracked. */
   promoteTable(tableId: number): void {
-    this.current.promoteTable(tableId);
-    this.retiring?.promoteTable(tableId);
+    this.current.tables?.promoteTable(tableId);
+    this.retiring?.tables?.promoteTable(tableId);
   }
 
   /** Removes a tracked entry. */
@@ -189,7 +189,7 @@ export class Evictor {
     const state = this.entries.policyState(entry);
     if ((state & GENERATION_BIT) === retiring.context.generation) this.crossOver(entry, state, retiring);
     this.current.policy.touch(entry);
-    retiring.promoteTable(this.entries.tableId(entry));
+    retiring.tables?.promoteTable(this.entries.tableId(entry));
     this.updateMigration();
   }
 

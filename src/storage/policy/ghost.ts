@@ -18,10 +18,13 @@ const GROW_BELOW_SHARE = 0.8;
  * forget keys in nearly the same order as one long queue would, and they need no links.
  */
 export class Ghost {
-  /** Zero until a key is added. */
-  bytes = 0;
   private slots = NO_SLOTS;
   private entryCount = 0;
+
+  /** Zero until a key is added. */
+  get bytes(): number {
+    return this.slots.length * Uint16Array.BYTES_PER_ELEMENT;
+  }
 
   /** Tells the ghost how many entries are in memory. An oversized ghost is freed at once; growth waits for `add`. */
   fit(entryCount: number): void {
@@ -32,7 +35,7 @@ export class Ghost {
   add(keyHash: number): void {
     const targetSlots = Math.floor((this.entryCount * SLOTS_PER_ENTRY) / BUCKET_SLOTS) * BUCKET_SLOTS;
     if (targetSlots === 0) return;
-    if (this.slots.length < targetSlots * GROW_BELOW_SHARE) this.replaceSlots(new Uint16Array(targetSlots));
+    if (this.slots.length < targetSlots * GROW_BELOW_SHARE) this.slots = new Uint16Array(targetSlots);
 
     const { slots } = this;
     const first = this.firstSlot(keyHash);
@@ -56,12 +59,7 @@ export class Ghost {
   }
 
   clear(): void {
-    this.replaceSlots(NO_SLOTS);
-  }
-
-  private replaceSlots(slots: Uint16Array<ArrayBuffer>): void {
-    this.slots = slots;
-    this.bytes = slots.byteLength;
+    this.slots = NO_SLOTS;
   }
 
   private firstSlot(keyHash: number): number {

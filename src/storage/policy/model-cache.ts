@@ -36,12 +36,9 @@ export class ModelCache<Kind extends Evictor = Evictor> {
     const entry = found === NO_ENTRY ? entries.create(item) : found;
     this.bytes += item.bytes - entries.bytes(entry);
     entries.update(entry, item);
-    if (found !== NO_ENTRY) {
-      evictor.touch(entry);
-      return true;
-    }
-    evictor.admit(entry);
-    return false;
+    if (found === NO_ENTRY) evictor.admit(entry);
+    else evictor.touch(entry);
+    return found !== NO_ENTRY;
   }
 
   /** Records a use of a key if it is present and not expired. Returns true if so. */

@@ -103,22 +103,19 @@ class SimulatedCache {
 /** Runs a simulated cache for each candidate, and decides which candidate leads. */
 export class PolicySelector {
   private readonly simulatedCaches: readonly SimulatedCache[];
-  private leading: SimulatedCache;
+  /** The candidate whose options the real cache should run. */
+  leader: SimulatedCache;
   private misses = 0;
 
   /** The first candidate is the initial leader. */
   constructor(candidates: readonly EvictionOptions[], conditions: Conditions) {
     this.simulatedCaches = candidates.map((options) => new SimulatedCache(options, conditions));
-    this.leading = this.simulatedCaches[0];
-  }
-
-  get leader(): EvictionOptions {
-    return this.leading.options;
+    this.leader = this.simulatedCaches[0];
   }
 
   /** Applies one access to every simulated cache. Returns true if the leader changed. */
   use(item: Item, capacityBytes: number): boolean {
-    const { cache } = this.leading;
+    const { cache } = this.leader;
     const leaderHits = cache.has(item.key);
     for (const simulated of this.simulatedCaches) simulated.use(item, capacityBytes, leaderHits);
     if (leaderHits || ++this.misses * ROUNDS_PER_TURNOVER < cache.size) return false;
@@ -140,17 +137,17 @@ export class PolicySelector {
   }
 
   private chooseLeader(): boolean {
-    const { simulatedCaches, leading } = this;
+    const { simulatedCaches, leader } = this;
     for (const simulated of simulatedCaches) simulated.endRound();
-    let best = leading;
+    let best = leader;
     for (const simulated of simulatedCaches)
-      if (simulated.recent.total < best.recent.total && simulated.beats(leading)) best = simulated;
-    if (best === leading) return false;
+      if (simulated.recent.total < best.recent.total && simulated.beats(leader)) best = simulated;
+    if (best === leader) return false;
     // Variances are relative to the leader. The variance of a difference is symmetric, so the old leader takes the new
     // leader's value. The other candidates keep their variances against the old leader until new rounds replace them.
-    leading.recent.variance = best.recent.variance;
-    leading.lasting.variance = best.lasting.variance;
-    this.leading = best;
+    leader.recent.variance = best.recent.variance;
+    leader.lasting.variance = best.lasting.variance;
+    this.leader = best;
     return true;
   }
 }

@@ -53,13 +53,8 @@ export class TunedEvictor extends Evictor {
 
   /** Applies the settings. If they have changed, the choice of policy starts afresh. */
   follow(settings: EvictionSettings): void {
-    const { eviction, tablePriority, tenants } = this.settings;
-    if (
-      settings.eviction === eviction &&
-      settings.tablePriority === tablePriority &&
-      settings.tenants === tenants
-    )
-      return;
+    const names = ['eviction', 'tablePriority', 'tenants'] as const;
+    if (names.every((name) => settings[name] === this.settings[name])) return;
     this.settings = settings;
     this.restart();
   }
@@ -130,6 +125,6 @@ export class TunedEvictor extends Evictor {
     const { selector } = this;
     if (!selector?.use(itemOf(this.entries, entry, keyHash), this.capacityBytes * this.sampleShare)) return;
     this.switches++;
-    this.reconfigure((this.running = selector.leader));
+    this.reconfigure((this.running = selector.leader.options));
   }
 }

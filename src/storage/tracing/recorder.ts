@@ -1,12 +1,5 @@
 import type { Logger } from 'pino';
-import {
-  causeOf,
-  type Config,
-  createTraceFile,
-  type Ending,
-  type TraceOutput,
-  TraceWriter,
-} from '../../base/index.js';
+import { causeOf, type Config, createTraceFile, type Ending, TraceWriter } from '../../base/index.js';
 import type { Engine } from '../engine.js';
 import { AccessTracer } from './access-tracer.js';
 
@@ -70,7 +63,13 @@ export class Recorder {
     if (share === 0) return;
 
     const { keyspace, tiers } = this.engine;
-    const output = this.allClosed.then(() => this.create(share));
+    const output = this.allClosed.then(async () => {
+      const path = this.config.values['trace-file'];
+      const { file, earlierPath } = await createTraceFile(path, tiers.files);
+      if (earlierPath !== undefined) this.log.info({ path: earlierPath }, 'Renamed the earlier trace');
+      this.log.info({ path, sample: share }, 'Recording a trace');
+      return file;
+    });
     const onEnding = (): void => {
       endTracing();
     };
@@ -82,14 +81,6 @@ export class Recorder {
       this.openCount--;
       this.report(writer);
     });
-  }
-
-  private async create(sample: number): Promise<TraceOutput> {
-    const path = this.config.values['trace-file'];
-    const { file, earlierPath } = await createTraceFile(path, this.engine.tiers.files);
-    if (earlierPath !== undefined) this.log.info({ path: earlierPath }, 'Renamed the earlier trace');
-    this.log.info({ path, sample }, 'Recording a trace');
-    return file;
   }
 
   private report({ ending, error, writtenAccesses: accesses, writtenBytes: bytes }: TraceWriter): void {

@@ -74,9 +74,7 @@ export class DiskQuota {
         let mayDropMore = true;
         mayDropMore && this.exceedsQuota(SCARCE_SHARE) && !this.stopping.aborted;
       ) {
-        mayDropMore = await this.dropRecomputable(
-          this.usedBytes - this.engine.tiers.settings.maxdisk * TARGET_SHARE,
-        );
+        mayDropMore = await this.dropRecomputable();
         this.editCountAtLastTry = this.engine.keyspace.editCount;
         await this.checkpoint();
         await this.engine.tiers.disk.compact();
@@ -98,22 +96,23 @@ export class DiskQuota {
     return maxdisk > 0 && this.usedBytes > maxdisk * share;
   }
 
-  /** Deletes about this many bytes of recomputable records from disk, and returns whether there were that many. */
-  private async dropRecomputable(bytes: number): Promise<boolean> {
+  /** Deletes recomputable records from disk, down to about `TARGET_SHARE`. Returns whether there were enough. */
+  private async dropRecomputable(): Promise<boolean> {
     const { engine } = this;
-    const { keyspace } = engine;
+    const { keyspace, tiers } = engine;
+    const { records } = tiers.memory;
+    let bytes = this.usedBytes - tiers.settings.maxdisk * TARGET_SHARE;
     const isRecomputable = (header: RecordHeader): boolean => header.costMs !== RAW;
     for (let from = CLIENT_KEYS.from; from < CLIENT_KEYS.to && bytes > 0 && !this.stopping.aborted;) {
       const range = keyspace.narrow({ from, to: CLIENT_KEYS.to }, KEYS_PER_STEP);
       await engine.visit(await engine.list(range, { header: isRecomputable }), 'headers', (key) => {
-        const takesRoom =
-          keyspace.peek(key) !== Kind.Absent && engine.tiers.memory.records.has(key.record, Flag.OnDisk);
-        if (bytes <= 0 || !takesRoom || engine.tiers.memory.records.costMs(key.record) === RAW) return;
+        const takesRoom = keyspace.peek(key) !== Kind.Absent && records.has(key.record, Flag.OnDisk);
+        if (bytes <= 0 || !takesRoom || records.costMs(key.record) === RAW) return;
         bytes -= keyspace.footprintBytes(key);
         keyspace.drop(key);
       });
       from = range.to;
-      await engine.tiers.clock.nextTurn();
+      await tiers.clock.nextTurn();
     }
     return bytes <= 0;
   }

@@ -16,8 +16,14 @@ export async function removeOrphans(engine: Engine, stopping: AbortSignal): Prom
   const remove = (key: Key): boolean => keyspace.remove(key);
 
   for (const orphan of await engine.list(keyspace.narrow(ORPHAN_KEYS, ORPHANS_PER_RUN), {})) {
+    let listed: Iterable<Key> = [];
+    await engine.visit([orphan], 'values', (key) => {
+      const kind = keyspace.peek(key);
+      if (kind !== Kind.Absent) listed = partKeysOf(kind, keyspace.value(key).copy());
+    });
+
     let parts: Key[] = [];
-    for (const part of await readParts(engine, orphan)) {
+    for (const part of listed) {
       if (parts.push(keyspace.locate(part, true)) < PARTS_PER_STEP) continue;
       await engine.visit(parts, 'headers', remove);
       parts = [];
@@ -27,14 +33,4 @@ export async function removeOrphans(engine: Engine, stopping: AbortSignal): Prom
     await engine.visit([...parts, orphan], 'headers', remove);
     if (stopping.aborted) return;
   }
-}
-
-async function readParts(engine: Engine, orphan: Key): Promise<Iterable<Key>> {
-  const { keyspace } = engine;
-  let parts: Iterable<Key> = [];
-  await engine.visit([orphan], 'values', (key) => {
-    const kind = keyspace.peek(key);
-    if (kind !== Kind.Absent) parts = partKeysOf(kind, keyspace.value(key).copy());
-  });
-  return parts;
 }
