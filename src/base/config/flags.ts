@@ -8,7 +8,9 @@ export function parseFlags(argv: string[]): Directive[] {
   for (const argument of argv) {
     const current = flags.at(-1);
     if (argument.startsWith('--') && !awaitsValue(current)) {
-      flags.push(startFlag(argument.slice(2)));
+      const place = `--${leadingName(argument.slice(2))}`;
+      const [name = '', ...values] = toWords(argumentBytes(argument.slice(2), place), place);
+      flags.push({ name, values, place, folder: process.cwd() });
     } else if (current === undefined) {
       throw new SettingError('unexpected argument: the form is [FILE.conf] [--setting value]...');
     } else {
@@ -16,12 +18,6 @@ export function parseFlags(argv: string[]): Directive[] {
     }
   }
   return flags.map((flag) => (isSave(flag) && flag.values.length === 0 ? { ...flag, values: [''] } : flag));
-}
-
-function startFlag(text: string): Directive {
-  const place = `--${leadingName(text)}`;
-  const [name = '', ...values] = toWords(argumentBytes(text, place), place);
-  return { name, values, place, folder: process.cwd() };
 }
 
 /** A flag's first value may itself begin with `--`, as a password might. */

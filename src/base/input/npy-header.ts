@@ -69,8 +69,15 @@ export function parseNpyHeader(start: Buffer, fileBytes: number): NpyHeader {
     shape: sizes[1].match(/\d+/g)?.map(Number) ?? [],
     itemsAt,
   };
-  checkSize(header, fileBytes);
-  return header;
+  const wantedBytes = header.shape.reduce((product, length) => product * length, header.itemBytes);
+  const foundBytes = fileBytes - itemsAt;
+  if (foundBytes === wantedBytes) return header;
+  const counts = `the shape ${shapeText(header)} takes ${wantedBytes} bytes, and there are ${foundBytes}`;
+  throw new InputError(
+    foundBytes > wantedBytes
+      ? `more follows the array: ${counts}; save one array in a file`
+      : `the array is cut short: ${counts}`,
+  );
 }
 
 /** Formats the shape as a Python tuple. */
@@ -107,16 +114,4 @@ function dictionaryOf(start: Buffer): [text: string, end: number] {
     throw new InputError(`the .npy header is longer than ${MAX_NPY_HEADER_BYTES / 1024} KB`);
   if (end > start.length) throw cutShort;
   return [start.toString('latin1', LENGTH_AT + lengthBytes, end), end];
-}
-
-function checkSize(header: NpyHeader, fileBytes: number): void {
-  const wantedBytes = header.shape.reduce((product, size) => product * size, header.itemBytes);
-  const foundBytes = fileBytes - header.itemsAt;
-  if (foundBytes === wantedBytes) return;
-  const sizes = `the shape ${shapeText(header)} takes ${wantedBytes} bytes, and there are ${foundBytes}`;
-  throw new InputError(
-    foundBytes > wantedBytes
-      ? `more follows the array: ${sizes}; save one array in a file`
-      : `the array is cut short: ${sizes}`,
-  );
 }

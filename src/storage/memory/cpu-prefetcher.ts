@@ -65,7 +65,7 @@ export class CpuPrefetcher {
     this.count = 0;
   }
 
-  /** A look-up reads a record's start, for its key, and its end, for its kind and attributes such as its expiry time. */
+  /** A look-up reads a record's start, for its key, and its end, for its kind and its expiry time. */
   private prefetchRecords(count: number): number {
     const { found } = this;
     const { pages } = this.memory.arena;

@@ -6,8 +6,8 @@ const MAX_COUNT = 15;
 const BLOCK_WORDS = 16;
 const BLOCK_BYTES = BLOCK_WORDS * Int32Array.BYTES_PER_ELEMENT;
 /**
- * The sketch's budget within `maxmemory`, per entry of the cache. With only this much, collisions blur the
- * counts. So the sketch may also use spare memory outside `maxmemory`, up to `AMPLE_BYTES_PER_ENTRY` in total.
+ * The sketch's budget within `maxmemory`, per entry of the cache. With only this much, collisions blur the counts. So
+ * the sketch may also use spare memory outside `maxmemory`, up to `AMPLE_BYTES_PER_ENTRY` in total.
  */
 const COUNTED_BYTES_PER_ENTRY = 1.94;
 const AMPLE_BYTES_PER_ENTRY = 16;
