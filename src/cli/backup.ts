@@ -4,6 +4,7 @@ import { BackendError } from '../proxy/index.js';
 import { decodeBlocks } from '../storage/index.js';
 import { type Destination, NewFile, standardOutput } from './backup/destination.js';
 import { onlyFile, STANDARD_STREAM } from './backup/input.js';
+import { SWITCH, TEXT } from './flags.js';
 import { interruption } from './interruption.js';
 import { Progress } from './progress.js';
 import { connectTo, DEFAULT_URL, type Remote } from './remote.js';
@@ -24,16 +25,10 @@ ${tlsUsage(17)}
  */
 const READS_PER_TRIP = 32;
 
+const FLAGS = { url: { ...TEXT, default: DEFAULT_URL }, ...TLS_FLAGS_WITH_KEY, force: SWITCH } as const;
+
 export async function main(argv: string[]): Promise<number> {
-  const { values, positionals } = parseArgs({
-    args: argv,
-    allowPositionals: true,
-    options: {
-      url: { type: 'string', default: DEFAULT_URL },
-      ...TLS_FLAGS_WITH_KEY,
-      force: { type: 'boolean', default: false },
-    },
-  });
+  const { values, positionals } = parseArgs({ args: argv, options: FLAGS, allowPositionals: true });
   const path = onlyFile(positionals, 'output');
   const remote = await connectTo(values.url, tlsOf([values.url], values, values.key));
   interruption().addEventListener('abort', () => {
@@ -41,13 +36,9 @@ export async function main(argv: string[]): Promise<number> {
   });
   const destination = path === STANDARD_STREAM ? standardOutput() : await NewFile.create(path, values.force);
   const progress = new Progress();
-  let bytes = 0;
   try {
     const takenAt = new Date(Number(await remote.call('BACKUP', 'BEGIN')));
-    await download(remote, destination, (piece) => {
-      bytes += piece.length;
-      progress.show(formatMegabytes(bytes));
-    });
+    const bytes = await download(remote, destination, progress);
     await destination.finish();
     progress.clear();
     const summary = `Wrote ${formatMegabytes(bytes)}: the data of ${remote.address} as of ${takenAt.toISOString()}`;
@@ -64,20 +55,19 @@ export async function main(argv: string[]): Promise<number> {
 }
 
 /** Writes the backup and verifies its checksums. The server computed them, so this also detects damage in transit. */
-async function download(
-  remote: Remote,
-  destination: Destination,
-  onWritten: (piece: Buffer) => void,
-): Promise<void> {
+async function download(remote: Remote, destination: Destination, progress: Progress): Promise<number> {
+  let bytes = 0;
   async function* written(): AsyncGenerator<Buffer> {
     for await (const piece of piecesOf(remote)) {
       await destination.write(piece);
-      onWritten(piece);
+      bytes += piece.length;
+      progress.show(formatMegabytes(bytes));
       yield piece;
     }
   }
   const payloads = decodeBlocks(written());
   while (!(await payloads.next()).done);
+  return bytes;
 }
 
 async function* piecesOf(remote: Remote): AsyncGenerator<Buffer> {

@@ -49,11 +49,7 @@ async function subjectOf(path: string): Promise<'folder' | 'backup' | 'settings'
   const file = await open(path);
   const { buffer, bytesRead } = await file.read(Buffer.alloc(SNIFFED_BYTES)).finally(() => file.close());
   const start = buffer.subarray(0, bytesRead);
-  const isBinary =
-    compressionOf(start.toString('latin1')) !== undefined || (start.includes(0) && !isUtf16(start));
+  const isUtf16 = /^(fffe|feff)/.test(start.toString('hex'));
+  const isBinary = compressionOf(start.toString('latin1')) !== undefined || (start.includes(0) && !isUtf16);
   return startsLikeBackup(start) || isBinary ? 'backup' : 'settings';
-}
-
-function isUtf16(start: Buffer): boolean {
-  return /^(fffe|feff)/.test(start.toString('hex'));
 }

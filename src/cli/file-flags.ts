@@ -1,7 +1,7 @@
 /* The flags that say how to read a file of rows. */
 import { STANDARD_INPUT } from '../base/index.js';
 import { FORMATS, type ReadOptions } from '../tools/index.js';
-import { columnOf, flagReader, TEXT } from './flags.js';
+import { byteTextOf, flagReader, TEXT } from './flags.js';
 
 export const FILE_USAGE = `  --encoding NAME       such as windows-1251 or shift_jis (default: UTF-8, UTF-16 or Windows-1252)
   --delimiter CHAR      one character, or tab (default: a comma, tab, semicolon or |)
@@ -16,8 +16,8 @@ export function readOptionsOf(
   const read = flagReader(values);
   return {
     path: positionals.at(0) ?? STANDARD_INPUT,
-    key: read('key', 'a column', columnOf),
-    vectorColumn: read('vector', 'a column', columnOf),
+    key: read('key', 'a column', byteTextOf),
+    vectorColumn: read('vector', 'a column', byteTextOf),
     format: read('format', FORMATS.join(', '), (text) => FORMATS.find((name) => name === text)),
     encoding: read('encoding', 'a name such as utf-8, windows-1251 or shift_jis', encodingOf),
     delimiter: read('delimiter', 'one character other than a quote, or tab', delimiterOf),

@@ -31,7 +31,7 @@ export function flagReader<Values>(values: Values): FlagReader<Values> {
 }
 
 /** A name, with one character for each byte. Null if it is empty. */
-export function columnOf(text: string): string | null {
+export function byteTextOf(text: string): string | null {
   return toByteText(text) || null;
 }
 

@@ -33,25 +33,25 @@ export async function project(
   onProgress: ProgressListener,
 ): Promise<string> {
   const random = new SeededRandom(options.seed);
-  const sample = new Reservoir(options.sampleSize, options.rows, random);
+  const sample = new Reservoir(options.sampleSize, options.keptDimensions, random);
   checkMatrixFile(options);
-  const rethrowWithSource =
-    (address: string) =>
-    (error: unknown): never => {
-      throw new Error(causeText(error, options.path, address));
-    };
+  const throwWithSource = (address: string, error: unknown): never => {
+    throw new Error(causeText(error, options.path, address));
+  };
   if (options.table === undefined) {
-    await sampleFile(options, sample, notes, onProgress).catch(rethrowWithSource(''));
+    await sampleFile(options, sample, notes, onProgress).catch((error: unknown) =>
+      throwWithSource('', error),
+    );
   } else {
     const { link, address } = await connectTo(options.url, options.tls);
     await sampleTable(link, options.table, sample, onProgress)
-      .catch(rethrowWithSource(address))
+      .catch((error: unknown) => throwWithSource(address, error))
       .finally(() => {
         link.close('done');
       });
   }
   for (const fault of sample.faults) notes.add(fault, fault);
-  const result = study(sample, options.rows, random, onProgress);
-  writeMatrixFile(options, result.matrix);
-  return options.isJson ? reportJson(result, sample) : reportText(result, sample, options.outPath);
+  const fit = study(sample, options.keptDimensions, random, onProgress);
+  writeMatrixFile(options, fit.matrix);
+  return options.isJson ? reportJson(fit, sample) : reportText(fit, sample, options.outPath);
 }

@@ -58,11 +58,9 @@ export async function main(argv: string[]): Promise<number> {
   if (values.abandon.length > 0) proxies = await Promise.all(proxies.map(({ remote }) => statusOf(remote)));
 
   // Proxies with the same ring change and the same backends have the same keys to move, so one of them does the work.
-  const byChange = new Map(
-    proxies.flatMap((proxy) =>
-      proxy.change === null ? [] : [[[proxy.change, ...proxy.backends.map(([name]) => name)].join(), proxy]],
-    ),
-  );
+  const byChange = new Map<string, Proxy>();
+  for (const proxy of proxies.filter(({ change }) => change !== null))
+    byChange.set([proxy.change, ...proxy.backends.map(([name]) => name)].join(), proxy);
   if (byChange.size === 0) console.log('Nothing to move: the ring has not changed since the last rebalance.');
   for (const proxy of byChange.values()) await moveKeys(proxy, values['dry-run']);
   if (!values['dry-run'])
@@ -90,7 +88,8 @@ async function moveKeys({ remote, backends, faults }: Proxy, isDryRun: boolean):
     );
   }
   const total = backends.reduce((sum, [, keys]) => sum + (keys ?? 0), 0);
-  const progress = new Progress(0);
+  const quietMs = 0;
+  const progress = new Progress(quietMs);
   const verb = isDryRun ? 'would move' : 'moved';
   const options = isDryRun ? ['DRYRUN'] : [];
   const failures: string[] = [];

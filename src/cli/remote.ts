@@ -24,12 +24,8 @@ export interface Remote extends Server {
  */
 export async function connectTo(url: string, tls: TlsClient | null = null): Promise<Remote> {
   const parsed = URL.canParse(url) ? new URL(url) : null;
-  if (
-    parsed === null ||
-    !/^rediss?:$/.test(parsed.protocol) ||
-    parsed.hostname === '' ||
-    !/^(\/\d*)?$/.test(parsed.pathname)
-  )
+  const isRedisUrl = parsed !== null && /^rediss?:$/.test(parsed.protocol);
+  if (!isRedisUrl || parsed.hostname === '' || !/^(\/\d*)?$/.test(parsed.pathname))
     throw new Error('--url must have the form redis://[user:pass@]host:port, or rediss:// for TLS');
   const address = parsed.host;
   const host = parsed.hostname.replace(/^\[(.*)\]$/, '$1');

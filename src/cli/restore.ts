@@ -3,6 +3,7 @@ import { parseArgs } from 'node:util';
 import { SYSTEM } from '../base/index.js';
 import { restore } from '../storage/index.js';
 import { describeBackup, onlyFile, withBackup } from './backup/input.js';
+import { TEXT } from './flags.js';
 import { interruption } from './interruption.js';
 
 export const USAGE = `Usage: warmfront restore FILE --dir DIR
@@ -14,11 +15,7 @@ fault, DIR is left as it was.
   --help       print this`;
 
 export async function main(argv: string[]): Promise<number> {
-  const { values, positionals } = parseArgs({
-    args: argv,
-    allowPositionals: true,
-    options: { dir: { type: 'string' } },
-  });
+  const { values, positionals } = parseArgs({ args: argv, options: { dir: TEXT }, allowPositionals: true });
   const path = onlyFile(positionals, 'input');
   if (!values.dir) throw new Error('--dir must name the folder to restore into');
   const dir = resolve(values.dir);

@@ -3,18 +3,18 @@ import type { Logger } from 'pino';
 import { causeOf, loadSettings } from '../base/index.js';
 import { Service, type Serving } from '../server/index.js';
 import { STOP_SIGNALS } from './watchdog/shared.js';
-import { startWatchdog, type Watchdog } from './watchdog/watchdog.js';
+import { startWatchdog } from './watchdog/watchdog.js';
 
 /** Runs one server in this process, until a stop signal or `SHUTDOWN`. Returns the exit code. */
 export async function serve(argv: string[]): Promise<number> {
   tuneV8();
   let server: Serving;
-  let watchdog: Watchdog | undefined;
+  let tellWatchdogOfHandlers: (() => void) | undefined;
   try {
     const service = new Service(loadSettings(argv));
     logStrayErrors(service.log);
     const settings = service.config.values;
-    if (settings.tables !== '') watchdog = await startWatchdog(settings, service.log);
+    if (settings.tables !== '') tellWatchdogOfHandlers = await startWatchdog(settings, service.log);
     server = await service.start();
   } catch (error) {
     process.stderr.write(`warmfront: ${causeOf(error)}\n`);
@@ -27,7 +27,7 @@ export async function serve(argv: string[]): Promise<number> {
     server.requestStop();
   };
   for (const signal of STOP_SIGNALS) process.on(signal, stop);
-  watchdog?.noteServing();
+  tellWatchdogOfHandlers?.();
   process.on('SIGHUP', server.reload);
   return (await server.stopped) ? 0 : 1;
 }

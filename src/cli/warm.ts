@@ -58,7 +58,7 @@ class WarmRun {
   async warm(): Promise<number> {
     const { options, remotes, output } = this;
     const server = await remotes.connect(options.url);
-    const warmer = new Warmer(server, options.overfills, this.stop, this.reporter('Not warmed'));
+    const warmer = new Warmer(server, options.overfills, this.stop, this.failureReporter('Not warmed'));
     await warmer.check();
     const from = options.from === undefined ? null : await remotes.connect(options.from);
     const keys = await this.keysToWarm(from);
@@ -101,23 +101,20 @@ class WarmRun {
   }
 
   private async copy(keys: readonly string[], from: Server, server: Server): Promise<void> {
-    const source = await RedisSource.open(from, 0, () => {
+    const database = 0;
+    const source = await RedisSource.open(from, database, () => {
       throw new Error(`${from.address} is in a cluster, which warmfront import copies`);
     });
     const target = await CopyTarget.open(server, source, this.output.tell);
-    const copier = new Copier(
-      target,
-      { match: '*', isDryRun: false },
-      this.stop,
-      this.reporter('Not copied'),
-    );
+    const options = { match: '*', isDryRun: false };
+    const copier = new Copier(target, options, this.stop, this.failureReporter('Not copied'));
     const line = (): string => `Copied ${formatQuantity(copier.copied, 'key')}`;
     await this.progress.during(line, () => copier.copyKeys(source.nodes[0], lackingKeys(server, keys)));
     this.output.print(`${line()}${copier.failed > 0 ? `; ${formatCount(copier.failed)} failed` : ''}.`);
   }
 
   /** Lists only the first few failures, because every key fails when an origin is down. */
-  private reporter(label: string): (key: string, reason: string) => void {
+  private failureReporter(label: string): (key: string, reason: string) => void {
     return (key, reason) => {
       if (++this.failures > MAX_LISTED_FAILURES) return;
       this.progress.clear();

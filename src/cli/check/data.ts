@@ -11,10 +11,8 @@ import { reviewTables } from './history.js';
 export async function reportFolder(settings: Settings, tables: readonly TableSpec[]): Promise<number> {
   exitOnSignal();
   const census = new TableCensus(tables);
-  const code = report(
-    `The data folder ${escapeControls(settings.dir)}`,
-    await checkFolder(settings.dir, census),
-  );
+  const findings = await checkFolder(settings.dir, census);
+  const code = report(`The data folder ${escapeControls(settings.dir)}`, findings);
   if (code !== 0) return code;
   await reviewTables(settings, tables, async (table) =>
     hasPool(settings) ? poolHasKeys(settings, table.prefix) : census.hasKeys(table),
@@ -40,12 +38,8 @@ function exitOnSignal(): AbortSignal {
 
 function report(subject: string, findings: Findings): number {
   const { faults, unnamedFaults, faultCount, notes, records, collections, journalEntries } = findings;
-  const lines = [
-    ...faults,
-    ...(unnamedFaults > 0 ? [`And ${formatCount(unnamedFaults)} more.`] : []),
-    ...notes,
-  ];
-  for (const line of lines) console.log(escapeControls(line));
+  const rest = unnamedFaults > 0 ? [`And ${formatCount(unnamedFaults)} more.`] : [];
+  for (const line of [...faults, ...rest, ...notes]) console.log(escapeControls(line));
   const read = [
     `${formatQuantity(records, 'record')} in RocksDB`,
     formatQuantity(journalEntries, 'journal entry', 'journal entries'),

@@ -9,7 +9,7 @@ import {
 } from '../../tools/index.js';
 import { FILE_FLAGS, FILE_USAGE, readOptionsOf } from '../file-flags.js';
 import {
-  columnOf,
+  byteTextOf,
   DURATION_SYNTAX,
   durationOf,
   fileNameOf,
@@ -93,7 +93,7 @@ export function readFlags(
     table: toByteText(values.table),
     ...readOptionsOf(values, positionals),
     idsPath: read('ids', 'a file name', fileNameOf),
-    time: read('time', 'a column', columnOf),
+    time: read('time', 'a column', byteTextOf),
     timeFormat,
     batchEndMs: read('batch-end', 'a time such as 2024-01-31T00:00:00Z', (text) =>
       timeOf(toByteText(text), timeFormat),

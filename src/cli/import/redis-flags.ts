@@ -1,8 +1,8 @@
 /* The flags of `warmfront import` when the source is a live Redis. */
 import { parseArgs } from 'node:util';
-import { type TlsClient, toByteText } from '../../base/index.js';
+import type { TlsClient } from '../../base/index.js';
 import type { CopyOptions } from '../../tools/index.js';
-import { flagReader, TEXT } from '../flags.js';
+import { byteTextOf, flagReader, TEXT } from '../flags.js';
 import { isUrl } from '../remote.js';
 import { TLS_FLAGS, tlsOf } from '../tls-flags.js';
 import { FLAGS as FILE_FLAGS } from './flags.js';
@@ -42,8 +42,7 @@ export function readRedisFlags(args: string[]): RedisOptions {
     source,
     url: values.url,
     tls: tlsOf([source, values.url], values),
-    match:
-      flagReader(values)('match', "a pattern such as 'user:*'", (text) => toByteText(text) || null) ?? '*',
+    match: flagReader(values)('match', "a pattern such as 'user:*'", byteTextOf) ?? '*',
     isDryRun: values['dry-run'],
   };
 }

@@ -31,7 +31,8 @@ export async function copyRedis(argv: string[], output = CONSOLE, stop = interru
     for (const { link } of remotes.all) link.request(...KEEPALIVE).catch(fallBackTo(null));
   }, KEEPALIVE_MS);
   const progress = new Progress();
-  let copier: Copier | undefined;
+  /** Set once keys may have been written. */
+  let started: Copier | undefined;
 
   const copy = async (): Promise<number> => {
     const seed = await remotes.connect(options.source);
@@ -43,45 +44,31 @@ export async function copyRedis(argv: string[], output = CONSOLE, stop = interru
     const warnings = [...source.notes];
     const target = await CopyTarget.open(server, source, (line) => warnings.push(line));
     for (const warning of warnings) output.tell(warning);
-    copier = new Copier(target, options, stop, (key, reason) => {
+    const copier = new Copier(target, options, stop, (key, reason) => {
       progress.clear();
       output.tell(`Not copied: ${shownKey(key)}: ${escapeControls(reason)}`);
     });
+    started = copier;
     const startedAt = performance.now();
-    await copyAll(source, copier, progress, options.match === '*');
+    const total = options.match === '*' ? source.nodes.reduce((sum, { keys }) => sum + keys, 0) : null;
+    await progress.during(
+      (elapsedMs) => progressLine(copier, total, elapsedMs),
+      () => copier.copyAll(source),
+    );
     output.print(closingLine(copier, options.isDryRun, performance.now() - startedAt));
     return copier.failed > 0 ? 1 : 0;
   };
   return copy()
     .catch((error: unknown) => {
-      const advice = copier === undefined || options.isDryRun ? '' : `\n${unfinishedLine(copier)}`;
-      throw new Error(interruptibleCauseText(error, stop) + advice);
+      const cause = interruptibleCauseText(error, stop);
+      if (started === undefined || options.isDryRun) throw new Error(cause);
+      const copied = formatQuantity(started.copied, 'key');
+      throw new Error(`${cause}\nThe copy is not complete, after ${copied}. It is safe to run it again.`);
     })
     .finally(() => {
       clearInterval(keepalive);
       remotes.close();
     });
-}
-
-async function copyAll(
-  source: RedisSource,
-  copier: Copier,
-  progress: Progress,
-  isUnfiltered: boolean,
-): Promise<void> {
-  const total = isUnfiltered ? source.nodes.reduce((sum, { keys }) => sum + keys, 0) : null;
-  await progress.during(
-    (elapsedMs) => progressLine(copier, total, elapsedMs),
-    async () => {
-      for (const node of source.nodes) await copier.copyFrom(node);
-    },
-  );
-  if (await source.haveSlotsMoved())
-    throw new Error('slots of the cluster have moved during the copy, so keys may be missing');
-}
-
-function unfinishedLine({ copied }: Copier): string {
-  return `The copy is not complete, after ${formatQuantity(copied, 'key')}. It is safe to run it again.`;
 }
 
 function progressLine({ scanned, copied, failed }: Copier, total: number | null, elapsedMs: number): string {
@@ -91,11 +78,8 @@ function progressLine({ scanned, copied, failed }: Copier, total: number | null,
 }
 
 /** The final summary, which accounts for every key. */
-function closingLine(
-  { copied, copiedByType, gone, failed }: Copier,
-  isDryRun: boolean,
-  elapsedMs: number,
-): string {
+function closingLine(copier: Copier, isDryRun: boolean, elapsedMs: number): string {
+  const { copied, copiedByType, gone, failed } = copier;
   const types = TYPE_NAMES.flatMap(([type, one, many]) => {
     const count = copiedByType.get(type);
     return count === undefined ? [] : formatQuantity(count, one, many);

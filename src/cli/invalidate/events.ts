@@ -9,12 +9,8 @@ export async function followEvents(options: EventOptions, context: Context): Pro
   const { path, byTable, isDryRun } = options;
   const { stop, retrier, output } = context;
   refuseTerminalInput(path);
-  const follower = new Follower(
-    byTable,
-    isDryRun ? printingCache(output.print) : await context.connect(),
-    retrier,
-    output.tell,
-  );
+  const cache = isDryRun ? printingCache(output.print) : await context.connect();
+  const follower = new Follower(byTable, cache, retrier, output.tell);
   await follower.run(path, stop).catch((error: unknown) => {
     throw new Error(`${causeText(error, path, '')}\n${progressText(follower)}`);
   });

@@ -1,7 +1,7 @@
 import { parseArgs } from 'node:util';
 import { shown, STANDARD_INPUT, type TlsClient, toByteText } from '../../base/index.js';
 import { Template } from '../../tools/index.js';
-import { columnOf, DURATION_SYNTAX, durationOf, flagReader, LIST, TEXT } from '../flags.js';
+import { byteTextOf, DURATION_SYNTAX, durationOf, flagReader, LIST, TEXT } from '../flags.js';
 import { DEFAULT_URL } from '../remote.js';
 import { TLS_FLAGS, tlsOf, tlsUsage } from '../tls-flags.js';
 
@@ -97,7 +97,7 @@ export function readFlags(args: string[]): EventOptions | OutboxOptions {
     templates: (values.key ?? ['{key}']).map(keyTemplateOf),
     databaseUrl: source,
     table: values.outbox,
-    idColumn: read('id', 'a column', columnOf) ?? 'id',
+    idColumn: read('id', 'a column', byteTextOf) ?? 'id',
     pollMs: values.once ? null : Math.min(read('poll', DURATION_SYNTAX, durationOf) ?? POLL_MS, MAX_POLL_MS),
   };
 }

@@ -2,7 +2,7 @@ import { parseArgs } from 'node:util';
 import type { TlsClient } from '../../base/index.js';
 import { MAX_FIT_DIMENSIONS, type ReadOptions } from '../../tools/index.js';
 import { FILE_FLAGS, FILE_USAGE, readOptionsOf } from '../file-flags.js';
-import { columnOf, fileNameOf, flagReader, SWITCH, TEXT } from '../flags.js';
+import { byteTextOf, fileNameOf, flagReader, SWITCH, TEXT } from '../flags.js';
 import { DEFAULT_URL } from '../remote.js';
 import { TLS_FLAGS_WITH_KEY, tlsOf, tlsUsage } from '../tls-flags.js';
 
@@ -47,7 +47,7 @@ const FLAGS = {
 } as const;
 
 export interface ProjectOptions extends ReadOptions {
-  readonly rows: number;
+  readonly keptDimensions: number;
   readonly outPath: string;
   readonly mayReplace: boolean;
   /** The table to sample instead of a file. The string has one character for each byte. */
@@ -66,18 +66,18 @@ export function readFlags(args: string[]): ProjectOptions {
     read(flag, `a whole number from ${least} to ${most}`, (text) =>
       /^\d+$/.test(text) && Number(text) >= least && Number(text) <= most ? Number(text) : null,
     );
-  const rows = whole('to', 1, MAX_FIT_DIMENSIONS - 1);
+  const keptDimensions = whole('to', 1, MAX_FIT_DIMENSIONS - 1);
   const outPath = read('out', 'a file name', fileNameOf);
-  const table = read('table', 'a name', columnOf);
+  const table = read('table', 'a name', byteTextOf);
   if (positionals.length + Number(table !== undefined) > 1) throw new Error('give one FILE, or else --table');
   if (values.url !== undefined && table === undefined)
     throw new Error('name the table of --url with --table');
-  if (rows === undefined)
+  if (keptDimensions === undefined)
     throw new Error('say how many dimensions to keep with --to; --help lists the flags');
   if (outPath === undefined) throw new Error('name the .npy file to write with --out');
   return {
     ...readOptionsOf({ ...values, key: undefined }, positionals),
-    rows,
+    keptDimensions,
     outPath,
     mayReplace: values.force,
     table,

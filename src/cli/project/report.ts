@@ -3,14 +3,10 @@ import { type Fit, NEIGHBOURS, type Reservoir } from '../../tools/index.js';
 
 const COSINE_DECIMALS = 4;
 
-export function reportText(
-  { matrix, fitted, heldOut, loss }: Fit,
-  { good, bad }: Reservoir,
-  path: string,
-): string {
-  const [mean, worst] = [loss.meanCosineError, loss.worstCosineError].map((error) =>
-    error.toFixed(COSINE_DECIMALS),
-  );
+export function reportText(fit: Fit, { good, bad }: Reservoir, path: string): string {
+  const { matrix, fitted, heldOut, loss } = fit;
+  const mean = loss.meanCosineError.toFixed(COSINE_DECIMALS);
+  const worst = loss.worstCosineError.toFixed(COSINE_DECIMALS);
   const leftOut = bad > 0 ? ` Left out ${formatQuantity(bad, 'bad vector')}.` : '';
   return `Wrote ${escapeControls(path)}, which projects ${matrix.columns} dimensions to ${matrix.rows}.
 It was fitted on ${formatCount(fitted)} of the ${formatCount(good)} vectors that were read.${leftOut}

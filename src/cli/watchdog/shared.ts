@@ -5,12 +5,14 @@ export type StopSignal = (typeof STOP_SIGNALS)[number];
 
 export const HEARTBEAT_MS = 250;
 
-/** This and the next two are indexes into `WatchdogData.state`, which only the main thread writes. */
-export const HEARTBEATS = 0;
-/** The cell is 1 once the main thread handles the stop signals. */
-export const IS_SERVING = 1;
-export const SHUTDOWN_TIMEOUT_SECONDS = 2;
-export const STATE_CELLS = 3;
+/** The indexes of the cells in `WatchdogData.state`, which only the main thread writes. */
+export const Cell = {
+  /** A counter that the main thread raises every `HEARTBEAT_MS`. It stands still while that thread is blocked. */
+  Heartbeats: 0,
+  /** 1 once the main thread handles the stop signals, and 0 before. */
+  IsServing: 1,
+  ShutdownTimeoutSeconds: 2,
+} as const;
 
 export interface WatchdogData {
   readonly state: Int32Array;

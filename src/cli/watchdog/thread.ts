@@ -2,14 +2,7 @@
 import { appendFileSync, writeSync } from 'node:fs';
 import { type MessagePort, parentPort, receiveMessageOnPort, workerData } from 'node:worker_threads';
 import { ActiveCalls, type FunctionName } from '../../tables/active-calls.js';
-import {
-  HEARTBEAT_MS,
-  HEARTBEATS,
-  IS_SERVING,
-  SHUTDOWN_TIMEOUT_SECONDS,
-  type StopSignal,
-  type WatchdogData,
-} from './shared.js';
+import { Cell, HEARTBEAT_MS, type StopSignal, type WatchdogData } from './shared.js';
 import { endProcess, listenForSignals } from './signals.js';
 
 const WARN_AFTER_MS = 5000;
@@ -32,15 +25,16 @@ let hasWarned = false;
 let stopSignal: StopSignal | null = null;
 let blockedSinceSignalMs = 0;
 
-const looks = setInterval(look, HEARTBEAT_MS);
+const timer = setInterval(checkHeartbeat, HEARTBEAT_MS);
 listenForSignals((signal) => {
-  if (stopSignal !== null || Atomics.load(state, IS_SERVING) === 0) end(signal, 'Ending at once on a signal');
+  if (stopSignal !== null || Atomics.load(state, Cell.IsServing) === 0)
+    end(signal, 'Ending at once on a signal');
   stopSignal = signal;
 });
 port.postMessage('ready');
 
-function look(): void {
-  const latest = Atomics.load(state, HEARTBEATS);
+function checkHeartbeat(): void {
+  const latest = Atomics.load(state, Cell.Heartbeats);
   if (latest !== heartbeats) {
     heartbeats = latest;
     blockedMs = blockedSinceSignalMs = 0;
@@ -53,7 +47,7 @@ function look(): void {
   const suspects = findSuspects();
   if (suspects === null) return;
 
-  const stopWaitMs = Math.max(Atomics.load(state, SHUTDOWN_TIMEOUT_SECONDS) * 1000, MIN_STOP_WAIT_MS);
+  const stopWaitMs = Math.max(Atomics.load(state, Cell.ShutdownTimeoutSeconds) * 1000, MIN_STOP_WAIT_MS);
   if (stopSignal !== null && blockedSinceSignalMs >= stopWaitMs) {
     end(stopSignal, 'Ending at once, as the stop has been blocked for shutdown-timeout');
   } else if (blockedMs >= WARN_AFTER_MS && !hasWarned) {
@@ -74,7 +68,7 @@ function findSuspects(): FunctionName | { awaited: FunctionName[] } | null {
 }
 
 function end(signal: StopSignal, message: string): void {
-  clearInterval(looks);
+  clearInterval(timer);
   log({ ...findSuspects(), signal }, message);
   endProcess(signal);
 }

@@ -11,29 +11,18 @@ import type { Logger } from 'pino';
 import { causeOf, type Settings } from '../../base/index.js';
 import { ACTIVE_CALLS } from '../../tables/active-calls.js';
 import { startThread } from '../../tables/index.js';
-import {
-  HEARTBEAT_MS,
-  HEARTBEATS,
-  IS_SERVING,
-  SHUTDOWN_TIMEOUT_SECONDS,
-  STATE_CELLS,
-  type WatchdogData,
-} from './shared.js';
-
-export interface Watchdog {
-  /** Tells the watchdog that the main thread now handles stop signals. Until then, the first one ends the process. */
-  noteServing(): void;
-}
+import { Cell, HEARTBEAT_MS, type WatchdogData } from './shared.js';
 
 /**
  * Call this before any table's function runs. Resolves once the thread is listening for signals. If the thread fails to
  * start, that is only logged.
  */
-export async function startWatchdog(settings: Readonly<Settings>, log: Logger): Promise<Watchdog> {
-  const state = new Int32Array(new SharedArrayBuffer(STATE_CELLS * Int32Array.BYTES_PER_ELEMENT));
+export async function startWatchdog(settings: Readonly<Settings>, log: Logger): Promise<() => void> {
+  const stateBytes = Object.keys(Cell).length * Int32Array.BYTES_PER_ELEMENT;
+  const state = new Int32Array(new SharedArrayBuffer(stateBytes));
   const beat = (): void => {
-    Atomics.add(state, HEARTBEATS, 1);
-    Atomics.store(state, SHUTDOWN_TIMEOUT_SECONDS, settings['shutdown-timeout']);
+    Atomics.add(state, Cell.Heartbeats, 1);
+    Atomics.store(state, Cell.ShutdownTimeoutSeconds, settings['shutdown-timeout']);
   };
   beat();
   setInterval(beat, HEARTBEAT_MS).unref();
@@ -51,7 +40,7 @@ export async function startWatchdog(settings: Readonly<Settings>, log: Logger): 
   } catch (error) {
     warn(error);
   }
-  return { noteServing: () => void Atomics.store(state, IS_SERVING, 1) };
+  return () => void Atomics.store(state, Cell.IsServing, 1);
 
   function warn(error: unknown): void {
     log.warn({ cause: causeOf(error) }, 'No watchdog runs, so only SIGKILL would end a function that loops');

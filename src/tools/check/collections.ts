@@ -32,6 +32,8 @@ const BYTES_PER_READ = 4 * 1024 * 1024;
  * has a record, and `NAMED` that a head refers to it.
  */
 const [EXISTS, NAMED] = [0x01, 0x03];
+/** A part's key is internal: hidden from clients, and hashed into a range of its own. */
+const IS_INTERNAL = true;
 const NOTHING = Buffer.alloc(0);
 
 export function isOfCollection({ key, header }: StoredRecord): boolean {
@@ -74,7 +76,7 @@ export class CollectionCheck {
     this.hasUnreadHead ||= check === null;
     if (check === null) return;
     const parts = [...partKeysOf(header.kind, value)];
-    for (const part of parts) part.hash = hashKey(seed, part, true);
+    for (const part of parts) part.hash = hashKey(seed, part, IS_INTERNAL);
     if ((await this.areNamed(parts)).includes(true))
       findings.faultOf(key, 'it shares a part with another collection');
     await this.mark(NAMED, parts);
@@ -113,5 +115,6 @@ export class CollectionCheck {
 }
 
 function markKeyOf(mark: number, part: Key): Buffer {
-  return storedKeyOf(part.hash, part, false).fill(mark, 0, 1);
+  const headerOnly = false;
+  return storedKeyOf(part.hash, part, headerOnly).fill(mark, 0, 1);
 }

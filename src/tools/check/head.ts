@@ -33,7 +33,7 @@ export class HeadCheck {
   private readonly order: OrderedHead | null;
   private readonly hashed = new Tally();
   private readonly ordered = new Tally();
-  private last: Member | null = null;
+  private previousMember: Member | null = null;
 
   constructor(
     private readonly head: StoredRecord,
@@ -84,12 +84,8 @@ export class HeadCheck {
 
   private verifyHashed(part: number, entries: Span): void {
     const { totals } = this;
-    const members = this.count(
-      this.hashed,
-      entries,
-      hashHead.partFieldCount(totals, part),
-      this.dueAtOf(part),
-    );
+    const expected = hashHead.partFieldCount(totals, part);
+    const members = this.verifyAndTally(this.hashed, entries, expected, this.dueAtOf(part));
     const start = hashHead.partStart(totals, part);
     const end = part + 1 < hashHead.partCount(totals) ? hashHead.partStart(totals, part + 1) : HASH_SPACE;
     for (const { field } of members) {
@@ -99,24 +95,24 @@ export class HeadCheck {
   }
 
   private verifyOrdered(order: OrderedHead, part: number, entries: Span): void {
-    const members = this.count(this.ordered, entries, order.members(part), NO_DEADLINE);
+    const members = this.verifyAndTally(this.ordered, entries, order.members(part), NO_DEADLINE);
     demand(
       entries.length === order.bytes(part),
       `it has ${entries.length} bytes, and the head says ${order.bytes(part)}`,
     );
     if (this.type !== SORTED_SET) return;
     verifyOrder(members);
-    const { last } = this;
-    this.last = members[members.length - 1];
-    if (last === null) return;
+    const { previousMember } = this;
+    this.previousMember = members[members.length - 1];
+    if (previousMember === null) return;
     const [score, bound] = [order.score(part), order.bound(part)];
     demand(
-      compareTo(last, score, bound) < 0 && compareTo(members[0], score, bound) >= 0,
+      compareTo(previousMember, score, bound) < 0 && compareTo(members[0], score, bound) >= 0,
       'it does not start where the head says',
     );
   }
 
-  private count(tally: Tally, entries: Span, expected: number, dueAt: number): Member[] {
+  private verifyAndTally(tally: Tally, entries: Span, expected: number, dueAt: number): Member[] {
     const members = membersOf(entries);
     demand(members.length === expected, `it has ${members.length} members, and the head says ${expected}`);
     verifyMembers(members, this.type, dueAt);

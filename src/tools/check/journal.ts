@@ -52,7 +52,7 @@ export class JournalCheck {
           this.fault(`The journal is damaged: ${path} does not start where the file before it ends`);
         if (isFirst) this.lastVersion = entries[0].version;
         isFirst = false;
-        await this.follow(entries, path);
+        await this.replayEntries(entries, path);
       }
       const tornBytes = reader.size - reader.intactBytes;
       if (tornBytes > 0)
@@ -64,7 +64,7 @@ export class JournalCheck {
     }
   }
 
-  private async follow(entries: readonly Entry[], path: string): Promise<void> {
+  private async replayEntries(entries: readonly Entry[], path: string): Promise<void> {
     let edits: EditEntry[] = [];
     for (const entry of entries) {
       if (entry.version < this.lastVersion)

@@ -41,35 +41,35 @@ export class RecordCheck {
     for (let from = 0, skip = FIRST_SKIP; from < HASH_SPACE; from += skip, skip *= 2) {
       try {
         for await (const stretch of stretchesOf(rocks, { from, to: HASH_SPACE })) {
-          const records = this.pair(stretch);
+          const records = this.verifyPairs(stretch);
           if (records.length > 0) [from, skip] = [records[records.length - 1].key.hash >>> 0, FIRST_SKIP];
           yield records;
         }
         break;
       } catch (error) {
-        this.unreadable(error);
+        this.reportUnreadable(error);
       }
     }
     try {
       for await (const entries of otherPagesOf(rocks)) for (const entry of entries) this.verifyOther(entry);
     } catch (error) {
-      this.unreadable(error);
+      this.reportUnreadable(error);
     }
   }
 
   verify(record: StoredRecord): void {
     this.findings.inspect(record.key, () => {
-      demand(this.isHashed(record.key), 'it lies under the wrong hash');
+      demand(this.hasRightHash(record.key), 'it lies under the wrong hash');
       verifyLayout(record);
     });
   }
 
-  unreadable(error: unknown): void {
+  reportUnreadable(error: unknown): void {
     this.isComplete = false;
     this.findings.fault(`RocksDB is damaged: ${causeOf(error)}`);
   }
 
-  private pair({ catalog, records }: Stretch): StoredRecord[] {
+  private verifyPairs({ catalog, records }: Stretch): StoredRecord[] {
     const { findings } = this;
     for (const entry of [...catalog, ...records]) if (!hasHash(entry)) this.verifyOther(entry);
     const unpaired = new Map(catalog.filter(hasHash).map((entry) => [idOf(entry), entry]));
@@ -101,10 +101,10 @@ export class RecordCheck {
 
   private isExpiryEntry(entry: StoredEntry): boolean {
     if (entry.key[0] !== EXPIRY_ENTRY || entry.key.length < EXPIRY_KEY_START) return false;
-    return this.isHashed(decodeExpiryEntry(entry).key);
+    return this.hasRightHash(decodeExpiryEntry(entry).key);
   }
 
-  private isHashed(key: Key): boolean {
+  private hasRightHash(key: Key): boolean {
     return hashKey(this.seed, key, isInternal(key.hash)) === key.hash;
   }
 }

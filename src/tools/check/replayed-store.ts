@@ -21,6 +21,8 @@ import {
 } from '../../storage/index.js';
 import type { Findings } from './findings.js';
 
+/** For `storedKeyOf`: the key of a whole record, or of its catalog entry, which holds only the header and size. */
+const [RECORD, CATALOG_ENTRY] = [false, true];
 const EDITS_PER_READ = 256;
 const MAX_BUFFERED_BYTES = 64 * 1024 * 1024;
 /** An estimate of the heap that a record in `buffered` uses in addition to its bytes. */
@@ -60,13 +62,10 @@ export class ReplayedStore {
     for (let start = 0; start < edits.length; start += EDITS_PER_READ) {
       const some = edits.slice(start, start + EDITS_PER_READ);
       const ids = some.map(({ key }) => idOf(key));
-      const unbuffered = [
-        ...new Map(
-          some.flatMap(({ key }, index) => (this.buffered.has(ids[index]) ? [] : [[ids[index], key]])),
-        ),
-      ];
-      const records = await this.read(unbuffered.map(([, key]) => key));
-      const found = new Map(unbuffered.map(([id], index) => [id, records[index]]));
+      const unbuffered = new Map(some.map(({ key }, index) => [ids[index], key]));
+      for (const id of ids) if (this.buffered.has(id)) unbuffered.delete(id);
+      const records = await this.read([...unbuffered.values()]);
+      const found = new Map([...unbuffered.keys()].map((id, index) => [id, records[index]]));
       some.forEach(({ key, edit }, index) => {
         const old = this.buffered.get(ids[index]) ?? found.get(ids[index]);
         // An unreadable record is treated as absent here. `RecordCheck` reports it.
@@ -91,7 +90,7 @@ export class ReplayedStore {
   }
 
   async read(keys: readonly Key[]): Promise<(StoredRecord | null | Error)[]> {
-    const storedKeys = keys.map((key) => storedKeyOf(key.hash, key, false));
+    const storedKeys = keys.map((key) => storedKeyOf(key.hash, key, RECORD));
     const [changed, stored] = await Promise.all([
       this.scratch.read(storedKeys),
       this.isFlushed ? [] : this.stored.read(storedKeys),
@@ -102,7 +101,9 @@ export class ReplayedStore {
   /** Filters records from the folder's RocksDB down to the ones that the journal does not change. */
   async unchanged(records: readonly StoredRecord[]): Promise<StoredRecord[]> {
     if (this.isFlushed) return [];
-    const changed = await this.scratch.read(records.map(({ key }) => storedKeyOf(key.hash, key, true)));
+    const changed = await this.scratch.read(
+      records.map(({ key }) => storedKeyOf(key.hash, key, CATALOG_ENTRY)),
+    );
     return records.filter((_, index) => changed[index] === null);
   }
 
@@ -115,7 +116,7 @@ export class ReplayedStore {
   private apply(id: string, key: Key, old: StoredRecord | null, edit: Edit): void {
     const { header, at, removed, inserted } = edit;
     // The key is copied, or it would keep alive the whole buffer that it was read from.
-    const record = this.buffered.get(id) ?? { key: keptKey(key), header, value: inserted, builder: null };
+    const record = this.buffered.get(id) ?? { key: copyOfKey(key), header, value: inserted, builder: null };
     this.bufferedBytes +=
       inserted.length + (this.buffered.has(id) ? 0 : BUFFERED_OVERHEAD_BYTES + key.length * 2);
     if (old === null || removed === WHOLE_VALUE) {
@@ -139,8 +140,8 @@ function idOf(key: Key): string {
   return `${key.hash} ${key.latin1()}`;
 }
 
-function keptKey(key: Key): Key {
-  return keyOfStored(storedKeyOf(key.hash, key, false));
+function copyOfKey(key: Key): Key {
+  return keyOfStored(storedKeyOf(key.hash, key, RECORD));
 }
 
 function recordOf(key: Buffer, value: ReadResult): StoredRecord | null | Error {

@@ -30,7 +30,7 @@ export async function checkStore(
   const unreadable =
     <Instead>(instead: Instead) =>
     (error: unknown): Instead => {
-      records.unreadable(error);
+      records.reportUnreadable(error);
       return instead;
     };
   const rocks = await Rocks.openToRead(join(dir, ROCKS_FOLDER), SYSTEM).catch(unreadable(null));

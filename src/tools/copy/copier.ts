@@ -11,10 +11,9 @@ import {
 } from '../../proxy/index.js';
 import { isAboutRequest, refusalOf } from '../client/replies.js';
 import { scanKeys } from '../client/scan.js';
-import type { CopyTarget } from './copy-target.js';
+import { type CopyTarget, KeyError } from './copy-target.js';
 import { type CopyContext, copyInPages, copyWhole, KeyChanged } from './key-copy.js';
-import { KeyError } from './key-error.js';
-import type { SourceNode } from './redis-source.js';
+import type { RedisSource, SourceNode } from './redis-source.js';
 
 const KEYS_PER_SCAN = 500;
 const MAX_BATCH_BYTES = 8 * 2 ** 20;
@@ -55,8 +54,11 @@ export class Copier {
     return [...this.copiedByType.values()].reduce((sum, count) => sum + count, 0);
   }
 
-  copyFrom(from: SourceNode): Promise<void> {
-    return this.copyKeys(from, scan(from, this.options.match));
+  /** Copies every key that matches `options.match`, one node after another. */
+  async copyAll(source: RedisSource): Promise<void> {
+    for (const node of source.nodes) await this.copyKeys(node, scan(node, this.options.match));
+    if (await source.haveSlotsMoved())
+      throw new Error('slots of the cluster have moved during the copy, so keys may be missing');
   }
 
   async copyKeys(from: SourceNode, pages: AsyncIterable<readonly Span[]>): Promise<void> {
@@ -140,14 +142,13 @@ export class Copier {
       return await work();
     } catch (error) {
       const isSourceRefusal = error instanceof ReplyError && !(error instanceof BackendError);
+      const mayHaveRun = false;
       if (isSourceRefusal && !isAboutRequest(error.message))
-        throw new BackendError(from.address, error.message, false);
+        throw new BackendError(from.address, error.message, mayHaveRun);
       if (!isSourceRefusal && !(error instanceof KeyError)) throw error;
       this.failed++;
-      this.onFailure(
-        key.latin1(),
-        isSourceRefusal ? `the source refused it: ${error.message}` : error.message,
-      );
+      const reason = isSourceRefusal ? `the source refused it: ${error.message}` : error.message;
+      this.onFailure(key.latin1(), reason);
       return null;
     }
   }

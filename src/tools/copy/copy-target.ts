@@ -11,11 +11,13 @@ import { isAboutRequest, refusalOf } from '../client/replies.js';
 import type { Server } from '../client/server.js';
 import { type Table, tableDescriber, tableNameOf } from '../client/table.js';
 import { checkDistinct, clockWarnings } from './checks.js';
-import { KeyError } from './key-error.js';
 import type { RedisSource } from './redis-source.js';
 
 /** The latest field deadline that is accepted by every server that supports field lifetimes. */
 const MAX_COMMON_DEADLINE_MS = 2n ** 46n - 1n;
+
+/** One key cannot be copied. The copy continues with the next key. */
+export class KeyError extends Error {}
 
 /** The server that keys are copied to. A `KeyError` means that it refused one key. Any other error ends the copy. */
 export class CopyTarget {
@@ -70,14 +72,8 @@ export class CopyTarget {
   async checkDeadlines(key: Span, { expiring }: FieldDeadlines): Promise<void> {
     const latest = [...expiring.keys()].map(BigInt).reduce((most, ms) => (ms > most ? ms : most), 0n);
     if (latest <= MAX_COMMON_DEADLINE_MS) return;
-    const reply = await this.server.link.request(
-      'HPEXPIREAT',
-      key,
-      String(latest),
-      'FIELDS',
-      1,
-      randomUUID(),
-    );
+    const absentField = randomUUID();
+    const reply = await this.server.link.request('HPEXPIREAT', key, String(latest), 'FIELDS', 1, absentField);
     if (reply.isError && !isWrongType(reply.text())) throw this.errorOf(refusalOf(reply));
   }
 

@@ -17,8 +17,7 @@ import {
   writeDeadlines,
   writeLifetime,
 } from '../../proxy/index.js';
-import type { CopyTarget } from './copy-target.js';
-import { KeyError } from './key-error.js';
+import { type CopyTarget, KeyError } from './copy-target.js';
 import type { SourceNode } from './redis-source.js';
 
 export interface CopyContext {

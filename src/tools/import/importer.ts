@@ -148,7 +148,7 @@ export class Importer {
         if (buffer?.isFull) await this.sendBuffered();
         if (sender.isFull) await sender.pause();
         if (isStopped()) return;
-        this.take(encoder, row);
+        this.importRow(encoder, row);
       }
       await sender.pause();
     }
@@ -166,7 +166,7 @@ export class Importer {
     }
   }
 
-  private take(encoder: Encoder, row: Row): void {
+  private importRow(encoder: Encoder, row: Row): void {
     this.rowsRead++;
     let words: string[] | null;
     try {

@@ -45,9 +45,11 @@ export class Sender implements ReplyListener {
   ) {}
 
   get isFull(): boolean {
-    return (
-      this.sent.length - this.answered >= MAX_ROWS_IN_FLIGHT || this.bytesInFlight >= MAX_BYTES_IN_FLIGHT
-    );
+    return this.rowsInFlight >= MAX_ROWS_IN_FLIGHT || this.bytesInFlight >= MAX_BYTES_IN_FLIGHT;
+  }
+
+  private get rowsInFlight(): number {
+    return this.sent.length - this.answered;
   }
 
   send(row: Row, words: readonly string[]): void {
@@ -62,15 +64,13 @@ export class Sender implements ReplyListener {
   async pause(): Promise<void> {
     await nextTurn();
     if (!this.isFull) return;
-    await this.until(
-      () =>
-        this.sent.length - this.answered <= MAX_ROWS_IN_FLIGHT / 2 &&
-        this.bytesInFlight <= MAX_BYTES_IN_FLIGHT / 2,
-    );
+    while (this.rowsInFlight > MAX_ROWS_IN_FLIGHT / 2 || this.bytesInFlight > MAX_BYTES_IN_FLIGHT / 2)
+      await this.progress.next();
   }
 
-  drain(): Promise<void> {
-    return this.until(() => this.answered === this.sent.length && this.expiriesInFlight === 0);
+  /** Waits until every command has been answered, or has failed. */
+  async drain(): Promise<void> {
+    while (this.rowsInFlight > 0 || this.expiriesInFlight > 0) await this.progress.next();
   }
 
   replied(reply: Reply): void {
@@ -116,9 +116,5 @@ export class Sender implements ReplyListener {
     if (this.answered * 2 >= this.sent.length)
       [this.sent, this.answered] = [this.sent.slice(this.answered), 0];
     return sent;
-  }
-
-  private async until(isOver: () => boolean): Promise<void> {
-    while (!isOver()) await this.progress.next();
   }
 }

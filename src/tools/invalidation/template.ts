@@ -74,10 +74,8 @@ export class Template {
 
   /** Whether a key that matches `glob` has the right number of colons. For `user:{id}`, `user:1:cart` does not. */
   hasSameColons(key: string): boolean {
-    return (
-      this.placeholders.some(({ takesColons }) => takesColons) ||
-      segmentCount(key) === segmentCount(this.literals.join())
-    );
+    if (this.placeholders.some(({ takesColons }) => takesColons)) return true;
+    return key.split(':').length === this.literals.join().split(':').length;
   }
 }
 
@@ -85,8 +83,4 @@ export class BlankColumn extends RowError {
   constructor(column: string, state: string) {
     super(`column ${shown(column)} is ${state}; if the row may have that, write ${shown(`{${column}?}`)}`);
   }
-}
-
-function segmentCount(key: string): number {
-  return key.split(':').length;
 }

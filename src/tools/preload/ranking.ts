@@ -1,10 +1,5 @@
-interface RankingLimits {
-  readonly keys: number;
-  /** The total length of the keys. */
-  readonly bytes: number;
-}
-
-const LIMITS: RankingLimits = { keys: 2_000_000, bytes: 128 * 1024 * 1024 };
+/** The most keys to keep, and the most bytes in all of their names together. */
+const LIMITS = { keys: 2_000_000, bytes: 128 * 1024 * 1024 };
 
 /** Sums a score for each key. When it outgrows its limits, it drops the keys with the lowest scores so far. */
 export class Ranking {

@@ -21,7 +21,7 @@ export async function sampleFile(
   try {
     rows = await openRows(source, { ...options, isForVectors: true }, notes);
     if (rows.shape !== undefined) reservoir.checkDimensions(rows.shape[1]);
-    const [sample, batches] = await Sample.take(rows, notes, Infinity);
+    const [sample, batches] = await Sample.take(rows, notes);
     const column = new VectorColumn(sample, rows.shape ? { key: NPY_NAMES[0] } : options, null, notes);
     for await (const batch of batches) {
       for (const row of batch) {

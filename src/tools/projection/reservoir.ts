@@ -12,10 +12,10 @@ export class Reservoir {
   good = 0;
   bad = 0;
 
-  /** `rows` is how many dimensions the fit will keep. */
+  /** `keptDimensions` is how many dimensions the fit will keep. */
   constructor(
     private capacity: number,
-    private readonly rows: number,
+    private readonly keptDimensions: number,
     private readonly random: SeededRandom,
   ) {}
 
@@ -32,7 +32,7 @@ export class Reservoir {
       throw new Error(
         `the vectors have ${dimensions} dimensions, and a fit takes up to ${MAX_FIT_DIMENSIONS}`,
       );
-    if (dimensions <= this.rows)
+    if (dimensions <= this.keptDimensions)
       throw new Error(`--to must be less than the ${dimensions} dimensions of the vectors`);
     const vectorBytes = dimensions * Float32Array.BYTES_PER_ELEMENT;
     this.capacity = Math.min(this.capacity, Math.floor(MAX_SAMPLE_BYTES / vectorBytes));

@@ -17,26 +17,25 @@ export interface Fit {
   readonly loss: Loss;
 }
 
-/** Fits a projection to `rows` dimensions on part of a sample, and measures it on the rest. */
+/** Fits a projection to `keptDimensions` dimensions on part of a sample, and measures it on the rest. */
 export function study(
   sample: Reservoir,
-  rows: number,
+  keptDimensions: number,
   random: SeededRandom,
   onProgress: ProgressListener,
 ): Fit {
   if (sample.bad > sample.good)
     throw new Error(`${sample.bad} of ${sample.bad + sample.good} vectors are bad`);
   const vectors = random.shuffle(sample.vectors);
-  const least = Math.max(
-    MIN_HELD_OUT * HELD_OUT_EVERY,
-    Math.ceil((rows * HELD_OUT_EVERY) / (HELD_OUT_EVERY - 1)),
-  );
+  // The fit needs one vector for each dimension that it keeps, apart from the vectors that are held out.
+  const leastToFit = Math.ceil((keptDimensions * HELD_OUT_EVERY) / (HELD_OUT_EVERY - 1));
+  const least = Math.max(MIN_HELD_OUT * HELD_OUT_EVERY, leastToFit);
   if (vectors.length < least)
     throw new Error(
-      `a fit to ${rows} dimensions needs ${least} vectors, and the sample has ${vectors.length}`,
+      `a fit to ${keptDimensions} dimensions needs ${least} vectors, and the sample has ${vectors.length}`,
     );
   const heldOut = vectors.splice(0, Math.min(MAX_HELD_OUT, Math.floor(vectors.length / HELD_OUT_EVERY)));
-  const matrix = fitProjection(vectors, rows, random, onProgress);
+  const matrix = fitProjection(vectors, keptDimensions, random, onProgress);
   onProgress('measuring');
   return { matrix, fitted: vectors.length, heldOut: heldOut.length, loss: lossOf(matrix, heldOut) };
 }

@@ -20,7 +20,7 @@ export class Sample {
   static async take(
     rows: Rows,
     notes: Notes,
-    maxWaitMs: number,
+    maxWaitMs = Infinity,
   ): Promise<[sample: Sample, batches: AsyncGenerator<Row[], void>]> {
     const input = new TimedReader(rows.batches);
     let deadlineMs = Infinity;
@@ -57,10 +57,8 @@ export class Sample {
       if (failure !== null) throw failure;
       yield* input.rest();
     }
-    return [
-      new Sample(taken.flat().slice(0, SAMPLE_ROWS), rows.names, isWhole && count <= SAMPLE_ROWS),
-      batches(),
-    ];
+    const isWholeFile = isWhole && count <= SAMPLE_ROWS;
+    return [new Sample(taken.flat().slice(0, SAMPLE_ROWS), rows.names, isWholeFile), batches()];
   }
 
   private constructor(

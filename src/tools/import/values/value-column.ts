@@ -50,7 +50,7 @@ export class ValueColumn {
     sample: readonly string[],
   ) {
     this.isNumeric = kind === 'unknown' ? this.looksNumeric(sample) : kind === 'number';
-    if (this.isNumeric) for (const value of sample) this.learn(value, interpretationsOf(value));
+    if (this.isNumeric) for (const value of sample) this.noteEvidenceOfMark(value, interpretationsOf(value));
   }
 
   /** Returns null if the cell stands for a missing value. */
@@ -63,7 +63,7 @@ export class ValueColumn {
       return cell;
     const interpretations = interpretationsOf(cell);
     if (interpretations === null) return this.keepAsText(cell);
-    this.learn(cell, interpretations);
+    this.noteEvidenceOfMark(cell, interpretations);
     const number = this.choose(cell, interpretations);
     if (number !== cell)
       this.note('rewritten', () => `numbers such as ${shown(cell)} were read as ${shown(number)}`);
@@ -77,7 +77,7 @@ export class ValueColumn {
     return others.length * 2 <= values.length && !others.some((value) => LIST_OF_NUMBERS.test(value));
   }
 
-  private learn(value: string, interpretations: Interpretations | null): void {
+  private noteEvidenceOfMark(value: string, interpretations: Interpretations | null): void {
     if (interpretations === null || (interpretations.point === null) === (interpretations.comma === null))
       return;
     const mark = interpretations.point === null ? 'comma' : 'point';

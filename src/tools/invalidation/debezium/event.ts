@@ -28,12 +28,8 @@ export interface Tombstone {
   readonly key: RowImage | null;
 }
 
-/** An event that changes no row: a heartbeat, a schema change, a transaction marker or a logical message. */
-interface Notice {
-  readonly kind: 'notice';
-}
-
-export type Event = Change | Tombstone | Notice;
+/** A notice changes no row. It is a heartbeat, a schema change, a transaction marker or a logical message. */
+export type Event = Change | Tombstone | { readonly kind: 'notice' };
 
 /** `last` is the latest change before this message. Throws a `RowError` if the message is not an event. */
 export function eventOf(message: Message, last: Change | null): Event {
@@ -81,11 +77,8 @@ function changeOf(value: JsonObject, schema: Json, key: RowImage | null): Event 
 function tombstoneOf(wrappedKey: Json, topic: string | null): Tombstone {
   const [key, schema] = unwrapped(wrappedKey);
   const path = topic ?? textOf(schema, 'name').replace(/\.Key$/, '');
-  return {
-    kind: 'tombstone',
-    names: path === '' ? [] : namesOf(path.split('.')),
-    key: RowImage.of(key, schema),
-  };
+  const names = path === '' ? [] : namesOf(path.split('.'));
+  return { kind: 'tombstone', names, key: RowImage.of(key, schema) };
 }
 
 /** For `db.schema.table`: `schema.table`, `table` and `db.schema.table`. */

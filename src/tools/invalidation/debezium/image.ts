@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { formatDecimal, shown, signedOf } from '../../../base/index.js';
 import { type Json, type JsonObject, Literal } from '../../rows/formats/json-reader.js';
-import { RowError, valueError } from '../../rows/row.js';
+import { orRowError, RowError, valueError } from '../../rows/row.js';
 
 /** Debezium's placeholder for a large value that an update left unchanged. In a bytes column it comes in base64. */
 const UNAVAILABLE = '__debezium_unavailable_value';
@@ -42,12 +42,8 @@ export class RowImage {
 
   /** Whether the value could be a default that Debezium filled in for a column that was not sent. */
   mayBeFiller(column: string): boolean {
-    try {
-      return FILLER.test(this.text(column) ?? '');
-    } catch (error) {
-      if (error instanceof RowError) return false;
-      throw error;
-    }
+    const isFiller = (): boolean => FILLER.test(this.text(column) ?? '');
+    return orRowError(isFiller, () => false);
   }
 
   /** Returns a reason why this value may be spelled differently in the application's own keys, or null. */

@@ -90,7 +90,7 @@ function read(text: string, start: number): [value: Json, end: number] {
   const afterNull = skip(NULL, text, start);
   if (afterNull > start) return [null, afterNull];
   const reader = new JsonReader(text, start);
-  return [reader.tree(0), reader.at];
+  return [reader.tree(), reader.at];
 }
 
 function skip(pattern: RegExp, text: string, start: number): number {
@@ -99,9 +99,8 @@ function skip(pattern: RegExp, text: string, start: number): number {
 }
 
 function isChange(json: Json): boolean {
-  return (
-    json instanceof Map && ((json.has('op') && json.has('source')) || isChange(json.get('payload') ?? null))
-  );
+  if (!(json instanceof Map)) return false;
+  return (json.has('op') && json.has('source')) || isChange(json.get('payload') ?? null);
 }
 
 function strayText(rest: string): RowError {

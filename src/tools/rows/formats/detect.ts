@@ -40,11 +40,8 @@ export function formatOf(head: string): Format {
  * or without that flag, the `--vector` column.
  */
 export function findHeader(head: string, options: ReadOptions): Header {
-  const all = headerCandidates(
-    head,
-    options.delimiter === undefined ? undefined : [options.delimiter],
-    nameOf,
-  );
+  const delimiters = options.delimiter === undefined ? undefined : [options.delimiter];
+  const all = headerCandidates(head, delimiters, nameOf);
   all.sort((a, b) => Number(b.fits) - Number(a.fits) || a.start - b.start || b.names.length - a.names.length);
   const [flag, wanted] =
     options.key === undefined ? ['--vector', options.vectorColumn] : ['--key', options.key];
@@ -66,6 +63,7 @@ export function findHeader(head: string, options: ReadOptions): Header {
 /** Decodes a field well enough to match it with a flag. The encoding is checked properly once the header is chosen. */
 function nameOf(field: string): string {
   if (!NOT_ASCII.test(field)) return field.trim();
-  const decode = (): string => trimmed(new Encoding(false, new Notes()).toUtf8(field, 0));
+  const [isKnownUtf8, line] = [false, 0];
+  const decode = (): string => trimmed(new Encoding(isKnownUtf8, new Notes()).toUtf8(field, line));
   return orRowError(decode, () => field);
 }

@@ -42,7 +42,7 @@ export class JsonReader {
   }
 
   /** Reads any value as JSON text, with no spaces and no needless escapes. */
-  compact(depth: number): string {
+  compact(depth = 0): string {
     const first = this.peek();
     if (first === QUOTE) return JSON.stringify(this.string());
     if (first !== OPEN_OBJECT && first !== OPEN_ARRAY) return this.literal();
@@ -58,7 +58,7 @@ export class JsonReader {
   }
 
   /** Reads any value as a tree of maps, arrays and scalars. */
-  tree(depth: number): Json {
+  tree(depth = 0): Json {
     const first = this.peek();
     if (first === QUOTE) return this.string();
     if (first !== OPEN_OBJECT && first !== OPEN_ARRAY) {

@@ -43,17 +43,13 @@ export class JsonScanner implements Scanner {
   /** Consumes the character and returns true if it is a bracket or comma of the array around the rows. */
   private skipsPunctuation(character: string): boolean {
     const { expects } = this;
-    if (
-      expects === 'lines' ? character === '[' && this.hasArrays : expects === 'comma' && character === ','
-    ) {
-      this.expects = 'item';
-    } else if (expects !== 'lines' && character === ']') {
-      this.expects = 'lines';
-    } else if (expects === 'comma') {
+    const isBeforeItem =
+      expects === 'lines' ? character === '[' && this.hasArrays : expects === 'comma' && character === ',';
+    if (isBeforeItem) this.expects = 'item';
+    else if (expects !== 'lines' && character === ']') this.expects = 'lines';
+    else if (expects === 'comma')
       throw new InputError(`line ${this.line}: the JSON needs a comma or ] after row ${this.items}`);
-    } else {
-      return false;
-    }
+    else return false;
     return true;
   }
 
@@ -89,7 +85,7 @@ export class JsonScanner implements Scanner {
     const { line } = this;
     const start = reader.at;
     if (reader.peek() !== OPEN_OBJECT) {
-      const fault = `${shown(reader.compact(0))} is not an object, as each row must be`;
+      const fault = `${shown(reader.compact())} is not an object, as each row must be`;
       if (ordinal === 0) throw new RowError(fault);
       return brokenRow(line, ordinal, text.slice(start, reader.at), fault);
     }

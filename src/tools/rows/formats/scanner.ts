@@ -22,7 +22,7 @@ export async function* scanRows(
 ): AsyncGenerator<Row[], void> {
   let text = head;
   let wantedBytes = 0;
-  function* take(isLast: boolean): Generator<Row[], void> {
+  function* takeRows({ isLast }: { isLast: boolean }): Generator<Row[], void> {
     const rows: Row[] = [];
     // Hold back a final CR, which may be the first half of a CRLF.
     const usable = !isLast && text.endsWith('\r') ? text.slice(0, -1) : text;
@@ -38,14 +38,12 @@ export async function* scanRows(
       );
     wantedBytes = text.length > LONG_ROW_BYTES ? Math.min(text.length * 2, MAX_ROW_BYTES + 1) : 0;
   }
-  yield* take(false);
+  yield* takeRows({ isLast: false });
   for await (const chunk of chunks) {
+    const more = chunk.toString('latin1');
     // `join` makes a flat string, which is quicker to scan than the rope that `+` makes.
-    text =
-      text.length < LONG_ROW_BYTES
-        ? [text, chunk.toString('latin1')].join('')
-        : text + chunk.toString('latin1');
-    if (text.length >= wantedBytes) yield* take(false);
+    text = text.length < LONG_ROW_BYTES ? [text, more].join('') : text + more;
+    if (text.length >= wantedBytes) yield* takeRows({ isLast: false });
   }
-  yield* take(true);
+  yield* takeRows({ isLast: true });
 }

@@ -21,10 +21,12 @@ interface Derived {
   readonly table: DeclaredTable;
   readonly functionMs: number;
   /** Offsets from a key's number to its direct inputs, and to the raw keys that it ultimately depends on. */
-  readonly inputSteps: readonly number[];
-  readonly leafSteps: readonly number[];
+  readonly inputOffsets: readonly number[];
+  readonly rawOffsets: readonly number[];
 }
 
+/** Whether a result is spilled depends on its table's learned cost, so the record's own cost only must not be `RAW`. */
+const RESULT_COST_MS = 0;
 const SILENT_LOG = pino({ enabled: false });
 
 /**
@@ -46,24 +48,18 @@ export class Derivation {
   ) {
     const { tables, keys } = tiers.records;
     // The functions are never called: only their times are modelled.
-    const definitions = shapes.map(({ name, from }) => [
-      name,
-      from.length > 0 ? { from, compute: String } : {},
-    ]);
+    const definitionOf = ({ from }: TableShape): object => (from.length > 0 ? { from, compute: String } : {});
+    const definitions = shapes.map((shape) => [shape.name, definitionOf(shape)]);
     const specs = readTables(Object.fromEntries(definitions), SYSTEM);
     this.catalog = new Catalog(specs, { tables, spillRule: tiers.spillRule }, null, SILENT_LOG, SYSTEM.clock);
     const byName = new Map(shapes.map((shape) => [shape.name, shape]));
     const shapeOf = ({ spec }: DeclaredTable): TableShape => byName.get(spec.name) as TableShape;
     for (const table of this.catalog.tables.filter(({ isDerived }) => isDerived)) {
       const { firstKey, functionMs } = shapeOf(table);
-      const stepTo = (other: DeclaredTable): number => shapeOf(other).firstKey - firstKey;
-      const leafSteps = table.upstream.filter(({ isDerived }) => !isDerived).map(stepTo);
-      this.byTableId[table.stored.id] = {
-        table,
-        functionMs,
-        inputSteps: table.inputs.map(stepTo),
-        leafSteps,
-      };
+      const offsetTo = (other: DeclaredTable): number => shapeOf(other).firstKey - firstKey;
+      const rawOffsets = table.upstream.filter(({ isDerived }) => !isDerived).map(offsetTo);
+      const inputOffsets = table.inputs.map(offsetTo);
+      this.byTableId[table.stored.id] = { table, functionMs, inputOffsets, rawOffsets };
     }
     this.changedIn = new Int32Array(keys.size);
     this.readAsInputIn = new Int32Array(keys.size);
@@ -76,13 +72,18 @@ export class Derivation {
     const derived = this.derivedOf(key);
     this.command++;
     const isFromDisk = tiers.fetch(key);
-    const isMade = derived !== undefined && this.refresh(key, derived);
+    const isComputed = derived !== undefined && this.refresh(key, derived);
     if (derived !== undefined) {
       this.promoteUpstream(derived.table);
-      if (isFromDisk && !isMade) derived.table.cost.noteMiss(true);
+      // A result that was read back from disk has been computed before, so this is a repeated miss.
+      const isRepeatedMiss = isFromDisk && !isComputed;
+      if (isRepeatedMiss) derived.table.cost.noteMiss(isRepeatedMiss);
     }
     if (tiers.records.has(key, STORED)) tiers.use(key);
-    tiers.meter.answer(tiers.records.table(key), isMade ? 'misses' : isFromDisk ? 'diskHits' : 'memoryHits');
+    tiers.meter.answer(
+      tiers.records.table(key),
+      isComputed ? 'misses' : isFromDisk ? 'diskHits' : 'memoryHits',
+    );
   }
 
   /** The key must be raw. */
@@ -90,7 +91,7 @@ export class Derivation {
     this.tiers.fetch(key);
     this.tiers.write(key, this.valueBytes, RAW, NO_EXPIRY);
     this.changedIn[key] = ++this.command;
-    this.watch(key, false);
+    this.setWatched(key, false);
   }
 
   private derivedOf(key: number): Derived | undefined {
@@ -98,26 +99,29 @@ export class Derivation {
   }
 
   /** Recomputes a fetched key's result if stale or missing, and returns true if it did. The check reads no input. */
-  private refresh(key: number, { table, functionMs, inputSteps, leafSteps }: Derived): boolean {
+  private refresh(key: number, { table, functionMs, inputOffsets, rawOffsets }: Derived): boolean {
     const { tiers, changedIn } = this;
     const { records } = tiers;
     const isStored = records.has(key, STORED);
     if (isStored) {
-      const isStale = leafSteps.some((step) => changedIn[key + step] > changedIn[key]);
+      const isStale = rawOffsets.some((offset) => changedIn[key + offset] > changedIn[key]);
       table.cost.noteRead(isStale);
       if (!isStale) return false;
     }
     const mayBeDropped = !isStored && !tiers.spillRule.keepsResultsOf(table.stored);
-    table.cost.noteMiss(mayBeDropped && leafSteps.every((step) => records.has(key + step, State.Watched)));
-    for (const step of inputSteps) this.readInput(key + step);
-    for (const step of leafSteps) this.watch(key + step, true);
+    table.cost.noteMiss(
+      mayBeDropped && rawOffsets.every((offset) => records.has(key + offset, State.Watched)),
+    );
+    for (const offset of inputOffsets) this.readInput(key + offset);
+    for (const offset of rawOffsets) this.setWatched(key + offset, true);
 
     tiers.meter.callFunction(functionMs);
     table.stats.computes++;
-    table.noteRun(functionMs, inputSteps.length);
+    table.noteRun(functionMs, inputOffsets.length);
     changedIn[key] = this.command;
     records.mark(key, State.Stamped, true);
-    tiers.write(key, this.valueBytes + stampBytesOf(leafSteps.length) + TRAILER_SIZE_BYTES, 0, NO_EXPIRY);
+    const bytes = this.valueBytes + stampBytesOf(rawOffsets.length) + TRAILER_SIZE_BYTES;
+    tiers.write(key, bytes, RESULT_COST_MS, NO_EXPIRY);
     return true;
   }
 
@@ -129,7 +133,7 @@ export class Derivation {
     if (derived === undefined || !this.refresh(key, derived)) this.tiers.use(key);
   }
 
-  private watch(key: number, isWatched: boolean): void {
+  private setWatched(key: number, isWatched: boolean): void {
     const { records, overheads } = this.tiers;
     if (records.has(key, State.Watched) !== isWatched) overheads.watchedKeys += isWatched ? 1 : -1;
     records.mark(key, State.Watched, isWatched);

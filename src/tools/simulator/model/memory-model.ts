@@ -36,7 +36,7 @@ export class MemoryModel {
 
   constructor(
     private readonly capacity: Capacity,
-    private readonly sampleShare: number,
+    private readonly sampleShare = 1,
   ) {
     const maxmemory = capacity.amount < Infinity ? capacity.amount : 0;
     const pages = new Pages(maxmemory);
@@ -67,9 +67,7 @@ export class MemoryModel {
       sampleShare === 1 ? policyBytes : Math.min(policyBytes, records * MAX_POLICY_BYTES_PER_RECORD);
     // The server tracks watched input keys in a hash table, which costs the same per key as the index.
     const indexBytes = (records + watchedKeys) * INDEX_BYTES_PER_RECORD;
-    return Math.max(
-      (amount - diskIndexBytes - this.keptFreeBytes) * sampleShare - indexBytes - stateBytes,
-      0,
-    );
+    const sampleBytes = (amount - diskIndexBytes - this.keptFreeBytes) * sampleShare;
+    return Math.max(sampleBytes - indexBytes - stateBytes, 0);
   }
 }

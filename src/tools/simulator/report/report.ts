@@ -1,5 +1,8 @@
 /* The content of a report, independent of its rendering as text or HTML. All strings are plain text. */
+import { formatCount, formatPercent } from '../../../base/index.js';
+import type { Result } from '../model/model-tiers.js';
 import type { Choices, Latency } from '../model/setup.js';
+import { formatMicroseconds } from './format.js';
 
 export type Fact = readonly [label: string, value: string];
 
@@ -45,6 +48,15 @@ export interface Report {
   readonly sections: readonly Section[];
   readonly method: readonly Fact[];
   readonly notes: readonly string[];
+}
+
+export function figuresOf({ hitRatio, meanLatencyMs, ssdWrites, skippedWrites }: Result): Fact[] {
+  return [
+    ['Hit ratio', formatPercent(hitRatio)],
+    ['Mean latency', `${formatMicroseconds(meanLatencyMs)} µs`],
+    ['SSD writes', formatCount(ssdWrites)],
+    ['Skipped writes', formatCount(skippedWrites)],
+  ];
 }
 
 export function settingsText({ eviction, tablePriority, costAware, diskCost }: Choices): string {

@@ -10,7 +10,7 @@ import type { TraceStudy } from '../trace-study.js';
 import { GREATEST, LEAST } from '../traces/sizes.js';
 import { type Curve, DEFAULT_SHARE_OF_HITS } from '../traces/sweep.js';
 import { formatCapacity, formatMicroseconds, formatSize } from './format.js';
-import { type Fact, latencyFact, type Report, type Section, settingsText } from './report.js';
+import { type Fact, figuresOf, latencyFact, type Report, type Section, settingsText } from './report.js';
 
 const COMPACT = new Intl.NumberFormat('en-US', { notation: 'compact' });
 
@@ -18,7 +18,7 @@ export function traceReport(study: TraceStudy): Report {
   const { sweep, capacity, sampleShare, running } = study;
   const at = formatCapacity(capacity);
   const result = `At ${at}, ${formatPercent(study.hitRatio)} of reads hit memory.`;
-  const isAboutNeeded =
+  const isAtNeededSize =
     sweep?.needed && amountsOf(sweep)[sweep.points.indexOf(sweep.needed)] === capacity.amount;
   const method: (Fact | false)[] = [
     ['Settings', settingsText(study.choices)],
@@ -39,13 +39,8 @@ export function traceReport(study: TraceStudy): Report {
   return {
     title: `Trace ${study.trace === STANDARD_INPUT ? 'from standard input' : escapeControls(basename(study.trace))}`,
     subtitle: `${formatQuantity(study.requests, 'access', 'accesses')} to ${formatQuantity(study.keys, 'key')}, from an empty memory`,
-    answer: sweep === undefined ? [result] : [...adviceOf(sweep, study), ...(isAboutNeeded ? [] : [result])],
-    figures: [
-      ['Hit ratio', formatPercent(study.hitRatio)],
-      ['Mean latency', `${formatMicroseconds(study.meanLatencyMs)} µs`],
-      ['SSD writes', formatCount(study.ssdWrites)],
-      ['Skipped writes', formatCount(study.skippedWrites)],
-    ],
+    answer: sweep === undefined ? [result] : [...adviceOf(sweep, study), ...(isAtNeededSize ? [] : [result])],
+    figures: figuresOf(study),
     sections: [...(sweep === undefined ? [] : [curveSection(sweep, study)]), ...detailSections(study, at)],
     method: method.filter((fact) => fact !== false),
     notes: study.notes,
@@ -56,10 +51,8 @@ function amountsOf({ unit, points }: Curve): number[] {
   return points.map(({ entries, maxmemory }) => (unit === 'entries' ? entries : maxmemory));
 }
 
-function adviceOf(
-  { needed, targetHitRatio, maxHitRatio, unit }: Curve,
-  { valueBytes }: TraceStudy,
-): string[] {
+function adviceOf(curve: Curve, { valueBytes }: TraceStudy): string[] {
+  const { needed, targetHitRatio, maxHitRatio, unit } = curve;
   const target = formatPercent(targetHitRatio);
   const ceiling = `The most that any size gives is ${formatPercent(maxHitRatio)}; the other reads are of keys that are new or have no value.`;
   if (maxHitRatio === 0) return ['No size gives any hit, as no value is read after its first use.'];
@@ -114,10 +107,8 @@ function curveSection(curve: Curve, { capacity, choices }: TraceStudy): Section 
   };
 }
 
-function detailSections(
-  { timeline, tables, reads, memoryHits, diskHits, misses }: TraceStudy,
-  at: string,
-): Section[] {
+function detailSections(study: TraceStudy, at: string): Section[] {
+  const { timeline, tables, reads, memoryHits, diskHits, misses } = study;
   const sources = { memory: memoryHits, disk: diskHits, 'made again, or absent': misses };
   const sections: (Section | false)[] = [
     timeline.length > 1 && {

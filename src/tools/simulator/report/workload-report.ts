@@ -3,7 +3,7 @@ import type { WorkloadStudy } from '../workload-study.js';
 import type { PolicyClass } from '../workloads/grid.js';
 import type { WorkloadResult } from '../workloads/scenario.js';
 import { formatCapacity, formatMicroseconds } from './format.js';
-import { latencyFact, type Report, settingsText, type Table } from './report.js';
+import { figuresOf, latencyFact, type Report, settingsText, type Table } from './report.js';
 
 const CLASS_NAMES: Readonly<Record<PolicyClass, string>> = {
   naive: 'naive',
@@ -33,12 +33,7 @@ export function workloadReport(study: WorkloadStudy): Report {
         `combinations (${best.eviction}, ${CLASS_NAMES[best.class]}: ${formatMicroseconds(best.meanLatencyMs)} µs).`,
       `LRU with both classes is ${distance(both.meanLatencyMs / memoryOnly.meanLatencyMs - 1)} memory only.`,
     ],
-    figures: [
-      ['Hit ratio', formatPercent(server.hitRatio)],
-      ['Mean latency', `${formatMicroseconds(server.meanLatencyMs)} µs`],
-      ['SSD writes', formatCount(server.ssdWrites)],
-      ['Skipped writes', formatCount(server.skippedWrites)],
-    ],
+    figures: figuresOf(server),
     sections: [
       {
         title: 'Mean latency, µs',

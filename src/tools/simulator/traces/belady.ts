@@ -15,7 +15,7 @@ export interface DenseTrace {
 
 const NOT_HELD = -1;
 /** Position 0 can stand for "never", because a next read always comes after some earlier access. */
-const NEVER = 0;
+const NO_NEXT_READ = 0;
 
 /**
  * Belady's rule: evict the key whose next read is furthest in the future.
@@ -29,7 +29,7 @@ const NEVER = 0;
  */
 export class Belady {
   readonly reads: number;
-  /** For each access, the position of the key's next read, or `NEVER` if there is none before a write or deletion. */
+  /** For each access, the position of the key's next read, or `NO_NEXT_READ` if there is none before a write or deletion. */
   private readonly nextReads: Uint32Array;
 
   constructor(private readonly trace: DenseTrace) {
@@ -41,7 +41,7 @@ export class Belady {
       const key = keyIds[position];
       const isRead = ops === undefined || ops[position] === OP_CODES.get;
       this.nextReads[position] = upcoming[key];
-      upcoming[key] = isRead ? position : NEVER;
+      upcoming[key] = isRead ? position : NO_NEXT_READ;
       if (isRead) reads++;
     }
     this.reads = reads;
@@ -77,7 +77,7 @@ export class Belady {
       if (ops?.[position] === OP_CODES.del || size > capacity) continue;
       while (heldCount > 0 && used + size > capacity) release(keyIds[awaited.pop() as number]);
       // A value that is never read again would be evicted first, so treat its space as free.
-      if (nextReads[position] === NEVER) continue;
+      if (nextReads[position] === NO_NEXT_READ) continue;
       if (awaited.length > 2 * heldCount) dropPassed(awaited, position);
       awaited.push(nextReads[position], -nextReads[position]);
       heldSizes[key] = size;

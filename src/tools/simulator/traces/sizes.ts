@@ -37,10 +37,8 @@ export function maxmemoryFor(records: number, meanRecordBytes: number): number {
   const overheads = { records, policyBytes, keysOnDisk: 0, watchedKeys: 0 };
   const neededBytes = records * meanRecordBytes;
   let amount = roundUp('bytes', neededBytes);
-  while (
-    amount < GREATEST.bytes &&
-    new MemoryModel({ unit: 'bytes', amount }, 1).forRecords(overheads) < neededBytes
-  )
-    amount = roundUp('bytes', amount + 1);
+  const roomIn = (bytes: number): number =>
+    new MemoryModel({ unit: 'bytes', amount: bytes }).forRecords(overheads);
+  while (amount < GREATEST.bytes && roomIn(amount) < neededBytes) amount = roundUp('bytes', amount + 1);
   return amount;
 }

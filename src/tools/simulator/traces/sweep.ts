@@ -9,17 +9,17 @@ export const DEFAULT_SHARE_OF_HITS = 0.95;
 /** The binary search ends when its bounds differ by at most this share. */
 const PRECISION = 0.01;
 
-export interface Point {
+export interface Point extends Pick<
+  TraceResult,
+  'hitRatio' | 'meanLatencyMs' | 'ssdWrites' | 'skippedWrites'
+> {
   /** In a sweep by bytes, this is the number of records in memory at the end of the run. */
   readonly entries: number;
   /** In a sweep by entries, this is estimated from the mean record size. */
   readonly maxmemory: number;
-  readonly hitRatio: number;
   readonly missRatio: number;
+  /** The hit ratio under Belady's rule, which knows the future. */
   readonly optimalHitRatio: number;
-  readonly meanLatencyMs: number;
-  readonly ssdWrites: number;
-  readonly skippedWrites: number;
 }
 
 export interface Curve {
@@ -105,11 +105,8 @@ export class Sweep {
 
   private growUntil(unit: Capacity['unit'], start: number, target: number): number {
     let amount = start;
-    for (
-      let step = PRECISION;
-      amount < GREATEST[unit] && this.run({ unit, amount }).hitRatio < target;
-      step *= 2
-    )
+    const fallsShort = (): boolean => this.run({ unit, amount }).hitRatio < target;
+    for (let step = PRECISION; amount < GREATEST[unit] && fallsShort(); step *= 2)
       amount = roundUp(unit, amount * (1 + step));
     return amount;
   }

@@ -25,7 +25,7 @@ export class UpperBounds {
     const capacity: Capacity = { unit: 'bytes', amount: Infinity };
     const replay = new Replay(rows.keys, { ...setup, capacity, eviction: 'lru', tablePriority: 'no' });
     const { cache, meter, records } = replay.tiers;
-    const memory = new MemoryModel(capacity, 1);
+    const memory = new MemoryModel(capacity);
     const [keyIds, sizes] = [new Int32Array(rows.length), new Uint32Array(rows.length)];
     // Belady's rule ignores expiry and absent keys. So a key that misses even with unlimited memory gets a new id.
     const currentIds = new Int32Array(rows.keys.size);

@@ -35,11 +35,8 @@ export function runGrid(scenario: Scenario, setup: Setup, onProgress: (text: str
     return scenario.run({ ...setup, ...changes });
   };
   // With unlimited memory nothing is evicted, so one run covers every strategy.
-  const memoryOnly = run({
-    ...CLASSES.naive,
-    eviction: 'lru',
-    capacity: { unit: 'entries', amount: Infinity },
-  });
+  const unlimited = { unit: 'entries', amount: Infinity } as const;
+  const memoryOnly = run({ ...CLASSES.naive, eviction: 'lru', capacity: unlimited });
   const rowOf = (eviction: Choices['eviction']): Record<PolicyClass, WorkloadResult> => {
     const cells = FIXED_CLASSES.map((name) => [name, run({ eviction, ...CLASSES[name] })]);
     return { ...(Object.fromEntries(cells) as Record<FixedClass, WorkloadResult>), memoryOnly };
@@ -52,6 +49,6 @@ export function runGrid(scenario: Scenario, setup: Setup, onProgress: (text: str
       meanLatencyMs: grid[eviction][name].meanLatencyMs,
     })),
   ).reduce((least, cell) => (cell.meanLatencyMs < least.meanLatencyMs ? cell : least));
-  const server = run({});
+  const server = run(setup);
   return { grid, best, server: { ...server, overBest: server.meanLatencyMs / best.meanLatencyMs - 1 } };
 }
