@@ -27,6 +27,7 @@ const READS_PER_TRIP = 32;
 
 const FLAGS = { url: { ...TEXT, default: DEFAULT_URL }, ...TLS_FLAGS_WITH_KEY, force: SWITCH } as const;
 
+/** Runs `warmfront backup`, and returns the exit code. */
 export async function main(argv: string[]): Promise<number> {
   const { values, positionals } = parseArgs({ args: argv, options: FLAGS, allowPositionals: true });
   const path = onlyFile(positionals, 'output');
@@ -54,7 +55,10 @@ export async function main(argv: string[]): Promise<number> {
   }
 }
 
-/** Writes the backup and verifies its checksums. The server computed them, so this also detects damage in transit. */
+/**
+ * Writes the backup, and returns its size in bytes. It also verifies the backup's checksums. The server computed them,
+ * so this detects damage in transit too.
+ */
 async function download(remote: Remote, destination: Destination, progress: Progress): Promise<number> {
   let bytes = 0;
   async function* written(): AsyncGenerator<Buffer> {
@@ -65,11 +69,13 @@ async function download(remote: Remote, destination: Destination, progress: Prog
       yield piece;
     }
   }
+  // Decoding is what verifies the checksums, so it runs to the end although the decoded blocks are not needed.
   const payloads = decodeBlocks(written());
   while (!(await payloads.next()).done);
   return bytes;
 }
 
+/** Yields the bytes of the backup that `BACKUP BEGIN` started. A nil reply marks the end. */
 async function* piecesOf(remote: Remote): AsyncGenerator<Buffer> {
   const reads = new Array<string[]>(READS_PER_TRIP).fill(['BACKUP', 'READ']);
   for (;;) {

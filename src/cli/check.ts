@@ -1,3 +1,7 @@
+/*
+ * `warmfront check`: works out from the arguments whether to check settings, a data folder or a backup, and runs that
+ * check. The tables module is the user's file that declares tables (key prefixes) and their functions.
+ */
 import { open, stat } from 'node:fs/promises';
 import { compressionOf, ignoreSystemError, loadSettings, parseFlags } from '../base/index.js';
 import { MAGIC, startsLikeBackup } from '../storage/index.js';
@@ -20,6 +24,7 @@ nothing, and exits with 0 if all is well and 1 if not.
 const SNIFFED_BYTES = MAGIC.length * 4;
 
 export async function main(argv: string[]): Promise<number> {
+  // With no arguments, the stand-in `--` makes this a check of flags: the default settings.
   const path = argv.at(0) ?? '--';
   const subject = path === '-' ? 'backup' : path.startsWith('-') ? 'flags' : await subjectOf(path);
   if (subject === 'backup') {
@@ -31,6 +36,7 @@ export async function main(argv: string[]): Promise<number> {
   const settings = loadSettings(words);
   const flags = parseFlags(words.slice(subject === 'settings' ? 1 : 0));
   const namesFolder = flags.some(({ name }) => name.toLowerCase() === 'dir');
+  // With `--dir` and nothing else, the user asks only about the data, so no settings are checked.
   const hasSettings = subject === 'settings' || !namesFolder || flags.length > 1;
   const tables = hasSettings ? await checkSettings(settings) : [];
   if (namesFolder) return (await import('./check/data.js')).reportFolder(settings, tables);
@@ -38,6 +44,7 @@ export async function main(argv: string[]): Promise<number> {
   return 0;
 }
 
+/** What kind of thing the path names, judged by its name and then by its first bytes. */
 async function subjectOf(path: string): Promise<'folder' | 'backup' | 'settings'> {
   const stats = await stat(path).catch(ignoreSystemError);
   if (stats?.isDirectory()) return 'folder';

@@ -3,7 +3,9 @@ import { causeOf, escapeControls, faultOf, inputName } from '../base/index.js';
 import { BackendError } from '../proxy/index.js';
 import { RowError } from '../tools/index.js';
 
-/** Describes the error, prefixed with the file's path or the server's address if either one caused it. */
+/**
+ * Describes the error. If the input file caused it, the text starts with `path`, and if the server did, with `address`.
+ */
 export function causeText(error: unknown, path: string, address: string): string {
   const fault = error instanceof RowError ? error.message : faultOf(error);
   if (fault !== undefined) return `${escapeControls(inputName(path))}: ${fault}`;

@@ -6,6 +6,7 @@ export const TEXT = { type: 'string' } as const;
 export const LIST = { type: 'string', multiple: true } as const;
 export const SWITCH = { type: 'boolean', default: false } as const;
 
+/** The names of the flags in `Values` that take one string. */
 type TextFlag<Values> = {
   [Name in keyof Values]-?: Values[Name] extends string | undefined ? Name & string : never;
 }[keyof Values];
@@ -20,6 +21,7 @@ type FlagReader<Values> = <Value>(
   parse: (text: string) => Value | null | undefined,
 ) => Value | undefined;
 
+/** `values` is the result of `parseArgs`. */
 export function flagReader<Values>(values: Values): FlagReader<Values> {
   return (flag, syntax, parse) => {
     const text = values[flag] as string | undefined;
@@ -30,7 +32,7 @@ export function flagReader<Values>(values: Values): FlagReader<Values> {
   };
 }
 
-/** A name, with one character for each byte. Null if it is empty. */
+/** Parses a name or a pattern into byte text: its UTF-8, with one character for each byte. Null if it is empty. */
 export function byteTextOf(text: string): string | null {
   return toByteText(text) || null;
 }

@@ -1,3 +1,4 @@
+/* `warmfront import`: loads a file's rows into a table (the keys with one prefix), or copies keys from a live Redis. */
 import { Importer } from '../tools/index.js';
 import { refuseTerminalInput } from './flags.js';
 import { readFlags } from './import/flags.js';
@@ -30,6 +31,7 @@ export async function main(argv: string[]): Promise<number> {
       () => null,
       (error: unknown) => failureText(error, importer, address),
     );
+  // Without `--bad-rows`, the first bad row ends the import, and `failure` already describes it.
   const faults = options.badRowsPath === undefined ? [] : importer.faults;
   for (const line of [...importer.notes.all(), ...faults]) console.error(line);
   if (failure !== null) throw new Error(failure);

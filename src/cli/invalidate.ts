@@ -1,3 +1,7 @@
+/*
+ * `warmfront invalidate`: deletes cached keys when their rows change in a database. It learns of the changes from
+ * Debezium's events (change data capture), or from an outbox: a PostgreSQL table in which the application lists them.
+ */
 import { interruption } from './interruption.js';
 import { Context } from './invalidate/context.js';
 import { followEvents } from './invalidate/events.js';

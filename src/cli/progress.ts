@@ -13,7 +13,9 @@ export class Progress {
   /** Work that ends within `quietMs` shows no progress. */
   constructor(private readonly quietMs = QUIET_MS) {}
 
-  /** An arrow function, so that it can be passed as a listener. */
+  /**
+   * Shows the line, unless it is too soon after the last. An arrow function, so that it can be passed as a listener.
+   */
   readonly show = (line: string): void => {
     const now = performance.now();
     if (now - this.startedAt < this.quietMs) return;

@@ -1,3 +1,10 @@
+/*
+ * `warmfront project`: fits a projection, which is a matrix that turns long vectors, such as embeddings, into shorter
+ * ones. A table that is given the matrix stores the short vectors, and so needs less memory.
+ *
+ * The command takes a random sample of vectors from a file or from a server's table, fits the matrix to them, writes it
+ * as a .npy file, and reports how much the shortening distorts the similarities between vectors.
+ */
 import { SeededRandom, STANDARD_INPUT } from '../base/index.js';
 import { Notes, type ProgressListener, Reservoir, sampleFile, sampleTable, study } from '../tools/index.js';
 import { causeText } from './faults.js';
@@ -26,7 +33,10 @@ export async function main(argv: string[]): Promise<number> {
   return 0;
 }
 
-/** Writes the matrix, and returns the report. */
+/**
+ * Samples the vectors, fits the matrix and writes it. Returns the report. `notes` collects remarks for the user, such
+ * as which vectors were unusable.
+ */
 export async function project(
   options: ProjectOptions,
   notes: Notes,
@@ -51,6 +61,7 @@ export async function project(
       });
   }
   for (const fault of sample.faults) notes.add(fault, fault);
+  // `study` fits the matrix to most of the sample, and measures the distortion on the rest.
   const fit = study(sample, options.keptDimensions, random, onProgress);
   writeMatrixFile(options, fit.matrix);
   return options.isJson ? reportJson(fit, sample) : reportText(fit, sample, options.outPath);

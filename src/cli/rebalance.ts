@@ -1,3 +1,11 @@
+/*
+ * `warmfront rebalance`. A proxy spreads keys over backend servers by consistent hashing, and its "ring" is that
+ * assignment. A change of backends gives some keys a new owner, and the change stays unfinished until those keys have
+ * moved.
+ *
+ * A proxy does the moving, one page of keys for each `POOL MOVE`. This file drives that scan over every backend, and
+ * then ends the change on every proxy with `POOL FINISH`.
+ */
 import { parseArgs } from 'node:util';
 import type { Step } from '../proxy/index.js';
 import { LIST, SWITCH } from './flags.js';
@@ -31,6 +39,7 @@ interface Proxy {
   /** Ids of the proxy's ring, and of its unfinished change if there is one. */
   readonly ring: string;
   readonly change: string | null;
+  /** A count is null if the backend does not answer. */
   readonly backends: [name: string, keys: number | null][];
   /** Why a backend's keys could not be counted. Proxies of earlier releases send neither this field nor `lost`. */
   readonly faults?: [name: string, reason: string][];
@@ -78,6 +87,7 @@ async function statusOf(remote: Remote): Promise<Proxy> {
   return { remote, ...(await remote.fields<Omit<Proxy, 'remote'>>('POOL', 'STATUS')) };
 }
 
+/** Has the proxy scan each backend and move the keys that belong elsewhere. Throws if any key could not be moved. */
 async function moveKeys({ remote, backends, faults }: Proxy, isDryRun: boolean): Promise<void> {
   const down = backends.find(([, keys]) => keys === null);
   if (down !== undefined) {

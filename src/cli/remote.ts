@@ -20,7 +20,8 @@ export interface Remote extends Server {
 }
 
 /**
- * `tls` applies to a `rediss://` URL. Without it, the server is verified against the public certificate authorities.
+ * Connects and signs in. `tls` applies to a `rediss://` URL. Without it, the server is verified against the public
+ * certificate authorities.
  */
 export async function connectTo(url: string, tls: TlsClient | null = null): Promise<Remote> {
   const parsed = URL.canParse(url) ? new URL(url) : null;
@@ -37,6 +38,7 @@ export async function connectTo(url: string, tls: TlsClient | null = null): Prom
     parsed.protocol === 'rediss:' ? (tls ?? tlsOf([parsed.href], {})) : null,
     SYSTEM,
   );
+  // A link has no timer of its own. Each tick tells it how much time has passed, and how long a silence may last.
   const timer = setInterval(() => {
     link.tick(TICK_MS, link.isReady ? SILENCE_TIMEOUT_MS : CONNECT_TIMEOUT_MS);
   }, TICK_MS).unref();

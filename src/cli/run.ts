@@ -1,3 +1,4 @@
+/* Chooses what the command line asks for: help, the version, a subcommand, or otherwise a server. */
 import { causeOf, settingsHelp, VERSION } from '../base/index.js';
 
 interface Subcommand {
@@ -40,6 +41,7 @@ export async function run(argv: string[]): Promise<number> {
     process.stderr.write(`warmfront ${first}: ${causeOf(error)}\n`);
     return 1;
   });
+  // The caller exits at once, which would cut off any output that is still buffered.
   await print('');
   return code;
 }

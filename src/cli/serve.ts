@@ -14,6 +14,8 @@ export async function serve(argv: string[]): Promise<number> {
     const service = new Service(loadSettings(argv));
     logStrayErrors(service.log);
     const settings = service.config.values;
+    // The watchdog thread can end a process that is stuck in a user's function. Only a tables module has such
+    // functions.
     if (settings.tables !== '') tellWatchdogOfHandlers = await startWatchdog(settings, service.log);
     server = await service.start();
   } catch (error) {

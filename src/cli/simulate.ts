@@ -1,3 +1,7 @@
+/*
+ * `warmfront simulate`: predicts hit ratios and latency, for a trace (a file of recorded accesses) or for a built-in
+ * workload. The "question" is the simulator's input, and the "study" is its results.
+ */
 import { accessSync, constants, statSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { escapeControls, withErrorContext } from '../base/index.js';

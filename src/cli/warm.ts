@@ -1,3 +1,8 @@
+/*
+ * `warmfront warm`: fills a server's memory before it takes traffic. The keys come from a trace (a file of recorded
+ * accesses), or from another server's most used keys. The server brings each key in from its disk, computes it from
+ * other keys, or loads it from the origin: the database behind the key's table.
+ */
 import {
   escapeControls,
   formatCount,

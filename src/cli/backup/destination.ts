@@ -13,8 +13,11 @@ import { syncFolder } from '../../storage/index.js';
 
 /** Where a backup goes. */
 export interface Destination {
+  /** Appends bytes. */
   write(piece: Buffer): Promise<void>;
+  /** Called after the last write. A file gets its final name only now. */
   finish(): Promise<void>;
+  /** Called after a failure, to remove what was written if that is possible. */
   discard(): Promise<void>;
 }
 
@@ -44,6 +47,7 @@ export class NewFile implements Destination {
     private readonly replaces: boolean,
   ) {}
 
+  /** `replaces` is `--force`. Without it, an existing file is an error. */
   static async create(path: string, replaces: boolean): Promise<NewFile> {
     await refuseExisting(path, replaces);
     const partial = `${path}.${randomBytes(4).toString('hex')}.partial`;

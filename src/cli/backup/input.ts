@@ -5,6 +5,7 @@ import { causeOf, escapeControls, faultOf } from '../../base/index.js';
 import type { About } from '../../storage/index.js';
 import { refuseTerminalInput } from '../flags.js';
 
+/** The FILE that means standard input or standard output. */
 export const STANDARD_STREAM = '-';
 const READ_BYTES = 1024 * 1024;
 

@@ -7,7 +7,10 @@ import { describeBackup, withBackup } from '../backup/input.js';
 import { interruption } from '../interruption.js';
 import { reviewTables } from './history.js';
 
-/** Returns the exit code, as does `reportBackup`. */
+/**
+ * Checks the folder's data. If the data is sound, also checks that a server on it would accept `tables`, which depends
+ * on which of them already have keys. Returns the exit code, as does `reportBackup`.
+ */
 export async function reportFolder(settings: Settings, tables: readonly TableSpec[]): Promise<number> {
   exitOnSignal();
   const census = new TableCensus(tables);
@@ -15,6 +18,7 @@ export async function reportFolder(settings: Settings, tables: readonly TableSpe
   const code = report(`The data folder ${escapeControls(settings.dir)}`, findings);
   if (code !== 0) return code;
   await reviewTables(settings, tables, async (table) =>
+    // A proxy's keys are on its backends. For any other server, the census noted them while the folder was read.
     hasPool(settings) ? poolHasKeys(settings, table.prefix) : census.hasKeys(table),
   );
   return 0;

@@ -1,4 +1,8 @@
-/* The part of `warmfront check` that compares a tables module with the table history in a data folder. */
+/*
+ * The part of `warmfront check` that compares the user's table definitions with the table history: the file in a data
+ * folder that records how each table was defined before. A server refuses a changed definition that would misread the
+ * table's existing keys.
+ */
 import { causeOf, escapeControls, type Settings, SYSTEM } from '../../base/index.js';
 import { storeDirOf } from '../../proxy/index.js';
 import { EDITED_WITHOUT_VERSION, type HasKeys, TableHistory, type TableSpec } from '../../tables/index.js';

@@ -13,6 +13,7 @@ const CLOSE_WAIT_MS = 5000;
  * anything is invalid.
  */
 export async function checkSettings(settings: Settings): Promise<readonly TableSpec[]> {
+  // These calls are made only because they throw on invalid settings, as they would at a server's start.
   definedUsers(settings, COMMANDS, SYSTEM.files);
   new Certificates(settings, pino({ enabled: false }), SYSTEM);
   checkListeners(settings);
@@ -59,6 +60,7 @@ function listing(tables: readonly TableSpec[]): string {
   return rows.map((row) => line(row).trimEnd()).join('\n');
 }
 
+/** The tables that this one is computed from. "By keys" means that a function of the table chooses the input keys. */
 function inputsOf({ from, keys }: TableSpec): string {
   return from.map(fromByteText).join(', ') + (keys === null ? '' : ' (by keys)');
 }

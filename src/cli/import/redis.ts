@@ -35,6 +35,7 @@ export async function copyRedis(argv: string[], output = CONSOLE, stop = interru
   let started: Copier | undefined;
 
   const copy = async (): Promise<number> => {
+    // The seed is the node that the user named. In a cluster, the other nodes are found through it.
     const seed = await remotes.connect(options.source);
     const server = await remotes.connect(options.url);
     const database = Number(new URL(options.source).pathname.slice(1));
@@ -71,6 +72,7 @@ export async function copyRedis(argv: string[], output = CONSOLE, stop = interru
     });
 }
 
+/** `total` is the source's key count, or null if `--match` makes that count useless. */
 function progressLine({ scanned, copied, failed }: Copier, total: number | null, elapsedMs: number): string {
   const found = `${formatCount(scanned)}${total === null ? '' : ` of about ${formatCount(total)}`} keys found`;
   const done = `${formatCount(copied)} done, ${formatCount((copied * 1000) / elapsedMs)} a second`;

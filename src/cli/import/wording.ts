@@ -1,4 +1,7 @@
-/* The text that `warmfront import` prints: progress, dry-run commands, the summary and failures. */
+/*
+ * The text that `warmfront import` prints: progress, dry-run commands, the summary and failures. A "batch" is an import
+ * of events with `--batch-end`. The server stages its rows, and shows them to readers only after a final commit.
+ */
 import {
   escapeControls,
   formatCount,
@@ -24,6 +27,7 @@ export function progressLine({ rowsRead, shareRead, bad }: Importer, elapsedMs: 
   return `[${'#'.repeat(Math.round(share * BAR_WIDTH)).padEnd(BAR_WIDTH, '-')}] ${formatPercent(share, 0)} ${counts}`;
 }
 
+/** Formats one command of a dry run. A vector is binary, so it is shown as numbers after `SET key`. */
 export function commandLine(words: readonly string[], form: Importer['form']): string {
   if (form === 'vectors') return `${commandLine(words.slice(0, -1), 'hashes')} ${vectorText(words[2])}`;
   const quoted = words
@@ -66,6 +70,7 @@ function vectorText(bytes: string): string {
   return `<${numbers.length} float32: ${first.join(' ')}${numbers.length > first.length ? ' ...' : ''}>`;
 }
 
+/** Says what a failed import has changed on the server, and whether running it again is safe. */
 function writtenSoFar({ batch, imported, unanswered, form }: Importer): string {
   if (batch === 'committing')
     return 'The batch was sent whole, but its commit was not confirmed. It is safe to run the import again.';

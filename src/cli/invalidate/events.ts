@@ -5,6 +5,7 @@ import { refuseTerminalInput } from '../flags.js';
 import type { Context } from './context.js';
 import type { EventOptions } from './flags.js';
 
+/** Invalidates the keys of the rows that a stream of Debezium's change events names. Returns the exit code. */
 export async function followEvents(options: EventOptions, context: Context): Promise<number> {
   const { path, byTable, isDryRun } = options;
   const { stop, retrier, output } = context;

@@ -46,11 +46,13 @@ interface CommonOptions {
   readonly urls: readonly string[];
   readonly tls: TlsClient | null;
   readonly retryMs: number;
+  /** The patterns that build keys from rows, such as `profile:{id}`. */
   readonly templates: readonly Template[];
 }
 
 export interface EventOptions extends CommonOptions {
   readonly path: string;
+  /** The templates for each database table, from `--map`. */
   readonly byTable: ReadonlyMap<string, readonly Template[]>;
   readonly isDryRun: boolean;
 }

@@ -3,6 +3,10 @@ import { Database, Drainer, Outbox } from '../../tools/index.js';
 import type { Context } from './context.js';
 import type { OutboxOptions } from './flags.js';
 
+/**
+ * Invalidates the keys that the rows of an outbox name, and deletes those rows. An outbox is a PostgreSQL table to
+ * which the application adds a row for each change. Returns the exit code.
+ */
 export async function drainOutbox(options: OutboxOptions, context: Context): Promise<number> {
   const { databaseUrl, table, idColumn, templates, pollMs } = options;
   const { stop, retrier, output } = context;

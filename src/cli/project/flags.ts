@@ -46,7 +46,9 @@ const FLAGS = {
   json: SWITCH,
 } as const;
 
+/** The flags of `warmfront project`, which fits a projection: a matrix that shortens vectors. */
 export interface ProjectOptions extends ReadOptions {
+  /** `--to`: the length of a vector after the projection. */
   readonly keptDimensions: number;
   readonly outPath: string;
   readonly mayReplace: boolean;

@@ -1,3 +1,6 @@
+/*
+ * The `--out` file of `warmfront project`: a .npy file with the matrix that a server uses to shorten a table's vectors.
+ */
 import { accessSync, constants, existsSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import {

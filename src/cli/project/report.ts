@@ -1,3 +1,7 @@
+/*
+ * The report of `warmfront project`, on how much the fitted matrix distorts the vectors that it shortens. That is
+ * measured on vectors that were "held out": not used for the fit. A vector's "energy" is its squared length.
+ */
 import { escapeControls, formatCount, formatPercent, formatQuantity } from '../../base/index.js';
 import { type Fit, NEIGHBOURS, type Reservoir } from '../../tools/index.js';
 

@@ -45,6 +45,7 @@ function size(type: ValueType<number>): FlagType<number> {
   return { ...type, syntax: `a whole number and a unit, from ${type.syntax}` };
 }
 
+/** Every flag of `warmfront simulate` that takes a value, with its parser. */
 const TYPES = {
   trace: file,
   workload: oneOf(...(Object.keys(WORKLOADS) as WorkloadName[])),

@@ -1,4 +1,7 @@
-/* Turns the flags of `warmfront simulate` into the simulator's input. */
+/*
+ * Turns the flags of `warmfront simulate` into the simulator's input, which is called a question. The question is about
+ * either a trace (a file of recorded accesses) or a built-in synthetic workload.
+ */
 import { defaultSettings, formatCount } from '../../base/index.js';
 import {
   type Capacity,

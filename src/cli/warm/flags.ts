@@ -33,7 +33,9 @@ export interface WarmOptions {
   readonly path: string | undefined;
   readonly from: string | undefined;
   readonly format: TraceFormat | undefined;
+  /** `--copy`: first copy the keys that the server lacks from the `from` server. */
   readonly copies: boolean;
+  /** `--all`: go on after the server's memory is full. */
   readonly overfills: boolean;
   readonly tls: TlsClient | null;
 }

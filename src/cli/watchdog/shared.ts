@@ -16,7 +16,10 @@ export const Cell = {
 
 export interface WatchdogData {
   readonly state: Int32Array;
-  /** The shared memory of the `ActiveCalls`. The functions' names are sent separately, as messages. */
+  /**
+   * The shared memory in which `ActiveCalls` notes which of the user's functions are running. The functions' names are
+   * sent separately, as messages.
+   */
   readonly calls: SharedArrayBuffer;
   /** Empty for standard output. */
   readonly logfile: string;

@@ -1,4 +1,8 @@
-/* The watchdog's own thread. watchdog.ts says what it is for. */
+/*
+ * The watchdog thread. A user's table function that loops for ever blocks the main thread, which can then neither log
+ * nor handle signals. This thread notices that the main thread's heartbeat counter has stopped, and logs which function
+ * is to blame. If the block also holds up a stop signal for `shutdown-timeout`, this thread ends the process.
+ */
 import { appendFileSync, writeSync } from 'node:fs';
 import { type MessagePort, parentPort, receiveMessageOnPort, workerData } from 'node:worker_threads';
 import { ActiveCalls, type FunctionName } from '../../tables/active-calls.js';
@@ -27,6 +31,7 @@ let blockedSinceSignalMs = 0;
 
 const timer = setInterval(checkHeartbeat, HEARTBEAT_MS);
 listenForSignals((signal) => {
+  // A second signal, or one that comes before the server can stop gracefully, ends the process at once.
   if (stopSignal !== null || Atomics.load(state, Cell.IsServing) === 0)
     end(signal, 'Ending at once on a signal');
   stopSignal = signal;

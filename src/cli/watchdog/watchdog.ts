@@ -16,6 +16,8 @@ import { Cell, HEARTBEAT_MS, type WatchdogData } from './shared.js';
 /**
  * Call this before any table's function runs. Resolves once the thread is listening for signals. If the thread fails to
  * start, that is only logged.
+ *
+ * Call the returned function once the main thread handles stop signals. Until then, the first one ends the process.
  */
 export async function startWatchdog(settings: Readonly<Settings>, log: Logger): Promise<() => void> {
   const stateBytes = Object.keys(Cell).length * Int32Array.BYTES_PER_ELEMENT;

@@ -1,10 +1,11 @@
 /*
- * Checks that the heads and parts of large collections agree: every part that a head names exists and matches the head,
- * no part has two heads, and no part is without a head.
+ * A large collection is stored as many records: parts, which hold the members, and one head, which lists the parts.
+ * This file checks that they agree: every part that a head lists exists and matches the head, no part has two heads,
+ * and no part is without a head.
  *
- * Records arrive in any order, and there may be too many to track in memory. So the check leaves marks in a scratch
- * database: one for each part that exists, and one for each part that a head names. At the end, a part with the first
- * mark but not the second is a stray.
+ * Records arrive in any order, and there may be too many to track in memory. So the check leaves marks, which are empty
+ * entries in a temporary database: one for each part that exists, and one for each part that a head lists. At the end,
+ * a part with the first mark but not the second is a stray.
  */
 import type { HashSeed } from '../../base/index.js';
 import {
@@ -36,6 +37,7 @@ const [EXISTS, NAMED] = [0x01, 0x03];
 const IS_INTERNAL = true;
 const NOTHING = Buffer.alloc(0);
 
+/** Whether the record is a part or a head. A "split" kind is the kind of a head. */
 export function isOfCollection({ key, header }: StoredRecord): boolean {
   return isPart(key) || isSplit(header.kind);
 }
@@ -80,12 +82,14 @@ export class CollectionCheck {
     if ((await this.areNamed(parts)).includes(true))
       findings.faultOf(key, 'it shares a part with another collection');
     await this.mark(NAMED, parts);
-    // The head is an orphan. A deleted collection's parts are removed gradually, so some may be gone already.
+    // A head under an internal key belongs to a deleted collection. Its parts are removed gradually, so some may be
+    // gone already, and they are not checked.
     if (isInternal(key.hash)) return;
 
     findings.collections++;
     const faultsBefore = findings.faultCount;
     const checks = check.partChecks();
+    // Read about `BYTES_PER_READ` of parts at a time. A damaged head can make `fitting` NaN, which gives a step of 1.
     const fitting = Math.ceil((parts.length * BYTES_PER_READ) / partBytesOf(header.kind, value));
     const step = fitting >= 1 ? Math.min(fitting, MAX_PARTS_PER_READ) : 1;
     for (let start = 0; start < parts.length; start += step) {

@@ -5,12 +5,14 @@ import { isInternal, type Key } from '../../storage/index.js';
 const MAX_NAMED_FAULTS = 1000;
 const MAX_SHOWN_INTERNAL_BYTES = 16;
 
-/** What a check has found so far. */
+/** What a check of a data folder has found so far. A fault is a line of text that describes some damage. */
 export class Findings {
   readonly faults = new Set<string>();
+  /** How many faults came after the list was full. */
   unnamedFaults = 0;
   /** Observations that are worth reporting, but are not damage. */
   readonly notes: string[] = [];
+  /** This and the next two count what has been read. */
   records = 0;
   collections = 0;
   journalEntries = 0;
@@ -24,6 +26,7 @@ export class Findings {
     else this.unnamedFaults++;
   }
 
+  /** Adds a fault of one key. An internal key is one that clients never see, such as a piece of a large collection. */
   faultOf(key: Key, text: string): void {
     const name = isInternal(key.hash) ? `Internal key ${hexOf(key)}` : `Key ${shown(key.latin1())}`;
     this.fault(`${name}: ${text}`);

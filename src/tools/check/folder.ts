@@ -18,13 +18,17 @@ import { withLockingScratch, withScratchFolder } from './scratch.js';
 import { checkStore } from './store.js';
 import { TableCensus } from './table-census.js';
 
-/** Checks a data folder without changing it, and adds its keys to `census`. Throws if it cannot be checked at all. */
+/**
+ * Checks a data folder without changing it, and tells `census` which tables have keys. Throws if the folder cannot be
+ * checked at all.
+ */
 export async function checkFolder(dir: string, census = new TableCensus([])): Promise<Findings> {
   const names = await readdir(dir).catch((error: unknown) => {
     const cause = hasErrorCode(error, 'ENOENT') ? 'it does not exist' : causeOf(error);
     throw new Error(`${dir} is no data folder: ${cause}`);
   });
   const findings = new Findings();
+  // The seed of the key hashes is in the format file. A folder without one is damaged, a proxy's, or no data folder.
   const seed = await readSeed(dir, SYSTEM.files);
   if (seed !== null)
     await withLockingScratch(dir, (scratch) => checkStore(dir, seed, scratch, findings, census));
@@ -35,6 +39,7 @@ export async function checkFolder(dir: string, census = new TableCensus([])): Pr
     );
   else throw new Error(`${dir} is no data folder: it has no ${FORMAT_FILE}`);
 
+  // Opening each of the small state files validates it. A proxy keeps them in the folder of its local cache.
   const folders = [dir, join(dir, NEAR_CACHE_FOLDER)];
   const smallFiles = folders.flatMap((folder) => [
     Invalidations.open(folder, SYSTEM.files),
@@ -57,6 +62,7 @@ export function checkBackup(chunks: AsyncIterable<Buffer>): Promise<{ about: Abo
   }));
 }
 
+/** The hot set is the saved list of the keys in memory, from which a restart refills memory. */
 function isSoundHotSet(path: string): Promise<boolean> {
   return HotSetFile.read(path, SYSTEM.files).then(
     ({ isDamaged }) => !isDamaged,

@@ -1,3 +1,9 @@
+/*
+ * A large collection is stored as many records: parts, which hold the members, and one head, which describes the parts.
+ * There are two kinds of part. A hashed part holds the members whose hashes fall in one range. An ordered part holds a
+ * run of consecutive members. A hash or a set has hashed parts, a list has ordered parts, and a sorted set has every
+ * member in one part of each kind.
+ */
 import { type HashSeed, sipHash, type Span } from '../../base/index.js';
 import {
   type CollectionType,
@@ -22,17 +28,20 @@ import { compareTo, type Member, membersOf, verifyMembers, verifyOrder } from '.
 class Tally {
   members = 0;
   bytes = 0;
-  /** An XOR of the members' hashes, so that it does not depend on their order. */
+  /** An XOR of the hashes of a sorted set's members, to show whether both kinds of part hold the same members. */
   digest = 0;
 }
 
 /** Verifies a large collection's parts against its head. Each method throws an error that describes the fault. */
 export class HeadCheck {
   private readonly type: CollectionType;
+  /** The section of the head that counts all members and bytes, and lists the hashed parts. `hashHead` reads it. */
   private readonly totals: Span;
+  /** The section of the head that lists the ordered parts, or null if the type has none. */
   private readonly order: OrderedHead | null;
   private readonly hashed = new Tally();
   private readonly ordered = new Tally();
+  /** The last member of the ordered part before the one being checked. */
   private previousMember: Member | null = null;
 
   constructor(
@@ -105,6 +114,8 @@ export class HeadCheck {
     const { previousMember } = this;
     this.previousMember = members[members.length - 1];
     if (previousMember === null) return;
+    // The head gives each part a lower limit: a score, and a `bound` that is a prefix of a member's name. The limit
+    // must lie after the previous part's last member, and not after this part's first.
     const [score, bound] = [order.score(part), order.bound(part)];
     demand(
       compareTo(previousMember, score, bound) < 0 && compareTo(members[0], score, bound) >= 0,
@@ -124,7 +135,10 @@ export class HeadCheck {
     return members;
   }
 
-  /** The earliest time at which field expiry will look at the part. */
+  /**
+   * The earliest time at which the server will look for expired hash fields in the part. The head's schedule lists that
+   * time for each part. A field with an earlier deadline would be removed late.
+   */
   private dueAtOf(part: number): number {
     const { header, value } = this.head;
     if (header.kind !== Kind.SplitHash || part >= fieldSchedule.rowCount(value)) return NO_DEADLINE;

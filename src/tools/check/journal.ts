@@ -1,3 +1,8 @@
+/*
+ * The journal is the write-ahead log. It is a series of numbered files, called segments, that hold checksummed frames
+ * of entries. Each entry has a version, from a counter that only rises. An entry is an edit of one key, a flush of all
+ * keys, or a mark that carries only a version.
+ */
 import { open } from 'node:fs/promises';
 import { join } from 'node:path';
 import { causeOf, type HashSeed } from '../../base/index.js';
@@ -25,6 +30,7 @@ export class JournalCheck {
     private readonly findings: Findings,
   ) {}
 
+  /** `numbers` are the segments that exist. `firstNeeded` is the first one with changes that RocksDB may lack. */
   async run(numbers: readonly number[], firstNeeded: number | null): Promise<void> {
     for (const gap of gapsIn(this.folder, numbers, firstNeeded)) this.fault(gap);
     let lastIntactSegment: number | null = null;

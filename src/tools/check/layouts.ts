@@ -1,4 +1,12 @@
-/* Checks that one record's bytes match its header. The checks throw an error that describes the fault. */
+/*
+ * Checks that one record's bytes match its header. The checks throw an error that describes the fault.
+ *
+ * The header gives a kind (the Redis type, and how it is stored) and traits (flags such as "compressed"). A value may
+ * end in a trailer, which is either an embedding or a stamp: a note of the inputs from which the value was computed.
+ *
+ * A small collection is packed into one record. A large one is "split" into parts, which hold the members under
+ * internal keys, and a head, which lists the parts. An orphan is the head of a deleted collection.
+ */
 import { compareBytes, hasErrorCode, type Span } from '../../base/index.js';
 import {
   bodyEnd,
@@ -37,6 +45,7 @@ import { demand } from './findings.js';
 /** One byte of an LZ4 block expands to at most this many bytes. */
 const MAX_LZ4_RATIO = 255;
 
+/** A member of any collection. `value` is a hash field's value or a sorted set's score, and is otherwise empty. */
 export interface Member {
   readonly field: Span;
   readonly value: Span;
@@ -131,6 +140,7 @@ export function compareTo({ field, value }: Member, score: number, member: Span)
   return scoreOf(value) === score ? compareBytes(field, member) : scoreOf(value) - score;
 }
 
+/** The traits that a record of this kind may have. */
 function traitsOf(kind: Kind): number {
   if (isSplit(kind)) return kind === Kind.SplitHash ? Trait.FieldLifetimes : 0;
   if (kind === Kind.String) return Trait.Compressed | Trait.Vector | Trait.Embedded;

@@ -23,7 +23,10 @@ export async function poolHasKeys(settings: Settings, prefix: string): Promise<b
   }
 }
 
-/** Prefers the saved ring. The keys are where that ring put them, even if the settings now describe another. */
+/**
+ * The ring assigns keys to backends. The saved one is preferred, because the keys are where that ring put them, even if
+ * the settings now describe another.
+ */
 async function ringOf(settings: Settings, registry: Backends): Promise<Ring> {
   const first = firstRingState(layoutOf(settings), settings['backend-db']);
   return new Ring(registry, (await loadRingState(settings.dir, SYSTEM.files)) ?? first);

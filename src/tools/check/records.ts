@@ -1,3 +1,8 @@
+/*
+ * RocksDB holds two entries for each key, both sorted by the key's hash: the record, and a small catalog entry that
+ * repeats the record's header and the size of its value. The only other entries are those of the index of expiry times,
+ * and one that says where replay of the journal starts.
+ */
 import { causeOf, type HashSeed } from '../../base/index.js';
 import {
   decodeExpiryEntry,
@@ -38,6 +43,7 @@ export class RecordCheck {
 
   /** Yields the records that could be decoded, in batches. */
   async *read(rocks: Rocks): AsyncGenerator<StoredRecord[]> {
+    // After a read error, resume a little past the last good hash, so that one bad block does not hide the rest.
     for (let from = 0, skip = FIRST_SKIP; from < HASH_SPACE; from += skip, skip *= 2) {
       try {
         for await (const stretch of stretchesOf(rocks, { from, to: HASH_SPACE })) {
@@ -69,6 +75,7 @@ export class RecordCheck {
     this.findings.fault(`RocksDB is damaged: ${causeOf(error)}`);
   }
 
+  /** Checks that the records and catalog entries of one range of keys match one to one. Returns the decoded records. */
   private verifyPairs({ catalog, records }: Stretch): StoredRecord[] {
     const { findings } = this;
     for (const entry of [...catalog, ...records]) if (!hasHash(entry)) this.verifyOther(entry);
@@ -91,6 +98,7 @@ export class RecordCheck {
     return decoded;
   }
 
+  /** Checks an entry that is neither a record nor a catalog entry. */
   private verifyOther(entry: StoredEntry): void {
     const { key } = entry;
     if (key.equals(JOURNAL_START_KEY) || this.isExpiryEntry(entry)) return;
@@ -109,10 +117,12 @@ export class RecordCheck {
   }
 }
 
+/** Whether the RocksDB key is long enough to hold a hash. */
 function hasHash({ key }: StoredEntry): boolean {
   return key.length >= KEY_START;
 }
 
+/** The RocksDB key without its first byte, which is all that differs between a record's key and its catalog entry's. */
 function idOf({ key }: StoredEntry): string {
   return key.toString('latin1', 1);
 }

@@ -33,15 +33,16 @@ interface Changed {
   readonly key: Key;
   header: RecordHeader;
   value: Span;
-  /** Created at the first splice, so that later splices do not each copy the whole value. */
+  /** Created at the first edit of a range of bytes, so that later such edits do not each copy the whole value. */
   builder: ByteBuilder | null;
 }
 
 /**
- * The records as a server would see them after replaying the journal. Changed records go to a scratch database that
- * overlays the folder's RocksDB, so the folder is never written.
+ * The records as a server would see them after replaying the journal (its write-ahead log). Changed records go to a
+ * temporary "scratch" database that overlays the folder's RocksDB, so the folder is never written.
  */
 export class ReplayedStore {
+  /** Whether the journal has deleted all keys, so that nothing in the folder's RocksDB counts any more. */
   private isFlushed = false;
   private readonly buffered = new Map<string, Changed>();
   private bufferedBytes = 0;
@@ -58,6 +59,7 @@ export class ReplayedStore {
     await this.scratch.deleteRange(KEYSPACE_START, KEYSPACE_END);
   }
 
+  /** Applies the edits in order, except those that RocksDB's record already includes. */
   async replay(edits: readonly EditEntry[]): Promise<void> {
     for (let start = 0; start < edits.length; start += EDITS_PER_READ) {
       const some = edits.slice(start, start + EDITS_PER_READ);
@@ -113,6 +115,7 @@ export class ReplayedStore {
       yield records.map(decodeRecord).filter(({ header }) => header.kind !== Kind.Absent);
   }
 
+  /** An edit replaces the whole value, or replaces `removed` bytes at the offset `at` with `inserted`. */
   private apply(id: string, key: Key, old: StoredRecord | null, edit: Edit): void {
     const { header, at, removed, inserted } = edit;
     // The key is copied, or it would keep alive the whole buffer that it was read from.

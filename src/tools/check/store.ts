@@ -16,7 +16,10 @@ import { RecordCheck } from './records.js';
 import { ReplayedStore } from './replayed-store.js';
 import type { TableCensus } from './table-census.js';
 
-/** Checks the journal, then the records in RocksDB, then the records as they stand after the journal is replayed. */
+/**
+ * Checks the journal (the write-ahead log), then the records in RocksDB, then the records as they stand after the
+ * journal is replayed. `scratch` is an empty temporary database. `census` is told which tables have keys.
+ */
 export async function checkStore(
   dir: string,
   seed: HashSeed,
@@ -34,7 +37,8 @@ export async function checkStore(
       return instead;
     };
   const rocks = await Rocks.openToRead(join(dir, ROCKS_FOLDER), SYSTEM).catch(unreadable(null));
-  // If RocksDB cannot say which segment it needs first, assume that the journal starts in the right place.
+  // The journal is a series of numbered files. If RocksDB cannot say which one it needs first, assume that none is
+  // missing from the start.
   const firstPresent = segments.at(0) ?? null;
   if (rocks === null) return new JournalCheck(journalPath, seed, null, findings).run(segments, firstPresent);
   try {
@@ -47,8 +51,10 @@ export async function checkStore(
     const collections = new CollectionCheck(store, scratch, seed, findings);
     for await (const stored of records.read(rocks)) {
       if (!journal.isSound) continue;
+      // A write of a raw record (one that cannot be recomputed) is always journaled before it reaches RocksDB.
       if (stored.some(({ header }) => header.costMs === RAW && header.version > journal.lastVersion))
         findings.fault('The journal is damaged: its end is lost, for RocksDB has later writes');
+      // Records that the journal changes are left to the loop below, which sees their final state.
       await collections.add(await store.unchanged(stored.filter(isOfCollection)));
       for (const { key } of await store.unchanged(stored.filter(({ key }) => census.isFirst(key))))
         census.add(key);
@@ -59,6 +65,7 @@ export async function checkStore(
       for (const { key } of changed) census.add(key);
       await collections.add(changed.filter(isOfCollection));
     }
+    // This finds pieces of large collections that nothing refers to, which can be judged only if every record was read.
     if (records.isComplete) await collections.findStrays();
   } finally {
     await rocks.close();

@@ -1,7 +1,10 @@
 import { isInternal, type Key, Tables } from '../../storage/index.js';
 import { rulesOf, type TableSpec } from '../../tables/index.js';
 
-/** Finds which of a module's tables have keys. It assigns keys to tables as a server with that module would. */
+/**
+ * Finds which of the declared tables (key prefixes) have keys. It assigns keys to tables as a server with those
+ * declarations would.
+ */
 export class TableCensus {
   private readonly tables = new Tables();
   private readonly occupied = new Set<string>();

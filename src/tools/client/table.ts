@@ -2,16 +2,21 @@ import type { Reply } from '../../base/index.js';
 import { isUnknownCommand, type Link, mapOf } from '../../proxy/index.js';
 import { accepted } from './replies.js';
 
-/** A table as `FEATURE.DESCRIBE` reports it. */
+/** A table (the keys that share a prefix) as `FEATURE.DESCRIBE` reports it. */
 export interface Table {
+  /**
+   * Where values come from. For example, clients write a `raw` table, a function computes a `derived` one, an `origin`
+   * table loads from a database, and a `window` table aggregates events.
+   */
   readonly kind: string;
   readonly prefix: string;
   /** The number of components in a written vector, or null if this is not a vector table. */
   readonly dimensions: number | null;
+  /** Whether the table shortens its vectors before storing them. */
   readonly isProjected: boolean;
-  /** Whether a write goes through to an origin. */
+  /** Whether a write is also saved to the database behind the table. */
   readonly saves: boolean;
-  /** For a window table: the length of a tile's period, and the fields of an event. */
+  /** For a window table: the length of the periods by which it sums up events, and the fields of an event. */
   readonly tileMs: number;
   readonly fields: readonly string[];
   readonly numericFields: readonly string[];

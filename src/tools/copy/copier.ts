@@ -27,6 +27,7 @@ export interface CopyOptions {
   readonly isDryRun: boolean;
 }
 
+/** A key from the scan. Its outline is its type and estimated size, which decide how it is copied. */
 interface FoundKey {
   readonly key: Span;
   readonly outline: Outline;
@@ -73,6 +74,7 @@ export class Copier {
   }
 
   private async copyPage(context: CopyContext, page: readonly Span[]): Promise<void> {
+    // A Warmfront proxy keeps a few keys of its own on its backends. They are not the user's data.
     const keys = page.filter((key) => !isOwnKey(key));
     this.scanned += keys.length;
     const outlines = await Promise.all(
@@ -110,6 +112,7 @@ export class Copier {
     this.inFlight.push(Promise.all(copies));
   }
 
+  /** Copies one key. Starts again if the key changes its type, or a list shifts, while it is being read. */
   private async copy(context: CopyContext, { key, outline: first }: FoundKey): Promise<void> {
     for (let outline = first, attempt = 1; outline.type !== 'none'; attempt++) {
       const { type } = outline;

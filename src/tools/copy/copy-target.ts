@@ -23,7 +23,7 @@ export class KeyError extends Error {}
 export class CopyTarget {
   private constructor(
     private readonly server: Server,
-    /** Null if the target declares no tables, so that any key can be written. */
+    /** Looks up a table: the rules for the keys with one prefix. Null if the target has none, and so takes any key. */
     private readonly describe: ((table: string) => Promise<Table>) | null,
     private readonly maxValueBytes: number,
   ) {}
@@ -105,7 +105,10 @@ export class CopyTarget {
   }
 }
 
-/** Why a key of this type cannot be copied into the table, or null if it can. */
+/**
+ * Why a key of this type cannot be copied into the table, or null if it can. A derived table computes its own values, a
+ * window table takes only events, and a table that `saves` passes each write on to its database, the origin.
+ */
 function faultOf({ kind, saves, dimensions }: Table, type: string): string | null {
   if (kind === 'derived') return 'is derived, and takes no writes';
   if (kind === 'window') return 'is made of events';

@@ -73,6 +73,7 @@ function setString(key: Span, { elements, ttlMs, expiresAt }: Content): Words {
   return ['SET', key, elements[0], ...(ttlMs < 0 ? [] : lifetime)];
 }
 
+/** The commands that add these members to the key, and set the deadlines of any hash fields among them. */
 async function writesOf({ from, to }: CopyContext, key: Span, elements: Elements): Promise<Words[]> {
   const deadlines = await readDeadlines(from.link, key, from.expiresFields ? fieldsOf(elements) : []);
   await to.checkDeadlines(key, deadlines);

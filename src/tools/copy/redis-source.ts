@@ -11,6 +11,7 @@ export interface SourceNode extends Server {
   /** Whether the server supports lifetimes on hash fields. */
   readonly expiresFields: boolean;
   readonly isKvrocks: boolean;
+  /** How many keys the node has in the database that is copied. */
   readonly keys: number;
 }
 
@@ -86,6 +87,7 @@ async function readSlots({ link, address: seed }: Server): Promise<SlotRange[]> 
   return ranges.sort((one, other) => one.first - other.first);
 }
 
+/** Finds out a node's size and abilities, and appends any warnings to `notes`. */
 async function inspect(server: Server, database: number, notes: string[]): Promise<SourceNode> {
   const { link, address } = server;
   let keys = 0;

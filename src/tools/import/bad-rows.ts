@@ -13,6 +13,7 @@ export class BadRowError extends InputError {
     super(reason);
   }
 
+  /** Whether the bad row comes later in the file than `other`. */
   isAfter(other: Row): boolean {
     return (this.row.line - other.line || this.row.ordinal - other.ordinal) > 0;
   }

@@ -1,4 +1,7 @@
-/* Checks of the table, the flags and the file's columns, made before any row is sent. */
+/*
+ * Checks of the table, the flags and the file's columns, made before any row is sent. A derived table computes its own
+ * values, so it takes no rows. A window table takes events, and sums them up in fixed periods that are called tiles.
+ */
 import { InputError, InputFile, shown, STANDARD_INPUT } from '../../base/index.js';
 import type { Table } from '../client/table.js';
 import { NPY_NAMES } from '../rows/formats/npy-rows.js';
@@ -37,6 +40,7 @@ export function checkTable(table: Table, options: ImportOptions, notes: Notes): 
 /** Returns the name of the column that holds the ids. */
 export function checkKey(rows: Rows, table: Table, options: ImportOptions, notes: Notes): string {
   const { key, idsPath } = options;
+  // Only a .npy matrix has a shape.
   if (rows.shape === undefined) {
     if (idsPath !== undefined) throw new Error('--ids is for a .npy file; other files hold their ids');
     if (key === undefined) throw new Error("name the column of the entities' ids with --key");
@@ -53,6 +57,7 @@ export function checkKey(rows: Rows, table: Table, options: ImportOptions, notes
   return NPY_NAMES[0];
 }
 
+/** Throws if the file lacks a column that a flag names, or that the table's events need. */
 export async function checkColumns(
   source: InputFile,
   rows: Rows,

@@ -8,11 +8,13 @@ const EVENT_OVERHEAD_BYTES = 16;
 /** A safe terminator, because `JSON.stringify` never writes a raw newline. */
 const RECORD_END = '\n';
 
+/** One buffered event: the words of its command, and what is needed to report its row if the server refuses it. */
 type Packed = [words: string[], line: number, ordinal: number, text?: string, cells?: Row['cells']];
 
 /**
- * Buffers events and releases them grouped by key. A server that is short of memory then reads an entity from disk once
- * per full buffer, rather than once per event. Events are stored as bytes, because row objects take far more room.
+ * Buffers the commands that add events, and releases them grouped by key. A server that is short of memory then reads a
+ * key from disk once per full buffer, rather than once per event. Events are stored as bytes, because row objects take
+ * far more room.
  */
 export class EventBuffer {
   /** When the oldest buffered event was added, by `performance.now()`. */

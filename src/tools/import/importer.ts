@@ -1,6 +1,11 @@
 /*
  * An import is a pipeline: file -> rows -> encoder -> sender -> server. The first rows are sampled before anything is
- * sent, to learn the columns' types. The table's kind chooses the encoder, which turns each row into one command.
+ * sent, to learn the columns' types. The table's kind chooses the encoder, which turns each row into one command: a
+ * hash, a vector, or for a window table (which aggregates events over time) an event.
+ *
+ * With `--batch-end`, the events form a "batch" on the server. They are staged under a token, and one commit at the end
+ * makes them replace the table's history up to that time. The `batches` of a file are unrelated: they are just groups
+ * of rows that were read together.
  */
 import { InputError, InputFile } from '../../base/index.js';
 import type { Link } from '../../proxy/index.js';
@@ -69,6 +74,7 @@ export class Importer {
     return this.sender.accepted + this.dryRunRows;
   }
 
+  /** Rows that were sent, and may or may not have been written. */
   get unanswered(): number {
     return this.sender.unanswered;
   }
@@ -109,6 +115,7 @@ export class Importer {
     this.batch = 'committed';
   }
 
+  /** Opens the file, checks it against the table, and chooses the encoder. Returns the encoder and the file's rows. */
   private async prepare(): Promise<[Encoder, AsyncGenerator<Row[], void>]> {
     const { link, options, notes } = this;
     const table = await describeTable(link, options.table);
@@ -142,6 +149,7 @@ export class Importer {
     const isStopped = (): boolean => this.stopReason !== null || sender.failure !== null;
     while (!isStopped()) {
       const next = await batches.next((buffer?.startedAtMs ?? Infinity) + this.maxWaitMs);
+      // Null means that the oldest buffered event has waited long enough.
       if (next === null) await this.sendBuffered();
       else if (next.done) return;
       for (const row of next?.value ?? []) {
@@ -184,6 +192,7 @@ export class Importer {
     else this.buffer.add(row, words);
   }
 
+  /** Sets a bad row aside in the `--bad-rows` file, or without that file, stops the import. */
   private reject(row: Row, fault: string): void {
     const reason = reasonOf(row, fault);
     if (this.bad++ < SHOWN_FAULTS) this.faults.push(reason);

@@ -21,6 +21,7 @@ export class Sender implements ReplyListener {
   unanswered = 0;
   /** A fatal error, which ends the import even with `--bad-rows`. */
   failure: Error | null = null;
+  /** Commands in the order of sending. The first `answered` of them have had their replies, and are trimmed in bulk. */
   private sent: Sent[] = [];
   private answered = 0;
   private bytesInFlight = 0;
@@ -82,6 +83,7 @@ export class Sender implements ReplyListener {
       // The TTL is set only once a row is accepted. A key that refuses the row holds other data, which must not expire.
       this.owesExpiry = true;
     }
+    // If the next command is for the same key, the `PEXPIRE` can wait for that command's reply.
     if (this.ttlMs !== undefined && this.owesExpiry && this.sent.at(this.answered)?.key !== key) {
       this.link.send(['PEXPIRE', key, this.ttlMs], this.expiryListener);
       this.expiriesInFlight++;
@@ -99,6 +101,7 @@ export class Sender implements ReplyListener {
   }
 
   private refused(row: Row, refusal: string): void {
+    // A proxy gives this error if it sent the write to a backend and got no answer.
     if (refusal.startsWith('UNCERTAIN ')) this.unanswered++;
     if (isAboutRequest(refusal)) this.onRefusal(row, `the server refused it: ${refusal}`);
     else this.failure ??= new Error(`the server failed at ${placeOf(row)}: ${refusal}`);

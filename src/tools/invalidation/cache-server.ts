@@ -10,6 +10,7 @@ import type { Template } from './template.js';
 
 const KEYS_PER_PAGE = 1000;
 
+/** The kinds of table (keys with one prefix) whose keys must not be deleted, each with the end of its error message. */
 const UNSUITABLE_KINDS = new Map([
   ['derived', 'which is derived and follows its inputs by itself; name their keys instead'],
   ['window', 'whose events nothing could load again'],
@@ -27,7 +28,7 @@ export class CacheServer {
     return (await readInfo(this.server.link, 'pool'))?.has('backend0') === true;
   }
 
-  /** Throws if the template's keys belong to a kind of table that cannot be invalidated. */
+  /** Throws if the keys of a template, such as `profile:{id}`, belong to a kind of table that cannot be invalidated. */
   async check({ sample, text }: Template): Promise<void> {
     if (sample === null) return;
     const kind = await this.kindOf(sample).catch((error: unknown) => {
@@ -57,7 +58,10 @@ export class CacheServer {
     return new (isAboutRequest(refusal) ? RowError : TransientError)(`${this.address}: ${refusal}`);
   }
 
-  /** Invalidates the state that a scan cannot find in this key's table: loads in progress, leases and cached misses. */
+  /**
+   * Invalidates what a scan cannot find in this key's table: loads in progress, cached misses, and leases (a client's
+   * right to fill a missing key).
+   */
   async invalidateTableOf(key: string): Promise<void> {
     const table = await this.tableOf(key);
     if (table !== null) await this.call(['FEATURE.INVALIDATE', table], /^ERR no such table/);

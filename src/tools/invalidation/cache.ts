@@ -15,8 +15,9 @@ export interface Truncation {
 
 /** Where invalidations go: a group of servers, or in a dry run the terminal. */
 export interface Cache {
+  /** Deletes the keys on every server. */
   delete(keys: readonly string[]): Promise<Failures>;
-  /** Invalidates every key that a template can make. Throws a `RowError` or a `TransientError`. */
+  /** Invalidates every key that a template such as `user:{id}` can make. Throws a `RowError` or a `TransientError`. */
   truncate(template: Template): Promise<Truncation>;
 }
 

@@ -1,7 +1,7 @@
 /*
- * Invalidates keys on several servers, with `DEL`. A `DEL` never reaches a table's origin. Besides the record, it
- * invalidates any load or lease in progress, a cached miss, and everything derived from the key. Each proxy keeps that
- * state to itself, so every server gets the command.
+ * Invalidates keys on several servers, with `DEL`. A `DEL` never reaches the database from which a table loads its
+ * values. Besides the record, it invalidates a load in progress, a lease (a client's right to fill the key), a cached
+ * miss, and every value computed from the key. Each proxy keeps that state to itself, so every server gets the command.
  */
 import { shown } from '../../base/index.js';
 import { RowError } from '../rows/row.js';
@@ -32,6 +32,7 @@ export class ServerGroup implements Cache {
     return failures;
   }
 
+  /** Deletes every key that a template such as `user:{id}` can make, by scanning for them. */
   async truncate(template: Template): Promise<Truncation> {
     const { sample, glob, text } = template;
     if (sample === null)

@@ -79,6 +79,7 @@ export class Template {
   }
 }
 
+/** A column that the key needs is null or empty. */
 export class BlankColumn extends RowError {
   constructor(column: string, state: string) {
     super(`column ${shown(column)} is ${state}; if the row may have that, write ${shown(`{${column}?}`)}`);

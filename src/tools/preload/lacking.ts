@@ -3,7 +3,10 @@ import type { Server } from '../client/server.js';
 import { tableDescriber } from '../client/table.js';
 import { readPresence } from './presence.js';
 
-/** Yields pages of the keys that the server lacks, except those that it can compute or load for itself. */
+/**
+ * Yields pages of the keys that the server lacks, except those that it can get for itself: it computes the keys of a
+ * `derived` table, and loads those of an `origin` table from a database.
+ */
 export async function* lackingKeys({ link }: Server, keys: readonly string[]): AsyncGenerator<Span[]> {
   const describe = tableDescriber(link);
   for await (const page of readPresence(link, keys)) {

@@ -29,6 +29,7 @@ export async function rankHotKeys(server: Server, stop: AbortSignal): Promise<Ra
   for (const entry of (await listHotKeys(server, ['COUNT', MAX_RATED_KEYS])).items()) {
     const [key, readsPerSecond] = entry.items();
     rated.add(key.text());
+    // Adding the greatest heat puts these keys ahead of all that the scan below finds.
     ranking.add(key.text(), MAX_HEAT + readsPerSecond.number());
   }
   for await (const page of scanPages((at) => listHotKeys(server, ['SCAN', at, 'COUNT', KEYS_PER_PAGE]))) {

@@ -5,9 +5,9 @@ import { refusalOf } from '../client/replies.js';
 import type { Server } from '../client/server.js';
 import { presenceOf, readPresence } from './presence.js';
 
-/** This also limits how many keys a table's origin is asked for at once. */
+/** The server may load missing keys from a database, so this also limits how many it asks for at once. */
 const MAX_BATCH_KEYS = 128;
-/** The share of memory to fill. The rest is for records' padding, and for the inputs that derived keys read. */
+/** The share of memory to fill. The rest is for records' padding, and for the keys that others are computed from. */
 const FILLED_SHARE = 0.9;
 const MAX_EXTRA_ROUNDS = 4;
 
@@ -44,6 +44,7 @@ export class Warmer {
     await this.roomBytes();
   }
 
+  /** `keys` must have the hottest (most read) first. */
   async warm(keys: readonly string[]): Promise<void> {
     await this.fill(keys);
     // The eviction policy may favour records that were already in memory, and evict our first, hottest keys instead. So
@@ -88,6 +89,7 @@ export class Warmer {
     return Number(capacityBytes) * FILLED_SHARE - this.foundBytes;
   }
 
+  /** Counts one key's outcome, from the replies to its `FEATURE.WARM` (`inMemory`) and its `FEATURE.META`. */
   private count(key: string, inMemory: Reply, meta: Reply, roomBytes: number): void {
     const refusal = [inMemory, meta].find(({ isError }) => isError);
     if (refusal !== undefined) {

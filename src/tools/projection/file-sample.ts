@@ -9,7 +9,10 @@ import { VectorColumn } from '../rows/vector-column.js';
 import type { ProgressListener } from './pca.js';
 import type { Reservoir } from './reservoir.js';
 
-/** Reads the whole file, because files are seldom in random order, so the first rows would be a biased sample. */
+/**
+ * Offers every vector of a file to `reservoir`, which keeps a random sample. It reads the whole file, because files are
+ * seldom in random order, so the first rows would be a biased sample.
+ */
 export async function sampleFile(
   options: ReadOptions,
   reservoir: Reservoir,
@@ -21,6 +24,7 @@ export async function sampleFile(
   try {
     rows = await openRows(source, { ...options, isForVectors: true }, notes);
     if (rows.shape !== undefined) reservoir.checkDimensions(rows.shape[1]);
+    // This `sample` is only the file's first rows, from which the column of vectors is recognised.
     const [sample, batches] = await Sample.take(rows, notes);
     const column = new VectorColumn(sample, rows.shape ? { key: NPY_NAMES[0] } : options, null, notes);
     for await (const batch of batches) {

@@ -1,4 +1,7 @@
-/* Measures how much a projection distorts cosine similarities. Vectors are compared at length 1. */
+/*
+ * Measures how much a projection (a matrix that shortens vectors) distorts cosine similarities. Vectors are compared at
+ * length 1.
+ */
 import type { Matrix } from '../../base/index.js';
 import { Projection } from '../../storage/index.js';
 import { BLOCK_ROWS, dot, products, unit, type Vectors } from './algebra.js';
@@ -56,6 +59,7 @@ function* cosinesOf(vectors: Vectors): Generator<[index: number, cosines: Float6
       yield [first + offset, cosines];
 }
 
+/** The indexes of the `NEIGHBOURS` highest cosines, best first, leaving out the vector's own. */
 function nearest(self: number, cosines: Float64Array): number[] {
   const best: number[] = [];
   for (let index = 0; index < cosines.length; index++) {

@@ -25,7 +25,10 @@ const CHUNK_VECTORS = 128;
 
 export type ProgressListener = (step: string) => void;
 
-/** Returns a matrix with orthonormal rows. No input vector may be all zeros. */
+/**
+ * Returns the matrix that shortens vectors to `rows` dimensions. Its rows are orthonormal. No input vector may be all
+ * zeros.
+ */
 export function fitProjection(
   vectors: readonly Float32Array[],
   rows: number,
@@ -47,6 +50,7 @@ export function fitProjection(
   return { rows, columns, values };
 }
 
+/** The mean outer product of each unit vector with itself: a covariance matrix without the centring. */
 function secondMoments(vectors: readonly Float32Array[], onProgress: ProgressListener): Float64Array[] {
   const { length } = vectors[0];
   const moments = zeros(length, length);

@@ -9,10 +9,11 @@ export class Reservoir {
   readonly vectors: Float32Array[] = [];
   /** Why the first few bad vectors were rejected. */
   readonly faults: string[] = [];
+  /** How many usable vectors have been offered, whether or not the sample kept them. */
   good = 0;
   bad = 0;
 
-  /** `keptDimensions` is how many dimensions the fit will keep. */
+  /** The sample is for fitting a matrix that shortens the vectors to `keptDimensions`. It keeps up to `capacity`. */
   constructor(
     private capacity: number,
     private readonly keptDimensions: number,
@@ -38,6 +39,7 @@ export class Reservoir {
     this.capacity = Math.min(this.capacity, Math.floor(MAX_SAMPLE_BYTES / vectorBytes));
   }
 
+  /** `place` says where the vector came from, for an error message. */
   offer(vector: Float32Array, place: () => string): void {
     if (vector.every((number) => number === 0)) {
       this.reject(`${place()}: the vector is all zeros, and has no direction`);

@@ -10,10 +10,13 @@ const MAX_HELD_OUT = 2000;
 /** With fewer, most vectors would be among every vector's nearest neighbours, whatever the projection did. */
 const MIN_HELD_OUT = 2 * NEIGHBOURS;
 
+/** A fitted projection: a matrix that shortens vectors. */
 export interface Fit {
   readonly matrix: Matrix;
+  /** How many vectors the matrix was fitted to, and how many others were held out to measure `loss`. */
   readonly fitted: number;
   readonly heldOut: number;
+  /** How much the matrix distorts the similarities between vectors. */
   readonly loss: Loss;
 }
 

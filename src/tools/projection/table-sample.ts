@@ -8,7 +8,10 @@ import type { Reservoir } from './reservoir.js';
 
 const SCAN_KEYS = 500;
 
-/** Stops once the sample is full. `SCAN` returns keys in hash order, so the first keys are already a random sample. */
+/**
+ * Fills `reservoir` with vectors from a server's table, and stops once it is full. `SCAN` returns keys in hash order,
+ * so the first keys are already a random sample.
+ */
 export async function sampleTable(
   link: Link,
   name: string,

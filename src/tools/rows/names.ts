@@ -1,4 +1,4 @@
-/* Matching and listing of column names. */
+/* Matching and listing of column names. A name is held as UTF-8, with one character for each byte. */
 import { detached, fromByteText, shown, toByteText } from '../../base/index.js';
 import { RowError } from './row.js';
 
@@ -10,8 +10,8 @@ const MAX_REMEMBERED_NAME_BYTES = 256;
 const normalizedNames = new Map<string, string>();
 
 /**
- * Returns the index of the column that a flag or a window's field names, or -1. An exact match wins. Otherwise
- * differences of case and spacing are ignored.
+ * Returns the index of the column called `wanted`, or -1. An exact match wins. Otherwise differences of case and
+ * spacing are ignored. Throws a `RowError` if several columns match.
  */
 export function findName(names: readonly string[], wanted: string): number {
   const exact = names.indexOf(wanted);

@@ -29,6 +29,7 @@ export async function openRows(
     return openSeekable(source, options.path, start, chunks, (file) => rowsOf(file, options));
   }
 
+  // The text is known to be UTF-8 if it had a byte-order mark, or was converted from the `--encoding`.
   const encoding = new Encoding(head !== start || options.encoding !== undefined, notes);
   const shareRead = (): number | null => (source.totalBytes ? source.bytesRead / source.totalBytes : null);
   if (format === 'json') {

@@ -70,6 +70,7 @@ export function placeOf({ line, ordinal }: Pick<Row, 'line' | 'ordinal'>): strin
   return ordinal === 0 ? `line ${line}` : `line ${line}, row ${ordinal}`;
 }
 
+/** A fault with its place in front, such as "line 7: the row has no 'id'". */
 export function reasonOf(row: Row, fault: string): string {
   return `${placeOf(row)}${fault.startsWith('column ') ? ',' : ':'} ${fault}`;
 }
@@ -95,6 +96,7 @@ export function textlessRows(
   return { batches, names, delimiter: null, preamble: '', textOf: jsonOf, shareRead };
 }
 
+/** A row that could not be split into cells. It is passed on, so that it is reported in file order. */
 export function brokenRow(line: number, ordinal: number, text: string, fault: string): Row {
   return { names: [], cells: [], line, ordinal, text, fault };
 }

@@ -22,6 +22,7 @@ export class TimedReader<Item> {
     }
   }
 
+  /** Yields the remaining items with no deadline, starting with any that came too late for `next`. */
   async *rest(): AsyncGenerator<Item, void> {
     const first = await this.pending;
     if (first?.done === false) yield first.value;

@@ -49,6 +49,7 @@ function numberOf(item: string): number {
   return isPlainNumber(text) ? Number(text) : NaN;
 }
 
+/** The item without spaces, quotes or NumPy's wrapper around it. */
 function bare(item: string): string {
   return item.trim().replace(TYPED_NUMBER, '$1').replace(QUOTED, '$2');
 }

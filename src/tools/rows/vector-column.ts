@@ -12,6 +12,9 @@ const INSPECTED_ROWS = 100;
 /** The column of a file that holds its vectors. */
 export class VectorColumn {
   private readonly name: string;
+  /**
+   * The column names of the last row read, and this column's index among them. In JSON they may change with each row.
+   */
   private names: readonly string[] = [];
   private index = -1;
 
@@ -50,7 +53,7 @@ export class VectorColumn {
     this.dimensions ??= commonestLength(this.name, rows);
   }
 
-  /** Throws a `RowError`. */
+  /** Returns the row's vector. Throws a `RowError` if it is missing, malformed or of the wrong length. */
   read(row: Row): Float32Array {
     if (row.names !== this.names) [this.index, this.names] = [findName(row.names, this.name), row.names];
     if (this.index === -1) throw new RowError(`the row has no ${shown(this.name)}`);
@@ -107,6 +110,7 @@ function commonestLength(name: string, rows: readonly Row[]): number | null {
   return [...counts].sort(([, one], [, other]) => other - one).at(0)?.[0] ?? null;
 }
 
+/** The length of the vector in a cell, or 0 if the cell holds none. */
 function lengthOf(row: Row, index: number): number {
   const measure = (): number => row.lists?.[index]?.length ?? vectorOf(row, index).length;
   return orRowError(measure, () => 0);

@@ -1,6 +1,7 @@
 /*
- * Runs `warmfront simulate --trace`. It replays a trace at one memory size, or does a sweep: it replays the trace at
- * many sizes, to find how much memory is needed. A "question" holds the user's options, and a "study" the results.
+ * Runs `warmfront simulate --trace`. A trace is a file of recorded accesses to keys. This replays it at one memory
+ * size, or does a sweep: it replays the trace at many sizes, to find how much memory is needed. A "question" holds the
+ * user's options, and a "study" the results.
  */
 
 import { formatCount, formatPercent, readTrace, type Trace, type TraceFormat } from '../../base/index.js';
@@ -22,6 +23,7 @@ export interface TraceQuestion {
   readonly format: TraceFormat;
   /** Null asks the simulator to find the capacity needed. */
   readonly capacity: Capacity | null;
+  /** `--sweep`: replay at many sizes even if a capacity is given. */
   readonly wantsCurve: boolean;
   readonly targetHitRatio: number | null;
   readonly valueBytes: number | null;
@@ -66,6 +68,7 @@ export async function studyTrace(
     valueBytes: question.valueBytes ?? DEFAULT_VALUE_BYTES,
     marksAbsence: trace.isRecorded,
   };
+  // For a single capacity, each batch is replayed as it is read and then discarded. A sweep must keep the whole trace.
   const streamed = question.wantsCurve || question.targetHitRatio !== null ? null : question.capacity;
   const replay = streamed && new Replay(rows.keys, { ...setup, capacity: streamed });
   let accesses = 0;

@@ -1,4 +1,7 @@
-/* Runs `warmfront simulate --workload`: compares the eviction policies on one of the built-in workloads. */
+/*
+ * Runs `warmfront simulate --workload`: compares the eviction policies on one of the built-in synthetic workloads. A
+ * "question" holds the user's options, and a "study" the results.
+ */
 
 import { MB } from '../../base/index.js';
 import type { Capacity, Choices, Latency, Setup } from './model/setup.js';

@@ -43,6 +43,7 @@ export class Schema {
     this.hasNumericKeys = keys.length > 0 && keys.every(isPlainNumber) && !this.isText(key);
   }
 
+  /** Returns the reader of a column's values. It is cached, because it learns how the column writes numbers. */
   get(name: string, mustBeNumber = false): ValueColumn {
     let column = this.byName.get(name);
     if (column !== undefined) return column;
@@ -52,6 +53,7 @@ export class Schema {
     return column;
   }
 
+  /** Whether `--text` names the column, so that its values are kept as they are written. */
   isText(name: string): boolean {
     return this.options.textColumns?.some((text) => isSameName(text, name)) ?? false;
   }

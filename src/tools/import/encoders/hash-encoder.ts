@@ -4,6 +4,7 @@ import { placeOf, type Row, RowError } from '../../rows/row.js';
 import type { ValueColumn } from '../values/value-column.js';
 import type { Encoder, Schema } from './encoder.js';
 
+/** The label of a spreadsheet's row of sums, which the user probably did not mean to import. */
 const TOTAL = /^(?:grand |sub)?totals?:?$/i;
 
 /** Where the needed values lie in rows that have these column names. In JSON, the names may change from row to row. */
@@ -39,6 +40,7 @@ export class HashEncoder implements Encoder {
     if (twice !== undefined) throw new InputError(`two columns have the name ${shown(twice)}; rename one`);
   }
 
+  /** Returns null if the row has no value apart from its key. */
   commandOf(row: Row): string[] | null {
     if (row.names !== this.columns?.names) this.columns = this.columnsOf(row.names);
     const words = ['HSET', this.schema.keyOf(row, this.columns.keyIndex)];

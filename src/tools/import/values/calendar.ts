@@ -5,6 +5,7 @@ const DAYS_IN_MONTH = [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
 const MINUTE_MS = 60_000;
 /** The end of the year 9999. */
 export const MAX_TIME_MS = 253_402_300_799_999;
+/** The source of a regular expression for a time zone, such as Z, UTC or +05:30. */
 export const ZONE = String.raw`(?:Z|UTC?|GMT|(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?)`;
 
 /** A time's parts as they are written. A month is a number or a name, and `half` is AM or PM. */

@@ -55,6 +55,7 @@ const PIECES: [spellings: string[], source: string][] = [
   [[' '], ' +'],
 ];
 const SOURCES = new Map(PIECES.flatMap(([spellings, source]) => spellings.map((one) => [one, source])));
+/** Splits a pattern that has no % into its tokens, such as YYYY, and single characters. */
 const LETTER_PIECE = new RegExp(
   `${[...SOURCES.keys()].filter((one) => !one.startsWith('%')).join('|')}|.`,
   'gs',
@@ -90,8 +91,8 @@ export function timeFormatOf(name: string): TimeFormat | null {
 }
 
 /**
- * Converts an epoch time to milliseconds, rounding down. It shifts the decimal point in the text, because
- * floating-point multiplication could land in the wrong millisecond.
+ * Converts an epoch time to milliseconds, rounding down. `power` is from `EPOCH_UNITS`. It shifts the decimal point in
+ * the text, because floating-point multiplication could land in the wrong millisecond.
  */
 export function epochMs(text: string, power: number): number | null {
   if (isInteger(text) && power >= 0) return inRange(Number(text) * 10 ** power);

@@ -9,6 +9,7 @@ const WEEKDAY = '(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?';
 const MONTH_NAME = String.raw`(?<month>[a-z]{3,9})\.?`;
 const DAY = String.raw`(?<day>\d\d?)(?:st|nd|rd|th|\.)?`;
 
+/** The spellings in which the day cannot be mistaken for the month. */
 const SPELLINGS = [
   String.raw`^(?<year>\d{4})[-/.](?<month>\d\d?)[-/.](?<day>\d\d?)${AFTER_DATE}`,
   String.raw`^${WEEKDAY}${DAY}[-/ ]?${MONTH_NAME}[-/, ]*(?<year>\d{4})${AFTER_DATE}`,
@@ -16,6 +17,7 @@ const SPELLINGS = [
   String.raw`^(?<year>\d{4})[-/ ]${MONTH_NAME}[-/ ]${DAY}${AFTER_DATE}`,
   String.raw`^(?<year>(?:19|20)\d\d)(?<month>\d\d)(?<day>\d\d)(?:T?(?<hour>\d\d)(?<minute>\d\d)(?<second>\d\d)?(?:[.,](?<fraction>\d+))?(?<zone>${ZONE})?)?$`,
 ].map((source) => new RegExp(source, 'i'));
+/** A date such as 01/02/2024. The groups are named as if the day were first, and are swapped if the month is. */
 const YEAR_LAST = new RegExp(
   String.raw`^(?<day>\d\d?)[-/.](?<month>\d\d?)[-/.](?<year>\d{4}|\d\d)${AFTER_DATE}`,
   'i',
@@ -91,11 +93,13 @@ function partsOf(text: string): TimeParts | undefined {
   return undefined;
 }
 
+/** Whether the text is a valid YYYYMMDDHH. */
 function isCompactHour(text: string): boolean {
   const parts = text.length === 10 && isInteger(text) ? partsOf(`${text}00`) : undefined;
   return parts !== undefined && timeOfParts(parts) !== null;
 }
 
+/** The order of day and month that a `YEAR_LAST` date proves, by having exactly one number above 12. Otherwise null. */
 function orderShownBy(parts: TimeParts | undefined): DateOrder | null {
   if (parts?.year?.length !== 4) return null;
   const [first, second] = [Number(parts.day), Number(parts.month)];
@@ -103,6 +107,7 @@ function orderShownBy(parts: TimeParts | undefined): DateOrder | null {
   return first > 12 ? 'dmy' : 'mdy';
 }
 
+/** Reads a number as an epoch time, or as a date such as 20240131. Returns an error phrase if it is both or neither. */
 function ofNumber(text: string): number | string {
   const size = Number(text);
   const power = POWERS.find(

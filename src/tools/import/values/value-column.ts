@@ -38,6 +38,7 @@ export type ColumnKind = 'number' | 'text' | 'unknown';
 
 /** Turns one column's cells into the values that are sent. */
 export class ValueColumn {
+  /** Null until the column has shown a value to judge by. */
   private isNumeric: boolean | null;
   /** The decimal mark that this column's commas imply: `comma`, or `point` if the commas separate thousands. */
   private markByCommas: DecimalMark | null = null;
@@ -77,6 +78,7 @@ export class ValueColumn {
     return others.length * 2 <= values.length && !others.some((value) => LIST_OF_NUMBERS.test(value));
   }
 
+  /** If the value is a number under only one decimal mark, remembers that mark for the column and for the file. */
   private noteEvidenceOfMark(value: string, interpretations: Interpretations | null): void {
     if (interpretations === null || (interpretations.point === null) === (interpretations.comma === null))
       return;
@@ -86,6 +88,7 @@ export class ValueColumn {
     if (mark === 'comma' || value.includes(',')) this.markByCommas ??= mark;
   }
 
+  /** Decides which reading of the cell is meant. Throws a `RowError` if that is in doubt. */
   private choose(cell: string, interpretations: Interpretations): string {
     const { point, comma } = interpretations;
     const { decimal, delimiter } = this.style;

@@ -1,4 +1,7 @@
-/* Interprets a Debezium message as a row change, a tombstone or a notice. */
+/*
+ * Debezium publishes a database's changes to Kafka. This file interprets one such message as a row change, a tombstone
+ * or a notice. A change comes in an "envelope": an object with `op`, `source`, and the row `before` and `after`.
+ */
 import { shown } from '../../../base/index.js';
 import type { Json, JsonObject } from '../../rows/formats/json-reader.js';
 import { RowError } from '../../rows/row.js';
@@ -15,6 +18,7 @@ export interface Change {
   readonly names: readonly string[];
   readonly before: RowImage | null;
   readonly after: RowImage | null;
+  /** The Kafka message's key, which holds the row's primary key. */
   readonly key: RowImage | null;
   /** PostgreSQL sends only the primary key of the old row, unless the table's replica identity is full. */
   readonly isPostgres: boolean;

@@ -16,11 +16,13 @@ const LINE_FAULTS: Record<LineFault, string> = {
 };
 
 /**
- * Reads a stream of Debezium events, and invalidates the keys of the changed rows. Each batch is whichever lines have
- * arrived, so no line waits for later ones.
+ * Reads a stream of Debezium's change events, one a line, and invalidates the keys of the changed rows. `templates`
+ * gives each database table's key patterns, such as `user:{id}`. Each batch is whichever lines have arrived, so no line
+ * waits for later ones.
  */
 export class Follower {
   readonly tally: Tally = { changes: 0, truncates: 0, tombstones: 0, notices: 0, unmapped: 0, bad: 0 };
+  /** How many keys have been invalidated. */
   keys = 0;
   /** Every line up to this one has been acknowledged by the servers, or reported as bad. */
   lastLine = 0;
@@ -84,6 +86,7 @@ export class Follower {
     await this.finishBatch();
   }
 
+  /** Notes in `entry` what the event invalidates. Nothing is sent until `finishBatch`. */
   private plan(event: Event, entry: EventLine): void {
     if (event.kind === 'notice') return;
     const templates = event.names.flatMap((name) => this.templates.get(name) ?? []);
@@ -109,6 +112,7 @@ export class Follower {
     else this.nearMisses.add(name, `${note}; ${shown(similar)} is none of its names, ${allNames}`);
   }
 
+  /** Deletes the keys of all waiting lines together, and then reports on each line in order. */
   private async finishBatch(): Promise<void> {
     const entries = this.batch.splice(0).sort((one, other) => one.line - other.line);
     const refusals = await this.delete(new Set(entries.flatMap(({ keys }) => [...keys])));

@@ -13,11 +13,15 @@ const SHORT_BASE64 = /^(?:[A-Za-z\d+/]{4}){0,3}(?:[A-Za-z\d+/]{2}==|[A-Za-z\d+/]
 /** What Debezium puts in a column that the database did not send: null, or the type's zero if it is `NOT NULL`. */
 const FILLER = /^(?:|0(?:\.0+)?|false|1970-01-01(?:T00:00:00[.0]*Z)?|0{8}(?:-0+){4})$/;
 const DAY_MS = 86_400_000;
+/** The days from 1970 to the end of the year 9999. */
 const MAX_DAYS = 2_932_896;
 const MAX_DECIMAL_BYTES = 1024;
 const MAX_SCALE = 1000;
 
-/** A row image from an event: the row before the change, the row after it, or the message's key. */
+/**
+ * One row's columns in a Debezium change event: the row before the change, the row after it, or the primary key from
+ * the message's key. `schema` gives the columns' types, and is null if the event has none.
+ */
 export class RowImage {
   constructor(
     private readonly cells: JsonObject,

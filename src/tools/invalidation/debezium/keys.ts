@@ -1,4 +1,9 @@
-/* Finds the keys that an event makes stale: the keys of the old row and of the new row. */
+/*
+ * Finds the cache keys that a database change makes stale: those of the old row (`before`) and of the new row
+ * (`after`). A template, such as `user:{id}`, builds a key from a row's columns. The change's `op` is u for an update,
+ * d for a deletion, and otherwise an insertion. A tombstone is the message after a deletion, which has only the primary
+ * key.
+ */
 import { shown } from '../../../base/index.js';
 import { RowError } from '../../rows/row.js';
 import { BlankColumn, type Template } from '../template.js';
@@ -50,6 +55,7 @@ export function findKeys(event: Change | Tombstone, template: Template, entry: E
     else entry.errors.add("it has no 'after'");
   }
   if (op !== 'u' && op !== 'd') return;
+  // The old row may have had another cache key. If there is no `before`, the primary key may be enough to build it.
   if (before !== null) {
     const isFilled = fill('before', (column) => (key?.has(column) && !before.has(column) ? key : before));
     const mayBeFiller = (column: string): boolean => !key?.has(column) && before.mayBeFiller(column);

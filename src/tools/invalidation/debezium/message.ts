@@ -1,4 +1,8 @@
-/* Parses one Kafka message from the line that a console consumer prints for it. */
+/*
+ * Parses one Kafka message from the line that a console consumer prints for it. After optional labels, the line has a
+ * key and a value, a value alone, a key alone, or one object that wraps both. A "tombstone" is a message with a null
+ * value, and a "change" is the value with which Debezium describes a changed row.
+ */
 import { printable, shown } from '../../../base/index.js';
 import { type Json, type JsonObject, JsonReader, Literal } from '../../rows/formats/json-reader.js';
 import { RowError } from '../../rows/row.js';
@@ -44,6 +48,7 @@ export function messageOf(line: string): Message {
     return { ...base, key: first, value };
   }
   if (first instanceof Map && isConsumerRecord(first)) return fromRecord(first);
+  // An object that is followed by a separator and nothing else is a key whose value is null.
   const isKeyAlone =
     first instanceof Map && text.slice(firstEnd, end).replaceAll(' ', '') !== '' && !isChange(first);
   return isKeyAlone ? { ...base, key: first, value: null } : { ...base, key: null, value: unquoted(first) };

@@ -16,6 +16,8 @@ import { type Outbox, type OutboxRow, ROWS_PER_BATCH } from './outbox.js';
 
 /** Bad rows are remembered so that each is reported once. Those past this limit are reported in every pass. */
 const MAX_REMEMBERED_FAULTS = 100_000;
+/** Finishing with no rows deletes nothing, and only releases the locks. */
+const NO_ROWS: readonly OutboxRow[] = [];
 
 /** The keys to invalidate for one row. A row with a `fault` is bad: it is reported and left in the outbox. */
 interface Plan {
@@ -25,6 +27,7 @@ interface Plan {
 }
 
 export class Drainer {
+  /** How many rows have been deleted, and how many keys invalidated. */
   rows = 0;
   keys = 0;
   /** The bad rows that the latest pass found, and left in the outbox. */
@@ -66,11 +69,15 @@ export class Drainer {
     if (transient !== undefined) throw transient;
   }
 
+  /**
+   * Invalidates the locked rows' keys, and deletes the rows that are done. Returns a transient error if any key had
+   * one.
+   */
   private async drain(rows: readonly OutboxRow[]): Promise<TransientError | undefined> {
     const plans = rows.map((row) => this.plan(row));
     const keys = new Set(plans.flatMap((plan) => plan.keys));
     const failures = await this.cache.delete([...keys]).catch(async (error: unknown) => {
-      await this.outbox.finish([]);
+      await this.outbox.finish(NO_ROWS);
       throw error;
     });
     for (const plan of plans) {

@@ -24,7 +24,10 @@ export interface OutboxRow {
 
 type Cell = string | Buffer | null;
 
-/** The SQL for one outbox table. */
+/**
+ * The SQL for one outbox: a PostgreSQL table in which an application lists changes whose keys must be invalidated.
+ * Several processes, called drainers, may lock and delete its rows at once.
+ */
 export class Outbox {
   private constructor(
     private readonly database: Database,

@@ -56,6 +56,7 @@ export class CsvScanner implements Scanner {
     while (start < text.length) {
       // Concatenated files may each start with a byte-order mark.
       if (!isAscii && text.startsWith(UTF8_MARK, start)) start += UTF8_MARK.length;
+      // A file of rejected rows has a comment above each row. It is read as an empty record, and so skipped.
       const record = text.startsWith(REASON_MARK, start)
         ? { fields: [], end: lineEnd(text, start), hasQuotes: false }
         : readRecord(text, start, this.delimiter, isLast);
@@ -71,6 +72,7 @@ export class CsvScanner implements Scanner {
     return start;
   }
 
+  /** `fields` is null if a quote is out of place. Returns null for a repeated header. */
   private rowOf(fields: string[] | null, text: string, isAscii: boolean): Row | null {
     const { names, line } = this;
     try {
@@ -101,6 +103,7 @@ export class CsvScanner implements Scanner {
     return true;
   }
 
+  /** The slow path: converts the text to UTF-8, and then splits it. Throws a `RowError` for a misplaced quote. */
   private fieldsOf(text: string, line: number): string[] {
     const { fields } = readRecord(this.encoding.toUtf8(text, line), 0, this.delimiter, true);
     if (fields === null) throw new RowError(`in ${shown(text)}, ${QUOTE_FAULT}`);

@@ -1,4 +1,6 @@
-/* Detects a file's format, and a CSV file's header, from the start of the file. */
+/*
+ * Detects a file's format, and a CSV file's header, from `head`: the file's first bytes, with one character for each.
+ */
 import {
   type Header,
   headerCandidates,
@@ -42,6 +44,7 @@ export function formatOf(head: string): Format {
 export function findHeader(head: string, options: ReadOptions): Header {
   const delimiters = options.delimiter === undefined ? undefined : [options.delimiter];
   const all = headerCandidates(head, delimiters, nameOf);
+  // Likeliest first: rows that are as wide as a header should be, then earlier rows, then splits into more columns.
   all.sort((a, b) => Number(b.fits) - Number(a.fits) || a.start - b.start || b.names.length - a.names.length);
   const [flag, wanted] =
     options.key === undefined ? ['--vector', options.vectorColumn] : ['--key', options.key];

@@ -43,11 +43,13 @@ export class Encoding {
   }
 }
 
+/** Whether text that is not valid UTF-8 is likely to be Windows-1252, rather than another script or damaged UTF-8. */
 function looksWestern(text: string): boolean {
   const strayBytes = text.replace(UTF8_SEQUENCE, '').replace(/[^\x80-\xff]/g, '').length;
   return !OTHER_SCRIPT.test(text) && strayBytes >= (text.match(UTF8_SEQUENCE)?.length ?? 0) * 2;
 }
 
+/** The text from just before its first non-ASCII byte, quoted for an error message. */
 function sampleOf(text: string): string {
   return shown(text.slice(Math.max(0, text.search(NOT_ASCII) - 20)));
 }

@@ -29,6 +29,7 @@ export async function openHead(
   for (let lines = 0; lines <= HEAD_ROWS && head.length < MAX_HEAD_BYTES;) {
     const next = await input.next(deadlineMs);
     if (next === null) {
+      // The wait is over. Go on with what has arrived if it is enough, and otherwise wait for more.
       if (reachesRow(withoutUtf8Mark(head), options)) break;
       deadlineMs = Infinity;
       continue;

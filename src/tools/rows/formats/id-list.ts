@@ -68,6 +68,7 @@ async function npyIds(file: RandomAccessFile): Promise<Rows> {
   const { shape, itemBytes, itemsAt } = header;
   if (shape.length !== 1)
     throw new InputError(`the ids have the shape ${shapeText(header)}, and must be one row`);
+  // NumPy's kinds: signed integer, unsigned integer, Unicode string and byte string.
   if (!'iuUS'.includes(header.kind) || itemBytes === 0 || itemBytes > MAX_ROW_BYTES)
     throw new InputError(`the ids are ${shown(header.descr)}, and must be integers or strings`);
   const blockItems = Math.ceil(BLOCK_BYTES / itemBytes);

@@ -62,6 +62,7 @@ export class JsonScanner implements Scanner {
     rows: Row[],
   ): number | null {
     const { line } = this;
+    // A row's number within its array, from 1. It is 0 outside an array, where the line number identifies the row.
     const ordinal = this.expects === 'item' ? this.items + 1 : 0;
     const reader = new JsonReader(text, start);
     try {
@@ -75,6 +76,7 @@ export class JsonScanner implements Scanner {
       if (!isLast && (error instanceof CutShort || (ordinal === 0 && end === text.length))) return null;
       // Inside an array, a syntax error is fatal, because there is no way to find where the next row begins.
       if (ordinal > 0) throw new InputError(`${placeOf({ line, ordinal })}: ${error.message}`);
+      // A file of rejected rows has a comment above each row, which is skipped.
       if (!text.startsWith(REASON_MARK, start))
         rows.push(brokenRow(line, 0, text.slice(start, end), error.message));
       return end;
@@ -92,11 +94,13 @@ export class JsonScanner implements Scanner {
     const names: string[] = [];
     const cells: (string | null)[] = [];
     reader.members(names, cells);
+    // Rows with the same columns share one array of names, so that later steps can compare it by identity.
     if (names.length !== this.names.length || names.some((name, index) => name !== this.names[index]))
       this.names = names;
     return { names: this.names, cells, line, ordinal, text: text.slice(start, reader.at), fault: null };
   }
 
+  /** Parses the row again if its text turns out to be in another encoding than UTF-8. */
   private inUtf8(row: Row): Row {
     const { line, ordinal, text } = row;
     try {

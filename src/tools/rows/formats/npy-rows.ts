@@ -6,6 +6,7 @@ export const NPY_NAMES = ['id', 'vector'];
 
 const BATCH_ROWS = 1000;
 
+/** Opens a NumPy matrix as rows of two columns: the row's number from 0, which serves as its id, and its vector. */
 export async function npyRows(file: RandomAccessFile): Promise<Rows> {
   const header = await readNpyHeader(file);
   const shape = matrixShape(header);

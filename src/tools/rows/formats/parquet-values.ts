@@ -1,3 +1,4 @@
+/* Turns the values that the hyparquet library decodes into cells: text, with one character for each byte. */
 import { type FileMetaData, type ParquetParsers, parquetSchema, type SchemaElement } from 'hyparquet';
 import { formatDecimal, signedOf, toByteText } from '../../../base/index.js';
 
@@ -37,6 +38,9 @@ export function prepareColumns(metadata: FileMetaData): ParquetColumn[] {
   });
 }
 
+/**
+ * Chooses how a column's values become text. For a decimal, it also edits `element` so that the value arrives unscaled.
+ */
 function writerOf(element: SchemaElement): (value: unknown) => string {
   const { logical_type: logical } = element;
   if (element.converted_type === 'DECIMAL' || logical?.type === 'DECIMAL') {

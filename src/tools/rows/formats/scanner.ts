@@ -14,7 +14,7 @@ export interface Scanner {
   scan(text: string, isLast: boolean, rows: Row[]): number;
 }
 
-/** The rows of `head` and of the chunks after it. */
+/** Yields batches of rows from a file. `head` is the text that has been read already, and `chunks` is the rest. */
 export async function* scanRows(
   head: string,
   chunks: AsyncIterable<Buffer>,

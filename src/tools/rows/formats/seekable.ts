@@ -12,8 +12,8 @@ import {
 import type { Rows } from '../row.js';
 
 /**
- * Opens a format that needs random access. `start` and `rest` are the input's bytes, which are used if the file cannot
- * be read in place.
+ * Opens a format that needs random access, such as Parquet. A pipe or a gzipped file cannot be read in place, so it is
+ * first copied to a temporary file, from `start` (the bytes already read) and `rest`.
  */
 export async function openSeekable(
   source: InputFile,

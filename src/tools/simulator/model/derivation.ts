@@ -6,8 +6,8 @@ import { State, STORED } from './model-records.js';
 import type { ModelTiers } from './model-tiers.js';
 
 /**
- * A table in a workload. Its keys are numbered consecutively. A record's inputs are the records of the same entity in
- * each `from` table.
+ * A table (the keys with one prefix) in a workload. Its keys are numbered consecutively. A record's inputs are the
+ * records at the same position in each `from` table.
  */
 export interface TableShape {
   readonly name: string;
@@ -25,13 +25,17 @@ interface Derived {
   readonly rawOffsets: readonly number[];
 }
 
-/** Whether a result is spilled depends on its table's learned cost, so the record's own cost only must not be `RAW`. */
+/** A result is kept or dropped by its table's learned cost, so any cost other than `RAW` will do for the record. */
 const RESULT_COST_MS = 0;
 const SILENT_LOG = pino({ enabled: false });
 
 /**
- * Models reads and writes of tables, including derived tables, whose values a function computes from other tables.
- * It follows the same steps as the server's `Resolver`, and uses the server's own `Catalog` to learn costs.
+ * Models reads and writes of tables. Clients write the values of a raw table. A function computes the values of a
+ * derived table, called results, from other tables. A result is stale if a raw key that it depends on has changed
+ * since. The server "watches" such raw keys, which takes memory, and stores with each result a stamp that lists them.
+ *
+ * This follows the same steps as the server's `Resolver`. It uses the server's own `Catalog` to learn what each table's
+ * results cost to recompute, which decides whether an evicted result is written to disk or dropped.
  */
 export class Derivation {
   readonly catalog: Catalog;
@@ -108,6 +112,8 @@ export class Derivation {
       table.cost.noteRead(isStale);
       if (!isStale) return false;
     }
+    // The miss is a repeat if the result was computed before and then dropped. Raw inputs that are all still watched
+    // suggest that.
     const mayBeDropped = !isStored && !tiers.spillRule.keepsResultsOf(table.stored);
     table.cost.noteMiss(
       mayBeDropped && rawOffsets.every((offset) => records.has(key + offset, State.Watched)),
@@ -139,7 +145,9 @@ export class Derivation {
     records.mark(key, State.Watched, isWatched);
   }
 
-  /** Marks a table's upstream tables as recently used, at most once per millisecond, as `Reads.noteRead` does. */
+  /**
+   * Marks the tables that this one is computed from as recently used, at most once per millisecond, like the server.
+   */
   private promoteUpstream(table: DeclaredTable): void {
     const now = Math.floor(this.tiers.meter.now);
     if (table.promotedAt !== now)

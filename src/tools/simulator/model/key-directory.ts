@@ -7,6 +7,7 @@ export const MAX_KEYS = 8_000_000;
 export const NOT_SAMPLED = -1;
 
 const HASH_COUNT = 2 ** 31;
+/** `HashTable` stores a tag with each entry, for which the simulator has no use. */
 const UNUSED_TAG = 1;
 const FNV_BASIS = 0x811c9dc5;
 const FNV_PRIME = 0x01000193;
@@ -17,6 +18,7 @@ const FNV_PRIME = 0x01000193;
  */
 export class KeyDirectory {
   size = 0;
+  /** This and the next two arrays are indexed by a key's number. */
   hashes = new Int32Array(0);
   tableIds = new Uint16Array(0);
   keyBytes = new Uint16Array(0);
@@ -27,6 +29,7 @@ export class KeyDirectory {
   private readonly key = new Key().point(Region.allocate(MAX_KEY_BYTES), 0, 0);
   private readonly seed: HashSeed;
 
+  /** Only `sampleShare` of the keys, chosen by hash, get a number. */
   constructor(
     seed: number,
     private readonly sampleShare = 1,

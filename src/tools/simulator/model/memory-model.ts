@@ -1,3 +1,4 @@
+/* The simulator may run on a sample: a share of the keys, which gets the same share of the memory. */
 import {
   attributeBytes,
   diskIndexChargeOf,
@@ -13,9 +14,11 @@ import {
 import type { ModelRecords } from './model-records.js';
 import type { Capacity } from './setup.js';
 
-/** Memory per key on disk, for its directory entry and RocksDB's index. docs/reference/benchmarks.md measures 5.5 to 9.4. */
+/** The memory that indexes take for each key on disk. docs/reference/benchmarks.md measures 5.5 to 9.4. */
 const DISK_KEY_BYTES = 8;
-/** Caps a sample's policy state, whose fixed minimum size would be overstated by scaling up a small sample. */
+/**
+ * Caps the eviction policy's memory in a sample. Its fixed minimum would be overstated by scaling up a small sample.
+ */
 export const MAX_POLICY_BYTES_PER_RECORD = 4;
 
 /** What takes memory apart from the records' own bytes. All figures are for the sample. */
@@ -23,6 +26,7 @@ export interface Overheads {
   readonly records: number;
   readonly policyBytes: number;
   readonly keysOnDisk: number;
+  /** Keys whose changes the server tracks, because other values were computed from them. */
   readonly watchedKeys: number;
 }
 
@@ -31,6 +35,7 @@ export interface Overheads {
  * in entries, each record takes 1.
  */
 export class MemoryModel {
+  /** The allocator rounds each record up to a multiple of this. */
   private readonly unitBytes: number;
   private readonly keptFreeBytes: number;
 

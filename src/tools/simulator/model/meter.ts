@@ -1,13 +1,14 @@
 import type { Table } from '../../../storage/index.js';
 import type { Latency } from './setup.js';
 
+/** What has happened in one simulated run. */
 export class Counts {
   /** Reads, writes and deletions. */
   requests = 0;
   reads = 0;
   memoryHits = 0;
   diskHits = 0;
-  /** Reads that neither tier answered: the value was recomputed, or did not exist. */
+  /** Reads that neither memory nor disk answered: the value was recomputed, or did not exist. */
   misses = 0;
   /** Includes the disk reads made for writes and for the inputs of functions. */
   diskReads = 0;
@@ -44,6 +45,7 @@ export class Meter {
     this.spend(this.latency.hitMs);
   }
 
+  /** Counts a read, for the run and for the key's table. */
   answer({ activity }: Table, counter: ReadCounter): void {
     this.counts.reads++;
     this.counts[counter]++;
@@ -56,6 +58,7 @@ export class Meter {
     this.spend(this.latency.diskReadMs);
   }
 
+  /** Counts the write of an evicted record to disk. */
   spill({ activity }: Table, bytes: number): void {
     activity.spillWrites++;
     this.counts.ssdWrites++;

@@ -2,6 +2,7 @@ import { Kind, type Table, Tables } from '../../../storage/index.js';
 import { withLength } from '../typed-arrays.js';
 import type { KeyDirectory } from './key-directory.js';
 
+/** The bit flags of a simulated key. */
 export const State = {
   InMemory: 1,
   /** Memory has a newer state than the disk. */
@@ -15,13 +16,18 @@ export const State = {
   /** A result has been derived from this key since the key last changed. */
   Watched: 32,
 } as const;
+/** For `has`: the key has a value, in memory or on disk. */
 export const STORED = State.InMemory | State.OnDisk;
 
-/** The state of each key during one run, indexed by `KeyDirectory` number. `SpillRule` reads it like real records. */
+/**
+ * The state of each key during one simulated run. A key is a number, from the `KeyDirectory`. The server's own
+ * `SpillRule`, which decides whether an evicted record goes to disk, reads these as if they were real records.
+ */
 export class ModelRecords {
   readonly tables = new Tables();
   states = new Uint8Array(0);
   valueBytes = new Uint32Array(0);
+  /** The time to recompute each value, or `RAW` if it cannot be recomputed. */
   costsMs = new Float64Array(0);
   expiries = new Float64Array(0);
   /** Indexed by the directory's table ids. Each run needs its own `Table` objects, which hold its counts. */
@@ -45,6 +51,7 @@ export class ModelRecords {
     return (this.states[key] & states) !== 0;
   }
 
+  /** Sets or clears these `State` flags. */
   mark(key: number, states: number, isOn: boolean): void {
     this.states[key] = isOn ? this.states[key] | states : this.states[key] & ~states;
   }

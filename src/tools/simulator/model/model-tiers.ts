@@ -17,6 +17,7 @@ import type { Setup } from './setup.js';
 /** How often the server does its background work. */
 const TICK_MS = 100;
 
+/** The outcome of one simulated run. */
 export interface Result extends Readonly<Counts> {
   /** Memory hits divided by reads. */
   readonly hitRatio: number;
@@ -42,6 +43,7 @@ export class ModelTiers {
   readonly overheads = { records: 0, policyBytes: 0, keysOnDisk: 0, watchedKeys: 0 };
   private readonly memory: MemoryModel;
   private tickedAt = -Infinity;
+  /** Describes a record to the eviction policy. It is reused, to save an allocation for each access. */
   private readonly item: Item = { key: 0, hash: 0, tableId: 0, bytes: 0, worth: 0, expiresAt: 0 };
 
   constructor(keys: KeyDirectory, setup: Setup) {
@@ -55,6 +57,7 @@ export class ModelTiers {
     this.cache = new ModelCache(
       (entries) => new TunedEvictor(entries, { eviction, tablePriority }, surroundings),
     );
+    // The run may cover only a share of the keys, so the policy's frequency sketch gets that share of its allowance.
     this.cache.evictor.sketch.spareBytes *= setup.sampleShare;
     this.spillRule = new SpillRule(
       { 'cost-aware': setup.costAware, 'disk-cost': setup.diskCost },
@@ -79,7 +82,7 @@ export class ModelTiers {
     return true;
   }
 
-  /** Tells the policy of a use of a record that is resident or has been fetched. */
+  /** Tells the eviction policy of a use of a record, and puts the record in memory. Call `fetch` first. */
   use(key: number): void {
     const { records, item } = this;
     const table = records.table(key);
@@ -88,6 +91,7 @@ export class ModelTiers {
     item.tableId = table.id;
     item.expiresAt = records.expiries[key];
     item.bytes = this.memory.sizeOf(records, key);
+    // The worth is the time that a hit on this record saves, in units of one disk read.
     item.worth = this.spillRule.worth(key as RecordId);
     if (this.memory.isOversized(item.bytes)) {
       this.cache.remove(key);
@@ -122,6 +126,7 @@ export class ModelTiers {
     // A trace's times may run backward.
     if (Math.abs(meter.now - this.tickedAt) < TICK_MS) return false;
     this.tickedAt = meter.now;
+    // After a change of policy, the server moves records over to the new one in the background. Here all move at once.
     this.cache.evictor.migrate(Infinity);
     return true;
   }
@@ -159,7 +164,10 @@ export class ModelTiers {
     records.expiries[key] = expiresAt;
   }
 
-  /** Takes a record out of memory, and spills or drops it if it is dirty. The policy must no longer hold it. */
+  /**
+   * Takes a record out of memory. If it is dirty (newer than the disk's copy), it is spilled or dropped. The policy
+   * must no longer hold it.
+   */
   private spillOrDrop(key: number): void {
     const { records, meter } = this;
     if (records.has(key, State.Dirty)) {

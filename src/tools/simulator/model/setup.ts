@@ -29,7 +29,9 @@ export interface Capacity {
 /** The settings of the simulated server. */
 export interface Choices {
   readonly eviction: Settings['eviction'];
+  /** Whether eviction takes records from the least recently used table first. */
   readonly tablePriority: Settings['table-priority'];
+  /** Whether an evicted record is dropped, not written to disk, if recomputing it is quicker than `diskCost`. */
   readonly costAware: boolean;
   /** `auto` means one disk write plus one disk read, as timed by `Latency`. */
   readonly diskCost: Settings['disk-cost'];

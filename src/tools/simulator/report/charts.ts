@@ -25,6 +25,7 @@ export function lineChart(chart: LineChart): Markup {
   const { xs, series, formatX, markedIndex = -1 } = chart;
   const scaled = chart.isLogarithmic ? xs.map(Math.log) : xs;
   const span = scaled[scaled.length - 1] - scaled[0];
+  // Each point's distance from the left edge, in percent. `topOf` gives the distance from the top.
   const lefts = scaled.map((x) => percent(span === 0 ? 0.5 : (x - scaled[0]) / span));
   const highest = Math.max(...series.flatMap(({ shares }) => shares), Y_STEPS[0]);
   const step = Y_STEPS.find((each) => each * MAX_Y_TICKS >= highest) ?? 1 / MAX_Y_TICKS;

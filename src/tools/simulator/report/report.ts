@@ -9,6 +9,7 @@ export type Fact = readonly [label: string, value: string];
 export interface Table {
   readonly header: readonly string[];
   readonly rows: readonly (readonly string[])[];
+  /** The index of a row to highlight. */
   readonly markedRow?: number;
 }
 
@@ -21,6 +22,7 @@ export interface LineChart {
   readonly xs: readonly number[];
   readonly formatX: (x: number) => string;
   readonly series: readonly { readonly name: string; readonly shares: readonly number[] }[];
+  /** The index of an x value to highlight. */
   readonly markedIndex?: number;
 }
 
@@ -44,8 +46,10 @@ export interface Report {
   readonly subtitle: string;
   /** The conclusion as sentences, with the most important first. */
   readonly answer: readonly string[];
+  /** The headline numbers. */
   readonly figures: readonly Fact[];
   readonly sections: readonly Section[];
+  /** The settings and assumptions behind the numbers. */
   readonly method: readonly Fact[];
   readonly notes: readonly string[];
 }

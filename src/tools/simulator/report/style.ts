@@ -1,3 +1,4 @@
+/** The CSS of the simulator's HTML report. `s0` to `s4` colour the bars, and `line0` and `line1` the lines. */
 export const STYLE = `
 :root {
   color-scheme: light dark;

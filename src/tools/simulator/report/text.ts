@@ -1,6 +1,7 @@
 import { formatTable } from '../../../base/index.js';
 import type { Fact, Report, Table } from './report.js';
 
+/** Renders a report for a terminal. Charts are left out, and a highlighted row starts with `>`. */
 export function toText({ title, subtitle, answer, figures, sections, method, notes }: Report): string {
   const tables = sections.flatMap(({ title, caption, table }) =>
     table === undefined ? [] : [[title, ...linesOf(table), ...(caption ? [`  ${caption}`] : [])]],

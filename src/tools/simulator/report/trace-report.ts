@@ -1,3 +1,7 @@
+/*
+ * Words the results of simulating a trace (a file of recorded accesses). If the trace was replayed at many memory
+ * sizes, the results include a `sweep`: the miss ratio at each size, and the size `needed` to reach a target hit ratio.
+ */
 import { basename } from 'node:path';
 import {
   escapeControls,
@@ -18,6 +22,7 @@ export function traceReport(study: TraceStudy): Report {
   const { sweep, capacity, sampleShare, running } = study;
   const at = formatCapacity(capacity);
   const result = `At ${at}, ${formatPercent(study.hitRatio)} of reads hit memory.`;
+  // If the detailed results are for the needed size, the advice already gives their hit ratio.
   const isAtNeededSize =
     sweep?.needed && amountsOf(sweep)[sweep.points.indexOf(sweep.needed)] === capacity.amount;
   const method: (Fact | false)[] = [
@@ -47,6 +52,7 @@ export function traceReport(study: TraceStudy): Report {
   };
 }
 
+/** The size at each point of the curve, in the curve's unit. */
 function amountsOf({ unit, points }: Curve): number[] {
   return points.map(({ entries, maxmemory }) => (unit === 'entries' ? entries : maxmemory));
 }

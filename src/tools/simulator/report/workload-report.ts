@@ -1,3 +1,9 @@
+/*
+ * Words the results of simulating a synthetic workload. They form a grid with a row for each strategy (an eviction
+ * policy, such as LRU) and a column for each class. The first four classes are the combinations of the settings
+ * `cost-aware` and `table-priority`, and "memory only" is a run with unlimited memory. `server` is the run with the
+ * user's own settings.
+ */
 import { formatCount, formatMegabytes, formatPercent } from '../../../base/index.js';
 import type { WorkloadStudy } from '../workload-study.js';
 import type { PolicyClass } from '../workloads/grid.js';
@@ -72,6 +78,7 @@ export function workloadReport(study: WorkloadStudy): Report {
   };
 }
 
+/** Words a relative difference: 0.02 is "2.0% above". */
 function distance(excess: number): string {
   const size = formatPercent(Math.abs(excess));
   return size === formatPercent(0) ? 'level with' : `${size} ${excess > 0 ? 'above' : 'below'}`;

@@ -3,6 +3,7 @@ import { type KeyDirectory, NOT_SAMPLED } from '../model/key-directory.js';
 import { withLength } from '../typed-arrays.js';
 import { OP_CODES } from './belady.js';
 
+/** How many accesses are replayed between two reports of progress. */
 export const ROWS_PER_PROGRESS = 65_536;
 /** The largest record that the server can hold. A trace may show more, for a large hash or a web object. */
 export const MAX_VALUE_BYTES = GB;
@@ -29,7 +30,10 @@ class OptionalColumn {
   }
 }
 
-/** Accesses stored by column, with keys as numbers. It holds one batch of a streamed trace, or all of a swept one. */
+/**
+ * A trace's accesses, one a row, stored by column and with keys as numbers. It holds the whole trace if that will be
+ * replayed many times, and otherwise one batch.
+ */
 export class AccessTable {
   length = 0;
   /** Whether any size was capped at `MAX_VALUE_BYTES`. */

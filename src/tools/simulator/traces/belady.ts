@@ -14,7 +14,7 @@ export interface DenseTrace {
 }
 
 const NOT_HELD = -1;
-/** Position 0 can stand for "never", because a next read always comes after some earlier access. */
+/** Position 0 is free to mean this, because a next read always comes after some earlier access. */
 const NO_NEXT_READ = 0;
 
 /**
@@ -29,7 +29,9 @@ const NO_NEXT_READ = 0;
  */
 export class Belady {
   readonly reads: number;
-  /** For each access, the position of the key's next read, or `NO_NEXT_READ` if there is none before a write or deletion. */
+  /**
+   * For each access, the position of the key's next read. `NO_NEXT_READ` if a write or deletion comes first, or none.
+   */
   private readonly nextReads: Uint32Array;
 
   constructor(private readonly trace: DenseTrace) {

@@ -26,11 +26,17 @@ export interface TraceResult extends Result {
   readonly timeline: readonly Interval[];
 }
 
-/** One run of a trace, from an empty memory. */
+/**
+ * One run of a trace (recorded accesses) through a model of the server's memory and disk, from an empty memory.
+ *
+ * A record's cost is the time to recompute it. A raw record, whose cost is `RAW`, cannot be recomputed, so it goes to
+ * disk when it is evicted. Any other record may be dropped instead.
+ */
 export class Replay {
   readonly tiers: ModelTiers;
   private readonly timeline = new Timeline();
   private hasLifetimes = false;
+  /** The request count at the last scan for expired records. */
   private expiredAtRequest = 0;
 
   constructor(

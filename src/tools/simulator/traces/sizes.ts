@@ -1,4 +1,7 @@
-/* The round sizes that a sweep tries. Each is one that a user can set. */
+/*
+ * The memory sizes at which the simulator replays a trace, to draw a miss-ratio curve. A size is a number of entries or
+ * of bytes. Each is a round number that a user can set.
+ */
 import { GB, KB, MB } from '../../../base/index.js';
 import { MAX_POLICY_BYTES_PER_RECORD, MemoryModel } from '../model/memory-model.js';
 import type { Capacity } from '../model/setup.js';

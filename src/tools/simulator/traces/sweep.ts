@@ -9,6 +9,7 @@ export const DEFAULT_SHARE_OF_HITS = 0.95;
 /** The binary search ends when its bounds differ by at most this share. */
 const PRECISION = 0.01;
 
+/** The result of replaying the trace at one memory size, which is given both in entries and in bytes. */
 export interface Point extends Pick<
   TraceResult,
   'hitRatio' | 'meanLatencyMs' | 'ssdWrites' | 'skippedWrites'
@@ -49,7 +50,10 @@ export class Sweep {
     });
   }
 
-  /** `extraSizes` are added to the sizes on the curve. */
+  /**
+   * Replays at sizes up to one that holds everything, and at `extraSizes`. `target` is the hit ratio to find a size
+   * for.
+   */
   curve(target: number | null, extraSizes: readonly number[]): Curve {
     const { unit } = this.setup.capacity;
     const { maxHitRatio, peakRecords, meanRecordBytes } = this.bounds;
@@ -61,6 +65,7 @@ export class Sweep {
     const points = [...sizes].sort((one, other) => one - other).map((size) => this.pointAt(size));
     let needed =
       points.find((point) => (unit === 'entries' ? point.entries : point.maxmemory) === least) ?? null;
+    // In a sweep by entries, `maxmemory` is only an estimate. Raise it until a run in bytes does reach the target.
     if (needed !== null) {
       const checked = { ...needed, maxmemory: this.growUntil('bytes', needed.maxmemory, targetHitRatio) };
       needed = points[points.indexOf(needed)] = checked;
@@ -68,6 +73,7 @@ export class Sweep {
     return { unit, points, maxHitRatio, targetHitRatio, needed };
   }
 
+  /** Replays the whole trace at one size. Results are cached, because the search revisits sizes. */
   run(capacity: Capacity): TraceResult {
     const name = `${capacity.amount} ${capacity.unit}`;
     const known = this.results.get(name);
@@ -103,6 +109,9 @@ export class Sweep {
     return high;
   }
 
+  /**
+   * Raises the size from `start`, in growing steps, until its hit ratio reaches `target` or it is the greatest allowed.
+   */
   private growUntil(unit: Capacity['unit'], start: number, target: number): number {
     let amount = start;
     const fallsShort = (): boolean => this.run({ unit, amount }).hitRatio < target;

@@ -11,6 +11,7 @@ export interface Interval {
 /** Tracks the hit ratio along a trace of unknown length, in equal intervals whose length doubles as the trace grows. */
 export class Timeline {
   private intervalReads = 16;
+  /** The total number of memory hits at the end of each interval. */
   private hitsSoFar: number[] = [];
 
   /** Call after each read. */

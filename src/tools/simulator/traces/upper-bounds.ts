@@ -8,7 +8,10 @@ import { Replay, type ReplaySetup } from './replay.js';
 
 const NO_OVERHEADS = { records: 0, policyBytes: 0, keysOnDisk: 0, watchedKeys: 0 };
 
-/** Replays a trace once with unlimited memory, to find the best possible hit ratio and Belady's optimum at any size. */
+/**
+ * Replays a trace once with unlimited memory, to find the best possible hit ratio. It also prepares the optimum at any
+ * smaller size, by Belady's rule: evict the key whose next read is furthest in the future.
+ */
 export class UpperBounds {
   readonly maxHitRatio: number;
   /** The most records in memory at once, scaled up from the sample to all keys. */

@@ -2,16 +2,19 @@ import { gaussianSampler } from '../../../base/index.js';
 import { addKeys, CHEAP_MS, EXPENSIVE_MS, type Plan, type Workload } from './workload.js';
 
 const STEPS = ['source', 'slow', 'quick', 'output'] as const;
-/** The paper gives no standard deviation. With one sixth, the entities span three deviations on each side. */
+/** Reads follow a normal distribution over the ids. With this deviation, the ids span three on each side. */
 export const CHAIN_DEVIATION = 1 / 6;
 export const CHAIN_WRITE_SHARE = 0.1;
 
 export type ChainTimes = Readonly<Record<Exclude<(typeof STEPS)[number], 'source'>, number>>;
 
 /**
- * A chain of four tables, each derived from the one before, with which the paper (see workload.ts) validates its
- * simulator. The warm-up reads each output once, and then sends `learningShare` times the measured number of
- * requests, so that costs are learned before measuring begins.
+ * A chain of four tables, each computed from the one before. Requests read the last table or write the first.
+ * "Automated Cache Hierarchy for Feature Stores" validates its simulator with this workload, but gives no standard
+ * deviation.
+ *
+ * The warm-up reads each output once, and then sends `learningShare` times the measured number of requests, so that the
+ * server has learned the functions' costs before measuring begins.
  */
 export function chain(
   functionsMs: ChainTimes = { slow: EXPENSIVE_MS, quick: CHEAP_MS, output: CHEAP_MS },
@@ -36,6 +39,7 @@ export function chain(
       const requests = new Int32Array(warmUp + measured).map((_, at) => {
         if (at < records) return output.firstKey + at;
         const isWrite = random.chance(CHAIN_WRITE_SHARE);
+        // A request is a key's number for a read, and its complement for a write.
         return isWrite ? ~(source.firstKey + random.integer(0, records - 1)) : output.firstKey + nextEntity();
       });
       return { shapes, requests, warmUp };

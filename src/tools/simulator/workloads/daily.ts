@@ -1,4 +1,8 @@
-/* Three workloads from the paper (see workload.ts). Of 14 daily tables, the first is raw and the rest are derived. */
+/*
+ * Three workloads from the paper "Automated Cache Hierarchy for Feature Stores". There are 14 tables, one for each day.
+ * The first is stored, and each later one is computed from some of the days before it. A query is a run of reads from
+ * one table, with keys drawn from a Zipf distribution.
+ */
 import { type SeededRandom, zipfSampler } from '../../../base/index.js';
 import type { TableShape } from '../model/derivation.js';
 import { addKeys, CHEAP_MS, EXPENSIVE_MS, type Plan, type Workload } from './workload.js';
@@ -9,6 +13,9 @@ const QUERIES = DAYS * 30;
 const BURST_QUERIES = 5;
 const ZIPF_EXPONENT = 0.99;
 
+/**
+ * `upstreamCount` picks how many earlier days a table is computed from, and `dayOf` picks the table that a query reads.
+ */
 function daily(
   description: string,
   upstreamCount: (random: SeededRandom) => number,

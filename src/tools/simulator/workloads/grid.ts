@@ -2,11 +2,14 @@ import { POLICY_NAMES } from '../../../storage/index.js';
 import type { Choices, Setup } from '../model/setup.js';
 import type { Scenario, WorkloadResult } from './scenario.js';
 
-/** "The paper" is named in workload.ts. Its "strategy" is our eviction policy. */
+/** The eviction policies, or "strategies", that the paper "Automated Cache Hierarchy for Feature Stores" compares. */
 const PAPER_STRATEGIES: readonly Choices['eviction'][] = ['lru', 'mru', 'hyperbolic', 'random'];
 const STRATEGIES = [...new Set([...PAPER_STRATEGIES, ...POLICY_NAMES, 'auto'] as const)];
 
-/** The paper's "policy classes": the four combinations of the settings `cost-aware` and `table-priority`. */
+/**
+ * The paper's "policy classes": the four combinations of two settings. `cost-aware` drops an evicted record that is
+ * cheap to recompute, rather than write it to disk. `table-priority` evicts from the least recently used table first.
+ */
 const CLASSES = {
   naive: { costAware: false, tablePriority: 'no' },
   costAware: { costAware: true, tablePriority: 'no' },

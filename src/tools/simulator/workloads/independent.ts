@@ -3,8 +3,8 @@ import { addKeys, type Plan, type Workload } from './workload.js';
 const TABLES = 10_000;
 
 /**
- * The sanity check of the paper (see workload.ts). No record is read twice, so no policy can help.
- * `records` is the mean number of records per table.
+ * The sanity check of the paper "Automated Cache Hierarchy for Feature Stores". No record is read twice, so no eviction
+ * policy can help. `records` is the mean number of records per table.
  */
 export const independent: Workload = {
   description: '10,000 unconnected tables, each read once',

@@ -7,11 +7,11 @@ import type { Setup } from '../model/setup.js';
 import type { Plan, Size, Workload } from './workload.js';
 
 export interface WorkloadResult extends Result {
-  /** The derived tables whose evicted results were being spilled, not dropped, at the end of the run. */
+  /** The computed tables whose evicted values were being written to disk, not dropped, at the end of the run. */
   readonly spilledTables: readonly string[];
 }
 
-/** A workload at one size and seed, which can be run under any setup. */
+/** A synthetic workload's tables and requests at one size and seed, which can be run under any server settings. */
 export class Scenario {
   readonly keys: KeyDirectory;
   /** The total size of all keys and values, without overhead. */
@@ -35,8 +35,10 @@ export class Scenario {
     const { catalog } = derivation;
     for (let at = 0; at < requests.length; at++) {
       if (at === warmUp) tiers.meter.counts = new Counts();
+      // A request is a key's number for a read, and its complement for a write.
       if (requests[at] >= 0) derivation.read(requests[at]);
       else derivation.write(~requests[at]);
+      // Like the server, periodically estimate again what each table's values cost to recompute.
       if (tiers.endCommand()) catalog.relearn();
     }
     const spilled = catalog.tables.filter(

@@ -14,7 +14,7 @@ export interface Size {
   readonly valueBytes: number;
 }
 
-/** Tables and requests. The raw records start on disk, and memory starts empty. */
+/** Tables and requests. Raw records (those that no function computes) start on disk, and memory starts empty. */
 export interface Plan {
   /** The declared tables. Keys of any other table are raw. */
   readonly shapes: readonly TableShape[];
@@ -31,12 +31,13 @@ export interface Workload {
   readonly defaults: { readonly records: number; readonly reads?: number };
   /** The default `maxmemory`, as a share of the total size of keys and values. */
   readonly memoryShare: number;
+  /** Adds the workload's keys to `keys`, and generates its requests. */
   plan(keys: KeyDirectory, size: Size, random: SeededRandom): Plan;
 }
 
 /**
- * The times of a cheap function and an expensive one, on either side of any likely `disk-cost`. The real functions of
- * the chain benchmark take about this long.
+ * The times of a cheap function and an expensive one: less and more than a disk write and read would take. The real
+ * functions of the chain benchmark take about this long.
  */
 export const CHEAP_MS = 0.005;
 export const EXPENSIVE_MS = 0.4;
