@@ -45,17 +45,18 @@ export async function project(
   const random = new SeededRandom(options.seed);
   const sample = new Reservoir(options.sampleSize, options.keptDimensions, random);
   checkMatrixFile(options);
-  const throwWithSource = (address: string, error: unknown): never => {
-    throw new Error(causeText(error, options.path, address));
-  };
+  /** Rethrows an error with its source in front: the file's path, or the server's `address`. */
+  const throwWithSource =
+    (address = '') =>
+    (error: unknown): never => {
+      throw new Error(causeText(error, options.path, address));
+    };
   if (options.table === undefined) {
-    await sampleFile(options, sample, notes, onProgress).catch((error: unknown) =>
-      throwWithSource('', error),
-    );
+    await sampleFile(options, sample, notes, onProgress).catch(throwWithSource());
   } else {
     const { link, address } = await connectTo(options.url, options.tls);
     await sampleTable(link, options.table, sample, onProgress)
-      .catch((error: unknown) => throwWithSource(address, error))
+      .catch(throwWithSource(address))
       .finally(() => {
         link.close('done');
       });

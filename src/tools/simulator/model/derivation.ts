@@ -84,10 +84,8 @@ export class Derivation {
       if (isRepeatedMiss) derived.table.cost.noteMiss(isRepeatedMiss);
     }
     if (tiers.records.has(key, STORED)) tiers.use(key);
-    tiers.meter.answer(
-      tiers.records.table(key),
-      isComputed ? 'misses' : isFromDisk ? 'diskHits' : 'memoryHits',
-    );
+    const counter = isComputed ? 'misses' : isFromDisk ? 'diskHits' : 'memoryHits';
+    tiers.meter.answer(tiers.records.table(key), counter);
   }
 
   /** The key must be raw. */
@@ -115,9 +113,8 @@ export class Derivation {
     // The miss is a repeat if the result was computed before and then dropped. Raw inputs that are all still watched
     // suggest that.
     const mayBeDropped = !isStored && !tiers.spillRule.keepsResultsOf(table.stored);
-    table.cost.noteMiss(
-      mayBeDropped && rawOffsets.every((offset) => records.has(key + offset, State.Watched)),
-    );
+    const isRepeated = mayBeDropped && rawOffsets.every((offset) => records.has(key + offset, State.Watched));
+    table.cost.noteMiss(isRepeated);
     for (const offset of inputOffsets) this.readInput(key + offset);
     for (const offset of rawOffsets) this.setWatched(key + offset, true);
 

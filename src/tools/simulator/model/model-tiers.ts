@@ -82,7 +82,7 @@ export class ModelTiers {
     return true;
   }
 
-  /** Tells the eviction policy of a use of a record, and puts the record in memory. Call `fetch` first. */
+  /** Tells the eviction policy of a use of a record, which is then in memory unless oversized. Call `fetch` first. */
   use(key: number): void {
     const { records, item } = this;
     const table = records.table(key);

@@ -29,7 +29,7 @@ export interface Capacity {
 /** The settings of the simulated server. */
 export interface Choices {
   readonly eviction: Settings['eviction'];
-  /** Whether eviction takes records from the least recently used table first. */
+  /** Whether a use of one record makes its whole table the last to be evicted. */
   readonly tablePriority: Settings['table-priority'];
   /** Whether an evicted record is dropped, not written to disk, if recomputing it is quicker than `diskCost`. */
   readonly costAware: boolean;
