@@ -38,13 +38,10 @@ const scanRedis: typeof scanKvrocks = async (backend, cursor, count, filters) =>
 
 /** Whether a backend holds any client's key. This scans, because a backend's count may be out of date. */
 export async function holdsKeys(backend: Backend): Promise<boolean> {
-  let cursor = '0';
-  do {
-    const page = await scanBackend(backend, cursor, KEYS_PER_PAGE);
-    if (page.keys.length > 0) return true;
-    ({ cursor } = page);
-  } while (cursor !== '0');
-  return false;
+  let page = await scanBackend(backend, '0', KEYS_PER_PAGE);
+  while (page.keys.length === 0 && page.cursor !== '0')
+    page = await scanBackend(backend, page.cursor, KEYS_PER_PAGE);
+  return page.keys.length > 0;
 }
 
 /**

@@ -80,20 +80,12 @@ function encodeString(type: Exclude<ValueType, 'hash'>, value: unknown): string 
     return (value as number).toString();
   if (type === 'json' && typeof value !== 'function' && typeof value !== 'symbol')
     return JSON.stringify(value);
-  if (type === 'vector' && isNumbers(value)) return Buffer.from(Float32Array.from(value).buffer);
-  if (type === 'vector' && isList(value)) {
-    const index = Array.from(value).findIndex((item) => !Number.isFinite(item));
-    throw new Error(`the vector has ${describe(value[index])} at index ${index}, and takes finite numbers`);
-  }
-  throw mismatch(type, value);
-}
-
-function isList(value: unknown): value is ArrayLike<unknown> {
-  return Array.isArray(value) || value instanceof Float32Array || value instanceof Float64Array;
-}
-
-function isNumbers(value: unknown): value is ArrayLike<number> {
-  return isList(value) && Array.from(value).every(Number.isFinite);
+  const isList = Array.isArray(value) || value instanceof Float32Array || value instanceof Float64Array;
+  if (type !== 'vector' || !isList) throw mismatch(type, value);
+  const items = Array.from<unknown>(value);
+  const index = items.findIndex((item) => !Number.isFinite(item));
+  if (index === -1) return Buffer.from(Float32Array.from(items as number[]).buffer);
+  throw new Error(`the vector has ${describe(items[index])} at index ${index}, and takes finite numbers`);
 }
 
 /** A field with no value is left out. */

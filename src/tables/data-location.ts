@@ -16,7 +16,7 @@ import type { Entries } from './semantic/entries.js';
 import type { Indexes } from './semantic/indexes.js';
 import { PoolEntries } from './semantic/pool-entries.js';
 import { StoreEntries } from './semantic/store-entries.js';
-import type { HasKeys } from './windows/layouts.js';
+import type { HasKeys } from './spec.js';
 import { PoolWindows } from './windows/pool-windows.js';
 import { Windows } from './windows/windows.js';
 

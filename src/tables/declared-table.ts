@@ -106,14 +106,11 @@ export class DeclaredTable {
     const withFunctions = [...this.upstream, this].filter(({ hasFunction }) => hasFunction);
     this.maxLeadMs = withFunctions.reduce((least, table) => Math.min(least, table.spec.ttlMs / 2), Infinity);
     this.affectsReads = this.hasFunction || spec.windows !== null || spec.prefetch;
-    this.source = new FunctionRunner(
-      spec.name,
-      this.isDerived ? 'compute' : 'load',
-      spec.timeoutMs,
-      services,
-    );
-    this.saver = new FunctionRunner(spec.name, 'save', spec.timeoutMs, services);
-    this.embedder = new FunctionRunner(spec.name, 'embed', spec.timeoutMs, services);
+    const runnerOf = (name: FunctionRunner['name']): FunctionRunner =>
+      new FunctionRunner(spec.name, name, spec.timeoutMs, services);
+    this.source = runnerOf(this.isDerived ? 'compute' : 'load');
+    this.saver = runnerOf('save');
+    this.embedder = runnerOf('embed');
     this.callKeys = markedCaller(spec.name, 'keys');
     this.cost = new LearnedCost(spec.costMs);
     this.windows = spec.windows && new WindowTable(spec.name, spec.windows, spec.ttlMs);

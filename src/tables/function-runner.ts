@@ -43,8 +43,6 @@ export class FunctionRunner {
   errors = 0;
   /** A decaying maximum of the durations of recent calls. */
   latencyMs = 0;
-  private readonly clock: Clock;
-  private readonly log: Logger;
   private readonly marked: MarkedCaller;
   private running = 0;
   private queue: (() => void)[] = [];
@@ -60,10 +58,9 @@ export class FunctionRunner {
     private readonly table: string,
     readonly name: 'compute' | 'load' | 'save' | 'embed',
     private readonly timeoutMs: number,
-    { clock, log }: RunnerServices,
+    private readonly services: RunnerServices,
   ) {
-    this.clock = clock;
-    this.log = log;
+    const { clock, log } = services;
     this.marked = markedCaller(table, name);
     this.breaker = new Breaker(
       () => new Promise((resolve) => (this.endProbe = resolve)),
@@ -127,10 +124,10 @@ export class FunctionRunner {
       else this.latencyMs = Math.max(result.elapsedMs, this.latencyMs * LATENCY_DECAY);
       return result;
     };
-    const startedAt = this.clock.monotonicMs();
+    const startedAt = this.services.clock.monotonicMs();
     try {
       const value = this.marked(run);
-      const elapsedMs = this.clock.monotonicMs() - startedAt;
+      const elapsedMs = this.services.clock.monotonicMs() - startedAt;
       if (elapsedMs > SLOW_SYNCHRONOUS_MS) this.warnOfBlocking(elapsedMs);
       return isThenable(value) ? this.await(value, startedAt, end) : end({ value, elapsedMs });
     } catch (error) {
@@ -156,14 +153,14 @@ export class FunctionRunner {
       };
       const ended = Promise.resolve(work).then(
         (value) => {
-          finish({ value, elapsedMs: this.clock.monotonicMs() - startedAt });
+          finish({ value, elapsedMs: this.services.clock.monotonicMs() - startedAt });
         },
         (error: unknown) => {
           finish({ failure: `failed: ${messageOf(error)}` });
         },
       );
       // A call that never ends must not keep a stopped server's process alive.
-      const timer = this.clock
+      const timer = this.services.clock
         .after(this.timeoutMs, () => {
           finish({ failure: `timed out after ${this.timeoutMs} ms`, overdue: ended });
         })
@@ -197,11 +194,11 @@ export class FunctionRunner {
   }
 
   private warnOfBlocking(elapsedMs: number): void {
-    const now = this.clock.monotonicMs();
+    const now = this.services.clock.monotonicMs();
     if (now - this.warnedAt < WARNING_INTERVAL_MS) return;
     this.warnedAt = now;
     const facts = { table: this.table, function: this.name, ms: Math.round(elapsedMs) };
-    this.log.warn(facts, 'A slow synchronous function blocked the server');
+    this.services.log.warn(facts, 'A slow synchronous function blocked the server');
   }
 }
 

@@ -7,12 +7,8 @@ import { MapFile } from './map-file.js';
 export class Invalidations extends MapFile<number> {
   static async open(dir: string, files: Files): Promise<Invalidations> {
     const path = join(dir, INVALIDATIONS_FILE);
-    const versions = await readMapFile<number>(
-      path,
-      Number.isSafeInteger,
-      'a version is not a number',
-      files,
-    );
+    const fault = 'a version is not a number';
+    const versions = await readMapFile<number>(path, Number.isSafeInteger, fault, files);
     return new Invalidations(path, versions, files);
   }
 }

@@ -1,19 +1,13 @@
 import type { Logger } from 'pino';
 import type { Clock, Platform } from '../base/index.js';
-import type { Declarations } from './declarations.js';
+import type { Features } from './features.js';
 import { loadTablesModule } from './module/load.js';
 import { within } from './module/within.js';
 import { messageOf } from './result.js';
 import type { TablesModule, TableSpec } from './spec.js';
 import { EDITED_WITHOUT_VERSION, type TableHistory } from './table-history.js';
-import type { HasKeys } from './windows/layouts.js';
 
 const CLOSE_TIMEOUT_MS = 2000;
-
-interface RunningTables {
-  readonly declarations: Declarations;
-  readonly hasKeys: HasKeys;
-}
 
 /** Reloads and closes the running tables module. A reload replaces the module completely or not at all. */
 export class ModuleReloader {
@@ -21,29 +15,20 @@ export class ModuleReloader {
   /** Replaced modules that are not yet closed. */
   private readonly retired = new Set<TablesModule>();
 
-  private constructor(
+  /** Use `start`. With no tables module, `path` is empty and `module` is null. */
+  constructor(
     private readonly path: string,
     private module: TablesModule | null,
-    private readonly tables: RunningTables,
+    private readonly tables: Pick<Features, 'declarations' | 'hasKeys'>,
     private readonly history: TableHistory,
     private readonly log: Logger,
     private readonly platform: Platform,
   ) {}
 
-  /**
-   * With no tables module, `path` is empty and `module` is null. Throws if the stored tiles are incompatible with the
-   * module's windows.
-   */
-  static async start(
-    path: string,
-    module: TablesModule | null,
-    tables: RunningTables,
-    history: TableHistory,
-    log: Logger,
-    platform: Platform,
-  ): Promise<ModuleReloader> {
-    const reloader = new ModuleReloader(path, module, tables, history, log, platform);
-    await reloader.declare(module?.tables ?? []);
+  /** Declares the module's tables. Throws if a window table's stored data is incompatible with its definition. */
+  static async start(...parts: ConstructorParameters<typeof ModuleReloader>): Promise<ModuleReloader> {
+    const reloader = new ModuleReloader(...parts);
+    await reloader.declare(reloader.module?.tables ?? []);
     return reloader;
   }
 

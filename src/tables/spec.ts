@@ -68,6 +68,9 @@ export interface TablesModule {
   close(): Promise<void>;
 }
 
+/** Finds out whether any key of the table is stored. */
+export type HasKeys = (spec: TableSpec) => Promise<boolean>;
+
 export type TableKind = 'raw' | 'derived' | 'origin' | 'window' | 'semantic';
 
 export function kindOf(spec: TableSpec): TableKind {

@@ -3,10 +3,10 @@ import type { Logger } from 'pino';
 import { type Files, fromByteText } from '../base/index.js';
 import { LAYOUTS_FILE, readMapFile, StoreOpenError } from '../storage/index.js';
 import { MapFile } from './map-file.js';
+import { quote } from './module/faults.js';
 import { messageOf } from './result.js';
-import type { TableSpec } from './spec.js';
-import { checkLayout, type HasKeys, layoutsOf } from './windows/layouts.js';
-import type { TileLayout } from './windows/spec.js';
+import type { HasKeys, TableSpec } from './spec.js';
+import { MISMATCH_ADVICE, mismatchOf, type TileLayout } from './windows/spec.js';
 
 const FUNCTIONS_FILE = 'functions.json';
 
@@ -48,7 +48,12 @@ export class TableHistory {
    * the `EDITED_WITHOUT_VERSION` warning. Changes nothing.
    */
   async review(specs: readonly TableSpec[], hasKeys: HasKeys): Promise<string[]> {
-    for (const spec of specs) await checkLayout(spec, this.layouts.entries.get(spec.name), hasKeys);
+    for (const spec of specs) {
+      const stored = this.layouts.entries.get(spec.name);
+      const mismatch = stored && spec.windows && mismatchOf(stored, spec.windows);
+      if (mismatch && (await hasKeys(spec)))
+        throw new Error(`table ${quote(fromByteText(spec.name))}: its tiles ${mismatch}. ${MISMATCH_ADVICE}`);
+    }
     const edited = specs.filter(({ name, version, sourceDigest }) => {
       const last = this.digests.entries.get(name);
       return sourceDigest !== null && last?.version === version && last.digest !== sourceDigest;
@@ -58,7 +63,10 @@ export class TableHistory {
 
   /** Call once the tables have passed `review`, before they are declared. */
   async record(specs: readonly TableSpec[], log: Logger): Promise<void> {
-    await this.layouts.save(layoutsOf(specs));
+    const layouts = specs.flatMap(({ name, windows }): [string, TileLayout][] =>
+      windows ? [[name, { tileMs: windows.tileMs, columns: windows.columns.map(({ id }) => ({ id })) }]] : [],
+    );
+    await this.layouts.save(layouts);
     for (const { name, version, sourceDigest: digest } of specs)
       if (digest !== null) this.digests.entries.set(name, { version, digest });
     await this.digests.save().catch((error: unknown) => {

@@ -24,7 +24,10 @@ export class Backends {
     this.context = { ...platform, settings, tls, log, clientName: uniqueName('warmfront', platform.random) };
     this.ticker = everyTick(platform.clock, (now, elapsedMs) => {
       for (const backend of this.byName.values()) backend.tick(elapsedMs);
-      this.closeRetired(now);
+      for (const [backend, retiredAt] of this.retiredAt) {
+        const isDone = now - retiredAt > settings['backend-timeout'] && !backend.isBusy;
+        if (isDone || !backend.isUp) this.remove(backend);
+      }
     });
   }
 
@@ -38,22 +41,14 @@ export class Backends {
 
   /** Marks all other backends to be closed after `backend-timeout`, so that reads in progress can finish. */
   retireAllBut(wanted: readonly Backend[]): void {
-    for (const backend of this.byName.values()) {
-      if (!wanted.includes(backend) && !this.retiredAt.has(backend))
-        this.retiredAt.set(backend, this.context.clock.monotonicMs());
-    }
+    const now = this.context.clock.monotonicMs();
+    for (const backend of this.byName.values())
+      if (!wanted.includes(backend) && !this.retiredAt.has(backend)) this.retiredAt.set(backend, now);
   }
 
   close(): void {
     this.ticker.cancel();
     for (const backend of this.byName.values()) this.remove(backend);
-  }
-
-  private closeRetired(now: number): void {
-    for (const [backend, retiredAt] of this.retiredAt) {
-      const isDone = now - retiredAt > this.context.settings['backend-timeout'] && !backend.isBusy;
-      if (isDone || !backend.isUp) this.remove(backend);
-    }
   }
 
   private remove(backend: Backend): void {

@@ -151,10 +151,8 @@ function argumentsOf({ guard, expected, set, remove, ttlMs }: Swap): Words {
   return [guard, expected ?? '', ttlMs === Infinity ? 0 : ttlMs, set.length, ...set.flat(), ...remove];
 }
 
-function descriptionOf(
-  [version, ttl, cost, bytes]: Reply[],
-  projectionId: number | null,
-): Description | null {
+function descriptionOf(items: Reply[], projectionId: number | null): Description | null {
+  const [version, ttl, cost, bytes] = items;
   if (version.isNil) return null;
   return {
     version: version.text(),

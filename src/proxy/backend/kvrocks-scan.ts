@@ -54,7 +54,7 @@ export async function scanKvrocks(
       `ERR invalid cursor: ${backend.name} is a Kvrocks, so only a recent cursor of this proxy can go on with its scan`,
     );
   const [glob, type] = [optionIn(filters, 'match') ?? '*', optionIn(filters, 'type')?.toLowerCase()];
-  const page = await readMatches(backend, position, count, glob);
+  const page = await readPage(backend, position, count, glob);
 
   let { keys } = page;
   if (type !== undefined) {
@@ -72,7 +72,7 @@ export async function* allKvrocksKeys(
 ): AsyncGenerator<Span[], void> {
   let position: Position = [];
   do {
-    const { keys, next } = await readMatches(server, position, count, glob);
+    const { keys, next } = await readPage(server, position, count, glob);
     yield keys;
     position = next;
   } while (position.length > 0);
@@ -95,34 +95,20 @@ export async function countByScanning(backend: Backend, limit: number): Promise<
 }
 
 /** Reads a page and filters it by the glob. Kvrocks is not left to filter, as it would hide a non-matching anchor. */
-async function readMatches(
-  server: Scannable,
-  position: Position,
-  count: number,
-  glob: string,
-): Promise<Page> {
-  const { keys, next } = await readPage(server, position, count, PLAIN_PREFIX.test(glob) ? glob : '*');
-  const matches = compileGlob(Buffer.from(glob, 'latin1'), { ignoreCase: false });
-  return { keys: keys.filter(({ region, start, end }) => matches(region.bytes, start, end)), next };
-}
-
-async function readPage(
-  server: Scannable,
-  position: Position,
-  count: number,
-  prefixGlob: string,
-): Promise<Page> {
+async function readPage(server: Scannable, position: Position, count: number, glob: string): Promise<Page> {
   const anchor = position.at(0);
-  const scan = ['SCAN', anchor?.cursor ?? '0', 'MATCH', prefixGlob, 'COUNT', count];
+  const scan = ['SCAN', anchor?.cursor ?? '0', 'MATCH', PLAIN_PREFIX.test(glob) ? glob : '*', 'COUNT', count];
   const check = anchor === undefined ? [] : [['EXISTS', anchor.key]];
   const replies = await server.exchange([...check, scan, ...check]);
   const [cursor, page] = replies.splice(check.length, 1)[0].items();
   if (replies.some((exists) => exists.number() === 0))
-    return readPage(server, position.slice(1), count, prefixGlob);
+    return readPage(server, position.slice(1), count, glob);
 
-  const keys = page.items().map((key) => key.content());
-  const last = cursor.text() === '0' ? undefined : keys.pop();
-  if (anchor !== undefined) keys.unshift(Span.of(Buffer.from(anchor.key, 'latin1')));
+  const visited = page.items().map((key) => key.content());
+  const last = cursor.text() === '0' ? undefined : visited.pop();
+  if (anchor !== undefined) visited.unshift(Span.of(Buffer.from(anchor.key, 'latin1')));
+  const matches = compileGlob(Buffer.from(glob, 'latin1'), { ignoreCase: false });
+  const keys = visited.filter(({ region, start, end }) => matches(region.bytes, start, end));
   if (cursor.text() === '0') return { keys, next: [] };
   if (last === undefined) throw new ReplyError('ERR Kvrocks gave a cursor of SCAN with no key');
   return { keys, next: [{ cursor: cursor.text(), key: last.latin1() }, ...position].slice(0, MAX_ANCHORS) };

@@ -111,9 +111,7 @@ export class Link implements WireListener {
 
   /** Sends commands back to back, with no other request between them. Error replies are returned, not thrown. */
   exchange(commands: readonly Words[]): Promise<Reply[]> {
-    return collect(commands, (words, listener) => {
-      this.send(words, listener);
-    });
+    return collect(commands, this.send.bind(this));
   }
 
   /** Like `exchange`, for one command. */

@@ -50,9 +50,6 @@ async function exchangeAsking(link: Link, commands: readonly Words[]): Promise<R
 }
 
 function redirectIn(replies: readonly Reply[]): RegExpExecArray | null {
-  for (const reply of replies) {
-    const redirect = reply.isError ? REDIRECT.exec(reply.text()) : null;
-    if (redirect !== null) return redirect;
-  }
-  return null;
+  const redirected = replies.find((reply) => reply.isError && REDIRECT.test(reply.text()));
+  return redirected === undefined ? null : REDIRECT.exec(redirected.text());
 }

@@ -29,6 +29,8 @@ export class Cluster implements Topology, DiscoveryListener {
   readonly isChanging = false;
   readonly placement = '';
   readonly changed = new Signal();
+  readonly shardOf = slotOf;
+  readonly placesAlike = hasTag;
   backends: readonly Backend[] = [];
   private readonly owners = new Array<Backend | null>(SLOT_COUNT).fill(null);
   private whyUnavailable = 'its slots are not known yet';
@@ -47,14 +49,6 @@ export class Cluster implements Topology, DiscoveryListener {
     const cluster = new Cluster(await import('ioredis'), registry, registry.context);
     await cluster.discovery.connect();
     return cluster;
-  }
-
-  shardOf(key: Span): number {
-    return slotOf(key);
-  }
-
-  placesAlike(prefix: Span): boolean {
-    return hasTag(prefix);
   }
 
   settledOwnerOf(key: Span): Backend | null {
@@ -79,7 +73,8 @@ export class Cluster implements Topology, DiscoveryListener {
     const slot = slotOf(operation.keys[0]);
     let askTarget: Backend | null = null;
     for (let redirects = 0, tries = 0; ;) {
-      const backend: Backend = askTarget ?? this.ownerOf(slot);
+      const backend: Backend | null = askTarget ?? this.owners[slot];
+      if (backend === null) throw this.unavailable();
       const commands = operation.commands({ backend, notes: notesOf(slot) });
       const link = linkFor(operation, backend);
       const { replies, redirect } = operation.runsScript
@@ -98,7 +93,7 @@ export class Cluster implements Topology, DiscoveryListener {
       if (++redirects > MAX_REDIRECTS)
         throw new ReplyError(`UNAVAILABLE the cluster keeps redirecting: ${text}`);
       // An empty host means the host of the node that answered.
-      const target = this.registry.at({ host: host || backend.address.host, port: Number(port) });
+      const target: Backend = this.registry.at({ host: host || backend.address.host, port: Number(port) });
       if (kind === 'ASK') askTarget = target;
       else this.reassign(slot, target);
       // Just after a failover, two nodes may each redirect to the other.
@@ -162,12 +157,6 @@ export class Cluster implements Topology, DiscoveryListener {
     if (reason !== this.whyUnavailable)
       this.context.log.warn({ reason }, "The cluster's slots cannot be read");
     this.whyUnavailable = reason;
-  }
-
-  private ownerOf(slot: number): Backend {
-    const owner = this.owners[slot];
-    if (owner === null) throw this.unavailable();
-    return owner;
   }
 
   private unavailable(): ReplyError {

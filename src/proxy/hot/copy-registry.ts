@@ -51,12 +51,8 @@ export async function countWithoutCopies(backend: Backend): Promise<number> {
   let names = await listCopies(backend);
   for (let attempt = 1; ; attempt++) {
     const countOwn = ['EXISTS', NOTES_KEY, COPIES_KEY, STANDBY_KEY, ...names];
-    const [own, size, ownAfter, listed] = await backend.exchange([
-      countOwn,
-      ['DBSIZE'],
-      countOwn,
-      ['HKEYS', COPIES_KEY],
-    ]);
+    const commands = [countOwn, ['DBSIZE'], countOwn, ['HKEYS', COPIES_KEY]];
+    const [own, size, ownAfter, listed] = await backend.exchange(commands);
     const known = new Set(names);
     names = listed.items().map((name) => name.text());
     const added = names.filter((name) => !known.has(name)).length;

@@ -112,11 +112,9 @@ export class HotKey {
     const ttlMs = Math.min(content.ttlMs < 0 ? Infinity : content.ttlMs, fieldsTtlMs);
 
     const name = COPY_PREFIX + this.platform.random.bytes(12).toString('hex');
-    const isAccepted = await Promise.all(
-      successors.map((backend) =>
-        writeCopy(backend, name, content, maxStalenessMs + GRACE_MS).catch(fallBackTo(false)),
-      ),
-    );
+    const lifetimeMs = maxStalenessMs + GRACE_MS;
+    const writes = successors.map((backend) => writeCopy(backend, name, content, lifetimeMs));
+    const isAccepted = await Promise.all(writes.map((write) => write.catch(fallBackTo(false))));
     const backends = successors.filter((_, index) => isAccepted[index]);
     return { name, backends, askedAt: currentAt, expiresAt: askedAt + ttlMs };
   }

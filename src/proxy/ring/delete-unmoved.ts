@@ -36,14 +36,11 @@ export async function deleteUnmoved(
   formerOwnersOf: (key: Span) => Backend[],
 ): Promise<Reply> {
   const deleteOnFormerOwners = async (key: Span): Promise<number> => {
-    const replies = await Promise.all(
-      formerOwnersOf(key).map((backend) =>
-        backend.exchange([
-          ['UNLINK', key],
-          ['HDEL', NOTES_KEY, key],
-        ]),
-      ),
-    );
+    const commands = [
+      ['UNLINK', key],
+      ['HDEL', NOTES_KEY, key],
+    ];
+    const replies = await Promise.all(formerOwnersOf(key).map((backend) => backend.exchange(commands)));
     return Math.max(0, ...replies.map(([deleted]) => deleted.number()));
   };
   try {

@@ -58,9 +58,8 @@ export class Ketama {
   successors(key: Span, count: number): number[] {
     const wanted = Math.min(count + 1, this.nodesWithPoints);
     const met = new Set<number>();
-    for (let point = this.pointOf(key); met.size < wanted; point = (point + 1) % this.owners.length) {
+    for (let point = this.pointOf(key); met.size < wanted; point = (point + 1) % this.owners.length)
       met.add(this.owners[point]);
-    }
     return [...met].slice(1);
   }
 
@@ -91,9 +90,8 @@ function placePoints(nodes: readonly BackendSpec[]): { positions: Uint32Array; o
     const digests = digestCount(weight, totalWeight, nodes.length);
     for (let index = 0; index < digests; index++) {
       const digest = createHash('md5').update(`${name}-${index}`, 'latin1').digest();
-      for (let word = 0; word < POINTS_PER_DIGEST; word++) {
+      for (let word = 0; word < POINTS_PER_DIGEST; word++)
         points.push(digest.readUInt32LE(word * 4) * nodes.length + rank);
-      }
     }
   }
   const sorted = new Float64Array(points).sort();

@@ -98,10 +98,8 @@ async function readGroup(key: Span, from: Link, group: Fields): Promise<Group> {
   const pageFrom = (start: string): Words => ['XPENDING', key, name, start, '+', ENTRIES_PER_PAGE];
   for await (const pending of readRange(from, pageFrom)) {
     const [id, consumer, idleMs, deliveries] = pending.map((item) => item.text());
-    claims.push([
-      id,
-      ['XCLAIM', key, name, consumer, 0, id, 'IDLE', idleMs, 'RETRYCOUNT', deliveries, 'FORCE', 'JUSTID'],
-    ]);
+    const options = ['IDLE', idleMs, 'RETRYCOUNT', deliveries, 'FORCE', 'JUSTID'];
+    claims.push([id, ['XCLAIM', key, name, consumer, 0, id, ...options]]);
   }
   return { creation, claims };
 }

@@ -131,11 +131,8 @@ class RoleCheck {
     const askedAt = context.clock.monotonicMs();
     const primary = await readReplication(this.primary.link(2));
     if (primary.get('role') !== 'master') return null;
-    return {
-      historyId: primary.get('master_replid') ?? '',
-      offset: Number(primary.get('master_repl_offset')),
-      askedAt,
-    };
+    const historyId = primary.get('master_replid') ?? '';
+    return { historyId, offset: Number(primary.get('master_repl_offset')), askedAt };
   }
 
   private forgetPrimary(): void {

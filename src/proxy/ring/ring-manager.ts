@@ -108,11 +108,8 @@ export class RingManager {
         throw new ReplyError(`ERR ${name} is in the ring; CONFIG SET backends without it first`);
       if (!state.abandoned.includes(name) && !backends.some((backend) => backend.name === name))
         throw new ReplyError('ERR no such backend has left the ring');
-      await this.commit({
-        ...state,
-        abandoned: [...new Set([...state.abandoned, name])],
-        lost: state.lost.filter((other) => other !== name),
-      });
+      const lost = state.lost.filter((other) => other !== name);
+      await this.commit({ ...state, abandoned: [...new Set([...state.abandoned, name])], lost });
       this.registry.context.log.warn({ backend: name }, 'The keys of a backend were abandoned on request');
     });
   }
@@ -138,18 +135,14 @@ export class RingManager {
       if (!this.ring.isChanging) return;
       if (changeName !== this.changeName)
         throw new ReplyError('ERR the ring has changed again; rebalance once more');
-      const { current, abandoned } = this.ring.state;
-      const members = current.nodes.map((node) => this.registry.at(node));
+      const { state } = this.ring;
+      const members = state.current.nodes.map((node) => this.registry.at(node));
       // The removed backends are empty now, but could later load an older snapshot, so they are marked as abandoned.
       const removed = this.ring.backends.filter(
         (backend) => !members.some((member) => member === backend || member.isSameServer(backend)),
       );
-      await this.commit({
-        ...this.ring.state,
-        former: [],
-        lost: [],
-        abandoned: [...abandoned, ...removed.map(({ name }) => name)],
-      });
+      const abandoned = [...state.abandoned, ...removed.map(({ name }) => name)];
+      await this.commit({ ...state, former: [], lost: [], abandoned });
       this.reversals = 0;
     });
   }
@@ -166,7 +159,10 @@ export class RingManager {
           failures.push([key.latin1(), causeOf(error)]);
           return false;
         });
-      const moved = isDryRun ? misplaced : (await allSettled(misplaced.map(move))).filter(Boolean);
+      const moves = isDryRun ? [] : misplaced.map(move);
+      // Every move must end before this step leaves the gate, even if one of them fails.
+      await Promise.allSettled(moves);
+      const moved = isDryRun ? misplaced : (await Promise.all(moves)).filter(Boolean);
       return { cursor: page.cursor, scanned: page.keys.length, moved: moved.length, failures };
     });
   }
@@ -243,10 +239,4 @@ export class RingManager {
     if (this.ring.isChanging)
       log.info({ backends }, 'The ring has changed; warmfront rebalance moves its keys');
   }
-}
-
-/** Like `Promise.all`, but waits for every promise to finish before it rejects. */
-async function allSettled<Result>(work: Promise<Result>[]): Promise<Result[]> {
-  await Promise.allSettled(work);
-  return Promise.all(work);
 }

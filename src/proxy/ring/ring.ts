@@ -1,4 +1,4 @@
-import { formatAddress, type Reply, Signal, type Span } from '../../base/index.js';
+import { type Address, formatAddress, type Reply, Signal, type Span } from '../../base/index.js';
 import { BackendError } from '../backend/backend-error.js';
 import type { Backend } from '../backend/backend.js';
 import type { Backends } from '../backend/backends.js';
@@ -23,6 +23,7 @@ export class Ring implements Topology {
   readonly name = 'ring';
   readonly redirects = false;
   readonly changed = new Signal();
+  readonly countKeys = countWithoutCopies;
   /** A cluster needs no such monitor, because its replicas redirect to their primaries. */
   readonly replicas: ReplicaMonitor = new ReplicaMonitor(this);
   backends: readonly Backend[] = [];
@@ -50,17 +51,15 @@ export class Ring implements Topology {
     const ketamaOf = ({ nodes, hash, tag }: Layout): Ketama => new Ketama(nodes, hash, tag);
     this.state = state;
     this.placement = digestOf([state.current, ...state.former]);
-    this.current = {
-      ketama: ketamaOf(state.current),
-      owners: state.current.nodes.map((node) => this.registry.at(node)),
-    };
-    this.former = state.former.map((layout) => ({
-      ketama: ketamaOf(layout),
-      owners: layout.nodes.map((node) =>
-        state.abandoned.includes(formatAddress(node)) ? null : this.registry.at(node),
-      ),
+    const owners = state.current.nodes.map((node) => this.registry.at(node));
+    this.current = { ketama: ketamaOf(state.current), owners };
+    const unlessAbandoned = (node: Address): Backend | null =>
+      state.abandoned.includes(formatAddress(node)) ? null : this.registry.at(node);
+    this.former = state.former.map((old) => ({
+      ketama: ketamaOf(old),
+      owners: old.nodes.map(unlessAbandoned),
     }));
-    const all = new Set([this.current, ...this.former].flatMap(({ owners }) => owners));
+    const all = new Set([this.current, ...this.former].flatMap((index) => index.owners));
     this.backends = [...all].filter((backend) => backend !== null).sort((a, b) => (a.name < b.name ? -1 : 1));
     this.registry.retireAllBut(this.backends);
     this.movers.clear();
@@ -119,10 +118,6 @@ export class Ring implements Topology {
       if (await mover.move(key)) wasMoved = true;
     }
     return wasMoved;
-  }
-
-  countKeys(backend: Backend): Promise<number> {
-    return countWithoutCopies(backend);
   }
 
   newHeartbeat(): Heartbeat {

@@ -18,9 +18,9 @@ export class Housekeeping implements TableHooks {
     const { engine, catalog } = this.context;
     const { maxmemory } = engine.tiers.settings;
     this.watch.maxBytes = maxmemory * WATCH_SHARE;
-    engine.reclaimer.reservedBytes =
-      Math.min(this.watch.bytes, maxmemory * WATCH_SHARE * 2) +
-      Math.min(this.indexes.bytes, maxmemory * INDEX_SHARE);
+    // Eviction leaves `reservedBytes` of `maxmemory` free. The caps keep some memory for records in any case.
+    const watchBytes = Math.min(this.watch.bytes, this.watch.maxBytes * 2);
+    engine.reclaimer.reservedBytes = watchBytes + Math.min(this.indexes.bytes, maxmemory * INDEX_SHARE);
     catalog.relearn();
   }
 }

@@ -98,11 +98,9 @@ class Prefetcher {
     const { table } = this;
     const tables = [table, ...table.upstream].map(({ stored }) => stored);
     const limitBytes = this.context.engine.tiers.settings.maxmemory * MEMORY_SHARE;
-    const fits = Math.min(
-      countFitting(tables, limitBytes),
-      countFitting([table.stored], table.spec.maxmemoryBytes),
-    );
-    return Math.max(Math.min(fits, Math.ceil(this.budget), GUESSES_AT_ONCE), 0);
+    const fitInShare = countFitting(tables, limitBytes);
+    const fitInTable = countFitting([table.stored], table.spec.maxmemoryBytes);
+    return Math.max(Math.min(fitInShare, fitInTable, Math.ceil(this.budget), GUESSES_AT_ONCE), 0);
   }
 
   private refill(now: number): void {

@@ -27,12 +27,9 @@ export class Computer {
   }
 
   private start(node: Node): Eventual<ResultOrError> {
-    node.table.cost.noteMiss(node.wasDropped);
-    const provenance = {
-      epoch: node.table.epoch,
-      leaves: node.leaves,
-      check: this.resultCache.check(node.leaves),
-    };
+    const { table, leaves } = node;
+    table.cost.noteMiss(node.wasDropped);
+    const provenance = { epoch: table.epoch, leaves, check: this.resultCache.check(leaves) };
     const inputs = node.inputs.map((input) => this.evaluate(input));
     const all = inputs.some((input) => input instanceof Promise)
       ? Promise.all(inputs.map(async (input) => input))

@@ -1,17 +1,10 @@
 /* Parses the options that control how a table's values are stored: vector packing, projection and compression. */
 import { resolve } from 'node:path';
 import { decodeNpy, type Files } from '../../base/index.js';
-import {
-  type Encoding,
-  ENCODINGS,
-  loadLz4,
-  MAX_DIMENSIONS,
-  Projection,
-  VectorSpace,
-} from '../../storage/index.js';
+import { ENCODINGS, loadLz4, MAX_DIMENSIONS, Projection, VectorSpace } from '../../storage/index.js';
 import type { ValueType } from '../codec.js';
 import { at, expected } from './faults.js';
-import { countUpTo, oneOf } from './values.js';
+import { countUpTo, oneOf, type Parsed } from './values.js';
 
 /** Limited because each write multiplies a vector by the whole matrix, on the main thread. */
 const MAX_PROJECTION_BYTES = 64 * 1024 * 1024;
@@ -31,12 +24,7 @@ export const CODING_READERS = {
   },
 };
 
-interface VectorOptions {
-  readonly type?: ValueType;
-  readonly dim?: number;
-  readonly quantize?: Encoding;
-  readonly project?: string;
-}
+type VectorOptions = Parsed<typeof CODING_READERS> & { readonly type?: ValueType };
 
 export function readVectorSpace(options: VectorOptions, folder: string, files: Files): VectorSpace | null {
   const { type, dim, quantize = 'float32', project } = options;

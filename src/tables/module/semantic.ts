@@ -54,11 +54,10 @@ export function readSemantic(name: string, options: Options, definition: unknown
   if (options.type === 'hash') throw new Error("a semantic table's type cannot be 'hash'");
   if (load !== undefined && semantic.embed === null)
     throw new Error("option 'load' of a semantic table needs 'embed', since it answers texts");
-  return {
-    ...semantic,
-    space: crc32(JSON.stringify([name, version])),
-    answer: load?.bind(definition) ?? null,
-  };
+  // The checksum is stored with each embedding. After `version` changes, the old embeddings no longer match it, and so
+  // are never compared with those of a new model.
+  const space = crc32(JSON.stringify([name, version]));
+  return { ...semantic, space, answer: load?.bind(definition) ?? null };
 }
 
 function similarity(value: unknown): number {

@@ -1,7 +1,7 @@
 /* Validates one table's definition and converts it to a `TableSpec`. */
 import { createHash } from 'node:crypto';
 import type { Clock, Platform } from '../../base/index.js';
-import { encodeResult, VALUE_TYPES } from '../codec.js';
+import { type Encoded, encodeResult, VALUE_TYPES } from '../codec.js';
 import { DEFAULT_TIMEOUT_MS, type TableSpec } from '../spec.js';
 import { CODING_READERS, readVectorSpace } from './codings.js';
 import { at } from './faults.js';
@@ -38,7 +38,7 @@ const READERS = {
   ...WINDOW_READERS,
 };
 
-type Options = { readonly [Name in keyof typeof READERS]?: ReturnType<(typeof READERS)[Name]> };
+type Options = values.Parsed<typeof READERS>;
 
 const NOT_WITH_WINDOWS = ['compute', 'load', 'loadMany', 'prefetch'] as const;
 const ORIGIN_OPTIONS = ['save', 'entities'] as const;
@@ -66,6 +66,7 @@ export function readTable(
   const windows = readWindows(options);
   const { type = windows === null ? 'string' : 'json', fallback } = options;
   const vector = readVectorSpace(options, folder, files);
+  const encodeFallback = (): Encoded | null => encodeResult({ type, vector }, fallback);
   return {
     name,
     prefix: options.prefix ?? `${name}:`,
@@ -81,10 +82,7 @@ export function readTable(
     staleIfErrorMs: options.staleIfError ?? 0,
     negativeTtlMs: options.negativeTtl ?? 0,
     timeoutMs: options.timeout ?? DEFAULT_TIMEOUT_MS,
-    fallback:
-      fallback === undefined
-        ? undefined
-        : at("option 'fallback'", () => encodeResult({ type, vector }, fallback)),
+    fallback: fallback === undefined ? undefined : at("option 'fallback'", encodeFallback),
     prefetch: options.prefetch ?? false,
     vector,
     compresses: options.compress !== undefined,

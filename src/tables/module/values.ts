@@ -11,6 +11,11 @@ const MAX_TIMER_MS = 2 ** 31 - 1;
 const MAX_DURATION_MS = 36_500 * 86_400_000;
 const UNIT_MS = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
 
+/** The options that a set of parsers gives, by name. An option that the user left out is missing. */
+export type Parsed<Readers extends Record<string, (...parameters: never[]) => unknown>> = {
+  readonly [Name in keyof Readers]?: ReturnType<Readers[Name]>;
+};
+
 export function durationMs(value: unknown): number {
   const match = typeof value === 'string' ? /^(\d+(?:\.\d+)?)(ms|[smhd])$/.exec(value) : null;
   const ms = match === null ? value : Number(match[1]) * UNIT_MS[match[2] as keyof typeof UNIT_MS];

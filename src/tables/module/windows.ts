@@ -19,10 +19,8 @@ export const WINDOW_READERS = {
     typeof value === 'boolean' ? (value ? Infinity : 0) : values.sizeBytes(value),
 };
 
-type Options = { readonly [Name in keyof typeof WINDOW_READERS]?: ReturnType<(typeof WINDOW_READERS)[Name]> };
-
 /** Returns null for a table with no windows. */
-export function readWindows(options: Options): WindowsSpec | null {
+export function readWindows(options: values.Parsed<typeof WINDOW_READERS>): WindowsSpec | null {
   const { tile: tileMs, windows: definitions } = options;
   if (definitions === undefined) {
     const stray = Object.keys(WINDOW_READERS).find((name) => name in options);

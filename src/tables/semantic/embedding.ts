@@ -41,8 +41,6 @@ export function embeddingOf({ space }: SemanticSpec, floats: Span): Span {
 export function storedFloats(keyspace: Keyspace, key: Key, { dim, space }: SemanticSpec): Span | null {
   const embedding = keyspace.embedding(key);
   if (embedding?.length !== SPACE_BYTES + dim * FLOAT_BYTES) return null;
-  const { region, start, end } = embedding;
-  return region.view.getUint32(start, true) === space
-    ? new Span().point(region, start + SPACE_BYTES, end)
-    : null;
+  const storedSpace = embedding.region.view.getUint32(embedding.start, true);
+  return storedSpace === space ? embedding.slice(SPACE_BYTES) : null;
 }

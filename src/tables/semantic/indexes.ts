@@ -220,10 +220,8 @@ export class Indexes implements ThreadListener, TableHooks {
  * An index is rebuilt when this signature changes. It includes other tables' prefixes because a table with a longer
  * prefix takes keys away from this one.
  */
-function signatureOf(
-  { spec: { prefix, semantic } }: SemanticTable,
-  tables: readonly DeclaredTable[],
-): string {
+function signatureOf(table: SemanticTable, tables: readonly DeclaredTable[]): string {
+  const { prefix, semantic } = table.spec;
   const within = tables.map(({ spec }) => spec.prefix).filter((other) => other.startsWith(prefix));
   return JSON.stringify([semantic.space, semantic.dim, within.sort()]);
 }

@@ -1,4 +1,4 @@
-import { type Backend, checkKeepsEmbeddings, type Pool } from '../../proxy/index.js';
+import { type Backend, checkKeepsEmbeddings, type Operation, type Pool } from '../../proxy/index.js';
 import { Key, type Keyspace, NO_EVENT_TIME } from '../../storage/index.js';
 import { floatsOf } from './embedding.js';
 import { type Answer, best, type Entries, type Match, type SemanticTable } from './entries.js';
@@ -25,18 +25,14 @@ export class PoolEntries implements Entries {
     const key = Key.named(answer.name);
     const lifetime = spec.ttlMs === Infinity ? [] : ['PX', spec.ttlMs];
     const attributes = { costMs: answer.costMs, eventTimeMs: NO_EVENT_TIME, vector: floatsOf(answer.vector) };
+    const commands: Operation['commands'] = ({ backend, notes }) => [
+      backend.dialect.set(key, answer.value, lifetime, attributes, notes),
+    ];
     await pool.gate.shared(async () => {
       if (!isWanted()) return;
       pool.beginWrite(this.keyspace.locate(key));
       try {
-        await pool.topology.exchange({
-          keys: [key],
-          isWrite: true,
-          protocol: 2,
-          commands: ({ backend, notes }) => [
-            backend.dialect.set(key, answer.value, lifetime, attributes, notes),
-          ],
-        });
+        await pool.topology.exchange({ keys: [key], isWrite: true, protocol: 2, commands });
       } finally {
         pool.endWrite(key.hash);
       }

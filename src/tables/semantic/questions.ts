@@ -60,10 +60,8 @@ export class Questions implements TableHooks {
       if (matches.length > 0 || table.spec.semantic.answer === null)
         return { search, matches, isLoaded: false };
       if (question.load === null || question.load === earlier) {
-        const load: Load = {
-          matches: this.load(table, question, search.vector).finally(() => (load.isOver = true)),
-          isOver: false,
-        };
+        const loading = this.load(table, question, search.vector);
+        const load: Load = { matches: loading.finally(() => (load.isOver = true)), isOver: false };
         question.load = load;
       }
       return { search, matches: await question.load.matches, isLoaded: true };

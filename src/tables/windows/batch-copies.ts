@@ -27,6 +27,9 @@ const MARK = /^committing (\d+)$/;
 const REFRESH_INTERVAL_MS = 5000;
 const MAX_TRIES = 50;
 
+/** Given a stored copy, or '' for none, returns the copy to store instead. */
+type NextCopy = (copy: string) => string | Promise<string>;
+
 export class BatchCopies {
   /** By batch key: the copy that this proxy last tried to write, and when. */
   private readonly refreshed = new Map<string, { copy: string | null; at: number }>();
@@ -61,10 +64,8 @@ export class BatchCopies {
       const copy = await standby.call(() => ['HGET', standby.key, key]);
       if (copy.isNil || !copy.text().startsWith(prefix)) throw new Error('The copy is not usable');
       const stored = copy.text().slice(prefix.length);
-      return {
-        exists: stored !== '',
-        fields: new Map(stored === '' ? [] : [[BATCH_FIELD, Span.of(stored)]]),
-      };
+      const exists = stored !== '';
+      return { exists, fields: new Map(exists ? [[BATCH_FIELD, Span.of(stored)]] : []) };
     });
     // `Promise.any` rejects only if every copy is unusable or out of reach.
     return Promise.any(readings).catch(() => null);
@@ -74,9 +75,7 @@ export class BatchCopies {
   async markCommitting(key: string, generation: number): Promise<void> {
     const mark = (copy: string): string => `committing ${Math.max(markedIn(copy), generation)}`;
     try {
-      await Promise.all(
-        standbysOf(this.pool.topology).map((standby) => update(this.context, standby, key, mark)),
-      );
+      await Promise.all(this.updateAll(key, mark));
     } catch (error) {
       const cause = causeOf(error).replace(/^[A-Z]+ /, '');
       throw new ReplyError(
@@ -92,14 +91,34 @@ export class BatchCopies {
       const snapshot = await this.readKey(key);
       return mayYetCommit(snapshot, markedIn(copy)) ? copy : this.copyOf(snapshot);
     };
-    await Promise.allSettled(
-      standbysOf(this.pool.topology).map((standby) => update(this.context, standby, key, renew)),
-    );
+    await Promise.allSettled(this.updateAll(key, renew));
   }
 
   /** Call when the pool has been flushed, and the copies with it. */
   forget(): void {
     this.refreshed.clear();
+  }
+
+  private updateAll(key: string, next: NextCopy): Promise<void>[] {
+    return standbysOf(this.pool.topology).map((standby) => this.update(standby, key, next));
+  }
+
+  /** Updates one field of a standby hash by compare-and-swap. Retries if the hash changed while `next` was running. */
+  private async update(standby: Standby, field: string, next: NextCopy): Promise<void> {
+    const { clock, random } = this.context;
+    for (let tries = 0; tries < MAX_TRIES; tries++) {
+      const [guard, stored] = (await standby.call(() => ['HMGET', standby.key, GUARD, field])).items();
+      const old = stored.isNil ? '' : stored.text();
+      const copy = await next(old);
+      if (copy === old) return;
+      const uuid = random.bytes(16).toString('hex').replace(UUID_GROUPS, '$1-$2-$3-$4-');
+      const set = Object.entries({ [GUARD]: Span.of(uuid), [field]: Span.of(copy) });
+      const expected = guard.isNil ? null : guard.content();
+      const swap = { guard: GUARD, expected, set, remove: [], ttlMs: Infinity };
+      if ((await standby.call(({ dialect }) => dialect.swap(standby.key, swap))).number() === 1) return;
+      await clock.sleep(random.float() * tries);
+    }
+    throw new Error('other writers keep changing them');
   }
 
   private copyOf({ fields }: Snapshot): string {
@@ -110,26 +129,4 @@ export class BatchCopies {
 /** The generation in a mark, or 0 for anything else. */
 function markedIn(copy: string): number {
   return Number(MARK.exec(copy)?.[1] ?? 0);
-}
-
-/** Updates one field of a standby hash by compare-and-swap. Retries if the hash changed while `next` was running. */
-async function update(
-  { clock, random }: Context<'clock' | 'random'>,
-  standby: Standby,
-  field: string,
-  next: (copy: string) => string | Promise<string>,
-): Promise<void> {
-  for (let tries = 0; tries < MAX_TRIES; tries++) {
-    const [guard, stored] = (await standby.call(() => ['HMGET', standby.key, GUARD, field])).items();
-    const old = stored.isNil ? '' : stored.text();
-    const copy = await next(old);
-    if (copy === old) return;
-    const uuid = random.bytes(16).toString('hex').replace(UUID_GROUPS, '$1-$2-$3-$4-');
-    const set = Object.entries({ [GUARD]: Span.of(uuid), [field]: Span.of(copy) });
-    const expected = guard.isNil ? null : guard.content();
-    const swap = { guard: GUARD, expected, set, remove: [], ttlMs: Infinity };
-    if ((await standby.call(({ dialect }) => dialect.swap(standby.key, swap))).number() === 1) return;
-    await clock.sleep(random.float() * tries);
-  }
-  throw new Error('other writers keep changing them');
 }

@@ -103,14 +103,10 @@ export class Head {
     packer.count(this.tileMs).count(this.purgedBelow).count(this.columns.length);
     for (const { kind, id } of this.columns) packer.byte(COLUMN_KINDS.indexOf(kind)).word(id);
     packer.count(this.series.length);
-    for (const { generation, retainMs, newestMs, first, retainedFrom, sweptTo } of this.series)
-      packer
-        .count(generation)
-        .count(retainMs)
-        .double(newestMs)
-        .double(first)
-        .double(retainedFrom)
-        .double(sweptTo);
+    for (const { generation, retainMs, newestMs, first, retainedFrom, sweptTo } of this.series) {
+      packer.count(generation).count(retainMs);
+      packer.double(newestMs).double(first).double(retainedFrom).double(sweptTo);
+    }
     packer.count(this.writes.length);
     for (const { writeCount, tile } of this.writes) packer.count(writeCount).double(tile);
     return packer.finish();

@@ -20,9 +20,8 @@ const PAST = 'n';
 
 /** A table's merged tiles form a separate store table, so that they have their own memory limit and byte count. */
 export function cacheRulesOf(table: string, maxmemoryBytes: number): TableRules {
-  const name = cacheNameOf(table);
   return {
-    name,
+    name: cacheNameOf(table),
     prefix: null,
     ttlMs: Infinity,
     maxmemoryBytes,

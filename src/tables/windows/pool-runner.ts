@@ -1,4 +1,4 @@
-import { isWrongType, pairsOf, type Reply, ReplyError, type Span } from '../../base/index.js';
+import { isWrongType, pairsOf, ReplyError, type Span } from '../../base/index.js';
 import type { Destination, Pool, Words } from '../../proxy/index.js';
 import { Key } from '../../storage/index.js';
 import type { Context } from '../context.js';
@@ -37,7 +37,13 @@ export class PoolRunner {
       const change = await this.run(makeSteps());
       const key = Key.named(change.key);
       if (change.commits !== undefined) await this.copies.markCommitting(change.key, change.commits);
-      const [reply] = await this.exchange(key, true, ({ backend }) => [backend.dialect.swap(key, change)]);
+      const commands = ({ backend }: Destination): Words[] => [backend.dialect.swap(key, change)];
+      const [reply] = await this.pool.topology.exchange({
+        keys: [key],
+        isWrite: true,
+        protocol: 2,
+        commands,
+      });
       if (reply.number() === 1) {
         this.recentBatchKeys.delete(change.key);
         if (change.commits !== undefined) await this.copies.refresh(change.key);
@@ -96,9 +102,8 @@ export class PoolRunner {
 
   private async fetch({ key: name, fields: names }: FieldRequest): Promise<Snapshot> {
     const key = Key.named(name);
-    const [reply] = await this.exchange(key, false, () => [
-      names ? ['HMGET', key, ...names] : ['HGETALL', key],
-    ]);
+    const commands = (): Words[] => [names ? ['HMGET', key, ...names] : ['HGETALL', key]];
+    const [reply] = await this.pool.topology.exchange({ keys: [key], isWrite: false, protocol: 2, commands });
     const fields = new Map<string, Span>();
     if (reply.isError && isWrongType(reply.text())) return { exists: true, fields };
     const items = reply.items();
@@ -107,13 +112,5 @@ export class PoolRunner {
     else
       for (const [index, item] of items.entries()) if (!item.isNil) fields.set(names[index], item.content());
     return { exists: fields.size > 0, fields };
-  }
-
-  private exchange(
-    key: Key,
-    isWrite: boolean,
-    commands: (destination: Destination) => Words[],
-  ): Promise<Reply[]> {
-    return this.pool.topology.exchange({ keys: [key], isWrite, protocol: 2, commands });
   }
 }

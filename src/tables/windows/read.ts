@@ -79,10 +79,7 @@ function plansFor(table: WindowTable, { now, atMs, cached }: Query, batch: Batch
     cached?.generation === batch.generation &&
     (head === null || (head.id === cached.id && head.writeCount >= cached.writeCount));
   const cores = isCurrent ? cached.cores : NO_CORES;
-  const unchangedTo = Math.min(
-    isCurrent && head !== null ? head.unchangedBefore(cached.writeCount) : Infinity,
-    to,
-  );
+  const unchangedTo = isCurrent && head !== null ? Math.min(head.unchangedBefore(cached.writeCount), to) : to;
 
   return table.lengths.map((length) => {
     const from = Math.max(present - length, retainedFrom);
@@ -101,11 +98,8 @@ function visibleSeries(table: WindowTable, head: Head | null, batch: Batch): Ser
     if (series.generation !== STREAM) return series.generation === batch.generation ? series : [];
     if (series.retainMs >= retainMs || series.retainedFrom > table.tileOf(batch.endMs)) return series;
     // `retain` was increased, and the batch covers every tile that the stream dropped under the old value.
-    return {
-      ...series,
-      retainMs,
-      retainedFrom: series.retainedFrom + table.tileOf(series.retainMs - retainMs),
-    };
+    const retainedFrom = series.retainedFrom + table.tileOf(series.retainMs - retainMs);
+    return { ...series, retainMs, retainedFrom };
   });
 }
 
@@ -116,12 +110,10 @@ function covers(fetched: Plan, needed: Plan): boolean {
 }
 
 function gapsOf({ from, to, core }: Plan): Range[] {
-  return core === undefined
-    ? [{ from, to }]
-    : [
-        { from, to: core.from },
-        { from: core.to, to },
-      ];
+  if (core === undefined) return [{ from, to }];
+  const edge = { from, to: core.from };
+  const tail = { from: core.to, to };
+  return [edge, tail];
 }
 
 /** The series that a tile is read from. */
@@ -194,15 +186,9 @@ function merge(
     return lacksHistory ? undefined : combinedTiles[table.lengths.indexOf(length)];
   });
   const hasChanged = plans.some(({ length, core }) => cores.get(length) !== core);
-  return {
-    values,
-    merged: hasChanged
-      ? { id: head.id, writeCount: head.writeCount, generation: batch.generation, cores }
-      : null,
-    isHit:
-      cores.size === 0 ? null : plans.every(({ length, core }) => core !== undefined || !cores.has(length)),
-    tilesRead,
-  };
+  const merged = { id: head.id, writeCount: head.writeCount, generation: batch.generation, cores };
+  const isHit = plans.every(({ length, core }) => core !== undefined || !cores.has(length));
+  return { values, merged: hasChanged ? merged : null, isHit: cores.size === 0 ? null : isHit, tilesRead };
 }
 
 /** `mergedOf` returns a window's merged tile: null if there are no events, and undefined if the value is unknown. */

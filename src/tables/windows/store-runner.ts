@@ -1,4 +1,4 @@
-import { Span } from '../../base/index.js';
+import type { Span } from '../../base/index.js';
 import {
   type Claim,
   editFields,
@@ -61,20 +61,15 @@ export class StoreRunner {
     if ((names === null || needsAll) && !hash.requireParts(hash.allParts)) return null;
 
     const fields = new Map<string, Span>();
-    const addField = (name: string, { region, start, end }: Span): void => {
-      fields.set(name, new Span().point(region, start, end));
-    };
-    if (names === null) {
-      hash.forEach(hash.allParts, (field, value) => {
-        addField(field.latin1(), value);
-      });
-    }
+    // `hash` reuses its spans. `slice(0)` gives a new span over the same bytes.
+    if (names === null)
+      hash.forEach(hash.allParts, (field, value) => fields.set(field.latin1(), value.slice(0)));
     let isResident = true;
     for (const name of names ?? []) {
       const field = Key.named(name);
       isResident = hash.requireField(field) && isResident;
       const value = isResident ? hash.get(field) : null;
-      if (value !== null) addField(name, value);
+      if (value !== null) fields.set(name, value.slice(0));
     }
     return isResident ? { exists: true, fields } : null;
   }

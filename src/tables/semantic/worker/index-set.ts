@@ -1,4 +1,4 @@
-import type { Batch, Candidate, IndexCounts, Order, Report } from '../protocol.js';
+import type { Batch, Candidate, Order, Report } from '../protocol.js';
 import { VectorIndex } from './vector-index.js';
 
 /** Evict to a little under the limit, so that not every write needs a walk to the oldest entry. */
@@ -64,9 +64,7 @@ export class IndexSet {
 
   /** Shares `maxBytes` fairly: small indexes keep all their entries, and the larger ones split the rest equally. */
   private evict(maxBytes: number): Report['evicted'] {
-    const bySize = [...this.indexes].sort(
-      ([, first], [, second]) => first.chargedBytes - second.chargedBytes,
-    );
+    const bySize = [...this.indexes].sort(([, a], [, b]) => a.chargedBytes - b.chargedBytes);
     let leftBytes = maxBytes;
     return bySize.flatMap(([table, index], rank) => {
       const allowedBytes = Math.min(index.allowedBytes, leftBytes / (bySize.length - rank));
@@ -78,12 +76,8 @@ export class IndexSet {
   }
 
   private report(found: Report['found'], evicted: Report['evicted']): Report {
-    const counts = new Map<string, IndexCounts>();
-    for (const table of this.changed) {
-      const index = this.indexes.get(table);
-      if (index !== undefined) counts.set(table, index.counts);
-    }
+    const changed = [...this.indexes].filter(([table]) => this.changed.has(table));
     this.changed.clear();
-    return { found, counts, evicted };
+    return { found, counts: new Map(changed.map(([table, { counts }]) => [table, counts])), evicted };
   }
 }

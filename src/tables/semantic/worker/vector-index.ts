@@ -48,14 +48,10 @@ export class VectorIndex {
 
   get counts(): IndexCounts {
     const { segments, entries } = this;
-    return {
-      entries: entries.size,
-      bytes: segments.reduce(
-        (sum, { bytes }) => sum + bytes,
-        this.nameBytes + entries.size * BYTES_PER_ENTRY,
-      ),
-      backlog: segments.reduce((sum, { backlog }) => sum + backlog, 0),
-    };
+    const rowBytes = segments.reduce((sum, segment) => sum + segment.bytes, 0);
+    const backlog = segments.reduce((sum, segment) => sum + segment.backlog, 0);
+    const bytes = rowBytes + this.nameBytes + entries.size * BYTES_PER_ENTRY;
+    return { entries: entries.size, bytes, backlog };
   }
 
   put({ name, vector, expiresAt, isRaw }: IndexedEntry): void {
