@@ -5,8 +5,8 @@ const MAX_DELAY_MS = 500;
 
 /**
  * A circuit breaker for a source of data, such as a backend or a table's function. While it is open, callers fail
- * immediately and only probes go to the source. The first probe is immediate, and later ones back off exponentially. A
- * caller's request is never used as the probe, so no caller waits on a source that is known to be down.
+ * immediately and only probes go to the source. The first probe is immediate, and later ones back off exponentially.
+ * The breaker closes when a probe succeeds.
  */
 export class Breaker {
   /** Why the breaker is open, or null while it is closed. */

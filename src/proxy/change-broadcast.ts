@@ -12,10 +12,10 @@ const SILENCE_SHARE = 0.75;
 const MIN_SILENCE_MS = 100;
 
 /**
- * Implements `CLIENT TRACKING` for the proxy's clients, by passing on every change in the pool, whoever made it. It
- * hears of the changes through one feed for each backend (see feed.ts), and runs the feeds only while some client is
- * tracking. While a feed is silent, clients are told to drop their whole cache often enough to stay within
- * `max-staleness`.
+ * Implements `CLIENT TRACKING` for the proxy's clients, by passing on every change in the pool, whoever made it. A
+ * "feed" is the connection on which one backend reports changed keys, by `CLIENT TRACKING`. The feeds run only while
+ * some client is tracking. While a feed is silent, clients are told to drop their whole cache often enough to stay
+ * within `max-staleness`.
  */
 export class ChangeBroadcast implements FeedListener {
   private readonly feeds: Feeds;

@@ -1,3 +1,7 @@
+/*
+ * A "feed" is the connection on which one backend reports changed keys, by `CLIENT TRACKING`. Its regular heartbeat
+ * proves that the connection works, and that the backend still receives the writes to its keys.
+ */
 import type { Reply } from '../base/index.js';
 import { mapOf } from './backend/replies.js';
 import type { Words } from './backend/words.js';

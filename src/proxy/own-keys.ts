@@ -1,6 +1,8 @@
 /*
- * The keys that proxies keep on the backends for their own use. No name contains a colon, so none creates a table on a
- * backend that is a Warmfront.
+ * The keys that proxies keep on the backends for their own use. Scans and key counts hide them from clients.
+ *
+ * No name contains a colon. A Warmfront server groups keys into tables by the text before their first colon, so on a
+ * backend that is itself a Warmfront, a colon would make these keys show up as a table.
  */
 import type { Span } from '../base/index.js';
 
@@ -9,9 +11,13 @@ export const OWN_PREFIX = '__warmfront__/';
 export const NOTES_KEY = `${OWN_PREFIX}notes`;
 /** A hash that lists the copies of hot keys on this backend, so that its key count can exclude them. */
 export const COPIES_KEY = `${OWN_PREFIX}copies`;
-/** A hash with spare copies of the keys that record each window table's imported batch. See standbys.ts. */
+/**
+ * A hash of spare copies, kept on several backends. Every read of a window table (a table of aggregated events) first
+ * reads one small key, which says which import of past events is current. If that key's backend is down, proxies read a
+ * spare copy instead, so the table's keys on other backends still work. See standbys.ts.
+ */
 export const STANDBY_KEY = `${OWN_PREFIX}standby`;
-/** The start of the name of each copy of a hot key. */
+/** The start of the name of each copy of a hot key: a key read so often that its reads are spread over backends. */
 export const COPY_PREFIX = `${OWN_PREFIX}copy/`;
 
 export function isOwnKey(key: Span): boolean {

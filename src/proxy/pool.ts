@@ -38,6 +38,7 @@ export function storeDirOf(settings: Readonly<Settings>): string {
 export class Pool {
   readonly nearCache: NearCache;
   readonly hotKeys: HotKeys;
+  /** Passes the backends' changes on to clients that use `CLIENT TRACKING`. */
   readonly broadcast: ChangeBroadcast;
   /** Rises whenever a key's owner may have changed. */
   layoutVersion = 0;
@@ -50,6 +51,7 @@ export class Pool {
     config: Config,
     engine: Engine,
     readonly context: PoolContext,
+    /** Writes hold this lock in shared mode. A change of the ring or a flush holds it exclusively. */
     readonly gate: Gate,
     readonly topology: Topology,
     /** Changes the ring. Null for a cluster, which moves its own keys. */
@@ -99,7 +101,10 @@ export class Pool {
     return pool;
   }
 
-  /** Call before sending a write to a key, which must have been through `Keyspace.locate`. Pair it with `endWrite`. */
+  /**
+   * Call before sending a write to a key, which must have been through `Keyspace.locate`. Drops the key's copies, and
+   * prevents new ones until `endWrite`.
+   */
   beginWrite(key: Key): void {
     const { hash } = key;
     this.writes.add(hash);

@@ -54,6 +54,7 @@ export class RemoteWatch {
     return dedicated.link;
   }
 
+  /** Gives the link back. Call after `EXEC`, `UNWATCH` or a disconnection. */
   end(): void {
     this.isOver = true;
     this.release();

@@ -28,7 +28,7 @@ export function standbyKeyOf(slot: number): string {
   return `${STANDBY_KEY}{${tagOfSlot(slot)}}`;
 }
 
-/** All proxies with the same `placement` get the same standbys. A ring of one backend needs none. */
+/** All proxies with the same ring get the same standbys. A ring of one backend needs none. */
 export function standbysOf(topology: Topology): Standby[] {
   if (topology.name === 'cluster') return STANDBY_SLOTS.map((slot) => inSlot(topology, slot));
   if (topology.backends.length === 1) return [];

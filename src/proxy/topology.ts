@@ -60,7 +60,7 @@ export interface Topology {
   exchange(operation: Operation): Promise<Reply[]>;
   /** Counts the clients' keys on one backend, excluding the proxies' own keys. */
   countKeys(backend: Backend): Promise<number>;
-  /** Creates the heartbeat for one feed. */
+  /** Creates the check that a backend still owns its keys, for one connection on which it reports changes. */
   newHeartbeat(): Heartbeat;
   /** Brings `backends` up to date. */
   refresh(): Promise<void>;

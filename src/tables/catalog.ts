@@ -7,6 +7,7 @@ import type { TableSpec } from './spec.js';
 /** The tables declared by one load of the tables module. Each table is listed after its inputs. */
 export class Catalog {
   readonly tables: readonly DeclaredTable[];
+  /** False if every table's keys can be read as ordinary records. */
   readonly affectsReads: boolean;
   private readonly byName = new Map<string, DeclaredTable>();
   private readonly byPrefix: PrefixMap<DeclaredTable>;
@@ -34,6 +35,7 @@ export class Catalog {
     this.byPrefix = new PrefixMap(this.tables.map((table) => [table.spec.prefix, table]));
   }
 
+  /** The table that a key belongs to, by its prefix. */
   of(key: Span): DeclaredTable | undefined {
     return this.byPrefix.find(key);
   }
@@ -56,6 +58,7 @@ export class Catalog {
    */
   relearn(): void {
     const readMs = this.tiers.spillRule.readCostMs;
+    // The expected time to get one record of a table: a dropped one is made again, and one on disk is read.
     const missCostMs = ({ stored, hasFunction, cost, stats }: DeclaredTable): number => {
       const diskShare = stored.keys === 0 ? 0 : Math.max(1 - stored.keysInMemory / stored.keys, 0);
       const calls = stats.computes + stats.loads;

@@ -22,11 +22,13 @@ export class ChangeRelay implements KeyObserver {
     if (!this.context.isActive) return true;
     const { keyspace, catalog } = this.context;
     this.indexes.changed(key, isRemoved);
+    // Only a record that a table's function produced has a stamp (the list of what it was made from).
     const isResult = cause === ChangeCause.CachedResult || keyspace.stamp(key) !== null;
     if (isResult && catalog.of(key)?.isDerived) {
       this.followers.computed(key.hash);
       return false;
     }
+    // Results computed from this key are now stale, and clients that track those results must be told.
     this.resultCache.watch.changed(key.hash, keyspace.now);
     this.followers.changed(key.hash);
     return true;

@@ -23,8 +23,11 @@ import { Windows } from './windows/windows.js';
 /** What tables need from the place where clients' records are stored. */
 export interface DataLocation {
   readonly resultCache: ResultCache;
+  /** Reads the records that clients wrote. */
   readonly inputs: Inputs;
+  /** Reads and writes the events of window tables. */
   readonly windows: Windows;
+  /** Searches and stores the entries of semantic tables. */
   readonly entries: Entries;
   readonly hasKeys: HasKeys;
   /** Makes a change to a derived key's inputs count as a change to the key, for `WATCH` and tracking. */
@@ -45,6 +48,7 @@ export type LocationFactory = (
   indexes: Indexes,
 ) => DataLocation;
 
+/** For a server that stores the records itself. */
 export const IN_STORE: LocationFactory = (context, followers, indexes) => {
   const { engine, keyspace } = context;
   const resultCache = new ResultCache(context, { seesWrites: true });
@@ -72,6 +76,7 @@ export const IN_STORE: LocationFactory = (context, followers, indexes) => {
   };
 };
 
+/** For a proxy. Its own keyspace holds only cached results and the near cache: copies of the backends' records. */
 export function inPool(pool: Pool): LocationFactory {
   const nearCacheHooks: TableHooks = {
     // A near-cache copy of a vector may have been quantized or projected under options that no longer apply.

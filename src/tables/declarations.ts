@@ -17,6 +17,7 @@ export class Declarations {
     private readonly hooks: readonly TableHooks[],
   ) {}
 
+  /** Throws if the store cannot hold this many tables. */
   checkRoomFor(specs: readonly TableSpec[]): void {
     if (!this.context.engine.tiers.tables.canDeclare(rulesOf(specs).map(({ name }) => name)))
       throw new Error('the keyspace has too many tables to declare more');
@@ -34,6 +35,7 @@ export class Declarations {
     if (!context.isActive) resultCache.clear();
     previous.close();
     for (const hook of hooks) hook.declared?.(context.catalog, previous);
+    // The tables' memory limits may have changed, and so may the value of any key that a client tracks.
     engine.reclaimer.reconfigure();
     this.followers.changeAll();
     for (const hook of hooks) hook.tick?.();

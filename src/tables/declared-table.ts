@@ -20,17 +20,22 @@ export class TableStats {
   saves = 0;
   /** Clients' reads that were answered by calling a function. */
   functionReads = 0;
+  /** Reads answered with an out-of-date result. */
   staleHits = 0;
   fallbacks = 0;
   refreshes = 0;
+  /** Reads of an entity that was known to be absent, so that the origin was not asked. */
   absentHits = 0;
   prefetched = 0;
   prefetchHits = 0;
   scheduleRuns = 0;
+  /** The entities that scheduled runs have renewed. */
   scheduled = 0;
   scheduleErrors = 0;
+  /** The estimated time of the calls that cached results made unnecessary. */
   savedMs = 0;
   embeds = 0;
+  /** `FEATURE.NEAR` look-ups that found a stored entry, and those that did not. */
   nearHits = 0;
   nearMisses = 0;
 }
@@ -49,7 +54,9 @@ export function rulesOf(specs: readonly TableSpec[]): TableRules[] {
  */
 export class DeclaredTable {
   readonly kind: TableKind;
+  /** Whether the values are computed from other tables, by `compute`. */
   readonly isDerived: boolean;
+  /** Whether the values are loaded from a database or service, by `load` or `loadMany`. */
   readonly isOrigin: boolean;
   /** Every table that this one derives from, at any depth. */
   readonly upstream: readonly DeclaredTable[];
@@ -74,6 +81,7 @@ export class DeclaredTable {
   readonly source: FunctionRunner;
   readonly saver: FunctionRunner;
   readonly embedder: FunctionRunner;
+  /** Wraps calls of the table's `keys` function, so that the watchdog can name it if it hangs. */
   readonly callKeys: MarkedCaller;
   readonly cost: LearnedCost;
   readonly windows: WindowTable | null;
@@ -169,6 +177,7 @@ export class DeclaredTable {
     this.epoch = crc32(JSON.stringify([own, this.inputs.map(({ epoch }) => epoch)])) | 0;
   }
 
+  /** Records one call of the table's function, and gives eviction the new estimate of what a cached result saves. */
   noteRun(elapsedMs: number, inputs: number): void {
     this.cost.noteRun(elapsedMs, inputs);
     this.stored.costMs = this.cost.worthMs;

@@ -26,6 +26,7 @@ export type CallResult =
       readonly overdue?: Promise<void>;
     };
 
+/** A call's return value in its stored form, and how long the call took. */
 export interface Converted<Value> {
   readonly value: Value;
   readonly elapsedMs: number;
@@ -43,10 +44,13 @@ export class FunctionRunner {
   errors = 0;
   /** A decaying maximum of the durations of recent calls. */
   latencyMs = 0;
+  /** Runs a call so that the watchdog's thread can name the function if it hangs. */
   private readonly marked: MarkedCaller;
   private running = 0;
+  /** Calls that wait because `MAX_RUNNING` are running. The first `dequeued` have started already. */
   private queue: (() => void)[] = [];
   private dequeued = 0;
+  /** How many calls in a row have failed. */
   private failures = 0;
   /** The entities that may have caused the current run of failures. Failures with an entity in common share a set. */
   private suspects: Set<string>[] = [];
@@ -135,6 +139,7 @@ export class FunctionRunner {
     }
   }
 
+  /** Waits for an asynchronous call or for its timeout, whichever comes first, and passes the outcome to `end`. */
   private await(
     work: PromiseLike<unknown>,
     startedAt: number,

@@ -11,7 +11,10 @@ export interface TableHooks {
   declared?(catalog: Catalog, previous: Catalog): void;
   /** A client has invalidated the table's recomputable records. */
   invalidated?(table: DeclaredTable): void;
-  /** A client has written or deleted a located key of the table, even if the key did not exist. Not for raw tables. */
+  /**
+   * A client has written or deleted a key of the table, even if the key did not exist. `key.hash` is set. Not called
+   * for a table that only holds what clients write.
+   */
   written?(key: Key, table: DeclaredTable): void;
   /** All keys have been removed. */
   flushed?(): void;

@@ -4,7 +4,10 @@ import type { TableHooks } from './hooks.js';
 import type { Invalidations } from './invalidations.js';
 import type { WriteClock } from './result-cache/write-clock.js';
 
-/** Invalidates all the recomputable records of a table at once, without visiting them. */
+/**
+ * Invalidates all the recomputable records of a table at once, without visiting them. Every change to the store has a
+ * version from one counter, so it is enough to remember the counter's value: older records count as gone.
+ */
 export class Invalidator {
   /** Applies the invalidations that were saved before this start. */
   constructor(
@@ -25,7 +28,9 @@ export class Invalidator {
     const { keyspace, catalog } = this.context;
     this.saved.entries.set(name, keyspace.takeVersion());
     keyspace.tables.invalidate(this.saved.entries);
+    // A new epoch makes the cached results stale, in this table and in those derived from it.
     for (const table of catalog.tables) table.renewEpoch();
+    // Values that are being fetched now, and values that clients track, may be out of date too.
     this.writes.noteAll();
     this.followers.changeAll();
     const table = catalog.named(name);

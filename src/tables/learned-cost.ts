@@ -7,7 +7,10 @@ const SAMPLES_BEFORE_LIMIT = 4;
 const MISSES_REMEMBERED = 16_384;
 const MAX_REUSES = 8;
 
-/** The cost of computing or loading one record of a table, measured while serving. */
+/**
+ * The cost of computing or loading one record of a table, measured while serving. Eviction uses it to choose which
+ * records to keep, and whether to write an evicted one to disk or drop it.
+ */
 export class LearnedCost {
   /** The time of the function alone. */
   ownMs = 0;
@@ -24,6 +27,7 @@ export class LearnedCost {
   /** `declaredMs` is the table's `cost` option. If set, it overrides the measurements. */
   constructor(private readonly declaredMs: number | null) {}
 
+  /** The time to make a record again, including getting its inputs back. */
   get fullMs(): number {
     return this.declaredMs ?? this.ownMs + this.inputsMs;
   }
@@ -48,6 +52,7 @@ export class LearnedCost {
     this.firstMisses /= 2;
   }
 
+  /** Records one call of the function: its duration, and how many inputs it had. */
   noteRun(elapsedMs: number, inputs: number): void {
     const weight = 1 / Math.min(++this.runs, AVERAGED_SAMPLES);
     const limitMs = this.runs > SAMPLES_BEFORE_LIMIT ? this.ownMs * MAX_SLOWDOWN + 0.01 : Infinity;
@@ -55,6 +60,7 @@ export class LearnedCost {
     this.inputs += (inputs - this.inputs) * weight;
   }
 
+  /** Records a read that found a cached result. */
   noteRead(isStale: boolean): void {
     this.staleShare += ((isStale ? 1 : 0) - this.staleShare) / AVERAGED_SAMPLES;
   }

@@ -5,6 +5,9 @@
  * When a lease ends, only the first waiter is woken. If the key still has no value, that waiter takes the next lease
  * and the others keep waiting, so draining a queue takes linear time. In any other case (the woken waiter finds a
  * value, gets an error, leaves or stalls), all the others are woken.
+ *
+ * A "claim" fetches the records that a command needs, and runs the command again when they have arrived. A waiter is
+ * something that its claim waits for, so waking it runs its command again.
  */
 import { type Clock, ReplyError, type Timer } from '../base/index.js';
 import { type Claim, PendingFetch } from '../storage/index.js';
@@ -137,7 +140,7 @@ export class Leases {
     first.wake(this.context.clock);
   }
 
-  /** Returns how many leases there were. */
+  /** Ends the leases of the chosen keys, and returns how many there were. */
   endAll(isChosen: (key: string) => boolean): number {
     const { size } = this;
     for (const key of [...this.queues.keys()].filter(isChosen)) this.end(key);

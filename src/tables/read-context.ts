@@ -1,13 +1,22 @@
+/*
+ * A "claim" fetches the records that a command needs, and runs the command again when they have arrived. So a read must
+ * remember the slow work (a compute, a load or a read from a backend) that it has already started. The work is kept in
+ * the claim under a name such as `load user:42`. Its "signature" is a number that identifies the state of the inputs
+ * that it started from.
+ */
 import type { Reader } from '../proxy/index.js';
 import { type Claim, PendingFetch } from '../storage/index.js';
 import type { DeclaredTable } from './declared-table.js';
-import { andThen, type Eventual, NEVER, type ResultOrError, WAITING } from './result.js';
+import { andThen, type Eventual, type ResultOrError, UNCACHEABLE, WAITING } from './result.js';
 
 /**
  * The "lookahead" fetches data for a pipeline's later requests while an earlier one waits. It may ask for only so many
  * bytes, and this is the size that it assumes for a function's result.
  */
 const RESULT_BYTES = 256;
+
+/** The signature of work whose inputs are not known. NaN equals nothing, so no signature ever matches it. */
+export const NO_SIGNATURE = NaN;
 
 interface WorkOptions {
   /** Whether the work is about as fast as a disk read. If so, the pipeline's lookahead waits for it too. */
@@ -19,6 +28,7 @@ interface WorkOptions {
 /** A compute, load or pool read that one reader waits for. It keeps the result for when the command is retried. */
 class PendingWork extends PendingFetch {
   result: ResultOrError | typeof WAITING = WAITING;
+  /** Whether `takeWork` has reported this work to the statistics. */
   isCounted = false;
   /** The number of the last request that started or reused this work. The lookahead does not count. */
   request = -1;
@@ -42,7 +52,7 @@ class PendingWork extends PendingFetch {
   hasExpired(now: number): boolean {
     const { result } = this;
     if (result === WAITING || result instanceof Error) return false;
-    return result.validUntil !== NEVER && result.validUntil < now;
+    return result.validUntil !== UNCACHEABLE && result.validUntil < now;
   }
 }
 
@@ -147,6 +157,7 @@ export class ReadContext implements Reader {
       : this.recall(name, signature);
   }
 
+  /** Remembers new work under `name`. Returns its result, or `WAITING` if the claim must wait for it. */
   await(
     name: string,
     signature: number,

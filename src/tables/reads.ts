@@ -1,3 +1,8 @@
+/*
+ * A key is "located" once `Keyspace.locate` has found its hash and its record, and "resident" if using it needs no disk
+ * read. A "claim" fetches the records that a command needs, and runs the command again when they have arrived. While a
+ * request waits, the claim "looks ahead": it only fetches for the pipeline's later requests.
+ */
 import { ReplyError } from '../base/index.js';
 import { type Claim, type Key, Kind, NO_RECORD } from '../storage/index.js';
 import type { Context } from './context.js';
@@ -42,6 +47,7 @@ export class Reads {
       for (const { stored } of table.upstream) evictor.promoteTable(stored.id);
     table.promotedAt = keyspace.now;
     const isStored = key.record !== NO_RECORD;
+    // Whether this read had to wait for a `compute` or a `load`.
     const calledFunction =
       table.hasFunction && !claim.isEmpty && takeWork(claim, `${table.source.name} ${key.latin1()}`);
     if (calledFunction) evictor.noteMiss();
@@ -49,8 +55,10 @@ export class Reads {
     const isFromDisk = isStored && pins.find(key.record)?.fromDisk === true;
     table.prefetcher?.noteRead(key.hash, calledFunction || isFromDisk);
     if (calledFunction || !isStored || !table.hasFunction) return;
-    table.cost.noteRead(false);
-    if (isFromDisk && table.isDerived) table.cost.noteMiss(true);
+    const isStale = false;
+    table.cost.noteRead(isStale);
+    // A result that came from disk was computed before, so this is a repeated miss of memory.
+    if (isFromDisk && table.isDerived) table.cost.noteMiss(isFromDisk);
     table.stats.savedMs += table.cost.fullMs;
   }
 

@@ -1,3 +1,4 @@
+/* The types in which a read of a table's key passes its outcome around, and helpers for its errors. */
 import { causeOf, type HashSeed, ReplyError, sipHash, type Span, toByteText } from '../base/index.js';
 import { TableError } from '../storage/index.js';
 import type { Encoded } from './codec.js';
@@ -8,9 +9,12 @@ const MAX_REASON_LENGTH = 500;
 /** A key's value, whether it was stored, computed or loaded. `value` is null if the key has none. */
 export interface Result {
   readonly value: Encoded | null;
-  /** Changes whenever the value may have: a raw record's version, or a digest of everything a result depends on. */
+  /**
+   * Changes whenever the value may have. It is the version of a record that a client wrote, or a digest of everything
+   * that a computed value depends on.
+   */
   readonly signature: number;
-  /** The earliest expiry time of the value and of everything that it depends on. */
+  /** The earliest expiry time of the value and of everything that it depends on, in Unix milliseconds. */
   readonly validUntil: number;
 }
 
@@ -18,8 +22,8 @@ export interface Result {
 export const ABSENT = 0;
 /** The signature of a key whose value could not be computed or loaded, and of the fallback that replaces it. */
 export const FAILED = -1;
-/** A `validUntil` for a value that is valid only for the current request, and is never cached. */
-export const NEVER = -Infinity;
+/** A `validUntil` that is always in the past. The value serves the current request, and is never cached. */
+export const UNCACHEABLE = -Infinity;
 
 /** A failure is returned as a value, so that work can be shared or abandoned without an unhandled rejection. */
 export type ResultOrError = Result | ReplyError;
@@ -32,6 +36,7 @@ export const STORED = 'stored';
 export const WAITING = 'waiting';
 export type Found = ResultOrError | typeof STORED | typeof WAITING;
 
+/** Like `Promise.then`, but calls `next` synchronously if `work` is a plain value. */
 export function andThen<Value, Next>(
   work: Eventual<Value>,
   next: (value: Value) => Eventual<Next>,

@@ -1,3 +1,4 @@
+/* The validated form of a tables module. define.ts describes each option as the user writes it. */
 import type { VectorSpace } from '../storage/index.js';
 import type { Encoded, ValueType } from './codec.js';
 import type { SemanticSpec } from './semantic/spec.js';
@@ -71,6 +72,10 @@ export interface TablesModule {
 /** Finds out whether any key of the table is stored. */
 export type HasKeys = (spec: TableSpec) => Promise<boolean>;
 
+/**
+ * Where a table's values come from: clients' writes (`raw`), `compute` (`derived`), `load` (`origin`), aggregated
+ * events (`window`), or entries that are found by their embeddings (`semantic`).
+ */
 export type TableKind = 'raw' | 'derived' | 'origin' | 'window' | 'semantic';
 
 export function kindOf(spec: TableSpec): TableKind {

@@ -20,8 +20,13 @@ interface FunctionDigest {
 }
 
 /**
- * What a data folder remembers about the tables that were declared on it. Startup, a reload and `warmfront check` all
- * call `review`, so they accept and reject the same modules.
+ * What a data folder remembers about the tables that were declared on it:
+ *
+ * - Each window table's "layout": the length of the periods (tiles) that its events are aggregated in, and the
+ *   aggregated fields. A definition that the stored tiles cannot serve is refused at load time.
+ * - A digest of each table's functions, to warn of an edit that left `version` unchanged.
+ *
+ * Startup, a reload and `warmfront check` all call `review`, so they accept and reject the same modules.
  */
 export class TableHistory {
   private constructor(

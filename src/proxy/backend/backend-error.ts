@@ -6,7 +6,7 @@ export class BackendError extends ReplyError {
     readonly address: string,
     readonly reason: string,
     /** Whether the command had already been sent to the backend. */
-    readonly mayHaveRun: boolean,
+    readonly mayHaveRun = false,
   ) {
     super(`UNAVAILABLE backend ${address}: ${reason}`);
   }

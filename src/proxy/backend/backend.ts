@@ -11,7 +11,7 @@ import { BackendError } from './backend-error.js';
 import type { PoolContext } from './context.js';
 import { type Dialect, REDIS } from './dialect.js';
 import { type ConnectionId, type HandshakeResult, shakeHands } from './handshake.js';
-import { Link } from './link.js';
+import { BACKEND_FAULT, Link } from './link.js';
 import { fallBackTo } from './replies.js';
 import type { Words } from './words.js';
 
@@ -35,6 +35,7 @@ export class Backend {
   readonly name: string;
   readonly breaker: Breaker;
   readonly roundTrips = new Histogram();
+  /** Which kind of server this is (Redis, Kvrocks or Warmfront), and so which commands to send it. */
   dialect: Dialect = REDIS;
   /** Whether the backend supports lifetimes on hash fields. Like `dialect`, this is known once a link is ready. */
   expiresFields = true;
@@ -49,12 +50,13 @@ export class Backend {
    * Infinity for a primary.
    */
   currentAt = Infinity;
-  /** Every open link, with a callback that runs `fence` on it again. The callback is null early in the handshake. */
+  /** Every open link, with a callback that runs `killAbandoned` on it, or null early in the handshake. */
   private readonly links = new Map<Link, (() => void) | null>();
   private readonly shared: Record<Protocol, Link | null> = { 2: null, 3: null };
+  /** Released dedicated links, kept for reuse. */
   private readonly spare: Record<Protocol, Link[]> = { 2: [], 3: [] };
   private readonly dedicated = new Set<Link>();
-  /** Connections that ended while they still had unanswered requests. See `fence`. */
+  /** Connections that ended while they still had unanswered requests. See `killAbandoned`. */
   private readonly abandoned = new Set<ConnectionId>();
   private requestsOfClosedLinks = 0;
   private isClosed = false;
@@ -134,7 +136,7 @@ export class Backend {
   acquireLink(protocol: Protocol): Link {
     this.assertUp();
     if (this.dedicated.size >= MAX_DEDICATED_LINKS)
-      throw new BackendError(this.name, `more than ${MAX_DEDICATED_LINKS} clients watch its keys`, false);
+      throw new BackendError(this.name, `more than ${MAX_DEDICATED_LINKS} clients watch its keys`);
     let link = this.spare[protocol].pop();
     while (link !== undefined && link.failure !== null) link = this.spare[protocol].pop();
     link ??= this.open(protocol, requireProtocol);
@@ -164,11 +166,11 @@ export class Backend {
   assertUp(): void {
     this.assertBreakerClosed();
     if (this.isStale)
-      throw new BackendError(this.name, 'it is a replica, and may lag by more than max-staleness', false);
+      throw new BackendError(this.name, 'it is a replica, and may lag by more than max-staleness');
   }
 
   private assertBreakerClosed(): void {
-    if (this.breaker.reason !== null) throw new BackendError(this.name, this.breaker.reason, false);
+    if (this.breaker.reason !== null) throw new BackendError(this.name, this.breaker.reason);
   }
 
   tick(elapsedMs: number): void {
@@ -183,6 +185,7 @@ export class Backend {
     for (const link of this.links.keys()) link.close(this.breaker.reason);
   }
 
+  /** Whether the backend answers `PING` on a new link. That link becomes the shared one, if one is needed. */
   private async probe(): Promise<boolean> {
     if (this.isClosed) return false;
     const link = this.connect(2, requireProtocol);
@@ -219,14 +222,14 @@ export class Backend {
       for (const old of this.abandoned) if (old.runId !== this.runId) this.abandoned.delete(old);
       if (link.failure !== null) return;
       this.links.set(link, () => {
-        this.fence(connection, (kills) => link.exchange(kills)).catch(fallBackTo(null));
+        this.killAbandoned(connection, (kills) => link.exchange(kills)).catch(fallBackTo(null));
       });
-      await this.fence(connection, (kills) => link.exchangeInHandshake(kills));
+      await this.killAbandoned(connection, (kills) => link.exchangeInHandshake(kills));
       await prepare?.(link, handshake);
       link.ready();
     };
     setUp().catch((error: unknown) => {
-      link.close(causeOf(error), true);
+      link.close(causeOf(error), BACKEND_FAULT);
     });
     return link;
   }
@@ -234,14 +237,17 @@ export class Backend {
   /** Makes every open link kill this connection before it sends its next request. */
   private abandon(connection: ConnectionId): void {
     this.abandoned.add(connection);
-    for (const [link, fence] of this.links) link.beforeNextRequest = fence;
+    for (const [link, kill] of this.links) link.beforeNextRequest = kill;
   }
 
   /**
    * Kills the abandoned connections on the backend, before any other link carries a further request. A write that timed
    * out may still be in a socket's buffer, and would overwrite a newer write if it ran later.
    */
-  private async fence(own: ConnectionId | null, send: (kills: Words[]) => Promise<unknown>): Promise<void> {
+  private async killAbandoned(
+    own: ConnectionId | null,
+    send: (kills: Words[]) => Promise<unknown>,
+  ): Promise<void> {
     const onThisServer = [...this.abandoned].filter(({ runId }) => runId === own?.runId);
     await send(onThisServer.map(({ filter }) => ['CLIENT', 'KILL', ...filter]));
     for (const connection of onThisServer) this.abandoned.delete(connection);

@@ -6,6 +6,7 @@ import type { Word, Words } from './words.js';
 
 /** The metadata that a feature has and a plain Redis string lacks. */
 export interface Attributes {
+  /** The time to make the value again, or `RAW` if it cannot be made again. */
   readonly costMs: number;
   readonly eventTimeMs: number;
   /** Set if the value is a vector that a backend has already projected. */
@@ -47,6 +48,7 @@ export interface Dialect {
   readonly touch: string;
   /** Replies as `FEATURE.SET` does. `lifetime` is an expiry option of `SET`, or is empty. */
   set(key: Word, value: Word, lifetime: Words, attributes: Attributes, notes: string): Words;
+  /** Asks for the key's `Description`. */
   describe(key: Word, notes: string): Words;
   /** Parses the reply to `describe`. Returns null if the key does not exist. */
   readDescription(reply: Reply): Description | null;
@@ -56,7 +58,10 @@ export interface Dialect {
   defaultLifetime(key: Word, ttlMs: number): Words;
   /** Replies as `FEATURE.SWAP` does. */
   swap(key: Word, swap: Swap): Words;
-  /** These three reply as `FEATURE.SETCHAIN`, `FEATURE.GETCHAIN` and `FEATURE.CHAINLEN` do. */
+  /**
+   * A chain is a sequence of keys whose string values ("blocks") are read up to the first missing one. These three
+   * reply as `FEATURE.SETCHAIN`, `FEATURE.GETCHAIN` and `FEATURE.CHAINLEN` do.
+   */
   setChain(keysAndBlocks: Words, ttlMs: number, costMs: number, notes: string): Words;
   getChain(keys: Words): Words;
   chainLength(keys: Words): Words;

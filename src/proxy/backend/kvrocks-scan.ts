@@ -61,7 +61,7 @@ export async function scanKvrocks(
     const types = await backend.exchange(keys.map((key) => ['TYPE', key]));
     keys = keys.filter((_, index) => types[index].orThrow().text() === type);
   }
-  return { cursor: page.next.length === 0 ? '0' : remember(backend, page.next), keys };
+  return { cursor: page.next.length === 0 ? '0' : storePosition(backend, page.next), keys };
 }
 
 /** Yields the pages of one full scan. A key may appear twice. `glob` has one character for each byte. */
@@ -99,6 +99,7 @@ async function readPage(server: Scannable, position: Position, count: number, gl
   const anchor = position.at(0);
   const scan = ['SCAN', anchor?.cursor ?? '0', 'MATCH', PLAIN_PREFIX.test(glob) ? glob : '*', 'COUNT', count];
   const check = anchor === undefined ? [] : [['EXISTS', anchor.key]];
+  // The anchor must exist both before and after the `SCAN`. Otherwise a key may have been skipped, so step back.
   const replies = await server.exchange([...check, scan, ...check]);
   const [cursor, page] = replies.splice(check.length, 1)[0].items();
   if (replies.some((exists) => exists.number() === 0))
@@ -114,7 +115,7 @@ async function readPage(server: Scannable, position: Position, count: number, gl
   return { keys, next: [{ cursor: cursor.text(), key: last.latin1() }, ...position].slice(0, MAX_ANCHORS) };
 }
 
-function remember(backend: Backend, position: Position): string {
+function storePosition(backend: Backend, position: Position): string {
   const positions = positionsByBackend.get(backend) ?? new Map<string, Position>();
   positionsByBackend.set(backend, positions);
   let cursor: string;

@@ -37,6 +37,9 @@ export interface LinkEnd {
   readonly leftRequests: boolean;
 }
 
+/** The second argument of `Link.close`, when the backend is to blame. */
+export const BACKEND_FAULT = true;
+
 /** Scratch space for `forward`, which never pauses, so all links can share it. */
 const argument = new Span();
 
@@ -60,7 +63,7 @@ export class Link implements WireListener {
   beforeNextRequest: (() => void) | null = null;
   private readonly wire: Wire;
   private readonly output = new ReplyWriter();
-  /** The listeners of the handshake's commands. See `greet`. */
+  /** The listeners of the handshake's commands. See `exchangeInHandshake`. */
   private readonly handshakeListeners: ReplyListener[] = [];
   /**
    * One listener for each request, in order. The first `answered` have their replies, and the first `sent` have been
@@ -126,7 +129,7 @@ export class Link implements WireListener {
   exchangeInHandshake(commands: readonly Words[]): Promise<Reply[]> {
     const output = new ReplyWriter();
     const replies = collect(commands, (words, listener) => {
-      if (this.failure !== null) throw this.error(this.failure, false);
+      if (this.failure !== null) throw this.error(this.failure);
       writeWords(output, words);
       this.handshakeListeners.push(listener);
     });
@@ -149,7 +152,7 @@ export class Link implements WireListener {
     this.silentMs = isAwaitingReply && !hasReadBytes ? this.silentMs + elapsedMs : 0;
     if (!isAwaitingReply) this.graceMs = 0;
     const limitMs = timeoutMs * this.timeoutFactor;
-    if (this.silentMs >= limitMs + this.graceMs) this.close(`no reply in ${limitMs} ms`, true);
+    if (this.silentMs >= limitMs + this.graceMs) this.close(`no reply in ${limitMs} ms`, BACKEND_FAULT);
   }
 
   close(reason = 'it was not needed', isBackendFault = false): void {
@@ -159,10 +162,12 @@ export class Link implements WireListener {
     this.listeners = [];
     this.sentAt = [];
     this.answered = this.sent = 0;
-    this.output.clear(true);
+    // The socket never saw these bytes, so nothing else refers to the buffer.
+    const canReuseBuffer = true;
+    this.output.clear(canReuseBuffer);
     this.wire.close();
     this.onEnd({ reason, isBackendFault, leftRequests: sent > answered });
-    const [unsent, unanswered] = [this.error(reason, false), this.error(reason, true)];
+    const [unsent, unanswered] = [this.error(reason), this.error(reason, { mayHaveRun: true })];
     // Listeners are called later, because a command may be running now and a listener may start another.
     queueMicrotask(() => {
       for (const listener of this.handshakeListeners.splice(0)) listener.failed(unsent);
@@ -181,7 +186,7 @@ export class Link implements WireListener {
     } else {
       const listener = this.handshakeListeners.shift();
       this.handshakeError = reply.isError ? reply.text() : null;
-      if (listener === undefined) this.close('it sent a reply that was not asked for', true);
+      if (listener === undefined) this.close('it sent a reply that was not asked for', BACKEND_FAULT);
       else listener.replied(reply, readAt);
     }
   }
@@ -189,11 +194,11 @@ export class Link implements WireListener {
   ended(reason: string): void {
     // A server that rejects a connection, as at `maxclients`, sends an error first. That error is the better reason.
     if (this.isReady) this.close(reason);
-    else this.close(this.handshakeError ?? reason, true);
+    else this.close(this.handshakeError ?? reason, BACKEND_FAULT);
   }
 
   private enqueue(listener: ReplyListener): void {
-    if (this.failure !== null) throw this.error(this.failure, false);
+    if (this.failure !== null) throw this.error(this.failure);
     const { beforeNextRequest } = this;
     if (beforeNextRequest !== null) {
       this.beforeNextRequest = null;
@@ -228,7 +233,7 @@ export class Link implements WireListener {
     return listener;
   }
 
-  private error(reason: string, mayHaveRun: boolean): BackendError {
+  private error(reason: string, { mayHaveRun = false } = {}): BackendError {
     return new BackendError(formatAddress(this.address), reason, mayHaveRun);
   }
 }

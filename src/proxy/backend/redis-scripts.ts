@@ -4,7 +4,7 @@
  * On Redis a feature is a plain string, which any client can use. Its cost and event time are stored as a "note": a
  * field of a separate hash, named after the key, with this value:
  *
- *     SHA-1 of the value,cost,event time
+ *     <SHA-1 of the value, in 40 hex digits>,<cost>,<event time>
  *
  * If anyone else changes or deletes the value, the digest no longer matches and the note is ignored. The scripts are
  * sent in full each time, so no restart, failover or `SCRIPT FLUSH` can lose them.
@@ -32,6 +32,7 @@ elseif redis.call('HSET', KEYS[2], KEYS[1], redis.sha1hex(ARGV[1]) .. ',' .. ARG
 end
 return reply`;
 
+/** Replies with a version (a digest of the value), the lifetime, the cost and the size. `KEYS` is as for `SET`. */
 export const DESCRIBE = `${READ_NOTE}local value = redis.pcall('GET', KEYS[1])
 if type(value) == 'table' then value = redis.call('DUMP', KEYS[1]) end
 if not value then return {false} end
@@ -40,8 +41,9 @@ return {redis.sha1hex(value):sub(1, 16), redis.call('PTTL', KEYS[1]), cost ~= ''
 export const EVENT_TIME = `${READ_NOTE}return time ~= '' and time`;
 
 /**
- * `ARGV` is the guard, its expected value, the lifetime, the number of fields to set, those fields with their values,
- * and then the fields to remove.
+ * A compare-and-swap on a hash: it writes only if one field, the guard, has the expected value. `ARGV` is the guard,
+ * its expected value, the lifetime, the number of fields to set, those fields with their values, and then the fields to
+ * remove.
  */
 export const SWAP = `if (redis.call('HGET', KEYS[1], ARGV[1]) or '') ~= ARGV[2] then return 0 end
 if ARGV[2] == '' and redis.call('EXISTS', KEYS[1]) == 1 then
@@ -67,6 +69,7 @@ for at = notes - 1, 1, -1 do
 end
 return redis.status_reply('OK')`;
 
+/** A chain is a sequence of keys, whose values are its "blocks". Replies with the blocks before the first gap. */
 export const GET_CHAIN = `local blocks = {}
 for at, key in ipairs(KEYS) do
   local block = redis.pcall('GET', key)
@@ -80,5 +83,6 @@ export const CHAIN_LENGTH = `for at, key in ipairs(KEYS) do
 end
 return #KEYS`;
 
+/** `PEXPIRE ... NX`, for servers that lack the option. */
 export const DEFAULT_LIFETIME = `if redis.call('PTTL', KEYS[1]) ~= -1 then return 0 end
 return redis.call('PEXPIRE', KEYS[1], ARGV[1])`;

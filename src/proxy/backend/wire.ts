@@ -28,6 +28,7 @@ const shared = Region.allocate(64 * 1024);
 export interface WireListener {
   /** The reply's bytes are valid only until this method returns. */
   received(reply: Reply): void;
+  /** The socket failed or closed, or the backend sent something that is not a valid reply. */
   ended(reason: string): void;
 }
 
@@ -39,6 +40,7 @@ export class Wire {
   readAt = 0;
   private readonly socket: Socket;
   private readonly tls: TlsClient | null;
+  /** The start of a reply whose end has not arrived. */
   private readonly input = new InputBuffer();
   private readonly scanner = new ReplyScanner();
   private readonly reply = new Reply();
@@ -82,13 +84,16 @@ export class Wire {
     // A write over TLS never completes synchronously, so its buffer is recycled in the write's callback instead.
     if (this.tls === null) this.socket.write(bytes);
     else this.socket.write(bytes, recycle.bind(null, region));
-    writer.clear(this.tls === null && this.socket.writableLength === 0);
+    // The buffer may be reused now only if the socket has passed all its bytes to the kernel.
+    const canReuseBuffer = this.tls === null && this.socket.writableLength === 0;
+    writer.clear(canReuseBuffer);
   }
 
   close(): void {
     this.socket.destroy();
   }
 
+  /** Handles `length` new bytes in `shared`. Whole replies are parsed in place, and only a partial one is copied. */
   private receive(length: number): void {
     const { input, scanner } = this;
     this.reads++;

@@ -1,3 +1,7 @@
+/*
+ * `Topology` describes most of the public members. The proxies keep two kinds of keys of their own on the nodes: a
+ * "notes" hash in each slot, with the costs and event times of its keys, and a few "standby" hashes of spare copies.
+ */
 import type * as Ioredis from 'ioredis';
 import { type Address, type Reply, ReplyError, Signal, type Span } from '../../base/index.js';
 import type { Backend } from '../backend/backend.js';
@@ -133,6 +137,7 @@ export class Cluster implements Topology, DiscoveryListener {
     this.registry.close();
   }
 
+  /** Called by `Discovery` with the latest map of slots. */
   slotsRead(primaryOf: (slot: number) => string | undefined): void {
     const byName = new Map<string, Backend>();
     let isChanged = false;
@@ -165,6 +170,7 @@ export class Cluster implements Topology, DiscoveryListener {
     );
   }
 
+  /** Applies a `MOVED` at once, and reads the whole map again, since other slots have probably moved too. */
   private reassign(slot: number, owner: Backend): void {
     if (this.owners[slot] === owner) return;
     this.owners[slot] = owner;

@@ -25,7 +25,10 @@ export interface Copy {
   readonly expiresAt: number;
 }
 
-/** A key that takes a large share of the reads, and its copies. */
+/**
+ * A key that takes a large share of the reads. To spread the reads, it is copied from its owner (the backend that the
+ * ring assigns it to) to the next backends along the ring.
+ */
 export class HotKey {
   /** Null while only the owner may be read. */
   copy: Copy | null = null;

@@ -34,6 +34,7 @@ export interface CopyChoice {
 export class HotKeys {
   copyReads = 0;
   private readonly settings: Readonly<Settings>;
+  /** Approximate counts of recent reads, by key hash. */
   private readonly sketch: Sketch;
   private readonly byHash = new Map<number, HotKey>();
   private halvedAt: number;
@@ -77,6 +78,7 @@ export class HotKeys {
     return { backend, name: hot.copy.name };
   }
 
+  /** Call before a write to the key. Its copies are not read again. */
   invalidate(hash: number): void {
     if (this.byHash.size > 0) this.byHash.get(hash)?.invalidate();
   }

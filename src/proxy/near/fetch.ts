@@ -11,6 +11,7 @@ const NO_SUCH_KEY = -2;
 /** A hash with this `OBJECT ENCODING` has no field with a lifetime. Any other encoding leaves the question open. */
 const WITHOUT_LIFETIMES = 'listpack';
 
+/** The name by which a waiting command finds its fetch of this key again. */
 export function fetchName(key: string): string {
   return `fetch ${key}`;
 }
@@ -27,6 +28,7 @@ export class Fetch extends PendingFetch implements ReplyListener {
   ttlMs = Infinity;
   isTooLarge = false;
   private valueRepliesLeft = 0;
+  /** Whether the hash's fields may have lifetimes, which take another round trip to read. */
   private mayHaveLifetimes = false;
 
   /** `key` has one character for each byte. */

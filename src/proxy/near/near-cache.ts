@@ -11,6 +11,10 @@
  * copy at or below it as invalid. That costs O(1).
  *
  * Every `Key` that is passed in must be located: `Keyspace.locate` has set its hash and found its record in memory.
+ *
+ * A "feed" is the connection on which one backend reports changed keys, by `CLIENT TRACKING`. It is "confirmed" each
+ * time the backend answers a heartbeat. A "claim" fetches the records that a command needs, and runs the command again
+ * when they have arrived.
  */
 import type { Clock, Span } from '../../base/index.js';
 import {
@@ -107,7 +111,10 @@ export class NearCache implements FeedListener {
     );
   }
 
-  /** Looks for a usable copy of a located key. If there is none and `shape` is not null, fetches one. */
+  /**
+   * Looks for a usable copy of a located key. If there is none, fetches one, unless `shape` (the type that the reader
+   * expects) is null.
+   */
   require(claim: Claim, reader: Reader, key: Key, shape: Shape | null): Lookup {
     if (this.isFreshForAnyOwner(key)) return Lookup.Ready;
     const feed = this.feedOf(key);

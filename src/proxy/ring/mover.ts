@@ -33,6 +33,7 @@ type MoveResult = 'moved' | 'absent' | 'conflict';
 
 interface Move {
   readonly key: Span;
+  /** The key's type and estimated size. */
   readonly outline: Outline;
   /** Whether the key is tried as a `DUMP`. If that fails, the move is run again with this off. */
   triesDump: boolean;
@@ -93,7 +94,7 @@ export class Mover {
       }
       batch.forEach((move, index) => {
         this.moves.delete(move.key.latin1());
-        move.resolve(results.then((all) => rethrow(all[index])));
+        move.resolve(results.then((all) => throwIfError(all[index])));
       });
     }
   }
@@ -130,6 +131,7 @@ export class Mover {
     return (this.hasSameClients ??= await reachSameServer(from, to, uniqueName(clientName, random)));
   }
 
+  /** The four steps, for all the keys together. Returns each key's result, in order. */
   private async moveBatch(batch: Move[], from: Link, to: Link): Promise<(MoveResult | ReplyError)[]> {
     const keys = batch.map(({ key }) => key);
     const [usesTransaction] = await Promise.all([takesTransactions(from), watch(to, keys)]);
@@ -174,7 +176,7 @@ async function watch(link: Link, keys: readonly Span[]): Promise<void> {
   (await link.request('WATCH', ...keys)).orThrow();
 }
 
-function rethrow(result: MoveResult | ReplyError): MoveResult {
+function throwIfError(result: MoveResult | ReplyError): MoveResult {
   if (result instanceof ReplyError) throw result;
   return result;
 }

@@ -72,6 +72,10 @@ export function prefersDump({ type, bytes }: Outline, source: Backend, target: B
   return type === 'stream' || (bytes > MAX_ATOMIC_BYTES && ['list', 'set', 'zset'].includes(type));
 }
 
+/**
+ * A string's cost, event time, projection and embedding, or null if it has none. A Redis backend keeps the first two as
+ * "notes" in a separate hash, which only a script reads.
+ */
 async function readAttributes(key: Span, from: Link, dialect: Dialect): Promise<Attributes | null> {
   const [description, time, embedding] = await from.exchange([
     dialect.describe(key, NOTES_KEY),

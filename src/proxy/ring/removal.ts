@@ -9,6 +9,9 @@
  *     1. a script takes a digest of the keys
  *     2. an empty transaction proves that they have not changed since the watch, so the digest is of what was copied
  *     3. a script deletes them, if their digest is still the same
+ *
+ * A key's "note" is its cost and event time, which a Redis backend keeps in a separate hash. It is deleted with the
+ * key.
  */
 import { ReplyError, type Span } from '../../base/index.js';
 import type { Link } from '../backend/link.js';

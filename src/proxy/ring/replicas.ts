@@ -7,6 +7,8 @@
  * replica, the proxy also samples the primary's replication offset. Once the replica reaches that offset, it has every
  * write from before the sample, and the sample's time becomes its `currentAt`. `Backend` refuses requests while
  * `currentAt` is more than `max-staleness` ago.
+ *
+ * `currentAt` is the time up to which a backend is known to have all writes, and is Infinity for a primary.
  */
 import { formatAddress, type Timer } from '../../base/index.js';
 import { Backend } from '../backend/backend.js';

@@ -1,3 +1,11 @@
+/*
+ * A "layout" is a list of backends with the hash that places keys on them. After a change of layout, the former layouts
+ * are kept, so that keys can still be found where they were. A rebalance then calls `step` until every key has moved,
+ * and `finish` to forget the former layouts.
+ *
+ * A removed backend is "abandoned" when it will never be read again. Its keys are also "lost" if no other backend has
+ * them. The `gate` is a reader-writer lock: a new layout is applied only while no write or move is in progress.
+ */
 import { causeOf, formatAddress, ReplyError, type Span } from '../../base/index.js';
 import { StoreOpenError } from '../../storage/index.js';
 import { BackendError } from '../backend/backend-error.js';
@@ -227,6 +235,7 @@ export class RingManager {
     );
   }
 
+  /** Saves the state, and then applies it. */
   private async commit(state: RingState): Promise<void> {
     const { settings, files, log } = this.registry.context;
     await saveRingState(settings.dir, state, files).catch((error: unknown) => {

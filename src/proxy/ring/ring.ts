@@ -1,3 +1,7 @@
+/*
+ * A "layout" is a list of backends with the hash that places keys on them. After the layout changes, each key stays on
+ * its "former owner" until a write or a rebalance moves it. `Topology` describes the public members.
+ */
 import { type Address, formatAddress, type Reply, Signal, type Span } from '../../base/index.js';
 import { BackendError } from '../backend/backend-error.js';
 import type { Backend } from '../backend/backend.js';
@@ -167,5 +171,5 @@ export class Ring implements Topology {
 
 /** Rethrows a move's error as "not run". The move itself may have run, but the client's command was never sent. */
 function asNotRun(error: unknown): never {
-  throw error instanceof BackendError ? new BackendError(error.address, error.reason, false) : error;
+  throw error instanceof BackendError ? new BackendError(error.address, error.reason) : error;
 }

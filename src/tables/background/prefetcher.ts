@@ -26,6 +26,7 @@ const REWARD = 4;
  */
 const ALREADY_RESIDENT_COST = 1 / 16;
 const MAX_UNREAD_GUESSES = 65_536;
+/** If clients read less than this share of the guesses, the pause before the next refill grows. */
 const WELL_USED_SHARE = 0.25;
 const FIRST_PAUSE_MS = 1000;
 const MAX_PAUSE_MS = 300_000;
@@ -58,10 +59,12 @@ class Prefetcher {
   private readonly guesses = new Set<number>();
   private misses = 0;
   private budget = 0;
+  /** Since the last refill: how many guesses were made, and how many a client read. */
   private guessed = 0;
   private used = 0;
   private pauseMs = FIRST_PAUSE_MS;
   private nextRefillAt = 0;
+  /** The key hash at which the scan continues. */
   private position = CLIENT_KEYS.from;
   private isRunning = false;
 
@@ -111,6 +114,7 @@ class Prefetcher {
     this.guessed = this.used = 0;
   }
 
+  /** Continues the scan, and prefetches the entities that it finds for as long as there is `room`. */
   private async round(): Promise<void> {
     const { table } = this;
     const { engine, catalog } = this.context;
@@ -151,6 +155,7 @@ function countFitting(tables: readonly Table[], limitBytes: number): number {
   return Math.floor(freeBytes / eachBytes);
 }
 
+/** The table whose keys are scanned to find this table's entities. */
 function listedTableOf(table: DeclaredTable): DeclaredTable {
   return table.spec.keys === null && table.inputs.length > 0 ? listedTableOf(table.inputs[0]) : table;
 }

@@ -35,6 +35,7 @@ export class Refresher {
       this.refresh(key.latin1(), leftMs + 1);
   }
 
+  /** Starts a refresh, unless the key has one under way or too many are running. `name` is the key. */
   refresh(name: string, leadMs: number): void {
     if (this.underWay.has(name) || this.underWay.size >= MAX_REFRESHES) return;
     this.underWay.add(name);

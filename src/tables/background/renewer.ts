@@ -6,6 +6,7 @@ import { PLAIN_READ, ReadContext, ReaderProgress, type ReadOptions } from '../re
 import type { ResultCache } from '../result-cache/result-cache.js';
 import { type Found, STORED } from '../result.js';
 
+/** See `ReadOptions`. For example, `leadMs` renews a result that would expire within that many milliseconds. */
 export type RenewOptions = Partial<Pick<ReadOptions, 'leadMs' | 'reloads' | 'usesInputs'>>;
 
 /** Reads keys with no client waiting: for refreshes, schedules, prefetching and warm starts. */
@@ -40,6 +41,8 @@ export class Renewer {
     let fetches = 0;
     let found: Found = STORED;
     if (this.resultCache.isClosed) return false;
+    // The first callback asks for what the read needs, and runs again after each wait. The second runs once, when
+    // nothing is missing.
     return engine.withClaim(
       (claim) => {
         const table = this.context.catalog.of(key);

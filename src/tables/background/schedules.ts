@@ -15,7 +15,10 @@ const MAX_SLEEP_MS = 10_000;
 /** A result must stay valid until the next run ends, not just until it starts, so look two runs ahead. */
 const RUNS_AHEAD = 2;
 
-/** Runs each table's schedule: once when the table is declared, and then at the scheduled times. */
+/**
+ * Runs each table's `schedule` option, which computes or loads a list of entities before clients read them. It runs
+ * once when the table is declared, and then at the scheduled times.
+ */
 export class Schedules implements TableHooks {
   private stopping = new AbortController();
   /** Each table's loop. A loop stopped by a reload stays here until its calls end, and the new loop waits for it. */

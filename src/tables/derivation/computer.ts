@@ -1,3 +1,8 @@
+/*
+ * Each node of the graph is a key. Its "signature" is a digest of its inputs' states, so equal signatures mean equal
+ * results. Its "leaves" are the written or loaded keys below it. The leaves and the table's epoch (a checksum of its
+ * definition) are cached with the result, as its "provenance", to tell later whether it is stale.
+ */
 import { ReplyError } from '../../base/index.js';
 import { decode, encodeResult } from '../codec.js';
 import type { Context } from '../context.js';
@@ -19,6 +24,7 @@ export class Computer {
     private readonly resultCache: ResultCache,
   ) {}
 
+  /** The node's value, computing its inputs first. `Resolver` has already set `result` wherever no call is needed. */
   evaluate(node: Node): Eventual<ResultOrError> {
     if (node.result !== null) return node.result;
     const id = this.running.size === 0 ? null : idOf(node);
@@ -81,12 +87,13 @@ export class Computer {
     });
   }
 
+  /** Caches the result. "No value" goes in the negative cache, and removes any old record. */
   private cache({ key, table }: Node, result: Result, provenance: Provenance): Eventual<void> {
     const { resultCache } = this;
     const { keyspace } = this.context;
     if (result.value === null) {
       const until = Math.min(result.validUntil, keyspace.now + (table.spec.negativeTtlMs || Infinity));
-      resultCache.absences.add(key.hash, resultCache.markOf(key, result.signature), until, keyspace.now);
+      resultCache.absences.add(key.hash, resultCache.tagOf(key, result.signature), until, keyspace.now);
     }
     return resultCache.put(table, key, result, provenance);
   }

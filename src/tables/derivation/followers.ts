@@ -20,7 +20,7 @@ export class Followers {
 
   constructor(private readonly context: Context<'engine' | 'keyspace' | 'catalog'>) {}
 
-  /** From now on, reports a change to any input of this located, derived key as a change to the key itself. */
+  /** From now on, reports a change to any input of this derived key as a change to the key. `key.hash` must be set. */
   follow(readContext: ReadContext, key: Key, table: DeclaredTable): void {
     const name = key.latin1();
     const inputHashes = this.keysBelow(name, table).map(({ hash }) => hash);
@@ -36,9 +36,11 @@ export class Followers {
   noticeExpiries(claim: Claim, name: string): boolean {
     const { keyspace, catalog } = this.context;
     const table = catalog.of(Key.named(name));
+    const needsValue = false;
     let isDone = true;
     for (const key of table?.isDerived ? this.keysBelow(name, table) : []) {
-      if (claim.require(keyspace.locate(key), false)) keyspace.peek(key);
+      // Peeking at an expired key removes it.
+      if (claim.require(keyspace.locate(key), needsValue)) keyspace.peek(key);
       else isDone = false;
     }
     return isDone;

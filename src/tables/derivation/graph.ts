@@ -11,11 +11,15 @@ const MAX_NODES = 16_384;
 /** One key in the dependency graph of a result. */
 export class Node {
   readonly key: Key;
-  /** Null until the resolver visits the node, and false while data that the node needs is being fetched. */
+  /**
+   * Whether the resolver has found the node's signature. Null until the resolver visits the node, and false while data
+   * that the node needs is being fetched.
+   */
   isGathered: boolean | null = null;
   /** Null until the value has been read, or its computation has started. */
   result: Eventual<ResultOrError> | null = null;
   inputs: readonly Node[] = [];
+  /** A number that changes whenever the value may have. For a derived key, a digest of its inputs' signatures. */
   signature = 0;
   /** The hashes of the raw and loaded keys that this key depends on, at any depth. */
   leaves: readonly number[] = [];
@@ -50,9 +54,10 @@ export class Graph {
     return this.nodes.size;
   }
 
-  /** Throws a `ReplyError` if the table's `keys` gives no valid answer. */
+  /** The nodes of a derived key's direct inputs. Throws a `ReplyError` if the table's `keys` gives no valid answer. */
   inputsOf(node: Node): Node[] {
     const { spec, inputs } = node.table;
+    // The entity must be valid text only if a function receives it: `keys`, or a `compute` with a second parameter.
     if (spec.keys !== null || (spec.compute?.length ?? 0) > 1) node.table.checkEntity(node.name);
     const suffix = node.name.slice(spec.prefix.length);
     const names =

@@ -1,10 +1,18 @@
-/* Reads the records that clients write, which are the inputs of functions, from the local store or from the pool. */
+/*
+ * Reads the records that clients write, which are the inputs of functions, from the local store or from the pool.
+ *
+ * A key is "located" once `Keyspace.locate` has found its hash and its record, and "resident" if using it needs no disk
+ * read. A "signature" is a number that changes whenever the value may have.
+ *
+ * A `find` method returns the value or an error, `STORED` if the local record holds the value, or `WAITING` if the
+ * caller will be run again after a fetch.
+ */
 import { isWrongType, pairsOf, type Reply, type Span } from '../../base/index.js';
 import { fetchName, Lookup, type Pool } from '../../proxy/index.js';
 import { type Key, type Keyspace, Kind, packFields, requireAllParts } from '../../storage/index.js';
 import type { Encoded } from '../codec.js';
 import type { Context } from '../context.js';
-import type { ReadContext } from '../read-context.js';
+import { NO_SIGNATURE, type ReadContext } from '../read-context.js';
 import { NOTHING, type ResultCache } from '../result-cache/result-cache.js';
 import {
   digestOf,
@@ -29,6 +37,7 @@ export interface Inputs {
   discard(key: Key): Promise<unknown>;
 }
 
+/** Reads inputs from this server's own records. */
 export class StoreInputs implements Inputs {
   constructor(
     private readonly keyspace: Keyspace,
@@ -106,6 +115,7 @@ export class PoolInputs implements Inputs {
     );
   }
 
+  /** Reads the key on its backend, without the near cache. Its type is unknown, so it is read as both types. */
   private ask(readContext: ReadContext, located: Key): ResultOrError | typeof WAITING {
     const { gate, topology } = this.pool;
     const key = located.copy();
@@ -119,9 +129,9 @@ export class PoolInputs implements Inputs {
       })
       .catch(failureOf);
     // `isQuick` makes a pipeline wait for all its backend reads together, so the missing keys load in one batch.
-    return readContext.await(`read ${key.latin1()}`, NaN, work, {
+    return readContext.await(`read ${key.latin1()}`, NO_SIGNATURE, work, {
       isQuick: true,
-      isOverwritten: this.resultCache.writes.watch(located.hash),
+      isOverwritten: this.resultCache.writes.detector(located.hash),
     });
   }
 
@@ -133,6 +143,7 @@ export class PoolInputs implements Inputs {
 
   private resultOf(value: Encoded | null, validUntil: number): Result {
     if (value === null) return NOTHING;
+    // Adding 1 keeps the signature from being 0, which means "absent".
     return { value, signature: digestOf(this.context.keyspace.seed, value.bytes) + 1, validUntil };
   }
 }

@@ -11,6 +11,13 @@
  *  3. Otherwise, run the functions from the leaves up, only for the nodes whose signatures differ.
  *
  * A step that must wait does so through the reader's claim. When the claim calls back, the step is simply run again.
+ *
+ * A "raw" record is one that a client wrote. A key is "located" once `Keyspace.locate` has found its hash and its
+ * record, and "resident" if using it needs no disk read. A "claim" fetches the records that a command needs, and runs
+ * the command again when they have arrived. A table's "epoch" is a checksum that changes when the table is redefined or
+ * invalidated.
+ *
+ * A `find` method returns a value or an error, `STORED` if the key's record holds the value, or `WAITING`.
  */
 import { ByteBuilder, ReplyError } from '../../base/index.js';
 import { Key, type Keyspace, ReadError } from '../../storage/index.js';
@@ -25,10 +32,10 @@ import {
   digestOf,
   FAILED,
   type Found,
-  NEVER,
   type Result,
   type ResultOrError,
   STORED,
+  UNCACHEABLE,
   WAITING,
 } from '../result.js';
 import { batchKey } from '../windows/batches.js';
@@ -72,6 +79,7 @@ export class Resolver {
       const isCached = stamp?.signature === found.signature && stamp.validUntil >= found.validUntil;
       return isCached ? STORED : found;
     }
+    // The function failed. Serve the stale result or the table's fallback, if that is allowed.
     if (!readContext.options.acceptsStaleOrFallback) return found;
     if (stamp && this.resultCache.isWithin(stamp, table, table.spec.staleIfErrorMs)) {
       table.stats.staleHits++;
@@ -97,16 +105,16 @@ export class Resolver {
     if (stamp && !readContext.options.needsInputs && this.canServe(readContext, key, table, stamp))
       return STORED;
     const name = key.latin1();
-    const work = `compute ${name}`;
-    const earlier = readContext.hasAsked(work) ? readContext.recall(work) : undefined;
+    const workName = `compute ${name}`;
+    const earlier = readContext.hasAsked(workName) ? readContext.recall(workName) : undefined;
     if (earlier !== undefined && !readContext.options.needsInputs) return earlier;
 
     const root = this.gatherAll(readContext, name, table);
     this.keyspace.locate(key);
     if (root === null) return WAITING;
     if (root.result !== null) return root.result as ResultOrError;
-    const same = readContext.adopt(work, root.signature, this.keyspace.now);
-    return same ?? readContext.await(work, root.signature, this.computer.evaluate(root));
+    const same = readContext.adopt(workName, root.signature, this.keyspace.now);
+    return same ?? readContext.await(workName, root.signature, this.computer.evaluate(root));
   }
 
   /** Whether the cached result can be served: it is fresh, or the reader accepts it stale. May start a refresh. */
@@ -153,6 +161,7 @@ export class Resolver {
     return node.isGathered;
   }
 
+  /** Reads a key that is not computed: a raw record, a loaded one, or an entity's windows. */
   private gatherLeaf(readContext: ReadContext, node: Node): boolean {
     const { inputs } = this.parts;
     const { key, table } = node;
@@ -172,7 +181,8 @@ export class Resolver {
 
   private gatherWindows(readContext: ReadContext, node: Node, table: WindowTable): boolean {
     const { needsInputs } = readContext.options;
-    const found = this.parts.windows.find(readContext, table, node.name, null, needsInputs);
+    const atMs = null; // The present.
+    const found = this.parts.windows.find(readContext, table, node.name, atMs, needsInputs);
     if (found === WAITING) return false;
     const { keyspace } = this;
     const key = keyspace.locate(node.key);
@@ -181,6 +191,7 @@ export class Resolver {
     return true;
   }
 
+  /** Step 1 and then step 2 for one node. Leaves `node.result` null if the node must be computed. */
   private gatherDerived(readContext: ReadContext, graph: Graph, node: Node): boolean {
     const { resultCache, keyspace } = this;
     const { key, table } = node;
@@ -192,7 +203,8 @@ export class Resolver {
     if (before === null) return this.gatherLeaf(readContext, node);
     if (before && !options.needsInputs && resultCache.isFresh(before, table, options.leadMs)) {
       node.leaves = before.leaves();
-      table.cost.noteRead(false);
+      const isStale = false;
+      table.cost.noteRead(isStale);
       resolveNode(node, resultCache.read(key, options.usesInputs));
       return true;
     }
@@ -207,7 +219,7 @@ export class Resolver {
     const isCurrent = stamp?.signature === node.signature && neededUntil <= stamp.validUntil;
     const absentUntil = stamp
       ? 0
-      : resultCache.absences.until(key.hash, resultCache.markOf(key, node.signature));
+      : resultCache.absences.until(key.hash, resultCache.tagOf(key, node.signature));
     if (stamp) table.cost.noteRead(!isCurrent);
     if (isCurrent) {
       stamp.renew(resultCache.check(node.leaves));
@@ -219,7 +231,9 @@ export class Resolver {
       node.wasDropped = !stamp && resultCache.mayHaveDropped(table, node.leaves);
       if (!options.acceptsStaleOrFallback) return true;
       const takesStale = stamp && resultCache.isWithin(stamp, table, table.spec.staleIfErrorMs);
-      node.resultOnError = takesStale ? { ...resultCache.read(key), validUntil: NEVER } : fallbackOf(table);
+      node.resultOnError = takesStale
+        ? { ...resultCache.read(key), validUntil: UNCACHEABLE }
+        : fallbackOf(table);
     }
     return true;
   }
@@ -227,6 +241,7 @@ export class Resolver {
   /** The signature that a result computed now would have: a digest of the table's epoch and the inputs' signatures. */
   private sign({ table, inputs }: Node): number {
     const scratch = this.scratch.clear();
+    // The bytes to digest: the epoch (4), then for each input its key hash (4) and its signature (8).
     scratch.extend(4 + inputs.length * 12);
     const { view } = scratch.region;
     view.setInt32(0, table.epoch);
@@ -251,5 +266,5 @@ function resolveNode(node: Node, result: ResultOrError): void {
 }
 
 function fallbackOf({ spec: { fallback } }: DeclaredTable): Result | null {
-  return fallback === undefined ? null : { value: fallback, signature: FAILED, validUntil: NEVER };
+  return fallback === undefined ? null : { value: fallback, signature: FAILED, validUntil: UNCACHEABLE };
 }

@@ -1,4 +1,8 @@
-/* Parses the options that control how a table's values are stored: vector packing, projection and compression. */
+/*
+ * Parses the options that control how a table's values are stored: vector packing, projection and compression.
+ *
+ * `at(place, parse)` runs `parse`, and puts `place` in front of the message of any error.
+ */
 import { resolve } from 'node:path';
 import { decodeNpy, type Files } from '../../base/index.js';
 import { ENCODINGS, loadLz4, MAX_DIMENSIONS, Projection, VectorSpace } from '../../storage/index.js';
@@ -26,6 +30,7 @@ export const CODING_READERS = {
 
 type VectorOptions = Parsed<typeof CODING_READERS> & { readonly type?: ValueType };
 
+/** How the table's vectors are checked and stored. Null if it has no option for vectors. */
 export function readVectorSpace(options: VectorOptions, folder: string, files: Files): VectorSpace | null {
   const { type, dim, quantize = 'float32', project } = options;
   const given = (['dim', 'quantize', 'project'] as const).find((name) => name in options);

@@ -12,6 +12,7 @@ const MAX_SHOWN_STEPS = 40;
 export function inputsFirst(tables: readonly TableSpec[]): TableSpec[] {
   const byName = new Map(tables.map((table) => [table.name, table]));
   const depths = new Map<string, number>();
+  // A table that was entered but has no depth yet is on the current path, so meeting it again means a cycle.
   const entered = new Set<TableSpec>();
   const ordered: TableSpec[] = [];
 

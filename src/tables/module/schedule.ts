@@ -1,4 +1,8 @@
-/* Parses the `schedule` option into a `ScheduleSpec`. */
+/*
+ * Parses the `schedule` option into a `ScheduleSpec`.
+ *
+ * `at(place, parse)` runs `parse`, and puts `place` in front of the message of any error.
+ */
 import { createRequire } from 'node:module';
 import type * as Croner from 'croner';
 import { type Clock, toByteText } from '../../base/index.js';
@@ -62,15 +66,16 @@ function zoneName(value: unknown): string {
   throw expected("a time zone such as 'Europe/Berlin'", value);
 }
 
+/** `owner` is the user's `schedule` object, which the function gets as `this`. */
 function entitySource(value: unknown, owner: object, clock: Clock): ScheduleSpec['entities'] {
   if (typeof value === 'function')
-    return async (now) => gather(await values.callable(value).call(owner, now), clock);
+    return async (now) => collectEntities(await values.callable(value).call(owner, now), clock);
   if (!Array.isArray(value)) throw expected('an array, or a function of the time', value);
   const list = Array.from(value, entityBytes);
   return () => Promise.resolve(list);
 }
 
-async function gather(returned: unknown, clock: Clock): Promise<string[]> {
+async function collectEntities(returned: unknown, clock: Clock): Promise<string[]> {
   if (!isIterable(returned)) throw expected('an array or another iterable', returned);
   const list: string[] = [];
   for await (const entity of returned)
@@ -78,6 +83,7 @@ async function gather(returned: unknown, clock: Clock): Promise<string[]> {
   return list;
 }
 
+/** Checks the entity at this position of the list, and returns it with one character per byte. */
 function entityBytes(value: unknown, index: number): string {
   if (index === MAX_SCHEDULED_ENTITIES)
     throw new Error(`it has more than ${MAX_SCHEDULED_ENTITIES} entities`);

@@ -1,4 +1,10 @@
-/* Parses the options of a semantic table into a `SemanticSpec`. */
+/*
+ * Parses the options of a semantic table: one whose entries are found by the similarity of their embeddings to a query.
+ * There are two stages. `semanticOption` parses the `semantic` option alone, and `readSemantic` then checks it against
+ * the table's other options.
+ *
+ * `at(place, parse)` runs `parse`, and puts `place` in front of the message of any error.
+ */
 import { crc32 } from 'node:zlib';
 import { DEFAULT_THRESHOLD, type SemanticSpec } from '../semantic/spec.js';
 import { CODING_READERS } from './codings.js';
@@ -25,16 +31,16 @@ const NOT_WITH_SEMANTIC = [
   'schedule',
 ];
 
-type Given = Pick<SemanticSpec, 'dim' | 'threshold' | 'embed'>;
+type SemanticOption = Pick<SemanticSpec, 'dim' | 'threshold' | 'embed'>;
 
-interface Options {
-  readonly semantic?: Given;
+interface TableOptions {
+  readonly semantic?: SemanticOption;
   readonly type?: string;
   readonly version?: string;
   readonly load?: (text: string) => unknown;
 }
 
-export function semanticOption(value: unknown): Given {
+export function semanticOption(value: unknown): SemanticOption {
   const given = values.record('an object such as { dim: 384, threshold: 0.95 }', value);
   values.checkNames(given, OWN_OPTIONS);
   const { dim, threshold = DEFAULT_THRESHOLD, embed } = given;
@@ -45,8 +51,11 @@ export function semanticOption(value: unknown): Given {
   };
 }
 
-/** Null for a table that is not semantic. */
-export function readSemantic(name: string, options: Options, definition: unknown): SemanticSpec | null {
+/**
+ * Null for a table that is not semantic. `definition` is the user's object, which `load` gets as `this`. A semantic
+ * table calls `load` with the text of a query that found no entry, so the spec names it `answer`.
+ */
+export function readSemantic(name: string, options: TableOptions, definition: unknown): SemanticSpec | null {
   const { semantic, load, version = '' } = options;
   if (semantic === undefined) return null;
   const clash = NOT_WITH_SEMANTIC.find((option) => option in options);

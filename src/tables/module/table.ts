@@ -1,4 +1,8 @@
-/* Validates one table's definition and converts it to a `TableSpec`. */
+/*
+ * Validates one table's definition and converts it to a `TableSpec`.
+ *
+ * `at(place, parse)` runs `parse`, and puts `place` in front of the message of any error.
+ */
 import { createHash } from 'node:crypto';
 import type { Clock, Platform } from '../../base/index.js';
 import { type Encoded, encodeResult, VALUE_TYPES } from '../codec.js';
@@ -10,6 +14,7 @@ import { readSemantic, semanticOption } from './semantic.js';
 import * as values from './values.js';
 import { readWindows, WINDOW_READERS } from './windows.js';
 
+/** The parser of each option, by the option's name. */
 const READERS = {
   prefix: values.nameBytes,
   type: values.oneOf(VALUE_TYPES),
@@ -51,7 +56,7 @@ const RECOMPUTABLE_OPTIONS = [
   'schedule',
 ] as const;
 
-/** Paths in the definition are relative to `folder`. */
+/** `title` is the table's name as the user wrote it. Paths in the definition are relative to `folder`. */
 export function readTable(
   title: string,
   definition: unknown,

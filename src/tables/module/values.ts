@@ -98,6 +98,7 @@ export function callable(value: unknown): (...parameters: unknown[]) => unknown 
   throw expected('a function', value);
 }
 
+/** Requires a plain object. `what` describes it in the error. */
 export function record(what: string, value: unknown): Record<string, unknown> {
   if (Object.prototype.toString.call(value) === '[object Object]') return value as Record<string, unknown>;
   throw expected(what, value);

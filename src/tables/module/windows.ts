@@ -1,4 +1,10 @@
-/* Parses the options of a window table into a `WindowsSpec`. */
+/*
+ * Parses the options of a window table into a `WindowsSpec`.
+ *
+ * A window aggregates an entity's recent events. A "tile" holds the aggregates of an entity's events in one period,
+ * such as an hour. A tile has one "column" for each aggregate that it keeps of a field. `at(place, parse)` runs
+ * `parse`, and puts `place` in front of the message of any error.
+ */
 import { crc32 } from 'node:zlib';
 import { type Column, OPERATIONS, type WindowSpec, type WindowsSpec } from '../windows/spec.js';
 import { at, expected, quote } from './faults.js';
@@ -8,6 +14,7 @@ const MAX_WINDOWS = 1024;
 const MAX_WINDOW_TILES = 1_000_000;
 const MAX_DEFAULT_LATENESS_MS = 60_000;
 const WINDOW_OPTIONS = ['op', 'of', 'over', 'p'];
+/** The operations that accept text as well as numbers. */
 const ON_ANY_VALUE = ['count', 'first', 'last', 'distinct'];
 
 export const WINDOW_READERS = {
@@ -76,6 +83,7 @@ function readRank(value: unknown): number {
   throw expected('a share from 0 to 1, such as 0.95', value);
 }
 
+/** Returns the column's index in `columns`, adding the column if it is new. The id 0 is reserved. */
 function columnFor(columns: Column[], kind: Column['kind'], field: string): number {
   const id = crc32(`${kind} ${field}`) || 1;
   const index = columns.findIndex((column) => column.id === id);

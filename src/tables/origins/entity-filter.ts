@@ -12,6 +12,7 @@ const MAX_WRITTEN_ENTITIES = 1_000_000;
  * rules out nothing until the listing is complete, or if the listing fails.
  */
 export class EntityFilter {
+  /** Null while there is no complete listing. */
   private known: KnownEntities | null = null;
   /** The entities written during the current listing. Null if no listing is in progress. */
   private written: Set<string> | null = null;
@@ -26,6 +27,7 @@ export class EntityFilter {
     return this.known !== null && !this.known.mayHave(entity);
   }
 
+  /** Call when a client writes the entity. The origin may have it now, although the listing did not. */
   add(entity: string): void {
     this.known?.add(entity);
     if ((this.written?.add(entity).size ?? 0) <= MAX_WRITTEN_ENTITIES) return;
@@ -35,7 +37,7 @@ export class EntityFilter {
   }
 
   /** Lists the entities again, and builds a new filter. Never rejects. */
-  async learn(seed: HashSeed): Promise<void> {
+  async rebuild(seed: HashSeed): Promise<void> {
     const { list } = this;
     const written = (this.written = new Set<string>());
     this.known = null;

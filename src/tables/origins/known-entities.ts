@@ -58,6 +58,7 @@ export class KnownEntities {
     this.everyBit(digest, (byte, mask) => (this.bits[byte] |= mask) !== 0);
   }
 
+  /** Whether `test` passes for each of the digest's `PROBES` bits, which are chosen by double hashing. */
   private everyBit(digest: number, test: (byte: number, mask: number) => boolean): boolean {
     const size = this.bits.length * 8;
     const stride = (Math.floor(digest / size) % (size - 1)) + 1;

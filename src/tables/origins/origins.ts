@@ -1,3 +1,20 @@
+/*
+ * Loads missing keys from their tables' origins: the databases or services behind the user's `load` and `loadMany`.
+ * Readers that miss the same key share one load. With `loadMany`, the misses of one turn of the event loop share one
+ * call.
+ *
+ * A load takes time, so its value may be out of date when it arrives. Three rules deal with that:
+ *
+ * - A client's write to the key removes the load from `loads`. Its value is then not cached, and later readers start a
+ *   new load.
+ * - A table's "epoch" is a checksum that changes when the table is redefined or invalidated. A load is shared and
+ *   cached only under the epoch in which it began.
+ * - A connection remembers its loads, because a command is run again after each wait. Once any client has written the
+ *   key, only the request that waited for the load may still use the value.
+ *
+ * A value's "signature" is a number that changes whenever the value may have. Tables that derive from this one compare
+ * signatures to decide whether to compute again.
+ */
 import { ReplyError } from '../../base/index.js';
 import { Key } from '../../storage/index.js';
 import type { Catalog } from '../catalog.js';
@@ -8,24 +25,25 @@ import type { CallResult } from '../function-runner.js';
 import type { TableHooks } from '../hooks.js';
 import type { ReadContext } from '../read-context.js';
 import type { ResultCache } from '../result-cache/result-cache.js';
-import { ABSENT, andThen, type Eventual, NEVER, type ResultOrError, WAITING } from '../result.js';
+import { ABSENT, andThen, type Eventual, type ResultOrError, UNCACHEABLE, WAITING } from '../result.js';
 
 const MAX_BATCH_ENTITIES = 10_000;
+/** A loaded value is computed from no other key, so it has no inputs to watch for changes. */
+const NO_INPUTS: readonly number[] = [];
 
+/** One load of one key. `work` is null only while the load is being started. */
 interface Load {
   readonly epoch: number;
   work: Eventual<ResultOrError> | null;
 }
 
+/** The entities that wait for one call of `loadMany`, and the outcome of that call. */
 interface Batch {
   readonly entities: string[];
   readonly returned: Promise<CallResult>;
 }
 
-/**
- * Loads missing keys from their tables' origins: the databases or services behind `load` and `loadMany`. Readers that
- * miss the same key share one load. With `loadMany`, the misses of one turn of the event loop share one batch.
- */
+/** The loads in progress of all tables. Its hooks keep them, and what is known of absent keys, up to date. */
 export class Origins implements TableHooks {
   /** The loads in progress, by key. A write to the key removes its entry, and the load's result is then not cached. */
   private readonly loads = new Map<string, Load>();
@@ -36,38 +54,48 @@ export class Origins implements TableHooks {
     private readonly resultCache: ResultCache,
   ) {}
 
-  /** The value of a located key that has no usable record. */
+  /**
+   * The value of a key that has no usable record, or `WAITING` while it loads. `key.hash` must be set. The origin is
+   * not asked if the entity is known to be absent.
+   */
   find(readContext: ReadContext, key: Key, table: DeclaredTable): ResultOrError | typeof WAITING {
     const { keyspace } = this.context;
     const name = key.latin1();
     table.checkEntity(name);
-    const absentUntil = this.resultCache.absences.until(key.hash, this.resultCache.markOf(key, table.epoch));
-    const isUnknown = table.entityFilter?.rulesOut(table.entityOf(name)) ?? false;
-    if (isUnknown || keyspace.now + readContext.options.leadMs <= absentUntil) {
+    // An entity is known to be absent if a recent load found nothing, or if the table's `entities` list lacks it.
+    const absentUntil = this.resultCache.absences.until(key.hash, this.resultCache.tagOf(key, table.epoch));
+    const isUnlisted = table.entityFilter?.rulesOut(table.entityOf(name)) ?? false;
+    // A background refresh sets `leadMs`, and needs an answer that stays valid for that much longer.
+    if (isUnlisted || keyspace.now + readContext.options.leadMs <= absentUntil) {
       table.stats.absentHits++;
       const { negativeTtlMs } = table.spec;
-      const unknownUntil = negativeTtlMs > 0 ? keyspace.now + negativeTtlMs : NEVER;
-      return { value: null, signature: ABSENT, validUntil: isUnknown ? unknownUntil : absentUntil };
+      const unlistedUntil = negativeTtlMs > 0 ? keyspace.now + negativeTtlMs : UNCACHEABLE;
+      return { value: null, signature: ABSENT, validUntil: isUnlisted ? unlistedUntil : absentUntil };
     }
-    // A running transaction cannot wait for a second load. Its writes to other keys do not affect this key, so it
-    // reuses the earlier load.
-    const work = `load ${name}`;
-    const earlier = readContext.recall(work, readContext.options.cannotWait ? table.epoch : undefined);
+    // Normally a connection's own write discards all the loads that it remembers. But a running transaction
+    // (`cannotWait`) cannot pause to load again. Passing the epoch lets it keep the load that was made for it before it
+    // began.
+    const workName = `load ${name}`;
+    const earlier = readContext.recall(workName, readContext.options.cannotWait ? table.epoch : undefined);
     const result =
       earlier ??
-      readContext.await(work, table.epoch, this.joinOrStartLoad(table, name), {
-        isOverwritten: this.resultCache.writes.watch(key.hash),
+      readContext.await(workName, table.epoch, this.joinOrStartLoad(table, name), {
+        isOverwritten: this.resultCache.writes.detector(key.hash),
       });
-    // Results derived from this value must not be cached, because nothing would tell them of a later change to it.
-    return result === WAITING || result instanceof ReplyError ? result : { ...result, validUntil: NEVER };
+    // This copy is for the current reader only. Results derived from it must not be cached, because it may not have
+    // been stored, and nothing would then tell them of a later change to it.
+    return result === WAITING || result instanceof ReplyError
+      ? result
+      : { ...result, validUntil: UNCACHEABLE };
   }
 
   declared({ tables }: Catalog): void {
     for (const table of tables) this.invalidated(table);
   }
 
+  /** Lists the origin's entities again, if the table has an `entities` function. */
   invalidated({ entityFilter }: DeclaredTable): void {
-    void entityFilter?.learn(this.context.keyspace.seed);
+    void entityFilter?.rebuild(this.context.keyspace.seed);
   }
 
   /** After a client's write, what the origin said about the key before may be out of date. */
@@ -76,7 +104,8 @@ export class Origins implements TableHooks {
     const { resultCache } = this;
     if (this.loads.size > 0) this.loads.delete(key.latin1());
     if (table.spec.negativeTtlMs > 0)
-      resultCache.absences.remove(key.hash, resultCache.markOf(key, table.epoch));
+      resultCache.absences.remove(key.hash, resultCache.tagOf(key, table.epoch));
+    // Marks the results derived from this key as stale. Deleting a key that had no record reports no other change.
     resultCache.watch.changed(key.hash, this.context.keyspace.now);
     table.entityFilter?.add(table.entityOf(key.latin1()));
   }
@@ -96,12 +125,14 @@ export class Origins implements TableHooks {
     }));
   }
 
+  /** Calls the origin, and caches the value, or its absence, unless the load is out of date by then. */
   private load(table: DeclaredTable, name: string, load: Load): Eventual<ResultOrError> {
     const { resultCache } = this;
     const { keyspace, clock, totals } = this.context;
     const { spec } = table;
     const entity = table.entityOf(name);
-    const { version } = resultCache.check([]);
+    // A new number from the store's version counter. No other load has it, so it serves as the value's signature.
+    const { version } = resultCache.check(NO_INPUTS);
     table.stats.loads++;
     totals.loads++;
     const call =
@@ -113,18 +144,19 @@ export class Origins implements TableHooks {
       const encoded = table.source.convert(name, returned, (value) => encodeResult(spec, value));
       if (encoded instanceof ReplyError) return encoded;
       const { value, elapsedMs } = encoded;
-      table.noteRun(elapsedMs, 0);
+      table.noteRun(elapsedMs, NO_INPUTS.length);
       const at = Math.max(keyspace.now, clock.epochMs());
       const key = keyspace.locate(Key.named(name));
       const isWanted = (): boolean => this.loads.get(name) === load && load.epoch === table.epoch;
       if (value === null && spec.negativeTtlMs > 0 && isWanted())
-        resultCache.absences.add(key.hash, resultCache.markOf(key, load.epoch), at + spec.negativeTtlMs, at);
+        resultCache.absences.add(key.hash, resultCache.tagOf(key, load.epoch), at + spec.negativeTtlMs, at);
       const result = { value, signature: value === null ? ABSENT : version, validUntil: at + spec.ttlMs };
-      const provenance = { epoch: load.epoch, leaves: [], check: { version, at } };
+      const provenance = { epoch: load.epoch, leaves: NO_INPUTS, check: { version, at } };
       return andThen(resultCache.put(table, key, result, provenance, isWanted), () => result);
     });
   }
 
+  /** Adds the entity to this turn's call of `loadMany`, and returns its own part of the outcome. */
   private async joinBatch(table: DeclaredTable, entity: string): Promise<CallResult> {
     let batch = this.batches.get(table);
     if (batch === undefined || batch.entities.length === MAX_BATCH_ENTITIES)

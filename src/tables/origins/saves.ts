@@ -1,3 +1,10 @@
+/*
+ * Write-through to a table's origin: the database or service behind its `load` and `save` functions.
+ *
+ * A "claim" fetches the records that a command needs, and runs the command again when they have arrived. So `require`
+ * is called at least twice for one write: first to start the saves, and again once they have ended. A `name` is a key
+ * as a string with one character per byte.
+ */
 import { ReplyError } from '../../base/index.js';
 import {
   type Claim,
@@ -19,6 +26,7 @@ import type { ResultCache } from '../result-cache/result-cache.js';
 import { messageOf, tableError } from '../result.js';
 import { OverdueSaves } from './overdue-saves.js';
 
+/** The name under which a command's claim holds its `Save`. */
 const SAVE = 'save';
 const NO_FIELDS: Encoded = { kind: Kind.Hash, bytes: packFields([]) };
 
@@ -29,6 +37,7 @@ export interface DryRun {
   readonly run: () => void;
 }
 
+/** The value that the dry run would give one key. */
 interface Change {
   readonly table: DeclaredTable;
   readonly value: Encoded;
@@ -46,11 +55,13 @@ interface OldValue {
  * in the same order.
  */
 class Save extends PendingFetch {
+  /** Completes when other writers of the keys may proceed. */
   readonly released = new PendingFetch('wait for a save');
   error: ReplyError | null = null;
   /** The keys whose save succeeded, or timed out and so may have succeeded. */
   readonly sent: string[] = [];
   oldValues: readonly OldValue[] = [];
+  /** Whether the command went on to run for real. */
   isApplied = false;
 }
 
@@ -70,7 +81,10 @@ export class Saves {
     private readonly changes: { written(key: Key): void },
   ) {}
 
-  /** Whether a command that writes these resident keys may run now. Throws if a save failed. */
+  /**
+   * Whether a command that writes these keys, which must be in memory, may run now. Throws if a save failed. `readsOld`
+   * is set if the new values depend on the old ones, as with `INCR`.
+   */
   require(claim: Claim, names: readonly string[], readsOld: boolean, dryRun: DryRun): boolean {
     const own = claim.joined(SAVE);
     if (own instanceof Save) {
@@ -85,15 +99,21 @@ export class Saves {
     const changes = this.changesOf(dryRun);
     if (changes.size === 0) return true;
     for (const [name, { table }] of changes) this.overdue.check(table.spec.name, name);
-    const values = [...changes].map(([name, change]) => ({ ...change, name, value: decoded(name, change) }));
+    const values = [...changes].map(([name, change]) => ({
+      ...change,
+      name,
+      value: decodeForSave(name, change),
+    }));
     const save: Save = new Save(SAVE, () => {
       this.release(save, names);
     });
     if (readsOld) save.oldValues = this.oldValuesOf([...changes.keys()]);
     for (const name of names) this.byKey.set(name, save);
-    void Promise.all(values.map(({ name, table, value }) => this.send(save, name, table, value))).then(() => {
-      save.complete();
-    });
+    void Promise.all(values.map(({ name, table, value }) => this.callSave(save, name, table, value))).then(
+      () => {
+        save.complete();
+      },
+    );
     return !claim.join(save, 0);
   }
 
@@ -136,6 +156,7 @@ export class Saves {
     return keyspace.peek(key) === Kind.Absent ? null : keyspace.header(key).version;
   }
 
+  /** Dry-runs the command, and returns its changes to tables that have `save`. Throws if one cannot be saved. */
   private changesOf(dryRun: DryRun): Map<string, Change> {
     const { keyspace } = this.context;
     const changes = new Map<string, Change>();
@@ -166,7 +187,7 @@ export class Saves {
     return changes;
   }
 
-  private async send(save: Save, name: string, table: DeclaredTable, value: unknown): Promise<void> {
+  private async callSave(save: Save, name: string, table: DeclaredTable, value: unknown): Promise<void> {
     const entity = table.entityOf(name);
     table.stats.saves++;
     this.context.totals.saves++;
@@ -214,7 +235,7 @@ function isSaveable(kind: Kind): boolean {
   return [Kind.Absent, Kind.String, Kind.Hash].some((saveable) => saveable === plainKind(kind));
 }
 
-function decoded(name: string, { table, value }: Change): unknown {
+function decodeForSave(name: string, { table, value }: Change): unknown {
   const { spec } = table;
   table.checkEntity(name);
   try {

@@ -10,6 +10,7 @@
  */
 import { CLIENT_KEYS, HashTable, NO_SLOT } from '../../storage/index.js';
 
+/** An entry's tag: whether a check has used it since the last sweep. */
 const UNUSED = 1;
 const USED = 2;
 /** Versions are stored as 31-bit offsets. */
@@ -32,6 +33,7 @@ export class InputWatch {
    * is the usual case between two batches of writes.
    */
   quietSince = 0;
+  /** By key hash: the version at which watching began, minus `baseVersion`. */
   private readonly since = new HashTable(2);
   private baseVersion = 0;
   /** The hash at which the next sweep starts. */
@@ -76,6 +78,7 @@ export class InputWatch {
     return this.changes.get(hash)?.find(({ since }) => since <= sinceVersion)?.at ?? null;
   }
 
+  /** Call when a key changes. Stops watching it, and remembers the time. */
   changed(hash: number, now: number): void {
     const { since, changes } = this;
     const slot = since.size === 0 ? NO_SLOT : since.find(hash);

@@ -1,3 +1,15 @@
+/*
+ * A "result" is a value that a table's function computed or loaded. It is cached as an ordinary record with a trailer,
+ * its "stamp" (see stamp.ts), which holds:
+ *
+ * - the leaves: the hashes of the written or loaded keys that the result was computed from, at any depth;
+ * - the signature: a number that differs whenever the inputs' values do;
+ * - the table's epoch: a checksum that changes when the table is redefined or invalidated;
+ * - when the result expires, and when it was last known to be current.
+ *
+ * A key is "located" once `Keyspace.locate` has found its hash and its record, and "resident" if using it needs no disk
+ * read.
+ */
 import { EMPTY_SPAN, type Span } from '../../base/index.js';
 import {
   ChangeCause,
@@ -18,6 +30,7 @@ import { NegativeCache } from './negative-cache.js';
 import { type Check, type Provenance, Stamp, withStamp } from './stamp.js';
 import { WriteClock } from './write-clock.js';
 
+/** The result for a key that does not exist. */
 export const NOTHING: Result = { value: null, signature: ABSENT, validUntil: Infinity };
 
 /**
@@ -25,8 +38,11 @@ export const NOTHING: Result = { value: null, signature: ABSENT, validUntil: Inf
  * are still current. Keys passed to its methods must be located.
  */
 export class ResultCache {
+  /** Tells whether a leaf has changed since a given version of the store. */
   readonly watch = new InputWatch(() => this.keyspace.takeVersion());
+  /** The keys that are known to have no value. */
   readonly absences = new NegativeCache();
+  /** Tells whether a client wrote a key while its value was being fetched. */
   readonly writes = new WriteClock();
   /** Set at shutdown. A function may still return after the store has closed. */
   isClosed = false;
@@ -75,7 +91,10 @@ export class ResultCache {
     return undefined;
   }
 
-  /** The fast freshness check, which reads no input. If it returns false, the result may still be current. */
+  /**
+   * The fast freshness check, which reads no input. The result must stay valid for `leadMs` more. If this returns
+   * false, the result may still be current.
+   */
   isFresh(stamp: Stamp, table: DeclaredTable, leadMs: number): boolean {
     if (stamp.epoch !== table.epoch || this.keyspace.now + leadMs > stamp.validUntil) return false;
     const { leafCount, checkedVersion } = stamp;
@@ -110,7 +129,7 @@ export class ResultCache {
     return leaves.every((hash) => this.watch.isUnchanged(hash, Infinity));
   }
 
-  /** Starts to watch inputs that have just been read. */
+  /** Starts to watch inputs that have just been read. Returns a new store version and the time, for the stamp. */
   check(leaves: readonly number[]): Check {
     const version = this.keyspace.takeVersion();
     if (this.seesWrites) for (const hash of leaves) this.watch.add(hash, version);
@@ -141,7 +160,7 @@ export class ResultCache {
   /**
    * The key's mark in `NegativeCache`. `state` is the input signature or table epoch for which the key has no value.
    */
-  markOf(key: Span, state: number): number {
+  tagOf(key: Span, state: number): number {
     return (digestOf(this.keyspace.seed, key) / 2 + state / 2) % 2 ** 52;
   }
 

@@ -1,11 +1,16 @@
 /*
  * A stamp is the trailer of a computed or loaded record, and says which inputs the record depends on. Numbers are
- * little-endian.
+ * little-endian, and times are Unix milliseconds.
  *
- *     signature:f64  validUntil:f64  checkedVersion:f64  checkedAt:f64  epoch:i32  then for each leaf  hash:i32
+ *     offset  field           type  meaning
+ *     0       signature       f64   differs whenever the values of the record's inputs do
+ *     8       validUntil      f64   when the record goes out of date, even if no input changes
+ *     16      checkedVersion  f64   the store's version when the record was last known to be current
+ *     24      checkedAt       f64   the time at which its inputs were last read
+ *     32      epoch           i32   a checksum of the table's definition and latest invalidation
+ *     36...   leaves          i32   one key hash for each leaf
  *
- * The leaves are the raw and loaded keys that the record derives from, at any depth. The record was known to be current
- * at store version `checkedVersion`, at the time `checkedAt`.
+ * The leaves are the written and loaded keys that the record derives from, at any depth.
  */
 import { EMPTY_REGION, Span } from '../../base/index.js';
 import { TRAILER_SIZE_BYTES } from '../../storage/index.js';
@@ -23,6 +28,7 @@ export interface Check {
   readonly at: number;
 }
 
+/** What a result was made from, and when: the part of a stamp that is not in the `Result`. */
 export interface Provenance {
   readonly epoch: number;
   readonly leaves: readonly number[];
@@ -76,6 +82,7 @@ export class Stamp {
     this.view.setFloat64(this.start + CHECKED_VERSION, version, true);
   }
 
+  /** Records that the inputs were read again, and were unchanged. */
   renew({ version, at }: Check): void {
     this.renewVersion(version);
     this.view.setFloat64(this.start + CHECKED_AT, at, true);

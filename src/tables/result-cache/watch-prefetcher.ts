@@ -5,7 +5,11 @@ import { Stamp } from './stamp.js';
 
 const MAX_LEAVES = 64;
 
-/** Prefetches into the CPU cache the `InputWatch` entries that the next few requests will check. */
+/**
+ * Prefetches into the CPU cache the `InputWatch` entries that the next few requests will check. A cached result's stamp
+ * lists its inputs' hashes (its "leaves"), and checking the result looks up each one. Touching the entries together
+ * lets their cache misses overlap.
+ */
 export class WatchPrefetcher implements StampPrefetcher {
   private readonly stamp = new Stamp();
   private readonly hashes = new Int32Array(MAX_LEAVES);
@@ -15,11 +19,13 @@ export class WatchPrefetcher implements StampPrefetcher {
 
   add(bytes: Span): void {
     const stamp = this.stamp.open(bytes);
+    // No input has changed since this result was checked, so its check will look nothing up.
     if (stamp.checkedVersion >= this.watch.quietSince) return;
     for (let index = 0; index < stamp.leafCount && this.count < MAX_LEAVES; index++)
       this.hashes[this.count++] = stamp.leaf(index);
   }
 
+  /** The return value is meaningless. It keeps the compiler from removing the reads. */
   prefetch(): number {
     const { hashes, count, watch } = this;
     let sink = 0;

@@ -6,6 +6,7 @@ const BUCKETS = 1 << 14;
  */
 export class WriteClock {
   private readonly writtenAt = new Float64Array(BUCKETS);
+  /** A logical clock, which counts writes. */
   private now = 0;
 
   note(hash: number): void {
@@ -17,7 +18,7 @@ export class WriteClock {
   }
 
   /** Returns a function that tells whether the key has been written since this call. */
-  watch(hash: number): () => boolean {
+  detector(hash: number): () => boolean {
     const since = this.now;
     return () => this.writtenAt[hash & (BUCKETS - 1)] > since;
   }

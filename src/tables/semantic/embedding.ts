@@ -1,7 +1,9 @@
 /*
- * The layout of an embedding in its record. Numbers are little-endian. `space` is explained in `SemanticSpec`.
+ * The layout of an embedding in its record. Numbers are little-endian.
  *
- *     space:u32  then for each dimension  value:f32
+ *     | space: u32 | one f32 for each dimension |
+ *
+ * `space` is a checksum of the table's name and `version`. It keeps embeddings of different models from being compared.
  */
 import { Span } from '../../base/index.js';
 import { FLOAT_BYTES, type Key, type Keyspace } from '../../storage/index.js';
@@ -19,6 +21,7 @@ export function faultOf({ dim }: SemanticSpec, floats: Span): string | null {
   return vector.some((value) => value !== 0) ? null : 'is all zeros, and so has no direction';
 }
 
+/** Copies the bytes, which may not be aligned for a `Float32Array`. */
 export function vectorOf(floats: Span): Float32Array {
   return new Float32Array(new Uint8Array(floats.subarray()).buffer);
 }
@@ -27,6 +30,7 @@ export function floatsOf({ buffer, byteOffset, byteLength }: Float32Array): Span
   return Span.of(Buffer.from(buffer, byteOffset, byteLength));
 }
 
+/** The bytes to store for a vector. */
 export function embeddingOf({ space }: SemanticSpec, floats: Span): Span {
   const embedding = new Span().allocate(SPACE_BYTES + floats.length);
   embedding.region.view.setUint32(embedding.start, space, true);

@@ -7,6 +7,7 @@ import { type Batch, type Candidate, type Order, type Report, type Search, STOP 
 
 /** When more than this is queued for the index thread, writers and searches wait. */
 export const MAX_QUEUED_BYTES = 4 * 1024 * 1024;
+/** The assumed size of an order, not counting its name and vector. */
 const BYTES_PER_ORDER = 256;
 
 /** The orders that are sent in one message, and a callback for each search among them. */
@@ -19,18 +20,24 @@ class PendingBatch {
 export interface ThreadListener {
   /** The memory limit for all indexes together. */
   maxBytes(): number;
+  /** The thread has answered a batch, or has reported its progress. */
   reported(report: Report): void;
   /** The thread is gone, and its indexes with it. */
   failed(cause: string): void;
 }
 
-/** The main thread's handle on the index thread. The orders of one turn of the event loop are sent as one batch. */
+/**
+ * The main thread's handle on the thread that holds the similarity indexes. An "order" is a command for that thread,
+ * such as put, remove or search. The orders of one turn of the event loop are sent as one batch, and the thread answers
+ * each batch with a report.
+ */
 export class IndexThread {
   /** Set while the queue is full. This pending fetch completes when there is room again. */
   backlog: PendingFetch | null = null;
   readonly worker: Worker = startThread('tables/semantic/worker/main');
   private readonly exited: Promise<void>;
   private next: PendingBatch | null = null;
+  /** The batches that await their report, oldest first. */
   private readonly sent: PendingBatch[] = [];
   private queuedBytes = 0;
   private isOver = false;
@@ -76,6 +83,7 @@ export class IndexThread {
     return new Promise((resolve) => this.nextBatch().callbacks.push(resolve));
   }
 
+  /** Resolves once the queue is not full. */
   room(): Promise<void> {
     return new Promise((resolve) => {
       if (this.backlog === null) resolve();
@@ -84,7 +92,7 @@ export class IndexThread {
   }
 
   /** Sends a batch even if there are no orders, so that the thread learns of a new memory limit. */
-  sendLimit(): void {
+  sendTotalLimit(): void {
     this.nextBatch();
   }
 

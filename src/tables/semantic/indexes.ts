@@ -1,3 +1,8 @@
+/*
+ * A semantic table's records carry embeddings, and its index finds those nearest to a query. The indexes live in a
+ * worker thread. A "raw" record is one that a client wrote without `COST`. Any other is "recomputable", and may be
+ * dropped.
+ */
 import { type Span, toByteText } from '../../base/index.js';
 import { Key, Kind, NO_EXPIRY, type PendingFetch, RAW } from '../../storage/index.js';
 import type { Catalog } from '../catalog.js';
@@ -40,7 +45,7 @@ export class Indexes implements ThreadListener, TableHooks {
     return bytes;
   }
 
-  /** Set while writers must wait. */
+  /** Set while the index thread's queue is full. Writers must wait until it completes. */
   get backlog(): PendingFetch | null {
     return this.thread?.backlog ?? null;
   }
@@ -49,6 +54,7 @@ export class Indexes implements ThreadListener, TableHooks {
     return this.byTable.get(table);
   }
 
+  /** Keeps each index whose keys and embeddings are unaffected by the reload, and rebuilds or closes the others. */
   declared({ tables }: Pick<Catalog, 'tables'>): void {
     const previous = this.byTable;
     this.byTable = new Map();
@@ -58,7 +64,7 @@ export class Indexes implements ThreadListener, TableHooks {
       const index =
         old?.signature === signature ? Object.assign(old, { table }) : new TableIndex(table, signature);
       this.byTable.set(index.name, index);
-      if (index === old) this.sendBound(index);
+      if (index === old) this.sendTableLimit(index);
       else this.scheduleRebuild(index);
     }
     for (const index of previous.values()) {
@@ -75,7 +81,7 @@ export class Indexes implements ThreadListener, TableHooks {
   }
 
   /** Sends a resident key's current embedding, or its removal, to its table's index, if the table has one. */
-  changed(key: Key, isRemoved: boolean): void {
+  changed(key: Key, isRemoved = false): void {
     const index = this.thread === null ? undefined : this.indexOf(key);
     if (index === undefined) return;
     const { keyspace } = this.context;
@@ -106,6 +112,7 @@ export class Indexes implements ThreadListener, TableHooks {
     const index = this.named(name);
     await index?.ready(this.context.clock);
     while (this.backlog !== null) await this.thread?.room();
+    // A reload during the waits may have changed the embeddings' length, or their `space` (the table's version).
     const { dim, space } = index?.table.spec.semantic ?? {};
     if (this.named(name) !== index || dim !== semantic.dim || space !== semantic.space)
       throw indexError(name, 'was replaced by a reload');
@@ -115,7 +122,7 @@ export class Indexes implements ThreadListener, TableHooks {
   }
 
   tick(): void {
-    if (this.sentMaxBytes !== this.maxBytes()) this.thread?.sendLimit();
+    if (this.sentMaxBytes !== this.maxBytes()) this.thread?.sendTotalLimit();
     this.sentMaxBytes = this.maxBytes();
     if (this.due.size === 0 || this.context.clock.monotonicMs() < this.retriesAt) return;
     const indexes = [...this.due];
@@ -152,6 +159,10 @@ export class Indexes implements ThreadListener, TableHooks {
     this.retry([...this.byTable.values()], cause);
   }
 
+  /**
+   * Fills these indexes from one scan of the keyspace. An index that a reload or a failure takes over meanwhile gets
+   * another `rebuild` token, and is skipped from then on.
+   */
   private async rebuild(indexes: readonly TableIndex[]): Promise<void> {
     const { engine, keyspace, clock } = this.context;
     const rebuild = Symbol();
@@ -169,7 +180,7 @@ export class Indexes implements ThreadListener, TableHooks {
           if (!isInThisRebuild(index) || keyspace.peek(key) === Kind.Absent) return;
           // An answer that was stored under another `version` of the table is stale.
           if (storedFloats(keyspace, key, index.table.spec.semantic) === null) this.dropIfRecomputable(key);
-          else this.changed(key, false);
+          else this.changed(key);
         });
       }
       for (const index of indexes.filter(isInThisRebuild)) index.complete();
@@ -198,11 +209,11 @@ export class Indexes implements ThreadListener, TableHooks {
 
   private open(index: TableIndex): void {
     this.thread?.send({ type: 'open', table: index.name, dim: index.table.spec.semantic.dim });
-    this.sendBound(index);
+    this.sendTableLimit(index);
   }
 
-  private sendBound({ name, table }: TableIndex): void {
-    this.thread?.send({ type: 'bound', table: name, maxBytes: table.spec.maxmemoryBytes });
+  private sendTableLimit({ name, table }: TableIndex): void {
+    this.thread?.send({ type: 'limit', table: name, maxBytes: table.spec.maxmemoryBytes });
   }
 
   private dropIfRecomputable(key: Key): void {

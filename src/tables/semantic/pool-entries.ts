@@ -1,3 +1,7 @@
+/*
+ * An "entry" is a record with an embedding. The pool's "gate" is a reader-writer lock that keeps the ring from changing
+ * during an operation.
+ */
 import { type Backend, checkKeepsEmbeddings, type Operation, type Pool } from '../../proxy/index.js';
 import { Key, type Keyspace, NO_EVENT_TIME } from '../../storage/index.js';
 import { floatsOf } from './embedding.js';

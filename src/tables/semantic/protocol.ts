@@ -1,5 +1,6 @@
 /* The messages between the main thread and the index thread. Names are byte text (one character per byte). */
 
+/** Asks for the `count` entries most similar to `vector`, with a cosine similarity of at least `threshold`. */
 export interface Search {
   readonly vector: Float32Array;
   readonly threshold: number;
@@ -11,6 +12,7 @@ export interface IndexedEntry {
   readonly vector: Float32Array;
   /** Infinity for never. */
   readonly expiresAt: number;
+  /** Whether a client wrote the record without `COST`, so that it cannot be made again. */
   readonly isRaw: boolean;
 }
 
@@ -22,9 +24,11 @@ export type Order =
   /** Creates an empty index, replacing any that the table has. */
   | { readonly type: 'open'; readonly table: string; readonly dim: number }
   | { readonly type: 'close'; readonly table: string }
-  | { readonly type: 'bound'; readonly table: string; readonly maxBytes: number }
+  /** Sets the memory limit of one table's index. */
+  | { readonly type: 'limit'; readonly table: string; readonly maxBytes: number }
   | ({ readonly type: 'put'; readonly table: string } & IndexedEntry)
   | { readonly type: 'remove'; readonly table: string; readonly name: string }
+  /** Removes every entry that is not raw. */
   | { readonly type: 'invalidate'; readonly table: string }
   | ({ readonly type: 'search'; readonly table: string } & Search);
 
@@ -48,7 +52,7 @@ export interface Candidate {
 export interface IndexCounts {
   readonly entries: number;
   readonly bytes: number;
-  /** The rows not yet linked into a graph. Every search must scan them. */
+  /** How many vectors are not yet in a search graph. Every search must scan them. */
   readonly backlog: number;
 }
 

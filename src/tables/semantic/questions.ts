@@ -24,6 +24,7 @@ interface Load {
 
 /** A question is a text that is being looked up. Its concurrent look-ups share this state. */
 class Question {
+  /** How many look-ups of this text are in progress. */
   askers = 0;
   vector: Promise<Float32Array> | null = null;
   load: Load | null = null;
@@ -45,6 +46,10 @@ export class Questions implements TableHooks {
     private readonly entries: Entries,
   ) {}
 
+  /**
+   * Embeds the text and searches the table. If nothing matches, calls the table's `load` (`semantic.answer`), if it has
+   * one, and stores the answer as a new entry.
+   */
   async ask(table: SemanticTable, text: string, options: Omit<Search, 'vector'>): Promise<Finding> {
     // The text is hashed because it may be far longer than a key can be.
     const name = table.spec.prefix + createHash('sha256').update(text).digest('hex');
@@ -94,7 +99,7 @@ export class Questions implements TableHooks {
   private async embed(table: SemanticTable, question: Question): Promise<Float32Array> {
     const { semantic } = table.spec;
     table.stats.embeds++;
-    const { value } = await call(table.embedder, question, semantic.embed, (returned) => {
+    const { value } = await callAndConvert(table.embedder, question, semantic.embed, (returned) => {
       const floats = encode('vector', returned)?.bytes;
       if (floats === undefined) throw new Error('it gave no vector');
       const fault = faultOf(semantic, floats);
@@ -110,7 +115,7 @@ export class Questions implements TableHooks {
     table.stats.loads++;
     this.context.totals.loads++;
     const toBytes = (returned: unknown): Span | undefined => encodeResult(spec, returned)?.bytes;
-    const { value, elapsedMs } = await call(table.source, question, spec.semantic.answer, toBytes);
+    const { value, elapsedMs } = await callAndConvert(table.source, question, spec.semantic.answer, toBytes);
     if (value === undefined) return [];
     const answer = { name, value, vector, costMs: spec.costMs ?? elapsedMs };
     // The call has already been paid for, so return the answer even if it cannot be stored.
@@ -122,7 +127,7 @@ export class Questions implements TableHooks {
 }
 
 /** Throws a `ReplyError` if the function fails, or if `read` throws at what it returned. */
-async function call<Value>(
+async function callAndConvert<Value>(
   source: FunctionRunner,
   { name, text }: Question,
   run: ((text: string) => unknown) | null,

@@ -13,7 +13,10 @@ const MAX_SEARCHES = 6;
 /** Similarities are rounded to about float32 precision, so that a vector and its multiple score exactly 1. */
 const SIMILARITY_STEPS = 1e6;
 
-/** The similarity of a located, resident key's embedding to `vector`. Null unless the key is an entry of the table. */
+/**
+ * The similarity of a key's embedding to `vector`. Null unless the key is an entry of the table. The key must have been
+ * through `Keyspace.locate`, and must need no disk read.
+ */
 export function similarityOf(
   keyspace: Keyspace,
   { spec }: SemanticTable,
@@ -56,6 +59,7 @@ export class StoreEntries implements Entries {
     header.costMs = answer.costMs;
     if (!isWanted()) return;
     await this.engine.visit([keyspace.locate(Key.named(answer.name))], 'headers', (key) => {
+      // A record that a client wrote without `COST` is "raw", and a loaded answer must not replace it.
       const isRaw = keyspace.peek(key) !== Kind.Absent && keyspace.header(key).costMs === RAW;
       if (!isRaw && isWanted())
         keyspace.put(key, header, answer.value, embeddingOf(spec.semantic, floatsOf(answer.vector)));

@@ -14,7 +14,7 @@ interface Waiting {
 }
 
 /**
- * Queues a proxy's events on their way to the pool. A "fold" adds events to an entity's tiles (see fold.ts). Each
+ * Queues a proxy's events on their way to the pool. A "fold" adds events to an entity's aggregates (see fold.ts). Each
  * entity has at most one fold in progress, and events that arrive meanwhile are combined into the next fold. Each
  * connection's limit on requests in flight bounds the queues.
  */
@@ -33,6 +33,7 @@ export class AddQueues {
     this.byKey.set(key, queue);
     while (queue.length > 0) {
       const [first] = queue;
+      // One fold takes only events with the same table definition, and of the same import (`landing`) or of none.
       const end = queue.findIndex(
         ({ event, table }, index) =>
           index === MAX_EVENTS_PER_FOLD ||

@@ -12,6 +12,9 @@
  * 2. A refresh reads the standby hash, then the key, and writes only if the hash is unchanged. It leaves a mark in
  *    place while the marked commit may still happen.
  * 3. A copy starts with the name of the ring that it was made for, because another ring has other standbys.
+ *
+ * A "batch" is an import of past events, numbered by its "generation". The batch key says which batch is current. The
+ * pool's "gate" is a reader-writer lock that keeps the ring from changing during an operation.
  */
 import { causeOf, ReplyError, Span } from '../../base/index.js';
 import { type Pool, type Standby, standbysOf } from '../../proxy/index.js';

@@ -5,14 +5,18 @@
  * 2. Its events are staged beside each entity's other tiles, where reads do not look.
  * 3. `commit` makes the generation current for all entities, with one write to the table's batch key.
  *
- * The batch key is a hash with one field, which holds three numbers:
+ * A "tile" holds the aggregates of an entity's events in one period. A `landing` is a batch that is being staged.
  *
- *     generation end-ms latest-generation-begun
+ * The batch key is a hash with one field. Its value is three numbers, separated by spaces:
+ *
+ *     <the current generation> <its end time in ms> <the latest generation to have begun>
+ *
+ * The generator functions yield a request to read that key. `begin` and `commit` return a compare-and-swap to apply.
  */
 import { ReplyError, Span } from '../../base/index.js';
 import { TableError } from '../../storage/index.js';
 import { tableError } from '../result.js';
-import type { Change, FieldRequest, Snapshot, Steps } from './steps.js';
+import type { Change, Snapshot, Steps } from './steps.js';
 import type { WindowTable } from './window-table.js';
 
 export const BATCH_FIELD = 'batch';
@@ -31,6 +35,7 @@ export interface StagedBatch extends Batch {
   readonly replaces: number;
 }
 
+/** The batch key's content: the current batch, the latest generation begun, and the field as it was stored. */
 interface Batches extends Batch {
   readonly begun: number;
   readonly stored: Span | null;
@@ -44,18 +49,15 @@ export function isBatchKey(key: Span): boolean {
   return key.startsWith(KEY_PREFIX);
 }
 
-export function batchRequest(key: string, mayLag: boolean): FieldRequest {
-  return { key, fields: FIELDS, mayLag };
-}
-
 /** Whether a batch key shows this generation as the latest to have begun, and not as committed. */
 export function mayYetCommit({ fields }: Snapshot, generation: number): boolean {
   const [committed, , begun] = fields.get(BATCH_FIELD)?.latin1().split(' ').map(Number) ?? [];
   return begun === generation && committed !== generation;
 }
 
-export function* readBatch(table: string, mayLag: boolean): Steps<Batches> {
-  const stored = (yield batchRequest(batchKey(table), mayLag)).fields.get(BATCH_FIELD) ?? null;
+/** With `mayLag`, a proxy may answer from a copy that is up to `max-staleness` old. */
+export function* readBatch(table: string, { mayLag }: { mayLag: boolean }): Steps<Batches> {
+  const stored = (yield { key: batchKey(table), fields: FIELDS, mayLag }).fields.get(BATCH_FIELD) ?? null;
   if (stored === null) return { generation: 0, endMs: -Infinity, begun: 0, stored };
   const [generation, endMs, begun] = stored.latin1().split(' ').map(Number);
   if (!Number.isSafeInteger(begun)) throw new TableError(`ERR the key '${batchKey(table)}' is damaged`);
@@ -63,7 +65,7 @@ export function* readBatch(table: string, mayLag: boolean): Steps<Batches> {
 }
 
 export function* begin(table: string, endMs: number, now: number): Steps<Change & { landing: StagedBatch }> {
-  const batches = yield* readBatch(table, false);
+  const batches = yield* readBatch(table, { mayLag: false });
   // Based on the clock, so that no generation is reused if the batch key is lost.
   const generation = Math.max(batches.begun + 1, Math.floor(now / 1000));
   const landing = { generation, endMs, replaces: batches.generation };
@@ -71,7 +73,7 @@ export function* begin(table: string, endMs: number, now: number): Steps<Change 
 }
 
 export function* commit(table: string, landing: StagedBatch): Steps<Change> {
-  const batches = yield* readBatch(table, false);
+  const batches = yield* readBatch(table, { mayLag: false });
   if (batches.begun !== landing.generation) throw superseded();
   return { ...changeTo(table, batches, landing, batches.begun), commits: landing.generation };
 }
@@ -90,6 +92,7 @@ export function superseded(): ReplyError {
   return new ReplyError('ERR this batch is void, as another has begun since or the keys were flushed');
 }
 
+/** The text by which a client names its batch, from `FEATURE.BATCH BEGIN` until the commit. */
 export function tokenOf({ generation, replaces, endMs }: StagedBatch): string {
   return `${generation}:${replaces}:${endMs}`;
 }

@@ -2,6 +2,11 @@
  * Folds events into an entity's tiles: each event is added to the aggregates of the tile that covers its time. A fold
  * usually reads and writes only the head (see head.ts) and the events' own tiles. Occasionally it "sweeps": it reads
  * all the tiles, to remove those that are no longer needed.
+ *
+ * A "tile" holds the aggregates of an entity's events in one period, such as an hour. An entity is stored as one hash,
+ * with a field for each tile, and a "head" field that describes the tiles. The tiles form "series": one for the stream
+ * of live events, and one for each batch (an import of past events). A batch is numbered by its "generation". An
+ * event's `landing` is the batch that it is being imported in, or null.
  */
 import type { Random, Span } from '../../base/index.js';
 import { readBatch, type StagedBatch, superseded } from './batches.js';
@@ -14,7 +19,10 @@ import type { WindowTable } from './window-table.js';
 /** A sweep must list every tile, so it waits until the expired tiles span this share of `retain`. */
 const SWEEP_SHARE = 1 / 8;
 
-/** The events must all be of the stream, or all of one batch. */
+/**
+ * Yields requests for the entity's fields, and returns the write to make. The write applies only if the head is still
+ * unchanged. The events must all be of the stream, or all of one batch.
+ */
 export function* fold(
   table: WindowTable,
   key: string,
@@ -25,13 +33,14 @@ export function* fold(
   const [{ landing }] = events;
   const generation = landing?.generation ?? STREAM;
   const names = events.map(({ timeMs }) => tileName(generation, table.tileOf(timeMs)));
-  const current = landing?.replaces ?? (yield* readBatch(table.name, true)).generation;
+  const current = landing?.replaces ?? (yield* readBatch(table.name, { mayLag: true })).generation;
 
+  // The first round reads only the fields that it needs. If a sweep is due, a second round reads all (null).
   for (let fields: string[] | null = [HEAD, ...new Set(names)]; ; fields = null) {
     const snapshot: Snapshot = yield { key, fields };
     const head = table.headOf(key, snapshot) ?? Head.create(table.spec, random.float());
-    const hasPurged = purge(head, current, landing);
-    const series = advance(table, head, events, now);
+    const hasPurged = purgeBatches(head, current, landing);
+    const series = advanceSeries(table, head, events, now);
     const isSweepDue = series.retainedFrom - series.sweptTo > table.tileOf(table.spec.retainMs) * SWEEP_SHARE;
     if (fields !== null && snapshot.exists && (hasPurged || isSweepDue)) continue;
 
@@ -44,7 +53,7 @@ export function* fold(
 }
 
 /** Removes replaced and abandoned batches from the head. Returns whether there were any. */
-function purge(head: Head, current: number, landing: StagedBatch | null): boolean {
+function purgeBatches(head: Head, current: number, landing: StagedBatch | null): boolean {
   const { series } = head;
   const newest = landing?.generation ?? current;
   if (landing !== null && series.some(({ generation }) => generation > newest)) throw superseded();
@@ -57,7 +66,7 @@ function purge(head: Head, current: number, landing: StagedBatch | null): boolea
 }
 
 /** Returns the events' series, created if needed, with its bounds updated for these events. */
-function advance(table: WindowTable, head: Head, events: readonly WindowEvent[], now: number): Series {
+function advanceSeries(table: WindowTable, head: Head, events: readonly WindowEvent[], now: number): Series {
   const { retainMs } = table.spec;
   const generation = events[0].landing?.generation ?? STREAM;
   let series = head.series.find((each) => each.generation === generation);
@@ -86,6 +95,7 @@ function advance(table: WindowTable, head: Head, events: readonly WindowEvent[],
   return series;
 }
 
+/** Adds the events to their tiles, and returns the fields to write. */
 function foldInto(
   table: WindowTable,
   head: Head,

@@ -6,12 +6,14 @@
  * Series 0 is the stream of live events. Every other series is an imported batch (see batches.ts), and is numbered by
  * the batch's generation.
  *
- * The field `head` describes the other fields. This is its layout, where `count` is a varint:
+ * The field `head` describes the other fields. Its layout follows, where `var` is a varint. `Head` and `Series` explain
+ * the values.
  *
- *     format:u8  id:f64  writeCount:count  tileMs:count  purgedBelow:count
- *     columns:count  then for each  kind:u8 id:u32
- *     series:count   then for each  generation:count  retainMs:count  newestMs first retainedFrom sweptTo:f64
- *     writes:count   then for each  writeCount:count  tile:f64
+ *     format:u8 | id:f64 | writeCount:var | tileMs:var | purgedBelow:var
+ *     number of columns:var, then for each   kind:u8 | id:u32
+ *     number of series:var, then for each    generation:var | retainMs:var | newestMs:f64 | first:f64 |
+ *                                            retainedFrom:f64 | sweptTo:f64
+ *     number of writes:var, then for each    writeCount:var | tile:f64
  */
 import type { Span } from '../../base/index.js';
 import { DamagedTiles, Packer, Unpacker } from './packing.js';
@@ -27,6 +29,7 @@ const MAX_WRITES = 6;
 /** The tiles of the stream, or of one batch. `first`, `retainedFrom` and `sweptTo` are tile numbers. */
 export interface Series {
   readonly generation: number;
+  /** The time of the newest event. */
   newestMs: number;
   /** The oldest tile that the series ever had. */
   first: number;
@@ -112,6 +115,7 @@ export class Head {
     return packer.finish();
   }
 
+  /** Counts an event for this tile. When `writes` is full, its two oldest entries are merged. */
   noteWrite(tile: number): void {
     const { writes } = this;
     while (writes.length > 0 && writes[writes.length - 1].tile >= tile) writes.pop();

@@ -1,3 +1,7 @@
+/*
+ * A "tile" holds the aggregates of an entity's events in one period, such as an hour. A read merges many tiles, so the
+ * merged form of the complete ones is cached for each entity. A `name` is an entity's key.
+ */
 import {
   type Engine,
   Key,
@@ -70,6 +74,7 @@ export class MergedCache {
 
   private locate(name: string, isPast: boolean): Key | null {
     if (name.length >= MAX_KEY_BYTES) return null;
-    return this.engine.keyspace.locate(Key.named((isPast ? PAST : PRESENT) + name), true);
+    const isInternal = true;
+    return this.engine.keyspace.locate(Key.named((isPast ? PAST : PRESENT) + name), isInternal);
   }
 }

@@ -1,7 +1,12 @@
 /*
- * What the cache of merged tiles holds for one entity. read.ts explains cores, and packing.ts the encoding.
+ * What the cache of merged tiles holds for one entity. A "tile" holds the aggregates of an entity's events in one
+ * period, such as an hour. A "core" is a run of complete tiles, merged so that each read need not merge them again.
+ * There is one core for each window length.
  *
- *     id:f64  writeCount:count  generation:count  then for each core  length:count  from:f64  to:f64  tile:span
+ * In the layout, `var` is a varint, and `tile` is a varint length followed by that many bytes:
+ *
+ *     id:f64 | writeCount:var | generation:var
+ *     then for each core   window length:var | from:f64 | to:f64 | tile
  */
 import { Span } from '../../base/index.js';
 import { Packer, Unpacker } from './packing.js';
@@ -18,7 +23,10 @@ export interface Core extends Range {
 }
 
 export interface Merged {
-  /** The head's id and count of writes, and the batch's generation, when the cores were last known to be correct. */
+  /**
+   * The entity's state when the cores were last known to be correct: the random id of its hash, its count of events,
+   * and the number of the table's current batch (import of past events).
+   */
   readonly id: number;
   readonly writeCount: number;
   readonly generation: number;

@@ -1,6 +1,10 @@
-/* The binary encoding of tiles and heads. A double is little-endian, and a count is a base-128 varint. */
+/*
+ * The binary encoding of a window table's stored data. A "count" is a base-128 varint, a "word" a u32 and a "double" an
+ * f64, both little-endian. Text and spans are a count of bytes, followed by the bytes.
+ */
 import { ByteBuilder, EMPTY_REGION, type Span } from '../../base/index.js';
 
+/** Set in each byte of a varint but the last. */
 const MORE = 0x80;
 const scratch = new ByteBuilder(8192);
 

@@ -1,9 +1,15 @@
+/*
+ * "Steps" are generators that yield requests for hash fields, so that the same logic runs on local records and on a
+ * proxy's backends. A "batch" is an import of past events that replaces a table's history up to an end time. Batches
+ * are numbered by "generation", and the table's "batch key" says which one is current. A request with `mayLag` accepts
+ * a batch key that is up to `max-staleness` old.
+ */
 import { isWrongType, pairsOf, ReplyError, type Span } from '../../base/index.js';
 import type { Destination, Pool, Words } from '../../proxy/index.js';
 import { Key } from '../../storage/index.js';
 import type { Context } from '../context.js';
 import { BatchCopies } from './batch-copies.js';
-import { batchRequest } from './batches.js';
+import { BATCH_FIELD } from './batches.js';
 import type { Change, FieldRequest, Snapshot, Steps } from './steps.js';
 
 const MAX_TRIES = 200;
@@ -12,7 +18,7 @@ const MAX_BACKOFF_MS = 20;
 /**
  * Runs window steps (see steps.ts) against the pool. A change is a compare-and-swap on the hash's guard field, and is
  * recomputed if the guard has changed. So no proxy's write can undo another's. Callers must be inside
- * `pool.gate.during`.
+ * `pool.gate.shared`, which keeps the ring from changing.
  */
 export class PoolRunner {
   /** Cached reads of batch keys, for requests with `mayLag`. There is one entry per window table. */
@@ -23,7 +29,7 @@ export class PoolRunner {
     private readonly context: Context<'engine' | 'clock' | 'random'>,
     private readonly pool: Pool,
   ) {
-    this.copies = new BatchCopies(context, pool, (key) => this.fetch(batchRequest(key, false)));
+    this.copies = new BatchCopies(context, pool, (key) => this.fetch({ key, fields: [BATCH_FIELD] }));
   }
 
   async run<Result>(steps: Steps<Result>): Promise<Result> {
@@ -55,6 +61,7 @@ export class PoolRunner {
     throw new ReplyError('TRYAGAIN other writers keep changing the key, and nothing was written');
   }
 
+  /** Call when the pool has been flushed. */
   forget(): void {
     this.recentBatchKeys.clear();
     this.copies.forget();
@@ -68,6 +75,7 @@ export class PoolRunner {
     await this.pool.gate.shared(() => this.copies.refresh(key));
   }
 
+  /** Fetches the fields, or reuses a recent read of a batch key. Only requests for batch keys define `mayLag`. */
   private answer(request: FieldRequest): Promise<Snapshot> {
     const { key, mayLag } = request;
     if (mayLag === undefined) return this.fetch(request);

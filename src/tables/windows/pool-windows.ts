@@ -1,6 +1,12 @@
+/*
+ * A "tile" holds the aggregates of an entity's events in one period, such as an hour. A "batch" is an import of past
+ * events that replaces a table's history up to an end time. Batches are numbered by "generation", and the table's
+ * "batch key" says which one is current. The pool's "gate" is a reader-writer lock that keeps the ring from changing
+ * during an operation.
+ */
 import type { Pool } from '../../proxy/index.js';
 import type { Key } from '../../storage/index.js';
-import type { ReadContext } from '../read-context.js';
+import { NO_SIGNATURE, type ReadContext } from '../read-context.js';
 import { failureOf, type ResultOrError, type WAITING } from '../result.js';
 import { AddQueues } from './add-queues.js';
 import { isBatchKey } from './batches.js';
@@ -44,13 +50,14 @@ export class PoolWindows extends Windows {
       this.context.engine.finishCommand();
       return this.resultOf(table, query, readout);
     });
-    return readContext.await(name, NaN, work.catch(failureOf), { isQuick: true });
+    return readContext.await(name, NO_SIGNATURE, work.catch(failureOf), { isQuick: true });
   }
 
   changeInPool<Returned extends Change>(makeSteps: () => Steps<Returned>): Promise<Returned> {
     return this.poolRunner.change(makeSteps);
   }
 
+  /** Adds an event to the entity's tiles, together with any others that are queued for the entity. */
   addInPool(table: WindowTable, key: string, event: WindowEvent): Promise<void> {
     const { clock, random } = this.context;
     return this.queues.add(table, key, event, (events) =>
@@ -58,7 +65,7 @@ export class PoolWindows extends Windows {
     );
   }
 
-  /** Call for a located key that the proxy is about to write. */
+  /** Call for a key that the proxy is about to write, with its `hash` set. Keeps copies of batch keys up to date. */
   written(key: Key): void {
     if (isBatchKey(key)) void this.poolRunner.followWrite(key.latin1(), key.hash);
   }

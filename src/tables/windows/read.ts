@@ -8,6 +8,14 @@
  *
  * The first fetch guesses that the cached cores are still valid, and asks only for the head, the edges and the tails.
  * If the head shows that more tiles are needed, a second fetch gets them.
+ *
+ * A window aggregates the events of a recent span of time. A "tile" holds the aggregates of an entity's events in one
+ * period, such as an hour. Tiles are numbered from the Unix epoch. An entity is stored as one hash, with a field for
+ * each tile, and a "head" field that describes the tiles.
+ *
+ * A "batch" is an import of past events that replaces a table's history up to an end time. Batches are numbered by
+ * "generation", and the table's "batch key" says which one is current. Tiles before the end time are read from the
+ * batch's "series" of tiles, and later ones from the series of live events (the stream).
  */
 import type { Span } from '../../base/index.js';
 import { type Batch, checkBoundary, readBatch } from './batches.js';
@@ -47,8 +55,9 @@ interface Plan extends Range {
   readonly core: Core | undefined;
 }
 
+/** Yields requests for the entity's fields. After two rounds that fell short, it asks for all the fields. */
 export function* read(table: WindowTable, key: string, query: Query): Steps<Readout> {
-  let batch: Batch = yield* readBatch(table.name, true);
+  let batch: Batch = yield* readBatch(table.name, { mayLag: true });
   checkBoundary(table, key, batch);
   let plans = plansFor(table, query, batch, null);
   for (let round = 0; ; round++) {
@@ -59,7 +68,7 @@ export function* read(table: WindowTable, key: string, query: Query): Steps<Read
       return { values: answersOf(table, null, () => null), merged: null, isHit: null, tilesRead: 0 };
     // Another proxy has committed a newer batch, and has already begun to remove this batch's tiles.
     const isOutdated = head.purgedBelow > batch.generation && round < 2;
-    if (isOutdated) batch = yield* readBatch(table.name, false);
+    if (isOutdated) batch = yield* readBatch(table.name, { mayLag: false });
     const needed = plansFor(table, query, batch, head);
     if (!isOutdated && (names === null || needed.every((plan, index) => covers(plans[index], plan))))
       return merge(table, query, batch, head, needed, snapshot);
@@ -92,6 +101,7 @@ function plansFor(table: WindowTable, { now, atMs, cached }: Query, batch: Batch
   });
 }
 
+/** The series that a read uses: the stream, and the current batch. */
 function visibleSeries(table: WindowTable, head: Head | null, batch: Batch): Series[] {
   const { retainMs } = table.spec;
   return (head?.series ?? []).flatMap((series) => {
@@ -103,12 +113,14 @@ function visibleSeries(table: WindowTable, head: Head | null, batch: Batch): Ser
   });
 }
 
+/** Whether the tiles fetched for one plan include all that another needs. */
 function covers(fetched: Plan, needed: Plan): boolean {
   return (
     fetched.to >= needed.to && fetched.from <= needed.from && (!fetched.core || fetched.core === needed.core)
   );
 }
 
+/** The tiles that must be read one by one, because no cached core covers them. */
 function gapsOf({ from, to, core }: Plan): Range[] {
   if (core === undefined) return [{ from, to }];
   const edge = { from, to: core.from };
@@ -121,6 +133,7 @@ function generationOf(table: WindowTable, batch: Batch, tile: number): number {
   return tile * table.spec.tileMs < batch.endMs ? batch.generation : STREAM;
 }
 
+/** The fields to fetch for these plans, or null for all the fields. */
 function namesOf(table: WindowTable, plans: readonly Plan[], batch: Batch): string[] | null {
   const tiles = new Set<number>();
   for (const { from, to } of plans.flatMap(gapsOf)) {
@@ -141,6 +154,7 @@ function tilesOf(table: WindowTable, batch: Batch, { fields }: Snapshot): { tile
   return tiles.sort((one, other) => one.tile - other.tile);
 }
 
+/** Combines the cached cores and the fetched tiles into the windows' values, and extends the cores. */
 function merge(
   table: WindowTable,
   query: Query,

@@ -1,3 +1,7 @@
+/*
+ * A window aggregates an entity's recent events, such as their count over seven days. A "tile" holds the aggregates of
+ * an entity's events in one period, such as an hour. A window's value is found by merging the tiles that it covers.
+ */
 import { fromByteText } from '../../base/index.js';
 
 export const OPERATIONS = [
@@ -35,6 +39,7 @@ export interface WindowSpec {
   readonly op: Operation;
   /** An index into the table's columns, or null for a count of all events. */
   readonly column: number | null;
+  /** The window's length. */
   readonly overTiles: number;
   /** For a percentile, from 0 to 1. */
   readonly rank: number;
@@ -43,7 +48,9 @@ export interface WindowSpec {
 /** How a window table stores events and reads them. */
 export interface WindowsSpec {
   readonly tileMs: number;
+  /** How long after its end a tile is taken to be complete. */
   readonly latenessMs: number;
+  /** How much history is kept, counted back from an entity's newest event. */
   readonly retainMs: number;
   readonly columns: readonly Column[];
   /** The fields whose values must be numbers. */

@@ -11,7 +11,10 @@ export interface FieldRequest {
   readonly key: string;
   /** Null asks for every field. The answer may include more fields than were asked for. */
   readonly fields: readonly string[] | null;
-  /** Set only for a table's batch key: whether an answer up to `max-staleness` old is acceptable. */
+  /**
+   * Set only for a table's batch key, which says which import of past events is current: whether an answer up to
+   * `max-staleness` old is acceptable.
+   */
   readonly mayLag?: boolean;
 }
 

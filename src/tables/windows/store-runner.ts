@@ -1,3 +1,9 @@
+/*
+ * "Steps" are generators that yield requests for hash fields, so that the same logic runs on local records and on a
+ * proxy's backends. A "claim" fetches the records that a command needs, and runs the command again when they have
+ * arrived. A small hash is "packed" in one record. A large one is "split" over many, its "parts", each of which may be
+ * on disk.
+ */
 import type { Span } from '../../base/index.js';
 import {
   type Claim,
@@ -31,7 +37,7 @@ export class StoreRunner {
    * Returns `WAITING` if a record must be fetched first. The caller then runs the steps again from the start. A
    * transaction sets `needsAll` to fetch every part, because its earlier commands may change which fields are needed.
    */
-  run<Result>(claim: Claim, steps: Steps<Result>, needsAll: boolean): Result | typeof WAITING {
+  run<Result>(claim: Claim, steps: Steps<Result>, needsAll = false): Result | typeof WAITING {
     for (let step = steps.next(); ;) {
       if (step.done) return step.value;
       const snapshot = this.answer(claim, step.value, needsAll);
@@ -49,11 +55,13 @@ export class StoreRunner {
     });
   }
 
+  /** Reads the requested fields. Null if some record must first be fetched from disk. */
   private answer(claim: Claim, request: FieldRequest, needsAll: boolean): Snapshot | null {
     const key = this.keyspace.locate(Key.named(request.key));
     if (!claim.require(key)) return null;
     const kind = this.keyspace.peek(key);
     if (!isOfType(kind, HASH)) return kind === Kind.Absent ? NOTHING : NO_HASH;
+    // Only a table's batch key is read with `mayLag`. Every read needs that key, so keep it from being evicted.
     if (request.mayLag && !claim.isLookingAhead) this.keyspace.touch(key);
     const hash = this.hash.open(key, kind, claim);
     const maxSearches = hash.isSplit ? hash.length / FIELDS_PER_SEARCH : MAX_PACKED_SEARCHES;

@@ -1,7 +1,6 @@
 /*
- * A packed tile:
- *
- *     events:count  then the state of each of the entity's columns
+ * A packed tile is the number of events, as a varint, followed by the packed state of each column. A "column" is one
+ * aggregate of one field of the events. The list of columns is stored once for the entity, not in each tile.
  */
 import type { Span } from '../../base/index.js';
 import { DamagedTiles, Packer, Unpacker } from './packing.js';

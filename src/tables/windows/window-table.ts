@@ -1,3 +1,7 @@
+/*
+ * A "tile" holds the aggregates of an entity's events in one period, such as an hour. An entity is stored as one hash,
+ * with a field for each tile, and a "head" field that describes the tiles.
+ */
 import { tableError } from '../result.js';
 import { HEAD, Head } from './head.js';
 import { DamagedTiles } from './packing.js';
@@ -7,6 +11,7 @@ import type { Snapshot, Steps } from './steps.js';
 export class WindowCounts {
   events = 0;
   tilesRead = 0;
+  /** Reads that could use the cache of merged tiles, and reads that could not. */
   mergedHits = 0;
   mergedMisses = 0;
 }
@@ -28,6 +33,7 @@ export class WindowTable {
     this.fields = [...new Set(spec.columns.map(({ field }) => field))];
   }
 
+  /** The number of the tile that covers this time, counted from the Unix epoch. */
   tileOf(timeMs: number): number {
     return Math.floor(timeMs / this.spec.tileMs);
   }

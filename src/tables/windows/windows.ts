@@ -1,3 +1,9 @@
+/*
+ * A window aggregates an entity's recent events, such as their count over seven days. A "tile" holds the aggregates of
+ * an entity's events in one period, such as an hour. "Steps" are generators that yield requests for hash fields, so
+ * that the same logic runs on local records and on a proxy's backends. A "claim" fetches the records that a command
+ * needs, and runs the command again when they have arrived.
+ */
 import { type Claim, Kind } from '../../storage/index.js';
 import type { Context } from '../context.js';
 import type { ReadContext } from '../read-context.js';
@@ -56,7 +62,7 @@ export class Windows {
 
   /** Runs the steps and applies their change. `require` must have returned true for them first. */
   change<Returned extends Change>(claim: Claim, steps: Steps<Returned>): Returned {
-    const change = this.runner.run(claim, steps, false);
+    const change = this.runner.run(claim, steps);
     if (change === WAITING) throw new Error('Tiles were used before they were resident');
     this.runner.apply(change);
     return change;
@@ -79,6 +85,7 @@ export class Windows {
     const bytes = jsonOf(table.spec.windows, values);
     // Windows slide at each tile boundary without any write, so the result is valid only until the next boundary.
     const validUntil = (table.tileOf(query.now) + 1) * table.spec.tileMs - 1;
+    // Tables that derive from this one compare signatures to detect a change. 0 is reserved for an absent key.
     const signature = digestOf(this.context.keyspace.seed, bytes) + 1;
     return { value: { kind: Kind.String, bytes }, signature, validUntil };
   }

@@ -40,6 +40,7 @@ export class Graph {
     this.index = new Index({ ...SETTINGS, dimensions: dim });
   }
 
+  /** Adds the next row, as a new node or as a duplicate of an existing one. */
   linkNext(): void {
     const row = this.size++;
     const codes = this.codesAt(row);

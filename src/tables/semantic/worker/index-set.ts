@@ -1,3 +1,13 @@
+/*
+ * Runs in the index thread, and holds the similarity index of each semantic table. The main thread sends batches of
+ * "orders": commands such as put, remove and search. Each batch is answered with one report.
+ *
+ * Memory is limited by evicting entries. Three byte counts are involved:
+ *
+ * - `index.chargedBytes` is the most that an index's current entries could come to occupy. The limits apply to this.
+ * - `index.allowedBytes` is one table's own limit, which a `limit` order sets.
+ * - A batch's `maxBytes` is the limit for all the indexes together.
+ */
 import type { Batch, Candidate, Order, Report } from '../protocol.js';
 import { VectorIndex } from './vector-index.js';
 
@@ -12,16 +22,20 @@ export class IndexSet {
   /** The tables whose counts have changed since the last report. */
   private readonly changed = new Set<string>();
 
+  /** Carries out the orders in sequence, and then evicts whatever is over the limits. */
   run({ orders, maxBytes, now }: Batch): Report {
     const found: Candidate[][] = [];
     for (const order of orders) {
       if (order.type === 'search') found.push(this.indexes.get(order.table)?.search(order, now) ?? []);
-      else this.change(order);
+      else this.applyChange(order);
     }
     return this.report(found, this.evict(maxBytes));
   }
 
-  /** Links rows into graphs for as long as `hasTime` returns true. Returns whether more rows may be waiting. */
+  /**
+   * Adds new vectors to the indexes' search graphs, for as long as `hasTime` returns true. Until then, each search must
+   * scan those vectors. Returns whether more may be waiting.
+   */
   link(hasTime: () => boolean): boolean {
     for (const [table, index] of this.indexes) {
       while (index.link()) {
@@ -37,7 +51,7 @@ export class IndexSet {
     return this.changed.size === 0 ? null : this.report(null, []);
   }
 
-  private change(order: Exclude<Order, { type: 'search' }>): void {
+  private applyChange(order: Exclude<Order, { type: 'search' }>): void {
     const { table } = order;
     const index = this.indexes.get(table);
     this.changed.add(table);
@@ -48,7 +62,7 @@ export class IndexSet {
         if (order.type === 'open')
           this.indexes.set(table, new VectorIndex(order.dim, () => (this.hasGarbage = true)));
         break;
-      case 'bound':
+      case 'limit':
         if (index !== undefined) index.maxBytes = order.maxBytes;
         break;
       case 'put':
@@ -67,8 +81,9 @@ export class IndexSet {
     const bySize = [...this.indexes].sort(([, a], [, b]) => a.chargedBytes - b.chargedBytes);
     let leftBytes = maxBytes;
     return bySize.flatMap(([table, index], rank) => {
-      const allowedBytes = Math.min(index.allowedBytes, leftBytes / (bySize.length - rank));
-      const names = index.chargedBytes > allowedBytes ? index.shrinkTo(allowedBytes * TARGET_SHARE) : [];
+      // An equal share of what is left, among this index and the larger ones.
+      const limitBytes = Math.min(index.allowedBytes, leftBytes / (bySize.length - rank));
+      const names = index.chargedBytes > limitBytes ? index.shrinkTo(limitBytes * TARGET_SHARE) : [];
       leftBytes -= index.chargedBytes;
       if (names.length > 0) this.changed.add(table);
       return names.map((name) => ({ table, name }));

@@ -1,4 +1,7 @@
-/* The index thread. It answers each batch immediately, and links rows into graphs between batches. */
+/*
+ * The thread that holds the similarity indexes. It answers each batch of commands from the main thread immediately.
+ * Between batches it "links": it adds new vectors to the search graphs, which is too slow to do as they arrive.
+ */
 import { type MessagePort, parentPort } from 'node:worker_threads';
 import { collectGarbage } from '../../../base/index.js';
 import { type Batch, STOP } from '../protocol.js';

@@ -10,6 +10,7 @@ import { Graph, GRAPH_BYTES_PER_ROW, type Neighbour, THREADS } from './graph.js'
 
 export const MAX_DEAD_SHARE = 1 / 3;
 
+/** The sizes that an index's segments share. Rows are allocated and scanned in blocks of `blockRows`. */
 export interface Shape {
   readonly dim: number;
   readonly blockRows: number;
@@ -76,6 +77,7 @@ export class Segment {
     this.codesAt(entry.row).set(codes);
   }
 
+  /** A view of one row's int8 numbers. */
   codesAt(row: number, blocks = this.blocks): Int8Array {
     const { dim, blockRows } = this.shape;
     const start = (row % blockRows) * dim;
@@ -87,6 +89,7 @@ export class Segment {
     if (++this.deadRows > this.size * MAX_DEAD_SHARE) this.rebuild();
   }
 
+  /** Adds the next row to the graph. */
   link(): void {
     (this.graph ??= new Graph(this.shape.dim, (row) => this.codesAt(row))).linkNext();
   }

@@ -18,7 +18,11 @@ function shapeOf(dim: number): Shape {
   return { dim, blockRows, leastGraphRows: 2048, maxRows: 32_768 };
 }
 
-/** One table's index. It finds entries by name and by similarity. */
+/**
+ * One table's index. It finds entries by name (their key) and by cosine similarity. Each vector is rounded to int8
+ * "codes", and stored as a row of a segment. A segment links its rows into a search graph in idle time, and keeps
+ * removed rows as "dead" until it is rebuilt.
+ */
 export class VectorIndex {
   maxBytes = Infinity;
   /** In LRU order: the entry that was written or matched longest ago comes first. */
@@ -113,6 +117,7 @@ export class VectorIndex {
       .sort((first, second) => second.similarity - first.similarity)
       .slice(0, probe.wanted);
     for (const { entry } of hits.slice(0, count)) this.markUsed(entry);
+    // Each similarity may be off by `margin`. An entry more than two margins below the last wanted one cannot beat it.
     const floor = (hits.at(count - 1)?.similarity ?? -Infinity) - 2 * margin;
     return hits
       .filter(({ similarity }) => similarity >= floor)

@@ -1,7 +1,8 @@
 /*
- * The packed state is either exact hashes or, after the marker 257, HyperLogLog registers:
+ * The packed state has one of two forms, told apart by its first number:
  *
- *     hashes:count  hash:u32...       or       257  register:u8 × 4,096
+ *     exact         number of hashes (0 to 256):varint | one u32 for each hash
+ *     HyperLogLog   257:varint | 4,096 registers of one byte each
  */
 import { sipHash, Span } from '../../../base/index.js';
 import type { Packer, Unpacker } from '../packing.js';

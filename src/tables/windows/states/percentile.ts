@@ -1,7 +1,8 @@
 /*
- * The packed state:
+ * The packed state is all varints. A bucket is stored as its "place", its number plus `OFFSET`, which is never
+ * negative.
  *
- *     buckets:count  then for each  bucket + OFFSET:count  values:count
+ *     number of buckets, then for each   place | number of values
  */
 import type { Packer, Unpacker } from '../packing.js';
 import type { WindowSpec } from '../spec.js';

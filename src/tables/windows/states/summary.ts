@@ -1,10 +1,13 @@
 /*
- * The packed state:
+ * The packed state has up to four groups of fields:
  *
- *     count  [firstMs:f64 first:value]  [lastMs:f64 last:value  numbers:count  [sum min max squares:f64]]
+ *     always               count:varint
+ *     if count >= 1        firstMs:f64 | first:value
+ *     if count >= 2        lastMs:f64 | last:value | numbers:varint
+ *       and numbers >= 1   sum:f64 | min:f64 | max:f64 | squares:f64
  *
- * The first bracket is present with at least one event, and the second with at least two. A value is the byte 0
- * followed by a double, or the byte 1 followed by text.
+ * `count` is how many values there are, and `numbers` how many of them are numeric. A `value` is the byte 0 followed by
+ * an f64, or the byte 1 followed by a varint length and text.
  */
 import type { Packer, Unpacker } from '../packing.js';
 import type { WindowSpec } from '../spec.js';
