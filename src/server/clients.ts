@@ -52,12 +52,8 @@ export class Clients implements ConnectionShared {
     this.endOfTurn = new EndOfTurn(this.clock);
     this.memory = new ClientMemory(host, this.clock, log);
     this.limits = requestLimits(config.values);
-    this.lookahead = new Lookahead(
-      this.limits.afterAuth,
-      config.values,
-      dispatcher,
-      store.engine.cpuPrefetcher,
-    );
+    const { cpuPrefetcher } = store.engine;
+    this.lookahead = new Lookahead(this.limits.afterAuth, config.values, dispatcher, cpuPrefetcher);
     config.onChange(() => {
       this.limits = requestLimits(config.values);
     });

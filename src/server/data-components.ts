@@ -44,14 +44,8 @@ export async function openData(
   let role: ServerRole | undefined;
   let features: Features | undefined;
   try {
-    store = await Store.open(
-      dir,
-      config,
-      rulesOf(module?.tables ?? []),
-      fileLimit.storageFiles,
-      log,
-      platform,
-    );
+    const rules = rulesOf(module?.tables ?? []);
+    store = await Store.open(dir, config, rules, fileLimit.storageFiles, log, platform);
     // This is the only place that chooses between storing and proxying.
     role = hasPool(settings)
       ? proxyRole(await Pool.open(config, store.engine, certificates.backends, log, platform))

@@ -53,12 +53,10 @@ export async function listen(
     for (const listenerKind of ['port', 'tls-port'] as const) {
       if (settings[listenerKind] === 0) continue;
       // If the system chooses the port for the first address, the other addresses use the same port.
-      await listenOnEach(settings.bind, (options) =>
-        open(
-          { ...options, port: settings[listenerKind] === ANY_PORT ? 0 : settings[listenerKind] },
-          listenerKind,
-        ),
-      );
+      await listenOnEach(settings.bind, (options) => {
+        const port = settings[listenerKind];
+        return open({ ...options, port: port === ANY_PORT ? 0 : port }, listenerKind);
+      });
     }
     if (servers.length === 0) throw new Error(NO_LISTENER);
     return servers;

@@ -25,10 +25,8 @@ export function definedUsers(
   known: CommandTable,
   files: Files,
 ): Map<string, Profile> {
-  const profiles = profilesOf(
-    aclfile === '' ? user : aclFileLines(readConfFile(aclfile, files), aclfile),
-    known,
-  );
+  const lines = aclfile === '' ? user : aclFileLines(readConfFile(aclfile, files), aclfile);
+  const profiles = profilesOf(lines, known);
   const profile = profiles.get(DEFAULT_USER) ?? withRules(NEW_PROFILE, OPEN_RULES, known);
   // `requirepass` applies even if the default user is defined. Redis would ignore it, which could leave the server
   // open.

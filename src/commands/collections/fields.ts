@@ -5,7 +5,6 @@ import type { Call } from '../call.js';
 import { syntaxError } from '../errors.js';
 import { nextSeed, sample } from '../helpers/random.js';
 import { cursorArgument, scanOptions } from '../helpers/scan-options.js';
-import { demandFields } from './opening.js';
 
 /** The most members that a command picks one by one. */
 const MAX_RANDOM_PICKS = 10_000_000;
@@ -84,16 +83,6 @@ export function pickFields(call: Call, hash: HashValue, count: number, visit: Fi
   sample(seed, length, count, (rank) => {
     ranks.visit(rank, visit);
   });
-}
-
-/** `key field...` */
-export function deleteFields(call: Call, open: Open): void {
-  const hash = open(call, 1);
-  demandFields(call, hash, 2);
-  let deleted = 0;
-  for (let index = 2; index < call.request.count; index++) if (hash.delete(call.argument(index))) deleted++;
-  hash.commit();
-  call.reply.integer(deleted);
 }
 
 /** The count that was given, or 1. */

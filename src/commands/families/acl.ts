@@ -6,7 +6,7 @@ import { type CommandFamily, replying } from '../command.js';
 import { MAX_ECHOED_BYTES } from '../errors.js';
 import { replyAfter } from '../execution/execution.js';
 import { userNameArgument } from '../helpers/arguments.js';
-import { withHelp } from '../helpers/subcommand-help.js';
+import { container } from '../helpers/subcommand-help.js';
 import type { Host } from '../host.js';
 import { INVALIDATION_CHANNEL } from '../tracking/pushes.js';
 import { ACL_QUERIES } from './acl-queries.js';
@@ -25,11 +25,9 @@ function setUser(call: Call, host: AclHost): void {
   const rules = request.count - 3 > MAX_RULES ? null : request.arguments().slice(3);
   if (rules === null || rules.some(({ length }) => length > MAX_RULE_BYTES))
     throw new ReplyError(`ERR ACL SETUSER takes at most ${MAX_RULES} rules, of ${MAX_RULE_BYTES} bytes each`);
+  const texts = rules.map((rule) => rule.latin1());
   try {
-    host.users.set(
-      userNameArgument(call, 2),
-      rules.map((rule) => rule.latin1()),
-    );
+    host.users.set(userNameArgument(call, 2), texts);
   } catch (error) {
     if (!(error instanceof RuleError)) throw error;
     const rule = error.rule?.text.slice(0, MAX_ECHOED_BYTES);
@@ -106,72 +104,65 @@ function save(call: Call, host: AclHost): void {
 export const acl: CommandFamily = {
   group: 'server',
   rows: [
-    {
-      name: 'acl',
-      arity: -2,
-      flags: [],
-      syntax: '',
-      summary: 'Defines users, and what they may do.',
-      subcommands: withHelp([
-        {
-          name: 'setuser',
-          arity: -3,
-          flags: ['admin'],
-          isSecret: (_, index) => index >= 2,
-          syntax: 'username [rule...]',
-          summary: 'Creates or changes a user, by all of the rules or none.',
-          run: setUser,
-        },
-        {
-          name: 'getuser',
-          arity: 3,
-          flags: ['admin'],
-          syntax: 'username',
-          summary: "Returns a user's flags, password hashes and permissions.",
-          run: getUser,
-        },
-        {
-          name: 'deluser',
-          arity: -3,
-          flags: ['admin'],
-          syntax: 'username...',
-          summary: 'Removes users, and closes their connections.',
-          run: deleteUsers,
-        },
-        {
-          name: 'users',
-          arity: 2,
-          flags: ['admin'],
-          syntax: '',
-          summary: 'Returns the names of the users.',
-          run: replying((_, { users }) => users.all().map(({ name }) => name)),
-        },
-        {
-          name: 'list',
-          arity: 2,
-          flags: ['admin'],
-          syntax: '',
-          summary: 'Returns each user as a line of rules.',
-          run: replying((_, { users }) => users.lines()),
-        },
-        {
-          name: 'load',
-          arity: 2,
-          flags: ['admin'],
-          syntax: '',
-          summary: 'Replaces the users by those in `aclfile`, unless it has a fault.',
-          run: load,
-        },
-        {
-          name: 'save',
-          arity: 2,
-          flags: ['admin', 'no_multi'],
-          syntax: '',
-          summary: 'Writes the users to `aclfile`.',
-          run: save,
-        },
-        ...ACL_QUERIES,
-      ]),
-    },
+    container('acl', 'Defines users, and what they may do.', [
+      {
+        name: 'setuser',
+        arity: -3,
+        flags: ['admin'],
+        isSecret: (_, index) => index >= 2,
+        syntax: 'username [rule...]',
+        summary: 'Creates or changes a user, by all of the rules or none.',
+        run: setUser,
+      },
+      {
+        name: 'getuser',
+        arity: 3,
+        flags: ['admin'],
+        syntax: 'username',
+        summary: "Returns a user's flags, password hashes and permissions.",
+        run: getUser,
+      },
+      {
+        name: 'deluser',
+        arity: -3,
+        flags: ['admin'],
+        syntax: 'username...',
+        summary: 'Removes users, and closes their connections.',
+        run: deleteUsers,
+      },
+      {
+        name: 'users',
+        arity: 2,
+        flags: ['admin'],
+        syntax: '',
+        summary: 'Returns the names of the users.',
+        run: replying((_, { users }) => users.all().map(({ name }) => name)),
+      },
+      {
+        name: 'list',
+        arity: 2,
+        flags: ['admin'],
+        syntax: '',
+        summary: 'Returns each user as a line of rules.',
+        run: replying((_, { users }) => users.lines()),
+      },
+      {
+        name: 'load',
+        arity: 2,
+        flags: ['admin'],
+        syntax: '',
+        summary: 'Replaces the users by those in `aclfile`, unless it has a fault.',
+        run: load,
+      },
+      {
+        name: 'save',
+        arity: 2,
+        flags: ['admin', 'no_multi'],
+        syntax: '',
+        summary: 'Writes the users to `aclfile`.',
+        run: save,
+      },
+      ...ACL_QUERIES,
+    ]),
   ],
 };

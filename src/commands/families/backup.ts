@@ -3,7 +3,7 @@ import { mayReadAnyKeyIn } from '../access/permission.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { replyAfter } from '../execution/execution.js';
-import { withHelp } from '../helpers/subcommand-help.js';
+import { container } from '../helpers/subcommand-help.js';
 import type { Host } from '../host.js';
 
 function failureText(error: unknown): string {
@@ -48,41 +48,34 @@ function abort({ session, reply }: Call, { backups }: Pick<Host, 'backups'>): vo
 export const backup: CommandFamily = {
   group: 'server',
   rows: [
-    {
-      name: 'backup',
-      arity: -2,
-      flags: [],
-      syntax: '',
-      summary: 'The steps of `warmfront backup`.',
-      subcommands: withHelp([
-        {
-          name: 'begin',
-          arity: 2,
-          flags: ['admin', 'no_multi'],
-          syntax: '',
-          summary:
-            'Fixes the data as it is now, for this connection to read. Returns that time in milliseconds.',
-          run: begin,
-          route: { run: refuseInProxy },
-        },
-        {
-          name: 'read',
-          arity: 2,
-          flags: ['admin', 'no_multi'],
-          syntax: '',
-          summary:
-            'Returns the next piece of the backup file, or after the last one nil, which ends the backup.',
-          run: read,
-        },
-        {
-          name: 'abort',
-          arity: 2,
-          flags: ['admin', 'no_multi'],
-          syntax: '',
-          summary: "Ends this connection's backup early, as closing it does.",
-          run: abort,
-        },
-      ]),
-    },
+    container('backup', 'The steps of `warmfront backup`.', [
+      {
+        name: 'begin',
+        arity: 2,
+        flags: ['admin', 'no_multi'],
+        syntax: '',
+        summary:
+          'Fixes the data as it is now, for this connection to read. Returns that time in milliseconds.',
+        run: begin,
+        route: { run: refuseInProxy },
+      },
+      {
+        name: 'read',
+        arity: 2,
+        flags: ['admin', 'no_multi'],
+        syntax: '',
+        summary:
+          'Returns the next piece of the backup file, or after the last one nil, which ends the backup.',
+        run: read,
+      },
+      {
+        name: 'abort',
+        arity: 2,
+        flags: ['admin', 'no_multi'],
+        syntax: '',
+        summary: "Ends this connection's backup early, as closing it does.",
+        run: abort,
+      },
+    ]),
   ],
 };

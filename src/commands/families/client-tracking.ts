@@ -47,14 +47,6 @@ function flagsOf({ mode, hasCachingOverride, skipsOwnWrites, isRedirectBroken }:
   ];
 }
 
-function trackingInfo({ session: { tracking: tracker }, reply }: Call): void {
-  reply.value({
-    flags: new Set(tracker === null ? ['off'] : flagsOf(tracker)),
-    redirect: redirectId(tracker),
-    prefixes: [...(tracker?.prefixes ?? [])].sort(),
-  });
-}
-
 /** Subcommands of `CLIENT`. */
 export const TRACKING_ROWS: readonly CommandRow[] = [
   {
@@ -88,6 +80,10 @@ export const TRACKING_ROWS: readonly CommandRow[] = [
     flags: [],
     syntax: '',
     summary: "Returns the connection's tracking options.",
-    run: trackingInfo,
+    run: replying(({ session: { tracking: tracker } }) => ({
+      flags: new Set(tracker === null ? ['off'] : flagsOf(tracker)),
+      redirect: redirectId(tracker),
+      prefixes: [...(tracker?.prefixes ?? [])].sort(),
+    })),
   },
 ];

@@ -3,7 +3,7 @@ import type { Call } from '../call.js';
 import { type CommandFamily, replying } from '../command.js';
 import { echoedArgument, syntaxError, wrongSubcommandArity } from '../errors.js';
 import { labelArgument, switchArgument } from '../helpers/arguments.js';
-import { withHelp } from '../helpers/subcommand-help.js';
+import { container } from '../helpers/subcommand-help.js';
 import type { Host } from '../host.js';
 import { killClients, listClients } from '../introspection/client-list.js';
 import { describeSession } from '../introspection/describe-session.js';
@@ -41,127 +41,120 @@ function pause(call: Call, host: Pick<Host, 'pause'>): void {
 export const client: CommandFamily = {
   group: 'connection',
   rows: [
-    {
-      name: 'client',
-      arity: -2,
-      flags: [],
-      syntax: '',
-      summary: 'Inspects and controls connections.',
-      subcommands: withHelp([
-        {
-          name: 'id',
-          arity: 2,
-          flags: [],
-          syntax: '',
-          summary: "Returns the connection's id.",
-          run: replying(({ session }) => session.id),
+    container('client', 'Inspects and controls connections.', [
+      {
+        name: 'id',
+        arity: 2,
+        flags: [],
+        syntax: '',
+        summary: "Returns the connection's id.",
+        run: replying(({ session }) => session.id),
+      },
+      {
+        name: 'info',
+        arity: 2,
+        flags: [],
+        syntax: '',
+        summary: 'Describes the connection.',
+        run: ({ reply, session, clock }): void => {
+          reply.verbatim(describeSession(session, clock.monotonicMs()));
         },
-        {
-          name: 'info',
-          arity: 2,
-          flags: [],
-          syntax: '',
-          summary: 'Describes the connection.',
-          run: ({ reply, session, clock }): void => {
-            reply.verbatim(describeSession(session, clock.monotonicMs()));
-          },
+      },
+      {
+        name: 'list',
+        arity: -2,
+        flags: ['admin'],
+        syntax: '[TYPE client-type | ID client-id...]',
+        summary: 'Describes all connections.',
+        run: listClients,
+      },
+      {
+        name: 'kill',
+        arity: -3,
+        flags: ['admin'],
+        syntax:
+          '[address] [ID client-id] [TYPE client-type] [USER username] [ADDR address] [LADDR address] [SKIPME (YES | NO)]',
+        summary: 'Closes connections.',
+        run: killClients,
+      },
+      {
+        name: 'getname',
+        arity: 2,
+        flags: [],
+        syntax: '',
+        summary: "Returns the connection's name.",
+        run: replying(({ session }) => session.name || null),
+      },
+      {
+        name: 'setname',
+        arity: 3,
+        flags: [],
+        syntax: 'connection-name',
+        summary: 'Names the connection.',
+        run: (call): void => {
+          call.session.name = labelArgument(call, 2, 'Client names');
+          call.reply.ok();
         },
-        {
-          name: 'list',
-          arity: -2,
-          flags: ['admin'],
-          syntax: '[TYPE client-type | ID client-id...]',
-          summary: 'Describes all connections.',
-          run: listClients,
+      },
+      {
+        name: 'setinfo',
+        arity: 4,
+        flags: [],
+        syntax: 'LIB-NAME libname | LIB-VER libver',
+        summary: "Records the client library's name or version.",
+        run: setinfo,
+      },
+      {
+        name: 'reply',
+        arity: 3,
+        flags: [],
+        syntax: 'ON | OFF | SKIP',
+        summary: 'Turns replies on or off, or skips the next one.',
+        run: replyMode,
+      },
+      {
+        name: 'pause',
+        arity: -3,
+        flags: ['admin'],
+        syntax: 'milliseconds [WRITE | ALL]',
+        summary: 'Holds all commands, or all writes, for a time.',
+        run: pause,
+      },
+      {
+        name: 'unpause',
+        arity: 2,
+        flags: ['admin'],
+        syntax: '',
+        summary: 'Ends a pause.',
+        run: ({ reply }, host): void => {
+          host.pause.end();
+          reply.ok();
         },
-        {
-          name: 'kill',
-          arity: -3,
-          flags: ['admin'],
-          syntax:
-            '[address] [ID client-id] [TYPE client-type] [USER username] [ADDR address] [LADDR address] [SKIPME (YES | NO)]',
-          summary: 'Closes connections.',
-          run: killClients,
+      },
+      {
+        name: 'no-evict',
+        arity: 3,
+        flags: ['admin'],
+        syntax: 'ON | OFF',
+        summary: 'Exempts the connection from `maxmemory-clients`.',
+        run: (call): void => {
+          call.session.isEvictable = !switchArgument(call, 2);
+          call.reply.ok();
         },
-        {
-          name: 'getname',
-          arity: 2,
-          flags: [],
-          syntax: '',
-          summary: "Returns the connection's name.",
-          run: replying(({ session }) => session.name || null),
+      },
+      {
+        name: 'tiles',
+        arity: 3,
+        flags: [],
+        syntax: 'ON | OFF',
+        summary:
+          'Has this connection read and write the keys of window tables as the plain hashes that they are.',
+        run: (call): void => {
+          call.session.seesTiles = switchArgument(call, 2);
+          call.reply.ok();
         },
-        {
-          name: 'setname',
-          arity: 3,
-          flags: [],
-          syntax: 'connection-name',
-          summary: 'Names the connection.',
-          run: (call): void => {
-            call.session.name = labelArgument(call, 2, 'Client names');
-            call.reply.ok();
-          },
-        },
-        {
-          name: 'setinfo',
-          arity: 4,
-          flags: [],
-          syntax: 'LIB-NAME libname | LIB-VER libver',
-          summary: "Records the client library's name or version.",
-          run: setinfo,
-        },
-        {
-          name: 'reply',
-          arity: 3,
-          flags: [],
-          syntax: 'ON | OFF | SKIP',
-          summary: 'Turns replies on or off, or skips the next one.',
-          run: replyMode,
-        },
-        {
-          name: 'pause',
-          arity: -3,
-          flags: ['admin'],
-          syntax: 'milliseconds [WRITE | ALL]',
-          summary: 'Holds all commands, or all writes, for a time.',
-          run: pause,
-        },
-        {
-          name: 'unpause',
-          arity: 2,
-          flags: ['admin'],
-          syntax: '',
-          summary: 'Ends a pause.',
-          run: ({ reply }, host): void => {
-            host.pause.end();
-            reply.ok();
-          },
-        },
-        {
-          name: 'no-evict',
-          arity: 3,
-          flags: ['admin'],
-          syntax: 'ON | OFF',
-          summary: 'Exempts the connection from `maxmemory-clients`.',
-          run: (call): void => {
-            call.session.isEvictable = !switchArgument(call, 2);
-            call.reply.ok();
-          },
-        },
-        {
-          name: 'tiles',
-          arity: 3,
-          flags: [],
-          syntax: 'ON | OFF',
-          summary:
-            'Has this connection read and write the keys of window tables as the plain hashes that they are.',
-          run: (call): void => {
-            call.session.seesTiles = switchArgument(call, 2);
-            call.reply.ok();
-          },
-        },
-        ...TRACKING_ROWS,
-      ]),
-    },
+      },
+      ...TRACKING_ROWS,
+    ]),
   ],
 };

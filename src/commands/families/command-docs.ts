@@ -99,10 +99,8 @@ function info(call: Call, host: CommandsHost): void {
   for (const command of commands) call.reply.value(command === undefined ? null : infoOf(command));
 }
 
-function docs(call: Call, host: CommandsHost): void {
-  call.reply.value(
-    docsOf([...new Set(namedCommands(call, host))].filter((command) => command !== undefined)),
-  );
+function docs(call: Call, host: CommandsHost): ReplyValue {
+  return docsOf([...new Set(namedCommands(call, host))].filter((command) => command !== undefined));
 }
 
 function listFilter(call: Call): (command: Command) => boolean {
@@ -170,7 +168,7 @@ export const commandDocs: CommandFamily = {
           flags: [],
           syntax: '[command-name...]',
           summary: "Returns commands' summaries and arguments.",
-          run: docs,
+          run: replying(docs),
         },
         {
           name: 'list',

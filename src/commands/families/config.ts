@@ -4,7 +4,7 @@ import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { syntaxError } from '../errors.js';
 import { globArgument } from '../helpers/scan-options.js';
-import { withHelp } from '../helpers/subcommand-help.js';
+import { container } from '../helpers/subcommand-help.js';
 import type { Host } from '../host.js';
 
 /** Longer than any valid name or value, so that truncating an argument to this length cannot make it valid. */
@@ -77,40 +77,33 @@ function resetstat(
 export const config: CommandFamily = {
   group: 'server',
   rows: [
-    {
-      name: 'config',
-      arity: -2,
-      flags: [],
-      syntax: '',
-      summary: 'Reads and changes settings.',
-      subcommands: withHelp([
-        {
-          name: 'get',
-          arity: -3,
-          flags: ['admin'],
-          syntax: 'pattern...',
-          summary: 'Returns the settings whose names match, but never a secret.',
-          run: get,
-        },
-        {
-          name: 'set',
-          arity: -4,
-          flags: ['admin'],
-          isSecret: isSecretValue,
-          syntax: '(parameter value)...',
-          summary: 'Changes settings, all or none, until the server stops.',
-          run: set,
-          route: { before: changeRing },
-        },
-        {
-          name: 'resetstat',
-          arity: 2,
-          flags: ['admin'],
-          syntax: '',
-          summary: 'Zeroes the counters of `INFO` and `FEATURE.STATS`.',
-          run: resetstat,
-        },
-      ]),
-    },
+    container('config', 'Reads and changes settings.', [
+      {
+        name: 'get',
+        arity: -3,
+        flags: ['admin'],
+        syntax: 'pattern...',
+        summary: 'Returns the settings whose names match, but never a secret.',
+        run: get,
+      },
+      {
+        name: 'set',
+        arity: -4,
+        flags: ['admin'],
+        isSecret: isSecretValue,
+        syntax: '(parameter value)...',
+        summary: 'Changes settings, all or none, until the server stops.',
+        run: set,
+        route: { before: changeRing },
+      },
+      {
+        name: 'resetstat',
+        arity: 2,
+        flags: ['admin'],
+        syntax: '',
+        summary: 'Zeroes the counters of `INFO` and `FEATURE.STATS`.',
+        run: resetstat,
+      },
+    ]),
   ],
 };

@@ -1,7 +1,7 @@
 import { ReplyError } from '../../base/index.js';
 import { Kind, NO_EXPIRY } from '../../storage/index.js';
 import type { Call } from '../call.js';
-import { always, type CommandFamily, type CommandRow, ONE_KEY } from '../command.js';
+import { always, type CommandFamily, type CommandRow, ONE_KEY, replying } from '../command.js';
 import { echoedArgument } from '../errors.js';
 import {
   type Condition,
@@ -63,9 +63,7 @@ function setter(name: string, format: TimeFormat, argument: string, summary: str
     keyUse: 'RW update',
     syntax: `key ${argument} [NX | XX | GT | LT]`,
     summary,
-    run: (call): void => {
-      call.reply.flag(expire(call, format));
-    },
+    run: replying((call) => Number(expire(call, format))),
   };
 }
 

@@ -64,10 +64,8 @@ function expire(call: Call, format: TimeFormat): void {
   const condition = CONDITIONS.find((word) => call.request.is(3, word));
   const badCount = 'ERR Parameter `numFields` should be greater than 0';
   answerEach(call, hash, condition === undefined ? 3 : 4, badCount, (deadline, field) => {
-    if (
-      condition !== undefined &&
-      !conditionHolds(condition, deadline === NO_DEADLINE ? NO_EXPIRY : deadline, wanted)
-    )
+    const current = deadline === NO_DEADLINE ? NO_EXPIRY : deadline;
+    if (condition !== undefined && !conditionHolds(condition, current, wanted))
       return FieldResult.ConditionFailed;
     if (wanted <= call.keyspace.now) {
       hash.delete(field);

@@ -1,9 +1,9 @@
 import { isInfinite, LONG_DOUBLE_ZERO, parseInt64, ReplyError } from '../../base/index.js';
 import { type HashValue, NO_DEADLINE } from '../../storage/index.js';
 import type { Call } from '../call.js';
-import { deleteFields } from '../collections/fields.js';
 import { demandFields, hashAt } from '../collections/opening.js';
-import { always, type CommandFamily, ONE_KEY } from '../command.js';
+import { deletionRow, lengthRow } from '../collections/rows.js';
+import { always, type CommandFamily, ONE_KEY, replying } from '../command.js';
 import { wrongArity } from '../errors.js';
 import { floatOf, floatSumText, integerSum } from '../helpers/arithmetic.js';
 import { replyBulkOrNil } from '../helpers/string-values.js';
@@ -105,9 +105,7 @@ export const hashes: CommandFamily = {
       keyUse: 'RO',
       syntax: 'key field',
       summary: 'Says whether a field exists.',
-      run: (call): void => {
-        call.reply.flag(hashAt(call, 1).get(call.argument(2)) !== null);
-      },
+      run: replying((call) => Number(hashAt(call, 1).get(call.argument(2)) !== null)),
       route: USES_COPY,
     },
     {
@@ -118,24 +116,10 @@ export const hashes: CommandFamily = {
       keyUse: 'RO',
       syntax: 'key field',
       summary: "Returns the length of a field's value.",
-      run: (call): void => {
-        call.reply.integer(hashAt(call, 1).get(call.argument(2))?.length ?? 0);
-      },
+      run: replying((call) => hashAt(call, 1).get(call.argument(2))?.length ?? 0),
       route: USES_COPY,
     },
-    {
-      name: 'hlen',
-      arity: 2,
-      flags: ['readonly', 'fast'],
-      keys: ONE_KEY,
-      keyUse: 'RO',
-      syntax: 'key',
-      summary: 'Returns the number of fields.',
-      run: (call): void => {
-        call.reply.integer(hashAt(call, 1).length);
-      },
-      route: USES_COPY,
-    },
+    lengthRow('hlen', hashAt, USES_COPY, 'Returns the number of fields.'),
     {
       name: 'hset',
       arity: -4,
@@ -170,22 +154,9 @@ export const hashes: CommandFamily = {
       dependsOnExistence: always,
       syntax: 'key field value',
       summary: 'Sets a field if it does not exist.',
-      run: (call): void => {
-        call.reply.integer(hashAt(call, 1).get(call.argument(2)) === null ? setPairs(call) : 0);
-      },
+      run: replying((call) => (hashAt(call, 1).get(call.argument(2)) === null ? setPairs(call) : 0)),
     },
-    {
-      name: 'hdel',
-      arity: -3,
-      flags: ['write', 'fast'],
-      keys: ONE_KEY,
-      keyUse: 'RW delete',
-      syntax: 'key field...',
-      summary: 'Deletes fields, and with the last one the key.',
-      run: (call): void => {
-        deleteFields(call, hashAt);
-      },
-    },
+    deletionRow('hdel', hashAt, 'key field...', 'Deletes fields, and with the last one the key.'),
     {
       name: 'hincrby',
       arity: 4,

@@ -10,10 +10,8 @@ import { hottestKeys } from '../introspection/hot-keys.js';
 const DEFAULT_COUNT = 128;
 const MAX_PAGE_KEYS = 10_000;
 
-interface Options {
-  cursor: number | null;
-  count: number | null;
-}
+/** Null for an option that was not given. */
+type Options = Record<'cursor' | 'count', number | null>;
 
 function optionsOf(call: Call): Options {
   const { request } = call;

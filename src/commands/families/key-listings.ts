@@ -7,7 +7,7 @@ import {
   typeName,
 } from '../../storage/index.js';
 import type { Call } from '../call.js';
-import type { CommandFamily } from '../command.js';
+import { type CommandFamily, replying } from '../command.js';
 import { cursorArgument, globArgument, type Matcher, scanOptions } from '../helpers/scan-options.js';
 import { keysInPool, scanInPool } from '../routing/listings.js';
 
@@ -44,15 +44,11 @@ const planScan: ListingPlan = (call) => {
   };
 };
 
-function replyKeys(call: Call, listing: Listing): void {
-  call.reply.value(listing.keys(call.keyspace.now));
-}
-
 function scan(call: Call): void {
   const listing = listingOf(call, planScan);
   call.reply.array(2);
   call.reply.text(String(listing.range.to % CLIENT_KEYS.to));
-  replyKeys(call, listing);
+  call.reply.value(listing.keys(call.keyspace.now));
 }
 
 /** Commands that list keys of any type. */
@@ -67,9 +63,7 @@ export const keyListings: CommandFamily = {
       syntax: 'pattern',
       summary: 'Returns all keys that match a pattern, from both tiers.',
       needs: (call): boolean => listingOf(call, planKeys).isComplete,
-      run: (call): void => {
-        replyKeys(call, listingOf(call, planKeys));
-      },
+      run: replying((call) => listingOf(call, planKeys).keys(call.keyspace.now)),
       route: { run: keysInPool },
     },
     {

@@ -1,7 +1,15 @@
 import { ReplyError, type Span } from '../../base/index.js';
 import { copyCollection, isSplit, type Key, Kind, typeName } from '../../storage/index.js';
 import type { Call } from '../call.js';
-import { ALL_KEYS, always, type CommandFamily, type CommandRow, ONE_KEY, TWO_KEYS } from '../command.js';
+import {
+  ALL_KEYS,
+  always,
+  type CommandFamily,
+  type CommandRow,
+  ONE_KEY,
+  replying,
+  TWO_KEYS,
+} from '../command.js';
 import { syntaxError } from '../errors.js';
 import { checkDatabaseArgument } from '../helpers/arguments.js';
 import { sumOfCounts, type Translation } from '../routing/route.js';
@@ -151,9 +159,7 @@ export const keys: CommandFamily = {
       dependsOnExistence: always,
       syntax: 'key newkey',
       summary: 'Renames a key if the new name is free.',
-      run: (call): void => {
-        call.reply.flag(rename(call, false));
-      },
+      run: replying((call) => Number(rename(call, false))),
     },
     {
       name: 'copy',

@@ -3,6 +3,7 @@ import type { List } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { integerFrom, ranksBetween } from '../collections/arguments.js';
 import { listAt } from '../collections/opening.js';
+import { lengthRow } from '../collections/rows.js';
 import { type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError } from '../errors.js';
 import { choiceArgument } from '../helpers/arguments.js';
@@ -108,19 +109,7 @@ function lpos(call: Call): void {
 export const lists: CommandFamily = {
   group: 'list',
   rows: [
-    {
-      name: 'llen',
-      arity: 2,
-      flags: ['readonly', 'fast'],
-      keys: ONE_KEY,
-      keyUse: 'RO',
-      syntax: 'key',
-      summary: "Returns a list's length.",
-      run: (call): void => {
-        call.reply.integer(listAt(call, 1).length);
-      },
-      route: USES_HOT_COPY,
-    },
+    lengthRow('llen', listAt, USES_HOT_COPY, "Returns a list's length."),
     {
       name: 'lindex',
       arity: 3,

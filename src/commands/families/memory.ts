@@ -2,7 +2,7 @@ import type { Call } from '../call.js';
 import { partBytesAt } from '../collections/opening.js';
 import type { CommandFamily } from '../command.js';
 import { syntaxError } from '../errors.js';
-import { withHelp } from '../helpers/subcommand-help.js';
+import { container } from '../helpers/subcommand-help.js';
 import { diagnosisOf } from '../introspection/doctor.js';
 import { inspecting, INSPECTS_KEY } from '../introspection/inspection.js';
 
@@ -20,32 +20,25 @@ function usage(call: Call): void {
 export const memory: CommandFamily = {
   group: 'server',
   rows: [
-    {
-      name: 'memory',
-      arity: -2,
-      flags: [],
-      syntax: '',
-      summary: 'Inspects the use of memory.',
-      subcommands: withHelp([
-        {
-          name: 'usage',
-          arity: -3,
-          ...INSPECTS_KEY,
-          syntax: 'key [SAMPLES count]',
-          summary: 'Returns the bytes that a key takes when it is in memory.',
-          run: usage,
+    container('memory', 'Inspects the use of memory.', [
+      {
+        name: 'usage',
+        arity: -3,
+        ...INSPECTS_KEY,
+        syntax: 'key [SAMPLES count]',
+        summary: 'Returns the bytes that a key takes when it is in memory.',
+        run: usage,
+      },
+      {
+        name: 'doctor',
+        arity: 2,
+        flags: [],
+        syntax: '',
+        summary: "Says what is amiss with this server's memory, and what to do about it.",
+        run: ({ reply }, host): void => {
+          reply.verbatim(diagnosisOf(host));
         },
-        {
-          name: 'doctor',
-          arity: 2,
-          flags: [],
-          syntax: '',
-          summary: "Says what is amiss with this server's memory, and what to do about it.",
-          run: ({ reply }, host): void => {
-            reply.verbatim(diagnosisOf(host));
-          },
-        },
-      ]),
-    },
+      },
+    ]),
   ],
 };

@@ -3,7 +3,7 @@ import { type Key, Kind, NO_DEADLINE, NO_EVENT_TIME } from '../../storage/index.
 import { storedFloats } from '../../tables/index.js';
 import type { Call } from '../call.js';
 import type { CommandFamily, CommandRow } from '../command.js';
-import { withHelp } from '../helpers/subcommand-help.js';
+import { container } from '../helpers/subcommand-help.js';
 import { inspecting, type Inspection, INSPECTS_KEY } from '../introspection/inspection.js';
 import { translateEventTime } from '../routing/features.js';
 
@@ -47,35 +47,28 @@ function inspector(name: string, what: Inspection, summary: string): CommandRow 
 export const objects: CommandFamily = {
   group: 'generic',
   rows: [
-    {
-      name: 'object',
-      arity: -2,
-      flags: [],
-      syntax: '',
-      summary: 'Inspects a record, and moves nothing.',
-      subcommands: withHelp([
-        inspector('encoding', encoding, "Returns Redis's name for the value's form."),
-        inspector(
-          'freq',
-          frequency,
-          'Returns the recent uses that the eviction policy has counted, from 0 to 3.',
+    container('object', 'Inspects a record, and moves nothing.', [
+      inspector('encoding', encoding, "Returns Redis's name for the value's form."),
+      inspector(
+        'freq',
+        frequency,
+        'Returns the recent uses that the eviction policy has counted, from 0 to 3.',
+      ),
+      inspector('idletime', idleTime, 'An error, as in Redis under LFU: idle time is not tracked.'),
+      inspector('refcount', () => 1, 'Returns 1, since values are never shared.'),
+      {
+        ...inspector('ts', eventTime, 'Returns the event time that `FEATURE.SET` gave, or nil.'),
+        keyUse: 'RO access',
+        route: { translate: translateEventTime },
+      },
+      {
+        ...inspector(
+          'vector',
+          vector,
+          "Returns the embedding of a semantic table's entry as float32, or nil.",
         ),
-        inspector('idletime', idleTime, 'An error, as in Redis under LFU: idle time is not tracked.'),
-        inspector('refcount', () => 1, 'Returns 1, since values are never shared.'),
-        {
-          ...inspector('ts', eventTime, 'Returns the event time that `FEATURE.SET` gave, or nil.'),
-          keyUse: 'RO access',
-          route: { translate: translateEventTime },
-        },
-        {
-          ...inspector(
-            'vector',
-            vector,
-            "Returns the embedding of a semantic table's entry as float32, or nil.",
-          ),
-          keyUse: 'RO access',
-        },
-      ]),
-    },
+        keyUse: 'RO access',
+      },
+    ]),
   ],
 };

@@ -4,7 +4,7 @@ import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { echoedArgument, syntaxError } from '../errors.js';
 import { wideCursorArgument } from '../helpers/scan-options.js';
-import { withHelp } from '../helpers/subcommand-help.js';
+import { container } from '../helpers/subcommand-help.js';
 import { type Answer, answering, OK } from '../routing/route.js';
 
 const MAX_ADDRESS_LENGTH = 300;
@@ -61,51 +61,44 @@ async function finish({ request }: Call, pool: Pool): Promise<Answer> {
 export const pool: CommandFamily = {
   group: 'pool',
   rows: [
-    {
-      name: 'pool',
-      arity: -2,
-      flags: [],
-      syntax: '',
-      summary: 'The steps of `warmfront rebalance`.',
-      subcommands: withHelp([
-        {
-          name: 'status',
-          arity: 2,
-          flags: ['admin', 'no_multi'],
-          syntax: '',
-          summary:
-            'Returns names for the ring and for its change, if one is under way, the keys or the fault of each backend, and the backends whose keys were lost.',
-          run: noRing,
-          route: { run: status },
-        },
-        {
-          name: 'move',
-          arity: -4,
-          flags: ['admin', 'no_multi'],
-          syntax: 'backend cursor [DRYRUN]',
-          summary: "Scans some of a backend's keys, and moves those whose owner has changed.",
-          run: noRing,
-          route: { run: move },
-        },
-        {
-          name: 'abandon',
-          arity: 3,
-          flags: ['admin', 'no_multi'],
-          syntax: 'backend',
-          summary: 'Gives up the keys that are still on a backend that has left the ring.',
-          run: noRing,
-          route: { run: abandon },
-        },
-        {
-          name: 'finish',
-          arity: 3,
-          flags: ['admin', 'no_multi'],
-          syntax: 'change',
-          summary: 'Ends a change. Keys that it has not moved are no longer found.',
-          run: noRing,
-          route: { run: finish },
-        },
-      ]),
-    },
+    container('pool', 'The steps of `warmfront rebalance`.', [
+      {
+        name: 'status',
+        arity: 2,
+        flags: ['admin', 'no_multi'],
+        syntax: '',
+        summary:
+          'Returns names for the ring and for its change, if one is under way, the keys or the fault of each backend, and the backends whose keys were lost.',
+        run: noRing,
+        route: { run: status },
+      },
+      {
+        name: 'move',
+        arity: -4,
+        flags: ['admin', 'no_multi'],
+        syntax: 'backend cursor [DRYRUN]',
+        summary: "Scans some of a backend's keys, and moves those whose owner has changed.",
+        run: noRing,
+        route: { run: move },
+      },
+      {
+        name: 'abandon',
+        arity: 3,
+        flags: ['admin', 'no_multi'],
+        syntax: 'backend',
+        summary: 'Gives up the keys that are still on a backend that has left the ring.',
+        run: noRing,
+        route: { run: abandon },
+      },
+      {
+        name: 'finish',
+        arity: 3,
+        flags: ['admin', 'no_multi'],
+        syntax: 'change',
+        summary: 'Ends a change. Keys that it has not moved are no longer found.',
+        run: noRing,
+        route: { run: finish },
+      },
+    ]),
   ],
 };

@@ -32,11 +32,8 @@ function needs(call: Call): boolean {
   const filter = filterOf(call);
   const around = (centre: number, reach: number): Listing => {
     const from = Math.max(Math.floor(centre - reach), CLIENT_KEYS.from);
-    return claim.list(
-      SHARED_LISTING,
-      { from, to: Math.min(Math.ceil(centre + reach), CLIENT_KEYS.to) },
-      filter,
-    );
+    const to = Math.min(Math.ceil(centre + reach), CLIENT_KEYS.to);
+    return claim.list(SHARED_LISTING, { from, to }, filter);
   };
   const gap = CLIENT_KEYS.to / Math.max(keyspace.keyCount, 1);
   let listing =

@@ -2,10 +2,11 @@ import { parseInt64, type Span } from '../../base/index.js';
 import { Kind, NOT_RESIDENT } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { countArgument } from '../collections/arguments.js';
-import { deleteFields, pickFields, replyRandomFields, replyScanOfFields } from '../collections/fields.js';
+import { pickFields, replyRandomFields, replyScanOfFields } from '../collections/fields.js';
 import { demandFields, setAt } from '../collections/opening.js';
 import { MAX_ORDERED_INTEGERS, replyMembers } from '../collections/replies.js';
-import { type CommandFamily, ONE_KEY, TWO_KEYS } from '../command.js';
+import { deletionRow, lengthRow } from '../collections/rows.js';
+import { type CommandFamily, ONE_KEY, replying, TWO_KEYS } from '../command.js';
 import { syntaxError } from '../errors.js';
 import { USES_HOT_COPY } from '../routing/route.js';
 
@@ -95,18 +96,7 @@ export const sets: CommandFamily = {
       summary: 'Adds members to a set, and returns how many are new.',
       run: sadd,
     },
-    {
-      name: 'srem',
-      arity: -3,
-      flags: ['write', 'fast'],
-      keys: ONE_KEY,
-      keyUse: 'RW delete',
-      syntax: 'key member...',
-      summary: 'Removes members, and with the last one the key.',
-      run: (call): void => {
-        deleteFields(call, setAt);
-      },
-    },
+    deletionRow('srem', setAt, 'key member...', 'Removes members, and with the last one the key.'),
     {
       name: 'smove',
       arity: 4,
@@ -127,19 +117,7 @@ export const sets: CommandFamily = {
       summary: 'Removes and returns random members.',
       run: spop,
     },
-    {
-      name: 'scard',
-      arity: 2,
-      flags: ['readonly', 'fast'],
-      keys: ONE_KEY,
-      keyUse: 'RO',
-      syntax: 'key',
-      summary: 'Returns the number of members.',
-      run: (call): void => {
-        call.reply.integer(setAt(call, 1).length);
-      },
-      route: USES_HOT_COPY,
-    },
+    lengthRow('scard', setAt, USES_HOT_COPY, 'Returns the number of members.'),
     {
       name: 'sismember',
       arity: 3,
@@ -148,9 +126,7 @@ export const sets: CommandFamily = {
       keyUse: 'RO',
       syntax: 'key member',
       summary: 'Says whether a set has a member.',
-      run: (call): void => {
-        call.reply.flag(setAt(call, 1).get(call.argument(2)) !== null);
-      },
+      run: replying((call) => Number(setAt(call, 1).get(call.argument(2)) !== null)),
       route: USES_HOT_COPY,
     },
     {

@@ -2,7 +2,7 @@ import { parseInt64, ReplyError, type ReplyValue } from '../../base/index.js';
 import type { Call } from '../call.js';
 import { type CommandFamily, replying } from '../command.js';
 import { wrongSubcommandArity } from '../errors.js';
-import { withHelp } from '../helpers/subcommand-help.js';
+import { container } from '../helpers/subcommand-help.js';
 import type { Host } from '../host.js';
 import type { SlowEntry } from '../timing/slow-log.js';
 
@@ -23,15 +23,8 @@ function visibleEntries({ session }: Call, host: Pick<Host, 'commandTimes'>): Sl
     .filter(({ user }) => session.user.readsAllKeys || user === session.user);
 }
 
-function entryReply({
-  id,
-  atSeconds,
-  microseconds,
-  words,
-  clientAddress,
-  clientName,
-}: SlowEntry): ReplyValue {
-  return [id, atSeconds, microseconds, words, clientAddress, clientName];
+function entryReply(entry: SlowEntry): ReplyValue {
+  return [entry.id, entry.atSeconds, entry.microseconds, entry.words, entry.clientAddress, entry.clientName];
 }
 
 function get(call: Call, host: Pick<Host, 'commandTimes'>): void {
@@ -41,42 +34,35 @@ function get(call: Call, host: Pick<Host, 'commandTimes'>): void {
 export const slowLog: CommandFamily = {
   group: 'server',
   rows: [
-    {
-      name: 'slowlog',
-      arity: -2,
-      flags: [],
-      syntax: '',
-      summary: 'The latest slow commands.',
-      subcommands: withHelp([
-        {
-          name: 'get',
-          arity: -2,
-          flags: ['admin'],
-          syntax: '[count]',
-          summary:
-            "Returns the newest 10 entries, or `count`, or all for -1: each has an id, a time, its microseconds, its arguments, and the client's address and name.",
-          run: get,
+    container('slowlog', 'The latest slow commands.', [
+      {
+        name: 'get',
+        arity: -2,
+        flags: ['admin'],
+        syntax: '[count]',
+        summary:
+          "Returns the newest 10 entries, or `count`, or all for -1: each has an id, a time, its microseconds, its arguments, and the client's address and name.",
+        run: get,
+      },
+      {
+        name: 'len',
+        arity: 2,
+        flags: ['admin'],
+        syntax: '',
+        summary: 'Returns the number of entries.',
+        run: replying((call, host) => visibleEntries(call, host).length),
+      },
+      {
+        name: 'reset',
+        arity: 2,
+        flags: ['admin'],
+        syntax: '',
+        summary: 'Removes all entries.',
+        run: ({ reply }, host): void => {
+          host.commandTimes.slowLog.clear();
+          reply.ok();
         },
-        {
-          name: 'len',
-          arity: 2,
-          flags: ['admin'],
-          syntax: '',
-          summary: 'Returns the number of entries.',
-          run: replying((call, host) => visibleEntries(call, host).length),
-        },
-        {
-          name: 'reset',
-          arity: 2,
-          flags: ['admin'],
-          syntax: '',
-          summary: 'Removes all entries.',
-          run: ({ reply }, host): void => {
-            host.commandTimes.slowLog.clear();
-            reply.ok();
-          },
-        },
-      ]),
-    },
+      },
+    ]),
   ],
 };

@@ -6,7 +6,7 @@ import { limited } from '../collections/ranges.js';
 import { inSetOrder } from '../collections/replies.js';
 import { claimNamedKey, lookUpByPattern } from '../collections/sort-patterns.js';
 import { packTexts, WorkingSet } from '../collections/working-set.js';
-import { type CommandFamily, ONE_KEY } from '../command.js';
+import { type CommandFamily, type CommandRow, ONE_KEY } from '../command.js';
 import { syntaxError } from '../errors.js';
 import { checkMayLookUp, SORTS, sortTargetIn } from '../routing/sorting.js';
 
@@ -125,38 +125,35 @@ function sort(call: Call): void {
   call.reply.integer(values.length);
 }
 
+const SORT_RO: CommandRow = {
+  name: 'sort_ro',
+  arity: -2,
+  flags: ['readonly'],
+  categories: ['set', 'sortedset', 'list', 'dangerous'],
+  keys: ONE_KEY,
+  usesParts: true,
+  namesKeys: true,
+  route: SORTS,
+  syntax: 'key [BY pattern] [LIMIT offset count] [GET pattern]... [ASC | DESC] [ALPHA]',
+  summary: 'The same, without `STORE`.',
+  run: sort,
+};
+
 /** `SORT` and `SORT_RO`, for lists, sets and sorted sets. */
 export const sorting: CommandFamily = {
   group: 'generic',
   rows: [
     {
+      ...SORT_RO,
       name: 'sort',
-      arity: -2,
       flags: ['write', 'denyoom'],
-      categories: ['set', 'sortedset', 'list', 'dangerous'],
-      keys: ONE_KEY,
+      // The declared key is only read. The key that is written, if any, follows `STORE`.
       target: 0,
       findTarget: sortTargetIn,
-      usesParts: true,
-      namesKeys: true,
-      route: SORTS,
       syntax:
         'key [BY pattern] [LIMIT offset count] [GET pattern]... [ASC | DESC] [ALPHA] [STORE destination]',
       summary: 'Sorts the elements of a list, a set or a sorted set.',
-      run: sort,
     },
-    {
-      name: 'sort_ro',
-      arity: -2,
-      flags: ['readonly'],
-      categories: ['set', 'sortedset', 'list', 'dangerous'],
-      keys: ONE_KEY,
-      usesParts: true,
-      namesKeys: true,
-      route: SORTS,
-      syntax: 'key [BY pattern] [LIMIT offset count] [GET pattern]... [ASC | DESC] [ALPHA]',
-      summary: 'The same, without `STORE`.',
-      run: sort,
-    },
+    SORT_RO,
   ],
 };

@@ -5,6 +5,7 @@ import { scoreArgument } from '../collections/arguments.js';
 import { replyRandomFields, replyScanOfFields } from '../collections/fields.js';
 import { demandFields, scoresAt, sortedSetAt } from '../collections/opening.js';
 import { replyScore } from '../collections/replies.js';
+import { lengthRow } from '../collections/rows.js';
 import { type CommandFamily, type CommandRow, ONE_KEY } from '../command.js';
 import { syntaxError, wrongArity } from '../errors.js';
 import { USES_HOT_COPY } from '../routing/route.js';
@@ -191,19 +192,7 @@ export const sortedSets: CommandFamily = {
       summary: 'Removes members, and with the last one the key.',
       run: zrem,
     },
-    {
-      name: 'zcard',
-      arity: 2,
-      flags: ['readonly', 'fast'],
-      keys: ONE_KEY,
-      keyUse: 'RO',
-      syntax: 'key',
-      summary: 'Returns the number of members.',
-      run: (call): void => {
-        call.reply.integer(sortedSetAt(call, 1).length);
-      },
-      route: USES_HOT_COPY,
-    },
+    lengthRow('zcard', sortedSetAt, USES_HOT_COPY, 'Returns the number of members.'),
     {
       name: 'zscore',
       arity: 3,

@@ -1,7 +1,7 @@
 import type { Request } from '../../base/index.js';
 import { Kind, NO_EXPIRY } from '../../storage/index.js';
 import type { Call } from '../call.js';
-import { ALL_KEYS, always, type CommandFamily, type CommandRow, ONE_KEY } from '../command.js';
+import { ALL_KEYS, always, type CommandFamily, type CommandRow, ONE_KEY, replying } from '../command.js';
 import { syntaxError, wrongArity } from '../errors.js';
 import { hasWord } from '../helpers/arguments.js';
 import { EX, EXAT, positiveTimeArgument, PX, PXAT, type TimeFormat } from '../helpers/expiry-times.js';
@@ -197,9 +197,7 @@ export const strings: CommandFamily = {
       dependsOnExistence: always,
       syntax: 'key value',
       summary: 'Stores a string if the key does not exist.',
-      run: (call): void => {
-        call.reply.flag(setPairs(call, true));
-      },
+      run: replying((call) => Number(setPairs(call, true))),
     },
     setterWithLifetime('setex', EX, 'seconds'),
     setterWithLifetime('psetex', PX, 'milliseconds'),
@@ -230,9 +228,7 @@ export const strings: CommandFamily = {
       dependsOnExistence: always,
       syntax: '(key value)...',
       summary: 'Stores several strings if none of the keys exists.',
-      run: (call): void => {
-        call.reply.flag(setPairs(call, true));
-      },
+      run: replying((call) => Number(setPairs(call, true))),
     },
     {
       name: 'getset',

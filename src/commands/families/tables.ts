@@ -3,7 +3,7 @@ import type { Pool } from '../../proxy/index.js';
 import { Key, MAX_TABLE_NAME_BYTES, Table } from '../../storage/index.js';
 import { kindOf, messageOf } from '../../tables/index.js';
 import type { Call } from '../call.js';
-import type { CommandFamily } from '../command.js';
+import { type CommandFamily, replying } from '../command.js';
 import { replyAfter } from '../execution/execution.js';
 import { tableNameArgument } from '../helpers/arguments.js';
 import type { Host } from '../host.js';
@@ -15,14 +15,9 @@ function noSuchTable(name: string): ReplyError {
   return new ReplyError(`ERR no such table '${name}'`);
 }
 
-function listTables({ keyspace, session, reply }: Call): void {
-  reply.value(
-    keyspace.tables
-      .inUse()
-      .map(({ name }) => name)
-      .filter((name) => session.user.mayReadTable(keyspace.tables, name))
-      .sort(),
-  );
+function readableTables({ keyspace: { tables }, session: { user } }: Call): string[] {
+  const names = tables.inUse().map(({ name }) => name);
+  return names.filter((name) => user.mayReadTable(tables, name)).sort();
 }
 
 function stats(call: Call, host: Pick<Host, 'features' | 'store'>): void {
@@ -94,7 +89,7 @@ export const tables: CommandFamily = {
       flags: ['readonly'],
       syntax: '',
       summary: 'Returns the names of the tables.',
-      run: listTables,
+      run: replying(readableTables),
       route: { run: listPoolTables },
     },
     {

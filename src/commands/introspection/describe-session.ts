@@ -1,23 +1,18 @@
 import type { Session } from '../session/session.js';
 import { redirectId } from '../tracking/tracker.js';
 
-function flagsOf({
-  isSubscribed,
-  transaction,
-  tracking,
-  isWatchBroken,
-  connection,
-  isEvictable,
-}: Session): string {
+/** The letters of the `flags` field, which mean what they do in Redis. */
+function flagsOf(session: Session): string {
+  const { tracking } = session;
   const flags = [
-    isSubscribed && 'P',
-    transaction !== null && 'x',
+    session.isSubscribed && 'P',
+    session.transaction !== null && 'x',
     tracking !== null && 't',
     tracking?.isRedirectBroken && 'R',
     tracking?.mode === 'bcast' && 'B',
-    isWatchBroken && 'd',
-    connection.isUnixSocket && 'U',
-    !isEvictable && 'e',
+    session.isWatchBroken && 'd',
+    session.connection.isUnixSocket && 'U',
+    !session.isEvictable && 'e',
   ];
   return flags.filter(Boolean).join('') || 'N';
 }
@@ -55,7 +50,6 @@ export function describeSession(session: Session, now: number): string {
     'lib-name': session.libraryName,
     'lib-ver': session.libraryVersion,
   };
-  return `${Object.entries(fields)
-    .map(([name, value]) => `${name}=${value}`)
-    .join(' ')}\n`;
+  const pairs = Object.entries(fields).map(([name, value]) => `${name}=${value}`);
+  return `${pairs.join(' ')}\n`;
 }

@@ -103,11 +103,9 @@ function findKeys(name: string, request: Request): number[] {
   if (mayBlock(name, words))
     throw new ReplyError(`ERR '${name}' may block, which would hold up every client of its backend`);
 
-  return checkedKeyIndexes(
-    name,
-    request,
-    keysAmong(name, words).map((index) => index + 1),
-  );
+  // `words` leaves out the command's name, so its positions are one lower than the request's.
+  const indexes = keysAmong(name, words).map((index) => index + 1);
+  return checkedKeyIndexes(name, request, indexes);
 }
 
 /**

@@ -22,6 +22,8 @@ import { TransactionWrites } from './transaction-writes.js';
  * runs.
  */
 const MAX_ATTEMPTS = 3;
+/** For `claim.require`: the key's value need not be read from disk. */
+const HEADER_ONLY = false;
 
 interface Found extends Finding {
   readonly query: Query;
@@ -61,12 +63,9 @@ export function requireLookup(call: Call, queryOf: (call: Call) => Query): boole
   if (!call.isInTransaction || outcome === null || outcome instanceof Error) return true;
 
   const locate = (name: string): Key => call.keyspace.locate(Key.named(name));
-  if (
-    !namesOf(outcome)
-      .map((name) => claim.require(locate(name), false))
-      .every(Boolean)
-  )
-    return false;
+  // Ask for every key before giving up, so that all are fetched in one batch.
+  const areResident = namesOf(outcome).map((name) => claim.require(locate(name), HEADER_ONLY));
+  if (areResident.includes(false)) return false;
   const { query, search, matches, isLoaded } = outcome;
   const stands = ({ name, similarity }: Match): boolean =>
     similarityOf(call.keyspace, query.table, locate(name), search.vector) === similarity;

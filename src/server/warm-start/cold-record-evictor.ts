@@ -69,11 +69,8 @@ export class ColdRecordEvictor {
   private step(): [RecordId, number][] {
     const { index, evictor } = this.engine.tiers.memory;
     const from = this.position % HASH_SPACE;
-    const to = index.advance(
-      from,
-      HASH_SPACE,
-      Math.min(index.size / MIN_STEPS_PER_LAP, MAX_RECORDS_PER_STEP),
-    );
+    const count = Math.min(index.size / MIN_STEPS_PER_LAP, MAX_RECORDS_PER_STEP);
+    const to = index.advance(from, HASH_SPACE, count);
     const held: [RecordId, number][] = [];
     index.forEach(from, to, (hash, _, record) => {
       if (evictor.tracks(record as RecordId)) held.push([record as RecordId, hash]);

@@ -78,12 +78,8 @@ export class WarmStart {
   tick(now: number): void {
     const { endedAt, tookMs } = this.lastSave;
     const intervalMs = this.engine.tiers.settings['hot-set-interval'] * 1000;
-    if (
-      intervalMs > 0 &&
-      now - endedAt >= Math.max(intervalMs, tookMs / MAX_SAVING_SHARE) &&
-      this.isWorthSaving
-    )
-      this.saving.start();
+    const isDue = intervalMs > 0 && now - endedAt >= Math.max(intervalMs, tookMs / MAX_SAVING_SHARE);
+    if (isDue && this.isWorthSaving) this.saving.start();
   }
 
   /** Call when no more commands will run. */

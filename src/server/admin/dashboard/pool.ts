@@ -22,11 +22,8 @@ class Rate {
   }
 }
 
-interface Rates {
-  readonly requests: Rate;
-  readonly trips: Rate;
-  readonly tripsMs: Rate;
-}
+/** One backend's requests, its timed round trips, and the milliseconds that those took, each per second. */
+type Rates = Readonly<Record<'requests' | 'trips' | 'tripsMs', Rate>>;
 
 /** Tracks each backend's load and latency. */
 export class BackendMonitor {
